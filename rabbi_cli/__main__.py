@@ -1,0 +1,3 @@
+from rabbi_cli.cli import main
+
+main()

@@ -1,0 +1,20 @@
+"""Numba's settings for the few kernels that need it. Import a kernel's module where it is used."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+
+def compiled(function: Kernel) -> Kernel:
+    """Compile on first use, and keep the machine code if there is a folder to keep it in.
+
+    Numba notices changes to a kernel's own file only, so a kernel calls none in another file.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)

@@ -1,0 +1,1 @@
+"""The LPs of a problem, and the solvers behind them."""

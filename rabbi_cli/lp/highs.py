@@ -1,0 +1,53 @@
+"""HiGHS, with one model that is kept warm."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from rabbi_cli.errors import RunError
+from rabbi_cli.lp.solver import HIGHS_OPTIONS, Solution
+from rabbi_cli.model.arrays import Floats, Ints
+
+
+class Highs:
+    def __init__(self, objective: Floats, matrix: sparse.csc_array, whole: bool = False) -> None:
+        rows, columns = matrix.shape
+        self._rhs, self._upper = np.zeros(rows), np.zeros(columns)
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = rows, columns
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = -objective, self._upper, self._upper
+        lp.row_lower_, lp.row_upper_ = np.full(rows, -np.inf), self._rhs
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        if whole:
+            lp.integrality_ = [highspy.HighsVarType.kInteger] * columns
+        self._highs = highspy.Highs()
+        for name, value in HIGHS_OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        if not whole:
+            self._highs.setOptionValue("presolve", "off")
+        self._highs.passModel(lp)
+
+    def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
+        x, duals = np.empty(upper.shape), np.empty(rhs.shape)
+        for row in range(len(rhs)):
+            self._set_bounds(rhs[row], upper[row])
+            if not self._run():
+                self._highs.clearSolver()
+                if not self._run():
+                    status = self._highs.modelStatusToString(self._highs.getModelStatus())
+                    raise RunError(f"HiGHS stopped without a proved optimum ({status})")
+            solution = self._highs.getSolution()
+            x[row], duals[row] = solution.col_value, solution.row_dual
+        return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
+
+    def _set_bounds(self, rhs: Floats, upper: Floats) -> None:
+        rows = np.flatnonzero(rhs != self._rhs).astype(np.int32)
+        self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), rhs[rows])
+        columns = np.flatnonzero(upper != self._upper).astype(np.int32)
+        self._highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), upper[columns])
+        self._rhs, self._upper = rhs.copy(), upper.copy()
+
+    def _run(self) -> bool:
+        self._highs.run()
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)

@@ -1,0 +1,51 @@
+"""The compiled dual simplex as a solver: it keeps a basis for each lane, and HiGHS in reserve."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from rabbi_cli.lp.pivots import NO_BASIS, solve_batch
+from rabbi_cli.lp.solver import Solution, Solver
+from rabbi_cli.model.arrays import Floats, Ints
+
+_LANE_BYTES = 64 * 2**20
+
+
+class Simplex:
+    def __init__(self, objective: Floats, matrix: sparse.csc_array) -> None:
+        self._objective, self._matrix = objective, matrix
+        rows, columns = matrix.shape
+        with_slacks = sparse.hstack([matrix, sparse.eye_array(rows)], format="csc")
+        self._lp = (
+            np.append(objective, np.zeros(rows)),
+            with_slacks.indptr.astype(np.int64),
+            with_slacks.indices.astype(np.int64),
+            with_slacks.data,
+        )
+        # Lanes past the last share a basis with an earlier one, which only costs pivots.
+        lanes = int(np.clip(_LANE_BYTES // (8 * rows * rows + 9 * (columns + rows)), 1, 2**15))
+        self._state = (
+            np.full(lanes, NO_BASIS, np.int64),
+            np.empty((lanes, rows), np.int64),
+            np.empty((lanes, rows, rows)),
+            np.empty((lanes, columns + rows)),
+            np.empty((lanes, columns + rows), np.int8),
+        )
+
+    def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
+        rhs, upper = np.ascontiguousarray(rhs, float), np.ascontiguousarray(upper, float)
+        places = lanes.astype(np.int64) % len(self._state[0])
+        x, duals = np.empty(upper.shape), np.empty(rhs.shape)
+        failed = ~solve_batch(*self._lp, *self._state, places, rhs, upper, x, duals)
+        if failed.any():
+            x[failed], duals[failed] = self._reserve.solve(
+                rhs[failed], upper[failed], lanes[failed]
+            )
+        return Solution(x, duals)
+
+    @cached_property
+    def _reserve(self) -> Solver:
+        from rabbi_cli.lp.highs import Highs
+
+        return Highs(self._objective, self._matrix)

@@ -1,0 +1,1 @@
+"""Plain typed data on NumPy: problems, traces, histories, stock and random streams."""

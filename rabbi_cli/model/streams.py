@@ -1,0 +1,86 @@
+"""Random numbers that are a function of (seed, scale, episode, role, position) and nothing else."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rabbi_cli.model.arrays import Floats, Ints
+
+Bits = NDArray[np.uint64]
+
+
+class Role(IntEnum):
+    ONLINE = 0
+    HISTORY = 1
+    HIDDEN = 2
+    POLICY = 3
+
+
+def _mix(bits: Bits) -> Bits:
+    """The SplitMix64 finaliser (Steele, Lea, Flood 2014), in place."""
+    bits ^= bits >> np.uint64(30)
+    bits *= np.uint64(0xBF58476D1CE4E5B9)
+    bits ^= bits >> np.uint64(27)
+    bits *= np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return bits
+
+
+def _derive(keys: Bits, position: ArrayLike) -> Bits:
+    steps = np.atleast_1d(position).astype(np.uint64) + np.uint64(1)
+    return _mix(keys + _mix(steps * np.uint64(0x9E3779B97F4A7C15)))
+
+
+@dataclass(frozen=True)
+class Streams:
+    """One stream for each key. Drawing keeps no state, so no batch or order can change a draw."""
+
+    keys: Bits
+
+    @classmethod
+    def of(cls, seed: int, scale: int, episodes: ArrayLike, role: Role) -> "Streams":
+        return cls(np.zeros(1, np.uint64)).child(seed).child(scale).child(episodes).child(role)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, which: Ints | slice) -> "Streams":
+        return Streams(self.keys[which])
+
+    def child(self, name: ArrayLike) -> "Streams":
+        return Streams(_derive(~self.keys, name))
+
+    def children(self, count: int) -> "Streams":
+        """The first `count` children of the first stream, then of the second, and so on."""
+        return Streams(_derive(~self.keys[:, None], np.arange(count)).ravel())
+
+    def at(self, position: ArrayLike) -> Floats:
+        """Each stream's uniform number in [0, 1) at its position."""
+        return (_derive(self.keys, position) >> np.uint64(11)) * 2.0**-53
+
+    def block(self, positions: range) -> Floats:
+        """[streams, positions] uniform numbers."""
+        return Streams(self.keys[:, None]).at(np.arange(positions.start, positions.stop))
+
+    def generator(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng(int(self.keys[stream]))
+
+
+def jitter(index: ArrayLike, family: int = 0) -> Floats:
+    """A fixed pseudo-random number in [0, 1) for each index: what breaks an LP's ties."""
+    return Streams(np.array([family], np.uint64)).at(index)
+
+
+def pick(chances: Floats, rows: Ints, uniform: Floats) -> Ints:
+    """For each uniform number, a column drawn by the chances in its row.
+
+    What a row leaves short of 1 gives the column past the last. The search is in whole numbers,
+    so that a draw doesn't depend on which other rows are there.
+    """
+    grain = 2**36
+    edges = np.minimum(np.rint(np.cumsum(chances, axis=1) * grain), grain).astype(np.int64)
+    edges += grain * np.arange(len(chances))[:, None]
+    points = (uniform * grain).astype(np.int64) + grain * rows
+    return np.searchsorted(edges.ravel(), points, side="right") - chances.shape[1] * rows

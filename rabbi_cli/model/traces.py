@@ -1,0 +1,56 @@
+"""The requests of episodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints, offsets, spans
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Episodes end to end: episode e's requests are starts[e]:starts[e + 1], in order of arrival.
+
+    `rewards` holds each request's own reward where a log gives one, and NaN where it doesn't.
+    """
+
+    starts: Ints
+    periods: Ints
+    types: Ints
+    rewards: Floats | None = None
+
+    @classmethod
+    def from_grid(cls, grid: Ints, type_count: int) -> "Traces":
+        """From each period's type, [episodes, T], where `type_count` stands for no request."""
+        came = grid < type_count
+        periods = np.broadcast_to(np.arange(grid.shape[1], dtype=np.int32), grid.shape)
+        return cls(offsets(came.sum(axis=1)), periods[came], grid[came])
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.starts)
+
+    def span(self, episode: int) -> slice:
+        return slice(self.starts[episode], self.starts[episode + 1])
+
+    def take(self, episodes: Sequence[int]) -> "Traces":
+        chosen = np.array(episodes, np.int64)
+        _, requests = spans(self.starts[chosen], self.starts[chosen + 1])
+        rewards = None if self.rewards is None else self.rewards[requests]
+        starts = offsets(self.lengths[chosen])
+        return Traces(starts, self.periods[requests], self.types[requests], rewards)
+
+    def counts(self, type_count: int) -> Ints:
+        """[episodes, n] how many requests of each type came."""
+        return count_types(self.types, self.starts, type_count)
+
+
+def count_types(types: Ints, starts: Ints, type_count: int) -> Ints:
+    counts = np.empty((len(starts) - 1, type_count), np.int64)
+    for row in range(len(counts)):
+        counts[row] = np.bincount(types[starts[row] : starts[row + 1]], minlength=type_count)
+    return counts

@@ -1,0 +1,68 @@
+"""How numbers and labels are written, and read back."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def figure(number: float) -> str:
+    """Ten significant digits; nothing for a number that doesn't exist."""
+    return "" if math.isnan(number) else f"{number + 0.0:.10g}"
+
+
+def rounded(number: float) -> float | int:
+    """The number that `figure` writes, for JSON."""
+    value = float(figure(number))
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+def readable(number: float) -> str:
+    """About four digits, for people."""
+    if math.isnan(number):
+        return ""
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e15 else f"{number + 0.0:.4g}"
+
+
+def counted(count: int, singular: str, plural: str = "") -> str:
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def guard(label: str) -> str:
+    """Keep a spreadsheet from running a label as a formula."""
+    return "'" + label if label.startswith(_FORMULA_STARTS) else label
+
+
+def unguard(cell: str) -> str:
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    """A CSV file in which text is guarded and floats have ten digits."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return guard(value)
+    return figure(value) if isinstance(value, float) else value
+
+
+def shown(value: object) -> str:
+    """A value of a spec on one line, as YAML would have it."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {shown(item)}" for key, item in sorted(value.items())) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(shown, value)) + "]"
+    if value is None or isinstance(value, bool):
+        return "null" if value is None else str(value).lower()
+    return figure(value) if isinstance(value, float) else str(value)
+
+
+def assignments(values: Mapping[str, object]) -> str:
+    """Such as `resolves=3, scenarios=50`, in alphabetical order."""
+    return ", ".join(f"{key}={shown(values[key])}" for key in sorted(values))
