@@ -1,0 +1,68 @@
+"""Arrivals from one of several models, drawn once for each trace."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from rabbi_cli.arrivals.base import Model, ModelSpec, distribution
+from rabbi_cli.arrivals.markov import MarkovSpec
+from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
+from rabbi_cli.arrivals.table import IidSpec, TableSpec
+from rabbi_cli.errors import under
+from rabbi_cli.fields import Amount
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.streams import Streams
+
+
+class MixtureSpec(ModelSpec):
+    """Each trace draws one of the components. The weights are chances, or whole-number odds."""
+
+    kind: Literal["mixture"]
+    components: list["AnyModelSpec"] = Field(min_length=1)
+    weights: list[Amount] | None = None
+
+    def build(self, types: Sequence[str]) -> Model:
+        components = []
+        for index, component in enumerate(self.components):
+            with under("components", index):
+                components.append(component.build(types))
+        weights = [1.0] * len(components) if self.weights is None else self.weights
+        if any(weights) and all(weight.is_integer() for weight in weights):
+            weights = [weight / sum(weights) for weight in weights]
+        chances = distribution(weights, len(components), "component", "weights")
+        return Mixture(tuple(components), chances)
+
+
+AnyModelSpec = Annotated[
+    IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec, Field(discriminator="kind")
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Model):
+    components: tuple[Model, ...]
+    weights: Floats
+
+    @property
+    def type_count(self) -> int:
+        return self.components[0].type_count
+
+    def chances(self, horizon: int, periods: range) -> Floats:
+        parts = zip(self.weights, self.components, strict=True)
+        return np.sum([weight * model.chances(horizon, periods) for weight, model in parts], axis=0)
+
+    def check(self, horizon: int) -> None:
+        for index, component in enumerate(self.components):
+            with under("components", index):
+                component.check(horizon)
+
+    def sample(self, horizon: int, streams: Streams) -> Ints:
+        grid = self.empty_grid(horizon, streams)
+        drawn = np.searchsorted(self.weights.cumsum()[:-1], streams.at(0), side="right")
+        for index in np.unique(drawn):
+            chosen = np.flatnonzero(drawn == index)
+            grid[chosen] = self.components[index].sample(horizon, streams[chosen].child(1))
+        return grid

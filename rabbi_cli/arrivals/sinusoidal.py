@@ -1,0 +1,75 @@
+"""Independent arrivals whose mix of types rises and falls."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Tag
+
+from rabbi_cli.arrivals.base import Model, ModelSpec
+from rabbi_cli.errors import Fault
+from rabbi_cli.fields import Name, Number, in_order, shapes
+from rabbi_cli.model.arrays import Floats
+
+OneOrEach = Annotated[
+    Annotated[Number, Tag("<one>")]
+    | Annotated[list[Number], Tag("<list>")]
+    | Annotated[dict[Name, Number], Tag("<map>")],
+    shapes("<one>", "<list>", "<map>", expected="a number, or one for each type"),
+]
+
+
+class SinusoidalSpec(ModelSpec):
+    """Weights offset + amplitude·sin(2π·frequency·(t+½)/T + phase), normalised in each period."""
+
+    kind: Literal["sinusoidal"]
+    offset: OneOrEach
+    amplitude: OneOrEach = 1.0
+    frequency: OneOrEach = 1.0
+    phase: OneOrEach = 0.0
+
+    def build(self, types: Sequence[str]) -> Model:
+        def each(key: str) -> Floats:
+            given, field = getattr(self, key), type(self).model_fields[key]
+            if isinstance(given, float):
+                return np.full(len(types), given)
+            default = None if field.is_required() else field.default
+            return np.array(in_order(given, types, "type", key, default=default))
+
+        return Sinusoidal(*map(each, ["offset", "amplitude", "frequency", "phase"]))
+
+
+@dataclass(frozen=True, eq=False)
+class Sinusoidal(Model):
+    offset: Floats
+    amplitude: Floats
+    frequency: Floats
+    phase: Floats
+
+    @property
+    def type_count(self) -> int:
+        return len(self.offset)
+
+    def chances(self, horizon: int, periods: range) -> Floats:
+        weights = self._weights(horizon, periods)
+        total = weights.sum(axis=1, keepdims=True)
+        return weights / np.where(total > 0, total, 1)
+
+    def check(self, horizon: int) -> None:
+        if (self.offset >= np.abs(self.amplitude)).all():
+            return
+        for periods in self.blocks(horizon):
+            weights = self._weights(horizon, periods)
+            if len(negative := np.argwhere(weights < 0)):
+                row, type = negative[0]
+                raise Fault(
+                    f"type {type}'s weight is negative in period {periods[row]} of {horizon}: its "
+                    f"offset ({self.offset[type]:g}) is below its amplitude "
+                    f"({abs(self.amplitude[type]):g})",
+                    "offset",
+                )
+
+    def _weights(self, horizon: int, periods: range) -> Floats:
+        time = (np.arange(periods.start, periods.stop)[:, None] + 0.5) / horizon
+        return self.offset + self.amplitude * np.sin(2 * np.pi * self.frequency * time + self.phase)

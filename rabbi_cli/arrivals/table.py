@@ -1,0 +1,46 @@
+"""Independent arrivals from a table of chances: `iid` is the table with one row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from rabbi_cli.arrivals.base import Model, ModelSpec, chance_rows, type_chances
+from rabbi_cli.fields import Amount, Each
+from rabbi_cli.model.arrays import Floats
+
+
+class IidSpec(ModelSpec):
+    """The same chances in every period."""
+
+    kind: Literal["iid"]
+    probabilities: Each[Amount]
+
+    def build(self, types: Sequence[str]) -> Model:
+        return Table(type_chances(self.probabilities, types, "probabilities")[None])
+
+
+class TableSpec(ModelSpec):
+    """Rows of chances, stretched over the horizon."""
+
+    kind: Literal["table"]
+    probabilities: list[Each[Amount]] = Field(min_length=1)
+
+    def build(self, types: Sequence[str]) -> Model:
+        return Table(chance_rows(self.probabilities, types))
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Model):
+    """Period t reads row ⌊t·rows/T⌋."""
+
+    rows: Floats
+
+    @property
+    def type_count(self) -> int:
+        return self.rows.shape[1]
+
+    def chances(self, horizon: int, periods: range) -> Floats:
+        return self.rows[np.arange(periods.start, periods.stop) * len(self.rows) // horizon]

@@ -1,0 +1,76 @@
+"""Bid prices from the deterministic or the randomised LP (Talluri and van Ryzin)."""
+
+from typing import Literal
+
+import numpy as np
+
+from rabbi_cli.fields import Count, Positive
+from rabbi_cli.lp.cost import static_seconds
+from rabbi_cli.lp.static import StaticLP
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.policies.base import (
+    Briefing,
+    Cost,
+    Outline,
+    Policy,
+    PolicySpec,
+    best_margin,
+    unsuited,
+)
+from rabbi_cli.policies.scenarios import draw_scenarios
+from rabbi_cli.policies.schedule import Schedule
+
+
+class BidPrice(Policy):
+    """Serve with the largest reward less the price of what it uses, if that is at least 0."""
+
+    def __init__(self, briefing: Briefing, resolves: int, scenarios: int) -> None:
+        self.problem, self.history = problem, _ = briefing.problem, briefing.history
+        self.streams, self.scenarios = briefing.streams, scenarios
+        self.lp = StaticLP(problem, briefing.solver)
+        resolves = min(resolves, problem.horizon)
+        periods = (i * problem.horizon // resolves for i in range(resolves))
+        self.schedule = Schedule(periods, briefing.episodes)
+        self.prices = np.zeros((briefing.episodes, len(problem.capacity)))
+
+    def decide(self, step: Step) -> Decision:
+        if due := self.schedule.due(step):
+            self.prices[due.episode] = self._prices(due)
+        cost = self.problem.cost(step.options, self.prices[step.episode])
+        return best_margin(step, self.problem, self.lp.rewards[step.options] - cost)
+
+    def _prices(self, due: Step) -> Floats:
+        if not self.scenarios:
+            demand = self.history.remaining(due.episode, due.period)
+            return self.lp.prices(due.stock, demand, due.episode)
+        prices, lanes = np.empty_like(due.stock), np.arange(self.scenarios)
+        for row, (episode, period) in enumerate(zip(due.episode, due.period, strict=True)):
+            demand = self.history.demand(episode).since(period)
+            rng = self.streams.child(period).generator(episode)
+            futures = draw_scenarios(demand, self.scenarios, self.history.logged, rng)
+            stock = np.tile(due.stock[row], (self.scenarios, 1))
+            counts = futures.counts(len(self.problem.types))
+            prices[row] = self.lp.prices(stock, counts, lanes).mean(axis=0)
+        return prices
+
+
+class BidPriceSpec(PolicySpec):
+    """Prices from `resolves` solves, each on the mean demand or averaged over `scenarios`."""
+
+    kind: Literal["bid_price"]
+    resolves: Positive = 5
+    scenarios: Count = 0
+
+    def start(self, briefing: Briefing) -> Policy:
+        return BidPrice(briefing, self.resolves, self.scenarios)
+
+    def obstacle(self, outline: Outline) -> str | None:
+        if self.scenarios * max(outline.requests, len(outline.problem.reward)) > 5e7:
+            return "its scenarios would hold over 5e7 requests"
+        return unsuited(outline.problem, durations=False)
+
+    def cost(self, outline: Outline) -> Cost:
+        solve = 5 * static_seconds(outline.problem, outline.solver)
+        draws = self.scenarios * (solve + 4e-8 * outline.requests)
+        return Cost(min(self.resolves, outline.requests) * (solve + draws))

@@ -1,0 +1,76 @@
+"""Dual mirror descent from the history's plan (Balseiro, Lu, Mirrokni)."""
+
+from typing import Literal
+
+import numpy as np
+
+from rabbi_cli.fields import Amount
+from rabbi_cli.lp.cost import static_seconds
+from rabbi_cli.lp.static import StaticLP
+from rabbi_cli.model.arrays import Ints
+from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.policies.base import (
+    Briefing,
+    Cost,
+    Outline,
+    Policy,
+    PolicySpec,
+    best_margin,
+    served,
+    unsuited,
+)
+
+
+class DualDescent(Policy):
+    """Start from the LP's prices. After each period, p ← max(0, p + η·(use − planned use))."""
+
+    def __init__(self, briefing: Briefing, step_size: float) -> None:
+        self.problem, self.history = problem, history = briefing.problem, briefing.history
+        episodes = np.arange(briefing.episodes)
+        lp, stock = (
+            StaticLP(problem, briefing.solver),
+            np.tile(problem.capacity, (len(episodes), 1)),
+        )
+        self.rewards, self.period = lp.rewards, 0 * episodes
+        self.demand = history.remaining(episodes, self.period)
+        self.prices = lp.prices(stock, self.demand, episodes)
+        wanted = np.maximum(self.demand[:, problem.owner], 1e-100)
+        self.share = lp.plan(stock, self.demand, episodes) / wanted
+        size = np.where(problem.top_amount > 0, problem.top_amount, 1) ** 2
+        requests = np.maximum(self.demand.sum(axis=1, keepdims=True), 1)
+        self.eta = step_size * problem.top_reward / (size * np.sqrt(requests))
+        self.used = np.zeros(stock.shape)
+
+    def decide(self, step: Step) -> Decision:
+        if (moved := step.period > self.period[step.episode]).any():
+            self._descend(step.episode[moved], step.period[moved])
+        cost = self.problem.cost(step.options, self.prices[step.episode])
+        return best_margin(step, self.problem, self.rewards[step.options] - cost)
+
+    def observe(self, step: Step, choice: Ints) -> None:
+        episode, option = served(step, choice)
+        self.used[episode[:, None], self.problem.needs[option]] += self.problem.amounts[option]
+
+    def _descend(self, episode: Ints, period: Ints) -> None:
+        """One step for all the periods gone by: in the empty ones a price only falls."""
+        demand = self.history.remaining(episode, period)
+        passed = (self.demand[episode] - demand)[:, self.problem.owner]
+        excess = self.used[episode] - self.problem.use(self.share[episode] * passed)
+        self.prices[episode] = np.maximum(0, self.prices[episode] + self.eta[episode] * excess)
+        self.demand[episode], self.period[episode], self.used[episode] = demand, period, 0
+
+
+class DualDescentSpec(PolicySpec):
+    """One LP, then a gradient `step` on the prices in each period."""
+
+    kind: Literal["dual_descent"]
+    step: Amount = 0.3
+
+    def start(self, briefing: Briefing) -> Policy:
+        return DualDescent(briefing, self.step)
+
+    def obstacle(self, outline: Outline) -> str | None:
+        return unsuited(outline.problem, durations=False)
+
+    def cost(self, outline: Outline) -> Cost:
+        return Cost(10 * static_seconds(outline.problem, outline.solver))

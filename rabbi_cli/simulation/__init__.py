@@ -1,0 +1,1 @@
+"""Playing episodes, and the hindsight that they are measured against."""

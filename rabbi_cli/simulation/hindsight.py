@@ -1,0 +1,86 @@
+"""The benchmarks: the best that could be earned knowing an episode's requests, or their mean."""
+
+import numpy as np
+
+from rabbi_cli.arrivals.log import Log
+from rabbi_cli.lp.objective import unit_of
+from rabbi_cli.lp.probing import ProbingLP
+from rabbi_cli.lp.program import MAX_ENTRIES, Program, timed_entries
+from rabbi_cli.lp.solver import solve_once, solve_whole
+from rabbi_cli.lp.static import StaticLP
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.history import Demand, Expected
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.simulation.setting import Setting
+
+
+def hindsight(setting: Setting, online: Traces) -> Floats:
+    problem = setting.problem
+    if problem.reusable or online.rewards is not None or setting.benchmark == "integer":
+        return np.array([_one_episode(setting, online, e) for e in range(len(online))])
+    return _on_counts(setting, online.counts(len(problem.types)))
+
+
+def fluid(setting: Setting) -> float:
+    """The LP on the model's expected requests. NaN for a log, or where that LP is too large."""
+    problem, model = setting.problem, setting.arrivals
+    if isinstance(model, Log):
+        return np.nan
+    if not problem.reusable:
+        return float(_on_counts(setting, model.total(problem.horizon)[None])[0])
+    if timed_entries(problem, problem.horizon * len(problem.types)) > MAX_ENTRIES / 10:
+        return np.nan
+    demand = Expected(model.chances(problem.horizon, range(problem.horizon))).demand(0)
+    return _optimum(setting, demand, np.full(len(demand.rates), np.nan), whole=False)
+
+
+def _on_counts(setting: Setting, counts: Floats | Ints) -> Floats:
+    problem, lanes = setting.problem, np.zeros(len(counts), np.int64)
+    stock = np.tile(problem.capacity, (len(counts), 1))
+    if problem.hidden is not None:
+        return ProbingLP(problem, setting.solver, exact=True).value(stock, counts * 1.0, lanes)
+    # An episode that lacks the largest rewards is solved in the unit of those that it has.
+    rewards = problem.reward * _possible(problem)
+    present = counts[:, problem.owner] > 0
+    tops = np.where(present, rewards, 0).max(axis=1)
+    ranks = np.floor(np.log10(problem.top_reward / np.maximum(tops, 1e-150)) / 3)
+    values = np.empty(len(counts))
+    for rank in np.unique(ranks):
+        chosen = ranks == rank
+        objective = rewards * present[chosen].any(axis=0)
+        lp = StaticLP(problem, setting.solver, objective / unit_of(objective))
+        values[chosen] = lp.value(stock[chosen], counts[chosen] * 1.0, lanes[chosen])
+    return values
+
+
+def _one_episode(setting: Setting, online: Traces, episode: int) -> float:
+    """Requests that the LP can't tell apart are counted together."""
+    span = online.span(episode)
+    periods, types = online.periods[span] * setting.problem.reusable, online.types[span]
+    own = np.full(len(types), -1.0) if online.rewards is None else online.rewards[span]
+    requests = np.column_stack([periods, types, np.nan_to_num(own, nan=-1)])
+    kinds, counts = np.unique(requests, axis=0, return_counts=True)
+    demand = Demand(kinds[:, 0].astype(np.int64), kinds[:, 1].astype(np.int64), counts * 1.0)
+    own = np.where(kinds[:, 2] < 0, np.nan, kinds[:, 2])
+    return _optimum(setting, demand, own, whole=setting.benchmark == "integer")
+
+
+def _optimum(setting: Setting, demand: Demand, own_rewards: Floats, whole: bool) -> float:
+    problem = setting.problem
+    program = Program.of(problem, demand.periods, demand.types)
+    own = own_rewards[program.cell]
+    rewards = np.where(np.isnan(own), problem.reward[program.option], own)
+    rewards = rewards * _possible(problem)[program.option]
+    if not rewards.any():
+        return 0.0
+    bounds = program.bounds(problem.capacity[program.row_resource], demand.rates)
+    solve = solve_whole if whole else solve_once
+    served = solve(setting.solver, rewards / unit_of(rewards), program.matrix, *bounds)
+    return float((served * rewards).sum())
+
+
+def _possible(problem: Problem) -> Floats:
+    """[m] 0 for an option that needs a resource of which there is none, else 1."""
+    lacking = (problem.amounts > 0) & (problem.capacity[problem.needs] == 0)
+    return 1.0 - lacking.any(axis=1)

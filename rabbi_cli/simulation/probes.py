@@ -1,0 +1,49 @@
+"""The hidden values of a probing problem, and the second decision that a probe brings."""
+
+import numpy as np
+
+from rabbi_cli.lp.probing import ProbingLP
+from rabbi_cli.lp.solver import SolverName
+from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.model.problem import ACCEPT, PROBE, Problem
+from rabbi_cli.model.step import Step
+from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.simulation.desk import Desk
+
+
+class Probes:
+    """Also keeps each episode's `luck`: a term of mean 0 that is added to its regret.
+
+    The benchmark doesn't know the hidden values, so their noise would bury the regret. With λ the
+    benchmark's price of stock, luck is Σ over unprobed accepts of (value − its mean), plus Σ over
+    probes of ((value − λ)⁺ − its mean).
+    """
+
+    def __init__(self, problem: Problem, online: Traces, streams: Streams, solver: SolverName):
+        assert problem.hidden is not None
+        self._problem, self._hidden, self._streams = problem, problem.hidden, streams
+        stock, lanes = np.tile(problem.capacity, (len(online), 1)), np.arange(len(online))
+        lp = ProbingLP(problem, solver, exact=True)
+        prices = lp.stock_price(stock, online.counts(len(problem.types)), lanes)
+        # Rounding drops the last digits, which depend on the solver's path.
+        self._price = problem.top_reward * np.round(prices / problem.top_reward, 9)
+        self.luck = np.zeros(len(online))
+
+    def reveal(self, step: Step, choice: Ints, policy: Policy, desk: Desk) -> tuple[Bools, Floats]:
+        """Which requests are accepted in the end, and what each earns."""
+        values, chances = self._hidden.values[step.type], self._hidden.chances[step.type]
+        uniform, row = self._streams[step.episode].at(step.number), np.arange(len(step))
+        outcome = np.minimum(pick(chances, row, uniform), values.shape[1] - 1)
+        accepted, probed = choice == ACCEPT, choice == PROBE
+
+        surplus = np.maximum(values - self._price[step.episode, None], 0)
+        at_stake = accepted[:, None] * values + probed[:, None] * surplus
+        self.luck[step.episode] += at_stake[row, outcome] - (chances * at_stake).sum(axis=1)
+
+        if probed.any():
+            accepted[probed] = policy.keep(step.only(probed), outcome[probed])
+            kept = accepted & probed
+            desk.stock.take(step.episode[kept], step.options[kept, ACCEPT])
+        return accepted, accepted * values[row, outcome]

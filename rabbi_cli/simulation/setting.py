@@ -1,0 +1,80 @@
+"""One instance at one scale: its problem, and where each episode's requests and history come from."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rabbi_cli.arrivals.base import Model
+from rabbi_cli.arrivals.log import Log
+from rabbi_cli.lp.solver import SolverName
+from rabbi_cli.model.history import Expected, History, Sampled
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.streams import Role, Streams
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.policies.base import Briefing, Outline
+
+Benchmark = Literal["lp", "integer"]
+#: Under a model, tuning plays these. Reported episodes count from 0, so it never sees one of them.
+TUNING_EPISODES = range(-50, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    problem: Problem
+    arrivals: Model | Log
+    #: Where the traces come from: `arrivals`, unless the spec has a `history`.
+    past: Model | Log
+    seed: int
+    scale: int
+    solver: SolverName
+    benchmark: Benchmark
+
+    def streams(self, episodes: Sequence[int], role: Role) -> Streams:
+        return Streams.of(self.seed, self.scale, np.array(episodes), role)
+
+    def label(self, episode: int) -> int | str:
+        return self.arrivals.labels[episode] if isinstance(self.arrivals, Log) else episode
+
+    def online(self, episodes: Sequence[int]) -> Traces:
+        if isinstance(self.arrivals, Log):
+            return self.arrivals.traces.take(episodes)
+        grid = self.arrivals.sample(self.problem.horizon, self.streams(episodes, Role.ONLINE))
+        return Traces.from_grid(grid, self.arrivals.type_count)
+
+    def briefing(self, episodes: Sequence[int], traces: float, explain: bool = False) -> Briefing:
+        streams = self.streams(episodes, Role.POLICY)
+        return Briefing(self.problem, self.history(episodes, traces), streams, self.solver, explain)
+
+    def history(self, episodes: Sequence[int], traces: float) -> History:
+        """The K traces of each episode. They are the first K of any larger K's."""
+        horizon, n = self.problem.horizon, len(self.problem.types)
+        if isinstance(self.past, Log):
+            pasts = [self.past.traces.take(self.past.past(e, traces)) for e in episodes]
+            return Sampled.from_log(pasts, horizon, n)
+        if traces == math.inf:
+            return Expected(self.past.chances(horizon, range(horizon)))
+        if traces == 0:
+            return Sampled.empty(len(episodes), horizon, n)
+        grid = self.past.sample(horizon, self.streams(episodes, Role.HISTORY).children(int(traces)))
+        return Sampled.from_grid(grid.reshape(len(episodes), -1, horizon), n)
+
+    def outline(self, traces: float) -> Outline:
+        grid = self.problem.horizon * len(self.problem.types)
+        exact = traces == math.inf and not isinstance(self.past, Log)
+        cells = grid if exact else min(grid, self.history_requests(traces))
+        crowded = isinstance(self.arrivals, Log) and self.arrivals.crowded
+        return Outline(self.problem, self.solver, self.most_requests(), cells, exact, crowded)
+
+    def most_requests(self) -> int:
+        if isinstance(self.arrivals, Log):
+            return int(self.arrivals.traces.lengths.max(initial=0))
+        return self.problem.horizon
+
+    def history_requests(self, traces: float) -> float:
+        """The most requests in one episode's history. A model's expectation holds none."""
+        if isinstance(self.past, Log):
+            return min(traces, len(self.past.labels) / self.past.lag) * self.most_requests()
+        return 0 if traces == math.inf else traces * self.problem.horizon
