@@ -1,0 +1,1 @@
+"""Files that people bring: airline instances, request logs and raw logs."""

@@ -1,0 +1,80 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.readers.sheet import Sheet
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "\\n"})
+_CURRENCY = re.compile(
+    r"[A-Z]{0,2}\$|[£¥¢\u20a0-\u20bf]|zł|Kč|\bkr\b\.?"
+    r"|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR"
+)
+_CODES = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_POINT_STYLE = re.compile(
+    r"[-+]?(?:[1-9]\d{0,2}(?:(?:,\d\d)*(?:,\d{3})+)(?:\.\d*)?|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)",
+    re.ASCII,
+)
+_SWAP = str.maketrans(".,", ",.")
+
+
+class Numbers:
+    """A column's distinct texts, each read with a decimal point and with a decimal comma."""
+
+    def __init__(self, sheet: Sheet, name: str) -> None:
+        self._sheet, self._name = sheet, name
+        self._column = sheet.column(name)
+        self._currencies: dict[str, int] = {}
+        readings = [self._readings(code, text) for code, text in enumerate(self._column.texts)]
+        self._point, self._comma = np.array(readings).reshape(-1, 2).T
+        #: [texts] those that are neither a number nor a word for a missing one.
+        self.unreadable = np.isnan(self._point) & np.isnan(self._comma)
+        self.unreadable &= [text.lower() not in MISSING for text in self._column.texts]
+
+    def marks(self) -> set[str]:
+        """The decimal marks that some text can't be read without."""
+        point, comma = ~np.isnan(self._point), ~np.isnan(self._comma)
+        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+    def values(self, mark: str | None, advice: str) -> Floats:
+        """[rows] NaN where there is no number. `mark` settles a text such as 1,234."""
+        if len(self._currencies) > 1:
+            (first, _), (_, code), *_ = self._currencies.items()
+            raise self._sheet.text_error(self._name, code, f"is in another currency than {first}")
+        if len(own := self.marks()) == 1:
+            (mark,) = own
+        torn = np.abs(self._point - self._comma) > 0
+        if mark is None and self._sheet.delimiter != ";":
+            torn &= ["," in text for text in self._column.texts]
+        if torn.any() and (mark is None or len(own) == 2):
+            code = int(torn.argmax())
+            low, high = sorted([self._point[code], self._comma[code]], key=abs)
+            raise self._sheet.text_error(self._name, code, f"may be {low:g} or {high:g}; {advice}")
+        first, second = (self._comma, self._point) if mark == "," else (self._point, self._comma)
+        return np.where(np.isnan(first), second, first)[self._column.codes]
+
+    def _readings(self, code: int, text: str) -> tuple[float, float]:
+        if not _POINT_STYLE.fullmatch(text):
+            if currency := _CURRENCY.search(text):
+                self._currencies.setdefault(_CODES.get(currency[0], currency[0]), code)
+                text = text[: currency.start()].strip() + text[currency.end() :].strip()
+            text = _SPACED_THOUSANDS.sub("", text).replace("−", "-")
+            if text[:1] + text[-1:] == "()" or text[-1:] == "-":
+                text = "-" + text.strip("()-")
+        return _with_point(text), _with_point(text.translate(_SWAP))
+
+
+def _with_point(text: str) -> float:
+    number = float(text.replace(",", "")) if _POINT_STYLE.fullmatch(text) else math.nan
+    return number if abs(number) <= 1e100 else math.nan
+
+
+def shared_mark(columns: Iterable[Numbers]) -> str | None:
+    """The decimal mark of a file, if its columns show just one."""
+    marks = {mark for column in columns for mark in column.marks()}
+    return marks.pop() if len(marks) == 1 else None

@@ -1,0 +1,1 @@
+"""Raw logs: from a booking export, or one live row of it, to episodes, periods and types."""

@@ -1,0 +1,114 @@
+"""The flags of `rabbi import`, which a spec records so that live requests are read the same way."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rabbi_cli.errors import Fault
+from rabbi_cli.fields import Name, Number, Positive, Schema, parse_number
+from rabbi_cli.readers.dates import DAY
+
+_UNITS = {
+    1: "s sec second",
+    60: "min minute",
+    3600: "h hr hour",
+    DAY: "d day night",
+    7 * DAY: "w week",
+}
+ColumnKind = Literal["integer", "number", "time", "text"]
+
+
+class Recipe(Schema):
+    """How `rabbi import` read a raw log: its flags, and what it found out from the file."""
+
+    log: str = ""
+    time: Name
+    episode: Name
+    period: Name
+    capacity: list[Name]
+    column: list[str] = []  # noqa: RUF012
+    where: list[str] = []  # noqa: RUF012
+    type: list[Name] = []  # noqa: RUF012
+    reward: Name | None = None
+    reward_step: Annotated[Number, Field(gt=1)] = 1.25
+    end: Name | None = None
+    duration: Name | None = None
+    duration_unit: Name | None = None
+    start: Name | None = None
+    resource: Name | None = None
+    lag: Positive | None = None
+    day_first: bool | None = None
+    decimal: Literal[".", ","] | None = None
+    timezone: Name | None = None
+    #: The SQL type of each raw column that an expression reads.
+    column_kinds: dict[Name, ColumnKind] = {}  # noqa: RUF012
+
+    def check(self) -> None:
+        if self.end and self.duration:
+            raise Fault("give --end or --duration, not both", "duration")
+        if self.duration_unit and not self.duration:
+            raise Fault("it needs --duration", "duration_unit")
+        for key in ("episode", "period", "duration_unit"):
+            if getattr(self, key) and not seconds(getattr(self, key)):
+                cause = f"expected a length such as 15min, 1h, day, week or 28d, not {getattr(self, key)!r}"
+                raise Fault(cause, key)
+        if seconds(self.episode) % seconds(self.period):
+            raise Fault(f"an episode ({self.episode}) must be a whole number of periods", "period")
+        if self.timezone:
+            from zoneinfo import available_timezones
+
+            if self.timezone not in available_timezones():
+                raise Fault("expected a zone such as UTC or Europe/Lisbon", "timezone")
+        self.derived()
+        self.capacities()
+
+    def derived(self) -> list[tuple[str, str]]:
+        """Each derived column's name and SQL."""
+        parts = [definition.partition("=") for definition in self.column]
+        for name, _, sql in parts:
+            if not name.strip() or not sql.strip():
+                raise Fault(f"expected NAME=SQL, not {name!r}", "column")
+        return [(name.strip(), sql) for name, _, sql in parts]
+
+    def capacities(self) -> dict[str | None, float]:
+        """The capacity of each named pool; under None, that of the others."""
+        given: dict[str | None, float] = {}
+        for entry in self.capacity:
+            pool, named, text = entry.rpartition("=")
+            if (number := parse_number(text)) is None or not 0 <= number <= 1e100:
+                raise Fault(f"expected N or NAME=N, with N at least 0, not {entry!r}", "capacity")
+            if named and not self.resource:
+                raise Fault(f"{entry!r} names a pool, which needs --resource", "capacity")
+            if (key := pool.strip() if named else None) in given:
+                raise Fault(f"{entry!r} gives a capacity a second time", "capacity")
+            given[key] = number
+        return given
+
+    def time_columns(self) -> list[str]:
+        return [name for name in (self.time, self.start, self.end) if name]
+
+    def used_columns(self) -> list[str]:
+        """The columns, raw or derived, that a request is made from."""
+        others = (self.reward, self.duration, self.resource, *self.type)
+        return [*self.time_columns(), *filter(None, others)]
+
+    def reads(self, column: str) -> bool:
+        expressions = [*self.where, *(sql for _, sql in self.derived())]
+        used = column.casefold() in map(str.casefold, self.used_columns())
+        return used or any(mentions(sql, column) for sql in expressions)
+
+
+def mentions(sql: str, column: str) -> bool:
+    """Whether an expression has the column's name outside its strings, other than as a function."""
+    code = re.sub(r"""("[^"]*")|'[^']*'""", r"\1", sql.casefold())
+    return bool(re.search(rf"(?<!\w){re.escape(column.casefold())}(?![\w(])", code))
+
+
+def seconds(length: str) -> int:
+    """A length such as `15min`, `week` or `28d`; 0 if it isn't one."""
+    if match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)? ?([a-z]+?)s?", length.strip().lower()):
+        for unit, names in _UNITS.items():
+            if match[2] in names.split() and (size := float(match[1] or 1) * unit).is_integer():
+                return int(size)
+    return 0

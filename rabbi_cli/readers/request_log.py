@@ -1,0 +1,89 @@
+"""A log of requests: the columns episode, period, type and, optionally, reward."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from rabbi_cli.arrivals.log import Log
+from rabbi_cli.errors import unknown
+from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.readers.numbers import Numbers
+from rabbi_cli.readers.sheet import Column, Sheet, read_sheet
+from rabbi_cli.text import unguard
+
+COLUMNS = ("episode", "period", "type", "reward")
+_ADVICE = "write it without a thousands separator, or with other than three decimals"
+
+
+def read_log_sheet(path: Path) -> Sheet:
+    sheet = read_sheet(path, lambda name: name.casefold() in COLUMNS)
+    for name in COLUMNS[:3]:
+        if name not in sheet.columns:
+            found = ", ".join(sheet.names[:12])
+            raise sheet.error(
+                f"a log needs the column {name!r}, and this one has: {found}. "
+                "`rabbi import` makes a log from a raw export."
+            )
+    if "reward" not in sheet.columns and (
+        near := [name for name in sheet.names if name.casefold().startswith("rew")]
+    ):
+        raise sheet.error(unknown("column", near[0], COLUMNS))
+    if not len(sheet):
+        raise sheet.error("the log has no episodes")
+    return sheet
+
+
+def build_log(sheet: Sheet, problem: Problem, lag: int) -> Log:
+    _refuse(sheet, _blank(sheet.column("episode")), lambda row: "the row has no episode")
+    episodes = Column.of(map(unguard, sheet.column("episode").texts))
+    episode = episodes.codes[sheet.column("episode").codes]
+
+    details = [_blank(column) for name, column in sheet.columns.items() if name != "episode"]
+    requests = ~np.all(details, axis=0)
+    sheet, episode = sheet.only(requests), episode[requests]
+    periods, types = _periods(sheet, problem), _types(sheet, problem)
+    rewards = _rewards(sheet, problem, types) if "reward" in sheet.columns else None
+
+    order = np.lexsort((periods, episode))
+    starts = offsets(np.bincount(episode, minlength=len(episodes.texts)))
+    own = None if rewards is None or np.isnan(rewards).all() else rewards[order]
+    return Log(tuple(episodes.texts), Traces(starts, periods[order], types[order], own), lag)
+
+
+def _periods(sheet: Sheet, problem: Problem) -> Ints:
+    periods, texts = Numbers(sheet, "period").values(None, _ADVICE), sheet.column("period")
+    valid = (periods >= 0) & (periods < problem.horizon) & (periods == np.floor(periods))
+    limits = f"a whole number from 0 to {problem.horizon - 1}"
+    _refuse(sheet, ~valid, lambda row: f"period: expected {limits}, found {texts[row]!r}")
+    return periods.astype(np.int32)
+
+
+def _types(sheet: Sheet, problem: Problem) -> Ints:
+    column, known = sheet.column("type"), {name: j for j, name in enumerate(problem.types)}
+    found = [known.get(unguard(text), known.get(text, -1)) for text in column.texts]
+    types = np.array(found, np.int32)[column.codes]
+    _refuse(sheet, types < 0, lambda row: unknown("type", column[row], problem.types))
+    return types
+
+
+def _rewards(sheet: Sheet, problem: Problem, types: Ints) -> Floats:
+    rewards, texts = Numbers(sheet, "reward").values(None, _ADVICE), sheet.column("reward")
+    given = ~_blank(texts)
+    wrong = given & ~(rewards >= 0)
+    _refuse(sheet, wrong, lambda row: f"reward: expected a number ≥ 0, found {texts[row]!r}")
+    several = given & (np.diff(problem.first_option)[types] > 1)
+    cause = "reward: only a type with one option can have its own, and {!r} has more"
+    _refuse(sheet, several, lambda row: cause.format(problem.types[types[row]]))
+    return rewards
+
+
+def _blank(column: Column) -> Bools:
+    return np.array([not text for text in column.texts], bool)[column.codes]
+
+
+def _refuse(sheet: Sheet, wrong: Bools, cause: Callable[[int], str]) -> None:
+    if wrong.any():
+        raise sheet.error(cause(row := int(wrong.argmax())), row)

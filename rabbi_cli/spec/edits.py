@@ -1,0 +1,186 @@
+"""Changes to a document: `--set`, an instance's blocks and the points of a sweep."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from rabbi_cli.errors import Fault, InputError, under, unknown
+from rabbi_cli.fields import Plain, is_null, natural
+from rabbi_cli.spec.document import Block, Items, Place
+from rabbi_cli.spec.yaml_text import parse_yaml
+from rabbi_cli.text import shown
+
+INSTANCE_BLOCKS = ("problem", "arrivals", "history")
+_NOT_SWEPT = ("name", "description", "confidence", "sweep", "scaling", "traces", "import")
+
+#: What stands in an axis's column.
+Value = int | float | str
+#: A dotted key, its value, and where that was written.
+Edit = tuple[str, Any, Place]
+
+
+def edited(node: Any, key: str, value: Any, place: Place) -> Any:
+    """A copy of the tree with a dotted key set. A policy goes by its index, label or kind."""
+    if isinstance(node, Items):
+        node, (head, _, rest) = Items(node), key.partition(".")
+        at = _index(node, head)
+        child, known_place = node[at], node.places[at]
+    else:
+        node = Block(node) if isinstance(node, Block) else _as_block(node, key, place)
+        # A key of the document may have dots of its own, as a sweep's have.
+        heads = [known for known in node if f"{key}.".startswith(f"{known}.")]
+        at = max(heads, key=len, default=key.partition(".")[0])  # type: ignore[arg-type]
+        child, known_place, rest = node.get(at), node.places.get(at, place), key[len(at) + 1 :]  # type: ignore[arg-type]
+    if rest:
+        node.put(at, edited(child, rest, value, place), known_place)
+    else:
+        node.put(at, value, place)
+    return node
+
+
+def _as_block(node: Any, key: str, place: Place) -> Block:
+    block = Block()
+    if isinstance(node, str) and isinstance(natural(node), str):
+        block.put("kind", node, place)
+    elif not is_null(node):
+        raise Fault(f"{shown(natural(node))} has no key {key!r}")
+    return block
+
+
+def _index(items: Items, head: str) -> int:
+    names = [i.get("label", i.get("kind")) if isinstance(i, dict) else i for i in items]
+    if head.isdecimal() and int(head) < len(items):
+        return int(head)
+    if names.count(head) == 1:
+        return names.index(head)
+    raise Fault(f"{head!r} is no entry of a list of {len(items)}; give an index from 0")
+
+
+def with_settings(root: Block, settings: Sequence[str]) -> Block:
+    """Apply `--set KEY=VALUE`. Setting an axis of the sweep narrows the sweep to that value."""
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        place = f"--set {setting}"
+        if not equals or not all(key.split(".")):
+            raise InputError(f"{place}: expected KEY=VALUE, with a dotted key")
+        value, sweep = parse_yaml(text, place), root.get("sweep")
+        try:
+            if isinstance(sweep, Block) and key in sweep:
+                root = edited(root, f"sweep.{key}", _narrowed(sweep[key], value, place), place)
+            elif key.startswith("sweep.") and not _names_an_axis(sweep, key[6:]):
+                sweep = Block(sweep if isinstance(sweep, Block) else None)
+                sweep.put(key[6:], value, place)
+                root = edited(root, "sweep", sweep, root.places.get("sweep", place))
+            else:
+                root = edited(root, key, value, place)
+        except Fault as fault:
+            raise InputError(f"{place}: {fault.cause}") from None
+    return root
+
+
+def _names_an_axis(sweep: Any, key: str) -> bool:
+    return isinstance(sweep, Block) and any(f"{key}.".startswith(f"{axis}.") for axis in sweep)
+
+
+def _narrowed(axis: Any, value: Any, place: Place) -> Block | Items:
+    if not isinstance(axis, Block):
+        items = Items()
+        items.put(0, value, place)
+        return items
+    block = Block()
+    for name in axis:
+        if _column_value(Plain(name)) == _column_value(Plain(value)):
+            block.put(name, axis[name], axis.places[name])
+    if not block:
+        raise Fault(unknown("value", value, axis))
+    return block
+
+
+def instance_names(root: Block) -> list[str | None]:
+    instances = root.get("instances")
+    if is_null(instances):
+        return [None]
+    if not isinstance(instances, Block) or not instances:
+        raise Fault("expected a mapping from names to {problem: …, arrivals: …}", "instances")
+    return list(instances)
+
+
+def for_instance(root: Block, name: str | None) -> Block:
+    """Each key of an instance's block replaces the top level's; another kind replaces them all."""
+    merged = Block(root)
+    merged.pop("sweep", None)
+    instances = merged.pop("instances", None)
+    if name is None or is_null(instances[name]):
+        return merged
+    if not isinstance(own := instances[name], Block):
+        raise Fault("expected {problem: …, arrivals: …}", "instances", name)
+    for key, block in own.items():
+        if key not in INSTANCE_BLOCKS:
+            raise Fault(unknown("key", key, INSTANCE_BLOCKS), "instances", name, key)
+        base = root.get(key)
+        both = isinstance(base, Block) and isinstance(block, Block)
+        if both and block.get("kind", base.get("kind")) == base.get("kind", block.get("kind")):  # type: ignore[union-attr]
+            changes, block = block, Block(base)
+            block.update(changes)
+            block.places.update(changes.places)
+        merged.put(key, block, own.places[key])
+    problem = merged.get("problem")
+    if isinstance(problem, Block) and problem.get("kind") == "airline" and "arrivals" not in own:
+        merged.pop("arrivals", None)
+    return merged
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    #: What each of its values sets.
+    values: dict[Value, list[Edit]]
+
+
+def sweep_axes(root: Block, taken: Sequence[str]) -> list[Axis]:
+    sweep = root.get("sweep")
+    if is_null(sweep):
+        return []
+    if not isinstance(sweep, Block):
+        raise Fault("expected a mapping from dotted keys to their values", "sweep")
+    axes = []
+    for name, given in sweep.items():
+        with under("sweep", name):
+            values = list(_axis_values(name, given, sweep.places[name]))
+            if not values:
+                raise Fault("an axis needs at least one value")
+            if len(dict(values)) < len(values):
+                raise Fault("a value stands twice")
+            for key in (key for _, edits in values for key, _, _ in edits):
+                if key.partition(".")[0] in _NOT_SWEPT or key == "instances":
+                    raise Fault(f"{key} can't be swept")
+            if name in taken:
+                raise Fault("the tables have a column of this name; give the axis another")
+            axes.append(Axis(str(name), dict(values)))
+    return axes
+
+
+def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, list[Edit]]]:
+    if not isinstance(given, Block):
+        for value in given if isinstance(given, list) else [given]:
+            yield _column_value(value), [(name, value, place)]
+        return
+    for label, edits in given.items():
+        edits = Block() if is_null(edits) else edits
+        if not isinstance(edits, Block):
+            raise Fault(
+                "expected a mapping from dotted keys to what this value sets them to", label
+            )
+        yield _column_value(Plain(label)), [(k, v, edits.places[k]) for k, v in edits.items()]
+
+
+def _column_value(value: Any) -> Value:
+    value = natural(value)
+    return value if type(value) in (int, float) else shown(value)
+
+
+def sweep_points(axes: Sequence[Axis]) -> Iterator[tuple[dict[str, Value], list[Edit]]]:
+    for values in product(*(axis.values for axis in axes)):
+        pairs = list(zip(axes, values, strict=True))
+        yield {a.name: v for a, v in pairs}, [edit for a, v in pairs for edit in a.values[v]]

@@ -1,0 +1,50 @@
+"""The spec's JSON Schema, for editors: Pydantic's, with the shorthands that a spec may use."""
+
+from typing import Any
+
+from rabbi_cli.policies.registry import POLICIES
+from rabbi_cli.spec.edits import INSTANCE_BLOCKS
+from rabbi_cli.spec.schema import Experiment
+
+_LISTS_OF_ONE = ("scaling", "traces", "policies")
+
+
+def json_schema() -> dict[str, Any]:
+    schema = Experiment.model_json_schema()
+    keys, definitions = schema["properties"], schema["$defs"]
+    for name, definition in list(definitions.items()):
+        if "tune" in (own := definition.get("properties", {})):
+            own["tune"] = {"type": "object", "description": "A parameter's values to choose from."}
+        if definition.get("items") == {}:
+            del definitions[name]
+
+    kinds = {"enum": [kind for kind in POLICIES if kind != "python"]}
+    keys["policies"]["items"] = {"anyOf": [kinds, keys["policies"]["items"]]}
+    for key in _LISTS_OF_ONE:
+        keys[key] = {"anyOf": [keys[key]["items"], keys[key]]}
+
+    # Beside `instances` or a sweep, a block may be a part of one.
+    whole = {key: keys[key] for key in INSTANCE_BLOCKS}
+    for key in INSTANCE_BLOCKS:
+        keys[key] = {"anyOf": [whole[key], {"type": "object"}]}
+    parts = {key: keys[key] for key in INSTANCE_BLOCKS}
+    keys["instances"] = {
+        "type": "object",
+        "description": "Named variants of the problem and its arrivals.",
+        "additionalProperties": {
+            "type": ["object", "null"],
+            "properties": parts,
+            "additionalProperties": False,
+        },
+    }
+    keys["sweep"] = {
+        "type": "object",
+        "description": "More axes: a dotted key and its values, or a name and what its values set.",
+    }
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "required": ["policies"],
+        "if": {"anyOf": [{"required": ["instances"]}, {"required": ["sweep"]}]},
+        "else": {"properties": whole, "required": ["problem"]},
+    }
