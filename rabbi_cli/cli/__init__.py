@@ -1,0 +1,15 @@
+"""The `rabbi` command: parse, call, print. A command imports what it needs when it runs."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Idle BLAS threads only slow the start, and the workers' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        from rabbi_cli.cli.app import app
+
+        app(prog_name="rabbi")
+    except KeyboardInterrupt:
+        sys.exit(130)

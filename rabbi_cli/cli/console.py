@@ -1,0 +1,99 @@
+"""Data goes to standard output and all else to standard error. No text is read as markup."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import typer
+
+from rabbi_cli.errors import InputError, RunError
+
+_QUIET_SECONDS = 10
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextmanager
+def exit_status() -> Iterator[None]:
+    """2 for bad input, 1 for a failure and 130 for Ctrl-C, each without a traceback."""
+    logging.getLogger("rabbi").handlers = [_Notices()]
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        yield
+        sys.stdout.flush()
+    except (InputError, RunError) as error:
+        say(f"error: {error}")
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        raise typer.Exit(130) from None
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
+    """The first columns are text; the others are numbers, and are set to the right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for place, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if place < text_columns else "right")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    # A narrow terminal may wrap a line, but no number is ever cut short.
+    Console(width=10**4, force_terminal=sys.stdout.isatty()).print(table, crop=False)
+
+
+@contextmanager
+def progress_bar(name: str) -> Iterator[Callable[[float, float], None]]:
+    """A bar with the time left on a terminal; elsewhere, a plain line now and then."""
+    if not sys.stderr.isatty():
+        yield _progress_lines(name)
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=Console(stderr=True),
+        transient=True,
+        speed_estimate_period=3600,
+    ) as bar:
+        task = bar.add_task(name, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _progress_lines(name: str) -> Callable[[float, float], None]:
+    started = last = time.monotonic()
+
+    def report(done: float, total: float) -> None:
+        nonlocal last
+        if 0 < done < total and time.monotonic() - last > _QUIET_SECONDS:
+            last = time.monotonic()
+            left = (last - started) * (total - done) / done
+            say(f"{name}: {done / total:.0%} done, about {left:,.0f} s left")
+
+    return report

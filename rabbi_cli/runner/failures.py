@@ -1,0 +1,43 @@
+"""What to tell the user when a task fails."""
+
+import shlex
+
+from rabbi_cli.errors import RunError
+from rabbi_cli.runner.grid import Cell
+from rabbi_cli.runner.tasks import Failure, Task
+from rabbi_cli.spec.load import Spec
+from rabbi_cli.text import figure, shown
+
+
+def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:
+    """Name the cell and the episode, and the command that repeats it."""
+    if task.policy is None:
+        what = "the hindsight" if task.episodes else "the fluid bound"
+        where = f"{what} of {cell.place}{_episodes(task, failure)}"
+        return RunError(f"{where} failed: {failure.cause}")
+    tuning = " (while tuning)" if task.episodes[0] not in cell.variant.episodes else ""
+    message = f"{cell}{_episodes(task, failure)}{tuning} failed:\n{failure.cause}"
+    if failure.episode is not None and spec.path is not None:
+        message += f"\nTo repeat it: {_replay_command(spec, cell, failure.episode)}"
+    return RunError(message)
+
+
+def _episodes(task: Task, failure: Failure) -> str:
+    episodes = task.episodes if failure.episode is None else [failure.episode]
+    if not episodes:
+        return ""
+    first, last = task.setting.label(episodes[0]), task.setting.label(episodes[-1])
+    return f", episode {first}" if first == last else f", episodes {first} to {last}"
+
+
+def _replay_command(spec: Spec, cell: Cell, episode: int) -> str:
+    point = [f"{axis}={shown(value)}" for axis, value in cell.variant.point.items()]
+    flags = [
+        ("--policy", cell.entrant.label),
+        ("--episode", str(cell.setting.label(episode))),
+        ("--instance", cell.variant.instance),
+        ("--scale", str(cell.setting.scale)),
+        ("--traces", figure(cell.traces)),
+        *(("--set", setting) for setting in (*spec.settings, *point)),
+    ]
+    return shlex.join(["rabbi", "replay", spec.source, *(word for flag in flags for word in flag)])

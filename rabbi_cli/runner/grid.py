@@ -1,0 +1,123 @@
+"""The cells of a spec: those that will run, and those that are skipped."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rabbi_cli.arrivals.log import Log
+from rabbi_cli.policies.base import PolicySpec
+from rabbi_cli.results.tables import CellKey
+from rabbi_cli.simulation.setting import TUNING_EPISODES, Setting
+from rabbi_cli.spec.entrants import Entrant
+from rabbi_cli.spec.load import Spec
+from rabbi_cli.spec.variants import Variant
+from rabbi_cli.text import assignments, counted, figure
+
+_MAX_EXPECTED_TABLE, _MAX_HISTORY = 3 * 10**7, 10**8
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    variant: Variant
+    setting: Setting
+    traces: float
+    entrant: Entrant
+
+    def __str__(self) -> str:
+        return f"{self.entrant.label} on {self.place}"
+
+    @property
+    def place(self) -> str:
+        parts = [self.variant.instance, assignments(self.variant.point)]
+        return ", ".join([*filter(None, parts), f"k={self.setting.scale}, K={figure(self.traces)}"])
+
+    @property
+    def key(self) -> CellKey:
+        variant, scale, horizon = self.variant, self.setting.scale, self.setting.problem.horizon
+        point = tuple(variant.point.values())
+        return CellKey(variant.instance, point, scale, horizon, self.traces, self.entrant.label)
+
+    @property
+    def first_informed(self) -> int:
+        """The first episode of a log that has all the traces that the cell's policy reads."""
+        if not isinstance(past := self.setting.past, Log):
+            return 0
+        used = max(policy.traces_used(self.traces) for policy in self.entrant.candidates.values())
+        return past.lag * (1 if used == math.inf else int(used))
+
+    @property
+    def tuning_episodes(self) -> range:
+        """Episodes that are never reported: fresh ones from a model, or a log's warm-up."""
+        if self.variant.log is None:
+            return TUNING_EPISODES
+        depth = 1 if self.traces == math.inf else int(self.traces)
+        first = self.variant.log.lag * depth if isinstance(self.setting.past, Log) else 0
+        return range(first, min(self.variant.warmup, len(self.variant.log.labels)))
+
+    def obstacle(self) -> str | None:
+        reasons = (self._obstacle(policy) for policy in self.entrant.candidates.values())
+        return next(filter(None, reasons), None)
+
+    def _obstacle(self, policy: PolicySpec) -> str | None:
+        traces = policy.traces_used(self.traces)
+        outline = self.setting.outline(traces)
+        if outline.exact and outline.cells > _MAX_EXPECTED_TABLE:
+            return f"the model's table of periods × types is over {_MAX_EXPECTED_TABLE:.0e} entries"
+        if self.setting.history_requests(traces) > _MAX_HISTORY:
+            return f"an episode's traces would hold over {_MAX_HISTORY:.0e} requests"
+        return policy.obstacle(outline)
+
+
+@dataclass(frozen=True)
+class Grid:
+    cells: list[Cell]
+    skips: dict[Cell, str]
+
+
+def make_grid(spec: Spec) -> Grid:
+    """Check all that can be checked before anything runs."""
+    grid = Grid([], {})
+    for cell in _cells(spec):
+        if reason := cell.obstacle():
+            grid.skips[cell] = reason
+        else:
+            check_log(spec, cell)
+            grid.cells.append(cell)
+    serving = {cell.entrant.label for cell in grid.cells}
+    for cell, reason in grid.skips.items():
+        if (label := cell.entrant.label) not in serving:
+            index = list(cell.variant.entrants).index(label)
+            raise spec.error(f"{label} can serve no cell: {reason}", "policies", index)
+    return grid
+
+
+def _cells(spec: Spec) -> Iterator[Cell]:
+    for variant in spec.variants:
+        for setting in variant.settings.values():
+            for traces in variant.traces:
+                for entrant in variant.entrants.values():
+                    yield Cell(variant, setting, traces, entrant)
+
+
+def check_log(spec: Spec, cell: Cell) -> None:
+    if (log := cell.variant.log) is None:
+        return
+    warmup, keys = cell.variant.warmup, ("arrivals", "warmup")
+    if not cell.variant.episodes:
+        have = counted(len(log.labels), "episode")
+        cause = f"a warm-up of {warmup} leaves none of the log's {have} to play"
+        raise spec.error(f"{cause}; by default it is lag × the largest finite K", *keys)
+    if warmup < cell.first_informed:
+        needs = f"K={figure(cell.traces)} with a lag of {log.lag} needs {cell.first_informed}"
+        raise spec.error(f"a warm-up of {warmup} is too short: {needs}", *keys)
+    check_tuning(spec, cell)
+
+
+def check_tuning(spec: Spec, cell: Cell) -> None:
+    if cell.entrant.tuned and not (episodes := cell.tuning_episodes):
+        raise spec.error(
+            f"{cell.entrant.label} is tuned on the warm-up's episodes that have their traces, and "
+            f"there are none; state a longer `warmup`, above {episodes.start}",
+            "arrivals",
+            "warmup",
+        )

@@ -1,0 +1,64 @@
+"""A task's hash: of its data, and of the code that turns that into numbers."""
+
+import dataclasses
+import hashlib
+import pickle
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pydantic
+
+from rabbi_cli.simulation.setting import Setting
+
+_PACKAGE = Path(__file__).parents[1]
+#: Reports, messages and readers are left out: what a reader makes of a file is hashed as data.
+_COMPUTING = ("model", "lp", "arrivals", "policies", "simulation", "compiled.py", "runner/tasks.py")
+_LIBRARIES = ("numpy", "scipy", "pulp", "highspy", "numba")
+_SETTINGS: WeakKeyDictionary[Setting, bytes] = WeakKeyDictionary()
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
+
+
+@cache
+def program_hash() -> bytes:
+    parts = [_PACKAGE / part for part in _COMPUTING]
+    files = sorted(file for part in parts for file in [*part.rglob("*.py"), part] if file.is_file())
+    return digest([file.read_text(encoding="utf-8") for file in files])
+
+
+def content_hash(task: object) -> str:
+    return digest([program_hash(), library_versions(), task]).hex()[:32]
+
+
+def digest(value: Any) -> bytes:
+    """A hash of a value's content, whatever its identity or the order of its keys."""
+    if isinstance(value, Setting) and value in _SETTINGS:
+        return _SETTINGS[value]
+    hasher = hashlib.sha256(type(value).__name__.encode())
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        hasher.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = [field.name for field in dataclasses.fields(value) if field.compare]
+        hasher.update(digest([getattr(value, name) for name in names]))
+    elif isinstance(value, pydantic.BaseModel):
+        hasher.update(digest(dict(value)))
+    elif isinstance(value, dict):
+        hasher.update(b"".join(sorted(digest(item) for item in value.items())))
+    elif isinstance(value, list | tuple):
+        hasher.update(b"".join(map(digest, value)))
+    elif isinstance(value, str | bytes | int | float | range | None):
+        hasher.update(value if isinstance(value, bytes) else repr(value).encode())
+    else:
+        import cloudpickle
+
+        hasher.update(cloudpickle.dumps(value, pickle.DEFAULT_PROTOCOL))
+    if isinstance(value, Setting):
+        _SETTINGS[value] = hasher.digest()
+    return hasher.digest()

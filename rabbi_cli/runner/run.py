@@ -1,0 +1,176 @@
+"""Run a spec: go on from what the result folder holds, and write the tables."""
+
+import json
+import logging
+import os
+import platform
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rabbi_cli import __version__
+from rabbi_cli.results.folder import FORMAT, Results
+from rabbi_cli.results.store import Store, open_store
+from rabbi_cli.results.tables import episodes_csv, regret_csv
+from rabbi_cli.runner.executors import Executor, open_executor
+from rabbi_cli.runner.failures import run_error
+from rabbi_cli.runner.grid import Cell, Grid, make_grid
+from rabbi_cli.runner.hashing import library_versions
+from rabbi_cli.runner.plan import Plan
+from rabbi_cli.runner.tasks import Failure
+from rabbi_cli.spec.load import Spec, SpecLike, load_spec
+from rabbi_cli.text import figure
+
+_CHECKPOINT_SECONDS, _SLOW_ON_CBC = 30, 120
+#: Told how much work is done and how much there is, both in guessed seconds.
+Progress = Callable[[float, float], None]
+_log = logging.getLogger("rabbi")
+
+
+def run(
+    spec: SpecLike,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    fresh: bool = False,
+) -> Results:
+    """Run a spec in this process, in `workers` others or on a Dask `scheduler`.
+
+    With `out`, the results go to the folder `out/<name>`, and finished work there is reused unless
+    `fresh`. Without it nothing is written.
+    """
+    spec = load_spec(spec)
+    grid = make_grid(spec)
+    check_solver(spec)
+    with open_executor(workers, scheduler) as executor:
+        return run_grid(spec, grid, None if out is None else Path(out), executor, fresh)
+
+
+def run_grid(
+    spec: Spec,
+    grid: Grid,
+    out: Path | None,
+    executor: Executor,
+    fresh: bool,
+    progress: Progress = lambda done, total: None,
+) -> Results:
+    plan = Plan(grid.cells)
+    for line in skip_lines(grid):
+        _log.warning(line)
+    with open_store(None if out is None else out / spec.name, fresh) as store:
+
+        def publish() -> Results:
+            store.publish(results := _results(spec, grid, plan, store.folder))
+            return results
+
+        try:
+            _work(spec, plan, store, executor, progress, publish)
+        except BaseException:
+            with suppress(OSError):
+                publish()
+            raise
+        return publish()
+
+
+def _work(
+    spec: Spec,
+    plan: Plan,
+    store: Store,
+    executor: Executor,
+    progress: Progress,
+    checkpoint: Callable[[], object],
+) -> None:
+    """Two rounds at most: the second plays the tuned cells with what the first chose."""
+    done, next_checkpoint = 0.0, time.monotonic() + _CHECKPOINT_SECONDS
+    if _resume(plan, store):
+        checkpoint()
+    if _uses_cbc(spec) and plan.seconds_left() > _SLOW_ON_CBC:
+        _log.warning("This will take minutes on CBC. `solver: auto` is much faster.")
+    while _resume(plan, store):
+        ready, total = plan.ready(), done + plan.seconds_left()
+        progress(done, total)
+        longest_first = sorted((task for task, _ in ready.values()), key=lambda t: -t.seconds)
+        for task, answer in executor(longest_first):
+            if isinstance(answer, Failure):
+                raise run_error(spec, ready[task.key][1], task, answer)
+            store.put(task.key, answer)
+            plan.done[task.key] = answer
+            progress(done := done + task.seconds, total)
+            if time.monotonic() > next_checkpoint:
+                checkpoint()
+                next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+
+
+def _resume(plan: Plan, store: Store) -> bool:
+    """Take in all the stored work that the plan needs. Returns whether any is left to do."""
+    while kept := {key: arrays for key in plan.ready() if (arrays := store.get(key)) is not None}:
+        plan.done |= kept
+    return bool(plan.ready())
+
+
+def _results(spec: Spec, grid: Grid, plan: Plan, folder: Path | None) -> Results:
+    cells, experiment = plan.finished(), spec.variants[0].experiment
+    results = [plan.result(cell) for cell in cells]
+    texts = {a for v in spec.variants for a, value in v.point.items() if isinstance(value, str)}
+    record = {
+        "format": FORMAT,
+        "name": spec.name,
+        "description": experiment.description,
+        "complete": len(cells) == len(grid.cells),
+        "planned_cells": len(grid.cells),
+        "versions": {"rabbi": __version__, "python": platform.python_version()}
+        | library_versions(),
+        "solver": experiment.solver,
+        "benchmark": experiment.benchmark,
+        "confidence": experiment.confidence,
+        "baseline": spec.variants[0].baseline,
+        "policies": list(dict.fromkeys(cell.entrant.label for cell in grid.cells)),
+        "log": any(variant.log is not None for variant in spec.variants),
+        "sweep": {axis: "text" if axis in texts else "number" for axis in spec.axes},
+        "inputs": spec.inputs,
+        "cells": [_named(cell) | {"seconds": round(plan.seconds_taken(cell), 4)} for cell in cells],
+        "skips": [_named(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
+    }
+    files = {
+        "episodes.csv": episodes_csv(results, spec.axes),
+        "regret.csv": regret_csv(results, spec.axes, experiment.confidence),
+        "spec.yaml": spec.as_yaml(),
+        "run.json": json.dumps(record, indent=1, ensure_ascii=False) + "\n",
+    }
+    return Results(files, folder)
+
+
+def _named(cell: Cell) -> dict[str, Any]:
+    traces = cell.traces if isinstance(cell.traces, int) else figure(cell.traces)
+    return {
+        "instance": cell.variant.instance,
+        "scale": cell.setting.scale,
+        "traces": traces,
+        "policy": cell.entrant.label,
+        "sweep": cell.variant.point,
+    }
+
+
+def skip_lines(grid: Grid) -> list[str]:
+    """One line for each policy and reason."""
+    groups: dict[tuple[str, str], list[Cell]] = {}
+    for cell, reason in grid.skips.items():
+        groups.setdefault((cell.entrant.label, reason), []).append(cell)
+    return [
+        f"Skipped {first}{f' and in {len(others)} more' if others else ''}: {reason}."
+        for (_, reason), (first, *others) in groups.items()
+    ]
+
+
+def _uses_cbc(spec: Spec) -> bool:
+    return any(variant.experiment.solver == "cbc" for variant in spec.variants)
+
+
+def check_solver(spec: Spec) -> None:
+    if _uses_cbc(spec):
+        from rabbi_cli.lp.cbc import check_cbc
+
+        check_cbc()

@@ -1,0 +1,137 @@
+"""A task is plain data, and one function runs it: in this process, in a worker or on Dask."""
+
+import time
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rabbi_cli.errors import RunError
+from rabbi_cli.lp.cost import static_seconds, timed_seconds
+from rabbi_cli.model.stock import Stock
+from rabbi_cli.model.streams import Role
+from rabbi_cli.policies.base import EpisodeError, PolicySpec
+from rabbi_cli.results.store import Arrays
+from rabbi_cli.runner.hashing import content_hash
+from rabbi_cli.simulation.episodes import Watcher, play
+from rabbi_cli.simulation.hindsight import fluid, hindsight
+from rabbi_cli.simulation.probes import Probes
+from rabbi_cli.simulation.setting import Setting
+
+_BATCH_BYTES, _BATCH_EPISODES = 512e6, 1000
+_STEP_SECONDS, _REQUEST_SECONDS = 1e-4, 3e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A range of episodes: a policy's play of them or, without a policy, their hindsight.
+
+    A task without episodes works out the setting's fluid bound.
+    """
+
+    setting: Setting
+    episodes: range
+    policy: PolicySpec | None = None
+    traces: float = 0
+
+    @cached_property
+    def key(self) -> str:
+        return content_hash(self)
+
+    @cached_property
+    def seconds(self) -> float:
+        """A rough guess, for the order of work and the progress bar."""
+        return 0.01 + _fixed_seconds(self) + len(self.episodes) * _episode_seconds(self)
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+    episode: int | None = None  #: the one that failed, where that is known
+
+
+def split(
+    setting: Setting, episodes: range, policy: PolicySpec | None = None, traces: float = 0
+) -> Iterator[Task]:
+    """Tasks of a few seconds each that fit in memory.
+
+    The cuts depend on the cell alone, so that a run can be resumed with other workers or more
+    episodes.
+    """
+    whole = Task(setting, episodes, policy, policy.traces_used(traces) if policy else 0)
+    # A task on CBC starts with an empty cache of bases, and needs time to earn that back.
+    caching = policy and setting.solver == "cbc" and not setting.problem.reusable
+    wanted = max(12 if caching else 1.5, 2 * _fixed_seconds(whole))
+    sizes = (
+        wanted / _episode_seconds(whole),
+        _BATCH_BYTES / _episode_bytes(whole),
+        _BATCH_EPISODES,
+    )
+    size = max(1, int(min(sizes)))
+    for first in range(0, len(episodes), size):
+        yield Task(setting, episodes[first : first + size], policy, whole.traces)
+
+
+def _fixed_seconds(task: Task) -> float:
+    return _STEP_SECONDS * task.setting.most_requests() if task.policy else 0.0
+
+
+def _episode_seconds(task: Task) -> float:
+    setting, requests = task.setting, task.setting.most_requests()
+    drawing = 1e-5 + 5e-8 * (requests + setting.history_requests(task.traces))
+    if task.policy is not None:
+        deciding = task.policy.cost(setting.outline(task.traces)).seconds
+        return drawing + _REQUEST_SECONDS * requests + deciding
+    if setting.benchmark == "integer":
+        return drawing + 0.1
+    if setting.problem.reusable:
+        return drawing + 10 * timed_seconds(setting.problem, setting.solver, requests)
+    return drawing + 5 * static_seconds(setting.problem, setting.solver)
+
+
+def _episode_bytes(task: Task) -> float:
+    setting, problem = task.setting, task.setting.problem
+    index = np.min_scalar_type(len(problem.types)).itemsize
+    online = (4 + index) * setting.most_requests()
+    history = 4 * problem.horizon + (index + 2) * setting.history_requests(task.traces)
+    drawing = 2 * index * max(setting.most_requests(), setting.history_requests(task.traces))
+    step = 64 * (len(problem.reward) + len(problem.types) + len(problem.capacity))
+    returns = 8 * Stock.ring_size(problem) * len(problem.capacity)
+    own = task.policy.cost(setting.outline(task.traces)).bytes if task.policy else 0
+    return online + (history if task.traces else 0) + drawing / 2 + step + returns + own
+
+
+def execute(task: Task, watch: Watcher | None = None) -> Arrays | Failure:
+    """Run a task. A failure comes back as data, so that it crosses any kind of connection."""
+    started = time.perf_counter()
+    try:
+        arrays = _benchmarks(task) if task.policy is None else _play(task, task.policy, watch)
+    except EpisodeError as error:
+        return Failure(str(error), task.episodes[error.episode])
+    except (RunError, MemoryError, OSError) as error:
+        return Failure(str(error) or "out of memory")
+    except Exception:
+        return Failure(traceback.format_exc().rstrip())
+    return arrays | {"seconds": np.array([time.perf_counter() - started])}
+
+
+def _benchmarks(task: Task) -> Arrays:
+    if not task.episodes:
+        return {"fluid": np.array([fluid(task.setting)])}
+    online = task.setting.online(task.episodes)
+    return {"requests": online.lengths * 1.0, "hindsight": hindsight(task.setting, online)}
+
+
+def _play(task: Task, spec: PolicySpec, watch: Watcher | None) -> Arrays:
+    setting, problem = task.setting, task.setting.problem
+    policy = spec.start(setting.briefing(task.episodes, task.traces, explain=watch is not None))
+    online, probes = setting.online(task.episodes), None
+    if problem.hidden is not None:
+        probes = Probes(
+            problem, online, setting.streams(task.episodes, Role.HIDDEN), setting.solver
+        )
+    reward, served = play(problem, online, policy, probes, watch)
+    luck = 0 * reward if probes is None else probes.luck
+    return {"reward": reward, "served": served * 1.0, "luck": luck}

@@ -1,0 +1,42 @@
+"""The main loop of a worker process: tasks come on standard input, and answers go out."""
+
+import os
+import pickle
+import sys
+import threading
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import BinaryIO
+
+
+def serve() -> None:
+    # The pipes are ours alone. What a user's policy prints goes to standard error.
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    tasks: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_receive, args=[incoming, tasks], daemon=True).start()
+
+    from rabbi_cli.lp.solver import HIGHS_OPTIONS
+    from rabbi_cli.runner.tasks import execute
+
+    HIGHS_OPTIONS["threads"] = 1
+    while True:
+        answer = execute(pickle.loads(tasks.get()))
+        sys.stdout.flush()
+        with suppress(OSError):
+            pickle.dump(answer, outgoing)
+            outgoing.flush()
+
+
+def _receive(incoming: BinaryIO, tasks: "SimpleQueue[bytes]") -> None:
+    """The pipe closes when the parent dies, even by `kill -9`. Then stop, mid-task or not."""
+    try:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                tasks.put(pickle.load(incoming))
+        from rabbi_cli.runner.pool import stop_children
+
+        stop_children(os.getpid())
+    finally:
+        os._exit(1)
