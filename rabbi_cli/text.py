@@ -66,3 +66,11 @@ def shown(value: object) -> str:
 def assignments(values: Mapping[str, object]) -> str:
     """Such as `resolves=3, scenarios=50`, in alphabetical order."""
     return ", ".join(f"{key}={shown(values[key])}" for key in sorted(values))
+
+
+def with_margin(value: float, high: float) -> str:
+    """Such as `6.75 ± 0.67`: the margin to two digits, and the value to the same place."""
+    if not 1e-5 < (margin := high - value) < 1e12:
+        return readable(value) + (f" ± {margin:.2g}" if margin > 0 else "")
+    decimals = max(0, 1 - math.floor(math.log10(margin)))
+    return f"{value:,.{decimals}f} ± {margin:,.{decimals}f}"

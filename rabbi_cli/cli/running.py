@@ -17,7 +17,7 @@ from rabbi_cli.runner.replay import replay
 from rabbi_cli.runner.run import check_solver, run_grid
 from rabbi_cli.runner.single import pick_cell
 from rabbi_cli.spec.load import Spec, load_spec
-from rabbi_cli.text import counted, csv_text, readable, unguard
+from rabbi_cli.text import counted, csv_text, readable, unguard, with_margin
 
 _MOST_ROWS = 200
 
@@ -65,17 +65,16 @@ def _print_summary(results: Results) -> None:
     axes = ["instance", *results.run["sweep"], "scale", "traces"]
     keys = [*(axis for axis in axes if len({cell[axis] for cell in cells}) > 1), "policy"]
 
-    def with_margin(cell: dict[str, str], name: str) -> str:
-        value, high = (float(cell[key] or "nan") for key in (name, f"{name}_high"))
-        return readable(value) + (f" ± {readable(float(f'{high - value:.2g}'))}" * (high > value))
+    def estimate(cell: dict[str, str], name: str) -> str:
+        return with_margin(*(float(cell[key] or "nan") for key in (name, f"{name}_high")))
 
     table = [
         [
             *(unguard(cell[key]) for key in keys),
             readable(float(cell["reward"])),
             cell["ratio"] and f"{float(cell['ratio']):.4f}",
-            with_margin(cell, "regret"),
-            with_margin(cell, "gain"),
+            estimate(cell, "regret"),
+            estimate(cell, "gain"),
         ]
         for cell in cells[:_MOST_ROWS]
     ]

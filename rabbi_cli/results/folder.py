@@ -92,7 +92,7 @@ def read_run(folder: Path) -> dict[str, Any]:
         run = json.loads(read_text(path, 2**30))
         if run["format"] > FORMAT:
             raise InputError(f"{path}: format {run['format']} needs a newer release of rabbi")
-        for key in ("name", "complete", "confidence", "log", "sweep", "cells", "skips"):
+        for key in ("name", "complete", "confidence", "log", "sweep", "cells", "skips", "policies"):
             run[key]
     except (json.JSONDecodeError, RecursionError, KeyError, TypeError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error

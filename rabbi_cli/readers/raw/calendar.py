@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -61,10 +62,10 @@ class Calendar:
         return np.floor((clock - self.origin) / self.period).astype(np.int64)
 
     def label(self, episode: int) -> str:
-        start = _EPOCH + timedelta(seconds=self.origin + episode * self.episode)
-        if self.episode % DAY == 0:
-            return start.date().isoformat()
-        return start.isoformat(timespec="seconds" if self.episode % 60 else "minutes")
+        return _moment(self.origin + episode * self.episode, self.episode)
+
+    def period_label(self, episode: int, offset: int) -> str:
+        return _moment(self.origin + episode * self.episode + offset * self.period, self.period)
 
     def episode_of(self, label: str) -> int | None:
         try:
@@ -81,3 +82,9 @@ class Calendar:
 
 def time_of(label: str) -> int:
     return int((datetime.fromisoformat(label).replace(tzinfo=None) - _EPOCH).total_seconds())
+
+
+def _moment(time: int, step: int) -> str:
+    """A date, with as much of the time as it takes to tell steps of this length apart."""
+    unit: Any = "D" if step % DAY == 0 else "m" if step % 60 == 0 else "s"
+    return str(np.datetime_as_string(np.datetime64(time, "s"), unit))

@@ -11,7 +11,7 @@ import numpy as np
 
 from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.model.arrays import Bools
-from rabbi_cli.readers.numbers import MISSING
+from rabbi_cli.readers.numbers import MISSING, Numbers
 from rabbi_cli.readers.raw.recipe import ColumnKind, mentions
 from rabbi_cli.readers.raw.values import Values
 from rabbi_cli.readers.rows import quote_name
@@ -52,10 +52,8 @@ class Sql:
 
     def passes(self, values: Values, condition: str, definitions: Sequence[Definition]) -> Bools:
         """Which rows meet a condition. Only the derived columns that it needs are worked out."""
-        needed = [("#passes", f"coalesce(({condition}\n)::BOOLEAN, false)")]
-        for name, sql in reversed(definitions):
-            if any(mentions(later, name) for _, later in needed):
-                needed.insert(0, (name, sql))
+        test = ("#passes", f"coalesce(({condition}\n)::BOOLEAN, false)")
+        needed = [*needed_for(condition, definitions), test]
         return np.array(self._evaluate(values, needed, ["#passes"])[0]) == "true"
 
     def kinds_that_bind(self, values: Values, sqls: Sequence[Definition]) -> dict[str, ColumnKind]:
@@ -149,6 +147,15 @@ class Sql:
         return query
 
 
+def needed_for(sql: str, definitions: Sequence[Definition]) -> list[Definition]:
+    """The derived columns that an expression reads, directly or not."""
+    needed = [("", sql)]
+    for name, definition in reversed(definitions):
+        if any(mentions(later, name) for _, later in needed):
+            needed.insert(0, (name, definition))
+    return needed[:-1]
+
+
 def _typed(values: Values, name: str, kind: ColumnKind) -> Any:
     if kind == "text":
         column = values.sheet.column(name)
@@ -192,8 +199,6 @@ def _explained(sheet: Sheet, definitions: Sequence[Definition], run: Any) -> Inp
 
 def _text_hint(sheet: Sheet, sql: str, error: str) -> str:
     """Name the cell that made text of a column of numbers."""
-    from rabbi_cli.readers.numbers import Numbers
-
     for name in (n for n in sheet.columns if "VARCHAR" in error and mentions(sql, n)):
         unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
         if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):

@@ -1,0 +1,103 @@
+"""One open episode: its stock, its policy, and all that has happened in it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.policies.base import Briefing, Policy, PolicySpec
+from rabbi_cli.simulation.desk import Desk
+from rabbi_cli.simulation.setting import Setting
+
+_ONLY = np.zeros(1, np.int64)
+
+
+class Taken(NamedTuple):
+    """A request, and the place on its menu that was chosen, or REJECT."""
+
+    period: int
+    type: int
+    choice: int
+
+
+class Released(NamedTuple):
+    taken: Taken
+
+
+class Episode:
+    """A batch of one. Its desk and policy follow from its events, and are rebuilt when in doubt."""
+
+    def __init__(self, setting: Setting, index: int, spec: PolicySpec, traces: float) -> None:
+        self._setting, self.index = setting, index
+        self._spec, self._traces = spec, spec.traces_used(traces)
+        self.events: list[Taken | Released] = []
+        self._state: tuple[Desk, Policy, Briefing] | None = None
+
+    @contextmanager
+    def working(self, problem: Problem, type: int, commit: bool) -> Iterator["Work"]:
+        """The state to act on. It lasts only with `commit`, and only if nothing goes wrong."""
+        state, self._state = self._state, None
+        known = state is not None and state[0].problem.types[type:][:1] == problem.types[type:][:1]
+        desk, policy, briefing = state if state and known else self._rebuilt(problem)
+        if commit:
+            yield (work := Work(desk, policy))
+            self._state = desk, policy, briefing
+            self.events += work.events
+            return
+        shared = {id(part): part for part in (desk.problem, briefing, briefing.history)}
+        try:
+            trial = deepcopy(policy, shared) if policy.remembers else policy
+        except Exception:
+            # A user's class that can't be copied is spent on the trial, and built again.
+            trial = policy
+        else:
+            self._state = (desk, policy, briefing) if known or state is None else state
+        yield Work(deepcopy(desk, shared), trial)
+
+    def _rebuilt(self, problem: Problem) -> tuple[Desk, Policy, Briefing]:
+        setting = replace(self._setting, problem=problem)
+        briefing = setting.briefing([self.index], self._traces, explain=True)
+        work = Work(Desk(problem, 1), self._spec.start(briefing))
+        for event in self.events:
+            if isinstance(event, Released):
+                work.release(event.taken)
+                continue
+            step = work.present(event.period, event.type)
+            if work.policy.remembers:
+                work.policy.decide(step)
+            work.settle(step, event.choice)
+        return work.desk, work.policy, briefing
+
+
+class Work:
+    def __init__(self, desk: Desk, policy: Policy) -> None:
+        self.desk, self.policy = desk, policy
+        self.events: list[Taken | Released] = []
+
+    @property
+    def stock(self) -> Floats:
+        return self.desk.stock.level(_ONLY)[0]
+
+    def present(self, period: int, type: int) -> Step:
+        """A period before the episode's latest counts as the latest."""
+        return self.desk.present(_ONLY, np.maximum(self.desk.period, period), np.array([type]))
+
+    def decide(self, step: Step) -> Decision:
+        return self.policy.decide(step)
+
+    def settle(self, step: Step, choice: int) -> Taken:
+        self.desk.settle(step, np.array([choice]))
+        self.policy.observe(step, np.array([choice]))
+        self.events.append(taken := Taken(int(step.period[0]), int(step.type[0]), choice))
+        return taken
+
+    def release(self, taken: Taken) -> None:
+        option = self.desk.problem.menu[taken.type, [taken.choice]]
+        self.desk.stock.give_back(_ONLY, option, np.array([taken.period]))
+        self.events.append(Released(taken))

@@ -1,0 +1,181 @@
+"""report.html: one file that opens with the answer."""
+
+import base64
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from rabbi_cli.report.growth import FLAT_BELOW, GROWS_ABOVE, Growth
+from rabbi_cli.report.ranking import Ranking, rank
+from rabbi_cli.report.study import Study, caption, groups, symbol
+from rabbi_cli.text import counted, readable, shown, with_margin
+
+_MOST_RANKED_CELLS = 400
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int  #: the others hold numbers
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    png: bytes
+    inches: float
+
+    @property
+    def source(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+def answer(study: Study, ranking: Ranking | None) -> str:
+    """The report in a sentence or two."""
+    unfinished = "" if study.run["complete"] else "The run is not complete. "
+    if ranking is None:
+        return f"{unfinished}No cell has finished yet."
+    share = f"{ranking.standings[0].share:.2%} of the hindsight"
+    if len(ranking.standings) == 1:
+        return f"{unfinished}{ranking.best} is the only policy, and earns {share}."
+    if math.isnan(ranking.standings[0].shortfall.low):
+        rivals = "With one episode, no other policy can be told from it"
+    elif ranking.rivals:
+        rivals = f"At {study.level} confidence, {_listed(ranking.rivals)} can't be told from it"
+    else:
+        rivals = f"At {study.level} confidence, every other policy earns less"
+    return f"{unfinished}The best policy is {ranking.best}, with {share}. {rivals}."
+
+
+def page(
+    study: Study, ranking: Ranking | None, found: list[Growth], pictures: list[Picture], spec: str
+) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template("page.html").render(
+        run=study.run,
+        level=study.level,
+        answer=answer(study, ranking),
+        growth_answer=_growth_answer(study, found),
+        cells=ranking and counted(ranking.cells, "cell"),
+        unranked=ranking and set(study.policies) - {s.policy for s in ranking.standings},
+        standings=ranking and _standings(ranking),
+        totals=list(_totals(study)) if study.run["log"] else [],
+        by_cell=_best_by_cell(study),
+        growth=found and _growth_table(study, found),
+        thresholds=(GROWS_ABOVE, FLAT_BELOW),
+        pictures=pictures,
+        results=_results(study),
+        skips=Counter((skip["policy"], skip["reason"]) for skip in study.run["skips"]),
+        spec=spec,
+    )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _growth_answer(study: Study, found: list[Growth]) -> str:
+    if not found:
+        return "" if study.run["log"] else "It takes three or more scales to tell if regret grows."
+    verdicts: dict[str, list[str]] = {}
+    for policy in study.policies:
+        own = Counter(growth.verdict for growth in found if growth.place["policy"] == policy)
+        for verdict, count in sorted(own.items(), reverse=True):
+            some = f" (in {count} of {own.total()} cases)" if len(own) > 1 else ""
+            verdicts.setdefault(verdict, []).append(policy + some)
+    parts = [f"{verdict} for {_listed(policies)}" for verdict, policies in verdicts.items()]
+    return f"As the horizon lengthens, regret {'; it '.join(parts)}."
+
+
+def _standings(ranking: Ranking) -> Table:
+    rows = [
+        [
+            s.policy,
+            "best" if s.policy == ranking.best else "worse" if s.told_apart else "can't be told",
+            f"{s.share:.2%}",
+            with_margin(100 * s.shortfall.value, 100 * s.shortfall.high),
+        ]
+        for s in ranking.standings
+    ]
+    return Table(["Policy", "Verdict", "Share of the hindsight", "Points behind"], rows, 2)
+
+
+def _totals(study: Study) -> Iterator[Table]:
+    baseline = study.run["baseline"]
+    over = "first come, first served" if baseline == "greedy" else baseline
+    header = ["Policy", "Total", f"Gain over {over}", f"{study.level} interval", "Share"]
+    for place, cell in groups(study.regret, study.varying):
+        count = int(cell["episodes"].iloc[0])
+        rows = [
+            [
+                row["policy"],
+                readable(count * row["reward"]),
+                readable(count * row["gain"]),
+                " to ".join(
+                    filter(None, (readable(count * row[f"gain_{e}"]) for e in ("low", "high")))
+                ),
+                _percent(row["ratio"]),
+            ]
+            for row in cell.sort_values("reward", ascending=False).to_dict("records")
+        ]
+        rows.append(["Hindsight", readable(count * cell["hindsight"].iloc[0]), "", "", "100%"])
+        yield Table(
+            header, rows, 1, ", ".join(filter(None, [caption(place), counted(count, "episode")]))
+        )
+
+
+def _best_by_cell(study: Study) -> Table | None:
+    if not study.varying or len(study.policies) < 2:
+        return None
+    cells, rows = list(groups(study.episodes, study.varying)), []
+    for place, episodes in cells[:_MOST_RANKED_CELLS]:
+        ranking = rank(study, episodes)
+        rows.append([*map(shown, place.values()), ranking.best, "; ".join(ranking.rivals)])
+    header = [*map(symbol, study.varying), "Best", "Can't be told from it"]
+    title = f"The first {len(rows)} of {len(cells):,}" * (len(rows) < len(cells))
+    return Table(header, rows, len(header), title)
+
+
+def _growth_table(study: Study, found: list[Growth]) -> Table:
+    keys = [*(name for name in study.varying if name != "scale"), "policy"]
+    rows = [
+        [
+            *(shown(g.place[key]) for key in keys),
+            g.verdict,
+            with_margin(g.slope.value, g.slope.high),
+        ]
+        for g in found
+    ]
+    return Table([*map(symbol, keys), "Regret", "Slope"], rows, len(keys) + 1)
+
+
+def _results(study: Study) -> Table:
+    keys = [*study.varying, "policy", *(["tuned"] if study.regret["tuned"].any() else [])]
+    rows = [
+        [
+            *(shown(row[key]) for key in keys),
+            f"{row['episodes']:,}",
+            *(with_margin(row[name], row[f"{name}_high"]) for name in ("reward", "regret", "gain")),
+            _percent(row["ratio"]),
+            readable(row["hindsight"]),
+        ]
+        for row in study.regret.to_dict("records")
+    ]
+    numbers = ["Episodes", "Reward", "Regret", "Gain", "Share", "Hindsight"]
+    return Table([*map(symbol, keys), *numbers], rows, len(keys))
+
+
+def _percent(share: float) -> str:
+    return "" if math.isnan(share) else f"{share:.2%}"

@@ -1,0 +1,66 @@
+"""A result folder's tables, cut to the policies that a report shows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from rabbi_cli.results.folder import Results
+from rabbi_cli.text import shown
+
+_SYMBOLS = {"scale": "k", "traces": "K"}
+
+
+@dataclass(frozen=True)
+class Study:
+    run: dict[str, Any]
+    regret: pd.DataFrame
+    episodes: pd.DataFrame
+    policies: list[str]  #: in the spec's order
+
+    @classmethod
+    def of(cls, results: Results, wanted: Sequence[str]) -> "Study":
+        present = set(results.regret["policy"]) & set(wanted or results.run["policies"])
+        tables = (results.regret, results.episodes)
+        regret, episodes = (table[table["policy"].isin(present)] for table in tables)
+        policies = [label for label in results.run["policies"] if label in present]
+        return cls(results.run, regret, episodes, policies)
+
+    @property
+    def dimensions(self) -> list[str]:
+        """The columns that, with the policy, tell cells apart."""
+        return ["instance", *self.run["sweep"], "scale", "traces"]
+
+    @property
+    def varying(self) -> list[str]:
+        return [name for name in self.dimensions if self.regret[name].nunique() > 1]
+
+    @property
+    def confidence(self) -> float:
+        return self.run["confidence"]
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.confidence:g}%"
+
+
+def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """In the table's order. With nothing to group by, the table is the one group."""
+    if by:
+        for values, rows in table.groupby(list(by), sort=False):
+            yield dict(zip(by, values, strict=True)), rows
+    elif len(table):
+        yield {}, table
+
+
+def symbol(dimension: str) -> str:
+    return _SYMBOLS.get(dimension, dimension)
+
+
+def caption(place: dict[str, Any]) -> str:
+    """Such as `rooms, k = 2, K = inf`."""
+    return ", ".join(
+        value if name == "instance" else f"{symbol(name)} = {shown(value)}"
+        for name, value in place.items()
+    )
