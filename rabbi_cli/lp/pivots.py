@@ -49,13 +49,15 @@ def solve_batch(
         tolerance = 1e-9 + 1e-14 * b.max()
 
         # The cap on pivots is what ends a cycle.
-        for _ in range(100 + 30 * size):
+        for pivots in range(100 + 30 * size):
             for i in range(size):
                 rest[i] = b[i]
             for j in range(columns):
                 answer[j] = top[j] * (side[j] == _UPPER)
-                for e in range(starts[j], starts[j + 1]):
-                    rest[rows[e]] -= entries[e] * answer[j]
+            for j in range(columns):
+                if answer[j] > 0:
+                    for e in range(starts[j], starts[j + 1]):
+                        rest[rows[e]] -= entries[e] * answer[j]
             leaving, excess = -1, 0.0
             for i in range(size):
                 value = 0.0
@@ -68,8 +70,10 @@ def solve_batch(
                 if abs(over) > max(tolerance, abs(excess)):
                     leaving, excess = i, over
             if leaving < 0:
-                certified[k] = _certify(
-                    cost, starts, rows, entries, basic, inverse, side, rest, values, prices, noise
+                _price(cost, basic, inverse, prices)
+                # A basis that hasn't changed passed the second check when it was found.
+                certified[k] = _meets_rows(starts, rows, entries, basic, values, rest) and (
+                    pivots == 0 or _dual_feasible(cost, starts, rows, entries, side, prices, noise)
                 )
                 break
 
@@ -101,6 +105,7 @@ def solve_batch(
             ages[lane] = NO_BASIS
             continue
         for i in range(size):
+            prices[i] = max(prices[i], 0.0)
             if basic[i] < columns:
                 answer[basic[i]] = min(max(values[i], 0.0), top[basic[i]])
     return certified
@@ -219,34 +224,29 @@ def _price(cost: Floats, basic: Ints, inverse: Floats, duals: Floats) -> None:
 
 
 @compiled
-def _certify(
-    cost: Floats,
-    starts: Ints,
-    rows: Ints,
-    entries: Floats,
-    basic: Ints,
-    inverse: Floats,
-    side: Ints,
-    rest: Floats,
-    values: Floats,
-    duals: Floats,
-    noise: float,
+def _meets_rows(
+    starts: Ints, rows: Ints, entries: Floats, basic: Ints, values: Floats, rest: Floats
 ) -> bool:
-    """Check the rows and the signs of the reduced costs against the LP's own data."""
+    """Whether the basic values use up what the other columns leave, by the LP's own data."""
     for i in range(len(basic)):
         for e in range(starts[basic[i]], starts[basic[i] + 1]):
             rest[rows[e]] -= entries[e] * values[i]
     sound = True
     for r in range(len(rest)):
         sound &= abs(rest[r]) <= 1e-9
-    _price(cost, basic, inverse, duals)
+    return sound
+
+
+@compiled
+def _dual_feasible(
+    cost: Floats, starts: Ints, rows: Ints, entries: Floats, side: Ints, duals: Floats, noise: float
+) -> bool:
+    """Whether each reduced cost, worked out afresh, has the sign that its column's side needs."""
+    sound = True
     for j in range(len(cost)):
         margin = cost[j]
         for e in range(starts[j], starts[j + 1]):
             margin -= duals[rows[e]] * entries[e]
-        sound &= ((margin <= noise) | (side[j] == _UPPER)) & (
-            (margin >= -noise) | (side[j] == _LOWER)
-        )
-    for r in range(len(duals)):
-        duals[r] = max(duals[r], 0.0)
+        sound &= (margin <= noise) | (side[j] == _UPPER)
+        sound &= (margin >= -noise) | (side[j] == _LOWER)
     return sound

@@ -49,6 +49,10 @@ class History(ABC):
     def traces(self, episode: int) -> list[tuple[Ints, Ints]]:
         """Each trace's periods and types."""
 
+    def depth(self, episode: int) -> int:
+        """How many traces the episode has."""
+        return 0
+
     def ahead(self, episode: Ints, period: Ints, seen: Ints) -> Floats:
         """[B, n] the demand still to come, when `seen` of this period's requests have gone by."""
         if not seen.any():
@@ -165,6 +169,9 @@ class Sampled(History):
     def traces(self, episode: int) -> list[tuple[Ints, Ints]]:
         periods, types, sources = self._requests(episode)
         return [(periods[sources == k], types[sources == k]) for k in range(self._depth[episode])]
+
+    def depth(self, episode: int) -> int:
+        return int(self._depth[episode])
 
     def _index(self, episode: Ints, period: Ints) -> Ints:
         return self._firsts[episode] + self._marks[episode, period]

@@ -113,6 +113,19 @@ class Problem:
             duration=np.append(self.duration, added.duration),
         )
 
+    def only_types(self, types: Ints) -> "Problem":
+        owner, options = self.options_of(types)
+        return replace(
+            self,
+            types=tuple(self.types[type] for type in types.tolist()),
+            option_names=tuple(self.option_names[option] for option in options.tolist()),
+            owner=owner,
+            reward=self.reward[options],
+            needs=self.needs[options],
+            amounts=self.amounts[options],
+            duration=self.duration[options],
+        )
+
     def scaled(self, scale: int) -> "Problem":
         """Stock that comes back serves a longer horizon as it is, so only other stock grows."""
         capacity = self.capacity if self.reusable else self.capacity * scale

@@ -18,7 +18,7 @@ from rabbi_cli.policies.base import (
     best_margin,
     unsuited,
 )
-from rabbi_cli.policies.scenarios import draw_scenarios
+from rabbi_cli.policies.forecast.forecaster import Forecaster, too_large
 from rabbi_cli.policies.schedule import Schedule
 
 
@@ -29,6 +29,7 @@ class BidPrice(Policy):
         self.problem, self.history = problem, _ = briefing.problem, briefing.history
         self.streams, self.scenarios = briefing.streams, scenarios
         self.lp = StaticLP(problem, briefing.solver)
+        self.forecaster = Forecaster(briefing, smoothing=0)
         resolves = min(resolves, problem.horizon)
         periods = (i * problem.horizon // resolves for i in range(resolves))
         self.schedule = Schedule(periods, briefing.episodes)
@@ -46,9 +47,9 @@ class BidPrice(Policy):
             return self.lp.prices(due.stock, demand, due.episode)
         prices, lanes = np.empty_like(due.stock), np.arange(self.scenarios)
         for row, (episode, period) in enumerate(zip(due.episode, due.period, strict=True)):
-            demand = self.history.demand(episode).since(period)
-            rng = self.streams.child(period).generator(episode)
-            futures = draw_scenarios(demand, self.scenarios, self.history.logged, rng)
+            forecast = self.forecaster.forecast(episode, period)
+            rng = self.streams[episode : episode + 1].child(period).generator(0)
+            futures = forecast.draw(period, self.scenarios, rng)
             stock = np.tile(due.stock[row], (self.scenarios, 1))
             counts = futures.counts(len(self.problem.types))
             prices[row] = self.lp.prices(stock, counts, lanes).mean(axis=0)
@@ -66,9 +67,8 @@ class BidPriceSpec(PolicySpec):
         return BidPrice(briefing, self.resolves, self.scenarios)
 
     def obstacle(self, outline: Outline) -> str | None:
-        if self.scenarios * max(outline.requests, len(outline.problem.reward)) > 5e7:
-            return "its scenarios would hold over 5e7 requests"
-        return unsuited(outline.problem, durations=False)
+        large = too_large(outline, self.scenarios) if self.scenarios else None
+        return unsuited(outline.problem, durations=False) or large
 
     def cost(self, outline: Outline) -> Cost:
         solve = 5 * static_seconds(outline.problem, outline.solver)

@@ -5,10 +5,12 @@ from typing import get_args
 from rabbi_cli.policies.adp import AdpSpec
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.policies.bid_price import BidPriceSpec
+from rabbi_cli.policies.decomposition import DecompositionSpec
 from rabbi_cli.policies.djsw import DjswSpec
 from rabbi_cli.policies.dp import DpSpec
 from rabbi_cli.policies.dual_descent import DualDescentSpec
 from rabbi_cli.policies.greedy import GreedySpec
+from rabbi_cli.policies.lookahead import LookaheadSpec
 from rabbi_cli.policies.rabbi import RabbiSpec
 from rabbi_cli.policies.randomized import RandomizedSpec
 from rabbi_cli.policies.user.adapter import PythonSpec
@@ -19,6 +21,8 @@ AnyPolicySpec = (
     | DpSpec
     | DjswSpec
     | AdpSpec
+    | DecompositionSpec
+    | LookaheadSpec
     | RandomizedSpec
     | BidPriceSpec
     | DualDescentSpec

@@ -55,8 +55,10 @@ def cell_text(value: object) -> str:
 def _header(rows: Iterator[Row], sought: Sought) -> tuple[tuple[int, int], Row | None]:
     best: tuple[tuple[int, int], Row | None] = ((0, 0), None)
     for row in islice(rows, _HEADER_WITHIN):
-        names = [cell.strip() for cell in row[1] if cell.strip()]
-        if (score := (sum(map(sought, names)), len(names))) > best[0]:
+        names = {cell.strip() for cell in row[1]} - {""}
+        hits = sum(map(sought, names))
+        # A title has one cell. Of wider rows with as many hits, the first is the header.
+        if (score := (hits, min(len(names), 2) if hits else len(names))) > best[0]:
             best = score, row
     return best
 

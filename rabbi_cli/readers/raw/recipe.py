@@ -1,6 +1,7 @@
 """The flags of `rabbi import`, which a spec records so that live requests are read the same way."""
 
 import re
+from functools import cache
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -101,8 +102,13 @@ class Recipe(Schema):
 
 def mentions(sql: str, column: str) -> bool:
     """Whether an expression has the column's name outside its strings, other than as a function."""
-    code = re.sub(r"""("[^"]*")|'[^']*'""", r"\1", sql.casefold())
-    return bool(re.search(rf"(?<!\w){re.escape(column.casefold())}(?![\w(])", code))
+    return column.casefold() in _names_in(sql)
+
+
+@cache
+def _names_in(sql: str) -> set[str]:
+    tokens = re.findall(r"""'[^']*'|"((?:[^"]|"")*)"|\d\w*|\w+\(|(\w+)""", sql.casefold())
+    return {quoted.replace('""', '"') or bare for quoted, bare in tokens} - {""}
 
 
 def seconds(length: str) -> int:

@@ -1,0 +1,70 @@
+"""Types borrow from the types that are like them, as far as the data bears that out."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.problem import Problem
+
+_STRENGTHS = 2.0 ** np.arange(-2, 9)[:, None]
+
+
+class Pooling:
+    """Types that use the same stock form a market, in which they rank by reward, as fares do.
+
+    Rates start equal for all types, and are then corrected in turn: for each rank, each rank at
+    each time, each market, each type, and each type at each time. Every correction is shrunk
+    towards none by empirical Bayes, so a structure that isn't there costs little.
+    """
+
+    def __init__(self, problem: Problem, kernel: Floats) -> None:
+        uses = np.column_stack([problem.needs * (problem.amounts > 0), problem.amounts])
+        _, bundle = np.unique(
+            np.column_stack([uses, problem.duration]), axis=0, return_inverse=True
+        )
+        menus = np.where(problem.offered, bundle.ravel()[problem.menu], -1)
+        market = np.unique(menus, axis=0, return_inverse=True)[1].ravel()
+        reward = (problem.reward[problem.menu] * problem.offered).max(axis=1)
+        order, rank = np.lexsort((-reward, market)), np.empty_like(market)
+        rank[order] = np.arange(len(order)) - np.searchsorted(market[order], market[order])
+
+        ranks, markets, types = map(_Groups, (rank, market, np.arange(len(order))))
+        # Scaled so that a weighted count varies about as a Poisson count does.
+        nearby, always = kernel / (kernel**2).sum(axis=1, keepdims=True), np.ones((1, len(kernel)))
+        self._corrections = [
+            (ranks, always),
+            (ranks, nearby),
+            (markets, always),
+            (types, always),
+            (types, nearby),
+        ]
+
+    def shares(self, counts: Floats, expected: Floats) -> Floats:
+        """[bins, n] each type's share of the requests, from its counts and each bin's total."""
+        shares = np.full(counts.shape, 1 / counts.shape[1])
+        for groups, window in self._corrections:
+            seen, foreseen = (window @ groups.sums(x) for x in (counts, expected[:, None] * shares))
+            shares *= _shrunk_ratio(seen, foreseen)[:, groups.of]
+        return shares / shares.sum(axis=1, keepdims=True)
+
+
+class _Groups:
+    def __init__(self, of: Ints) -> None:
+        self.of, self._order = of, np.argsort(of, kind="stable")
+        self._starts = np.searchsorted(of[self._order], np.arange(of.max() + 1))
+
+    def sums(self, values: Floats) -> Floats:
+        return np.add.reduceat(values[:, self._order], self._starts, axis=1)
+
+
+def _shrunk_ratio(seen: Floats, foreseen: Floats) -> Floats:
+    """(seen + a)/(foreseen + a): the posterior mean of a Gamma(a, a) factor on a Poisson count.
+
+    The strength a is weighted by its likelihood, on times far enough apart to be independent.
+    """
+    apart = slice(min(3, len(seen) - 1), None, 8)
+    count, mean, a = seen[apart].ravel(), foreseen[apart].ravel(), _STRENGTHS
+    terms = gammaln(count + a) - gammaln(a) + a * np.log(a) - (count + a) * np.log(mean + a)
+    weights = np.exp((evidence := terms.sum(axis=1)) - evidence.max())
+    strength = np.exp(weights @ np.log(a).ravel() / weights.sum())
+    return (seen + strength) / (foreseen + strength)

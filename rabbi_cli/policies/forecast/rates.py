@@ -1,0 +1,64 @@
+"""An estimate of demand, and the futures that can be drawn from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints, offsets
+from rabbi_cli.model.history import Demand
+from rabbi_cli.model.streams import pick
+from rabbi_cli.model.traces import Traces
+
+#: The most periods × types, or scenarios × requests, that a policy may hold for an episode.
+MAX_TABLE = 3 * 10**7
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Period t expects rates[row[t], a] requests of the type types[a]."""
+
+    row: Ints
+    types: Ints
+    rates: Floats
+    #: Whether a period may hold any number of requests, as in a log.
+    poisson: bool
+    #: What to multiply the rewards of future requests by.
+    drift: float = 1.0
+
+    @classmethod
+    def unsmoothed(cls, demand: Demand, horizon: int, poisson: bool) -> "Forecast":
+        types, column = np.unique(demand.types, return_inverse=True)
+        periods, place = np.unique(demand.periods, return_inverse=True)
+        rates = np.zeros((len(periods) + 1, len(types)))
+        rates[place, column] = demand.rates
+        row = np.full(horizon, len(periods))
+        row[periods] = np.arange(len(periods))
+        return cls(row, types, rates, poisson)
+
+    def totals(self, since: int) -> Floats:
+        """The requests expected in each period from `since` on."""
+        return self.rates.sum(axis=1)[self.row[since:]]
+
+    def remaining(self, since: int, type_count: int) -> Floats:
+        """[n] the requests of each type expected from `since` on."""
+        periods = np.bincount(self.row[since:], minlength=len(self.rates))
+        return np.bincount(self.types, periods @ self.rates, type_count)
+
+    def demand(self, since: int) -> Demand:
+        rates = self.rates[self.row[since:]]
+        periods, column = np.divmod(np.flatnonzero(rates), max(1, len(self.types)))
+        return Demand(periods + since, self.types[column], rates[periods, column])
+
+    def draw(self, since: int, count: int, rng: np.random.Generator) -> Traces:
+        """Scenarios for the periods from `since` on."""
+        row, totals = self.row[since:], self.totals(since)
+        if self.poisson:
+            sizes = rng.poisson(totals, (count, len(row)))
+        else:
+            sizes = rng.random((count, len(row))) < totals
+        periods = np.repeat(np.tile(np.arange(len(row)), count), sizes.ravel())
+        shares = self.rates / np.maximum(self.rates.sum(axis=1, keepdims=True), 1e-100)
+        column = np.minimum(
+            pick(shares, row[periods], rng.random(len(periods))), len(self.types) - 1
+        )
+        return Traces(offsets(sizes.sum(axis=1)), periods + since, self.types[column])
