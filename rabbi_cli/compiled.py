@@ -1,14 +1,14 @@
 """Numba's settings for the few kernels that need it. Import a kernel's module where it is used."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
 
-Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 
-def compiled(function: Kernel) -> Kernel:
+def compiled(function: Callable[..., Result]) -> Callable[..., Result]:
     """Compile on first use, and keep the machine code if there is a folder to keep it in.
 
     Numba notices changes to a kernel's own file only, so a kernel calls none in another file.

@@ -8,7 +8,7 @@ Keys = tuple[str | int, ...]
 
 
 class InputError(ValueError):
-    """The user's input is wrong. The message names the place and the cause; the exit status is 2."""
+    """The input is wrong. The message names the place and the cause; the exit status is 2."""
 
 
 class RunError(RuntimeError):

@@ -154,7 +154,7 @@ class Schema(pydantic.BaseModel):
         return {
             key: value
             for key, value in block.items()
-            if known[key].is_required() or not is_null(value) or key == "label" and value
+            if known[key].is_required() or not is_null(value) or (key == "label" and value)
         }
 
 

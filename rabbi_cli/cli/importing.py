@@ -106,7 +106,7 @@ def _summary(log: "RawLog") -> Iterator[str]:
         yield f"Rows that {oddity}: {len(lines):,} (first at line {lines[0]})."
     for pool, capacity in pool_capacities(log).items():
         of = f" of {pool}" if pool else ""
-        yield f"Peak use{of}: {peak_use(log, pool).real:,}, against a capacity of {figure(capacity)}."
+        yield f"Peak use{of}: {peak_use(log, pool).real:,}; its capacity is {figure(capacity)}."
     if log.recipe.timezone:
         yield f"Episodes and periods are on the clock of {log.recipe.timezone} (see --timezone)."
     yield "A request's reward and duration count as known on arrival."

@@ -60,7 +60,7 @@ class Requests:
         )
 
     def label(self, given: Any) -> Label:
-        """An episode's one label. None stands for the episode after a log's last, if it has none."""
+        """An episode's one label. The episode after a log's last may have none."""
         if self._log is None:
             text = "0" if given is None else cell_text(given)
             if not text.isdecimal() or len(text) > 18:

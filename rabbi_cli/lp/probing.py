@@ -56,7 +56,7 @@ class ProbingLP:
         """For each request, its type's accepts and probes [B, 2], and Z of its type [B]."""
         x, total = self._plan(step, history, count_current)
         row, n = np.arange(len(step))[:, None], len(self._chances)
-        return x[row, step.type[:, None] + [0, n]], total
+        return x[row, step.type[:, None] + np.array([0, n])], total
 
     def planned_after_probe(
         self, step: Step, history: History, count_current: bool, outcome: Ints

@@ -65,7 +65,7 @@ class ScaledSolver:
         return Solution(x, duals * self._scale)
 
     def __deepcopy__(self, memo: object) -> "ScaledSolver":
-        """Copies of a policy share their solver: its state is a warm start and changes no answer."""
+        """Copies of a policy share their solver: its warm start changes no answer."""
         return self
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from rabbi_cli.lp.objective import perturbed
 from rabbi_cli.lp.program import Program
 from rabbi_cli.lp.solver import ScaledSolver, SolverName
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.arrays import Floats, sums_by
 from rabbi_cli.model.history import Demand, History, share_left
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.step import Step
@@ -85,7 +85,7 @@ class _Model:
         if not self._still_optimal(rhs, upper):
             x, duals = self._solver.solve(rhs[None], upper[None], _ONLY_LANE)
             self._x, self._duals = x[0], duals[0]
-        return np.bincount(program.option, self._x, self._options)
+        return sums_by(program.option, self._x, self._options)
 
     def _still_optimal(self, rhs: Floats, upper: Floats) -> bool:
         """Whether the last duals prove the last plan, cut to the new bounds, optimal."""

@@ -20,3 +20,8 @@ def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
 def offsets(lengths: Ints | list[int]) -> Ints:
     """Where rows of these lengths start when laid end to end, and where the last one stops."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def sums_by(index: Ints, values: Floats, size: int) -> Floats:
+    """[size] the sum of the values at each index."""
+    return np.bincount(index.ravel(), values.ravel(), size).astype(float, copy=False)

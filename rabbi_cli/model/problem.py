@@ -7,7 +7,7 @@ from itertools import count, islice
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets, spans
+from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets, spans, sums_by
 
 FOREVER = 2**40
 REJECT = -1
@@ -185,4 +185,4 @@ class Problem:
         rows, d = len(served), len(self.resources)
         places = np.arange(rows)[:, None, None] * d + self.needs
         taken = served[:, :, None] * self.amounts
-        return np.bincount(places.ravel(), taken.ravel(), rows * d).reshape(rows, d)
+        return sums_by(places, taken, rows * d).reshape(rows, d)

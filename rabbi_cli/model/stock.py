@@ -42,7 +42,7 @@ class Stock:
         return self._amount(change.cumsum(axis=0))
 
     def fits(self, episode: Ints, options: Ints) -> Bools:
-        """[B, p] whether each option fits. Held stock only comes back, so now is all that counts."""
+        """[B, p] whether each option fits. Held stock only comes back, so only now counts."""
         free = self._free[episode[:, None, None], self._problem.needs[options]]
         return (self._grains[options] <= free + _SLACK).all(axis=2)
 

@@ -44,9 +44,9 @@ class Traces:
         starts = offsets(self.lengths[chosen])
         return Traces(starts, self.periods[requests], self.types[requests], rewards)
 
-    def counts(self, type_count: int) -> Ints:
+    def counts(self, type_count: int) -> Floats:
         """[episodes, n] how many requests of each type came."""
-        return count_types(self.types, self.starts, type_count)
+        return count_types(self.types, self.starts, type_count).astype(float)
 
 
 def count_types(types: Ints, starts: Ints, type_count: int) -> Ints:

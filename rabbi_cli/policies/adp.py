@@ -21,7 +21,7 @@ from rabbi_cli.policies.base import (
 
 
 class Adp(Policy):
-    """Serve with the largest g_o(t) = r_o − Σ_i a_oi·[v_i(t+1) − v_i(t+l_o)] that fits, if g ≥ 0."""
+    """Serve with the largest g_o = r_o − Σ_i a_oi·[v_i(t+1) − v_i(t+l_o)] that fits, if g ≥ 0."""
 
     remembers = False
 

@@ -30,7 +30,7 @@ class Futures(ABC):
 
     @abstractmethod
     def _values(self, step: Step, row: int, options: Ints, first: Ints) -> Floats:
-        """[1 + options, futures] after rejecting and after each option, from `first` requests on."""
+        """[1 + options, futures] after rejecting and after each option, from `first` on."""
 
 
 class ValueLPs:
@@ -56,7 +56,7 @@ class SolvedFutures(Futures):
             np.searchsorted(forecast.types, drawn.types),
             drawn.starts[:-1],
         )
-        self._counts = drawn.counts(len(problem.types))[:, forecast.types] * 1.0
+        self._counts = drawn.counts(len(problem.types))[:, forecast.types]
 
     def _values(self, step: Step, row: int, options: Ints, first: Ints) -> Floats:
         actions, futures = len(options) + 1, len(first)

@@ -41,7 +41,7 @@ class Lookahead(Policy):
 
     def decide(self, step: Step) -> Decision:
         cost = np.full(step.options.shape, np.inf)
-        for row in np.flatnonzero(step.fits.any(axis=1)):
+        for row in np.flatnonzero(step.fits.any(axis=1)).tolist():
             episode, fits = int(step.episode[row]), step.fits[row]
             if step.number[row] >= self.next_draw[episode]:
                 self._draw(episode, int(step.period[row]), int(step.number[row]))

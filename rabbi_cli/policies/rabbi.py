@@ -39,9 +39,9 @@ class Rabbi(Policy):
     def scores(self, step: Step) -> tuple[Floats, Floats]:
         """Each action's score, and the type's demand. A request that nothing fits needs no LP."""
         planned, demand = np.zeros(step.options.shape), np.zeros(len(step))
-        if (open := step.fits.any(axis=1) | self.explain).any():
-            asked = step if open.all() else step.only(open)
-            planned[open], demand[open] = self.lp.planned(asked, self.history, self.count_current)
+        if len(rows := np.flatnonzero(step.fits.any(axis=1) | self.explain)):
+            asked = step if len(rows) == len(step) else step.only(rows)
+            planned[rows], demand[rows] = self.lp.planned(asked, self.history, self.count_current)
         return np.column_stack([planned, demand - planned.sum(axis=1)]), demand
 
     def keep(self, step: Step, outcome: Ints) -> Bools:

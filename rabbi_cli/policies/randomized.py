@@ -30,7 +30,7 @@ class Randomized(Policy):
 
     def decide(self, step: Step) -> Decision:
         planned, demand = self._planned(step)
-        chances = planned / np.maximum(demand, 1e-100)[:, None]
+        chances: Floats = planned / np.maximum(demand, 1e-100)[:, None]
         if self.remembers:
             chances = self._rounded(chances, self.schedule.stage[step.episode])
         uniform = self.streams[step.episode].at(step.number)

@@ -8,7 +8,7 @@ from rabbi_cli.model.step import Step
 
 
 class Schedule:
-    """Periods in which a plan is due. It is made at the next request, when the stock is the same."""
+    """Periods in which a plan is due. It is made at the next request, with the same stock."""
 
     def __init__(self, periods: Iterable[int], episodes: int) -> None:
         self.periods = np.array(sorted(set(periods)))

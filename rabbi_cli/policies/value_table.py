@@ -44,13 +44,13 @@ class ValueTable:
     def loss(self, step: Step) -> Floats:
         """[B, p] V_{t+1}(S) − V_{t+1}(S − a_o); infinite for an option that doesn't fit."""
         block, offset = np.divmod(step.period, self._length)
-        for row in np.flatnonzero(block != self._block[step.episode]):
+        for row in np.flatnonzero(block != self._block[step.episode]).tolist():
             self._enter(step.episode[row], block[row])
         levels = np.clip(np.floor(step.stock + 1e-9) - self._unused, 0, self._shape - 1)
         state = (levels.astype(np.int64) @ self._strides)[:, None]
         after = np.maximum(state - self._drops[step.options], 0)
-        slot, row = self._slot[step.episode, None], offset[:, None] + 1
-        loss = self._slots[slot, row, state] - self._slots[slot, row, after]
+        slot, later = self._slot[step.episode, None], offset[:, None] + 1
+        loss = self._slots[slot, later, state] - self._slots[slot, later, after]
         return np.where(step.fits, loss, np.inf)
 
     def _enter(self, episode: int, block: int) -> None:

@@ -25,7 +25,8 @@ class _Lines:
         return InputError(f"{self._path}:{self._number}: {cause}")
 
     def words(self) -> list[str]:
-        for self._number, line in self._rest:
+        for number, line in self._rest:
+            self._number = number
             if words := line.split("#")[0].replace("[", " ").replace("]", " ").split():
                 return words
         return []

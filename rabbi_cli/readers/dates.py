@@ -75,8 +75,9 @@ def shared_order(columns: Iterable[Dates]) -> bool | None:
 def _readings(text: str) -> tuple[float, float, float]:
     seconds, offset = 0.0, np.nan
     if time := _TIME.search(text):
-        hour, minute, second, half, utc, sign, hours, minutes = time.groups("")
-        hour, minute, second = int(hour), int(minute or 0), float(second.replace(",", ".") or 0)
+        hour, minute = int(time[1]), int(time[2] or 0)
+        second = float((time[3] or "0").replace(",", "."))
+        half, utc, sign, hours, minutes = time.groups()[3:]
         if hour > (12 if half else 24) or minute > 59 or second >= 61:
             return np.nan, np.nan, np.nan
         hour = hour % 12 + 12 * (half == "p") if half else hour

@@ -38,7 +38,7 @@ def escape(text: str) -> str:
 def _character(character: str) -> str:
     if character in _SPECIAL:
         return _SPECIAL[character]
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     latin = base.isascii() and len(accents) == 1 and accents[0] in _ACCENTS and character < "ž"
     if character.isascii() or latin or character in "ßæÆøØłŁœŒž€£–—":
         return character

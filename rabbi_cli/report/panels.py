@@ -1,6 +1,7 @@
 """One panel of a figure."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ def _positions(axes: Axes, values: list[float | str], axis: str) -> dict[float |
         positions = {value: place for place, value in enumerate(ordered)}
     ticks = list(positions)[:: -(-len(positions) // _MOST_TICKS)]
     labels = [textwrap.fill(shown(tick), 24, max_lines=2) for tick in ticks]
-    slanted = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 32 else {}
+    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 32 else {}
     axes.set_xticks([positions[tick] for tick in ticks], labels, **slanted)
     return positions
 

@@ -49,7 +49,8 @@ def _write_report(
     results = load_results(folder)
     study = Study.of(results, policies)
     ranking = rank(study, study.episodes) if study.policies else None
-    found, pictures, figures = growths(study), [], {}
+    found, pictures = growths(study), []
+    figures: dict[str, bytes] = {}
     with styled(style):
         for plot in plots(study) if study.policies else ():
             drawn = {kind: _drawn(plot.figure, kind) for kind in {"png", *formats}}

@@ -40,7 +40,7 @@ def open_cluster(address: str) -> Iterator[Executor]:
 
 
 def _run_on(client: Any, tasks: Sequence[Task]) -> Finished:
-    """The scheduler gives a dead worker's tasks to others, and gives up on one that kills several."""
+    """The scheduler hands a dead worker's tasks on, and gives up on one that kills several."""
     from distributed import as_completed
 
     waiting, running, finishing = iter(tasks), {}, as_completed(loop=client.loop)

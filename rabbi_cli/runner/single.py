@@ -20,7 +20,7 @@ def pick_cell(
     scale: int | None = None,
     traces: float | str | None = None,
 ) -> Cell:
-    """What isn't named is the spec's only one; for the scale its smallest, and for K its largest."""
+    """What isn't named is the spec's only one, its smallest scale or its largest K."""
     instance = _one(spec, "instance", instance, (variant.instance for variant in spec.variants))
     variant, *others = (variant for variant in spec.variants if variant.instance == instance)
     if others:

@@ -8,7 +8,7 @@ from rabbi_cli.lp.probing import ProbingLP
 from rabbi_cli.lp.program import MAX_ENTRIES, Program, timed_entries
 from rabbi_cli.lp.solver import solve_once, solve_whole
 from rabbi_cli.lp.static import StaticLP
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.history import Demand, Expected
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
@@ -35,11 +35,11 @@ def fluid(setting: Setting) -> float:
     return _optimum(setting, demand, np.full(len(demand.rates), np.nan), whole=False)
 
 
-def _on_counts(setting: Setting, counts: Floats | Ints) -> Floats:
+def _on_counts(setting: Setting, counts: Floats) -> Floats:
     problem, lanes = setting.problem, np.zeros(len(counts), np.int64)
     stock = np.tile(problem.capacity, (len(counts), 1))
     if problem.hidden is not None:
-        return ProbingLP(problem, setting.solver, exact=True).value(stock, counts * 1.0, lanes)
+        return ProbingLP(problem, setting.solver, exact=True).value(stock, counts, lanes)
     # An episode that lacks the largest rewards is solved in the unit of those that it has.
     rewards = problem.reward * _possible(problem)
     present = counts[:, problem.owner] > 0
@@ -50,7 +50,7 @@ def _on_counts(setting: Setting, counts: Floats | Ints) -> Floats:
         chosen = ranks == rank
         objective = rewards * present[chosen].any(axis=0)
         lp = StaticLP(problem, setting.solver, objective / unit_of(objective))
-        values[chosen] = lp.value(stock[chosen], counts[chosen] * 1.0, lanes[chosen])
+        values[chosen] = lp.value(stock[chosen], counts[chosen], lanes[chosen])
     return values
 
 

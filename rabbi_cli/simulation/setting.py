@@ -1,4 +1,4 @@
-"""One instance at one scale: its problem, and where each episode's requests and history come from."""
+"""One instance at one scale: its problem, and the source of each episode's requests and history."""
 
 import math
 from collections.abc import Sequence

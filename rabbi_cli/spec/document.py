@@ -43,7 +43,7 @@ def adopt(spec: Mapping[str, Any]) -> Block:
             value = value.tolist()
         if not isinstance(value, Mapping | list | tuple | range):
             return str(value) if isinstance(value, PurePath) else value
-        node = Block() if isinstance(value, Mapping) else Items()
+        node: Any = Block() if isinstance(value, Mapping) else Items()
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
             node.put(str(key) if isinstance(node, Block) else key, tree(item, depth + 1), None)
         return node

@@ -22,6 +22,7 @@ Edit = tuple[str, Any, Place]
 
 def edited(node: Any, key: str, value: Any, place: Place) -> Any:
     """A copy of the tree with a dotted key set. A policy goes by its index, label or kind."""
+    at: Any
     if isinstance(node, Items):
         node, (head, _, rest) = Items(node), key.partition(".")
         at = _index(node, head)
@@ -30,8 +31,8 @@ def edited(node: Any, key: str, value: Any, place: Place) -> Any:
         node = Block(node) if isinstance(node, Block) else _as_block(node, key, place)
         # A key of the document may have dots of its own, as a sweep's have.
         heads = [known for known in node if f"{key}.".startswith(f"{known}.")]
-        at = max(heads, key=len, default=key.partition(".")[0])  # type: ignore[arg-type]
-        child, known_place, rest = node.get(at), node.places.get(at, place), key[len(at) + 1 :]  # type: ignore[arg-type]
+        at = max(heads, key=len, default=key.partition(".")[0])
+        child, known_place, rest = node.get(at), node.places.get(at, place), key[len(at) + 1 :]
     if rest:
         node.put(at, edited(child, rest, value, place), known_place)
     else:

@@ -4,6 +4,7 @@ Unquoted text stays `Plain` text here, so that the schema decides what `010`, `n
 The tree is built from the parser's events, which lets the limits hold before any work is done.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +16,7 @@ from rabbi_cli.fields import Plain, natural
 from rabbi_cli.spec.document import MAX_DEPTH, MAX_NODES, Block, Items
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_TAGS = {f"tag:yaml.org,2002:{name}" for name in "str int float bool null seq map".split()}
+_TAGS = re.compile(r"tag:yaml.org,2002:(str|int|float|bool|null|seq|map)")
 
 
 @dataclass
@@ -58,8 +59,8 @@ class _Builder:
 
     def build(self, text: str) -> Any:
         for event in yaml.parse(text, _LOADER):
-            line = event.start_mark.line + 1
-            if (tag := getattr(event, "tag", None)) and tag not in _TAGS:
+            line = event.start_mark.line + 1 if event.start_mark else 1
+            if (tag := getattr(event, "tag", None)) and not _TAGS.fullmatch(tag):
                 raise self._error(line, f"the tag {tag} isn't supported")
             if isinstance(event, yaml.ScalarEvent):
                 quoted = event.style or (tag or "").endswith("str")
@@ -134,7 +135,7 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
 
 def _text(dumper: _Dumper, text: str) -> yaml.Node:
-    """Plain text is written as it was. Other text gets quotes if it would read as something else."""
+    """Plain text is written as it was. Other text gets quotes if it would read otherwise."""
     if isinstance(text, Plain):
         tag = dumper.resolve(yaml.ScalarNode, str(text), (True, False))
         return dumper.represent_scalar(tag, str(text) or "null")

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.arrays import Floats, sums_by
 from rabbi_cli.model.step import Step
 from rabbi_cli.policies.base import Briefing, Outline
 from rabbi_cli.policies.forecast.rates import MAX_TABLE, Forecast
@@ -52,7 +52,7 @@ class Forecaster:
             return Forecast.unsmoothed(demand, horizon, history.logged)
         seen, depth = self._seen[episode], max(1, history.depth(episode))
         cells = self._bin[demand.periods] * seen.shape[1] + demand.types
-        past = np.bincount(cells, demand.rates * depth, seen.size).reshape(seen.shape)
+        past = sums_by(cells, demand.rates * depth, seen.size).reshape(seen.shape)
         elapsed = np.bincount(self._bin[:period], minlength=len(seen))
         counts, exposure = past + seen, depth * self._widths + elapsed
         smoother = self._kernel / (self._kernel @ exposure)[:, None]
@@ -73,7 +73,7 @@ class Forecaster:
 
     @cached_property
     def _log_prices(self) -> Floats:
-        """[n] the logarithm of what a type pays for a unit, and for each period that it holds it."""
+        """[n] the logarithm of what a type pays for one unit and one period."""
         problem, option = self._problem, self._problem.menu[:, 0]
         size = problem.amounts.sum(axis=1) * np.minimum(problem.duration, problem.horizon)
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, offsets
+from rabbi_cli.model.arrays import Floats, Ints, offsets, sums_by
 from rabbi_cli.model.history import Demand
 from rabbi_cli.model.streams import pick
 from rabbi_cli.model.traces import Traces
@@ -42,7 +42,7 @@ class Forecast:
     def remaining(self, since: int, type_count: int) -> Floats:
         """[n] the requests of each type expected from `since` on."""
         periods = np.bincount(self.row[since:], minlength=len(self.rates))
-        return np.bincount(self.types, periods @ self.rates, type_count)
+        return sums_by(self.types, periods @ self.rates, type_count)
 
     def demand(self, since: int) -> Demand:
         rates = self.rates[self.row[since:]]
@@ -55,7 +55,7 @@ class Forecast:
         if self.poisson:
             sizes = rng.poisson(totals, (count, len(row)))
         else:
-            sizes = rng.random((count, len(row))) < totals
+            sizes = (rng.random((count, len(row))) < totals).astype(np.int64)
         periods = np.repeat(np.tile(np.arange(len(row)), count), sizes.ravel())
         shares = self.rates / np.maximum(self.rates.sum(axis=1, keepdims=True), 1e-100)
         column = np.minimum(

@@ -62,7 +62,7 @@ class ProblemView:
         self._problem, self._lp, self._lane = problem, StaticLP(problem, solver), np.array([0])
 
     def solve(self, stock: ArrayLike, demand: ArrayLike) -> Plan:
-        """LP(stock, demand), as the built-in policies solve it. It takes no account of durations."""
+        """LP(stock, demand), as the built-in policies solve it. It ignores durations."""
         stock = _checked(stock, "stock", len(self.resources))
         demand = _checked(demand, "demand", len(self.types))
         return Plan(self._problem, self._lp, (stock, demand, self._lane))

@@ -51,8 +51,8 @@ class Recipe(Schema):
         if self.duration_unit and not self.duration:
             raise Fault("it needs --duration", "duration_unit")
         for key in ("episode", "period", "duration_unit"):
-            if getattr(self, key) and not seconds(getattr(self, key)):
-                cause = f"expected a length such as 15min, 1h, day, week or 28d, not {getattr(self, key)!r}"
+            if (length := getattr(self, key)) and not seconds(length):
+                cause = f"expected a length such as 15min, 1h, day, week or 28d, not {length!r}"
                 raise Fault(cause, key)
         if seconds(self.episode) % seconds(self.period):
             raise Fault(f"an episode ({self.episode}) must be a whole number of periods", "period")

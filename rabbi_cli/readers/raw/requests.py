@@ -109,7 +109,7 @@ class Fields:
             for first in np.sort(firsts)
         ]
         # Bins narrower than six digits share a name, and so a type.
-        distinct_kinds = {kind: None for kind in kinds}
+        distinct_kinds = dict.fromkeys(kinds)
         places = {kind: place for place, kind in enumerate(distinct_kinds)}
         rank = np.argsort(np.argsort(firsts))
         return np.array([places[kind] for kind in kinds])[rank[key]], list(places)
@@ -119,7 +119,7 @@ def _periods_held(values: Values, recipe: Recipe, start: Times) -> Floats:
     """Rounded up. Nights are counted on the clock, and shorter periods by the time that passes."""
     if recipe.end:
         end, daily = values.times(recipe.end), seconds(recipe.period) >= seconds("day")
-        length = end.clock - start.clock if daily else end.instant - start.instant
+        length: Floats = end.clock - start.clock if daily else end.instant - start.instant
     elif recipe.duration:
         length = values.lengths(recipe.duration)
     else:

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+FIGURES := fig1 fig2 fig2_scaling fig3 packing matching assignment probing markov mixture
+
+.PHONY: run figures test lint bench
+
+# Figure 1 of the paper, and its report.
+run: $(VENV)/.installed
+	$(BIN)/rabbi run configs/fig1.yaml
+	$(BIN)/rabbi report results/fig1
+
+# Every config that needs no outside data.
+figures: $(VENV)/.installed
+	$(BIN)/rabbi run $(FIGURES:%=configs/%.yaml)
+	$(BIN)/rabbi report results/
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.speed
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev,dask]"
+	touch $@
