@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import NamedTuple
 
 Keys = tuple[str | int, ...]
 
@@ -13,6 +14,13 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Valid work failed while it ran. The exit status is 1."""
+
+
+class Failure(NamedTuple):
+    """Why a task failed, as data that crosses any kind of connection."""
+
+    cause: str
+    episode: int | None = None  #: the one that failed, where that is known
 
 
 class Fault(Exception):

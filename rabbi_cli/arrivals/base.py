@@ -10,7 +10,7 @@ from rabbi_cli.fields import Schema, in_order
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.streams import Streams, pick
 
-_BLOCK = 2**18
+_BLOCK = 2**16
 #: How far from 1 probabilities that were rounded by hand may sum.
 _ROUNDING = 0.01 + 1e-12
 

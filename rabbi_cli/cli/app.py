@@ -73,9 +73,12 @@ def run(
 ) -> None:
     """Run experiments and write their regret tables. Finished work is kept and resumed."""
     with exit_status():
-        from rabbi_cli.cli.running import run_specs
+        from rabbi_cli.runner.executors import open_executor, usable_cores
 
-        run_specs(specs, settings or [], out, workers, scheduler, fresh)
+        with open_executor(usable_cores() if workers is None else workers, scheduler) as executor:
+            from rabbi_cli.cli.running import run_specs
+
+            run_specs(specs, settings or [], out, executor, fresh)
 
 
 @app.command()

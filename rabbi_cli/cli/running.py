@@ -11,7 +11,7 @@ from pathlib import Path
 from rabbi_cli.cli.console import print_table, progress_bar, say
 from rabbi_cli.errors import InputError
 from rabbi_cli.results.folder import Results
-from rabbi_cli.runner.executors import open_executor, usable_cores
+from rabbi_cli.runner.executors import Executor
 from rabbi_cli.runner.grid import Grid, make_grid
 from rabbi_cli.runner.replay import replay
 from rabbi_cli.runner.run import check_solver, run_grid
@@ -33,12 +33,7 @@ def load_grids(paths: list[Path], settings: list[str]) -> list[tuple[Spec, Grid]
 
 
 def run_specs(
-    paths: list[Path],
-    settings: list[str],
-    out: Path,
-    workers: int | None,
-    scheduler: str | None,
-    fresh: bool,
+    paths: list[Path], settings: list[str], out: Path, executor: Executor, fresh: bool
 ) -> None:
     grids = load_grids(paths, settings)
     named: dict[str, Spec] = {}
@@ -48,14 +43,13 @@ def run_specs(
                 f"{first.source} and {spec.source} are both named {spec.name!r}, and would share "
                 "a result folder"
             )
-    with open_executor(usable_cores() if workers is None else workers, scheduler) as executor:
-        for spec, grid in grids:
-            started = time.monotonic()
-            with progress_bar(spec.name) as progress:
-                results = run_grid(spec, grid, out, executor, fresh, progress)
-            _print_summary(results)
-            took = f"{counted(len(grid.cells), 'cell')} in {time.monotonic() - started:.1f} s"
-            say(f"{spec.name}: {took}. Next: rabbi report {shlex.quote(str(results.folder))}")
+    for spec, grid in grids:
+        started = time.monotonic()
+        with progress_bar(spec.name) as progress:
+            results = run_grid(spec, grid, out, executor, fresh, progress)
+        _print_summary(results)
+        took = f"{counted(len(grid.cells), 'cell')} in {time.monotonic() - started:.1f} s"
+        say(f"{spec.name}: {took}. Next: rabbi report {shlex.quote(str(results.folder))}")
 
 
 def _print_summary(results: Results) -> None:

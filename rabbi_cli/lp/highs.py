@@ -27,6 +27,7 @@ class Highs:
         if not whole:
             self._highs.setOptionValue("presolve", "off")
         self._highs.passModel(lp)
+        self._warm = False
 
     def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
@@ -39,6 +40,10 @@ class Highs:
                     raise RunError(f"HiGHS stopped without a proved optimum ({status})")
             solution = self._highs.getSolution()
             x[row], duals[row] = solution.col_value, solution.row_dual
+            if not self._warm:
+                # A few pivots from the last optimum take less time than perturbing the costs.
+                self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
+                self._warm = True
         return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
 
     def _set_bounds(self, rhs: Floats, upper: Floats) -> None:

@@ -50,6 +50,8 @@ class Program:
 
     def bounds(self, stock: Floats, demand: Floats) -> tuple[Floats, Floats]:
         """A solver's rhs and upper, from the stock in each capacity row and demand in each cell."""
+        if not len(self.shared_cells) and len(self.cell) == demand.shape[-1]:
+            return stock, demand.astype(float)
         rhs = np.concatenate([stock, demand[..., self.shared_cells]], axis=-1)
         return rhs, demand.take(self.cell, axis=-1).astype(float, copy=False)
 

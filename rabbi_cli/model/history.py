@@ -78,7 +78,7 @@ class Expected(History):
         np.cumsum(rates[::-1], axis=0, out=self._remaining[-2::-1])
 
     def remaining(self, episode: Ints, period: Ints) -> Floats:
-        return self._remaining[period]
+        return self._remaining.take(period, axis=0)
 
     def within(self, episode: Ints, period: Ints) -> Floats:
         return self._rates[period]
@@ -113,6 +113,7 @@ class Sampled(History):
         # Whole counts from each cursor on: they follow the periods asked for, and never drift.
         self._cursor = self._firsts[:-1].copy()
         self._counts = count_types(types, self._firsts, type_count)
+        self._averages = bool((depth > 1).any())
 
     @classmethod
     def empty(cls, episodes: int, horizon: int, type_count: int) -> "Sampled":
@@ -151,15 +152,15 @@ class Sampled(History):
         cursor, target = self._cursor[episode], self._index(episode, period)
         row, passed = spans(np.minimum(cursor, target), np.maximum(cursor, target))
         places = episode[row] * self._type_count + self._types[passed]
-        np.add.at(self._counts.ravel(), places, np.sign(cursor - target)[row])
+        np.add.at(self._counts.ravel(), places, np.sign(cursor - target)[row].astype(float))
         self._cursor[episode] = target
-        return self._counts[episode] / np.maximum(self._depth[episode, None], 1)
+        return self._mean(self._counts.take(episode, axis=0), episode)
 
     def within(self, episode: Ints, period: Ints) -> Floats:
         n = self._type_count
         row, requests = spans(self._index(episode, period), self._index(episode, period + 1))
         counts = np.bincount(row * n + self._types[requests], minlength=len(episode) * n)
-        return counts.reshape(-1, n) / np.maximum(self._depth[episode, None], 1)
+        return self._mean(counts.reshape(-1, n).astype(float), episode)
 
     def demand(self, episode: int) -> Demand:
         periods, types, _ = self._requests(episode)
@@ -172,6 +173,9 @@ class Sampled(History):
 
     def depth(self, episode: int) -> int:
         return int(self._depth[episode])
+
+    def _mean(self, counts: Floats, episode: Ints) -> Floats:
+        return counts / np.maximum(self._depth[episode, None], 1) if self._averages else counts
 
     def _index(self, episode: Ints, period: Ints) -> Ints:
         return self._firsts[episode] + self._marks[episode, period]

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 
 
@@ -24,15 +26,16 @@ class Step:
         return len(self.episode)
 
     def only(self, rows: Bools | Ints) -> "Step":
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         return Step(
             self.episode[rows],
             self.number[rows],
             self.period[rows],
             self.seen[rows],
             self.type[rows],
-            self.options[rows],
-            self.fits[rows],
-            self.stock[rows],
+            self.options.take(rows, axis=0),
+            self.fits.take(rows, axis=0),
+            self.stock.take(rows, axis=0),
             self.outlook,
         )
 

@@ -19,7 +19,9 @@ class Stock:
         self._free = np.tile((problem.capacity / self._grain).astype(np.int64), (episodes, 1))
         self._problem = problem
         grains = np.floor(problem.amounts / self._grain[problem.needs])
-        self._grains = np.minimum(grains, 2.0**62).astype(np.int64)
+        # [q, m], since NumPy is slow along a short last axis.
+        self._grains = np.minimum(grains, 2.0**62).astype(np.int64).T.copy()
+        self._needs = problem.needs.T.copy()
         self._now = np.zeros(episodes, np.int64)
         # What comes back in period t waits in row t mod `_ring`.
         self._ring = self.ring_size(problem)
@@ -31,7 +33,7 @@ class Stock:
 
     def level(self, episode: Ints) -> Floats:
         """[B, d] what is free."""
-        return self._amount(self._free[episode])
+        return self._amount(self._free.take(episode, axis=0))
 
     def outlook(self, episode: int, periods: int) -> Floats:
         """[periods, d] what will be free from now on if nothing more is taken."""
@@ -43,8 +45,8 @@ class Stock:
 
     def fits(self, episode: Ints, options: Ints) -> Bools:
         """[B, p] whether each option fits. Held stock only comes back, so only now counts."""
-        free = self._free[episode[:, None, None], self._problem.needs[options]]
-        return (self._grains[options] <= free + _SLACK).all(axis=2)
+        places = self._needs.take(options, axis=1) + (episode * self._free.shape[1])[:, None]
+        return (self._grains.take(options, axis=1) <= self._free.take(places) + _SLACK).all(axis=0)
 
     def advance(self, episode: Ints, period: Ints) -> None:
         """Move on to a period, and take back what has ended by then."""
@@ -64,13 +66,12 @@ class Stock:
         self._move(episode[held], option[held], taken_in[held], -1)
 
     def _move(self, episode: Ints, option: Ints, period: Ints, sign: int) -> None:
-        needs, grains = self._problem.needs[option], sign * self._grains[option]
-        self._free[episode[:, None], needs] -= grains
+        needs, grains = self._needs.take(option, axis=1), sign * self._grains.take(option, axis=1)
+        self._free.ravel()[episode * self._free.shape[1] + needs] -= grains
         if self._ring:
             end = period + self._problem.duration[option]
             back = end < self._problem.horizon
-            row = end[back, None] % self._ring
-            self._returns[episode[back, None], row, needs[back]] += grains[back]
+            self._returns[episode[back], end[back] % self._ring, needs[:, back]] += grains[:, back]
 
     def _amount(self, grains: Ints) -> Floats:
-        return np.where(grains > _SLACK, grains, 0) * self._grain
+        return grains * (grains > _SLACK) * self._grain

@@ -76,11 +76,13 @@ def jitter(index: ArrayLike, family: int = 0) -> Floats:
 def pick(chances: Floats, rows: Ints, uniform: Floats) -> Ints:
     """For each uniform number, a column drawn by the chances in its row.
 
-    What a row leaves short of 1 gives the column past the last. The search is in whole numbers,
-    so that a draw doesn't depend on which other rows are there.
+    What a row leaves short of 1 gives the column past the last. All the numbers go through a
+    binary search together.
     """
-    grain = 2**36
-    edges = np.minimum(np.rint(np.cumsum(chances, axis=1) * grain), grain).astype(np.int64)
-    edges += grain * np.arange(len(chances))[:, None]
-    points = (uniform * grain).astype(np.int64) + grain * rows
-    return np.searchsorted(edges.ravel(), points, side="right") - chances.shape[1] * rows
+    width = 1 << chances.shape[1].bit_length()
+    edges = np.full((len(chances), width), np.inf)
+    np.cumsum(chances, axis=1, out=edges[:, : chances.shape[1]])
+    place, leap = np.zeros(uniform.shape, np.int64) + width * rows, width
+    while leap := leap // 2:
+        place += leap * (edges.ravel()[leap - 1 :].take(place) <= uniform)
+    return place & (width - 1)

@@ -46,11 +46,11 @@ class Traces:
 
     def counts(self, type_count: int) -> Floats:
         """[episodes, n] how many requests of each type came."""
-        return count_types(self.types, self.starts, type_count).astype(float)
+        return count_types(self.types, self.starts, type_count)
 
 
-def count_types(types: Ints, starts: Ints, type_count: int) -> Ints:
-    counts = np.empty((len(starts) - 1, type_count), np.int64)
+def count_types(types: Ints, starts: Ints, type_count: int) -> Floats:
+    counts = np.empty((len(starts) - 1, type_count))
     for row in range(len(counts)):
         counts[row] = np.bincount(types[starts[row] : starts[row + 1]], minlength=type_count)
     return counts

@@ -137,6 +137,9 @@ def highest(step: Step, problem: Problem, scores: Floats, tolerance: Floats | fl
 
     A tie goes to serving, then to the higher reward, then to the first listed.
     """
+    if step.fits.shape[1] == 1:
+        serves = step.fits[:, 0] & (scores[:, 0] >= scores[:, 1] - tolerance)
+        return Decision(np.where(serves, 0, REJECT), scores)
     tied = leaders(step, scores, tolerance)[:, :-1]
     best = np.where(tied, problem.reward[step.options], -1).argmax(axis=1)
     return Decision(np.where(tied.any(axis=1), best, REJECT), scores)

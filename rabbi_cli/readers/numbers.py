@@ -56,8 +56,7 @@ class Numbers:
             low, high = sorted([self._point[code], self._comma[code]], key=abs)
             raise self._sheet.text_error(self._name, code, f"may be {low:g} or {high:g}; {advice}")
         first, second = (self._comma, self._point) if mark == "," else (self._point, self._comma)
-        values: Floats = np.where(np.isnan(first), second, first)
-        return values[self._column.codes]
+        return np.asarray(np.where(np.isnan(first), second, first), float)[self._column.codes]
 
     def _readings(self, code: int, text: str) -> tuple[float, float]:
         if not _POINT_STYLE.fullmatch(text):

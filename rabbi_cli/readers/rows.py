@@ -36,7 +36,8 @@ def read_rows(path: Path, sought: Sought) -> Rows:
     if content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         return _workbook(path, content, sought)
     content = decode(content, path).encode()
-    heads = {mark: _header(_loose_rows(path, content, mark), sought) for mark in _DELIMITERS}
+    _check_line_lengths(path, content)
+    heads = {mark: _header(_loose_rows(content, mark), sought) for mark in _DELIMITERS}
     delimiter = max(heads, key=lambda mark: heads[mark][0])
     if (header := heads[delimiter][1]) is None:
         raise InputError(f"{path}: the file is empty")
@@ -63,23 +64,29 @@ def _header(rows: Iterator[Row], sought: Sought) -> tuple[tuple[int, int], Row |
     return best
 
 
-def _lines(path: Path, content: bytes) -> Iterator[str]:
-    file = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
-    for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 3), ""), 1):
-        if len(line) > MAX_LINE + 2:
-            raise InputError(f"{path}:{number}: the line is over {MAX_LINE:,} characters long")
-        yield line
+def _check_line_lengths(path: Path, content: bytes) -> None:
+    start = 0
+    while (stop := start + MAX_LINE + 1) <= len(content):
+        end = max(content.rfind(b"\n", start, stop), content.rfind(b"\r", start, stop))
+        if end < 0:
+            number = len(content[:start].splitlines()) + 1
+            raise InputError(f"{path}:{number}: the line is over the limit of {MAX_LINE:,} bytes")
+        start = end + 1
 
 
-def _loose_rows(path: Path, content: bytes, delimiter: str) -> Iterator[Row]:
-    for number, line in enumerate(_lines(path, content), 1):
+def _lines(content: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
+
+
+def _loose_rows(content: bytes, delimiter: str) -> Iterator[Row]:
+    for number, line in enumerate(_lines(content), 1):
         yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def _strict_rows(path: Path, content: bytes, delimiter: str, after: int) -> Iterator[Row]:
     # Padding may follow a closing quote. Anything else there means that a quote went astray.
     content = re.sub(rb'" +(?=[%s\r\n]|$)' % re.escape(delimiter.encode()), b'"', content)
-    lines = islice(_lines(path, content), after, None)
+    lines = islice(_lines(content), after, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = after + 1
     try:

@@ -1,8 +1,11 @@
 """A table's columns, as trimmed text, with the line that each row came from."""
 
+from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import count, islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -79,24 +82,25 @@ def read_sheet(path: Path, sought: Sought) -> Sheet:
         if name and sought(name) and places.setdefault(name.casefold(), place) != place:
             raise InputError(f"{path}:{rows.header[0]}: the column {name!r} stands twice")
 
-    known: dict[str, dict[str, int]] = {name: {} for name in places}
-    codes: dict[str, list[Ints]] = {name: [np.zeros(0, np.int64)] for name in places}
-    lines, hashes = [], []
+    # Small chunks stay in the processor's cache, and `map` keeps the loop over cells out of Python.
+    known: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in places}
+    codes = {name: array("q") for name in places}
+    lines, hashes = array("q"), array("q")
     odd: dict[str, list[int]] = {}
     body = _even_rows(path, rows, odd)
-    while chunk := list(islice(body, 5000)):
-        lines += [line for line, _ in chunk]
-        hashes += [hash(tuple(cells)) for _, cells in chunk]
+    while chunk := list(islice(body, 128)):
+        chunk_lines, cells = zip(*chunk, strict=True)
+        lines.extend(chunk_lines)
+        hashes.extend(map(hash, map(tuple, cells)))
         for name, place in places.items():
-            seen = known[name]
-            coded = [seen.setdefault(cells[place].strip(), len(seen)) for _, cells in chunk]
-            codes[name].append(np.array(coded, np.int64))
+            texts = map(str.strip, map(itemgetter(place), cells))
+            codes[name].extend(map(known[name].__getitem__, texts))
 
     numbers = np.array(lines, np.int64)
     oddities = {what: np.array(where) for what, where in odd.items()}
     if len(repeats := np.delete(numbers, np.unique(hashes, return_index=True)[1])):
         oddities["repeat an earlier row (kept)"] = repeats
-    columns = {name: Column(list(known[name]), np.concatenate(codes[name])) for name in places}
+    columns = {name: Column(list(known[name]), np.array(codes[name], np.int64)) for name in places}
     names = [*filter(None, header), *rows.unread]
     return Sheet(str(path), names, columns, numbers, rows.delimiter, oddities)
 

@@ -7,11 +7,11 @@ from itertools import islice
 from typing import Any
 from uuid import uuid4
 
-from rabbi_cli.errors import InputError
+from rabbi_cli.errors import Failure, InputError
 from rabbi_cli.results.store import Arrays
 from rabbi_cli.runner.executors import Executor, Finished
 from rabbi_cli.runner.hashing import program_hash
-from rabbi_cli.runner.tasks import Failure, Task, execute
+from rabbi_cli.runner.tasks import Task, execute
 
 _CONNECT_SECONDS, _IN_FLIGHT = 4, 2000
 

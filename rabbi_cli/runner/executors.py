@@ -1,23 +1,27 @@
-"""Who runs the tasks. Each executor yields them as they finish."""
+"""Who runs the tasks. This loads no numerical package, so that a worker can start beside us."""
+
+from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Protocol
+from typing import TYPE_CHECKING
 
-from rabbi_cli.errors import InputError
+from rabbi_cli.errors import Failure, InputError
 from rabbi_cli.lp.scratch import clear_scratch
-from rabbi_cli.results.store import Arrays
-from rabbi_cli.runner.tasks import Failure, Task, execute
 
-Finished = Iterator[tuple[Task, Arrays | Failure]]
+if TYPE_CHECKING:
+    from rabbi_cli.results.store import Arrays
+    from rabbi_cli.runner.tasks import Task
 
-
-class Executor(Protocol):
-    def __call__(self, tasks: Sequence[Task], /) -> Finished: ...
+Finished = Iterator[tuple["Task", "Arrays | Failure"]]
+#: Yields each task with its answer, as they finish.
+Executor = Callable[[Sequence["Task"]], Finished]
 
 
 def inline(tasks: Sequence[Task]) -> Finished:
+    from rabbi_cli.runner.tasks import execute
+
     return ((task, execute(task)) for task in tasks)
 
 

@@ -2,9 +2,9 @@
 
 import shlex
 
-from rabbi_cli.errors import RunError
+from rabbi_cli.errors import Failure, RunError
 from rabbi_cli.runner.grid import Cell
-from rabbi_cli.runner.tasks import Failure, Task
+from rabbi_cli.runner.tasks import Task
 from rabbi_cli.spec.load import Spec
 from rabbi_cli.text import figure, shown
 

@@ -5,6 +5,8 @@ imported again, so it needs no `__main__` guard. A worker ends when its pipe clo
 outlives its parent.
 """
 
+from __future__ import annotations
+
 import os
 import pickle
 import subprocess
@@ -14,14 +16,17 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from queue import Empty, SimpleQueue
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import cloudpickle
 import psutil
 
-from rabbi_cli.results.store import Arrays
+from rabbi_cli.errors import Failure
 from rabbi_cli.runner.executors import Finished
-from rabbi_cli.runner.tasks import Failure, Task
+
+if TYPE_CHECKING:
+    from rabbi_cli.results.store import Arrays
+    from rabbi_cli.runner.tasks import Task
 
 _ONE_THREAD = dict.fromkeys(
     [f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")]
@@ -36,7 +41,7 @@ _START = (
 
 
 class _Worker:
-    def __init__(self, answers: "SimpleQueue[tuple[_Worker, Arrays | Failure]]") -> None:
+    def __init__(self, answers: SimpleQueue[tuple[_Worker, Arrays | Failure]]) -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
@@ -64,7 +69,7 @@ class _Worker:
         with suppress(OSError):
             self.process.stdin.close()
 
-    def _listen(self, answers: "SimpleQueue[tuple[_Worker, Arrays | Failure]]") -> None:
+    def _listen(self, answers: SimpleQueue[tuple[_Worker, Arrays | Failure]]) -> None:
         assert self.process.stdout is not None
         with self.process.stdout, suppress(EOFError, pickle.UnpicklingError):
             while True:
@@ -75,12 +80,12 @@ class _Worker:
 
 
 class Pool:
-    """Workers start when there is work for them."""
+    """One worker starts at once, while the spec is still being read; the others when needed."""
 
     def __init__(self, size: int) -> None:
         self._size = size
-        self._workers: list[_Worker] = []
         self._answers: SimpleQueue[tuple[_Worker, Arrays | Failure]] = SimpleQueue()
+        self._workers = [_Worker(self._answers)]
 
     def __enter__(self) -> Self:
         return self

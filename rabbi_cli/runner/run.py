@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from rabbi_cli import __version__
+from rabbi_cli.errors import Failure
 from rabbi_cli.results.folder import FORMAT, Results
 from rabbi_cli.results.store import Store, open_store
 from rabbi_cli.results.tables import episodes_csv, regret_csv
@@ -19,7 +20,6 @@ from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, Grid, make_grid
 from rabbi_cli.runner.hashing import library_versions
 from rabbi_cli.runner.plan import Plan
-from rabbi_cli.runner.tasks import Failure
 from rabbi_cli.spec.load import Spec, SpecLike, load_spec
 from rabbi_cli.text import figure
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
-from rabbi_cli.errors import InputError, unknown
+from rabbi_cli.errors import Failure, InputError, unknown
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, check_tuning
 from rabbi_cli.runner.plan import Plan
 from rabbi_cli.runner.run import check_solver
-from rabbi_cli.runner.tasks import Failure, execute
+from rabbi_cli.runner.tasks import execute
 from rabbi_cli.spec.load import Spec
 from rabbi_cli.spec.schema import trace_count
 

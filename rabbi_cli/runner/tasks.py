@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rabbi_cli.errors import RunError
+from rabbi_cli.errors import Failure, RunError
 from rabbi_cli.lp.cost import static_seconds, timed_seconds
 from rabbi_cli.model.stock import Stock
 from rabbi_cli.model.streams import Role
@@ -20,7 +20,7 @@ from rabbi_cli.simulation.hindsight import fluid, hindsight
 from rabbi_cli.simulation.probes import Probes
 from rabbi_cli.simulation.setting import Setting
 
-_BATCH_BYTES, _BATCH_EPISODES = 512e6, 1000
+_BATCH_BYTES, _BATCH_EPISODES = 512 * 2**20, 1000
 _STEP_SECONDS, _REQUEST_SECONDS = 1e-4, 3e-7
 
 
@@ -46,12 +46,6 @@ class Task:
         return 0.01 + _fixed_seconds(self) + len(self.episodes) * _episode_seconds(self)
 
 
-@dataclass(frozen=True)
-class Failure:
-    cause: str
-    episode: int | None = None  #: the one that failed, where that is known
-
-
 def split(
     setting: Setting, episodes: range, policy: PolicySpec | None = None, traces: float = 0
 ) -> Iterator[Task]:
@@ -63,7 +57,7 @@ def split(
     whole = Task(setting, episodes, policy, policy.traces_used(traces) if policy else 0)
     # A task on CBC starts with an empty cache of bases, and needs time to earn that back.
     caching = policy and setting.solver == "cbc" and not setting.problem.reusable
-    wanted = max(12 if caching else 1.5, 2 * _fixed_seconds(whole))
+    wanted = max(12 if caching else 1.5, 4 * _fixed_seconds(whole))
     sizes = (
         wanted / _episode_seconds(whole),
         _BATCH_BYTES / _episode_bytes(whole),
@@ -104,7 +98,7 @@ def _episode_bytes(task: Task) -> float:
 
 
 def execute(task: Task, watch: Watcher | None = None) -> Arrays | Failure:
-    """Run a task. A failure comes back as data, so that it crosses any kind of connection."""
+    """Run a task. `watch` is told of each step."""
     started = time.perf_counter()
     try:
         arrays = _benchmarks(task) if task.policy is None else _play(task, task.policy, watch)

@@ -21,8 +21,8 @@ class Desk:
         seen = self._seen[episode] * (period == self.period[episode])
         self.period[episode], self._seen[episode] = period, seen
         self.stock.advance(episode, period)
-        options = self.problem.menu[type]
-        fits = self.stock.fits(episode, options) & self.problem.offered[type]
+        options = self.problem.menu.take(type, axis=0)
+        fits = self.stock.fits(episode, options) & self.problem.offered.take(type, axis=0)
         if self.problem.hidden is not None:
             fits[:, PROBE] &= fits[:, ACCEPT]
         number, stock = self._number[episode], self.stock.level(episode)

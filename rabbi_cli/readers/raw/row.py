@@ -1,5 +1,6 @@
 """One live row of a raw log, read as the log's own rows were."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,7 +36,7 @@ class RowReader:
         cells = {}
         for key, value in keys.items():
             if (name := self._columns.get(key.strip().casefold())) is not None:
-                if isinstance(value, list | dict):
+                if isinstance(value, list | dict) or re.search("[\0\ud800-\udfff]", str(value)):
                     raise InputError(f"{name}: expected text or a number")
                 # A JSON number has a decimal point, whatever the log had. The 0 makes that plain.
                 plain = isinstance(value, float) and len(str(value).partition(".")[2]) == 3

@@ -29,6 +29,9 @@ Definition = tuple[str, str]
 
 
 class Sql:
+    def __init__(self) -> None:
+        self._prepared: dict[str, str] = {}
+
     @cached_property
     def _database(self) -> duckdb.DuckDBPyConnection:
         database = duckdb.connect(
@@ -101,7 +104,13 @@ class Sql:
         self, kinds: dict[str, Any], cells: list[Any], sqls: Sequence[Definition], wanted: list[str]
     ) -> list[Any]:
         query = self._query(kinds, ["?"] * len(kinds), "", sqls, wanted)
-        return [[cell] for cell in self._database.execute(query, cells).fetchall()[0]]
+        # Binding parameters through Python plans the query anew, which takes six times as long.
+        if query not in self._prepared:
+            self._database.execute(f"PREPARE q{len(self._prepared)} AS {query}")
+            self._prepared[query] = f"q{len(self._prepared)}"
+        literals = f"({', '.join(map(_literal, cells))})" if cells else ""
+        row = self._database.execute(f"EXECUTE {self._prepared[query]}{literals}").fetchall()[0]
+        return [[cell] for cell in row]
 
     def _many_rows(
         self,
@@ -154,6 +163,12 @@ def needed_for(sql: str, definitions: Sequence[Definition]) -> list[Definition]:
         if any(mentions(later, name) for _, later in needed):
             needed.insert(0, (name, definition))
     return needed[:-1]
+
+
+def _literal(cell: object) -> str:
+    if cell is None:
+        return "NULL"
+    return "'" + str(cell).replace("'", "''") + ("'" if isinstance(cell, str) else "'::DOUBLE")
 
 
 def _typed(values: Values, name: str, kind: ColumnKind) -> Any:

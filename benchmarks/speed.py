@@ -1,0 +1,134 @@
+"""`make bench`: whole commands beside plain loops on the same work, in one run.
+
+`python -m benchmarks.speed NAME...` runs only some of them.
+"""
+
+import csv
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import loops
+from benchmarks.commands import CONFIGS, DATA, import_hotel, timed, timed_run
+from rabbi_cli import Allocator, load_spec
+
+FIGURE_1 = ["policies=[rabbi]", "baseline=rabbi"]
+AIRLINE = [
+    "policies=[rabbi]",
+    "traces=1",
+    "problem.path=${RABBI_DATA}/airline/rm_200_4_1.2_4.0.txt",
+]
+
+
+def beside_loop(title, config, settings, loop, whole_episodes=True):
+    """The loop runs before and after the command, in case the machine's speed drifts."""
+    timed_run(config, [*settings, "episodes=1"])  # Compile first.
+    (setting,) = load_spec(CONFIGS / config, settings).variants[0].settings.values()
+    rewards, before = loop(setting)
+    timing, results = timed_run(config, settings)
+    theirs = (before + loop(setting)[1]) / 2
+    if whole_episodes:
+        np.testing.assert_allclose(rewards, results.episodes["reward"][: len(rewards)])
+    ours = timing.seconds / results.episodes["requests"].sum()
+    print(
+        f"{title}: {theirs / ours:,.1f} times as fast ({1e6 * ours:,.2f} µs a decision in "
+        f"{timing.seconds:.1f} s, against {1e6 * theirs:,.0f} µs)"
+    )
+
+
+def cbc():
+    beside_loop(
+        "Secretary on CBC, against a PuLP loop",
+        "fig1.yaml",
+        [*FIGURE_1, "scaling=100", "episodes=400"],
+        lambda setting: loops.pulp_loop(setting, 1, most_decisions=500),
+        whole_episodes=False,
+    )
+
+
+def airline():
+    beside_loop(
+        "Airline on auto, against a warm HiGHS loop",
+        "airline.yaml",
+        [*AIRLINE, "episodes=10000"],
+        lambda setting: loops.warm_highs_loop(setting, 100),
+    )
+
+
+def reusable():
+    beside_loop(
+        "Reusable matching, against building each LP",
+        "fig2_scaling.yaml",
+        [*FIGURE_1, "scaling=2", "episodes=100"],
+        lambda setting: loops.rebuilding_highs_loop(setting, 4),
+    )
+
+
+def horizon():
+    short, long = (
+        timed_run("fig1.yaml", [*FIGURE_1, f"scaling={k}", "episodes=400"])[0] for k in (100, 1000)
+    )
+    print(f"From k = 100 to 1,000: {long.seconds / short.seconds:.1f} times the time")
+
+
+def memory():
+    timing, _ = timed_run("fig1.yaml", [*FIGURE_1, "scaling=10000", "episodes=100", "solver=auto"])
+    print(f"A horizon of 10⁶, 100 episodes: {timing.megabytes:.0f} MB, {timing.seconds:.0f} s")
+
+
+def workers():
+    one, two = (timed_run("airline.yaml", [*AIRLINE, "episodes=80000"], n)[0] for n in (1, 2))
+    print(
+        f"Two workers: {one.seconds / two.seconds:.2f} times as fast ({one.seconds:.0f} s on one)"
+    )
+
+
+def figure():
+    timing, _ = timed_run("fig1.yaml", [], workers=2)
+    helping = min(timed("--help").seconds for _ in range(3))
+    print(f"Figure 1: {timing.seconds:.0f} s, {timing.megabytes:.0f} MB. --help: {helping:.2f} s")
+
+
+def million():
+    """The hotel's rows 25 times over, each time with other prices."""
+    with tempfile.TemporaryDirectory() as folder, (DATA / "resort_hotel.csv").open() as source:
+        header, *rows = csv.reader(source)
+        price = header.index("ADR")
+        with (log := Path(folder, "log.csv")).open("w", newline="") as file:
+            (writer := csv.writer(file)).writerow(header)
+            for copy in range(25):
+                for row in rows:
+                    writer.writerow([*row[:price], float(row[price]) + copy, *row[price + 1 :]])
+        timing = import_hotel(log, Path(folder, "out"))
+    print(f"Import of {25 * len(rows):,} rows: {timing.seconds:.1f} s, {timing.megabytes:.0f} MB")
+
+
+def live():
+    """The hotel's last weeks, held out of the log and fed in as raw rows."""
+    with tempfile.TemporaryDirectory() as folder, (DATA / "resort_hotel.csv").open() as source:
+        import_hotel(source.name, folder, "--where", "arrival < DATE '2017-07-31'")
+        allocator, seconds = Allocator(Path(folder, "spec.yaml"), "rabbi"), []
+        for row in csv.DictReader(source):
+            month = (row["ArrivalDateYear"], row["ArrivalDateMonth"], row["IsCanceled"])
+            nights = int(row["StaysInWeekendNights"]) + int(row["StaysInWeekNights"])
+            if month == ("2017", "August", "0") and nights and float(row["ADR"]) > 0:
+                started = time.perf_counter()
+                allocator.decide(**row)
+                seconds.append(time.perf_counter() - started)
+    median, high = 1e3 * statistics.median(seconds), 1e3 * np.quantile(seconds, 0.99)
+    print(f"A live decision from raw columns: median {median:.1f} ms, 99% within {high:.0f} ms")
+
+
+if __name__ == "__main__":
+    for benchmark in (cbc, airline, reusable, horizon, workers, figure, million, live, memory):
+        if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
+            continue
+        if DATA is None and benchmark in (airline, workers, million, live):
+            print(f"{benchmark.__name__}: skipped, since RABBI_DATA isn't set")
+        else:
+            benchmark()
+        sys.stdout.flush()
