@@ -13,8 +13,15 @@ def compiled(function: Callable[..., Result]) -> Callable[..., Result]:
 
     Numba notices changes to a kernel's own file only, so a kernel calls none in another file.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    # Sums may be reordered, so that they vectorise; infinities keep their meaning.
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
+
+
+@compiled
+def wake_up() -> int:
+    """Calling any kernel loads Numba's own machinery, which takes half a second."""
+    return 0

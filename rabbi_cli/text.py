@@ -47,9 +47,9 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return guard(value)
-    return figure(value) if isinstance(value, float) else value
+    if isinstance(value, float):
+        return figure(value)
+    return guard(value) if isinstance(value, str) else value
 
 
 def shown(value: object) -> str:

@@ -1,11 +1,13 @@
 """The `rabbi` command: parse, call, print. A command imports what it needs when it runs."""
 
+import gc
 import os
 import sys
 
 
 def main() -> None:
-    # Idle BLAS threads only slow the start, and the workers' cores.
+    # Frequent collections and idle BLAS threads only slow the start.
+    gc.set_threshold(50_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         from rabbi_cli.cli.app import app

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.lp.cbc import call_cbc
-from rabbi_cli.lp.solver import DENSE_ROWS, Solution
+from rabbi_cli.lp.solver import Solution, suits_dense
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 
 _CACHE_ENTRIES, _MOST_BASES = 4_000_000, 4096
@@ -17,7 +17,7 @@ _CACHE_ENTRIES, _MOST_BASES = 4_000_000, 4096
 class CachedCbc:
     def __init__(self, objective: Floats, matrix: sparse.csc_array) -> None:
         self._objective, self._matrix = objective, matrix
-        dense = matrix.shape[0] <= DENSE_ROWS and np.prod(matrix.shape) <= _CACHE_ENTRIES
+        dense = suits_dense(*matrix.shape)
         self._bases = _Bases(objective, matrix.toarray()) if dense else None
         self._last = np.zeros(0, np.int64)
 

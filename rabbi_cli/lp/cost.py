@@ -1,7 +1,7 @@
 """Rough costs of solving, to size tasks and to skip what is out of reach. No result uses them."""
 
 from rabbi_cli.lp.program import static_rows, timed_entries
-from rabbi_cli.lp.solver import DENSE_ROWS, SolverName
+from rabbi_cli.lp.solver import SolverName, suits_dense
 from rabbi_cli.model.problem import Problem
 
 
@@ -10,12 +10,12 @@ def static_seconds(problem: Problem, solver: SolverName) -> float:
     rows, columns = static_rows(problem), len(problem.reward)
     if problem.hidden is not None:
         rows, columns = rows + problem.hidden.values.size, columns + problem.hidden.values.size
-    if solver == "auto" and rows <= DENSE_ROWS:
-        return 2e-8 * columns + 4e-9 * rows**2
+    if solver == "auto" and suits_dense(rows, columns):
+        return (1e-8 + 5e-10 * rows) * (rows + columns)
     if solver != "cbc":
         return 6e-5 + 5e-7 * columns
     # The more bases an LP has, the more often the cache misses.
-    misses = min(1.0, (rows * columns / 1200) ** 2) if rows <= DENSE_ROWS else 1.0
+    misses = min(1.0, (rows * columns / 1200) ** 2) if suits_dense(rows, columns) else 1.0
     return 3e-7 + misses * (4e-3 + 1e-5 * min(columns, problem.horizon))
 
 

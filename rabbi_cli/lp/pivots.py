@@ -1,8 +1,8 @@
 """A bounded dual simplex with a dense inverse and a bound-flipping ratio test.
 
-The matrix comes by columns (`starts`, `rows`, `entries`), with one slack column for each row at its
-end. Any basis stays dual feasible when the bounds change, so a lane goes on from its last one. A
-lane's state is its basic columns, their inverse, the reduced costs and each column's side.
+The matrix has one slack column for each row at its end. Any basis stays dual feasible when the
+bounds change, so a lane goes on from its last one. A lane's state is its basic columns, their
+inverse, the reduced costs and each column's side.
 """
 
 import numpy as np
@@ -11,7 +11,8 @@ from rabbi_cli.compiled import compiled
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 
 NO_BASIS = -1
-_LOWER, _UPPER, _BASIC = 0, 1, 2
+#: A column's side is also the sign that its reduced cost may have.
+_LOWER, _BASIC, _UPPER = -1, 0, 1
 _PIVOTS_BETWEEN_INVERSIONS = 40
 _SMALLEST_PIVOT = 1e-10
 
@@ -19,9 +20,7 @@ _SMALLEST_PIVOT = 1e-10
 @compiled
 def solve_batch(
     cost: Floats,
-    starts: Ints,
-    rows: Ints,
-    entries: Floats,
+    matrix: Floats,
     ages: Ints,
     basics: Ints,
     inverses: Floats,
@@ -32,221 +31,230 @@ def solve_batch(
     upper: Floats,
     x: Floats,
     duals: Floats,
-) -> Bools:
-    """Fill in x and the duals, and return which of the answers are certified optimal."""
+    certified: Bools,
+    noise: float,
+    work: Floats,
+    candidates: Ints,
+) -> None:
+    """Fill in x and the duals, and say which of the answers are certified optimal."""
     size, columns = rhs.shape[1], upper.shape[1]
-    certified = np.zeros(len(lanes), np.bool_)
-    rest, values = np.empty(size), np.empty(size)
-    tableau_row, candidates = np.empty(len(cost)), np.empty(len(cost), np.int64)
-    noise = 1e-13 * np.abs(cost).max()
+    rest, values, tableau_row = work[0, :size], work[1, :size], work[2]
     for k in range(len(lanes)):
         lane = lanes[k]
         basic, inverse, reduced, side = basics[lane], inverses[lane], reduceds[lane], sides[lane]
-        b, top, answer, prices = rhs[k], upper[k], x[k], duals[k]
+        stock, top, answer = rhs[k], upper[k], x[k]
         if ages[lane] == NO_BASIS:
             _start(cost, basic, inverse, reduced, side)
             ages[lane] = 0
-        tolerance = 1e-9 + 1e-14 * b.max()
+        tolerance, certified[k] = 1e-9, False
+        for i in range(size):
+            tolerance = max(tolerance, 1e-9 + 1e-14 * stock[i])
 
         # The cap on pivots is what ends a cycle.
         for pivots in range(100 + 30 * size):
-            for i in range(size):
-                rest[i] = b[i]
-            for j in range(columns):
-                answer[j] = top[j] * (side[j] == _UPPER)
-            for j in range(columns):
-                if answer[j] > 0:
-                    for e in range(starts[j], starts[j + 1]):
-                        rest[rows[e]] -= entries[e] * answer[j]
-            leaving, excess = -1, 0.0
-            for i in range(size):
-                value = 0.0
-                for r in range(size):
-                    value += inverse[i, r] * rest[r]
-                values[i] = value
-                over = min(value, 0.0)
-                if basic[i] < columns and value > top[basic[i]]:
-                    over = value - top[basic[i]]
-                if abs(over) > max(tolerance, abs(excess)):
-                    leaving, excess = i, over
+            _evaluate(matrix, inverse, side, stock, top, answer, rest, values)
+            leaving, excess = _most_infeasible(basic, values, top, tolerance)
             if leaving < 0:
-                _price(cost, basic, inverse, prices)
-                # A basis that hasn't changed passed the second check when it was found.
-                certified[k] = _meets_rows(starts, rows, entries, basic, values, rest) and (
-                    pivots == 0 or _dual_feasible(cost, starts, rows, entries, side, prices, noise)
-                )
+                certified[k] = _meets_rows(matrix, basic, values, rest)
+                # A basis that hasn't changed passed this check when it was found.
+                if pivots:
+                    _reprice(cost, matrix, basic, inverse, rest, reduced)
+                    certified[k] &= _dual_feasible(reduced, side, noise)
                 break
 
-            for j in range(len(cost)):
-                value = 0.0
-                for e in range(starts[j], starts[j + 1]):
-                    value += inverse[leaving, rows[e]] * entries[e]
-                tableau_row[j] = value
-            entering = _ratio_test(tableau_row, reduced, side, top, excess, tolerance, candidates)
+            _combine(inverse[leaving], matrix, tableau_row)
+            entering = _ratio_test(tableau_row, reduced, side, top, excess, candidates)
             if entering < 0:
                 break
-            side[basic[leaving]] = _UPPER if excess > 0 else _LOWER
-            side[entering] = _BASIC
+            side[basic[leaving]], side[entering] = _UPPER if excess > 0 else _LOWER, _BASIC
             basic[leaving] = entering
-            _exchange(starts, rows, entries, inverse, leaving, entering, values)
-            step = reduced[entering] / tableau_row[entering]
-            for j in range(len(cost)):
-                reduced[j] -= step * tableau_row[j]
-                # Columns without demand sat out the ratio test, and may have changed sign.
-                if j < columns and top[j] == 0 and side[j] != _BASIC:
-                    side[j] = _UPPER if reduced[j] > 0 else _LOWER
-            ages[lane] += 1
-            if ages[lane] >= _PIVOTS_BETWEEN_INVERSIONS:
-                ages[lane] = 0
-                if not _invert(cost, starts, rows, entries, basic, inverse, reduced, values):
-                    break
+            _exchange(matrix, inverse, leaving, entering, values)
+            _update_costs(reduced, side, top, tableau_row, entering)
+            ages[lane] = (ages[lane] + 1) % _PIVOTS_BETWEEN_INVERSIONS
+            if ages[lane] == 0 and not _invert(matrix, basic, inverse, values, candidates):
+                break
 
         if not certified[k]:
             ages[lane] = NO_BASIS
-            continue
-        for i in range(size):
-            prices[i] = max(prices[i], 0.0)
+        for i in range(size if certified[k] else 0):
+            duals[k, i] = max(-reduced[columns + i], 0.0)
             if basic[i] < columns:
                 answer[basic[i]] = min(max(values[i], 0.0), top[basic[i]])
-    return certified
 
 
 @compiled
 def _start(cost: Floats, basic: Ints, inverse: Floats, reduced: Floats, side: Ints) -> None:
     """Slacks in the basis, and every column that earns at its upper bound."""
     for j in range(len(cost)):
-        reduced[j] = cost[j]
-        side[j] = _UPPER if cost[j] > 0 else _LOWER
-    inverse[:] = 0.0
+        reduced[j], side[j] = cost[j], _UPPER if cost[j] > 0 else _LOWER
     for i in range(len(basic)):
         basic[i] = len(cost) - len(basic) + i
         side[basic[i]] = _BASIC
-        inverse[i, i] = 1.0
+        for r in range(len(basic)):
+            inverse[i, r] = i == r
+
+
+@compiled
+def _evaluate(
+    matrix: Floats,
+    inverse: Floats,
+    side: Ints,
+    rhs: Floats,
+    upper: Floats,
+    x: Floats,
+    rest: Floats,
+    values: Floats,
+) -> None:
+    """x with the columns outside the basis, what they leave of each row, and the basic values."""
+    for j in range(len(x)):
+        x[j] = upper[j] if side[j] == _UPPER else 0.0
+    for i in range(len(rhs)):
+        used = 0.0
+        for j in range(len(x)):
+            used += matrix[i, j] * x[j]
+        rest[i] = rhs[i] - used
+    for i in range(len(rhs)):
+        value = 0.0
+        for r in range(len(rhs)):
+            value += inverse[i, r] * rest[r]
+        values[i] = value
+
+
+@compiled
+def _most_infeasible(
+    basic: Ints, values: Floats, upper: Floats, tolerance: float
+) -> tuple[int, float]:
+    """The place of the basic value that is furthest past a bound, or −1, and by how much."""
+    leaving, excess = -1, tolerance
+    for i in range(len(basic)):
+        top = upper[min(basic[i], len(upper) - 1)] + 1e300 * (basic[i] >= len(upper))
+        over = min(values[i], 0.0) + max(values[i] - top, 0.0)
+        if abs(over) > abs(excess):
+            leaving, excess = i, over
+    return leaving, excess
+
+
+@compiled
+def _combine(weights: Floats, matrix: Floats, result: Floats) -> None:
+    for j in range(len(result)):
+        result[j] = 0.0
+    for r in range(len(weights)):
+        weight = weights[r]
+        if weight != 0:
+            for j in range(len(result)):
+                result[j] += weight * matrix[r, j]
 
 
 @compiled
 def _ratio_test(
-    tableau_row: Floats,
-    reduced: Floats,
-    side: Ints,
-    top: Floats,
-    excess: float,
-    tolerance: float,
-    candidates: Ints,
+    row: Floats, reduced: Floats, side: Ints, upper: Floats, excess: float, candidates: Ints
 ) -> int:
     """The column to enter. Cheaper ones that can't absorb the whole excess flip their bounds."""
-    count = 0
+    count, sign = 0, -1.0 if excess > 0 else 1.0
     for j in range(len(side)):
-        if side[j] != _BASIC and (j >= len(top) or top[j] > 0):
-            pull = tableau_row[j] if (side[j] == _LOWER) == (excess > 0) else -tableau_row[j]
-            if pull > _SMALLEST_PIVOT:
-                candidates[count] = j
-                count += 1
+        movable = j >= len(upper) or upper[j] > 0
+        candidates[count] = j
+        count += movable & (sign * side[j] * row[j] > _SMALLEST_PIVOT)
     left = abs(excess)
     while count:
-        best, least = 0, np.inf
+        best, least = 0, 1e300
         for c in range(count):
-            ratio = abs(reduced[candidates[c]] / tableau_row[candidates[c]])
+            ratio = abs(reduced[candidates[c]] / row[candidates[c]])
             if ratio < least:
                 best, least = c, ratio
         j = candidates[best]
-        if j >= len(top) or count == 1 or abs(tableau_row[j]) * top[j] >= left - tolerance:
-            return j
-        left -= abs(tableau_row[j]) * top[j]
-        side[j] = _UPPER - side[j]
+        if j >= len(upper) or count == 1 or abs(row[j]) * upper[j] >= left - 1e-9:
+            return int(j)
+        left -= abs(row[j]) * upper[j]
+        side[j] = -side[j]
         count -= 1
         candidates[best] = candidates[count]
     return -1
 
 
 @compiled
-def _exchange(
-    starts: Ints, rows: Ints, entries: Floats, inverse: Floats, row: int, column: int, work: Floats
-) -> None:
+def _update_costs(reduced: Floats, side: Ints, upper: Floats, row: Floats, entering: int) -> None:
+    step = reduced[entering] / row[entering]
+    for j in range(len(reduced)):
+        reduced[j] -= step * row[j]
+    # Columns without demand sat out the ratio test, and may have changed sign.
+    for j in range(len(upper)):
+        side[j] = -side[j] if (upper[j] == 0) & (side[j] * reduced[j] < 0) else side[j]
+
+
+@compiled
+def _exchange(matrix: Floats, inverse: Floats, row: int, column: int, work: Floats) -> None:
     """Update the inverse for `column` taking the place `row` in the basis."""
-    size = len(work)
-    for i in range(size):
-        work[i] = 0.0
-        for e in range(starts[column], starts[column + 1]):
-            work[i] += inverse[i, rows[e]] * entries[e]
-    for r in range(size):
+    _in_basis(matrix, inverse, column, work)
+    for r in range(len(work)):
         inverse[row, r] /= work[row]
-    for i in range(size):
+    for i in range(len(work)):
         if i != row and work[i] != 0:
-            for r in range(size):
+            for r in range(len(work)):
                 inverse[i, r] -= work[i] * inverse[row, r]
 
 
 @compiled
-def _invert(
-    cost: Floats,
-    starts: Ints,
-    rows: Ints,
-    entries: Floats,
-    basic: Ints,
-    inverse: Floats,
-    reduced: Floats,
-    work: Floats,
-) -> bool:
-    """Work out the inverse and the reduced costs afresh, by elimination with partial pivoting."""
-    size = len(basic)
-    columns = basic.copy()
-    inverse[:] = 0.0
-    for i in range(size):
-        inverse[i, i] = 1.0
-        basic[i] = -1
-    for column in columns:
+def _in_basis(matrix: Floats, inverse: Floats, column: int, result: Floats) -> None:
+    for i in range(len(result)):
+        result[i] = 0.0
+    for r in range(len(result)):
+        if matrix[r, column] != 0:
+            for i in range(len(result)):
+                result[i] += inverse[i, r] * matrix[r, column]
+
+
+@compiled
+def _invert(matrix: Floats, basic: Ints, inverse: Floats, work: Floats, columns: Ints) -> bool:
+    """Work out the inverse afresh, by elimination with partial pivoting."""
+    for i in range(len(basic)):
+        columns[i], basic[i] = basic[i], -1
+        for r in range(len(basic)):
+            inverse[i, r] = i == r
+    for column in columns[: len(basic)]:
+        _in_basis(matrix, inverse, column, work)
         best, largest = -1, _SMALLEST_PIVOT
-        for i in range(size):
-            value = 0.0
-            for e in range(starts[column], starts[column + 1]):
-                value += inverse[i, rows[e]] * entries[e]
-            if basic[i] < 0 and abs(value) > largest:
-                best, largest = i, abs(value)
+        for i in range(len(basic)):
+            if basic[i] < 0 and abs(work[i]) > largest:
+                best, largest = i, abs(work[i])
         if best < 0:
             return False
         basic[best] = column
-        _exchange(starts, rows, entries, inverse, best, column, work)
-    _price(cost, basic, inverse, work)
-    for j in range(len(cost)):
-        reduced[j] = cost[j]
-        for e in range(starts[j], starts[j + 1]):
-            reduced[j] -= work[rows[e]] * entries[e]
+        _exchange(matrix, inverse, best, column, work)
     return True
 
 
 @compiled
-def _price(cost: Floats, basic: Ints, inverse: Floats, duals: Floats) -> None:
-    duals[:] = 0.0
-    for i in range(len(basic)):
-        for r in range(len(basic)):
-            duals[r] += cost[basic[i]] * inverse[i, r]
+def _reprice(
+    cost: Floats, matrix: Floats, basic: Ints, inverse: Floats, duals: Floats, reduced: Floats
+) -> None:
+    """Work out the reduced costs afresh, from the LP's own data."""
+    for r in range(len(basic)):
+        dual = 0.0
+        for i in range(len(basic)):
+            dual += cost[np.uint64(basic[i])] * inverse[i, r]
+        duals[r] = dual
+    _combine(duals, matrix, reduced)
+    for j in range(len(cost)):
+        reduced[j] = cost[j] - reduced[j]
 
 
 @compiled
-def _meets_rows(
-    starts: Ints, rows: Ints, entries: Floats, basic: Ints, values: Floats, rest: Floats
-) -> bool:
+def _meets_rows(matrix: Floats, basic: Ints, values: Floats, rest: Floats) -> bool:
     """Whether the basic values use up what the other columns leave, by the LP's own data."""
-    for i in range(len(basic)):
-        for e in range(starts[basic[i]], starts[basic[i] + 1]):
-            rest[rows[e]] -= entries[e] * values[i]
     sound = True
     for r in range(len(rest)):
-        sound &= abs(rest[r]) <= 1e-9
+        used = 0.0
+        for i in range(len(basic)):
+            used += matrix[r, np.uint64(basic[i])] * values[i]
+        sound &= abs(rest[r] - used) <= 1e-9
     return sound
 
 
 @compiled
-def _dual_feasible(
-    cost: Floats, starts: Ints, rows: Ints, entries: Floats, side: Ints, duals: Floats, noise: float
-) -> bool:
-    """Whether each reduced cost, worked out afresh, has the sign that its column's side needs."""
+def _dual_feasible(reduced: Floats, side: Ints, noise: float) -> bool:
     sound = True
-    for j in range(len(cost)):
-        margin = cost[j]
-        for e in range(starts[j], starts[j + 1]):
-            margin -= duals[rows[e]] * entries[e]
-        sound &= (margin <= noise) | (side[j] == _UPPER)
-        sound &= (margin >= -noise) | (side[j] == _LOWER)
+    for j in range(len(side)):
+        sound &= (reduced[j] <= noise) | (side[j] == _UPPER)
+        sound &= (reduced[j] >= -noise) | (side[j] == _LOWER)
     return sound

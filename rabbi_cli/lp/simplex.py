@@ -16,13 +16,10 @@ class Simplex:
     def __init__(self, objective: Floats, matrix: sparse.csc_array) -> None:
         self._objective, self._matrix = objective, matrix
         rows, columns = matrix.shape
-        # Unsigned indices spare the compiled code its test for negative ones.
-        self._lp = (
-            np.append(objective, np.zeros(rows)),
-            np.append(matrix.indptr, matrix.nnz + np.arange(1, rows + 1)).astype(np.uint32),
-            np.append(matrix.indices, np.arange(rows)).astype(np.uint32),
-            np.append(matrix.data, np.ones(rows)),
-        )
+        self._cost = np.append(objective, np.zeros(rows))
+        self._dense = np.hstack([matrix.toarray(order="C"), np.eye(rows)])
+        noise = 1e-13 * np.abs(objective).max()
+        self._scratch = noise, np.empty((3, columns + rows)), np.empty(columns + rows + 1, np.int64)
         # Lanes past this many share a basis with an earlier one, which only costs pivots.
         self._most_lanes = max(1, _LANE_BYTES // (8 * rows * rows + 9 * (columns + rows)))
         self._state = self._new_state(0)
@@ -33,8 +30,10 @@ class Simplex:
         if places.max() >= len(self._state[0]):
             self._state = self._new_state(min(2 * int(places.max()) + 1, self._most_lanes))
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
-        failed = ~solve_batch(*self._lp, *self._state, places, rhs, upper, x, duals)
-        if failed.any():
+        certified = np.empty(len(lanes), bool)
+        batch = (places, rhs, upper, x, duals, certified)
+        solve_batch(self._cost, self._dense, *self._state, *batch, *self._scratch)
+        if (failed := ~certified).any():
             x[failed], duals[failed] = self._reserve.solve(
                 rhs[failed], upper[failed], lanes[failed]
             )

@@ -13,8 +13,6 @@ from rabbi_cli.errors import RunError
 from rabbi_cli.model.arrays import Floats, Ints
 
 SolverName = Literal["cbc", "highs", "auto"]
-#: Up to this many rows, a dense inverse of the basis beats a sparse solver.
-DENSE_ROWS = 100
 #: HiGHS refuses to change its thread count once it has run, so only our own workers set one.
 HIGHS_OPTIONS: dict[str, bool | int | float] = {
     "output_flag": False,
@@ -24,6 +22,11 @@ HIGHS_OPTIONS: dict[str, bool | int | float] = {
     "mip_abs_gap": 0.0,
     "small_matrix_value": 1e-12,
 }
+
+
+def suits_dense(rows: int, columns: int) -> bool:
+    """Whether dense arrays beat a sparse solver on an LP of this size."""
+    return rows <= 100 and rows * columns <= 500_000
 
 
 class Solution(NamedTuple):
@@ -50,7 +53,7 @@ class ScaledSolver:
             from rabbi_cli.lp.basis_cache import CachedCbc
 
             self._solver = CachedCbc(objective, self._matrix)
-        elif name == "auto" and matrix.shape[0] <= DENSE_ROWS:
+        elif name == "auto" and suits_dense(*matrix.shape):
             from rabbi_cli.lp.simplex import Simplex
 
             self._solver = Simplex(objective, self._matrix)

@@ -50,8 +50,12 @@ class StaticLP:
         demand = history.ahead(step.episode, step.period, step.seen + count_current)
         if count_current:
             demand[row, step.type] += 1
-        y = self.plan(step.stock, demand, step.episode)[row[:, None], step.options]
-        return y * self._problem.offered[step.type], demand[row, step.type]
+        y, own = np.zeros(step.options.shape), demand[row, step.type]
+        # A type without demand has y = 0 in any plan.
+        if len(row := np.flatnonzero(own)):
+            plan = self.plan(step.stock.take(row, 0), demand.take(row, 0), step.episode[row])
+            y[row] = np.take_along_axis(plan, step.options.take(row, 0), axis=1)
+        return y * self._problem.offered.take(step.type, 0), own
 
     def _solve(self, stock: Floats, demand: Floats, lanes: Ints) -> Solution:
         rhs, upper = self._program.bounds(stock, demand)

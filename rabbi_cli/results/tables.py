@@ -1,6 +1,6 @@
 """episodes.csv and regret.csv, from the cells that have finished."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from rabbi_cli.columns import EPISODE_COLUMNS, REGRET_COLUMNS
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.results.statistics import UNKNOWN, mean, ratio
-from rabbi_cli.text import csv_text
+from rabbi_cli.text import csv_text, figure
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def difference(first: Floats, second: Floats) -> Floats:
 
 def episodes_csv(results: Sequence[CellResult], axes: Sequence[str]) -> str:
     return csv_text([(*EPISODE_COLUMNS, *axes)]) + "".join(
-        csv_text(_episode_rows(result)) for result in _sorted(results)
+        _episode_lines(result) for result in _sorted(results)
     )
 
 
@@ -88,8 +88,12 @@ def _sorted(results: Sequence[CellResult]) -> list[CellResult]:
     return sorted(results, key=lambda result: result.key.order())
 
 
-def _episode_rows(result: CellResult) -> Iterator[tuple[object, ...]]:
-    columns = (result.requests, result.served, result.reward, result.hindsight, result.regret)
-    cells, point = result.key.cells(), result.key.point
-    for row in zip(result.episodes, *(column.tolist() for column in columns), strict=True):
-        yield (*cells, *row, *point)
+def _episode_lines(result: CellResult) -> str:
+    """What all of a cell's rows share is written once: there may be millions of them."""
+    before = csv_text([(*result.key.cells(), "")]).removesuffix("\n")
+    after = csv_text([("", *result.key.point)]) if result.key.point else "\n"
+    labels = (e if isinstance(e, int) else csv_text([[e]])[:-1] for e in result.episodes)
+    counts = (result.requests.tolist(), result.served.tolist())
+    sums = (map(figure, c.tolist()) for c in (result.reward, result.hindsight, result.regret))
+    rows = zip(labels, *counts, *sums, strict=True)
+    return "".join(f"{before}{','.join(map(str, row))}{after}" for row in rows)

@@ -1,5 +1,6 @@
 """The main loop of a worker process: tasks come on standard input, and answers go out."""
 
+import gc
 import os
 import pickle
 import sys
@@ -10,6 +11,7 @@ from typing import BinaryIO
 
 
 def serve() -> None:
+    gc.set_threshold(50_000)
     # The pipes are ours alone. What a user's policy prints goes to standard error.
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -21,6 +23,11 @@ def serve() -> None:
     from rabbi_cli.runner.tasks import execute
 
     HIGHS_OPTIONS["threads"] = 1
+    if tasks.empty():
+        # The parent is still reading its spec, so there is time to spare.
+        from rabbi_cli.compiled import wake_up
+
+        wake_up()
     while True:
         answer = execute(pickle.loads(tasks.get()))
         sys.stdout.flush()
