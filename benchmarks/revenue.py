@@ -1,0 +1,108 @@
+"""What each policy earns, and at what cost: the tables of docs/policies.md.
+
+`python -m benchmarks.revenue NAME...` runs only some of them. No default of a policy was chosen
+on the seeds here.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.commands import DATA, import_hotel
+from rabbi_cli import load_spec, run
+from rabbi_cli.runner.executors import usable_cores
+
+SEED = 2027
+CURRENT = {"kind": "rabbi", "count_current": True}
+THETAS = {"theta": [0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5]}
+
+
+def measure(spec):
+    """The regret table, with the microseconds that each decision took."""
+    results = run(spec, workers=usable_cores())
+    keys = ["instance", "traces", "policy"]
+    seconds = pd.DataFrame(results.run["cells"]).astype({"traces": float}).set_index(keys).seconds
+    episodes = results.episodes.astype({"traces": float})
+    table = results.regret.astype({"traces": float}).set_index(keys)
+    table["µs"] = 1e6 * seconds / episodes.groupby(keys).requests.sum()
+    table["ms"] = 1e3 * seconds / table.episodes
+    means = table.groupby(["policy", "traces"])[["ratio", "µs"]].mean()
+    print(means.round({"ratio": 4, "µs": 1}).unstack().to_string(), end="\n\n")
+    return table.reset_index()
+
+
+def airlines():
+    problem = {"kind": "airline", "path": DATA / "airline/rm_*.txt"}
+    policies = ["greedy", "rabbi", CURRENT, "randomized", "bid_price", "dual_descent"]
+    policies += [{"kind": "bid_price", "scenarios": 50}, "decomposition", "lookahead"]
+    spec = {"seed": SEED, "episodes": 1000, "solver": "auto", "problem": problem}
+    table = measure(spec | {"traces": [1, 5, "inf"], "policies": policies})
+
+    published = pd.read_csv(DATA / "airline/published.csv", index_col="instance")
+    table = table.join(published, on="instance")
+    table["revenue"] = table.bound_hindsight - table.regret
+    for title, policies, column in (
+        ("Share of Lagrangian relaxation", ["rabbi", "decomposition", "lookahead"], "lr_rerun"),
+        ("Share of the published DLP", ["bid_price"], "dlp"),
+        ("Share of the published RLP", ["bid_price(scenarios=50)"], "rlp"),
+    ):
+        rows = table[table.policy.isin(policies)]
+        rows = rows.assign(share=rows.revenue / rows[f"revenue_{column}"])
+        shares = rows.pivot(index=["policy", "traces"], columns="instance", values="share")
+        print(title, shares.assign(mean=shares.mean(axis=1)).round(4).to_string(), sep="\n")
+    slow = table[table.policy.isin(["decomposition", "lookahead"])]
+    times = slow.pivot(index=["policy", "traces"], columns="instance", values="ms")
+    print("Milliseconds for an episode", times.round(1).to_string(), sep="\n", end="\n\n")
+
+
+def random_matching(number):
+    """Three resources, six types and 200 periods. Every other instance varies in time."""
+    rng = np.random.default_rng([SEED, number])
+    waves = {"offset": 1.1, "frequency": rng.integers(1, 4, 6), "phase": rng.uniform(0, 6.28, 6)}
+    steady = {"kind": "iid", "probabilities": rng.dirichlet([2] * 6)}
+    problem = {
+        "kind": "matching",
+        "horizon": 200,
+        "capacity": rng.integers(1, 6, 3),
+        "rewards": rng.uniform(1, 10, (6, 3)) * (rng.random((6, 3)) < 0.75),
+        "durations": rng.integers(3, 31, 6),
+    }
+    return {
+        "problem": problem,
+        "arrivals": {"kind": "sinusoidal"} | waves if number % 2 else steady,
+    }
+
+
+def reusable():
+    instances = {number: random_matching(number) for number in range(10)}
+    spec = {"seed": SEED, "episodes": 100, "solver": "auto", "instances": instances}
+    adp = {"kind": "adp", "tune": THETAS}
+    one = measure(spec | {"policies": ["greedy", "rabbi", CURRENT, adp, "lookahead"]})
+    table = pd.concat([one, measure(spec | {"traces": "inf", "policies": [adp]})])
+    regrets = table.pivot(index=["policy", "traces"], columns="instance", values="regret")
+    print("Mean regret", regrets.round(1).to_string(), sep="\n")
+    for policy in ("lookahead", "rabbi"):
+        wins = (regrets.loc[policy, 1] < regrets.loc["adp", np.inf]).sum()
+        print(f"{policy} with one trace beats adp with the model on {wins} of 10")
+
+
+def hotel():
+    with tempfile.TemporaryDirectory() as folder:
+        import_hotel(DATA / "resort_hotel.csv", folder)
+        policies = "greedy, rabbi, {kind: rabbi, count_current: true}, randomized, bid_price"
+        policies += ", {kind: bid_price, scenarios: 50}, dual_descent, decomposition, lookahead"
+        measure(load_spec(Path(folder, "spec.yaml"), [f"policies=[{policies}]"]))
+
+
+if __name__ == "__main__":
+    for benchmark in (airlines, reusable, hotel):
+        if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
+            continue
+        print(f"== {benchmark.__name__}", flush=True)
+        if DATA is None and benchmark is not reusable:
+            print("skipped, since RABBI_DATA isn't set")
+        else:
+            benchmark()
