@@ -1,5 +1,7 @@
 """The time-indexed LP that a policy re-solves when stock comes back."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rabbi_cli.lp.objective import perturbed
@@ -59,9 +61,13 @@ class _Model:
         self._program = program = Program.of(problem, cells.periods, cells.types)
         noise = jitter(program.option * problem.horizon + cells.periods[program.cell])
         self._objective = perturbed(problem.reward[program.option], problem.top_reward, noise)
-        self._solver = ScaledSolver(solver, self._objective, program.matrix)
+        self._solver_name = solver
         self._transposed = program.matrix.T
         self._x, self._duals = np.zeros(len(program.option)), np.zeros(program.matrix.shape[0])
+
+    @cached_property
+    def _solver(self) -> ScaledSolver:
+        return ScaledSolver(self._solver_name, self._objective, self._program.matrix)
 
     def has(self, period: int, type: int) -> bool:
         return bool(((self.cells.periods == period) & (self.cells.types == type)).any())

@@ -39,10 +39,6 @@ class Decomposition(Policy):
         self.plans_left = np.full(briefing.episodes, resolves)
         self.next_plan = np.zeros(briefing.episodes, np.int64)
         self.drift = np.ones(briefing.episodes)
-        # Refining triples the work. It pays where it is shared, or where the LP's prices are crude:
-        # in the dense networks of logs, and among several options.
-        crude = briefing.history.logged or self.problem.menu.shape[1] > 1
-        self.rounds = 6 if self.exact else int(crude)
         if self.exact:
             # All episodes start alike, so one plan serves them until they plan again.
             self._plan(np.arange(briefing.episodes), 0, self.problem.capacity)
@@ -60,7 +56,8 @@ class Decomposition(Policy):
         forecast = self.forecaster.forecast(episodes[0], period)
         demand = forecast.remaining(period, len(self.problem.types))
         prices = self.lp.prices(stock[None], demand[None], episodes[:1])[0]
-        self.values.plan(episodes, forecast, period, stock, prices, self.rounds)
+        claims = np.count_nonzero(self.problem.amounts[self.problem.options_of(forecast.types)[1]])
+        self.values.plan(episodes, forecast, period, stock, prices, _rounds(claims, self.exact))
         self.drift[episodes] = forecast.drift
 
         expected, left = forecast.totals(period).cumsum(), self.plans_left[episodes[0]]
@@ -111,3 +108,11 @@ class DecompositionSpec(PolicySpec):
 def _table_size(outline: Outline) -> float:
     steps = outline.problem.horizon + 8 * outline.requests * outline.crowded
     return steps * float(level_counts(outline.problem, outline.problem.capacity, steps).sum())
+
+
+def _rounds(claims: float, exact: bool) -> int:
+    """Without any round the resources' values count a shared request twice. One mends most of that.
+
+    Up to six are made where they are cheap: with few (option, resource) pairs, or one shared plan.
+    """
+    return 6 if exact else int(np.clip(120 // max(claims, 1), 1, 6))

@@ -1,5 +1,6 @@
 """The tables of `decomposition`: v_i(t, x) for each resource i and level x."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class ResourceValues:
     def __init__(self, problem: Problem, episodes: int) -> None:
         self._problem = problem
         self._tables: dict[int, _Table] = {}
+        self._memory = np.empty(0)
         self._table_of = np.zeros(episodes, np.int64)
         # A claim is an amount of a resource. Options that make the same one share its arithmetic.
         self._amounts = np.minimum(problem.amounts, 2**40).astype(np.int64)
@@ -61,7 +63,8 @@ class ResourceValues:
         first_step = offsets(cuts)
         starts = offsets(level_counts(problem, stock, first_step[-1]))
         values = np.zeros((first_step[-1] + 1, starts[-1]))
-        odds = np.zeros_like(values)
+        odds, refined = self._scratch(values.shape)
+        odds[0], refined[-1] = 0, 0
         odds[0, starts[1:] - 1] = 1
         demand = (np.repeat(forecast.row[since:], cuts), np.repeat(1 / cuts, cuts), forecast.rates)
         options = (forecast.types, problem.first_option, problem.reward, self._claims)
@@ -70,12 +73,18 @@ class ResourceValues:
         sweep(FIRST, values, *arguments)
         for _ in range(rounds if len(problem.capacity) > 1 else 0):
             sweep(FORWARD, values, *arguments)
-            sweep(BACK, refined := np.zeros_like(values), *arguments)
+            sweep(BACK, refined, *arguments)
             values += refined
             values /= 2
         key = int(episodes[0]) if len(episodes) == 1 else -1
         self._tables[key] = _Table(values, starts, since, first_step, expected)
         self._table_of[episodes] = key
+
+    def _scratch(self, shape: tuple[int, ...]) -> Floats:
+        """Two arrays of this shape. Fresh memory for each plan would take a fifth of its time."""
+        if len(self._memory) < (size := 2 * math.prod(shape)):
+            self._memory = np.empty(size)
+        return self._memory[:size].reshape(2, *shape)
 
     def loss(self, step: Step) -> Floats:
         """[B, p] Σ_i v_i(S_i) − v_i(S_i − a_oi), in the step after this request's."""

@@ -64,7 +64,6 @@ class Results:
                 dtype=dict.fromkeys(texts + text_axes, str),
                 keep_default_na=False,
                 na_values={column: [""] for column in numbers},
-                float_precision="round_trip",
             )
             if missing := [c for c in (*columns, *self.run["sweep"]) if c not in table]:
                 raise ValueError(f"it has no column {missing[0]!r}")

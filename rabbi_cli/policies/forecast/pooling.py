@@ -6,7 +6,7 @@ from scipy.special import gammaln
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
 
-_STRENGTHS = 2.0 ** np.arange(-2, 9)[:, None]
+_STRENGTHS = 4.0 ** np.arange(-1, 5)[:, None]
 
 
 class Pooling:

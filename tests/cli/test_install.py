@@ -1,0 +1,72 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import rabbi_cli
+from tests.helpers import ROOT, rabbi, write_spec
+
+
+def python(code, **options):
+    return subprocess.check_output([sys.executable, "-c", code], text=True, **options)
+
+
+def test_help_loads_no_numerical_package():
+    loaded = python(
+        "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
+        "sys.argv[1:] = ['--help']; from rabbi_cli.cli import main; main()"
+    ).split()
+    assert "typer" in loaded and not {"numpy", "pandas", "pydantic", "scipy"} & set(loaded)
+
+
+def test_the_public_names_and_the_version():
+    assert all(getattr(rabbi_cli, name).__name__ == name for name in rabbi_cli.__all__)
+    assert rabbi("--version").stdout == f"rabbi {rabbi_cli.__version__}\n"
+
+
+def test_init_overwrites_nothing_and_its_configs_are_valid():
+    Path("configs").mkdir()
+    Path("configs/airline.yaml").write_text("mine")
+    rabbi("init")
+    assert Path("configs/airline.yaml").read_text() == "mine"
+    specs = [path for path in Path("configs").glob("*.yaml") if path.stem != "airline"]
+    assert rabbi("check", *specs).stdout.count(" is valid") == 10
+
+
+def test_compiled_code_runs_where_no_folder_can_hold_its_cache(tmp_path):
+    """Files stand where the folders would go, which stops even root."""
+    package = shutil.copytree(
+        ROOT / "rabbi_cli", "rabbi_cli", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for folder in [Path(package), *filter(Path.is_dir, Path(package).rglob("*"))]:
+        (folder / "__pycache__").touch()
+    nowhere = dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(write_spec(tmp_path) / "x")
+    )
+    code = "import rabbi_cli as r; print(r.__file__, r.run('test.yaml').run['complete'])"
+    assert python(code, env=os.environ | nowhere).split() == [
+        str(tmp_path / "rabbi_cli/__init__.py"),
+        "True",
+    ]
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_outside_the_checkout_runs_the_first_commands(tmp_path, source):
+    pip, offline = [sys.executable, "-m", "pip", "--quiet"], ["--no-deps", "--no-build-isolation"]
+    if source == "wheel":
+        subprocess.check_call([*pip, "wheel", *offline, "--wheel-dir", "dist", ROOT])
+    elif not (ROOT / ".git").exists():
+        pytest.skip("it needs a git checkout")
+    wanted = next(Path("dist").glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
+    subprocess.check_call([*pip, "install", *offline, "--target", "site", wanted])
+
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    assert str(tmp_path) in python("import rabbi_cli; print(rabbi_cli.__file__)", env=environment)
+    for command in ("init", "run configs/smoke.yaml", "report results/"):
+        subprocess.check_call(
+            [shutil.which("rabbi", path="site/bin"), *command.split()], env=environment
+        )
+    assert Path("results/smoke/figures/regret_by_scale.png").exists()

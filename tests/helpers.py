@@ -1,0 +1,171 @@
+"""What many tests share: small specs, ways to run them, and an LP solver that isn't ours."""
+
+import csv
+import io
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from scipy.optimize import linprog
+from typer.testing import CliRunner
+
+from rabbi_cli import load_spec
+from rabbi_cli.cli.app import app
+from rabbi_cli.model.problem import REJECT
+from rabbi_cli.model.streams import jitter
+from rabbi_cli.simulation.episodes import play
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("RABBI_DATA", "unset"))
+needs_data = pytest.mark.skipif(not os.environ.get("RABBI_DATA"), reason="RABBI_DATA isn't set")
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="it sends Unix signals")
+COMMAND = [sys.executable, "-m", "rabbi_cli"]
+SOLVERS = ["cbc", "highs", "auto"]
+
+SECRETARY = {"kind": "secretary", "horizon": 24, "capacity": 9, "rewards": [10, 6, 2]}
+PACKING = {
+    "kind": "packing",
+    "horizon": 24,
+    "capacity": [6, 7],
+    "rewards": [5, 5, 9],
+    "uses": [[1, 0], [0, 2], [1, 1]],
+}
+MATCHING = {
+    "kind": "matching",
+    "horizon": 24,
+    "capacity": [5, 4],
+    "rewards": [[6, 6], [3, 0], [2, 8]],
+}
+ASSIGNMENT = MATCHING | {"kind": "assignment", "sizes": [[1, 0.5], [0.3, 1], [1.5, 2]]}
+REUSABLE = MATCHING | {"capacity": [2, 1], "durations": [4, 2, 7]}
+PROBING = {
+    "kind": "probing",
+    "horizon": 24,
+    "capacity": 9,
+    "probes": 7,
+    "rewards": [[5, 7], [2, 10], [1, 20]],
+    "chances": [[0.5, 0.5], [0.6, 0.4], [0.85, 0.15]],
+}
+IID = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
+
+
+def spec(problem=SECRETARY, policies="rabbi", **keys):
+    defaults = {"name": "test", "episodes": 6, "solver": "auto", "arrivals": IID}
+    return defaults | {"problem": problem, "policies": policies} | keys
+
+
+def write_spec(folder, problem=SECRETARY, policies="rabbi", **keys):
+    path = folder / "test.yaml"
+    path.write_text(yaml.safe_dump(spec(problem, policies, **keys)), encoding="utf-8")
+    return path
+
+
+def log_arrivals(folder, episodes, **keys):
+    """`episodes` are lists of (period, type) or (period, type, reward)."""
+    rows = [("episode", "period", "type", "reward")]
+    for number, requests in enumerate(episodes):
+        rows += [(f"e{number}", *request) for request in requests] or [(f"e{number}",)]
+    with (folder / "log.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(rows)
+    return {"kind": "log", "path": str(folder / "log.csv"), **keys}
+
+
+def crowded_episodes(count, horizon=24, seed=0):
+    rng = np.random.default_rng(seed)
+    periods = [
+        np.sort(rng.integers(0, horizon // 3, rng.integers(12, 30)) * 3) for _ in range(count)
+    ]
+    return [[(int(t), int(rng.integers(3))) for t in own] for own in periods]
+
+
+def built(given):
+    """The setting and the one policy of a spec."""
+    (variant,) = load_spec(given).variants
+    (entrant,) = variant.entrants.values()
+    return next(iter(variant.settings.values())), entrant.candidates[""]
+
+
+def choices(setting, policy, episodes, traces=1, online=None):
+    """Each episode's decisions, as the option's index or REJECT."""
+    made = [[] for _ in episodes]
+
+    def watch(step, decision, earned):
+        for row, (episode, choice) in enumerate(zip(step.episode, decision.choice, strict=True)):
+            made[episode].append(REJECT if choice == REJECT else int(step.options[row, choice]))
+
+    started = policy.start(setting.briefing(episodes, policy.traces_used(traces)))
+    play(
+        setting.problem,
+        setting.online(episodes) if online is None else online,
+        started,
+        None,
+        watch,
+    )
+    return made
+
+
+def requests_of(setting, episode):
+    online = setting.online([episode])
+    return list(zip(online.periods.tolist(), online.types.tolist(), strict=True))
+
+
+def dense_history(setting, episode, traces):
+    """h, [T, n], counted from the traces themselves."""
+    horizon = setting.problem.horizon
+    if not (past := setting.history([episode], traces).traces(0)):
+        return setting.past.chances(horizon, range(horizon))
+    counts = np.zeros((horizon, len(setting.problem.types)))
+    for periods, types in past:
+        np.add.at(counts, (periods, types), 1)
+    return counts / len(past)
+
+
+def dense_uses(problem):
+    uses = np.zeros((len(problem.reward), len(problem.capacity)))
+    np.put_along_axis(uses, problem.needs, problem.amounts, axis=1)
+    return uses
+
+
+def tie_broken(problem, options, index):
+    return 1e6 * problem.reward[options] / problem.reward.max() * (1 + 1e-5 * jitter(index))
+
+
+def plain_lp(problem, stock, demand, objective=None):
+    """LP(S, Z) by SciPy: y, and the resources' duals."""
+    options = np.arange(len(problem.reward))
+    objective = tie_broken(problem, options, options) if objective is None else objective
+    rows = np.vstack([dense_uses(problem).T, np.eye(len(problem.types))[problem.owner].T])
+    answer = linprog(-objective, rows, np.append(stock, demand))
+    return answer.x, -answer.ineqlin.marginals[: len(stock)]
+
+
+def rabbi(*arguments, input=None, status=0):
+    """Run a command in this process, and check its exit status."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), input, catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+def rabbi_process(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+
+
+def rows_of(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def tables(folder):
+    return [(folder / name).read_bytes() for name in ("episodes.csv", "regret.csv")]
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)

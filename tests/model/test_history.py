@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from tests.helpers import built, crowded_episodes, dense_history, log_arrivals, spec
+
+
+@pytest.mark.parametrize("traces", [1, 3, np.inf])
+@pytest.mark.parametrize("logged", [False, True])
+def test_remaining_demand_is_a_sum_whatever_the_order_of_asking(tmp_path, traces, logged):
+    keys = {"arrivals": log_arrivals(tmp_path, crowded_episodes(6))} if logged else {}
+    setting, _ = built(spec(**keys))
+    history, rng = setting.history([4, 5], traces), np.random.default_rng(0)
+    rates = [dense_history(setting, episode, traces) for episode in (4, 5)]
+    for periods in rng.integers(0, 24, (30, 2)):
+        wanted = [h[period:].sum(axis=0) for h, period in zip(rates, periods, strict=True)]
+        np.testing.assert_allclose(history.remaining(np.arange(2), periods), wanted)
+    assert not history.remaining(np.arange(2), np.array([24, 24])).any()
+
+
+def test_a_smaller_k_has_the_first_traces_of_a_larger_one():
+    setting, _ = built(spec())
+    few, many = setting.history([3], 2).traces(0), setting.history([0, 3], 5).traces(1)
+    assert [types.tolist() for _, types in few] == [types.tolist() for _, types in many[:2]]
+    assert len({tuple(types) for _, types in many} | {tuple(setting.online([3]).types)}) == 6
+
+
+@pytest.mark.parametrize(
+    ("lag", "episode", "traces", "wanted"),
+    [(1, 5, 2, [4, 3]), (3, 7, 2, [4, 1]), (2, 7, np.inf, [5, 3, 1]), (3, 14, 2, [8, 5])],
+)
+def test_a_logs_traces_are_earlier_episodes_at_multiples_of_the_lag(
+    tmp_path, lag, episode, traces, wanted
+):
+    arrivals = log_arrivals(tmp_path, [[(number, 0)] for number in range(9)], lag=lag)
+    setting, _ = built(spec(arrivals=arrivals))
+    assert [periods[0] for periods, _ in setting.history([episode], traces).traces(0)] == wanted

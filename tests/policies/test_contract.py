@@ -1,0 +1,158 @@
+"""What every registered policy must do, wherever it agrees to serve."""
+
+import numpy as np
+import pytest
+
+from rabbi_cli import Allocator, load_spec, run
+from rabbi_cli.model.problem import REJECT
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.policies.registry import POLICIES
+from tests import helpers
+from tests.helpers import (
+    built,
+    choices,
+    crowded_episodes,
+    dense_uses,
+    log_arrivals,
+    requests_of,
+    spec,
+)
+
+
+class Coin:
+    """A user's policy with a memory and random numbers."""
+
+    def __init__(self, problem, history, rng):
+        self.problem, self.rng, self.asked = problem, rng, 0
+
+    def decide(self, period, type, stock):
+        self.asked += 1
+        fitting = [i for i, o in enumerate(self.problem.options[type]) if (o.uses <= stock).all()]
+        return fitting[-1] if fitting and self.rng.random() < 0.8 and self.asked % 5 else None
+
+
+VARIANTS = {
+    "rabbi": [{}, {"count_current": True}],
+    "dp": [{}, {"ties": "random"}],
+    "djsw": [{}, {"history": True}],
+    "randomized": [{}, {"resolve": "infrequent"}],
+    "bid_price": [{}, {"scenarios": 3, "resolves": 2}],
+    "decomposition": [{}, {"smoothing": 0, "resolves": 4}],
+    "lookahead": [{"scenarios": 5}, {"scenarios": 2, "smoothing": 0}],
+    "python": [{"class": Coin}],
+}
+EVERY = [{"kind": kind} | given for kind in POLICIES for given in VARIANTS.get(kind, [{}])]
+ODD = {
+    "kind": "custom",
+    "horizon": 24,
+    "resources": {"a": 5, "none": 0, "unused": 3},
+    "types": {
+        "0": {
+            "options": {"x": {"reward": 4, "uses": {"a": 2}}, "y": {"reward": 3, "uses": {"a": 1}}}
+        },
+        "1": {
+            "options": {
+                "x": {"reward": 9, "uses": {"none": 1}},
+                "y": {"reward": 0, "uses": {"a": 1}},
+            }
+        },
+        "2": {"reward": 1, "uses": {}},
+    },
+}
+PROBLEMS = {
+    "secretary": helpers.SECRETARY,
+    "packing": helpers.PACKING,
+    "matching": helpers.MATCHING | {"rewards": [[6, 6], [0, 0], [2, 8]]},
+    "assignment": helpers.ASSIGNMENT,
+    "odd": ODD,
+    "reusable": helpers.REUSABLE,
+    "reusable packing": helpers.PACKING | {"capacity": [1.5, 3], "durations": [3, 30, 5]},
+}
+EPISODES = [2, 3, 4, 5]
+
+
+def serves(policy, problem):
+    setting, started = built(spec(PROBLEMS[problem], [policy]))
+    return started.obstacle(setting.outline(1)) is None
+
+
+CASES = [(policy, name) for policy in EVERY for name in PROBLEMS if serves(policy, name)]
+every_case = pytest.mark.parametrize(
+    ("policy", "problem"), CASES, ids=[f"{EVERY.index(p)}-{p['kind']}-{name}" for p, name in CASES]
+)
+
+
+def situations(tmp_path, policy, problem):
+    """Specs and their K: sampled traces, the model itself, and a log with an empty episode."""
+    yield spec(PROBLEMS[problem], [policy]), 2
+    yield spec(PROBLEMS[problem], [policy]), np.inf
+    if policy["kind"] != "dp":
+        episodes = crowded_episodes(6)
+        episodes[3] = []
+        yield spec(PROBLEMS[problem], [policy], arrivals=log_arrivals(tmp_path, episodes)), 1
+
+
+def test_every_registered_policy_is_covered():
+    assert {policy["kind"] for policy, _ in CASES} == set(POLICIES)
+
+
+@every_case
+def test_it_never_overspends_or_beats_the_hindsight(tmp_path, policy, problem):
+    for given, traces in situations(tmp_path, policy, problem):
+        setting, started = built(given)
+        made, problem = choices(setting, started, EPISODES, traces), setting.problem
+        table = run(given | {"traces": traces}).episodes
+        for episode, options in zip(EPISODES, made, strict=True):
+            held, reward = np.zeros((24, len(problem.capacity))), 0
+            for (period, type), option in zip(requests_of(setting, episode), options, strict=True):
+                if option != REJECT:
+                    assert problem.owner[option] == type
+                    held[period : period + problem.duration[option]] += dense_uses(problem)[option]
+                    reward += problem.reward[option]
+            assert (held <= problem.capacity + 1e-9).all()
+            row = table[table.episode == setting.label(episode)].iloc[0]
+            assert row.reward == pytest.approx(reward) and row.regret >= 0
+
+
+@every_case
+def test_it_decides_the_same_alone_as_in_a_batch(tmp_path, policy, problem):
+    for given, traces in situations(tmp_path, policy, problem):
+        setting, started = built(given)
+        alone = [choices(setting, started, [episode], traces)[0] for episode in EPISODES]
+        assert choices(setting, started, EPISODES, traces) == alone
+
+
+@every_case
+def test_it_never_sees_the_future(tmp_path, policy, problem):
+    for given, traces in situations(tmp_path, policy, problem):
+        setting, started = built(given)
+        online = setting.online([5])
+        types = np.where(np.arange(len(online.types)) < 8, online.types, (online.types + 1) % 3)
+        other = Traces(online.starts, online.periods, types)
+        (first,), (second,) = (choices(setting, started, [5], traces, o) for o in (online, other))
+        assert first[:8] == second[:8]
+
+
+@every_case
+def test_it_decides_live_as_it_does_in_a_run_despite_dry_runs(tmp_path, policy, problem):
+    for given, traces in situations(tmp_path, policy, problem):
+        setting, started = built(given)
+        allocator, episode = Allocator(load_spec(given), traces=traces), setting.label(5)
+        live = []
+        for number, (period, type) in enumerate(requests_of(setting, 5)):
+            if number % 4 == 0:
+                allocator.decide(23, str(number % 3), episode=episode, commit=False)
+            live.append(allocator.decide(period, str(type), episode=episode).option)
+        names = [*setting.problem.option_names, None]
+        assert live == [names[option] for option in choices(setting, started, [5], traces)[0]]
+
+
+@pytest.mark.parametrize(
+    ("policy", "problem"), [case for case in CASES if case[1] in ("packing", "matching", "odd")]
+)
+def test_the_solver_changes_no_decision(policy, problem):
+    made = [
+        choices(*built(spec(PROBLEMS[problem], [policy], solver=solver)), EPISODES, 2)
+        for solver in helpers.SOLVERS
+    ]
+    assert made[0] == made[1] == made[2]

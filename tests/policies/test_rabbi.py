@@ -1,0 +1,101 @@
+"""RABBI against the paper's box, written plainly with one cold LP for each decision."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from rabbi_cli import Allocator, run
+from rabbi_cli.model.problem import REJECT
+from tests import helpers
+from tests.helpers import built, choices, dense_history, dense_uses, plain_lp, requests_of, spec
+
+
+def timed_lp(problem, free, demand):
+    """Each option's y over all periods. Every period has a row for every resource and type."""
+    horizon, options = problem.horizon, len(problem.reward)
+    period, option = np.divmod(np.arange(horizon * options), options)
+    time = np.arange(horizon)[:, None]
+    holding = (period <= time) & (time < period + problem.duration[option])
+    capacity = np.vstack([holding * amounts[option] for amounts in dense_uses(problem).T])
+    cells = np.eye(demand.size)[period * demand.shape[1] + problem.owner[option]].T
+    objective = helpers.tie_broken(problem, option, option * horizon + period)
+    y = linprog(-objective, np.vstack([capacity, cells]), np.append(free.T, demand)).x
+    return y.reshape(horizon, options).sum(axis=0)
+
+
+def plain_rabbi(problem, history, requests, count_current):
+    free, uses, made = np.tile(problem.capacity, (problem.horizon, 1)), dense_uses(problem), []
+    for number, (period, type) in enumerate(requests):
+        seen = sum(earlier == period for earlier, _ in requests[:number]) + count_current
+        demand = history * (np.arange(problem.horizon) >= period)[:, None]
+        demand[period] *= max(0, 1 - seen / max(history[period].sum(), 1e-12))
+        demand[period, type] += count_current
+        if problem.reusable:
+            y = timed_lp(problem, free, demand)
+        else:
+            y = plain_lp(problem, np.maximum(free[period], 0), demand.sum(axis=0))[0]
+
+        own, total = np.flatnonzero(problem.owner == type), demand[:, type].sum()
+        fitting = [o for o in own if (uses[o] <= free[period] + 1e-9).all()]
+        best = max([total - y[own].sum(), *y[fitting]])
+        tied = [o for o in fitting if y[o] >= best - 1e-6 * max(1, total)]
+        made.append(option := max(tied, key=lambda o: problem.reward[o], default=REJECT))
+        if option != REJECT:
+            free[period : period + problem.duration[option]] -= uses[option]
+    return made
+
+
+@pytest.mark.parametrize("count_current", [False, True])
+@pytest.mark.parametrize(("logged", "traces"), [(False, 1), (False, 3), (False, np.inf), (True, 2)])
+@pytest.mark.parametrize("name", ["SECRETARY", "PACKING", "MATCHING", "ASSIGNMENT", "REUSABLE"])
+def test_every_solver_decides_as_the_plain_rule(tmp_path, name, logged, traces, count_current):
+    given = spec(getattr(helpers, name), [{"kind": "rabbi", "count_current": count_current}])
+    if logged:
+        given["arrivals"] = helpers.log_arrivals(tmp_path, helpers.crowded_episodes(4))
+    setting, _ = built(given)
+    wanted = [
+        plain_rabbi(
+            setting.problem,
+            dense_history(setting, e, traces),
+            requests_of(setting, e),
+            count_current,
+        )
+        for e in (2, 3)
+    ]
+    for solver in helpers.SOLVERS:
+        assert choices(*built(given | {"solver": solver}), [2, 3], traces) == wanted
+
+
+@pytest.mark.parametrize(
+    ("rewards", "capacity", "past", "wanted"),
+    [
+        ([[5, 0]], [1, 0], 2, "0"),  # serving ties with rejecting
+        ([[5, 0]], [1, 0], 3, None),
+        ([[5, 7]], [1, 1], 2, "1"),  # then the higher reward
+        ([[5, 5]], [1, 1], 2, "0"),  # then the first listed
+    ],
+)
+def test_ties(tmp_path, rewards, capacity, past, wanted):
+    problem = helpers.MATCHING | {"rewards": rewards, "capacity": capacity}
+    arrivals = helpers.log_arrivals(tmp_path, [[(period, 0) for period in range(past)]])
+    assert Allocator(spec(problem, arrivals=arrivals)).decide(0, "0").option == wanted
+
+
+@pytest.mark.parametrize(("count_current", "wanted"), [(False, "accept"), (True, None)])
+def test_a_type_that_the_history_lacks(tmp_path, count_current, wanted):
+    arrivals = helpers.log_arrivals(tmp_path, [[(5, 0)]])
+    policy = {"kind": "rabbi", "count_current": count_current}
+    given = spec(helpers.SECRETARY | {"capacity": 1}, [policy], arrivals=arrivals)
+    assert Allocator(given).decide(0, "2").option == wanted
+
+
+def test_figure_1_flat_for_scores_and_linear_for_random_ties():
+    from rabbi_cli import load_spec
+
+    policies = "policies=[rabbi, dp, {kind: dp, ties: random}]"
+    settings = [policies, "baseline=rabbi", "scaling=[1, 10]", "episodes=400", "solver=auto"]
+    table = run(load_spec(helpers.ROOT / "configs/fig1.yaml", settings)).regret
+    regret = table.pivot(index="policy", columns="scale", values="regret")
+    np.testing.assert_allclose(regret.loc[["rabbi", "dp"]], [[6.8, 6.5], [5.1, 4.3]], atol=1.2)
+    np.testing.assert_allclose(regret.loc["dp(ties=random)"], [11, 33], rtol=0.12)
+    np.testing.assert_allclose(table.hindsight.unique(), [466, 4658], rtol=0.006)

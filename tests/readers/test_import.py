@@ -1,0 +1,271 @@
+import gzip
+import re
+import shlex
+from datetime import datetime
+from pathlib import Path
+
+import duckdb
+import openpyxl
+import pytest
+
+from benchmarks.commands import import_hotel
+from rabbi_cli import load_spec, run
+from tests.helpers import DATA, ROOT, needs_data, rabbi, rows_of
+
+ROWS = [
+    (datetime(2016, 3, 14, 9, 5), datetime(2016, 3, 14, 11, 6), "NA", 1234.5),
+    (datetime(2016, 3, 14, 15, 0), datetime(2016, 3, 14, 16, 0), "007", 20.0),
+    (datetime(2016, 3, 14, 15, 0), datetime(2016, 3, 14, 15, 30), "café", 20.25),
+    (datetime(2016, 3, 16, 0, 30), datetime(2016, 3, 16, 12, 15), "=1+1", 3.0),
+]
+FLAGS = (
+    "--time from --end to --type kind --reward paid --episode day --period 1h --capacity 1 --lag 1"
+)
+WANTED = """\
+episode,period,type,reward
+2016-03-14,9,NA | for 3 | ~1262.18,1234.5
+2016-03-14,15,007 | for 1 | ~18.1899,20
+2016-03-14,15,café | for 1 | ~18.1899,20.25
+2016-03-15,,,
+2016-03-16,0,'=1+1 | for 12 | ~3.05176,3
+"""
+
+
+def text(date="%Y-%m-%d %H:%M", number=str, mark=",", rows=ROWS):
+    lines = [(a.strftime(date), b.strftime(date), kind, number(paid)) for a, b, kind, paid in rows]
+    return "".join(mark.join(line) + "\n" for line in [("from", "to", "kind", "paid"), *lines])
+
+
+def imported(content, flags=FLAGS, status=0):
+    if content is not None:
+        Path("raw").write_bytes(content.encode() if isinstance(content, str) else content)
+    result = rabbi("import", "raw", "--out", "out", *shlex.split(flags), status=status)
+    assert Path("out").exists() == (status == 0)
+    return result
+
+
+def requests():
+    return Path("out/requests.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        text(),
+        text("%d.%m.%Y %H:%M", lambda n: f"{n:,.2f} €".translate({44: 46, 46: 44}), ";").encode(
+            "cp1252"
+        ),
+        text("%m/%d/%y %I:%M %p", lambda n: f'"${n:,.2f}"').encode("utf-8-sig"),
+        text("%d %b %Y, %H:%M:%S", lambda n: f"EUR {n:,}".replace(",", " "), "\t").encode("utf-16"),
+        text("00%y-%m-%dT%H:%M:%S.000").replace("\n", "\r\n"),
+        text("%Y-%m-%dT%H:%M+02:00", mark="  |  "),
+        "Bookings; from the till\n\n"
+        + text().replace("from,to", "FROM,To").replace("\n", "\n,,,\n"),
+        text(rows=[ROWS[3], ROWS[1], ROWS[0], ROWS[2]]),
+        gzip.compress(text().encode()),
+    ],
+    ids=range(9),
+)
+def test_variants_give_the_clean_result(content):
+    imported(content)
+    assert requests() == WANTED
+
+
+def test_a_workbook_and_parquet_give_the_clean_result():
+    book = openpyxl.Workbook()
+    for row in [["Bookings"], [], ["from", "to", "kind", "paid"], *ROWS]:
+        book.active.append(row)
+    book.active["C7"].data_type = "s"
+    book.save("raw")
+    imported(None)
+    assert requests() == WANTED
+    database = duckdb.connect()
+    database.execute('CREATE TABLE t ("from" TIMESTAMP, "to" TIMESTAMP, kind TEXT, paid DOUBLE)')
+    database.executemany("INSERT INTO t VALUES (?, ?, ?, ?)", ROWS)
+    database.execute("COPY (SELECT *, 1 AS other FROM t) TO 'raw' (FORMAT parquet)")
+    imported(None)
+    assert requests() == WANTED
+
+
+def test_sql_sees_numbers_and_dates_however_they_are_written():
+    content = text("%d.%m.%Y %H:%M", lambda n: str(n).replace(".", ","), ";")
+    derived = """--column 'half=paid / 2' --column 'paid=half * 2' --column 'stay="to" - "from"' """
+    imported(content, derived + FLAGS.replace("--end to", "--duration stay"))
+    assert requests() == WANTED
+    own = """--column "at=strptime(\\"from\\", '%d.%m.%Y %H:%M')" """
+    imported(content, own + FLAGS.replace("--time from", "--time at"))
+    assert requests() == WANTED
+
+
+def test_the_spec_runs_as_it_is_and_keeps_the_names():
+    imported(text())
+    results = run("out/spec.yaml")
+    assert results.run["name"] == "out" and {"greedy", "lookahead"} <= set(results.regret.policy)
+    assert results.episodes.query("policy == 'greedy'").reward.tolist() == [0, 3]
+    assert "007 | for 1" in results.files["spec.yaml"]
+
+
+def test_ambiguous_dates_need_a_flag():
+    content, flags = (
+        "t\n03/04/2016\n05/04/2016\n",
+        "--time t --episode day --period 1d --capacity 1",
+    )
+    assert re.search("raw:2: .*--day-first or --month-first", imported(content, flags, 2).stderr)
+    assert "raw:3: " in imported("t\n13/04/2016\n04/13/2016\n", flags, 2).stderr
+    assert "ambiguous" in imported("t\n14-11-18\n15-11-18\n", flags, 2).stderr
+    for flag, first in (("--day-first", "2016-04-03"), ("--month-first", "2016-03-04")):
+        imported(content, f"{flags} {flag}")
+        assert rows_of(requests())[0]["episode"] == first
+
+
+@pytest.mark.parametrize(
+    ("rows", "flag", "wanted"),
+    [
+        # Summer time starts: one hour passes, and 09:00 stays period 9.
+        (
+            [
+                "27T09:00+01:00,27T10:00+01:00",
+                "28T01:30+01:00,28T03:30+02:00",
+                "28T09:00+02:00,28T11:00+02:00",
+            ],
+            "",
+            [(9, 1), (1, 1), (9, 2)],
+        ),
+        (
+            ["27T09:00,27T10:00", "28T01:30,28T03:30", "28T09:00,28T11:00"],
+            "--timezone Europe/Berlin",
+            [(9, 1), (1, 1), (9, 2)],
+        ),
+        # Several places' clocks are put on one.
+        (["27T05:00-05:00,27T12:00Z", "27T14:30+05:30,27T05:00-05:00"], "", [(9, 1), (10, 2)]),
+    ],
+)
+def test_utc_offsets_and_summer_time(rows, flag, wanted):
+    content = "a,b\n" + "\n".join("2021-03-" + row.replace(",", ",2021-03-") for row in rows)
+    imported(content, f"--time a --end b --episode day --period 1h --capacity 1 {flag}")
+    assert [(int(row["period"]), int(row["type"][4:])) for row in rows_of(requests())] == wanted
+
+
+def test_every_row_that_is_left_out_is_counted():
+    good = "2016-03-14 09:00,2016-03-14 10:00,a,"
+    rows = [
+        f"{good}5",
+        f"{good}5",
+        f"{good}0",
+        good,
+        ",,b,1",
+        "2016-03-14 09:00,2016-03-14 08:00,a,1",
+        f"{good}99",
+        "Total,,,111",
+    ]
+    result = imported(
+        "from,to,kind,paid\n" + "\n".join(rows), f"{FLAGS} --where 'paid IS DISTINCT FROM 99'"
+    )
+    for line in (
+        "8 rows read: 2 requests kept, 1 episode, 1 type",
+        "filtered by --where 'paid IS DISTINCT FROM 99': 1 (first at line 8)",
+        "no date: 2 (first at line 6)",
+        "duration ≤ 0: 1 (first at line 7)",
+        "no reward: 1 (first at line 5)",
+        "reward ≤ 0: 1 (first at line 4)",
+        "repeat an earlier row (kept): 1 (first at line 3)",
+        "Peak use: 2",
+        "known on arrival",
+    ):
+        assert line in result.stdout
+
+
+def test_bookings_wrap_round_and_pools_have_their_own_capacity():
+    content = "made,from,nights,room\n2016-03-01,2016-03-19,9,suite\n2014-01-01,2016-03-21,1,twin\n"
+    flags = "--time made --start from --duration nights --resource room --episode week --period 1d"
+    result = imported(content, f"{flags} --capacity 5 --capacity suite=1")
+    assert "of twin never binds" in result.stderr and "of suite never" not in result.stderr
+    assert [(r["episode"], r["period"]) for r in rows_of(requests())] == [
+        ("2016-03-14", "351"),
+        ("2016-03-21", "0"),
+    ]
+    (variant,) = load_spec("out/spec.yaml").variants
+    problem = variant.settings[1].problem
+    assert (variant.log.lag, problem.capacity.tolist()) == (52, [1] * 7 + [5] * 7)
+    assert list(problem.options(0)[0].uses.values()) == [1, 1, 1, 1, 1, 2, 2]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("--reward piad", "unknown column 'piad'; did you mean 'paid'"),
+        ("--where 'piad > 1'", "--where: unknown column 'piad'; did you mean 'paid'"),
+        ("--column 'x=kind::INT'", "raw:2: --column x: .*'NA'"),
+        ("--column 'x=1 +'", "--column x: Parser Error"),
+        ("--column x", "--column: expected NAME=SQL"),
+        ("--where 'paid < 0'", "no row is left"),
+        ("""--column "x=(SELECT count(*) FROM read_text('raw'))" """, "disabled"),
+        ("--period 7min", "--period: .*whole number of periods"),
+        ("--episode month", "--episode: expected a length"),
+        ("--capacity many", "--capacity: expected N or NAME=N"),
+        ("--duration paid", "--end or --duration"),
+        ("--resource kind --capacity caffe=2", "did you mean 'café'"),
+        ("--time paid", "raw:2: paid: '1234.5' isn't a date"),
+        ("--lag 0", "--lag: must be greater"),
+    ],
+)
+def test_bad_flags(change, message):
+    assert re.search(message, imported(text(), f"{FLAGS} {change}", 2).stderr)
+
+
+def test_ambiguous_numbers_need_a_flag():
+    content = text(number=lambda n: "1.250", mark=";")
+    assert "may be 1.25 or 1250; give --decimal" in imported(content, FLAGS, 2).stderr
+    imported(content, f"{FLAGS} --decimal ,")
+    assert rows_of(requests())[0]["reward"] == "1250"
+
+
+def test_an_edited_spec_is_kept_and_a_users_own_is_not_touched():
+    imported(text())
+    Path("out/spec.yaml").write_text(edited := Path("out/spec.yaml").read_text() + "seed: 5\n")
+    imported(text())
+    assert Path("out/spec.previous.yaml").read_text() == edited
+    Path("out/spec.yaml").write_text("mine: 1")
+    rabbi("import", "raw", "--out", "out", *FLAGS.split(), status=2)
+    assert Path("out/spec.yaml").read_text() == "mine: 1"
+
+
+INN = "--time booked --start arrival --duration nights --reward revenue --episode week --period 1d --capacity 6"
+
+
+def test_changing_a_later_episode_changes_no_earlier_row():
+    lines = (ROOT / "configs/made_up_bookings.csv").read_text().splitlines()[:330]
+    tables = []
+    for extra in ([], ["2025-01-01,2025-03-04,13,99999", "2025-03-03,2025-03-03,1,0.5"]):
+        imported("\n".join([*lines[:2], *extra, *lines[2:]]), f"{INN} --lag 4")
+        tables.append(run("out/spec.yaml").episodes.set_index("episode").sort_index(kind="stable"))
+    assert (
+        tables[0][:"2025-03-02"].equals(tables[1][:"2025-03-02"])
+        and len(tables[0][:"2025-03-02"]) == 20
+    )
+    assert not tables[0].equals(tables[1])
+
+
+def test_a_history_from_after_the_request_gets_a_warning():
+    content = (ROOT / "configs/made_up_bookings.csv").read_text()
+    assert "dated after the request" in imported(content, f"{INN} --lag 1").stderr
+    assert "warning" not in imported(content, f"{INN} --lag 5").stderr
+
+
+@needs_data
+def test_the_hotel():
+    import_hotel(DATA / "resort_hotel.csv", "hotel")
+    spec = load_spec(
+        "hotel/spec.yaml", ["policies=[greedy, rabbi, {kind: rabbi, count_current: true}]"]
+    )
+    table = run(spec).regret
+    assert len(spec.variants[0].log.traces.types) == 28_270 and set(table.episodes) == {62}
+    assert table.ratio.tolist() == pytest.approx([0.750, 0.81, 0.94], abs=0.003)
+    assert 62 * table.hindsight[0] == pytest.approx(5_197_930, abs=1)
+
+
+@needs_data
+def test_the_chargers():
+    flags = "--time created --end ended --reward kwhTotal --episode day --period 15min --capacity 8"
+    summary = rabbi("import", DATA / "ev_charging.csv", "--out", "ev", *flags.split()).stdout
+    assert "3,395 rows read: 3,340 requests kept" in summary and "from 2014-11-18" in summary

@@ -1,0 +1,170 @@
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rabbi_cli import load_results, run
+from rabbi_cli.report.growth import growths
+from rabbi_cli.report.plots import plots
+from rabbi_cli.report.ranking import rank
+from rabbi_cli.report.study import Study
+from rabbi_cli.report.style import styled
+from tests import helpers
+from tests.helpers import rabbi, rows_of, spec, write_spec
+
+LABELS = [
+    "<script>alert(1)</script>",
+    "[bold]x[/bold]",
+    "$x_{$",
+    "_first",
+    "a&b%#~^\\ε 日",
+    "../=up",
+]
+HOSTILE = [{"kind": "bid_price", "resolves": n + 1, "label": text} for n, text in enumerate(LABELS)]
+
+
+def reported(given, *flags):
+    run(given, out="out")
+    rabbi("report", "out", *flags)
+    return Path("out/test/report.html").read_text(encoding="utf-8")
+
+
+def figures():
+    return {path.name for path in Path("out/test/figures").glob("[!.]*")}
+
+
+def test_the_page_opens_with_the_answer():
+    policies = ["greedy", "rabbi", {"kind": "rabbi", "label": "twin"}]
+    page = reported(spec(policies=policies, scaling=[1, 4, 16], episodes=400))
+    opening = page[: page.index("<h2>")]
+    assert "The best policy is rabbi" in opening and "twin can&#39;t be told from it" in opening
+    assert "grows for greedy; it stays flat for rabbi and twin" in opening
+    assert not re.search(r"""(src|href)=["'](?!data:)""", page)
+    regret = load_results("out/test").regret.query("policy == 'greedy'")
+    growth = rows_of(Path("out/test/growth.csv").read_text())[0]
+    assert list(growth) == ["instance", "traces", "policy", "slope", "slope_low", "slope_high"]
+    assert float(growth["slope"]) == pytest.approx(
+        np.polyfit(*np.log([regret.horizon, regret.regret]), 1)[0]
+    )
+
+
+def test_the_slopes_interval_covers_the_truth_about_nine_times_in_ten():
+    """With ample stock, `djsw` loses the first half of the horizon: the slope is 1."""
+    policy, problem = (
+        {"kind": "djsw", "epsilon": 0.5},
+        helpers.SECRETARY | {"horizon": 8, "capacity": 1e6},
+    )
+    given = spec(problem, policy, scaling=[2, 3, 5], episodes=15, sweep={"seed": range(150)})
+    assert (
+        0.82
+        < np.mean([g.slope.low < 1 < g.slope.high for g in growths(Study.of(run(given), []))])
+        < 0.97
+    )
+
+
+def test_in_one_cell_the_ranking_is_the_paired_gain():
+    study = Study.of(run(spec(policies=["rabbi", "greedy"], episodes=20)), [])
+    row, second = study.regret.iloc[1], rank(study, study.episodes).standings[1]
+    wanted = np.array([row.gain, row.gain_low, row.gain_high]) / row.hindsight
+    assert second.policy == "greedy" and second.shortfall == pytest.approx(tuple(wanted))
+
+
+def test_a_curve_shows_the_tables_means_and_band():
+    study = Study.of(run(spec(policies=["rabbi", "greedy"], traces=[5, "inf", 1])), ["rabbi"])
+    with styled(None):
+        (axes,) = next(plots(study)).figure.axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "5", "inf"]
+    np.testing.assert_array_equal(axes.lines[0].get_ydata(), study.regret.regret)
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(band) == {*study.regret.regret_low, *study.regret.regret_high}
+
+
+def test_formats_policies_styles_and_stale_figures(tmp_path):
+    Path("red.mplstyle").write_text("axes.prop_cycle: cycler(color=['ff0000'])")
+    given = spec(policies=["rabbi", "greedy"], sweep={"problem.capacity": [3, 9]})
+    reported(given, "--format", "svg,pdf", "--style", "red.mplstyle")
+    assert figures() == {
+        f"{measure}_by_problem_capacity.{kind}"
+        for measure in ("reward", "ratio", "regret", "gain")
+        for kind in ("svg", "pdf")
+    }
+    assert "#ff0000" in Path("out/test/figures/regret_by_problem_capacity.svg").read_text()
+    Path("out/test/figures/mine.png").touch()
+    reported(spec(policies=["rabbi", "greedy"]), "--policy", "greedy")
+    assert figures() == {"mine.png", *(f"{m}_by_policy.png" for m in ("reward", "ratio", "regret"))}
+    assert "rabbi" not in Path("out/test/regret.tex").read_text()
+    for flags, cause in (
+        (["--policy", "rabi"], "did you mean 'rabbi'"),
+        (["--format", "jpg"], "unknown format"),
+        (["--style", "missing"], "no such file"),
+        (["--style", "out/test/spec.yaml"], "not a Matplotlib style"),
+    ):
+        assert cause in rabbi("report", "out", *flags, status=2).stderr
+    assert "no result folder" in rabbi("report", "out/test/figures", status=2).stderr
+
+
+def test_a_label_is_text_in_the_terminal_the_page_and_the_plots(tmp_path):
+    path = write_spec(
+        tmp_path, policies=HOSTILE, episodes=1, sweep={"../$a$": {"x": {"seed": 1}, "$y{$": {}}}
+    )
+    table = rabbi("run", path, "--out", "out", "--workers", 1).stdout
+    assert all(label in table for label in LABELS) and "\x1b" not in table
+    page = reported(path, "--format", "svg")
+    assert "<script>" not in page and "&lt;script&gt;" in page and "With one episode" in page
+    drawing = Path("out/test/figures", min(figures())).read_text(encoding="utf-8")
+    assert all(f"<!-- {label} -->" in drawing for label in LABELS[1:4])
+    assert {path.parent for path in tmp_path.rglob("*.svg")} == {tmp_path / "out/test/figures"}
+
+
+def test_a_logs_report_gives_totals_and_its_assumptions(tmp_path):
+    arrivals = helpers.log_arrivals(tmp_path, [[(0, 2, 1000), (1, 0, 7000)]] * 4)
+    policies = ["greedy", {"kind": "rabbi", "count_current": True}]
+    page = reported(spec(helpers.SECRETARY | {"capacity": 1}, policies, arrivals=arrivals))
+    for text in (
+        ">21,000<",
+        ">3,000<",
+        "18,000 to 18,000",
+        "first come, first served",
+        "don't share stock",
+    ):
+        assert text in page
+    assert {"gain_by_episode.png", "reward_by_episode.png"} < figures()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
+def test_the_latex_table_compiles():
+    reported(spec(policies=HOSTILE, instances={"[a]_b": None, "*": None}))
+    Path("paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+        r"\input{out/test/regret.tex}\end{document}"
+    )
+    subprocess.run(["pdflatex", "-halt-on-error", "paper"], check=True, stdin=subprocess.DEVNULL)
+    assert Path("paper.pdf").stat().st_size
+
+
+PROBE = """<iframe src="out/test/report.html" width="%d" height="800"></iframe><script>
+onload = () => {
+  const page = frames[0].document, drawn = [...page.images].filter(i => i.naturalWidth).length;
+  const spill = page.documentElement.scrollWidth - page.documentElement.clientWidth;
+  document.title = `${drawn} images, ${spill} too wide, ${page.scripts.length} scripts`;
+}</script>"""
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="it needs chromium")
+def test_the_page_fits_wide_and_narrow_windows_offline(tmp_path):
+    reported(spec(policies=HOSTILE, instances=dict.fromkeys(["a" * 80, "b"]), scaling=[1, 2, 3]))
+    flags = "--headless --disable-gpu --disable-background-networking --disable-component-update"
+    flags += (
+        " --disable-sync --disable-quic --no-first-run --allow-file-access-from-files --dump-dom"
+    )
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    offline = ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
+    for width in (1400, 360):
+        (probe := tmp_path / "probe.html").write_text(PROBE % width)
+        command = ["chromium", *flags.split(), *offline, probe.as_uri()]
+        shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+        assert "<title>4 images, 0 too wide, 0 scripts</title>" in shown

@@ -1,0 +1,185 @@
+"""Real processes and real signals."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from rabbi_cli import load_results, run
+from rabbi_cli.lp.cbc import cbc_path
+from tests.helpers import (
+    COMMAND,
+    needs_posix,
+    rabbi,
+    rabbi_process,
+    spec,
+    tables,
+    wait_until,
+    write_spec,
+)
+
+pytestmark = needs_posix
+
+#: At the largest scale it says that it has started, and waits until a file `go` is there.
+WAITER = """
+import os, time
+from pathlib import Path
+
+class Waiter:
+    def __init__(self, problem, history, rng, folder):
+        if problem.horizon == 24:
+            return
+        Path(folder, f"started-{os.getpid()}").touch()
+        while not Path(folder, "go").exists():
+            time.sleep(0.02)
+
+    def decide(self, period, type, stock):
+        return 0 if stock[0] and type == 0 else None
+"""
+
+
+@pytest.fixture
+def waiting_spec(tmp_path):
+    (tmp_path / "waiter.py").write_text(WAITER)
+    waiter = {"kind": "python", "class": "waiter.py:Waiter", "params": {"folder": str(tmp_path)}}
+    return write_spec(tmp_path, policies=["rabbi", waiter | {"label": "waiter"}], scaling=[1, 2])
+
+
+@pytest.fixture
+def start():
+    """Starts commands, and ends those that a failed test leaves."""
+    started = []
+
+    def start(*command):
+        options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+        started.append(psutil.Popen(list(map(str, command)), start_new_session=True, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+def waiting_worker():
+    wait_until(lambda: list(Path().glob("started-*")))
+    return psutil.Process(int(next(Path().glob("started-*")).name.split("-")[1]))
+
+
+def gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def kept():
+    return {
+        path: path.stat().st_mtime_ns for path in Path("results/test/.rabbi/tasks").glob("*.npz")
+    }
+
+
+@pytest.mark.parametrize("how", ["Ctrl-C", "kill -9"])
+def test_a_stopped_run_leaves_no_process_and_goes_on_to_the_same_bytes(
+    tmp_path, waiting_spec, start, how
+):
+    process = start(*COMMAND, "run", waiting_spec, "--workers", 2)
+    waiting_worker()
+    wait_until(lambda: len(kept()) == 7)
+    workers, before = process.children(), kept()
+    assert len(workers) == 2 and all(w.environ()["OPENBLAS_NUM_THREADS"] == "1" for w in workers)
+    if how == "Ctrl-C":
+        os.killpg(process.pid, signal.SIGINT)
+        assert (process.communicate(timeout=30)[1], process.returncode) == ("Interrupted.\n", 130)
+        assert all(map(gone, workers)) and len(load_results("results/test").regret) == 3
+    else:
+        process.kill()
+        wait_until(lambda: all(map(gone, workers)))
+    assert "not complete" in rabbi("report", "results").stdout
+
+    Path("go").touch()
+    assert rabbi_process("run", waiting_spec).returncode == 0
+    run(waiting_spec, out="unbroken")
+    assert before.items() < kept().items()
+    assert tables(tmp_path / "results/test") == tables(tmp_path / "unbroken/test")
+
+
+def test_ctrl_c_in_the_middle_of_cbc_leaves_no_file_or_process(tmp_path, start, monkeypatch):
+    (scratch := tmp_path / "temp").mkdir()
+    real = cbc_path()
+    # The first call is the trial solve. The second never ends.
+    script = f"[ -e {tmp_path}/tried ] && touch {tmp_path}/started-$$ && exec sleep 200\n"
+    (tmp_path / "cbc").write_text(f'#!/bin/sh\n{script}touch {tmp_path}/tried\nexec {real} "$@"')
+    (tmp_path / "cbc").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    process = start(*COMMAND, "run", write_spec(tmp_path, solver="cbc"), "--workers", 1)
+    cbc = waiting_worker()
+    assert list(scratch.iterdir())
+    process.send_signal(signal.SIGINT)
+    assert process.wait(30) == 130 and not list(scratch.iterdir())
+    wait_until(lambda: gone(cbc))
+
+
+def test_a_dead_worker_is_an_error_that_names_its_cell(waiting_spec, start):
+    process = start(*COMMAND, "run", waiting_spec, "--workers", 1)
+    waiting_worker().kill()
+    message = process.communicate(timeout=60)[1]
+    assert process.returncode == 1 and not load_results("results/test").run["complete"]
+    assert (
+        "waiter on test, k=2, K=1, episodes 0 to 5" in message and "worker process died" in message
+    )
+
+
+def test_a_script_without_a_main_guard_may_ask_for_workers(tmp_path):
+    script = f"from rabbi_cli import run\nprint(run({spec()!r}, workers=2).regret.reward[0])"
+    (tmp_path / "script.py").write_text(script)
+    printed = subprocess.check_output([sys.executable, "script.py"], text=True, timeout=120)
+    assert printed == f"{run(spec()).regret.reward[0]}\n"
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def test_dask_gives_the_same_bytes_without_a_shared_disk_and_with_a_worker_killed(
+    tmp_path, waiting_spec, start
+):
+    pytest.importorskip("distributed")
+    dask, address = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{free_port()}"
+    quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    start(*dask, "scheduler", "--host", address, *quiet)
+    for _ in range(2):
+        start(
+            *dask, "worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", *quiet
+        )
+    wait_until(
+        lambda: any(f":{c.laddr.port}" in address for c in psutil.net_connections() if c.laddr)
+    )
+
+    process = start(*COMMAND, "run", waiting_spec, "--scheduler", address)
+    worker = waiting_worker()
+    Path("waiter.py").unlink()
+    worker.kill()
+    Path("go").touch()
+    assert process.wait(120) == 0, process.communicate()[1]
+    Path("waiter.py").write_text(WAITER)
+    run(waiting_spec, out="here")
+    assert tables(tmp_path / "results/test") == tables(tmp_path / "here/test")
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
+    pytest.importorskip("distributed")
+    result = rabbi_process(
+        "run", write_spec(tmp_path), "--scheduler", f"tcp://127.0.0.1:{free_port()}"
+    )
+    assert result.returncode == 2 and "no Dask scheduler answers" in result.stderr
+    assert "Traceback" not in result.stderr
