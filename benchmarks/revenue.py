@@ -37,9 +37,11 @@ def measure(spec):
 def airlines():
     problem = {"kind": "airline", "path": DATA / "airline/rm_*.txt"}
     policies = ["greedy", "rabbi", CURRENT, "randomized", "bid_price", "dual_descent"]
-    policies += [{"kind": "bid_price", "scenarios": 50}, "decomposition", "lookahead"]
+    policies += [{"kind": "bid_price", "scenarios": 50}, "decomposition"]
     spec = {"seed": SEED, "episodes": 1000, "solver": "auto", "problem": problem}
-    table = measure(spec | {"traces": [1, 5, "inf"], "policies": policies})
+    spec |= {"traces": [1, 5, "inf"]}
+    slowest = spec | {"policies": "lookahead", "episodes": 300}
+    table = pd.concat([measure(spec | {"policies": policies}), measure(slowest)], ignore_index=True)
 
     published = pd.read_csv(DATA / "airline/published.csv", index_col="instance")
     table = table.join(published, on="instance")
@@ -78,7 +80,7 @@ def random_matching(number):
 
 def reusable():
     instances = {number: random_matching(number) for number in range(10)}
-    spec = {"seed": SEED, "episodes": 100, "solver": "auto", "instances": instances}
+    spec = {"seed": SEED, "episodes": 60, "solver": "auto", "instances": instances}
     adp = {"kind": "adp", "tune": THETAS}
     one = measure(spec | {"policies": ["greedy", "rabbi", CURRENT, adp, "lookahead"]})
     table = pd.concat([one, measure(spec | {"traces": "inf", "policies": [adp]})])

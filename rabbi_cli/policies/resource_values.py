@@ -12,6 +12,8 @@ from rabbi_cli.policies.forecast.rates import Forecast
 
 #: A period of a log is cut into steps that expect at most this many requests.
 _STEP_DEMAND = 0.25
+#: A type is rare if no step expects this many of its requests.
+_RARE = 0.04
 
 
 def level_counts(problem: Problem, stock: Floats, steps: int) -> Ints:
@@ -67,7 +69,13 @@ class ResourceValues:
         odds[0], refined[-1] = 0, 0
         odds[0, starts[1:] - 1] = 1
         demand = (np.repeat(forecast.row[since:], cuts), np.repeat(1 / cuts, cuts), forecast.rates)
-        options = (forecast.types, problem.first_option, problem.reward, self._claims)
+        options = (
+            _strides(forecast),
+            forecast.types,
+            problem.first_option,
+            problem.reward,
+            self._claims,
+        )
         arguments = (odds, starts, *demand, *options, self._resources, self._sizes, prices)
 
         sweep(FIRST, values, *arguments)
@@ -96,3 +104,15 @@ class ResourceValues:
             request = (step.period[row], step.seen[row], step.stock[row], step.options[row])
             look_up(loss[row], *self._tables[key], *request, problem.needs, self._amounts)
         return np.where(step.fits, loss, np.inf)
+
+
+def _strides(forecast: Forecast) -> Ints:
+    """A smoothed rate changes slowly, so a rare type needs only every second or fourth step."""
+    totals = forecast.rates.sum(axis=1, keepdims=True)
+    step = np.maximum(totals / _STEP_DEMAND * forecast.poisson, 1)
+    most = (forecast.rates / step).max(axis=0)
+    return (
+        2 ** ((most < _RARE).astype(np.int64) + (most < _RARE / 2))
+        if forecast.smooth
+        else np.ones(len(most), np.int64)
+    )

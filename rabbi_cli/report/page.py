@@ -68,7 +68,7 @@ def page(
         level=study.level,
         answer=answer(study, ranking),
         growth_answer=_growth_answer(study, found),
-        cells=ranking and counted(ranking.cells, "cell"),
+        cells=ranking and ranking.cells,
         unranked=ranking and set(study.policies) - {s.policy for s in ranking.standings},
         standings=ranking and _standings(ranking),
         totals=list(_totals(study)) if study.run["log"] else [],
@@ -115,7 +115,7 @@ def _standings(ranking: Ranking) -> Table:
 def _totals(study: Study) -> Iterator[Table]:
     baseline = study.run["baseline"]
     over = "first come, first served" if baseline == "greedy" else baseline
-    header = ["Policy", "Total", f"Gain over {over}", f"{study.level} interval", "Share"]
+    header = ["Policy", "Total", "Gain", f"Its {study.level} interval", "Share"]
     for place, cell in groups(study.regret, study.varying):
         count = int(cell["episodes"].iloc[0])
         rows = [
@@ -132,7 +132,14 @@ def _totals(study: Study) -> Iterator[Table]:
         ]
         rows.append(["Hindsight", readable(count * cell["hindsight"].iloc[0]), "", "", "100%"])
         yield Table(
-            header, rows, 1, ", ".join(filter(None, [caption(place), counted(count, "episode")]))
+            header,
+            rows,
+            1,
+            ", ".join(
+                filter(
+                    None, [caption(place), f"{counted(count, 'episode')}, with gains over {over}"]
+                )
+            ),
         )
 
 
@@ -143,7 +150,7 @@ def _best_by_cell(study: Study) -> Table | None:
     for place, episodes in cells[:_MOST_RANKED_CELLS]:
         ranking = rank(study, episodes)
         rows.append([*map(shown, place.values()), ranking.best, "; ".join(ranking.rivals)])
-    header = [*map(symbol, study.varying), "Best", "Can't be told from it"]
+    header = [*map(_heading, study.varying), "Best", "Can't be told from it"]
     title = f"The first {len(rows)} of {len(cells):,}" * (len(rows) < len(cells))
     return Table(header, rows, len(header), title)
 
@@ -158,7 +165,7 @@ def _growth_table(study: Study, found: list[Growth]) -> Table:
         ]
         for g in found
     ]
-    return Table([*map(symbol, keys), "Regret", "Slope"], rows, len(keys) + 1)
+    return Table([*map(_heading, keys), "Regret", "Slope"], rows, len(keys) + 1)
 
 
 def _results(study: Study) -> Table:
@@ -174,7 +181,11 @@ def _results(study: Study) -> Table:
         for row in study.regret.to_dict("records")
     ]
     numbers = ["Episodes", "Reward", "Regret", "Gain", "Share", "Hindsight"]
-    return Table([*map(symbol, keys), *numbers], rows, len(keys))
+    return Table([*map(_heading, keys), *numbers], rows, len(keys))
+
+
+def _heading(column: str) -> str:
+    return column.title() if column in ("instance", "policy", "tuned") else symbol(column)
 
 
 def _percent(share: float) -> str:

@@ -16,6 +16,7 @@ from rabbi_cli.fields import Plain, natural
 from rabbi_cli.spec.document import MAX_DEPTH, MAX_NODES, Block, Items
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _TAGS = re.compile(r"tag:yaml.org,2002:(str|int|float|bool|null|seq|map)")
 
 
@@ -43,6 +44,8 @@ def parse_yaml(text: str, source: str) -> Any:
             if "\t" in line[: len(line) - len(line.lstrip())]:
                 cause = "a tab in the indentation; YAML takes only spaces there"
                 raise InputError(f"{source}:{mark.line + 1}: {cause}") from None
+        if "nesting depth" in str(error.problem):
+            raise InputError(f"{source}:{marks[0].line + 1}: {_TOO_DEEP}") from None
         context = f" ({error.context} from line {marks[-1].line + 1})" if error.context else ""
         raise InputError(
             f"{source}:{marks[0].line + 1}: not valid YAML: {error.problem}{context}"
@@ -87,7 +90,7 @@ class _Builder:
         if self._nodes > MAX_NODES:
             raise self._error(line, f"over the limit of {MAX_NODES:,} nodes, with aliases expanded")
         if len(self._open) - 1 + height > MAX_DEPTH:
-            raise self._error(line, f"nested deeper than the limit of {MAX_DEPTH} levels")
+            raise self._error(line, _TOO_DEEP)
 
     def _add(self, node: _Node) -> None:
         parent = self._open[-1]
@@ -136,11 +139,11 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
 def _text(dumper: _Dumper, text: str) -> yaml.Node:
     """Plain text is written as it was. Other text gets quotes if it would read otherwise."""
-    if isinstance(text, Plain):
+    if isinstance(text, Plain) and not isinstance(natural(text), str):
         tag = dumper.resolve(yaml.ScalarNode, str(text), (True, False))
         return dumper.represent_scalar(tag, str(text) or "null")
     style = None if isinstance(natural(Plain(text)), str) else "'"
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style)
+    return dumper.represent_scalar("tag:yaml.org,2002:str", str(text), style)
 
 
 _REPRESENTERS: dict[type, Callable[..., yaml.Node]] = {

@@ -33,7 +33,7 @@ def test_init_overwrites_nothing_and_its_configs_are_valid():
     rabbi("init")
     assert Path("configs/airline.yaml").read_text() == "mine"
     specs = [path for path in Path("configs").glob("*.yaml") if path.stem != "airline"]
-    assert rabbi("check", *specs).stdout.count(" is valid") == 10
+    assert rabbi("check", *specs).stdout.count(" is valid") == len(specs) > 9
 
 
 def test_compiled_code_runs_where_no_folder_can_hold_its_cache(tmp_path):

@@ -19,7 +19,8 @@ AIRLINE = """\
 0\t[ 1 0 0 ]\t0.5\t[ 1 2 1 ]\t2.5E-1
 1\t[ 1 2 1 ]\t1.0\t[ 1 0 0 ]\t0.0
 """
-LOG = "episode,period,type,reward\nw1,0,NA,1200.5\nw1,3,007,2\nw2\nw3,2,null,7\nw3,2,007,3\nw3,1,NA,\n"
+LOG = "episode,period,type,reward\nw1,0,NA,1200.5\nw1,3,007,2\nw2\nw3,2,null,7\n"
+LOG += "w3,2,007,3\nw3,1,NA,\n"
 NAMED = SECRETARY | {"types": ["NA", "007", "null"]}
 
 

@@ -230,7 +230,8 @@ def test_an_edited_spec_is_kept_and_a_users_own_is_not_touched():
     assert Path("out/spec.yaml").read_text() == "mine: 1"
 
 
-INN = "--time booked --start arrival --duration nights --reward revenue --episode week --period 1d --capacity 6"
+INN = "--time booked --start arrival --duration nights --reward revenue"
+INN += " --episode week --period 1d --capacity 6"
 
 
 def test_changing_a_later_episode_changes_no_earlier_row():

@@ -24,6 +24,7 @@ class Forecast:
     poisson: bool
     #: What to multiply the rewards of future requests by.
     drift: float = 1.0
+    smooth: bool = True
 
     @classmethod
     def unsmoothed(cls, demand: Demand, horizon: int, poisson: bool) -> "Forecast":
@@ -33,7 +34,7 @@ class Forecast:
         rates[place, column] = demand.rates
         row = np.full(horizon, len(periods))
         row[periods] = np.arange(len(periods))
-        return cls(row, types, rates, poisson)
+        return cls(row, types, rates, poisson, smooth=False)
 
     def totals(self, since: int) -> Floats:
         """The requests expected in each period from `since` on."""

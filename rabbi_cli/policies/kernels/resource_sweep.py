@@ -17,6 +17,7 @@ def sweep(
     rows: Ints,
     lengths: Floats,
     rates: Floats,
+    strides: Ints,
     types: Ints,
     first_option: Ints,
     reward: Floats,
@@ -29,6 +30,7 @@ def sweep(
 
     To resource i, an option is worth its reward less its other claims and less the type's best
     option without i. That worth is taken as uniform, with the mean and variance that `odds` give.
+    A type takes its turn once in its stride of steps, a power of two, with the demand of them all.
     """
     levels = np.maximum(starts[resources + 1] - starts[resources] - sizes, 0)
     loss, sums = np.zeros((2, len(sizes), max(1, np.diff(starts).max())))
@@ -55,7 +57,10 @@ def sweep(
                 variance[claim] = max(0.0, second / max(mass, 1e-100) - mean[claim] ** 2)
 
         for column in range(len(types)):
-            rate, base = rates[rows[step], column] * lengths[step], first_option[types[column]]
+            if (step + column) & (strides[column] - 1):
+                continue
+            rate = rates[rows[step], column] * lengths[step] * strides[column]
+            base = first_option[types[column]]
             options = first_option[types[column] + 1] - base if rate > 0 else 0
             if options > 1:
                 _rank(
