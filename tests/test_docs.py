@@ -28,7 +28,9 @@ def text_of(*names):
 @pytest.mark.parametrize("page", ["spec", "policies", "own-policy", "logs"])
 def test_a_pages_examples_run_in_order(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    blocks = re.findall(r"^```(yaml|sh|python)(?: (\w+)=(.*))?\n((?s:.*?))^```", text_of(page), re.M)
+    blocks = re.findall(
+        r"^```(yaml|sh|python)(?: (\w+)=(.*))?\n((?s:.*?))^```", text_of(page), re.M
+    )
     assert blocks
     for language, key, value, code in blocks:
         if key == "file":
@@ -57,7 +59,9 @@ def test_the_reference_names_every_key_kind_flag_column_and_public_name():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(
+        r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")
+    ):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:

@@ -31,20 +31,32 @@ class Model(ABC):
         """[streams, T] each period's type, or n for no request. Here, periods are independent."""
         grid = self.empty_grid(horizon, streams)
         for periods in self.blocks(horizon, len(streams)):
-            rows = np.arange(len(periods))
-            drawn = pick(self.chances(horizon, periods), rows, streams.block(periods))
+            drawn = pick(*self.rows_of(horizon, periods), streams.block(periods))
             grid[:, periods.start : periods.stop] = drawn
         return grid
 
     def total(self, horizon: int) -> Floats:
         """[n] the expected requests of an episode."""
-        sums = [self.chances(horizon, periods).sum(axis=0) for periods in self.blocks(horizon)]
-        return np.sum(sums, axis=0)
+        parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
+        return np.sum([np.bincount(row) @ rows for rows, row in parts], axis=0)
+
+    def least_chance(self, horizon: int) -> float:
+        parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
+        return min(float(rows.min()) for rows, _ in parts)
+
+    def rows_of(self, horizon: int, periods: range) -> tuple[Floats, Ints]:
+        """The periods' chances as rows, which a model may share among them, and each one's row."""
+        return self.chances(horizon, periods), np.arange(len(periods))
 
     def blocks(self, horizon: int, width: int = 1) -> Iterator[range]:
-        """The horizon in pieces small enough to hold a number for each type, or `width` of them."""
-        size = max(1, _BLOCK // max(width, self.type_count))
+        """The horizon in pieces small enough to hold their rows, or `width` numbers a period."""
+        size = max(1, _BLOCK // max(width, self._period_size))
         return (range(start, min(start + size, horizon)) for start in range(0, horizon, size))
+
+    @property
+    def _period_size(self) -> int:
+        """How many numbers `rows_of` takes for each period."""
+        return self.type_count
 
     def empty_grid(self, horizon: int, streams: Streams) -> Ints:
         return np.empty((len(streams), horizon), np.min_scalar_type(self.type_count))

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from rabbi_cli.arrivals.base import Model, ModelSpec, chance_rows, type_chances
 from rabbi_cli.fields import Amount, Each
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.arrays import Floats, Ints
 
 
 class IidSpec(ModelSpec):
@@ -43,4 +43,14 @@ class Table(Model):
         return self.rows.shape[1]
 
     def chances(self, horizon: int, periods: range) -> Floats:
-        return self.rows[np.arange(periods.start, periods.stop) * len(self.rows) // horizon]
+        rows, row = self.rows_of(horizon, periods)
+        return rows[row]
+
+    def rows_of(self, horizon: int, periods: range) -> tuple[Floats, Ints]:
+        read = np.arange(periods.start, periods.stop) * len(self.rows) // horizon
+        distinct, row = np.unique(read, return_inverse=True)
+        return self.rows[distinct], row
+
+    @property
+    def _period_size(self) -> int:
+        return 1

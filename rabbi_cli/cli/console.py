@@ -94,6 +94,8 @@ def _progress_lines(name: str) -> Callable[[float, float], None]:
         if 0 < done < total and time.monotonic() - last > _QUIET_SECONDS:
             last = time.monotonic()
             left = (last - started) * (total - done) / done
-            say(f"{name}: {done / total:.0%} done, about {left:,.0f} s left")
+            # The longest tasks start first, so the first few percent say little of the pace.
+            guess = f", about {left:,.0f} s left" if done > total / 20 else ""
+            say(f"{name}: {done / total:.0%} done{guess}")
 
     return report

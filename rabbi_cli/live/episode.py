@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.problem import REJECT, Problem
+from rabbi_cli.model.step import Step
 from rabbi_cli.policies.base import Briefing, Policy, PolicySpec
 from rabbi_cli.simulation.desk import Desk
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.text import rounded
 
 _ONLY = np.zeros(1, np.int64)
 
@@ -46,9 +46,8 @@ class Episode:
         known = state is not None and state[0].problem.types[type:][:1] == problem.types[type:][:1]
         desk, policy, briefing = state if state and known else self._rebuilt(problem)
         if commit:
-            yield (work := Work(desk, policy))
+            yield Work(desk, policy)
             self._state = desk, policy, briefing
-            self.events += work.events
             return
         shared = {id(part): part for part in (desk.problem, briefing, briefing.history)}
         try:
@@ -75,29 +74,24 @@ class Episode:
         return work.desk, work.policy, briefing
 
 
-class Work:
-    def __init__(self, desk: Desk, policy: Policy) -> None:
-        self.desk, self.policy = desk, policy
-        self.events: list[Taken | Released] = []
+class Work(NamedTuple):
+    desk: Desk
+    policy: Policy
 
     @property
-    def stock(self) -> Floats:
-        return self.desk.stock.level(_ONLY)[0]
+    def stock(self) -> dict[str, float]:
+        levels = map(rounded, self.desk.stock.level(_ONLY)[0].tolist())
+        return dict(zip(self.desk.problem.resources, levels, strict=True))
 
     def present(self, period: int, type: int) -> Step:
         """A period before the episode's latest counts as the latest."""
         return self.desk.present(_ONLY, np.maximum(self.desk.period, period), np.array([type]))
 
-    def decide(self, step: Step) -> Decision:
-        return self.policy.decide(step)
-
-    def settle(self, step: Step, choice: int) -> Taken:
+    def settle(self, step: Step, choice: int) -> None:
         self.desk.settle(step, np.array([choice]))
         self.policy.observe(step, np.array([choice]))
-        self.events.append(taken := Taken(int(step.period[0]), int(step.type[0]), choice))
-        return taken
 
     def release(self, taken: Taken) -> None:
-        option = self.desk.problem.menu[taken.type, [taken.choice]]
-        self.desk.stock.give_back(_ONLY, option, np.array([taken.period]))
-        self.events.append(Released(taken))
+        if taken.choice != REJECT:
+            option = self.desk.problem.menu[taken.type, [taken.choice]]
+            self.desk.stock.give_back(_ONLY, option, np.array([taken.period]))

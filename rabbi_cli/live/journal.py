@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -57,7 +57,8 @@ def _portable(node: Any) -> Any:
 class Journal:
     """Held by one process at a time. The lock goes with the process, however it ends."""
 
-    def __init__(self, path: Path, header: dict[str, Any]) -> None:
+    def __init__(self, path: Path, header: dict[str, Any], enter: Callable[[Any], None]) -> None:
+        """`enter` is given each record that the file holds."""
         self.path = path
         real = path.resolve()
         self._lock = FileLock(real.with_name(f".{real.name}.lock"), thread_local=False)
@@ -72,15 +73,10 @@ class Journal:
             self._lock.release()
             raise InputError(f"{path}: can't be opened: {error.strerror}") from None
         try:
-            self._lines = self._recover(header)
+            self._recover(header, enter)
         except BaseException:
             self.close()
             raise
-
-    def records(self) -> Iterator[tuple[int, Any]]:
-        """What was there on opening, each with its line."""
-        lines, self._lines = self._lines, []
-        return enumerate(lines, 2)
 
     def append(self, record: dict[str, Any]) -> None:
         line, size = json.dumps(record).encode() + b"\n", self._file.seek(0, os.SEEK_END)
@@ -98,26 +94,25 @@ class Journal:
         self._file.close()
         self._lock.release()
 
-    def _recover(self, header: dict[str, Any]) -> list[Any]:
+    def _recover(self, header: dict[str, Any], enter: Callable[[Any], None]) -> None:
         """A last line without its end was never answered, and is cut off."""
         self._file.seek(0)
         *lines, torn = self._file.readall().split(b"\n")
         if not (lines[0] if lines else torn + _OPENING[len(torn) :]).startswith(_OPENING):
             raise InputError(f"{self.path}:1: not a rabbi journal")
-        records = [self._parsed(number, line) for number, line in enumerate(lines, 1)]
-        if records:
-            self._check(records[0], header)
+        for number, line in enumerate(lines, 1):
+            try:
+                record = json.loads(line)
+                if number > 1:
+                    enter(record)
+            except (KeyError, TypeError, ValueError, RecursionError):
+                raise InputError(f"{self.path}:{number}: the journal is damaged here") from None
+            if number == 1:
+                self._check(record, header)
         self._file.truncate(sum(len(line) + 1 for line in lines))
-        if not records:
+        if not lines:
             self.append(header)
             _sync_folder(self.path.resolve().parent)
-        return records[1:]
-
-    def _parsed(self, number: int, line: bytes) -> Any:
-        try:
-            return json.loads(line)
-        except (ValueError, RecursionError):
-            raise InputError(f"{self.path}:{number}: the journal is damaged here") from None
 
     def _check(self, found: dict[str, Any], header: dict[str, Any]) -> None:
         if found.get("format") != FORMAT:

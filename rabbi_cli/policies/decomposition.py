@@ -57,7 +57,9 @@ class Decomposition(Policy):
         demand = forecast.remaining(period, len(self.problem.types))
         prices = self.lp.prices(stock[None], demand[None], episodes[:1])[0]
         claims = np.count_nonzero(self.problem.amounts[self.problem.options_of(forecast.types)[1]])
-        self.values.plan(episodes, forecast, period, stock, prices, _rounds(claims, self.exact))
+        self.values.plan(
+            episodes, forecast, period, stock, prices, _rounds(int(claims), self.exact)
+        )
         self.drift[episodes] = forecast.drift
 
         expected, left = forecast.totals(period).cumsum(), self.plans_left[episodes[0]]

@@ -43,7 +43,7 @@ _START = (
 class _Worker:
     def __init__(self, answers: SimpleQueue[tuple[_Worker, Arrays | Failure]]) -> None:
         self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *map(str, sys.path)],
+            [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD,

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from rabbi_cli.arrivals.base import Model
 from rabbi_cli.arrivals.log import Log
 from rabbi_cli.arrivals.markov import Markov, mixing_time, spectral_gap, stationary_law
 from rabbi_cli.arrivals.mixture import Mixture
@@ -25,7 +24,7 @@ def guarantee(setting: Setting) -> str:
         model = model.components[int(model.weights.argmax())]
     if isinstance(model, Markov):
         return _of_chain(model)
-    if (beta := _least_chance(model, setting.problem.horizon)) == 0:
+    if (beta := model.least_chance(setting.problem.horizon)) == 0:
         return _none("β = 0, since some type has no chance in some period")
     return f"Proposition 4.3 applies: arrivals are independent, with β = {beta:.4g}"
 
@@ -48,10 +47,6 @@ def _of_chain(chain: Markov) -> str:
     if stationary:
         return _none(f"the chain has no spectral gap and starts in no fixed state ({figures})")
     return _none(f"the chain starts neither in its stationary law nor in one state ({figures})")
-
-
-def _least_chance(model: Model, horizon: int) -> float:
-    return min(float(model.chances(horizon, block).min()) for block in model.blocks(horizon))
 
 
 def _none(reason: str) -> str:
