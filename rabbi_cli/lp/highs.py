@@ -8,6 +8,14 @@ from rabbi_cli.errors import RunError
 from rabbi_cli.lp.solver import HIGHS_OPTIONS, Solution
 from rabbi_cli.model.arrays import Floats, Ints
 
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+#: On a rare LP its guard against cycling stops HiGHS short of the optimum. Another way gets there.
+_OTHER_WAYS: list[tuple[str, float | str]] = [
+    ("presolve", "on"),
+    ("simplex_strategy", 4),  # the primal simplex
+    ("solver", "ipm"),
+]
+
 
 class Highs:
     def __init__(self, objective: Floats, matrix: sparse.csc_array, whole: bool = False) -> None:
@@ -27,23 +35,18 @@ class Highs:
         if not whole:
             self._highs.setOptionValue("presolve", "off")
         self._highs.passModel(lp)
-        self._warm = False
 
     def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
         for row in range(len(rhs)):
             self._set_bounds(rhs[row], upper[row])
-            if not self._run():
-                self._highs.clearSolver()
-                if not self._run():
-                    status = self._highs.modelStatusToString(self._highs.getModelStatus())
-                    raise RunError(f"HiGHS stopped without a proved optimum ({status})")
+            if not self._run() and not any(map(self._run_afresh, _OTHER_WAYS)):
+                status = self._highs.modelStatusToString(self._highs.getModelStatus())
+                raise RunError(f"HiGHS stopped without a proved optimum ({status})")
             solution = self._highs.getSolution()
             x[row], duals[row] = solution.col_value, solution.row_dual
-            if not self._warm:
-                # A few pivots from the last optimum take less time than perturbing the costs.
-                self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
-                self._warm = True
+            # From now on a few pivots will do, which take less time than perturbing the costs.
+            self._highs.setOptionValue(_PERTURBATION, 0.0)
         return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
 
     def _set_bounds(self, rhs: Floats, upper: Floats) -> None:
@@ -56,3 +59,12 @@ class Highs:
     def _run(self) -> bool:
         self._highs.run()
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    def _run_afresh(self, way: tuple[str, float | str]) -> bool:
+        option, value = way
+        usual = getattr(self._highs.getOptions(), option)
+        self._highs.clearSolver()
+        self._highs.setOptionValue(option, value)
+        solved = self._run()
+        self._highs.setOptionValue(option, usual)
+        return solved

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -60,6 +61,7 @@ class Numbers:
 
     def _readings(self, code: int, text: str) -> tuple[float, float]:
         if not _POINT_STYLE.fullmatch(text):
+            text = unicodedata.normalize("NFKC", text)
             if currency := _CURRENCY.search(text):
                 self._currencies.setdefault(_CODES.get(currency[0], currency[0]), code)
                 text = text[: currency.start()].strip() + text[currency.end() :].strip()

@@ -37,21 +37,24 @@ def parse_yaml(text: str, source: str) -> Any:
     try:
         return _Builder(source).build(text)
     except yaml.MarkedYAMLError as error:
-        marks = [mark for mark in (error.problem_mark, error.context_mark) if mark is not None]
-        lines = [*text.splitlines(), "", ""]
-        for mark in marks:
-            line = lines[min(mark.line, len(lines) - 1)]
-            if "\t" in line[: len(line) - len(line.lstrip())]:
-                cause = "a tab in the indentation; YAML takes only spaces there"
-                raise InputError(f"{source}:{mark.line + 1}: {cause}") from None
-        if "nesting depth" in str(error.problem):
-            raise InputError(f"{source}:{marks[0].line + 1}: {_TOO_DEEP}") from None
-        context = f" ({error.context} from line {marks[-1].line + 1})" if error.context else ""
-        raise InputError(
-            f"{source}:{marks[0].line + 1}: not valid YAML: {error.problem}{context}"
-        ) from None
+        line, cause = _explained(error, text.splitlines())
+        raise InputError(f"{source}:{line}: {cause}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{source}: not valid YAML: {' '.join(str(error).split())}") from None
+
+
+def _explained(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
+    """The line and the cause. What can't be seen in an editor is named."""
+    marks = [mark.line + 1 for mark in (error.problem_mark, error.context_mark) if mark]
+    for number, line in enumerate(lines[: marks[0]], 1):
+        if number in marks and re.match(r" *\t", line):
+            return number, "a tab in the indentation; YAML takes only spaces there"
+        if re.match(r"[ -]*(\w+:)?\xa0", line):
+            return number, "a no-break space, where YAML needs a plain one"
+    if "nesting depth" in str(error.problem):
+        return marks[0], _TOO_DEEP
+    context = f" ({error.context} from line {marks[-1]})" if error.context else ""
+    return marks[0], f"not valid YAML: {error.problem}{context}"
 
 
 class _Builder:

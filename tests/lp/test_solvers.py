@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,11 +7,13 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from rabbi_cli import run
+from benchmarks.revenue import SEED, random_matching
+from rabbi_cli import RunError, run
 from rabbi_cli.lp import simplex
+from rabbi_cli.lp.highs import Highs
 from rabbi_cli.lp.solver import ScaledSolver
 from rabbi_cli.lp.static import StaticLP
-from tests.helpers import PACKING, SECRETARY, SOLVERS, built, log_arrivals, plain_lp, spec
+from tests.helpers import PACKING, SECRETARY, SOLVERS, built, choices, log_arrivals, plain_lp, spec
 
 
 def random_lps(seed, flavour, count):
@@ -150,3 +154,18 @@ def test_a_tenth_and_two_tenths_fit_three_tenths(tmp_path, solver, benchmark):
     )
     rows = run(given).episodes[["served", "reward", "hindsight", "regret"]].to_numpy().tolist()
     assert rows == [[2, 0.3, 0.3, 0]] * 2
+
+
+def test_highs_gets_past_an_lp_on_which_its_dual_simplex_stalls():
+    policy = {"kind": "rabbi", "count_current": True}
+    given = spec(policies=[policy], seed=SEED) | random_matching(6)
+    on_highs, on_cbc = (choices(*built(given | {"solver": s}), [11]) for s in ("highs", "cbc"))
+    assert on_highs == on_cbc
+
+
+@pytest.mark.parametrize("failures", [1, 2, 3, 4])
+def test_highs_tries_other_ways_and_never_passes_a_failure_off(monkeypatch, failures):
+    real, tries = Highs._run, iter(range(99))
+    monkeypatch.setattr(Highs, "_run", lambda self: real(self) and next(tries) >= failures)
+    with pytest.raises(RunError, match="proved") if failures == 4 else nullcontext():
+        check_against_scipy("highs", *random_lps(1, "random", 3))

@@ -63,8 +63,9 @@ def requests():
         + text().replace("from,to", "FROM,To").replace("\n", "\n,,,\n"),
         text(rows=[ROWS[3], ROWS[1], ROWS[0], ROWS[2]]),
         gzip.compress(text().encode()),
+        text().replace("20.25", "２０．２５").replace("é", "e\u0301"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_variants_give_the_clean_result(content):
     imported(content)
@@ -173,6 +174,7 @@ def test_every_row_that_is_left_out_is_counted():
         "known on arrival",
     ):
         assert line in result.stdout
+    assert "raw:9: from: 'Total' isn't a date; left out" in result.stderr
 
 
 def test_bookings_wrap_round_and_pools_have_their_own_capacity():

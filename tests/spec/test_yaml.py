@@ -74,6 +74,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (SPEC + "episodes: 4", "a.yaml:12: the key 'episodes' stands twice, on line 1 and line 12"),
         (SPEC.replace("  horizon", "\thorizon"), "a.yaml:5: a tab in the indentation"),
         (SPEC.replace("6, 2]", "6, 2"), r"a.yaml:8: not valid YAML.*line 7"),
+        (SPEC.replace("episodes: ", "episodes:\xa0"), "a.yaml:1: a no-break space"),
         (BOMB, "1,000,000 nodes"),
         ("a: &a [*a]", "no finished anchor"),
         ("a: " + "[" * 100_000, "32 levels"),
@@ -84,7 +85,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("- 1", "a spec is a mapping"),
         ("a: \0\0", "not a text file"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_yaml_is_refused_with_its_place(text, message):
     with pytest.raises(InputError, match=message):

@@ -1,6 +1,7 @@
 """From the rows of a raw log to requests."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,8 +129,7 @@ def _periods_held(values: Values, recipe: Recipe, start: Times) -> Floats:
 
 
 def _names(column: Column, blank: str = "") -> Column:
-    """The texts, each on one line."""
-    names = Column.of(
-        re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", t).strip() or blank for t in column.texts
-    )
+    """The texts, each on one line and with one way to write a space or an accent."""
+    texts = (unicodedata.normalize("NFC", text) for text in column.texts)
+    names = Column.of(re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", t).strip() or blank for t in texts)
     return Column(names.texts, names.codes[column.codes])

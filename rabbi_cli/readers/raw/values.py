@@ -1,16 +1,22 @@
 """A raw log's columns as numbers and times, by the conventions of the whole file."""
 
+import logging
 import re
 from typing import NamedTuple
 
 import numpy as np
 
+from rabbi_cli.errors import InputError
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.dates import DAY, Dates, shared_order
 from rabbi_cli.readers.numbers import MISSING, Numbers, shared_mark
 from rabbi_cli.readers.raw.recipe import ColumnKind, Recipe, mentions, seconds
 from rabbi_cli.readers.sheet import Sheet
 
+_DERIVE_A_DATE = (
+    ". --column can derive one: with strptime(COL, FORMAT), with to_timestamp(COL) from Unix time, "
+    "or with TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) from a spreadsheet's numbers"
+)
 _CLOCK_LENGTH = re.compile(r"(?:(\d+) days?,? ?)?(?:(\d+):(\d\d)(?::(\d\d(?:\.\d+)?))?)?")
 
 
@@ -69,7 +75,7 @@ class Values:
 
     def times(self, name: str) -> Times:
         dates = self._parsed_dates(name)
-        self._check_readable(name, dates.unreadable, "isn't a date (--column can derive one)")
+        self._check_readable(name, dates.unreadable, "isn't a date", _DERIVE_A_DATE)
         clock = dates.values(self.recipe.day_first)
         if self.recipe.timezone is None:
             return Times(clock, clock - np.nan_to_num(dates.offsets))
@@ -97,12 +103,16 @@ class Values:
             return "integer" if all(re.fullmatch(r"-?\d+", text) for text in texts) else "number"
         return "text" if self._parsed_dates(name).unreadable.any() else "time"
 
-    def _check_readable(self, name: str, unreadable: Bools, cause: str) -> None:
+    def _check_readable(self, name: str, unreadable: Bools, cause: str, advice: str = "") -> None:
         """A few stray rows are left out and counted. Many mean that the format isn't understood."""
         rows = int(unreadable[self.sheet.column(name).codes].sum())
-        if rows and (rows == len(self.sheet) or rows > max(3, len(self.sheet) / 100)):
-            others = f", and nor are {rows - 1:,} more" if rows > 1 else ""
-            raise self.sheet.text_error(name, int(unreadable.argmax()), cause + others)
+        if not rows:
+            return
+        others = f", and nor are {rows - 1:,} more" if rows > 1 else ""
+        error = self.sheet.text_error(name, int(unreadable.argmax()), cause + others)
+        if rows == len(self.sheet) or rows > max(3, len(self.sheet) / 100):
+            raise InputError(f"{error}{advice}")
+        logging.getLogger("rabbi").warning(f"warning: {error}; left out")
 
     def _check_offsets(self, name: str) -> None:
         dates = self._parsed_dates(name)
