@@ -104,7 +104,7 @@ def report(
 
 @app.command()
 def check(specs: SpecFiles, settings: Settings = None) -> None:
-    """Validate specs and their files, and show the grid and the paper's guarantee."""
+    """Validate specs, and show their grids and the paper's guarantees."""
     with exit_status():
         from rabbi_cli.cli.checking import check_specs
 
@@ -121,7 +121,7 @@ def replay(
     traces: Traces = None,
     settings: Settings = None,
 ) -> None:
-    """Print one episode as CSV: each request, its decision, the stock and the scores."""
+    """Print one episode as CSV, with its decisions, stock and scores."""
     with exit_status():
         from rabbi_cli.cli.running import replay_episode
 

@@ -75,7 +75,8 @@ def _parts(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
 
 def _table(keys: list[str], policies: Sequence[str], rows: Sequence[Any]) -> Iterator[str]:
     heads = [f"${symbol(key)}$" if symbol(key) != key else escape(key) for key in keys]
-    yield r"\noindent\begin{tabular}{" + "l" * len(keys) + "r" * len(policies) + "}"
+    yield r"{\footnotesize\setlength{\tabcolsep}{4pt}\noindent"
+    yield r"\begin{tabular}{" + "l" * len(keys) + "r" * len(policies) + "}"
     yield r"\toprule"
     yield " & ".join([*heads, *map(_heading, policies)]) + r" \\"
     yield r"\midrule"
@@ -85,7 +86,7 @@ def _table(keys: list[str], policies: Sequence[str], rows: Sequence[Any]) -> Ite
         cells = [_cell(results.get(policy), least) for policy in policies]
         yield " & ".join([*names, *cells]) + r" \\"
     yield r"\bottomrule"
-    yield r"\end{tabular}"
+    yield r"\end{tabular}}"
 
 
 def _heading(label: str) -> str:
@@ -93,7 +94,7 @@ def _heading(label: str) -> str:
     if len(label) <= 12:
         return escape(label)
     return (
-        r"\parbox[b]{6em}{\raggedleft "
+        r"\parbox[b]{7.2em}{\raggedleft "
         + escape(label).replace("(", r"\allowbreak(").replace("=", r"=\allowbreak{}")
         + "}"
     )

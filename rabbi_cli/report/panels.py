@@ -34,13 +34,21 @@ def curves(axes: Axes, table: pd.DataFrame, study: Study, axis: str, measure: st
         low, high = rows[f"{measure}_low"], rows[f"{measure}_high"]
         axes.plot(x, rows[measure], **style)
         if len(rows) > 1:
-            axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+            axes.fill_between(
+                x,
+                low,
+                high,
+                color=style["color"],
+                alpha=min(0.2, 1 / len(study.policies)),
+                linewidth=0,
+            )
         else:
             axes.vlines(x, low, high, color=style["color"])
-    values = table[measure]
+    # The whole study decides, so that no panel has another kind of axis than its neighbours.
+    values = study.regret[measure]
     if measure in ("regret", "reward") and 0 < 15 * values.min() < values.max():
         axes.set_yscale("log")
-        axes.set_ylim(max(axes.get_ylim()[0], values.min() / 3), None)
+        axes.set_ylim(table[measure].min() / 2, 2 * table[measure].max())
         axes.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: ""))
     elif measure == "regret":
         axes.set_ylim(min(0, axes.get_ylim()[0]), 1.05 * max(axes.get_ylim()[1], 1e-12))
