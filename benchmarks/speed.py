@@ -25,12 +25,12 @@ AIRLINE = [
 
 
 def beside_loop(title, config, settings, loop, whole_episodes=True):
-    """The loop runs before and after the command, in case the machine's speed drifts."""
+    """The two take turns and each counts with its best time, since a machine's speed drifts."""
     timed_run(config, [*settings, "episodes=1"])  # Compile first.
     (setting,) = load_spec(CONFIGS / config, settings).variants[0].settings.values()
-    rewards, before = loop(setting)
-    timing, results = timed_run(config, settings)
-    theirs = (before + loop(setting)[1]) / 2
+    turns = [(loop(setting), timed_run(config, settings)) for _ in range(3)]
+    rewards, theirs = min((turn[0] for turn in turns), key=lambda looped: looped[1])
+    timing, results = min((turn[1] for turn in turns), key=lambda ran: ran[0].seconds)
     if whole_episodes:
         np.testing.assert_allclose(rewards, results.episodes["reward"][: len(rewards)])
     ours = timing.seconds / results.episodes["requests"].sum()

@@ -15,3 +15,6 @@ def main() -> None:
         app(prog_name="rabbi")
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        # The process is ending, so a last sweep over all its objects would be wasted.
+        gc.freeze()

@@ -94,7 +94,7 @@ def _episode_bytes(task: Task) -> float:
     step = 64 * (len(problem.reward) + len(problem.types) + len(problem.capacity))
     returns = 8 * Stock.ring_size(problem) * len(problem.capacity)
     own = task.policy.cost(setting.outline(task.traces)).bytes if task.policy else 0
-    return online + (history if task.traces else 0) + drawing / 2 + step + returns + own
+    return online + (history if task.traces else 0) + drawing / 2 + step + returns + 1.5 * own
 
 
 def execute(task: Task, watch: Watcher | None = None) -> Arrays | Failure:

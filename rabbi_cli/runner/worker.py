@@ -34,6 +34,7 @@ def serve() -> None:
         with suppress(OSError):
             pickle.dump(answer, outgoing)
             outgoing.flush()
+        gc.collect(1)
 
 
 def _receive(incoming: BinaryIO, tasks: "SimpleQueue[bytes]") -> None:
