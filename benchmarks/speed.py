@@ -25,18 +25,19 @@ AIRLINE = [
 
 
 def beside_loop(title, config, settings, loop, whole_episodes=True):
-    """The two take turns and each counts with its best time, since a machine's speed drifts."""
+    """The two take three turns each, of about the same length, since a machine's speed drifts."""
     timed_run(config, [*settings, "episodes=1"])  # Compile first.
     (setting,) = load_spec(CONFIGS / config, settings).variants[0].settings.values()
-    turns = [(loop(setting), timed_run(config, settings)) for _ in range(3)]
-    rewards, theirs = min((turn[0] for turn in turns), key=lambda looped: looped[1])
-    timing, results = min((turn[1] for turn in turns), key=lambda ran: ran[0].seconds)
+    theirs = seconds = 0.0
+    for _ in range(3):
+        (rewards, each), (timing, results) = loop(setting), timed_run(config, settings)
+        theirs, seconds = theirs + each / 3, seconds + timing.seconds / 3
     if whole_episodes:
         np.testing.assert_allclose(rewards, results.episodes["reward"][: len(rewards)])
-    ours = timing.seconds / results.episodes["requests"].sum()
+    ours = seconds / results.episodes["requests"].sum()
     print(
         f"{title}: {theirs / ours:,.1f} times as fast ({1e6 * ours:,.2f} µs a decision in "
-        f"{timing.seconds:.1f} s, against {1e6 * theirs:,.0f} µs)"
+        f"{seconds:.1f} s, against {1e6 * theirs:,.0f} µs)"
     )
 
 
@@ -55,7 +56,7 @@ def airline():
         "Airline on auto, against a warm HiGHS loop",
         "airline.yaml",
         [*AIRLINE, "episodes=10000"],
-        lambda setting: loops.warm_highs_loop(setting, 100),
+        lambda setting: loops.warm_highs_loop(setting, 500),
     )
 
 
@@ -64,7 +65,7 @@ def reusable():
         "Reusable matching, against building each LP",
         "fig2_scaling.yaml",
         [*FIGURE_1, "scaling=2", "episodes=100"],
-        lambda setting: loops.rebuilding_highs_loop(setting, 4),
+        lambda setting: loops.rebuilding_highs_loop(setting, 15),
     )
 
 

@@ -50,14 +50,19 @@ class StaticLP:
         demand = history.ahead(step.episode, step.period, step.seen + count_current)
         if count_current:
             demand[row, step.type] += 1
-        y, own = np.zeros(step.options.shape), demand[row, step.type]
+        y, own = np.zeros(step.options.shape), demand.take(_row_starts(demand)[:, 0] + step.type)
         # A type without demand has y = 0 in any plan.
         if len(row := np.flatnonzero(own)):
             plan = self.plan(step.stock.take(row, 0), demand.take(row, 0), step.episode[row])
-            y[row] = np.take_along_axis(plan, step.options.take(row, 0), axis=1)
+            y[row] = plan.take(step.options.take(row, 0) + _row_starts(plan))
         return y * self._problem.offered.take(step.type, 0), own
 
     def _solve(self, stock: Floats, demand: Floats, lanes: Ints) -> Solution:
         rhs, upper = self._program.bounds(stock, demand)
         upper[:, self._worthless] = 0
         return self._solver.solve(rhs, upper, lanes)
+
+
+def _row_starts(table: Floats) -> Ints:
+    """[rows, 1] for `take`, which is several times as fast as indexing by row and column."""
+    return np.arange(0, table.size, table.shape[1])[:, None]

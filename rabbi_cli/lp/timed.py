@@ -63,7 +63,9 @@ class _Model:
         self._objective = perturbed(problem.reward[program.option], problem.top_reward, noise)
         self._solver_name = solver
         self._transposed = program.matrix.T
-        self._x, self._duals = np.zeros(len(program.option)), np.zeros(program.matrix.shape[0])
+        # The last plan, its reduced costs, and the rows that have a price in it.
+        self._x, self._margin = np.zeros(len(program.option)), self._objective
+        self._priced = np.zeros(program.matrix.shape[0], bool)
 
     @cached_property
     def _solver(self) -> ScaledSolver:
@@ -90,13 +92,14 @@ class _Model:
         upper *= self._objective > 0
         if not self._still_optimal(rhs, upper):
             x, duals = self._solver.solve(rhs[None], upper[None], _ONLY_LANE)
-            self._x, self._duals = x[0], duals[0]
+            self._x, self._priced = x[0], duals[0] > 0
+            self._margin = self._objective - self._transposed @ duals[0]
         return sums_by(program.option, self._x, self._options)
 
     def _still_optimal(self, rhs: Floats, upper: Floats) -> bool:
         """Whether the last duals prove the last plan, cut to the new bounds, optimal."""
-        margin = self._objective - self._transposed @ self._duals
+        margin = self._margin
         self._x = np.where(margin > 1e-7, upper, np.minimum(self._x, upper) * (margin > -1e-7))
         slack = rhs - self._program.matrix @ self._x
         tolerance = 1e-10 * rhs.max()
-        return bool(slack.min() >= -tolerance and (slack[self._duals > 0] <= tolerance).all())
+        return bool(slack.min() >= -tolerance and (slack[self._priced] <= tolerance).all())

@@ -117,7 +117,7 @@ class Sampled(History):
 
     @classmethod
     def empty(cls, episodes: int, horizon: int, type_count: int) -> "Sampled":
-        nothing, marks = np.zeros(0, np.int64), np.broadcast_to(0, (episodes, horizon + 1))
+        nothing, marks = np.zeros(0, np.int64), np.zeros((episodes, horizon + 1), np.int32)
         return cls(nothing, nothing, marks, np.zeros(episodes, np.int64), type_count)
 
     @classmethod
@@ -178,7 +178,7 @@ class Sampled(History):
         return counts / np.maximum(self._depth[episode, None], 1) if self._averages else counts
 
     def _index(self, episode: Ints, period: Ints) -> Ints:
-        return self._firsts[episode] + self._marks[episode, period]
+        return self._firsts[episode] + self._marks.take(episode * self._marks.shape[1] + period)
 
     def _requests(self, episode: int) -> tuple[Ints, Ints, Ints]:
         span = slice(self._firsts[episode], self._firsts[episode + 1])
