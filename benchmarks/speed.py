@@ -82,10 +82,10 @@ def memory():
 
 
 def workers():
-    one, two = (timed_run("airline.yaml", [*AIRLINE, "episodes=80000"], n)[0] for n in (1, 2))
-    print(
-        f"Two workers: {one.seconds / two.seconds:.2f} times as fast ({one.seconds:.0f} s on one)"
-    )
+    seconds = {1: 0.0, 2: 0.0}
+    for count in (1, 2, 2, 1):
+        seconds[count] += timed_run("airline.yaml", [*AIRLINE, "episodes=100000"], count)[0].seconds
+    print(f"Two workers: {seconds[1] / seconds[2]:.2f} times (one alone: {seconds[1] / 2:.0f} s)")
 
 
 def figure():

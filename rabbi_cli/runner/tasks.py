@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 
 import numpy as np
 
@@ -99,6 +100,9 @@ def _episode_bytes(task: Task) -> float:
 
 def execute(task: Task, watch: Watcher | None = None) -> Arrays | Failure:
     """Run a task. `watch` is told of each step."""
+    if task.setting.solver == "cbc":
+        # Importing PuLP keeps the frames of its importer alive, so do it before they hold tables.
+        import_module("rabbi_cli.lp.cbc")
     started = time.perf_counter()
     try:
         arrays = _benchmarks(task) if task.policy is None else _play(task, task.policy, watch)

@@ -28,16 +28,12 @@ def serve() -> None:
         from rabbi_cli.compiled import wake_up
 
         wake_up()
-    gc.freeze()
     while True:
         answer = execute(pickle.loads(tasks.get()))
         sys.stdout.flush()
         with suppress(OSError):
             pickle.dump(answer, outgoing)
             outgoing.flush()
-        # Free this task's tables before the next one's are made. What is left lives for good.
-        gc.collect()
-        gc.freeze()
 
 
 def _receive(incoming: BinaryIO, tasks: "SimpleQueue[bytes]") -> None:
