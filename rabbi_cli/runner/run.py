@@ -96,8 +96,8 @@ def _work(
         for task, answer in executor(longest_first):
             if isinstance(answer, Failure):
                 raise run_error(spec, ready[task.key][1], task, answer)
-            store.put(task.key, answer)
             plan.done[task.key] = answer
+            store.put(task.key, answer)
             progress(done := done + task.seconds, total)
             if time.monotonic() > next_checkpoint:
                 checkpoint()
