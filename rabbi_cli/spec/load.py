@@ -113,19 +113,20 @@ def _variants(source: str, folder: Path, root: Block, builder: Builder) -> list[
 
 def _variant_document(root: Block, name: str | None, edits: list[Edit]) -> Block:
     """A sweep has the last word, unless it names an instance's own key."""
-    try:
-        for key, value, place in (edit for edit in edits if edit[0].startswith("instances.")):
-            if not any(key.startswith(f"instances.{known}.") for known in instance_names(root)):
-                raise Fault("it names no instance")
-            root = edited(root, key, value, place)
-    except Fault as fault:
-        raise Fault(f"{key}: {fault.cause}", "sweep") from None
-    document = for_instance(root, name)
-    try:
-        for key, value, place in (edit for edit in edits if not edit[0].startswith("instances.")):
+    own = [edit for edit in edits if edit[0].startswith("instances.")]
+    others = [edit for edit in edits if not edit[0].startswith("instances.")]
+    for key, _, _ in own:
+        if not any(key.startswith(f"instances.{known}.") for known in instance_names(root)):
+            raise Fault(f"{key}: it names no instance", "sweep")
+    return _swept(for_instance(_swept(root, own), name), others)
+
+
+def _swept(document: Block, edits: list[Edit]) -> Block:
+    for key, value, place in edits:
+        try:
             document = edited(document, key, value, place)
-    except Fault as fault:
-        raise Fault(f"{key}: {fault.cause}", "sweep") from None
+        except Fault as fault:
+            raise Fault(f"{key}: {fault.cause}", "sweep") from None
     return document
 
 

@@ -77,10 +77,8 @@ def _code(value: Any, info: ValidationInfo) -> Code:
     code = find_code(value, (info.context or {}).get("folder", Path.cwd()))
     try:
         cls = code.load()
-    except LookupError as error:
-        if type(error) is not LookupError:
-            raise ValueError(f"importing it failed:\n{_users_traceback(error)}") from None
-        raise ValueError(str(error)) from None
+    except Fault as fault:
+        raise ValueError(fault.cause) from None
     except (Exception, SystemExit) as error:
         raise ValueError(f"importing it failed:\n{_users_traceback(error)}") from None
     if not callable(getattr(cls, "decide", None)):

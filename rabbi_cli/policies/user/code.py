@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from rabbi_cli.errors import InputError, unknown
+from rabbi_cli.errors import Fault, InputError, unknown
 from rabbi_cli.fields import expand_path
 from rabbi_cli.files import MEGABYTE, read_text
 
@@ -47,7 +47,7 @@ class Source(Code):
         module = importlib.import_module(f"{prefix}.{self.module}")
         if not isinstance(found := getattr(module, self.name, None), type):
             classes = [name for name, value in vars(module).items() if isinstance(value, type)]
-            raise LookupError(unknown("class", self.name, classes))
+            raise Fault(unknown("class", self.name, classes))
         return found
 
 
