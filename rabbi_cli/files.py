@@ -2,10 +2,12 @@
 
 import codecs
 import gzip
+import io
 import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import IO
 
 from rabbi_cli.errors import InputError
 
@@ -22,17 +24,29 @@ _MARKS = {
 def read_bytes(path: Path, limit: int) -> bytes:
     """A file's content, unpacked if it is gzipped, and refused if it is over `limit` bytes."""
     try:
-        if path.stat().st_size <= limit:
-            with path.open("rb") as file:
-                packed = file.peek(2)[:2] == b"\x1f\x8b"
-                content = (gzip.GzipFile(fileobj=file) if packed else file).read(limit + 1)
-            if len(content) <= limit:
-                return content
+        if path.stat().st_size > limit:
+            raise over_limit(path, limit)
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            return read_stream(gzip.GzipFile(fileobj=file) if packed else file, path, limit)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip file is damaged ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: can't be read: {error.strerror}") from None
-    raise InputError(f"{path}: the file is over the limit of {limit // MEGABYTE:,} MB")
+
+
+def read_stream(stream: IO[bytes] | io.BufferedIOBase, path: Path, limit: int) -> bytes:
+    """Read in pieces, since `read(limit)` reserves all of the limit, however short the stream."""
+    content = io.BytesIO()
+    while piece := stream.read(MEGABYTE):
+        content.write(piece)
+        if content.tell() > limit:
+            raise over_limit(path, limit)
+    return content.getvalue()
+
+
+def over_limit(path: Path, limit: int) -> InputError:
+    return InputError(f"{path}: the file is over the limit of {limit // MEGABYTE:,} MB")
 
 
 def decode(content: bytes, path: Path) -> str:

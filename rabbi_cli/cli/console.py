@@ -41,6 +41,9 @@ def exit_status() -> Iterator[None]:
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         raise typer.Exit(1) from None
+    except MemoryError:
+        say("error: out of memory. Use a smaller file or grid, or a machine with more memory.")
+        raise typer.Exit(1) from None
     except KeyboardInterrupt:
         say("Interrupted.")
         raise typer.Exit(130) from None
