@@ -4,8 +4,11 @@ import codecs
 import gzip
 import io
 import os
+import shutil
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import IO
 
@@ -73,21 +76,55 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def replace_files(contents: Mapping[Path, str | bytes]) -> None:
-    """Write all the files in full before any replaces an old one, so a full disk harms none."""
-    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.draft") for path in contents}
+    """Replace all of the files or none.
+
+    All are written in full first, so a full disk harms none. If one then can't be replaced, as
+    happens on Windows while a spreadsheet has it open, those before it are put back.
+    """
+    drafts = {path: _draft_path(path, "new") for path in contents}
+    backups = {path: _draft_path(path, "old") for path in list(contents)[:-1] if path.is_file()}
+    replaced: list[Path] = []
     try:
         for path, content in contents.items():
             with drafts[path].open("wb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
+        for path, backup in backups.items():
+            shutil.copy2(path, backup)
         for path, draft in drafts.items():
             draft.replace(path)
+            replaced.append(path)
     except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        in_use = isinstance(error, PermissionError) and path.exists()
+        advice = ". If another program has it open, close it there and try again" * in_use
+        raise OSError(error.errno, f"{error.strerror}{advice}", str(path)) from None
     finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+        if len(replaced) < len(contents):
+            _put_back(replaced, backups)
+        for leftover in (*drafts.values(), *backups.values()):
+            leftover.unlink(missing_ok=True)
+
+
+def _draft_path(path: Path, version: str) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.{version}.draft")
+
+
+def _put_back(replaced: list[Path], backups: Mapping[Path, Path]) -> None:
+    for path in replaced:
+        if path in backups:
+            backups[path].replace(path)
+        else:
+            path.unlink()
+
+
+def sync_to_disk(descriptor: int) -> None:
+    """Wait until a file would survive a power cut. On macOS, `fsync` stops at the drive's cache."""
+    with suppress(ImportError, AttributeError, OSError):
+        fcntl = import_module("fcntl")
+        fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        return
+    os.fsync(descriptor)
 
 
 def make_folder(path: Path) -> None:

@@ -3,6 +3,9 @@
 import csv
 import io
 import math
+import re
+import shlex
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
@@ -74,3 +77,19 @@ def with_margin(value: float, high: float) -> str:
         return readable(value) + (f" ± {margin:.2g}" if margin > 0 else "")
     decimals = max(0, 1 - math.floor(math.log10(margin)))
     return f"{value:,.{decimals}f} ± {margin:,.{decimals}f}"
+
+
+def command_line(*words: object) -> str:
+    """Words quoted for this platform's shell, so that a hint can be pasted as it is."""
+    return " ".join(_quoted(str(word)) for word in words)
+
+
+def _quoted(word: str) -> str:
+    if sys.platform == "win32":
+        # Double quotes are the only ones that both cmd and PowerShell know.
+        if re.fullmatch(r"[\w./\\:=+-]+", word):
+            return word
+        return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
+    if "'" in word and not re.search(r'["$`\\!]', word):
+        return f'"{word}"'
+    return shlex.quote(word)

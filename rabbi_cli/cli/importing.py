@@ -1,6 +1,5 @@
 """`rabbi import`."""
 
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +8,7 @@ from typer import Argument, Option
 
 from rabbi_cli.cli.console import exit_status, say
 from rabbi_cli.errors import Fault, InputError
-from rabbi_cli.text import counted, figure
+from rabbi_cli.text import command_line, counted, figure
 
 if TYPE_CHECKING:
     from rabbi_cli.readers.raw.log import RawLog
@@ -65,7 +64,7 @@ def import_log(
             say(f"warning: {warning}")
         if backup:
             say(f"The spec that was there is now {backup}.")
-        say(f"Next: rabbi run {shlex.quote(str(out / 'spec.yaml'))}")
+        say(f"Next: rabbi run {command_line(out / 'spec.yaml')}")
 
 
 def _recipe(flags: dict[str, Any]) -> "Recipe":

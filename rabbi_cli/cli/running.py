@@ -2,7 +2,6 @@
 
 import csv
 import io
-import shlex
 import sys
 import time
 from contextlib import redirect_stdout
@@ -17,7 +16,7 @@ from rabbi_cli.runner.replay import replay
 from rabbi_cli.runner.run import check_solver, run_grid
 from rabbi_cli.runner.single import pick_cell
 from rabbi_cli.spec.load import Spec, load_spec
-from rabbi_cli.text import counted, csv_text, readable, unguard, with_margin
+from rabbi_cli.text import command_line, counted, csv_text, readable, unguard, with_margin
 
 _MOST_ROWS = 200
 
@@ -49,7 +48,7 @@ def run_specs(
             results = run_grid(spec, grid, out, executor, fresh, progress)
         _print_summary(results)
         took = f"{counted(len(grid.cells), 'cell')} in {time.monotonic() - started:.1f} s"
-        say(f"{spec.name}: {took}. Next: rabbi report {shlex.quote(str(results.folder))}")
+        say(f"{spec.name}: {took}. Next: rabbi report {command_line(results.folder)}")
 
 
 def _print_summary(results: Results) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rabbi_cli.cli.console import say
 from rabbi_cli.files import make_folder
-from rabbi_cli.text import counted
+from rabbi_cli.text import command_line, counted
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -21,4 +21,5 @@ def write_configs(folder: Path) -> None:
             written += 1
         except FileExistsError:
             say(f"Kept {folder / source.name}, which was there already.")
-    say(f"Wrote {counted(written, 'file')} to {folder}. Next: rabbi run {folder / 'smoke.yaml'}")
+    command = command_line("rabbi", "run", folder / "smoke.yaml")
+    say(f"Wrote {counted(written, 'file')} to {folder}. Next: {command}")

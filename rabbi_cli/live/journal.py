@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from rabbi_cli.errors import InputError
 from rabbi_cli.fields import natural
+from rabbi_cli.files import sync_to_disk
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.spec.load import Spec
 from rabbi_cli.text import figure
@@ -83,7 +84,7 @@ class Journal:
         try:
             while line:
                 line = line[self._file.write(line) :]
-            os.fsync(self._file.fileno())
+            sync_to_disk(self._file.fileno())
         except BaseException as error:
             self._file.truncate(size)
             if isinstance(error, OSError):
@@ -133,6 +134,6 @@ def _sync_folder(folder: Path) -> None:
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync_to_disk(descriptor)
         finally:
             os.close(descriptor)

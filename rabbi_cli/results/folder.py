@@ -3,15 +3,16 @@
 import io
 import json
 import os
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rabbi_cli.columns import EPISODE_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.columns import CELL_COLUMNS, EPISODE_COLUMNS, REGRET_COLUMNS
 from rabbi_cli.errors import InputError
 from rabbi_cli.files import read_text, replace_files
-from rabbi_cli.text import unguard
+from rabbi_cli.text import assignments, counted, unguard
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,11 @@ FORMAT = 1
 #: In the order of writing: `run.json` vouches for the others.
 FILES = ("episodes.csv", "regret.csv", "spec.yaml", "run.json")
 _TEXT_COLUMNS = ("instance", "policy", "tuned")
+_RUN_KEYS = (
+    *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
+    *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
+)
+_MAX_TABLE, _MAX_RUN = 2**34, 2**30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,14 +57,14 @@ class Results:
     def _table(self, name: str, columns: tuple[str, ...], labelled: list[str]) -> "pd.DataFrame":
         import pandas as pd
 
-        path = (self.folder or Path()) / name
+        path, content = (self.folder or Path()) / name, self.files[name].encode()
         text_axes = [axis for axis, kind in self.run["sweep"].items() if kind == "text"]
         texts = [c for c in (*_TEXT_COLUMNS, *labelled) if c in columns]
         numbers = [column for column in columns if column not in texts]
         try:
-            header = pd.read_csv(io.StringIO(self.files[name]), nrows=0).columns
+            header = pd.read_csv(io.BytesIO(content), nrows=0).columns
             table = pd.read_csv(
-                io.StringIO(self.files[name]),
+                io.BytesIO(content),
                 header=0,
                 names=[unguard(column) for column in header],
                 dtype=dict.fromkeys(texts + text_axes, str),
@@ -82,17 +88,47 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     if not (folder / "run.json").is_file():
         raise InputError(f"{folder}: not a result folder: it has no run.json")
     read_run(folder)
-    return Results({name: read_text(folder / name, 2**34) for name in FILES}, folder)
+    results = Results({name: read_text(folder / name, _MAX_TABLE) for name in FILES}, folder)
+    _check_rows(results, folder)
+    return results
+
+
+def _check_rows(results: Results, folder: Path) -> None:
+    """Refuse tables that were cut short, or that come from another run than run.json."""
+
+    def mismatch(name: str, cause: str) -> InputError:
+        return InputError(
+            f"{folder / name}: the rows don't match run.json: {cause}. "
+            "Run the spec again to write the tables anew."
+        )
+
+    for name in ("regret.csv", "episodes.csv"):
+        if not results.files[name].endswith(("\n", "\r")):
+            raise mismatch(name, "its last line is cut short")
+    cells, regret = results.run["cells"], results.regret
+    if Counter(regret["policy"]) != Counter(cell["policy"] for cell in cells):
+        found = f"it has {counted(len(regret), 'row')} for {counted(len(cells), 'cell')}"
+        raise mismatch("regret.csv", found if len(regret) != len(cells) else "the policies differ")
+    keys = [*CELL_COLUMNS, *results.run["sweep"]]
+    wanted = regret.groupby(keys, dropna=False)["episodes"].sum().to_dict()
+    present = results.episodes.groupby(keys, dropna=False).size().to_dict()
+    for key in wanted | present:
+        if (count := present.get(key, 0)) != wanted.get(key, 0):
+            cell = assignments(dict(zip(keys, key, strict=True)))
+            cause = f"it has {counted(count, 'row')} instead of {wanted.get(key, 0):,} for {cell}"
+            raise mismatch("episodes.csv", cause)
 
 
 def read_run(folder: Path) -> dict[str, Any]:
     path = folder / "run.json"
     try:
-        run = json.loads(read_text(path, 2**30))
+        run = json.loads(read_text(path, _MAX_RUN))
         if run["format"] > FORMAT:
             raise InputError(f"{path}: format {run['format']} needs a newer release of rabbi")
-        for key in ("name", "complete", "confidence", "log", "sweep", "cells", "skips", "policies"):
+        for key in _RUN_KEYS:
             run[key]
+        for cell in run["cells"]:
+            cell["policy"]
     except (json.JSONDecodeError, RecursionError, KeyError, TypeError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path}: damaged, or not written by rabbi: {cause}") from None

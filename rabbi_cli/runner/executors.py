@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -48,5 +47,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
 
 
 def usable_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
+    """The cores that this process may use, within a container's CPU quota."""
+    from loky import cpu_count
+
+    return int(cpu_count())

@@ -1,12 +1,10 @@
 """What to tell the user when a task fails."""
 
-import shlex
-
 from rabbi_cli.errors import Failure, RunError
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.spec.load import Spec
-from rabbi_cli.text import figure, shown
+from rabbi_cli.text import command_line, figure, shown
 
 
 def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:
@@ -40,4 +38,4 @@ def _replay_command(spec: Spec, cell: Cell, episode: int) -> str:
         ("--traces", figure(cell.traces)),
         *(("--set", setting) for setting in (*spec.settings, *point)),
     ]
-    return shlex.join(["rabbi", "replay", spec.source, *(word for flag in flags for word in flag)])
+    return command_line("rabbi", "replay", spec.source, *(word for flag in flags for word in flag))

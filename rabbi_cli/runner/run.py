@@ -66,11 +66,15 @@ def run_grid(
             store.publish(results := _results(spec, grid, plan, store.folder))
             return results
 
-        try:
-            _work(spec, plan, store, executor, progress, publish)
-        except BaseException:
+        def checkpoint() -> None:
+            """A table that can't be written just now is no reason to stop the work."""
             with suppress(OSError):
                 publish()
+
+        try:
+            _work(spec, plan, store, executor, progress, checkpoint)
+        except BaseException:
+            checkpoint()
             raise
         return publish()
 

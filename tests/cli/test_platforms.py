@@ -1,0 +1,77 @@
+"""What other platforms need, as far as Linux can show it."""
+
+import builtins
+import os
+import shlex
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+
+from rabbi_cli import Allocator
+from rabbi_cli.runner.executors import usable_cores
+from rabbi_cli.text import command_line
+from tests.helpers import ROOT, rabbi, spec
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "cbcbox", "newest_numba"),
+    [
+        ("darwin", "arm64", True, True),
+        ("darwin", "x86_64", False, False),
+        ("linux", "x86_64", False, True),
+        ("win32", "AMD64", False, True),
+    ],
+)
+def test_pip_installs_what_runs_on_each_platform(system, machine, cbcbox, newest_numba):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    platform = {"sys_platform": system, "platform_machine": machine}
+    required = map(Requirement, project["dependencies"])
+    required = [r for r in required if not r.marker or r.marker.evaluate(platform)]
+    numba = [r.specifier for r in required if r.name == "numba"]
+    assert any(r.name == "cbcbox" for r in required) == cbcbox
+    assert all("0.63.0" in versions for versions in numba) == newest_numba
+    assert all("0.62.1" in versions for versions in numba)
+
+
+def test_a_hint_is_quoted_for_the_platforms_shell(monkeypatch):
+    words = ["rabbi", r"out\a", "my folder\\", "dp(ties=random)", "a > '1'", "\"a b\" > '$1'"]
+    assert shlex.split(command_line(*words)) == words
+    assert "Next: rabbi run 'my specs/smoke.yaml'" in rabbi("init", "my specs").stderr
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        quoted = command_line(*words[:5], '"a b"')
+    assert quoted == r'''rabbi out\a "my folder\\" "dp(ties=random)" "a > '1'" """a b"""'''
+
+
+@pytest.mark.parametrize("supported", [True, False])
+def test_the_journal_asks_macos_for_a_full_sync(monkeypatch, supported):
+    fcntl, calls = pytest.importorskip("fcntl"), []
+
+    def full_sync(descriptor, command):
+        if not supported:
+            raise OSError("not on this file system")
+        calls.append(command)
+
+    with Allocator(spec(policies="greedy"), journal="journal") as allocator:
+        monkeypatch.setattr(fcntl, "F_FULLFSYNC", 51, raising=False)
+        monkeypatch.setattr(fcntl, "fcntl", full_sync)
+        monkeypatch.setattr(os, "fsync", lambda descriptor: calls.append("fsync"))
+        allocator.decide(0, "0")
+    assert calls == [51 if supported else "fsync"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has control groups")
+def test_the_default_worker_count_respects_a_containers_quota(monkeypatch):
+    usable_cores()
+    quota, real_open, exists = "/sys/fs/cgroup/cpu.max", open, os.path.exists
+    Path("cpu.max").write_text("250000 100000\n")
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(64)))
+    monkeypatch.setattr(os.path, "exists", lambda path: path == quota or exists(path))
+    monkeypatch.setattr(
+        builtins, "open", lambda p, *a, **k: real_open("cpu.max" if p == quota else p, *a, **k)
+    )
+    assert usable_cores() == 3
