@@ -1,11 +1,30 @@
 """Numba's settings for the few kernels that need it. Import a kernel's module where it is used."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
 Result = TypeVar("Result")
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, except that a damaged file or a full disk only costs a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        # Saving reads the index first, which may be damaged and read-only.
+        with suppress(Exception):
+            super().save_overload(sig, data)
 
 
 def compiled(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -14,11 +33,11 @@ def compiled(function: Callable[..., Result]) -> Callable[..., Result]:
     Numba notices changes to a kernel's own file only, so a kernel calls none in another file.
     """
     # Sums may be reordered, so that they vectorise; infinities keep their meaning.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    kernel = numba.njit(function, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    # This is what `cache=True` does, which has no way to choose the cache's class.
+    with suppress(RuntimeError):
+        kernel._cache = _Cache(function)
+    return kernel
 
 
 @compiled

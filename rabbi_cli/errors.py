@@ -16,6 +16,10 @@ class RunError(RuntimeError):
     """Valid work failed while it ran. The exit status is 1."""
 
 
+class TimeLimitError(RunError):
+    """A solver ran out of its time before it had proved an optimum."""
+
+
 class Failure(NamedTuple):
     """Why a task failed, as data that crosses any kind of connection."""
 

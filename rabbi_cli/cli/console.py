@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -69,7 +70,8 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_colum
 def progress_bar(name: str) -> Iterator[Callable[[float, float], None]]:
     """A bar with the time left on a terminal; elsewhere, a plain line now and then."""
     if not sys.stderr.isatty():
-        yield _progress_lines(name)
+        with _progress_lines(name) as update:
+            yield update
         return
     from rich import progress
     from rich.console import Console
@@ -89,16 +91,25 @@ def progress_bar(name: str) -> Iterator[Callable[[float, float], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _progress_lines(name: str) -> Callable[[float, float], None]:
-    started = last = time.monotonic()
+@contextmanager
+def _progress_lines(name: str) -> Iterator[Callable[[float, float], None]]:
+    """A thread writes the lines, so that they go on while one long task runs."""
+    started, finished, share = time.monotonic(), threading.Event(), 0.0
 
-    def report(done: float, total: float) -> None:
-        nonlocal last
-        if 0 < done < total and time.monotonic() - last > _QUIET_SECONDS:
-            last = time.monotonic()
-            left = (last - started) * (total - done) / done
+    def update(done: float, total: float) -> None:
+        nonlocal share
+        share = done / total
+
+    def write_lines() -> None:
+        while not finished.wait(_QUIET_SECONDS):
+            taken = time.monotonic() - started
             # The longest tasks start first, so the first few percent say little of the pace.
-            guess = f", about {left:,.0f} s left" if done > total / 20 else ""
-            say(f"{name}: {done / total:.0%} done{guess}")
+            guess = f", about {taken * (1 - share) / share:,.0f} s left" if share > 0.05 else ""
+            say(f"{name}: {share:.0%} done after {taken:,.0f} s{guess}")
 
-    return report
+    (writer := threading.Thread(target=write_lines, daemon=True)).start()
+    try:
+        yield update
+    finally:
+        finished.set()
+        writer.join()

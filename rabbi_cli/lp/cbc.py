@@ -1,67 +1,69 @@
-"""One call to CBC, through PuLP."""
+"""One LP or integer program solved by CBC, through PuLP, with its answer checked."""
 
-import shutil
-import subprocess
+import math
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pulp
 from scipy import sparse
 
 from rabbi_cli.errors import InputError, RunError
-from rabbi_cli.lp.scratch import scratch_folder
+from rabbi_cli.lp.cbc_program import cbc_path, run_cbc
 from rabbi_cli.model.arrays import Floats
 
-_NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+#: CBC writes 8 digits, so its answers are checked to 6.
+_TOLERANCE = 1e-6
+#: Recent builds turn rows into bounds before they solve, and lose those rows' duals. This cures
+#: most cases. Older builds don't know the option, so it is given only after a wrong answer.
+_KEEP_ROWS = ["-boundPropLevel", "off"]
 
 
-@cache
-def cbc_path() -> str:
-    """A `cbc` on PATH, or else PuLP's own, which is built for Intel only on macOS."""
-    bundled = pulp.LpSolver_CMD.executableExtension(pulp.apis.coin_api.pulp_cbc_path)
-    return str(Path(shutil.which("cbc") or bundled).absolute())
+class _Program(NamedTuple):
+    objective: Floats
+    matrix: sparse.csc_array
+    rhs: Floats
+    upper: Floats
 
 
-class _Cbc(pulp.COIN_CMD):  # type: ignore[misc]
-    """PuLP's CBC command, in a folder of its own that goes with all that is in it.
-
-    PuLP splits its command line at spaces, so the files are named relative to that folder.
-    """
-
-    def solve_CBC(self, lp: pulp.LpProblem, use_mps: bool = True) -> int:
-        with scratch_folder() as scratch:
-            names = lp.writeMPS(str(Path(scratch, "lp.mps")), rename=1)[:3]
-            solve = ["-ratio", "0", "-allow", "0", "-solve"] if self.mip else ["-initialSolve"]
-            tolerances = ["-primalT", "1e-9", "-integerT", "1e-9"]
-            write = ["-printingOptions", "all", "-solution", "lp.sol"]
-            subprocess.run(
-                [self.path, "lp.mps", *tolerances, *solve, *write],
-                cwd=scratch,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                creationflags=_NO_WINDOW,
-                check=True,
-            )
-            status, values, _, duals, _, proof = self.readsol_MPS(
-                Path(scratch, "lp.sol"), lp, *names
-            )
-        lp.assignVarsVals(values)
-        lp.assignConsPi(duals)
-        lp.assignStatus(status, proof)
-        return status
+class _Answer(NamedTuple):
+    x: Floats
+    duals: Floats
+    version: str = ""
 
 
 def call_cbc(
-    objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats, whole: bool = False
+    objective: Floats,
+    matrix: sparse.csc_array,
+    rhs: Floats,
+    upper: Floats,
+    whole: bool = False,
+    seconds: float = math.inf,
 ) -> tuple[Floats, Floats]:
-    """CBC's x and duals, to the 8 digits that it writes. It sees only the variables with demand."""
+    """CBC's x and duals, to the 8 digits that it writes.
+
+    An LP's duals must prove its x optimal. If CBC gives none that do, HiGHS solves that LP.
+    """
+    program = _Program(objective, matrix, rhs, upper)
+    for options in ([], _KEEP_ROWS):
+        x, duals, _ = _solve(program, whole, options, seconds)
+        if whole or _proves_optimal(program, x, duals):
+            return x, duals
+    from rabbi_cli.lp.highs import Highs
+
+    solution = Highs(objective, matrix).solve(rhs[None], upper[None], np.zeros(1, np.int64))
+    return solution.x[0], solution.duals[0]
+
+
+def _solve(program: _Program, whole: bool, options: list[str], seconds: float) -> _Answer:
+    """CBC sees only the variables with demand."""
+    objective, matrix, rhs, upper = program
     x, duals = np.zeros(len(upper)), np.zeros(len(rhs))
     live = np.flatnonzero(upper > 0)
     rows = matrix[:, live].tocsr()
     if not rows.nnz:
-        return np.where(objective > 0, upper, 0.0), duals
+        return _Answer(np.where(objective > 0, upper, 0.0), duals)
 
     lp = pulp.LpProblem("lp", pulp.LpMinimize)
     category = pulp.LpInteger if whole else pulp.LpContinuous
@@ -76,33 +78,47 @@ def call_cbc(
         constraints[i] = pulp.LpAffineExpression(terms) <= float(rhs[i])
         lp += constraints[i], f"r{i}"
 
-    _solve_to_proof(lp, whole)
+    version = run_cbc(lp, whole, options, seconds)
     x[live] = [variable.varValue for variable in variables]
     duals[list(constraints)] = [-constraint.pi for constraint in constraints.values()]
-    if (matrix @ x > rhs + 1e-6 * (1 + abs(matrix) @ np.abs(x))).any():
+    if (matrix @ x > rhs + _TOLERANCE * (1 + abs(matrix) @ np.abs(x))).any():
         raise RunError("CBC gave an answer that doesn't fit the stock")
-    return x, duals
+    return _Answer(x, duals, version)
 
 
-def _solve_to_proof(lp: pulp.LpProblem, whole: bool) -> None:
-    """PuLP's `status` calls a stopped solve optimal; its `sol_status` doesn't."""
+def _proves_optimal(program: _Program, x: Floats, duals: Floats) -> bool:
+    """Complementary slackness: only full rows have a price, and x follows its reduced costs."""
+    objective, matrix, rhs, upper = program
+    sizes = abs(matrix)
+    spare = rhs - matrix @ x > _TOLERANCE * (1 + sizes @ np.abs(x))
+    reduced = objective - matrix.T @ duals
+    noise = _TOLERANCE * (1 + np.abs(objective) + sizes.T @ np.abs(duals))
+    could_rise, could_fall = upper - x > _TOLERANCE * (1 + upper), x > _TOLERANCE
+    return bool(
+        (duals >= -_TOLERANCE).all()
+        and (duals[spare] <= _TOLERANCE).all()
+        and (reduced <= noise)[could_rise].all()
+        and (reduced >= -noise)[could_fall].all()
+    )
+
+
+def cbc_version() -> str:
+    """CBC's version, from one trial solve, which finds a missing or broken CBC before real work."""
+    path = Path(cbc_path())
+    return _version_of(path, path.stat().st_mtime_ns if path.exists() else 0)
+
+
+@cache
+def _version_of(path: Path, modified: int) -> str:
+    trial = _Program(np.ones(1), sparse.csc_array([[2.0]]), np.ones(1), np.ones(1))
     try:
-        lp.solve(_Cbc(path=cbc_path(), msg=False, mip=whole))
-    except (OSError, subprocess.CalledProcessError, IndexError, ValueError) as error:
-        raise RunError(f"CBC ({cbc_path()}) failed: {error}") from None
-    if lp.sol_status != pulp.LpSolutionOptimal:
-        raise RunError(f"CBC stopped without a proved optimum ({pulp.LpSolution[lp.sol_status]})")
-
-
-def check_cbc() -> None:
-    """Find a missing or foreign CBC with one trial solve, before any real work."""
-    try:
-        x, _ = call_cbc(np.ones(1), sparse.csc_array([[2.0]]), np.ones(1), np.ones(1))
-        if x[0] != 0.5:
-            raise RunError(f"CBC ({cbc_path()}) gave a wrong answer to a trial LP")
+        answer = _solve(trial, False, [], math.inf)
+        if answer.x[0] != 0.5:
+            raise RunError(f"CBC ({path}) gave a wrong answer to a trial LP")
     except RunError as error:
         raise InputError(
-            f"{error}\nPut a working `cbc` on PATH: `pip install cbcbox` (it has a wheel for Apple "
-            "silicon), `apt install coinor-cbc` or `brew install cbc`. Or set `solver: auto`, "
-            "which needs no CBC."
+            f"{error}\nInstall a working CBC: `pip install cbcbox`, `apt install coinor-cbc` or "
+            "`brew install cbc`. One on PATH is used first. Or set `solver: auto`, which needs no "
+            "CBC."
         ) from None
+    return answer.version

@@ -1,13 +1,24 @@
 """HiGHS, with one model that is kept warm."""
 
+import math
+
 import highspy
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.errors import RunError
-from rabbi_cli.lp.solver import HIGHS_OPTIONS, Solution
+from rabbi_cli.errors import RunError, TimeLimitError
+from rabbi_cli.lp.solver import Solution
 from rabbi_cli.model.arrays import Floats, Ints
 
+_OPTIONS: dict[str, bool | int | float] = {
+    "output_flag": False,
+    "threads": 1,
+    "primal_feasibility_tolerance": 1e-9,
+    "mip_feasibility_tolerance": 1e-9,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "small_matrix_value": 1e-12,
+}
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 #: On a rare LP its guard against cycling stops HiGHS short of the optimum. Another way gets there.
 _OTHER_WAYS: list[tuple[str, float | str]] = [
@@ -17,8 +28,22 @@ _OTHER_WAYS: list[tuple[str, float | str]] = [
 ]
 
 
+def release_threads() -> None:
+    """HiGHS keeps the thread count of its first run, and refuses any other until it is reset.
+
+    A user's policy may call highspy with a count of its own.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+
+
 class Highs:
-    def __init__(self, objective: Floats, matrix: sparse.csc_array, whole: bool = False) -> None:
+    def __init__(
+        self,
+        objective: Floats,
+        matrix: sparse.csc_array,
+        whole: bool = False,
+        seconds: float = math.inf,
+    ) -> None:
         rows, columns = matrix.shape
         self._rhs, self._upper = np.zeros(rows), np.zeros(columns)
         lp = highspy.HighsLp()
@@ -30,7 +55,7 @@ class Highs:
         if whole:
             lp.integrality_ = [highspy.HighsVarType.kInteger] * columns
         self._highs = highspy.Highs()
-        for name, value in HIGHS_OPTIONS.items():
+        for name, value in (_OPTIONS | {"time_limit": seconds}).items():
             self._highs.setOptionValue(name, value)
         if not whole:
             self._highs.setOptionValue("presolve", "off")
@@ -57,8 +82,13 @@ class Highs:
         self._rhs, self._upper = rhs.copy(), upper.copy()
 
     def _run(self) -> bool:
-        self._highs.run()
-        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        release_threads()
+        failed = self._highs.run() == highspy.HighsStatus.kError
+        release_threads()
+        if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
+            raise TimeLimitError
+        # A run that fails may leave the status of the one before.
+        return not failed and status == highspy.HighsModelStatus.kOptimal
 
     def _run_afresh(self, way: tuple[str, float | str]) -> bool:
         option, value = way

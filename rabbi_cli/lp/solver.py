@@ -4,6 +4,7 @@ Every LP here is: maximise objective·x, with matrix·x ≤ rhs and 0 ≤ x ≤ 
 are finite and at least 0, so there is always an optimum.
 """
 
+import math
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -13,15 +14,6 @@ from rabbi_cli.errors import RunError
 from rabbi_cli.model.arrays import Floats, Ints
 
 SolverName = Literal["cbc", "highs", "auto"]
-#: HiGHS refuses to change its thread count once it has run, so only our own workers set one.
-HIGHS_OPTIONS: dict[str, bool | int | float] = {
-    "output_flag": False,
-    "primal_feasibility_tolerance": 1e-9,
-    "mip_feasibility_tolerance": 1e-9,
-    "mip_rel_gap": 0.0,
-    "mip_abs_gap": 0.0,
-    "small_matrix_value": 1e-12,
-}
 
 
 def suits_dense(rows: int, columns: int) -> bool:
@@ -80,19 +72,24 @@ def solve_once(
 
 
 def solve_whole(
-    name: SolverName, objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
+    name: SolverName,
+    objective: Floats,
+    matrix: sparse.csc_array,
+    rhs: Floats,
+    upper: Floats,
+    seconds: float = math.inf,
 ) -> Floats:
-    """The proved optimum in whole numbers."""
+    """The proved optimum in whole numbers. Raises TimeLimitError after `seconds`."""
     scale, matrix = _scale_rows(matrix)
     rhs = _within_reach(rhs[None] * scale, matrix, upper[None])[0]
     if name == "cbc":
         from rabbi_cli.lp.cbc import call_cbc
 
-        x = call_cbc(objective, matrix, rhs, upper, whole=True)[0]
+        x = call_cbc(objective, matrix, rhs, upper, whole=True, seconds=seconds)[0]
     else:
         from rabbi_cli.lp.highs import Highs
 
-        solver = Highs(objective, matrix, whole=True)
+        solver = Highs(objective, matrix, whole=True, seconds=seconds)
         x = solver.solve(rhs[None], upper[None], np.zeros(1, np.int64)).x[0]
     x = np.rint(x)
     if (matrix @ x > rhs + 1e-8 * (1 + rhs)).any() or (x > upper).any():

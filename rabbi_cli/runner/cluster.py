@@ -1,16 +1,22 @@
-"""Tasks on a dask.distributed cluster. Each carries its data, so workers need no shared disk."""
+"""Tasks on a dask.distributed cluster. Each carries its data, so workers need no shared disk.
+
+Dask hangs when its scheduler or a worker can't unpickle a message. So tasks travel as bytes, with
+a function that needs only the standard library until it has found rabbi on the worker.
+"""
 
 import logging
-from collections.abc import Iterator, Sequence
+import pickle
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 from uuid import uuid4
 
-from rabbi_cli.errors import Failure, InputError
-from rabbi_cli.results.store import Arrays
+import cloudpickle
+
+from rabbi_cli.errors import Failure, InputError, RunError
 from rabbi_cli.runner.executors import Executor, Finished
-from rabbi_cli.runner.hashing import program_hash
+from rabbi_cli.runner.hashing import program_hash, versions
 from rabbi_cli.runner.tasks import Task, execute
 
 _CONNECT_SECONDS, _IN_FLIGHT = 4, 2000
@@ -44,32 +50,60 @@ def _run_on(client: Any, tasks: Sequence[Task]) -> Finished:
     from distributed import as_completed
 
     waiting, running, finishing = iter(tasks), {}, as_completed(loop=client.loop)
+    on_worker = _worker_function()
 
     def submit(count: int) -> None:
         for task in islice(waiting, count):
             key = f"rabbi-{uuid4().hex}"
             running[key] = task
-            finishing.add(client.submit(_execute, _Sealed(task), program_hash(), key=key))
+            expected = pickle.dumps(_installation(task.setting.solver))
+            message = (task.setting.solver, expected, cloudpickle.dumps(task))
+            finishing.add(client.submit(on_worker, *message, key=key))
 
     submit(_IN_FLIGHT)
     for future in finishing:
         try:
             answer = future.result()
         except Exception as error:
-            answer = Failure(f"the cluster lost it: {type(error).__name__}: {error}")
+            answer = pickle.dumps(Failure(f"the cluster lost it: {type(error).__name__}: {error}"))
         future.release()
-        yield running.pop(future.key), answer
+        if isinstance(answer, str):
+            raise RunError(f"{answer}. Install the same rabbi and libraries on every worker.")
+        yield running.pop(future.key), pickle.loads(answer)
         submit(1)
 
 
-class _Sealed:
-    """Keeps Dask from looking inside a task for graphs of its own."""
+def _worker_function() -> Callable[[str, bytes, bytes], bytes | str]:
+    """A nested function is pickled by value, so a worker without rabbi can still run it."""
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    def on_worker(solver: str, expected: bytes, task: bytes) -> bytes | str:
+        """The task's pickled answer, or why this worker can't be used."""
+        from distributed import get_worker
+
+        worker = get_worker()
+        name = worker.address + (f" ({worker.name})" if worker.name != worker.address else "")
+        try:
+            from rabbi_cli.runner.cluster import execute_if_same
+
+            answer = execute_if_same(solver, expected, task)
+        except Exception as error:
+            answer = f"can't run this version of rabbi ({type(error).__name__}: {error})"
+        return f"the Dask worker {name} {answer}" if isinstance(answer, str) else answer
+
+    return on_worker
 
 
-def _execute(sealed: _Sealed, program: bytes) -> Arrays | Failure:
-    if program != program_hash():
-        return Failure("the Dask worker has another version of rabbi than this machine")
-    return execute(sealed.task)
+def execute_if_same(solver: str, expected: bytes, task: bytes) -> bytes | str:
+    """Run a task on a worker, unless its numbers could differ from the client's."""
+    own = _installation(solver)
+    if differences := [
+        f"{name} {own.get(name)} instead of {version}"
+        for name, version in pickle.loads(expected).items()
+        if own.get(name) != version
+    ]:
+        return f"has {', '.join(differences)}"
+    return pickle.dumps(execute(pickle.loads(task)))
+
+
+def _installation(solver: str) -> dict[str, str]:
+    return {"rabbi's code": program_hash().hex()[:12]} | versions([solver])

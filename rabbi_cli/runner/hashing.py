@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import pickle
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -21,8 +22,17 @@ _LIBRARIES = ("numpy", "scipy", "pulp", "highspy", "numba")
 _SETTINGS: WeakKeyDictionary[Setting, bytes] = WeakKeyDictionary()
 
 
+def versions(solvers: Iterable[str]) -> dict[str, str]:
+    """The versions that results depend on: the libraries', and CBC's where it is a solver."""
+    if "cbc" not in solvers:
+        return _library_versions()
+    from rabbi_cli.lp.cbc import cbc_version
+
+    return _library_versions() | {"cbc": cbc_version()}
+
+
 @cache
-def library_versions() -> dict[str, str]:
+def _library_versions() -> dict[str, str]:
     return {name: version(name) for name in _LIBRARIES}
 
 
@@ -33,8 +43,8 @@ def program_hash() -> bytes:
     return digest([file.read_text(encoding="utf-8") for file in files])
 
 
-def content_hash(task: object) -> str:
-    return digest([program_hash(), library_versions(), task]).hex()[:32]
+def content_hash(task: object, solver: str) -> str:
+    return digest([program_hash(), versions([solver]), task]).hex()[:32]
 
 
 def digest(value: Any) -> bytes:

@@ -19,9 +19,9 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Self
 
 import cloudpickle
-import psutil
 
 from rabbi_cli.errors import Failure
+from rabbi_cli.processes import stop_process_tree
 from rabbi_cli.runner.executors import Finished
 
 if TYPE_CHECKING:
@@ -61,9 +61,7 @@ class _Worker:
     def stop(self) -> None:
         assert self.process.stdin is not None
         if self.process.poll() is None:
-            with suppress(psutil.Error):
-                psutil.Process(self.process.pid).suspend()
-                stop_children(self.process.pid)
+            stop_process_tree(self.process.pid)
         self.process.kill()
         self.process.wait()
         with suppress(OSError):
@@ -120,10 +118,3 @@ class Pool:
             if not isinstance(answer, Failure):
                 feed(worker)
             yield task, answer
-
-
-def stop_children(pid: int) -> None:
-    """End what a worker started: a CBC in the middle of a solve."""
-    for child in psutil.Process(pid).children(recursive=True):
-        with suppress(psutil.Error):
-            child.kill()

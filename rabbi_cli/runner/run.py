@@ -18,7 +18,7 @@ from rabbi_cli.results.tables import episodes_csv, regret_csv
 from rabbi_cli.runner.executors import Executor, open_executor
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, Grid, make_grid
-from rabbi_cli.runner.hashing import library_versions
+from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.plan import Plan
 from rabbi_cli.spec.load import Spec, SpecLike, load_spec
 from rabbi_cli.text import figure
@@ -91,7 +91,7 @@ def _work(
     done, next_checkpoint = 0.0, time.monotonic() + _CHECKPOINT_SECONDS
     if _resume(plan, store):
         checkpoint()
-    if _uses_cbc(spec) and plan.seconds_left() > _SLOW_ON_CBC:
+    if "cbc" in _solvers(spec) and plan.seconds_left() > _SLOW_ON_CBC:
         _log.warning("This will take minutes on CBC. `solver: auto` is much faster.")
     while _resume(plan, store):
         ready, total = plan.ready(), done + plan.seconds_left()
@@ -126,7 +126,7 @@ def _results(spec: Spec, grid: Grid, plan: Plan, folder: Path | None) -> Results
         "complete": len(cells) == len(grid.cells),
         "planned_cells": len(grid.cells),
         "versions": {"rabbi": __version__, "python": platform.python_version()}
-        | library_versions(),
+        | versions(_solvers(spec)),
         "solver": experiment.solver,
         "benchmark": experiment.benchmark,
         "confidence": experiment.confidence,
@@ -169,12 +169,10 @@ def skip_lines(grid: Grid) -> list[str]:
     ]
 
 
-def _uses_cbc(spec: Spec) -> bool:
-    return any(variant.experiment.solver == "cbc" for variant in spec.variants)
+def _solvers(spec: Spec) -> list[str]:
+    return [variant.experiment.solver for variant in spec.variants]
 
 
 def check_solver(spec: Spec) -> None:
-    if _uses_cbc(spec):
-        from rabbi_cli.lp.cbc import check_cbc
-
-        check_cbc()
+    """A solver that doesn't work fails to give its version."""
+    versions(_solvers(spec))

@@ -39,7 +39,7 @@ class Task:
 
     @cached_property
     def key(self) -> str:
-        return content_hash(self)
+        return content_hash(self, self.setting.solver)
 
     @cached_property
     def seconds(self) -> float:
@@ -80,7 +80,8 @@ def _episode_seconds(task: Task) -> float:
         deciding = task.policy.cost(setting.outline(task.traces)).seconds
         return drawing + _REQUEST_SECONDS * requests + deciding
     if setting.benchmark == "integer":
-        return drawing + 0.1
+        # Large integer programs get a task each, so that each one is kept and shows as progress.
+        return drawing + 0.1 * max(1, setting.problem.amounts.size / 100)
     if setting.problem.reusable:
         return drawing + 10 * timed_seconds(setting.problem, setting.solver, requests)
     return drawing + 5 * static_seconds(setting.problem, setting.solver)

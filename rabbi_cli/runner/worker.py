@@ -19,10 +19,8 @@ def serve() -> None:
     tasks: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_receive, args=[incoming, tasks], daemon=True).start()
 
-    from rabbi_cli.lp.solver import HIGHS_OPTIONS
     from rabbi_cli.runner.tasks import execute
 
-    HIGHS_OPTIONS["threads"] = 1
     if tasks.empty():
         # The parent is still reading its spec, so there is time to spare.
         from rabbi_cli.compiled import wake_up
@@ -42,7 +40,7 @@ def _receive(incoming: BinaryIO, tasks: "SimpleQueue[bytes]") -> None:
         with suppress(EOFError, pickle.UnpicklingError):
             while True:
                 tasks.put(pickle.load(incoming))
-        from rabbi_cli.runner.pool import stop_children
+        from rabbi_cli.processes import stop_children
 
         stop_children(os.getpid())
     finally:

@@ -1,8 +1,11 @@
 """The benchmarks: the best that could be earned knowing an episode's requests, or their mean."""
 
+from functools import partial
+
 import numpy as np
 
 from rabbi_cli.arrivals.log import Log
+from rabbi_cli.errors import TimeLimitError
 from rabbi_cli.lp.objective import unit_of
 from rabbi_cli.lp.probing import ProbingLP
 from rabbi_cli.lp.program import MAX_ENTRIES, Program, timed_entries
@@ -12,6 +15,7 @@ from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.history import Demand, Expected
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.policies.base import EpisodeError
 from rabbi_cli.simulation.setting import Setting
 
 
@@ -63,7 +67,15 @@ def _one_episode(setting: Setting, online: Traces, episode: int) -> float:
     kinds, counts = np.unique(requests, axis=0, return_counts=True)
     demand = Demand(kinds[:, 0].astype(np.int64), kinds[:, 1].astype(np.int64), counts * 1.0)
     own = np.where(kinds[:, 2] < 0, np.nan, kinds[:, 2])
-    return _optimum(setting, demand, own, whole=setting.benchmark == "integer")
+    try:
+        return _optimum(setting, demand, own, whole=setting.benchmark == "integer")
+    except TimeLimitError:
+        raise EpisodeError(
+            episode,
+            f"no integer optimum was proved within the time limit of {setting.time_limit:g} s. "
+            "Raise `time_limit` in the spec, or set `benchmark: lp`, which is fast and gives an "
+            "upper bound.",
+        ) from None
 
 
 def _optimum(setting: Setting, demand: Demand, own_rewards: Floats, whole: bool) -> float:
@@ -75,7 +87,7 @@ def _optimum(setting: Setting, demand: Demand, own_rewards: Floats, whole: bool)
     if not rewards.any():
         return 0.0
     bounds = program.bounds(problem.capacity[program.row_resource], demand.rates)
-    solve = solve_whole if whole else solve_once
+    solve = partial(solve_whole, seconds=setting.time_limit) if whole else solve_once
     served = solve(setting.solver, rewards / unit_of(rewards), program.matrix, *bounds)
     return float((served * rewards).sum())
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -31,6 +31,8 @@ class Setting:
     scale: int
     solver: SolverName
     benchmark: Benchmark
+    #: The seconds that one episode's integer hindsight may take. It changes no result.
+    time_limit: float = field(default=math.inf, compare=False)
 
     def streams(self, episodes: Sequence[int], role: Role) -> Streams:
         return Streams.of(self.seed, self.scale, np.array(episodes), role)

@@ -41,6 +41,12 @@ def trace_count(value: Any) -> float:
     return number if number == math.inf else int(number)
 
 
+def _seconds(value: Any) -> float:
+    if not (number := as_number(value)) > 0:
+        raise ValueError(f"expected a number of seconds above 0, or inf, found {value}")
+    return float(number) if number < 1e100 else math.inf
+
+
 def folder_name(name: str) -> str:
     if "/" in name or "\\" in name or name.strip() in (".", "..") or Path(name).name != name:
         raise ValueError("a name is a folder's: it can't hold a path separator, or be . or ..")
@@ -53,6 +59,13 @@ TraceCount = Annotated[
     float,
     PlainValidator(trace_count),
     WithJsonSchema({"anyOf": [{"type": "number", "minimum": 1}, {"enum": ["inf", ".inf"]}]}),
+]
+Seconds = Annotated[
+    float,
+    PlainValidator(_seconds),
+    WithJsonSchema(
+        {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"enum": ["inf", ".inf"]}]}
+    ),
 ]
 AnyArrivalsSpec = Annotated[
     IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | LogSpec,
@@ -75,6 +88,7 @@ class Experiment(Schema):
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     solver: SolverName = "cbc"
     benchmark: Benchmark = "lp"
+    time_limit: Seconds = 60
     problem: AnyProblemSpec
     arrivals: AnyArrivalsSpec | None = None
     history: AnyModelSpec | None = None

@@ -123,10 +123,10 @@ def _settings(
     _check_sizes(experiment, problem, arrivals)
     with under("history"):
         past = experiment.history.build(problem.types) if experiment.history else arrivals
-    seed, solver, benchmark = experiment.seed, experiment.solver, experiment.benchmark
+    solving = experiment.solver, experiment.benchmark, experiment.time_limit
     settings = {}
     for scale in sorted(set(experiment.scaling)):
-        setting = Setting(problem.scaled(scale), arrivals, past, seed, scale, solver, benchmark)
+        setting = Setting(problem.scaled(scale), arrivals, past, experiment.seed, scale, *solving)
         for key, model in (("arrivals", arrivals), ("history", past)):
             with under(key):
                 if isinstance(model, Model):

@@ -2,13 +2,15 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from rabbi_cli import RunError, run
-from rabbi_cli.lp import basis_cache, cbc
+from rabbi_cli.lp import basis_cache, cbc, cbc_program
 from rabbi_cli.lp.solver import solve_once
 from tests.helpers import MATCHING, PACKING, needs_posix, rabbi, spec, write_spec
 
@@ -97,3 +99,41 @@ def test_a_basis_that_fails_certification_is_used_once_and_not_kept(monkeypatch)
     monkeypatch.setattr(basis_cache._Bases, "certify", lambda *arguments: None)
     given = spec(PACKING, episodes=2)
     assert run(given | {"solver": "cbc"}).episodes.equals(run(given).episodes)
+
+
+def edited_cbc(script):
+    """A script in which `real` runs the real CBC."""
+    return f'#!/bin/sh\nreal() {{ "{cbc.cbc_path()}" "$@"; }}\n{script}\n'.encode()
+
+
+#: Sets each row's dual to 0 in CBC's answer.
+LOSE_DUALS = """awk '$2 ~ /^C/ {$4 = 0} {print}' lp.sol > edited; mv edited lp.sol"""
+
+
+@needs_posix
+@pytest.mark.parametrize("cured_by_option", [True, False])
+def test_wrong_duals_are_never_used(fake_cbc, monkeypatch, cured_by_option):
+    cure = 'case "$*" in *"-boundPropLevel off"*) exit;; esac' * cured_by_option
+    fake_cbc(edited_cbc(f'real "$@"\n{cure}\n{LOSE_DUALS}'))
+    if cured_by_option:
+        monkeypatch.delattr("rabbi_cli.lp.highs.Highs")
+    matrix = sparse.csc_array([[1.0, 1.0], [0.0, 1.0]])
+    x, duals = cbc.call_cbc(np.array([3.0, 5.0]), matrix, np.array([4.0, 1.0]), np.full(2, 9.0))
+    assert (x.tolist(), duals.tolist()) == ([3, 1], [3, 2])
+
+
+@needs_posix
+def test_another_cbc_is_recorded_and_its_work_is_done_anew(fake_cbc):
+    given = spec(solver="cbc", policies="greedy")
+    assert run(given, out="out").run["versions"]["cbc"] != "unknown"
+    before = len(list(Path("out/test/.rabbi/tasks").iterdir()))
+    fake_cbc(edited_cbc('echo "CBC devel (git:1234567) — Branch and Cut"; real "$@" > log'))
+    assert run(given, out="out").run["versions"]["cbc"] == "devel (git:1234567)"
+    assert len(list(Path("out/test/.rabbi/tasks").iterdir())) == 2 * before
+    assert "cbc" not in run(spec()).run["versions"]
+
+
+def test_cbcbox_is_found_where_it_is_not_on_the_path(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "cbcbox", SimpleNamespace(cbc_bin_path=lambda: "box/cbc"))
+    assert cbc_program.cbc_path.__wrapped__() == "box/cbc"

@@ -138,3 +138,34 @@ def test_a_bad_answer_names_the_policy_and_the_request(tmp_path, body, cause):
 def test_a_class_that_cannot_be_built_is_found_before_the_run(tmp_path, keys, header, cause):
     with pytest.raises(InputError, match=f"(?s)policies\\[0\\].*{cause}"):
         run(spec(policies=[user(tmp_path, "return None", header, **keys)]))
+
+
+THREADED = """
+import highspy
+
+class Threaded:
+    def __init__(self, problem, history, rng, threads):
+        self.problem, self.history, self.threads = problem, history, threads
+
+    def decide(self, period, type, stock):
+        if period % 2:
+            self.problem.solve(stock, self.history.remaining(period))
+        model = highspy.Highs()
+        model.silent()
+        model.setOptionValue("threads", self.threads)
+        model.addVar(0, 1)
+        assert model.run() == highspy.HighsStatus.kOk
+        return 0 if stock[0] else None
+"""
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_a_class_may_run_highs_with_its_own_thread_count(tmp_path, workers):
+    (tmp_path / "threaded.py").write_text(THREADED)
+    own = [
+        {"kind": "python", "class": "threaded.py:Threaded", "params": {"threads": n}}
+        for n in (2, 3)
+    ]
+    rewards = run(spec(policies=[*own, "rabbi"], solver="highs"), workers=workers).regret.reward
+    greedy, rabbi = run(spec(policies=["greedy", "rabbi"])).regret.reward
+    assert rewards.tolist() == [greedy, greedy, rabbi]

@@ -150,21 +150,45 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def test_dask_gives_the_same_bytes_without_a_shared_disk_and_with_a_worker_killed(
-    tmp_path, waiting_spec, start
-):
+def start_cluster(start, workers):
+    """A scheduler and its workers, on loopback. Returns the scheduler's address."""
     pytest.importorskip("distributed")
     dask, address = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{free_port()}"
     quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     start(*dask, "scheduler", "--host", address, *quiet)
-    for _ in range(2):
-        start(
-            *dask, "worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", *quiet
-        )
+    for number in range(workers):
+        own = ["--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", "--name", f"node-{number}"]
+        start(*dask, "worker", address, *own, *quiet)
     wait_until(
         lambda: any(f":{c.laddr.port}" in address for c in psutil.net_connections() if c.laddr)
     )
+    return address
 
+
+@pytest.mark.parametrize(
+    ("file", "content", "cause"),
+    [
+        ("rabbi_cli.py", "raise ModuleNotFoundError('no rabbi here')", "no rabbi here"),
+        ("highspy-0.1.dist-info/METADATA", "Name: highspy\nVersion: 0.1", "highspy 0.1 instead of"),
+    ],
+    ids=["missing", "other version"],
+)
+def test_a_dask_worker_that_differs_is_named(tmp_path, start, monkeypatch, file, content, cause):
+    (path := tmp_path / "site" / file).parent.mkdir(parents=True)
+    path.write_text(content)
+    with monkeypatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(tmp_path / "site"))
+        address = start_cluster(start, workers=1)
+    result = rabbi_process("run", write_spec(tmp_path), "--scheduler", address)
+    assert result.returncode == 1 and "Traceback" not in result.stderr
+    assert "Dask worker tcp://127.0.0.1" in result.stderr and "node-0" in result.stderr
+    assert cause in result.stderr
+
+
+def test_dask_gives_the_same_bytes_without_a_shared_disk_and_with_a_worker_killed(
+    tmp_path, waiting_spec, start
+):
+    address = start_cluster(start, workers=2)
     process = start(*COMMAND, "run", waiting_spec, "--scheduler", address)
     worker = waiting_worker()
     Path("waiter.py").unlink()

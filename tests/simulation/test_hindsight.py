@@ -89,3 +89,29 @@ def test_the_assignment_instances_give_their_published_optima(tmp_path, name, op
         given = spec(problem, "greedy", arrivals=arrivals, solver=solver, benchmark="integer")
         found.append(run(given).episodes.hindsight[0])
     assert found == optima
+
+
+def hard_packing():
+    rng = np.random.default_rng(0)
+    uses = rng.integers(1, 1001, (60, 30))
+    problem = {"kind": "packing", "horizon": 200, "capacity": [25_000] * 30, "uses": uses.tolist()}
+    problem["rewards"] = (uses.mean(axis=1) + rng.uniform(0, 50, 60)).tolist()
+    return {"problem": problem, "arrivals": {"kind": "iid", "probabilities": [1 / 60] * 60}}
+
+
+@pytest.mark.parametrize("solver", ["cbc", "auto"])
+def test_a_hard_integer_hindsight_shows_progress_and_stops_at_its_time_limit(
+    tmp_path, monkeypatch, solver
+):
+    monkeypatch.setattr("rabbi_cli.cli.console._QUIET_SECONDS", 0.1)
+    given = hard_packing() | {"benchmark": "integer", "time_limit": 0.5, "solver": solver}
+    path = helpers.write_spec(tmp_path, policies="greedy", **given)
+    message = helpers.rabbi("run", path, "--workers", 1, status=1).stderr
+    assert "test: 0% done after" in message and "episode 0 failed" in message
+    assert all(words in message for words in ("0.5 s", "`time_limit`", "`benchmark: lp`"))
+
+
+def test_another_time_limit_keeps_the_finished_work(tmp_path):
+    for limit in (30, "inf"):
+        run(spec(benchmark="integer", time_limit=limit), out="out")
+        assert len(list((tmp_path / "out/test/.rabbi/tasks").iterdir())) == 3

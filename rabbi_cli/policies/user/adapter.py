@@ -1,6 +1,7 @@
 """Run a user's class, which decides one request at a time, as a policy for a batch."""
 
 import inspect
+import sys
 import traceback
 from collections.abc import Mapping
 from copy import deepcopy
@@ -33,6 +34,11 @@ _PACKAGE = str(Path(__file__).parents[2])
 class UserPolicy(Policy):
     def __init__(self, briefing: Briefing, cls: type, params: Mapping[str, Any]) -> None:
         self.problem, self.deciders = briefing.problem, []
+        if "highspy" in sys.modules:
+            from rabbi_cli.lp.highs import release_threads
+
+            # Another user's policy may have run here before.
+            release_threads()
         view = ProblemView(briefing.problem, briefing.solver)
         for episode in range(briefing.episodes):
             history, rng = HistoryView(briefing, episode), briefing.streams.generator(episode)
