@@ -21,6 +21,18 @@ class Plain(str):
     """YAML text without quotes. The key that holds it decides whether it is a name or a number."""
 
 
+class ObjectKey(Plain):
+    """A key of a Python dict that isn't text. As a name it is its text, and else its `value`."""
+
+    value: object
+
+    @classmethod
+    def of(cls, value: object) -> "ObjectKey":
+        key = cls(value)
+        key.value = value
+        return key
+
+
 def parse_number(text: str) -> float | int | None:
     """The number that text such as `12`, `1e-3`, `1/3` or `inf` looks like."""
     match = _NUMBER.fullmatch(text.strip())
@@ -39,11 +51,13 @@ def parse_number(text: str) -> float | int | None:
 
 def natural(value: Any) -> Any:
     """What a value means where no schema gives it a type."""
+    if isinstance(value, ObjectKey):
+        return value.value
     if isinstance(value, Plain):
         number = None if re.fullmatch(r"0\d+", value) else parse_number(value)
         return _WORDS.get(value.lower(), str(value)) if number is None else number
     if isinstance(value, dict):
-        return {str(k) if isinstance(k, str) else k: natural(v) for k, v in value.items()}
+        return {natural(key): natural(item) for key, item in value.items()}
     return [natural(item) for item in value] if isinstance(value, list) else value
 
 

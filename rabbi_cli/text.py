@@ -58,7 +58,8 @@ def _cell(value: object) -> object:
 def shown(value: object) -> str:
     """A value of a spec on one line, as YAML would have it."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {shown(item)}" for key, item in sorted(value.items())) + "}"
+        items = sorted((shown(key), shown(item)) for key, item in value.items())
+        return "{" + ", ".join(f"{key}: {item}" for key, item in items) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(shown, value)) + "]"
     if value is None or isinstance(value, bool):

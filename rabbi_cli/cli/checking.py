@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rabbi_cli.cli.running import load_grids
 from rabbi_cli.runner.grid import Grid
-from rabbi_cli.runner.run import skip_lines
+from rabbi_cli.runner.notices import scaling_lines, skip_lines
 from rabbi_cli.simulation.guarantees import guarantee
 from rabbi_cli.spec.load import Spec
 from rabbi_cli.spec.variants import Variant
@@ -19,15 +19,16 @@ def _description(spec: Spec, grid: Grid) -> str:
     first = spec.variants[0]
     episodes = sum(len(cell.variant.episodes) for cell in grid.cells)
     labels = dict.fromkeys(label for variant in spec.variants for label in variant.entrants)
+    solvers = dict.fromkeys(variant.experiment.solver for variant in spec.variants)
     lines = [
         f"{spec.source} is valid: {counted(len(grid.cells), 'cell')}, "
-        f"{counted(episodes, 'episode')} in all, solver {first.experiment.solver}",
+        f"{counted(episodes, 'episode')} in all, solver {', '.join(solvers)}",
         f"  scaling: {', '.join(map(str, first.settings))}",
         f"  traces: {', '.join(map(figure, first.traces))}",
         f"  policies: {'; '.join(labels)}",
-        f"  baseline: {first.baseline}",
+        f"  baseline: {'; '.join(dict.fromkeys(v.baseline for v in spec.variants))}",
         *(line for variant in spec.variants for line in _instance_lines(variant)),
-        *(f"  {line}" for line in skip_lines(grid)),
+        *(f"  {line}" for line in (*skip_lines(grid), *scaling_lines(spec))),
     ]
     return "\n".join(lines)
 

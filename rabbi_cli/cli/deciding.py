@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 from rabbi_cli.errors import InputError, RunError
 from rabbi_cli.live.allocator import Allocator
-from rabbi_cli.spec.load import load_spec
+from rabbi_cli.spec.load import load_for_one_policy
 
 MAX_LINE, MAX_NESTING = 100_000, 32
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?')
@@ -31,7 +31,12 @@ def decide_lines(
     with (
         redirect_stdout(sys.stderr),
         Allocator(
-            load_spec(path, settings), policy, traces, journal, instance=instance, scale=scale
+            load_for_one_policy(path, settings),
+            policy,
+            traces,
+            journal,
+            instance=instance,
+            scale=scale,
         ) as allocator,
     ):
         for number, line in enumerate(_lines(sys.stdin.buffer), 1):

@@ -11,11 +11,11 @@ from rabbi_cli.cli.console import print_table, progress_bar, say
 from rabbi_cli.errors import InputError
 from rabbi_cli.results.folder import Results
 from rabbi_cli.runner.executors import Executor
-from rabbi_cli.runner.grid import Grid, make_grid
+from rabbi_cli.runner.grid import Grid, make_grid, refuse_import_settings
 from rabbi_cli.runner.replay import replay
 from rabbi_cli.runner.run import check_solver, run_grid
 from rabbi_cli.runner.single import pick_cell
-from rabbi_cli.spec.load import Spec, load_spec
+from rabbi_cli.spec.load import Spec, load_for_one_policy, load_spec
 from rabbi_cli.text import command_line, counted, csv_text, readable, unguard, with_margin
 
 _MOST_ROWS = 200
@@ -88,6 +88,7 @@ def replay_episode(
     data = sys.stdout
     # What a user's policy prints must not land in the table.
     with redirect_stdout(sys.stderr):
-        spec = load_spec(path, settings)
+        spec = load_for_one_policy(path, settings)
+        refuse_import_settings(spec)
         for row in replay(spec, pick_cell(spec, policy, instance, scale, traces), episode):
             data.write(csv_text([row]))

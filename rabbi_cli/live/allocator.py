@@ -18,7 +18,7 @@ from rabbi_cli.model.problem import REJECT
 from rabbi_cli.policies.base import EpisodeError
 from rabbi_cli.runner.replay import named_scores
 from rabbi_cli.runner.single import pick_cell, tuned_policy
-from rabbi_cli.spec.load import SpecLike, load_spec
+from rabbi_cli.spec.load import SpecLike, load_for_one_policy
 from rabbi_cli.text import rounded
 
 Line = Mapping[str, Any]
@@ -54,7 +54,7 @@ class Allocator:
         instance: str | None = None,
         scale: int | None = None,
     ) -> None:
-        spec = load_spec(spec)
+        spec = load_for_one_policy(spec)
         self._cell = cell = pick_cell(spec, policy, instance, scale, traces)
         if cell.setting.problem.hidden is not None:
             raise spec.error("a probing problem can't be decided live", "problem", "kind")
@@ -64,7 +64,7 @@ class Allocator:
         if journal is not None:
             self._journal = Journal(Path(journal), journal_header(spec, cell), self._ledger.enter)
 
-    def decide(self, period: int | None = None, type: str | None = None, **keys: Any) -> Answer:
+    def decide(self, /, period: int | None = None, type: str | None = None, **keys: Any) -> Answer:
         """Answer a request. The keys are those of a line of `rabbi decide`."""
         given = {"period": period, "type": type}
         keys |= {key: value for key, value in given.items() if value is not None}

@@ -37,7 +37,7 @@ def journal_header(spec: Spec, cell: Cell) -> dict[str, Any]:
         "rabbi_journal": True,
         "format": FORMAT,
         "spec": hashlib.sha256(text.encode()).hexdigest(),
-        "policy": cell.entrant.label,
+        "policy": cell.entrant.full_label,
         "traces": figure(cell.traces),
     }
 

@@ -57,6 +57,8 @@ class Problem:
     amounts: Floats
     duration: Ints
     hidden: Hidden | None = None
+    #: [d] which capacities grow with the scale, where the spec says so.
+    scale_capacity: Bools | None = None
 
     @classmethod
     def of(
@@ -127,8 +129,9 @@ class Problem:
         )
 
     def scaled(self, scale: int) -> "Problem":
-        """Stock that comes back serves a longer horizon as it is, so only other stock grows."""
-        capacity = self.capacity if self.reusable else self.capacity * scale
+        """Stock that comes back serves a longer horizon as it is, so by default it doesn't grow."""
+        grows = not self.reusable if self.scale_capacity is None else self.scale_capacity
+        capacity = self.capacity * np.where(grows, scale, 1)
         return replace(self, horizon=self.horizon * scale, capacity=capacity)
 
     @cached_property

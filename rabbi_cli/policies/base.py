@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from rabbi_cli.errors import Fault, unknown
 from rabbi_cli.fields import Name, Schema, Several
 from rabbi_cli.lp.solver import SolverName
 from rabbi_cli.model.arrays import Bools, Floats, Ints
@@ -67,6 +68,7 @@ class Outline:
     cells: float  #: about how many (period, type) pairs have demand in a history
     exact: bool  #: whether the history is a model's expectation
     crowded: bool  #: whether a period may hold several requests
+    late_share: float = 0.0  #: of a log's requests, those in the second half of the horizon
 
 
 class Cost(NamedTuple):
@@ -94,6 +96,10 @@ class PolicySpec(Schema):
         """Why the policy can't serve a cell, if it can't."""
         return None
 
+    def caveat(self, outline: Outline) -> str | None:
+        """Why the policy's result in a cell would mislead, though it can be worked out."""
+        return None
+
     def cost(self, outline: Outline) -> Cost:
         return Cost()
 
@@ -110,6 +116,8 @@ class PolicySpec(Schema):
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """The policy with these parameters, and with no label and nothing left to tune."""
+        for key in (key for key in values if key not in self.parameters()):
+            raise Fault(unknown("key", key, self.parameters()), "tune", key)
         return self.model_validate({"kind": self.kind, **self.parameters(), **values})
 
     def value_of(self, parameter: str) -> Any:

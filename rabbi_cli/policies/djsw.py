@@ -23,6 +23,9 @@ from rabbi_cli.policies.base import (
     unsuited,
 )
 
+#: The last stage is the horizon's second half. Above this, it is over 3 times as busy as the first.
+_MOST_LATE_SHARE = 0.75
+
 
 class Djsw(Policy):
     """Watch the first εT periods, then play stages that double in length.
@@ -124,6 +127,14 @@ class DjswSpec(PolicySpec):
 
     def obstacle(self, outline: Outline) -> str | None:
         return unsuited(outline.problem, durations=False)
+
+    def caveat(self, outline: Outline) -> str | None:
+        if self.history or outline.late_share <= _MOST_LATE_SHARE:
+            return None
+        return (
+            f"it plans each stage from the one before, but {outline.late_share:.0%} of this log's "
+            "requests come in the last stage; with `history: true` it plans from a trace"
+        )
 
     def cost(self, outline: Outline) -> Cost:
         problem = outline.problem

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import jinja2
 
+from rabbi_cli.fields import listed
 from rabbi_cli.report.growth import FLAT_BELOW, GROWS_ABOVE, Growth
 from rabbi_cli.report.ranking import Ranking, rank
 from rabbi_cli.report.study import Study, caption, groups, symbol
@@ -66,6 +67,9 @@ def page(
     return templates.get_template("page.html").render(
         run=study.run,
         level=study.level,
+        baseline=study.baseline,
+        solver=_listed(listed(study.run["solver"])),
+        benchmark=_listed(listed(study.run["benchmark"])),
         answer=answer(study, ranking),
         growth_answer=_growth_answer(study, found),
         cells=ranking and ranking.cells,
@@ -113,11 +117,10 @@ def _standings(ranking: Ranking) -> Table:
 
 
 def _totals(study: Study) -> Iterator[Table]:
-    baseline = study.run["baseline"]
-    over = "first come, first served" if baseline == "greedy" else baseline
     header = ["Policy", "Total", "Gain", f"Its {study.level} interval", "Share"]
     for place, cell in groups(study.regret, study.varying):
-        count = int(cell["episodes"].iloc[0])
+        count, baseline = int(cell["episodes"].iloc[0]), study.baseline_of(cell.iloc[0])
+        over = "first come, first served" if baseline == "greedy" else baseline
         rows = [
             [
                 row["policy"],
@@ -170,9 +173,11 @@ def _growth_table(study: Study, found: list[Growth]) -> Table:
 
 def _results(study: Study) -> Table:
     keys = [*study.varying, "policy", *(["tuned"] if study.regret["tuned"].any() else [])]
+    baseline = ["Baseline"] if len(study.baselines) > 1 and "baseline" not in keys else []
     rows = [
         [
             *(shown(row[key]) for key in keys),
+            *(study.baseline_of(row) for _ in baseline),
             f"{row['episodes']:,}",
             *(with_margin(row[name], row[f"{name}_high"]) for name in ("reward", "regret", "gain")),
             _percent(row["ratio"]),
@@ -181,7 +186,8 @@ def _results(study: Study) -> Table:
         for row in study.regret.to_dict("records")
     ]
     numbers = ["Episodes", "Reward", "Regret", "Gain", "Share", "Hindsight"]
-    return Table([*map(_heading, keys), *numbers], rows, len(keys))
+    texts = [*map(_heading, keys), *baseline]
+    return Table([*texts, *numbers], rows, len(texts))
 
 
 def _heading(column: str) -> str:

@@ -91,7 +91,7 @@ def rewards(axes: Axes, table: pd.DataFrame, study: Study) -> None:
 
 def summed_gains(axes: Axes, table: pd.DataFrame, study: Study) -> None:
     earned = _rewards_by_episode(table)
-    gains = earned.sub(earned.get(study.run["baseline"], np.nan), axis=0)
+    gains = earned.sub(earned.get(study.baseline_of(table.iloc[0]), np.nan), axis=0)
     _along_episodes(axes, gains.cumsum(), study)
 
 

@@ -32,10 +32,9 @@ class Plot:
 
 def plots(study: Study) -> Iterator[Plot]:
     """Each measure against each axis that varies, with a panel for each value of the others."""
-    baseline = study.run["baseline"]
     measures = {"regret": "Regret", "ratio": "Share of the hindsight", "reward": "Reward"}
     if study.regret["gain"].fillna(0).any():
-        measures["gain"] = f"Gain over {baseline}"
+        measures["gain"] = f"Gain over {study.baseline}"
     if study.run["log"]:
         yield from _by_episode(study)
     axes = [name for name in reversed(study.varying) if name != "instance"]
@@ -57,9 +56,9 @@ def plots(study: Study) -> Iterator[Plot]:
 
 
 def _by_episode(study: Study) -> Iterator[Plot]:
-    parts, baseline = list(groups(study.episodes, study.varying)), study.run["baseline"]
-    if baseline in study.policies and len(study.policies) > 1:
-        up, draw = f"Gain over {baseline}, summed", partial(panels.summed_gains, study=study)
+    parts = list(groups(study.episodes, study.varying))
+    if set(study.baselines) & set(study.policies) and len(study.policies) > 1:
+        up, draw = f"Gain over {study.baseline}, summed", partial(panels.summed_gains, study=study)
         yield from _pages(study, "gain_by_episode", up, parts, draw, "Episode", up)
     draw = partial(panels.rewards, study=study)
     yield from _pages(

@@ -1,7 +1,8 @@
 """A result folder's tables, cut to the policies that a report shows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -35,6 +36,35 @@ class Study:
     @property
     def varying(self) -> list[str]:
         return [name for name in self.dimensions if self.regret[name].nunique() > 1]
+
+    @cached_property
+    def baselines(self) -> list[str]:
+        """More than one where a sweep changes the baseline."""
+        return list(dict.fromkeys(self._baselines.values()))
+
+    @property
+    def baseline(self) -> str:
+        """What gains are measured from, for a heading that covers all rows."""
+        return self.baselines[0] if len(self.baselines) == 1 else "the baseline"
+
+    def baseline_of(self, row: Mapping[str, Any]) -> str:
+        return self._baselines[self._variant(row["instance"], row)]
+
+    @cached_property
+    def _baselines(self) -> dict[tuple[str, ...], str]:
+        """The first release recorded one baseline for the run, and none for each cell."""
+        return {
+            self._variant(cell["instance"], cell["sweep"]): cell.get("baseline")
+            or shown(cell["sweep"].get("baseline", self.run["baseline"]))
+            for cell in self.run["cells"]
+        }
+
+    def _variant(self, instance: str, point: Mapping[str, Any]) -> tuple[str, ...]:
+        values = (
+            shown(point[axis] if kind == "text" else float(point[axis]))
+            for axis, kind in self.run["sweep"].items()
+        )
+        return instance, *values
 
     @property
     def confidence(self) -> float:

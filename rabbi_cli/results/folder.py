@@ -128,7 +128,7 @@ def read_run(folder: Path) -> dict[str, Any]:
         for key in _RUN_KEYS:
             run[key]
         for cell in run["cells"]:
-            cell["policy"]
+            cell["instance"], cell["policy"], [cell["sweep"][axis] for axis in run["sweep"]]
     except (json.JSONDecodeError, RecursionError, KeyError, TypeError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path}: damaged, or not written by rabbi: {cause}") from None

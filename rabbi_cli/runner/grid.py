@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rabbi_cli.arrivals.log import Log
+from rabbi_cli.errors import InputError
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.results.tables import CellKey
 from rabbi_cli.simulation.setting import TUNING_EPISODES, Setting
+from rabbi_cli.spec.edits import import_is_a_record
 from rabbi_cli.spec.entrants import Entrant
 from rabbi_cli.spec.load import Spec
 from rabbi_cli.spec.variants import Variant
@@ -58,6 +60,13 @@ class Cell:
         reasons = (self._obstacle(policy) for policy in self.entrant.candidates.values())
         return next(filter(None, reasons), None)
 
+    def caveat(self) -> str | None:
+        reasons = (
+            policy.caveat(self.setting.outline(policy.traces_used(self.traces)))
+            for policy in self.entrant.candidates.values()
+        )
+        return next(filter(None, reasons), None)
+
     def _obstacle(self, policy: PolicySpec) -> str | None:
         traces = policy.traces_used(self.traces)
         outline = self.setting.outline(traces)
@@ -75,20 +84,38 @@ class Grid:
 
 
 def make_grid(spec: Spec) -> Grid:
-    """Check all that can be checked before anything runs."""
+    """Check all that can be checked before anything runs.
+
+    A policy that can serve no cell is an error, except in a spec from `rabbi import`, which lists
+    the same policies whatever the log's size.
+    """
+    refuse_import_settings(spec)
     grid = Grid([], {})
     for cell in _cells(spec):
-        if reason := cell.obstacle():
+        if reason := cell.obstacle() or cell.caveat() or _missing_history(cell):
             grid.skips[cell] = reason
         else:
             check_log(spec, cell)
             grid.cells.append(cell)
     serving = {cell.entrant.label for cell in grid.cells}
     for cell, reason in grid.skips.items():
-        if (label := cell.entrant.label) not in serving:
+        label, imported = cell.entrant.label, cell.variant.experiment.recipe is not None
+        if not serving or (label not in serving and not imported and cell.obstacle()):
             index = list(cell.variant.entrants).index(label)
             raise spec.error(f"{label} can serve no cell: {reason}", "policies", index)
     return grid
+
+
+def refuse_import_settings(spec: Spec) -> None:
+    """Only live use reads the keys under `import`."""
+    for setting in (setting for setting in spec.settings if setting.startswith("import.")):
+        raise InputError(f"--set {setting}: {import_is_a_record(setting.partition('=')[0])}")
+
+
+def _missing_history(cell: Cell) -> str | None:
+    if cell.variant.lacks_history and cell.first_informed:
+        return "the log is no longer than its lag, so no episode has a trace"
+    return None
 
 
 def _cells(spec: Spec) -> Iterator[Cell]:

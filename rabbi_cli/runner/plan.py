@@ -68,6 +68,13 @@ class Plan:
         own = [task for task in self.tasks(cell) if task.policy is not None]
         return float(self._column(own, "seconds").sum())
 
+    def refuses_all(self, cell: Cell) -> bool:
+        """Whether a finished cell's policy served nothing, where there was something to earn."""
+        episodes = cell.variant.episodes
+        served = self._column(self._plays(cell, self.choice(cell) or "", episodes), "served")
+        hindsight = self._column(self._split(cell.setting, episodes), "hindsight")
+        return bool(hindsight.any() and not served.any())
+
     def result(self, cell: Cell) -> CellResult:
         setting, episodes, choice = cell.setting, cell.variant.episodes, self.choice(cell) or ""
         benchmarks, plays = self._split(setting, episodes), self._plays(cell, choice, episodes)

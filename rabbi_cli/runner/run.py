@@ -19,8 +19,10 @@ from rabbi_cli.runner.executors import Executor, open_executor
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, Grid, make_grid
 from rabbi_cli.runner.hashing import versions
+from rabbi_cli.runner.notices import refusal_lines, scaling_lines, skip_lines
 from rabbi_cli.runner.plan import Plan
 from rabbi_cli.spec.load import Spec, SpecLike, load_spec
+from rabbi_cli.spec.variants import Variant
 from rabbi_cli.text import figure
 
 _CHECKPOINT_SECONDS, _SLOW_ON_CBC = 30, 120
@@ -58,7 +60,7 @@ def run_grid(
     progress: Progress = lambda done, total: None,
 ) -> Results:
     plan = Plan(grid.cells)
-    for line in skip_lines(grid):
+    for line in (*skip_lines(grid), *scaling_lines(spec, only_mixed=True)):
         _log.warning(line)
     with open_store(None if out is None else out / spec.name, fresh) as store:
 
@@ -76,6 +78,8 @@ def run_grid(
         except BaseException:
             checkpoint()
             raise
+        for line in refusal_lines(filter(plan.refuses_all, grid.cells)):
+            _log.warning(line)
         return publish()
 
 
@@ -127,15 +131,18 @@ def _results(spec: Spec, grid: Grid, plan: Plan, folder: Path | None) -> Results
         "planned_cells": len(grid.cells),
         "versions": {"rabbi": __version__, "python": platform.python_version()}
         | versions(_solvers(spec)),
-        "solver": experiment.solver,
-        "benchmark": experiment.benchmark,
+        **_methods(spec.variants),
         "confidence": experiment.confidence,
-        "baseline": spec.variants[0].baseline,
         "policies": list(dict.fromkeys(cell.entrant.label for cell in grid.cells)),
         "log": any(variant.log is not None for variant in spec.variants),
         "sweep": {axis: "text" if axis in texts else "number" for axis in spec.axes},
         "inputs": spec.inputs,
-        "cells": [_named(cell) | {"seconds": round(plan.seconds_taken(cell), 4)} for cell in cells],
+        "cells": [
+            _named(cell)
+            | _methods([cell.variant])
+            | {"seconds": round(plan.seconds_taken(cell), 4)}
+            for cell in cells
+        ],
         "skips": [_named(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
     }
     files = {
@@ -147,6 +154,17 @@ def _results(spec: Spec, grid: Grid, plan: Plan, folder: Path | None) -> Results
     return Results(files, folder)
 
 
+def _methods(variants: list[Variant]) -> dict[str, Any]:
+    """The solver, benchmark and baseline: each a name, or a list where a sweep varies it."""
+    used: dict[str, list[str]] = {
+        "solver": [variant.experiment.solver for variant in variants],
+        "benchmark": [variant.experiment.benchmark for variant in variants],
+        "baseline": [variant.baseline for variant in variants],
+    }
+    distinct = {key: list(dict.fromkeys(names)) for key, names in used.items()}
+    return {key: names if len(names) > 1 else names[0] for key, names in distinct.items()}
+
+
 def _named(cell: Cell) -> dict[str, Any]:
     traces = cell.traces if isinstance(cell.traces, int) else figure(cell.traces)
     return {
@@ -156,17 +174,6 @@ def _named(cell: Cell) -> dict[str, Any]:
         "policy": cell.entrant.label,
         "sweep": cell.variant.point,
     }
-
-
-def skip_lines(grid: Grid) -> list[str]:
-    """One line for each policy and reason."""
-    groups: dict[tuple[str, str], list[Cell]] = {}
-    for cell, reason in grid.skips.items():
-        groups.setdefault((cell.entrant.label, reason), []).append(cell)
-    return [
-        f"Skipped {first}{f' and in {len(others)} more' if others else ''}: {reason}."
-        for (_, reason), (first, *others) in groups.items()
-    ]
 
 
 def _solvers(spec: Spec) -> list[str]:

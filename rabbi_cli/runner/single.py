@@ -1,5 +1,6 @@
 """One cell of a spec, picked out and tuned, for a replay or for live use."""
 
+import logging
 from collections.abc import Iterable
 
 from rabbi_cli.errors import Failure, InputError, unknown
@@ -9,6 +10,7 @@ from rabbi_cli.runner.grid import Cell, check_tuning
 from rabbi_cli.runner.plan import Plan
 from rabbi_cli.runner.run import check_solver
 from rabbi_cli.runner.tasks import execute
+from rabbi_cli.spec.entrants import label_for
 from rabbi_cli.spec.load import Spec
 from rabbi_cli.spec.schema import trace_count
 
@@ -26,7 +28,7 @@ def pick_cell(
     if others:
         flags = " ".join(f"--set {axis}=VALUE" for axis in spec.axes)
         raise InputError(f"{spec.source}: it has a sweep; choose one point of it with {flags}")
-    label = _one(spec, "policy", policy, variant.entrants)
+    label = _one(spec, "policy", policy and label_for(policy, variant.entrants), variant.entrants)
     if scale is not None and scale not in variant.settings:
         raise InputError(f"{spec.source}: {unknown('scale', scale, map(str, variant.settings))}")
     try:
@@ -38,6 +40,8 @@ def pick_cell(
     )
     if reason := cell.obstacle():
         raise InputError(f"{spec.source}: {label} can't serve {cell.place}: {reason}")
+    if caveat := cell.caveat():
+        logging.getLogger("rabbi").warning(f"warning: {label} doesn't suit {cell.place}: {caveat}.")
     check_tuning(spec, cell)
     check_solver(spec)
     return cell

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -68,7 +69,14 @@ class Setting:
         exact = traces == math.inf and not isinstance(self.past, Log)
         cells = grid if exact else min(grid, self.history_requests(traces))
         crowded = isinstance(self.arrivals, Log) and self.arrivals.crowded
-        return Outline(self.problem, self.solver, self.most_requests(), cells, exact, crowded)
+        requests = self.most_requests()
+        return Outline(self.problem, self.solver, requests, cells, exact, crowded, self._late_share)
+
+    @cached_property
+    def _late_share(self) -> float:
+        if not isinstance(self.arrivals, Log) or not len(periods := self.arrivals.traces.periods):
+            return 0.0
+        return float((periods >= self.problem.horizon // 2).mean())
 
     def most_requests(self) -> int:
         if isinstance(self.arrivals, Log):

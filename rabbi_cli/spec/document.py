@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.errors import Fault, InputError, Keys
+from rabbi_cli.fields import ObjectKey
 
 MAX_DEPTH, MAX_NODES = 32, 10**6
 #: A line of the spec's file, or the flag that gave the value.
@@ -45,7 +46,9 @@ def adopt(spec: Mapping[str, Any]) -> Block:
             return str(value) if isinstance(value, PurePath) else value
         node: Any = Block() if isinstance(value, Mapping) else Items()
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            node.put(str(key) if isinstance(node, Block) else key, tree(item, depth + 1), None)
+            if isinstance(node, Block):
+                key = str(key) if isinstance(key, str) else ObjectKey.of(key)
+            node.put(key, tree(item, depth + 1), None)
         return node
 
     return tree(spec, 1)

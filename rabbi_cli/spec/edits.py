@@ -6,13 +6,18 @@ from itertools import product
 from typing import Any
 
 from rabbi_cli.errors import Fault, InputError, under, unknown
-from rabbi_cli.fields import Plain, is_null, natural
+from rabbi_cli.fields import Plain, is_null, listed, natural
 from rabbi_cli.spec.document import Block, Items, Place
 from rabbi_cli.spec.yaml_text import parse_yaml
 from rabbi_cli.text import shown
 
 INSTANCE_BLOCKS = ("problem", "arrivals", "history")
 _NOT_SWEPT = ("name", "description", "confidence", "sweep", "scaling", "traces", "import")
+#: The keys under `import` that say how a live row is read.
+_READ_LIVE = (
+    *("time", "episode", "period", "column", "type", "reward", "reward_step", "end", "duration"),
+    *("duration_unit", "start", "resource", "day_first", "decimal", "timezone", "column_kinds"),
+)
 
 #: What stands in an axis's column.
 Value = int | float | str
@@ -20,24 +25,51 @@ Value = int | float | str
 Edit = tuple[str, Any, Place]
 
 
-def edited(node: Any, key: str, value: Any, place: Place) -> Any:
-    """A copy of the tree with a dotted key set. A policy goes by its index, label or kind."""
+def edited(root: Block, key: str, value: Any, place: Place) -> Block:
+    """A copy of the spec with a dotted key set. A policy goes by its index, label or kind."""
+    if (found := policy_key(root, key)) and not isinstance(root["policies"], Items):
+        policies, root = _list_of_one(root["policies"], root.places["policies"]), Block(root)
+        root["policies"], key = policies, f"policies.0.{found[1]}".rstrip(".")
+    return _edited(root, key, value, place)
+
+
+def policy_key(root: Block, key: str) -> tuple[int, str] | None:
+    """The index of the policy that a dotted key leads into, and the rest of the key."""
+    policies, rest = root.get("policies"), key.removeprefix("policies.")
+    if rest == key or is_null(policies):
+        return None
+    try:
+        return _entry(listed(policies), rest)
+    except Fault:
+        return None if isinstance(policies, list) else (0, rest)
+
+
+def _edited(node: Any, key: str, value: Any, place: Place) -> Any:
     at: Any
     if isinstance(node, Items):
-        node, (head, _, rest) = Items(node), key.partition(".")
-        at = _index(node, head)
+        node, (at, rest) = Items(node), _entry(node, key)
         child, known_place = node[at], node.places[at]
     else:
         node = Block(node) if isinstance(node, Block) else _as_block(node, key, place)
         # A key of the document may have dots of its own, as a sweep's have.
-        heads = [known for known in node if f"{key}.".startswith(f"{known}.")]
-        at = max(heads, key=len, default=key.partition(".")[0])
+        heads = [known for known in node if _leads_with(key, known)]
+        at = max(heads, key=len, default=Plain(key.partition(".")[0]))
         child, known_place, rest = node.get(at), node.places.get(at, place), key[len(at) + 1 :]
     if rest:
-        node.put(at, edited(child, rest, value, place), known_place)
+        node.put(at, _edited(child, rest, value, place), known_place)
     else:
         node.put(at, value, place)
     return node
+
+
+def _leads_with(key: str, head: object) -> bool:
+    return f"{key}.".startswith(f"{head}.")
+
+
+def _list_of_one(value: Any, place: Place) -> Items:
+    items = Items()
+    items.put(0, value, place)
+    return items
 
 
 def _as_block(node: Any, key: str, place: Place) -> Block:
@@ -49,13 +81,22 @@ def _as_block(node: Any, key: str, place: Place) -> Block:
     return block
 
 
-def _index(items: Items, head: str) -> int:
-    names = [i.get("label", i.get("kind")) if isinstance(i, dict) else i for i in items]
+def _entry(items: list[Any], key: str) -> tuple[int, str]:
+    """The index of the entry that a dotted key starts with, and the rest of the key."""
+    head, _, rest = key.partition(".")
     if head.isdecimal() and int(head) < len(items):
-        return int(head)
-    if names.count(head) == 1:
-        return names.index(head)
-    raise Fault(f"{head!r} is no entry of a list of {len(items)}; give an index from 0")
+        return int(head), rest
+    entries = [item if isinstance(item, dict) else {"kind": item} for item in items]
+    kinds = [entry.get("kind") for entry in entries]
+    labels = [entry.get("label") or entry.get("kind") for entry in entries]
+    # Without parameters, a policy's kind is its whole label.
+    bare = [entry["kind"] if entry.keys() == {"kind"} else None for entry in entries]
+    for names in (labels, kinds, bare):
+        heads = [name for name in names if isinstance(name, str) and _leads_with(key, name)]
+        if heads and names.count(name := max(heads, key=len)) == 1:
+            return names.index(name), key[len(name) + 1 :]
+    found = "names several entries" if head in kinds else "is no entry"
+    raise Fault(f"{head!r} {found} of a list of {len(items)}; give an index from 0")
 
 
 def with_settings(root: Block, settings: Sequence[str]) -> Block:
@@ -67,6 +108,8 @@ def with_settings(root: Block, settings: Sequence[str]) -> Block:
             raise InputError(f"{place}: expected KEY=VALUE, with a dotted key")
         value, sweep = parse_yaml(text, place), root.get("sweep")
         try:
+            if key.startswith("import.") and key.split(".")[1] not in _READ_LIVE:
+                raise Fault(import_is_a_record(key))
             if isinstance(sweep, Block) and key in sweep:
                 root = edited(root, f"sweep.{key}", _narrowed(sweep[key], value, place), place)
             elif key.startswith("sweep.") and not _names_an_axis(sweep, key[6:]):
@@ -80,15 +123,24 @@ def with_settings(root: Block, settings: Sequence[str]) -> Block:
     return root
 
 
+def import_is_a_record(key: str) -> str:
+    """Why a key under `import` changes no run, and what to do instead."""
+    remedies = {
+        "capacity": "set `problem.resources`, which has each resource's capacity, as in "
+        "`problem.resources.NAME=110`",
+        "lag": "set `arrivals.lag`",
+    }
+    remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")
+    return f"`import` only records how the log was read, so this changes no result; {remedy}"
+
+
 def _names_an_axis(sweep: Any, key: str) -> bool:
-    return isinstance(sweep, Block) and any(f"{key}.".startswith(f"{axis}.") for axis in sweep)
+    return isinstance(sweep, Block) and any(_leads_with(key, axis) for axis in sweep)
 
 
 def _narrowed(axis: Any, value: Any, place: Place) -> Block | Items:
     if not isinstance(axis, Block):
-        items = Items()
-        items.put(0, value, place)
-        return items
+        return _list_of_one(value, place)
     block = Block()
     for name in axis:
         if _column_value(Plain(name)) == _column_value(Plain(value)):
@@ -155,7 +207,8 @@ def sweep_axes(root: Block, taken: Sequence[str]) -> list[Axis]:
                 raise Fault("a value stands twice")
             for key in (key for _, edits in values for key, _, _ in edits):
                 if key.partition(".")[0] in _NOT_SWEPT or key == "instances":
-                    raise Fault(f"{key} can't be swept")
+                    why = f": {import_is_a_record(key)}" * key.startswith("import.")
+                    raise Fault(f"{key} can't be swept{why}")
             if name in taken:
                 raise Fault("the tables have a column of this name; give the axis another")
             axes.append(Axis(str(name), dict(values)))
@@ -179,6 +232,10 @@ def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, l
 def _column_value(value: Any) -> Value:
     value = natural(value)
     return value if type(value) in (int, float) else shown(value)
+
+
+def swept_keys(axes: Sequence[Axis]) -> set[str]:
+    return {key for axis in axes for edits in axis.values.values() for key, _, _ in edits}
 
 
 def sweep_points(axes: Sequence[Axis]) -> Iterator[tuple[dict[str, Value], list[Edit]]]:

@@ -1,9 +1,10 @@
 """The policies of a spec, by label, each with the candidates that tuning chooses among."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import pydantic
 
@@ -17,7 +18,10 @@ _MAX_CANDIDATES = 1000
 
 @dataclass(frozen=True)
 class Entrant:
+    #: The same at every point of a sweep, so a default label leaves out what the sweep sets.
     label: str
+    #: With every parameter that is given, swept or not. A journal records this one.
+    full_label: str
     #: By the text of the `tuned` column. Without tuning there is one, under "".
     candidates: dict[str, PolicySpec]
 
@@ -26,16 +30,44 @@ class Entrant:
         return "" not in self.candidates
 
 
-def entrants_of(policies: Sequence[PolicySpec]) -> dict[str, Entrant]:
+def entrants_of(
+    policies: Sequence[PolicySpec], swept: Collection[tuple[int, str]]
+) -> dict[str, Entrant]:
+    """`swept` has a policy's index and a dotted key of it, for each that a sweep sets."""
+    keys = [[key for place, key in swept if place == index] for index in range(len(policies))]
+    labels = [_label(policy, own) for policy, own in zip(policies, keys, strict=True)]
     entrants: dict[str, Entrant] = {}
-    for index, policy in enumerate(policies):
-        given = assignments(policy.given())
-        label = policy.label or policy.kind + (f"({given})" if given else "")
+    for index, (policy, label) in enumerate(zip(policies, labels, strict=True)):
+        if labels.count(label) > 1 and label != _label(policy, []):
+            label += f" [{index}]"
         with under("policies", index):
             if label in entrants:
                 raise Fault(f"two policies have the label {label!r}; give one of them a `label`")
-            entrants[label] = Entrant(label, _candidates(policy))
+            entrants[label] = Entrant(label, _label(policy, []), _candidates(policy))
     return entrants
+
+
+def label_for(name: str, entrants: Mapping[str, Entrant]) -> str:
+    """The label of the policy that a user names by its label or by its full label."""
+    full = {entrant.full_label: label for label, entrant in entrants.items()}
+    return name if name in entrants else full.get(name, name)
+
+
+def _label(policy: PolicySpec, swept: list[str]) -> str:
+    given = assignments(_without(policy.given(), swept))
+    return policy.label or policy.kind + (f"({given})" if given else "")
+
+
+def _without(values: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:
+    """The values that these dotted keys don't reach. A user's `params` are left out one by one."""
+    kept = {}
+    for name, value in values.items():
+        inner = [key.partition(".")[2] for key in keys if key.partition(".")[0] == name]
+        if not inner:
+            kept[name] = value
+        elif name == "params" and all(inner) and (rest := _without(value, inner)):
+            kept[name] = rest
+    return kept
 
 
 def _candidates(policy: PolicySpec) -> dict[str, PolicySpec]:
@@ -55,7 +87,7 @@ def _candidates(policy: PolicySpec) -> dict[str, PolicySpec]:
 def baseline_of(entrants: dict[str, Entrant], given: str | None) -> str:
     """The one named; else first come, first served; else the first label in the alphabet."""
     if given is not None:
-        if given not in entrants:
+        if (given := label_for(given, entrants)) not in entrants:
             raise Fault(unknown("label", given, entrants), "baseline")
         return given
 

@@ -7,10 +7,13 @@ from rabbi_cli.spec.edits import INSTANCE_BLOCKS
 from rabbi_cli.spec.schema import Experiment
 
 _LISTS_OF_ONE = ("scaling", "traces", "policies")
+#: Pydantic writes a bound under its own name when the bound follows a validator.
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
 
 def json_schema() -> dict[str, Any]:
     schema = Experiment.model_json_schema()
+    _standardise(schema)
     keys, definitions = schema["properties"], schema["$defs"]
     for name, definition in list(definitions.items()):
         if "tune" in (own := definition.get("properties", {})):
@@ -48,3 +51,14 @@ def json_schema() -> dict[str, Any]:
         "if": {"anyOf": [{"required": ["instances"]}, {"required": ["sweep"]}]},
         "else": {"properties": whole, "required": ["problem"]},
     }
+
+
+def _standardise(node: Any) -> None:
+    """Leave only keywords that JSON Schema defines. `discriminator` is OpenAPI's."""
+    if isinstance(node, dict):
+        node.pop("discriminator", None)
+        for bound in sorted(_BOUNDS.keys() & node.keys()):
+            node[_BOUNDS[bound]] = node.pop(bound)
+    if isinstance(node, dict | list):
+        for child in node.values() if isinstance(node, dict) else node:
+            _standardise(child)

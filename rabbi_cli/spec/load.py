@@ -13,7 +13,7 @@ import pydantic
 
 from rabbi_cli.columns import EPISODE_COLUMNS, GROWTH_COLUMNS, REGRET_COLUMNS
 from rabbi_cli.errors import Fault, InputError
-from rabbi_cli.fields import expand_path, is_null, listed
+from rabbi_cli.fields import is_null, listed
 from rabbi_cli.files import MEGABYTE, read_text
 from rabbi_cli.spec.document import Block, adopt, located
 from rabbi_cli.spec.edits import (
@@ -22,13 +22,17 @@ from rabbi_cli.spec.edits import (
     edited,
     for_instance,
     instance_names,
+    policy_key,
     sweep_axes,
     sweep_points,
+    swept_keys,
     with_settings,
 )
+from rabbi_cli.spec.entrants import entrants_of
+from rabbi_cli.spec.saved import saved_spec
 from rabbi_cli.spec.schema import Experiment, faults_of
 from rabbi_cli.spec.variants import Builder, Variant
-from rabbi_cli.spec.yaml_text import dump_yaml, parse_yaml
+from rabbi_cli.spec.yaml_text import parse_yaml
 from rabbi_cli.text import assignments
 
 MAX_BYTES, MAX_CELLS = 5 * MEGABYTE, 10**4
@@ -56,7 +60,7 @@ class Spec:
 
     def as_yaml(self) -> str:
         """The spec as it runs, from any folder."""
-        return dump_yaml(_with_full_paths(self.document, "", self.folder))
+        return saved_spec(self.document, self.folder, self.variants)
 
     def error(self, cause: str, *keys: str | int) -> InputError:
         return located(self.source, self.document, [Fault(cause, *keys)])
@@ -67,6 +71,15 @@ SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
 
 def load_spec(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
     """Read and check a spec, with its files. `settings` are `KEY=VALUE` texts, as for `--set`."""
+    return _load(spec, settings, one_policy=False)
+
+
+def load_for_one_policy(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
+    """As `load_spec`, but a class that can't be loaded is an error only if its policy is used."""
+    return _load(spec, settings, one_policy=True)
+
+
+def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
     if isinstance(spec, Spec):
         if not settings:
             return spec
@@ -80,20 +93,31 @@ def load_spec(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
     if not isinstance(root, Block):
         found = "the file is empty" if is_null(root) else "this isn't one"
         raise InputError(f"{source}:1: a spec is a mapping with `problem` and `policies`; {found}")
+    swept = _swept_before_settings(root)
     root = with_settings(root, settings)
     if is_null(root.get("name")) and root.get("name") != "null":
         root.put("name", path.stem if path else "experiment", None)
 
     builder = Builder()
     with _faults_located(source, root):
-        variants = _variants(source, folder, root, builder)
+        context = {"folder": folder, "one_policy": one_policy}
+        variants = _variants(source, context, root, builder, swept)
     name = str(root["name"])
     return Spec(name, path, tuple(settings), variants, builder.inputs, root, folder.absolute())
 
 
-def _variants(source: str, folder: Path, root: Block, builder: Builder) -> list[Variant]:
+def _swept_before_settings(root: Block) -> set[str]:
+    """A sweep that `--set` narrows to one point leaves the policies' labels as they were."""
+    with suppress(Fault):
+        return swept_keys(sweep_axes(root, []))
+    return set()
+
+
+def _variants(
+    source: str, context: dict[str, Any], root: Block, builder: Builder, swept: set[str]
+) -> list[Variant]:
     axes = sweep_axes(root, [*EPISODE_COLUMNS, *REGRET_COLUMNS, *GROWTH_COLUMNS])
-    names = instance_names(root)
+    names, swept = instance_names(root), swept | swept_keys(axes)
     each = math.prod(len(listed(root.get(key))) for key in ("scaling", "traces", "policies"))
     _check_cells(each * len(names) * math.prod(len(axis.values) for axis in axes))
     variants: list[Variant] = []
@@ -101,9 +125,13 @@ def _variants(source: str, folder: Path, root: Block, builder: Builder) -> list[
         for name in names:
             document = _variant_document(root, name, edits)
             with _faults_located(source, document, _context(name, point)):
-                experiment = Experiment.model_validate(document, context={"folder": folder})
+                experiment = Experiment.model_validate(document, context=context)
+                parameters = list(filter(None, (policy_key(document, key) for key in swept)))
+                entrants = entrants_of(experiment.policies, parameters)
                 instance = str(name or root["name"])
-                variants += builder.variants(experiment, instance, name is not None, point)
+                variants += builder.variants(
+                    experiment, entrants, instance, name is not None, point
+                )
             _check_cells(each * len(variants))
     (instance, _), count = Counter((v.instance, str(v.point)) for v in variants).most_common(1)[0]
     if count > 1:
@@ -148,15 +176,3 @@ def _faults_located(source: str, document: Block, context: str = "") -> Iterator
         raise located(source, document, [fault], context) from None
     except pydantic.ValidationError as error:
         raise located(source, document, faults_of(error), context) from None
-
-
-def _with_full_paths(node: Any, key: str, folder: Path) -> Any:
-    if isinstance(node, dict) and key not in ("params", "types", "resources"):
-        return {name: _with_full_paths(value, name, folder) for name, value in node.items()}
-    if isinstance(node, list):
-        return [_with_full_paths(item, key, folder) for item in node]
-    last = key.rpartition(".")[2]
-    if isinstance(node, str) and (last == "path" or (last == "class" and ".py:" in node)):
-        with suppress(ValueError):
-            return str(expand_path(node, folder))
-    return node

@@ -5,11 +5,22 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field, Tag
 
 from rabbi_cli.arrivals.base import distribution
 from rabbi_cli.errors import Fault, under, unknown
-from rabbi_cli.fields import Amount, Each, Located, Name, Positive, Schema, in_order
+from rabbi_cli.fields import (
+    Amount,
+    Each,
+    Located,
+    Name,
+    Positive,
+    Schema,
+    in_order,
+    listed,
+    natural,
+    shapes,
+)
 from rabbi_cli.model.problem import (
     ACCEPT,
     FOREVER,
@@ -22,6 +33,12 @@ from rabbi_cli.model.problem import (
 )
 
 Row = Sequence[float] | Mapping[str, float]
+#: Whether `scaling` multiplies the capacities, or the resources whose capacities it multiplies.
+ScaleCapacity = Annotated[
+    Annotated[bool, Tag("<one>")] | Annotated[list[Name], Tag("<list>")],
+    shapes("<one>", "<list>", expected="true, false or a list of resources"),
+    BeforeValidator(lambda value: value if isinstance(natural(value), bool) else listed(value)),
+]
 
 
 class _Listed(Schema):
@@ -34,6 +51,7 @@ class _Listed(Schema):
 
 class _Reusable(_Listed):
     durations: Each[Positive] | None = None
+    scale_capacity: ScaleCapacity | None = None
 
     def _problem(
         self, capacity: Mapping[str, float], types: list[str], menus: list[list[Option]]
@@ -45,7 +63,8 @@ class _Reusable(_Listed):
             menus = [[replace(o, duration=min(t, FOREVER - 1)) for o in menu] for menu, t in pairs]
         if not any(menus):
             raise Fault("no type has an option: every reward is 0", "rewards")
-        return Problem.of(self.horizon, capacity, dict(zip(types, menus, strict=True)))
+        problem = Problem.of(self.horizon, capacity, dict(zip(types, menus, strict=True)))
+        return _with_scaling(problem, self.scale_capacity)
 
 
 class SecretarySpec(_Reusable):
@@ -174,6 +193,7 @@ class CustomSpec(Schema):
     horizon: Positive
     resources: dict[Name, Amount]
     types: dict[Name, TypeSpec]
+    scale_capacity: ScaleCapacity | None = None
 
     def build(self) -> Problem:
         capacity = dict(zip(*_named(None, self.resources, "resource", "resources"), strict=True))
@@ -181,7 +201,7 @@ class CustomSpec(Schema):
         for name, type in zip(*_named(None, self.types, "type", "types"), strict=True):
             with under("types", name):
                 menus[name] = _menu(type, places)
-        return Problem.of(self.horizon, capacity, menus)
+        return _with_scaling(Problem.of(self.horizon, capacity, menus), self.scale_capacity)
 
 
 AnyProblemSpec = Annotated[
@@ -194,6 +214,15 @@ AnyProblemSpec = Annotated[
     | CustomSpec,
     Field(discriminator="kind"),
 ]
+
+
+def _with_scaling(problem: Problem, given: bool | list[str] | None) -> Problem:
+    if given is None:
+        return problem
+    names = given if isinstance(given, list) else list(problem.resources) * given
+    for name in (name for name in names if name not in problem.resources):
+        raise Fault(unknown("resource", name, problem.resources), "scale_capacity")
+    return replace(problem, scale_capacity=np.array([r in names for r in problem.resources]))
 
 
 def _menu(type: TypeSpec, places: Mapping[str, int]) -> list[Option]:

@@ -16,7 +16,7 @@ from rabbi_cli.readers.airline import read_airline
 from rabbi_cli.readers.request_log import build_log, read_log_sheet
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.spec.edits import Value
-from rabbi_cli.spec.entrants import Entrant, baseline_of, entrants_of
+from rabbi_cli.spec.entrants import Entrant, baseline_of
 from rabbi_cli.spec.problems import AirlineSpec
 from rabbi_cli.spec.schema import Experiment
 
@@ -40,9 +40,17 @@ class Variant:
         return arrivals if isinstance(arrivals, Log) else None
 
     @property
+    def lacks_history(self) -> bool:
+        """Whether it is an imported log that ends before any of its episodes has a trace."""
+        given, log = self.experiment.arrivals, self.log
+        if self.experiment.recipe is None or not isinstance(given, LogSpec) or log is None:
+            return False
+        return given.warmup is None and len(log.labels) <= log.lag
+
+    @property
     def warmup(self) -> int:
         """How many of a log's first episodes serve only as history."""
-        if not isinstance(log := self.experiment.arrivals, LogSpec):
+        if not isinstance(log := self.experiment.arrivals, LogSpec) or self.lacks_history:
             return 0
         finite = [int(traces) for traces in self.traces if traces < math.inf]
         return log.lag * max([1, *finite]) if log.warmup is None else log.warmup
@@ -62,9 +70,13 @@ class Builder:
         self._airline, self._sheet = cache(read_airline), cache(read_log_sheet)
 
     def variants(
-        self, experiment: Experiment, instance: str, named: bool, point: dict[str, Value]
+        self,
+        experiment: Experiment,
+        entrants: dict[str, Entrant],
+        instance: str,
+        named: bool,
+        point: dict[str, Value],
     ) -> Iterator[Variant]:
-        entrants = entrants_of(experiment.policies)
         baseline = baseline_of(entrants, experiment.baseline)
         if experiment.recipe is not None:
             with under("import"):

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from rabbi_cli.errors import InputError
-from rabbi_cli.fields import Plain, natural
+from rabbi_cli.fields import ObjectKey, Plain, natural
 from rabbi_cli.spec.document import MAX_DEPTH, MAX_NODES, Block, Items
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -152,6 +152,7 @@ def _text(dumper: _Dumper, text: str) -> yaml.Node:
 _REPRESENTERS: dict[type, Callable[..., yaml.Node]] = {
     str: _text,
     Plain: _text,
+    ObjectKey: lambda dumper, key: _text(dumper, Plain(key)),
     Block: _Dumper.represent_dict,
     Items: _Dumper.represent_list,
 }

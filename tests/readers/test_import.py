@@ -272,3 +272,40 @@ def test_the_chargers():
     flags = "--time created --end ended --reward kwhTotal --episode day --period 15min --capacity 8"
     summary = rabbi("import", DATA / "ev_charging.csv", "--out", "ev", *flags.split()).stdout
     assert "3,395 rows read: 3,340 requests kept" in summary and "from 2014-11-18" in summary
+
+
+def test_djsw_is_skipped_on_bookings_unless_it_has_a_history():
+    imported((ROOT / "configs/made_up_bookings.csv").read_text(), f"{INN} --lag 4")
+    results = run(load_spec("out/spec.yaml", ["policies=[djsw, {kind: djsw, history: true}]"]))
+    (skip,) = results.run["skips"]
+    assert skip["policy"] == "djsw" and "in the last stage" in skip["reason"]
+    assert results.regret.ratio.item() > 0.5
+
+
+def test_what_import_writes_runs_without_a_policy_that_is_too_large(monkeypatch):
+    imported((ROOT / "configs/made_up_bookings.csv").read_text(), f"{INN} --lag 28")
+    monkeypatch.setattr("rabbi_cli.policies.decomposition._MAX_TABLE", 100)
+    results = run("out/spec.yaml")
+    assert [skip["policy"] for skip in results.run["skips"]] == ["decomposition"]
+    assert len(results.regret) == 4
+
+
+def test_a_log_no_longer_than_its_lag_runs_the_policies_that_need_no_trace():
+    assert "--lag" in imported(text(), FLAGS.replace("--lag 1", "")).stderr
+    results = run("out/spec.yaml")
+    assert results.episodes.policy.tolist() == ["greedy"] * 3
+    assert all("no episode has a trace" in skip["reason"] for skip in results.run["skips"])
+
+
+@pytest.mark.parametrize(
+    ("setting", "remedy"),
+    [
+        ("import.capacity=[110]", "problem.resources"),
+        ("sweep.import.capacity=[[1], [2]]", "problem.resources"),
+        ("import.lag=2", "arrivals.lag"),
+        ("import.reward_step=2", "`rabbi import` again"),
+    ],
+)
+def test_a_setting_that_would_change_nothing_names_the_key_to_set(setting, remedy):
+    imported(text())
+    assert remedy in rabbi("run", "out/spec.yaml", "--set", setting, status=2).stderr

@@ -200,3 +200,9 @@ def test_a_replay_has_the_reward_of_the_table(tmp_path, problem):
     assert (
         "from 0 to 5" in rabbi("replay", path, "--policy", "rabbi", "--episode", 6, status=2).stderr
     )
+
+
+def test_a_policy_that_serves_nothing_gets_a_warning(caplog):
+    late = {"kind": "table", "probabilities": [[0, 0, 0], [0.3, 0.3, 0.3]]}
+    assert run(spec(policies=["djsw", "greedy"], arrivals=late)).regret.reward[0] == 0
+    assert caplog.messages == ["warning: no request was served by djsw on test, k=1, K=1."]

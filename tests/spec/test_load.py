@@ -113,6 +113,8 @@ def test_labels_and_the_default_baseline():
             r"uses\[1\]: needs one entry for each resource",
         ),
         (spec(helpers.PROBING, benchmark="integer"), "benchmark is an LP"),
+        (spec(PACKING | {"scale_capacity": ["7"]}), "scale_capacity: unknown resource '7'"),
+        (spec(time_limit=0), "time_limit: expected a number of seconds above 0"),
         (spec(arrivals=None), "arrivals: this key is missing"),
     ],
 )
@@ -147,3 +149,37 @@ def test_the_json_schema_takes_the_shipped_configs_and_finds_mistakes():
         spec(episodes=0),
     ):
         assert not validator.is_valid(wrong)
+
+
+def test_the_json_schema_has_only_standard_keywords_and_keeps_its_bounds():
+    def keywords(node):
+        for key, value in node.items():
+            yield key
+            if key in ("properties", "$defs"):
+                value = list(value.values())
+            for child in value if isinstance(value, list) else [value] * (key != "default"):
+                yield from keywords(child) if isinstance(child, dict) else ()
+
+    validator = jsonschema.Draft202012Validator(schema := json.loads(rabbi("schema").stdout))
+    annotations = {"$schema", "$defs", "title", "description", "default", "else"}
+    assert set(keywords(schema)) - annotations <= validator.VALIDATORS.keys()
+    assert validator.is_valid(spec(episodes=10**7)) and not validator.is_valid(spec(episodes=10**8))
+
+
+MIXED = {"kind": "custom", "horizon": 24, "resources": {"meals": 5, "rooms": 2}}
+MIXED["types"] = {
+    "0": {"reward": 3, "uses": {"rooms": 1}, "duration": 2},
+    "1": {"reward": 2, "uses": {"meals": 1}},
+    "2": {"reward": 1, "uses": {"meals": 1}},
+}
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted"),
+    [(None, [5, 2]), (False, [5, 2]), (True, [15, 6]), (["meals"], [15, 2]), ("rooms", [5, 6])],
+)
+def test_scale_capacity_chooses_what_grows_and_its_absence_is_said(tmp_path, given, wanted):
+    path = write_spec(tmp_path, MIXED | {"scale_capacity": given}, "greedy", scaling=3)
+    assert load_spec(path).variants[0].settings[3].problem.capacity.tolist() == wanted
+    for said in (rabbi("check", path).stdout, rabbi("run", path, "--workers", 1).stderr):
+        assert ("no capacity. Set `problem.scale_capacity`" in said) == (given is None)

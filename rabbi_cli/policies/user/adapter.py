@@ -25,7 +25,7 @@ from rabbi_cli.policies.base import (
     PolicySpec,
     unsuited,
 )
-from rabbi_cli.policies.user.code import Code, find_code
+from rabbi_cli.policies.user.code import Code, Unavailable, find_code
 from rabbi_cli.policies.user.views import HistoryView, ProblemView, read_only
 
 _PACKAGE = str(Path(__file__).parents[2])
@@ -80,7 +80,17 @@ def _users_traceback(error: BaseException) -> str:
 
 
 def _code(value: Any, info: ValidationInfo) -> Code:
-    code = find_code(value, (info.context or {}).get("folder", Path.cwd()))
+    context = info.context or {}
+    try:
+        return _checked_code(value, context.get("folder", Path.cwd()))
+    except ValueError as error:
+        if context.get("one_policy"):
+            return Unavailable(str(value), str(error))
+        raise
+
+
+def _checked_code(value: Any, folder: Path) -> Code:
+    code = find_code(value, folder)
     try:
         cls = code.load()
     except Fault as fault:
@@ -105,7 +115,7 @@ class PythonSpec(PolicySpec):
         return UserPolicy(briefing, self.code.load(), self.params)
 
     def obstacle(self, outline: Outline) -> str | None:
-        return unsuited(outline.problem)
+        return self.code.cause if isinstance(self.code, Unavailable) else unsuited(outline.problem)
 
     def cost(self, outline: Outline) -> Cost:
         return Cost(
@@ -121,7 +131,8 @@ class PythonSpec(PolicySpec):
         """What is tuned here are the class's own parameters."""
         params = self.params | {k.removeprefix("params."): natural(v) for k, v in values.items()}
         try:
-            inspect.signature(self.code.load()).bind(None, None, None, **params)
+            if not isinstance(self.code, Unavailable):
+                inspect.signature(self.code.load()).bind(None, None, None, **params)
         except TypeError as error:
             cause = f"{self.code} can't be built as Class(problem, history, rng, **params): {error}"
             raise Fault(cause, "params") from None

@@ -68,12 +68,31 @@ class Pickled(Code):
         return cloudpickle.loads(self.pickle)
 
 
+@dataclass(frozen=True)
+class Unavailable(Code):
+    """A class that couldn't be loaded, in a spec whose other policies can still be used."""
+
+    written: str
+    cause: str
+
+    def __str__(self) -> str:
+        return self.written
+
+    def load(self) -> type:
+        raise Fault(self.cause)
+
+
 def find_code(reference: object, folder: Path) -> Code:
     if isinstance(reference, type):
         return _pickled(reference)
     place, _, name = str(reference).rpartition(":")
     if not place or not name.isidentifier():
         raise ValueError("expected `file.py:Class` or `module:Class`")
+    if place == "__main__":
+        raise ValueError(
+            f"{name} was defined in the script or notebook that ran this spec, so it can't be "
+            f"loaded from here; save it in a file, and give `class` as `file.py:{name}`"
+        )
     if place.endswith(".py"):
         path = expand_path(place, folder).absolute()
         root, module = path.parent, path.stem.replace(".", "_")

@@ -1,0 +1,48 @@
+"""What a user should know about a grid that its tables don't show."""
+
+from collections.abc import Iterable
+
+from rabbi_cli.model.problem import FOREVER
+from rabbi_cli.runner.grid import Cell, Grid
+from rabbi_cli.spec.load import Spec
+
+
+def skip_lines(grid: Grid) -> list[str]:
+    """One line for each policy and reason."""
+    groups: dict[tuple[str, str], list[Cell]] = {}
+    for cell, reason in grid.skips.items():
+        groups.setdefault((cell.entrant.label, reason), []).append(cell)
+    return [f"Skipped {_named(cells)}: {reason}." for (_, reason), cells in groups.items()]
+
+
+def refusal_lines(cells: Iterable[Cell]) -> list[str]:
+    """One line for each policy that served nothing in some cells."""
+    groups: dict[str, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(cell.entrant.label, []).append(cell)
+    return [f"warning: no request was served by {_named(own)}." for own in groups.values()]
+
+
+def scaling_lines(spec: Spec, only_mixed: bool = False) -> list[str]:
+    """A line if durations keep the capacities from being scaled.
+
+    With `only_mixed`, only if some options have no duration, where it is least expected.
+    """
+    frozen = []
+    for variant in spec.variants:
+        problem = variant.settings[scale := max(variant.settings)].problem
+        mixed = (problem.duration == FOREVER).any()
+        by_default = problem.reusable and problem.scale_capacity is None
+        if scale > 1 and by_default and (mixed or not only_mixed):
+            frozen.append(variant.instance)
+    if not frozen:
+        return []
+    return [
+        f"In {', '.join(dict.fromkeys(frozen))}, some options have a duration, so scaling "
+        "multiplies only the horizon and no capacity. Set `problem.scale_capacity` to true, false "
+        "or the resources to scale."
+    ]
+
+
+def _named(cells: list[Cell]) -> str:
+    return str(cells[0]) + f" and in {len(cells) - 1} more" * (len(cells) > 1)
