@@ -1,53 +1,20 @@
 """regret.tex: mean regrets as booktabs tables, to \\input into a paper."""
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from rabbi_cli.report.latex_text import escape, unset_characters
 from rabbi_cli.report.study import Study, groups, symbol
 from rabbi_cli.text import shown, with_margin
 
 #: What fits an article's page. More makes further tables.
 _MOST_POLICIES, _MOST_ROWS = 5, 40
-_SPECIAL = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: "{" + character + "}" for character in "[]*`"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\texttt{\char34}",
-    "-": "-{}",
-    "±": r"$\pm$",
-    "∞": r"$\infty$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "λ": r"$\lambda$",
-    "Λ": r"$\Lambda$",
-}
-_ACCENTS = set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327")
 
 
-def escape(text: str) -> str:
-    """Text that pdfLaTeX sets as it is. A character that it lacks stands as its code point."""
-    return "".join(map(_character, unicodedata.normalize("NFC", text)))
-
-
-def _character(character: str) -> str:
-    if character in _SPECIAL:
-        return _SPECIAL[character]
-    base, *accents = list(unicodedata.normalize("NFD", character))
-    latin = base.isascii() and len(accents) == 1 and accents[0] in _ACCENTS and character < "ž"
-    if character.isascii() or latin or character in "ßæÆøØłŁœŒž€£–—":
-        return character
-    name = unicodedata.name(character, "").split()[-1:]
-    if "α" <= character <= "ω" and character not in "ος":
-        return f"$\\{name[0].lower()}$"
-    if character in "ΓΔΘΞΠΣΦΨΩ":
-        return f"$\\{name[0].title()}$"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
+def missing_characters(study: Study) -> list[str]:
+    """The characters in the table's headings that stand there as code points."""
+    instances = [] if study.varying else study.regret["instance"].unique()
+    return unset_characters("".join([*study.headings, *instances]))
 
 
 def regret_tex(study: Study) -> str:

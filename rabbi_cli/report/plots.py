@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rabbi_cli.report import panels
+from rabbi_cli.report.layout import layout_of
 from rabbi_cli.report.study import Study, caption, groups
 from rabbi_cli.report.style import look
 
@@ -84,19 +85,9 @@ def _pages(
 
 def _figure(study: Study, parts: Panels, draw: Draw, across: str, up: str | None) -> Figure:
     """Without a label going `up`, the policies name the rows and there is no legend."""
-    columns = len(parts) if len(parts) <= 3 else 2 if len(parts) == 4 else 3
-    rows = math.ceil(len(parts) / columns)
-    width, height = (5.6, 3.5) if len(parts) == 1 else (3.3 * columns + 0.4, 2.6 * rows + 0.2)
     labels = [panels.wrapped(label) for label in study.policies]
-    longest = max(len(line) for label in labels for line in label.splitlines())
-    lines = max(label.count("\n") + 1 for label in labels)
-    if up is None:
-        width += 0.06 * longest
-        height = rows * (0.8 + 0.17 * (lines + 0.6) * max(3, len(labels)))
-    legend_columns = max(1, min(len(labels), int(width / (0.75 + 0.07 * longest))))
-    legend_height = 0 if up is None else 0.19 * lines * math.ceil(len(labels) / legend_columns)
-
-    figure = Figure(figsize=(width, height + legend_height), layout="constrained")
+    rows, columns, size, legend_columns = layout_of(len(parts), labels, has_legend=up is not None)
+    figure = Figure(figsize=size, layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for index, (axes, (place, table)) in enumerate(zip(grid, parts, strict=False)):
         draw(axes, table)

@@ -67,6 +67,18 @@ class Study:
         return instance, *values
 
     @property
+    def texts(self) -> list[str]:
+        """The user's own names and labels that a figure may show."""
+        episodes = self.episodes["episode"].unique() if self.run["log"] else ()
+        return [*self.headings, *self.baselines, *episodes]
+
+    @property
+    def headings(self) -> list[str]:
+        """The policies, and the names and values of what varies."""
+        values = (shown(value) for name in self.varying for value in self.regret[name].unique())
+        return [*self.policies, *self.varying, *values]
+
+    @property
     def confidence(self) -> float:
         return self.run["confidence"]
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from matplotlib.figure import Figure
 
 from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.files import make_folder, replace_files
+from rabbi_cli.report.fonts import add_fonts_for, described, missing_font_advice
 from rabbi_cli.report.growth import growth_csv, growths
-from rabbi_cli.report.latex import regret_tex
+from rabbi_cli.report.latex import missing_characters, regret_tex
 from rabbi_cli.report.page import Picture, answer, page
 from rabbi_cli.report.plots import plots
 from rabbi_cli.report.ranking import rank
@@ -24,6 +26,7 @@ _FORMATS: dict[str, dict[str, None]] = {
     "svg": {"Date": None},
     "pdf": {"CreationDate": None},
 }
+_log = logging.getLogger("rabbi")
 
 
 def write_reports(
@@ -52,11 +55,18 @@ def _write_report(
     found, pictures = growths(study), []
     figures: dict[str, bytes] = {}
     with styled(style):
+        if undrawn := add_fonts_for(study.texts):
+            _log.warning(f"warning: {folder / 'figures'}: {missing_font_advice(undrawn)}")
         for plot in plots(study) if study.policies else ():
             drawn = {kind: _drawn(plot.figure, kind) for kind in {"png", *formats}}
             pictures.append(Picture(plot.title, drawn["png"], plot.figure.get_figwidth()))
             figures |= {f"{plot.name}.{kind}": drawn[kind] for kind in formats}
 
+    if unset := missing_characters(study):
+        _log.warning(
+            f"warning: {folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
+            f"{described(unset)}, so code points stand there; use another label."
+        )
     _replace_figures(folder / "figures", figures, f"{study.policies}{results.files['regret.csv']}")
     replace_files(
         {

@@ -1,0 +1,95 @@
+"""Text as pdfLaTeX can set it, with no package and whatever the document's encoding of fonts."""
+
+import unicodedata
+
+_MATH = {
+    "±": r"\pm",
+    "∞": r"\infty",
+    "≤": r"\le",
+    "≥": r"\ge",
+    "≠": r"\ne",
+    "≈": r"\approx",
+    "×": r"\times",
+    "÷": r"\div",
+    "·": r"\cdot",
+    "−": "-",
+    "√": r"\surd",
+    "→": r"\to",
+    "←": r"\gets",
+    "↑": r"\uparrow",
+    "↓": r"\downarrow",
+    "•": r"\bullet",
+    "°": r"^\circ",
+    "′": "'",
+    "µ": r"\mu",
+    "λ": r"\lambda",
+    "Λ": r"\Lambda",
+    "ϵ": r"\epsilon",
+    "ς": r"\varsigma",
+    "ο": "o",
+    **{c: f"^{digit}" for digit, c in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+    **{c: f"_{digit}" for digit, c in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+}
+_SPECIAL = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: "{" + character + "}" for character in "[]*`"},
+    **{character: f"${command}$" for character, command in _MATH.items()},
+    # These Greek capitals look like Latin ones, and LaTeX has no command for them.
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)),
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "-": "-{}",
+    "\xa0": "~",
+    "\u202f": r"\,",
+}
+#: What LaTeX sets from UTF-8 as it is.
+_KNOWN = set("ßæÆøØłŁœŒı€£¥¢–—‘’“”…§¶©®™†‡¡¿¼½¾‰ªº")
+#: What it sets only in the encoding T1.
+_ONLY_T1 = set("ąĄęĘįĮųŲðÐþÞđĐŋŊ«»‹›„‚")
+#: Each combining accent's command.
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
+        "`'^~=u.\"rHvdc",
+        strict=True,
+    )
+)
+
+
+def escape(text: str) -> str:
+    """A character that pdfLaTeX lacks stands as its code point."""
+    characters = unicodedata.normalize("NFC", text)
+    return "".join(_set(c) or f"{{[}}U+{ord(c):04X}{{]}}" for c in characters)
+
+
+def unset_characters(text: str) -> list[str]:
+    return sorted({c for c in unicodedata.normalize("NFC", text) if _set(c) is None})
+
+
+def _set(character: str) -> str | None:
+    if character in _SPECIAL:
+        return _SPECIAL[character]
+    if character.isascii() or character in _KNOWN:
+        return character
+    if character in _ONLY_T1:
+        return rf"{{\fontencoding{{T1}}\selectfont {character}}}"
+    name = unicodedata.name(character, "?").split()[-1]
+    if "α" <= character <= "ω":
+        return f"$\\{name.lower()}$"
+    if character in "ΓΔΘΞΠΣΥΦΨΩ":
+        return f"$\\{name.title()}$"
+    base, *accents = list(unicodedata.normalize("NFD", character))
+    if not (base.isascii() and base.isalpha() and len(accents) == 1):
+        return None
+    if accents == ["\u0326"]:
+        return rf"\textcommabelow{{{base}}}"
+    if (command := _ACCENTS.get(accents[0])) is None:
+        return None
+    # An accent above takes the place of the dot.
+    base = f"\\{base}" if base in "ij" and command not in "dc" else base
+    return f"\\{command}{{{base}}}"
