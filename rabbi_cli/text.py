@@ -91,6 +91,6 @@ def _quoted(word: str) -> str:
         if re.fullmatch(r"[\w./\\:=+-]+", word):
             return word
         return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
-    if "'" in word and not re.search(r'["$`\\!]', word):
-        return f'"{word}"'
+    if "'" in word and not re.search(r"[$`\\!]", word):
+        return '"' + word.replace('"', '\\"') + '"'
     return shlex.quote(word)

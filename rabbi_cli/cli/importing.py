@@ -20,12 +20,18 @@ def _flag(metavar: str, help: str) -> Any:
 
 
 def import_log(
-    log: Annotated[Path, Argument(metavar="LOG", help="A CSV, .xlsx or Parquet file.")],
+    log: Annotated[
+        Path, Argument(metavar="LOG", help="CSV, JSON, .xlsx or Parquet, zipped or not.")
+    ],
     out: Annotated[Path, _flag("DIR", "Where spec.yaml and requests.csv go.")],
     time: Annotated[str, _flag("COL", "When the request came.")],
     episode: Annotated[str, _flag("LENGTH", "day, week (from Monday) or a length such as 28d.")],
     period: Annotated[str, _flag("LENGTH", "A length such as 15min or 1d.")],
     capacity: Annotated[list[str], _flag("N", "The stock. With --resource also NAME=N, repeated.")],
+    sheet: Annotated[str | None, _flag("NAME", "The workbook's sheet that has the log.")] = None,
+    names: Annotated[
+        str | None, _flag("A,B,C", "The columns' names, for a file without a header.")
+    ] = None,
     column: Annotated[
         list[str] | None, _flag("NAME=SQL", "A derived column, in DuckDB's SQL. Repeatable.")
     ] = None,
@@ -77,6 +83,7 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
         raise InputError("give --day-first or --month-first, not both")
     order = flags["day_first"] if flags["day_first"] or flags["month_first"] else None
     given = {key: flags[key] for key in Recipe.model_fields if key in flags}
+    given["names"] = [name.strip() for name in flags["names"].split(",")] if flags["names"] else []
     try:
         recipe = Recipe.model_validate(given | {"log": flags["log"].name, "day_first": order})
         recipe.check()
@@ -106,8 +113,7 @@ def _summary(log: "RawLog") -> Iterator[str]:
     for pool, capacity in pool_capacities(log).items():
         of = f" of {pool}" if pool else ""
         yield f"Peak use{of}: {peak_use(log, pool).real:,}; its capacity is {figure(capacity)}."
-    if log.recipe.timezone:
-        yield f"Episodes and periods are on the clock of {log.recipe.timezone} (see --timezone)."
+    yield from log.remarks
     yield "A request's reward and duration count as known on arrival."
 
 
@@ -121,7 +127,10 @@ def _warnings(log: "RawLog") -> Iterator[str]:
             of = f" of {pool}" if pool else ""
             yield f"the capacity{of} never binds: every request can be served."
     if log.episodes <= lag:
-        yield f"a lag of {lag} leaves no episode to play; give a smaller --lag or a longer log."
+        yield (
+            f"a lag of {lag} leaves no episode to play with a trace, so `rabbi run` can try only "
+            "greedy; give a smaller --lag or a longer log."
+        )
     elif (share := late_share(log, lag)) > 0.01:
         yield (
             f"{share:.1%} of the history is dated after the request that it informs, so the "

@@ -76,7 +76,8 @@ class Allocator:
 
     def answer(self, line: Line) -> Json:
         """The answer to a line of `rabbi decide`."""
-        return self._answered(self._release if "release" in line else self._decide, line)
+        releases = "release" in self._requests.without_columns(line)
+        return self._answered(self._release if releases else self._decide, line)
 
     def close(self) -> None:
         """Let go of the journal."""
@@ -96,12 +97,13 @@ class Allocator:
             raise RunError(f"{self._cell.entrant.label} failed: {error}") from None
 
     def _decide(self, line: Line) -> Json:
-        ledger, id, commit = self._ledger, _id(line.get("id")), _commits(line)
+        controls = self._requests.without_columns(line)
+        ledger, id, commit = self._ledger, _id(line.get("id")), _commits(controls)
         if id is not None and str(id) in ledger.answers:
             return ledger.answers[str(id)]
         request = self._requests.read(line, ledger.problem)
         problem, type = ledger.with_type(request.type, request.option)
-        recorded = choice_of(problem, type, line["option"]) if "option" in line else None
+        recorded = choice_of(problem, type, line["option"]) if "option" in controls else None
         if request.reward is not None and problem.offered[type].sum() > 1:
             raise InputError("reward: only a type with one option can have its own")
         episode = ledger.episode(request.episode)

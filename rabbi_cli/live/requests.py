@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from rabbi_cli.readers.raw.row import RowReader
 
 _KEYS = ("id", "episode", "period", "type", "reward", "option", "commit", "release")
+#: The keys that say what to do with a line.
+_CONTROLS = ("option", "commit", "release")
 Label = int | str | None
 
 
@@ -42,7 +44,7 @@ class Requests:
     def read(self, keys: Mapping[str, Any], problem: Problem) -> Request:
         typed = "period" in keys and "type" in keys
         if self.calendar is not None:
-            if not (missing := self._rows.missing(keys)):
+            if not (missing := [name for name, key in self._rows.keys_of(keys).items() if not key]):
                 return self._raw(keys, problem, self.calendar)
             if not typed:
                 raise InputError(f"needs `period` and `type`, or the columns {', '.join(missing)}")
@@ -58,6 +60,15 @@ class Requests:
         return Request(
             self.label(keys.get("episode")), int(period), cell_text(keys["type"]), reward
         )
+
+    def without_columns(self, line: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A raw log may have a column named `option`, `commit` or `release`, which is just that."""
+        if self.calendar is None or line.keys().isdisjoint(_CONTROLS):
+            return line
+        columns = self._rows.keys_of(line).values()
+        if not all(columns):
+            return line
+        return {key: line[key] for key in line if key not in _CONTROLS or key not in columns}
 
     def label(self, given: Any) -> Label:
         """An episode's one label. The episode after a log's last may have none."""
@@ -108,7 +119,7 @@ class Requests:
         from rabbi_cli.readers.raw.row import RowReader
 
         assert self._recipe is not None and self.calendar is not None
-        return RowReader(self._recipe, self.calendar)
+        return RowReader(self._recipe, self.calendar, _CONTROLS)
 
     def _raw(self, keys: Mapping[str, Any], problem: Problem, calendar: Calendar) -> Request:
         row = self._rows.read(keys)

@@ -72,6 +72,12 @@ def shared_order(columns: Iterable[Dates]) -> bool | None:
     return orders.pop() if len(orders) == 1 else None
 
 
+def time_of_day(text: str) -> float:
+    """The seconds since midnight of a text such as 9:10 PM; NaN if it is none, or has an offset."""
+    seconds, _, offset = _readings(f"1970-01-01 {text.lower()}")
+    return seconds if np.isnan(offset) else np.nan
+
+
 def _readings(text: str) -> tuple[float, float, float]:
     seconds, offset = 0.0, np.nan
     if time := _TIME.search(text):

@@ -1,17 +1,20 @@
 """A log of requests: the columns episode, period, type and, optionally, reward."""
 
+import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from rabbi_cli.arrivals.log import Log
-from rabbi_cli.errors import unknown
+from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.numbers import Numbers
-from rabbi_cli.readers.sheet import Column, Sheet, read_sheet
+from rabbi_cli.readers.rows import Reading
+from rabbi_cli.readers.sheet import SHORT_ROWS, Column, Sheet, read_sheet
 from rabbi_cli.text import unguard
 
 COLUMNS = ("episode", "period", "type", "reward")
@@ -19,21 +22,56 @@ _ADVICE = "write it without a thousands separator, or with other than three deci
 
 
 def read_log_sheet(path: Path) -> Sheet:
-    sheet = read_sheet(path, lambda name: name.casefold() in COLUMNS)
-    for name in COLUMNS[:3]:
-        if name not in sheet.columns:
-            found = ", ".join(sheet.names[:12])
-            raise sheet.error(
-                f"a log needs the column {name!r}, and this one has: {found}. "
-                "`rabbi import` makes a log from a raw export."
-            )
-    if "reward" not in sheet.columns and (
+    sheet = read_sheet(Reading(path, lambda name: name.casefold() in COLUMNS))
+    folded = [name.casefold() for name in sheet.names]
+    for name in COLUMNS:
+        if folded.count(name) > 1 and sheet.names.count(name) != 1:
+            raise sheet.error(f"the column {name!r} stands twice; rename the one that isn't meant")
+    for name in (name for name in COLUMNS[:3] if name not in folded):
+        raise sheet.error(
+            f"a log needs the column {name!r}, and this one has: {', '.join(sheet.names[:12])}. "
+            "`rabbi import` makes a log from a raw export."
+        )
+    if "reward" not in folded and (
         near := [name for name in sheet.names if name.casefold().startswith("rew")]
     ):
         raise sheet.error(unknown("column", near[0], COLUMNS))
+    for line, cause in sheet.errors.items():
+        raise InputError(f"{path}:{line}: {cause}")
     if not len(sheet):
         raise sheet.error("the log has no episodes")
-    return sheet
+    return _without_footer(sheet)
+
+
+def _without_footer(sheet: Sheet) -> Sheet:
+    """Leave out last lines such as `Exported on 17 March`, which would pass for empty episodes.
+
+    A footer is written unlike the labels before it, and is a sentence or lacks the other cells.
+    """
+    labels, requests = sheet.column("episode"), np.flatnonzero(_is_request(sheet))
+    if not len(requests):
+        return sheet
+    patterns = set(map(_pattern, labels.only(np.arange(requests[-1] + 1)).texts))
+    kept, short = np.ones(len(sheet), bool), set(sheet.oddities.get(SHORT_ROWS, ()))
+    for row in range(requests[-1] + 1, len(sheet)):
+        label = labels[row]
+        if _pattern(label) not in patterns and (
+            len(label.split()) > 2 or sheet.lines[row] in short
+        ):
+            cause = f"{label[:80]!r} isn't written like the labels of the episodes; left out"
+            logging.getLogger("rabbi").warning(f"warning: {sheet.error(cause, row)}")
+            kept[row] = False
+    return sheet if kept.all() else sheet.only(kept)
+
+
+def _pattern(label: str) -> str:
+    """`a 0` for `week 12`: a letter for each word, and a digit for each number."""
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", unguard(label)))
+
+
+def _is_request(sheet: Sheet) -> Bools:
+    """A row with nothing but its episode stands for an empty episode."""
+    return ~np.all([_blank(sheet.column(name)) for name in COLUMNS[1:] if sheet.find(name)], axis=0)
 
 
 def build_log(sheet: Sheet, problem: Problem, lag: int) -> Log:
@@ -41,11 +79,10 @@ def build_log(sheet: Sheet, problem: Problem, lag: int) -> Log:
     episodes = Column.of(map(unguard, sheet.column("episode").texts))
     episode = episodes.codes[sheet.column("episode").codes]
 
-    details = [_blank(column) for name, column in sheet.columns.items() if name != "episode"]
-    requests = ~np.all(details, axis=0)
+    requests = _is_request(sheet)
     sheet, episode = sheet.only(requests), episode[requests]
     periods, types = _periods(sheet, problem), _types(sheet, problem)
-    rewards = _rewards(sheet, problem, types) if "reward" in sheet.columns else None
+    rewards = _rewards(sheet, problem, types) if sheet.find("reward") else None
 
     order = np.lexsort((periods, episode))
     starts = offsets(np.bincount(episode, minlength=len(episodes.texts)))

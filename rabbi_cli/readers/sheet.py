@@ -1,18 +1,22 @@
 """A table's columns, as trimmed text, with the line that each row came from."""
 
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from operator import itemgetter
-from pathlib import Path
+from string import ascii_lowercase
 
 import numpy as np
 
 from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.model.arrays import Bools, Ints
-from rabbi_cli.readers.rows import Row, Rows, Sought, read_rows
+from rabbi_cli.readers.formats.detect import read_rows
+from rabbi_cli.readers.rows import Reading, Row, Rows, matching_names
+from rabbi_cli.text import counted
+
+SHORT_ROWS = "end early (kept, with empty cells)"
 
 
 @dataclass(frozen=True)
@@ -40,28 +44,51 @@ class Column:
 class Sheet:
     source: str
     names: list[str]  #: every column of the file
-    columns: dict[str, Column]  #: those that were sought, by their names in lower case
+    columns: dict[str, Column]  #: those that were sought
     lines: Ints
     delimiter: str = ","
     #: The lines of rows that are worth a word, by what is odd about them.
     oddities: dict[str, Ints] = field(default_factory=dict)
+    #: The lines of rows that have a spreadsheet's error in a sought column, each with the cause.
+    errors: dict[int, str] = field(default_factory=dict)
+    zones: Mapping[str, str] = field(default_factory=dict)
+    #: What to try if no column was found, because the header may be none.
+    advice: str = ""
 
     @classmethod
     def of_one_row(cls, cells: Mapping[str, str]) -> "Sheet":
-        columns = {name.casefold(): Column.of([cell.strip()]) for name, cell in cells.items()}
+        columns = {name: Column.of([cell.strip()]) for name, cell in cells.items()}
         return cls("", list(cells), columns, np.zeros(1, np.int64))
 
     def __len__(self) -> int:
         return len(self.lines)
 
+    def find(self, name: str) -> str | None:
+        """The column's own name. Letter case matters only where it tells two columns apart."""
+        if name in self.columns:
+            return name
+        found = matching_names(name, self.names)
+        if len(found) > 1 or (found and self.names.count(found[0]) > 1):
+            raise self.clash_error(name)
+        return found[0] if found else None
+
     def column(self, name: str) -> Column:
-        if name.casefold() not in self.columns:
-            raise self.error(unknown("column", name, self.names))
-        return self.columns[name.casefold()]
+        if (own := self.find(name)) not in self.columns:
+            raise self.unknown_column(name)
+        return self.columns[own]
 
     def only(self, rows: Bools | Ints) -> "Sheet":
         columns = {name: column.only(rows) for name, column in self.columns.items()}
-        return Sheet(self.source, self.names, columns, self.lines[rows], self.delimiter)
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def with_columns(self, added: Mapping[str, Column]) -> "Sheet":
+        """As in SQL, a new column hides any of the same name in another letter case."""
+        names, columns = self.names, self.columns
+        for name, column in added.items():
+            names = [*(other for other in names if other.casefold() != name.casefold()), name]
+            columns = {other: columns[other] for other in names[:-1] if other in columns}
+            columns[name] = column
+        return replace(self, names=names, columns=columns)
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         line = "" if row is None else f":{self.lines[row]}"
@@ -73,21 +100,78 @@ class Sheet:
         row = int((column.codes == code).argmax())
         return self.error(f"{name}: {column.texts[code][:80]!r} {cause}", row)
 
+    def unknown_column(self, name: str, others: Iterable[str] = (), flag: str = "") -> InputError:
+        cause = unknown("column", name, [*self.names, *others]) + self.advice
+        return self.error(f"{flag}: {cause}" if flag else cause)
 
-def read_sheet(path: Path, sought: Sought) -> Sheet:
-    rows = read_rows(path, sought)
+    def clash_error(self, name: str) -> InputError:
+        alike = [other for other in self.names if other.casefold() == name.casefold()]
+        numbered = [f"{other}_{number}" for number, other in enumerate(alike, 1)]
+        return self.error(
+            f"{name!r} could be the column {' or '.join(map(repr, alike))}; call them "
+            f"{' and '.join(numbered)}, or rename one in the file"
+        )
+
+
+def read_sheet(reading: Reading) -> Sheet:
+    def sought(name: str) -> bool:
+        return reading.sought(name) or any(reading.sought(f"{name}_{n}") for n in range(1, 10))
+
+    rows = read_rows(replace(reading, sought=sought))
     header = [cell.strip() for cell in rows.header[1]]
-    places: dict[str, int] = {}
-    for place, name in enumerate(header):
-        if name and sought(name) and places.setdefault(name.casefold(), place) != place:
-            raise InputError(f"{path}:{rows.header[0]}: the column {name!r} stands twice")
+    named = _places(header)
+    places = {name: place for name, place in named.items() if reading.sought(name)}
+    names = [*filter(None, header), *(name for name in named if name not in header), *rows.unread]
+    advice = _names_advice(rows) if reading.has_flags and not reading.names and not places else ""
+    try:
+        columns, lines, oddities = _read_body(reading, rows, places)
+    except InputError as error:
+        raise InputError(f"{error}{advice}") from None
+    by_place = {place: name for name, place in places.items()}
+    errors = {
+        line: f"{by_place[place]}: {cause}"
+        for (line, place), cause in rows.errors.items()
+        if place in by_place and line > rows.header[0]
+    }
+    source = str(reading.path)
+    return Sheet(
+        source, names, columns, lines, rows.delimiter, oddities, errors, rows.zones, advice
+    )
 
+
+def _places(header: list[str]) -> dict[str, int]:
+    """Columns whose names differ at most in letter case also go by NAME_1, NAME_2 and so on."""
+    exact, alike = Counter(header), Counter(name.casefold() for name in header)
+    places = {name: place for place, name in enumerate(header) if name and exact[name] == 1}
+    seen: Counter[str] = Counter()
+    for place, name in enumerate(header):
+        if name and alike[folded := name.casefold()] > 1:
+            seen[folded] += 1
+            if (numbered := f"{name}_{seen[folded]}").casefold() not in alike:
+                places[numbered] = place
+    return places
+
+
+def _names_advice(rows: Rows) -> str:
+    if not rows.width:
+        return ""
+    names = ascii_lowercase[: rows.width] if rows.width <= 26 else ["a", "b", "c", "..."]
+    return (
+        f"\nIf the file has no header, name its {counted(rows.width, 'column')}, "
+        f"as in --names {','.join(names)}"
+    )
+
+
+def _read_body(
+    reading: Reading, rows: Rows, places: Mapping[str, int]
+) -> tuple[dict[str, Column], Ints, dict[str, Ints]]:
+    """The columns at these places, each row's line, and the oddities."""
     # Small chunks stay in the processor's cache, and `map` keeps the loop over cells out of Python.
     known: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in places}
     codes = {name: array("q") for name in places}
     lines, hashes = array("q"), array("q")
-    odd: dict[str, list[int]] = {}
-    body = _even_rows(path, rows, odd)
+    odd: dict[str, list[int]] = {"are comments (left out)": rows.comments}
+    body = _even_rows(reading, rows, odd)
     while chunk := list(islice(body, 128)):
         chunk_lines, cells = zip(*chunk, strict=True)
         lines.extend(chunk_lines)
@@ -97,30 +181,31 @@ def read_sheet(path: Path, sought: Sought) -> Sheet:
             codes[name].extend(map(known[name].__getitem__, texts))
 
     numbers = np.array(lines, np.int64)
-    oddities = {what: np.array(where) for what, where in odd.items()}
+    oddities = {what: np.array(where) for what, where in odd.items() if where}
     if len(repeats := np.delete(numbers, np.unique(hashes, return_index=True)[1])):
         oddities["repeat an earlier row (kept)"] = repeats
     columns = {name: Column(list(known[name]), np.array(codes[name], np.int64)) for name in places}
-    names = [*filter(None, header), *rows.unread]
-    return Sheet(str(path), names, columns, numbers, rows.delimiter, oddities)
+    return columns, numbers, oddities
 
 
-def _even_rows(path: Path, rows: Rows, odd: dict[str, list[int]]) -> Iterator[Row]:
+def _even_rows(reading: Reading, rows: Rows, odd: dict[str, list[int]]) -> Iterator[Row]:
     """The rows that aren't blank, each as wide as the header."""
-    header = rows.header[1]
+    header, with_errors = rows.header[1], {line for line, _ in rows.errors}
     for line, cells in rows.body:
-        if not any(map(str.strip, cells)):
+        if not any(map(str.strip, cells)) and line not in with_errors:
             continue
         if cells == header:
             odd.setdefault("repeat the header (left out)", []).append(line)
             continue
         if len(cells) > len(header) and any(map(str.strip, cells[len(header) :])):
-            raise InputError(
-                f"{path}:{line}: the row has {len(cells)} cells, but the header has {len(header)}; "
-                f"a cell that holds {rows.delimiter!r} needs quotes"
+            source = "--names" if reading.names else "the header"
+            raise reading.error(
+                f"the row has {len(cells)} cells, but {source} has {len(header)}; "
+                f"a cell that holds {rows.delimiter!r} needs quotes",
+                line,
             )
         if len(cells) < len(header):
             if any(header[len(cells) :]):
-                odd.setdefault("end early (kept, with empty cells)", []).append(line)
+                odd.setdefault(SHORT_ROWS, []).append(line)
             cells += [""] * (len(header) - len(cells))
         yield line, cells

@@ -5,30 +5,36 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pydantic
 
 from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.files import make_folder, read_text, replace_files
+from rabbi_cli.lp.program import MAX_ENTRIES, timed_entries
 from rabbi_cli.model.problem import FOREVER, MAX_HORIZON, MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.readers.raw.kinds import resource_names
 from rabbi_cli.readers.raw.log import RawLog
+from rabbi_cli.spec.document import Block, located
 from rabbi_cli.spec.load import MAX_BYTES
-from rabbi_cli.spec.schema import folder_name
+from rabbi_cli.spec.problems import CustomSpec
+from rabbi_cli.spec.schema import faults_of, folder_name
 from rabbi_cli.spec.yaml_text import dump_yaml, parse_yaml
 from rabbi_cli.text import csv_text
 
 _FEWER_TYPES = "use fewer --type columns, a larger --reward-step or a longer --period"
+_RECORD_NOTE = "# How the log was read. To change a capacity, edit `problem.resources` instead."
 
 
 def write_import(log: RawLog, source: Path, out: Path) -> Path | None:
     """Write spec.yaml and requests.csv. Returns where an earlier, different spec was kept."""
     spec, requests = out / "spec.yaml", out / "requests.csv"
-    text = dump_yaml(_spec(log, source, out))
+    text = dump_yaml(_spec(log, source, out)).replace("\nimport:\n", f"\n{_RECORD_NOTE}\nimport:\n")
     try:
-        parse_yaml(text, str(spec))
+        document = parse_yaml(text, str(spec))
         if len(text.encode()) > MAX_BYTES:
             raise InputError(f"{spec}: over the limit of 5 MB")
     except InputError as error:
         raise InputError(f"{error}; {_FEWER_TYPES}") from None
+    _check_runs(log, document)
 
     contents = {requests: csv_text(_request_rows(log)), spec: text}
     backup = None
@@ -41,6 +47,20 @@ def write_import(log: RawLog, source: Path, out: Path) -> Path | None:
     make_folder(out)
     replace_files(contents)
     return backup
+
+
+def _check_runs(log: RawLog, document: Block) -> None:
+    """Refuse now what `rabbi run` would refuse. It skips a policy that is too large."""
+    try:
+        problem = CustomSpec.model_validate(document["problem"]).build()
+    except pydantic.ValidationError as error:
+        raise located(log.recipe.log, Block(), faults_of(error)[:1]) from None
+    most = int(np.bincount(log.requests.episode).max())
+    if problem.reusable and (entries := timed_entries(problem, most)) > MAX_ENTRIES:
+        raise InputError(
+            f"with {most:,} requests in one episode, the hindsight's LP would have {entries:.1e} "
+            f"entries (limit {MAX_ENTRIES:.0e}); use a longer --period or a shorter --episode"
+        )
 
 
 def lag_of(log: RawLog) -> int:

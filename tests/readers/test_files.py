@@ -1,6 +1,7 @@
 """Airline files and request logs."""
 
 import gzip
+import re
 
 import pytest
 
@@ -104,3 +105,19 @@ def test_no_row_is_misread_in_silence(tmp_path, old, new, message):
 def test_an_own_reward_needs_a_type_with_one_option(tmp_path):
     with pytest.raises(InputError, match=r"log\.csv:2: reward: only a type with one option"):
         load_spec(log_spec(tmp_path, LOG, MATCHING | {"types": NAMED["types"]}))
+
+
+@pytest.mark.parametrize(
+    "footer", ["Exported on 17 March", "Exported on 17 March,,,", "Total", "\n5 rows\nEnd of file"]
+)
+def test_a_footer_is_left_out_with_a_warning(tmp_path, caplog, footer):
+    (variant,) = load_spec(log_spec(tmp_path, f"{LOG}w4\nclosed,,,\n{footer}\n")).variants
+    assert variant.log.labels == ("w1", "w2", "w3", "w4", "closed")
+    assert re.search(r"log\.csv:1\d: '.*' isn't written like .*left out", caplog.text)
+
+
+def test_of_two_columns_that_differ_in_case_the_exact_one_is_read(tmp_path):
+    content = "episode,period,Type,type\nw1,0,x,007\n"
+    assert load_spec(log_spec(tmp_path, content)).variants[0].log.traces.types.tolist() == [1]
+    with pytest.raises(InputError, match="'type' stands twice; rename"):
+        load_spec(log_spec(tmp_path, content.replace("Type", "type")))

@@ -1,7 +1,5 @@
 import gzip
 import re
-import shlex
-from datetime import datetime
 from pathlib import Path
 
 import duckdb
@@ -11,41 +9,7 @@ import pytest
 from benchmarks.commands import import_hotel
 from rabbi_cli import load_spec, run
 from tests.helpers import DATA, ROOT, needs_data, rabbi, rows_of
-
-ROWS = [
-    (datetime(2016, 3, 14, 9, 5), datetime(2016, 3, 14, 11, 6), "NA", 1234.5),
-    (datetime(2016, 3, 14, 15, 0), datetime(2016, 3, 14, 16, 0), "007", 20.0),
-    (datetime(2016, 3, 14, 15, 0), datetime(2016, 3, 14, 15, 30), "café", 20.25),
-    (datetime(2016, 3, 16, 0, 30), datetime(2016, 3, 16, 12, 15), "=1+1", 3.0),
-]
-FLAGS = (
-    "--time from --end to --type kind --reward paid --episode day --period 1h --capacity 1 --lag 1"
-)
-WANTED = """\
-episode,period,type,reward
-2016-03-14,9,NA | for 3 | ~1262.18,1234.5
-2016-03-14,15,007 | for 1 | ~18.1899,20
-2016-03-14,15,café | for 1 | ~18.1899,20.25
-2016-03-15,,,
-2016-03-16,0,'=1+1 | for 12 | ~3.05176,3
-"""
-
-
-def text(date="%Y-%m-%d %H:%M", number=str, mark=",", rows=ROWS):
-    lines = [(a.strftime(date), b.strftime(date), kind, number(paid)) for a, b, kind, paid in rows]
-    return "".join(mark.join(line) + "\n" for line in [("from", "to", "kind", "paid"), *lines])
-
-
-def imported(content, flags=FLAGS, status=0):
-    if content is not None:
-        Path("raw").write_bytes(content.encode() if isinstance(content, str) else content)
-    result = rabbi("import", "raw", "--out", "out", *shlex.split(flags), status=status)
-    assert Path("out").exists() == (status == 0)
-    return result
-
-
-def requests():
-    return Path("out/requests.csv").read_text(encoding="utf-8")
+from tests.readers.logs import FLAGS, ROWS, WANTED, imported, requests, text
 
 
 @pytest.mark.parametrize(
@@ -166,7 +130,7 @@ def test_every_row_that_is_left_out_is_counted():
         "8 rows read: 2 requests kept, 1 episode, 1 type",
         "filtered by --where 'paid IS DISTINCT FROM 99': 1 (first at line 8)",
         "no date: 2 (first at line 6)",
-        "duration ≤ 0: 1 (first at line 7)",
+        "end before they start: 1 (first at line 7)",
         "no reward: 1 (first at line 5)",
         "reward ≤ 0: 1 (first at line 4)",
         "repeat an earlier row (kept): 1 (first at line 3)",
@@ -309,3 +273,9 @@ def test_a_log_no_longer_than_its_lag_runs_the_policies_that_need_no_trace():
 def test_a_setting_that_would_change_nothing_names_the_key_to_set(setting, remedy):
     imported(text())
     assert remedy in rabbi("run", "out/spec.yaml", "--set", setting, status=2).stderr
+
+
+def test_import_refuses_a_log_whose_hindsight_would_be_too_large():
+    rows = "".join(f"2024-05-06 00:{n // 100:02}:{n % 60:02},86400\n" for n in range(6000))
+    flags = "--time t --duration held --episode day --period 1s --capacity 1"
+    assert "use a longer --period" in imported("t,held\n" + rows, flags, 2).stderr

@@ -1,20 +1,30 @@
 """A whole raw log, read by a recipe."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from rabbi_cli.errors import unknown
-from rabbi_cli.model.arrays import Ints
+from rabbi_cli.errors import InputError
+from rabbi_cli.model.arrays import Bools, Ints
 from rabbi_cli.readers.raw.calendar import Calendar
+from rabbi_cli.readers.raw.conventions import settle_derived, settle_raw
+from rabbi_cli.readers.raw.derived import RowsFailed, as_definition, derive, passes, seconds_held
+from rabbi_cli.readers.raw.doubts import doubts, remarks
 from rabbi_cli.readers.raw.recipe import Recipe
 from rabbi_cli.readers.raw.requests import Fields, Requests
 from rabbi_cli.readers.raw.sql import Sql
-from rabbi_cli.readers.raw.values import Values
+from rabbi_cli.readers.raw.sql_kinds import fitting_kinds
+from rabbi_cli.readers.raw.values import Values, are_few
+from rabbi_cli.readers.rows import Reading
 from rabbi_cli.readers.sheet import Sheet, read_sheet
 
 MAX_EPISODES = 100_000
+Result = TypeVar("Result")
+_log = logging.getLogger("rabbi")
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,7 @@ class RawLog:
     rows: int
     left_out: dict[str, Ints]  #: lines, by reason
     oddities: dict[str, Ints]
+    remarks: list[str]  #: how what could be read in two ways was read
 
     @property
     def episodes(self) -> int:
@@ -32,47 +43,93 @@ class RawLog:
 
 
 def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
-    sheet = read_sheet(path, recipe.reads)
+    sheet = read_sheet(Reading(path, recipe.reads, recipe.sheet, recipe.names, has_flags=True))
     _check_columns(sheet, recipe)
-    rows, oddities, left_out = len(sheet), sheet.oddities, {}
-    values, sql, definitions = Values(sheet, recipe), Sql(), recipe.derived()
-    values.settled()
-    conditions = [(f"#{i}", condition) for i, condition in enumerate(recipe.where)]
-    kinds = sql.kinds_that_bind(values, [*definitions, *conditions])
-    values.recipe = recipe = values.recipe.model_copy(update={"column_kinds": kinds})
+    values, sql = Values(sheet, recipe), Sql()
+    settle_raw(values)
+    kinds = fitting_kinds(values, sql, list(map(as_definition, recipe.where)))
+    values.recipe = values.recipe.model_copy(update={"column_kinds": kinds})
 
+    kept = _Kept(values)
     for condition in recipe.where:
-        if not (passes := sql.passes(values, condition, definitions)).any():
-            raise sheet.error(f"no row is left by --where {condition!r}")
-        if not passes.all():
-            left_out[f"are filtered by --where {condition!r}"] = sheet.lines[~passes]
-            values = Values(sheet := sheet.only(passes), recipe)
-    if definitions:
-        derived = frozenset(name.casefold() for name, _ in definitions)
-        values = Values(sql.derive(values, definitions), recipe, derived)
+        kept.filter(sql, condition)
+    kept.leave_out_cell_errors()
+    values = kept.evaluated(lambda raw: derive(raw, sql, recipe.derived()))
+    settle_derived(values)
+    kept.values.recipe = recipe = values.recipe
 
-    fields = Fields(values)
+    fields = Fields(values, seconds_held(kept.values, sql))
+    for doubt in doubts(values, fields, sql):
+        _log.warning(f"warning: {doubt}")
     if not fields.usable.any():
         reasons = "; ".join(f"{len(lines):,} {why}" for why, lines in fields.left_out.items())
         raise sheet.error(f"no row can be used: {reasons}")
     if len(late := fields.late()):
-        oddities["were booked after their use began (kept)"] = late
+        sheet.oddities["were booked after their use began (kept)"] = late
     calendar = Calendar.of(recipe, fields.first_start())
-    requests = fields.requests(calendar)
-    log = RawLog(recipe, calendar, requests, rows, left_out | fields.left_out, oddities)
+    left_out, said = kept.left_out | fields.left_out, list(remarks(kept.values, values))
+    log = RawLog(
+        recipe, calendar, fields.requests(calendar), len(sheet), left_out, sheet.oddities, said
+    )
     if log.episodes > MAX_EPISODES:
-        first, last = calendar.label(0), calendar.label(log.episodes - 1)
+        first, last, lines = calendar.label(0), calendar.label(log.episodes - 1), log.requests.lines
         raise sheet.error(
-            f"from {first} (line {requests.lines[0]}) to {last} (line {requests.lines[-1]}) there "
-            f"are {log.episodes:,} episodes (limit {MAX_EPISODES:,}); --where can drop a stray date"
+            f"from {first} (line {lines[0]}) to {last} (line {lines[-1]}) there are "
+            f"{log.episodes:,} episodes (limit {MAX_EPISODES:,}); --where can drop a stray date"
         )
     return log
 
 
+class _Kept:
+    """The rows that are still in, and the lines of the others by reason."""
+
+    def __init__(self, values: Values) -> None:
+        self.values = values
+        self.left_out: dict[str, Ints] = {}
+
+    def filter(self, sql: Sql, condition: str) -> None:
+        passing = self.evaluated(lambda values: passes(values, sql, condition))
+        if not passing.any():
+            raise self.values.sheet.error(f"no row is left by --where {condition!r}")
+        self._leave_out(~passing, f"are filtered by --where {condition!r}")
+
+    def leave_out_cell_errors(self) -> None:
+        sheet = self.values.sheet
+        if not (rows := np.isin(sheet.lines, list(sheet.errors))).any():
+            return
+        first, count = int(rows.argmax()), int(rows.sum())
+        others = f", and {count - 1:,} more rows have such a cell" * (count > 1)
+        error = sheet.error(sheet.errors[int(sheet.lines[first])] + others, first)
+        if not are_few(count, len(sheet)):
+            advice = "Mend the cells, or drop their rows with --where 'COL IS NOT NULL'."
+            raise InputError(f"{error}. {advice}")
+        _log.warning(f"warning: {error}; left out")
+        self._leave_out(rows, "have an unreadable cell")
+
+    def evaluated(self, evaluate: Callable[[Values], Result]) -> Result:
+        """Leave out the few rows on which an expression fails, such as a 29 February 2023."""
+        while True:
+            try:
+                return evaluate(self.values)
+            except RowsFailed as error:
+                count, rows = int(error.rows.sum()), len(error.rows)
+                message = f"{error}" + f" (and on {count - 1:,} more rows)" * (count > 1)
+                if not are_few(count, rows) or count > rows / 2:
+                    raise InputError(message) from None
+                _log.warning(f"warning: {message}; left out")
+                self._leave_out(error.rows, f"are unreadable in {error.flag}")
+
+    def _leave_out(self, rows: Bools, reason: str) -> None:
+        if rows.any():
+            earlier = self.left_out.get(reason, np.zeros(0, np.int64))
+            self.left_out[reason] = np.union1d(earlier, self.values.sheet.lines[rows])
+            self.values = self.values.only(~rows)
+
+
 def _check_columns(sheet: Sheet, recipe: Recipe) -> None:
-    known = [*sheet.names, *(name for name, _ in recipe.derived())]
+    derived = [name for name, _ in recipe.derived()]
     for name in recipe.used_columns():
-        if name.casefold() not in map(str.casefold, known):
-            raise sheet.error(unknown("column", name, known))
-    if not np.size(sheet.lines):
-        raise sheet.error("the log has a header, but no rows")
+        if name.casefold() not in map(str.casefold, derived) and sheet.find(name) is None:
+            raise sheet.unknown_column(name, derived)
+    if not len(sheet):
+        raise sheet.error(f"the log has a header, but no rows{sheet.advice}")

@@ -1,7 +1,7 @@
 """The flags of `rabbi import`, which a spec records so that live requests are read the same way."""
 
 import re
-from functools import cache
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -9,6 +9,8 @@ from pydantic import Field
 from rabbi_cli.errors import Fault
 from rabbi_cli.fields import Name, Number, Positive, Schema, parse_number
 from rabbi_cli.readers.dates import DAY
+from rabbi_cli.readers.raw.clocks import is_zone
+from rabbi_cli.readers.raw.expressions import names_in
 
 _UNITS = {
     1: "s sec second",
@@ -17,13 +19,15 @@ _UNITS = {
     DAY: "d day night",
     7 * DAY: "w week",
 }
-ColumnKind = Literal["integer", "number", "time", "text"]
+ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
 
 
 class Recipe(Schema):
     """How `rabbi import` read a raw log: its flags, and what it found out from the file."""
 
     log: str = ""
+    sheet: Name | None = None
+    names: list[str] = []  # noqa: RUF012
     time: Name
     episode: Name
     period: Name
@@ -56,11 +60,8 @@ class Recipe(Schema):
                 raise Fault(cause, key)
         if seconds(self.episode) % seconds(self.period):
             raise Fault(f"an episode ({self.episode}) must be a whole number of periods", "period")
-        if self.timezone:
-            from zoneinfo import available_timezones
-
-            if self.timezone not in available_timezones():
-                raise Fault("expected a zone such as UTC or Europe/Lisbon", "timezone")
+        if self.timezone and not is_zone(self.timezone):
+            raise Fault("expected a zone such as UTC, Europe/Lisbon or +05:30", "timezone")
         self.derived()
         self.capacities()
 
@@ -94,21 +95,16 @@ class Recipe(Schema):
         others = (self.reward, self.duration, self.resource, *self.type)
         return [*self.time_columns(), *filter(None, others)]
 
+    def expressions(self) -> list[str]:
+        return [*self.where, *(sql for _, sql in self.derived())]
+
     def reads(self, column: str) -> bool:
-        expressions = [*self.where, *(sql for _, sql in self.derived())]
-        used = column.casefold() in map(str.casefold, self.used_columns())
-        return used or any(mentions(sql, column) for sql in expressions)
+        return column.casefold() in self._names_read
 
-
-def mentions(sql: str, column: str) -> bool:
-    """Whether an expression has the column's name outside its strings, other than as a function."""
-    return column.casefold() in _names_in(sql)
-
-
-@cache
-def _names_in(sql: str) -> set[str]:
-    tokens = re.findall(r"""'[^']*'|"((?:[^"]|"")*)"|\d\w*|\w+\(|(\w+)""", sql.casefold())
-    return {quoted.replace('""', '"') or bare for quoted, bare in tokens} - {""}
+    @cached_property
+    def _names_read(self) -> set[str]:
+        in_sql = (name for sql in self.expressions() for name in names_in(sql))
+        return {name.casefold() for name in (*self.used_columns(), *in_sql)}
 
 
 def seconds(length: str) -> int:

@@ -9,10 +9,13 @@ import numpy as np
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.problem import MAX_HORIZON
 from rabbi_cli.readers.raw.calendar import Calendar
+from rabbi_cli.readers.raw.clocks import Times
 from rabbi_cli.readers.raw.kinds import Kind
 from rabbi_cli.readers.raw.recipe import Recipe, seconds
-from rabbi_cli.readers.raw.values import Times, Values
+from rabbi_cli.readers.raw.values import Values
 from rabbi_cli.readers.sheet import Column
+
+ENDS_EARLY = "end before they start"
 
 
 @dataclass(frozen=True)
@@ -34,18 +37,22 @@ class Requests:
 class Fields:
     """What a recipe takes from each row, and the rows that can't be requests, by reason."""
 
-    def __init__(self, values: Values) -> None:
+    def __init__(self, values: Values, elapsed: Floats | None) -> None:
+        """`elapsed` has the seconds for which a unit is held, where SQL's own result is out."""
         self._sheet, self._recipe = sheet, recipe = values.sheet, values.recipe
         self._time = values.times(recipe.time)
         self._start = values.times(recipe.start) if recipe.start else self._time
         self._reward = values.numbers(recipe.reward) if recipe.reward else np.ones(len(sheet))
-        self._duration = _periods_held(values, recipe, self._start)
+        held = _seconds_held(values, recipe, self._start)
+        self.seconds_held = held if elapsed is None else np.where(np.isnan(elapsed), held, elapsed)
+        self._duration = np.ceil(self.seconds_held / seconds(recipe.period) * (1 - 1e-9))
         self._pool = _names(sheet.column(recipe.resource)) if recipe.resource else None
         self._categories = [_names(sheet.column(name), "(blank)") for name in recipe.type]
 
         faults = {
             "have no date": np.isnan(self._time.clock + self._start.clock),
             f"have no {'end date' if recipe.end else 'duration'}": np.isnan(self._duration),
+            ENDS_EARLY: self.seconds_held < 0,
             "have a duration ≤ 0": self._duration <= 0,
             "have no reward": np.isnan(self._reward),
             "have a reward ≤ 0": self._reward <= 0,
@@ -116,16 +123,14 @@ class Fields:
         return np.array([places[kind] for kind in kinds])[rank[key]], list(places)
 
 
-def _periods_held(values: Values, recipe: Recipe, start: Times) -> Floats:
-    """Rounded up. Nights are counted on the clock, and shorter periods by the time that passes."""
+def _seconds_held(values: Values, recipe: Recipe, start: Times) -> Floats:
+    """Nights are counted on the clock, and shorter periods by the time that passes."""
     if recipe.end:
         end, daily = values.times(recipe.end), seconds(recipe.period) >= seconds("day")
-        length: Floats = end.clock - start.clock if daily else end.instant - start.instant
-    elif recipe.duration:
-        length = values.lengths(recipe.duration)
-    else:
-        return np.ones(len(values.sheet))
-    return np.ceil(length / seconds(recipe.period) * (1 - 1e-9))
+        return end.clock - start.clock if daily else end.since(start)
+    if recipe.duration:
+        return values.durations(recipe.duration)
+    return np.full(len(values.sheet), float(seconds(recipe.period)))
 
 
 def _names(column: Column, blank: str = "") -> Column:

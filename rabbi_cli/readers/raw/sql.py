@@ -1,31 +1,54 @@
 """`--column` and `--where`, evaluated by DuckDB with no access to files or the network."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import numpy as np
 
-from rabbi_cli.errors import InputError, unknown
-from rabbi_cli.model.arrays import Bools
-from rabbi_cli.readers.numbers import MISSING, Numbers
-from rabbi_cli.readers.raw.recipe import ColumnKind, mentions
+from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.readers.dates import DAY
+from rabbi_cli.readers.raw.expressions import Definition
+from rabbi_cli.readers.raw.recipe import ColumnKind
 from rabbi_cli.readers.raw.values import Values
 from rabbi_cli.readers.rows import quote_name
-from rabbi_cli.readers.sheet import Column, Sheet
 
 _CASTS = {
     "integer": "{}::DOUBLE::BIGINT",
     "number": "{}::DOUBLE",
     "time": "make_timestamp(({}::DOUBLE * 1e6)::BIGINT)",
+    "date": "make_timestamp(({}::DOUBLE * 1e6)::BIGINT)::DATE",
+    "interval": "to_microseconds(({}::DOUBLE * 1e6)::BIGINT)",
     "text": "{}::VARCHAR",
 }
 _ROW = '"#row"'
-#: A name for the result, and the SQL that gives it.
-Definition = tuple[str, str]
+#: What DuckDB raises when a value is at fault, and not the expression.
+VALUE_ERRORS = (duckdb.DataError, duckdb.InvalidInputException)
+
+
+class Inputs(NamedTuple):
+    """The raw columns that SQL is given: each one's kind, and its text or numbers."""
+
+    kinds: dict[str, ColumnKind]
+    cells: list[Any]
+    rows: int
+
+    @classmethod
+    def of(
+        cls, values: Values, kinds: dict[str, ColumnKind], offset: Floats | None = None
+    ) -> "Inputs":
+        """With `offset`, each row's times are moved to the clock that has that lead over UTC."""
+        cells = [_typed(values, name, kind, offset) for name, kind in kinds.items()]
+        return cls(kinds, cells, len(values.sheet))
+
+    @classmethod
+    def empty(cls, kinds: dict[str, ColumnKind]) -> "Inputs":
+        """One row of nulls, which shows whether an expression takes columns of these kinds."""
+        return cls(kinds, [np.array([None])] * len(kinds), 1)
+
+    def only(self, rows: Ints) -> "Inputs":
+        return Inputs(self.kinds, [column[rows] for column in self.cells], len(rows))
 
 
 class Sql:
@@ -34,105 +57,62 @@ class Sql:
 
     @cached_property
     def _database(self) -> duckdb.DuckDBPyConnection:
-        database = duckdb.connect(
-            config={"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-        )
+        extensions = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+        # Set from the start, or DuckDB reserves a stack for each core of the machine.
+        database = duckdb.connect(config={**extensions, "threads": 1})
         database.execute(
-            "SET TimeZone = 'UTC'; SET threads = 1; SET temp_directory = '';"
+            "SET TimeZone = 'UTC'; SET temp_directory = '';"
             "SET python_enable_replacements = false; SET enable_external_access = false;"
             "SET lock_configuration = true"
         )
         return database
 
-    def derive(self, values: Values, definitions: Sequence[Definition]) -> Sheet:
-        """The sheet with the derived columns, each of which may use those before it."""
-        sheet, names = values.sheet, [name for name, _ in definitions]
-        if not definitions:
-            return sheet
-        results = self._evaluate(values, definitions, names)
-        columns = {n.casefold(): Column.of(r) for n, r in zip(names, results, strict=True)}
-        return replace(sheet, names=[*sheet.names, *names], columns=sheet.columns | columns)
+    def evaluate(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
+        """The wanted columns as text. Each definition may use those before it."""
+        run = self._one_row if inputs.rows == 1 else self._many_rows
+        return run(inputs, sqls, wanted)
 
-    def passes(self, values: Values, condition: str, definitions: Sequence[Definition]) -> Bools:
-        """Which rows meet a condition. Only the derived columns that it needs are worked out."""
-        test = ("#passes", f"coalesce(({condition}\n)::BOOLEAN, false)")
-        needed = [*needed_for(condition, definitions), test]
-        return np.array(self._evaluate(values, needed, ["#passes"])[0]) == "true"
-
-    def kinds_that_bind(self, values: Values, sqls: Sequence[Definition]) -> dict[str, ColumnKind]:
-        """The columns' kinds, with a date as text where SQL wants to parse it itself."""
-        kinds = dict(values.recipe.column_kinds)
-        for name in [name for name, kind in kinds.items() if kind == "time"]:
-            as_text = kinds | {name: "text"}
-            if self._binding_depth(as_text, sqls) > self._binding_depth(kinds, sqls):
-                kinds[name] = "text"
-        return kinds
-
-    def _binding_depth(self, kinds: dict[str, Any], sqls: Sequence[Definition]) -> int:
-        for depth in range(len(sqls)):
-            try:
-                self._one_row(kinds, [None] * len(kinds), sqls[: depth + 1], [sqls[depth][0]])
-            except duckdb.Error:
-                return depth
-        return len(sqls)
-
-    def _evaluate(
-        self, values: Values, definitions: Sequence[Definition], wanted: list[str]
-    ) -> list[Any]:
-        sheet = values.sheet
-        kinds = {
-            name: kind
-            for name, kind in values.recipe.column_kinds.items()
-            if name.casefold() in sheet.columns
-            and any(mentions(sql, name) for _, sql in definitions)
-        }
-        inputs = [_typed(values, name, kind) for name, kind in kinds.items()]
-
-        def run(rows: int, count: int = len(definitions)) -> list[Any]:
-            names = wanted if count == len(definitions) else [definitions[count - 1][0]]
-            if len(sheet) > 1:
-                return self._many_rows(kinds, inputs, rows, definitions[:count], names)
-            cells = [None if column[0] != column[0] else column[0] for column in inputs]
-            return self._one_row(kinds, cells, definitions[:count], names)
-
+    def failing_rows(self, inputs: Inputs, sqls: Sequence[Definition]) -> Bools | None:
+        """The rows on which the last definition fails. None if DuckDB can't tell them apart."""
+        *earlier, (_, last) = sqls
+        test = ("#fails", f"TRY(({last}\n) IS NULL) IS NULL")
         try:
-            return run(len(sheet))
+            return np.array(self.evaluate(inputs, [*earlier, test], ["#fails"])[0]) == "true"
         except duckdb.Error:
-            raise _explained(sheet, definitions, run) from None
+            return None
 
-    def _one_row(
-        self, kinds: dict[str, Any], cells: list[Any], sqls: Sequence[Definition], wanted: list[str]
-    ) -> list[Any]:
-        query = self._query(kinds, ["?"] * len(kinds), "", sqls, wanted)
+    def name_in_sql(self, name: str) -> str:
+        """A column's name as a user would write it: in quotes only if it needs them."""
+        query = "SELECT 1 FROM duckdb_keywords() WHERE keyword_name = ? AND keyword_category != ?"
+        reserved = self._database.execute(query, [name.lower(), "unreserved"]).fetchall()
+        return name if name.isidentifier() and not reserved else quote_name(name)
+
+    def _one_row(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
+        query = self._query(inputs.kinds, ["?"] * len(inputs.kinds), "", sqls, wanted)
         # Binding parameters through Python plans the query anew, which takes six times as long.
         if query not in self._prepared:
             self._database.execute(f"PREPARE q{len(self._prepared)} AS {query}")
             self._prepared[query] = f"q{len(self._prepared)}"
-        literals = f"({', '.join(map(_literal, cells))})" if cells else ""
-        row = self._database.execute(f"EXECUTE {self._prepared[query]}{literals}").fetchall()[0]
-        return [[cell] for cell in row]
+        literals = ", ".join(_literal(column[0]) for column in inputs.cells)
+        command = f"EXECUTE {self._prepared[query]}" + (literals and f"({literals})")
+        return [[cell] for cell in self._database.execute(command).fetchall()[0]]
 
     def _many_rows(
-        self,
-        kinds: dict[str, Any],
-        inputs: list[Any],
-        rows: int,
-        sqls: Sequence[Definition],
-        wanted: list[str],
+        self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]
     ) -> list[Any]:
         import pandas as pd
 
-        frame = {f"c{i}": pd.Series(c[:rows], dtype=c.dtype) for i, c in enumerate(inputs)}
-        self._database.register("cells", pd.DataFrame({**frame, "place": np.arange(rows)}))
-        query = self._query(kinds, list(frame), "cells", sqls, wanted)
+        frame = {f"c{i}": pd.Series(c, dtype=c.dtype) for i, c in enumerate(inputs.cells)}
+        self._database.register("cells", pd.DataFrame({**frame, "place": np.arange(inputs.rows)}))
+        query = self._query(inputs.kinds, list(frame), "cells", sqls, wanted)
         results = list(self._database.execute(query).fetchnumpy().values())
-        if len(results[0]) != rows:
+        if len(results[0]) != inputs.rows:
             raise duckdb.InvalidInputException("it must give one value for each row")
         return results
 
     def _query(
         self,
-        kinds: dict[str, Any],
+        kinds: dict[str, ColumnKind],
         cells: list[str],
         table: str,
         sqls: Sequence[Definition],
@@ -156,27 +136,23 @@ class Sql:
         return query
 
 
-def needed_for(sql: str, definitions: Sequence[Definition]) -> list[Definition]:
-    """The derived columns that an expression reads, directly or not."""
-    needed = [("", sql)]
-    for name, definition in reversed(definitions):
-        if any(mentions(later, name) for _, later in needed):
-            needed.insert(0, (name, definition))
-    return needed[:-1]
-
-
 def _literal(cell: object) -> str:
-    if cell is None:
+    if cell is None or cell != cell:
         return "NULL"
     return "'" + str(cell).replace("'", "''") + ("'" if isinstance(cell, str) else "'::DOUBLE")
 
 
-def _typed(values: Values, name: str, kind: ColumnKind) -> Any:
+def _typed(values: Values, name: str, kind: ColumnKind, offset: Floats | None) -> Any:
     if kind == "text":
         column = values.sheet.column(name)
         return np.array([text or None for text in column.texts], object)[column.codes]
-    if kind == "time":
-        return values.times(name).clock
+    if kind == "interval":
+        return values.intervals(name)
+    if kind in ("time", "date"):
+        times = values.times(name)
+        if offset is None:
+            return times.clock
+        return times.clock + np.nan_to_num(offset - offset_of_time(values, name))
     numbers = values.numbers(name)
     if kind == "integer" and (wrong := numbers % 1 > 0).any():
         code = int(values.sheet.column(name).codes[wrong.argmax()])
@@ -184,39 +160,9 @@ def _typed(values: Values, name: str, kind: ColumnKind) -> Any:
     return numbers
 
 
-def _explained(sheet: Sheet, definitions: Sequence[Definition], run: Any) -> InputError:
-    """Find the first expression that fails and, if a value is at fault, the first such row."""
-
-    def failure(rows: int, count: int) -> duckdb.Error | None:
-        try:
-            run(rows, count)
-        except duckdb.Error as error:
-            return error
-        return None
-
-    count = next(
-        (c for c in range(1, len(definitions)) if failure(len(sheet), c)), len(definitions)
+def offset_of_time(values: Values, name: str) -> Floats:
+    """Each cell's lead over UTC, where it is known. A plain date is on any clock, and has none."""
+    clock, offset = values.times(name)
+    return np.where(
+        (clock % DAY == 0) & np.isnan(values.parsed_dates(name).offsets), np.nan, offset
     )
-    name, error = definitions[count - 1][0], failure(len(sheet), count)
-    flag = "--where" if name == "#passes" else f"--column {name}"
-    if missing := re.search(r'Referenced column "(.*?)"', str(error)):
-        known = [*sheet.names, *(name for name, _ in definitions[: count - 1])]
-        return sheet.error(f"{flag}: {unknown('column', missing[1], known)}")
-    cause = f"{flag}: {str(error).splitlines()[0]}"
-    if not isinstance(error, duckdb.DataError | duckdb.InvalidInputException):
-        return sheet.error(cause + _text_hint(sheet, definitions[count - 1][1], str(error)))
-    good, bad = 0, len(sheet)
-    while bad - good > 1:
-        middle = (good + bad) // 2
-        good, bad = (good, middle) if failure(middle, count) else (middle, bad)
-    return sheet.error(cause, bad - 1)
-
-
-def _text_hint(sheet: Sheet, sql: str, error: str) -> str:
-    """Name the cell that made text of a column of numbers."""
-    for name in (n for n in sheet.columns if "VARCHAR" in error and mentions(sql, n)):
-        unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
-        if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):
-            cause = "isn't a number, so the column is text; mend the cell, or use TRY_CAST"
-            return f"\n{sheet.text_error(name, int(unreadable.argmax()), cause)}"
-    return ""

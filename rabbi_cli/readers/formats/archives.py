@@ -1,0 +1,69 @@
+"""The table inside a zip archive or a compressed file."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import PurePosixPath
+from typing import Any
+
+from rabbi_cli.errors import InputError
+from rabbi_cli.files import over_limit, read_stream
+from rabbi_cli.readers.rows import MAX_FILE, Reading
+
+_COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+#: A workbook is itself a zip archive, with one of these files.
+_WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "content.xml"}
+_DOCUMENT = re.compile(r"(readme|licen[cs]e|notice|copying)\b.*|.*\.(md|pdf|docx?|html?)", re.I)
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+    *(EOFError, NotImplementedError, OSError, ValueError),
+)
+
+
+def unpacked(content: bytes, reading: Reading) -> bytes:
+    """A zip archive's one table, unpacked in turn if it is compressed. Other content as it is."""
+    try:
+        if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            content = _only_table(content, reading)
+        for start, opened in _COMPRESSED.items():
+            if re.match(start, content):
+                return read_stream(opened(io.BytesIO(content)), reading.path, MAX_FILE)
+    except _DAMAGE as error:
+        if isinstance(error, InputError):
+            raise
+        cause = f"the archive or workbook is damaged ({error}); download or save it again"
+        raise reading.error(cause) from None
+    return content
+
+
+def _only_table(content: bytes, reading: Reading) -> bytes:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if _WORKBOOK_PARTS.intersection(archive.namelist()):
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE:
+            raise over_limit(reading.path, MAX_FILE)
+        return content
+    files = [name for name in archive.namelist() if not _is_clutter(name)]
+    tables = [name for name in files if not _DOCUMENT.fullmatch(PurePosixPath(name).name)]
+    if len(tables) != 1:
+        held = ", ".join(map(repr, files[:8])) + ", ..." * (len(files) > 8) or "no file"
+        raise reading.error(f"the archive holds {held}; unpack it, and give the log's own file")
+    try:
+        return read_stream(archive.open(tables[0]), reading.path, MAX_FILE)
+    except RuntimeError:
+        cause = "has a password, or is packed in a way that rabbi doesn't read; unpack it first"
+        raise reading.error(f"{tables[0]!r} {cause}") from None
+
+
+def _is_clutter(name: str) -> bool:
+    """Folders, and the hidden files that macOS adds."""
+    parts = PurePosixPath(name).parts
+    return name.endswith("/") or any(part.startswith((".", "__MACOSX")) for part in parts)

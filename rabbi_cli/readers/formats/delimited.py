@@ -1,0 +1,137 @@
+"""Text whose cells are separated by commas, semicolons, tabs, bars or spaces.
+
+DuckDB's CSV reader gives no line numbers and needs one delimiter between cells, so `csv` is used.
+"""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from rabbi_cli.readers.rows import HEADER_WITHIN, Reading, Row, Rows, find_header
+
+MAX_LINE = 100_000
+#: A space stands for any run of spaces and tabs.
+_DELIMITERS, _SPACE = ",;\t|", " "
+_COMMENT_MARKS = ("#", ";")
+
+
+def read_delimited(content: bytes, reading: Reading) -> Rows:
+    _check_line_lengths(content, reading)
+    opening = list(islice(_lines(content), HEADER_WITHIN))
+    if not content or content.isspace():
+        raise reading.error("the file is empty")
+    widths = _widths(content)
+    if reading.names:
+        delimiter, header = _named_delimiter(widths, reading), (0, list(reading.names))
+    else:
+        delimiter, header = _header(opening, widths, reading)
+
+    comments: list[int] = []
+    # Padding may follow a closing quote. Anything else there means that a quote went astray.
+    if delimiter != _SPACE:
+        content = re.sub(rb'" +(?=[%s\r\n]|$)' % re.escape(delimiter.encode()), b'"', content)
+    lines: Iterator[str] = islice(_lines(content), header[0], None)
+    if reading.names or delimiter == _SPACE:
+        lines = _without_comments(lines, delimiter, header, comments)
+    body = _rows(lines, delimiter, header[0], reading)
+    likely = next((widths[mark] for mark in widths if widths[mark] > 1), 1)
+    return Rows(header, body, delimiter, width=likely, comments=comments)
+
+
+def _header(opening: list[str], widths: dict[str, int], reading: Reading) -> tuple[str, Row]:
+    """The delimiter, and the header that it gives."""
+    heads = {
+        mark: find_header(enumerate((_cells(line, mark) for line in opening), 1), reading)
+        for mark in _DELIMITERS
+    }
+    delimiter = max(heads, key=lambda mark: heads[mark][:2])
+    # Any title or comment has words between spaces, so such a header must be as wide as the rows.
+    words = enumerate((_cells(line.lstrip().lstrip("#;"), _SPACE) for line in opening), 1)
+    heads[_SPACE] = find_header((row for row in words if len(row[1]) == widths[_SPACE]), reading)
+    if heads[_SPACE].hits > heads[delimiter].hits:
+        delimiter = _SPACE
+    if (header := heads[delimiter].row) is None:
+        raise reading.error(f"the first {HEADER_WITHIN} lines are empty")
+    return delimiter, header
+
+
+def _widths(content: bytes) -> dict[str, int]:
+    """For each delimiter, the number of cells that most of the first lines of data have."""
+    data = (line for line in _lines(content) if line.strip() and not _marked(line))
+    sample = list(islice(data, HEADER_WITHIN)) or list(islice(_lines(content), HEADER_WITHIN))
+    counts = {
+        mark: Counter(len(_cells(line, mark)) for line in sample) for mark in _DELIMITERS + _SPACE
+    }
+    return {mark: max(own, key=lambda width: (own[width], width)) for mark, own in counts.items()}
+
+
+def _named_delimiter(widths: dict[str, int], reading: Reading) -> str:
+    """The first delimiter that splits the lines. A time's own space must not pass for one."""
+    splitting = [mark for mark in _DELIMITERS if widths[mark] > 1]
+    for mark in (*splitting, *([] if splitting else [",", _SPACE])):
+        if len(reading.names) == widths[mark]:
+            return mark
+    # Decimal commas may split lines whose cells are separated by spaces.
+    if splitting == [","] and len(reading.names) == widths[_SPACE] > widths[","]:
+        return _SPACE
+    raise reading.error(
+        f"--names has {len(reading.names)} names, but the rows have "
+        f"{widths[(splitting or [_SPACE])[0]]} cells; give one for each, empty if it isn't needed"
+    )
+
+
+def _without_comments(
+    lines: Iterable[str], delimiter: str, header: Row, comments: list[int]
+) -> Iterator[str]:
+    """A full row that starts with `#7`, or with an empty cell before a `;`, is no comment."""
+    for number, line in enumerate(lines, header[0] + 1):
+        if _marked(line):
+            mark, after = line.lstrip()[0], line.lstrip()[1:2]
+            full = len(_cells(line, delimiter)) == len(header[1])
+            if not full or (mark != delimiter and (mark == ";" or not after.isdecimal())):
+                comments.append(number)
+                line = "\n"
+        yield line
+
+
+def _marked(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT_MARKS)
+
+
+def _check_line_lengths(content: bytes, reading: Reading) -> None:
+    start = 0
+    while (stop := start + MAX_LINE + 1) <= len(content):
+        end = max(content.rfind(b"\n", start, stop), content.rfind(b"\r", start, stop))
+        if end < 0:
+            number = len(content[:start].splitlines()) + 1
+            raise reading.error(f"the line is over the limit of {MAX_LINE:,} bytes", number)
+        start = end + 1
+
+
+def _lines(content: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")
+
+
+def _spaced(line: str) -> str:
+    return line.replace("\t", " ").strip() + "\n"
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """One line on its own, whatever its quotes."""
+    line = _spaced(line) if delimiter == _SPACE else line
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _rows(lines: Iterable[str], delimiter: str, after: int, reading: Reading) -> Iterator[Row]:
+    lines = map(_spaced, lines) if delimiter == _SPACE else lines
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number = after + 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = after + reader.line_num + 1
+    except csv.Error as error:
+        raise reading.error(f"a quote isn't closed properly ({error})", number) from None

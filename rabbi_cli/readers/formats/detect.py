@@ -1,0 +1,56 @@
+"""Tell a file's format from its first bytes, whatever its name."""
+
+import re
+
+from rabbi_cli.errors import InputError
+from rabbi_cli.files import decode, read_bytes
+from rabbi_cli.readers.formats.archives import unpacked
+from rabbi_cli.readers.formats.delimited import read_delimited
+from rabbi_cli.readers.formats.json_records import read_json
+from rabbi_cli.readers.formats.parquet import PARQUET_START, read_parquet
+from rabbi_cli.readers.formats.workbook import read_workbook
+from rabbi_cli.readers.rows import MAX_FILE, Reading, Rows
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*,))')
+_UNPACK, _EXPORT = "unpack it first", "export the table as CSV"
+#: Formats that aren't read, by a pattern for their first bytes, each with its way out.
+_OTHERS = {
+    rb"7z\xbc\xaf": ("a 7z archive", _UNPACK),
+    rb"Rar!\x1a": ("a RAR archive", _UNPACK),
+    rb"\x28\xb5\x2f\xfd": ("a Zstandard file", _UNPACK),
+    rb".{257}ustar(\x00| {2}\x00)": ("a tar archive", _UNPACK),
+    rb"SQLite format 3\x00": ("an SQLite database", _EXPORT),
+    rb".{8}DUCK[^\n]{0,8}\x00": ("a DuckDB database", _EXPORT),
+    rb"ARROW1\x00": ("an Arrow or Feather file", "save it as Parquet or CSV"),
+    rb"%PDF-": ("a PDF document", _EXPORT),
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": (
+        "an XML or HTML document",
+        "if it opens in a spreadsheet, save it there as CSV or .xlsx",
+    ),
+    rb"version https://git-lfs": ("a Git LFS pointer", "fetch the data with `git lfs pull`"),
+}
+
+
+def read_rows(reading: Reading) -> Rows:
+    content = unpacked(read_bytes(reading.path, MAX_FILE), reading)
+    if content.startswith(_WORKBOOKS):
+        return read_workbook(content, reading)
+    if reading.sheet is not None:
+        raise reading.error("--sheet is for workbooks, and this file isn't one")
+    if content.startswith(PARQUET_START):
+        return read_parquet(content, reading)
+    for start, (format, remedy) in _OTHERS.items():
+        if re.match(start, content, re.DOTALL):
+            raise reading.error(f"this is {format}, which rabbi doesn't read; {remedy}")
+    try:
+        text = decode(content, reading.path)
+    except InputError as error:
+        raise InputError(f"{error}, a workbook or Parquet; save it as CSV in UTF-8") from None
+    del content
+    if _JSON.match(text):
+        return read_json(text, reading)
+    # As bytes, a large file takes the least memory while its rows are read.
+    content = text.encode()
+    del text
+    return read_delimited(content, reading)

@@ -1,0 +1,109 @@
+"""Parquet, read by DuckDB. A row's line is its number."""
+
+import glob
+import json
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rabbi_cli.readers.formats.arrow_schema import TimeTypes, time_types
+from rabbi_cli.readers.rows import Reading, Row, Rows
+
+if TYPE_CHECKING:
+    import duckdb
+
+PARQUET_START = b"PAR1"
+_ROWS_AT_A_TIME = 10_000
+
+
+def read_parquet(content: bytes, reading: Reading) -> Rows:
+    if reading.names:
+        raise reading.error("--names is for a table without a header, but Parquet has names")
+    with _opened(content, reading) as (database, file):
+        names, types = _column_names(database, file), _time_types(database, file, reading)
+    sought = {place: name for place, name in enumerate(names, 1) if reading.sought(name.strip())}
+    cells = [_as_text(f"#{place}", types.units.get(name)) for place, name in sought.items()]
+    whole_row = f"hash({', '.join(f'#{place + 1}' for place in range(len(names)))})::VARCHAR"
+    return Rows(
+        header=(0, [*sought.values(), ""]),
+        body=_body(content, ", ".join([*cells, whole_row]), reading),
+        unread=[name for place, name in enumerate(names, 1) if place not in sought],
+        zones={name.strip(): zone for name, zone in types.zones.items() if zone},
+    )
+
+
+@contextmanager
+def _opened(content: bytes, reading: Reading) -> Iterator[tuple["duckdb.DuckDBPyConnection", str]]:
+    """DuckDB reads only files, and the content may have come from an archive or a pipe."""
+    import duckdb
+
+    # Each thread reserves address space, and turning cells into text is Python's work anyway.
+    settings: dict[str, str | bool | int | float | list[str]] = {
+        "autoinstall_known_extensions": False,
+        "threads": 1,
+    }
+    with tempfile.TemporaryDirectory() as folder, duckdb.connect(config=settings) as database:
+        if not _is_parquet(file := reading.path.absolute()):
+            (file := Path(folder, "table.parquet")).write_bytes(content)
+        try:
+            database.execute("SET TimeZone = 'UTC'")
+            yield database, glob.escape(str(file))
+        except duckdb.Error as error:
+            cause = str(error).splitlines()[0].replace(str(file), str(reading.path))
+            raise reading.error(
+                f"not a Parquet file that can be read ({cause}); export it again, or as CSV"
+            ) from None
+
+
+def _is_parquet(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(PARQUET_START)) == PARQUET_START
+
+
+def _body(content: bytes, cells: str, reading: Reading) -> Iterator[Row]:
+    with _opened(content, reading) as (database, file):
+        database.execute(f"SELECT {cells} FROM read_parquet(?)", [file])
+        number = 0
+        while rows := database.fetchmany(_ROWS_AT_A_TIME):
+            yield from enumerate(map(list, rows), number + 1)
+            number += len(rows)
+
+
+def _as_text(column: str, microseconds: float | None) -> str:
+    if microseconds is not None:
+        column = f"to_microseconds(round({column}::DOUBLE * {microseconds})::BIGINT)"
+    return f"coalesce({column}::VARCHAR, '')"
+
+
+def _column_names(database: "duckdb.DuckDBPyConnection", file: str) -> list[str]:
+    """The names as they are stored. DuckDB's own change where two differ only in letter case."""
+    schema = database.execute("SELECT name, num_children FROM parquet_schema(?)", [file])
+    names, nested = [], 0
+    for name, children in schema.fetchall()[1:]:
+        if nested:
+            nested -= 1
+        else:
+            names.append(name)
+        nested += children or 0
+    return names
+
+
+def _time_types(database: "duckdb.DuckDBPyConnection", file: str, reading: Reading) -> TimeTypes:
+    query = "SELECT key, value FROM parquet_kv_metadata(?)"
+    metadata = dict(database.execute(query, [file]).fetchall())
+    if b"ARROW:schema" in metadata:
+        try:
+            return time_types(metadata[b"ARROW:schema"])
+        except ValueError:
+            raise reading.error("its Arrow schema is damaged; export it again") from None
+    # fastparquet writes only pandas's description of the columns.
+    with suppress(KeyError, TypeError, ValueError, AttributeError):
+        columns = json.loads(metadata[b"pandas"])["columns"]
+        return TimeTypes(
+            {str(c["name"]): (c["metadata"] or {}).get("timezone", "") for c in columns}
+        )
+    return TimeTypes()

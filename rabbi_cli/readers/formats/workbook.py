@@ -1,0 +1,96 @@
+"""One sheet of a workbook, read by calamine. DuckDB would have to download its Excel reader."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from rabbi_cli.errors import InputError, unknown
+from rabbi_cli.readers.formats.cell_errors import cell_errors
+from rabbi_cli.readers.rows import (
+    HEADER_WITHIN,
+    Reading,
+    Row,
+    Rows,
+    cell_text,
+    find_header,
+    matching_names,
+)
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
+
+def read_workbook(content: bytes, reading: Reading) -> Rows:
+    from python_calamine import CalamineWorkbook
+
+    with _damage_named(reading):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        name = _chosen_sheet(book, reading)
+        table, errors = _table(book, name), cell_errors(content, name)
+    header = (0, list(reading.names)) if reading.names else find_header(_rows(table), reading).row
+    if header is None:
+        raise reading.error(f"the sheet {name!r} is empty")
+    body = islice(_rows(table), header[0], None)
+    return Rows(header, body, width=len(table[0]) if table else 0, errors=errors)
+
+
+def _chosen_sheet(book: "CalamineWorkbook", reading: Reading) -> str:
+    """The one named, or else the one visible sheet that has the most of the sought columns."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if reading.sheet is not None:
+        known = [sheet.name for sheet in sheets]
+        if not (named := matching_names(reading.sheet, known)):
+            raise reading.error(f"--sheet: {unknown('sheet', reading.sheet, known)}")
+        return named[0]
+
+    def score(name: str) -> tuple[int, int]:
+        header = find_header(_rows(_table(book, name, HEADER_WITHIN)), reading)
+        return (int(header.row is not None), 0) if reading.names else header[:2]
+
+    scores = {s.name: score(s.name) for s in sheets if s.visible == SheetVisibleEnum.Visible}
+    best = max(scores, key=scores.__getitem__, default=None)
+    if best is not None and (hits := scores[best][0]):
+        if len(alike := [name for name in scores if scores[name][0] == hits]) > 1:
+            remedy = "choose one with --sheet NAME" if reading.has_flags else "put the log on one"
+            raise reading.error(f"the sheets {' and '.join(map(repr, alike))} all fit; {remedy}")
+        return best
+    for name in (s.name for s in sheets if s.name not in scores and score(s.name)[0]):
+        remedy = "choose it with --sheet NAME" if reading.has_flags else "make it visible"
+        raise reading.error(f"only the hidden sheet {name!r} has the columns; {remedy}")
+    if best is None or not any(scores[best]):
+        raise reading.error("the workbook is empty")
+    return best
+
+
+def _table(book: "CalamineWorkbook", name: str, rows: int | None = None) -> list[list[object]]:
+    sheet = book.get_sheet_by_name(name)
+    return sheet.to_python(skip_empty_area=False, nrows=rows)  # type: ignore[return-value]
+
+
+def _rows(table: list[list[object]]) -> Iterator[Row]:
+    return ((line, list(map(cell_text, cells))) for line, cells in enumerate(table, 1))
+
+
+@contextmanager
+def _damage_named(reading: Reading) -> Iterator[None]:
+    """On some damage calamine panics: it prints to standard error, and raises a BaseException."""
+    saved, silent = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(silent, 2)
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        raise reading.error(
+            f"not a workbook that can be read ({error}); it may be damaged or have a password. "
+            "Open it in a spreadsheet, and save it again as .xlsx or CSV."
+        ) from None
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+        os.close(silent)

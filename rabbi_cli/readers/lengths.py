@@ -1,0 +1,37 @@
+"""Lengths of time as people and programs write them, such as 1:30, 2 days 04:00:00 or PT90M."""
+
+import math
+import re
+
+from rabbi_cli.readers.dates import DAY, time_of_day
+
+_CLOCK = re.compile(r"(?:(-?\d+) days?,? ?)?(?:([-+])?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?)?")
+_ISO = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?")
+
+
+def length_in_seconds(text: str, minutes_first: bool = False) -> float:
+    """NaN if the text is no length. 2:30 is hours and minutes, unless `minutes_first`."""
+    if (iso := _ISO.fullmatch(text)) and any(iso.groups()):
+        days, hours, minutes, seconds = map(float, iso.groups("0"))
+        return DAY * days + 3600 * hours + 60 * minutes + seconds
+    if not text or not (match := _CLOCK.fullmatch(text)):
+        return math.nan
+    days, first, second, third = (float(match[group] or 0) for group in (1, 3, 4, 5))
+    fraction = float((match[6] or "0").replace(",", "."))
+    # Only seconds have a fraction.
+    if has_two_parts(text) and (minutes_first or match[6]):
+        clock = 60 * first + second + fraction
+    else:
+        clock = 3600 * first + 60 * second + third + fraction
+    return DAY * days + (-clock if match[2] == "-" else clock)
+
+
+def has_two_parts(text: str) -> bool:
+    """Whether a length could be hours and minutes, or minutes and seconds."""
+    return text.count(":") == 1 and "day" not in text
+
+
+def length_or_time_of_day(text: str) -> float:
+    """Seconds. A time of day, such as 9:10 PM, is the length since midnight."""
+    length = length_in_seconds(text)
+    return time_of_day(text) if math.isnan(length) else length

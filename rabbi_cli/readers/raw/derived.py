@@ -1,0 +1,149 @@
+"""A sheet's derived columns and conditions, and errors that name the flag and the row."""
+
+import re
+from collections.abc import Sequence
+
+import duckdb
+import numpy as np
+
+from rabbi_cli.errors import InputError
+from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.readers.dates import DAY
+from rabbi_cli.readers.numbers import MISSING, Numbers
+from rabbi_cli.readers.raw.expressions import Definition, behind, needed_for, read_by
+from rabbi_cli.readers.raw.recipe import ColumnKind, seconds
+from rabbi_cli.readers.raw.sql import VALUE_ERRORS, Inputs, Sql, offset_of_time
+from rabbi_cli.readers.raw.values import Values
+from rabbi_cli.readers.sheet import Sheet
+
+_CONDITION = "#passes"
+
+
+class RowsFailed(InputError):
+    """An expression fails on these rows, and works on the others."""
+
+    def __init__(self, error: InputError, flag: str, rows: Bools) -> None:
+        super().__init__(str(error))
+        self.flag, self.rows = flag, rows
+
+
+def derive(
+    values: Values, sql: Sql, definitions: Sequence[Definition], offset: Floats | None = None
+) -> Values:
+    """The values with the derived columns, each of which may use those before it."""
+    if not definitions:
+        return values
+    names = [name for name, _ in definitions]
+    results = _evaluate(values, sql, definitions, names, offset)
+    return values.with_derived(dict(zip(names, results, strict=True)))
+
+
+def as_definition(condition: str) -> Definition:
+    return _CONDITION, f"coalesce(({condition}\n)::BOOLEAN, false)"
+
+
+def passes(values: Values, sql: Sql, condition: str) -> Bools:
+    """Which rows meet a condition. Only the derived columns that it needs are worked out."""
+    needed = [*needed_for(condition, values.recipe.derived()), as_definition(condition)]
+    return np.array(_evaluate(values, sql, needed, [_CONDITION])[0]) == "true"
+
+
+def seconds_held(raw: Values, sql: Sql) -> Floats | None:
+    """The time that really passes in a derived use. NaN or None where no offset is known.
+
+    SQL's timestamps have no zone. So `b - a` would be an hour out where the clocks change, and
+    `a + interval 3 hour` would lose a's offset. Here they are worked out on the start's clock.
+    """
+    recipe, start = raw.recipe, raw.recipe.start or raw.recipe.time
+    held = recipe.end or recipe.duration
+    needed = behind([held] if held else [], recipe.derived())
+    sources = [name for name, kind in _kinds(raw, needed).items() if kind == "time"]
+    # An expression that names a time zone looks after that itself.
+    own_zone = any(re.search(r"time ?zone", expression, re.I) for _, expression in needed)
+    if held is None or not sources or own_zone or seconds(recipe.period) >= DAY:
+        return None
+    offset = np.full(len(raw.sheet), np.nan)
+    for name in sources:
+        offset = np.where(np.isnan(offset), offset_of_time(raw, name), offset)
+    if np.isnan(offset).all():
+        return None
+
+    values = derive(
+        raw.quiet(), sql, behind([start, held], recipe.derived()), _start_offset(raw, offset)
+    )
+    if not recipe.end:
+        return np.where(np.isnan(offset), np.nan, values.durations(held))
+    end = values.parsed_dates(held).values(recipe.day_first)
+    return np.where(np.isnan(offset), np.nan, end - values.times(start).clock)
+
+
+def _start_offset(raw: Values, otherwise: Floats) -> Floats:
+    start = raw.recipe.start or raw.recipe.time
+    if behind([start], raw.recipe.derived()):
+        return otherwise
+    offset = raw.times(start).offset
+    return np.where(np.isnan(offset), otherwise, offset)
+
+
+def _kinds(values: Values, definitions: Sequence[Definition]) -> dict[str, ColumnKind]:
+    kinds = values.recipe.column_kinds
+    return {n: kinds[n] for n in read_by(definitions, kinds) if n in values.sheet.columns}
+
+
+def _evaluate(
+    values: Values,
+    sql: Sql,
+    definitions: Sequence[Definition],
+    wanted: list[str],
+    offset: Floats | None = None,
+) -> list[list[str]]:
+    inputs = Inputs.of(values, _kinds(values, definitions), offset)
+    try:
+        return sql.evaluate(inputs, definitions, wanted)
+    except duckdb.Error as error:
+        raise _explained(values.sheet, sql, inputs, definitions, error) from None
+
+
+def _explained(
+    sheet: Sheet, sql: Sql, inputs: Inputs, definitions: Sequence[Definition], error: duckdb.Error
+) -> InputError:
+    """Find the first expression that fails and, if values are at fault, their rows."""
+
+    def failure(rows: int, chain: Sequence[Definition]) -> duckdb.Error | None:
+        try:
+            sql.evaluate(inputs.only(np.arange(rows)), chain, [chain[-1][0]])
+        except duckdb.Error as own:
+            return own
+        return None
+
+    for count in range(1, len(definitions) + 1):
+        if own := failure(len(sheet), chain := definitions[:count]):
+            error = own
+            break
+    name, expression = chain[-1]
+    flag = "--where" if name == _CONDITION else f"--column {name}"
+    if missing := re.search(r'Referenced column "(.*?)"', str(error)):
+        return sheet.unknown_column(missing[1], (name for name, _ in chain[:-1]), flag)
+    if not isinstance(error, VALUE_ERRORS):
+        cause = f"{flag}: {str(error).splitlines()[0]}"
+        return sheet.error(cause + _text_hint(sheet, expression, str(error)))
+    good, bad = 0, len(sheet)
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        if own := failure(middle, chain):
+            bad, error = middle, own
+        else:
+            good = middle
+    located = sheet.error(f"{flag}: {str(error).splitlines()[0]}", bad - 1)
+    rows = sql.failing_rows(inputs, chain)
+    return RowsFailed(located, flag, rows) if rows is not None and rows.any() else located
+
+
+def _text_hint(sheet: Sheet, expression: str, error: str) -> str:
+    """Name the cell that made text of a column of numbers."""
+    for name in read_by([("", expression)], sheet.columns) if "VARCHAR" in error else ():
+        unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
+        if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):
+            cause = "isn't a number, so the column is text; mend the cell, or use TRY_CAST"
+            return f"\n{sheet.text_error(name, int(unreadable.argmax()), cause)}"
+    return ""

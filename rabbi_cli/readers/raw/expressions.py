@@ -1,0 +1,40 @@
+"""Which columns an SQL expression reads."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+from rabbi_cli.readers.rows import quote_name
+
+#: A name for the result, and the SQL that gives it.
+Definition = tuple[str, str]
+
+
+@cache
+def names_in(sql: str) -> tuple[str, ...]:
+    """The words and quoted names outside an expression's strings, other than functions."""
+    tokens = re.findall(r"""'[^']*'|"((?:[^"]|"")*)"|\d\w*|\w+\(|(\w+)""", sql)
+    return tuple(filter(None, (quoted.replace('""', '"') or bare for quoted, bare in tokens)))
+
+
+def mentions(sql: str, column: str) -> bool:
+    return column.casefold() in map(str.casefold, names_in(sql))
+
+
+def needed_for(sql: str, definitions: Sequence[Definition]) -> list[Definition]:
+    """The derived columns that an expression reads, directly or not."""
+    needed = [("", sql)]
+    for name, definition in reversed(definitions):
+        if any(mentions(later, name) for _, later in needed):
+            needed.insert(0, (name, definition))
+    return needed[:-1]
+
+
+def behind(columns: Iterable[str], definitions: Sequence[Definition]) -> list[Definition]:
+    """The definitions that it takes to work out these columns."""
+    return needed_for(" ".join(map(quote_name, columns)), definitions)
+
+
+def read_by(definitions: Sequence[Definition], columns: Iterable[str]) -> list[str]:
+    """Those of the columns that any of the definitions reads."""
+    return [name for name in columns if any(mentions(sql, name) for _, sql in definitions)]

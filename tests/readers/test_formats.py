@@ -1,0 +1,243 @@
+"""Each format that `rabbi import` reads gives the clean result, and each other is named."""
+
+import bz2
+import gzip
+import io
+import json
+import lzma
+import re
+import shlex
+import zipfile
+from pathlib import Path
+
+import duckdb
+import openpyxl
+import pytest
+
+from rabbi_cli import Allocator
+from tests.helpers import rabbi_process
+from tests.readers.logs import FLAGS, ROWS, WANTED, advised, fields, imported, requests, text
+
+NAMES = ["from", "to", "kind", "paid"]
+HTTP_DATE = "%a, %d %b %Y %H:%M:%S GMT"
+CELLS = [[a.strftime(HTTP_DATE), b.strftime(HTTP_DATE), kind, paid] for a, b, kind, paid in ROWS]
+RECORDS = [dict(zip(NAMES, cells, strict=True)) for cells in CELLS]
+SPACED = text("%Y-%m-%dT%H:%M", mark=" \t ")
+
+
+def zipped(files):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, own in files.items():
+            archive.writestr(name, own)
+    return content.getvalue()
+
+
+def without_header(content):
+    return content.partition("\n")[2]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = name if name in ("hidden", "veryHidden") else "visible"
+        for row in rows:
+            sheet.append(row)
+        for cell in (cell for row in sheet for cell in row if cell.value == "=1+1"):
+            cell.data_type = "s"
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def parquet(query, **metadata):
+    pairs = ", ".join(f"'{key}': '{value}'" for key, value in metadata.items())
+    duckdb.execute(
+        f"COPY ({query}) TO 'table' (FORMAT parquet{pairs and f', KV_METADATA {{{pairs}}}'})"
+    )
+    return Path("table").read_bytes()
+
+
+FORMS = {
+    "JSON on one line": json.dumps(RECORDS),
+    "indented JSON": json.dumps(RECORDS, indent=2, ensure_ascii=False).encode("utf-16"),
+    "JSON lines": "\r\n\r\n".join(map(json.dumps, RECORDS)),
+    "JSON under a key": json.dumps({"links": [{}] * 9, "data": {"rows": RECORDS}}),
+    "JSON by column": json.dumps({n: dict(enumerate(r[n] for r in RECORDS)) for n in NAMES}),
+    "JSON split": json.dumps({"columns": NAMES, "data": CELLS}),
+    "JSON arrays": json.dumps([NAMES, *CELLS]),
+    "zip": zipped({"a/log.csv": text(), "README.txt": "", "__MACOSX/a/._log.csv": ""}),
+    "zipped JSON": zipped({"log.json.gz": gzip.compress(json.dumps(RECORDS).encode())}),
+    "bzip2": bz2.compress(text().encode()),
+    "xz": lzma.compress(text().encode()),
+    "spaces": "; from a till\n" + SPACED + "# the end\n",
+    "spaces under a comment": "# " + SPACED,
+    "a title in brackets": "[Bookings]\n" + text(),
+}
+
+
+@pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
+def test_a_format_gives_the_clean_result(content):
+    imported(content)
+    assert requests() == WANTED
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        without_header(text()),
+        without_header(text(mark=";")),
+        "; it's \"a comment\n;\n" + without_header(SPACED),
+        "\n".join(map(json.dumps, CELLS)),
+        workbook(log=ROWS),
+    ],
+    ids=["commas", "semicolons", "spaces", "JSON", "workbook"],
+)
+def test_a_file_without_a_header_is_read_with_the_names_that_the_error_suggests(content):
+    assert "--names a,b,c,d\n" in imported(content, status=2).stderr
+    imported(content, f"{FLAGS} --names from,to,kind,paid")
+    assert requests() == WANTED
+
+
+def test_the_standard_workload_format():
+    content = "; a comment\n   1  10 -1  600 2\n;  MaxJobs: 2 of them\n   2 4000 -1 7200 1\n"
+    flags = "--column t=to_timestamp(b) --time t --duration d --duration-unit s --type a"
+    flags += " --episode day --period 1h --capacity 1"
+    advice = shlex.join(advised(imported(content, flags, 2).stderr, "--names"))
+    assert advice == "--names a,b,c,d,e"
+    assert (
+        "has 3 names, but the rows have 5" in imported(content, f"{flags} --names a,b,d", 2).stderr
+    )
+    assert "comments (left out): 2" in imported(content, f"{flags} {advice}").stdout
+    assert fields("period", "type") == [("0", "1 | for 1"), ("1", "2 | for 2")]
+
+
+def test_nested_json_keys_have_dotted_names_in_the_log_and_live():
+    records = [{"t": "2024-05-06"}, {"t": "2024-05-07", "guest": {"tier": "gold"}}]
+    imported(
+        json.dumps(records), "--time t --type guest.tier --episode day --period 1d --capacity 1"
+    )
+    assert fields("type") == [("(blank)",), ("gold",)]
+    assert Allocator("out/spec.yaml", "greedy").answer(records[1])["type"] == "gold"
+
+
+UNREADABLE = {
+    "raw:3: not valid JSON": '{"a": 1}\n{"a": 2}\n{"a": }',
+    "raw:1: not valid JSON": json.dumps(RECORDS)[:-1],
+    "raw:2: expected a JSON object": '[{"a": 1},\n7]',
+    "raw:3: from: 'soon' isn't a date": '\n\n{"from": "soon", "to": 1, "kind": 1, "paid": 1}',
+    "has no records": "[]",
+    "nested too deeply": "[" * 100_000,
+    "holds 'a.csv', 'b.csv'; unpack it": zipped({"a.csv": text(), "b.csv": text()}),
+    "holds no file": zipped({}),
+    "is damaged": zipped({"a.csv": text()})[:-30],
+    "SQLite database.*export": b"SQLite format 3\0" + bytes(100),
+    "Zstandard.*unpack": b"\x28\xb5\x2f\xfd" + bytes(100),
+    "HTML.*save it there": "<html><table><tr><td>from",
+    "not a text file.*save it as CSV": bytes(range(1, 256)) + b"\0",
+    "not a Parquet file.*export": b"PAR1" + bytes(100),
+}
+
+
+@pytest.mark.parametrize(("message", "content"), UNREADABLE.items(), ids=range(len(UNREADABLE)))
+def test_what_cannot_be_read_is_named(message, content):
+    assert re.search(message, imported(content, status=2).stderr)
+
+
+def test_a_zip_that_unpacks_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("rabbi_cli.readers.formats.archives.MAX_FILE", 100)
+    for content in (zipped({"a.csv": text()}), workbook(log=[NAMES, *ROWS])):
+        assert "over the limit" in imported(content, status=2).stderr
+
+
+def test_a_sheet_is_chosen_by_name_and_hidden_ones_do_not_count():
+    log, other = [NAMES, *ROWS], [NAMES, ROWS[0]]
+    for content, flag, message in (
+        (workbook(May=other, June=log), "", "'May' and 'June' all fit; choose one with --sheet"),
+        (workbook(May=other, June=log), "--sheet Juno", "did you mean 'June'"),
+        (workbook(notes=[["a"]], hidden=log), "", "hidden sheet 'hidden'.*--sheet"),
+        (text(), "--sheet June", "--sheet is for workbooks"),
+    ):
+        assert re.search(message, imported(content, f"{FLAGS} {flag}", 2).stderr)
+    for content, flag in (
+        (workbook(May=other, June=log), "--sheet June"),
+        (workbook(notes=[["a"]], veryHidden=other, hidden=other, log=log), ""),
+        (workbook(log=other, veryHidden=log), "--sheet veryHidden"),
+    ):
+        imported(content, f"{FLAGS} {flag}")
+        assert requests() == WANTED
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"), [("#N/A", "the error #N/A"), ("=2*3", "no stored value")]
+)
+@pytest.mark.parametrize("column", ["kind", "paid"])
+def test_error_cells_are_unreadable_and_many_stop_the_import(cell, cause, column):
+    good, bad = [(*row, "#REF!") for row in ROWS], list(ROWS[0])
+    bad[NAMES.index(column)] = cell
+    many = workbook(log=[[*NAMES, "unused"], *good, *[bad] * 4])
+    assert re.search(f"raw:6: {column}: .*{cause}.*3 more rows", imported(many, status=2).stderr)
+    imported(many, f"{FLAGS} --where '{column} IS NOT NULL'")
+    assert requests() == WANTED
+    result = imported(workbook(log=[[*NAMES, "unused"], *good, bad]))
+    assert requests() == WANTED and "unreadable cell: 1 (first at line 6)" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(b'r="A2"', b'r="A99999999999"'), (b"</sheetData>", b"<"), (b"PK", b"PK")]
+)
+def test_a_damaged_workbook_is_a_clear_error(old, new):
+    archive = zipfile.ZipFile(io.BytesIO(workbook(log=[NAMES, *ROWS])))
+    parts = {name: archive.read(name).replace(old, new) for name in archive.namelist()}
+    Path("raw").write_bytes(zipped(parts) if old != new else b"\xd0\xcf\x11\xe0" + bytes(600))
+    result = rabbi_process("import", "raw", "--out", "out", *FLAGS.split())
+    assert result.returncode == 2 and result.stderr.startswith("error: raw: not a workbook")
+
+
+def test_a_panic_in_the_workbook_reader_is_a_clear_error(monkeypatch):
+    class PanicException(BaseException):
+        pass
+
+    def panic(*_):
+        raise PanicException("index out of bounds")
+
+    monkeypatch.setattr("python_calamine.CalamineWorkbook.from_filelike", panic)
+    assert "not a workbook that can be read" in imported(workbook(log=ROWS), status=2).stderr
+
+
+#: What PyArrow stores for t: timestamp[us, Europe/Berlin] and d: duration[ns].
+BERLIN = (
+    "/////8AAAAAQAAAAAAAKAAwABgAFAAgACgAAAAABBAAMAAAACAAIAAAABAAIAAAABAAAAAIAAABEAAAABAAAANT///8A"
+    "AAESEAAAABgAAAAEAAAAAAAAAAEAAABkAAYACAAGAAYAAAAAAAMAEAAUAAgABgAHAAwAAAAQABAAAAAAAAEKEAAAABwA"
+    "AAAEAAAAAAAAAAEAAAB0AAAACAAMAAYACAAIAAAAAAACAAQAAAANAAAARXVyb3BlL0JlcmxpbgAAAAAAAAA="
+)
+#: The same for t: timestamp[us, +05:30] and d: duration[ms].
+INDIA = (
+    "/////7AAAAAQAAAAAAAKAAwABgAFAAgACgAAAAABBAAMAAAACAAIAAAABAAIAAAABAAAAAIAAABAAAAABAAAANj///8A"
+    "AAESEAAAABgAAAAEAAAAAAAAAAEAAABkAAAABAAEAAQAAAAQABQACAAGAAcADAAAABAAEAAAAAAAAQoQAAAAHAAAAAQA"
+    "AAAAAAAAAQAAAHQAAAAIAAwABgAIAAgAAAAAAAIABAAAAAYAAAArMDU6MzAAAA=="
+)
+
+
+@pytest.mark.parametrize("held", ["--duration d", "--column e=t+d --end e"])
+@pytest.mark.parametrize(
+    ("schema", "per_second", "periods"), [(BERLIN, 10**9, "0 1"), (INDIA, 1000, "5 5")], ids="ab"
+)
+def test_parquet_keeps_its_zone_and_its_durations(schema, per_second, periods, held):
+    """Berlin's clocks go forward on 31 March, during the first use."""
+    rows = "('2024-03-30 23:30Z', 9000), ('2024-03-31 23:30Z', 60)"
+    query = (
+        f"SELECT t::TIMESTAMPTZ AS t, s::BIGINT * {per_second} AS d FROM (VALUES {rows}) v(t, s)"
+    )
+    content = parquet(query, **{"ARROW:schema": schema})
+    imported(gzip.compress(content), f"--time t {held} --episode day --period 1h --capacity 1")
+    wanted = zip(["2024-03-31", "2024-04-01"], periods.split(), ["for 3", "for 1"], strict=True)
+    assert fields("episode", "period", "type") == list(wanted)
+
+
+def test_the_zone_in_pandas_metadata_counts_and_a_flag_overrides_it():
+    columns = {"columns": [{"name": "t", "metadata": {"timezone": "Asia/Tokyo"}}]}
+    content = parquet("SELECT TIMESTAMPTZ '2024-05-06 00:30Z' AS t", pandas=json.dumps(columns))
+    for flag, period in (("", "9"), ("--timezone Europe/Lisbon", "1")):
+        imported(content, f"--time t --episode day --period 1h --capacity 1 {flag}")
+        assert fields("period") == [(period,)]
