@@ -25,7 +25,7 @@ def text_of(*names):
 
 
 @needs_posix
-@pytest.mark.parametrize("page", ["spec", "policies", "own-policy", "logs"])
+@pytest.mark.parametrize("page", ["spec", "policies", "own-policy", "logs", "log-files"])
 def test_a_pages_examples_run_in_order(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     blocks = re.findall(
