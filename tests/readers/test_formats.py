@@ -62,6 +62,7 @@ FORMS = {
     "JSON on one line": json.dumps(RECORDS),
     "indented JSON": json.dumps(RECORDS, indent=2, ensure_ascii=False).encode("utf-16"),
     "JSON lines": "\r\n\r\n".join(map(json.dumps, RECORDS)),
+    "JSON under a comment": "// from a till\n" + json.dumps(RECORDS),
     "JSON under a key": json.dumps({"links": [{}] * 9, "data": {"rows": RECORDS}}),
     "JSON by column": json.dumps({n: dict(enumerate(r[n] for r in RECORDS)) for n in NAMES}),
     "JSON split": json.dumps({"columns": NAMES, "data": CELLS}),

@@ -6,13 +6,12 @@ from rabbi_cli.errors import InputError
 from rabbi_cli.files import decode, read_bytes
 from rabbi_cli.readers.formats.archives import unpacked
 from rabbi_cli.readers.formats.delimited import read_delimited
-from rabbi_cli.readers.formats.json_records import read_json
+from rabbi_cli.readers.formats.json_records import is_json, read_json
 from rabbi_cli.readers.formats.parquet import PARQUET_START, read_parquet
 from rabbi_cli.readers.formats.workbook import read_workbook
 from rabbi_cli.readers.rows import MAX_FILE, Reading, Rows
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*,))')
 _UNPACK, _EXPORT = "unpack it first", "export the table as CSV"
 #: Formats that aren't read, by a pattern for their first bytes, each with its way out.
 _OTHERS = {
@@ -48,7 +47,7 @@ def read_rows(reading: Reading) -> Rows:
     except InputError as error:
         raise InputError(f"{error}, a workbook or Parquet; save it as CSV in UTF-8") from None
     del content
-    if _JSON.match(text):
+    if is_json(text):
         return read_json(text, reading)
     # As bytes, a large file takes the least memory while its rows are read.
     content = text.encode()

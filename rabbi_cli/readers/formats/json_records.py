@@ -11,10 +11,17 @@ from typing import Any
 
 from rabbi_cli.readers.rows import Reading, Row, Rows, cell_text, find_header
 
-_SPACE = re.compile(r"\s*")
+#: Between records there may be comments, and the fences of a Markdown block.
+_SPACE = re.compile(r"(?:\s+|(?://|#|```).*)*+")
+_START = re.compile(_SPACE.pattern + r'(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*,))')
 _LIST_OF_RECORDS = re.compile(r"\[\s*(?=[\[{\]])")
 #: The number of a line, and the value that starts there.
 Record = tuple[int, Any]
+
+
+def is_json(text: str) -> bool:
+    """Whether it starts as a table in JSON does. A title such as [Bookings] doesn't."""
+    return bool(_START.match(text))
 
 
 def read_json(text: str, reading: Reading) -> Rows:
