@@ -1,13 +1,15 @@
 """Fonts for the characters that the style's own font lacks, such as Chinese or Japanese ones."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 
 import matplotlib as mpl
 from matplotlib import font_manager
 
 _CJK_SCRIPTS = {"CJK", "HIRAGANA", "KATAKANA", "HANGUL", "IDEOGRAPHIC", "FULLWIDTH", "BOPOMOFO"}
+#: A font of last resort has a box for every character, and TeX's fonts aren't in Unicode.
+_UNUSABLE = (".", "LastResort", "cm")
 _MOST_NAMED = 8
 
 
@@ -16,15 +18,16 @@ def add_fonts_for(texts: Iterable[str]) -> list[str]:
     families = list(mpl.rcParams["font.family"])
     missing = {c for text in texts for c in text if unicodedata.category(c) not in ("Cc", "Cf")}
     for family in families:
-        missing -= _drawn_by(font_manager.findfont(_face(family)), missing)
-    for family in _installed_families() if missing else ():
-        with suppress(ValueError):
-            file = font_manager.findfont(_face(family), fallback_to_default=False)
-            if drawn := _drawn_by(file, missing):
-                families.append(family)
-                missing -= drawn
-        if not missing:
-            break
+        missing -= _drawn_by(font_manager.findfont(font_manager.FontProperties([family])), missing)
+    files = _installed_files() if missing else {}
+    drawn = {family: _drawn_by(file, missing) for family, file in files.items()}
+    while any(characters & missing for characters in drawn.values()):
+        family = max(drawn, key=lambda name: len(drawn[name] & missing))
+        families.append(family)
+        missing -= drawn[family]
+        if not files[family].lower().endswith(".ttf"):
+            # Matplotlib can embed only TrueType outlines as Type 42.
+            mpl.rcParams["pdf.fonttype"] = 3
     mpl.rcParams["font.family"] = families
     return sorted(missing)
 
@@ -45,20 +48,23 @@ def described(characters: list[str]) -> str:
     return ", ".join(named) + " and more" * (len(characters) > _MOST_NAMED)
 
 
-def _face(family: str) -> font_manager.FontProperties:
-    return font_manager.FontProperties(family=[family])
-
-
-def _installed_families() -> Iterator[str]:
-    """Sans-serif ones first. Matplotlib's own list lacks fonts installed since its first run."""
+def _installed_files() -> dict[str, str]:
+    """Each family's upright font of the most usual weight, with sans-serif families first."""
     manager = font_manager.fontManager
+    # Matplotlib's own list lacks the fonts that were installed since its first run.
     for file in sorted(set(font_manager.findSystemFonts()) - {f.fname for f in manager.ttflist}):
         with suppress(OSError, RuntimeError, NotImplementedError):
             manager.addfont(file)
-    upright = {font.name for font in manager.ttflist if font.style == "normal"}
-    # A font of last resort has a box for every character, and TeX's fonts aren't in Unicode.
-    usable = (n for n in upright if not n.replace(" ", "").startswith((".", "LastResort", "cm")))
-    return iter(sorted(usable, key=lambda name: ("Sans" not in name, "Mono" in name, name)))
+
+    def rank(font: font_manager.FontEntry) -> tuple[bool, bool, str, float]:
+        weight = manager.score_weight(font.weight, "normal")
+        return "Sans" not in font.name, "Mono" in font.name, font.name, weight
+
+    files: dict[str, str] = {}
+    for font in sorted(manager.ttflist, key=rank):
+        if font.style == "normal" and not font.name.replace(" ", "").startswith(_UNUSABLE):
+            files.setdefault(font.name, font.fname)
+    return files
 
 
 def _drawn_by(file: str, characters: set[str]) -> set[str]:

@@ -19,6 +19,7 @@ from rabbi_cli.report.study import Study, caption, groups
 from rabbi_cli.report.style import look
 
 MOST_PANELS, _PANELS_A_PAGE = 96, 12
+_CHARACTERS_AN_INCH = 13.5
 _AXES = {"scale": "Scale k", "traces": "Historical traces K"}
 Panels = list[tuple[dict[str, Any], pd.DataFrame]]
 Draw = Callable[[Axes, pd.DataFrame], None]
@@ -88,11 +89,12 @@ def _figure(study: Study, parts: Panels, draw: Draw, across: str, up: str | None
     labels = [panels.wrapped(label) for label in study.policies]
     rows, columns, size, legend_columns = layout_of(len(parts), labels, has_legend=up is not None)
     figure = Figure(figsize=size, layout="constrained")
+    line = min(44, int(_CHARACTERS_AN_INCH * size[0] / columns))
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for index, (axes, (place, table)) in enumerate(zip(grid, parts, strict=False)):
         draw(axes, table)
-        axes.set_title(textwrap.fill(caption(place), 44, max_lines=3))
-        axes.set_xlabel(textwrap.fill(across, 44, max_lines=2) * (index >= len(parts) - columns))
+        axes.set_title(textwrap.fill(caption(place), line, max_lines=3))
+        axes.set_xlabel(textwrap.fill(across, line, max_lines=2) * (index >= len(parts) - columns))
         if index % columns == 0:
             axes.set_ylabel(textwrap.fill(up or "", 36, max_lines=2))
         elif up is None:

@@ -95,7 +95,9 @@ def _work(
     done, next_checkpoint = 0.0, time.monotonic() + _CHECKPOINT_SECONDS
     if _resume(plan, store):
         checkpoint()
-    if "cbc" in _solvers(spec) and plan.seconds_left() > _SLOW_ON_CBC:
+    # Integer programs are slow with every solver.
+    methods = {(v.experiment.solver, v.experiment.benchmark) for v in spec.variants}
+    if ("cbc", "lp") in methods and plan.seconds_left() > _SLOW_ON_CBC:
         _log.warning("This will take minutes on CBC. `solver: auto` is much faster.")
     while _resume(plan, store):
         ready, total = plan.ready(), done + plan.seconds_left()
