@@ -18,7 +18,9 @@ def add_fonts_for(texts: Iterable[str]) -> list[str]:
     families = list(mpl.rcParams["font.family"])
     missing = {c for text in texts for c in text if unicodedata.category(c) not in ("Cc", "Cf")}
     for family in families:
-        missing -= _drawn_by(font_manager.findfont(font_manager.FontProperties([family])), missing)
+        missing -= _drawn_by(
+            font_manager.findfont(font_manager.FontProperties(family=[family])), missing
+        )
     files = _installed_files() if missing else {}
     drawn = {family: _drawn_by(file, missing) for family, file in files.items()}
     while any(characters & missing for characters in drawn.values()):

@@ -94,7 +94,7 @@ def _figure(study: Study, parts: Panels, draw: Draw, across: str, up: str | None
     for index, (axes, (place, table)) in enumerate(zip(grid, parts, strict=False)):
         draw(axes, table)
         axes.set_title(textwrap.fill(caption(place), line, max_lines=3))
-        axes.set_xlabel(textwrap.fill(across, line, max_lines=2) * (index >= len(parts) - columns))
+        axes.set_xlabel(_wrapped_key(across, line) * (index >= len(parts) - columns))
         if index % columns == 0:
             axes.set_ylabel(textwrap.fill(up or "", 36, max_lines=2))
         elif up is None:
@@ -110,3 +110,10 @@ def _figure(study: Study, parts: Panels, draw: Draw, across: str, up: str | None
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(label)
     return figure
+
+
+def _wrapped_key(label: str, width: int) -> str:
+    """A dotted key that is too long breaks after a dot."""
+    if len(label) <= width or " " in label:
+        return textwrap.fill(label, width, max_lines=2)
+    return textwrap.fill(label.replace(".", ". "), width, max_lines=2).replace(". ", ".")

@@ -226,7 +226,7 @@ INDIA = (
 )
 def test_parquet_keeps_its_zone_and_its_durations(schema, per_second, periods, held):
     """Berlin's clocks go forward on 31 March, during the first use."""
-    rows = "('2024-03-30 23:30Z', 9000), ('2024-03-31 23:30Z', 60)"
+    rows = "('2024-03-30 23:30:00Z', 9000), ('2024-03-31 23:30:00Z', 60)"
     query = (
         f"SELECT t::TIMESTAMPTZ AS t, s::BIGINT * {per_second} AS d FROM (VALUES {rows}) v(t, s)"
     )
@@ -238,7 +238,7 @@ def test_parquet_keeps_its_zone_and_its_durations(schema, per_second, periods, h
 
 def test_the_zone_in_pandas_metadata_counts_and_a_flag_overrides_it():
     columns = {"columns": [{"name": "t", "metadata": {"timezone": "Asia/Tokyo"}}]}
-    content = parquet("SELECT TIMESTAMPTZ '2024-05-06 00:30Z' AS t", pandas=json.dumps(columns))
+    content = parquet("SELECT TIMESTAMPTZ '2024-05-06 00:30:00Z' AS t", pandas=json.dumps(columns))
     for flag, period in (("", "9"), ("--timezone Europe/Lisbon", "1")):
         imported(content, f"--time t --episode day --period 1h --capacity 1 {flag}")
         assert fields("period") == [(period,)]
