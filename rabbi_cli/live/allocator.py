@@ -1,5 +1,6 @@
 """Live decisions."""
 
+import logging
 import os
 from collections.abc import Callable, Mapping
 from copy import deepcopy
@@ -18,6 +19,7 @@ from rabbi_cli.model.problem import REJECT
 from rabbi_cli.policies.base import EpisodeError
 from rabbi_cli.runner.replay import named_scores
 from rabbi_cli.runner.single import pick_cell, tuned_policy
+from rabbi_cli.spec.import_keys import unread_settings
 from rabbi_cli.spec.load import SpecLike, load_for_one_policy
 from rabbi_cli.text import rounded
 
@@ -55,6 +57,11 @@ class Allocator:
         scale: int | None = None,
     ) -> None:
         spec = load_for_one_policy(spec)
+        for message in unread_settings(spec.document, spec.settings, live=True):
+            # The first release took such a setting, and its journals open only with it.
+            if journal is None or not Path(journal).exists():
+                raise InputError(message)
+            logging.getLogger("rabbi").warning(f"warning: {message}")
         self._cell = cell = pick_cell(spec, policy, instance, scale, traces)
         if cell.setting.problem.hidden is not None:
             raise spec.error("a probing problem can't be decided live", "problem", "kind")

@@ -119,7 +119,7 @@ class Journal:
         if found.get("format") != FORMAT:
             raise InputError(f"{self.path}: format {found.get('format')} needs a newer rabbi")
         for key in ("policy", "traces"):
-            if found.get(key) != header[key]:
+            if _without_params(found.get(key)) != _without_params(header[key]):
                 cause = f"the journal is for --{key} {found.get(key)!r}, not {header[key]!r}"
                 raise InputError(f"{self.path}: {cause}")
         if found.get("spec") != header["spec"]:
@@ -127,6 +127,11 @@ class Journal:
                 f"{self.path}: the journal is for another spec: the problem, its data, the seed or "
                 "the policy's parameters differ"
             )
+
+
+def _without_params(label: object) -> str:
+    """The spec's hash covers a class's `params`, which releases write differently in a label."""
+    return str(label).partition(", params={")[0]
 
 
 def _sync_folder(folder: Path) -> None:

@@ -68,7 +68,8 @@ class Outline:
     cells: float  #: about how many (period, type) pairs have demand in a history
     exact: bool  #: whether the history is a model's expectation
     crowded: bool  #: whether a period may hold several requests
-    late_share: float = 0.0  #: of a log's requests, those in the second half of the horizon
+    #: The share of a log's requests in each quarter of the horizon. A model has none.
+    quarters: tuple[float, ...] = ()
 
 
 class Cost(NamedTuple):

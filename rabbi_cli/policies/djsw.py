@@ -23,8 +23,9 @@ from rabbi_cli.policies.base import (
     unsuited,
 )
 
-#: The last stage is the horizon's second half. Above this, it is over 3 times as busy as the first.
-_MOST_LATE_SHARE = 0.75
+#: The last stage is the horizon's second half, and the one before is its second quarter. Where
+#: requests come more than this many times as fast in the last, the estimate is useless.
+_MOST_GROWTH = 3
 
 
 class Djsw(Policy):
@@ -129,11 +130,15 @@ class DjswSpec(PolicySpec):
         return unsuited(outline.problem, durations=False)
 
     def caveat(self, outline: Outline) -> str | None:
-        if self.history or outline.late_share <= _MOST_LATE_SHARE:
+        if self.history or not outline.quarters:
+            return None
+        before, last = outline.quarters[1], sum(outline.quarters[2:])
+        if last / 2 <= _MOST_GROWTH * before:
             return None
         return (
-            f"it plans each stage from the one before, but {outline.late_share:.0%} of this log's "
-            "requests come in the last stage; with `history: true` it plans from a trace"
+            f"it plans each stage from the one before, but {last:.0%} of this log's requests come "
+            f"in the last stage and {before:.0%} in the one before; with `history: true` it plans "
+            "from a trace"
         )
 
     def cost(self, outline: Outline) -> Cost:

@@ -72,6 +72,11 @@ def shared_order(columns: Iterable[Dates]) -> bool | None:
     return orders.pop() if len(orders) == 1 else None
 
 
+def is_iso(text: str) -> bool:
+    """Whether a date starts as 2024-05-06 does, so that text and time have one order."""
+    return bool(re.match(r"\d{4}-\d\d-\d\d", text))
+
+
 def time_of_day(text: str) -> float:
     """The seconds since midnight of a text such as 9:10 PM; NaN if it is none, or has an offset."""
     seconds, _, offset = _readings(f"1970-01-01 {text.lower()}")

@@ -19,19 +19,14 @@ def length_in_seconds(text: str, minutes_first: bool = False) -> float:
     days, first, second, third = (float(match[group] or 0) for group in (1, 3, 4, 5))
     fraction = float((match[6] or "0").replace(",", "."))
     # Only seconds have a fraction.
-    if has_two_parts(text) and (minutes_first or match[6]):
+    if text.count(":") == 1 and not match[1] and (minutes_first or match[6]):
         clock = 60 * first + second + fraction
     else:
         clock = 3600 * first + 60 * second + third + fraction
     return DAY * days + (-clock if match[2] == "-" else clock)
 
 
-def has_two_parts(text: str) -> bool:
-    """Whether a length could be hours and minutes, or minutes and seconds."""
-    return text.count(":") == 1 and "day" not in text
-
-
-def length_or_time_of_day(text: str) -> float:
+def length_or_time_of_day(text: str, minutes_first: bool) -> float:
     """Seconds. A time of day, such as 9:10 PM, is the length since midnight."""
-    length = length_in_seconds(text)
+    length = length_in_seconds(text, minutes_first)
     return time_of_day(text) if math.isnan(length) else length

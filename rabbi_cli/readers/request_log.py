@@ -36,8 +36,8 @@ def read_log_sheet(path: Path) -> Sheet:
         near := [name for name in sheet.names if name.casefold().startswith("rew")]
     ):
         raise sheet.error(unknown("column", near[0], COLUMNS))
-    for line, cause in sheet.errors.items():
-        raise InputError(f"{path}:{line}: {cause}")
+    for (line, name), cause in sheet.errors.items():
+        raise InputError(f"{path}:{line}: {name}: {cause}")
     if not len(sheet):
         raise sheet.error("the log has no episodes")
     return _without_footer(sheet)
@@ -46,22 +46,29 @@ def read_log_sheet(path: Path) -> Sheet:
 def _without_footer(sheet: Sheet) -> Sheet:
     """Leave out last lines such as `Exported on 17 March`, which would pass for empty episodes.
 
-    A footer is written unlike the labels before it, and is a sentence or lacks the other cells.
+    A footer is written unlike the labels before it. Where those follow no one pattern with a
+    number, it must also be a sentence, or lack the other cells.
     """
     labels, requests = sheet.column("episode"), np.flatnonzero(_is_request(sheet))
     if not len(requests):
         return sheet
-    patterns = set(map(_pattern, labels.only(np.arange(requests[-1] + 1)).texts))
+    earlier = labels.only(np.arange(requests[-1] + 1)).texts
+    patterns, first_words = set(map(_pattern, earlier)), set(map(_first_word, earlier))
+    regular = len(earlier) > 1 and len(patterns) == 1 and "0" in min(patterns)
     kept, short = np.ones(len(sheet), bool), set(sheet.oddities.get(SHORT_ROWS, ()))
     for row in range(requests[-1] + 1, len(sheet)):
-        label = labels[row]
-        if _pattern(label) not in patterns and (
-            len(label.split()) > 2 or sheet.lines[row] in short
-        ):
+        label, wordy = labels[row], len(labels[row].split()) > 2
+        other_word = regular and len(first_words) == 1 and _first_word(label) not in first_words
+        unlike = _pattern(label) not in patterns or (wordy and other_word)
+        if unlike and (regular or wordy or sheet.lines[row] in short):
             cause = f"{label[:80]!r} isn't written like the labels of the episodes; left out"
             logging.getLogger("rabbi").warning(f"warning: {sheet.error(cause, row)}")
             kept[row] = False
     return sheet if kept.all() else sheet.only(kept)
+
+
+def _first_word(label: str) -> str:
+    return re.split(r"[\W\d]", label.casefold())[0]
 
 
 def _pattern(label: str) -> str:

@@ -25,8 +25,8 @@ class Reading:
     sheet: str | None = None
     #: The columns' names, for a table without a header.
     names: Sequence[str] = ()
-    #: Whether an error may suggest `--sheet` and `--names`, which only `rabbi import` has.
-    has_flags: bool = False
+    #: Whether it is a raw log for `rabbi import`, which alone has `--sheet` and `--names`.
+    raw: bool = False
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{'' if line is None else f':{line}'}: {cause}")
@@ -75,6 +75,12 @@ def cell_text(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return "" if value is None else str(value)
+
+
+def raw_cell_text(value: object) -> str:
+    """A typed 12.125 has a decimal point, whatever the log's text has. A last 0 shows that."""
+    ambiguous = isinstance(value, float) and len(str(value).partition(".")[2]) == 3
+    return cell_text(value) + "0" * ambiguous
 
 
 def matching_names(name: str, names: Iterable[str]) -> list[str]:

@@ -49,8 +49,8 @@ class Sheet:
     delimiter: str = ","
     #: The lines of rows that are worth a word, by what is odd about them.
     oddities: dict[str, Ints] = field(default_factory=dict)
-    #: The lines of rows that have a spreadsheet's error in a sought column, each with the cause.
-    errors: dict[int, str] = field(default_factory=dict)
+    #: Why a spreadsheet's cell has no value, by its line and column. Its text is empty.
+    errors: dict[tuple[int, str], str] = field(default_factory=dict)
     zones: Mapping[str, str] = field(default_factory=dict)
     #: What to try if no column was found, because the header may be none.
     advice: str = ""
@@ -122,14 +122,14 @@ def read_sheet(reading: Reading) -> Sheet:
     named = _places(header)
     places = {name: place for name, place in named.items() if reading.sought(name)}
     names = [*filter(None, header), *(name for name in named if name not in header), *rows.unread]
-    advice = _names_advice(rows) if reading.has_flags and not reading.names and not places else ""
+    advice = _names_advice(rows) if reading.raw and not reading.names and not places else ""
     try:
         columns, lines, oddities = _read_body(reading, rows, places)
     except InputError as error:
         raise InputError(f"{error}{advice}") from None
     by_place = {place: name for name, place in places.items()}
     errors = {
-        line: f"{by_place[place]}: {cause}"
+        (line, by_place[place]): cause
         for (line, place), cause in rows.errors.items()
         if place in by_place and line > rows.header[0]
     }

@@ -9,8 +9,8 @@ from rabbi_cli.errors import InputError
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.results.tables import CellKey
 from rabbi_cli.simulation.setting import TUNING_EPISODES, Setting
-from rabbi_cli.spec.edits import import_is_a_record
 from rabbi_cli.spec.entrants import Entrant
+from rabbi_cli.spec.import_keys import unread_settings
 from rabbi_cli.spec.load import Spec
 from rabbi_cli.spec.variants import Variant
 from rabbi_cli.text import assignments, counted, figure
@@ -87,7 +87,7 @@ def make_grid(spec: Spec) -> Grid:
     """Check all that can be checked before anything runs.
 
     A policy that can serve no cell is an error, except in a spec from `rabbi import`, which lists
-    the same policies whatever the log's size.
+    the same policies whatever the log's size. One that has only a caveat is always just skipped.
     """
     refuse_import_settings(spec)
     grid = Grid([], {})
@@ -107,9 +107,8 @@ def make_grid(spec: Spec) -> Grid:
 
 
 def refuse_import_settings(spec: Spec) -> None:
-    """Only live use reads the keys under `import`."""
-    for setting in (setting for setting in spec.settings if setting.startswith("import.")):
-        raise InputError(f"--set {setting}: {import_is_a_record(setting.partition('=')[0])}")
+    for message in unread_settings(spec.document, spec.settings, live=False):
+        raise InputError(message)
 
 
 def _missing_history(cell: Cell) -> str | None:

@@ -70,13 +70,14 @@ class Setting:
         cells = grid if exact else min(grid, self.history_requests(traces))
         crowded = isinstance(self.arrivals, Log) and self.arrivals.crowded
         requests = self.most_requests()
-        return Outline(self.problem, self.solver, requests, cells, exact, crowded, self._late_share)
+        return Outline(self.problem, self.solver, requests, cells, exact, crowded, self._quarters)
 
     @cached_property
-    def _late_share(self) -> float:
+    def _quarters(self) -> tuple[float, ...]:
         if not isinstance(self.arrivals, Log) or not len(periods := self.arrivals.traces.periods):
-            return 0.0
-        return float((periods >= self.problem.horizon // 2).mean())
+            return ()
+        edges = [0, *(self.problem.horizon * quarter // 4 for quarter in (1, 2, 3)), math.inf]
+        return tuple((np.histogram(periods, edges)[0] / len(periods)).tolist())
 
     def most_requests(self) -> int:
         if isinstance(self.arrivals, Log):

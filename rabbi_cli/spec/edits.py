@@ -8,16 +8,12 @@ from typing import Any
 from rabbi_cli.errors import Fault, InputError, under, unknown
 from rabbi_cli.fields import Plain, is_null, listed, natural
 from rabbi_cli.spec.document import Block, Items, Place
+from rabbi_cli.spec.import_keys import import_is_a_record
 from rabbi_cli.spec.yaml_text import parse_yaml
 from rabbi_cli.text import shown
 
 INSTANCE_BLOCKS = ("problem", "arrivals", "history")
 _NOT_SWEPT = ("name", "description", "confidence", "sweep", "scaling", "traces", "import")
-#: The keys under `import` that say how a live row is read.
-_READ_LIVE = (
-    *("time", "episode", "period", "column", "type", "reward", "reward_step", "end", "duration"),
-    *("duration_unit", "start", "resource", "day_first", "decimal", "timezone", "column_kinds"),
-)
 
 #: What stands in an axis's column.
 Value = int | float | str
@@ -106,12 +102,11 @@ def with_settings(root: Block, settings: Sequence[str]) -> Block:
         place = f"--set {setting}"
         if not equals or not all(key.split(".")):
             raise InputError(f"{place}: expected KEY=VALUE, with a dotted key")
-        value, sweep = parse_yaml(text, place), root.get("sweep")
+        value = parse_yaml(text, place)
+        sweep: Any = root.get("sweep")
         try:
-            if key.startswith("import.") and key.split(".")[1] not in _READ_LIVE:
-                raise Fault(import_is_a_record(key))
-            if isinstance(sweep, Block) and key in sweep:
-                root = edited(root, f"sweep.{key}", _narrowed(sweep[key], value, place), place)
+            if (axis := _axis_of(root, key)) is not None:
+                root = edited(root, f"sweep.{axis}", _narrowed(sweep[axis], value, place), place)
             elif key.startswith("sweep.") and not _names_an_axis(sweep, key[6:]):
                 sweep = Block(sweep if isinstance(sweep, Block) else None)
                 sweep.put(key[6:], value, place)
@@ -123,15 +118,13 @@ def with_settings(root: Block, settings: Sequence[str]) -> Block:
     return root
 
 
-def import_is_a_record(key: str) -> str:
-    """Why a key under `import` changes no run, and what to do instead."""
-    remedies = {
-        "capacity": "set `problem.resources`, which has each resource's capacity, as in "
-        "`problem.resources.NAME=110`",
-        "lag": "set `arrivals.lag`",
-    }
-    remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")
-    return f"`import` only records how the log was read, so this changes no result; {remedy}"
+def _axis_of(root: Block, key: str) -> str | None:
+    """The axis of the sweep that a key stands for, whichever way each of them names a policy."""
+    if not isinstance(sweep := root.get("sweep"), Block):
+        return None
+    if key in sweep or (parameter := policy_key(root, key)) is None:
+        return key if key in sweep else None
+    return next((axis for axis in sweep if policy_key(root, axis) == parameter), None)
 
 
 def _names_an_axis(sweep: Any, key: str) -> bool:
@@ -207,7 +200,7 @@ def sweep_axes(root: Block, taken: Sequence[str]) -> list[Axis]:
                 raise Fault("a value stands twice")
             for key in (key for _, edits in values for key, _, _ in edits):
                 if key.partition(".")[0] in _NOT_SWEPT or key == "instances":
-                    why = f": {import_is_a_record(key)}" * key.startswith("import.")
+                    why = f": {import_is_a_record(root, key)}" * key.startswith("import.")
                     raise Fault(f"{key} can't be swept{why}")
             if name in taken:
                 raise Fault("the tables have a column of this name; give the axis another")

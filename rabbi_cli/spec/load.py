@@ -29,6 +29,7 @@ from rabbi_cli.spec.edits import (
     with_settings,
 )
 from rabbi_cli.spec.entrants import entrants_of
+from rabbi_cli.spec.import_keys import unread_settings
 from rabbi_cli.spec.saved import saved_spec
 from rabbi_cli.spec.schema import Experiment, faults_of
 from rabbi_cli.spec.variants import Builder, Variant
@@ -93,6 +94,8 @@ def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
     if not isinstance(root, Block):
         found = "the file is empty" if is_null(root) else "this isn't one"
         raise InputError(f"{source}:1: a spec is a mapping with `problem` and `policies`; {found}")
+    for message in () if one_policy else unread_settings(root, settings, live=True):
+        raise InputError(message)
     swept = _swept_before_settings(root)
     root = with_settings(root, settings)
     if is_null(root.get("name")) and root.get("name") != "null":

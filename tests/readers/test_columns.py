@@ -42,6 +42,7 @@ def test_the_unit_settles_a_duration_with_a_colon(cell, unit, seconds):
         ("2024-05-16", "09:10:00", "concat(day, ' ', clock)"),
         ("2024-05-16", "09:10:00", "(day || ' ' || clock)::TIMESTAMP"),
         ("2024-05-16", "09:10:00", "strptime(concat(day, ' ', clock), '%Y-%m-%d %H:%M:%S')"),
+        ("2024-05-16", "07:10:00", "(day || ' ' || clock)::TIMESTAMP + interval 2 hour"),
         ("2024-05-16", "09:10:00", "day::DATE + clock::TIME"),
         ("2024-05-16 00:00:00", "9:10 AM", "concat_ws(' ', day, clock)"),
         ("16/05/2024", "9:10 AM", "day + clock"),
@@ -161,6 +162,7 @@ def test_a_name_that_fits_two_columns_is_an_error_with_a_way_out(header, flags):
         "--column 'e=to_timestamp(epoch(a) + 3 * 3600)' --end e",
         "--column 'e=coalesce(b, a)' --end e",
         "--column 'd=b - a' --duration d",
+        "--column s=a --time s --end b",
         "--column \"d=date_diff('minute', a, b)\" --duration d --duration-unit min",
     ],
 )
@@ -193,3 +195,33 @@ def test_a_column_may_be_named_as_a_key_of_a_live_line(name):
     assert allocator.answer(row | {"id": 1})["option"] == "accept"
     assert allocator.decide(**row).option is None
     assert allocator.answer({"release": 1})["stock"] == {"stock": 1}
+
+
+def test_the_unit_settles_a_duration_in_sql_but_not_a_time_of_day():
+    content = "day,clock,talk\n2024-05-06,09:10,02:30\n"
+    flags = "--column t=day+clock --column 'd=talk + interval 30 second' --time t --duration d"
+    flags += " --episode day --period 1min --capacity 1"
+    assert "02:30 is read as hours" in imported(content, flags).stdout
+    imported(content, f"{flags} --duration-unit min")
+    assert fields("period", "type") == [("550", "for 3")]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("""--column "t=strptime(a, '%d/%m/%Y')" --where "a < '2024-06-01'" """, "alphabet"),
+        (
+            """--column "t=concat(a, ' ', c)" --column "u=concat(b, ' ', c)" --column stay=b-a""",
+            "b::TIMESTAMP",
+        ),
+    ],
+)
+def test_sql_that_would_go_wrong_in_silence_is_refused(flags, words):
+    content = "a,b,c\n17/05/2024,18/05/2024,09:00\n03/06/2024,04/06/2024,09:00\n"
+    assert words in imported(content, f"{flags} --time t {HOURS}", 2).stderr
+
+
+def test_dates_above_a_footer_are_compared_as_dates():
+    content = "a\n17/05/2024\n18/05/2024\n03/06/2024\nTotal\n"
+    imported(content, f"""--time a --where "a < '2024-06-01'" {HOURS}""")
+    assert fields("episode") == [("2024-05-17",), ("2024-05-18",)]

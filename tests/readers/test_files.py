@@ -108,12 +108,20 @@ def test_an_own_reward_needs_a_type_with_one_option(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "footer", ["Exported on 17 March", "Exported on 17 March,,,", "Total", "\n5 rows\nEnd of file"]
+    ("labels", "footer"),
+    [
+        (["w1", "w2", "w3"], "Exported on 17 March"),
+        (["w1", "w2", "w3"], "Total,,"),
+        (["w1", "w2", "w3"], "5 rows,,\nEnd of file"),
+        (["week of 3 March", "week of 10 March", "week of 7 April"], "Exported on 17 March"),
+        (["Mon", "Tue", "bank holiday"], "Exported on 17 March,,"),
+    ],
 )
-def test_a_footer_is_left_out_with_a_warning(tmp_path, caplog, footer):
-    (variant,) = load_spec(log_spec(tmp_path, f"{LOG}w4\nclosed,,,\n{footer}\n")).variants
-    assert variant.log.labels == ("w1", "w2", "w3", "w4", "closed")
-    assert re.search(r"log\.csv:1\d: '.*' isn't written like .*left out", caplog.text)
+def test_a_footer_is_left_out_with_a_warning(tmp_path, caplog, labels, footer):
+    content = "episode,period,type\n{},0,NA\n{},0,NA\n{},,\n".format(*labels) + footer
+    (variant,) = load_spec(log_spec(tmp_path, content)).variants
+    assert list(variant.log.labels) == labels
+    assert re.search(r"log\.csv:5: '.*' isn't written like .*left out", caplog.text)
 
 
 def test_of_two_columns_that_differ_in_case_the_exact_one_is_read(tmp_path):

@@ -65,6 +65,9 @@ FORMS = {
     "JSON under a comment": "// from a till\n" + json.dumps(RECORDS),
     "JSON under a key": json.dumps({"links": [{}] * 9, "data": {"rows": RECORDS}}),
     "JSON by column": json.dumps({n: dict(enumerate(r[n] for r in RECORDS)) for n in NAMES}),
+    "JSON by id": json.dumps(dict(enumerate(RECORDS))),
+    "a title in JSON": '{"exported": "2016-04-01"}\n' + text(),
+    "a zip of a notice": zipped({"notice-periods.csv": text()}),
     "JSON split": json.dumps({"columns": NAMES, "data": CELLS}),
     "JSON arrays": json.dumps([NAMES, *CELLS]),
     "zip": zipped({"a/log.csv": text(), "README.txt": "", "__MACOSX/a/._log.csv": ""}),
@@ -154,7 +157,7 @@ def test_a_zip_that_unpacks_past_the_limit_is_refused(monkeypatch):
 def test_a_sheet_is_chosen_by_name_and_hidden_ones_do_not_count():
     log, other = [NAMES, *ROWS], [NAMES, ROWS[0]]
     for content, flag, message in (
-        (workbook(May=other, June=log), "", "'May' and 'June' all fit; choose one with --sheet"),
+        (workbook(May=other, June=log), "", "on 'May' or 'June'; choose one with --sheet"),
         (workbook(May=other, June=log), "--sheet Juno", "did you mean 'June'"),
         (workbook(notes=[["a"]], hidden=log), "", "hidden sheet 'hidden'.*--sheet"),
         (text(), "--sheet June", "--sheet is for workbooks"),
@@ -242,3 +245,35 @@ def test_the_zone_in_pandas_metadata_counts_and_a_flag_overrides_it():
     for flag, period in (("", "9"), ("--timezone Europe/Lisbon", "1")):
         imported(content, f"--time t --episode day --period 1h --capacity 1 {flag}")
         assert fields("period") == [(period,)]
+
+
+def test_sql_that_converts_parquets_times_itself_is_not_misread():
+    query = "SELECT TIMESTAMPTZ '2024-05-06 07:00:00Z' AS t, 9000000000000 AS d"
+    content = parquet(query, **{"ARROW:schema": BERLIN})
+    flags = "--episode day --period 1h --capacity 1"
+    for change in ("--column s=d/1e9 --duration s --duration-unit s", "--where 'd > 0'"):
+        assert "epoch(d)" in imported(content, f"--time t {change} {flags}", 2).stderr
+    local = """--column "local=timezone('Europe/Berlin', t::TIMESTAMPTZ)" --time local"""
+    imported(content, f"{local} --column 's=epoch(d)' --duration s --duration-unit s {flags}")
+    assert fields("period", "type") == [("9", "for 3")]
+
+
+def test_an_error_cell_that_sql_replaces_loses_no_row():
+    content = workbook(log=[["t", "note"], *[["2024-05-06", "#N/A"]] * 5])
+    flags = "--time t --type n --episode day --period 1d --capacity 1"
+    assert "note: the cell holds" in imported(content, f"--column n=note {flags}", 2).stderr
+    imported(content, f"""--column "n=coalesce(note, 'none')" {flags}""")
+    assert fields("type") == [("none",)] * 5
+
+
+@pytest.mark.parametrize("write", [json.dumps, lambda rows: workbook(log=rows)])
+def test_a_typed_number_has_a_decimal_point_whatever_the_text_has(write):
+    content = write([["t", "paid"], ["2024-05-06", 12.125], ["2024-05-06", "1,5"]])
+    imported(content, "--time t --reward paid --episode day --period 1d --capacity 1")
+    assert fields("reward") == [("12.125",), ("1.5",)]
+
+
+def test_an_id_with_a_hash_is_no_comment():
+    flags = "--names id,t --time t --type id --episode day --period 1d --capacity 1"
+    imported("# id, t\n#A1,2024-05-06\n#12,2024-05-06\n", flags)
+    assert fields("type") == [("#A1",), ("#12",)]

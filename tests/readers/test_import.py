@@ -264,7 +264,7 @@ def test_a_log_no_longer_than_its_lag_runs_the_policies_that_need_no_trace():
 @pytest.mark.parametrize(
     ("setting", "remedy"),
     [
-        ("import.capacity=[110]", "problem.resources"),
+        ("import.capacity=[110]", "problem.resources={stock: 1}"),
         ("sweep.import.capacity=[[1], [2]]", "problem.resources"),
         ("import.lag=2", "arrivals.lag"),
         ("import.reward_step=2", "`rabbi import` again"),
@@ -279,3 +279,20 @@ def test_import_refuses_a_log_whose_hindsight_would_be_too_large():
     rows = "".join(f"2024-05-06 00:{n // 100:02}:{n % 60:02},86400\n" for n in range(6000))
     flags = "--time t --duration held --episode day --period 1s --capacity 1"
     assert "use a longer --period" in imported("t,held\n" + rows, flags, 2).stderr
+
+
+def test_live_use_refuses_such_a_setting_except_to_open_a_journal_that_has_it(monkeypatch):
+    imported(text())
+    command = ["decide", "out/spec.yaml", "--policy", "greedy", "--journal", "journal"]
+    command += ["--set", "import.capacity=[110]"]
+    assert "problem.resources" in rabbi(*command, status=2).stderr
+    with monkeypatch.context() as first_release:
+        first_release.setattr("rabbi_cli.spec.import_keys._NEVER_READ", ())
+        rabbi(*command)
+    assert rabbi(*command).stderr.startswith("warning: --set import.capacity")
+
+
+def test_djsw_is_not_skipped_on_a_log_that_is_only_busier_in_the_afternoon():
+    rows = [f"2024-05-0{day} {hour}:30" for day in (6, 7) for hour in range(9, 23)]
+    imported("\n".join(["t", *rows]), "--time t --episode day --period 1h --capacity 9 --lag 1")
+    assert run(load_spec("out/spec.yaml", ["policies=djsw"])).regret.reward[0] > 0

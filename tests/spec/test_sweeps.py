@@ -105,3 +105,23 @@ def test_run_json_and_the_report_have_the_values_that_a_sweep_used(tmp_path):
         "<th>Baseline</th>",
     ):
         assert text in page
+
+
+@pytest.mark.parametrize("name", ["prices", "0"])
+def test_set_narrows_an_axis_that_names_the_policy_in_another_way(name):
+    policies = [{"kind": "bid_price", "label": "prices"}]
+    given = spec(policies=policies, sweep={"policies.bid_price.resolves": [1, 2]})
+    (variant,) = load_spec(given, [f"policies.{name}.resolves=7"]).variants
+    assert variant.experiment.policies[0].resolves == 7
+
+
+def test_a_journal_opens_whichever_way_its_label_wrote_a_key_of_the_params():
+    given = spec(policies={"kind": "python", "class": Threshold, "params": {"spare": {1.0: 2}}})
+    Allocator(given, journal="journal").close()
+    header = Path("journal").read_text()
+    assert "{1: 2}" in header
+    Path("journal").write_text(header.replace("{1: 2}", "{1.0: 2}"))
+    Allocator(given, journal="journal").close()
+    given["policies"]["params"]["spare"] = {1.0: 3}
+    with pytest.raises(InputError, match="another spec"):
+        Allocator(given, journal="journal")

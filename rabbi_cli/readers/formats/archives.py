@@ -53,7 +53,7 @@ def _only_table(content: bytes, reading: Reading) -> bytes:
         return content
     files = [name for name in archive.namelist() if not _is_clutter(name)]
     tables = [name for name in files if not _DOCUMENT.fullmatch(PurePosixPath(name).name)]
-    if len(tables) != 1:
+    if len(tables := tables or files) != 1:
         held = ", ".join(map(repr, files[:8])) + ", ..." * (len(files) > 8) or "no file"
         raise reading.error(f"the archive holds {held}; unpack it, and give the log's own file")
     try:

@@ -41,7 +41,7 @@ def _error_in(cell: ElementTree.Element) -> str | None:
         return f"the cell holds the error {parts.get('v') or '#N/A'}"
     # A formula whose result is empty text has the type `str`.
     if "f" in parts and not parts.get("v") and cell.get("t") not in ("str", "inlineStr"):
-        return "the cell's formula has no stored value, which saving it in a spreadsheet adds"
+        return "the formula has no stored value; open the file in a spreadsheet and save it"
     return None
 
 

@@ -41,6 +41,14 @@ def read_delimited(content: bytes, reading: Reading) -> Rows:
     return Rows(header, body, delimiter, width=likely, comments=comments)
 
 
+def has_header(text: str, reading: Reading) -> bool:
+    """Whether an early line names a sought column, and isn't an array or object of JSON."""
+    lines = islice(io.StringIO(text[: MAX_LINE * 2], newline=""), HEADER_WITHIN)
+    plain = [line[:MAX_LINE] for line in lines if not line.lstrip().startswith(("[", "{"))]
+    rows = (_cells(line, mark) for line in plain for mark in _DELIMITERS)
+    return any(reading.sought(cell.strip()) for cells in rows for cell in cells)
+
+
 def _header(opening: list[str], widths: dict[str, int], reading: Reading) -> tuple[str, Row]:
     """The delimiter, and the header that it gives."""
     heads = {
@@ -86,12 +94,12 @@ def _named_delimiter(widths: dict[str, int], reading: Reading) -> str:
 def _without_comments(
     lines: Iterable[str], delimiter: str, header: Row, comments: list[int]
 ) -> Iterator[str]:
-    """A full row that starts with `#7`, or with an empty cell before a `;`, is no comment."""
+    """A full row is no comment if it starts with an id such as `#A7`, or with an empty cell."""
     for number, line in enumerate(lines, header[0] + 1):
         if _marked(line):
             mark, after = line.lstrip()[0], line.lstrip()[1:2]
             full = len(_cells(line, delimiter)) == len(header[1])
-            if not full or (mark != delimiter and (mark == ";" or not after.isdecimal())):
+            if not full or (mark != delimiter and (mark == ";" or not after.isalnum())):
                 comments.append(number)
                 line = "\n"
         yield line

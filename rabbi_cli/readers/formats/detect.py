@@ -5,7 +5,7 @@ import re
 from rabbi_cli.errors import InputError
 from rabbi_cli.files import decode, read_bytes
 from rabbi_cli.readers.formats.archives import unpacked
-from rabbi_cli.readers.formats.delimited import read_delimited
+from rabbi_cli.readers.formats.delimited import has_header, read_delimited
 from rabbi_cli.readers.formats.json_records import is_json, read_json
 from rabbi_cli.readers.formats.parquet import PARQUET_START, read_parquet
 from rabbi_cli.readers.formats.workbook import read_workbook
@@ -48,7 +48,12 @@ def read_rows(reading: Reading) -> Rows:
         raise InputError(f"{error}, a workbook or Parquet; save it as CSV in UTF-8") from None
     del content
     if is_json(text):
-        return read_json(text, reading)
+        try:
+            return read_json(text, reading)
+        except InputError:
+            # What looked like JSON may be the title above a header.
+            if not has_header(text, reading):
+                raise
     # As bytes, a large file takes the least memory while its rows are read.
     content = text.encode()
     del text

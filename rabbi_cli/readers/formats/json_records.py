@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from typing import Any
 
-from rabbi_cli.readers.rows import Reading, Row, Rows, cell_text, find_header
+from rabbi_cli.readers.rows import Reading, Row, Rows, find_header, raw_cell_text
 
 #: Between records there may be comments, and the fences of a Markdown block.
 _SPACE = re.compile(r"(?:\s+|(?://|#|```).*)*+")
@@ -83,7 +83,7 @@ def _values(text: str) -> Iterator[tuple[int, Any]]:
 
 
 def _table_in(whole: dict[str, Any], reading: Reading) -> list[Any] | None:
-    """The rows of a table that is one object: by column, as pandas writes it, or under some key.
+    """The rows of a table that is one object: by column, by id, or under some key.
 
     None if the object is itself a record.
     """
@@ -93,6 +93,8 @@ def _table_in(whole: dict[str, Any], reading: Reading) -> list[Any] | None:
         if not any(isinstance(cell, dict) for column in cells for cell in column.values()):
             rows = dict.fromkeys(chain.from_iterable(cells))
             return [dict(zip(whole, (c.get(row) for c in cells), strict=True)) for row in rows]
+    if all(isinstance(c, dict) and any(map(reading.sought, c)) for c in columns) and columns:
+        return columns
     tables = [
         value
         for value in flattened(whole).values()
@@ -150,4 +152,4 @@ def _text(value: Any) -> str:
     if isinstance(value, str):
         # An escape may stand for what no text file can hold.
         return re.sub("[\0\ud800-\udfff]", "\ufffd", value)
-    return json.dumps(value) if isinstance(value, dict | list) else cell_text(value)
+    return json.dumps(value) if isinstance(value, dict | list) else raw_cell_text(value)

@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -17,6 +17,7 @@ from rabbi_cli.readers.rows import (
     cell_text,
     find_header,
     matching_names,
+    raw_cell_text,
 )
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def read_workbook(content: bytes, reading: Reading) -> Rows:
     header = (0, list(reading.names)) if reading.names else find_header(_rows(table), reading).row
     if header is None:
         raise reading.error(f"the sheet {name!r} is empty")
-    body = islice(_rows(table), header[0], None)
+    body = islice(_rows(table, raw_cell_text if reading.raw else cell_text), header[0], None)
     return Rows(header, body, width=len(table[0]) if table else 0, errors=errors)
 
 
@@ -56,11 +57,11 @@ def _chosen_sheet(book: "CalamineWorkbook", reading: Reading) -> str:
     best = max(scores, key=scores.__getitem__, default=None)
     if best is not None and (hits := scores[best][0]):
         if len(alike := [name for name in scores if scores[name][0] == hits]) > 1:
-            remedy = "choose one with --sheet NAME" if reading.has_flags else "put the log on one"
-            raise reading.error(f"the sheets {' and '.join(map(repr, alike))} all fit; {remedy}")
+            remedy = "choose one with --sheet NAME" if reading.raw else "keep one sheet"
+            raise reading.error(f"the log could be on {' or '.join(map(repr, alike))}; {remedy}")
         return best
     for name in (s.name for s in sheets if s.name not in scores and score(s.name)[0]):
-        remedy = "choose it with --sheet NAME" if reading.has_flags else "make it visible"
+        remedy = "choose it with --sheet NAME" if reading.raw else "make it visible"
         raise reading.error(f"only the hidden sheet {name!r} has the columns; {remedy}")
     if best is None or not any(scores[best]):
         raise reading.error("the workbook is empty")
@@ -72,8 +73,8 @@ def _table(book: "CalamineWorkbook", name: str, rows: int | None = None) -> list
     return sheet.to_python(skip_empty_area=False, nrows=rows)  # type: ignore[return-value]
 
 
-def _rows(table: list[list[object]]) -> Iterator[Row]:
-    return ((line, list(map(cell_text, cells))) for line, cells in enumerate(table, 1))
+def _rows(table: list[list[object]], text: Callable[[object], str] = cell_text) -> Iterator[Row]:
+    return ((line, list(map(text, cells))) for line, cells in enumerate(table, 1))
 
 
 @contextmanager

@@ -24,8 +24,7 @@ def settle_raw(values: Values) -> None:
     times = list(filter(values.is_raw, times))
     _settle_order(values, times)
     if recipe.timezone is None and times:
-        zones = (values.sheet.zones.get(values.sheet.find(name) or "", "UTC") for name in times)
-        if zone := next((zone for zone in zones if zone != "UTC" and is_zone(zone)), None):
+        if zone := _stored_zone(values):
             _update(values, timezone=zone)
         else:
             _settle_clock(values, times)
@@ -60,6 +59,15 @@ def _columns_in_sql(values: Values) -> list[str]:
     for name in (name for name in columns if folded.count(name.casefold()) > 1):
         raise sheet.clash_error(name)
     return columns
+
+
+def _stored_zone(values: Values) -> str | None:
+    """The zone that the file stores with the times that place a request, unless it is UTC."""
+    recipe, sheet = values.recipe, values.sheet
+    start = recipe.start or recipe.time
+    names = recipe.inputs_of(start) or [sheet.find(start) or start]
+    zone = next((sheet.zones[name] for name in names if name in sheet.zones), "UTC")
+    return zone if zone != "UTC" and is_zone(zone) and not recipe.converts_zones() else None
 
 
 def _settle_order(values: Values, times: Sequence[str]) -> None:

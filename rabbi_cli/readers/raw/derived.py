@@ -9,7 +9,9 @@ import numpy as np
 from rabbi_cli.errors import InputError
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.dates import DAY
+from rabbi_cli.readers.lengths import length_in_seconds
 from rabbi_cli.readers.numbers import MISSING, Numbers
+from rabbi_cli.readers.raw.clocks import Times
 from rabbi_cli.readers.raw.expressions import Definition, behind, needed_for, read_by
 from rabbi_cli.readers.raw.recipe import ColumnKind, seconds
 from rabbi_cli.readers.raw.sql import VALUE_ERRORS, Inputs, Sql, offset_of_time
@@ -42,6 +44,11 @@ def as_definition(condition: str) -> Definition:
     return _CONDITION, f"coalesce(({condition}\n)::BOOLEAN, false)"
 
 
+def flag_of(name: str) -> str:
+    """The flag that gave a definition."""
+    return "--where" if name == _CONDITION else f"--column {name}"
+
+
 def passes(values: Values, sql: Sql, condition: str) -> Bools:
     """Which rows meet a condition. Only the derived columns that it needs are worked out."""
     needed = [*needed_for(condition, values.recipe.derived()), as_definition(condition)]
@@ -52,37 +59,38 @@ def seconds_held(raw: Values, sql: Sql) -> Floats | None:
     """The time that really passes in a derived use. NaN or None where no offset is known.
 
     SQL's timestamps have no zone. So `b - a` would be an hour out where the clocks change, and
-    `a + interval 3 hour` would lose a's offset. Here they are worked out on the start's clock.
+    `a + interval 3 hour` would lose a's offset. Here the use is worked out on the start's clock.
     """
     recipe, start = raw.recipe, raw.recipe.start or raw.recipe.time
     held = recipe.end or recipe.duration
-    needed = behind([held] if held else [], recipe.derived())
-    sources = [name for name, kind in _kinds(raw, needed).items() if kind == "time"]
-    # An expression that names a time zone looks after that itself.
-    own_zone = any(re.search(r"time ?zone", expression, re.I) for _, expression in needed)
-    if held is None or not sources or own_zone or seconds(recipe.period) >= DAY:
+    if held is None or seconds(recipe.period) >= DAY or recipe.converts_zones():
         return None
+    definitions, held_is_derived = recipe.derived(), bool(behind([held], recipe.derived()))
+    if not held_is_derived and (recipe.duration or recipe.timezone):
+        return None
+    offset = _first_offset(raw, recipe.inputs_of(held if held_is_derived else start))
+    if (unknown := np.isnan(offset)).all():
+        return None
+    if not behind([start], definitions):
+        own = raw.times(start).offset
+        offset = np.where(np.isnan(own), offset, own)
+
+    values = derive(raw.quiet(), sql, behind([start, held], definitions), offset)
+    if recipe.duration:
+        length = values.durations(held)
+    elif held_is_derived:
+        length = values.parsed_dates(held).values(recipe.day_first) - values.times(start).clock
+    else:
+        length = values.times(held).since(Times(values.times(start).clock, offset))
+    return np.where(unknown, np.nan, length)
+
+
+def _first_offset(raw: Values, columns: list[str]) -> Floats:
+    """In each row, the lead over UTC of the first of these columns' times that has one."""
     offset = np.full(len(raw.sheet), np.nan)
-    for name in sources:
+    for name in (name for name in columns if raw.recipe.column_kinds[name] == "time"):
         offset = np.where(np.isnan(offset), offset_of_time(raw, name), offset)
-    if np.isnan(offset).all():
-        return None
-
-    values = derive(
-        raw.quiet(), sql, behind([start, held], recipe.derived()), _start_offset(raw, offset)
-    )
-    if not recipe.end:
-        return np.where(np.isnan(offset), np.nan, values.durations(held))
-    end = values.parsed_dates(held).values(recipe.day_first)
-    return np.where(np.isnan(offset), np.nan, end - values.times(start).clock)
-
-
-def _start_offset(raw: Values, otherwise: Floats) -> Floats:
-    start = raw.recipe.start or raw.recipe.time
-    if behind([start], raw.recipe.derived()):
-        return otherwise
-    offset = raw.times(start).offset
-    return np.where(np.isnan(offset), otherwise, offset)
+    return offset
 
 
 def _kinds(values: Values, definitions: Sequence[Definition]) -> dict[str, ColumnKind]:
@@ -121,7 +129,7 @@ def _explained(
             error = own
             break
     name, expression = chain[-1]
-    flag = "--where" if name == _CONDITION else f"--column {name}"
+    flag = flag_of(name)
     if missing := re.search(r'Referenced column "(.*?)"', str(error)):
         return sheet.unknown_column(missing[1], (name for name, _ in chain[:-1]), flag)
     if not isinstance(error, VALUE_ERRORS):
@@ -140,9 +148,11 @@ def _explained(
 
 
 def _text_hint(sheet: Sheet, expression: str, error: str) -> str:
-    """Name the cell that made text of a column of numbers."""
+    """Say why a column is text, where the expression seems to want a number."""
     for name in read_by([("", expression)], sheet.columns) if "VARCHAR" in error else ():
         unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
+        if not np.isnan(length_in_seconds(max(texts, key=len))):
+            return f"\n{name} is a length of time; epoch({name}) gives its seconds"
         if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):
             cause = "isn't a number, so the column is text; mend the cell, or use TRY_CAST"
             return f"\n{sheet.text_error(name, int(unreadable.argmax()), cause)}"

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats
-from rabbi_cli.readers.dates import DAY
-from rabbi_cli.readers.lengths import has_two_parts
+from rabbi_cli.readers.dates import DAY, is_iso
 from rabbi_cli.readers.raw.conventions import usual_kind
 from rabbi_cli.readers.raw.recipe import seconds
 from rabbi_cli.readers.raw.requests import ENDS_EARLY, Fields
@@ -19,9 +18,7 @@ from rabbi_cli.text import command_line, counted
 #: and must be at least that many episodes and days.
 _LONG_GAP, _LEAST_GAP = 5 * 365 * DAY, 30
 _MOST_LISTED = 10
-_ISO_DATE = re.compile(r"[1-9]\d{3}-\d\d-\d\d")
 _KIND_NAMES = {
-    "time": "a TIMESTAMP",
     "date": "a DATE",
     "interval": "an INTERVAL",
     "text": "text, as it is written",
@@ -34,14 +31,18 @@ def remarks(raw: Values, values: Values) -> Iterator[str]:
     for name, kind in recipe.column_kinds.items():
         if kind in ("date", "interval") or (kind == "text" and usual_kind(raw, name) == "time"):
             yield f"In SQL, {name} is {_KIND_NAMES[kind]}."
-    if recipe.duration and (recipe.duration_unit is None or seconds(recipe.duration_unit) > 60):
-        for text in filter(has_two_parts, values.sheet.column(recipe.duration).texts):
-            if re.fullmatch(r"\d+:\d\d", text):
-                yield (
-                    f"A duration such as {text} is read as hours and minutes; for minutes and "
-                    "seconds, give --duration-unit min."
-                )
-                break
+    if not recipe.minutes_first:
+        inputs = [
+            name for name in recipe.duration_inputs() if recipe.column_kinds[name] == "interval"
+        ]
+        columns = [raw.sheet.column(name) for name in inputs]
+        columns += [values.sheet.column(recipe.duration)] if recipe.duration else []
+        texts = (t for column in columns for t in column.texts if re.fullmatch(r"\d+:\d\d", t))
+        if text := next(texts, None):
+            yield (
+                f"A duration such as {text} is read as hours and minutes; for minutes and "
+                "seconds, give --duration with --duration-unit min."
+            )
     offsets = values.parsed_dates(recipe.start or recipe.time).offsets
     if zone := recipe.timezone or ("UTC" if set(offsets[~np.isnan(offsets)]) == {0} else None):
         yield f"Episodes and periods are on the clock of {zone} (see --timezone)."
@@ -83,8 +84,8 @@ def _odd_durations(values: Values, held: Floats) -> Iterator[str]:
         yield f"every duration in {recipe.duration} is under a second; check its unit."
     elif np.median(held) > max(seconds(recipe.episode) * (10 if recipe.start else 1), DAY):
         yield (
-            f"most durations in {recipe.duration} are longer than an episode; check their unit, "
-            "which --duration-unit gives."
+            f"most durations in {recipe.duration} are longer than an episode; check their unit. "
+            "For plain numbers, --duration-unit gives it."
         )
 
 
@@ -132,7 +133,7 @@ def _condition(values: Values, sql: Sql, name: str, stray: Bools, bound: str) ->
         kinds = values.recipe.column_kinds
         kind = kinds.get(values.sheet.find(name) or name) or usual_kind(values, name)
     dates = column.only(~np.isnan(values.times(name).clock)).texts
-    if kind in ("time", "date") or all(map(_ISO_DATE.match, dates)):
+    if kind in ("time", "date") or all(is_iso(text) and text[0] != "0" for text in dates):
         return f"{written} {bound}"
     texts = column.only(stray).texts[:_MOST_LISTED]
     listed = ", ".join("'" + text.replace("'", "''") + "'" for text in texts)

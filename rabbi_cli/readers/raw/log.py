@@ -23,6 +23,7 @@ from rabbi_cli.readers.rows import Reading
 from rabbi_cli.readers.sheet import Sheet, read_sheet
 
 MAX_EPISODES = 100_000
+_ERROR_CELLS = "have an unreadable cell"
 Result = TypeVar("Result")
 _log = logging.getLogger("rabbi")
 
@@ -43,7 +44,7 @@ class RawLog:
 
 
 def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
-    sheet = read_sheet(Reading(path, recipe.reads, recipe.sheet, recipe.names, has_flags=True))
+    sheet = read_sheet(Reading(path, recipe.reads, recipe.sheet, recipe.names, raw=True))
     _check_columns(sheet, recipe)
     values, sql = Values(sheet, recipe), Sql()
     settle_raw(values)
@@ -53,8 +54,8 @@ def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
     kept = _Kept(values)
     for condition in recipe.where:
         kept.filter(sql, condition)
-    kept.leave_out_cell_errors()
     values = kept.evaluated(lambda raw: derive(raw, sql, recipe.derived()))
+    values = kept.without_cell_errors(values)
     settle_derived(values)
     kept.values.recipe = recipe = values.recipe
 
@@ -93,18 +94,29 @@ class _Kept:
             raise self.values.sheet.error(f"no row is left by --where {condition!r}")
         self._leave_out(~passing, f"are filtered by --where {condition!r}")
 
-    def leave_out_cell_errors(self) -> None:
-        sheet = self.values.sheet
-        if not (rows := np.isin(sheet.lines, list(sheet.errors))).any():
-            return
-        first, count = int(rows.argmax()), int(rows.sum())
-        others = f", and {count - 1:,} more rows have such a cell" * (count > 1)
-        error = sheet.error(sheet.errors[int(sheet.lines[first])] + others, first)
-        if not are_few(count, len(sheet)):
+    def without_cell_errors(self, values: Values) -> Values:
+        """Leave out the rows that lack a value because of a spreadsheet's error cell.
+
+        `values` has the derived columns too, and SQL may have put something in an error's place.
+        """
+        sheet, recipe, causes = values.sheet, values.recipe, {}
+        rows = {line: row for row, line in enumerate(sheet.lines.tolist())} if sheet.errors else {}
+        for used in recipe.used_columns() if sheet.errors else ():
+            sources = recipe.inputs_of(used) or [sheet.find(used) or used]
+            column = sheet.column(used)
+            for (line, name), cause in sheet.errors.items():
+                if name in sources and line in rows and not column[rows[line]]:
+                    causes[rows[line]] = f"{name}: {cause}"
+        if not causes:
+            return values
+        others = f" (and so on in {len(causes) - 1:,} more rows)" * (len(causes) > 1)
+        error = sheet.error(causes[min(causes)] + others, min(causes))
+        if not are_few(len(causes), len(sheet)):
             advice = "Mend the cells, or drop their rows with --where 'COL IS NOT NULL'."
             raise InputError(f"{error}. {advice}")
         _log.warning(f"warning: {error}; left out")
-        self._leave_out(rows, "have an unreadable cell")
+        self._leave_out(unreadable := np.isin(np.arange(len(sheet)), list(causes)), _ERROR_CELLS)
+        return values.only(~unreadable)
 
     def evaluated(self, evaluate: Callable[[Values], Result]) -> Result:
         """Leave out the few rows on which an expression fails, such as a 29 February 2023."""

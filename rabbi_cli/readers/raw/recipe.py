@@ -10,7 +10,7 @@ from rabbi_cli.errors import Fault
 from rabbi_cli.fields import Name, Number, Positive, Schema, parse_number
 from rabbi_cli.readers.dates import DAY
 from rabbi_cli.readers.raw.clocks import is_zone
-from rabbi_cli.readers.raw.expressions import names_in
+from rabbi_cli.readers.raw.expressions import behind, names_in, read_by
 
 _UNITS = {
     1: "s sec second",
@@ -94,6 +94,24 @@ class Recipe(Schema):
         """The columns, raw or derived, that a request is made from."""
         others = (self.reward, self.duration, self.resource, *self.type)
         return [*self.time_columns(), *filter(None, others)]
+
+    @property
+    def minutes_first(self) -> bool:
+        """Whether a duration such as 02:30 is minutes and seconds."""
+        return self.duration_unit is not None and seconds(self.duration_unit) <= 60
+
+    def inputs_of(self, *columns: str | None) -> list[str]:
+        """The raw columns that SQL reads to derive these."""
+        return read_by(behind(filter(None, columns), self.derived()), self.column_kinds)
+
+    def duration_inputs(self) -> list[str]:
+        """The raw columns that bear on how long a use lasts, and not on when it starts."""
+        of_start = self.inputs_of(self.time, self.start)
+        return [name for name in self.inputs_of(self.end, self.duration) if name not in of_start]
+
+    def converts_zones(self) -> bool:
+        """Whether the SQL names a time zone, and so looks after the clock itself."""
+        return any(re.search(r"time ?zone", sql, re.IGNORECASE) for sql in self.expressions())
 
     def expressions(self) -> list[str]:
         return [*self.where, *(sql for _, sql in self.derived())]

@@ -13,7 +13,7 @@ from rabbi_cli.readers.raw.recipe import Recipe
 from rabbi_cli.readers.raw.requests import Fields, Requests
 from rabbi_cli.readers.raw.sql import Sql
 from rabbi_cli.readers.raw.values import Values
-from rabbi_cli.readers.rows import cell_text
+from rabbi_cli.readers.rows import raw_cell_text
 from rabbi_cli.readers.sheet import Sheet
 
 
@@ -57,6 +57,4 @@ class RowReader:
 def _cell(name: str, value: Any) -> str:
     if isinstance(value, list | dict) or re.search("[\0\ud800-\udfff]", str(value)):
         raise InputError(f"{name}: expected text or a number")
-    # A JSON number has a decimal point, whatever the log had. The 0 makes that plain.
-    plain = isinstance(value, float) and len(str(value).partition(".")[2]) == 3
-    return cell_text(value) + "0" * plain
+    return raw_cell_text(value)

@@ -7,6 +7,7 @@ So where an expression fails, the fewest changes of type that make it work are t
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import combinations, islice, product
 
@@ -15,9 +16,11 @@ import numpy as np
 
 from rabbi_cli.errors import InputError
 from rabbi_cli.readers.dates import DAY, Dates
+from rabbi_cli.readers.raw.derived import flag_of
 from rabbi_cli.readers.raw.expressions import Definition, needed_for, read_by
 from rabbi_cli.readers.raw.recipe import ColumnKind
 from rabbi_cli.readers.raw.sql import VALUE_ERRORS, Inputs, Sql
+from rabbi_cli.readers.raw.sql_mistakes import mistakes
 from rabbi_cli.readers.raw.values import Values
 from rabbi_cli.readers.sheet import Column
 
@@ -37,8 +40,7 @@ def fitting_kinds(values: Values, sql: Sql, conditions: Sequence[Definition]) ->
     for place, definition in enumerate([*definitions, *conditions]):
         chain = [*needed_for(definition[1], definitions[:place]), definition]
         if not trial.works(kinds, chain):
-            on_text = any(_WORKS_ON_TEXT.search(expression) for _, expression in chain)
-            to_text = on_text or not trial.binds(kinds, chain)
+            to_text = _on_text(chain) or not trial.binds(kinds, chain)
             for other in islice(trial.variations(kinds, chain, to_text), _MOST_TRIALS):
                 if all(trial.works(other, earlier) for earlier in (chain, *working)):
                     kinds = other
@@ -46,6 +48,9 @@ def fitting_kinds(values: Values, sql: Sql, conditions: Sequence[Definition]) ->
             else:
                 continue
         working.append(chain)
+    for name, expression in [*definitions, *conditions]:
+        for mistake in mistakes(values, kinds, expression):
+            raise values.sheet.error(f"{flag_of(name)}: {mistake}")
     return kinds
 
 
@@ -78,7 +83,7 @@ class _Trial:
 
     def works(self, kinds: Kinds, chain: list[Definition]) -> bool:
         """Whether the last expression has a value on most rows: a date, if it is used as one."""
-        if not self.binds(kinds, chain):
+        if not self.binds(kinds, chain) or any(mistakes(self._values, kinds, chain[-1][1])):
             return False
         kinds, name = _read(kinds, chain), chain[-1][0]
         cells = [self._cells(*column) for column in kinds.items()]
@@ -92,15 +97,31 @@ class _Trial:
             guarded = [(own, f"TRY(({expression}\n))") for own, expression in chain]
             failing = self._sql.failing_rows(inputs, [*guarded[:-1], chain[-1]])
             return failing is not None and failing.mean() <= 0.5
+        if self._joins_a_midnight(kinds, chain, list(results)):
+            return False
         if name.casefold() not in map(str.casefold, self._values.recipe.time_columns()):
             return True
         sheet = self._values.sheet.only(self._sample).with_columns({name: Column.of(results)})
         unreadable = Dates(sheet, name).unreadable[sheet.column(name).codes]
-        # DuckDB casts '2024-05-06 00:00:00 09:10:00' to midnight, without an error.
-        lost_clock = all(text.endswith(" 00:00:00") for text in results if text) and any(
-            self._holds(column, "interval") for column in kinds
-        )
-        return any(results) and unreadable.mean() <= 0.5 and not lost_clock
+        return any(results) and unreadable.mean() <= 0.5
+
+    def _joins_a_midnight(self, kinds: Kinds, chain: list[Definition], results: list[str]) -> bool:
+        """Whether a plain date's 00:00:00 gets into text beside a time of day, and so matters.
+
+        DuckDB casts '2024-05-06 00:00:00 09:10:00' to midnight, without an error.
+        """
+        if not _on_text(chain) or not any(self._holds(name, "interval") for name in kinds):
+            return False
+        for name in (
+            n for n in kinds if kinds[n] == "time" and "date" in self._other_kinds(n, "time")
+        ):
+            as_date: Kinds = kinds | {name: "date"}
+            inputs = Inputs(as_date, [self._cells(*c) for c in as_date.items()], len(results))
+            with suppress(duckdb.Error):
+                (others,) = self._sql.evaluate(inputs, chain, [chain[-1][0]])
+                if list(map(_without_midnight, others)) != list(map(_without_midnight, results)):
+                    return True
+        return False
 
     def _other_kinds(self, name: str, kind: ColumnKind) -> list[ColumnKind]:
         """Text may be times but for a few cells, such as a last line with totals."""
@@ -123,6 +144,14 @@ class _Trial:
             return Inputs.of(self._values, {name: kind}).cells[0][self._sample]
         except InputError:
             return None
+
+
+def _on_text(chain: list[Definition]) -> bool:
+    return any(_WORKS_ON_TEXT.search(expression) for _, expression in chain)
+
+
+def _without_midnight(text: str) -> str:
+    return text.removesuffix(" 00:00:00")
 
 
 def _read(kinds: Kinds, chain: list[Definition]) -> Kinds:

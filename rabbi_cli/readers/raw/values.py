@@ -63,7 +63,7 @@ class Values:
     def durations(self, name: str) -> Floats:
         """Seconds, from numbers in the recipe's unit or from texts such as 1:30:00."""
         unit, column = self.recipe.duration_unit, self.sheet.column(name)
-        minutes_first = unit is not None and seconds(unit) <= 60
+        minutes_first = self.recipe.minutes_first
         lengths = np.array([length_in_seconds(text, minutes_first) for text in column.texts])
         if np.isnan(lengths).all():
             return self.numbers(name) * seconds(unit or self.recipe.period)
@@ -71,8 +71,10 @@ class Values:
 
     def intervals(self, name: str) -> Floats:
         """Seconds, from lengths such as 1:30 or from times of day."""
+        minutes_first = self.recipe.minutes_first and name in self.recipe.duration_inputs()
         texts = self.sheet.column(name).texts
-        return self._checked_lengths(name, np.array(list(map(length_or_time_of_day, texts))))
+        lengths = [length_or_time_of_day(text, minutes_first) for text in texts]
+        return self._checked_lengths(name, np.array(lengths))
 
     def times(self, name: str) -> Times:
         dates = self.parsed_dates(name)
