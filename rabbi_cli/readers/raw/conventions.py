@@ -19,13 +19,13 @@ def settle_raw(values: Values) -> None:
     kinds = {name: usual_kind(values, name) for name in _columns_in_sql(values)}
     numbers = [recipe.reward, recipe.duration, *(n for n in kinds if kinds[n] == "number")]
     mark = shared_mark(values.parsed_numbers(n) for n in numbers if n and values.is_raw(n))
-    _update(values, decimal=recipe.decimal or mark, column_kinds=kinds)
+    values.settle(decimal=recipe.decimal or mark, column_kinds=kinds)
     times = [*recipe.time_columns(), *(name for name in kinds if kinds[name] == "time")]
     times = list(filter(values.is_raw, times))
     _settle_order(values, times)
     if recipe.timezone is None and times:
         if zone := _stored_zone(values):
-            _update(values, timezone=zone)
+            values.settle(timezone=zone)
         else:
             _settle_clock(values, times)
 
@@ -64,7 +64,7 @@ def _columns_in_sql(values: Values) -> list[str]:
 def _stored_zone(values: Values) -> str | None:
     """The zone that the file stores with the times that place a request, unless it is UTC."""
     recipe, sheet = values.recipe, values.sheet
-    start = recipe.start or recipe.time
+    start = recipe.start_column
     names = recipe.inputs_of(start) or [sheet.find(start) or start]
     zone = next((sheet.zones[name] for name in names if name in sheet.zones), "UTC")
     return zone if zone != "UTC" and is_zone(zone) and not recipe.converts_zones() else None
@@ -72,7 +72,7 @@ def _stored_zone(values: Values) -> str | None:
 
 def _settle_order(values: Values, times: Sequence[str]) -> None:
     if values.recipe.day_first is None:
-        _update(values, day_first=shared_order(map(values.parsed_dates, times)))
+        values.settle(day_first=shared_order(map(values.parsed_dates, times)))
 
 
 def _settle_clock(values: Values, times: Sequence[str]) -> None:
@@ -89,8 +89,4 @@ def _settle_clock(values: Values, times: Sequence[str]) -> None:
             code = int(values.sheet.column(name).codes[bare.argmax()])
             cause = "has no UTC offset, while other times have one; give its zone with --timezone"
             raise values.sheet.text_error(name, code, cause)
-    _update(values, timezone="UTC")
-
-
-def _update(values: Values, **found: object) -> None:
-    values.recipe = values.recipe.model_copy(update=found)
+    values.settle(timezone="UTC")

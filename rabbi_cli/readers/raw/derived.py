@@ -13,8 +13,8 @@ from rabbi_cli.readers.lengths import length_in_seconds
 from rabbi_cli.readers.numbers import MISSING, Numbers
 from rabbi_cli.readers.raw.clocks import Times
 from rabbi_cli.readers.raw.expressions import Definition, behind, needed_for, read_by
-from rabbi_cli.readers.raw.recipe import ColumnKind, seconds
-from rabbi_cli.readers.raw.sql import VALUE_ERRORS, Inputs, Sql, offset_of_time
+from rabbi_cli.readers.raw.recipe import seconds
+from rabbi_cli.readers.raw.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, offset_of_time
 from rabbi_cli.readers.raw.values import Values
 from rabbi_cli.readers.sheet import Sheet
 
@@ -61,7 +61,7 @@ def seconds_held(raw: Values, sql: Sql) -> Floats | None:
     SQL's timestamps have no zone. So `b - a` would be an hour out where the clocks change, and
     `a + interval 3 hour` would lose a's offset. Here the use is worked out on the start's clock.
     """
-    recipe, start = raw.recipe, raw.recipe.start or raw.recipe.time
+    recipe, start = raw.recipe, raw.recipe.start_column
     held = recipe.end or recipe.duration
     if held is None or seconds(recipe.period) >= DAY or recipe.converts_zones():
         return None
@@ -93,11 +93,6 @@ def _first_offset(raw: Values, columns: list[str]) -> Floats:
     return offset
 
 
-def _kinds(values: Values, definitions: Sequence[Definition]) -> dict[str, ColumnKind]:
-    kinds = values.recipe.column_kinds
-    return {n: kinds[n] for n in read_by(definitions, kinds) if n in values.sheet.columns}
-
-
 def _evaluate(
     values: Values,
     sql: Sql,
@@ -105,7 +100,7 @@ def _evaluate(
     wanted: list[str],
     offset: Floats | None = None,
 ) -> list[list[str]]:
-    inputs = Inputs.of(values, _kinds(values, definitions), offset)
+    inputs = Inputs.of(values, kinds_read(values.recipe.column_kinds, definitions), offset)
     try:
         return sql.evaluate(inputs, definitions, wanted)
     except duckdb.Error as error:
@@ -136,6 +131,10 @@ def _explained(
         cause = f"{flag}: {str(error).splitlines()[0]}"
         return sheet.error(cause + _text_hint(sheet, expression, str(error)))
     good, bad = 0, len(sheet)
+    # Where DuckDB can tell the failing rows apart, the first is known without a search.
+    if (rows := sql.failing_rows(inputs, chain)) is not None and rows.any():
+        good = int(rows.argmax())
+        bad, error = good + 1, failure(good + 1, chain) or error
     while bad - good > 1:
         middle = (good + bad) // 2
         if own := failure(middle, chain):
@@ -143,7 +142,6 @@ def _explained(
         else:
             good = middle
     located = sheet.error(f"{flag}: {str(error).splitlines()[0]}", bad - 1)
-    rows = sql.failing_rows(inputs, chain)
     return RowsFailed(located, flag, rows) if rows is not None and rows.any() else located
 
 

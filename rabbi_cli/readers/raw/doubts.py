@@ -43,7 +43,7 @@ def remarks(raw: Values, values: Values) -> Iterator[str]:
                 f"A duration such as {text} is read as hours and minutes; for minutes and "
                 "seconds, give --duration with --duration-unit min."
             )
-    offsets = values.parsed_dates(recipe.start or recipe.time).offsets
+    offsets = values.parsed_dates(recipe.start_column).offsets
     if zone := recipe.timezone or ("UTC" if set(offsets[~np.isnan(offsets)]) == {0} else None):
         yield f"Episodes and periods are on the clock of {zone} (see --timezone)."
 
@@ -68,7 +68,7 @@ def _ends_before_starts(values: Values, fields: Fields) -> Iterator[str]:
 
 def _midnights(values: Values, usable: Bools) -> Iterator[str]:
     recipe = values.recipe
-    name = recipe.start or recipe.time
+    name = recipe.start_column
     if seconds(recipe.period) < DAY and not (values.times(name).clock[usable] % DAY).any():
         yield (
             f"every time in {name} is midnight, though periods are {recipe.period}. If another "
@@ -93,7 +93,7 @@ def _stray_dates(values: Values, usable: Bools, sql: Sql) -> Iterator[str]:
     """A date far from the others adds empty episodes, or holds a unit for good."""
     recipe, sheet, unnamed = values.recipe, values.sheet, usable.copy()
     least = _LEAST_GAP * max(seconds(recipe.episode), DAY)
-    for name in dict.fromkeys([recipe.start or recipe.time, *recipe.time_columns()]):
+    for name in dict.fromkeys([recipe.start_column, *recipe.time_columns()]):
         clock = values.times(name).clock
         # A booking may be made long before the others, so only the longest gaps count there.
         booked = recipe.start is not None and name != recipe.start and name == recipe.time

@@ -48,8 +48,7 @@ def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
     _check_columns(sheet, recipe)
     values, sql = Values(sheet, recipe), Sql()
     settle_raw(values)
-    kinds = fitting_kinds(values, sql, list(map(as_definition, recipe.where)))
-    values.recipe = values.recipe.model_copy(update={"column_kinds": kinds})
+    values.settle(column_kinds=fitting_kinds(values, sql, list(map(as_definition, recipe.where))))
 
     kept = _Kept(values)
     for condition in recipe.where:
@@ -100,8 +99,10 @@ class _Kept:
         `values` has the derived columns too, and SQL may have put something in an error's place.
         """
         sheet, recipe, causes = values.sheet, values.recipe, {}
-        rows = {line: row for row, line in enumerate(sheet.lines.tolist())} if sheet.errors else {}
-        for used in recipe.used_columns() if sheet.errors else ():
+        if not sheet.errors:
+            return values
+        rows = {line: row for row, line in enumerate(sheet.lines.tolist())}
+        for used in recipe.used_columns():
             sources = recipe.inputs_of(used) or [sheet.find(used) or used]
             column = sheet.column(used)
             for (line, name), cause in sheet.errors.items():

@@ -87,6 +87,11 @@ class Recipe(Schema):
             given[key] = number
         return given
 
+    @property
+    def start_column(self) -> str:
+        """The column that says when a use starts, and so places it in the calendar."""
+        return self.start or self.time
+
     def time_columns(self) -> list[str]:
         return [name for name in (self.time, self.start, self.end) if name]
 

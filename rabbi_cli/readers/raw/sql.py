@@ -9,7 +9,7 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.dates import DAY
-from rabbi_cli.readers.raw.expressions import Definition
+from rabbi_cli.readers.raw.expressions import Definition, read_by
 from rabbi_cli.readers.raw.recipe import ColumnKind
 from rabbi_cli.readers.raw.values import Values
 from rabbi_cli.readers.rows import quote_name
@@ -134,6 +134,11 @@ class Sql:
         if ";" in query and len(self._database.extract_statements(query)) != 1:
             raise duckdb.ParserException("expected one expression")
         return query
+
+
+def kinds_read(kinds: dict[str, ColumnKind], sqls: Sequence[Definition]) -> dict[str, ColumnKind]:
+    """The kinds of the columns that these definitions read."""
+    return {name: kinds[name] for name in read_by(sqls, kinds)}
 
 
 def _literal(cell: object) -> str:

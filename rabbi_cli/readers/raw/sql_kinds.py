@@ -19,7 +19,7 @@ from rabbi_cli.readers.dates import DAY, Dates
 from rabbi_cli.readers.raw.derived import flag_of
 from rabbi_cli.readers.raw.expressions import Definition, needed_for, read_by
 from rabbi_cli.readers.raw.recipe import ColumnKind
-from rabbi_cli.readers.raw.sql import VALUE_ERRORS, Inputs, Sql
+from rabbi_cli.readers.raw.sql import VALUE_ERRORS, Inputs, Sql, kinds_read
 from rabbi_cli.readers.raw.sql_mistakes import mistakes
 from rabbi_cli.readers.raw.values import Values
 from rabbi_cli.readers.sheet import Column
@@ -76,7 +76,7 @@ class _Trial:
 
     def binds(self, kinds: Kinds, chain: list[Definition]) -> bool:
         try:
-            self._sql.evaluate(Inputs.empty(_read(kinds, chain)), chain, [chain[-1][0]])
+            self._sql.evaluate(Inputs.empty(kinds_read(kinds, chain)), chain, [chain[-1][0]])
         except duckdb.Error as error:
             return isinstance(error, VALUE_ERRORS)
         return True
@@ -85,7 +85,7 @@ class _Trial:
         """Whether the last expression has a value on most rows: a date, if it is used as one."""
         if not self.binds(kinds, chain) or any(mistakes(self._values, kinds, chain[-1][1])):
             return False
-        kinds, name = _read(kinds, chain), chain[-1][0]
+        kinds, name = kinds_read(kinds, chain), chain[-1][0]
         cells = [self._cells(*column) for column in kinds.items()]
         if any(column is None for column in cells):
             # Such as an ambiguous date, which is for the user to settle.
@@ -152,7 +152,3 @@ def _on_text(chain: list[Definition]) -> bool:
 
 def _without_midnight(text: str) -> str:
     return text.removesuffix(" 00:00:00")
-
-
-def _read(kinds: Kinds, chain: list[Definition]) -> Kinds:
-    return {name: kinds[name] for name in read_by(chain, kinds)}

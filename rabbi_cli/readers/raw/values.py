@@ -35,7 +35,12 @@ class Values:
         self._derived: set[str] = set()
         self._numbers: dict[str, Numbers] = {}
         self._dates: dict[str, Dates] = {}
+        self._times: dict[tuple[str, bool | None, str | None], Times] = {}
         self._warned: set[str] | None = set()
+
+    def settle(self, **found: object) -> None:
+        """Put what the file shows into the recipe."""
+        self.recipe = self.recipe.model_copy(update=found)
 
     def only(self, rows: Bools) -> "Values":
         return self._of(self.sheet.only(rows))
@@ -79,8 +84,11 @@ class Values:
     def times(self, name: str) -> Times:
         dates = self.parsed_dates(name)
         self._check_readable(name, dates.unreadable, "isn't a date", _DERIVE_A_DATE)
-        written = Times(dates.values(self.recipe.day_first), dates.offsets)
-        return written if self.recipe.timezone is None else in_zone(written, self.recipe.timezone)
+        day_first, zone = self.recipe.day_first, self.recipe.timezone
+        if (key := (name, day_first, zone)) not in self._times:
+            written = Times(dates.values(day_first), dates.offsets)
+            self._times[key] = written if zone is None else in_zone(written, zone)
+        return self._times[key]
 
     def parsed_numbers(self, name: str) -> Numbers:
         if name not in self._numbers:
@@ -94,7 +102,7 @@ class Values:
 
     def _of(self, sheet: Sheet) -> "Values":
         values = copy(self)
-        values.sheet, values._numbers, values._dates = sheet, {}, {}
+        values.sheet, values._numbers, values._dates, values._times = sheet, {}, {}, {}
         return values
 
     def _checked_lengths(self, name: str, lengths: Floats) -> Floats:
