@@ -10,10 +10,10 @@ import highspy
 import numpy as np
 import pulp
 
-from rabbi_cli.lp.cbc import cbc_path
-from rabbi_cli.lp.objective import perturbed
-from rabbi_cli.lp.program import Program
 from rabbi_cli.model.streams import jitter
+from rabbi_cli.relaxations.objective import perturbed
+from rabbi_cli.relaxations.program import Program
+from rabbi_cli.solvers.cbc import cbc_path
 
 
 def _dense_uses(problem):

@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rabbi_cli.errors import InputError, RunError
+    from rabbi_cli.experiment.load import Spec, load_spec
     from rabbi_cli.live.allocator import Allocator, Answer
     from rabbi_cli.results.folder import Results, load_results
     from rabbi_cli.runner.run import run
-    from rabbi_cli.spec.load import Spec, load_spec
+    from rabbi_cli.support.errors import InputError, RunError
 
 __version__ = "1.0.0"
 __all__ = [
@@ -29,12 +29,12 @@ __all__ = [
 _HOMES = {
     "Allocator": "live.allocator",
     "Answer": "live.allocator",
-    "InputError": "errors",
+    "InputError": "support.errors",
     "Results": "results.folder",
-    "RunError": "errors",
-    "Spec": "spec.load",
+    "RunError": "support.errors",
+    "Spec": "experiment.load",
     "load_results": "results.folder",
-    "load_spec": "spec.load",
+    "load_spec": "experiment.load",
     "run": "runner.run",
 }
 

@@ -12,9 +12,9 @@ import typer
 
 import rabbi_cli
 from rabbi_cli.cli.app import app
-from rabbi_cli.columns import EPISODE_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.experiment.json_schema import json_schema
 from rabbi_cli.policies.registry import POLICIES
-from rabbi_cli.spec.json_schema import json_schema
+from rabbi_cli.support.columns import EPISODE_COLUMNS, REGRET_COLUMNS
 from tests.helpers import DATA, ROOT, needs_posix
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from rabbi_cli import InputError, run
-from rabbi_cli.files import MEGABYTE, read_bytes, replace_files
 from rabbi_cli.report import write
+from rabbi_cli.support.files import MEGABYTE, read_bytes, replace_files
 from tests.helpers import rabbi, spec, write_spec
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from rabbi_cli.errors import Fault, under
-from rabbi_cli.fields import Schema, in_order
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.support.errors import Fault, under
+from rabbi_cli.support.fields import Schema, in_order
 
 _BLOCK = 2**16
 #: How far from 1 probabilities that were rounded by hand may sum.

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.fields import Count, Located, Positive, Schema
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.fields import Count, Located, Positive, Schema
 
 
 class LogSpec(Schema):

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, WithJsonSchema
 
 from rabbi_cli.arrivals.base import Model, ModelSpec, chance_rows, distribution
-from rabbi_cli.errors import Fault
-from rabbi_cli.fields import Amount, Each, parse_number
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.support.errors import Fault
+from rabbi_cli.support.fields import Amount, Each, parse_number
 
 
 def _start(value: Any) -> str | int | list[float]:

@@ -11,10 +11,10 @@ from rabbi_cli.arrivals.base import Model, ModelSpec, distribution
 from rabbi_cli.arrivals.markov import MarkovSpec
 from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
 from rabbi_cli.arrivals.table import IidSpec, TableSpec
-from rabbi_cli.errors import under
-from rabbi_cli.fields import Amount
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.streams import Streams
+from rabbi_cli.support.errors import under
+from rabbi_cli.support.fields import Amount
 
 
 class MixtureSpec(ModelSpec):

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Tag
 
 from rabbi_cli.arrivals.base import Model, ModelSpec
-from rabbi_cli.errors import Fault
-from rabbi_cli.fields import Name, Number, in_order, shapes
 from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.errors import Fault
+from rabbi_cli.support.fields import Name, Number, in_order, shapes
 
 OneOrEach = Annotated[
     Annotated[Number, Tag("<one>")]

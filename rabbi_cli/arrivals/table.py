@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from rabbi_cli.arrivals.base import Model, ModelSpec, chance_rows, type_chances
-from rabbi_cli.fields import Amount, Each
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.fields import Amount, Each
 
 
 class IidSpec(ModelSpec):

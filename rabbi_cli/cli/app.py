@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from rabbi_cli import __version__
 from rabbi_cli.cli.console import exit_status
-from rabbi_cli.cli.importing import import_log
+from rabbi_cli.cli.import_ import import_log
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -76,7 +76,7 @@ def run(
         from rabbi_cli.runner.executors import open_executor, usable_cores
 
         with open_executor(usable_cores() if workers is None else workers, scheduler) as executor:
-            from rabbi_cli.cli.running import run_specs
+            from rabbi_cli.cli.run import run_specs
 
             run_specs(specs, settings or [], out, executor, fresh)
 
@@ -106,7 +106,7 @@ def report(
 def check(specs: SpecFiles, settings: Settings = None) -> None:
     """Validate specs, and show their grids and the paper's guarantees."""
     with exit_status():
-        from rabbi_cli.cli.checking import check_specs
+        from rabbi_cli.cli.check import check_specs
 
         check_specs(specs, settings or [])
 
@@ -123,7 +123,7 @@ def replay(
 ) -> None:
     """Print one episode as CSV, with its decisions, stock and scores."""
     with exit_status():
-        from rabbi_cli.cli.running import replay_episode
+        from rabbi_cli.cli.run import replay_episode
 
         replay_episode(spec, settings or [], episode, policy, instance, scale, traces)
 
@@ -153,7 +153,7 @@ def decide(
     {"release": "r1"}                               a cancellation
     """
     with exit_status():
-        from rabbi_cli.cli.deciding import decide_lines
+        from rabbi_cli.cli.decide import decide_lines
 
         decide_lines(spec, settings or [], policy, traces, journal, instance, scale)
 
@@ -164,7 +164,7 @@ def init(
 ) -> None:
     """Write the shipped configs and examples. Nothing is overwritten."""
     with exit_status():
-        from rabbi_cli.cli.starting import write_configs
+        from rabbi_cli.cli.init import write_configs
 
         write_configs(folder)
 
@@ -175,6 +175,6 @@ def schema() -> None:
     with exit_status():
         import json
 
-        from rabbi_cli.spec.json_schema import json_schema
+        from rabbi_cli.experiment.json_schema import json_schema
 
         print(json.dumps(json_schema(), indent=2, ensure_ascii=False))

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import typer
 
-from rabbi_cli.errors import InputError, RunError
+from rabbi_cli.support.errors import InputError, RunError
 
 _QUIET_SECONDS = 10
 

@@ -10,18 +10,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from rabbi_cli.errors import InputError, RunError
+from rabbi_cli.experiment.import_keys import unread_settings
+from rabbi_cli.experiment.load import SpecLike, load_for_one_policy
 from rabbi_cli.live.episode import Episode, Work
 from rabbi_cli.live.journal import Journal, journal_header
 from rabbi_cli.live.ledger import Json, Ledger, choice_of
-from rabbi_cli.live.requests import Label, Request, Requests
+from rabbi_cli.live.parsing import Label, Request, Requests
 from rabbi_cli.model.problem import REJECT
 from rabbi_cli.policies.base import EpisodeError
 from rabbi_cli.runner.replay import named_scores
 from rabbi_cli.runner.single import pick_cell, tuned_policy
-from rabbi_cli.spec.import_keys import unread_settings
-from rabbi_cli.spec.load import SpecLike, load_for_one_policy
-from rabbi_cli.text import rounded
+from rabbi_cli.support.errors import InputError, RunError
+from rabbi_cli.support.formatting import rounded
 
 Line = Mapping[str, Any]
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.model.problem import REJECT, Problem
-from rabbi_cli.model.step import Step
+from rabbi_cli.model.requests import Step
 from rabbi_cli.policies.base import Briefing, Policy, PolicySpec
-from rabbi_cli.simulation.desk import Desk
+from rabbi_cli.simulation.environment import Desk
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.text import rounded
+from rabbi_cli.support.formatting import rounded
 
 _ONLY = np.zeros(1, np.int64)
 

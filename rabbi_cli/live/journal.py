@@ -10,12 +10,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from rabbi_cli.errors import InputError
-from rabbi_cli.fields import natural
-from rabbi_cli.files import sync_to_disk
+from rabbi_cli.experiment.load import Spec
 from rabbi_cli.runner.grid import Cell
-from rabbi_cli.spec.load import Spec
-from rabbi_cli.text import figure
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.fields import natural
+from rabbi_cli.support.files import sync_to_disk
+from rabbi_cli.support.formatting import figure
 
 FORMAT = 1
 _OPENING = b'{"rabbi_journal":'

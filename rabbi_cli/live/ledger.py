@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.live.episode import Episode, Released, Taken
 from rabbi_cli.live.nights import Nights
-from rabbi_cli.live.requests import Label, Requests
+from rabbi_cli.live.parsing import Label, Requests
 from rabbi_cli.model.problem import REJECT, Option, Problem
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.runner.grid import Cell
+from rabbi_cli.support.errors import InputError, unknown
 
 Json = dict[str, Any]
 

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
+from rabbi_cli.importing.calendar import Calendar
+from rabbi_cli.importing.kinds import booked_span
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.readers.raw.calendar import Calendar
-from rabbi_cli.readers.raw.kinds import booked_span
 
 #: A resource of the problem, and the episode in which the night really falls.
 Night = tuple[int, int]

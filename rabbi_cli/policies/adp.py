@@ -4,11 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.fields import Amount
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import Demand
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import (
     Briefing,
     Cost,
@@ -18,6 +17,7 @@ from rabbi_cli.policies.base import (
     best_margin,
     unsuited,
 )
+from rabbi_cli.support.fields import Amount
 
 
 class Adp(Policy):
@@ -38,7 +38,7 @@ class Adp(Policy):
 
 def unit_values(problem: Problem, demand: Demand, theta: float) -> Floats:
     """[T + 1, d] v_i(t) = v_i(t+1) + (θ/C_i)·Σ h_j(t)·g⁺, over the j whose best option uses i."""
-    from rabbi_cli.policies.kernels.reusable import fill_unit_values
+    from rabbi_cli.estimation.kernels.reusable import fill_unit_values
 
     values = np.zeros((problem.horizon + 1, len(problem.capacity)))
     options = (problem.first_option, problem.reward, problem.needs, problem.amounts)

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rabbi_cli.errors import Fault, unknown
-from rabbi_cli.fields import Name, Schema, Several
-from rabbi_cli.lp.solver import SolverName
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import REJECT, Problem
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.model.streams import Streams
+from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.errors import Fault, unknown
+from rabbi_cli.support.fields import Name, Schema, Several
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.fields import Count, Positive
-from rabbi_cli.lp.cost import static_seconds
-from rabbi_cli.lp.static import StaticLP
+from rabbi_cli.estimation.forecaster import Forecaster, too_large
+from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import (
     Briefing,
     Cost,
@@ -18,8 +17,9 @@ from rabbi_cli.policies.base import (
     best_margin,
     unsuited,
 )
-from rabbi_cli.policies.forecast.forecaster import Forecaster, too_large
-from rabbi_cli.policies.schedule import Schedule
+from rabbi_cli.relaxations.cost import static_seconds
+from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.support.fields import Count, Positive
 
 
 class BidPrice(Policy):

@@ -4,11 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.fields import Amount, Positive
-from rabbi_cli.lp.cost import static_seconds
-from rabbi_cli.lp.static import StaticLP
+from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
+from rabbi_cli.estimation.resource_values import ResourceValues, level_counts
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import (
     Briefing,
     Cost,
@@ -18,8 +17,9 @@ from rabbi_cli.policies.base import (
     best_margin,
     unsuited,
 )
-from rabbi_cli.policies.forecast.forecaster import Forecaster, forecast_bytes, too_large
-from rabbi_cli.policies.resource_values import ResourceValues, level_counts
+from rabbi_cli.relaxations.cost import static_seconds
+from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.support.fields import Amount, Positive
 
 _MAX_TABLE = 10**8
 

@@ -6,12 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.fields import Number
-from rabbi_cli.lp.cost import static_seconds
-from rabbi_cli.lp.static import StaticLP
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import (
     Briefing,
     Cost,
@@ -22,6 +19,9 @@ from rabbi_cli.policies.base import (
     served,
     unsuited,
 )
+from rabbi_cli.relaxations.cost import static_seconds
+from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.support.fields import Number
 
 #: The last stage is the horizon's second half, and the one before is its second quarter. Where
 #: requests come more than this many times as fast in the last, the estimate is useless.

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.lp.cost import static_seconds
+from rabbi_cli.estimation.value_table import ValueTable, state_shape
 from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import (
     Briefing,
     Cost,
@@ -20,7 +20,7 @@ from rabbi_cli.policies.base import (
     unsuited,
 )
 from rabbi_cli.policies.rabbi import Rabbi, tie
-from rabbi_cli.policies.value_table import ValueTable, state_shape
+from rabbi_cli.relaxations.cost import static_seconds
 
 _MAX_PERIOD_STATES, _MAX_BYTES = 10**9, 2 * 10**9
 

@@ -4,11 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.fields import Amount
-from rabbi_cli.lp.cost import static_seconds
-from rabbi_cli.lp.static import StaticLP
 from rabbi_cli.model.arrays import Ints
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import (
     Briefing,
     Cost,
@@ -19,6 +16,9 @@ from rabbi_cli.policies.base import (
     served,
     unsuited,
 )
+from rabbi_cli.relaxations.cost import static_seconds
+from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.support.fields import Amount
 
 
 class DualDescent(Policy):

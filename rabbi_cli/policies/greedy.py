@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import Briefing, Policy, PolicySpec, against_zero, highest
 
 

@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.fields import Amount, Positive
-from rabbi_cli.lp.cost import static_seconds
+from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
+from rabbi_cli.estimation.futures import Futures, PlayedFutures, SolvedFutures, ValueLPs
 from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import (
     Briefing,
     Cost,
@@ -18,8 +18,8 @@ from rabbi_cli.policies.base import (
     best_margin,
     unsuited,
 )
-from rabbi_cli.policies.forecast.forecaster import Forecaster, forecast_bytes, too_large
-from rabbi_cli.policies.futures import Futures, PlayedFutures, SolvedFutures, ValueLPs
+from rabbi_cli.relaxations.cost import static_seconds
+from rabbi_cli.support.fields import Amount, Positive
 
 #: How many times in an episode the forecast takes in the requests so far, and the fewest requests
 #: between two of those. A log's episodes differ more from their traces than a model's do.

@@ -4,14 +4,14 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.lp.cost import static_seconds, timed_seconds
-from rabbi_cli.lp.probing import ProbingLP
-from rabbi_cli.lp.program import MAX_ENTRIES, timed_entries
-from rabbi_cli.lp.static import StaticLP
-from rabbi_cli.lp.timed import TimedLP
 from rabbi_cli.model.arrays import Bools, Floats, Ints
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import Briefing, Cost, Outline, Policy, PolicySpec, highest
+from rabbi_cli.relaxations.cost import static_seconds, timed_seconds
+from rabbi_cli.relaxations.probing import ProbingLP
+from rabbi_cli.relaxations.program import MAX_ENTRIES, timed_entries
+from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.relaxations.timed import TimedLP
 
 
 class Rabbi(Policy):

@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.lp.cost import static_seconds
-from rabbi_cli.lp.static import StaticLP
+from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.policies.base import Briefing, Cost, Outline, Policy, PolicySpec, unsuited
 from rabbi_cli.policies.greedy import Greedy
-from rabbi_cli.policies.schedule import Schedule
+from rabbi_cli.relaxations.cost import static_seconds
+from rabbi_cli.relaxations.static import StaticLP
 
 
 class Randomized(Policy):

@@ -11,9 +11,9 @@ from rabbi_cli.policies.dp import DpSpec
 from rabbi_cli.policies.dual_descent import DualDescentSpec
 from rabbi_cli.policies.greedy import GreedySpec
 from rabbi_cli.policies.lookahead import LookaheadSpec
+from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.rabbi import RabbiSpec
 from rabbi_cli.policies.randomized import RandomizedSpec
-from rabbi_cli.policies.user.adapter import PythonSpec
 
 AnyPolicySpec = (
     RabbiSpec

@@ -7,9 +7,9 @@ import numpy as np
 
 from rabbi_cli.arrivals.base import type_chances
 from rabbi_cli.arrivals.table import Table
-from rabbi_cli.errors import Fault, InputError
-from rabbi_cli.files import MEGABYTE, read_text
 from rabbi_cli.model.problem import Option, Problem
+from rabbi_cli.support.errors import Fault, InputError
+from rabbi_cli.support.files import MEGABYTE, read_text
 
 _HUB = 0
 

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from rabbi_cli.arrivals.log import Log
-from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.numbers import Numbers
 from rabbi_cli.readers.rows import Reading
 from rabbi_cli.readers.sheet import SHORT_ROWS, Column, Sheet, read_sheet
-from rabbi_cli.text import unguard
+from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.formatting import unguard
 
 COLUMNS = ("episode", "period", "type", "reward")
 _ADVICE = "write it without a thousands separator, or with other than three decimals"

@@ -6,8 +6,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from rabbi_cli.errors import InputError
-from rabbi_cli.files import MEGABYTE
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.files import MEGABYTE
 
 MAX_FILE, HEADER_WITHIN = 1000 * MEGABYTE, 100
 

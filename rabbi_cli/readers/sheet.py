@@ -10,11 +10,11 @@ from string import ascii_lowercase
 
 import numpy as np
 
-from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.model.arrays import Bools, Ints
 from rabbi_cli.readers.formats.detect import read_rows
 from rabbi_cli.readers.rows import Reading, Row, Rows, matching_names
-from rabbi_cli.text import counted
+from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.formatting import counted
 
 SHORT_ROWS = "end early (kept, with empty cells)"
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from rabbi_cli.columns import GROWTH_COLUMNS
-from rabbi_cli.report.study import Study, groups
+from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.results.statistics import UNKNOWN, Estimate
-from rabbi_cli.text import csv_text
+from rabbi_cli.support.columns import GROWTH_COLUMNS
+from rabbi_cli.support.formatting import csv_text
 
 #: A slope is 0 for constant regret, ½ for √T and 1 for regret in proportion to the horizon.
 GROWS_ABOVE, FLAT_BELOW = 0.1, 0.2

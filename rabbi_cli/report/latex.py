@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from rabbi_cli.plotting.study import Study, groups, symbol
 from rabbi_cli.report.latex_text import escape, unset_characters
-from rabbi_cli.report.study import Study, groups, symbol
-from rabbi_cli.text import shown, with_margin
+from rabbi_cli.support.formatting import shown, with_margin
 
 #: What fits an article's page. More makes further tables.
 _MOST_POLICIES, _MOST_ROWS = 5, 40

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import jinja2
 
-from rabbi_cli.fields import listed
+from rabbi_cli.plotting.study import Study, caption, groups, symbol
 from rabbi_cli.report.growth import FLAT_BELOW, GROWS_ABOVE, Growth
 from rabbi_cli.report.ranking import Ranking, rank
-from rabbi_cli.report.study import Study, caption, groups, symbol
-from rabbi_cli.text import counted, readable, shown, with_margin
+from rabbi_cli.support.fields import listed
+from rabbi_cli.support.formatting import counted, readable, shown, with_margin
 
 _MOST_RANKED_CELLS = 400
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rabbi_cli.report.study import Study
+from rabbi_cli.plotting.study import Study
 from rabbi_cli.results.statistics import Estimate, around
 
 

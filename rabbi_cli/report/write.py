@@ -8,17 +8,17 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from rabbi_cli.errors import InputError, unknown
-from rabbi_cli.files import make_folder, replace_files
-from rabbi_cli.report.fonts import add_fonts_for, described, missing_font_advice
+from rabbi_cli.plotting.fonts import add_fonts_for, described, missing_font_advice
+from rabbi_cli.plotting.plots import plots
+from rabbi_cli.plotting.study import Study
+from rabbi_cli.plotting.style import check_style, styled
 from rabbi_cli.report.growth import growth_csv, growths
 from rabbi_cli.report.latex import missing_characters, regret_tex
 from rabbi_cli.report.page import Picture, answer, page
-from rabbi_cli.report.plots import plots
 from rabbi_cli.report.ranking import rank
-from rabbi_cli.report.study import Study
-from rabbi_cli.report.style import check_style, styled
 from rabbi_cli.results.folder import find_result_folders, load_results, read_run
+from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.files import make_folder, replace_files
 
 #: Without the date, the same results give the same bytes.
 _FORMATS: dict[str, dict[str, None]] = {

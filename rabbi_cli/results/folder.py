@@ -9,10 +9,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rabbi_cli.columns import CELL_COLUMNS, EPISODE_COLUMNS, REGRET_COLUMNS
-from rabbi_cli.errors import InputError
-from rabbi_cli.files import read_text, replace_files
-from rabbi_cli.text import assignments, counted, unguard
+from rabbi_cli.support.columns import CELL_COLUMNS, EPISODE_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.files import read_text, replace_files
+from rabbi_cli.support.formatting import assignments, counted, unguard
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.errors import InputError
-from rabbi_cli.files import make_folder, replace_files
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.results.folder import FILES, Results, read_run
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.files import make_folder, replace_files
 
 HIDDEN = ".rabbi"
 Arrays = dict[str, Floats]

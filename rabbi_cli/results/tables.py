@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rabbi_cli.columns import EPISODE_COLUMNS, REGRET_COLUMNS
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.results.statistics import UNKNOWN, mean, ratio
-from rabbi_cli.text import csv_text, figure
+from rabbi_cli.support.columns import EPISODE_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.support.formatting import csv_text, figure
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from uuid import uuid4
 
 import cloudpickle
 
-from rabbi_cli.errors import Failure, InputError, RunError
 from rabbi_cli.runner.executors import Executor, Finished
 from rabbi_cli.runner.hashing import program_hash, versions
 from rabbi_cli.runner.tasks import Task, execute
+from rabbi_cli.support.errors import Failure, InputError, RunError
 
 _CONNECT_SECONDS, _IN_FLIGHT = 4, 2000
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from rabbi_cli.errors import Failure, InputError
-from rabbi_cli.lp.scratch import clear_scratch
+from rabbi_cli.solvers.scratch import clear_scratch
+from rabbi_cli.support.errors import Failure, InputError
 
 if TYPE_CHECKING:
     from rabbi_cli.results.store import Arrays

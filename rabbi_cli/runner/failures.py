@@ -1,10 +1,10 @@
 """What to tell the user when a task fails."""
 
-from rabbi_cli.errors import Failure, RunError
+from rabbi_cli.experiment.load import Spec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.tasks import Task
-from rabbi_cli.spec.load import Spec
-from rabbi_cli.text import command_line, figure, shown
+from rabbi_cli.support.errors import Failure, RunError
+from rabbi_cli.support.formatting import command_line, figure, shown
 
 
 def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rabbi_cli.arrivals.log import Log
-from rabbi_cli.errors import InputError
+from rabbi_cli.experiment.import_keys import unread_settings
+from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.policy_entries import Entrant
+from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.results.tables import CellKey
 from rabbi_cli.simulation.setting import TUNING_EPISODES, Setting
-from rabbi_cli.spec.entrants import Entrant
-from rabbi_cli.spec.import_keys import unread_settings
-from rabbi_cli.spec.load import Spec
-from rabbi_cli.spec.variants import Variant
-from rabbi_cli.text import assignments, counted, figure
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.formatting import assignments, counted, figure
 
 _MAX_EXPECTED_TABLE, _MAX_HISTORY = 3 * 10**7, 10**8
 

@@ -17,7 +17,17 @@ from rabbi_cli.simulation.setting import Setting
 
 _PACKAGE = Path(__file__).parents[1]
 #: Reports, messages and readers are left out: what a reader makes of a file is hashed as data.
-_COMPUTING = ("model", "lp", "arrivals", "policies", "simulation", "compiled.py", "runner/tasks.py")
+_COMPUTING = (
+    "model",
+    "solvers",
+    "relaxations",
+    "estimation",
+    "arrivals",
+    "policies",
+    "simulation",
+    "support/compiled.py",
+    "runner/tasks.py",
+)
 _LIBRARIES = ("numpy", "scipy", "pulp", "highspy", "numba")
 _SETTINGS: WeakKeyDictionary[Setting, bytes] = WeakKeyDictionary()
 
@@ -26,7 +36,7 @@ def versions(solvers: Iterable[str]) -> dict[str, str]:
     """The versions that results depend on: the libraries', and CBC's where it is a solver."""
     if "cbc" not in solvers:
         return _library_versions()
-    from rabbi_cli.lp.cbc import cbc_version
+    from rabbi_cli.solvers.cbc import cbc_version
 
     return _library_versions() | {"cbc": cbc_version()}
 

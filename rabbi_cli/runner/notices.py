@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from rabbi_cli.experiment.load import Spec
 from rabbi_cli.model.problem import FOREVER
 from rabbi_cli.runner.grid import Cell, Grid
-from rabbi_cli.spec.load import Spec
 
 
 def skip_lines(grid: Grid) -> list[str]:

@@ -20,9 +20,9 @@ from typing import TYPE_CHECKING, Self
 
 import cloudpickle
 
-from rabbi_cli.errors import Failure
-from rabbi_cli.processes import stop_process_tree
 from rabbi_cli.runner.executors import Finished
+from rabbi_cli.support.errors import Failure
+from rabbi_cli.support.processes import stop_process_tree
 
 if TYPE_CHECKING:
     from rabbi_cli.results.store import Arrays

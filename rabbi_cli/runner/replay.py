@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rabbi_cli.errors import Failure, InputError, unknown
+from rabbi_cli.experiment.load import Spec
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.problem import REJECT, Problem
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.single import tuned_policy
 from rabbi_cli.runner.tasks import Task, execute
 from rabbi_cli.simulation.setting import TUNING_EPISODES
-from rabbi_cli.spec.load import Spec
-from rabbi_cli.text import unguard
+from rabbi_cli.support.errors import Failure, InputError, unknown
+from rabbi_cli.support.formatting import unguard
 
 
 def replay(spec: Spec, cell: Cell, label: str) -> Iterator[list[object]]:

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from rabbi_cli import __version__
-from rabbi_cli.errors import Failure
+from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
+from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.results.folder import FORMAT, Results
 from rabbi_cli.results.store import Store, open_store
 from rabbi_cli.results.tables import episodes_csv, regret_csv
@@ -20,10 +21,9 @@ from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, Grid, make_grid
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.notices import refusal_lines, scaling_lines, skip_lines
-from rabbi_cli.runner.plan import Plan
-from rabbi_cli.spec.load import Spec, SpecLike, load_spec
-from rabbi_cli.spec.variants import Variant
-from rabbi_cli.text import figure
+from rabbi_cli.runner.workload import Plan
+from rabbi_cli.support.errors import Failure
+from rabbi_cli.support.formatting import figure
 
 _CHECKPOINT_SECONDS, _SLOW_ON_CBC = 30, 120
 #: Told how much work is done and how much there is, both in guessed seconds.

@@ -3,16 +3,16 @@
 import logging
 from collections.abc import Iterable
 
-from rabbi_cli.errors import Failure, InputError, unknown
+from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.policy_entries import label_for
+from rabbi_cli.experiment.schema import trace_count
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, check_tuning
-from rabbi_cli.runner.plan import Plan
 from rabbi_cli.runner.run import check_solver
 from rabbi_cli.runner.tasks import execute
-from rabbi_cli.spec.entrants import label_for
-from rabbi_cli.spec.load import Spec
-from rabbi_cli.spec.schema import trace_count
+from rabbi_cli.runner.workload import Plan
+from rabbi_cli.support.errors import Failure, InputError, unknown
 
 
 def pick_cell(

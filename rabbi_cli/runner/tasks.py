@@ -9,17 +9,17 @@ from importlib import import_module
 
 import numpy as np
 
-from rabbi_cli.errors import Failure, RunError
-from rabbi_cli.lp.cost import static_seconds, timed_seconds
-from rabbi_cli.model.stock import Stock
+from rabbi_cli.model.inventory import Stock
 from rabbi_cli.model.streams import Role
 from rabbi_cli.policies.base import EpisodeError, PolicySpec
+from rabbi_cli.relaxations.cost import static_seconds, timed_seconds
 from rabbi_cli.results.store import Arrays
 from rabbi_cli.runner.hashing import content_hash
 from rabbi_cli.simulation.episodes import Watcher, play
 from rabbi_cli.simulation.hindsight import fluid, hindsight
 from rabbi_cli.simulation.probes import Probes
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.support.errors import Failure, RunError
 
 _BATCH_BYTES, _BATCH_EPISODES = 512 * 2**20, 1000
 _STEP_SECONDS, _REQUEST_SECONDS = 1e-4, 3e-7
@@ -103,7 +103,7 @@ def execute(task: Task, watch: Watcher | None = None) -> Arrays | Failure:
     """Run a task. `watch` is told of each step."""
     if task.setting.solver == "cbc":
         # Importing PuLP keeps the frames of its importer alive, so do it before they hold tables.
-        import_module("rabbi_cli.lp.cbc")
+        import_module("rabbi_cli.solvers.cbc")
     started = time.perf_counter()
     try:
         arrays = _benchmarks(task) if task.policy is None else _play(task, task.policy, watch)

@@ -23,7 +23,7 @@ def serve() -> None:
 
     if tasks.empty():
         # The parent is still reading its spec, so there is time to spare.
-        from rabbi_cli.compiled import wake_up
+        from rabbi_cli.support.compiled import wake_up
 
         wake_up()
     while True:
@@ -40,7 +40,7 @@ def _receive(incoming: BinaryIO, tasks: "SimpleQueue[bytes]") -> None:
         with suppress(EOFError, pickle.UnpicklingError):
             while True:
                 tasks.put(pickle.load(incoming))
-        from rabbi_cli.processes import stop_children
+        from rabbi_cli.support.processes import stop_children
 
         stop_children(os.getpid())
     finally:

@@ -7,10 +7,10 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import REJECT, Problem
-from rabbi_cli.model.step import Decision, Step
+from rabbi_cli.model.requests import Decision, Step
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
-from rabbi_cli.simulation.desk import Desk
+from rabbi_cli.simulation.environment import Desk
 from rabbi_cli.simulation.probes import Probes
 
 #: Told of each step, its decision and what each request earned.

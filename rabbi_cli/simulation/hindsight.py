@@ -5,18 +5,18 @@ from functools import partial
 import numpy as np
 
 from rabbi_cli.arrivals.log import Log
-from rabbi_cli.errors import TimeLimitError
-from rabbi_cli.lp.objective import unit_of
-from rabbi_cli.lp.probing import ProbingLP
-from rabbi_cli.lp.program import MAX_ENTRIES, Program, timed_entries
-from rabbi_cli.lp.solver import solve_once, solve_whole
-from rabbi_cli.lp.static import StaticLP
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.history import Demand, Expected
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import EpisodeError
+from rabbi_cli.relaxations.objective import unit_of
+from rabbi_cli.relaxations.probing import ProbingLP
+from rabbi_cli.relaxations.program import MAX_ENTRIES, Program, timed_entries
+from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.solvers.protocol import solve_once, solve_whole
+from rabbi_cli.support.errors import TimeLimitError
 
 
 def hindsight(setting: Setting, online: Traces) -> Floats:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rabbi_cli.lp.probing import ProbingLP
-from rabbi_cli.lp.solver import SolverName
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.problem import ACCEPT, PROBE, Problem
-from rabbi_cli.model.step import Step
+from rabbi_cli.model.requests import Step
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
-from rabbi_cli.simulation.desk import Desk
+from rabbi_cli.relaxations.probing import ProbingLP
+from rabbi_cli.simulation.environment import Desk
+from rabbi_cli.solvers.protocol import SolverName
 
 
 class Probes:

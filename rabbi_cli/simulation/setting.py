@@ -10,12 +10,12 @@ import numpy as np
 
 from rabbi_cli.arrivals.base import Model
 from rabbi_cli.arrivals.log import Log
-from rabbi_cli.lp.solver import SolverName
 from rabbi_cli.model.history import Expected, History, Sampled
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Role, Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Briefing, Outline
+from rabbi_cli.solvers.protocol import SolverName
 
 Benchmark = Literal["lp", "integer"]
 #: Under a model, tuning plays these. Reported episodes count from 0, so it never sees one of them.

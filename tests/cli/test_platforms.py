@@ -12,7 +12,7 @@ from packaging.requirements import Requirement
 
 from rabbi_cli import Allocator
 from rabbi_cli.runner.executors import usable_cores
-from rabbi_cli.text import command_line
+from rabbi_cli.support.formatting import command_line
 from tests.helpers import ROOT, rabbi, spec
 
 

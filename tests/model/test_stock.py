@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rabbi_cli.model.inventory import Stock
 from rabbi_cli.model.problem import FOREVER, Option, Problem
-from rabbi_cli.model.stock import Stock
 from tests.helpers import dense_uses
 
 ONE = np.array([0])

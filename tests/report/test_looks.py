@@ -11,9 +11,9 @@ from matplotlib import font_manager, image
 from matplotlib.figure import Figure
 
 from rabbi_cli import run
-from rabbi_cli.report.fonts import add_fonts_for
+from rabbi_cli.plotting.fonts import add_fonts_for
+from rabbi_cli.plotting.style import styled
 from rabbi_cli.report.latex_text import escape, unset_characters
-from rabbi_cli.report.style import styled
 from tests.helpers import rabbi, spec
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from rabbi_cli import load_results, run
+from rabbi_cli.plotting.plots import plots
+from rabbi_cli.plotting.study import Study
+from rabbi_cli.plotting.style import styled
 from rabbi_cli.report.growth import growths
-from rabbi_cli.report.plots import plots
 from rabbi_cli.report.ranking import rank
-from rabbi_cli.report.study import Study
-from rabbi_cli.report.style import styled
 from tests import helpers
 from tests.helpers import rabbi, rows_of, spec, write_spec
 

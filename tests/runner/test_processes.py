@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from rabbi_cli import load_results, run
-from rabbi_cli.lp.cbc import cbc_path
+from rabbi_cli.solvers.cbc import cbc_path
 from tests.helpers import (
     COMMAND,
     needs_posix,

@@ -1,8 +1,8 @@
 import pytest
 
 from rabbi_cli import load_spec, run
+from rabbi_cli.plotting.study import Study
 from rabbi_cli.report.growth import growths
-from rabbi_cli.report.study import Study
 from tests.helpers import IID, REUSABLE, ROOT, rabbi, write_spec
 
 

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import Any
 
-from rabbi_cli.errors import InputError
-from rabbi_cli.files import over_limit, read_stream
 from rabbi_cli.readers.rows import MAX_FILE, Reading
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.files import over_limit, read_stream
 
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,

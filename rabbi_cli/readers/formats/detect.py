@@ -2,14 +2,14 @@
 
 import re
 
-from rabbi_cli.errors import InputError
-from rabbi_cli.files import decode, read_bytes
 from rabbi_cli.readers.formats.archives import unpacked
 from rabbi_cli.readers.formats.delimited import has_header, read_delimited
 from rabbi_cli.readers.formats.json_records import is_json, read_json
 from rabbi_cli.readers.formats.parquet import PARQUET_START, read_parquet
 from rabbi_cli.readers.formats.workbook import read_workbook
 from rabbi_cli.readers.rows import MAX_FILE, Reading, Rows
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.files import decode, read_bytes
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNPACK, _EXPORT = "unpack it first", "export the table as CSV"

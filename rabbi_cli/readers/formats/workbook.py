@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from rabbi_cli.errors import InputError, unknown
 from rabbi_cli.readers.formats.cell_errors import cell_errors
 from rabbi_cli.readers.rows import (
     HEADER_WITHIN,
@@ -19,6 +18,7 @@ from rabbi_cli.readers.rows import (
     matching_names,
     raw_cell_text,
 )
+from rabbi_cli.support.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook

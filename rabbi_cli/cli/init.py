@@ -1,0 +1,25 @@
+"""`rabbi init`."""
+
+from pathlib import Path
+
+from rabbi_cli.cli.console import say
+from rabbi_cli.support.files import make_folder
+from rabbi_cli.support.formatting import command_line, counted
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def write_configs(folder: Path) -> None:
+    # A wheel has them inside the package, and a checkout beside it.
+    shipped = next(p for p in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if p.is_dir())
+    make_folder(folder)
+    written = 0
+    for source in sorted(filter(Path.is_file, shipped.iterdir())):
+        try:
+            with (folder / source.name).open("xb") as file:
+                file.write(source.read_bytes())
+            written += 1
+        except FileExistsError:
+            say(f"Kept {folder / source.name}, which was there already.")
+    command = command_line("rabbi", "run", folder / "smoke.yaml")
+    say(f"Wrote {counted(written, 'file')} to {folder}. Next: {command}")

@@ -1,0 +1,1 @@
+"""What policies share: forecasts, value functions, sampled futures and their kernels."""

@@ -1,0 +1,64 @@
+"""The Bellman recursion over every level of the stock."""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.compiled import compiled
+
+
+@compiled
+def fill_rows(
+    rows: Floats,
+    first_period: int,
+    periods: Ints,
+    types: Ints,
+    rates: Floats,
+    first_option: Ints,
+    reward: Floats,
+    needs: Ints,
+    amounts: Ints,
+    drops: Ints,
+    shape: Ints,
+    strides: Ints,
+) -> None:
+    """Fill rows[k] = V_{first_period + k} from the last row back.
+
+    States are in C order, so the last resource's levels make runs that vectorise.
+    """
+    run, last = shape[-1], len(shape) - 1
+    gain = np.zeros(run)
+    entry = np.searchsorted(periods, first_period + len(rows) - 1) - 1
+    for k in range(len(rows) - 2, -1, -1):
+        later, now = rows[k + 1], rows[k]
+        for state in range(len(now)):
+            now[state] = later[state]
+        while entry >= 0 and periods[entry] == first_period + k:
+            for start in range(0, len(now), run):
+                for option in range(first_option[types[entry]], first_option[types[entry] + 1]):
+                    least = 0
+                    for place in range(needs.shape[1]):
+                        resource, amount = needs[option, place], amounts[option, place]
+                        if resource == last:
+                            least = max(least, amount)
+                        elif start // strides[resource] % shape[resource] < amount:
+                            least = run
+                    if least < run:
+                        low = start + least
+                        taken = later[low - drops[option] : start + run - drops[option]]
+                        _improve(gain[least:], reward[option], taken, later[low : start + run])
+                _collect(now[start : start + run], rates[entry], gain)
+            entry -= 1
+
+
+@compiled
+def _improve(gain: Floats, reward: float, taken: Floats, kept: Floats) -> None:
+    for state in range(len(gain)):
+        margin = reward + taken[state] - kept[state]
+        gain[state] = margin if margin > gain[state] else gain[state]
+
+
+@compiled
+def _collect(values: Floats, rate: float, gain: Floats) -> None:
+    for state in range(len(values)):
+        values[state] += rate * gain[state]
+        gain[state] = 0.0

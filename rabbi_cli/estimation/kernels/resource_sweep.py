@@ -1,0 +1,215 @@
+"""The sweeps of `resource_values`, over all resources at once."""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.compiled import compiled
+
+FIRST, FORWARD, BACK = 0, 1, 2
+
+
+@compiled
+def sweep(
+    mode: int,
+    values: Floats,
+    odds: Floats,
+    starts: Ints,
+    rows: Ints,
+    lengths: Floats,
+    rates: Floats,
+    strides: Ints,
+    types: Ints,
+    first_option: Ints,
+    reward: Floats,
+    claims: Ints,
+    resources: Ints,
+    sizes: Ints,
+    prices: Floats,
+) -> None:
+    """Fill in `values` from the last step back or, in FORWARD mode, `odds` from the first on.
+
+    To resource i, an option is worth its reward less its other claims and less the type's best
+    option without i. That worth is taken as uniform, with the mean and variance that `odds` give.
+    A type takes its turn once in its stride of steps, a power of two, with the demand of them all.
+    """
+    levels = np.maximum(starts[resources + 1] - starts[resources] - sizes, 0)
+    loss, sums = np.zeros((2, len(sizes), max(1, np.diff(starts).max())))
+    mean, variance = prices[resources] * sizes, np.zeros(len(sizes))
+    chance = (levels > 0) * 1.0
+    margins, spreads = np.empty((2, np.diff(first_option).max()))
+    order, served_by = np.zeros(len(margins), np.int64), np.full(len(prices), -1)
+    visit = 0
+    for count in range(len(rows)):
+        step = count if mode == FORWARD else len(rows) - 1 - count
+        for claim in range(len(sizes)):
+            low = np.uint64(starts[resources[claim]])
+            high = low + np.uint64(sizes[claim])
+            mass = first = second = 0.0
+            for x in range(np.uint64(levels[claim])):
+                loss[claim, x] = values[step + 1, high + x] - values[step + 1, low + x]
+                sums[claim, x] = 0.0
+            if mode != FIRST:
+                for x in range(np.uint64(levels[claim])):
+                    mass += odds[step, high + x]
+                    first += odds[step, high + x] * loss[claim, x]
+                    second += odds[step, high + x] * loss[claim, x] ** 2
+                chance[claim], mean[claim] = mass, first / max(mass, 1e-100)
+                variance[claim] = max(0.0, second / max(mass, 1e-100) - mean[claim] ** 2)
+
+        for column in range(len(types)):
+            if (step + column) & (strides[column] - 1):
+                continue
+            rate = rates[rows[step], column] * lengths[step] * strides[column]
+            base = first_option[types[column]]
+            options = first_option[types[column] + 1] - base if rate > 0 else 0
+            if options > 1:
+                _rank(
+                    base, options, reward, claims, mean, variance, chance, margins, spreads, order
+                )
+            visit += 1
+            for rank in range(options):
+                option = base + (order[rank] if options > 1 else 0)
+                for place in range(claims.shape[1]):
+                    claim = claims[option, place]
+                    # Of a type's options on one resource, the best in the mean stands for all.
+                    if claim < 0 or served_by[resources[claim]] == visit:
+                        continue
+                    served_by[resources[claim]] = visit
+                    worth, spread, weight = reward[option], 0.0, rate
+                    for other in range(claims.shape[1]):
+                        if other != place and claims[option, other] >= 0:
+                            worth -= mean[claims[option, other]]
+                            spread += variance[claims[option, other]]
+                            weight *= chance[claims[option, other]]
+                    for rival in range(options if options > 1 else 0):
+                        if not _uses(claims, resources, base + order[rival], resources[claim]):
+                            worth -= max(0.0, margins[order[rival]])
+                            spread += spreads[order[rival]] * (margins[order[rival]] > 0)
+                            break
+                    half = np.sqrt(3 * spread) + 1e-12 * reward[option] + 1e-100
+                    slope, top = 0.5 / half, worth + half
+                    if mode == FORWARD:
+                        for x in range(levels[claim]):
+                            sums[claim, x] += weight * min(
+                                max((top - loss[claim, x]) * slope, 0), 1
+                            )
+                    else:
+                        for x in range(levels[claim]):
+                            over = max(top - loss[claim, x], 0.0)
+                            ramp = min(over, 2 * half)
+                            sums[claim, x] += weight * (over - ramp + 0.5 * slope * ramp * ramp)
+
+        if mode == FORWARD:
+            _move_on(odds[step], odds[step + 1], starts, resources, sizes, levels, sums)
+        else:
+            _add_gains(values[step + 1], values[step], starts, resources, sizes, levels, sums)
+
+
+@compiled
+def _rank(
+    base: int,
+    options: int,
+    reward: Floats,
+    claims: Ints,
+    mean: Floats,
+    variance: Floats,
+    chance: Floats,
+    margins: Floats,
+    spreads: Floats,
+    order: Ints,
+) -> None:
+    """Each option's expected margin and its variance, and the options from the best down."""
+    for option in range(options):
+        margin, spread, available = reward[base + option], 0.0, 1.0
+        for claim in claims[base + option]:
+            if claim >= 0:
+                margin, spread = margin - mean[claim], spread + variance[claim]
+                available *= chance[claim]
+        margins[option] = margin * available if margin > 0 else margin
+        spreads[option] = spread
+        if available == 0:
+            margins[option] = -np.inf
+        place = option
+        while place > 0 and margins[order[place - 1]] < margins[option]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = option
+
+
+@compiled
+def _uses(claims: Ints, resources: Ints, option: int, resource: int) -> bool:
+    for place in range(claims.shape[1]):
+        if claims[option, place] >= 0 and resources[claims[option, place]] == resource:
+            return True
+    return False
+
+
+@compiled
+def _add_gains(
+    later: Floats,
+    now: Floats,
+    starts: Ints,
+    resources: Ints,
+    sizes: Ints,
+    levels: Ints,
+    gains: Floats,
+) -> None:
+    for x in range(len(now)):
+        now[x] = later[x]
+    for claim in range(len(sizes)):
+        high = np.uint64(starts[resources[claim]] + sizes[claim])
+        for x in range(np.uint64(levels[claim])):
+            now[high + x] += gains[claim, x]
+
+
+@compiled
+def _move_on(
+    now: Floats,
+    later: Floats,
+    starts: Ints,
+    resources: Ints,
+    sizes: Ints,
+    levels: Ints,
+    taken: Floats,
+) -> None:
+    """Odds too small to matter become 0, since arithmetic on subnormal numbers is slow."""
+    for x in range(len(now)):
+        later[x] = now[x]
+    for claim in range(len(sizes)):
+        low = np.uint64(starts[resources[claim]])
+        high = low + np.uint64(sizes[claim])
+        for x in range(np.uint64(levels[claim])):
+            taken[claim, x] *= now[high + x]
+            later[high + x] -= taken[claim, x]
+        for x in range(np.uint64(levels[claim])):
+            later[low + x] += taken[claim, x]
+    for x in range(len(now)):
+        later[x] = later[x] if later[x] > 1e-30 else 0.0
+
+
+@compiled
+def look_up(
+    loss: Floats,
+    values: Floats,
+    starts: Ints,
+    since: int,
+    first_step: Ints,
+    expected: Floats,
+    period: int,
+    seen: int,
+    stock: Floats,
+    options: Ints,
+    needs: Ints,
+    amounts: Ints,
+) -> None:
+    """Stock above the table's top, which a cancellation can bring, is valued as at the top."""
+    first, last = first_step[period - since], first_step[period - since + 1]
+    gone = min(1.0, (seen + 1) / max(expected[period - since], 1e-100))
+    row = values[first + int(np.ceil((last - first) * gone))]
+    for index, option in enumerate(options):
+        loss[index] = 0.0
+        for place in range(needs.shape[1]):
+            resource = needs[option, place]
+            low, top = starts[resource], starts[resource + 1] - 1
+            level = low + int(min(stock[resource] + 1e-9, top - low))
+            loss[index] += row[level] - row[max(low, level - amounts[option, place])]

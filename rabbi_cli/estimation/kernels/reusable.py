@@ -1,0 +1,100 @@
+"""The recursions for stock that comes back."""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.compiled import compiled
+
+
+@compiled
+def fill_unit_values(
+    values: Floats,
+    theta: float,
+    periods: Ints,
+    types: Ints,
+    rates: Floats,
+    first_option: Ints,
+    reward: Floats,
+    needs: Ints,
+    amounts: Floats,
+    duration: Ints,
+    capacity: Floats,
+) -> None:
+    """The recursion of `adp.unit_values`. An option that exceeds a capacity is no type's best."""
+    horizon, entry = len(values) - 1, len(periods) - 1
+    for period in range(horizon - 1, -1, -1):
+        for resource in range(len(capacity)):
+            values[period, resource] = values[period + 1, resource]
+        while entry >= 0 and periods[entry] == period:
+            best, best_gain = -1, 0.0
+            for option in range(first_option[types[entry]], first_option[types[entry] + 1]):
+                gain, back = reward[option], min(horizon, period + duration[option])
+                possible = True
+                for place in range(needs.shape[1]):
+                    resource, amount = needs[option, place], amounts[option, place]
+                    gain -= amount * (values[period + 1, resource] - values[back, resource])
+                    possible &= amount <= capacity[resource]
+                if possible and gain > best_gain:
+                    best, best_gain = option, gain
+            for place in range(needs.shape[1] if best >= 0 else 0):
+                if amounts[best, place] > 0:
+                    resource = needs[best, place]
+                    values[period, resource] += (
+                        theta / capacity[resource] * rates[entry] * best_gain
+                    )
+            entry -= 1
+
+
+@compiled
+def play_futures(
+    actions: Ints,
+    now: int,
+    outlook: Floats,
+    units: Floats,
+    firsts: Ints,
+    stops: Ints,
+    periods: Ints,
+    types: Ints,
+    first_option: Ints,
+    reward: Floats,
+    needs: Ints,
+    amounts: Floats,
+    duration: Ints,
+) -> Floats:
+    """[actions, futures] what `adp` earns over the window of `outlook`, after each action now.
+
+    An action is an option, or −1 for none. Stock held past the window is charged at `units`.
+    """
+    window, horizon = len(outlook), len(units) - 1
+    totals, free = np.zeros((len(actions), len(firsts))), np.empty((outlook.shape[1], window))
+    for action, option in enumerate(actions):
+        for future in range(len(firsts)):
+            for resource in range(len(free)):
+                for offset in range(window):
+                    free[resource, offset] = outlook[offset, resource]
+            total, taken, period = 0.0, option, now
+            for request in range(firsts[future], stops[future] + 1):
+                for place in range(needs.shape[1] if taken >= 0 else 0):
+                    resource, amount = needs[taken, place], amounts[taken, place]
+                    back = min(horizon, period + duration[taken])
+                    for offset in range(period - now, min(window, back - now)):
+                        free[resource, offset] -= amount
+                    if back > now + window:
+                        total -= amount * (units[now + window, resource] - units[back, resource])
+                if request == stops[future] or periods[request] >= now + window:
+                    break
+                period, taken, best = periods[request], -1, 0.0
+                for candidate in range(
+                    first_option[types[request]], first_option[types[request] + 1]
+                ):
+                    gain, back = reward[candidate], min(horizon, period + duration[candidate])
+                    fits = True
+                    for place in range(needs.shape[1]):
+                        resource, amount = needs[candidate, place], amounts[candidate, place]
+                        gain -= amount * (units[period + 1, resource] - units[back, resource])
+                        fits &= amount * (1 - 1e-9) <= max(free[resource, period - now], 0.0)
+                    if fits and gain > best:
+                        taken, best = candidate, gain
+                total += reward[taken] if taken >= 0 else 0.0
+            totals[action, future] = total
+    return totals

@@ -1,0 +1,26 @@
+"""When a policy plans again."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from rabbi_cli.model.requests import Step
+
+
+class Schedule:
+    """Periods in which a plan is due. It is made at the next request, with the same stock."""
+
+    def __init__(self, periods: Iterable[int], episodes: int) -> None:
+        self.periods = np.array(sorted(set(periods)))
+        #: The place in `periods` of each episode's latest plan.
+        self.stage = np.full(episodes, -1)
+
+    def due(self, step: Step) -> Step | None:
+        """The requests that need a new plan, each with the period in which it fell due."""
+        stage = np.searchsorted(self.periods, step.period, side="right") - 1
+        if not (new := stage != self.stage[step.episode]).any():
+            return None
+        self.stage[step.episode] = stage
+        due = step.only(new)
+        due.period = self.periods[stage[new]]
+        return due

@@ -1,0 +1,89 @@
+"""A spec as a tree that knows where each of its values was written."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.support.errors import Fault, InputError, Keys
+from rabbi_cli.support.fields import ObjectKey
+
+MAX_DEPTH, MAX_NODES = 32, 10**6
+#: A line of the spec's file, or the flag that gave the value.
+Place = int | str | None
+
+
+class Block(dict[Any, Any]):
+    def __init__(self, other: "Block | None" = None) -> None:
+        super().__init__(other or {})
+        self.places: dict[Any, Place] = {} if other is None else dict(other.places)
+
+    def put(self, key: Any, value: Any, place: Place) -> None:
+        self[key], self.places[key] = value, place
+
+
+class Items(list[Any]):
+    def __init__(self, other: "Items | None" = None) -> None:
+        super().__init__(other or [])
+        self.places: list[Place] = [] if other is None else list(other.places)
+
+    def put(self, index: int, value: Any, place: Place) -> None:
+        self[index : index + 1], self.places[index : index + 1] = [value], [place]
+
+
+def adopt(spec: Mapping[str, Any]) -> Block:
+    """The tree of a spec that was given as Python objects."""
+    nodes = 0
+
+    def tree(value: Any, depth: int) -> Any:
+        nonlocal nodes
+        if (nodes := nodes + 1) > MAX_NODES or depth > MAX_DEPTH + 1:
+            raise InputError(f"spec: over the limit of {MAX_DEPTH} levels or {MAX_NODES:,} nodes")
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if not isinstance(value, Mapping | list | tuple | range):
+            return str(value) if isinstance(value, PurePath) else value
+        node: Any = Block() if isinstance(value, Mapping) else Items()
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            if isinstance(node, Block):
+                key = str(key) if isinstance(key, str) else ObjectKey.of(key)
+            node.put(key, tree(item, depth + 1), None)
+        return node
+
+    return tree(spec, 1)
+
+
+def located(source: str, root: Block, faults: Iterable[Fault], context: str = "") -> InputError:
+    """`file:line: keys: cause`, for each fault."""
+    lines = []
+    for fault in faults:
+        place, keys = _follow(root, fault.keys)
+        where = f"{source}:{place}" if isinstance(place, int) else source
+        parts = [where, place if isinstance(place, str) else "", keys, fault.cause + context]
+        lines.append(": ".join(filter(None, parts)))
+    lines = list(dict.fromkeys(lines))
+    more = [f"... and {len(lines) - 10:,} more"] if len(lines) > 10 else []
+    return InputError("\n".join(lines[:10] + more))
+
+
+def _follow(node: Any, keys: Keys) -> tuple[Place, str]:
+    """The last place on the way, and the keys as a user would write them.
+
+    Pydantic's keys also name a union's member, and index a value that stood for a list of one.
+    """
+    place: Place = min((p for p in node.places.values() if isinstance(p, int)), default=None)
+    written, member_named = "", False
+    for key in keys:
+        kind = node.get("kind") if isinstance(node, dict) else node
+        if isinstance(kind, str) and key == kind and not member_named:
+            member_named = True
+        elif isinstance(node, Items) and isinstance(key, int) and key < len(node):
+            place = place if isinstance(place, str) else node.places[key] or place
+            node, written, member_named = node[key], f"{written}[{key}]", False
+        elif isinstance(node, Block) and key in node:
+            place = node.places[key] if not isinstance(place, str) and node.places[key] else place
+            node, written, member_named = node[key], f"{written}.{key}", False
+        elif isinstance(key, str) and key not in ("<list>", "<map>", "<one>", "[key]"):
+            node, written = None, f"{written}.{key}"
+    return place, written.lstrip(".")

@@ -1,0 +1,33 @@
+"""Changing a key under `import`, which only records how a log was read, changes no run."""
+
+from collections.abc import Iterator, Sequence
+
+from rabbi_cli.experiment.document import Block
+from rabbi_cli.support.formatting import command_line
+
+#: The keys that live use doesn't read either.
+_NEVER_READ = ("log", "sheet", "names", "where", "capacity", "lag")
+_MOST_NAMED = 10
+
+
+def unread_settings(root: Block, settings: Sequence[str], live: bool) -> Iterator[str]:
+    """A message for each `--set` that would change nothing, in a run or in live use."""
+    for setting in settings:
+        key = setting.partition("=")[0]
+        if key.startswith("import.") and (not live or key.split(".")[1] in _NEVER_READ):
+            yield f"--set {setting}: {import_is_a_record(root, key)}"
+
+
+def import_is_a_record(root: Block, key: str) -> str:
+    remedies = {"capacity": _capacity_remedy(root), "lag": "set `arrivals.lag`"}
+    remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")
+    return f"`import` only records how the log was read, so this changes no result; {remedy}"
+
+
+def _capacity_remedy(root: Block) -> str:
+    remedy, problem = "set `problem.resources`", root.get("problem")
+    resources = problem.get("resources") if isinstance(problem, dict) else None
+    if not isinstance(resources, dict) or len(resources) > _MOST_NAMED:
+        return f"{remedy}, which has each resource's capacity, or import again"
+    capacities = ", ".join(f"{name}: {capacity}" for name, capacity in resources.items())
+    return f"{remedy}, by changing {command_line('--set', f'problem.resources={{{capacities}}}')}"

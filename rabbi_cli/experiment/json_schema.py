@@ -1,0 +1,64 @@
+"""The spec's JSON Schema, for editors: Pydantic's, with the shorthands that a spec may use."""
+
+from typing import Any
+
+from rabbi_cli.experiment.edits import INSTANCE_BLOCKS
+from rabbi_cli.experiment.schema import Experiment
+from rabbi_cli.policies.registry import POLICIES
+
+_LISTS_OF_ONE = ("scaling", "traces", "policies")
+#: Pydantic writes a bound under its own name when the bound follows a validator.
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+
+
+def json_schema() -> dict[str, Any]:
+    schema = Experiment.model_json_schema()
+    _standardise(schema)
+    keys, definitions = schema["properties"], schema["$defs"]
+    for name, definition in list(definitions.items()):
+        if "tune" in (own := definition.get("properties", {})):
+            own["tune"] = {"type": "object", "description": "A parameter's values to choose from."}
+        if definition.get("items") == {}:
+            del definitions[name]
+
+    kinds = {"enum": [kind for kind in POLICIES if kind != "python"]}
+    keys["policies"]["items"] = {"anyOf": [kinds, keys["policies"]["items"]]}
+    for key in _LISTS_OF_ONE:
+        keys[key] = {"anyOf": [keys[key]["items"], keys[key]]}
+
+    # Beside `instances` or a sweep, a block may be a part of one.
+    whole = {key: keys[key] for key in INSTANCE_BLOCKS}
+    for key in INSTANCE_BLOCKS:
+        keys[key] = {"anyOf": [whole[key], {"type": "object"}]}
+    parts = {key: keys[key] for key in INSTANCE_BLOCKS}
+    keys["instances"] = {
+        "type": "object",
+        "description": "Named variants of the problem and its arrivals.",
+        "additionalProperties": {
+            "type": ["object", "null"],
+            "properties": parts,
+            "additionalProperties": False,
+        },
+    }
+    keys["sweep"] = {
+        "type": "object",
+        "description": "More axes: a dotted key and its values, or a name and what its values set.",
+    }
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "required": ["policies"],
+        "if": {"anyOf": [{"required": ["instances"]}, {"required": ["sweep"]}]},
+        "else": {"properties": whole, "required": ["problem"]},
+    }
+
+
+def _standardise(node: Any) -> None:
+    """Leave only keywords that JSON Schema defines. `discriminator` is OpenAPI's."""
+    if isinstance(node, dict):
+        node.pop("discriminator", None)
+        for bound in sorted(_BOUNDS.keys() & node.keys()):
+            node[_BOUNDS[bound]] = node.pop(bound)
+    if isinstance(node, dict | list):
+        for child in node.values() if isinstance(node, dict) else node:
+            _standardise(child)

@@ -1,0 +1,181 @@
+"""From a YAML file or a dict to a spec that has been checked in full."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pydantic
+
+from rabbi_cli.experiment.document import Block, adopt, located
+from rabbi_cli.experiment.edits import (
+    Edit,
+    Value,
+    edited,
+    for_instance,
+    instance_names,
+    policy_key,
+    sweep_axes,
+    sweep_points,
+    swept_keys,
+    with_settings,
+)
+from rabbi_cli.experiment.import_keys import unread_settings
+from rabbi_cli.experiment.policy_entries import entrants_of
+from rabbi_cli.experiment.saved import saved_spec
+from rabbi_cli.experiment.schema import Experiment, faults_of
+from rabbi_cli.experiment.variants import Builder, Variant
+from rabbi_cli.experiment.yaml_text import parse_yaml
+from rabbi_cli.support.columns import EPISODE_COLUMNS, GROWTH_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.support.errors import Fault, InputError
+from rabbi_cli.support.fields import is_null, listed
+from rabbi_cli.support.files import MEGABYTE, read_text
+from rabbi_cli.support.formatting import assignments
+
+MAX_BYTES, MAX_CELLS = 5 * MEGABYTE, 10**4
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """A checked experiment. Its `name` is public; hand the rest to `run` or `Allocator`."""
+
+    name: str
+    path: Path | None  #: as the user named it; None for a dict
+    settings: tuple[str, ...]  #: the `--set` flags that it was loaded with
+    variants: list[Variant] = field(repr=False)
+    inputs: dict[str, str] = field(repr=False)  #: each data file's SHA-256
+    document: Block = field(repr=False)
+    folder: Path = field(repr=False)
+
+    @property
+    def source(self) -> str:
+        return str(self.path or "spec")
+
+    @property
+    def axes(self) -> list[str]:
+        return list(self.variants[0].point)
+
+    def as_yaml(self) -> str:
+        """The spec as it runs, from any folder."""
+        return saved_spec(self.document, self.folder, self.variants)
+
+    def error(self, cause: str, *keys: str | int) -> InputError:
+        return located(self.source, self.document, [Fault(cause, *keys)])
+
+
+SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_spec(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
+    """Read and check a spec, with its files. `settings` are `KEY=VALUE` texts, as for `--set`."""
+    return _load(spec, settings, one_policy=False)
+
+
+def load_for_one_policy(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
+    """As `load_spec`, but a class that can't be loaded is an error only if its policy is used."""
+    return _load(spec, settings, one_policy=True)
+
+
+def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
+    if isinstance(spec, Spec):
+        if not settings:
+            return spec
+        path, folder, root = spec.path, spec.folder, spec.document
+    elif isinstance(spec, Mapping):
+        path, folder, root = None, Path.cwd(), adopt(spec)
+    else:
+        path, folder = Path(spec), Path(spec).parent
+        root = parse_yaml(read_text(path, MAX_BYTES), str(path))
+    source = str(path or "spec")
+    if not isinstance(root, Block):
+        found = "the file is empty" if is_null(root) else "this isn't one"
+        raise InputError(f"{source}:1: a spec is a mapping with `problem` and `policies`; {found}")
+    for message in () if one_policy else unread_settings(root, settings, live=True):
+        raise InputError(message)
+    swept = _swept_before_settings(root)
+    root = with_settings(root, settings)
+    if is_null(root.get("name")) and root.get("name") != "null":
+        root.put("name", path.stem if path else "experiment", None)
+
+    builder = Builder()
+    with _faults_located(source, root):
+        context = {"folder": folder, "one_policy": one_policy}
+        variants = _variants(source, context, root, builder, swept)
+    name = str(root["name"])
+    return Spec(name, path, tuple(settings), variants, builder.inputs, root, folder.absolute())
+
+
+def _swept_before_settings(root: Block) -> set[str]:
+    """A sweep that `--set` narrows to one point leaves the policies' labels as they were."""
+    with suppress(Fault):
+        return swept_keys(sweep_axes(root, []))
+    return set()
+
+
+def _variants(
+    source: str, context: dict[str, Any], root: Block, builder: Builder, swept: set[str]
+) -> list[Variant]:
+    axes = sweep_axes(root, [*EPISODE_COLUMNS, *REGRET_COLUMNS, *GROWTH_COLUMNS])
+    names, swept = instance_names(root), swept | swept_keys(axes)
+    each = math.prod(len(listed(root.get(key))) for key in ("scaling", "traces", "policies"))
+    _check_cells(each * len(names) * math.prod(len(axis.values) for axis in axes))
+    variants: list[Variant] = []
+    for point, edits in sweep_points(axes):
+        for name in names:
+            document = _variant_document(root, name, edits)
+            with _faults_located(source, document, _context(name, point)):
+                experiment = Experiment.model_validate(document, context=context)
+                parameters = list(filter(None, (policy_key(document, key) for key in swept)))
+                entrants = entrants_of(experiment.policies, parameters)
+                instance = str(name or root["name"])
+                variants += builder.variants(
+                    experiment, entrants, instance, name is not None, point
+                )
+            _check_cells(each * len(variants))
+    (instance, _), count = Counter((v.instance, str(v.point)) for v in variants).most_common(1)[0]
+    if count > 1:
+        raise Fault(f"two instances are named {instance!r}", "instances" if names[0] else "problem")
+    return variants
+
+
+def _variant_document(root: Block, name: str | None, edits: list[Edit]) -> Block:
+    """A sweep has the last word, unless it names an instance's own key."""
+    own = [edit for edit in edits if edit[0].startswith("instances.")]
+    others = [edit for edit in edits if not edit[0].startswith("instances.")]
+    for key, _, _ in own:
+        if not any(key.startswith(f"instances.{known}.") for known in instance_names(root)):
+            raise Fault(f"{key}: it names no instance", "sweep")
+    return _swept(for_instance(_swept(root, own), name), others)
+
+
+def _swept(document: Block, edits: list[Edit]) -> Block:
+    for key, value, place in edits:
+        try:
+            document = edited(document, key, value, place)
+        except Fault as fault:
+            raise Fault(f"{key}: {fault.cause}", "sweep") from None
+    return document
+
+
+def _check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise Fault(f"the grid has {count:,} cells, which is over the limit of {MAX_CELLS:,}")
+
+
+def _context(instance: str | None, point: dict[str, Value]) -> str:
+    parts = [f"instance {instance}" if instance else "", point and f"sweep {assignments(point)}"]
+    return f" (in {'; '.join(map(str, filter(None, parts)))})" if instance or point else ""
+
+
+@contextmanager
+def _faults_located(source: str, document: Block, context: str = "") -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        raise located(source, document, [fault], context) from None
+    except pydantic.ValidationError as error:
+        raise located(source, document, faults_of(error), context) from None

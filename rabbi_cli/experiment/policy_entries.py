@@ -1,0 +1,98 @@
+"""The policies of a spec, by label, each with the candidates that tuning chooses among."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import pydantic
+
+from rabbi_cli.experiment.schema import faults_of
+from rabbi_cli.policies.base import PolicySpec
+from rabbi_cli.support.errors import Fault, under, unknown
+from rabbi_cli.support.formatting import assignments
+
+_MAX_CANDIDATES = 1000
+
+
+@dataclass(frozen=True)
+class Entrant:
+    #: The same at every point of a sweep, so a default label leaves out what the sweep sets.
+    label: str
+    #: With every parameter that is given, swept or not. A journal records this one.
+    full_label: str
+    #: By the text of the `tuned` column. Without tuning there is one, under "".
+    candidates: dict[str, PolicySpec]
+
+    @property
+    def tuned(self) -> bool:
+        return "" not in self.candidates
+
+
+def entrants_of(
+    policies: Sequence[PolicySpec], swept: Collection[tuple[int, str]]
+) -> dict[str, Entrant]:
+    """`swept` has a policy's index and a dotted key of it, for each that a sweep sets."""
+    keys = [[key for place, key in swept if place == index] for index in range(len(policies))]
+    labels = [_label(policy, own) for policy, own in zip(policies, keys, strict=True)]
+    entrants: dict[str, Entrant] = {}
+    for index, (policy, label) in enumerate(zip(policies, labels, strict=True)):
+        if labels.count(label) > 1 and label != _label(policy, []):
+            label += f" [{index}]"
+        with under("policies", index):
+            if label in entrants:
+                raise Fault(f"two policies have the label {label!r}; give one of them a `label`")
+            entrants[label] = Entrant(label, _label(policy, []), _candidates(policy))
+    return entrants
+
+
+def label_for(name: str, entrants: Mapping[str, Entrant]) -> str:
+    """The label of the policy that a user names by its label or by its full label."""
+    full = {entrant.full_label: label for label, entrant in entrants.items()}
+    return name if name in entrants else full.get(name, name)
+
+
+def _label(policy: PolicySpec, swept: list[str]) -> str:
+    given = assignments(_without(policy.given(), swept))
+    return policy.label or policy.kind + (f"({given})" if given else "")
+
+
+def _without(values: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:
+    """The values that these dotted keys don't reach. A user's `params` are left out one by one."""
+    kept = {}
+    for name, value in values.items():
+        inner = [key.partition(".")[2] for key in keys if key.partition(".")[0] == name]
+        if not inner:
+            kept[name] = value
+        elif name == "params" and all(inner) and (rest := _without(value, inner)):
+            kept[name] = rest
+    return kept
+
+
+def _candidates(policy: PolicySpec) -> dict[str, PolicySpec]:
+    if math.prod(map(len, policy.tune.values())) > _MAX_CANDIDATES:
+        raise Fault(f"over the limit of {_MAX_CANDIDATES:,} combinations", "tune")
+    candidates = {}
+    for values in product(*policy.tune.values()):
+        try:
+            candidate = policy.with_values(dict(zip(policy.tune, values, strict=True)))
+        except pydantic.ValidationError as error:
+            fault = faults_of(error)[0]
+            raise Fault(fault.cause, "tune", *fault.keys) from None
+        candidates[assignments({key: candidate.value_of(key) for key in policy.tune})] = candidate
+    return candidates
+
+
+def baseline_of(entrants: dict[str, Entrant], given: str | None) -> str:
+    """The one named; else first come, first served; else the first label in the alphabet."""
+    if given is not None:
+        if (given := label_for(given, entrants)) not in entrants:
+            raise Fault(unknown("label", given, entrants), "baseline")
+        return given
+
+    def rank(label: str) -> tuple[bool, str, str]:
+        kind = next(iter(entrants[label].candidates.values())).kind
+        return kind != "greedy", label.casefold(), label
+
+    return min(entrants, key=rank)

@@ -1,0 +1,280 @@
+"""The ways to write a problem down. Each builds the one representation, `Problem`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, Tag
+
+from rabbi_cli.arrivals.base import distribution
+from rabbi_cli.model.problem import (
+    ACCEPT,
+    FOREVER,
+    MAX_RESOURCES,
+    MAX_TYPES,
+    PROBE,
+    Hidden,
+    Option,
+    Problem,
+)
+from rabbi_cli.support.errors import Fault, under, unknown
+from rabbi_cli.support.fields import (
+    Amount,
+    Each,
+    Located,
+    Name,
+    Positive,
+    Schema,
+    in_order,
+    listed,
+    natural,
+    shapes,
+)
+
+Row = Sequence[float] | Mapping[str, float]
+#: Whether `scaling` multiplies the capacities, or the resources whose capacities it multiplies.
+ScaleCapacity = Annotated[
+    Annotated[bool, Tag("<one>")] | Annotated[list[Name], Tag("<list>")],
+    shapes("<one>", "<list>", expected="true, false or a list of resources"),
+    BeforeValidator(lambda value: value if isinstance(natural(value), bool) else listed(value)),
+]
+
+
+class _Listed(Schema):
+    """A problem whose types and resources are given by lists, with optional names."""
+
+    horizon: Positive
+    types: list[Name] | None = None
+    resources: list[Name] | None = None
+
+
+class _Reusable(_Listed):
+    durations: Each[Positive] | None = None
+    scale_capacity: ScaleCapacity | None = None
+
+    def _problem(
+        self, capacity: Mapping[str, float], types: list[str], menus: list[list[Option]]
+    ) -> Problem:
+        if self.durations is not None:
+            durations = in_order(self.durations, types, "type", "durations")
+            pairs = zip(menus, durations, strict=True)
+            # One that outlasts any horizon still makes the problem reusable.
+            menus = [[replace(o, duration=min(t, FOREVER - 1)) for o in menu] for menu, t in pairs]
+        if not any(menus):
+            raise Fault("no type has an option: every reward is 0", "rewards")
+        problem = Problem.of(self.horizon, capacity, dict(zip(types, menus, strict=True)))
+        return _with_scaling(problem, self.scale_capacity)
+
+
+class SecretarySpec(_Reusable):
+    """One resource, of which each request takes one unit."""
+
+    kind: Literal["secretary"]
+    capacity: Amount
+    rewards: Each[Amount]
+
+    def build(self) -> Problem:
+        types, rewards = _named(self.types, self.rewards, "type", "rewards")
+        menus = [[Option("accept", reward, {0: 1})] for reward in rewards]
+        return self._problem(_capacities(self.resources, [self.capacity]), types, menus)
+
+
+class PackingSpec(_Reusable):
+    """A request takes a bundle of resources, or nothing."""
+
+    kind: Literal["packing"]
+    capacity: Each[Amount]
+    rewards: Each[Amount]
+    uses: Each[Each[Amount]]
+
+    def build(self) -> Problem:
+        capacity = _capacities(self.resources, self.capacity)
+        types, rewards = _named(self.types, self.rewards, "type", "rewards")
+        pairs = zip(rewards, _matrix(self.uses, types, capacity, "uses"), strict=True)
+        menus = [[Option("accept", reward, dict(enumerate(uses)))] for reward, uses in pairs]
+        return self._problem(capacity, types, menus)
+
+
+class _Choice(_Reusable):
+    """A request takes from one resource of its choice. A reward of 0 means not allowed."""
+
+    capacity: Each[Amount]
+    rewards: Each[Each[Amount]]
+
+    def _build(self, sizes: Any) -> Problem:
+        capacity = _capacities(self.resources, self.capacity)
+        _check_option_names(list(capacity), "resources")
+        types, _ = _named(self.types, self.rewards, "type", "rewards")
+        rewards = np.array(_matrix(self.rewards, types, capacity, "rewards"))
+        sizes = np.ones_like(rewards) if sizes is None else _matrix(sizes, types, capacity, "sizes")
+        names = list(capacity)
+        menus = [
+            [Option(names[i], row[i], {int(i): size[i]}) for i in np.flatnonzero(row)]
+            for row, size in zip(rewards, sizes, strict=True)
+        ]
+        return self._problem(capacity, types, menus)
+
+
+class MatchingSpec(_Choice):
+    """A request takes one unit of one resource. A reward of 0 means not allowed."""
+
+    kind: Literal["matching"]
+
+    def build(self) -> Problem:
+        return self._build(None)
+
+
+class AssignmentSpec(_Choice):
+    """A request takes its size from one resource. A reward of 0 means not allowed."""
+
+    kind: Literal["assignment"]
+    sizes: Each[Each[Amount]]
+
+    def build(self) -> Problem:
+        return self._build(self.sizes)
+
+
+class ProbingSpec(_Listed):
+    """One resource, and requests whose value is hidden unless one of the probes is spent."""
+
+    kind: Literal["probing"]
+    capacity: Amount
+    probes: Amount
+    rewards: Each[list[Amount]]
+    chances: Each[list[Amount]]
+
+    def build(self) -> Problem:
+        types, rewards = _named(self.types, self.rewards, "type", "rewards")
+        values, chances = np.zeros((2, len(types), max(map(len, rewards))))
+        for j, given in enumerate(in_order(self.chances, types, "type", "chances")):
+            key = types[j] if isinstance(self.chances, dict) else j
+            chances[j, : len(given)] = distribution(given, len(rewards[j]), "value", "chances", key)
+            values[j, : len(given)] = rewards[j]
+        (stock,) = _capacities(self.resources, [self.capacity])
+        if stock == "probes":
+            raise Fault("`probes` is the name of the probes", "resources")
+        menus = {
+            name: [Option("accept", mean, {ACCEPT: 1}), Option("probe", 0, {PROBE: 1})]
+            for name, mean in zip(types, (values * chances).sum(axis=1), strict=True)
+        }
+        problem = Problem.of(self.horizon, {stock: self.capacity, "probes": self.probes}, menus)
+        return replace(problem, hidden=Hidden(values, chances))
+
+
+class AirlineSpec(Schema):
+    """Files in Topaloglu's format, which bring their own arrivals. `path` may be a glob."""
+
+    kind: Literal["airline"]
+    path: Located
+
+
+class OptionSpec(Schema):
+    """A reward, the amounts that it uses by resource and, if they come back, after how long."""
+
+    reward: Amount
+    uses: dict[Name, Amount]
+    duration: Positive | None = None
+
+
+class TypeSpec(Schema):
+    """Either one option, named accept, or `options` by name."""
+
+    reward: Amount | None = None
+    uses: dict[Name, Amount] | None = None
+    duration: Positive | None = None
+    options: dict[Name, OptionSpec] | None = None
+
+
+class CustomSpec(Schema):
+    """Resources, types and options by name."""
+
+    kind: Literal["custom"]
+    horizon: Positive
+    resources: dict[Name, Amount]
+    types: dict[Name, TypeSpec]
+    scale_capacity: ScaleCapacity | None = None
+
+    def build(self) -> Problem:
+        capacity = dict(zip(*_named(None, self.resources, "resource", "resources"), strict=True))
+        places, menus = {name: index for index, name in enumerate(capacity)}, {}
+        for name, type in zip(*_named(None, self.types, "type", "types"), strict=True):
+            with under("types", name):
+                menus[name] = _menu(type, places)
+        return _with_scaling(Problem.of(self.horizon, capacity, menus), self.scale_capacity)
+
+
+AnyProblemSpec = Annotated[
+    SecretarySpec
+    | PackingSpec
+    | MatchingSpec
+    | AssignmentSpec
+    | ProbingSpec
+    | AirlineSpec
+    | CustomSpec,
+    Field(discriminator="kind"),
+]
+
+
+def _with_scaling(problem: Problem, given: bool | list[str] | None) -> Problem:
+    if given is None:
+        return problem
+    names = given if isinstance(given, list) else list(problem.resources) * given
+    for name in (name for name in names if name not in problem.resources):
+        raise Fault(unknown("resource", name, problem.resources), "scale_capacity")
+    return replace(problem, scale_capacity=np.array([r in names for r in problem.resources]))
+
+
+def _menu(type: TypeSpec, places: Mapping[str, int]) -> list[Option]:
+    def option(name: str, given: OptionSpec | TypeSpec, *keys: str) -> Option:
+        if given.reward is None or given.uses is None:
+            raise Fault("needs `reward` and `uses`, or else `options`")
+        for resource in given.uses:
+            if resource not in places:
+                raise Fault(unknown("resource", resource, places), *keys, "uses", resource)
+        uses = {places[resource]: amount for resource, amount in given.uses.items()}
+        return Option(name, given.reward, uses, min(given.duration or FOREVER, FOREVER))
+
+    if type.options is None:
+        return [option("accept", type)]
+    if not type.options or type.model_fields_set != {"options"}:
+        raise Fault("needs at least one option, and then no other key beside it", "options")
+    _check_option_names(list(type.options), "options")
+    return [option(name, given, "options", name) for name, given in type.options.items()]
+
+
+def _check_option_names(names: list[str], key: str) -> None:
+    if "reject" in names:
+        raise Fault("an option can't be named `reject`, which stands for taking none", key)
+
+
+def _named(
+    names: list[str] | None, values: Any, what: str, key: str
+) -> tuple[list[str], list[Any]]:
+    """The names of the types or resources, given or by default, and one of the values for each."""
+    limit = MAX_TYPES if what == "type" else MAX_RESOURCES
+    if not 1 <= len(values) <= limit:
+        raise Fault(f"has {len(values):,} {what}s; the limits are 1 and {limit:,}", key)
+    if names is None:
+        names = list(values) if isinstance(values, dict) else list(map(str, range(len(values))))
+    elif len(set(names)) < len(names):
+        twice = next(name for index, name in enumerate(names) if name in names[:index])
+        raise Fault(f"the name {twice!r} stands twice", f"{what}s")
+    return names, in_order(values, names, what, key)
+
+
+def _capacities(names: list[str] | None, capacity: Row) -> dict[str, float]:
+    return dict(zip(*_named(names, capacity, "resource", "capacity"), strict=True))
+
+
+def _matrix(
+    rows: Any, types: list[str], capacity: Mapping[str, float], key: str
+) -> list[list[float]]:
+    """[n][d], from rows by position or by name. A row by name may leave out its zeros."""
+    resources = list(capacity)
+    return [
+        in_order(
+            row, resources, "resource", key, name if isinstance(rows, dict) else j, default=0.0
+        )
+        for j, (name, row) in enumerate(zip(types, in_order(rows, types, "type", key), strict=True))
+    ]

@@ -1,0 +1,139 @@
+"""The flags of `rabbi import`, which a spec records so that live requests are read the same way."""
+
+import re
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from rabbi_cli.readers.clocks import is_zone
+from rabbi_cli.readers.dates import DAY
+from rabbi_cli.readers.expressions import behind, names_in, read_by
+from rabbi_cli.support.errors import Fault
+from rabbi_cli.support.fields import Name, Number, Positive, Schema, parse_number
+
+_UNITS = {
+    1: "s sec second",
+    60: "min minute",
+    3600: "h hr hour",
+    DAY: "d day night",
+    7 * DAY: "w week",
+}
+ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
+
+
+class Recipe(Schema):
+    """How `rabbi import` read a raw log: its flags, and what it found out from the file."""
+
+    log: str = ""
+    sheet: Name | None = None
+    names: list[str] = []  # noqa: RUF012
+    time: Name
+    episode: Name
+    period: Name
+    capacity: list[Name]
+    column: list[str] = []  # noqa: RUF012
+    where: list[str] = []  # noqa: RUF012
+    type: list[Name] = []  # noqa: RUF012
+    reward: Name | None = None
+    reward_step: Annotated[Number, Field(gt=1)] = 1.25
+    end: Name | None = None
+    duration: Name | None = None
+    duration_unit: Name | None = None
+    start: Name | None = None
+    resource: Name | None = None
+    lag: Positive | None = None
+    day_first: bool | None = None
+    decimal: Literal[".", ","] | None = None
+    timezone: Name | None = None
+    #: The SQL type of each raw column that an expression reads.
+    column_kinds: dict[Name, ColumnKind] = {}  # noqa: RUF012
+
+    def check(self) -> None:
+        if self.end and self.duration:
+            raise Fault("give --end or --duration, not both", "duration")
+        if self.duration_unit and not self.duration:
+            raise Fault("it needs --duration", "duration_unit")
+        for key in ("episode", "period", "duration_unit"):
+            if (length := getattr(self, key)) and not seconds(length):
+                cause = f"expected a length such as 15min, 1h, day, week or 28d, not {length!r}"
+                raise Fault(cause, key)
+        if seconds(self.episode) % seconds(self.period):
+            raise Fault(f"an episode ({self.episode}) must be a whole number of periods", "period")
+        if self.timezone and not is_zone(self.timezone):
+            raise Fault("expected a zone such as UTC, Europe/Lisbon or +05:30", "timezone")
+        self.derived()
+        self.capacities()
+
+    def derived(self) -> list[tuple[str, str]]:
+        """Each derived column's name and SQL."""
+        parts = [definition.partition("=") for definition in self.column]
+        for name, _, sql in parts:
+            if not name.strip() or not sql.strip():
+                raise Fault(f"expected NAME=SQL, not {name!r}", "column")
+        return [(name.strip(), sql) for name, _, sql in parts]
+
+    def capacities(self) -> dict[str | None, float]:
+        """The capacity of each named pool; under None, that of the others."""
+        given: dict[str | None, float] = {}
+        for entry in self.capacity:
+            pool, named, text = entry.rpartition("=")
+            if (number := parse_number(text)) is None or not 0 <= number <= 1e100:
+                raise Fault(f"expected N or NAME=N, with N at least 0, not {entry!r}", "capacity")
+            if named and not self.resource:
+                raise Fault(f"{entry!r} names a pool, which needs --resource", "capacity")
+            if (key := pool.strip() if named else None) in given:
+                raise Fault(f"{entry!r} gives a capacity a second time", "capacity")
+            given[key] = number
+        return given
+
+    @property
+    def start_column(self) -> str:
+        """The column that says when a use starts, and so places it in the calendar."""
+        return self.start or self.time
+
+    def time_columns(self) -> list[str]:
+        return [name for name in (self.time, self.start, self.end) if name]
+
+    def used_columns(self) -> list[str]:
+        """The columns, raw or derived, that a request is made from."""
+        others = (self.reward, self.duration, self.resource, *self.type)
+        return [*self.time_columns(), *filter(None, others)]
+
+    @property
+    def minutes_first(self) -> bool:
+        """Whether a duration such as 02:30 is minutes and seconds."""
+        return self.duration_unit is not None and seconds(self.duration_unit) <= 60
+
+    def inputs_of(self, *columns: str | None) -> list[str]:
+        """The raw columns that SQL reads to derive these."""
+        return read_by(behind(filter(None, columns), self.derived()), self.column_kinds)
+
+    def duration_inputs(self) -> list[str]:
+        """The raw columns that bear on how long a use lasts, and not on when it starts."""
+        of_start = self.inputs_of(self.time, self.start)
+        return [name for name in self.inputs_of(self.end, self.duration) if name not in of_start]
+
+    def converts_zones(self) -> bool:
+        """Whether the SQL names a time zone, and so looks after the clock itself."""
+        return any(re.search(r"time ?zone", sql, re.IGNORECASE) for sql in self.expressions())
+
+    def expressions(self) -> list[str]:
+        return [*self.where, *(sql for _, sql in self.derived())]
+
+    def reads(self, column: str) -> bool:
+        return column.casefold() in self._names_read
+
+    @cached_property
+    def _names_read(self) -> set[str]:
+        in_sql = (name for sql in self.expressions() for name in names_in(sql))
+        return {name.casefold() for name in (*self.used_columns(), *in_sql)}
+
+
+def seconds(length: str) -> int:
+    """A length such as `15min`, `week` or `28d`; 0 if it isn't one."""
+    if match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)? ?([a-z]+?)s?", length.strip().lower()):
+        for unit, names in _UNITS.items():
+            if match[2] in names.split() and (size := float(match[1] or 1) * unit).is_integer():
+                return int(size)
+    return 0

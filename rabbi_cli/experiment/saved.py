@@ -1,0 +1,73 @@
+"""The copy of a spec in its result folder, which gives the same tables from any other folder."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rabbi_cli.experiment.document import Block
+from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.experiment.yaml_text import dump_yaml
+from rabbi_cli.support.fields import expand_path, is_null, listed, natural
+from rabbi_cli.support.formatting import shown
+
+_CLASS_KEY = re.compile(r"policies\.(?!(.*\.)?(params|tune)\.)(.+\.)?class")
+
+
+def saved_spec(root: Block, folder: Path, variants: Sequence[Variant]) -> str:
+    paths = _FullPaths(root, folder)
+    saved = {key: paths.at(key, value) for key, value in root.items()}
+    if isinstance(root.get("sweep"), dict):
+        saved["sweep"] = {name: paths.axis(name, given) for name, given in root["sweep"].items()}
+    _keep_labels(listed(root.get("policies")), listed(saved.get("policies")), variants)
+    return dump_yaml(saved)
+
+
+class _FullPaths:
+    """A path is known by its whole dotted key, since a type or a parameter may be named `path`."""
+
+    def __init__(self, root: Block, folder: Path) -> None:
+        self._folder = folder
+        instances = root["instances"] if isinstance(root.get("instances"), dict) else ()
+        prefixes = ["", *(f"instances.{name}." for name in instances)]
+        self._keys = {f"{p}{block}.path" for p in prefixes for block in ("problem", "arrivals")}
+
+    def at(self, key: str, node: Any) -> Any:
+        """A copy of the value of a dotted key, with full paths."""
+        if isinstance(node, dict):
+            return {name: self.at(f"{key}.{name}", value) for name, value in node.items()}
+        if isinstance(node, list):
+            return [self.at(f"{key}.{index}", item) for index, item in enumerate(node)]
+        if isinstance(node, str) and (
+            key in self._keys or (".py:" in node and _CLASS_KEY.fullmatch(key))
+        ):
+            with suppress(ValueError):
+                return str(expand_path(node, self._folder))
+        return node
+
+    def axis(self, name: str, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {
+                label: edits if is_null(edits) else {k: self.at(k, v) for k, v in edits.items()}
+                for label, edits in given.items()
+            }
+        values = [self.at(name, value) for value in listed(given)]
+        if values == listed(given):
+            return given
+        # The axis's column keeps the paths as they were written.
+        labels = (shown(natural(value)) for value in listed(given))
+        return {label: {name: value} for label, value in zip(labels, values, strict=True)}
+
+
+def _keep_labels(given: list[Any], saved: list[Any], variants: Sequence[Variant]) -> None:
+    """A default label shows the class, so it is written out where the class is written anew."""
+    labels = [list(variant.entrants) for variant in variants]
+    for index, (before, after) in enumerate(zip(given, saved, strict=True)):
+        if not isinstance(before, dict) or "class" not in before or "label" in before:
+            continue
+        own = {names[index] if index < len(names) else None for names in labels}
+        if len(own) == 1 and (
+            isinstance(before["class"], type) or after["class"] != before["class"]
+        ):
+            after["label"] = own.pop()

@@ -1,0 +1,140 @@
+"""The keys of a spec, and Pydantic's errors in our words."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
+
+from rabbi_cli.arrivals.log import LogSpec
+from rabbi_cli.arrivals.markov import MarkovSpec
+from rabbi_cli.arrivals.mixture import AnyModelSpec, MixtureSpec
+from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
+from rabbi_cli.arrivals.table import IidSpec, TableSpec
+from rabbi_cli.experiment.problems import AnyProblemSpec
+from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.policies.registry import AnyPolicySpec
+from rabbi_cli.simulation.setting import Benchmark
+from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.errors import Fault, unknown
+from rabbi_cli.support.fields import (
+    Count,
+    Name,
+    Number,
+    Positive,
+    Schema,
+    Several,
+    as_number,
+    natural,
+)
+from rabbi_cli.support.formatting import shown
+
+_EXPECTED = {
+    "list_type": "a list",
+    "dict_type": "a mapping",
+    "model_type": "a mapping",
+    "model_attributes_type": "a mapping with a `kind`",
+    "int_from_float": "a whole number",
+    "finite_number": "a finite number",
+    "bool_parsing": "true or false",
+    "bool_type": "true or false",
+    "string_type": "text",
+}
+
+
+def trace_count(value: Any) -> float:
+    number = as_number(value)
+    if number != math.inf and not (1 <= number <= 10**6 and number == int(number)):
+        raise ValueError(f"expected a whole number from 1 to 1,000,000, or inf, found {value}")
+    return number if number == math.inf else int(number)
+
+
+def _seconds(value: Any) -> float:
+    if not (number := as_number(value)) > 0:
+        raise ValueError(f"expected a number of seconds above 0, or inf, found {value}")
+    return float(number) if number < 1e100 else math.inf
+
+
+def folder_name(name: str) -> str:
+    if "/" in name or "\\" in name or name.strip() in (".", "..") or Path(name).name != name:
+        raise ValueError("a name is a folder's: it can't hold a path separator, or be . or ..")
+    if len(name.encode()) > 200:
+        raise ValueError("a name can have at most 200 bytes")
+    return name
+
+
+TraceCount = Annotated[
+    float,
+    PlainValidator(trace_count),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 1}, {"enum": ["inf", ".inf"]}]}),
+]
+Seconds = Annotated[
+    float,
+    PlainValidator(_seconds),
+    WithJsonSchema(
+        {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"enum": ["inf", ".inf"]}]}
+    ),
+]
+AnyArrivalsSpec = Annotated[
+    IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | LogSpec,
+    Field(discriminator="kind"),
+]
+PolicyEntry = Annotated[
+    AnyPolicySpec,
+    Field(discriminator="kind"),
+    BeforeValidator(lambda entry: {"kind": entry} if isinstance(entry, str) else entry),
+]
+
+
+class Experiment(Schema):
+    """A rabbi experiment."""
+
+    name: Annotated[Name, AfterValidator(folder_name)] | None = None
+    description: str = ""
+    seed: Count = 0
+    episodes: Annotated[Positive, Field(le=10**7)] | None = None
+    confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.9
+    solver: SolverName = "cbc"
+    benchmark: Benchmark = "lp"
+    time_limit: Seconds = 60
+    problem: AnyProblemSpec
+    arrivals: AnyArrivalsSpec | None = None
+    history: AnyModelSpec | None = None
+    scaling: Several[Positive] = [1]  # noqa: RUF012
+    traces: Several[TraceCount] = [1]  # noqa: RUF012
+    policies: Several[PolicyEntry]
+    baseline: Name | None = None
+    recipe: Recipe | None = Field(None, alias="import")
+    # These two make variants of the rest, and each variant is validated without them.
+    instances: None = None
+    sweep: None = None
+
+
+def faults_of(error: pydantic.ValidationError) -> list[Fault]:
+    return [_fault(detail) for detail in error.errors(include_url=False)[:100]]
+
+
+def _fault(detail: Any) -> Fault:
+    keys, kind, context = detail["loc"], detail["type"], detail.get("ctx", {})
+    if kind == "value_error":
+        cause = context["error"]
+        if cause.args and isinstance(inner := cause.args[0], Fault):
+            return Fault(inner.cause, *keys, *inner.keys)
+        return Fault(str(cause), *keys)
+    if kind == "missing":
+        return Fault("this key is missing", *keys)
+    if kind == "union_tag_not_found":
+        return Fault("this key is missing", *keys, "kind")
+    if kind == "union_tag_invalid":
+        kinds = context["expected_tags"].replace("'", "").split(", ")
+        return Fault(unknown("kind", context["tag"], kinds), *keys, "kind")
+    if kind == "literal_error":
+        choices = context["expected"].replace("'", "").replace(" or ", ", ").split(", ")
+        return Fault(unknown("value", detail["input"], choices), *keys)
+    if kind == "too_short":
+        return Fault("needs at least one entry", *keys)
+    found = shown(natural(detail["input"]))
+    found = found if len(found) <= 60 else found[:57] + "..."
+    wanted = f"expected {_EXPECTED[kind]}" if kind in _EXPECTED else detail["msg"]
+    return Fault(f"{wanted.replace('Input should be', 'must be')}, found {found}", *keys)

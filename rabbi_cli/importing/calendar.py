@@ -1,0 +1,90 @@
+"""Episodes and periods on the calendar."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.experiment.recipe import Recipe, seconds
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.readers.dates import DAY
+
+#: A year of whole weeks, so that like days of the week meet.
+YEAR = 364 * DAY
+_WEEK, _A_MONDAY = 7 * DAY, 4 * DAY
+_EPOCH = datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Lengths and times are in seconds. Episode 0 starts at `origin`."""
+
+    origin: int
+    episode: int
+    period: int
+    #: How many periods before an episode its requests may come: a year's for bookings, else none.
+    lead: int
+
+    @classmethod
+    def of(cls, recipe: Recipe, first: float) -> "Calendar":
+        """The calendar whose episode 0 holds the time `first`. Whole weeks start on a Monday."""
+        episode, period = seconds(recipe.episode), seconds(recipe.period)
+        grid, anchor = (_WEEK, _A_MONDAY) if episode % _WEEK == 0 else (DAY, 0)
+        origin = int(first - (first - anchor) % grid)
+        origin += int((first - origin) // episode * episode)
+        return cls(origin, episode, period, math.ceil(YEAR / period) if recipe.start else 0)
+
+    @classmethod
+    def from_label(cls, recipe: Recipe, label: str) -> "Calendar":
+        """The calendar whose episode 0 has this label."""
+        first = time_of(label)
+        calendar = cls.of(recipe, first)
+        return cls(first, calendar.episode, calendar.period, calendar.lead)
+
+    @property
+    def length(self) -> int:
+        """The periods in an episode."""
+        return self.episode // self.period
+
+    @property
+    def horizon(self) -> int:
+        return self.lead + self.length
+
+    def default_lag(self) -> int:
+        if self.lead:
+            return math.ceil(YEAR / self.episode)
+        return 7 if self.episode == DAY else 1
+
+    def periods(self, clock: Floats) -> Ints:
+        """Periods since the origin."""
+        return np.floor((clock - self.origin) / self.period).astype(np.int64)
+
+    def label(self, episode: int) -> str:
+        return _moment(self.origin + episode * self.episode, self.episode)
+
+    def period_label(self, episode: int, offset: int) -> str:
+        return _moment(self.origin + episode * self.episode + offset * self.period, self.period)
+
+    def episode_of(self, label: str) -> int | None:
+        try:
+            episode, rest = divmod(time_of(label) - self.origin, self.episode)
+        except ValueError:
+            return None
+        return None if rest else episode
+
+    def period_name(self, offset: int) -> str:
+        if (self.episode, self.period) == (_WEEK, DAY):
+            return ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")[offset]
+        return f"period {offset}"
+
+
+def time_of(label: str) -> int:
+    return int((datetime.fromisoformat(label).replace(tzinfo=None) - _EPOCH).total_seconds())
+
+
+def _moment(time: int, step: int) -> str:
+    """A date, with as much of the time as it takes to tell steps of this length apart."""
+    unit: Any = "D" if step % DAY == 0 else "m" if step % 60 == 0 else "s"
+    return str(np.datetime_as_string(np.datetime64(time, "s"), unit))

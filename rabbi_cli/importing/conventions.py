@@ -1,0 +1,92 @@
+"""What a file shows of its own conventions: its decimal mark, its order of dates and its clock."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from rabbi_cli.experiment.recipe import ColumnKind
+from rabbi_cli.importing.values import Values
+from rabbi_cli.readers.clocks import Times, is_zone, on_one_clock
+from rabbi_cli.readers.dates import shared_order
+from rabbi_cli.readers.expressions import names_in
+from rabbi_cli.readers.numbers import MISSING, shared_mark
+
+
+def settle_raw(values: Values) -> None:
+    """Complete the recipe from the file's own columns, with the SQL type of each that SQL reads."""
+    recipe = values.recipe
+    kinds = {name: usual_kind(values, name) for name in _columns_in_sql(values)}
+    numbers = [recipe.reward, recipe.duration, *(n for n in kinds if kinds[n] == "number")]
+    mark = shared_mark(values.parsed_numbers(n) for n in numbers if n and values.is_raw(n))
+    values.settle(decimal=recipe.decimal or mark, column_kinds=kinds)
+    times = [*recipe.time_columns(), *(name for name in kinds if kinds[name] == "time")]
+    times = list(filter(values.is_raw, times))
+    _settle_order(values, times)
+    if recipe.timezone is None and times:
+        if zone := _stored_zone(values):
+            values.settle(timezone=zone)
+        else:
+            _settle_clock(values, times)
+
+
+def settle_derived(values: Values) -> None:
+    """Dates that SQL pieced together as text may show an order, and offsets, that no column did."""
+    times = values.recipe.time_columns()
+    _settle_order(values, times)
+    offsets = [values.parsed_dates(name).offsets for name in times]
+    derived = not any(map(values.is_raw, times)) and not any(np.isnan(o).all() for o in offsets)
+    if derived and values.recipe.timezone is None:
+        _settle_clock(values, times)
+
+
+def usual_kind(values: Values, name: str) -> ColumnKind:
+    """Codes such as 007, and whole numbers too long for a float, stay text."""
+    texts = [text for text in values.sheet.column(name).texts if text.lower() not in MISSING]
+    if not texts or any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts):
+        return "text"
+    if not values.parsed_numbers(name).unreadable.any():
+        return "integer" if all(re.fullmatch(r"-?\d+", text) for text in texts) else "number"
+    return "text" if values.parsed_dates(name).unreadable.any() else "time"
+
+
+def _columns_in_sql(values: Values) -> list[str]:
+    """In the file's order. SQL ignores letter case, so it can't take two that differ only in it."""
+    sheet = values.sheet
+    read = {sheet.find(name) for sql in values.recipe.expressions() for name in names_in(sql)}
+    columns = [name for name in sheet.names if name in read]
+    folded = [name.casefold() for name in columns]
+    for name in (name for name in columns if folded.count(name.casefold()) > 1):
+        raise sheet.clash_error(name)
+    return columns
+
+
+def _stored_zone(values: Values) -> str | None:
+    """The zone that the file stores with the times that place a request, unless it is UTC."""
+    recipe, sheet = values.recipe, values.sheet
+    start = recipe.start_column
+    names = recipe.inputs_of(start) or [sheet.find(start) or start]
+    zone = next((sheet.zones[name] for name in names if name in sheet.zones), "UTC")
+    return zone if zone != "UTC" and is_zone(zone) and not recipe.converts_zones() else None
+
+
+def _settle_order(values: Values, times: Sequence[str]) -> None:
+    if values.recipe.day_first is None:
+        values.settle(day_first=shared_order(map(values.parsed_dates, times)))
+
+
+def _settle_clock(values: Values, times: Sequence[str]) -> None:
+    """Times from several places' clocks are put on UTC."""
+    dates = {name: values.parsed_dates(name) for name in times}
+    if all(np.isnan(column.offsets).all() for column in dates.values()):
+        return
+    order = values.recipe.day_first
+    written = {name: Times(column.values(order), column.offsets) for name, column in dates.items()}
+    if on_one_clock(list(written.values())):
+        return
+    for name, (clock, offset) in written.items():
+        if (bare := np.isnan(offset) & ~np.isnan(clock)).any():
+            code = int(values.sheet.column(name).codes[bare.argmax()])
+            cause = "has no UTC offset, while other times have one; give its zone with --timezone"
+            raise values.sheet.text_error(name, code, cause)
+    values.settle(timezone="UTC")

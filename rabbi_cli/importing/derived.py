@@ -1,0 +1,157 @@
+"""A sheet's derived columns and conditions, and errors that name the flag and the row."""
+
+import re
+from collections.abc import Sequence
+
+import duckdb
+import numpy as np
+
+from rabbi_cli.experiment.recipe import seconds
+from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, offset_of_time
+from rabbi_cli.importing.values import Values
+from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.readers.clocks import Times
+from rabbi_cli.readers.dates import DAY
+from rabbi_cli.readers.expressions import Definition, behind, needed_for, read_by
+from rabbi_cli.readers.lengths import length_in_seconds
+from rabbi_cli.readers.numbers import MISSING, Numbers
+from rabbi_cli.readers.sheet import Sheet
+from rabbi_cli.support.errors import InputError
+
+_CONDITION = "#passes"
+
+
+class RowsFailed(InputError):
+    """An expression fails on these rows, and works on the others."""
+
+    def __init__(self, error: InputError, flag: str, rows: Bools) -> None:
+        super().__init__(str(error))
+        self.flag, self.rows = flag, rows
+
+
+def derive(
+    values: Values, sql: Sql, definitions: Sequence[Definition], offset: Floats | None = None
+) -> Values:
+    """The values with the derived columns, each of which may use those before it."""
+    if not definitions:
+        return values
+    names = [name for name, _ in definitions]
+    results = _evaluate(values, sql, definitions, names, offset)
+    return values.with_derived(dict(zip(names, results, strict=True)))
+
+
+def as_definition(condition: str) -> Definition:
+    return _CONDITION, f"coalesce(({condition}\n)::BOOLEAN, false)"
+
+
+def flag_of(name: str) -> str:
+    """The flag that gave a definition."""
+    return "--where" if name == _CONDITION else f"--column {name}"
+
+
+def passes(values: Values, sql: Sql, condition: str) -> Bools:
+    """Which rows meet a condition. Only the derived columns that it needs are worked out."""
+    needed = [*needed_for(condition, values.recipe.derived()), as_definition(condition)]
+    return np.array(_evaluate(values, sql, needed, [_CONDITION])[0]) == "true"
+
+
+def seconds_held(raw: Values, sql: Sql) -> Floats | None:
+    """The time that really passes in a derived use. NaN or None where no offset is known.
+
+    SQL's timestamps have no zone. So `b - a` would be an hour out where the clocks change, and
+    `a + interval 3 hour` would lose a's offset. Here the use is worked out on the start's clock.
+    """
+    recipe, start = raw.recipe, raw.recipe.start_column
+    held = recipe.end or recipe.duration
+    if held is None or seconds(recipe.period) >= DAY or recipe.converts_zones():
+        return None
+    definitions, held_is_derived = recipe.derived(), bool(behind([held], recipe.derived()))
+    if not held_is_derived and (recipe.duration or recipe.timezone):
+        return None
+    offset = _first_offset(raw, recipe.inputs_of(held if held_is_derived else start))
+    if (unknown := np.isnan(offset)).all():
+        return None
+    if not behind([start], definitions):
+        own = raw.times(start).offset
+        offset = np.where(np.isnan(own), offset, own)
+
+    values = derive(raw.quiet(), sql, behind([start, held], definitions), offset)
+    if recipe.duration:
+        length = values.durations(held)
+    elif held_is_derived:
+        length = values.parsed_dates(held).values(recipe.day_first) - values.times(start).clock
+    else:
+        length = values.times(held).since(Times(values.times(start).clock, offset))
+    return np.where(unknown, np.nan, length)
+
+
+def _first_offset(raw: Values, columns: list[str]) -> Floats:
+    """In each row, the lead over UTC of the first of these columns' times that has one."""
+    offset = np.full(len(raw.sheet), np.nan)
+    for name in (name for name in columns if raw.recipe.column_kinds[name] == "time"):
+        offset = np.where(np.isnan(offset), offset_of_time(raw, name), offset)
+    return offset
+
+
+def _evaluate(
+    values: Values,
+    sql: Sql,
+    definitions: Sequence[Definition],
+    wanted: list[str],
+    offset: Floats | None = None,
+) -> list[list[str]]:
+    inputs = Inputs.of(values, kinds_read(values.recipe.column_kinds, definitions), offset)
+    try:
+        return sql.evaluate(inputs, definitions, wanted)
+    except duckdb.Error as error:
+        raise _explained(values.sheet, sql, inputs, definitions, error) from None
+
+
+def _explained(
+    sheet: Sheet, sql: Sql, inputs: Inputs, definitions: Sequence[Definition], error: duckdb.Error
+) -> InputError:
+    """Find the first expression that fails and, if values are at fault, their rows."""
+
+    def failure(rows: int, chain: Sequence[Definition]) -> duckdb.Error | None:
+        try:
+            sql.evaluate(inputs.only(np.arange(rows)), chain, [chain[-1][0]])
+        except duckdb.Error as own:
+            return own
+        return None
+
+    for count in range(1, len(definitions) + 1):
+        if own := failure(len(sheet), chain := definitions[:count]):
+            error = own
+            break
+    name, expression = chain[-1]
+    flag = flag_of(name)
+    if missing := re.search(r'Referenced column "(.*?)"', str(error)):
+        return sheet.unknown_column(missing[1], (name for name, _ in chain[:-1]), flag)
+    if not isinstance(error, VALUE_ERRORS):
+        cause = f"{flag}: {str(error).splitlines()[0]}"
+        return sheet.error(cause + _text_hint(sheet, expression, str(error)))
+    good, bad = 0, len(sheet)
+    # Where DuckDB can tell the failing rows apart, the first is known without a search.
+    if (rows := sql.failing_rows(inputs, chain)) is not None and rows.any():
+        good = int(rows.argmax())
+        bad, error = good + 1, failure(good + 1, chain) or error
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        if own := failure(middle, chain):
+            bad, error = middle, own
+        else:
+            good = middle
+    located = sheet.error(f"{flag}: {str(error).splitlines()[0]}", bad - 1)
+    return RowsFailed(located, flag, rows) if rows is not None and rows.any() else located
+
+
+def _text_hint(sheet: Sheet, expression: str, error: str) -> str:
+    """Say why a column is text, where the expression seems to want a number."""
+    for name in read_by([("", expression)], sheet.columns) if "VARCHAR" in error else ():
+        unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
+        if not np.isnan(length_in_seconds(max(texts, key=len))):
+            return f"\n{name} is a length of time; epoch({name}) gives its seconds"
+        if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):
+            cause = "isn't a number, so the column is text; mend the cell, or use TRY_CAST"
+            return f"\n{sheet.text_error(name, int(unreadable.argmax()), cause)}"
+    return ""

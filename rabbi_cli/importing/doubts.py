@@ -1,0 +1,144 @@
+"""Signs that a log's dates or durations were misread, though every cell could be read."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from rabbi_cli.experiment.recipe import seconds
+from rabbi_cli.importing.conventions import usual_kind
+from rabbi_cli.importing.requests import ENDS_EARLY, Fields
+from rabbi_cli.importing.sql import Sql
+from rabbi_cli.importing.values import Values, are_few
+from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.readers.dates import DAY, is_iso
+from rabbi_cli.support.formatting import command_line, counted
+
+#: A gap sets dates apart if it is longer than most of the log. It need never be longer than this,
+#: and must be at least that many episodes and days.
+_LONG_GAP, _LEAST_GAP = 5 * 365 * DAY, 30
+_MOST_LISTED = 10
+_KIND_NAMES = {
+    "date": "a DATE",
+    "interval": "an INTERVAL",
+    "text": "text, as it is written",
+}
+
+
+def remarks(raw: Values, values: Values) -> Iterator[str]:
+    """How what could be read in two ways was read."""
+    recipe = values.recipe
+    for name, kind in recipe.column_kinds.items():
+        if kind in ("date", "interval") or (kind == "text" and usual_kind(raw, name) == "time"):
+            yield f"In SQL, {name} is {_KIND_NAMES[kind]}."
+    if not recipe.minutes_first:
+        inputs = [
+            name for name in recipe.duration_inputs() if recipe.column_kinds[name] == "interval"
+        ]
+        columns = [raw.sheet.column(name) for name in inputs]
+        columns += [values.sheet.column(recipe.duration)] if recipe.duration else []
+        texts = (t for column in columns for t in column.texts if re.fullmatch(r"\d+:\d\d", t))
+        if text := next(texts, None):
+            yield (
+                f"A duration such as {text} is read as hours and minutes; for minutes and "
+                "seconds, give --duration with --duration-unit min."
+            )
+    offsets = values.parsed_dates(recipe.start_column).offsets
+    if zone := recipe.timezone or ("UTC" if set(offsets[~np.isnan(offsets)]) == {0} else None):
+        yield f"Episodes and periods are on the clock of {zone} (see --timezone)."
+
+
+def doubts(values: Values, fields: Fields, sql: Sql) -> Iterator[str]:
+    yield from _ends_before_starts(values, fields)
+    if fields.usable.any():
+        yield from _midnights(values, fields.usable)
+        yield from _stray_dates(values, fields.usable, sql)
+        yield from _odd_durations(values, fields.seconds_held[fields.usable])
+
+
+def _ends_before_starts(values: Values, fields: Fields) -> Iterator[str]:
+    lines, rows = fields.left_out.get(ENDS_EARLY), len(values.sheet)
+    if lines is not None and (not are_few(len(lines), rows) or len(lines) >= rows / 10):
+        yield (
+            f"{values.sheet.source}:{lines[0]}: the end comes before the start in {len(lines):,} "
+            f"of {counted(rows, 'row')}. Check that day and month aren't swapped in some dates, as "
+            "a spreadsheet may do, and that a use past midnight ends on the next day."
+        )
+
+
+def _midnights(values: Values, usable: Bools) -> Iterator[str]:
+    recipe = values.recipe
+    name = recipe.start_column
+    if seconds(recipe.period) < DAY and not (values.times(name).clock[usable] % DAY).any():
+        yield (
+            f"every time in {name} is midnight, though periods are {recipe.period}. If another "
+            'column has the time of day, join them, as in --column "moment=day + clock".'
+        )
+
+
+def _odd_durations(values: Values, held: Floats) -> Iterator[str]:
+    recipe = values.recipe
+    if not recipe.duration:
+        return
+    if held.max() < 1:
+        yield f"every duration in {recipe.duration} is under a second; check its unit."
+    elif np.median(held) > max(seconds(recipe.episode) * (10 if recipe.start else 1), DAY):
+        yield (
+            f"most durations in {recipe.duration} are longer than an episode; check their unit. "
+            "For plain numbers, --duration-unit gives it."
+        )
+
+
+def _stray_dates(values: Values, usable: Bools, sql: Sql) -> Iterator[str]:
+    """A date far from the others adds empty episodes, or holds a unit for good."""
+    recipe, sheet, unnamed = values.recipe, values.sheet, usable.copy()
+    least = _LEAST_GAP * max(seconds(recipe.episode), DAY)
+    for name in dict.fromkeys([recipe.start_column, *recipe.time_columns()]):
+        clock = values.times(name).clock
+        # A booking may be made long before the others, so only the longest gaps count there.
+        booked = recipe.start is not None and name != recipe.start and name == recipe.time
+        low, high = _main_span(clock[usable], _LONG_GAP if booked else least)
+        for stray, bound in ((clock < low, f">= {_date(low)}"), (clock > high, f"< {_date(high)}")):
+            if not (stray := stray & unnamed).any():
+                continue
+            unnamed &= ~stray
+            row, count = int(stray.argmax()), int(stray.sum())
+            where = command_line("--where", _condition(values, sql, name, stray, bound))
+            yield str(
+                sheet.error(
+                    f"{name}: {sheet.column(name)[row]!r} is far from the log's other dates"
+                    + (f", as are {count - 1:,} more" if count > 1 else "")
+                    + f". To drop {'them' if count > 1 else 'it'}, add {where}",
+                    row,
+                )
+            )
+
+
+def _main_span(clock: Floats, least: float) -> tuple[float, float]:
+    """From the middle of the first long gap before the median to that of the first one after it."""
+    clock = np.sort(clock)
+    middle, tenth = len(clock) // 2, max(1, len(clock) // 10)
+    most = clock[max(-1 - tenth, middle - len(clock))] - clock[min(tenth, middle)]
+    gaps = np.flatnonzero(np.diff(clock) > min(max(2 * most, least), _LONG_GAP))
+    centres = (clock[gaps] + clock[gaps + 1]) / 2
+    before, after = centres[gaps < middle], centres[gaps >= middle]
+    return before.max(initial=clock[0]), after.min(initial=clock[-1])
+
+
+def _condition(values: Values, sql: Sql, name: str, stray: Bools, bound: str) -> str:
+    """SQL that leaves out the stray rows, whichever type the column has there."""
+    column, written = values.sheet.column(name), sql.name_in_sql(name)
+    kind = None
+    if values.is_raw(name):
+        kinds = values.recipe.column_kinds
+        kind = kinds.get(values.sheet.find(name) or name) or usual_kind(values, name)
+    dates = column.only(~np.isnan(values.times(name).clock)).texts
+    if kind in ("time", "date") or all(is_iso(text) and text[0] != "0" for text in dates):
+        return f"{written} {bound}"
+    texts = column.only(stray).texts[:_MOST_LISTED]
+    listed = ", ".join("'" + text.replace("'", "''") + "'" for text in texts)
+    return f"{written}::VARCHAR NOT IN ({listed})"
+
+
+def _date(clock: float) -> str:
+    return f"'{np.datetime64(int(clock // DAY), 'D')}'"

@@ -1,0 +1,57 @@
+"""The request types of an imported problem: their names and their options."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from rabbi_cli.importing.calendar import Calendar
+from rabbi_cli.model.problem import FOREVER, Option
+
+_ONE_POOL = "stock"
+_BOOKED = re.compile(r"from (\d+) \| for (\d+)(?: \| ~[^|]*)?$")
+
+
+class Kind(NamedTuple):
+    """What tells types apart. A part is None where the log has no column for it."""
+
+    pool: str | None
+    categories: tuple[str, ...]
+    offset: int | None  #: the period of the episode in which a booking's use starts
+    duration: int | None
+    reward: float | None  #: the centre of its bin
+
+    @property
+    def name(self) -> str:
+        """Such as `suite | direct | from 4 | for 2 | ~211.758`."""
+        texts = [*([] if self.pool is None else [self.pool]), *self.categories]
+        figures = {"from {}": self.offset, "for {}": self.duration, "~{:.10g}": self.reward}
+        parts = [form.format(value) for form, value in figures.items() if value is not None]
+        if len(texts) + len(parts) > 1:
+            texts = [text.replace("\\", "\\\\").replace("|", "\\|") for text in texts]
+        return " | ".join([*texts, *parts]) or "request"
+
+    def option(self, calendar: Calendar, resources: Mapping[str, int]) -> Option:
+        """A booking's use past the episode's end wraps round to its start."""
+        reward, names = self.reward or 1.0, resource_names(self.pool, calendar)
+        if self.offset is None or self.duration is None:
+            return Option("accept", reward, {resources[names[0]]: 1}, self.duration or FOREVER)
+        laps, rest = divmod(self.duration, len(names))
+        uses = {
+            resources[name]: laps + ((place - self.offset) % len(names) < rest)
+            for place, name in enumerate(names)
+        }
+        return Option("accept", reward, {i: amount for i, amount in uses.items() if amount})
+
+
+def resource_names(pool: str | None, calendar: Calendar) -> list[str]:
+    """One resource for a pool or, for bookings, one for each period of the episode."""
+    if not calendar.lead:
+        return [pool or _ONE_POOL]
+    prefix = f"{pool} " if pool else ""
+    return [prefix + calendar.period_name(offset) for offset in range(calendar.length)]
+
+
+def booked_span(type_name: str) -> tuple[int, int] | None:
+    """A booking's offset and duration, read back from its type's name."""
+    match = _BOOKED.search(type_name)
+    return (int(match[1]), int(match[2])) if match else None

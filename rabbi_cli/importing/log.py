@@ -1,0 +1,148 @@
+"""A whole raw log, read by a recipe."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.importing.calendar import Calendar
+from rabbi_cli.importing.conventions import settle_derived, settle_raw
+from rabbi_cli.importing.derived import RowsFailed, as_definition, derive, passes, seconds_held
+from rabbi_cli.importing.doubts import doubts, remarks
+from rabbi_cli.importing.requests import Fields, Requests
+from rabbi_cli.importing.sql import Sql
+from rabbi_cli.importing.sql_kinds import fitting_kinds
+from rabbi_cli.importing.values import Values, are_few
+from rabbi_cli.model.arrays import Bools, Ints
+from rabbi_cli.readers.rows import Reading
+from rabbi_cli.readers.sheet import Sheet, read_sheet
+from rabbi_cli.support.errors import InputError
+
+MAX_EPISODES = 100_000
+_ERROR_CELLS = "have an unreadable cell"
+Result = TypeVar("Result")
+_log = logging.getLogger("rabbi")
+
+
+@dataclass(frozen=True)
+class RawLog:
+    recipe: Recipe  #: with what the file showed
+    calendar: Calendar
+    requests: Requests
+    rows: int
+    left_out: dict[str, Ints]  #: lines, by reason
+    oddities: dict[str, Ints]
+    remarks: list[str]  #: how what could be read in two ways was read
+
+    @property
+    def episodes(self) -> int:
+        return int(self.requests.episode[-1]) + 1
+
+
+def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
+    sheet = read_sheet(Reading(path, recipe.reads, recipe.sheet, recipe.names, raw=True))
+    _check_columns(sheet, recipe)
+    values, sql = Values(sheet, recipe), Sql()
+    settle_raw(values)
+    values.settle(column_kinds=fitting_kinds(values, sql, list(map(as_definition, recipe.where))))
+
+    kept = _Kept(values)
+    for condition in recipe.where:
+        kept.filter(sql, condition)
+    values = kept.evaluated(lambda raw: derive(raw, sql, recipe.derived()))
+    values = kept.without_cell_errors(values)
+    settle_derived(values)
+    kept.values.recipe = recipe = values.recipe
+
+    fields = Fields(values, seconds_held(kept.values, sql))
+    for doubt in doubts(values, fields, sql):
+        _log.warning(f"warning: {doubt}")
+    if not fields.usable.any():
+        reasons = "; ".join(f"{len(lines):,} {why}" for why, lines in fields.left_out.items())
+        raise sheet.error(f"no row can be used: {reasons}")
+    if len(late := fields.late()):
+        sheet.oddities["were booked after their use began (kept)"] = late
+    calendar = Calendar.of(recipe, fields.first_start())
+    left_out, said = kept.left_out | fields.left_out, list(remarks(kept.values, values))
+    log = RawLog(
+        recipe, calendar, fields.requests(calendar), len(sheet), left_out, sheet.oddities, said
+    )
+    if log.episodes > MAX_EPISODES:
+        first, last, lines = calendar.label(0), calendar.label(log.episodes - 1), log.requests.lines
+        raise sheet.error(
+            f"from {first} (line {lines[0]}) to {last} (line {lines[-1]}) there are "
+            f"{log.episodes:,} episodes (limit {MAX_EPISODES:,}); --where can drop a stray date"
+        )
+    return log
+
+
+class _Kept:
+    """The rows that are still in, and the lines of the others by reason."""
+
+    def __init__(self, values: Values) -> None:
+        self.values = values
+        self.left_out: dict[str, Ints] = {}
+
+    def filter(self, sql: Sql, condition: str) -> None:
+        passing = self.evaluated(lambda values: passes(values, sql, condition))
+        if not passing.any():
+            raise self.values.sheet.error(f"no row is left by --where {condition!r}")
+        self._leave_out(~passing, f"are filtered by --where {condition!r}")
+
+    def without_cell_errors(self, values: Values) -> Values:
+        """Leave out the rows that lack a value because of a spreadsheet's error cell.
+
+        `values` has the derived columns too, and SQL may have put something in an error's place.
+        """
+        sheet, recipe, causes = values.sheet, values.recipe, {}
+        if not sheet.errors:
+            return values
+        rows = {line: row for row, line in enumerate(sheet.lines.tolist())}
+        for used in recipe.used_columns():
+            sources = recipe.inputs_of(used) or [sheet.find(used) or used]
+            column = sheet.column(used)
+            for (line, name), cause in sheet.errors.items():
+                if name in sources and line in rows and not column[rows[line]]:
+                    causes[rows[line]] = f"{name}: {cause}"
+        if not causes:
+            return values
+        others = f" (and so on in {len(causes) - 1:,} more rows)" * (len(causes) > 1)
+        error = sheet.error(causes[min(causes)] + others, min(causes))
+        if not are_few(len(causes), len(sheet)):
+            advice = "Mend the cells, or drop their rows with --where 'COL IS NOT NULL'."
+            raise InputError(f"{error}. {advice}")
+        _log.warning(f"warning: {error}; left out")
+        self._leave_out(unreadable := np.isin(np.arange(len(sheet)), list(causes)), _ERROR_CELLS)
+        return values.only(~unreadable)
+
+    def evaluated(self, evaluate: Callable[[Values], Result]) -> Result:
+        """Leave out the few rows on which an expression fails, such as a 29 February 2023."""
+        while True:
+            try:
+                return evaluate(self.values)
+            except RowsFailed as error:
+                count, rows = int(error.rows.sum()), len(error.rows)
+                message = f"{error}" + f" (and on {count - 1:,} more rows)" * (count > 1)
+                if not are_few(count, rows) or count > rows / 2:
+                    raise InputError(message) from None
+                _log.warning(f"warning: {message}; left out")
+                self._leave_out(error.rows, f"are unreadable in {error.flag}")
+
+    def _leave_out(self, rows: Bools, reason: str) -> None:
+        if rows.any():
+            earlier = self.left_out.get(reason, np.zeros(0, np.int64))
+            self.left_out[reason] = np.union1d(earlier, self.values.sheet.lines[rows])
+            self.values = self.values.only(~rows)
+
+
+def _check_columns(sheet: Sheet, recipe: Recipe) -> None:
+    derived = [name for name, _ in recipe.derived()]
+    for name in recipe.used_columns():
+        if name.casefold() not in map(str.casefold, derived) and sheet.find(name) is None:
+            raise sheet.unknown_column(name, derived)
+    if not len(sheet):
+        raise sheet.error(f"the log has a header, but no rows{sheet.advice}")

@@ -1,0 +1,173 @@
+"""`--column` and `--where`, evaluated by DuckDB with no access to files or the network."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import duckdb
+import numpy as np
+
+from rabbi_cli.experiment.recipe import ColumnKind
+from rabbi_cli.importing.values import Values
+from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.readers.dates import DAY
+from rabbi_cli.readers.expressions import Definition, read_by
+from rabbi_cli.readers.rows import quote_name
+
+_CASTS = {
+    "integer": "{}::DOUBLE::BIGINT",
+    "number": "{}::DOUBLE",
+    "time": "make_timestamp(({}::DOUBLE * 1e6)::BIGINT)",
+    "date": "make_timestamp(({}::DOUBLE * 1e6)::BIGINT)::DATE",
+    "interval": "to_microseconds(({}::DOUBLE * 1e6)::BIGINT)",
+    "text": "{}::VARCHAR",
+}
+_ROW = '"#row"'
+#: What DuckDB raises when a value is at fault, and not the expression.
+VALUE_ERRORS = (duckdb.DataError, duckdb.InvalidInputException)
+
+
+class Inputs(NamedTuple):
+    """The raw columns that SQL is given: each one's kind, and its text or numbers."""
+
+    kinds: dict[str, ColumnKind]
+    cells: list[Any]
+    rows: int
+
+    @classmethod
+    def of(
+        cls, values: Values, kinds: dict[str, ColumnKind], offset: Floats | None = None
+    ) -> "Inputs":
+        """With `offset`, each row's times are moved to the clock that has that lead over UTC."""
+        cells = [_typed(values, name, kind, offset) for name, kind in kinds.items()]
+        return cls(kinds, cells, len(values.sheet))
+
+    @classmethod
+    def empty(cls, kinds: dict[str, ColumnKind]) -> "Inputs":
+        """One row of nulls, which shows whether an expression takes columns of these kinds."""
+        return cls(kinds, [np.array([None])] * len(kinds), 1)
+
+    def only(self, rows: Ints) -> "Inputs":
+        return Inputs(self.kinds, [column[rows] for column in self.cells], len(rows))
+
+
+class Sql:
+    def __init__(self) -> None:
+        self._prepared: dict[str, str] = {}
+
+    @cached_property
+    def _database(self) -> duckdb.DuckDBPyConnection:
+        extensions = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+        # Set from the start, or DuckDB reserves a stack for each core of the machine.
+        database = duckdb.connect(config={**extensions, "threads": 1})
+        database.execute(
+            "SET TimeZone = 'UTC'; SET temp_directory = '';"
+            "SET python_enable_replacements = false; SET enable_external_access = false;"
+            "SET lock_configuration = true"
+        )
+        return database
+
+    def evaluate(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
+        """The wanted columns as text. Each definition may use those before it."""
+        run = self._one_row if inputs.rows == 1 else self._many_rows
+        return run(inputs, sqls, wanted)
+
+    def failing_rows(self, inputs: Inputs, sqls: Sequence[Definition]) -> Bools | None:
+        """The rows on which the last definition fails. None if DuckDB can't tell them apart."""
+        *earlier, (_, last) = sqls
+        test = ("#fails", f"TRY(({last}\n) IS NULL) IS NULL")
+        try:
+            return np.array(self.evaluate(inputs, [*earlier, test], ["#fails"])[0]) == "true"
+        except duckdb.Error:
+            return None
+
+    def name_in_sql(self, name: str) -> str:
+        """A column's name as a user would write it: in quotes only if it needs them."""
+        query = "SELECT 1 FROM duckdb_keywords() WHERE keyword_name = ? AND keyword_category != ?"
+        reserved = self._database.execute(query, [name.lower(), "unreserved"]).fetchall()
+        return name if name.isidentifier() and not reserved else quote_name(name)
+
+    def _one_row(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
+        query = self._query(inputs.kinds, ["?"] * len(inputs.kinds), "", sqls, wanted)
+        # Binding parameters through Python plans the query anew, which takes six times as long.
+        if query not in self._prepared:
+            self._database.execute(f"PREPARE q{len(self._prepared)} AS {query}")
+            self._prepared[query] = f"q{len(self._prepared)}"
+        literals = ", ".join(_literal(column[0]) for column in inputs.cells)
+        command = f"EXECUTE {self._prepared[query]}" + (literals and f"({literals})")
+        return [[cell] for cell in self._database.execute(command).fetchall()[0]]
+
+    def _many_rows(
+        self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]
+    ) -> list[Any]:
+        import pandas as pd
+
+        frame = {f"c{i}": pd.Series(c, dtype=c.dtype) for i, c in enumerate(inputs.cells)}
+        self._database.register("cells", pd.DataFrame({**frame, "place": np.arange(inputs.rows)}))
+        query = self._query(inputs.kinds, list(frame), "cells", sqls, wanted)
+        results = list(self._database.execute(query).fetchnumpy().values())
+        if len(results[0]) != inputs.rows:
+            raise duckdb.InvalidInputException("it must give one value for each row")
+        return results
+
+    def _query(
+        self,
+        kinds: dict[str, ColumnKind],
+        cells: list[str],
+        table: str,
+        sqls: Sequence[Definition],
+        wanted: list[str],
+    ) -> str:
+        typed = [
+            f"{_CASTS[kind].format(cell)} AS {quote_name(name)}"
+            for (name, kind), cell in zip(kinds.items(), cells, strict=True)
+        ]
+        query = "SELECT " + ", ".join([f"{'place' if table else 0} AS {_ROW}", *typed])
+        query += f" FROM {table}" if table else ""
+        names = set(map(str.casefold, kinds))
+        for name, sql in sqls:
+            others = f"* EXCLUDE ({quote_name(name)})" if name.casefold() in names else "*"
+            query = f"SELECT {others}, ({sql}\n) AS {quote_name(name)} FROM ({query})"
+            names.add(name.casefold())
+        texts = [f"coalesce({quote_name(n)}::VARCHAR, '') AS r{i}" for i, n in enumerate(wanted)]
+        query = f"SELECT {', '.join(texts)} FROM ({query})" + f" ORDER BY {_ROW}" * bool(table)
+        if ";" in query and len(self._database.extract_statements(query)) != 1:
+            raise duckdb.ParserException("expected one expression")
+        return query
+
+
+def kinds_read(kinds: dict[str, ColumnKind], sqls: Sequence[Definition]) -> dict[str, ColumnKind]:
+    """The kinds of the columns that these definitions read."""
+    return {name: kinds[name] for name in read_by(sqls, kinds)}
+
+
+def _literal(cell: object) -> str:
+    if cell is None or cell != cell:
+        return "NULL"
+    return "'" + str(cell).replace("'", "''") + ("'" if isinstance(cell, str) else "'::DOUBLE")
+
+
+def _typed(values: Values, name: str, kind: ColumnKind, offset: Floats | None) -> Any:
+    if kind == "text":
+        column = values.sheet.column(name)
+        return np.array([text or None for text in column.texts], object)[column.codes]
+    if kind == "interval":
+        return values.intervals(name)
+    if kind in ("time", "date"):
+        times = values.times(name)
+        if offset is None:
+            return times.clock
+        return times.clock + np.nan_to_num(offset - offset_of_time(values, name))
+    numbers = values.numbers(name)
+    if kind == "integer" and (wrong := numbers % 1 > 0).any():
+        code = int(values.sheet.column(name).codes[wrong.argmax()])
+        raise values.sheet.text_error(name, code, "isn't a whole number, as all in the log were")
+    return numbers
+
+
+def offset_of_time(values: Values, name: str) -> Floats:
+    """Each cell's lead over UTC, where it is known. A plain date is on any clock, and has none."""
+    clock, offset = values.times(name)
+    return np.where(
+        (clock % DAY == 0) & np.isnan(values.parsed_dates(name).offsets), np.nan, offset
+    )

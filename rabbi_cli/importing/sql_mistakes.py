@@ -1,0 +1,54 @@
+"""Expressions that DuckDB evaluates without complaint, but not as their author meant."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import permutations
+
+import numpy as np
+
+from rabbi_cli.experiment.recipe import ColumnKind
+from rabbi_cli.importing.values import Values
+from rabbi_cli.readers.dates import is_iso
+from rabbi_cli.readers.rows import quote_name
+
+#: Dividing by this or more is a change of unit, as from hours to days.
+_UNIT_RATIO = 24
+
+
+def mistakes(values: Values, kinds: Mapping[str, ColumnKind], expression: str) -> Iterator[str]:
+    """What would go wrong with columns of these kinds, each with its way out."""
+    expression = re.sub(r"'[^']*'", "''", expression)
+
+    def search(pattern: str, *names: str) -> re.Match[str] | None:
+        words = (rf"(?:{re.escape(quote_name(n))}|(?<!\w){re.escape(n)}(?!\w))" for n in names)
+        return re.search(pattern.format(*words), expression, re.IGNORECASE)
+
+    for name, kind in kinds.items():
+        compared = kind == "text" and search(
+            r"{0}\s*(<(?!>)|>|between\b)|(<|(?<!<)>)=?\s*{0}", name
+        )
+        if compared and _holds_dates_out_of_order(values, name):
+            yield (
+                f"{name} is text here, so its dates would be compared in the order of the "
+                "alphabet; compare a column that --column derives from it instead"
+            )
+        divided = kind == "interval" and search(r"{0}\)?\s*/+\s*\(?(\d+\.?\d*(?:e\d+)?)", name)
+        if divided and float(divided[1]) >= _UNIT_RATIO:
+            yield (
+                f"{name} is a length of time, and not a number of some unit; give it to "
+                f"--duration as it is, or take its seconds with epoch({name})"
+            )
+    for later, earlier in permutations((name for name in kinds if kinds[name] == "date"), 2):
+        if search(r"{0}\s*-\s*{1}", later, earlier):
+            yield (
+                f"{later} and {earlier} are dates here, so their difference would be a number; "
+                f"for a length of time, subtract from {later}::TIMESTAMP"
+            )
+
+
+def _holds_dates_out_of_order(values: Values, name: str) -> bool:
+    """Whether most of its texts are dates, and not written so that they sort by time."""
+    column, unreadable = values.sheet.column(name), values.parsed_dates(name).unreadable
+    dates = [text for text, bad in zip(column.texts, unreadable, strict=True) if not bad]
+    unsorted = any(re.search(r"\d\W.*\d", text) and not is_iso(text) for text in dates)
+    return unsorted and bool(np.mean(unreadable[column.codes]) < 0.5)

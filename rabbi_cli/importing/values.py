@@ -1,0 +1,123 @@
+"""A raw log's columns as numbers, lengths and times, by the conventions of the whole file."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from copy import copy
+
+import numpy as np
+
+from rabbi_cli.experiment.recipe import Recipe, seconds
+from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.readers.clocks import Times, in_zone
+from rabbi_cli.readers.dates import Dates
+from rabbi_cli.readers.lengths import length_in_seconds, length_or_time_of_day
+from rabbi_cli.readers.numbers import MISSING, Numbers
+from rabbi_cli.readers.sheet import Column, Sheet
+from rabbi_cli.support.errors import InputError
+
+_DERIVE_A_DATE = (
+    ". --column can derive one: with DAY + CLOCK from a date and a time of day, with "
+    "strptime(COL, FORMAT), with to_timestamp(COL) or epoch_ms(COL) from Unix time, or with "
+    "TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) from a spreadsheet's numbers"
+)
+
+
+def are_few(rows: int, among: int) -> bool:
+    """A few stray rows are left out and counted. Many mean that the format isn't understood."""
+    return rows < among and rows <= max(3, among / 100)
+
+
+class Values:
+    """Reads the columns of one sheet. Those that SQL derived always have a decimal point."""
+
+    def __init__(self, sheet: Sheet, recipe: Recipe) -> None:
+        self.sheet, self.recipe = sheet, recipe
+        self._derived: set[str] = set()
+        self._numbers: dict[str, Numbers] = {}
+        self._dates: dict[str, Dates] = {}
+        self._times: dict[tuple[str, bool | None, str | None], Times] = {}
+        self._warned: set[str] | None = set()
+
+    def settle(self, **found: object) -> None:
+        """Put what the file shows into the recipe."""
+        self.recipe = self.recipe.model_copy(update=found)
+
+    def only(self, rows: Bools) -> "Values":
+        return self._of(self.sheet.only(rows))
+
+    def with_derived(self, columns: Mapping[str, Iterable[str]]) -> "Values":
+        values = self._of(self.sheet.with_columns({n: Column.of(c) for n, c in columns.items()}))
+        values._derived = self._derived | set(map(str.casefold, columns))
+        return values
+
+    def quiet(self) -> "Values":
+        """The same values, for a trial: without warnings."""
+        values = copy(self)
+        values._warned = None
+        return values
+
+    def is_raw(self, name: str) -> bool:
+        return name.casefold() not in self._derived and self.sheet.find(name) is not None
+
+    def numbers(self, name: str) -> Floats:
+        numbers = self.parsed_numbers(name)
+        self._check_readable(name, numbers.unreadable, "isn't a number")
+        mark = self.recipe.decimal if self.is_raw(name) else "."
+        return numbers.values(mark, "give --decimal . or --decimal , and use only that mark")
+
+    def durations(self, name: str) -> Floats:
+        """Seconds, from numbers in the recipe's unit or from texts such as 1:30:00."""
+        unit, column = self.recipe.duration_unit, self.sheet.column(name)
+        minutes_first = self.recipe.minutes_first
+        lengths = np.array([length_in_seconds(text, minutes_first) for text in column.texts])
+        if np.isnan(lengths).all():
+            return self.numbers(name) * seconds(unit or self.recipe.period)
+        return self._checked_lengths(name, lengths)
+
+    def intervals(self, name: str) -> Floats:
+        """Seconds, from lengths such as 1:30 or from times of day."""
+        minutes_first = self.recipe.minutes_first and name in self.recipe.duration_inputs()
+        texts = self.sheet.column(name).texts
+        lengths = [length_or_time_of_day(text, minutes_first) for text in texts]
+        return self._checked_lengths(name, np.array(lengths))
+
+    def times(self, name: str) -> Times:
+        dates = self.parsed_dates(name)
+        self._check_readable(name, dates.unreadable, "isn't a date", _DERIVE_A_DATE)
+        day_first, zone = self.recipe.day_first, self.recipe.timezone
+        if (key := (name, day_first, zone)) not in self._times:
+            written = Times(dates.values(day_first), dates.offsets)
+            self._times[key] = written if zone is None else in_zone(written, zone)
+        return self._times[key]
+
+    def parsed_numbers(self, name: str) -> Numbers:
+        if name not in self._numbers:
+            self._numbers[name] = Numbers(self.sheet, name)
+        return self._numbers[name]
+
+    def parsed_dates(self, name: str) -> Dates:
+        if name not in self._dates:
+            self._dates[name] = Dates(self.sheet, name)
+        return self._dates[name]
+
+    def _of(self, sheet: Sheet) -> "Values":
+        values = copy(self)
+        values.sheet, values._numbers, values._dates, values._times = sheet, {}, {}, {}
+        return values
+
+    def _checked_lengths(self, name: str, lengths: Floats) -> Floats:
+        column = self.sheet.column(name)
+        present = np.array([text.lower() not in MISSING for text in column.texts])
+        self._check_readable(name, present & np.isnan(lengths), "isn't a length like 1:30")
+        return lengths[column.codes]
+
+    def _check_readable(self, name: str, unreadable: Bools, cause: str, advice: str = "") -> None:
+        if not (rows := int(unreadable[self.sheet.column(name).codes].sum())):
+            return
+        others = f", and nor are {rows - 1:,} more" if rows > 1 else ""
+        error = self.sheet.text_error(name, int(unreadable.argmax()), cause + others)
+        if not are_few(rows, len(self.sheet)):
+            raise InputError(f"{error}{advice}")
+        if self._warned is not None and str(error) not in self._warned:
+            self._warned.add(str(error))
+            logging.getLogger("rabbi").warning(f"warning: {error}; left out")

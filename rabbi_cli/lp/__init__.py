@@ -1,1 +1,0 @@
-"""The LPs of a problem, and the solvers behind them."""

@@ -1,0 +1,78 @@
+"""How the figures look."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.style
+from cycler import cycler
+
+from rabbi_cli.support.errors import InputError, unknown
+
+#: Okabe and Ito's colours for the colour-blind, without their yellow, then three of Paul Tol's.
+_COLOURS = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #000000 #56B4E9 #882255 #999933 #777777"
+_MARKERS, _DASHES = "os^Dv<>PX*h", ("-", "--", "-.", ":")
+_BASE = {
+    "axes.prop_cycle": cycler(color=_COLOURS.split()),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.titlesize": "medium",
+    "font.size": 9,
+    "grid.color": "0.9",
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+}
+#: How files are written, which holds for Matplotlib's default look too.
+_FILES = {
+    "savefig.dpi": 160,
+    # Journals refuse Type 3 fonts.
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "rabbi",
+}
+#: No style has this size, so it shows that the style left the size to us.
+_NO_SIZE = [0.0, 0.0]
+
+
+def check_style(style: str | None) -> None:
+    known = ["default", *mpl.style.available]
+    if style is None or style in known:
+        return
+    if not Path(style).is_file():
+        raise InputError(f"--style: no such file, and an {unknown('style', style, known)}")
+    try:
+        if not mpl.rc_params_from_file(style, fail_on_error=True, use_default_template=False):
+            raise ValueError("it sets nothing")
+    except (ValueError, OSError) as error:
+        raise InputError(f"--style {style}: not a Matplotlib style: {error}") from None
+
+
+@contextmanager
+def styled(style: str | None) -> Iterator[None]:
+    """Our style, then the user's. Whatever that says, a label is text and never a formula."""
+    literal = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
+    looks = [] if style == "default" else [_BASE, style or {}]
+    layers: list[Any] = ["default", _FILES, {"figure.figsize": _NO_SIZE}, *looks, literal]
+    with mpl.style.context(layers), warnings.catch_warnings():
+        # `fonts.py` names all the missing characters in one warning.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+        yield
+
+
+def figure_size() -> tuple[float, float] | None:
+    """The style's width and height in inches, if it sets them."""
+    width, height = mpl.rcParams["figure.figsize"]
+    return (width, height) if width > 0 and height > 0 else None
+
+
+def look(place: int) -> dict[str, Any]:
+    """A policy's colour, marker and dashes, so that it can be told in grey as well."""
+    cycles = {"color": ["black"], "marker": _MARKERS, "linestyle": _DASHES}
+    styles = mpl.rcParams["axes.prop_cycle"].by_key()
+    chosen = {name: styles.get(name, own) for name, own in cycles.items()}
+    return {name: values[place % len(values)] for name, values in chosen.items()}

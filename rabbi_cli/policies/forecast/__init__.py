@@ -1,1 +1,0 @@
-"""From a few traces to an estimate of demand, for the policies that plan on one."""

@@ -1,1 +1,0 @@
-"""A policy that the user wrote: its code, what it is given, and the adapter that runs it."""

@@ -1,0 +1,68 @@
+"""LP(S, Z): the plan for a stock S and a demand Z, in a problem without durations."""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.history import History
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Step
+from rabbi_cli.model.streams import jitter
+from rabbi_cli.relaxations.objective import TOP, nudged, perturbed
+from rabbi_cli.relaxations.program import Program
+from rabbi_cli.solvers.protocol import ScaledSolver, Solution, SolverName
+
+
+class StaticLP:
+    """max Σ r_o·y_o, with Σ a_o·y_o ≤ S and Σ_{o of j} y_o ≤ Z_j, for batches of (S, Z).
+
+    Without an `objective` it is a policy's LP, with the perturbed rewards.
+    """
+
+    def __init__(self, problem: Problem, solver: SolverName, objective: Floats | None = None):
+        self._problem = problem
+        types = np.arange(len(problem.types))
+        self._program = Program.of(problem, 0 * types, types)
+        if objective is None:
+            noise = jitter(np.arange(len(problem.reward)))
+            objective = perturbed(problem.reward, problem.top_reward, noise)
+        #: The rewards to compare `prices` with.
+        self.rewards = objective * (problem.top_reward / TOP)
+        # Serving these or not is all the same to the LP, so solvers would differ.
+        self._worthless = np.flatnonzero(objective <= 0)
+        self._solver = ScaledSolver(solver, objective, self._program.matrix)
+
+    def plan(self, stock: Floats, demand: Floats, lanes: Ints) -> Floats:
+        """[B, m] y."""
+        return self._solve(stock, demand, lanes).x
+
+    def prices(self, stock: Floats, demand: Floats, lanes: Ints) -> Floats:
+        """[B, d] the resources' duals."""
+        duals = self._solve(nudged(self._problem, stock), demand, lanes).duals
+        return duals[:, : stock.shape[1]] * (self._problem.top_reward / TOP)
+
+    def value(self, stock: Floats, demand: Floats, lanes: Ints) -> Floats:
+        """[B] what the plan earns at the true rewards."""
+        return np.einsum("bm,m->b", self.plan(stock, demand, lanes), self._problem.reward)
+
+    def planned(self, step: Step, history: History, count_current: bool) -> tuple[Floats, Floats]:
+        """For each request, y of its type's options [B, p], and Z of its type [B]."""
+        row = np.arange(len(step))
+        demand = history.ahead(step.episode, step.period, step.seen + count_current)
+        if count_current:
+            demand[row, step.type] += 1
+        y, own = np.zeros(step.options.shape), demand.take(_row_starts(demand)[:, 0] + step.type)
+        # A type without demand has y = 0 in any plan.
+        if len(row := np.flatnonzero(own)):
+            plan = self.plan(step.stock.take(row, 0), demand.take(row, 0), step.episode[row])
+            y[row] = plan.take(step.options.take(row, 0) + _row_starts(plan))
+        return y * self._problem.offered.take(step.type, 0), own
+
+    def _solve(self, stock: Floats, demand: Floats, lanes: Ints) -> Solution:
+        rhs, upper = self._program.bounds(stock, demand)
+        upper[:, self._worthless] = 0
+        return self._solver.solve(rhs, upper, lanes)
+
+
+def _row_starts(table: Floats) -> Ints:
+    """[rows, 1] for `take`, which is several times as fast as indexing by row and column."""
+    return np.arange(0, table.size, table.shape[1])[:, None]

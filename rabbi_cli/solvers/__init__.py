@@ -1,0 +1,1 @@
+"""The solvers of linear and integer programs, behind one protocol."""

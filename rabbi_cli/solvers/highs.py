@@ -1,0 +1,100 @@
+"""HiGHS, with one model that is kept warm."""
+
+import math
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.solvers.protocol import Solution
+from rabbi_cli.support.errors import RunError, TimeLimitError
+
+_OPTIONS: dict[str, bool | int | float] = {
+    "output_flag": False,
+    "threads": 1,
+    "primal_feasibility_tolerance": 1e-9,
+    "mip_feasibility_tolerance": 1e-9,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "small_matrix_value": 1e-12,
+}
+_PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
+#: On a rare LP its guard against cycling stops HiGHS short of the optimum. Another way gets there.
+_OTHER_WAYS: list[tuple[str, float | str]] = [
+    ("presolve", "on"),
+    ("simplex_strategy", 4),  # the primal simplex
+    ("solver", "ipm"),
+]
+
+
+def release_threads() -> None:
+    """HiGHS keeps the thread count of its first run, and refuses any other until it is reset.
+
+    A user's policy may call highspy with a count of its own.
+    """
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+class Highs:
+    def __init__(
+        self,
+        objective: Floats,
+        matrix: sparse.csc_array,
+        whole: bool = False,
+        seconds: float = math.inf,
+    ) -> None:
+        rows, columns = matrix.shape
+        self._rhs, self._upper = np.zeros(rows), np.zeros(columns)
+        lp = highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = rows, columns
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = -objective, self._upper, self._upper
+        lp.row_lower_, lp.row_upper_ = np.full(rows, -np.inf), self._rhs
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.a_matrix_.value_ = matrix.data
+        if whole:
+            lp.integrality_ = [highspy.HighsVarType.kInteger] * columns
+        self._highs = highspy.Highs()
+        for name, value in (_OPTIONS | {"time_limit": seconds}).items():
+            self._highs.setOptionValue(name, value)
+        if not whole:
+            self._highs.setOptionValue("presolve", "off")
+        self._highs.passModel(lp)
+
+    def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
+        x, duals = np.empty(upper.shape), np.empty(rhs.shape)
+        for row in range(len(rhs)):
+            self._set_bounds(rhs[row], upper[row])
+            if not self._run() and not any(map(self._run_afresh, _OTHER_WAYS)):
+                status = self._highs.modelStatusToString(self._highs.getModelStatus())
+                raise RunError(f"HiGHS stopped without a proved optimum ({status})")
+            solution = self._highs.getSolution()
+            x[row], duals[row] = solution.col_value, solution.row_dual
+            # From now on a few pivots will do, which take less time than perturbing the costs.
+            self._highs.setOptionValue(_PERTURBATION, 0.0)
+        return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
+
+    def _set_bounds(self, rhs: Floats, upper: Floats) -> None:
+        rows = np.flatnonzero(rhs != self._rhs).astype(np.int32)
+        self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), rhs[rows])
+        columns = np.flatnonzero(upper != self._upper).astype(np.int32)
+        self._highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), upper[columns])
+        self._rhs, self._upper = rhs.copy(), upper.copy()
+
+    def _run(self) -> bool:
+        release_threads()
+        failed = self._highs.run() == highspy.HighsStatus.kError
+        release_threads()
+        if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
+            raise TimeLimitError
+        # A run that fails may leave the status of the one before.
+        return not failed and status == highspy.HighsModelStatus.kOptimal
+
+    def _run_afresh(self, way: tuple[str, float | str]) -> bool:
+        option, value = way
+        usual = getattr(self._highs.getOptions(), option)
+        self._highs.clearSolver()
+        self._highs.setOptionValue(option, value)
+        solved = self._run()
+        self._highs.setOptionValue(option, usual)
+        return solved

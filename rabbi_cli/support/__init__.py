@@ -1,0 +1,1 @@
+"""What every layer uses: errors, files, field types, formatting and tolerances."""

@@ -1,0 +1,195 @@
+"""The value types of a spec, shared by every block that has a schema."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
+
+from rabbi_cli.support.errors import Fault, unknown
+
+_DECIMAL = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?|([-+]?)\.?inf", re.IGNORECASE)
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+
+
+class Plain(str):
+    """YAML text without quotes. The key that holds it decides whether it is a name or a number."""
+
+
+class ObjectKey(Plain):
+    """A key of a Python dict that isn't text. As a name it is its text, and else its `value`."""
+
+    value: object
+
+    @classmethod
+    def of(cls, value: object) -> "ObjectKey":
+        key = cls(value)
+        key.value = value
+        return key
+
+
+def parse_number(text: str) -> float | int | None:
+    """The number that text such as `12`, `1e-3`, `1/3` or `inf` looks like."""
+    match = _NUMBER.fullmatch(text.strip())
+    if not match:
+        return None
+    top, bottom, sign = match.groups()
+    try:
+        if top is None:
+            return float(sign + "inf")
+        if bottom is not None:
+            return float(top) / float(bottom)
+        return int(top) if top.lstrip("+-").replace("_", "").isdigit() else float(top)
+    except (ValueError, ZeroDivisionError):
+        return None
+
+
+def natural(value: Any) -> Any:
+    """What a value means where no schema gives it a type."""
+    if isinstance(value, ObjectKey):
+        return value.value
+    if isinstance(value, Plain):
+        number = None if re.fullmatch(r"0\d+", value) else parse_number(value)
+        return _WORDS.get(value.lower(), str(value)) if number is None else number
+    if isinstance(value, dict):
+        return {natural(key): natural(item) for key, item in value.items()}
+    return [natural(item) for item in value] if isinstance(value, list) else value
+
+
+def is_null(value: Any) -> bool:
+    return value is None or (isinstance(value, Plain) and value.lower() in ("", "~", "null"))
+
+
+def as_number(value: Any) -> Any:
+    number = parse_number(value) if isinstance(value, str) else value
+    if isinstance(number, bool) or not isinstance(number, int | float) or number != number:
+        found = "a list or mapping" if isinstance(value, list | dict) else repr(value)
+        raise ValueError(f"expected a number, found {found}")
+    return number
+
+
+def _as_name(value: Any) -> str:
+    if isinstance(value, list | dict) or value is None or not str(value).strip():
+        raise ValueError("expected a name")
+    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", str(value)):
+        raise ValueError("a name can't hold a line break or another control character")
+    return str(value)
+
+
+def expand_path(text: str, folder: Path) -> Path:
+    """A spec's path: `~` and `${VAR}` expanded, and relative to the spec's folder."""
+
+    def variable(match: re.Match[str]) -> str:
+        if not os.environ.get(match[1]):
+            raise ValueError(f"the environment variable {match[1]} is not set")
+        return os.environ[match[1]]
+
+    expanded = re.sub(r"\$\{(\w+)\}", variable, text)
+    try:
+        return folder / Path(expanded).expanduser()
+    except RuntimeError:
+        raise ValueError(f"the home folder in {text!r} doesn't exist") from None
+
+
+def _located(text: str, info: pydantic.ValidationInfo) -> Path:
+    return expand_path(text, (info.context or {}).get("folder", Path.cwd()))
+
+
+def _finite(number: float) -> float:
+    if not math.isfinite(number) or abs(number) > 1e100:
+        raise ValueError("expected a finite number, at most 1e100")
+    return number
+
+
+def _shape(value: Any) -> str:
+    return "<list>" if isinstance(value, list) else "<map>" if isinstance(value, dict) else "<one>"
+
+
+def shapes(*allowed: str, expected: str) -> Discriminator:
+    """Choose a union's member by the value's shape, so that only that member reports errors."""
+    return Discriminator(
+        lambda value: shape if (shape := _shape(value)) in allowed else None,
+        custom_error_type="shape",
+        custom_error_message=f"expected {expected}",
+    )
+
+
+def listed(value: Any) -> Any:
+    """A single value stands for a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+Item = TypeVar("Item")
+NUMBER_SCHEMA = WithJsonSchema(
+    {"anyOf": [{"type": "number"}, {"type": "string", "pattern": r"^[-+.\d][-+.\d_eE/ ]*$"}]}
+)
+
+Number = Annotated[float, BeforeValidator(as_number), AfterValidator(_finite), NUMBER_SCHEMA]
+Amount = Annotated[
+    float, Field(ge=0), BeforeValidator(as_number), AfterValidator(_finite), NUMBER_SCHEMA
+]
+Count = Annotated[int, Field(ge=0, le=2**63 - 1), BeforeValidator(as_number)]
+Positive = Annotated[int, Field(ge=1, le=2**63 - 1), BeforeValidator(as_number)]
+Name = Annotated[
+    str, BeforeValidator(_as_name), WithJsonSchema({"type": ["string", "number", "boolean"]})
+]
+Located = Annotated[
+    Path,
+    pydantic.PlainValidator(lambda value, info: _located(_as_name(value), info)),
+    WithJsonSchema({"type": "string"}),
+]
+Untyped = Annotated[Any, BeforeValidator(natural)]
+Each = Annotated[
+    Annotated[list[Item], Tag("<list>")] | Annotated[dict[Name, Item], Tag("<map>")],
+    shapes("<list>", "<map>", expected="a list, or a mapping from names"),
+]
+Several = Annotated[list[Item], Field(min_length=1), BeforeValidator(listed)]
+
+
+class Schema(pydantic.BaseModel):
+    """A block of a spec: unknown keys are errors, and an empty optional key takes its default."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, block: Any) -> Any:
+        if not isinstance(block, dict):
+            return block
+        known = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key in block:
+            if key not in known:
+                raise ValueError(Fault(unknown("key", key, known), key))
+        return {
+            key: value
+            for key, value in block.items()
+            if known[key].is_required() or not is_null(value) or (key == "label" and value)
+        }
+
+
+def in_order(
+    values: Sequence[Item] | Mapping[str, Item],
+    names: Sequence[str],
+    what: str,
+    *keys: str | int,
+    default: Item | None = None,
+) -> list[Item]:
+    """One value for each name, from a list or from a mapping by name."""
+    if not isinstance(values, Mapping):
+        if len(values) != len(names):
+            cause = f"needs one entry for each {what} ({len(names)}), but has {len(values)}"
+            raise Fault(cause, *keys)
+        return list(values)
+    if strangers := values.keys() - set(names):
+        first = next(name for name in values if name in strangers)
+        raise Fault(unknown(what, first, names), *keys, first)
+    if default is not None:
+        return [values.get(name, default) for name in names]
+    if missing := [name for name in names if name not in values]:
+        raise Fault(f"has no entry for the {what} {missing[0]!r}", *keys)
+    return [values[name] for name in names]

@@ -1,0 +1,134 @@
+"""Reading text as people save it, and writing files so that a crash loses nothing."""
+
+import codecs
+import gzip
+import io
+import os
+import shutil
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import IO
+
+from rabbi_cli.support.errors import InputError
+
+MEGABYTE = 10**6
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A file's content, unpacked if it is gzipped, and refused if it is over `limit` bytes."""
+    try:
+        if path.stat().st_size > limit:
+            raise over_limit(path, limit)
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            return read_stream(gzip.GzipFile(fileobj=file) if packed else file, path, limit)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: can't be read: {error.strerror}") from None
+
+
+def read_stream(stream: IO[bytes] | io.BufferedIOBase, path: Path, limit: int) -> bytes:
+    """Read in pieces, since `read(limit)` reserves all of the limit, however short the stream."""
+    content = io.BytesIO()
+    while piece := stream.read(MEGABYTE):
+        content.write(piece)
+        if content.tell() > limit:
+            raise over_limit(path, limit)
+    return content.getvalue()
+
+
+def over_limit(path: Path, limit: int) -> InputError:
+    return InputError(f"{path}: the file is over the limit of {limit // MEGABYTE:,} MB")
+
+
+def decode(content: bytes, path: Path) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    marked = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)]
+    if marked:
+        encodings = marked[:1]
+    elif b"\0" in content[:2]:
+        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    else:
+        encodings = ["utf-8", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252")
+
+
+def read_text(path: Path, limit: int) -> str:
+    return decode(read_bytes(path, limit), path)
+
+
+def replace_files(contents: Mapping[Path, str | bytes]) -> None:
+    """Replace all of the files or none.
+
+    All are written in full first, so a full disk harms none. If one then can't be replaced, as
+    happens on Windows while a spreadsheet has it open, those before it are put back.
+    """
+    drafts = {path: _draft_path(path, "new") for path in contents}
+    backups = {path: _draft_path(path, "old") for path in list(contents)[:-1] if path.is_file()}
+    replaced: list[Path] = []
+    try:
+        for path, content in contents.items():
+            with drafts[path].open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, backup in backups.items():
+            shutil.copy2(path, backup)
+        for path, draft in drafts.items():
+            draft.replace(path)
+            replaced.append(path)
+    except OSError as error:
+        in_use = isinstance(error, PermissionError) and path.exists()
+        advice = ". If another program has it open, close it there and try again" * in_use
+        raise OSError(error.errno, f"{error.strerror}{advice}", str(path)) from None
+    finally:
+        if len(replaced) < len(contents):
+            _put_back(replaced, backups)
+        for leftover in (*drafts.values(), *backups.values()):
+            leftover.unlink(missing_ok=True)
+
+
+def _draft_path(path: Path, version: str) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.{version}.draft")
+
+
+def _put_back(replaced: list[Path], backups: Mapping[Path, Path]) -> None:
+    for path in replaced:
+        if path in backups:
+            backups[path].replace(path)
+        else:
+            path.unlink()
+
+
+def sync_to_disk(descriptor: int) -> None:
+    """Wait until a file would survive a power cut. On macOS, `fsync` stops at the drive's cache."""
+    with suppress(ImportError, AttributeError, OSError):
+        fcntl = import_module("fcntl")
+        fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        return
+    os.fsync(descriptor)
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{path}: can't be made a folder: {error.strerror}") from None
