@@ -18,12 +18,12 @@ from rabbi_cli.solvers.cbc import cbc_path
 
 def _dense_uses(problem):
     uses = np.zeros((len(problem.reward), len(problem.capacity)))
-    np.put_along_axis(uses, problem.needs, problem.amounts, axis=1)
+    np.put_along_axis(uses, problem.resource_index, problem.amounts, axis=1)
     return uses
 
 
 def _objective(problem):
-    return perturbed(problem.reward, problem.top_reward, jitter(np.arange(len(problem.reward))))
+    return perturbed(problem.reward, problem.max_reward, jitter(np.arange(len(problem.reward))))
 
 
 def _play_static(setting, episodes, solve, most_decisions):
@@ -109,13 +109,16 @@ def rebuilding_highs_loop(setting, episodes):
             ahead = past.since(period)
             program = Program.of(problem, ahead.periods, ahead.types)
             noise = jitter(program.option * problem.horizon + ahead.periods[program.cell])
-            objective = perturbed(problem.reward[program.option], problem.top_reward, noise)
+            objective = perturbed(problem.reward[program.option], problem.max_reward, noise)
             bounds = program.bounds(free[program.row_period, program.row_resource], ahead.rates)
             highs = _highs(objective, program.matrix, *bounds)
             highs.run()
             y = np.bincount(program.option, highs.getSolution().col_value, len(problem.reward))
 
-            options, demand = problem.menu[j, problem.offered[j]], (ahead.types == j).sum()
+            options, demand = (
+                problem.type_options[j, problem.has_option[j]],
+                (ahead.types == j).sum(),
+            )
             fitting = [o for o in options if (uses[o] <= free[period]).all()]
             best = max([demand - y[options].sum(), *y[fitting]]) - 1e-6 * max(1, demand)
             if tied := [o for o in fitting if y[o] >= best]:

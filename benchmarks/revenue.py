@@ -64,7 +64,7 @@ def random_matching(number):
     """Three resources, six types and 200 periods. Every other instance varies in time."""
     rng = np.random.default_rng([SEED, number])
     waves = {"offset": 1.1, "frequency": rng.integers(1, 4, 6), "phase": rng.uniform(0, 6.28, 6)}
-    steady = {"kind": "iid", "probabilities": rng.dirichlet([2] * 6)}
+    significant = {"kind": "iid", "probabilities": rng.dirichlet([2] * 6)}
     problem = {
         "kind": "matching",
         "horizon": 200,
@@ -74,7 +74,7 @@ def random_matching(number):
     }
     return {
         "problem": problem,
-        "arrivals": {"kind": "sinusoidal"} | waves if number % 2 else steady,
+        "arrivals": {"kind": "sinusoidal"} | waves if number % 2 else significant,
     }
 
 

@@ -86,8 +86,8 @@ def crowded_episodes(count, horizon=24, seed=0):
 def built(given):
     """The setting and the one policy of a spec."""
     (variant,) = load_spec(given).variants
-    (entrant,) = variant.entrants.values()
-    return next(iter(variant.settings.values())), entrant.candidates[""]
+    (entry,) = variant.entries.values()
+    return next(iter(variant.settings.values())), entry.candidates[""]
 
 
 def choices(setting, policy, episodes, traces=1, online=None):
@@ -98,7 +98,7 @@ def choices(setting, policy, episodes, traces=1, online=None):
         for row, (episode, choice) in enumerate(zip(step.episode, decision.choice, strict=True)):
             made[episode].append(REJECT if choice == REJECT else int(step.options[row, choice]))
 
-    started = policy.start(setting.briefing(episodes, policy.traces_used(traces)))
+    started = policy.start(setting.context(episodes, policy.traces_used(traces)))
     play(
         setting.problem,
         setting.online(episodes) if online is None else online,
@@ -127,7 +127,7 @@ def dense_history(setting, episode, traces):
 
 def dense_uses(problem):
     uses = np.zeros((len(problem.reward), len(problem.capacity)))
-    np.put_along_axis(uses, problem.needs, problem.amounts, axis=1)
+    np.put_along_axis(uses, problem.resource_index, problem.amounts, axis=1)
     return uses
 
 
@@ -139,7 +139,7 @@ def plain_lp(problem, stock, demand, objective=None):
     """LP(S, Z) by SciPy: y, and the resources' duals."""
     options = np.arange(len(problem.reward))
     objective = tie_broken(problem, options, options) if objective is None else objective
-    rows = np.vstack([dense_uses(problem).T, np.eye(len(problem.types))[problem.owner].T])
+    rows = np.vstack([dense_uses(problem).T, np.eye(len(problem.types))[problem.option_type].T])
     answer = linprog(-objective, rows, np.append(stock, demand))
     return answer.x, -answer.ineqlin.marginals[: len(stock)]
 

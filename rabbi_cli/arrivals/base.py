@@ -1,21 +1,18 @@
 """What all arrival models share. A model brings at most one request in a period."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.streams import Streams, pick
-from rabbi_cli.support.errors import Fault, under
-from rabbi_cli.support.fields import Schema, in_order
+from rabbi_cli.support.fields import Schema
 
 _BLOCK = 2**16
-#: How far from 1 probabilities that were rounded by hand may sum.
-_ROUNDING = 0.01 + 1e-12
 
 
-class Model(ABC):
+class ArrivalModel(ABC):
     @property
     @abstractmethod
     def type_count(self) -> int: ...
@@ -25,7 +22,7 @@ class Model(ABC):
         """[periods, n] the chance of a request of each type, with any hidden state averaged out."""
 
     def check(self, horizon: int) -> None:  # noqa: B027
-        """Raise a Fault if the model makes no sense at this horizon."""
+        """Raise a SpecError if the model makes no sense at this horizon."""
 
     def sample(self, horizon: int, streams: Streams) -> Ints:
         """[streams, T] each period's type, or n for no request. Here, periods are independent."""
@@ -66,29 +63,4 @@ class ModelSpec(Schema):
     kind: str
 
     @abstractmethod
-    def build(self, types: Sequence[str]) -> Model: ...
-
-
-def type_chances(
-    given: Sequence[float] | Mapping[str, float], types: Sequence[str], *keys: str | int
-) -> Floats:
-    """One period's chances. What they leave short of 1 is a period without a request."""
-    chances = np.array(in_order(given, types, "type", *keys, default=0.0))
-    if (total := chances.sum()) > 1 + _ROUNDING:
-        raise Fault(f"the probabilities sum to {total:.6g}, which is more than 1", *keys)
-    return chances / max(1.0, total)
-
-
-def chance_rows(
-    rows: Sequence[Sequence[float] | Mapping[str, float]], types: Sequence[str]
-) -> Floats:
-    with under("probabilities"):
-        return np.array([type_chances(row, types, index) for index, row in enumerate(rows)])
-
-
-def distribution(given: Sequence[float], size: int, what: str, *keys: str | int) -> Floats:
-    """Chances that must sum to 1."""
-    chances = np.array(in_order(given, [""] * size, what, *keys))
-    if abs((total := chances.sum()) - 1) > _ROUNDING:
-        raise Fault(f"the probabilities sum to {total:.6g}, but must sum to 1", *keys)
-    return chances / total
+    def build(self, types: Sequence[str]) -> ArrivalModel: ...

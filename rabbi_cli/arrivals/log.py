@@ -20,7 +20,7 @@ class LogSpec(Schema):
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class EpisodeLog:
     labels: tuple[str, ...]
     traces: Traces
     lag: int

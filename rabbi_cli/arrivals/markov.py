@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, WithJsonSchema
 
-from rabbi_cli.arrivals.base import Model, ModelSpec, chance_rows, distribution
+from rabbi_cli.arrivals.base import ArrivalModel, ModelSpec
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.chances import chance_rows, distribution
 from rabbi_cli.model.streams import Streams, pick
-from rabbi_cli.support.errors import Fault
+from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Amount, Each, parse_number
 
 
@@ -36,13 +37,13 @@ class MarkovSpec(ModelSpec):
         WithJsonSchema({"anyOf": [{"const": "stationary"}, {"type": ["integer", "array"]}]}),
     ] = "stationary"
 
-    def build(self, types: Sequence[str]) -> Model:
+    def build(self, types: Sequence[str]) -> ArrivalModel:
         states = len(self.transition)
         rows = enumerate(self.transition)
         transition = np.array([distribution(p, states, "state", "transition", v) for v, p in rows])
         if len(self.probabilities) != states:
             cause = f"needs one row for each state ({states}), but has {len(self.probabilities)}"
-            raise Fault(cause, "probabilities")
+            raise SpecError(cause, "probabilities")
         return Markov(transition, chance_rows(self.probabilities, types), self._law(transition))
 
     def _law(self, transition: Floats) -> Floats:
@@ -51,10 +52,10 @@ class MarkovSpec(ModelSpec):
             return distribution(self.start, states, "state", "start")
         if isinstance(self.start, int):
             if not 0 <= self.start < states:
-                raise Fault(f"the chain has the states 0 to {states - 1} only", "start")
+                raise SpecError(f"the chain has the states 0 to {states - 1} only", "start")
             return np.eye(states)[self.start]
         if (law := stationary_law(transition)) is None:
-            raise Fault(
+            raise SpecError(
                 "the chain has no single stationary law, so `start` must be a state or a "
                 "distribution, not `stationary`",
                 "transition",
@@ -63,7 +64,7 @@ class MarkovSpec(ModelSpec):
 
 
 @dataclass(frozen=True, eq=False)
-class Markov(Model):
+class Markov(ArrivalModel):
     transition: Floats
     rows: Floats
     start: Floats

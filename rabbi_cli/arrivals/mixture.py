@@ -7,11 +7,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.base import Model, ModelSpec, distribution
+from rabbi_cli.arrivals.base import ArrivalModel, ModelSpec
 from rabbi_cli.arrivals.markov import MarkovSpec
 from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
 from rabbi_cli.arrivals.table import IidSpec, TableSpec
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.support.errors import under
 from rabbi_cli.support.fields import Amount
@@ -24,7 +25,7 @@ class MixtureSpec(ModelSpec):
     components: list["AnyModelSpec"] = Field(min_length=1)
     weights: list[Amount] | None = None
 
-    def build(self, types: Sequence[str]) -> Model:
+    def build(self, types: Sequence[str]) -> ArrivalModel:
         components = []
         for index, component in enumerate(self.components):
             with under("components", index):
@@ -42,8 +43,8 @@ AnyModelSpec = Annotated[
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture(Model):
-    components: tuple[Model, ...]
+class Mixture(ArrivalModel):
+    components: tuple[ArrivalModel, ...]
     weights: Floats
 
     @property

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Tag
 
-from rabbi_cli.arrivals.base import Model, ModelSpec
+from rabbi_cli.arrivals.base import ArrivalModel, ModelSpec
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.support.errors import Fault
+from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Name, Number, in_order, shapes
 
 OneOrEach = Annotated[
@@ -29,7 +29,7 @@ class SinusoidalSpec(ModelSpec):
     frequency: OneOrEach = 1.0
     phase: OneOrEach = 0.0
 
-    def build(self, types: Sequence[str]) -> Model:
+    def build(self, types: Sequence[str]) -> ArrivalModel:
         def each(key: str) -> Floats:
             given, field = getattr(self, key), type(self).model_fields[key]
             if isinstance(given, float):
@@ -41,7 +41,7 @@ class SinusoidalSpec(ModelSpec):
 
 
 @dataclass(frozen=True, eq=False)
-class Sinusoidal(Model):
+class Sinusoidal(ArrivalModel):
     offset: Floats
     amplitude: Floats
     frequency: Floats
@@ -63,7 +63,7 @@ class Sinusoidal(Model):
             weights = self._weights(horizon, periods)
             if len(negative := np.argwhere(weights < 0)):
                 row, type = negative[0]
-                raise Fault(
+                raise SpecError(
                     f"type {type}'s weight is negative in period {periods[row]} of {horizon}: its "
                     f"offset ({self.offset[type]:g}) is below its amplitude "
                     f"({abs(self.amplitude[type]):g})",

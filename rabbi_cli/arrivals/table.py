@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.base import Model, ModelSpec, chance_rows, type_chances
+from rabbi_cli.arrivals.base import ArrivalModel, ModelSpec
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.chances import chance_rows, type_chances
 from rabbi_cli.support.fields import Amount, Each
 
 
@@ -18,8 +19,8 @@ class IidSpec(ModelSpec):
     kind: Literal["iid"]
     probabilities: Each[Amount]
 
-    def build(self, types: Sequence[str]) -> Model:
-        return Table(type_chances(self.probabilities, types, "probabilities")[None])
+    def build(self, types: Sequence[str]) -> ArrivalModel:
+        return TableModel(type_chances(self.probabilities, types, "probabilities")[None])
 
 
 class TableSpec(ModelSpec):
@@ -28,12 +29,12 @@ class TableSpec(ModelSpec):
     kind: Literal["table"]
     probabilities: list[Each[Amount]] = Field(min_length=1)
 
-    def build(self, types: Sequence[str]) -> Model:
-        return Table(chance_rows(self.probabilities, types))
+    def build(self, types: Sequence[str]) -> ArrivalModel:
+        return TableModel(chance_rows(self.probabilities, types))
 
 
 @dataclass(frozen=True, eq=False)
-class Table(Model):
+class TableModel(ArrivalModel):
     """Period t reads row ⌊t·rows/T⌋."""
 
     rows: Floats

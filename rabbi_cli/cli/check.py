@@ -8,7 +8,7 @@ from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.runner.grid import Grid
 from rabbi_cli.runner.notices import scaling_lines, skip_lines
 from rabbi_cli.simulation.guarantees import guarantee
-from rabbi_cli.support.formatting import assignments, counted, figure
+from rabbi_cli.support.formatting import assignments, counted, format_number
 
 
 def check_specs(paths: list[Path], settings: list[str]) -> None:
@@ -18,13 +18,13 @@ def check_specs(paths: list[Path], settings: list[str]) -> None:
 def _description(spec: Spec, grid: Grid) -> str:
     first = spec.variants[0]
     episodes = sum(len(cell.variant.episodes) for cell in grid.cells)
-    labels = dict.fromkeys(label for variant in spec.variants for label in variant.entrants)
+    labels = dict.fromkeys(label for variant in spec.variants for label in variant.entries)
     solvers = dict.fromkeys(variant.experiment.solver for variant in spec.variants)
     lines = [
         f"{spec.source} is valid: {counted(len(grid.cells), 'cell')}, "
         f"{counted(episodes, 'episode')} in all, solver {', '.join(solvers)}",
         f"  scaling: {', '.join(map(str, first.settings))}",
-        f"  traces: {', '.join(map(figure, first.traces))}",
+        f"  traces: {', '.join(map(format_number, first.traces))}",
         f"  policies: {'; '.join(labels)}",
         f"  baseline: {'; '.join(dict.fromkeys(v.baseline for v in spec.variants))}",
         *(line for variant in spec.variants for line in _instance_lines(variant)),

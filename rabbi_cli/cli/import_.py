@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from rabbi_cli.cli.console import exit_status, say
-from rabbi_cli.support.errors import Fault, InputError
-from rabbi_cli.support.formatting import command_line, counted, figure
+from rabbi_cli.support.errors import InputError, SpecError
+from rabbi_cli.support.formatting import command_line, counted, format_number
 
 if TYPE_CHECKING:
     from rabbi_cli.experiment.recipe import Recipe
@@ -77,7 +77,7 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
     import pydantic
 
     from rabbi_cli.experiment.recipe import Recipe
-    from rabbi_cli.experiment.schema import faults_of
+    from rabbi_cli.experiment.schema import spec_errors
 
     if flags["day_first"] and flags["month_first"]:
         raise InputError("give --day-first or --month-first, not both")
@@ -87,9 +87,9 @@ def _recipe(flags: dict[str, Any]) -> "Recipe":
     try:
         recipe = Recipe.model_validate(given | {"log": flags["log"].name, "day_first": order})
         recipe.check()
-    except (pydantic.ValidationError, Fault) as error:
-        fault = error if isinstance(error, Fault) else faults_of(error)[0]
-        raise InputError(f"--{str(fault.keys[0]).replace('_', '-')}: {fault.cause}") from None
+    except (pydantic.ValidationError, SpecError) as error:
+        invalid = error if isinstance(error, SpecError) else spec_errors(error)[0]
+        raise InputError(f"--{str(invalid.keys[0]).replace('_', '-')}: {invalid.cause}") from None
     return recipe
 
 
@@ -112,7 +112,8 @@ def _summary(log: "RawLog") -> Iterator[str]:
         yield f"Rows that {oddity}: {len(lines):,} (first at line {lines[0]})."
     for pool, capacity in pool_capacities(log).items():
         of = f" of {pool}" if pool else ""
-        yield f"Peak use{of}: {peak_use(log, pool).real:,}; its capacity is {figure(capacity)}."
+        peak = peak_use(log, pool).real
+        yield f"Peak use{of}: {peak:,}; its capacity is {format_number(capacity)}."
     yield from log.remarks
     yield "A request's reward and duration count as known on arrival."
 

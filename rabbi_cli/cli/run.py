@@ -21,7 +21,7 @@ from rabbi_cli.support.formatting import (
     counted,
     csv_text,
     readable,
-    unguard,
+    unescape_formula,
     with_margin,
 )
 
@@ -61,7 +61,7 @@ def run_specs(
 def _print_summary(results: Results) -> None:
     """Without pandas, which would add a third to a short run."""
     header, *rows = csv.reader(io.StringIO(results.files["regret.csv"]))
-    cells = [dict(zip(map(unguard, header), row, strict=True)) for row in rows]
+    cells = [dict(zip(map(unescape_formula, header), row, strict=True)) for row in rows]
     axes = ["instance", *results.run["sweep"], "scale", "traces"]
     keys = [*(axis for axis in axes if len({cell[axis] for cell in cells}) > 1), "policy"]
 
@@ -70,7 +70,7 @@ def _print_summary(results: Results) -> None:
 
     table = [
         [
-            *(unguard(cell[key]) for key in keys),
+            *(unescape_formula(cell[key]) for key in keys),
             readable(float(cell["reward"])),
             cell["ratio"] and f"{float(cell['ratio']):.4f}",
             estimate(cell, "regret"),

@@ -6,8 +6,10 @@ import numpy as np
 
 from rabbi_cli.estimation.forecast import MAX_TABLE, Forecast
 from rabbi_cli.model.arrays import Floats, sums_by
-from rabbi_cli.model.requests import Step
-from rabbi_cli.policies.base import Briefing, Outline
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.history import History
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
 
 #: In a log, this much of a type's demand is spread over time as that of all types is.
 _LOG_POOLING = 0.3
@@ -21,15 +23,17 @@ class Forecaster:
     there only those that were seen get any demand.
     """
 
-    def __init__(self, briefing: Briefing, smoothing: float) -> None:
-        self._problem, self._history = problem, history = briefing.problem, briefing.history
+    def __init__(
+        self, problem: Problem, history: History, batch_size: int, smoothing: float
+    ) -> None:
+        self._problem, self._history = problem, history
         self.learns = not history.exact and smoothing > 0
         if not self.learns:
             return
         bins = _bins(problem.horizon, smoothing)
         self._bin = np.arange(problem.horizon) * bins // problem.horizon
         self._widths = np.bincount(self._bin)
-        self._seen = np.zeros((briefing.episodes, bins, len(problem.types)), np.float32)
+        self._seen = np.zeros((batch_size, bins, len(problem.types)), np.float32)
         centres = (self._widths.cumsum() - self._widths / 2) / problem.horizon
         gaps = centres[:, None] - np.array([centres, -centres, 2 - centres])[:, None]
         self._kernel = np.exp(-0.5 * (gaps / max(smoothing, 1e-9)) ** 2).sum(axis=0)
@@ -39,9 +43,9 @@ class Forecaster:
 
             self._pooling = Pooling(problem, self._kernel)
 
-    def observe(self, step: Step) -> None:
+    def observe(self, requests: Requests) -> None:
         if self.learns:
-            self._seen[step.episode, self._bin[step.period], step.type] += 1
+            self._seen[requests.episode, self._bin[requests.period], requests.type] += 1
 
     def forecast(self, episode: int, period: int) -> Forecast:
         history, horizon = self._history, self._problem.horizon
@@ -74,10 +78,10 @@ class Forecaster:
     @cached_property
     def _log_prices(self) -> Floats:
         """[n] the logarithm of what a type pays for one unit and one period."""
-        problem, option = self._problem, self._problem.menu[:, 0]
+        problem, option = self._problem, self._problem.type_options[:, 0]
         size = problem.amounts.sum(axis=1) * np.minimum(problem.duration, problem.horizon)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(problem.offered[:, 0], np.log(problem.reward / size)[option], np.nan)
+            return np.where(problem.has_option[:, 0], np.log(problem.reward / size)[option], np.nan)
 
     def _drift(self, before: Floats, now: Floats) -> float:
         """How prices have moved since the traces, by the counts of each type up to this period.
@@ -101,16 +105,16 @@ def _bins(horizon: int, smoothing: float) -> int:
     return min(horizon, int(np.clip(4 / max(smoothing, 1e-9), 8, 400)))
 
 
-def forecast_bytes(outline: Outline, smoothing: float) -> float:
-    problem = outline.problem
-    return 12 * _bins(problem.horizon, smoothing) * len(problem.types) * (not outline.exact)
+def forecast_bytes(size: CellSize, smoothing: float) -> float:
+    problem = size.problem
+    return 12 * _bins(problem.horizon, smoothing) * len(problem.types) * (not size.exact)
 
 
-def too_large(outline: Outline, scenarios: int = 1) -> str | None:
-    """The obstacle for a policy that holds a rate for each period and type, and its scenarios."""
-    problem = outline.problem
-    if problem.horizon * min(len(problem.types), outline.cells) > MAX_TABLE:
+def too_large(size: CellSize, scenarios: int = 1) -> str | None:
+    """Why a policy that holds a forecast and its scenarios is skipped, if it is."""
+    problem = size.problem
+    if problem.horizon * min(len(problem.types), size.cells) > MAX_TABLE:
         return f"its forecast would have over {MAX_TABLE:.0e} entries"
-    if scenarios * max(outline.requests, problem.horizon, len(problem.reward)) > MAX_TABLE:
+    if scenarios * max(size.requests, problem.horizon, len(problem.reward)) > MAX_TABLE:
         return f"its scenarios would have over {MAX_TABLE:.0e} entries"
     return None

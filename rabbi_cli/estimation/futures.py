@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from rabbi_cli.estimation.forecast import Forecast
+from rabbi_cli.estimation.unit_values import unit_values
 from rabbi_cli.model.arrays import Floats, Ints, spans
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Step
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.policies.adp import unit_values
 from rabbi_cli.relaxations.objective import unit_of
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.solvers.protocol import SolverName
@@ -21,15 +21,17 @@ class Futures(ABC):
         self._bases = np.arange(len(drawn)) * problem.horizon
         self._keys = np.repeat(self._bases, drawn.lengths) + drawn.periods
 
-    def loss(self, step: Step, row: int, options: Ints) -> Floats:
+    def loss(self, requests: Requests, row: int, options: Ints) -> Floats:
         """What the futures lose, in the mean, if one request takes each of these options."""
         # In each future, the period's first requests stand for those that have really come.
-        now, later = np.searchsorted(self._keys, self._bases + step.period[row] + [[0], [1]])
-        values = self._values(step, row, options, np.minimum(now + step.seen[row] + 1, later))
+        now, later = np.searchsorted(self._keys, self._bases + requests.period[row] + [[0], [1]])
+        values = self._values(
+            requests, row, options, np.minimum(now + requests.seen[row] + 1, later)
+        )
         return self._drift * (values[0] - values[1:]).mean(axis=1)
 
     @abstractmethod
-    def _values(self, step: Step, row: int, options: Ints, first: Ints) -> Floats:
+    def _values(self, requests: Requests, row: int, options: Ints, first: Ints) -> Floats:
         """[1 + options, futures] after rejecting and after each option, from `first` on."""
 
 
@@ -51,25 +53,27 @@ class ValueLPs:
 class SolvedFutures(Futures):
     def __init__(self, problem: Problem, forecast: Forecast, drawn: Traces, lps: ValueLPs) -> None:
         super().__init__(problem, forecast, drawn)
-        self._lp = lps.on(forecast.types) if problem.offered[forecast.types].any() else None
+        self._lp = lps.on(forecast.types) if problem.has_option[forecast.types].any() else None
         self._columns, self._cursor = (
             np.searchsorted(forecast.types, drawn.types),
             drawn.starts[:-1],
         )
         self._counts = drawn.counts(len(problem.types))[:, forecast.types]
 
-    def _values(self, step: Step, row: int, options: Ints, first: Ints) -> Floats:
+    def _values(self, requests: Requests, row: int, options: Ints, first: Ints) -> Floats:
         actions, futures = len(options) + 1, len(first)
         if self._lp is None:
             return np.zeros((actions, futures))
         future, passed = spans(self._cursor, first)
         np.subtract.at(self._counts, (future, self._columns[passed]), 1)
         self._cursor = first
-        stock, problem = np.tile(step.stock[row], (actions, 1)), self._problem
-        stock[np.arange(1, actions)[:, None], problem.needs[options]] -= problem.amounts[options]
+        stock, problem = np.tile(requests.stock[row], (actions, 1)), self._problem
+        stock[np.arange(1, actions)[:, None], problem.resource_index[options]] -= problem.amounts[
+            options
+        ]
         stock, counts = np.maximum(stock, 0).repeat(futures, 0), np.tile(self._counts, (actions, 1))
-        lanes = np.tile(step.episode[row] * futures + np.arange(futures), actions)
-        return self._lp.value(stock, counts, lanes).reshape(actions, futures)
+        warm_start_ids = np.tile(requests.episode[row] * futures + np.arange(futures), actions)
+        return self._lp.value(stock, counts, warm_start_ids).reshape(actions, futures)
 
 
 class PlayedFutures(Futures):
@@ -81,16 +85,21 @@ class PlayedFutures(Futures):
         durations = problem.duration[problem.options_of(forecast.types)[1]]
         self._longest = int(durations[durations < problem.horizon].max(initial=1))
 
-    def _values(self, step: Step, row: int, options: Ints, first: Ints) -> Floats:
+    def _values(self, requests: Requests, row: int, options: Ints, first: Ints) -> Floats:
         from rabbi_cli.estimation.kernels.reusable import play_futures
 
-        problem, drawn, period = self._problem, self._drawn, int(step.period[row])
+        problem, drawn, period = self._problem, self._drawn, int(requests.period[row])
         held = int(np.minimum(problem.duration[options], 10 * self._longest).max())
         window = min(3 * max(self._longest, held), problem.horizon - period)
-        outlook = step.outlook(int(step.episode[row]), window)
-        requests = (first, drawn.starts[1:], drawn.periods, drawn.types)
-        menus = (problem.first_option, problem.reward, problem.needs, problem.amounts)
+        outlook = requests.outlook(int(requests.episode[row]), window)
+        scenarios = (first, drawn.starts[1:], drawn.periods, drawn.types)
+        options_by_type = (
+            problem.first_option,
+            problem.reward,
+            problem.resource_index,
+            problem.amounts,
+        )
         actions = np.append(-1, options)
         return play_futures(
-            actions, period, outlook, self._units, *requests, *menus, problem.duration
+            actions, period, outlook, self._units, *scenarios, *options_by_type, problem.duration
         )

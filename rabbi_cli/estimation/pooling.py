@@ -18,13 +18,13 @@ class Pooling:
     """
 
     def __init__(self, problem: Problem, kernel: Floats) -> None:
-        uses = np.column_stack([problem.needs * (problem.amounts > 0), problem.amounts])
+        uses = np.column_stack([problem.resource_index * (problem.amounts > 0), problem.amounts])
         _, bundle = np.unique(
             np.column_stack([uses, problem.duration]), axis=0, return_inverse=True
         )
-        menus = np.where(problem.offered, bundle.ravel()[problem.menu], -1)
-        market = np.unique(menus, axis=0, return_inverse=True)[1].ravel()
-        reward = (problem.reward[problem.menu] * problem.offered).max(axis=1)
+        options_by_type = np.where(problem.has_option, bundle.ravel()[problem.type_options], -1)
+        market = np.unique(options_by_type, axis=0, return_inverse=True)[1].ravel()
+        reward = (problem.reward[problem.type_options] * problem.has_option).max(axis=1)
         order, rank = np.lexsort((-reward, market)), np.empty_like(market)
         rank[order] = np.arange(len(order)) - np.searchsorted(market[order], market[order])
 

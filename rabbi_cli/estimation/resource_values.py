@@ -8,7 +8,7 @@ import numpy as np
 from rabbi_cli.estimation.forecast import Forecast
 from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Step
+from rabbi_cli.model.requests import Requests
 
 #: A period of a log is cut into steps that expect at most this many requests.
 _STEP_DEMAND = 0.25
@@ -18,10 +18,10 @@ _RARE = 0.04
 
 def level_counts(problem: Problem, stock: Floats, steps: int) -> Ints:
     """[d] how many levels matter: stock beyond what a request in each step can take doesn't."""
-    return np.minimum(np.floor(stock + 1e-9), problem.top_amount * steps).astype(np.int64) + 1
+    return np.minimum(np.floor(stock + 1e-9), problem.max_amount * steps).astype(np.int64) + 1
 
 
-class _Table(NamedTuple):
+class _Values(NamedTuple):
     values: Floats  #: [steps + 1, levels], with the resources' levels side by side
     starts: Ints  #: [d + 1] where each resource's levels start
     since: int
@@ -37,13 +37,13 @@ class ResourceValues:
 
     def __init__(self, problem: Problem, episodes: int) -> None:
         self._problem = problem
-        self._tables: dict[int, _Table] = {}
+        self._tables: dict[int, _Values] = {}
         self._memory = np.empty(0)
         self._table_of = np.zeros(episodes, np.int64)
         # A claim is an amount of a resource. Options that make the same one share its arithmetic.
         self._amounts = np.minimum(problem.amounts, 2**40).astype(np.int64)
         used = self._amounts > 0
-        pairs = np.column_stack([problem.needs[used], self._amounts[used]])
+        pairs = np.column_stack([problem.resource_index[used], self._amounts[used]])
         distinct, claim = np.unique(pairs, axis=0, return_inverse=True)
         self._claims = np.full(used.shape, -1)
         self._claims[used] = claim.ravel()
@@ -85,7 +85,7 @@ class ResourceValues:
             values += refined
             values /= 2
         key = int(episodes[0]) if len(episodes) == 1 else -1
-        self._tables[key] = _Table(values, starts, since, first_step, expected)
+        self._tables[key] = _Values(values, starts, since, first_step, expected)
         self._table_of[episodes] = key
 
     def _scratch(self, shape: tuple[int, ...]) -> Floats:
@@ -94,7 +94,7 @@ class ResourceValues:
             self._memory = np.empty(size)
         return self._memory[:size].reshape(2, *shape)
 
-    def loss(self, step: Step) -> Floats:
+    def loss(self, step: Requests) -> Floats:
         """[B, p] Σ_i v_i(S_i) − v_i(S_i − a_oi), in the step after this request's."""
         from rabbi_cli.estimation.kernels.resource_sweep import look_up
 
@@ -102,7 +102,7 @@ class ResourceValues:
         keys = self._table_of[step.episode].tolist()
         for row, key in enumerate(keys):
             request = (step.period[row], step.seen[row], step.stock[row], step.options[row])
-            look_up(loss[row], *self._tables[key], *request, problem.needs, self._amounts)
+            look_up(loss[row], *self._tables[key], *request, problem.resource_index, self._amounts)
         return np.where(step.fits, loss, np.inf)
 
 

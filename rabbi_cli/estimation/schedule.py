@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rabbi_cli.model.requests import Step
+from rabbi_cli.model.requests import Requests
 
 
 class Schedule:
@@ -15,12 +15,12 @@ class Schedule:
         #: The place in `periods` of each episode's latest plan.
         self.stage = np.full(episodes, -1)
 
-    def due(self, step: Step) -> Step | None:
+    def due(self, requests: Requests) -> Requests | None:
         """The requests that need a new plan, each with the period in which it fell due."""
-        stage = np.searchsorted(self.periods, step.period, side="right") - 1
-        if not (new := stage != self.stage[step.episode]).any():
+        stage = np.searchsorted(self.periods, requests.period, side="right") - 1
+        if not (new := stage != self.stage[requests.episode]).any():
             return None
-        self.stage[step.episode] = stage
-        due = step.only(new)
+        self.stage[requests.episode] = stage
+        due = requests.only(new)
         due.period = self.periods[stage[new]]
         return due

@@ -7,12 +7,12 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Step
+from rabbi_cli.model.requests import Requests
 
 
 def state_shape(problem: Problem) -> tuple[int, ...]:
     """The levels of each resource that matter: stock beyond what T requests can take doesn't."""
-    levels = np.minimum(np.floor(problem.capacity + 1e-9), problem.top_amount * problem.horizon)
+    levels = np.minimum(np.floor(problem.capacity + 1e-9), problem.max_amount * problem.horizon)
     return tuple(int(level) + 1 for level in levels)
 
 
@@ -28,8 +28,10 @@ class ValueTable:
         self._shape = np.array(state_shape(problem))
         self._strides = np.append(np.cumprod(self._shape[:0:-1])[::-1], 1)
         self._unused = np.floor(problem.capacity + 1e-9) - (self._shape - 1)
-        self._amounts = np.minimum(problem.amounts, self._shape[problem.needs]).astype(np.int64)
-        self._drops = (self._amounts * self._strides[problem.needs]).sum(axis=1)
+        self._amounts = np.minimum(problem.amounts, self._shape[problem.resource_index]).astype(
+            np.int64
+        )
+        self._drops = (self._amounts * self._strides[problem.resource_index]).sum(axis=1)
         self._length = math.isqrt(problem.horizon)
         tables, blocks = 1 if self._shared else episodes, -(-problem.horizon // self._length)
         self._demands = [history.demand(table) for table in range(tables)]
@@ -41,17 +43,17 @@ class ValueTable:
                 self._fill(table, block, 0)
                 self._ends[table, block - 1] = self._slots[0, 0]
 
-    def loss(self, step: Step) -> Floats:
+    def loss(self, requests: Requests) -> Floats:
         """[B, p] V_{t+1}(S) − V_{t+1}(S − a_o); infinite for an option that doesn't fit."""
-        block, offset = np.divmod(step.period, self._length)
-        for row in np.flatnonzero(block != self._block[step.episode]).tolist():
-            self._enter(step.episode[row], block[row])
-        levels = np.clip(np.floor(step.stock + 1e-9) - self._unused, 0, self._shape - 1)
+        block, offset = np.divmod(requests.period, self._length)
+        for row in np.flatnonzero(block != self._block[requests.episode]).tolist():
+            self._enter(requests.episode[row], block[row])
+        levels = np.clip(np.floor(requests.stock + 1e-9) - self._unused, 0, self._shape - 1)
         state = (levels.astype(np.int64) @ self._strides)[:, None]
-        after = np.maximum(state - self._drops[step.options], 0)
-        slot, later = self._slot[step.episode, None], offset[:, None] + 1
+        after = np.maximum(state - self._drops[requests.options], 0)
+        slot, later = self._slot[requests.episode, None], offset[:, None] + 1
         loss = self._slots[slot, later, state] - self._slots[slot, later, after]
-        return np.where(step.fits, loss, np.inf)
+        return np.where(requests.fits, loss, np.inf)
 
     def _enter(self, episode: int, block: int) -> None:
         self._block[episode] = -1
@@ -70,5 +72,11 @@ class ValueTable:
         problem, first = self._problem, block * self._length
         rows = self._slots[slot, : min(self._length, problem.horizon - first) + 1]
         rows[-1] = self._ends[table, block]
-        options = (problem.first_option, problem.reward, problem.needs, self._amounts, self._drops)
+        options = (
+            problem.first_option,
+            problem.reward,
+            problem.resource_index,
+            self._amounts,
+            self._drops,
+        )
         fill_rows(rows, first, *self._demands[table], *options, self._shape, self._strides)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.support.errors import Fault, InputError, Keys
+from rabbi_cli.support.errors import InputError, Keys, SpecError
 from rabbi_cli.support.fields import ObjectKey
 
 MAX_DEPTH, MAX_NODES = 32, 10**6
@@ -54,13 +54,13 @@ def adopt(spec: Mapping[str, Any]) -> Block:
     return tree(spec, 1)
 
 
-def located(source: str, root: Block, faults: Iterable[Fault], context: str = "") -> InputError:
-    """`file:line: keys: cause`, for each fault."""
+def located(source: str, root: Block, errors: Iterable[SpecError], context: str = "") -> InputError:
+    """`file:line: keys: cause`, for each error."""
     lines = []
-    for fault in faults:
-        place, keys = _follow(root, fault.keys)
+    for invalid in errors:
+        place, keys = _follow(root, invalid.keys)
         where = f"{source}:{place}" if isinstance(place, int) else source
-        parts = [where, place if isinstance(place, str) else "", keys, fault.cause + context]
+        parts = [where, place if isinstance(place, str) else "", keys, invalid.cause + context]
         lines.append(": ".join(filter(None, parts)))
     lines = list(dict.fromkeys(lines))
     more = [f"... and {len(lines) - 10:,} more"] if len(lines) > 10 else []

@@ -8,9 +8,9 @@ from typing import Any
 from rabbi_cli.experiment.document import Block, Items, Place
 from rabbi_cli.experiment.import_keys import import_is_a_record
 from rabbi_cli.experiment.yaml_text import parse_yaml
-from rabbi_cli.support.errors import Fault, InputError, under, unknown
+from rabbi_cli.support.errors import InputError, SpecError, under, unknown
 from rabbi_cli.support.fields import Plain, is_null, listed, natural
-from rabbi_cli.support.formatting import shown
+from rabbi_cli.support.formatting import format_value
 
 INSTANCE_BLOCKS = ("problem", "arrivals", "history")
 _NOT_SWEPT = ("name", "description", "confidence", "sweep", "scaling", "traces", "import")
@@ -36,7 +36,7 @@ def policy_key(root: Block, key: str) -> tuple[int, str] | None:
         return None
     try:
         return _entry(listed(policies), rest)
-    except Fault:
+    except SpecError:
         return None if isinstance(policies, list) else (0, rest)
 
 
@@ -73,7 +73,7 @@ def _as_block(node: Any, key: str, place: Place) -> Block:
     if isinstance(node, str) and isinstance(natural(node), str):
         block.put("kind", node, place)
     elif not is_null(node):
-        raise Fault(f"{shown(natural(node))} has no key {key!r}")
+        raise SpecError(f"{format_value(natural(node))} has no key {key!r}")
     return block
 
 
@@ -92,7 +92,7 @@ def _entry(items: list[Any], key: str) -> tuple[int, str]:
         if heads and names.count(name := max(heads, key=len)) == 1:
             return names.index(name), key[len(name) + 1 :]
     found = "names several entries" if head in kinds else "is no entry"
-    raise Fault(f"{head!r} {found} of a list of {len(items)}; give an index from 0")
+    raise SpecError(f"{head!r} {found} of a list of {len(items)}; give an index from 0")
 
 
 def with_settings(root: Block, settings: Sequence[str]) -> Block:
@@ -113,8 +113,8 @@ def with_settings(root: Block, settings: Sequence[str]) -> Block:
                 root = edited(root, "sweep", sweep, root.places.get("sweep", place))
             else:
                 root = edited(root, key, value, place)
-        except Fault as fault:
-            raise InputError(f"{place}: {fault.cause}") from None
+        except SpecError as invalid:
+            raise InputError(f"{place}: {invalid.cause}") from None
     return root
 
 
@@ -139,7 +139,7 @@ def _narrowed(axis: Any, value: Any, place: Place) -> Block | Items:
         if _column_value(Plain(name)) == _column_value(Plain(value)):
             block.put(name, axis[name], axis.places[name])
     if not block:
-        raise Fault(unknown("value", value, axis))
+        raise SpecError(unknown("value", value, axis))
     return block
 
 
@@ -148,7 +148,7 @@ def instance_names(root: Block) -> list[str | None]:
     if is_null(instances):
         return [None]
     if not isinstance(instances, Block) or not instances:
-        raise Fault("expected a mapping from names to {problem: …, arrivals: …}", "instances")
+        raise SpecError("expected a mapping from names to {problem: …, arrivals: …}", "instances")
     return list(instances)
 
 
@@ -160,10 +160,10 @@ def for_instance(root: Block, name: str | None) -> Block:
     if name is None or is_null(instances[name]):
         return merged
     if not isinstance(own := instances[name], Block):
-        raise Fault("expected {problem: …, arrivals: …}", "instances", name)
+        raise SpecError("expected {problem: …, arrivals: …}", "instances", name)
     for key, block in own.items():
         if key not in INSTANCE_BLOCKS:
-            raise Fault(unknown("key", key, INSTANCE_BLOCKS), "instances", name, key)
+            raise SpecError(unknown("key", key, INSTANCE_BLOCKS), "instances", name, key)
         base = root.get(key)
         both = isinstance(base, Block) and isinstance(block, Block)
         if both and block.get("kind", base.get("kind")) == base.get("kind", block.get("kind")):  # type: ignore[union-attr]
@@ -189,21 +189,21 @@ def sweep_axes(root: Block, taken: Sequence[str]) -> list[Axis]:
     if is_null(sweep):
         return []
     if not isinstance(sweep, Block):
-        raise Fault("expected a mapping from dotted keys to their values", "sweep")
+        raise SpecError("expected a mapping from dotted keys to their values", "sweep")
     axes = []
     for name, given in sweep.items():
         with under("sweep", name):
             values = list(_axis_values(name, given, sweep.places[name]))
             if not values:
-                raise Fault("an axis needs at least one value")
+                raise SpecError("an axis needs at least one value")
             if len(dict(values)) < len(values):
-                raise Fault("a value stands twice")
+                raise SpecError("a value stands twice")
             for key in (key for _, edits in values for key, _, _ in edits):
                 if key.partition(".")[0] in _NOT_SWEPT or key == "instances":
                     why = f": {import_is_a_record(root, key)}" * key.startswith("import.")
-                    raise Fault(f"{key} can't be swept{why}")
+                    raise SpecError(f"{key} can't be swept{why}")
             if name in taken:
-                raise Fault("the tables have a column of this name; give the axis another")
+                raise SpecError("the tables have a column of this name; give the axis another")
             axes.append(Axis(str(name), dict(values)))
     return axes
 
@@ -216,7 +216,7 @@ def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, l
     for label, edits in given.items():
         edits = Block() if is_null(edits) else edits
         if not isinstance(edits, Block):
-            raise Fault(
+            raise SpecError(
                 "expected a mapping from dotted keys to what this value sets them to", label
             )
         yield _column_value(Plain(label)), [(k, v, edits.places[k]) for k, v in edits.items()]
@@ -224,7 +224,7 @@ def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, l
 
 def _column_value(value: Any) -> Value:
     value = natural(value)
-    return value if type(value) in (int, float) else shown(value)
+    return value if type(value) in (int, float) else format_value(value)
 
 
 def swept_keys(axes: Sequence[Axis]) -> set[str]:

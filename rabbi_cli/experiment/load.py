@@ -25,13 +25,13 @@ from rabbi_cli.experiment.edits import (
     with_settings,
 )
 from rabbi_cli.experiment.import_keys import unread_settings
-from rabbi_cli.experiment.policy_entries import entrants_of
+from rabbi_cli.experiment.policy_entries import policy_entries
 from rabbi_cli.experiment.saved import saved_spec
-from rabbi_cli.experiment.schema import Experiment, faults_of
+from rabbi_cli.experiment.schema import Experiment, spec_errors
 from rabbi_cli.experiment.variants import Builder, Variant
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.support.columns import EPISODE_COLUMNS, GROWTH_COLUMNS, REGRET_COLUMNS
-from rabbi_cli.support.errors import Fault, InputError
+from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.fields import is_null, listed
 from rabbi_cli.support.files import MEGABYTE, read_text
 from rabbi_cli.support.formatting import assignments
@@ -64,7 +64,7 @@ class Spec:
         return saved_spec(self.document, self.folder, self.variants)
 
     def error(self, cause: str, *keys: str | int) -> InputError:
-        return located(self.source, self.document, [Fault(cause, *keys)])
+        return located(self.source, self.document, [SpecError(cause, *keys)])
 
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
@@ -102,7 +102,7 @@ def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
         root.put("name", path.stem if path else "experiment", None)
 
     builder = Builder()
-    with _faults_located(source, root):
+    with _errors_located(source, root):
         context = {"folder": folder, "one_policy": one_policy}
         variants = _variants(source, context, root, builder, swept)
     name = str(root["name"])
@@ -111,7 +111,7 @@ def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
 
 def _swept_before_settings(root: Block) -> set[str]:
     """A sweep that `--set` narrows to one point leaves the policies' labels as they were."""
-    with suppress(Fault):
+    with suppress(SpecError):
         return swept_keys(sweep_axes(root, []))
     return set()
 
@@ -127,18 +127,18 @@ def _variants(
     for point, edits in sweep_points(axes):
         for name in names:
             document = _variant_document(root, name, edits)
-            with _faults_located(source, document, _context(name, point)):
+            with _errors_located(source, document, _context(name, point)):
                 experiment = Experiment.model_validate(document, context=context)
                 parameters = list(filter(None, (policy_key(document, key) for key in swept)))
-                entrants = entrants_of(experiment.policies, parameters)
+                entries = policy_entries(experiment.policies, parameters)
                 instance = str(name or root["name"])
-                variants += builder.variants(
-                    experiment, entrants, instance, name is not None, point
-                )
+                variants += builder.variants(experiment, entries, instance, name is not None, point)
             _check_cells(each * len(variants))
     (instance, _), count = Counter((v.instance, str(v.point)) for v in variants).most_common(1)[0]
     if count > 1:
-        raise Fault(f"two instances are named {instance!r}", "instances" if names[0] else "problem")
+        raise SpecError(
+            f"two instances are named {instance!r}", "instances" if names[0] else "problem"
+        )
     return variants
 
 
@@ -148,7 +148,7 @@ def _variant_document(root: Block, name: str | None, edits: list[Edit]) -> Block
     others = [edit for edit in edits if not edit[0].startswith("instances.")]
     for key, _, _ in own:
         if not any(key.startswith(f"instances.{known}.") for known in instance_names(root)):
-            raise Fault(f"{key}: it names no instance", "sweep")
+            raise SpecError(f"{key}: it names no instance", "sweep")
     return _swept(for_instance(_swept(root, own), name), others)
 
 
@@ -156,14 +156,14 @@ def _swept(document: Block, edits: list[Edit]) -> Block:
     for key, value, place in edits:
         try:
             document = edited(document, key, value, place)
-        except Fault as fault:
-            raise Fault(f"{key}: {fault.cause}", "sweep") from None
+        except SpecError as invalid:
+            raise SpecError(f"{key}: {invalid.cause}", "sweep") from None
     return document
 
 
 def _check_cells(count: int) -> None:
     if count > MAX_CELLS:
-        raise Fault(f"the grid has {count:,} cells, which is over the limit of {MAX_CELLS:,}")
+        raise SpecError(f"the grid has {count:,} cells, which is over the limit of {MAX_CELLS:,}")
 
 
 def _context(instance: str | None, point: dict[str, Value]) -> str:
@@ -172,10 +172,10 @@ def _context(instance: str | None, point: dict[str, Value]) -> str:
 
 
 @contextmanager
-def _faults_located(source: str, document: Block, context: str = "") -> Iterator[None]:
+def _errors_located(source: str, document: Block, context: str = "") -> Iterator[None]:
     try:
         yield
-    except Fault as fault:
-        raise located(source, document, [fault], context) from None
+    except SpecError as invalid:
+        raise located(source, document, [invalid], context) from None
     except pydantic.ValidationError as error:
-        raise located(source, document, faults_of(error), context) from None
+        raise located(source, document, spec_errors(error), context) from None

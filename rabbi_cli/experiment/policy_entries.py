@@ -8,16 +8,16 @@ from typing import Any
 
 import pydantic
 
-from rabbi_cli.experiment.schema import faults_of
+from rabbi_cli.experiment.schema import spec_errors
 from rabbi_cli.policies.base import PolicySpec
-from rabbi_cli.support.errors import Fault, under, unknown
+from rabbi_cli.support.errors import SpecError, under, unknown
 from rabbi_cli.support.formatting import assignments
 
 _MAX_CANDIDATES = 1000
 
 
 @dataclass(frozen=True)
-class Entrant:
+class PolicyEntry:
     #: The same at every point of a sweep, so a default label leaves out what the sweep sets.
     label: str
     #: With every parameter that is given, swept or not. A journal records this one.
@@ -30,27 +30,29 @@ class Entrant:
         return "" not in self.candidates
 
 
-def entrants_of(
+def policy_entries(
     policies: Sequence[PolicySpec], swept: Collection[tuple[int, str]]
-) -> dict[str, Entrant]:
+) -> dict[str, PolicyEntry]:
     """`swept` has a policy's index and a dotted key of it, for each that a sweep sets."""
     keys = [[key for place, key in swept if place == index] for index in range(len(policies))]
     labels = [_label(policy, own) for policy, own in zip(policies, keys, strict=True)]
-    entrants: dict[str, Entrant] = {}
+    entries: dict[str, PolicyEntry] = {}
     for index, (policy, label) in enumerate(zip(policies, labels, strict=True)):
         if labels.count(label) > 1 and label != _label(policy, []):
             label += f" [{index}]"
         with under("policies", index):
-            if label in entrants:
-                raise Fault(f"two policies have the label {label!r}; give one of them a `label`")
-            entrants[label] = Entrant(label, _label(policy, []), _candidates(policy))
-    return entrants
+            if label in entries:
+                raise SpecError(
+                    f"two policies have the label {label!r}; give one of them a `label`"
+                )
+            entries[label] = PolicyEntry(label, _label(policy, []), _candidates(policy))
+    return entries
 
 
-def label_for(name: str, entrants: Mapping[str, Entrant]) -> str:
+def label_for(name: str, entries: Mapping[str, PolicyEntry]) -> str:
     """The label of the policy that a user names by its label or by its full label."""
-    full = {entrant.full_label: label for label, entrant in entrants.items()}
-    return name if name in entrants else full.get(name, name)
+    full = {entry.full_label: label for label, entry in entries.items()}
+    return name if name in entries else full.get(name, name)
 
 
 def _label(policy: PolicySpec, swept: list[str]) -> str:
@@ -72,27 +74,27 @@ def _without(values: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:
 
 def _candidates(policy: PolicySpec) -> dict[str, PolicySpec]:
     if math.prod(map(len, policy.tune.values())) > _MAX_CANDIDATES:
-        raise Fault(f"over the limit of {_MAX_CANDIDATES:,} combinations", "tune")
+        raise SpecError(f"over the limit of {_MAX_CANDIDATES:,} combinations", "tune")
     candidates = {}
     for values in product(*policy.tune.values()):
         try:
             candidate = policy.with_values(dict(zip(policy.tune, values, strict=True)))
         except pydantic.ValidationError as error:
-            fault = faults_of(error)[0]
-            raise Fault(fault.cause, "tune", *fault.keys) from None
+            invalid = spec_errors(error)[0]
+            raise SpecError(invalid.cause, "tune", *invalid.keys) from None
         candidates[assignments({key: candidate.value_of(key) for key in policy.tune})] = candidate
     return candidates
 
 
-def baseline_of(entrants: dict[str, Entrant], given: str | None) -> str:
+def baseline_of(entries: dict[str, PolicyEntry], given: str | None) -> str:
     """The one named; else first come, first served; else the first label in the alphabet."""
     if given is not None:
-        if (given := label_for(given, entrants)) not in entrants:
-            raise Fault(unknown("label", given, entrants), "baseline")
+        if (given := label_for(given, entries)) not in entries:
+            raise SpecError(unknown("label", given, entries), "baseline")
         return given
 
     def rank(label: str) -> tuple[bool, str, str]:
-        kind = next(iter(entrants[label].candidates.values())).kind
+        kind = next(iter(entries[label].candidates.values())).kind
         return kind != "greedy", label.casefold(), label
 
-    return min(entrants, key=rank)
+    return min(entries, key=rank)

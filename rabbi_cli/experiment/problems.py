@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, Tag
 
-from rabbi_cli.arrivals.base import distribution
+from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.problem import (
     ACCEPT,
     FOREVER,
@@ -18,7 +18,7 @@ from rabbi_cli.model.problem import (
     Option,
     Problem,
 )
-from rabbi_cli.support.errors import Fault, under, unknown
+from rabbi_cli.support.errors import SpecError, under, unknown
 from rabbi_cli.support.fields import (
     Amount,
     Each,
@@ -54,16 +54,18 @@ class _Reusable(_Listed):
     scale_capacity: ScaleCapacity | None = None
 
     def _problem(
-        self, capacity: Mapping[str, float], types: list[str], menus: list[list[Option]]
+        self, capacity: Mapping[str, float], types: list[str], options_by_type: list[list[Option]]
     ) -> Problem:
         if self.durations is not None:
             durations = in_order(self.durations, types, "type", "durations")
-            pairs = zip(menus, durations, strict=True)
+            pairs = zip(options_by_type, durations, strict=True)
             # One that outlasts any horizon still makes the problem reusable.
-            menus = [[replace(o, duration=min(t, FOREVER - 1)) for o in menu] for menu, t in pairs]
-        if not any(menus):
-            raise Fault("no type has an option: every reward is 0", "rewards")
-        problem = Problem.of(self.horizon, capacity, dict(zip(types, menus, strict=True)))
+            options_by_type = [
+                [replace(o, duration=min(t, FOREVER - 1)) for o in own] for own, t in pairs
+            ]
+        if not any(options_by_type):
+            raise SpecError("no type has an option: every reward is 0", "rewards")
+        problem = Problem.of(self.horizon, capacity, dict(zip(types, options_by_type, strict=True)))
         return _with_scaling(problem, self.scale_capacity)
 
 
@@ -76,8 +78,8 @@ class SecretarySpec(_Reusable):
 
     def build(self) -> Problem:
         types, rewards = _named(self.types, self.rewards, "type", "rewards")
-        menus = [[Option("accept", reward, {0: 1})] for reward in rewards]
-        return self._problem(_capacities(self.resources, [self.capacity]), types, menus)
+        options_by_type = [[Option("accept", reward, {0: 1})] for reward in rewards]
+        return self._problem(_capacities(self.resources, [self.capacity]), types, options_by_type)
 
 
 class PackingSpec(_Reusable):
@@ -92,8 +94,10 @@ class PackingSpec(_Reusable):
         capacity = _capacities(self.resources, self.capacity)
         types, rewards = _named(self.types, self.rewards, "type", "rewards")
         pairs = zip(rewards, _matrix(self.uses, types, capacity, "uses"), strict=True)
-        menus = [[Option("accept", reward, dict(enumerate(uses)))] for reward, uses in pairs]
-        return self._problem(capacity, types, menus)
+        options_by_type = [
+            [Option("accept", reward, dict(enumerate(uses)))] for reward, uses in pairs
+        ]
+        return self._problem(capacity, types, options_by_type)
 
 
 class _Choice(_Reusable):
@@ -109,11 +113,11 @@ class _Choice(_Reusable):
         rewards = np.array(_matrix(self.rewards, types, capacity, "rewards"))
         sizes = np.ones_like(rewards) if sizes is None else _matrix(sizes, types, capacity, "sizes")
         names = list(capacity)
-        menus = [
+        options_by_type = [
             [Option(names[i], row[i], {int(i): size[i]}) for i in np.flatnonzero(row)]
             for row, size in zip(rewards, sizes, strict=True)
         ]
-        return self._problem(capacity, types, menus)
+        return self._problem(capacity, types, options_by_type)
 
 
 class MatchingSpec(_Choice):
@@ -153,12 +157,14 @@ class ProbingSpec(_Listed):
             values[j, : len(given)] = rewards[j]
         (stock,) = _capacities(self.resources, [self.capacity])
         if stock == "probes":
-            raise Fault("`probes` is the name of the probes", "resources")
-        menus = {
+            raise SpecError("`probes` is the name of the probes", "resources")
+        options_by_type = {
             name: [Option("accept", mean, {ACCEPT: 1}), Option("probe", 0, {PROBE: 1})]
             for name, mean in zip(types, (values * chances).sum(axis=1), strict=True)
         }
-        problem = Problem.of(self.horizon, {stock: self.capacity, "probes": self.probes}, menus)
+        problem = Problem.of(
+            self.horizon, {stock: self.capacity, "probes": self.probes}, options_by_type
+        )
         return replace(problem, hidden=Hidden(values, chances))
 
 
@@ -197,11 +203,13 @@ class CustomSpec(Schema):
 
     def build(self) -> Problem:
         capacity = dict(zip(*_named(None, self.resources, "resource", "resources"), strict=True))
-        places, menus = {name: index for index, name in enumerate(capacity)}, {}
+        places, options_by_type = {name: index for index, name in enumerate(capacity)}, {}
         for name, type in zip(*_named(None, self.types, "type", "types"), strict=True):
             with under("types", name):
-                menus[name] = _menu(type, places)
-        return _with_scaling(Problem.of(self.horizon, capacity, menus), self.scale_capacity)
+                options_by_type[name] = _options_of(type, places)
+        return _with_scaling(
+            Problem.of(self.horizon, capacity, options_by_type), self.scale_capacity
+        )
 
 
 AnyProblemSpec = Annotated[
@@ -221,31 +229,31 @@ def _with_scaling(problem: Problem, given: bool | list[str] | None) -> Problem:
         return problem
     names = given if isinstance(given, list) else list(problem.resources) * given
     for name in (name for name in names if name not in problem.resources):
-        raise Fault(unknown("resource", name, problem.resources), "scale_capacity")
+        raise SpecError(unknown("resource", name, problem.resources), "scale_capacity")
     return replace(problem, scale_capacity=np.array([r in names for r in problem.resources]))
 
 
-def _menu(type: TypeSpec, places: Mapping[str, int]) -> list[Option]:
+def _options_of(type: TypeSpec, places: Mapping[str, int]) -> list[Option]:
     def option(name: str, given: OptionSpec | TypeSpec, *keys: str) -> Option:
         if given.reward is None or given.uses is None:
-            raise Fault("needs `reward` and `uses`, or else `options`")
+            raise SpecError("needs `reward` and `uses`, or else `options`")
         for resource in given.uses:
             if resource not in places:
-                raise Fault(unknown("resource", resource, places), *keys, "uses", resource)
+                raise SpecError(unknown("resource", resource, places), *keys, "uses", resource)
         uses = {places[resource]: amount for resource, amount in given.uses.items()}
         return Option(name, given.reward, uses, min(given.duration or FOREVER, FOREVER))
 
     if type.options is None:
         return [option("accept", type)]
     if not type.options or type.model_fields_set != {"options"}:
-        raise Fault("needs at least one option, and then no other key beside it", "options")
+        raise SpecError("needs at least one option, and then no other key beside it", "options")
     _check_option_names(list(type.options), "options")
     return [option(name, given, "options", name) for name, given in type.options.items()]
 
 
 def _check_option_names(names: list[str], key: str) -> None:
     if "reject" in names:
-        raise Fault("an option can't be named `reject`, which stands for taking none", key)
+        raise SpecError("an option can't be named `reject`, which stands for taking none", key)
 
 
 def _named(
@@ -254,12 +262,12 @@ def _named(
     """The names of the types or resources, given or by default, and one of the values for each."""
     limit = MAX_TYPES if what == "type" else MAX_RESOURCES
     if not 1 <= len(values) <= limit:
-        raise Fault(f"has {len(values):,} {what}s; the limits are 1 and {limit:,}", key)
+        raise SpecError(f"has {len(values):,} {what}s; the limits are 1 and {limit:,}", key)
     if names is None:
         names = list(values) if isinstance(values, dict) else list(map(str, range(len(values))))
     elif len(set(names)) < len(names):
         twice = next(name for index, name in enumerate(names) if name in names[:index])
-        raise Fault(f"the name {twice!r} stands twice", f"{what}s")
+        raise SpecError(f"the name {twice!r} stands twice", f"{what}s")
     return names, in_order(values, names, what, key)
 
 

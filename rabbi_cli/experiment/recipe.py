@@ -9,7 +9,7 @@ from pydantic import Field
 from rabbi_cli.readers.clocks import is_zone
 from rabbi_cli.readers.dates import DAY
 from rabbi_cli.readers.expressions import behind, names_in, read_by
-from rabbi_cli.support.errors import Fault
+from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Name, Number, Positive, Schema, parse_number
 
 _UNITS = {
@@ -51,17 +51,19 @@ class Recipe(Schema):
 
     def check(self) -> None:
         if self.end and self.duration:
-            raise Fault("give --end or --duration, not both", "duration")
+            raise SpecError("give --end or --duration, not both", "duration")
         if self.duration_unit and not self.duration:
-            raise Fault("it needs --duration", "duration_unit")
+            raise SpecError("it needs --duration", "duration_unit")
         for key in ("episode", "period", "duration_unit"):
             if (length := getattr(self, key)) and not seconds(length):
                 cause = f"expected a length such as 15min, 1h, day, week or 28d, not {length!r}"
-                raise Fault(cause, key)
+                raise SpecError(cause, key)
         if seconds(self.episode) % seconds(self.period):
-            raise Fault(f"an episode ({self.episode}) must be a whole number of periods", "period")
+            raise SpecError(
+                f"an episode ({self.episode}) must be a whole number of periods", "period"
+            )
         if self.timezone and not is_zone(self.timezone):
-            raise Fault("expected a zone such as UTC, Europe/Lisbon or +05:30", "timezone")
+            raise SpecError("expected a zone such as UTC, Europe/Lisbon or +05:30", "timezone")
         self.derived()
         self.capacities()
 
@@ -70,7 +72,7 @@ class Recipe(Schema):
         parts = [definition.partition("=") for definition in self.column]
         for name, _, sql in parts:
             if not name.strip() or not sql.strip():
-                raise Fault(f"expected NAME=SQL, not {name!r}", "column")
+                raise SpecError(f"expected NAME=SQL, not {name!r}", "column")
         return [(name.strip(), sql) for name, _, sql in parts]
 
     def capacities(self) -> dict[str | None, float]:
@@ -79,11 +81,13 @@ class Recipe(Schema):
         for entry in self.capacity:
             pool, named, text = entry.rpartition("=")
             if (number := parse_number(text)) is None or not 0 <= number <= 1e100:
-                raise Fault(f"expected N or NAME=N, with N at least 0, not {entry!r}", "capacity")
+                raise SpecError(
+                    f"expected N or NAME=N, with N at least 0, not {entry!r}", "capacity"
+                )
             if named and not self.resource:
-                raise Fault(f"{entry!r} names a pool, which needs --resource", "capacity")
+                raise SpecError(f"{entry!r} names a pool, which needs --resource", "capacity")
             if (key := pool.strip() if named else None) in given:
-                raise Fault(f"{entry!r} gives a capacity a second time", "capacity")
+                raise SpecError(f"{entry!r} gives a capacity a second time", "capacity")
             given[key] = number
         return given
 

@@ -10,7 +10,7 @@ from rabbi_cli.experiment.document import Block
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.experiment.yaml_text import dump_yaml
 from rabbi_cli.support.fields import expand_path, is_null, listed, natural
-from rabbi_cli.support.formatting import shown
+from rabbi_cli.support.formatting import format_value
 
 _CLASS_KEY = re.compile(r"policies\.(?!(.*\.)?(params|tune)\.)(.+\.)?class")
 
@@ -56,13 +56,13 @@ class _FullPaths:
         if values == listed(given):
             return given
         # The axis's column keeps the paths as they were written.
-        labels = (shown(natural(value)) for value in listed(given))
+        labels = (format_value(natural(value)) for value in listed(given))
         return {label: {name: value} for label, value in zip(labels, values, strict=True)}
 
 
 def _keep_labels(given: list[Any], saved: list[Any], variants: Sequence[Variant]) -> None:
     """A default label shows the class, so it is written out where the class is written anew."""
-    labels = [list(variant.entrants) for variant in variants]
+    labels = [list(variant.entries) for variant in variants]
     for index, (before, after) in enumerate(zip(given, saved, strict=True)):
         if not isinstance(before, dict) or "class" not in before or "label" in before:
             continue

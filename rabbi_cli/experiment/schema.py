@@ -17,7 +17,7 @@ from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.policies.registry import AnyPolicySpec
 from rabbi_cli.simulation.setting import Benchmark
 from rabbi_cli.solvers.protocol import SolverName
-from rabbi_cli.support.errors import Fault, unknown
+from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import (
     Count,
     Name,
@@ -28,7 +28,7 @@ from rabbi_cli.support.fields import (
     as_number,
     natural,
 )
-from rabbi_cli.support.formatting import shown
+from rabbi_cli.support.formatting import format_value
 
 _EXPECTED = {
     "list_type": "a list",
@@ -80,7 +80,7 @@ AnyArrivalsSpec = Annotated[
     IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | LogSpec,
     Field(discriminator="kind"),
 ]
-PolicyEntry = Annotated[
+PolicyBlock = Annotated[
     AnyPolicySpec,
     Field(discriminator="kind"),
     BeforeValidator(lambda entry: {"kind": entry} if isinstance(entry, str) else entry),
@@ -103,7 +103,7 @@ class Experiment(Schema):
     history: AnyModelSpec | None = None
     scaling: Several[Positive] = [1]  # noqa: RUF012
     traces: Several[TraceCount] = [1]  # noqa: RUF012
-    policies: Several[PolicyEntry]
+    policies: Several[PolicyBlock]
     baseline: Name | None = None
     recipe: Recipe | None = Field(None, alias="import")
     # These two make variants of the rest, and each variant is validated without them.
@@ -111,30 +111,30 @@ class Experiment(Schema):
     sweep: None = None
 
 
-def faults_of(error: pydantic.ValidationError) -> list[Fault]:
-    return [_fault(detail) for detail in error.errors(include_url=False)[:100]]
+def spec_errors(error: pydantic.ValidationError) -> list[SpecError]:
+    return [_spec_error(detail) for detail in error.errors(include_url=False)[:100]]
 
 
-def _fault(detail: Any) -> Fault:
+def _spec_error(detail: Any) -> SpecError:
     keys, kind, context = detail["loc"], detail["type"], detail.get("ctx", {})
     if kind == "value_error":
         cause = context["error"]
-        if cause.args and isinstance(inner := cause.args[0], Fault):
-            return Fault(inner.cause, *keys, *inner.keys)
-        return Fault(str(cause), *keys)
+        if cause.args and isinstance(inner := cause.args[0], SpecError):
+            return SpecError(inner.cause, *keys, *inner.keys)
+        return SpecError(str(cause), *keys)
     if kind == "missing":
-        return Fault("this key is missing", *keys)
+        return SpecError("this key is missing", *keys)
     if kind == "union_tag_not_found":
-        return Fault("this key is missing", *keys, "kind")
+        return SpecError("this key is missing", *keys, "kind")
     if kind == "union_tag_invalid":
         kinds = context["expected_tags"].replace("'", "").split(", ")
-        return Fault(unknown("kind", context["tag"], kinds), *keys, "kind")
+        return SpecError(unknown("kind", context["tag"], kinds), *keys, "kind")
     if kind == "literal_error":
         choices = context["expected"].replace("'", "").replace(" or ", ", ").split(", ")
-        return Fault(unknown("value", detail["input"], choices), *keys)
+        return SpecError(unknown("value", detail["input"], choices), *keys)
     if kind == "too_short":
-        return Fault("needs at least one entry", *keys)
-    found = shown(natural(detail["input"]))
+        return SpecError("needs at least one entry", *keys)
+    found = format_value(natural(detail["input"]))
     found = found if len(found) <= 60 else found[:57] + "..."
     wanted = f"expected {_EXPECTED[kind]}" if kind in _EXPECTED else detail["msg"]
-    return Fault(f"{wanted.replace('Input should be', 'must be')}, found {found}", *keys)
+    return SpecError(f"{wanted.replace('Input should be', 'must be')}, found {found}", *keys)

@@ -7,18 +7,19 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from rabbi_cli.arrivals.base import Model
-from rabbi_cli.arrivals.log import Log, LogSpec
+from rabbi_cli.arrivals.base import ArrivalModel
+from rabbi_cli.arrivals.log import EpisodeLog, LogSpec
+from rabbi_cli.arrivals.table import TableModel
 from rabbi_cli.experiment.edits import Value
-from rabbi_cli.experiment.policy_entries import Entrant, baseline_of
+from rabbi_cli.experiment.policy_entries import PolicyEntry, baseline_of
 from rabbi_cli.experiment.problems import AirlineSpec
 from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.model.problem import MAX_HORIZON, MAX_RESOURCES, MAX_TYPES, Problem
 from rabbi_cli.readers.airline import read_airline
-from rabbi_cli.readers.request_log import build_log, read_log_sheet
-from rabbi_cli.relaxations.program import MAX_ENTRIES, timed_entries
+from rabbi_cli.readers.request_log import read_episodes, read_log_sheet
+from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.errors import Fault, InputError, under
+from rabbi_cli.support.errors import InputError, SpecError, under
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Variant:
     point: dict[str, Value]
     experiment: Experiment
     settings: dict[int, Setting]  #: by scale
-    entrants: dict[str, Entrant]
+    entries: dict[str, PolicyEntry]
     baseline: str
 
     @property
@@ -35,9 +36,9 @@ class Variant:
         return sorted(set(self.experiment.traces))
 
     @property
-    def log(self) -> Log | None:
+    def log(self) -> EpisodeLog | None:
         arrivals = next(iter(self.settings.values())).arrivals
-        return arrivals if isinstance(arrivals, Log) else None
+        return arrivals if isinstance(arrivals, EpisodeLog) else None
 
     @property
     def lacks_history(self) -> bool:
@@ -72,39 +73,44 @@ class Builder:
     def variants(
         self,
         experiment: Experiment,
-        entrants: dict[str, Entrant],
+        entries: dict[str, PolicyEntry],
         instance: str,
         named: bool,
         point: dict[str, Value],
     ) -> Iterator[Variant]:
-        baseline = baseline_of(entrants, experiment.baseline)
+        baseline = baseline_of(entries, experiment.baseline)
         if experiment.recipe is not None:
             with under("import"):
                 experiment.recipe.check()
         for name, problem, arrivals in self._instances(experiment, instance, named):
             settings = _settings(experiment, problem, arrivals)
-            yield Variant(name, point, experiment, settings, entrants, baseline)
+            yield Variant(name, point, experiment, settings, entries, baseline)
 
     def _instances(
         self, experiment: Experiment, instance: str, named: bool
-    ) -> Iterator[tuple[str, Problem, Model | Log]]:
+    ) -> Iterator[tuple[str, Problem, ArrivalModel | EpisodeLog]]:
         given, arrivals = experiment.problem, experiment.arrivals
         if isinstance(given, AirlineSpec):
             if arrivals is not None:
-                raise Fault("an airline file brings its own arrivals", "arrivals")
+                raise SpecError("an airline file brings its own arrivals", "arrivals")
             for path in self._files(given.path, "problem"):
                 name = instance if named and path == given.path else path.stem
-                yield name, *self._airline(path)
+                problem, chances = self._airline(path)
+                yield name, problem, TableModel(chances)
             return
         if arrivals is None:
-            raise Fault("this key is missing", "arrivals")
+            raise SpecError("this key is missing", "arrivals")
         with under("problem"):
             problem = given.build()
         if isinstance(arrivals, LogSpec):
             if not arrivals.path.is_file():
-                raise Fault(f"there is no file {arrivals.path}", "arrivals", "path")
+                raise SpecError(f"there is no file {arrivals.path}", "arrivals", "path")
             (path,) = self._files(arrivals.path, "arrivals")
-            yield instance, problem, build_log(self._sheet(path), problem, arrivals.lag)
+            yield (
+                instance,
+                problem,
+                EpisodeLog(*read_episodes(self._sheet(path), problem), arrivals.lag),
+            )
         else:
             with under("arrivals"):
                 model = arrivals.build(problem.types)
@@ -114,7 +120,7 @@ class Builder:
         folder = next(parent for parent in pattern.parents if parent.is_dir())
         matches = [pattern] if pattern.is_file() else folder.glob(str(pattern.relative_to(folder)))
         if not (paths := sorted(filter(Path.is_file, matches))):
-            raise Fault(f"there is no file {pattern}", block, "path")
+            raise SpecError(f"there is no file {pattern}", block, "path")
         for path in paths:
             if str(path.absolute()) not in self.inputs:
                 self.inputs[str(path.absolute())] = _sha256(path)
@@ -130,7 +136,7 @@ def _sha256(path: Path) -> str:
 
 
 def _settings(
-    experiment: Experiment, problem: Problem, arrivals: Model | Log
+    experiment: Experiment, problem: Problem, arrivals: ArrivalModel | EpisodeLog
 ) -> dict[int, Setting]:
     _check_sizes(experiment, problem, arrivals)
     with under("history"):
@@ -141,26 +147,30 @@ def _settings(
         setting = Setting(problem.scaled(scale), arrivals, past, experiment.seed, scale, *solving)
         for key, model in (("arrivals", arrivals), ("history", past)):
             with under(key):
-                if isinstance(model, Model):
+                if isinstance(model, ArrivalModel):
                     model.check(setting.problem.horizon)
         if (
             problem.reusable
-            and timed_entries(setting.problem, setting.most_requests()) > MAX_ENTRIES
+            and timed_nonzeros(setting.problem, setting.most_requests()) > MAX_NONZEROS
         ):
-            cause = f"at scale {scale}, the hindsight's LP would have over {MAX_ENTRIES:,} entries"
-            raise Fault(cause, "problem", "horizon")
+            cause = f"at scale {scale}, the hindsight's LP would have over {MAX_NONZEROS:,} entries"
+            raise SpecError(cause, "problem", "horizon")
         settings[scale] = setting
     return settings
 
 
-def _check_sizes(experiment: Experiment, problem: Problem, arrivals: Model | Log) -> None:
+def _check_sizes(
+    experiment: Experiment, problem: Problem, arrivals: ArrivalModel | EpisodeLog
+) -> None:
     scale = max(experiment.scaling)
-    if isinstance(arrivals, Log) and scale > 1:
-        raise Fault("a log can't be scaled", "scaling")
+    if isinstance(arrivals, EpisodeLog) and scale > 1:
+        raise SpecError("a log can't be scaled", "scaling")
     if (horizon := problem.horizon * scale) > MAX_HORIZON:
         keys = ("problem", "horizon") if problem.horizon > MAX_HORIZON else ("scaling",)
-        raise Fault(f"a scaled horizon of {horizon:,} is over the limit of {MAX_HORIZON:,}", *keys)
+        raise SpecError(
+            f"a scaled horizon of {horizon:,} is over the limit of {MAX_HORIZON:,}", *keys
+        )
     if len(problem.types) > MAX_TYPES or len(problem.resources) > MAX_RESOURCES:
-        raise Fault(f"over {MAX_TYPES:,} types or {MAX_RESOURCES:,} resources", "problem")
+        raise SpecError(f"over {MAX_TYPES:,} types or {MAX_RESOURCES:,} resources", "problem")
     if problem.hidden is not None and experiment.benchmark == "integer":
-        raise Fault("a probing problem's benchmark is an LP", "benchmark")
+        raise SpecError("a probing problem's benchmark is an LP", "benchmark")

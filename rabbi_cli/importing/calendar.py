@@ -18,7 +18,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 @dataclass(frozen=True)
-class Calendar:
+class EpisodeCalendar:
     """Lengths and times are in seconds. Episode 0 starts at `origin`."""
 
     origin: int
@@ -28,7 +28,7 @@ class Calendar:
     lead: int
 
     @classmethod
-    def of(cls, recipe: Recipe, first: float) -> "Calendar":
+    def of(cls, recipe: Recipe, first: float) -> "EpisodeCalendar":
         """The calendar whose episode 0 holds the time `first`. Whole weeks start on a Monday."""
         episode, period = seconds(recipe.episode), seconds(recipe.period)
         grid, anchor = (_WEEK, _A_MONDAY) if episode % _WEEK == 0 else (DAY, 0)
@@ -37,7 +37,7 @@ class Calendar:
         return cls(origin, episode, period, math.ceil(YEAR / period) if recipe.start else 0)
 
     @classmethod
-    def from_label(cls, recipe: Recipe, label: str) -> "Calendar":
+    def from_label(cls, recipe: Recipe, label: str) -> "EpisodeCalendar":
         """The calendar whose episode 0 has this label."""
         first = time_of(label)
         calendar = cls.of(recipe, first)

@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rabbi_cli.importing.calendar import Calendar
+from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.model.problem import FOREVER, Option
 
 _ONE_POOL = "stock"
 _BOOKED = re.compile(r"from (\d+) \| for (\d+)(?: \| ~[^|]*)?$")
 
 
-class Kind(NamedTuple):
+class RequestType(NamedTuple):
     """What tells types apart. A part is None where the log has no column for it."""
 
     pool: str | None
@@ -30,7 +30,7 @@ class Kind(NamedTuple):
             texts = [text.replace("\\", "\\\\").replace("|", "\\|") for text in texts]
         return " | ".join([*texts, *parts]) or "request"
 
-    def option(self, calendar: Calendar, resources: Mapping[str, int]) -> Option:
+    def option(self, calendar: EpisodeCalendar, resources: Mapping[str, int]) -> Option:
         """A booking's use past the episode's end wraps round to its start."""
         reward, names = self.reward or 1.0, resource_names(self.pool, calendar)
         if self.offset is None or self.duration is None:
@@ -43,7 +43,7 @@ class Kind(NamedTuple):
         return Option("accept", reward, {i: amount for i, amount in uses.items() if amount})
 
 
-def resource_names(pool: str | None, calendar: Calendar) -> list[str]:
+def resource_names(pool: str | None, calendar: EpisodeCalendar) -> list[str]:
     """One resource for a pool or, for bookings, one for each period of the episode."""
     if not calendar.lead:
         return [pool or _ONE_POOL]

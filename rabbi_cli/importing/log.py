@@ -9,11 +9,11 @@ from typing import TypeVar
 import numpy as np
 
 from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.importing.calendar import Calendar
+from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.conventions import settle_derived, settle_raw
 from rabbi_cli.importing.derived import RowsFailed, as_definition, derive, passes, seconds_held
 from rabbi_cli.importing.doubts import doubts, remarks
-from rabbi_cli.importing.requests import Fields, Requests
+from rabbi_cli.importing.requests import Fields, RawRequests
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_kinds import fitting_kinds
 from rabbi_cli.importing.values import Values, are_few
@@ -31,8 +31,8 @@ _log = logging.getLogger("rabbi")
 @dataclass(frozen=True)
 class RawLog:
     recipe: Recipe  #: with what the file showed
-    calendar: Calendar
-    requests: Requests
+    calendar: EpisodeCalendar
+    requests: RawRequests
     rows: int
     left_out: dict[str, Ints]  #: lines, by reason
     oddities: dict[str, Ints]
@@ -66,7 +66,7 @@ def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
         raise sheet.error(f"no row can be used: {reasons}")
     if len(late := fields.late()):
         sheet.oddities["were booked after their use began (kept)"] = late
-    calendar = Calendar.of(recipe, fields.first_start())
+    calendar = EpisodeCalendar.of(recipe, fields.first_start())
     left_out, said = kept.left_out | fields.left_out, list(remarks(kept.values, values))
     log = RawLog(
         recipe, calendar, fields.requests(calendar), len(sheet), left_out, sheet.oddities, said

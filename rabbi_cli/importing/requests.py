@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rabbi_cli.experiment.recipe import Recipe, seconds
-from rabbi_cli.importing.calendar import Calendar
-from rabbi_cli.importing.kinds import Kind
+from rabbi_cli.importing.calendar import EpisodeCalendar
+from rabbi_cli.importing.kinds import RequestType
 from rabbi_cli.importing.values import Values
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.problem import MAX_HORIZON
@@ -19,7 +19,7 @@ ENDS_EARLY = "end before they start"
 
 
 @dataclass(frozen=True)
-class Requests:
+class RawRequests:
     """In order of episode and arrival; equal times keep the file's order."""
 
     lines: Ints
@@ -31,7 +31,7 @@ class Requests:
     duration: Ints
     type: Ints  #: a place in `kinds`
     #: In order of first appearance, so that a later episode never moves an earlier one's types.
-    kinds: list[Kind]
+    kinds: list[RequestType]
 
 
 class Fields:
@@ -74,7 +74,7 @@ class Fields:
         delay = self._time.clock - self._start.clock
         return self._sheet.lines[self.usable & (delay >= seconds(self._recipe.period))]
 
-    def requests(self, calendar: Calendar) -> Requests:
+    def requests(self, calendar: EpisodeCalendar) -> RawRequests:
         rows = np.flatnonzero(self.usable)
         start = calendar.periods(self._start.clock[rows])
         order = np.lexsort((self._time.instant[rows], start // calendar.length))
@@ -94,9 +94,11 @@ class Fields:
             self._time.instant[rows],
             self._reward[rows],
         )
-        return Requests(lines, instant, episode, period, reward, start, duration, type, kinds)
+        return RawRequests(lines, instant, episode, period, reward, start, duration, type, kinds)
 
-    def _kinds(self, rows: Ints, offset: Ints | None, duration: Ints) -> tuple[Ints, list[Kind]]:
+    def _kinds(
+        self, rows: Ints, offset: Ints | None, duration: Ints
+    ) -> tuple[Ints, list[RequestType]]:
         recipe = self._recipe
         bins = np.rint(np.log(self._reward[rows]) / np.log(recipe.reward_step))
         texts = [*([self._pool] if self._pool else []), *self._categories]
@@ -107,7 +109,7 @@ class Fields:
             _, firsts, key = np.unique(key * len(distinct) + codes, True, True)
         held = recipe.end or recipe.duration or recipe.start
         kinds = [
-            Kind(
+            RequestType(
                 self._pool[rows[first]] if self._pool else None,
                 tuple(column[rows[first]] for column in self._categories),
                 None if offset is None else int(offset[first]),

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.importing.calendar import Calendar
+from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.derived import derive, seconds_held
-from rabbi_cli.importing.requests import Fields, Requests
+from rabbi_cli.importing.requests import Fields, RawRequests
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import Values
 from rabbi_cli.readers.expressions import behind, read_by
@@ -20,7 +20,9 @@ from rabbi_cli.support.errors import InputError
 class RowReader:
     """`--where` plays no part: it chose the history, and a live request must be answered."""
 
-    def __init__(self, recipe: Recipe, calendar: Calendar, reserved: Collection[str]) -> None:
+    def __init__(
+        self, recipe: Recipe, calendar: EpisodeCalendar, reserved: Collection[str]
+    ) -> None:
         """A `reserved` key means something else, unless no other key gives its column."""
         self._recipe, self._calendar, self._sql = recipe, calendar, Sql()
         self._reserved, used = reserved, recipe.used_columns()
@@ -44,7 +46,7 @@ class RowReader:
             for name in self._columns
         }
 
-    def read(self, line: Mapping[str, Any]) -> Requests:
+    def read(self, line: Mapping[str, Any]) -> RawRequests:
         flat = flattened(line)
         cells = {name: _cell(name, flat[key]) for name, key in self.keys_of(line).items() if key}
         raw = Values(Sheet.of_one_row(cells), self._recipe)

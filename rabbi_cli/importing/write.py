@@ -10,12 +10,12 @@ import pydantic
 from rabbi_cli.experiment.document import Block, located
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.problems import CustomSpec
-from rabbi_cli.experiment.schema import faults_of, folder_name
+from rabbi_cli.experiment.schema import folder_name, spec_errors
 from rabbi_cli.experiment.yaml_text import dump_yaml, parse_yaml
 from rabbi_cli.importing.kinds import resource_names
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.model.problem import FOREVER, MAX_HORIZON, MAX_RESOURCES, MAX_TYPES
-from rabbi_cli.relaxations.program import MAX_ENTRIES, timed_entries
+from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, read_text, replace_files
 from rabbi_cli.support.formatting import csv_text
@@ -54,12 +54,12 @@ def _check_runs(log: RawLog, document: Block) -> None:
     try:
         problem = CustomSpec.model_validate(document["problem"]).build()
     except pydantic.ValidationError as error:
-        raise located(log.recipe.log, Block(), faults_of(error)[:1]) from None
+        raise located(log.recipe.log, Block(), spec_errors(error)[:1]) from None
     most = int(np.bincount(log.requests.episode).max())
-    if problem.reusable and (entries := timed_entries(problem, most)) > MAX_ENTRIES:
+    if problem.reusable and (entries := timed_nonzeros(problem, most)) > MAX_NONZEROS:
         raise InputError(
             f"with {most:,} requests in one episode, the hindsight's LP would have {entries:.1e} "
-            f"entries (limit {MAX_ENTRIES:.0e}); use a longer --period or a shorter --episode"
+            f"entries (limit {MAX_NONZEROS:.0e}); use a longer --period or a shorter --episode"
         )
 
 

@@ -15,7 +15,7 @@ from rabbi_cli.experiment.load import SpecLike, load_for_one_policy
 from rabbi_cli.live.episode import Episode, Work
 from rabbi_cli.live.journal import Journal, journal_header
 from rabbi_cli.live.ledger import Json, Ledger, choice_of
-from rabbi_cli.live.parsing import Label, Request, Requests
+from rabbi_cli.live.parsing import Label, ParsedRequest, RequestParser
 from rabbi_cli.model.problem import REJECT
 from rabbi_cli.policies.base import EpisodeError
 from rabbi_cli.runner.replay import named_scores
@@ -65,8 +65,8 @@ class Allocator:
         self._cell = cell = pick_cell(spec, policy, instance, scale, traces)
         if cell.setting.problem.hidden is not None:
             raise spec.error("a probing problem can't be decided live", "problem", "kind")
-        self._requests = Requests(cell.variant)
-        self._ledger = Ledger(cell, tuned_policy(spec, cell), self._requests)
+        self._parser = RequestParser(cell.variant)
+        self._ledger = Ledger(cell, tuned_policy(spec, cell), self._parser)
         self._journal = None
         if journal is not None:
             self._journal = Journal(Path(journal), journal_header(spec, cell), self._ledger.enter)
@@ -83,7 +83,7 @@ class Allocator:
 
     def answer(self, line: Line) -> Json:
         """The answer to a line of `rabbi decide`."""
-        releases = "release" in self._requests.without_columns(line)
+        releases = "release" in self._parser.without_columns(line)
         return self._answered(self._release if releases else self._decide, line)
 
     def close(self) -> None:
@@ -101,17 +101,17 @@ class Allocator:
         try:
             return deepcopy(handle(line))
         except EpisodeError as error:
-            raise RunError(f"{self._cell.entrant.label} failed: {error}") from None
+            raise RunError(f"{self._cell.entry.label} failed: {error}") from None
 
     def _decide(self, line: Line) -> Json:
-        controls = self._requests.without_columns(line)
+        controls = self._parser.without_columns(line)
         ledger, id, commit = self._ledger, _id(line.get("id")), _commits(controls)
         if id is not None and str(id) in ledger.answers:
             return ledger.answers[str(id)]
-        request = self._requests.read(line, ledger.problem)
+        request = self._parser.read(line, ledger.problem)
         problem, type = ledger.with_type(request.type, request.option)
         recorded = choice_of(problem, type, line["option"]) if "option" in controls else None
-        if request.reward is not None and problem.offered[type].sum() > 1:
+        if request.reward is not None and problem.has_option[type].sum() > 1:
             raise InputError("reward: only a type with one option can have its own")
         episode = ledger.episode(request.episode)
         full = ledger.nights.full(problem, episode.index, type) if ledger.nights else []
@@ -152,24 +152,28 @@ class Allocator:
         self._ledger.enter(record, episode)
 
 
-def _act(work: Work, request: Request, type: int, recorded: int | None, full: list[str]) -> Json:
+def _act(
+    work: Work, request: ParsedRequest, type: int, recorded: int | None, full: list[str]
+) -> Json:
     """Take the recorded decision or else, unless a night is `full`, the policy's."""
-    problem, step = work.desk.problem, work.present(request.period, type)
-    if recorded not in (None, REJECT) and (full or not step.fits[0, recorded]):
+    problem, requests = work.environment.problem, work.present(request.period, type)
+    if recorded not in (None, REJECT) and (full or not requests.fits[0, recorded]):
         why = f"{full[0]} is full" if full else "it doesn't fit the stock"
         raise InputError(f"option: it can't be recorded, since {why}")
-    decision = work.policy.decide(step)
+    decision = work.policy.decide(requests)
     choice = recorded if recorded is not None else REJECT if full else int(decision.choice[0])
-    work.settle(step, choice)
+    work.settle(requests, choice)
     option = None if choice == REJECT else problem.options(type)[choice]
     reward = 0 if option is None else option.reward if request.reward is None else request.reward
     return {
-        "period": int(step.period[0]),
+        "period": int(requests.period[0]),
         "type": request.type,
         "option": option and option.name,
         "reward": rounded(reward),
         "stock": work.stock,
-        "scores": {name: rounded(x) for name, x in named_scores(problem, step, decision).items()},
+        "scores": {
+            name: rounded(x) for name, x in named_scores(problem, requests, decision).items()
+        },
     }
 
 

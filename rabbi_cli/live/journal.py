@@ -15,7 +15,7 @@ from rabbi_cli.runner.grid import Cell
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.fields import natural
 from rabbi_cli.support.files import sync_to_disk
-from rabbi_cli.support.formatting import figure
+from rabbi_cli.support.formatting import format_number
 
 FORMAT = 1
 _OPENING = b'{"rabbi_journal":'
@@ -27,7 +27,7 @@ def journal_header(spec: Spec, cell: Cell) -> dict[str, Any]:
     """What a journal is for. It comes from the spec's text and files, so no release changes it."""
     entry = spec.document.get("policies")
     entries = entry if isinstance(entry, list) else [entry]
-    policy = entries[list(cell.variant.entrants).index(cell.entrant.label)]
+    policy = entries[list(cell.variant.entries).index(cell.entry.label)]
     policy = {"kind": policy} if isinstance(policy, str) else policy
     deciding = [_portable(spec.document.get(key)) for key in _DECIDING_KEYS]
     parts = [*deciding, _portable(policy), cell.setting.seed, sorted(spec.inputs.values())]
@@ -37,8 +37,8 @@ def journal_header(spec: Spec, cell: Cell) -> dict[str, Any]:
         "rabbi_journal": True,
         "format": FORMAT,
         "spec": hashlib.sha256(text.encode()).hexdigest(),
-        "policy": cell.entrant.full_label,
-        "traces": figure(cell.traces),
+        "policy": cell.entry.full_label,
+        "traces": format_number(cell.traces),
     }
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from rabbi_cli.live.episode import Episode, Released, Taken
 from rabbi_cli.live.nights import Nights
-from rabbi_cli.live.parsing import Label, Requests
+from rabbi_cli.live.parsing import Label, RequestParser
 from rabbi_cli.model.problem import REJECT, Option, Problem
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.runner.grid import Cell
@@ -14,8 +14,8 @@ Json = dict[str, Any]
 
 
 class Ledger:
-    def __init__(self, cell: Cell, policy: PolicySpec, requests: Requests) -> None:
-        self._cell, self._policy, self._requests = cell, policy, requests
+    def __init__(self, cell: Cell, policy: PolicySpec, requests: RequestParser) -> None:
+        self._cell, self._policy, self._parser = cell, policy, requests
         #: The spec's problem, and then each type that only live requests have shown.
         self.problem = cell.setting.problem
         self._types = {name: index for index, name in enumerate(self.problem.types)}
@@ -39,7 +39,7 @@ class Ledger:
         """A label that tells nothing of its place follows the log, and the labels before it."""
         if label in self._episodes:
             return self._episodes[label]
-        if index is None and (index := self._requests.index(label)) is None:
+        if index is None and (index := self._parser.index(label)) is None:
             log, opened = self._cell.variant.log, self._episodes.items()
             later = [episode.index + 1 for name, episode in opened if name is not None]
             index = max([len(log.labels) if log else 0, *later])

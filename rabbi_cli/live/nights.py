@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from rabbi_cli.importing.calendar import Calendar
+from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.kinds import booked_span
 from rabbi_cli.model.problem import Problem
 
@@ -11,7 +11,7 @@ Night = tuple[int, int]
 
 
 class Nights:
-    def __init__(self, calendar: Calendar) -> None:
+    def __init__(self, calendar: EpisodeCalendar) -> None:
         self._calendar = calendar
         self._sold: Counter[Night] = Counter()
 
@@ -31,6 +31,6 @@ class Nights:
         if (span := booked_span(problem.types[type])) is None:
             return []
         (offset, duration), length = span, self._calendar.length
-        pool = int(problem.needs[problem.first_option[type], 0]) // length
+        pool = int(problem.resource_index[problem.first_option[type], 0]) // length
         places = (divmod(period, length) for period in range(offset, offset + duration))
         return [(pool * length + place, episode + later) for later, place in places]

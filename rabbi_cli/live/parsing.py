@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.importing.calendar import Calendar
+from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.kinds import resource_names
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.readers.rows import cell_text
@@ -23,7 +23,7 @@ Label = int | str | None
 
 
 @dataclass(frozen=True)
-class Request:
+class ParsedRequest:
     episode: Label
     period: int
     type: str
@@ -31,17 +31,17 @@ class Request:
     option: Option | None = None  #: what its type would be, if the problem doesn't have it
 
 
-class Requests:
+class RequestParser:
     def __init__(self, variant: Variant) -> None:
         self._log, self._recipe = variant.log, variant.experiment.recipe
         self.calendar = None
         if self._log is not None and self._recipe is not None:
             try:
-                self.calendar = Calendar.from_label(self._recipe, self._log.labels[0])
+                self.calendar = EpisodeCalendar.from_label(self._recipe, self._log.labels[0])
             except ValueError:
                 raise InputError("a spec with `import` needs the log that came with it") from None
 
-    def read(self, keys: Mapping[str, Any], problem: Problem) -> Request:
+    def read(self, keys: Mapping[str, Any], problem: Problem) -> ParsedRequest:
         typed = "period" in keys and "type" in keys
         if self.calendar is not None:
             if not (missing := [name for name, key in self._rows.keys_of(keys).items() if not key]):
@@ -57,7 +57,7 @@ class Requests:
             raise InputError(f"period: expected a whole number from 0 to {problem.horizon - 1}")
         if reward is not None and not (_is_number(reward) and reward >= 0):
             raise InputError("reward: expected a number ≥ 0")
-        return Request(
+        return ParsedRequest(
             self.label(keys.get("episode")), int(period), cell_text(keys["type"]), reward
         )
 
@@ -121,7 +121,9 @@ class Requests:
         assert self._recipe is not None and self.calendar is not None
         return RowReader(self._recipe, self.calendar, _CONTROLS)
 
-    def _raw(self, keys: Mapping[str, Any], problem: Problem, calendar: Calendar) -> Request:
+    def _raw(
+        self, keys: Mapping[str, Any], problem: Problem, calendar: EpisodeCalendar
+    ) -> ParsedRequest:
         row = self._rows.read(keys)
         (kind,), episode = row.kinds, int(row.episode[0])
         if episode < 0:
@@ -131,7 +133,7 @@ class Requests:
             raise InputError(f"the spec has no capacity for the pool {kind.pool!r}")
         own = None if kind.reward is None else float(row.reward[0])
         period = min(int(row.period[0]), problem.horizon - 1)
-        return Request(
+        return ParsedRequest(
             calendar.label(episode), period, kind.name, own, kind.option(calendar, places)
         )
 

@@ -53,7 +53,7 @@ class History(ABC):
         """How many traces the episode has."""
         return 0
 
-    def ahead(self, episode: Ints, period: Ints, seen: Ints) -> Floats:
+    def remaining_demand(self, episode: Ints, period: Ints, seen: Ints) -> Floats:
         """[B, n] the demand still to come, when `seen` of this period's requests have gone by."""
         if not seen.any():
             return self.remaining(episode, period)
@@ -67,7 +67,7 @@ def share_left(seen: Ints, expected: Floats) -> Floats:
     return np.maximum(0, 1 - seen / np.maximum(expected, 1e-100))
 
 
-class Expected(History):
+class ExpectedHistory(History):
     """A model's expected requests, [T, n]."""
 
     exact = True
@@ -95,7 +95,7 @@ class Expected(History):
         return Demand(*np.divmod(cells, self._rates.shape[1]), self._rates.ravel()[cells])
 
 
-class Sampled(History):
+class SampledHistory(History):
     """Past requests. Each episode's traces are merged by period, and the episodes laid end to end.
 
     Episode e's requests in period t are firsts[e] + marks[e, t] up to firsts[e] + marks[e, t + 1].
@@ -116,12 +116,12 @@ class Sampled(History):
         self._averages = bool((depth > 1).any())
 
     @classmethod
-    def empty(cls, episodes: int, horizon: int, type_count: int) -> "Sampled":
+    def empty(cls, episodes: int, horizon: int, type_count: int) -> "SampledHistory":
         nothing, marks = np.zeros(0, np.int64), np.zeros((episodes, horizon + 1), np.int32)
         return cls(nothing, nothing, marks, np.zeros(episodes, np.int64), type_count)
 
     @classmethod
-    def from_grid(cls, grid: Ints, type_count: int) -> "Sampled":
+    def from_grid(cls, grid: Ints, type_count: int) -> "SampledHistory":
         """From each period's type, [episodes, K, T], where `type_count` stands for no request."""
         episodes, depth, horizon = grid.shape
         grid = grid.transpose(0, 2, 1)
@@ -134,7 +134,7 @@ class Sampled(History):
         return cls(grid[came], sources[came], marks, np.full(episodes, depth), type_count)
 
     @classmethod
-    def from_log(cls, pasts: Sequence[Traces], horizon: int, type_count: int) -> "Sampled":
+    def from_log(cls, pasts: Sequence[Traces], horizon: int, type_count: int) -> "SampledHistory":
         """From the traces that each episode is given."""
         types, sources = [], []
         marks = np.empty((len(pasts), horizon + 1), np.int32)

@@ -10,7 +10,7 @@ from rabbi_cli.model.problem import Problem
 _GRAIN_BITS, _SLACK = 60, 2**14
 
 
-class Stock:
+class Inventory:
     """What is free in each episode now, and when what is held comes back."""
 
     def __init__(self, problem: Problem, episodes: int) -> None:
@@ -18,10 +18,10 @@ class Stock:
         self._grain[problem.capacity == 0] = 2.0**-500
         self._free = np.tile((problem.capacity / self._grain).astype(np.int64), (episodes, 1))
         self._problem = problem
-        grains = np.floor(problem.amounts / self._grain[problem.needs])
+        grains = np.floor(problem.amounts / self._grain[problem.resource_index])
         # [q, m], since NumPy is slow along a short last axis.
         self._grains = np.minimum(grains, 2.0**62).astype(np.int64).T.copy()
-        self._needs = problem.needs.T.copy()
+        self._needs = problem.resource_index.T.copy()
         self._now = np.zeros(episodes, np.int64)
         # What comes back in period t waits in row t mod `_ring`.
         self._ring = self.ring_size(problem)

@@ -51,9 +51,9 @@ class Problem:
     capacity: Floats
     types: tuple[str, ...]
     option_names: tuple[str, ...]
-    owner: Ints
+    option_type: Ints
     reward: Floats
-    needs: Ints
+    resource_index: Ints
     amounts: Floats
     duration: Ints
     hidden: Hidden | None = None
@@ -64,7 +64,7 @@ class Problem:
     def of(
         cls, horizon: int, capacity: Mapping[str, float], types: Mapping[str, Sequence[Option]]
     ) -> "Problem":
-        options = [option for menu in types.values() for option in menu]
+        options = [option for type_options in types.values() for option in type_options]
         uses = [{i: a for i, a in sorted(option.uses.items()) if a} for option in options]
         width = max([1, *map(len, uses)])
         for use in uses:
@@ -76,9 +76,11 @@ class Problem:
             capacity=np.array(list(capacity.values()), float),
             types=tuple(types),
             option_names=tuple(option.name for option in options),
-            owner=np.repeat(np.arange(len(types)), [len(menu) for menu in types.values()]),
+            option_type=np.repeat(
+                np.arange(len(types)), [len(type_options) for type_options in types.values()]
+            ),
             reward=np.array([option.reward for option in options], float),
-            needs=np.array([list(use) for use in uses], np.int64).reshape(-1, width),
+            resource_index=np.array([list(use) for use in uses], np.int64).reshape(-1, width),
             amounts=np.array([list(use.values()) for use in uses], float).reshape(-1, width),
             duration=np.array([min(option.duration, FOREVER) for option in options], np.int64),
         )
@@ -88,7 +90,10 @@ class Problem:
             Option(
                 self.option_names[o],
                 float(self.reward[o]),
-                {int(i): float(a) for i, a in zip(self.needs[o], self.amounts[o], strict=True)},
+                {
+                    int(i): float(a)
+                    for i, a in zip(self.resource_index[o], self.amounts[o], strict=True)
+                },
                 int(self.duration[o]),
             )
             for o in range(self.first_option[type], self.first_option[type + 1])
@@ -98,32 +103,32 @@ class Problem:
         """The same problem with one more type, after the others."""
         capacity = dict(zip(self.resources, self.capacity, strict=True))
         added = Problem.of(self.horizon, capacity, {name: [option]})
-        width = self.needs.shape[1]
-        if added.needs.shape[1] > width:
+        width = self.resource_index.shape[1]
+        if added.resource_index.shape[1] > width:
             types = {known: self.options(j) for j, known in enumerate(self.types)}
             return Problem.of(self.horizon, capacity, {**types, name: [option]})
-        spare = np.setdiff1d(np.arange(len(capacity)), added.needs)
-        needs = np.append(added.needs, spare)[:width]
+        spare = np.setdiff1d(np.arange(len(capacity)), added.resource_index)
+        resource_index = np.append(added.resource_index, spare)[:width]
         return replace(
             self,
             types=(*self.types, name),
             option_names=(*self.option_names, option.name),
-            owner=np.append(self.owner, len(self.types)),
+            option_type=np.append(self.option_type, len(self.types)),
             reward=np.append(self.reward, added.reward),
-            needs=np.vstack([self.needs, needs]),
+            resource_index=np.vstack([self.resource_index, resource_index]),
             amounts=np.vstack([self.amounts, np.append(added.amounts, 0 * spare)[:width]]),
             duration=np.append(self.duration, added.duration),
         )
 
     def only_types(self, types: Ints) -> "Problem":
-        owner, options = self.options_of(types)
+        option_type, options = self.options_of(types)
         return replace(
             self,
             types=tuple(self.types[type] for type in types.tolist()),
             option_names=tuple(self.option_names[option] for option in options.tolist()),
-            owner=owner,
+            option_type=option_type,
             reward=self.reward[options],
-            needs=self.needs[options],
+            resource_index=self.resource_index[options],
             amounts=self.amounts[options],
             duration=self.duration[options],
         )
@@ -139,39 +144,39 @@ class Problem:
         return bool((self.duration < FOREVER).any())
 
     @cached_property
-    def whole(self) -> bool:
+    def integral(self) -> bool:
         return bool((self.amounts == np.rint(self.amounts)).all())
 
     @cached_property
-    def top_reward(self) -> float:
+    def max_reward(self) -> float:
         """w: the largest reward, or 1 if there is none."""
         rewards = self.reward if self.hidden is None else self.hidden.values
         return float(rewards.max()) or 1.0
 
     @cached_property
-    def top_amount(self) -> Floats:
+    def max_amount(self) -> Floats:
         """[d] the most that one option takes of each resource."""
         top = np.zeros(len(self.resources))
-        np.maximum.at(top, self.needs, self.amounts)
+        np.maximum.at(top, self.resource_index, self.amounts)
         return top
 
     @cached_property
     def first_option(self) -> Ints:
         """[n + 1] where each type's options start."""
-        return offsets(np.bincount(self.owner, minlength=len(self.types)))
+        return offsets(np.bincount(self.option_type, minlength=len(self.types)))
 
     @cached_property
-    def offered(self) -> Bools:
+    def has_option(self) -> Bools:
         """[n, p] which places on each type's menu hold an option."""
         sizes = np.diff(self.first_option)
         return np.arange(sizes.max()) < sizes[:, None]
 
     @cached_property
-    def menu(self) -> Ints:
+    def type_options(self) -> Ints:
         """[n, p] each type's options, with 0 in the places that aren't `offered`."""
-        menu = np.zeros(self.offered.shape, np.int64)
-        menu[self.offered] = np.arange(len(self.owner))
-        return menu
+        type_options = np.zeros(self.has_option.shape, np.int64)
+        type_options[self.has_option] = np.arange(len(self.option_type))
+        return type_options
 
     def options_of(self, types: Ints) -> tuple[Ints, Ints]:
         """Every option of these types, as (position in `types`, option)."""
@@ -181,11 +186,11 @@ class Problem:
     def cost(self, options: Ints, prices: Floats) -> Floats:
         """[B, p] what the options [B, p] use, at the prices [B, d]."""
         rows = np.arange(len(options))[:, None, None]
-        return (prices[rows, self.needs[options]] * self.amounts[options]).sum(axis=2)
+        return (prices[rows, self.resource_index[options]] * self.amounts[options]).sum(axis=2)
 
     def use(self, served: Floats) -> Floats:
         """[B, d] the stock that serving [B, m] of each option takes."""
         rows, d = len(served), len(self.resources)
-        places = np.arange(rows)[:, None, None] * d + self.needs
+        places = np.arange(rows)[:, None, None] * d + self.resource_index
         taken = served[:, :, None] * self.amounts
         return sums_by(places, taken, rows * d).reshape(rows, d)

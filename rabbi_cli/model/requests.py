@@ -9,7 +9,7 @@ from rabbi_cli.model.arrays import Bools, Floats, Ints
 
 
 @dataclass(slots=True)
-class Step:
+class Requests:
     """One request from each of B episodes. A type's menu has p places."""
 
     episode: Ints  #: [B] the episode's place in the batch
@@ -25,9 +25,9 @@ class Step:
     def __len__(self) -> int:
         return len(self.episode)
 
-    def only(self, rows: Bools | Ints) -> "Step":
+    def only(self, rows: Bools | Ints) -> "Requests":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Step(
+        return Requests(
             self.episode[rows],
             self.number[rows],
             self.period[rows],

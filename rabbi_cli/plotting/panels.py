@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.plotting.style import look
-from rabbi_cli.support.formatting import shown
+from rabbi_cli.support.formatting import format_value
 
 _MOST_TICKS = 9
 
@@ -67,7 +67,7 @@ def _positions(axes: Axes, values: list[float | str], axis: str) -> dict[float |
         ordered = sorted(values) if axis == "traces" else values
         positions = {value: place for place, value in enumerate(ordered)}
     ticks = list(positions)[:: -(-len(positions) // _MOST_TICKS)]
-    labels = [textwrap.fill(shown(tick), 24, max_lines=2) for tick in ticks]
+    labels = [textwrap.fill(format_value(tick), 24, max_lines=2) for tick in ticks]
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 32 else {}
     axes.set_xticks([positions[tick] for tick in ticks], labels, **slanted)
     return positions

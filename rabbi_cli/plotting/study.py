@@ -3,14 +3,26 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
-from rabbi_cli.results.folder import Results
-from rabbi_cli.support.formatting import shown
+from rabbi_cli.support.formatting import format_value
 
 _SYMBOLS = {"scale": "k", "traces": "K"}
+
+
+class Tables(Protocol):
+    """What is needed of `Results`."""
+
+    @property
+    def run(self) -> dict[str, Any]: ...
+
+    @property
+    def regret(self) -> pd.DataFrame: ...
+
+    @property
+    def episodes(self) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)
@@ -21,7 +33,7 @@ class Study:
     policies: list[str]  #: in the spec's order
 
     @classmethod
-    def of(cls, results: Results, wanted: Sequence[str]) -> "Study":
+    def of(cls, results: Tables, wanted: Sequence[str]) -> "Study":
         present = set(results.regret["policy"]) & set(wanted or results.run["policies"])
         tables = (results.regret, results.episodes)
         regret, episodes = (table[table["policy"].isin(present)] for table in tables)
@@ -55,13 +67,13 @@ class Study:
         """The first release recorded one baseline for the run, and none for each cell."""
         return {
             self._variant(cell["instance"], cell["sweep"]): cell.get("baseline")
-            or shown(cell["sweep"].get("baseline", self.run["baseline"]))
+            or format_value(cell["sweep"].get("baseline", self.run["baseline"]))
             for cell in self.run["cells"]
         }
 
     def _variant(self, instance: str, point: Mapping[str, Any]) -> tuple[str, ...]:
         values = (
-            shown(point[axis] if kind == "text" else float(point[axis]))
+            format_value(point[axis] if kind == "text" else float(point[axis]))
             for axis, kind in self.run["sweep"].items()
         )
         return instance, *values
@@ -75,7 +87,9 @@ class Study:
     @property
     def headings(self) -> list[str]:
         """The policies, and the names and values of what varies."""
-        values = (shown(value) for name in self.varying for value in self.regret[name].unique())
+        values = (
+            format_value(value) for name in self.varying for value in self.regret[name].unique()
+        )
         return [*self.policies, *self.varying, *values]
 
     @property
@@ -103,6 +117,6 @@ def symbol(dimension: str) -> str:
 def caption(place: dict[str, Any]) -> str:
     """Such as `rooms, k = 2, K = inf`."""
     return ", ".join(
-        value if name == "instance" else f"{symbol(name)} = {shown(value)}"
+        value if name == "instance" else f"{symbol(name)} = {format_value(value)}"
         for name, value in place.items()
     )

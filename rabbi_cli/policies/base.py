@@ -8,17 +8,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import REJECT, Problem
-from rabbi_cli.model.requests import Decision, Step
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.solvers.protocol import SolverName
-from rabbi_cli.support.errors import Fault, unknown
+from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import Name, Schema, Several
 
 
 @dataclass(frozen=True)
-class Briefing:
+class PolicyContext:
     """All that a policy knows before a batch of episodes starts."""
 
     problem: Problem
@@ -40,12 +41,12 @@ class Policy(ABC):
     remembers = True
 
     @abstractmethod
-    def decide(self, step: Step) -> Decision: ...
+    def decide(self, requests: Requests) -> Decision: ...
 
-    def observe(self, step: Step, choice: Ints) -> None:  # noqa: B027
+    def observe(self, requests: Requests, choice: Ints) -> None:  # noqa: B027
         """Learn what was done, which in live use may not be what `decide` said."""
 
-    def keep(self, step: Step, outcome: Ints) -> Bools:
+    def keep(self, requests: Requests, outcome: Ints) -> Bools:
         """Whether to accept each request, now that a probe has shown its value."""
         raise NotImplementedError
 
@@ -56,20 +57,6 @@ class EpisodeError(Exception):
     def __init__(self, episode: int, cause: str) -> None:
         super().__init__(cause)
         self.episode = episode
-
-
-@dataclass(frozen=True)
-class Outline:
-    """The size of a cell, from which a policy tells whether it can serve there and at what cost."""
-
-    problem: Problem
-    solver: SolverName
-    requests: int  #: the most in one episode
-    cells: float  #: about how many (period, type) pairs have demand in a history
-    exact: bool  #: whether the history is a model's expectation
-    crowded: bool  #: whether a period may hold several requests
-    #: The share of a log's requests in each quarter of the horizon. A model has none.
-    quarters: tuple[float, ...] = ()
 
 
 class Cost(NamedTuple):
@@ -87,21 +74,21 @@ class PolicySpec(Schema):
     tune: dict[Name, Several[Any]] = {}  # noqa: RUF012
 
     @abstractmethod
-    def start(self, briefing: Briefing) -> Policy: ...
+    def start(self, context: PolicyContext) -> Policy: ...
 
     def traces_used(self, traces: float) -> float:
         """How many of a cell's K traces the policy reads."""
         return traces
 
-    def obstacle(self, outline: Outline) -> str | None:
+    def skip_reason(self, size: CellSize) -> str | None:
         """Why the policy can't serve a cell, if it can't."""
         return None
 
-    def caveat(self, outline: Outline) -> str | None:
+    def caveat(self, size: CellSize) -> str | None:
         """Why the policy's result in a cell would mislead, though it can be worked out."""
         return None
 
-    def cost(self, outline: Outline) -> Cost:
+    def cost(self, size: CellSize) -> Cost:
         return Cost()
 
     def parameters(self) -> dict[str, Any]:
@@ -118,39 +105,43 @@ class PolicySpec(Schema):
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """The policy with these parameters, and with no label and nothing left to tune."""
         for key in (key for key in values if key not in self.parameters()):
-            raise Fault(unknown("key", key, self.parameters()), "tune", key)
+            raise SpecError(unknown("key", key, self.parameters()), "tune", key)
         return self.model_validate({"kind": self.kind, **self.parameters(), **values})
 
     def value_of(self, parameter: str) -> Any:
         return self.parameters()[parameter]
 
 
-def unsuited(problem: Problem, *, durations: bool | None = None, whole: bool = False) -> str | None:
-    """The obstacle for a policy that can't probe, and needs durations, their absence or neither."""
+def common_skip_reason(
+    problem: Problem, *, durations: bool | None = None, integral: bool = False
+) -> str | None:
+    """Why a policy that can't probe, and needs durations or their absence, is skipped."""
     if problem.hidden is not None:
         return "it doesn't serve probing problems"
     if durations is not None and problem.reusable != durations:
         return f"it needs a problem {'with' if durations else 'without'} durations"
-    return "it needs whole amounts" if whole and not problem.whole else None
+    return "it needs whole amounts" if integral and not problem.integral else None
 
 
-def leaders(step: Step, scores: Floats, tolerance: Floats | float) -> Bools:
+def leaders(requests: Requests, scores: Floats, tolerance: Floats | float) -> Bools:
     """[B, p + 1] the feasible actions within `tolerance` of the best. Rejecting is the last."""
     feasible = scores.copy()
-    feasible[:, :-1][~step.fits] = -np.inf
+    feasible[:, :-1][~requests.fits] = -np.inf
     return feasible >= (feasible.max(axis=1) - tolerance)[:, None]
 
 
-def highest(step: Step, problem: Problem, scores: Floats, tolerance: Floats | float) -> Decision:
+def highest(
+    requests: Requests, problem: Problem, scores: Floats, tolerance: Floats | float
+) -> Decision:
     """Take the highest score among rejecting and the options that fit.
 
     A tie goes to serving, then to the higher reward, then to the first listed.
     """
-    if step.fits.shape[1] == 1:
-        serves = step.fits[:, 0] & (scores[:, 0] >= scores[:, 1] - tolerance)
+    if requests.fits.shape[1] == 1:
+        serves = requests.fits[:, 0] & (scores[:, 0] >= scores[:, 1] - tolerance)
         return Decision(np.where(serves, 0, REJECT), scores)
-    tied = leaders(step, scores, tolerance)[:, :-1]
-    best = np.where(tied, problem.reward[step.options], -1).argmax(axis=1)
+    tied = leaders(requests, scores, tolerance)[:, :-1]
+    best = np.where(tied, problem.reward[requests.options], -1).argmax(axis=1)
     return Decision(np.where(tied.any(axis=1), best, REJECT), scores)
 
 
@@ -159,12 +150,12 @@ def against_zero(margins: Floats) -> Floats:
     return np.column_stack([margins, np.zeros(len(margins))])
 
 
-def best_margin(step: Step, problem: Problem, margins: Floats) -> Decision:
+def best_margin(requests: Requests, problem: Problem, margins: Floats) -> Decision:
     """Serve with the largest margin that fits, unless it is below 0 by more than 10⁻⁹·w."""
-    return highest(step, problem, against_zero(margins), 1e-9 * problem.top_reward)
+    return highest(requests, problem, against_zero(margins), 1e-9 * problem.max_reward)
 
 
-def served(step: Step, choice: Ints) -> tuple[Ints, Ints]:
+def served(requests: Requests, choice: Ints) -> tuple[Ints, Ints]:
     """The episodes that serve their request, and the option that each takes."""
     rows = np.flatnonzero(choice != REJECT)
-    return step.episode[rows], step.options[rows, choice[rows]]
+    return requests.episode[rows], requests.options[rows, choice[rows]]

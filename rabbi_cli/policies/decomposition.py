@@ -7,15 +7,15 @@ import numpy as np
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
 from rabbi_cli.estimation.resource_values import ResourceValues, level_counts
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.requests import Decision, Step
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import (
-    Briefing,
     Cost,
-    Outline,
     Policy,
+    PolicyContext,
     PolicySpec,
     best_margin,
-    unsuited,
+    common_skip_reason,
 )
 from rabbi_cli.relaxations.cost import static_seconds
 from rabbi_cli.relaxations.static import StaticLP
@@ -31,26 +31,28 @@ class Decomposition(Policy):
     The plan is made `resolves` times, at even shares of the expected demand.
     """
 
-    def __init__(self, briefing: Briefing, resolves: int, smoothing: float) -> None:
-        self.problem, self.exact = briefing.problem, briefing.history.exact
-        self.forecaster = Forecaster(briefing, smoothing)
-        self.lp = StaticLP(self.problem, briefing.solver)
-        self.values = ResourceValues(self.problem, briefing.episodes)
-        self.plans_left = np.full(briefing.episodes, resolves)
-        self.next_plan = np.zeros(briefing.episodes, np.int64)
-        self.drift = np.ones(briefing.episodes)
+    def __init__(self, context: PolicyContext, resolves: int, smoothing: float) -> None:
+        self.problem, self.exact = context.problem, context.history.exact
+        self.forecaster = Forecaster(context.problem, context.history, context.episodes, smoothing)
+        self.lp = StaticLP(self.problem, context.solver)
+        self.values = ResourceValues(self.problem, context.episodes)
+        self.plans_left = np.full(context.episodes, resolves)
+        self.next_plan = np.zeros(context.episodes, np.int64)
+        self.drift = np.ones(context.episodes)
         if self.exact:
             # All episodes start alike, so one plan serves them until they plan again.
-            self._plan(np.arange(briefing.episodes), 0, self.problem.capacity)
+            self._plan(np.arange(context.episodes), 0, self.problem.capacity)
 
-    def decide(self, step: Step) -> Decision:
-        for row in np.flatnonzero(step.period >= self.next_plan[step.episode]):
-            self._plan(step.episode[row : row + 1], int(step.period[row]), step.stock[row])
-        cost = self.drift[step.episode, None] * self.values.loss(step)
-        return best_margin(step, self.problem, self.problem.reward[step.options] - cost)
+    def decide(self, requests: Requests) -> Decision:
+        for row in np.flatnonzero(requests.period >= self.next_plan[requests.episode]):
+            self._plan(
+                requests.episode[row : row + 1], int(requests.period[row]), requests.stock[row]
+            )
+        cost = self.drift[requests.episode, None] * self.values.loss(requests)
+        return best_margin(requests, self.problem, self.problem.reward[requests.options] - cost)
 
-    def observe(self, step: Step, choice: Ints) -> None:
-        self.forecaster.observe(step)
+    def observe(self, requests: Requests, choice: Ints) -> None:
+        self.forecaster.observe(requests)
 
     def _plan(self, episodes: Ints, period: int, stock: Floats) -> None:
         forecast = self.forecaster.forecast(episodes[0], period)
@@ -74,42 +76,44 @@ class DecompositionSpec(PolicySpec):
     resolves: Positive | None = None
     smoothing: Amount = 0.1
 
-    def start(self, briefing: Briefing) -> Policy:
-        return Decomposition(briefing, self._resolves(briefing.history.exact), self.smoothing)
+    def start(self, context: PolicyContext) -> Policy:
+        return Decomposition(context, self._resolves(context.history.exact), self.smoothing)
 
-    def obstacle(self, outline: Outline) -> str | None:
-        if reason := unsuited(outline.problem, durations=False, whole=True) or too_large(outline):
+    def skip_reason(self, size: CellSize) -> str | None:
+        if reason := common_skip_reason(size.problem, durations=False, integral=True) or too_large(
+            size
+        ):
             return reason
-        if (size := _table_size(outline)) > _MAX_TABLE:
-            return f"its tables would have {size:.1e} entries (limit {_MAX_TABLE:.0e})"
+        if (entries := _table_size(size)) > _MAX_TABLE:
+            return f"its tables would have {entries:.1e} entries (limit {_MAX_TABLE:.0e})"
         return None
 
-    def cost(self, outline: Outline) -> Cost:
-        problem, size, resolves = (
-            outline.problem,
-            _table_size(outline),
-            self._resolves(outline.exact),
+    def cost(self, size: CellSize) -> Cost:
+        problem, entries, resolves = (
+            size.problem,
+            _table_size(size),
+            self._resolves(size.exact),
         )
-        if outline.exact and resolves == 1:
+        if size.exact and resolves == 1:
             return Cost(0, 24 * problem.horizon)
-        claims = (problem.amounts > 0).sum() * min(1, outline.cells / len(problem.types))
+        claims = (problem.amounts > 0).sum() * min(1, size.cells / len(problem.types))
         sweeps = (
-            (13 if outline.exact else 3 if outline.crowded else 1)
+            (13 if size.exact else 3 if size.crowded else 1)
             * 1e-9
-            * size
+            * entries
             * claims
             / len(problem.capacity)
         )
-        seconds = resolves * (5e-4 + sweeps / 2 + 10 * static_seconds(problem, outline.solver))
-        return Cost(seconds, 8 * size + forecast_bytes(outline, self.smoothing))
+        seconds = resolves * (5e-4 + sweeps / 2 + 10 * static_seconds(problem, size.solver))
+        return Cost(seconds, 8 * entries + forecast_bytes(size, self.smoothing))
 
     def _resolves(self, exact: bool) -> int:
         return self.resolves or (1 if exact else 2)
 
 
-def _table_size(outline: Outline) -> float:
-    steps = outline.problem.horizon + 8 * outline.requests * outline.crowded
-    return steps * float(level_counts(outline.problem, outline.problem.capacity, steps).sum())
+def _table_size(size: CellSize) -> float:
+    steps = size.problem.horizon + 8 * size.requests * size.crowded
+    return steps * float(level_counts(size.problem, size.problem.capacity, steps).sum())
 
 
 def _rounds(claims: float, exact: bool) -> int:

@@ -7,17 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.requests import Decision, Step
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import (
-    Briefing,
     Cost,
-    Outline,
     Policy,
+    PolicyContext,
     PolicySpec,
     best_margin,
+    common_skip_reason,
     served,
-    unsuited,
 )
 from rabbi_cli.relaxations.cost import static_seconds
 from rabbi_cli.relaxations.static import StaticLP
@@ -38,44 +38,53 @@ class Djsw(Policy):
     stage is then exactly the episode, so the trace matters only by the requests that it shows.
     """
 
-    def __init__(self, briefing: Briefing, epsilon: float, with_history: bool) -> None:
-        self.problem = problem = briefing.problem
-        self.lp = StaticLP(problem, briefing.solver)
+    def __init__(self, context: PolicyContext, epsilon: float, with_history: bool) -> None:
+        self.problem = problem = context.problem
+        self.lp = StaticLP(problem, context.solver)
         self.shift = problem.horizon * with_history
         self.horizon = problem.horizon + self.shift
         self.capacity = problem.capacity * (1 + with_history)
         levels = max(1, round(-math.log2(epsilon)))
         self.delta = 2.0**-levels / levels
         self.per_unit = np.divide(1, self.capacity, where=self.capacity > 0, out=0 * self.capacity)
-        self.gamma = float((problem.top_amount * self.per_unit).max()) or 1.0
+        self.gamma = float((problem.max_amount * self.per_unit).max()) or 1.0
         # Stage 0 is the one that only watches. An empty stage leaves no edge.
         self.edges = np.array(sorted({0, *(self.horizon >> s for s in range(levels + 1))}))
 
-        episodes, d = briefing.episodes, len(self.capacity)
+        episodes, d = context.episodes, len(self.capacity)
         self.counts = np.zeros((episodes, len(self.edges), len(problem.types)))
         self.stage = np.zeros(episodes, np.int64)
         self.alpha, self.beta, self.target = np.zeros((3, episodes))
         self.used, self.earned = np.zeros((episodes, d)), np.zeros(episodes)
         for episode in range(episodes if with_history else 0):
-            for periods, types in briefing.history.traces(episode)[:1]:
+            for periods, types in context.history.traces(episode)[:1]:
                 np.add.at(self.counts[episode], (self._stage_of(periods), types), 1)
 
-    def decide(self, step: Step) -> Decision:
-        stage = self._stage_of(step.period + self.shift)
-        if (new := stage != self.stage[step.episode]).any():
-            self._begin(step.episode[new], stage[new])
-        choice, scores = np.full(len(step), REJECT), np.zeros((len(step), step.fits.shape[1] + 1))
-        if (playing := self.target[step.episode] > 0).any():
-            step = step if playing.all() else step.only(playing)
-            cost = self.problem.cost(step.options, self._prices(step.episode, step.period))
-            decision = best_margin(step, self.problem, self.problem.reward[step.options] - cost)
+    def decide(self, requests: Requests) -> Decision:
+        stage = self._stage_of(requests.period + self.shift)
+        if (new := stage != self.stage[requests.episode]).any():
+            self._begin(requests.episode[new], stage[new])
+        choice, scores = (
+            np.full(len(requests), REJECT),
+            np.zeros((len(requests), requests.fits.shape[1] + 1)),
+        )
+        if (playing := self.target[requests.episode] > 0).any():
+            requests = requests if playing.all() else requests.only(playing)
+            cost = self.problem.cost(
+                requests.options, self._prices(requests.episode, requests.period)
+            )
+            decision = best_margin(
+                requests, self.problem, self.problem.reward[requests.options] - cost
+            )
             choice[playing], scores[playing] = decision.choice, decision.scores
         return Decision(choice, scores)
 
-    def observe(self, step: Step, choice: Ints) -> None:
-        self.counts[step.episode, self.stage[step.episode], step.type] += 1
-        episode, option = served(step, choice)
-        self.used[episode[:, None], self.problem.needs[option]] += self.problem.amounts[option]
+    def observe(self, requests: Requests, choice: Ints) -> None:
+        self.counts[requests.episode, self.stage[requests.episode], requests.type] += 1
+        episode, option = served(requests, choice)
+        self.used[episode[:, None], self.problem.resource_index[option]] += self.problem.amounts[
+            option
+        ]
         self.earned[episode] += self.problem.reward[option]
 
     def _stage_of(self, period: Ints) -> Ints:
@@ -90,7 +99,7 @@ class Djsw(Policy):
         stock = self.capacity * (before / self.horizon)[:, None]
         seen = self.lp.value(stock, self.counts[episode, stage - 1], episode)
         target = self.horizon / before * seen / (1 + self._alpha(before))
-        spread = 2 * self.problem.top_reward * self.horizon * math.log(2 / self.delta)
+        spread = 2 * self.problem.max_reward * self.horizon * math.log(2 / self.delta)
         self.beta[episode] = np.minimum(0.5, np.sqrt(spread / np.maximum(length * target, 1e-150)))
         self.stage[episode], self.alpha[episode] = stage, self._alpha(length)
         self.target[episode], self.used[episode], self.earned[episode] = target, 0, 0
@@ -98,7 +107,7 @@ class Djsw(Policy):
     def _prices(self, episode: Ints, period: Ints) -> Floats:
         """φ_i/φ_0, in closed form from the stage's use and reward so far, through logarithms."""
         alpha, beta, stage = self.alpha[episode], self.beta[episode], self.stage[episode]
-        w, gamma, horizon = self.problem.top_reward, self.gamma, self.horizon
+        w, gamma, horizon = self.problem.max_reward, self.gamma, self.horizon
         length = self.edges[stage + 1] - self.edges[stage]
         left = self.edges[stage + 1] - (period + self.shift) - 1
         pace = self.target[episode] / (w * horizon)
@@ -120,19 +129,19 @@ class DjswSpec(PolicySpec):
     epsilon: Annotated[Number, Field(gt=0, le=0.5)] = 0.125
     history: bool = False
 
-    def start(self, briefing: Briefing) -> Policy:
-        return Djsw(briefing, self.epsilon, self.history)
+    def start(self, context: PolicyContext) -> Policy:
+        return Djsw(context, self.epsilon, self.history)
 
     def traces_used(self, traces: float) -> float:
         return int(self.history)
 
-    def obstacle(self, outline: Outline) -> str | None:
-        return unsuited(outline.problem, durations=False)
+    def skip_reason(self, size: CellSize) -> str | None:
+        return common_skip_reason(size.problem, durations=False)
 
-    def caveat(self, outline: Outline) -> str | None:
-        if self.history or not outline.quarters:
+    def caveat(self, size: CellSize) -> str | None:
+        if self.history or not size.quarters:
             return None
-        before, last = outline.quarters[1], sum(outline.quarters[2:])
+        before, last = size.quarters[1], sum(size.quarters[2:])
         if last / 2 <= _MOST_GROWTH * before:
             return None
         return (
@@ -141,6 +150,6 @@ class DjswSpec(PolicySpec):
             "from a trace"
         )
 
-    def cost(self, outline: Outline) -> Cost:
-        problem = outline.problem
-        return Cost(8 * static_seconds(problem, outline.solver), 200 * len(problem.types))
+    def cost(self, size: CellSize) -> Cost:
+        problem = size.problem
+        return Cost(8 * static_seconds(problem, size.solver), 200 * len(problem.types))

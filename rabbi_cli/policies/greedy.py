@@ -2,19 +2,19 @@
 
 from typing import Literal
 
-from rabbi_cli.model.requests import Decision, Step
-from rabbi_cli.policies.base import Briefing, Policy, PolicySpec, against_zero, highest
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.base import Policy, PolicyContext, PolicySpec, against_zero, highest
 
 
 class Greedy(Policy):
     remembers = False
 
-    def __init__(self, briefing: Briefing) -> None:
-        self.problem = briefing.problem
+    def __init__(self, context: PolicyContext) -> None:
+        self.problem = context.problem
 
-    def decide(self, step: Step) -> Decision:
-        rewards = against_zero(self.problem.reward[step.options])
-        return Decision(highest(step, self.problem, rewards, 0).choice)
+    def decide(self, requests: Requests) -> Decision:
+        rewards = against_zero(self.problem.reward[requests.options])
+        return Decision(highest(requests, self.problem, rewards, 0).choice)
 
 
 class GreedySpec(PolicySpec):
@@ -22,8 +22,8 @@ class GreedySpec(PolicySpec):
 
     kind: Literal["greedy"]
 
-    def start(self, briefing: Briefing) -> Policy:
-        return Greedy(briefing)
+    def start(self, context: PolicyContext) -> Policy:
+        return Greedy(context)
 
     def traces_used(self, traces: float) -> float:
         return 0

@@ -7,16 +7,16 @@ import numpy as np
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
 from rabbi_cli.estimation.futures import Futures, PlayedFutures, SolvedFutures, ValueLPs
 from rabbi_cli.model.arrays import Ints
+from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Decision, Step
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import (
-    Briefing,
     Cost,
-    Outline,
     Policy,
+    PolicyContext,
     PolicySpec,
     best_margin,
-    unsuited,
+    common_skip_reason,
 )
 from rabbi_cli.relaxations.cost import static_seconds
 from rabbi_cli.support.fields import Amount, Positive
@@ -32,24 +32,24 @@ class Lookahead(Policy):
     Without durations a future's value is its hindsight LP; with them, what `adp` earns in it.
     """
 
-    def __init__(self, briefing: Briefing, scenarios: int, smoothing: float) -> None:
-        self.problem, self.streams, self.scenarios = briefing.problem, briefing.streams, scenarios
-        self.forecaster = Forecaster(briefing, smoothing)
-        self.lps = ValueLPs(briefing.problem, briefing.solver)
+    def __init__(self, context: PolicyContext, scenarios: int, smoothing: float) -> None:
+        self.problem, self.streams, self.scenarios = context.problem, context.streams, scenarios
+        self.forecaster = Forecaster(context.problem, context.history, context.episodes, smoothing)
+        self.lps = ValueLPs(context.problem, context.solver)
         self.futures: dict[int, Futures] = {}
-        self.next_draw = np.zeros(briefing.episodes)
+        self.next_draw = np.zeros(context.episodes)
 
-    def decide(self, step: Step) -> Decision:
-        cost = np.full(step.options.shape, np.inf)
-        for row in np.flatnonzero(step.fits.any(axis=1)).tolist():
-            episode, fits = int(step.episode[row]), step.fits[row]
-            if step.number[row] >= self.next_draw[episode]:
-                self._draw(episode, int(step.period[row]), int(step.number[row]))
-            cost[row, fits] = self.futures[episode].loss(step, row, step.options[row, fits])
-        return best_margin(step, self.problem, self.problem.reward[step.options] - cost)
+    def decide(self, requests: Requests) -> Decision:
+        cost = np.full(requests.options.shape, np.inf)
+        for row in np.flatnonzero(requests.fits.any(axis=1)).tolist():
+            episode, fits = int(requests.episode[row]), requests.fits[row]
+            if requests.number[row] >= self.next_draw[episode]:
+                self._draw(episode, int(requests.period[row]), int(requests.number[row]))
+            cost[row, fits] = self.futures[episode].loss(requests, row, requests.options[row, fits])
+        return best_margin(requests, self.problem, self.problem.reward[requests.options] - cost)
 
-    def observe(self, step: Step, choice: Ints) -> None:
-        self.forecaster.observe(step)
+    def observe(self, requests: Requests, choice: Ints) -> None:
+        self.forecaster.observe(requests)
 
     def _draw(self, episode: int, period: int, number: int) -> None:
         forecast = self.forecaster.forecast(episode, period)
@@ -71,19 +71,19 @@ class LookaheadSpec(PolicySpec):
     scenarios: Positive | None = None
     smoothing: Amount | None = None
 
-    def start(self, briefing: Briefing) -> Policy:
-        return Lookahead(briefing, *self._settled(briefing.problem))
+    def start(self, context: PolicyContext) -> Policy:
+        return Lookahead(context, *self._settled(context.problem))
 
-    def obstacle(self, outline: Outline) -> str | None:
-        scenarios, _ = self._settled(outline.problem)
-        return unsuited(outline.problem) or too_large(outline, scenarios)
+    def skip_reason(self, size: CellSize) -> str | None:
+        scenarios, _ = self._settled(size.problem)
+        return common_skip_reason(size.problem) or too_large(size, scenarios)
 
-    def cost(self, outline: Outline) -> Cost:
-        problem, (scenarios, smoothing) = outline.problem, self._settled(outline.problem)
-        each = 1e-6 if problem.reusable else static_seconds(problem, outline.solver) / 2
-        seconds = outline.requests * (1.5e-4 + scenarios * (problem.menu.shape[1] + 1) * each)
-        held = scenarios * (32 * outline.requests + 30 * len(problem.reward))
-        return Cost(seconds, held + forecast_bytes(outline, smoothing))
+    def cost(self, size: CellSize) -> Cost:
+        problem, (scenarios, smoothing) = size.problem, self._settled(size.problem)
+        each = 1e-6 if problem.reusable else static_seconds(problem, size.solver) / 2
+        seconds = size.requests * (1.5e-4 + scenarios * (problem.type_options.shape[1] + 1) * each)
+        held = scenarios * (32 * size.requests + 30 * len(problem.reward))
+        return Cost(seconds, held + forecast_bytes(size, smoothing))
 
     def _settled(self, problem: Problem) -> tuple[int, float]:
         scenarios, smoothing = (200, 0.05) if problem.reusable else (32, 0.1)

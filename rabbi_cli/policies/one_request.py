@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import FOREVER, Option, Problem
-from rabbi_cli.policies.base import Briefing
+from rabbi_cli.policies.base import PolicyContext
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.solvers.protocol import SolverName
 
@@ -91,9 +91,9 @@ def _checked(values: ArrayLike, name: str, size: int) -> Floats:
 
 
 class HistoryView:
-    def __init__(self, briefing: Briefing, episode: int) -> None:
-        self._history, self._episode = briefing.history, episode
-        self._horizon = briefing.problem.horizon
+    def __init__(self, context: PolicyContext, episode: int) -> None:
+        self._history, self._episode = context.history, episode
+        self._horizon = context.problem.horizon
 
     def remaining(self, period: int) -> Floats:
         """[n] the mean requests from this period on."""

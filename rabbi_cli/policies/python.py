@@ -11,20 +11,20 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema
 
+from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.requests import Decision, Step
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import (
-    Briefing,
     Cost,
     EpisodeError,
-    Outline,
     Policy,
+    PolicyContext,
     PolicySpec,
-    unsuited,
+    common_skip_reason,
 )
 from rabbi_cli.policies.one_request import HistoryView, ProblemView, read_only
 from rabbi_cli.relaxations.cost import static_seconds
-from rabbi_cli.support.errors import Fault
+from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Name, Untyped, natural
 from rabbi_cli.support.user_code import Code, Unavailable, find_code
 
@@ -32,25 +32,27 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 
 class UserPolicy(Policy):
-    def __init__(self, briefing: Briefing, cls: type, params: Mapping[str, Any]) -> None:
-        self.problem, self.deciders = briefing.problem, []
+    def __init__(self, context: PolicyContext, cls: type, params: Mapping[str, Any]) -> None:
+        self.problem, self.deciders = context.problem, []
         if "highspy" in sys.modules:
             from rabbi_cli.solvers.highs import release_threads
 
             # Another user's policy may have run here before.
             release_threads()
-        view = ProblemView(briefing.problem, briefing.solver)
-        for episode in range(briefing.episodes):
-            history, rng = HistoryView(briefing, episode), briefing.streams.generator(episode)
+        view = ProblemView(context.problem, context.solver)
+        for episode in range(context.episodes):
+            history, rng = HistoryView(context, episode), context.streams.generator(episode)
             try:
                 self.deciders.append(cls(view.in_lane(episode), history, rng, **deepcopy(params)))
             except (Exception, SystemExit) as error:
                 raise EpisodeError(episode, _users_traceback(error)) from None
 
-    def decide(self, step: Step) -> Decision:
-        choice, stock = np.full(len(step), REJECT), read_only(step.stock)
-        requests = zip(step.episode.tolist(), step.period.tolist(), step.type.tolist(), strict=True)
-        for row, (episode, period, type) in enumerate(requests):
+    def decide(self, requests: Requests) -> Decision:
+        choice, stock = np.full(len(requests), REJECT), read_only(requests.stock)
+        rows = zip(
+            requests.episode.tolist(), requests.period.tolist(), requests.type.tolist(), strict=True
+        )
+        for row, (episode, period, type) in enumerate(rows):
             try:
                 answer = self.deciders[episode].decide(period, type, stock[row])
             except (Exception, SystemExit) as error:
@@ -61,8 +63,8 @@ class UserPolicy(Policy):
 
     def _checked(self, answer: object, episode: int, period: int, type: int) -> int:
         options = int(self.problem.first_option[type + 1] - self.problem.first_option[type])
-        whole = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
-        if whole and answer in range(options):
+        integral = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
+        if integral and answer in range(options):
             return int(answer)  # type: ignore[call-overload]
         raise EpisodeError(
             episode,
@@ -93,8 +95,8 @@ def _checked_code(value: Any, folder: Path) -> Code:
     code = find_code(value, folder)
     try:
         cls = code.load()
-    except Fault as fault:
-        raise ValueError(fault.cause) from None
+    except SpecError as invalid:
+        raise ValueError(invalid.cause) from None
     except (Exception, SystemExit) as error:
         raise ValueError(f"importing it failed:\n{_users_traceback(error)}") from None
     if not callable(getattr(cls, "decide", None)):
@@ -111,16 +113,18 @@ class PythonSpec(PolicySpec):
     )
     params: dict[Name, Untyped] = {}  # noqa: RUF012
 
-    def start(self, briefing: Briefing) -> Policy:
-        return UserPolicy(briefing, self.code.load(), self.params)
+    def start(self, context: PolicyContext) -> Policy:
+        return UserPolicy(context, self.code.load(), self.params)
 
-    def obstacle(self, outline: Outline) -> str | None:
-        return self.code.cause if isinstance(self.code, Unavailable) else unsuited(outline.problem)
-
-    def cost(self, outline: Outline) -> Cost:
-        return Cost(
-            outline.requests * (5e-5 + static_seconds(outline.problem, outline.solver)), 1e6
+    def skip_reason(self, size: CellSize) -> str | None:
+        return (
+            self.code.cause
+            if isinstance(self.code, Unavailable)
+            else common_skip_reason(size.problem)
         )
+
+    def cost(self, size: CellSize) -> Cost:
+        return Cost(size.requests * (5e-5 + static_seconds(size.problem, size.solver)), 1e6)
 
     def given(self) -> dict[str, Any]:
         tuned = {key.removeprefix("params.") for key in self.tune}
@@ -135,7 +139,7 @@ class PythonSpec(PolicySpec):
                 inspect.signature(self.code.load()).bind(None, None, None, **params)
         except TypeError as error:
             cause = f"{self.code} can't be built as Class(problem, history, rng, **params): {error}"
-            raise Fault(cause, "params") from None
+            raise SpecError(cause, "params") from None
         return self.model_copy(update={"params": params, "label": None, "tune": {}})
 
     def value_of(self, parameter: str) -> Any:

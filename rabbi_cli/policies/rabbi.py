@@ -5,11 +5,12 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints
-from rabbi_cli.model.requests import Decision, Step
-from rabbi_cli.policies.base import Briefing, Cost, Outline, Policy, PolicySpec, highest
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.base import Cost, Policy, PolicyContext, PolicySpec, highest
 from rabbi_cli.relaxations.cost import static_seconds, timed_seconds
 from rabbi_cli.relaxations.probing import ProbingLP
-from rabbi_cli.relaxations.program import MAX_ENTRIES, timed_entries
+from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.relaxations.timed import TimedLP
 
@@ -24,29 +25,31 @@ class Rabbi(Policy):
 
     remembers = False
 
-    def __init__(self, briefing: Briefing, count_current: bool = False) -> None:
-        self.problem, self.history = briefing.problem, briefing.history
-        self.count_current, self.explain = count_current, briefing.explain
+    def __init__(self, context: PolicyContext, count_current: bool = False) -> None:
+        self.problem, self.history = context.problem, context.history
+        self.count_current, self.explain = count_current, context.explain
         relaxation = (
             ProbingLP if self.problem.hidden else TimedLP if self.problem.reusable else StaticLP
         )
-        self.lp = relaxation(self.problem, briefing.solver)
+        self.lp = relaxation(self.problem, context.solver)
 
-    def decide(self, step: Step) -> Decision:
-        scores, demand = self.scores(step)
-        return highest(step, self.problem, scores, tie(demand))
+    def decide(self, requests: Requests) -> Decision:
+        scores, demand = self.scores(requests)
+        return highest(requests, self.problem, scores, tie(demand))
 
-    def scores(self, step: Step) -> tuple[Floats, Floats]:
+    def scores(self, requests: Requests) -> tuple[Floats, Floats]:
         """Each action's score, and the type's demand. A request that nothing fits needs no LP."""
-        planned, demand = np.zeros(step.options.shape), np.zeros(len(step))
-        if len(rows := np.flatnonzero(step.fits.any(axis=1) | self.explain)):
-            asked = step if len(rows) == len(step) else step.only(rows)
+        planned, demand = np.zeros(requests.options.shape), np.zeros(len(requests))
+        if len(rows := np.flatnonzero(requests.fits.any(axis=1) | self.explain)):
+            asked = requests if len(rows) == len(requests) else requests.only(rows)
             planned[rows], demand[rows] = self.lp.planned(asked, self.history, self.count_current)
         return np.column_stack([planned, demand - planned.sum(axis=1)]), demand
 
-    def keep(self, step: Step, outcome: Ints) -> Bools:
+    def keep(self, requests: Requests, outcome: Ints) -> Bools:
         assert isinstance(self.lp, ProbingLP)
-        kept, probed = self.lp.planned_after_probe(step, self.history, self.count_current, outcome)
+        kept, probed = self.lp.planned_after_probe(
+            requests, self.history, self.count_current, outcome
+        )
         return kept >= probed - kept - tie(probed)
 
 
@@ -61,18 +64,20 @@ class RabbiSpec(PolicySpec):
     kind: Literal["rabbi"]
     count_current: bool = False
 
-    def start(self, briefing: Briefing) -> Policy:
-        return Rabbi(briefing, self.count_current)
+    def start(self, context: PolicyContext) -> Policy:
+        return Rabbi(context, self.count_current)
 
-    def obstacle(self, outline: Outline) -> str | None:
-        entries = timed_entries(outline.problem, outline.cells) if outline.problem.reusable else 0
-        if entries > MAX_ENTRIES:
-            return f"its time-indexed LP would have {entries:.1e} entries (limit {MAX_ENTRIES:.0e})"
+    def skip_reason(self, size: CellSize) -> str | None:
+        entries = timed_nonzeros(size.problem, size.cells) if size.problem.reusable else 0
+        if entries > MAX_NONZEROS:
+            return (
+                f"its time-indexed LP would have {entries:.1e} entries (limit {MAX_NONZEROS:.0e})"
+            )
         return None
 
-    def cost(self, outline: Outline) -> Cost:
-        problem, solver = outline.problem, outline.solver
+    def cost(self, size: CellSize) -> Cost:
+        problem, solver = size.problem, size.solver
         if not problem.reusable:
-            return Cost(outline.requests * static_seconds(problem, solver))
-        seconds = outline.requests * timed_seconds(problem, solver, outline.cells)
-        return Cost(seconds, 1e6 + 150 * timed_entries(problem, outline.cells))
+            return Cost(size.requests * static_seconds(problem, solver))
+        seconds = size.requests * timed_seconds(problem, solver, size.cells)
+        return Cost(seconds, 1e6 + 150 * timed_nonzeros(problem, size.cells))

@@ -7,9 +7,16 @@ import numpy as np
 
 from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.requests import Decision, Step
-from rabbi_cli.policies.base import Briefing, Cost, Outline, Policy, PolicySpec, unsuited
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.base import (
+    Cost,
+    Policy,
+    PolicyContext,
+    PolicySpec,
+    common_skip_reason,
+)
 from rabbi_cli.policies.greedy import Greedy
 from rabbi_cli.relaxations.cost import static_seconds
 from rabbi_cli.relaxations.static import StaticLP
@@ -18,37 +25,40 @@ from rabbi_cli.relaxations.static import StaticLP
 class Randomized(Policy):
     """Take option o with chance y_o/Z_j. A type without demand is served as `greedy` serves it."""
 
-    def __init__(self, briefing: Briefing, resolve: str) -> None:
-        self.problem, self.history = problem, _ = briefing.problem, briefing.history
-        self.streams, self.greedy = briefing.streams, Greedy(briefing)
-        self.lp = StaticLP(problem, briefing.solver)
+    def __init__(self, context: PolicyContext, resolve: str) -> None:
+        self.problem, self.history = problem, _ = context.problem, context.history
+        self.streams, self.greedy = context.streams, Greedy(context)
+        self.lp = StaticLP(problem, context.solver)
         self.remembers = resolve != "always"
         periods = _infrequent_periods(problem.horizon) if resolve == "infrequent" else [0]
-        self.schedule = Schedule(periods, briefing.episodes)
-        self.plan = np.zeros((briefing.episodes, len(problem.reward)))
-        self.demand = np.zeros((briefing.episodes, len(problem.types)))
+        self.schedule = Schedule(periods, context.episodes)
+        self.plan = np.zeros((context.episodes, len(problem.reward)))
+        self.demand = np.zeros((context.episodes, len(problem.types)))
 
-    def decide(self, step: Step) -> Decision:
-        planned, demand = self._planned(step)
+    def decide(self, requests: Requests) -> Decision:
+        planned, demand = self._planned(requests)
         chances: Floats = planned / np.maximum(demand, 1e-100)[:, None]
         if self.remembers:
-            chances = self._rounded(chances, self.schedule.stage[step.episode])
-        uniform = self.streams[step.episode].at(step.number)
+            chances = self._rounded(chances, self.schedule.stage[requests.episode])
+        uniform = self.streams[requests.episode].at(requests.number)
         drawn = (chances.cumsum(axis=1) <= uniform[:, None]).sum(axis=1)
-        fits = np.pad(step.fits, ((0, 0), (0, 1)))[np.arange(len(step)), drawn]
+        fits = np.pad(requests.fits, ((0, 0), (0, 1)))[np.arange(len(requests)), drawn]
         choice = np.where(fits, drawn, REJECT)
         if (unforeseen := demand == 0).any():
-            choice[unforeseen] = self.greedy.decide(step.only(unforeseen)).choice
+            choice[unforeseen] = self.greedy.decide(requests.only(unforeseen)).choice
         return Decision(choice, np.column_stack([chances, 1 - chances.sum(axis=1)]))
 
-    def _planned(self, step: Step) -> tuple[Floats, Floats]:
+    def _planned(self, requests: Requests) -> tuple[Floats, Floats]:
         if not self.remembers:
-            return self.lp.planned(step, self.history, count_current=False)
-        if due := self.schedule.due(step):
+            return self.lp.planned(requests, self.history, count_current=False)
+        if due := self.schedule.due(requests):
             self.demand[due.episode] = self.history.remaining(due.episode, due.period)
             self.plan[due.episode] = self.lp.plan(due.stock, self.demand[due.episode], due.episode)
-        planned = self.plan[step.episode[:, None], step.options] * self.problem.offered[step.type]
-        return planned, self.demand[step.episode, step.type]
+        planned = (
+            self.plan[requests.episode[:, None], requests.options]
+            * self.problem.has_option[requests.type]
+        )
+        return planned, self.demand[requests.episode, requests.type]
 
     def _rounded(self, chances: Floats, stage: Ints) -> Floats:
         """Before the last solve, a total chance near 0 becomes 0, and one near 1 becomes 1."""
@@ -71,12 +81,12 @@ class RandomizedSpec(PolicySpec):
     kind: Literal["randomized"]
     resolve: Literal["always", "never", "infrequent"] = "always"
 
-    def start(self, briefing: Briefing) -> Policy:
-        return Randomized(briefing, self.resolve)
+    def start(self, context: PolicyContext) -> Policy:
+        return Randomized(context, self.resolve)
 
-    def obstacle(self, outline: Outline) -> str | None:
-        return unsuited(outline.problem, durations=False)
+    def skip_reason(self, size: CellSize) -> str | None:
+        return common_skip_reason(size.problem, durations=False)
 
-    def cost(self, outline: Outline) -> Cost:
-        solves = outline.requests if self.resolve == "always" else 12
-        return Cost(solves * static_seconds(outline.problem, outline.solver))
+    def cost(self, size: CellSize) -> Cost:
+        solves = size.requests if self.resolve == "always" else 12
+        return Cost(solves * static_seconds(size.problem, size.solver))

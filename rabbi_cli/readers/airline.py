@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.arrivals.base import type_chances
-from rabbi_cli.arrivals.table import Table
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.chances import type_chances
 from rabbi_cli.model.problem import Option, Problem
-from rabbi_cli.support.errors import Fault, InputError
+from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.files import MEGABYTE, read_text
 
 _HUB = 0
@@ -49,7 +49,8 @@ class _Lines:
         return int(number)
 
 
-def read_airline(path: Path) -> tuple[Problem, Table]:
+def read_airline(path: Path) -> tuple[Problem, Floats]:
+    """The problem, and [T, n] the chance of each type in each period."""
     """Legs are named `from-to` and itineraries `from-to-class`."""
     lines = _Lines(path)
     horizon = lines.count("periods")
@@ -73,7 +74,7 @@ def read_airline(path: Path) -> tuple[Problem, Table]:
     rows = [_chances(lines, period, list(types)) for period in range(horizon)]
     if lines.words():
         raise lines.error(f"the file goes on after its {horizon} periods")
-    return Problem.of(horizon, capacity, types), Table(np.array(rows))
+    return Problem.of(horizon, capacity, types), np.array(rows)
 
 
 def _chances(lines: _Lines, period: int, types: list[str]) -> list[float]:
@@ -84,8 +85,8 @@ def _chances(lines: _Lines, period: int, types: list[str]) -> list[float]:
         raise lines.error(f"expected {what}")
     try:
         return list(type_chances(given, types))
-    except Fault as fault:
-        raise lines.error(fault.cause) from None
+    except SpecError as invalid:
+        raise lines.error(invalid.cause) from None
 
 
 def _name(*numbers: float) -> str:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.arrivals.log import Log
 from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
@@ -15,7 +14,7 @@ from rabbi_cli.readers.numbers import Numbers
 from rabbi_cli.readers.rows import Reading
 from rabbi_cli.readers.sheet import SHORT_ROWS, Column, Sheet, read_sheet
 from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.formatting import unguard
+from rabbi_cli.support.formatting import unescape_formula
 
 COLUMNS = ("episode", "period", "type", "reward")
 _ADVICE = "write it without a thousands separator, or with other than three decimals"
@@ -73,7 +72,7 @@ def _first_word(label: str) -> str:
 
 def _pattern(label: str) -> str:
     """`a 0` for `week 12`: a letter for each word, and a digit for each number."""
-    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", unguard(label)))
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", unescape_formula(label)))
 
 
 def _is_request(sheet: Sheet) -> Bools:
@@ -81,9 +80,10 @@ def _is_request(sheet: Sheet) -> Bools:
     return ~np.all([_blank(sheet.column(name)) for name in COLUMNS[1:] if sheet.find(name)], axis=0)
 
 
-def build_log(sheet: Sheet, problem: Problem, lag: int) -> Log:
+def read_episodes(sheet: Sheet, problem: Problem) -> tuple[tuple[str, ...], Traces]:
+    """The episodes' labels, and their requests."""
     _refuse(sheet, _blank(sheet.column("episode")), lambda row: "the row has no episode")
-    episodes = Column.of(map(unguard, sheet.column("episode").texts))
+    episodes = Column.of(map(unescape_formula, sheet.column("episode").texts))
     episode = episodes.codes[sheet.column("episode").codes]
 
     requests = _is_request(sheet)
@@ -94,7 +94,7 @@ def build_log(sheet: Sheet, problem: Problem, lag: int) -> Log:
     order = np.lexsort((periods, episode))
     starts = offsets(np.bincount(episode, minlength=len(episodes.texts)))
     own = None if rewards is None or np.isnan(rewards).all() else rewards[order]
-    return Log(tuple(episodes.texts), Traces(starts, periods[order], types[order], own), lag)
+    return tuple(episodes.texts), Traces(starts, periods[order], types[order], own)
 
 
 def _periods(sheet: Sheet, problem: Problem) -> Ints:
@@ -107,7 +107,7 @@ def _periods(sheet: Sheet, problem: Problem) -> Ints:
 
 def _types(sheet: Sheet, problem: Problem) -> Ints:
     column, known = sheet.column("type"), {name: j for j, name in enumerate(problem.types)}
-    found = [known.get(unguard(text), known.get(text, -1)) for text in column.texts]
+    found = [known.get(unescape_formula(text), known.get(text, -1)) for text in column.texts]
     types = np.array(found, np.int32)[column.codes]
     _refuse(sheet, types < 0, lambda row: unknown("type", column[row], problem.types))
     return types

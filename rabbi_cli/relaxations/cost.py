@@ -1,7 +1,7 @@
 """Rough costs of solving, to size tasks and to skip what is out of reach. No result uses them."""
 
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.relaxations.program import static_rows, timed_entries
+from rabbi_cli.relaxations.program import static_rows, timed_nonzeros
 from rabbi_cli.solvers.protocol import SolverName, suits_dense
 
 
@@ -21,5 +21,5 @@ def static_seconds(problem: Problem, solver: SolverName) -> float:
 
 def timed_seconds(problem: Problem, solver: SolverName, cells: float) -> float:
     """One re-solve of the time-indexed LP."""
-    entries = timed_entries(problem, cells)
+    entries = timed_nonzeros(problem, cells)
     return 5e-3 + 3e-6 * entries if solver == "cbc" else 2e-4 + 8e-8 * entries

@@ -12,9 +12,9 @@ TOP = 1e6
 _LEAST = 1e-4
 
 
-def perturbed(rewards: Floats, top_reward: float, noise: Floats) -> Floats:
+def perturbed(rewards: Floats, max_reward: float, noise: Floats) -> Floats:
     """10⁶·(r/w)·(1 + 10⁻⁵·u): the optimum is unique, and every solver resolves it."""
-    scaled = np.where(rewards > 0, np.maximum(TOP * (rewards / top_reward), _LEAST), 0)
+    scaled = np.where(rewards > 0, np.maximum(TOP * (rewards / max_reward), _LEAST), 0)
     return scaled * (1 + 1e-5 * noise)
 
 
@@ -24,8 +24,8 @@ def unit_of(rewards: Floats) -> float:
     return float(10.0 ** np.ceil(np.log10(top)) / TOP) if top > 1e-200 else 1.0
 
 
-def nudged(problem: Problem, stock: Floats) -> Floats:
+def perturbed_stock(problem: Problem, stock: Floats) -> Floats:
     """S + 10⁻⁴·(1 + u), at which the prices are unique. Amounts below 1 get a smaller nudge."""
     noise = jitter(np.arange(len(problem.capacity)), family=1)
-    size = np.where(problem.top_amount > 0, np.minimum(problem.top_amount, 1), 1)
-    return stock + 1e-4 * (1 + noise) * np.maximum(size, 1e-4 * problem.top_amount)
+    size = np.where(problem.max_amount > 0, np.minimum(problem.max_amount, 1), 1)
+    return stock + 1e-4 * (1 + noise) * np.maximum(size, 1e-4 * problem.max_amount)

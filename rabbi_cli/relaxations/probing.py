@@ -6,9 +6,9 @@ from scipy import sparse
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import ACCEPT, Problem
-from rabbi_cli.model.requests import Step
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.objective import TOP, nudged, perturbed
+from rabbi_cli.relaxations.objective import TOP, perturbed, perturbed_stock
 from rabbi_cli.solvers.protocol import ScaledSolver, Solution, SolverName
 
 
@@ -24,10 +24,10 @@ class ProbingLP:
         assert problem.hidden is not None
         self._problem, self._chances = problem, problem.hidden.chances
         n, outcomes = self._chances.shape
-        means = problem.reward[problem.menu[:, ACCEPT]]
+        means = problem.reward[problem.type_options[:, ACCEPT]]
         self._rewards = np.concatenate([means, np.zeros(n), problem.hidden.values.ravel()])
         noise = jitter(np.arange(len(self._rewards)))
-        objective = perturbed(self._rewards, problem.top_reward, 0 * noise if exact else noise)
+        objective = perturbed(self._rewards, problem.max_reward, 0 * noise if exact else noise)
         if not exact:
             objective[n : 2 * n] = -1e-4 * TOP * (1 + noise[n : 2 * n])
         self._worthless = np.flatnonzero(self._rewards == 0)
@@ -45,36 +45,42 @@ class ProbingLP:
         matrix = sparse.csc_array(sparse.block_array(blocks))
         self._solver = ScaledSolver(solver, objective, matrix)
 
-    def value(self, stock: Floats, demand: Floats, lanes: Ints) -> Floats:
-        return (self._solve(stock, demand, lanes).x * self._rewards).sum(axis=1)
+    def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
+        return (self._solve(stock, demand, warm_start_ids).x * self._rewards).sum(axis=1)
 
-    def stock_price(self, stock: Floats, demand: Floats, lanes: Ints) -> Floats:
-        duals = self._solve(nudged(self._problem, stock), demand, lanes).duals
-        return duals[:, ACCEPT] * (self._problem.top_reward / TOP)
+    def stock_price(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
+        duals = self._solve(perturbed_stock(self._problem, stock), demand, warm_start_ids).duals
+        return duals[:, ACCEPT] * (self._problem.max_reward / TOP)
 
-    def planned(self, step: Step, history: History, count_current: bool) -> tuple[Floats, Floats]:
+    def planned(
+        self, requests: Requests, history: History, count_current: bool
+    ) -> tuple[Floats, Floats]:
         """For each request, its type's accepts and probes [B, 2], and Z of its type [B]."""
-        x, total = self._plan(step, history, count_current)
-        row, n = np.arange(len(step))[:, None], len(self._chances)
-        return x[row, step.type[:, None] + np.array([0, n])], total
+        x, total = self._plan(requests, history, count_current)
+        row, n = np.arange(len(requests))[:, None], len(self._chances)
+        return x[row, requests.type[:, None] + np.array([0, n])], total
 
     def planned_after_probe(
-        self, step: Step, history: History, count_current: bool, outcome: Ints
+        self, requests: Requests, history: History, count_current: bool, outcome: Ints
     ) -> tuple[Floats, Floats]:
         """How many of the probes with this outcome the plan keeps [B], and how many it has [B]."""
-        x, _ = self._plan(step, history, count_current)
-        row, (n, outcomes) = np.arange(len(step)), self._chances.shape
-        probed = x[row, n + step.type] * self._chances[step.type, outcome]
-        return x[row, 2 * n + step.type * outcomes + outcome], probed
+        x, _ = self._plan(requests, history, count_current)
+        row, (n, outcomes) = np.arange(len(requests)), self._chances.shape
+        probed = x[row, n + requests.type] * self._chances[requests.type, outcome]
+        return x[row, 2 * n + requests.type * outcomes + outcome], probed
 
-    def _plan(self, step: Step, history: History, count_current: bool) -> tuple[Floats, Floats]:
-        row = np.arange(len(step))
-        demand = history.ahead(step.episode, step.period, step.seen + count_current)
-        demand[row, step.type] += count_current
-        return self._solve(step.stock, demand, step.episode).x, demand[row, step.type]
+    def _plan(
+        self, requests: Requests, history: History, count_current: bool
+    ) -> tuple[Floats, Floats]:
+        row = np.arange(len(requests))
+        demand = history.remaining_demand(
+            requests.episode, requests.period, requests.seen + count_current
+        )
+        demand[row, requests.type] += count_current
+        return self._solve(requests.stock, demand, requests.episode).x, demand[row, requests.type]
 
-    def _solve(self, stock: Floats, demand: Floats, lanes: Ints) -> Solution:
+    def _solve(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Solution:
         shown = (demand[:, :, None] * self._chances).reshape(len(demand), -1)
         upper = np.hstack([demand, demand, shown])
         upper[:, self._worthless] = 0
-        return self._solver.solve(np.hstack([stock, demand, 0 * shown]), upper, lanes)
+        return self._solver.solve(np.hstack([stock, demand, 0 * shown]), upper, warm_start_ids)

@@ -8,7 +8,7 @@ from scipy import sparse
 from rabbi_cli.model.arrays import Floats, Ints, spans
 from rabbi_cli.model.problem import Problem
 
-MAX_ENTRIES = 20_000_000
+MAX_NONZEROS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Program:
         horizon = problem.horizon
         cell, option = problem.options_of(types)
         column, place = np.nonzero(problem.amounts[option])
-        resource, start = problem.needs[option[column], place], periods[cell[column]]
+        resource, start = problem.resource_index[option[column], place], periods[cell[column]]
         stop = np.minimum(start + problem.duration[option[column]], horizon)
         keys = np.union1d(resource * horizon + start, np.arange(len(problem.capacity)) * horizon)
         use, row = spans(
@@ -60,7 +60,7 @@ def static_rows(problem: Problem) -> int:
     return len(problem.capacity) + int((np.diff(problem.first_option) > 1).sum())
 
 
-def timed_entries(problem: Problem, cells: float) -> float:
+def timed_nonzeros(problem: Problem, cells: float) -> float:
     """About how many entries the time-indexed LP has, with this many cells of demand."""
     rows = np.minimum(np.minimum(problem.duration, problem.horizon / 2), cells)
     return cells * float((rows * (problem.amounts > 0).sum(axis=1) + 1).sum()) / len(problem.types)

@@ -7,13 +7,13 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, sums_by
 from rabbi_cli.model.history import Demand, History, share_left
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Step
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import perturbed
 from rabbi_cli.relaxations.program import Program
 from rabbi_cli.solvers.protocol import ScaledSolver, SolverName
 
-_ONLY_LANE = np.zeros(1, np.int64)
+_ONE_WARM_START = np.zeros(1, np.int64)
 
 
 class TimedLP:
@@ -23,23 +23,25 @@ class TimedLP:
         self._problem, self._solver = problem, solver
         self._models: dict[int, _Model] = {}
 
-    def planned(self, step: Step, history: History, count_current: bool) -> tuple[Floats, Floats]:
+    def planned(
+        self, requests: Requests, history: History, count_current: bool
+    ) -> tuple[Floats, Floats]:
         """For each request, y of its type's options summed over the periods [B, p], and Z [B]."""
-        y, total = np.zeros(step.options.shape), np.zeros(len(step))
-        for row, episode in enumerate(step.episode.tolist()):
-            period, type = int(step.period[row]), int(step.type[row])
+        y, total = np.zeros(requests.options.shape), np.zeros(len(requests))
+        for row, episode in enumerate(requests.episode.tolist()):
+            period, type = int(requests.period[row]), int(requests.type[row])
             model = self._models.get(episode)
             if model is None or (count_current and not model.has(period, type)):
                 cells = history.demand(episode)
                 if count_current:
                     cells = _with_cell(cells, period, type)
                 model = self._models[episode] = _Model(self._problem, self._solver, cells)
-            demand = model.demand_ahead(period, type, int(step.seen[row]), count_current)
+            demand = model.remaining_demand(period, type, int(requests.seen[row]), count_current)
             total[row] = demand[model.cells.types == type].sum()
             if total[row] > 0:
-                outlook = step.outlook(episode, self._problem.horizon - period)
+                outlook = requests.outlook(episode, self._problem.horizon - period)
                 by_option = model.solve(period, outlook, demand)
-                y[row] = by_option[step.options[row]] * self._problem.offered[type]
+                y[row] = by_option[requests.options[row]] * self._problem.has_option[type]
         return y, total
 
 
@@ -60,7 +62,7 @@ class _Model:
         self._options = len(problem.reward)
         self._program = program = Program.of(problem, cells.periods, cells.types)
         noise = jitter(program.option * problem.horizon + cells.periods[program.cell])
-        self._objective = perturbed(problem.reward[program.option], problem.top_reward, noise)
+        self._objective = perturbed(problem.reward[program.option], problem.max_reward, noise)
         self._solver_name = solver
         self._transposed = program.matrix.T
         # The last plan, its reduced costs, and the rows that have a price in it.
@@ -74,7 +76,7 @@ class _Model:
     def has(self, period: int, type: int) -> bool:
         return bool(((self.cells.periods == period) & (self.cells.types == type)).any())
 
-    def demand_ahead(self, period: int, type: int, seen: int, count_current: bool) -> Floats:
+    def remaining_demand(self, period: int, type: int, seen: int, count_current: bool) -> Floats:
         periods, types, rates = self.cells
         first, last = np.searchsorted(periods, [period, period + 1])
         demand = rates.copy()
@@ -91,7 +93,7 @@ class _Model:
         rhs, upper = program.bounds(stock, demand)
         upper *= self._objective > 0
         if not self._still_optimal(rhs, upper):
-            x, duals = self._solver.solve(rhs[None], upper[None], _ONLY_LANE)
+            x, duals = self._solver.solve(rhs[None], upper[None], _ONE_WARM_START)
             self._x, self._priced = x[0], duals[0] > 0
             self._margin = self._objective - self._transposed @ duals[0]
         return sums_by(program.option, self._x, self._options)

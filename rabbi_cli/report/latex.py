@@ -5,7 +5,7 @@ from typing import Any
 
 from rabbi_cli.plotting.study import Study, groups, symbol
 from rabbi_cli.report.latex_text import escape, unset_characters
-from rabbi_cli.support.formatting import shown, with_margin
+from rabbi_cli.support.formatting import format_value, with_margin
 
 #: What fits an article's page. More makes further tables.
 _MOST_POLICIES, _MOST_ROWS = 5, 40
@@ -49,7 +49,10 @@ def _table(keys: list[str], policies: Sequence[str], rows: Sequence[Any]) -> Ite
     yield r"\midrule"
     for place, results in rows:
         least = min(result.regret for result in results.values())
-        names = [escape("∞" if value == float("inf") else shown(value)) for value in place.values()]
+        names = [
+            escape("∞" if value == float("inf") else format_value(value))
+            for value in place.values()
+        ]
         cells = [_cell(results.get(policy), least) for policy in policies]
         yield " & ".join([*names, *cells]) + r" \\"
     yield r"\bottomrule"

@@ -13,7 +13,7 @@ from rabbi_cli.plotting.study import Study, caption, groups, symbol
 from rabbi_cli.report.growth import FLAT_BELOW, GROWS_ABOVE, Growth
 from rabbi_cli.report.ranking import Ranking, rank
 from rabbi_cli.support.fields import listed
-from rabbi_cli.support.formatting import counted, readable, shown, with_margin
+from rabbi_cli.support.formatting import counted, format_value, readable, with_margin
 
 _MOST_RANKED_CELLS = 400
 
@@ -152,7 +152,7 @@ def _best_by_cell(study: Study) -> Table | None:
     cells, rows = list(groups(study.episodes, study.varying)), []
     for place, episodes in cells[:_MOST_RANKED_CELLS]:
         ranking = rank(study, episodes)
-        rows.append([*map(shown, place.values()), ranking.best, "; ".join(ranking.rivals)])
+        rows.append([*map(format_value, place.values()), ranking.best, "; ".join(ranking.rivals)])
     header = [*map(_heading, study.varying), "Best", "Can't be told from it"]
     title = f"The first {len(rows)} of {len(cells):,}" * (len(rows) < len(cells))
     return Table(header, rows, len(header), title)
@@ -162,7 +162,7 @@ def _growth_table(study: Study, found: list[Growth]) -> Table:
     keys = [*(name for name in study.varying if name != "scale"), "policy"]
     rows = [
         [
-            *(shown(g.place[key]) for key in keys),
+            *(format_value(g.place[key]) for key in keys),
             g.verdict,
             with_margin(g.slope.value, g.slope.high),
         ]
@@ -176,7 +176,7 @@ def _results(study: Study) -> Table:
     baseline = ["Baseline"] if len(study.baselines) > 1 and "baseline" not in keys else []
     rows = [
         [
-            *(shown(row[key]) for key in keys),
+            *(format_value(row[key]) for key in keys),
             *(study.baseline_of(row) for _ in baseline),
             f"{row['episodes']:,}",
             *(with_margin(row[name], row[f"{name}_high"]) for name in ("reward", "regret", "gain")),

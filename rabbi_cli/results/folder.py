@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from rabbi_cli.support.columns import CELL_COLUMNS, EPISODE_COLUMNS, REGRET_COLUMNS
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import read_text, replace_files
-from rabbi_cli.support.formatting import assignments, counted, unguard
+from rabbi_cli.support.formatting import assignments, counted, unescape_formula
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +66,7 @@ class Results:
             table = pd.read_csv(
                 io.BytesIO(content),
                 header=0,
-                names=[unguard(column) for column in header],
+                names=[unescape_formula(column) for column in header],
                 dtype=dict.fromkeys(texts + text_axes, str),
                 keep_default_na=False,
                 na_values={column: [""] for column in numbers},
@@ -78,7 +78,9 @@ class Results:
         except ValueError as error:
             raise InputError(f"{path}: the table is damaged: {error}") from None
         for column in texts + text_axes:
-            table[column] = table[column].map({t: unguard(t) for t in table[column].unique()})
+            table[column] = table[column].map(
+                {t: unescape_formula(t) for t in table[column].unique()}
+            )
         return table
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.results.statistics import UNKNOWN, mean, ratio
 from rabbi_cli.support.columns import EPISODE_COLUMNS, REGRET_COLUMNS
-from rabbi_cli.support.formatting import csv_text, figure
+from rabbi_cli.support.formatting import csv_text, format_number
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class CellResult:
     regret: Floats
 
 
-def steady(values: Floats) -> Floats:
+def significant(values: Floats) -> Floats:
     """To 12 digits: those beyond depend on the order of a sum, or on a solver's path."""
     return np.array([float(f"{value:.12g}") for value in values.tolist()])
 
@@ -94,6 +94,8 @@ def _episode_lines(result: CellResult) -> str:
     after = csv_text([("", *result.key.point)]) if result.key.point else "\n"
     labels = (e if isinstance(e, int) else csv_text([[e]])[:-1] for e in result.episodes)
     counts = (result.requests.tolist(), result.served.tolist())
-    sums = (map(figure, c.tolist()) for c in (result.reward, result.hindsight, result.regret))
+    sums = (
+        map(format_number, c.tolist()) for c in (result.reward, result.hindsight, result.regret)
+    )
     rows = zip(labels, *counts, *sums, strict=True)
     return "".join(f"{before}{','.join(map(str, row))}{after}" for row in rows)

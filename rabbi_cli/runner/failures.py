@@ -4,7 +4,7 @@ from rabbi_cli.experiment.load import Spec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.support.errors import Failure, RunError
-from rabbi_cli.support.formatting import command_line, figure, shown
+from rabbi_cli.support.formatting import command_line, format_number, format_value
 
 
 def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:
@@ -29,13 +29,13 @@ def _episodes(task: Task, failure: Failure) -> str:
 
 
 def _replay_command(spec: Spec, cell: Cell, episode: int) -> str:
-    point = [f"{axis}={shown(value)}" for axis, value in cell.variant.point.items()]
+    point = [f"{axis}={format_value(value)}" for axis, value in cell.variant.point.items()]
     flags = [
-        ("--policy", cell.entrant.label),
+        ("--policy", cell.entry.label),
         ("--episode", str(cell.setting.label(episode))),
         ("--instance", cell.variant.instance),
         ("--scale", str(cell.setting.scale)),
-        ("--traces", figure(cell.traces)),
+        ("--traces", format_number(cell.traces)),
         *(("--set", setting) for setting in (*spec.settings, *point)),
     ]
     return command_line("rabbi", "replay", spec.source, *(word for flag in flags for word in flag))

@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rabbi_cli.arrivals.log import Log
+from rabbi_cli.arrivals.log import EpisodeLog
 from rabbi_cli.experiment.import_keys import unread_settings
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.experiment.policy_entries import Entrant
+from rabbi_cli.experiment.policy_entries import PolicyEntry
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.policies.base import PolicySpec
 from rabbi_cli.results.tables import CellKey
 from rabbi_cli.simulation.setting import TUNING_EPISODES, Setting
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.formatting import assignments, counted, figure
+from rabbi_cli.support.formatting import assignments, counted, format_number
 
 _MAX_EXPECTED_TABLE, _MAX_HISTORY = 3 * 10**7, 10**8
 
@@ -23,28 +23,30 @@ class Cell:
     variant: Variant
     setting: Setting
     traces: float
-    entrant: Entrant
+    entry: PolicyEntry
 
     def __str__(self) -> str:
-        return f"{self.entrant.label} on {self.place}"
+        return f"{self.entry.label} on {self.place}"
 
     @property
     def place(self) -> str:
         parts = [self.variant.instance, assignments(self.variant.point)]
-        return ", ".join([*filter(None, parts), f"k={self.setting.scale}, K={figure(self.traces)}"])
+        return ", ".join(
+            [*filter(None, parts), f"k={self.setting.scale}, K={format_number(self.traces)}"]
+        )
 
     @property
     def key(self) -> CellKey:
         variant, scale, horizon = self.variant, self.setting.scale, self.setting.problem.horizon
         point = tuple(variant.point.values())
-        return CellKey(variant.instance, point, scale, horizon, self.traces, self.entrant.label)
+        return CellKey(variant.instance, point, scale, horizon, self.traces, self.entry.label)
 
     @property
-    def first_informed(self) -> int:
+    def first_with_traces(self) -> int:
         """The first episode of a log that has all the traces that the cell's policy reads."""
-        if not isinstance(past := self.setting.past, Log):
+        if not isinstance(past := self.setting.past, EpisodeLog):
             return 0
-        used = max(policy.traces_used(self.traces) for policy in self.entrant.candidates.values())
+        used = max(policy.traces_used(self.traces) for policy in self.entry.candidates.values())
         return past.lag * (1 if used == math.inf else int(used))
 
     @property
@@ -53,28 +55,28 @@ class Cell:
         if self.variant.log is None:
             return TUNING_EPISODES
         depth = 1 if self.traces == math.inf else int(self.traces)
-        first = self.variant.log.lag * depth if isinstance(self.setting.past, Log) else 0
+        first = self.variant.log.lag * depth if isinstance(self.setting.past, EpisodeLog) else 0
         return range(first, min(self.variant.warmup, len(self.variant.log.labels)))
 
-    def obstacle(self) -> str | None:
-        reasons = (self._obstacle(policy) for policy in self.entrant.candidates.values())
+    def skip_reason(self) -> str | None:
+        reasons = (self._skip_reason(policy) for policy in self.entry.candidates.values())
         return next(filter(None, reasons), None)
 
     def caveat(self) -> str | None:
         reasons = (
-            policy.caveat(self.setting.outline(policy.traces_used(self.traces)))
-            for policy in self.entrant.candidates.values()
+            policy.caveat(self.setting.cell_size(policy.traces_used(self.traces)))
+            for policy in self.entry.candidates.values()
         )
         return next(filter(None, reasons), None)
 
-    def _obstacle(self, policy: PolicySpec) -> str | None:
+    def _skip_reason(self, policy: PolicySpec) -> str | None:
         traces = policy.traces_used(self.traces)
-        outline = self.setting.outline(traces)
-        if outline.exact and outline.cells > _MAX_EXPECTED_TABLE:
+        size = self.setting.cell_size(traces)
+        if size.exact and size.cells > _MAX_EXPECTED_TABLE:
             return f"the model's table of periods × types is over {_MAX_EXPECTED_TABLE:.0e} entries"
         if self.setting.history_requests(traces) > _MAX_HISTORY:
             return f"an episode's traces would hold over {_MAX_HISTORY:.0e} requests"
-        return policy.obstacle(outline)
+        return policy.skip_reason(size)
 
 
 @dataclass(frozen=True)
@@ -92,16 +94,16 @@ def make_grid(spec: Spec) -> Grid:
     refuse_import_settings(spec)
     grid = Grid([], {})
     for cell in _cells(spec):
-        if reason := cell.obstacle() or cell.caveat() or _missing_history(cell):
+        if reason := cell.skip_reason() or cell.caveat() or _missing_history(cell):
             grid.skips[cell] = reason
         else:
             check_log(spec, cell)
             grid.cells.append(cell)
-    serving = {cell.entrant.label for cell in grid.cells}
+    serving = {cell.entry.label for cell in grid.cells}
     for cell, reason in grid.skips.items():
-        label, imported = cell.entrant.label, cell.variant.experiment.recipe is not None
-        if not serving or (label not in serving and not imported and cell.obstacle()):
-            index = list(cell.variant.entrants).index(label)
+        label, imported = cell.entry.label, cell.variant.experiment.recipe is not None
+        if not serving or (label not in serving and not imported and cell.skip_reason()):
+            index = list(cell.variant.entries).index(label)
             raise spec.error(f"{label} can serve no cell: {reason}", "policies", index)
     return grid
 
@@ -112,7 +114,7 @@ def refuse_import_settings(spec: Spec) -> None:
 
 
 def _missing_history(cell: Cell) -> str | None:
-    if cell.variant.lacks_history and cell.first_informed:
+    if cell.variant.lacks_history and cell.first_with_traces:
         return "the log is no longer than its lag, so no episode has a trace"
     return None
 
@@ -121,8 +123,8 @@ def _cells(spec: Spec) -> Iterator[Cell]:
     for variant in spec.variants:
         for setting in variant.settings.values():
             for traces in variant.traces:
-                for entrant in variant.entrants.values():
-                    yield Cell(variant, setting, traces, entrant)
+                for entry in variant.entries.values():
+                    yield Cell(variant, setting, traces, entry)
 
 
 def check_log(spec: Spec, cell: Cell) -> None:
@@ -133,16 +135,18 @@ def check_log(spec: Spec, cell: Cell) -> None:
         have = counted(len(log.labels), "episode")
         cause = f"a warm-up of {warmup} leaves none of the log's {have} to play"
         raise spec.error(f"{cause}; by default it is lag × the largest finite K", *keys)
-    if warmup < cell.first_informed:
-        needs = f"K={figure(cell.traces)} with a lag of {log.lag} needs {cell.first_informed}"
+    if warmup < cell.first_with_traces:
+        needs = (
+            f"K={format_number(cell.traces)} with a lag of {log.lag} needs {cell.first_with_traces}"
+        )
         raise spec.error(f"a warm-up of {warmup} is too short: {needs}", *keys)
     check_tuning(spec, cell)
 
 
 def check_tuning(spec: Spec, cell: Cell) -> None:
-    if cell.entrant.tuned and not (episodes := cell.tuning_episodes):
+    if cell.entry.tuned and not (episodes := cell.tuning_episodes):
         raise spec.error(
-            f"{cell.entrant.label} is tuned on the warm-up's episodes that have their traces, and "
+            f"{cell.entry.label} is tuned on the warm-up's episodes that have their traces, and "
             f"there are none; state a longer `warmup`, above {episodes.start}",
             "arrivals",
             "warmup",

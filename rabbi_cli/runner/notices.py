@@ -11,7 +11,7 @@ def skip_lines(grid: Grid) -> list[str]:
     """One line for each policy and reason."""
     groups: dict[tuple[str, str], list[Cell]] = {}
     for cell, reason in grid.skips.items():
-        groups.setdefault((cell.entrant.label, reason), []).append(cell)
+        groups.setdefault((cell.entry.label, reason), []).append(cell)
     return [f"Skipped {_named(cells)}: {reason}." for (_, reason), cells in groups.items()]
 
 
@@ -19,7 +19,7 @@ def refusal_lines(cells: Iterable[Cell]) -> list[str]:
     """One line for each policy that served nothing in some cells."""
     groups: dict[str, list[Cell]] = {}
     for cell in cells:
-        groups.setdefault(cell.entrant.label, []).append(cell)
+        groups.setdefault(cell.entry.label, []).append(cell)
     return [f"warning: no request was served by {_named(own)}." for own in groups.values()]
 
 

@@ -21,9 +21,9 @@ from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, Grid, make_grid
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.notices import refusal_lines, scaling_lines, skip_lines
-from rabbi_cli.runner.workload import Plan
+from rabbi_cli.runner.workload import Workload
 from rabbi_cli.support.errors import Failure
-from rabbi_cli.support.formatting import figure
+from rabbi_cli.support.formatting import format_number
 
 _CHECKPOINT_SECONDS, _SLOW_ON_CBC = 30, 120
 #: Told how much work is done and how much there is, both in guessed seconds.
@@ -59,13 +59,13 @@ def run_grid(
     fresh: bool,
     progress: Progress = lambda done, total: None,
 ) -> Results:
-    plan = Plan(grid.cells)
+    workload = Workload(grid.cells)
     for line in (*skip_lines(grid), *scaling_lines(spec, only_mixed=True)):
         _log.warning(line)
     with open_store(None if out is None else out / spec.name, fresh) as store:
 
         def publish() -> Results:
-            store.publish(results := _results(spec, grid, plan, store.folder))
+            store.publish(results := _results(spec, grid, workload, store.folder))
             return results
 
         def checkpoint() -> None:
@@ -74,18 +74,18 @@ def run_grid(
                 publish()
 
         try:
-            _work(spec, plan, store, executor, progress, checkpoint)
+            _work(spec, workload, store, executor, progress, checkpoint)
         except BaseException:
             checkpoint()
             raise
-        for line in refusal_lines(filter(plan.refuses_all, grid.cells)):
+        for line in refusal_lines(filter(workload.refuses_all, grid.cells)):
             _log.warning(line)
         return publish()
 
 
 def _work(
     spec: Spec,
-    plan: Plan,
+    workload: Workload,
     store: Store,
     executor: Executor,
     progress: Progress,
@@ -93,20 +93,20 @@ def _work(
 ) -> None:
     """Two rounds at most: the second plays the tuned cells with what the first chose."""
     done, next_checkpoint = 0.0, time.monotonic() + _CHECKPOINT_SECONDS
-    if _resume(plan, store):
+    if _resume(workload, store):
         checkpoint()
     # Integer programs are slow with every solver.
     methods = {(v.experiment.solver, v.experiment.benchmark) for v in spec.variants}
-    if ("cbc", "lp") in methods and plan.seconds_left() > _SLOW_ON_CBC:
+    if ("cbc", "lp") in methods and workload.seconds_left() > _SLOW_ON_CBC:
         _log.warning("This will take minutes on CBC. `solver: auto` is much faster.")
-    while _resume(plan, store):
-        ready, total = plan.ready(), done + plan.seconds_left()
+    while _resume(workload, store):
+        ready, total = workload.ready(), done + workload.seconds_left()
         progress(done, total)
         longest_first = sorted((task for task, _ in ready.values()), key=lambda t: -t.seconds)
         for task, answer in executor(longest_first):
             if isinstance(answer, Failure):
                 raise run_error(spec, ready[task.key][1], task, answer)
-            plan.done[task.key] = answer
+            workload.done[task.key] = answer
             store.put(task.key, answer)
             progress(done := done + task.seconds, total)
             if time.monotonic() > next_checkpoint:
@@ -114,16 +114,18 @@ def _work(
                 next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
 
 
-def _resume(plan: Plan, store: Store) -> bool:
+def _resume(workload: Workload, store: Store) -> bool:
     """Take in all the stored work that the plan needs. Returns whether any is left to do."""
-    while kept := {key: arrays for key in plan.ready() if (arrays := store.get(key)) is not None}:
-        plan.done |= kept
-    return bool(plan.ready())
+    while kept := {
+        key: arrays for key in workload.ready() if (arrays := store.get(key)) is not None
+    }:
+        workload.done |= kept
+    return bool(workload.ready())
 
 
-def _results(spec: Spec, grid: Grid, plan: Plan, folder: Path | None) -> Results:
-    cells, experiment = plan.finished(), spec.variants[0].experiment
-    results = [plan.result(cell) for cell in cells]
+def _results(spec: Spec, grid: Grid, workload: Workload, folder: Path | None) -> Results:
+    cells, experiment = workload.finished(), spec.variants[0].experiment
+    results = [workload.result(cell) for cell in cells]
     texts = {a for v in spec.variants for a, value in v.point.items() if isinstance(value, str)}
     record = {
         "format": FORMAT,
@@ -135,14 +137,14 @@ def _results(spec: Spec, grid: Grid, plan: Plan, folder: Path | None) -> Results
         | versions(_solvers(spec)),
         **_methods(spec.variants),
         "confidence": experiment.confidence,
-        "policies": list(dict.fromkeys(cell.entrant.label for cell in grid.cells)),
+        "policies": list(dict.fromkeys(cell.entry.label for cell in grid.cells)),
         "log": any(variant.log is not None for variant in spec.variants),
         "sweep": {axis: "text" if axis in texts else "number" for axis in spec.axes},
         "inputs": spec.inputs,
         "cells": [
             _named(cell)
             | _methods([cell.variant])
-            | {"seconds": round(plan.seconds_taken(cell), 4)}
+            | {"seconds": round(workload.seconds_taken(cell), 4)}
             for cell in cells
         ],
         "skips": [_named(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
@@ -168,12 +170,12 @@ def _methods(variants: list[Variant]) -> dict[str, Any]:
 
 
 def _named(cell: Cell) -> dict[str, Any]:
-    traces = cell.traces if isinstance(cell.traces, int) else figure(cell.traces)
+    traces = cell.traces if isinstance(cell.traces, int) else format_number(cell.traces)
     return {
         "instance": cell.variant.instance,
         "scale": cell.setting.scale,
         "traces": traces,
-        "policy": cell.entrant.label,
+        "policy": cell.entry.label,
         "sweep": cell.variant.point,
     }
 

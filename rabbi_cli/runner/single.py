@@ -11,7 +11,7 @@ from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, check_tuning
 from rabbi_cli.runner.run import check_solver
 from rabbi_cli.runner.tasks import execute
-from rabbi_cli.runner.workload import Plan
+from rabbi_cli.runner.workload import Workload
 from rabbi_cli.support.errors import Failure, InputError, unknown
 
 
@@ -28,7 +28,7 @@ def pick_cell(
     if others:
         flags = " ".join(f"--set {axis}=VALUE" for axis in spec.axes)
         raise InputError(f"{spec.source}: it has a sweep; choose one point of it with {flags}")
-    label = _one(spec, "policy", policy and label_for(policy, variant.entrants), variant.entrants)
+    label = _one(spec, "policy", policy and label_for(policy, variant.entries), variant.entries)
     if scale is not None and scale not in variant.settings:
         raise InputError(f"{spec.source}: {unknown('scale', scale, map(str, variant.settings))}")
     try:
@@ -36,9 +36,9 @@ def pick_cell(
     except ValueError as error:
         raise InputError(f"--traces: {error}") from None
     cell = Cell(
-        variant, variant.settings[scale or min(variant.settings)], depth, variant.entrants[label]
+        variant, variant.settings[scale or min(variant.settings)], depth, variant.entries[label]
     )
-    if reason := cell.obstacle():
+    if reason := cell.skip_reason():
         raise InputError(f"{spec.source}: {label} can't serve {cell.place}: {reason}")
     if caveat := cell.caveat():
         logging.getLogger("rabbi").warning(f"warning: {label} doesn't suit {cell.place}: {caveat}.")
@@ -49,12 +49,12 @@ def pick_cell(
 
 def tuned_policy(spec: Spec, cell: Cell) -> PolicySpec:
     """The candidate that `run` would choose."""
-    plan = Plan([cell])
-    for task in plan.tuning(cell):
+    workload = Workload([cell])
+    for task in workload.tuning(cell):
         if isinstance(answer := execute(task), Failure):
             raise run_error(spec, cell, task, answer)
-        plan.done[task.key] = answer
-    return cell.entrant.candidates[plan.choice(cell) or ""]
+        workload.done[task.key] = answer
+    return cell.entry.candidates[workload.choice(cell) or ""]
 
 
 def _one(spec: Spec, what: str, given: str | None, known: Iterable[str]) -> str:

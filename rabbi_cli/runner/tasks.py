@@ -9,7 +9,7 @@ from importlib import import_module
 
 import numpy as np
 
-from rabbi_cli.model.inventory import Stock
+from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.streams import Role
 from rabbi_cli.policies.base import EpisodeError, PolicySpec
 from rabbi_cli.relaxations.cost import static_seconds, timed_seconds
@@ -77,7 +77,7 @@ def _episode_seconds(task: Task) -> float:
     setting, requests = task.setting, task.setting.most_requests()
     drawing = 1e-5 + 5e-8 * (requests + setting.history_requests(task.traces))
     if task.policy is not None:
-        deciding = task.policy.cost(setting.outline(task.traces)).seconds
+        deciding = task.policy.cost(setting.cell_size(task.traces)).seconds
         return drawing + _REQUEST_SECONDS * requests + deciding
     if setting.benchmark == "integer":
         # Large integer programs get a task each, so that each one is kept and shows as progress.
@@ -93,10 +93,10 @@ def _episode_bytes(task: Task) -> float:
     online = (4 + index) * setting.most_requests()
     history = 4 * problem.horizon + (index + 2) * setting.history_requests(task.traces)
     drawing = 2 * index * max(setting.most_requests(), setting.history_requests(task.traces))
-    step = 64 * (len(problem.reward) + len(problem.types) + len(problem.capacity))
-    returns = 8 * Stock.ring_size(problem) * len(problem.capacity)
-    own = task.policy.cost(setting.outline(task.traces)).bytes if task.policy else 0
-    return online + (history if task.traces else 0) + drawing / 2 + step + returns + 1.5 * own
+    requests = 64 * (len(problem.reward) + len(problem.types) + len(problem.capacity))
+    returns = 8 * Inventory.ring_size(problem) * len(problem.capacity)
+    own = task.policy.cost(setting.cell_size(task.traces)).bytes if task.policy else 0
+    return online + (history if task.traces else 0) + drawing / 2 + requests + returns + 1.5 * own
 
 
 def execute(task: Task, watch: Watcher | None = None) -> Arrays | Failure:
@@ -125,12 +125,12 @@ def _benchmarks(task: Task) -> Arrays:
 
 def _play(task: Task, spec: PolicySpec, watch: Watcher | None) -> Arrays:
     setting, problem = task.setting, task.setting.problem
-    policy = spec.start(setting.briefing(task.episodes, task.traces, explain=watch is not None))
+    policy = spec.start(setting.context(task.episodes, task.traces, explain=watch is not None))
     online, probes = setting.online(task.episodes), None
     if problem.hidden is not None:
         probes = Probes(
             problem, online, setting.streams(task.episodes, Role.HIDDEN), setting.solver
         )
     reward, served = play(problem, online, policy, probes, watch)
-    luck = 0 * reward if probes is None else probes.luck
-    return {"reward": reward, "served": served * 1.0, "luck": luck}
+    control_variate = 0 * reward if probes is None else probes.control_variate
+    return {"reward": reward, "served": served * 1.0, "control_variate": control_variate}

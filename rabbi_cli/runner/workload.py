@@ -7,13 +7,13 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.results.store import Arrays
-from rabbi_cli.results.tables import CellResult, difference, steady
+from rabbi_cli.results.tables import CellResult, difference, significant
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.tasks import Task, split
 from rabbi_cli.simulation.setting import Setting
 
 
-class Plan:
+class Workload:
     """Cells share a task wherever they need the same one, as all do for a setting's hindsight."""
 
     def __init__(self, cells: list[Cell]) -> None:
@@ -37,27 +37,27 @@ class Plan:
             yield from self._plays(cell, choice, cell.variant.episodes)
 
     def tuning(self, cell: Cell) -> Iterator[Task]:
-        for candidate in cell.entrant.candidates if cell.entrant.tuned else ():
+        for candidate in cell.entry.candidates if cell.entry.tuned else ():
             yield from self._plays(cell, candidate, cell.tuning_episodes)
 
     def choice(self, cell: Cell) -> str | None:
         """The candidate that earned most in tuning; the first listed, of equals."""
-        if not cell.entrant.tuned:
+        if not cell.entry.tuned:
             return ""
         if not self._all_done(self.tuning(cell)):
             return None
 
         def earned(candidate: str) -> float:
             rewards = self._column(self._plays(cell, candidate, cell.tuning_episodes), "reward")
-            return float(steady(rewards.sum(keepdims=True))[0])
+            return float(significant(rewards.sum(keepdims=True))[0])
 
-        return max(cell.entrant.candidates, key=earned)
+        return max(cell.entry.candidates, key=earned)
 
     def seconds_left(self) -> float:
         """A guess, in which a cell that is still being tuned counts as its first candidate."""
         tasks = {key: task for key, (task, _) in self.ready().items()}
         for cell in (cell for cell in self.cells if self.choice(cell) is None):
-            plays = self._plays(cell, next(iter(cell.entrant.candidates)), cell.variant.episodes)
+            plays = self._plays(cell, next(iter(cell.entry.candidates)), cell.variant.episodes)
             tasks |= {task.key: task for task in plays}
         return sum(task.seconds for task in tasks.values())
 
@@ -78,16 +78,16 @@ class Plan:
     def result(self, cell: Cell) -> CellResult:
         setting, episodes, choice = cell.setting, cell.variant.episodes, self.choice(cell) or ""
         benchmarks, plays = self._split(setting, episodes), self._plays(cell, choice, episodes)
-        reward = steady(self._column(plays, "reward"))
-        hindsight = steady(self._column(benchmarks, "hindsight"))
+        reward = significant(self._column(plays, "reward"))
+        hindsight = significant(self._column(benchmarks, "hindsight"))
         regret = difference(hindsight, reward)
         if setting.problem.hidden is not None:
-            regret = difference(hindsight + self._column(plays, "luck"), reward)
+            regret = difference(hindsight + self._column(plays, "control_variate"), reward)
         return CellResult(
             key=cell.key,
             baseline=cell.variant.baseline,
             tuned=choice,
-            fluid=float(steady(self._column([self._fluid(setting)], "fluid"))[0]),
+            fluid=float(significant(self._column([self._fluid(setting)], "fluid"))[0]),
             episodes=[setting.label(episode) for episode in episodes],
             requests=self._column(benchmarks, "requests").astype(np.int64),
             served=self._column(plays, "served").astype(np.int64),
@@ -97,7 +97,7 @@ class Plan:
         )
 
     def _make_plays(self, cell: Cell, candidate: str, episodes: range) -> list[Task]:
-        return list(split(cell.setting, episodes, cell.entrant.candidates[candidate], cell.traces))
+        return list(split(cell.setting, episodes, cell.entry.candidates[candidate], cell.traces))
 
     def _all_done(self, tasks: Iterable[Task]) -> bool:
         return all(task.key in self.done for task in tasks)

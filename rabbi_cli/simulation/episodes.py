@@ -7,14 +7,14 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import REJECT, Problem
-from rabbi_cli.model.requests import Decision, Step
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
-from rabbi_cli.simulation.environment import Desk
+from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.simulation.probes import Probes
 
 #: Told of each step, its decision and what each request earned.
-Watcher = Callable[[Step, Decision, Floats], None]
+Watcher = Callable[[Requests, Decision, Floats], None]
 
 
 class Outcome(NamedTuple):
@@ -29,27 +29,27 @@ def play(
     probes: Probes | None = None,
     watch: Watcher | None = None,
 ) -> Outcome:
-    desk, lengths = Desk(problem, len(online)), online.lengths
+    environment, lengths = Environment(problem, len(online)), online.lengths
     reward, served = _Sums(len(online)), np.zeros(len(online), np.int64)
     for number in range(lengths.max(initial=0)):
         episode = np.flatnonzero(lengths > number)
         request = online.starts[episode] + number
 
-        step = desk.present(episode, online.periods[request], online.types[request])
-        decision = policy.decide(step)
-        earned = desk.settle(step, decision.choice)
-        policy.observe(step, decision.choice)
+        requests = environment.present(episode, online.periods[request], online.types[request])
+        decision = policy.decide(requests)
+        earned = environment.settle(requests, decision.choice)
+        policy.observe(requests, decision.choice)
 
         accepted = decision.choice != REJECT
         if probes is not None:
-            accepted, earned = probes.reveal(step, decision.choice, policy, desk)
+            accepted, earned = probes.reveal(requests, decision.choice, policy, environment)
         elif online.rewards is not None:
             own = online.rewards[request]
             earned = np.where(accepted & ~np.isnan(own), own, earned)
         reward.add(episode, earned)
         served[episode] += accepted
         if watch is not None:
-            watch(step, decision, earned)
+            watch(requests, decision, earned)
     return Outcome(reward.total, served)
 
 

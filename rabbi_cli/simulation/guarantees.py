@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rabbi_cli.arrivals.log import Log
+from rabbi_cli.arrivals.log import EpisodeLog
 from rabbi_cli.arrivals.markov import Markov, mixing_time, spectral_gap, stationary_law
 from rabbi_cli.arrivals.mixture import Mixture
 from rabbi_cli.simulation.setting import Setting
@@ -14,7 +14,7 @@ def guarantee(setting: Setting) -> str:
     model = setting.arrivals
     if setting.problem.reusable:
         return _none("with durations, the timing of an action matters (section 2.2)")
-    if isinstance(model, Log):
+    if isinstance(model, EpisodeLog):
         return _none("the process behind a log is unknown")
     if setting.past is not model:
         return _none("the history comes from another model than the episodes")

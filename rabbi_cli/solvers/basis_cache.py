@@ -21,14 +21,14 @@ class CachedCbc:
         self._bases = _Bases(objective, matrix.toarray()) if dense else None
         self._last = np.zeros(0, np.int64)
 
-    def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
+    def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         if self._bases is None:
             answers = [self._uncached(b, u) for b, u in zip(rhs, upper, strict=True)]
             return Solution(*map(np.array, zip(*answers, strict=True)))
-        if lanes.max() >= len(self._last):
-            self._last = np.pad(self._last, (0, lanes.max() + 1 - len(self._last)))
+        if warm_start_ids.max() >= len(self._last):
+            self._last = np.pad(self._last, (0, warm_start_ids.max() + 1 - len(self._last)))
 
-        solved, x, duals = self._bases.evaluate(self._last[lanes], rhs, upper)
+        solved, x, duals = self._bases.evaluate(self._last[warm_start_ids], rhs, upper)
         while not solved.all():
             todo = np.flatnonzero(~solved)
             first = todo[0]
@@ -40,7 +40,7 @@ class CachedCbc:
                 x[first] = _polish(self._matrix, *answer, rhs[first], upper[first])
                 duals[first], solved[first] = answer[1], True
                 continue
-            self._last[lanes[todo]] = basis
+            self._last[warm_start_ids[todo]] = basis
             solved[todo], x[todo], duals[todo] = self._bases.evaluate(
                 np.full(len(todo), basis), rhs[todo], upper[todo]
             )

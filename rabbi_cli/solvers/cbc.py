@@ -38,7 +38,7 @@ def call_cbc(
     matrix: sparse.csc_array,
     rhs: Floats,
     upper: Floats,
-    whole: bool = False,
+    integral: bool = False,
     seconds: float = math.inf,
 ) -> tuple[Floats, Floats]:
     """CBC's x and duals, to the 8 digits that it writes.
@@ -47,8 +47,8 @@ def call_cbc(
     """
     program = _Program(objective, matrix, rhs, upper)
     for options in ([], _KEEP_ROWS):
-        x, duals, _ = _solve(program, whole, options, seconds)
-        if whole or _proves_optimal(program, x, duals):
+        x, duals, _ = _solve(program, integral, options, seconds)
+        if integral or _proves_optimal(program, x, duals):
             return x, duals
     from rabbi_cli.solvers.highs import Highs
 
@@ -56,7 +56,7 @@ def call_cbc(
     return solution.x[0], solution.duals[0]
 
 
-def _solve(program: _Program, whole: bool, options: list[str], seconds: float) -> _Answer:
+def _solve(program: _Program, integral: bool, options: list[str], seconds: float) -> _Answer:
     """CBC sees only the variables with demand."""
     objective, matrix, rhs, upper = program
     x, duals = np.zeros(len(upper)), np.zeros(len(rhs))
@@ -66,7 +66,7 @@ def _solve(program: _Program, whole: bool, options: list[str], seconds: float) -
         return _Answer(np.where(objective > 0, upper, 0.0), duals)
 
     lp = pulp.LpProblem("lp", pulp.LpMinimize)
-    category = pulp.LpInteger if whole else pulp.LpContinuous
+    category = pulp.LpInteger if integral else pulp.LpContinuous
     variables = [lp.add_variable(f"x{j}", 0, float(upper[j]), category) for j in live]
     lp += pulp.LpAffineExpression(zip(variables, (-objective[live]).tolist(), strict=True))
     constraints = {}
@@ -78,7 +78,7 @@ def _solve(program: _Program, whole: bool, options: list[str], seconds: float) -
         constraints[i] = pulp.LpAffineExpression(terms) <= float(rhs[i])
         lp += constraints[i], f"r{i}"
 
-    version = run_cbc(lp, whole, options, seconds)
+    version = run_cbc(lp, integral, options, seconds)
     x[live] = [variable.varValue for variable in variables]
     duals[list(constraints)] = [-constraint.pi for constraint in constraints.values()]
     if (matrix @ x > rhs + _TOLERANCE * (1 + abs(matrix) @ np.abs(x))).any():

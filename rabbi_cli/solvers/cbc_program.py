@@ -33,9 +33,9 @@ def cbc_path() -> str:
     return str(Path(bundled).absolute())
 
 
-def run_cbc(lp: pulp.LpProblem, whole: bool, options: list[str], seconds: float) -> str:
+def run_cbc(lp: pulp.LpProblem, integral: bool, options: list[str], seconds: float) -> str:
     """Solve to a proved optimum, whose values PuLP puts in `lp`. Returns CBC's version."""
-    command = _Command(whole, options, seconds)
+    command = _Command(integral, options, seconds)
     try:
         lp.solve(command)
     except subprocess.TimeoutExpired:
@@ -55,9 +55,9 @@ class _Command(pulp.COIN_CMD):  # type: ignore[misc]
     PuLP splits its command line at spaces, so the files are named relative to that folder.
     """
 
-    def __init__(self, whole: bool, options: list[str], seconds: float) -> None:
-        super().__init__(path=cbc_path(), msg=False, mip=whole)
-        solve = ["-ratio", "0", "-allow", "0", "-solve"] if whole else ["-initialSolve"]
+    def __init__(self, integral: bool, options: list[str], seconds: float) -> None:
+        super().__init__(path=cbc_path(), msg=False, mip=integral)
+        solve = ["-ratio", "0", "-allow", "0", "-solve"] if integral else ["-initialSolve"]
         self._arguments = ["-primalT", "1e-9", "-integerT", "1e-9", *options, *solve]
         self._timeout = seconds if seconds < _LONGEST_WAIT else None
         self.output = ""

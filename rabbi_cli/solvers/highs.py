@@ -41,7 +41,7 @@ class Highs:
         self,
         objective: Floats,
         matrix: sparse.csc_array,
-        whole: bool = False,
+        integral: bool = False,
         seconds: float = math.inf,
     ) -> None:
         rows, columns = matrix.shape
@@ -52,16 +52,16 @@ class Highs:
         lp.row_lower_, lp.row_upper_ = np.full(rows, -np.inf), self._rhs
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data
-        if whole:
+        if integral:
             lp.integrality_ = [highspy.HighsVarType.kInteger] * columns
         self._highs = highspy.Highs()
         for name, value in (_OPTIONS | {"time_limit": seconds}).items():
             self._highs.setOptionValue(name, value)
-        if not whole:
+        if not integral:
             self._highs.setOptionValue("presolve", "off")
         self._highs.passModel(lp)
 
-    def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
+    def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
         for row in range(len(rhs)):
             self._set_bounds(rhs[row], upper[row])

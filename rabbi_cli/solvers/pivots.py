@@ -26,7 +26,7 @@ def solve_batch(
     inverses: Floats,
     reduceds: Floats,
     sides: Ints,
-    lanes: Ints,
+    warm_start_ids: Ints,
     rhs: Floats,
     upper: Floats,
     x: Floats,
@@ -39,13 +39,18 @@ def solve_batch(
     """Fill in x and the duals, and say which of the answers are certified optimal."""
     size, columns = rhs.shape[1], upper.shape[1]
     rest, values, tableau_row = work[0, :size], work[1, :size], work[2]
-    for k in range(len(lanes)):
-        lane = lanes[k]
-        basic, inverse, reduced, side = basics[lane], inverses[lane], reduceds[lane], sides[lane]
+    for k in range(len(warm_start_ids)):
+        warm_start_id = warm_start_ids[k]
+        basic, inverse, reduced, side = (
+            basics[warm_start_id],
+            inverses[warm_start_id],
+            reduceds[warm_start_id],
+            sides[warm_start_id],
+        )
         stock, top, answer = rhs[k], upper[k], x[k]
-        if ages[lane] == NO_BASIS:
+        if ages[warm_start_id] == NO_BASIS:
             _start(cost, basic, inverse, reduced, side)
-            ages[lane] = 0
+            ages[warm_start_id] = 0
         tolerance, certified[k] = 1e-9, False
         for i in range(size):
             tolerance = max(tolerance, 1e-9 + 1e-14 * stock[i])
@@ -70,12 +75,12 @@ def solve_batch(
             basic[leaving] = entering
             _exchange(matrix, inverse, leaving, entering, values)
             _update_costs(reduced, side, top, tableau_row, entering)
-            ages[lane] = (ages[lane] + 1) % _PIVOTS_BETWEEN_INVERSIONS
-            if ages[lane] == 0 and not _invert(matrix, basic, inverse, values, candidates):
+            ages[warm_start_id] = (ages[warm_start_id] + 1) % _PIVOTS_BETWEEN_INVERSIONS
+            if ages[warm_start_id] == 0 and not _invert(matrix, basic, inverse, values, candidates):
                 break
 
         if not certified[k]:
-            ages[lane] = NO_BASIS
+            ages[warm_start_id] = NO_BASIS
         for i in range(size if certified[k] else 0):
             duals[k, i] = max(-reduced[columns + i], 0.0)
             if basic[i] < columns:

@@ -27,11 +27,11 @@ class Solution(NamedTuple):
 
 
 class Solver(Protocol):
-    def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
+    def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         """Solve one LP for each row of `rhs` and `upper`.
 
-        `lanes` numbers the sequences that they belong to. An LP is expected to be close to its
-        lane's previous one, which is only a hint for warm starts.
+        LPs with the same warm start id are expected to be close, so a solver may start each from
+        the one before. It is only a hint, and changes no answer.
         """
 
 
@@ -54,9 +54,9 @@ class ScaledSolver:
 
             self._solver = Highs(objective, self._matrix)
 
-    def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
+    def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         rhs = _within_reach(rhs * self._scale, self._matrix, upper)
-        x, duals = self._solver.solve(rhs, upper, lanes)
+        x, duals = self._solver.solve(rhs, upper, warm_start_ids)
         return Solution(x, duals * self._scale)
 
     def __deepcopy__(self, memo: object) -> "ScaledSolver":
@@ -71,7 +71,7 @@ def solve_once(
     return solver.solve(rhs[None], upper[None], np.zeros(1, np.int64)).x[0]
 
 
-def solve_whole(
+def solve_integral(
     name: SolverName,
     objective: Floats,
     matrix: sparse.csc_array,
@@ -85,11 +85,11 @@ def solve_whole(
     if name == "cbc":
         from rabbi_cli.solvers.cbc import call_cbc
 
-        x = call_cbc(objective, matrix, rhs, upper, whole=True, seconds=seconds)[0]
+        x = call_cbc(objective, matrix, rhs, upper, integral=True, seconds=seconds)[0]
     else:
         from rabbi_cli.solvers.highs import Highs
 
-        solver = Highs(objective, matrix, whole=True, seconds=seconds)
+        solver = Highs(objective, matrix, integral=True, seconds=seconds)
         x = solver.solve(rhs[None], upper[None], np.zeros(1, np.int64)).x[0]
     x = np.rint(x)
     if (matrix @ x > rhs + 1e-8 * (1 + rhs)).any() or (x > upper).any():

@@ -1,4 +1,4 @@
-"""The compiled dual simplex as a solver: it keeps a basis for each lane, and HiGHS in reserve."""
+"""The compiled dual simplex as a solver, with a basis for each warm start, and HiGHS in reserve."""
 
 from functools import cached_property
 
@@ -9,7 +9,7 @@ from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.pivots import NO_BASIS, solve_batch
 from rabbi_cli.solvers.protocol import Solution, Solver
 
-_LANE_BYTES = 64 * 2**20
+_BASES_BYTES = 64 * 2**20
 
 
 class Simplex:
@@ -20,33 +20,33 @@ class Simplex:
         self._dense = np.hstack([matrix.toarray(order="C"), np.eye(rows)])
         noise = 1e-13 * np.abs(objective).max()
         self._scratch = noise, np.empty((3, columns + rows)), np.empty(columns + rows + 1, np.int64)
-        # Lanes past this many share a basis with an earlier one, which only costs pivots.
-        self._most_lanes = max(1, _LANE_BYTES // (8 * rows * rows + 9 * (columns + rows)))
+        # Warm starts past this many share a basis with an earlier one, which only costs pivots.
+        self._most_bases = max(1, _BASES_BYTES // (8 * rows * rows + 9 * (columns + rows)))
         self._state = self._new_state(0)
 
-    def solve(self, rhs: Floats, upper: Floats, lanes: Ints) -> Solution:
+    def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         rhs, upper = np.ascontiguousarray(rhs, float), np.ascontiguousarray(upper, float)
-        places = lanes.astype(np.int64) % self._most_lanes
+        places = warm_start_ids.astype(np.int64) % self._most_bases
         if places.max() >= len(self._state[0]):
-            self._state = self._new_state(min(2 * int(places.max()) + 1, self._most_lanes))
+            self._state = self._new_state(min(2 * int(places.max()) + 1, self._most_bases))
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
-        certified = np.empty(len(lanes), bool)
+        certified = np.empty(len(warm_start_ids), bool)
         batch = (places, rhs, upper, x, duals, certified)
         solve_batch(self._cost, self._dense, *self._state, *batch, *self._scratch)
         if (failed := ~certified).any():
             x[failed], duals[failed] = self._reserve.solve(
-                rhs[failed], upper[failed], lanes[failed]
+                rhs[failed], upper[failed], warm_start_ids[failed]
             )
         return Solution(x, duals)
 
-    def _new_state(self, lanes: int) -> tuple[Ints, Ints, Floats, Floats, Ints]:
+    def _new_state(self, warm_start_ids: int) -> tuple[Ints, Ints, Floats, Floats, Ints]:
         rows, columns = self._matrix.shape
         return (
-            np.full(lanes, NO_BASIS, np.int64),
-            np.empty((lanes, rows), np.int64),
-            np.empty((lanes, rows, rows)),
-            np.empty((lanes, columns + rows)),
-            np.empty((lanes, columns + rows), np.int8),
+            np.full(warm_start_ids, NO_BASIS, np.int64),
+            np.empty((warm_start_ids, rows), np.int64),
+            np.empty((warm_start_ids, rows, rows)),
+            np.empty((warm_start_ids, columns + rows)),
+            np.empty((warm_start_ids, columns + rows), np.int8),
         )
 
     @cached_property

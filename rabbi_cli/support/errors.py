@@ -27,7 +27,7 @@ class Failure(NamedTuple):
     episode: int | None = None  #: the one that failed, where that is known
 
 
-class Fault(Exception):
+class SpecError(Exception):
     """A wrong value under some keys of a spec, before it is known which file and line hold it."""
 
     def __init__(self, cause: str, *keys: str | int) -> None:
@@ -38,11 +38,11 @@ class Fault(Exception):
 
 @contextmanager
 def under(*keys: str | int) -> Iterator[None]:
-    """Place the faults raised inside under these keys."""
+    """Place the SpecErrors raised inside under these keys."""
     try:
         yield
-    except Fault as fault:
-        fault.keys = (*keys, *fault.keys)
+    except SpecError as invalid:
+        invalid.keys = (*keys, *invalid.keys)
         raise
 
 

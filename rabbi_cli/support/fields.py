@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
 
-from rabbi_cli.support.errors import Fault, unknown
+from rabbi_cli.support.errors import SpecError, unknown
 
 _DECIMAL = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?|([-+]?)\.?inf", re.IGNORECASE)
@@ -164,7 +164,7 @@ class Schema(pydantic.BaseModel):
         known = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key in block:
             if key not in known:
-                raise ValueError(Fault(unknown("key", key, known), key))
+                raise ValueError(SpecError(unknown("key", key, known), key))
         return {
             key: value
             for key, value in block.items()
@@ -183,13 +183,13 @@ def in_order(
     if not isinstance(values, Mapping):
         if len(values) != len(names):
             cause = f"needs one entry for each {what} ({len(names)}), but has {len(values)}"
-            raise Fault(cause, *keys)
+            raise SpecError(cause, *keys)
         return list(values)
     if strangers := values.keys() - set(names):
         first = next(name for name in values if name in strangers)
-        raise Fault(unknown(what, first, names), *keys, first)
+        raise SpecError(unknown(what, first, names), *keys, first)
     if default is not None:
         return [values.get(name, default) for name in names]
     if missing := [name for name in names if name not in values]:
-        raise Fault(f"has no entry for the {what} {missing[0]!r}", *keys)
+        raise SpecError(f"has no entry for the {what} {missing[0]!r}", *keys)
     return [values[name] for name in names]

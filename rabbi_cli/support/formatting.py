@@ -11,14 +11,14 @@ from collections.abc import Iterable, Mapping, Sequence
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
-def figure(number: float) -> str:
+def format_number(number: float) -> str:
     """Ten significant digits; nothing for a number that doesn't exist."""
     return "" if math.isnan(number) else f"{number + 0.0:.10g}"
 
 
 def rounded(number: float) -> float | int:
     """The number that `figure` writes, for JSON."""
-    value = float(figure(number))
+    value = float(format_number(number))
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
@@ -33,12 +33,12 @@ def counted(count: int, singular: str, plural: str = "") -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
-def guard(label: str) -> str:
+def escape_formula(label: str) -> str:
     """Keep a spreadsheet from running a label as a formula."""
     return "'" + label if label.startswith(_FORMULA_STARTS) else label
 
 
-def unguard(cell: str) -> str:
+def unescape_formula(cell: str) -> str:
     return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
@@ -51,25 +51,25 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
-        return figure(value)
-    return guard(value) if isinstance(value, str) else value
+        return format_number(value)
+    return escape_formula(value) if isinstance(value, str) else value
 
 
-def shown(value: object) -> str:
+def format_value(value: object) -> str:
     """A value of a spec on one line, as YAML would have it."""
     if isinstance(value, dict):
-        items = sorted((shown(key), shown(item)) for key, item in value.items())
+        items = sorted((format_value(key), format_value(item)) for key, item in value.items())
         return "{" + ", ".join(f"{key}: {item}" for key, item in items) + "}"
     if isinstance(value, list):
-        return "[" + ", ".join(map(shown, value)) + "]"
+        return "[" + ", ".join(map(format_value, value)) + "]"
     if value is None or isinstance(value, bool):
         return "null" if value is None else str(value).lower()
-    return figure(value) if isinstance(value, float) else str(value)
+    return format_number(value) if isinstance(value, float) else str(value)
 
 
 def assignments(values: Mapping[str, object]) -> str:
     """Such as `resolves=3, scenarios=50`, in alphabetical order."""
-    return ", ".join(f"{key}={shown(values[key])}" for key in sorted(values))
+    return ", ".join(f"{key}={format_value(values[key])}" for key in sorted(values))
 
 
 def with_margin(value: float, high: float) -> str:

@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from rabbi_cli.support.errors import Fault, InputError, unknown
+from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.fields import expand_path
 from rabbi_cli.support.files import MEGABYTE, read_text
 
@@ -47,7 +47,7 @@ class Source(Code):
         module = importlib.import_module(f"{prefix}.{self.module}")
         if not isinstance(found := getattr(module, self.name, None), type):
             classes = [name for name, value in vars(module).items() if isinstance(value, type)]
-            raise Fault(unknown("class", self.name, classes))
+            raise SpecError(unknown("class", self.name, classes))
         return found
 
 
@@ -79,7 +79,7 @@ class Unavailable(Code):
         return self.written
 
     def load(self) -> type:
-        raise Fault(self.cause)
+        raise SpecError(self.cause)
 
 
 def find_code(reference: object, folder: Path) -> Code:

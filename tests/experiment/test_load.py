@@ -73,7 +73,7 @@ def test_set_reaches_any_key_and_narrows_a_sweep(tmp_path):
     ]
     (variant,) = load_spec(path, settings).variants
     assert variant.point == {"problem.capacity": 7, "seed": 8}
-    assert variant.settings[1].problem.reward[1] == 0.5 and "dp(ties=random)" in variant.entrants
+    assert variant.settings[1].problem.reward[1] == 0.5 and "dp(ties=random)" in variant.entries
     for setting, cause in [
         ("problem.horizn=3", "--set problem.horizn=3: problem.horizn: .*'horizon'"),
         ("episodes", "expected KEY=VALUE"),
@@ -91,7 +91,7 @@ def test_labels_and_the_default_baseline():
         {"kind": "rabbi", "label": "Zed"},
     ]
     (variant,) = load_spec(spec(policies=policies)).variants
-    assert list(variant.entrants) == [
+    assert list(variant.entries) == [
         "bid_price(resolves=3, scenarios=50)",
         "djsw(history=true)",
         "Zed",

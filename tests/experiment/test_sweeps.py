@@ -19,7 +19,7 @@ class Threshold:
 
 
 def labels(given, *settings):
-    return {tuple(variant.entrants) for variant in load_spec(given, settings).variants}
+    return {tuple(variant.entries) for variant in load_spec(given, settings).variants}
 
 
 def test_a_swept_parameter_makes_one_policy_with_a_curve():

@@ -59,7 +59,7 @@ def test_encodings_and_crlf(encoding):
 
 def test_anchors_and_merge_keys():
     policies = "\n- &a {kind: bid_price, resolves: 2, scenarios: 3}\n- {resolves: 4, <<: *a}"
-    labels = list(loaded(SPEC.replace(" [rabbi]", policies)).variants[0].entrants)
+    labels = list(loaded(SPEC.replace(" [rabbi]", policies)).variants[0].entries)
     assert labels == ["bid_price(resolves=2, scenarios=3)", "bid_price(resolves=4, scenarios=3)"]
 
 

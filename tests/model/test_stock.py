@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rabbi_cli.model.inventory import Stock
+from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.problem import FOREVER, Option, Problem
 from tests.helpers import dense_uses
 
@@ -19,7 +19,7 @@ def fits(stock, option):
 
 
 def test_a_tenth_and_two_tenths_fill_three_tenths_and_no_more():
-    stock = Stock(problem_of(0.3, [0.1, 0.2, 1e-9], [FOREVER] * 3), 1)
+    stock = Inventory(problem_of(0.3, [0.1, 0.2, 1e-9], [FOREVER] * 3), 1)
     for option in (0, 1):
         assert fits(stock, option)
         stock.take(ONE, np.array([option]))
@@ -28,7 +28,7 @@ def test_a_tenth_and_two_tenths_fill_three_tenths_and_no_more():
 
 
 def test_small_amounts_do_not_drift():
-    stock = Stock(problem_of(2000, [0.1], [FOREVER]), 1)
+    stock = Inventory(problem_of(2000, [0.1], [FOREVER]), 1)
     for _ in range(19_999):
         stock.take(ONE, ONE)
     assert fits(stock, 0)
@@ -37,14 +37,14 @@ def test_small_amounts_do_not_drift():
 
 
 def test_nothing_fits_a_capacity_of_zero_and_a_large_one_has_no_slack():
-    assert not fits(Stock(problem_of(0, [1e-12], [FOREVER]), 1), 0)
-    assert not fits(Stock(problem_of(1e9, [1e9 + 1], [FOREVER]), 1), 0)
+    assert not fits(Inventory(problem_of(0, [1e-12], [FOREVER]), 1), 0)
+    assert not fits(Inventory(problem_of(1e9, [1e9 + 1], [FOREVER]), 1), 0)
 
 
 @given(st.lists(st.tuples(st.integers(0, 29), st.integers(0, 3), st.booleans()), max_size=25))
 def test_stock_comes_back_as_a_calendar_says(events):
     durations = [1, 3, 8, FOREVER]
-    stock, calendar = Stock(problem_of(4, [1, 2, 1, 1], durations), 1), np.full(30, 4.0)
+    stock, calendar = Inventory(problem_of(4, [1, 2, 1, 1], durations), 1), np.full(30, 4.0)
     held = []
     for period, option, cancels in sorted(events):
         stock.advance(ONE, np.array([period]))

@@ -71,8 +71,8 @@ def test_djsw_is_its_formulas(epsilon, history):
 
 
 def plain_prices(problem, stock, demand):
-    nudged = stock + 1e-4 * (1 + jitter(np.arange(len(stock)), family=1))
-    return plain_lp(problem, nudged, demand)[1] * problem.reward.max() / 1e6
+    perturbed_stock = stock + 1e-4 * (1 + jitter(np.arange(len(stock)), family=1))
+    return plain_lp(problem, perturbed_stock, demand)[1] * problem.reward.max() / 1e6
 
 
 @pytest.mark.parametrize("kind", ["bid_price", "dual_descent"])
@@ -131,7 +131,7 @@ def plain_adp(problem, history, theta):
         back = np.minimum(horizon, t + problem.duration)
         g[t], v[t] = problem.reward - (uses * (v[t + 1] - v[back])).sum(axis=1), v[t + 1]
         for type, rate in enumerate(history[t]):
-            best = max(np.flatnonzero(problem.owner == type), key=lambda o: g[t, o])
+            best = max(np.flatnonzero(problem.option_type == type), key=lambda o: g[t, o])
             v[t] += theta / problem.capacity * rate * max(g[t, best], 0) * (uses[best] > 0)
             bound += rate * max(g[t, best], 0)
     return g, bound
@@ -146,7 +146,7 @@ def test_adp_is_its_formula():
     g, _ = plain_adp(problem, dense_history(setting, 0, 3), 1.7)
     free, wanted = np.tile(problem.capacity, (24, 1)), []
     for period, type in requests_of(setting, 0):
-        open = (problem.owner == type) & (uses <= free[period]).all(axis=1) & (g[period] >= 0)
+        open = (problem.option_type == type) & (uses <= free[period]).all(axis=1) & (g[period] >= 0)
         wanted.append(o := max(np.flatnonzero(open), key=lambda o: g[period, o], default=REJECT))
         free[period : period + problem.duration[o]] -= uses[o] * (o != REJECT)
     assert choices(setting, policy, [0], 3) == [wanted]

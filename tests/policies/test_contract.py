@@ -73,7 +73,7 @@ EPISODES = [2, 3, 4, 5]
 
 def serves(policy, problem):
     setting, started = built(spec(PROBLEMS[problem], [policy]))
-    return started.obstacle(setting.outline(1)) is None
+    return started.skip_reason(setting.cell_size(1)) is None
 
 
 CASES = [(policy, name) for policy in EVERY for name in PROBLEMS if serves(policy, name)]
@@ -106,7 +106,7 @@ def test_it_never_overspends_or_beats_the_hindsight(tmp_path, policy, problem):
             held, reward = np.zeros((24, len(problem.capacity))), 0
             for (period, type), option in zip(requests_of(setting, episode), options, strict=True):
                 if option != REJECT:
-                    assert problem.owner[option] == type
+                    assert problem.option_type[option] == type
                     held[period : period + problem.duration[option]] += dense_uses(problem)[option]
                     reward += problem.reward[option]
             assert (held <= problem.capacity + 1e-9).all()

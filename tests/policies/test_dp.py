@@ -24,7 +24,7 @@ def brute_force(problem, history):
         if period == problem.horizon:
             return 0.0
         best = np.full(len(problem.types), waiting := value(period + 1, stock))
-        for option, type in enumerate(problem.owner):
+        for option, type in enumerate(problem.option_type):
             if (after := stock - uses[option]).min() >= 0:
                 served = problem.reward[option] + value(period + 1, tuple(after))
                 best[type] = max(best[type], served)
@@ -42,7 +42,7 @@ def test_its_margins_are_those_of_brute_force(problem, traces):
     value, stock = brute_force(problem, dense_history(setting, 0, traces)), problem.capacity
     for period, type in requests_of(setting, 0):
         wanted = {"reject": 0.0}
-        for o in np.flatnonzero((problem.owner == type) & (uses <= stock).all(axis=1)):
+        for o in np.flatnonzero((problem.option_type == type) & (uses <= stock).all(axis=1)):
             loss = value(period + 1, tuple(stock)) - value(period + 1, tuple(stock - uses[o]))
             wanted[problem.option_names[o]] = problem.reward[o] - loss
         answer = allocator.decide(period, str(type))

@@ -79,7 +79,7 @@ def test_the_forecast_errs_less_than_the_trace_and_much_less_with_fare_classes(f
     }
     setting, _ = built(spec(problem | {"uses": np.tile(np.eye(10), (2, 1))}, arrivals=arrivals))
     forecaster, truth = (
-        Forecaster(setting.briefing(range(30), 1), 0.1),
+        Forecaster(setting.problem, setting.history(range(30), 1), 30, 0.1),
         dense_history(setting, 0, np.inf),
     )
 
@@ -95,9 +95,10 @@ def test_the_forecast_errs_less_than_the_trace_and_much_less_with_fare_classes(f
 def test_a_logs_forecast_has_only_types_seen_so_far_and_notices_a_rise_in_prices(tmp_path):
     episodes = [[(period, 2) for period in range(24)], [(period, 1) for period in range(12)]]
     setting, greedy = built(spec(policies="greedy", arrivals=log_arrivals(tmp_path, episodes)))
-    forecaster = Forecaster(briefing := setting.briefing([1], 1), 0.1)
+    context = setting.context([1], 1)
+    forecaster = Forecaster(setting.problem, context.history, 1, 0.1)
     assert (forecaster.forecast(0, 0).types.tolist(), forecaster.forecast(0, 0).drift) == ([2], 1)
-    online, policy = setting.online([1]), greedy.start(briefing)
+    online, policy = setting.online([1]), greedy.start(context)
     play(setting.problem, online, policy, watch=lambda step, *_: forecaster.observe(step))
     later = forecaster.forecast(0, 12)
     assert later.types.tolist() == [1, 2] and later.drift == pytest.approx((6 / 2) ** 0.5)

@@ -17,7 +17,7 @@ def timed_lp(problem, free, demand):
     time = np.arange(horizon)[:, None]
     holding = (period <= time) & (time < period + problem.duration[option])
     capacity = np.vstack([holding * amounts[option] for amounts in dense_uses(problem).T])
-    cells = np.eye(demand.size)[period * demand.shape[1] + problem.owner[option]].T
+    cells = np.eye(demand.size)[period * demand.shape[1] + problem.option_type[option]].T
     objective = helpers.tie_broken(problem, option, option * horizon + period)
     y = linprog(-objective, np.vstack([capacity, cells]), np.append(free.T, demand)).x
     return y.reshape(horizon, options).sum(axis=0)
@@ -35,7 +35,7 @@ def plain_rabbi(problem, history, requests, count_current):
         else:
             y = plain_lp(problem, np.maximum(free[period], 0), demand.sum(axis=0))[0]
 
-        own, total = np.flatnonzero(problem.owner == type), demand[:, type].sum()
+        own, total = np.flatnonzero(problem.option_type == type), demand[:, type].sum()
         fitting = [o for o in own if (uses[o] <= free[period] + 1e-9).all()]
         best = max([total - y[own].sum(), *y[fitting]])
         tied = [o for o in fitting if y[o] >= best - 1e-6 * max(1, total)]

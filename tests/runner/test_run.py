@@ -73,7 +73,7 @@ def test_only_what_changed_is_worked_out_again(executed, monkeypatch):
         "greedy"
     }
     changed = INSTANCES | {"b": {"problem": PACKING | {"rewards": [5, 5, 9.5]}}}
-    assert {task.setting.problem.top_reward for task in rerun(GRID | {"instances": changed})} == {
+    assert {task.setting.problem.max_reward for task in rerun(GRID | {"instances": changed})} == {
         9.5
     }
     for key, value in (("seed", 1), ("solver", "highs"), ("episodes", 7)):

@@ -11,7 +11,9 @@ from tests.helpers import DATA, SOLVERS, built, dense_uses, log_arrivals, reques
 
 def brute_force(problem, requests):
     uses, best = dense_uses(problem), 0
-    for options in product(*([None, *np.flatnonzero(problem.owner == j)] for _, j in requests)):
+    for options in product(
+        *([None, *np.flatnonzero(problem.option_type == j)] for _, j in requests)
+    ):
         held, reward = np.zeros((problem.horizon, uses.shape[1])), 0
         for (period, _), option in zip(requests, options, strict=True):
             if option is not None:

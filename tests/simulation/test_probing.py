@@ -58,8 +58,11 @@ def test_the_luck_term_has_mean_zero_and_removes_most_of_the_noise():
     table = run(spec(PROBING, ["rabbi", "greedy"], episodes=2000, scaling=3)).episodes
     assert table.served.max() == 27
     for _, rows in table.groupby("policy"):
-        luck = rows.regret - (raw := rows.hindsight - rows.reward)
-        assert abs(luck.mean()) < 3 * luck.sem() and rows.regret.std() < 0.8 * raw.std()
+        control_variate = rows.regret - (raw := rows.hindsight - rows.reward)
+        assert (
+            abs(control_variate.mean()) < 3 * control_variate.sem()
+            and rows.regret.std() < 0.8 * raw.std()
+        )
 
 
 def test_a_hidden_value_is_the_same_for_every_policy():

@@ -71,7 +71,7 @@ def test_a_broken_cbc_is_found_before_the_run(tmp_path, scratch, fake_cbc, conte
 def test_a_stopped_or_infeasible_answer_is_not_taken(scratch, fake_cbc, solution, cause):
     fake_cbc(f"#!/bin/sh\necho '{solution}' > lp.sol".encode())
     with pytest.raises(RunError, match=cause):
-        cbc.call_cbc(np.ones(1), sparse.csc_array([[2.0]]), np.ones(1), np.ones(1), whole=True)
+        cbc.call_cbc(np.ones(1), sparse.csc_array([[2.0]]), np.ones(1), np.ones(1), integral=True)
     assert not list(scratch.iterdir())
 
 

@@ -101,16 +101,16 @@ def test_plans_and_prices_do_not_depend_on_what_was_solved_before(solver):
     problem = built(spec(PACKING | {"rewards": [4, 4, 8], "uses": [[1, 0], [0, 1], [1, 1]]}))[
         0
     ].problem
-    rng, lanes = np.random.default_rng(0), np.zeros(40, int)
+    rng, warm_start_ids = np.random.default_rng(0), np.zeros(40, int)
     stock, demand = rng.integers(0, 4, (40, 2)) * 1.0, rng.integers(0, 4, (40, 3)) * 1.0
     forward, back = StaticLP(problem, solver), StaticLP(problem, solver)
     for method in ("plan", "prices"):
-        reverse = getattr(back, method)(stock[::-1], demand[::-1], lanes)[::-1]
+        reverse = getattr(back, method)(stock[::-1], demand[::-1], warm_start_ids)[::-1]
         np.testing.assert_allclose(
-            getattr(forward, method)(stock, demand, lanes), reverse, atol=1e-9
+            getattr(forward, method)(stock, demand, warm_start_ids), reverse, atol=1e-9
         )
     wanted = [plain_lp(problem, s, z)[0] for s, z in zip(stock, demand, strict=True)]
-    np.testing.assert_allclose(forward.plan(stock, demand, lanes), wanted, atol=1e-7)
+    np.testing.assert_allclose(forward.plan(stock, demand, warm_start_ids), wanted, atol=1e-7)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

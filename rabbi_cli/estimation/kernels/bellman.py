@@ -15,7 +15,7 @@ def fill_rows(
     rates: Floats,
     first_option: Ints,
     reward: Floats,
-    needs: Ints,
+    resource_index: Ints,
     amounts: Ints,
     drops: Ints,
     shape: Ints,
@@ -36,8 +36,8 @@ def fill_rows(
             for start in range(0, len(now), run):
                 for option in range(first_option[types[entry]], first_option[types[entry] + 1]):
                     least = 0
-                    for place in range(needs.shape[1]):
-                        resource, amount = needs[option, place], amounts[option, place]
+                    for place in range(resource_index.shape[1]):
+                        resource, amount = resource_index[option, place], amounts[option, place]
                         if resource == last:
                             least = max(least, amount)
                         elif start // strides[resource] % shape[resource] < amount:

@@ -199,7 +199,7 @@ def look_up(
     seen: int,
     stock: Floats,
     options: Ints,
-    needs: Ints,
+    resource_index: Ints,
     amounts: Ints,
 ) -> None:
     """Stock above the table's top, which a cancellation can bring, is valued as at the top."""
@@ -208,8 +208,8 @@ def look_up(
     row = values[first + int(np.ceil((last - first) * gone))]
     for index, option in enumerate(options):
         loss[index] = 0.0
-        for place in range(needs.shape[1]):
-            resource = needs[option, place]
+        for place in range(resource_index.shape[1]):
+            resource = resource_index[option, place]
             low, top = starts[resource], starts[resource + 1] - 1
             level = low + int(min(stock[resource] + 1e-9, top - low))
             loss[index] += row[level] - row[max(low, level - amounts[option, place])]

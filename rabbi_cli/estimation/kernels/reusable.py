@@ -15,12 +15,12 @@ def fill_unit_values(
     rates: Floats,
     first_option: Ints,
     reward: Floats,
-    needs: Ints,
+    resource_index: Ints,
     amounts: Floats,
     duration: Ints,
     capacity: Floats,
 ) -> None:
-    """The recursion of `adp.unit_values`. An option that exceeds a capacity is no type's best."""
+    """The recursion of `unit_values`. An option that exceeds a capacity is no type's best."""
     horizon, entry = len(values) - 1, len(periods) - 1
     for period in range(horizon - 1, -1, -1):
         for resource in range(len(capacity)):
@@ -30,15 +30,15 @@ def fill_unit_values(
             for option in range(first_option[types[entry]], first_option[types[entry] + 1]):
                 gain, back = reward[option], min(horizon, period + duration[option])
                 possible = True
-                for place in range(needs.shape[1]):
-                    resource, amount = needs[option, place], amounts[option, place]
+                for place in range(resource_index.shape[1]):
+                    resource, amount = resource_index[option, place], amounts[option, place]
                     gain -= amount * (values[period + 1, resource] - values[back, resource])
                     possible &= amount <= capacity[resource]
                 if possible and gain > best_gain:
                     best, best_gain = option, gain
-            for place in range(needs.shape[1] if best >= 0 else 0):
+            for place in range(resource_index.shape[1] if best >= 0 else 0):
                 if amounts[best, place] > 0:
-                    resource = needs[best, place]
+                    resource = resource_index[best, place]
                     values[period, resource] += (
                         theta / capacity[resource] * rates[entry] * best_gain
                     )
@@ -57,7 +57,7 @@ def play_futures(
     types: Ints,
     first_option: Ints,
     reward: Floats,
-    needs: Ints,
+    resource_index: Ints,
     amounts: Floats,
     duration: Ints,
 ) -> Floats:
@@ -74,8 +74,8 @@ def play_futures(
                     free[resource, offset] = outlook[offset, resource]
             total, taken, period = 0.0, option, now
             for request in range(firsts[future], stops[future] + 1):
-                for place in range(needs.shape[1] if taken >= 0 else 0):
-                    resource, amount = needs[taken, place], amounts[taken, place]
+                for place in range(resource_index.shape[1] if taken >= 0 else 0):
+                    resource, amount = resource_index[taken, place], amounts[taken, place]
                     back = min(horizon, period + duration[taken])
                     for offset in range(period - now, min(window, back - now)):
                         free[resource, offset] -= amount
@@ -89,8 +89,11 @@ def play_futures(
                 ):
                     gain, back = reward[candidate], min(horizon, period + duration[candidate])
                     fits = True
-                    for place in range(needs.shape[1]):
-                        resource, amount = needs[candidate, place], amounts[candidate, place]
+                    for place in range(resource_index.shape[1]):
+                        resource, amount = (
+                            resource_index[candidate, place],
+                            amounts[candidate, place],
+                        )
                         gain -= amount * (units[period + 1, resource] - units[back, resource])
                         fits &= amount * (1 - 1e-9) <= max(free[resource, period - now], 0.0)
                     if fits and gain > best:

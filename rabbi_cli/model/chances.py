@@ -1,0 +1,37 @@
+"""Probabilities as people write them, checked and normalised."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.errors import SpecError, under
+from rabbi_cli.support.fields import in_order
+
+#: How far from 1 probabilities that were rounded by hand may sum.
+_ROUNDING = 0.01 + 1e-12
+
+
+def type_chances(
+    given: Sequence[float] | Mapping[str, float], types: Sequence[str], *keys: str | int
+) -> Floats:
+    """One period's chances. What they leave short of 1 is a period without a request."""
+    chances = np.array(in_order(given, types, "type", *keys, default=0.0))
+    if (total := chances.sum()) > 1 + _ROUNDING:
+        raise SpecError(f"the probabilities sum to {total:.6g}, which is more than 1", *keys)
+    return chances / max(1.0, total)
+
+
+def chance_rows(
+    rows: Sequence[Sequence[float] | Mapping[str, float]], types: Sequence[str]
+) -> Floats:
+    with under("probabilities"):
+        return np.array([type_chances(row, types, index) for index, row in enumerate(rows)])
+
+
+def distribution(given: Sequence[float], size: int, what: str, *keys: str | int) -> Floats:
+    """Chances that must sum to 1."""
+    chances = np.array(in_order(given, [""] * size, what, *keys))
+    if abs((total := chances.sum()) - 1) > _ROUNDING:
+        raise SpecError(f"the probabilities sum to {total:.6g}, but must sum to 1", *keys)
+    return chances / total
