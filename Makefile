@@ -33,5 +33,5 @@ $(VENV)/.installed: pyproject.toml
 	touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable ".[dev,dask]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,dask,gym]"
 	touch $@

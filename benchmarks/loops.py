@@ -108,7 +108,7 @@ def rebuilding_highs_loop(setting, episodes):
         for period, j in zip(online.periods.tolist(), online.types.tolist(), strict=True):
             ahead = past.since(period)
             program = Program.of(problem, ahead.periods, ahead.types)
-            noise = jitter(program.option * problem.horizon + ahead.periods[program.cell])
+            noise = jitter(program.option * problem.horizon + ahead.periods[program.entry])
             objective = perturbed(problem.reward[program.option], problem.max_reward, noise)
             bounds = program.bounds(free[program.row_period, program.row_resource], ahead.rates)
             highs = _highs(objective, program.matrix, *bounds)

@@ -69,6 +69,26 @@ def reusable():
     )
 
 
+def own():
+    """A user's batched class beside the built-in policy with the same rule, in three turns."""
+    for config, settings in (
+        ("fig1.yaml", ["scaling=100", "episodes=1000", "solver=auto"]),
+        *[("airline.yaml", [*AIRLINE[1:], "episodes=10000"])] * (DATA is not None),
+    ):
+        for kind in ("greedy", "rabbi"):
+            cls = f"{Path(__file__).parent}/own_policies.py:Own{kind.title()}"
+            blocks = f"{{kind: {kind}, label: P}}", f"{{kind: python, class: '{cls}', label: P}}"
+            seconds, rewards = np.zeros(2), {}
+            for turn in (0, 1, 1, 0, 0, 1):
+                _, results = timed_run(
+                    config, [*settings, f"policies=[{blocks[turn]}]", "baseline=P"]
+                )
+                seconds[turn] += results.run["cells"][0]["seconds"]
+                rewards[turn] = results.episodes["reward"]
+            np.testing.assert_allclose(rewards[0], rewards[1])
+            print(f"A user's {kind} on {config}: {seconds[1] / seconds[0]:.2f} times the time")
+
+
 def horizon():
     short, long = (
         timed_run("fig1.yaml", [*FIGURE_1, f"scaling={k}", "episodes=400"])[0] for k in (100, 1000)
@@ -125,7 +145,7 @@ def live():
 
 
 if __name__ == "__main__":
-    for benchmark in (cbc, airline, reusable, horizon, workers, figure, million, live, memory):
+    for benchmark in (cbc, airline, reusable, own, horizon, workers, figure, million, live, memory):
         if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
             continue
         if DATA is None and benchmark in (airline, workers, million, live):

@@ -6,35 +6,53 @@ The names in `__all__` are the public ones. They load on first use, so that the 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rabbi_cli.support.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec, load_spec
     from rabbi_cli.live.allocator import Allocator, Answer
+    from rabbi_cli.live.gym import make_env
+    from rabbi_cli.model.requests import REJECT, Decision
+    from rabbi_cli.policies.base import Policy
     from rabbi_cli.results.folder import Results, load_results
+    from rabbi_cli.runner.contract import check_policy
+    from rabbi_cli.runner.replay import replay
     from rabbi_cli.runner.run import run
     from rabbi_cli.support.errors import InputError, RunError
 
-__version__ = "1.0.0"
 __all__ = [
+    "REJECT",
     "Allocator",
     "Answer",
+    "Decision",
     "InputError",
+    "Policy",
     "Results",
     "RunError",
     "Spec",
+    "check_policy",
     "load_results",
     "load_spec",
+    "make_env",
+    "replay",
     "run",
 ]
 
 _HOMES = {
     "Allocator": "live.allocator",
     "Answer": "live.allocator",
+    "Decision": "model.requests",
     "InputError": "support.errors",
+    "Policy": "policies.base",
+    "REJECT": "model.requests",
     "Results": "results.folder",
     "RunError": "support.errors",
     "Spec": "experiment.load",
+    "check_policy": "runner.contract",
     "load_results": "results.folder",
     "load_spec": "experiment.load",
+    "make_env": "live.gym",
+    "replay": "runner.replay",
     "run": "runner.run",
 }
 

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 from rabbi_cli import load_spec
 from rabbi_cli.cli.app import app
-from rabbi_cli.model.problem import REJECT
+from rabbi_cli.model.requests import REJECT
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.simulation.episodes import play
 
@@ -94,18 +94,13 @@ def choices(setting, policy, episodes, traces=1, online=None):
     """Each episode's decisions, as the option's index or REJECT."""
     made = [[] for _ in episodes]
 
-    def watch(step, decision, earned):
-        for row, (episode, choice) in enumerate(zip(step.episode, decision.choice, strict=True)):
-            made[episode].append(REJECT if choice == REJECT else int(step.options[row, choice]))
-
-    started = policy.start(setting.context(episodes, policy.traces_used(traces)))
-    play(
-        setting.problem,
-        setting.online(episodes) if online is None else online,
-        started,
-        None,
-        watch,
-    )
+    with policy.running():
+        started = policy.start(setting.context(episodes, policy.traces_used(traces)))
+        for requests, _, outcome in play(setting.environment(episodes, online), started):
+            for index, options, action in zip(
+                requests.batch_index, requests.options, outcome.action, strict=True
+            ):
+                made[index].append(REJECT if action == REJECT else int(options[action]))
     return made
 
 
@@ -138,7 +133,7 @@ def tie_broken(problem, options, index):
 def plain_lp(problem, stock, demand, objective=None):
     """LP(S, Z) by SciPy: y, and the resources' duals."""
     options = np.arange(len(problem.reward))
-    objective = tie_broken(problem, options, options) if objective is None else objective
+    objective = tie_broken(problem, options, problem.tie_keys) if objective is None else objective
     rows = np.vstack([dense_uses(problem).T, np.eye(len(problem.types))[problem.option_type].T])
     answer = linprog(-objective, rows, np.append(stock, demand))
     return answer.x, -answer.ineqlin.marginals[: len(stock)]

@@ -1,5 +1,7 @@
 """The docs' specs and commands run, and their reference is whole."""
 
+import doctest
+import inspect
 import os
 import re
 import shutil
@@ -67,3 +69,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("name", sorted(set(rabbi_cli.__all__) - {"REJECT"}))
+def test_a_public_name_has_its_arguments_and_an_example_that_runs(name):
+    public = getattr(rabbi_cli, name)
+    text = inspect.getdoc(public)
+    assert re.search("^(Args|Attributes):", text, re.M)
+    if inspect.isfunction(public) or name in ("Allocator", "Answer", "Decision", "Policy"):
+        assert all(re.search(rf"\b{p}: ", text) for p in inspect.signature(public).parameters)
+    names = {name: public, "REJECT": rabbi_cli.REJECT} | vars(sys.modules[public.__module__])
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert tried and not failed

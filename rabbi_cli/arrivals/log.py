@@ -1,16 +1,32 @@
 """Arrivals that really happened."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from rabbi_cli.arrivals.source import (
+    MAX_LABEL_DIGITS,
+    EpisodeSource,
+    Label,
+    SourceInputs,
+    SourceSpec,
+    no_guarantee,
+)
+from rabbi_cli.model.history import History, SampledHistory
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.support.fields import Count, Located, Positive, Schema
+from rabbi_cli.readers.rows import cell_text
+from rabbi_cli.support.errors import InputError, SpecError, unknown
+from rabbi_cli.support.fields import Count, Located, Positive
+from rabbi_cli.support.formatting import counted, format_number, unescape_formula
 
 
-class LogSpec(Schema):
+class LogSpec(SourceSpec):
     """A CSV file with the columns episode, period, type and, optionally, reward."""
 
     kind: Literal["log"]
@@ -18,21 +34,137 @@ class LogSpec(Schema):
     warmup: Count | None = None
     lag: Positive = 1
 
+    def source(self, problem: Problem, inputs: SourceInputs) -> EpisodeSource:
+        from rabbi_cli.readers.request_log import read_episodes, read_log_sheet
+
+        if not self.path.is_file():
+            raise SpecError(f"there is no file {self.path}", "path")
+        labels, traces = read_episodes(inputs.read(read_log_sheet, self.path), problem)
+        if inputs.imported and self.warmup is None and len(labels) <= self.lag:
+            # What `rabbi import` writes always runs, if only for policies that need no trace.
+            return EpisodeLog(labels, traces, self.lag, warmup=0, too_short=True)
+        default = self.lag * max([1, *(int(k) for k in inputs.traces if k < math.inf)])
+        return EpisodeLog(labels, traces, self.lag, default if self.warmup is None else self.warmup)
+
 
 @dataclass(frozen=True, eq=False)
-class EpisodeLog:
-    labels: tuple[str, ...]
+class EpisodeLog(EpisodeSource):
+    """Episode e's traces are the episodes e − lag, e − 2·lag, … that the log holds."""
+
+    episode_labels: tuple[str, ...]
     traces: Traces
     lag: int
+    #: How many of the first episodes are never reported. It changes no episode's result.
+    warmup: int = field(compare=False)
+    too_short: bool = field(default=False, compare=False)
 
-    def past(self, episode: int, depth: float) -> list[int]:
-        """The episodes e − lag, e − 2·lag, … that the log holds, up to `depth` of them."""
+    def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
+        return self.traces.take(episodes)
+
+    def history(
+        self, problem: Problem, episodes: Sequence[int], traces: float, streams: Streams
+    ) -> History:
+        pasts = [self.traces.take(self._past(episode, traces)) for episode in episodes]
+        return SampledHistory.from_traces(pasts, problem.horizon, len(problem.types))
+
+    def _past(self, episode: int, traces: float) -> list[int]:
         beyond = max(1, -(-(episode - len(self.labels) + 1) // self.lag))
         earlier = range(episode - beyond * self.lag, -1, -self.lag)
-        return list(earlier[: int(min(depth, len(earlier)))])
+        return list(earlier[: int(min(traces, len(earlier)))])
+
+    def adapt(self, problem: Problem) -> Problem:
+        return problem.with_undeclared_types()
+
+    def check_scale(self, scale: int) -> None:
+        if scale > 1:
+            raise SpecError("a log can't be scaled")
+
+    def reported_episodes(self, limit: int | None) -> range:
+        return range(self.warmup, len(self.labels))[:limit]
+
+    def tuning_episodes(self, first: int) -> range:
+        return range(first, min(self.warmup, len(self.labels)))
+
+    def training_episode(self, rng: np.random.Generator) -> int:
+        if not len(usable := np.flatnonzero(self.traces.lengths[: self.warmup])):
+            raise InputError(
+                "the log's warm-up has no requests to train on; state a longer `arrivals.warmup`"
+            )
+        return int(rng.choice(usable))
+
+    def first_with_traces(self, traces: float) -> int:
+        return self.lag * (1 if traces == math.inf else int(traces))
+
+    def missing_traces(self) -> str | None:
+        reason = "the log is no longer than its lag, so no episode has a trace"
+        return reason if self.too_short else None
+
+    def check_warmup(self, traces: float, first: int) -> None:
+        if self.warmup >= len(self.labels):
+            cause = (
+                f"a warm-up of {self.warmup} leaves none of the log's "
+                f"{counted(len(self.labels), 'episode')} to play; by default it is lag × the "
+                "largest finite K"
+            )
+            raise SpecError(cause, "warmup")
+        if self.warmup < first:
+            needs = f"K={format_number(traces)} with a lag of {self.lag} needs {first}"
+            raise SpecError(f"a warm-up of {self.warmup} is too short: {needs}", "warmup")
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.episode_labels
+
+    def label(self, episode: int) -> str:
+        return self.labels[episode]
+
+    def find(self, label: str, reported: range) -> int:
+        for name in (label, unescape_formula(label)):
+            if name in self.labels:
+                return self.labels.index(name)
+        raise InputError(unknown("episode", label, self.labels))
+
+    def live_label(self, given: Any) -> Label:
+        if given is None:
+            return str(int(self.labels[-1]) + 1) if self._numbered else None
+        return cell_text(given)
+
+    def live_episode(self, label: Label) -> int | None:
+        if label is None:
+            return len(self.labels)
+        if (text := str(label)) in self.labels:
+            return self.labels.index(text)
+        if self._numbered and text.isdecimal() and len(text) <= MAX_LABEL_DIGITS:
+            beyond = int(text) - int(self.labels[-1])
+            return len(self.labels) - 1 + beyond if beyond > 0 else None
+        return None
 
     @cached_property
-    def crowded(self) -> bool:
-        """Whether any period holds several requests."""
+    def _numbered(self) -> bool:
+        """Whether the labels count up by one, so that later ones can be told."""
+        first = int(self.labels[0]) if self.labels[0].isdecimal() else 0
+        return all(label == str(number) for number, label in enumerate(self.labels, first))
+
+    def max_requests(self, horizon: int) -> int:
+        return int(self.traces.lengths.max(initial=0))
+
+    def history_requests(self, horizon: int, traces: float) -> float:
+        return min(traces, len(self.labels) / self.lag) * self.max_requests(horizon)
+
+    @cached_property
+    def multiple_per_period(self) -> bool:
         episodes = np.repeat(np.arange(len(self.labels)), self.traces.lengths)
         return bool(((np.diff(self.traces.periods) == 0) & (np.diff(episodes) == 0)).any())
+
+    def max_reward(self, problem: Problem) -> float:
+        own = np.zeros(0) if self.traces.rewards is None else self.traces.rewards
+        return float(np.nanmax(own, initial=problem.max_reward))
+
+    def quarters(self, horizon: int) -> tuple[float, ...]:
+        if not len(periods := self.traces.periods):
+            return ()
+        before = [np.count_nonzero(periods < horizon * quarter // 4) for quarter in range(5)]
+        return tuple((np.diff(before) / len(periods)).tolist())
+
+    def guarantee(self, horizon: int) -> str:
+        return no_guarantee("the process behind a log is unknown")

@@ -7,12 +7,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, WithJsonSchema
 
-from rabbi_cli.arrivals.base import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.chances import chance_rows, distribution
+from rabbi_cli.model.markov_chains import mixing_time, spectral_gap, stationary_law
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Amount, Each, parse_number
+from rabbi_cli.support.tolerances import ROUNDING
 
 
 def _start(value: Any) -> str | int | list[float]:
@@ -92,46 +95,27 @@ class Markov(ArrivalModel):
             grid[:, periods.start : periods.stop] = pick(self.rows, states, streams.block(periods))
         return grid
 
-
-def stationary_law(transition: Floats) -> Floats | None:
-    """The chain's stationary law, if it has just one: if some state is reached from all."""
-    states = len(transition)
-    reach = (transition > 0) | np.eye(states, dtype=bool)
-    for _ in range(states.bit_length()):
-        reach = reach.astype(float) @ reach > 0
-    recurrent = reach.all(axis=0)
-    if not recurrent.any():
-        return None
-    flow = transition * (1 - np.eye(states))
-    balance = (flow - np.diag(flow.sum(axis=1))).T
-    balance[recurrent.argmax()] = 1
-    law = np.maximum(np.linalg.solve(balance, np.eye(states)[recurrent.argmax()]), 0) * recurrent
-    return law / law.sum()
-
-
-def spectral_gap(transition: Floats, law: Floats) -> float:
-    """1 − λ, where λ is the chain's norm on the functions in L²(π) that have mean 0."""
-    root = np.sqrt(law[law > 0])
-    centred = (transition - law)[np.ix_(law > 0, law > 0)]
-    gap = 1 - float(np.linalg.norm(root[:, None] * centred / root, 2))
-    return gap if gap > 1e-13 else 0.0
-
-
-def mixing_time(transition: Floats, law: Floats) -> float:
-    """The fewest steps that bring every state within ¼ of π in total variation."""
-
-    def mixed(power: Floats) -> bool:
-        return bool(np.abs(power - law).sum(axis=1).max() / 2 <= 0.25 + 1e-12)
-
-    steps, power = 0, np.eye(len(law))
-    if mixed(power):
-        return 0
-    leaps = [transition]
-    while not mixed(leaps[-1]):
-        if len(leaps) > 44:
-            return np.inf
-        leaps.append(leaps[-1] @ leaps[-1])
-    for exponent in reversed(range(len(leaps) - 1)):
-        if not mixed(further := power @ leaps[exponent]):
-            steps, power = steps + 2**exponent, further
-    return steps + 1
+    def guarantee(self, horizon: int) -> str:
+        if (law := stationary_law(self.transition)) is None:
+            return no_guarantee("the chain has no single stationary law")
+        beta, gap = self.rows.min(), spectral_gap(self.transition, law)
+        mixing = mixing_time(self.transition, law)
+        figures = f"β = {beta:.4g}, spectral gap = {gap:.4g}, mixing time = {mixing:.12g}"
+        if beta == 0:
+            return no_guarantee(f"some type has no chance in some state ({figures})")
+        stationary = np.allclose(self.start, law, rtol=0, atol=ROUNDING)
+        if stationary and gap > 0:
+            return (
+                f"Proposition 4.5 applies: the chain starts in its stationary law, with {figures}"
+            )
+        if mixing == np.inf:
+            return no_guarantee(f"the chain is periodic and never mixes ({figures})")
+        if self.start.max() == 1:
+            return f"Proposition 4.7 applies: every trace starts in the same state, with {figures}"
+        if stationary:
+            return no_guarantee(
+                f"the chain has no spectral gap and starts in no fixed state ({figures})"
+            )
+        return no_guarantee(
+            f"the chain starts neither in its stationary law nor in one state ({figures})"
+        )

@@ -7,9 +7,10 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.base import ArrivalModel, ModelSpec
 from rabbi_cli.arrivals.markov import MarkovSpec
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
 from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
+from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.arrivals.table import IidSpec, TableSpec
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.chances import distribution
@@ -59,6 +60,11 @@ class Mixture(ArrivalModel):
         for index, component in enumerate(self.components):
             with under("components", index):
                 component.check(horizon)
+
+    def guarantee(self, horizon: int) -> str:
+        if np.count_nonzero(self.weights) == 1:
+            return self.components[int(self.weights.argmax())].guarantee(horizon)
+        return no_guarantee("in a mixture, a trace may come from another component (Example 4.4)")
 
     def sample(self, horizon: int, streams: Streams) -> Ints:
         grid = self.empty_grid(horizon, streams)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Tag
 
-from rabbi_cli.arrivals.base import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Name, Number, in_order, shapes

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.base import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.chances import chance_rows, type_chances
 from rabbi_cli.support.fields import Amount, Each

@@ -1,14 +1,13 @@
 """The `rabbi` command: parse, call, print. A command imports what it needs when it runs."""
 
 import gc
-import os
 import sys
+
+from rabbi_cli.support.startup import tune_interpreter
 
 
 def main() -> None:
-    # Frequent collections and idle BLAS threads only slow the start.
-    gc.set_threshold(50_000)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_interpreter()
     try:
         from rabbi_cli.cli.app import app
 

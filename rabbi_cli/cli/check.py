@@ -1,21 +1,34 @@
 """`rabbi check`."""
 
-from pathlib import Path
+from typing import TYPE_CHECKING
 
+from rabbi_cli.cli.console import exit_status
+from rabbi_cli.cli.options import (
+    Settings,
+    SpecFiles,
+)
 from rabbi_cli.cli.run import load_grids
-from rabbi_cli.experiment.load import Spec
-from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.runner.grid import Grid
-from rabbi_cli.runner.notices import scaling_lines, skip_lines
-from rabbi_cli.simulation.guarantees import guarantee
-from rabbi_cli.support.formatting import assignments, counted, format_number
+from rabbi_cli.support.formatting import (
+    assignments,
+    counted,
+    format_number,
+)
+
+if TYPE_CHECKING:
+    from rabbi_cli.experiment.load import Spec
+    from rabbi_cli.experiment.variants import Variant
+    from rabbi_cli.runner.grid import Grid
 
 
-def check_specs(paths: list[Path], settings: list[str]) -> None:
-    print("\n\n".join(_description(spec, grid) for spec, grid in load_grids(paths, settings)))
+def check(specs: SpecFiles, settings: Settings = None) -> None:
+    """Validate specs, and show their grids and the paper's guarantees."""
+    with exit_status():
+        print("\n\n".join(_description(*checked) for checked in load_grids(specs, settings or [])))
 
 
-def _description(spec: Spec, grid: Grid) -> str:
+def _description(spec: "Spec", grid: "Grid") -> str:
+    from rabbi_cli.runner.notices import scaling_lines, skip_lines
+
     first = spec.variants[0]
     episodes = sum(len(cell.variant.episodes) for cell in grid.cells)
     labels = dict.fromkeys(label for variant in spec.variants for label in variant.entries)
@@ -33,7 +46,7 @@ def _description(spec: Spec, grid: Grid) -> str:
     return "\n".join(lines)
 
 
-def _instance_lines(variant: Variant) -> list[str]:
+def _instance_lines(variant: "Variant") -> list[str]:
     # A model that varies in time comes closest to its least chance at the largest scale.
     setting = variant.settings[max(variant.settings)]
     problem, point = setting.problem, assignments(variant.point)
@@ -42,7 +55,7 @@ def _instance_lines(variant: Variant) -> list[str]:
         counted(len(problem.types), "type"),
         counted(len(problem.resources), "resource"),
         counted(len(variant.episodes), "episode")
-        + (f" after a warm-up of {variant.warmup}" if variant.log else ""),
+        + (f" after a warm-up of {variant.episodes.start}" if variant.source.labels else ""),
     ]
     name = variant.instance + (f" ({point})" if point else "")
-    return [f"  instance {name}: {', '.join(sizes)}", f"    {guarantee(setting)}."]
+    return [f"  instance {name}: {', '.join(sizes)}", f"    {setting.guarantee()}."]

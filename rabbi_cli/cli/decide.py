@@ -1,4 +1,4 @@
-"""`rabbi decide`: JSON lines in, JSON lines out."""
+"""`rabbi decide`."""
 
 import json
 import re
@@ -7,48 +7,73 @@ from collections.abc import Iterator
 from contextlib import redirect_stdout
 from itertools import accumulate
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 
-from rabbi_cli.experiment.load import load_for_one_policy
-from rabbi_cli.live.allocator import Allocator
+from typer import Option
+
+from rabbi_cli.cli.console import exit_status
+from rabbi_cli.cli.options import (
+    Instance,
+    PolicyLabel,
+    Scale,
+    Settings,
+    SpecFile,
+    Traces,
+)
 from rabbi_cli.support.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from rabbi_cli.live.allocator import Allocator
 
 MAX_LINE, MAX_NESTING = 100_000, 32
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?')
 
 
-def decide_lines(
-    path: Path,
-    settings: list[str],
-    policy: str | None,
-    traces: str | None,
-    journal: Path | None,
-    instance: str | None,
-    scale: int | None,
+def decide(
+    spec: SpecFile,
+    policy: PolicyLabel = None,
+    traces: Traces = None,
+    journal: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep each decision here, and go on from it.")
+    ] = None,
+    instance: Instance = None,
+    scale: Scale = None,
+    settings: Settings = None,
 ) -> None:
+    """Decide live requests: one JSON object a line in, and one out.
+
+    \b
+    {"id": "r1", "period": 3, "type": "single"}     a request; or the raw log's own columns
+    {..., "episode": "2017-09-04"}                  in this episode
+    {..., "option": "upgrade"}                      record a decision made elsewhere
+    {..., "commit": false}                          answer, and change nothing
+    {"release": "r1"}                               a cancellation
+    """
     answers = sys.stdout
     # What a user's policy prints must not land among the answers.
-    with (
-        redirect_stdout(sys.stderr),
-        Allocator(
-            load_for_one_policy(path, settings),
-            policy,
-            traces,
-            journal,
-            instance=instance,
-            scale=scale,
-        ) as allocator,
-    ):
-        for number, line in enumerate(_lines(sys.stdin.buffer), 1):
-            if not line.strip():
-                continue
-            keys: dict[str, Any] = {}
-            try:
-                answer = allocator.answer(keys := _parsed(line))
-            except (InputError, RunError) as error:
-                answer = {"error": f"line {number}: {error}"}
-                answer |= {"id": keys["id"]} if isinstance(keys.get("id"), str | int) else {}
-            print(json.dumps(answer), file=answers, flush=True)
+    with exit_status(), redirect_stdout(sys.stderr):
+        from rabbi_cli.experiment.load import load_for_one_policy
+        from rabbi_cli.live.allocator import Allocator
+
+        loaded = load_for_one_policy(spec, settings or [])
+        with Allocator(
+            loaded, policy, traces, journal, instance=instance, scale=scale
+        ) as allocator:
+            for answer in _answers(allocator):
+                print(json.dumps(answer), file=answers, flush=True)
+
+
+def _answers(allocator: "Allocator") -> Iterator[dict[str, Any]]:
+    for number, line in enumerate(_lines(sys.stdin.buffer), 1):
+        if not line.strip():
+            continue
+        keys: dict[str, Any] = {}
+        try:
+            answer = allocator.answer(keys := _parsed(line))
+        except (InputError, RunError) as error:
+            answer = {"error": f"line {number}: {error}"}
+            answer |= {"id": keys["id"]} if isinstance(keys.get("id"), str | int) else {}
+        yield answer
 
 
 def _lines(stream: BinaryIO) -> Iterator[bytes]:

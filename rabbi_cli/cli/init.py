@@ -1,15 +1,29 @@
 """`rabbi init`."""
 
 from pathlib import Path
+from typing import Annotated
 
-from rabbi_cli.cli.console import say
+from typer import Argument
+
+from rabbi_cli.cli.console import exit_status, say
 from rabbi_cli.support.files import make_folder
-from rabbi_cli.support.formatting import command_line, counted
+from rabbi_cli.support.formatting import (
+    command_line,
+    counted,
+)
 
 _PACKAGE = Path(__file__).parents[1]
 
 
-def write_configs(folder: Path) -> None:
+def init(
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where they go.")] = Path("configs"),
+) -> None:
+    """Write the shipped configs and examples. Nothing is overwritten."""
+    with exit_status():
+        _write_configs(folder)
+
+
+def _write_configs(folder: Path) -> None:
     # A wheel has them inside the package, and a checkout beside it.
     shipped = next(p for p in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if p.is_dir())
     make_folder(folder)

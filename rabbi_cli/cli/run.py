@@ -1,101 +1,103 @@
-"""`rabbi run` and `rabbi replay`."""
+"""`rabbi run`."""
 
-import csv
-import io
+import math
 import sys
 import time
 from contextlib import redirect_stdout
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from rabbi_cli.cli.console import print_table, progress_bar, say
-from rabbi_cli.experiment.load import Spec, load_for_one_policy, load_spec
-from rabbi_cli.results.folder import Results
-from rabbi_cli.runner.executors import Executor
-from rabbi_cli.runner.grid import Grid, make_grid, refuse_import_settings
-from rabbi_cli.runner.replay import replay
-from rabbi_cli.runner.run import check_solver, run_grid
-from rabbi_cli.runner.single import pick_cell
+from typer import Option
+
+from rabbi_cli.cli.console import exit_status, print_table, progress_bar, say
+from rabbi_cli.cli.options import (
+    Settings,
+    SpecFiles,
+)
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import (
     command_line,
     counted,
-    csv_text,
+    format_value,
     readable,
-    unescape_formula,
     with_margin,
 )
 
+if TYPE_CHECKING:
+    from rabbi_cli.experiment.load import Spec
+    from rabbi_cli.results.folder import Results
+    from rabbi_cli.runner.grid import Grid
+
+#: The most rows of the summary.
 _MOST_ROWS = 200
 
 
-def load_grids(paths: list[Path], settings: list[str]) -> list[tuple[Spec, Grid]]:
+def run(
+    specs: SpecFiles,
+    out: Annotated[Path, Option(metavar="DIR", help="Results go to DIR/<name>.")] = Path("results"),
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Worker processes. Default: one for each core.")
+    ] = None,
+    settings: Settings = None,
+    fresh: Annotated[bool, Option("--fresh", help="Work everything out again.")] = False,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Run experiments and write their regret tables. Finished work is kept and resumed."""
+    with exit_status():
+        from rabbi_cli.runner.executors.choice import open_executor, usable_cores
+
+        # A worker starts first, and loads its packages while this process loads the rest.
+        with open_executor(usable_cores() if workers is None else workers, scheduler) as executor:
+            from rabbi_cli.runner.run import run_grid
+
+            grids = load_grids(specs, settings or [])
+            _check_names([spec for spec, _ in grids])
+            for spec, grid in grids:
+                started = time.monotonic()
+                with progress_bar(spec.name) as progress:
+                    results = run_grid(spec, grid, out, executor, fresh, progress)
+                _print_summary(results)
+                took = f"{counted(len(grid.cells), 'cell')} in {time.monotonic() - started:.1f} s"
+                say(f"{spec.name}: {took}. Next: rabbi report {command_line(results.folder)}")
+
+
+def load_grids(paths: list[Path], settings: list[str]) -> list[tuple["Spec", "Grid"]]:
     """All the specs are checked before any of them runs."""
+    from rabbi_cli.experiment.load import load_spec
+    from rabbi_cli.runner.grid import check_solver, make_grid
+
     with redirect_stdout(sys.stderr):
         specs = [load_spec(path, settings) for path in paths]
-    grids = [(spec, make_grid(spec)) for spec in specs]
+        grids = [(spec, make_grid(spec)) for spec in specs]
     for spec in specs:
         check_solver(spec)
     return grids
 
 
-def run_specs(
-    paths: list[Path], settings: list[str], out: Path, executor: Executor, fresh: bool
-) -> None:
-    grids = load_grids(paths, settings)
+def _check_names(specs: list["Spec"]) -> None:
     named: dict[str, Spec] = {}
-    for spec, _ in grids:
+    for spec in specs:
         if (first := named.setdefault(spec.name, spec)) is not spec:
             raise InputError(
                 f"{first.source} and {spec.source} are both named {spec.name!r}, and would share "
                 "a result folder"
             )
-    for spec, grid in grids:
-        started = time.monotonic()
-        with progress_bar(spec.name) as progress:
-            results = run_grid(spec, grid, out, executor, fresh, progress)
-        _print_summary(results)
-        took = f"{counted(len(grid.cells), 'cell')} in {time.monotonic() - started:.1f} s"
-        say(f"{spec.name}: {took}. Next: rabbi report {command_line(results.folder)}")
 
 
-def _print_summary(results: Results) -> None:
-    """Without pandas, which would add a third to a short run."""
-    header, *rows = csv.reader(io.StringIO(results.files["regret.csv"]))
-    cells = [dict(zip(map(unescape_formula, header), row, strict=True)) for row in rows]
-    axes = ["instance", *results.run["sweep"], "scale", "traces"]
-    keys = [*(axis for axis in axes if len({cell[axis] for cell in cells}) > 1), "policy"]
-
-    def estimate(cell: dict[str, str], name: str) -> str:
-        return with_margin(*(float(cell[key] or "nan") for key in (name, f"{name}_high")))
-
-    table = [
+def _print_summary(results: "Results") -> None:
+    table, axes = results.regret, ["instance", *results.run["sweep"], "scale", "traces"]
+    keys = [*(axis for axis in axes if table[axis].nunique() > 1), "policy"]
+    rows = [
         [
-            *(unescape_formula(cell[key]) for key in keys),
-            readable(float(cell["reward"])),
-            cell["ratio"] and f"{float(cell['ratio']):.4f}",
-            estimate(cell, "regret"),
-            estimate(cell, "gain"),
+            *(format_value(row[key]) for key in keys),
+            readable(row["reward"]),
+            "" if math.isnan(row["ratio"]) else f"{row['ratio']:.4f}",
+            *(with_margin(row[name], row[f"{name}_high"]) for name in ("regret", "gain")),
         ]
-        for cell in cells[:_MOST_ROWS]
+        for row in table.head(_MOST_ROWS).to_dict("records")
     ]
-    print_table([*keys, "reward", "ratio", "regret", "gain"], table, len(keys))
-    if len(cells) > _MOST_ROWS:
-        say(f"regret.csv has {len(cells) - _MOST_ROWS:,} more rows.")
-
-
-def replay_episode(
-    path: Path,
-    settings: list[str],
-    episode: str,
-    policy: str | None,
-    instance: str | None,
-    scale: int | None,
-    traces: str | None,
-) -> None:
-    data = sys.stdout
-    # What a user's policy prints must not land in the table.
-    with redirect_stdout(sys.stderr):
-        spec = load_for_one_policy(path, settings)
-        refuse_import_settings(spec)
-        for row in replay(spec, pick_cell(spec, policy, instance, scale, traces), episode):
-            data.write(csv_text([row]))
+    print_table([*keys, "reward", "ratio", "regret", "gain"], rows, len(keys))
+    if len(table) > _MOST_ROWS:
+        say(f"regret.csv has {len(table) - _MOST_ROWS:,} more rows.")

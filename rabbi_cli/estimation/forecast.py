@@ -1,6 +1,7 @@
 """An estimate of demand, and the futures that can be drawn from it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from rabbi_cli.model.arrays import Floats, Ints, offsets, sums_by
 from rabbi_cli.model.history import Demand
 from rabbi_cli.model.streams import pick
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.tolerances import TINY
 
 #: The most periods × types, or scenarios × requests, that a policy may hold for an episode.
 MAX_TABLE = 3 * 10**7
@@ -23,18 +25,23 @@ class Forecast:
     #: Whether a period may hold any number of requests, as in a log.
     poisson: bool
     #: What to multiply the rewards of future requests by.
-    drift: float = 1.0
+    price_level: float = 1.0
     smooth: bool = True
 
     @classmethod
     def unsmoothed(cls, demand: Demand, horizon: int, poisson: bool) -> "Forecast":
         types, column = np.unique(demand.types, return_inverse=True)
-        periods, place = np.unique(demand.periods, return_inverse=True)
+        periods, position = np.unique(demand.periods, return_inverse=True)
         rates = np.zeros((len(periods) + 1, len(types)))
-        rates[place, column] = demand.rates
+        rates[position, column] = demand.rates
         row = np.full(horizon, len(periods))
         row[periods] = np.arange(len(periods))
         return cls(row, types, rates, poisson, smooth=False)
+
+    def sorted_by(self, names: Sequence[str]) -> "Forecast":
+        """With the types in the order of their names."""
+        order = np.argsort([names[type] for type in self.types.tolist()])
+        return replace(self, types=self.types[order], rates=self.rates.take(order, axis=1))
 
     def totals(self, since: int) -> Floats:
         """The requests expected in each period from `since` on."""
@@ -58,7 +65,7 @@ class Forecast:
         else:
             sizes = (rng.random((count, len(row))) < totals).astype(np.int64)
         periods = np.repeat(np.tile(np.arange(len(row)), count), sizes.ravel())
-        shares = self.rates / np.maximum(self.rates.sum(axis=1, keepdims=True), 1e-100)
+        shares = self.rates / np.maximum(self.rates.sum(axis=1, keepdims=True), TINY)
         column = np.minimum(
             pick(shares, row[periods], rng.random(len(periods))), len(self.types) - 1
         )

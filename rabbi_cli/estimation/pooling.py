@@ -6,6 +6,7 @@ from scipy.special import gammaln
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
 
+#: The strengths of shrinkage that are weighed, from almost none to almost all.
 _STRENGTHS = 4.0 ** np.arange(-1, 5)[:, None]
 
 
@@ -22,8 +23,8 @@ class Pooling:
         _, bundle = np.unique(
             np.column_stack([uses, problem.duration]), axis=0, return_inverse=True
         )
-        options_by_type = np.where(problem.has_option, bundle.ravel()[problem.type_options], -1)
-        market = np.unique(options_by_type, axis=0, return_inverse=True)[1].ravel()
+        bundles = np.where(problem.has_option, bundle.ravel()[problem.type_options], -1)
+        market = np.unique(bundles, axis=0, return_inverse=True)[1].ravel()
         reward = (problem.reward[problem.type_options] * problem.has_option).max(axis=1)
         order, rank = np.lexsort((-reward, market)), np.empty_like(market)
         rank[order] = np.arange(len(order)) - np.searchsorted(market[order], market[order])

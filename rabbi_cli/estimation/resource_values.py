@@ -1,32 +1,29 @@
 """The tables of `decomposition`: v_i(t, x) for each resource i and level x."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.estimation.forecast import Forecast
+from rabbi_cli.estimation.kernels.arguments import Claims, ResourceTables, StepDemand
 from rabbi_cli.model.arrays import Floats, Ints, offsets
+from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.support.tolerances import ROUNDING
 
-#: A period of a log is cut into steps that expect at most this many requests.
+#: A period with Poisson demand is cut into steps that expect at most this many requests.
 _STEP_DEMAND = 0.25
 #: A type is rare if no step expects this many of its requests.
 _RARE = 0.04
+#: Larger amounts fit no table, and would overflow an integer.
+_LARGEST_AMOUNT = 2**40
 
 
-def level_counts(problem: Problem, stock: Floats, steps: int) -> Ints:
-    """[d] how many levels matter: stock beyond what a request in each step can take doesn't."""
-    return np.minimum(np.floor(stock + 1e-9), problem.max_amount * steps).astype(np.int64) + 1
-
-
-class _Values(NamedTuple):
-    values: Floats  #: [steps + 1, levels], with the resources' levels side by side
-    starts: Ints  #: [d + 1] where each resource's levels start
-    since: int
-    first_step: Ints  #: of each period from `since` on
-    expected: Floats  #: requests in each of those periods
+def table_entries(size: CellSize) -> float:
+    """About how many entries one episode's tables have, if its forecast is twice too high."""
+    steps = size.problem.horizon + 2 * size.requests / _STEP_DEMAND * size.multiple_per_period
+    return steps * float(_level_counts(size.problem, size.problem.capacity, steps).sum())
 
 
 class ResourceValues:
@@ -35,58 +32,53 @@ class ResourceValues:
     the mean and spread of the others' marginal values there. Rounds are averaged, to settle.
     """
 
-    def __init__(self, problem: Problem, episodes: int) -> None:
-        self._problem = problem
-        self._tables: dict[int, _Values] = {}
+    def __init__(self, problem: Problem, batch_size: int) -> None:
+        self._problem, self._claims = problem, _claims_of(problem)
+        self._tables: dict[int, ResourceTables] = {}
         self._memory = np.empty(0)
-        self._table_of = np.zeros(episodes, np.int64)
-        # A claim is an amount of a resource. Options that make the same one share its arithmetic.
-        self._amounts = np.minimum(problem.amounts, 2**40).astype(np.int64)
-        used = self._amounts > 0
-        pairs = np.column_stack([problem.resource_index[used], self._amounts[used]])
-        distinct, claim = np.unique(pairs, axis=0, return_inverse=True)
-        self._claims = np.full(used.shape, -1)
-        self._claims[used] = claim.ravel()
-        self._resources, self._sizes = np.ascontiguousarray(distinct.T)
 
-    def plan(
-        self,
-        episodes: Ints,
-        forecast: Forecast,
-        since: int,
-        stock: Floats,
-        prices: Floats,
-        rounds: int,
-    ) -> None:
+    def add_types(self, problem: Problem) -> bool:
+        """Returns whether the tables still have all the levels that matter."""
+        enough = bool((problem.max_amount == self._problem.max_amount).all())
+        self._problem, self._claims = problem, _claims_of(problem)
+        return enough
+
+    def solve(
+        self, forecast: Forecast, since: int, stock: Floats, prices: Floats, rounds: int
+    ) -> ResourceTables:
         from rabbi_cli.estimation.kernels.resource_sweep import BACK, FIRST, FORWARD, sweep
 
         problem, expected = self._problem, forecast.totals(since)
         cuts = np.maximum(1, np.ceil(expected / _STEP_DEMAND * forecast.poisson)).astype(np.int64)
         first_step = offsets(cuts)
-        starts = offsets(level_counts(problem, stock, first_step[-1]))
+        starts = offsets(_level_counts(problem, stock, first_step[-1]))
         values = np.zeros((first_step[-1] + 1, starts[-1]))
-        odds, refined = self._scratch(values.shape)
-        odds[0], refined[-1] = 0, 0
-        odds[0, starts[1:] - 1] = 1
-        demand = (np.repeat(forecast.row[since:], cuts), np.repeat(1 / cuts, cuts), forecast.rates)
-        options = (
-            _strides(forecast),
-            forecast.types,
-            problem.first_option,
-            problem.reward,
-            self._claims,
-        )
-        arguments = (odds, starts, *demand, *options, self._resources, self._sizes, prices)
+        probabilities, refined = self._scratch(values.shape)
+        probabilities[0], refined[-1] = 0, 0
+        probabilities[0, starts[1:] - 1] = 1
 
+        rows, lengths = np.repeat(forecast.row[since:], cuts), np.repeat(1 / cuts, cuts)
+        demand = StepDemand(rows, lengths, forecast.rates, forecast.types, _strides(forecast))
+        arguments = (probabilities, starts, demand, self._claims, prices)
         sweep(FIRST, values, *arguments)
         for _ in range(rounds if len(problem.capacity) > 1 else 0):
             sweep(FORWARD, values, *arguments)
             sweep(BACK, refined, *arguments)
             values += refined
             values /= 2
-        key = int(episodes[0]) if len(episodes) == 1 else -1
-        self._tables[key] = _Values(values, starts, since, first_step, expected)
-        self._table_of[episodes] = key
+        return ResourceTables(values, starts, since, first_step, expected)
+
+    def assign(self, batch_index: Ints, tables: ResourceTables) -> None:
+        self._tables |= dict.fromkeys(batch_index.tolist(), tables)
+
+    def loss(self, requests: Requests) -> Floats:
+        """[B, p] Σ_i v_i(S_i) − v_i(S_i − a_oi), in the step after this request's."""
+        from rabbi_cli.estimation.kernels.resource_sweep import look_up
+
+        tables = map(self._tables.__getitem__, requests.batch_index.tolist())
+        times = requests.period.tolist(), requests.number_in_period.tolist()
+        uses = requests.stock, requests.resource_index, requests.amounts
+        return np.where(requests.feasible, list(map(look_up, tables, *times, *uses)), np.inf)
 
     def _scratch(self, shape: tuple[int, ...]) -> Floats:
         """Two arrays of this shape. Fresh memory for each plan would take a fifth of its time."""
@@ -94,25 +86,27 @@ class ResourceValues:
             self._memory = np.empty(size)
         return self._memory[:size].reshape(2, *shape)
 
-    def loss(self, step: Requests) -> Floats:
-        """[B, p] Σ_i v_i(S_i) − v_i(S_i − a_oi), in the step after this request's."""
-        from rabbi_cli.estimation.kernels.resource_sweep import look_up
 
-        loss, problem = np.empty(step.options.shape), self._problem
-        keys = self._table_of[step.episode].tolist()
-        for row, key in enumerate(keys):
-            request = (step.period[row], step.seen[row], step.stock[row], step.options[row])
-            look_up(loss[row], *self._tables[key], *request, problem.resource_index, self._amounts)
-        return np.where(step.fits, loss, np.inf)
+def _claims_of(problem: Problem) -> Claims:
+    amounts = np.minimum(problem.amounts, _LARGEST_AMOUNT).astype(np.int64)
+    used, base = amounts > 0, _LARGEST_AMOUNT + 1
+    distinct, claim = np.unique(
+        (problem.resource_index * base + amounts)[used], return_inverse=True
+    )
+    of_option = np.full(used.shape, -1)
+    of_option[used] = claim
+    return Claims(problem.first_option, problem.reward, of_option, *np.divmod(distinct, base))
+
+
+def _level_counts(problem: Problem, stock: Floats, steps: float) -> Ints:
+    """[d] how many levels matter: stock beyond what a request in each step can take doesn't."""
+    return np.minimum(np.floor(stock + ROUNDING), problem.max_amount * steps).astype(np.int64) + 1
 
 
 def _strides(forecast: Forecast) -> Ints:
     """A smoothed rate changes slowly, so a rare type needs only every second or fourth step."""
+    if not forecast.smooth:
+        return np.ones(len(forecast.types), np.int64)
     totals = forecast.rates.sum(axis=1, keepdims=True)
-    step = np.maximum(totals / _STEP_DEMAND * forecast.poisson, 1)
-    most = (forecast.rates / step).max(axis=0)
-    return (
-        2 ** ((most < _RARE).astype(np.int64) + (most < _RARE / 2))
-        if forecast.smooth
-        else np.ones(len(most), np.int64)
-    )
+    most = (forecast.rates / np.maximum(totals / _STEP_DEMAND * forecast.poisson, 1)).max(axis=0)
+    return 2 ** ((most < _RARE).astype(np.int64) + (most < _RARE / 2))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rabbi_cli.estimation.kernels.arguments import OptionArrays
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.history import Demand
 from rabbi_cli.model.problem import Problem
@@ -12,6 +13,5 @@ def unit_values(problem: Problem, demand: Demand, theta: float) -> Floats:
     from rabbi_cli.estimation.kernels.reusable import fill_unit_values
 
     values = np.zeros((problem.horizon + 1, len(problem.capacity)))
-    options = (problem.first_option, problem.reward, problem.resource_index, problem.amounts)
-    fill_unit_values(values, theta, *demand, *options, problem.duration, problem.capacity)
+    fill_unit_values(values, theta, demand, OptionArrays.of(problem), problem.capacity)
     return values

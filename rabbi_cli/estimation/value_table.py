@@ -4,15 +4,17 @@ import math
 
 import numpy as np
 
+from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.support.tolerances import ROUNDING
 
 
 def state_shape(problem: Problem) -> tuple[int, ...]:
     """The levels of each resource that matter: stock beyond what T requests can take doesn't."""
-    levels = np.minimum(np.floor(problem.capacity + 1e-9), problem.max_amount * problem.horizon)
+    levels = np.minimum(np.floor(problem.capacity + ROUNDING), problem.max_amount * problem.horizon)
     return tuple(int(level) + 1 for level in levels)
 
 
@@ -23,21 +25,21 @@ class ValueTable:
     when an episode gets there, into a slot that episodes with the same history share.
     """
 
-    def __init__(self, problem: Problem, history: History, episodes: int) -> None:
+    def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
         self._problem, self._shared = problem, history.exact
         self._shape = np.array(state_shape(problem))
         self._strides = np.append(np.cumprod(self._shape[:0:-1])[::-1], 1)
-        self._unused = np.floor(problem.capacity + 1e-9) - (self._shape - 1)
-        self._amounts = np.minimum(problem.amounts, self._shape[problem.resource_index]).astype(
-            np.int64
-        )
-        self._drops = (self._amounts * self._strides[problem.resource_index]).sum(axis=1)
+        self._unused = np.floor(problem.capacity + ROUNDING) - (self._shape - 1)
+        amounts = np.minimum(problem.amounts, self._shape[problem.resource_index]).astype(np.int64)
+        self._drops = (amounts * self._strides[problem.resource_index]).sum(axis=1)
+        self._grid = StateGrid(self._shape, self._strides, amounts, self._drops)
+        self._options = OptionArrays.of(problem)
         self._length = math.isqrt(problem.horizon)
-        tables, blocks = 1 if self._shared else episodes, -(-problem.horizon // self._length)
+        tables, blocks = 1 if self._shared else batch_size, -(-problem.horizon // self._length)
         self._demands = [history.demand(table) for table in range(tables)]
         self._ends = np.zeros((tables, blocks, self._shape.prod()))
-        self._slots = np.empty((episodes, self._length + 1, self._shape.prod()))
-        self._slot, self._block = np.arange(episodes), np.full(episodes, -1)
+        self._slots = np.empty((batch_size, self._length + 1, self._shape.prod()))
+        self._slot, self._block = np.arange(batch_size), np.full(batch_size, -1)
         for table in range(tables):
             for block in range(blocks - 1, 0, -1):
                 self._fill(table, block, 0)
@@ -46,25 +48,25 @@ class ValueTable:
     def loss(self, requests: Requests) -> Floats:
         """[B, p] V_{t+1}(S) − V_{t+1}(S − a_o); infinite for an option that doesn't fit."""
         block, offset = np.divmod(requests.period, self._length)
-        for row in np.flatnonzero(block != self._block[requests.episode]).tolist():
-            self._enter(requests.episode[row], block[row])
-        levels = np.clip(np.floor(requests.stock + 1e-9) - self._unused, 0, self._shape - 1)
+        for row in np.flatnonzero(block != self._block[requests.batch_index]).tolist():
+            self._enter(requests.batch_index[row], block[row])
+        levels = np.clip(np.floor(requests.stock + ROUNDING) - self._unused, 0, self._shape - 1)
         state = (levels.astype(np.int64) @ self._strides)[:, None]
         after = np.maximum(state - self._drops[requests.options], 0)
-        slot, later = self._slot[requests.episode, None], offset[:, None] + 1
+        slot, later = self._slot[requests.batch_index, None], offset[:, None] + 1
         loss = self._slots[slot, later, state] - self._slots[slot, later, after]
-        return np.where(requests.fits, loss, np.inf)
+        return np.where(requests.feasible, loss, np.inf)
 
-    def _enter(self, episode: int, block: int) -> None:
-        self._block[episode] = -1
+    def _enter(self, batch_index: int, block: int) -> None:
+        self._block[batch_index] = -1
         if self._shared and len(there := np.flatnonzero(self._block == block)):
-            self._slot[episode] = self._slot[there[0]]
+            self._slot[batch_index] = self._slot[there[0]]
         else:
             if self._shared:
                 taken = np.bincount(self._slot[self._block >= 0], minlength=len(self._slot))
-                self._slot[episode] = taken.argmin()
-            self._fill(0 if self._shared else episode, block, self._slot[episode])
-        self._block[episode] = block
+                self._slot[batch_index] = taken.argmin()
+            self._fill(0 if self._shared else batch_index, block, self._slot[batch_index])
+        self._block[batch_index] = block
 
     def _fill(self, table: int, block: int, slot: int | Ints) -> None:
         from rabbi_cli.estimation.kernels.bellman import fill_rows
@@ -72,11 +74,4 @@ class ValueTable:
         problem, first = self._problem, block * self._length
         rows = self._slots[slot, : min(self._length, problem.horizon - first) + 1]
         rows[-1] = self._ends[table, block]
-        options = (
-            problem.first_option,
-            problem.reward,
-            problem.resource_index,
-            self._amounts,
-            self._drops,
-        )
-        fill_rows(rows, first, *self._demands[table], *options, self._shape, self._strides)
+        fill_rows(rows, first, self._demands[table], self._options, self._grid)

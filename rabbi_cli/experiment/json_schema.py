@@ -4,6 +4,7 @@ from typing import Any
 
 from rabbi_cli.experiment.edits import INSTANCE_BLOCKS
 from rabbi_cli.experiment.schema import Experiment
+from rabbi_cli.policies.installed import installed_policies
 from rabbi_cli.policies.registry import POLICIES
 
 _LISTS_OF_ONE = ("scaling", "traces", "policies")
@@ -21,8 +22,12 @@ def json_schema() -> dict[str, Any]:
         if definition.get("items") == {}:
             del definitions[name]
 
-    kinds = {"enum": [kind for kind in POLICIES if kind != "python"]}
-    keys["policies"]["items"] = {"anyOf": [kinds, keys["policies"]["items"]]}
+    installed = sorted(installed_policies().keys() - POLICIES.keys())
+    forms = [{"enum": [*filter(_needs_no_keys, POLICIES), *installed]}, keys["policies"]["items"]]
+    if installed:
+        kind = {"kind": {"enum": installed}}
+        forms.append({"type": "object", "properties": kind, "required": ["kind"]})
+    keys["policies"]["items"] = {"anyOf": forms}
     for key in _LISTS_OF_ONE:
         keys[key] = {"anyOf": [keys[key]["items"], keys[key]]}
 
@@ -51,6 +56,11 @@ def json_schema() -> dict[str, Any]:
         "if": {"anyOf": [{"required": ["instances"]}, {"required": ["sweep"]}]},
         "else": {"properties": whole, "required": ["problem"]},
     }
+
+
+def _needs_no_keys(kind: str) -> bool:
+    fields = POLICIES[kind].model_fields
+    return not any(field.is_required() for name, field in fields.items() if name != "kind")
 
 
 def _standardise(node: Any) -> None:

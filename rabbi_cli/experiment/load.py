@@ -41,7 +41,21 @@ MAX_BYTES, MAX_CELLS = 5 * MEGABYTE, 10**4
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """A checked experiment. Its `name` is public; hand the rest to `run` or `Allocator`."""
+    """A checked experiment, from `load_spec`. Any function that takes a spec takes one of these.
+
+    Attributes:
+        name: That of its result folder. The other attributes aren't public.
+
+    Example:
+        >>> spec = load_spec({
+        ...     "name": "seats",
+        ...     "problem": {"kind": "secretary", "horizon": 9, "capacity": 3, "rewards": [5, 1]},
+        ...     "arrivals": {"kind": "iid", "probabilities": [0.5, 0.5]},
+        ...     "policies": ["rabbi"],
+        ... })
+        >>> isinstance(spec, Spec), spec.name
+        (True, 'seats')
+    """
 
     name: str
     path: Path | None  #: as the user named it; None for a dict
@@ -59,6 +73,10 @@ class Spec:
     def axes(self) -> list[str]:
         return list(self.variants[0].point)
 
+    @property
+    def solvers(self) -> set[str]:
+        return {variant.experiment.solver for variant in self.variants}
+
     def as_yaml(self) -> str:
         """The spec as it runs, from any folder."""
         return saved_spec(self.document, self.folder, self.variants)
@@ -71,7 +89,21 @@ SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_spec(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
-    """Read and check a spec, with its files. `settings` are `KEY=VALUE` texts, as for `--set`."""
+    """Read and check a spec, with its files. Raises `InputError` if anything is wrong.
+
+    Args:
+        spec: The path of a YAML file, a dict with the same keys, or a `Spec`.
+        settings: Changes to it, as `KEY=VALUE` texts like those of `--set`.
+
+    Example:
+        >>> spec = {
+        ...     "problem": {"kind": "secretary", "horizon": 9, "capacity": 3, "rewards": [5, 1]},
+        ...     "arrivals": {"kind": "iid", "probabilities": [0.5, 0.5]},
+        ...     "policies": ["rabbi"],
+        ... }
+        >>> load_spec(spec, ["name=larger", "problem.capacity=6"]).name
+        'larger'
+    """
     return _load(spec, settings, one_policy=False)
 
 
@@ -80,20 +112,42 @@ def load_for_one_policy(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
     return _load(spec, settings, one_policy=True)
 
 
-def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
+def load_without_policies(spec: SpecLike) -> Spec:
+    """As `load_spec`, but the spec needs no policies, and none of its own is loaded."""
     if isinstance(spec, Spec):
-        if not settings:
-            return spec
-        path, folder, root = spec.path, spec.folder, spec.document
-    elif isinstance(spec, Mapping):
-        path, folder, root = None, Path.cwd(), adopt(spec)
-    else:
-        path, folder = Path(spec), Path(spec).parent
-        root = parse_yaml(read_text(path, MAX_BYTES), str(path))
-    source = str(path or "spec")
+        return spec
+    path, folder, root = _read(spec)
+    return _build(path, folder, _only_greedy(root), [], one_policy=False)
+
+
+def _only_greedy(root: Block) -> Block:
+    root = Block(root)
+    root.put("policies", "greedy", None)
+    root.pop("baseline", None)
+    return root
+
+
+def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
+    if not isinstance(spec, Spec):
+        return _build(*_read(spec), settings, one_policy)
+    return _build(spec.path, spec.folder, spec.document, settings, one_policy) if settings else spec
+
+
+def _read(spec: Mapping[str, Any] | str | os.PathLike[str]) -> tuple[Path | None, Path, Block]:
+    """The spec's file, the folder that its paths start from, and its tree."""
+    if isinstance(spec, Mapping):
+        return None, Path.cwd(), adopt(spec)
+    root = parse_yaml(read_text(path := Path(spec), MAX_BYTES), str(path))
     if not isinstance(root, Block):
         found = "the file is empty" if is_null(root) else "this isn't one"
-        raise InputError(f"{source}:1: a spec is a mapping with `problem` and `policies`; {found}")
+        raise InputError(f"{path}:1: a spec is a mapping with `problem` and `policies`; {found}")
+    return path, path.parent, root
+
+
+def _build(
+    path: Path | None, folder: Path, root: Block, settings: Sequence[str], one_policy: bool
+) -> Spec:
+    source = str(path or "spec")
     for message in () if one_policy else unread_settings(root, settings, live=True):
         raise InputError(message)
     swept = _swept_before_settings(root)

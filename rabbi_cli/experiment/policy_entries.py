@@ -9,7 +9,7 @@ from typing import Any
 import pydantic
 
 from rabbi_cli.experiment.schema import spec_errors
-from rabbi_cli.policies.base import PolicySpec
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.support.errors import SpecError, under, unknown
 from rabbi_cli.support.formatting import assignments
 
@@ -34,7 +34,7 @@ def policy_entries(
     policies: Sequence[PolicySpec], swept: Collection[tuple[int, str]]
 ) -> dict[str, PolicyEntry]:
     """`swept` has a policy's index and a dotted key of it, for each that a sweep sets."""
-    keys = [[key for place, key in swept if place == index] for index in range(len(policies))]
+    keys = [[key for position, key in swept if position == index] for index in range(len(policies))]
     labels = [_label(policy, own) for policy, own in zip(policies, keys, strict=True)]
     entries: dict[str, PolicyEntry] = {}
     for index, (policy, label) in enumerate(zip(policies, labels, strict=True)):

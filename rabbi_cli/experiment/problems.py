@@ -8,13 +8,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, Tag
 
 from rabbi_cli.model.chances import distribution
+from rabbi_cli.model.probing import ACCEPT, PROBE, Probing
 from rabbi_cli.model.problem import (
-    ACCEPT,
     FOREVER,
     MAX_RESOURCES,
     MAX_TYPES,
-    PROBE,
-    Hidden,
     Option,
     Problem,
 )
@@ -165,7 +163,7 @@ class ProbingSpec(_Listed):
         problem = Problem.of(
             self.horizon, {stock: self.capacity, "probes": self.probes}, options_by_type
         )
-        return replace(problem, hidden=Hidden(values, chances))
+        return replace(problem, dynamics=Probing(values, chances))
 
 
 class AirlineSpec(Schema):
@@ -203,10 +201,10 @@ class CustomSpec(Schema):
 
     def build(self) -> Problem:
         capacity = dict(zip(*_named(None, self.resources, "resource", "resources"), strict=True))
-        places, options_by_type = {name: index for index, name in enumerate(capacity)}, {}
+        indices, options_by_type = {name: index for index, name in enumerate(capacity)}, {}
         for name, type in zip(*_named(None, self.types, "type", "types"), strict=True):
             with under("types", name):
-                options_by_type[name] = _options_of(type, places)
+                options_by_type[name] = _options_of(type, indices)
         return _with_scaling(
             Problem.of(self.horizon, capacity, options_by_type), self.scale_capacity
         )
@@ -233,14 +231,14 @@ def _with_scaling(problem: Problem, given: bool | list[str] | None) -> Problem:
     return replace(problem, scale_capacity=np.array([r in names for r in problem.resources]))
 
 
-def _options_of(type: TypeSpec, places: Mapping[str, int]) -> list[Option]:
+def _options_of(type: TypeSpec, indices: Mapping[str, int]) -> list[Option]:
     def option(name: str, given: OptionSpec | TypeSpec, *keys: str) -> Option:
         if given.reward is None or given.uses is None:
             raise SpecError("needs `reward` and `uses`, or else `options`")
         for resource in given.uses:
-            if resource not in places:
-                raise SpecError(unknown("resource", resource, places), *keys, "uses", resource)
-        uses = {places[resource]: amount for resource, amount in given.uses.items()}
+            if resource not in indices:
+                raise SpecError(unknown("resource", resource, indices), *keys, "uses", resource)
+        uses = {indices[resource]: amount for resource, amount in given.uses.items()}
         return Option(name, given.reward, uses, min(given.duration or FOREVER, FOREVER))
 
     if type.options is None:

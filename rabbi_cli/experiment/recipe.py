@@ -10,7 +10,7 @@ from rabbi_cli.readers.clocks import is_zone
 from rabbi_cli.readers.dates import DAY
 from rabbi_cli.readers.expressions import behind, names_in, read_by
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.fields import Name, Number, Positive, Schema, parse_number
+from rabbi_cli.support.fields import LARGEST_NUMBER, Name, Number, Positive, Schema, parse_number
 
 _UNITS = {
     1: "s sec second",
@@ -80,7 +80,7 @@ class Recipe(Schema):
         given: dict[str | None, float] = {}
         for entry in self.capacity:
             pool, named, text = entry.rpartition("=")
-            if (number := parse_number(text)) is None or not 0 <= number <= 1e100:
+            if (number := parse_number(text)) is None or not 0 <= number <= LARGEST_NUMBER:
                 raise SpecError(
                     f"expected N or NAME=N, with N at least 0, not {entry!r}", "capacity"
                 )

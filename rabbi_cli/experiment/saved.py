@@ -12,7 +12,7 @@ from rabbi_cli.experiment.yaml_text import dump_yaml
 from rabbi_cli.support.fields import expand_path, is_null, listed, natural
 from rabbi_cli.support.formatting import format_value
 
-_CLASS_KEY = re.compile(r"policies\.(?!(.*\.)?(params|tune)\.)(.+\.)?class")
+_CODE_KEY = re.compile(r"policies\.(?!(.*\.)?(params|tune)\.)(.+\.)?(class|function)")
 
 
 def saved_spec(root: Block, folder: Path, variants: Sequence[Variant]) -> str:
@@ -40,7 +40,7 @@ class _FullPaths:
         if isinstance(node, list):
             return [self.at(f"{key}.{index}", item) for index, item in enumerate(node)]
         if isinstance(node, str) and (
-            key in self._keys or (".py:" in node and _CLASS_KEY.fullmatch(key))
+            key in self._keys or (".py:" in node and _CODE_KEY.fullmatch(key))
         ):
             with suppress(ValueError):
                 return str(expand_path(node, self._folder))
@@ -61,13 +61,12 @@ class _FullPaths:
 
 
 def _keep_labels(given: list[Any], saved: list[Any], variants: Sequence[Variant]) -> None:
-    """A default label shows the class, so it is written out where the class is written anew."""
+    """A default label shows the class or function, so it is written out where that is changed."""
     labels = [list(variant.entries) for variant in variants]
     for index, (before, after) in enumerate(zip(given, saved, strict=True)):
-        if not isinstance(before, dict) or "class" not in before or "label" in before:
+        if not isinstance(before, dict) or "label" in before:
             continue
         own = {names[index] if index < len(names) else None for names in labels}
-        if len(own) == 1 and (
-            isinstance(before["class"], type) or after["class"] != before["class"]
-        ):
+        keys = before.keys() & {"class", "function"}
+        if len(own) == 1 and any(callable(before[k]) or after[k] != before[k] for k in keys):
             after["label"] = own.pop()

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
 from rabbi_cli.arrivals.log import LogSpec
 from rabbi_cli.arrivals.markov import MarkovSpec
@@ -14,11 +14,12 @@ from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
 from rabbi_cli.arrivals.table import IidSpec, TableSpec
 from rabbi_cli.experiment.problems import AnyProblemSpec
 from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.policies.registry import AnyPolicySpec
-from rabbi_cli.simulation.setting import Benchmark
+from rabbi_cli.policies.registry import PolicyBlock
+from rabbi_cli.simulation.setting import BenchmarkName
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import (
+    LARGEST_NUMBER,
     Count,
     Name,
     Number,
@@ -53,7 +54,7 @@ def trace_count(value: Any) -> float:
 def _seconds(value: Any) -> float:
     if not (number := as_number(value)) > 0:
         raise ValueError(f"expected a number of seconds above 0, or inf, found {value}")
-    return float(number) if number < 1e100 else math.inf
+    return float(number) if number < LARGEST_NUMBER else math.inf
 
 
 def folder_name(name: str) -> str:
@@ -80,11 +81,6 @@ AnyArrivalsSpec = Annotated[
     IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | LogSpec,
     Field(discriminator="kind"),
 ]
-PolicyBlock = Annotated[
-    AnyPolicySpec,
-    Field(discriminator="kind"),
-    BeforeValidator(lambda entry: {"kind": entry} if isinstance(entry, str) else entry),
-]
 
 
 class Experiment(Schema):
@@ -96,7 +92,7 @@ class Experiment(Schema):
     episodes: Annotated[Positive, Field(le=10**7)] | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     solver: SolverName = "cbc"
-    benchmark: Benchmark = "lp"
+    benchmark: BenchmarkName = "lp"
     time_limit: Seconds = 60
     problem: AnyProblemSpec
     arrivals: AnyArrivalsSpec | None = None

@@ -1,14 +1,13 @@
 """One instance at one point of the sweep, built and checked."""
 
 import hashlib
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from rabbi_cli.arrivals.base import ArrivalModel
-from rabbi_cli.arrivals.log import EpisodeLog, LogSpec
+from rabbi_cli.arrivals.source import EpisodeSource, SourceInputs
 from rabbi_cli.arrivals.table import TableModel
 from rabbi_cli.experiment.edits import Value
 from rabbi_cli.experiment.policy_entries import PolicyEntry, baseline_of
@@ -16,7 +15,6 @@ from rabbi_cli.experiment.problems import AirlineSpec
 from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.model.problem import MAX_HORIZON, MAX_RESOURCES, MAX_TYPES, Problem
 from rabbi_cli.readers.airline import read_airline
-from rabbi_cli.readers.request_log import read_episodes, read_log_sheet
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, SpecError, under
@@ -36,39 +34,22 @@ class Variant:
         return sorted(set(self.experiment.traces))
 
     @property
-    def log(self) -> EpisodeLog | None:
-        arrivals = next(iter(self.settings.values())).arrivals
-        return arrivals if isinstance(arrivals, EpisodeLog) else None
-
-    @property
-    def lacks_history(self) -> bool:
-        """Whether it is an imported log that ends before any of its episodes has a trace."""
-        given, log = self.experiment.arrivals, self.log
-        if self.experiment.recipe is None or not isinstance(given, LogSpec) or log is None:
-            return False
-        return given.warmup is None and len(log.labels) <= log.lag
-
-    @property
-    def warmup(self) -> int:
-        """How many of a log's first episodes serve only as history."""
-        if not isinstance(log := self.experiment.arrivals, LogSpec) or self.lacks_history:
-            return 0
-        finite = [int(traces) for traces in self.traces if traces < math.inf]
-        return log.lag * max([1, *finite]) if log.warmup is None else log.warmup
+    def source(self) -> EpisodeSource:
+        return next(iter(self.settings.values())).arrivals
 
     @property
     def episodes(self) -> range:
-        if self.log is None:
-            return range(self.experiment.episodes or 100)
-        return range(self.warmup, len(self.log.labels))[: self.experiment.episodes]
+        """Those that are reported."""
+        return self.source.reported_episodes(self.experiment.episodes)
 
 
 class Builder:
     """Builds a spec's variants, and reads each of its files once."""
 
     def __init__(self) -> None:
+        #: Each data file's SHA-256.
         self.inputs: dict[str, str] = {}
-        self._airline, self._sheet = cache(read_airline), cache(read_log_sheet)
+        self._read = cache(self._read_and_record)
 
     def variants(
         self,
@@ -88,43 +69,36 @@ class Builder:
 
     def _instances(
         self, experiment: Experiment, instance: str, named: bool
-    ) -> Iterator[tuple[str, Problem, ArrivalModel | EpisodeLog]]:
+    ) -> Iterator[tuple[str, Problem, EpisodeSource]]:
         given, arrivals = experiment.problem, experiment.arrivals
         if isinstance(given, AirlineSpec):
             if arrivals is not None:
                 raise SpecError("an airline file brings its own arrivals", "arrivals")
-            for path in self._files(given.path, "problem"):
+            for path in _matching_files(given.path):
                 name = instance if named and path == given.path else path.stem
-                problem, chances = self._airline(path)
+                problem, chances = self._read(read_airline, path)
                 yield name, problem, TableModel(chances)
             return
         if arrivals is None:
             raise SpecError("this key is missing", "arrivals")
         with under("problem"):
             problem = given.build()
-        if isinstance(arrivals, LogSpec):
-            if not arrivals.path.is_file():
-                raise SpecError(f"there is no file {arrivals.path}", "arrivals", "path")
-            (path,) = self._files(arrivals.path, "arrivals")
-            yield (
-                instance,
-                problem,
-                EpisodeLog(*read_episodes(self._sheet(path), problem), arrivals.lag),
-            )
-        else:
-            with under("arrivals"):
-                model = arrivals.build(problem.types)
-            yield instance, problem, model
+        inputs = SourceInputs(experiment.traces, experiment.recipe is not None, self._read)
+        with under("arrivals"):
+            source = arrivals.source(problem, inputs)
+        yield instance, source.adapt(problem), source
 
-    def _files(self, pattern: Path, block: str) -> list[Path]:
-        folder = next(parent for parent in pattern.parents if parent.is_dir())
-        matches = [pattern] if pattern.is_file() else folder.glob(str(pattern.relative_to(folder)))
-        if not (paths := sorted(filter(Path.is_file, matches))):
-            raise SpecError(f"there is no file {pattern}", block, "path")
-        for path in paths:
-            if str(path.absolute()) not in self.inputs:
-                self.inputs[str(path.absolute())] = _sha256(path)
-        return paths
+    def _read_and_record(self, reader: Callable[[Path], Any], path: Path) -> Any:
+        self.inputs[str(path.absolute())] = _sha256(path)
+        return reader(path)
+
+
+def _matching_files(pattern: Path) -> list[Path]:
+    folder = next(parent for parent in pattern.parents if parent.is_dir())
+    matches = [pattern] if pattern.is_file() else folder.glob(str(pattern.relative_to(folder)))
+    if not (paths := sorted(filter(Path.is_file, matches))):
+        raise SpecError(f"there is no file {pattern}", "problem", "path")
+    return paths
 
 
 def _sha256(path: Path) -> str:
@@ -136,7 +110,7 @@ def _sha256(path: Path) -> str:
 
 
 def _settings(
-    experiment: Experiment, problem: Problem, arrivals: ArrivalModel | EpisodeLog
+    experiment: Experiment, problem: Problem, arrivals: EpisodeSource
 ) -> dict[int, Setting]:
     _check_sizes(experiment, problem, arrivals)
     with under("history"):
@@ -147,11 +121,10 @@ def _settings(
         setting = Setting(problem.scaled(scale), arrivals, past, experiment.seed, scale, *solving)
         for key, model in (("arrivals", arrivals), ("history", past)):
             with under(key):
-                if isinstance(model, ArrivalModel):
-                    model.check(setting.problem.horizon)
+                model.check(setting.problem.horizon)
         if (
             problem.reusable
-            and timed_nonzeros(setting.problem, setting.most_requests()) > MAX_NONZEROS
+            and timed_nonzeros(setting.problem, setting.max_requests) > MAX_NONZEROS
         ):
             cause = f"at scale {scale}, the hindsight's LP would have over {MAX_NONZEROS:,} entries"
             raise SpecError(cause, "problem", "horizon")
@@ -159,12 +132,10 @@ def _settings(
     return settings
 
 
-def _check_sizes(
-    experiment: Experiment, problem: Problem, arrivals: ArrivalModel | EpisodeLog
-) -> None:
+def _check_sizes(experiment: Experiment, problem: Problem, arrivals: EpisodeSource) -> None:
     scale = max(experiment.scaling)
-    if isinstance(arrivals, EpisodeLog) and scale > 1:
-        raise SpecError("a log can't be scaled", "scaling")
+    with under("scaling"):
+        arrivals.check_scale(scale)
     if (horizon := problem.horizon * scale) > MAX_HORIZON:
         keys = ("problem", "horizon") if problem.horizon > MAX_HORIZON else ("scaling",)
         raise SpecError(
@@ -172,5 +143,5 @@ def _check_sizes(
         )
     if len(problem.types) > MAX_TYPES or len(problem.resources) > MAX_RESOURCES:
         raise SpecError(f"over {MAX_TYPES:,} types or {MAX_RESOURCES:,} resources", "problem")
-    if problem.hidden is not None and experiment.benchmark == "integer":
-        raise SpecError("a probing problem's benchmark is an LP", "benchmark")
+    if not problem.dynamics.certain and experiment.benchmark == "integer":
+        raise SpecError(f"a {problem.dynamics.name} problem's benchmark is an LP", "benchmark")

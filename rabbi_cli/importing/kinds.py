@@ -37,8 +37,8 @@ class RequestType(NamedTuple):
             return Option("accept", reward, {resources[names[0]]: 1}, self.duration or FOREVER)
         laps, rest = divmod(self.duration, len(names))
         uses = {
-            resources[name]: laps + ((place - self.offset) % len(names) < rest)
-            for place, name in enumerate(names)
+            resources[name]: laps + ((index - self.offset) % len(names) < rest)
+            for index, name in enumerate(names)
         }
         return Option("accept", reward, {i: amount for i, amount in uses.items() if amount})
 

@@ -14,6 +14,7 @@ from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.problem import MAX_HORIZON
 from rabbi_cli.readers.clocks import Times
 from rabbi_cli.readers.sheet import Column
+from rabbi_cli.support.tolerances import ROUNDING
 
 ENDS_EARLY = "end before they start"
 
@@ -45,7 +46,7 @@ class Fields:
         self._reward = values.numbers(recipe.reward) if recipe.reward else np.ones(len(sheet))
         held = _seconds_held(values, recipe, self._start)
         self.seconds_held = held if elapsed is None else np.where(np.isnan(elapsed), held, elapsed)
-        self._duration = np.ceil(self.seconds_held / seconds(recipe.period) * (1 - 1e-9))
+        self._duration = np.ceil(self.seconds_held / seconds(recipe.period) * (1 - ROUNDING))
         self._pool = _names(sheet.column(recipe.resource)) if recipe.resource else None
         self._categories = [_names(sheet.column(name), "(blank)") for name in recipe.type]
 

@@ -121,10 +121,10 @@ def _problem(log: RawLog) -> dict[str, Any]:
     ):
         if count > limit:
             raise InputError(f"the problem would have {count:,} {what} (limit {limit:,}); {advice}")
-    names, places, types = list(resources), {name: i for i, name in enumerate(resources)}, {}
+    names, indices, types = list(resources), {name: i for i, name in enumerate(resources)}, {}
     for kind in kinds:
-        option = kind.option(calendar, places)
-        uses = {names[place]: amount for place, amount in option.uses.items()}
+        option = kind.option(calendar, indices)
+        uses = {names[index]: amount for index, amount in option.uses.items()}
         held = {} if option.duration == FOREVER else {"duration": option.duration}
         types[kind.name] = {"reward": option.reward, "uses": uses, **held}
     return {"kind": "custom", "horizon": calendar.horizon, "resources": resources, "types": types}

@@ -1,16 +1,20 @@
-"""One open episode: its stock, its policy, and all that has happened in it."""
+"""One open episode: a batch of one, whose environment and policy follow from its events."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.problem import REJECT, Problem
-from rabbi_cli.model.requests import Requests
-from rabbi_cli.policies.base import Policy, PolicyContext, PolicySpec
+from rabbi_cli.live.parsing import ParsedRequest
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import REJECT, Arrivals, Requests
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.formatting import rounded
@@ -18,82 +22,130 @@ from rabbi_cli.support.formatting import rounded
 _ONLY = np.zeros(1, np.int64)
 
 
-class Taken(NamedTuple):
-    """A request, and the place on its menu that was chosen, or REJECT."""
+class Event(NamedTuple):
+    """An action on a request or, if `cancelled`, the undoing of that."""
 
-    period: int
-    type: int
-    choice: int
-
-
-class Released(NamedTuple):
-    taken: Taken
+    arrivals: Arrivals
+    action: int
+    cancelled: bool = False
 
 
-class Episode:
-    """A batch of one. Its environment and policy follow from its events, and are rebuilt when in doubt."""
+@dataclass
+class State:
+    """Without its policy, an episode takes little memory, and can still count its stock."""
 
-    def __init__(self, setting: Setting, index: int, spec: PolicySpec, traces: float) -> None:
-        self._setting, self.index = setting, index
-        self._spec, self._traces = spec, spec.traces_used(traces)
-        self.events: list[Taken | Released] = []
-        self._state: tuple[Environment, Policy, PolicyContext] | None = None
-
-    @contextmanager
-    def working(self, problem: Problem, type: int, commit: bool) -> Iterator["Work"]:
-        """The state to act on. It lasts only with `commit`, and only if nothing goes wrong."""
-        state, self._state = self._state, None
-        known = state is not None and state[0].problem.types[type:][:1] == problem.types[type:][:1]
-        environment, policy, context = state if state and known else self._rebuilt(problem)
-        if commit:
-            yield Work(environment, policy)
-            self._state = environment, policy, context
-            return
-        shared = {id(part): part for part in (environment.problem, context, context.history)}
-        try:
-            trial = deepcopy(policy, shared) if policy.remembers else policy
-        except Exception:
-            # A user's class that can't be copied is spent on the trial, and built again.
-            trial = policy
-        else:
-            self._state = (environment, policy, context) if known or state is None else state
-        yield Work(deepcopy(environment, shared), trial)
-
-    def _rebuilt(self, problem: Problem) -> tuple[Environment, Policy, PolicyContext]:
-        setting = replace(self._setting, problem=problem)
-        context = setting.context([self.index], self._traces, explain=True)
-        work = Work(Environment(problem, 1), self._spec.start(context))
-        for event in self.events:
-            if isinstance(event, Released):
-                work.release(event.taken)
-                continue
-            requests = work.present(event.period, event.type)
-            if work.policy.remembers:
-                work.policy.decide(requests)
-            work.settle(requests, event.choice)
-        return work.environment, work.policy, context
-
-
-class Work(NamedTuple):
     environment: Environment
-    policy: Policy
+    policy: Policy | None = None
+    context: PolicyContext | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.environment.problem
 
     @property
     def stock(self) -> dict[str, float]:
-        levels = map(rounded, self.environment.stock.level(_ONLY)[0].tolist())
-        return dict(zip(self.environment.problem.resources, levels, strict=True))
+        levels = map(rounded, self.environment.inventory.level(_ONLY)[0].tolist())
+        return dict(zip(self.problem.resources, levels, strict=True))
 
-    def present(self, period: int, type: int) -> Requests:
+    def arrivals(self, request: ParsedRequest) -> Arrivals:
         """A period before the episode's latest counts as the latest."""
-        return self.environment.present(
-            _ONLY, np.maximum(self.environment.period, period), np.array([type])
-        )
+        period = np.maximum(self.environment.inventory.period, request.period)
+        type = np.array([self.problem.type_index[request.type]])
+        own = None if request.reward is None else np.array([float(request.reward)])
+        return Arrivals(_ONLY, period, type, own)
 
-    def settle(self, requests: Requests, choice: int) -> None:
-        self.environment.settle(requests, np.array([choice]))
-        self.policy.observe(requests, np.array([choice]))
+    def step(self, requests: Requests, action: int) -> float:
+        """Act on the request that waits. Returns its reward."""
+        outcome, _ = self.environment.step(np.array([action]))
+        if self.policy is not None:
+            self.policy.observe(requests, outcome)
+        return float(outcome.reward[0])
 
-    def release(self, taken: Taken) -> None:
-        if taken.choice != REJECT:
-            option = self.environment.problem.type_options[taken.type, [taken.choice]]
-            self.environment.stock.give_back(_ONLY, option, np.array([taken.period]))
+    def apply(self, event: Event) -> None:
+        if not event.cancelled:
+            requests = self.environment.present(event.arrivals)
+            if self.policy is not None:
+                self.policy.decide(requests)
+            self.step(requests, event.action)
+        elif event.action != REJECT:
+            requests, outcome = self.environment.cancel(event.arrivals, np.array([event.action]))
+            if self.policy is not None:
+                self.policy.observe(requests, outcome)
+
+
+class Episode:
+    """Its problem is the spec's, with the new types of its own requests."""
+
+    def __init__(self, setting: Setting, number: int, spec: PolicySpec, traces: float) -> None:
+        self._setting, self.number = setting, number
+        self._spec, self._traces = spec, spec.traces_used(traces)
+        self.events: list[Event] = []
+        self._state = State(self._environment(setting.problem))
+
+    def drop_policy(self) -> None:
+        self._state = State(self._state.environment)
+
+    def restoring(self, request: ParsedRequest | None) -> State:
+        """The state to act on while a journal is read, when no policy is needed."""
+        if problem := self._problem_with(request):
+            self._state.environment.add_types(problem)
+        return self._state
+
+    @contextmanager
+    def working(self, request: ParsedRequest | None, commit: bool) -> Iterator[State]:
+        """The state to act on. Changes last only with `commit`, and only if nothing goes wrong."""
+        before, problem = self._state.problem, self._problem_with(request)
+        with self._spec.running():
+            try:
+                if self._state.policy is None and (problem is None or not commit):
+                    self._state = self._with_policy(self._state.environment)
+                state = self._state if commit else self._copy()
+                if problem is not None:
+                    state = self._with_types(state, problem)
+                yield state
+            except BaseException:
+                self._state = self._replayed(State(self._environment(before)))
+                raise
+        if commit:
+            self._state = state
+
+    def _problem_with(self, request: ParsedRequest | None) -> Problem | None:
+        """The problem with the request's type, if that is new."""
+        problem = self._state.problem
+        if request is None or request.option is None or request.type in problem.type_index:
+            return None
+        return problem.with_type(request.type, request.option)
+
+    def _copy(self) -> State:
+        state = self._state
+        copied = replace(state, environment=deepcopy(state.environment))
+        if state.policy is not None and not state.policy.stateless:
+            try:
+                copied.policy, copied.context = deepcopy((state.policy, state.context))
+            except Exception:
+                # A user's class that can't be copied is used up by the trial, and built again.
+                self.drop_policy()
+        return copied
+
+    def _with_types(self, state: State, problem: Problem) -> State:
+        state.environment.add_types(problem)
+        if state.policy is not None and state.context is not None and not state.policy.stateless:
+            history = replace(self._setting, problem=problem).history([self.number], self._traces)
+            if state.policy.add_types(context := state.context.with_problem(problem, history)):
+                return replace(state, context=context)
+        return self._with_policy(state.environment)
+
+    def _with_policy(self, environment: Environment) -> State:
+        setting = replace(self._setting, problem=environment.problem)
+        context = setting.context([self.number], self._traces, explain=True)
+        if (policy := self._spec.start(context)).stateless:
+            return State(environment, policy, context)
+        return self._replayed(State(self._environment(environment.problem), policy, context))
+
+    def _replayed(self, state: State) -> State:
+        for event in self.events:
+            state.apply(event)
+        return state
+
+    def _environment(self, problem: Problem) -> Environment:
+        return replace(self._setting, problem=problem).environment([self.number], Traces.empty(1))

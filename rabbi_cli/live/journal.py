@@ -1,65 +1,30 @@
 """A file of JSON lines: a header, then each decision, on disk before it is answered."""
 
-import hashlib
 import json
 import os
-from collections.abc import Callable
-from contextlib import suppress
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from rabbi_cli.experiment.load import Spec
-from rabbi_cli.runner.grid import Cell
-from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.fields import natural
+from rabbi_cli.live.journal_header import mismatch
+from rabbi_cli.live.migrations import upgraded_record
+from rabbi_cli.support.errors import EpisodeError, InputError
 from rabbi_cli.support.files import sync_to_disk
-from rabbi_cli.support.formatting import format_number
 
-FORMAT = 1
 _OPENING = b'{"rabbi_journal":'
-#: The keys of a spec that bear on a live decision, beside the policy.
-_DECIDING_KEYS = ("problem", "arrivals", "history", "instances", "sweep", "import")
-
-
-def journal_header(spec: Spec, cell: Cell) -> dict[str, Any]:
-    """What a journal is for. It comes from the spec's text and files, so no release changes it."""
-    entry = spec.document.get("policies")
-    entries = entry if isinstance(entry, list) else [entry]
-    policy = entries[list(cell.variant.entries).index(cell.entry.label)]
-    policy = {"kind": policy} if isinstance(policy, str) else policy
-    deciding = [_portable(spec.document.get(key)) for key in _DECIDING_KEYS]
-    parts = [*deciding, _portable(policy), cell.setting.seed, sorted(spec.inputs.values())]
-    instance = cell.variant.instance if len(spec.variants) > 1 else None
-    text = json.dumps([*parts, instance, cell.setting.scale], sort_keys=True, default=repr)
-    return {
-        "rabbi_journal": True,
-        "format": FORMAT,
-        "spec": hashlib.sha256(text.encode()).hexdigest(),
-        "policy": cell.entry.full_label,
-        "traces": format_number(cell.traces),
-    }
-
-
-def _portable(node: Any) -> Any:
-    """Without the places of files, which may move, and with one way to write each number."""
-    if isinstance(node, dict):
-        return {
-            str(key): _portable(value)
-            for key, value in node.items()
-            if not ("kind" in node and key in ("path", "class"))
-        }
-    if isinstance(node, list):
-        return [_portable(item) for item in node]
-    return float(value) if type(value := natural(node)) is int else value
+#: What reading a record of the wrong shape may raise.
+_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 
 
 class Journal:
     """Held by one process at a time. The lock goes with the process, however it ends."""
 
-    def __init__(self, path: Path, header: dict[str, Any], enter: Callable[[Any], None]) -> None:
-        """`enter` is given each record that the file holds."""
+    def __init__(self, path: Path, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
+        """`restore` is given each record that the file holds."""
         self.path = path
         real = path.resolve()
         self._lock = FileLock(real.with_name(f".{real.name}.lock"), thread_local=False)
@@ -74,12 +39,18 @@ class Journal:
             self._lock.release()
             raise InputError(f"{path}: can't be opened: {error.strerror}") from None
         try:
-            self._recover(header, enter)
+            if _is_locked(self._file.fileno()):
+                raise InputError(f"{path}: another process is using this journal")
+            self._recover(header, restore)
         except BaseException:
             self.close()
             raise
 
     def append(self, record: dict[str, Any]) -> None:
+        """Each record has its line's number, which shows when lines are lost or repeated."""
+        self._write({"line": self._lines + 1} | record)
+
+    def _write(self, record: dict[str, Any]) -> None:
         line, size = json.dumps(record).encode() + b"\n", self._file.seek(0, os.SEEK_END)
         try:
             while line:
@@ -90,48 +61,64 @@ class Journal:
             if isinstance(error, OSError):
                 error.filename = str(self.path)
             raise
+        self._lines += 1
 
     def close(self) -> None:
         self._file.close()
         self._lock.release()
 
-    def _recover(self, header: dict[str, Any], enter: Callable[[Any], None]) -> None:
+    def _recover(self, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
         """A last line without its end was never answered, and is cut off."""
         self._file.seek(0)
         *lines, torn = self._file.readall().split(b"\n")
         if not (lines[0] if lines else torn + _OPENING[len(torn) :]).startswith(_OPENING):
             raise InputError(f"{self.path}:1: not a rabbi journal")
-        for number, line in enumerate(lines, 1):
-            try:
-                record = json.loads(line)
-                if number > 1:
-                    enter(record)
-            except (KeyError, TypeError, ValueError, RecursionError):
-                raise InputError(f"{self.path}:{number}: the journal is damaged here") from None
-            if number == 1:
-                self._check(record, header)
+        if lines:
+            self._read(lines, header, restore)
         self._file.truncate(sum(len(line) + 1 for line in lines))
+        self._lines = len(lines)
         if not lines:
-            self.append(header)
+            self._write(header)
             _sync_folder(self.path.resolve().parent)
 
-    def _check(self, found: dict[str, Any], header: dict[str, Any]) -> None:
-        if found.get("format") != FORMAT:
-            raise InputError(f"{self.path}: format {found.get('format')} needs a newer rabbi")
-        for key in ("policy", "traces"):
-            if _without_params(found.get(key)) != _without_params(header[key]):
-                cause = f"the journal is for --{key} {found.get(key)!r}, not {header[key]!r}"
-                raise InputError(f"{self.path}: {cause}")
-        if found.get("spec") != header["spec"]:
-            raise InputError(
-                f"{self.path}: the journal is for another spec: the problem, its data, the seed or "
-                "the policy's parameters differ"
-            )
+    def _read(
+        self, lines: list[bytes], header: dict[str, Any], restore: Callable[[Any], None]
+    ) -> None:
+        with self._line(1):
+            found = json.loads(lines[0])
+        if cause := mismatch(found, header):
+            raise InputError(f"{self.path}: {cause}")
+        for number, line in enumerate(lines[1:], 2):
+            with self._line(number):
+                record = json.loads(line)
+                record = upgraded_record(record, number) if found["format"] == 1 else record
+                if record["line"] != number:
+                    raise InputError(f"it was written as line {record['line']}")
+                restore(record)
+
+    @contextmanager
+    def _line(self, number: int) -> Iterator[None]:
+        place = f"{self.path}:{number}: the journal is damaged here"
+        try:
+            yield
+        except (InputError, EpisodeError) as error:
+            advice = "A line may have been deleted, repeated or changed; restore it from a backup."
+            raise InputError(f"{place}: {error}. {advice}") from None
+        except _DAMAGE:
+            raise InputError(place) from None
 
 
-def _without_params(label: object) -> str:
-    """The spec's hash covers a class's `params`, which releases write differently in a label."""
-    return str(label).partition(", params={")[0]
+def _is_locked(descriptor: int) -> bool:
+    """Take the file's own lock if it is free. Unlike the lock beside it, it covers hard links."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Any other error comes from a file system that has no such locks.
+            return isinstance(error, BlockingIOError)
+    return False
 
 
 def _sync_folder(folder: Path) -> None:

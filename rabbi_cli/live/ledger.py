@@ -1,56 +1,97 @@
 """All that live use has decided. It changes only by records, which a journal keeps as they are."""
 
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
-from rabbi_cli.live.episode import Episode, Released, Taken
-from rabbi_cli.live.nights import Nights
-from rabbi_cli.live.parsing import Label, RequestParser
-from rabbi_cli.model.problem import REJECT, Option, Problem
-from rabbi_cli.policies.base import PolicySpec
+from rabbi_cli.arrivals.source import Label
+from rabbi_cli.live.episode import Episode, Event, State
+from rabbi_cli.live.parsing import ParsedRequest, RequestParser
+from rabbi_cli.live.real_stock import Hold, RealStock
+from rabbi_cli.model.problem import Option, Problem
+from rabbi_cli.model.requests import REJECT
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.tolerances import ROUNDING
 
 Json = dict[str, Any]
 
+#: The memory for the policies of open episodes, and what each takes beyond its own estimate. Those
+#: that were used longest ago are dropped, and built again when they are needed.
+_POLICIES_BYTES, _BASE_BYTES = 256 * 2**20, 2**20
+
+
+@dataclass
+class Decided:
+    """A request that has an id."""
+
+    record: Json
+    episode: Episode
+    event: Event
+    holds: list[Hold]
+    #: The answer to its release, if it has had one.
+    released: Json | None = None
+
 
 class Ledger:
-    def __init__(self, cell: Cell, policy: PolicySpec, requests: RequestParser) -> None:
-        self._cell, self._policy, self._parser = cell, policy, requests
-        #: The spec's problem, and then each type that only live requests have shown.
-        self.problem = cell.setting.problem
-        self._types = {name: index for index, name in enumerate(self.problem.types)}
+    def __init__(self, cell: Cell, policy: PolicySpec, parser: RequestParser) -> None:
+        self._cell, self._policy, self._parser = cell, policy, parser
+        self._problem = problem = cell.setting.problem
         self._episodes: dict[Label, Episode] = {}
-        calendar = requests.calendar
-        self.nights = Nights(calendar) if calendar and calendar.lead else None
-        #: These three go by the request's id, as text.
-        self.answers: dict[str, Json] = {}
-        self.releases: dict[str, Json] = {}
-        self.held: dict[str, tuple[Episode, Taken]] = {}
+        #: The types that only live requests have shown.
+        self._new_types: dict[str, Option] = {}
+        self.real_stock = RealStock(parser.calendar, problem) if parser.calendar else None
+        #: By the request's id, as text.
+        self.decided: dict[str, Decided] = {}
+        memory = policy.memory(cell.setting.cell_size(policy.traces_used(cell.traces)))
+        self._most_policies = max(1, int(_POLICIES_BYTES / (_BASE_BYTES + sum(memory))))
+        self._with_policy: dict[Episode, None] = {}
 
-    def with_type(self, name: str, option: Option | None) -> tuple[Problem, int]:
-        """The problem as it would be with this type, and the type's index there."""
-        if name in self._types:
-            return self.problem, self._types[name]
-        if option is None:
-            raise InputError(unknown("type", name, self._types))
-        return self.problem.with_type(name, option), len(self._types)
+    def resolved(self, request: ParsedRequest) -> ParsedRequest:
+        """The request, with an `option` just if the spec lacks its type."""
+        if request.type in self._problem.type_index:
+            return replace(request, option=None)
+        if (option := self._new_types.get(request.type, request.option)) is None:
+            raise InputError(
+                unknown("type", request.type, [*self._problem.types, *self._new_types])
+            )
+        return replace(request, option=option)
 
-    def episode(self, label: Label, index: int | None = None) -> Episode:
+    def episode(self, label: Label, number: int | None = None) -> Episode:
         """A label that tells nothing of its place follows the log, and the labels before it."""
         if label in self._episodes:
             return self._episodes[label]
-        if index is None and (index := self._parser.index(label)) is None:
-            log, opened = self._cell.variant.log, self._episodes.items()
-            later = [episode.index + 1 for name, episode in opened if name is not None]
-            index = max([len(log.labels) if log else 0, *later])
-        return Episode(self._cell.setting, index, self._policy, self._cell.traces)
+        if number is None and (number := self._parser.episode_number(label)) is None:
+            later = [e.number + 1 for name, e in self._episodes.items() if name is not None]
+            number = max([len(self._cell.variant.source.labels), *later])
+        return Episode(self._cell.setting, number, self._policy, self._cell.traces)
 
-    def record(self, label: Label, episode: Episode, problem: Problem, answer: Json) -> Json:
+    def make_room_for(self, episode: Episode) -> None:
+        """Call this before an episode's policy is used."""
+        self._with_policy.pop(episode, None)
+        while len(self._with_policy) >= self._most_policies:
+            del self._with_policy[oldest := next(iter(self._with_policy))]
+            oldest.drop_policy()
+        self._with_policy[episode] = None
+
+    def holds(self, state: State, episode: Episode, event: Event) -> list[Hold]:
+        if self.real_stock is None:
+            return []
+        type, period = int(event.arrivals.type[0]), int(event.arrivals.period[0])
+        return self.real_stock.holds(state.problem, type, episode.number, period)
+
+    def record(self, request: ParsedRequest, episode: Episode, answer: Json) -> Json:
         """A decision's record. That of a release has only its `answer`."""
-        record = {"episode": label, "index": episode.index, "answer": answer}
-        if problem is not self.problem:
-            (option,) = problem.options(len(self._types))
-            uses = [[resource, amount] for resource, amount in option.uses.items() if amount]
+        own = None if request.reward is None else float(request.reward)
+        record = {
+            "episode": request.episode,
+            "index": episode.number,
+            "request": {"period": request.period, "reward": own},
+            "answer": answer,
+        }
+        if (option := request.option) is not None and request.type not in self._new_types:
+            uses = [[resource, amount] for resource, amount in option.uses.items()]
             record["new_type"] = {
                 "reward": option.reward,
                 "uses": uses,
@@ -58,37 +99,63 @@ class Ledger:
             }
         return record
 
-    def enter(self, record: Json, episode: Episode | None = None) -> None:
-        """Take in a record. `episode` is the one that it was decided in, if that was just now."""
-        if "release" in (answer := record["answer"]):
-            episode, taken = self.held[str(answer["release"])]
-            self.releases[str(answer["release"])] = answer
-            self._happened(episode, Released(taken), taken, -1)
-            return
-        added = record.get("new_type")
+    def enter_decision(self, decided: Decided, request: ParsedRequest) -> None:
+        self._episodes[request.episode] = decided.episode
+        if request.option is not None:
+            self._new_types[request.type] = request.option
+        if (id := decided.record["answer"]["id"]) is not None:
+            self.decided[str(id)] = decided
+        self._enter(decided, decided.event)
+
+    def enter_release(self, decided: Decided, answer: Json) -> None:
+        decided.released = answer
+        self._enter(decided, decided.event._replace(cancelled=True))
+
+    def _enter(self, decided: Decided, event: Event) -> None:
+        decided.episode.events.append(event)
+        if self.real_stock and event.action != REJECT:
+            self.real_stock.take(decided.holds, -1 if event.cancelled else 1)
+
+    def restore(self, record: Json) -> None:
+        """Take in a journal's record. Raises InputError unless it follows from those before."""
+        answer = record["answer"]
+        state = self._restore_release(answer) if "release" in answer else self._restore(record)
+        for resource, level in state.stock.items():
+            if not math.isclose(level, recorded := answer["stock"][resource], rel_tol=ROUNDING):
+                raise InputError(
+                    f"it leaves {recorded} of {resource}, but the lines up to it leave {level}"
+                )
+
+    def _restore(self, record: Json) -> State:
+        answer, given, added = record["answer"], record["request"], record.get("new_type")
+        if answer["id"] is not None and str(answer["id"]) in self.decided:
+            raise InputError(f"the id {answer['id']!r} is decided a second time")
+        if not 0 <= (period := int(answer["period"])) < self._problem.horizon:
+            raise InputError(f"the horizon has no period {period}")
         option = added and Option("accept", added["reward"], dict(added["uses"]), added["duration"])
-        self.problem, type = self.with_type(answer["type"], option)
-        taken = Taken(int(answer["period"]), type, choice_of(self.problem, type, answer["option"]))
-        episode = episode or self.episode(record["episode"], record["index"])
-        self._types[answer["type"]], self._episodes[record["episode"]] = type, episode
-        if answer["id"] is not None:
-            self.answers[str(answer["id"])] = answer
-            self.held[str(answer["id"])] = episode, taken
-        self._happened(episode, taken, taken, 1)
+        request = ParsedRequest(record["episode"], period, answer["type"], given["reward"], option)
+        request, episode = self.resolved(request), self.episode(record["episode"], record["index"])
+        arrivals = (state := episode.restoring(request)).arrivals(request)
+        event = Event(arrivals, action_named(state.problem, arrivals.type[0], answer["option"]))
+        state.apply(event)
+        holds = self.holds(state, episode, event)
+        self.enter_decision(Decided(record, episode, event, holds), request)
+        return state
 
-    def _happened(
-        self, episode: Episode, event: Taken | Released, taken: Taken, units: int
-    ) -> None:
-        episode.events.append(event)
-        if self.nights and taken.choice != REJECT:
-            self.nights.add(self.problem, episode.index, taken.type, units)
+    def _restore_release(self, answer: Json) -> State:
+        if (decided := self.decided.get(str(id := answer["release"]))) is None:
+            raise InputError(f"it releases {id!r}, which no line before it decides")
+        if decided.released is not None:
+            raise InputError(f"it releases {id!r} a second time")
+        (state := decided.episode.restoring(None)).apply(decided.event._replace(cancelled=True))
+        self.enter_release(decided, answer)
+        return state
 
 
-def choice_of(problem: Problem, type: int, option: Any) -> int:
-    """The place on a type's menu of the option with this name."""
+def action_named(problem: Problem, type: int, option: Any) -> int:
+    """The index of a type's option with this name."""
     if option is None or option == "reject":
         return REJECT
-    names = [known.name for known in problem.options(type)]
-    if str(option) not in names:
+    if str(option) not in (names := problem.option_names_of(type)):
         raise InputError(unknown("option", option, names))
     return names.index(str(option))

@@ -3,15 +3,21 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from difflib import get_close_matches
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from rabbi_cli.arrivals.source import Label
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.kinds import resource_names
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.readers.rows import cell_text
+from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.fields import LARGEST_NUMBER
 
 if TYPE_CHECKING:
     from rabbi_cli.importing.row import RowReader
@@ -19,7 +25,10 @@ if TYPE_CHECKING:
 _KEYS = ("id", "episode", "period", "type", "reward", "option", "commit", "release")
 #: The keys that say what to do with a line.
 _CONTROLS = ("option", "commit", "release")
-Label = int | str | None
+#: A key is a near miss from this similarity on: one letter off, or two swapped.
+_NEAR_MISS = 0.82
+#: Near misses that a log may well have as columns, as it may have the keys in another letter case.
+_LIKELY_COLUMNS = (*_CONTROLS, "options", "optin", "opt_in", "commits", "releases", "released")
 
 
 @dataclass(frozen=True)
@@ -32,19 +41,30 @@ class ParsedRequest:
 
 
 class RequestParser:
-    def __init__(self, variant: Variant) -> None:
-        self._log, self._recipe = variant.log, variant.experiment.recipe
-        self.calendar = None
-        if self._log is not None and self._recipe is not None:
+    def __init__(self, variant: Variant, setting: Setting) -> None:
+        self._problem, self._source = setting.problem, setting.arrivals
+        self._recipe, self.calendar = variant.experiment.recipe, None
+        if self._source.labels and self._recipe is not None:
             try:
-                self.calendar = EpisodeCalendar.from_label(self._recipe, self._log.labels[0])
+                self.calendar = EpisodeCalendar.from_label(self._recipe, self._source.labels[0])
             except ValueError:
                 raise InputError("a spec with `import` needs the log that came with it") from None
 
-    def read(self, keys: Mapping[str, Any], problem: Problem) -> ParsedRequest:
+    def read(self, keys: Mapping[str, Any]) -> ParsedRequest:
+        request = self._read(keys, self._problem)
+        type = self._problem.type_index.get(request.type)
+        several = type is not None and len(self._problem.option_names_of(type)) > 1
+        if several and request.reward is not None:
+            raise InputError("reward: only a type with one option can have its own")
+        return request
+
+    def _read(self, keys: Mapping[str, Any], problem: Problem) -> ParsedRequest:
         typed = "period" in keys and "type" in keys
         if self.calendar is not None:
-            if not (missing := [name for name, key in self._rows.keys_of(keys).items() if not key]):
+            columns = self._rows.keys_of(keys)
+            if not (missing := [name for name, key in columns.items() if not key]):
+                for key in keys.keys() - {*columns.values(), *_KEYS}:
+                    _refuse_near_miss(key, keys[key])
                 return self._raw(keys, problem, self.calendar)
             if not typed:
                 raise InputError(f"needs `period` and `type`, or the columns {', '.join(missing)}")
@@ -58,7 +78,7 @@ class RequestParser:
         if reward is not None and not (_is_number(reward) and reward >= 0):
             raise InputError("reward: expected a number ≥ 0")
         return ParsedRequest(
-            self.label(keys.get("episode")), int(period), cell_text(keys["type"]), reward
+            self._label(keys.get("episode")), int(period), cell_text(keys["type"]), reward
         )
 
     def without_columns(self, line: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -70,49 +90,24 @@ class RequestParser:
             return line
         return {key: line[key] for key in line if key not in _CONTROLS or key not in columns}
 
-    def label(self, given: Any) -> Label:
-        """An episode's one label. The episode after a log's last may have none."""
-        if self._log is None:
-            text = "0" if given is None else cell_text(given)
-            if not text.isdecimal() or len(text) > 18:
-                raise InputError(f"episode: under a model it is a number from 0, not {given!r}")
-            return int(text)
+    def episode_number(self, label: Label) -> int | None:
+        """The episode's number in the log or after it, if its label tells."""
+        if self.calendar is not None:
+            return self.calendar.episode_of(str(label))
+        return self._source.live_episode(label)
+
+    def _label(self, given: Any) -> Label:
+        """An episode's one label."""
         if isinstance(given, list | dict):
             raise InputError("episode: expected a label")
-        if self.calendar is None:
-            last = self._log.labels[-1]
-            if given is None:
-                return str(int(last) + 1) if self._numbered else None
-            return cell_text(given)
-        index = len(self._log.labels) if given is None else self.calendar.episode_of(str(given))
-        if index is None or index < 0:
-            first, following = self.calendar.label(0), self.calendar.label(len(self._log.labels))
-            raise InputError(
-                f"episode: expected the start of one, from {first} on, like {following}"
-            )
-        return self.calendar.label(index)
-
-    def index(self, label: Label) -> int | None:
-        """The episode's place in the log or after it, if its label tells."""
-        if self._log is None or isinstance(label, int):
-            return int(label or 0)
-        if label is None:
-            return len(self._log.labels)
-        if self.calendar is not None:
-            return self.calendar.episode_of(label)
-        if label in self._log.labels:
-            return self._log.labels.index(label)
-        if self._numbered and label.isdecimal() and len(label) <= 18:
-            beyond = int(label) - int(self._log.labels[-1])
-            return len(self._log.labels) - 1 + beyond if beyond > 0 else None
-        return None
-
-    @cached_property
-    def _numbered(self) -> bool:
-        """Whether the log's labels count up by one, so that later ones can be told."""
-        labels = self._log.labels if self._log else ()
-        first = int(labels[0]) if labels and labels[0].isdecimal() else 0
-        return all(label == str(number) for number, label in enumerate(labels, first))
+        if (calendar := self.calendar) is None:
+            return self._source.live_label(given)
+        following = len(self._source.labels)
+        number = following if given is None else calendar.episode_of(str(given))
+        if number is None or number < 0:
+            examples = f"from {calendar.label(0)} on, like {calendar.label(following)}"
+            raise InputError(f"episode: expected the start of one, {examples}")
+        return calendar.label(number)
 
     @cached_property
     def _rows(self) -> "RowReader":
@@ -128,16 +123,44 @@ class RequestParser:
         (kind,), episode = row.kinds, int(row.episode[0])
         if episode < 0:
             raise InputError(f"it falls before the log's first episode, {calendar.label(0)}")
-        places = {name: place for place, name in enumerate(problem.resources)}
-        if not set(resource_names(kind.pool, calendar)) <= places.keys():
+        indices = {name: index for index, name in enumerate(problem.resources)}
+        if not set(resource_names(kind.pool, calendar)) <= indices.keys():
             raise InputError(f"the spec has no capacity for the pool {kind.pool!r}")
         own = None if kind.reward is None else float(row.reward[0])
         period = min(int(row.period[0]), problem.horizon - 1)
         return ParsedRequest(
-            calendar.label(episode), period, kind.name, own, kind.option(calendar, places)
+            calendar.label(episode), period, kind.name, own, kind.option(calendar, indices)
         )
+
+
+def request_id(value: Any) -> str | int | None:
+    if isinstance(value, np.integer) or (isinstance(value, float) and value.is_integer()):
+        return int(value)
+    if isinstance(value, bool) or not isinstance(value, str | int | None):
+        raise InputError("an id is text or a whole number")
+    return value
+
+
+def commits(line: Mapping[str, Any]) -> bool:
+    if not isinstance(commit := line.get("commit", True), bool):
+        raise InputError("commit: expected true or false")
+    return commit
+
+
+def _refuse_near_miss(key: str, value: Any) -> None:
+    """A raw line may have any other columns, so a misspelt control key would pass for one."""
+    if (control := _nearest_control(word := key.strip().casefold())) is None:
+        return
+    fitting = {"commit": isinstance(value, bool), "option": value in ("accept", "reject")}
+    if word not in _LIKELY_COLUMNS or fitting.get(control):
+        raise InputError(f"unknown key {key!r}; did you mean {control!r}?")
+
+
+@lru_cache(maxsize=1024)
+def _nearest_control(word: str) -> str | None:
+    return next(iter(get_close_matches(word, _CONTROLS, n=1, cutoff=_NEAR_MISS)), None)
 
 
 def _is_number(value: Any) -> bool:
     number = hasattr(value, "__float__") and not isinstance(value, bool)
-    return number and -1e100 <= value <= 1e100 and math.isfinite(value)
+    return number and -LARGEST_NUMBER <= value <= LARGEST_NUMBER and math.isfinite(value)

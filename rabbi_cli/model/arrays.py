@@ -1,10 +1,14 @@
-"""Array types, and indexing for rows of unequal length."""
+"""Array types, and small operations that NumPy lacks."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Record = TypeVar("Record", bound="DataclassInstance")
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
@@ -25,3 +29,29 @@ def offsets(lengths: Ints | list[int]) -> Ints:
 def sums_by(index: Ints, values: Floats, size: int) -> Floats:
     """[size] the sum of the values at each index."""
     return np.bincount(index.ravel(), values.ravel(), size).astype(float, copy=False)
+
+
+def scatter(index: Ints, values: Floats, size: int) -> Floats:
+    """[..., size] zeros, with the values [..., q] at their distinct indices."""
+    dense = np.zeros((*values.shape[:-1], size))
+    np.put_along_axis(dense, index, values, axis=-1)
+    return dense
+
+
+def widened(array: NDArray[Any], size: int) -> NDArray[Any]:
+    """The array with zeros added along its last axis, up to this size."""
+    wide = np.zeros((*array.shape[:-1], size), array.dtype)
+    wide[..., : array.shape[-1]] = array
+    return wide
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def with_read_only_arrays(record: Record) -> Record:
+    """A copy of a dataclass, through which its arrays can't be changed."""
+    parts = (getattr(record, name) for name in record.__dataclass_fields__)
+    return type(record)(*[read_only(p) if isinstance(p, np.ndarray) else p for p in parts])

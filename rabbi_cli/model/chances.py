@@ -7,9 +7,10 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.support.errors import SpecError, under
 from rabbi_cli.support.fields import in_order
+from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: How far from 1 probabilities that were rounded by hand may sum.
-_ROUNDING = 0.01 + 1e-12
+_SUM_TOLERANCE = 0.01 + NEGLIGIBLE
 
 
 def type_chances(
@@ -17,7 +18,7 @@ def type_chances(
 ) -> Floats:
     """One period's chances. What they leave short of 1 is a period without a request."""
     chances = np.array(in_order(given, types, "type", *keys, default=0.0))
-    if (total := chances.sum()) > 1 + _ROUNDING:
+    if (total := chances.sum()) > 1 + _SUM_TOLERANCE:
         raise SpecError(f"the probabilities sum to {total:.6g}, which is more than 1", *keys)
     return chances / max(1.0, total)
 
@@ -32,6 +33,6 @@ def chance_rows(
 def distribution(given: Sequence[float], size: int, what: str, *keys: str | int) -> Floats:
     """Chances that must sum to 1."""
     chances = np.array(in_order(given, [""] * size, what, *keys))
-    if abs((total := chances.sum()) - 1) > _ROUNDING:
+    if abs((total := chances.sum()) - 1) > _SUM_TOLERANCE:
         raise SpecError(f"the probabilities sum to {total:.6g}, but must sum to 1", *keys)
     return chances / total

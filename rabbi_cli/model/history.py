@@ -6,12 +6,15 @@ h_j(t) is the mean number of type-j requests in period t.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rabbi_cli.model.arrays import Floats, Ints, offsets, spans
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.traces import Traces, count_types
+from rabbi_cli.support.tolerances import TINY
 
 
 class Demand(NamedTuple):
@@ -27,44 +30,64 @@ class Demand(NamedTuple):
 
 
 class History(ABC):
-    """The histories of a batch of episodes. Arguments are arrays with an entry for each episode."""
+    """The histories of a batch of episodes. A `batch_index` is an episode's position in it."""
 
     #: Whether it is a model's expectation, which all the episodes share.
     exact: bool
-    #: Whether it is a log's, where a period may hold any number of requests.
-    logged: bool = False
+    #: Whether a period of a trace may hold any number of requests.
+    multiple_per_period = False
+    _horizon: int
+
+    def remaining(self, batch_index: ArrayLike, period: ArrayLike) -> Floats:
+        """[B, n] the sum of h from the period on. Either argument may be one number for all."""
+        index, period = np.broadcast_arrays(np.atleast_1d(batch_index), period)
+        period = np.minimum(np.maximum(period, 0), self._horizon).astype(np.int64)
+        if (index[1:] > index[:-1]).all():
+            return self._remaining(index, period)
+        rows = zip(index[:, None], period[:, None], strict=True)
+        return np.concatenate([self._remaining(*row) for row in rows])
+
+    def remaining_demand(self, requests: Requests, count_current: bool = False) -> Floats:
+        """[B, n] the demand that is left, less the share of this period's that has arrived.
+
+        With `count_current`, the request at hand has arrived too, and is added to its type.
+        """
+        index, period = requests.batch_index, requests.period
+        if (arrived := requests.number_in_period + count_current).any():
+            now = self._within(index, period)
+            share = share_left(arrived, now.sum(axis=1))
+            demand: Floats = self._remaining(index, period + 1) + share[:, None] * now
+        else:
+            demand = self._remaining(index, period)
+        if count_current:
+            demand[np.arange(len(requests)), requests.type] += 1
+        return demand
 
     @abstractmethod
-    def remaining(self, episode: Ints, period: Ints) -> Floats:
-        """[B, n] the sum of h from the period on."""
+    def demand(self, batch_index: int) -> Demand: ...
 
     @abstractmethod
-    def within(self, episode: Ints, period: Ints) -> Floats:
-        """[B, n] h in the period."""
-
-    @abstractmethod
-    def demand(self, episode: int) -> Demand: ...
-
-    @abstractmethod
-    def traces(self, episode: int) -> list[tuple[Ints, Ints]]:
+    def traces(self, batch_index: int) -> list[tuple[Ints, Ints]]:
         """Each trace's periods and types."""
 
-    def depth(self, episode: int) -> int:
-        """How many traces the episode has."""
+    def trace_count(self, batch_index: int) -> int:
         return 0
 
-    def remaining_demand(self, episode: Ints, period: Ints, seen: Ints) -> Floats:
-        """[B, n] the demand still to come, when `seen` of this period's requests have gone by."""
-        if not seen.any():
-            return self.remaining(episode, period)
-        now = self.within(episode, period)
-        share = share_left(seen, now.sum(axis=1))
-        return self.remaining(episode, period + 1) + share[:, None] * now
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    @abstractmethod
+    def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
+        """`remaining`, for distinct episodes and periods from 0 to T."""
+
+    @abstractmethod
+    def _within(self, batch_index: Ints, period: Ints) -> Floats:
+        """[B, n] h in the period."""
 
 
-def share_left(seen: Ints, expected: Floats) -> Floats:
+def share_left(arrived: Ints, expected: Floats) -> Floats:
     """The share of a period's expected requests that is still to come."""
-    return np.maximum(0, 1 - seen / np.maximum(expected, 1e-100))
+    return np.maximum(0, 1 - arrived / np.maximum(expected, TINY))
 
 
 class ExpectedHistory(History):
@@ -73,115 +96,137 @@ class ExpectedHistory(History):
     exact = True
 
     def __init__(self, rates: Floats) -> None:
-        self._rates = rates
-        self._remaining = np.zeros((len(rates) + 1, rates.shape[1]))
-        np.cumsum(rates[::-1], axis=0, out=self._remaining[-2::-1])
+        self._rates, self._horizon = rates, len(rates)
+        self._sums = np.zeros((len(rates) + 1, rates.shape[1]))
+        np.cumsum(rates[::-1], axis=0, out=self._sums[-2::-1])
 
-    def remaining(self, episode: Ints, period: Ints) -> Floats:
-        return self._remaining.take(period, axis=0)
+    def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
+        return self._sums.take(period, axis=0)
 
-    def within(self, episode: Ints, period: Ints) -> Floats:
+    def _within(self, batch_index: Ints, period: Ints) -> Floats:
         return self._rates[period]
 
-    def demand(self, episode: int) -> Demand:
+    def demand(self, batch_index: int) -> Demand:
         return self._demand
 
-    def traces(self, episode: int) -> list[tuple[Ints, Ints]]:
+    def traces(self, batch_index: int) -> list[tuple[Ints, Ints]]:
         return []
 
     @cached_property
     def _demand(self) -> Demand:
-        cells = np.flatnonzero(self._rates)
-        return Demand(*np.divmod(cells, self._rates.shape[1]), self._rates.ravel()[cells])
+        pairs = np.flatnonzero(self._rates)
+        return Demand(*np.divmod(pairs, self._rates.shape[1]), self._rates.ravel()[pairs])
 
 
 class SampledHistory(History):
     """Past requests. Each episode's traces are merged by period, and the episodes laid end to end.
 
-    Episode e's requests in period t are firsts[e] + marks[e, t] up to firsts[e] + marks[e, t + 1].
-    `sources` says which of its depth[e] traces each one came from.
+    Episode e's requests in period t start period_starts[e, t] after its first. `sources` says which
+    of its traces each one came from.
     """
 
     exact = False
 
     def __init__(
-        self, types: Ints, sources: Ints, marks: Ints, depth: Ints, type_count: int
+        self, types: Ints, sources: Ints, period_starts: Ints, trace_counts: Ints, type_count: int
     ) -> None:
-        self._types, self._sources, self._marks, self._depth = types, sources, marks, depth
-        self._firsts = offsets(marks[:, -1])
-        self._type_count = type_count
-        # Whole counts from each cursor on: they follow the periods asked for, and never drift.
+        self._types, self._sources, self._period_starts, self._trace_counts = (
+            types,
+            sources,
+            period_starts,
+            trace_counts,
+        )
+        self._firsts = offsets(period_starts[:, -1])
+        self._type_count, self._horizon = type_count, period_starts.shape[1] - 1
+        # Integer counts from each cursor on: they follow the periods asked for, and never drift.
         self._cursor = self._firsts[:-1].copy()
         self._counts = count_types(types, self._firsts, type_count)
-        self._averages = bool((depth > 1).any())
+        self._averages = bool((trace_counts > 1).any())
 
     @classmethod
     def empty(cls, episodes: int, horizon: int, type_count: int) -> "SampledHistory":
-        nothing, marks = np.zeros(0, np.int64), np.zeros((episodes, horizon + 1), np.int32)
-        return cls(nothing, nothing, marks, np.zeros(episodes, np.int64), type_count)
+        nothing, period_starts = np.zeros(0, np.int64), np.zeros((episodes, horizon + 1), np.int32)
+        return cls(nothing, nothing, period_starts, np.zeros(episodes, np.int64), type_count)
 
     @classmethod
-    def from_grid(cls, grid: Ints, type_count: int) -> "SampledHistory":
-        """From each period's type, [episodes, K, T], where `type_count` stands for no request."""
-        episodes, depth, horizon = grid.shape
+    def from_grid(cls, grid: Ints, no_request: int, type_count: int) -> "SampledHistory":
+        """From each period's type, [episodes, K, T], or `no_request`."""
+        episodes, traces, horizon = grid.shape
         grid = grid.transpose(0, 2, 1)
-        came = grid < type_count
-        marks = np.zeros((episodes, horizon + 1), np.int32)
-        came.sum(axis=2, out=marks[:, 1:])
-        for row in marks:
+        came = grid < no_request
+        period_starts = np.zeros((episodes, horizon + 1), np.int32)
+        came.sum(axis=2, out=period_starts[:, 1:])
+        for row in period_starts:
             row.cumsum(out=row)
-        sources = np.broadcast_to(np.arange(depth, dtype=np.min_scalar_type(depth)), grid.shape)
-        return cls(grid[came], sources[came], marks, np.full(episodes, depth), type_count)
+        sources = np.broadcast_to(np.arange(traces, dtype=np.min_scalar_type(traces)), grid.shape)
+        return cls(grid[came], sources[came], period_starts, np.full(episodes, traces), type_count)
 
     @classmethod
-    def from_log(cls, pasts: Sequence[Traces], horizon: int, type_count: int) -> "SampledHistory":
+    def from_traces(
+        cls, pasts: Sequence[Traces], horizon: int, type_count: int
+    ) -> "SampledHistory":
         """From the traces that each episode is given."""
         types, sources = [], []
-        marks = np.empty((len(pasts), horizon + 1), np.int32)
-        for row, past in zip(marks, pasts, strict=True):
+        period_starts = np.empty((len(pasts), horizon + 1), np.int32)
+        for row, past in zip(period_starts, pasts, strict=True):
             order = np.argsort(past.periods, kind="stable")
             types.append(past.types[order])
             sources.append(np.repeat(np.arange(len(past), dtype=np.int32), past.lengths)[order])
             row[:] = np.searchsorted(past.periods[order], np.arange(horizon + 1))
-        depth = np.array([len(past) for past in pasts])
-        history = cls(np.concatenate(types), np.concatenate(sources), marks, depth, type_count)
-        history.logged = True
+        traces = np.array([len(past) for past in pasts])
+        history = cls(
+            np.concatenate(types), np.concatenate(sources), period_starts, traces, type_count
+        )
+        history.multiple_per_period = True
         return history
 
-    def remaining(self, episode: Ints, period: Ints) -> Floats:
-        cursor, target = self._cursor[episode], self._index(episode, period)
+    def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
+        cursor, target = self._cursor[batch_index], self._index(batch_index, period)
         row, passed = spans(np.minimum(cursor, target), np.maximum(cursor, target))
-        places = episode[row] * self._type_count + self._types[passed]
-        np.add.at(self._counts.ravel(), places, np.sign(cursor - target)[row].astype(float))
-        self._cursor[episode] = target
-        return self._mean(self._counts.take(episode, axis=0), episode)
+        index = batch_index[row] * self._type_count + self._types[passed]
+        np.add.at(self._counts.ravel(), index, np.sign(cursor - target)[row].astype(float))
+        self._cursor[batch_index] = target
+        return self._mean(self._counts.take(batch_index, axis=0), batch_index)
 
-    def within(self, episode: Ints, period: Ints) -> Floats:
+    def _within(self, batch_index: Ints, period: Ints) -> Floats:
         n = self._type_count
-        row, requests = spans(self._index(episode, period), self._index(episode, period + 1))
-        counts = np.bincount(row * n + self._types[requests], minlength=len(episode) * n)
-        return self._mean(counts.reshape(-1, n).astype(float), episode)
+        row, requests = spans(
+            self._index(batch_index, period), self._index(batch_index, period + 1)
+        )
+        counts = np.bincount(row * n + self._types[requests], minlength=len(batch_index) * n)
+        return self._mean(counts.reshape(-1, n).astype(float), batch_index)
 
-    def demand(self, episode: int) -> Demand:
-        periods, types, _ = self._requests(episode)
-        cells, counts = np.unique(periods * self._type_count + types, return_counts=True)
-        return Demand(*np.divmod(cells, self._type_count), counts / max(self._depth[episode], 1))
+    def demand(self, batch_index: int) -> Demand:
+        periods, types, _ = self._requests(batch_index)
+        pairs, counts = np.unique(periods * self._type_count + types, return_counts=True)
+        return Demand(
+            *np.divmod(pairs, self._type_count), counts / max(self._trace_counts[batch_index], 1)
+        )
 
-    def traces(self, episode: int) -> list[tuple[Ints, Ints]]:
-        periods, types, sources = self._requests(episode)
-        return [(periods[sources == k], types[sources == k]) for k in range(self._depth[episode])]
+    def traces(self, batch_index: int) -> list[tuple[Ints, Ints]]:
+        periods, types, sources = self._requests(batch_index)
+        return [
+            (periods[sources == k], types[sources == k])
+            for k in range(self._trace_counts[batch_index])
+        ]
 
-    def depth(self, episode: int) -> int:
-        return int(self._depth[episode])
+    def trace_count(self, batch_index: int) -> int:
+        return int(self._trace_counts[batch_index])
 
-    def _mean(self, counts: Floats, episode: Ints) -> Floats:
-        return counts / np.maximum(self._depth[episode, None], 1) if self._averages else counts
+    def _mean(self, counts: Floats, batch_index: Ints) -> Floats:
+        return (
+            counts / np.maximum(self._trace_counts[batch_index, None], 1)
+            if self._averages
+            else counts
+        )
 
-    def _index(self, episode: Ints, period: Ints) -> Ints:
-        return self._firsts[episode] + self._marks.take(episode * self._marks.shape[1] + period)
+    def _index(self, batch_index: Ints, period: Ints) -> Ints:
+        return self._firsts[batch_index] + self._period_starts.take(
+            batch_index * self._period_starts.shape[1] + period
+        )
 
-    def _requests(self, episode: int) -> tuple[Ints, Ints, Ints]:
-        span = slice(self._firsts[episode], self._firsts[episode + 1])
-        sizes = np.diff(self._marks[episode])
+    def _requests(self, batch_index: int) -> tuple[Ints, Ints, Ints]:
+        span = slice(self._firsts[batch_index], self._firsts[batch_index + 1])
+        sizes = np.diff(self._period_starts[batch_index])
         periods = np.repeat(np.arange(len(sizes)), sizes)
         return periods, self._types[span].astype(np.int64), self._sources[span]

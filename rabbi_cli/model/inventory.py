@@ -1,77 +1,126 @@
-"""The stock of a batch of episodes, and how it changes."""
+"""What is free, and whether an amount fits. Nothing else counts stock."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, spans
-from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.tolerances import NEGLIGIBLE
 
-#: Amounts are counted in whole grains, 2^-60 of the capacity or so, and so never drift. The slack
-#: of about 10^-14 capacities lets 0.1 and 0.2 fit a stock of 0.3.
-_GRAIN_BITS, _SLACK = 60, 2**14
+#: Amounts are counted in integer grains, about 2^-60 of the capacity, so that sums are exact.
+_GRAIN_BITS = 60
+#: In grains, about 10^-14 capacities. It lets 0.1 and 0.2 fit a stock of 0.3.
+_SLACK = 2**14
+#: The grain of a capacity of 0, in which no amount fits.
+_SMALLEST_GRAIN = 2.0**-500
 
 
 class Inventory:
-    """What is free in each episode now, and when what is held comes back."""
+    """The stock of a batch of episodes, for uses that start now and may come back.
 
-    def __init__(self, problem: Problem, episodes: int) -> None:
-        self._grain = np.ldexp(1.0, np.frexp(problem.capacity)[1] - _GRAIN_BITS)
-        self._grain[problem.capacity == 0] = 2.0**-500
-        self._free = np.tile((problem.capacity / self._grain).astype(np.int64), (episodes, 1))
-        self._problem = problem
-        grains = np.floor(problem.amounts / self._grain[problem.resource_index])
-        # [q, m], since NumPy is slow along a short last axis.
-        self._grains = np.minimum(grains, 2.0**62).astype(np.int64).T.copy()
-        self._needs = problem.resource_index.T.copy()
-        self._now = np.zeros(episodes, np.int64)
-        # What comes back in period t waits in row t mod `_ring`.
-        self._ring = self.ring_size(problem)
-        self._returns = np.zeros((episodes, self._ring, len(problem.capacity)), np.int64)
+    An option's use is given by `resource_index` and `amounts`, as in `Requests`.
+    """
 
-    @staticmethod
-    def ring_size(problem: Problem) -> int:
-        return int(problem.duration[problem.duration < problem.horizon].max(initial=0))
+    def __init__(self, capacity: Floats, horizon: int, batch_size: int) -> None:
+        self._grain = np.ldexp(1.0, np.frexp(capacity)[1] - _GRAIN_BITS)
+        self._grain[capacity == 0] = _SMALLEST_GRAIN
+        self._free = np.tile((capacity / self._grain).astype(np.int64), (batch_size, 1))
+        self._horizon = horizon
+        #: [batch size] the period that each episode has reached.
+        self.period = np.zeros(batch_size, np.int64)
+        # A ring buffer: what comes back in period t waits in row t mod `_ring`.
+        self._ring = 0
+        self._returns = np.zeros((batch_size, 0, len(capacity)), np.int64)
 
-    def level(self, episode: Ints) -> Floats:
+    def allow_duration(self, periods: int) -> None:
+        """Make room for uses of up to this many periods that end within the horizon."""
+        if periods > self._ring:
+            batch_size, _, resources = self._returns.shape
+            returns = np.zeros((batch_size, periods, resources), np.int64)
+            row, due = spans(self.period + 1, self.period + self._ring + 1)
+            returns[row, due % periods] = self._returns[row, due % max(self._ring, 1)]
+            self._ring, self._returns = periods, returns
+
+    def level(self, batch_index: Ints) -> Floats:
         """[B, d] what is free."""
-        return self._amount(self._free.take(episode, axis=0))
+        return self._amount(self._free.take(batch_index, axis=0))
 
-    def outlook(self, episode: int, periods: int) -> Floats:
+    def outlook(self, batch_index: int, periods: int) -> Floats:
         """[periods, d] what will be free from now on if nothing more is taken."""
         change = np.zeros((periods, self._free.shape[1]), np.int64)
-        change[0] = self._free[episode]
+        change[0] = self._free[batch_index]
         later = np.arange(1, min(periods, self._ring + 1))
-        change[later] = self._returns[episode, (self._now[episode] + later) % max(self._ring, 1)]
+        due = (self.period[batch_index] + later) % max(self._ring, 1)
+        change[later] = self._returns[batch_index, due]
         return self._amount(change.cumsum(axis=0))
 
-    def fits(self, episode: Ints, options: Ints) -> Bools:
+    def fits(self, batch_index: Ints, resource_index: Ints, amounts: Floats) -> Bools:
         """[B, p] whether each option fits. Held stock only comes back, so only now counts."""
-        places = self._needs.take(options, axis=1) + (episode * self._free.shape[1])[:, None]
-        return (self._grains.take(options, axis=1) <= self._free.take(places) + _SLACK).all(axis=0)
+        room = (self._free + _SLACK) * self._grain
+        each = amounts <= room.take(resource_index + (batch_index * room.shape[1])[:, None, None])
+        # NumPy is slow at reducing along a short last axis.
+        fits = each[:, :, 0]
+        for column in range(1, each.shape[2]):
+            fits = fits & each[:, :, column]
+        return fits
 
-    def advance(self, episode: Ints, period: Ints) -> None:
+    def advance(self, batch_index: Ints, period: Ints) -> None:
         """Move on to a period, and take back what has ended by then."""
         if self._ring:
-            now = self._now[episode]
+            now = self.period[batch_index]
             row, due = spans(now + 1, np.minimum(period, now + self._ring) + 1)
-            np.add.at(self._free, episode[row], self._returns[episode[row], due % self._ring])
-            self._returns[episode[row], due % self._ring] = 0
-        self._now[episode] = period
+            slots = batch_index[row], due % self._ring
+            np.add.at(self._free, batch_index[row], self._returns[slots])
+            self._returns[slots] = 0
+        self.period[batch_index] = period
 
-    def take(self, episode: Ints, option: Ints) -> None:
-        self._move(episode, option, self._now[episode], 1)
-
-    def give_back(self, episode: Ints, option: Ints, taken_in: Ints) -> None:
-        """Undo `take`, for what hasn't come back by itself."""
-        held = taken_in + self._problem.duration[option] > self._now[episode]
-        self._move(episode[held], option[held], taken_in[held], -1)
-
-    def _move(self, episode: Ints, option: Ints, period: Ints, sign: int) -> None:
-        needs, grains = self._needs.take(option, axis=1), sign * self._grains.take(option, axis=1)
-        self._free.ravel()[episode * self._free.shape[1] + needs] -= grains
-        if self._ring:
-            end = period + self._problem.duration[option]
-            back = end < self._problem.horizon
-            self._returns[episode[back], end[back] % self._ring, needs[:, back]] += grains[:, back]
+    def take(
+        self, batch_index: Ints, resource_index: Ints, amounts: Floats, end: Ints | None
+    ) -> None:
+        """Take amounts [B, q] until the period `end`, or for good. Negative ones undo that."""
+        grains = (amounts / self._grain.take(resource_index)).astype(np.int64)
+        self._free.ravel()[resource_index + (batch_index * self._free.shape[1])[:, None]] -= grains
+        if self._ring and end is not None:
+            back = end < self._horizon
+            slots = batch_index[back, None], end[back, None] % self._ring, resource_index[back]
+            self._returns[slots] += grains[back]
 
     def _amount(self, grains: Ints) -> Floats:
         return grains * (grains > _SLACK) * self._grain
+
+
+class IntervalInventory:
+    """Stock that is held over intervals of one timeline, which may start at any time."""
+
+    def __init__(self, capacity: Floats) -> None:
+        self._capacity = capacity
+        # For each resource, a step function: `held[i]` is out from `times[i]` to the next time.
+        self._steps: dict[int, tuple[list[float], list[float]]] = {}
+
+    def fits(self, resource: int, start: float, end: float, amount: float) -> bool:
+        """Whether the amount is free from `start` until just before `end`."""
+        times, held = self._steps_of(resource)
+        during = held[bisect_right(times, start) - 1 : bisect_left(times, end)]
+        return not self._exceeds(resource, max(during) + amount)
+
+    def take(self, resource: int, start: float, end: float, amount: float) -> None:
+        """Hold an amount over an interval, whether it fits or not. A negative one is given back."""
+        times, held = self._steps_of(resource)
+        for time in (start, end):
+            if times[(index := bisect_right(times, time)) - 1] != time:
+                times.insert(index, time)
+                held.insert(index, held[index - 1])
+        for index in range(bisect_left(times, start), bisect_left(times, end)):
+            held[index] += amount
+
+    def oversold(self) -> Iterator[float]:
+        """The times from which more than some capacity is held."""
+        for resource, steps in self._steps.items():
+            yield from (t for t, held in zip(*steps, strict=True) if self._exceeds(resource, held))
+
+    def _steps_of(self, resource: int) -> tuple[list[float], list[float]]:
+        return self._steps.setdefault(resource, ([-np.inf], [0.0]))
+
+    def _exceeds(self, resource: int, held: float) -> bool:
+        return bool(held > self._capacity[resource] * (1 + NEGLIGIBLE))

@@ -2,45 +2,97 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.model.arrays import Bools, Floats, Ints, scatter
+
+#: The action that takes no option.
+REJECT = -1
+
+
+class Arrivals(NamedTuple):
+    """One request from each of B episodes, before its options and the stock are looked up."""
+
+    batch_index: Ints
+    period: Ints
+    type: Ints
+    #: Each request's own reward, or NaN where it has its type's.
+    reward: Floats | None = None
 
 
 @dataclass(slots=True)
 class Requests:
-    """One request from each of B episodes. A type's menu has p places."""
+    """One request from each of B episodes, with its own rewards and amounts.
 
-    episode: Ints  #: [B] the episode's place in the batch
-    number: Ints  #: [B] how many requests came before, in the episode
+    Each has up to p options, and an option takes from up to q of the d resources. A type with fewer
+    options is padded with ones that earn nothing, use nothing and are never feasible.
+    """
+
+    batch_index: Ints  #: [B] the episode's position in the batch
     period: Ints  #: [B]
-    seen: Ints  #: [B] how many requests came before, in the period
     type: Ints  #: [B]
-    options: Ints  #: [B, p] the type's options
-    fits: Bools  #: [B, p] which of them exist and fit the stock
-    stock: Floats  #: [B, d]
-    outlook: Callable[[int, int], Floats]  #: `Stock.outlook`
+    number: Ints  #: [B] how many requests came before, in the episode
+    number_in_period: Ints  #: [B] how many came before, in the period
+    options: Ints  #: [B, p] each option's index among all of the problem's
+    rewards: Floats  #: [B, p]
+    resource_index: Ints  #: [B, p, q] the resources that each option takes from
+    amounts: Floats  #: [B, p, q] how much it takes from each
+    durations: Ints | None  #: [B, p] for how many periods; None if no stock comes back
+    feasible: Bools  #: [B, p]
+    stock: Floats  #: [B, d] what is free
+    outlook: Callable[[int, int], Floats]  #: `Inventory.outlook`
+    revealed: Floats | None = None  #: [B] the values that probes showed, when deciding again
+    revealed_index: Ints | None = None  #: [B] which of its type's values each one is
 
     def __len__(self) -> int:
-        return len(self.episode)
+        return len(self.batch_index)
 
-    def only(self, rows: Bools | Ints) -> "Requests":
+    @property
+    def uses(self) -> Floats:
+        """[B, p, d] the amounts, with a column for every resource."""
+        return scatter(self.resource_index, self.amounts, self.stock.shape[1])
+
+    @property
+    def start(self) -> Ints | None:
+        """[B] the period in which the use starts, where stock comes back."""
+        return None if self.durations is None else self.period
+
+    @property
+    def end(self) -> Ints | None:
+        """[B] the period in which the stock is back, for the option that holds it longest."""
+        return None if self.durations is None else self.period + self.durations.max(axis=1)
+
+    def subset(self, rows: Bools | Ints) -> "Requests":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Requests(
-            self.episode[rows],
-            self.number[rows],
-            self.period[rows],
-            self.seen[rows],
-            self.type[rows],
-            self.options.take(rows, axis=0),
-            self.fits.take(rows, axis=0),
-            self.stock.take(rows, axis=0),
-            self.outlook,
-        )
+        parts: list[Any] = [getattr(self, name) for name in self.__slots__]
+        parts = [p.take(rows, axis=0) if isinstance(p, np.ndarray) else p for p in parts]
+        return Requests(*parts)
+
+
+def chosen(table: NDArray[Any], actions: Ints) -> NDArray[Any]:
+    """From a table [B, p, ...], each row's entry for its action. For REJECT it is arbitrary."""
+    return table[:, 0] if table.shape[1] == 1 else table[np.arange(len(actions)), actions]
 
 
 @dataclass(slots=True)
 class Decision:
-    choice: Ints  #: [B] a place on the menu, or REJECT
-    scores: Floats | None = None  #: [B, p + 1] each option's score, then that of rejecting
+    """A policy's actions, with the scores that `rabbi replay` and `rabbi decide` show.
+
+    Args:
+        actions: [B] for each request, the index of one of its options, or `REJECT`.
+        scores: [B, p] a score for each option, or [B, p + 1] with that of rejecting last. Scores
+            that aren't finite are left out.
+
+    Example:
+        >>> import numpy as np
+        >>> margins = np.array([[2.0, -1.0], [-3.0, -1.0]])
+        >>> best = np.where(margins.max(axis=1) >= 0, margins.argmax(axis=1), REJECT)
+        >>> Decision(best, margins).actions
+        array([ 0, -1])
+    """
+
+    actions: Ints
+    scores: Floats | None = None

@@ -27,6 +27,10 @@ class Traces:
         periods = np.broadcast_to(np.arange(grid.shape[1], dtype=np.int32), grid.shape)
         return cls(offsets(came.sum(axis=1)), periods[came], grid[came])
 
+    @classmethod
+    def empty(cls, episodes: int) -> "Traces":
+        return cls(np.zeros(episodes + 1, np.int64), *np.zeros((2, 0), np.int64))
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 

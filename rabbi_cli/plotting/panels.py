@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.plotting.style import look
 from rabbi_cli.support.formatting import format_value
+from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 _MOST_TICKS = 9
 
@@ -51,7 +52,7 @@ def curves(axes: Axes, table: pd.DataFrame, study: Study, axis: str, measure: st
         axes.set_ylim(table[measure].min() / 2, 2 * table[measure].max())
         axes.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: ""))
     elif measure == "regret":
-        axes.set_ylim(min(0, axes.get_ylim()[0]), 1.05 * max(axes.get_ylim()[1], 1e-12))
+        axes.set_ylim(min(0, axes.get_ylim()[0]), 1.05 * max(axes.get_ylim()[1], NEGLIGIBLE))
     _plain_numbers(axes.yaxis)
 
 

@@ -64,10 +64,8 @@ class Study:
 
     @cached_property
     def _baselines(self) -> dict[tuple[str, ...], str]:
-        """The first release recorded one baseline for the run, and none for each cell."""
         return {
-            self._variant(cell["instance"], cell["sweep"]): cell.get("baseline")
-            or format_value(cell["sweep"].get("baseline", self.run["baseline"]))
+            self._variant(cell["instance"], cell["sweep"]): cell["baseline"]
             for cell in self.run["cells"]
         }
 

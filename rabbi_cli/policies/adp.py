@@ -4,47 +4,37 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.unit_values import unit_values
-from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import (
-    Cost,
-    Policy,
-    PolicyContext,
-    PolicySpec,
+from rabbi_cli.estimation.scores import (
     best_margin,
-    common_skip_reason,
 )
+from rabbi_cli.estimation.unit_values import unit_values
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
 from rabbi_cli.support.fields import Amount
 
 
 class Adp(Policy):
     """Serve with the largest g_o = r_o − Σ_i a_oi·[v_i(t+1) − v_i(t+l_o)] that fits, if g ≥ 0."""
 
-    remembers = False
+    stateless = True
 
     def __init__(self, context: PolicyContext, theta: float) -> None:
         self.problem, history = context.problem, context.history
-        self.table = np.arange(context.episodes) * (not history.exact)
+        #: Each episode's table of values. With a model's expectation, all share one.
+        self.table = np.arange(context.batch_size) * (not history.exact)
         demands = map(history.demand, range(self.table[-1] + 1))
         self.values = np.array([unit_values(self.problem, demand, theta) for demand in demands])
 
     def decide(self, requests: Requests) -> Decision:
-        gains = holding_gains(self.problem, self.values, self.table[requests.episode], requests)
-        return best_margin(requests, self.problem, gains)
-
-
-def holding_gains(problem: Problem, values: Floats, table: Ints, requests: Requests) -> Floats:
-    """[B, p] g_o(t), from each request's table of unit values."""
-    table, period = table[:, None, None], requests.period[:, None, None]
-    resource_index = problem.resource_index[requests.options]
-    back = np.minimum(period + problem.duration[requests.options][:, :, None], problem.horizon)
-    forgone = values[table, period + 1, resource_index] - values[table, back, resource_index]
-    return problem.reward[requests.options] - (problem.amounts[requests.options] * forgone).sum(
-        axis=2
-    )
+        problem, resource = self.problem, requests.resource_index
+        table, period = self.table[requests.batch_index, None, None], requests.period[:, None, None]
+        back = np.minimum(period + problem.duration[requests.options][:, :, None], problem.horizon)
+        forgone = self.values[table, period + 1, resource] - self.values[table, back, resource]
+        gains = problem.reward[requests.options] - (requests.amounts * forgone).sum(axis=2)
+        return best_margin(problem, requests, gains)
 
 
 class AdpSpec(PolicySpec):
@@ -57,8 +47,8 @@ class AdpSpec(PolicySpec):
         return Adp(context, self.theta)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return common_skip_reason(size.problem, durations=True)
+        return unsupported(size.problem, durations=True)
 
-    def cost(self, size: CellSize) -> Cost:
+    def memory(self, size: CellSize) -> Memory:
         table = 16 * size.problem.horizon * len(size.problem.capacity)
-        return Cost() if size.exact else Cost(5e-5 + 1e-7 * size.cells, table)
+        return Memory(per_batch=table) if size.exact else Memory(table)

@@ -6,19 +6,16 @@ import numpy as np
 
 from rabbi_cli.estimation.forecaster import Forecaster, too_large
 from rabbi_cli.estimation.schedule import Schedule
+from rabbi_cli.estimation.scores import (
+    best_margin,
+    priced_use,
+)
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import (
-    Cost,
-    Policy,
-    PolicyContext,
-    PolicySpec,
-    best_margin,
-    common_skip_reason,
-)
-from rabbi_cli.relaxations.cost import static_seconds
-from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import PolicySpec, unsupported
 from rabbi_cli.support.fields import Count, Positive
 
 
@@ -26,35 +23,37 @@ class BidPrice(Policy):
     """Serve with the largest reward less the price of what it uses, if that is at least 0."""
 
     def __init__(self, context: PolicyContext, resolves: int, scenarios: int) -> None:
-        self.problem, self.history = problem, _ = context.problem, context.history
-        self.streams, self.scenarios = context.streams, scenarios
-        self.lp = StaticLP(problem, context.solver)
-        self.forecaster = Forecaster(
-            context.problem, context.history, context.episodes, smoothing=0
-        )
+        self.context, self.scenarios, problem = context, scenarios, context.problem
+        self.forecaster = Forecaster(problem, context.history, context.batch_size, smoothing=0)
         resolves = min(resolves, problem.horizon)
         periods = (i * problem.horizon // resolves for i in range(resolves))
-        self.schedule = Schedule(periods, context.episodes)
-        self.prices = np.zeros((context.episodes, len(problem.capacity)))
+        self.schedule = Schedule(periods, context.batch_size)
+        self.prices = np.zeros((context.batch_size, len(problem.capacity)))
 
     def decide(self, requests: Requests) -> Decision:
         if due := self.schedule.due(requests):
-            self.prices[due.episode] = self._prices(due)
-        cost = self.problem.cost(requests.options, self.prices[requests.episode])
-        return best_margin(requests, self.problem, self.lp.rewards[requests.options] - cost)
+            solve = self._sampled_prices if self.scenarios else self._mean_demand_prices
+            self.prices[due.batch_index] = solve(due)
+        cost = priced_use(requests, self.prices[requests.batch_index])
+        margins = self.context.lp.rewards[requests.options] - cost
+        return best_margin(self.context.problem, requests, margins)
 
-    def _prices(self, due: Requests) -> Floats:
-        if not self.scenarios:
-            demand = self.history.remaining(due.episode, due.period)
-            return self.lp.prices(due.stock, demand, due.episode)
-        prices, warm_start_ids = np.empty_like(due.stock), np.arange(self.scenarios)
-        for row, (episode, period) in enumerate(zip(due.episode, due.period, strict=True)):
-            forecast = self.forecaster.forecast(episode, period)
-            rng = self.streams[episode : episode + 1].child(period).generator(0)
-            futures = forecast.draw(period, self.scenarios, rng)
-            stock = np.tile(due.stock[row], (self.scenarios, 1))
-            counts = futures.counts(len(self.problem.types))
-            prices[row] = self.lp.prices(stock, counts, warm_start_ids).mean(axis=0)
+    def add_types(self, context: PolicyContext) -> bool:
+        self.context = context
+        self.forecaster.add_types(context.problem, context.history)
+        return True
+
+    def _mean_demand_prices(self, due: Requests) -> Floats:
+        demand = self.context.history.remaining(due.batch_index, due.period)
+        return self.context.solve(due.stock, demand, due.batch_index).prices
+
+    def _sampled_prices(self, due: Requests) -> Floats:
+        context, prices = self.context, np.empty_like(due.stock)
+        for row, (index, period) in enumerate(zip(due.batch_index, due.period, strict=True)):
+            rng = context.streams[index : index + 1].child(period).generator(0)
+            futures = self.forecaster.forecast(index, period).draw(period, self.scenarios, rng)
+            counts = futures.counts(len(context.problem.types))
+            prices[row] = context.solve(due.stock[row], counts).prices.mean(axis=0)
         return prices
 
 
@@ -70,9 +69,4 @@ class BidPriceSpec(PolicySpec):
 
     def skip_reason(self, size: CellSize) -> str | None:
         large = too_large(size, self.scenarios) if self.scenarios else None
-        return common_skip_reason(size.problem, durations=False) or large
-
-    def cost(self, size: CellSize) -> Cost:
-        solve = 5 * static_seconds(size.problem, size.solver)
-        draws = self.scenarios * (solve + 4e-8 * size.requests)
-        return Cost(min(self.resolves, size.requests) * (solve + draws))
+        return unsupported(size.problem, durations=False) or large

@@ -5,23 +5,26 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
-from rabbi_cli.estimation.resource_values import ResourceValues, level_counts
+from rabbi_cli.estimation.resource_values import ResourceValues, table_entries
+from rabbi_cli.estimation.scores import (
+    best_margin,
+)
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import (
-    Cost,
-    Policy,
-    PolicyContext,
-    PolicySpec,
-    best_margin,
-    common_skip_reason,
-)
-from rabbi_cli.relaxations.cost import static_seconds
-from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
 from rabbi_cli.support.fields import Amount, Positive
+from rabbi_cli.support.tolerances import ROUNDING
 
+#: The most entries in one episode's tables, which then take 800 MB.
 _MAX_TABLE = 10**8
+#: Without a round of refinement, the resources' values count a shared request twice. One round
+#: mends most of that. More are made where they are cheap: with one shared plan, or as many as fit
+#: a budget of (option, resource) pairs.
+_MOST_ROUNDS, _PAIRS_BUDGET = 6, 120
 
 
 class Decomposition(Policy):
@@ -32,41 +35,45 @@ class Decomposition(Policy):
     """
 
     def __init__(self, context: PolicyContext, resolves: int, smoothing: float) -> None:
-        self.problem, self.exact = context.problem, context.history.exact
-        self.forecaster = Forecaster(context.problem, context.history, context.episodes, smoothing)
-        self.lp = StaticLP(self.problem, context.solver)
-        self.values = ResourceValues(self.problem, context.episodes)
-        self.plans_left = np.full(context.episodes, resolves)
-        self.next_plan = np.zeros(context.episodes, np.int64)
-        self.drift = np.ones(context.episodes)
-        if self.exact:
+        self.context, problem, batch_size = context, context.problem, context.batch_size
+        self.forecaster = Forecaster(problem, context.history, batch_size, smoothing)
+        self.values = ResourceValues(problem, batch_size)
+        self.plans_left = np.full(batch_size, resolves)
+        self.next_plan = np.zeros(batch_size, np.int64)
+        self.price_level = np.ones(batch_size)
+        if context.history.exact:
             # All episodes start alike, so one plan serves them until they plan again.
-            self._plan(np.arange(context.episodes), 0, self.problem.capacity)
+            self._plan(np.arange(batch_size), 0, problem.capacity)
 
     def decide(self, requests: Requests) -> Decision:
-        for row in np.flatnonzero(requests.period >= self.next_plan[requests.episode]):
-            self._plan(
-                requests.episode[row : row + 1], int(requests.period[row]), requests.stock[row]
-            )
-        cost = self.drift[requests.episode, None] * self.values.loss(requests)
-        return best_margin(requests, self.problem, self.problem.reward[requests.options] - cost)
+        problem, index = self.context.problem, requests.batch_index
+        for row in np.flatnonzero(requests.period >= self.next_plan[index]):
+            self._plan(index[row : row + 1], int(requests.period[row]), requests.stock[row])
+        cost = self.price_level[index, None] * self.values.loss(requests)
+        return best_margin(problem, requests, problem.reward[requests.options] - cost)
 
-    def observe(self, requests: Requests, choice: Ints) -> None:
-        self.forecaster.observe(requests)
+    def observe(self, requests: Requests, outcome: Outcome) -> None:
+        self.forecaster.observe(requests, outcome)
 
-    def _plan(self, episodes: Ints, period: int, stock: Floats) -> None:
-        forecast = self.forecaster.forecast(episodes[0], period)
-        demand = forecast.remaining(period, len(self.problem.types))
-        prices = self.lp.prices(stock[None], demand[None], episodes[:1])[0]
-        claims = np.count_nonzero(self.problem.amounts[self.problem.options_of(forecast.types)[1]])
-        self.values.plan(
-            episodes, forecast, period, stock, prices, _rounds(int(claims), self.exact)
-        )
-        self.drift[episodes] = forecast.drift
+    def add_types(self, context: PolicyContext) -> bool:
+        self.context = context
+        self.forecaster.add_types(context.problem, context.history)
+        return self.values.add_types(context.problem)
 
-        expected, left = forecast.totals(period).cumsum(), self.plans_left[episodes[0]]
-        wait = np.searchsorted(expected, expected[-1] / left - 1e-9) if left > 1 else len(expected)
-        self.next_plan[episodes], self.plans_left[episodes] = period + 1 + wait, left - 1
+    def _plan(self, index: Ints, period: int, stock: Floats) -> None:
+        problem, forecast = self.context.problem, self.forecaster.forecast(index[0], period)
+        demand = forecast.remaining(period, len(problem.types))
+        prices = self.context.solve(stock, demand, index[:1]).prices[0]
+        pairs = int(np.count_nonzero(problem.amounts[problem.options_of(forecast.types)[1]]))
+        rounds = min(max(_PAIRS_BUDGET // max(pairs, 1), 1), _MOST_ROUNDS)
+        rounds = _MOST_ROUNDS if self.context.history.exact else rounds
+        self.values.assign(index, self.values.solve(forecast, period, stock, prices, rounds))
+        self.price_level[index] = forecast.price_level
+
+        expected, left = forecast.totals(period).cumsum(), self.plans_left[index[0]]
+        share = expected[-1] / left - ROUNDING
+        wait = np.searchsorted(expected, share) if left > 1 else len(expected)
+        self.next_plan[index], self.plans_left[index] = period + 1 + wait, left - 1
 
 
 class DecompositionSpec(PolicySpec):
@@ -80,45 +87,18 @@ class DecompositionSpec(PolicySpec):
         return Decomposition(context, self._resolves(context.history.exact), self.smoothing)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if reason := common_skip_reason(size.problem, durations=False, integral=True) or too_large(
-            size
-        ):
+        if reason := unsupported(size.problem, durations=False, integral=True) or too_large(size):
             return reason
-        if (entries := _table_size(size)) > _MAX_TABLE:
+        if (entries := table_entries(size)) > _MAX_TABLE:
             return f"its tables would have {entries:.1e} entries (limit {_MAX_TABLE:.0e})"
         return None
 
-    def cost(self, size: CellSize) -> Cost:
-        problem, entries, resolves = (
-            size.problem,
-            _table_size(size),
-            self._resolves(size.exact),
-        )
-        if size.exact and resolves == 1:
-            return Cost(0, 24 * problem.horizon)
-        claims = (problem.amounts > 0).sum() * min(1, size.cells / len(problem.types))
-        sweeps = (
-            (13 if size.exact else 3 if size.crowded else 1)
-            * 1e-9
-            * entries
-            * claims
-            / len(problem.capacity)
-        )
-        seconds = resolves * (5e-4 + sweeps / 2 + 10 * static_seconds(problem, size.solver))
-        return Cost(seconds, 8 * entries + forecast_bytes(size, self.smoothing))
+    def memory(self, size: CellSize) -> Memory:
+        """A plan needs two more tables to work in."""
+        table = 8 * table_entries(size)
+        if size.exact and self._resolves(size.exact) == 1:
+            return Memory(24 * size.problem.horizon, per_batch=3 * table)
+        return Memory(table + forecast_bytes(size, self.smoothing), per_batch=2 * table)
 
     def _resolves(self, exact: bool) -> int:
         return self.resolves or (1 if exact else 2)
-
-
-def _table_size(size: CellSize) -> float:
-    steps = size.problem.horizon + 8 * size.requests * size.crowded
-    return steps * float(level_counts(size.problem, size.problem.capacity, steps).sum())
-
-
-def _rounds(claims: float, exact: bool) -> int:
-    """Without any round the resources' values count a shared request twice. One mends most of that.
-
-    Up to six are made where they are cheap: with few (option, resource) pairs, or one shared plan.
-    """
-    return 6 if exact else int(np.clip(120 // max(claims, 1), 1, 6))

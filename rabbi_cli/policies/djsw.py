@@ -6,26 +6,26 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import (
-    Cost,
-    Policy,
-    PolicyContext,
-    PolicySpec,
+from rabbi_cli.estimation.known_bounds import KnownBounds
+from rabbi_cli.estimation.scores import (
     best_margin,
-    common_skip_reason,
-    served,
+    priced_use,
 )
-from rabbi_cli.relaxations.cost import static_seconds
-from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.model.arrays import Floats, Ints, widened
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
 from rabbi_cli.support.fields import Number
+from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 #: The last stage is the horizon's second half, and the one before is its second quarter. Where
 #: requests come more than this many times as fast in the last, the estimate is useless.
 _MOST_GROWTH = 3
+#: Keeps a price finite.
+_LARGEST_EXPONENT = 400
 
 
 class Djsw(Policy):
@@ -39,87 +39,88 @@ class Djsw(Policy):
     """
 
     def __init__(self, context: PolicyContext, epsilon: float, with_history: bool) -> None:
-        self.problem = problem = context.problem
-        self.lp = StaticLP(problem, context.solver)
+        self.context, problem, batch_size = context, context.problem, context.batch_size
+        self.known = KnownBounds(problem, context.history, batch_size)
         self.shift = problem.horizon * with_history
         self.horizon = problem.horizon + self.shift
         self.capacity = problem.capacity * (1 + with_history)
+        self.per_unit = np.divide(1, self.capacity, where=self.capacity > 0, out=0 * self.capacity)
         levels = max(1, round(-math.log2(epsilon)))
         self.delta = 2.0**-levels / levels
-        self.per_unit = np.divide(1, self.capacity, where=self.capacity > 0, out=0 * self.capacity)
-        self.gamma = float((problem.max_amount * self.per_unit).max()) or 1.0
         # Stage 0 is the one that only watches. An empty stage leaves no edge.
         self.edges = np.array(sorted({0, *(self.horizon >> s for s in range(levels + 1))}))
 
-        episodes, d = context.episodes, len(self.capacity)
-        self.counts = np.zeros((episodes, len(self.edges), len(problem.types)))
-        self.stage = np.zeros(episodes, np.int64)
-        self.alpha, self.beta, self.target = np.zeros((3, episodes))
-        self.used, self.earned = np.zeros((episodes, d)), np.zeros(episodes)
-        for episode in range(episodes if with_history else 0):
-            for periods, types in context.history.traces(episode)[:1]:
-                np.add.at(self.counts[episode], (self._stage_of(periods), types), 1)
+        self.counts = np.zeros((batch_size, len(self.edges), len(problem.types)))
+        self.stage = np.zeros(batch_size, np.int64)
+        self.alpha, self.beta, self.gamma, self.w, self.target = np.zeros((5, batch_size))
+        self.used, self.earned = np.zeros((batch_size, len(self.capacity))), np.zeros(batch_size)
+        for index in range(batch_size if with_history else 0):
+            for periods, types in context.history.traces(index)[:1]:
+                np.add.at(self.counts[index], (self._stage_of(periods), types), 1)
 
     def decide(self, requests: Requests) -> Decision:
-        stage = self._stage_of(requests.period + self.shift)
-        if (new := stage != self.stage[requests.episode]).any():
-            self._begin(requests.episode[new], stage[new])
-        choice, scores = (
-            np.full(len(requests), REJECT),
-            np.zeros((len(requests), requests.fits.shape[1] + 1)),
-        )
-        if (playing := self.target[requests.episode] > 0).any():
-            requests = requests if playing.all() else requests.only(playing)
-            cost = self.problem.cost(
-                requests.options, self._prices(requests.episode, requests.period)
-            )
-            decision = best_margin(
-                requests, self.problem, self.problem.reward[requests.options] - cost
-            )
-            choice[playing], scores[playing] = decision.choice, decision.scores
-        return Decision(choice, scores)
+        problem, stage = self.context.problem, self._stage_of(requests.period + self.shift)
+        if (new := stage != self.stage[requests.batch_index]).any():
+            self._begin(requests.batch_index[new], stage[new])
+        actions = np.full(len(requests), REJECT)
+        scores = np.zeros((len(requests), requests.feasible.shape[1] + 1))
+        if (playing := self.target[requests.batch_index] > 0).any():
+            requests = requests if playing.all() else requests.subset(playing)
+            cost = priced_use(requests, self._prices(requests.batch_index, requests.period))
+            decision = best_margin(problem, requests, problem.reward[requests.options] - cost)
+            actions[playing], scores[playing] = decision.actions, decision.scores
+        return Decision(actions, scores)
 
-    def observe(self, requests: Requests, choice: Ints) -> None:
-        self.counts[requests.episode, self.stage[requests.episode], requests.type] += 1
-        episode, option = served(requests, choice)
-        self.used[episode[:, None], self.problem.resource_index[option]] += self.problem.amounts[
-            option
-        ]
-        self.earned[episode] += self.problem.reward[option]
+    def observe(self, requests: Requests, outcome: Outcome) -> None:
+        problem, index = self.context.problem, requests.batch_index
+        self.known.observe(problem, requests)
+        self.counts[index, self.stage[index], requests.type] += not outcome.cancelled
+        self.used[index[:, None], outcome.resource_index] += outcome.amounts
+        reward = problem.reward[chosen(requests.options, outcome.action)] * outcome.served
+        self.earned[index] += -reward if outcome.cancelled else reward
+
+    def add_types(self, context: PolicyContext) -> bool:
+        self.context, self.counts = context, widened(self.counts, len(context.problem.types))
+        return True
 
     def _stage_of(self, period: Ints) -> Ints:
         return np.searchsorted(self.edges, period, side="right") - 1
 
-    def _alpha(self, length: Ints) -> Floats:
-        spread = 4 * self.gamma * self.horizon * math.log(2 * len(self.capacity) / self.delta)
-        return np.minimum(0.5, np.sqrt(spread / length))
-
-    def _begin(self, episode: Ints, stage: Ints) -> None:
+    def _begin(self, index: Ints, stage: Ints) -> None:
         before, length = np.diff(self.edges)[[stage - 1, stage]]
-        stock = self.capacity * (before / self.horizon)[:, None]
-        seen = self.lp.value(stock, self.counts[episode, stage - 1], episode)
-        target = self.horizon / before * seen / (1 + self._alpha(before))
-        spread = 2 * self.problem.max_reward * self.horizon * math.log(2 / self.delta)
-        self.beta[episode] = np.minimum(0.5, np.sqrt(spread / np.maximum(length * target, 1e-150)))
-        self.stage[episode], self.alpha[episode] = stage, self._alpha(length)
-        self.target[episode], self.used[episode], self.earned[episode] = target, 0, 0
+        w, gamma = self.known.reward(index), (self.known.amount(index) * self.per_unit).max(axis=1)
+        gamma[gamma == 0] = 1
+        spread = (
+            4 * gamma * self.horizon * np.log(2 * self.known.resource_count(index) / self.delta)
+        )
+        alpha_before, alpha = np.minimum(0.5, np.sqrt(spread / np.array([before, length])))
 
-    def _prices(self, episode: Ints, period: Ints) -> Floats:
+        stock = self.capacity * (before / self.horizon)[:, None]
+        value = self.context.solve(stock, self.counts[index, stage - 1], index).value
+        target = self.horizon / before * value / (1 + alpha_before)
+        spread = 2 * w * self.horizon * math.log(2 / self.delta)
+        self.beta[index] = np.minimum(0.5, np.sqrt(spread / np.maximum(length * target, TINY)))
+        self.alpha[index], self.gamma[index], self.w[index] = alpha, gamma, w
+        self.stage[index], self.target[index] = stage, target
+        self.used[index], self.earned[index] = 0, 0
+
+    def _prices(self, index: Ints, period: Ints) -> Floats:
         """φ_i/φ_0, in closed form from the stage's use and reward so far, through logarithms."""
-        alpha, beta, stage = self.alpha[episode], self.beta[episode], self.stage[episode]
-        w, gamma, horizon = self.problem.max_reward, self.gamma, self.horizon
+        alpha, beta, gamma = self.alpha[index], self.beta[index], self.gamma[index]
+        w, stage, horizon = self.w[index], self.stage[index], self.horizon
         length = self.edges[stage + 1] - self.edges[stage]
         left = self.edges[stage + 1] - (period + self.shift) - 1
-        pace = self.target[episode] / (w * horizon)
+        pace = self.target[index] / (w * horizon)
         log_reward = (
             np.log(beta / w)
-            + left * np.log1p(-np.minimum(beta * pace, 1 - 1e-9))
-            + (self.earned[episode] / w - (1 - beta) * length * pace) * np.log1p(-beta)
+            + left * np.log1p(-np.minimum(beta * pace, 1 - ROUNDING))
+            + (self.earned[index] / w - (1 - beta) * length * pace) * np.log1p(-beta)
         )
         log_common = np.log(alpha / gamma) + left * np.log1p(alpha / (gamma * horizon))
-        excess = self.used[episode] * self.per_unit - ((1 + alpha) * length / horizon)[:, None]
-        log_ratio = (log_common - log_reward)[:, None] + excess / gamma * np.log1p(alpha)[:, None]
-        return np.exp(np.minimum(log_ratio, 400)) * self.per_unit
+        excess = self.used[index] * self.per_unit - ((1 + alpha) * length / horizon)[:, None]
+        growth = excess / gamma[:, None] * np.log1p(alpha)[:, None]
+        log_ratio = (log_common - log_reward)[:, None] + growth
+        return np.exp(np.minimum(log_ratio, _LARGEST_EXPONENT)) * self.per_unit
 
 
 class DjswSpec(PolicySpec):
@@ -136,7 +137,7 @@ class DjswSpec(PolicySpec):
         return int(self.history)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return common_skip_reason(size.problem, durations=False)
+        return unsupported(size.problem, durations=False)
 
     def caveat(self, size: CellSize) -> str | None:
         if self.history or not size.quarters:
@@ -150,6 +151,5 @@ class DjswSpec(PolicySpec):
             "from a trace"
         )
 
-    def cost(self, size: CellSize) -> Cost:
-        problem = size.problem
-        return Cost(8 * static_seconds(problem, size.solver), 200 * len(problem.types))
+    def memory(self, size: CellSize) -> Memory:
+        return Memory(200 * len(size.problem.types))

@@ -4,62 +4,65 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Ints
-from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import (
-    Cost,
-    Policy,
-    PolicyContext,
-    PolicySpec,
+from rabbi_cli.estimation.known_bounds import KnownBounds
+from rabbi_cli.estimation.scores import (
     best_margin,
-    common_skip_reason,
-    served,
+    priced_use,
 )
-from rabbi_cli.relaxations.cost import static_seconds
-from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.model.arrays import Ints, widened
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import PolicySpec, unsupported
 from rabbi_cli.support.fields import Amount
+from rabbi_cli.support.tolerances import TINY
 
 
 class DualDescent(Policy):
-    """Start from the LP's prices. After each period, p ← max(0, p + η·(use − planned use))."""
+    """Start from the LP's prices. After each period, p ← max(0, p + η·(use − planned use)).
 
-    def __init__(self, context: PolicyContext, step_size: float) -> None:
-        self.problem, self.history = problem, history = context.problem, context.history
-        episodes = np.arange(context.episodes)
-        lp, stock = (
-            StaticLP(problem, context.solver),
-            np.tile(problem.capacity, (len(episodes), 1)),
-        )
-        self.rewards, self.period = lp.rewards, 0 * episodes
-        self.demand = history.remaining(episodes, self.period)
-        self.prices = lp.prices(stock, self.demand, episodes)
-        wanted = np.maximum(self.demand[:, problem.option_type], 1e-100)
-        self.share = lp.plan(stock, self.demand, episodes) / wanted
-        size = np.where(problem.max_amount > 0, problem.max_amount, 1) ** 2
-        requests = np.maximum(self.demand.sum(axis=1, keepdims=True), 1)
-        self.eta = step_size * problem.max_reward / (size * np.sqrt(requests))
-        self.used = np.zeros(stock.shape)
+    For resource i, η = step·w/(a_i²·√N), with the largest reward w, the largest amount a_i, and
+    the N requests of the history.
+    """
 
-    def decide(self, step: Requests) -> Decision:
-        if (moved := step.period > self.period[step.episode]).any():
-            self._descend(step.episode[moved], step.period[moved])
-        cost = self.problem.cost(step.options, self.prices[step.episode])
-        return best_margin(step, self.problem, self.rewards[step.options] - cost)
+    def __init__(self, context: PolicyContext, step: float) -> None:
+        self.context, self.step, problem = context, step, context.problem
+        self.known = KnownBounds(problem, context.history, context.batch_size)
+        self.period = np.zeros(context.batch_size, np.int64)
+        self.demand = context.history.remaining(np.arange(context.batch_size), 0)
+        self.root_n = np.sqrt(np.maximum(self.demand.sum(axis=1, keepdims=True), 1))
+        plan = context.solve(problem.capacity, self.demand)
+        self.prices, self.used = plan.prices, np.zeros_like(plan.prices)
+        self.share = plan.by_option / np.maximum(self.demand[:, problem.option_type], TINY)
 
-    def observe(self, step: Requests, choice: Ints) -> None:
-        episode, option = served(step, choice)
-        self.used[episode[:, None], self.problem.resource_index[option]] += self.problem.amounts[
-            option
-        ]
+    def decide(self, requests: Requests) -> Decision:
+        if (moved := requests.period > self.period[requests.batch_index]).any():
+            self._descend(requests.batch_index[moved], requests.period[moved])
+        cost = priced_use(requests, self.prices[requests.batch_index])
+        margins = self.context.lp.rewards[requests.options] - cost
+        return best_margin(self.context.problem, requests, margins)
 
-    def _descend(self, episode: Ints, period: Ints) -> None:
+    def observe(self, requests: Requests, outcome: Outcome) -> None:
+        self.known.observe(self.context.problem, requests)
+        self.used[requests.batch_index[:, None], outcome.resource_index] += outcome.amounts
+
+    def add_types(self, context: PolicyContext) -> bool:
+        self.context = context
+        self.demand = widened(self.demand, len(context.problem.types))
+        self.share = widened(self.share, len(context.problem.reward))
+        return True
+
+    def _descend(self, index: Ints, period: Ints) -> None:
         """One step for all the periods gone by: in the empty ones a price only falls."""
-        demand = self.history.remaining(episode, period)
-        passed = (self.demand[episode] - demand)[:, self.problem.option_type]
-        excess = self.used[episode] - self.problem.use(self.share[episode] * passed)
-        self.prices[episode] = np.maximum(0, self.prices[episode] + self.eta[episode] * excess)
-        self.demand[episode], self.period[episode], self.used[episode] = demand, period, 0
+        problem, demand = self.context.problem, self.context.history.remaining(index, period)
+        passed = (self.demand[index] - demand)[:, problem.option_type]
+        excess = self.used[index] - problem.use(self.share[index] * passed)
+        w, amount = self.known.reward(index)[:, None], self.known.amount(index)
+        eta = self.step * w / (np.where(amount > 0, amount, 1) ** 2 * self.root_n[index])
+        self.prices[index] = np.maximum(0, self.prices[index] + eta * excess)
+        self.demand[index], self.period[index], self.used[index] = demand, period, 0
 
 
 class DualDescentSpec(PolicySpec):
@@ -72,7 +75,4 @@ class DualDescentSpec(PolicySpec):
         return DualDescent(context, self.step)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return common_skip_reason(size.problem, durations=False)
-
-    def cost(self, size: CellSize) -> Cost:
-        return Cost(10 * static_seconds(size.problem, size.solver))
+        return unsupported(size.problem, durations=False)

@@ -2,19 +2,22 @@
 
 from typing import Literal
 
-from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import Policy, PolicyContext, PolicySpec, against_zero, highest
+from rabbi_cli.estimation.scores import (
+    highest_score,
+    margin_scores,
+)
+from rabbi_cli.model.arrays import Ints
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import PolicySpec
 
 
 class Greedy(Policy):
-    remembers = False
+    stateless = True
 
-    def __init__(self, context: PolicyContext) -> None:
-        self.problem = context.problem
-
-    def decide(self, requests: Requests) -> Decision:
-        rewards = against_zero(self.problem.reward[requests.options])
-        return Decision(highest(requests, self.problem, rewards, 0).choice)
+    def decide(self, requests: Requests) -> Ints:
+        return highest_score(requests, margin_scores(requests.rewards), tolerance=0).actions
 
 
 class GreedySpec(PolicySpec):

@@ -1,106 +1,100 @@
-"""The objects that a user's class is given. Nothing in them can be changed."""
+"""A user's class that decides one request at a time, run as a policy for a batch."""
 
-from copy import copy
+from collections.abc import Mapping
+from copy import deepcopy
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.problem import FOREVER, Option, Problem
-from rabbi_cli.policies.base import PolicyContext
-from rabbi_cli.relaxations.static import StaticLP
-from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.model.history import History
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import REJECT, Requests
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import Plan, PolicyContext
+from rabbi_cli.support.errors import EpisodeError
+from rabbi_cli.support.user_code import call_user
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    array = array.copy()
-    array.flags.writeable = False
-    return array
+class OneRequestPolicy(Policy):
+    """Each episode has its own `Class(problem, history, rng, **params)`."""
+
+    def __init__(self, context: PolicyContext, cls: type, params: Mapping[str, Any]) -> None:
+        self.problem, self.deciders = context.problem, []
+        for index in range(context.batch_size):
+            given = _ProblemView(context, index), _HistoryView(context.history, index)
+            decider = call_user(index, cls, *given, context.rng(index), **deepcopy(params))
+            self.deciders.append(decider)
+
+    def decide(self, requests: Requests) -> Ints:
+        actions = np.full(len(requests), REJECT)
+        columns = requests.batch_index.tolist(), requests.period.tolist(), requests.type.tolist()
+        for row, (index, period, type) in enumerate(zip(*columns, strict=True)):
+            answer = call_user(
+                index, self.deciders[index].decide, period, type, requests.stock[row]
+            )
+            if answer is not None:
+                actions[row] = self._checked(answer, index, period, type)
+        return actions
+
+    def _checked(self, answer: Any, batch_index: int, period: int, type: int) -> int:
+        options = len(self.problem.options[type])
+        integer = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
+        if integer and 0 <= answer < options:
+            return int(answer)
+        raise EpisodeError(
+            batch_index,
+            f"it answered {answer!r} to a request of type {self.problem.types[type]!r} in period "
+            f"{period}; an answer is None or the index of one of the type's {options} option(s)",
+        )
 
 
-class OptionView(NamedTuple):
-    name: str
-    reward: float
-    uses: Floats  #: [d]
-    duration: int | None  #: None if what it takes never comes back
+class _PlanView:
+    def __init__(self, problem: Problem, plan: Plan) -> None:
+        self._problem, self._plan = problem, plan
 
-
-class Plan:
-    """The LP's answer for one stock and demand. Each part is worked out when it is first read."""
-
-    def __init__(self, problem: Problem, lp: StaticLP, arguments: tuple[Floats, Floats, Ints]):
-        self._problem, self._lp, self._arguments = problem, lp, arguments
-
-    @cached_property
-    def _y(self) -> Floats:
-        return self._lp.plan(*self._arguments)[0]
-
-    @cached_property
+    @property
     def value(self) -> float:
-        return float(self._y @ self._problem.reward)
+        return float(self._plan.value[0])
 
     @cached_property
     def scores(self) -> list[Floats]:
         """scores[type][option]: how many requests of the type the plan serves with the option."""
-        return [self._y[a:b] for a, b in pairwise(self._problem.first_option.tolist())]
+        y = self._plan.by_option[0]
+        return [y[first:last] for first, last in pairwise(self._problem.first_option.tolist())]
 
-    @cached_property
+    @property
     def prices(self) -> Floats:
-        return self._lp.prices(*self._arguments)[0]
+        return self._plan.prices[0]
 
 
-class ProblemView:
-    def __init__(self, problem: Problem, solver: SolverName) -> None:
-        self.horizon, self.capacity = problem.horizon, read_only(problem.capacity)
-        self.types, self.resources = problem.types, problem.resources
-        self.options = tuple(
-            tuple(map(self._view, problem.options(type))) for type in range(len(problem.types))
-        )
-        self._problem, self._lp, self._lane = problem, StaticLP(problem, solver), np.array([0])
+class _ProblemView:
+    def __init__(self, context: PolicyContext, batch_index: int) -> None:
+        problem = context.problem
+        self.horizon, self.capacity = problem.horizon, problem.capacity
+        self.types, self.resources, self.options = problem.types, problem.resources, problem.options
+        self._context, self._batch_index = context, np.array([batch_index])
 
-    def solve(self, stock: ArrayLike, demand: ArrayLike) -> Plan:
-        """LP(stock, demand), as the built-in policies solve it. It ignores durations."""
-        stock = _checked(stock, "stock", len(self.resources))
-        demand = _checked(demand, "demand", len(self.types))
-        return Plan(self._problem, self._lp, (stock, demand, self._lane))
-
-    def in_lane(self, lane: int) -> Self:
-        """The same problem for another episode, which gets its own warm start."""
-        view = copy(self)
-        view._lane = np.array([lane])
-        return view
+    def solve(self, stock: ArrayLike, demand: ArrayLike) -> _PlanView:
+        plan = self._context.solve(np.ravel(stock), np.ravel(demand), self._batch_index)
+        return _PlanView(self._context.problem, plan)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def _view(self, option: Option) -> OptionView:
-        uses = np.zeros(len(self.resources))
-        uses[list(option.uses)] = list(option.uses.values())
-        duration = None if option.duration == FOREVER else option.duration
-        return OptionView(option.name, option.reward, read_only(uses), duration)
 
-
-def _checked(values: ArrayLike, name: str, size: int) -> Floats:
-    array = np.array(values, float, ndmin=1)
-    if array.shape != (size,) or not (np.isfinite(array) & (array > -1e-9)).all():
-        raise ValueError(f"{name} must be {size} finite number(s), none below 0, not {values!r}")
-    return np.maximum(array, 0)[None]
-
-
-class HistoryView:
-    def __init__(self, context: PolicyContext, episode: int) -> None:
-        self._history, self._episode = context.history, episode
-        self._horizon = context.problem.horizon
+class _HistoryView:
+    def __init__(self, history: History, batch_index: int) -> None:
+        self._history, self._batch_index = history, batch_index
 
     def remaining(self, period: int) -> Floats:
         """[n] the mean requests from this period on."""
-        period = min(max(int(period), 0), self._horizon)
-        return self._history.remaining(np.array([self._episode]), np.array([period]))[0]
+        return self._history.remaining(self._batch_index, int(period))[0]
 
     @cached_property
     def traces(self) -> list[tuple[Ints, Ints]]:
         """Each trace's periods and types. A model's `inf` has none."""
-        return self._history.traces(self._episode)
+        return self._history.traces(self._batch_index)

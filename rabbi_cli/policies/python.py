@@ -1,146 +1,169 @@
-"""Run a user's class, which decides one request at a time, as a policy for a batch."""
+"""A user's own class: a `Policy`, or one that decides a request at a time."""
 
 import inspect
 import sys
-import traceback
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from copy import deepcopy
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import Field
 
+from rabbi_cli.model.arrays import with_read_only_arrays
 from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import (
-    Cost,
-    EpisodeError,
-    Policy,
-    PolicyContext,
-    PolicySpec,
-    common_skip_reason,
-)
-from rabbi_cli.policies.one_request import HistoryView, ProblemView, read_only
-from rabbi_cli.relaxations.cost import static_seconds
-from rabbi_cli.support.errors import SpecError
+from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.requests import REJECT, Decision, Requests
+from rabbi_cli.policies.base import Policy, decision_of
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.one_request import OneRequestPolicy
+from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped, natural
-from rabbi_cli.support.user_code import Code, Unavailable, find_code
+from rabbi_cli.support.user_code import CodeField, UnavailableCode, call_user, users_traceback
 
-_PACKAGE = str(Path(__file__).parents[1])
+#: What a user's class is assumed to hold for each episode.
+_BYTES = 3e5
 
 
-class UserPolicy(Policy):
+class CheckedPolicy(Policy):
+    """Runs a user's class on data that it can't change, and checks the form of its answers."""
+
     def __init__(self, context: PolicyContext, cls: type, params: Mapping[str, Any]) -> None:
-        self.problem, self.deciders = context.problem, []
         if "highspy" in sys.modules:
             from rabbi_cli.solvers.highs import release_threads
 
             # Another user's policy may have run here before.
             release_threads()
-        view = ProblemView(context.problem, context.solver)
-        for episode in range(context.episodes):
-            history, rng = HistoryView(context, episode), context.streams.generator(episode)
-            try:
-                self.deciders.append(cls(view.in_lane(episode), history, rng, **deepcopy(params)))
-            except (Exception, SystemExit) as error:
-                raise EpisodeError(episode, _users_traceback(error)) from None
+        self.policy: Policy
+        if issubclass(cls, Policy):
+            self.policy = call_user(None, cls, _protected(context), **deepcopy(params))
+        else:
+            self.policy = OneRequestPolicy(_protected(context), cls, params)
+        self.stateless = self.policy.stateless
+        self._observes = type(self.policy).observe is not Policy.observe
 
     def decide(self, requests: Requests) -> Decision:
-        choice, stock = np.full(len(requests), REJECT), read_only(requests.stock)
-        rows = zip(
-            requests.episode.tolist(), requests.period.tolist(), requests.type.tolist(), strict=True
-        )
-        for row, (episode, period, type) in enumerate(rows):
-            try:
-                answer = self.deciders[episode].decide(period, type, stock[row])
-            except (Exception, SystemExit) as error:
-                raise EpisodeError(episode, _users_traceback(error)) from None
-            if answer is not None:
-                choice[row] = self._checked(answer, episode, period, type)
-        return Decision(choice)
+        answer = decision_of(call_user(None, self.policy.decide, with_read_only_arrays(requests)))
+        return Decision(_actions(answer.actions, requests), _scores(answer.scores, requests))
 
-    def _checked(self, answer: object, episode: int, period: int, type: int) -> int:
-        options = int(self.problem.first_option[type + 1] - self.problem.first_option[type])
-        integral = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
-        if integral and answer in range(options):
-            return int(answer)  # type: ignore[call-overload]
+    def observe(self, requests: Requests, outcome: Outcome) -> None:
+        if self._observes:
+            call_user(
+                None,
+                self.policy.observe,
+                with_read_only_arrays(requests),
+                with_read_only_arrays(outcome),
+            )
+
+    def add_types(self, context: PolicyContext) -> bool:
+        return bool(call_user(None, self.policy.add_types, _protected(context)))
+
+
+def _protected(context: PolicyContext) -> PolicyContext:
+    return context.with_problem(with_read_only_arrays(context.problem), context.history)
+
+
+def _actions(answer: Any, requests: Requests) -> Any:
+    size, options = requests.feasible.shape
+    actions = _array(answer)
+    if actions.shape != (size,) or actions.dtype.kind not in "iu":
+        found = "None" if answer is None else f"{actions.dtype} of shape {actions.shape}"
+        cause = f"decide must return {size} integer(s), one for each request, but returned {found}"
+        raise EpisodeError(None, cause)
+    if actions.min() < REJECT or actions.max() >= options:
+        row = int(((actions < REJECT) | (actions >= options)).argmax())
         raise EpisodeError(
-            episode,
-            f"it answered {answer!r} to a request of type {self.problem.types[type]!r} in period "
-            f"{period}; an answer is None or the index of one of the type's {options} option(s)",
+            int(requests.batch_index[row]),
+            f"it answered {actions[row]} in period {requests.period[row]}; an action is REJECT or "
+            f"an option's index, from 0 to {options - 1}",
         )
+    return actions.astype(np.int64)
 
 
-def _users_traceback(error: BaseException) -> str:
-    """The traceback from the user's own first frame on."""
-    frames = error.__traceback__
-    while frames and frames.tb_frame.f_code.co_filename.startswith(_PACKAGE):
-        frames = frames.tb_next
-    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+def _scores(given: Any, requests: Requests) -> Any:
+    if given is None:
+        return None
+    (size, options), scores = requests.feasible.shape, _array(given)
+    if scores.dtype.kind not in "biuf" or scores.shape not in (
+        (size, options),
+        (size, options + 1),
+    ):
+        raise EpisodeError(
+            None,
+            f"scores must be numbers of shape {(size, options)}, or {(size, options + 1)} with "
+            f"that of rejecting last, but are {scores.dtype} of shape {scores.shape}",
+        )
+    return scores
 
 
-def _code(value: Any, info: ValidationInfo) -> Code:
-    context = info.context or {}
+def _array(value: Any) -> Any:
     try:
-        return _checked_code(value, context.get("folder", Path.cwd()))
-    except ValueError as error:
-        if context.get("one_policy"):
-            return Unavailable(str(value), str(error))
-        raise
-
-
-def _checked_code(value: Any, folder: Path) -> Code:
-    code = find_code(value, folder)
-    try:
-        cls = code.load()
-    except SpecError as invalid:
-        raise ValueError(invalid.cause) from None
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"importing it failed:\n{_users_traceback(error)}") from None
-    if not callable(getattr(cls, "decide", None)):
-        raise ValueError(f"{code} has no method decide(period, type, stock)")
-    return code
+        return np.asarray(value)
+    except ValueError:
+        return np.asarray(None)
 
 
 class PythonSpec(PolicySpec):
     """The user's own class, `file.py:Class` or `module:Class`, built with `params`."""
 
     kind: Literal["python"]
-    code: Annotated[Code, PlainValidator(_code), WithJsonSchema({"type": "string"})] = Field(
-        alias="class"
-    )
+    code: CodeField = Field(alias="class")
     params: dict[Name, Untyped] = {}  # noqa: RUF012
 
     def start(self, context: PolicyContext) -> Policy:
-        return UserPolicy(context, self.code.load(), self.params)
+        return CheckedPolicy(context, self.code.load(), self.params)
+
+    def running(self) -> AbstractContextManager[object]:
+        return self.code.importable()
+
+    def code_identity(self) -> str | None:
+        return self.code.identity()
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return (
-            self.code.cause
-            if isinstance(self.code, Unavailable)
-            else common_skip_reason(size.problem)
-        )
+        if isinstance(self.code, UnavailableCode):
+            return self.code.cause
+        if not issubclass(cls := self.code.load(), Policy):
+            reason = unsupported(size.problem)
+            return reason and f"{reason}, which need a class that derives from `Policy`"
+        try:
+            with self.running():
+                return cls.skip_reason(with_read_only_arrays(size.problem))
+        except Exception as error:
+            return f"its skip_reason failed:\n{users_traceback(error)}"
 
-    def cost(self, size: CellSize) -> Cost:
-        return Cost(size.requests * (5e-5 + static_seconds(size.problem, size.solver)), 1e6)
+    def memory(self, size: CellSize) -> Memory:
+        return Memory(_BYTES)
 
     def given(self) -> dict[str, Any]:
-        tuned = {key.removeprefix("params.") for key in self.tune}
-        params = {key: value for key, value in self.params.items() if key not in tuned}
+        params = self._untuned()
         return {"class": self.code} | ({"params": params} if params else {})
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """What is tuned here are the class's own parameters."""
         params = self.params | {k.removeprefix("params."): natural(v) for k, v in values.items()}
-        try:
-            if not isinstance(self.code, Unavailable):
-                inspect.signature(self.code.load()).bind(None, None, None, **params)
-        except TypeError as error:
-            cause = f"{self.code} can't be built as Class(problem, history, rng, **params): {error}"
-            raise SpecError(cause, "params") from None
+        if not isinstance(self.code, UnavailableCode):
+            self._check_class(self.code.load(), params)
         return self.model_copy(update={"params": params, "label": None, "tune": {}})
 
     def value_of(self, parameter: str) -> Any:
         return self.params[parameter.removeprefix("params.")]
+
+    def _untuned(self) -> dict[str, Any]:
+        tuned = {key.removeprefix("params.") for key in self.tune}
+        return {key: value for key, value in self.params.items() if key not in tuned}
+
+    def _check_class(self, cls: Any, params: Mapping[str, Any]) -> None:
+        if not isinstance(cls, type):
+            raise SpecError(f"{self.code} isn't a class", "class")
+        batched = issubclass(cls, Policy)
+        if not callable(decide := getattr(cls, "decide", None)) or decide is Policy.decide:
+            arguments = "requests" if batched else "period, type, stock"
+            raise SpecError(f"{self.code} has no method decide({arguments})", "class")
+        names = ["context"] if batched else ["problem", "history", "rng"]
+        try:
+            inspect.signature(cls).bind(*names, **params)
+        except TypeError as error:
+            cause = f"{self.code} can't be built as Class({', '.join(names)}, **params): {error}"
+            hint = "" if batched else ". A class that decides a batch derives from `Policy`"
+            raise SpecError(cause + hint, "params") from None

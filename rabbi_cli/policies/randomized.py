@@ -6,73 +6,70 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.estimation.schedule import Schedule
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.problem import REJECT
-from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import (
-    Cost,
-    Policy,
-    PolicyContext,
-    PolicySpec,
-    common_skip_reason,
-)
+from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.greedy import Greedy
-from rabbi_cli.relaxations.cost import static_seconds
-from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.policies.spec import PolicySpec, unsupported
+from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 
 class Randomized(Policy):
     """Take option o with chance y_o/Z_j. A type without demand is served as `greedy` serves it."""
 
     def __init__(self, context: PolicyContext, resolve: str) -> None:
-        self.problem, self.history = problem, _ = context.problem, context.history
-        self.streams, self.greedy = context.streams, Greedy(context)
-        self.lp = StaticLP(problem, context.solver)
-        self.remembers = resolve != "always"
+        self.context, self.greedy, problem = context, Greedy(context), context.problem
+        self.stateless = resolve == "always"
         periods = _infrequent_periods(problem.horizon) if resolve == "infrequent" else [0]
-        self.schedule = Schedule(periods, context.episodes)
-        self.plan = np.zeros((context.episodes, len(problem.reward)))
-        self.demand = np.zeros((context.episodes, len(problem.types)))
+        self.schedule = Schedule(periods, context.batch_size)
+        self.plan = np.zeros((context.batch_size, len(problem.reward)))
+        self.demand = np.zeros((context.batch_size, len(problem.types)))
 
     def decide(self, requests: Requests) -> Decision:
         planned, demand = self._planned(requests)
-        chances: Floats = planned / np.maximum(demand, 1e-100)[:, None]
-        if self.remembers:
-            chances = self._rounded(chances, self.schedule.stage[requests.episode])
-        uniform = self.streams[requests.episode].at(requests.number)
-        drawn = (chances.cumsum(axis=1) <= uniform[:, None]).sum(axis=1)
-        fits = np.pad(requests.fits, ((0, 0), (0, 1)))[np.arange(len(requests)), drawn]
-        choice = np.where(fits, drawn, REJECT)
+        chances: Floats = planned / np.maximum(demand, TINY)[:, None]
+        if not self.stateless:
+            chances = self._rounded(chances, self.schedule.stage[requests.batch_index])
+        drawn = (chances.cumsum(axis=1) <= self.context.uniform(requests)[:, None]).sum(axis=1)
+        feasible = widened(requests.feasible, chances.shape[1] + 1)
+        actions = np.where(chosen(feasible, drawn), drawn, REJECT)
         if (unforeseen := demand == 0).any():
-            choice[unforeseen] = self.greedy.decide(requests.only(unforeseen)).choice
-        return Decision(choice, np.column_stack([chances, 1 - chances.sum(axis=1)]))
+            actions[unforeseen] = self.greedy.decide(requests.subset(unforeseen))
+        return Decision(actions, np.column_stack([chances, 1 - chances.sum(axis=1)]))
+
+    def add_types(self, context: PolicyContext) -> bool:
+        self.context = context
+        self.plan = widened(self.plan, len(context.problem.reward))
+        self.demand = widened(self.demand, len(context.problem.types))
+        return True
 
     def _planned(self, requests: Requests) -> tuple[Floats, Floats]:
-        if not self.remembers:
-            return self.lp.planned(requests, self.history, count_current=False)
+        context, index = self.context, requests.batch_index
+        if self.stateless:
+            return context.lp.planned(requests, context.history, count_current=False)
         if due := self.schedule.due(requests):
-            self.demand[due.episode] = self.history.remaining(due.episode, due.period)
-            self.plan[due.episode] = self.lp.plan(due.stock, self.demand[due.episode], due.episode)
-        planned = (
-            self.plan[requests.episode[:, None], requests.options]
-            * self.problem.has_option[requests.type]
-        )
-        return planned, self.demand[requests.episode, requests.type]
+            demand = context.history.remaining(due.batch_index, due.period)
+            self.demand[due.batch_index] = demand
+            self.plan[due.batch_index] = context.solve(due.stock, demand, due.batch_index).by_option
+        has_option = context.problem.has_option[requests.type]
+        planned = self.plan[index[:, None], requests.options] * has_option
+        return planned, self.demand[index, requests.type]
 
     def _rounded(self, chances: Floats, stage: Ints) -> Floats:
         """Before the last solve, a total chance near 0 becomes 0, and one near 1 becomes 1."""
-        left = self.problem.horizon - self.schedule.periods[stage]
-        near = np.where(stage < len(self.schedule.periods) - 1, left**-0.25 + 1e-9, -1)
+        left = self.context.problem.horizon - self.schedule.periods[stage]
+        near = np.where(stage < len(self.schedule.periods) - 1, left**-0.25 + ROUNDING, -1)
         total = chances.sum(axis=1)
         wanted = np.where(total <= near, 0, np.where(total >= 1 - near, 1, total))
-        return chances * (wanted / np.maximum(total, 1e-100))[:, None]
+        return chances * (wanted / np.maximum(total, TINY))[:, None]
 
 
 def _infrequent_periods(horizon: int) -> list[int]:
     """When ⌊T^((5/6)^s)⌋ periods remain."""
-    last = math.ceil(math.log(max(math.log(horizon), 1)) / math.log(1.2))
-    return [horizon - int(horizon ** (5 / 6) ** s + 1e-9) for s in range(last + 1)]
+    last = math.ceil(math.log(max(math.log(horizon), 1)) / math.log(6 / 5))
+    return [horizon - int(horizon ** (5 / 6) ** s + ROUNDING) for s in range(last + 1)]
 
 
 class RandomizedSpec(PolicySpec):
@@ -85,8 +82,4 @@ class RandomizedSpec(PolicySpec):
         return Randomized(context, self.resolve)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return common_skip_reason(size.problem, durations=False)
-
-    def cost(self, size: CellSize) -> Cost:
-        solves = size.requests if self.resolve == "always" else 12
-        return Cost(solves * static_seconds(size.problem, size.solver))
+        return unsupported(size.problem, durations=False)

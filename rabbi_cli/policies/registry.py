@@ -1,19 +1,24 @@
 """Every policy. A new one needs its line here, and the contract tests then run on it."""
 
-from typing import get_args
+from typing import Annotated, Any, get_args
+
+from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
 from rabbi_cli.policies.adp import AdpSpec
-from rabbi_cli.policies.base import PolicySpec
+from rabbi_cli.policies.agent import AgentSpec
 from rabbi_cli.policies.bid_price import BidPriceSpec
 from rabbi_cli.policies.decomposition import DecompositionSpec
 from rabbi_cli.policies.djsw import DjswSpec
 from rabbi_cli.policies.dp import DpSpec
 from rabbi_cli.policies.dual_descent import DualDescentSpec
 from rabbi_cli.policies.greedy import GreedySpec
+from rabbi_cli.policies.installed import InstalledSpec, installed_policies
 from rabbi_cli.policies.lookahead import LookaheadSpec
 from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.rabbi import RabbiSpec
 from rabbi_cli.policies.randomized import RandomizedSpec
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.support.errors import SpecError, unknown
 
 AnyPolicySpec = (
     RabbiSpec
@@ -27,8 +32,23 @@ AnyPolicySpec = (
     | BidPriceSpec
     | DualDescentSpec
     | PythonSpec
+    | AgentSpec
 )
 
 POLICIES: dict[str, type[PolicySpec]] = {
     get_args(spec.model_fields["kind"].annotation)[0]: spec for spec in get_args(AnyPolicySpec)
 }
+
+
+def _validated(block: Any, built_in: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    block = {"kind": block} if isinstance(block, str) else block
+    kind = block.get("kind") if isinstance(block, dict) else None
+    if not isinstance(kind, str) or kind in POLICIES:
+        return built_in(block)
+    if kind not in (installed := installed_policies()):
+        raise ValueError(SpecError(unknown("kind", kind, [*POLICIES, *installed]), "kind"))
+    return InstalledSpec.of(block, installed[kind], info.context or {})
+
+
+#: An item of `policies`: a kind, or a block with one. Built-in kinds win over installed ones.
+PolicyBlock = Annotated[AnyPolicySpec, Field(discriminator="kind"), WrapValidator(_validated)]

@@ -106,7 +106,7 @@ def _periods(sheet: Sheet, problem: Problem) -> Ints:
 
 
 def _types(sheet: Sheet, problem: Problem) -> Ints:
-    column, known = sheet.column("type"), {name: j for j, name in enumerate(problem.types)}
+    column, known = sheet.column("type"), problem.type_index
     found = [known.get(unescape_formula(text), known.get(text, -1)) for text in column.texts]
     types = np.array(found, np.int32)[column.codes]
     _refuse(sheet, types < 0, lambda row: unknown("type", column[row], problem.types))

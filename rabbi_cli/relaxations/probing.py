@@ -1,86 +1,114 @@
-"""The LP of a probing problem (after Vera, Banerjee and Gurvich, Online Allocation and Pricing)."""
+"""The LP of a probing problem (after Vera, Banerjee and Gurvich, Online Allocation and Pricing).
+
+    max Σ r̄_j·accept_j + Σ r_jk·keep_jk, where keep_jk accepts after a probe has shown value k,
+    with Σ accept + Σ keep ≤ stock, Σ probe ≤ probes, accept_j + probe_j ≤ Z_j
+    and keep_jk ≤ q_jk·probe_j
+
+The columns are in that order: accept, probe, keep.
+"""
 
 import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
-from rabbi_cli.model.problem import ACCEPT, Problem
+from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.probing import ACCEPT, PROBE, Probing
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.objective import TOP, perturbed, perturbed_stock
-from rabbi_cli.solvers.protocol import ScaledSolver, Solution, SolverName
+from rabbi_cli.relaxations.objective import LARGEST_COST, perturbed, perturbed_stock
+from rabbi_cli.relaxations.protocol import ControlVariate
+from rabbi_cli.solvers.choice import ScaledSolver
+from rabbi_cli.solvers.protocol import Solution, SolverName
+
+#: What a policy's LP charges for a probe, as a share of the largest reward. Without a charge, spare
+#: probes would leave many optima.
+_PROBE_COST = 1e-4
+#: The digits of a price that don't depend on the solver's path.
+_PRICE_DIGITS = 9
 
 
-class ProbingLP:
-    """max Σ r̄_j·accept_j + Σ r_jk·keep_jk, where keep_jk accepts after a probe has shown value k.
-
-    Σ accept + Σ keep ≤ stock, Σ probe ≤ probes, accept_j + probe_j ≤ Z_j, keep_jk ≤ q_jk·probe_j.
-    The columns are in that order: accept, probe, keep. A policy's LP is perturbed, and charges a
-    little for a probe, since spare probes would leave many optima; the benchmark's is `exact`.
-    """
-
-    def __init__(self, problem: Problem, solver: SolverName, exact: bool = False) -> None:
-        assert problem.hidden is not None
-        self._problem, self._chances = problem, problem.hidden.chances
-        n, outcomes = self._chances.shape
+class _ProbingProgram:
+    def __init__(self, problem: Problem, solver: SolverName, break_ties: bool) -> None:
+        assert isinstance(problem.dynamics, Probing)
+        self.values, self.chances = problem.dynamics.values, problem.dynamics.chances
+        n, outcomes = self.chances.shape
         means = problem.reward[problem.type_options[:, ACCEPT]]
-        self._rewards = np.concatenate([means, np.zeros(n), problem.hidden.values.ravel()])
-        noise = jitter(np.arange(len(self._rewards)))
-        objective = perturbed(self._rewards, problem.max_reward, 0 * noise if exact else noise)
-        if not exact:
-            objective[n : 2 * n] = -1e-4 * TOP * (1 + noise[n : 2 * n])
-        self._worthless = np.flatnonzero(self._rewards == 0)
-        self._worthless = self._worthless[self._worthless // n != 1]
+        self.rewards = np.concatenate([means, np.zeros(n), self.values.ravel()])
+        noise = jitter(np.arange(len(self.rewards))) * break_ties
+        objective = perturbed(self.rewards, problem.max_reward, noise)
+        if break_ties:
+            objective[n : 2 * n] = -_PROBE_COST * LARGEST_COST * (1 + noise[n : 2 * n])
+        worthless = np.flatnonzero(self.rewards == 0)
+        self._worthless = worthless[worthless // n != 1]
         each = sparse.eye_array(n)
-        shown = sparse.diags_array(self._chances.ravel()) @ sparse.kron(
-            each, np.ones((outcomes, 1))
-        )
+        shown = sparse.diags_array(self.chances.ravel()) @ sparse.kron(each, np.ones((outcomes, 1)))
         blocks = [
             [np.ones((1, n)), None, np.ones((1, n * outcomes))],
             [None, np.ones((1, n)), None],
             [each, each, None],
             [None, -shown, sparse.eye_array(n * outcomes)],
         ]
-        matrix = sparse.csc_array(sparse.block_array(blocks))
-        self._solver = ScaledSolver(solver, objective, matrix)
+        self._solver = ScaledSolver(solver, objective, sparse.csc_array(sparse.block_array(blocks)))
 
-    def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
-        return (self._solve(stock, demand, warm_start_ids).x * self._rewards).sum(axis=1)
+    def solve(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Solution:
+        shown = (demand[:, :, None] * self.chances).reshape(len(demand), -1)
+        upper = np.hstack([demand, demand, shown])
+        upper[:, self._worthless] = 0
+        return self._solver.solve(np.hstack([stock, demand, 0 * shown]), upper, warm_start_ids)
 
-    def stock_price(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
-        duals = self._solve(perturbed_stock(self._problem, stock), demand, warm_start_ids).duals
-        return duals[:, ACCEPT] * (self._problem.max_reward / TOP)
+
+class ProbingLP:
+    def __init__(self, problem: Problem, solver: SolverName) -> None:
+        self._program = _ProbingProgram(problem, solver, break_ties=True)
 
     def planned(
         self, requests: Requests, history: History, count_current: bool
     ) -> tuple[Floats, Floats]:
-        """For each request, its type's accepts and probes [B, 2], and Z of its type [B]."""
-        x, total = self._plan(requests, history, count_current)
-        row, n = np.arange(len(requests))[:, None], len(self._chances)
-        return x[row, requests.type[:, None] + np.array([0, n])], total
+        """The type's accepts and probes, out of its demand.
 
-    def planned_after_probe(
-        self, requests: Requests, history: History, count_current: bool, outcome: Ints
-    ) -> tuple[Floats, Floats]:
-        """How many of the probes with this outcome the plan keeps [B], and how many it has [B]."""
-        x, _ = self._plan(requests, history, count_current)
-        row, (n, outcomes) = np.arange(len(requests)), self._chances.shape
-        probed = x[row, n + requests.type] * self._chances[requests.type, outcome]
-        return x[row, 2 * n + requests.type * outcomes + outcome], probed
+        After a probe, the same plan is read again: its keeps, out of the probes with that value.
+        """
+        program, row, type = self._program, np.arange(len(requests)), requests.type
+        n, outcomes = program.chances.shape
+        demand, stock = history.remaining_demand(requests, count_current), requests.stock.copy()
+        stock[:, PROBE] += requests.revealed is not None
+        x = program.solve(stock, demand, requests.batch_index).x
+        if (shown := requests.revealed_index) is None:
+            return np.column_stack([x[row, type], x[row, n + type]]), demand[row, type]
+        kept = x[row, 2 * n + type * outcomes + shown]
+        return np.column_stack([kept, 0 * kept]), x[row, n + type] * program.chances[type, shown]
 
-    def _plan(
-        self, requests: Requests, history: History, count_current: bool
-    ) -> tuple[Floats, Floats]:
-        row = np.arange(len(requests))
-        demand = history.remaining_demand(
-            requests.episode, requests.period, requests.seen + count_current
-        )
-        demand[row, requests.type] += count_current
-        return self._solve(requests.stock, demand, requests.episode).x, demand[row, requests.type]
 
-    def _solve(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Solution:
-        shown = (demand[:, :, None] * self._chances).reshape(len(demand), -1)
-        upper = np.hstack([demand, demand, shown])
-        upper[:, self._worthless] = 0
-        return self._solver.solve(np.hstack([stock, demand, 0 * shown]), upper, warm_start_ids)
+class ProbingBenchmark:
+    def __init__(self, problem: Problem, solver: SolverName) -> None:
+        self._problem, self._program = problem, _ProbingProgram(problem, solver, break_ties=False)
+
+    def values(self, counts: Floats) -> Floats:
+        stock = np.tile(self._problem.capacity, (len(counts), 1))
+        x = self._program.solve(stock, counts, np.zeros(len(counts), np.int64)).x
+        return (x * self._program.rewards).sum(axis=1)
+
+    def control_variate(self, counts: Floats) -> ControlVariate:
+        """The benchmark doesn't know the hidden values, so their noise would bury the regret.
+
+        With λ the benchmark's price of stock, an unprobed accept adds (value − its mean), and a
+        probe adds ((value − λ)⁺ − its mean).
+        """
+        problem, program = self._problem, self._program
+        stock = perturbed_stock(np.tile(problem.capacity, (len(counts), 1)), problem.max_amount)
+        duals = program.solve(stock, counts, np.arange(len(counts))).duals[:, ACCEPT]
+        prices = problem.max_reward * np.round(duals / LARGEST_COST, _PRICE_DIGITS)
+
+        def term(requests: Requests, outcome: Outcome) -> Floats:
+            if outcome.revealed is None:
+                return np.zeros(len(requests))
+            values, chances = program.values[requests.type], program.chances[requests.type]
+            price, probed = prices[requests.batch_index], outcome.action == PROBE
+            realised = np.where(probed, np.maximum(outcome.revealed - price, 0), outcome.reward)
+            surplus = np.maximum(values - price[:, None], 0)
+            possible = outcome.served[:, None] * values + probed[:, None] * surplus
+            return realised - (chances * possible).sum(axis=1)
+
+        return term

@@ -8,59 +8,64 @@ from scipy import sparse
 from rabbi_cli.model.arrays import Floats, Ints, spans
 from rabbi_cli.model.problem import Problem
 
+#: The largest LP that is built, which takes about 3 GB.
 MAX_NONZEROS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """max Σ r·y, with the use of each resource at most its stock, and Σ y ≤ demand in each cell.
+    """max Σ r·y, with each resource's use at most its stock, and Σ y ≤ demand in each entry.
 
-    A cell is a type in a period, and has a column for each option. A resource has a row for period
-    0 and for each period in which a use of it starts: between those its use can only fall. Without
-    durations all cells are in period 0, and so the first d rows are the resources. A cell with
-    several options has a row after these; for the others a bound is enough.
+    An entry is a type in a period, and has a column for each option. A resource has a row for
+    period 0 and for each period in which a use of it starts: between those its use can only fall.
+    Without durations all entries are in period 0, and so the first d rows are the resources. An
+    entry with several options has a row after these; for the others a bound is enough.
     """
 
     matrix: sparse.csc_array
-    cell: Ints  #: [columns]
+    entry: Ints  #: [columns]
     option: Ints  #: [columns]
     row_resource: Ints  #: [capacity rows]
     row_period: Ints  #: [capacity rows]
-    shared_cells: Ints  #: [demand rows]
+    shared_entries: Ints  #: [demand rows]
 
     @classmethod
     def of(cls, problem: Problem, periods: Ints, types: Ints) -> "Program":
         horizon = problem.horizon
-        cell, option = problem.options_of(types)
-        column, place = np.nonzero(problem.amounts[option])
-        resource, start = problem.resource_index[option[column], place], periods[cell[column]]
+        entry, option = problem.options_of(types)
+        column, term = np.nonzero(problem.amounts[option])
+        resource, start = problem.resource_index[option[column], term], periods[entry[column]]
         stop = np.minimum(start + problem.duration[option[column]], horizon)
         keys = np.union1d(resource * horizon + start, np.arange(len(problem.capacity)) * horizon)
         use, row = spans(
             np.searchsorted(keys, resource * horizon + start),
             np.searchsorted(keys, resource * horizon + stop),
         )
-        shared = np.bincount(cell, minlength=len(types)) > 1
-        sharing = np.flatnonzero(shared[cell])
-        entries = np.append(problem.amounts[option[column], place][use], np.ones(len(sharing)))
-        rows = np.append(row, len(keys) + np.cumsum(shared)[cell[sharing]] - 1)
+        shared = np.bincount(entry, minlength=len(types)) > 1
+        sharing = np.flatnonzero(shared[entry])
+        values = np.append(problem.amounts[option[column], term][use], np.ones(len(sharing)))
+        rows = np.append(row, len(keys) + np.cumsum(shared)[entry[sharing]] - 1)
         shape = (len(keys) + int(shared.sum()), len(option))
-        matrix = sparse.csc_array((entries, (rows, np.append(column[use], sharing))), shape=shape)
-        return cls(matrix, cell, option, keys // horizon, keys % horizon, np.flatnonzero(shared))
+        matrix = sparse.csc_array((values, (rows, np.append(column[use], sharing))), shape=shape)
+        return cls(matrix, entry, option, keys // horizon, keys % horizon, np.flatnonzero(shared))
+
+    @classmethod
+    def static(cls, problem: Problem) -> "Program":
+        """With an entry for each type, all in period 0."""
+        types = np.arange(len(problem.types))
+        return cls.of(problem, 0 * types, types)
 
     def bounds(self, stock: Floats, demand: Floats) -> tuple[Floats, Floats]:
-        """A solver's rhs and upper, from the stock in each capacity row and demand in each cell."""
-        if not len(self.shared_cells) and len(self.cell) == demand.shape[-1]:
+        """A solver's rhs and upper, from each capacity row's stock and each entry's demand."""
+        if not len(self.shared_entries) and len(self.entry) == demand.shape[-1]:
             return stock, demand.astype(float)
-        rhs = np.concatenate([stock, demand[..., self.shared_cells]], axis=-1)
-        return rhs, demand.take(self.cell, axis=-1).astype(float, copy=False)
+        rhs = np.concatenate([stock, demand[..., self.shared_entries]], axis=-1)
+        return rhs, demand.take(self.entry, axis=-1).astype(float, copy=False)
 
 
-def static_rows(problem: Problem) -> int:
-    return len(problem.capacity) + int((np.diff(problem.first_option) > 1).sum())
-
-
-def timed_nonzeros(problem: Problem, cells: float) -> float:
-    """About how many entries the time-indexed LP has, with this many cells of demand."""
-    rows = np.minimum(np.minimum(problem.duration, problem.horizon / 2), cells)
-    return cells * float((rows * (problem.amounts > 0).sum(axis=1) + 1).sum()) / len(problem.types)
+def timed_nonzeros(problem: Problem, entries: float) -> float:
+    """About how many nonzeros the time-indexed LP has, with this many entries of demand."""
+    rows = np.minimum(np.minimum(problem.duration, problem.horizon / 2), entries)
+    return (
+        entries * float((rows * (problem.amounts > 0).sum(axis=1) + 1).sum()) / len(problem.types)
+    )

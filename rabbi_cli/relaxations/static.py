@@ -1,4 +1,9 @@
-"""LP(S, Z): the plan for a stock S and a demand Z, in a problem without durations."""
+"""LP(S, Z): the plan for a stock S and a demand Z, in a problem without durations.
+
+    max Σ r_o·y_o, with Σ a_o·y_o ≤ S and Σ_{o of j} y_o ≤ Z_j
+
+Each method solves a batch of (S, Z).
+"""
 
 import numpy as np
 
@@ -7,69 +12,121 @@ from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.objective import TOP, perturbed, perturbed_stock
+from rabbi_cli.relaxations.objective import (
+    LARGEST_COST,
+    attainable,
+    perturbed,
+    perturbed_stock,
+    power_of_ten,
+    tie_broken,
+    unit_of,
+)
 from rabbi_cli.relaxations.program import Program
-from rabbi_cli.solvers.protocol import ScaledSolver, Solution, SolverName
+from rabbi_cli.solvers.choice import ScaledSolver
+from rabbi_cli.solvers.protocol import Solution, SolverName
+from rabbi_cli.support.tolerances import LEAST_REWARD
+
+#: Episodes share a benchmark's objective if their largest rewards are within this many digits.
+_DIGITS_IN_A_GROUP = 3
 
 
 class StaticLP:
-    """max Σ r_o·y_o, with Σ a_o·y_o ≤ S and Σ_{o of j} y_o ≤ Z_j, for batches of (S, Z).
+    """A policy's LP, with the rewards perturbed so that its plan and prices are unique.
 
-    Without an `objective` it is a policy's LP, with the perturbed rewards.
+    Unless the types are declared, the LP is scaled by the options that have demand, so that the
+    others can't change its answer.
     """
 
-    def __init__(self, problem: Problem, solver: SolverName, objective: Floats | None = None):
-        self._problem = problem
-        types = np.arange(len(problem.types))
-        self._program = Program.of(problem, 0 * types, types)
-        if objective is None:
-            noise = jitter(np.arange(len(problem.reward)))
-            objective = perturbed(problem.reward, problem.max_reward, noise)
-        #: The rewards to compare `prices` with.
-        self.rewards = objective * (problem.max_reward / TOP)
+    def __init__(self, problem: Problem, solver: SolverName) -> None:
+        self._problem, self._solver_name, self._program = problem, solver, Program.static(problem)
+        self._noise = jitter(problem.tie_keys)
+        #: [m] the rewards to compare `prices` with.
+        self.rewards = tie_broken(problem.reward, self._noise)
         # Serving these or not is all the same to the LP, so solvers would differ.
-        self._worthless = np.flatnonzero(objective <= 0)
-        self._solver = ScaledSolver(solver, objective, self._program.matrix)
+        self._worthless = np.flatnonzero(problem.reward <= 0)
+        self._solvers: dict[float, ScaledSolver] = {}
 
     def plan(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         """[B, m] y."""
-        return self._solve(stock, demand, warm_start_ids).x
+        return self._solve(stock, demand, warm_start_ids)[0].x
 
     def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         """[B, d] the resources' duals."""
-        duals = self._solve(perturbed_stock(self._problem, stock), demand, warm_start_ids).duals
-        return duals[:, : stock.shape[1]] * (self._problem.max_reward / TOP)
-
-    def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
-        """[B] what the plan earns at the true rewards."""
-        return np.einsum("bm,m->b", self.plan(stock, demand, warm_start_ids), self._problem.reward)
+        problem = self._problem
+        amounts = problem.max_amount if problem.types_declared else problem.max_amounts(demand > 0)
+        solution, scale = self._solve(perturbed_stock(stock, amounts), demand, warm_start_ids)
+        return solution.duals[:, : stock.shape[1]] * (scale / LARGEST_COST)
 
     def planned(
         self, requests: Requests, history: History, count_current: bool
     ) -> tuple[Floats, Floats]:
         """For each request, y of its type's options [B, p], and Z of its type [B]."""
-        row = np.arange(len(requests))
-        demand = history.remaining_demand(
-            requests.episode, requests.period, requests.seen + count_current
-        )
-        if count_current:
-            demand[row, requests.type] += 1
-        y, own = (
-            np.zeros(requests.options.shape),
-            demand.take(_row_starts(demand)[:, 0] + requests.type),
-        )
+        demand = history.remaining_demand(requests, count_current)
+        y = np.zeros(requests.options.shape)
+        own = demand.take(_row_starts(demand)[:, 0] + requests.type)
         # A type without demand has y = 0 in any plan.
-        if len(row := np.flatnonzero(own)):
-            plan = self.plan(
-                requests.stock.take(row, 0), demand.take(row, 0), requests.episode[row]
-            )
-            y[row] = plan.take(requests.options.take(row, 0) + _row_starts(plan))
+        if len(row := own.nonzero()[0]):
+            stock, options = requests.stock.take(row, 0), requests.options.take(row, 0)
+            plan = self.plan(stock, demand.take(row, 0), requests.batch_index[row])
+            y[row] = plan.take(options + _row_starts(plan))
         return y * self._problem.has_option.take(requests.type, 0), own
 
-    def _solve(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Solution:
+    def _solve(self, stock: Floats, demand: Floats, ids: Ints) -> tuple[Solution, Floats | float]:
+        """The solution, and the reward that its duals count as `LARGEST_COST`."""
+        problem, (rhs, upper) = self._problem, self._program.bounds(stock, demand)
+        if len(self._worthless):
+            upper[:, self._worthless] = 0
+        if problem.types_declared:
+            return self._solver(problem.max_reward).solve(rhs, upper, ids), problem.max_reward
+        scales = power_of_ten(((upper > 0) * problem.reward).max(axis=1))
+        x, duals = np.empty(upper.shape), np.empty(rhs.shape)
+        for scale in set(scales.tolist()):
+            rows = scales == scale
+            x[rows], duals[rows] = self._solver(scale).solve(rhs[rows], upper[rows], ids[rows])
+        return Solution(x, duals), scales[:, None]
+
+    def _solver(self, scale: float) -> ScaledSolver:
+        if scale not in self._solvers:
+            objective = perturbed(self._problem.reward, scale, self._noise)
+            self._solvers[scale] = ScaledSolver(self._solver_name, objective, self._program.matrix)
+        return self._solvers[scale]
+
+
+class ValueLP:
+    """The LP's optimal value, for the rewards [m] as they are."""
+
+    def __init__(self, problem: Problem, solver: SolverName, rewards: Floats) -> None:
+        self._rewards, self._program = rewards, Program.static(problem)
+        self._worthless = np.flatnonzero(rewards <= 0)
+        self._solver = ScaledSolver(solver, rewards / unit_of(rewards), self._program.matrix)
+
+    def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         rhs, upper = self._program.bounds(stock, demand)
         upper[:, self._worthless] = 0
-        return self._solver.solve(rhs, upper, warm_start_ids)
+        return np.einsum("bm,m->b", self._solver.solve(rhs, upper, warm_start_ids).x, self._rewards)
+
+
+class StaticBenchmark:
+    """An episode that lacks the largest rewards is solved in the unit of those that it has."""
+
+    def __init__(self, problem: Problem, solver: SolverName) -> None:
+        self._problem, self._solver = problem, solver
+
+    def values(self, counts: Floats) -> Floats:
+        problem = self._problem
+        rewards, present = problem.reward * attainable(problem), counts[:, problem.option_type] > 0
+        largest = np.maximum(np.where(present, rewards, 0).max(axis=1), LEAST_REWARD)
+        groups = np.floor(np.log10(problem.max_reward / largest) / _DIGITS_IN_A_GROUP)
+        values = np.empty(len(counts))
+        for group in np.unique(groups):
+            rows = np.flatnonzero(groups == group)
+            lp = ValueLP(problem, self._solver, rewards * present[rows].any(axis=0))
+            stock = np.tile(problem.capacity, (len(rows), 1))
+            values[rows] = lp.value(stock, counts[rows], 0 * rows)
+        return values
+
+    def control_variate(self, counts: Floats) -> None:
+        return None
 
 
 def _row_starts(table: Floats) -> Ints:

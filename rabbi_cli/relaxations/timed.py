@@ -9,15 +9,19 @@ from rabbi_cli.model.history import Demand, History, share_left
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.objective import perturbed
+from rabbi_cli.relaxations.objective import perturbed, power_of_ten
 from rabbi_cli.relaxations.program import Program
-from rabbi_cli.solvers.protocol import ScaledSolver, SolverName
+from rabbi_cli.solvers.choice import ScaledSolver
+from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.tolerances import OPTIMALITY
 
 _ONE_WARM_START = np.zeros(1, np.int64)
+#: A plan is kept if it meets the new bounds within this share of the largest.
+_STILL_FEASIBLE = 1e-10
 
 
 class TimedLP:
-    """One warm model for each episode, with a cell wherever its history has demand."""
+    """One warm model for each episode, with an entry wherever its history has demand."""
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._problem, self._solver = problem, solver
@@ -28,41 +32,46 @@ class TimedLP:
     ) -> tuple[Floats, Floats]:
         """For each request, y of its type's options summed over the periods [B, p], and Z [B]."""
         y, total = np.zeros(requests.options.shape), np.zeros(len(requests))
-        for row, episode in enumerate(requests.episode.tolist()):
+        for row, batch_index in enumerate(requests.batch_index.tolist()):
             period, type = int(requests.period[row]), int(requests.type[row])
-            model = self._models.get(episode)
+            model = self._models.get(batch_index)
             if model is None or (count_current and not model.has(period, type)):
-                cells = history.demand(episode)
+                entries = history.demand(batch_index)
                 if count_current:
-                    cells = _with_cell(cells, period, type)
-                model = self._models[episode] = _Model(self._problem, self._solver, cells)
-            demand = model.remaining_demand(period, type, int(requests.seen[row]), count_current)
-            total[row] = demand[model.cells.types == type].sum()
+                    entries = _with_entry(entries, period, type)
+                model = self._models[batch_index] = _Model(self._problem, self._solver, entries)
+            demand = model.remaining_demand(
+                period, type, int(requests.number_in_period[row]), count_current
+            )
+            total[row] = demand[model.entries.types == type].sum()
             if total[row] > 0:
-                outlook = requests.outlook(episode, self._problem.horizon - period)
+                outlook = requests.outlook(batch_index, self._problem.horizon - period)
                 by_option = model.solve(period, outlook, demand)
                 y[row] = by_option[requests.options[row]] * self._problem.has_option[type]
         return y, total
 
 
-def _with_cell(cells: Demand, period: int, type: int) -> Demand:
-    """The cells from `period` on, with room for the current request."""
-    ahead = cells.since(period)
-    if ((ahead.periods == period) & (ahead.types == type)).any():
-        return ahead
-    periods, types, rates = ahead
+def _with_entry(entries: Demand, period: int, type: int) -> Demand:
+    """The entries from `period` on, with room for the current request."""
+    later = entries.since(period)
+    if ((later.periods == period) & (later.types == type)).any():
+        return later
+    periods, types, rates = later
     return Demand(np.append(period, periods), np.append(type, types), np.append(0.0, rates))
 
 
 class _Model:
     """Periods that have passed stay in the model, with no demand and no stock."""
 
-    def __init__(self, problem: Problem, solver: SolverName, cells: Demand) -> None:
-        self.cells = cells
+    def __init__(self, problem: Problem, solver: SolverName, entries: Demand) -> None:
+        self.entries = entries
         self._options = len(problem.reward)
-        self._program = program = Program.of(problem, cells.periods, cells.types)
-        noise = jitter(program.option * problem.horizon + cells.periods[program.cell])
-        self._objective = perturbed(problem.reward[program.option], problem.max_reward, noise)
+        self._program = program = Program.of(problem, entries.periods, entries.types)
+        rewards, keys = problem.reward[program.option], problem.tie_keys[program.option]
+        noise = jitter(keys * problem.horizon + entries.periods[program.entry])
+        own_scale = float(power_of_ten(rewards.max(initial=0)))
+        scale = problem.max_reward if problem.types_declared else own_scale
+        self._objective = perturbed(rewards, scale, noise)
         self._solver_name = solver
         self._transposed = program.matrix.T
         # The last plan, its reduced costs, and the rows that have a price in it.
@@ -74,10 +83,10 @@ class _Model:
         return ScaledSolver(self._solver_name, self._objective, self._program.matrix)
 
     def has(self, period: int, type: int) -> bool:
-        return bool(((self.cells.periods == period) & (self.cells.types == type)).any())
+        return bool(((self.entries.periods == period) & (self.entries.types == type)).any())
 
     def remaining_demand(self, period: int, type: int, seen: int, count_current: bool) -> Floats:
-        periods, types, rates = self.cells
+        periods, types, rates = self.entries
         first, last = np.searchsorted(periods, [period, period + 1])
         demand = rates.copy()
         demand[:first] = 0
@@ -88,8 +97,8 @@ class _Model:
     def solve(self, period: int, outlook: Floats, demand: Floats) -> Floats:
         """[m] each option's y, summed over the periods."""
         program = self._program
-        ahead = program.row_period - period
-        stock = outlook[np.maximum(ahead, 0), program.row_resource] * (ahead >= 0)
+        wait = program.row_period - period
+        stock = outlook[np.maximum(wait, 0), program.row_resource] * (wait >= 0)
         rhs, upper = program.bounds(stock, demand)
         upper *= self._objective > 0
         if not self._still_optimal(rhs, upper):
@@ -101,7 +110,9 @@ class _Model:
     def _still_optimal(self, rhs: Floats, upper: Floats) -> bool:
         """Whether the last duals prove the last plan, cut to the new bounds, optimal."""
         margin = self._margin
-        self._x = np.where(margin > 1e-7, upper, np.minimum(self._x, upper) * (margin > -1e-7))
+        self._x = np.where(
+            margin > OPTIMALITY, upper, np.minimum(self._x, upper) * (margin > -OPTIMALITY)
+        )
         slack = rhs - self._program.matrix @ self._x
-        tolerance = 1e-10 * rhs.max()
+        tolerance = _STILL_FEASIBLE * rhs.max()
         return bool(slack.min() >= -tolerance and (slack[self._priced] <= tolerance).all())

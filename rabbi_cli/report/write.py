@@ -17,6 +17,8 @@ from rabbi_cli.report.latex import missing_characters, regret_tex
 from rabbi_cli.report.page import Picture, answer, page
 from rabbi_cli.report.ranking import rank
 from rabbi_cli.results.folder import find_result_folders, load_results, read_run
+from rabbi_cli.results.frames import to_csv
+from rabbi_cli.results.migrations import upgraded
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, replace_files
 
@@ -49,7 +51,7 @@ def write_reports(
 def _write_report(
     folder: Path, formats: list[str], policies: Sequence[str], style: str | None
 ) -> str:
-    results = load_results(folder)
+    results = upgraded(load_results(folder))
     study = Study.of(results, policies)
     ranking = rank(study, study.episodes) if study.policies else None
     found, pictures = growths(study), []
@@ -67,14 +69,12 @@ def _write_report(
             f"warning: {folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
             f"{described(unset)}, so code points stand there; use another label."
         )
-    _replace_figures(folder / "figures", figures, f"{study.policies}{results.files['regret.csv']}")
+    _replace_figures(folder / "figures", figures, f"{study.policies}{to_csv(results.regret)}")
     replace_files(
         {
             folder / "growth.csv": growth_csv(study, found),
             folder / "regret.tex": regret_tex(study),
-            folder / "report.html": page(
-                study, ranking, found, pictures, results.files["spec.yaml"]
-            ),
+            folder / "report.html": page(study, ranking, found, pictures, results.spec_yaml),
         }
     )
     return answer(study, ranking)

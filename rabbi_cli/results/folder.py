@@ -1,18 +1,17 @@
 """A run's results, in memory or in a folder, and the version of that format."""
 
-import io
 import json
 import os
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rabbi_cli.results.tables import text_columns
 from rabbi_cli.support.columns import CELL_COLUMNS, EPISODE_COLUMNS, REGRET_COLUMNS
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import read_text, replace_files
-from rabbi_cli.support.formatting import assignments, counted, unescape_formula
+from rabbi_cli.support.formatting import assignments, counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
 FORMAT = 1
 #: In the order of writing: `run.json` vouches for the others.
 FILES = ("episodes.csv", "regret.csv", "spec.yaml", "run.json")
-_TEXT_COLUMNS = ("instance", "policy", "tuned")
 _RUN_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
@@ -30,87 +28,102 @@ _MAX_TABLE, _MAX_RUN = 2**34, 2**30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """`episodes` and `regret` are the two tables as DataFrames, and `run` is run.json."""
+    """What `run` and `load_results` return.
 
-    files: dict[str, str]
+    Attributes:
+        run: The content of run.json: the methods, the versions, and the cells that were skipped.
+        episodes: A DataFrame with a row for each cell and episode, as in episodes.csv.
+        regret: A DataFrame with each cell's means and intervals, as in regret.csv.
+
+    Example:
+        >>> from rabbi_cli import run
+        >>> results = run({
+        ...     "episodes": 20,
+        ...     "problem": {"kind": "secretary", "horizon": 9, "capacity": 3, "rewards": [5, 1]},
+        ...     "arrivals": {"kind": "iid", "probabilities": [0.5, 0.5]},
+        ...     "policies": ["greedy", "rabbi"],
+        ... })
+        >>> len(results.episodes), len(results.regret), results.run["complete"]
+        (40, 2, True)
+    """
+
+    run: dict[str, Any]
+    episodes: "pd.DataFrame"
+    regret: "pd.DataFrame"
+    spec_yaml: str
     folder: Path | None = None
 
     def __repr__(self) -> str:
         return f"<Results {self.run['name']!r}: .episodes, .regret, .run>"
 
-    @cached_property
-    def run(self) -> dict[str, Any]:
-        return json.loads(self.files["run.json"])
+    @property
+    def files(self) -> dict[str, str]:
+        """The text of each of the folder's files."""
+        from rabbi_cli.results.frames import to_csv
 
-    @cached_property
-    def episodes(self) -> "pd.DataFrame":
-        labelled = ["episode"] if self.run["log"] else []
-        return self._table("episodes.csv", EPISODE_COLUMNS, labelled)
-
-    @cached_property
-    def regret(self) -> "pd.DataFrame":
-        return self._table("regret.csv", REGRET_COLUMNS, [])
+        run = json.dumps(self.run, indent=1, ensure_ascii=False) + "\n"
+        texts = to_csv(self.episodes), to_csv(self.regret), self.spec_yaml, run
+        return dict(zip(FILES, texts, strict=True))
 
     def save(self, folder: Path) -> None:
-        replace_files({folder / name: self.files[name] for name in FILES})
-
-    def _table(self, name: str, columns: tuple[str, ...], labelled: list[str]) -> "pd.DataFrame":
-        import pandas as pd
-
-        path, content = (self.folder or Path()) / name, self.files[name].encode()
-        text_axes = [axis for axis, kind in self.run["sweep"].items() if kind == "text"]
-        texts = [c for c in (*_TEXT_COLUMNS, *labelled) if c in columns]
-        numbers = [column for column in columns if column not in texts]
-        try:
-            header = pd.read_csv(io.BytesIO(content), nrows=0).columns
-            table = pd.read_csv(
-                io.BytesIO(content),
-                header=0,
-                names=[unescape_formula(column) for column in header],
-                dtype=dict.fromkeys(texts + text_axes, str),
-                keep_default_na=False,
-                na_values={column: [""] for column in numbers},
-            )
-            if missing := [c for c in (*columns, *self.run["sweep"]) if c not in table]:
-                raise ValueError(f"it has no column {missing[0]!r}")
-            for column in numbers:
-                table[column] = pd.to_numeric(table[column])
-        except ValueError as error:
-            raise InputError(f"{path}: the table is damaged: {error}") from None
-        for column in texts + text_axes:
-            table[column] = table[column].map(
-                {t: unescape_formula(t) for t in table[column].unique()}
-            )
-        return table
+        replace_files({folder / name: text for name, text in self.files.items()})
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a result folder of this release or any earlier one."""
+    """Open a result folder of this release or any earlier one.
+
+    Args:
+        folder: The folder that holds run.json.
+
+    Example:
+        >>> from rabbi_cli import run
+        >>> spec = {
+        ...     "name": "seats",
+        ...     "problem": {"kind": "secretary", "horizon": 9, "capacity": 3, "rewards": [5, 1]},
+        ...     "arrivals": {"kind": "iid", "probabilities": [0.5, 0.5]},
+        ...     "policies": ["greedy"],
+        ... }
+        >>> written = run(spec, out="results")
+        >>> load_results("results/seats").regret.equals(written.regret)
+        True
+    """
     folder = Path(folder)
     if not (folder / "run.json").is_file():
         raise InputError(f"{folder}: not a result folder: it has no run.json")
-    read_run(folder)
-    results = Results({name: read_text(folder / name, _MAX_TABLE) for name in FILES}, folder)
+    run = read_run(folder)
+    episodes = _read_table(folder / "episodes.csv", EPISODE_COLUMNS, run)
+    regret = _read_table(folder / "regret.csv", REGRET_COLUMNS, run)
+    results = Results(run, episodes, regret, read_text(folder / "spec.yaml", _MAX_TABLE), folder)
     _check_rows(results, folder)
     return results
 
 
+def _read_table(path: Path, columns: tuple[str, ...], run: dict[str, Any]) -> "pd.DataFrame":
+    from rabbi_cli.results.frames import from_csv
+
+    if not (text := read_text(path, _MAX_TABLE)).endswith(("\n", "\r")):
+        raise _mismatch(path, "its last line is cut short")
+    try:
+        return from_csv(text, [*columns, *run["sweep"]], text_columns(run))
+    except ValueError as error:
+        raise InputError(f"{path}: the table is damaged: {error}") from None
+
+
+def _mismatch(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"{path}: the rows don't match run.json: {cause}. "
+        "Run the spec again to write the tables anew."
+    )
+
+
 def _check_rows(results: Results, folder: Path) -> None:
     """Refuse tables that were cut short, or that come from another run than run.json."""
-
-    def mismatch(name: str, cause: str) -> InputError:
-        return InputError(
-            f"{folder / name}: the rows don't match run.json: {cause}. "
-            "Run the spec again to write the tables anew."
-        )
-
-    for name in ("regret.csv", "episodes.csv"):
-        if not results.files[name].endswith(("\n", "\r")):
-            raise mismatch(name, "its last line is cut short")
     cells, regret = results.run["cells"], results.regret
     if Counter(regret["policy"]) != Counter(cell["policy"] for cell in cells):
         found = f"it has {counted(len(regret), 'row')} for {counted(len(cells), 'cell')}"
-        raise mismatch("regret.csv", found if len(regret) != len(cells) else "the policies differ")
+        raise _mismatch(
+            folder / "regret.csv", found if len(regret) != len(cells) else "the policies differ"
+        )
     keys = [*CELL_COLUMNS, *results.run["sweep"]]
     wanted = regret.groupby(keys, dropna=False)["episodes"].sum().to_dict()
     present = results.episodes.groupby(keys, dropna=False).size().to_dict()
@@ -118,7 +131,7 @@ def _check_rows(results: Results, folder: Path) -> None:
         if (count := present.get(key, 0)) != wanted.get(key, 0):
             cell = assignments(dict(zip(keys, key, strict=True)))
             cause = f"it has {counted(count, 'row')} instead of {wanted.get(key, 0):,} for {cell}"
-            raise mismatch("episodes.csv", cause)
+            raise _mismatch(folder / "episodes.csv", cause)
 
 
 def read_run(folder: Path) -> dict[str, Any]:

@@ -1,10 +1,12 @@
-"""Finished tasks, kept under their hashes in a hidden folder, so that a run can go on."""
+"""Finished episodes, kept under their job's hash in a hidden folder, so that a run can go on."""
 
 import io
 import shutil
 import zipfile
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,26 +18,48 @@ from rabbi_cli.support.files import make_folder, replace_files
 
 HIDDEN = ".rabbi"
 Arrays = dict[str, Floats]
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile)
 
 
 class Store:
-    """Without a folder it keeps nothing."""
+    """Each job's results by episode, however they were cut into tasks.
+
+    Without a folder, they are kept only in memory.
+    """
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
+        self._parts: dict[str, dict[range, Arrays]] = defaultdict(dict)
+        self._unread: dict[str, list[Path]] = defaultdict(list)
+        for path in () if folder is None else (folder / HIDDEN / "tasks").glob("*.npz"):
+            self._unread[path.name.partition("_")[0]].append(path)
 
-    def get(self, key: str) -> Arrays | None:
-        """A file that is missing, or fails its checksum, is work still to do."""
-        if self.folder is not None:
-            damage = (OSError, ValueError, EOFError, NotImplementedError, zipfile.BadZipFile)
-            with suppress(*damage), self._path(key).open("rb") as file:
-                return dict(np.load(file))
-        return None
+    def missing(self, key: str, wanted: Collection[range]) -> list[range]:
+        """The episodes of these ranges that have no result, in order and each only once."""
+        edges = [(r.start, 1, 0) for r in wanted if r] + [(r.stop, -1, 0) for r in wanted if r]
+        edges += [e for r in self._of(key) for e in ((r.start, 0, 1), (r.stop, 0, -1))]
+        gaps, needs, results = [], 0, 0
+        for (start, need, result), (stop, _, _) in pairwise(sorted(edges)):
+            needs, results = needs + need, results + result
+            if needs and not results and start < stop:
+                gaps.append(range(start, stop))
+        return gaps
 
-    def put(self, key: str, arrays: Arrays) -> None:
+    def column(self, key: str, episodes: range, name: str) -> Floats:
+        values = np.full(len(episodes), np.nan)
+        for span, arrays in self._of(key).items():
+            if (start := max(span.start, episodes.start)) < (stop := min(span.stop, episodes.stop)):
+                part = arrays[name][start - span.start : stop - span.start]
+                values[start - episodes.start : stop - episodes.start] = part
+        return values
+
+    def put(self, key: str, episodes: range, arrays: Arrays) -> None:
+        self._of(key)[episodes] = arrays
         if self.folder is not None:
-            np.savez(content := io.BytesIO(), **arrays)  # type: ignore[arg-type]
-            replace_files({self._path(key): content.getvalue()})
+            content, span = io.BytesIO(), np.array([episodes.start, episodes.stop])
+            np.savez(content, span=span, **arrays)  # type: ignore[arg-type]
+            path = self.folder / HIDDEN / "tasks" / f"{key}_{episodes.start}.npz"
+            replace_files({path: content.getvalue()})
 
     def publish(self, results: Results) -> None:
         """Write the tables. Those of an unfinished run never replace a complete run's."""
@@ -48,9 +72,13 @@ class Store:
             return bool(read_run(self.folder)["complete"])
         return False
 
-    def _path(self, key: str) -> Path:
-        assert self.folder is not None
-        return self.folder / HIDDEN / "tasks" / f"{key}.npz"
+    def _of(self, key: str) -> dict[range, Arrays]:
+        """A file that fails its checksum is work still to do."""
+        for path in self._unread.pop(key, ()):
+            with suppress(*_DAMAGE), path.open("rb") as file:
+                arrays = dict(np.load(file))
+                self._parts[key][range(*arrays.pop("span").tolist())] = arrays
+        return self._parts[key]
 
 
 @contextmanager

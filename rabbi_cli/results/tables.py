@@ -1,14 +1,21 @@
-"""episodes.csv and regret.csv, from the cells that have finished."""
+"""The tables `episodes` and `regret`, from the cells that have finished."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.results.statistics import UNKNOWN, mean, ratio
-from rabbi_cli.support.columns import EPISODE_COLUMNS, REGRET_COLUMNS
-from rabbi_cli.support.formatting import csv_text, format_number
+from rabbi_cli.support.columns import CELL_COLUMNS, EPISODE_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.support.tolerances import LEAST_REWARD
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: Later digits depend on the order of a sum, or on a solver's path.
+_STABLE_DIGITS = 12
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,7 @@ class CellKey:
         point = tuple((isinstance(value, str), value) for value in self.point)
         return self.instance, point, self.scale, self.traces, self.policy
 
-    def cells(self) -> tuple[object, ...]:
+    def columns(self) -> tuple[object, ...]:
         return self.instance, self.scale, self.horizon, self.traces, self.policy
 
 
@@ -43,33 +50,40 @@ class CellResult:
 
 
 def significant(values: Floats) -> Floats:
-    """To 12 digits: those beyond depend on the order of a sum, or on a solver's path."""
-    return np.array([float(f"{value:.12g}") for value in values.tolist()])
+    return np.array([float(f"{value:.{_STABLE_DIGITS}g}") for value in values.tolist()])
 
 
 def difference(first: Floats, second: Floats) -> Floats:
-    """first − second, to the digits that `steady` left them: 0.3 − (0.1 + 0.2) is 0."""
-    size = np.maximum(np.maximum(np.abs(first), np.abs(second)), 1e-150)
-    grain = 10.0 ** (np.floor(np.log10(size)) - 11)
+    """first − second, to the digits that `significant` left them: 0.3 − (0.1 + 0.2) is 0."""
+    size = np.maximum(np.maximum(np.abs(first), np.abs(second)), LEAST_REWARD)
+    grain = 10.0 ** (np.floor(np.log10(size)) + 1 - _STABLE_DIGITS)
     grains = np.rint((first - second) / grain)
     return np.where(np.abs(grains) > 1, grains, 0) * grain
 
 
-def episodes_csv(results: Sequence[CellResult], axes: Sequence[str]) -> str:
-    return csv_text([(*EPISODE_COLUMNS, *axes)]) + "".join(
-        _episode_lines(result) for result in _sorted(results)
-    )
+def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.DataFrame":
+    from rabbi_cli.results.frames import frame_of
+
+    results, texts = _sorted(results), text_columns(run)
+    counts = np.array([len(result.episodes) for result in results], np.int64)
+    keys = [(*result.key.columns(), *result.key.point) for result in results]
+    table = _frame([*CELL_COLUMNS, *run["sweep"]], keys, texts)
+    table = table.take(np.repeat(np.arange(len(results)), counts)).reset_index(drop=True)
+    columns: dict[str, Any] = {"episode": [e for result in results for e in result.episodes]}
+    for name in EPISODE_COLUMNS[len(CELL_COLUMNS) + 1 :]:
+        columns[name] = np.concatenate([getattr(result, name) for result in results] or [[]])
+    return table.join(frame_of(columns, texts))[[*EPISODE_COLUMNS, *run["sweep"]]]
 
 
-def regret_csv(results: Sequence[CellResult], axes: Sequence[str], confidence: float) -> str:
+def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.DataFrame":
     rewards = {result.key.order(): result.reward for result in results}
-    rows: list[tuple[object, ...]] = [(*REGRET_COLUMNS, *axes)]
+    rows, confidence = [], run["confidence"]
     for result in _sorted(results):
         baseline = rewards.get((*result.key.order()[:-1], result.baseline))
         gains = None if baseline is None else difference(result.reward, baseline)
         rows.append(
             (
-                *result.key.cells(),
+                *result.key.columns(),
                 len(result.episodes),
                 *mean(result.reward, confidence),
                 float(result.hindsight.mean()),
@@ -81,21 +95,20 @@ def regret_csv(results: Sequence[CellResult], axes: Sequence[str], confidence: f
                 *result.key.point,
             )
         )
-    return csv_text(rows)
+    return _frame([*REGRET_COLUMNS, *run["sweep"]], rows, text_columns(run))
+
+
+def text_columns(run: dict[str, Any]) -> set[str]:
+    """Those of either table that hold text, by the run's record."""
+    axes = {axis for axis, kind in run["sweep"].items() if kind == "text"}
+    return {"instance", "policy", "tuned", *axes, *["episode"] * run["log"]}
 
 
 def _sorted(results: Sequence[CellResult]) -> list[CellResult]:
     return sorted(results, key=lambda result: result.key.order())
 
 
-def _episode_lines(result: CellResult) -> str:
-    """What all of a cell's rows share is written once: there may be millions of them."""
-    before = csv_text([(*result.key.cells(), "")]).removesuffix("\n")
-    after = csv_text([("", *result.key.point)]) if result.key.point else "\n"
-    labels = (e if isinstance(e, int) else csv_text([[e]])[:-1] for e in result.episodes)
-    counts = (result.requests.tolist(), result.served.tolist())
-    sums = (
-        map(format_number, c.tolist()) for c in (result.reward, result.hindsight, result.regret)
-    )
-    rows = zip(labels, *counts, *sums, strict=True)
-    return "".join(f"{before}{','.join(map(str, row))}{after}" for row in rows)
+def _frame(names: list[str], rows: Sequence[Sequence[object]], texts: set[str]) -> "pd.DataFrame":
+    from rabbi_cli.results.frames import frame_of
+
+    return frame_of({name: [row[i] for row in rows] for i, name in enumerate(names)}, texts)

@@ -2,6 +2,7 @@
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.runner.grid import Cell
+from rabbi_cli.runner.jobs import FluidJob, HindsightJob
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.support.errors import Failure, RunError
 from rabbi_cli.support.formatting import command_line, format_number, format_value
@@ -9,9 +10,10 @@ from rabbi_cli.support.formatting import command_line, format_number, format_val
 
 def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:
     """Name the cell and the episode, and the command that repeats it."""
-    if task.policy is None:
-        what = "the hindsight" if task.episodes else "the fluid bound"
-        where = f"{what} of {cell.place}{_episodes(task, failure)}"
+    if isinstance(task.job, FluidJob):
+        return RunError(f"the fluid bound of {cell.place} failed: {failure.cause}")
+    if isinstance(task.job, HindsightJob):
+        where = f"the hindsight of {cell.place}{_episodes(task, failure)}"
         return RunError(f"{where} failed: {failure.cause}")
     tuning = " (while tuning)" if task.episodes[0] not in cell.variant.episodes else ""
     message = f"{cell}{_episodes(task, failure)}{tuning} failed:\n{failure.cause}"
@@ -22,9 +24,7 @@ def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:
 
 def _episodes(task: Task, failure: Failure) -> str:
     episodes = task.episodes if failure.episode is None else [failure.episode]
-    if not episodes:
-        return ""
-    first, last = task.setting.label(episodes[0]), task.setting.label(episodes[-1])
+    first, last = map(task.job.setting.arrivals.label, (episodes[0], episodes[-1]))
     return f", episode {first}" if first == last else f", episodes {first} to {last}"
 
 
@@ -32,7 +32,7 @@ def _replay_command(spec: Spec, cell: Cell, episode: int) -> str:
     point = [f"{axis}={format_value(value)}" for axis, value in cell.variant.point.items()]
     flags = [
         ("--policy", cell.entry.label),
-        ("--episode", str(cell.setting.label(episode))),
+        ("--episode", str(cell.setting.arrivals.label(episode))),
         ("--instance", cell.variant.instance),
         ("--scale", str(cell.setting.scale)),
         ("--traces", format_number(cell.traces)),

@@ -1,4 +1,4 @@
-"""A task's hash: of its data, and of the code that turns that into numbers."""
+"""A job's hash: of its data, and of the code that turns that into numbers."""
 
 import dataclasses
 import hashlib
@@ -18,15 +18,8 @@ from rabbi_cli.simulation.setting import Setting
 _PACKAGE = Path(__file__).parents[1]
 #: Reports, messages and readers are left out: what a reader makes of a file is hashed as data.
 _COMPUTING = (
-    "model",
-    "solvers",
-    "relaxations",
-    "estimation",
-    "arrivals",
-    "policies",
-    "simulation",
-    "support/compiled.py",
-    "runner/tasks.py",
+    *("model", "solvers", "relaxations", "arrivals", "estimation", "policies", "simulation"),
+    *("support/compiled.py", "support/tolerances.py", "runner/jobs.py"),
 )
 _LIBRARIES = ("numpy", "scipy", "pulp", "highspy", "numba")
 _SETTINGS: WeakKeyDictionary[Setting, bytes] = WeakKeyDictionary()
@@ -53,8 +46,8 @@ def program_hash() -> bytes:
     return digest([file.read_text(encoding="utf-8") for file in files])
 
 
-def content_hash(task: object, solver: str) -> str:
-    return digest([program_hash(), versions([solver]), task]).hex()[:32]
+def content_hash(job: object, solver: str) -> str:
+    return digest([program_hash(), versions([solver]), job]).hex()[:32]
 
 
 def digest(value: Any) -> bytes:

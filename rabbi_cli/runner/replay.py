@@ -2,74 +2,103 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from rabbi_cli.experiment.load import Spec
-from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.problem import REJECT, Problem
-from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.experiment.load import Spec, SpecLike, load_for_one_policy
+from rabbi_cli.model.requests import REJECT
 from rabbi_cli.runner.failures import run_error
-from rabbi_cli.runner.grid import Cell
-from rabbi_cli.runner.single import tuned_policy
-from rabbi_cli.runner.tasks import Task, execute
-from rabbi_cli.simulation.setting import TUNING_EPISODES
-from rabbi_cli.support.errors import Failure, InputError, unknown
-from rabbi_cli.support.formatting import unescape_formula
+from rabbi_cli.runner.grid import Cell, refuse_import_settings
+from rabbi_cli.runner.jobs import PolicyJob
+from rabbi_cli.runner.single import Selection, pick_cell, tuned_policy
+from rabbi_cli.runner.tasks import Task, failure_of
+from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.scores import named_scores
+from rabbi_cli.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def replay(spec: Spec, cell: Cell, label: str) -> Iterator[list[object]]:
-    """A header, and a row for each request up to any failure. The stock is what the request met."""
-    episode, policy = _episode(cell, label), tuned_policy(spec, cell)
-    task = Task(cell.setting, range(episode, episode + 1), policy, policy.traces_used(cell.traces))
-    problem, rows, scores = cell.setting.problem, [], []
+def replay(
+    spec: SpecLike,
+    policy: str | None,
+    episode: int | str,
+    *,
+    instance: str | None = None,
+    scale: int | None = None,
+    traces: float | str | None = None,
+) -> "pd.DataFrame":
+    """Play one episode as `run` does, and return the table of `rabbi replay`.
 
-    def watch(requests: Requests, decision: Decision, earned: Floats) -> None:
-        choice, type = decision.choice[0], requests.type[0]
-        option = "reject" if choice == REJECT else problem.option_names[requests.options[0, choice]]
-        request = [int(requests.period[0]), problem.types[type], option, float(earned[0])]
-        rows.append([*request, *requests.stock[0].tolist()])
-        scores.append(named_scores(problem, requests, decision))
+    Args:
+        spec: A path, a dict or a `Spec`.
+        policy: The policy's label, or None if the spec has only one.
+        episode: The episode's number, or its label in a log.
+        instance: The instance, where the spec has several.
+        scale: The scale k. Default: the spec's smallest.
+        traces: The number of traces K, or "inf". Default: the spec's largest.
 
-    answer = execute(task, watch)
+    Returns:
+        A row for each request: its period, type, option and reward, the stock before the decision,
+        and the policy's scores if it has any.
+
+    Example:
+        >>> spec = {
+        ...     "problem": {"kind": "secretary", "horizon": 3, "capacity": 2, "rewards": [5]},
+        ...     "arrivals": {"kind": "iid", "probabilities": [1]},
+        ...     "policies": ["greedy"],
+        ... }
+        >>> replay(spec, "greedy", 0)
+           period type  option  reward  stock:0
+        0       0    0  accept       5        2
+        1       1    0  accept       5        1
+        2       2    0  reject       0        0
+    """
+    from rabbi_cli.results.frames import frame_of
+
+    selection = Selection(instance, scale, traces)
+    header, *rows = replay_rows(load_for_one_policy(spec), policy, str(episode), selection)
+    return frame_of({name: [row[i] for row in rows] for i, name in enumerate(header)})
+
+
+def replay_rows(
+    spec: Spec, policy: str | None, label: str, selection: Selection
+) -> Iterator[list[Any]]:
+    """A header, and a row for each request. A failure is raised after the rows before it."""
+    refuse_import_settings(spec)
+    cell = pick_cell(spec, policy, selection)
+    episodes, setting = range(episode := _episode(cell, label), episode + 1), cell.setting
+    problem, chosen = setting.problem, tuned_policy(spec, cell)
+    job = PolicyJob(setting, chosen, chosen.traces_used(cell.traces))
+    rows: list[list[Any]] = []
+    scores, failure = [], None
+    try:
+        with chosen.running():
+            started = chosen.start(setting.context(episodes, job.traces, explain=True))
+            for requests, decision, outcome in play(setting.environment(episodes), started):
+                type, action, reward = requests.type[0], outcome.action[0], float(outcome.reward[0])
+                if requests.number[0] < len(rows):
+                    # A request that is decided again keeps its one row.
+                    rows[-1][3] += reward
+                    continue
+                option = "reject" if action == REJECT else problem.option_names_of(type)[action]
+                period, stock = int(requests.period[0]), requests.stock[0].tolist()
+                rows.append([period, problem.types[type], option, reward, *stock])
+                scores.append(named_scores(problem, requests, decision))
+    except Exception as error:
+        failure = failure_of(error, episodes)
+
     actions = [*dict.fromkeys(problem.option_names), "reject"] if any(scores) else []
     stock = [f"stock:{resource}" for resource in problem.resources]
     yield ["period", "type", "option", "reward", *stock, *(f"score:{name}" for name in actions)]
     for row, score in zip(rows, scores, strict=True):
         yield [*row, *(score.get(action, math.nan) for action in actions)]
-    if isinstance(answer, Failure):
-        raise run_error(spec, cell, task, answer)
-
-
-def named_scores(problem: Problem, requests: Requests, decision: Decision) -> dict[str, float]:
-    """The scores of a step's first request, by action. An option that has none is left out."""
-    if decision.scores is None:
-        return {}
-    places = np.flatnonzero(problem.has_option[requests.type[0]])
-    names = [*(problem.option_names[option] for option in requests.options[0, places]), "reject"]
-    scores = decision.scores[0, [*places, -1]]
-    size = np.abs(scores[np.isfinite(scores)]).max(initial=0)
-    return {
-        name: score if abs(score) > 1e-12 * size else 0.0
-        for name, score in zip(names, scores.tolist(), strict=True)
-        if math.isfinite(score)
-    }
+    if failure is not None:
+        raise run_error(spec, cell, Task(job, episodes), failure)
 
 
 def _episode(cell: Cell, label: str) -> int:
-    if (log := cell.variant.log) is not None:
-        for name in (label, unescape_formula(label)):
-            if name in log.labels:
-                if (episode := log.labels.index(name)) < cell.first_with_traces:
-                    raise InputError(
-                        f"--episode: {name} is too early in the log to have its traces"
-                    )
-                return episode
-        raise InputError(f"--episode: {unknown('episode', label, log.labels)}")
-    episodes = cell.variant.episodes
-    tuning = TUNING_EPISODES if cell.entry.tuned else ()
-    if not label.removeprefix("-").isdecimal() or (
-        int(label) not in episodes and int(label) not in tuning
-    ):
-        raise InputError(f"--episode: expected a number from 0 to {episodes[-1]}, found {label!r}")
-    return int(label)
+    try:
+        return cell.setting.find_episode(label, cell.variant.episodes, cell.traces_used)
+    except InputError as error:
+        raise InputError(f"--episode: {error}") from None

@@ -1,59 +1,71 @@
-"""One cell of a spec, picked out and tuned, for a replay or for live use."""
+"""One cell of a spec, picked out and tuned, for a replay, for live use or for Gymnasium."""
 
 import logging
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.policy_entries import label_for
 from rabbi_cli.experiment.schema import trace_count
-from rabbi_cli.policies.base import PolicySpec
+from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.results.store import Store
+from rabbi_cli.runner.executors.inline import InlineExecutor
 from rabbi_cli.runner.failures import run_error
-from rabbi_cli.runner.grid import Cell, check_tuning
-from rabbi_cli.runner.run import check_solver
-from rabbi_cli.runner.tasks import execute
+from rabbi_cli.runner.grid import Cell, check_solver, check_tuning
+from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
+from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import Failure, InputError, unknown
 
 
-def pick_cell(
-    spec: Spec,
-    policy: str | None,
-    instance: str | None = None,
-    scale: int | None = None,
-    traces: float | str | None = None,
-) -> Cell:
-    """What isn't named is the spec's only one, its smallest scale or its largest K."""
-    instance = _one(spec, "instance", instance, (variant.instance for variant in spec.variants))
+class Selection(NamedTuple):
+    """What isn't named is the spec's only instance, its smallest scale or its largest K."""
+
+    instance: str | None = None
+    scale: int | None = None
+    traces: float | str | None = None
+
+
+def pick_setting(spec: Spec, selection: Selection) -> tuple[Variant, Setting, float]:
+    """The variant, its setting at the chosen scale, and K."""
+    names, scale = (variant.instance for variant in spec.variants), selection.scale
+    instance = _one(spec, "instance", selection.instance, names)
     variant, *others = (variant for variant in spec.variants if variant.instance == instance)
     if others:
         flags = " ".join(f"--set {axis}=VALUE" for axis in spec.axes)
         raise InputError(f"{spec.source}: it has a sweep; choose one point of it with {flags}")
-    label = _one(spec, "policy", policy and label_for(policy, variant.entries), variant.entries)
     if scale is not None and scale not in variant.settings:
         raise InputError(f"{spec.source}: {unknown('scale', scale, map(str, variant.settings))}")
     try:
-        depth = variant.traces[-1] if traces is None else trace_count(traces)
+        traces = variant.traces[-1] if selection.traces is None else trace_count(selection.traces)
     except ValueError as error:
         raise InputError(f"--traces: {error}") from None
-    cell = Cell(
-        variant, variant.settings[scale or min(variant.settings)], depth, variant.entries[label]
-    )
+    check_solver(spec)
+    return variant, variant.settings[scale or min(variant.settings)], traces
+
+
+def pick_cell(spec: Spec, policy: str | None, selection: Selection) -> Cell:
+    variant, setting, traces = pick_setting(spec, selection)
+    label = _one(spec, "policy", policy and label_for(policy, variant.entries), variant.entries)
+    cell = Cell(variant, setting, traces, variant.entries[label])
     if reason := cell.skip_reason():
-        raise InputError(f"{spec.source}: {label} can't serve {cell.place}: {reason}")
+        raise InputError(f"{spec.source}: {label} doesn't support {cell.place}: {reason}")
     if caveat := cell.caveat():
         logging.getLogger("rabbi").warning(f"warning: {label} doesn't suit {cell.place}: {caveat}.")
     check_tuning(spec, cell)
-    check_solver(spec)
     return cell
 
 
 def tuned_policy(spec: Spec, cell: Cell) -> PolicySpec:
     """The candidate that `run` would choose."""
-    workload = Workload([cell])
-    for task in workload.tuning(cell):
-        if isinstance(answer := execute(task), Failure):
-            raise run_error(spec, cell, task, answer)
-        workload.done[task.key] = answer
+    workload = Workload([cell], Store(None))
+    scheduler = Scheduler(workload.missing(only_tuning=True), InlineExecutor())
+    for task, result in scheduler.results():
+        if isinstance(result, Failure):
+            raise run_error(spec, cell, task, result)
+        if result is not None:
+            workload.store.put(task.job.key, task.episodes, result)
     return cell.entry.candidates[workload.choice(cell) or ""]
 
 

@@ -1,136 +1,66 @@
-"""A task is plain data, and one function runs it: in this process, in a worker or on Dask."""
+"""A task is a batch of one job's episodes. One function runs it, in any process."""
 
 import time
 import traceback
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from importlib import import_module
 
 import numpy as np
 
-from rabbi_cli.model.inventory import Inventory
-from rabbi_cli.model.streams import Role
-from rabbi_cli.policies.base import EpisodeError, PolicySpec
-from rabbi_cli.relaxations.cost import static_seconds, timed_seconds
 from rabbi_cli.results.store import Arrays
-from rabbi_cli.runner.hashing import content_hash
-from rabbi_cli.simulation.episodes import Watcher, play
-from rabbi_cli.simulation.hindsight import fluid, hindsight
-from rabbi_cli.simulation.probes import Probes
-from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.errors import Failure, RunError
+from rabbi_cli.runner.batch_sizes import Stopwatch, TooSlowError
+from rabbi_cli.runner.jobs import Job
+from rabbi_cli.support.errors import EpisodeError, Failure, RunError
 
-_BATCH_BYTES, _BATCH_EPISODES = 512 * 2**20, 1000
-_STEP_SECONDS, _REQUEST_SECONDS = 1e-4, 3e-7
+#: How long to look for the episode that made a whole batch fail.
+_SEARCH_SECONDS = 10
+
+TaskResult = Arrays | Failure | TooSlowError
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A range of episodes: a policy's play of them or, without a policy, their hindsight.
-
-    A task without episodes works out the setting's fluid bound.
-    """
-
-    setting: Setting
+    job: Job
     episodes: range
-    policy: PolicySpec | None = None
-    traces: float = 0
-
-    @cached_property
-    def key(self) -> str:
-        return content_hash(self, self.setting.solver)
-
-    @cached_property
-    def seconds(self) -> float:
-        """A rough guess, for the order of work and the progress bar."""
-        return 0.01 + _fixed_seconds(self) + len(self.episodes) * _episode_seconds(self)
+    #: Whether the job's speed is unknown, so that the task may be given up as too slow.
+    trial: bool = False
 
 
-def split(
-    setting: Setting, episodes: range, policy: PolicySpec | None = None, traces: float = 0
-) -> Iterator[Task]:
-    """Tasks of a few seconds each that fit in memory.
-
-    The cuts depend on the cell alone, so that a run can be resumed with other workers or more
-    episodes.
-    """
-    whole = Task(setting, episodes, policy, policy.traces_used(traces) if policy else 0)
-    # A task on CBC starts with an empty cache of bases, and needs time to earn that back.
-    caching = policy and setting.solver == "cbc" and not setting.problem.reusable
-    wanted = max(12 if caching else 1.5, 4 * _fixed_seconds(whole))
-    sizes = (
-        wanted / _episode_seconds(whole),
-        _BATCH_BYTES / _episode_bytes(whole),
-        _BATCH_EPISODES,
-    )
-    size = max(1, int(min(sizes)))
-    for first in range(0, len(episodes), size):
-        yield Task(setting, episodes[first : first + size], policy, whole.traces)
-
-
-def _fixed_seconds(task: Task) -> float:
-    return _STEP_SECONDS * task.setting.most_requests() if task.policy else 0.0
-
-
-def _episode_seconds(task: Task) -> float:
-    setting, requests = task.setting, task.setting.most_requests()
-    drawing = 1e-5 + 5e-8 * (requests + setting.history_requests(task.traces))
-    if task.policy is not None:
-        deciding = task.policy.cost(setting.cell_size(task.traces)).seconds
-        return drawing + _REQUEST_SECONDS * requests + deciding
-    if setting.benchmark == "integer":
-        # Large integer programs get a task each, so that each one is kept and shows as progress.
-        return drawing + 0.1 * max(1, setting.problem.amounts.size / 100)
-    if setting.problem.reusable:
-        return drawing + 10 * timed_seconds(setting.problem, setting.solver, requests)
-    return drawing + 5 * static_seconds(setting.problem, setting.solver)
-
-
-def _episode_bytes(task: Task) -> float:
-    setting, problem = task.setting, task.setting.problem
-    index = np.min_scalar_type(len(problem.types)).itemsize
-    online = (4 + index) * setting.most_requests()
-    history = 4 * problem.horizon + (index + 2) * setting.history_requests(task.traces)
-    drawing = 2 * index * max(setting.most_requests(), setting.history_requests(task.traces))
-    requests = 64 * (len(problem.reward) + len(problem.types) + len(problem.capacity))
-    returns = 8 * Inventory.ring_size(problem) * len(problem.capacity)
-    own = task.policy.cost(setting.cell_size(task.traces)).bytes if task.policy else 0
-    return online + (history if task.traces else 0) + drawing / 2 + requests + returns + 1.5 * own
-
-
-def execute(task: Task, watch: Watcher | None = None) -> Arrays | Failure:
-    """Run a task. `watch` is told of each step."""
-    if task.setting.solver == "cbc":
+def execute(task: Task) -> TaskResult:
+    """The job's arrays, and each episode's share of the `seconds` that they took."""
+    if task.job.setting.solver == "cbc":
         # Importing PuLP keeps the frames of its importer alive, so do it before they hold tables.
         import_module("rabbi_cli.solvers.cbc")
-    started = time.perf_counter()
+    started, count = time.perf_counter(), len(task.episodes)
     try:
-        arrays = _benchmarks(task) if task.policy is None else _play(task, task.policy, watch)
-    except EpisodeError as error:
-        return Failure(str(error), task.episodes[error.episode])
-    except (RunError, MemoryError, OSError) as error:
+        arrays = task.job.run(task.episodes, Stopwatch() if task.trial else None)
+    except TooSlowError as error:
+        return TooSlowError(error.seconds)
+    except Exception as error:
+        failure, in_an_episode = failure_of(error, task.episodes), isinstance(error, EpisodeError)
+    else:
+        return arrays | {"seconds": np.full(count, (time.perf_counter() - started) / count)}
+    if in_an_episode and failure.episode is None:
+        return _failure_alone(task) or failure
+    return failure
+
+
+def failure_of(error: Exception, episodes: range) -> Failure:
+    if isinstance(error, EpisodeError):
+        index = 0 if len(episodes) == 1 else error.batch_index
+        return Failure(str(error), None if index is None else episodes[index])
+    if isinstance(error, RunError | MemoryError | OSError):
         return Failure(str(error) or "out of memory")
-    except Exception:
-        return Failure(traceback.format_exc().rstrip())
-    return arrays | {"seconds": np.array([time.perf_counter() - started])}
+    return Failure("".join(traceback.format_exception(error)).rstrip())
 
 
-def _benchmarks(task: Task) -> Arrays:
-    if not task.episodes:
-        return {"fluid": np.array([fluid(task.setting)])}
-    online = task.setting.online(task.episodes)
-    return {"requests": online.lengths * 1.0, "hindsight": hindsight(task.setting, online)}
-
-
-def _play(task: Task, spec: PolicySpec, watch: Watcher | None) -> Arrays:
-    setting, problem = task.setting, task.setting.problem
-    policy = spec.start(setting.context(task.episodes, task.traces, explain=watch is not None))
-    online, probes = setting.online(task.episodes), None
-    if problem.hidden is not None:
-        probes = Probes(
-            problem, online, setting.streams(task.episodes, Role.HIDDEN), setting.solver
-        )
-    reward, served = play(problem, online, policy, probes, watch)
-    control_variate = 0 * reward if probes is None else probes.control_variate
-    return {"reward": reward, "served": served * 1.0, "control_variate": control_variate}
+def _failure_alone(task: Task) -> Failure | None:
+    """The failure of the first episode that fails when it is played alone."""
+    deadline = time.monotonic() + _SEARCH_SECONDS
+    for episode in task.episodes:
+        result = execute(Task(task.job, range(episode, episode + 1), trial=True))
+        if isinstance(result, Failure):
+            return result
+        if time.monotonic() > deadline:
+            break
+    return None

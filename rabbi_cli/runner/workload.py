@@ -1,110 +1,114 @@
-"""The tasks of a grid, and the cells' results once the tasks are done."""
+"""The jobs that a grid's cells need, and the cells' results once those are done."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.results.store import Arrays
+from rabbi_cli.results.store import Store
 from rabbi_cli.results.tables import CellResult, difference, significant
 from rabbi_cli.runner.grid import Cell
-from rabbi_cli.runner.tasks import Task, split
-from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob
+
+Need = tuple[Job, range]
 
 
 class Workload:
-    """Cells share a task wherever they need the same one, as all do for a setting's hindsight."""
+    """Cells share a job wherever they need the same one, as all do for a setting's hindsight."""
 
-    def __init__(self, cells: list[Cell]) -> None:
-        self.cells = cells
-        #: What has been worked out, by the task's key.
-        self.done: dict[str, Arrays] = {}
-        self._split, self._fluid = cache(_split), cache(lambda s: Task(s, range(0)))
-        self._plays = cache(self._make_plays)
+    def __init__(self, cells: list[Cell], store: Store) -> None:
+        self.cells, self.store = cells, store
+        #: A cell that needs each job, by the job's key, to name in a message.
+        self.cell_of: dict[str, Cell] = {}
+        self._fluid, self._hindsight = cache(FluidJob), cache(HindsightJob)
+        self._play = cache(_policy_job)
 
-    def ready(self) -> dict[str, tuple[Task, Cell]]:
-        """The tasks that can be named now and aren't done, each with a cell that needs it."""
-        needed = ((task, cell) for cell in self.cells for task in self.tasks(cell))
-        return {task.key: (task, cell) for task, cell in needed if task.key not in self.done}
-
-    def tasks(self, cell: Cell) -> Iterator[Task]:
-        """A tuned cell's own episodes can be named only after its tuning."""
-        yield self._fluid(cell.setting)
-        yield from self._split(cell.setting, cell.variant.episodes)
-        yield from self.tuning(cell)
-        if (choice := self.choice(cell)) is not None:
-            yield from self._plays(cell, choice, cell.variant.episodes)
-
-    def tuning(self, cell: Cell) -> Iterator[Task]:
-        for candidate in cell.entry.candidates if cell.entry.tuned else ():
-            yield from self._plays(cell, candidate, cell.tuning_episodes)
+    def missing(self, only_tuning: bool = False) -> dict[Job, list[range]]:
+        """The episodes that can be worked out now, and haven't been."""
+        jobs: dict[str, Job] = {}
+        wanted: dict[str, set[range]] = defaultdict(set)
+        for cell in self.cells:
+            for job, episodes in self._tuning(cell) if only_tuning else self._needs(cell):
+                jobs[job.key], self.cell_of[job.key] = job, cell
+                wanted[job.key].add(episodes)
+        gaps = {jobs[key]: self.store.missing(key, spans) for key, spans in wanted.items()}
+        return {job: spans for job, spans in gaps.items() if spans}
 
     def choice(self, cell: Cell) -> str | None:
-        """The candidate that earned most in tuning; the first listed, of equals."""
+        """The candidate that earned most in tuning, or the first listed of equals; None before."""
         if not cell.entry.tuned:
             return ""
-        if not self._all_done(self.tuning(cell)):
+        if not self._all_done(self._tuning(cell)):
             return None
 
         def earned(candidate: str) -> float:
-            rewards = self._column(self._plays(cell, candidate, cell.tuning_episodes), "reward")
+            rewards = self._column(self._play(cell, candidate), cell.tuning_episodes, "reward")
             return float(significant(rewards.sum(keepdims=True))[0])
 
         return max(cell.entry.candidates, key=earned)
 
-    def seconds_left(self) -> float:
-        """A guess, in which a cell that is still being tuned counts as its first candidate."""
-        tasks = {key: task for key, (task, _) in self.ready().items()}
-        for cell in (cell for cell in self.cells if self.choice(cell) is None):
-            plays = self._plays(cell, next(iter(cell.entry.candidates)), cell.variant.episodes)
-            tasks |= {task.key: task for task in plays}
-        return sum(task.seconds for task in tasks.values())
+    def share_held_back(self) -> float:
+        """The requests that wait for tuning, as a share of those that can be played now."""
+        waiting = (cell for cell in self.cells if self.choice(cell) is None)
+        later = sum(len(cell.variant.episodes) * cell.setting.max_requests for cell in waiting)
+        now = sum(job.steps * len(span) for job, spans in self.missing().items() for span in spans)
+        return later / max(now, 1)
 
     def finished(self) -> list[Cell]:
-        return [cell for cell in self.cells if self._all_done(self.tasks(cell))]
+        return [cell for cell in self.cells if self._all_done(self._needs(cell))]
 
     def seconds_taken(self, cell: Cell) -> float:
-        own = [task for task in self.tasks(cell) if task.policy is not None]
-        return float(self._column(own, "seconds").sum())
+        own = [*self._tuning(cell), (self._chosen(cell), cell.variant.episodes)]
+        return float(sum(self._column(*need, "seconds").sum() for need in own))
 
     def refuses_all(self, cell: Cell) -> bool:
         """Whether a finished cell's policy served nothing, where there was something to earn."""
-        episodes = cell.variant.episodes
-        served = self._column(self._plays(cell, self.choice(cell) or "", episodes), "served")
-        hindsight = self._column(self._split(cell.setting, episodes), "hindsight")
+        served = self._column(self._chosen(cell), cell.variant.episodes, "served")
+        hindsight = self._column(self._hindsight(cell.setting), cell.variant.episodes, "hindsight")
         return bool(hindsight.any() and not served.any())
 
     def result(self, cell: Cell) -> CellResult:
-        setting, episodes, choice = cell.setting, cell.variant.episodes, self.choice(cell) or ""
-        benchmarks, plays = self._split(setting, episodes), self._plays(cell, choice, episodes)
-        reward = significant(self._column(plays, "reward"))
-        hindsight = significant(self._column(benchmarks, "hindsight"))
-        regret = difference(hindsight, reward)
-        if setting.problem.hidden is not None:
-            regret = difference(hindsight + self._column(plays, "control_variate"), reward)
+        episodes, play = cell.variant.episodes, self._chosen(cell)
+        benchmark, fluid = self._hindsight(cell.setting), self._fluid(cell.setting)
+        reward = significant(self._column(play, episodes, "reward"))
+        hindsight = significant(self._column(benchmark, episodes, "hindsight"))
         return CellResult(
             key=cell.key,
             baseline=cell.variant.baseline,
-            tuned=choice,
-            fluid=float(significant(self._column([self._fluid(setting)], "fluid"))[0]),
-            episodes=[setting.label(episode) for episode in episodes],
-            requests=self._column(benchmarks, "requests").astype(np.int64),
-            served=self._column(plays, "served").astype(np.int64),
+            tuned=self.choice(cell) or "",
+            fluid=float(significant(self._column(fluid, FluidJob.EPISODES, "fluid"))[0]),
+            episodes=list(map(cell.variant.source.label, episodes)),
+            requests=self._column(benchmark, episodes, "requests").astype(np.int64),
+            served=self._column(play, episodes, "served").astype(np.int64),
             reward=reward,
             hindsight=hindsight,
-            regret=regret,
+            regret=difference(hindsight + self._column(play, episodes, "control_variate"), reward),
         )
 
-    def _make_plays(self, cell: Cell, candidate: str, episodes: range) -> list[Task]:
-        return list(split(cell.setting, episodes, cell.entry.candidates[candidate], cell.traces))
+    def _needs(self, cell: Cell) -> Iterator[Need]:
+        """A tuned cell's own episodes can be named only after its tuning."""
+        yield self._fluid(cell.setting), FluidJob.EPISODES
+        yield self._hindsight(cell.setting), cell.variant.episodes
+        yield from self._tuning(cell)
+        if (choice := self.choice(cell)) is not None:
+            yield self._play(cell, choice), cell.variant.episodes
 
-    def _all_done(self, tasks: Iterable[Task]) -> bool:
-        return all(task.key in self.done for task in tasks)
+    def _tuning(self, cell: Cell) -> Iterator[Need]:
+        for candidate in cell.entry.candidates if cell.entry.tuned else ():
+            yield self._play(cell, candidate), cell.tuning_episodes
 
-    def _column(self, tasks: Iterable[Task], name: str) -> Floats:
-        return np.concatenate([self.done[task.key][name] for task in tasks])
+    def _chosen(self, cell: Cell) -> Job:
+        return self._play(cell, self.choice(cell) or "")
+
+    def _all_done(self, needs: Iterable[Need]) -> bool:
+        return not any(self.store.missing(job.key, [episodes]) for job, episodes in needs)
+
+    def _column(self, job: Job, episodes: range, name: str) -> Floats:
+        return self.store.column(job.key, episodes, name)
 
 
-def _split(setting: Setting, episodes: range) -> list[Task]:
-    return list(split(setting, episodes))
+def _policy_job(cell: Cell, candidate: str) -> PolicyJob:
+    policy = cell.entry.candidates[candidate]
+    return PolicyJob(cell.setting, policy, policy.traces_used(cell.traces))

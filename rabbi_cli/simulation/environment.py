@@ -1,60 +1,164 @@
-"""Where requests meet the stock, in a simulation and in live use alike."""
+"""The one place where requests meet the stock: in a run, a replay, live use and Gymnasium."""
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.inventory import Inventory
-from rabbi_cli.model.problem import ACCEPT, PROBE, REJECT, Problem
-from rabbi_cli.model.requests import Requests
-from rabbi_cli.policies.base import EpisodeError
+from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import REJECT, Arrivals, Requests, chosen
+from rabbi_cli.model.streams import Streams
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.errors import InfeasibleActionError
 
 
 class Environment:
-    """Owns the stock of a batch of episodes: it presents requests, and checks every action."""
+    """A batch of episodes in lockstep: step i holds each one's i-th request.
 
-    def __init__(self, problem: Problem, episodes: int) -> None:
-        self.problem, self.stock = problem, Inventory(problem, episodes)
-        self.period, self._number, self._seen = np.zeros((3, episodes), np.int64)
+    It owns the future, and checks every action. Episodes that have ended drop out of the batch.
 
-    def present(self, episode: Ints, period: Ints, type: Ints) -> Requests:
-        period, type = period.astype(np.int64), type.astype(np.int64)
-        seen = self._seen[episode] * (period == self.period[episode])
-        self.period[episode], self._seen[episode] = period, seen
-        self.stock.advance(episode, period)
-        options = self.problem.type_options.take(type, axis=0)
-        fits = self.stock.fits(episode, options) & self.problem.has_option.take(type, axis=0)
-        if self.problem.hidden is not None:
-            fits[:, PROBE] &= fits[:, ACCEPT]
-        number, stock = self._number[episode], self.stock.level(episode)
+    Args:
+        problem: The problem, with its dynamics.
+        episodes: Each episode's requests. In live use there are none, and `present` brings them.
+        streams: Each episode's random numbers, for the dynamics.
+    """
+
+    _waiting: Requests | None
+
+    def __init__(self, problem: Problem, episodes: Traces, streams: Streams) -> None:
+        self.episodes, self._streams, self._lengths = episodes, streams, episodes.lengths
+        self.problem, self._options = problem, _OptionTable(problem)
+        self._start()
+
+    def reset(self) -> Requests | None:
+        """Start the episodes again. Returns their first requests, or None if there are none."""
+        self._start()
+        return self._next()
+
+    def step(self, actions: Ints) -> tuple[Outcome, Requests | None]:
+        """Act on the waiting requests. Returns the outcome, and the next requests or None."""
+        requests, dynamics = self._waiting, self.problem.dynamics
+        assert requests is not None, "no request is waiting"
+        self._check(requests, actions)
+        outcome = dynamics.apply(requests, actions, self._streams)
+        self._take(requests, outcome)
+        self._waiting = again = dynamics.follow_up(requests, outcome)
+        if again is None:
+            return outcome, self._next()
+        again.stock = self.inventory.level(again.batch_index)
+        return outcome, again
+
+    def present(self, arrivals: Arrivals) -> Requests:
+        """Move on to these arrivals. They wait for the next `step`."""
+        index, period = arrivals.batch_index, arrivals.period
+        self._number_in_period[index] *= period == self.inventory.period[index]
+        self.inventory.advance(index, period)
+        self._waiting = requests = self._requests(arrivals)
+        self._number[index] = requests.number + 1
+        self._number_in_period[index] = requests.number_in_period + 1
+        return requests
+
+    def cancel(self, arrivals: Arrivals, actions: Ints) -> tuple[Requests, Outcome]:
+        """Undo the actions that were taken on earlier arrivals, and free what they still hold."""
+        requests = self._requests(arrivals)
+        outcome = self.problem.dynamics.apply(requests, actions, self._streams)
+        if (end := _end(requests, actions)) is not None:
+            outcome.amounts *= (end > self.inventory.period[requests.batch_index])[:, None]
+        outcome.reward, outcome.amounts = 0 - outcome.reward, 0 - outcome.amounts
+        outcome.cancelled = True
+        self._take(requests, outcome)
+        return requests, outcome
+
+    def add_types(self, problem: Problem) -> None:
+        """Go on with a problem that has more types after the present ones."""
+        self.problem, self._options = problem, _OptionTable(problem)
+        self.inventory.allow_duration(problem.longest_return)
+
+    def _start(self) -> None:
+        self.inventory = Inventory(self.problem.capacity, self.problem.horizon, len(self.episodes))
+        self.inventory.allow_duration(self.problem.longest_return)
+        self._number, self._number_in_period = np.zeros((2, len(self.episodes)), np.int64)
+        self._waiting = None
+
+    def _next(self) -> Requests | None:
+        if not len(index := (self._number < self._lengths).nonzero()[0]):
+            return None
+        episodes = self.episodes
+        rows = episodes.starts[index] + self._number[index]
+        period, type = (
+            episodes.periods[rows].astype(np.int64),
+            episodes.types[rows].astype(np.int64),
+        )
+        own = None if episodes.rewards is None else episodes.rewards[rows]
+        return self.present(Arrivals(index, period, type, own))
+
+    def _requests(self, arrivals: Arrivals) -> Requests:
+        (index, period, type, own), problem, table = arrivals, self.problem, self._options
+        rows, has_option = table.rows.take(type, axis=0), problem.has_option.take(type, axis=0)
+        resource_index, amounts = table.resource_index.take(rows, 0), table.amounts.take(rows, 0)
+        rewards: Floats = table.reward.take(rows)
+        if own is not None:
+            rewards = np.where(has_option & ~np.isnan(own)[:, None], own[:, None], rewards)
+        fits = self.inventory.fits(index, resource_index, amounts) & has_option
         return Requests(
-            episode, number, period, seen, type, options, fits, stock, self.stock.outlook
+            batch_index=index,
+            period=period,
+            type=type,
+            number=self._number[index],
+            number_in_period=self._number_in_period[index],
+            options=problem.type_options.take(type, axis=0),
+            rewards=rewards,
+            resource_index=resource_index,
+            amounts=amounts,
+            durations=table.duration.take(rows) if problem.reusable else None,
+            feasible=problem.dynamics.feasible(fits),
+            stock=self.inventory.level(index),
+            outlook=self.inventory.outlook,
         )
 
-    def settle(self, requests: Requests, choice: Ints) -> Floats:
-        """Take what the choices use, and return their rewards."""
-        rows = np.flatnonzero(choice != REJECT)
-        options, fits = requests.options[rows, choice[rows]], requests.fits[rows, choice[rows]]
-        if not fits.all():
-            raise self._overspent(requests, rows[fits.argmin()], options[fits.argmin()])
-        self.stock.take(requests.episode[rows], options)
-        self._number[requests.episode] += 1
-        self._seen[requests.episode] += 1
-        rewards = np.zeros(len(requests))
-        rewards[rows] = self.problem.reward[options]
-        return rewards
+    def _take(self, requests: Requests, outcome: Outcome) -> None:
+        end = _end(requests, outcome.action)
+        self.inventory.take(requests.batch_index, outcome.resource_index, outcome.amounts, end)
 
-    def _overspent(self, requests: Requests, row: int, option: int) -> EpisodeError:
-        problem = self.problem
-        stock = ", ".join(
-            f"{problem.resources[i]}: needs {amount:g}, has {requests.stock[row, i]:g}"
-            for i, amount in zip(
-                problem.resource_index[option], problem.amounts[option], strict=True
-            )
-            if amount
+    def _check(self, requests: Requests, actions: Ints) -> None:
+        allowed = chosen(requests.feasible, actions) | (actions == REJECT)
+        if not allowed.all():
+            row = int(allowed.argmin())
+            cause = self._why_infeasible(requests, row, int(actions[row]))
+            raise InfeasibleActionError(int(requests.batch_index[row]), cause)
+
+    def _why_infeasible(self, requests: Requests, row: int, action: int) -> str:
+        problem, type = self.problem, int(requests.type[row])
+        request = f"a request of type {problem.types[type]!r} in period {requests.period[row]}"
+        if not problem.has_option[type, action]:
+            return f"it chose option {action} for {request}, which has no such option"
+        choice = f"the option {problem.option_names_of(type)[action]!r}, chosen for {request},"
+        uses, stock = requests.uses[row, action], requests.stock[row]
+        if (uses <= stock).all():
+            return f"{choice} isn't feasible"
+        needs = ", ".join(
+            f"{problem.resources[i]}: needs {uses[i]:g}, has {stock[i]:g}"
+            for i in np.flatnonzero(uses)
         )
-        return EpisodeError(
-            int(requests.episode[row]),
-            f"the option {problem.option_names[option]!r}, chosen for a request of type "
-            f"{problem.types[requests.type[row]]!r} in period {requests.period[row]}, doesn't fit the "
-            f"stock ({stock})",
-        )
+        return f"{choice} doesn't fit the stock ({needs})"
+
+
+class _OptionTable:
+    """The problem's options, and after them an empty one that pads the types with fewer."""
+
+    def __init__(self, problem: Problem) -> None:
+        options, width = problem.amounts.shape
+        self.rows = np.where(problem.has_option, problem.type_options, options)
+        self.reward, self.duration = np.append(problem.reward, 0), np.append(problem.duration, 0)
+        self.resource_index = np.vstack([problem.resource_index, np.arange(width)])
+        self.amounts = np.vstack([problem.amounts, np.zeros(width)])
+
+    def __deepcopy__(self, memo: object) -> "_OptionTable":
+        return self
+
+
+def _end(requests: Requests, actions: Ints) -> Ints | None:
+    """[B] the period in which each action's stock comes back."""
+    if requests.durations is None:
+        return None
+    return requests.period + chosen(requests.durations, actions)

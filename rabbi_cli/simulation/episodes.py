@@ -1,60 +1,56 @@
-"""The episode loop. Episodes advance in lockstep: step i is each one's i-th request."""
+"""A policy plays a batch of episodes."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.problem import REJECT, Problem
+from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.model.traces import Traces
-from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.base import Policy, decision_of
+from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.simulation.environment import Environment
-from rabbi_cli.simulation.probes import Probes
-
-#: Told of each step, its decision and what each request earned.
-Watcher = Callable[[Requests, Decision, Floats], None]
 
 
-class Outcome(NamedTuple):
+class Transition(NamedTuple):
+    requests: Requests
+    decision: Decision
+    outcome: Outcome
+
+
+class Totals(NamedTuple):
+    """Each episode's sums."""
+
     reward: Floats
-    served: Ints
+    served: Floats
+    control_variate: Floats
 
 
-def play(
-    problem: Problem,
-    online: Traces,
-    policy: Policy,
-    probes: Probes | None = None,
-    watch: Watcher | None = None,
-) -> Outcome:
-    environment, lengths = Environment(problem, len(online)), online.lengths
-    reward, served = _Sums(len(online)), np.zeros(len(online), np.int64)
-    for number in range(lengths.max(initial=0)):
-        episode = np.flatnonzero(lengths > number)
-        request = online.starts[episode] + number
-
-        requests = environment.present(episode, online.periods[request], online.types[request])
-        decision = policy.decide(requests)
-        earned = environment.settle(requests, decision.choice)
-        policy.observe(requests, decision.choice)
-
-        accepted = decision.choice != REJECT
-        if probes is not None:
-            accepted, earned = probes.reveal(requests, decision.choice, policy, environment)
-        elif online.rewards is not None:
-            own = online.rewards[request]
-            earned = np.where(accepted & ~np.isnan(own), own, earned)
-        reward.add(episode, earned)
-        served[episode] += accepted
-        if watch is not None:
-            watch(requests, decision, earned)
-    return Outcome(reward.total, served)
+def play(environment: Environment, policy: Policy) -> Iterator[Transition]:
+    requests = environment.reset()
+    while requests is not None:
+        decision = decision_of(policy.decide(requests))
+        outcome, following = environment.step(decision.actions)
+        policy.observe(requests, outcome)
+        yield Transition(requests, decision, outcome)
+        requests = following
 
 
-class _Sums:
-    """Kahan's summation: a million rewards of 0.1 must not beat the hindsight by rounding."""
+def totals(
+    transitions: Iterable[Transition], batch_size: int, control_variate: ControlVariate | None
+) -> Totals:
+    reward, (served, noise) = _KahanSums(batch_size), np.zeros((2, batch_size))
+    for requests, _, outcome in transitions:
+        reward.add(requests.batch_index, outcome.reward)
+        served[requests.batch_index] += outcome.served
+        if control_variate is not None:
+            noise[requests.batch_index] += control_variate(requests, outcome)
+    return Totals(reward.total, served, noise)
+
+
+class _KahanSums:
+    """A million rewards of 0.1 must not beat the hindsight by rounding."""
 
     def __init__(self, size: int) -> None:
         self.total, self._lost = np.zeros(size), np.zeros(size)

@@ -3,96 +3,88 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.arrivals.base import ArrivalModel
-from rabbi_cli.arrivals.log import EpisodeLog
+from rabbi_cli.arrivals.source import EpisodeSource, no_guarantee
 from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.history import ExpectedHistory, History, SampledHistory
+from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Role, Streams
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.policies.base import PolicyContext
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.errors import InputError
 
-Benchmark = Literal["lp", "integer"]
-#: Under a model, tuning plays these. Reported episodes count from 0, so it never sees one of them.
-TUNING_EPISODES = range(-50, 0)
+BenchmarkName = Literal["lp", "integer"]
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
     problem: Problem
-    arrivals: ArrivalModel | EpisodeLog
+    arrivals: EpisodeSource
     #: Where the traces come from: `arrivals`, unless the spec has a `history`.
-    past: ArrivalModel | EpisodeLog
+    past: EpisodeSource
     seed: int
     scale: int
     solver: SolverName
-    benchmark: Benchmark
+    benchmark: BenchmarkName
     #: The seconds that one episode's integer hindsight may take. It changes no result.
     time_limit: float = field(default=math.inf, compare=False)
 
-    def streams(self, episodes: Sequence[int], role: Role) -> Streams:
-        return Streams.of(self.seed, self.scale, np.array(episodes), role)
-
-    def label(self, episode: int) -> int | str:
-        return self.arrivals.labels[episode] if isinstance(self.arrivals, EpisodeLog) else episode
-
-    def online(self, episodes: Sequence[int]) -> Traces:
-        if isinstance(self.arrivals, EpisodeLog):
-            return self.arrivals.traces.take(episodes)
-        grid = self.arrivals.sample(self.problem.horizon, self.streams(episodes, Role.ONLINE))
-        return Traces.from_grid(grid, self.arrivals.type_count)
+    def environment(self, episodes: Sequence[int], online: Traces | None = None) -> Environment:
+        """The environment of these episodes. `online` stands in for their own requests."""
+        online = self.online(episodes) if online is None else online
+        return Environment(self.problem, online, self._streams(episodes, Role.HIDDEN))
 
     def context(
         self, episodes: Sequence[int], traces: float, explain: bool = False
     ) -> PolicyContext:
-        streams = self.streams(episodes, Role.POLICY)
-        return PolicyContext(
-            self.problem, self.history(episodes, traces), streams, self.solver, explain
-        )
+        history, streams = self.history(episodes, traces), self._streams(episodes, Role.POLICY)
+        return PolicyContext(self.problem, history, streams, self.solver, explain)
+
+    def online(self, episodes: Sequence[int]) -> Traces:
+        return self.arrivals.online(self.problem, episodes, self._streams(episodes, Role.ONLINE))
 
     def history(self, episodes: Sequence[int], traces: float) -> History:
-        """The K traces of each episode. They are the first K of any larger K's."""
-        horizon, n = self.problem.horizon, len(self.problem.types)
-        if isinstance(self.past, EpisodeLog):
-            pasts = [self.past.traces.take(self.past.past(e, traces)) for e in episodes]
-            return SampledHistory.from_log(pasts, horizon, n)
-        if traces == math.inf:
-            return ExpectedHistory(self.past.chances(horizon, range(horizon)))
-        if traces == 0:
-            return SampledHistory.empty(len(episodes), horizon, n)
-        grid = self.past.sample(horizon, self.streams(episodes, Role.HISTORY).children(int(traces)))
-        return SampledHistory.from_grid(grid.reshape(len(episodes), -1, horizon), n)
+        streams = self._streams(episodes, Role.HISTORY)
+        return self.past.history(self.problem, episodes, traces, streams)
 
-    def cell_size(self, traces: float) -> CellSize:
-        grid = self.problem.horizon * len(self.problem.types)
-        exact = traces == math.inf and not isinstance(self.past, EpisodeLog)
-        cells = grid if exact else min(grid, self.history_requests(traces))
-        crowded = isinstance(self.arrivals, EpisodeLog) and self.arrivals.crowded
-        requests = self.most_requests()
-        return CellSize(self.problem, self.solver, requests, cells, exact, crowded, self._quarters)
+    def find_episode(self, label: str, reported: range, traces: float) -> int:
+        """The episode that a user asks to see. Raises InputError unless it has its traces."""
+        episode, first = self.arrivals.find(label, reported), self.past.first_with_traces(traces)
+        if 0 <= episode < first:
+            raise InputError(f"{label} is too early in the log to have its traces")
+        return episode
 
-    @cached_property
-    def _quarters(self) -> tuple[float, ...]:
-        if not isinstance(self.arrivals, EpisodeLog) or not len(
-            periods := self.arrivals.traces.periods
-        ):
-            return ()
-        edges = [0, *(self.problem.horizon * quarter // 4 for quarter in (1, 2, 3)), math.inf]
-        return tuple((np.histogram(periods, edges)[0] / len(periods)).tolist())
-
-    def most_requests(self) -> int:
-        if isinstance(self.arrivals, EpisodeLog):
-            return int(self.arrivals.traces.lengths.max(initial=0))
-        return self.problem.horizon
+    @property
+    def max_requests(self) -> int:
+        return self.arrivals.max_requests(self.problem.horizon)
 
     def history_requests(self, traces: float) -> float:
-        """The most requests in one episode's history. A model's expectation holds none."""
-        if isinstance(self.past, EpisodeLog):
-            return min(traces, len(self.past.labels) / self.past.lag) * self.most_requests()
-        return 0 if traces == math.inf else traces * self.problem.horizon
+        return self.past.history_requests(self.problem.horizon, traces)
+
+    def cell_size(self, traces: float) -> CellSize:
+        problem, exact = self.problem, self.past.is_exact(traces)
+        pairs = problem.horizon * len(problem.types)
+        return CellSize(
+            problem=problem,
+            requests=self.max_requests,
+            demand_entries=pairs if exact else min(pairs, self.history_requests(traces)),
+            exact=exact,
+            multiple_per_period=self.arrivals.multiple_per_period,
+            quarters=self.arrivals.quarters(problem.horizon),
+        )
+
+    def guarantee(self) -> str:
+        """Which of the paper's constant-regret guarantees covers the setting."""
+        if self.problem.reusable:
+            return no_guarantee("with durations, the timing of an action matters (section 2.2)")
+        if self.past is not self.arrivals:
+            return no_guarantee("the history comes from another model than the episodes")
+        return self.arrivals.guarantee(self.problem.horizon)
+
+    def _streams(self, episodes: Sequence[int], role: Role) -> Streams:
+        return Streams.of(self.seed, self.scale, np.array(episodes), role)

@@ -10,8 +10,21 @@ from scipy import sparse
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.solvers.cbc import call_cbc
 from rabbi_cli.solvers.protocol import Solution, suits_dense
+from rabbi_cli.support.tolerances import (
+    COST_ROUNDING,
+    FEASIBILITY,
+    FEASIBILITY_PER_UNIT,
+    NEGLIGIBLE,
+    OPTIMALITY,
+    ROUNDING,
+)
 
+#: The cache's size: 32 MB, and no more bases than can be tried faster than CBC starts.
 _CACHE_ENTRIES, _MOST_BASES = 4_000_000, 4096
+#: CBC writes 8 digits.
+_CBC_ROUNDING = 1e-7
+#: Keeps a relative reduced cost finite for a column without cost or price.
+_LEAST_WEIGHT = 1e-6
 
 
 class CachedCbc:
@@ -79,7 +92,7 @@ class _Bases:
         )
         x[row, basic] = values
         top = np.where(basic < columns, upper[row, np.minimum(basic, columns - 1)], np.inf)
-        tolerance = 1e-9 + 1e-14 * rhs.max(axis=1, keepdims=True)
+        tolerance = FEASIBILITY + FEASIBILITY_PER_UNIT * rhs.max(axis=1, keepdims=True)
         feasible = ((values >= -tolerance) & (values <= top + tolerance)).all(axis=1)
         return feasible, np.clip(x[:, :columns], 0, upper), self._duals[bases]
 
@@ -92,13 +105,15 @@ class _Bases:
     def certify(self, x: Floats, duals: Floats, rhs: Floats, upper: Floats) -> int | None:
         """Store the basis behind CBC's answer, and return it if it is optimal in floating point."""
         slack = rhs - self._matrix @ x
-        inside = np.append(np.minimum(x, upper - x), slack) > 1e-7 * (1 + np.append(upper, rhs))
-        weight = np.abs(self._objective) + np.abs(duals) @ np.abs(self._extended) + 1e-6
+        inside = np.append(np.minimum(x, upper - x), slack) > _CBC_ROUNDING * (
+            1 + np.append(upper, rhs)
+        )
+        weight = np.abs(self._objective) + np.abs(duals) @ np.abs(self._extended) + _LEAST_WEIGHT
         reduced = np.abs(self._objective - duals @ self._extended) / weight
         basic = _independent(self._extended, np.lexsort((reduced, ~inside)))
         inverse = np.linalg.inv(self._extended[:, basic])
         exact = self._objective[basic] @ inverse
-        noise = 1e-13 * np.abs(self._objective).max()
+        noise = COST_ROUNDING * np.abs(self._objective).max()
         if exact.min() < -noise:
             return None
         margin = (self._objective - exact @ self._extended)[: len(x)]
@@ -108,11 +123,11 @@ class _Bases:
         return basis if self.evaluate(np.array([basis]), rhs[None], upper[None])[0][0] else None
 
     def _store(self, basic: Ints, inverse: Floats, duals: Floats, at_upper: Bools) -> int:
-        place = self._added % len(self._basic)
-        self._basic[place], self._inverse[place] = basic, inverse
-        self._duals[place], self._at_upper[place] = duals, at_upper
+        slot = self._added % len(self._basic)
+        self._basic[slot], self._inverse[slot] = basic, inverse
+        self._duals[slot], self._at_upper[slot] = duals, at_upper
         self._added += 1
-        return place
+        return slot
 
 
 def _independent(matrix: Floats, order: Ints) -> Ints:
@@ -122,7 +137,7 @@ def _independent(matrix: Floats, order: Ints) -> Ints:
     for column in order:
         rest = matrix[:, column] - frame @ (frame.T @ matrix[:, column])
         rest -= frame @ (frame.T @ rest)
-        if (length := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(matrix[:, column]):
+        if (length := np.linalg.norm(rest)) > ROUNDING * np.linalg.norm(matrix[:, column]):
             chosen.append(column)
             frame = np.column_stack([frame, rest / length])
             if len(chosen) == len(matrix):
@@ -136,10 +151,12 @@ def _polish(
     """Restore the digits that CBC doesn't write, from the bounds and rows that its answer meets."""
     from scipy.sparse.linalg import lsqr
 
-    x = np.where(x >= upper * (1 - 6e-8), upper, np.maximum(x, 0))
+    x = np.where(x >= upper * (1 - _CBC_ROUNDING), upper, np.maximum(x, 0))
     inside = np.flatnonzero((x > 0) & (x < upper))
     slack = rhs - matrix @ x
-    tight = (duals > 1e-7) | (slack < 2e-7 * (abs(matrix) @ x))
+    tight = (duals > OPTIMALITY) | (slack < 2 * _CBC_ROUNDING * (abs(matrix) @ x))
     if len(inside) and slack[tight].any():
-        x[inside] += lsqr(matrix[:, inside].tocsr()[tight], slack[tight], atol=1e-12, btol=1e-12)[0]
+        x[inside] += lsqr(
+            matrix[:, inside].tocsr()[tight], slack[tight], atol=NEGLIGIBLE, btol=NEGLIGIBLE
+        )[0]
     return np.clip(x, 0, upper)

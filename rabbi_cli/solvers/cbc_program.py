@@ -12,6 +12,7 @@ import pulp
 from rabbi_cli.solvers.scratch import scratch_folder
 from rabbi_cli.support.errors import RunError, TimeLimitError
 from rabbi_cli.support.processes import stop_process_tree
+from rabbi_cli.support.tolerances import FEASIBILITY
 
 _NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 #: A release prints "Version: 2.10.3", and a later build "CBC devel (git:4e30be6) — COIN-OR …".
@@ -58,7 +59,14 @@ class _Command(pulp.COIN_CMD):  # type: ignore[misc]
     def __init__(self, integral: bool, options: list[str], seconds: float) -> None:
         super().__init__(path=cbc_path(), msg=False, mip=integral)
         solve = ["-ratio", "0", "-allow", "0", "-solve"] if integral else ["-initialSolve"]
-        self._arguments = ["-primalT", "1e-9", "-integerT", "1e-9", *options, *solve]
+        self._arguments = [
+            "-primalT",
+            str(FEASIBILITY),
+            "-integerT",
+            str(FEASIBILITY),
+            *options,
+            *solve,
+        ]
         self._timeout = seconds if seconds < _LONGEST_WAIT else None
         self.output = ""
 

@@ -9,15 +9,16 @@ from scipy import sparse
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.protocol import Solution
 from rabbi_cli.support.errors import RunError, TimeLimitError
+from rabbi_cli.support.tolerances import FEASIBILITY, NEGLIGIBLE
 
 _OPTIONS: dict[str, bool | int | float] = {
     "output_flag": False,
     "threads": 1,
-    "primal_feasibility_tolerance": 1e-9,
-    "mip_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": FEASIBILITY,
+    "mip_feasibility_tolerance": FEASIBILITY,
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
-    "small_matrix_value": 1e-12,
+    "small_matrix_value": NEGLIGIBLE,
 }
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 #: On a rare LP its guard against cycling stops HiGHS short of the optimum. Another way gets there.

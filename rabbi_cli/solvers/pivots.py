@@ -1,63 +1,75 @@
 """A bounded dual simplex with a dense inverse and a bound-flipping ratio test.
 
 The matrix has one slack column for each row at its end. Any basis stays dual feasible when the
-bounds change, so a lane goes on from its last one. A lane's state is its basic columns, their
-inverse, the reduced costs and each column's side.
+bounds change, so each LP starts from the last basis with its warm start id.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.support.compiled import compiled
+from rabbi_cli.support.tolerances import FEASIBILITY, FEASIBILITY_PER_UNIT
 
 NO_BASIS = -1
 #: A column's side is also the sign that its reduced cost may have.
 _LOWER, _BASIC, _UPPER = -1, 0, 1
+#: The inverse is worked out afresh this often, before its rounding errors grow.
 _PIVOTS_BETWEEN_INVERSIONS = 40
+#: A smaller entry may be nothing but rounding error.
 _SMALLEST_PIVOT = 1e-10
+#: Stands for infinity where that would be multiplied by 0.
+_HUGE = 1e300
+
+
+class Bases(NamedTuple):
+    """A basis for each warm start id."""
+
+    ages: Ints  #: pivots since the inverse was worked out, or NO_BASIS
+    basic_columns: Ints
+    inverses: Floats
+    reduced_costs: Floats
+    sides: Ints  #: the bound at which each column stands
+
+
+class Batch(NamedTuple):
+    warm_start_ids: Ints
+    rhs: Floats
+    upper: Floats
+    x: Floats
+    duals: Floats
+    certified: Bools
+
+
+class Scratch(NamedTuple):
+    cost_rounding: float
+    work: Floats
+    candidates: Ints
 
 
 @compiled
-def solve_batch(
-    cost: Floats,
-    matrix: Floats,
-    ages: Ints,
-    basics: Ints,
-    inverses: Floats,
-    reduceds: Floats,
-    sides: Ints,
-    warm_start_ids: Ints,
-    rhs: Floats,
-    upper: Floats,
-    x: Floats,
-    duals: Floats,
-    certified: Bools,
-    noise: float,
-    work: Floats,
-    candidates: Ints,
-) -> None:
+def solve_batch(cost: Floats, matrix: Floats, bases: Bases, batch: Batch, scratch: Scratch) -> None:
     """Fill in x and the duals, and say which of the answers are certified optimal."""
+    ages, basics, inverses, reduceds, sides = bases
+    warm_start_ids, rhs, upper, x, duals, certified = batch
+    noise, work, candidates = scratch
     size, columns = rhs.shape[1], upper.shape[1]
     rest, values, tableau_row = work[0, :size], work[1, :size], work[2]
     for k in range(len(warm_start_ids)):
-        warm_start_id = warm_start_ids[k]
-        basic, inverse, reduced, side = (
-            basics[warm_start_id],
-            inverses[warm_start_id],
-            reduceds[warm_start_id],
-            sides[warm_start_id],
-        )
+        slot = warm_start_ids[k]
+        basic, inverse, reduced, side = basics[slot], inverses[slot], reduceds[slot], sides[slot]
         stock, top, answer = rhs[k], upper[k], x[k]
-        if ages[warm_start_id] == NO_BASIS:
+        if ages[slot] == NO_BASIS:
             _start(cost, basic, inverse, reduced, side)
-            ages[warm_start_id] = 0
-        tolerance, certified[k] = 1e-9, False
+            ages[slot] = 0
+        tolerance, certified[k] = FEASIBILITY, False
         for i in range(size):
-            tolerance = max(tolerance, 1e-9 + 1e-14 * stock[i])
+            tolerance = max(tolerance, FEASIBILITY + FEASIBILITY_PER_UNIT * stock[i])
 
         # The cap on pivots is what ends a cycle.
         for pivots in range(100 + 30 * size):
-            _evaluate(matrix, inverse, side, stock, top, answer, rest, values)
+            _evaluate(matrix, inverse, side, (stock, top), (answer, rest, values))
             leaving, excess = _most_infeasible(basic, values, top, tolerance)
             if leaving < 0:
                 certified[k] = _meets_rows(matrix, basic, values, rest)
@@ -75,12 +87,12 @@ def solve_batch(
             basic[leaving] = entering
             _exchange(matrix, inverse, leaving, entering, values)
             _update_costs(reduced, side, top, tableau_row, entering)
-            ages[warm_start_id] = (ages[warm_start_id] + 1) % _PIVOTS_BETWEEN_INVERSIONS
-            if ages[warm_start_id] == 0 and not _invert(matrix, basic, inverse, values, candidates):
+            ages[slot] = (ages[slot] + 1) % _PIVOTS_BETWEEN_INVERSIONS
+            if ages[slot] == 0 and not _invert(matrix, basic, inverse, values, candidates):
                 break
 
         if not certified[k]:
-            ages[warm_start_id] = NO_BASIS
+            ages[slot] = NO_BASIS
         for i in range(size if certified[k] else 0):
             duals[k, i] = max(-reduced[columns + i], 0.0)
             if basic[i] < columns:
@@ -104,13 +116,11 @@ def _evaluate(
     matrix: Floats,
     inverse: Floats,
     side: Ints,
-    rhs: Floats,
-    upper: Floats,
-    x: Floats,
-    rest: Floats,
-    values: Floats,
+    bounds: tuple[Floats, Floats],
+    results: tuple[Floats, Floats, Floats],
 ) -> None:
     """x with the columns outside the basis, what they leave of each row, and the basic values."""
+    (rhs, upper), (x, rest, values) = bounds, results
     for j in range(len(x)):
         x[j] = upper[j] if side[j] == _UPPER else 0.0
     for i in range(len(rhs)):
@@ -129,10 +139,10 @@ def _evaluate(
 def _most_infeasible(
     basic: Ints, values: Floats, upper: Floats, tolerance: float
 ) -> tuple[int, float]:
-    """The place of the basic value that is furthest past a bound, or −1, and by how much."""
+    """The row of the basic value that is furthest past a bound, or −1, and by how much."""
     leaving, excess = -1, tolerance
     for i in range(len(basic)):
-        top = upper[min(basic[i], len(upper) - 1)] + 1e300 * (basic[i] >= len(upper))
+        top = upper[min(basic[i], len(upper) - 1)] + _HUGE * (basic[i] >= len(upper))
         over = min(values[i], 0.0) + max(values[i] - top, 0.0)
         if abs(over) > abs(excess):
             leaving, excess = i, over
@@ -162,13 +172,13 @@ def _ratio_test(
         count += movable & (sign * side[j] * row[j] > _SMALLEST_PIVOT)
     left = abs(excess)
     while count:
-        best, least = 0, 1e300
+        best, least = 0, _HUGE
         for c in range(count):
             ratio = abs(reduced[candidates[c]] / row[candidates[c]])
             if ratio < least:
                 best, least = c, ratio
         j = candidates[best]
-        if j >= len(upper) or count == 1 or abs(row[j]) * upper[j] >= left - 1e-9:
+        if j >= len(upper) or count == 1 or abs(row[j]) * upper[j] >= left - FEASIBILITY:
             return int(j)
         left -= abs(row[j]) * upper[j]
         side[j] = -side[j]
@@ -189,7 +199,7 @@ def _update_costs(reduced: Floats, side: Ints, upper: Floats, row: Floats, enter
 
 @compiled
 def _exchange(matrix: Floats, inverse: Floats, row: int, column: int, work: Floats) -> None:
-    """Update the inverse for `column` taking the place `row` in the basis."""
+    """Update the inverse for `column` taking the position `row` in the basis."""
     _in_basis(matrix, inverse, column, work)
     for r in range(len(work)):
         inverse[row, r] /= work[row]
@@ -252,7 +262,7 @@ def _meets_rows(matrix: Floats, basic: Ints, values: Floats, rest: Floats) -> bo
         used = 0.0
         for i in range(len(basic)):
             used += matrix[r, np.uint64(basic[i])] * values[i]
-        sound &= abs(rest[r] - used) <= 1e-9
+        sound &= abs(rest[r] - used) <= FEASIBILITY
     return sound
 
 

@@ -1,24 +1,20 @@
-"""The protocol of a solver, and the choice of one.
+"""The protocol of a solver.
 
 Every LP here is: maximise objective·x, with matrix·x ≤ rhs and 0 ≤ x ≤ upper. Both rhs and upper
 are finite and at least 0, so there is always an optimum.
 """
 
-import math
 from typing import Literal, NamedTuple, Protocol
 
-import numpy as np
-from scipy import sparse
-
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.support.errors import RunError
 
 SolverName = Literal["cbc", "highs", "auto"]
+#: Up to this size, dense arrays beat a sparse solver.
+_DENSE_ROWS, _DENSE_ENTRIES = 100, 500_000
 
 
 def suits_dense(rows: int, columns: int) -> bool:
-    """Whether dense arrays beat a sparse solver on an LP of this size."""
-    return rows <= 100 and rows * columns <= 500_000
+    return rows <= _DENSE_ROWS and rows * columns <= _DENSE_ENTRIES
 
 
 class Solution(NamedTuple):
@@ -33,81 +29,3 @@ class Solver(Protocol):
         LPs with the same warm start id are expected to be close, so a solver may start each from
         the one before. It is only a hint, and changes no answer.
         """
-
-
-class ScaledSolver:
-    """The solver that `name` stands for, on rows scaled to suit its absolute tolerances."""
-
-    def __init__(self, name: SolverName, objective: Floats, matrix: sparse.csc_array) -> None:
-        self._scale, self._matrix = _scale_rows(matrix)
-        self._solver: Solver
-        if name == "cbc":
-            from rabbi_cli.solvers.basis_cache import CachedCbc
-
-            self._solver = CachedCbc(objective, self._matrix)
-        elif name == "auto" and suits_dense(*matrix.shape):
-            from rabbi_cli.solvers.simplex import Simplex
-
-            self._solver = Simplex(objective, self._matrix)
-        else:
-            from rabbi_cli.solvers.highs import Highs
-
-            self._solver = Highs(objective, self._matrix)
-
-    def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
-        rhs = _within_reach(rhs * self._scale, self._matrix, upper)
-        x, duals = self._solver.solve(rhs, upper, warm_start_ids)
-        return Solution(x, duals * self._scale)
-
-    def __deepcopy__(self, memo: object) -> "ScaledSolver":
-        """Copies of a policy share their solver: its warm start changes no answer."""
-        return self
-
-
-def solve_once(
-    name: SolverName, objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
-) -> Floats:
-    solver = ScaledSolver(name, objective, matrix)
-    return solver.solve(rhs[None], upper[None], np.zeros(1, np.int64)).x[0]
-
-
-def solve_integral(
-    name: SolverName,
-    objective: Floats,
-    matrix: sparse.csc_array,
-    rhs: Floats,
-    upper: Floats,
-    seconds: float = math.inf,
-) -> Floats:
-    """The proved optimum in whole numbers. Raises TimeLimitError after `seconds`."""
-    scale, matrix = _scale_rows(matrix)
-    rhs = _within_reach(rhs[None] * scale, matrix, upper[None])[0]
-    if name == "cbc":
-        from rabbi_cli.solvers.cbc import call_cbc
-
-        x = call_cbc(objective, matrix, rhs, upper, integral=True, seconds=seconds)[0]
-    else:
-        from rabbi_cli.solvers.highs import Highs
-
-        solver = Highs(objective, matrix, integral=True, seconds=seconds)
-        x = solver.solve(rhs[None], upper[None], np.zeros(1, np.int64)).x[0]
-    x = np.rint(x)
-    if (matrix @ x > rhs + 1e-8 * (1 + rhs)).any() or (x > upper).any():
-        raise RunError(f"the integer hindsight that the solver {name} gave doesn't fit the stock")
-    return x
-
-
-def _scale_rows(matrix: sparse.csc_array) -> tuple[Floats, sparse.csc_array]:
-    """Bring each row's largest entry into [1, 2) by a power of two, which rounds nothing."""
-    top = np.zeros(matrix.shape[0])
-    np.maximum.at(top, matrix.indices, np.abs(matrix.data))
-    scale = np.where(top > 0, np.ldexp(2.0, -np.frexp(top)[1]), 1.0)
-    entries = (matrix.data * scale[matrix.indices], matrix.indices, matrix.indptr)
-    return scale, sparse.csc_array(entries, shape=matrix.shape)
-
-
-def _within_reach(rhs: Floats, matrix: sparse.csc_array, upper: Floats) -> Floats:
-    """Cut a huge right-hand side to what can't bind either, or it would swamp the other rows."""
-    if rhs.max(initial=0) < 1e6:
-        return rhs
-    return np.minimum(rhs, (abs(matrix) @ upper.T).T + 1)

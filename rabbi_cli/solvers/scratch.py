@@ -3,10 +3,9 @@
 import os
 import shutil
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 
-import psutil
+from rabbi_cli.support.processes import is_alive
 
 _PREFIX = "rabbi-cbc-"
 
@@ -19,11 +18,5 @@ def clear_scratch() -> None:
     """Remove the folders of processes that were killed in the middle of a call."""
     for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*-*"):
         owner = folder.name.removeprefix(_PREFIX).split("-")[0]
-        if owner.isdecimal() and not _alive(int(owner)):
+        if owner.isdecimal() and not is_alive(int(owner)):
             shutil.rmtree(folder, ignore_errors=True)
-
-
-def _alive(pid: int) -> bool:
-    with suppress(psutil.Error):
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    return psutil.pid_exists(pid)

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.solvers.pivots import NO_BASIS, solve_batch
+from rabbi_cli.solvers.pivots import NO_BASIS, Bases, Batch, Scratch, solve_batch
 from rabbi_cli.solvers.protocol import Solution, Solver
+from rabbi_cli.support.tolerances import COST_ROUNDING
 
+#: The most memory for the bases that are kept.
 _BASES_BYTES = 64 * 2**20
 
 
@@ -18,35 +20,37 @@ class Simplex:
         rows, columns = matrix.shape
         self._cost = np.append(objective, np.zeros(rows))
         self._dense = np.hstack([matrix.toarray(order="C"), np.eye(rows)])
-        noise = 1e-13 * np.abs(objective).max()
-        self._scratch = noise, np.empty((3, columns + rows)), np.empty(columns + rows + 1, np.int64)
+        noise = COST_ROUNDING * np.abs(objective).max()
+        self._scratch = Scratch(
+            noise, np.empty((3, columns + rows)), np.empty(columns + rows + 1, np.int64)
+        )
         # Warm starts past this many share a basis with an earlier one, which only costs pivots.
         self._most_bases = max(1, _BASES_BYTES // (8 * rows * rows + 9 * (columns + rows)))
-        self._state = self._new_state(0)
+        self._bases = self._new_bases(0)
 
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         rhs, upper = np.ascontiguousarray(rhs, float), np.ascontiguousarray(upper, float)
-        places = warm_start_ids.astype(np.int64) % self._most_bases
-        if places.max() >= len(self._state[0]):
-            self._state = self._new_state(min(2 * int(places.max()) + 1, self._most_bases))
+        slots = warm_start_ids.astype(np.int64) % self._most_bases
+        if slots.max() >= len(self._bases[0]):
+            self._bases = self._new_bases(min(2 * int(slots.max()) + 1, self._most_bases))
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
         certified = np.empty(len(warm_start_ids), bool)
-        batch = (places, rhs, upper, x, duals, certified)
-        solve_batch(self._cost, self._dense, *self._state, *batch, *self._scratch)
+        batch = Batch(slots, rhs, upper, x, duals, certified)
+        solve_batch(self._cost, self._dense, self._bases, batch, self._scratch)
         if (failed := ~certified).any():
             x[failed], duals[failed] = self._reserve.solve(
                 rhs[failed], upper[failed], warm_start_ids[failed]
             )
         return Solution(x, duals)
 
-    def _new_state(self, warm_start_ids: int) -> tuple[Ints, Ints, Floats, Floats, Ints]:
+    def _new_bases(self, count: int) -> Bases:
         rows, columns = self._matrix.shape
-        return (
-            np.full(warm_start_ids, NO_BASIS, np.int64),
-            np.empty((warm_start_ids, rows), np.int64),
-            np.empty((warm_start_ids, rows, rows)),
-            np.empty((warm_start_ids, columns + rows)),
-            np.empty((warm_start_ids, columns + rows), np.int8),
+        return Bases(
+            np.full(count, NO_BASIS, np.int64),
+            np.empty((count, rows), np.int64),
+            np.empty((count, rows, rows)),
+            np.empty((count, columns + rows)),
+            np.empty((count, columns + rows), np.int8),
         )
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What can go wrong, by whose move it is next."""
+"""The errors that the package raises."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,15 +9,59 @@ Keys = tuple[str | int, ...]
 
 
 class InputError(ValueError):
-    """The input is wrong. The message names the place and the cause; the exit status is 2."""
+    """The input is wrong. A command then exits with status 2.
+
+    Args:
+        message: Names the file, the place in it and the cause.
+
+    Example:
+        >>> from rabbi_cli import load_spec
+        >>> try:
+        ...     load_spec("missing.yaml")
+        ... except InputError as error:
+        ...     print(error)
+        missing.yaml: can't be read: No such file or directory
+    """
 
 
 class RunError(RuntimeError):
-    """Valid work failed while it ran. The exit status is 1."""
+    """Valid work failed while it ran. A command then exits with status 1.
+
+    Args:
+        message: Names the cell, the episode and the cause.
+
+    Example:
+        >>> from rabbi_cli import Policy, run
+        >>> class Broken(Policy):
+        ...     def decide(self, requests):
+        ...         return 1 / 0
+        >>> spec = {
+        ...     "problem": {"kind": "secretary", "horizon": 9, "capacity": 3, "rewards": [5, 1]},
+        ...     "arrivals": {"kind": "iid", "probabilities": [0.5, 0.5]},
+        ...     "policies": [{"kind": "python", "class": Broken}],
+        ... }
+        >>> try:
+        ...     run(spec)
+        ... except RunError as error:
+        ...     print(str(error).splitlines()[-1])
+        ZeroDivisionError: division by zero
+    """
 
 
 class TimeLimitError(RunError):
     """A solver ran out of its time before it had proved an optimum."""
+
+
+class EpisodeError(Exception):
+    """A failure in a batch of episodes, with the position of the episode if that is known."""
+
+    def __init__(self, batch_index: int | None, cause: str) -> None:
+        super().__init__(cause)
+        self.batch_index = batch_index
+
+
+class InfeasibleActionError(EpisodeError):
+    """A policy chose an option that isn't feasible."""
 
 
 class Failure(NamedTuple):

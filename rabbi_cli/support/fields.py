@@ -12,6 +12,8 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from rabbi_cli.support.errors import SpecError, unknown
 
+#: Products and sums of such numbers can't overflow.
+LARGEST_NUMBER = 1e100
 _DECIMAL = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?|([-+]?)\.?inf", re.IGNORECASE)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
@@ -101,7 +103,7 @@ def _located(text: str, info: pydantic.ValidationInfo) -> Path:
 
 
 def _finite(number: float) -> float:
-    if not math.isfinite(number) or abs(number) > 1e100:
+    if not math.isfinite(number) or abs(number) > LARGEST_NUMBER:
         raise ValueError("expected a finite number, at most 1e100")
     return number
 

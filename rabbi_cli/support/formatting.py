@@ -9,15 +9,17 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+#: Of each number that is written.
+SIGNIFICANT_DIGITS = 10
 
 
 def format_number(number: float) -> str:
-    """Ten significant digits; nothing for a number that doesn't exist."""
-    return "" if math.isnan(number) else f"{number + 0.0:.10g}"
+    """Nothing for a number that doesn't exist."""
+    return "" if math.isnan(number) else f"{number + 0.0:.{SIGNIFICANT_DIGITS}g}"
 
 
 def rounded(number: float) -> float | int:
-    """The number that `figure` writes, for JSON."""
+    """The number that `format_number` writes, for JSON."""
     value = float(format_number(number))
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
@@ -43,7 +45,7 @@ def unescape_formula(cell: str) -> str:
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """A CSV file in which text is guarded and floats have ten digits."""
+    """A CSV file in which no text starts a formula and floats have ten digits."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()

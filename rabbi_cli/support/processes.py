@@ -1,4 +1,4 @@
-"""Ending the processes that we started."""
+"""The processes that we start."""
 
 from contextlib import suppress
 
@@ -10,6 +10,12 @@ def stop_children(pid: int) -> None:
     for child in psutil.Process(pid).children(recursive=True):
         with suppress(psutil.Error):
             child.kill()
+
+
+def is_alive(pid: int) -> bool:
+    with suppress(psutil.Error):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    return psutil.pid_exists(pid)
 
 
 def stop_process_tree(pid: int) -> None:

@@ -1,35 +1,65 @@
-"""A user's code as plain data, which travels with a task and enters its hash."""
+"""A user's class or function as plain data, which travels with a task and enters its hash.
 
-import ast
-import builtins
+One that is handed over as an object is pickled by value, with cloudpickle. One in a file travels as
+source text, and Python's own import system runs it. Pickling can't replace that: it leaves out what
+a function imports when it is called, and fails on a module with an `lru_cache` or a lock.
+"""
+
 import hashlib
 import importlib
-import importlib.util
-import linecache
-import re
+import inspect
+import io
 import sys
+import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from functools import reduce
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from typing import Annotated, Any
 
-from rabbi_cli.support.errors import InputError, SpecError, unknown
-from rabbi_cli.support.fields import expand_path
-from rabbi_cli.support.files import MEGABYTE, read_text
+import cloudpickle
+from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
+
+from rabbi_cli.support.errors import EpisodeError, SpecError, unknown
+from rabbi_cli.support.source_files import source_files
+from rabbi_cli.support.source_importer import importer_for
+
+_PACKAGE = str(Path(__file__).parents[1])
 
 
 class Code(ABC):
     @abstractmethod
-    def load(self) -> type: ...
+    def load(self) -> Any: ...
+
+    def importable(self) -> AbstractContextManager[object]:
+        """Inside this, the code can import the modules that came with it."""
+        return nullcontext()
+
+    def identity(self) -> str:
+        """A hash of its name and its own lines, without comments: not of its file or its place."""
+        target = self.load()
+        lines = [getattr(target, "__name__", type(target).__name__)]
+        with self.importable():
+            for part in getattr(target, "__mro__", [target]):
+                lines += self._lines_of(part)
+        kept = (line.strip() for line in lines if line.strip()[:1] not in ("", "#"))
+        return hashlib.sha256("\n".join(kept).encode()).hexdigest()
+
+    def _lines_of(self, part: Any) -> list[str]:
+        """Nothing for what is installed, which an upgrade may change."""
+        with suppress(OSError, TypeError):
+            if self._owns(part):
+                return inspect.getsourcelines(part)[0]
+        return []
+
+    def _owns(self, part: Any) -> bool:
+        return bool(part.__module__ == self.load().__module__)
 
 
 @dataclass(frozen=True)
-class Source(Code):
-    """A class's module and the modules beside it that it imports, by their paths below `root`."""
+class SourceCode(Code):
+    """A module and the modules beside it that it imports, by their paths below `root`."""
 
     module: str
     name: str
@@ -40,37 +70,44 @@ class Source(Code):
     def __str__(self) -> str:
         return self.written
 
-    def load(self) -> type:
-        prefix = "_rabbi_" + hashlib.sha256(repr(self).encode()).hexdigest()[:16]
-        if prefix not in sys.modules:
-            sys.meta_path.insert(0, _Importer(prefix, self))
-        module = importlib.import_module(f"{prefix}.{self.module}")
-        if not isinstance(found := getattr(module, self.name, None), type):
-            classes = [name for name, value in vars(module).items() if isinstance(value, type)]
-            raise SpecError(unknown("class", self.name, classes))
-        return found
+    def load(self) -> Any:
+        with self.importable():
+            module = importlib.import_module(self.module)
+        try:
+            return reduce(getattr, self.name.split("."), module)
+        except AttributeError:
+            names = [name for name, value in vars(module).items() if callable(value)]
+            raise SpecError(unknown("name", self.name, names)) from None
+
+    def importable(self) -> AbstractContextManager[object]:
+        return importer_for(self.root, self.files).active()
+
+    def _owns(self, part: Any) -> bool:
+        return part.__module__ in importer_for(self.root, self.files).files
 
 
 @dataclass(frozen=True)
-class Pickled(Code):
-    """A class that was handed over as an object, from a notebook or a script."""
+class PickledCode(Code):
+    """What was handed over as an object, from a notebook or a script."""
 
     name: str
-    fingerprint: bytes
-    pickle: bytes = field(compare=False, repr=False)
+    pickle: bytes = field(repr=False)
+    #: The object itself, in the process where it was handed over.
+    original: Any = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
         return self.name
 
-    def load(self) -> type:
-        import cloudpickle
+    def load(self) -> Any:
+        return cloudpickle.loads(self.pickle) if self.original is None else self.original
 
-        return cloudpickle.loads(self.pickle)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PickledCode, (self.name, self.pickle)
 
 
 @dataclass(frozen=True)
-class Unavailable(Code):
-    """A class that couldn't be loaded, in a spec whose other policies can still be used."""
+class UnavailableCode(Code):
+    """What couldn't be loaded, in a spec whose other policies can still be used."""
 
     written: str
     cause: str
@@ -78,147 +115,92 @@ class Unavailable(Code):
     def __str__(self) -> str:
         return self.written
 
-    def load(self) -> type:
+    def load(self) -> Any:
         raise SpecError(self.cause)
 
 
-def find_code(reference: object, folder: Path) -> Code:
-    if isinstance(reference, type):
-        return _pickled(reference)
-    place, _, name = str(reference).rpartition(":")
-    if not place or not name.isidentifier():
-        raise ValueError("expected `file.py:Class` or `module:Class`")
+def load_code(reference: object, folder: Path | None) -> Code:
+    """From `file.py:name`, `module:name` or the object itself. Raises ValueError."""
+    code = _pickled(reference) if callable(reference) else _source(str(reference), folder)
+    try:
+        code.load()
+    except SpecError as invalid:
+        raise ValueError(invalid.cause) from None
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"importing it failed:\n{users_traceback(error)}") from None
+    return code
+
+
+def _validated(reference: object, info: ValidationInfo) -> Code:
+    if isinstance(reference, Code):
+        return reference
+    context = info.context or {}
+    try:
+        return load_code(reference, context.get("folder", Path.cwd()))
+    except ValueError as error:
+        if context.get("one_policy"):
+            return UnavailableCode(str(reference), str(error))
+        raise
+
+
+#: The type of a spec's key that names a class or a function.
+CodeField = Annotated[Code, PlainValidator(_validated), WithJsonSchema({"type": "string"})]
+
+
+def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords: Any) -> Any:
+    """Call a user's code. What it raises becomes a failure of that episode, with its traceback."""
+    try:
+        return function(*args, **keywords)
+    except EpisodeError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise EpisodeError(batch_index, users_traceback(error)) from None
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback from the user's own first frame on."""
+    frames, ours = error.__traceback__, (_PACKAGE, "<frozen", importlib.__file__)
+    while frames and frames.tb_frame.f_code.co_filename.startswith(ours):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+
+
+def _source(reference: str, folder: Path | None) -> SourceCode:
+    place, _, name = reference.rpartition(":")
+    if not place or not all(part.isidentifier() for part in name.split(".")):
+        raise ValueError("expected `file.py:name` or `module:name`")
     if place == "__main__":
         raise ValueError(
             f"{name} was defined in the script or notebook that ran this spec, so it can't be "
-            f"loaded from here; save it in a file, and give `class` as `file.py:{name}`"
+            f"loaded from here; save it in a file, and give it as `file.py:{name}`"
         )
-    if place.endswith(".py"):
-        path = expand_path(place, folder).absolute()
-        root, module = path.parent, path.stem.replace(".", "_")
-        files = {f"{module}.py": read_text(path, 5 * MEGABYTE)}
-    else:
-        root, module = _root_of(place, folder), place
-        files = dict(_read(root, module))
-    _add_imports(files, root, module.split(".")[0])
-    return Source(module, name, tuple(sorted(files.items())), str(root), str(reference))
+    root, module, files = source_files(place, folder)
+    return SourceCode(module, name, tuple(sorted(files.items())), str(root), reference)
 
 
-def _pickled(cls: type) -> Pickled:
-    import cloudpickle
-
-    # By value, or a change to the class would go unnoticed and a worker might not find it.
-    module = sys.modules.get(cls.__module__)
-    register = module and cls.__module__ not in cloudpickle.list_registry_pickle_by_value()
+def _pickled(target: Any) -> PickledCode:
+    """By value, or a change to it would go unnoticed, and a worker might not find it."""
+    name = getattr(target, "__name__", type(target).__name__)
+    module = sys.modules.get(getattr(target, "__module__", ""))
+    register = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
     try:
         if register:
             cloudpickle.register_pickle_by_value(module)
-        pickle = cloudpickle.dumps(cls)
+        _RepeatablePickler(content := io.BytesIO()).dump(target)
     except Exception as error:
-        raise ValueError(f"{cls.__name__} can't be sent to a worker: {error}") from None
+        raise ValueError(f"{name} can't be sent to a worker: {error}") from None
     finally:
         if register:
             cloudpickle.unregister_pickle_by_value(module)
-    # Cloudpickle tags each class with a random 32-digit id, which is no part of its code.
-    fingerprint = hashlib.sha256(re.sub(rb"\x8c [0-9a-f]{32}", b"", pickle)).digest()
-    return Pickled(cls.__name__, fingerprint, pickle)
+    return PickledCode(name, content.getvalue(), target)
 
 
-def _root_of(module: str, folder: Path) -> Path:
-    top = module.split(".")[0]
-    if all(part.isidentifier() for part in module.split(".")):
-        roots = [folder.absolute(), Path.cwd()]
-        if (found := importlib.util.find_spec(top)) is not None:
-            places = found.submodule_search_locations or [found.origin or ""]
-            roots += [Path(place).parent for place in places]
-        for root in roots:
-            if _file_of(root, module):
-                return root
-    raise InputError(f"no module {module!r} beside the spec, in this folder or on Python's path")
+class _RepeatablePickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Leaves out the random id that cloudpickle gives each class, so that the bytes repeat."""
 
-
-def _file_of(root: Path, module: str) -> str | None:
-    stem = module.replace(".", "/")
-    return next((f for f in (f"{stem}/__init__.py", f"{stem}.py") if (root / f).is_file()), None)
-
-
-def _read(root: Path, module: str) -> Iterator[tuple[str, str]]:
-    """The files that importing a module runs: its packages', then its own."""
-    if _file_of(root, module):
-        parts = module.split(".")
-        for name in (".".join(parts[: count + 1]) for count in range(len(parts))):
-            if file := _file_of(root, name):
-                yield file, read_text(root / file, 5 * MEGABYTE)
-            else:
-                yield name.replace(".", "/") + "/__init__.py", ""
-
-
-def _add_imports(files: dict[str, str], root: Path, package: str) -> None:
-    """Add what the files import from below `root`. Other installed packages stay where they are."""
-    installed = root.name in ("site-packages", "dist-packages")
-    todo = list(files)
-    while todo:
-        file = todo.pop()
-        for module in _imported(files[file], file):
-            top = module.split(".")[0]
-            if (
-                top in sys.stdlib_module_names
-                or top == "rabbi_cli"
-                or (installed and top != package)
-            ):
-                continue
-            found = {path: text for path, text in _read(root, module) if path not in files}
-            files.update(found)
-            todo += found
-
-
-def _imported(text: str, file: str) -> Iterator[str]:
-    try:
-        tree = ast.parse(text)
-    except SyntaxError:
-        return  # Loading it will say where.
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            parts = file.split("/")[: -node.level] if node.level else []
-            parts += [node.module] if node.module else []
-            yield from (".".join([*parts, alias.name]) for alias in node.names)
-            yield from [".".join(parts)] if parts else []
-
-
-class _Importer(MetaPathFinder, Loader):
-    """Serves a Source's modules below a package of their own, so that no two versions clash."""
-
-    def __init__(self, prefix: str, source: Source) -> None:
-        self._prefix, self._root = prefix, Path(source.root)
-        self._files = {prefix: ("__init__.py", "")}
-        for file, text in source.files:
-            module = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-            self._files[f"{prefix}.{module}"] = file, text
-
-    def find_spec(
-        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        if name not in self._files:
-            return None
-        file = self._root / self._files[name][0]
-        folders = [str(file.parent)] if file.name == "__init__.py" else None
-        return importlib.util.spec_from_file_location(
-            name, file, loader=self, submodule_search_locations=folders
-        )
-
-    def exec_module(self, module: ModuleType) -> None:
-        file, text = str(module.__file__), self._files[module.__name__][1]
-        linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
-        vars(module)["__builtins__"] = {**vars(builtins), "__import__": self._import}
-        exec(compile(text, file, "exec", dont_inherit=True), vars(module))
-
-    def _import(
-        self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
-    ) -> ModuleType:
-        top = name.split(".")[0]
-        if level or top in sys.stdlib_module_names or f"{self._prefix}.{top}" not in self._files:
-            return builtins.__import__(name, globals, locals, fromlist, level)
-        module = builtins.__import__(f"{self._prefix}.{name}", globals, locals, fromlist)
-        return module if fromlist else sys.modules[f"{self._prefix}.{top}"]
+    def reducer_override(self, value: Any) -> Any:
+        reduced = super().reducer_override(value)
+        if not isinstance(value, type) or reduced is NotImplemented or len(reduced) == 2:
+            return reduced
+        build, (*arguments, _random_id, extra), *state = reduced
+        return build, (*arguments, None, extra), *state

@@ -23,7 +23,10 @@ def test_help_loads_no_numerical_package():
 
 
 def test_the_public_names_and_the_version():
-    assert all(getattr(rabbi_cli, name).__name__ == name for name in rabbi_cli.__all__)
+    named = set(rabbi_cli.__all__) - {"REJECT"}
+    assert (
+        all(getattr(rabbi_cli, name).__name__ == name for name in named) and rabbi_cli.REJECT == -1
+    )
     assert rabbi("--version").stdout == f"rabbi {rabbi_cli.__version__}\n"
 
 

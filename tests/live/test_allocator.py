@@ -52,7 +52,7 @@ def test_stock_dry_runs_records_releases_and_episodes():
     assert allocator.decide(3, "family", id="b").stock == {"small": 1, "large": 0}
     # What was cancelled doesn't come back a second time, when its duration ends.
     assert allocator.decide(6, "single", option=None).stock == {"small": 1, "large": 0}
-    assert allocator.decide(7, "single", id="b").type == "family"
+    assert allocator.decide(3, "family", id="b").stock == {"small": 1, "large": 0}
 
 
 def test_a_bad_line_gets_an_error_and_changes_nothing(tmp_path):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rabbi_cli import load_spec, run
-from rabbi_cli.model.problem import REJECT
+from rabbi_cli.model.requests import REJECT
 from rabbi_cli.model.streams import jitter
 from tests import helpers
 from tests.helpers import (

@@ -1,12 +1,13 @@
-"""What every registered policy must do, wherever it agrees to serve."""
+"""What every registered policy must do, on every problem that it supports."""
 
 import numpy as np
 import pytest
 
 from rabbi_cli import Allocator, load_spec, run
-from rabbi_cli.model.problem import REJECT
+from rabbi_cli.model.requests import REJECT
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.registry import POLICIES
+from rabbi_cli.simulation.episodes import play
 from tests import helpers
 from tests.helpers import (
     built,
@@ -17,31 +18,8 @@ from tests.helpers import (
     requests_of,
     spec,
 )
+from tests.policies.examples import EVERY
 
-
-class Coin:
-    """A user's policy with a memory and random numbers."""
-
-    def __init__(self, problem, history, rng):
-        self.problem, self.rng, self.asked = problem, rng, 0
-
-    def decide(self, period, type, stock):
-        self.asked += 1
-        fitting = [i for i, o in enumerate(self.problem.options[type]) if (o.uses <= stock).all()]
-        return fitting[-1] if fitting and self.rng.random() < 0.8 and self.asked % 5 else None
-
-
-VARIANTS = {
-    "rabbi": [{}, {"count_current": True}],
-    "dp": [{}, {"ties": "random"}],
-    "djsw": [{}, {"history": True}],
-    "randomized": [{}, {"resolve": "infrequent"}],
-    "bid_price": [{}, {"scenarios": 3, "resolves": 2}],
-    "decomposition": [{}, {"smoothing": 0, "resolves": 4}],
-    "lookahead": [{"scenarios": 5}, {"scenarios": 2, "smoothing": 0}],
-    "python": [{"class": Coin}],
-}
-EVERY = [{"kind": kind} | given for kind in POLICIES for given in VARIANTS.get(kind, [{}])]
 ODD = {
     "kind": "custom",
     "horizon": 24,
@@ -66,20 +44,26 @@ PROBLEMS = {
     "assignment": helpers.ASSIGNMENT,
     "odd": ODD,
     "reusable": helpers.REUSABLE,
+    "probing": helpers.PROBING,
     "reusable packing": helpers.PACKING | {"capacity": [1.5, 3], "durations": [3, 30, 5]},
 }
 EPISODES = [2, 3, 4, 5]
 
 
-def serves(policy, problem):
+def supports(policy, problem):
     setting, started = built(spec(PROBLEMS[problem], [policy]))
     return started.skip_reason(setting.cell_size(1)) is None
 
 
-CASES = [(policy, name) for policy in EVERY for name in PROBLEMS if serves(policy, name)]
-every_case = pytest.mark.parametrize(
-    ("policy", "problem"), CASES, ids=[f"{EVERY.index(p)}-{p['kind']}-{name}" for p, name in CASES]
-)
+CASES = [(policy, name) for policy in EVERY for name in PROBLEMS if supports(policy, name)]
+
+
+def on(cases):
+    ids = [f"{EVERY.index(policy)}-{policy['kind']}-{name}" for policy, name in cases]
+    return pytest.mark.parametrize(("policy", "problem"), cases, ids=ids)
+
+
+every_case, certain_cases = on(CASES), on([case for case in CASES if case[1] != "probing"])
 
 
 def situations(tmp_path, policy, problem):
@@ -93,10 +77,31 @@ def situations(tmp_path, policy, problem):
 
 
 def test_every_registered_policy_is_covered():
-    assert {policy["kind"] for policy, _ in CASES} == set(POLICIES)
+    assert {policy["kind"] for policy, name in CASES if name != "probing"} == set(POLICIES)
+    probing = {policy["kind"] for policy, name in CASES if name == "probing"}
+    assert probing == {"rabbi", "greedy", "python", "agent"}
 
 
-@every_case
+@pytest.mark.parametrize("policy", [policy for policy, name in CASES if name == "probing"])
+def test_it_never_spends_more_stock_or_probes_than_there_are(tmp_path, policy):
+    for given, traces in situations(tmp_path, policy, "probing"):
+        setting, spec = built(given)
+        started = spec.start(setting.context(EPISODES, spec.traces_used(traces)))
+        spent, reward = np.zeros((4, 2)), np.zeros(4)
+        for requests, _, outcome in play(setting.environment(EPISODES), started):
+            for row, index in enumerate(requests.batch_index):
+                if (action := outcome.action[row]) != REJECT:
+                    spent[index, action] += 1
+                if action == 0:
+                    assert outcome.reward[row] in helpers.PROBING["rewards"][requests.type[row]]
+                    reward[index] += outcome.reward[row]
+        assert (spent <= [9, 7]).all()
+        table = run(given | {"traces": traces}).episodes.set_index("episode")
+        rows = table.loc[list(map(setting.arrivals.label, EPISODES))]
+        assert (rows.reward.tolist(), rows.served.tolist()) == (list(reward), list(spent[:, 0]))
+
+
+@certain_cases
 def test_it_never_overspends_or_beats_the_hindsight(tmp_path, policy, problem):
     for given, traces in situations(tmp_path, policy, problem):
         setting, started = built(given)
@@ -110,7 +115,7 @@ def test_it_never_overspends_or_beats_the_hindsight(tmp_path, policy, problem):
                     held[period : period + problem.duration[option]] += dense_uses(problem)[option]
                     reward += problem.reward[option]
             assert (held <= problem.capacity + 1e-9).all()
-            row = table[table.episode == setting.label(episode)].iloc[0]
+            row = table[table.episode == setting.arrivals.label(episode)].iloc[0]
             assert row.reward == pytest.approx(reward) and row.regret >= 0
 
 
@@ -123,7 +128,7 @@ def test_it_decides_the_same_alone_as_in_a_batch(tmp_path, policy, problem):
 
 
 @every_case
-def test_it_never_sees_the_future(tmp_path, policy, problem):
+def test_it_never_sees_its_episodes_later_requests(tmp_path, policy, problem):
     for given, traces in situations(tmp_path, policy, problem):
         setting, started = built(given)
         online = setting.online([5])
@@ -133,11 +138,11 @@ def test_it_never_sees_the_future(tmp_path, policy, problem):
         assert first[:8] == second[:8]
 
 
-@every_case
+@certain_cases
 def test_it_decides_live_as_it_does_in_a_run_despite_dry_runs(tmp_path, policy, problem):
     for given, traces in situations(tmp_path, policy, problem):
         setting, started = built(given)
-        allocator, episode = Allocator(load_spec(given), traces=traces), setting.label(5)
+        allocator, episode = Allocator(load_spec(given), traces=traces), setting.arrivals.label(5)
         live = []
         for number, (period, type) in enumerate(requests_of(setting, 5)):
             if number % 4 == 0:
@@ -148,7 +153,8 @@ def test_it_decides_live_as_it_does_in_a_run_despite_dry_runs(tmp_path, policy, 
 
 
 @pytest.mark.parametrize(
-    ("policy", "problem"), [case for case in CASES if case[1] in ("packing", "matching", "odd")]
+    ("policy", "problem"),
+    [case for case in CASES if case[1] in ("packing", "matching", "odd", "probing")],
 )
 def test_the_solver_changes_no_decision(policy, problem):
     made = [

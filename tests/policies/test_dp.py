@@ -78,5 +78,5 @@ def test_random_ties_are_drawn_evenly():
     ],
 )
 def test_where_it_cannot_serve_it_says_why(problem, reason):
-    with pytest.raises(InputError, match=f"dp can serve no cell: .*{reason}"):
+    with pytest.raises(InputError, match=f"dp supports no cell: .*{reason}"):
         run(spec(problem, "dp"))

@@ -97,11 +97,14 @@ def test_a_logs_forecast_has_only_types_seen_so_far_and_notices_a_rise_in_prices
     setting, greedy = built(spec(policies="greedy", arrivals=log_arrivals(tmp_path, episodes)))
     context = setting.context([1], 1)
     forecaster = Forecaster(setting.problem, context.history, 1, 0.1)
-    assert (forecaster.forecast(0, 0).types.tolist(), forecaster.forecast(0, 0).drift) == ([2], 1)
-    online, policy = setting.online([1]), greedy.start(context)
-    play(setting.problem, online, policy, watch=lambda step, *_: forecaster.observe(step))
+    assert (forecaster.forecast(0, 0).types.tolist(), forecaster.forecast(0, 0).price_level) == (
+        [2],
+        1,
+    )
+    for requests, _, outcome in play(setting.environment([1]), greedy.start(context)):
+        forecaster.observe(requests, outcome)
     later = forecaster.forecast(0, 12)
-    assert later.types.tolist() == [1, 2] and later.drift == pytest.approx((6 / 2) ** 0.5)
+    assert later.types.tolist() == [1, 2] and later.price_level == pytest.approx((6 / 2) ** 0.5)
 
 
 @helpers.needs_data

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rabbi_cli import Allocator, run
-from rabbi_cli.model.problem import REJECT
+from rabbi_cli.model.requests import REJECT
 from tests import helpers
 from tests.helpers import built, choices, dense_history, dense_uses, plain_lp, requests_of, spec
 
@@ -18,7 +18,7 @@ def timed_lp(problem, free, demand):
     holding = (period <= time) & (time < period + problem.duration[option])
     capacity = np.vstack([holding * amounts[option] for amounts in dense_uses(problem).T])
     cells = np.eye(demand.size)[period * demand.shape[1] + problem.option_type[option]].T
-    objective = helpers.tie_broken(problem, option, option * horizon + period)
+    objective = helpers.tie_broken(problem, option, problem.tie_keys[option] * horizon + period)
     y = linprog(-objective, np.vstack([capacity, cells]), np.append(free.T, demand)).x
     return y.reshape(horizon, options).sum(axis=0)
 

@@ -35,7 +35,7 @@ def test_an_airline_file_and_a_glob(tmp_path):
     first, second = airline(tmp_path, AIRLINE, "air*.txt").variants
     setting = first.settings[1]
     assert (first.instance, second.instance) == ("air", "air2")
-    assert [option.uses for option in setting.problem.options(1)] == [{0: 1, 1: 1}]
+    assert [option.uses.tolist() for option in setting.problem.options[1]] == [[1, 1]]
     assert setting.arrivals.chances(2, range(2)).tolist() == [[0.5, 0.25], [0, 1]]
 
 
@@ -77,7 +77,7 @@ def test_variants_of_a_log_give_the_clean_result(tmp_path, content):
     given = log_spec(tmp_path, content)
     rows = run(given).episodes[["episode", "requests", "reward"]].to_numpy().tolist()
     assert rows == [["w1", 2, 1202.5], ["w2", 0, 0], ["w3", 3, 20]]
-    assert load_spec(given).variants[0].log.traces.types.tolist() == [0, 1, 0, 2, 1]
+    assert load_spec(given).variants[0].source.traces.types.tolist() == [0, 1, 0, 2, 1]
 
 
 @pytest.mark.parametrize(
@@ -120,12 +120,12 @@ def test_an_own_reward_needs_a_type_with_one_option(tmp_path):
 def test_a_footer_is_left_out_with_a_warning(tmp_path, caplog, labels, footer):
     content = "episode,period,type\n{},0,NA\n{},0,NA\n{},,\n".format(*labels) + footer
     (variant,) = load_spec(log_spec(tmp_path, content)).variants
-    assert list(variant.log.labels) == labels
+    assert list(variant.source.labels) == labels
     assert re.search(r"log\.csv:5: '.*' isn't written like .*left out", caplog.text)
 
 
 def test_of_two_columns_that_differ_in_case_the_exact_one_is_read(tmp_path):
     content = "episode,period,Type,type\nw1,0,x,007\n"
-    assert load_spec(log_spec(tmp_path, content)).variants[0].log.traces.types.tolist() == [1]
+    assert load_spec(log_spec(tmp_path, content)).variants[0].source.traces.types.tolist() == [1]
     with pytest.raises(InputError, match="'type' stands twice; rename"):
         load_spec(log_spec(tmp_path, content.replace("Type", "type")))

@@ -152,8 +152,8 @@ def test_bookings_wrap_round_and_pools_have_their_own_capacity():
     ]
     (variant,) = load_spec("out/spec.yaml").variants
     problem = variant.settings[1].problem
-    assert (variant.log.lag, problem.capacity.tolist()) == (52, [1] * 7 + [5] * 7)
-    assert list(problem.options(0)[0].uses.values()) == [1, 1, 1, 1, 1, 2, 2]
+    assert (variant.source.lag, problem.capacity.tolist()) == (52, [1] * 7 + [5] * 7)
+    assert problem.options[0][0].uses[:7].tolist() == [1, 1, 1, 1, 1, 2, 2]
 
 
 @pytest.mark.parametrize(
@@ -226,7 +226,7 @@ def test_the_hotel():
         "hotel/spec.yaml", ["policies=[greedy, rabbi, {kind: rabbi, count_current: true}]"]
     )
     table = run(spec).regret
-    assert len(spec.variants[0].log.traces.types) == 28_270 and set(table.episodes) == {62}
+    assert len(spec.variants[0].source.traces.types) == 28_270 and set(table.episodes) == {62}
     assert table.ratio.tolist() == pytest.approx([0.750, 0.81, 0.94], abs=0.003)
     assert 62 * table.hindsight[0] == pytest.approx(5_197_930, abs=1)
 

@@ -8,6 +8,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -91,16 +92,18 @@ def test_a_stopped_run_leaves_no_process_and_goes_on_to_the_same_bytes(
 ):
     process = start(*COMMAND, "run", waiting_spec, "--workers", 2)
     waiting_worker()
-    wait_until(lambda: len(kept()) == 7)
-    workers, before = process.children(), kept()
-    assert len(workers) == 2 and all(w.environ()["OPENBLAS_NUM_THREADS"] == "1" for w in workers)
+    # Two fluid bounds, and the six episodes of two hindsights and of three cells.
+    wait_until(lambda: sum(len(np.load(path)["seconds"]) for path in kept()) == 2 + 5 * 6)
+    family, before = process.children(), kept()
+    workers = [child for child in family if "resource_tracker" not in str(child.cmdline())]
+    assert len(workers) == 2 and all(w.environ()["OMP_NUM_THREADS"] == "1" for w in workers)
     if how == "Ctrl-C":
         os.killpg(process.pid, signal.SIGINT)
         assert (process.communicate(timeout=30)[1], process.returncode) == ("Interrupted.\n", 130)
         assert all(map(gone, workers)) and len(load_results("results/test").regret) == 3
     else:
         process.kill()
-        wait_until(lambda: all(map(gone, workers)))
+        wait_until(lambda: all(map(gone, family)))
     assert "not complete" in rabbi("report", "results").stdout
 
     Path("go").touch()
@@ -125,6 +128,13 @@ def test_ctrl_c_in_the_middle_of_cbc_leaves_no_file_or_process(tmp_path, start, 
     process.send_signal(signal.SIGINT)
     assert process.wait(30) == 130 and not list(scratch.iterdir())
     wait_until(lambda: gone(cbc))
+
+
+def test_ctrl_c_while_a_worker_starts_shows_no_traceback(waiting_spec, start):
+    process = start(*COMMAND, "run", waiting_spec, "--workers", 1)
+    wait_until(lambda: any("popen_loky" in str(child.cmdline()) for child in process.children()))
+    os.killpg(process.pid, signal.SIGINT)
+    assert (process.communicate(timeout=30)[1], process.returncode) == ("Interrupted.\n", 130)
 
 
 def test_a_dead_worker_is_an_error_that_names_its_cell(waiting_spec, start):

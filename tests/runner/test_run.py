@@ -1,17 +1,18 @@
 """Same spec, same numbers; resuming; tuning; skips."""
 
 import errno
+import io
 import os
 
+import pandas as pd
 import pytest
 
-from rabbi_cli import InputError, load_results, run
+from rabbi_cli import InputError, load_results, replay, run
 from rabbi_cli.results.store import open_store
-from rabbi_cli.runner import hashing, tasks
+from rabbi_cli.runner import batch_sizes, hashing, tasks
 from tests import helpers
 from tests.helpers import (
     PACKING,
-    SECRETARY,
     crowded_episodes,
     log_arrivals,
     rabbi,
@@ -33,11 +34,15 @@ def executed(monkeypatch):
     return done
 
 
+def episodes_of(done):
+    return sorted(episode for task in done for episode in task.episodes)
+
+
 def test_order_workers_and_batches_change_no_byte(tmp_path, monkeypatch):
     run(GRID, out="first")
     turned = {key: GRID[key][::-1] for key in ("policies", "scaling", "traces")}
     run(GRID | turned | {"instances": dict(reversed(INSTANCES.items()))}, out="turned", workers=2)
-    monkeypatch.setattr(tasks, "_BATCH_EPISODES", 4)
+    monkeypatch.setattr(batch_sizes, "_MAX_EPISODES", 4)
     run(GRID, out="cut")
     assert (
         tables(tmp_path / "first/test")
@@ -66,21 +71,23 @@ def test_only_what_changed_is_worked_out_again(executed, monkeypatch):
         assert results.files["episodes.csv"] == run(given).files["episodes.csv"]
         return done
 
-    everything = len(rerun(GRID))
+    everything = episodes_of(rerun(GRID))
     relabelled = [{"kind": "rabbi", "label": "R"}, *POLICIES[1:]]
     assert not rerun(GRID | {"policies": relabelled[::-1], "scaling": [2, 1], "description": "x"})
-    assert {task.policy.kind for task in rerun(GRID | {"policies": [*POLICIES, "greedy"]})} == {
+    assert {task.job.kind for task in rerun(GRID | {"policies": [*POLICIES, "greedy"]})} == {
         "greedy"
     }
     changed = INSTANCES | {"b": {"problem": PACKING | {"rewards": [5, 5, 9.5]}}}
-    assert {task.setting.problem.max_reward for task in rerun(GRID | {"instances": changed})} == {
-        9.5
-    }
-    for key, value in (("seed", 1), ("solver", "highs"), ("episodes", 7)):
+    assert {
+        task.job.setting.problem.max_reward for task in rerun(GRID | {"instances": changed})
+    } == {9.5}
+    for key, value in (("seed", 1), ("solver", "highs")):
         assert rerun(GRID | {key: value})
-    assert len(rerun(GRID, fresh=True)) == everything
+    assert set(episodes_of(rerun(GRID | {"episodes": 8}))) == {6, 7}
+    assert not rerun(GRID | {"episodes": 3})
+    assert episodes_of(rerun(GRID, fresh=True)) == everything
     monkeypatch.setattr(hashing, "program_hash", lambda: b"another release")
-    assert len(rerun(GRID)) == everything
+    assert episodes_of(rerun(GRID)) == everything
 
 
 def test_the_programs_hash_follows_its_code(tmp_path, monkeypatch):
@@ -105,9 +112,11 @@ def test_a_changed_data_file_or_a_damaged_task_is_never_taken_for_a_result(tmp_p
 def test_tuning_takes_the_best_value_and_never_sees_a_reported_episode(executed):
     given = spec(policies={"kind": "djsw", "tune": {"epsilon": [1 / 2, 1 / 16]}}, scaling=4)
     tuned = run(given)
-    tried = [task for task in executed if task.policy and task.policy.epsilon == 1 / 2]
+    tried = [
+        task for task in executed if task.job.kind == "djsw" and task.job.policy.epsilon == 1 / 2
+    ]
     assert tuned.regret.tuned[0] == "epsilon=0.0625"
-    assert [len(task.episodes) for task in tried] == [50] and max(tried[0].episodes) < 0
+    assert episodes_of(tried) == list(range(-50, 0))
     fixed = run(given | {"policies": {"kind": "djsw", "epsilon": 1 / 16}})
     assert tuned.episodes.reward.equals(fixed.episodes.reward)
 
@@ -127,10 +136,11 @@ def test_a_logs_warm_up(tmp_path, executed):
             run(spec(policies=policy, arrivals=arrivals | keys))
     executed.clear()
     run(spec(policies=tuned, arrivals=arrivals | {"warmup": 5}))
-    assert {task.episodes for task in executed if task.policy} == {range(2, 5), range(5, 9)}
+    played = episodes_of(task for task in executed if task.job.kind == "dual_descent")
+    assert played == [2, 2, 3, 3, 4, 4, 5, 6, 7, 8]
 
 
-def test_a_policy_is_skipped_where_it_cannot_serve(tmp_path):
+def test_a_policy_is_skipped_where_it_is_not_supported(tmp_path):
     path = write_spec(tmp_path, policies=["dp", "rabbi"], instances=INSTANCES, baseline="dp")
     assert "Skipped dp on a, k=1, K=1: it needs whole amounts" in rabbi("check", path).stdout
     assert "it needs whole amounts" in rabbi("run", path, "--workers", 1).stderr
@@ -180,13 +190,6 @@ def test_a_second_run_into_a_folder_is_refused_and_users_files_are_safe(tmp_path
         run(spec(), out=".")
 
 
-def test_a_long_horizon_is_cut_into_batches_that_fit_in_memory():
-    setting, policy = helpers.built(spec(SECRETARY | {"horizon": 10**6}))
-    sizes = [len(task.episodes) for task in tasks.split(setting, range(100), policy, 1)]
-    # Each request takes 5 bytes in the episode and 6 in its trace.
-    assert sum(sizes) == 100 and 20 < max(sizes) <= 512 / 11
-
-
 @pytest.mark.parametrize("problem", [PACKING, helpers.REUSABLE, helpers.PROBING])
 def test_a_replay_has_the_reward_of_the_table(tmp_path, problem):
     policies = ["rabbi", "greedy"] + ([POLICIES[2], "randomized"] if problem is PACKING else [])
@@ -195,6 +198,9 @@ def test_a_replay_has_the_reward_of_the_table(tmp_path, problem):
         flags = ["--policy", row.policy, "--episode", 4, "--scale", 2, "--traces", 1]
         rows = helpers.rows_of(rabbi("replay", path, *flags).stdout)
         assert list(rows[0])[:5] == ["period", "type", "option", "reward", "stock:0"]
+        table = replay(path, row.policy, 4, scale=2, traces=1)
+        printed = io.StringIO(rabbi("replay", path, *flags).stdout)
+        pd.testing.assert_frame_equal(table, pd.read_csv(printed, dtype={"type": str}))
         assert ("score:reject" in rows[0]) == (row.policy != "greedy")
         assert (len(rows), sum(float(r["reward"]) for r in rows)) == (row.requests, row.reward)
     assert (

@@ -114,6 +114,8 @@ def test_a_hard_integer_hindsight_shows_progress_and_stops_at_its_time_limit(
 
 
 def test_another_time_limit_keeps_the_finished_work(tmp_path):
+    kept = []
     for limit in (30, "inf"):
         run(spec(benchmark="integer", time_limit=limit), out="out")
-        assert len(list((tmp_path / "out/test/.rabbi/tasks").iterdir())) == 3
+        kept.append({p: p.stat().st_mtime_ns for p in tmp_path.glob("out/test/.rabbi/tasks/*")})
+    assert kept[0] and kept[0] == kept[1]

@@ -11,8 +11,8 @@ from benchmarks.revenue import SEED, random_matching
 from rabbi_cli import RunError, run
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.solvers import simplex
+from rabbi_cli.solvers.choice import ScaledSolver
 from rabbi_cli.solvers.highs import Highs
-from rabbi_cli.solvers.protocol import ScaledSolver
 from tests.helpers import PACKING, SECRETARY, SOLVERS, built, choices, log_arrivals, plain_lp, spec
 
 
@@ -76,7 +76,7 @@ def test_the_simplex_seldom_needs_highs_even_after_many_pivots(flavour, monkeypa
 
     def counting(*arguments):
         real(*arguments)
-        solved.extend(arguments[12])
+        solved.extend(arguments[3].certified)
 
     monkeypatch.setattr(simplex, "solve_batch", counting)
     for seed in range(10):
@@ -88,11 +88,11 @@ def test_the_simplex_seldom_needs_highs_even_after_many_pivots(flavour, monkeypa
 
 def test_an_answer_that_is_not_certified_goes_to_highs():
     objective, matrix, rhs, upper = random_lps(3, "random", 1)
-    solver, lane = simplex.Simplex(objective, sparse.csc_array(matrix)), np.array([0])
-    wanted = solver.solve(rhs, upper, lane).x
+    solver, ids = simplex.Simplex(objective, sparse.csc_array(matrix)), np.array([0])
+    wanted = solver.solve(rhs, upper, ids).x
     assert "_reserve" not in vars(solver)
-    solver._state[2][0] *= 1 + 1e-6  # as if errors had piled up in the inverse
-    np.testing.assert_allclose(solver.solve(rhs, upper, lane).x, wanted, atol=1e-9)
+    solver._bases.inverses[0] *= 1 + 1e-6  # as if errors had piled up in the inverse
+    np.testing.assert_allclose(solver.solve(rhs, upper, ids).x, wanted, atol=1e-9)
     assert "_reserve" in vars(solver)
 
 

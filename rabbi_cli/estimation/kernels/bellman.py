@@ -2,29 +2,23 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.history import Demand
 from rabbi_cli.support.compiled import compiled
 
 
 @compiled
 def fill_rows(
-    rows: Floats,
-    first_period: int,
-    periods: Ints,
-    types: Ints,
-    rates: Floats,
-    first_option: Ints,
-    reward: Floats,
-    resource_index: Ints,
-    amounts: Ints,
-    drops: Ints,
-    shape: Ints,
-    strides: Ints,
+    rows: Floats, first_period: int, demand: Demand, options: OptionArrays, grid: StateGrid
 ) -> None:
     """Fill rows[k] = V_{first_period + k} from the last row back.
 
     States are in C order, so the last resource's levels make runs that vectorise.
     """
+    periods, types, rates = demand
+    first_option, reward, resource_index, _, _ = options
+    shape, strides, amounts, drops = grid
     run, last = shape[-1], len(shape) - 1
     gain = np.zeros(run)
     entry = np.searchsorted(periods, first_period + len(rows) - 1) - 1
@@ -36,8 +30,8 @@ def fill_rows(
             for start in range(0, len(now), run):
                 for option in range(first_option[types[entry]], first_option[types[entry] + 1]):
                     least = 0
-                    for place in range(resource_index.shape[1]):
-                        resource, amount = resource_index[option, place], amounts[option, place]
+                    for term in range(resource_index.shape[1]):
+                        resource, amount = resource_index[option, term], amounts[option, term]
                         if resource == last:
                             least = max(least, amount)
                         elif start // strides[resource] % shape[resource] < amount:

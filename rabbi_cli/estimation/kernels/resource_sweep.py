@@ -2,36 +2,34 @@
 
 import numpy as np
 
+from rabbi_cli.estimation.kernels.arguments import Claims, ResourceTables, StepDemand
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled
+from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING, TINY
 
 FIRST, FORWARD, BACK = 0, 1, 2
+#: Smaller probabilities become 0, since arithmetic on subnormal numbers is slow.
+_LEAST_PROBABILITY = 1e-30
 
 
 @compiled
 def sweep(
     mode: int,
     values: Floats,
-    odds: Floats,
+    probabilities: Floats,
     starts: Ints,
-    rows: Ints,
-    lengths: Floats,
-    rates: Floats,
-    strides: Ints,
-    types: Ints,
-    first_option: Ints,
-    reward: Floats,
-    claims: Ints,
-    resources: Ints,
-    sizes: Ints,
+    demand: StepDemand,
+    all_claims: Claims,
     prices: Floats,
 ) -> None:
-    """Fill in `values` from the last step back or, in FORWARD mode, `odds` from the first on.
+    """Fill in `values` from the last step back or, in FORWARD mode, the levels' `probabilities`.
 
     To resource i, an option is worth its reward less its other claims and less the type's best
-    option without i. That worth is taken as uniform, with the mean and variance that `odds` give.
+    option without i. That worth is taken as uniform, with the mean and variance over the levels.
     A type takes its turn once in its stride of steps, a power of two, with the demand of them all.
     """
+    rows, lengths, rates, types, strides = demand
+    first_option, reward, claims, resources, sizes = all_claims
     levels = np.maximum(starts[resources + 1] - starts[resources] - sizes, 0)
     loss, sums = np.zeros((2, len(sizes), max(1, np.diff(starts).max())))
     mean, variance = prices[resources] * sizes, np.zeros(len(sizes))
@@ -50,11 +48,11 @@ def sweep(
                 sums[claim, x] = 0.0
             if mode != FIRST:
                 for x in range(np.uint64(levels[claim])):
-                    mass += odds[step, high + x]
-                    first += odds[step, high + x] * loss[claim, x]
-                    second += odds[step, high + x] * loss[claim, x] ** 2
-                chance[claim], mean[claim] = mass, first / max(mass, 1e-100)
-                variance[claim] = max(0.0, second / max(mass, 1e-100) - mean[claim] ** 2)
+                    mass += probabilities[step, high + x]
+                    first += probabilities[step, high + x] * loss[claim, x]
+                    second += probabilities[step, high + x] * loss[claim, x] ** 2
+                chance[claim], mean[claim] = mass, first / max(mass, TINY)
+                variance[claim] = max(0.0, second / max(mass, TINY) - mean[claim] ** 2)
 
         for column in range(len(types)):
             if (step + column) & (strides[column] - 1):
@@ -64,20 +62,20 @@ def sweep(
             options = first_option[types[column] + 1] - base if rate > 0 else 0
             if options > 1:
                 _rank(
-                    base, options, reward, claims, mean, variance, chance, margins, spreads, order
+                    base, options, all_claims, (mean, variance, chance), (margins, spreads, order)
                 )
             visit += 1
             for rank in range(options):
                 option = base + (order[rank] if options > 1 else 0)
-                for place in range(claims.shape[1]):
-                    claim = claims[option, place]
+                for position in range(claims.shape[1]):
+                    claim = claims[option, position]
                     # Of a type's options on one resource, the best in the mean stands for all.
                     if claim < 0 or served_by[resources[claim]] == visit:
                         continue
                     served_by[resources[claim]] = visit
                     worth, spread, weight = reward[option], 0.0, rate
                     for other in range(claims.shape[1]):
-                        if other != place and claims[option, other] >= 0:
+                        if other != position and claims[option, other] >= 0:
                             worth -= mean[claims[option, other]]
                             spread += variance[claims[option, other]]
                             weight *= chance[claims[option, other]]
@@ -86,7 +84,7 @@ def sweep(
                             worth -= max(0.0, margins[order[rival]])
                             spread += spreads[order[rival]] * (margins[order[rival]] > 0)
                             break
-                    half = np.sqrt(3 * spread) + 1e-12 * reward[option] + 1e-100
+                    half = np.sqrt(3 * spread) + NEGLIGIBLE * reward[option] + TINY
                     slope, top = 0.5 / half, worth + half
                     if mode == FORWARD:
                         for x in range(levels[claim]):
@@ -100,25 +98,22 @@ def sweep(
                             sums[claim, x] += weight * (over - ramp + 0.5 * slope * ramp * ramp)
 
         if mode == FORWARD:
-            _move_on(odds[step], odds[step + 1], starts, resources, sizes, levels, sums)
+            _move_on(probabilities[step], probabilities[step + 1], starts, all_claims, levels, sums)
         else:
-            _add_gains(values[step + 1], values[step], starts, resources, sizes, levels, sums)
+            _add_gains(values[step + 1], values[step], starts, all_claims, levels, sums)
 
 
 @compiled
 def _rank(
     base: int,
     options: int,
-    reward: Floats,
-    claims: Ints,
-    mean: Floats,
-    variance: Floats,
-    chance: Floats,
-    margins: Floats,
-    spreads: Floats,
-    order: Ints,
+    all_claims: Claims,
+    losses: tuple[Floats, Floats, Floats],
+    ranking: tuple[Floats, Floats, Ints],
 ) -> None:
     """Each option's expected margin and its variance, and the options from the best down."""
+    reward, claims = all_claims.reward, all_claims.of_option
+    (mean, variance, chance), (margins, spreads, order) = losses, ranking
     for option in range(options):
         margin, spread, available = reward[base + option], 0.0, 1.0
         for claim in claims[base + option]:
@@ -129,17 +124,17 @@ def _rank(
         spreads[option] = spread
         if available == 0:
             margins[option] = -np.inf
-        place = option
-        while place > 0 and margins[order[place - 1]] < margins[option]:
-            order[place] = order[place - 1]
-            place -= 1
-        order[place] = option
+        position = option
+        while position > 0 and margins[order[position - 1]] < margins[option]:
+            order[position] = order[position - 1]
+            position -= 1
+        order[position] = option
 
 
 @compiled
 def _uses(claims: Ints, resources: Ints, option: int, resource: int) -> bool:
-    for place in range(claims.shape[1]):
-        if claims[option, place] >= 0 and resources[claims[option, place]] == resource:
+    for position in range(claims.shape[1]):
+        if claims[option, position] >= 0 and resources[claims[option, position]] == resource:
             return True
     return False
 
@@ -149,11 +144,11 @@ def _add_gains(
     later: Floats,
     now: Floats,
     starts: Ints,
-    resources: Ints,
-    sizes: Ints,
+    claims: Claims,
     levels: Ints,
     gains: Floats,
 ) -> None:
+    resources, sizes = claims.resources, claims.sizes
     for x in range(len(now)):
         now[x] = later[x]
     for claim in range(len(sizes)):
@@ -167,12 +162,11 @@ def _move_on(
     now: Floats,
     later: Floats,
     starts: Ints,
-    resources: Ints,
-    sizes: Ints,
+    claims: Claims,
     levels: Ints,
     taken: Floats,
 ) -> None:
-    """Odds too small to matter become 0, since arithmetic on subnormal numbers is slow."""
+    resources, sizes = claims.resources, claims.sizes
     for x in range(len(now)):
         later[x] = now[x]
     for claim in range(len(sizes)):
@@ -184,32 +178,30 @@ def _move_on(
         for x in range(np.uint64(levels[claim])):
             later[low + x] += taken[claim, x]
     for x in range(len(now)):
-        later[x] = later[x] if later[x] > 1e-30 else 0.0
+        later[x] = later[x] if later[x] > _LEAST_PROBABILITY else 0.0
 
 
 @compiled
 def look_up(
-    loss: Floats,
-    values: Floats,
-    starts: Ints,
-    since: int,
-    first_step: Ints,
-    expected: Floats,
+    tables: ResourceTables,
     period: int,
-    seen: int,
+    arrived: int,
     stock: Floats,
-    options: Ints,
     resource_index: Ints,
-    amounts: Ints,
-) -> None:
-    """Stock above the table's top, which a cancellation can bring, is valued as at the top."""
+    amounts: Floats,
+) -> Floats:
+    """[p] the value that each option uses up.
+
+    Stock above the table's top, which a cancellation can bring, is valued as at the top.
+    """
+    values, starts, since, first_step, expected = tables
+    loss = np.zeros(len(amounts))
     first, last = first_step[period - since], first_step[period - since + 1]
-    gone = min(1.0, (seen + 1) / max(expected[period - since], 1e-100))
+    gone = min(1.0, (arrived + 1) / max(expected[period - since], TINY))
     row = values[first + int(np.ceil((last - first) * gone))]
-    for index, option in enumerate(options):
-        loss[index] = 0.0
-        for place in range(resource_index.shape[1]):
-            resource = resource_index[option, place]
+    for option in range(len(amounts)):
+        for term, resource in enumerate(resource_index[option]):
             low, top = starts[resource], starts[resource + 1] - 1
-            level = low + int(min(stock[resource] + 1e-9, top - low))
-            loss[index] += row[level] - row[max(low, level - amounts[option, place])]
+            level = low + int(min(stock[resource] + ROUNDING, top - low))
+            loss[option] += row[level] - row[int(max(low, level - amounts[option, term]))]
+    return loss

@@ -1,0 +1,143 @@
+"""What all arrival models share. A model brings at most one request in a period."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.arrivals.source import (
+    MAX_LABEL_DIGITS,
+    EpisodeSource,
+    Label,
+    SourceInputs,
+    SourceSpec,
+    no_guarantee,
+)
+from rabbi_cli.model.arrays import Floats, Ints, widened
+from rabbi_cli.model.history import Demand, ExpectedHistory, History, SampledHistory
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.readers.rows import cell_text
+from rabbi_cli.support.errors import InputError
+
+#: How many numbers are drawn at a time: few enough to stay in the processor's cache.
+_BLOCK = 2**16
+_DEFAULT_EPISODES = 100
+#: Reported episodes count from 0. Tuning plays the 50 before, and training those before that.
+_TUNING_EPISODES = range(-50, 0)
+_TRAINING_EPISODES = range(-(2**62), _TUNING_EPISODES.start)
+
+
+class ArrivalModel(EpisodeSource):
+    """A new model needs `type_count` and `chances`, and `sample` if its periods are dependent."""
+
+    @property
+    @abstractmethod
+    def type_count(self) -> int: ...
+
+    @abstractmethod
+    def chances(self, horizon: int, periods: range) -> Floats:
+        """[periods, n] the chance of a request of each type, with any hidden state averaged out."""
+
+    def sample(self, horizon: int, streams: Streams) -> Ints:
+        """[streams, T] each period's type, or n for no request. Here, periods are independent."""
+        grid = self.empty_grid(horizon, streams)
+        for periods in self.blocks(horizon, len(streams)):
+            drawn = pick(*self.rows_of(horizon, periods), streams.block(periods))
+            grid[:, periods.start : periods.stop] = drawn
+        return grid
+
+    def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
+        return Traces.from_grid(self.sample(problem.horizon, streams), self.type_count)
+
+    def history(
+        self, problem: Problem, episodes: Sequence[int], traces: float, streams: Streams
+    ) -> History:
+        # In live use, the problem may have gained types that the model doesn't have.
+        horizon, n = problem.horizon, len(problem.types)
+        if self.is_exact(traces):
+            return ExpectedHistory(widened(self.chances(horizon, range(horizon)), n))
+        if traces == 0:
+            return SampledHistory.empty(len(episodes), horizon, n)
+        grid = self.sample(horizon, streams.children(int(traces)))
+        return SampledHistory.from_grid(
+            grid.reshape(len(episodes), -1, horizon), self.type_count, n
+        )
+
+    def reported_episodes(self, limit: int | None) -> range:
+        return range(limit or _DEFAULT_EPISODES)
+
+    def tuning_episodes(self, first: int) -> range:
+        return _TUNING_EPISODES
+
+    def training_episode(self, rng: np.random.Generator) -> int:
+        return int(rng.integers(_TRAINING_EPISODES.start, _TRAINING_EPISODES.stop))
+
+    def label(self, episode: int) -> int:
+        return episode
+
+    def find(self, label: str, reported: range) -> int:
+        digits = label.removeprefix("-")
+        number = int(label) if digits.isdecimal() and len(digits) <= MAX_LABEL_DIGITS else None
+        if number is None or not _TUNING_EPISODES.start <= number < reported.stop:
+            raise InputError(f"expected a number from 0 to {reported[-1]}, found {label!r}")
+        return number
+
+    def live_label(self, given: Any) -> Label:
+        text = "0" if given is None else cell_text(given)
+        if not text.isdecimal() or len(text) > MAX_LABEL_DIGITS:
+            raise InputError(f"episode: under a model it is a number from 0, not {given!r}")
+        return int(text)
+
+    def live_episode(self, label: Label) -> int:
+        return int(label or 0)
+
+    def max_requests(self, horizon: int) -> int:
+        return horizon
+
+    def history_requests(self, horizon: int, traces: float) -> float:
+        return 0 if self.is_exact(traces) else traces * horizon
+
+    def is_exact(self, traces: float) -> bool:
+        return traces == math.inf
+
+    def expected_counts(self, horizon: int) -> Floats:
+        parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
+        return np.sum([np.bincount(row) @ rows for rows, row in parts], axis=0)
+
+    def expected_demand(self, horizon: int) -> Demand:
+        return ExpectedHistory(self.chances(horizon, range(horizon))).demand(0)
+
+    def guarantee(self, horizon: int) -> str:
+        parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
+        if (beta := min(float(rows.min()) for rows, _ in parts)) == 0:
+            return no_guarantee("β = 0, since some type has no chance in some period")
+        return f"Proposition 4.3 applies: arrivals are independent, with β = {beta:.4g}"
+
+    def rows_of(self, horizon: int, periods: range) -> tuple[Floats, Ints]:
+        """The periods' chances as rows, which a model may share among them, and each one's row."""
+        return self.chances(horizon, periods), np.arange(len(periods))
+
+    def blocks(self, horizon: int, width: int = 1) -> Iterator[range]:
+        """The horizon in pieces small enough to hold their rows, or `width` numbers a period."""
+        size = max(1, _BLOCK // max(width, self._period_size))
+        return (range(start, min(start + size, horizon)) for start in range(0, horizon, size))
+
+    @property
+    def _period_size(self) -> int:
+        """How many numbers `rows_of` takes for each period."""
+        return self.type_count
+
+    def empty_grid(self, horizon: int, streams: Streams) -> Ints:
+        return np.empty((len(streams), horizon), np.min_scalar_type(self.type_count))
+
+
+class ModelSpec(SourceSpec):
+    @abstractmethod
+    def build(self, types: Sequence[str]) -> ArrivalModel: ...
+
+    def source(self, problem: Problem, inputs: SourceInputs) -> EpisodeSource:
+        return self.build(problem.types)

@@ -1,0 +1,43 @@
+"""`rabbi replay`."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Annotated
+
+from typer import Option
+
+from rabbi_cli.cli.console import exit_status
+from rabbi_cli.cli.options import (
+    Instance,
+    PolicyLabel,
+    Scale,
+    Settings,
+    SpecFile,
+    Traces,
+)
+from rabbi_cli.support.formatting import (
+    csv_text,
+)
+
+
+def replay(
+    spec: SpecFile,
+    episode: Annotated[str, Option(metavar="E", help="Its number, or its label in a log.")],
+    policy: PolicyLabel = None,
+    instance: Instance = None,
+    scale: Scale = None,
+    traces: Traces = None,
+    settings: Settings = None,
+) -> None:
+    """Print one episode as CSV, with its decisions, stock and scores."""
+    with exit_status():
+        from rabbi_cli.experiment.load import load_for_one_policy
+        from rabbi_cli.runner.replay import replay_rows
+        from rabbi_cli.runner.single import Selection
+
+        table = sys.stdout
+        # What a user's policy prints must not land in the table.
+        with redirect_stdout(sys.stderr):
+            loaded = load_for_one_policy(spec, settings or [])
+            for row in replay_rows(loaded, policy, episode, Selection(instance, scale, traces)):
+                table.write(csv_text([row]))

@@ -1,0 +1,42 @@
+"""The largest reward and amounts that each episode knows of."""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.history import History
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
+
+
+class KnownBounds:
+    """Over all types if they are declared, and else over the history and the requests so far."""
+
+    def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
+        self._declared = problem.types_declared
+        if self._declared:
+            self._reward = np.full(batch_size, problem.max_reward)
+            self._amount = np.tile(problem.max_amount, (batch_size, 1))
+        else:
+            known = history.remaining(np.arange(batch_size), 0) > 0
+            self._reward = (known * problem.type_reward).max(axis=1)
+            self._amount = problem.max_amounts(known)
+
+    def observe(self, problem: Problem, requests: Requests) -> None:
+        if not self._declared:
+            index = requests.batch_index
+            self._reward[index] = np.maximum(
+                self._reward[index], problem.type_reward[requests.type]
+            )
+            self._amount[index] = np.maximum(self._amount[index], requests.uses.max(axis=1))
+
+    def reward(self, batch_index: Ints) -> Floats:
+        """[B] w: the largest reward, or 1 if there is none."""
+        return np.where(self._reward[batch_index] > 0, self._reward[batch_index], 1)
+
+    def amount(self, batch_index: Ints) -> Floats:
+        """[B, d] the most that one option takes of each resource."""
+        return self._amount[batch_index]
+
+    def resource_count(self, batch_index: Ints) -> Ints:
+        """[B] at least 1. A log's later episodes may bring resources as well as types."""
+        return np.maximum(((self._amount[batch_index] > 0) | self._declared).sum(axis=1), 1)

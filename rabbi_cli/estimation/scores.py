@@ -1,0 +1,48 @@
+"""From scores to actions. Scores are [B, p + 1], with that of rejecting last."""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import REJECT, Decision, Requests
+from rabbi_cli.support.tolerances import REWARD_TIE
+
+
+def best_actions(requests: Requests, scores: Floats, tolerance: Floats | float) -> Bools:
+    """[B, p + 1] the feasible actions within `tolerance` of the best."""
+    feasible = scores.copy()
+    feasible[:, :-1][~requests.feasible] = -np.inf
+    return feasible >= (feasible.max(axis=1) - tolerance)[:, None]
+
+
+def highest_score(requests: Requests, scores: Floats, tolerance: Floats | float) -> Decision:
+    """Take the highest score among rejecting and the feasible options.
+
+    A tie goes to serving, then to the higher reward, then to the first listed.
+    """
+    if requests.feasible.shape[1] == 1:
+        serves = requests.feasible[:, 0] & (scores[:, 0] >= scores[:, 1] - tolerance)
+        return Decision(np.where(serves, 0, REJECT), scores)
+    tied = best_actions(requests, scores, tolerance)[:, :-1]
+    best = np.where(tied, requests.rewards, -1).argmax(axis=1)
+    return Decision(np.where(tied.any(axis=1), best, REJECT), scores)
+
+
+def margin_scores(margins: Floats) -> Floats:
+    """Scores from each option's margin over rejecting."""
+    return np.column_stack([margins, np.zeros(len(margins))])
+
+
+def margin_tolerance(problem: Problem, requests: Requests) -> Floats:
+    return REWARD_TIE * problem.reward_scale[requests.type]
+
+
+def best_margin(problem: Problem, requests: Requests, margins: Floats) -> Decision:
+    """Take the feasible option with the largest margin, unless that is below 0."""
+    return highest_score(requests, margin_scores(margins), margin_tolerance(problem, requests))
+
+
+def priced_use(requests: Requests, prices: Floats) -> Floats:
+    """[B, p] what each option uses, at the prices [B, d]."""
+    rows = np.arange(len(requests))[:, None, None]
+    return (prices[rows, requests.resource_index] * requests.amounts).sum(axis=2)

@@ -1,0 +1,54 @@
+"""The way into Gymnasium, which is an optional dependency."""
+
+from typing import TYPE_CHECKING
+
+from rabbi_cli.experiment.load import SpecLike, load_without_policies
+from rabbi_cli.runner.grid import refuse_import_settings
+from rabbi_cli.runner.single import Selection, pick_setting
+
+if TYPE_CHECKING:
+    from rabbi_cli.live.gym_adapter import AllocationEnv
+
+
+def make_env(
+    spec: SpecLike,
+    *,
+    instance: str | None = None,
+    scale: int | None = None,
+    traces: float | str | None = None,
+) -> "AllocationEnv":
+    """A `gymnasium.Env` with a step for each decision. It needs the extra `gym`.
+
+    An observation is [periods left, stock, type as a one-hot vector, each option's reward]. Action
+    0 rejects, and action i + 1 takes option i; one that doesn't fit is a rejection. `info` has the
+    `action_mask` and, at the end, the `hindsight`. `reset(options={"episode": e})` plays episode e
+    of `run`. A plain `reset()` plays one that is never reported.
+
+    Args:
+        spec: A path, a dict or a `Spec`. Its policies play no part.
+        instance: The instance, where the spec has several.
+        scale: The scale k. Default: the spec's smallest.
+        traces: The number of traces K in the environment's `history`, or "inf". Default: the
+            spec's largest.
+
+    Example:
+        >>> env = make_env({
+        ...     "problem": {"kind": "secretary", "horizon": 3, "capacity": 2, "rewards": [5]},
+        ...     "arrivals": {"kind": "iid", "probabilities": [1]},
+        ... })
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, info["action_mask"].tolist()
+        (array([3., 2., 1., 5.]), [1, 1])
+        >>> observation, reward, terminated, truncated, info = env.step(1)
+        >>> observation, reward
+        (array([2., 1., 1., 5.]), 5.0)
+    """
+    try:
+        from rabbi_cli.live.gym_adapter import AllocationEnv
+    except ModuleNotFoundError as error:
+        advice = "install rabbi with its extra, as in `pip install '.[gym]'`"
+        raise ModuleNotFoundError(f"make_env needs Gymnasium: {advice}", name=error.name) from None
+
+    refuse_import_settings(spec := load_without_policies(spec))
+    variant, setting, count = pick_setting(spec, Selection(instance, scale, traces))
+    return AllocationEnv(setting, variant.episodes, count)

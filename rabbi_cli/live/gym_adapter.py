@@ -1,0 +1,88 @@
+"""An `Environment` with one episode, behind Gymnasium's interface."""
+
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.error import ResetNeeded
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.history import History
+from rabbi_cli.model.observation import (
+    action_masks,
+    action_number,
+    idle_observation,
+    observation_bounds,
+    observations,
+    option_indices,
+)
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.simulation.environment import Environment
+from rabbi_cli.simulation.hindsight import hindsight
+from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.support.errors import EpisodeError, InputError, RunError, unknown
+
+Info = dict[str, Any]
+
+
+class AllocationEnv(gymnasium.Env[Floats, Any]):
+    """An episode without requests has one step, which earns nothing."""
+
+    def __init__(self, setting: Setting, reported: range, traces: float) -> None:
+        self._setting, self._reported, self._traces = setting, reported, traces
+        problem = setting.problem
+        bounds = observation_bounds(problem, setting.arrivals.max_reward(problem))
+        self._action_count = 1 + problem.has_option.shape[1]
+        self.observation_space = gymnasium.spaces.Box(0 * bounds, bounds, dtype=np.float64)
+        self.action_space = gymnasium.spaces.Discrete(self._action_count)
+        self.spec = EnvSpec("Allocation-v0", partial(AllocationEnv, setting, reported, traces))
+        self._episode: int | None = None
+        self._environment: Environment | None = None
+        self._requests: Requests | None = None
+
+    @property
+    def history(self) -> History:
+        """What a policy would know of demand in the present episode, as a batch of one."""
+        if self._episode is None:
+            raise ResetNeeded("call reset() first")
+        return self._setting.history([self._episode], self._traces)
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Floats, Info]:
+        super().reset(seed=seed)
+        setting, options = self._setting, options or {}
+        for key in options.keys() - {"episode"}:
+            raise InputError(f"options: {unknown('key', key, ['episode'])}")
+        if (label := options.get("episode")) is None:
+            self._episode = setting.arrivals.training_episode(self.np_random)
+        else:
+            self._episode = setting.find_episode(str(label), self._reported, traces=0)
+        self._environment = setting.environment([self._episode])
+        self._requests = self._environment.reset()
+        return self._observed(self._environment)
+
+    def step(self, action: Any) -> tuple[Floats, float, bool, bool, Info]:
+        if (environment := self._environment) is None:
+            raise ResetNeeded("call reset() before the first step of each episode")
+        number, reward = action_number(action, self._action_count), 0.0
+        if self._requests is not None:
+            actions = option_indices(self._requests, np.array([number]))
+            outcome, self._requests = environment.step(actions)
+            reward = float(outcome.reward[0])
+        observation, info = self._observed(environment)
+        if ended := self._requests is None:
+            self._environment = None
+            try:
+                info["hindsight"] = float(hindsight(self._setting, environment.episodes)[0])
+            except EpisodeError as error:
+                raise RunError(f"the hindsight failed: {error}") from None
+        return observation, reward, ended, False, info
+
+    def _observed(self, environment: Environment) -> tuple[Floats, Info]:
+        problem, requests = environment.problem, self._requests
+        if requests is None:
+            stock = environment.inventory.level(np.zeros(1, np.int64))[0]
+            mask = (np.arange(self._action_count) == 0).astype(np.int8)
+            return idle_observation(problem, stock), {"action_mask": mask}
+        return observations(problem, requests)[0], {"action_mask": action_masks(requests)[0]}

@@ -1,0 +1,71 @@
+"""A journal's first line, which says what the journal is for."""
+
+import hashlib
+import json
+from typing import Any
+
+from rabbi_cli.experiment.load import Spec
+from rabbi_cli.live.migrations import without_params
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.runner.grid import Cell
+from rabbi_cli.support.fields import listed, natural
+from rabbi_cli.support.formatting import format_number
+
+FORMAT = 2
+#: The keys of a spec that bear on a live decision, beside the policy.
+_DECIDING_KEYS = ("problem", "arrivals", "history", "instances", "sweep", "import")
+
+
+def journal_header(spec: Spec, cell: Cell, chosen: PolicySpec) -> dict[str, Any]:
+    """It comes from the spec's text and files, so no release changes it."""
+    entry = spec.document.get("policies")
+    policy = listed(entry)[list(cell.variant.entries).index(cell.entry.label)]
+    policy = {"kind": policy} if isinstance(policy, str) else dict(policy)
+    if policy["kind"] == "agent":
+        del policy["function"]
+    deciding = [_portable(spec.document.get(key)) for key in _DECIDING_KEYS]
+    parts = [*deciding, _portable(policy), cell.setting.seed, sorted(spec.inputs.values())]
+    instance = cell.variant.instance if len(spec.variants) > 1 else None
+    text = json.dumps([*parts, instance, cell.setting.scale], sort_keys=True, default=repr)
+    return {
+        "rabbi_journal": True,
+        "format": FORMAT,
+        "spec": hashlib.sha256(text.encode()).hexdigest(),
+        "policy": cell.entry.full_label,
+        "traces": format_number(cell.traces),
+        "code": chosen.code_identity(),
+    }
+
+
+def mismatch(found: dict[str, Any], header: dict[str, Any]) -> str | None:
+    """Why a journal with the header `found` can't be used, if it can't."""
+    if found.get("format") not in range(1, FORMAT + 1):
+        return f"format {found.get('format')} needs a newer rabbi"
+    for key in ("policy", "traces"):
+        if without_params(found.get(key)) != without_params(header[key]):
+            return f"the journal is for --{key} {found.get(key)!r}, not {header[key]!r}"
+    if found.get("spec") != header["spec"]:
+        return (
+            "the journal is for another spec: the problem, its data, the seed or the policy's "
+            "parameters differ"
+        )
+    if found.get("code") not in (None, header["code"]):
+        return (
+            f"the journal is for another class or function than {header['policy']} has now. If you "
+            'changed it on purpose, set "code" in the journal\'s first line to '
+            f'"{header["code"]}"'
+        )
+    return None
+
+
+def _portable(node: Any) -> Any:
+    """Without the places of files, which may move, and with one way to write each number."""
+    if isinstance(node, dict):
+        return {
+            str(key): _portable(value)
+            for key, value in node.items()
+            if not ("kind" in node and key in ("path", "class"))
+        }
+    if isinstance(node, list):
+        return [_portable(item) for item in node]
+    return float(value) if type(value := natural(node)) is int else value

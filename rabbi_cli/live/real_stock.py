@@ -1,0 +1,51 @@
+"""The real stock behind an imported log. A backtest's episodes share none, but live ones do."""
+
+from typing import NamedTuple
+
+from rabbi_cli.importing.calendar import EpisodeCalendar
+from rabbi_cli.importing.kinds import booked_span
+from rabbi_cli.model.inventory import IntervalInventory
+from rabbi_cli.model.problem import FOREVER, Problem
+
+
+class Hold(NamedTuple):
+    """An amount of a resource, over periods that count from the log's start."""
+
+    resource: int
+    start: int
+    end: int
+    amount: float
+
+
+class RealStock:
+    def __init__(self, calendar: EpisodeCalendar, problem: Problem) -> None:
+        self._calendar, self._inventory = calendar, IntervalInventory(problem.capacity)
+
+    def holds(self, problem: Problem, type: int, episode: int, period: int) -> list[Hold]:
+        """What accepting a request would take. A booking takes each night from its own resource."""
+        length, option = self._calendar.length, problem.first_option[type]
+        if len(problem.option_names_of(type)) != 1:
+            return []
+        resources, amounts = problem.resource_index[option].tolist(), problem.amounts[option]
+        if self._calendar.lead and (span := booked_span(problem.types[type])):
+            pool, first = resources[0] // length, episode * length + span[0]
+            nights = range(first, first + span[1])
+            return [Hold(pool * length + night % length, night, night + 1, 1) for night in nights]
+        if self._calendar.lead or (duration := int(problem.duration[option])) == FOREVER:
+            return []
+        start, uses = episode * length + period, zip(resources, amounts.tolist(), strict=True)
+        return [Hold(resource, start, start + duration, a) for resource, a in uses if a]
+
+    def full(self, holds: list[Hold]) -> list[str]:
+        """The start of each hold that has no room."""
+        return [self._label(hold.start) for hold in holds if not self._inventory.fits(*hold)]
+
+    def take(self, holds: list[Hold], sign: int) -> None:
+        for resource, start, end, amount in holds:
+            self._inventory.take(resource, start, end, sign * amount)
+
+    def first_oversold(self) -> str | None:
+        return min(map(self._label, self._inventory.oversold()), default=None)
+
+    def _label(self, period: float) -> str:
+        return self._calendar.period_label(0, int(period))

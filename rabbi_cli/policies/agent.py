@@ -1,0 +1,61 @@
+"""A trained agent, which sees what it saw in the Gymnasium environment."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, Literal
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Ints
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.observation import action_masks, action_number, observations, option_indices
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.support.errors import EpisodeError
+from rabbi_cli.support.user_code import CodeField, UnavailableCode, call_user
+
+
+class Agent(Policy):
+    """Calls `act(observation, action_mask)` for each request."""
+
+    stateless = True
+
+    def __init__(self, context: PolicyContext, act: Callable[..., Any]) -> None:
+        self.problem, self.act = context.problem, act
+
+    def decide(self, requests: Requests) -> Ints:
+        rows = zip(observations(self.problem, requests), action_masks(requests), strict=True)
+        actions = []
+        for index, (observation, mask) in zip(requests.batch_index.tolist(), rows, strict=True):
+            answer = call_user(index, self.act, observation, mask)
+            try:
+                actions.append(action_number(answer, len(mask)))
+            except ValueError as error:
+                raise EpisodeError(index, str(error)) from None
+        return option_indices(requests, np.array(actions))
+
+
+class AgentSpec(PolicySpec):
+    """A function act(observation, action_mask), as `file.py:name` or `module:name`."""
+
+    kind: Literal["agent"]
+    function: CodeField
+
+    def start(self, context: PolicyContext) -> Policy:
+        return Agent(context, self.function.load())
+
+    def running(self) -> AbstractContextManager[object]:
+        return self.function.importable()
+
+    def code_identity(self) -> str:
+        return self.function.identity()
+
+    def traces_used(self, traces: float) -> float:
+        return 0
+
+    def skip_reason(self, size: CellSize) -> str | None:
+        if isinstance(self.function, UnavailableCode):
+            return self.function.cause
+        return None if callable(self.function.load()) else f"{self.function} isn't a function"

@@ -1,0 +1,124 @@
+"""What a policy knows before a batch of episodes starts."""
+
+from copy import copy, deepcopy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.history import History
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.streams import Streams
+from rabbi_cli.relaxations.protocol import Relaxation
+from rabbi_cli.relaxations.registry import policy_lp
+from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.tolerances import ROUNDING
+
+
+class PolicyContext:
+    """It holds nothing of the episodes' own requests.
+
+    With `explain`, someone will read the scores, even of a request that nothing fits.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        history: History,
+        streams: Streams,
+        solver: SolverName,
+        explain: bool,
+    ) -> None:
+        self.problem, self.history, self.streams = problem, history, streams
+        self.solver, self.explain, self.batch_size = solver, explain, len(streams)
+        self._generators: dict[int, np.random.Generator] = {}
+
+    def rng(self, batch_index: int) -> np.random.Generator:
+        """An episode's own generator. Each call returns the same one."""
+        if (batch_index := int(batch_index)) not in self._generators:
+            self._generators[batch_index] = self.streams.generator(batch_index)
+        return self._generators[batch_index]
+
+    def uniform(self, requests: Requests) -> Floats:
+        """[B] each request's own random number in [0, 1)."""
+        return self.streams[requests.batch_index].at(requests.number)
+
+    def solve(self, stock: ArrayLike, demand: ArrayLike, batch_index: Ints | None = None) -> "Plan":
+        """The LP for each stock [B, d] and demand [B, n]. It ignores durations.
+
+        One row of either stands for all. `batch_index` only lets the solver start from the same
+        episode's last solution.
+        """
+        stock = _checked(stock, "stock", len(self.problem.resources))
+        demand = _checked(demand, "demand", len(self.problem.types))
+        if len(stock) != len(demand):
+            rows = np.broadcast_shapes((len(stock),), (len(demand),))
+            stock, demand = (np.broadcast_to(a, (*rows, a.shape[1])) for a in (stock, demand))
+        ids = np.arange(len(stock)) if batch_index is None else np.asarray(batch_index)
+        return Plan(self.problem, self.lp, (stock, demand, ids))
+
+    @cached_property
+    def lp(self) -> StaticLP:
+        return StaticLP(self.problem, self.solver)
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        """The LP that fits the problem's durations and dynamics."""
+        return policy_lp(self.problem, self.solver)
+
+    def with_problem(self, problem: Problem, history: History) -> "PolicyContext":
+        """The context for a changed problem, whose generators go on from where these are."""
+        context = PolicyContext(problem, history, self.streams, self.solver, self.explain)
+        context._generators = self._generators
+        return context
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Only the generators have a state that bears on a decision."""
+        twin = copy(self)
+        twin._generators = deepcopy(self._generators, memo)
+        return twin
+
+
+class Plan:
+    """The LP's solution for a batch. Each part is worked out when it is first read."""
+
+    def __init__(self, problem: Problem, lp: StaticLP, inputs: tuple[Floats, Floats, Ints]) -> None:
+        self._problem, self._lp, self._inputs = problem, lp, inputs
+
+    @cached_property
+    def by_option(self) -> Floats:
+        """[B, m] how often each of the problem's options is taken."""
+        if not len(self._inputs[0]):
+            return np.zeros((0, len(self._problem.reward)))
+        return self._lp.plan(*self._inputs)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """[B, n, p] how many requests of each type are served with each of its options."""
+        return self.by_option.take(self._problem.type_options, axis=1) * self._problem.has_option
+
+    @cached_property
+    def value(self) -> Floats:
+        """[B] what the plan earns."""
+        return np.einsum("bm,m->b", self.by_option, self._problem.reward)
+
+    @cached_property
+    def prices(self) -> Floats:
+        """[B, d] the resources' duals."""
+        return self._lp.prices(*self._inputs) if len(self._inputs[0]) else self._inputs[0]
+
+
+def _checked(values: ArrayLike, name: str, size: int) -> Floats:
+    array = np.array(values, float, ndmin=2, order="C")
+    if array.shape[1:] != (size,):
+        raise ValueError(
+            f"{name} must have {size} number(s) a row, but has the shape {array.shape}"
+        )
+    least = array.min(initial=0)
+    if not (least > -ROUNDING and array.max(initial=0) < np.inf):
+        raise ValueError(f"{name} must be finite numbers, none below 0, not {values!r}")
+    return array if least == 0 else np.maximum(array, 0)

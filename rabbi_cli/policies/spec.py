@@ -1,0 +1,88 @@
+"""A policy's block of the spec: its parameters, and the cells that it supports."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple, Self
+
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.support.errors import SpecError, unknown
+from rabbi_cli.support.fields import Name, Schema, Several
+
+
+class Memory(NamedTuple):
+    """Roughly the bytes that a policy holds."""
+
+    per_episode: float = 0.0
+    per_batch: float = 0.0
+
+
+class PolicySpec(Schema):
+    """A policy's block of the spec. Its other fields are the policy's parameters."""
+
+    kind: str
+    label: Name | None = None
+    tune: dict[Name, Several[Any]] = {}  # noqa: RUF012
+
+    @abstractmethod
+    def start(self, context: PolicyContext) -> Policy: ...
+
+    def running(self) -> AbstractContextManager[object]:
+        """Whoever starts or calls the policy does so inside this."""
+        return nullcontext()
+
+    def code_identity(self) -> str | None:
+        """What tells a user's code from other code, in any release and on any machine."""
+        return None
+
+    def traces_used(self, traces: float) -> float:
+        """How many of a cell's K traces the policy reads."""
+        return traces
+
+    def skip_reason(self, size: CellSize) -> str | None:
+        """Why the policy doesn't support a cell, if it doesn't."""
+        return None
+
+    def caveat(self, size: CellSize) -> str | None:
+        """Why the policy's result in a cell would mislead, though it can be worked out."""
+        return None
+
+    def memory(self, size: CellSize) -> Memory:
+        return Memory()
+
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter, by its key in a spec."""
+        fields = type(self).model_fields
+        own = (name for name in fields if name not in PolicySpec.model_fields)
+        return {fields[name].alias or name: getattr(self, name) for name in own}
+
+    def given(self) -> dict[str, Any]:
+        """The parameters that the spec gives and doesn't tune: those that a label shows."""
+        keys = {type(self).model_fields[name].alias or name for name in self.model_fields_set}
+        return {k: v for k, v in self.parameters().items() if k in keys and k not in self.tune}
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """The policy with these parameters, and with no label and nothing left to tune."""
+        for key in (key for key in values if key not in self.parameters()):
+            raise SpecError(unknown("key", key, self.parameters()), "tune", key)
+        return self.model_validate({"kind": self.kind, **self.parameters(), **values})
+
+    def value_of(self, parameter: str) -> Any:
+        return self.parameters()[parameter]
+
+
+def unsupported(
+    problem: Problem, *, durations: bool | None = None, integral: bool = False
+) -> str | None:
+    """Why a policy that needs certain outcomes is skipped, if it is.
+
+    It may also need durations or their absence, and integral amounts.
+    """
+    if not problem.dynamics.certain:
+        return f"it doesn't support {problem.dynamics.name} problems"
+    if durations is not None and problem.reusable != durations:
+        return f"it needs a problem {'with' if durations else 'without'} durations"
+    return "it needs whole amounts" if integral and not problem.integral else None

@@ -1,0 +1,36 @@
+"""The LPs of each kind of dynamics. A new kind needs its line here."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from rabbi_cli.model.dynamics import Direct, Dynamics
+from rabbi_cli.model.probing import Probing
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.relaxations.probing import ProbingBenchmark, ProbingLP
+from rabbi_cli.relaxations.protocol import Benchmark, Relaxation
+from rabbi_cli.relaxations.static import StaticBenchmark, StaticLP
+from rabbi_cli.relaxations.timed import TimedLP
+from rabbi_cli.solvers.protocol import SolverName
+
+
+class _Programs(NamedTuple):
+    policy: Callable[[Problem, SolverName], Relaxation]
+    benchmark: Callable[[Problem, SolverName], Benchmark]
+
+
+def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
+    return TimedLP(problem, solver) if problem.reusable else StaticLP(problem, solver)
+
+
+_PROGRAMS: dict[type[Dynamics], _Programs] = {
+    Direct: _Programs(_direct_lp, StaticBenchmark),
+    Probing: _Programs(ProbingLP, ProbingBenchmark),
+}
+
+
+def policy_lp(problem: Problem, solver: SolverName) -> Relaxation:
+    return _PROGRAMS[type(problem.dynamics)].policy(problem, solver)
+
+
+def benchmark_lp(problem: Problem, solver: SolverName) -> Benchmark:
+    return _PROGRAMS[type(problem.dynamics)].benchmark(problem, solver)

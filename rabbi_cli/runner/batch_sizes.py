@@ -1,0 +1,87 @@
+"""How many episodes to put in a task: start with few, measure, and grow.
+
+No result depends on it. Short tasks share the work evenly and lose little when a run is stopped,
+and large batches spread the cost of each step.
+"""
+
+import statistics
+import time
+from collections.abc import Iterator
+from typing import TypeVar
+
+#: The most memory and episodes in one batch.
+_MAX_BYTES, _MAX_EPISODES = 512 * 2**20, 1000
+#: How long a task should take.
+_TASK_SECONDS = 3.0
+#: A step has a fixed cost of about 0.1 ms in NumPy calls, so shorter steps than this waste time.
+_STEP_SECONDS = 2e-3
+#: For the same reason a first batch in lockstep has a few episodes at least, and one for this many
+#: steps: on a long horizon, a small batch takes nearly as long as a large one.
+_LEAST_FIRST_BATCH, _STEPS_PER_FIRST_EPISODE = 4, 4
+#: A batch grows at most by this factor, since one measurement is noisy.
+_MAX_GROWTH = 16
+#: A batch doubles, however long it takes, while that cuts the time for each episode to this share.
+_WORTHWHILE_SHARE = 0.75
+#: A first batch is judged after this many seconds and steps. It is given up if what is left would
+#: take this many times as long as it has run.
+_TRIAL_SECONDS, _TRIAL_STEPS, _GIVE_UP_FACTOR = 1.0, 5, 10
+
+Item = TypeVar("Item")
+
+
+class TooSlowError(Exception):
+    """A first batch was given up, since it would have taken this many seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(seconds)
+        self.seconds = seconds
+
+
+class BatchSizer:
+    """The size of one job's next batch."""
+
+    def __init__(self, steps: int, episode_bytes: float, at_most: int) -> None:
+        self._limit = max(1, int(min(_MAX_BYTES / episode_bytes, _MAX_EPISODES, at_most)))
+        self._target = _target_seconds(steps)
+        self._size = max(_LEAST_FIRST_BATCH, steps // _STEPS_PER_FIRST_EPISODE) if steps else 1
+        #: The latest measurement.
+        self.episode_seconds: float | None = None
+
+    def next_size(self, left: int) -> int:
+        """A few episodes aren't left over for a task of their own."""
+        return min(left if left <= 1.5 * self._size else self._size, self._limit)
+
+    def finished(self, size: int, seconds: float) -> None:
+        before, self.episode_seconds = self.episode_seconds, seconds / size
+        gains = before is None or self.episode_seconds < _WORTHWHILE_SHARE * before
+        fitting = min(self._target / self.episode_seconds, _MAX_GROWTH * size)
+        self._size = max(self._size, int(fitting), 2 * size * gains)
+
+    def gave_up(self, size: int, seconds: float) -> None:
+        self.episode_seconds = seconds / size
+        self._size = max(1, int(self._target / self.episode_seconds))
+
+
+class Stopwatch:
+    """Times the first steps of a batch whose speed is unknown."""
+
+    def __init__(self) -> None:
+        self._started = time.perf_counter()
+
+    def watch(self, items: Iterator[Item], steps: int) -> Iterator[Item]:
+        """Raises TooSlowError. The median ignores rare costs, such as compiling a kernel."""
+        durations, last = [], time.perf_counter()
+        for item in items:
+            yield item
+            durations.append((now := time.perf_counter()) - last)
+            last, taken = now, now - self._started
+            if taken > _TRIAL_SECONDS and len(durations) >= _TRIAL_STEPS:
+                left = statistics.median(durations) * (steps - len(durations))
+                if left > max(_GIVE_UP_FACTOR * taken, 2 * _target_seconds(steps)):
+                    raise TooSlowError(taken + left)
+                break
+        yield from items
+
+
+def _target_seconds(steps: int) -> float:
+    return max(_TASK_SECONDS, _STEP_SECONDS * steps)

@@ -1,0 +1,68 @@
+"""From finished work to `Results`."""
+
+import json
+import platform
+from typing import Any
+
+from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.results.folder import FORMAT, Results
+from rabbi_cli.results.tables import episodes_table, regret_table
+from rabbi_cli.runner.grid import Cell, Grid
+from rabbi_cli.runner.hashing import versions
+from rabbi_cli.runner.workload import Workload
+from rabbi_cli.support.formatting import format_number
+from rabbi_cli.support.version import __version__
+
+
+def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Results:
+    """The tables of the cells that have finished, and the record of the run."""
+    cells, experiment = workload.finished(), spec.variants[0].experiment
+    results = [workload.result(cell) for cell in cells]
+    texts = {a for v in spec.variants for a, value in v.point.items() if isinstance(value, str)}
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "name": spec.name,
+        "description": experiment.description,
+        "complete": len(cells) == len(grid.cells),
+        "planned_cells": len(grid.cells),
+        "versions": {"rabbi": __version__, "python": platform.python_version()}
+        | versions(spec.solvers),
+        **_methods(spec.variants),
+        "confidence": experiment.confidence,
+        "policies": list(dict.fromkeys(cell.entry.label for cell in grid.cells)),
+        "log": any(variant.source.labels for variant in spec.variants),
+        "sweep": {axis: "text" if axis in texts else "number" for axis in spec.axes},
+        "inputs": spec.inputs,
+        "cells": [
+            _named(cell)
+            | _methods([cell.variant])
+            | {"seconds": round(workload.seconds_taken(cell), 4)}
+            for cell in cells
+        ],
+        "skips": [_named(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
+    }
+    tables = episodes_table(results, record), regret_table(results, record)
+    return Results(json.loads(json.dumps(record)), *tables, spec.as_yaml(), workload.store.folder)
+
+
+def _methods(variants: list[Variant]) -> dict[str, Any]:
+    """The solver, benchmark and baseline: each a name, or a list where a sweep varies it."""
+    used: dict[str, list[str]] = {
+        "solver": [variant.experiment.solver for variant in variants],
+        "benchmark": [variant.experiment.benchmark for variant in variants],
+        "baseline": [variant.baseline for variant in variants],
+    }
+    distinct = {key: list(dict.fromkeys(names)) for key, names in used.items()}
+    return {key: names if len(names) > 1 else names[0] for key, names in distinct.items()}
+
+
+def _named(cell: Cell) -> dict[str, Any]:
+    traces = cell.traces if isinstance(cell.traces, int) else format_number(cell.traces)
+    return {
+        "instance": cell.variant.instance,
+        "scale": cell.setting.scale,
+        "traces": traces,
+        "policy": cell.entry.label,
+        "sweep": cell.variant.point,
+    }

@@ -1,0 +1,117 @@
+"""What every policy must do, checked on small problems."""
+
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.experiment.load import load_spec
+from rabbi_cli.policies.python import PythonSpec
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.support.errors import EpisodeError, InfeasibleActionError, SpecError
+from rabbi_cli.support.user_code import PickledCode
+
+_MATCHING = {"kind": "matching", "capacity": [4, 5], "rewards": [[6, 6], [3, 0], [2, 20]]}
+#: Stock is scarce in each, so that a policy that ignores it is found out.
+_PROBLEMS: dict[str, dict[str, Any]] = {
+    "secretary": {"kind": "secretary", "capacity": 5, "rewards": [20, 6, 2]},
+    "packing": {
+        "kind": "packing",
+        "capacity": [5, 7],
+        "rewards": [5, 4, 19],
+        "uses": [[1, 0], [0, 2], [1, 1]],
+    },
+    "matching": _MATCHING,
+    "reusable matching": _MATCHING | {"capacity": [2, 1], "durations": [4, 2, 7]},
+    "probing": {
+        "kind": "probing",
+        "capacity": 6,
+        "probes": 7,
+        "rewards": [[5, 7], [2, 10], [1, 20]],
+        "chances": [[0.5, 0.5], [0.6, 0.4], [0.85, 0.15]],
+    },
+}
+#: Some periods are empty, so that the episodes of a batch end at different steps.
+_ARRIVALS = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
+_HORIZON, _EPISODES, _TRACES = 40, range(6), 2
+
+
+def check_policy(cls: type, /, **params: object) -> None:
+    """Check a policy's class on small secretary, packing, matching, reusable and probing problems.
+
+    Problems that the class skips are left out.
+
+    Args:
+        cls: A `Policy`, or a class that decides one request at a time.
+        **params: The keyword arguments that it is built with.
+
+    Raises:
+        AssertionError: It overspends, doesn't repeat its decisions, decides differently alone and
+            in a batch, or fails. The message names the problem and the request.
+
+    Example:
+        >>> class TakeAll:
+        ...     def __init__(self, problem, history, rng): ...
+        ...     def decide(self, period, type, stock):
+        ...         return 0
+        >>> check_policy(TakeAll)
+        Traceback (most recent call last):
+        AssertionError: TakeAll overspends on the secretary problem: ...
+    """
+    name = getattr(cls, "__name__", repr(cls))
+    code = PickledCode(name, b"", original=cls)
+    try:
+        policy = PythonSpec.model_construct(kind="python", code=code, params=params).with_values({})
+    except SpecError as invalid:
+        raise AssertionError(invalid.cause) from None
+    settings = {kind: _setting(problem) for kind, problem in _PROBLEMS.items()}
+    reasons = {kind: policy.skip_reason(s.cell_size(_TRACES)) for kind, s in settings.items()}
+    if all(reasons.values()):
+        raise AssertionError(f"{name} skips every problem of the check: {reasons['secretary']}")
+    for kind in (kind for kind, reason in reasons.items() if not reason):
+        try:
+            breach = _breach(policy, settings[kind])
+        except EpisodeError as error:
+            overspends = isinstance(error, InfeasibleActionError)
+            breach = "overspends" if overspends else "fails", str(error)
+        if breach:
+            raise AssertionError(f"{name} {breach[0]} on the {kind} problem: {breach[1]}")
+
+
+def _setting(problem: dict[str, Any]) -> Setting:
+    blocks = {"problem": problem | {"horizon": _HORIZON}, "arrivals": _ARRIVALS}
+    return load_spec(blocks | {"solver": "highs", "policies": "greedy"}).variants[0].settings[1]
+
+
+def _breach(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
+    """What the policy does wrong, and where."""
+    together = _actions(policy, setting, _EPISODES)
+    if where := _first_difference(together, _actions(policy, setting, _EPISODES)):
+        return "doesn't repeat its decisions", f"{where}. Draw only from the episode's own `rng`."
+    alone = [_actions(policy, setting, range(e, e + 1))[0] for e in _EPISODES]
+    if where := _first_difference(together, alone):
+        advice = "Keep each episode's state under its `batch_index`."
+        return "decides differently alone and in a batch", f"{where}. {advice}"
+    return None
+
+
+def _actions(policy: PolicySpec, setting: Setting, episodes: range) -> list[list[tuple[int, int]]]:
+    """Each episode's periods and actions."""
+    actions: list[list[tuple[int, int]]] = [[] for _ in episodes]
+    started = policy.start(setting.context(episodes, _TRACES))
+    for requests, _, outcome in play(setting.environment(episodes), started):
+        rows = np.column_stack([requests.batch_index, requests.period, outcome.action])
+        for index, period, action in rows.tolist():
+            actions[index].append((period, action))
+    return actions
+
+
+def _first_difference(
+    first: list[list[tuple[int, int]]], second: list[list[tuple[int, int]]]
+) -> str | None:
+    for episode, pair in enumerate(zip(first, second, strict=True)):
+        for (period, one), (_, other) in zip(*pair, strict=False):
+            if one != other:
+                return f"in period {period} of episode {episode} it chose {one}, and then {other}"
+    return None

@@ -1,0 +1,1 @@
+"""Who runs the tasks: this process, worker processes or a Dask cluster."""

@@ -1,0 +1,116 @@
+"""Tasks on a dask.distributed cluster. Each carries its data, so workers need no shared disk.
+
+Dask hangs when its scheduler or a worker can't unpickle a message. So tasks travel as bytes, with
+a function that needs only the standard library until it has found rabbi on the worker.
+"""
+
+import logging
+import pickle
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from uuid import uuid4
+
+import cloudpickle
+
+from rabbi_cli.runner.hashing import program_hash, versions
+from rabbi_cli.runner.tasks import Task, TaskResult, execute
+from rabbi_cli.support.errors import Failure, InputError, RunError
+
+#: How long to wait for the scheduler, and how often to ask it for its number of threads.
+_CONNECT_SECONDS, _RECOUNT_SECONDS = 4, 5
+#: With a task waiting behind each that runs, no thread idles while its result travels.
+_TASKS_PER_THREAD = 2
+
+
+class ClusterExecutor:
+    """The scheduler hands a dead worker's tasks on, and gives up on one that kills several."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client, as_completed
+        except ImportError:
+            raise InputError(
+                "--scheduler needs Dask: install rabbi with its extra, as in "
+                "`pip install '.[dask]'`"
+            ) from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            cause = f"no Dask scheduler answers ({error})"
+            raise InputError(f"--scheduler {address}: {cause}") from None
+        self._finishing, self._on_worker = as_completed(loop=self._client.loop), _worker_function()
+        self._running: dict[str, Task] = {}
+        self._count_threads()
+        if not self._threads:
+            message = f"The scheduler at {address} has no workers yet; waiting."
+            logging.getLogger("rabbi").warning(message)
+
+    @property
+    def slots(self) -> int:
+        return _TASKS_PER_THREAD * max(1, self._threads)
+
+    def submit(self, task: Task) -> None:
+        key, solver = f"rabbi-{uuid4().hex}", task.job.setting.solver
+        self._running[key] = task
+        message = (solver, pickle.dumps(_installation(solver)), cloudpickle.dumps(task))
+        self._finishing.add(self._client.submit(self._on_worker, *message, key=key))
+
+    def wait(self) -> tuple[Task, TaskResult]:
+        future = next(self._finishing)
+        try:
+            answer = future.result()
+        except Exception as error:
+            answer = pickle.dumps(Failure(f"the cluster lost it: {type(error).__name__}: {error}"))
+        future.release()
+        if isinstance(answer, str):
+            raise RunError(f"{answer}. Install the same rabbi and libraries on every worker.")
+        if not self._threads or time.monotonic() > self._counted + _RECOUNT_SECONDS:
+            with suppress(TimeoutError, OSError):
+                self._count_threads()
+        return self._running.pop(future.key), pickle.loads(answer)
+
+    def close(self) -> None:
+        with suppress(TimeoutError, OSError):
+            self._client.close(timeout=1)
+
+    def _count_threads(self) -> None:
+        self._threads: int = sum(self._client.nthreads().values())
+        self._counted = time.monotonic()
+
+
+def _worker_function() -> Callable[[str, bytes, bytes], bytes | str]:
+    """A nested function is pickled by value, so a worker without rabbi can still run it."""
+    module = __name__
+
+    def on_worker(solver: str, expected: bytes, task: bytes) -> bytes | str:
+        """The task's pickled answer, or why this worker can't be used."""
+        from importlib import import_module
+
+        from distributed import get_worker
+
+        worker = get_worker()
+        name = worker.address + (f" ({worker.name})" if worker.name != worker.address else "")
+        try:
+            answer = import_module(module).execute_if_same(solver, expected, task)
+        except Exception as error:
+            answer = f"can't run this version of rabbi ({type(error).__name__}: {error})"
+        return f"the Dask worker {name} {answer}" if isinstance(answer, str) else answer
+
+    return on_worker
+
+
+def execute_if_same(solver: str, expected: bytes, task: bytes) -> bytes | str:
+    """Run a task on a worker, unless its numbers could differ from the client's."""
+    own = _installation(solver)
+    if differences := [
+        f"{name} {own.get(name)} instead of {version}"
+        for name, version in pickle.loads(expected).items()
+        if own.get(name) != version
+    ]:
+        return f"has {', '.join(differences)}"
+    return pickle.dumps(execute(pickle.loads(task)))
+
+
+def _installation(solver: str) -> dict[str, str]:
+    return {"rabbi's code": program_hash().hex()[:12]} | versions([solver])

@@ -1,0 +1,14 @@
+"""Tasks in this process."""
+
+from rabbi_cli.runner import tasks
+from rabbi_cli.runner.tasks import Task, TaskResult
+
+
+class InlineExecutor:
+    slots = 1
+
+    def submit(self, task: Task) -> None:
+        self._task = task
+
+    def wait(self) -> tuple[Task, TaskResult]:
+        return self._task, tasks.execute(self._task)

@@ -1,0 +1,147 @@
+"""Tasks in worker processes on this machine, through loky.
+
+Each worker has a loky executor of its own. When a worker dies, loky fails all the tasks of its
+executor, and this way that is just the task to blame.
+"""
+
+from __future__ import annotations
+
+import gc
+import os
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from rabbi_cli.solvers.scratch import clear_scratch
+from rabbi_cli.support.errors import Failure
+from rabbi_cli.support.processes import is_alive, stop_children
+from rabbi_cli.support.startup import tune_interpreter
+
+if TYPE_CHECKING:
+    from rabbi_cli.runner.tasks import Task, TaskResult
+
+_ENVIRONMENT = {
+    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # A user's `random.py` in the working folder must not be imported while a worker starts.
+    "PYTHONSAFEPATH": "1",
+    # Loky would take a large batch for a memory leak, and restart its worker.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
+}
+#: How often a wait wakes up: Ctrl-C can't interrupt one on Windows.
+_POLL_SECONDS = 0.2
+
+
+class ProcessExecutor:
+    """One worker starts at once, while the spec is still being read; the others when needed."""
+
+    def __init__(self, slots: int) -> None:
+        self.slots = slots
+        self._workers: list[Any] = []
+        self._running: dict[Future[TaskResult], tuple[Any, Task]] = {}
+        self._idle = [self._new_worker()]
+
+    def submit(self, task: Task) -> None:
+        worker = self._idle.pop() if self._idle else self._new_worker()
+        try:
+            future = worker.submit(_execute, task)
+        except BrokenProcessPool:
+            # It died while it had no task.
+            future = (worker := self._new_worker()).submit(_execute, task)
+        self._running[future] = worker, task
+
+    def wait(self) -> tuple[Task, TaskResult]:
+        while not (done := wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done):
+            pass
+        worker, task = self._running.pop(future := done.pop())
+        self._idle.append(worker)
+        try:
+            return task, future.result()
+        except BrokenProcessPool as error:
+            return task, Failure(_cause_of_death(error))
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.shutdown(kill_workers=True)
+        clear_scratch()
+
+    def _new_worker(self) -> Any:
+        worker = ProcessPoolExecutor(
+            1, initializer=_start, initargs=[os.getpid()], env=_ENVIRONMENT
+        )
+        self._workers.append(worker)
+        with _interrupts_held():
+            worker.submit(_warm_up, spare_time=len(self._workers) == 1)
+        return worker
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process that is started inside this doesn't see Ctrl-C, which is the parent's to handle."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    # Starting this helper, as loky would do later, lets interrupts through again.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _cause_of_death(error: Exception) -> str:
+    if error.__cause__ is not None:
+        return f"a worker process couldn't take it: {str(error.__cause__).strip()}"
+    how = match[1] if (match := re.search(r"\{(\w+\(-?\d+\))\}", str(error))) else "cause unknown"
+    return f"its worker process died ({how}), perhaps for lack of memory"
+
+
+def _start(parent: int) -> None:
+    """The first thing that a worker does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tune_interpreter()
+    # What a user's policy prints goes to standard error.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    """A worker never outlives its parent, even one that is killed."""
+    while is_alive(parent):
+        time.sleep(_POLL_SECONDS)
+    try:
+        stop_children(os.getpid())
+    finally:
+        os._exit(1)
+
+
+def _warm_up(spare_time: bool) -> None:
+    import rabbi_cli.runner.tasks  # noqa: F401
+
+    if spare_time:
+        from rabbi_cli.support.compiled import wake_up
+
+        wake_up()
+    # Loky collects garbage after the first call, which has no need to visit all these modules.
+    gc.freeze()
+
+
+def _execute(task: Task) -> TaskResult:
+    from rabbi_cli.runner.tasks import execute
+
+    try:
+        return execute(task)
+    finally:
+        sys.stdout.flush()

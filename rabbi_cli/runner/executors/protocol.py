@@ -1,0 +1,19 @@
+"""What an executor does. This loads no numerical package, so that workers can start early."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from rabbi_cli.runner.tasks import Task, TaskResult
+
+
+class Executor(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many tasks it can hold at once."""
+
+    def submit(self, task: Task) -> None: ...
+
+    def wait(self) -> tuple[Task, TaskResult]:
+        """The next task to finish, with its result."""

@@ -1,0 +1,102 @@
+"""What a run works out for each episode. A job is plain data, and is known by its hash."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.relaxations.registry import benchmark_lp
+from rabbi_cli.results.store import Arrays
+from rabbi_cli.runner.batch_sizes import Stopwatch
+from rabbi_cli.runner.hashing import content_hash
+from rabbi_cli.simulation.episodes import play, totals
+from rabbi_cli.simulation.hindsight import fluid, hindsight
+from rabbi_cli.simulation.setting import Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Job(ABC):
+    """An episode's result doesn't depend on the batch that it is worked out in."""
+
+    setting: Setting
+
+    @abstractmethod
+    def run(self, episodes: range, stopwatch: Stopwatch | None) -> Arrays:
+        """Named arrays with an entry for each episode."""
+
+    @cached_property
+    def key(self) -> str:
+        return content_hash(self, self.setting.solver)
+
+    @property
+    def kind(self) -> str:
+        """Jobs of one kind take about the same time for each request."""
+        return type(self).__name__
+
+    @property
+    def steps(self) -> int:
+        """How many steps a batch takes in lockstep."""
+        return 0
+
+    def episode_bytes(self) -> float:
+        """Roughly the memory for each episode of a batch."""
+        problem = self.setting.problem
+        requests = (4 + 2 * self._type_bytes) * self.setting.max_requests
+        step = 64 * (len(problem.reward) + len(problem.types) + len(problem.capacity))
+        return requests + step + 8 * problem.longest_return * len(problem.capacity)
+
+    @property
+    def _type_bytes(self) -> int:
+        return np.min_scalar_type(len(self.setting.problem.types)).itemsize
+
+
+class FluidJob(Job):
+    """The LP on the expected requests, which is the same for all episodes."""
+
+    EPISODES = range(1)
+
+    def run(self, episodes: range, stopwatch: Stopwatch | None) -> Arrays:
+        return {"fluid": np.array([fluid(self.setting)])}
+
+
+class HindsightJob(Job):
+    def run(self, episodes: range, stopwatch: Stopwatch | None) -> Arrays:
+        online = self.setting.online(episodes)
+        return {"requests": online.lengths * 1.0, "hindsight": hindsight(self.setting, online)}
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyJob(Job):
+    policy: PolicySpec
+    #: How many traces the policy reads.
+    traces: float
+
+    def run(self, episodes: range, stopwatch: Stopwatch | None) -> Arrays:
+        setting, problem = self.setting, self.setting.problem
+        with self.policy.running():
+            policy = self.policy.start(setting.context(episodes, self.traces))
+            environment = setting.environment(episodes)
+            counts = environment.episodes.counts(len(problem.types))
+            control_variate = benchmark_lp(problem, setting.solver).control_variate(counts)
+            transitions = play(environment, policy)
+            if stopwatch is not None:
+                transitions = stopwatch.watch(transitions, self.steps)
+            return totals(transitions, len(episodes), control_variate)._asdict()
+
+    @property
+    def kind(self) -> str:
+        return self.policy.kind
+
+    @property
+    def steps(self) -> int:
+        return self.setting.max_requests
+
+    def episode_bytes(self) -> float:
+        setting = self.setting
+        requests = setting.history_requests(self.traces)
+        history = 4 * setting.problem.horizon + (self._type_bytes + 2) * requests
+        drawing = self._type_bytes * max(0, requests - setting.max_requests)
+        own = self.policy.memory(setting.cell_size(self.traces)).per_episode
+        return super().episode_bytes() + (history + drawing) * bool(self.traces) + 1.5 * own

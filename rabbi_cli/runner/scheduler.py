@@ -1,0 +1,93 @@
+"""Cuts the episodes that are left into tasks, and keeps an executor busy with them."""
+
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
+
+from rabbi_cli.results.store import Arrays
+from rabbi_cli.runner.batch_sizes import BatchSizer, TooSlowError
+from rabbi_cli.runner.executors.protocol import Executor
+from rabbi_cli.runner.jobs import Job
+from rabbi_cli.runner.tasks import Task
+from rabbi_cli.support.errors import Failure
+
+
+class _Backlog:
+    """One job's episodes that no task has yet."""
+
+    def __init__(self, job: Job, spans: Sequence[range], least_tasks: int) -> None:
+        self.job, self.spans = job, deque(spans)
+        #: Also counts those that are running.
+        self.unfinished = sum(map(len, spans))
+        at_most = math.ceil(self.unfinished / least_tasks)
+        self.sizer = BatchSizer(job.steps, job.episode_bytes(), at_most)
+
+    def next_task(self) -> Task:
+        span = self.spans.popleft()
+        if (size := self.sizer.next_size(len(span))) < len(span):
+            self.spans.appendleft(span[size:])
+        return Task(self.job, span[:size], trial=self.sizer.episode_seconds is None)
+
+
+class Scheduler:
+    """The largest jobs go first. One whose speed is still unknown waits behind the others."""
+
+    def __init__(self, work: Mapping[Job, Sequence[range]], executor: Executor) -> None:
+        # With more slots than policies to play, each job is spread over several.
+        least_tasks = max(1, executor.slots // max(1, sum(job.steps > 0 for job in work)))
+        self._backlogs = {job: _Backlog(job, spans, least_tasks) for job, spans in work.items()}
+        order = sorted(self._backlogs.values(), key=lambda b: -b.unfinished * (1 + b.job.steps))
+        self._queue, self._executor, self._running = deque(order), executor, 0
+        #: What has been measured, by the jobs' kind.
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._requests: Counter[str] = Counter()
+        self.seconds_done = 0.0
+        self._fill()
+
+    @property
+    def slots(self) -> int:
+        return self._executor.slots
+
+    def results(self) -> Iterator[tuple[Task, Arrays | Failure | None]]:
+        """Each task as it ends. One that was given up has None, and is cut into smaller ones."""
+        while self._running:
+            task, result = self._executor.wait()
+            self._running -= 1
+            if not isinstance(result, Failure):
+                self._take_in(task, result)
+                self._fill()
+            yield task, None if isinstance(result, TooSlowError) else result
+
+    def seconds_left(self, guess: bool) -> float:
+        """The work that is left, on one core. A kind of job that hasn't run yet is left out or,
+        with `guess`, taken to be as fast as the others.
+        """
+        usual = sum(self._seconds.values()) / max(self._requests.total(), 1) * guess
+        left = 0.0
+        for job, backlog in self._backlogs.items():
+            if (each := backlog.sizer.episode_seconds) is None:
+                known = self._requests[job.kind]
+                each = (self._seconds[job.kind] / known if known else usual) * max(job.steps, 1)
+            left += backlog.unfinished * each
+        return left
+
+    def _take_in(self, task: Task, result: Arrays | TooSlowError) -> None:
+        backlog, size = self._backlogs[task.job], len(task.episodes)
+        if isinstance(result, TooSlowError):
+            seconds = result.seconds
+            backlog.sizer.gave_up(size, seconds)
+            backlog.spans.appendleft(task.episodes)
+        else:
+            backlog.sizer.finished(size, seconds := float(result["seconds"].sum()))
+            backlog.unfinished -= size
+            self.seconds_done += seconds
+        self._seconds[task.job.kind] += seconds
+        self._requests[task.job.kind] += size * max(task.job.steps, 1)
+        self._queue.appendleft(backlog)
+
+    def _fill(self) -> None:
+        while self._queue and self._running < self.slots:
+            if (backlog := self._queue.popleft()).spans:
+                self._executor.submit(task := backlog.next_task())
+                self._running += 1
+                self._queue.insert(len(self._queue) if task.trial else 0, backlog)

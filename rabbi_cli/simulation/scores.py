@@ -1,0 +1,20 @@
+"""A decision's scores, as people read them."""
+
+import math
+
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.support.tolerances import NEGLIGIBLE
+
+
+def named_scores(problem: Problem, requests: Requests, decision: Decision) -> dict[str, float]:
+    """The scores of a batch's first request, by action. An action that has none is left out."""
+    if decision.scores is None:
+        return {}
+    scores, options = decision.scores[0].astype(float).tolist(), requests.feasible.shape[1]
+    named = dict(zip(problem.option_names_of(requests.type[0]), scores, strict=False))
+    if len(scores) > options:
+        named["reject"] = scores[-1]
+    finite = {name: score for name, score in named.items() if math.isfinite(score)}
+    noise = NEGLIGIBLE * max(map(abs, finite.values()), default=0)
+    return {name: score if abs(score) > noise else 0.0 for name, score in finite.items()}

@@ -1,0 +1,78 @@
+"""Import modules from their texts, under their own names."""
+
+import importlib.util
+import linecache
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+
+#: All threads share `sys.modules`, so they take turns to show their own modules in it.
+_MODULES_LOCK = threading.RLock()
+
+
+class SourceImporter(MetaPathFinder, Loader):
+    """Its modules are in `sys.modules` only while it is active.
+
+    So they clash neither with another version of themselves nor with the caller's own modules.
+    """
+
+    def __init__(self, root: Path, files: Sequence[tuple[str, str]]) -> None:
+        self.files = {
+            file.removesuffix(".py").removesuffix("/__init__").replace("/", "."): (
+                root / file,
+                text,
+            )
+            for file, text in files
+        }
+        self._packages = {name.partition(".")[0] for name in self.files}
+        self._modules: dict[str, ModuleType] = {}
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        with _MODULES_LOCK:
+            if self in sys.meta_path:
+                yield
+                return
+            hidden = self._exchange(self._modules)
+            sys.meta_path.insert(0, self)
+            for path, text in self.files.values():
+                linecache.cache[str(path)] = (len(text), None, text.splitlines(True), str(path))
+            try:
+                yield
+            finally:
+                sys.meta_path.remove(self)
+                self._modules = self._exchange(hidden)
+
+    def _exchange(self, modules: dict[str, ModuleType]) -> dict[str, ModuleType]:
+        """Put these in `sys.modules`, and return those of the same packages that were there."""
+        present = self._packages & sys.modules.keys()
+        names = [n for n in list(sys.modules) if n.partition(".")[0] in present] if present else []
+        removed = {name: sys.modules.pop(name) for name in names}
+        sys.modules.update(modules)
+        return removed
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name not in self.files:
+            return None
+        file, _ = self.files[name]
+        folders = [str(file.parent)] if file.name == "__init__.py" else None
+        return importlib.util.spec_from_file_location(
+            name, file, loader=self, submodule_search_locations=folders
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        file, text = self.files[module.__name__]
+        exec(compile(text, file, "exec", dont_inherit=True), vars(module))
+
+
+@cache
+def importer_for(root: str, files: tuple[tuple[str, str], ...]) -> SourceImporter:
+    return SourceImporter(Path(root), files)

@@ -1,0 +1,96 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rabbi_cli import InputError, RunError, make_env, run
+from tests import helpers
+from tests.helpers import crowded_episodes, log_arrivals, spec, write_spec
+from tests.policies.examples import first_or_last_option
+
+env_checker = pytest.importorskip("gymnasium.utils.env_checker")
+
+PROBLEMS = pytest.mark.parametrize("name", ["PACKING", "ASSIGNMENT", "REUSABLE", "PROBING"])
+AGENT = {"kind": "agent", "function": first_or_last_option}
+
+
+def played(env, act=first_or_last_option, **keys):
+    """An episode's observations, its reward and its last info."""
+    (observation, info), seen, total, ended = env.reset(**keys), [], 0, False
+    while not ended:
+        seen.append(observation.tolist())
+        observation, reward, ended, truncated, info = env.step(
+            act(observation, info["action_mask"])
+        )
+        assert observation in env.observation_space and not truncated
+        assert ("hindsight" in info) == ended
+        total += reward
+    return seen, total, info
+
+
+@PROBLEMS
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_gymnasiums_own_check_passes(name):
+    env_checker.check_env(make_env(spec(getattr(helpers, name))))
+
+
+@PROBLEMS
+def test_an_agent_earns_in_a_run_what_it_earns_in_the_environment(name):
+    given = spec(getattr(helpers, name), [AGENT], scaling=[1, 2])
+    env = make_env(given, scale=2)
+    for row in run(given).episodes.query("scale == 2").itertuples():
+        _, reward, info = played(env, options={"episode": row.episode})
+        assert (reward, info["hindsight"]) == pytest.approx((row.reward, row.hindsight))
+
+
+def test_the_layout_of_an_observation_and_an_action_that_does_not_fit(tmp_path):
+    problem = helpers.MATCHING | {"capacity": [1, 4]}
+    arrivals = log_arrivals(tmp_path, [[(0, 0)], [(3, 2), (5, 1, 70), (9, 0)], []])
+    env = make_env({"problem": problem, "arrivals": arrivals})
+    observation, info = env.reset(options={"episode": "e1"})
+    assert (observation.tolist(), info["action_mask"].tolist()) == (
+        [21, 1, 4, 0, 0, 1, 2, 8],
+        [1, 1, 1],
+    )
+    assert env.history.remaining(0, 0).tolist() == [[1, 0, 0]]
+    observation, reward, _, _, info = env.step(1)
+    assert (observation.tolist(), reward) == ([19, 0, 4, 0, 1, 0, 70, 0], 2)
+    assert info["action_mask"].tolist() == [1, 0, 0] and observation in env.observation_space
+    assert env.step(1)[1] == 0
+    with pytest.raises(ValueError, match="from 0 to 2"):
+        env.step(3)
+    assert env.step(2)[1:3] == (6, True)
+    assert played(env, options={"episode": "e2"})[1] == 0
+
+
+def test_a_plain_reset_never_plays_a_reported_episode(tmp_path):
+    log = log_arrivals(tmp_path, crowded_episodes(6), warmup=3)
+    for given, labels in ((spec(), range(6)), (spec(arrivals=log), ["e3", "e4", "e5"])):
+        env = make_env(given)
+        reported = [played(env, options={"episode": label})[0] for label in labels]
+        drawn = [played(env, seed=seed)[0] for seed in range(30)]
+        assert not any(episode in reported for episode in drawn) and len(set(map(str, drawn))) > 2
+        assert played(env, seed=7)[0] == drawn[7]
+    with pytest.raises(InputError, match="warm-up"):
+        make_env(spec(arrivals=log | {"warmup": 0})).reset()
+
+
+def test_an_agent_in_a_file_that_is_written_after_the_environment_is_made(tmp_path):
+    path = write_spec(tmp_path, policies=[{"kind": "agent", "function": "agent.py:act"}, "greedy"])
+    make_env(path)
+    Path("agent.py").write_text("def act(observation, action_mask):\n    return 1")
+    table = run(path, workers=1, out="out").regret
+    assert table.policy[0] == "agent(function=agent.py:act)" and table.reward[0] == table.reward[1]
+    assert run("out/test/spec.yaml").regret.equals(table)
+    Path("agent.py").write_text("def act(observation, action_mask):\n    return 0.5")
+    with pytest.raises(RunError, match=r"an integer from 0 to 1, not 0\.5"):
+        run(path)
+
+
+def test_without_gymnasium_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gymnasium", None)
+    monkeypatch.delitem(sys.modules, "rabbi_cli.live.gym_adapter", raising=False)
+    with pytest.raises(ImportError, match=r"\[gym\]"):
+        make_env(spec())
+    assert np.isfinite(run(spec(policies=[AGENT])).regret.reward[0])

@@ -1,0 +1,53 @@
+"""A block of the spec for every registered policy, and for the variants that decide otherwise."""
+
+import numpy as np
+
+from rabbi_cli import REJECT, Decision, Policy
+from rabbi_cli.policies.registry import POLICIES
+
+
+class Coin:
+    """A one-request class with a memory and random numbers."""
+
+    def __init__(self, problem, history, rng):
+        self.problem, self.rng, self.asked = problem, rng, 0
+
+    def decide(self, period, type, stock):
+        self.asked += 1
+        fitting = [i for i, o in enumerate(self.problem.options[type]) if (o.uses <= stock).all()]
+        return fitting[-1] if fitting and self.rng.random() < 0.8 and self.asked % 5 else None
+
+
+class Choosy(Policy):
+    """A batched class that learns from outcomes, and draws random numbers. It likes to probe."""
+
+    def __init__(self, context):
+        self.context, self.earned = context, np.zeros(context.batch_size)
+
+    def decide(self, requests):
+        draws = np.array([self.context.rng(index).random() for index in requests.batch_index])
+        willing = draws < 0.5 + 0.4 * (self.earned[requests.batch_index] % 2 < 1)
+        last = requests.feasible.shape[1] - 1 - requests.feasible[:, ::-1].argmax(axis=1)
+        actions = np.where(willing & requests.feasible.any(axis=1), last, REJECT)
+        return Decision(actions, requests.rewards * draws[:, None])
+
+    def observe(self, requests, outcome):
+        self.earned[requests.batch_index] += outcome.reward
+
+
+def first_or_last_option(observation, action_mask):
+    return np.flatnonzero(action_mask)[-1] if observation[0] % 2 else 1
+
+
+_VARIANTS = {
+    "rabbi": [{}, {"count_current": True}],
+    "dp": [{}, {"ties": "random"}],
+    "djsw": [{}, {"history": True}],
+    "randomized": [{}, {"resolve": "infrequent"}],
+    "bid_price": [{}, {"scenarios": 3, "resolves": 2}],
+    "decomposition": [{}, {"smoothing": 0, "resolves": 4}],
+    "lookahead": [{"scenarios": 5}, {"scenarios": 2, "smoothing": 0}],
+    "python": [{"class": Coin}, {"class": Choosy}],
+    "agent": [{"function": first_or_last_option}],
+}
+EVERY = [{"kind": kind} | given for kind in POLICIES for given in _VARIANTS.get(kind, [{}])]
