@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument
 
 from rabbi_cli.cli.console import exit_status, say
-from rabbi_cli.support.files import make_folder
 from rabbi_cli.support.formatting import (
     command_line,
     counted,
@@ -24,6 +23,8 @@ def init(
 
 
 def _write_configs(folder: Path) -> None:
+    from rabbi_cli.support.files import make_folder
+
     # A wheel has them inside the package, and a checkout beside it.
     shipped = next(p for p in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if p.is_dir())
     make_folder(folder)

@@ -47,11 +47,15 @@ def widened(array: NDArray[Any], size: int) -> NDArray[Any]:
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
 def with_read_only_arrays(record: Record) -> Record:
     """A copy of a dataclass, through which its arrays can't be changed."""
-    parts = (getattr(record, name) for name in record.__dataclass_fields__)
-    return type(record)(*[read_only(p) if isinstance(p, np.ndarray) else p for p in parts])
+    parts = [getattr(record, name) for name in record.__dataclass_fields__]
+    for index, part in enumerate(parts):
+        if type(part) is np.ndarray:
+            parts[index] = view = part.view()
+            view.setflags(write=False)
+    return type(record)(*parts)

@@ -40,8 +40,10 @@ class History(ABC):
 
     def remaining(self, batch_index: ArrayLike, period: ArrayLike) -> Floats:
         """[B, n] the sum of h from the period on. Either argument may be one number for all."""
-        index, period = np.broadcast_arrays(np.atleast_1d(batch_index), period)
-        period = np.minimum(np.maximum(period, 0), self._horizon).astype(np.int64)
+        index = np.atleast_1d(batch_index)
+        period = np.minimum(np.maximum(period, 0), self._horizon).astype(np.int64, copy=False)
+        if period.shape != index.shape:
+            index, period = np.broadcast_arrays(index, period)
         if (index[1:] > index[:-1]).all():
             return self._remaining(index, period)
         rows = zip(index[:, None], period[:, None], strict=True)

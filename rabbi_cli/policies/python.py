@@ -23,7 +23,7 @@ from rabbi_cli.support.fields import Name, Untyped, natural
 from rabbi_cli.support.user_code import CodeField, UnavailableCode, call_user, users_traceback
 
 #: What a user's class is assumed to hold for each episode.
-_BYTES = 3e5
+_BYTES = 1e5
 
 
 class CheckedPolicy(Policy):
