@@ -27,7 +27,7 @@ def text_of(*names):
 
 
 @needs_posix
-@pytest.mark.parametrize("page", ["spec", "policies", "own-policy", "logs", "log-files"])
+@pytest.mark.parametrize("page", ["spec", "policies", "own-policy", "agents", "logs", "log-files"])
 def test_a_pages_examples_run_in_order(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     blocks = re.findall(
@@ -48,7 +48,10 @@ def test_a_pages_examples_run_in_order(page, monkeypatch):
 
 
 def test_the_reference_names_every_key_kind_flag_column_and_public_name():
-    schema, reference = json_schema(), text_of("spec", "policies", "own-policy", "logs", "results")
+    schema, reference = (
+        json_schema(),
+        text_of("spec", "policies", "own-policy", "agents", "logs", "results"),
+    )
     blocks = [block.get("properties", {}) for block in (schema, *schema["$defs"].values())]
     names = {key for block in blocks for key in block}
     names |= {block["kind"]["const"] for block in blocks if "kind" in block}

@@ -16,6 +16,7 @@ from rabbi_cli.arrivals.source import (
     SourceSpec,
     no_guarantee,
 )
+from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.history import History, SampledHistory
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
@@ -65,7 +66,21 @@ class EpisodeLog(EpisodeSource):
         self, problem: Problem, episodes: Sequence[int], traces: float, streams: Streams
     ) -> History:
         pasts = [self.traces.take(self._past(episode, traces)) for episode in episodes]
-        return SampledHistory.from_traces(pasts, problem.horizon, len(problem.types))
+        earlier_types = widened(
+            self._first_episodes < np.array(episodes)[:, None], len(problem.types)
+        )
+        return SampledHistory.from_traces(pasts, problem.horizon, earlier_types)
+
+    @cached_property
+    def _first_episodes(self) -> Floats:
+        """The episode in which each type first comes, up to the last type that does."""
+        first = np.full(self.traces.types.max(initial=0) + 1, np.inf)
+        np.minimum.at(first, self.traces.types, self._episode_of_request)
+        return first
+
+    @property
+    def _episode_of_request(self) -> Ints:
+        return np.repeat(np.arange(len(self.labels)), self.traces.lengths)
 
     def _past(self, episode: int, traces: float) -> list[int]:
         beyond = max(1, -(-(episode - len(self.labels) + 1) // self.lag))
@@ -153,8 +168,8 @@ class EpisodeLog(EpisodeSource):
 
     @cached_property
     def multiple_per_period(self) -> bool:
-        episodes = np.repeat(np.arange(len(self.labels)), self.traces.lengths)
-        return bool(((np.diff(self.traces.periods) == 0) & (np.diff(episodes) == 0)).any())
+        same_period = np.diff(self.traces.periods) == 0
+        return bool((same_period & (np.diff(self._episode_of_request) == 0)).any())
 
     def max_reward(self, problem: Problem) -> float:
         own = np.zeros(0) if self.traces.rewards is None else self.traces.rewards

@@ -9,7 +9,7 @@ from rabbi_cli.model.requests import Requests
 
 
 class KnownBounds:
-    """Over all types if they are declared, and else over the history and the requests so far."""
+    """Over all types if they are declared, and else over the past and the requests so far."""
 
     def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
         self._declared = problem.types_declared
@@ -17,7 +17,7 @@ class KnownBounds:
             self._reward = np.full(batch_size, problem.max_reward)
             self._amount = np.tile(problem.max_amount, (batch_size, 1))
         else:
-            known = history.remaining(np.arange(batch_size), 0) > 0
+            known = history.types_seen(np.arange(batch_size))
             self._reward = (known * problem.type_reward).max(axis=1)
             self._amount = problem.max_amounts(known)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rabbi_cli.model.arrays import Floats, Ints, offsets, spans
+from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets, spans
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.traces import Traces, count_types
 from rabbi_cli.support.tolerances import TINY
@@ -37,6 +37,8 @@ class History(ABC):
     #: Whether a period of a trace may hold any number of requests.
     multiple_per_period = False
     _horizon: int
+    #: [B, n] the types of all the earlier episodes on record, whether they are traces or not.
+    _earlier_types: Bools | None = None
 
     def remaining(self, batch_index: ArrayLike, period: ArrayLike) -> Floats:
         """[B, n] the sum of h from the period on. Either argument may be one number for all."""
@@ -74,6 +76,12 @@ class History(ABC):
 
     def trace_count(self, batch_index: int) -> int:
         return 0
+
+    def types_seen(self, batch_index: Ints) -> Bools:
+        """[B, n] the types that came before each episode."""
+        if self._earlier_types is None:
+            return self.remaining(batch_index, 0) > 0
+        return self._earlier_types[batch_index]
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -165,10 +173,10 @@ class SampledHistory(History):
 
     @classmethod
     def from_traces(
-        cls, pasts: Sequence[Traces], horizon: int, type_count: int
+        cls, pasts: Sequence[Traces], horizon: int, earlier_types: Bools
     ) -> "SampledHistory":
         """From the traces that each episode is given."""
-        types, sources = [], []
+        types, sources, type_count = [], [], earlier_types.shape[1]
         period_starts = np.empty((len(pasts), horizon + 1), np.int32)
         for row, past in zip(period_starts, pasts, strict=True):
             order = np.argsort(past.periods, kind="stable")
@@ -179,7 +187,7 @@ class SampledHistory(History):
         history = cls(
             np.concatenate(types), np.concatenate(sources), period_starts, traces, type_count
         )
-        history.multiple_per_period = True
+        history.multiple_per_period, history._earlier_types = True, earlier_types
         return history
 
     def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
