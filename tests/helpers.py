@@ -75,7 +75,7 @@ def log_arrivals(folder, episodes, **keys):
     return {"kind": "log", "path": str(folder / "log.csv"), **keys}
 
 
-def crowded_episodes(count, horizon=24, seed=0):
+def busy_episodes(count, horizon=24, seed=0):
     rng = np.random.default_rng(seed)
     periods = [
         np.sort(rng.integers(0, horizon // 3, rng.integers(12, 30)) * 3) for _ in range(count)

@@ -23,7 +23,7 @@ from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.rows import cell_text
 from rabbi_cli.support.errors import InputError, SpecError, unknown
-from rabbi_cli.support.fields import Count, Located, Positive
+from rabbi_cli.support.fields import Count, Positive, SpecPath
 from rabbi_cli.support.formatting import counted, format_number, unescape_formula
 
 
@@ -31,7 +31,7 @@ class LogSpec(SourceSpec):
     """A CSV file with the columns episode, period, type and, optionally, reward."""
 
     kind: Literal["log"]
-    path: Located
+    path: SpecPath
     warmup: Count | None = None
     lag: Positive = 1
 

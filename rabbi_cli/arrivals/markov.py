@@ -14,7 +14,7 @@ from rabbi_cli.model.chances import chance_rows, distribution
 from rabbi_cli.model.markov_chains import mixing_time, spectral_gap, stationary_law
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.fields import Amount, Each, parse_number
+from rabbi_cli.support.fields import Amount, ListOrMapping, parse_number
 from rabbi_cli.support.tolerances import ROUNDING
 
 
@@ -33,7 +33,7 @@ class MarkovSpec(ModelSpec):
 
     kind: Literal["markov"]
     transition: list[list[Amount]] = Field(min_length=1)
-    probabilities: list[Each[Amount]]
+    probabilities: list[ListOrMapping[Amount]]
     start: Annotated[
         str | int | list[float],
         PlainValidator(_start),

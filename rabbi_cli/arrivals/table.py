@@ -10,14 +10,14 @@ from pydantic import Field
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.chances import chance_rows, type_chances
-from rabbi_cli.support.fields import Amount, Each
+from rabbi_cli.support.fields import Amount, ListOrMapping
 
 
 class IidSpec(ModelSpec):
     """The same chances in every period."""
 
     kind: Literal["iid"]
-    probabilities: Each[Amount]
+    probabilities: ListOrMapping[Amount]
 
     def build(self, types: Sequence[str]) -> ArrivalModel:
         return TableModel(type_chances(self.probabilities, types, "probabilities")[None])
@@ -27,7 +27,7 @@ class TableSpec(ModelSpec):
     """Rows of chances, stretched over the horizon."""
 
     kind: Literal["table"]
-    probabilities: list[Each[Amount]] = Field(min_length=1)
+    probabilities: list[ListOrMapping[Amount]] = Field(min_length=1)
 
     def build(self, types: Sequence[str]) -> ArrivalModel:
         return TableModel(chance_rows(self.probabilities, types))

@@ -58,8 +58,8 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_colum
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for place, name in enumerate(header):
-        table.add_column(Text(name), justify="left" if place < text_columns else "right")
+    for position, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if position < text_columns else "right")
     for row in rows:
         table.add_row(*map(Text, row))
     # A narrow terminal may wrap a line, but no number is ever cut short.

@@ -32,7 +32,7 @@ class Items(list[Any]):
         self[index : index + 1], self.places[index : index + 1] = [value], [place]
 
 
-def adopt(spec: Mapping[str, Any]) -> Block:
+def tree_of(spec: Mapping[str, Any]) -> Block:
     """The tree of a spec that was given as Python objects."""
     nodes = 0
 
@@ -54,7 +54,9 @@ def adopt(spec: Mapping[str, Any]) -> Block:
     return tree(spec, 1)
 
 
-def located(source: str, root: Block, errors: Iterable[SpecError], context: str = "") -> InputError:
+def input_error(
+    source: str, root: Block, errors: Iterable[SpecError], context: str = ""
+) -> InputError:
     """`file:line: keys: cause`, for each error."""
     lines = []
     for invalid in errors:

@@ -9,7 +9,7 @@ from rabbi_cli.experiment.document import Block, Items, Place
 from rabbi_cli.experiment.import_keys import import_is_a_record
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.support.errors import InputError, SpecError, under, unknown
-from rabbi_cli.support.fields import Plain, is_null, listed, natural
+from rabbi_cli.support.fields import Plain, is_null, listed, untyped_value
 from rabbi_cli.support.formatting import format_value
 
 INSTANCE_BLOCKS = ("problem", "arrivals", "history")
@@ -70,10 +70,10 @@ def _list_of_one(value: Any, place: Place) -> Items:
 
 def _as_block(node: Any, key: str, place: Place) -> Block:
     block = Block()
-    if isinstance(node, str) and isinstance(natural(node), str):
+    if isinstance(node, str) and isinstance(untyped_value(node), str):
         block.put("kind", node, place)
     elif not is_null(node):
-        raise SpecError(f"{format_value(natural(node))} has no key {key!r}")
+        raise SpecError(f"{format_value(untyped_value(node))} has no key {key!r}")
     return block
 
 
@@ -223,7 +223,7 @@ def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, l
 
 
 def _column_value(value: Any) -> Value:
-    value = natural(value)
+    value = untyped_value(value)
     return value if type(value) in (int, float) else format_value(value)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pydantic
 
-from rabbi_cli.experiment.document import Block, adopt, located
+from rabbi_cli.experiment.document import Block, input_error, tree_of
 from rabbi_cli.experiment.edits import (
     Edit,
     Value,
@@ -82,7 +82,7 @@ class Spec:
         return saved_spec(self.document, self.folder, self.variants)
 
     def error(self, cause: str, *keys: str | int) -> InputError:
-        return located(self.source, self.document, [SpecError(cause, *keys)])
+        return input_error(self.source, self.document, [SpecError(cause, *keys)])
 
 
 SpecLike = Spec | Mapping[str, Any] | str | os.PathLike[str]
@@ -136,7 +136,7 @@ def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
 def _read(spec: Mapping[str, Any] | str | os.PathLike[str]) -> tuple[Path | None, Path, Block]:
     """The spec's file, the folder that its paths start from, and its tree."""
     if isinstance(spec, Mapping):
-        return None, Path.cwd(), adopt(spec)
+        return None, Path.cwd(), tree_of(spec)
     root = parse_yaml(read_text(path := Path(spec), MAX_BYTES), str(path))
     if not isinstance(root, Block):
         found = "the file is empty" if is_null(root) else "this isn't one"
@@ -230,6 +230,6 @@ def _errors_located(source: str, document: Block, context: str = "") -> Iterator
     try:
         yield
     except SpecError as invalid:
-        raise located(source, document, [invalid], context) from None
+        raise input_error(source, document, [invalid], context) from None
     except pydantic.ValidationError as error:
-        raise located(source, document, spec_errors(error), context) from None
+        raise input_error(source, document, spec_errors(error), context) from None

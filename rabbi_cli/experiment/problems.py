@@ -19,15 +19,15 @@ from rabbi_cli.model.problem import (
 from rabbi_cli.support.errors import SpecError, under, unknown
 from rabbi_cli.support.fields import (
     Amount,
-    Each,
-    Located,
+    ListOrMapping,
     Name,
     Positive,
     Schema,
+    SpecPath,
     in_order,
     listed,
-    natural,
     shapes,
+    untyped_value,
 )
 
 Row = Sequence[float] | Mapping[str, float]
@@ -35,7 +35,9 @@ Row = Sequence[float] | Mapping[str, float]
 ScaleCapacity = Annotated[
     Annotated[bool, Tag("<one>")] | Annotated[list[Name], Tag("<list>")],
     shapes("<one>", "<list>", expected="true, false or a list of resources"),
-    BeforeValidator(lambda value: value if isinstance(natural(value), bool) else listed(value)),
+    BeforeValidator(
+        lambda value: value if isinstance(untyped_value(value), bool) else listed(value)
+    ),
 ]
 
 
@@ -48,7 +50,7 @@ class _Listed(Schema):
 
 
 class _Reusable(_Listed):
-    durations: Each[Positive] | None = None
+    durations: ListOrMapping[Positive] | None = None
     scale_capacity: ScaleCapacity | None = None
 
     def _problem(
@@ -72,7 +74,7 @@ class SecretarySpec(_Reusable):
 
     kind: Literal["secretary"]
     capacity: Amount
-    rewards: Each[Amount]
+    rewards: ListOrMapping[Amount]
 
     def build(self) -> Problem:
         types, rewards = _named(self.types, self.rewards, "type", "rewards")
@@ -84,9 +86,9 @@ class PackingSpec(_Reusable):
     """A request takes a bundle of resources, or nothing."""
 
     kind: Literal["packing"]
-    capacity: Each[Amount]
-    rewards: Each[Amount]
-    uses: Each[Each[Amount]]
+    capacity: ListOrMapping[Amount]
+    rewards: ListOrMapping[Amount]
+    uses: ListOrMapping[ListOrMapping[Amount]]
 
     def build(self) -> Problem:
         capacity = _capacities(self.resources, self.capacity)
@@ -98,11 +100,11 @@ class PackingSpec(_Reusable):
         return self._problem(capacity, types, options_by_type)
 
 
-class _Choice(_Reusable):
+class _ResourceChoice(_Reusable):
     """A request takes from one resource of its choice. A reward of 0 means not allowed."""
 
-    capacity: Each[Amount]
-    rewards: Each[Each[Amount]]
+    capacity: ListOrMapping[Amount]
+    rewards: ListOrMapping[ListOrMapping[Amount]]
 
     def _build(self, sizes: Any) -> Problem:
         capacity = _capacities(self.resources, self.capacity)
@@ -118,7 +120,7 @@ class _Choice(_Reusable):
         return self._problem(capacity, types, options_by_type)
 
 
-class MatchingSpec(_Choice):
+class MatchingSpec(_ResourceChoice):
     """A request takes one unit of one resource. A reward of 0 means not allowed."""
 
     kind: Literal["matching"]
@@ -127,11 +129,11 @@ class MatchingSpec(_Choice):
         return self._build(None)
 
 
-class AssignmentSpec(_Choice):
+class AssignmentSpec(_ResourceChoice):
     """A request takes its size from one resource. A reward of 0 means not allowed."""
 
     kind: Literal["assignment"]
-    sizes: Each[Each[Amount]]
+    sizes: ListOrMapping[ListOrMapping[Amount]]
 
     def build(self) -> Problem:
         return self._build(self.sizes)
@@ -143,8 +145,8 @@ class ProbingSpec(_Listed):
     kind: Literal["probing"]
     capacity: Amount
     probes: Amount
-    rewards: Each[list[Amount]]
-    chances: Each[list[Amount]]
+    rewards: ListOrMapping[list[Amount]]
+    chances: ListOrMapping[list[Amount]]
 
     def build(self) -> Problem:
         types, rewards = _named(self.types, self.rewards, "type", "rewards")
@@ -170,7 +172,7 @@ class AirlineSpec(Schema):
     """Files in Topaloglu's format, which bring their own arrivals. `path` may be a glob."""
 
     kind: Literal["airline"]
-    path: Located
+    path: SpecPath
 
 
 class OptionSpec(Schema):

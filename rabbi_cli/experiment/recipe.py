@@ -8,7 +8,7 @@ from pydantic import Field
 
 from rabbi_cli.readers.clocks import is_zone
 from rabbi_cli.readers.dates import DAY
-from rabbi_cli.readers.expressions import behind, names_in, read_by
+from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import LARGEST_NUMBER, Name, Number, Positive, Schema, parse_number
 
@@ -111,7 +111,7 @@ class Recipe(Schema):
 
     def inputs_of(self, *columns: str | None) -> list[str]:
         """The raw columns that SQL reads to derive these."""
-        return read_by(behind(filter(None, columns), self.derived()), self.column_kinds)
+        return read_by(definitions_needed(filter(None, columns), self.derived()), self.column_kinds)
 
     def duration_inputs(self) -> list[str]:
         """The raw columns that bear on how long a use lasts, and not on when it starts."""

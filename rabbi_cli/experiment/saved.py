@@ -9,7 +9,7 @@ from typing import Any
 from rabbi_cli.experiment.document import Block
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.experiment.yaml_text import dump_yaml
-from rabbi_cli.support.fields import expand_path, is_null, listed, natural
+from rabbi_cli.support.fields import expand_path, is_null, listed, untyped_value
 from rabbi_cli.support.formatting import format_value
 
 _CODE_KEY = re.compile(r"policies\.(?!(.*\.)?(params|tune)\.)(.+\.)?(class|function)")
@@ -56,7 +56,7 @@ class _FullPaths:
         if values == listed(given):
             return given
         # The axis's column keeps the paths as they were written.
-        labels = (format_value(natural(value)) for value in listed(given))
+        labels = (format_value(untyped_value(value)) for value in listed(given))
         return {label: {name: value} for label, value in zip(labels, values, strict=True)}
 
 

@@ -23,11 +23,11 @@ from rabbi_cli.support.fields import (
     Count,
     Name,
     Number,
+    OneOrMore,
     Positive,
     Schema,
-    Several,
     as_number,
-    natural,
+    untyped_value,
 )
 from rabbi_cli.support.formatting import format_value
 
@@ -97,9 +97,9 @@ class Experiment(Schema):
     problem: AnyProblemSpec
     arrivals: AnyArrivalsSpec | None = None
     history: AnyModelSpec | None = None
-    scaling: Several[Positive] = [1]  # noqa: RUF012
-    traces: Several[TraceCount] = [1]  # noqa: RUF012
-    policies: Several[PolicyBlock]
+    scaling: OneOrMore[Positive] = [1]  # noqa: RUF012
+    traces: OneOrMore[TraceCount] = [1]  # noqa: RUF012
+    policies: OneOrMore[PolicyBlock]
     baseline: Name | None = None
     recipe: Recipe | None = Field(None, alias="import")
     # These two make variants of the rest, and each variant is validated without them.
@@ -130,7 +130,7 @@ def _spec_error(detail: Any) -> SpecError:
         return SpecError(unknown("value", detail["input"], choices), *keys)
     if kind == "too_short":
         return SpecError("needs at least one entry", *keys)
-    found = format_value(natural(detail["input"]))
+    found = format_value(untyped_value(detail["input"]))
     found = found if len(found) <= 60 else found[:57] + "..."
     wanted = f"expected {_EXPECTED[kind]}" if kind in _EXPECTED else detail["msg"]
     return SpecError(f"{wanted.replace('Input should be', 'must be')}, found {found}", *keys)

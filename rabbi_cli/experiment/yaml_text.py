@@ -13,7 +13,7 @@ import yaml
 
 from rabbi_cli.experiment.document import MAX_DEPTH, MAX_NODES, Block, Items
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.fields import ObjectKey, Plain, natural
+from rabbi_cli.support.fields import ObjectKey, Plain, untyped_value
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
@@ -142,10 +142,10 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
 def _text(dumper: _Dumper, text: str) -> yaml.Node:
     """Plain text is written as it was. Other text gets quotes if it would read otherwise."""
-    if isinstance(text, Plain) and not isinstance(natural(text), str):
+    if isinstance(text, Plain) and not isinstance(untyped_value(text), str):
         tag = dumper.resolve(yaml.ScalarNode, str(text), (True, False))
         return dumper.represent_scalar(tag, str(text) or "null")
-    style = None if isinstance(natural(Plain(text)), str) else "'"
+    style = None if isinstance(untyped_value(Plain(text)), str) else "'"
     return dumper.represent_scalar("tag:yaml.org,2002:str", str(text), style)
 
 

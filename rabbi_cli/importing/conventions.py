@@ -13,7 +13,7 @@ from rabbi_cli.readers.expressions import names_in
 from rabbi_cli.readers.numbers import MISSING, shared_mark
 
 
-def settle_raw(values: Values) -> None:
+def detect_raw_conventions(values: Values) -> None:
     """Complete the recipe from the file's own columns, with the SQL type of each that SQL reads."""
     recipe = values.recipe
     kinds = {name: usual_kind(values, name) for name in _columns_in_sql(values)}
@@ -22,22 +22,22 @@ def settle_raw(values: Values) -> None:
     values.settle(decimal=recipe.decimal or mark, column_kinds=kinds)
     times = [*recipe.time_columns(), *(name for name in kinds if kinds[name] == "time")]
     times = list(filter(values.is_raw, times))
-    _settle_order(values, times)
+    _detect_date_order(values, times)
     if recipe.timezone is None and times:
         if zone := _stored_zone(values):
             values.settle(timezone=zone)
         else:
-            _settle_clock(values, times)
+            _detect_clock(values, times)
 
 
-def settle_derived(values: Values) -> None:
+def detect_derived_conventions(values: Values) -> None:
     """Dates that SQL pieced together as text may show an order, and offsets, that no column did."""
     times = values.recipe.time_columns()
-    _settle_order(values, times)
+    _detect_date_order(values, times)
     offsets = [values.parsed_dates(name).offsets for name in times]
     derived = not any(map(values.is_raw, times)) and not any(np.isnan(o).all() for o in offsets)
     if derived and values.recipe.timezone is None:
-        _settle_clock(values, times)
+        _detect_clock(values, times)
 
 
 def usual_kind(values: Values, name: str) -> ColumnKind:
@@ -70,12 +70,12 @@ def _stored_zone(values: Values) -> str | None:
     return zone if zone != "UTC" and is_zone(zone) and not recipe.converts_zones() else None
 
 
-def _settle_order(values: Values, times: Sequence[str]) -> None:
+def _detect_date_order(values: Values, times: Sequence[str]) -> None:
     if values.recipe.day_first is None:
         values.settle(day_first=shared_order(map(values.parsed_dates, times)))
 
 
-def _settle_clock(values: Values, times: Sequence[str]) -> None:
+def _detect_clock(values: Values, times: Sequence[str]) -> None:
     """Times from several places' clocks are put on UTC."""
     dates = {name: values.parsed_dates(name) for name in times}
     if all(np.isnan(column.offsets).all() for column in dates.values()):

@@ -12,7 +12,7 @@ from rabbi_cli.importing.values import Values
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.clocks import Times
 from rabbi_cli.readers.dates import DAY
-from rabbi_cli.readers.expressions import Definition, behind, needed_for, read_by
+from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
 from rabbi_cli.readers.lengths import length_in_seconds
 from rabbi_cli.readers.numbers import MISSING, Numbers
 from rabbi_cli.readers.sheet import Sheet
@@ -65,17 +65,20 @@ def seconds_held(raw: Values, sql: Sql) -> Floats | None:
     held = recipe.end or recipe.duration
     if held is None or seconds(recipe.period) >= DAY or recipe.converts_zones():
         return None
-    definitions, held_is_derived = recipe.derived(), bool(behind([held], recipe.derived()))
+    definitions, held_is_derived = (
+        recipe.derived(),
+        bool(definitions_needed([held], recipe.derived())),
+    )
     if not held_is_derived and (recipe.duration or recipe.timezone):
         return None
     offset = _first_offset(raw, recipe.inputs_of(held if held_is_derived else start))
     if (unknown := np.isnan(offset)).all():
         return None
-    if not behind([start], definitions):
+    if not definitions_needed([start], definitions):
         own = raw.times(start).offset
         offset = np.where(np.isnan(own), offset, own)
 
-    values = derive(raw.quiet(), sql, behind([start, held], definitions), offset)
+    values = derive(raw.quiet(), sql, definitions_needed([start, held], definitions), offset)
     if recipe.duration:
         length = values.durations(held)
     elif held_is_derived:
@@ -141,8 +144,8 @@ def _explained(
             bad, error = middle, own
         else:
             good = middle
-    located = sheet.error(f"{flag}: {str(error).splitlines()[0]}", bad - 1)
-    return RowsFailed(located, flag, rows) if rows is not None and rows.any() else located
+    input_error = sheet.error(f"{flag}: {str(error).splitlines()[0]}", bad - 1)
+    return RowsFailed(input_error, flag, rows) if rows is not None and rows.any() else input_error
 
 
 def _text_hint(sheet: Sheet, expression: str, error: str) -> str:

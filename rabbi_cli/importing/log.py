@@ -10,12 +10,12 @@ import numpy as np
 
 from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.importing.calendar import EpisodeCalendar
-from rabbi_cli.importing.conventions import settle_derived, settle_raw
+from rabbi_cli.importing.conventions import detect_derived_conventions, detect_raw_conventions
 from rabbi_cli.importing.derived import RowsFailed, as_definition, derive, passes, seconds_held
-from rabbi_cli.importing.doubts import doubts, remarks
 from rabbi_cli.importing.requests import Fields, RawRequests
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_kinds import fitting_kinds
+from rabbi_cli.importing.suspicious_values import remarks, suspicions
 from rabbi_cli.importing.values import Values, are_few
 from rabbi_cli.model.arrays import Bools, Ints
 from rabbi_cli.readers.rows import Reading
@@ -47,7 +47,7 @@ def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
     sheet = read_sheet(Reading(path, recipe.reads, recipe.sheet, recipe.names, raw=True))
     _check_columns(sheet, recipe)
     values, sql = Values(sheet, recipe), Sql()
-    settle_raw(values)
+    detect_raw_conventions(values)
     values.settle(column_kinds=fitting_kinds(values, sql, list(map(as_definition, recipe.where))))
 
     kept = _Kept(values)
@@ -55,11 +55,11 @@ def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
         kept.filter(sql, condition)
     values = kept.evaluated(lambda raw: derive(raw, sql, recipe.derived()))
     values = kept.without_cell_errors(values)
-    settle_derived(values)
+    detect_derived_conventions(values)
     kept.values.recipe = recipe = values.recipe
 
     fields = Fields(values, seconds_held(kept.values, sql))
-    for doubt in doubts(values, fields, sql):
+    for doubt in suspicions(values, fields, sql):
         _log.warning(f"warning: {doubt}")
     if not fields.usable.any():
         reasons = "; ".join(f"{len(lines):,} {why}" for why, lines in fields.left_out.items())

@@ -8,7 +8,7 @@ import numpy as np
 
 from rabbi_cli.experiment.recipe import Recipe, seconds
 from rabbi_cli.importing.calendar import EpisodeCalendar
-from rabbi_cli.importing.kinds import RequestType
+from rabbi_cli.importing.request_types import RequestType
 from rabbi_cli.importing.values import Values
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.problem import MAX_HORIZON
@@ -121,9 +121,9 @@ class Fields:
         ]
         # Bins narrower than six digits share a name, and so a type.
         distinct_kinds = dict.fromkeys(kinds)
-        places = {kind: place for place, kind in enumerate(distinct_kinds)}
+        positions = {kind: place for place, kind in enumerate(distinct_kinds)}
         rank = np.argsort(np.argsort(firsts))
-        return np.array([places[kind] for kind in kinds])[rank[key]], list(places)
+        return np.array([positions[kind] for kind in kinds])[rank[key]], list(positions)
 
 
 def _seconds_held(values: Values, recipe: Recipe, start: Times) -> Floats:

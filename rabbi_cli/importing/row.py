@@ -10,7 +10,7 @@ from rabbi_cli.importing.derived import derive, seconds_held
 from rabbi_cli.importing.requests import Fields, RawRequests
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import Values
-from rabbi_cli.readers.expressions import behind, read_by
+from rabbi_cli.readers.expressions import definitions_needed, read_by
 from rabbi_cli.readers.formats.json_records import flattened
 from rabbi_cli.readers.rows import raw_cell_text
 from rabbi_cli.readers.sheet import Sheet
@@ -26,7 +26,7 @@ class RowReader:
         """A `reserved` key means something else, unless no other key gives its column."""
         self._recipe, self._calendar, self._sql = recipe, calendar, Sql()
         self._reserved, used = reserved, recipe.used_columns()
-        self._definitions = behind(used, recipe.derived())
+        self._definitions = definitions_needed(used, recipe.derived())
         derived = {name.casefold() for name, _ in self._definitions}
         direct = (name for name in used if name.casefold() not in derived)
         inputs = read_by(self._definitions, recipe.column_kinds)

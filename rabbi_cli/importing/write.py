@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from rabbi_cli.experiment.document import Block, located
+from rabbi_cli.experiment.document import Block, input_error
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.problems import CustomSpec
 from rabbi_cli.experiment.schema import folder_name, spec_errors
 from rabbi_cli.experiment.yaml_text import dump_yaml, parse_yaml
-from rabbi_cli.importing.kinds import resource_names
 from rabbi_cli.importing.log import RawLog
+from rabbi_cli.importing.request_types import resource_names
 from rabbi_cli.model.problem import FOREVER, MAX_HORIZON, MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.support.errors import InputError, unknown
@@ -54,7 +54,7 @@ def _check_runs(log: RawLog, document: Block) -> None:
     try:
         problem = CustomSpec.model_validate(document["problem"]).build()
     except pydantic.ValidationError as error:
-        raise located(log.recipe.log, Block(), spec_errors(error)[:1]) from None
+        raise input_error(log.recipe.log, Block(), spec_errors(error)[:1]) from None
     most = int(np.bincount(log.requests.episode).max())
     if problem.reusable and (entries := timed_nonzeros(problem, most)) > MAX_NONZEROS:
         raise InputError(

@@ -8,7 +8,7 @@ from rabbi_cli.experiment.load import Spec
 from rabbi_cli.live.migrations import without_params
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
-from rabbi_cli.support.fields import listed, natural
+from rabbi_cli.support.fields import listed, untyped_value
 from rabbi_cli.support.formatting import format_number
 
 FORMAT = 2
@@ -68,4 +68,4 @@ def _portable(node: Any) -> Any:
         }
     if isinstance(node, list):
         return [_portable(item) for item in node]
-    return float(value) if type(value := natural(node)) is int else value
+    return float(value) if type(value := untyped_value(node)) is int else value

@@ -12,7 +12,7 @@ import numpy as np
 from rabbi_cli.arrivals.source import Label
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.importing.calendar import EpisodeCalendar
-from rabbi_cli.importing.kinds import resource_names
+from rabbi_cli.importing.request_types import resource_names
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.readers.rows import cell_text
 from rabbi_cli.simulation.setting import Setting

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from rabbi_cli.importing.calendar import EpisodeCalendar
-from rabbi_cli.importing.kinds import booked_span
+from rabbi_cli.importing.request_types import booked_span
 from rabbi_cli.model.inventory import IntervalInventory
 from rabbi_cli.model.problem import FOREVER, Problem
 

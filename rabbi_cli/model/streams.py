@@ -82,7 +82,7 @@ def pick(chances: Floats, rows: Ints, uniform: Floats) -> Ints:
     width = 1 << chances.shape[1].bit_length()
     edges = np.full((len(chances), width), np.inf)
     np.cumsum(chances, axis=1, out=edges[:, : chances.shape[1]])
-    place, leap = np.zeros(uniform.shape, np.int64) + width * rows, width
+    position, leap = np.zeros(uniform.shape, np.int64) + width * rows, width
     while leap := leap // 2:
-        place += leap * (edges.ravel()[leap - 1 :].take(place) <= uniform)
-    return place & (width - 1)
+        position += leap * (edges.ravel()[leap - 1 :].take(position) <= uniform)
+    return position & (width - 1)

@@ -17,7 +17,7 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE
 _MOST_TICKS = 9
 
 
-def place_of(study: Study, policy: str) -> int:
+def position_of(study: Study, policy: str) -> int:
     """A policy keeps its look when others are left out."""
     return study.run["policies"].index(policy)
 
@@ -31,7 +31,7 @@ def curves(axes: Axes, table: pd.DataFrame, study: Study, axis: str, measure: st
     positions = _positions(axes, list(dict.fromkeys(study.regret[axis])), axis)
     for place, rows in groups(table, ["policy"]):
         rows = rows.assign(position=rows[axis].map(positions)).sort_values("position")
-        x, style = rows["position"], look(place_of(study, place["policy"]))
+        x, style = rows["position"], look(position_of(study, place["policy"]))
         low, high = rows[f"{measure}_low"], rows[f"{measure}_high"]
         axes.plot(x, rows[measure], **style)
         if len(rows) > 1:
@@ -77,7 +77,7 @@ def _positions(axes: Axes, values: list[float | str], axis: str) -> dict[float |
 def intervals(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> None:
     """A row for each policy, with its mean and confidence interval."""
     for place, rows in groups(table, ["policy"]):
-        y, style = study.policies.index(place["policy"]), look(place_of(study, place["policy"]))
+        y, style = study.policies.index(place["policy"]), look(position_of(study, place["policy"]))
         axes.hlines([y], rows[f"{measure}_low"], rows[f"{measure}_high"], color=style["color"])
         axes.plot(rows[measure], [y], **style)
     axes.set_yticks(range(len(study.policies)), map(wrapped, study.policies))
@@ -104,7 +104,7 @@ def _rewards_by_episode(table: pd.DataFrame) -> pd.DataFrame:
 def _along_episodes(axes: Axes, lines: pd.DataFrame, study: Study) -> None:
     step = -(-len(lines) // 6)
     for policy in lines:
-        place = place_of(study, policy)
+        place = position_of(study, policy)
         marks = (place % step, step)
         axes.plot(lines[policy].to_numpy(), markevery=marks, linewidth=1.1, **look(place))
     ticks = range(0, len(lines), step)

@@ -42,14 +42,16 @@ def plots(study: Study) -> Iterator[Plot]:
     axes = [name for name in reversed(study.varying) if name != "instance"]
     for place, axis in enumerate(sorted(axes, key=lambda name: name != "scale")):
         parts = list(groups(study.regret, [name for name in study.varying if name != axis]))
-        across = _AXES.get(axis, axis)
+        x_label = _AXES.get(axis, axis)
         # Two axes of a sweep may differ only in what a file's name can't hold.
         slug = re.sub(r"[^a-z0-9]+", "_", axis.lower()).strip("_")[:60]
         slug += f"_{place}" * (slug != axis.replace(".", "_"))
-        for measure, up in measures.items():
+        for measure, y_label in measures.items():
             draw = partial(panels.curves, study=study, axis=axis, measure=measure)
-            title = f"{up} against {across[0].lower() + across[1:] if axis in _AXES else axis}"
-            yield from _pages(study, f"{measure}_by_{slug}", title, parts, draw, across, up)
+            title = (
+                f"{y_label} against {x_label[0].lower() + x_label[1:] if axis in _AXES else axis}"
+            )
+            yield from _pages(study, f"{measure}_by_{slug}", title, parts, draw, x_label, y_label)
     if not axes:
         parts = list(groups(study.regret, study.varying))
         for measure, name in measures.items():
@@ -60,8 +62,11 @@ def plots(study: Study) -> Iterator[Plot]:
 def _by_episode(study: Study) -> Iterator[Plot]:
     parts = list(groups(study.episodes, study.varying))
     if set(study.baselines) & set(study.policies) and len(study.policies) > 1:
-        up, draw = f"Gain over {study.baseline}, summed", partial(panels.summed_gains, study=study)
-        yield from _pages(study, "gain_by_episode", up, parts, draw, "Episode", up)
+        y_label, draw = (
+            f"Gain over {study.baseline}, summed",
+            partial(panels.summed_gains, study=study),
+        )
+        yield from _pages(study, "gain_by_episode", y_label, parts, draw, "Episode", y_label)
     draw = partial(panels.rewards, study=study)
     yield from _pages(
         study, "reward_by_episode", "Reward by episode", parts, draw, "Episode", "Reward"
@@ -69,13 +74,19 @@ def _by_episode(study: Study) -> Iterator[Plot]:
 
 
 def _pages(
-    study: Study, name: str, title: str, parts: Panels, draw: Draw, across: str, up: str | None
+    study: Study,
+    name: str,
+    title: str,
+    parts: Panels,
+    draw: Draw,
+    x_label: str,
+    y_label: str | None,
 ) -> Iterator[Plot]:
     pages = math.ceil(min(len(parts), MOST_PANELS) / _PANELS_A_PAGE)
     note = f" (the first {MOST_PANELS} of {len(parts)} panels)" * (len(parts) > MOST_PANELS)
     for page in range(pages):
         shown = parts[page * _PANELS_A_PAGE : (page + 1) * _PANELS_A_PAGE]
-        figure = _figure(study, shown, draw, across, up)
+        figure = _figure(study, shown, draw, x_label, y_label)
         if not study.run["complete"]:
             figure.suptitle("The run is not complete", fontsize="medium")
         if pages == 1:
@@ -84,25 +95,27 @@ def _pages(
             yield Plot(f"{name}-{page + 1}", f"{title}, {page + 1} of {pages}{note}", figure)
 
 
-def _figure(study: Study, parts: Panels, draw: Draw, across: str, up: str | None) -> Figure:
-    """Without a label going `up`, the policies name the rows and there is no legend."""
+def _figure(study: Study, parts: Panels, draw: Draw, x_label: str, y_label: str | None) -> Figure:
+    """Without a `y_label`, the policies name the rows and there is no legend."""
     labels = [panels.wrapped(label) for label in study.policies]
-    rows, columns, size, legend_columns = layout_of(len(parts), labels, has_legend=up is not None)
+    rows, columns, size, legend_columns = layout_of(
+        len(parts), labels, has_legend=y_label is not None
+    )
     figure = Figure(figsize=size, layout="constrained")
     line = min(44, int(_CHARACTERS_AN_INCH * size[0] / columns))
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     for index, (axes, (place, table)) in enumerate(zip(grid, parts, strict=False)):
         draw(axes, table)
         axes.set_title(textwrap.fill(caption(place), line, max_lines=3))
-        axes.set_xlabel(_wrapped_key(across, line) * (index >= len(parts) - columns))
+        axes.set_xlabel(_wrapped_key(x_label, line) * (index >= len(parts) - columns))
         if index % columns == 0:
-            axes.set_ylabel(textwrap.fill(up or "", 36, max_lines=2))
-        elif up is None:
+            axes.set_ylabel(textwrap.fill(y_label or "", 36, max_lines=2))
+        elif y_label is None:
             axes.tick_params(labelleft=False)
     for axes in grid[len(parts) :]:
         axes.remove()
-    if up is not None:
-        handles = [Line2D([], [], **look(panels.place_of(study, p))) for p in study.policies]
+    if y_label is not None:
+        handles = [Line2D([], [], **look(panels.position_of(study, p))) for p in study.policies]
         # Matplotlib would leave out a label that starts with an underscore.
         legend = figure.legend(
             handles, ["x"] * len(labels), loc="outside lower center", ncols=legend_columns

@@ -70,9 +70,9 @@ def figure_size() -> tuple[float, float] | None:
     return (width, height) if width > 0 and height > 0 else None
 
 
-def look(place: int) -> dict[str, Any]:
+def look(position: int) -> dict[str, Any]:
     """A policy's colour, marker and dashes, so that it can be told in grey as well."""
     cycles = {"color": ["black"], "marker": _MARKERS, "linestyle": _DASHES}
     styles = mpl.rcParams["axes.prop_cycle"].by_key()
     chosen = {name: styles.get(name, own) for name, own in cycles.items()}
-    return {name: values[place % len(values)] for name, values in chosen.items()}
+    return {name: values[position % len(values)] for name, values in chosen.items()}

@@ -19,7 +19,7 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.one_request import OneRequestPolicy
 from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
 from rabbi_cli.support.errors import EpisodeError, SpecError
-from rabbi_cli.support.fields import Name, Untyped, natural
+from rabbi_cli.support.fields import Name, Untyped, untyped_value
 from rabbi_cli.support.user_code import CodeField, UnavailableCode, call_user, users_traceback
 
 #: What a user's class is assumed to hold for each episode.
@@ -141,7 +141,9 @@ class PythonSpec(PolicySpec):
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """What is tuned here are the class's own parameters."""
-        params = self.params | {k.removeprefix("params."): natural(v) for k, v in values.items()}
+        params = self.params | {
+            k.removeprefix("params."): untyped_value(v) for k, v in values.items()
+        }
         if not isinstance(self.code, UnavailableCode):
             self._check_class(self.code.load(), params)
         return self.model_copy(update={"params": params, "label": None, "tune": {}})

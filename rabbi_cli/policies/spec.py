@@ -10,7 +10,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.support.errors import SpecError, unknown
-from rabbi_cli.support.fields import Name, Schema, Several
+from rabbi_cli.support.fields import Name, OneOrMore, Schema
 
 
 class Memory(NamedTuple):
@@ -25,7 +25,7 @@ class PolicySpec(Schema):
 
     kind: str
     label: Name | None = None
-    tune: dict[Name, Several[Any]] = {}  # noqa: RUF012
+    tune: dict[Name, OneOrMore[Any]] = {}  # noqa: RUF012
 
     @abstractmethod
     def start(self, context: PolicyContext) -> Policy: ...

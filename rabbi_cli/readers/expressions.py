@@ -30,7 +30,9 @@ def needed_for(sql: str, definitions: Sequence[Definition]) -> list[Definition]:
     return needed[:-1]
 
 
-def behind(columns: Iterable[str], definitions: Sequence[Definition]) -> list[Definition]:
+def definitions_needed(
+    columns: Iterable[str], definitions: Sequence[Definition]
+) -> list[Definition]:
     """The definitions that it takes to work out these columns."""
     return needed_for(" ".join(map(quote_name, columns)), definitions)
 

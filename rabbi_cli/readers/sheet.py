@@ -120,18 +120,18 @@ def read_sheet(reading: Reading) -> Sheet:
     rows = read_rows(replace(reading, sought=sought))
     header = [cell.strip() for cell in rows.header[1]]
     named = _places(header)
-    places = {name: place for name, place in named.items() if reading.sought(name)}
+    positions = {name: position for name, position in named.items() if reading.sought(name)}
     names = [*filter(None, header), *(name for name in named if name not in header), *rows.unread]
-    advice = _names_advice(rows) if reading.raw and not reading.names and not places else ""
+    advice = _names_advice(rows) if reading.raw and not reading.names and not positions else ""
     try:
-        columns, lines, oddities = _read_body(reading, rows, places)
+        columns, lines, oddities = _read_body(reading, rows, positions)
     except InputError as error:
         raise InputError(f"{error}{advice}") from None
-    by_place = {place: name for name, place in places.items()}
+    by_place = {position: name for name, position in positions.items()}
     errors = {
-        (line, by_place[place]): cause
-        for (line, place), cause in rows.errors.items()
-        if place in by_place and line > rows.header[0]
+        (line, by_place[position]): cause
+        for (line, position), cause in rows.errors.items()
+        if position in by_place and line > rows.header[0]
     }
     source = str(reading.path)
     return Sheet(
@@ -142,14 +142,16 @@ def read_sheet(reading: Reading) -> Sheet:
 def _places(header: list[str]) -> dict[str, int]:
     """Columns whose names differ at most in letter case also go by NAME_1, NAME_2 and so on."""
     exact, alike = Counter(header), Counter(name.casefold() for name in header)
-    places = {name: place for place, name in enumerate(header) if name and exact[name] == 1}
+    positions = {
+        name: position for position, name in enumerate(header) if name and exact[name] == 1
+    }
     seen: Counter[str] = Counter()
-    for place, name in enumerate(header):
+    for position, name in enumerate(header):
         if name and alike[folded := name.casefold()] > 1:
             seen[folded] += 1
             if (numbered := f"{name}_{seen[folded]}").casefold() not in alike:
-                places[numbered] = place
-    return places
+                positions[numbered] = position
+    return positions
 
 
 def _names_advice(rows: Rows) -> str:
@@ -163,12 +165,12 @@ def _names_advice(rows: Rows) -> str:
 
 
 def _read_body(
-    reading: Reading, rows: Rows, places: Mapping[str, int]
+    reading: Reading, rows: Rows, positions: Mapping[str, int]
 ) -> tuple[dict[str, Column], Ints, dict[str, Ints]]:
     """The columns at these places, each row's line, and the oddities."""
     # Small chunks stay in the processor's cache, and `map` keeps the loop over cells out of Python.
-    known: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in places}
-    codes = {name: array("q") for name in places}
+    known: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in positions}
+    codes = {name: array("q") for name in positions}
     lines, hashes = array("q"), array("q")
     odd: dict[str, list[int]] = {"are comments (left out)": rows.comments}
     body = _even_rows(reading, rows, odd)
@@ -176,15 +178,17 @@ def _read_body(
         chunk_lines, cells = zip(*chunk, strict=True)
         lines.extend(chunk_lines)
         hashes.extend(map(hash, map(tuple, cells)))
-        for name, place in places.items():
-            texts = map(str.strip, map(itemgetter(place), cells))
+        for name, position in positions.items():
+            texts = map(str.strip, map(itemgetter(position), cells))
             codes[name].extend(map(known[name].__getitem__, texts))
 
     numbers = np.array(lines, np.int64)
     oddities = {what: np.array(where) for what, where in odd.items() if where}
     if len(repeats := np.delete(numbers, np.unique(hashes, return_index=True)[1])):
         oddities["repeat an earlier row (kept)"] = repeats
-    columns = {name: Column(list(known[name]), np.array(codes[name], np.int64)) for name in places}
+    columns = {
+        name: Column(list(known[name]), np.array(codes[name], np.int64)) for name in positions
+    }
     return columns, numbers, oddities
 
 

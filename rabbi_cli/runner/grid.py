@@ -27,10 +27,10 @@ class Cell:
     entry: PolicyEntry
 
     def __str__(self) -> str:
-        return f"{self.entry.label} on {self.place}"
+        return f"{self.entry.label} on {self.description}"
 
     @property
-    def place(self) -> str:
+    def description(self) -> str:
         parts = [self.variant.instance, assignments(self.variant.point)]
         return ", ".join(
             [*filter(None, parts), f"k={self.setting.scale}, K={format_number(self.traces)}"]

@@ -50,9 +50,11 @@ def pick_cell(spec: Spec, policy: str | None, selection: Selection) -> Cell:
     label = _one(spec, "policy", policy and label_for(policy, variant.entries), variant.entries)
     cell = Cell(variant, setting, traces, variant.entries[label])
     if reason := cell.skip_reason():
-        raise InputError(f"{spec.source}: {label} doesn't support {cell.place}: {reason}")
+        raise InputError(f"{spec.source}: {label} doesn't support {cell.description}: {reason}")
     if caveat := cell.caveat():
-        logging.getLogger("rabbi").warning(f"warning: {label} doesn't suit {cell.place}: {caveat}.")
+        logging.getLogger("rabbi").warning(
+            f"warning: {label} doesn't suit {cell.description}: {caveat}."
+        )
     check_tuning(spec, cell)
     return cell
 

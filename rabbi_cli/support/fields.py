@@ -51,7 +51,7 @@ def parse_number(text: str) -> float | int | None:
         return None
 
 
-def natural(value: Any) -> Any:
+def untyped_value(value: Any) -> Any:
     """What a value means where no schema gives it a type."""
     if isinstance(value, ObjectKey):
         return value.value
@@ -59,8 +59,8 @@ def natural(value: Any) -> Any:
         number = None if re.fullmatch(r"0\d+", value) else parse_number(value)
         return _WORDS.get(value.lower(), str(value)) if number is None else number
     if isinstance(value, dict):
-        return {natural(key): natural(item) for key, item in value.items()}
-    return [natural(item) for item in value] if isinstance(value, list) else value
+        return {untyped_value(key): untyped_value(item) for key, item in value.items()}
+    return [untyped_value(item) for item in value] if isinstance(value, list) else value
 
 
 def is_null(value: Any) -> bool:
@@ -98,7 +98,7 @@ def expand_path(text: str, folder: Path) -> Path:
         raise ValueError(f"the home folder in {text!r} doesn't exist") from None
 
 
-def _located(text: str, info: pydantic.ValidationInfo) -> Path:
+def _spec_path(text: str, info: pydantic.ValidationInfo) -> Path:
     return expand_path(text, (info.context or {}).get("folder", Path.cwd()))
 
 
@@ -140,17 +140,17 @@ Positive = Annotated[int, Field(ge=1, le=2**63 - 1), BeforeValidator(as_number)]
 Name = Annotated[
     str, BeforeValidator(_as_name), WithJsonSchema({"type": ["string", "number", "boolean"]})
 ]
-Located = Annotated[
+SpecPath = Annotated[
     Path,
-    pydantic.PlainValidator(lambda value, info: _located(_as_name(value), info)),
+    pydantic.PlainValidator(lambda value, info: _spec_path(_as_name(value), info)),
     WithJsonSchema({"type": "string"}),
 ]
-Untyped = Annotated[Any, BeforeValidator(natural)]
-Each = Annotated[
+Untyped = Annotated[Any, BeforeValidator(untyped_value)]
+ListOrMapping = Annotated[
     Annotated[list[Item], Tag("<list>")] | Annotated[dict[Name, Item], Tag("<map>")],
     shapes("<list>", "<map>", expected="a list, or a mapping from names"),
 ]
-Several = Annotated[list[Item], Field(min_length=1), BeforeValidator(listed)]
+OneOrMore = Annotated[list[Item], Field(min_length=1), BeforeValidator(listed)]
 
 
 class Schema(pydantic.BaseModel):

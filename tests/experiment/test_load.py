@@ -127,7 +127,7 @@ def test_paths_are_relative_to_the_spec_and_the_spec_as_run_works_from_elsewhere
     tmp_path, monkeypatch
 ):
     (folder := tmp_path / "a [b] é").mkdir()
-    arrivals = helpers.log_arrivals(folder, helpers.crowded_episodes(3)) | {"path": "${STEM}.csv"}
+    arrivals = helpers.log_arrivals(folder, helpers.busy_episodes(3)) | {"path": "${STEM}.csv"}
     monkeypatch.setenv("STEM", "log")
     first = run(write_spec(folder, arrivals=arrivals), out="out")
     monkeypatch.delenv("STEM")

@@ -6,7 +6,7 @@ import pytest
 
 from rabbi_cli import InputError, RunError, make_env, run
 from tests import helpers
-from tests.helpers import crowded_episodes, log_arrivals, spec, write_spec
+from tests.helpers import busy_episodes, log_arrivals, spec, write_spec
 from tests.policies.examples import first_or_last_option
 
 env_checker = pytest.importorskip("gymnasium.utils.env_checker")
@@ -65,7 +65,7 @@ def test_the_layout_of_an_observation_and_an_action_that_does_not_fit(tmp_path):
 
 
 def test_a_plain_reset_never_plays_a_reported_episode(tmp_path):
-    log = log_arrivals(tmp_path, crowded_episodes(6), warmup=3)
+    log = log_arrivals(tmp_path, busy_episodes(6), warmup=3)
     for given, labels in ((spec(), range(6)), (spec(arrivals=log), ["e3", "e4", "e5"])):
         env = make_env(given)
         reported = [played(env, options={"episode": label})[0] for label in labels]

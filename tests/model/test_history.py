@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from tests.helpers import built, crowded_episodes, dense_history, log_arrivals, spec
+from tests.helpers import built, busy_episodes, dense_history, log_arrivals, spec
 
 
 @pytest.mark.parametrize("traces", [1, 3, np.inf])
-@pytest.mark.parametrize("logged", [False, True])
-def test_remaining_demand_is_a_sum_whatever_the_order_of_asking(tmp_path, traces, logged):
-    keys = {"arrivals": log_arrivals(tmp_path, crowded_episodes(6))} if logged else {}
+@pytest.mark.parametrize("on_a_log", [False, True])
+def test_remaining_demand_is_a_sum_whatever_the_order_of_asking(tmp_path, traces, on_a_log):
+    keys = {"arrivals": log_arrivals(tmp_path, busy_episodes(6))} if on_a_log else {}
     setting, _ = built(spec(**keys))
     history, rng = setting.history([4, 5], traces), np.random.default_rng(0)
     rates = [dense_history(setting, episode, traces) for episode in (4, 5)]

@@ -11,8 +11,8 @@ from rabbi_cli.simulation.episodes import play
 from tests import helpers
 from tests.helpers import (
     built,
+    busy_episodes,
     choices,
-    crowded_episodes,
     dense_uses,
     log_arrivals,
     requests_of,
@@ -71,7 +71,7 @@ def situations(tmp_path, policy, problem):
     yield spec(PROBLEMS[problem], [policy]), 2
     yield spec(PROBLEMS[problem], [policy]), np.inf
     if policy["kind"] != "dp":
-        episodes = crowded_episodes(6)
+        episodes = busy_episodes(6)
         episodes[3] = []
         yield spec(PROBLEMS[problem], [policy], arrivals=log_arrivals(tmp_path, episodes)), 1
 

@@ -46,12 +46,14 @@ def plain_rabbi(problem, history, requests, count_current):
 
 
 @pytest.mark.parametrize("count_current", [False, True])
-@pytest.mark.parametrize(("logged", "traces"), [(False, 1), (False, 3), (False, np.inf), (True, 2)])
+@pytest.mark.parametrize(
+    ("on_a_log", "traces"), [(False, 1), (False, 3), (False, np.inf), (True, 2)]
+)
 @pytest.mark.parametrize("name", ["SECRETARY", "PACKING", "MATCHING", "ASSIGNMENT", "REUSABLE"])
-def test_every_solver_decides_as_the_plain_rule(tmp_path, name, logged, traces, count_current):
+def test_every_solver_decides_as_the_plain_rule(tmp_path, name, on_a_log, traces, count_current):
     given = spec(getattr(helpers, name), [{"kind": "rabbi", "count_current": count_current}])
-    if logged:
-        given["arrivals"] = helpers.log_arrivals(tmp_path, helpers.crowded_episodes(4))
+    if on_a_log:
+        given["arrivals"] = helpers.log_arrivals(tmp_path, helpers.busy_episodes(4))
     setting, _ = built(given)
     wanted = [
         plain_rabbi(

@@ -13,7 +13,7 @@ from rabbi_cli.runner import batch_sizes, hashing, tasks
 from tests import helpers
 from tests.helpers import (
     PACKING,
-    crowded_episodes,
+    busy_episodes,
     log_arrivals,
     rabbi,
     spec,
@@ -122,7 +122,7 @@ def test_tuning_takes_the_best_value_and_never_sees_a_reported_episode(executed)
 
 
 def test_a_logs_warm_up(tmp_path, executed):
-    arrivals = log_arrivals(tmp_path, crowded_episodes(9), lag=2)
+    arrivals = log_arrivals(tmp_path, busy_episodes(9), lag=2)
     assert run(
         spec(arrivals=arrivals, traces=[1, 3, "inf"], episodes=2)
     ).episodes.episode.unique().tolist() == ["e6", "e7"]

@@ -54,11 +54,11 @@ class _Buffer:
     def __init__(self, content: bytes) -> None:
         self._content = content
 
-    def number(self, format: str, place: int) -> int:
-        return int(struct.unpack_from(f"<{format}", self._content, place)[0])
+    def number(self, format: str, position: int) -> int:
+        return int(struct.unpack_from(f"<{format}", self._content, position)[0])
 
-    def follow(self, place: int) -> int:
-        return place + self.number("I", place)
+    def follow(self, position: int) -> int:
+        return position + self.number("I", position)
 
     def child(self, table: int, entry: int) -> int:
         return self.follow(table + self._offset(table, entry))
@@ -75,5 +75,5 @@ class _Buffer:
 
     def _offset(self, table: int, entry: int) -> int:
         """0 for an entry that is left out."""
-        index, place = table - self.number("i", table), 4 + 2 * entry
-        return self.number("H", index + place) if place < self.number("H", index) else 0
+        index, position = table - self.number("i", table), 4 + 2 * entry
+        return self.number("H", index + position) if position < self.number("H", index) else 0

@@ -48,7 +48,7 @@ def remarks(raw: Values, values: Values) -> Iterator[str]:
         yield f"Episodes and periods are on the clock of {zone} (see --timezone)."
 
 
-def doubts(values: Values, fields: Fields, sql: Sql) -> Iterator[str]:
+def suspicions(values: Values, fields: Fields, sql: Sql) -> Iterator[str]:
     yield from _ends_before_starts(values, fields)
     if fields.usable.any():
         yield from _midnights(values, fields.usable)
