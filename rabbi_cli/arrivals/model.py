@@ -25,6 +25,7 @@ from rabbi_cli.support.errors import InputError
 
 #: How many numbers are drawn at a time: few enough to stay in the processor's cache.
 _BLOCK = 2**16
+#: For a spec without `episodes`.
 _DEFAULT_EPISODES = 100
 #: Reported episodes count from 0. Tuning plays the 50 before, and training those before that.
 _TUNING_EPISODES = range(-50, 0)

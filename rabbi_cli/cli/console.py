@@ -12,6 +12,7 @@ import typer
 
 from rabbi_cli.support.errors import InputError, RunError
 
+#: Between progress lines where there is no terminal: rare enough for a log file.
 _QUIET_SECONDS = 10
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from rabbi_cli.support.errors import InputError, Keys, SpecError
 from rabbi_cli.support.fields import ObjectKey
 
+#: Limits on a spec's tree, which YAML's aliases could otherwise blow up.
 MAX_DEPTH, MAX_NODES = 32, 10**6
 #: A line of the spec's file, or the flag that gave the value.
 Place = int | str | None

@@ -7,6 +7,7 @@ from rabbi_cli.support.formatting import command_line
 
 #: The keys that live use doesn't read either.
 _NEVER_READ = ("log", "sheet", "names", "where", "capacity", "lag")
+#: The most resources that a message spells out.
 _MOST_NAMED = 10
 
 

@@ -13,6 +13,7 @@ from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.support.errors import SpecError, under, unknown
 from rabbi_cli.support.formatting import assignments
 
+#: Each candidate is played in every cell, so more are probably a mistake.
 _MAX_CANDIDATES = 1000
 
 

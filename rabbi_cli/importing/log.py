@@ -22,6 +22,7 @@ from rabbi_cli.readers.rows import Reading
 from rabbi_cli.readers.sheet import Sheet, read_sheet
 from rabbi_cli.support.errors import InputError
 
+#: More episodes come from a stray date, or from a mistake in --episode.
 MAX_EPISODES = 100_000
 _ERROR_CELLS = "have an unreadable cell"
 Result = TypeVar("Result")

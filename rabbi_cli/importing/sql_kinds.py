@@ -24,6 +24,7 @@ from rabbi_cli.readers.expressions import Definition, needed_for, read_by
 from rabbi_cli.readers.sheet import Column
 from rabbi_cli.support.errors import InputError
 
+#: The rows that SQL types are tried on, and the most combinations. Both keep the search short.
 _SAMPLE_ROWS, _MOST_TRIALS = 200, 200
 #: Only an expression that works on text may get dates as text because its values fail. Any other
 #: would compare them in the order of the alphabet.

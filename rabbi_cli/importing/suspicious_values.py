@@ -17,6 +17,7 @@ from rabbi_cli.support.formatting import command_line, counted
 #: A gap sets dates apart if it is longer than most of the log. It need never be longer than this,
 #: and must be at least that many episodes and days.
 _LONG_GAP, _LEAST_GAP = 5 * 365 * DAY, 30
+#: The most items that a message spells out.
 _MOST_LISTED = 10
 _KIND_NAMES = {
     "date": "a DATE",

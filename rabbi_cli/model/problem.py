@@ -24,6 +24,7 @@ from rabbi_cli.model.dynamics import Direct, Dynamics
 
 #: The duration of a use whose stock never comes back.
 FOREVER = 2**40
+#: Within these, one episode fits the memory of a small machine.
 MAX_HORIZON, MAX_TYPES, MAX_RESOURCES = 10**6, 20_000, 1_000
 
 

@@ -10,6 +10,7 @@ from matplotlib import font_manager
 _CJK_SCRIPTS = {"CJK", "HIRAGANA", "KATAKANA", "HANGUL", "IDEOGRAPHIC", "FULLWIDTH", "BOPOMOFO"}
 #: A font of last resort has a box for every character, and TeX's fonts aren't in Unicode.
 _UNUSABLE = (".", "LastResort", "cm")
+#: The most characters that a warning spells out.
 _MOST_NAMED = 8
 
 

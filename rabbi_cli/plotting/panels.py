@@ -14,6 +14,7 @@ from rabbi_cli.plotting.style import look
 from rabbi_cli.support.formatting import format_value
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
+#: More labels would overlap in a small panel.
 _MOST_TICKS = 9
 
 

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -18,11 +18,21 @@ from rabbi_cli.plotting.layout import layout_of
 from rabbi_cli.plotting.study import Study, caption, groups
 from rabbi_cli.plotting.style import look
 
+#: The most panels of a plot, and of each of its pages, that anyone will read.
 MOST_PANELS, _PANELS_A_PAGE = 96, 12
+#: In the default font, for wrapping titles.
 _CHARACTERS_AN_INCH = 13.5
 _AXES = {"scale": "Scale k", "traces": "Historical traces K"}
 Panels = list[tuple[dict[str, Any], pd.DataFrame]]
 Draw = Callable[[Axes, pd.DataFrame], None]
+
+
+class _Content(NamedTuple):
+    """What each panel of a figure shows. Without a `y_label`, the policies name its rows."""
+
+    draw: Draw
+    x_label: str
+    y_label: str | None
 
 
 @dataclass(frozen=True)
@@ -51,12 +61,16 @@ def plots(study: Study) -> Iterator[Plot]:
             title = (
                 f"{y_label} against {x_label[0].lower() + x_label[1:] if axis in _AXES else axis}"
             )
-            yield from _pages(study, f"{measure}_by_{slug}", title, parts, draw, x_label, y_label)
+            yield from _pages(
+                study, f"{measure}_by_{slug}", title, parts, _Content(draw, x_label, y_label)
+            )
     if not axes:
         parts = list(groups(study.regret, study.varying))
         for measure, name in measures.items():
             draw = partial(panels.intervals, study=study, measure=measure)
-            yield from _pages(study, f"{measure}_by_policy", name, parts, draw, name, None)
+            yield from _pages(
+                study, f"{measure}_by_policy", name, parts, _Content(draw, name, None)
+            )
 
 
 def _by_episode(study: Study) -> Iterator[Plot]:
@@ -66,27 +80,21 @@ def _by_episode(study: Study) -> Iterator[Plot]:
             f"Gain over {study.baseline}, summed",
             partial(panels.summed_gains, study=study),
         )
-        yield from _pages(study, "gain_by_episode", y_label, parts, draw, "Episode", y_label)
+        yield from _pages(
+            study, "gain_by_episode", y_label, parts, _Content(draw, "Episode", y_label)
+        )
     draw = partial(panels.rewards, study=study)
     yield from _pages(
-        study, "reward_by_episode", "Reward by episode", parts, draw, "Episode", "Reward"
+        study, "reward_by_episode", "Reward by episode", parts, _Content(draw, "Episode", "Reward")
     )
 
 
-def _pages(
-    study: Study,
-    name: str,
-    title: str,
-    parts: Panels,
-    draw: Draw,
-    x_label: str,
-    y_label: str | None,
-) -> Iterator[Plot]:
+def _pages(study: Study, name: str, title: str, parts: Panels, content: _Content) -> Iterator[Plot]:
     pages = math.ceil(min(len(parts), MOST_PANELS) / _PANELS_A_PAGE)
     note = f" (the first {MOST_PANELS} of {len(parts)} panels)" * (len(parts) > MOST_PANELS)
     for page in range(pages):
         shown = parts[page * _PANELS_A_PAGE : (page + 1) * _PANELS_A_PAGE]
-        figure = _figure(study, shown, draw, x_label, y_label)
+        figure = _figure(study, shown, content)
         if not study.run["complete"]:
             figure.suptitle("The run is not complete", fontsize="medium")
         if pages == 1:
@@ -95,8 +103,8 @@ def _pages(
             yield Plot(f"{name}-{page + 1}", f"{title}, {page + 1} of {pages}{note}", figure)
 
 
-def _figure(study: Study, parts: Panels, draw: Draw, x_label: str, y_label: str | None) -> Figure:
-    """Without a `y_label`, the policies name the rows and there is no legend."""
+def _figure(study: Study, parts: Panels, content: _Content) -> Figure:
+    draw, x_label, y_label = content
     labels = [panels.wrapped(label) for label in study.policies]
     rows, columns, size, legend_columns = layout_of(
         len(parts), labels, has_legend=y_label is not None

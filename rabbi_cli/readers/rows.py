@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import MEGABYTE
 
+#: The largest file, and how many lines a title may push the header down.
 MAX_FILE, HEADER_WITHIN = 1000 * MEGABYTE, 100
 
 #: The number of a line, and its cells.

@@ -15,6 +15,7 @@ from rabbi_cli.report.ranking import Ranking, rank
 from rabbi_cli.support.fields import listed
 from rabbi_cli.support.formatting import counted, format_value, readable, with_margin
 
+#: More would make the page too long to open.
 _MOST_RANKED_CELLS = 400
 
 

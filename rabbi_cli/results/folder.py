@@ -23,6 +23,7 @@ _RUN_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
 )
+#: In bytes. No run writes larger files.
 _MAX_TABLE, _MAX_RUN = 2**34, 2**30
 
 

@@ -34,6 +34,7 @@ _PROBLEMS: dict[str, dict[str, Any]] = {
 }
 #: Some periods are empty, so that the episodes of a batch end at different steps.
 _ARRIVALS = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
+#: Enough for the stock to run out, in a check of a few seconds.
 _HORIZON, _EPISODES, _TRACES = 40, range(6), 2
 
 

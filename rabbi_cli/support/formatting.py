@@ -11,6 +11,8 @@ from collections.abc import Iterable, Mapping, Sequence
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 #: Of each number that is written.
 SIGNIFICANT_DIGITS = 10
+#: Margins outside these are written with an exponent.
+_PLAIN_MARGINS = (1e-5, 1e12)
 
 
 def format_number(number: float) -> str:
@@ -76,7 +78,7 @@ def assignments(values: Mapping[str, object]) -> str:
 
 def with_margin(value: float, high: float) -> str:
     """Such as `6.75 ± 0.67`: the margin to two digits, and the value to the same place."""
-    if not 1e-5 < (margin := high - value) < 1e12:
+    if not _PLAIN_MARGINS[0] < (margin := high - value) < _PLAIN_MARGINS[1]:
         return readable(value) + (f" ± {margin:.2g}" if margin > 0 else "")
     decimals = max(0, 1 - math.floor(math.log10(margin)))
     return f"{value:,.{decimals}f} ± {margin:,.{decimals}f}"

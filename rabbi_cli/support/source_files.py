@@ -10,6 +10,7 @@ from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.fields import expand_path
 from rabbi_cli.support.files import MEGABYTE, read_text
 
+#: A module travels with every task, so a larger one is refused.
 _MAX_BYTES = 5 * MEGABYTE
 
 

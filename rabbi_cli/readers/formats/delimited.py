@@ -12,6 +12,7 @@ from itertools import islice
 
 from rabbi_cli.readers.rows import HEADER_WITHIN, Reading, Row, Rows, find_header
 
+#: In bytes. A longer line means that the file isn't a table.
 MAX_LINE = 100_000
 #: A space stands for any run of spaces and tabs.
 _DELIMITERS, _SPACE = ",;\t|", " "

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import duckdb
 
 PARQUET_START = b"PAR1"
+#: Fetched together, so that few rows are Python objects at once.
 _ROWS_AT_A_TIME = 10_000
 
 
