@@ -159,10 +159,10 @@ class Allocator:
         request = ledger.resolved(self._parser.read(line))
         ledger.make_room_for(episode := ledger.episode(request.episode))
         with episode.working(request, commit) as state:
-            event = Event(state.arrivals(request), REJECT)
+            event = Event(state.incoming(request), REJECT)
             holds = ledger.holds(state, episode, event)
             full = ledger.real_stock.full(holds) if ledger.real_stock else []
-            action, answer = _act(state, state.environment.present(event.arrivals), controls, full)
+            action, answer = _act(state, state.environment.present(event.incoming), controls, full)
             answer = {"id": id, **answer}
             if self._parser.calendar and self._parser.calendar.lead:
                 answer["full_nights"] = full

@@ -10,7 +10,7 @@ import numpy as np
 
 from rabbi_cli.live.parsing import ParsedRequest
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT, Arrivals, Requests
+from rabbi_cli.model.requests import REJECT, IncomingRequests, Requests
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -25,7 +25,7 @@ _ONLY = np.zeros(1, np.int64)
 class Event(NamedTuple):
     """An action on a request or, if `cancelled`, the undoing of that."""
 
-    arrivals: Arrivals
+    incoming: IncomingRequests
     action: int
     cancelled: bool = False
 
@@ -47,12 +47,12 @@ class State:
         levels = map(rounded, self.environment.inventory.level(_ONLY)[0].tolist())
         return dict(zip(self.problem.resources, levels, strict=True))
 
-    def arrivals(self, request: ParsedRequest) -> Arrivals:
+    def incoming(self, request: ParsedRequest) -> IncomingRequests:
         """A period before the episode's latest counts as the latest."""
         period = np.maximum(self.environment.inventory.period, request.period)
         type = np.array([self.problem.type_index[request.type]])
         own = None if request.reward is None else np.array([float(request.reward)])
-        return Arrivals(_ONLY, period, type, own)
+        return IncomingRequests(_ONLY, period, type, own)
 
     def step(self, requests: Requests, action: int) -> float:
         """Act on the request that waits. Returns its reward."""
@@ -63,12 +63,12 @@ class State:
 
     def apply(self, event: Event) -> None:
         if not event.cancelled:
-            requests = self.environment.present(event.arrivals)
+            requests = self.environment.present(event.incoming)
             if self.policy is not None:
                 self.policy.decide(requests)
             self.step(requests, event.action)
         elif event.action != REJECT:
-            requests, outcome = self.environment.cancel(event.arrivals, np.array([event.action]))
+            requests, outcome = self.environment.cancel(event.incoming, np.array([event.action]))
             if self.policy is not None:
                 self.policy.observe(requests, outcome)
 

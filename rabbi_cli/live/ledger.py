@@ -78,7 +78,7 @@ class Ledger:
     def holds(self, state: State, episode: Episode, event: Event) -> list[Hold]:
         if self.real_stock is None:
             return []
-        type, period = int(event.arrivals.type[0]), int(event.arrivals.period[0])
+        type, period = int(event.incoming.type[0]), int(event.incoming.period[0])
         return self.real_stock.holds(state.problem, type, episode.number, period)
 
     def record(self, request: ParsedRequest, episode: Episode, answer: Json) -> Json:
@@ -135,8 +135,8 @@ class Ledger:
         option = added and Option("accept", added["reward"], dict(added["uses"]), added["duration"])
         request = ParsedRequest(record["episode"], period, answer["type"], given["reward"], option)
         request, episode = self.resolved(request), self.episode(record["episode"], record["index"])
-        arrivals = (state := episode.restoring(request)).arrivals(request)
-        event = Event(arrivals, action_named(state.problem, arrivals.type[0], answer["option"]))
+        incoming = (state := episode.restoring(request)).incoming(request)
+        event = Event(incoming, action_named(state.problem, incoming.type[0], answer["option"]))
         state.apply(event)
         holds = self.holds(state, episode, event)
         self.enter_decision(Decided(record, episode, event, holds), request)

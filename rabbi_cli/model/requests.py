@@ -13,7 +13,7 @@ from rabbi_cli.model.arrays import Bools, Floats, Ints, scatter
 REJECT = -1
 
 
-class Arrivals(NamedTuple):
+class IncomingRequests(NamedTuple):
     """One request from each of B episodes, before its options and the stock are looked up."""
 
     batch_index: Ints

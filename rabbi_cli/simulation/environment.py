@@ -6,7 +6,7 @@ from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT, Arrivals, Requests, chosen
+from rabbi_cli.model.requests import REJECT, IncomingRequests, Requests, chosen
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.errors import InfeasibleActionError
@@ -48,19 +48,19 @@ class Environment:
         again.stock = self.inventory.level(again.batch_index)
         return outcome, again
 
-    def present(self, arrivals: Arrivals) -> Requests:
-        """Move on to these arrivals. They wait for the next `step`."""
-        index, period = arrivals.batch_index, arrivals.period
+    def present(self, incoming: IncomingRequests) -> Requests:
+        """Move on to these requests. They wait for the next `step`."""
+        index, period = incoming.batch_index, incoming.period
         self._number_in_period[index] *= period == self.inventory.period[index]
         self.inventory.advance(index, period)
-        self._waiting = requests = self._requests(arrivals)
+        self._waiting = requests = self._requests(incoming)
         self._number[index] = requests.number + 1
         self._number_in_period[index] = requests.number_in_period + 1
         return requests
 
-    def cancel(self, arrivals: Arrivals, actions: Ints) -> tuple[Requests, Outcome]:
-        """Undo the actions that were taken on earlier arrivals, and free what they still hold."""
-        requests = self._requests(arrivals)
+    def cancel(self, incoming: IncomingRequests, actions: Ints) -> tuple[Requests, Outcome]:
+        """Undo the actions that were taken on earlier requests, and free what they still hold."""
+        requests = self._requests(incoming)
         outcome = self.problem.dynamics.apply(requests, actions, self._streams)
         if (end := _end(requests, actions)) is not None:
             outcome.amounts *= (end > self.inventory.period[requests.batch_index])[:, None]
@@ -90,10 +90,10 @@ class Environment:
             episodes.types[rows].astype(np.int64),
         )
         own = None if episodes.rewards is None else episodes.rewards[rows]
-        return self.present(Arrivals(index, period, type, own))
+        return self.present(IncomingRequests(index, period, type, own))
 
-    def _requests(self, arrivals: Arrivals) -> Requests:
-        (index, period, type, own), problem, table = arrivals, self.problem, self._options
+    def _requests(self, incoming: IncomingRequests) -> Requests:
+        (index, period, type, own), problem, table = incoming, self.problem, self._options
         rows, has_option = table.rows.take(type, axis=0), problem.has_option.take(type, axis=0)
         resource_index, amounts = table.resource_index.take(rows, 0), table.amounts.take(rows, 0)
         rewards: Floats = table.reward.take(rows)
