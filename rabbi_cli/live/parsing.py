@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,10 +25,16 @@ if TYPE_CHECKING:
 _KEYS = ("id", "episode", "period", "type", "reward", "option", "commit", "release")
 #: The keys that say what to do with a line.
 _CONTROLS = ("option", "commit", "release")
-#: A key is a near miss from this similarity on: one letter off, or two swapped.
+#: How like a control key a key must be to count as one, when its value fits too.
 _NEAR_MISS = 0.82
-#: Near misses that a log may well have as columns, as it may have the keys in another letter case.
-_LIKELY_COLUMNS = (*_CONTROLS, "options", "optin", "opt_in", "commits", "releases", "released")
+#: Each control key with a letter dropped or two swapped, but for the real words among those.
+_TYPOS = {
+    typo: key
+    for key in _CONTROLS
+    for i in range(len(key))
+    for typo in (key[:i] + key[i + 1 :], key[:i] + key[i : i + 2][::-1] + key[i + 2 :])
+    if typo not in (key, "optin", "potion")
+}
 
 
 @dataclass(frozen=True)
@@ -149,16 +155,12 @@ def commits(line: Mapping[str, Any]) -> bool:
 
 def _refuse_near_miss(key: str, value: Any) -> None:
     """A raw line may have any other columns, so a misspelt control key would pass for one."""
-    if (control := _nearest_control(word := key.strip().casefold())) is None:
-        return
-    fitting = {"commit": isinstance(value, bool), "option": value in ("accept", "reject")}
-    if word not in _LIKELY_COLUMNS or fitting.get(control):
+    control = _TYPOS.get(word := key.strip().casefold())
+    if isinstance(value, bool) or (isinstance(value, str) and value in ("accept", "reject")):
+        fitting = "commit" if isinstance(value, bool) else "option"
+        control = fitting if get_close_matches(word, [fitting], cutoff=_NEAR_MISS) else control
+    if control:
         raise InputError(f"unknown key {key!r}; did you mean {control!r}?")
-
-
-@lru_cache(maxsize=1024)
-def _nearest_control(word: str) -> str | None:
-    return next(iter(get_close_matches(word, _CONTROLS, n=1, cutoff=_NEAR_MISS)), None)
 
 
 def _is_number(value: Any) -> bool:

@@ -32,8 +32,8 @@ class Policy(ABC):
         >>> check_policy(Threshold, cut=4)
     """
 
-    #: Whether decisions depend on earlier ones only through the stock. Live use then never has to
-    #: copy the policy, or to replay an episode for it.
+    #: Whether decisions depend on earlier ones only through the stock, which rules out drawing from
+    #: `context.rng`. Live use then never has to copy the policy, or to replay an episode for it.
     stateless = False
 
     def __init__(self, context: PolicyContext) -> None:

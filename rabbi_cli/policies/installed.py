@@ -1,7 +1,8 @@
 """A policy that an installed package adds, through the entry-point group `rabbi.policies`."""
 
+from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import Any, Self
 
 from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
@@ -29,6 +30,13 @@ class InstalledSpec(PythonSpec):
         keys = own | {"class": f"{point.module}:{point.attr}", "params": params}
         # Without a folder, a module beside the spec can't stand in for the installed one.
         return cls.model_validate(keys, context=context | {"folder": None})
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        try:
+            return super().with_values(values)
+        except SpecError as invalid:
+            # The block has neither of the keys `class` and `params`.
+            raise SpecError(invalid.cause) from None
 
     def code_identity(self) -> None:
         """Its kind names it, and an upgrade of its package must not lock a journal."""

@@ -123,9 +123,11 @@ class PythonSpec(PolicySpec):
     def skip_reason(self, size: CellSize) -> str | None:
         if isinstance(self.code, UnavailableCode):
             return self.code.cause
-        if not issubclass(cls := self.code.load(), Policy):
-            reason = unsupported(size.problem)
-            return reason and f"{reason}, which need a class that derives from `Policy`"
+        cls = self.code.load()
+        if not issubclass(cls, Policy) and (reason := unsupported(size.problem)):
+            return f"{reason}, which need a class that derives from `Policy`"
+        if not (issubclass(cls, Policy) or inspect.ismethod(getattr(cls, "skip_reason", None))):
+            return None
         try:
             with self.running():
                 return cls.skip_reason(with_read_only_arrays(size.problem))

@@ -1,16 +1,20 @@
 """What every policy must do, checked on small problems."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from rabbi_cli.experiment.load import load_spec
+from rabbi_cli.model.arrays import Ints
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.episodes import play
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import EpisodeError, InfeasibleActionError, SpecError
-from rabbi_cli.support.user_code import PickledCode
+from rabbi_cli.support.user_code import ObjectCode
 
 _MATCHING = {"kind": "matching", "capacity": [4, 5], "rewards": [[6, 6], [3, 0], [2, 20]]}
 #: Stock is scarce in each, so that a policy that ignores it is found out.
@@ -37,6 +41,9 @@ _ARRIVALS = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
 #: Enough for the stock to run out, in a check of a few seconds.
 _HORIZON, _EPISODES, _TRACES = 40, range(6), 2
 
+#: Each episode's periods and actions.
+_Actions = list[list[tuple[int, int]]]
+
 
 def check_policy(cls: type, /, **params: object) -> None:
     """Check a policy's class on small secretary, packing, matching, reusable and probing problems.
@@ -49,7 +56,8 @@ def check_policy(cls: type, /, **params: object) -> None:
 
     Raises:
         AssertionError: It overspends, doesn't repeat its decisions, decides differently alone and
-            in a batch, or fails. The message names the problem and the request.
+            in a batch, wrongly says that it is `stateless`, or fails. The message names the problem
+            and the request.
 
     Example:
         >>> class TakeAll:
@@ -61,7 +69,7 @@ def check_policy(cls: type, /, **params: object) -> None:
         AssertionError: TakeAll overspends on the secretary problem: ...
     """
     name = getattr(cls, "__name__", repr(cls))
-    code = PickledCode(name, b"", original=cls)
+    code = ObjectCode(cls)
     try:
         policy = PythonSpec.model_construct(kind="python", code=code, params=params).with_values({})
     except SpecError as invalid:
@@ -94,13 +102,24 @@ def _breach(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
     if where := _first_difference(together, alone):
         advice = "Keep each episode's state under its `batch_index`."
         return "decides differently alone and in a batch", f"{where}. {advice}"
+    if policy.start(setting.context(_EPISODES, _TRACES)).stateless:
+        restarted = _actions(policy, setting, _EPISODES, restart=True)
+        if where := _first_difference(together, restarted):
+            advice = "A stateless policy keeps nothing, and draws only from `context.uniform`."
+            return "isn't stateless, as it says it is,", f"{where}. {advice}"
     return None
 
 
-def _actions(policy: PolicySpec, setting: Setting, episodes: range) -> list[list[tuple[int, int]]]:
-    """Each episode's periods and actions."""
-    actions: list[list[tuple[int, int]]] = [[] for _ in episodes]
-    started = policy.start(setting.context(episodes, _TRACES))
+def _actions(
+    policy: PolicySpec, setting: Setting, episodes: range, restart: bool = False
+) -> _Actions:
+    """With `restart`, the policy is built anew for each step."""
+
+    def start() -> Policy:
+        return policy.start(setting.context(episodes, _TRACES))
+
+    actions: _Actions = [[] for _ in episodes]
+    started = _Restarting(start) if restart else start()
     for requests, _, outcome in play(setting.environment(episodes), started):
         rows = np.column_stack([requests.batch_index, requests.period, outcome.action])
         for index, period, action in rows.tolist():
@@ -108,9 +127,15 @@ def _actions(policy: PolicySpec, setting: Setting, episodes: range) -> list[list
     return actions
 
 
-def _first_difference(
-    first: list[list[tuple[int, int]]], second: list[list[tuple[int, int]]]
-) -> str | None:
+class _Restarting(Policy):
+    def __init__(self, start: Callable[[], Policy]) -> None:
+        self._start = start
+
+    def decide(self, requests: Requests) -> Ints | Decision:
+        return self._start().decide(requests)
+
+
+def _first_difference(first: _Actions, second: _Actions) -> str | None:
     for episode, pair in enumerate(zip(first, second, strict=True)):
         for (period, one), (_, other) in zip(*pair, strict=False):
             if one != other:

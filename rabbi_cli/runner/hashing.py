@@ -14,6 +14,7 @@ import numpy as np
 import pydantic
 
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.support.user_code import ObjectCode
 
 _PACKAGE = Path(__file__).parents[1]
 #: Reports, messages and readers are left out: what a reader makes of a file is hashed as data.
@@ -60,6 +61,8 @@ def digest(value: Any) -> bytes:
     elif dataclasses.is_dataclass(value) and not isinstance(value, type):
         names = [field.name for field in dataclasses.fields(value) if field.compare]
         hasher.update(digest([getattr(value, name) for name in names]))
+    elif isinstance(value, ObjectCode):
+        hasher.update(value.fingerprint())
     elif isinstance(value, pydantic.BaseModel):
         hasher.update(digest(dict(value)))
     elif isinstance(value, dict):

@@ -12,6 +12,7 @@ from rabbi_cli.support.files import MEGABYTE, read_text
 
 #: A module travels with every task, so a larger one is refused.
 _MAX_BYTES = 5 * MEGABYTE
+INSTALL_FOLDERS = ("site-packages", "dist-packages")
 
 
 def source_files(place: str, folder: Path | None) -> tuple[Path, str, dict[str, str]]:
@@ -67,7 +68,7 @@ def _read(root: Path, module: str) -> Iterator[tuple[str, str]]:
 
 def _add_imports(files: dict[str, str], root: Path, package: str) -> None:
     """Add what the files import from below `root`. Other installed packages stay where they are."""
-    installed = root.name in ("site-packages", "dist-packages")
+    installed = root.name in INSTALL_FOLDERS
     todo = list(files)
     while todo:
         file = todo.pop()

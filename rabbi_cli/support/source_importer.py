@@ -7,16 +7,27 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 #: All threads share `sys.modules`, so they take turns to show their own modules in it.
 _MODULES_LOCK = threading.RLock()
 
 
-class SourceImporter(MetaPathFinder, Loader):
+class _TextLoader(SourceFileLoader):
+    """Runs the given text. Data files beside the module are read from the disk as usual."""
+
+    def __init__(self, name: str, path: str, text: str) -> None:
+        super().__init__(name, path)
+        self._text = text
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self._text, self.path, "exec", dont_inherit=True)
+
+
+class SourceImporter(MetaPathFinder):
     """Its modules are in `sys.modules` only while it is active.
 
     So they clash neither with another version of themselves nor with the caller's own modules.
@@ -62,15 +73,14 @@ class SourceImporter(MetaPathFinder, Loader):
     ) -> ModuleSpec | None:
         if name not in self.files:
             return None
-        file, _ = self.files[name]
+        file, text = self.files[name]
         folders = [str(file.parent)] if file.name == "__init__.py" else None
         return importlib.util.spec_from_file_location(
-            name, file, loader=self, submodule_search_locations=folders
+            name,
+            file,
+            loader=_TextLoader(name, str(file), text),
+            submodule_search_locations=folders,
         )
-
-    def exec_module(self, module: ModuleType) -> None:
-        file, text = self.files[module.__name__]
-        exec(compile(text, file, "exec", dont_inherit=True), vars(module))
 
 
 @cache

@@ -5,23 +5,21 @@ source text, and Python's own import system runs it. Pickling can't replace that
 a function imports when it is called, and fails on a module with an `lru_cache` or a lock.
 """
 
-import hashlib
 import importlib
-import inspect
-import io
-import sys
+import pickle
 import traceback
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any
 
-import cloudpickle
 from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
 
+from rabbi_cli.support.code_identity import identity
 from rabbi_cli.support.errors import EpisodeError, SpecError, unknown
+from rabbi_cli.support.pickling import pickled
 from rabbi_cli.support.source_files import source_files
 from rabbi_cli.support.source_importer import importer_for
 
@@ -37,24 +35,12 @@ class Code(ABC):
         return nullcontext()
 
     def identity(self) -> str:
-        """A hash of its name and its own lines, without comments: not of its file or its place."""
         target = self.load()
-        lines = [getattr(target, "__name__", type(target).__name__)]
         with self.importable():
-            for part in getattr(target, "__mro__", [target]):
-                lines += self._lines_of(part)
-        kept = (line.strip() for line in lines if line.strip()[:1] not in ("", "#"))
-        return hashlib.sha256("\n".join(kept).encode()).hexdigest()
+            return identity(target, self._is_own)
 
-    def _lines_of(self, part: Any) -> list[str]:
-        """Nothing for what is installed, which an upgrade may change."""
-        with suppress(OSError, TypeError):
-            if self._owns(part):
-                return inspect.getsourcelines(part)[0]
-        return []
-
-    def _owns(self, part: Any) -> bool:
-        return bool(part.__module__ == self.load().__module__)
+    def _is_own(self, module: str) -> bool:
+        return module == getattr(self.load(), "__module__", None)
 
 
 @dataclass(frozen=True)
@@ -82,27 +68,40 @@ class SourceCode(Code):
     def importable(self) -> AbstractContextManager[object]:
         return importer_for(self.root, self.files).active()
 
-    def _owns(self, part: Any) -> bool:
-        return part.__module__ in importer_for(self.root, self.files).files
+    def _is_own(self, module: str) -> bool:
+        return module in importer_for(self.root, self.files).files
+
+
+class ObjectCode(Code):
+    """What was handed over as an object, from a notebook or a script.
+
+    It is pickled each time that it is hashed or sent, since it may have changed, as in training.
+    """
+
+    def __init__(self, target: Any) -> None:
+        self._target = target
+
+    def __str__(self) -> str:
+        return getattr(self._target, "__name__", type(self._target).__name__)
+
+    def load(self) -> Any:
+        return self._target
+
+    def fingerprint(self) -> bytes:
+        return pickled(self._target, repeatable=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _PickledCode, (pickled(self._target),)
 
 
 @dataclass(frozen=True)
-class PickledCode(Code):
-    """What was handed over as an object, from a notebook or a script."""
+class _PickledCode(Code):
+    """An `ObjectCode` on a worker."""
 
-    name: str
-    pickle: bytes = field(repr=False)
-    #: The object itself, in the process where it was handed over.
-    original: Any = field(default=None, compare=False, repr=False)
-
-    def __str__(self) -> str:
-        return self.name
+    content: bytes
 
     def load(self) -> Any:
-        return cloudpickle.loads(self.pickle) if self.original is None else self.original
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return PickledCode, (self.name, self.pickle)
+        return pickle.loads(self.content)
 
 
 @dataclass(frozen=True)
@@ -121,7 +120,7 @@ class UnavailableCode(Code):
 
 def load_code(reference: object, folder: Path | None) -> Code:
     """From `file.py:name`, `module:name` or the object itself. Raises ValueError."""
-    code = _pickled(reference) if callable(reference) else _source(str(reference), folder)
+    code = _object(reference) if callable(reference) else _source(str(reference), folder)
     try:
         code.load()
     except SpecError as invalid:
@@ -178,29 +177,9 @@ def _source(reference: str, folder: Path | None) -> SourceCode:
     return SourceCode(module, name, tuple(sorted(files.items())), str(root), reference)
 
 
-def _pickled(target: Any) -> PickledCode:
-    """By value, or a change to it would go unnoticed, and a worker might not find it."""
-    name = getattr(target, "__name__", type(target).__name__)
-    module = sys.modules.get(getattr(target, "__module__", ""))
-    register = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
+def _object(target: Any) -> ObjectCode:
     try:
-        if register:
-            cloudpickle.register_pickle_by_value(module)
-        _RepeatablePickler(content := io.BytesIO()).dump(target)
+        pickled(target)
     except Exception as error:
-        raise ValueError(f"{name} can't be sent to a worker: {error}") from None
-    finally:
-        if register:
-            cloudpickle.unregister_pickle_by_value(module)
-    return PickledCode(name, content.getvalue(), target)
-
-
-class _RepeatablePickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Leaves out the random id that cloudpickle gives each class, so that the bytes repeat."""
-
-    def reducer_override(self, value: Any) -> Any:
-        reduced = super().reducer_override(value)
-        if not isinstance(value, type) or reduced is NotImplemented or len(reduced) == 2:
-            return reduced
-        build, (*arguments, _random_id, extra), *state = reduced
-        return build, (*arguments, None, extra), *state
+        raise ValueError(f"{ObjectCode(target)} can't be sent to a worker: {error}") from None
+    return ObjectCode(target)

@@ -140,7 +140,10 @@ def test_a_journal_knows_its_class_wherever_the_file_is():
     opened("mine.py", source)
     opened(
         "moved.py",
-        "import math\n" + source.replace("        return", "        # Always.\n        return"),
+        "import math\n"
+        + source.replace("0\n", "0  # the first\n").replace(
+            "        return", '        """Always."""\n        return'
+        ),
     )
     for text, name in [
         (source.replace("Mine", "Other"), "Other"),

@@ -144,4 +144,11 @@ def test_a_near_miss_of_a_control_key_is_an_error_and_other_columns_are_not():
         with pytest.raises(InputError, match=f"unknown key '{key}'; did you mean"):
             allocator.answer(line | {key: value})
     others = {"comment": "x", "commission": 3, "committed": True, "options": None, "released": True}
-    assert allocator.answer(line | others | {"Release": "v2"})["stock"]["b"] == 6
+    assert (
+        allocator.answer(
+            line
+            | others
+            | {"Release": "v2", "lease": 12, "option1": None, "optional": "y", "optin": 1}
+        )["stock"]["b"]
+        == 6
+    )

@@ -160,11 +160,6 @@ def test_a_class_may_skip_a_problem_and_must_fit_its_params():
         run(spec(helpers.PROBING, own(Coin)))
 
 
-@pytest.mark.parametrize("cls", [Coin, Choosy, OwnRabbi, Rabbi])
-def test_check_policy_passes_a_sound_class(cls):
-    check_policy(cls)
-
-
 class Overspends(Policy):
     def decide(self, requests):
         return requests.rewards.argmax(axis=1)
@@ -184,6 +179,26 @@ class SharesACounter(Policy):
         return np.where(requests.feasible[:, 0] & (self.count % self.every == 0), 0, REJECT)
 
 
+class NotStateless(Choosy):
+    stateless = True
+
+
+class Stateless(Policy):
+    stateless = True
+
+    def decide(self, requests):
+        return np.where(requests.feasible[:, 0] & (self.context.uniform(requests) < 0.5), 0, REJECT)
+
+
+class OnlyOneResource(Coin):
+    def decide(self, period, type, stock):
+        return 0 if stock[0] >= 1 else None
+
+    @classmethod
+    def skip_reason(cls, problem):
+        return "it needs one resource" if len(problem.resources) > 1 else None
+
+
 class ErraticCoin(Coin):
     def __init__(self, problem, history, rng):
         super().__init__(problem, history, random)
@@ -193,6 +208,7 @@ class ErraticCoin(Coin):
     ("cls", "params", "cause"),
     [
         (Overspends, {}, "overspends on the secretary problem"),
+        (NotStateless, {}, "isn't stateless"),
         (Erratic, {}, "doesn't repeat"),
         (ErraticCoin, {}, "doesn't repeat"),
         (SharesACounter, {"every": 3}, "differently alone and in a batch"),
@@ -203,6 +219,11 @@ class ErraticCoin(Coin):
 def test_check_policy_names_the_cause(cls, params, cause):
     with pytest.raises(AssertionError, match=cause):
         check_policy(cls, **params)
+
+
+@pytest.mark.parametrize("cls", [Coin, Choosy, OwnRabbi, Rabbi, Stateless, OnlyOneResource])
+def test_check_policy_passes_a_sound_class(cls):
+    check_policy(cls)
 
 
 def test_an_installed_package_adds_a_kind(tmp_path, monkeypatch):
@@ -226,7 +247,7 @@ def test_an_installed_package_adds_a_kind(tmp_path, monkeypatch):
     for policy, cause in [
         ("treshold", "did you mean 'threshold'"),
         ("broken", "no module 'absent'"),
-        ({"kind": "threshold", "cot": 1}, "'cot'"),
+        ({"kind": "threshold", "cot": 1}, "(?<!params): extra:Threshold can't be built.*'cot'"),
     ]:
         with pytest.raises(InputError, match=rf"policies\[0\].*{cause}"):
             run(spec(policies=[policy]))

@@ -1,12 +1,14 @@
 """How a user's code gets to a worker."""
 
+import enum
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
-from rabbi_cli import run
+from rabbi_cli import load_spec, run
 from tests.helpers import spec
 
 TEMPLATE = """
@@ -71,3 +73,54 @@ def test_a_scripts_class_is_resumed_in_a_new_process_until_it_changes():
         subprocess.run([sys.executable, "script.py"], check=True)
         jobs.append(len({path.name.split("_")[0] for path in Path("out").rglob("*.npz")}))
     assert jobs == [3, 3, 4]
+
+
+def test_a_package_reads_its_own_data_and_starts_its_own_programs():
+    Path("pack").mkdir()
+    files = {
+        "__init__.py": "",
+        "last.txt": "2",
+        "tool.py": "import sibling",
+        "sibling.py": "print(1)",
+    }
+    files["mine.py"] = TEMPLATE.format(
+        definition="""
+import importlib.resources, pkgutil, subprocess, sys
+@functools.cache
+def last():
+    tool = importlib.resources.files("pack") / "tool.py"
+    printed = subprocess.check_output([sys.executable, str(tool)])
+    return int(pkgutil.get_data("pack", "last.txt")) + int(printed)
+"""
+    )
+    for name, text in files.items():
+        Path("pack", name).write_text(text)
+    assert served("pack.mine:Mine", workers=1) == 3
+
+
+def test_objects_are_the_same_in_this_process_and_in_a_worker():
+    class Mode(enum.Enum):
+        PICKY = 1
+
+    class Picky:
+        def __init__(self, problem, history, rng, mode):
+            self.last = 2 if mode is Mode.PICKY else 5
+
+        def decide(self, period, type, stock):
+            return 0 if period < self.last else None
+
+    class Network:
+        periods_left = 24
+
+        def act(self, observation, action_mask):
+            return int(observation[0] >= self.periods_left)
+
+    policies = [
+        {"kind": "python", "class": Picky, "params": {"mode": Mode.PICKY}, "label": "a"},
+        {"kind": "agent", "function": partial(Network.act, network := Network()), "label": "b"},
+    ]
+    given = load_spec(spec(policies=policies, arrivals=EVERY_PERIOD, episodes=1))
+    assert run(given, out="out").episodes.served.tolist() == [2, 1]
+    network.periods_left = 21
+    for options in ({"out": "out"}, {"workers": 1}):
+        assert run(given, **options).episodes.served.tolist() == [2, 4]

@@ -74,9 +74,8 @@ class ProcessExecutor:
         clear_scratch()
 
     def _new_worker(self) -> Any:
-        worker = ProcessPoolExecutor(
-            1, initializer=_start, initargs=[os.getpid()], env=_ENVIRONMENT
-        )
+        arguments = os.getpid(), os.environ.get("PYTHONSAFEPATH", "")
+        worker = ProcessPoolExecutor(1, initializer=_start, initargs=arguments, env=_ENVIRONMENT)
         self._workers.append(worker)
         with _interrupts_held():
             worker.submit(_warm_up, spare_time=len(self._workers) == 1)
@@ -107,10 +106,12 @@ def _cause_of_death(error: Exception) -> str:
     return f"its worker process died ({how}), perhaps for lack of memory"
 
 
-def _start(parent: int) -> None:
+def _start(parent: int, safe_path: str) -> None:
     """The first thing that a worker does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tune_interpreter()
+    # Programs that a policy starts get the user's own value.
+    os.environ["PYTHONSAFEPATH"] = safe_path
     # What a user's policy prints goes to standard error.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
