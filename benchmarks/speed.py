@@ -70,7 +70,10 @@ def reusable():
 
 
 def own():
-    """A user's batched class beside the built-in policy with the same rule, in three turns."""
+    """A user's batched class beside the built-in policy with the same rule.
+
+    The runs are short, so each takes eight turns.
+    """
     for config, settings in (
         ("fig1.yaml", ["scaling=100", "episodes=1000", "solver=auto"]),
         *[("airline.yaml", [*AIRLINE[1:], "episodes=10000"])] * (DATA is not None),
@@ -79,7 +82,7 @@ def own():
             cls = f"{Path(__file__).parent}/own_policies.py:Own{kind.title()}"
             blocks = f"{{kind: {kind}, label: P}}", f"{{kind: python, class: '{cls}', label: P}}"
             seconds, rewards = np.zeros(2), {}
-            for turn in (0, 1, 1, 0, 0, 1):
+            for turn in (0, 1, 1, 0) * 4:
                 _, results = timed_run(
                     config, [*settings, f"policies=[{blocks[turn]}]", "baseline=P"]
                 )
