@@ -69,7 +69,8 @@ def solve_batch(cost: Floats, matrix: Floats, bases: Bases, batch: Batch, scratc
 
         # The cap on pivots is what ends a cycle.
         for pivots in range(100 + 30 * size):
-            _evaluate(matrix, inverse, side, (stock, top), (answer, rest, values))
+            _nonbasic_values(matrix, side, stock, top, answer, rest)
+            _basic_values(inverse, rest, values)
             leaving, excess = _most_infeasible(basic, values, top, tolerance)
             if leaving < 0:
                 certified[k] = _meets_rows(matrix, basic, values, rest)
@@ -112,15 +113,10 @@ def _start(cost: Floats, basic: Ints, inverse: Floats, reduced: Floats, side: In
 
 
 @compiled
-def _evaluate(
-    matrix: Floats,
-    inverse: Floats,
-    side: Ints,
-    bounds: tuple[Floats, Floats],
-    results: tuple[Floats, Floats, Floats],
+def _nonbasic_values(
+    matrix: Floats, side: Ints, rhs: Floats, upper: Floats, x: Floats, rest: Floats
 ) -> None:
-    """x with the columns outside the basis, what they leave of each row, and the basic values."""
-    (rhs, upper), (x, rest, values) = bounds, results
+    """x with the columns outside the basis at their bounds, and what they leave of each row."""
     for j in range(len(x)):
         x[j] = upper[j] if side[j] == _UPPER else 0.0
     for i in range(len(rhs)):
@@ -128,9 +124,13 @@ def _evaluate(
         for j in range(len(x)):
             used += matrix[i, j] * x[j]
         rest[i] = rhs[i] - used
-    for i in range(len(rhs)):
+
+
+@compiled
+def _basic_values(inverse: Floats, rest: Floats, values: Floats) -> None:
+    for i in range(len(rest)):
         value = 0.0
-        for r in range(len(rhs)):
+        for r in range(len(rest)):
             value += inverse[i, r] * rest[r]
         values[i] = value
 
