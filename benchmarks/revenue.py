@@ -20,9 +20,9 @@ CURRENT = {"kind": "rabbi", "count_current": True}
 THETAS = {"theta": [0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5]}
 
 
-def measure(spec):
+def measure(spec, workers=None):
     """The regret table, with the microseconds that each decision took."""
-    results = run(spec, workers=usable_cores())
+    results = run(spec, workers=workers or usable_cores())
     keys = ["instance", "traces", "policy"]
     seconds = pd.DataFrame(results.run["cells"]).astype({"traces": float}).set_index(keys).seconds
     episodes = results.episodes.astype({"traces": float})
@@ -96,7 +96,8 @@ def hotel():
         import_hotel(DATA / "resort_hotel.csv", folder)
         policies = "greedy, rabbi, {kind: rabbi, count_current: true}, randomized, bid_price"
         policies += ", {kind: bid_price, scenarios: 50}, dual_descent, decomposition, lookahead"
-        measure(load_spec(Path(folder, "spec.yaml"), [f"policies=[{policies}]"]))
+        # These cells are so short that a second worker's start-up would show in their times.
+        measure(load_spec(Path(folder, "spec.yaml"), [f"policies=[{policies}]"]), workers=1)
 
 
 if __name__ == "__main__":
