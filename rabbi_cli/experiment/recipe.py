@@ -7,18 +7,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from rabbi_cli.readers.clocks import is_zone
-from rabbi_cli.readers.dates import DAY
 from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by
+from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import LARGEST_NUMBER, Name, Number, Positive, Schema, parse_number
 
-_UNITS = {
-    1: "s sec second",
-    60: "min minute",
-    3600: "h hr hour",
-    DAY: "d day night",
-    7 * DAY: "w week",
-}
 ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
 
 
@@ -132,12 +125,3 @@ class Recipe(Schema):
     def _names_read(self) -> set[str]:
         in_sql = (name for sql in self.expressions() for name in names_in(sql))
         return {name.casefold() for name in (*self.used_columns(), *in_sql)}
-
-
-def seconds(length: str) -> int:
-    """A length such as `15min`, `week` or `28d`; 0 if it isn't one."""
-    if match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)? ?([a-z]+?)s?", length.strip().lower()):
-        for unit, names in _UNITS.items():
-            if match[2] in names.split() and (size := float(match[1] or 1) * unit).is_integer():
-                return int(size)
-    return 0

@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import Recipe, seconds
+from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.readers.dates import DAY
+from rabbi_cli.readers.lengths import seconds
+from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, YEAR
 
-#: A year of whole weeks, so that like days of the week meet.
-YEAR = 364 * DAY
-_WEEK, _A_MONDAY = 7 * DAY, 4 * DAY
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -31,7 +29,7 @@ class EpisodeCalendar:
     def of(cls, recipe: Recipe, first: float) -> "EpisodeCalendar":
         """The calendar whose episode 0 holds the time `first`. Whole weeks start on a Monday."""
         episode, period = seconds(recipe.episode), seconds(recipe.period)
-        grid, anchor = (_WEEK, _A_MONDAY) if episode % _WEEK == 0 else (DAY, 0)
+        grid, anchor = (WEEK, A_MONDAY) if episode % WEEK == 0 else (DAY, 0)
         origin = int(first - (first - anchor) % grid)
         origin += int((first - origin) // episode * episode)
         return cls(origin, episode, period, math.ceil(YEAR / period) if recipe.start else 0)
@@ -75,7 +73,7 @@ class EpisodeCalendar:
         return None if rest else episode
 
     def period_name(self, offset: int) -> str:
-        if (self.episode, self.period) == (_WEEK, DAY):
+        if (self.episode, self.period) == (WEEK, DAY):
             return ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")[offset]
         return f"period {offset}"
 

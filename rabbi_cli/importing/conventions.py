@@ -7,10 +7,11 @@ import numpy as np
 
 from rabbi_cli.experiment.recipe import ColumnKind
 from rabbi_cli.importing.values import Values
-from rabbi_cli.readers.clocks import Times, is_zone, on_one_clock
+from rabbi_cli.readers.clocks import is_zone, on_one_clock
 from rabbi_cli.readers.dates import shared_order
 from rabbi_cli.readers.expressions import names_in
 from rabbi_cli.readers.numbers import MISSING, shared_mark
+from rabbi_cli.support.times import Times
 
 
 def detect_raw_conventions(values: Values) -> None:

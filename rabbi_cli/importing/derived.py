@@ -6,17 +6,15 @@ from collections.abc import Sequence
 import duckdb
 import numpy as np
 
-from rabbi_cli.experiment.recipe import seconds
 from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, offset_of_time
 from rabbi_cli.importing.values import Values
 from rabbi_cli.model.arrays import Bools, Floats
-from rabbi_cli.readers.clocks import Times
-from rabbi_cli.readers.dates import DAY
 from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
-from rabbi_cli.readers.lengths import length_in_seconds
+from rabbi_cli.readers.lengths import length_in_seconds, seconds
 from rabbi_cli.readers.numbers import MISSING, Numbers
 from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.times import DAY, Times
 
 _CONDITION = "#passes"
 

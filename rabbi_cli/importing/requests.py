@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import Recipe, seconds
+from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.request_types import RequestType
 from rabbi_cli.importing.values import Values
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.problem import MAX_HORIZON
-from rabbi_cli.readers.clocks import Times
+from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.sheet import Column
+from rabbi_cli.support.times import Times
 from rabbi_cli.support.tolerances import ROUNDING
 
 ENDS_EARLY = "end before they start"

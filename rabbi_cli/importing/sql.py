@@ -10,9 +10,9 @@ import numpy as np
 from rabbi_cli.experiment.recipe import ColumnKind
 from rabbi_cli.importing.values import Values
 from rabbi_cli.model.arrays import Bools, Floats, Ints
-from rabbi_cli.readers.dates import DAY
 from rabbi_cli.readers.expressions import Definition, read_by
 from rabbi_cli.readers.rows import quote_name
+from rabbi_cli.support.times import DAY
 
 _CASTS = {
     "integer": "{}::DOUBLE::BIGINT",

@@ -19,10 +19,11 @@ from rabbi_cli.importing.derived import flag_of
 from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read
 from rabbi_cli.importing.sql_mistakes import mistakes
 from rabbi_cli.importing.values import Values
-from rabbi_cli.readers.dates import DAY, Dates
+from rabbi_cli.readers.dates import Dates
 from rabbi_cli.readers.expressions import Definition, needed_for, read_by
 from rabbi_cli.readers.sheet import Column
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.times import DAY
 
 #: The rows that SQL types are tried on, and the most combinations. Both keep the search short.
 _SAMPLE_ROWS, _MOST_TRIALS = 200, 200

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import seconds
 from rabbi_cli.importing.conventions import usual_kind
 from rabbi_cli.importing.requests import ENDS_EARLY, Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import Values, are_few
 from rabbi_cli.model.arrays import Bools, Floats
-from rabbi_cli.readers.dates import DAY, is_iso
+from rabbi_cli.readers.dates import is_iso
+from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.support.formatting import command_line, counted
+from rabbi_cli.support.times import DAY
 
 #: A gap sets dates apart if it is longer than most of the log. It need never be longer than this,
 #: and must be at least that many episodes and days.

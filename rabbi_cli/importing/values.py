@@ -6,14 +6,15 @@ from copy import copy
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import Recipe, seconds
+from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.model.arrays import Bools, Floats
-from rabbi_cli.readers.clocks import Times, in_zone
+from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.dates import Dates
-from rabbi_cli.readers.lengths import length_in_seconds, length_or_time_of_day
+from rabbi_cli.readers.lengths import length_in_seconds, length_or_time_of_day, seconds
 from rabbi_cli.readers.numbers import MISSING, Numbers
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.times import Times
 
 _DERIVE_A_DATE = (
     ". --column can derive one: with DAY + CLOCK from a date and a time of day, with "

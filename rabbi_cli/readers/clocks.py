@@ -1,27 +1,11 @@
-"""Times on a place's clock, and the instants that they stand for."""
+"""Time zones, and whether a log's times are on one clock."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.readers.dates import DAY
-
-
-class Times(NamedTuple):
-    """The clock places a request in the calendar; the instant orders it."""
-
-    clock: Floats  #: seconds since 1970
-    offset: Floats  #: the clock's lead over UTC, or NaN where that isn't known
-
-    @property
-    def instant(self) -> Floats:
-        return self.clock - np.nan_to_num(self.offset)
-
-    def since(self, earlier: "Times") -> Floats:
-        """The seconds that passed. A time without an offset is on the other's clock."""
-        return self.clock - earlier.clock - np.nan_to_num(self.offset - earlier.offset)
+from rabbi_cli.support.times import DAY, Times
 
 
 def is_zone(name: str) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.readers.numbers import MISSING
 from rabbi_cli.readers.sheet import Sheet
+from rabbi_cli.support.times import DAY
 
-DAY = 86_400
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(

@@ -3,10 +3,27 @@
 import math
 import re
 
-from rabbi_cli.readers.dates import DAY, time_of_day
+from rabbi_cli.readers.dates import time_of_day
+from rabbi_cli.support.times import DAY
 
+_UNITS = {
+    1: "s sec second",
+    60: "min minute",
+    3600: "h hr hour",
+    DAY: "d day night",
+    7 * DAY: "w week",
+}
 _CLOCK = re.compile(r"(?:(-?\d+) days?,? ?)?(?:([-+])?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?)?")
 _ISO = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?")
+
+
+def seconds(length: str) -> int:
+    """A length such as `15min`, `week` or `28d`; 0 if it isn't one."""
+    if match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)? ?([a-z]+?)s?", length.strip().lower()):
+        for unit, names in _UNITS.items():
+            if match[2] in names.split() and (size := float(match[1] or 1) * unit).is_integer():
+                return int(size)
+    return 0
 
 
 def length_in_seconds(text: str, minutes_first: bool = False) -> float:
