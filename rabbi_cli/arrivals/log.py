@@ -14,6 +14,7 @@ from rabbi_cli.arrivals.source import (
     Label,
     SourceInputs,
     SourceSpec,
+    most_finite_traces,
     no_guarantee,
 )
 from rabbi_cli.model.arrays import Floats, Ints, widened
@@ -44,7 +45,7 @@ class LogSpec(SourceSpec):
         if inputs.imported and self.warmup is None and len(labels) <= self.lag:
             # What `rabbi import` writes always runs, if only for policies that need no trace.
             return EpisodeLog(labels, traces, self.lag, warmup=0, too_short=True)
-        default = self.lag * max([1, *(int(k) for k in inputs.traces if k < math.inf)])
+        default = self.lag * most_finite_traces(inputs.traces)
         return EpisodeLog(labels, traces, self.lag, default if self.warmup is None else self.warmup)
 
 
@@ -132,6 +133,9 @@ class EpisodeLog(EpisodeSource):
 
     def label(self, episode: int) -> str:
         return self.labels[episode]
+
+    def describe(self, episodes: range) -> str:
+        return f"{super().describe(episodes)} after a warm-up of {episodes.start}"
 
     def find(self, label: str, reported: range) -> int:
         for name in (label, unescape_formula(label)):

@@ -1,5 +1,6 @@
 """Where an episode's requests come from, and the history that a policy may know."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,7 +13,9 @@ from rabbi_cli.model.history import Demand, History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Schema
+from rabbi_cli.support.formatting import counted
 
 #: What users call an episode. The one after a log's last may have no label.
 Label = int | str | None
@@ -67,6 +70,14 @@ class EpisodeSource(ABC):
     def check_warmup(self, traces: float, first: int) -> None:  # noqa: B027
         """Raise a SpecError if no episode is reported, or one before `first` is."""
 
+    def missing_tuning(self, first: int) -> SpecError:
+        """Why `tuning_episodes` has none, and what to do."""
+        cause = (
+            "the warm-up's episodes that have their traces, and there are none; state a longer "
+            f"`warmup`, above {first}"
+        )
+        return SpecError(cause, "warmup")
+
     # What users call the episodes.
 
     @property
@@ -76,6 +87,18 @@ class EpisodeSource(ABC):
 
     @abstractmethod
     def label(self, episode: int) -> int | str: ...
+
+    def row_labels(self, episodes: range) -> Sequence[int | str]:
+        """What the rows of episodes.csv are called."""
+        return list(map(self.label, episodes))
+
+    def describe(self, episodes: range) -> str:
+        """Such as `20 episodes`."""
+        return counted(len(episodes), "episode")
+
+    def reported_periods(self, horizon: int) -> int:
+        """The horizon that the tables show."""
+        return horizon
 
     @abstractmethod
     def find(self, label: str, reported: range) -> int:
@@ -129,6 +152,10 @@ class EpisodeSource(ABC):
         """Which of the paper's constant-regret guarantees covers these arrivals."""
 
 
+def most_finite_traces(traces: Sequence[float]) -> int:
+    return max([1, *(int(k) for k in traces if k < math.inf)])
+
+
 def no_guarantee(reason: str) -> str:
     return f"No guarantee applies: {reason}"
 
@@ -137,6 +164,8 @@ class SourceInputs(NamedTuple):
     """What a source may need from the rest of its spec."""
 
     traces: Sequence[float]
+    #: The most episodes to report.
+    episodes: int | None
     #: Whether `rabbi import` wrote the spec.
     imported: bool
     #: Calls a reader on a file, once for all variants, and records the file as an input.

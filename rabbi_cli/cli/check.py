@@ -51,11 +51,10 @@ def _instance_lines(variant: "Variant") -> list[str]:
     setting = variant.settings[max(variant.settings)]
     problem, point = setting.problem, assignments(variant.point)
     sizes = [
-        f"horizon {problem.horizon // setting.scale:,}",
+        f"horizon {variant.source.reported_periods(problem.horizon // setting.scale):,}",
         counted(len(problem.types), "type"),
         counted(len(problem.resources), "resource"),
-        counted(len(variant.episodes), "episode")
-        + (f" after a warm-up of {variant.episodes.start}" if variant.source.labels else ""),
+        variant.source.describe(variant.episodes),
     ]
     name = variant.instance + (f" ({point})" if point else "")
     return [f"  instance {name}: {', '.join(sizes)}", f"    {setting.guarantee()}."]

@@ -22,14 +22,17 @@ from rabbi_cli.support.formatting import (
 
 def replay(
     spec: SpecFile,
-    episode: Annotated[str, Option(metavar="E", help="Its number, or its label in a log.")],
+    episode: Annotated[
+        str | None,
+        Option(metavar="E", help="Its number, or its label in a log. Not for a calendar."),
+    ] = None,
     policy: PolicyLabel = None,
     instance: Instance = None,
     scale: Scale = None,
     traces: Traces = None,
     settings: Settings = None,
 ) -> None:
-    """Print one episode as CSV, with its decisions, stock and scores."""
+    """Print the decisions of one episode, or of a calendar, as CSV."""
     with exit_status():
         from rabbi_cli.experiment.load import load_for_one_policy
         from rabbi_cli.runner.replay import replay_rows

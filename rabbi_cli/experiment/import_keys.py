@@ -5,8 +5,15 @@ from collections.abc import Iterator, Sequence
 from rabbi_cli.experiment.document import Block
 from rabbi_cli.support.formatting import command_line
 
+#: Where the spec has what a flag gave.
+_PLACES = {
+    "lag": "arrivals.lag",
+    "from": "arrivals.from",
+    "overbooking_cost": "problem.overbooking_cost",
+    "upgrade": "problem.upgrades",
+}
 #: The keys that live use doesn't read either.
-_NEVER_READ = ("log", "sheet", "names", "where", "capacity", "lag")
+_NEVER_READ = ("log", "sheet", "names", "where", "capacity", *_PLACES)
 #: The most resources that a message spells out.
 _MOST_NAMED = 10
 
@@ -20,13 +27,16 @@ def unread_settings(root: Block, settings: Sequence[str], live: bool) -> Iterato
 
 
 def import_is_a_record(root: Block, key: str) -> str:
-    remedies = {"capacity": _capacity_remedy(root), "lag": "set `arrivals.lag`"}
+    remedies = {"capacity": _capacity_remedy(root)}
+    remedies |= {flag: f"set `{place}`" for flag, place in _PLACES.items()}
     remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")
     return f"`import` only records how the log was read, so this changes no result; {remedy}"
 
 
 def _capacity_remedy(root: Block) -> str:
     remedy, problem = "set `problem.resources`", root.get("problem")
+    if isinstance(problem, dict) and problem.get("kind") == "calendar":
+        return "set `problem.capacity`"
     resources = problem.get("resources") if isinstance(problem, dict) else None
     if not isinstance(resources, dict) or len(resources) > _MOST_NAMED:
         return f"{remedy}, which has each resource's capacity, or import again"

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, Tag
 
+from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.probing import ACCEPT, PROBE, Probing
 from rabbi_cli.model.problem import (
@@ -219,7 +220,8 @@ AnyProblemSpec = Annotated[
     | AssignmentSpec
     | ProbingSpec
     | AirlineSpec
-    | CustomSpec,
+    | CustomSpec
+    | CalendarSpec,
     Field(discriminator="kind"),
 ]
 

@@ -8,10 +8,20 @@ from pydantic import Field
 
 from rabbi_cli.readers.clocks import is_zone
 from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by
-from rabbi_cli.readers.lengths import seconds
+from rabbi_cli.readers.lengths import checked_seconds, seconds
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.fields import LARGEST_NUMBER, Name, Number, Positive, Schema, parse_number
+from rabbi_cli.support.fields import (
+    LARGEST_NUMBER,
+    Amount,
+    Name,
+    Number,
+    Positive,
+    Schema,
+    parse_number,
+)
 
+#: The flags that only a calendar has.
+_CALENDAR_KEYS = ("first_played", "id", "quantity", "cancelled", "overbooking_cost", "upgrade")
 ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
 
 
@@ -22,7 +32,8 @@ class Recipe(Schema):
     sheet: Name | None = None
     names: list[str] = []  # noqa: RUF012
     time: Name
-    episode: Name
+    #: Without it, the log is a calendar.
+    episode: Name | None = None
     period: Name
     capacity: list[Name]
     column: list[str] = []  # noqa: RUF012
@@ -35,7 +46,14 @@ class Recipe(Schema):
     duration_unit: Name | None = None
     start: Name | None = None
     resource: Name | None = None
-    lag: Positive | None = None
+    #: In episodes or, for a calendar, a length.
+    lag: Annotated[Positive | Name, Field(union_mode="left_to_right")] | None = None
+    first_played: Name | None = Field(None, alias="from")
+    id: Name | None = None
+    quantity: Name | None = None
+    cancelled: Name | None = None
+    overbooking_cost: Amount | None = None
+    upgrade: list[Name] = []  # noqa: RUF012
     day_first: bool | None = None
     decimal: Literal[".", ","] | None = None
     timezone: Name | None = None
@@ -48,17 +66,49 @@ class Recipe(Schema):
         if self.duration_unit and not self.duration:
             raise SpecError("it needs --duration", "duration_unit")
         for key in ("episode", "period", "duration_unit"):
-            if (length := getattr(self, key)) and not seconds(length):
-                cause = f"expected a length such as 15min, 1h, day, week or 28d, not {length!r}"
-                raise SpecError(cause, key)
-        if seconds(self.episode) % seconds(self.period):
-            raise SpecError(
-                f"an episode ({self.episode}) must be a whole number of periods", "period"
-            )
+            if length := getattr(self, key):
+                checked_seconds(length, key)
+        if self.episode:
+            self._check_episodes(self.episode)
+        else:
+            self._check_calendar()
         if self.timezone and not is_zone(self.timezone):
             raise SpecError("expected a zone such as UTC, Europe/Lisbon or +05:30", "timezone")
         self.derived()
         self.capacities()
+
+    def _check_episodes(self, episode: str) -> None:
+        for key in (key for key in _CALENDAR_KEYS if getattr(self, key) not in (None, [])):
+            flag = Recipe.model_fields[key].alias or key
+            raise SpecError("it needs a calendar, so leave out --episode", flag)
+        if isinstance(self.lag, str):
+            cause = f"with --episode, expected a number of episodes, at least 1, not {self.lag!r}"
+            raise SpecError(cause, "lag")
+        if seconds(episode) % seconds(self.period):
+            raise SpecError(f"an episode ({episode}) must be a whole number of periods", "period")
+
+    def _check_calendar(self) -> None:
+        if not (self.start or self.end or self.duration):
+            cause = (
+                "a calendar needs --end or --duration, or else --start. For stock that is used up "
+                "and comes anew each day or week, give --episode"
+            )
+            raise SpecError(cause, "end")
+        if "reward_step" in self.model_fields_set:
+            raise SpecError("a calendar keeps exact rewards, so it needs --episode", "reward_step")
+        self.upgrades()
+
+    def upgrades(self) -> dict[str, list[str]]:
+        """The pools that each pool's requests may be put in."""
+        better: dict[str, list[str]] = {}
+        for entry in self.upgrade:
+            asked, _, pool = (part.strip() for part in entry.partition("="))
+            if not asked or not pool:
+                raise SpecError(f"expected FROM=TO, not {entry!r}", "upgrade")
+            if not self.resource:
+                raise SpecError("it needs --resource", "upgrade")
+            better.setdefault(asked, []).append(pool)
+        return better
 
     def derived(self) -> list[tuple[str, str]]:
         """Each derived column's name and SQL."""
@@ -90,11 +140,11 @@ class Recipe(Schema):
         return self.start or self.time
 
     def time_columns(self) -> list[str]:
-        return [name for name in (self.time, self.start, self.end) if name]
+        return [name for name in (self.time, self.start, self.end, self.cancelled) if name]
 
     def used_columns(self) -> list[str]:
         """The columns, raw or derived, that a request is made from."""
-        others = (self.reward, self.duration, self.resource, *self.type)
+        others = (self.reward, self.duration, self.resource, self.quantity, self.id, *self.type)
         return [*self.time_columns(), *filter(None, others)]
 
     @property

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import pydantic
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
+from rabbi_cli.arrivals.bookings import BookingsSpec
 from rabbi_cli.arrivals.log import LogSpec
 from rabbi_cli.arrivals.markov import MarkovSpec
 from rabbi_cli.arrivals.mixture import AnyModelSpec, MixtureSpec
@@ -78,7 +79,7 @@ Seconds = Annotated[
     ),
 ]
 AnyArrivalsSpec = Annotated[
-    IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | LogSpec,
+    IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | LogSpec | BookingsSpec,
     Field(discriminator="kind"),
 ]
 

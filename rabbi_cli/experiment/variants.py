@@ -81,9 +81,11 @@ class Builder:
             return
         if arrivals is None:
             raise SpecError("this key is missing", "arrivals")
+        _check_calendar(experiment, arrivals.kind)
+        imported = experiment.recipe is not None
         with under("problem"):
             problem = given.build()
-        inputs = SourceInputs(experiment.traces, experiment.recipe is not None, self._read)
+        inputs = SourceInputs(experiment.traces, experiment.episodes, imported, self._read)
         with under("arrivals"):
             source = arrivals.source(problem, inputs)
         yield instance, source.adapt(problem), source
@@ -91,6 +93,14 @@ class Builder:
     def _read_and_record(self, reader: Callable[[Path], Any], path: Path) -> Any:
         self.inputs[str(path.absolute())] = _sha256(path)
         return reader(path)
+
+
+def _check_calendar(experiment: Experiment, arrivals: str) -> None:
+    if (on_calendar := experiment.problem.kind == "calendar") != (arrivals == "bookings"):
+        cause = "a problem of the kind `calendar` and arrivals of the kind `bookings` go together"
+        raise SpecError(cause, "arrivals", "kind")
+    if on_calendar and experiment.history:
+        raise SpecError("a calendar's history is its own bookings", "history")
 
 
 def _matching_files(pattern: Path) -> list[Path]:

@@ -28,7 +28,7 @@ class EpisodeCalendar:
     @classmethod
     def of(cls, recipe: Recipe, first: float) -> "EpisodeCalendar":
         """The calendar whose episode 0 holds the time `first`. Whole weeks start on a Monday."""
-        episode, period = seconds(recipe.episode), seconds(recipe.period)
+        episode, period = seconds(recipe.episode or ""), seconds(recipe.period)
         grid, anchor = (WEEK, A_MONDAY) if episode % WEEK == 0 else (DAY, 0)
         origin = int(first - (first - anchor) % grid)
         origin += int((first - origin) // episode * episode)

@@ -1,7 +1,7 @@
 """A whole raw log, read by a recipe."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -9,10 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.conventions import detect_derived_conventions, detect_raw_conventions
 from rabbi_cli.importing.derived import RowsFailed, as_definition, derive, passes, seconds_held
-from rabbi_cli.importing.requests import Fields, RawRequests
+from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_kinds import fitting_kinds
 from rabbi_cli.importing.suspicious_values import remarks, suspicions
@@ -22,8 +21,6 @@ from rabbi_cli.readers.rows import Reading
 from rabbi_cli.readers.sheet import Sheet, read_sheet
 from rabbi_cli.support.errors import InputError
 
-#: More episodes come from a stray date, or from a mistake in --episode.
-MAX_EPISODES = 100_000
 _ERROR_CELLS = "have an unreadable cell"
 Result = TypeVar("Result")
 _log = logging.getLogger("rabbi")
@@ -32,16 +29,18 @@ _log = logging.getLogger("rabbi")
 @dataclass(frozen=True)
 class RawLog:
     recipe: Recipe  #: with what the file showed
-    calendar: EpisodeCalendar
-    requests: RawRequests
+    fields: Fields
     rows: int
     left_out: dict[str, Ints]  #: lines, by reason
     oddities: dict[str, Ints]
     remarks: list[str]  #: how what could be read in two ways was read
 
-    @property
-    def episodes(self) -> int:
-        return int(self.requests.episode[-1]) + 1
+    def counts(self) -> Iterator[str]:
+        """A line for each kind of row that was left out, or is odd."""
+        for reason, lines in self.left_out.items():
+            yield f"Left out, rows that {reason}: {len(lines):,} (first at line {lines[0]})."
+        for oddity, lines in self.oddities.items():
+            yield f"Rows that {oddity}: {len(lines):,} (first at line {lines[0]})."
 
 
 def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
@@ -67,18 +66,8 @@ def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
         raise sheet.error(f"no row can be used: {reasons}")
     if len(late := fields.late()):
         sheet.oddities["were booked after their use began (kept)"] = late
-    calendar = EpisodeCalendar.of(recipe, fields.first_start())
     left_out, said = kept.left_out | fields.left_out, list(remarks(kept.values, values))
-    log = RawLog(
-        recipe, calendar, fields.requests(calendar), len(sheet), left_out, sheet.oddities, said
-    )
-    if log.episodes > MAX_EPISODES:
-        first, last, lines = calendar.label(0), calendar.label(log.episodes - 1), log.requests.lines
-        raise sheet.error(
-            f"from {first} (line {lines[0]}) to {last} (line {lines[-1]}) there are "
-            f"{log.episodes:,} episodes (limit {MAX_EPISODES:,}); --where can drop a stray date"
-        )
-    return log
+    return RawLog(recipe, fields, len(sheet), left_out, sheet.oddities, said)
 
 
 class _Kept:

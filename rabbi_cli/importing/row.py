@@ -5,9 +5,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.derived import derive, seconds_held
-from rabbi_cli.importing.requests import Fields, RawRequests
+from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import Values
 from rabbi_cli.readers.expressions import definitions_needed, read_by
@@ -20,11 +19,9 @@ from rabbi_cli.support.errors import InputError
 class RowReader:
     """`--where` plays no part: it chose the history, and a live request must be answered."""
 
-    def __init__(
-        self, recipe: Recipe, calendar: EpisodeCalendar, reserved: Collection[str]
-    ) -> None:
+    def __init__(self, recipe: Recipe, reserved: Collection[str]) -> None:
         """A `reserved` key means something else, unless no other key gives its column."""
-        self._recipe, self._calendar, self._sql = recipe, calendar, Sql()
+        self._recipe, self._sql = recipe, Sql()
         self._reserved, used = reserved, recipe.used_columns()
         self._definitions = definitions_needed(used, recipe.derived())
         derived = {name.casefold() for name, _ in self._definitions}
@@ -46,14 +43,14 @@ class RowReader:
             for name in self._columns
         }
 
-    def read(self, line: Mapping[str, Any]) -> RawRequests:
+    def read(self, line: Mapping[str, Any]) -> Fields:
         flat = flattened(line)
         cells = {name: _cell(name, flat[key]) for name, key in self.keys_of(line).items() if key}
         raw = Values(Sheet.of_one_row(cells), self._recipe)
         fields = Fields(derive(raw, self._sql, self._definitions), seconds_held(raw, self._sql))
         for reason in fields.left_out:
             raise InputError(f"the request can't be decided: it is one of those that {reason}")
-        return fields.requests(self._calendar)
+        return fields
 
 
 def _cell(name: str, value: Any) -> str:

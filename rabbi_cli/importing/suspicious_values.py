@@ -5,15 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.importing.conventions import usual_kind
-from rabbi_cli.importing.requests import ENDS_EARLY, Fields
+from rabbi_cli.importing.fields import ENDS_EARLY, Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import Values, are_few
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.dates import is_iso
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.support.formatting import command_line, counted
-from rabbi_cli.support.times import DAY
+from rabbi_cli.support.times import DAY, WEEK
 
 #: A gap sets dates apart if it is longer than most of the log. It need never be longer than this,
 #: and must be at least that many episodes and days.
@@ -47,7 +48,8 @@ def remarks(raw: Values, values: Values) -> Iterator[str]:
             )
     offsets = values.parsed_dates(recipe.start_column).offsets
     if zone := recipe.timezone or ("UTC" if set(offsets[~np.isnan(offsets)]) == {0} else None):
-        yield f"Episodes and periods are on the clock of {zone} (see --timezone)."
+        what = "Episodes" if recipe.episode else "Dates"
+        yield f"{what} and periods are on the clock of {zone} (see --timezone)."
 
 
 def suspicions(values: Values, fields: Fields, sql: Sql) -> Iterator[str]:
@@ -84,18 +86,25 @@ def _odd_durations(values: Values, held: Floats) -> Iterator[str]:
         return
     if held.max() < 1:
         yield f"every duration in {recipe.duration} is under a second; check its unit."
-    elif np.median(held) > max(seconds(recipe.episode) * (10 if recipe.start else 1), DAY):
+    elif np.median(held) > _longest_usual(recipe):
         yield (
-            f"most durations in {recipe.duration} are longer than an episode; check their unit. "
-            "For plain numbers, --duration-unit gives it."
+            f"most durations in {recipe.duration} are longer than "
+            f"{'an episode' if recipe.episode else 'ten weeks'}; check their unit. For plain "
+            "numbers, --duration-unit gives it."
         )
+
+
+def _longest_usual(recipe: Recipe) -> int:
+    if not recipe.episode:
+        return 10 * WEEK
+    return max(seconds(recipe.episode) * (10 if recipe.start else 1), DAY)
 
 
 def _stray_dates(values: Values, usable: Bools, sql: Sql) -> Iterator[str]:
     """A date far from the others adds empty episodes, or holds a unit for good."""
     recipe, sheet, unnamed = values.recipe, values.sheet, usable.copy()
-    least = _LEAST_GAP * max(seconds(recipe.episode), DAY)
-    for name in dict.fromkeys([recipe.start_column, *recipe.time_columns()]):
+    least = _LEAST_GAP * max(seconds(recipe.episode or "day"), DAY)
+    for name in dict.fromkeys(filter(None, [recipe.start_column, recipe.time, recipe.end])):
         clock = values.times(name).clock
         # A booking may be made long before the others, so only the longest gaps count there.
         booked = recipe.start is not None and name != recipe.start and name == recipe.time

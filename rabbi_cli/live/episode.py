@@ -15,7 +15,7 @@ from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.environment import Environment
+from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.formatting import rounded
 
@@ -34,7 +34,7 @@ class Event(NamedTuple):
 class State:
     """Without its policy, an episode takes little memory, and can still count its stock."""
 
-    environment: Environment
+    environment: EpisodeEnvironment
     policy: Policy | None = None
     context: PolicyContext | None = None
 
@@ -135,7 +135,7 @@ class Episode:
                 return replace(state, context=context)
         return self._with_policy(state.environment)
 
-    def _with_policy(self, environment: Environment) -> State:
+    def _with_policy(self, environment: EpisodeEnvironment) -> State:
         setting = replace(self._setting, problem=environment.problem)
         context = setting.context([self.number], self._traces, explain=True)
         if (policy := self._spec.start(context)).stateless:
@@ -147,5 +147,5 @@ class Episode:
             state.apply(event)
         return state
 
-    def _environment(self, problem: Problem) -> Environment:
+    def _environment(self, problem: Problem) -> EpisodeEnvironment:
         return replace(self._setting, problem=problem).environment([self.number], Traces.empty(1))

@@ -51,4 +51,6 @@ def make_env(
 
     refuse_import_settings(spec := load_without_policies(spec))
     variant, setting, count = pick_setting(spec, Selection(instance, scale, traces))
+    if setting.problem.calendar is not None:
+        raise spec.error("make_env doesn't support calendars", "problem", "kind")
     return AllocationEnv(setting, variant.episodes, count)

@@ -19,7 +19,7 @@ from rabbi_cli.model.observation import (
     option_indices,
 )
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.simulation.environment import Environment
+from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.simulation.hindsight import hindsight
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import EpisodeError, InputError, RunError, unknown
@@ -39,7 +39,7 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         self.action_space = gymnasium.spaces.Discrete(self._action_count)
         self.spec = EnvSpec("Allocation-v0", partial(AllocationEnv, setting, reported, traces))
         self._episode: int | None = None
-        self._environment: Environment | None = None
+        self._environment: EpisodeEnvironment | None = None
         self._requests: Requests | None = None
 
     @property
@@ -79,7 +79,7 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
                 raise RunError(f"the hindsight failed: {error}") from None
         return observation, reward, ended, False, info
 
-    def _observed(self, environment: Environment) -> tuple[Floats, Info]:
+    def _observed(self, environment: EpisodeEnvironment) -> tuple[Floats, Info]:
         problem, requests = environment.problem, self._requests
         if requests is None:
             stock = environment.inventory.level(np.zeros(1, np.int64))[0]

@@ -119,13 +119,15 @@ class RequestParser:
     def _rows(self) -> "RowReader":
         from rabbi_cli.importing.row import RowReader
 
-        assert self._recipe is not None and self.calendar is not None
-        return RowReader(self._recipe, self.calendar, _CONTROLS)
+        assert self._recipe is not None
+        return RowReader(self._recipe, _CONTROLS)
 
     def _raw(
         self, keys: Mapping[str, Any], problem: Problem, calendar: EpisodeCalendar
     ) -> ParsedRequest:
-        row = self._rows.read(keys)
+        from rabbi_cli.importing.requests import episode_requests
+
+        row = episode_requests(self._rows.read(keys), calendar)
         (kind,), episode = row.kinds, int(row.episode[0])
         if episode < 0:
             raise InputError(f"it falls before the log's first episode, {calendar.label(0)}")

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, spans
+from rabbi_cli.model.loads import Steps
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: Amounts are counted in integer grains, about 2^-60 of the capacity, so that sums are exact.
@@ -100,9 +101,18 @@ class IntervalInventory:
 
     def fits(self, resource: int, start: float, end: float, amount: float) -> bool:
         """Whether the amount is free from `start` until just before `end`."""
+        return not self._exceeds(resource, self._most_held(resource, start, end) + amount)
+
+    def level(self, start: float, end: float) -> Floats:
+        """[d] the least that is free during an interval. What is oversold counts below 0."""
+        held = [self._most_held(resource, start, end) for resource in range(len(self._capacity))]
+        return self._capacity - held
+
+    def free(self, resource: int, start: float, end: float) -> Steps:
+        """What is free at each time of an interval."""
         times, held = self._steps_of(resource)
-        during = held[bisect_right(times, start) - 1 : bisect_left(times, end)]
-        return not self._exceeds(resource, max(during) + amount)
+        during = slice(bisect_right(times, start) - 1, bisect_right(times, end))
+        return Steps(np.array(times[during]), self._capacity[resource] - np.array(held[during]))
 
     def take(self, resource: int, start: float, end: float, amount: float) -> None:
         """Hold an amount over an interval, whether it fits or not. A negative one is given back."""
@@ -112,12 +122,18 @@ class IntervalInventory:
                 times.insert(index, time)
                 held.insert(index, held[index - 1])
         for index in range(bisect_left(times, start), bisect_left(times, end)):
-            held[index] += amount
+            total = held[index] + amount
+            # What is left of 0.1 + 0.2 − 0.1 − 0.2 must not stand in the way of a whole capacity.
+            held[index] = total if abs(total) > NEGLIGIBLE * abs(amount) else 0.0
 
     def oversold(self) -> Iterator[float]:
         """The times from which more than some capacity is held."""
         for resource, steps in self._steps.items():
             yield from (t for t, held in zip(*steps, strict=True) if self._exceeds(resource, held))
+
+    def _most_held(self, resource: int, start: float, end: float) -> float:
+        times, held = self._steps_of(resource)
+        return max(held[bisect_right(times, start) - 1 : bisect_left(times, end)])
 
     def _steps_of(self, resource: int) -> tuple[list[float], list[float]]:
         return self._steps.setdefault(resource, ([-np.inf], [0.0]))

@@ -20,6 +20,7 @@ from rabbi_cli.model.arrays import (
     sums_by,
     widened,
 )
+from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.dynamics import Direct, Dynamics
 
 #: The duration of a use whose stock never comes back.
@@ -74,6 +75,8 @@ class Problem:
     types_declared: bool = True
     #: How many of the last types came with live requests.
     added_types: int = 0
+    #: Where requests share the stock on one timeline, and each has its own interval of use.
+    calendar: Calendar | None = None
 
     @classmethod
     def of(

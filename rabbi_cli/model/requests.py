@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, scatter
+from rabbi_cli.model.loads import Steps
 
 #: The action that takes no option.
 REJECT = -1
@@ -21,6 +22,15 @@ class IncomingRequests(NamedTuple):
     type: Ints
     #: Each request's own reward, or NaN where it has its type's.
     reward: Floats | None = None
+
+
+class Interval(NamedTuple):
+    """When a calendar's request would hold its units. A calendar is a batch of one."""
+
+    start: float
+    end: float
+    fits: Bools  #: [1, p] the options that don't overbook
+    free: Callable[[int, float, float], Steps]  #: `IntervalInventory.free`
 
 
 @dataclass(slots=True)
@@ -46,6 +56,7 @@ class Requests:
     outlook: Callable[[int, int], Floats]  #: `Inventory.outlook`
     revealed: Floats | None = None  #: [B] the values that probes showed, when deciding again
     revealed_index: Ints | None = None  #: [B] which of its type's values each one is
+    interval: Interval | None = None  #: on a calendar, where `stock` is the least free during it
 
     def __len__(self) -> int:
         return len(self.batch_index)
@@ -56,13 +67,17 @@ class Requests:
         return scatter(self.resource_index, self.amounts, self.stock.shape[1])
 
     @property
-    def start(self) -> Ints | None:
-        """[B] the period in which the use starts, where stock comes back."""
+    def start(self) -> Ints | Floats | None:
+        """[B] when the use starts, in periods, where stock comes back."""
+        if self.interval is not None:
+            return np.array([self.interval.start])
         return None if self.durations is None else self.period
 
     @property
-    def end(self) -> Ints | None:
-        """[B] the period in which the stock is back, for the option that holds it longest."""
+    def end(self) -> Ints | Floats | None:
+        """[B] when the stock is back, for the option that holds it longest."""
+        if self.interval is not None:
+            return np.array([self.interval.end])
         return None if self.durations is None else self.period + self.durations.max(axis=1)
 
     def subset(self, rows: Bools | Ints) -> "Requests":

@@ -12,7 +12,7 @@ from rabbi_cli.model.observation import action_masks, action_number, observation
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.policies.spec import PolicySpec, unsupported
 from rabbi_cli.support.errors import EpisodeError
 from rabbi_cli.support.user_code import CodeField, UnavailableCode, call_user
 
@@ -58,4 +58,6 @@ class AgentSpec(PolicySpec):
     def skip_reason(self, size: CellSize) -> str | None:
         if isinstance(self.function, UnavailableCode):
             return self.function.cause
+        if size.problem.calendar is not None:
+            return unsupported(size.problem)
         return None if callable(self.function.load()) else f"{self.function} isn't a function"

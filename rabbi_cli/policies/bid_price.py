@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.estimation.dual_prices import DualPrices
 from rabbi_cli.estimation.forecaster import Forecaster, too_large
 from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.estimation.scores import (
@@ -15,8 +16,12 @@ from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import PolicySpec, unsupported
+from rabbi_cli.policies.priced import Priced
+from rabbi_cli.policies.spec import PolicySpec, set_on_a_calendar, unsupported
 from rabbi_cli.support.fields import Count, Positive
+
+#: How often the prices are worked out in an episode, by default.
+_RESOLVES = 5
 
 
 class BidPrice(Policy):
@@ -61,12 +66,16 @@ class BidPriceSpec(PolicySpec):
     """Prices from `resolves` solves, each on the mean demand or averaged over `scenarios`."""
 
     kind: Literal["bid_price"]
-    resolves: Positive = 5
+    resolves: Positive = _RESOLVES
     scenarios: Count = 0
 
     def start(self, context: PolicyContext) -> Policy:
+        if context.problem.calendar is not None:
+            return Priced(DualPrices(context.problem, context.booking_history))
         return BidPrice(context, self.resolves, self.scenarios)
 
     def skip_reason(self, size: CellSize) -> str | None:
+        if size.problem.calendar is not None:
+            return set_on_a_calendar(self, resolves=_RESOLVES, scenarios=0)
         large = too_large(size, self.scenarios) if self.scenarios else None
         return unsupported(size.problem, durations=False) or large

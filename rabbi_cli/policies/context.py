@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
@@ -53,6 +54,8 @@ class PolicyContext:
         One row of either stands for all. `batch_index` only lets the solver start from the same
         episode's last solution.
         """
+        if self.problem.calendar is not None:
+            raise ValueError("solve needs types with fixed values, and a calendar has none")
         stock = _checked(stock, "stock", len(self.problem.resources))
         demand = _checked(demand, "demand", len(self.problem.types))
         if len(stock) != len(demand):
@@ -60,6 +63,12 @@ class PolicyContext:
             stock, demand = (np.broadcast_to(a, (*rows, a.shape[1])) for a in (stock, demand))
         ids = np.arange(len(stock)) if batch_index is None else np.asarray(batch_index)
         return Plan(self.problem, self.lp, (stock, demand, ids))
+
+    @property
+    def booking_history(self) -> BookingHistory:
+        """The history of a calendar."""
+        assert isinstance(self.history, BookingHistory)
+        return self.history
 
     @cached_property
     def lp(self) -> StaticLP:

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+import numpy as np
+
 from rabbi_cli.estimation.scores import (
     highest_score,
     margin_scores,
@@ -17,11 +19,14 @@ class Greedy(Policy):
     stateless = True
 
     def decide(self, requests: Requests) -> Ints:
-        return highest_score(requests, margin_scores(requests.rewards), tolerance=0).actions
+        rewards = requests.rewards
+        if requests.interval is not None:
+            rewards = np.where(requests.interval.fits, rewards, -np.inf)
+        return highest_score(requests, margin_scores(rewards), tolerance=0).actions
 
 
 class GreedySpec(PolicySpec):
-    """Take the highest reward that fits."""
+    """Take the highest reward that fits. It never overbooks."""
 
     kind: Literal["greedy"]
 

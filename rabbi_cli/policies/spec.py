@@ -77,12 +77,20 @@ class PolicySpec(Schema):
 def unsupported(
     problem: Problem, *, durations: bool | None = None, integral: bool = False
 ) -> str | None:
-    """Why a policy that needs certain outcomes is skipped, if it is.
+    """Why a policy that needs certain outcomes and fixed types is skipped, if it is.
 
     It may also need durations or their absence, and integral amounts.
     """
     if not problem.dynamics.certain:
         return f"it doesn't support {problem.dynamics.name} problems"
+    if problem.calendar is not None:
+        return "it doesn't support calendars"
     if durations is not None and problem.reusable != durations:
         return f"it needs a problem {'with' if durations else 'without'} durations"
     return "it needs whole amounts" if integral and not problem.integral else None
+
+
+def set_on_a_calendar(policy: PolicySpec, **defaults: object) -> str | None:
+    """Why a policy is skipped if it sets one of these parameters, which a calendar lacks."""
+    changed = [name for name, default in defaults.items() if policy.value_of(name) != default]
+    return f"`{changed[0]}` doesn't apply to a calendar" if changed else None

@@ -10,7 +10,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.readers.numbers import MISSING
 from rabbi_cli.readers.sheet import Sheet
-from rabbi_cli.support.times import DAY
+from rabbi_cli.support.times import DAY, Times
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _MONTHS = "january february march april may june july august september october november december"
@@ -75,6 +75,12 @@ def shared_order(columns: Iterable[Dates]) -> bool | None:
 def is_iso(text: str) -> bool:
     """Whether a date starts as 2024-05-06 does, so that text and time have one order."""
     return bool(re.match(r"\d{4}-\d\d-\d\d", text))
+
+
+def iso_time(text: str) -> Times:
+    """One time that can't be read in two ways, such as 2024-05-06 14:00. Otherwise NaN."""
+    day_first, month_first, offset = _readings(text.strip().lower())
+    return Times(np.array([day_first if day_first == month_first else np.nan]), np.array([offset]))
 
 
 def time_of_day(text: str) -> float:

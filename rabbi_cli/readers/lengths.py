@@ -4,6 +4,7 @@ import math
 import re
 
 from rabbi_cli.readers.dates import time_of_day
+from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.times import DAY
 
 _UNITS = {
@@ -47,3 +48,11 @@ def length_or_time_of_day(text: str, minutes_first: bool) -> float:
     """Seconds. A time of day, such as 9:10 PM, is the length since midnight."""
     length = length_in_seconds(text, minutes_first)
     return time_of_day(text) if math.isnan(length) else length
+
+
+def checked_seconds(length: str, key: str) -> int:
+    """A length under a key of a spec, or from a flag."""
+    if not (count := seconds(length)):
+        cause = f"expected a length such as 15min, 1h, day, week or 28d, not {length!r}"
+        raise SpecError(cause, key)
+    return count

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -77,12 +76,14 @@ def _pattern(label: str) -> str:
 
 def _is_request(sheet: Sheet) -> Bools:
     """A row with nothing but its episode stands for an empty episode."""
-    return ~np.all([_blank(sheet.column(name)) for name in COLUMNS[1:] if sheet.find(name)], axis=0)
+    return ~np.all(
+        [sheet.column(name).is_blank() for name in COLUMNS[1:] if sheet.find(name)], axis=0
+    )
 
 
 def read_episodes(sheet: Sheet, problem: Problem) -> tuple[tuple[str, ...], Traces]:
     """The episodes' labels, and their requests."""
-    _refuse(sheet, _blank(sheet.column("episode")), lambda row: "the row has no episode")
+    sheet.refuse(sheet.column("episode").is_blank(), lambda row: "the row has no episode")
     episodes = Column.of(map(unescape_formula, sheet.column("episode").texts))
     episode = episodes.codes[sheet.column("episode").codes]
 
@@ -101,7 +102,7 @@ def _periods(sheet: Sheet, problem: Problem) -> Ints:
     periods, texts = Numbers(sheet, "period").values(None, _ADVICE), sheet.column("period")
     valid = (periods >= 0) & (periods < problem.horizon) & (periods == np.floor(periods))
     limits = f"a whole number from 0 to {problem.horizon - 1}"
-    _refuse(sheet, ~valid, lambda row: f"period: expected {limits}, found {texts[row]!r}")
+    sheet.refuse(~valid, lambda row: f"period: expected {limits}, found {texts[row]!r}")
     return periods.astype(np.int32)
 
 
@@ -109,25 +110,16 @@ def _types(sheet: Sheet, problem: Problem) -> Ints:
     column, known = sheet.column("type"), problem.type_index
     found = [known.get(unescape_formula(text), known.get(text, -1)) for text in column.texts]
     types = np.array(found, np.int32)[column.codes]
-    _refuse(sheet, types < 0, lambda row: unknown("type", column[row], problem.types))
+    sheet.refuse(types < 0, lambda row: unknown("type", column[row], problem.types))
     return types
 
 
 def _rewards(sheet: Sheet, problem: Problem, types: Ints) -> Floats:
     rewards, texts = Numbers(sheet, "reward").values(None, _ADVICE), sheet.column("reward")
-    given = ~_blank(texts)
+    given = ~texts.is_blank()
     wrong = given & ~(rewards >= 0)
-    _refuse(sheet, wrong, lambda row: f"reward: expected a number ≥ 0, found {texts[row]!r}")
+    sheet.refuse(wrong, lambda row: f"reward: expected a number ≥ 0, found {texts[row]!r}")
     several = given & (np.diff(problem.first_option)[types] > 1)
     cause = "reward: only a type with one option can have its own, and {!r} has more"
-    _refuse(sheet, several, lambda row: cause.format(problem.types[types[row]]))
+    sheet.refuse(several, lambda row: cause.format(problem.types[types[row]]))
     return rewards
-
-
-def _blank(column: Column) -> Bools:
-    return np.array([not text for text in column.texts], bool)[column.codes]
-
-
-def _refuse(sheet: Sheet, wrong: Bools, cause: Callable[[int], str]) -> None:
-    if wrong.any():
-        raise sheet.error(cause(row := int(wrong.argmax())), row)

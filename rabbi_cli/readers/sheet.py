@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from operator import itemgetter
@@ -31,6 +31,13 @@ class Column:
         known: dict[str, int] = {}
         codes = np.array([known.setdefault(cell, len(known)) for cell in cells], np.int64)
         return cls(list(known), codes)
+
+    @classmethod
+    def blank(cls, rows: int) -> "Column":
+        return cls([""], np.zeros(rows, np.int64))
+
+    def is_blank(self) -> Bools:
+        return np.array([not text for text in self.texts], bool)[self.codes]
 
     def only(self, rows: Bools | Ints) -> "Column":
         used, codes = np.unique(self.codes[rows], return_inverse=True)
@@ -93,6 +100,11 @@ class Sheet:
     def error(self, cause: str, row: int | None = None) -> InputError:
         line = "" if row is None else f":{self.lines[row]}"
         return InputError(f"{self.source}{line}: {cause}" if self.source else cause)
+
+    def refuse(self, wrong: Bools, cause: Callable[[int], str]) -> None:
+        """Raise an error at the first row that is wrong, if any is."""
+        if wrong.any():
+            raise self.error(cause(row := int(wrong.argmax())), row)
 
     def text_error(self, name: str, code: int, cause: str) -> InputError:
         """An error at the first row that holds one of a column's texts."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rabbi_cli.model.dynamics import Direct, Dynamics
 from rabbi_cli.model.probing import Probing
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.relaxations.calendar import CalendarLP
 from rabbi_cli.relaxations.probing import ProbingBenchmark, ProbingLP
 from rabbi_cli.relaxations.protocol import Benchmark, Relaxation
 from rabbi_cli.relaxations.static import StaticBenchmark, StaticLP
@@ -19,6 +20,8 @@ class _Programs(NamedTuple):
 
 
 def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
+    if problem.calendar is not None:
+        return CalendarLP(problem)
     return TimedLP(problem, solver) if problem.reusable else StaticLP(problem, solver)
 
 

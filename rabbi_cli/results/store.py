@@ -46,7 +46,9 @@ class Store:
         return gaps
 
     def column(self, key: str, episodes: range, name: str) -> Floats:
-        values = np.full(len(episodes), np.nan)
+        """An entry for each episode. A calendar's entry is an array itself."""
+        shape = next((a[name].shape[1:] for r, a in self._of(key).items() if episodes[0] in r), ())
+        values = np.full((len(episodes), *shape), np.nan)
         for span, arrays in self._of(key).items():
             if (start := max(span.start, episodes.start)) < (stop := min(span.stop, episodes.stop)):
                 part = arrays[name][start - span.start : stop - span.start]

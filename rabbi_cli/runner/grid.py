@@ -38,7 +38,8 @@ class Cell:
 
     @property
     def key(self) -> CellKey:
-        variant, scale, horizon = self.variant, self.setting.scale, self.setting.problem.horizon
+        variant, scale = self.variant, self.setting.scale
+        horizon = variant.source.reported_periods(self.setting.problem.horizon)
         point = tuple(variant.point.values())
         return CellKey(variant.instance, point, scale, horizon, self.traces, self.entry.label)
 
@@ -91,7 +92,7 @@ def make_grid(spec: Spec) -> Grid:
         if reason := cell.skip_reason() or cell.caveat() or _missing_history(cell):
             grid.skips[cell] = reason
         else:
-            _check_episodes(spec, cell)
+            check_episodes(spec, cell)
             grid.cells.append(cell)
     supported = {cell.entry.label for cell in grid.cells}
     for cell, reason in grid.skips.items():
@@ -119,7 +120,7 @@ def _cells(spec: Spec) -> Iterator[Cell]:
                     yield Cell(variant, setting, traces, entry)
 
 
-def _check_episodes(spec: Spec, cell: Cell) -> None:
+def check_episodes(spec: Spec, cell: Cell) -> None:
     first = cell.setting.past.first_with_traces(cell.traces_used)
     try:
         cell.setting.arrivals.check_warmup(cell.traces, first)
@@ -134,10 +135,8 @@ def check_solver(spec: Spec) -> None:
 
 
 def check_tuning(spec: Spec, cell: Cell) -> None:
-    if cell.entry.tuned and not (episodes := cell.tuning_episodes):
-        raise spec.error(
-            f"{cell.entry.label} is tuned on the warm-up's episodes that have their traces, and "
-            f"there are none; state a longer `warmup`, above {episodes.start}",
-            "arrivals",
-            "warmup",
-        )
+    if cell.entry.tuned and not cell.tuning_episodes:
+        first = cell.setting.past.first_with_traces(cell.traces)
+        missing = cell.setting.arrivals.missing_tuning(first)
+        cause = f"{cell.entry.label} is tuned on {missing.cause}"
+        raise spec.error(cause, "arrivals", *missing.keys)

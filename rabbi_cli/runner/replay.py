@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_for_one_policy
 from rabbi_cli.model.requests import REJECT
+from rabbi_cli.runner.calendar_replay import calendar_rows
 from rabbi_cli.runner.failures import run_error
-from rabbi_cli.runner.grid import Cell, refuse_import_settings
+from rabbi_cli.runner.grid import Cell, check_episodes, refuse_import_settings
 from rabbi_cli.runner.jobs import PolicyJob
 from rabbi_cli.runner.single import Selection, pick_cell, tuned_policy
 from rabbi_cli.runner.tasks import Task, failure_of
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
 
 def replay(
     spec: SpecLike,
-    policy: str | None,
-    episode: int | str,
+    policy: str | None = None,
+    episode: int | str | None = None,
     *,
     instance: str | None = None,
     scale: int | None = None,
@@ -33,14 +34,15 @@ def replay(
     Args:
         spec: A path, a dict or a `Spec`.
         policy: The policy's label, or None if the spec has only one.
-        episode: The episode's number, or its label in a log.
+        episode: The episode's number, or its label in a log. A calendar needs none.
         instance: The instance, where the spec has several.
         scale: The scale k. Default: the spec's smallest.
         traces: The number of traces K, or "inf". Default: the spec's largest.
 
     Returns:
         A row for each request: its period, type, option and reward, the stock before the decision,
-        and the policy's scores if it has any.
+        and the policy's scores if it has any. For a calendar: its id, time, start, end, quantity,
+        option and reward.
 
     Example:
         >>> spec = {
@@ -57,24 +59,34 @@ def replay(
     from rabbi_cli.results.frames import frame_of
 
     selection = Selection(instance, scale, traces)
-    header, *rows = replay_rows(load_for_one_policy(spec), policy, str(episode), selection)
+    label = None if episode is None else str(episode)
+    header, *rows = replay_rows(load_for_one_policy(spec), policy, label, selection)
     return frame_of({name: [row[i] for row in rows] for i, name in enumerate(header)})
 
 
 def replay_rows(
-    spec: Spec, policy: str | None, label: str, selection: Selection
+    spec: Spec, policy: str | None, label: str | None, selection: Selection
 ) -> Iterator[list[Any]]:
     """A header, and a row for each request. A failure is raised after the rows before it."""
     refuse_import_settings(spec)
     cell = pick_cell(spec, policy, selection)
-    episodes, setting = range(episode := _episode(cell, label), episode + 1), cell.setting
-    problem, chosen = setting.problem, tuned_policy(spec, cell)
-    job = PolicyJob(setting, chosen, chosen.traces_used(cell.traces))
+    episode, chosen = _episode(spec, cell, label), tuned_policy(spec, cell)
+    job = PolicyJob(cell.setting, chosen, chosen.traces_used(cell.traces))
+    rows_of = _episode_rows if cell.setting.problem.calendar is None else calendar_rows
+    try:
+        yield from rows_of(job, episode)
+    except Exception as error:
+        episodes = range(episode, episode + 1)
+        raise run_error(spec, cell, Task(job, episodes), failure_of(error, episodes)) from None
+
+
+def _episode_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
+    setting, problem, episodes = job.setting, job.setting.problem, [episode]
     rows: list[list[Any]] = []
     scores, failure = [], None
     try:
-        with chosen.running():
-            started = chosen.start(setting.context(episodes, job.traces, explain=True))
+        with job.policy.running():
+            started = job.policy.start(setting.context(episodes, job.traces, explain=True))
             for requests, decision, outcome in play(setting.environment(episodes), started):
                 type, action, reward = requests.type[0], outcome.action[0], float(outcome.reward[0])
                 if requests.number[0] < len(rows):
@@ -86,7 +98,7 @@ def replay_rows(
                 rows.append([period, problem.types[type], option, reward, *stock])
                 scores.append(named_scores(problem, requests, decision))
     except Exception as error:
-        failure = failure_of(error, episodes)
+        failure = error
 
     actions = [*dict.fromkeys(problem.option_names), "reject"] if any(scores) else []
     stock = [f"stock:{resource}" for resource in problem.resources]
@@ -94,10 +106,15 @@ def replay_rows(
     for row, score in zip(rows, scores, strict=True):
         yield [*row, *(score.get(action, math.nan) for action in actions)]
     if failure is not None:
-        raise run_error(spec, cell, Task(job, episodes), failure)
+        raise failure
 
 
-def _episode(cell: Cell, label: str) -> int:
+def _episode(spec: Spec, cell: Cell, label: str | None) -> int:
+    if label is None:
+        if cell.setting.problem.calendar is None:
+            raise InputError("--episode: give the episode's number, or its label in a log")
+        check_episodes(spec, cell)
+        return cell.variant.episodes[0]
     try:
         return cell.setting.find_episode(label, cell.variant.episodes, cell.traces_used)
     except InputError as error:

@@ -9,8 +9,10 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.results.store import Store
 from rabbi_cli.results.tables import CellResult, difference, significant
+from rabbi_cli.runner.calendar_jobs import CalendarHindsightJob, CalendarPolicyJob
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob
+from rabbi_cli.simulation.setting import Setting
 
 Need = tuple[Job, range]
 
@@ -22,7 +24,7 @@ class Workload:
         self.cells, self.store = cells, store
         #: A cell that needs each job, by the job's key, to name in a message.
         self.cell_of: dict[str, Cell] = {}
-        self._fluid, self._hindsight = cache(FluidJob), cache(HindsightJob)
+        self._fluid, self._hindsight = cache(FluidJob), cache(_hindsight_job)
         self._play = cache(_policy_job)
 
     def missing(self, only_tuning: bool = False) -> dict[Job, list[range]]:
@@ -79,7 +81,7 @@ class Workload:
             baseline=cell.variant.baseline,
             tuned=self.choice(cell) or "",
             fluid=float(significant(self._column(fluid, FluidJob.EPISODES, "fluid"))[0]),
-            episodes=list(map(cell.variant.source.label, episodes)),
+            episodes=cell.variant.source.row_labels(episodes),
             requests=self._column(benchmark, episodes, "requests").astype(np.int64),
             served=self._column(play, episodes, "served").astype(np.int64),
             reward=reward,
@@ -106,9 +108,14 @@ class Workload:
         return not any(self.store.missing(job.key, [episodes]) for job, episodes in needs)
 
     def _column(self, job: Job, episodes: range, name: str) -> Floats:
-        return self.store.column(job.key, episodes, name)
+        return self.store.column(job.key, episodes, name).ravel()
+
+
+def _hindsight_job(setting: Setting) -> HindsightJob:
+    return (HindsightJob if setting.problem.calendar is None else CalendarHindsightJob)(setting)
 
 
 def _policy_job(cell: Cell, candidate: str) -> PolicyJob:
     policy = cell.entry.candidates[candidate]
-    return PolicyJob(cell.setting, policy, policy.traces_used(cell.traces))
+    kind = PolicyJob if cell.setting.problem.calendar is None else CalendarPolicyJob
+    return kind(cell.setting, policy, policy.traces_used(cell.traces))

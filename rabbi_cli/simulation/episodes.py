@@ -33,6 +33,8 @@ def play(environment: Environment, policy: Policy) -> Iterator[Transition]:
         decision = decision_of(policy.decide(requests))
         outcome, following = environment.step(decision.actions)
         policy.observe(requests, outcome)
+        for undone in environment.new_cancellations():
+            policy.observe(*undone)
         yield Transition(requests, decision, outcome)
         requests = following
 

@@ -50,12 +50,15 @@ def _one_episode(setting: Setting, online: Traces, batch_index: int) -> float:
     try:
         return _optimum(setting, demand, own, integral=setting.benchmark == "integer")
     except TimeLimitError:
-        raise EpisodeError(
-            batch_index,
-            f"no integer optimum was proved within the time limit of {setting.time_limit:g} s. "
-            "Raise `time_limit` in the spec, or set `benchmark: lp`, which is fast and gives an "
-            "upper bound.",
-        ) from None
+        raise EpisodeError(batch_index, time_limit_advice(setting)) from None
+
+
+def time_limit_advice(setting: Setting) -> str:
+    return (
+        f"no integer optimum was proved within the time limit of {setting.time_limit:g} s. "
+        "Raise `time_limit` in the spec, or set `benchmark: lp`, which is fast and gives an "
+        "upper bound."
+    )
 
 
 def _optimum(setting: Setting, demand: Demand, own_rewards: Floats, integral: bool) -> float:

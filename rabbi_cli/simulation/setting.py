@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.arrivals.source import EpisodeSource, no_guarantee
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.history import History
@@ -14,7 +15,8 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Role, Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.simulation.environment import Environment
+from rabbi_cli.simulation.calendar_environment import CalendarEnvironment
+from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.errors import InputError
 
@@ -34,16 +36,32 @@ class Setting:
     #: The seconds that one episode's integer hindsight may take. It changes no result.
     time_limit: float = field(default=math.inf, compare=False)
 
-    def environment(self, episodes: Sequence[int], online: Traces | None = None) -> Environment:
+    def environment(
+        self, episodes: Sequence[int], online: Traces | None = None
+    ) -> EpisodeEnvironment:
         """The environment of these episodes. `online` stands in for their own requests."""
         online = self.online(episodes) if online is None else online
-        return Environment(self.problem, online, self._streams(episodes, Role.HIDDEN))
+        return EpisodeEnvironment(self.problem, online, self._streams(episodes, Role.HIDDEN))
 
     def context(
         self, episodes: Sequence[int], traces: float, explain: bool = False
     ) -> PolicyContext:
         history, streams = self.history(episodes, traces), self._streams(episodes, Role.POLICY)
         return PolicyContext(self.problem, history, streams, self.solver, explain)
+
+    @property
+    def bookings(self) -> BookingLog:
+        """The source of a calendar."""
+        assert isinstance(self.arrivals, BookingLog)
+        return self.arrivals
+
+    def calendar(
+        self, episode: int, traces: float, explain: bool = False
+    ) -> tuple[CalendarEnvironment, PolicyContext]:
+        """An environment that hasn't started, and the context whose history it fills."""
+        context = self.context([episode], traces, explain)
+        streams = self._streams([episode], Role.HIDDEN)
+        return CalendarEnvironment(self.problem, context.booking_history, streams), context
 
     def online(self, episodes: Sequence[int]) -> Traces:
         return self.arrivals.online(self.problem, episodes, self._streams(episodes, Role.ONLINE))

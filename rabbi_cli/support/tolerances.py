@@ -26,3 +26,6 @@ FEASIBILITY_PER_UNIT = 1e-14
 OPTIMALITY = 1e-7
 #: The rounding error of a reduced cost, as a share of the largest cost.
 COST_ROUNDING = 1e-13
+
+#: In periods. A time that was shifted by a lag is the same as another within this.
+SAME_TIME = 1e-8

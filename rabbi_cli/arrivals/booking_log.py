@@ -1,0 +1,190 @@
+"""A calendar's requests. Those that are reported make one episode, with a row for each week."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from rabbi_cli.arrivals.source import EpisodeSource, Label, no_guarantee
+from rabbi_cli.model.arrays import Bools, Floats, offsets
+from rabbi_cli.model.booking_history import BookingHistory
+from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.model.calendar import Calendar, monday_before
+from rabbi_cli.model.calendar_problem import BookingType
+from rabbi_cli.model.loads import load
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.streams import Streams
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.errors import InputError, SpecError
+from rabbi_cli.support.formatting import counted
+from rabbi_cli.support.times import DAY, WEEK, date_text, date_texts
+
+if TYPE_CHECKING:
+    from rabbi_cli.readers.bookings import BookingRows
+
+#: The episode of the reported starts. Episode −K is that of the earlier starts with K traces.
+REPORTED = 0
+#: More come from a stray date.
+_MAX_WEEKS, _MAX_OVERBOOKED_PERIODS = 10_000, 5_000_000
+
+
+class Starts(NamedTuple):
+    """The starts that an episode plays, in seconds on the log's clock."""
+
+    first: float
+    stop: float
+
+
+@dataclass(frozen=True, eq=False)
+class BookingLog(EpisodeSource):
+    problem: Problem
+    bookings: Bookings  #: in the order in which they came
+    start_clock: Floats  #: each start on the log's own clock, which tells its week
+    lag: int  #: in seconds
+    reported: Starts
+    first_start: float
+    rows: "BookingRows" = field(compare=False)
+    types: tuple[BookingType, ...] = field(compare=False)
+    too_short: bool = field(compare=False)
+
+    @property
+    def calendar(self) -> Calendar:
+        assert self.problem.calendar is not None
+        return self.problem.calendar
+
+    def starts(self, episode: int) -> Starts:
+        if episode == REPORTED:
+            return self.reported
+        return Starts(self.first_start - episode * self.lag, self.reported.first)
+
+    def played(self, episode: int) -> Bools:
+        first, stop = self.starts(episode)
+        return (self.start_clock >= first) & (self.start_clock < stop)
+
+    def mondays(self, episode: int) -> Floats:
+        """The start of each of the episode's weeks, which cover any overbooking too."""
+        first, last = self.starts(episode).first, self._last_time(episode)
+        return np.arange(float(monday_before(np.array(first))), last + 1e-3, WEEK)
+
+    def _last_time(self, episode: int) -> float:
+        played = self.played(episode)
+        last = float(self.start_clock[played].max(initial=-math.inf))
+        if self.calendar.overbooking_cost is not None:
+            kept = self.bookings.take(played & self.bookings.kept)
+            times, held = load(kept.start, kept.end, kept.quantity)
+            if len(over := np.flatnonzero(held > self.problem.capacity.min())):
+                last = max(last, float(self.calendar.clock(np.ceil(times[over[-1] + 1]) - 1)))
+        return max(last, self.starts(episode).first)
+
+    def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
+        own = [self.bookings.take(self.played(episode)) for episode in episodes]
+        rows = Bookings.joined(own)
+        starts = offsets([part.size for part in own])
+        return Traces(starts, np.floor(rows.time).astype(np.int64), rows.type, rows.reward)
+
+    def history(
+        self, problem: Problem, episodes: Sequence[int], traces: float, streams: Streams
+    ) -> BookingHistory:
+        return BookingHistory(self.lag / self.calendar.period, traces, len(problem.types))
+
+    def adapt(self, problem: Problem) -> Problem:
+        return self.problem
+
+    def check_scale(self, scale: int) -> None:
+        if scale > 1:
+            raise SpecError("a calendar can't be scaled")
+
+    def reported_episodes(self, limit: int | None) -> range:
+        return range(REPORTED, REPORTED + 1)
+
+    def first_with_traces(self, traces: float) -> int:
+        return -1 if traces == math.inf else -int(traces)
+
+    def tuning_episodes(self, first: int) -> range:
+        return range(first, first + self.played(first).any())
+
+    def missing_tuning(self, first: int) -> SpecError:
+        cause = (
+            "the starts before `from` that have their traces, and there are none; give a `from` "
+            f"well after {date_text(self.starts(first).first)}, or a shorter `lag`"
+        )
+        return SpecError(cause, "from")
+
+    def training_episode(self, rng: np.random.Generator) -> int:
+        raise InputError("a calendar has no episodes to train on")
+
+    def missing_traces(self) -> str | None:
+        reason = f"{self.too_short_for_lag()}; set a shorter `arrivals.lag`, or use a longer log"
+        return reason if self.too_short else None
+
+    def too_short_for_lag(self) -> str:
+        span = (self.start_clock.max() - self.first_start) // DAY + 1
+        return (
+            f"the log's starts cover {counted(int(span), 'day')}, which is too short for a lag of "
+            f"{self.lag / DAY:g}d: no request has a trace"
+        )
+
+    def check_warmup(self, traces: float, first: int) -> None:
+        if not self.played(REPORTED).any():
+            cause = (
+                f"no request starts in what would be played, from {date_text(self.reported.first)}"
+                f"; the last start is on {date_text(self.start_clock.max())}. By default `from` is "
+                "the first start plus `lag` × the largest finite K: give an earlier `from`, a "
+                "shorter `lag` or fewer `traces`"
+            )
+            raise SpecError(cause, "from")
+        self.check_span()
+
+    def check_span(self) -> None:
+        span = self._last_time(REPORTED) - self.reported.first
+        overbooked = (self.calendar.overbooking_cost is not None) * span / self.calendar.period
+        if span > _MAX_WEEKS * WEEK or overbooked > _MAX_OVERBOOKED_PERIODS:
+            last = date_text(self.reported.first + span)
+            cause = (
+                f"from {date_text(self.reported.first)} to {last} is too long a time to play; "
+                "drop any stray date, or give a later `from`"
+            )
+            raise SpecError(cause, "from")
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(date_texts(self.mondays(REPORTED)))
+
+    def row_labels(self, episodes: range) -> Sequence[str]:
+        return self.labels
+
+    def describe(self, episodes: range) -> str:
+        requests = counted(int(self.played(REPORTED).sum()), "request")
+        return f"{requests} in {counted(len(self.labels), 'week')} from {self.label(REPORTED)}"
+
+    def reported_periods(self, horizon: int) -> int:
+        return len(self.labels) * WEEK // self.calendar.period
+
+    def label(self, episode: int) -> str:
+        return date_text(self.starts(episode).first)
+
+    def find(self, label: str, reported: range) -> int:
+        """By its first start: that of the reported episode, or of one for tuning."""
+        most = int((self.reported.first - self.first_start) // self.lag)
+        for episode in range(REPORTED, -most - 1, -1):
+            if self.label(episode) == label:
+                return episode
+        raise InputError("a calendar is played as a whole, so leave this flag out")
+
+    def live_label(self, given: Any) -> Label:
+        return None
+
+    def live_episode(self, label: Label) -> int:
+        return REPORTED
+
+    def max_requests(self, horizon: int) -> int:
+        return self.bookings.size
+
+    def history_requests(self, horizon: int, traces: float) -> float:
+        return self.bookings.size
+
+    def guarantee(self, horizon: int) -> str:
+        return no_guarantee("the process behind a log is unknown")

@@ -1,0 +1,168 @@
+"""The `arrivals` block of a calendar: from the rows of its log to bookings on its timeline."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from pydantic import Field
+
+from rabbi_cli.arrivals.booking_log import BookingLog, Starts
+from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, most_finite_traces
+from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.calendar import ONLY_POOL, Calendar, monday_before
+from rabbi_cli.model.calendar_problem import BookingType, calendar_problem
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.readers.dates import iso_time
+from rabbi_cli.readers.lengths import checked_seconds
+from rabbi_cli.support.errors import InputError, SpecError, unknown
+from rabbi_cli.support.fields import Name, SpecPath
+from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, YEAR
+
+if TYPE_CHECKING:
+    from rabbi_cli.readers.bookings import BookingRows
+
+
+class BookingsSpec(SourceSpec):
+    """A table with the columns time and end, and optionally id, start, quantity, reward, resource,
+    type and cancelled.
+    """
+
+    kind: Literal["bookings"]
+    path: SpecPath
+    lag: Name | None = None
+    first_played: Name | None = Field(None, alias="from")
+
+    def source(self, problem: Problem, inputs: SourceInputs) -> BookingLog:
+        from rabbi_cli.readers.bookings import read_bookings
+
+        if not self.path.is_file():
+            raise SpecError(f"there is no file {self.path}", "path")
+        return self.log_of(inputs.read(read_bookings, self.path), problem, inputs)
+
+    def log_of(self, rows: "BookingRows", problem: Problem, inputs: SourceInputs) -> BookingLog:
+        assert problem.calendar is not None
+        calendar, capacity = _with_pools(problem, _with_origin(problem.calendar, rows), rows)
+        _check_pools(calendar, capacity, rows, self.path)
+        types: dict[BookingType, int] = {}
+        bookings = bookings_of(rows, calendar, list(capacity), types)
+        lag = self._lag(calendar, rows)
+        first, last = _first_and_last_start(calendar, rows)
+        start = first + lag * most_finite_traces(inputs.traces)
+        # A log that is too short for any trace is still played, by the policies that need none.
+        too_short = self.first_played is None and first + lag > last
+        if self.first_played is not None:
+            start = max(first, _time(self.first_played))
+        start = first if too_short else start
+        stop = np.inf
+        if inputs.episodes is not None:
+            stop = float(monday_before(np.array(start))) + WEEK * inputs.episodes
+        return BookingLog(
+            problem=calendar_problem(calendar, capacity, list(types)),
+            bookings=bookings,
+            start_clock=rows.start.clock,
+            lag=lag,
+            reported=Starts(start, stop),
+            first_start=first,
+            rows=rows,
+            types=tuple(types),
+            too_short=too_short,
+        )
+
+    def _lag(self, calendar: Calendar, rows: "BookingRows") -> int:
+        if self.lag is None:
+            return WEEK if np.array_equal(rows.time.clock, rows.start.clock) else YEAR
+        if self.lag.isdecimal():
+            raise SpecError(f"a calendar's lag needs its unit, as in {self.lag}d or 52w", "lag")
+        if (lag := checked_seconds(self.lag, "lag")) < calendar.period:
+            raise SpecError("it must be at least one period", "lag")
+        if calendar.nightly and lag % DAY:
+            raise SpecError("with nights, it must be a whole number of days", "lag")
+        return lag
+
+
+def bookings_of(
+    rows: "BookingRows", calendar: Calendar, pools: list[str], types: dict[BookingType, int]
+) -> Bookings:
+    """The rows on the calendar's timeline. Their new types are added in order of appearance."""
+    asked = [text or pools[0] for text in rows.resource.texts]
+    pairs = rows.resource.codes * len(rows.type.texts) + rows.type.codes
+    _, firsts, pair = np.unique(pairs, return_index=True, return_inverse=True)
+    own = [BookingType(asked[rows.resource.codes[row]], rows.type[row]) for row in firsts]
+    for place in np.argsort(firsts):
+        types.setdefault(own[place], len(types))
+    # Where only some times have an offset, the calendar's clock could otherwise go back.
+    time = np.maximum.accumulate(calendar.periods(rows.time))
+    cancelled = np.maximum(calendar.periods(rows.cancelled), time)
+    return Bookings(
+        time,
+        *calendar.interval(rows.start, rows.end),
+        quantity=rows.quantity,
+        reward=rows.reward,
+        pool=np.array([pools.index(type.pool) for type in own])[pair],
+        type=np.array([types[type] for type in own])[pair],
+        cancelled=np.where(np.isnan(cancelled), np.inf, cancelled),
+        held=np.full(len(rows), NOWHERE),
+    )
+
+
+def _with_origin(calendar: Calendar, rows: "BookingRows") -> Calendar:
+    """Period 0 holds the Monday before the first request. The grid is the same for any log."""
+    offsets = rows.time.offset[~np.isnan(rows.time.offset)]
+    if not len(offsets) and not calendar.nightly:
+        offsets = rows.start.offset[~np.isnan(rows.start.offset)]
+    monday = float(monday_before(rows.time.clock[0]))
+    origin = monday - (monday - A_MONDAY) % calendar.period
+    return replace(calendar, origin=origin, utc_offset=offsets[0] if len(offsets) else np.nan)
+
+
+def _with_pools(
+    problem: Problem, calendar: Calendar, rows: "BookingRows"
+) -> tuple[Calendar, dict[str, float]]:
+    """One capacity is that of every pool in the log and the upgrades."""
+    if calendar.pooled or not any(rows.resource.texts):
+        return calendar, dict(zip(problem.resources, problem.capacity.tolist(), strict=True))
+    _, firsts = np.unique(rows.resource.codes, return_index=True)
+    named = [pool for pair in calendar.upgrades for pool in pair]
+    pools = filter(None, [*named, *(rows.resource[row] for row in np.sort(firsts))])
+    if typos := [pool for pool in named if pool not in rows.resource.texts]:
+        cause = unknown("pool", typos[0], rows.resource.texts)
+        raise SpecError(f"`problem.upgrades` names a pool that has no request: {cause}", "path")
+    return replace(calendar, pooled=True), dict.fromkeys(pools, float(problem.capacity[0]))
+
+
+def _check_pools(
+    calendar: Calendar, capacity: Mapping[str, float], rows: "BookingRows", path: Path
+) -> None:
+    if "reject" in capacity:
+        raise InputError(f"{path}: a pool can't be named `reject`, which stands for taking none")
+    for pool in (pool for pair in calendar.upgrades for pool in pair if pool not in capacity):
+        known = capacity if calendar.pooled else ()
+        raise SpecError(f"`problem.upgrades` has an {unknown('pool', pool, known)}", "path")
+    for code, pool in enumerate(rows.resource.texts):
+        if cause := unknown_pool(pool, list(capacity)):
+            line = rows.lines[(rows.resource.codes == code).argmax()]
+            raise InputError(f"{path}:{line}: {cause}")
+
+
+def unknown_pool(pool: str, pools: list[str]) -> str | None:
+    """Why a request can't ask for this pool, if it can't. Where there is one, it needs no name."""
+    if pool in pools or (not pool and len(pools) == 1):
+        return None
+    if pools == [ONLY_POOL]:
+        return f"resource: the spec has no pools, and so none named {pool!r}"
+    if not pool:
+        return f"resource: it needs one of the pools {', '.join(pools)}"
+    return f"resource: `problem.capacity` lacks it: {unknown('pool', pool, pools)}"
+
+
+def _first_and_last_start(calendar: Calendar, rows: "BookingRows") -> tuple[float, float]:
+    first = float(rows.start.clock.min())
+    return first - first % DAY * calendar.nightly, float(rows.start.clock.max())
+
+
+def _time(text: str) -> float:
+    if np.isnan(clock := iso_time(text).clock[0]):
+        raise SpecError(f"expected a date such as 2024-05-06, not {text!r}", "from")
+    return float(clock)

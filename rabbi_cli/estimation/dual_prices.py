@@ -1,0 +1,47 @@
+"""A calendar's bid prices: the duals of RABBI's LP, as it was at the start of the period."""
+
+import numpy as np
+
+from rabbi_cli.estimation.price_blocks import PriceBlocks
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.booking_history import BookingHistory
+from rabbi_cli.model.bookings import NOWHERE
+from rabbi_cli.model.loads import held_by_period
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.streams import jitter
+from rabbi_cli.relaxations.trace_demand import TraceDemand
+from rabbi_cli.relaxations.window import WindowLP
+
+#: Each stock is raised by once to twice this, at which the prices are unique.
+_STOCK_PERTURBATION = 1e-4
+
+
+class DualPrices(PriceBlocks[Floats]):
+    def __init__(self, problem: Problem, history: BookingHistory) -> None:
+        super().__init__(problem, history)
+        self._lp, self._demand = WindowLP(problem), TraceDemand(history, self.pools)
+
+    def start_period(self) -> int:
+        margin, known = self._demand.margin, self._demand.known
+        standing = known.kept & (known.held != NOWHERE) & (known.end > self.history.period)
+        self._standing = known.take(standing)
+        return margin
+
+    def table(self, pool: int, window: range) -> Floats:
+        members, standing = self.pools.members[pool], self._standing.overlapping(window)
+        held = held_by_period(
+            standing, standing.held, standing.quantity, len(self.capacity), window
+        )
+        stock = np.maximum(self.capacity[:, None] - held, 0)[members]
+        stock += _STOCK_PERTURBATION * (1 + jitter(np.arange(stock.size)).reshape(stock.shape))
+        uses = self._demand.uses(pool, window, self.history.period, arrived=0)
+        return self._lp.solve(uses, pool, window, stock)[1]
+
+    def read(
+        self, table: Floats, member: int, span: slice, free: Floats, quantity: float
+    ) -> Floats:
+        """A unit that overbooks costs what that costs, whatever the plan was."""
+        if self.highest_price == np.inf:
+            return table[member, span]
+        over = np.clip(1 - free / quantity, 0, 1)
+        return over * self.highest_price + (1 - over) * table[member, span]

@@ -1,0 +1,42 @@
+"""The `problem` block of a calendar."""
+
+from typing import Annotated, Literal
+
+from pydantic import Tag
+
+from rabbi_cli.model.calendar import ONLY_POOL, Calendar
+from rabbi_cli.model.calendar_problem import calendar_problem
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.readers.lengths import checked_seconds
+from rabbi_cli.support.errors import SpecError
+from rabbi_cli.support.fields import Amount, Name, OneOrMore, Schema, shapes
+from rabbi_cli.support.times import DAY
+
+Capacity = Annotated[
+    Annotated[Amount, Tag("<one>")] | Annotated[dict[Name, Amount], Tag("<map>")],
+    shapes("<one>", "<map>", expected="a number, or a mapping from pools to numbers"),
+]
+
+
+class CalendarSpec(Schema):
+    """Stock on one timeline, for `arrivals` of the kind `bookings`."""
+
+    kind: Literal["calendar"]
+    period: Name
+    capacity: Capacity
+    upgrades: dict[Name, OneOrMore[Name]] = {}  # noqa: RUF012
+    overbooking_cost: Amount | None = None
+
+    def build(self) -> Problem:
+        """The log adds the types and, where one capacity stands for all pools, the pools."""
+        if (period := checked_seconds(self.period, "period")) > DAY:
+            raise SpecError("a calendar's period is at most 1d, which counts nights", "period")
+        if self.capacity == {}:
+            raise SpecError("needs at least one pool", "capacity")
+        pairs = [(asked, better) for asked, own in self.upgrades.items() for better in own]
+        for asked, _ in (pair for pair in pairs if pair[0] == pair[1]):
+            raise SpecError(f"{asked!r} can't be an upgrade of itself", "upgrades", asked)
+        pooled = isinstance(self.capacity, dict)
+        calendar = Calendar(period, pooled, tuple(dict.fromkeys(pairs)), self.overbooking_cost)
+        capacity = self.capacity if isinstance(self.capacity, dict) else {ONLY_POOL: self.capacity}
+        return calendar_problem(calendar, capacity, [])

@@ -1,0 +1,120 @@
+"""An import without episodes: a calendar, with a short spec and a log of bookings."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.arrivals.bookings import BookingsSpec
+from rabbi_cli.arrivals.source import SourceInputs
+from rabbi_cli.experiment.calendar import CalendarSpec
+from rabbi_cli.importing.fields import Fields
+from rabbi_cli.importing.log import RawLog
+from rabbi_cli.importing.write import pool_capacities, spec_text, write_import
+from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
+from rabbi_cli.readers.bookings import BookingRows, check_ids, line_numbers
+from rabbi_cli.readers.sheet import Column
+from rabbi_cli.support.errors import InputError, SpecError, unknown
+from rabbi_cli.support.formatting import rounded
+from rabbi_cli.support.times import Times
+
+_FILE, _POLICIES = "bookings.csv", ["greedy", "rabbi", "bid_price", "lookahead"]
+_ID_ADVICE = "; --column can join two columns into one id, and --where can drop rows"
+#: In seconds: times are written to the millisecond.
+_SHORTEST = 1e-3
+
+
+@dataclass(frozen=True)
+class CalendarImport:
+    raw: RawLog
+    #: The spec's `problem` and `arrivals`.
+    blocks: dict[str, Any]
+    #: As `rabbi run` will see it.
+    log: BookingLog
+
+    @classmethod
+    def of(cls, raw: RawLog) -> "CalendarImport":
+        recipe, fields = raw.recipe, raw.fields
+        rows = booking_rows(fields)
+        if recipe.id:
+            check_ids(fields.sheet.only(fields.usable), rows.id, recipe.id, _ID_ADVICE)
+        rows = rows.in_order()
+        lag = str(recipe.lag or ("364d" if recipe.start else "7d"))
+        arrivals = _given(kind="bookings", path=_FILE, lag=lag, **{"from": recipe.first_played})
+        try:
+            problem = _problem(raw, rows)
+            built = CalendarSpec.model_validate(problem).build()
+            inputs = SourceInputs([1], None, True, lambda reader, path: rows)
+            spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": recipe.log})
+            (log := spec.log_of(rows, built, inputs)).check_span()
+        except SpecError as invalid:
+            flag = str(invalid.keys[0]).replace("upgrades", "upgrade")
+            raise InputError(f"--{flag}: {invalid.cause}") from None
+        if len(log.types) > MAX_TYPES or len(log.problem.resources) > MAX_RESOURCES:
+            raise InputError(
+                f"the problem would have over {MAX_TYPES:,} types or {MAX_RESOURCES:,} pools; use "
+                "a --type or --resource with fewer values"
+            )
+        return cls(raw, {"problem": problem, "arrivals": arrivals}, log)
+
+
+def write_calendar(imported: CalendarImport, source: Path, out: Path) -> Path | None:
+    """Write spec.yaml and bookings.csv. Returns where an earlier, different spec was kept."""
+    blocks = imported.blocks | {"policies": _POLICIES}
+    text = spec_text(imported.raw.recipe, out, blocks, "problem.capacity")
+    return write_import(text, out / _FILE, imported.log.rows.table(), source)
+
+
+def booking_rows(fields: Fields) -> BookingRows:
+    """The usable rows, in the file's order."""
+    sheet, start = fields.sheet, _to_milliseconds(fields.start)
+    held = np.maximum(np.nan_to_num(fields.seconds_held).round(3), _SHORTEST)
+    rows = BookingRows(
+        lines=sheet.lines,
+        id=fields.id or line_numbers(sheet),
+        time=_to_milliseconds(fields.time),
+        start=start,
+        end=_to_milliseconds(start._replace(clock=start.clock + held)),
+        quantity=fields.quantity,
+        reward=fields.reward,
+        resource=fields.pool or Column.blank(len(sheet)),
+        type=_joined(fields.categories, len(sheet)),
+        cancelled=_to_milliseconds(fields.cancelled),
+    )
+    return rows.take(np.flatnonzero(fields.usable))
+
+
+def _to_milliseconds(times: Times) -> Times:
+    return times._replace(clock=times.clock.round(3))
+
+
+def _joined(categories: list[Column], rows: int) -> Column:
+    if len(categories) < 2:
+        return categories[0] if categories else Column.blank(rows)
+    return Column.of(" | ".join(column[row] for column in categories) for row in range(rows))
+
+
+def _problem(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
+    """One plain capacity stays one number, so that a later export may bring a new pool."""
+    recipe, (_, firsts) = raw.recipe, np.unique(rows.resource.codes, return_index=True)
+    pools = pool_capacities(recipe, [rows.resource[row] or None for row in np.sort(firsts)])
+    upgrades = recipe.upgrades()
+    for pool in (pool for asked, own in upgrades.items() for pool in (asked, *own)):
+        if pool not in pools:
+            advice = f". A pool that no request asks for needs --capacity {pool}=N"
+            raise SpecError(unknown("pool", pool, filter(None, pools)) + advice, "upgrade")
+    plain, cost = list(recipe.capacities()) == [None], recipe.overbooking_cost
+    capacity = {pool: rounded(units) for pool, units in pools.items()}
+    return _given(
+        kind="calendar",
+        period=recipe.period,
+        capacity=rounded(recipe.capacities()[None]) if plain else capacity,
+        upgrades=upgrades or None,
+        overbooking_cost=None if cost is None else rounded(cost),
+    )
+
+
+def _given(**keys: Any) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}

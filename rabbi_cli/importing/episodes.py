@@ -1,0 +1,149 @@
+"""An import with episodes: a spec with types and resources, and its log of requests."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from rabbi_cli.experiment.document import Block, input_error
+from rabbi_cli.experiment.load import MAX_BYTES
+from rabbi_cli.experiment.problems import CustomSpec
+from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.experiment.schema import spec_errors
+from rabbi_cli.experiment.yaml_text import parse_yaml
+from rabbi_cli.importing.calendar import EpisodeCalendar
+from rabbi_cli.importing.log import RawLog
+from rabbi_cli.importing.request_types import resource_names
+from rabbi_cli.importing.requests import RawRequests, episode_requests
+from rabbi_cli.importing.write import pool_capacities, spec_text, write_import
+from rabbi_cli.model.problem import FOREVER, MAX_HORIZON, MAX_RESOURCES, MAX_TYPES
+from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
+from rabbi_cli.support.errors import InputError
+
+_FEWER_TYPES = "use fewer --type columns, a larger --reward-step or a longer --period"
+#: More episodes come from a stray date, or from a mistake in --episode.
+MAX_EPISODES = 100_000
+
+
+@dataclass(frozen=True)
+class EpisodeImport:
+    raw: RawLog
+    calendar: EpisodeCalendar
+    requests: RawRequests
+
+    @classmethod
+    def of(cls, raw: RawLog) -> "EpisodeImport":
+        calendar = EpisodeCalendar.of(raw.recipe, raw.fields.first_start())
+        log = cls(raw, calendar, episode_requests(raw.fields, calendar))
+        if log.episodes > MAX_EPISODES:
+            first, last, lines = (
+                calendar.label(0),
+                calendar.label(log.episodes - 1),
+                log.requests.lines,
+            )
+            raise raw.fields.sheet.error(
+                f"from {first} (line {lines[0]}) to {last} (line {lines[-1]}) there are "
+                f"{log.episodes:,} episodes (limit {MAX_EPISODES:,}); --where can drop a stray date"
+            )
+        return log
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.raw.recipe
+
+    @property
+    def episodes(self) -> int:
+        return int(self.requests.episode[-1]) + 1
+
+    @property
+    def lag(self) -> int:
+        return int(self.recipe.lag or self.calendar.default_lag())
+
+    @property
+    def capacities(self) -> dict[str | None, float]:
+        return pool_capacities(self.recipe, [kind.pool for kind in self.requests.kinds])
+
+
+def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
+    """Write spec.yaml and requests.csv. Returns where an earlier, different spec was kept."""
+    spec, text = out / "spec.yaml", spec_text(log.recipe, out, _blocks(log), "problem.resources")
+    try:
+        document = parse_yaml(text, str(spec))
+        if len(text.encode()) > MAX_BYTES:
+            raise InputError(f"{spec}: over the limit of 5 MB")
+    except InputError as error:
+        raise InputError(f"{error}; {_FEWER_TYPES}") from None
+    _check_runs(log, document)
+    return write_import(text, out / "requests.csv", _request_rows(log), source)
+
+
+def _check_runs(log: EpisodeImport, document: Block) -> None:
+    """Refuse now what `rabbi run` would refuse. It skips a policy that is too large."""
+    try:
+        problem = CustomSpec.model_validate(document["problem"]).build()
+    except pydantic.ValidationError as error:
+        raise input_error(log.recipe.log, Block(), spec_errors(error)[:1]) from None
+    most = int(np.bincount(log.requests.episode).max())
+    if problem.reusable and (entries := timed_nonzeros(problem, most)) > MAX_NONZEROS:
+        raise InputError(
+            f"with {most:,} requests in one episode, the hindsight's LP would have {entries:.1e} "
+            f"entries (limit {MAX_NONZEROS:.0e}); use a longer --period or a shorter --episode"
+        )
+
+
+def _blocks(log: EpisodeImport) -> dict[str, Any]:
+    reusable = not log.recipe.start and bool(log.recipe.end or log.recipe.duration)
+    return {
+        "arrivals": {"kind": "log", "path": "requests.csv", "lag": log.lag},
+        "traces": [1],
+        "policies": [
+            "greedy",
+            "rabbi",
+            {"kind": "rabbi", "count_current": True},
+            "adp" if reusable else "decomposition",
+            "lookahead",
+        ],
+        "import": None,
+        "problem": _problem(log),
+    }
+
+
+def _problem(log: EpisodeImport) -> dict[str, Any]:
+    calendar, kinds = log.calendar, log.requests.kinds
+    resources = {
+        name: capacity
+        for pool, capacity in log.capacities.items()
+        for name in resource_names(pool, calendar)
+    }
+    for what, count, limit, advice in (
+        ("types", len(kinds), MAX_TYPES, _FEWER_TYPES),
+        ("resources", len(resources), MAX_RESOURCES, "use a longer --period or fewer pools"),
+        ("periods", calendar.horizon, MAX_HORIZON, "use a longer --period"),
+    ):
+        if count > limit:
+            raise InputError(f"the problem would have {count:,} {what} (limit {limit:,}); {advice}")
+    names, indices, types = list(resources), {name: i for i, name in enumerate(resources)}, {}
+    for kind in kinds:
+        option = kind.option(calendar, indices)
+        uses = {names[index]: amount for index, amount in option.uses.items()}
+        held = {} if option.duration == FOREVER else {"duration": option.duration}
+        types[kind.name] = {"reward": option.reward, "uses": uses, **held}
+    return {"kind": "custom", "horizon": calendar.horizon, "resources": resources, "types": types}
+
+
+def _request_rows(log: EpisodeImport) -> Iterator[tuple[object, ...]]:
+    requests, width = log.requests, 4 if log.recipe.reward else 3
+    names = np.array([kind.name for kind in requests.kinds], object)
+    starts = np.searchsorted(requests.episode, np.arange(log.episodes + 1))
+    yield ("episode", "period", "type", "reward")[:width]
+    for episode in range(log.episodes):
+        label, span = log.calendar.label(episode), slice(starts[episode], starts[episode + 1])
+        # 15 digits keep all that a person wrote, and drop the noise of arithmetic.
+        rewards = [f"{reward:.15g}" for reward in requests.reward[span].tolist()]
+        cells = zip(
+            requests.period[span].tolist(), names[requests.type[span]], rewards, strict=True
+        )
+        yield from [(label, *row)[:width] for row in cells] or [(label, "", "", "")[:width]]

@@ -1,0 +1,90 @@
+"""What an import takes from each row of a raw log."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.importing.values import Values
+from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.readers.lengths import seconds
+from rabbi_cli.readers.sheet import Column
+from rabbi_cli.support.times import Times
+from rabbi_cli.support.tolerances import ROUNDING
+
+ENDS_EARLY = "end before they start"
+#: In seconds since 1970. No later date can be written.
+_YEAR_10000 = 253_402_300_800
+
+
+class Fields:
+    """What a recipe takes from each row, and the rows that can't be requests, by reason."""
+
+    def __init__(self, values: Values, elapsed: Floats | None) -> None:
+        """`elapsed` has the seconds for which a unit is held, where SQL's own result is out."""
+        self.sheet, self.recipe = sheet, recipe = values.sheet, values.recipe
+        self.time = values.times(recipe.time)
+        self.start = values.times(recipe.start) if recipe.start else self.time
+        self.reward = values.numbers(recipe.reward) if recipe.reward else np.ones(len(sheet))
+        held = _seconds_held(values, recipe, self.start)
+        self.seconds_held = held if elapsed is None else np.where(np.isnan(elapsed), held, elapsed)
+        self.duration = np.ceil(self.seconds_held / seconds(recipe.period) * (1 - ROUNDING))
+        self.pool = _names(sheet.column(recipe.resource)) if recipe.resource else None
+        self.categories = [_names(sheet.column(name), "(blank)") for name in recipe.type]
+        self.id = _names(sheet.column(recipe.id)) if recipe.id else None
+        self.quantity = values.numbers(recipe.quantity) if recipe.quantity else np.ones(len(sheet))
+        never = Times.unknown(len(sheet))
+        self.cancelled = values.times(recipe.cancelled) if recipe.cancelled else never
+
+        faults = {
+            "have no date": np.isnan(self.time.clock + self.start.clock),
+            f"have no {'end date' if recipe.end else 'duration'}": np.isnan(self.duration),
+            ENDS_EARLY: self.seconds_held < 0,
+            "have a duration ≤ 0": self.duration <= 0,
+            "have no reward": np.isnan(self.reward),
+            "have a reward ≤ 0": self.reward <= 0,
+        }
+        if self.pool is not None:
+            faults["have no pool"] = self.pool.is_blank()
+        if recipe.quantity:
+            faults["have no quantity"] = np.isnan(self.quantity)
+            faults["have a quantity ≤ 0"] = self.quantity <= 0
+        if recipe.cancelled:
+            unreadable = values.parsed_dates(recipe.cancelled).unreadable
+            faults["have an unreadable cancellation"] = unreadable[
+                sheet.column(recipe.cancelled).codes
+            ]
+        if not recipe.episode:
+            faults["end after the year 9999"] = self.start.clock + self.seconds_held >= _YEAR_10000
+        self.usable: Bools = np.ones(len(sheet), bool)
+        self.left_out: dict[str, Ints] = {}
+        for reason, faulty in faults.items():
+            if (faulty := faulty & self.usable).any():
+                self.left_out[reason] = sheet.lines[faulty]
+                self.usable &= ~faulty
+
+    def first_start(self) -> float:
+        return float(self.start.clock[self.usable].min())
+
+    def late(self) -> Ints:
+        """The lines of bookings that were made over a period after their use began."""
+        delay = self.time.clock - self.start.clock
+        return self.sheet.lines[self.usable & (delay >= seconds(self.recipe.period))]
+
+
+def _seconds_held(values: Values, recipe: Recipe, start: Times) -> Floats:
+    """Nights are counted on the clock, and shorter periods by the time that passes."""
+    if recipe.end:
+        end, daily = values.times(recipe.end), seconds(recipe.period) >= seconds("day")
+        return end.clock - start.clock if daily else end.since(start)
+    if recipe.duration:
+        return values.durations(recipe.duration)
+    return np.full(len(values.sheet), float(seconds(recipe.period)))
+
+
+def _names(column: Column, blank: str = "") -> Column:
+    """The texts, each on one line and with one way to write a space or an accent."""
+    texts = (unicodedata.normalize("NFC", text) for text in column.texts)
+    names = Column.of(re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", t).strip() or blank for t in texts)
+    return Column(names.texts, names.codes[column.codes])

@@ -1,0 +1,113 @@
+"""What a policy knows on a calendar. The environment adds each row when its time has come."""
+
+import math
+from bisect import bisect_left, insort
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints, read_only
+from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.model.history import Demand, History
+from rabbi_cli.model.problem import FOREVER
+from rabbi_cli.support.tolerances import SAME_TIME
+
+
+class BookingHistory(History):
+    """Every request so far, taken or not, with the cancellations so far.
+
+    Trace k is these shifted forward by k × `lag` periods, for k from 1 to K.
+    """
+
+    exact, multiple_per_period, _horizon = False, True, FOREVER
+
+    def __init__(self, lag: float, traces: float, type_count: int) -> None:
+        self.lag, self.most_traces, self.type_count = lag, traces, type_count
+        #: The time of the request at hand.
+        self.now = float(-FOREVER)
+        self._rows, self.size = Bookings.empty(), 0
+        self._cancellation_times: list[float] = []
+        self._amended_starts: list[float] = []
+
+    @property
+    def bookings(self) -> Bookings:
+        """In order of time."""
+        return Bookings(*(read_only(column[: self.size]) for column in self._rows))
+
+    def row(self, index: int) -> Bookings:
+        """A copy of one of them."""
+        return self._rows.take(np.array([index]))
+
+    @property
+    def period(self) -> int:
+        return math.floor(self.now)
+
+    def before(self, time: float) -> Bookings:
+        """What was known just before a time.
+
+        A plan from what was known when a period began is the same whenever in the period it is
+        made. So a policy may keep it, and still be stateless.
+        """
+        known = self.bookings
+        known = known.take(slice(known.time.searchsorted(time)))
+        return known._replace(cancelled=np.where(known.cancelled < time, known.cancelled, np.inf))
+
+    def version(self, time: float, started: bool = False) -> tuple[float, ...]:
+        """It changes whenever `before(time)` does or, with `started`, its rows that had started."""
+        rows = int(self._rows.time[: self.size].searchsorted(time))
+        amended = bisect_left(self._amended_starts, time if started else math.inf)
+        return time, rows, bisect_left(self._cancellation_times, time), amended
+
+    def arrived_now(self) -> int:
+        """How many earlier requests have the time stamp of the one at hand."""
+        return self.size - int(self._rows.time[: self.size].searchsorted(self.now))
+
+    def shifts(self, until: float) -> Floats:
+        """How far each trace is shifted, of those that have a request before a time."""
+        begun = (until - self._rows.time[0]) // self.lag if self.size else 0
+        return self.lag * np.arange(1, min(self.most_traces, begun) + 1)
+
+    # What the environment tells it.
+
+    def add(self, rows: Bookings) -> int:
+        """Add rows that are no earlier than those before. Returns the index of the first."""
+        first, self.size = self.size, self.size + rows.size
+        if self.size > self._rows.size:
+            self._rows = Bookings.joined([self._rows, Bookings.empty(self.size)])
+        for column, values in zip(self._rows, rows, strict=True):
+            column[first : self.size] = values
+        self._rows.cancelled[first : self.size] = np.inf
+        return first
+
+    def cancel(self, index: int, time: float) -> None:
+        self._rows.cancelled[index] = time
+        insort(self._cancellation_times, time)
+
+    def replace(self, index: int, row: Bookings) -> None:
+        insort(self._amended_starts, min(row.start[0], self._rows.start[index]))
+        for column, values in zip(self._rows, row, strict=True):
+            column[index] = values[0]
+
+    # The traces by type, as for any other problem.
+
+    def trace_count(self, batch_index: int) -> int:
+        return len(self.shifts(self.now))
+
+    def traces(self, batch_index: int) -> list[tuple[Ints, Ints]]:
+        kept = (known := self.bookings).take(known.kept)
+        return [
+            (np.floor(kept.time + shift + SAME_TIME).astype(np.int64), kept.type)
+            for shift in self.shifts(self.now)
+        ]
+
+    def demand(self, batch_index: int) -> Demand:
+        nothing, traces = np.zeros(0, np.int64), self.traces(0)
+        keys = [periods * self.type_count + types for periods, types in traces]
+        pairs, counts = np.unique(np.concatenate([nothing, *keys]), return_counts=True)
+        return Demand(*np.divmod(pairs, self.type_count), counts / max(len(traces), 1))
+
+    def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
+        _, types, rates = self.demand(0).since(int(period[0]))
+        return np.bincount(types, rates, self.type_count).astype(float)[None]
+
+    def _within(self, batch_index: Ints, period: Ints) -> Floats:
+        return self._remaining(batch_index, period) - self._remaining(batch_index, period + 1)

@@ -1,0 +1,59 @@
+"""The requests of a calendar, each with its own interval, quantity and reward."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Bools, Floats, Ints
+
+#: In `Bookings.held`, for a request that holds no stock.
+NOWHERE = -1
+
+
+class Bookings(NamedTuple):
+    """An entry for each request. Times are in periods, and a use ends just before its `end`."""
+
+    time: Floats  #: when it was made
+    start: Floats
+    end: Floats
+    quantity: Floats
+    reward: Floats  #: for the whole quantity
+    pool: Ints  #: the one that it asks for
+    type: Ints
+    cancelled: Floats  #: when it was cancelled, or infinity
+    held: Ints  #: the pool in which it was given stock, or NOWHERE
+
+    @classmethod
+    def empty(cls, size: int = 0) -> "Bookings":
+        whole = ("pool", "type", "held")
+        return cls(*(np.zeros(size, np.int64 if name in whole else float) for name in cls._fields))
+
+    @classmethod
+    def joined(cls, parts: "list[Bookings]") -> "Bookings":
+        return cls(*map(np.concatenate, zip(cls.empty(), *parts, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.time)
+
+    @property
+    def kept(self) -> Bools:
+        """Which aren't cancelled."""
+        return self.cancelled == np.inf
+
+    @property
+    def rate(self) -> Floats:
+        """The reward for each unit and period."""
+        return self.reward / (self.quantity * (self.end - self.start))
+
+    def take(self, rows: Bools | Ints | slice) -> "Bookings":
+        if not isinstance(rows, slice) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)
+        return Bookings._make([column[rows] for column in self])
+
+    def overlapping(self, periods: range) -> "Bookings":
+        return self.take((self.start < periods.stop) & (self.end > periods.start))
+
+    def shifted(self, periods: float | Floats) -> "Bookings":
+        moved = {name: getattr(self, name) + periods for name in ("time", "start", "end")}
+        return self._replace(cancelled=self.cancelled + periods, **moved)

@@ -1,0 +1,74 @@
+"""One timeline on which all requests share the stock. Its times are counted in periods."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, Times, time_texts
+
+#: The one pool of a calendar whose requests name none.
+ONLY_POOL = "stock"
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Its clock runs evenly: where a log's times have UTC offsets, it keeps the first one."""
+
+    period: int  #: in seconds
+    #: Whether the pools have names of their own.
+    pooled: bool = False
+    #: A request for the first pool of a pair may be put in the second.
+    upgrades: tuple[tuple[str, str], ...] = ()
+    #: For each period and unit past a capacity. None if no capacity may be passed.
+    overbooking_cost: float | None = None
+    origin: float = 0.0  #: the start of period 0, in seconds since 1970
+    utc_offset: float = math.nan
+
+    @property
+    def nightly(self) -> bool:
+        """Whether a use holds whole nights, and not its exact interval."""
+        return self.period == DAY
+
+    @property
+    def unit(self) -> str:
+        """What lengths of use are given in, for people."""
+        return "night" if self.nightly else "hour"
+
+    @property
+    def units_per_period(self) -> float:
+        return 1.0 if self.nightly else self.period / 3600
+
+    @property
+    def highest_price(self) -> float:
+        """No unit of a period is worth more than it costs to overbook it."""
+        return math.inf if self.overbooking_cost is None else self.overbooking_cost
+
+    def pools_for(self, pool: str) -> list[str]:
+        """The pool that a request asks for, and then its upgrades."""
+        return [pool, *(better for asked, better in self.upgrades if asked == pool)]
+
+    def periods(self, times: Times) -> Floats:
+        return self.periods_on_clock(times.clock - np.nan_to_num(times.offset - self.utc_offset))
+
+    def periods_on_clock(self, clock: Floats) -> Floats:
+        return (clock - self.origin) / self.period
+
+    def interval(self, start: Times, end: Times) -> tuple[Floats, Floats]:
+        """What a use holds. A stay holds the nights between its two dates, and at least one."""
+        if not self.nightly:
+            return self.periods(start), self.periods(end)
+        first, last = (np.floor(self.periods_on_clock(times.clock)) for times in (start, end))
+        return first, np.maximum(last, first + 1)
+
+    def clock(self, periods: Floats) -> Floats:
+        return self.origin + periods * self.period
+
+    def labels(self, periods: Floats) -> list[str]:
+        offset = math.nan if self.nightly else self.utc_offset
+        return time_texts(Times(self.clock(periods), np.full(len(periods), offset)), self.nightly)
+
+
+def monday_before(clock: Floats) -> Floats:
+    return clock - (clock - A_MONDAY) % WEEK

@@ -1,0 +1,37 @@
+"""A calendar as a `Problem`: a resource for each pool, and a type for each pool and category."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.model.problem import MAX_HORIZON, Option, Problem
+
+
+class BookingType(NamedTuple):
+    pool: str
+    category: str
+
+    def name(self, calendar: Calendar) -> str:
+        parts = [self.pool] * calendar.pooled + [self.category] * bool(self.category)
+        return " | ".join(parts) or "request"
+
+
+def calendar_problem(
+    calendar: Calendar, capacity: Mapping[str, float], types: Sequence[BookingType]
+) -> Problem:
+    """A type's options are its pools. Requests bring their own rewards and quantities.
+
+    A calendar has no last period, and one taken from the log would tell a policy of the future. So
+    the horizon is only the longest that there is.
+    """
+    index = {pool: place for place, pool in enumerate(capacity)}
+    options = {
+        type.name(calendar): [
+            Option(pool if calendar.pooled else "accept", 1.0, {index[pool]: 1})
+            for pool in calendar.pools_for(type.pool)
+        ]
+        for type in types
+    }
+    problem = Problem.of(MAX_HORIZON, capacity, options)
+    return replace(problem, calendar=calendar, types_declared=False)

@@ -1,0 +1,55 @@
+"""How many units some uses hold over time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints, sums_by
+from rabbi_cli.model.bookings import Bookings
+
+#: A running sum is rounded to this many decimals, so that what was given back leaves nothing.
+_DECIMALS = 9
+
+
+class Steps(NamedTuple):
+    """A step function, which is `values[i]` from `times[i]` to the next time."""
+
+    times: Floats
+    values: Floats
+
+    def at(self, points: Floats) -> Floats:
+        return self.values[self.times.searchsorted(points, "right") - 1]
+
+    def highest(self, edges: Floats) -> Floats:
+        """The highest value from each edge until just before the next."""
+        first = self.times.searchsorted(edges, "right") - 1
+        last = self.times.searchsorted(edges[1:]) - 1
+        # Each run stops short of the next one's first step, which may begin before the edge.
+        runs = np.maximum.reduceat(self.values, first)[:-1]
+        return np.maximum(runs, self.values[last])
+
+    def lowest(self, edges: Floats) -> Floats:
+        return -Steps(self.times, -self.values).highest(edges)
+
+
+def load(start: Floats, end: Floats, amount: Floats) -> Steps:
+    """The sum of the amounts whose intervals hold each time."""
+    times, index = np.unique(np.concatenate([[-np.inf], start, end]), return_inverse=True)
+    changes = np.bincount(index[1:], np.concatenate([amount, -amount]), len(times))
+    return Steps(times, changes.cumsum().round(_DECIMALS))
+
+
+def nearest_period(times: Floats) -> Ints:
+    """For planning, a use holds the periods whose middle it covers. On average that is exact."""
+    return np.floor(times + 0.5).astype(np.int64)
+
+
+def held_by_period(uses: Bookings, row: Ints, amount: Floats, rows: int, periods: range) -> Floats:
+    """[rows, periods] the sum of the amounts of each row's uses that hold each period."""
+    width = len(periods) + 1
+    first, last = (
+        row * width + np.minimum(np.maximum(nearest_period(times) - periods.start, 0), width - 1)
+        for times in (uses.start, uses.end)
+    )
+    changes = sums_by(first, amount, rows * width) - sums_by(last, amount, rows * width)
+    return np.maximum(changes.reshape(rows, width).cumsum(axis=1)[:, :-1].round(_DECIMALS), 0)

@@ -1,0 +1,152 @@
+"""A calendar's log: a row for each request, with its times as they were written."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.readers.clocks import in_zone
+from rabbi_cli.readers.dates import Dates, shared_order
+from rabbi_cli.readers.numbers import Numbers
+from rabbi_cli.readers.rows import Reading
+from rabbi_cli.readers.sheet import Column, Sheet, read_sheet
+from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.formatting import unescape_formula
+from rabbi_cli.support.times import Times, time_texts
+
+COLUMNS = ("id", "time", "start", "end", "quantity", "reward", "resource", "type", "cancelled")
+_NEEDED, _TIMES = ("time", "end"), ("time", "start", "end", "cancelled")
+_NUMBER_ADVICE = "write it without a thousands separator, or with other than three decimals"
+
+
+@dataclass(frozen=True, eq=False)
+class BookingRows:
+    """A text is empty, and a time NaN, where a row has none."""
+
+    lines: Ints
+    id: Column
+    time: Times
+    start: Times
+    end: Times
+    quantity: Floats
+    reward: Floats
+    resource: Column
+    type: Column
+    cancelled: Times
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: Ints) -> "BookingRows":
+        parts: list[Any] = [getattr(self, field.name) for field in fields(self)]
+        parts = [p.only(rows) if isinstance(p, Column) else p.take(rows) for p in parts]
+        return BookingRows(*parts)
+
+    def in_order(self) -> "BookingRows":
+        """By time, and then as they stand."""
+        return self.take(np.argsort(self.time.instant, kind="stable"))
+
+    def texts(self, name: str) -> list[str]:
+        """A column as it is written. 15 digits keep what a person wrote, and drop the noise."""
+        values = getattr(self, name)
+        if isinstance(values, Column):
+            return [values.texts[code] for code in values.codes.tolist()]
+        if isinstance(values, Times):
+            return time_texts(values)
+        return [f"{number:.15g}" for number in values.tolist()]
+
+    def table(self) -> Iterator[tuple[str, ...]]:
+        """A header and the rows, without the columns that are empty."""
+        columns = {name: texts for name in COLUMNS if any(texts := self.texts(name))}
+        yield tuple(columns)
+        yield from zip(*columns.values(), strict=True)
+
+
+def read_bookings(path: Path) -> BookingRows:
+    """The rows of bookings.csv, in the order in which they are played."""
+    sheet = read_sheet(Reading(path, lambda name: name.casefold() in COLUMNS))
+    for name in (name for name in _NEEDED if sheet.find(name) is None):
+        raise sheet.error(
+            f"a log of bookings needs the column {name!r}, and this one has: "
+            f"{', '.join(sheet.names[:12])}. `rabbi import` makes one from a raw export."
+        )
+    for name in (name for name in sheet.names if name.casefold() not in COLUMNS):
+        if "did you mean" in (cause := unknown("column", name, _missing_columns(sheet))):
+            logging.getLogger("rabbi").warning(f"warning: {sheet.error(cause)} It is ignored.")
+    for (line, name), cause in sheet.errors.items():
+        raise InputError(f"{path}:{line}: {name}: {cause}")
+    if not len(sheet):
+        raise sheet.error("the log has no bookings")
+    rows = rows_of(sheet)
+    if sheet.find("id"):
+        check_ids(sheet, rows.id, "id")
+    return rows.in_order()
+
+
+def _missing_columns(sheet: Sheet) -> list[str]:
+    return [name for name in COLUMNS if sheet.find(name) is None]
+
+
+def rows_of(sheet: Sheet, day_first: bool | None = None, zone: str | None = None) -> BookingRows:
+    """Unlike an import, it leaves no row out: anything wrong is an error."""
+    dates = {name: Dates(sheet, name) for name in _TIMES if sheet.find(name)}
+    order = shared_order(dates.values()) if day_first is None else day_first
+    times = {name: Times.unknown(len(sheet)) for name in _TIMES}
+    for name, column in dates.items():
+        if column.unreadable.any():
+            raise sheet.text_error(name, int(column.unreadable.argmax()), "isn't a date")
+        written = Times(column.values(order), column.offsets)
+        times[name] = written if zone is None else in_zone(written, zone)
+    times["start"] = times["start" if "start" in dates else "time"]
+    for name in _TIMES[:3]:
+        if (empty := np.isnan(times[name].clock)).any():
+            raise sheet.error(f"{name}: it is empty", int(empty.argmax()))
+    sheet.refuse(times["end"].since(times["start"]) <= 0, lambda _: "end: it isn't after start")
+    return BookingRows(
+        lines=sheet.lines,
+        id=_texts(sheet, "id") if sheet.find("id") else line_numbers(sheet),
+        quantity=_positive(sheet, "quantity"),
+        reward=_positive(sheet, "reward"),
+        resource=_texts(sheet, "resource"),
+        type=_texts(sheet, "type"),
+        **times,
+    )
+
+
+def line_numbers(sheet: Sheet) -> Column:
+    return Column(list(map(str, sheet.lines.tolist())), np.arange(len(sheet)))
+
+
+def check_ids(sheet: Sheet, ids: Column, name: str, advice: str = "") -> None:
+    sheet.refuse(
+        ids.is_blank(), lambda _: f"{name}: it is empty, and each request needs an id{advice}"
+    )
+    firsts = np.full(len(ids.texts), len(sheet))
+    np.minimum.at(firsts, ids.codes, rows := np.arange(len(sheet)))
+    sheet.refuse(
+        firsts[ids.codes] < rows,
+        lambda row: (
+            f"{name}: {ids[row]!r} is also the id of line {sheet.lines[firsts[ids.codes[row]]]}, "
+            f"and each request needs its own{advice}"
+        ),
+    )
+
+
+def _texts(sheet: Sheet, name: str) -> Column:
+    if not sheet.find(name):
+        return Column.blank(len(sheet))
+    texts = Column.of(map(unescape_formula, (column := sheet.column(name)).texts))
+    return Column(texts.texts, texts.codes[column.codes])
+
+
+def _positive(sheet: Sheet, name: str) -> Floats:
+    if not sheet.find(name):
+        return np.ones(len(sheet))
+    values, texts = Numbers(sheet, name).values(None, _NUMBER_ADVICE), sheet.column(name)
+    cause = "{}: expected a number above 0, found {!r}"
+    sheet.refuse(~(values > 0), lambda row: cause.format(name, texts[row]))
+    return values

@@ -1,0 +1,64 @@
+"""RABBI's LP on a calendar, cut to a window round the request."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.booking_history import BookingHistory
+from rabbi_cli.model.history import History
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Interval, Requests
+from rabbi_cli.relaxations.objective import tie_broken
+from rabbi_cli.relaxations.trace_demand import TraceDemand
+from rabbi_cli.relaxations.window import Uses, WindowLP
+
+#: Of a longer use, only this many periods are planned, for their share of its reward.
+_MOST_PERIODS = 1000
+#: The request at hand wins a tie: its noise is above that of any other use.
+_WINNING_NOISE = np.array([2.0])
+
+
+class CalendarLP:
+    """The request at hand is a column of its own, and its scores are that column's values."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._lp = WindowLP(problem)
+        self._demand: TraceDemand | None = None
+
+    def planned(
+        self, requests: Requests, history: History, count_current: bool
+    ) -> tuple[Floats, Floats]:
+        assert isinstance(history, BookingHistory) and requests.interval is not None
+        self._demand = demand = self._demand or TraceDemand(history, self._lp.pools)
+        interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
+        edges = period_edges(interval)
+        first, periods = math.floor(edges[0]), len(edges) - 1
+        window = range(first - demand.margin, first + periods + demand.margin)
+        own = slice(demand.margin, demand.margin + periods)
+
+        stock = np.empty((len(members := self._lp.pools.members[pool]), len(window)))
+        for row, member in zip(stock, members.tolist(), strict=True):
+            free = interval.free(member, window.start, window.stop)
+            row[:] = free.at(np.arange(window.start, window.stop) + 0.5)
+            row[own] = free.lowest(edges)
+
+        quantity = requests.amounts[0, 0, 0]
+        # It holds each period that it touches at its own rate, unless that is to be paid in full.
+        length = interval.end - interval.start
+        length = length if interval.fits.any() else max(length, periods)
+        rate = tie_broken(requests.rewards[0, :1] / (quantity * length), _WINNING_NOISE)
+        request: list[Any] = [own.start, own.stop, pool, rate, quantity]
+        others = demand.uses(pool, window, history.now, history.arrived_now() + 1)
+        uses = Uses._make(map(np.append, others, request))
+        taken, _ = self._lp.solve(uses, pool, window, stock)
+        return taken[-1:, : requests.options.shape[1]] / quantity, np.ones(1)
+
+
+def period_edges(interval: Interval) -> Floats:
+    """Its start, the edges between the periods that it touches, and its end."""
+    first = math.floor(interval.start)
+    edges = np.arange(first, min(math.ceil(interval.end), first + _MOST_PERIODS) + 1, dtype=float)
+    edges[0], edges[-1] = interval.start, min(interval.end, edges[-1])
+    return edges

@@ -1,0 +1,123 @@
+"""A calendar's LP on a window of periods: a column for each use, a row for each pool and period."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from rabbi_cli.model.arrays import Floats, Ints, spans, widened
+from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.streams import jitter
+from rabbi_cli.relaxations.objective import tie_broken, unit_of
+from rabbi_cli.solvers.choice import ScaledSolver
+
+#: The least and the most periods that a window reaches past what it is for.
+_MARGINS = (5, 100)
+#: In the plan an upgrade earns this share, so that it is used only where it is needed.
+_UPGRADE_SHARE = 1 - 3e-5
+#: The last prices are kept for this many periods, as a start for the next solve.
+_KEPT_PRICES = 4096
+
+
+class Uses(NamedTuple):
+    """Uses for planning. Each holds the periods from `first` to `last` − 1."""
+
+    first: Ints
+    last: Ints
+    pool: Ints  #: the one that it asks for
+    rate: Floats  #: the reward for each unit and period, so that a part of it earns its share
+    amount: Floats
+
+    def take(self, rows: Ints) -> "Uses":
+        return Uses._make([column[rows] for column in self])
+
+    def within(self, window: range) -> "Uses":
+        """Cut to the window, with periods that count from its start."""
+        first = np.maximum(self.first, window.start) - window.start
+        return self._replace(first=first, last=np.minimum(self.last, window.stop) - window.start)
+
+
+def margin_for(known: Bookings, since: float) -> int:
+    """How far a window reaches on each side: the mean length of the uses that were made lately."""
+    recent = slice(min(int(known.time.searchsorted(since)), max(known.size - 1, 0)), None)
+    lengths = known.end[recent] - known.start[recent]
+    return int(np.clip(np.ceil(lengths.mean()) if len(lengths) else 0, *_MARGINS))
+
+
+class Pools:
+    """Which pools each pool's requests may take, and the groups of pools that upgrades connect."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.calendar is not None
+        names = list(problem.resources)
+        own = [list(map(names.index, problem.calendar.pools_for(name))) for name in names]
+        #: [d, p] padded with −1.
+        self.choices = np.full((len(own), max(map(len, own))), -1)
+        for row, pools in zip(self.choices, own, strict=True):
+            row[: len(pools)] = pools
+        asked, option = np.nonzero(self.choices >= 0)
+        links = sparse.coo_array((asked + 1, (asked, self.choices[asked, option])), (len(own),) * 2)
+        #: [d] each pool's group.
+        self.group: Ints = connected_components(links, directed=False)[1]
+        #: For each pool, the pools of its group.
+        self.members = [np.flatnonzero(self.group == group) for group in self.group]
+
+
+class WindowLP:
+    """Without upgrades it is a flow. With them it goes to HiGHS, which is many times slower."""
+
+    def __init__(self, problem: Problem) -> None:
+        assert problem.calendar is not None
+        self.pools, self._highest_price = Pools(problem), problem.calendar.highest_price
+        self._last_prices = np.zeros((len(problem.resources), _KEPT_PRICES))
+
+    def solve(self, uses: Uses, pool: int, window: range, stock: Floats) -> tuple[Floats, Floats]:
+        """For the group of a pool, with its stock [pools, periods], and uses cut to the window.
+
+        Returns the amounts that each use takes with each option [uses, p], and the prices.
+        """
+        reward = uses.rate * (uses.last - uses.first)
+        if len(stock) > 1:
+            return self._solve_with_upgrades(uses, reward, self.pools.members[pool], stock)
+        from rabbi_cli.solvers.flow import solve_flow
+
+        slots = np.arange(window.start, window.stop) % _KEPT_PRICES
+        prices = self._last_prices[pool, slots]
+        # No price needs to be above every reward.
+        highest = min(self._highest_price, 2 * reward.max(initial=0))
+        taken = solve_flow(uses.first, uses.last, reward, uses.amount, stock[0], highest, prices)
+        self._last_prices[pool, slots] = prices
+        return widened(taken[:, None], self.pools.choices.shape[1]), prices[None]
+
+    def _solve_with_upgrades(
+        self, uses: Uses, reward: Floats, members: Ints, stock: Floats
+    ) -> tuple[Floats, Floats]:
+        choices, taken = (
+            self.pools.choices[uses.pool],
+            np.zeros(self.pools.choices[uses.pool].shape),
+        )
+        if not len(reward):
+            return taken, 0 * stock
+        use, option = np.nonzero(choices >= 0)
+        base = members.searchsorted(choices[use, option]) * stock.shape[1]
+        column, row = spans(base + uses.first[use], base + uses.last[use])
+        several = np.flatnonzero((choices[use] >= 0).sum(axis=1) > 1)
+        shared, shared_row = np.unique(use[several], return_inverse=True)
+        overflow = np.arange(stock.size * bool(self._highest_price < 2 * reward.max()))
+        rows = np.concatenate([row, stock.size + shared_row, overflow])
+        columns = np.concatenate([column, several, len(use) + overflow])
+        matrix = sparse.csc_array(
+            (np.where(columns < len(use), 1.0, -1.0), (rows, columns)),
+            shape=(stock.size + len(shared), len(use) + len(overflow)),
+        )
+        upgraded = tie_broken(_UPGRADE_SHARE * reward[use], jitter(use * choices.shape[1] + option))
+        rewards = np.where(option > 0, upgraded, reward[use])
+        objective = np.append(rewards, np.full(len(overflow), -self._highest_price))
+        rhs = np.append(np.maximum(stock, 0), uses.amount[shared])
+        upper = np.append(uses.amount[use], np.full(len(overflow), uses.amount.sum()))
+        solver = ScaledSolver("highs", objective / (unit := unit_of(rewards)), matrix)
+        x, duals = solver.solve(rhs[None], upper[None], np.zeros(1, np.int64))
+        taken[use, option] = x[0, : len(use)]
+        return taken, unit * duals[0, : stock.size].reshape(stock.shape)

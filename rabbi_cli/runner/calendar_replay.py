@@ -1,0 +1,29 @@
+"""A calendar, request by request."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.model.bookings import NOWHERE
+from rabbi_cli.runner.jobs import PolicyJob
+from rabbi_cli.simulation.backtest import decisions
+
+_TEXTS = ("id", "time", "start", "end")
+
+
+def calendar_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
+    """A header, and each played request. One that was rejected or cancelled earned nothing."""
+    log = job.setting.bookings
+    played = np.flatnonzero(log.played(episode))
+    rows, requests = log.rows.take(played), log.bookings.take(played)
+    names = log.problem.resources if log.calendar.pooled else ("accept",)
+    yield [*_TEXTS, "quantity", "option", "reward"]
+    for *texts, quantity, reward, (pool, _) in zip(
+        *map(rows.texts, _TEXTS),
+        requests.quantity.tolist(),
+        (requests.reward * requests.kept).tolist(),
+        decisions(job.setting, job.policy, episode, job.traces),
+        strict=True,
+    ):
+        yield [*texts, quantity, *(("reject", 0.0) if pool == NOWHERE else (names[pool], reward))]

@@ -1,0 +1,63 @@
+"""A policy plays a calendar, and its decisions become the figures of each week."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.bookings import NOWHERE
+from rabbi_cli.model.requests import REJECT
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.simulation.calendar_hindsight import best_allocation
+from rabbi_cli.simulation.earnings import Allocation, Weeks
+from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.setting import Setting
+
+
+def decisions(
+    setting: Setting, spec: PolicySpec, episode: int, traces: float
+) -> Iterator[tuple[int, bool]]:
+    """For each played request, the pool that it was given or NOWHERE, and whether it had room."""
+    environment, context = setting.calendar(episode, traces)
+    environment.schedule(setting.bookings.bookings, setting.bookings.played(episode))
+    with spec.running():
+        for requests, _, outcome in play(environment, spec.start(context)):
+            assert requests.interval is not None
+            pool = NOWHERE if outcome.action[0] == REJECT else int(outcome.resource_index[0, 0])
+            yield pool, bool(requests.interval.fits.any())
+
+
+def policy_figures(
+    setting: Setting, spec: PolicySpec, episode: int, traces: float
+) -> dict[str, Floats]:
+    """What was refused counts only the requests that were never cancelled."""
+    weeks = Weeks(setting.bookings, episode)
+    pool, had_room = np.array(list(decisions(setting, spec, episode, traces)), np.int64).T
+    requests, accepted = weeks.requests, pool != NOWHERE
+    stays, refused = accepted & requests.kept, ~accepted & requests.kept
+    served = Allocation(np.flatnonzero(stays), pool[stays], np.ones(stays.sum()))
+    return weeks.earnings(served) | {
+        "served": weeks.sums(accepted),
+        "cancelled": weeks.sums(accepted & ~requests.kept),
+        "upgraded": weeks.sums(stays & (pool != requests.pool)),
+        "refused": weeks.sums(refused),
+        "refused_full": weeks.sums(refused & (had_room == 0)),
+        "refused_reward": weeks.sums(refused * requests.reward),
+        "refused_use": weeks.use(refused),
+    }
+
+
+def benchmark_figures(setting: Setting, episode: int) -> dict[str, Floats]:
+    """Those of the hindsight, and of the log itself, in which every booking was served."""
+    weeks = Weeks(setting.bookings, episode)
+    requests, kept = weeks.requests, np.flatnonzero(weeks.requests.kept)
+    best = best_allocation(setting, requests.take(kept))
+    hindsight = weeks.earnings(best._replace(booking=kept[best.booking]))
+    logged = Allocation(kept, requests.pool[kept], np.ones(len(kept)))
+    return {f"hindsight_{name}": values for name, values in hindsight.items()} | {
+        "hindsight": hindsight["reward"],
+        "requests": weeks.sums(np.ones(requests.size)),
+        "log_reward": weeks.sums(requests.kept * requests.reward),
+        "log_use": weeks.use(requests.kept),
+        "log_occupied": weeks.peaks_by_date(weeks.loads(logged)),
+    }

@@ -1,0 +1,149 @@
+"""The LP of uses that each hold a run of periods of one stock, solved as a minimum-cost flow.
+
+The nodes are the edges between periods. A use is an arc from its first edge to its last, and each
+period has an arc forward for unused stock and one back for overbooking. A node's potential is the
+sum of the prices before it. Starting from any prices, the uses that cover them are taken, and
+shortest paths then move each excess to a deficit. The closer the prices, the fewer the paths.
+"""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.compiled import compiled
+
+#: An excess or a flow below this share of all the demand is rounding.
+_NOISE = 1e-13
+
+
+@compiled
+def solve_flow(
+    first: Ints,
+    last: Ints,
+    reward: Floats,
+    amount: Floats,
+    stock: Floats,
+    highest_price: float,
+    prices: Floats,
+) -> Floats:
+    """How much of each amount to take. `reward` is for one unit, and `prices` gets the duals.
+
+    It is fastest where uses with the same periods stand together, by falling reward. They are then
+    one arc, whose flow fills them in order.
+    """
+    uses, periods, demand = len(first), len(stock), amount.sum()
+    noise, plenty = _NOISE * demand, 4 * demand + 1
+    # The uses, and after them each period's two arcs.
+    gain, room = np.zeros(uses + 2 * periods), np.full(uses + 2 * periods, plenty)
+    gain[:uses], room[:uses], flow = reward, amount, np.zeros(uses + 2 * periods)
+    tail, head = np.empty(len(gain), np.int64), np.empty(len(gain), np.int64)
+    begin, arcs = np.empty(len(gain) + 1, np.int64), 0
+    for i in range(uses):
+        if not i or first[i] != first[i - 1] or last[i] != last[i - 1] or gain[i] > gain[i - 1]:
+            tail[arcs], head[arcs], begin[arcs] = first[i], last[i], i
+            arcs += 1
+    own_arcs, potential = arcs, np.zeros(periods + 1)
+    for j in range(periods):
+        potential[j + 1] = potential[j] + min(max(prices[j], 0.0), highest_price)
+        tail[arcs], head[arcs], begin[arcs] = j, j + 1, uses + 2 * j
+        tail[arcs + 1], head[arcs + 1], begin[arcs + 1] = j + 1, j, uses + 2 * j + 1
+        gain[uses + 2 * j + 1] = -highest_price
+        arcs += 2
+    begin[arcs] = len(gain)
+
+    # Each arc's first use that isn't full.
+    cursor, excess = begin[:arcs].copy(), np.zeros(periods + 1)
+    for arc in range(own_arcs):
+        price, i = potential[head[arc]] - potential[tail[arc]], begin[arc]
+        while i < begin[arc + 1] and gain[i] > price:
+            flow[i] = room[i]
+            excess[tail[arc]] -= room[i]
+            excess[head[arc]] += room[i]
+            i += 1
+        cursor[arc] = i
+    held, spare = 0.0, np.empty(periods)
+    for j in range(periods):
+        held -= excess[j]
+        spare[j] = min(max(stock[j], 0.0), demand + 1) - held
+    excess[:] = 0
+    for j in range(periods):
+        if spare[j] > 0 and potential[j + 1] == potential[j]:
+            flow[uses + 2 * j] = spare[j]
+        else:
+            excess[j] += spare[j]
+            excess[j + 1] -= spare[j]
+
+    # Each node's arcs: 2a for arc a forward, and 2a + 1 for it backward.
+    offset = np.zeros(periods + 3, np.int64)
+    for arc in range(arcs):
+        offset[tail[arc] + 2] += 1
+        offset[head[arc] + 2] += 1
+    offset, edges = offset.cumsum(), np.empty(2 * arcs, np.int64)
+    for edge in range(2 * arcs):
+        node = head[edge // 2] if edge % 2 else tail[edge // 2]
+        edges[offset[node + 1]] = edge
+        offset[node + 1] += 1
+
+    distance, reached = np.full(periods + 1, np.inf), np.empty(periods + 1, np.int64)
+    via, via_use = np.empty(periods + 1, np.int64), np.empty(periods + 1, np.int64)
+    done = np.zeros(periods + 1, np.bool_)
+    for source in range(periods + 1):
+        while excess[source] > noise:
+            # Dijkstra's search. `reached` has the settled nodes, and then the frontier.
+            distance[source], reached[0], settled, seen, sink = 0.0, source, 0, 1, -1
+            while settled < seen:
+                nearest = settled
+                for place in range(settled + 1, seen):
+                    if distance[reached[place]] < distance[reached[nearest]]:
+                        nearest = place
+                node = reached[nearest]
+                reached[nearest], reached[settled] = reached[settled], node
+                settled, done[node] = settled + 1, True
+                if excess[node] < -noise:
+                    sink = node
+                    break
+                for place in range(offset[node], offset[node + 1]):
+                    edge = edges[place]
+                    arc, i = edge // 2, cursor[edge // 2]
+                    if edge % 2:
+                        i -= i == begin[arc + 1] or flow[i] == 0
+                        if i < begin[arc]:
+                            continue
+                        other, cost = tail[arc], gain[i]
+                    elif i < begin[arc + 1]:
+                        other, cost = head[arc], -gain[i]
+                    else:
+                        continue
+                    length = distance[node] + max(cost + potential[other] - potential[node], 0.0)
+                    if not done[other] and length < distance[other]:
+                        if distance[other] == np.inf:
+                            reached[seen] = other
+                            seen += 1
+                        distance[other], via[other], via_use[other] = length, edge, i
+
+            if sink < 0:
+                # Only rounding is left.
+                excess[source] = 0
+            else:
+                moved, node = min(excess[source], -excess[sink]), sink
+                while node != source:
+                    arc, i = via[node] // 2, via_use[node]
+                    moved = min(moved, flow[i] if via[node] % 2 else room[i] - flow[i])
+                    node = head[arc] if via[node] % 2 else tail[arc]
+                excess[source] -= moved
+                excess[sink] += moved
+                node = sink
+                while node != source:
+                    arc, i = via[node] // 2, via_use[node]
+                    flow[i] += -moved if via[node] % 2 else moved
+                    full = flow[i] >= room[i] - noise
+                    flow[i] = room[i] if full else flow[i] * (flow[i] > noise)
+                    cursor[arc] = i + full
+                    node = head[arc] if via[node] % 2 else tail[arc]
+                for place in range(settled):
+                    potential[reached[place]] += distance[sink] - distance[reached[place]]
+            for place in range(seen):
+                distance[reached[place]], done[reached[place]] = np.inf, False
+
+    for j in range(periods):
+        prices[j] = 0.0 if flow[uses + 2 * j] > 0 else max(potential[j + 1] - potential[j], 0.0)
+    return flow[:uses]
