@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from rabbi_cli.cli.bid_prices import bid_prices
 from rabbi_cli.cli.check import check
 from rabbi_cli.cli.decide import decide
 from rabbi_cli.cli.import_ import import_log
@@ -46,5 +47,5 @@ def rabbi(
     """
 
 
-for command in (run, report, check, replay, import_log, decide, init, schema):
+for command in (run, report, check, replay, import_log, decide, bid_prices, init, schema):
     app.command("import" if command is import_log else None)(command)

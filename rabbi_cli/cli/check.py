@@ -27,7 +27,7 @@ def check(specs: SpecFiles, settings: Settings = None) -> None:
 
 
 def _description(spec: "Spec", grid: "Grid") -> str:
-    from rabbi_cli.runner.notices import scaling_lines, skip_lines
+    from rabbi_cli.runner.notices import scaling_lines, skip_lines, unused_lines
 
     first = spec.variants[0]
     episodes = sum(len(cell.variant.episodes) for cell in grid.cells)
@@ -41,7 +41,7 @@ def _description(spec: "Spec", grid: "Grid") -> str:
         f"  policies: {'; '.join(labels)}",
         f"  baseline: {'; '.join(dict.fromkeys(v.baseline for v in spec.variants))}",
         *(line for variant in spec.variants for line in _instance_lines(variant)),
-        *(f"  {line}" for line in (*skip_lines(grid), *scaling_lines(spec))),
+        *(f"  {line}" for line in (*skip_lines(grid), *unused_lines(spec), *scaling_lines(spec))),
     ]
     return "\n".join(lines)
 

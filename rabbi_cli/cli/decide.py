@@ -32,11 +32,14 @@ def decide(
     """Decide live requests: one JSON object a line in, and one out.
 
     \b
-    {"id": "r1", "period": 3, "type": "single"}     a request; or the raw log's own columns
+    {"id": "r1", ...}                               a request, with the raw log's own columns
+    {..., "time": T, "start": S, "end": E, ...}     or so, on a calendar
+    {..., "period": 3, "type": "single"}            or so, in episodes
     {..., "episode": "2017-09-04"}                  in this episode
     {..., "option": "upgrade"}                      record a decision made elsewhere
     {..., "commit": false}                          answer, and change nothing
     {"release": "r1"}                               a cancellation
+    {"amend": "r1", "end": E, "reward": 180}        on a calendar, a change to a booking
     """
     answers = sys.stdout
     # What a user's policy prints must not land among the answers.

@@ -99,5 +99,7 @@ def _print_summary(results: "Results") -> None:
         for row in table.head(_MOST_ROWS).to_dict("records")
     ]
     print_table([*keys, "reward", "ratio", "regret", "gain"], rows, len(keys))
+    if results.run.get("calendar"):
+        say("These are the means of a week. The report has the totals.")
     if len(table) > _MOST_ROWS:
         say(f"regret.csv has {len(table) - _MOST_ROWS:,} more rows.")

@@ -8,12 +8,8 @@ from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import NOWHERE
 from rabbi_cli.model.loads import held_by_period
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.trace_demand import TraceDemand
-from rabbi_cli.relaxations.window import WindowLP
-
-#: Each stock is raised by once to twice this, at which the prices are unique.
-_STOCK_PERTURBATION = 1e-4
+from rabbi_cli.relaxations.window import WindowLP, with_unique_prices
 
 
 class DualPrices(PriceBlocks[Floats]):
@@ -32,8 +28,7 @@ class DualPrices(PriceBlocks[Floats]):
         held = held_by_period(
             standing, standing.held, standing.quantity, len(self.capacity), window
         )
-        stock = np.maximum(self.capacity[:, None] - held, 0)[members]
-        stock += _STOCK_PERTURBATION * (1 + jitter(np.arange(stock.size)).reshape(stock.shape))
+        stock = with_unique_prices((self.capacity[:, None] - held)[members])
         uses = self._demand.uses(pool, window, self.history.period, arrived=0)
         return self._lp.solve(uses, pool, window, stock)[1]
 

@@ -2,14 +2,16 @@
 and kept until the present period ends.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Generic, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
+from rabbi_cli.model.loads import Steps
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.calendar import period_edges
@@ -20,6 +22,17 @@ _MARGINS_A_BLOCK = 4
 #: A longer use is priced by its first blocks.
 _MOST_BLOCKS = 8
 Table = TypeVar("Table")
+
+
+class Use(NamedTuple):
+    """Units of a pool over an interval."""
+
+    pool: int
+    start: float
+    end: float
+    quantity: float
+    fits: bool
+    free: Callable[[int, float, float], Steps]  #: `IntervalInventory.free`
 
 
 class PriceBlocks(ABC, Generic[Table]):
@@ -46,34 +59,39 @@ class PriceBlocks(ABC, Generic[Table]):
 
     def costs(self, requests: Requests) -> Floats:
         """[1, p] what each feasible option's use is worth."""
-        interval = requests.interval
+        interval, costs = requests.interval, np.full(requests.feasible.shape, np.inf)
         assert interval is not None
-        self._refresh()
-        edges = period_edges(interval)[: _MOST_BLOCKS * self._length + 1]
-        costs, quantity = np.full(requests.feasible.shape, np.inf), requests.amounts[0, 0, 0]
-        lengths = edges[1:] - edges[:-1]
         for option in requests.feasible[0].nonzero()[0].tolist():
-            pool = int(requests.resource_index[0, option, 0])
-            free = interval.free(pool, edges[0], edges[-1]).lowest(edges)
-            prices = self.prices(pool, int(edges[0] // 1), free, quantity)
-            cost = quantity * (prices @ lengths) * (interval.end - interval.start) / lengths.sum()
-            if not interval.fits[0, option]:
-                # An overbooked period is paid for in full, however little of it is used.
-                cost += (np.clip(quantity - free, 0, quantity) * prices) @ (1 - lengths)
-            costs[0, option] = cost
+            pool, quantity = requests.resource_index[0, option, 0], requests.amounts[0, option, 0]
+            fits = bool(interval.fits[0, option])
+            use = Use(int(pool), interval.start, interval.end, quantity, fits, interval.free)
+            costs[0, option] = self.cost(use, requests.rewards[0, option])
         return costs
 
-    def prices(self, pool: int, first: int, free: Floats, quantity: float) -> Floats:
-        """For each unit, in the periods from `first` on."""
-        member, prices = int(self.pools.members[pool].searchsorted(pool)), np.empty(len(free))
-        for table, span, own in self.spans(pool, first, len(free)):
-            prices[own] = self.read(table, member, span, free[own], quantity)
-        return prices
+    def cost(self, use: Use, reward: float | None = None) -> float:
+        """Given a reward, it need only be exact enough to tell whether that covers it."""
+        self._refresh()
+        edges = period_edges(use.start, use.end)[: _MOST_BLOCKS * self.block_length + 1]
+        free, lengths = (
+            use.free(use.pool, edges[0], edges[-1]).lowest(edges),
+            edges[1:] - edges[:-1],
+        )
+        member, prices = (
+            int(self.pools.members[use.pool].searchsorted(use.pool)),
+            np.empty(len(free)),
+        )
+        for table, span, own in self.spans(use.pool, math.floor(use.start), len(free)):
+            prices[own] = self.read(table, member, span, free[own], use.quantity)
+        cost = use.quantity * (prices @ lengths) * (use.end - use.start) / lengths.sum()
+        if not use.fits:
+            # An overbooked period is paid for in full, however little of it is used.
+            cost += (np.clip(use.quantity - free, 0, use.quantity) * prices) @ (1 - lengths)
+        return float(cost)
 
     def spans(self, pool: int, first: int, periods: int) -> Iterator[tuple[Table, slice, slice]]:
         """Each block's table, with the place of these periods in it and of its periods in these."""
         self._refresh()
-        length, margin = self._length, self._margin
+        length, margin = self.block_length, self._margin
         for block in range(first // length, (first + periods - 1) // length + 1):
             window = range(block * length - margin, (block + 1) * length + margin)
             if (key := (self.pools.group[pool], block)) not in self._tables:
@@ -85,4 +103,4 @@ class PriceBlocks(ABC, Generic[Table]):
     def _refresh(self) -> None:
         if self._version != (version := self.history.version(self.history.period)):
             self._margin, self._tables = self.start_period(), {}
-            self._version, self._length = version, _MARGINS_A_BLOCK * self._margin
+            self._version, self.block_length = version, _MARGINS_A_BLOCK * self._margin

@@ -1,15 +1,12 @@
 """What an import takes from each row of a raw log."""
 
-import re
-import unicodedata
-
 import numpy as np
 
 from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.importing.values import Values
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.lengths import seconds
-from rabbi_cli.readers.sheet import Column
+from rabbi_cli.readers.sheet import Column, plain_name
 from rabbi_cli.support.times import Times
 from rabbi_cli.support.tolerances import ROUNDING
 
@@ -84,7 +81,5 @@ def _seconds_held(values: Values, recipe: Recipe, start: Times) -> Floats:
 
 
 def _names(column: Column, blank: str = "") -> Column:
-    """The texts, each on one line and with one way to write a space or an accent."""
-    texts = (unicodedata.normalize("NFC", text) for text in column.texts)
-    names = Column.of(re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", t).strip() or blank for t in texts)
+    names = Column.of(plain_name(text) or blank for text in column.texts)
     return Column(names.texts, names.codes[column.codes])

@@ -1,6 +1,5 @@
 """One live row of a raw log, read as the log's own rows were."""
 
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -11,18 +10,22 @@ from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import Values
 from rabbi_cli.readers.expressions import definitions_needed, read_by
 from rabbi_cli.readers.formats.json_records import flattened
-from rabbi_cli.readers.rows import raw_cell_text
-from rabbi_cli.readers.sheet import Sheet
+from rabbi_cli.readers.rows import cell_of
+from rabbi_cli.readers.sheet import Sheet, plain_name
 from rabbi_cli.support.errors import InputError
 
 
 class RowReader:
     """`--where` plays no part: it chose the history, and a live request must be answered."""
 
-    def __init__(self, recipe: Recipe, reserved: Collection[str]) -> None:
-        """A `reserved` key means something else, unless no other key gives its column."""
+    def __init__(self, recipe: Recipe, reserved: Collection[str], only: str | None = None) -> None:
+        """A `reserved` key means something else, unless no other key gives its column.
+
+        With `only`, it reads just that column, through `text`.
+        """
         self._recipe, self._sql = recipe, Sql()
-        self._reserved, used = reserved, recipe.used_columns()
+        self._reserved, used = reserved, [only] if only else recipe.used_columns()
+        self._used = used
         self._definitions = definitions_needed(used, recipe.derived())
         derived = {name.casefold() for name, _ in self._definitions}
         direct = (name for name in used if name.casefold() not in derived)
@@ -44,16 +47,17 @@ class RowReader:
         }
 
     def read(self, line: Mapping[str, Any]) -> Fields:
-        flat = flattened(line)
-        cells = {name: _cell(name, flat[key]) for name, key in self.keys_of(line).items() if key}
-        raw = Values(Sheet.of_one_row(cells), self._recipe)
+        raw = self._values(line)
         fields = Fields(derive(raw, self._sql, self._definitions), seconds_held(raw, self._sql))
         for reason in fields.left_out:
             raise InputError(f"the request can't be decided: it is one of those that {reason}")
         return fields
 
+    def text(self, line: Mapping[str, Any]) -> str:
+        values = derive(self._values(line), self._sql, self._definitions)
+        return plain_name(values.sheet.column(self._used[0])[0])
 
-def _cell(name: str, value: Any) -> str:
-    if isinstance(value, list | dict) or re.search("[\0\ud800-\udfff]", str(value)):
-        raise InputError(f"{name}: expected text or a number")
-    return raw_cell_text(value)
+    def _values(self, line: Mapping[str, Any]) -> Values:
+        flat = flattened(line)
+        cells = {name: cell_of(name, flat[key]) for name, key in self.keys_of(line).items() if key}
+        return Values(Sheet.of_one_row(cells), self._recipe)

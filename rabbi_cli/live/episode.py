@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.live.parsing import ParsedRequest
+from rabbi_cli.live.real_stock import RealLevel
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, IncomingRequests, Requests
 from rabbi_cli.model.traces import Traces
@@ -28,6 +29,8 @@ class Event(NamedTuple):
     incoming: IncomingRequests
     action: int
     cancelled: bool = False
+    #: Before an action, or after its undoing. None where the episode's own count holds.
+    real: RealLevel | None = None
 
 
 @dataclass
@@ -54,23 +57,31 @@ class State:
         own = None if request.reward is None else np.array([float(request.reward)])
         return IncomingRequests(_ONLY, period, type, own)
 
-    def step(self, requests: Requests, action: int) -> float:
+    def present(self, event: Event) -> Requests:
+        return self.environment.present(event.incoming, event.real and event.real.shown)
+
+    def step(self, requests: Requests, event: Event) -> float:
         """Act on the request that waits. Returns its reward."""
-        outcome, _ = self.environment.step(np.array([action]))
+        outcome, _ = self.environment.step(np.array([event.action]))
+        if event.real and event.action == REJECT:
+            self.environment.inventory.set_level(_ONLY, event.real.free)
         if self.policy is not None:
             self.policy.observe(requests, outcome)
         return float(outcome.reward[0])
 
     def apply(self, event: Event) -> None:
         if not event.cancelled:
-            requests = self.environment.present(event.incoming)
+            requests = self.present(event)
             if self.policy is not None:
                 self.policy.decide(requests)
-            self.step(requests, event.action)
-        elif event.action != REJECT:
+            self.step(requests, event)
+            return
+        if event.action != REJECT:
             requests, outcome = self.environment.cancel(event.incoming, np.array([event.action]))
             if self.policy is not None:
                 self.policy.observe(requests, outcome)
+        if event.real:
+            self.environment.inventory.set_level(_ONLY, event.real.free)
 
 
 class Episode:

@@ -70,42 +70,59 @@ class Journal:
     def _recover(self, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
         """A last line without its end was never answered, and is cut off."""
         self._file.seek(0)
-        *lines, torn = self._file.readall().split(b"\n")
-        if not (lines[0] if lines else torn + _OPENING[len(torn) :]).startswith(_OPENING):
-            raise InputError(f"{self.path}:1: not a rabbi journal")
-        if lines:
-            self._read(lines, header, restore)
+        lines = _whole_lines(self.path, self._file.readall())
+        _read(self.path, lines, header, restore)
         self._file.truncate(sum(len(line) + 1 for line in lines))
         self._lines = len(lines)
         if not lines:
             self._write(header)
             _sync_folder(self.path.resolve().parent)
 
-    def _read(
-        self, lines: list[bytes], header: dict[str, Any], restore: Callable[[Any], None]
-    ) -> None:
-        with self._line(1):
-            found = json.loads(lines[0])
-        if cause := mismatch(found, header):
-            raise InputError(f"{self.path}: {cause}")
-        for number, line in enumerate(lines[1:], 2):
-            with self._line(number):
-                record = json.loads(line)
-                record = upgraded_record(record, number) if found["format"] == 1 else record
-                if record["line"] != number:
-                    raise InputError(f"it was written as line {record['line']}")
-                restore(record)
 
-    @contextmanager
-    def _line(self, number: int) -> Iterator[None]:
-        place = f"{self.path}:{number}: the journal is damaged here"
-        try:
-            yield
-        except (InputError, EpisodeError) as error:
-            advice = "A line may have been deleted, repeated or changed; restore it from a backup."
-            raise InputError(f"{place}: {error}. {advice}") from None
-        except _DAMAGE:
-            raise InputError(place) from None
+def read_journal(path: Path, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
+    """Only read it, as it is now. Another process may be using it."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: can't be read: {error.strerror}") from None
+    _read(path, _whole_lines(path, content), header, restore)
+
+
+def _whole_lines(path: Path, content: bytes) -> list[bytes]:
+    *lines, torn = content.split(b"\n")
+    if not (lines[0] if lines else torn + _OPENING[len(torn) :]).startswith(_OPENING):
+        raise InputError(f"{path}:1: not a rabbi journal")
+    return lines
+
+
+def _read(
+    path: Path, lines: list[bytes], header: dict[str, Any], restore: Callable[[Any], None]
+) -> None:
+    if not lines:
+        return
+    with damage_located(path, 1):
+        found = json.loads(lines[0])
+    if cause := mismatch(found, header):
+        raise InputError(f"{path}: {cause}")
+    for number, line in enumerate(lines[1:], 2):
+        with damage_located(path, number):
+            record = json.loads(line)
+            record = upgraded_record(record, number) if found["format"] == 1 else record
+            if record["line"] != number:
+                raise InputError(f"it was written as line {record['line']}")
+            restore(record)
+
+
+@contextmanager
+def damage_located(path: Path, number: int) -> Iterator[None]:
+    place = f"{path}:{number}: the journal is damaged here"
+    try:
+        yield
+    except (InputError, EpisodeError) as error:
+        advice = "A line may have been deleted, repeated or changed; restore it from a backup."
+        raise InputError(f"{place}: {error}. {advice}") from None
+    except _DAMAGE:
+        raise InputError(place) from None
 
 
 def _is_locked(descriptor: int) -> bool:

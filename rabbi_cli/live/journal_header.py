@@ -4,14 +4,16 @@ import hashlib
 import json
 from typing import Any
 
+from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.live.migrations import without_params
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.support.fields import listed, untyped_value
 from rabbi_cli.support.formatting import format_number
 
-FORMAT = 2
+FORMAT = 3
 #: The keys of a spec that bear on a live decision, beside the policy.
 _DECIDING_KEYS = ("problem", "arrivals", "history", "instances", "sweep", "import")
 
@@ -23,24 +25,63 @@ def journal_header(spec: Spec, cell: Cell, chosen: PolicySpec) -> dict[str, Any]
     policy = {"kind": policy} if isinstance(policy, str) else dict(policy)
     if policy["kind"] == "agent":
         del policy["function"]
-    deciding = [_portable(spec.document.get(key)) for key in _DECIDING_KEYS]
-    parts = [*deciding, _portable(policy), cell.setting.seed, sorted(spec.inputs.values())]
-    instance = cell.variant.instance if len(spec.variants) > 1 else None
-    text = json.dumps([*parts, instance, cell.setting.scale], sort_keys=True, default=repr)
+    parts, calendar = [_portable(policy), cell.setting.seed], {}
+    if cell.setting.problem.calendar is None:
+        deciding = [_portable(spec.document.get(key)) for key in _DECIDING_KEYS]
+        instance = cell.variant.instance if len(spec.variants) > 1 else None
+        parts = [*deciding, *parts, sorted(spec.inputs.values()), instance, cell.setting.scale]
+    else:
+        calendar = calendar_header(spec, cell.variant)
     return {
         "rabbi_journal": True,
         "format": FORMAT,
-        "spec": hashlib.sha256(text.encode()).hexdigest(),
+        "spec": _hash(parts),
         "policy": cell.entry.full_label,
         "traces": format_number(cell.traces),
         "code": chosen.code_identity(),
+    } | calendar
+
+
+def calendar_header(spec: Spec, variant: Variant) -> dict[str, Any]:
+    """The log counts only if its rows have no ids, by which a newer export could be joined."""
+    problem, log = variant.experiment.problem, variant.settings[1].bookings
+    assert isinstance(problem, CalendarSpec)
+    calendar = log.calendar
+    stock = [problem.capacity, sorted(calendar.upgrades), calendar.overbooking_cost]
+    return {
+        "calendar": _hash([calendar.period, *stock]),
+        "log": None if has_ids(variant) else _hash(sorted(spec.inputs.values())),
     }
 
 
+def has_ids(variant: Variant) -> bool:
+    """Whether the ids in a calendar's log are its own, and not the numbers of its lines."""
+    if (recipe := variant.experiment.recipe) is not None:
+        return recipe.id is not None
+    rows = variant.settings[1].bookings.rows
+    return rows.texts("id") != list(map(str, rows.lines.tolist()))
+
+
+def _hash(parts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()
+
+
 def mismatch(found: dict[str, Any], header: dict[str, Any]) -> str | None:
-    """Why a journal with the header `found` can't be used, if it can't."""
+    """Why a journal with the header `found` can't be used, if it can't.
+
+    A `header` without a policy is that of a reader, which takes any policy's journal.
+    """
     if found.get("format") not in range(1, FORMAT + 1):
         return f"format {found.get('format')} needs a newer rabbi"
+    if found.get("calendar") != header.get("calendar"):
+        return "the journal is for another spec: the capacities, period, upgrades or costs differ"
+    if found.get("log") != header.get("log"):
+        return (
+            "the journal is for another log. It goes on after a newer export only if both were "
+            "imported with --id; otherwise start a new journal"
+        )
+    if "policy" not in header:
+        return None
     for key in ("policy", "traces"):
         if without_params(found.get(key)) != without_params(header[key]):
             return f"the journal is for --{key} {found.get(key)!r}, not {header[key]!r}"

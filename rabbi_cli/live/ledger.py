@@ -2,20 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 from rabbi_cli.arrivals.source import Label
+from rabbi_cli.live.controls import Json, action_named
 from rabbi_cli.live.episode import Episode, Event, State
+from rabbi_cli.live.migrations import counts_real_stock
 from rabbi_cli.live.parsing import ParsedRequest, RequestParser
 from rabbi_cli.live.real_stock import Hold, RealStock
-from rabbi_cli.model.problem import Option, Problem
+from rabbi_cli.model.problem import Option
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.tolerances import ROUNDING
-
-Json = dict[str, Any]
 
 #: The memory for the policies of open episodes, and what each takes beyond its own estimate. Those
 #: that were used longest ago are dropped, and built again when they are needed.
@@ -75,21 +74,39 @@ class Ledger:
             oldest.drop_policy()
         self._with_policy[episode] = None
 
-    def holds(self, state: State, episode: Episode, event: Event) -> list[Hold]:
-        if self.real_stock is None:
-            return []
-        type, period = int(event.incoming.type[0]), int(event.incoming.period[0])
-        return self.real_stock.holds(state.problem, type, episode.number, period)
+    def arrival(
+        self, state: State, episode: Episode, request: ParsedRequest, real: bool = True
+    ) -> tuple[Event, list[Hold]]:
+        """A request's event, as a rejection, and what accepting it would hold."""
+        event = Event(incoming := state.incoming(request), REJECT)
+        if (stock := self.real_stock) is None:
+            return event, []
+        type, period = int(incoming.type[0]), int(incoming.period[0])
+        holds = stock.holds(state.problem, type, episode.number, period, request.periods)
+        level = stock.free(holds, episode.number, period) if real else None
+        return event._replace(real=level), holds
+
+    def undoing(self, state: State, decided: Decided, real: bool = True) -> Event:
+        event = decided.event._replace(cancelled=True, real=None)
+        if (stock := self.real_stock) is None or not real:
+            return event
+        held, period = event.action != REJECT, int(state.environment.inventory.period[0])
+        stock.take(decided.holds, -held)
+        level = stock.free(decided.holds, decided.episode.number, period)
+        stock.take(decided.holds, held)
+        return event._replace(real=level)
 
     def record(self, request: ParsedRequest, episode: Episode, answer: Json) -> Json:
         """A decision's record. That of a release has only its `answer`."""
         own = None if request.reward is None else float(request.reward)
-        record = {
+        record: Json = {
             "episode": request.episode,
             "index": episode.number,
             "request": {"period": request.period, "reward": own},
             "answer": answer,
         }
+        if request.periods is not None:
+            record["periods"] = request.periods
         if (option := request.option) is not None and request.type not in self._new_types:
             uses = [[resource, amount] for resource, amount in option.uses.items()]
             record["new_type"] = {
@@ -107,9 +124,9 @@ class Ledger:
             self.decided[str(id)] = decided
         self._enter(decided, decided.event)
 
-    def enter_release(self, decided: Decided, answer: Json) -> None:
+    def enter_release(self, decided: Decided, event: Event, answer: Json) -> None:
         decided.released = answer
-        self._enter(decided, decided.event._replace(cancelled=True))
+        self._enter(decided, event)
 
     def _enter(self, decided: Decided, event: Event) -> None:
         decided.episode.events.append(event)
@@ -119,7 +136,7 @@ class Ledger:
     def restore(self, record: Json) -> None:
         """Take in a journal's record. Raises InputError unless it follows from those before."""
         answer = record["answer"]
-        state = self._restore_release(answer) if "release" in answer else self._restore(record)
+        state = self._restore_release(record) if "release" in answer else self._restore(record)
         for resource, level in state.stock.items():
             if not math.isclose(level, recorded := answer["stock"][resource], rel_tol=ROUNDING):
                 raise InputError(
@@ -133,29 +150,29 @@ class Ledger:
         if not 0 <= (period := int(answer["period"])) < self._problem.horizon:
             raise InputError(f"the horizon has no period {period}")
         option = added and Option("accept", added["reward"], dict(added["uses"]), added["duration"])
-        request = ParsedRequest(record["episode"], period, answer["type"], given["reward"], option)
+        request = ParsedRequest(
+            record["episode"],
+            period,
+            answer["type"],
+            given["reward"],
+            option,
+            record.get("periods"),
+        )
         request, episode = self.resolved(request), self.episode(record["episode"], record["index"])
-        incoming = (state := episode.restoring(request)).incoming(request)
-        event = Event(incoming, action_named(state.problem, incoming.type[0], answer["option"]))
-        state.apply(event)
-        holds = self.holds(state, episode, event)
+        state = episode.restoring(request)
+        event, holds = self.arrival(state, episode, request, counts_real_stock(record))
+        action = action_named(state.problem, event.incoming.type[0], answer["option"])
+        state.apply(event := event._replace(action=action))
         self.enter_decision(Decided(record, episode, event, holds), request)
         return state
 
-    def _restore_release(self, answer: Json) -> State:
+    def _restore_release(self, record: Json) -> State:
+        answer = record["answer"]
         if (decided := self.decided.get(str(id := answer["release"]))) is None:
             raise InputError(f"it releases {id!r}, which no line before it decides")
         if decided.released is not None:
             raise InputError(f"it releases {id!r} a second time")
-        (state := decided.episode.restoring(None)).apply(decided.event._replace(cancelled=True))
-        self.enter_release(decided, answer)
+        state = decided.episode.restoring(None)
+        state.apply(event := self.undoing(state, decided, counts_real_stock(record)))
+        self.enter_release(decided, event, answer)
         return state
-
-
-def action_named(problem: Problem, type: int, option: Any) -> int:
-    """The index of a type's option with this name."""
-    if option is None or option == "reject":
-        return REJECT
-    if str(option) not in (names := problem.option_names_of(type)):
-        raise InputError(unknown("option", option, names))
-    return names.index(str(option))

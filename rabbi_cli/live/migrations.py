@@ -1,4 +1,4 @@
-"""What it takes to open a journal of format 1."""
+"""What it takes to open a journal of an earlier format."""
 
 import logging
 import os
@@ -15,6 +15,14 @@ def upgraded_record(record: dict[str, Any], line: int) -> dict[str, Any]:
     answer = record["answer"]
     own = answer["reward"] if "release" not in answer and answer["option"] is not None else None
     return {"line": line, "request": {"period": None, "reward": own}} | record
+
+
+def counts_real_stock(record: dict[str, Any]) -> bool:
+    """Before format 3, an answer's stock was its episode's own count, without other episodes'.
+
+    A journal of an earlier format goes on with new records, so each of those says what it is.
+    """
+    return bool(record.get("real_stock"))
 
 
 def without_params(label: object) -> str:

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from rabbi_cli.arrivals.source import Label
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.request_types import resource_names
+from rabbi_cli.live.controls import refuse_near_miss
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.readers.rows import cell_text
 from rabbi_cli.simulation.setting import Setting
@@ -25,16 +23,6 @@ if TYPE_CHECKING:
 _KEYS = ("id", "episode", "period", "type", "reward", "option", "commit", "release")
 #: The keys that say what to do with a line.
 _CONTROLS = ("option", "commit", "release")
-#: How like a control key a key must be to count as one, when its value fits too.
-_NEAR_MISS = 0.82
-#: Each control key with a letter dropped or two swapped, but for the real words among those.
-_TYPOS = {
-    typo: key
-    for key in _CONTROLS
-    for i in range(len(key))
-    for typo in (key[:i] + key[i + 1 :], key[:i] + key[i : i + 2][::-1] + key[i + 2 :])
-    if typo not in (key, "optin", "potion")
-}
 
 
 @dataclass(frozen=True)
@@ -44,6 +32,7 @@ class ParsedRequest:
     type: str
     reward: float | None = None  #: its own
     option: Option | None = None  #: what its type would be, if the problem doesn't have it
+    periods: int | None = None  #: for how long it holds its unit, where a raw row tells
 
 
 class RequestParser:
@@ -70,7 +59,7 @@ class RequestParser:
             columns = self._rows.keys_of(keys)
             if not (missing := [name for name, key in columns.items() if not key]):
                 for key in keys.keys() - {*columns.values(), *_KEYS}:
-                    _refuse_near_miss(key, keys[key])
+                    refuse_near_miss(key, keys[key], _CONTROLS)
                 return self._raw(keys, problem, self.calendar)
             if not typed:
                 raise InputError(f"needs `period` and `type`, or the columns {', '.join(missing)}")
@@ -136,33 +125,9 @@ class RequestParser:
             raise InputError(f"the spec has no capacity for the pool {kind.pool!r}")
         own = None if kind.reward is None else float(row.reward[0])
         period = min(int(row.period[0]), problem.horizon - 1)
-        return ParsedRequest(
-            calendar.label(episode), period, kind.name, own, kind.option(calendar, indices)
-        )
-
-
-def request_id(value: Any) -> str | int | None:
-    if isinstance(value, np.integer) or (isinstance(value, float) and value.is_integer()):
-        return int(value)
-    if isinstance(value, bool) or not isinstance(value, str | int | None):
-        raise InputError("an id is text or a whole number")
-    return value
-
-
-def commits(line: Mapping[str, Any]) -> bool:
-    if not isinstance(commit := line.get("commit", True), bool):
-        raise InputError("commit: expected true or false")
-    return commit
-
-
-def _refuse_near_miss(key: str, value: Any) -> None:
-    """A raw line may have any other columns, so a misspelt control key would pass for one."""
-    control = _TYPOS.get(word := key.strip().casefold())
-    if isinstance(value, bool) or (isinstance(value, str) and value in ("accept", "reject")):
-        fitting = "commit" if isinstance(value, bool) else "option"
-        control = fitting if get_close_matches(word, [fitting], cutoff=_NEAR_MISS) else control
-    if control:
-        raise InputError(f"unknown key {key!r}; did you mean {control!r}?")
+        option, held = kind.option(calendar, indices), int(row.duration[0])
+        periods = held if kind.duration and held > kind.duration else None
+        return ParsedRequest(calendar.label(episode), period, kind.name, own, option, periods)
 
 
 def _is_number(value: Any) -> bool:

@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.request_types import booked_span
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.inventory import IntervalInventory
 from rabbi_cli.model.problem import FOREVER, Problem
 
@@ -17,12 +20,27 @@ class Hold(NamedTuple):
     amount: float
 
 
+class RealLevel(NamedTuple):
+    """What is really free of each of an episode's resources."""
+
+    free: Floats
+    #: A stay that is longer than an episode takes a resource twice, for two different nights. A
+    #: policy is shown so much more, so that the stay fits just if each of its nights does.
+    shown: Floats
+
+
 class RealStock:
     def __init__(self, calendar: EpisodeCalendar, problem: Problem) -> None:
         self._calendar, self._inventory = calendar, IntervalInventory(problem.capacity)
+        self._resources, self._reusable = len(problem.resources), problem.reusable
 
-    def holds(self, problem: Problem, type: int, episode: int, period: int) -> list[Hold]:
-        """What accepting a request would take. A booking takes each night from its own resource."""
+    def holds(
+        self, problem: Problem, type: int, episode: int, period: int, periods: int | None
+    ) -> list[Hold]:
+        """What accepting a request would take. A booking takes each night from its own resource.
+
+        `periods` is its own duration, which its type's doesn't show if it is over an episode.
+        """
         length, option = self._calendar.length, problem.first_option[type]
         if len(problem.option_names_of(type)) != 1:
             return []
@@ -34,11 +52,35 @@ class RealStock:
         if self._calendar.lead or (duration := int(problem.duration[option])) == FOREVER:
             return []
         start, uses = episode * length + period, zip(resources, amounts.tolist(), strict=True)
-        return [Hold(resource, start, start + duration, a) for resource, a in uses if a]
+        return [
+            Hold(resource, start, start + (periods or duration), a) for resource, a in uses if a
+        ]
 
     def full(self, holds: list[Hold]) -> list[str]:
         """The start of each hold that has no room."""
         return [self._label(hold.start) for hold in holds if not self._inventory.fits(*hold)]
+
+    def free(self, holds: list[Hold], episode: int, period: int) -> RealLevel | None:
+        """For each resource, that of the nights that are held, or else the episode's own night.
+
+        For uses that start at once, that of this period. None for stock that is used up.
+        """
+        calendar, first = self._calendar, episode * self._calendar.length
+        if not (calendar.lead or self._reusable):
+            return None
+        if not calendar.lead:
+            now = self._inventory.level(first + period, first + period + 1)
+            return RealLevel(now, now)
+        nights = [[first + resource % calendar.length] for resource in range(self._resources)]
+        for resource in {hold.resource for hold in holds}:
+            nights[resource] = [hold.start for hold in holds if hold.resource == resource]
+        free = np.array(
+            [
+                min(self._inventory.free(resource, night, night).values[0] for night in own)
+                for resource, own in enumerate(nights)
+            ]
+        )
+        return RealLevel(free, free + (free >= 1) * np.array([len(own) - 1 for own in nights]))
 
     def take(self, holds: list[Hold], sign: int) -> None:
         for resource, start, end, amount in holds:

@@ -27,11 +27,12 @@ def calendar_problem(
     """
     index = {pool: place for place, pool in enumerate(capacity)}
     options = {
-        type.name(calendar): [
+        str(place): [
             Option(pool if calendar.pooled else "accept", 1.0, {index[pool]: 1})
             for pool in calendar.pools_for(type.pool)
         ]
-        for type in types
+        for place, type in enumerate(types)
     }
     problem = Problem.of(MAX_HORIZON, capacity, options)
-    return replace(problem, calendar=calendar, types_declared=False)
+    names = tuple(type.name(calendar) for type in types)
+    return replace(problem, types=names, calendar=calendar, types_declared=False)

@@ -47,6 +47,10 @@ class Inventory:
         """[B, d] what is free."""
         return self._amount(self._free.take(batch_index, axis=0))
 
+    def set_level(self, batch_index: Ints, free: Floats) -> None:
+        """Say what is free, where other episodes take from the same stock."""
+        self._free[batch_index] = np.clip(free / self._grain, 0, 7 * 2.0**_GRAIN_BITS)
+
     def outlook(self, batch_index: int, periods: int) -> Floats:
         """[periods, d] what will be free from now on if nothing more is taken."""
         change = np.zeros((periods, self._free.shape[1]), np.int64)

@@ -54,7 +54,7 @@ def curves(axes: Axes, table: pd.DataFrame, study: Study, axis: str, measure: st
         axes.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: ""))
     elif measure == "regret":
         axes.set_ylim(min(0, axes.get_ylim()[0]), 1.05 * max(axes.get_ylim()[1], NEGLIGIBLE))
-    _plain_numbers(axes.yaxis)
+    plain_numbers(axes.yaxis)
 
 
 def _positions(axes: Axes, values: list[float | str], axis: str) -> dict[float | str, float]:
@@ -84,7 +84,7 @@ def intervals(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> No
     axes.set_yticks(range(len(study.policies)), map(wrapped, study.policies))
     axes.set_ylim(len(study.policies) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(4))
-    _plain_numbers(axes.xaxis)
+    plain_numbers(axes.xaxis)
 
 
 def rewards(axes: Axes, table: pd.DataFrame, study: Study) -> None:
@@ -111,8 +111,8 @@ def _along_episodes(axes: Axes, lines: pd.DataFrame, study: Study) -> None:
     ticks = range(0, len(lines), step)
     labels = [str(lines.index[tick])[:24] for tick in ticks]
     axes.set_xticks(ticks, labels, rotation=30, ha="right")
-    _plain_numbers(axes.yaxis)
+    plain_numbers(axes.yaxis)
 
 
-def _plain_numbers(axis: Axis) -> None:
+def plain_numbers(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−")))

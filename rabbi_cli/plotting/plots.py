@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rabbi_cli.plotting import panels
+from rabbi_cli.plotting import calendar_panels, panels
 from rabbi_cli.plotting.layout import layout_of
 from rabbi_cli.plotting.study import Study, caption, groups
 from rabbi_cli.plotting.style import look
@@ -33,6 +33,9 @@ class _Content(NamedTuple):
     draw: Draw
     x_label: str
     y_label: str | None
+    #: The other curves that the legend names, after the policies' or, with `by_policy`, alone.
+    references: tuple[str, ...] = ()
+    by_policy: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,12 @@ def plots(study: Study) -> Iterator[Plot]:
     measures = {"regret": "Regret", "ratio": "Share of the hindsight", "reward": "Reward"}
     if study.regret["gain"].fillna(0).any():
         measures["gain"] = f"Gain over {study.baseline}"
-    if study.run["log"]:
+    if len(study.weeks):
+        yield from _by_date(study)
+        measures = (
+            {"ratio": measures["ratio"], "reward": "Reward in a week"} if study.varying else {}
+        )
+    elif study.run["log"]:
         yield from _by_episode(study)
     axes = [name for name in reversed(study.varying) if name != "instance"]
     for place, axis in enumerate(sorted(axes, key=lambda name: name != "scale")):
@@ -89,6 +97,25 @@ def _by_episode(study: Study) -> Iterator[Plot]:
     )
 
 
+def _by_date(study: Study) -> Iterator[Plot]:
+    weeks, both = list(groups(study.weeks, study.varying)), ("hindsight", "the log itself")
+    figures: list[tuple[str, str, Callable[..., None], tuple[str, ...]]] = [
+        ("reward_by_week", "Earned, by week of the start", calendar_panels.weekly_rewards, both),
+        ("rate_by_week", f"Mean rate for one {study.unit}", calendar_panels.mean_rates, both),
+    ]
+    if set(study.baselines) & set(study.policies) and len(study.policies) > 1:
+        title = f"Gain over {study.baseline}, summed"
+        figures.insert(1, ("gain_by_week", title, calendar_panels.summed_gains, both[:1]))
+    for name, title, draw, references in figures:
+        content = _Content(partial(draw, study=study), "", title.partition(", by")[0], references)
+        yield from _pages(study, name, title, weeks, content)
+    pools = ["resource"] * (study.occupancy["resource"].nunique() > 1)
+    dates = list(groups(study.occupancy, [*study.varying, *pools, "policy"]))
+    held = partial(calendar_panels.occupancy, study=study)
+    content = _Content(held, "", "Units in use", ("the log itself", "capacity"), by_policy=True)
+    yield from _pages(study, "occupancy_by_date", "The most in use, by date", dates, content)
+
+
 def _pages(study: Study, name: str, title: str, parts: Panels, content: _Content) -> Iterator[Plot]:
     pages = math.ceil(min(len(parts), MOST_PANELS) / _PANELS_A_PAGE)
     note = f" (the first {MOST_PANELS} of {len(parts)} panels)" * (len(parts) > MOST_PANELS)
@@ -104,8 +131,9 @@ def _pages(study: Study, name: str, title: str, parts: Panels, content: _Content
 
 
 def _figure(study: Study, parts: Panels, content: _Content) -> Figure:
-    draw, x_label, y_label = content
-    labels = [panels.wrapped(label) for label in study.policies]
+    draw, x_label, y_label, references, by_policy = content
+    policies = [] if by_policy else study.policies
+    labels = [panels.wrapped(label) for label in (*policies, *references)]
     rows, columns, size, legend_columns = layout_of(
         len(parts), labels, has_legend=y_label is not None
     )
@@ -123,7 +151,8 @@ def _figure(study: Study, parts: Panels, content: _Content) -> Figure:
     for axes in grid[len(parts) :]:
         axes.remove()
     if y_label is not None:
-        handles = [Line2D([], [], **look(panels.position_of(study, p))) for p in study.policies]
+        handles = [Line2D([], [], **look(panels.position_of(study, p))) for p in policies]
+        handles += [Line2D([], [], **calendar_panels.REFERENCES[name]) for name in references]
         # Matplotlib would leave out a label that starts with an underscore.
         legend = figure.legend(
             handles, ["x"] * len(labels), loc="outside lower center", ncols=legend_columns

@@ -13,15 +13,13 @@ from rabbi_cli.estimation.scores import (
 )
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.priced import Priced
-from rabbi_cli.policies.spec import PolicySpec, set_on_a_calendar, unsupported
+from rabbi_cli.policies.spec import PolicySpec, unsupported
 from rabbi_cli.support.fields import Count, Positive
-
-#: How often the prices are worked out in an episode, by default.
-_RESOLVES = 5
 
 
 class BidPrice(Policy):
@@ -66,7 +64,7 @@ class BidPriceSpec(PolicySpec):
     """Prices from `resolves` solves, each on the mean demand or averaged over `scenarios`."""
 
     kind: Literal["bid_price"]
-    resolves: Positive = _RESOLVES
+    resolves: Positive = 5
     scenarios: Count = 0
 
     def start(self, context: PolicyContext) -> Policy:
@@ -74,8 +72,11 @@ class BidPriceSpec(PolicySpec):
             return Priced(DualPrices(context.problem, context.booking_history))
         return BidPrice(context, self.resolves, self.scenarios)
 
+    def unused(self, problem: Problem) -> list[str]:
+        return ["resolves", "scenarios"] if problem.calendar else []
+
     def skip_reason(self, size: CellSize) -> str | None:
         if size.problem.calendar is not None:
-            return set_on_a_calendar(self, resolves=_RESOLVES, scenarios=0)
+            return None
         large = too_large(size, self.scenarios) if self.scenarios else None
         return unsupported(size.problem, durations=False) or large

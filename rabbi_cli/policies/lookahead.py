@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.estimation.expected_prices import ExpectedPrices
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
 from rabbi_cli.estimation.futures import Futures, SimulatedFutures, SolvedFutures, ValueLPs
 from rabbi_cli.estimation.scores import (
@@ -15,6 +16,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.priced import Priced
 from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
 from rabbi_cli.support.fields import Amount, Positive
 
@@ -79,13 +81,22 @@ class LookaheadSpec(PolicySpec):
     smoothing: Amount | None = None
 
     def start(self, context: PolicyContext) -> Policy:
+        if context.problem.calendar is not None:
+            return Priced(ExpectedPrices(context.problem, context.booking_history))
         return Lookahead(context, *self._with_defaults(context.problem))
 
+    def unused(self, problem: Problem) -> list[str]:
+        return ["scenarios", "smoothing"] if problem.calendar else []
+
     def skip_reason(self, size: CellSize) -> str | None:
+        if size.problem.calendar is not None:
+            return None
         scenarios, _ = self._with_defaults(size.problem)
         return unsupported(size.problem) or too_large(size, scenarios)
 
     def memory(self, size: CellSize) -> Memory:
+        if size.problem.calendar is not None:
+            return Memory()
         scenarios, smoothing = self._with_defaults(size.problem)
         futures = scenarios * (32 * size.requests + 30 * len(size.problem.reward))
         return Memory(futures + forecast_bytes(size, smoothing))

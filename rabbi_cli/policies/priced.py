@@ -6,6 +6,7 @@ from rabbi_cli.estimation.price_blocks import PriceBlocks
 from rabbi_cli.estimation.scores import highest_score, margin_scores
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.support.tolerances import SCORE_TIE
 
 #: RABBI's LP raises the rewards by up to this share, and its prices with them. Ties serve.
@@ -19,6 +20,9 @@ class Priced(Policy):
 
     def __init__(self, prices: PriceBlocks[Any]) -> None:
         self.prices = prices
+
+    def add_types(self, context: PolicyContext) -> bool:
+        return True
 
     def decide(self, requests: Requests) -> Decision:
         margins = requests.rewards - self.prices.costs(requests)

@@ -50,6 +50,10 @@ class PolicySpec(Schema):
         """Why the policy's result in a cell would mislead, though it can be worked out."""
         return None
 
+    def unused(self, problem: Problem) -> list[str]:
+        """The parameters that play no part on a problem."""
+        return []
+
     def memory(self, size: CellSize) -> Memory:
         return Memory()
 
@@ -88,9 +92,3 @@ def unsupported(
     if durations is not None and problem.reusable != durations:
         return f"it needs a problem {'with' if durations else 'without'} durations"
     return "it needs whole amounts" if integral and not problem.integral else None
-
-
-def set_on_a_calendar(policy: PolicySpec, **defaults: object) -> str | None:
-    """Why a policy is skipped if it sets one of these parameters, which a calendar lacks."""
-    changed = [name for name, default in defaults.items() if policy.value_of(name) != default]
-    return f"`{changed[0]}` doesn't apply to a calendar" if changed else None

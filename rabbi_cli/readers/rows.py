@@ -1,5 +1,6 @@
 """The rows of a table as text, which is what the reader of every format gives."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -82,6 +83,13 @@ def raw_cell_text(value: object) -> str:
     """A typed 12.125 has a decimal point, whatever the log's text has. A last 0 shows that."""
     ambiguous = isinstance(value, float) and len(str(value).partition(".")[2]) == 3
     return cell_text(value) + "0" * ambiguous
+
+
+def cell_of(key: str, value: object) -> str:
+    """A value of a live line, as a cell."""
+    if isinstance(value, list | dict) or re.search("[\0\ud800-\udfff]", str(value)):
+        raise InputError(f"{key}: expected text or a number")
+    return raw_cell_text(value)
 
 
 def matching_names(name: str, names: Iterable[str]) -> list[str]:

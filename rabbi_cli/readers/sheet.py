@@ -1,5 +1,7 @@
 """A table's columns, as trimmed text, with the line that each row came from."""
 
+import re
+import unicodedata
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -123,6 +125,11 @@ class Sheet:
             f"{name!r} could be the column {' or '.join(map(repr, alike))}; call them "
             f"{' and '.join(numbered)}, or rename one in the file"
         )
+
+
+def plain_name(text: str) -> str:
+    """On one line, and with one way to write a space or an accent."""
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", unicodedata.normalize("NFC", text)).strip()
 
 
 def read_sheet(reading: Reading) -> Sheet:

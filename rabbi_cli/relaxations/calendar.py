@@ -9,7 +9,7 @@ from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Interval, Requests
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.trace_demand import TraceDemand
 from rabbi_cli.relaxations.window import Uses, WindowLP
@@ -33,7 +33,7 @@ class CalendarLP:
         assert isinstance(history, BookingHistory) and requests.interval is not None
         self._demand = demand = self._demand or TraceDemand(history, self._lp.pools)
         interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
-        edges = period_edges(interval)
+        edges = period_edges(interval.start, interval.end)
         first, periods = math.floor(edges[0]), len(edges) - 1
         window = range(first - demand.margin, first + periods + demand.margin)
         own = slice(demand.margin, demand.margin + periods)
@@ -56,9 +56,9 @@ class CalendarLP:
         return taken[-1:, : requests.options.shape[1]] / quantity, np.ones(1)
 
 
-def period_edges(interval: Interval) -> Floats:
-    """Its start, the edges between the periods that it touches, and its end."""
-    first = math.floor(interval.start)
-    edges = np.arange(first, min(math.ceil(interval.end), first + _MOST_PERIODS) + 1, dtype=float)
-    edges[0], edges[-1] = interval.start, min(interval.end, edges[-1])
+def period_edges(start: float, end: float) -> Floats:
+    """An interval's start, the edges between the periods that it touches, and its end."""
+    first = math.floor(start)
+    edges = np.arange(first, min(math.ceil(end), first + _MOST_PERIODS) + 1, dtype=float)
+    edges[0], edges[-1] = start, min(end, edges[-1])
     return edges

@@ -1,5 +1,6 @@
 """A calendar's LP on a window of periods: a column for each use, a row for each pool and period."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from rabbi_cli.model.arrays import Floats, Ints, spans, widened
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.objective import tie_broken, unit_of
+from rabbi_cli.relaxations.objective import perturbed_stock, tie_broken, unit_of
 from rabbi_cli.solvers.choice import ScaledSolver
 
 #: The least and the most periods that a window reaches past what it is for.
@@ -44,6 +45,16 @@ def margin_for(known: Bookings, since: float) -> int:
     recent = slice(min(int(known.time.searchsorted(since)), max(known.size - 1, 0)), None)
     lengths = known.end[recent] - known.start[recent]
     return int(np.clip(np.ceil(lengths.mean()) if len(lengths) else 0, *_MARGINS))
+
+
+def with_unique_prices(stock: Floats) -> Floats:
+    """The stock, none below 0, raised a little so that the duals don't depend on a warm start."""
+    return np.maximum(stock, 0) + _perturbation(stock.size).reshape(stock.shape)
+
+
+@lru_cache(maxsize=64)
+def _perturbation(size: int) -> Floats:
+    return perturbed_stock(np.zeros(size), np.ones(size))
 
 
 class Pools:

@@ -10,21 +10,15 @@ from pathlib import Path
 import jinja2
 
 from rabbi_cli.plotting.study import Study, caption, groups, symbol
+from rabbi_cli.report.calendar import calendar_sections
 from rabbi_cli.report.growth import FLAT_BELOW, GROWS_ABOVE, Growth
 from rabbi_cli.report.ranking import Ranking, rank
+from rabbi_cli.report.table import Table, percent
 from rabbi_cli.support.fields import listed
 from rabbi_cli.support.formatting import counted, format_value, readable, with_margin
 
 #: More would make the page too long to open.
 _MOST_RANKED_CELLS = 400
-
-
-@dataclass(frozen=True)
-class Table:
-    header: list[str]
-    rows: list[list[str]]
-    text_columns: int  #: the others hold numbers
-    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -47,7 +41,8 @@ def answer(study: Study, ranking: Ranking | None) -> str:
     if len(ranking.standings) == 1:
         return f"{unfinished}{ranking.best} is the only policy, and earns {share}."
     if math.isnan(ranking.standings[0].shortfall.low):
-        rivals = "With one episode, no other policy can be told from it"
+        episode = "week" if len(study.weeks) else "episode"
+        rivals = f"With one {episode}, no other policy can be told from it"
     elif ranking.rivals:
         rivals = f"At {study.level} confidence, {_listed(ranking.rivals)} can't be told from it"
     else:
@@ -76,7 +71,9 @@ def page(
         cells=ranking and ranking.cells,
         unranked=ranking and set(study.policies) - {s.policy for s in ranking.standings},
         standings=ranking and _standings(ranking),
-        totals=list(_totals(study)) if study.run["log"] else [],
+        totals=list(_totals(study)) if study.run["log"] and not len(study.weeks) else [],
+        calendar=calendar_sections(study, ranking) if ranking and len(study.weeks) else None,
+        episode="week" if len(study.weeks) else "episode",
         by_cell=_best_by_cell(study),
         growth=found and _growth_table(study, found),
         thresholds=(GROWS_ABOVE, FLAT_BELOW),
@@ -130,7 +127,7 @@ def _totals(study: Study) -> Iterator[Table]:
                 " to ".join(
                     filter(None, (readable(count * row[f"gain_{e}"]) for e in ("low", "high")))
                 ),
-                _percent(row["ratio"]),
+                percent(row["ratio"]),
             ]
             for row in cell.sort_values("reward", ascending=False).to_dict("records")
         ]
@@ -181,19 +178,22 @@ def _results(study: Study) -> Table:
             *(study.baseline_of(row) for _ in baseline),
             f"{row['episodes']:,}",
             *(with_margin(row[name], row[f"{name}_high"]) for name in ("reward", "regret", "gain")),
-            _percent(row["ratio"]),
+            percent(row["ratio"]),
             readable(row["hindsight"]),
         ]
         for row in study.regret.to_dict("records")
     ]
-    numbers = ["Episodes", "Reward", "Regret", "Gain", "Share", "Hindsight"]
+    numbers = [
+        "Weeks" if len(study.weeks) else "Episodes",
+        "Reward",
+        "Regret",
+        "Gain",
+        "Share",
+        "Hindsight",
+    ]
     texts = [*map(_heading, keys), *baseline]
     return Table([*texts, *numbers], rows, len(texts))
 
 
 def _heading(column: str) -> str:
     return column.title() if column in ("instance", "policy", "tuned") else symbol(column)
-
-
-def _percent(share: float) -> str:
-    return "" if math.isnan(share) else f"{share:.2%}"

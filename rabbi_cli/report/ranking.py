@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rabbi_cli.plotting.study import Study
-from rabbi_cli.results.statistics import Estimate, around
+from rabbi_cli.results.statistics import Estimate, Sampling, around
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,6 @@ def rank(study: Study, episodes: pd.DataFrame) -> Ranking:
     for policy in order:
         gaps = losses[policy] - losses[order[0]]
         terms = (gaps - gaps.groupby("cell").transform("mean")).groupby("episode").sum().to_numpy()
-        shortfall = around(float(gaps.sum()), terms * len(terms), study.confidence)
+        shortfall = around(float(gaps.sum()), terms * len(terms), Sampling.of(study.run))
         standings.append(Standing(policy, 1 - float(losses[policy].sum()), shortfall))
     return Ranking(standings, cells)

@@ -1,6 +1,7 @@
 """A run's results, in memory or in a folder, and the version of that format."""
 
 import json
+import math
 import os
 from collections import Counter
 from dataclasses import dataclass
@@ -8,7 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rabbi_cli.results.tables import text_columns
-from rabbi_cli.support.columns import CELL_COLUMNS, EPISODE_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.support.columns import (
+    CALENDAR_TABLES,
+    CELL_COLUMNS,
+    EPISODE_COLUMNS,
+    REGRET_COLUMNS,
+    column_name,
+)
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import read_text, replace_files
 from rabbi_cli.support.formatting import assignments, counted
@@ -19,6 +26,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 #: In the order of writing: `run.json` vouches for the others.
 FILES = ("episodes.csv", "regret.csv", "spec.yaml", "run.json")
+#: Those that only a calendar's run has.
+CALENDAR_FILES = tuple(f"{name}.csv" for name in CALENDAR_TABLES)
 _RUN_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
@@ -35,6 +44,8 @@ class Results:
         run: The content of run.json: the methods, the versions, and the cells that were skipped.
         episodes: A DataFrame with a row for each cell and episode, as in episodes.csv.
         regret: A DataFrame with each cell's means and intervals, as in regret.csv.
+        weeks: For a calendar, the DataFrame of weeks.csv; otherwise None.
+        occupancy: For a calendar, the DataFrame of occupancy.csv; otherwise None.
 
     Example:
         >>> from rabbi_cli import run
@@ -53,6 +64,8 @@ class Results:
     regret: "pd.DataFrame"
     spec_yaml: str
     folder: Path | None = None
+    weeks: "pd.DataFrame | None" = None
+    occupancy: "pd.DataFrame | None" = None
 
     def __repr__(self) -> str:
         return f"<Results {self.run['name']!r}: .episodes, .regret, .run>"
@@ -64,7 +77,9 @@ class Results:
 
         run = json.dumps(self.run, indent=1, ensure_ascii=False) + "\n"
         texts = to_csv(self.episodes), to_csv(self.regret), self.spec_yaml, run
-        return dict(zip(FILES, texts, strict=True))
+        tables = zip(CALENDAR_FILES, (self.weeks, self.occupancy), strict=True)
+        own = {name: to_csv(table) for name, table in tables if table is not None}
+        return own | dict(zip(FILES, texts, strict=True))
 
     def save(self, folder: Path) -> None:
         replace_files({folder / name: text for name, text in self.files.items()})
@@ -94,9 +109,18 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     run = read_run(folder)
     episodes = _read_table(folder / "episodes.csv", EPISODE_COLUMNS, run)
     regret = _read_table(folder / "regret.csv", REGRET_COLUMNS, run)
-    results = Results(run, episodes, regret, read_text(folder / "spec.yaml", _MAX_TABLE), folder)
+    own = {
+        name: _read_table(folder / f"{name}.csv", _own_names(columns, run), run)
+        for name, columns in (CALENDAR_TABLES.items() if run.get("calendar") else ())
+    }
+    spec = read_text(folder / "spec.yaml", _MAX_TABLE)
+    results = Results(run, episodes, regret, spec, folder, **own)
     _check_rows(results, folder)
     return results
+
+
+def _own_names(columns: tuple[str, ...], run: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(column_name(name, run) for name in columns)
 
 
 def _read_table(path: Path, columns: tuple[str, ...], run: dict[str, Any]) -> "pd.DataFrame":
@@ -133,6 +157,15 @@ def _check_rows(results: Results, folder: Path) -> None:
             cell = assignments(dict(zip(keys, key, strict=True)))
             cause = f"it has {counted(count, 'row')} instead of {wanted.get(key, 0):,} for {cell}"
             raise _mismatch(folder / "episodes.csv", cause)
+    for name, rows_a_week in (("weeks", 1), ("occupancy", 7)):
+        if (table := getattr(results, name)) is not None:
+            counts = table.groupby(keys, dropna=False).size().to_dict()
+            whole = all(
+                count % (rows_a_week * wanted.get(key, math.inf)) == 0
+                for key, count in counts.items()
+            )
+            if not whole or len(counts) != sum("unit" in cell for cell in cells):
+                raise _mismatch(folder / f"{name}.csv", "some weeks are missing")
 
 
 def read_run(folder: Path) -> dict[str, Any]:

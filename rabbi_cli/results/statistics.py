@@ -1,6 +1,6 @@
 """Means and ratios with their confidence intervals. One episode gives none."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,24 +16,49 @@ class Estimate(NamedTuple):
 UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 
-def mean(values: Floats, confidence: float) -> Estimate:
-    return around(float(values.mean()), values, confidence)
+class Sampling(NamedTuple):
+    confidence: float
+    #: Whether the terms are weeks in order, which may be like their neighbours.
+    serial: bool = False
+
+    @classmethod
+    def of(cls, run: dict[str, Any]) -> "Sampling":
+        return cls(run["confidence"], bool(run.get("calendar")))
 
 
-def ratio(top: Floats, bottom: Floats, confidence: float) -> Estimate:
+def mean(values: Floats, sampling: Sampling) -> Estimate:
+    return around(float(values.mean()), values, sampling)
+
+
+def ratio(top: Floats, bottom: Floats, sampling: Sampling) -> Estimate:
     """The ratio of two paired means, with its interval by the delta method."""
     if not bottom.any():
         return UNKNOWN
     value = float(top.mean() / bottom.mean())
-    return around(value, (top - value * bottom) / bottom.mean(), confidence)
+    return around(value, (top - value * bottom) / bottom.mean(), sampling)
 
 
-def around(value: float, influences: Floats, confidence: float) -> Estimate:
-    """Student's interval for an estimate that errs as the mean of these independent terms does."""
+def around(value: float, influences: Floats, sampling: Sampling) -> Estimate:
+    """Student's interval for an estimate that errs as the mean of these terms does."""
     from scipy.special import stdtrit
 
     if (count := len(influences)) < 2:
         return Estimate(value, np.nan, np.nan)
-    spread = influences.std(ddof=1) if np.ptp(influences) else 0.0
-    margin = float(stdtrit(count - 1, (1 + confidence) / 2) * spread / np.sqrt(count))
+    spread, freedom = (
+        _serial_spread(influences) if sampling.serial else (influences.std(ddof=1), count - 1)
+    )
+    spread = spread if np.ptp(influences) else 0.0
+    margin = float(stdtrit(freedom, (1 + sampling.confidence) / 2) * spread / np.sqrt(count))
     return Estimate(value, value - margin, value + margin)
+
+
+def _serial_spread(terms: Floats) -> tuple[float, int]:
+    """The long-run standard deviation, and its degrees of freedom.
+
+    It is the equal-weighted cosine estimate of Lazarus, Lewis, Stock and Watson (2018): only the
+    slowest 0.4·n^⅔ waves count, since those are what moves a mean.
+    """
+    from scipy.fft import dct
+
+    waves = max(1, int(0.4 * len(terms) ** (2 / 3)))
+    return float(np.sqrt((dct(terms, norm="ortho")[1 : waves + 1] ** 2).mean())), waves

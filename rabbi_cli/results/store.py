@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.results.folder import FILES, Results, read_run
+from rabbi_cli.results.folder import CALENDAR_FILES, FILES, Results, read_run
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder, replace_files
 
@@ -65,13 +65,17 @@ class Store:
 
     def publish(self, results: Results) -> None:
         """Write the tables. Those of an unfinished run never replace a complete run's."""
-        if self.folder is not None and (results.run["complete"] or not self._holds_complete_run()):
+        if self.folder is not None and (results.run["complete"] or not self._holds("complete")):
+            stale = self._holds("calendar") and not results.run.get("calendar")
             results.save(self.folder)
+            for name in CALENDAR_FILES if stale else ():
+                (self.folder / name).unlink(missing_ok=True)
 
-    def _holds_complete_run(self) -> bool:
+    def _holds(self, key: str) -> bool:
+        """Whether the run that the folder holds is `complete`, or has a `calendar`."""
         assert self.folder is not None
         with suppress(InputError):
-            return bool(read_run(self.folder)["complete"])
+            return bool(read_run(self.folder).get(key))
         return False
 
     def _of(self, key: str) -> dict[range, Arrays]:
@@ -102,7 +106,10 @@ def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
         if fresh:
             shutil.rmtree(folder / HIDDEN / "tasks", ignore_errors=True)
         make_folder(folder / HIDDEN / "tasks")
-        for pattern in (*(f".{name}.*.draft" for name in FILES), f"{HIDDEN}/tasks/.*.draft"):
+        for pattern in (
+            *(f".{name}.*.draft" for name in (*FILES, *CALENDAR_FILES)),
+            f"{HIDDEN}/tasks/.*.draft",
+        ):
             for draft in folder.glob(pattern):
                 draft.unlink(missing_ok=True)
         yield Store(folder)

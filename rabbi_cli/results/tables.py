@@ -1,14 +1,22 @@
-"""The tables `episodes` and `regret`, from the cells that have finished."""
+"""The result tables, from the cells that have finished."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.results.statistics import UNKNOWN, mean, ratio
-from rabbi_cli.support.columns import CELL_COLUMNS, EPISODE_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.results.statistics import UNKNOWN, Sampling, mean, ratio
+from rabbi_cli.support.columns import (
+    CALENDAR_TABLES,
+    CELL_COLUMNS,
+    EPISODE_COLUMNS,
+    REGRET_COLUMNS,
+    TEXTS,
+    column_name,
+)
 from rabbi_cli.support.tolerances import LEAST_REWARD
 
 if TYPE_CHECKING:
@@ -47,6 +55,9 @@ class CellResult:
     reward: Floats
     hindsight: Floats
     regret: Floats
+    #: For a calendar: its figures for each week, and for each pool and date, by column.
+    weeks: dict[str, Any] = field(default_factory=dict)
+    occupancy: dict[str, Any] = field(default_factory=dict)
 
 
 def significant(values: Floats) -> Floats:
@@ -62,22 +73,50 @@ def difference(first: Floats, second: Floats) -> Floats:
 
 
 def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.DataFrame":
+    names = EPISODE_COLUMNS[len(CELL_COLUMNS) + 1 :]
+    parts = [{"episode": r.episodes} | {name: getattr(r, name) for name in names} for r in results]
+    return _long_table(results, parts, EPISODE_COLUMNS, run)
+
+
+def calendar_tables(
+    results: Sequence[CellResult], run: dict[str, Any]
+) -> dict[str, "pd.DataFrame"]:
+    """`weeks` and `occupancy`, if any cell is a calendar's."""
+    results = [result for result in results if result.weeks]
+    return {
+        name: _long_table(results, [getattr(r, name) for r in results], CALENDAR_TABLES[name], run)
+        for name in (CALENDAR_TABLES if results else ())
+    }
+
+
+def _long_table(
+    results: Sequence[CellResult],
+    parts: Sequence[dict[str, Any]],
+    names: Sequence[str],
+    run: dict[str, Any],
+) -> "pd.DataFrame":
+    """Each cell's key, beside each row of its part."""
     from rabbi_cli.results.frames import frame_of
 
-    results, texts = _sorted(results), text_columns(run)
-    counts = np.array([len(result.episodes) for result in results], np.int64)
-    keys = [(*result.key.columns(), *result.key.point) for result in results]
+    order = sorted(range(len(results)), key=lambda place: results[place].key.order())
+    own, texts = names[len(CELL_COLUMNS) :], text_columns(run)
+    counts = np.array([len(parts[place][own[0]]) for place in order], np.int64)
+    keys = [(*results[place].key.columns(), *results[place].key.point) for place in order]
     table = _frame([*CELL_COLUMNS, *run["sweep"]], keys, texts)
-    table = table.take(np.repeat(np.arange(len(results)), counts)).reset_index(drop=True)
-    columns: dict[str, Any] = {"episode": [e for result in results for e in result.episodes]}
-    for name in EPISODE_COLUMNS[len(CELL_COLUMNS) + 1 :]:
-        columns[name] = np.concatenate([getattr(result, name) for result in results] or [[]])
-    return table.join(frame_of(columns, texts))[[*EPISODE_COLUMNS, *run["sweep"]]]
+    table = table.take(np.repeat(np.arange(len(order)), counts)).reset_index(drop=True)
+    columns = {}
+    for name in own:
+        values = [parts[place][name] for place in order]
+        columns[column_name(name, run)] = (
+            list(chain(*values)) if name in ("episode", *TEXTS) else np.concatenate(values or [[]])
+        )
+    table = table.join(frame_of(columns, texts))
+    return table[[*CELL_COLUMNS, *columns, *run["sweep"]]]
 
 
 def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.DataFrame":
     rewards = {result.key.order(): result.reward for result in results}
-    rows, confidence = [], run["confidence"]
+    rows, sampling = [], Sampling.of(run)
     for result in _sorted(results):
         baseline = rewards.get((*result.key.order()[:-1], result.baseline))
         gains = None if baseline is None else difference(result.reward, baseline)
@@ -85,11 +124,11 @@ def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.Data
             (
                 *result.key.columns(),
                 len(result.episodes),
-                *mean(result.reward, confidence),
+                *mean(result.reward, sampling),
                 float(result.hindsight.mean()),
-                *mean(result.regret, confidence),
-                *ratio(result.reward, result.hindsight, confidence),
-                *(UNKNOWN if gains is None else mean(gains, confidence)),
+                *mean(result.regret, sampling),
+                *ratio(result.reward, result.hindsight, sampling),
+                *(UNKNOWN if gains is None else mean(gains, sampling)),
                 result.fluid,
                 result.tuned,
                 *result.key.point,
@@ -99,9 +138,16 @@ def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.Data
 
 
 def text_columns(run: dict[str, Any]) -> set[str]:
-    """Those of either table that hold text, by the run's record."""
+    """Those of any table that hold text, by the run's record."""
     axes = {axis for axis, kind in run["sweep"].items() if kind == "text"}
-    return {"instance", "policy", "tuned", *axes, *["episode"] * run["log"]}
+    return {
+        "instance",
+        "policy",
+        "tuned",
+        *axes,
+        *["episode"] * run["log"],
+        *(column_name(name, run) for name in TEXTS),
+    }
 
 
 def _sorted(results: Sequence[CellResult]) -> list[CellResult]:

@@ -7,7 +7,7 @@ from typing import Any
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.results.folder import FORMAT, Results
-from rabbi_cli.results.tables import episodes_table, regret_table
+from rabbi_cli.results.tables import calendar_tables, episodes_table, regret_table
 from rabbi_cli.runner.grid import Cell, Grid
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.workload import Workload
@@ -32,18 +32,21 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Results:
         "confidence": experiment.confidence,
         "policies": list(dict.fromkeys(cell.entry.label for cell in grid.cells)),
         "log": any(variant.source.labels for variant in spec.variants),
+        **({"calendar": True} if any(result.weeks for result in results) else {}),
         "sweep": {axis: "text" if axis in texts else "number" for axis in spec.axes},
         "inputs": spec.inputs,
         "cells": [
             _named(cell)
             | _methods([cell.variant])
             | {"seconds": round(workload.seconds_taken(cell), 4)}
+            | ({"unit": own.unit} if (own := cell.setting.problem.calendar) else {})
             for cell in cells
         ],
         "skips": [_named(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
     }
     tables = episodes_table(results, record), regret_table(results, record)
-    return Results(json.loads(json.dumps(record)), *tables, spec.as_yaml(), workload.store.folder)
+    run, folder = json.loads(json.dumps(record)), workload.store.folder
+    return Results(run, *tables, spec.as_yaml(), folder, **calendar_tables(results, record))
 
 
 def _methods(variants: list[Variant]) -> dict[str, Any]:

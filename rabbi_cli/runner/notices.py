@@ -15,6 +15,19 @@ def skip_lines(grid: Grid) -> list[str]:
     return [f"Skipped {_named(cells)}: {reason}." for (_, reason), cells in groups.items()]
 
 
+def unused_lines(spec: Spec) -> list[str]:
+    """One line for each parameter that is given, and plays no part."""
+    lines = []
+    for variant in spec.variants:
+        problem = next(iter(variant.settings.values())).problem
+        for label, policy in zip(variant.entries, variant.experiment.policies, strict=True):
+            given = [key for key in policy.unused(problem) if key in policy.given() | policy.tune]
+            lines += [
+                f"warning: `{key}` of {label} plays no part on this problem." for key in given
+            ]
+    return list(dict.fromkeys(lines))
+
+
 def refusal_lines(cells: Iterable[Cell]) -> list[str]:
     """One line for each policy that served nothing in some cells."""
     groups: dict[str, list[Cell]] = {}

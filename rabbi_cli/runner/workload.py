@@ -9,7 +9,11 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.results.store import Store
 from rabbi_cli.results.tables import CellResult, difference, significant
-from rabbi_cli.runner.calendar_jobs import CalendarHindsightJob, CalendarPolicyJob
+from rabbi_cli.runner.calendar_jobs import (
+    CalendarHindsightJob,
+    CalendarPolicyJob,
+    with_calendar_figures,
+)
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob
 from rabbi_cli.simulation.setting import Setting
@@ -76,7 +80,7 @@ class Workload:
         benchmark, fluid = self._hindsight(cell.setting), self._fluid(cell.setting)
         reward = significant(self._column(play, episodes, "reward"))
         hindsight = significant(self._column(benchmark, episodes, "hindsight"))
-        return CellResult(
+        result = CellResult(
             key=cell.key,
             baseline=cell.variant.baseline,
             tuned=self.choice(cell) or "",
@@ -88,6 +92,14 @@ class Workload:
             hindsight=hindsight,
             regret=difference(hindsight + self._column(play, episodes, "control_variate"), reward),
         )
+        if cell.setting.problem.calendar is None:
+            return result
+
+        def figure(name: str) -> Floats:
+            job = benchmark if name.startswith(("hindsight_", "log_")) else play
+            return self._column(job, episodes, name)
+
+        return with_calendar_figures(result, cell.setting.bookings, figure)
 
     def _needs(self, cell: Cell) -> Iterator[Need]:
         """A tuned cell's own episodes can be named only after its tuning."""

@@ -32,7 +32,7 @@ class Environment(ABC):
         """Act on the waiting requests. Returns the outcome, and the next requests or None."""
         requests, dynamics = self._waiting, self.problem.dynamics
         assert requests is not None, "no request is waiting"
-        self._check(requests, actions)
+        self.check(requests, actions)
         outcome = dynamics.apply(requests, actions, self._streams)
         self._take(requests, outcome)
         self._waiting = again = dynamics.follow_up(requests, outcome)
@@ -59,7 +59,8 @@ class Environment(ABC):
     def _stock(self, requests: Requests) -> Floats:
         """[B, d] what is free for these requests now."""
 
-    def _check(self, requests: Requests, actions: Ints) -> None:
+    def check(self, requests: Requests, actions: Ints) -> None:
+        """Raise InfeasibleActionError unless each action is feasible."""
         allowed = chosen(requests.feasible, actions) | (actions == REJECT)
         if not allowed.all():
             row = int(allowed.argmin())

@@ -28,11 +28,13 @@ class EpisodeEnvironment(Environment):
         self.problem, self._options = problem, _OptionTable(problem)
         self._start()
 
-    def present(self, incoming: IncomingRequests) -> Requests:
-        """Move on to these requests. They wait for the next `step`."""
+    def present(self, incoming: IncomingRequests, stock: Floats | None = None) -> Requests:
+        """Move on to these requests, which wait for `step`. `stock` overrides the own count."""
         index, period = incoming.batch_index, incoming.period
         self._number_in_period[index] *= period == self.inventory.period[index]
         self.inventory.advance(index, period)
+        if stock is not None:
+            self.inventory.set_level(index, stock)
         self._waiting = requests = self._requests(incoming)
         self._number[index] = requests.number + 1
         self._number_in_period[index] = requests.number_in_period + 1

@@ -12,7 +12,9 @@ from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled
 
 #: An excess or a flow below this share of all the demand is rounding.
-_NOISE = 1e-13
+_NOISE = 1e-12
+#: A reduced cost below this share of the largest reward is 0.
+_TIE = 1e-11
 
 
 @compiled
@@ -85,15 +87,20 @@ def solve_flow(
 
     distance, reached = np.full(periods + 1, np.inf), np.empty(periods + 1, np.int64)
     via, via_use = np.empty(periods + 1, np.int64), np.empty(periods + 1, np.int64)
+    # Of equally short paths, that with the fewest arcs is taken (Edmonds and Karp). That bounds
+    # their number, however small the amounts are.
+    hops, tie = np.zeros(periods + 1, np.int64), _TIE * gain.max()
     done = np.zeros(periods + 1, np.bool_)
     for source in range(periods + 1):
         while excess[source] > noise:
             # Dijkstra's search. `reached` has the settled nodes, and then the frontier.
             distance[source], reached[0], settled, seen, sink = 0.0, source, 0, 1, -1
+            hops[source] = 0
             while settled < seen:
                 nearest = settled
                 for place in range(settled + 1, seen):
-                    if distance[reached[place]] < distance[reached[nearest]]:
+                    one, best = reached[place], reached[nearest]
+                    if (distance[one], hops[one]) < (distance[best], hops[best]):
                         nearest = place
                 node = reached[nearest]
                 reached[nearest], reached[settled] = reached[settled], node
@@ -113,12 +120,14 @@ def solve_flow(
                         other, cost = head[arc], -gain[i]
                     else:
                         continue
-                    length = distance[node] + max(cost + potential[other] - potential[node], 0.0)
+                    cost += potential[other] - potential[node]
+                    length = distance[node] + cost * (cost > tie)
                     if not done[other] and length < distance[other]:
                         if distance[other] == np.inf:
                             reached[seen] = other
                             seen += 1
                         distance[other], via[other], via_use[other] = length, edge, i
+                        hops[other] = hops[node] + 1
 
             if sink < 0:
                 # Only rounding is left.
@@ -134,10 +143,11 @@ def solve_flow(
                 node = sink
                 while node != source:
                     arc, i = via[node] // 2, via_use[node]
-                    flow[i] += -moved if via[node] % 2 else moved
-                    full = flow[i] >= room[i] - noise
-                    flow[i] = room[i] if full else flow[i] * (flow[i] > noise)
-                    cursor[arc] = i + full
+                    if via[node] % 2:
+                        flow[i], cursor[arc] = (flow[i] - moved) * (flow[i] - moved > noise), i
+                    else:
+                        full = flow[i] + moved >= room[i] - noise
+                        flow[i], cursor[arc] = room[i] if full else flow[i] + moved, i + full
                     node = head[arc] if via[node] % 2 else tail[arc]
                 for place in range(settled):
                     potential[reached[place]] += distance[sink] - distance[reached[place]]

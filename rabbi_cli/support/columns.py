@@ -1,5 +1,8 @@
 """The columns of the result tables. A sweep's axes come after them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 CELL_COLUMNS = ("instance", "scale", "horizon", "traces", "policy")
 EPISODE_COLUMNS = (*CELL_COLUMNS, "episode", "requests", "served", "reward", "hindsight", "regret")
 REGRET_COLUMNS = (
@@ -12,3 +15,24 @@ REGRET_COLUMNS = (
     *("fluid", "tuned"),
 )
 GROWTH_COLUMNS = ("instance", "traces", "policy", "slope", "slope_low", "slope_high")
+WEEK_COLUMNS = (
+    *(*CELL_COLUMNS, "episode", "use", "overbooking_cost", "cancelled", "upgraded"),
+    *("refused", "refused_full", "refused_reward", "refused_use"),
+    *("hindsight_use", "hindsight_overbooking_cost", "log_reward", "log_use"),
+)
+OCCUPANCY_COLUMNS = (
+    *(*CELL_COLUMNS, "resource", "date", "capacity"),
+    *("occupied", "hindsight_occupied", "log_occupied"),
+)
+#: The tables that only a calendar has, by name, and those of their own columns that hold text.
+CALENDAR_TABLES, TEXTS = (
+    {"weeks": WEEK_COLUMNS, "occupancy": OCCUPANCY_COLUMNS},
+    ("resource", "date"),
+)
+
+
+def column_name(name: str, run: Mapping[str, Any]) -> str:
+    """A column gives way to an axis of the sweep that has its name."""
+    while name in run["sweep"]:
+        name += "_"
+    return name

@@ -2,6 +2,7 @@
 
 import gc
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
@@ -152,3 +153,60 @@ def test_a_near_miss_of_a_control_key_is_an_error_and_other_columns_are_not():
         )["stock"]["b"]
         == 6
     )
+
+
+def episodes_of(flags, *rows):
+    Path("raw.csv").write_text("\n".join(["time,start,end", *rows]))
+    helpers.rabbi(
+        "import", "raw.csv", "--out", "log", "--time", "time", "--end", "end", *flags.split()
+    )
+    return "log/spec.yaml"
+
+
+def options_through_restarts(given, label, *rows):
+    options = []
+    for texts in rows:
+        with Allocator(given, label, journal=f"{len(label)}.jsonl") as allocator:
+            line = dict(zip(("time", "start", "end"), texts.split(","), strict=True))
+            options.append(allocator.answer(line)["option"])
+    return options
+
+
+@pytest.mark.parametrize(
+    "label", ["greedy", "rabbi(count_current=true)", "decomposition", "lookahead"]
+)
+def test_a_booking_in_episodes_gets_its_real_nights_just_if_they_are_free(label):
+    flags = "--start start --episode week --period 1d --capacity 1 --lag 1"
+    given = episodes_of(
+        flags, "2024-04-01,2024-05-01,2024-05-02", "2024-04-01,2024-05-08,2024-05-09"
+    )
+    stays = (
+        "05-19,2024-05-21",
+        "05-13,2024-05-14",
+        "05-20,2024-05-21",
+        "05-21,2024-05-30",
+        "05-29,2024-05-30",
+    )
+    options = options_through_restarts(given, label, *(f"2024-05-12,2024-{stay}" for stay in stays))
+    assert options == ["accept", "accept", None, "accept", None]
+
+
+def test_a_use_in_episodes_holds_its_unit_for_as_long_as_it_lasts():
+    given = episodes_of(
+        "--episode day --period 1h --capacity 1", "2024-05-01 09:00,,2024-05-01 10:00"
+    )
+    uses = [
+        ("06 22", "07 08"),
+        ("07 01", "07 06"),
+        ("07 20", "10 00"),
+        ("09 09", "09 10"),
+        ("10 00", "10 01"),
+    ]
+    rows = (f"2024-05-{start}:00,,2024-05-{end}:00" for start, end in uses)
+    assert options_through_restarts(given, "greedy", *rows) == [
+        "accept",
+        None,
+        "accept",
+        None,
+        "accept",
+    ]

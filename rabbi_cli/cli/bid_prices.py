@@ -1,0 +1,40 @@
+"""`rabbi bid-prices`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from rabbi_cli.cli.console import exit_status
+from rabbi_cli.cli.options import Instance, Settings, SpecFile, Traces
+from rabbi_cli.support.formatting import csv_text
+
+
+def bid_prices(
+    spec: SpecFile,
+    journal: Annotated[
+        Path | None, Option(metavar="FILE", help="Count this journal's decisions too.")
+    ] = None,
+    as_of: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Use only what was known then. Default: the latest time."),
+    ] = None,
+    periods: Annotated[
+        int | None, Option(metavar="N", help="Default: a lag, or up to the last booking.")
+    ] = None,
+    traces: Traces = None,
+    instance: Instance = None,
+    settings: Settings = None,
+) -> None:
+    """Print, as CSV, the least that a unit of each coming period of a calendar should earn."""
+    with exit_status():
+        from rabbi_cli.experiment.load import load_for_one_policy
+        from rabbi_cli.live.bid_prices import bid_price_rows
+        from rabbi_cli.runner.single import Selection
+
+        with redirect_stdout(sys.stderr):
+            loaded = load_for_one_policy(spec, settings or [])
+        selection = Selection(instance, None, traces)
+        sys.stdout.write(csv_text(list(bid_price_rows(loaded, selection, journal, as_of, periods))))

@@ -1,0 +1,177 @@
+"""A calendar's demand to come, from the traces and the weeks on each side of them.
+
+The constants were chosen on made-up logs (`benchmarks/made_up_logs.py`), and on a hotel's first
+year alone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rabbi_cli.estimation.cancellations import CancellationChances
+from rabbi_cli.estimation.pace import Pace, Shifts, fitted_pace
+from rabbi_cli.model.arrays import Bools, Floats, Ints, sums_by
+from rabbi_cli.model.booking_history import BookingHistory
+from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.model.loads import held_by_period
+from rabbi_cli.relaxations.window import Uses
+from rabbi_cli.support.times import WEEK
+from rabbi_cli.support.tolerances import SAME_TIME, TINY
+
+#: How many weeks on each side of a trace are used, and what each counts beside the nearer one.
+_WEEKS, _DECAY = 2, 0.6
+#: The least that pace and cancellations are learnt from, in weeks. With a long lag it is two lags.
+_LEAST_MEMORY = 16
+#: What is learnt counts half after this share of the memory.
+_HALF_LIFE = 0.25
+#: On average, a request finds half of its own period's demand still to come.
+_PRESENT_SHARE = 0.5
+#: A neighbouring week's rates are moved halfway to the trace's if so many uses show the difference.
+_PRIOR_USES = 5
+#: Uses with the same periods are merged if their rates are within about this share.
+_RATE_STEP = 0.03
+
+
+class WindowForecast(NamedTuple):
+    uses: Uses  #: in the order that suits the flow's solver
+    scale: Floats  #: [periods] what their amounts are multiplied by
+
+
+class _Learnt(NamedTuple):
+    chances: CancellationChances
+    pace: Pace
+    #: The variance of a count of units over its mean. It is above 1 where requests come in groups.
+    dispersion: float
+
+
+class CalendarForecast:
+    """`start_period` takes in what is known. Pace and cancellations are learnt anew each week."""
+
+    def __init__(self, calendar: Calendar, history: BookingHistory) -> None:
+        self._history, self._week = history, min(WEEK / calendar.period, history.lag)
+        self._version: object = None
+
+    def start_period(self) -> None:
+        history, period = self._history, self._history.period
+        since = period - period % math.ceil(self._week)
+        if self._version != (version := history.version(since, started=True)):
+            self.learnt, self._version = self._learn(since), version
+        self.known = history.before(period)
+        self._first_start = self.known.start.min(initial=np.inf)
+        #: The log's requests that aren't cancelled or over, whether they were taken or not.
+        self.on_the_books = self.known.take(self.known.kept & (self.known.end > period))
+
+    def of(self, window: range, pools: Bools) -> WindowForecast:
+        """The demand for some pools."""
+        from rabbi_cli.estimation.kernels.shifted_uses import shifted_uses
+
+        now, (shifts, weights) = self._history.period, self._shifts(window.stop)
+        periods = np.arange(window.start, window.stop, dtype=float)
+        covered = weights @ (periods + 0.5 - shifts[:, None] >= self._first_start)
+        scale = 1 / np.where(covered > 0, covered, np.inf)
+        least, most = (shifts[0], shifts[-1]) if len(shifts) else (0, 0)
+        oldest = (window.start if window.stop - now < least else min(now, window.start)) - most
+        near = self.known.overlapping(range(math.floor(oldest), math.ceil(window.stop - least)))
+        row, shift, first, last, coming = shifted_uses(
+            near.time, near.start, near.end, shifts, now, window.start, window.stop
+        )
+
+        def held(amounts: Floats) -> Floats:
+            changes = sums_by(first, amounts, len(window) + 1) - sums_by(
+                last, amounts, len(window) + 1
+            )
+            return scale * np.maximum(changes.cumsum()[:-1], 0)
+
+        units = weights[shift] * (near.quantity * pools[near.pool])[row]
+        usual_books = held(units * ((coming < 0) & (near.cancelled[row] + shifts[shift] >= now)))
+        stays = near.kept * (1 - self.learnt.chances.of(near, now))
+        amount = units * stays[row] * np.array([0, _PRESENT_SHARE, 1])[coming + 1]
+        own = self.on_the_books.overlapping(window)
+        (books,) = held_by_period(own, 0 * own.pool, own.quantity * pools[own.pool], 1, window)
+        factor = self.learnt.pace.factor(periods - now, books, usual_books, held(amount))
+        uses = Uses(
+            first, last, near.pool[row], near.rate[row], (near.kept & pools[near.pool])[row] * 1.0
+        )
+        central = np.abs((shifts / self._history.lag + 0.5) % 1 - 0.5) < SAME_TIME
+        rate = _in_season(uses, shift, central, len(window), self.learnt.dispersion)
+        uses = uses._replace(rate=rate, amount=amount).take(amount.nonzero()[0])
+        return WindowForecast(_merged(uses, len(window), len(pools)), scale * factor)
+
+    def _shifts(self, until: float) -> Shifts:
+        traces = self._history.shifts(until + _WEEKS * self._week)
+        weeks = np.arange(-_WEEKS, _WEEKS + 1)
+        shifts = (traces[:, None] + weeks * self._week).ravel()
+        weights, past = np.tile(_DECAY ** np.abs(weeks), len(traces)), shifts > self._week / 2
+        distinct, index = np.unique(shifts[past], return_inverse=True)
+        return Shifts(distinct, sums_by(index, weights[past], len(distinct)))
+
+    def _learn(self, time: int) -> _Learnt:
+        memory = max(2 * self._history.lag, _LEAST_MEMORY * self._week)
+        known = self._history.before(time)
+        past = known.take((known.start < time) & (known.end > time - memory))
+        periods = range(math.floor(max(time - memory, past.start.min(initial=time))), time)
+
+        def recent(times: Floats) -> Floats:
+            return 0.5 ** ((time - times) / (_HALF_LIFE * memory))
+
+        group, lengths = group_sizes(past), past.end - past.start
+        chances = CancellationChances(past, recent(past.start) * np.sqrt(past.quantity / group))
+        use = past.quantity * lengths * past.kept
+        dispersion = float(use @ group / use.sum()) if use.any() else 1.0
+        # Until the log has enough periods with a trace, each is forecast from the weeks before it.
+        shifts = self._shifts(time)
+        if (
+            not len(shifts.periods)
+            or len(periods) < shifts.periods[0] + _LEAST_MEMORY / 2 * self._week
+        ):
+            shifts = Shifts(self._week * np.arange(1, _WEEKS + 1), np.ones(_WEEKS))
+        # Periods that the same uses hold aren't independent.
+        weight = recent(np.array(periods, float)) / max(lengths.sum() / max(past.size, 1), 1)
+        return _Learnt(chances, fitted_pace(past, periods, shifts, weight, dispersion), dispersion)
+
+
+def group_sizes(bookings: Bookings) -> Floats:
+    """For each, the units of all those that were made at the same time for the same interval."""
+    key = bookings.time * math.pi + bookings.start * math.e + bookings.end
+    _, group = np.unique(key, return_inverse=True)
+    return sums_by(group, bookings.quantity, bookings.size)[group]
+
+
+def _in_season(uses: Uses, shift: Ints, central: Bools, periods: int, dispersion: float) -> Floats:
+    """Each use's rate, moved to the level that the traces themselves have round its periods.
+
+    Rates change from week to week, as round a holiday, and a neighbour must not blur that.
+    """
+    if not len(shift):
+        return uses.rate
+    width, size = periods + 1, len(central) * (periods + 1)
+    low, high = np.maximum(uses.first - 1, 0), np.minimum(uses.last + 1, periods)
+
+    def around(values: Floats) -> Floats:
+        """[2, uses] the sum over those periods: in the traces, and in the use's own week."""
+        starts, ends = (sums_by(shift * width + edge, values, size) for edge in uses[:2])
+        by_period = (starts - ends).reshape(-1, width).cumsum(axis=1)
+        before = by_period.cumsum(axis=1) - by_period
+        traces = before[central].sum(axis=0)
+        return np.array([traces[high] - traces[low], before[shift, high] - before[shift, low]])
+
+    counts = np.maximum(around(uses.amount), TINY)
+    traces, own = around(uses.amount * np.log(uses.rate)) / np.maximum(counts, 1)
+    evidence = 1 / (1 / counts).sum(axis=0) / (dispersion * np.mean(uses.last - uses.first))
+    return uses.rate * np.exp((traces - own) * evidence / (evidence + _PRIOR_USES))
+
+
+def _merged(uses: Uses, periods: int, pools: int) -> Uses:
+    step = np.rint(np.log(np.maximum(uses.rate, TINY)) / _RATE_STEP).astype(np.int64)
+    step = step.max(initial=0) - step
+    arc = (uses.first * (periods + 1) + uses.last) * pools + uses.pool
+    order = np.argsort(key := arc * (step.max(initial=0) + 1) + step)
+    firsts = np.flatnonzero(np.diff(key[order], prepend=-1))
+    if not len(firsts):
+        return uses
+    amount, earned = (
+        np.add.reduceat(own[order], firsts) for own in (uses.amount, uses.amount * uses.rate)
+    )
+    return uses.take(order[firsts])._replace(rate=earned / amount, amount=amount)

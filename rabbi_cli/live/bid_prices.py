@@ -1,0 +1,78 @@
+"""The table of `rabbi bid-prices`: `lookahead`'s price for each coming period of a calendar."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.estimation.expected_prices import ExpectedPrices
+from rabbi_cli.estimation.price_blocks import Use
+from rabbi_cli.experiment.load import Spec
+from rabbi_cli.live.book import Book
+from rabbi_cli.live.booking_events import EventReader, LiveCalendar
+from rabbi_cli.live.booking_lines import BookingLines
+from rabbi_cli.live.journal import read_journal
+from rabbi_cli.live.journal_header import calendar_header
+from rabbi_cli.policies.greedy import GreedySpec
+from rabbi_cli.runner.single import Selection, pick_setting
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.tolerances import NEGLIGIBLE
+
+#: The most periods that may be asked for, and the most that are printed by default.
+_MOST_PERIODS, _MOST_BY_DEFAULT = 100_000, 2_000
+#: The forecast is no more exact than this many digits. A price is rounded up, so that it is enough.
+_DIGITS = 6
+
+
+def bid_price_rows(
+    spec: Spec, selection: Selection, journal: Path | None, as_of: str | None, periods: int | None
+) -> Iterator[list[Any]]:
+    """A header, and a row for each pool and period. The journal is only read."""
+    variant, setting, traces = pick_setting(spec, selection)
+    if (calendar := setting.problem.calendar) is None:
+        advice = "`rabbi import` without --episode makes one"
+        raise spec.error(f"bid prices need a calendar; {advice}", "problem", "kind")
+    if periods is not None and not 1 <= periods <= _MOST_PERIODS:
+        raise InputError(f"--periods: expected a number from 1 to {_MOST_PERIODS:,}")
+    live = LiveCalendar(variant, GreedySpec(kind="greedy"), traces, journal)
+    reader, time = EventReader(live), None
+    if journal is not None:
+        read_journal(journal, calendar_header(spec, variant), reader.restore)
+    if as_of is not None:
+        try:
+            time = BookingLines(live.log, variant.experiment.recipe).time_of(as_of)
+        except InputError as error:
+            raise InputError(f"--as-of: {str(error).removeprefix('time: ')}") from None
+
+    environment = Book(live, reader.events, time).environment
+    history, prices = environment.history, ExpectedPrices(environment.problem, environment.history)
+    if periods is None:
+        booked = history.bookings.end[history.bookings.kept].max(initial=history.now)
+        periods = min(math.ceil(max(history.lag, booked - history.period)), _MOST_BY_DEFAULT)
+    starts = history.period + np.arange(periods + 1.0)
+    edges = starts if calendar.nightly else np.maximum(starts, history.now)
+
+    yield ["resource", "start", "capacity", "booked", "expected", "price"]
+    for pool, name in enumerate(live.pools):
+        capacity = float(setting.problem.capacity[pool])
+        free = environment.inventory.free(pool, edges[0], edges[-1]).lowest(edges)
+        fits = (free + NEGLIGIBLE * capacity >= 1).tolist()
+        price = [
+            prices.cost(Use(pool, start, end, 1.0, fitting, environment.inventory.free))
+            if fitting or calendar.overbooking_cost is not None
+            else math.inf
+            for start, end, fitting in zip(edges.tolist(), edges[1:].tolist(), fits, strict=False)
+        ]
+        expected = prices.expected_demand(pool, history.period, periods).round(2)
+        columns = (capacity - free).tolist(), expected.tolist(), map(_rounded_up, price)
+        for start, *figures in zip(calendar.labels(starts[:-1]), *columns, strict=True):
+            yield [name, start, capacity, *figures]
+
+
+def _rounded_up(price: float) -> float:
+    if not 0 < price < math.inf:
+        return price
+    step = 10.0 ** (math.floor(math.log10(price)) + 1 - _DIGITS)
+    return math.ceil(price / step * (1 - NEGLIGIBLE)) * step

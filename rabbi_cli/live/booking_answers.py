@@ -1,0 +1,97 @@
+"""The parts of an answer on a calendar."""
+
+import logging
+import math
+
+import numpy as np
+
+from rabbi_cli.live.book import Book
+from rabbi_cli.live.controls import Json, Line, action_named
+from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.model.requests import REJECT, Requests
+from rabbi_cli.relaxations.calendar import period_edges
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.formatting import rounded
+from rabbi_cli.support.tolerances import NEGLIGIBLE
+
+
+def stands(row: Bookings) -> bool:
+    return bool(row.held[0] != NOWHERE and row.kept[0])
+
+
+def answer_for(book: Book, row: Bookings) -> Json:
+    """For a booking as it is, without a policy's scores."""
+    answer = {
+        "period": math.floor(row.time[0]),
+        "type": book.environment.problem.types[row.type[0]],
+        "option": option_name(book, row) if stands(row) else None,
+        "reward": rounded(float(row.reward[0])) if stands(row) else 0,
+        "stock": stock_after(book, row, None, None),
+        "scores": {},
+    }
+    return answer | ({"full_nights": []} if _calendar(book).nightly else {})
+
+
+def option_name(book: Book, row: Bookings) -> str | None:
+    if row.held[0] == NOWHERE:
+        return None
+    return book.environment.problem.resources[row.held[0]] if _calendar(book).pooled else "accept"
+
+
+def stock_after(
+    book: Book, during: Bookings, taken: Bookings | None, freed: Bookings | None
+) -> Json:
+    """The least that would be free in each pool during a booking. It changes nothing."""
+    environment = book.environment
+    changes = [(row, sign) for row, sign in ((freed, -1), (taken, 1)) if row]
+    for row, sign in changes:
+        environment.hold(row, sign)
+    level = environment.inventory.level(during.start[0], during.end[0])
+    for row, sign in reversed(changes):
+        environment.hold(row, -sign)
+    return dict(zip(environment.problem.resources, map(rounded, level.tolist()), strict=True))
+
+
+def full_periods(book: Book, requests: Requests) -> list[str]:
+    """If no pool has room, the periods in which the one that was asked for has none."""
+    interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
+    assert interval is not None
+    if interval.fits.any():
+        return []
+    edges = period_edges(interval.start, interval.end)
+    free = interval.free(pool, edges[0], edges[-1]).lowest(edges)
+    return _calendar(book).labels(np.floor(edges[:-1][free < requests.amounts[0, 0, 0]]))
+
+
+def recorded_action(book: Book, requests: Requests, controls: Line, full: list[str]) -> int | None:
+    """The decision that was made elsewhere, if the line has one."""
+    if "option" not in controls:
+        return None
+    action = action_named(book.environment.problem, int(requests.type[0]), controls["option"])
+    if action != REJECT and not requests.feasible[0, action]:
+        why = f"{full[0]} is full" if full else "it doesn't fit the stock"
+        raise InputError(f"option: it can't be recorded, since {why}")
+    return action
+
+
+def warn_if_oversold(book: Book, source: str) -> None:
+    environment, calendar = book.environment, _calendar(book)
+    since = environment.history.period if calendar.nightly else environment.history.now
+    for index, pool in enumerate(environment.problem.resources):
+        times, free = environment.inventory.free(index, since, math.inf)
+        over = free < -NEGLIGIBLE * environment.problem.capacity[index]
+        if over.any() and calendar.overbooking_cost is None:
+            (when,) = calendar.labels(np.maximum(times[over][:1], since))
+            logging.getLogger("rabbi").warning(
+                f"warning: {source}: the standing bookings exceed the capacity"
+                f"{f' of {pool}' * calendar.pooled}, first at {when}, by up to "
+                f"{rounded(-free.min())}. What is oversold counts as full; for live use, give the "
+                "real capacity."
+            )
+
+
+def _calendar(book: Book) -> Calendar:
+    calendar = book.environment.problem.calendar
+    assert calendar is not None
+    return calendar

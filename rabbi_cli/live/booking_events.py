@@ -1,0 +1,144 @@
+"""What live use has done on a calendar. A journal keeps a record of each event."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from rabbi_cli.arrivals.bookings import bookings_of, unknown_pool
+from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.live.booking_lines import FIELDS, Texts, id_text
+from rabbi_cli.live.controls import Json
+from rabbi_cli.live.journal_header import has_ids
+from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.calendar_problem import calendar_problem
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.readers.bookings import rows_of
+from rabbi_cli.readers.sheet import Column, Sheet
+from rabbi_cli.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class BookingEvent:
+    """A request, an amendment or a release.
+
+    Each booking has the fields of a row of the log, with the event's own time, and the pool that
+    it holds, as `held`, or None. A release has only `before`, and a request only `after`.
+    """
+
+    answer: Json
+    before: Json | None
+    after: Json | None
+    line: int = 0
+
+    @classmethod
+    def of(cls, record: Json, pools: list[str]) -> "BookingEvent":
+        event = cls(record["answer"], record["before"], record["after"], record["line"])
+        expected = {"id": (False, True), "amend": (True, True), "release": (True, False)}
+        if (bool(event.before), bool(event.after)) != expected[event.kind]:
+            raise InputError("its bookings don't fit its answer")
+        for booking in filter(None, (event.before, event.after)):
+            if not all(isinstance(booking[name], str) for name in FIELDS):
+                raise TypeError
+            for pool in (booking["resource"], booking["held"] or booking["resource"]):
+                if cause := unknown_pool(pool, pools):
+                    raise InputError(cause)
+        return event
+
+    @property
+    def kind(self) -> Literal["id", "amend", "release"]:
+        return (
+            "release" if "release" in self.answer else "amend" if "amend" in self.answer else "id"
+        )
+
+    @property
+    def id(self) -> str | None:
+        return None if (id := self.answer[self.kind]) is None else id_text(id)
+
+    @property
+    def record(self) -> Json:
+        return {"before": self.before, "after": self.after, "answer": self.answer}
+
+
+class Change(NamedTuple):
+    """An event, with its bookings on the timeline."""
+
+    event: BookingEvent
+    before: Bookings | None
+    after: Bookings | None
+
+    @property
+    def time(self) -> float:
+        row = self.after or self.before
+        assert row is not None
+        return float(row.time[0])
+
+
+class LiveCalendar:
+    """What live use knows apart from its events. `types` grows as requests bring new ones."""
+
+    def __init__(
+        self, variant: Variant, policy: PolicySpec, traces: float, journal: Path | None
+    ) -> None:
+        self.setting, self.policy, self.traces = variant.settings[1], policy, traces
+        self.log, self.has_ids, self._journal = self.setting.bookings, has_ids(variant), journal
+        self.pools = list(self.log.problem.resources)
+        self.types = {type: index for index, type in enumerate(self.log.types)}
+        #: Where each id stands in the log.
+        self.positions = {id: row for row, id in enumerate(self.log.rows.texts("id"))}
+
+    def problem(self) -> Problem:
+        capacity = dict(zip(self.pools, self.log.problem.capacity.tolist(), strict=True))
+        return calendar_problem(self.log.calendar, capacity, list(self.types))
+
+    def texts_in_log(self, id: str) -> Texts:
+        row = self.log.rows.take(np.array([self.positions[id]]))
+        return {name: row.texts(name)[0] for name in FIELDS}
+
+    def changes(self, events: Sequence[BookingEvent]) -> list[Change]:
+        """All their bookings are read together, which is many times faster than one by one."""
+        own = [(event, part) for event in events for part in (event.before, event.after) if part]
+        rows = self.rows([part for _, part in own], [event.line for event, _ in own])
+        each = (rows.take(slice(row, row + 1)) for row in range(rows.size))
+        return [
+            Change(event, next(each) if event.before else None, next(each) if event.after else None)
+            for event in events
+        ]
+
+    def rows(self, bookings: Sequence[Json], lines: Sequence[int] = (0,)) -> Bookings:
+        if not bookings:
+            return Bookings.empty()
+        columns = {name: Column.of(booking[name] for booking in bookings) for name in FIELDS}
+        source = str(self._journal) if any(lines) else ""
+        read = rows_of(Sheet(source, list(FIELDS), columns, np.array(lines)))
+        held = [self.pools.index(own["held"]) if own.get("held") else NOWHERE for own in bookings]
+        rows = bookings_of(read, self.log.calendar, self.pools, self.types)
+        return rows._replace(held=np.array(held))
+
+
+class EventReader:
+    """Takes in a journal's records. Raises InputError unless each follows from those before."""
+
+    def __init__(self, live: LiveCalendar) -> None:
+        self.events: list[BookingEvent] = []
+        self._live, self._requested, self._released = live, set[str | None](), set[str | None]()
+
+    def restore(self, record: Json) -> None:
+        event = BookingEvent.of(record, self._live.pools)
+        if event.kind != "id" and (event.id in self._released or event.id is None):
+            raise InputError(f"it changes {event.id!r}, which was released before")
+        if event.kind == "id" and event.id is not None and event.id in self._requested:
+            raise InputError(f"the id {event.id!r} is decided a second time")
+        if event.after and (pool := event.after["held"]):
+            asked = event.after["resource"] or self._live.pools[0]
+            if pool not in self._live.log.calendar.pools_for(asked):
+                raise InputError(f"a request for {asked!r} can't be put in {pool!r}")
+        if event.kind == "id":
+            self._requested.add(event.id)
+            self._released.discard(event.id)
+        elif event.kind == "release":
+            self._released.add(event.id)
+        self.events.append(event)

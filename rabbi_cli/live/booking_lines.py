@@ -1,0 +1,145 @@
+"""From the keys of a live line to a booking, written as the texts of a row of bookings.csv."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.arrivals.bookings import unknown_pool
+from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.live.controls import Line, refuse_near_miss, request_id
+from rabbi_cli.readers.bookings import BookingRows, rows_of
+from rabbi_cli.readers.rows import cell_of
+from rabbi_cli.readers.sheet import Sheet, plain_name
+from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.times import DAY, YEAR, Times, time_texts
+
+if TYPE_CHECKING:
+    from rabbi_cli.importing.row import RowReader
+
+#: What a booking has. Its id stands beside these.
+FIELDS = ("time", "start", "end", "quantity", "reward", "resource", "type")
+CONTROLS = ("option", "commit", "release", "amend")
+_NEEDED = ("time", "end", "reward")
+
+Texts = dict[str, str]
+
+
+class BookingLines:
+    """A line has the raw log's columns, or else the fields of a booking."""
+
+    def __init__(self, log: BookingLog, recipe: Recipe | None) -> None:
+        self._pools, self._calendar, self._recipe = (
+            list(log.problem.resources),
+            log.calendar,
+            recipe,
+        )
+        offsets = log.rows.time.offset[~np.isnan(log.rows.time.offset)]
+        #: A time without an offset is taken to have the log's latest.
+        self._offset = offsets[-1] if len(offsets) else log.calendar.utc_offset
+        self._needs_reward = bool((log.bookings.reward != 1).any())
+
+    def controls(self, line: Line) -> Line:
+        """A raw log may have a column named as a control key, which is then just that."""
+        if line.keys().isdisjoint(CONTROLS) or not (columns := self._raw_columns(line)):
+            return line
+        return {key: line[key] for key in line if key not in CONTROLS or key not in columns}
+
+    def id_of(self, line: Line) -> str | int | None:
+        """The key `id`, or else the column that names the export's rows."""
+        given = request_id(line.get("id"))
+        if self._ids is None or not all(self._ids.keys_of(line).values()):
+            return given
+        own = request_id(self._ids.text(line))
+        if given is not None and id_text(given) != own:
+            raise InputError(f"id: it is {given!r}, but the export would call this row {own!r}")
+        return own if given is None else given
+
+    def read(self, line: Line, earlier: Texts | None = None) -> Texts:
+        """An amendment leaves out the fields that stay as they were in `earlier`."""
+        if columns := self._raw_columns(line):
+            from rabbi_cli.importing.bookings import booking_rows
+
+            for key in line.keys() - {*columns, *CONTROLS}:
+                refuse_near_miss(key, line[key], CONTROLS)
+            assert self._rows is not None
+            rows = booking_rows(self._rows.read(line))
+        else:
+            rows = self._parsed(self._cells(line, earlier))
+        if cause := unknown_pool(rows.resource[0], self._pools):
+            raise InputError(cause)
+        if earlier is None and rows.time.since(rows.end)[0] > YEAR:
+            raise InputError("time: it is over a year after the use ends; check the dates")
+        times = {name: self._time_text(getattr(rows, name)) for name in FIELDS[:3]}
+        return times | {name: rows.texts(name)[0] for name in FIELDS[3:]}
+
+    def time_of(self, value: Any) -> float:
+        """A time, in periods."""
+        rows = self._parsed({"time": cell_of("time", value), "end": "9999-12-30"})
+        return float(self._calendar.periods(self._with_offset(rows.time))[0])
+
+    def _cells(self, line: Line, earlier: Texts | None) -> Texts:
+        given = {key: line[key] for key in FIELDS if line.get(key) is not None}
+        needed = () if earlier else _NEEDED[: 2 + self._needs_reward]
+        strangers = [key for key in line if key not in (*FIELDS, *CONTROLS, "id")]
+        if self._rows is not None and (strangers or any(key not in given for key in needed)):
+            columns = self._rows.keys_of(line)
+            missing = ", ".join(name for name, key in columns.items() if not key)
+            if any(key in strangers for key in columns.values()) or not strangers:
+                raise InputError(
+                    f"needs the columns {missing}, or else {_listed(needed or FIELDS[1:])}"
+                )
+        for key in strangers:
+            raise InputError(unknown("key", key, (*FIELDS, *CONTROLS, "id")))
+        if any(key not in given for key in needed):
+            raise InputError(f"a request needs {_listed(needed)}")
+        cells = (earlier or {}) | {key: cell_of(key, value) for key, value in given.items()}
+        return cells | {key: plain_name(cells[key]) for key in ("resource", "type") if key in cells}
+
+    def _parsed(self, cells: Texts) -> BookingRows:
+        order, zone = (
+            (self._recipe.day_first, self._recipe.timezone) if self._recipe else (None, None)
+        )
+        return rows_of(Sheet.of_one_row(cells), order, zone)
+
+    def _time_text(self, times: Times) -> str:
+        return time_texts(self._with_offset(times))[0]
+
+    def _with_offset(self, times: Times) -> Times:
+        """A plain date stays one where nights are counted."""
+        dated = self._calendar.nightly and not times.clock[0] % DAY
+        known = dated or not math.isnan(times.offset[0])
+        return times if known else times._replace(offset=np.array([self._offset]))
+
+    def _raw_columns(self, line: Line) -> list[str | None]:
+        """The keys that give the raw log's columns, if the line has them all."""
+        keys = [] if self._rows is None else list(self._rows.keys_of(line).values())
+        return keys if all(keys) else []
+
+    @cached_property
+    def _rows(self) -> "RowReader | None":
+        """A new request has no cancellation yet, and needs no id."""
+        from rabbi_cli.importing.row import RowReader
+
+        if self._recipe is None:
+            return None
+        return RowReader(self._recipe.model_copy(update={"cancelled": None, "id": None}), CONTROLS)
+
+    @cached_property
+    def _ids(self) -> "RowReader | None":
+        from rabbi_cli.importing.row import RowReader
+
+        if self._recipe is None or self._recipe.id is None:
+            return None
+        return RowReader(self._recipe, CONTROLS, only=self._recipe.id)
+
+
+def id_text(id: str | int) -> str:
+    """As the log would have it."""
+    return plain_name(str(id))
+
+
+def _listed(keys: tuple[str, ...]) -> str:
+    return ", ".join(f"`{key}`" for key in keys)

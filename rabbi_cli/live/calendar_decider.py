@@ -1,0 +1,188 @@
+"""Live decisions on a calendar."""
+
+import math
+from contextlib import suppress
+from copy import deepcopy
+from pathlib import Path
+
+import numpy as np
+
+from rabbi_cli.experiment.load import Spec
+from rabbi_cli.live.book import Book, Entry
+from rabbi_cli.live.booking_answers import (
+    answer_for,
+    full_periods,
+    option_name,
+    recorded_action,
+    stands,
+    stock_after,
+    warn_if_oversold,
+)
+from rabbi_cli.live.booking_events import BookingEvent, EventReader, LiveCalendar
+from rabbi_cli.live.booking_lines import FIELDS, BookingLines, Texts, id_text
+from rabbi_cli.live.controls import Json, Line, commits, request_id
+from rabbi_cli.live.journal import Journal
+from rabbi_cli.live.journal_header import journal_header
+from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.requests import REJECT
+from rabbi_cli.policies.base import Policy, decision_of
+from rabbi_cli.runner.grid import Cell
+from rabbi_cli.runner.single import tuned_policy
+from rabbi_cli.simulation.scores import named_scores
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.formatting import rounded
+from rabbi_cli.support.times import Times, time_texts
+
+
+class CalendarDecider:
+    """If anything fails before an event is in the journal, the book is made again without it."""
+
+    def __init__(self, spec: Spec, cell: Cell, journal: Path | None) -> None:
+        policy = tuned_policy(spec, cell)
+        self._live = live = LiveCalendar(
+            cell.variant, policy, policy.traces_used(cell.traces), journal
+        )
+        self._lines = BookingLines(live.log, cell.variant.experiment.recipe)
+        reader, self.journal = EventReader(live), None
+        if journal is not None:
+            self.journal = Journal(journal, journal_header(spec, cell, policy), reader.restore)
+        self._events = reader.events
+        #: None while it may hold what the events don't.
+        self._current: Book | None = None
+        try:
+            with policy.running():
+                warn_if_oversold(self._book, spec.source)
+        except BaseException:
+            if self.journal is not None:
+                self.journal.close()
+            raise
+
+    def answer(self, line: Line) -> Json:
+        controls = self._lines.controls(line)
+        if "release" in controls:
+            return self._release(line)
+        return self._amend(line, controls) if "amend" in controls else self.decide(line)
+
+    def decide(self, line: Line) -> Json:
+        controls = self._lines.controls(line)
+        for key in controls.keys() & {"amend", "release"}:
+            raise InputError(f"a request takes no {key!r}")
+        id = self._lines.id_of(line)
+        with self._live.policy.running():
+            entry = None if id is None else self._book.find(id_text(id))
+            if entry and (entry.request or self._live.has_ids):
+                return self._repeated(entry, id, line, controls)
+            return self._decided({"id": id}, self._lines.read(line), None, controls)
+
+    @property
+    def _book(self) -> Book:
+        if self._current is None or not self._current.goes_on_with_new_types():
+            self._current = Book(self._live, self._events)
+        return self._current
+
+    def _amend(self, line: Line, controls: Line) -> Json:
+        id = request_id(line["amend"])
+        with self._live.policy.running():
+            entry = self._known(id, "amend")
+            if not stands(earlier := self._book.row(entry)):
+                raise InputError(f"amend: {id!r} was refused or cancelled; send a new request")
+            texts = self._lines.read(line, {name: entry.texts[name] for name in FIELDS})
+            if self._differences(earlier, texts) or "option" in controls:
+                return self._decided({"amend": id}, texts, entry, controls)
+            return {"amend": id} | answer_for(self._book, earlier)
+
+    def _release(self, line: Line) -> Json:
+        for key in line.keys() - {"release", "commit", "id", "time"}:
+            raise InputError(f"a release takes no {key!r}")
+        id, commit = request_id(line["release"]), commits(line)
+        time = -math.inf if line.get("time") is None else self._lines.time_of(line["time"])
+        with self._live.policy.running():
+            if (entry := self._known(id, "release")).released is not None:
+                return entry.released
+            row = (book := self._book).row(entry)
+            stock = stock_after(book, row, None, row if stands(row) else None)
+            answer = {"release": id, "option": option_name(book, row), "stock": stock}
+            if commit and row.kept[0]:
+                before = self._recorded(entry.texts, row, max(time, book.environment.history.now))
+                self._enter(book, BookingEvent(answer, before, None))
+        return answer
+
+    def _repeated(self, entry: Entry, id: str | int | None, line: Line, controls: Line) -> Json:
+        """A request that is sent again gets its first answer. One in the log stands as it is."""
+        request, row = entry.request, self._book.row(entry)
+        first = self._live.rows([request.after]) if request and request.after else row
+        answer = request.answer if request else {"id": id} | answer_for(self._book, row)
+        if line.keys() - {"id", "commit"}:
+            differences = self._differences(first, self._lines.read(line))
+            if "option" in controls and (controls["option"] or "reject") != (
+                answer["option"] or "reject"
+            ):
+                differences.append("option")
+            if differences:
+                raise InputError(
+                    f"id: {id!r} belongs to an earlier request, whose {differences[0]} was "
+                    'another. To change a booking, send {"amend": ID, ...}'
+                )
+        return answer
+
+    def _decided(self, head: Json, texts: Texts, replacing: Entry | None, controls: Line) -> Json:
+        row, book, commit = self._live.rows([texts]), self._book, commits(controls)
+        row = row._replace(time=np.maximum(row.time, book.environment.history.now))
+        with book.trial(row, replacing) as requests:
+            full = full_periods(book, requests)
+            recorded = recorded_action(book, requests, controls, full)
+            decision = decision_of(self._policy_to_ask(book, commit).decide(requests))
+            action = int(decision.actions[0]) if recorded is None else recorded
+            book.environment.check(requests, np.array([action]))
+        pool = NOWHERE if action == REJECT else requests.resource_index[0, action, 0]
+        row = row._replace(held=np.array([pool]))
+        earlier = book.row(replacing) if replacing else None
+        scores = named_scores(book.environment.problem, requests, decision)
+        answer = head | answer_for(book, row)
+        answer["stock"] = stock_after(book, row, row, earlier if pool != NOWHERE else None)
+        answer["scores"] = {name: rounded(score) for name, score in scores.items()}
+        if "full_nights" in answer:
+            answer["full_nights"] = full
+        if commit:
+            before = None
+            if replacing and earlier:
+                before = self._recorded(replacing.texts, earlier, row.time[0])
+            self._enter(book, BookingEvent(answer, before, self._recorded(texts, row, row.time[0])))
+        return answer
+
+    def _policy_to_ask(self, book: Book, commit: bool) -> Policy:
+        """A policy with a state is copied for a dry run. One that can't be copied is used up."""
+        if book.policy.stateless:
+            return book.policy
+        if not commit:
+            with suppress(Exception):
+                return deepcopy(book.policy)
+        self._current = None
+        return book.policy
+
+    def _enter(self, book: Book, event: BookingEvent) -> None:
+        self._current = None
+        book.enter(*self._live.changes([event]))
+        if self.journal is not None:
+            self.journal.append(event.record)
+        self._events.append(event)
+        self._current = book
+
+    def _recorded(self, texts: Texts, row: Bookings, time: float) -> Json:
+        calendar = self._live.log.calendar
+        times = Times(calendar.clock(np.array([time])), np.array([calendar.utc_offset]))
+        pool = None if row.held[0] == NOWHERE else self._live.pools[row.held[0]]
+        return {name: texts[name] for name in FIELDS} | {"time": time_texts(times)[0], "held": pool}
+
+    def _known(self, id: str | int | None, key: str) -> Entry:
+        if id is None or (entry := self._book.find(id_text(id))) is None:
+            raise InputError(f"{key}: no request has the id {id!r}")
+        return entry
+
+    def _differences(self, row: Bookings, texts: Texts) -> list[str]:
+        other = self._live.rows([texts])
+        return [
+            "resource" if name == "pool" else name
+            for name in ("start", "end", "quantity", "reward", "pool", "type")
+            if getattr(row, name)[0] != getattr(other, name)[0]
+        ]

@@ -1,0 +1,60 @@
+"""The keys of a live line that say what to do with it."""
+
+from collections.abc import Collection, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import REJECT
+from rabbi_cli.support.errors import InputError, unknown
+
+Line = Mapping[str, Any]
+Json = dict[str, Any]
+
+#: How like a control key a key must be to count as one, when its value fits too.
+_NEAR_MISS = 0.82
+#: Each control key with a letter dropped or two swapped, but for the real words among those.
+_TYPOS = {
+    typo: key
+    for key in ("option", "commit", "release", "amend")
+    for i in range(len(key))
+    for typo in (key[:i] + key[i + 1 :], key[:i] + key[i : i + 2][::-1] + key[i + 2 :])
+    if typo not in (key, "optin", "potion", "mend", "amen")
+}
+
+
+def request_id(value: Any) -> str | int | None:
+    if isinstance(value, np.integer) or (isinstance(value, float) and value.is_integer()):
+        return int(value)
+    if isinstance(value, bool) or not isinstance(value, str | int | None):
+        raise InputError("an id is text or a whole number")
+    if isinstance(value, str) and not value.strip():
+        raise InputError("id: it is empty; give the request an id of its own, or none")
+    return value
+
+
+def commits(line: Mapping[str, Any]) -> bool:
+    if not isinstance(commit := line.get("commit", True), bool):
+        raise InputError("commit: expected true or false")
+    return commit
+
+
+def refuse_near_miss(key: str, value: Any, controls: Collection[str]) -> None:
+    """A raw line may have any other columns, so a misspelt control key would pass for one."""
+    control = _TYPOS.get(word := key.strip().casefold())
+    if isinstance(value, bool) or (isinstance(value, str) and value in ("accept", "reject")):
+        fitting = "commit" if isinstance(value, bool) else "option"
+        control = fitting if get_close_matches(word, [fitting], cutoff=_NEAR_MISS) else control
+    if control in controls:
+        raise InputError(f"unknown key {key!r}; did you mean {control!r}?")
+
+
+def action_named(problem: Problem, type: int, option: Any) -> int:
+    """The index of a type's option with this name."""
+    if option is None or option == "reject":
+        return REJECT
+    if str(option) not in (names := problem.option_names_of(type)):
+        raise InputError(unknown("option", option, names))
+    return names.index(str(option))

@@ -1,0 +1,167 @@
+"""What the page tells the owner of a calendar's log."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import pandas as pd
+
+from rabbi_cli.plotting.study import Study, caption, groups
+from rabbi_cli.report.ranking import Ranking
+from rabbi_cli.report.table import Table, percent
+from rabbi_cli.support.formatting import counted, format_number, readable
+
+_LOG, _HINDSIGHT = "The log itself", "Hindsight"
+#: More cases get no table by week, which would make the page too long.
+_MOST_BY_WEEK = 12
+
+
+@dataclass(frozen=True)
+class CalendarSections:
+    lead: str
+    earnings: list[Table]
+    refusals: list[Table]
+    capacity: list[Table]
+    by_week: list[Table]
+    unit: str
+    #: Whether the log's own bookings needed more than some capacity.
+    tightened: bool
+    overbooks: bool
+
+
+def calendar_sections(study: Study, ranking: Ranking) -> CalendarSections:
+    cases = [(caption(place), weeks) for place, weeks in groups(study.weeks, study.varying)]
+    occupancy = study.occupancy
+    return CalendarSections(
+        lead=_lead(study, ranking, cases[0][1]) if len(cases) == 1 else "",
+        earnings=[_earnings(study, *case) for case in cases],
+        refusals=[_refusals(study, *case) for case in cases],
+        capacity=list(_capacity_tables(study)),
+        by_week=[_by_week(study, *case) for case in cases[:_MOST_BY_WEEK]],
+        unit=study.unit,
+        tightened=bool((occupancy["log_occupied"] > occupancy["capacity"]).any()),
+        overbooks=bool(
+            study.weeks[["overbooking_cost", "hindsight_overbooking_cost"]].any(axis=None)
+        ),
+    )
+
+
+def _totals(study: Study, weeks: pd.DataFrame) -> pd.DataFrame:
+    """A row for each policy, the best first."""
+    totals = (
+        weeks.drop(columns=study.dimensions).groupby("policy", sort=False).sum(numeric_only=True)
+    )
+    return totals.sort_values("reward", ascending=False, kind="stable")
+
+
+def _lead(study: Study, ranking: Ranking, weeks: pd.DataFrame) -> str:
+    totals, baseline = _totals(study, weeks), study.baseline_of(weeks.iloc[0])
+    best, gain = totals.loc[ranking.best], ""
+    if baseline != ranking.best and baseline in totals.index:
+        more = best["reward"] - totals.loc[baseline, "reward"]
+        gain = f", {readable(more)} more than {_baseline_name(baseline)}"
+    return (
+        f"Over {counted(weeks['episode'].nunique(), 'week')} it would have earned "
+        f"{readable(best['reward'])}{gain}. With perfect hindsight, this capacity could have "
+        f"earned {readable(best['hindsight'])}. The log itself earned "
+        f"{readable(best['log_reward'])}."
+    )
+
+
+def _baseline_name(label: str) -> str:
+    return "first come, first served" if label == "greedy" else label
+
+
+def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> Table:
+    totals, count = _totals(study, weeks), weeks["episode"].nunique()
+    place = weeks[study.dimensions].iloc[:1]
+    means = study.regret.merge(place).set_index("policy")
+    first, overbooks = totals.iloc[0], bool(totals.filter(like="overbooking").any(axis=None))
+
+    def row(name: str, reward: float, cost: float, use: float, *gain: str) -> list[str]:
+        shares = [percent(_ratio(reward, first[whole])) for whole in ("hindsight", "log_reward")]
+        figures = [
+            readable(use),
+            readable(_ratio(reward + cost, use)),
+            *[readable(cost)] * overbooks,
+        ]
+        return [name, readable(reward), *(gain or ("", "")), *shares, *figures]
+
+    rows = []
+    for policy, own in totals.iterrows():
+        gain, low, high = (
+            readable(count * means.loc[policy, f"gain{end}"]) for end in ("", "_low", "_high")
+        )
+        interval = f"{low} to {high}" if low != high else ""
+        rows.append(row(policy, own["reward"], own["overbooking_cost"], own["use"], gain, interval))
+    rows.append(
+        row(_HINDSIGHT, *first[["hindsight", "hindsight_overbooking_cost", "hindsight_use"]])
+    )
+    rows.append(row(_LOG, first["log_reward"], 0, first["log_use"]))
+    header = [
+        *("Policy", "Earned", "Gain", f"Its {study.level} interval", "Of the hindsight"),
+        *("Of the log", f"{study.unit.title()}s sold", "Mean rate"),
+        *["Overbooking cost"] * overbooks,
+    ]
+    baseline = _baseline_name(study.baseline_of(weeks.iloc[0]))
+    over = f"{counted(count, 'week')}, with gains over {baseline}"
+    return Table(header, rows, 1, ", ".join(filter(None, [title, over])))
+
+
+def _refusals(study: Study, title: str, weeks: pd.DataFrame) -> Table:
+    totals = _totals(study, weeks)
+    columns = {
+        "Refused": totals["refused"],
+        "For want of room": totals["refused_full"],
+        "By choice": totals["refused"] - totals["refused_full"],
+        "Their reward": totals["refused_reward"],
+        "Their mean rate": totals["refused_reward"] / totals["refused_use"],
+        f"{study.unit.title()}s each": totals["refused_use"] / totals["refused"],
+        "Accepted": totals["served"],
+    }
+    for name, column in (("Of which cancelled", "cancelled"), ("Upgraded", "upgraded")):
+        columns |= {name: totals[column]} if totals[column].any() else {}
+    rows = [
+        [policy, *(readable(own[policy]) for own in columns.values())] for policy in totals.index
+    ]
+    return Table(["Policy", *columns], rows, 1, title)
+
+
+def _by_week(study: Study, title: str, weeks: pd.DataFrame) -> Table:
+    earned = weeks.pivot(index="episode", columns="policy", values="reward")
+    earned = earned[[policy for policy in study.policies if policy in earned]]
+    others = weeks.groupby("episode")[["hindsight", "log_reward"]].first()
+    rows = [[week, *map(readable, [*own, *others.loc[week]])] for week, own in earned.iterrows()]
+    return Table(["Week from", *earned, _HINDSIGHT, _LOG], rows, 1, title)
+
+
+def _capacity_tables(study: Study) -> Iterator[Table]:
+    """For each axis of the sweep that changes the capacity, what each step along it adds."""
+    by = [*study.dimensions, "resource"]
+    pools = study.occupancy.groupby(by, sort=False)["capacity"].first().reset_index()
+    units = pools.groupby(study.dimensions)["capacity"].sum().rename("capacity#").reset_index()
+    weeks = study.weeks.merge(units)
+    for axis in (name for name in study.varying if name in study.run["sweep"]):
+        for place, own in groups(weeks, [name for name in study.varying if name != axis]):
+            if own["capacity#"].nunique() == own[axis].nunique() > 1:
+                yield _capacity_table(study, own, axis, place)
+
+
+def _capacity_table(study: Study, weeks: pd.DataFrame, axis: str, place: dict[str, Any]) -> Table:
+    steps = [(units, _totals(study, own)) for units, own in weeks.groupby("capacity#")]
+    policies = [p for p in study.policies if all(p in totals.index for _, totals in steps)]
+    rows = []
+    for (fewer, before), (more, after) in pairwise(steps):
+        gains = [after.loc[p, "reward"] - before.loc[p, "reward"] for p in policies]
+        gains.append(after["hindsight"].iloc[0] - before["hindsight"].iloc[0])
+        step = f"{format_number(fewer)} to {format_number(more)}"
+        rows.append([step, "in all", *map(readable, gains)])
+        rows.append(["", "for each unit", *(readable(gain / (more - fewer)) for gain in gains)])
+    title = ", ".join(filter(None, [f"Along {axis}", caption(place)]))
+    return Table(["Total capacity", "Adds", *policies, _HINDSIGHT], rows, 2, title)
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom else math.nan

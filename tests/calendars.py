@@ -1,0 +1,153 @@
+"""Small made-up calendars, and plain loops that say what they should earn."""
+
+import csv
+import math
+from datetime import datetime, timedelta
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+MONDAY = datetime(2024, 5, 6)
+POLICIES = ["greedy", "rabbi", "bid_price", "lookahead"]
+
+
+class Booking(NamedTuple):
+    """Times are in periods since MONDAY."""
+
+    time: float
+    start: float
+    end: float
+    reward: float
+    quantity: float = 1
+    resource: str = ""
+    cancelled: float | None = None
+    type: str = ""
+
+
+def text(periods, hours=24):
+    return "" if periods is None else str(MONDAY + timedelta(hours=hours * periods))
+
+
+def line_of(booking, hours=24, **keys):
+    times = {name: text(getattr(booking, name), hours) for name in ("time", "start", "end")}
+    line = booking._asdict() | times | keys
+    return {key: value for key, value in line.items() if value != "" and key != "cancelled"}
+
+
+def write_rows(path, rows):
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        (writer := csv.DictWriter(file, list(rows[0]))).writeheader()
+        writer.writerows(rows)
+
+
+def write_bookings(path, bookings, hours=24, ids=None):
+    """The default id of a booking is its place in the list, after `b`."""
+    rows = []
+    for place, booking in enumerate(bookings):
+        times = ("time", "start", "end", "cancelled")
+        texts = {name: text(getattr(booking, name), hours) for name in times}
+        rows.append({"id": ids[place] if ids else f"b{place}"} | booking._asdict() | texts)
+    write_rows(path, rows)
+
+
+def calendar(bookings, capacity, policies=POLICIES, hours=24, first=0, lag=7, ids=None, **problem):
+    """A spec, whose log is written to bookings.csv."""
+    write_bookings("bookings.csv", bookings, hours, ids)
+    arrivals = {"kind": "bookings", "path": "bookings.csv", "lag": f"{lag * hours}h"}
+    return {
+        "name": "test",
+        "solver": "auto",
+        "problem": {"kind": "calendar", "period": f"{hours}h", "capacity": capacity} | problem,
+        "arrivals": arrivals | {"from": text(first, hours)},
+        "policies": policies,
+    }
+
+
+def random_bookings(seed, count, days, steps=1, pools=("",), largest=1):
+    """In order of time, on a grid of `steps` to a period, so that many times are equal."""
+    rng, bookings = np.random.default_rng(seed), []
+    for _ in range(count):
+        start, lead = rng.integers(days * steps) / steps, rng.integers(5 * steps) / steps
+        length, quantity = rng.integers(1, 3 * steps + 1) / steps, int(rng.integers(largest)) + 1
+        reward = round(
+            float(length * quantity * rng.choice([20, 50, 100, rng.uniform(20, 200)])), 2
+        )
+        cancelled = start - rng.integers(-1, 6 * steps) / steps if rng.random() < 0.3 else None
+        pool, kind = str(rng.choice(pools)), str(rng.choice(["x", "y"]))
+        bookings.append(
+            Booking(start - lead, start, start + length, reward, quantity, pool, cancelled, kind)
+        )
+    return sorted(bookings, key=lambda booking: booking.time)
+
+
+def held_at(time, pool, placed):
+    return sum(b.quantity for b, own in placed if own == pool and b.start <= time < b.end)
+
+
+def peak(start, end, pool, placed):
+    times = [start, *(b.start for b, _ in placed if start < b.start < end)]
+    return max(held_at(time, pool, placed) for time in times)
+
+
+def standing(bookings, pools, time):
+    """What is held when a request comes at a time. A cancellation at that time is still to come."""
+    return [
+        (booking, pool)
+        for booking, pool in zip(bookings, pools, strict=False)
+        if pool is not None
+        and (booking.cancelled is None or max(booking.cancelled, booking.time) >= time)
+    ]
+
+
+def first_come_first_served(bookings, capacity, upgrades):
+    pools = []
+    for booking in bookings:
+        placed = standing(bookings, pools, booking.time)
+        fitting = [
+            pool
+            for pool in (booking.resource, *upgrades.get(booking.resource, []))
+            if peak(booking.start, booking.end, pool, placed) + booking.quantity <= capacity[pool]
+        ]
+        pools.append(fitting[0] if fitting else None)
+    return pools
+
+
+def earned(bookings, pools, capacity, cost):
+    """Minus infinity where a capacity is passed that may not be."""
+    placed = standing(bookings, pools, math.inf)
+    periods = range(math.ceil(max(booking.end for booking in bookings)))
+    excess = sum(
+        max(peak(period, period + 1, pool, placed) - units, 0)
+        for pool, units in capacity.items()
+        for period in periods
+    )
+    penalty = excess and excess * (math.inf if cost is None else cost)
+    return sum(booking.reward for booking, _ in placed) - penalty
+
+
+def best_possible(bookings, capacity, upgrades, cost):
+    ways = [
+        [None] if b.cancelled is not None else [None, b.resource, *upgrades.get(b.resource, [])]
+        for b in bookings
+    ]
+    return max(earned(bookings, pools, capacity, cost) for pools in product(*ways))
+
+
+def import_hotel(log, out, *more):
+    from tests.helpers import rabbi
+
+    arrival = "concat_ws(' ', ArrivalDateYear, ArrivalDateMonth, ArrivalDateDayOfMonth)"
+    columns = [
+        f"arrival=strptime({arrival}, '%Y %B %d')",
+        "booked=arrival - to_days(LeadTime)",
+        "nights=StaysInWeekendNights + StaysInWeekNights",
+        "revenue=ADR * nights",
+        "cancelled=CASE WHEN IsCanceled = 1 THEN ReservationStatusDate END",
+    ]
+    flags = "--time booked --start arrival --duration nights --reward revenue --cancelled cancelled"
+    flags += " --period 1d --capacity 100 --from 2016-06-27"
+    derived = [word for column in columns for word in ("--column", column)]
+    rabbi("import", log, "--out", out, *derived, *flags.split(), *more)
+    return f"{out}/spec.yaml"
