@@ -13,6 +13,8 @@ from rabbi_cli.support.times import DAY, WEEK, date_text
 
 #: A shorter lag is suggested when the default leaves less than this to play.
 _LEAST_PLAYED = 4 * WEEK
+#: The share of the played requests that may start after the log's last request without a warning.
+_MANY_UNFINISHED = 0.01
 
 
 def summary(imported: CalendarImport) -> Iterator[str]:
@@ -48,6 +50,7 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
     if not log.played(REPORTED).any():
         yield "no request starts from --from on, so nothing can be played; give an earlier one."
         return
+    yield from _unfinished_weeks(log)
     upgraded = {f" of {better}" for _, better in log.calendar.upgrades}
     for pool, capacity, peak in _peaks(log):
         if peak <= capacity and pool not in upgraded:
@@ -56,6 +59,18 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
                 "of accepted bookings lacks those that were turned away; to compare policies, give "
                 f"a --capacity below the peak use of {format_number(peak)}."
             )
+
+
+def _unfinished_weeks(log: BookingLog) -> Iterator[str]:
+    """A policy keeps stock for requests that such a log can't hold yet, and is punished for it."""
+    latest, played = float(log.rows.time.clock.max()), log.played(REPORTED)
+    if (log.start_clock[played] > latest + DAY).mean() > _MANY_UNFINISHED:
+        whole = int((log.mondays(REPORTED) + WEEK <= latest + DAY).sum())
+        advice = f" To backtest only the weeks before, run it with --set episodes={whole}."
+        yield (
+            f"starts after {date_text(latest)}, the log's last request, aren't fully booked yet, "
+            f"which favours greedy.{advice * bool(whole)}"
+        )
 
 
 def _peaks(log: BookingLog) -> Iterator[tuple[str, float, float]]:

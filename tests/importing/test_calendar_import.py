@@ -223,3 +223,9 @@ def test_an_import_with_episodes_says_how_much_use_crosses_their_edges():
     assert "crosses an episode's edge: 80.0%, in 1 request" in result.stdout
     assert "leave out --episode" in result.stdout
     assert "binds only across the edges" in result.stderr and "never binds" not in result.stderr
+
+
+def test_weeks_that_are_still_being_booked_are_pointed_out():
+    rows = (f"2024-05-{day:02},2024-05-{day + 8:02},1,9" for day in range(1, 22))
+    said = imported(" / ".join(["booked,start,nights,reward", *rows]), STAYS, "--lag", "1d").stderr
+    assert "starts after 2024-05-21" in said and "--set episodes=2." in said
