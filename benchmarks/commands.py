@@ -20,22 +20,24 @@ DATA = Path(os.environ["RABBI_DATA"]) if os.environ.get("RABBI_DATA") else None
 class Timing(NamedTuple):
     seconds: float
     megabytes: float  #: the peak of the largest process
+    total_megabytes: float  #: the peak of all its processes together
 
 
 def timed(*arguments):
-    started, peak = time.perf_counter(), 0
+    started, peak, total = time.perf_counter(), 0, 0
     command = [sys.executable, "-m", "rabbi_cli", *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output:
         process = psutil.Popen(command, stdout=output, stderr=output)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children()]
-                peak = max(peak, *(member.memory_info().rss for member in family))
+                sizes = [member.memory_info().rss for member in family]
+                peak, total = max(peak, *sizes), max(total, sum(sizes))
             time.sleep(0.02)
         if process.returncode:
             output.seek(0)
             raise subprocess.SubprocessError(output.read())
-    return Timing(time.perf_counter() - started, peak / 1e6)
+    return Timing(time.perf_counter() - started, peak / 1e6, total / 1e6)
 
 
 def timed_run(config, settings, workers=1) -> tuple[Timing, Results]:
@@ -45,16 +47,24 @@ def timed_run(config, settings, workers=1) -> tuple[Timing, Results]:
         return timing, load_results(next(Path(out).iterdir()))
 
 
-def import_hotel(log, out, *more):
+#: How the hotel is played: in weekly episodes without the cancelled rows, or on a calendar.
+KEPT = ("--where", "IsCanceled = 0")
+EPISODES = ("--episode", "week", *KEPT)
+CALENDAR = ("--cancelled", "cancelled", "--from", "2016-06-27")
+
+
+def import_hotel(log, out, *more, rooms=100):
     arrival = "concat_ws(' ', ArrivalDateYear, ArrivalDateMonth, ArrivalDateDayOfMonth)"
     columns = [
         f"arrival=strptime({arrival}, '%Y %B %d')",
         "booked=arrival - to_days(LeadTime)",
         "nights=StaysInWeekendNights + StaysInWeekNights",
         "revenue=ADR * nights",
+        "cancelled=CASE WHEN IsCanceled = 1 THEN ReservationStatusDate END",
     ]
     flags = "--time booked --start arrival --duration nights --reward revenue"
-    flags += " --episode week --period 1d --capacity 100"
-    derived = [word for column in columns for word in ("--column", column)]
-    where = ["--where", "IsCanceled = 0"]
-    return timed("import", log, "--out", out, *where, *derived, *flags.split(), *more)
+    flags += f" --period 1d --capacity {rooms}"
+    derived = [
+        word for column in columns[: 4 + ("--cancelled" in more)] for word in ("--column", column)
+    ]
+    return timed("import", log, "--out", out, *derived, *flags.split(), *more)

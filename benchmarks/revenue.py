@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.commands import DATA, import_hotel
+from benchmarks.commands import CALENDAR, DATA, EPISODES, KEPT, import_hotel, timed
 from rabbi_cli import load_spec, run
 from rabbi_cli.runner.executors.choice import usable_cores
 
@@ -93,15 +93,46 @@ def reusable():
 
 def hotel():
     with tempfile.TemporaryDirectory() as folder:
-        import_hotel(DATA / "resort_hotel.csv", folder)
+        import_hotel(DATA / "resort_hotel.csv", folder, *EPISODES)
         policies = "greedy, rabbi, {kind: rabbi, count_current: true}, randomized, bid_price"
         policies += ", {kind: bid_price, scenarios: 50}, dual_descent, decomposition, lookahead"
         # These cells are so short that a second worker's start-up would show in their times.
         measure(load_spec(Path(folder, "spec.yaml"), [f"policies=[{policies}]"]), workers=1)
 
 
+def calendars():
+    hotel, shares = DATA / "resort_hotel.csv", {}
+    chargers = [
+        "--time",
+        "created",
+        "--end",
+        "ended",
+        "--reward",
+        "kwhTotal",
+        "--period",
+        "15min",
+        "--capacity",
+        "8",
+    ]
+    for title, flags, rooms in (
+        ("hotel", CALENDAR, 100),
+        ("overbooking at 400", (*CALENDAR, "--overbooking-cost", 400), 100),
+        ("without cancelled rows", (*CALENDAR, *KEPT), 100),
+        ("the same at 184 rooms", (*CALENDAR, *KEPT), 184),
+        ("chargers", None, None),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            if flags:
+                import_hotel(hotel, folder, *flags, rooms=rooms)
+            else:
+                timed("import", DATA / "ev_charging.csv", "--out", folder, *chargers)
+            results = run(Path(folder, "spec.yaml"), workers=usable_cores())
+        shares[title] = results.regret.set_index("policy").ratio
+    print(pd.DataFrame(shares).round(4).to_string())
+
+
 if __name__ == "__main__":
-    for benchmark in (airlines, reusable, hotel):
+    for benchmark in (airlines, reusable, hotel, calendars):
         if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
             continue
         print(f"== {benchmark.__name__}", flush=True)

@@ -4,17 +4,18 @@
 """
 
 import csv
-import statistics
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import loops
-from benchmarks.commands import CONFIGS, DATA, import_hotel, timed, timed_run
-from rabbi_cli import Allocator, load_spec
+from benchmarks.commands import CALENDAR, CONFIGS, DATA, EPISODES, import_hotel, timed, timed_run
+from rabbi_cli import Allocator, InputError, load_spec
 
 FIGURE_1 = ["policies=[rabbi]", "baseline=rabbi"]
 AIRLINE = [
@@ -22,6 +23,7 @@ AIRLINE = [
     "traces=1",
     "problem.path=${RABBI_DATA}/airline/rm_200_4_1.2_4.0.txt",
 ]
+_HELD_OUT = datetime(2017, 6, 1)
 
 
 def beside_loop(title, config, settings, loop, whole_episodes=True):
@@ -117,41 +119,108 @@ def figure():
     print(f"Figure 1: {timing.seconds:.0f} s, {timing.megabytes:.0f} MB. --help: {helping:.2f} s")
 
 
+def hotel_copies(path, copies):
+    """The hotel's rows many times over, each time with slightly other prices and lead times."""
+    with (DATA / "resort_hotel.csv").open() as source, path.open("w", newline="") as file:
+        rows = list(reader := csv.DictReader(source))
+        (writer := csv.DictWriter(file, reader.fieldnames)).writeheader()
+        for copy in range(copies):
+            for row in rows:
+                price, lead = float(row["ADR"]) * (1 + copy / 200), int(row["LeadTime"])
+                writer.writerow(row | {"ADR": price, "LeadTime": lead + copy * (lead > 20)})
+    return len(rows) * copies
+
+
 def million():
-    """The hotel's rows 25 times over, each time with other prices."""
-    with tempfile.TemporaryDirectory() as folder, (DATA / "resort_hotel.csv").open() as source:
-        header, *rows = csv.reader(source)
-        price = header.index("ADR")
-        with (log := Path(folder, "log.csv")).open("w", newline="") as file:
-            (writer := csv.writer(file)).writerow(header)
-            for copy in range(25):
-                for row in rows:
-                    writer.writerow([*row[:price], float(row[price]) + copy, *row[price + 1 :]])
-        timing = import_hotel(log, Path(folder, "out"))
-    print(f"Import of {25 * len(rows):,} rows: {timing.seconds:.1f} s, {timing.megabytes:.0f} MB")
+    with tempfile.TemporaryDirectory() as folder:
+        rows = hotel_copies(log := Path(folder, "log.csv"), 25)
+        timing = import_hotel(log, Path(folder, "out"), *EPISODES)
+    print(f"Import of {rows:,} rows: {timing.seconds:.1f} s, {timing.megabytes:.0f} MB")
+
+
+def calendar():
+    """The hotel with its cancellations, from import to report on two workers; then ten of it."""
+
+    def whole(folder, copies, *settings):
+        hotel_copies(log := folder / "log.csv", copies)
+        timings = [
+            import_hotel(log, folder / "hotel", *CALENDAR, rooms=100 * copies),
+            timed(
+                "run",
+                folder / "hotel/spec.yaml",
+                "--out",
+                folder / "out",
+                "--workers",
+                2,
+                *settings,
+            ),
+            timed("report", folder / "out"),
+        ]
+        return sum(t.seconds for t in timings), max(t.total_megabytes for t in timings)
+
+    with tempfile.TemporaryDirectory() as folder:
+        whole(Path(folder), 1, "--set", "episodes=1")  # Compile first.
+        (one, memory), (ten, more) = (whole(Path(folder), copies) for copies in (1, 10))
+    print(f"The hotel's calendar: {one:.0f} s, {memory:.0f} MB in all processes together")
+    print(f"Ten times its bookings and rooms: {ten / one:.1f} times the time, {more:.0f} MB")
 
 
 def live():
-    """The hotel's last weeks, held out of the log and fed in as raw rows."""
-    with tempfile.TemporaryDirectory() as folder, (DATA / "resort_hotel.csv").open() as source:
-        import_hotel(source.name, folder, "--where", "arrival < DATE '2017-07-31'")
-        allocator, seconds = Allocator(Path(folder, "spec.yaml"), "rabbi"), []
-        for row in csv.DictReader(source):
-            month = (row["ArrivalDateYear"], row["ArrivalDateMonth"], row["IsCanceled"])
-            nights = int(row["StaysInWeekendNights"]) + int(row["StaysInWeekNights"])
-            if month == ("2017", "August", "0") and nights and float(row["ADR"]) > 0:
-                started = time.perf_counter()
-                allocator.decide(**row)
-                seconds.append(time.perf_counter() - started)
-    median, high = 1e3 * statistics.median(seconds), 1e3 * np.quantile(seconds, 0.99)
-    print(f"A live decision from raw columns: median {median:.1f} ms, 99% within {high:.0f} ms")
+    """The hotel's requests from June 2017 on, held out of the log and fed in as raw rows."""
+    with (DATA / "resort_hotel.csv").open() as source:
+        rows = [(_booked(row), row) for row in csv.DictReader(source)]
+    rows = [row for booked, row in sorted(rows, key=lambda pair: pair[0]) if booked >= _HELD_OUT]
+    earlier = f"booked < DATE '{_HELD_OUT:%Y-%m-%d}'"
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log.csv")
+        _known_on(_HELD_OUT, log)
+        import_hotel(log, folder, *CALENDAR, "--where", earlier, rooms=210)
+        for policy in ("rabbi", "bid_price", "lookahead"):
+            seconds, journal = [], Path(folder, policy)
+            with Allocator(Path(folder, "spec.yaml"), policy, journal=journal) as allocator:
+                for row in rows:
+                    started = time.perf_counter()
+                    with suppress(InputError):  # Some rows have no nights or no price.
+                        allocator.decide(**row)
+                        seconds.append(time.perf_counter() - started)
+            median, high = 1e3 * np.quantile(seconds, [0.5, 0.99])
+            print(
+                f"Live {policy}, raw rows and a journal: median {median:.1f} ms, 99% {high:.1f} ms"
+            )
+
+
+def _booked(row):
+    arrival = " ".join(row[f"ArrivalDate{part}"] for part in ("Year", "Month", "DayOfMonth"))
+    return datetime.strptime(arrival, "%Y %B %d") - timedelta(days=int(row["LeadTime"]))
+
+
+def _known_on(day, path):
+    """The hotel's log without the cancellations from a day on."""
+    with (DATA / "resort_hotel.csv").open() as source, path.open("w", newline="") as file:
+        reader = csv.DictReader(source)
+        (writer := csv.DictWriter(file, reader.fieldnames)).writeheader()
+        for row in reader:
+            later = datetime.fromisoformat(row["ReservationStatusDate"]) >= day
+            writer.writerow(row | {"IsCanceled": 0} if later else row)
 
 
 if __name__ == "__main__":
-    for benchmark in (cbc, airline, reusable, own, horizon, workers, figure, million, live, memory):
+    for benchmark in (
+        cbc,
+        airline,
+        reusable,
+        own,
+        horizon,
+        workers,
+        figure,
+        million,
+        calendar,
+        live,
+        memory,
+    ):
         if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
             continue
-        if DATA is None and benchmark in (airline, workers, million, live):
+        if DATA is None and benchmark in (airline, workers, million, calendar, live):
             print(f"{benchmark.__name__}: skipped, since RABBI_DATA isn't set")
         else:
             benchmark()

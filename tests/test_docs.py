@@ -16,7 +16,12 @@ import rabbi_cli
 from rabbi_cli.cli.app import app
 from rabbi_cli.experiment.json_schema import json_schema
 from rabbi_cli.policies.registry import POLICIES
-from rabbi_cli.support.columns import EPISODE_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.support.columns import (
+    EPISODE_COLUMNS,
+    OCCUPANCY_COLUMNS,
+    REGRET_COLUMNS,
+    WEEK_COLUMNS,
+)
 from tests.helpers import DATA, ROOT, needs_posix
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,11 +32,13 @@ def text_of(*names):
 
 
 @needs_posix
-@pytest.mark.parametrize("page", ["spec", "policies", "own-policy", "agents", "logs", "log-files"])
+@pytest.mark.parametrize(
+    "page", ["spec", "policies", "own-policy", "agents", "logs", "live", "log-files"]
+)
 def test_a_pages_examples_run_in_order(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     blocks = re.findall(
-        r"^```(yaml|sh|python)(?: (\w+)=(.*))?\n((?s:.*?))^```", text_of(page), re.M
+        r"^```(yaml|sh|python|csv)(?: (\w+)=(.*))?\n((?s:.*?))^```", text_of(page), re.M
     )
     assert blocks
     for language, key, value, code in blocks:
@@ -50,12 +57,16 @@ def test_a_pages_examples_run_in_order(page, monkeypatch):
 def test_the_reference_names_every_key_kind_flag_column_and_public_name():
     schema, reference = (
         json_schema(),
-        text_of("spec", "policies", "own-policy", "agents", "logs", "results"),
+        text_of("spec", "policies", "own-policy", "agents", "logs", "live", "results"),
     )
     blocks = [block.get("properties", {}) for block in (schema, *schema["$defs"].values())]
     names = {key for block in blocks for key in block}
     names |= {block["kind"]["const"] for block in blocks if "kind" in block}
-    names |= {c for c in (*EPISODE_COLUMNS, *REGRET_COLUMNS) if not c.endswith(("_low", "_high"))}
+    names |= {
+        c
+        for c in (*EPISODE_COLUMNS, *REGRET_COLUMNS, *WEEK_COLUMNS, *OCCUPANCY_COLUMNS)
+        if not c.endswith(("_low", "_high"))
+    }
     for command in typer.main.get_command(app).commands.values():
         names |= {flag for option in command.params for flag in option.opts if flag[:2] == "--"}
     written = set(re.findall(r"[\w-]+", " ".join(re.findall(r"(?<!`)`([^`\n]+)`(?!`)", reference))))

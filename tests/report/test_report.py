@@ -14,6 +14,7 @@ from rabbi_cli.plotting.style import styled
 from rabbi_cli.report.growth import growths
 from rabbi_cli.report.ranking import rank
 from tests import helpers
+from tests.calendars import Booking, calendar
 from tests.helpers import rabbi, rows_of, spec, write_spec
 
 LABELS = [
@@ -168,3 +169,35 @@ def test_the_page_fits_wide_and_narrow_windows_offline(tmp_path):
         command = ["chromium", *flags.split(), *offline, probe.as_uri()]
         shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
         assert "<title>4 images, 0 too wide, 0 scripts</title>" in shown
+
+
+def test_a_calendars_page_has_the_owners_figures():
+    log = [
+        Booking(0, 1, 3, 100),
+        Booking(0, 2, 3, 900),
+        Booking(1, 8, 9, 70, cancelled=2),
+        Booking(3, 8, 10, 60),
+    ]
+    sweep = {"capacity": {"one": {"problem.capacity": 1}, "two": {"problem.capacity": 2}}}
+    results = run(calendar(log, 1, ["greedy", "rabbi"]) | {"sweep": sweep}, out="results")
+    assert results.occupancy["capacity_"].unique().tolist() == [1, 2]
+    assert load_results("results/test").weeks.equals(results.weeks)
+    rabbi("report", "results/test")
+    page = Path("results/test/report.html").read_text(encoding="utf-8")
+    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in page.split("<tr>")]
+    assert "A log lacks the demand that was turned away" in page
+    for row in (
+        ["greedy", "160", "0", "", "16.67%", "15.09%", "4", "40"],
+        ["Hindsight", "960", "", "", "100.00%", "90.57%", "3", "320"],
+        ["The log itself", "1,060", "", "", "110.42%", "100.00%", "5", "212"],
+        ["2024-05-06", "100", "100", "900", "1,000"],
+        ["greedy", "1", "1", "0", "900", "900", "1", "3", "1"],
+        ["1 to 2", "in all", "900", "900", "100"],
+    ):
+        assert row in rows
+    figures = {path.stem for path in Path("results/test/figures").glob("*.png")}
+    assert {"reward_by_week", "gain_by_week", "rate_by_week", "occupancy_by_date"} <= figures
+
+    weeks = Path("results/test/weeks.csv")
+    weeks.write_text("".join(weeks.read_text().splitlines(keepends=True)[:-1]))
+    assert "some weeks are missing" in rabbi("report", "results/test", status=2).stderr

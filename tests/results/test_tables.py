@@ -4,9 +4,10 @@ import shutil
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.signal import lfilter
 
 from rabbi_cli import InputError, load_results, run
-from rabbi_cli.results.statistics import mean, ratio
+from rabbi_cli.results.statistics import Sampling, mean, ratio
 from tests.helpers import IID, ROOT, SECRETARY, log_arrivals, rabbi, spec
 
 
@@ -86,3 +87,14 @@ def test_a_newer_or_damaged_folder_is_refused_clearly(tmp_path):
         (tmp_path / "test/run.json").write_text(content)
         with pytest.raises(InputError, match=cause):
             load_results(tmp_path / "test")
+
+
+def test_a_calendars_intervals_cover_the_mean_of_correlated_weeks():
+    noise = np.random.default_rng(0).normal(size=(2000, 162))
+    weeks = lfilter([1], [1, -0.6], noise, axis=1)[:, 100:]
+
+    def coverage(serial):
+        estimates = [mean(own, Sampling(0.9, serial)) for own in weeks]
+        return np.mean([estimate.low < 0 < estimate.high for estimate in estimates])
+
+    assert coverage(serial=False) < 0.65 and 0.86 < coverage(serial=True) < 0.93
