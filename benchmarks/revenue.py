@@ -101,19 +101,9 @@ def hotel():
 
 
 def calendars():
+    """Each policy's share of the hindsight."""
     hotel, shares = DATA / "resort_hotel.csv", {}
-    chargers = [
-        "--time",
-        "created",
-        "--end",
-        "ended",
-        "--reward",
-        "kwhTotal",
-        "--period",
-        "15min",
-        "--capacity",
-        "8",
-    ]
+    chargers = "--time created --end ended --reward kwhTotal --period 15min --capacity 8"
     for title, flags, rooms in (
         ("hotel", CALENDAR, 100),
         ("overbooking at 400", (*CALENDAR, "--overbooking-cost", 400), 100),
@@ -125,7 +115,7 @@ def calendars():
             if flags:
                 import_hotel(hotel, folder, *flags, rooms=rooms)
             else:
-                timed("import", DATA / "ev_charging.csv", "--out", folder, *chargers)
+                timed("import", DATA / "ev_charging.csv", "--out", folder, *chargers.split())
             results = run(Path(folder, "spec.yaml"), workers=usable_cores())
         shares[title] = results.regret.set_index("policy").ratio
     print(pd.DataFrame(shares).round(4).to_string())

@@ -133,21 +133,3 @@ def best_possible(bookings, capacity, upgrades, cost):
         for b in bookings
     ]
     return max(earned(bookings, pools, capacity, cost) for pools in product(*ways))
-
-
-def import_hotel(log, out, *more):
-    from tests.helpers import rabbi
-
-    arrival = "concat_ws(' ', ArrivalDateYear, ArrivalDateMonth, ArrivalDateDayOfMonth)"
-    columns = [
-        f"arrival=strptime({arrival}, '%Y %B %d')",
-        "booked=arrival - to_days(LeadTime)",
-        "nights=StaysInWeekendNights + StaysInWeekNights",
-        "revenue=ADR * nights",
-        "cancelled=CASE WHEN IsCanceled = 1 THEN ReservationStatusDate END",
-    ]
-    flags = "--time booked --start arrival --duration nights --reward revenue --cancelled cancelled"
-    flags += " --period 1d --capacity 100 --from 2016-06-27"
-    derived = [word for column in columns for word in ("--column", column)]
-    rabbi("import", log, "--out", out, *derived, *flags.split(), *more)
-    return f"{out}/spec.yaml"

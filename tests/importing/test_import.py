@@ -6,7 +6,7 @@ import duckdb
 import openpyxl
 import pytest
 
-from benchmarks.commands import import_hotel
+from benchmarks.commands import EPISODES, import_hotel
 from rabbi_cli import load_spec, run
 from tests.helpers import DATA, ROOT, needs_data, rabbi, rows_of
 from tests.readers.logs import FLAGS, ROWS, WANTED, imported, requests, text
@@ -172,7 +172,7 @@ def test_bookings_wrap_round_and_pools_have_their_own_capacity():
         ("--duration paid", "--end or --duration"),
         ("--resource kind --capacity caffe=2", "did you mean 'café'"),
         ("--time paid", "raw:2: paid: '1234.5' isn't a date"),
-        ("--lag 0", "--lag: must be greater"),
+        ("--lag 0", "--lag: .*at least 1"),
     ],
 )
 def test_bad_flags(change, message):
@@ -221,7 +221,7 @@ def test_a_history_from_after_the_request_gets_a_warning():
 
 @needs_data
 def test_the_hotel():
-    import_hotel(DATA / "resort_hotel.csv", "hotel")
+    import_hotel(DATA / "resort_hotel.csv", "hotel", *EPISODES)
     spec = load_spec(
         "hotel/spec.yaml", ["policies=[greedy, rabbi, {kind: rabbi, count_current: true}]"]
     )

@@ -134,12 +134,13 @@ def test_what_must_be_chosen_first():
     "policy", ["rabbi", "rabbi(count_current=true)", "decomposition", "lookahead"]
 )
 def test_a_held_out_week_of_raw_rows_gets_the_decisions_of_the_run(policy):
-    whole, held_out = (
-        import_inn("whole"),
-        import_inn("part", "--where", "arrival < DATE '2025-02-17'"),
-    )
+    # A stay past the week's end wraps round in a backtest, and holds its real nights live.
+    within = "--where", "isodow(arrival) + nights <= 8"
+    whole = import_inn("whole", *within)
+    held_out = import_inn("part", *within, "--where", "arrival < DATE '2025-02-17'")
     wanted = rows_of(rabbi("replay", whole, "--policy", policy, "--episode", "2025-02-17").stdout)
     allocator, rows = Allocator(held_out, policy), inn_rows("2025-02-17", "2025-02-24")
+    rows = [r for r in rows if date.fromisoformat(r["arrival"]).weekday() + int(r["nights"]) <= 7]
     allocator.decide(**rows[0] | {"nights": 19}, commit=False)
     answers = [allocator.decide(**row) for row in rows]
     assert {a.type for a in answers} - set(
@@ -176,7 +177,7 @@ def test_a_booking_is_refused_for_a_night_that_the_week_before_filled():
         assert allocator.decide(id=number, arrival="2025-09-07", nights=2, **row).reward == 100.125
     monday = row | {"arrival": "2025-09-08", "nights": 1}
     answer = allocator.decide(**monday)
-    assert (answer.option, answer.stock["Mon"], answer.full_nights) == (None, 6, ["2025-09-08"])
+    assert (answer.option, answer.stock["Mon"], answer.full_nights) == (None, 0, ["2025-09-08"])
     assert allocator.decide(0, answer.type, episode="2025-09-08").option is None
     allocator.release(0)
     assert allocator.decide(**monday).option == "accept"

@@ -58,7 +58,7 @@ def test_what_a_journal_refuses_it_leaves_as_it_was():
     for content, given, cause in [
         (good, spec(PACKING | {"capacity": [6, 8]}, "dual_descent"), "another spec"),
         (good, spec(PACKING, "greedy"), "--policy 'dual_descent'"),
-        (good.replace('"format": 2', '"format": 3'), GIVEN, "newer"),
+        (good.replace('"format": 3', '"format": 4'), GIVEN, "newer"),
         (good.replace("\n", "\n?\n", 1), GIVEN, "journal:2: the journal is damaged"),
         (good.replace('"period"', '"x"'), GIVEN, "journal:2: the journal is damaged"),
         ("my notes", GIVEN, "not a rabbi journal"),
@@ -120,6 +120,7 @@ def test_stock_that_the_first_release_oversold_gets_a_warning_and_counts_as_full
         with Allocator(given, journal=f"part{id}") as allocator:
             assert allocator.decide(id=id, **use).option
         lines += Path(f"part{id}").read_text().splitlines()[id:]
+    lines = [line.replace(', "real_stock": true', "") for line in lines]
     Path("journal").write_text("".join(as_format_1(lines)))
     with Allocator(given, journal="journal") as allocator:
         assert "oversold the stock, first at 2024-05-27T00:00" in caplog.text
@@ -163,3 +164,15 @@ def test_a_journal_in_use_is_refused_through_a_hard_link():
         with pytest.raises(InputError, match="link: another process"):
             Allocator(GIVEN, journal="link")
     Allocator(GIVEN, journal="link").close()
+
+
+def test_a_journal_of_bookings_in_format_2_goes_on_with_the_real_stock(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures/format_2/bookings", tmp_path / "kept")
+    # It holds the nights of 19 and 20 May, and refused the empty one of the 13th.
+    for day, option in ((13, "accept"), (13, None), (20, None), (22, "accept")):
+        with Allocator(
+            folder / "spec.yaml", "greedy", journal=folder / "journal.jsonl"
+        ) as allocator:
+            assert allocator.answer({"id": 2})["option"] is None
+            answer = allocator.decide(booked="2024-05-12", arrival=f"2024-05-{day}", nights=1)
+            assert answer.option == option

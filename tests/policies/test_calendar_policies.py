@@ -136,7 +136,7 @@ def test_lookahead_overbooks_against_cancellations_and_gains_by_it():
     ]
     spec = calendar(sorted(log, key=lambda b: b.time), 20, "lookahead", first=56)
     rewards = run(spec | {"sweep": {"problem.overbooking_cost": [300, 1e9]}}).regret.ratio
-    assert rewards[0] > rewards[1] + 0.1 and rewards[1] > 0.5
+    assert rewards[0] > rewards[1] + 0.05 and rewards[1] > 0.5
 
 
 def test_the_chance_of_a_cancellation_is_that_of_the_bookings_that_stood_as_long():

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.commands import CALENDAR, KEPT, import_hotel
 from rabbi_cli import REJECT, InputError, Policy, load_spec, make_env, replay, run
 from tests.calendars import (
     POLICIES,
@@ -13,7 +14,6 @@ from tests.calendars import (
     calendar,
     earned,
     first_come_first_served,
-    import_hotel,
     peak,
     random_bookings,
     standing,
@@ -262,8 +262,9 @@ def test_a_wrong_row_is_refused_with_its_line(row, message, tmp_path):
 
 @needs_data
 def test_the_hotel_earns_the_known_figures_to_the_cent():
-    played = import_hotel(DATA / "resort_hotel.csv", "played")
-    kept = import_hotel(DATA / "resort_hotel.csv", "kept", "--where", "IsCanceled = 0")
+    import_hotel(DATA / "resort_hotel.csv", "played", *CALENDAR)
+    import_hotel(DATA / "resort_hotel.csv", "kept", *CALENDAR, *KEPT)
+    played, kept = "played/spec.yaml", "kept/spec.yaml"
     for spec, settings, greedy, hindsight in (
         (kept, [], 3_907_850.55, 5_186_347.20),
         (played, [], 4_026_996.71, 5_186_347.20),
