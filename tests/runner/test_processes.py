@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 from rabbi_cli import load_results, run
+from rabbi_cli.runner.executors.processes import ProcessExecutor
 from rabbi_cli.solvers.cbc import cbc_path
 from tests.helpers import (
     COMMAND,
@@ -217,3 +218,23 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
     )
     assert result.returncode == 2 and "no Dask scheduler answers" in result.stderr
     assert "Traceback" not in result.stderr
+
+
+class Changing:
+    """A task that tells what it held when it was pickled."""
+
+    value = "as submitted"
+
+    def __reduce__(self):
+        return int, (self.value,)
+
+
+def test_a_task_is_pickled_before_the_caller_goes_on_and_may_fail_to_load():
+    executor = ProcessExecutor(1)
+    try:
+        executor.submit(task := Changing())
+        task.value = "changed"
+        _, failure = executor.wait()
+    finally:
+        executor.close()
+    assert "couldn't take it" in failure.cause and "as submitted" in failure.cause

@@ -18,6 +18,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from rabbi_cli.solvers.scratch import clear_scratch
@@ -50,12 +51,14 @@ class ProcessExecutor:
         self._idle = [self._new_worker()]
 
     def submit(self, task: Task) -> None:
+        # Loky would pickle it in another thread, while this one may fill a cached property of it.
+        content = cloudpickle.dumps(task)
         worker = self._idle.pop() if self._idle else self._new_worker()
         try:
-            future = worker.submit(_execute, task)
+            future = worker.submit(_execute, content)
         except BrokenProcessPool:
             # It died while it had no task.
-            future = (worker := self._new_worker()).submit(_execute, task)
+            future = (worker := self._new_worker()).submit(_execute, content)
         self._running[future] = worker, task
 
     def wait(self) -> tuple[Task, TaskResult]:
@@ -101,7 +104,7 @@ def _interrupts_held() -> Iterator[None]:
 
 def _cause_of_death(error: Exception) -> str:
     if error.__cause__ is not None:
-        return f"a worker process couldn't take it: {str(error.__cause__).strip()}"
+        return f"its result couldn't be read: {str(error.__cause__).strip()}"
     how = match[1] if (match := re.search(r"\{(\w+\(-?\d+\))\}", str(error))) else "cause unknown"
     return f"its worker process died ({how}), perhaps for lack of memory"
 
@@ -139,9 +142,13 @@ def _warm_up(spare_time: bool) -> None:
     gc.freeze()
 
 
-def _execute(task: Task) -> TaskResult:
+def _execute(content: bytes) -> TaskResult:
     from rabbi_cli.runner.tasks import execute
 
+    try:
+        task = cloudpickle.loads(content)
+    except Exception as error:
+        return Failure(f"a worker process couldn't take it: {error!r}")
     try:
         return execute(task)
     finally:
