@@ -50,7 +50,9 @@ class RowReader:
         raw = self._values(line)
         fields = Fields(derive(raw, self._sql, self._definitions), seconds_held(raw, self._sql))
         for reason in fields.left_out:
-            raise InputError(f"the request can't be decided: it is one of those that {reason}")
+            raise InputError(
+                f"the request can't be decided: the import leaves out rows that {reason}"
+            )
         return fields
 
     def text(self, line: Mapping[str, Any]) -> str:

@@ -36,7 +36,7 @@ def bid_price_rows(
         raise spec.error(f"bid prices need a calendar; {advice}", "problem", "kind")
     if periods is not None and not 1 <= periods <= _MOST_PERIODS:
         raise InputError(f"--periods: expected a number from 1 to {_MOST_PERIODS:,}")
-    live = LiveCalendar(variant, GreedySpec(kind="greedy"), traces, journal)
+    live = LiveCalendar(spec, variant, GreedySpec(kind="greedy"), traces, journal)
     reader, time = EventReader(live), None
     if journal is not None:
         read_journal(journal, calendar_header(spec, variant), reader.restore)

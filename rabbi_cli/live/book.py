@@ -1,13 +1,14 @@
 """The bookings of a live calendar: those of the log, joined with what the journal holds.
 
-The events are played again on top of the log, each at its own time. A booking that both have is
-the journal's, unless the export shows what the journal never saw: a cancellation, other dates or
-quantities, or a booking that was refused here and made all the same.
+The events from before the present export are played again on top of it, each at its own time. A
+booking that both have is then the journal's, unless the export shows what the journal never saw: a
+cancellation, other dates or quantities, or a booking that was refused here and made all the same.
+The later events follow, on just the book that they were decided on.
 """
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from rabbi_cli.arrivals.booking_log import REPORTED
 from rabbi_cli.live.booking_events import BookingEvent, Change, LiveCalendar
 from rabbi_cli.live.booking_lines import Texts
 from rabbi_cli.live.controls import Json
-from rabbi_cli.live.standing import latest_time, starting_rows
+from rabbi_cli.live.standing import latest_time, move_oversold, pools_of, starting_rows
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.requests import REJECT, Requests
 
@@ -32,7 +33,6 @@ class Entry:
     #: Its request's event, if it came live, and the answer to its release, if it has had one.
     request: BookingEvent | None = None
     released: Json | None = None
-    versions: set[Version] = field(default_factory=set)
 
 
 class Book:
@@ -43,24 +43,28 @@ class Book:
     ) -> None:
         self._live = live
         self._entries: dict[str, Entry] = {}
+        #: The ids whose amendment or release the export doesn't show, though it is the newer.
+        self.not_exported: list[str] = []
         changes, log = live.changes(events), live.log.bookings
         self.environment, self.context = live.setting.calendar(REPORTED, live.traces, explain=True)
         self._take_in_types()
         self.policy = live.policy.start(self.context)
 
-        now = max([latest_time(log), *(change.time for change in changes)])
-        if as_of is None:
-            log = log._replace(cancelled=np.where(log.kept, np.inf, np.minimum(log.cancelled, now)))
-        else:
-            now, changes = as_of, [change for change in changes if change.time <= as_of]
-        start, self._places = starting_rows(live, log, changes, now)
+        count = max((n for n, event in enumerate(events, 1) if event.log != live.export), default=0)
+        older, later = changes[:count], changes[count:]
+        now = max([latest_time(log), *(change.time for change in older)])
+        log = log._replace(cancelled=np.where(log.kept, np.inf, np.minimum(log.cancelled, now)))
+        until = np.inf if as_of is None else as_of
+        start, ids = starting_rows(live, log, older, now := min(now, until))
+        self._places = {id: place for place, id in enumerate(ids)}
         self.environment.schedule(start, np.zeros(start.size, bool))
-        for change in changes:
-            self._enter(change, ask=not self.policy.stateless)
+        self._play(older, until)
         self.environment.advance(now)
-        if live.has_ids:
-            self._take_in_export(log, now)
+        if older:
+            self._take_in_export(log, older)
         self._tell_cancellations()
+        self._play(later, until)
+        self.environment.advance(now if as_of is None else as_of)
 
     def find(self, id: str) -> Entry | None:
         """An id that came live goes before a line number of the log."""
@@ -83,11 +87,11 @@ class Book:
     def trial(self, row: Bookings, replacing: Entry | None) -> Iterator[Requests]:
         """The request, with the stock of the booking that it replaces. Nothing changes for good."""
         environment = self.environment
-        now, earlier = environment.history.now, replacing and self.row(replacing)
+        now, earlier = environment.history.now, self.row(replacing) if replacing else None
         if earlier:
             environment.hold(earlier, -1)
         try:
-            yield environment.present(row)
+            yield self._present(row, earlier, None)
         finally:
             environment.history.now = now
             if earlier:
@@ -96,6 +100,11 @@ class Book:
     def enter(self, change: Change) -> None:
         """Take in what was just decided."""
         self._enter(change, ask=False)
+
+    def _play(self, changes: Sequence[Change], until: float) -> None:
+        for change in changes:
+            if change.time <= until:
+                self._enter(change, ask=not self.policy.stateless)
 
     def _enter(self, change: Change, ask: bool) -> None:
         event, before, after = change
@@ -107,14 +116,14 @@ class Book:
         else:
             assert event.id is not None and event.before is not None
             entry = self._entries.get(event.id) or Entry(self._index_of(event.id), event.before)
-            entry.versions.add(_version(before))
+            # An export in between may have changed it.
+            if _version(row := self.row(entry)) != _version(before) or row.held != before.held:
+                self._replace(entry, before, event.before)
             if after is None:
                 self.environment.cancel(entry.index, change.time)
                 entry.released = event.answer
             elif self._act(after, entry, ask) and event.after:
                 entry.texts = event.after
-        if after is not None and after.held[0] != NOWHERE:
-            entry.versions.add(_version(after))
         if event.id is not None:
             self._entries[event.id] = entry
         self._tell_cancellations()
@@ -127,10 +136,10 @@ class Book:
                 with self.trial(row, replacing) as requests:
                     self.policy.decide(requests)
             return False
-        if replacing:
-            environment.hold(self.row(replacing), -1)
+        if earlier := self.row(replacing) if replacing else None:
+            environment.hold(earlier, -1)
         row = row._replace(time=np.array([environment.history.now]))
-        requests = environment.present(row, replacing.index if replacing else None)
+        requests = self._present(row, earlier, replacing.index if replacing else None)
         if ask:
             self.policy.decide(requests)
         pools = requests.resource_index[0, :, 0].tolist()
@@ -139,20 +148,44 @@ class Book:
         self.policy.observe(requests, outcome)
         return taken
 
-    def _take_in_export(self, log: Bookings, now: float) -> None:
-        environment = self.environment
+    def _present(self, row: Bookings, earlier: Bookings | None, index: int | None) -> Requests:
+        """An amendment that takes no more than before fits its pool, even if that is oversold."""
+        requests = self.environment.present(row, index)
+        if earlier and _is_within(row, earlier):
+            assert requests.interval is not None
+            own = self.environment.problem.has_option[row.type]
+            requests.interval.fits[own & (requests.resource_index[:, :, 0] == earlier.held)] = True
+            requests.feasible = requests.feasible | requests.interval.fits
+        return requests
+
+    def _take_in_export(self, log: Bookings, older: Sequence[Change]) -> None:
+        environment, now = self.environment, self.environment.history.now
+        seen = {
+            (event.id, _version(row))
+            for event, *rows in older
+            for row in rows
+            if row and row.held[0] != NOWHERE
+        }
+        changed, exported = {change.event.id: change.time for change in older}, latest_time(log)
         for id, entry in self._entries.items():
-            if entry.released or (position := self._live.positions.get(id)) is None:
+            if (position := self._live.positions.get(id)) is None or log.time[position] > now:
                 continue
-            row, earlier = log.take(np.array([position])), self.row(entry)
+            row, own = log.take(np.array([position])), self.row(entry)
             if row.cancelled[0] <= now:
                 environment.cancel(entry.index, row.cancelled[0])
-            elif row.time[0] <= now and _version(row) not in entry.versions:
-                row = row._replace(time=earlier.time, cancelled=earlier.cancelled, held=row.pool)
-                environment.hold(earlier, -1)
-                environment.hold(row, 1)
-                environment.history.replace(entry.index, row)
-                entry.texts = self._live.texts_in_log(id)
+            elif not entry.released and (id, _version(row)) not in seen:
+                keeps = own.held[0] in pools_of(environment.problem, row.type[0])
+                row = row._replace(held=own.held if keeps else row.pool)
+                self._replace(entry, row, self._live.texts_in_log(id))
+            elif entry.released or _version(row) != _version(own):
+                self.not_exported += [id] * bool(changed[id] < exported and row.end[0] > now)
+        if self._live.log.calendar.overbooking_cost is None:
+            move_oversold(environment, [entry.index for entry in self._entries.values()])
+
+    def _replace(self, entry: Entry, row: Bookings, texts: Texts) -> None:
+        """Without asking or telling the policy."""
+        self.environment.replace(entry.index, row)
+        entry.texts = texts
 
     def _take_in_types(self) -> bool:
         if len(self._live.types) == len(self.environment.problem.types):
@@ -171,3 +204,9 @@ class Book:
 
 def _version(row: Bookings) -> Version:
     return float(row.start[0]), float(row.end[0]), float(row.quantity[0]), int(row.pool[0])
+
+
+def _is_within(row: Bookings, other: Bookings) -> bool:
+    return bool(
+        other.start <= row.start and row.end <= other.end and row.quantity <= other.quantity
+    )

@@ -12,7 +12,7 @@ from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.requests import REJECT, Requests
 from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.formatting import rounded
+from rabbi_cli.support.formatting import counted, rounded
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 
@@ -89,6 +89,15 @@ def warn_if_oversold(book: Book, source: str) -> None:
                 f"{rounded(-free.min())}. What is oversold counts as full; for live use, give the "
                 "real capacity."
             )
+
+
+def warn_if_not_exported(book: Book, source: str) -> None:
+    if ids := book.not_exported:
+        logging.getLogger("rabbi").warning(
+            f"warning: {source}: the log is newer than the amendment or release of "
+            f"{counted(len(ids), 'booking')}, first {ids[0]!r}, but doesn't show it. The journal's "
+            "change holds. If it was undone, amend the booking again, or record it under a new id."
+        )
 
 
 def _calendar(book: Book) -> Calendar:

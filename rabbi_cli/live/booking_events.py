@@ -8,10 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rabbi_cli.arrivals.bookings import bookings_of, unknown_pool
+from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.live.booking_lines import FIELDS, Texts, id_text
 from rabbi_cli.live.controls import Json
-from rabbi_cli.live.journal_header import has_ids
+from rabbi_cli.live.journal import UnusableJournal
+from rabbi_cli.live.journal_header import export_hash, has_ids
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.calendar_problem import calendar_problem
 from rabbi_cli.model.problem import Problem
@@ -19,6 +21,9 @@ from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.readers.bookings import rows_of
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.errors import InputError
+
+#: Enough to tell a journal's exports apart.
+_HASH_DIGITS = 12
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,14 @@ class BookingEvent:
     answer: Json
     before: Json | None
     after: Json | None
+    log: str  #: which export it was decided on
     line: int = 0
 
     @classmethod
     def of(cls, record: Json, pools: list[str]) -> "BookingEvent":
-        event = cls(record["answer"], record["before"], record["after"], record["line"])
+        event = cls(
+            record["answer"], record["before"], record["after"], record["log"], record["line"]
+        )
         expected = {"id": (False, True), "amend": (True, True), "release": (True, False)}
         if (bool(event.before), bool(event.after)) != expected[event.kind]:
             raise InputError("its bookings don't fit its answer")
@@ -45,7 +53,10 @@ class BookingEvent:
                 raise TypeError
             for pool in (booking["resource"], booking["held"] or booking["resource"]):
                 if cause := unknown_pool(pool, pools):
-                    raise InputError(cause)
+                    raise UnusableJournal(
+                        f"the log no longer has a pool that the journal used: {cause}. Import an "
+                        "export that has a row of it, or start a new journal"
+                    )
         return event
 
     @property
@@ -60,7 +71,7 @@ class BookingEvent:
 
     @property
     def record(self) -> Json:
-        return {"before": self.before, "after": self.after, "answer": self.answer}
+        return {"log": self.log, "before": self.before, "after": self.after, "answer": self.answer}
 
 
 class Change(NamedTuple):
@@ -81,14 +92,15 @@ class LiveCalendar:
     """What live use knows apart from its events. `types` grows as requests bring new ones."""
 
     def __init__(
-        self, variant: Variant, policy: PolicySpec, traces: float, journal: Path | None
+        self, spec: Spec, variant: Variant, policy: PolicySpec, traces: float, journal: Path | None
     ) -> None:
+        self.export = export_hash(spec)[:_HASH_DIGITS]
         self.setting, self.policy, self.traces = variant.settings[1], policy, traces
         self.log, self.has_ids, self._journal = self.setting.bookings, has_ids(variant), journal
         self.pools = list(self.log.problem.resources)
         self.types = {type: index for index, type in enumerate(self.log.types)}
-        #: Where each id stands in the log.
-        self.positions = {id: row for row, id in enumerate(self.log.rows.texts("id"))}
+        self.ids = [id_text(id) for id in self.log.rows.texts("id")]
+        self.positions = {id: row for row, id in enumerate(self.ids)}
 
     def problem(self) -> Problem:
         capacity = dict(zip(self.pools, self.log.problem.capacity.tolist(), strict=True))
@@ -125,11 +137,14 @@ class EventReader:
     def __init__(self, live: LiveCalendar) -> None:
         self.events: list[BookingEvent] = []
         self._live, self._requested, self._released = live, set[str | None](), set[str | None]()
+        self._named = set[str | None](live.positions)
 
     def restore(self, record: Json) -> None:
         event = BookingEvent.of(record, self._live.pools)
         if event.kind != "id" and (event.id in self._released or event.id is None):
             raise InputError(f"it changes {event.id!r}, which was released before")
+        if event.kind != "id" and event.log == self._live.export and event.id not in self._named:
+            raise InputError(f"it changes {event.id!r}, which no request has as its id")
         if event.kind == "id" and event.id is not None and event.id in self._requested:
             raise InputError(f"the id {event.id!r} is decided a second time")
         if event.after and (pool := event.after["held"]):
@@ -141,4 +156,5 @@ class EventReader:
             self._released.discard(event.id)
         elif event.kind == "release":
             self._released.add(event.id)
+        self._named.add(event.id)
         self.events.append(event)

@@ -14,7 +14,7 @@ from rabbi_cli.readers.bookings import BookingRows, rows_of
 from rabbi_cli.readers.rows import cell_of
 from rabbi_cli.readers.sheet import Sheet, plain_name
 from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.times import DAY, YEAR, Times, time_texts
+from rabbi_cli.support.times import DAY, Times, time_texts
 
 if TYPE_CHECKING:
     from rabbi_cli.importing.row import RowReader
@@ -39,7 +39,7 @@ class BookingLines:
         offsets = log.rows.time.offset[~np.isnan(log.rows.time.offset)]
         #: A time without an offset is taken to have the log's latest.
         self._offset = offsets[-1] if len(offsets) else log.calendar.utc_offset
-        self._needs_reward = bool((log.bookings.reward != 1).any())
+        self._needed = _NEEDED if (log.bookings.reward != 1).any() else _NEEDED[:2]
 
     def controls(self, line: Line) -> Line:
         """A raw log may have a column named as a control key, which is then just that."""
@@ -53,7 +53,7 @@ class BookingLines:
         if self._ids is None or not all(self._ids.keys_of(line).values()):
             return given
         own = request_id(self._ids.text(line))
-        if given is not None and id_text(given) != own:
+        if given is not None and id_text(given) != id_text(own or ""):
             raise InputError(f"id: it is {given!r}, but the export would call this row {own!r}")
         return own if given is None else given
 
@@ -70,8 +70,6 @@ class BookingLines:
             rows = self._parsed(self._cells(line, earlier))
         if cause := unknown_pool(rows.resource[0], self._pools):
             raise InputError(cause)
-        if earlier is None and rows.time.since(rows.end)[0] > YEAR:
-            raise InputError("time: it is over a year after the use ends; check the dates")
         times = {name: self._time_text(getattr(rows, name)) for name in FIELDS[:3]}
         return times | {name: rows.texts(name)[0] for name in FIELDS[3:]}
 
@@ -82,15 +80,16 @@ class BookingLines:
 
     def _cells(self, line: Line, earlier: Texts | None) -> Texts:
         given = {key: line[key] for key in FIELDS if line.get(key) is not None}
-        needed = () if earlier else _NEEDED[: 2 + self._needs_reward]
+        needed = () if earlier else self._needed
         strangers = [key for key in line if key not in (*FIELDS, *CONTROLS, "id")]
         if self._rows is not None and (strangers or any(key not in given for key in needed)):
             columns = self._rows.keys_of(line)
             missing = ", ".join(name for name, key in columns.items() if not key)
             if any(key in strangers for key in columns.values()) or not strangers:
-                raise InputError(
-                    f"needs the columns {missing}, or else {_listed(needed or FIELDS[1:])}"
+                fields = (
+                    _listed(needed) if needed else f"those that change of {_listed(FIELDS[1:])}"
                 )
+                raise InputError(f"needs the columns {missing}, or else {fields}")
         for key in strangers:
             raise InputError(unknown("key", key, (*FIELDS, *CONTROLS, "id")))
         if any(key not in given for key in needed):
@@ -114,9 +113,16 @@ class BookingLines:
         return times if known else times._replace(offset=np.array([self._offset]))
 
     def _raw_columns(self, line: Line) -> list[str | None]:
-        """The keys that give the raw log's columns, if the line has them all."""
+        """The keys that give the raw log's columns, if the line has them all.
+
+        They may be named as fields. A line with only fields, and more of them, is read as fields.
+        """
         keys = [] if self._rows is None else list(self._rows.keys_of(line).values())
-        return keys if all(keys) else []
+        given = {key for key in line if key not in (*CONTROLS, "id") and line[key] is not None}
+        as_fields = set(keys) < given <= set(FIELDS) and (
+            "amend" in line or given >= {*self._needed}
+        )
+        return keys if all(keys) and not as_fields else []
 
     @cached_property
     def _rows(self) -> "RowReader | None":
@@ -137,8 +143,9 @@ class BookingLines:
 
 
 def id_text(id: str | int) -> str:
-    """As the log would have it."""
-    return plain_name(str(id))
+    """As the log would have it. An export may write the number 12 as 12.0."""
+    whole, point, rest = (text := plain_name(str(id))).partition(".")
+    return whole if point and rest == "0" and whole.isdigit() else text
 
 
 def _listed(keys: tuple[str, ...]) -> str:

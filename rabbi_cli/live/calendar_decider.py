@@ -1,5 +1,6 @@
 """Live decisions on a calendar."""
 
+import logging
 import math
 from contextlib import suppress
 from copy import deepcopy
@@ -16,6 +17,7 @@ from rabbi_cli.live.booking_answers import (
     recorded_action,
     stands,
     stock_after,
+    warn_if_not_exported,
     warn_if_oversold,
 )
 from rabbi_cli.live.booking_events import BookingEvent, EventReader, LiveCalendar
@@ -31,7 +33,7 @@ from rabbi_cli.runner.single import tuned_policy
 from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import rounded
-from rabbi_cli.support.times import Times, time_texts
+from rabbi_cli.support.times import WEEK, Times, time_texts
 
 
 class CalendarDecider:
@@ -40,18 +42,19 @@ class CalendarDecider:
     def __init__(self, spec: Spec, cell: Cell, journal: Path | None) -> None:
         policy = tuned_policy(spec, cell)
         self._live = live = LiveCalendar(
-            cell.variant, policy, policy.traces_used(cell.traces), journal
+            spec, cell.variant, policy, policy.traces_used(cell.traces), journal
         )
         self._lines = BookingLines(live.log, cell.variant.experiment.recipe)
         reader, self.journal = EventReader(live), None
         if journal is not None:
             self.journal = Journal(journal, journal_header(spec, cell, policy), reader.restore)
-        self._events = reader.events
+        self._events, self._warns_of_no_id = reader.events, live.has_ids and journal is not None
         #: None while it may hold what the events don't.
         self._current: Book | None = None
         try:
             with policy.running():
                 warn_if_oversold(self._book, spec.source)
+                warn_if_not_exported(self._book, spec.source)
         except BaseException:
             if self.journal is not None:
                 self.journal.close()
@@ -72,7 +75,14 @@ class CalendarDecider:
             entry = None if id is None else self._book.find(id_text(id))
             if entry and (entry.request or self._live.has_ids):
                 return self._repeated(entry, id, line, controls)
-            return self._decided({"id": id}, self._lines.read(line), None, controls)
+            answer = self._decided({"id": id}, self._lines.read(line), None, controls)
+        if id is None and answer["option"] and commits(controls) and self._warns_of_no_id:
+            self._warns_of_no_id = False
+            logging.getLogger("rabbi").warning(
+                "warning: a booking without an id can't be amended or released, and counts twice "
+                "once an export has it too. Give each request the id that the export will give it."
+            )
+        return answer
 
     @property
     def _book(self) -> Book:
@@ -100,11 +110,12 @@ class CalendarDecider:
             if (entry := self._known(id, "release")).released is not None:
                 return entry.released
             row = (book := self._book).row(entry)
+            self._check_time(time, row)
             stock = stock_after(book, row, None, row if stands(row) else None)
             answer = {"release": id, "option": option_name(book, row), "stock": stock}
             if commit and row.kept[0]:
                 before = self._recorded(entry.texts, row, max(time, book.environment.history.now))
-                self._enter(book, BookingEvent(answer, before, None))
+                self._enter(book, BookingEvent(answer, before, None, self._live.export))
         return answer
 
     def _repeated(self, entry: Entry, id: str | int | None, line: Line, controls: Line) -> Json:
@@ -127,6 +138,7 @@ class CalendarDecider:
 
     def _decided(self, head: Json, texts: Texts, replacing: Entry | None, controls: Line) -> Json:
         row, book, commit = self._live.rows([texts]), self._book, commits(controls)
+        self._check_time(row.time[0], row)
         row = row._replace(time=np.maximum(row.time, book.environment.history.now))
         with book.trial(row, replacing) as requests:
             full = full_periods(book, requests)
@@ -147,8 +159,15 @@ class CalendarDecider:
             before = None
             if replacing and earlier:
                 before = self._recorded(replacing.texts, earlier, row.time[0])
-            self._enter(book, BookingEvent(answer, before, self._recorded(texts, row, row.time[0])))
+            after = self._recorded(texts, row, row.time[0])
+            self._enter(book, BookingEvent(answer, before, after, self._live.export))
         return answer
+
+    def _check_time(self, time: float, row: Bookings) -> None:
+        """The clock never goes back, so a mistyped year would spoil every later decision."""
+        latest = row.end[0] + WEEK / self._live.log.calendar.period
+        if time > max(latest, self._book.environment.history.now):
+            raise InputError("time: it is over a week after the use ends; check the dates")
 
     def _policy_to_ask(self, book: Book, commit: bool) -> Policy:
         """A policy with a state is copied for a dry run. One that can't be copied is used up."""

@@ -41,6 +41,11 @@ class EpisodeDecider:
 
     def decide(self, line: Line) -> Json:
         controls, ledger = self._parser.without_columns(line), self._ledger
+        # A raw log may have a column of this name.
+        if "amend" in line and "id" not in line and str(line["amend"]) in ledger.decided:
+            raise InputError(
+                "amend: this needs a calendar; release the request, and send a new one"
+            )
         id, commit = request_id(line.get("id")), commits(controls)
         if id is not None and (earlier := ledger.decided.get(str(id))):
             return self._repeated(earlier.record, line, controls)

@@ -20,6 +20,10 @@ _OPENING = b'{"rabbi_journal":'
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 
 
+class UnusableJournal(InputError):
+    """A record is sound, but doesn't suit the spec."""
+
+
 class Journal:
     """Held by one process at a time. The lock goes with the process, however it ends."""
 
@@ -118,6 +122,8 @@ def damage_located(path: Path, number: int) -> Iterator[None]:
     place = f"{path}:{number}: the journal is damaged here"
     try:
         yield
+    except UnusableJournal as error:
+        raise InputError(f"{path}:{number}: {error}") from None
     except (InputError, EpisodeError) as error:
         advice = "A line may have been deleted, repeated or changed; restore it from a backup."
         raise InputError(f"{place}: {error}. {advice}") from None

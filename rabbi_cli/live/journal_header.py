@@ -50,8 +50,12 @@ def calendar_header(spec: Spec, variant: Variant) -> dict[str, Any]:
     stock = [problem.capacity, sorted(calendar.upgrades), calendar.overbooking_cost]
     return {
         "calendar": _hash([calendar.period, *stock]),
-        "log": None if has_ids(variant) else _hash(sorted(spec.inputs.values())),
+        "log": None if has_ids(variant) else export_hash(spec),
     }
+
+
+def export_hash(spec: Spec) -> str:
+    return _hash(sorted(spec.inputs.values()))
 
 
 def has_ids(variant: Variant) -> bool:
@@ -74,7 +78,10 @@ def mismatch(found: dict[str, Any], header: dict[str, Any]) -> str | None:
     if found.get("format") not in range(1, FORMAT + 1):
         return f"format {found.get('format')} needs a newer rabbi"
     if found.get("calendar") != header.get("calendar"):
-        return "the journal is for another spec: the capacities, period, upgrades or costs differ"
+        return (
+            "the journal is for another spec: the capacities, period, upgrades or costs differ. "
+            "After such a change, import a fresh export and start a new journal"
+        )
     if found.get("log") != header.get("log"):
         return (
             "the journal is for another log. It goes on after a newer export only if both were "

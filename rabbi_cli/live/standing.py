@@ -1,14 +1,15 @@
 """The rows of a calendar's log that live use starts from, and the pools that they hold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from rabbi_cli.live.booking_events import Change, LiveCalendar
-from rabbi_cli.model.arrays import Ints
+from rabbi_cli.model.arrays import Bools, Ints
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.inventory import IntervalInventory
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.simulation.calendar_environment import CalendarEnvironment
 
 
 def latest_time(log: Bookings) -> float:
@@ -17,58 +18,78 @@ def latest_time(log: Bookings) -> float:
 
 
 def starting_rows(
-    live: LiveCalendar, log: Bookings, changes: Sequence[Change], now: float
-) -> tuple[Bookings, dict[str, int]]:
-    """The rows on top of which the changes are played again, and the place of each id among them.
+    live: LiveCalendar, log: Bookings, older: Sequence[Change], now: float
+) -> tuple[Bookings, list[str]]:
+    """The log, without what the changes from before its export did to it, and its rows' ids.
 
-    A booking that came live is left to its events. One that they change is as they first found it.
+    A booking that came live is left out. One that they change is as they first found it.
     """
-    first = {change.event.id: change for change in reversed(changes) if change.event.id}
-    in_log = {id: live.positions[id] for id in first if id in live.positions}
-    came_live = {in_log[id]: first[id].after for id in in_log if not first[id].before}
-    came_live = came_live if live.has_ids else {}
-    known = {
-        row: int(own.held[0]) for row, own in came_live.items() if own and own.held[0] != NOWHERE
-    }
-    log = log._replace(held=held_pools(live.log.problem, log, known, min(now, latest_time(log))))
-
+    first = {change.event.id: change for change in reversed(older) if change.event.id}
     found = {id: change.before for id, change in first.items() if change.before}
-    rows = Bookings.joined([log, *found.values()])
-    places = live.positions | {id: log.size + place for place, id in enumerate(found)}
-    # Each changed booking takes the place of its row in the log, where it has one.
-    rank = np.arange(rows.size)
-    for id in found.keys() & in_log.keys():
-        rows.time[places[id]] = min(rows.time[places[id]], log.time[in_log[id]])
-        rank[places[id]], rank[in_log[id]] = in_log[id], NOWHERE
-    rank[list(came_live)] = NOWHERE
-    order = np.lexsort((rank, rows.time))
-    order = order[rank[order] != NOWHERE]
-    moved = np.full(rows.size, NOWHERE)
-    moved[order] = np.arange(len(order))
-    new = moved.tolist()
-    return rows.take(order), {id: new[row] for id, row in places.items() if new[row] != NOWHERE}
+    rows, ids = Bookings.joined([log, *found.values()]), [*live.ids, *found]
+    for place, id in enumerate(found, log.size):
+        if id in live.positions:
+            rows.time[place] = min(rows.time[place], log.time[live.positions[id]])
+    order = np.argsort(rows.time, kind="stable")
+    order = order[~np.isin(order, [live.positions[id] for id in first if id in live.positions])]
+    rows = rows.take(order)
+    held = _held_pools(live.log.problem, rows, order >= log.size, min(now, latest_time(log)))
+    return rows._replace(held=held), [ids[row] for row in order.tolist()]
 
 
-def held_pools(problem: Problem, log: Bookings, known: Mapping[int, int], now: float) -> Ints:
+def _held_pools(problem: Problem, rows: Bookings, known: Bools, now: float) -> Ints:
     """The pool of each row: that which the journal knows, or else the one that it asks for.
 
     A log needn't say who was upgraded. So a booking for which its own pool has no room is taken to
     hold an upgrade that has, and that unit isn't sold again.
     """
     assert problem.calendar is not None
-    held, inventory = log.pool.copy(), IntervalInventory(problem.capacity)
-    held[list(known)] = list(known.values())
+    rows = rows._replace(held=np.where(known, rows.held, rows.pool))
     if not problem.calendar.upgrades:
-        return held
-    rows = np.flatnonzero((log.cancelled > now) & (log.end > now) & (held != NOWHERE))
-    movable = (problem.has_option[log.type[rows]].sum(axis=1) > 1) & ~np.isin(rows, list(known))
-    for row in (
-        *rows[~movable],
-        *rows[movable][np.argsort(log.start[rows[movable]], kind="stable")],
-    ):
-        use = log.start[row], log.end[row], log.quantity[row]
-        if row not in known:
-            pools = problem.resource_index[problem.options_of(log.type[[row]])[1], 0]
-            held[row] = next((pool for pool in pools if inventory.fits(pool, *use)), held[row])
-        inventory.take(held[row], *use)
-    return held
+        return rows.held
+    inventory = IntervalInventory(problem.capacity)
+    movable = _has_upgrade(problem, rows) & ~known
+    order = np.lexsort((rows.start, movable))
+    for row in order[_standing(rows, now)[order]].tolist():
+        if movable[row]:
+            rows.held[row] = _pool_with_room(problem, inventory, rows, row)
+        inventory.take(rows.held[row], rows.start[row], rows.end[row], rows.quantity[row])
+    return rows.held
+
+
+def move_oversold(environment: CalendarEnvironment, known: Collection[int]) -> None:
+    """Move bookings from an oversold pool to another of theirs that has room.
+
+    Those whose pool is `known` are moved last, since the others' was only a guess.
+    """
+    problem, history, inventory = environment.problem, environment.history, environment.inventory
+    rows = history.bookings
+    order = np.lexsort((rows.start, np.isin(np.arange(rows.size), list(known))))
+    for index in order[(_has_upgrade(problem, rows) & _standing(rows, history.now))[order]]:
+        row = history.row(index)
+        if not inventory.fits(row.held[0], row.start[0], row.end[0], 0):
+            pool = _pool_with_room(problem, inventory, row, 0)
+            environment.replace(index, row._replace(held=np.array([pool])))
+
+
+def pools_of(problem: Problem, type: int) -> list[int]:
+    """The pool that a type asks for, and then its upgrades."""
+    pools: list[int] = problem.resource_index[problem.options_of(np.array([type]))[1], 0].tolist()
+    return pools
+
+
+def _pool_with_room(
+    problem: Problem, inventory: IntervalInventory, rows: Bookings, row: int
+) -> int:
+    """The first of a row's pools that has room for it, or else the one that it holds."""
+    use = rows.start[row], rows.end[row], rows.quantity[row]
+    fitting = (pool for pool in pools_of(problem, rows.type[row]) if inventory.fits(pool, *use))
+    return next(fitting, int(rows.held[row]))
+
+
+def _has_upgrade(problem: Problem, rows: Bookings) -> Bools:
+    return problem.has_option[rows.type].sum(axis=1) > 1
+
+
+def _standing(rows: Bookings, now: float) -> Bools:
+    return (rows.time <= now) & (rows.cancelled > now) & (rows.end > now) & (rows.held != NOWHERE)

@@ -61,7 +61,7 @@ class Dates:
             raise self._sheet.text_error(self._name, orders[not day_first], cause)
         torn = np.nan_to_num(self._day_first, nan=0.5) != np.nan_to_num(self._month_first, nan=0.5)
         if day_first is None and torn.any():
-            cause = "is ambiguous: give --day-first or --month-first"
+            cause = "is ambiguous: import with --day-first or --month-first"
             raise self._sheet.text_error(self._name, int(torn.argmax()), cause)
         return (self._day_first if day_first else self._month_first)[self._column.codes]
 

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class CalendarEnvironment(Environment):
     def __init__(self, problem: Problem, history: BookingHistory, streams: Streams) -> None:
         self.history, self._streams = history, streams
         self.inventory = IntervalInventory(problem.capacity)
+        # A method of this class would give a policy a way to the rest of the log.
+        self._outlook = partial(_outlook, self.inventory, history, len(problem.resources))
         self.add_types(problem)
         #: Each row's cancellation that is still to come, as (time, index).
         self._due: list[tuple[float, int]] = []
@@ -84,6 +87,14 @@ class CalendarEnvironment(Environment):
         self.history.cancel(index, time)
         self.hold(row, -1)
         self._tell_undone(index, row)
+
+    def replace(self, index: int, row: Bookings) -> None:
+        """Change a row, but not when it was made or cancelled. It needn't fit."""
+        earlier = self.history.row(index)
+        if earlier.kept[0]:
+            self.hold(earlier, -1)
+            self.hold(row, 1)
+        self.history.replace(index, row._replace(time=earlier.time, cancelled=earlier.cancelled))
 
     def hold(self, row: Bookings, sign: int) -> None:
         """Take a row's stock, or give it back."""
@@ -150,13 +161,6 @@ class CalendarEnvironment(Environment):
             interval=Interval(start, end, fitting, self.inventory.free),
         )
 
-    def _outlook(self, batch_index: int, periods: int) -> Floats:
-        edges = np.maximum(self.history.period + np.arange(periods + 1), self.history.now)
-        pools = range(len(self.problem.resources))
-        return np.column_stack(
-            [self.inventory.free(pool, edges[0], edges[-1]).lowest(edges) for pool in pools]
-        )
-
     def _take(self, requests: Requests, outcome: Outcome) -> None:
         action = int(outcome.action[0])
         pool = np.array([NOWHERE]) if action == REJECT else outcome.resource_index[0]
@@ -186,3 +190,16 @@ class CalendarEnvironment(Environment):
         outcome = self.problem.dynamics.apply(requests, action, self._streams)
         outcome.reward, outcome.amounts, outcome.cancelled = -outcome.reward, -outcome.amounts, True
         self._undone.append((requests, outcome))
+
+
+def _outlook(
+    inventory: IntervalInventory,
+    history: BookingHistory,
+    pools: int,
+    batch_index: int,
+    periods: int,
+) -> Floats:
+    edges = np.maximum(history.period + np.arange(periods + 1), history.now)
+    return np.column_stack(
+        [inventory.free(pool, edges[0], edges[-1]).lowest(edges) for pool in range(pools)]
+    )

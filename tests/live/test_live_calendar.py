@@ -89,69 +89,6 @@ def test_live_decisions_are_those_of_the_backtest(policy):
     assert [allocator.answer(line_of(b))["option"] or "reject" for b in later] == backtest
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_no_night_is_oversold_and_no_free_one_refused_through_daily_exports(seed):
-    """The hotel's own system takes in each day's decisions, and exports them a day late."""
-    rng, requests = np.random.default_rng(seed), random_bookings(seed, 150, 25, largest=2)
-    book, exports = {"old": Booking(-9, -8, -7, 1)}, []
-    for day in range(-4, 25):
-        exports.append(dict(book))
-        export = exports[max(0, len(exports) - 1 - day % 2)]
-        spec = calendar(list(export.values()), 4, "greedy", ids=list(export))
-        with Allocator(spec, journal="journal") as allocator:
-            for number, booking in enumerate(requests):
-                if booking.time != day:
-                    continue
-                booking = booking._replace(cancelled=None)
-                live = [id for id, own in book.items() if own.cancelled is None and own.end > day]
-                id = str(rng.choice(live)) if live and number % 3 == 0 else f"r{number}"
-                if id in book and number % 2:
-                    assert allocator.release(id)["option"] == "accept"
-                    book[id] = book[id]._replace(cancelled=day)
-                    continue
-                others = [(b, "") for own, b in book.items() if own != id and b.cancelled is None]
-                free = 4 - peak(booking.start, booking.end, "", others)
-                answer = allocator.answer(line_of(booking, **{"amend" if id in book else "id": id}))
-                assert (answer["option"] == "accept") == (booking.quantity <= free)
-                if answer["option"]:
-                    assert answer["stock"] == {"stock": free - booking.quantity}
-                    book[id] = booking._replace(time=book.get(id, booking).time)
-
-
-def test_a_newer_export_has_the_last_word_only_where_the_journal_never_saw_it():
-    def free(log):
-        spec = calendar(list(log.values()), 1, "greedy", ids=list(log))
-        with Allocator(spec, journal="journal") as allocator:
-            nights = (line_of(Booking(2, n, n + 1, 9), commit=False) for n in range(10, 17))
-            return [int(allocator.answer(line)["option"] == "accept") for line in nights]
-
-    def night(number, **changes):
-        return Booking(1, number, number + 1, 9)._replace(**changes)
-
-    log = {"old": night(10, time=0)}
-    with Allocator(
-        calendar([log["old"]], 1, "greedy", ids=["old"]), journal="journal"
-    ) as allocator:
-        for id, number in (("kept", 11), ("cancelled", 12), ("moved", 13)):
-            allocator.answer(line_of(night(number), id=id))
-        allocator.answer(line_of(night(15), id="overridden", option=None))
-        assert allocator.amend("old", start=text(16), end=text(17))["option"] == "accept"
-    assert free(log) == [1, 0, 0, 0, 1, 1, 0]
-    log |= {
-        "kept": night(11),
-        "cancelled": night(12, cancelled=2),
-        "moved": night(14),
-        "overridden": night(15),
-    }
-    assert free(log) == [1, 0, 1, 1, 0, 0, 0]
-    with Allocator(
-        calendar(list(log.values()), 1, "greedy", ids=list(log)), journal="journal"
-    ) as allocator:
-        for id in ("kept", "moved", "overridden"):
-            assert allocator.release(id)["stock"] == {"stock": 1}
-    assert free(log) == [1, 1, 1, 1, 1, 1, 0]
-
-
 def test_an_amendment_that_is_refused_keeps_the_old_booking():
     allocator = Allocator(calendar([Booking(0, 5, 7, 200), Booking(0, 8, 9, 100)], 1, "greedy"))
     answer = allocator.amend("b0", end=text(9))
@@ -167,6 +104,32 @@ def test_an_amendment_that_is_refused_keeps_the_old_booking():
     for id, message in (("b0", "was refused or cancelled"), ("b9", "no request has the id")):
         with pytest.raises(InputError, match=message):
             allocator.amend(id, reward=1)
+
+
+def test_an_amendment_that_takes_no_more_fits_an_oversold_night():
+    allocator = Allocator(calendar([Booking(0, 5, 9, 90), Booking(0, 5, 6, 90)], 1, "greedy"))
+    assert allocator.amend("b0", start=text(4))["option"] is None
+    assert allocator.amend("b0", end=text(7))["stock"] == {"stock": -1}
+    assert allocator.decide(**line_of(Booking(1, 7, 9, 9))).option == "accept"
+
+
+@pytest.mark.parametrize("line", [{"release": "b0"}, {"amend": "b0", "reward": 5}])
+def test_a_mistyped_year_does_not_move_the_clock(line):
+    allocator = Allocator(calendar([Booking(0, 5, 6, 9)], 1, "greedy"))
+    with pytest.raises(InputError, match="over a week after"):
+        allocator.answer(line | {"time": text(366)})
+    assert allocator.answer(line | {"time": text(1)})["option"] == "accept"
+
+
+def test_fields_count_where_the_raw_columns_have_the_names_of_some():
+    Path("log.csv").write_text("time,end,reward\n2024-05-06 10:00,2024-05-06 12:00,5\n")
+    flags = "--time time --end end --reward reward --period 1h --capacity 3"
+    rabbi("import", "log.csv", "--out", "log", *flags.split())
+    allocator = Allocator("log/spec.yaml", "greedy")
+    line = {"time": "2024-05-06 11:00", "end": "2024-05-06 14:00", "reward": 5, "commit": False}
+    assert allocator.answer(line | {"note": "", "quantity": 3})["stock"] == {"stock": 1}
+    assert allocator.answer(line | {"quantity": 3})["option"] is None
+    assert allocator.answer(line | {"start": "2024-05-06 12:00"})["stock"] == {"stock": 2}
 
 
 def test_an_id_belongs_to_one_booking():
@@ -197,7 +160,7 @@ def test_a_logs_booking_that_its_own_pool_cannot_hold_keeps_an_upgrade():
         ({"quantity": 0}, "quantity: expected a number above 0"),
         ({"reward": [1]}, "reward: expected text or a number"),
         ({"resource": "suite"}, "no pools"),
-        ({"time": "2042-05-06"}, "over a year after"),
+        ({"time": "2042-05-06"}, "over a week after"),
         ({"option": "suite"}, "unknown option"),
     ],
 )
@@ -270,9 +233,10 @@ def test_a_damaged_journal_names_its_line():
         ("05-12", "15-12"),
         ('"held": "stock"', '"held": "x"'),
         ('"after": {', '"afte": {'),
+        ('"release": 1', '"release": 2'),
     ):
         Path("journal").write_text(whole.replace(old, new, 1))
-        with pytest.raises(InputError, match="journal:2: "):
+        with pytest.raises(InputError, match=f"journal:{2 + ('release' in old)}: "):
             Allocator(spec, journal="journal")
     with pytest.raises(InputError, match="the capacities, period, upgrades or costs differ"):
         Allocator(calendar([Booking(0, 1, 2, 9)], 2, "greedy"), journal="journal")
@@ -318,6 +282,19 @@ def test_bid_prices_use_only_what_was_known_at_the_time():
     for row, day in zip(whole, [*range(25, 32)] * 2, strict=True):
         assert float(row["booked"]) == peak(day, day + 1, row["resource"], standing)
     assert all(float(row["expected"]) > 0 for row in whole[1:7])
+
+
+def test_bid_prices_know_no_later_upgrade_or_amendment():
+    def spec_of(*log):
+        return calendar(log, {"a": 1, "b": 1}, "greedy", upgrades=UPGRADES)
+
+    with Allocator(spec_of(first := Booking(0, 5, 7, 9, resource="a")), journal="j") as allocator:
+        allocator.amend("b0", time=text(3), end=text(8))
+    flags = "--as-of", text(1), "--periods", 8
+    wanted = bid_prices(spec_of(first), *flags)
+    newer = spec_of(first._replace(end=8), Booking(2, 4, 6, 9, resource="a"))
+    assert bid_prices(newer, *flags) != wanted == bid_prices(newer, *flags, "--journal", "j")
+    assert bid_prices(spec_of(first, Booking(2, 4, 6, 9, resource="a")), *flags) == wanted
 
 
 def test_a_journal_and_a_result_folder_of_the_first_calendars_open(tmp_path):

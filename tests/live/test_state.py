@@ -210,3 +210,13 @@ def test_a_use_in_episodes_holds_its_unit_for_as_long_as_it_lasts():
         None,
         "accept",
     ]
+
+
+def test_an_amendment_in_episodes_is_refused_and_books_nothing():
+    flags = "--start start --episode week --period 1d --capacity 2 --lag 1"
+    allocator = Allocator(episodes_of(flags, "2024-04-01,2024-05-01,2024-05-02"), "greedy")
+    line = {"time": "2024-05-02", "start": "2024-05-09", "end": "2024-05-10"}
+    allocator.decide(id="n", **line)
+    with pytest.raises(InputError, match="needs a calendar"):
+        allocator.amend("n", **line)
+    assert allocator.decide(**line).option == "accept"

@@ -1,0 +1,163 @@
+"""A journal that goes on after a newer export of its calendar's log."""
+
+import numpy as np
+import pytest
+
+from rabbi_cli import Allocator, InputError
+from tests.calendars import Booking, calendar, line_of, peak, random_bookings, text
+
+POOLS = {"capacity": {"a": 1, "b": 1}, "upgrades": {"a": ["b"]}}
+
+
+def opened(log, capacity=1, **problem):
+    spec = calendar(list(log.values()), capacity, "greedy", ids=list(log), **problem)
+    return Allocator(spec, journal="journal")
+
+
+def stay(start, end, resource="", time=1):
+    return Booking(time, start, end, 9, resource=resource)
+
+
+def free_on(allocator, night, resource=""):
+    line = line_of(stay(night, night + 1, resource), commit=False, option=None)
+    return list(allocator.answer(line)["stock"].values())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_night_is_oversold_and_no_free_one_refused_through_daily_exports(seed):
+    """The hotel's own system takes in each day's decisions, and exports them a day late."""
+    rng, requests = np.random.default_rng(seed), random_bookings(seed, 150, 25, largest=2)
+    book, exports = {"old": Booking(-9, -8, -7, 1)}, []
+    for day in range(-4, 25):
+        exports.append(dict(book))
+        export = exports[max(0, len(exports) - 1 - day % 2)]
+        spec = calendar(list(export.values()), 4, "greedy", ids=list(export))
+        with Allocator(spec, journal="journal") as allocator:
+            for number, booking in enumerate(requests):
+                if booking.time != day:
+                    continue
+                booking = booking._replace(cancelled=None)
+                live = [id for id, own in book.items() if own.cancelled is None and own.end > day]
+                id = str(rng.choice(live)) if live and number % 3 == 0 else f"r{number}"
+                if id in book and number % 2:
+                    assert allocator.release(id)["option"] == "accept"
+                    book[id] = book[id]._replace(cancelled=day)
+                    continue
+                others = [(b, "") for own, b in book.items() if own != id and b.cancelled is None]
+                free = 4 - peak(booking.start, booking.end, "", others)
+                answer = allocator.answer(line_of(booking, **{"amend" if id in book else "id": id}))
+                assert (answer["option"] == "accept") == (booking.quantity <= free)
+                if answer["option"]:
+                    assert answer["stock"] == {"stock": free - booking.quantity}
+                    book[id] = booking._replace(time=book.get(id, booking).time)
+
+
+def test_a_newer_export_has_the_last_word_only_where_the_journal_never_saw_it():
+    def free(log):
+        spec = calendar(list(log.values()), 1, "greedy", ids=list(log))
+        with Allocator(spec, journal="journal") as allocator:
+            nights = (line_of(Booking(2, n, n + 1, 9), commit=False) for n in range(10, 17))
+            return [int(allocator.answer(line)["option"] == "accept") for line in nights]
+
+    def night(number, **changes):
+        return Booking(1, number, number + 1, 9)._replace(**changes)
+
+    log = {"old": night(10, time=0)}
+    with Allocator(
+        calendar([log["old"]], 1, "greedy", ids=["old"]), journal="journal"
+    ) as allocator:
+        for id, number in (("kept", 11), ("cancelled", 12), ("moved", 13)):
+            allocator.answer(line_of(night(number), id=id))
+        allocator.answer(line_of(night(15), id="overridden", option=None))
+        assert allocator.amend("old", start=text(16), end=text(17))["option"] == "accept"
+    assert free(log) == [1, 0, 0, 0, 1, 1, 0]
+    log |= {
+        "kept": night(11),
+        "cancelled": night(12, cancelled=2),
+        "moved": night(14),
+        "overridden": night(15),
+    }
+    assert free(log) == [1, 0, 1, 1, 0, 0, 0]
+    with Allocator(
+        calendar(list(log.values()), 1, "greedy", ids=list(log)), journal="journal"
+    ) as allocator:
+        for id in ("kept", "moved", "overridden"):
+            assert allocator.release(id)["stock"] == {"stock": 1}
+    assert free(log) == [1, 1, 1, 1, 1, 1, 0]
+
+
+def test_what_an_export_changed_outlasts_a_refused_amendment_and_the_next_export():
+    log = {"other": stay(20, 21, time=0)}
+    with opened(log) as allocator:
+        allocator.answer(line_of(stay(5, 6), id="n"))
+    with opened(log := log | {"n": stay(10, 11)}) as allocator:
+        assert allocator.amend("n", start=text(20), end=text(21))["option"] is None
+    for export in (log, log | {"later": stay(30, 31, time=2)}):
+        with opened(export) as allocator:
+            assert (free_on(allocator, 5), free_on(allocator, 10)) == ([1], [0])
+
+
+@pytest.mark.parametrize(
+    ("log", "lines", "export"),
+    [
+        (  # An amendment is upgraded, and the export shows only its dates.
+            {"y": stay(10, 11, "a", 0)},
+            [{"amend": "y", "start": text(4), "end": text(6)}],
+            {"y": stay(4, 6, "a", 0)},
+        ),
+        (  # The export lengthens an upgraded stay.
+            {},
+            [line_of(stay(5, 6, "a"), id="n")],
+            {"n": stay(5, 7, "a")},
+        ),
+        (  # The export shows a cancellation, but not yet who took its place.
+            {"y": stay(4, 6, "a", 0)},
+            [{"release": "y"}, line_of(stay(5, 6, "a"), id="n")],
+            {"y": stay(4, 6, "a", 0)._replace(cancelled=1)},
+        ),
+        (  # The upgrade was sold elsewhere, after the booking in the way had left.
+            {},
+            [line_of(stay(5, 6, "a"), id="n"), {"release": "x"}],
+            {"n": stay(5, 6, "a"), "elsewhere": stay(5, 6, "b", 2)},
+        ),
+    ],
+)
+def test_two_bookings_fill_two_pools_whichever_was_upgraded(log, lines, export):
+    log = {"x": stay(5, 6, "a", 0)} | log
+    with opened(log, **POOLS) as allocator:
+        assert all(allocator.answer(line)["option"] for line in lines)
+    with opened(log | export, **POOLS) as allocator:
+        assert free_on(allocator, 5, "a") == [0, 0]
+
+
+def test_a_change_that_a_later_export_lacks_holds_with_a_warning(caplog):
+    log = {"x": stay(5, 6, time=0), "y": stay(8, 9, time=0)}
+    with opened(log) as allocator:
+        allocator.amend("x", time=text(2), start=text(6), end=text(7))
+        allocator.release("y")
+    opened(log | {"before": stay(20, 21, time=1)}).close()
+    assert not caplog.text
+    with opened(log | {"after": stay(20, 21, time=3)}) as allocator:
+        assert [free_on(allocator, night) for night in (5, 6, 8)] == [[1], [0], [1]]
+    assert "2 bookings, first 'x', but doesn't show it" in caplog.text
+
+
+def test_a_booking_without_an_id_is_warned_of_once(caplog):
+    with opened({"x": stay(5, 6, time=0)}, 3) as allocator:
+        for _ in range(2):
+            allocator.answer(line_of(stay(5, 6)))
+    assert caplog.text.count("counts twice") == 1
+
+
+def test_an_export_may_write_a_whole_number_with_a_point():
+    with opened({"11.0": stay(1, 2, time=0)}, 2) as allocator:
+        allocator.answer(line_of(stay(5, 6), id=12))
+    with opened({"12.0": stay(5, 6)}, 2) as allocator:
+        assert free_on(allocator, 5) == [1]
+
+
+def test_a_pool_that_has_left_the_log_is_not_called_damage():
+    with opened({"x": stay(5, 6, "a"), "y": stay(1, 2, "b")}) as allocator:
+        allocator.answer(line_of(stay(5, 6, "b"), id="n"))
+    with pytest.raises(InputError, match="journal:2: the log no longer has a pool"):
+        opened({"x": stay(5, 6, "a")})
