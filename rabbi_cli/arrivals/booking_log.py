@@ -20,7 +20,7 @@ from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.formatting import counted
-from rabbi_cli.support.times import DAY, WEEK, date_text, date_texts
+from rabbi_cli.support.times import DAY, WEEK, Times, date_text, date_texts, time_texts
 
 if TYPE_CHECKING:
     from rabbi_cli.readers.bookings import BookingRows
@@ -127,6 +127,14 @@ class BookingLog(EpisodeSource):
             f"{self.lag / DAY:g}d: no request has a trace"
         )
 
+    def untraced(self) -> str | None:
+        """Why the played starts, or the first weeks of them, have no trace to plan with."""
+        first = self.first_start + self.lag
+        if first > self.start_clock.max():
+            return self.too_short_for_lag()
+        early = self.reported.first < first - WEEK
+        return f"starts before {date_text(first)} have no trace to plan with" if early else None
+
     def check_warmup(self, traces: float, first: int) -> None:
         if not self.played(REPORTED).any():
             cause = (
@@ -158,7 +166,8 @@ class BookingLog(EpisodeSource):
 
     def describe(self, episodes: range) -> str:
         requests = counted(int(self.played(REPORTED).sum()), "request")
-        return f"{requests} in {counted(len(self.labels), 'week')} from {self.label(REPORTED)}"
+        (first,) = time_texts(Times(np.array([self.reported.first]), np.array([np.nan])))
+        return f"{requests} in {counted(len(self.labels), 'week')} from {first}"
 
     def reported_periods(self, horizon: int) -> int:
         return len(self.labels) * WEEK // self.calendar.period
@@ -172,7 +181,7 @@ class BookingLog(EpisodeSource):
         for episode in range(REPORTED, -most - 1, -1):
             if self.label(episode) == label:
                 return episode
-        raise InputError("a calendar is played as a whole, so leave this flag out")
+        raise InputError("a calendar is played as a whole, so it has no episode to choose")
 
     def live_label(self, given: Any) -> Label:
         return None

@@ -27,21 +27,23 @@ def check(specs: SpecFiles, settings: Settings = None) -> None:
 
 
 def _description(spec: "Spec", grid: "Grid") -> str:
-    from rabbi_cli.runner.notices import scaling_lines, skip_lines, unused_lines
+    from rabbi_cli.runner.notices import grid_lines, scaling_lines
 
     first = spec.variants[0]
     episodes = sum(len(cell.variant.episodes) for cell in grid.cells)
     labels = dict.fromkeys(label for variant in spec.variants for label in variant.entries)
     solvers = dict.fromkeys(variant.experiment.solver for variant in spec.variants)
+    sizes = [counted(len(grid.cells), "cell")]
+    if first.experiment.problem.kind != "calendar":
+        sizes.append(f"{counted(episodes, 'episode')} in all")
     lines = [
-        f"{spec.source} is valid: {counted(len(grid.cells), 'cell')}, "
-        f"{counted(episodes, 'episode')} in all, solver {', '.join(solvers)}",
+        f"{spec.source} is valid: {', '.join(sizes)}, solver {', '.join(solvers)}",
         f"  scaling: {', '.join(map(str, first.settings))}",
         f"  traces: {', '.join(map(format_number, first.traces))}",
         f"  policies: {'; '.join(labels)}",
         f"  baseline: {'; '.join(dict.fromkeys(v.baseline for v in spec.variants))}",
         *(line for variant in spec.variants for line in _instance_lines(variant)),
-        *(f"  {line}" for line in (*skip_lines(grid), *unused_lines(spec), *scaling_lines(spec))),
+        *(f"  {line}" for line in (*grid_lines(spec, grid), *scaling_lines(spec))),
     ]
     return "\n".join(lines)
 

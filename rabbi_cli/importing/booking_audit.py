@@ -30,7 +30,8 @@ def summary(imported: CalendarImport) -> Iterator[str]:
     yield from raw.counts()
     yield from _odd_cancellations(log)
     for pool, capacity, peak in _peaks(log):
-        yield f"Peak use{pool}: {format_number(peak)}; its capacity is {format_number(capacity)}."
+        figures = f"{format_number(peak)}; its capacity is {format_number(capacity)}"
+        yield f"Peak use{_of(log, pool)}: {figures}."
     yield from raw.remarks
     yield "A request's reward and duration count as known on arrival."
 
@@ -44,20 +45,31 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
         yield f"{log.too_short_for_lag()}{only}. Give a shorter --lag, {shorter}, or a longer log."
     elif log.lag > WEEK and span - log.lag < _LEAST_PLAYED:
         yield f"the log is barely longer than its lag. To play more, shorten it, {shorter}."
-    elif log.reported.first < log.first_start + log.lag - WEEK:
-        first = date_text(log.first_start + log.lag)
-        yield f"starts before {first} have no trace to plan with; give a later --from."
+    elif untraced := log.untraced():
+        yield f"{untraced}; give a later --from."
     if not log.played(REPORTED).any():
         yield "no request starts from --from on, so nothing can be played; give an earlier one."
         return
     yield from _unfinished_weeks(log)
-    upgraded = {f" of {better}" for _, better in log.calendar.upgrades}
+    yield from _loose_capacities(log)
+
+
+def _loose_capacities(log: BookingLog) -> Iterator[str]:
+    kept = log.bookings.kept[log.played(REPORTED)]
+    if not kept.any():
+        yield "every played request was cancelled, so nothing can be earned; check --cancelled."
+        return
+    upgrades = {better for _, better in log.calendar.upgrades}
+    caveat = ""
+    if not kept.all() and log.calendar.overbooking_cost is None:
+        caveat = " Without an --overbooking-cost, one that cancels later can still keep one out."
     for pool, capacity, peak in _peaks(log):
-        if peak <= capacity and pool not in upgraded:
+        if 0 < peak <= capacity and pool not in upgrades:
             yield (
-                f"the capacity{pool} never binds: every booking that wasn't cancelled fits. A log "
-                "of accepted bookings lacks those that were turned away; to compare policies, give "
-                f"a --capacity below the peak use of {format_number(peak)}."
+                f"the capacity{_of(log, pool)} never binds for the bookings that weren't "
+                f"cancelled.{caveat} A log of accepted bookings lacks those that were turned away; "
+                "to compare policies, give a --capacity below the peak use of "
+                f"{format_number(peak)}."
             )
 
 
@@ -74,13 +86,17 @@ def _unfinished_weeks(log: BookingLog) -> Iterator[str]:
 
 
 def _peaks(log: BookingLog) -> Iterator[tuple[str, float, float]]:
-    """For each pool, words that name it, its capacity, and the most that played bookings hold."""
+    """Each pool, its capacity, and the most that played bookings hold."""
     played = log.played(REPORTED)
     kept: Bookings = log.bookings.take((played | ~played.any()) & log.bookings.kept)
     for index, pool in enumerate(log.problem.resources):
         own = kept.take(kept.pool == index)
         peak = float(load(own.start, own.end, own.quantity).values.max())
-        yield f" of {pool}" * log.calendar.pooled, float(log.problem.capacity[index]), peak
+        yield pool, float(log.problem.capacity[index]), peak
+
+
+def _of(log: BookingLog, pool: str) -> str:
+    return f" of {pool}" if log.calendar.pooled else ""
 
 
 def _odd_cancellations(log: BookingLog) -> Iterator[str]:

@@ -21,6 +21,10 @@ _DERIVE_A_DATE = (
     "strptime(COL, FORMAT), with to_timestamp(COL) or epoch_ms(COL) from Unix time, or with "
     "TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) from a spreadsheet's numbers"
 )
+_DATE_NOT_FLAG = (
+    ". --cancelled needs the date of a cancellation, and an empty cell where there was none. From "
+    'a flag and a date, --column "cancelled=CASE WHEN FLAG = 1 THEN DATE END" derives it'
+)
 
 
 def are_few(rows: int, among: int) -> bool:
@@ -84,7 +88,9 @@ class Values:
 
     def times(self, name: str) -> Times:
         dates = self.parsed_dates(name)
-        self._check_readable(name, dates.unreadable, "isn't a date", _DERIVE_A_DATE)
+        flag = name == self.recipe.cancelled and dates.unreadable.sum() <= 2
+        advice = _DATE_NOT_FLAG if flag else _DERIVE_A_DATE
+        self._check_readable(name, dates.unreadable, "isn't a date", advice)
         day_first, zone = self.recipe.day_first, self.recipe.timezone
         if (key := (name, day_first, zone)) not in self._times:
             written = Times(dates.values(day_first), dates.offsets)

@@ -53,8 +53,9 @@ def pool_capacities(recipe: Recipe, asked: Iterable[str | None]) -> dict[str | N
         if pool not in given and None not in given:
             raise InputError(f"--capacity: the pool {pool!r} has none; add {pool}=N, or a plain N")
         capacities[pool] = given[pool if pool in given else None]
+    upgrades = {pool for better in recipe.upgrades().values() for pool in better}
     for pool in named:
-        if pool not in capacities and None in given:
+        if pool not in capacities and pool not in upgrades and None in given:
             raise InputError(f"--capacity: {unknown('pool', pool, filter(None, pools))}")
         capacities.setdefault(pool, given[pool])
     return capacities

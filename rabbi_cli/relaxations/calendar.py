@@ -24,7 +24,8 @@ class CalendarLP:
     """The request at hand is a column of its own, and its scores are that column's values."""
 
     def __init__(self, problem: Problem) -> None:
-        self._lp = WindowLP(problem)
+        assert problem.calendar is not None
+        self._lp, self._overbooking_cost = WindowLP(problem), problem.calendar.overbooking_cost
         self._demand: TraceDemand | None = None
 
     def planned(
@@ -53,7 +54,13 @@ class CalendarLP:
         others = demand.uses(pool, window, history.now, history.arrived_now() + 1)
         uses = Uses._make(map(np.append, others, request))
         taken, _ = self._lp.solve(uses, pool, window, stock)
-        return taken[-1:, : requests.options.shape[1]] / quantity, np.ones(1)
+        shares = taken[-1:, : requests.options.shape[1]] / quantity
+        if self._overbooking_cost:
+            # The LP may take just the units that fit, but a request is taken whole.
+            rows = (requests.resource_index[0] == members).argmax(axis=1)
+            excess = np.clip(quantity - stock[rows, own], 0, quantity).sum(axis=1)
+            shares = shares * (self._overbooking_cost * excess <= requests.rewards)
+        return shares, np.ones(1)
 
 
 def period_edges(start: float, end: float) -> Floats:

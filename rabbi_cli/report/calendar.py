@@ -61,7 +61,7 @@ def _lead(study: Study, ranking: Ranking, weeks: pd.DataFrame) -> str:
     best, gain = totals.loc[ranking.best], ""
     if baseline != ranking.best and baseline in totals.index:
         more = best["reward"] - totals.loc[baseline, "reward"]
-        gain = f", {readable(more)} more than {_baseline_name(baseline)}"
+        gain = f", which is {readable(more)} more than {_baseline_name(baseline)}"
     return (
         f"Over {counted(weeks['episode'].nunique(), 'week')} it would have earned "
         f"{readable(best['reward'])}{gain}. With perfect hindsight, this capacity could have "

@@ -87,6 +87,9 @@ def make_grid(spec: Spec) -> Grid:
     the same policies whatever the log's size. One that has only a caveat is always just skipped.
     """
     refuse_import_settings(spec)
+    if len({variant.experiment.problem.kind == "calendar" for variant in spec.variants}) > 1:
+        cause = "a calendar's weeks can't be compared with episodes; give it a spec of its own"
+        raise spec.error(cause, "instances")
     grid = Grid([], {})
     for cell in _cells(spec):
         if reason := cell.skip_reason() or cell.caveat() or _missing_history(cell):

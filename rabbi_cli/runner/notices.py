@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable
 
+from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.model.problem import FOREVER
 from rabbi_cli.runner.grid import Cell, Grid
 
 
-def skip_lines(grid: Grid) -> list[str]:
+def grid_lines(spec: Spec, grid: Grid) -> list[str]:
+    """What both `check` and `run` say."""
+    return [*_skip_lines(grid), *_unused_lines(spec), *_calendar_lines(spec)]
+
+
+def _skip_lines(grid: Grid) -> list[str]:
     """One line for each policy and reason."""
     groups: dict[tuple[str, str], list[Cell]] = {}
     for cell, reason in grid.skips.items():
@@ -15,7 +21,7 @@ def skip_lines(grid: Grid) -> list[str]:
     return [f"Skipped {_named(cells)}: {reason}." for (_, reason), cells in groups.items()]
 
 
-def unused_lines(spec: Spec) -> list[str]:
+def _unused_lines(spec: Spec) -> list[str]:
     """One line for each parameter that is given, and plays no part."""
     lines = []
     for variant in spec.variants:
@@ -25,6 +31,24 @@ def unused_lines(spec: Spec) -> list[str]:
             lines += [
                 f"warning: `{key}` of {label} plays no part on this problem." for key in given
             ]
+    return list(dict.fromkeys(lines))
+
+
+def _calendar_lines(spec: Spec) -> list[str]:
+    """Lines on starts that have no trace, and on points of a sweep that play other weeks."""
+    lines, weeks = [], dict[str, set[tuple[str, ...]]]()
+    for variant in spec.variants:
+        if isinstance(log := variant.source, BookingLog):
+            weeks.setdefault(variant.instance, set()).add(log.labels)
+            if not log.too_short and (cause := log.untraced()):
+                lines.append(
+                    f"warning: {cause}; set a shorter `arrivals.lag`, or use a longer log."
+                )
+    if any(len(own) > 1 for own in weeks.values()):
+        lines.append(
+            "warning: the points of the sweep cover different weeks, so their means can't be "
+            "compared. Give them one `from`; where overbooking adds last weeks, compare totals."
+        )
     return list(dict.fromkeys(lines))
 
 

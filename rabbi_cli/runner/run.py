@@ -15,7 +15,7 @@ from rabbi_cli.runner.executors.choice import open_executor
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Grid, check_solver, make_grid
-from rabbi_cli.runner.notices import refusal_lines, scaling_lines, skip_lines, unused_lines
+from rabbi_cli.runner.notices import grid_lines, refusal_lines, scaling_lines
 from rabbi_cli.runner.progress import Progress, ProgressCallback
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
@@ -71,7 +71,7 @@ def run_grid(
     fresh: bool,
     on_progress: ProgressCallback = lambda done, total: None,
 ) -> Results:
-    for line in (*skip_lines(grid), *unused_lines(spec), *scaling_lines(spec, only_mixed=True)):
+    for line in (*grid_lines(spec, grid), *scaling_lines(spec, only_mixed=True)):
         _log.warning(line)
     with open_store(None if out is None else out / spec.name, fresh) as store:
         workload = Workload(grid.cells, store)

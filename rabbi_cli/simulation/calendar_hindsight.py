@@ -20,6 +20,8 @@ from rabbi_cli.support.errors import RunError
 #: Added to the rewards, of which the largest is about 10⁶, so that all solvers break ties alike.
 #: It is far above their tolerance, and far below a cent of a reward of 10,000.
 _TIE_BREAK = 1e-2
+#: A reward that is tiny beside the largest gets only this share of itself.
+_MOST_TIE_SHARE = 1e-4
 #: CBC writes 8 digits, so a number of units this close to a whole one is that.
 _WHOLE = 1e-6
 
@@ -34,7 +36,8 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
         return Allocation(booking, columns.held, np.zeros(0))
 
     unit = unit_of(columns.reward)
-    noise = _TIE_BREAK * (jitter(np.arange(columns.size)) + (columns.held == columns.pool))
+    most = np.minimum(_TIE_BREAK, _MOST_TIE_SHARE * columns.reward / unit)
+    noise = most * (jitter(np.arange(columns.size)) + (columns.held == columns.pool))
     program = _Program(columns.reward / unit + noise)
     for pool in range(len(problem.resources)):
         _limit_pool(program, problem, columns, pool, unit)

@@ -229,3 +229,22 @@ def test_weeks_that_are_still_being_booked_are_pointed_out():
     rows = (f"2024-05-{day:02},2024-05-{day + 8:02},1,9" for day in range(1, 22))
     said = imported(" / ".join(["booked,start,nights,reward", *rows]), STAYS, "--lag", "1d").stderr
     assert "starts after 2024-05-21" in said and "--set episodes=2." in said
+
+
+def test_an_upgrade_may_lead_to_a_pool_that_no_request_asks_for():
+    text = "booked,start,nights,reward,room" + " / 2024-05-01,2024-05-06,1,100,a" * 3
+    flags = f"{STAYS} --resource room --capacity 1 --upgrade a=b"
+    assert "--capacity b=N" in imported(text, flags, status=2).stderr
+    imported(text, flags, "--capacity", "b=1")
+    assert replay("out/spec.yaml", "greedy").option.tolist() == ["a", "b", "reject"]
+
+
+def test_advice_on_cancellations():
+    def said(*cells, status=0):
+        rows = "".join(f" / 2024-05-01,2024-05-06,1,100,{cell}" for cell in cells)
+        flags = f"{STAYS} --cancelled gone"
+        return imported(f"booked,start,nights,reward,gone{rows}", flags, status=status).stderr
+
+    assert "needs the date of a cancellation" in said(0, 1, status=2)
+    assert "one that cancels later can still" in said("2024-05-03", "")
+    assert "every played request was cancelled" in said("2024-05-03")

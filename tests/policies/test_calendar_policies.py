@@ -215,3 +215,9 @@ def test_the_history_holds_no_future_and_a_policy_that_cheats_is_found_out():
         {"kind": "python", "class": cls} for cls in (ReadsAllItsHistory, CountsTheTypes)
     )
     assert changed_by_the_future([honest, cheat], 24, 1) == {str(cheat)}
+
+
+def test_a_group_is_not_overbooked_at_a_loss_because_most_of_it_fits():
+    log = [Booking(0, 1, 2, 10), Booking(8, 10, 15, 30, quantity=3)]
+    results = run(calendar(log, 2, first=7, overbooking_cost=1000))
+    assert results.regret.reward.tolist() == [0] * len(POLICIES)

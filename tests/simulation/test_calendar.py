@@ -276,3 +276,31 @@ def test_the_hotel_earns_the_known_figures_to_the_cent():
         assert results.weeks.log_reward.sum() == pytest.approx(7_323_506.19, abs=0.005, rel=0)
         assert results.occupancy.log_occupied.max() == 184
     assert "15,613 requests in 62 weeks" in rabbi("check", kept).stdout
+
+
+def test_the_hindsight_tells_small_rewards_apart_beside_a_huge_one():
+    log = [Booking(0, 1, 2, 1e9), Booking(0, 8, 11, 10)]
+    log += [Booking(0, night, night + 1, 1) for night in (8, 9, 10)]
+    assert run(calendar(log, 1, "greedy")).episodes.hindsight.tolist() == [1e9, 10]
+
+
+def test_a_run_warns_of_starts_without_a_trace_and_of_a_sweep_over_other_weeks(caplog):
+    spec = calendar([Booking(0, day, day + 1, 9) for day in range(30)], 2, "greedy", first=7)
+    run(spec)
+    assert not caplog.text
+    run(spec | {"sweep": {"arrivals.lag": ["21d", "364d"]}})
+    assert "starts before 2024-05-27 have no trace" in caplog.text
+    assert "too short for a lag of 364d" in caplog.text and "different weeks" not in caplog.text
+    run(spec | {"sweep": {"arrivals.from": ["2024-05-13", "2024-05-20"]}})
+    assert "different weeks" in caplog.text
+
+
+def test_a_calendar_does_not_share_a_spec_with_episodes():
+    spec = calendar([Booking(0, 1, 2, 9)], 1, "greedy")
+    secretary = {
+        "problem": {"kind": "secretary", "horizon": 3, "capacity": 2, "rewards": [5]},
+        "arrivals": {"kind": "iid", "probabilities": [1]},
+    }
+    instances = {"one": {key: spec.pop(key) for key in secretary}, "other": secretary}
+    with pytest.raises(InputError, match="a spec of its own"):
+        run(spec | {"instances": instances})
