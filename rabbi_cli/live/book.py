@@ -55,7 +55,8 @@ class Book:
         now = max([latest_time(log), *(change.time for change in older)])
         log = log._replace(cancelled=np.where(log.kept, np.inf, np.minimum(log.cancelled, now)))
         until = np.inf if as_of is None else as_of
-        start, ids = starting_rows(live, log, older, now := min(now, until))
+        now = min(now, until)
+        start, ids = starting_rows(live, log, older, now)
         self._places = {id: place for place, id in enumerate(ids)}
         self.environment.schedule(start, np.zeros(start.size, bool))
         self._play(older, until)
@@ -64,7 +65,8 @@ class Book:
             self._take_in_export(log, older)
         self._tell_cancellations()
         self._play(later, until)
-        self.environment.advance(now if as_of is None else as_of)
+        if as_of is not None:
+            self.environment.advance(as_of)
 
     def find(self, id: str) -> Entry | None:
         """An id that came live goes before a line number of the log."""
@@ -171,14 +173,15 @@ class Book:
             if (position := self._live.positions.get(id)) is None or log.time[position] > now:
                 continue
             row, own = log.take(np.array([position])), self.row(entry)
+            differs = entry.released or _version(row) != _version(own)
             if row.cancelled[0] <= now:
                 environment.cancel(entry.index, row.cancelled[0])
             elif not entry.released and (id, _version(row)) not in seen:
                 keeps = own.held[0] in pools_of(environment.problem, row.type[0])
                 row = row._replace(held=own.held if keeps else row.pool)
                 self._replace(entry, row, self._live.texts_in_log(id))
-            elif entry.released or _version(row) != _version(own):
-                self.not_exported += [id] * bool(changed[id] < exported and row.end[0] > now)
+            elif differs and changed[id] < exported and row.end[0] > now:
+                self.not_exported.append(id)
         if self._live.log.calendar.overbooking_cost is None:
             move_oversold(environment, [entry.index for entry in self._entries.values()])
 
