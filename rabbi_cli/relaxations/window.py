@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from rabbi_cli.model.arrays import Floats, Ints, spans, widened
 from rabbi_cli.model.bookings import Bookings
@@ -61,6 +60,8 @@ class Pools:
     """Which pools each pool's requests may take, and the groups of pools that upgrades connect."""
 
     def __init__(self, problem: Problem) -> None:
+        from scipy.sparse.csgraph import connected_components
+
         assert problem.calendar is not None
         names = list(problem.resources)
         own = [list(map(names.index, problem.calendar.pools_for(name))) for name in names]
@@ -105,10 +106,8 @@ class WindowLP:
     def _solve_with_upgrades(
         self, uses: Uses, reward: Floats, members: Ints, stock: Floats
     ) -> tuple[Floats, Floats]:
-        choices, taken = (
-            self.pools.choices[uses.pool],
-            np.zeros(self.pools.choices[uses.pool].shape),
-        )
+        choices = self.pools.choices[uses.pool]
+        taken = np.zeros(choices.shape)
         if not len(reward):
             return taken, 0 * stock
         use, option = np.nonzero(choices >= 0)
