@@ -123,9 +123,8 @@ def _with_pools(
     """One capacity is that of every pool in the log and the upgrades."""
     if calendar.pooled or not any(rows.resource.texts):
         return calendar, dict(zip(problem.resources, problem.capacity.tolist(), strict=True))
-    _, firsts = np.unique(rows.resource.codes, return_index=True)
     named = [pool for pair in calendar.upgrades for pool in pair]
-    pools = filter(None, [*named, *(rows.resource[row] for row in np.sort(firsts))])
+    pools = filter(None, [*named, *rows.resource.distinct()])
     if typos := [pool for pool in named if pool not in rows.resource.texts]:
         cause = unknown("pool", typos[0], rows.resource.texts)
         raise SpecError(f"`problem.upgrades` names a pool that has no request: {cause}", "path")

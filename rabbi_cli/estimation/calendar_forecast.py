@@ -15,7 +15,7 @@ from rabbi_cli.model.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.calendar import Calendar
-from rabbi_cli.model.loads import held_by_period
+from rabbi_cli.model.loads import held_by_period, running_sums
 from rabbi_cli.relaxations.window import Uses
 from rabbi_cli.support.times import WEEK
 from rabbi_cli.support.tolerances import SAME_TIME, TINY
@@ -79,10 +79,7 @@ class CalendarForecast:
         )
 
         def held(amounts: Floats) -> Floats:
-            changes = sums_by(first, amounts, len(window) + 1) - sums_by(
-                last, amounts, len(window) + 1
-            )
-            return scale * np.maximum(changes.cumsum()[:-1], 0)
+            return scale * np.maximum(running_sums(first, last, amounts, len(window) + 1)[:-1], 0)
 
         units = weights[shift] * (near.quantity * pools[near.pool])[row]
         usual_books = held(units * ((coming < 0) & (near.cancelled[row] + shifts[shift] >= now)))
@@ -146,13 +143,13 @@ def _in_season(uses: Uses, shift: Ints, central: Bools, periods: int, dispersion
     """
     if not len(shift):
         return uses.rate
-    width, size = periods + 1, len(central) * (periods + 1)
+    width = periods + 1
+    first, last = shift * width + uses.first, shift * width + uses.last
     low, high = np.maximum(uses.first - 1, 0), np.minimum(uses.last + 1, periods)
 
     def around(values: Floats) -> Floats:
         """[2, uses] the sum over those periods: in the traces, and in the use's own week."""
-        starts, ends = (sums_by(shift * width + edge, values, size) for edge in uses[:2])
-        by_period = (starts - ends).reshape(-1, width).cumsum(axis=1)
+        by_period = running_sums(first, last, values, len(central), width)
         before = by_period.cumsum(axis=1) - by_period
         traces = before[central].sum(axis=0)
         return np.array([traces[high] - traces[low], before[shift, high] - before[shift, low]])

@@ -16,7 +16,7 @@ from rabbi_cli.estimation.price_blocks import PriceBlocks, Use
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import NOWHERE
-from rabbi_cli.model.loads import held_by_period
+from rabbi_cli.model.loads import held_by_period, running_sums
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.window import Uses, margin_for, with_unique_prices
 
@@ -114,8 +114,8 @@ class ExpectedPrices(PriceBlocks[_Table]):
         for table, span, own in self.spans(pool, first, periods):
             uses, size = table.uses, len(table.window) + 1
             amount = uses.amount * (uses.pool == pool)
-            changes = np.bincount(uses.first, amount, size) - np.bincount(uses.last, amount, size)
-            demand[own] = (np.maximum(changes.cumsum()[:-1], 0) * table.terms[SCALE, 0])[span]
+            held = np.maximum(running_sums(uses.first, uses.last, amount, size)[:-1], 0)
+            demand[own] = (held * table.terms[SCALE, 0])[span]
         return demand
 
     def _dual_cost(self, use: Use) -> float:

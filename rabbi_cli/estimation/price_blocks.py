@@ -72,14 +72,9 @@ class PriceBlocks(ABC, Generic[Table]):
         """Given a reward, it need only be exact enough to tell whether that covers it."""
         self._refresh()
         edges = period_edges(use.start, use.end)[: _MOST_BLOCKS * self.block_length + 1]
-        free, lengths = (
-            use.free(use.pool, edges[0], edges[-1]).lowest(edges),
-            edges[1:] - edges[:-1],
-        )
-        member, prices = (
-            int(self.pools.members[use.pool].searchsorted(use.pool)),
-            np.empty(len(free)),
-        )
+        free = use.free(use.pool, edges[0], edges[-1]).lowest(edges)
+        member = int(self.pools.members[use.pool].searchsorted(use.pool))
+        lengths, prices = edges[1:] - edges[:-1], np.empty(len(free))
         for table, span, own in self.spans(use.pool, math.floor(use.start), len(free)):
             prices[own] = self.read(table, member, span, free[own], use.quantity)
         cost = use.quantity * (prices @ lengths) * (use.end - use.start) / lengths.sum()

@@ -98,8 +98,8 @@ def _joined(categories: list[Column], rows: int) -> Column:
 
 def _problem(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
     """One plain capacity stays one number, so that a later export may bring a new pool."""
-    recipe, (_, firsts) = raw.recipe, np.unique(rows.resource.codes, return_index=True)
-    pools = pool_capacities(recipe, [rows.resource[row] or None for row in np.sort(firsts)])
+    recipe = raw.recipe
+    pools = pool_capacities(recipe, [pool or None for pool in rows.resource.distinct()])
     upgrades = recipe.upgrades()
     for pool in (pool for asked, own in upgrades.items() for pool in (asked, *own)):
         if pool not in pools:

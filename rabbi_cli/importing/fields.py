@@ -7,7 +7,7 @@ from rabbi_cli.importing.values import Values
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.sheet import Column, plain_name
-from rabbi_cli.support.times import Times
+from rabbi_cli.support.times import DAY, Times
 from rabbi_cli.support.tolerances import ROUNDING
 
 ENDS_EARLY = "end before they start"
@@ -73,7 +73,7 @@ class Fields:
 def _seconds_held(values: Values, recipe: Recipe, start: Times) -> Floats:
     """Nights are counted on the clock, and shorter periods by the time that passes."""
     if recipe.end:
-        end, daily = values.times(recipe.end), seconds(recipe.period) >= seconds("day")
+        end, daily = values.times(recipe.end), seconds(recipe.period) >= DAY
         return end.clock - start.clock if daily else end.since(start)
     if recipe.duration:
         return values.durations(recipe.duration)
@@ -81,5 +81,4 @@ def _seconds_held(values: Values, recipe: Recipe, start: Times) -> Floats:
 
 
 def _names(column: Column, blank: str = "") -> Column:
-    names = Column.of(plain_name(text) or blank for text in column.texts)
-    return Column(names.texts, names.codes[column.codes])
+    return column.mapped(lambda text: plain_name(text) or blank)

@@ -6,12 +6,11 @@ import math
 import numpy as np
 
 from rabbi_cli.live.book import Book
-from rabbi_cli.live.controls import Json, Line, action_named
+from rabbi_cli.live.controls import Json
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.calendar import Calendar
-from rabbi_cli.model.requests import REJECT, Requests
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.calendar import period_edges
-from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted, rounded
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
@@ -62,17 +61,6 @@ def full_periods(book: Book, requests: Requests) -> list[str]:
     edges = period_edges(interval.start, interval.end)
     free = interval.free(pool, edges[0], edges[-1]).lowest(edges)
     return _calendar(book).labels(np.floor(edges[:-1][free < requests.amounts[0, 0, 0]]))
-
-
-def recorded_action(book: Book, requests: Requests, controls: Line, full: list[str]) -> int | None:
-    """The decision that was made elsewhere, if the line has one."""
-    if "option" not in controls:
-        return None
-    action = action_named(book.environment.problem, int(requests.type[0]), controls["option"])
-    if action != REJECT and not requests.feasible[0, action]:
-        why = f"{full[0]} is full" if full else "it doesn't fit the stock"
-        raise InputError(f"option: it can't be recorded, since {why}")
-    return action
 
 
 def warn_if_oversold(book: Book, source: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.arrivals.bookings import unknown_pool
 from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.live.controls import Line, refuse_near_miss, request_id
+from rabbi_cli.live.controls import CONTROLS, Line, refuse_near_miss, request_id
 from rabbi_cli.readers.bookings import BookingRows, rows_of
 from rabbi_cli.readers.rows import cell_of
 from rabbi_cli.readers.sheet import Sheet, plain_name
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 #: What a booking has. Its id stands beside these.
 FIELDS = ("time", "start", "end", "quantity", "reward", "resource", "type")
-CONTROLS = ("option", "commit", "release", "amend")
 _NEEDED = ("time", "end", "reward")
 
 Texts = dict[str, str]
@@ -31,11 +30,8 @@ class BookingLines:
     """A line has the raw log's columns, or else the fields of a booking."""
 
     def __init__(self, log: BookingLog, recipe: Recipe | None) -> None:
-        self._pools, self._calendar, self._recipe = (
-            list(log.problem.resources),
-            log.calendar,
-            recipe,
-        )
+        self._pools = list(log.problem.resources)
+        self._calendar, self._recipe = log.calendar, recipe
         offsets = log.rows.time.offset[~np.isnan(log.rows.time.offset)]
         #: A time without an offset is taken to have the log's latest.
         self._offset = offsets[-1] if len(offsets) else log.calendar.utc_offset

@@ -14,7 +14,6 @@ from rabbi_cli.live.booking_answers import (
     answer_for,
     full_periods,
     option_name,
-    recorded_action,
     stands,
     stock_after,
     warn_if_not_exported,
@@ -22,7 +21,7 @@ from rabbi_cli.live.booking_answers import (
 )
 from rabbi_cli.live.booking_events import BookingEvent, EventReader, LiveCalendar
 from rabbi_cli.live.booking_lines import FIELDS, BookingLines, Texts, id_text
-from rabbi_cli.live.controls import Json, Line, commits, request_id
+from rabbi_cli.live.controls import Json, Line, commits, recorded_action, request_id
 from rabbi_cli.live.journal import Journal
 from rabbi_cli.live.journal_header import journal_header
 from rabbi_cli.model.bookings import NOWHERE, Bookings
@@ -142,7 +141,8 @@ class CalendarDecider:
         row = row._replace(time=np.maximum(row.time, book.environment.history.now))
         with book.trial(row, replacing) as requests:
             full = full_periods(book, requests)
-            recorded = recorded_action(book, requests, controls, full)
+            closed = full if self._live.log.calendar.overbooking_cost is None else []
+            recorded = recorded_action(book.environment.problem, requests, controls, closed)
             decision = decision_of(self._policy_to_ask(book, commit).decide(requests))
             action = int(decision.actions[0]) if recorded is None else recorded
             book.environment.check(requests, np.array([action]))

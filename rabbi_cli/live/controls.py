@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT
+from rabbi_cli.model.requests import REJECT, Requests
 from rabbi_cli.support.errors import InputError, unknown
 
 Line = Mapping[str, Any]
 Json = dict[str, Any]
 
+CONTROLS = ("option", "commit", "release", "amend")
 #: How like a control key a key must be to count as one, when its value fits too.
 _NEAR_MISS = 0.82
 #: Each control key with a letter dropped or two swapped, but for the real words among those.
 _TYPOS = {
     typo: key
-    for key in ("option", "commit", "release", "amend")
+    for key in CONTROLS
     for i in range(len(key))
     for typo in (key[:i] + key[i + 1 :], key[:i] + key[i : i + 2][::-1] + key[i + 2 :])
     if typo not in (key, "optin", "potion", "mend", "amen")
@@ -58,3 +59,16 @@ def action_named(problem: Problem, type: int, option: Any) -> int:
     if str(option) not in (names := problem.option_names_of(type)):
         raise InputError(unknown("option", option, names))
     return names.index(str(option))
+
+
+def recorded_action(
+    problem: Problem, requests: Requests, controls: Line, full: list[str]
+) -> int | None:
+    """The decision that was made elsewhere, if the line has one. Nothing fits a `full` period."""
+    if "option" not in controls:
+        return None
+    action = action_named(problem, int(requests.type[0]), controls["option"])
+    if action != REJECT and (full or not requests.feasible[0, action]):
+        why = f"{full[0]} is full" if full else "it doesn't fit the stock"
+        raise InputError(f"option: it can't be recorded, since {why}")
+    return action

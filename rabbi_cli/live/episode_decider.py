@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.live.controls import Json, Line, action_named, commits, request_id
+from rabbi_cli.live.controls import Json, Line, commits, recorded_action, request_id
 from rabbi_cli.live.episode import Event, State
 from rabbi_cli.live.journal import Journal
 from rabbi_cli.live.journal_header import journal_header
@@ -105,10 +105,7 @@ def _act(state: State, event: Event, controls: Line, full: list[str]) -> tuple[i
     """Take the recorded decision or else, unless the real stock is `full`, the policy's."""
     requests = state.present(event)
     problem, type = state.problem, int(requests.type[0])
-    recorded = action_named(problem, type, controls["option"]) if "option" in controls else None
-    if recorded not in (None, REJECT) and (full or not requests.feasible[0, recorded]):
-        why = f"{full[0]} is full" if full else "it doesn't fit the stock"
-        raise InputError(f"option: it can't be recorded, since {why}")
+    recorded = recorded_action(problem, requests, controls, full)
     assert state.policy is not None
     decision = decision_of(state.policy.decide(requests))
     action = recorded if recorded is not None else REJECT if full else int(decision.actions[0])

@@ -104,12 +104,12 @@ def _read(
 ) -> None:
     if not lines:
         return
-    with damage_located(path, 1):
+    with _damage_located(path, 1):
         found = json.loads(lines[0])
     if cause := mismatch(found, header):
         raise InputError(f"{path}: {cause}")
     for number, line in enumerate(lines[1:], 2):
-        with damage_located(path, number):
+        with _damage_located(path, number):
             record = json.loads(line)
             record = upgraded_record(record, number) if found["format"] == 1 else record
             if record["line"] != number:
@@ -118,7 +118,7 @@ def _read(
 
 
 @contextmanager
-def damage_located(path: Path, number: int) -> Iterator[None]:
+def _damage_located(path: Path, number: int) -> Iterator[None]:
     place = f"{path}:{number}: the journal is damaged here"
     try:
         yield

@@ -1,5 +1,6 @@
 """How many units some uses hold over time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,16 @@ def nearest_period(times: Floats) -> Ints:
     return np.floor(times + 0.5).astype(np.int64)
 
 
+def running_sums(first: Ints, last: Ints, amount: Floats, *shape: int) -> Floats:
+    """The sum of the amounts whose runs, from `first` to `last` − 1, hold each place of an array.
+
+    They are indices in the flattened array, and each run lies within one row.
+    """
+    size = math.prod(shape)
+    changes = sums_by(first, amount, size) - sums_by(last, amount, size)
+    return changes.reshape(shape).cumsum(axis=-1)
+
+
 def held_by_period(uses: Bookings, row: Ints, amount: Floats, rows: int, periods: range) -> Floats:
     """[rows, periods] the sum of the amounts of each row's uses that hold each period."""
     width = len(periods) + 1
@@ -51,5 +62,4 @@ def held_by_period(uses: Bookings, row: Ints, amount: Floats, rows: int, periods
         row * width + np.minimum(np.maximum(nearest_period(times) - periods.start, 0), width - 1)
         for times in (uses.start, uses.end)
     )
-    changes = sums_by(first, amount, rows * width) - sums_by(last, amount, rows * width)
-    return np.maximum(changes.reshape(rows, width).cumsum(axis=1)[:, :-1].round(_DECIMALS), 0)
+    return np.maximum(running_sums(first, last, amount, rows, width)[:, :-1].round(_DECIMALS), 0)

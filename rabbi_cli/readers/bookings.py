@@ -139,8 +139,7 @@ def check_ids(sheet: Sheet, ids: Column, name: str, advice: str = "") -> None:
 def _texts(sheet: Sheet, name: str) -> Column:
     if not sheet.find(name):
         return Column.blank(len(sheet))
-    texts = Column.of(map(unescape_formula, (column := sheet.column(name)).texts))
-    return Column(texts.texts, texts.codes[column.codes])
+    return sheet.column(name).mapped(unescape_formula)
 
 
 def _positive(sheet: Sheet, name: str) -> Floats:

@@ -5,14 +5,14 @@ import re
 
 from rabbi_cli.readers.dates import time_of_day
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.times import DAY
+from rabbi_cli.support.times import DAY, WEEK
 
 _UNITS = {
     1: "s sec second",
     60: "min minute",
     3600: "h hr hour",
     DAY: "d day night",
-    7 * DAY: "w week",
+    WEEK: "w week",
 }
 _CLOCK = re.compile(r"(?:(-?\d+) days?,? ?)?(?:([-+])?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?)?")
 _ISO = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?")

@@ -11,7 +11,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.numbers import Numbers
 from rabbi_cli.readers.rows import Reading
-from rabbi_cli.readers.sheet import SHORT_ROWS, Column, Sheet, read_sheet
+from rabbi_cli.readers.sheet import SHORT_ROWS, Sheet, read_sheet
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.formatting import unescape_formula
 
@@ -84,8 +84,8 @@ def _is_request(sheet: Sheet) -> Bools:
 def read_episodes(sheet: Sheet, problem: Problem) -> tuple[tuple[str, ...], Traces]:
     """The episodes' labels, and their requests."""
     sheet.refuse(sheet.column("episode").is_blank(), lambda row: "the row has no episode")
-    episodes = Column.of(map(unescape_formula, sheet.column("episode").texts))
-    episode = episodes.codes[sheet.column("episode").codes]
+    episodes = sheet.column("episode").mapped(unescape_formula)
+    episode = episodes.codes
 
     requests = _is_request(sheet)
     sheet, episode = sheet.only(requests), episode[requests]

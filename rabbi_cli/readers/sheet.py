@@ -41,6 +41,16 @@ class Column:
     def is_blank(self) -> Bools:
         return np.array([not text for text in self.texts], bool)[self.codes]
 
+    def mapped(self, change: Callable[[str], str]) -> "Column":
+        """With each text changed. Texts that become the same are joined."""
+        changed = Column.of(map(change, self.texts))
+        return Column(changed.texts, changed.codes[self.codes])
+
+    def distinct(self) -> list[str]:
+        """The texts that its rows have, in order of first appearance."""
+        _, firsts = np.unique(self.codes, return_index=True)
+        return [self[row] for row in np.sort(firsts)]
+
     def only(self, rows: Bools | Ints) -> "Column":
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column([self.texts[code] for code in used.tolist()], codes)

@@ -24,11 +24,10 @@ OCCUPANCY_COLUMNS = (
     *(*CELL_COLUMNS, "resource", "date", "capacity"),
     *("occupied", "hindsight_occupied", "log_occupied"),
 )
-#: The tables that only a calendar has, by name, and those of their own columns that hold text.
-CALENDAR_TABLES, TEXTS = (
-    {"weeks": WEEK_COLUMNS, "occupancy": OCCUPANCY_COLUMNS},
-    ("resource", "date"),
-)
+#: The tables that only a calendar has, by name.
+CALENDAR_TABLES = {"weeks": WEEK_COLUMNS, "occupancy": OCCUPANCY_COLUMNS}
+#: Those of their own columns that hold text.
+TEXTS = ("resource", "date")
 
 
 def column_name(name: str, run: Mapping[str, Any]) -> str:
