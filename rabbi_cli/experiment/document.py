@@ -33,14 +33,15 @@ class Items(list[Any]):
         self[index : index + 1], self.places[index : index + 1] = [value], [place]
 
 
-def tree_of(spec: Mapping[str, Any]) -> Block:
+def tree_of(spec: Mapping[str, Any], place: Place = None) -> Block:
     """The tree of a spec that was given as Python objects."""
     nodes = 0
 
     def tree(value: Any, depth: int) -> Any:
         nonlocal nodes
         if (nodes := nodes + 1) > MAX_NODES or depth > MAX_DEPTH + 1:
-            raise InputError(f"spec: over the limit of {MAX_DEPTH} levels or {MAX_NODES:,} nodes")
+            limit = f"{MAX_DEPTH} levels or {MAX_NODES:,} nodes"
+            raise InputError(f"{place or 'spec'}: over the limit of {limit}")
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if not isinstance(value, Mapping | list | tuple | range):
@@ -49,7 +50,7 @@ def tree_of(spec: Mapping[str, Any]) -> Block:
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
             if isinstance(node, Block):
                 key = str(key) if isinstance(key, str) else ObjectKey.of(key)
-            node.put(key, tree(item, depth + 1), None)
+            node.put(key, tree(item, depth + 1), place)
         return node
 
     return tree(spec, 1)

@@ -31,7 +31,7 @@ def json_schema() -> dict[str, Any]:
     for key in _LISTS_OF_ONE:
         keys[key] = {"anyOf": [keys[key]["items"], keys[key]]}
 
-    # Beside `instances` or a sweep, a block may be a part of one.
+    # Beside other instances or a sweep, a block may be a part of one.
     whole = {key: keys[key] for key in INSTANCE_BLOCKS}
     for key in INSTANCE_BLOCKS:
         keys[key] = {"anyOf": [whole[key], {"type": "object"}]}
@@ -53,7 +53,7 @@ def json_schema() -> dict[str, Any]:
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **schema,
         "required": ["policies"],
-        "if": {"anyOf": [{"required": ["instances"]}, {"required": ["sweep"]}]},
+        "if": {"anyOf": [{"required": [key]} for key in ("instances", "generate", "sweep")]},
         "else": {"properties": whole, "required": ["problem"]},
     }
 

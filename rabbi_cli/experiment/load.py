@@ -24,6 +24,7 @@ from rabbi_cli.experiment.edits import (
     swept_keys,
     with_settings,
 )
+from rabbi_cli.experiment.generate import GENERATION_KEYS, with_generated_instances
 from rabbi_cli.experiment.import_keys import unread_settings
 from rabbi_cli.experiment.policy_entries import policy_entries
 from rabbi_cli.experiment.saved import saved_spec
@@ -177,11 +178,14 @@ def _variants(
     axes = sweep_axes(root, [*EPISODE_COLUMNS, *REGRET_COLUMNS, *GROWTH_COLUMNS])
     names, swept = instance_names(root), swept | swept_keys(axes)
     each = math.prod(len(listed(root.get(key))) for key in ("scaling", "traces", "policies"))
-    _check_cells(each * len(names) * math.prod(len(axis.values) for axis in axes))
+    _check_cells(cells := each * len(names) * math.prod(len(axis.values) for axis in axes))
     variants: list[Variant] = []
     for point, edits in sweep_points(axes):
-        for name in names:
-            document = _variant_document(root, name, edits)
+        base = _swept(root, [e for e in edits if e[0].partition(".")[0] in GENERATION_KEYS])
+        with _errors_located(source, base, _context(None, point)):
+            base = with_generated_instances(base, context, MAX_CELLS // max(cells, 1))
+        for name in instance_names(base):
+            document = _variant_document(base, name, edits)
             with _errors_located(source, document, _context(name, point)):
                 experiment = Experiment.model_validate(document, context=context)
                 parameters = list(filter(None, (policy_key(document, key) for key in swept)))

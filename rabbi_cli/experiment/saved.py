@@ -32,6 +32,8 @@ class _FullPaths:
         instances = root["instances"] if isinstance(root.get("instances"), dict) else ()
         prefixes = ["", *(f"instances.{name}." for name in instances)]
         self._keys = {f"{p}{block}.path" for p in prefixes for block in ("problem", "arrivals")}
+        blocks = ["generate", *(p + block for p in prefixes for block in ("arrivals", "history"))]
+        self._functions = {f"{block}.function" for block in blocks}
 
     def at(self, key: str, node: Any) -> Any:
         """A copy of the value of a dotted key, with full paths."""
@@ -39,9 +41,8 @@ class _FullPaths:
             return {name: self.at(f"{key}.{name}", value) for name, value in node.items()}
         if isinstance(node, list):
             return [self.at(f"{key}.{index}", item) for index, item in enumerate(node)]
-        if isinstance(node, str) and (
-            key in self._keys or (".py:" in node and _CODE_KEY.fullmatch(key))
-        ):
+        names_code = key in self._functions or _CODE_KEY.fullmatch(key)
+        if isinstance(node, str) and (key in self._keys or (".py:" in node and names_code)):
             with suppress(ValueError):
                 return str(expand_path(node, self._folder))
         return node

@@ -13,6 +13,7 @@ from rabbi_cli.arrivals.markov import MarkovSpec
 from rabbi_cli.arrivals.mixture import AnyModelSpec, MixtureSpec
 from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
 from rabbi_cli.arrivals.table import IidSpec, TableSpec
+from rabbi_cli.experiment.generate import GenerateSpec
 from rabbi_cli.experiment.problems import AnyProblemSpec
 from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.policies.registry import PolicyBlock
@@ -103,6 +104,7 @@ class Experiment(Schema):
     policies: OneOrMore[PolicyBlock]
     baseline: Name | None = None
     recipe: Recipe | None = Field(None, alias="import")
+    generate: GenerateSpec | None = None
     # These two make variants of the rest, and each variant is validated without them.
     instances: None = None
     sweep: None = None

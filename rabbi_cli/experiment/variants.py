@@ -126,9 +126,11 @@ def _settings(
     with under("history"):
         past = experiment.history.build(problem.types) if experiment.history else arrivals
     solving = experiment.solver, experiment.benchmark, experiment.time_limit
+    generator = experiment.generate.fingerprint() if experiment.generate else b""
     settings = {}
     for scale in sorted(set(experiment.scaling)):
-        setting = Setting(problem.scaled(scale), arrivals, past, experiment.seed, scale, *solving)
+        sources = problem.scaled(scale), arrivals, past
+        setting = Setting(*sources, experiment.seed, scale, *solving, generator)
         for key, model in (("arrivals", arrivals), ("history", past)):
             with under(key):
                 model.check(setting.problem.horizon)

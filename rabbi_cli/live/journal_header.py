@@ -5,7 +5,9 @@ import json
 from typing import Any
 
 from rabbi_cli.experiment.calendar import CalendarSpec
+from rabbi_cli.experiment.generate import GenerateSpec
 from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.live.migrations import without_params
 from rabbi_cli.policies.spec import PolicySpec
@@ -28,6 +30,7 @@ def journal_header(spec: Spec, cell: Cell, chosen: PolicySpec) -> dict[str, Any]
     parts, calendar = [_portable(policy), cell.setting.seed], {}
     if cell.setting.problem.calendar is None:
         deciding = [_portable(spec.document.get(key)) for key in _DECIDING_KEYS]
+        deciding += _function_identities(cell.variant.experiment)
         instance = cell.variant.instance if len(spec.variants) > 1 else None
         parts = [*deciding, *parts, sorted(spec.inputs.values()), instance, cell.setting.scale]
     else:
@@ -40,6 +43,16 @@ def journal_header(spec: Spec, cell: Cell, chosen: PolicySpec) -> dict[str, Any]
         "traces": format_number(cell.traces),
         "code": chosen.code_identity(),
     } | calendar
+
+
+def _function_identities(experiment: Experiment) -> list[Any]:
+    """Those of the user's functions that make instances or requests, with their parameters."""
+    blocks = (experiment.generate, experiment.arrivals, experiment.history)
+    return [
+        [block.function.identity(), _portable(block.params)]
+        for block in blocks
+        if isinstance(block, GenerateSpec)
+    ]
 
 
 def calendar_header(spec: Spec, variant: Variant) -> dict[str, Any]:

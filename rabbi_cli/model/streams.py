@@ -16,6 +16,7 @@ class Role(IntEnum):
     HISTORY = 1
     HIDDEN = 2
     POLICY = 3
+    INSTANCE = 4
 
 
 def _mix(bits: Bits) -> Bits:

@@ -35,6 +35,8 @@ class Setting:
     benchmark: BenchmarkName
     #: The seconds that one episode's integer hindsight may take. It changes no result.
     time_limit: float = field(default=math.inf, compare=False)
+    #: A hash of the function that generated the instance, if one did.
+    generator: bytes = b""
 
     def environment(
         self, episodes: Sequence[int], online: Traces | None = None

@@ -11,8 +11,9 @@ import traceback
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from pathlib import Path
+from types import TracebackType
 from typing import Annotated, Any
 
 from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
@@ -29,6 +30,10 @@ _PACKAGE = str(Path(__file__).parents[1])
 class Code(ABC):
     @abstractmethod
     def load(self) -> Any: ...
+
+    def fingerprint(self) -> bytes:
+        """Bytes that change whenever the code does."""
+        return pickled(self.load(), repeatable=True)
 
     def importable(self) -> AbstractContextManager[object]:
         """Inside this, the code can import the modules that came with it."""
@@ -65,6 +70,9 @@ class SourceCode(Code):
             names = [name for name, value in vars(module).items() if callable(value)]
             raise SpecError(unknown("name", self.name, names)) from None
 
+    def fingerprint(self) -> bytes:
+        return repr((self.module, self.name, self.files)).encode()
+
     def importable(self) -> AbstractContextManager[object]:
         return importer_for(self.root, self.files).active()
 
@@ -87,11 +95,8 @@ class ObjectCode(Code):
     def load(self) -> Any:
         return self._target
 
-    def fingerprint(self) -> bytes:
-        return pickled(self._target, repeatable=True)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return _PickledCode, (pickled(self._target),)
+        return _PickledCode, (pickled(self._target), str(self))
 
 
 @dataclass(frozen=True)
@@ -99,8 +104,16 @@ class _PickledCode(Code):
     """An `ObjectCode` on a worker."""
 
     content: bytes
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
 
     def load(self) -> Any:
+        return self._target
+
+    @cached_property
+    def _target(self) -> Any:
         return pickle.loads(self.content)
 
 
@@ -157,11 +170,15 @@ def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords:
 
 
 def users_traceback(error: BaseException) -> str:
+    return "".join(traceback.format_exception(type(error), error, users_frames(error))).rstrip()
+
+
+def users_frames(error: BaseException) -> TracebackType | None:
     """The traceback from the user's own first frame on."""
     frames, ours = error.__traceback__, (_PACKAGE, "<frozen", importlib.__file__)
     while frames and frames.tb_frame.f_code.co_filename.startswith(ours):
         frames = frames.tb_next
-    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+    return frames
 
 
 def _source(reference: str, folder: Path | None) -> SourceCode:

@@ -1,0 +1,41 @@
+"""A user's function that makes random data: instances, or an episode's requests."""
+
+import inspect
+import traceback
+from collections.abc import Mapping
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from rabbi_cli.support.errors import SpecError
+from rabbi_cli.support.user_code import Code, users_frames
+
+
+def check_signature(code: Code, arguments: list[str], params: Mapping[str, Any]) -> None:
+    """Raise a SpecError unless the function takes these arguments and `params`."""
+    if not callable(function := code.load()):
+        raise SpecError(f"{code} isn't a function", "function")
+    try:
+        inspect.signature(function).bind(*arguments, **params)
+    except TypeError as error:
+        cause = f"{code} can't be called as function({', '.join(arguments)}, **params): {error}"
+        raise SpecError(cause, "params" if params else "function") from None
+
+
+def call_function(code: Code, arguments: list[Any], params: Mapping[str, Any]) -> Any:
+    """What the function returns. If it raises, a SpecError names it, the error and its line."""
+    function = code.load()
+    try:
+        with code.importable():
+            return function(*arguments, **deepcopy(dict(params)))
+    except (Exception, SystemExit) as error:
+        what = "".join(traceback.format_exception_only(error)).strip()
+        raise SpecError(f"{code} raised {what}{_place(error)}", "function") from None
+
+
+def _place(error: BaseException) -> str:
+    """The last line that ran in the function's own file."""
+    if not (frames := traceback.extract_tb(users_frames(error))):
+        return ""
+    last = [frame for frame in frames if frame.filename == frames[0].filename][-1]
+    return f" ({Path(last.filename).name}, line {last.lineno})"
