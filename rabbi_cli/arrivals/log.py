@@ -70,7 +70,7 @@ class EpisodeLog(EpisodeSource):
         earlier_types = widened(
             self._first_episodes < np.array(episodes)[:, None], len(problem.types)
         )
-        return SampledHistory.from_traces(pasts, problem.horizon, earlier_types)
+        return SampledHistory.from_traces(pasts, problem, earlier_types)
 
     @cached_property
     def _first_episodes(self) -> Floats:

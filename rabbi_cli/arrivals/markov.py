@@ -1,17 +1,17 @@
 """Arrivals whose chances follow a hidden Markov chain."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, WithJsonSchema
 
-from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.chances import chance_rows, distribution
 from rabbi_cli.model.markov_chains import mixing_time, spectral_gap, stationary_law
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Amount, ListOrMapping, parse_number
@@ -40,14 +40,16 @@ class MarkovSpec(ModelSpec):
         WithJsonSchema({"anyOf": [{"const": "stationary"}, {"type": ["integer", "array"]}]}),
     ] = "stationary"
 
-    def build(self, types: Sequence[str]) -> ArrivalModel:
+    def build(self, problem: Problem) -> ArrivalModel:
         states = len(self.transition)
         rows = enumerate(self.transition)
         transition = np.array([distribution(p, states, "state", "transition", v) for v, p in rows])
         if len(self.probabilities) != states:
             cause = f"needs one row for each state ({states}), but has {len(self.probabilities)}"
             raise SpecError(cause, "probabilities")
-        return Markov(transition, chance_rows(self.probabilities, types), self._law(transition))
+        return Markov(
+            transition, chance_rows(self.probabilities, problem.types), self._law(transition)
+        )
 
     def _law(self, transition: Floats) -> Floats:
         states = len(transition)
@@ -67,7 +69,7 @@ class MarkovSpec(ModelSpec):
 
 
 @dataclass(frozen=True, eq=False)
-class Markov(ArrivalModel):
+class Markov(OnePerPeriod):
     transition: Floats
     rows: Floats
     start: Floats

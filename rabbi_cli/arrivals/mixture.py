@@ -1,6 +1,6 @@
 """Arrivals from one of several models, drawn once for each trace."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -8,13 +8,17 @@ import numpy as np
 from pydantic import Field
 
 from rabbi_cli.arrivals.markov import MarkovSpec
-from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
+from rabbi_cli.arrivals.permutation import PermutationSpec
+from rabbi_cli.arrivals.poisson import PoissonSpec
 from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.arrivals.table import IidSpec, TableSpec
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.chances import distribution
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
+from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.errors import under
 from rabbi_cli.support.fields import Amount
 
@@ -26,21 +30,24 @@ class MixtureSpec(ModelSpec):
     components: list["AnyModelSpec"] = Field(min_length=1)
     weights: list[Amount] | None = None
 
-    def build(self, types: Sequence[str]) -> ArrivalModel:
+    def build(self, problem: Problem) -> ArrivalModel:
         components = []
         for index, component in enumerate(self.components):
             with under("components", index):
-                components.append(component.build(types))
+                components.append(component.build(problem))
         weights = [1.0] * len(components) if self.weights is None else self.weights
         if any(weights) and all(weight.is_integer() for weight in weights):
             weights = [weight / sum(weights) for weight in weights]
         chances = distribution(weights, len(components), "component", "weights")
-        return Mixture(tuple(components), chances)
+        one_per_period = all(isinstance(model, OnePerPeriod) for model in components)
+        return (_OnePerPeriodMixture if one_per_period else Mixture)(tuple(components), chances)
 
 
-AnyModelSpec = Annotated[
-    IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec, Field(discriminator="kind")
-]
+#: The models that a spec states in full. A new one needs its entry here.
+ModelSpecs = (
+    IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | PoissonSpec | PermutationSpec
+)
+AnyModelSpec = Annotated[ModelSpecs, Field(discriminator="kind")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +58,13 @@ class Mixture(ArrivalModel):
     @property
     def type_count(self) -> int:
         return self.components[0].type_count
+
+    @property
+    def multiple_per_period(self) -> bool:
+        return any(model.multiple_per_period for model in self.components)
+
+    def max_requests(self, horizon: int) -> int:
+        return max(model.max_requests(horizon) for model in self.components)
 
     def chances(self, horizon: int, periods: range) -> Floats:
         parts = zip(self.weights, self.components, strict=True)
@@ -66,10 +80,27 @@ class Mixture(ArrivalModel):
             return self.components[int(self.weights.argmax())].guarantee(horizon)
         return no_guarantee("in a mixture, a trace may come from another component (Example 4.4)")
 
-    def sample(self, horizon: int, streams: Streams) -> Ints:
-        grid = self.empty_grid(horizon, streams)
+    def _drawn(self, streams: Streams) -> Iterator[tuple[ArrivalModel, Ints, Streams]]:
+        """Each component that is drawn, the positions of the streams that draw it, and its own."""
         drawn = np.searchsorted(self.weights.cumsum()[:-1], streams.at(0), side="right")
         for index in np.unique(drawn):
             chosen = np.flatnonzero(drawn == index)
-            grid[chosen] = self.components[index].sample(horizon, streams[chosen].child(1))
+            yield self.components[index], chosen, streams[chosen].child(1)
+
+    def draw(self, horizon: int, streams: Streams) -> Traces:
+        episodes = {}
+        for model, positions, own in self._drawn(streams):
+            traces = model.draw(horizon, own)
+            for episode, position in enumerate(positions.tolist()):
+                span = traces.span(episode)
+                episodes[position] = traces.periods[span], traces.types[span]
+        return Traces.of([episodes[position] for position in range(len(streams))])
+
+
+class _OnePerPeriodMixture(OnePerPeriod, Mixture):
+    def sample(self, horizon: int, streams: Streams) -> Ints:
+        grid = self.empty_grid(horizon, streams)
+        for model, positions, own in self._drawn(streams):
+            assert isinstance(model, OnePerPeriod)
+            grid[positions] = model.sample(horizon, own)
         return grid

@@ -1,4 +1,4 @@
-"""What all arrival models share. A model brings at most one request in a period."""
+"""What all arrival models share."""
 
 import math
 from abc import abstractmethod
@@ -16,12 +16,13 @@ from rabbi_cli.arrivals.source import (
     no_guarantee,
 )
 from rabbi_cli.model.arrays import Floats, Ints, widened
-from rabbi_cli.model.history import Demand, ExpectedHistory, History, SampledHistory
+from rabbi_cli.model.demand import Demand
+from rabbi_cli.model.history import ExpectedHistory, History, SampledHistory
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.rows import cell_text
-from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.errors import EpisodeError, InputError
 
 #: How many numbers are drawn at a time: few enough to stay in the processor's cache.
 _BLOCK = 2**16
@@ -33,7 +34,7 @@ _TRAINING_EPISODES = range(-(2**62), _TUNING_EPISODES.start)
 
 
 class ArrivalModel(EpisodeSource):
-    """A new model needs `type_count` and `chances`, and `sample` if its periods are dependent."""
+    """A new model needs `type_count`, `chances` and `draw`. Most derive from `OnePerPeriod`."""
 
     @property
     @abstractmethod
@@ -41,32 +42,42 @@ class ArrivalModel(EpisodeSource):
 
     @abstractmethod
     def chances(self, horizon: int, periods: range) -> Floats:
-        """[periods, n] the chance of a request of each type, with any hidden state averaged out."""
+        """[periods, n] the expected requests of each type, with any hidden state averaged out."""
 
-    def sample(self, horizon: int, streams: Streams) -> Ints:
-        """[streams, T] each period's type, or n for no request. Here, periods are independent."""
-        grid = self.empty_grid(horizon, streams)
-        for periods in self.blocks(horizon, len(streams)):
-            drawn = pick(*self.rows_of(horizon, periods), streams.block(periods))
-            grid[:, periods.start : periods.stop] = drawn
-        return grid
+    @abstractmethod
+    def draw(self, horizon: int, streams: Streams) -> Traces:
+        """An episode from each stream."""
 
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
-        return Traces.from_grid(self.sample(problem.horizon, streams), self.type_count)
+        return self.draw(problem.horizon, streams)
 
     def history(
         self, problem: Problem, episodes: Sequence[int], traces: float, streams: Streams
     ) -> History:
-        # In live use, the problem may have gained types that the model doesn't have.
-        horizon, n = problem.horizon, len(problem.types)
         if self.is_exact(traces):
-            return ExpectedHistory(widened(self.chances(horizon, range(horizon)), n))
-        if traces == 0:
-            return SampledHistory.empty(len(episodes), horizon, n)
-        grid = self.sample(horizon, streams.children(int(traces)))
-        return SampledHistory.from_grid(
-            grid.reshape(len(episodes), -1, horizon), self.type_count, n
-        )
+            history = self.expected_history(problem)
+        elif traces == 0:
+            history = SampledHistory.empty(len(episodes), problem.horizon, len(problem.types))
+        else:
+            history = self.sampled_history(problem, int(traces), streams)
+        history.multiple_per_period = self.multiple_per_period
+        return history
+
+    def expected_history(self, problem: Problem) -> History:
+        # In live use, the problem may have gained types that the model doesn't have.
+        rates = self.chances(problem.horizon, range(problem.horizon))
+        return ExpectedHistory(widened(rates, len(problem.types)))
+
+    def sampled_history(self, problem: Problem, traces: int, streams: Streams) -> History:
+        pasts = []
+        for index in range(len(streams)):
+            try:
+                pasts.append(
+                    self.draw(problem.horizon, streams[index : index + 1].children(traces))
+                )
+            except EpisodeError as error:
+                raise EpisodeError(index, f"in one of its traces, {error}") from None
+        return SampledHistory.from_traces(pasts, problem)
 
     def reported_episodes(self, limit: int | None) -> range:
         return range(limit or _DEFAULT_EPISODES)
@@ -100,16 +111,16 @@ class ArrivalModel(EpisodeSource):
         return horizon
 
     def history_requests(self, horizon: int, traces: float) -> float:
-        return 0 if self.is_exact(traces) else traces * horizon
+        return 0 if self.is_exact(traces) else traces * self.max_requests(horizon)
 
     def is_exact(self, traces: float) -> bool:
         return traces == math.inf
 
-    def expected_counts(self, horizon: int) -> Floats:
+    def expected_counts(self, horizon: int) -> Floats | None:
         parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
         return np.sum([np.bincount(row) @ rows for rows, row in parts], axis=0)
 
-    def expected_demand(self, horizon: int) -> Demand:
+    def expected_demand(self, horizon: int) -> Demand | None:
         return ExpectedHistory(self.chances(horizon, range(horizon))).demand(0)
 
     def guarantee(self, horizon: int) -> str:
@@ -132,13 +143,33 @@ class ArrivalModel(EpisodeSource):
         """How many numbers `rows_of` takes for each period."""
         return self.type_count
 
+
+class OnePerPeriod(ArrivalModel):
+    """At most one request in a period. A new one needs `sample` if its periods are dependent."""
+
+    def sample(self, horizon: int, streams: Streams) -> Ints:
+        """[streams, T] each period's type, or n for no request. Here, periods are independent."""
+        grid = self.empty_grid(horizon, streams)
+        for periods in self.blocks(horizon, len(streams)):
+            drawn = pick(*self.rows_of(horizon, periods), streams.block(periods))
+            grid[:, periods.start : periods.stop] = drawn
+        return grid
+
+    def draw(self, horizon: int, streams: Streams) -> Traces:
+        return Traces.from_grid(self.sample(horizon, streams), self.type_count)
+
+    def sampled_history(self, problem: Problem, traces: int, streams: Streams) -> History:
+        grid = self.sample(problem.horizon, streams.children(traces))
+        grid = grid.reshape(len(streams), traces, problem.horizon)
+        return SampledHistory.from_grid(grid, self.type_count, len(problem.types))
+
     def empty_grid(self, horizon: int, streams: Streams) -> Ints:
         return np.empty((len(streams), horizon), np.min_scalar_type(self.type_count))
 
 
 class ModelSpec(SourceSpec):
     @abstractmethod
-    def build(self, types: Sequence[str]) -> ArrivalModel: ...
+    def build(self, problem: Problem) -> ArrivalModel: ...
 
     def source(self, problem: Problem, inputs: SourceInputs) -> EpisodeSource:
-        return self.build(problem.types)
+        return self.build(problem)

@@ -1,14 +1,14 @@
 """Independent arrivals whose mix of types rises and falls."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Tag
 
-from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Name, Number, in_order, shapes
 
@@ -29,19 +29,19 @@ class SinusoidalSpec(ModelSpec):
     frequency: OneOrEach = 1.0
     phase: OneOrEach = 0.0
 
-    def build(self, types: Sequence[str]) -> ArrivalModel:
+    def build(self, problem: Problem) -> ArrivalModel:
         def each(key: str) -> Floats:
             given, field = getattr(self, key), type(self).model_fields[key]
             if isinstance(given, float):
-                return np.full(len(types), given)
+                return np.full(len(problem.types), given)
             default = None if field.is_required() else field.default
-            return np.array(in_order(given, types, "type", key, default=default))
+            return np.array(in_order(given, problem.types, "type", key, default=default))
 
         return Sinusoidal(*map(each, ["offset", "amplitude", "frequency", "phase"]))
 
 
 @dataclass(frozen=True, eq=False)
-class Sinusoidal(ArrivalModel):
+class Sinusoidal(OnePerPeriod):
     offset: Floats
     amplitude: Floats
     frequency: Floats

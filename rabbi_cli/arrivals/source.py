@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.history import Demand, History
+from rabbi_cli.model.demand import Demand
+from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.model.values import NO_PARTS, Parts
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.formatting import counted
@@ -39,6 +41,11 @@ class EpisodeSource(ABC):
     def adapt(self, problem: Problem) -> Problem:
         """The problem as it is played on these episodes."""
         return problem
+
+    @property
+    def given(self) -> Parts:
+        """The values that each request brings with it, in its history too."""
+        return NO_PARTS
 
     def check(self, horizon: int) -> None:  # noqa: B027
         """Raise a SpecError if the source makes no sense at this horizon."""
@@ -116,7 +123,7 @@ class EpisodeSource(ABC):
 
     @abstractmethod
     def max_requests(self, horizon: int) -> int:
-        """The most requests in one episode."""
+        """The most requests in one episode, or about that where they have no limit."""
 
     @abstractmethod
     def history_requests(self, horizon: int, traces: float) -> float:
@@ -130,6 +137,10 @@ class EpisodeSource(ABC):
     def is_exact(self, traces: float) -> bool:
         """Whether the history for this K is the expectation itself."""
         return False
+
+    def expected_sample_size(self, horizon: int) -> float | None:
+        """About how many requests with `given` values stand for the expectation."""
+        return None
 
     def quarters(self, horizon: int) -> tuple[float, ...]:
         """The share of the requests on record that come in each quarter of the horizon."""

@@ -1,15 +1,15 @@
 """Independent arrivals from a table of chances: `iid` is the table with one row."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.chances import chance_rows, type_chances
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.fields import Amount, ListOrMapping
 
 
@@ -19,8 +19,8 @@ class IidSpec(ModelSpec):
     kind: Literal["iid"]
     probabilities: ListOrMapping[Amount]
 
-    def build(self, types: Sequence[str]) -> ArrivalModel:
-        return TableModel(type_chances(self.probabilities, types, "probabilities")[None])
+    def build(self, problem: Problem) -> ArrivalModel:
+        return TableModel(type_chances(self.probabilities, problem.types, "probabilities")[None])
 
 
 class TableSpec(ModelSpec):
@@ -29,12 +29,12 @@ class TableSpec(ModelSpec):
     kind: Literal["table"]
     probabilities: list[ListOrMapping[Amount]] = Field(min_length=1)
 
-    def build(self, types: Sequence[str]) -> ArrivalModel:
-        return TableModel(chance_rows(self.probabilities, types))
+    def build(self, problem: Problem) -> ArrivalModel:
+        return TableModel(chance_rows(self.probabilities, problem.types))
 
 
 @dataclass(frozen=True, eq=False)
-class TableModel(ArrivalModel):
+class TableModel(OnePerPeriod):
     """Period t reads row ⌊t·rows/T⌋."""
 
     rows: Floats

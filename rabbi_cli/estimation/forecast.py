@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints, offsets, sums_by
-from rabbi_cli.model.history import Demand
+from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.streams import pick
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.tolerances import TINY

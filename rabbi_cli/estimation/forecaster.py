@@ -79,7 +79,9 @@ class Forecaster:
         total = smoother @ counts.sum(axis=1)
         if problem.types_declared:
             rates = total[:, None] * self._pooling.shares(counts, total * exposure)
-            return Forecast(self._bin, np.arange(seen.shape[1]), rates, poisson=False)
+            # The episode's own periods may hold several requests though the history's don't.
+            poisson = history.multiple_per_period or total.max() > 1 + ROUNDING
+            return Forecast(self._bin, np.arange(seen.shape[1]), rates, bool(poisson))
 
         types = np.flatnonzero(counts.any(axis=0))
         pooled = np.outer(total, counts[:, types].sum(axis=0) / max(total @ exposure, TINY))
@@ -89,7 +91,8 @@ class Forecaster:
 
     @cached_property
     def _exact(self) -> Forecast:
-        return Forecast.unsmoothed(self._history.demand(0), self._problem.horizon, poisson=False)
+        history, horizon = self._history, self._problem.horizon
+        return Forecast.unsmoothed(history.demand(0), horizon, history.multiple_per_period)
 
     def _log_prices(self) -> Floats:
         """[n] the logarithm of what a type pays for one unit and one period."""
@@ -124,11 +127,15 @@ def forecast_bytes(size: CellSize, smoothing: float) -> float:
     return 12 * _bins(problem.horizon, smoothing) * len(problem.types) * (not size.exact)
 
 
-def too_large(size: CellSize, scenarios: int = 1) -> str | None:
-    """Why a policy that holds a forecast and its scenarios is skipped, if it is."""
+def too_large(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
+    """Why a policy that holds a forecast and its scenarios is skipped, if it is.
+
+    The forecast may split each type into some `bins`.
+    """
     problem = size.problem
-    if problem.horizon * min(len(problem.types), size.demand_entries) > MAX_TABLE:
+    if problem.horizon * bins * min(len(problem.types), size.demand_entries) > MAX_TABLE:
         return f"its forecast would have over {MAX_TABLE:.0e} entries"
-    if scenarios * max(size.requests, problem.horizon, len(problem.reward)) > MAX_TABLE:
+    options = max(len(problem.reward), size.sample_size * problem.has_option.shape[1])
+    if scenarios * max(size.requests, problem.horizon, options) > MAX_TABLE:
         return f"its scenarios would have over {MAX_TABLE:.0e} entries"
     return None

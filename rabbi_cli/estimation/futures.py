@@ -1,29 +1,39 @@
 """The sampled futures of `lookahead`, and what taking stock now costs in them."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.estimation.forecast import Forecast
-from rabbi_cli.estimation.kernels.arguments import OptionArrays, Scenarios
+from rabbi_cli.estimation.kernels.arguments import Choices, OptionArrays, Scenarios
 from rabbi_cli.estimation.unit_values import unit_values
 from rabbi_cli.model.arrays import Floats, Ints, spans
+from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT, Requests
+from rabbi_cli.model.requests import Held, Requests
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.relaxations.static import ValueLP
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: A future is simulated for this many times the longest duration. The request at hand may stretch
 #: that duration, by at most the second factor.
 _WINDOW_DURATIONS, _MOST_STRETCH = 3, 10
 
 
+class DrawnFutures(NamedTuple):
+    traces: Traces
+    types: Ints  #: those that can come in them
+    price_level: float  #: as in `Forecast`
+
+
 class Futures(ABC):
-    def __init__(self, problem: Problem, forecast: Forecast, drawn: Traces) -> None:
-        self._price_level, self._drawn = forecast.price_level, drawn
-        self._bases = np.arange(len(drawn)) * problem.horizon
-        self._keys = np.repeat(self._bases, drawn.lengths) + drawn.periods
+    """`problem` has the futures' types. Where requests have their own values, it is a sample's."""
+
+    def __init__(self, problem: Problem, drawn: DrawnFutures) -> None:
+        self._price_level, self._drawn = drawn.price_level, drawn.traces
+        self._bases = np.arange(len(self._drawn)) * problem.horizon
+        self._keys = np.repeat(self._bases, self._drawn.lengths) + self._drawn.periods
 
     def loss(self, problem: Problem, requests: Requests, row: int) -> Floats:
         """What the futures lose, in the mean, if one request takes each of its feasible options."""
@@ -39,10 +49,13 @@ class Futures(ABC):
 
 
 class ValueLPs:
-    """The hindsight LP on just the types of a forecast, which in a log are few of all."""
+    """The hindsight LP on just the types of a forecast, which in a log are few of all.
 
-    def __init__(self, solver: SolverName) -> None:
-        self._solver = solver
+    Unless it is `shared` by a batch, it serves one episode.
+    """
+
+    def __init__(self, solver: SolverName, shared: bool) -> None:
+        self._solver, self.shared = solver, shared
         self._last: tuple[bytes, ValueLP] | None = None
 
     def on(self, problem: Problem, types: Ints) -> ValueLP:
@@ -55,13 +68,13 @@ class ValueLPs:
 class SolvedFutures(Futures):
     """A future's value is its hindsight LP."""
 
-    def __init__(self, problem: Problem, forecast: Forecast, drawn: Traces, lps: ValueLPs) -> None:
-        super().__init__(problem, forecast, drawn)
-        types, column = forecast.types, np.zeros(len(problem.types), np.int64)
-        column[types] = np.arange(len(types))
+    def __init__(self, problem: Problem, drawn: DrawnFutures, lps: ValueLPs) -> None:
+        super().__init__(problem, drawn)
+        types, traces, column = drawn.types, drawn.traces, np.zeros(len(problem.types), np.int64)
+        column[types], self._shared = np.arange(len(types)), lps.shared
         self._lp = lps.on(problem, types) if problem.has_option[types].any() else None
-        self._columns, self._cursor = column[drawn.types], drawn.starts[:-1]
-        self._counts = drawn.counts(len(problem.types))[:, types]
+        self._columns, self._cursor = column[traces.types], traces.starts[:-1]
+        self._counts = traces.counts(len(problem.types))[:, types]
 
     def _values(self, problem: Problem, requests: Requests, row: int, first: Ints) -> Floats:
         feasible = requests.feasible[row]
@@ -75,27 +88,64 @@ class SolvedFutures(Futures):
         taken = np.arange(1, actions)[:, None], requests.resource_index[row, feasible]
         stock[taken] -= requests.amounts[row, feasible]
         stock, counts = np.maximum(stock, 0).repeat(futures, 0), np.tile(self._counts, (actions, 1))
-        ids = np.tile(requests.batch_index[row] * futures + np.arange(futures), actions)
+        ids = np.tile(
+            self._shared * requests.batch_index[row] * futures + np.arange(futures), actions
+        )
         return self._lp.value(stock, counts, ids).reshape(actions, futures)
 
 
 class SimulatedFutures(Futures):
-    """A future's value is what `adp` earns in it."""
+    """A future's value is what `adp` earns in it. Each future draws the hidden durations."""
 
-    def __init__(self, problem: Problem, forecast: Forecast, drawn: Traces, since: int) -> None:
-        super().__init__(problem, forecast, drawn)
-        self._units = unit_values(problem, forecast.demand(since), theta=1)
-        durations = problem.duration[problem.options_of(forecast.types)[1]]
+    def __init__(
+        self, problem: Problem, drawn: DrawnFutures, demand: Demand, rng: np.random.Generator
+    ) -> None:
+        super().__init__(problem, drawn)
+        self._units, self._rng = unit_values(problem, demand, theta=1), rng
+        self._options = OptionArrays.of(problem)
+        durations = problem.duration[problem.options_of(drawn.types)[1]]
         self._longest = int(durations[durations < problem.horizon].max(initial=1))
+        self._durations: Ints = np.zeros((0, 0), np.int64)
+        if problem.hidden_durations:
+            options = problem.type_options[drawn.traces.types]
+            self._durations = _durations(problem, options, rng.random((len(options), 1)))
 
     def _values(self, problem: Problem, requests: Requests, row: int, first: Ints) -> Floats:
         from rabbi_cli.estimation.kernels.reusable import play_futures
 
-        drawn, period = self._drawn, int(requests.period[row])
-        options = requests.options[row, requests.feasible[row]]
-        held = int(np.minimum(problem.duration[options], _MOST_STRETCH * self._longest).max())
+        drawn, period, feasible = self._drawn, int(requests.period[row]), requests.feasible[row]
+        # Rejecting holds nothing, for as long as the first option.
+        actions = np.append(feasible.argmax(), np.flatnonzero(feasible))
+        options, amounts = requests.options[row, actions], requests.amounts[row, actions]
+        amounts[0], seen = 0, requests.durations
+        durations = (problem.duration[options] if seen is None else seen[row, actions])[:, None]
+        held = min(int(durations.max()), _MOST_STRETCH * self._longest)
         window = min(_WINDOW_DURATIONS * max(self._longest, held), problem.horizon - period)
-        outlook = requests.outlook(int(requests.batch_index[row]), window)
-        scenarios = Scenarios(first, drawn.starts[1:], drawn.periods, drawn.types)
-        actions, arrays = np.append(REJECT, options), OptionArrays.of(problem)
-        return play_futures(actions, period, outlook, self._units, scenarios, arrays)
+        if requests.held is None:
+            outlooks = requests.outlook(int(requests.batch_index[row]), window)[None]
+        else:
+            durations = _durations(problem, options[:, None], self._rng.random(len(first)))
+            out = requests.held(int(requests.batch_index[row]))
+            outlooks = requests.stock[row] + self._returns(problem, out, len(first), window)
+        choices = Choices(requests.resource_index[row, actions], amounts, durations)
+        scenarios = Scenarios(first, drawn.starts[1:], drawn.periods, drawn.types, self._durations)
+        return play_futures(choices, period, outlooks, self._units, scenarios, self._options)
+
+    def _returns(self, problem: Problem, held: Held, futures: int, window: int) -> Floats:
+        """[futures, window, d] what is back by each period, given how long it has been out."""
+        lasted = problem.survival(held.options, held.ages)
+        share = 1 - lasted * (1 - self._rng.random((futures, len(lasted))))
+        wait = np.clip(_durations(problem, held.options, share) - held.ages, 1, window)
+        returns = np.zeros((futures, window + 1, len(problem.resources)))
+        np.add.at(returns, (np.arange(futures)[:, None], wait), held.uses)
+        return returns[:, :window].cumsum(axis=1)
+
+
+def _durations(problem: Problem, options: Ints, share: Floats) -> Ints:
+    """The options' hidden durations at these quantiles."""
+    draws = problem.draws
+    assert draws is not None
+    share = np.clip(share, NEGLIGIBLE, 1 - NEGLIGIBLE)
+    return draws.quantile(draws.duration[options], share, problem.duration[options]).astype(
+        np.int64
+    )

@@ -9,11 +9,18 @@ from rabbi_cli.model.requests import Requests
 
 
 class KnownBounds:
-    """Over all types if they are declared, and else over the past and the requests so far."""
+    """Over all types if they are declared, and else over the past and the requests so far.
+
+    Where requests have their own values, it is always the latter.
+    """
 
     def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
-        self._declared = problem.types_declared
-        if self._declared:
+        self._declared = problem.types_declared and not any(problem.own_values)
+        if any(problem.own_values):
+            samples = [history.sample(index).problem for index in range(batch_size)]
+            self._reward = np.array([own.type_reward.max() for own in samples])
+            self._amount = np.array([own.max_amount for own in samples])
+        elif self._declared:
             self._reward = np.full(batch_size, problem.max_reward)
             self._amount = np.tile(problem.max_amount, (batch_size, 1))
         else:
@@ -24,10 +31,10 @@ class KnownBounds:
     def observe(self, problem: Problem, requests: Requests) -> None:
         if not self._declared:
             index = requests.batch_index
-            self._reward[index] = np.maximum(
-                self._reward[index], problem.type_reward[requests.type]
-            )
-            self._amount[index] = np.maximum(self._amount[index], requests.uses.max(axis=1))
+            own = problem.own_values.rewards
+            reward = requests.rewards.max(axis=1) if own else problem.type_reward[requests.type]
+            self._reward[index] = np.maximum(self._reward[index], reward)
+            self._amount[index] = np.maximum(self._amount[index], np.abs(requests.uses).max(axis=1))
 
     def reward(self, batch_index: Ints) -> Floats:
         """[B] w: the largest reward, or 1 if there is none."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rabbi_cli.estimation.drawn_rewards import RewardBins
 from rabbi_cli.estimation.forecast import Forecast
 from rabbi_cli.estimation.kernels.arguments import Claims, ResourceTables, StepDemand
 from rabbi_cli.model.arrays import Floats, Ints, offsets
@@ -42,6 +43,10 @@ class ResourceValues:
         enough = bool((problem.max_amount == self._problem.max_amount).all())
         self._problem, self._claims = problem, _claims_of(problem)
         return enough
+
+    def use_bins(self, bins: RewardBins) -> None:
+        """The forecasts that follow are for these bins."""
+        self._claims = _claims_of(bins.problem)._replace(variance=bins.variance)
 
     def solve(
         self, forecast: Forecast, since: int, stock: Floats, prices: Floats, rounds: int
@@ -95,7 +100,9 @@ def _claims_of(problem: Problem) -> Claims:
     )
     of_option = np.full(used.shape, -1)
     of_option[used] = claim
-    return Claims(problem.first_option, problem.reward, of_option, *np.divmod(distinct, base))
+    resources, sizes = np.divmod(distinct, base)
+    variance = np.zeros(len(problem.reward))
+    return Claims(problem.first_option, problem.reward, of_option, resources, sizes, variance)
 
 
 def _level_counts(problem: Problem, stock: Floats, steps: float) -> Ints:

@@ -24,8 +24,25 @@ def highest_score(requests: Requests, scores: Floats, tolerance: Floats | float)
         serves = requests.feasible[:, 0] & (scores[:, 0] >= scores[:, 1] - tolerance)
         return Decision(np.where(serves, 0, REJECT), scores)
     tied = best_actions(requests, scores, tolerance)[:, :-1]
-    best = np.where(tied, requests.rewards, -1).argmax(axis=1)
+    best = np.where(tied, requests.rewards, -np.inf).argmax(axis=1)
     return Decision(np.where(tied.any(axis=1), best, REJECT), scores)
+
+
+def first_highest(requests: Requests, scores: Floats) -> Decision:
+    """Take the feasible option with the highest score [B, p], or the first listed of equals.
+
+    An option that costs is never taken.
+    """
+    allowed = requests.feasible & (requests.rewards >= 0)
+    highest = np.where(allowed, scores, 0).max(axis=1, keepdims=True)
+    tied = allowed & (scores >= highest * (1 - REWARD_TIE))
+    actions = np.where(tied.any(axis=1), tied.argmax(axis=1), REJECT)
+    return Decision(actions, np.where(allowed, scores, np.nan))
+
+
+def planning_rewards(problem: Problem, requests: Requests) -> Floats:
+    """[B, p] the rewards in the terms of the history, which in a log knows only the types'."""
+    return requests.rewards if problem.own_values.rewards else problem.reward[requests.options]
 
 
 def margin_scores(margins: Floats) -> Floats:
@@ -34,6 +51,8 @@ def margin_scores(margins: Floats) -> Floats:
 
 
 def margin_tolerance(problem: Problem, requests: Requests) -> Floats:
+    if problem.own_values.rewards:
+        return REWARD_TIE * np.abs(requests.rewards).max(axis=1)
     return REWARD_TIE * problem.reward_scale[requests.type]
 
 
@@ -44,5 +63,4 @@ def best_margin(problem: Problem, requests: Requests, margins: Floats) -> Decisi
 
 def priced_use(requests: Requests, prices: Floats) -> Floats:
     """[B, p] what each option uses, at the prices [B, d]."""
-    rows = np.arange(len(requests))[:, None, None]
-    return (prices[rows, requests.resource_index] * requests.amounts).sum(axis=2)
+    return (requests.of_resources(prices) * requests.amounts).sum(axis=2)

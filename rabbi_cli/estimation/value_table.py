@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rabbi_cli.estimation.drawn_rewards import reward_rows
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
@@ -21,6 +22,8 @@ def state_shape(problem: Problem) -> tuple[int, ...]:
 class ValueTable:
     """V_t(S) = V_{t+1}(S) + Σ_j h_j(t)·max_o [r_o + V_{t+1}(S − a_o) − V_{t+1}(S)]⁺.
 
+    Drawn rewards are averaged over those that the history has for the type.
+
     One pass from T back keeps every √T-th row. The rows between two of those are worked out again
     when an episode gets there, into a slot that episodes with the same history share.
     """
@@ -37,6 +40,8 @@ class ValueTable:
         self._length = math.isqrt(problem.horizon)
         tables, blocks = 1 if self._shared else batch_size, -(-problem.horizon // self._length)
         self._demands = [history.demand(table) for table in range(tables)]
+        samples = map(history.sample, range(tables * problem.own_values.rewards))
+        self._rewards = [reward_rows(problem, sample) for sample in samples]
         self._ends = np.zeros((tables, blocks, self._shape.prod()))
         self._slots = np.empty((batch_size, self._length + 1, self._shape.prod()))
         self._slot, self._block = np.arange(batch_size), np.full(batch_size, -1)
@@ -70,8 +75,13 @@ class ValueTable:
 
     def _fill(self, table: int, block: int, slot: int | Ints) -> None:
         from rabbi_cli.estimation.kernels.bellman import fill_rows
+        from rabbi_cli.estimation.kernels.drawn_bellman import fill_drawn_rows
 
         problem, first = self._problem, block * self._length
         rows = self._slots[slot, : min(self._length, problem.horizon - first) + 1]
         rows[-1] = self._ends[table, block]
-        fill_rows(rows, first, self._demands[table], self._options, self._grid)
+        arguments = rows, first, self._demands[table], self._options, self._grid
+        if self._rewards:
+            fill_drawn_rows(*arguments, self._rewards[table])
+        else:
+            fill_rows(*arguments)

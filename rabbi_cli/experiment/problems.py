@@ -1,6 +1,6 @@
 """The ways to write a problem down. Each builds the one representation, `Problem`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -8,16 +8,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, Tag
 
 from rabbi_cli.experiment.calendar import CalendarSpec
+from rabbi_cli.experiment.distributions import DrawnAmount, DrawnDuration, DrawnNumber
 from rabbi_cli.model.chances import distribution
-from rabbi_cli.model.probing import ACCEPT, PROBE, Probing
-from rabbi_cli.model.problem import (
-    FOREVER,
-    MAX_RESOURCES,
-    MAX_TYPES,
-    Option,
-    Problem,
-)
-from rabbi_cli.support.errors import SpecError, under, unknown
+from rabbi_cli.model.distributions import FOREVER, Distribution
+from rabbi_cli.model.probing import Probing
+from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES, Option, Problem
+from rabbi_cli.support.errors import Keys, SpecError, under, unknown
 from rabbi_cli.support.fields import (
     Amount,
     ListOrMapping,
@@ -42,6 +38,14 @@ ScaleCapacity = Annotated[
 ]
 
 
+OneOrEachAmount = Annotated[
+    Annotated[Amount, Tag("<one>")]
+    | Annotated[list[Amount], Tag("<list>")]
+    | Annotated[dict[Name, Amount], Tag("<map>")],
+    shapes("<one>", "<list>", "<map>", expected="a number, or one for each resource"),
+]
+
+
 class _Listed(Schema):
     """A problem whose types and resources are given by lists, with optional names."""
 
@@ -51,7 +55,7 @@ class _Listed(Schema):
 
 
 class _Reusable(_Listed):
-    durations: ListOrMapping[Positive] | None = None
+    durations: ListOrMapping[DrawnDuration] | None = None
     scale_capacity: ScaleCapacity | None = None
 
     def _problem(
@@ -60,10 +64,7 @@ class _Reusable(_Listed):
         if self.durations is not None:
             durations = in_order(self.durations, types, "type", "durations")
             pairs = zip(options_by_type, durations, strict=True)
-            # One that outlasts any horizon still makes the problem reusable.
-            options_by_type = [
-                [replace(o, duration=min(t, FOREVER - 1)) for o in own] for own, t in pairs
-            ]
+            options_by_type = [[replace(o, duration=_ending(t)) for o in own] for own, t in pairs]
         if not any(options_by_type):
             raise SpecError("no type has an option: every reward is 0", "rewards")
         problem = Problem.of(self.horizon, capacity, dict(zip(types, options_by_type, strict=True)))
@@ -75,7 +76,7 @@ class SecretarySpec(_Reusable):
 
     kind: Literal["secretary"]
     capacity: Amount
-    rewards: ListOrMapping[Amount]
+    rewards: ListOrMapping[DrawnAmount]
 
     def build(self) -> Problem:
         types, rewards = _named(self.types, self.rewards, "type", "rewards")
@@ -84,12 +85,12 @@ class SecretarySpec(_Reusable):
 
 
 class PackingSpec(_Reusable):
-    """A request takes a bundle of resources, or nothing."""
+    """A request takes a bundle of resources, or nothing. A negative amount adds stock."""
 
     kind: Literal["packing"]
     capacity: ListOrMapping[Amount]
-    rewards: ListOrMapping[Amount]
-    uses: ListOrMapping[ListOrMapping[Amount]]
+    rewards: ListOrMapping[DrawnNumber]
+    uses: ListOrMapping[ListOrMapping[DrawnNumber]]
 
     def build(self) -> Problem:
         capacity = _capacities(self.resources, self.capacity)
@@ -98,24 +99,24 @@ class PackingSpec(_Reusable):
         options_by_type = [
             [Option("accept", reward, dict(enumerate(uses)))] for reward, uses in pairs
         ]
-        return self._problem(capacity, types, options_by_type)
+        given = {"rewards": self.rewards, "uses": self.uses}
+        return _signed(self._problem(capacity, types, options_by_type), given)
 
 
 class _ResourceChoice(_Reusable):
     """A request takes from one resource of its choice. A reward of 0 means not allowed."""
 
     capacity: ListOrMapping[Amount]
-    rewards: ListOrMapping[ListOrMapping[Amount]]
+    rewards: ListOrMapping[ListOrMapping[DrawnAmount]]
 
     def _build(self, sizes: Any) -> Problem:
         capacity = _capacities(self.resources, self.capacity)
         _check_option_names(list(capacity), "resources")
         types, _ = _named(self.types, self.rewards, "type", "rewards")
-        rewards = np.array(_matrix(self.rewards, types, capacity, "rewards"))
-        sizes = np.ones_like(rewards) if sizes is None else _matrix(sizes, types, capacity, "sizes")
-        names = list(capacity)
+        rewards, ones = _matrix(self.rewards, types, capacity, "rewards"), [1.0] * len(capacity)
+        sizes = [ones] * len(types) if sizes is None else _matrix(sizes, types, capacity, "sizes")
         options_by_type = [
-            [Option(names[i], row[i], {int(i): size[i]}) for i in np.flatnonzero(row)]
+            [Option(name, row[i], {i: size[i]}) for i, name in enumerate(capacity) if row[i]]
             for row, size in zip(rewards, sizes, strict=True)
         ]
         return self._problem(capacity, types, options_by_type)
@@ -134,17 +135,18 @@ class AssignmentSpec(_ResourceChoice):
     """A request takes its size from one resource. A reward of 0 means not allowed."""
 
     kind: Literal["assignment"]
-    sizes: ListOrMapping[ListOrMapping[Amount]]
+    sizes: ListOrMapping[ListOrMapping[DrawnAmount]]
 
     def build(self) -> Problem:
         return self._build(self.sizes)
 
 
 class ProbingSpec(_Listed):
-    """One resource, and requests whose value is hidden unless one of the probes is spent."""
+    """Requests whose value is hidden unless a probe is spent. One resource needs no `uses`."""
 
     kind: Literal["probing"]
-    capacity: Amount
+    capacity: OneOrEachAmount
+    uses: ListOrMapping[ListOrMapping[Amount]] | None = None
     probes: Amount
     rewards: ListOrMapping[list[Amount]]
     chances: ListOrMapping[list[Amount]]
@@ -156,16 +158,21 @@ class ProbingSpec(_Listed):
             key = types[j] if isinstance(self.chances, dict) else j
             chances[j, : len(given)] = distribution(given, len(rewards[j]), "value", "chances", key)
             values[j, : len(given)] = rewards[j]
-        (stock,) = _capacities(self.resources, [self.capacity])
-        if stock == "probes":
-            raise SpecError("`probes` is the name of the probes", "resources")
-        options_by_type = {
-            name: [Option("accept", mean, {ACCEPT: 1}), Option("probe", 0, {PROBE: 1})]
-            for name, mean in zip(types, (values * chances).sum(axis=1), strict=True)
-        }
-        problem = Problem.of(
-            self.horizon, {stock: self.capacity, "probes": self.probes}, options_by_type
+        stock = [self.capacity] if isinstance(self.capacity, float) else self.capacity
+        if "probes" in (capacity := _capacities(self.resources, stock)):
+            key = "resources" if self.resources else "capacity"
+            raise SpecError("`probes` is the name of the probes", key)
+        if self.uses is None and len(capacity) > 1:
+            raise SpecError("this key is missing, and several resources need it", "uses")
+        uses = _matrix(
+            [[1.0]] * len(types) if self.uses is None else self.uses, types, capacity, "uses"
         )
+        probe = Option("probe", 0, {len(capacity): 1})
+        options_by_type = {
+            name: [Option("accept", mean, dict(enumerate(amounts))), probe]
+            for name, mean, amounts in zip(types, (values * chances).sum(axis=1), uses, strict=True)
+        }
+        problem = Problem.of(self.horizon, capacity | {"probes": self.probes}, options_by_type)
         return replace(problem, dynamics=Probing(values, chances))
 
 
@@ -179,17 +186,17 @@ class AirlineSpec(Schema):
 class OptionSpec(Schema):
     """A reward, the amounts that it uses by resource and, if they come back, after how long."""
 
-    reward: Amount
-    uses: dict[Name, Amount]
-    duration: Positive | None = None
+    reward: DrawnNumber
+    uses: dict[Name, DrawnNumber]
+    duration: DrawnDuration | None = None
 
 
 class TypeSpec(Schema):
     """Either one option, named accept, or `options` by name."""
 
-    reward: Amount | None = None
-    uses: dict[Name, Amount] | None = None
-    duration: Positive | None = None
+    reward: DrawnNumber | None = None
+    uses: dict[Name, DrawnNumber] | None = None
+    duration: DrawnDuration | None = None
     options: dict[Name, OptionSpec] | None = None
 
 
@@ -208,9 +215,8 @@ class CustomSpec(Schema):
         for name, type in zip(*_named(None, self.types, "type", "types"), strict=True):
             with under("types", name):
                 options_by_type[name] = _options_of(type, indices)
-        return _with_scaling(
-            Problem.of(self.horizon, capacity, options_by_type), self.scale_capacity
-        )
+        problem = Problem.of(self.horizon, capacity, options_by_type)
+        return _signed(_with_scaling(problem, self.scale_capacity), {"types": self.types})
 
 
 AnyProblemSpec = Annotated[
@@ -235,6 +241,31 @@ def _with_scaling(problem: Problem, given: bool | list[str] | None) -> Problem:
     return replace(problem, scale_capacity=np.array([r in names for r in problem.resources]))
 
 
+def _ending(duration: int | Distribution) -> int | Distribution:
+    """One that outlasts any horizon still makes the problem reusable."""
+    return duration if isinstance(duration, Distribution) else min(duration, FOREVER - 1)
+
+
+def _signed(problem: Problem, given: Mapping[str, Any]) -> Problem:
+    """The problem with negative values allowed, unless it has durations."""
+    if not problem.reusable:
+        return replace(problem, signed=True)
+    problem = problem.unsigned()
+    if min(problem.reward.min(), problem.amounts.min()) < 0:
+        cause = "a negative reward or amount doesn't go with durations"
+        raise SpecError(cause, *next(_negative_numbers(given)))
+    return problem
+
+
+def _negative_numbers(node: Any) -> Iterator[Keys]:
+    """The keys of each one."""
+    if isinstance(node, float) and node < 0:
+        yield ()
+    elif isinstance(node, Schema | dict | list):
+        for key, child in enumerate(node) if isinstance(node, list) else dict(node).items():
+            yield from ((key, *keys) for keys in _negative_numbers(child))
+
+
 def _options_of(type: TypeSpec, indices: Mapping[str, int]) -> list[Option]:
     def option(name: str, given: OptionSpec | TypeSpec, *keys: str) -> Option:
         if given.reward is None or given.uses is None:
@@ -243,7 +274,7 @@ def _options_of(type: TypeSpec, indices: Mapping[str, int]) -> list[Option]:
             if resource not in indices:
                 raise SpecError(unknown("resource", resource, indices), *keys, "uses", resource)
         uses = {indices[resource]: amount for resource, amount in given.uses.items()}
-        return Option(name, given.reward, uses, min(given.duration or FOREVER, FOREVER))
+        return Option(name, given.reward, uses, given.duration or FOREVER)
 
     if type.options is None:
         return [option("accept", type)]

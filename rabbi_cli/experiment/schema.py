@@ -8,11 +8,9 @@ import pydantic
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
 from rabbi_cli.arrivals.bookings import BookingsSpec
+from rabbi_cli.arrivals.function import FunctionSpec
 from rabbi_cli.arrivals.log import LogSpec
-from rabbi_cli.arrivals.markov import MarkovSpec
-from rabbi_cli.arrivals.mixture import AnyModelSpec, MixtureSpec
-from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
-from rabbi_cli.arrivals.table import IidSpec, TableSpec
+from rabbi_cli.arrivals.mixture import ModelSpecs
 from rabbi_cli.experiment.generate import GenerateSpec
 from rabbi_cli.experiment.problems import AnyProblemSpec
 from rabbi_cli.experiment.recipe import Recipe
@@ -79,9 +77,9 @@ Seconds = Annotated[
         {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"enum": ["inf", ".inf"]}]}
     ),
 ]
+AnyHistorySpec = Annotated[ModelSpecs | FunctionSpec, Field(discriminator="kind")]
 AnyArrivalsSpec = Annotated[
-    IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | LogSpec | BookingsSpec,
-    Field(discriminator="kind"),
+    ModelSpecs | FunctionSpec | LogSpec | BookingsSpec, Field(discriminator="kind")
 ]
 
 
@@ -98,7 +96,7 @@ class Experiment(Schema):
     time_limit: Seconds = 60
     problem: AnyProblemSpec
     arrivals: AnyArrivalsSpec | None = None
-    history: AnyModelSpec | None = None
+    history: AnyHistorySpec | None = None
     scaling: OneOrMore[Positive] = [1]  # noqa: RUF012
     traces: OneOrMore[TraceCount] = [1]  # noqa: RUF012
     policies: OneOrMore[PolicyBlock]

@@ -13,9 +13,9 @@ from rabbi_cli.experiment.edits import Value
 from rabbi_cli.experiment.policy_entries import PolicyEntry, baseline_of
 from rabbi_cli.experiment.problems import AirlineSpec
 from rabbi_cli.experiment.schema import Experiment
-from rabbi_cli.model.problem import MAX_HORIZON, MAX_RESOURCES, MAX_TYPES, Problem
+from rabbi_cli.model.problem import MAX_HORIZON, MAX_REQUESTS, MAX_RESOURCES, MAX_TYPES, Problem
 from rabbi_cli.readers.airline import read_airline
-from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
+from rabbi_cli.relaxations.program import MAX_NONZEROS, column_entries, timed_nonzeros
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, SpecError, under
 
@@ -88,7 +88,7 @@ class Builder:
         inputs = SourceInputs(experiment.traces, experiment.episodes, imported, self._read)
         with under("arrivals"):
             source = arrivals.source(problem, inputs)
-        yield instance, source.adapt(problem), source
+        yield instance, problem, source
 
     def _read_and_record(self, reader: Callable[[Path], Any], path: Path) -> Any:
         self.inputs[str(path.absolute())] = _sha256(path)
@@ -120,11 +120,16 @@ def _sha256(path: Path) -> str:
 
 
 def _settings(
-    experiment: Experiment, problem: Problem, arrivals: EpisodeSource
+    experiment: Experiment, written: Problem, arrivals: EpisodeSource
 ) -> dict[int, Setting]:
-    _check_sizes(experiment, problem, arrivals)
+    _check_sizes(experiment, written, arrivals)
+    with under("arrivals"):
+        problem = arrivals.adapt(written)
     with under("history"):
-        past = experiment.history.build(problem.types) if experiment.history else arrivals
+        past = experiment.history.build(written) if experiment.history else arrivals
+        if past.given != arrivals.given:
+            cause = "it must give the same of `reward`, `uses` and `duration` as `arrivals` does"
+            raise SpecError(cause)
     solving = experiment.solver, experiment.benchmark, experiment.time_limit
     generator = experiment.generate.fingerprint() if experiment.generate else b""
     settings = {}
@@ -134,14 +139,26 @@ def _settings(
         for key, model in (("arrivals", arrivals), ("history", past)):
             with under(key):
                 model.check(setting.problem.horizon)
+                _check_requests(setting, model)
         if (
             problem.reusable
-            and timed_nonzeros(setting.problem, setting.max_requests) > MAX_NONZEROS
+            and timed_nonzeros(setting.problem, setting.max_requests, hindsight=True) > MAX_NONZEROS
         ):
             cause = f"at scale {scale}, the hindsight's LP would have over {MAX_NONZEROS:,} entries"
             raise SpecError(cause, "problem", "horizon")
         settings[scale] = setting
     return settings
+
+
+def _check_requests(setting: Setting, source: EpisodeSource) -> None:
+    problem, at = setting.problem, f"at scale {setting.scale}, an episode"
+    if (requests := source.max_requests(problem.horizon)) > MAX_REQUESTS:
+        raise SpecError(f"{at} has up to {requests:.3g} requests; the limit is {MAX_REQUESTS:,}")
+    if (numbers := requests * column_entries(problem)) > MAX_NONZEROS:
+        raise SpecError(
+            f"{at}'s requests have their own values, so the hindsight's LP would have "
+            f"{numbers:.3g} entries; the limit is {MAX_NONZEROS:,}"
+        )
 
 
 def _check_sizes(experiment: Experiment, problem: Problem, arrivals: EpisodeSource) -> None:

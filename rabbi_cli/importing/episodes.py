@@ -19,7 +19,8 @@ from rabbi_cli.importing.log import RawLog
 from rabbi_cli.importing.request_types import resource_names
 from rabbi_cli.importing.requests import RawRequests, episode_requests
 from rabbi_cli.importing.write import pool_capacities, spec_text, write_import
-from rabbi_cli.model.problem import FOREVER, MAX_HORIZON, MAX_RESOURCES, MAX_TYPES
+from rabbi_cli.model.distributions import FOREVER
+from rabbi_cli.model.problem import MAX_HORIZON, MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.support.errors import InputError
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from rabbi_cli.importing.calendar import EpisodeCalendar
-from rabbi_cli.model.problem import FOREVER, Option
+from rabbi_cli.model.distributions import FOREVER
+from rabbi_cli.model.problem import Option
 
 _ONE_POOL = "stock"
 _BOOKED = re.compile(r"from (\d+) \| for (\d+)(?: \| ~[^|]*)?$")

@@ -13,6 +13,7 @@ from rabbi_cli.live.calendar_decider import CalendarDecider
 from rabbi_cli.live.controls import Json, Line
 from rabbi_cli.live.episode_decider import EpisodeDecider
 from rabbi_cli.live.migrations import check_import_settings
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.runner.single import Selection, pick_cell
 from rabbi_cli.support.errors import EpisodeError, RunError
 
@@ -97,6 +98,8 @@ class Allocator:
         self._cell = cell = pick_cell(spec, policy, Selection(instance, scale, traces))
         if not (dynamics := cell.setting.problem.dynamics).certain:
             raise spec.error(f"a {dynamics.name} problem can't be decided live", "problem", "kind")
+        if what := _values_that_a_line_lacks(cell.setting.problem):
+            raise spec.error(f"a problem with {what} can't be decided live", "problem")
         kind = EpisodeDecider if cell.setting.problem.calendar is None else CalendarDecider
         self._decider = kind(spec, cell, None if journal is None else Path(journal))
 
@@ -137,3 +140,13 @@ class Allocator:
             return deepcopy(handle(line))
         except EpisodeError as error:
             raise RunError(f"{self._cell.entry.label} failed: {error}") from None
+
+
+def _values_that_a_line_lacks(problem: Problem) -> str | None:
+    """A live request can bring one reward of its own, and no other value."""
+    own = problem.own_values
+    if own.amounts or own.durations or problem.hidden_durations:
+        return "drawn amounts or durations"
+    if own.rewards and problem.has_option.shape[1] > 1:
+        return "drawn rewards and several options"
+    return "drawn rewards and a log" if own.rewards and not problem.types_declared else None

@@ -1,5 +1,7 @@
 """An `Environment` with one episode, behind Gymnasium's interface."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -35,7 +37,7 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         problem = setting.problem
         bounds = observation_bounds(problem, setting.arrivals.max_reward(problem))
         self._action_count = 1 + problem.has_option.shape[1]
-        self.observation_space = gymnasium.spaces.Box(0 * bounds, bounds, dtype=np.float64)
+        self.observation_space = gymnasium.spaces.Box(*bounds, dtype=np.float64)
         self.action_space = gymnasium.spaces.Discrete(self._action_count)
         self.spec = EnvSpec("Allocation-v0", partial(AllocationEnv, setting, reported, traces))
         self._episode: int | None = None
@@ -47,7 +49,8 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         """What a policy would know of demand in the present episode, as a batch of one."""
         if self._episode is None:
             raise ResetNeeded("call reset() first")
-        return self._setting.history([self._episode], self._traces)
+        with _failing_as("the history"):
+            return self._setting.history([self._episode], self._traces)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Floats, Info]:
         super().reset(seed=seed)
@@ -58,7 +61,8 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
             self._episode = setting.arrivals.training_episode(self.np_random)
         else:
             self._episode = setting.find_episode(str(label), self._reported, traces=0)
-        self._environment = setting.environment([self._episode])
+        with _failing_as("the arrivals"):
+            self._environment = setting.environment([self._episode])
         self._requests = self._environment.reset()
         return self._observed(self._environment)
 
@@ -73,10 +77,8 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         observation, info = self._observed(environment)
         if ended := self._requests is None:
             self._environment = None
-            try:
+            with _failing_as("the hindsight"):
                 info["hindsight"] = float(hindsight(self._setting, environment.episodes)[0])
-            except EpisodeError as error:
-                raise RunError(f"the hindsight failed: {error}") from None
         return observation, reward, ended, False, info
 
     def _observed(self, environment: EpisodeEnvironment) -> tuple[Floats, Info]:
@@ -86,3 +88,11 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
             mask = (np.arange(self._action_count) == 0).astype(np.int8)
             return idle_observation(problem, stock), {"action_mask": mask}
         return observations(problem, requests)[0], {"action_mask": action_masks(requests)[0]}
+
+
+@contextmanager
+def _failing_as(what: str) -> Iterator[None]:
+    try:
+        yield
+    except EpisodeError as error:
+        raise RunError(f"{what} failed: {error}") from None

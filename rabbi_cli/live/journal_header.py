@@ -4,6 +4,7 @@ import hashlib
 import json
 from typing import Any
 
+from rabbi_cli.arrivals.function import FunctionSpec
 from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.experiment.generate import GenerateSpec
 from rabbi_cli.experiment.load import Spec
@@ -51,7 +52,7 @@ def _function_identities(experiment: Experiment) -> list[Any]:
     return [
         [block.function.identity(), _portable(block.params)]
         for block in blocks
-        if isinstance(block, GenerateSpec)
+        if isinstance(block, GenerateSpec | FunctionSpec)
     ]
 
 
@@ -126,6 +127,7 @@ def _portable(node: Any) -> Any:
             str(key): _portable(value)
             for key, value in node.items()
             if not ("kind" in node and key in ("path", "class"))
+            and not (node.get("kind") == "python" and key == "function")
         }
     if isinstance(node, list):
         return [_portable(item) for item in node]

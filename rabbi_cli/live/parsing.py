@@ -51,6 +51,10 @@ class RequestParser:
         several = type is not None and len(self._problem.option_names_of(type)) > 1
         if several and request.reward is not None:
             raise InputError("reward: only a type with one option can have its own")
+        if type is not None and request.reward is None and self._problem.draws_reward(type):
+            raise InputError(
+                f"reward: the type {request.type!r} draws it, so a request needs its own"
+            )
         return request
 
     def _read(self, keys: Mapping[str, Any], problem: Problem) -> ParsedRequest:
@@ -70,11 +74,16 @@ class RequestParser:
         period, reward = keys["period"], keys.get("reward")
         if not _is_number(period) or period != int(period) or not 0 <= period < problem.horizon:
             raise InputError(f"period: expected a whole number from 0 to {problem.horizon - 1}")
-        if reward is not None and not (_is_number(reward) and reward >= 0):
-            raise InputError("reward: expected a number ≥ 0")
+        if reward is not None and not (_is_number(reward) and (reward >= 0 or self._may_cost)):
+            raise InputError("reward: expected a number" + " ≥ 0" * (not self._may_cost))
         return ParsedRequest(
             self._label(keys.get("episode")), int(period), cell_text(keys["type"]), reward
         )
+
+    @cached_property
+    def _may_cost(self) -> bool:
+        problem = self._problem
+        return problem.signed and (problem.given.rewards or problem.bounds("reward")[0].min() < 0)
 
     def without_columns(self, line: Mapping[str, Any]) -> Mapping[str, Any]:
         """A raw log may have a column named `option`, `commit` or `release`, which is just that."""

@@ -7,8 +7,9 @@ import numpy as np
 from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.request_types import booked_span
 from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.inventory import IntervalInventory
-from rabbi_cli.model.problem import FOREVER, Problem
+from rabbi_cli.model.problem import Problem
 
 
 class Hold(NamedTuple):

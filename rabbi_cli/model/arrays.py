@@ -21,7 +21,7 @@ def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     return span, np.arange(len(span)) + (stops - np.cumsum(lengths))[span]
 
 
-def offsets(lengths: Ints | list[int]) -> Ints:
+def offsets(lengths: Ints | Bools | list[int]) -> Ints:
     """Where rows of these lengths start when laid end to end, and where the last one stops."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints, read_only
 from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.history import Demand, History
-from rabbi_cli.model.problem import FOREVER
+from rabbi_cli.model.demand import Demand
+from rabbi_cli.model.distributions import FOREVER
+from rabbi_cli.model.history import History
 from rabbi_cli.support.tolerances import SAME_TIME
 
 

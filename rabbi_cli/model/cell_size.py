@@ -14,3 +14,5 @@ class CellSize:
     multiple_per_period: bool  #: whether a period may hold several requests
     #: The share of the requests in each quarter of the horizon, where they are on record.
     quarters: tuple[float, ...] = ()
+    #: About how many requests `History.sample` has, where requests have their own values.
+    sample_size: float = 0

@@ -6,27 +6,20 @@ h_j(t) is the mean number of type-j requests in period t.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, Self
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets, spans
+from rabbi_cli.model.demand import Demand, share_left
+from rabbi_cli.model.own_values import with_drawn_values, with_logged_rewards
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.sample import DatedSample, Sample, StratifiedSample
+from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces, count_types
-from rabbi_cli.support.tolerances import TINY
-
-
-class Demand(NamedTuple):
-    """The positive entries of h, by period and then by type."""
-
-    periods: Ints
-    types: Ints
-    rates: Floats
-
-    def since(self, period: int) -> "Demand":
-        first = np.searchsorted(self.periods, period)
-        return Demand(self.periods[first:], self.types[first:], self.rates[first:])
 
 
 class History(ABC):
@@ -39,6 +32,20 @@ class History(ABC):
     _horizon: int
     #: [B, n] the types of all the earlier episodes on record, whether they are traces or not.
     _earlier_types: Bools | None = None
+
+    def for_problem(self, problem: Problem, streams: Streams) -> Self:
+        """Say what `sample` needs: the problem, and each episode's stream for drawing values."""
+        self._problem, self._streams, self._samples = problem, streams, dict[int, Sample]()
+        return self
+
+    def sample(self, batch_index: int) -> Sample:
+        """An episode's history with each request's own values."""
+        if (key := 0 if self.exact else int(batch_index)) not in self._samples:
+            self._samples[key] = self._new_sample(key)
+        return self._samples[key]
+
+    def _new_sample(self, batch_index: int) -> Sample:
+        raise ValueError("only the history of an episode has a sample")
 
     def remaining(self, batch_index: ArrayLike, period: ArrayLike) -> Floats:
         """[B, n] the sum of h from the period on. Either argument may be one number for all."""
@@ -95,18 +102,16 @@ class History(ABC):
         """[B, n] h in the period."""
 
 
-def share_left(arrived: Ints, expected: Floats) -> Floats:
-    """The share of a period's expected requests that is still to come."""
-    return np.maximum(0, 1 - arrived / np.maximum(expected, TINY))
-
-
 class ExpectedHistory(History):
-    """A model's expected requests, [T, n]."""
+    """A model's expected requests, [T, n].
+
+    Where the model gives the requests' values, `given` has a large sample of them, with weights.
+    """
 
     exact = True
 
-    def __init__(self, rates: Floats) -> None:
-        self._rates, self._horizon = rates, len(rates)
+    def __init__(self, rates: Floats, given: tuple[Traces, Floats] | None = None) -> None:
+        self._rates, self._horizon, self._given = rates, len(rates), given
         self._sums = np.zeros((len(rates) + 1, rates.shape[1]))
         np.cumsum(rates[::-1], axis=0, out=self._sums[-2::-1])
 
@@ -122,6 +127,12 @@ class ExpectedHistory(History):
     def traces(self, batch_index: int) -> list[tuple[Ints, Ints]]:
         return []
 
+    def _new_sample(self, batch_index: int) -> Sample:
+        if self._given is None:
+            return StratifiedSample(self._problem, self._rates, self._sums)
+        # The episodes share the sample, so its draws are none of theirs.
+        return _dated(self._problem, *self._given, Streams(np.zeros(1, np.uint64)), exact=True)
+
     @cached_property
     def _demand(self) -> Demand:
         pairs = np.flatnonzero(self._rates)
@@ -136,6 +147,8 @@ class SampledHistory(History):
     """
 
     exact = False
+    #: Each episode's traces, where they hold more than periods and types.
+    _pasts: Sequence[Traces] = ()
 
     def __init__(
         self, types: Ints, sources: Ints, period_starts: Ints, trace_counts: Ints, type_count: int
@@ -173,10 +186,10 @@ class SampledHistory(History):
 
     @classmethod
     def from_traces(
-        cls, pasts: Sequence[Traces], horizon: int, earlier_types: Bools
+        cls, pasts: Sequence[Traces], problem: Problem, earlier_types: Bools | None = None
     ) -> "SampledHistory":
         """From the traces that each episode is given."""
-        types, sources, type_count = [], [], earlier_types.shape[1]
+        types, sources, horizon, type_count = [], [], problem.horizon, len(problem.types)
         period_starts = np.empty((len(pasts), horizon + 1), np.int32)
         for row, past in zip(period_starts, pasts, strict=True):
             order = np.argsort(past.periods, kind="stable")
@@ -188,6 +201,7 @@ class SampledHistory(History):
             np.concatenate(types), np.concatenate(sources), period_starts, traces, type_count
         )
         history.multiple_per_period, history._earlier_types = True, earlier_types
+        history._pasts = pasts if any(problem.own_values) else ()
         return history
 
     def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
@@ -215,13 +229,18 @@ class SampledHistory(History):
 
     def traces(self, batch_index: int) -> list[tuple[Ints, Ints]]:
         periods, types, sources = self._requests(batch_index)
-        return [
-            (periods[sources == k], types[sources == k])
-            for k in range(self._trace_counts[batch_index])
-        ]
+        order = sources.argsort(kind="stable")
+        starts = offsets(np.bincount(sources, minlength=self._trace_counts[batch_index]))
+        return [(periods[order[a:b]], types[order[a:b]]) for a, b in pairwise(starts.tolist())]
 
     def trace_count(self, batch_index: int) -> int:
         return int(self._trace_counts[batch_index])
+
+    def _new_sample(self, batch_index: int) -> Sample:
+        traces = self._pasts[batch_index] if self._pasts else Traces.of(self.traces(batch_index))
+        weights = np.full(len(traces.types), 1 / max(len(traces), 1))
+        streams = self._streams[batch_index : batch_index + 1].children(len(traces))
+        return _dated(self._problem, traces, weights, streams, exact=False)
 
     def _mean(self, counts: Floats, batch_index: Ints) -> Floats:
         return (
@@ -240,3 +259,13 @@ class SampledHistory(History):
         sizes = np.diff(self._period_starts[batch_index])
         periods = np.repeat(np.arange(len(sizes)), sizes)
         return periods, self._types[span].astype(np.int64), self._sources[span]
+
+
+def _dated(
+    problem: Problem, traces: Traces, weights: Floats, streams: Streams, exact: bool
+) -> Sample:
+    """Of past requests, as of present ones, a hidden duration isn't known."""
+    traces = with_drawn_values(problem, traces, streams, hidden=False)
+    values = with_logged_rewards(problem, traces) if problem.own_values.rewards else traces.values
+    requests = Demand(traces.periods, traces.types.astype(np.int64), weights)
+    return DatedSample(problem, requests, values, exact)

@@ -10,7 +10,7 @@ from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import Streams, pick
 
-#: Each type's two options, and the resources that they take.
+#: Each type's two options. The probes are the last resource.
 ACCEPT, PROBE = 0, 1
 
 

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, islice, pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from rabbi_cli.model.arrays import (
     Bools,
@@ -21,12 +22,15 @@ from rabbi_cli.model.arrays import (
     widened,
 )
 from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.model.distributions import FOREVER, Distribution
+from rabbi_cli.model.draws import FIXED, Draws
 from rabbi_cli.model.dynamics import Direct, Dynamics
+from rabbi_cli.model.values import NO_PARTS, Parts
 
-#: The duration of a use whose stock never comes back.
-FOREVER = 2**40
 #: Within these, one episode fits the memory of a small machine.
-MAX_HORIZON, MAX_TYPES, MAX_RESOURCES = 10**6, 20_000, 1_000
+MAX_HORIZON, MAX_REQUESTS, MAX_TYPES, MAX_RESOURCES = 10**6, 10**7, 20_000, 1_000
+#: A hidden duration is taken to have ended once it lasts longer with no more than this chance.
+_NEGLIGIBLE_CHANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,9 @@ class Option:
     """One way to serve a type. `uses` maps a resource's index to an amount."""
 
     name: str
-    reward: float
-    uses: Mapping[int, float]
-    duration: int = FOREVER
+    reward: float | Distribution
+    uses: Mapping[int, float | Distribution]
+    duration: int | Distribution = FOREVER
 
 
 class OptionView(NamedTuple):
@@ -54,6 +58,8 @@ class Problem:
 
     Option o takes amounts[o, k] of the resource resource_index[o, k]. Each row is padded with
     other, distinct resources at an amount of 0, so that it can index a stock without a mask.
+
+    Where a reward, an amount or a duration is drawn, these arrays hold its mean.
     """
 
     horizon: int
@@ -77,6 +83,12 @@ class Problem:
     added_types: int = 0
     #: Where requests share the stock on one timeline, and each has its own interval of use.
     calendar: Calendar | None = None
+    draws: Draws | None = None
+    #: The values that the arrivals give with each request, in place of its type's.
+    given: Parts = NO_PARTS
+    #: Whether rewards and amounts may be below 0, and whether some given amounts were seen to be.
+    signed: bool = False
+    given_negative_amounts: bool = False
 
     @classmethod
     def of(
@@ -88,6 +100,8 @@ class Problem:
         for use in uses:
             spare = (i for i in count() if i not in use)
             use.update(dict.fromkeys(list(islice(spare, width - len(use))), 0.0))
+        rewards, durations = [o.reward for o in options], [o.duration for o in options]
+        amounts = [amount for use in uses for amount in use.values()]
         return cls(
             horizon=horizon,
             resources=tuple(capacity),
@@ -95,15 +109,38 @@ class Problem:
             types=tuple(types),
             option_names=tuple(option.name for option in options),
             option_type=np.repeat(np.arange(len(types)), [len(own) for own in types.values()]),
-            reward=np.array([option.reward for option in options], float),
+            reward=_numbers(rewards),
             resource_index=np.array([list(use) for use in uses], np.int64).reshape(-1, width),
-            amounts=np.array([list(use.values()) for use in uses], float).reshape(-1, width),
-            duration=np.array([min(option.duration, FOREVER) for option in options], np.int64),
+            amounts=_numbers(amounts).reshape(-1, width),
+            duration=np.minimum(_numbers(durations), FOREVER).astype(np.int64),
             tie_keys=np.arange(len(options)),
-        )
+        ).with_draws(Draws.of(width, rewards, amounts, durations))
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
+
+    def with_draws(self, draws: Draws | None) -> Self:
+        if draws is None:
+            return self
+        return replace(
+            self,
+            draws=draws,
+            reward=draws.means(draws.reward, self.reward),
+            amounts=draws.means(draws.amounts, self.amounts),
+            duration=np.rint(draws.means(draws.duration, self.duration)).astype(np.int64),
+        )
+
+    def unsigned(self) -> Self:
+        """The problem in which no value may be below 0, so that draws are clipped there."""
+        return replace(self, signed=False).with_draws(self.draws and self.draws.at_least_zero())
+
+    def with_every_resource(self) -> Self:
+        """Each option's row is padded with all the other resources."""
+        width, draws = len(self.resources), self.draws
+        if draws is not None:
+            draws = replace(draws, amounts=widened(draws.amounts - FIXED, width) + FIXED)
+        index, amounts = _padded(self.resource_index, width), widened(self.amounts, width)
+        return replace(self, resource_index=index, amounts=amounts, draws=draws)
 
     def with_undeclared_types(self) -> Self:
         """Ties are then broken by names, since a type's index depends on the other types."""
@@ -141,6 +178,7 @@ class Problem:
             amounts=self.amounts[options],
             duration=self.duration[options],
             tie_keys=self.tie_keys[options],
+            draws=self.draws and self.draws.of_options(options),
         )
 
     def scaled(self, scale: int) -> Self:
@@ -170,8 +208,69 @@ class Problem:
 
     @cached_property
     def longest_return(self) -> int:
-        """The longest duration that can end within the horizon, or 0."""
+        """The longest of the types' durations that can end within the horizon, or 0."""
         return int(self.duration[self.duration < self.horizon].max(initial=0))
+
+    @cached_property
+    def drawn(self) -> Parts:
+        """The parts in which some value is drawn from a distribution."""
+        if (draws := self.draws) is None:
+            return NO_PARTS
+        indices = draws.reward, draws.amounts, draws.duration
+        return Parts(*(bool((index != FIXED).any()) for index in indices))
+
+    @cached_property
+    def own_values(self) -> Parts:
+        """The parts in which requests have values of their own, which are seen on arrival."""
+        drawn, given = self.drawn, self.given
+        return Parts(
+            drawn.rewards or given.rewards, drawn.amounts or given.amounts, given.durations
+        )
+
+    @property
+    def hidden_durations(self) -> bool:
+        return self.drawn.durations
+
+    def draws_reward(self, type: int) -> bool:
+        """Whether the requests of a type have rewards of their own."""
+        options = slice(*self.first_option[type : type + 2])
+        drawn = self.draws is not None and (self.draws.reward[options] != FIXED).any()
+        return bool(drawn) or self.given.rewards
+
+    def survival(self, options: ArrayLike, periods: ArrayLike) -> Floats:
+        """The chance that each option's duration is longer than so many periods."""
+        options, periods = np.asarray(options), np.asarray(periods)
+        if self.draws is None:
+            return (self.duration[options] > periods).astype(float)
+        return self.draws.survival(self.draws.duration[options], periods, self.duration[options])
+
+    @cached_property
+    def longest_duration(self) -> Ints:
+        """[m] the periods after which each option's stock is back, all but surely."""
+        if self.draws is None:
+            return self.duration
+        share = np.array(1 - _NEGLIGIBLE_CHANCE)
+        return self.draws.quantile(self.draws.duration, share, self.duration).astype(np.int64)
+
+    def bounds(self, name: str) -> tuple[Floats, Floats]:
+        """The least and the largest that each `reward` or each of the `amounts` can be drawn as."""
+        if self.draws is None:
+            return getattr(self, name), getattr(self, name)
+        return self.draws.bounds(getattr(self.draws, name), getattr(self, name))
+
+    @cached_property
+    def option_adds(self) -> Bools:
+        """[m] whether each option adds to some resource."""
+        return np.asarray((self.amounts < 0).any(axis=1))
+
+    @cached_property
+    def adds_stock(self) -> bool:
+        """Whether some requests are known to."""
+        return self.given_negative_amounts or bool((self.bounds("amounts")[0] < 0).any())
+
+    @property
+    def may_add_stock(self) -> bool:
+        return self.adds_stock or (self.signed and self.given.amounts)
 
     @cached_property
     def integral(self) -> bool:
@@ -179,21 +278,22 @@ class Problem:
 
     @cached_property
     def max_reward(self) -> float:
-        """w: the largest reward, or 1 if there is none."""
-        return self.dynamics.max_reward(self.reward) or 1.0
+        """w: the largest reward, or 1 if none is above 0."""
+        return max(self.dynamics.max_reward(self.reward), 0) or 1.0
 
     @cached_property
     def max_amount(self) -> Floats:
-        """[d] the most that one option takes of each resource."""
+        """[d] the most that one option takes of each resource, or adds to it."""
         most = np.zeros(len(self.resources))
-        np.maximum.at(most, self.resource_index, self.amounts)
+        np.maximum.at(most, self.resource_index, np.abs(self.amounts))
         return most
 
     def max_amounts(self, present: Bools) -> Floats:
         """[B, d] the same among the types that are present [B, n]."""
         row, option = np.nonzero(present[:, self.option_type])
         most = np.zeros((len(present), len(self.resources)))
-        np.maximum.at(most, (row[:, None], self.resource_index[option]), self.amounts[option])
+        at = row[:, None], self.resource_index[option]
+        np.maximum.at(most, at, np.abs(self.amounts[option]))
         return most
 
     @cached_property
@@ -205,8 +305,8 @@ class Problem:
 
     @cached_property
     def type_reward(self) -> Floats:
-        """[n] each type's largest reward."""
-        return (self.reward[self.type_options] * self.has_option).max(axis=1)
+        """[n] each type's largest reward, or 0 if none is above that."""
+        return self.by_type(self.reward).max(axis=1, initial=0)
 
     @cached_property
     def first_option(self) -> Ints:
@@ -222,9 +322,13 @@ class Problem:
     @cached_property
     def type_options(self) -> Ints:
         """[n, p] each type's options among the m, padded with 0."""
-        options = np.zeros(self.has_option.shape, np.int64)
-        options[self.has_option] = np.arange(len(self.option_type))
-        return options
+        return self.by_type(np.arange(len(self.option_type)))
+
+    def by_type(self, array: NDArray[Any], padding: int = 0) -> NDArray[Any]:
+        """[n, p, ...] from an array [m, ...] with a row for each option."""
+        table = np.full((*self.has_option.shape, *array.shape[1:]), padding, array.dtype)
+        table[self.has_option] = array
+        return table
 
     def options_of(self, types: Ints) -> tuple[Ints, Ints]:
         """Every option of these types, as (position in `types`, option)."""
@@ -236,6 +340,10 @@ class Problem:
         rows, d = len(served), len(self.resources)
         index = np.arange(rows)[:, None, None] * d + self.resource_index
         return sums_by(index, served[:, :, None] * self.amounts, rows * d).reshape(rows, d)
+
+
+def _numbers(values: Sequence[float | Distribution]) -> Floats:
+    return np.array([0 if isinstance(value, Distribution) else value for value in values], float)
 
 
 def _name_key(type: str, option: str) -> int:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, scatter
 from rabbi_cli.model.loads import Steps
+from rabbi_cli.model.values import NO_VALUES, Values
 
 #: The action that takes no option.
 REJECT = -1
@@ -22,6 +23,15 @@ class IncomingRequests(NamedTuple):
     type: Ints
     #: Each request's own reward, or NaN where it has its type's.
     reward: Floats | None = None
+    values: Values = NO_VALUES
+
+
+class Held(NamedTuple):
+    """The H uses of one episode that haven't ended."""
+
+    options: Ints  #: [H] each one's index among all of the problem's options
+    ages: Ints  #: [H] the periods since it started
+    uses: Floats  #: [H, d]
 
 
 class Interval(NamedTuple):
@@ -50,13 +60,14 @@ class Requests:
     rewards: Floats  #: [B, p]
     resource_index: Ints  #: [B, p, q] the resources that each option takes from
     amounts: Floats  #: [B, p, q] how much it takes from each
-    durations: Ints | None  #: [B, p] for how many periods; None if no stock comes back
+    durations: Ints | None  #: [B, p] for how many periods; None if hidden, or if none comes back
     feasible: Bools  #: [B, p]
     stock: Floats  #: [B, d] what is free
-    outlook: Callable[[int, int], Floats]  #: `Inventory.outlook`
+    outlook: Callable[[int, int], Floats]  #: `Inventory.outlook`, or `Holdings.outlook`
     revealed: Floats | None = None  #: [B] the values that probes showed, when deciding again
     revealed_index: Ints | None = None  #: [B] which of its type's values each one is
     interval: Interval | None = None  #: on a calendar, where `stock` is the least free during it
+    held: Callable[[int], Held] | None = None  #: `Holdings.held`, where durations are hidden
 
     def __len__(self) -> int:
         return len(self.batch_index)
@@ -71,14 +82,18 @@ class Requests:
         """[B] when the use starts, in periods, where stock comes back."""
         if self.interval is not None:
             return np.array([self.interval.start])
-        return None if self.durations is None else self.period
+        return None if self.durations is None and self.held is None else self.period
 
     @property
     def end(self) -> Ints | Floats | None:
-        """[B] when the stock is back, for the option that holds it longest."""
+        """[B] when the stock is back, for the option that holds it longest, if that is known."""
         if self.interval is not None:
             return np.array([self.interval.end])
         return None if self.durations is None else self.period + self.durations.max(axis=1)
+
+    def of_resources(self, table: Floats) -> Floats:
+        """[B, p, q] from a table [B, d], the entries of the resources that each option takes."""
+        return table[np.arange(len(self))[:, None, None], self.resource_index]
 
     def subset(self, rows: Bools | Ints) -> "Requests":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows

@@ -17,6 +17,11 @@ class Role(IntEnum):
     HIDDEN = 2
     POLICY = 3
     INSTANCE = 4
+    #: The drawn values of an episode's requests, and of its traces'.
+    VALUES = 5
+    PAST_VALUES = 6
+    #: The calls of a user's function that belong to no episode.
+    FUNCTION = 7
 
 
 def _mix(bits: Bits) -> Bits:
@@ -60,6 +65,11 @@ class Streams:
     def at(self, position: ArrayLike) -> Floats:
         """Each stream's uniform number in [0, 1) at its position."""
         return (_derive(self.keys, position) >> np.uint64(11)) * 2.0**-53
+
+    def inside(self, positions: Ints) -> Floats:
+        """Each stream's uniform numbers at its positions [streams, ...], none of them 0."""
+        keys = self.keys.reshape(-1, *[1] * (positions.ndim - 1))
+        return ((_derive(keys, positions) >> np.uint64(12)) + 0.5) * 2.0**-52
 
     def block(self, positions: range) -> Floats:
         """[streams, positions] uniform numbers."""

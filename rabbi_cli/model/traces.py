@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints, offsets, spans
+from rabbi_cli.model.demand import Demand
+from rabbi_cli.model.values import NO_VALUES, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,12 +15,14 @@ class Traces:
     """Episodes end to end: episode e's requests are starts[e]:starts[e + 1], in order of arrival.
 
     `rewards` holds each request's own reward where a log gives one, and NaN where it doesn't.
+    `values` holds what was drawn for each request, or given by a user's function.
     """
 
     starts: Ints
     periods: Ints
     types: Ints
     rewards: Floats | None = None
+    values: Values = NO_VALUES
 
     @classmethod
     def from_grid(cls, grid: Ints, type_count: int) -> "Traces":
@@ -26,6 +30,17 @@ class Traces:
         came = grid < type_count
         periods = np.broadcast_to(np.arange(grid.shape[1], dtype=np.int32), grid.shape)
         return cls(offsets(came.sum(axis=1)), periods[came], grid[came])
+
+    @classmethod
+    def of(cls, episodes: Sequence[tuple[Ints, Ints]], values: Values = NO_VALUES) -> "Traces":
+        """From each episode's periods and types."""
+        periods, types = (
+            np.concatenate(
+                [np.zeros(0, np.int32), *(own[part] for own in episodes)], dtype=np.int32
+            )
+            for part in range(2)
+        )
+        return cls(offsets([len(own) for own, _ in episodes]), periods, types, values=values)
 
     @classmethod
     def empty(cls, episodes: int) -> "Traces":
@@ -46,7 +61,11 @@ class Traces:
         _, requests = spans(self.starts[chosen], self.starts[chosen + 1])
         rewards = None if self.rewards is None else self.rewards[requests]
         starts = offsets(self.lengths[chosen])
-        return Traces(starts, self.periods[requests], self.types[requests], rewards)
+        values = self.values.take(requests)
+        return Traces(starts, self.periods[requests], self.types[requests], rewards, values)
+
+    def mean_demand(self) -> Demand:
+        return Demand.merged(self.periods, self.types, np.full(len(self.types), 1 / len(self)))
 
     def counts(self, type_count: int) -> Floats:
         """[episodes, n] how many requests of each type came."""

@@ -4,11 +4,21 @@ from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.estimation.kernels.arguments import UnitValues
 from rabbi_cli.estimation.scores import (
     best_margin,
+    planning_rewards,
 )
-from rabbi_cli.estimation.unit_values import unit_values
+from rabbi_cli.estimation.unit_values import (
+    DETAIL,
+    hidden_index,
+    table_entries,
+    too_many_terms,
+    unit_values,
+)
 from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.draws import FIXED
+from rabbi_cli.model.history import History
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -17,7 +27,10 @@ from rabbi_cli.support.fields import Amount
 
 
 class Adp(Policy):
-    """Serve with the largest g_o = r_o − Σ_i a_oi·[v_i(t+1) − v_i(t+l_o)] that fits, if g ≥ 0."""
+    """Serve with the largest g_o = r_o − Σ_i a_oi·[v_i(t+1) − v_i(t+l_o)] that fits, if g ≥ 0.
+
+    For a hidden duration l_o, the last term is its expectation.
+    """
 
     stateless = True
 
@@ -25,16 +38,26 @@ class Adp(Policy):
         self.problem, history = context.problem, context.history
         #: Each episode's table of values. With a model's expectation, all share one.
         self.table = np.arange(context.batch_size) * (not history.exact)
-        demands = map(history.demand, range(self.table[-1] + 1))
-        self.values = np.array([unit_values(self.problem, demand, theta) for demand in demands])
+        tables = [self._values(history, index, theta) for index in range(self.table[-1] + 1)]
+        self.values = np.array([[own.free, *own.taken] for own in tables])
+        self.hidden = hidden_index(self.problem)
 
     def decide(self, requests: Requests) -> Decision:
         problem, resource = self.problem, requests.resource_index
         table, period = self.table[requests.batch_index, None, None], requests.period[:, None, None]
-        back = np.minimum(period + problem.duration[requests.options][:, :, None], problem.horizon)
-        forgone = self.values[table, period + 1, resource] - self.values[table, back, resource]
-        gains = problem.reward[requests.options] - (requests.amounts * forgone).sum(axis=2)
+        durations, hidden = requests.durations, self.hidden[requests.options][:, :, None]
+        durations = problem.duration[requests.options] if durations is None else durations
+        back = np.minimum(period + durations[:, :, None] * (hidden == FIXED), problem.horizon)
+        later = self.values[table, hidden - FIXED, back, resource]
+        forgone = requests.amounts * (self.values[table, 0, period + 1, resource] - later)
+        gains = planning_rewards(problem, requests) - forgone.sum(axis=2)
         return best_margin(problem, requests, gains)
+
+    def _values(self, history: History, batch_index: int, theta: float) -> UnitValues:
+        if not any(self.problem.own_values):
+            return unit_values(self.problem, history.demand(batch_index), theta)
+        sample = history.sample(batch_index)
+        return unit_values(sample.problem, sample.demand(DETAIL), theta)
 
 
 class AdpSpec(PolicySpec):
@@ -47,8 +70,8 @@ class AdpSpec(PolicySpec):
         return Adp(context, self.theta)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return unsupported(size.problem, durations=True)
+        return unsupported(size.problem, durations=True) or too_many_terms(size.problem)
 
     def memory(self, size: CellSize) -> Memory:
-        table = 16 * size.problem.horizon * len(size.problem.capacity)
+        table = 16 * table_entries(size.problem)
         return Memory(per_batch=table) if size.exact else Memory(table)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rabbi_cli.estimation.dual_prices import DualPrices
 from rabbi_cli.estimation.forecaster import Forecaster, too_large
+from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.estimation.scores import (
     best_margin,
@@ -28,6 +29,7 @@ class BidPrice(Policy):
     def __init__(self, context: PolicyContext, resolves: int, scenarios: int) -> None:
         self.context, self.scenarios, problem = context, scenarios, context.problem
         self.forecaster = Forecaster(problem, context.history, context.batch_size, smoothing=0)
+        self.lp = HistoryLP.of(problem, context.history, context.solver)
         resolves = min(resolves, problem.horizon)
         periods = (i * problem.horizon // resolves for i in range(resolves))
         self.schedule = Schedule(periods, context.batch_size)
@@ -35,28 +37,26 @@ class BidPrice(Policy):
 
     def decide(self, requests: Requests) -> Decision:
         if due := self.schedule.due(requests):
-            solve = self._sampled_prices if self.scenarios else self._mean_demand_prices
-            self.prices[due.batch_index] = solve(due)
-        cost = priced_use(requests, self.prices[requests.batch_index])
-        margins = self.context.lp.rewards[requests.options] - cost
+            self.prices[due.batch_index] = self._prices(due)
+        margins = self.lp.rewards(requests) - priced_use(
+            requests, self.prices[requests.batch_index]
+        )
         return best_margin(self.context.problem, requests, margins)
 
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
         self.forecaster.add_types(context.problem, context.history)
+        self.lp.add_types(context.problem, context.history)
         return True
 
-    def _mean_demand_prices(self, due: Requests) -> Floats:
-        demand = self.context.history.remaining(due.batch_index, due.period)
-        return self.context.solve(due.stock, demand, due.batch_index).prices
-
-    def _sampled_prices(self, due: Requests) -> Floats:
-        context, prices = self.context, np.empty_like(due.stock)
+    def _prices(self, due: Requests) -> Floats:
+        if not self.scenarios:
+            return self.lp.prices(due.batch_index, due.period, due.stock)
+        prices = np.empty_like(due.stock)
         for row, (index, period) in enumerate(zip(due.batch_index, due.period, strict=True)):
-            rng = context.streams[index : index + 1].child(period).generator(0)
+            rng = self.context.streams[index : index + 1].child(period).generator(0)
             futures = self.forecaster.forecast(index, period).draw(period, self.scenarios, rng)
-            counts = futures.counts(len(context.problem.types))
-            prices[row] = context.solve(due.stock[row], counts).prices.mean(axis=0)
+            prices[row] = self.lp.scenario_prices(index, due.stock[row], futures, rng).mean(axis=0)
         return prices
 
 

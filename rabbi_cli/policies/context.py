@@ -37,6 +37,7 @@ class PolicyContext:
         self.problem, self.history, self.streams = problem, history, streams
         self.solver, self.explain, self.batch_size = solver, explain, len(streams)
         self._generators: dict[int, np.random.Generator] = {}
+        self._sample_contexts: dict[int, PolicyContext] = {}
 
     def rng(self, batch_index: int) -> np.random.Generator:
         """An episode's own generator. Each call returns the same one."""
@@ -51,8 +52,8 @@ class PolicyContext:
     def solve(self, stock: ArrayLike, demand: ArrayLike, batch_index: Ints | None = None) -> "Plan":
         """The LP for each stock [B, d] and demand [B, n]. It ignores durations.
 
-        One row of either stands for all. `batch_index` only lets the solver start from the same
-        episode's last solution.
+        Drawn values stand at their means. One row of either stands for all. `batch_index` only lets
+        the solver start from the same episode's last solution.
         """
         if self.problem.calendar is not None:
             raise ValueError("solve needs types with fixed values, and a calendar has none")
@@ -63,6 +64,13 @@ class PolicyContext:
             stock, demand = (np.broadcast_to(a, (*rows, a.shape[1])) for a in (stock, demand))
         ids = np.arange(len(stock)) if batch_index is None else np.asarray(batch_index)
         return Plan(self.problem, self.lp, (stock, demand, ids))
+
+    def solve_sample(self, batch_index: int, stock: ArrayLike, demand: ArrayLike) -> "Plan":
+        """As `solve`, with a type for each of the N requests of `history.sample(batch_index)`."""
+        if (key := 0 if self.history.exact else int(batch_index)) not in self._sample_contexts:
+            problem = self.history.sample(key).problem
+            self._sample_contexts[key] = self.with_problem(problem, self.history)
+        return self._sample_contexts[key].solve(stock, demand)
 
     @property
     def booking_history(self) -> BookingHistory:

@@ -4,10 +4,12 @@ from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.estimation.drawn_rewards import BINS, RewardBins
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
 from rabbi_cli.estimation.resource_values import ResourceValues, table_entries
 from rabbi_cli.estimation.scores import (
     best_margin,
+    planning_rewards,
 )
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.cell_size import CellSize
@@ -16,6 +18,7 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.support.fields import Amount, Positive
 from rabbi_cli.support.tolerances import ROUNDING
 
@@ -31,7 +34,8 @@ class Decomposition(Policy):
     """Serve if r_o ≥ Σ_i [v_i(t+1, S_i) − v_i(t+1, S_i − a_oi)], with the largest such margin.
 
     v_i values resource i on its own, with the other resources that a request needs at a price.
-    The plan is made `resolves` times, at even shares of the expected demand.
+    The plan is made `resolves` times, at even shares of the expected demand. For it, a type
+    with drawn rewards is split into a few with fixed ones.
     """
 
     def __init__(self, context: PolicyContext, resolves: int, smoothing: float) -> None:
@@ -50,7 +54,7 @@ class Decomposition(Policy):
         for row in np.flatnonzero(requests.period >= self.next_plan[index]):
             self._plan(index[row : row + 1], int(requests.period[row]), requests.stock[row])
         cost = self.price_level[index, None] * self.values.loss(requests)
-        return best_margin(problem, requests, problem.reward[requests.options] - cost)
+        return best_margin(problem, requests, planning_rewards(problem, requests) - cost)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         self.forecaster.observe(requests, outcome)
@@ -62,8 +66,14 @@ class Decomposition(Policy):
 
     def _plan(self, index: Ints, period: int, stock: Floats) -> None:
         problem, forecast = self.context.problem, self.forecaster.forecast(index[0], period)
+        lp, warm_start = self.context.lp, index[:1]
+        if problem.own_values.rewards:
+            bins = RewardBins.of(problem, self.context.history.sample(index[0]))
+            problem, forecast = bins.problem, bins.split(forecast)
+            lp, warm_start = StaticLP(problem, self.context.solver), 0 * warm_start
+            self.values.use_bins(bins)
         demand = forecast.remaining(period, len(problem.types))
-        prices = self.context.solve(stock, demand, index[:1]).prices[0]
+        prices = lp.prices(stock[None], demand[None], warm_start)[0]
         pairs = int(np.count_nonzero(problem.amounts[problem.options_of(forecast.types)[1]]))
         rounds = min(max(_PAIRS_BUDGET // max(pairs, 1), 1), _MOST_ROUNDS)
         rounds = _MOST_ROUNDS if self.context.history.exact else rounds
@@ -87,7 +97,8 @@ class DecompositionSpec(PolicySpec):
         return Decomposition(context, self._resolves(context.history.exact), self.smoothing)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if reason := unsupported(size.problem, durations=False, integral=True) or too_large(size):
+        reason = unsupported(size.problem, durations=False, integral=True, falling_stock=True)
+        if reason := reason or too_large(size, bins=BINS if size.sample_size else 1):
             return reason
         if (entries := table_entries(size)) > _MAX_TABLE:
             return f"its tables would have {entries:.1e} entries (limit {_MAX_TABLE:.0e})"

@@ -10,6 +10,7 @@ from rabbi_cli.estimation.scores import (
     highest_score,
     margin_scores,
     margin_tolerance,
+    planning_rewards,
 )
 from rabbi_cli.estimation.value_table import ValueTable, state_shape
 from rabbi_cli.model.cell_size import CellSize
@@ -17,10 +18,12 @@ from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.rabbi import Rabbi
-from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
 
 #: The most periods × states, which take a few seconds, and the most memory for one episode.
 _MAX_PERIOD_STATES, _MAX_BYTES = 10**9, 2 * 10**9
+#: The same for periods × states × rewards, where a type with several options draws them.
+_MAX_TERMS = 10**10
 
 
 class Dp(Policy):
@@ -38,7 +41,7 @@ class Dp(Policy):
 
     def decide(self, requests: Requests) -> Decision:
         problem = self.context.problem
-        margins = margin_scores(problem.reward[requests.options] - self.values.loss(requests))
+        margins = margin_scores(planning_rewards(problem, requests) - self.values.loss(requests))
         tied = best_actions(requests, margins, margin_tolerance(problem, requests))
         count = tied.sum(axis=1)
         if self.rabbi is None:
@@ -63,17 +66,21 @@ class DpSpec(PolicySpec):
         return Dp(context, self.ties)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if reason := unsupported(size.problem, durations=False, integral=True):
+        if reason := unsupported(size.problem, durations=False, integral=True, falling_stock=True):
             return reason
         if size.multiple_per_period:
             return "it needs at most one request in a period"
         count = size.problem.horizon * math.prod(state_shape(size.problem))
         if count > _MAX_PERIOD_STATES:
             return f"its table would have about 1e{math.log10(count):.0f} period-states (limit 1e9)"
+        if size.problem.has_option.shape[1] > 1 and count * size.sample_size > _MAX_TERMS:
+            return "its expectation over the drawn rewards of several options would take too long"
         if (needed := self.memory(size).per_episode) > _MAX_BYTES:
             return f"its table would take {needed / 1e9:.1f} GB (limit 2 GB)"
         return None
 
     def memory(self, size: CellSize) -> Memory:
         states = math.prod(state_shape(size.problem))
-        return Memory(8 * states * (2 * math.isqrt(size.problem.horizon) + 4))
+        return Memory(
+            8 * states * (2 * math.isqrt(size.problem.horizon) + 4) + sample_lp_bytes(size)
+        )

@@ -4,20 +4,20 @@ from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.known_bounds import KnownBounds
 from rabbi_cli.estimation.scores import (
     best_margin,
     priced_use,
 )
-from rabbi_cli.model.arrays import Ints, widened
+from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import PolicySpec, unsupported
+from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
 from rabbi_cli.support.fields import Amount
-from rabbi_cli.support.tolerances import TINY
 
 
 class DualDescent(Policy):
@@ -29,19 +29,22 @@ class DualDescent(Policy):
 
     def __init__(self, context: PolicyContext, step: float) -> None:
         self.context, self.step, problem = context, step, context.problem
+        index = np.arange(context.batch_size)
         self.known = KnownBounds(problem, context.history, context.batch_size)
         self.period = np.zeros(context.batch_size, np.int64)
-        self.demand = context.history.remaining(np.arange(context.batch_size), 0)
-        self.root_n = np.sqrt(np.maximum(self.demand.sum(axis=1, keepdims=True), 1))
-        plan = context.solve(problem.capacity, self.demand)
-        self.prices, self.used = plan.prices, np.zeros_like(plan.prices)
-        self.share = plan.by_option / np.maximum(self.demand[:, problem.option_type], TINY)
+        requests = context.history.remaining(index, 0).sum(axis=1, keepdims=True)
+        self.root_n = np.sqrt(np.maximum(requests, 1))
+        self.lp = HistoryLP.of(problem, context.history, context.solver)
+        self.prices = self.lp.prices(index, self.period, np.tile(problem.capacity, (len(index), 1)))
+        self.used = np.zeros_like(self.prices)
+        self.lp.start_plan(context.batch_size)
 
     def decide(self, requests: Requests) -> Decision:
         if (moved := requests.period > self.period[requests.batch_index]).any():
             self._descend(requests.batch_index[moved], requests.period[moved])
-        cost = priced_use(requests, self.prices[requests.batch_index])
-        margins = self.context.lp.rewards[requests.options] - cost
+        margins = self.lp.rewards(requests) - priced_use(
+            requests, self.prices[requests.batch_index]
+        )
         return best_margin(self.context.problem, requests, margins)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
@@ -50,19 +53,16 @@ class DualDescent(Policy):
 
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
-        self.demand = widened(self.demand, len(context.problem.types))
-        self.share = widened(self.share, len(context.problem.reward))
+        self.lp.add_types(context.problem, context.history)
         return True
 
     def _descend(self, index: Ints, period: Ints) -> None:
         """One step for all the periods gone by: in the empty ones a price only falls."""
-        problem, demand = self.context.problem, self.context.history.remaining(index, period)
-        passed = (self.demand[index] - demand)[:, problem.option_type]
-        excess = self.used[index] - problem.use(self.share[index] * passed)
+        excess = self.used[index] - self.lp.planned_use(index, period)
         w, amount = self.known.reward(index)[:, None], self.known.amount(index)
         eta = self.step * w / (np.where(amount > 0, amount, 1) ** 2 * self.root_n[index])
         self.prices[index] = np.maximum(0, self.prices[index] + eta * excess)
-        self.demand[index], self.period[index], self.used[index] = demand, period, 0
+        self.period[index], self.used[index] = period, 0
 
 
 class DualDescentSpec(PolicySpec):
@@ -76,3 +76,7 @@ class DualDescentSpec(PolicySpec):
 
     def skip_reason(self, size: CellSize) -> str | None:
         return unsupported(size.problem, durations=False)
+
+    def memory(self, size: CellSize) -> Memory:
+        table = 16 * size.problem.horizon * len(size.problem.capacity)
+        return Memory(table * (size.sample_size > 0 and not size.exact))

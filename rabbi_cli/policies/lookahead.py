@@ -6,10 +6,18 @@ import numpy as np
 
 from rabbi_cli.estimation.expected_prices import ExpectedPrices
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
-from rabbi_cli.estimation.futures import Futures, SimulatedFutures, SolvedFutures, ValueLPs
+from rabbi_cli.estimation.futures import (
+    DrawnFutures,
+    Futures,
+    SimulatedFutures,
+    SolvedFutures,
+    ValueLPs,
+)
 from rabbi_cli.estimation.scores import (
     best_margin,
+    planning_rewards,
 )
+from rabbi_cli.estimation.unit_values import table_entries, too_many_terms
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
@@ -17,7 +25,7 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.priced import Priced
-from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
 from rabbi_cli.support.fields import Amount, Positive
 
 #: How many times in an episode the forecast takes in the requests so far, and the fewest requests
@@ -32,6 +40,7 @@ class Lookahead(Policy):
     """Take the action with the best reward plus mean value of the stock after it. Ties serve.
 
     Without durations a future's value is its hindsight LP; with them, what `adp` earns in it.
+    Where requests have their own values, a future's requests take those of the history's.
     """
 
     def __init__(self, context: PolicyContext, scenarios: int, smoothing: float) -> None:
@@ -39,7 +48,10 @@ class Lookahead(Policy):
         self.forecaster = Forecaster(
             context.problem, context.history, context.batch_size, smoothing
         )
-        self.lps = ValueLPs(context.solver)
+        shared = not any(context.problem.own_values)
+        self.lps = [
+            ValueLPs(context.solver, shared) for _ in range(1 if shared else context.batch_size)
+        ]
         self.futures: dict[int, Futures] = {}
         self.next_draw = np.zeros(context.batch_size)
 
@@ -50,7 +62,7 @@ class Lookahead(Policy):
             if requests.number[row] >= self.next_draw[index]:
                 self._draw(index, int(requests.period[row]), int(requests.number[row]))
             cost[row, requests.feasible[row]] = self.futures[index].loss(problem, requests, row)
-        return best_margin(problem, requests, problem.reward[requests.options] - cost)
+        return best_margin(problem, requests, planning_rewards(problem, requests) - cost)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         self.forecaster.observe(requests, outcome)
@@ -63,11 +75,20 @@ class Lookahead(Policy):
     def _draw(self, index: int, period: int, number: int) -> None:
         problem, forecast = self.context.problem, self.forecaster.forecast(index, period)
         rng = self.context.streams[index : index + 1].child(number).generator(0)
-        drawn = forecast.draw(period, self.scenarios, rng)
-        if problem.reusable:
-            self.futures[index] = SimulatedFutures(problem, forecast, drawn, period)
+        traces, types = forecast.draw(period, self.scenarios, rng), forecast.types
+        if own := any(problem.own_values):
+            sample = self.context.history.sample(index)
+            problem, traces, types = (
+                sample.problem,
+                sample.resample(traces, rng),
+                np.arange(len(sample)),
+            )
+        drawn = DrawnFutures(traces, types, forecast.price_level)
+        if self.context.problem.reusable:
+            demand = traces.mean_demand() if own else forecast.demand(period)
+            self.futures[index] = SimulatedFutures(problem, drawn, demand, rng)
         else:
-            self.futures[index] = SolvedFutures(problem, forecast, drawn, self.lps)
+            self.futures[index] = SolvedFutures(problem, drawn, self.lps[index * own])
         times = _POISSON_FORECASTS if forecast.poisson else _FORECASTS
         wait = max(_LEAST_WAIT, int(forecast.totals(0).sum() / times + 0.5))
         self.next_draw[index] = number + wait if self.forecaster.learns else np.inf
@@ -92,14 +113,20 @@ class LookaheadSpec(PolicySpec):
         if size.problem.calendar is not None:
             return None
         scenarios, _ = self._with_defaults(size.problem)
-        return unsupported(size.problem) or too_large(size, scenarios)
+        return (
+            unsupported(size.problem) or too_large(size, scenarios) or too_many_terms(size.problem)
+        )
 
     def memory(self, size: CellSize) -> Memory:
         if size.problem.calendar is not None:
             return Memory()
         scenarios, smoothing = self._with_defaults(size.problem)
-        futures = scenarios * (32 * size.requests + 30 * len(size.problem.reward))
-        return Memory(futures + forecast_bytes(size, smoothing))
+        problem, (_, p) = size.problem, size.problem.has_option.shape
+        request = 32 + 8 * p * problem.hidden_durations
+        options = len(problem.reward) + size.sample_size * p * (not problem.reusable)
+        futures = scenarios * (request * size.requests + 30 * options)
+        model = 8 * table_entries(problem) if problem.reusable else sample_lp_bytes(size)
+        return Memory(futures + model + forecast_bytes(size, smoothing))
 
     def _with_defaults(self, problem: Problem) -> tuple[int, float]:
         scenarios, smoothing = _DEFAULTS_WITH_DURATIONS if problem.reusable else _DEFAULTS

@@ -17,7 +17,7 @@ from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.one_request import OneRequestPolicy
-from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped, untyped_value
 from rabbi_cli.support.user_code import CodeField, UnavailableCode, call_user, users_traceback
@@ -124,7 +124,7 @@ class PythonSpec(PolicySpec):
         if isinstance(self.code, UnavailableCode):
             return self.code.cause
         cls = self.code.load()
-        if not issubclass(cls, Policy) and (reason := unsupported(size.problem)):
+        if not issubclass(cls, Policy) and (reason := unsupported(size.problem, fixed_values=True)):
             return f"{reason}, which need a class that derives from `Policy`"
         if not (issubclass(cls, Policy) or inspect.ismethod(getattr(cls, "skip_reason", None))):
             return None
@@ -135,7 +135,7 @@ class PythonSpec(PolicySpec):
             return f"its skip_reason failed:\n{users_traceback(error)}"
 
     def memory(self, size: CellSize) -> Memory:
-        return Memory(_BYTES)
+        return Memory(_BYTES + sample_lp_bytes(size))
 
     def given(self) -> dict[str, Any]:
         params = self._untuned()

@@ -9,15 +9,17 @@ from rabbi_cli.estimation.scores import (
 )
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import Memory, PolicySpec
+from rabbi_cli.policies.spec import MODEL_BYTES, Memory, PolicySpec, sample_lp_bytes
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
+from rabbi_cli.relaxations.sampled import TIMED_DETAIL
 from rabbi_cli.support.tolerances import SCORE_TIE
 
-#: What HiGHS and we hold for one episode's time-indexed LP, and for each of its nonzeros.
-_MODEL_BYTES, _NONZERO_BYTES = 1e6, 150
+#: What HiGHS and we hold for each nonzero of a time-indexed LP.
+_NONZERO_BYTES = 150
 
 
 class Rabbi(Policy):
@@ -26,6 +28,8 @@ class Rabbi(Policy):
     1. Re-solve the offline LP, with the stock that is left and the history's demand from now on.
     2. An option's score is how often the plan takes it for this type. Rejecting scores the rest.
     3. Take the feasible action with the highest score.
+
+    A request with its own values is a type of its own, with a demand of 1.
     """
 
     stateless = True
@@ -58,14 +62,23 @@ class RabbiSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         return Rabbi(context, self.count_current)
 
+    def unused(self, problem: Problem) -> list[str]:
+        return ["count_current"] if any(problem.own_values) else []
+
     def skip_reason(self, size: CellSize) -> str | None:
         if (count := _nonzeros(size)) > MAX_NONZEROS:
             return f"its time-indexed LP would have {count:.1e} entries (limit {MAX_NONZEROS:.0e})"
         return None
 
     def memory(self, size: CellSize) -> Memory:
-        return Memory(_MODEL_BYTES * size.problem.reusable + _NONZERO_BYTES * _nonzeros(size))
+        if not size.problem.reusable:
+            return Memory(sample_lp_bytes(size))
+        timed = MODEL_BYTES + _NONZERO_BYTES * _nonzeros(size)
+        return Memory(per_batch=timed) if any(size.problem.own_values) else Memory(timed)
 
 
 def _nonzeros(size: CellSize) -> float:
-    return timed_nonzeros(size.problem, size.demand_entries) if size.problem.reusable else 0
+    entries = size.demand_entries
+    if any(size.problem.own_values):
+        entries = entries + TIMED_DETAIL * size.requests if size.exact else size.sample_size
+    return timed_nonzeros(size.problem, entries) if size.problem.reusable else 0

@@ -12,6 +12,9 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import Name, OneOrMore, Schema
 
+#: What HiGHS and we hold for any LP that is kept, whatever its size.
+MODEL_BYTES = 1e6
+
 
 class Memory(NamedTuple):
     """Roughly the bytes that a policy holds."""
@@ -79,11 +82,17 @@ class PolicySpec(Schema):
 
 
 def unsupported(
-    problem: Problem, *, durations: bool | None = None, integral: bool = False
+    problem: Problem,
+    *,
+    durations: bool | None = None,
+    integral: bool = False,
+    fixed_values: bool = False,
+    falling_stock: bool = False,
 ) -> str | None:
-    """Why a policy that needs certain outcomes and fixed types is skipped, if it is.
+    """Why a policy that needs certain outcomes and no calendar is skipped, if it is.
 
-    It may also need durations or their absence, and integral amounts.
+    It may also need durations or their absence, integral amounts, values that are fixed for each
+    type, and stock that no option adds to.
     """
     if not problem.dynamics.certain:
         return f"it doesn't support {problem.dynamics.name} problems"
@@ -91,4 +100,17 @@ def unsupported(
         return "it doesn't support calendars"
     if durations is not None and problem.reusable != durations:
         return f"it needs a problem {'with' if durations else 'without'} durations"
+    if fixed_values and (any(problem.own_values) or problem.hidden_durations):
+        return "it doesn't support drawn values"
+    if integral and problem.own_values.amounts:
+        return "it doesn't support drawn amounts"
+    if falling_stock and problem.adds_stock:
+        return "it assumes that no option adds stock"
     return "it needs whole amounts" if integral and not problem.integral else None
+
+
+def sample_lp_bytes(size: CellSize) -> float:
+    """Roughly what a solver and we hold for one LP on the history's own requests."""
+    options, resources = size.problem.has_option.shape[1], len(size.problem.resources)
+    columns = size.sample_size * options * (100 + 50 * resources if options == 1 else 1000)
+    return columns + MODEL_BYTES * (size.sample_size > 0)

@@ -1,7 +1,7 @@
 """The LP of a probing problem (after Vera, Banerjee and Gurvich, Online Allocation and Pricing).
 
     max Σ r̄_j·accept_j + Σ r_jk·keep_jk, where keep_jk accepts after a probe has shown value k,
-    with Σ accept + Σ keep ≤ stock, Σ probe ≤ probes, accept_j + probe_j ≤ Z_j
+    with Σ a_j·(accept_j + Σ_k keep_jk) ≤ stock, Σ probe ≤ probes, accept_j + probe_j ≤ Z_j
     and keep_jk ≤ q_jk·probe_j
 
 The columns are in that order: accept, probe, keep.
@@ -10,7 +10,7 @@ The columns are in that order: accept, probe, keep.
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Floats, Ints, scatter
 from rabbi_cli.model.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.probing import ACCEPT, PROBE, Probing
@@ -44,8 +44,12 @@ class _ProbingProgram:
         self._worthless = worthless[worthless // n != 1]
         each = sparse.eye_array(n)
         shown = sparse.diags_array(self.chances.ravel()) @ sparse.kron(each, np.ones((outcomes, 1)))
+        accepts, d = problem.type_options[:, ACCEPT], len(problem.resources)
+        #: [n, d − 1] what accepting each type takes.
+        self.uses = scatter(problem.resource_index[accepts], problem.amounts[accepts], d)[:, :-1]
+        stock = sparse.csc_array(self.uses.T)
         blocks = [
-            [np.ones((1, n)), None, np.ones((1, n * outcomes))],
+            [stock, None, sparse.kron(stock, np.ones((1, outcomes)), format="csc")],
             [None, np.ones((1, n)), None],
             [each, each, None],
             [None, -shown, sparse.eye_array(n * outcomes)],
@@ -73,7 +77,7 @@ class ProbingLP:
         program, row, type = self._program, np.arange(len(requests)), requests.type
         n, outcomes = program.chances.shape
         demand, stock = history.remaining_demand(requests, count_current), requests.stock.copy()
-        stock[:, PROBE] += requests.revealed is not None
+        stock[:, -1] += requests.revealed is not None
         x = program.solve(stock, demand, requests.batch_index).x
         if (shown := requests.revealed_index) is None:
             return np.column_stack([x[row, type], x[row, n + type]]), demand[row, type]
@@ -93,19 +97,20 @@ class ProbingBenchmark:
     def control_variate(self, counts: Floats) -> ControlVariate:
         """The benchmark doesn't know the hidden values, so their noise would bury the regret.
 
-        With λ the benchmark's price of stock, an unprobed accept adds (value − its mean), and a
-        probe adds ((value − λ)⁺ − its mean).
+        With λ the benchmark's price of the type's amounts, an unprobed accept adds (value − its
+        mean), and a probe adds ((value − λ)⁺ − its mean).
         """
         problem, program = self._problem, self._program
         stock = perturbed_stock(np.tile(problem.capacity, (len(counts), 1)), problem.max_amount)
-        duals = program.solve(stock, counts, np.arange(len(counts))).duals[:, ACCEPT]
+        duals = program.solve(stock, counts, np.arange(len(counts))).duals[:, : stock.shape[1] - 1]
         prices = problem.max_reward * np.round(duals / LARGEST_COST, _PRICE_DIGITS)
 
         def term(requests: Requests, outcome: Outcome) -> Floats:
             if outcome.revealed is None:
                 return np.zeros(len(requests))
             values, chances = program.values[requests.type], program.chances[requests.type]
-            price, probed = prices[requests.batch_index], outcome.action == PROBE
+            price = (prices[requests.batch_index] * program.uses[requests.type]).sum(axis=1)
+            probed = outcome.action == PROBE
             realised = np.where(probed, np.maximum(outcome.revealed - price, 0), outcome.reward)
             surplus = np.maximum(values - price[:, None], 0)
             possible = outcome.served[:, None] * values + probed[:, None] * surplus

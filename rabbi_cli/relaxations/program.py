@@ -20,6 +20,8 @@ class Program:
     period 0 and for each period in which a use of it starts: between those its use can only fall.
     Without durations all entries are in period 0, and so the first d rows are the resources. An
     entry with several options has a row after these; for the others a bound is enough.
+
+    A use with a hidden duration counts in each row with the chance that it lasts that long.
     """
 
     matrix: sparse.csc_array
@@ -35,7 +37,7 @@ class Program:
         entry, option = problem.options_of(types)
         column, term = np.nonzero(problem.amounts[option])
         resource, start = problem.resource_index[option[column], term], periods[entry[column]]
-        stop = np.minimum(start + problem.duration[option[column]], horizon)
+        stop = np.minimum(start + problem.longest_duration[option[column]], horizon)
         keys = np.union1d(resource * horizon + start, np.arange(len(problem.capacity)) * horizon)
         use, row = spans(
             np.searchsorted(keys, resource * horizon + start),
@@ -43,7 +45,10 @@ class Program:
         )
         shared = np.bincount(entry, minlength=len(types)) > 1
         sharing = np.flatnonzero(shared[entry])
-        values = np.append(problem.amounts[option[column], term][use], np.ones(len(sharing)))
+        amounts = problem.amounts[option[column], term][use]
+        if problem.hidden_durations:
+            amounts *= problem.survival(option[column[use]], keys[row] % horizon - start[use])
+        values = np.append(amounts, np.ones(len(sharing)))
         rows = np.append(row, len(keys) + np.cumsum(shared)[entry[sharing]] - 1)
         shape = (len(keys) + int(shared.sum()), len(option))
         matrix = sparse.csc_array((values, (rows, np.append(column[use], sharing))), shape=shape)
@@ -63,9 +68,16 @@ class Program:
         return rhs, demand.take(self.entry, axis=-1).astype(float, copy=False)
 
 
-def timed_nonzeros(problem: Problem, entries: float) -> float:
+def column_entries(problem: Problem) -> int:
+    """The most numbers in one request's columns, if it has its own values or a drawn duration."""
+    own = any(problem.own_values) or problem.hidden_durations
+    return own * problem.has_option.shape[1] * (problem.amounts.shape[1] + 2)
+
+
+def timed_nonzeros(problem: Problem, entries: float, hindsight: bool = False) -> float:
     """About how many nonzeros the time-indexed LP has, with this many entries of demand."""
-    rows = np.minimum(np.minimum(problem.duration, problem.horizon / 2), entries)
+    durations = problem.duration if hindsight else problem.longest_duration
+    rows = np.minimum(np.minimum(durations, problem.horizon / 2), entries)
     return (
         entries * float((rows * (problem.amounts > 0).sum(axis=1) + 1).sum()) / len(problem.types)
     )

@@ -13,13 +13,15 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import (
+    FREE_STOCK_BONUS,
     LARGEST_COST,
-    attainable,
+    attainable_rewards,
     perturbed,
     perturbed_stock,
     power_of_ten,
     tie_broken,
-    unit_of,
+    unperturbed,
+    worthless,
 )
 from rabbi_cli.relaxations.program import Program
 from rabbi_cli.solvers.choice import ScaledSolver
@@ -42,8 +44,10 @@ class StaticLP:
         self._noise = jitter(problem.tie_keys)
         #: [m] the rewards to compare `prices` with.
         self.rewards = tie_broken(problem.reward, self._noise)
-        # Serving these or not is all the same to the LP, so solvers would differ.
-        self._worthless = np.flatnonzero(problem.reward <= 0)
+        free_stock = problem.option_adds & (problem.reward == 0)
+        bonus = 2 * FREE_STOCK_BONUS / LARGEST_COST * problem.reward_scale[problem.option_type]
+        self.rewards += free_stock * bonus
+        self._worthless = np.flatnonzero(worthless(problem.reward, problem.option_adds))
         self._solvers: dict[float, ScaledSolver] = {}
 
     def plan(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
@@ -87,7 +91,8 @@ class StaticLP:
 
     def _solver(self, scale: float) -> ScaledSolver:
         if scale not in self._solvers:
-            objective = perturbed(self._problem.reward, scale, self._noise)
+            rewards, adds = np.minimum(self._problem.reward, scale), self._problem.option_adds
+            objective = perturbed(rewards, scale, self._noise, adds)
             self._solvers[scale] = ScaledSolver(self._solver_name, objective, self._program.matrix)
         return self._solvers[scale]
 
@@ -97,8 +102,8 @@ class ValueLP:
 
     def __init__(self, problem: Problem, solver: SolverName, rewards: Floats) -> None:
         self._rewards, self._program = rewards, Program.static(problem)
-        self._worthless = np.flatnonzero(rewards <= 0)
-        self._solver = ScaledSolver(solver, rewards / unit_of(rewards), self._program.matrix)
+        self._worthless = np.flatnonzero(worthless(rewards, problem.option_adds))
+        self._solver = ScaledSolver(solver, unperturbed(rewards), self._program.matrix)
 
     def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         rhs, upper = self._program.bounds(stock, demand)
@@ -114,7 +119,7 @@ class StaticBenchmark:
 
     def values(self, counts: Floats) -> Floats:
         problem = self._problem
-        rewards, present = problem.reward * attainable(problem), counts[:, problem.option_type] > 0
+        rewards, present = attainable_rewards(problem), counts[:, problem.option_type] > 0
         largest = np.maximum(np.where(present, rewards, 0).max(axis=1), LEAST_REWARD)
         groups = np.floor(np.log10(problem.max_reward / largest) / _DIGITS_IN_A_GROUP)
         values = np.empty(len(counts))

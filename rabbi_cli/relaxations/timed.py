@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, sums_by
-from rabbi_cli.model.history import Demand, History, share_left
+from rabbi_cli.model.demand import Demand, share_left
+from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
@@ -25,7 +26,7 @@ class TimedLP:
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._problem, self._solver = problem, solver
-        self._models: dict[int, _Model] = {}
+        self._models: dict[int, TimedModel] = {}
 
     def planned(
         self, requests: Requests, history: History, count_current: bool
@@ -39,7 +40,7 @@ class TimedLP:
                 entries = history.demand(batch_index)
                 if count_current:
                     entries = _with_entry(entries, period, type)
-                model = self._models[batch_index] = _Model(self._problem, self._solver, entries)
+                model = self._models[batch_index] = TimedModel(self._problem, self._solver, entries)
             demand = model.remaining_demand(
                 period, type, int(requests.number_in_period[row]), count_current
             )
@@ -60,7 +61,7 @@ def _with_entry(entries: Demand, period: int, type: int) -> Demand:
     return Demand(np.append(period, periods), np.append(type, types), np.append(0.0, rates))
 
 
-class _Model:
+class TimedModel:
     """Periods that have passed stay in the model, with no demand and no stock."""
 
     def __init__(self, problem: Problem, solver: SolverName, entries: Demand) -> None:

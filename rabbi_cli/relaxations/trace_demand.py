@@ -5,7 +5,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.history import share_left
+from rabbi_cli.model.demand import share_left
 from rabbi_cli.model.loads import nearest_period
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import tie_broken

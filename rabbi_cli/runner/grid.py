@@ -11,12 +11,15 @@ from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.results.tables import CellKey
 from rabbi_cli.runner.hashing import versions
+from rabbi_cli.runner.jobs import sample_bytes
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.formatting import assignments, format_number
 
 #: The most requests in one episode's traces, which take about 1 GB to draw.
 _MAX_HISTORY = 10**8
+#: The most memory for those with their own values. An LP on them takes as much again.
+_MAX_SAMPLE_BYTES = 5 * 10**8
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +74,8 @@ class Cell:
             return f"the model's table of periods × types is over {MAX_TABLE:.0e} entries"
         if self.setting.history_requests(traces) > _MAX_HISTORY:
             return f"an episode's traces would hold over {_MAX_HISTORY:.0e} requests"
+        if sample_bytes(size) > _MAX_SAMPLE_BYTES:
+            return f"its history would hold {size.sample_size:.1e} requests with their own values"
         return policy.skip_reason(size)
 
 

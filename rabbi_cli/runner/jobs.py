@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.relaxations.program import column_entries
 from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.results.store import Arrays
 from rabbi_cli.runner.batch_sizes import Stopwatch
@@ -14,6 +16,14 @@ from rabbi_cli.runner.hashing import content_hash
 from rabbi_cli.simulation.episodes import play, totals
 from rabbi_cli.simulation.hindsight import fluid, hindsight
 from rabbi_cli.simulation.setting import Setting
+
+#: For each number that a request has of its own, with what it takes to draw them.
+_VALUE_BYTES = 24
+
+
+def sample_bytes(size: CellSize) -> float:
+    """Roughly what `History.sample` holds."""
+    return size.sample_size * (300 + 48 * column_entries(size.problem))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +53,11 @@ class Job(ABC):
     def episode_bytes(self) -> float:
         """Roughly the memory for each episode of a batch."""
         problem = self.setting.problem
-        requests = (4 + 2 * self._type_bytes) * self.setting.max_requests
+        request = 4 + 2 * self._type_bytes + _VALUE_BYTES * column_entries(problem)
+        requests = request * self.setting.max_requests
+        ring = problem.horizon if problem.hidden_durations or problem.given.durations else 0
         step = 64 * (len(problem.reward) + len(problem.types) + len(problem.capacity))
-        return requests + step + 8 * problem.longest_return * len(problem.capacity)
+        return requests + step + 8 * max(problem.longest_return, ring) * len(problem.capacity)
 
     @property
     def _type_bytes(self) -> int:
@@ -98,5 +110,7 @@ class PolicyJob(Job):
         requests = setting.history_requests(self.traces)
         history = 4 * setting.problem.horizon + (self._type_bytes + 2) * requests
         drawing = self._type_bytes * max(0, requests - setting.max_requests)
-        own = self.policy.memory(setting.cell_size(self.traces)).per_episode
+        size = setting.cell_size(self.traces)
+        history += sample_bytes(size) * (not size.exact)
+        own = self.policy.memory(size).per_episode
         return super().episode_bytes() + (history + drawing) * bool(self.traces) + 1.5 * own

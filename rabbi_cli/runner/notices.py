@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.model.problem import FOREVER
+from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.runner.grid import Cell, Grid
 
 

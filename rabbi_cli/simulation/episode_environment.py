@@ -3,13 +3,17 @@
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import IncomingRequests, Requests, chosen
+from rabbi_cli.model.signed_inventory import SignedInventory
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.simulation.environment import Environment
+from rabbi_cli.simulation.hidden_returns import HiddenReturns
+from rabbi_cli.support.errors import InputError
 
 
 class EpisodeEnvironment(Environment):
@@ -22,6 +26,11 @@ class EpisodeEnvironment(Environment):
         episodes: Each episode's requests. In live use there are none, and `present` brings them.
         streams: Each episode's random numbers, for the dynamics.
     """
+
+    _number: Ints
+    _number_in_period: Ints
+    #: Those of the waiting requests, even if they are hidden.
+    _durations: Ints | None
 
     def __init__(self, problem: Problem, episodes: Traces, streams: Streams) -> None:
         self.episodes, self._streams, self._lengths = episodes, streams, episodes.lengths
@@ -36,6 +45,15 @@ class EpisodeEnvironment(Environment):
         if stock is not None:
             self.inventory.set_level(index, stock)
         self._waiting = requests = self._requests(incoming)
+        self._durations = requests.durations
+        if self._hidden is not None:
+            self._hidden.advance(index, period, requests.stock)
+            holdings = self._hidden.holdings
+            requests.durations, requests.outlook, requests.held = (
+                None,
+                holdings.outlook,
+                holdings.held,
+            )
         self._number[index] = requests.number + 1
         self._number_in_period[index] = requests.number_in_period + 1
         return requests
@@ -44,11 +62,14 @@ class EpisodeEnvironment(Environment):
         """Undo the actions that were taken on earlier requests, and free what they still hold."""
         requests = self._requests(incoming)
         outcome = self.problem.dynamics.apply(requests, actions, self._streams)
-        if (end := _end(requests, actions)) is not None:
+        if (end := _end(requests, requests.durations, actions)) is not None:
             outcome.amounts *= (end > self.inventory.period[requests.batch_index])[:, None]
         outcome.reward, outcome.amounts = 0 - outcome.reward, 0 - outcome.amounts
         outcome.cancelled = True
-        self._take(requests, outcome)
+        index, resources, amounts = requests.batch_index, outcome.resource_index, outcome.amounts
+        if not self.inventory.fits(index, resources[:, None], amounts[:, None]).all():
+            raise InputError("release: the stock that this request added has since been used")
+        self.inventory.take(index, resources, amounts, end)
         return requests, outcome
 
     def add_types(self, problem: Problem) -> None:
@@ -57,8 +78,13 @@ class EpisodeEnvironment(Environment):
         self.inventory.allow_duration(problem.longest_return)
 
     def _start(self) -> None:
-        self.inventory = Inventory(self.problem.capacity, self.problem.horizon, len(self.episodes))
-        self.inventory.allow_duration(self.problem.longest_return)
+        problem, batch_size = self.problem, len(self.episodes)
+        kind = SignedInventory if problem.may_add_stock else Inventory
+        self.inventory: Inventory = kind(problem.capacity, problem.horizon, batch_size)
+        self.inventory.allow_duration(problem.longest_return)
+        if (own := self.episodes.values.durations) is not None:
+            self.inventory.allow_duration(int(own[own < problem.horizon].max(initial=0)))
+        self._hidden = HiddenReturns(problem, batch_size) if problem.hidden_durations else None
         self._number, self._number_in_period = np.zeros((2, len(self.episodes)), np.int64)
         self._waiting = None
 
@@ -72,13 +98,16 @@ class EpisodeEnvironment(Environment):
             episodes.types[rows].astype(np.int64),
         )
         own = None if episodes.rewards is None else episodes.rewards[rows]
-        return self.present(IncomingRequests(index, period, type, own))
+        return self.present(IncomingRequests(index, period, type, own, episodes.values.take(rows)))
 
     def _requests(self, incoming: IncomingRequests) -> Requests:
-        (index, period, type, own), problem, table = incoming, self.problem, self._options
+        (index, period, type, own, values), problem, table = incoming, self.problem, self._options
         rows, has_option = table.rows.take(type, axis=0), problem.has_option.take(type, axis=0)
-        resource_index, amounts = table.resource_index.take(rows, 0), table.amounts.take(rows, 0)
-        rewards: Floats = table.reward.take(rows)
+        resource_index, (rewards, amounts, durations) = table.resource_index.take(rows, 0), values
+        rewards = table.reward.take(rows) if rewards is None else rewards
+        amounts = table.amounts.take(rows, 0) if amounts is None else amounts
+        if durations is None and problem.reusable:
+            durations = table.duration.take(rows)
         if own is not None:
             rewards = np.where(has_option & ~np.isnan(own)[:, None], own[:, None], rewards)
         fits = self.inventory.fits(index, resource_index, amounts) & has_option
@@ -92,15 +121,21 @@ class EpisodeEnvironment(Environment):
             rewards=rewards,
             resource_index=resource_index,
             amounts=amounts,
-            durations=table.duration.take(rows) if problem.reusable else None,
+            durations=durations,
             feasible=problem.dynamics.feasible(fits),
             stock=self.inventory.level(index),
             outlook=self.inventory.outlook,
         )
 
     def _take(self, requests: Requests, outcome: Outcome) -> None:
-        end = _end(requests, outcome.action)
-        self.inventory.take(requests.batch_index, outcome.resource_index, outcome.amounts, end)
+        index, end = requests.batch_index, _end(requests, self._durations, outcome.action)
+        self.inventory.take(index, outcome.resource_index, outcome.amounts, end)
+        if self._hidden is not None and end is not None:
+            options, out = (
+                chosen(requests.options, outcome.action),
+                outcome.served & (end < FOREVER + requests.period),
+            )
+            self._hidden.add(index[out], options[out], outcome.amounts[out], end[out])
 
     def _stock(self, requests: Requests) -> Floats:
         return self.inventory.level(requests.batch_index)
@@ -120,8 +155,6 @@ class _OptionTable:
         return self
 
 
-def _end(requests: Requests, actions: Ints) -> Ints | None:
+def _end(requests: Requests, durations: Ints | None, actions: Ints) -> Ints | None:
     """[B] the period in which each action's stock comes back."""
-    if requests.durations is None:
-        return None
-    return requests.period + chosen(requests.durations, actions)
+    return None if durations is None else requests.period + chosen(durations, actions)

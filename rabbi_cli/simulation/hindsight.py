@@ -4,10 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.history import Demand
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.demand import Demand
+from rabbi_cli.model.own_values import distinct_requests, with_a_type_each, with_logged_rewards
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.stratified import stratified_values
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.relaxations.objective import attainable, unit_of
+from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed
 from rabbi_cli.relaxations.program import MAX_NONZEROS, Program, timed_nonzeros
 from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.simulation.setting import Setting
@@ -19,8 +22,8 @@ _MAX_FLUID_NONZEROS = MAX_NONZEROS / 10
 
 
 def hindsight(setting: Setting, online: Traces) -> Floats:
-    problem = setting.problem
-    if problem.reusable or online.rewards is not None or setting.benchmark == "integer":
+    problem, own = setting.problem, online.rewards is not None or online.values.any()
+    if problem.reusable or own or setting.benchmark == "integer":
         return np.array([_one_episode(setting, online, e) for e in range(len(online))])
     return benchmark_lp(problem, setting.solver).values(online.counts(len(problem.types)))
 
@@ -31,24 +34,29 @@ def fluid(setting: Setting) -> float:
     if not problem.reusable:
         if (counts := source.expected_counts(problem.horizon)) is None:
             return np.nan
+        if any(problem.own_values):
+            types, shares, values = stratified_values(problem)
+            problem, counts = with_a_type_each(problem, types, values), counts[types] * shares
         return float(benchmark_lp(problem, setting.solver).values(counts[None])[0])
     too_large = timed_nonzeros(problem, problem.horizon * len(problem.types)) > _MAX_FLUID_NONZEROS
-    if too_large or (demand := source.expected_demand(problem.horizon)) is None:
+    if too_large or any(problem.own_values):
         return np.nan
-    return _optimum(setting, demand, np.full(len(demand.rates), np.nan), integral=False)
+    demand = source.expected_demand(problem.horizon)
+    return np.nan if demand is None else _optimum(setting, problem, demand, integral=False)
 
 
 def _one_episode(setting: Setting, online: Traces, batch_index: int) -> float:
     """Requests that the LP can't tell apart are counted together."""
-    span = online.span(batch_index)
-    periods, types = online.periods[span] * setting.problem.reusable, online.types[span]
-    own = np.full(len(types), -1.0) if online.rewards is None else online.rewards[span]
-    requests = np.column_stack([periods, types, np.nan_to_num(own, nan=-1)])
-    kinds, counts = np.unique(requests, axis=0, return_counts=True)
-    demand = Demand(kinds[:, 0].astype(np.int64), kinds[:, 1].astype(np.int64), counts * 1.0)
-    own = np.where(kinds[:, 2] < 0, np.nan, kinds[:, 2])
+    problem, episode = setting.problem, online.take([batch_index])
+    types: Ints = episode.types.astype(np.int64)
+    if not problem.has_option[types].any():
+        return 0.0
+    if (values := with_logged_rewards(problem, episode)).any():
+        _, number, firsts = distinct_requests(types, values)
+        problem, types = with_a_type_each(problem, types[firsts], values.take(firsts)), number
+    demand = Demand.merged(episode.periods * setting.problem.reusable, types, np.ones(len(types)))
     try:
-        return _optimum(setting, demand, own, integral=setting.benchmark == "integer")
+        return _optimum(setting, problem, demand, integral=setting.benchmark == "integer")
     except TimeLimitError:
         raise EpisodeError(batch_index, time_limit_advice(setting)) from None
 
@@ -61,15 +69,12 @@ def time_limit_advice(setting: Setting) -> str:
     )
 
 
-def _optimum(setting: Setting, demand: Demand, own_rewards: Floats, integral: bool) -> float:
-    problem = setting.problem
+def _optimum(setting: Setting, problem: Problem, demand: Demand, integral: bool) -> float:
     program = Program.of(problem, demand.periods, demand.types)
-    own = own_rewards[program.entry]
-    rewards = np.where(np.isnan(own), problem.reward[program.option], own)
-    rewards = rewards * attainable(problem)[program.option]
-    if not rewards.any():
+    rewards = attainable_rewards(problem)[program.option]
+    if not (rewards > 0).any():
         return 0.0
     bounds = program.bounds(problem.capacity[program.row_resource], demand.rates)
     solve = partial(solve_integral, seconds=setting.time_limit) if integral else solve_once
-    served = solve(setting.solver, rewards / unit_of(rewards), program.matrix, *bounds)
+    served = solve(setting.solver, unperturbed(rewards), program.matrix, *bounds)
     return float((served * rewards).sum())

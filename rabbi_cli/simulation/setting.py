@@ -11,7 +11,9 @@ from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.arrivals.source import EpisodeSource, no_guarantee
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.history import History
+from rabbi_cli.model.own_values import with_drawn_values
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.stratified import rows_per_type
 from rabbi_cli.model.streams import Role, Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.context import PolicyContext
@@ -49,7 +51,9 @@ class Setting:
         self, episodes: Sequence[int], traces: float, explain: bool = False
     ) -> PolicyContext:
         history, streams = self.history(episodes, traces), self._streams(episodes, Role.POLICY)
-        return PolicyContext(self.problem, history, streams, self.solver, explain)
+        # With a new column for each request, CBC would need a process for each decision.
+        solver = "auto" if self.solver == "cbc" and any(self.problem.own_values) else self.solver
+        return PolicyContext(self.problem, history, streams, solver, explain)
 
     @property
     def bookings(self) -> BookingLog:
@@ -66,11 +70,14 @@ class Setting:
         return CalendarEnvironment(self.problem, context.booking_history, streams), context
 
     def online(self, episodes: Sequence[int]) -> Traces:
-        return self.arrivals.online(self.problem, episodes, self._streams(episodes, Role.ONLINE))
+        online = self.arrivals.online(self.problem, episodes, self._streams(episodes, Role.ONLINE))
+        streams = self._streams(episodes, Role.VALUES)
+        return with_drawn_values(self.problem, online, streams, hidden=True)
 
     def history(self, episodes: Sequence[int], traces: float) -> History:
         streams = self._streams(episodes, Role.HISTORY)
-        return self.past.history(self.problem, episodes, traces, streams)
+        history = self.past.history(self.problem, episodes, traces, streams)
+        return history.for_problem(self.problem, self._streams(episodes, Role.PAST_VALUES))
 
     def find_episode(self, label: str, reported: range, traces: float) -> int:
         """The episode that a user asks to see. Raises InputError unless it has its traces."""
@@ -94,14 +101,30 @@ class Setting:
             requests=self.max_requests,
             demand_entries=pairs if exact else min(pairs, self.history_requests(traces)),
             exact=exact,
-            multiple_per_period=self.arrivals.multiple_per_period,
+            multiple_per_period=self.arrivals.multiple_per_period or self.past.multiple_per_period,
             quarters=self.arrivals.quarters(problem.horizon),
+            sample_size=self._sample_size(traces),
         )
+
+    def _sample_size(self, traces: float) -> float:
+        problem = self.problem
+        if not any(problem.own_values) or not traces:
+            return 0
+        if not self.past.is_exact(traces):
+            return self.history_requests(traces) + len(problem.types)
+        given = self.past.expected_sample_size(problem.horizon)
+        return given or len(problem.types) * rows_per_type(problem)
 
     def guarantee(self) -> str:
         """Which of the paper's constant-regret guarantees covers the setting."""
         if self.problem.reusable:
             return no_guarantee("with durations, the timing of an action matters (section 2.2)")
+        if any(self.problem.own_values):
+            return no_guarantee("the paper has finitely many types, each with fixed values")
+        if self.problem.adds_stock:
+            return no_guarantee(
+                "the hindsight may use stock before it is added, and a policy can't"
+            )
         if self.past is not self.arrivals:
             return no_guarantee("the history comes from another model than the episodes")
         return self.arrivals.guarantee(self.problem.horizon)

@@ -1,12 +1,13 @@
 """The solver that a name stands for, on rows that are scaled to suit it."""
 
 import math
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.solvers.protocol import Solution, Solver, SolverName, suits_dense
+from rabbi_cli.solvers.protocol import ChangeableSolver, Solution, Solver, SolverName, suits_dense
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import FEASIBILITY
 
@@ -20,6 +21,7 @@ class ScaledSolver:
     def __init__(self, name: SolverName, objective: Floats, matrix: sparse.csc_array) -> None:
         self._scale, self._matrix = _scale_rows(matrix)
         self._solver: Solver
+        self._replaced = np.zeros((0, 0))
         if name == "cbc":
             from rabbi_cli.solvers.basis_cache import CachedCbc
 
@@ -34,9 +36,14 @@ class ScaledSolver:
             self._solver = Highs(objective, self._matrix)
 
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
-        rhs = _within_reach(rhs * self._scale, self._matrix, upper)
+        rhs = _within_reach(rhs * self._scale, self._matrix, upper, self._replaced)
         x, duals = self._solver.solve(rhs, upper, warm_start_ids)
         return Solution(x, duals * self._scale)
+
+    def replace_last_columns(self, objective: Floats, entries: Floats) -> None:
+        """As in `ChangeableSolver`, which CBC isn't."""
+        self._replaced = entries * self._scale[: entries.shape[1]]
+        cast(ChangeableSolver, self._solver).replace_last_columns(objective, self._replaced)
 
     def __deepcopy__(self, memo: object) -> "ScaledSolver":
         """Copies of a policy share their solver: its warm start changes no answer."""
@@ -85,8 +92,13 @@ def _scale_rows(matrix: sparse.csc_array) -> tuple[Floats, sparse.csc_array]:
     return scale, sparse.csc_array(entries, shape=matrix.shape)
 
 
-def _within_reach(rhs: Floats, matrix: sparse.csc_array, upper: Floats) -> Floats:
+def _within_reach(
+    rhs: Floats, matrix: sparse.csc_array, upper: Floats, replaced: Floats | None = None
+) -> Floats:
     """Cut a huge right-hand side to what can't bind either."""
     if rhs.max(initial=0) < _HUGE_RHS:
         return rhs
-    return np.minimum(rhs, (abs(matrix) @ upper.T).T + 1)
+    reach = (abs(matrix) @ upper.T).T + 1
+    if replaced is not None and len(replaced):
+        reach[:, : replaced.shape[1]] += upper[:, -len(replaced) :] @ np.abs(replaced)
+    return np.minimum(rhs, reach)

@@ -47,6 +47,8 @@ class Highs:
     ) -> None:
         rows, columns = matrix.shape
         self._rhs, self._upper = np.zeros(rows), np.zeros(columns)
+        #: The entries that `replace_last_columns` has set, by row and column.
+        self._replaced: set[tuple[int, int]] = set()
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = rows, columns
         lp.col_cost_, lp.col_lower_, lp.col_upper_ = -objective, self._upper, self._upper
@@ -74,6 +76,17 @@ class Highs:
             # From now on a few pivots will do, which take less time than perturbing the costs.
             self._highs.setOptionValue(_PERTURBATION, 0.0)
         return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
+
+    def replace_last_columns(self, objective: Floats, entries: Floats) -> None:
+        first = len(self._upper) - len(objective)
+        columns = np.arange(first, len(self._upper), dtype=np.int32)
+        self._highs.changeColsCost(len(columns), columns, -objective)
+        column, row = entries.nonzero()
+        places = list(zip(row.tolist(), (first + column).tolist(), strict=True))
+        values = dict(zip(places, entries[column, row].tolist(), strict=True))
+        for place in sorted(self._replaced | values.keys()):
+            self._highs.changeCoeff(*place, values.get(place, 0.0))
+        self._replaced = set(places)
 
     def _set_bounds(self, rhs: Floats, upper: Floats) -> None:
         rows = np.flatnonzero(rhs != self._rhs).astype(np.int32)

@@ -19,6 +19,8 @@ _LOWER, _BASIC, _UPPER = -1, 0, 1
 _PIVOTS_BETWEEN_INVERSIONS = 40
 #: A smaller entry may be nothing but rounding error.
 _SMALLEST_PIVOT = 1e-10
+#: A ratio test that has flipped this many bounds sorts the other columns, and searches no more.
+_FLIPS_BEFORE_SORTING = 32
 #: Stands for infinity where that would be multiplied by 0.
 _HUGE = 1e300
 
@@ -101,6 +103,22 @@ def solve_batch(cost: Floats, matrix: Floats, bases: Bases, batch: Batch, scratc
 
 
 @compiled
+def price_columns(cost: Floats, matrix: Floats, bases: Bases, first: int, stop: int) -> None:
+    """Keep each basis dual feasible after these columns changed. One that has any is dropped."""
+    ages, _, _, reduceds, sides = bases
+    slacks = len(cost) - len(matrix)
+    for slot in range(len(ages)):
+        for j in range(first, stop):
+            if ages[slot] == NO_BASIS or sides[slot, j] == _BASIC:
+                ages[slot] = NO_BASIS
+                break
+            reduceds[slot, j] = cost[j]
+            for i in range(len(matrix)):
+                reduceds[slot, j] += reduceds[slot, slacks + i] * matrix[i, j]
+            sides[slot, j] = _UPPER if reduceds[slot, j] > 0 else _LOWER
+
+
+@compiled
 def _start(cost: Floats, basic: Ints, inverse: Floats, reduced: Floats, side: Ints) -> None:
     """Slacks in the basis, and every column that earns at its upper bound."""
     for j in range(len(cost)):
@@ -170,10 +188,16 @@ def _ratio_test(
         movable = j >= len(upper) or upper[j] > 0
         candidates[count] = j
         count += movable & (sign * side[j] * row[j] > _SMALLEST_PIVOT)
-    left = abs(excess)
+    left, flips = abs(excess), 0
     while count:
-        best, least = 0, _HUGE
-        for c in range(count):
+        if flips == _FLIPS_BEFORE_SORTING:
+            ratios = np.empty(count)
+            for c in range(count):
+                ratios[c] = -abs(reduced[candidates[c]] / row[candidates[c]])
+            for c, j in enumerate(candidates[np.argsort(ratios)]):
+                candidates[c] = j
+        best, least, flips = 0, _HUGE, flips + 1
+        for c in range(count - 1 if flips > _FLIPS_BEFORE_SORTING else 0, count):
             ratio = abs(reduced[candidates[c]] / row[candidates[c]])
             if ratio < least:
                 best, least = c, ratio

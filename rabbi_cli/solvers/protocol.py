@@ -29,3 +29,11 @@ class Solver(Protocol):
         LPs with the same warm start id are expected to be close, so a solver may start each from
         the one before. It is only a hint, and changes no answer.
         """
+
+
+class ChangeableSolver(Protocol):
+    def replace_last_columns(self, objective: Floats, entries: Floats) -> None:
+        """Give the last columns this objective, and these entries [columns, r] in the first r rows.
+
+        The solver was built with zeros there.
+        """

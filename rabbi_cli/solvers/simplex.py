@@ -1,12 +1,10 @@
 """The compiled dual simplex as a solver, with a basis for each warm start, and HiGHS in reserve."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.solvers.pivots import NO_BASIS, Bases, Batch, Scratch, solve_batch
+from rabbi_cli.solvers.pivots import NO_BASIS, Bases, Batch, Scratch, price_columns, solve_batch
 from rabbi_cli.solvers.protocol import Solution, Solver
 from rabbi_cli.support.tolerances import COST_ROUNDING
 
@@ -16,8 +14,8 @@ _BASES_BYTES = 64 * 2**20
 
 class Simplex:
     def __init__(self, objective: Floats, matrix: sparse.csc_array) -> None:
-        self._objective, self._matrix = objective, matrix
-        rows, columns = matrix.shape
+        self._shape = rows, columns = matrix.shape
+        self._highs: Solver | None = None
         self._cost = np.append(objective, np.zeros(rows))
         self._dense = np.hstack([matrix.toarray(order="C"), np.eye(rows)])
         noise = COST_ROUNDING * np.abs(objective).max()
@@ -43,8 +41,14 @@ class Simplex:
             )
         return Solution(x, duals)
 
+    def replace_last_columns(self, objective: Floats, entries: Floats) -> None:
+        own = slice(self._shape[1] - len(objective), self._shape[1])
+        self._cost[own], self._dense[: entries.shape[1], own] = objective, entries.T
+        self._highs = None
+        price_columns(self._cost, self._dense, self._bases, own.start, own.stop)
+
     def _new_bases(self, count: int) -> Bases:
-        rows, columns = self._matrix.shape
+        rows, columns = self._shape
         return Bases(
             np.full(count, NO_BASIS, np.int64),
             np.empty((count, rows), np.int64),
@@ -53,8 +57,11 @@ class Simplex:
             np.empty((count, columns + rows), np.int8),
         )
 
-    @cached_property
+    @property
     def _reserve(self) -> Solver:
         from rabbi_cli.solvers.highs import Highs
 
-        return Highs(self._objective, self._matrix)
+        if self._highs is None:
+            own = slice(self._shape[1])
+            self._highs = Highs(self._cost[own], sparse.csc_array(self._dense[:, own]))
+        return self._highs

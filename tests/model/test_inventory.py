@@ -2,8 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.inventory import IntervalInventory, Inventory
-from rabbi_cli.model.problem import FOREVER, Option, Problem
+from rabbi_cli.model.problem import Option, Problem
 from tests.helpers import dense_uses
 
 ONE = np.array([0])

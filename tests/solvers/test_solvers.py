@@ -90,10 +90,10 @@ def test_an_answer_that_is_not_certified_goes_to_highs():
     objective, matrix, rhs, upper = random_lps(3, "random", 1)
     solver, ids = simplex.Simplex(objective, sparse.csc_array(matrix)), np.array([0])
     wanted = solver.solve(rhs, upper, ids).x
-    assert "_reserve" not in vars(solver)
+    assert solver._highs is None
     solver._bases.inverses[0] *= 1 + 1e-6  # as if errors had piled up in the inverse
     np.testing.assert_allclose(solver.solve(rhs, upper, ids).x, wanted, atol=1e-9)
-    assert "_reserve" in vars(solver)
+    assert solver._highs is not None
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -27,6 +27,33 @@ class Scenarios(NamedTuple):
     stops: Ints
     periods: Ints
     types: Ints
+    durations: Ints  #: [requests, p] where they are hidden, and else empty
+
+
+class Choices(NamedTuple):
+    """What each action on the request at hand would hold."""
+
+    resource_index: Ints  #: [actions, q]
+    amounts: Floats  #: [actions, q]
+    durations: Ints  #: [actions, futures], or one for all futures
+
+
+class UnitValues(NamedTuple):
+    """What a unit of each resource is worth from each period on."""
+
+    free: Floats  #: [T + 1, d]
+    taken: Floats  #: [k, T + 1, d] in the mean, if it is taken then for hidden duration k
+    hidden: Ints  #: [m] each option's k, or −1
+
+
+class RewardRows(NamedTuple):
+    """Type j's rewards are the rows first_row[j]:first_row[j + 1], by its first option's."""
+
+    first_row: Ints
+    shares: Floats  #: of the type's requests
+    rewards: Floats  #: [rows, p]
+    tail_shares: Floats  #: the sum of the shares from each row to the type's last
+    tail_rewards: Floats  #: and of the shares times the first option's rewards
 
 
 class StateGrid(NamedTuple):
@@ -66,3 +93,4 @@ class Claims(NamedTuple):
     of_option: Ints  #: [m, q] each option's claims, padded with −1
     resources: Ints  #: each claim's resource
     sizes: Ints  #: and its amount
+    variance: Floats  #: [m] of each option's reward

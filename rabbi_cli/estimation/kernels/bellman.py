@@ -4,7 +4,7 @@ import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.history import Demand
+from rabbi_cli.model.demand import Demand
 from rabbi_cli.support.compiled import compiled
 
 

@@ -29,7 +29,7 @@ def sweep(
     A type takes its turn once in its stride of steps, a power of two, with the demand of them all.
     """
     rows, lengths, rates, types, strides = demand
-    first_option, reward, claims, resources, sizes = all_claims
+    first_option, reward, claims, resources, sizes, reward_variance = all_claims
     levels = np.maximum(starts[resources + 1] - starts[resources] - sizes, 0)
     loss, sums = np.zeros((2, len(sizes), max(1, np.diff(starts).max())))
     mean, variance = prices[resources] * sizes, np.zeros(len(sizes))
@@ -73,7 +73,7 @@ def sweep(
                     if claim < 0 or served_by[resources[claim]] == visit:
                         continue
                     served_by[resources[claim]] = visit
-                    worth, spread, weight = reward[option], 0.0, rate
+                    worth, spread, weight = reward[option], reward_variance[option], rate
                     for other in range(claims.shape[1]):
                         if other != position and claims[option, other] >= 0:
                             worth -= mean[claims[option, other]]
@@ -84,7 +84,7 @@ def sweep(
                             worth -= max(0.0, margins[order[rival]])
                             spread += spreads[order[rival]] * (margins[order[rival]] > 0)
                             break
-                    half = np.sqrt(3 * spread) + NEGLIGIBLE * reward[option] + TINY
+                    half = np.sqrt(3 * spread) + NEGLIGIBLE * abs(reward[option]) + TINY
                     slope, top = 0.5 / half, worth + half
                     if mode == FORWARD:
                         for x in range(levels[claim]):

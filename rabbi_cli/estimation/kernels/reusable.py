@@ -2,32 +2,47 @@
 
 import numpy as np
 
-from rabbi_cli.estimation.kernels.arguments import OptionArrays, Scenarios
-from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.history import Demand
+from rabbi_cli.estimation.kernels.arguments import Choices, OptionArrays, Scenarios, UnitValues
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.demand import Demand
 from rabbi_cli.support.compiled import compiled
 from rabbi_cli.support.tolerances import ROUNDING
 
 
 @compiled
 def fill_unit_values(
-    values: Floats, theta: float, demand: Demand, options: OptionArrays, capacity: Floats
+    units: UnitValues,
+    theta: float,
+    demand: Demand,
+    options: OptionArrays,
+    capacity: Floats,
+    chances: Floats,
 ) -> None:
-    """The recursion of `unit_values`. An option that exceeds a capacity is no type's best."""
+    """The recursion of `unit_values`. An option that exceeds a capacity is no type's best.
+
+    Hidden duration k lasts l + 1 periods with chances[k, l].
+    """
+    values, taken, hidden = units
     periods, types, rates = demand
     first_option, reward, resource_index, amounts, duration = options
     horizon, entry = len(values) - 1, len(periods) - 1
     for period in range(horizon - 1, -1, -1):
         for resource in range(len(capacity)):
             values[period, resource] = values[period + 1, resource]
+            for k in range(len(chances)):
+                for wait in range(min(chances.shape[1], horizon - period)):
+                    taken[k, period, resource] += (
+                        chances[k, wait] * values[period + 1 + wait, resource]
+                    )
         while entry >= 0 and periods[entry] == period:
             best, best_gain = -1, 0.0
             for option in range(first_option[types[entry]], first_option[types[entry] + 1]):
                 gain, back = reward[option], min(horizon, period + duration[option])
-                possible = True
+                possible, k = True, hidden[option]
                 for term in range(resource_index.shape[1]):
                     resource, amount = resource_index[option, term], amounts[option, term]
-                    gain -= amount * (values[period + 1, resource] - values[back, resource])
+                    later = values[back, resource] if k < 0 else taken[k, period, resource]
+                    gain -= amount * (values[period + 1, resource] - later)
                     possible &= amount <= capacity[resource]
                 if possible and gain > best_gain:
                     best, best_gain = option, gain
@@ -42,52 +57,74 @@ def fill_unit_values(
 
 @compiled
 def play_futures(
-    actions: Ints,
+    choices: Choices,
     now: int,
-    outlook: Floats,
-    units: Floats,
+    outlooks: Floats,
+    units: UnitValues,
     scenarios: Scenarios,
     options: OptionArrays,
 ) -> Floats:
-    """[actions, futures] what `adp` earns over the window of `outlook`, after each action now.
+    """[choices, futures] what `adp` earns over the window of the outlooks, after each choice now.
 
-    An action is an option, or −1 for none. Stock held past the window is charged at `units`.
+    `outlooks` is [futures, window, d], or has one for all. Stock that is held past the window is
+    charged at its unit values.
     """
-    firsts, stops, periods, types = scenarios
+    values, taken_values, hidden = units
+    firsts, stops, periods, types, drawn = scenarios
     first_option, reward, resource_index, amounts, duration = options
-    window, horizon = len(outlook), len(units) - 1
-    totals, free = np.zeros((len(actions), len(firsts))), np.empty((outlook.shape[1], window))
-    for action, option in enumerate(actions):
+    window, horizon = outlooks.shape[1], len(values) - 1
+    totals = np.zeros((len(choices.amounts), len(firsts)))
+    free = np.empty((outlooks.shape[2], window))
+    for choice in range(len(totals)):
         for future in range(len(firsts)):
+            outlook = min(future, len(outlooks) - 1)
             for resource in range(len(free)):
                 for offset in range(window):
-                    free[resource, offset] = outlook[offset, resource]
-            total, taken, period = 0.0, option, now
-            for request in range(firsts[future], stops[future] + 1):
-                for term in range(resource_index.shape[1] if taken >= 0 else 0):
-                    resource, amount = resource_index[taken, term], amounts[taken, term]
-                    back = min(horizon, period + duration[taken])
-                    for offset in range(period - now, min(window, back - now)):
-                        free[resource, offset] -= amount
-                    if back > now + window:
-                        total -= amount * (units[now + window, resource] - units[back, resource])
-                if request == stops[future] or periods[request] >= now + window:
+                    free[resource, offset] = outlooks[outlook, offset, resource]
+            total = 0.0
+            back = min(horizon, now + choices.durations[choice, outlook])
+            for term in range(choices.amounts.shape[1]):
+                resource, amount = (
+                    choices.resource_index[choice, term],
+                    choices.amounts[choice, term],
+                )
+                total -= _hold(free, values, resource, amount, (now, now, back))
+            for request in range(firsts[future], stops[future]):
+                period = periods[request]
+                if period >= now + window:
                     break
-                period, taken, best = periods[request], -1, 0.0
-                for candidate in range(
-                    first_option[types[request]], first_option[types[request] + 1]
-                ):
+                first = first_option[types[request]]
+                taken, best = -1, 0.0
+                for candidate in range(first, first_option[types[request] + 1]):
                     gain, back = reward[candidate], min(horizon, period + duration[candidate])
-                    fits = True
+                    fits, k = True, hidden[candidate]
                     for term in range(resource_index.shape[1]):
-                        resource, amount = (
-                            resource_index[candidate, term],
-                            amounts[candidate, term],
+                        resource, amount = resource_index[candidate, term], amounts[candidate, term]
+                        later = (
+                            values[back, resource] if k < 0 else taken_values[k, period, resource]
                         )
-                        gain -= amount * (units[period + 1, resource] - units[back, resource])
+                        gain -= amount * (values[period + 1, resource] - later)
                         fits &= amount * (1 - ROUNDING) <= max(free[resource, period - now], 0.0)
                     if fits and gain > best:
                         taken, best = candidate, gain
-                total += reward[taken] if taken >= 0 else 0.0
-            totals[action, future] = total
+                if taken >= 0:
+                    total += reward[taken]
+                    length = drawn[request, taken - first] if len(drawn) else duration[taken]
+                    times = now, period, min(horizon, period + length)
+                    for term in range(resource_index.shape[1]):
+                        resource, amount = resource_index[taken, term], amounts[taken, term]
+                        total -= _hold(free, values, resource, amount, times)
+            totals[choice, future] = total
     return totals
+
+
+@compiled
+def _hold(
+    free: Floats, values: Floats, resource: int, amount: float, times: tuple[int, int, int]
+) -> float:
+    """Take an amount from the window that starts `now`. Returns the charge for any time after."""
+    now, start, back = times
+    end = now + free.shape[1]
+    for offset in range(start - now, min(end, back) - now):
+        free[resource, offset] -= amount
+    return amount * (values[end, resource] - values[back, resource]) if back > end else 0.0

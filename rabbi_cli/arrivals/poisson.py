@@ -1,0 +1,80 @@
+"""Any number of requests in a period, in random order."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
+from rabbi_cli.arrivals.source import no_guarantee
+from rabbi_cli.arrivals.table import TableModel
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.fields import Amount, ListOrMapping, in_order
+from rabbi_cli.support.tolerances import TINY
+
+#: An episode has more requests than its mean plus this many standard deviations all but never.
+_DEVIATIONS = 4
+
+
+def _has_rows(rates: Any) -> bool:
+    return isinstance(rates, list) and any(isinstance(row, list | dict) for row in rates)
+
+
+class PoissonSpec(ModelSpec):
+    """Each type's mean requests in a period, or rows of those, stretched over the horizon."""
+
+    kind: Literal["poisson"]
+    rates: Annotated[
+        Annotated[ListOrMapping[Amount], Tag("<one>")]
+        | Annotated[list[ListOrMapping[Amount]], Field(min_length=1), Tag("<list>")],
+        Discriminator(lambda rates: "<list>" if _has_rows(rates) else "<one>"),
+    ]
+
+    def build(self, problem: Problem) -> ArrivalModel:
+        given: Any = self.rates
+        rows = [(row, [i]) for i, row in enumerate(given)] if _has_rows(given) else [(given, [])]
+        rates = [in_order(row, problem.types, "type", "rates", *i, default=0.0) for row, i in rows]
+        return Poisson(TableModel(np.array(rates)))
+
+
+@dataclass(frozen=True, eq=False)
+class Poisson(ArrivalModel):
+    table: TableModel
+
+    @property
+    def type_count(self) -> int:
+        return self.table.type_count
+
+    @property
+    def multiple_per_period(self) -> bool:
+        return True
+
+    def chances(self, horizon: int, periods: range) -> Floats:
+        return self.table.chances(horizon, periods)
+
+    def rows_of(self, horizon: int, periods: range) -> tuple[Floats, Ints]:
+        return self.table.rows_of(horizon, periods)
+
+    def draw(self, horizon: int, streams: Streams) -> Traces:
+        """A Poisson number of requests in each period, each of which draws its type."""
+        rows, row = self.rows_of(horizon, range(horizon))
+        totals, episodes = rows.sum(axis=1), []
+        shares = rows / np.maximum(totals, TINY)[:, None]
+        for rng in map(streams.generator, range(len(streams))):
+            periods = np.repeat(np.arange(horizon, dtype=np.int32), rng.poisson(totals[row]))
+            types = pick(shares, row[periods], rng.random(len(periods)))
+            episodes.append((periods, np.minimum(types, self.type_count - 1).astype(np.int32)))
+        return Traces.of(episodes)
+
+    def max_requests(self, horizon: int) -> int:
+        rows, row = self.rows_of(horizon, range(horizon))
+        mean = rows.sum(axis=1)[row].sum()
+        return math.ceil(mean + _DEVIATIONS * math.sqrt(mean))
+
+    def guarantee(self, horizon: int) -> str:
+        return no_guarantee("the paper has one request in a period")

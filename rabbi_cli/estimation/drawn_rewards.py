@@ -1,0 +1,72 @@
+"""Each type's rewards in the history, for the dynamic programs to take expectations over."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rabbi_cli.estimation.forecast import Forecast
+from rabbi_cli.estimation.kernels.arguments import RewardRows
+from rabbi_cli.model.arrays import Floats, Ints, offsets, sums_by
+from rabbi_cli.model.own_values import with_a_type_each
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.sample import Sample
+from rabbi_cli.model.values import Values
+
+#: The most bins for a type's rewards. With several options, a bin is one of its requests.
+BINS = 32
+
+
+def reward_rows(problem: Problem, sample: Sample) -> RewardRows:
+    rewards = sample.rewards
+    order = np.lexsort((rewards[:, 0], sample.types))
+    types, shares, rewards = sample.types[order], sample.shares[order], rewards[order]
+    first = offsets(np.bincount(types, minlength=len(problem.types)))
+
+    def tails(values: Floats) -> Floats:
+        parts = np.split(values, np.unique(first[1:-1]))
+        return np.concatenate([part[::-1].cumsum()[::-1] for part in parts])
+
+    return RewardRows(first, shares, rewards, tails(shares), tails(shares * rewards[:, 0]))
+
+
+class RewardBins(NamedTuple):
+    """Each type, split by its rewards into a few types with fixed ones."""
+
+    problem: Problem  #: with a type for each bin, at its mean rewards
+    types: Ints  #: each bin's type before the split
+    shares: Floats  #: each bin's share of that type
+    variance: Floats  #: of each option's reward within its bin
+
+    @classmethod
+    def of(cls, problem: Problem, sample: Sample) -> "RewardBins":
+        rows = reward_rows(problem, sample)
+        sizes = np.diff(rows.first_row)
+        types = np.repeat(np.arange(len(sizes)), sizes)
+        rank, above = (
+            np.arange(len(types)) - rows.first_row[types],
+            rows.tail_shares - rows.shares / 2,
+        )
+        several = np.diff(problem.first_option)[types] > 1
+        # The best rewards matter most where stock is scarce, so their bins are the narrowest.
+        place = np.minimum(BINS * np.where(several, above, np.sqrt(above)), BINS - 1)
+        keys = types * BINS + np.where(sizes[types] <= BINS, rank, place).astype(np.int64)
+        distinct, firsts, bin = np.unique(keys, return_index=True, return_inverse=True)
+        shares = sums_by(bin, rows.shares, len(distinct))
+
+        def mean(values: Floats) -> Floats:
+            return sums_by(bin, rows.shares * values, len(distinct)) / shares
+
+        rewards, variance, one = rows.rewards[firsts], np.zeros(len(firsts)), ~several[firsts]
+        rewards[one, 0] = mean(rows.rewards[:, 0])[one]
+        variance[one] = mean((rows.rewards[:, 0] - rewards[bin, 0]) ** 2)[one]
+        split = with_a_type_each(problem, types[firsts], Values(rewards))
+        return cls(split, types[firsts], shares, variance[split.option_type])
+
+    def split(self, forecast: Forecast) -> Forecast:
+        """The forecast for the bins."""
+        bins = np.flatnonzero(np.isin(self.types, forecast.types))
+        order = forecast.types.argsort()
+        column = order[forecast.types[order].searchsorted(self.types[bins])]
+        rates = forecast.rates.take(column, axis=1) * self.shares[bins]
+        return replace(forecast, types=bins, rates=rates, smooth=False)

@@ -1,0 +1,117 @@
+"""A distribution in place of one number of a problem."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
+
+from rabbi_cli.model.chances import distribution
+from rabbi_cli.model.distributions import (
+    Discrete,
+    Distribution,
+    Exponential,
+    Geometric,
+    Lognormal,
+    Normal,
+    Uniform,
+    WholePeriods,
+)
+from rabbi_cli.support.errors import SpecError
+from rabbi_cli.support.fields import LARGEST_NUMBER, Amount, Number, Positive, Schema
+
+#: No draw of a normal distribution is further from its mean, in standard deviations.
+_FURTHEST_DRAW = 9
+
+
+class DistributionSpec(Schema):
+    """One of these keys, or `values` with their `chances`. A request draws its own value."""
+
+    uniform: list[Number] | None = Field(None, description="[low, high]")
+    normal: list[Number] | None = Field(None, description="[mean, sd]")
+    lognormal: list[Number] | None = Field(None, description="[mu, sigma] of the logarithm")
+    exponential: Amount | None = Field(None, description="The mean.")
+    geometric: Number | None = Field(None, description="The mean, on 1, 2, …")
+    values: list[Number] | None = Field(None, min_length=1)
+    chances: list[Amount] | None = None
+
+    def build(self) -> Distribution:
+        kinds = [key for key in type(self).model_fields if key != "chances"]
+        if len(given := [kind for kind in kinds if getattr(self, kind) is not None]) != 1:
+            raise SpecError(f"a distribution has exactly one of the keys {', '.join(kinds)}")
+        if (self.chances is None) != (self.values is None):
+            raise SpecError("`values` and `chances` go together", "chances")
+        if self.values is not None and self.chances is not None:
+            chances = distribution(self.chances, len(self.values), "value", "chances")
+            pairs = sorted(zip(self.values, chances.tolist(), strict=True))
+            return Discrete(*zip(*(pair for pair in pairs if pair[1]), strict=True))
+        (kind,) = given
+        build, parameters = _KINDS[kind]
+        if len(numbers := np.atleast_1d(getattr(self, kind)).tolist()) != len(parameters):
+            raise SpecError(f"expected [{', '.join(parameters)}], found {numbers}", kind)
+        try:
+            return build(*numbers)
+        except ValueError as error:
+            raise SpecError(str(error), kind) from None
+
+
+def _certain(value: float) -> Distribution:
+    return Discrete((value,), (1.0,))
+
+
+def _uniform(low: float, high: float) -> Distribution:
+    if low > high:
+        raise ValueError(f"low ({low:g}) is above high ({high:g})")
+    return Uniform(low, high) if low < high else _certain(low)
+
+
+def _normal(mean: float, sd: float) -> Distribution:
+    if sd < 0:
+        raise ValueError(f"the standard deviation ({sd:g}) is below 0")
+    return Normal(mean, sd) if sd else _certain(mean)
+
+
+def _lognormal(mu: float, sigma: float) -> Distribution:
+    if sigma < 0:
+        raise ValueError(f"sigma ({sigma:g}) is below 0")
+    if mu + sigma * max(_FURTHEST_DRAW, sigma / 2) > math.log(LARGEST_NUMBER):
+        raise ValueError("its draws could be above 1e100; mu and sigma are those of the logarithm")
+    return Lognormal(Normal(mu, sigma)) if sigma else _certain(math.exp(mu))
+
+
+def _exponential(mean: float) -> Distribution:
+    return Exponential(mean) if mean > 1 / LARGEST_NUMBER else _certain(mean)
+
+
+def _geometric(mean: float) -> Distribution:
+    if mean < 1:
+        raise ValueError(f"it takes the values 1, 2, …, so its mean can't be {mean:g}")
+    return Geometric(1 / mean) if mean > 1 else _certain(1)
+
+
+_KINDS: dict[str, tuple[Callable[..., Distribution], tuple[str, ...]]] = {
+    "uniform": (_uniform, ("low", "high")),
+    "normal": (_normal, ("mean", "sd")),
+    "lognormal": (_lognormal, ("mu", "sigma")),
+    "exponential": (_exponential, ("mean",)),
+    "geometric": (_geometric, ("mean",)),
+}
+
+
+def _or_drawn(number: Any, finish: Callable[[Distribution], Distribution]) -> WrapValidator:
+    def validated(value: Any, as_number: ValidatorFunctionWrapHandler) -> Any:
+        if not isinstance(value, dict):
+            return as_number(value)
+        try:
+            return finish(DistributionSpec.model_validate(value).build())
+        except SpecError as invalid:
+            raise ValueError(invalid) from None
+
+    return WrapValidator(validated, json_schema_input_type=number | DistributionSpec)
+
+
+# Each of these gives a `Distribution` where the spec has a mapping.
+DrawnNumber = Annotated[Number, _or_drawn(Number, lambda drawn: drawn)]
+DrawnAmount = Annotated[Amount, _or_drawn(Amount, lambda drawn: drawn.at_least_zero())]
+DrawnDuration = Annotated[Positive, _or_drawn(Positive, WholePeriods)]

@@ -1,0 +1,173 @@
+"""The distributions that may stand for a reward, an amount or a duration.
+
+SciPy's are slow to import and to call, and carry a random state, which would enter a job's hash.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.fields import LARGEST_NUMBER
+from rabbi_cli.support.tolerances import ROUNDING
+
+#: The duration of a use whose stock never comes back.
+FOREVER = 2**40
+#: The quantiles that are averaged for the mean of one stratum, and the strata for a whole mean.
+_POINTS_IN_A_STRATUM, _STRATA_FOR_A_MEAN = 32, 512
+
+
+class Distribution(ABC):
+    @abstractmethod
+    def quantile(self, share: Floats) -> Floats:
+        """The value that this share of the draws is below. Of uniform numbers, it gives draws."""
+
+    @abstractmethod
+    def survival(self, value: Floats) -> Floats:
+        """The chance that a draw is above the value, which is at least 0."""
+
+    def mean(self) -> float:
+        return float(self.strata(_STRATA_FOR_A_MEAN).mean())
+
+    def strata(self, count: int) -> Floats:
+        """The mean of each of `count` equally likely ranges, from the lowest up."""
+        points = count * _POINTS_IN_A_STRATUM
+        return self.quantile((np.arange(points) + 0.5) / points).reshape(count, -1).mean(axis=1)
+
+    def bounds(self) -> Floats:
+        """The least and the largest value, which may be infinite."""
+        with np.errstate(divide="ignore"):
+            return self.quantile(np.array([0.0, 1.0]))
+
+    def at_least_zero(self) -> "Distribution":
+        return self if self.bounds()[0] >= 0 else _Clipped(self)
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    low: float
+    high: float
+
+    def quantile(self, share: Floats) -> Floats:
+        return self.low + share * (self.high - self.low)
+
+    def survival(self, value: Floats) -> Floats:
+        return np.clip((self.high - value) / (self.high - self.low), 0, 1)
+
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    mu: float
+    sigma: float
+
+    def quantile(self, share: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        return self.mu + self.sigma * ndtri(share)
+
+    def survival(self, value: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        return ndtr((self.mu - value) / self.sigma)
+
+    def mean(self) -> float:
+        return self.mu
+
+
+@dataclass(frozen=True)
+class Lognormal(Distribution):
+    logarithm: Normal
+
+    def quantile(self, share: Floats) -> Floats:
+        return np.exp(self.logarithm.quantile(share))
+
+    def survival(self, value: Floats) -> Floats:
+        return self.logarithm.survival(np.log(np.maximum(value, 1 / LARGEST_NUMBER)))
+
+    def mean(self) -> float:
+        return float(np.exp(self.logarithm.mu + self.logarithm.sigma**2 / 2))
+
+
+@dataclass(frozen=True)
+class Exponential(Distribution):
+    scale: float
+
+    def quantile(self, share: Floats) -> Floats:
+        return -self.scale * np.log1p(-share)
+
+    def survival(self, value: Floats) -> Floats:
+        return np.exp(-value / self.scale)
+
+    def mean(self) -> float:
+        return self.scale
+
+
+@dataclass(frozen=True)
+class Geometric(Distribution):
+    """The number of tries up to the first success, on 1, 2, …"""
+
+    chance: float
+
+    def quantile(self, share: Floats) -> Floats:
+        return np.floor(np.log1p(-share) / np.log1p(-self.chance)) + 1
+
+    def survival(self, value: Floats) -> Floats:
+        return np.exp(np.floor(value) * np.log1p(-self.chance))
+
+    def mean(self) -> float:
+        return 1 / self.chance
+
+
+@dataclass(frozen=True)
+class Discrete(Distribution):
+    """The values are in rising order, and each has a chance above 0."""
+
+    values: tuple[float, ...]
+    chances: tuple[float, ...]
+
+    def quantile(self, share: Floats) -> Floats:
+        edges = np.cumsum(self.chances)[:-1]
+        return np.array(self.values)[edges.searchsorted(share, side="right")]
+
+    def survival(self, value: Floats) -> Floats:
+        tails = np.append(np.cumsum(self.chances[::-1])[::-1], 0)
+        return tails[np.searchsorted(self.values, value, side="right")]
+
+    def mean(self) -> float:
+        return float(np.dot(self.values, self.chances))
+
+    def at_least_zero(self) -> "Discrete":
+        return Discrete(tuple(max(value, 0.0) for value in self.values), self.chances)
+
+
+@dataclass(frozen=True)
+class _Clipped(Distribution):
+    inner: Distribution
+
+    def quantile(self, share: Floats) -> Floats:
+        return np.maximum(self.inner.quantile(share), 0)
+
+    def survival(self, value: Floats) -> Floats:
+        return self.inner.survival(value)
+
+
+@dataclass(frozen=True)
+class WholePeriods(Distribution):
+    """A duration: the inner distribution's draw, rounded up to at least one period."""
+
+    inner: Distribution
+
+    def quantile(self, share: Floats) -> Floats:
+        return whole_periods(self.inner.quantile(share))
+
+    def survival(self, value: Floats) -> Floats:
+        return np.where(value < 1, 1.0, self.inner.survival(np.floor(value) + ROUNDING))
+
+
+def whole_periods(durations: Floats) -> Floats:
+    """Rounded up. One that outlasts any horizon still counts as a duration."""
+    return np.clip(np.ceil(durations - ROUNDING), 1, FOREVER - 1)

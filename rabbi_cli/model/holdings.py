@@ -1,0 +1,63 @@
+"""What is out for a duration that is hidden, as far as a policy may know it."""
+
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Bools, Floats, Ints, scatter
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Held
+
+
+class Holdings:
+    """The uses that haven't ended, in a batch of episodes. Nothing here tells when one will end.
+
+    Each episode has slots, which its uses take and give back.
+    """
+
+    def __init__(self, problem: Problem, batch_size: int) -> None:
+        self._problem = problem
+        self._period = np.zeros(batch_size, np.int64)
+        self._free = np.tile(problem.capacity, (batch_size, 1))
+        self._taken = np.zeros((batch_size, 1), bool)
+        self._options, self._starts = np.zeros((2, batch_size, 1), np.int64)
+        self._amounts = np.zeros((batch_size, 1, problem.amounts.shape[1]))
+
+    @property
+    def slots(self) -> int:
+        return self._taken.shape[1]
+
+    def add(self, batch_index: Ints, options: Ints, amounts: Floats) -> Ints:
+        """Record a use that starts now in each of these episodes. Returns their slots."""
+        if self._taken[batch_index].all(axis=1).any():
+            parts = self._taken, self._options, self._starts, self._amounts
+            self._taken, self._options, self._starts, self._amounts = map(_doubled, parts)
+        at = batch_index, self._taken[batch_index].argmin(axis=1)
+        self._taken[at], self._options[at], self._amounts[at] = True, options, amounts
+        self._starts[at] = self._period[batch_index]
+        return at[1]
+
+    def advance(self, batch_index: Ints, period: Ints, ended: Bools, free: Floats) -> None:
+        """Move on to a period, by which the uses in the slots `ended` [B, slots] have ended."""
+        self._taken[batch_index] &= ~ended
+        self._period[batch_index], self._free[batch_index] = period, free
+
+    def held(self, batch_index: int) -> Held:
+        """An episode's uses that haven't ended, from the oldest on."""
+        slots = np.flatnonzero(self._taken[batch_index])
+        at = batch_index, slots[self._starts[batch_index, slots].argsort(kind="stable")]
+        options, problem = self._options[at], self._problem
+        uses = scatter(problem.resource_index[options], self._amounts[at], len(problem.resources))
+        return Held(options, self._period[batch_index] - self._starts[at], uses)
+
+    def outlook(self, batch_index: int, periods: int) -> Floats:
+        """[periods, d] what is expected to be free from now on if nothing more is taken."""
+        options, ages, uses = self.held(batch_index)
+        lasting = self._problem.survival(options, ages + np.arange(max(periods, 1))[:, None])
+        back = 1 - np.divide(lasting, lasting[0], where=lasting[0] > 0, out=0 * lasting)
+        back[0] = 0
+        return (self._free[batch_index] + back @ uses)[:periods]
+
+
+def _doubled(slots: Any) -> Any:
+    return np.concatenate([slots, np.zeros_like(slots)], axis=1)

@@ -1,0 +1,87 @@
+"""Draw each request's own values, and turn requests with their own values into fixed types."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints, spans
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.streams import Streams
+from rabbi_cli.model.traces import Traces
+from rabbi_cli.model.values import NO_PARTS, Parts, Values
+
+#: How many values are drawn at a time, which bounds the memory for working on them.
+_BLOCK = 2**18
+#: The names that `Problem` and `Draws` have for the parts of `Values`.
+PART_NAMES = ("reward", "amounts", "duration")
+
+
+def type_values(problem: Problem, types: Ints, parts: Parts) -> Values:
+    """These parts, as the types have them. A drawn value stands at its mean."""
+    pairs = zip(PART_NAMES, parts, strict=True)
+    tables = (problem.by_type(getattr(problem, name)) if wanted else None for name, wanted in pairs)
+    return Values(*tables).take(types)
+
+
+def seen_values(problem: Problem, requests: Requests) -> Values:
+    """The parts that these requests have of their own."""
+    parts: list[Any] = [requests.rewards, requests.amounts, requests.durations]
+    pairs = zip(parts, problem.own_values, strict=True)
+    return Values(*(part if own else None for part, own in pairs))
+
+
+def with_drawn_values(problem: Problem, traces: Traces, streams: Streams, hidden: bool) -> Traces:
+    """Each episode draws from its own stream. With `hidden`, durations are drawn too."""
+    if (draws := problem.draws) is None:
+        return traces
+    wanted = problem.drawn._replace(durations=problem.drawn.durations and hidden)
+    parts: list[Any] = list(type_values(problem, traces.types, wanted))
+    episode, row = spans(traces.starts[:-1], traces.starts[1:])
+    requests = streams[episode].child(row - traces.starts[episode])
+    for name, values in zip(PART_NAMES, parts, strict=True):
+        if values is not None:
+            table = problem.by_type(getattr(draws, name), padding=-1)
+            size = max(1, _BLOCK // table[0].size)
+            for block in (slice(first, first + size) for first in range(0, len(row), size)):
+                index = table[traces.types[block]]
+                values[block] = draws.quantile(index, requests[block].inside(index), values[block])
+    pairs = zip(traces.values, parts, strict=True)
+    parts = [old if new is None else new for old, new in pairs]
+    return replace(traces, values=Values(*parts))
+
+
+def with_logged_rewards(problem: Problem, traces: Traces) -> Values:
+    """The traces' values, with the rewards that a log gives in place of any others."""
+    if traces.rewards is None:
+        return traces.values
+    rewards: Floats | None = traces.values.rewards
+    rewards = problem.by_type(problem.reward)[traces.types] if rewards is None else rewards
+    logged = problem.has_option[traces.types] & ~np.isnan(traces.rewards)[:, None]
+    return traces.values._replace(rewards=np.where(logged, traces.rewards[:, None], rewards))
+
+
+def distinct_requests(types: Ints, values: Values) -> tuple[dict[bytes, int], Ints, Ints]:
+    """Number the distinct requests as they first come.
+
+    Returns the number for each of `Values.keys`, each request's number, and the first of each.
+    """
+    numbers: dict[bytes, int] = {}
+    number = np.array([numbers.setdefault(key, len(numbers)) for key in values.keys(types)], int)
+    return numbers, number, np.unique(number, return_index=True)[1]
+
+
+def with_a_type_each(problem: Problem, types: Ints, values: Values) -> Problem:
+    """The problem with a fixed type for each request. Durations that aren't given stay hidden."""
+    part, has_option = problem.only_types(types), problem.has_option[types]
+    pairs = zip(PART_NAMES, values, strict=True)
+    fixed: dict[str, Any] = {name: own[has_option] for name, own in pairs if own is not None}
+    return replace(
+        part,
+        **fixed,
+        draws=part.draws and part.draws.without(*fixed),
+        given=NO_PARTS,
+        tie_keys=np.arange(len(part.reward)),
+        types_declared=True,
+    )

@@ -1,0 +1,70 @@
+"""A few values for each type that stand for all that its requests can draw."""
+
+import math
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.distributions import Discrete, Distribution
+from rabbi_cli.model.draws import FIXED
+from rabbi_cli.model.own_values import type_values
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.streams import jitter
+from rabbi_cli.model.values import Values
+
+#: The rows for all types together, and the least and the most for one type.
+_ROWS, _TYPE_ROWS = 4096, (16, 1024)
+#: In more dimensions than this, some of Sobol's coordinates are too much alike.
+_SOBOL_DIMENSIONS = 16
+
+
+def rows_per_type(problem: Problem) -> int:
+    """A power of two, for Sobol's points."""
+    return int(np.clip(2 ** int(math.log2(max(_ROWS / len(problem.types), 1))), *_TYPE_ROWS))
+
+
+def stratified_values(problem: Problem) -> tuple[Ints, Floats, Values]:
+    """Each row's type, its share of that type's requests, and its rewards and amounts."""
+    types = np.arange(len(problem.types))
+    if (draws := problem.draws) is None or not any(problem.own_values):
+        return types, np.ones(len(types)), Values()
+    rewards, amounts = (problem.by_type(part, FIXED) for part in (draws.reward, draws.amounts))
+    shares, parts = [], []
+    for type in types.tolist():
+        own = np.setdiff1d(np.append(rewards[type], amounts[type]), [FIXED])
+        points, chances = _points([draws.distributions[i] for i in own], rows_per_type(problem))
+        values = type_values(problem, np.full(len(points), type), problem.own_values)
+        pairs: Any = ((values.rewards, rewards[type]), (values.amounts, amounts[type]))
+        for part, index in pairs:
+            if part is not None:
+                part[:, index != FIXED] = points[:, own.searchsorted(index[index != FIXED])]
+        shares.append(chances)
+        parts.append(values)
+    return np.repeat(types, list(map(len, shares))), np.concatenate(shares), Values.joined(parts)
+
+
+def _points(distributions: list[Distribution], count: int) -> tuple[Floats, Floats]:
+    """[rows, distributions] values and [rows] chances: every combination, if there are few."""
+    finite = [own for own in distributions if isinstance(own, Discrete)]
+    if len(finite) == len(distributions) and math.prod(len(d.values) for d in finite) <= count:
+        chances = list(map(math.prod, product(*(own.chances for own in finite))))
+        return np.array(list(product(*(own.values for own in finite)))), np.array(chances, float)
+    ranks = _ranks(len(distributions), count)
+    columns = [own.strata(count)[rank] for own, rank in zip(distributions, ranks, strict=True)]
+    return np.column_stack(columns), np.full(count, 1 / count)
+
+
+@cache
+def _ranks(dimensions: int, count: int) -> Ints:
+    """[dimensions, count] a Latin hypercube, whose first coordinate rises."""
+    if dimensions == 1:
+        return np.arange(count)[None]
+    from scipy.stats.qmc import Sobol
+
+    points = jitter(np.arange(dimensions * count), family=2).reshape(dimensions, count)
+    even = min(dimensions, _SOBOL_DIMENSIONS)
+    points[:even] = Sobol(even, scramble=False).random(count).T
+    return points.argsort(axis=1).argsort(axis=1)[:, points[0].argsort()]

@@ -1,0 +1,42 @@
+"""The AdWords rule of Mehta, Saberi, Vazirani and Vazirani (2007)."""
+
+from typing import Literal
+
+import numpy as np
+
+from rabbi_cli.estimation.scores import first_highest
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import PolicySpec, unsupported
+from rabbi_cli.support.tolerances import TINY
+
+
+class Msvv(Policy):
+    """Take the option that fits with the largest reward × (1 − e^(f − 1)).
+
+    f is the largest share that is used up among the option's resources.
+    """
+
+    stateless = True
+
+    def decide(self, requests: Requests) -> Decision:
+        used = 1 - requests.stock / np.maximum(self.context.problem.capacity, TINY)
+        f = (requests.of_resources(used) * (requests.amounts > 0)).max(axis=2)
+        return first_highest(requests, requests.rewards * (1 - np.exp(f - 1)))
+
+
+class MsvvSpec(PolicySpec):
+    """Discount each reward by how much of its resources is used up. It reads no trace."""
+
+    kind: Literal["msvv"]
+
+    def start(self, context: PolicyContext) -> Policy:
+        return Msvv(context)
+
+    def traces_used(self, traces: float) -> float:
+        return 0
+
+    def skip_reason(self, size: CellSize) -> str | None:
+        return unsupported(size.problem, falling_stock=True)
