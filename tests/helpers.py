@@ -51,6 +51,21 @@ PROBING = {
     "rewards": [[5, 7], [2, 10], [1, 20]],
     "chances": [[0.5, 0.5], [0.6, 0.4], [0.85, 0.15]],
 }
+RESTOCKING = PACKING | {
+    "capacity": [2, 0],
+    "rewards": [6, -2, 0],
+    "uses": [[1, 1], [-1, -2], [-1, 0.5]],
+}
+UNIFORM, GEOMETRIC = {"uniform": [0, 1]}, {"geometric": 4}
+DRAWN_SECRETARY = SECRETARY | {"rewards": [{"uniform": [2, 12]}, 6, {"lognormal": [1, 0.5]}]}
+DRAWN_MATCHING = MATCHING | {"rewards": [[{"normal": [6, 3]}, 6], [3, 0], [2, {"exponential": 8}]]}
+ONLINE_LP = PACKING | {
+    "capacity": [2, 3],
+    "rewards": [{"uniform": [-1, 9]}, 5, {"values": [2, 9], "chances": [0.5, 0.5]}],
+    "uses": [[{"uniform": [-0.5, 1]}] * 2, [0, {"exponential": 1}], [1, 1]],
+}
+HIDDEN = REUSABLE | {"durations": [GEOMETRIC, 2, {"uniform": [0, 9]}]}
+POISSON = {"kind": "poisson", "rates": [[0.1, 0.3, 0.9], [0.8, 0.2, 0]]}
 IID = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
 
 
@@ -102,6 +117,12 @@ def choices(setting, policy, episodes, traces=1, online=None):
             ):
                 made[index].append(REJECT if action == REJECT else int(options[action]))
     return made
+
+
+def steps_of(setting, policy, episode, traces=1):
+    """An episode's requests, decisions and outcomes, with the scores of every request."""
+    started = policy.start(setting.context([episode], traces, explain=True))
+    return list(play(setting.environment([episode]), started))
 
 
 def requests_of(setting, episode):

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from rabbi_cli import InputError, load_spec
 from rabbi_cli.model.streams import Role, Streams
-from tests.helpers import IID, built, spec
+from tests.helpers import IID, POISSON, SECRETARY, built, spec
 
 ROWS = [[0.8, 0.1, 0.0], [0.1, 0.1, 0.8]]
 CHAIN = {"kind": "markov", "transition": [[0.9, 0.1], [0.3, 0.7]], "probabilities": ROWS}
@@ -34,6 +35,7 @@ def grid_of(arrivals, count=4000):
             {"kind": "sinusoidal", "offset": [1.5, 2, 1], "frequency": [1, 2, 3], "phase": 1},
             WAVES / WAVES.sum(axis=1, keepdims=True),
         ),
+        ({"kind": "permutation", "counts": [12, 0, 6]}, [[0.5, 0, 0.25]] * 24),
         (CHAIN, chain_chances([0.75, 0.25])),
         (CHAIN | {"start": 1}, chain_chances([0, 1])),
         (CHAIN | {"start": [0.2, 0.8]}, chain_chances([0.2, 0.8])),
@@ -71,3 +73,55 @@ def test_a_history_block_feeds_the_traces_and_not_the_episodes():
     for traces in (2, np.inf):
         remaining = misled.history([0], traces).remaining(np.array([0]), np.array([0]))
         assert remaining.tolist() == [[0, 0, 24]]
+
+
+def counts_by_period(traces):
+    counts = np.zeros((len(traces), 24, 3))
+    np.add.at(
+        counts, (np.repeat(range(len(traces)), traces.lengths), traces.periods, traces.types), 1
+    )
+    return counts
+
+
+def test_poisson_counts_have_their_means_and_variances_and_come_in_random_order():
+    setting, wanted = built(spec(arrivals=POISSON))[0], np.repeat(POISSON["rates"], 12, axis=0)
+    counts = counts_by_period(online := setting.online(range(3000)))
+    np.testing.assert_allclose(counts.mean(axis=0), wanted, atol=0.06)
+    np.testing.assert_allclose(counts.var(axis=0), wanted, atol=0.12)
+    np.testing.assert_allclose(setting.history([0], np.inf).remaining(0, 0)[0], wanted.sum(axis=0))
+    changes = np.diff(online.types)[np.diff(online.periods) == 0]
+    assert (changes > 0).sum() / (changes != 0).sum() == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_permutation_has_just_its_counts_at_each_scale_and_in_each_trace():
+    arrivals = {"kind": "permutation", "counts": {"0": 5, "2": 17}}
+    setting = built(spec(arrivals=arrivals, scaling=3))[0]
+    assert (setting.online(range(20)).counts(3) == [15, 0, 51]).all()
+    (_, first), (_, second) = setting.history([0], 2).traces(0)
+    assert sorted(first) == sorted(second) == [0] * 15 + [2] * 51 and (first != second).any()
+
+
+def test_a_mixture_may_have_poisson_components():
+    parts = [{"kind": "poisson", "rates": [3, 0, 0]}, {"kind": "permutation", "counts": [0, 7, 0]}]
+    setting = built(spec(arrivals={"kind": "mixture", "components": parts}))[0]
+    counts = setting.online(range(400)).counts(3)
+    busy = counts[:, 0] > 0
+    assert (counts[~busy] == [0, 7, 0]).all() and not counts[busy, 1:].any()
+    assert 160 < busy.sum() < 240 and counts[busy, 0].mean() == pytest.approx(72, abs=2)
+    assert (setting.online([7]).counts(3) == counts[7]).all()
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "message"),
+    [
+        ({"kind": "permutation", "counts": [20, 5, 0]}, "counts: they add up to 25, but the hor"),
+        ({"kind": "permutation", "counts": [1.5, 1, 1]}, r"counts\[0\]: expected a whole number"),
+        ({"kind": "poisson", "rates": [1, 2]}, "rates: needs one entry for each type"),
+        ({"kind": "poisson", "rates": [[1, 2, 3], [1]]}, r"rates\[1\]: needs one entry for each"),
+        ({"kind": "poisson", "rates": [1, -2, 3]}, r"rates\[1\]: must be greater than or equal"),
+        ({"kind": "poisson", "rates": [1e30, 0, 0]}, "arrivals: at scale 1, an episode has up to"),
+    ],
+)
+def test_a_wrong_model_is_an_error(arrivals, message):
+    with pytest.raises(InputError, match=message):
+        load_spec(spec(SECRETARY, arrivals=arrivals))

@@ -47,6 +47,7 @@ _VARIANTS = {
     "bid_price": [{}, {"scenarios": 3, "resolves": 2}],
     "decomposition": [{}, {"smoothing": 0, "resolves": 4}],
     "lookahead": [{"scenarios": 5}, {"scenarios": 2, "smoothing": 0}],
+    "emsr": [{}, {"variant": "a"}],
     "python": [{"class": Coin}, {"class": Choosy}],
     "agent": [{"function": first_or_last_option}],
 }

@@ -45,6 +45,7 @@ PROBLEMS = {
     "odd": ODD,
     "reusable": helpers.REUSABLE,
     "probing": helpers.PROBING,
+    "restocking": helpers.RESTOCKING,
     "reusable packing": helpers.PACKING | {"capacity": [1.5, 3], "durations": [3, 30, 5]},
 }
 EPISODES = [2, 3, 4, 5]
@@ -67,10 +68,12 @@ every_case, certain_cases = on(CASES), on([case for case in CASES if case[1] != 
 
 
 def situations(tmp_path, policy, problem):
-    """Specs and their K: sampled traces, the model itself, and a log with an empty episode."""
+    """Specs and their K: traces, the model itself, Poisson arrivals, a log with an empty episode."""
     yield spec(PROBLEMS[problem], [policy]), 2
     yield spec(PROBLEMS[problem], [policy]), np.inf
     if policy["kind"] != "dp":
+        if problem in ("secretary", "reusable"):
+            yield spec(PROBLEMS[problem], [policy], arrivals=helpers.POISSON), 1
         episodes = busy_episodes(6)
         episodes[3] = []
         yield spec(PROBLEMS[problem], [policy], arrivals=log_arrivals(tmp_path, episodes)), 1
@@ -154,7 +157,7 @@ def test_it_decides_live_as_it_does_in_a_run_despite_dry_runs(tmp_path, policy, 
 
 @pytest.mark.parametrize(
     ("policy", "problem"),
-    [case for case in CASES if case[1] in ("packing", "matching", "odd", "probing")],
+    [case for case in CASES if case[1] in ("packing", "matching", "odd", "probing", "restocking")],
 )
 def test_the_solver_changes_no_decision(policy, problem):
     made = [

@@ -12,11 +12,13 @@ import numpy as np
 import psutil
 import pytest
 
-from rabbi_cli import load_results, run
+from rabbi_cli import load_results, load_spec, run
 from rabbi_cli.runner.executors.processes import ProcessExecutor
 from rabbi_cli.solvers.cbc import cbc_path
 from tests.helpers import (
     COMMAND,
+    DRAWN_SECRETARY,
+    POISSON,
     needs_posix,
     rabbi,
     rabbi_process,
@@ -209,6 +211,46 @@ def test_dask_gives_the_same_bytes_without_a_shared_disk_and_with_a_worker_kille
     Path("waiter.py").write_text(WAITER)
     run(waiting_spec, out="here")
     assert tables(tmp_path / "results/test") == tables(tmp_path / "here/test")
+
+
+STUDY = """
+def make(rng, units):
+    stays = {"kind": "python", "function": sample, "params": {"rate": rng.uniform(1, 2)}}
+    return {"problem": {"capacity": units + int(rng.integers(3))}, "arrivals": stays}
+
+def sample(rng, horizon, rate):
+    count = rng.poisson(rate * horizon)
+    return {"period": rng.integers(horizon, size=count), "type": 0, "reward": rng.random(count)}
+"""
+
+
+def test_functions_and_new_models_give_the_same_bytes_however_they_are_run(tmp_path, start):
+    Path("study.py").write_text(STUDY)
+    models = {
+        "generated": {},
+        "file": {
+            "arrivals": {"kind": "python", "function": "study.py:sample", "params": {"rate": 1}}
+        },
+        "poisson": {"arrivals": POISSON},
+        "permutation": {"arrivals": {"kind": "permutation", "counts": [9, 8, 5]}},
+    }
+    keys = {
+        "generate": {"function": "study.py:make", "count": 2},
+        "sweep": {"generate.params.units": [4, 9], "model": models},
+    }
+    path = write_spec(tmp_path, DRAWN_SECRETARY, scaling=[1, 2], traces=[1, 2], episodes=3, **keys)
+    run(path, out="inline")
+    run(path, out="workers", workers=2)
+    run(load_spec(path, ["episodes=1", "traces=2"]), out="resumed")
+    run(path, out="resumed")
+    address = start_cluster(start, workers=1)
+    loaded = load_spec(path)
+    Path("study.py").rename("away")
+    run(loaded, out="dask", scheduler=address)
+    Path("away").rename("study.py")
+    run("inline/test/spec.yaml", out="saved")
+    for way in ("workers", "resumed", "dask", "saved"):
+        assert tables(tmp_path / way / "test") == tables(tmp_path / "inline/test"), way
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):

@@ -169,3 +169,22 @@ def test_highs_tries_other_ways_and_never_passes_a_failure_off(monkeypatch, fail
     monkeypatch.setattr(Highs, "_run", lambda self: real(self) and next(tries) >= failures)
     with pytest.raises(RunError, match="proved") if failures == 4 else nullcontext():
         check_against_scipy("highs", *random_lps(1, "random", 3))
+
+
+@pytest.mark.parametrize("solver", ["highs", "auto"])
+def test_replaced_columns_give_the_optimum_of_the_new_lp(solver):
+    rng = np.random.default_rng(0)
+    objective, matrix = (
+        rng.uniform(-2, 9, 202),
+        rng.uniform(-0.5, 1, (3, 202)) * [[1], [1e-3], [50]],
+    )
+    matrix[:, -2:] = 0
+    scaled = ScaledSolver(solver, objective, sparse.csc_array(matrix))
+    for step in range(60):
+        objective[-2:], uses = rng.uniform(-2, 30, 2), rng.uniform(-2, 9, (2, 3)) * [1, 1e-3, 50]
+        matrix[:, -2:] = (uses := uses * (rng.random((2, 3)) < 0.7)).T
+        rhs, upper = rng.uniform(0, 9, 3) * [1, 1e-3, 50], rng.random(202) * (np.arange(202) > step)
+        scaled.replace_last_columns(objective[-2:], uses)
+        x = scaled.solve(rhs[None], upper[None], np.zeros(1, int)).x[0]
+        wanted = linprog(-objective, matrix, rhs, bounds=np.column_stack([0 * upper, upper]))
+        np.testing.assert_allclose(x, wanted.x, atol=1e-6)

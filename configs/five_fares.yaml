@@ -1,0 +1,12 @@
+# A textbook leg (Gallego and Topaloglu, "Revenue Management and Pricing Analytics"). Each fare has
+# one period, from the lowest up, and Poisson demand.
+description: Five fares on one leg, with the lowest booking first.
+episodes: 2000
+solver: auto
+problem: {kind: secretary, horizon: 5, capacity: 100, rewards: [100, 60, 40, 35, 15]}
+arrivals:
+  kind: poisson
+  rates: [[0, 0, 0, 0, 120], [0, 0, 0, 55, 0], [0, 0, 50, 0, 0], [0, 40, 0, 0, 0], [15, 0, 0, 0, 0]]
+sweep: {problem.capacity: [100, 200]}
+traces: [1, inf]
+policies: [{kind: emsr, variant: b}, {kind: emsr, variant: a}, decomposition, rabbi]

@@ -1,0 +1,176 @@
+"""Arrivals from a user's function."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rabbi_cli import Allocator, InputError, RunError, load_spec, replay, run
+from tests.helpers import (
+    DRAWN_SECRETARY,
+    IID,
+    MATCHING,
+    PACKING,
+    PROBING,
+    SECRETARY,
+    built,
+    rabbi,
+    spec,
+    steps_of,
+    write_spec,
+)
+
+
+def arrivals(function, **params):
+    return {"kind": "python", "function": function, "params": params}
+
+
+def returning(**columns):
+    return arrivals(lambda rng, horizon: {"period": [5, 2, 5], "type": [0, 1, 2]} | columns)
+
+
+def seen(problem, **columns):
+    steps = steps_of(*built(spec(problem, "greedy", arrivals=returning(**columns))), 0)
+    return [step.requests for step in steps]
+
+
+def test_requests_are_sorted_by_period_and_bring_their_own_values():
+    requests = seen(PACKING, reward=[7, -1, 9], uses=[[0, 2], [1, 1], [-3, 0]])
+    assert [(r.period[0], r.type[0], r.rewards[0, 0], *r.uses[0, 0]) for r in requests] == [
+        (2, 1, -1, 1, 1),
+        (5, 0, 7, 0, 2),
+        (5, 2, 9, -3, 0),
+    ]
+
+
+def test_one_number_stands_for_all_options_and_a_row_goes_by_resource():
+    problem = MATCHING | {"rewards": [[0, 6], [3, 0], [2, 8]]}
+    second, first, last = seen(
+        problem, reward=[[1, 2], [3, 4], [5, 6]], uses=[2, 3, 4], duration=2.5
+    )
+    assert [r.rewards[0].tolist() for r in (first, second, last)] == [[2, 0], [3, 0], [5, 6]]
+    assert first.uses[0].tolist() == [[0, 2], [0, 0]] and last.uses[0].tolist() == [[4, 0], [0, 4]]
+    assert last.durations.tolist() == [[3, 3]] and first.stock.tolist() == [[5, 4]]
+
+
+def test_given_values_replace_draws_and_others_are_still_drawn():
+    assert [r.rewards[0, 0] for r in seen(DRAWN_SECRETARY, reward=4)] == [4, 4, 4]
+    assert 2 < seen(DRAWN_SECRETARY, uses=2)[1].rewards[0, 0] < 12
+
+
+def rising(rng, horizon, share=0.5):
+    periods = np.flatnonzero(rng.random(horizon) < share)
+    rewards = rng.uniform(0, 2, len(periods)) + 20 * periods / horizon
+    return pd.DataFrame({"period": periods, "type": periods % 3, "reward": rewards})
+
+
+def test_traces_are_the_functions_and_inf_is_a_large_sample():
+    setting, _ = built(spec(SECRETARY, arrivals=arrivals(rising, share=0.75), scaling=2))
+    one, three = (setting.history([0], traces).traces(0) for traces in (1, 3))
+    assert one[0][0].tolist() == three[0][0].tolist() != setting.online([0]).periods.tolist()
+    history = setting.history([0, 1], np.inf)
+    np.testing.assert_allclose(history.remaining([0, 1], 24), [[6, 6, 6]] * 2, rtol=0.02)
+    sample = history.sample(1)
+    wanted = 0.75 * (1 + 20 * np.arange(24, 48) / 48).sum()
+    assert sample.remaining(24) @ sample.rewards[:, 0] == pytest.approx(wanted, rel=0.02)
+
+
+@pytest.mark.parametrize("traces", [3, "inf"])
+def test_policies_wait_for_rewards_that_rise_with_time(traces):
+    policies = ["greedy", "rabbi", "bid_price", {"kind": "lookahead", "scenarios": 8}]
+    given = spec(SECRETARY | {"capacity": 4}, policies, arrivals=arrivals(rising), traces=traces)
+    ratio = run(given).regret.set_index("policy").ratio
+    assert ratio.pop("greedy") < 0.4 and ratio.min() > 0.8
+
+
+def test_an_episode_may_be_empty():
+    def rare(rng, horizon):
+        return {"period": [3], "type": 1, "uses": [2]} if rng.random() < 0.3 else EMPTY
+
+    table = run(spec(arrivals=arrivals(rare), episodes=20)).episodes
+    assert set(zip(table.requests, table.hindsight, strict=True)) == {(0, 0), (1, 6)}
+
+
+EMPTY = {"period": [], "type": []}
+
+
+def changing(rng, horizon):
+    return {"period": [0], "type": [0]} | ({"reward": [1]} if rng.random() < 0.5 else {})
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (arrivals(lambda rng, horizon: None), "<lambda> returned None, and not a mapping"),
+        (arrivals(lambda rng, horizon: [(0, 1)]), "returned a list, and not a mapping"),
+        (arrivals(lambda rng, horizon: {"period": [0]}), "returned no column `type`"),
+        (arrivals(lambda rng: EMPTY), r"can't be called as function\(rng, horizon, \*\*params\)"),
+        (arrivals(rising, shar=1), r"params: rising can't be called .* 'shar'"),
+        (arrivals(rising, share="x"), r"rising raised .*\(test_function.py, line \d+\)"),
+        (arrivals(changing), "changing returned a column `reward` for some episodes, but not"),
+        (returning(rewards=1), "an unknown column 'rewards'; did you mean 'reward'"),
+        (returning(period=[0, 24, 1]), "24 in row 1 of `period`, which must be a whole number"),
+        (returning(period=[0, 1.5, 1]), "1.5 in row 1 of `period`, which must be a whole number"),
+        (returning(period=3), "one number as `period`"),
+        (returning(type=[0, 1, -1]), "-1 in row 2 of `type`, which must be .* from 0 to 2"),
+        (returning(type=["a", "b", "c"]), "`type` that doesn't hold numbers: .* by its index"),
+        (returning(reward=[1, 2]), "3 rows of `period`, but 2 of `reward`"),
+        (returning(reward=[1, np.nan, 2]), "nan in row 1 of `reward`, which must be a finite"),
+        (returning(reward=[1, None, 2]), "`reward` that doesn't hold numbers"),
+        (returning(reward=[1, -2, 2]), "-2 in row 1 of `reward`, which must be at least 0"),
+        (returning(uses=[[1, 2]] * 3), r"`uses` of the shape \(3, 2\); it needs one number"),
+        (returning(uses=[[1], [1, 2], [1]]), "`uses` whose rows differ in length"),
+        (returning(duration=[1, 0, 2]), "0 in row 1 of `duration`, which must be above 0"),
+    ],
+)
+def test_a_function_that_fails_or_returns_something_malformed_is_named(given, message):
+    with pytest.raises(InputError, match=r"^spec: arrivals\..*" + message):
+        load_spec(spec(arrivals=given))
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (spec(PROBING, arrivals=returning(reward=1)), "values for each request, which a probing"),
+        (spec(arrivals=returning(reward=1), history=IID), "history: it must give the same of"),
+        (spec(PACKING | {"rewards": [1, -1, 1]}, arrivals=returning(duration=1)), "don't go with"),
+    ],
+)
+def test_values_that_do_not_suit_the_rest_of_the_spec_are_an_error(given, message):
+    with pytest.raises(InputError, match=message):
+        load_spec(given)
+
+
+SOURCE = """
+def sample(rng, horizon, faults=0):
+    if rng.random() < faults:
+        raise KeyError("no such day")
+    return {"period": range(horizon), "type": rng.integers(3, size=horizon)}
+"""
+
+
+def test_a_rare_failure_names_its_episode_and_has_no_traceback(tmp_path):
+    Path("demand.py").write_text(SOURCE)
+    given = arrivals("demand.py:sample", faults=0.01)
+    path = write_spec(tmp_path, policies="greedy", arrivals=given, episodes=900)
+    message = rabbi("run", path, "--workers", 1, status=1).stderr
+    assert "demand.py:sample raised KeyError: 'no such day' (demand.py, line 4)" in message
+    assert "Traceback" not in message
+    episode = message.partition(", episode ")[2].split()[0]
+    with pytest.raises(RunError, match="no such day"):
+        replay(path, "greedy", episode)
+    with pytest.raises(RunError, match=r"in the large sample for `traces: inf`, demand\.py:sample"):
+        replay(spec(arrivals=given, traces="inf"), "rabbi", 0)
+
+
+def test_a_changed_function_is_run_again_and_does_not_go_on_with_a_journal(tmp_path):
+    Path("demand.py").write_text(SOURCE)
+    path = write_spec(tmp_path, arrivals=arrivals("demand.py:sample"))
+    before = run(path, out="results").episodes
+    Allocator(path, journal="journal.jsonl").close()
+    Allocator("results/test/spec.yaml", journal="journal.jsonl").close()
+    Path("demand.py").write_text(SOURCE.replace("integers(3", "integers(1"))
+    assert (run(path, out="results").episodes.hindsight == 90).all() and before.hindsight.min() < 90
+    with pytest.raises(InputError, match="the journal is for another spec"):
+        Allocator(path, journal="journal.jsonl")
