@@ -12,9 +12,10 @@ from tests.helpers import rabbi
 MONDAY = datetime(2024, 5, 6)
 #: Bookings of nights, uses that start at once, and stock that is used up, one request an hour.
 FLAGS = {
-    "bookings": "--start start --duration length --period 1d --capacity 3",
-    "uses": "--duration length --period 6h --capacity 1",
-    "sales": "--period 1h --capacity 7",
+    "bookings": "--resource pool --start start --duration length --period 1d --capacity 3",
+    "uses": "--resource pool --duration length --period 6h --capacity 1",
+    "sales": "--resource pool --period 1h --capacity 7",
+    "sales of one pool": "--period 1h --capacity 14",
 }
 
 
@@ -43,7 +44,7 @@ def imported(kind, weeks, out, **keys):
     with Path("raw.csv").open("w", newline="") as file:
         (writer := csv.DictWriter(file, list(row(MONDAY)))).writeheader()
         writer.writerows(row for week in weeks for row in week)
-    common = "--time time --reward reward --resource pool --episode week --lag 1"
+    common = "--time time --reward reward --episode week --lag 1"
     rabbi("import", "raw.csv", "--out", out, *common.split(), *FLAGS[kind].split())
     document = dict(load_spec(f"{out}/spec.yaml").document)
     return document | {"arrivals": document["arrivals"] | {"path": f"{out}/requests.csv"}} | keys

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field, PlainValidator, TypeAdapter
 
 from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.distributions import (
@@ -99,8 +99,10 @@ _KINDS: dict[str, tuple[Callable[..., Distribution], tuple[str, ...]]] = {
 }
 
 
-def _or_drawn(number: Any, finish: Callable[[Distribution], Distribution]) -> WrapValidator:
-    def validated(value: Any, as_number: ValidatorFunctionWrapHandler) -> Any:
+def _or_drawn(number: Any, finish: Callable[[Distribution], Distribution]) -> PlainValidator:
+    as_number = TypeAdapter(number).validate_python
+
+    def validated(value: Any) -> Any:
         if not isinstance(value, dict):
             return as_number(value)
         try:
@@ -108,10 +110,10 @@ def _or_drawn(number: Any, finish: Callable[[Distribution], Distribution]) -> Wr
         except SpecError as invalid:
             raise ValueError(invalid) from None
 
-    return WrapValidator(validated, json_schema_input_type=number | DistributionSpec)
+    return PlainValidator(validated, json_schema_input_type=number | DistributionSpec)
 
 
 # Each of these gives a `Distribution` where the spec has a mapping.
-DrawnNumber = Annotated[Number, _or_drawn(Number, lambda drawn: drawn)]
-DrawnAmount = Annotated[Amount, _or_drawn(Amount, lambda drawn: drawn.at_least_zero())]
-DrawnDuration = Annotated[Positive, _or_drawn(Positive, WholePeriods)]
+DrawnNumber = Annotated[float, _or_drawn(Number, lambda drawn: drawn)]
+DrawnAmount = Annotated[float, _or_drawn(Amount, lambda drawn: drawn.at_least_zero())]
+DrawnDuration = Annotated[int, _or_drawn(Positive, WholePeriods)]

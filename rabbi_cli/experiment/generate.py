@@ -29,7 +29,7 @@ class GenerateSpec(Schema):
         """Instance i depends on the seed and i alone, so a sweep changes only what it names."""
         check_signature(self.function, ["rng"], self.params)
         instances, streams = Block(), Streams.of(seed, 0, np.arange(self.count), Role.INSTANCE)
-        place = f"returned by {self.function}"
+        place = "as generated"
         for index in range(self.count):
             try:
                 made = call_function(self.function, [streams.generator(index)], self.params)
@@ -59,10 +59,12 @@ class _Generation(Schema):
 GENERATION_KEYS = tuple(_Generation.model_fields)
 
 
-def with_generated_instances(root: Block, context: dict[str, Any], at_most: int) -> Block:
-    """A copy of the spec with the `instances` that its `generate` stands for, if it has that."""
+def with_generated_instances(
+    root: Block, context: dict[str, Any], at_most: int
+) -> tuple[Block, str | None]:
+    """The spec with the `instances` that its `generate` stands for, and the function's name."""
     if is_null(root.get("generate")):
-        return root
+        return root, None
     if not is_null(root.get("instances")):
         raise SpecError("a spec has either `instances` or `generate`, not both", "generate")
     given = {key: root[key] for key in GENERATION_KEYS if key in root}
@@ -72,4 +74,4 @@ def with_generated_instances(root: Block, context: dict[str, Any], at_most: int)
             raise SpecError(f"the grid has room for {at_most:,} instances only", "count")
         root = Block(root)
         root.put("instances", keys.generate.instances(keys.seed), root.places["generate"])
-    return root
+    return root, str(keys.generate.function)

@@ -183,10 +183,10 @@ def _variants(
     for point, edits in sweep_points(axes):
         base = _swept(root, [e for e in edits if e[0].partition(".")[0] in GENERATION_KEYS])
         with _errors_located(source, base, _context(None, point)):
-            base = with_generated_instances(base, context, MAX_CELLS // max(cells, 1))
+            base, generator = with_generated_instances(base, context, MAX_CELLS // max(cells, 1))
         for name in instance_names(base):
             document = _variant_document(base, name, edits)
-            with _errors_located(source, document, _context(name, point)):
+            with _errors_located(source, document, _context(name, point, generator)):
                 experiment = Experiment.model_validate(document, context=context)
                 parameters = list(filter(None, (policy_key(document, key) for key in swept)))
                 entries = policy_entries(experiment.policies, parameters)
@@ -225,8 +225,9 @@ def _check_cells(count: int) -> None:
         raise SpecError(f"the grid has {count:,} cells, which is over the limit of {MAX_CELLS:,}")
 
 
-def _context(instance: str | None, point: dict[str, Value]) -> str:
-    parts = [f"instance {instance}" if instance else "", point and f"sweep {assignments(point)}"]
+def _context(instance: str | None, point: dict[str, Value], generator: str | None = None) -> str:
+    named = instance and f"instance {instance}" + (f" from {generator}" if generator else "")
+    parts = [named, point and f"sweep {assignments(point)}"]
     return f" (in {'; '.join(map(str, filter(None, parts)))})" if instance or point else ""
 
 

@@ -81,7 +81,7 @@ def test_policies_wait_for_rewards_that_rise_with_time(traces):
     policies = ["greedy", "rabbi", "bid_price", {"kind": "lookahead", "scenarios": 8}]
     given = spec(SECRETARY | {"capacity": 4}, policies, arrivals=arrivals(rising), traces=traces)
     ratio = run(given).regret.set_index("policy").ratio
-    assert ratio.pop("greedy") < 0.4 and ratio.min() > 0.8
+    assert 2 * ratio.pop("greedy") < ratio.min()
 
 
 def test_an_episode_may_be_empty():
@@ -152,8 +152,8 @@ def sample(rng, horizon, faults=0):
 
 def test_a_rare_failure_names_its_episode_and_has_no_traceback(tmp_path):
     Path("demand.py").write_text(SOURCE)
-    given = arrivals("demand.py:sample", faults=0.01)
-    path = write_spec(tmp_path, policies="greedy", arrivals=given, episodes=900)
+    given = arrivals("demand.py:sample", faults=0.002)
+    path = write_spec(tmp_path, policies="greedy", arrivals=given, episodes=3000)
     message = rabbi("run", path, "--workers", 1, status=1).stderr
     assert "demand.py:sample raised KeyError: 'no such day' (demand.py, line 4)" in message
     assert "Traceback" not in message

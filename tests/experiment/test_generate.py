@@ -69,10 +69,10 @@ def test_the_functions_source_enters_the_hash(tmp_path):
         (generating(lambda rng: {"problems": {}}), "returned an unknown key 'problems'; did you"),
         (
             generating(lambda rng: {"problem": {"capacity": -1}}),
-            r"returned by <lambda>: problem\.capacity: must be greater .* \(in instance 0\)",
+            r"as generated: problem\.capacity: must be greater .* \(in instance 0 from <lambda>\)",
         ),
-        (generating(lambda rng: {"problem": {"rewards": [1]}}), "returned by <lambda>"),
-        (generating(lambda rng: {"problem": 3}), "returned by <lambda>: problem: expected a map"),
+        (generating(lambda rng: {"problem": {"rewards": [1]}}), "type .* 0 from <lambda>"),
+        (generating(lambda rng: {"problem": 3}), "problem: expected a map.* from <lambda>"),
         (generating(params={"mots": 1}), r"generate\.params: make can't be called .* 'mots'"),
         (generating("absent.py:make"), r"generate\.function: .*absent\.py"),
         (generating(count=0), r"generate\.count: must be greater"),

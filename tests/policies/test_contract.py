@@ -68,7 +68,7 @@ every_case, certain_cases = on(CASES), on([case for case in CASES if case[1] != 
 
 
 def situations(tmp_path, policy, problem):
-    """Specs and their K: traces, the model itself, Poisson arrivals, a log with an empty episode."""
+    """Specs and their K: traces, the model itself, Poisson arrivals, and a log."""
     yield spec(PROBLEMS[problem], [policy]), 2
     yield spec(PROBLEMS[problem], [policy]), np.inf
     if policy["kind"] != "dp":

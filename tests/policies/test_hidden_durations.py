@@ -106,8 +106,11 @@ def test_in_rabbis_lp_a_request_holds_stock_with_the_chance_that_it_lasts():
         rows = SURVIVAL[types, np.maximum(wait, 0)] * (wait >= 0)
         bounds = [(0, rate) for rate in demand[periods, types]]
         rewards = np.array(PROBLEM["rewards"])[types]
-        y = linprog(-rewards, rows, expected_free(out, len(demand)), bounds=bounds).x
-        assert decision.scores[0, 0] == pytest.approx(y[types == requests.type[0]].sum(), abs=2e-3)
+        free, own = expected_free(out, len(demand)), (types == requests.type[0]) * 1.0
+        best = linprog(-rewards, rows, free, bounds=bounds).fun
+        # Several plans may be optimal. One of them must give the score.
+        scored = linprog(-rewards, rows, free, own[None], decision.scores[0, :1], bounds).fun
+        assert scored == pytest.approx(best, rel=1e-5)
 
 
 def test_adp_follows_the_recursion_with_hazard_rates():

@@ -73,7 +73,7 @@ def test_a_policy_keeps_to_the_stock_decides_alone_as_in_a_batch_and_sees_no_lat
 
 
 def plain_lp(capacity, requests, weights):
-    """A column for each option of each (start, rewards, uses, durations), and a row for each period."""
+    """A column for each option of each (start, rewards, uses, durations), and a row a period."""
     p, periods = len(requests[0][1]), np.arange(24)[:, None]
     columns = [
         (uses[o] * ((start <= periods) & (periods < start + lengths[o]))).ravel()
