@@ -1,5 +1,6 @@
 # A shop with two goods. Customers buy one or both, suppliers offer a unit at a cost, and a trade
-# swaps one good for the other. It opens either with stock or with none.
+# swaps one good for the other. It opens with stock or with none. In `balanced`, suppliers come as
+# often as customers, so it often runs out where the hindsight sells what it will buy later.
 description: Online packing in which some requests add stock, at a cost.
 episodes: 400
 solver: auto
@@ -13,5 +14,8 @@ arrivals: {kind: iid, probabilities: [0.25, 0.25, 0.15, 0.15, 0.1, 0.1]}
 instances:
   stocked: {problem: {capacity: [20, 15]}}
   empty: {problem: {capacity: [0, 0]}}
+  balanced:
+    problem: {capacity: [0, 0]}
+    arrivals: {probabilities: [0.25, 0.25, 0, 0.25, 0.25, 0]}
 scaling: [1, 2, 5, 10, 20, 50]
 policies: [rabbi, bid_price]

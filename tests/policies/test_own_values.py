@@ -200,6 +200,8 @@ def exact_regret(horizon, policy):
     requests.stock[:, 0], reward = np.arange(1, half + 1), 0
     chances = np.eye(half)[-1]
     for requests.period[:] in range(horizon):
+        # One request moves the episode on, before it is asked about every stock at once.
+        decider.decide(requests.subset(np.zeros(1, int)))
         cut = np.clip(requests.rewards[:, 0] - decider.decide(requests).scores[:, 0], 0, 1)
         reward += chances @ (1 - cut**2) / 2
         chances = chances * cut + np.append((chances * (1 - cut))[1:], 0)
@@ -208,7 +210,7 @@ def exact_regret(horizon, policy):
 
 @pytest.mark.parametrize(
     ("policy", "horizon", "wanted"),
-    [("dp", 100, 0.399), ("dp", 1000, 0.680), ("decomposition", 100, 0.399)],
+    [("dp", 100, 0.399), ("dp", 1000, 0.680), ("dp", 10_000, 0.967), ("decomposition", 100, 0.399)],
 )
 def test_the_optimal_regret_of_the_uniform_secretary(policy, horizon, wanted):
     assert exact_regret(horizon, policy) == pytest.approx(wanted, abs=0.0005)

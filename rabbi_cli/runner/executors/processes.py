@@ -39,6 +39,8 @@ _ENVIRONMENT = {
 }
 #: How often a wait wakes up: Ctrl-C can't interrupt one on Windows.
 _POLL_SECONDS = 0.2
+#: The longest wait for a thread that feeds a worker's queue, once the worker is gone.
+_FEEDER_SECONDS = 1.0
 
 
 class ProcessExecutor:
@@ -46,6 +48,7 @@ class ProcessExecutor:
 
     def __init__(self, slots: int) -> None:
         self.slots = slots
+        self._other_threads = set(threading.enumerate())
         self._workers: list[Any] = []
         self._running: dict[Future[TaskResult], tuple[Any, Task]] = {}
         self._idle = [self._new_worker()]
@@ -74,6 +77,10 @@ class ProcessExecutor:
     def close(self) -> None:
         for worker in self._workers:
             worker.shutdown(kill_workers=True)
+        # Loky doesn't wait for these. If Python exits while one ends, loky warns of a leak.
+        for thread in set(threading.enumerate()) - self._other_threads:
+            if thread.name == "QueueFeederThread":
+                thread.join(_FEEDER_SECONDS)
         clear_scratch()
 
     def _new_worker(self) -> Any:
