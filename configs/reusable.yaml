@@ -11,6 +11,6 @@ sweep:
 traces: [1, inf]
 policies:
   - {kind: rabbi, label: RABBI}
-  - {kind: adp, label: ADP, tune: {theta: [0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5]}}
+  - {kind: adp, label: ADP, tune: {theta: [0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5]}}
   - greedy
 baseline: ADP

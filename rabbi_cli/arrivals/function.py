@@ -21,11 +21,13 @@ from rabbi_cli.model.values import Parts, Values
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped
 from rabbi_cli.support.user_code import Code, CodeField
-from rabbi_cli.support.user_function import call_function, check_signature
+from rabbi_cli.support.user_function import call_function, check_repeats, check_signature
 
 #: Trial calls show the function's columns and size. They stop after this many, or after as many
 #: requests.
 _TRIAL_CALLS, _TRIAL_REQUESTS = 32, 10_000
+#: The first of them are made twice, to find a function with random numbers of its own.
+_REPEATED_CALLS = 4
 #: The sample that stands for `inf` has about this many requests, in a number of episodes within
 #: these limits.
 _LARGE_SAMPLE, _LARGE_EPISODES = 200_000, (20, 2000)
@@ -71,9 +73,8 @@ class FunctionModel(ArrivalModel):
     def given(self) -> Parts:
         return self._trial(self.problem.horizon).parts
 
-    @property
-    def multiple_per_period(self) -> bool:
-        return self._trial(self.problem.horizon).multiple_per_period
+    def multiple_per_period(self, horizon: int) -> bool:
+        return self._trial(horizon).multiple_per_period
 
     def adapt(self, problem: Problem) -> Problem:
         """What the function gives takes the place of the problem's values and distributions."""
@@ -135,7 +136,7 @@ class FunctionModel(ArrivalModel):
         """A sample's mean would give no bound."""
 
     def expected_demand(self, horizon: int) -> None:
-        pass
+        """As for `expected_counts`."""
 
     def expected_sample_size(self, horizon: int) -> float | None:
         requests = self.max_requests(horizon)
@@ -177,6 +178,9 @@ class FunctionModel(ArrivalModel):
         streams, requests = _own_streams(horizon, _TRIAL_CALLS), 0
         for stream in range(_TRIAL_CALLS):
             yield (returned := self._call(horizon, streams.generator(stream), parts))
+            if stream < _REPEATED_CALLS:
+                again = self._call(horizon, streams.generator(stream), parts)
+                check_repeats(self.function, returned.equals(again))
             if (requests := requests + len(returned.types)) >= _TRIAL_REQUESTS:
                 return
             parts = returned.parts if len(returned.types) else parts

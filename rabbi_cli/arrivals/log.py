@@ -170,8 +170,11 @@ class EpisodeLog(EpisodeSource):
     def history_requests(self, horizon: int, traces: float) -> float:
         return min(traces, len(self.labels) / self.lag) * self.max_requests(horizon)
 
+    def multiple_per_period(self, horizon: int) -> bool:
+        return self._shares_periods
+
     @cached_property
-    def multiple_per_period(self) -> bool:
+    def _shares_periods(self) -> bool:
         same_period = np.diff(self.traces.periods) == 0
         return bool((same_period & (np.diff(self._episode_of_request) == 0)).any())
 

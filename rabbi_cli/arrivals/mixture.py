@@ -59,9 +59,8 @@ class Mixture(ArrivalModel):
     def type_count(self) -> int:
         return self.components[0].type_count
 
-    @property
-    def multiple_per_period(self) -> bool:
-        return any(model.multiple_per_period for model in self.components)
+    def multiple_per_period(self, horizon: int) -> bool:
+        return any(model.multiple_per_period(horizon) for model in self.components)
 
     def max_requests(self, horizon: int) -> int:
         return max(model.max_requests(horizon) for model in self.components)

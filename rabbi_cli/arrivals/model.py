@@ -60,7 +60,7 @@ class ArrivalModel(EpisodeSource):
             history = SampledHistory.empty(len(episodes), problem.horizon, len(problem.types))
         else:
             history = self.sampled_history(problem, int(traces), streams)
-        history.multiple_per_period = self.multiple_per_period
+        history.multiple_per_period = self.multiple_per_period(problem.horizon)
         return history
 
     def expected_history(self, problem: Problem) -> History:

@@ -50,8 +50,7 @@ class Poisson(ArrivalModel):
     def type_count(self) -> int:
         return self.table.type_count
 
-    @property
-    def multiple_per_period(self) -> bool:
+    def multiple_per_period(self, horizon: int) -> bool:
         return True
 
     def chances(self, horizon: int, periods: range) -> Floats:

@@ -29,6 +29,10 @@ class Returned(NamedTuple):
     def parts(self) -> Parts:
         return Parts(*(name in self.columns for name in VALUE_COLUMNS))
 
+    def equals(self, other: "Returned") -> bool:
+        own, others = ([r.periods, r.types, *r.columns.values()] for r in (self, other))
+        return self.parts == other.parts and all(map(np.array_equal, own, others))
+
 
 def checked(result: Any, problem: Problem, horizon: int) -> Returned:
     """Raises a ValueError, whose message follows the words "it returned"."""
@@ -36,6 +40,9 @@ def checked(result: Any, problem: Problem, horizon: int) -> Returned:
         found = "None" if result is None else f"a {type(result).__name__}"
         raise ValueError(f"{found}, and not a mapping or a DataFrame with `period` and `type`")
     names = list(result if isinstance(result, Mapping) else result.columns)
+    if not names and not isinstance(result, Mapping):
+        # A DataFrame that is built from no records has no columns.
+        result, names = dict.fromkeys(_COLUMNS[:2], ()), list(_COLUMNS[:2])
     for name in (name for name in names if name not in _COLUMNS):
         raise ValueError(f"an {unknown('column', name, _COLUMNS)}")
     for name in (name for name in _COLUMNS[:2] if name not in names):
@@ -127,8 +134,9 @@ def _by_option(column: Floats, types: Ints, problem: Problem) -> Floats:
 def _amounts(column: Floats, types: Ints, problem: Problem) -> Floats:
     """A row is all that a type's only option takes. Otherwise each option keeps its resources."""
     keeps = problem.by_type(problem.amounts != 0)[types]
-    if column.ndim == 1:
+    if column.ndim == 1 and len(problem.resources) > 1:
         return column[:, None, None] * keeps
+    column = column.reshape(len(types), len(problem.resources))
     has_option = problem.has_option[types]
     if not _options_are_resources(problem):
         keeps |= (has_option & (has_option.sum(axis=1, keepdims=True) == 1))[:, :, None]

@@ -129,8 +129,7 @@ class EpisodeSource(ABC):
     def history_requests(self, horizon: int, traces: float) -> float:
         """The most requests in one episode's history."""
 
-    @property
-    def multiple_per_period(self) -> bool:
+    def multiple_per_period(self, horizon: int) -> bool:
         """Whether a period may hold several requests."""
         return False
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rabbi_cli.estimation.forecast import Forecast
 from rabbi_cli.estimation.kernels.arguments import RewardRows
+from rabbi_cli.estimation.reward_windows import RewardWindows
 from rabbi_cli.model.arrays import Floats, Ints, offsets, sums_by
 from rabbi_cli.model.own_values import with_a_type_each
 from rabbi_cli.model.problem import Problem
@@ -17,17 +18,16 @@ from rabbi_cli.model.values import Values
 BINS = 32
 
 
-def reward_rows(problem: Problem, sample: Sample) -> RewardRows:
-    rewards = sample.rewards
-    order = np.lexsort((rewards[:, 0], sample.types))
-    types, shares, rewards = sample.types[order], sample.shares[order], rewards[order]
-    first = offsets(np.bincount(types, minlength=len(problem.types)))
+def reward_rows(sample: Sample, windows: RewardWindows) -> RewardRows:
+    shares, rewards = windows.shares, sample.rewards[windows.request]
+    first = offsets(np.bincount(windows.window, minlength=len(windows.starts)))
 
     def tails(values: Floats) -> Floats:
         parts = np.split(values, np.unique(first[1:-1]))
         return np.concatenate([part[::-1].cumsum()[::-1] for part in parts])
 
-    return RewardRows(first, shares, rewards, tails(shares), tails(shares * rewards[:, 0]))
+    types = windows.starts // windows.horizon
+    return RewardRows(types, first, shares, rewards, tails(shares), tails(shares * rewards[:, 0]))
 
 
 class RewardBins(NamedTuple):
@@ -35,12 +35,14 @@ class RewardBins(NamedTuple):
 
     problem: Problem  #: with a type for each bin, at its mean rewards
     types: Ints  #: each bin's type before the split
-    shares: Floats  #: each bin's share of that type
+    ranks: Ints  #: each bin's number within that type
+    windows: RewardWindows
+    shares: Floats  #: [windows, BINS] each bin's share of its type's requests in a window
     variance: Floats  #: of each option's reward within its bin
 
     @classmethod
     def of(cls, problem: Problem, sample: Sample) -> "RewardBins":
-        rows = reward_rows(problem, sample)
+        rows = reward_rows(sample, pooled := RewardWindows.pooled(problem, sample))
         sizes = np.diff(rows.first_row)
         types = np.repeat(np.arange(len(sizes)), sizes)
         rank, above = (
@@ -61,12 +63,21 @@ class RewardBins(NamedTuple):
         rewards[one, 0] = mean(rows.rewards[:, 0])[one]
         variance[one] = mean((rows.rewards[:, 0] - rewards[bin, 0]) ** 2)[one]
         split = with_a_type_each(problem, types[firsts], Values(rewards))
-        return cls(split, types[firsts], shares, variance[split.option_type])
+        ranks, windows = distinct % BINS, RewardWindows.fitted(problem, sample)
+        cells = windows.window * BINS + ranks[bin[pooled.request.argsort()]][windows.request]
+        by_window = sums_by(cells, windows.shares, len(windows.starts) * BINS).reshape(-1, BINS)
+        return cls(split, types[firsts], ranks, windows, by_window, variance[split.option_type])
 
     def split(self, forecast: Forecast) -> Forecast:
         """The forecast for the bins."""
         bins = np.flatnonzero(np.isin(self.types, forecast.types))
         order = forecast.types.argsort()
         column = order[forecast.types[order].searchsorted(self.types[bins])]
-        rates = forecast.rates.take(column, axis=1) * self.shares[bins]
-        return replace(forecast, types=bins, rates=rates, smooth=False)
+        # Periods share a row if they did before, and no window starts between them.
+        starts = np.unique(self.windows.starts % self.windows.horizon)
+        keys = starts.searchsorted(np.arange(len(forecast.row)), "right") * len(forecast.rates)
+        _, periods, row = np.unique(keys + forecast.row, return_index=True, return_inverse=True)
+        window = self.windows.at(self.types[bins], periods[:, None])
+        shares = self.shares[window, self.ranks[bins]]
+        rates = forecast.rates[forecast.row[periods]].take(column, axis=1) * shares
+        return replace(forecast, row=row, types=bins, rates=rates, smooth=False)

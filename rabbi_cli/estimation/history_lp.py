@@ -11,10 +11,8 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.static import StaticLP
-from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.solvers.protocol import ONE_WARM_START, SolverName
 from rabbi_cli.support.tolerances import TINY
-
-_ONE_WARM_START = np.zeros(1, np.int64)
 
 
 class HistoryLP(ABC):
@@ -123,7 +121,7 @@ class _OnSample(HistoryLP):
         """[T + 1, d] what an episode's plan uses from each period on."""
         sample = self._history.sample(batch_index)
         problem, demand = sample.problem, sample.remaining(0)
-        plan = self._lp(batch_index).plan(problem.capacity[None], demand[None], _ONE_WARM_START)[0]
+        plan = self._lp(batch_index).plan(problem.capacity[None], demand[None], ONE_WARM_START)[0]
         share = plan / np.maximum(demand[problem.option_type], TINY)
         uses = scatter(problem.resource_index, problem.amounts, len(problem.resources))
         return sample.sums_to_come(problem.by_type(share[:, None] * uses).sum(axis=1))

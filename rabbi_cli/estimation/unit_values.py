@@ -11,7 +11,7 @@ from rabbi_cli.model.draws import FIXED
 from rabbi_cli.model.problem import Problem
 
 #: Under a model's expectation, requests with their own values enter with this many for each.
-DETAIL = 64
+ENTRIES_PER_REQUEST = 64
 #: The most terms in the sums over hidden durations, which take a few seconds.
 _MAX_TERMS = 10**10
 

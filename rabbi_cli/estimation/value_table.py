@@ -6,6 +6,7 @@ import numpy as np
 
 from rabbi_cli.estimation.drawn_rewards import reward_rows
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
+from rabbi_cli.estimation.reward_windows import RewardWindows
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
@@ -40,8 +41,11 @@ class ValueTable:
         self._length = math.isqrt(problem.horizon)
         tables, blocks = 1 if self._shared else batch_size, -(-problem.horizon // self._length)
         self._demands = [history.demand(table) for table in range(tables)]
-        samples = map(history.sample, range(tables * problem.own_values.rewards))
-        self._rewards = [reward_rows(problem, sample) for sample in samples]
+        self._rewards = []
+        for table, demand in enumerate(self._demands if problem.own_values.rewards else []):
+            windows = RewardWindows.fitted(problem, sample := history.sample(table))
+            self._rewards.append(reward_rows(sample, windows))
+            self._demands[table] = demand._replace(types=windows.at(demand.types, demand.periods))
         self._ends = np.zeros((tables, blocks, self._shape.prod()))
         self._slots = np.empty((batch_size, self._length + 1, self._shape.prod()))
         self._slot, self._block = np.arange(batch_size), np.full(batch_size, -1)

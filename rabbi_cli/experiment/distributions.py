@@ -1,7 +1,7 @@
 """A distribution in place of one number of a problem."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from rabbi_cli.support.fields import LARGEST_NUMBER, Amount, Number, Positive, S
 
 #: No draw of a normal distribution is further from its mean, in standard deviations.
 _FURTHEST_DRAW = 9
+_ONE_NUMBER = "A distribution stands for one entry of a list, as in `[{uniform: [1, 5]}, 3]`"
 
 
 class DistributionSpec(Schema):
@@ -99,10 +100,18 @@ _KINDS: dict[str, tuple[Callable[..., Distribution], tuple[str, ...]]] = {
 }
 
 
+def refuse_distribution(given: Mapping[str, Any], key: str) -> None:
+    """Raise a SpecError if what should have an entry for each type looks like one distribution."""
+    if given.keys() <= _KINDS.keys():
+        raise SpecError(f"needs an entry for each type. {_ONE_NUMBER}", key)
+
+
 def _or_drawn(number: Any, finish: Callable[[Distribution], Distribution]) -> PlainValidator:
     as_number = TypeAdapter(number).validate_python
 
     def validated(value: Any) -> Any:
+        if isinstance(value, list):
+            raise ValueError(f"expected a number, found a list. {_ONE_NUMBER}")
         if not isinstance(value, dict):
             return as_number(value)
         try:

@@ -2,17 +2,32 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from rabbi_cli.experiment.document import Block, tree_of
 from rabbi_cli.experiment.edits import INSTANCE_BLOCKS
 from rabbi_cli.model.streams import Role, Streams
-from rabbi_cli.support.errors import SpecError, under, unknown
-from rabbi_cli.support.fields import Count, Name, Positive, Schema, Untyped, is_null
-from rabbi_cli.support.user_code import CodeField
-from rabbi_cli.support.user_function import call_function, check_signature
+from rabbi_cli.support.errors import InputError, SpecError, under, unknown
+from rabbi_cli.support.fields import (
+    Count,
+    Name,
+    Positive,
+    Schema,
+    SpecPath,
+    Untyped,
+    expand_path,
+    is_null,
+)
+from rabbi_cli.support.user_code import Code, CodeField
+from rabbi_cli.support.user_function import call_function, check_repeats, check_signature
+
+#: Where an error says that a generated value stands.
+_PLACE = "as generated"
 
 
 class GenerateSpec(Schema):
@@ -21,6 +36,7 @@ class GenerateSpec(Schema):
     function: CodeField
     count: Positive
     params: dict[Name, Untyped] = {}  # noqa: RUF012
+    folder: SpecPath = Field(Path(), validate_default=True, description="Where its paths start.")
 
     def fingerprint(self) -> bytes:
         return hashlib.sha256(self.function.fingerprint()).digest()
@@ -29,14 +45,23 @@ class GenerateSpec(Schema):
         """Instance i depends on the seed and i alone, so a sweep changes only what it names."""
         check_signature(self.function, ["rng"], self.params)
         instances, streams = Block(), Streams.of(seed, 0, np.arange(self.count), Role.INSTANCE)
-        place = "as generated"
         for index in range(self.count):
             try:
-                made = call_function(self.function, [streams.generator(index)], self.params)
-                instances.put(str(index), tree_of(self._checked(made), place), place)
+                instances.put(str(index), made := self._made(streams.generator(index)), _PLACE)
+                if not index:
+                    check_repeats(self.function, _same(made, self._made(streams.generator(index))))
             except SpecError as error:
                 raise SpecError(f"for instance {index}, {error.cause}", *error.keys) from None
         return instances
+
+    def _made(self, rng: np.random.Generator) -> Block:
+        made = tree_of(self._checked(call_function(self.function, [rng], self.params)), _PLACE)
+        for block in (block for block in made.values() if isinstance(block, Block)):
+            for key in block.keys() & {"path", "function"}:
+                if isinstance(text := block[key], str) and (key == "path" or ".py:" in text):
+                    with suppress(ValueError):
+                        block[key] = str(expand_path(text, self.folder.absolute()))
+        return made
 
     def _checked(self, made: Any) -> Mapping[str, Any]:
         if not isinstance(made, Mapping):
@@ -47,6 +72,27 @@ class GenerateSpec(Schema):
             cause = unknown("key", key, INSTANCE_BLOCKS)
             raise SpecError(f"{self.function} returned an {cause}", "function")
         return made
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Whether two trees have the same plain values. Functions and other objects aren't compared."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return _same([*first, *first.values()], [*second, *second.values()])
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return not isinstance(first, str | int | float) or repr(first) == repr(second)
+
+
+def _check_settings(root: Block, instances: Block, function: Code) -> None:
+    """Refuse a `--set` of a key that every instance replaces."""
+    for name in (name for name in INSTANCE_BLOCKS if isinstance(root.get(name), Block)):
+        blocks = [own.get(name) for own in instances.values()]
+        for key, place in root[name].places.items():
+            if isinstance(place, str) and all(isinstance(b, Block) and key in b for b in blocks):
+                raise InputError(
+                    f"{place}: {function} returns `{name}.{key}`, so this changes nothing. To "
+                    f"replace that, give it as an axis: --set 'sweep.{name}.{key}=[VALUE]'"
+                )
 
 
 class _Generation(Schema):
@@ -74,4 +120,5 @@ def with_generated_instances(
             raise SpecError(f"the grid has room for {at_most:,} instances only", "count")
         root = Block(root)
         root.put("instances", keys.generate.instances(keys.seed), root.places["generate"])
+    _check_settings(root, root["instances"], keys.generate.function)
     return root, str(keys.generate.function)

@@ -8,7 +8,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, Tag
 
 from rabbi_cli.experiment.calendar import CalendarSpec
-from rabbi_cli.experiment.distributions import DrawnAmount, DrawnDuration, DrawnNumber
+from rabbi_cli.experiment.distributions import (
+    DrawnAmount,
+    DrawnDuration,
+    DrawnNumber,
+    refuse_distribution,
+)
 from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.probing import Probing
@@ -62,6 +67,8 @@ class _Reusable(_Listed):
         self, capacity: Mapping[str, float], types: list[str], options_by_type: list[list[Option]]
     ) -> Problem:
         if self.durations is not None:
+            if isinstance(self.durations, dict) and self.durations.keys() - set(types):
+                refuse_distribution(self.durations, "durations")
             durations = in_order(self.durations, types, "type", "durations")
             pairs = zip(options_by_type, durations, strict=True)
             options_by_type = [[replace(o, duration=_ending(t)) for o in own] for own, t in pairs]
@@ -119,7 +126,7 @@ class _ResourceChoice(_Reusable):
             [Option(name, row[i], {i: size[i]}) for i, name in enumerate(capacity) if row[i]]
             for row, size in zip(rewards, sizes, strict=True)
         ]
-        return self._problem(capacity, types, options_by_type)
+        return replace(self._problem(capacity, types, options_by_type), zero_reward_forbids=True)
 
 
 class MatchingSpec(_ResourceChoice):

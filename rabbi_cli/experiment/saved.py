@@ -20,6 +20,8 @@ def saved_spec(root: Block, folder: Path, variants: Sequence[Variant]) -> str:
     saved = {key: paths.at(key, value) for key, value in root.items()}
     if isinstance(root.get("sweep"), dict):
         saved["sweep"] = {name: paths.axis(name, given) for name, given in root["sweep"].items()}
+    if isinstance(generate := saved.get("generate"), dict) and is_null(generate.get("folder")):
+        generate["folder"] = str(folder)
     _keep_labels(listed(root.get("policies")), listed(saved.get("policies")), variants)
     return dump_yaml(saved)
 
@@ -32,6 +34,7 @@ class _FullPaths:
         instances = root["instances"] if isinstance(root.get("instances"), dict) else ()
         prefixes = ["", *(f"instances.{name}." for name in instances)]
         self._keys = {f"{p}{block}.path" for p in prefixes for block in ("problem", "arrivals")}
+        self._keys.add("generate.folder")
         blocks = ["generate", *(p + block for p in prefixes for block in ("arrivals", "history"))]
         self._functions = {f"{block}.function" for block in blocks}
 

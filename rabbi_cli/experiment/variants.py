@@ -134,7 +134,9 @@ def _settings(
     generator = experiment.generate.fingerprint() if experiment.generate else b""
     settings = {}
     for scale in sorted(set(experiment.scaling)):
-        sources = problem.scaled(scale), arrivals, past
+        with under("arrivals"):
+            # Durations bear on what is scaled, and what a function gives may depend on the horizon.
+            sources = arrivals.adapt(problem.scaled(scale)), arrivals, past
         setting = Setting(*sources, experiment.seed, scale, *solving, generator)
         for key, model in (("arrivals", arrivals), ("history", past)):
             with under(key):

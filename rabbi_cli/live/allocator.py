@@ -146,7 +146,7 @@ def _values_that_a_line_lacks(problem: Problem) -> str | None:
     """A live request can bring one reward of its own, and no other value."""
     own = problem.own_values
     if own.amounts or own.durations or problem.hidden_durations:
-        return "drawn amounts or durations"
+        return "amounts or durations that vary by request"
     if own.rewards and problem.has_option.shape[1] > 1:
         return "drawn rewards and several options"
     return "drawn rewards and a log" if own.rewards and not problem.types_declared else None

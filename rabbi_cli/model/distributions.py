@@ -28,12 +28,12 @@ class Distribution(ABC):
         """The chance that a draw is above the value, which is at least 0."""
 
     def mean(self) -> float:
-        return float(self.strata(_STRATA_FOR_A_MEAN).mean())
+        return float(self.strata(np.linspace(0, 1, _STRATA_FOR_A_MEAN + 1)).mean())
 
-    def strata(self, count: int) -> Floats:
-        """The mean of each of `count` equally likely ranges, from the lowest up."""
-        points = count * _POINTS_IN_A_STRATUM
-        return self.quantile((np.arange(points) + 0.5) / points).reshape(count, -1).mean(axis=1)
+    def strata(self, edges: Floats) -> Floats:
+        """The mean between each two of these quantiles, which rise from 0 to 1."""
+        inside = (np.arange(_POINTS_IN_A_STRATUM) + 0.5) / _POINTS_IN_A_STRATUM
+        return self.quantile(edges[:-1, None] + np.diff(edges)[:, None] * inside).mean(axis=1)
 
     def bounds(self) -> Floats:
         """The least and the largest value, which may be infinite."""

@@ -89,6 +89,8 @@ class Problem:
     #: Whether rewards and amounts may be below 0, and whether some given amounts were seen to be.
     signed: bool = False
     given_negative_amounts: bool = False
+    #: Whether a request's own reward of 0 means that it can't take the option, as in matching.
+    zero_reward_forbids: bool = False
 
     @classmethod
     def of(

@@ -65,8 +65,8 @@ class Sample(ABC):
         """[N] the demand from a period on, less the share of that period's that has `arrived`."""
 
     @abstractmethod
-    def demand(self, detail: int) -> Demand:
-        """By period. A model's expectation has about `detail` entries for each expected request."""
+    def demand(self, per_request: int) -> Demand:
+        """By period. A model's expectation has about so many entries for each expected request."""
 
     @abstractmethod
     def sums_to_come(self, table: Floats) -> Floats:
@@ -108,16 +108,18 @@ class DatedSample(Sample):
         means = type_values(problem, unseen, problem.own_values)
         super().__init__(problem, np.append(requests.types, unseen), Values.joined([values, means]))
         number = self._number[: len(requests.types)]
-        self._entries, self._exact = Demand.merged(requests.periods, number, requests.rates), exact
+        #: An entry for each request as it came, with its number among the N as its type.
+        self.dated = requests._replace(types=number)
+        self._entries, self._exact = Demand.merged(*self.dated), exact
 
     def remaining(self, period: int, arrived: int = 0) -> Floats:
         later = self._entries.since(period, arrived)
         return sums_by(later.types, later.rates, len(self))
 
-    def demand(self, detail: int) -> Demand:
+    def demand(self, per_request: int) -> Demand:
         if not self._exact:
             return self._entries
-        kept, rates = thinned(self._entries.rates, detail)
+        kept, rates = thinned(self._entries.rates, per_request)
         return Demand(self._entries.periods[kept], self._entries.types[kept], rates)
 
     def sums_to_come(self, table: Floats) -> Floats:
@@ -165,14 +167,16 @@ class StratifiedSample(Sample):
         np.add.at(means, self.types, self.shares[:, None] * table)
         return self._sums @ means
 
-    def demand(self, detail: int) -> Demand:
+    def demand(self, per_request: int) -> Demand:
         """A type with few values has all of them in each period. Others take turns."""
         types, periods = np.nonzero(self._rates.T)
         rates, firsts = self._rates[periods, types], self._pooled.firsts
         sizes = np.diff(firsts)[types]
-        counts = np.where(sizes <= detail, sizes, np.ceil(rates * detail)).astype(np.int64)
+        counts = np.where(sizes <= per_request, sizes, np.ceil(rates * per_request)).astype(
+            np.int64
+        )
         entry, rank = spans(0 * counts, counts)
-        few, turn = sizes[entry] <= detail, np.arange(len(entry)) * _GOLDEN_RATIO % 1
+        few, turn = sizes[entry] <= per_request, np.arange(len(entry)) * _GOLDEN_RATIO % 1
         rows = np.where(few, firsts[types[entry]] + rank, self._pooled.at(types[entry], turn))
         shares = np.where(few, self.shares[rows], 1 / counts[entry])
         return Demand.merged(periods[entry], rows, rates[entry] * shares)

@@ -19,6 +19,8 @@ from rabbi_cli.model.values import Values
 _ROWS, _TYPE_ROWS = 4096, (16, 1024)
 #: In more dimensions than this, some of Sobol's coordinates are too much alike.
 _SOBOL_DIMENSIONS = 16
+#: How often the stratum at the best end is halved.
+_MOST_HALVINGS = 12
 
 
 def rows_per_type(problem: Problem) -> int:
@@ -35,7 +37,8 @@ def stratified_values(problem: Problem) -> tuple[Ints, Floats, Values]:
     shares, parts = [], []
     for type in types.tolist():
         own = np.setdiff1d(np.append(rewards[type], amounts[type]), [FIXED])
-        points, chances = _points([draws.distributions[i] for i in own], rows_per_type(problem))
+        distributions, high = [draws.distributions[i] for i in own], (rewards[type] != FIXED).any()
+        points, chances = _points(distributions, rows_per_type(problem), bool(high))
         values = type_values(problem, np.full(len(points), type), problem.own_values)
         pairs: Any = ((values.rewards, rewards[type]), (values.amounts, amounts[type]))
         for part, index in pairs:
@@ -46,22 +49,30 @@ def stratified_values(problem: Problem) -> tuple[Ints, Floats, Values]:
     return np.repeat(types, list(map(len, shares))), np.concatenate(shares), Values.joined(parts)
 
 
-def _points(distributions: list[Distribution], count: int) -> tuple[Floats, Floats]:
-    """[rows, distributions] values and [rows] chances: every combination, if there are few."""
+def _points(distributions: list[Distribution], count: int, high: bool) -> tuple[Floats, Floats]:
+    """[rows, distributions] values and [rows] chances: every combination, if there are few.
+
+    Scarce stock goes to the best requests, so a lone distribution gets narrow strata at its best
+    end. That is the `high` one for a reward, and the low one for an amount.
+    """
     finite = [own for own in distributions if isinstance(own, Discrete)]
     if len(finite) == len(distributions) and math.prod(len(d.values) for d in finite) <= count:
         chances = list(map(math.prod, product(*(own.chances for own in finite))))
         return np.array(list(product(*(own.values for own in finite)))), np.array(chances, float)
-    ranks = _ranks(len(distributions), count)
-    columns = [own.strata(count)[rank] for own, rank in zip(distributions, ranks, strict=True)]
+    if len(distributions) == 1:
+        halvings = min(count // 2, _MOST_HALVINGS)
+        edges = np.append(0.5 ** np.arange(halvings, 0, -1), np.arange(1, count - halvings + 1))
+        edges = np.append(0, edges / edges[-1])
+        edges = 1 - edges[::-1] if high else edges
+        return distributions[0].strata(edges)[:, None], np.diff(edges)
+    ranks, edges = _ranks(len(distributions), count), np.linspace(0, 1, count + 1)
+    columns = [own.strata(edges)[rank] for own, rank in zip(distributions, ranks, strict=True)]
     return np.column_stack(columns), np.full(count, 1 / count)
 
 
 @cache
 def _ranks(dimensions: int, count: int) -> Ints:
     """[dimensions, count] a Latin hypercube, whose first coordinate rises."""
-    if dimensions == 1:
-        return np.arange(count)[None]
     from scipy.stats.qmc import Sobol
 
     points = jitter(np.arange(dimensions * count), family=2).reshape(dimensions, count)

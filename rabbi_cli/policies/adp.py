@@ -10,7 +10,7 @@ from rabbi_cli.estimation.scores import (
     planning_rewards,
 )
 from rabbi_cli.estimation.unit_values import (
-    DETAIL,
+    ENTRIES_PER_REQUEST,
     hidden_index,
     table_entries,
     too_many_terms,
@@ -57,7 +57,7 @@ class Adp(Policy):
         if not any(self.problem.own_values):
             return unit_values(self.problem, history.demand(batch_index), theta)
         sample = history.sample(batch_index)
-        return unit_values(sample.problem, sample.demand(DETAIL), theta)
+        return unit_values(sample.problem, sample.demand(ENTRIES_PER_REQUEST), theta)
 
 
 class AdpSpec(PolicySpec):

@@ -97,7 +97,7 @@ class DecompositionSpec(PolicySpec):
         return Decomposition(context, self._resolves(context.history.exact), self.smoothing)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        reason = unsupported(size.problem, durations=False, integral=True, falling_stock=True)
+        reason = unsupported(size.problem, durations=False, integral=True, needs_falling_stock=True)
         if reason := reason or too_large(size, bins=BINS if size.sample_size else 1):
             return reason
         if (entries := table_entries(size)) > _MAX_TABLE:

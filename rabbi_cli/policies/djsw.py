@@ -137,7 +137,9 @@ class DjswSpec(PolicySpec):
         return int(self.history)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return unsupported(size.problem, durations=False, fixed_values=True, falling_stock=True)
+        return unsupported(
+            size.problem, durations=False, needs_fixed_values=True, needs_falling_stock=True
+        )
 
     def caveat(self, size: CellSize) -> str | None:
         if self.history or not size.quarters:

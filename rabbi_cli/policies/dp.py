@@ -66,7 +66,9 @@ class DpSpec(PolicySpec):
         return Dp(context, self.ties)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if reason := unsupported(size.problem, durations=False, integral=True, falling_stock=True):
+        if reason := unsupported(
+            size.problem, durations=False, integral=True, needs_falling_stock=True
+        ):
             return reason
         if size.multiple_per_period:
             return "it needs at most one request in a period"

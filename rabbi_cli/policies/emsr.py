@@ -67,7 +67,9 @@ class EmsrSpec(PolicySpec):
 
     def skip_reason(self, size: CellSize) -> str | None:
         problem = size.problem
-        if reason := unsupported(problem, durations=False, fixed_values=True, falling_stock=True):
+        if reason := unsupported(
+            problem, durations=False, needs_fixed_values=True, needs_falling_stock=True
+        ):
             return reason
         if len(problem.resources) > 1 or (problem.amounts != 1).any():
             return "it needs one resource, of which each request takes one unit"

@@ -39,4 +39,4 @@ class MsvvSpec(PolicySpec):
         return 0
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return unsupported(size.problem, falling_stock=True)
+        return unsupported(size.problem, needs_falling_stock=True)

@@ -124,7 +124,9 @@ class PythonSpec(PolicySpec):
         if isinstance(self.code, UnavailableCode):
             return self.code.cause
         cls = self.code.load()
-        if not issubclass(cls, Policy) and (reason := unsupported(size.problem, fixed_values=True)):
+        if not issubclass(cls, Policy) and (
+            reason := unsupported(size.problem, needs_fixed_values=True)
+        ):
             return f"{reason}, which need a class that derives from `Policy`"
         if not (issubclass(cls, Policy) or inspect.ismethod(getattr(cls, "skip_reason", None))):
             return None

@@ -15,7 +15,7 @@ from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import MODEL_BYTES, Memory, PolicySpec, sample_lp_bytes
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
-from rabbi_cli.relaxations.sampled import TIMED_DETAIL
+from rabbi_cli.relaxations.sampled import LP_ENTRIES_PER_REQUEST
 from rabbi_cli.support.tolerances import SCORE_TIE
 
 #: What HiGHS and we hold for each nonzero of a time-indexed LP.
@@ -36,9 +36,16 @@ class Rabbi(Policy):
 
     def __init__(self, context: PolicyContext, count_current: bool = False) -> None:
         self.context, self.count_current = context, count_current
+        self.has_costs = context.problem.reward.min(initial=0) < 0
 
     def decide(self, requests: Requests) -> Decision:
-        return highest_score(requests, *self.scores(requests))
+        scores, tolerance = self.scores(requests)
+        if not self.has_costs:
+            return highest_score(requests, scores, tolerance)
+        # Once the history has no more of a type, all its scores tie at 0: no reason to pay a cost.
+        allowed = scores.copy()
+        allowed[:, :-1][(requests.rewards < 0) & (scores[:, :-1] <= tolerance[:, None])] = -np.inf
+        return Decision(highest_score(requests, allowed, tolerance).actions, scores)
 
     def scores(self, requests: Requests) -> tuple[Floats, Floats]:
         """Each action's score, and how close two are when they tie."""
@@ -80,5 +87,7 @@ class RabbiSpec(PolicySpec):
 def _nonzeros(size: CellSize) -> float:
     entries = size.demand_entries
     if any(size.problem.own_values):
-        entries = entries + TIMED_DETAIL * size.requests if size.exact else size.sample_size
+        entries = (
+            entries + LP_ENTRIES_PER_REQUEST * size.requests if size.exact else size.sample_size
+        )
     return timed_nonzeros(size.problem, entries) if size.problem.reusable else 0

@@ -82,4 +82,4 @@ class RandomizedSpec(PolicySpec):
         return Randomized(context, self.resolve)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return unsupported(size.problem, durations=False, fixed_values=True)
+        return unsupported(size.problem, durations=False, needs_fixed_values=True)

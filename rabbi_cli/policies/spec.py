@@ -86,8 +86,8 @@ def unsupported(
     *,
     durations: bool | None = None,
     integral: bool = False,
-    fixed_values: bool = False,
-    falling_stock: bool = False,
+    needs_fixed_values: bool = False,
+    needs_falling_stock: bool = False,
 ) -> str | None:
     """Why a policy that needs certain outcomes and no calendar is skipped, if it is.
 
@@ -100,11 +100,11 @@ def unsupported(
         return "it doesn't support calendars"
     if durations is not None and problem.reusable != durations:
         return f"it needs a problem {'with' if durations else 'without'} durations"
-    if fixed_values and (any(problem.own_values) or problem.hidden_durations):
+    if needs_fixed_values and (any(problem.own_values) or problem.hidden_durations):
         return "it doesn't support drawn values"
     if integral and problem.own_values.amounts:
         return "it doesn't support drawn amounts"
-    if falling_stock and problem.adds_stock:
+    if needs_falling_stock and problem.adds_stock:
         return "it assumes that no option adds stock"
     return "it needs whole amounts" if integral and not problem.integral else None
 

@@ -20,11 +20,10 @@ from rabbi_cli.relaxations.objective import perturbed, worthless
 from rabbi_cli.relaxations.program import Program
 from rabbi_cli.relaxations.timed import TimedModel
 from rabbi_cli.solvers.choice import ScaledSolver
-from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.solvers.protocol import ONE_WARM_START, SolverName
 
 #: With durations, a model's expectation enters with this many requests for each that it expects.
-TIMED_DETAIL = 8
-_ONE_WARM_START = np.zeros(1, np.int64)
+LP_ENTRIES_PER_REQUEST = 8
 
 
 class SampledLP:
@@ -88,7 +87,7 @@ class _Model:
         rhs, upper = self._program.bounds(stock, demand)
         upper[self._worthless] = 0
         rhs, upper = np.concatenate([rhs, self._own_row]), np.concatenate([upper, own_upper])
-        return self._solver.solve(rhs[None], upper[None], _ONE_WARM_START).x[0]
+        return self._solver.solve(rhs[None], upper[None], ONE_WARM_START).x[0]
 
 
 class SampledTimedLP:
@@ -119,5 +118,5 @@ class SampledTimedLP:
 
     def _demand(self, history: History, batch_index: int) -> Demand:
         if (key := 0 if history.exact else batch_index) not in self._demands:
-            self._demands[key] = history.sample(key).demand(TIMED_DETAIL)
+            self._demands[key] = history.sample(key).demand(LP_ENTRIES_PER_REQUEST)
         return self._demands[key]

@@ -13,10 +13,9 @@ from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import perturbed, power_of_ten
 from rabbi_cli.relaxations.program import Program
 from rabbi_cli.solvers.choice import ScaledSolver
-from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.solvers.protocol import ONE_WARM_START, SolverName
 from rabbi_cli.support.tolerances import OPTIMALITY
 
-_ONE_WARM_START = np.zeros(1, np.int64)
 #: A plan is kept if it meets the new bounds within this share of the largest.
 _STILL_FEASIBLE = 1e-10
 
@@ -103,7 +102,7 @@ class TimedModel:
         rhs, upper = program.bounds(stock, demand)
         upper *= self._objective > 0
         if not self._still_optimal(rhs, upper):
-            x, duals = self._solver.solve(rhs[None], upper[None], _ONE_WARM_START)
+            x, duals = self._solver.solve(rhs[None], upper[None], ONE_WARM_START)
             self._x, self._priced = x[0], duals[0] > 0
             self._margin = self._objective - self._transposed @ duals[0]
         return sums_by(program.option, self._x, self._options)

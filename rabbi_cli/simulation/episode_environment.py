@@ -111,6 +111,8 @@ class EpisodeEnvironment(Environment):
         if own is not None:
             rewards = np.where(has_option & ~np.isnan(own)[:, None], own[:, None], rewards)
         fits = self.inventory.fits(index, resource_index, amounts) & has_option
+        if problem.zero_reward_forbids and values.rewards is not None:
+            fits &= rewards > 0
         return Requests(
             batch_index=index,
             period=period,

@@ -101,7 +101,9 @@ class Setting:
             requests=self.max_requests,
             demand_entries=pairs if exact else min(pairs, self.history_requests(traces)),
             exact=exact,
-            multiple_per_period=self.arrivals.multiple_per_period or self.past.multiple_per_period,
+            multiple_per_period=any(
+                source.multiple_per_period(problem.horizon) for source in (self.arrivals, self.past)
+            ),
             quarters=self.arrivals.quarters(problem.horizon),
             sample_size=self._sample_size(traces),
         )

@@ -6,9 +6,13 @@ are finite and at least 0, so there is always an optimum.
 
 from typing import Literal, NamedTuple, Protocol
 
+import numpy as np
+
 from rabbi_cli.model.arrays import Floats, Ints
 
 SolverName = Literal["cbc", "highs", "auto"]
+#: The `warm_start_ids` of a batch of one.
+ONE_WARM_START = np.zeros(1, np.int64)
 #: Up to this size, dense arrays beat a sparse solver.
 _DENSE_ROWS, _DENSE_ENTRIES = 100, 500_000
 

@@ -33,6 +33,16 @@ def call_function(code: Code, arguments: list[Any], params: Mapping[str, Any]) -
         raise SpecError(f"{code} raised {what}{_place(error)}", "function") from None
 
 
+def check_repeats(code: Code, same: bool) -> None:
+    """Raise a SpecError unless two calls with the same random numbers returned the same."""
+    if not same:
+        raise SpecError(
+            f"{code} returned different values for the same `rng`. Draw only from `rng` (in SciPy "
+            "and pandas, pass `random_state=rng`), and keep nothing between calls",
+            "function",
+        )
+
+
 def _place(error: BaseException) -> str:
     """The last line that ran in the function's own file."""
     if not (frames := traceback.extract_tb(users_frames(error))):

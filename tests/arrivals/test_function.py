@@ -78,21 +78,66 @@ def test_traces_are_the_functions_and_inf_is_a_large_sample():
 
 @pytest.mark.parametrize("traces", [3, "inf"])
 def test_policies_wait_for_rewards_that_rise_with_time(traces):
-    policies = ["greedy", "rabbi", "bid_price", {"kind": "lookahead", "scenarios": 8}]
+    policies = ["greedy", "rabbi", "bid_price", "dp", "decomposition"]
+    policies += [{"kind": "lookahead", "scenarios": 8}]
     given = spec(SECRETARY | {"capacity": 4}, policies, arrivals=arrivals(rising), traces=traces)
     ratio = run(given).regret.set_index("policy").ratio
     assert 2 * ratio.pop("greedy") < ratio.min()
 
 
-def test_an_episode_may_be_empty():
+def trending(rng, horizon, rise):
+    periods = np.arange(horizon)
+    return {"period": periods, "type": 0, "reward": rng.random(horizon) + 2 + rise * periods / 60}
+
+
+@pytest.mark.parametrize("rise", [-2, 0, 3])
+def test_the_dynamic_programs_come_close_to_the_optimum_when_rewards_change_with_time(rise):
+    value, draws = np.zeros(16), (np.arange(500) + 0.5) / 500
+    for period in range(59, -1, -1):
+        rewards = draws[:, None] + 2 + rise * period / 60
+        value[1:] += np.maximum(rewards - np.diff(value), 0).mean(axis=0)
+    problem = SECRETARY | {"horizon": 60, "capacity": 15, "rewards": [1]}
+    given = spec(problem, ["dp", "decomposition"], arrivals=arrivals(trending, rise=rise))
+    table = run(given | {"traces": "inf", "episodes": 200}).episodes.groupby("policy").reward
+    assert (abs(table.mean() - value[-1]) < 3 * table.sem()).all() and table.sem().max() < 0.1
+
+
+def test_each_scale_has_its_own_properties():
+    def growing(rng, horizon):
+        return {"period": [0, 0 if horizon > 24 else 1], "type": 0}
+
+    def adding(rng, horizon):
+        return {"period": [0], "type": 0, "uses": 36 - horizon}
+
+    for function, policy in [(growing, "dp"), (adding, "msvv")]:
+        given = spec(PACKING, policy, arrivals=arrivals(function), scaling=[1, 2])
+        assert run(given).regret.scale.tolist() == [1]
+
+
+def test_in_matching_a_requests_own_reward_of_zero_is_not_allowed():
+    (first, *_) = seen(MATCHING, reward=[[1, 1], [0, 0], [0, 1]])
+    assert not first.feasible.any()
+    edges = MATCHING | {"rewards": [[{"values": [0, 1], "chances": [0.8, 0.2]}] * 2] * 3}
+    table = run(spec(edges, ["greedy", "balance", "msvv"])).episodes
+    assert (table.served == table.reward).all()
+
+
+def test_with_one_resource_a_number_is_the_amount_whatever_the_problem_has():
+    problem = PACKING | {"capacity": [9], "uses": [[0]] * 3}
+    assert [r.uses[0, 0, 0] for r in seen(problem, uses=2)] == [2, 2, 2]
+
+
+@pytest.mark.parametrize("empty", [{"period": [], "type": []}, pd.DataFrame([])])
+def test_an_episode_may_be_empty(empty):
     def rare(rng, horizon):
-        return {"period": [3], "type": 1, "uses": [2]} if rng.random() < 0.3 else EMPTY
+        return {"period": [3], "type": 1, "uses": [2]} if rng.random() < 0.3 else empty
 
     table = run(spec(arrivals=arrivals(rare), episodes=20)).episodes
     assert set(zip(table.requests, table.hindsight, strict=True)) == {(0, 0), (1, 6)}
 
 
-EMPTY = {"period": [], "type": []}
+def unseeded(rng, horizon):
+    return {"period": [0], "type": 0, "reward": np.random.default_rng().random(1)}
 
 
 def changing(rng, horizon):
@@ -105,10 +150,11 @@ def changing(rng, horizon):
         (arrivals(lambda rng, horizon: None), "<lambda> returned None, and not a mapping"),
         (arrivals(lambda rng, horizon: [(0, 1)]), "returned a list, and not a mapping"),
         (arrivals(lambda rng, horizon: {"period": [0]}), "returned no column `type`"),
-        (arrivals(lambda rng: EMPTY), r"can't be called as function\(rng, horizon, \*\*params\)"),
+        (arrivals(lambda rng: {}), r"can't be called as function\(rng, horizon, \*\*params\)"),
         (arrivals(rising, shar=1), r"params: rising can't be called .* 'shar'"),
         (arrivals(rising, share="x"), r"rising raised .*\(test_function.py, line \d+\)"),
         (arrivals(changing), "changing returned a column `reward` for some episodes, but not"),
+        (arrivals(unseeded), "unseeded returned different values for the same `rng`"),
         (returning(rewards=1), "an unknown column 'rewards'; did you mean 'reward'"),
         (returning(period=[0, 24, 1]), "24 in row 1 of `period`, which must be a whole number"),
         (returning(period=[0, 1.5, 1]), "1.5 in row 1 of `period`, which must be a whole number"),

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from numpy.random import default_rng
 
 from rabbi_cli import InputError, load_spec, replay, run
 from rabbi_cli.runner.jobs import HindsightJob
@@ -58,6 +59,22 @@ def test_the_functions_source_enters_the_hash(tmp_path):
     assert keys[0] == keys[1] != keys[2]
 
 
+def test_the_saved_spec_finds_the_files_that_an_instance_names(tmp_path):
+    Path("mine.py").write_text(
+        "def make(rng): return {'arrivals': {'kind': 'python', 'function': 'mine.py:sample'}}\n"
+        "def sample(rng, horizon): return {'period': [0], 'type': rng.integers(3)}\n"
+    )
+    first = run(write_spec(tmp_path, generate={"function": "mine.py:make", "count": 1}), out="out")
+    assert run("out/test/spec.yaml").episodes.equals(first.episodes)
+
+
+def test_setting_a_key_that_the_generator_replaces_is_an_error_with_a_remedy():
+    with pytest.raises(InputError, match=r"make returns `problem.rewards`.*sweep.problem.rewards="):
+        rewards(generating(), "problem.rewards=[1, 2, 3]")
+    assert rewards(generating(), "sweep.problem.rewards=[[1, 2, 3]]")[0][-1] == 1
+    assert rewards(generating(), "problem.capacity=3") == rewards(generating())
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
@@ -65,6 +82,7 @@ def test_the_functions_source_enters_the_hash(tmp_path):
             generating(lambda rng: 1 / 0),
             r"for instance 0, <lambda> raised ZeroDivisionError: .*line",
         ),
+        (generating(lambda rng: make(default_rng())), "<lambda> returned different values for the"),
         (generating(lambda rng: None), "<lambda> returned None, and not a mapping with `problem`"),
         (generating(lambda rng: {"problems": {}}), "returned an unknown key 'problems'; did you"),
         (

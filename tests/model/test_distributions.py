@@ -100,3 +100,11 @@ def test_a_mapping_is_a_distribution_only_where_one_number_is_expected():
 def test_a_wrong_distribution_is_an_error_with_its_place(given, message):
     with pytest.raises(InputError, match=r"problem\.rewards\[1\]" + message):
         load_spec(spec(PACKING | {"rewards": [1, given, 2]}))
+
+
+@pytest.mark.parametrize(
+    "keys", [{"rewards": {"uniform": [0, 1]}}, {"durations": {"geometric": 5}}]
+)
+def test_a_distribution_in_place_of_a_whole_list_gets_a_hint(keys):
+    with pytest.raises(InputError, match="A distribution stands for one entry of a list"):
+        load_spec(spec(SECRETARY | keys))

@@ -287,7 +287,9 @@ def test_live_use_takes_a_drawn_reward_from_the_request(policy):
 
 @pytest.mark.parametrize("name", ["options", "amounts", "hidden", "function"])
 def test_live_use_refuses_values_that_a_request_cannot_bring(name):
-    with pytest.raises(InputError, match=r"a problem with drawn .* can't be decided live"):
+    with pytest.raises(
+        InputError, match=r"a problem with (drawn|amounts) .* can't be decided live"
+    ):
         Allocator(SPECS[name])
 
 
@@ -309,3 +311,12 @@ def test_an_agent_observes_a_requests_own_values_within_the_bounds(name):
         total += reward
         assert env.observation_space.contains(observation)
     assert 0 < total <= info["hindsight"]
+
+
+@pytest.mark.parametrize("types", [1, 300])
+def test_the_tail_of_a_distribution_counts_however_many_types_there_are(types):
+    problem = helpers.SECRETARY | {"horizon": 400, "capacity": 4}
+    problem |= {"rewards": [{"exponential": 1}] * types}
+    given = spec(problem, "greedy", arrivals={"kind": "iid", "probabilities": [1 / types] * types})
+    # The best hundredth of the rewards has a mean of 1 + log 100.
+    assert run(given).regret.fluid[0] == pytest.approx(4 * (1 + np.log(100)), rel=0.015)

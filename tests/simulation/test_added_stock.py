@@ -62,6 +62,13 @@ def test_stock_that_is_free_is_taken_and_a_cost_alone_is_not():
         assert (options["1"], options["2"]) == ({"accept"}, {"reject"}), policy
 
 
+@pytest.mark.parametrize("amount", [1, -1])
+def test_rabbi_pays_no_cost_for_a_type_that_its_trace_has_no_more_of(amount):
+    problem = PACKING | {"capacity": [9], "rewards": [5, 5, -100], "uses": [[1], [1], [amount]]}
+    table = run(spec(problem, episodes=20)).episodes
+    assert (table.reward == 5 * table.served).all() and table.served.min() > 0
+
+
 def test_stock_grows_without_limit_and_without_drift():
     inventory, only = SignedInventory(np.zeros(1), 10, 1), np.zeros(1, int)
 

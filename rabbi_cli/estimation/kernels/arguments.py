@@ -47,12 +47,13 @@ class UnitValues(NamedTuple):
 
 
 class RewardRows(NamedTuple):
-    """Type j's rewards are the rows first_row[j]:first_row[j + 1], by its first option's."""
+    """Window w's rewards are the rows first_row[w]:first_row[w + 1], by the first option's."""
 
+    types: Ints  #: each window's
     first_row: Ints
-    shares: Floats  #: of the type's requests
+    shares: Floats  #: of the window's requests
     rewards: Floats  #: [rows, p]
-    tail_shares: Floats  #: the sum of the shares from each row to the type's last
+    tail_shares: Floats  #: the sum of the shares from each row to the window's last
     tail_rewards: Floats  #: and of the shares times the first option's rewards
 
 

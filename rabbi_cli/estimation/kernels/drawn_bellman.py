@@ -17,11 +17,11 @@ def fill_drawn_rows(
     grid: StateGrid,
     drawn: RewardRows,
 ) -> None:
-    """As `fill_rows`, with each type's gain averaged over its rewards."""
-    periods, types, rates = demand
+    """As `fill_rows`, with each type's gain averaged over its rewards. `demand` is by window."""
+    periods, windows, rates = demand
     first_option, _, resource_index, _, _ = options
     shape, strides, amounts, drops = grid
-    first_row, shares, rewards, tail_shares, tail_rewards = drawn
+    types, first_row, shares, rewards, tail_shares, tail_rewards = drawn
     losses = np.empty(rewards.shape[1])
     entry = np.searchsorted(periods, first_period + len(rows) - 1) - 1
     for k in range(len(rows) - 2, -1, -1):
@@ -29,9 +29,10 @@ def fill_drawn_rows(
         for state in range(len(now)):
             now[state] = later[state]
         while entry >= 0 and periods[entry] == first_period + k:
-            type, rate = types[entry], rates[entry]
+            window, rate = windows[entry], rates[entry]
+            type = types[window]
             base, count = first_option[type], first_option[type + 1] - first_option[type]
-            low, high, cut = first_row[type], first_row[type + 1], first_row[type]
+            low, high, cut = first_row[window], first_row[window + 1], first_row[window]
             for state in range(len(now) if count else 0):
                 for option in range(base, base + count):
                     fits = True
