@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-FIGURES := fig1 fig2 fig2_scaling fig3 packing matching assignment probing markov mixture
+FIGURES := fig1 fig2 fig2_scaling fig3 packing matching assignment probing markov mixture \
+	restocking probing_packing uniform_secretary online_lp adwords five_fares random_durations
 
 .PHONY: run figures test lint bench
 
@@ -10,7 +11,7 @@ run: $(VENV)/.installed
 	$(BIN)/rabbi run configs/fig1.yaml
 	$(BIN)/rabbi report results/fig1
 
-# Every config that needs no outside data.
+# Every config that needs no outside data, except for the long study in configs/reusable.yaml.
 figures: $(VENV)/.installed
 	$(BIN)/rabbi run $(FIGURES:%=configs/%.yaml)
 	$(BIN)/rabbi report results/
