@@ -40,6 +40,11 @@ def compiled(function: Callable[..., Result]) -> Callable[..., Result]:
     return kernel
 
 
+def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Compile into each kernel that calls it, since passing arrays slows an inner loop."""
+    return numba.njit(function, inline="always")
+
+
 @compiled
 def wake_up() -> int:
     """Calling any kernel loads Numba's own machinery, which takes half a second."""

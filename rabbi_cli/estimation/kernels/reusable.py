@@ -5,7 +5,7 @@ import numpy as np
 from rabbi_cli.estimation.kernels.arguments import Choices, OptionArrays, Scenarios, UnitValues
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.demand import Demand
-from rabbi_cli.support.compiled import compiled
+from rabbi_cli.support.compiled import compiled, inlined
 from rabbi_cli.support.tolerances import ROUNDING
 
 
@@ -118,7 +118,7 @@ def play_futures(
     return totals
 
 
-@compiled
+@inlined
 def _hold(
     free: Floats, values: Floats, resource: int, amount: float, times: tuple[int, int, int]
 ) -> float:
