@@ -47,7 +47,7 @@ def test_every_policy_answers_the_same_through_restarts_dry_runs_and_eviction(ki
 
 def test_every_policy_decides_a_held_out_week_as_a_run_on_the_whole_log_does():
     covered = set()
-    for kind in ("sales", "uses"):
+    for kind in ("sales", "sales of one pool", "uses"):
         weeks = weeks_of(kind, 4)
         whole, part = (
             load_spec(imported(kind, weeks[:n], f"{kind}{n}", policies=EVERY)) for n in (4, 3)
