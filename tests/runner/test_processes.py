@@ -60,8 +60,13 @@ def start():
     """Starts commands, and ends those that a failed test leaves."""
     started = []
 
+    def allow_interrupts():
+        # A shell's background job ignores SIGINT, and its children inherit that.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     def start(*command):
         options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+        options["preexec_fn"] = allow_interrupts
         started.append(psutil.Popen(list(map(str, command)), start_new_session=True, **options))
         return started[-1]
 
