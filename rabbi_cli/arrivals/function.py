@@ -107,13 +107,15 @@ class FunctionModel(ArrivalModel):
     def draw(self, horizon: int, streams: Streams) -> Traces:
         episodes, values, given = [], [], self.given
         layout = self.problem.with_every_resource() if given.amounts else self.problem
-        for stream in range(len(streams)):
-            try:
-                returned = self._call(horizon, streams.generator(stream), given)
-            except SpecError as error:
-                raise EpisodeError(stream, error.cause) from None
-            episodes.append((returned.periods, returned.types))
-            values.append(values_of(returned, layout, given))
+        # Making the function's modules importable takes longer than a call, so it is done once.
+        with self.function.importable():
+            for stream in range(len(streams)):
+                try:
+                    returned = self._call(horizon, streams.generator(stream), given)
+                except SpecError as error:
+                    raise EpisodeError(stream, error.cause) from None
+                episodes.append((returned.periods, returned.types))
+                values.append(values_of(returned, layout, given))
         return Traces.of(episodes, Values.joined(values))
 
     def chances(self, horizon: int, periods: range) -> Floats:
@@ -171,7 +173,8 @@ class FunctionModel(ArrivalModel):
     def _trial(self, horizon: int) -> _Trial:
         if horizon not in self._trials:
             parts = None if horizon == self.problem.horizon else self.given
-            self._trials[horizon] = _summary(list(self._trial_calls(horizon, parts)))
+            with self.function.importable():
+                self._trials[horizon] = _summary(list(self._trial_calls(horizon, parts)))
         return self._trials[horizon]
 
     def _trial_calls(self, horizon: int, parts: Parts | None) -> Iterator[Returned]:
