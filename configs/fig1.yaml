@@ -13,6 +13,9 @@ policies:
   - {kind: dp, ties: random, label: DP with random ties}
   - kind: djsw
     label: DJSW
-    tune: &epsilons {epsilon: [1/2, 1/4, 1/8, 1/16, 1/32, 1/64, 1/128]}
-  - {kind: djsw, history: true, label: DJSW with history, tune: *epsilons}
+    tune: {epsilon: [1/2, 1/4, 1/8, 1/16, 1/32, 1/64, 1/128, 1/256, 1/512]}
+  - kind: djsw
+    history: true
+    label: DJSW with history
+    tune: {epsilon: [1/2, 1/4, 1/8, 1/16, 1/32, 1/64, 1/128]}
 baseline: RABBI

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from rabbi_cli.live.gym import make_env
     from rabbi_cli.model.requests import REJECT, Decision
     from rabbi_cli.policies.base import Policy
-    from rabbi_cli.results.folder import Results, load_results
+    from rabbi_cli.results.folder import load_results
+    from rabbi_cli.results.results import Results
     from rabbi_cli.runner.contract import check_policy
     from rabbi_cli.runner.replay import replay
     from rabbi_cli.runner.run import run
@@ -45,7 +46,7 @@ _HOMES = {
     "InputError": "support.errors",
     "Policy": "policies.base",
     "REJECT": "model.requests",
-    "Results": "results.folder",
+    "Results": "results.results",
     "RunError": "support.errors",
     "Spec": "experiment.load",
     "check_policy": "runner.contract",

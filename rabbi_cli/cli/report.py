@@ -7,6 +7,8 @@ from typer import Argument, Option
 
 from rabbi_cli.cli.console import exit_status
 
+_BY_DEFAULT = "Default: if its values span a wide range."
+
 
 def report(
     path: Annotated[Path, Argument(metavar="PATH", help="A result folder, or one above several.")],
@@ -19,10 +21,29 @@ def report(
     style: Annotated[
         str | None, Option(metavar="FILE", help="A Matplotlib style, by file or by name.")
     ] = None,
+    x: Annotated[
+        str | None,
+        Option(
+            "--x",
+            metavar="AXIS",
+            help="Plot against horizon, scale, traces or an axis of the sweep. Default: against "
+            "each of the last three that varies.",
+        ),
+    ] = None,
+    logx: Annotated[
+        bool | None, Option("--logx/--no-logx", help=f"A logarithmic x axis. {_BY_DEFAULT}")
+    ] = None,
+    logy: Annotated[
+        bool | None, Option("--logy/--no-logy", help=f"A logarithmic y axis. {_BY_DEFAULT}")
+    ] = None,
+    math: Annotated[bool, Option("--math", help="Typeset $…$ in labels as formulas.")] = False,
 ) -> None:
-    """Draw the plots, and write report.html, growth.csv and regret.tex."""
+    """Rank the policies, draw the plots, and write report.html and its tables."""
     with exit_status():
-        from rabbi_cli.report.write import write_reports
+        from rabbi_cli.plotting.chart import Options
+        from rabbi_cli.report.write import Choices, write_reports
 
-        for page, answer in write_reports(path, formats, policy or [], style):
-            print(f"{page}: {answer}", flush=True)
+        kinds = [name.strip().lower() for name in formats.split(",")]
+        choices = Choices(kinds, policy or [], style, Options(x, logx, logy, math))
+        for page, headline in write_reports(path, choices):
+            print(f"{page}: {headline}", flush=True)

@@ -1,6 +1,5 @@
 """`rabbi run`."""
 
-import math
 import sys
 import time
 from contextlib import redirect_stdout
@@ -15,21 +14,12 @@ from rabbi_cli.cli.options import (
     SpecFiles,
 )
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.formatting import (
-    command_line,
-    counted,
-    format_value,
-    readable,
-    with_margin,
-)
+from rabbi_cli.support.formatting import command_line, counted
 
 if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec
-    from rabbi_cli.results.folder import Results
+    from rabbi_cli.results.results import Results
     from rabbi_cli.runner.grid import Grid
-
-#: The most rows of the summary.
-_MOST_ROWS = 200
 
 
 def run(
@@ -87,19 +77,9 @@ def _check_names(specs: list["Spec"]) -> None:
 
 
 def _print_summary(results: "Results") -> None:
-    table, axes = results.regret, ["instance", *results.run["sweep"], "scale", "traces"]
-    keys = [*(axis for axis in axes if table[axis].nunique() > 1), "policy"]
-    rows = [
-        [
-            *(format_value(row[key]) for key in keys),
-            readable(row["reward"]),
-            "" if math.isnan(row["ratio"]) else f"{row['ratio']:.4f}",
-            *(with_margin(row[name], row[f"{name}_high"]) for name in ("regret", "gain")),
-        ]
-        for row in table.head(_MOST_ROWS).to_dict("records")
-    ]
-    print_table([*keys, "reward", "ratio", "regret", "gain"], rows, len(keys))
-    if results.run.get("calendar"):
-        say("These are the means of a week. The report has the totals.")
-    if len(table) > _MOST_ROWS:
-        say(f"regret.csv has {len(table) - _MOST_ROWS:,} more rows.")
+    from rabbi_cli.results.overview import overview
+
+    header, rows, text_columns, notes = overview(results.run, results.regret)
+    print_table(header, rows, text_columns)
+    for note in notes:
+        say(note)

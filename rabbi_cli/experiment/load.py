@@ -31,7 +31,7 @@ from rabbi_cli.experiment.saved import saved_spec
 from rabbi_cli.experiment.schema import Experiment, spec_errors
 from rabbi_cli.experiment.variants import Builder, Variant
 from rabbi_cli.experiment.yaml_text import parse_yaml
-from rabbi_cli.support.columns import EPISODE_COLUMNS, GROWTH_COLUMNS, REGRET_COLUMNS
+from rabbi_cli.support.columns import RESERVED
 from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.fields import is_null, listed
 from rabbi_cli.support.files import MEGABYTE, read_text
@@ -175,7 +175,7 @@ def _swept_before_settings(root: Block) -> set[str]:
 def _variants(
     source: str, context: dict[str, Any], root: Block, builder: Builder, swept: set[str]
 ) -> list[Variant]:
-    axes = sweep_axes(root, [*EPISODE_COLUMNS, *REGRET_COLUMNS, *GROWTH_COLUMNS])
+    axes = sweep_axes(root, list(RESERVED))
     names, swept = instance_names(root), swept | swept_keys(axes)
     each = math.prod(len(listed(root.get(key))) for key in ("scaling", "traces", "policies"))
     _check_cells(cells := each * len(names) * math.prod(len(axis.values) for axis in axes))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import pydantic
 
@@ -17,6 +17,14 @@ from rabbi_cli.support.formatting import assignments
 _MAX_CANDIDATES = 1000
 
 
+class Edge(NamedTuple):
+    """A tuned parameter whose best value is the `smallest` or the `largest` that was tried."""
+
+    parameter: str
+    side: str
+    at_limit: bool  #: whether the policy allows no value beyond it
+
+
 @dataclass(frozen=True)
 class PolicyEntry:
     #: The same at every point of a sweep, so a default label leaves out what the sweep sets.
@@ -25,10 +33,33 @@ class PolicyEntry:
     full_label: str
     #: By the text of the `tuned` column. Without tuning there is one, under "".
     candidates: dict[str, PolicySpec]
+    #: The parameters that `tune` lists.
+    tuned: tuple[str, ...]
 
-    @property
-    def tuned(self) -> bool:
-        return "" not in self.candidates
+    def edges(self, chosen: str, rewards: Mapping[str, float]) -> list[Edge]:
+        """A number isn't at an edge if another value of it earned just as much."""
+        policy, found = self.candidates[chosen], []
+        best = [own for name, own in self.candidates.items() if rewards[name] == rewards[chosen]]
+        for key in self.tuned:
+            value, tried = policy.value_of(key), [c.value_of(key) for c in self.candidates.values()]
+            numbers = {number for number in tried if type(number) in (int, float)}
+            if len(numbers) < 2 or type(value) not in (int, float):
+                continue
+            for side, edge, step in (("smallest", min(numbers), -1), ("largest", max(numbers), 1)):
+                if all(own.value_of(key) == edge for own in best):
+                    found.append(Edge(key, side, not _allows_beyond(policy, key, step)))
+        return found
+
+
+def _allows_beyond(policy: PolicySpec, key: str, step: int) -> bool:
+    """Whether a parameter may be a little smaller (−1) or larger (1) than it is."""
+    value = policy.value_of(key)
+    beyond = value + step if isinstance(value, int) else math.nextafter(value, step * math.inf)
+    try:
+        policy.with_values({key: beyond})
+    except (pydantic.ValidationError, SpecError):
+        return False
+    return beyond != value
 
 
 def policy_entries(
@@ -46,7 +77,9 @@ def policy_entries(
                 raise SpecError(
                     f"two policies have the label {label!r}; give one of them a `label`"
                 )
-            entries[label] = PolicyEntry(label, _label(policy, []), _candidates(policy))
+            entries[label] = PolicyEntry(
+                label, _label(policy, []), _candidates(policy), tuple(policy.tune)
+            )
     return entries
 
 

@@ -47,6 +47,14 @@ class Inventory:
         """[B, d] what is free."""
         return self._amount(self._free.take(batch_index, axis=0))
 
+    def level_at(self, batch_index: Ints, period: Ints) -> Floats:
+        """[B, d] what will be free in a later period if nothing more is taken."""
+        if not self._ring:
+            return self.level(batch_index)
+        free, (row, slots) = self._free.take(batch_index, axis=0), self._due(batch_index, period)
+        np.add.at(free, row, self._returns[slots])
+        return self._amount(free)
+
     def set_level(self, batch_index: Ints, free: Floats) -> None:
         """Say what is free, where other episodes take from the same stock."""
         self._free[batch_index] = np.clip(free / self._grain, 0, 7 * 2.0**_GRAIN_BITS)
@@ -73,9 +81,7 @@ class Inventory:
     def advance(self, batch_index: Ints, period: Ints) -> None:
         """Move on to a period, and take back what has ended by then."""
         if self._ring:
-            now = self.period[batch_index]
-            row, due = spans(now + 1, np.minimum(period, now + self._ring) + 1)
-            slots = batch_index[row], due % self._ring
+            row, slots = self._due(batch_index, period)
             np.add.at(self._free, batch_index[row], self._returns[slots])
             self._returns[slots] = 0
         self.period[batch_index] = period
@@ -90,6 +96,12 @@ class Inventory:
             back = end < self._horizon
             slots = batch_index[back, None], end[back, None] % self._ring, resource_index[back]
             self._returns[slots] += grains[back]
+
+    def _due(self, batch_index: Ints, period: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
+        """The slots of the ring that come back by a period, each with its row of the batch."""
+        now = self.period[batch_index]
+        row, due = spans(now + 1, np.minimum(period, now + self._ring) + 1)
+        return row, (batch_index[row], due % self._ring)
 
     def _amount(self, grains: Ints) -> Floats:
         return grains * (grains > _SLACK) * self._grain

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,6 +64,17 @@ class Traces:
         starts = offsets(self.lengths[chosen])
         values = self.values.take(requests)
         return Traces(starts, self.periods[requests], self.types[requests], rewards, values)
+
+    def requests_before(self, periods: Ints) -> Ints:
+        """[episodes, periods] how many requests came before each of these periods."""
+        periods, length = periods.astype(self.periods.dtype), self.starts[1]
+        if (self.lengths == length).all():
+            # Where each period has a request, all the episodes have the same answer.
+            rows = self.periods.reshape(len(self), length)
+            if (rows == rows[0]).all():
+                return np.tile(rows[0].searchsorted(periods), (len(self), 1))
+        edges = pairwise(self.starts.tolist())
+        return np.array([self.periods[first:stop].searchsorted(periods) for first, stop in edges])
 
     def mean_demand(self) -> Demand:
         return Demand.merged(self.periods, self.types, np.full(len(self.types), 1 / len(self)))

@@ -7,9 +7,8 @@ import pandas as pd
 from matplotlib import dates as mpl_dates
 from matplotlib.axes import Axes
 
-from rabbi_cli.plotting.panels import plain_numbers, position_of
+from rabbi_cli.plotting.panels import line_style, long_line
 from rabbi_cli.plotting.study import Study, groups
-from rabbi_cli.plotting.style import look
 
 #: The curves that the policies' are set beside.
 REFERENCES: dict[str, dict[str, Any]] = {
@@ -21,7 +20,6 @@ REFERENCES: dict[str, dict[str, Any]] = {
 
 def weekly_rewards(axes: Axes, weeks: pd.DataFrame, study: Study) -> None:
     _weekly(axes, weeks, study, weeks["reward"], weeks["hindsight"], weeks["log_reward"])
-    axes.set_ylim(bottom=min(0, weeks["reward"].min()))
 
 
 def mean_rates(axes: Axes, weeks: pd.DataFrame, study: Study) -> None:
@@ -46,11 +44,10 @@ def summed_gains(axes: Axes, weeks: pd.DataFrame, study: Study) -> None:
 
 def occupancy(axes: Axes, dates: pd.DataFrame, study: Study) -> None:
     """Of one policy and pool."""
-    x, colour = _dates(dates["date"]), look(position_of(study, dates["policy"].iloc[0]))["color"]
+    x, colour = _dates(dates["date"]), line_style(study, dates["policy"].iloc[0])["color"]
     axes.plot(x, dates["log_occupied"], **REFERENCES["the log itself"])
     axes.plot(x, dates["occupied"], color=colour, linewidth=0.9)
     axes.plot(x, dates["capacity"], **REFERENCES["capacity"])
-    axes.set_ylim(bottom=0)
     _date_ticks(axes)
 
 
@@ -58,13 +55,11 @@ def _weekly(
     axes: Axes, weeks: pd.DataFrame, study: Study, values: pd.Series, *references: pd.Series
 ) -> None:
     first = weeks["policy"] == weeks["policy"].iloc[0]
-    x, step = _dates(weeks["episode"][first]), -(-int(first.sum()) // 6)
+    x = _dates(weeks["episode"][first])
     for line, style in zip(references, REFERENCES.values(), strict=False):
         axes.plot(x, line[first], marker="_" if len(x) == 1 else "", **style)
     for place, own in groups(weeks, ["policy"]):
-        position = position_of(study, place["policy"])
-        marks = (position % step, step)
-        axes.plot(x, values[own.index], markevery=marks, linewidth=1.1, **look(position))
+        long_line(axes, x, values[own.index], study, place["policy"])
     _date_ticks(axes)
 
 
@@ -76,4 +71,3 @@ def _date_ticks(axes: Axes) -> None:
     untyped: Any = mpl_dates
     axes.xaxis.set_major_locator(locator := untyped.AutoDateLocator(minticks=3, maxticks=7))
     axes.xaxis.set_major_formatter(untyped.ConciseDateFormatter(locator))
-    plain_numbers(axes.yaxis)

@@ -1,12 +1,19 @@
 """A figure's size, and how its panels and legend are arranged."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+import matplotlib as mpl
+import numpy as np
+from matplotlib.font_manager import FontProperties
+
+from rabbi_cli.plotting.labels import inches
 from rabbi_cli.plotting.style import figure_size
 
 #: In inches: the least that a panel needs for its title, ticks and curves.
 _LEAST_WIDTH, _LEAST_HEIGHT = 1.6, 1.2
+#: Beyond so many named rows, they get only the height that their names need.
+_MOST_ROOMY_ROWS = 12
 
 
 class Layout(NamedTuple):
@@ -16,25 +23,49 @@ class Layout(NamedTuple):
     legend_columns: int
 
 
-def layout_of(panels: int, labels: list[str], has_legend: bool) -> Layout:
-    """Without a legend, the labels name the rows of each panel.
-
-    A style's size holds, except that the figure grows taller where its panels wouldn't fit.
-    """
-    longest = max(len(line) for label in labels for line in label.splitlines())
-    lines = max(label.count("\n") + 1 for label in labels)
-    margin = 0 if has_legend else 0.06 * longest
+def layout_of(panels: int, legend: list[str], row_names: list[str]) -> Layout:
+    """A style's size holds, except that the figure grows taller where its content wouldn't fit."""
+    margin = max((inches(name, mpl.rcParams["ytick.labelsize"]) for name in row_names), default=0)
     columns, given = panels if panels <= 3 else 2 if panels == 4 else 3, figure_size()
     if given:
         columns = max(1, min(columns, int((given[0] - margin) / _LEAST_WIDTH)))
     rows = math.ceil(panels / columns)
 
     width, height = (5.6, 3.5) if panels == 1 else (3.3 * columns + 0.4, 2.6 * rows + 0.2)
-    width, least_height = given[0] if given else width + margin, rows * _LEAST_HEIGHT
-    if not has_legend:
-        least_height = rows * max(_LEAST_HEIGHT, 0.6 + 0.15 * lines * len(labels))
-        height = rows * (0.8 + 0.17 * (lines + 0.6) * max(3, len(labels)))
-    legend_columns = max(1, min(len(labels), int(width / (0.75 + 0.07 * longest))))
-    legend_height = 0.19 * lines * math.ceil(len(labels) / legend_columns) * has_legend
+    width, least_height = given[0] if given else width + max(0, margin - 1), rows * _LEAST_HEIGHT
+    if row_names:
+        line = 1.2 * _font_inches("ytick.labelsize")
+        names = line * _lines(row_names) * len(row_names)
+        gap = line * (0.2 if len(row_names) > _MOST_ROOMY_ROWS else max(1.5, 0.4 * len(legend)))
+        least_height = rows * max(_LEAST_HEIGHT, 0.6 + names)
+        height = rows * max(1.7, 0.8 + names + gap * len(row_names))
+    legend_columns = _legend_columns(legend, width)
+    legend_height = (
+        (1.2 * _lines(legend) + mpl.rcParams["legend.labelspacing"])
+        * _font_inches("legend.fontsize")
+        * math.ceil(len(legend) / legend_columns)
+    )
     height = max(given[1], least_height + legend_height) if given else height + legend_height
     return Layout(rows, columns, (width, height), legend_columns)
+
+
+def _legend_columns(labels: list[str], width: float) -> int:
+    """The fewest columns that give the fewest rows."""
+    style, em = mpl.rcParams, _font_inches("legend.fontsize")
+    spacing = em * style["legend.columnspacing"]
+    handle = em * (style["legend.handlelength"] + style["legend.handletextpad"])
+    room = width - 2 * em * style["legend.borderpad"] + spacing
+    widths = [inches(label, style["legend.fontsize"]) + handle + spacing for label in labels]
+    for rows in range(1, len(labels)):
+        columns = math.ceil(len(labels) / rows)
+        if sum(column.max() for column in np.array_split(widths, columns)) <= room:
+            return columns
+    return 1
+
+
+def _font_inches(key: Literal["ytick.labelsize", "legend.fontsize"]) -> float:
+    return FontProperties(size=mpl.rcParams[key]).get_size_in_points() / 72
+
+
+def _lines(labels: list[str]) -> int:
+    return max((label.count("\n") + 1 for label in labels), default=0)

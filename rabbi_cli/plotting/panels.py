@@ -1,90 +1,110 @@
-"""One panel of a figure."""
+"""One panel of a figure. Each policy's line carries its label."""
 
-import textwrap
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
-from rabbi_cli.plotting.study import Study, groups
+from rabbi_cli.plotting.labels import wrapped
+from rabbi_cli.plotting.study import Study, groups, shown
 from rabbi_cli.plotting.style import look
-from rabbi_cli.support.formatting import format_value
-from rabbi_cli.support.tolerances import NEGLIGIBLE
+from rabbi_cli.plotting.ticks import set_ticks
+from rabbi_cli.support.formatting import natural_key
 
-#: More labels would overlap in a small panel.
-_MOST_TICKS = 9
+#: More names would overlap in a small panel, and more characters than this are slanted.
+_MOST_NAMES, _MOST_UPRIGHT = 9, 32
+#: An x axis whose values span this factor is logarithmic.
+_WIDE_RANGE = 8
+#: A long curve has this many markers.
+_MARKERS = 6
 
 
-def position_of(study: Study, policy: str) -> int:
+class XAxis(NamedTuple):
+    column: str
+    values: list[Any]  #: of the whole study, so that all panels have the same axis
+    log: bool | None
+
+
+def line_style(study: Study, policy: str) -> dict[str, Any]:
     """A policy keeps its look when others are left out."""
-    return study.run["policies"].index(policy)
+    return look(study.run["policies"].index(policy)) | {"label": policy}
 
 
-def wrapped(label: str) -> str:
-    return textwrap.fill(label, 40, max_lines=3)
+def long_line(axes: Axes, x: Any, y: Any, study: Study, policy: str) -> None:
+    """Its few markers are staggered, so that a curve doesn't hide an equal one."""
+    step = -(-len(x) // _MARKERS)
+    marks = (study.policies.index(policy) % step, step)
+    axes.plot(x, y, markevery=marks, linewidth=1.1, **line_style(study, policy))
 
 
-def curves(axes: Axes, table: pd.DataFrame, study: Study, axis: str, measure: str) -> None:
+def curves(axes: Axes, table: pd.DataFrame, study: Study, x: XAxis, measure: str) -> None:
     """A line for each policy, in a band that is its confidence interval."""
-    positions = _positions(axes, list(dict.fromkeys(study.regret[axis])), axis)
+    positions = _positions(axes, x)
     for place, rows in groups(table, ["policy"]):
-        rows = rows.assign(position=rows[axis].map(positions)).sort_values("position")
-        x, style = rows["position"], look(position_of(study, place["policy"]))
-        low, high = rows[f"{measure}_low"], rows[f"{measure}_high"]
-        axes.plot(x, rows[measure], **style)
+        along = rows[x.column].map(positions).sort_values(kind="stable")
+        rows, style = rows.loc[along.index], line_style(study, place["policy"])
+        ends = rows[f"{measure}_low"], rows[f"{measure}_high"]
+        axes.plot(along, rows[measure], **style)
         if len(rows) > 1:
-            axes.fill_between(
-                x,
-                low,
-                high,
-                color=style["color"],
-                alpha=min(0.2, 1 / len(study.policies)),
-                linewidth=0,
-            )
+            alpha = min(0.2, 1 / len(study.policies))
+            axes.fill_between(along, *ends, color=style["color"], alpha=alpha, linewidth=0)
         else:
-            axes.vlines(x, low, high, color=style["color"])
-    # The whole study decides, so that no panel has another kind of axis than its neighbours.
-    values = study.regret[measure]
-    if measure in ("regret", "reward") and 0 < 15 * values.min() < values.max():
-        axes.set_yscale("log")
-        axes.set_ylim(table[measure].min() / 2, 2 * table[measure].max())
-        axes.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: ""))
-    elif measure == "regret":
-        axes.set_ylim(min(0, axes.get_ylim()[0]), 1.05 * max(axes.get_ylim()[1], NEGLIGIBLE))
-    plain_numbers(axes.yaxis)
+            axes.vlines(along, *ends, color=style["color"])
 
 
-def _positions(axes: Axes, values: list[float | str], axis: str) -> dict[float | str, float]:
-    """Numbers stand at their values; texts, and a K that may be infinite, at even steps."""
-    numbers = [value for value in values if not isinstance(value, str) and np.isfinite(value)]
-    if len(numbers) == len(values) and axis != "traces":
-        positions: dict[float | str, float] = {number: number for number in sorted(numbers)}
-        if 0 < 8 * min(numbers) <= max(numbers):
+def _positions(axes: Axes, x: XAxis) -> dict[Any, float]:
+    """Numbers stand at their values; texts, and by default K, which may be ∞, at even steps."""
+    values = sorted(x.values, key=natural_key)
+    numeric = all(not isinstance(value, str) and np.isfinite(value) for value in values)
+    if numeric and (x.column != "traces" or x.log is not None):
+        if values[0] > 0 and (_WIDE_RANGE * values[0] <= values[-1] if x.log is None else x.log):
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
-    else:
-        ordered = sorted(values) if axis == "traces" else values
-        positions = {value: place for place, value in enumerate(ordered)}
-    ticks = list(positions)[:: -(-len(positions) // _MOST_TICKS)]
-    labels = [textwrap.fill(format_value(tick), 24, max_lines=2) for tick in ticks]
-    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 32 else {}
-    axes.set_xticks([positions[tick] for tick in ticks], labels, **slanted)
-    return positions
+        elif x.log:
+            axes.set_xscale("symlog", linthresh=min((abs(v) for v in values if v), default=1))
+        set_ticks(axes.xaxis, values if len(values) <= _MOST_NAMES else ())
+        return {value: value for value in values}
+    _name_positions(axes, [shown(value) for value in values], _MOST_NAMES)
+    return {value: place for place, value in enumerate(values)}
+
+
+def _name_positions(axes: Axes, names: Sequence[str], most: int) -> None:
+    ticks = range(0, len(names), -(-len(names) // most))
+    labels = [wrapped(names[tick], 24, lines=2) for tick in ticks]
+    slanted: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(ticks, labels, **(slanted if sum(map(len, labels)) > _MOST_UPRIGHT else {}))
 
 
 def intervals(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> None:
     """A row for each policy, with its mean and confidence interval."""
     for place, rows in groups(table, ["policy"]):
-        y, style = study.policies.index(place["policy"]), look(position_of(study, place["policy"]))
+        y, style = study.policies.index(place["policy"]), line_style(study, place["policy"])
         axes.hlines([y], rows[f"{measure}_low"], rows[f"{measure}_high"], color=style["color"])
         axes.plot(rows[measure], [y], **style)
-    axes.set_yticks(range(len(study.policies)), map(wrapped, study.policies))
-    axes.set_ylim(len(study.policies) - 0.5, -0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(4))
-    plain_numbers(axes.xaxis)
+
+
+def intervals_and_instances(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> None:
+    """The same across instances, with a dot for each instance below."""
+    intervals(axes, table, study, measure)
+    cells = study.regret.merge(table[[*study.dimensions[1:], "policy"]])
+    for place, rows in groups(cells, ["policy"]):
+        y = study.policies.index(place["policy"]) + np.linspace(0.18, 0.38, len(rows))
+        colour = line_style(study, place["policy"])["color"]
+        axes.plot(rows[measure], y, ".", color=colour, alpha=0.45, markeredgewidth=0)
+
+
+def dots(axes: Axes, values: pd.DataFrame, study: Study) -> None:
+    """From values [rows, policies], a marker for each policy in each row."""
+    for policy in (policy for policy in study.policies if policy in values):
+        offset = 0.6 * ((study.policies.index(policy) + 0.5) / len(study.policies) - 0.5)
+        style: dict[str, Any] = line_style(study, policy) | {"linestyle": "none"}
+        axes.plot(values[policy], np.arange(len(values)) + offset, **style)
+    for row in range(1, len(values), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="0.5", alpha=0.08, linewidth=0)
+    axes.grid(False, axis="y")
 
 
 def rewards(axes: Axes, table: pd.DataFrame, study: Study) -> None:
@@ -103,16 +123,6 @@ def _rewards_by_episode(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _along_episodes(axes: Axes, lines: pd.DataFrame, study: Study) -> None:
-    step = -(-len(lines) // 6)
     for policy in lines:
-        place = position_of(study, policy)
-        marks = (place % step, step)
-        axes.plot(lines[policy].to_numpy(), markevery=marks, linewidth=1.1, **look(place))
-    ticks = range(0, len(lines), step)
-    labels = [str(lines.index[tick])[:24] for tick in ticks]
-    axes.set_xticks(ticks, labels, rotation=30, ha="right")
-    plain_numbers(axes.yaxis)
-
-
-def plain_numbers(axis: Axis) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−")))
+        long_line(axes, range(len(lines)), lines[policy].to_numpy(), study, policy)
+    _name_positions(axes, list(map(str, lines.index)), _MARKERS)

@@ -1,59 +1,39 @@
-"""A result folder's tables, cut to the policies that a report shows."""
+"""A run's tables, cut to the policies that are shown."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
-from rabbi_cli.support.columns import CALENDAR_TABLES, column_name
 from rabbi_cli.support.formatting import format_value
 
-_SYMBOLS = {"scale": "k", "traces": "K"}
-
-
-class Tables(Protocol):
-    """What is needed of `Results`."""
-
-    @property
-    def run(self) -> dict[str, Any]: ...
-
-    @property
-    def regret(self) -> pd.DataFrame: ...
-
-    @property
-    def episodes(self) -> pd.DataFrame: ...
-
-    @property
-    def weeks(self) -> pd.DataFrame | None: ...
-
-    @property
-    def occupancy(self) -> pd.DataFrame | None: ...
+MEASURES = ("regret", "ratio", "reward", "gain")
+#: So many instances are taken for a sample, and are summed up. Fewer are shown one by one.
+_MANY_INSTANCES = 5
+_SYMBOLS = {"scale": "k", "traces": "K", "horizon": "T"}
 
 
 @dataclass(frozen=True)
 class Study:
+    """A case is a value for each dimension, and has a cell for each policy.
+
+    The tables are in the natural order of the cases, and then in the spec's order of policies. One
+    that the run lacks is empty. An axis of the sweep that has the name of a column gains a space at
+    its end.
+    """
+
     run: dict[str, Any]
+    policies: list[str]
     regret: pd.DataFrame
     episodes: pd.DataFrame
-    policies: list[str]  #: in the spec's order
-    #: Empty but for calendars. `weeks` has the columns of `episodes` too.
-    weeks: pd.DataFrame
+    #: Given several instances: the means of `regret` across them, with `instances` and `wins`.
+    summary: pd.DataFrame
+    types: pd.DataFrame
+    stock: pd.DataFrame
+    weeks: pd.DataFrame  #: with the columns of `episodes` too
     occupancy: pd.DataFrame
-
-    @classmethod
-    def of(cls, results: Tables, wanted: Sequence[str]) -> "Study":
-        results = _with_axes_renamed(results)
-        present = set(results.regret["policy"]) & set(wanted or results.run["policies"])
-        tables = (results.regret, results.episodes)
-        regret, episodes = (table[table["policy"].isin(present)] for table in tables)
-        policies = [label for label in results.run["policies"] if label in present]
-        weeks = occupancy = pd.DataFrame()
-        if results.weeks is not None and results.occupancy is not None:
-            weeks = episodes.merge(results.weeks)
-            occupancy = results.occupancy[results.occupancy["policy"].isin(present)]
-        return cls(results.run, regret, episodes, policies, weeks, occupancy)
 
     @property
     def unit(self) -> str:
@@ -62,13 +42,35 @@ class Study:
         return " or ".join(units)
 
     @property
-    def dimensions(self) -> list[str]:
-        """The columns that, with the policy, tell cells apart."""
-        return ["instance", *self.run["sweep"], "scale", "traces"]
+    def episode(self) -> str:
+        """What a row of `episodes` is."""
+        return "week" if len(self.weeks) else "episode"
 
     @property
+    def dimensions(self) -> list[str]:
+        return dimensions_of(self.run)
+
+    @cached_property
     def varying(self) -> list[str]:
         return [name for name in self.dimensions if self.regret[name].nunique() > 1]
+
+    def varying_but(self, *names: str) -> list[str]:
+        return [name for name in self.varying if name not in names]
+
+    @cached_property
+    def many_instances(self) -> bool:
+        return bool(self.regret["instance"].nunique() >= _MANY_INSTANCES and len(self.summary))
+
+    @cached_property
+    def horizon_dimensions(self) -> list[str]:
+        """Those along which the horizon changes, the scale first and the instance last."""
+        names = (name for name in ("scale", *self.run["sweep"], "instance") if name in self.varying)
+        return [
+            name
+            for name in names
+            if self.regret.groupby([*self.varying_but(name), "policy"])["horizon"].nunique().max()
+            > 1
+        ]
 
     @cached_property
     def baselines(self) -> list[str]:
@@ -90,6 +92,18 @@ class Study:
             for cell in self.run["cells"]
         }
 
+    def record_of(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        """What run.json says of the cell of a table's row."""
+        return self._records[self._cell(row, row)]
+
+    @cached_property
+    def _records(self) -> dict[tuple[object, ...], dict[str, Any]]:
+        return {self._cell(cell, cell["sweep"]): cell for cell in self.run["cells"]}
+
+    def _cell(self, row: Mapping[str, Any], point: Mapping[str, Any]) -> tuple[object, ...]:
+        variant = self._variant(row["instance"], point)
+        return *variant, row["scale"], float(row["traces"]), row["policy"]
+
     def _variant(self, instance: str, point: Mapping[str, Any]) -> tuple[str, ...]:
         values = (
             format_value(point[axis] if kind == "text" else float(point[axis]))
@@ -100,9 +114,10 @@ class Study:
     @property
     def texts(self) -> list[str]:
         """The user's own names and labels that a figure may show."""
-        episodes = self.episodes["episode"].unique() if self.run["log"] else ()
-        pools = self.occupancy["resource"].unique() if len(self.occupancy) else ()
-        return [*self.headings, *self.baselines, *episodes, *pools]
+        columns = [(self.occupancy, "resource"), (self.stock, "resource"), (self.types, "type")]
+        columns += [(self.episodes, "episode")] * self.run["log"]
+        names = (text for table, name in columns if len(table) for text in table[name].unique())
+        return [*self.headings, *self.baselines, *names]
 
     @property
     def headings(self) -> list[str]:
@@ -121,32 +136,9 @@ class Study:
         return f"{100 * self.confidence:g}%"
 
 
-@dataclass(frozen=True)
-class _Renamed:
-    run: dict[str, Any]
-    regret: pd.DataFrame
-    episodes: pd.DataFrame
-    weeks: pd.DataFrame
-    occupancy: pd.DataFrame
-
-
-def _with_axes_renamed(results: Tables) -> Tables:
-    """In the files a calendar's column gives way to an axis of its name, and here the axis does.
-
-    The axis gains a space at its end, which no reader sees.
-    """
-    run, columns = results.run, {name for own in CALENDAR_TABLES.values() for name in own}
-    if not run.get("calendar") or not (clashes := columns & run["sweep"].keys()):
-        return results
-    names = {axis: f"{axis} " for axis in clashes} | {column_name(c, run): c for c in clashes}
-
-    def renamed(sweep: dict[str, Any]) -> dict[str, Any]:
-        return {names[axis] if axis in clashes else axis: own for axis, own in sweep.items()}
-
-    cells = [cell | {"sweep": renamed(cell["sweep"])} for cell in run["cells"]]
-    tables: list[Any] = [results.regret, results.episodes, results.weeks, results.occupancy]
-    run = run | {"sweep": renamed(run["sweep"]), "cells": cells}
-    return _Renamed(run, *(table.rename(columns=names) for table in tables))
+def dimensions_of(run: Mapping[str, Any]) -> list[str]:
+    """The columns that, with the policy, tell cells apart."""
+    return ["instance", *run["sweep"], "scale", "traces"]
 
 
 def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
@@ -158,15 +150,25 @@ def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, A
         yield {}, table
 
 
+def given_name(axis: str) -> str:
+    """An axis of the sweep as the spec names it."""
+    return axis.removesuffix(" ")
+
+
 def symbol(dimension: str) -> str:
-    return _SYMBOLS.get(dimension, dimension)
+    return _SYMBOLS.get(dimension, given_name(dimension))
+
+
+def shown(value: object) -> str:
+    """A dimension's value, for people."""
+    return "∞" if value == float("inf") else format_value(value)
 
 
 def caption(place: dict[str, Any]) -> str:
-    """Such as `rooms, k = 2, K = inf`."""
+    """Such as `rooms, k = 2, K = ∞`. A name that is only a number gets its kind."""
     return ", ".join(
-        value
+        f"{name} " * value.isdigit() + value
         if name in ("instance", "policy", "resource")
-        else f"{symbol(name)} = {format_value(value)}"
+        else f"{symbol(name)} = {shown(value)}"
         for name, value in place.items()
     )

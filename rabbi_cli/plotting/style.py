@@ -1,8 +1,8 @@
 """How the figures look."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,19 +19,24 @@ _BASE = {
     "axes.prop_cycle": cycler(color=_COLOURS.split()),
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.axisbelow": True,
     "axes.grid": True,
     "axes.titlesize": "medium",
     "font.size": 9,
     "grid.color": "0.9",
+    "legend.columnspacing": 1.2,
     "legend.frameon": False,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.3,
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
 }
 #: How files are written, which holds for Matplotlib's default look too.
 _FILES = {
-    "savefig.dpi": 160,
+    "savefig.dpi": 200,
     # Journals refuse Type 3 fonts.
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,
     "svg.hashsalt": "rabbi",
 }
 #: No style has this size, so it shows that the style left the size to us.
@@ -51,12 +56,31 @@ def check_style(style: str | None) -> None:
         raise InputError(f"--style {style}: not a Matplotlib style: {error}") from None
 
 
+def styled(style: str | None, math: bool = False) -> AbstractContextManager[None]:
+    """Our style, then the one that the command names."""
+    return _styled(["default"], [] if style == "default" else [_BASE, style or {}], math)
+
+
+def styled_as_user(math: bool) -> AbstractContextManager[None]:
+    """Our style, except where the user's Matplotlib settings differ from its defaults."""
+    return _styled([], [_BASE, _changed_by_user([*_BASE, *_FILES, "figure.figsize"])], math)
+
+
+def file_settings() -> Any:
+    return _FILES | _changed_by_user(_FILES)
+
+
+def _changed_by_user(keys: Iterable[str]) -> dict[str, Any]:
+    current: Any = mpl.rcParams
+    defaults: Any = mpl.rcParamsDefault
+    return {key: current[key] for key in keys if current[key] != defaults[key]}
+
+
 @contextmanager
-def styled(style: str | None) -> Iterator[None]:
-    """Our style, then the user's. Whatever that says, a label is text and never a formula."""
-    literal = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
-    looks = [] if style == "default" else [_BASE, style or {}]
-    layers: list[Any] = ["default", _FILES, {"figure.figsize": _NO_SIZE}, *looks, literal]
+def _styled(start: list[Any], looks: list[Any], math: bool) -> Iterator[None]:
+    """Whatever a style says, a label is text, and holds formulas only with `math`."""
+    text = {"text.parse_math": math, "text.usetex": False, "axes.formatter.use_mathtext": False}
+    layers = [*start, _FILES, {"figure.figsize": _NO_SIZE}, *looks, text]
     with mpl.style.context(layers), warnings.catch_warnings():
         # `fonts.py` names all the missing characters in one warning.
         warnings.filterwarnings("ignore", "Glyph .* missing from")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rabbi_cli.plotting.study import Study, caption, groups
 from rabbi_cli.report.ranking import Ranking
-from rabbi_cli.report.table import Table, percent
+from rabbi_cli.report.table import Table, baseline_name, percent
 from rabbi_cli.support.formatting import counted, format_number, readable
 
 _LOG, _HINDSIGHT = "The log itself", "Hindsight"
@@ -61,17 +61,13 @@ def _lead(study: Study, ranking: Ranking, weeks: pd.DataFrame) -> str:
     best, gain = totals.loc[ranking.best], ""
     if baseline != ranking.best and baseline in totals.index:
         more = best["reward"] - totals.loc[baseline, "reward"]
-        gain = f", which is {readable(more)} more than {_baseline_name(baseline)}"
+        gain = f", which is {readable(more)} more than {baseline_name(baseline)}"
     return (
         f"Over {counted(weeks['episode'].nunique(), 'week')} it would have earned "
         f"{readable(best['reward'])}{gain}. With perfect hindsight, this capacity could have "
         f"earned {readable(best['hindsight'])}. The log itself earned "
         f"{readable(best['log_reward'])}."
     )
-
-
-def _baseline_name(label: str) -> str:
-    return "first come, first served" if label == "greedy" else label
 
 
 def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> Table:
@@ -105,7 +101,7 @@ def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> Table:
         *("Of the log", f"{study.unit.title()}s sold", "Mean rate"),
         *["Overbooking cost"] * overbooks,
     ]
-    baseline = _baseline_name(study.baseline_of(weeks.iloc[0]))
+    baseline = baseline_name(study.baseline_of(weeks.iloc[0]))
     over = f"{counted(count, 'week')}, with gains over {baseline}"
     return Table(header, rows, 1, ", ".join(filter(None, [title, over])))
 

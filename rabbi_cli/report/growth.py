@@ -1,66 +1,52 @@
-"""How regret grows with the horizon."""
+"""How each policy's regret grows with the horizon."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from rabbi_cli.plotting.study import Study, groups
-from rabbi_cli.results.statistics import UNKNOWN, Estimate
-from rabbi_cli.support.columns import GROWTH_COLUMNS
-from rabbi_cli.support.formatting import csv_text
-
-#: A slope is 0 for constant regret, ½ for √T and 1 for regret in proportion to the horizon.
-GROWS_ABOVE, FLAT_BELOW = 0.1, 0.2
+from rabbi_cli.results.growth import LEAST_HORIZONS, Growth, curve_of, growth_of, log_log_slope
+from rabbi_cli.results.statistics import Estimate
 
 
-@dataclass(frozen=True)
-class Growth:
-    place: dict[str, Any]  #: instance, sweep, traces and policy
+class RegretGrowth(NamedTuple):
+    place: dict[str, Any]  #: the policy, and each dimension but the one that changes the horizon
+    shortest: int
+    longest: int
     slope: Estimate
-    no_regret: bool
-
-    @property
-    def verdict(self) -> str:
-        if self.slope.low > GROWS_ABOVE:
-            return "grows"
-        return "stays flat" if self.no_regret or self.slope.high < FLAT_BELOW else "is unclear"
+    growth: Growth
 
 
-def growths(study: Study) -> list[Growth]:
-    by = [*(name for name in study.dimensions if name != "scale"), "policy"]
-    return [
-        Growth(place, _slope(rows, study.confidence), not rows["regret"].any())
-        for place, rows in groups(study.regret, by)
-        if len(rows) >= 3
-    ]
+def regret_growths(study: Study) -> list[RegretGrowth]:
+    """Along the scales or, if they are too few, along each axis of the sweep at the largest."""
+    if len(study.weeks) or not study.policies:
+        return []
+    if found := _along(study, study.episodes, "scale"):
+        return found
+    episodes = study.episodes[study.episodes["scale"] == study.episodes["scale"].max()]
+    axes = (name for name in study.horizon_dimensions if name in study.run["sweep"])
+    return [growth for axis in axes for growth in _along(study, episodes, axis)]
 
 
-def _slope(rows: pd.DataFrame, confidence: float) -> Estimate:
-    """Least squares of log regret on log horizon, over the scales with a positive regret.
-
-    Scales have their own random numbers, so their errors add, by the delta method.
-    """
-    if len(rows := rows[rows["regret"] > 0]) < 3:
-        return UNKNOWN
-    x = np.log(rows["horizon"].to_numpy(float))
-    weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
-    slope = float(weights @ np.log(rows["regret"].to_numpy(float)))
-    freedom, quantile = rows["episodes"].to_numpy(float) - 1, (1 + confidence) / 2
-    errors = (rows["regret_high"] / rows["regret"] - 1).to_numpy() / stdtrit(freedom, quantile)
-    variances = (weights * errors) ** 2
-    if not variances.sum() > 0:
-        return Estimate(slope, slope + variances.sum(), slope + variances.sum())
-    welch = variances.sum() ** 2 / (variances**2 / freedom).sum()
-    margin = float(stdtrit(welch, quantile) * np.sqrt(variances.sum()))
-    return Estimate(slope, slope - margin, slope + margin)
+def _along(study: Study, episodes: pd.DataFrame, dimension: str) -> list[RegretGrowth]:
+    if episodes[dimension].nunique() < LEAST_HORIZONS:
+        return []
+    found, others = [], [name for name in study.dimensions if name != dimension]
+    for place, rows in groups(episodes, [*others, "policy"]):
+        points = rows.drop_duplicates(dimension).set_index(dimension, drop=False)
+        # Two points with one horizon differ in something else, and so lie on no one curve.
+        if len(points) < LEAST_HORIZONS or not points["horizon"].is_unique:
+            continue
+        points = points.sort_values("horizon")
+        regrets = rows.pivot(index="episode", columns=dimension, values="regret")[points.index]
+        horizons = points["horizon"].to_numpy(float)
+        curve = curve_of(horizons, regrets.to_numpy(float), points["scale"].to_numpy())
+        slope, growth = log_log_slope(curve, study.confidence), growth_of(curve, study.confidence)
+        found.append(RegretGrowth(place, int(horizons[0]), int(horizons[-1]), slope, growth))
+    return found
 
 
-def growth_csv(study: Study, found: list[Growth]) -> str:
-    axes = list(study.run["sweep"])
-    rows = [
-        (*map(g.place.get, GROWTH_COLUMNS[:3]), *g.slope, *map(g.place.get, axes)) for g in found
-    ]
-    return csv_text([(*GROWTH_COLUMNS, *axes), *rows])
+def growth_frame(found: list[RegretGrowth]) -> pd.DataFrame:
+    names = ("slope", "slope_low", "slope_high", "order")
+    rows = [g.place | dict(zip(names, (*g.slope, g.growth.order), strict=True)) for g in found]
+    return pd.DataFrame(rows, dtype=object)

@@ -1,11 +1,13 @@
 """regret.tex: mean regrets as booktabs tables, to \\input into a paper."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rabbi_cli.plotting.study import Study, groups, symbol
+from rabbi_cli.plotting.labels import has_math
+from rabbi_cli.plotting.study import Study, given_name, groups, shown, symbol
 from rabbi_cli.report.latex_text import escape, unset_characters
-from rabbi_cli.support.formatting import format_value, with_margin
+from rabbi_cli.support.formatting import with_margin
 
 #: What fits an article's page. More makes further tables.
 _MOST_POLICIES, _MOST_ROWS = 5, 40
@@ -17,7 +19,8 @@ def missing_characters(study: Study) -> list[str]:
     return unset_characters("".join([*study.headings, *instances]))
 
 
-def regret_tex(study: Study) -> str:
+def regret_tex(study: Study, math: bool) -> str:
+    """With `math`, `$…$` in a label stays a formula."""
     keys = study.varying or ["instance"]
     rows = [
         (place, {row.policy: row for row in cell[["policy", "regret", "regret_high"]].itertuples()})
@@ -29,7 +32,7 @@ def regret_tex(study: Study) -> str:
         *([] if study.run["complete"] else ["% The run is not complete."]),
     ]
     tables = [
-        "\n".join(_table(keys, policies, part))
+        "\n".join(_table(keys, policies, part, math))
         for policies in _parts(study.policies, _MOST_POLICIES)
         for part in _parts(rows, _MOST_ROWS)
     ]
@@ -40,29 +43,41 @@ def _parts(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
-def _table(keys: list[str], policies: Sequence[str], rows: Sequence[Any]) -> Iterator[str]:
-    heads = [f"${symbol(key)}$" if symbol(key) != key else escape(key) for key in keys]
+def _table(
+    keys: list[str], policies: Sequence[str], rows: Sequence[Any], math: bool
+) -> Iterator[str]:
+    heads = [
+        _text(symbol(key), math) if symbol(key) == given_name(key) else f"${symbol(key)}$"
+        for key in keys
+    ]
     yield r"{\footnotesize\setlength{\tabcolsep}{4pt}\noindent"
     yield r"\begin{tabular}{" + "l" * len(keys) + "r" * len(policies) + "}"
     yield r"\toprule"
-    yield " & ".join([*heads, *map(_heading, policies)]) + r" \\"
+    yield " & ".join([*heads, *(_heading(label, math) for label in policies)]) + r" \\"
     yield r"\midrule"
     for place, results in rows:
         least = min(result.regret for result in results.values())
-        names = [
-            escape("∞" if value == float("inf") else format_value(value))
-            for value in place.values()
-        ]
+        names = [_text(shown(value), math) for value in place.values()]
         cells = [_cell(results.get(policy), least) for policy in policies]
         yield " & ".join([*names, *cells]) + r" \\"
     yield r"\bottomrule"
     yield r"\end{tabular}}"
 
 
-def _heading(label: str) -> str:
-    """A long label breaks into lines, to keep its column narrow."""
-    if len(label) <= 12:
+def _text(label: str, math: bool) -> str:
+    if not (math and has_math(label)):
         return escape(label)
+    parts = re.split(r"(?<!\\)\$", label)
+    return "".join(
+        f"${part}$" if place % 2 else escape(part.replace(r"\$", "$"))
+        for place, part in enumerate(parts)
+    )
+
+
+def _heading(label: str, math: bool) -> str:
+    """A long label breaks into lines, to keep its column narrow."""
+    if len(label) <= 12 or (math and has_math(label)):
+        return _text(label, math)
     return (
         r"\parbox[b]{7.2em}{\raggedleft "
         + escape(label).replace("(", r"\allowbreak(").replace("=", r"=\allowbreak{}")

@@ -5,20 +5,29 @@ import io
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from rabbi_cli.plotting.chart import Options
+from rabbi_cli.plotting.figure import draw_figure
 from rabbi_cli.plotting.fonts import add_fonts_for, described, missing_font_advice
-from rabbi_cli.plotting.plots import plots
+from rabbi_cli.plotting.labels import check_math
+from rabbi_cli.plotting.measure_charts import AXIS_LABELS, x_axis_named
+from rabbi_cli.plotting.plots import report_charts
 from rabbi_cli.plotting.study import Study
 from rabbi_cli.plotting.style import check_style, styled
-from rabbi_cli.report.growth import growth_csv, growths
+from rabbi_cli.report.csv_files import csv_files
+from rabbi_cli.report.growth import regret_growths
 from rabbi_cli.report.latex import missing_characters, regret_tex
-from rabbi_cli.report.page import Picture, answer, page
+from rabbi_cli.report.page import Picture, page
 from rabbi_cli.report.ranking import rank
+from rabbi_cli.report.verdicts import headline
 from rabbi_cli.results.folder import find_result_folders, load_results, read_run
 from rabbi_cli.results.frames import to_csv
-from rabbi_cli.results.migrations import upgraded
+from rabbi_cli.results.studies import study_of
+from rabbi_cli.results.table_files import replace_tables
+from rabbi_cli.support.columns import RANKING_COLUMNS, SUMMARY_COLUMNS
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, replace_files
 
@@ -31,53 +40,82 @@ _FORMATS: dict[str, dict[str, None]] = {
 _log = logging.getLogger("rabbi")
 
 
-def write_reports(
-    path: Path, formats: str, policies: Sequence[str], style: str | None
-) -> Iterator[tuple[Path, str]]:
-    """Yields each page and its answer. With `policies`, a folder that has none is passed over."""
-    chosen = [name.strip().lower() for name in formats.split(",")]
-    for name in (name for name in chosen if name not in _FORMATS):
+class Choices(NamedTuple):
+    """The flags of `rabbi report`."""
+
+    formats: Sequence[str]
+    policies: Sequence[str]
+    style: str | None
+    figures: Options
+
+
+def write_reports(path: Path, choices: Choices) -> Iterator[tuple[Path, str]]:
+    """Yields each page and its headline. A folder with none of the policies is passed over."""
+    for name in (name for name in choices.formats if name not in _FORMATS):
         raise InputError(f"--format: {unknown('format', name, _FORMATS)}")
-    check_style(style)
-    labels = {folder: read_run(folder)["policies"] for folder in find_result_folders(path)}
-    known = dict.fromkeys(label for own in labels.values() for label in own)
-    for label in (label for label in policies if label not in known):
-        raise InputError(f"--policy: {unknown('label', label, known)}")
-    for folder, own in labels.items():
-        if not policies or set(policies) & set(own):
-            yield folder / "report.html", _write_report(folder, chosen, policies, style)
+    check_style(choices.style)
+    runs = {folder: read_run(folder) for folder in find_result_folders(path)}
+    labels = dict.fromkeys(label for run in runs.values() for label in run["policies"])
+    for label in (label for label in choices.policies if label not in labels):
+        raise InputError(f"--policy: {unknown('label', label, labels)}")
+    axes = dict.fromkeys([*AXIS_LABELS, *(axis for run in runs.values() for axis in run["sweep"])])
+    if choices.figures.x not in (None, *axes):
+        raise InputError(f"--x: {unknown('axis', choices.figures.x, axes)}")
+    for folder, run in runs.items():
+        if not choices.policies or set(choices.policies) & set(run["policies"]):
+            yield folder / "report.html", _write_report(folder, choices)
 
 
-def _write_report(
-    folder: Path, formats: list[str], policies: Sequence[str], style: str | None
-) -> str:
-    results = upgraded(load_results(folder))
-    study = Study.of(results, policies)
-    ranking = rank(study, study.episodes) if study.policies else None
-    found, pictures = growths(study), []
-    figures: dict[str, bytes] = {}
-    with styled(style):
-        if undrawn := add_fonts_for(study.texts):
-            _log.warning(f"warning: {folder / 'figures'}: {missing_font_advice(undrawn)}")
-        for plot in plots(study) if study.policies else ():
-            drawn = {kind: _drawn(plot.figure, kind) for kind in {"png", *formats}}
-            pictures.append(Picture(plot.title, drawn["png"], plot.figure.get_figwidth()))
-            figures |= {f"{plot.name}.{kind}": drawn[kind] for kind in formats}
-
+def _write_report(folder: Path, choices: Choices) -> str:
+    results = load_results(folder)
+    study = study_of(results.run, results.tables, choices.policies)
+    ranking, growths, math = rank(study), regret_growths(study), choices.figures.math
+    pictures, figures = _draw_all(study, folder, choices)
     if unset := missing_characters(study):
         _log.warning(
             f"warning: {folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
             f"{described(unset)}, so code points stand there; use another label."
         )
     _replace_figures(folder / "figures", figures, f"{study.policies}{to_csv(results.regret)}")
-    replace_files(
-        {
-            folder / "growth.csv": growth_csv(study, found),
-            folder / "regret.tex": regret_tex(study),
-            folder / "report.html": page(study, ranking, found, pictures, results.spec_yaml),
-        }
-    )
-    return answer(study, ranking)
+    files = csv_files(study, ranking, growths) | {
+        "regret.tex": regret_tex(study, math),
+        "report.html": page(study, ranking, growths, pictures, results.spec_yaml),
+    }
+    replace_tables(folder, files, {"ranking": RANKING_COLUMNS, "summary": SUMMARY_COLUMNS})
+    return headline(study, ranking)
+
+
+def _draw_all(
+    study: Study, folder: Path, choices: Choices
+) -> tuple[list[Picture], dict[str, bytes]]:
+    """The page's pictures, and the files of figures/."""
+    options = choices.figures._replace(x=_x_axis(study, folder, choices.figures.x))
+    if options.math:
+        try:
+            check_math(study.texts)
+        except InputError as error:
+            raise InputError(f"{folder}: --math: {error}") from None
+    pictures: list[Picture] = []
+    files: dict[str, bytes] = {}
+    with styled(choices.style, options.math):
+        if undrawn := add_fonts_for(study.texts):
+            _log.warning(f"warning: {folder / 'figures'}: {missing_font_advice(undrawn)}")
+        for section, charts in report_charts(study, options)._asdict().items():
+            for chart in charts:
+                figure = draw_figure(study, chart)
+                drawn = {kind: _drawn(figure, kind) for kind in sorted({"png", *choices.formats})}
+                pictures.append(Picture(section, chart.title, drawn["png"], figure.get_figwidth()))
+                files |= {f"{chart.name}.{kind}": drawn[kind] for kind in choices.formats}
+    return pictures, files
+
+
+def _x_axis(study: Study, folder: Path, name: str | None) -> str | None:
+    if name is None:
+        return None
+    if (axis := x_axis_named(study, name)) and study.regret[axis].nunique() > 1:
+        return axis
+    _log.warning(f"warning: {folder}: --x {name} doesn't vary here, so the usual axes are drawn.")
+    return None
 
 
 def _drawn(figure: Figure, kind: str) -> bytes:

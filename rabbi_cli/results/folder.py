@@ -1,88 +1,35 @@
-"""A run's results, in memory or in a folder, and the version of that format."""
+"""Open a result folder, and check that it is whole."""
 
 import json
 import math
 import os
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rabbi_cli.results.results import Results
 from rabbi_cli.results.tables import text_columns
 from rabbi_cli.support.columns import (
-    CALENDAR_TABLES,
     CELL_COLUMNS,
+    DETAIL_TABLES,
     EPISODE_COLUMNS,
     REGRET_COLUMNS,
     column_name,
 )
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.files import read_text, replace_files
+from rabbi_cli.support.files import read_text
 from rabbi_cli.support.formatting import assignments, counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
-#: In the order of writing: `run.json` vouches for the others.
-FILES = ("episodes.csv", "regret.csv", "spec.yaml", "run.json")
-#: Those that only a calendar's run has.
-CALENDAR_FILES = tuple(f"{name}.csv" for name in CALENDAR_TABLES)
 _RUN_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
 )
 #: In bytes. No run writes larger files.
 _MAX_TABLE, _MAX_RUN = 2**34, 2**30
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Results:
-    """What `run` and `load_results` return.
-
-    Attributes:
-        run: The content of run.json: the methods, the versions, and the cells that were skipped.
-        episodes: A DataFrame with a row for each cell and episode, as in episodes.csv.
-        regret: A DataFrame with each cell's means and intervals, as in regret.csv.
-        weeks: For a calendar, the DataFrame of weeks.csv; otherwise None.
-        occupancy: For a calendar, the DataFrame of occupancy.csv; otherwise None.
-
-    Example:
-        >>> from rabbi_cli import run
-        >>> results = run({
-        ...     "episodes": 20,
-        ...     "problem": {"kind": "secretary", "horizon": 9, "capacity": 3, "rewards": [5, 1]},
-        ...     "arrivals": {"kind": "iid", "probabilities": [0.5, 0.5]},
-        ...     "policies": ["greedy", "rabbi"],
-        ... })
-        >>> len(results.episodes), len(results.regret), results.run["complete"]
-        (40, 2, True)
-    """
-
-    run: dict[str, Any]
-    episodes: "pd.DataFrame"
-    regret: "pd.DataFrame"
-    spec_yaml: str
-    folder: Path | None = None
-    weeks: "pd.DataFrame | None" = None
-    occupancy: "pd.DataFrame | None" = None
-
-    def __repr__(self) -> str:
-        return f"<Results {self.run['name']!r}: .episodes, .regret, .run>"
-
-    @property
-    def files(self) -> dict[str, str]:
-        """The text of each of the folder's files."""
-        from rabbi_cli.results.frames import to_csv
-
-        run = json.dumps(self.run, indent=1, ensure_ascii=False) + "\n"
-        texts = to_csv(self.episodes), to_csv(self.regret), self.spec_yaml, run
-        tables = zip(CALENDAR_FILES, (self.weeks, self.occupancy), strict=True)
-        own = {name: to_csv(table) for name, table in tables if table is not None}
-        return own | dict(zip(FILES, texts, strict=True))
-
-    def save(self, folder: Path) -> None:
-        replace_files({folder / name: text for name, text in self.files.items()})
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
@@ -110,13 +57,20 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     episodes = _read_table(folder / "episodes.csv", EPISODE_COLUMNS, run)
     regret = _read_table(folder / "regret.csv", REGRET_COLUMNS, run)
     own = {
-        name: _read_table(folder / f"{name}.csv", _own_names(columns, run), run)
-        for name, columns in (CALENDAR_TABLES.items() if run.get("calendar") else ())
+        name: _read_table(folder / f"{name}.csv", _own_names(DETAIL_TABLES[name], run), run)
+        for name in _detail_tables(folder, run)
     }
     spec = read_text(folder / "spec.yaml", _MAX_TABLE)
     results = Results(run, episodes, regret, spec, folder, **own)
     _check_rows(results, folder)
     return results
+
+
+def _detail_tables(folder: Path, run: dict[str, Any]) -> list[str]:
+    """A calendar needs its own. A report can do without the others, which old folders lack."""
+    needed = ["weeks", "occupancy"] if run.get("calendar") else []
+    written = (name for name in ("types", "stock") if name in run.get("rows", ()))
+    return [*needed, *(name for name in written if (folder / f"{name}.csv").is_file())]
 
 
 def _own_names(columns: tuple[str, ...], run: dict[str, Any]) -> tuple[str, ...]:
@@ -166,6 +120,13 @@ def _check_rows(results: Results, folder: Path) -> None:
             )
             if not whole or len(counts) != sum("unit" in cell for cell in cells):
                 raise _mismatch(folder / f"{name}.csv", "some weeks are missing")
+    for name in ("types", "stock"):
+        if (table := getattr(results, name)) is not None:
+            if len(table) != (rows := results.run["rows"][name]):
+                cause = f"it has {counted(len(table), 'row')} instead of {rows:,}"
+                raise _mismatch(folder / f"{name}.csv", cause)
+            if table.groupby(keys, dropna=False).size().to_dict().keys() != wanted.keys():
+                raise _mismatch(folder / f"{name}.csv", "the cells differ")
 
 
 def read_run(folder: Path) -> dict[str, Any]:
@@ -176,9 +137,10 @@ def read_run(folder: Path) -> dict[str, Any]:
             raise InputError(f"{path}: format {run['format']} needs a newer release of rabbi")
         for key in _RUN_KEYS:
             run[key]
+        run.get("rows", {}).keys()
         for cell in run["cells"]:
             cell["instance"], cell["policy"], [cell["sweep"][axis] for axis in run["sweep"]]
-    except (json.JSONDecodeError, RecursionError, KeyError, TypeError) as error:
+    except (json.JSONDecodeError, RecursionError, KeyError, TypeError, AttributeError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path}: damaged, or not written by rabbi: {cause}") from None
     return run

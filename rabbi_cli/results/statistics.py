@@ -40,19 +40,24 @@ def ratio(top: Floats, bottom: Floats, sampling: Sampling) -> Estimate:
 
 def around(value: float, influences: Floats, sampling: Sampling) -> Estimate:
     """Student's interval for an estimate that errs as the mean of these terms does."""
-    from scipy.special import stdtrit
-
-    if (count := len(influences)) < 2:
-        return Estimate(value, np.nan, np.nan)
-    spread, freedom = (
-        _serial_spread(influences) if sampling.serial else (influences.std(ddof=1), count - 1)
-    )
-    spread = spread if np.ptp(influences) else 0.0
-    margin = float(stdtrit(freedom, (1 + sampling.confidence) / 2) * spread / np.sqrt(count))
+    margin = float(margins(influences, sampling))
     return Estimate(value, value - margin, value + margin)
 
 
-def _serial_spread(terms: Floats) -> tuple[float, int]:
+def margins(terms: Floats, sampling: Sampling) -> Floats:
+    """Half the width of Student's interval for the mean of the terms [n], or of each column."""
+    from scipy.special import stdtrit
+
+    if (count := len(terms)) < 2:
+        return np.full(terms.shape[1:], np.nan)
+    spread, freedom = (
+        _serial_spread(terms) if sampling.serial else (terms.std(axis=0, ddof=1), count - 1)
+    )
+    spread = spread * (np.ptp(terms, axis=0) > 0)
+    return stdtrit(freedom, (1 + sampling.confidence) / 2) * spread / np.sqrt(count)
+
+
+def _serial_spread(terms: Floats) -> tuple[Floats, int]:
     """The long-run standard deviation, and its degrees of freedom.
 
     It is the equal-weighted cosine estimate of Lazarus, Lewis, Stock and Watson (2018): only the
@@ -61,4 +66,4 @@ def _serial_spread(terms: Floats) -> tuple[float, int]:
     from scipy.fft import dct
 
     waves = max(1, int(0.4 * len(terms) ** (2 / 3)))
-    return float(np.sqrt((dct(terms, norm="ortho")[1 : waves + 1] ** 2).mean())), waves
+    return np.sqrt((dct(terms, axis=0, norm="ortho")[1 : waves + 1] ** 2).mean(axis=0)), waves

@@ -12,12 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.results.folder import CALENDAR_FILES, FILES, Results, read_run
+from rabbi_cli.results.folder import read_run
+from rabbi_cli.results.results import FILES, TABLE_FILES, Results
+from rabbi_cli.results.sums import Arrays, is_summed, terms, total
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder, replace_files
 
 HIDDEN = ".rabbi"
-Arrays = dict[str, Floats]
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile)
 
 
@@ -35,9 +36,18 @@ class Store:
             self._unread[path.name.partition("_")[0]].append(path)
 
     def missing(self, key: str, wanted: Collection[range]) -> list[range]:
-        """The episodes of these ranges that have no result, in order and each only once."""
+        """The episodes of these ranges that have no result, in order and each only once.
+
+        A task that kept only sums is no result for a range that holds just a part of it.
+        """
+        ends = {end for span in wanted if span for end in (span.start, span.stop)}
+        usable = (
+            span
+            for span, arrays in self._of(key).items()
+            if not (is_summed(arrays) and any(span.start < end < span.stop for end in ends))
+        )
         edges = [(r.start, 1, 0) for r in wanted if r] + [(r.stop, -1, 0) for r in wanted if r]
-        edges += [e for r in self._of(key) for e in ((r.start, 0, 1), (r.stop, 0, -1))]
+        edges += [e for r in usable for e in ((r.start, 0, 1), (r.stop, 0, -1))]
         gaps, needs, results = [], 0, 0
         for (start, need, result), (stop, _, _) in pairwise(sorted(edges)):
             needs, results = needs + need, results + result
@@ -49,42 +59,66 @@ class Store:
         """An entry for each episode. A calendar's entry is an array itself."""
         shape = next((a[name].shape[1:] for r, a in self._of(key).items() if episodes[0] in r), ())
         values = np.full((len(episodes), *shape), np.nan)
-        for span, arrays in self._of(key).items():
-            if (start := max(span.start, episodes.start)) < (stop := min(span.stop, episodes.stop)):
-                part = arrays[name][start - span.start : stop - span.start]
-                values[start - episodes.start : stop - episodes.start] = part
+        for span, arrays in self._overlapping(key, episodes):
+            values[_within(episodes, span)] = arrays[name][_within(span, episodes)]
         return values
 
+    def total(self, key: str, episodes: range, name: str) -> Floats:
+        """The sum of an array over finished episodes, whether or not it was `compacted`."""
+        parts = self._overlapping(key, episodes)
+        return total([terms(arrays, name, _within(span, episodes)) for span, arrays in parts])
+
     def put(self, key: str, episodes: range, arrays: Arrays) -> None:
-        self._of(key)[episodes] = arrays
+        """It replaces the tasks that it overlaps, so that no episode counts twice."""
+        for span, _ in self._overlapping(key, episodes):
+            del self._parts[key][span]
+            if self.folder is not None:
+                self._path(key, span).unlink(missing_ok=True)
+        self._parts[key][episodes] = arrays
         if self.folder is not None:
-            content, span = io.BytesIO(), np.array([episodes.start, episodes.stop])
-            np.savez(content, span=span, **arrays)  # type: ignore[arg-type]
-            path = self.folder / HIDDEN / "tasks" / f"{key}_{episodes.start}.npz"
-            replace_files({path: content.getvalue()})
+            content, ends = io.BytesIO(), np.array([episodes.start, episodes.stop])
+            np.savez(content, span=ends, **arrays)  # type: ignore[arg-type]
+            replace_files({self._path(key, episodes): content.getvalue()})
 
     def publish(self, results: Results) -> None:
         """Write the tables. Those of an unfinished run never replace a complete run's."""
-        if self.folder is not None and (results.run["complete"] or not self._holds("complete")):
-            stale = self._holds("calendar") and not results.run.get("calendar")
+        if self.folder is not None and (results.run["complete"] or not _is_complete(self.folder)):
             results.save(self.folder)
-            for name in CALENDAR_FILES if stale else ():
-                (self.folder / name).unlink(missing_ok=True)
 
-    def _holds(self, key: str) -> bool:
-        """Whether the run that the folder holds is `complete`, or has a `calendar`."""
+    def _path(self, key: str, episodes: range) -> Path:
         assert self.folder is not None
-        with suppress(InputError):
-            return bool(read_run(self.folder).get(key))
-        return False
+        return self.folder / HIDDEN / "tasks" / f"{key}_{episodes.start}.npz"
+
+    def _overlapping(self, key: str, episodes: range) -> list[tuple[range, Arrays]]:
+        return [
+            (span, arrays) for span, arrays in self._of(key).items() if _overlap(span, episodes)
+        ]
 
     def _of(self, key: str) -> dict[range, Arrays]:
         """A file that fails its checksum is work still to do."""
+        parts = self._parts[key]
         for path in self._unread.pop(key, ()):
             with suppress(*_DAMAGE), path.open("rb") as file:
                 arrays = dict(np.load(file))
-                self._parts[key][range(*arrays.pop("span").tolist())] = arrays
-        return self._parts[key]
+                span = range(*arrays.pop("span").tolist())
+                if not any(_overlap(span, other) for other in parts):
+                    parts[span] = arrays
+        return parts
+
+
+def _overlap(first: range, second: range) -> bool:
+    return first.start < second.stop and second.start < first.stop
+
+
+def _within(whole: range, other: range) -> slice:
+    """The positions in one range of the episodes that are in another too."""
+    return slice(max(other.start - whole.start, 0), other.stop - whole.start)
+
+
+def _is_complete(folder: Path) -> bool:
+    with suppress(InputError):
+        return bool(read_run(folder)["complete"])
+    return False
 
 
 @contextmanager
@@ -107,7 +141,7 @@ def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
             shutil.rmtree(folder / HIDDEN / "tasks", ignore_errors=True)
         make_folder(folder / HIDDEN / "tasks")
         for pattern in (
-            *(f".{name}.*.draft" for name in (*FILES, *CALENDAR_FILES)),
+            *(f".{name}.*.draft" for name in (*FILES, *TABLE_FILES)),
             f"{HIDDEN}/tasks/.*.draft",
         ):
             for draft in folder.glob(pattern):

@@ -1,7 +1,7 @@
 """The result tables, from the cells that have finished."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +10,8 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.results.statistics import UNKNOWN, Sampling, mean, ratio
 from rabbi_cli.support.columns import (
-    CALENDAR_TABLES,
     CELL_COLUMNS,
+    DETAIL_TABLES,
     EPISODE_COLUMNS,
     REGRET_COLUMNS,
     TEXTS,
@@ -55,9 +55,8 @@ class CellResult:
     reward: Floats
     hindsight: Floats
     regret: Floats
-    #: For a calendar: its figures for each week, and for each pool and date, by column.
-    weeks: dict[str, Any] = field(default_factory=dict)
-    occupancy: dict[str, Any] = field(default_factory=dict)
+    #: Its rows of the other tables, by the table's name and then by column.
+    details: dict[str, dict[str, Any]]
 
 
 def significant(values: Floats) -> Floats:
@@ -78,14 +77,11 @@ def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.Da
     return _long_table(results, parts, EPISODE_COLUMNS, run)
 
 
-def calendar_tables(
-    results: Sequence[CellResult], run: dict[str, Any]
-) -> dict[str, "pd.DataFrame"]:
-    """`weeks` and `occupancy`, if any cell is a calendar's."""
-    results = [result for result in results if result.weeks]
+def detail_tables(results: Sequence[CellResult], run: dict[str, Any]) -> dict[str, "pd.DataFrame"]:
+    """All the cells of a run have rows in the same tables."""
     return {
-        name: _long_table(results, [getattr(r, name) for r in results], CALENDAR_TABLES[name], run)
-        for name in (CALENDAR_TABLES if results else ())
+        name: _long_table(results, [r.details[name] for r in results], DETAIL_TABLES[name], run)
+        for name in (results[0].details if results else ())
     }
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rabbi_cli.arrivals.booking_log import REPORTED, BookingLog
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.results.store import Arrays
+from rabbi_cli.results.sums import Arrays
 from rabbi_cli.results.tables import CellResult
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.jobs import HindsightJob, PolicyJob
@@ -47,4 +48,8 @@ def with_calendar_figures(
         "date": dates * len(log.problem.resources),
         "capacity": np.repeat(log.problem.capacity, len(dates)),
     } | {name: figure(name) for name in OCCUPANCY_COLUMNS if name.endswith("occupied")}
-    return replace(result, weeks=weeks | {"episode": result.episodes}, occupancy=occupancy)
+    details: dict[str, Any] = {
+        "weeks": weeks | {"episode": result.episodes},
+        "occupancy": occupancy,
+    }
+    return replace(result, details=result.details | details)

@@ -6,8 +6,9 @@ from typing import Any
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.results.folder import FORMAT, Results
-from rabbi_cli.results.tables import calendar_tables, episodes_table, regret_table
+from rabbi_cli.results.folder import FORMAT
+from rabbi_cli.results.results import Results
+from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
 from rabbi_cli.runner.grid import Cell, Grid
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.workload import Workload
@@ -32,7 +33,7 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Results:
         "confidence": experiment.confidence,
         "policies": list(dict.fromkeys(cell.entry.label for cell in grid.cells)),
         "log": any(variant.source.labels for variant in spec.variants),
-        **({"calendar": True} if any(result.weeks for result in results) else {}),
+        **({"calendar": True} if any("weeks" in result.details for result in results) else {}),
         "sweep": {axis: "text" if axis in texts else "number" for axis in spec.axes},
         "inputs": spec.inputs,
         "cells": [
@@ -40,13 +41,23 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Results:
             | _methods([cell.variant])
             | {"seconds": round(workload.seconds_taken(cell), 4)}
             | ({"unit": own.unit} if (own := cell.setting.problem.calendar) else {})
+            | ({"tuning": _tuning(cell, workload)} if cell.entry.tuned else {})
             for cell in cells
         ],
         "skips": [_named(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
     }
     tables = episodes_table(results, record), regret_table(results, record)
+    details = detail_tables(results, record)
+    record["rows"] = {name: len(table) for name, table in details.items()}
     run, folder = json.loads(json.dumps(record)), workload.store.folder
-    return Results(run, *tables, spec.as_yaml(), folder, **calendar_tables(results, record))
+    return Results(run, *tables, spec.as_yaml(), folder, **details)
+
+
+def _tuning(cell: Cell, workload: Workload) -> dict[str, Any]:
+    rewards, chosen = workload.tuning_rewards(cell), workload.choice(cell)
+    assert chosen is not None
+    edges = [edge._asdict() for edge in cell.entry.edges(chosen, rewards)]
+    return {"rewards": rewards, "chosen": chosen, "edges": edges}
 
 
 def _methods(variants: list[Variant]) -> dict[str, Any]:

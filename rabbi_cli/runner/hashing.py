@@ -21,7 +21,7 @@ _PACKAGE = Path(__file__).parents[1]
 _COMPUTING = (
     *("model", "solvers", "relaxations", "arrivals", "estimation", "policies", "simulation"),
     *("support/compiled.py", "support/tolerances.py", "runner/jobs.py"),
-    *("runner/calendar_jobs.py", "support/times.py"),
+    *("runner/calendar_jobs.py", "results/sums.py", "support/times.py"),
 )
 _LIBRARIES = ("numpy", "scipy", "pulp", "highspy", "numba")
 _SETTINGS: WeakKeyDictionary[Setting, bytes] = WeakKeyDictionary()

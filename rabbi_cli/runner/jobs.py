@@ -10,12 +10,13 @@ from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.program import column_entries
 from rabbi_cli.relaxations.registry import benchmark_lp
-from rabbi_cli.results.store import Arrays
+from rabbi_cli.results.sums import Arrays, compacted
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.hashing import content_hash
 from rabbi_cli.simulation.episodes import play, totals
 from rabbi_cli.simulation.hindsight import fluid, hindsight
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.simulation.stock_record import MOST_TIMES
 
 #: For each number that a request has of its own, with what it takes to draw them.
 _VALUE_BYTES = 24
@@ -90,12 +91,24 @@ class PolicyJob(Job):
         with self.policy.running():
             policy = self.policy.start(setting.context(episodes, self.traces))
             environment = setting.environment(episodes)
-            counts = environment.episodes.counts(len(problem.types))
+            stock, types = environment.record_stock(), len(problem.types)
+            counts = environment.episodes.counts(types)
             control_variate = benchmark_lp(problem, setting.solver).control_variate(counts)
             transitions = play(environment, policy)
             if stopwatch is not None:
                 transitions = stopwatch.watch(transitions, self.steps)
-            return totals(transitions, len(episodes), control_variate)._asdict()
+            sums = totals(transitions, len(episodes), types, control_variate)
+        details: Arrays = {
+            "requests_by_type": counts.astype(np.int32),
+            "served_by_type": sums.served_by_type,
+            "reward_by_type": sums.reward_by_type,
+            "stock": stock.levels(),
+        }
+        return {
+            "reward": sums.reward,
+            "served": sums.served_by_type.sum(axis=1),
+            "control_variate": sums.control_variate,
+        } | compacted(details, episodes)
 
     @property
     def kind(self) -> str:
@@ -112,5 +125,6 @@ class PolicyJob(Job):
         drawing = self._type_bytes * max(0, requests - setting.max_requests)
         size = setting.cell_size(self.traces)
         history += sample_bytes(size) * (not size.exact)
-        own = self.policy.memory(size).per_episode
-        return super().episode_bytes() + (history + drawing) * bool(self.traces) + 1.5 * own
+        own = 1.5 * self.policy.memory(size).per_episode
+        record = 32 * MOST_TIMES * (len(setting.problem.capacity) + 1)
+        return super().episode_bytes() + (history + drawing) * bool(self.traces) + own + record

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
-from rabbi_cli.results.folder import Results
+from rabbi_cli.results.results import Results
 from rabbi_cli.results.store import open_store
 from rabbi_cli.runner.collect import collect_results
 from rabbi_cli.runner.executors.choice import open_executor

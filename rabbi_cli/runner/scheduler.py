@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 
-from rabbi_cli.results.store import Arrays
+from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import BatchSizer, TooSlowError
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.jobs import Job

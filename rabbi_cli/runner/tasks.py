@@ -7,7 +7,7 @@ from importlib import import_module
 
 import numpy as np
 
-from rabbi_cli.results.store import Arrays
+from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import Stopwatch, TooSlowError
 from rabbi_cli.runner.jobs import Job
 from rabbi_cli.support.errors import EpisodeError, Failure, RunError

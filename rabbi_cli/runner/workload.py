@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
+from rabbi_cli.results.details import stock_rows, type_rows
 from rabbi_cli.results.store import Store
 from rabbi_cli.results.tables import CellResult, difference, significant
 from rabbi_cli.runner.calendar_jobs import (
@@ -17,6 +18,7 @@ from rabbi_cli.runner.calendar_jobs import (
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.simulation.stock_record import recorded_periods
 
 Need = tuple[Job, range]
 
@@ -48,12 +50,14 @@ class Workload:
             return ""
         if not self._all_done(self._tuning(cell)):
             return None
+        rewards = self.tuning_rewards(cell)
+        return max(rewards, key=rewards.__getitem__)
 
-        def earned(candidate: str) -> float:
-            rewards = self._column(self._play(cell, candidate), cell.tuning_episodes, "reward")
-            return float(significant(rewards.sum(keepdims=True))[0])
-
-        return max(cell.entry.candidates, key=earned)
+    def tuning_rewards(self, cell: Cell) -> dict[str, float]:
+        """Each candidate's mean reward in a tuning episode or, on a calendar, a week."""
+        rewards = (self._column(*need, "reward").mean() for need in self._tuning(cell))
+        means = significant(np.array(list(rewards))).tolist()
+        return dict(zip(cell.entry.candidates, means, strict=True))
 
     def share_held_back(self) -> float:
         """The requests that wait for tuning, as a share of those that can be played now."""
@@ -80,19 +84,29 @@ class Workload:
         benchmark, fluid = self._hindsight(cell.setting), self._fluid(cell.setting)
         reward = significant(self._column(play, episodes, "reward"))
         hindsight = significant(self._column(benchmark, episodes, "hindsight"))
+        labels, problem = cell.variant.source.row_labels(episodes), cell.setting.problem
+        requests, served, earned = (
+            self.store.total(play.key, episodes, f"{name}_by_type") / len(labels)
+            for name in ("requests", "served", "reward")
+        )
+        stock = self.store.total(play.key, episodes, "stock") / len(episodes)
         result = CellResult(
             key=cell.key,
             baseline=cell.variant.baseline,
             tuned=self.choice(cell) or "",
             fluid=float(significant(self._column(fluid, FluidJob.EPISODES, "fluid"))[0]),
-            episodes=cell.variant.source.row_labels(episodes),
+            episodes=labels,
             requests=self._column(benchmark, episodes, "requests").astype(np.int64),
             served=self._column(play, episodes, "served").astype(np.int64),
             reward=reward,
             hindsight=hindsight,
             regret=difference(hindsight + self._column(play, episodes, "control_variate"), reward),
+            details={
+                "types": type_rows(problem.types, requests, served, earned),
+                "stock": stock_rows(problem.resources, recorded_periods(cell.key.horizon), stock),
+            },
         )
-        if cell.setting.problem.calendar is None:
+        if problem.calendar is None:
             return result
 
         def figure(name: str) -> Floats:

@@ -44,6 +44,10 @@ def policy_figures(
         "refused_full": weeks.sums(refused & (had_room == 0)),
         "refused_reward": weeks.sums(refused * requests.reward),
         "refused_use": weeks.use(refused),
+        "requests_by_type": weeks.sums_by_type(np.ones(requests.size)),
+        "served_by_type": weeks.sums_by_type(accepted),
+        "reward_by_type": weeks.sums_by_type(stays * requests.reward),
+        "stock": weeks.stock(served),
     }
 
 

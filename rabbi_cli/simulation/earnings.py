@@ -8,6 +8,7 @@ from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.model.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.loads import Steps, load
+from rabbi_cli.simulation.stock_record import recorded_periods
 from rabbi_cli.support.times import DAY, WEEK
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
@@ -26,12 +27,22 @@ class Weeks:
     def __init__(self, log: BookingLog, episode: int) -> None:
         self._calendar, self._capacity = log.calendar, log.problem.capacity
         self.requests = log.bookings.take(played := log.played(episode))
-        self._mondays = log.mondays(episode)
+        self._mondays, self._types = log.mondays(episode), len(log.problem.types)
         self._week = self._week_of(log.start_clock[played])
 
     def sums(self, values: Floats | Bools) -> Floats:
         """[weeks] of a value for each request."""
         return sums_by(self._week, values.astype(float), len(self._mondays))
+
+    def sums_by_type(self, values: Floats | Bools) -> Floats:
+        """[n] of a value for each request."""
+        return sums_by(self.requests.type, values.astype(float), self._types)
+
+    def stock(self, allocation: Allocation) -> Floats:
+        """[periods, pools] what is free at some periods, which count from the first Monday."""
+        horizon = len(self._mondays) * WEEK // self._calendar.period
+        times = self._calendar.periods_on_clock(self._mondays[0]) + recorded_periods(horizon)
+        return self._capacity - np.array([own.at(times) for own in self.loads(allocation)]).T
 
     def use(self, share: Floats | Bools) -> Floats:
         """[weeks] the nights or hours that this share of each request holds, over all its units."""

@@ -13,6 +13,7 @@ from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.simulation.hidden_returns import HiddenReturns
+from rabbi_cli.simulation.stock_record import StockRecord
 from rabbi_cli.support.errors import InputError
 
 
@@ -31,6 +32,7 @@ class EpisodeEnvironment(Environment):
     _number_in_period: Ints
     #: Those of the waiting requests, even if they are hidden.
     _durations: Ints | None
+    _record: StockRecord | None = None
 
     def __init__(self, problem: Problem, episodes: Traces, streams: Streams) -> None:
         self.episodes, self._streams, self._lengths = episodes, streams, episodes.lengths
@@ -72,6 +74,11 @@ class EpisodeEnvironment(Environment):
         self.inventory.take(index, resources, amounts, end)
         return requests, outcome
 
+    def record_stock(self) -> StockRecord:
+        """A record that fills as the episodes are played, once, from `reset` on."""
+        self._record = StockRecord(self.problem, self.episodes)
+        return self._record
+
     def add_types(self, problem: Problem) -> None:
         """Go on with a problem that has more types after the present ones."""
         self.problem, self._options = problem, _OptionTable(problem)
@@ -89,6 +96,8 @@ class EpisodeEnvironment(Environment):
         self._waiting = None
 
     def _next(self) -> Requests | None:
+        if self._record is not None:
+            self._record.read(self.inventory)
         if not len(index := (self._number < self._lengths).nonzero()[0]):
             return None
         episodes = self.episodes

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.simulation.environment import Environment
+
+#: So many fit in the processor's cache.
+_REQUESTS_AT_A_TIME = 8192
 
 
 class Transition(NamedTuple):
@@ -22,9 +25,10 @@ class Transition(NamedTuple):
 class Totals(NamedTuple):
     """Each episode's sums."""
 
-    reward: Floats
-    served: Floats
-    control_variate: Floats
+    reward: Floats  #: [B]
+    control_variate: Floats  #: [B]
+    served_by_type: Ints  #: [B, n]
+    reward_by_type: Floats  #: [B, n]
 
 
 def play(environment: Environment, policy: Policy) -> Iterator[Transition]:
@@ -40,15 +44,46 @@ def play(environment: Environment, policy: Policy) -> Iterator[Transition]:
 
 
 def totals(
-    transitions: Iterable[Transition], batch_size: int, control_variate: ControlVariate | None
+    transitions: Iterable[Transition],
+    batch_size: int,
+    types: int,
+    control_variate: ControlVariate | None,
 ) -> Totals:
-    reward, (served, noise) = _KahanSums(batch_size), np.zeros((2, batch_size))
+    reward, noise = _KahanSums(batch_size), np.zeros(batch_size)
+    by_type = _SumsByType(batch_size, types)
     for requests, _, outcome in transitions:
         reward.add(requests.batch_index, outcome.reward)
-        served[requests.batch_index] += outcome.served
+        by_type.add(requests, outcome)
         if control_variate is not None:
             noise[requests.batch_index] += control_variate(requests, outcome)
-    return Totals(reward.total, served, noise)
+    return Totals(reward.total, noise, *by_type.totals())
+
+
+class _SumsByType:
+    """Steps are added up many at a time, since NumPy's calls would slow a small batch."""
+
+    def __init__(self, batch_size: int, types: int) -> None:
+        self._batch_size, self._steps = batch_size, _REQUESTS_AT_A_TIME // batch_size
+        self._served = np.zeros((types, batch_size), np.int32)
+        self._reward = np.zeros((types, batch_size))
+        self._waiting: list[tuple[Ints, Ints, Bools, Floats]] = []
+
+    def add(self, requests: Requests, outcome: Outcome) -> None:
+        self._waiting.append((requests.type, requests.batch_index, outcome.served, outcome.reward))
+        if len(self._waiting) > self._steps:
+            self._add_waiting()
+
+    def totals(self) -> tuple[Ints, Floats]:
+        if self._waiting:
+            self._add_waiting()
+        return self._served.T, self._reward.T
+
+    def _add_waiting(self) -> None:
+        type, batch_index, served, reward = map(np.concatenate, zip(*self._waiting, strict=True))
+        entries = type * self._batch_size + batch_index
+        np.add.at(self._served.ravel(), entries, served.astype(np.int32))
+        np.add.at(self._reward.ravel(), entries, reward)
+        self._waiting.clear()
 
 
 class _KahanSums:
@@ -58,6 +93,9 @@ class _KahanSums:
         self.total, self._lost = np.zeros(size), np.zeros(size)
 
     def add(self, where: Ints, values: Floats) -> None:
-        before, values = self.total[where], values - self._lost[where]
+        """`where` is in increasing order, so it is all the sums if it is as long."""
+        rows = slice(None) if len(where) == len(self.total) else where
+        before, values = self.total[rows], values - self._lost[rows]
         after = before + values
-        self.total[where], self._lost[where] = after, (after - before) - values
+        self._lost[rows] = (after - before) - values
+        self.total[rows] = after

@@ -14,7 +14,12 @@ REGRET_COLUMNS = (
     *("gain", "gain_low", "gain_high"),
     *("fluid", "tuned"),
 )
-GROWTH_COLUMNS = ("instance", "traces", "policy", "slope", "slope_low", "slope_high")
+SLOPE_COLUMNS = ("instance", "traces", "policy", "slope", "slope_low", "slope_high")
+#: No axis of a sweep may have one of these names. All other columns give way to an axis.
+RESERVED = (*EPISODE_COLUMNS, *REGRET_COLUMNS, *SLOPE_COLUMNS)
+
+TYPE_COLUMNS = (*CELL_COLUMNS, "type", "requests", "served", "reward")
+STOCK_COLUMNS = (*CELL_COLUMNS, "resource", "period", "stock")
 WEEK_COLUMNS = (
     *(*CELL_COLUMNS, "episode", "use", "overbooking_cost", "cancelled", "upgraded"),
     *("refused", "refused_full", "refused_reward", "refused_use"),
@@ -24,10 +29,23 @@ OCCUPANCY_COLUMNS = (
     *(*CELL_COLUMNS, "resource", "date", "capacity"),
     *("occupied", "hindsight_occupied", "log_occupied"),
 )
-#: The tables that only a calendar has, by name.
-CALENDAR_TABLES = {"weeks": WEEK_COLUMNS, "occupancy": OCCUPANCY_COLUMNS}
+#: The tables of a run besides `episodes` and `regret`. Only a calendar has the last two.
+DETAIL_TABLES = {
+    "types": TYPE_COLUMNS,
+    "stock": STOCK_COLUMNS,
+    "weeks": WEEK_COLUMNS,
+    "occupancy": OCCUPANCY_COLUMNS,
+}
 #: Those of their own columns that hold text.
-TEXTS = ("resource", "date")
+TEXTS = ("type", "resource", "date")
+
+GROWTH_COLUMNS = (*SLOPE_COLUMNS, "order")
+RANKING_COLUMNS = (*CELL_COLUMNS, "gap", "gap_low", "gap_high", "may_be_best")
+SUMMARY_COLUMNS = (
+    *("scale", "traces", "policy", "instances"),
+    *("ratio", "ratio_low", "ratio_high", "wins"),
+)
+REPORT_TABLES = {"growth": GROWTH_COLUMNS, "ranking": RANKING_COLUMNS, "summary": SUMMARY_COLUMNS}
 
 
 def column_name(name: str, run: Mapping[str, Any]) -> str:

@@ -26,15 +26,29 @@ def rounded(number: float) -> float | int:
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
-def readable(number: float) -> str:
-    """About four digits, for people."""
+def readable(number: float, digits: int = 4) -> str:
+    """For people: so many digits, or all those before the point."""
     if math.isnan(number):
         return ""
-    return f"{number:,.0f}" if 1000 <= abs(number) < 1e15 else f"{number + 0.0:.4g}"
+    is_long = 10 ** (digits - 1) <= abs(number) < 1e15
+    return f"{number:,.0f}" if is_long else f"{number + 0.0:.{digits}g}"
 
 
 def counted(count: int, singular: str, plural: str = "") -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def joined(names: Sequence[str]) -> str:
+    """Such as `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def natural_key(value: float | str) -> tuple[object, ...]:
+    """Sorts numbers by size, also inside names: `i2` before `i10`, and `0.25` before `0.5`."""
+    if not isinstance(value, str):
+        return (value,)
+    parts = re.split(r"((?<![\d.])0\.\d+|\d+)", value.casefold(), flags=re.ASCII)
+    return [float(part) if place % 2 else part for place, part in enumerate(parts)], value
 
 
 def escape_formula(label: str) -> str:

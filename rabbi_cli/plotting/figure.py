@@ -1,0 +1,108 @@
+"""Draw a chart."""
+
+import io
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from rabbi_cli.plotting.calendar_panels import REFERENCES
+from rabbi_cli.plotting.chart import Chart
+from rabbi_cli.plotting.labels import inches, wrapped
+from rabbi_cli.plotting.layout import layout_of
+from rabbi_cli.plotting.panels import line_style
+from rabbi_cli.plotting.study import Study, caption
+from rabbi_cli.plotting.style import file_settings, look
+
+#: The longest line of a title, in characters.
+_LONGEST_TITLE = 60
+
+
+class PaperFigure(Figure):
+    """It shows itself in a notebook without pyplot, and its files suit a journal."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context(file_settings()):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(content := io.BytesIO(), format="png", dpi="figure")
+        return content.getvalue()
+
+
+def draw_figure(study: Study, chart: Chart) -> Figure:
+    handles = [Line2D([], [], **line_style(study, policy)) for policy in study.policies]
+    handles *= chart.names_policies
+    for handle in handles if chart.rows else ():
+        handle.set_linestyle("none")
+    handles += [Line2D([], [], label=name, **REFERENCES[name]) for name in chart.references]
+    labels = [wrapped(str(handle.get_label())) for handle in handles]
+    names = [_row_names(chart, table) for _, table in chart.panels]
+    rows, columns, size, legend_columns = layout_of(len(names), labels, max(names, key=len))
+    figure = PaperFigure(figsize=size, layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    across, up = _characters(size[0] / columns - 0.4), _characters(size[1] / rows - 0.3)
+    for index, (axes, (place, table)) in enumerate(zip(grid, chart.panels, strict=False)):
+        chart.draw(axes, table)
+        _finish(axes, chart, names[index])
+        axes.set_title(wrapped(caption(place), across))
+        if index >= len(names) - columns:
+            axes.set_xlabel(wrapped(chart.x_label, across, lines=2))
+        if index % columns == 0:
+            axes.set_ylabel(wrapped(chart.y_label, up, lines=2))
+        elif names[index] and names[index] == names[index - 1]:
+            axes.tick_params(labelleft=False)
+    for axes in grid[len(names) :]:
+        axes.remove()
+    if handles:
+        _add_legend(figure, handles, labels, loc="outside lower center", ncols=legend_columns)
+    if not study.run["complete"]:
+        figure.suptitle("The run is not complete", fontsize="medium")
+    return figure
+
+
+def draw_on(axes: Axes, chart: Chart) -> None:
+    """All the panels in one. The colour then tells the policy, and the marker the panel."""
+    for index, (place, table) in enumerate(chart.panels):
+        before = len(axes.lines)
+        chart.draw(axes, table)
+        for line in axes.lines[before:] if len(chart.panels) > 1 else ():
+            line.set(label=f"{line.get_label()}, {caption(place)}", marker=look(index)["marker"])
+            if chart.rows is None:
+                line.set(linestyle=look(index)["linestyle"])
+    _finish(axes, chart, _row_names(chart, chart.panels[0][1]))
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    if chart.names_policies or len(chart.panels) > 1:
+        # Matplotlib gives such a label to each line that has none.
+        lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
+        _add_legend(axes, lines, [str(line.get_label()) for line in lines])
+
+
+def _finish(axes: Axes, chart: Chart, row_names: list[str]) -> None:
+    chart.scale.apply(axes.yaxis if chart.rows is None else axes.xaxis)
+    if row_names:
+        axes.set_yticks(range(len(row_names)), row_names)
+        axes.set_ylim(len(row_names) - 0.5, -0.5)
+    for axis in (axes.xaxis, axes.yaxis):
+        # Ticks are made when they are first needed, and must be made while the style holds.
+        axis.get_major_ticks()
+
+
+def _row_names(chart: Chart, table: Any) -> list[str]:
+    return [] if chart.rows is None else [wrapped(name) for name in chart.rows(table)]
+
+
+def _characters(room: float) -> int:
+    """About how many fit in so many inches."""
+    sample = "Share of the hindsight, k = 10"
+    each = inches(sample, mpl.rcParams["axes.titlesize"]) / len(sample)
+    return max(12, min(_LONGEST_TITLE, int(room / each)))
+
+
+def _add_legend(owner: Any, handles: list[Line2D], labels: list[str], **options: Any) -> None:
+    """Matplotlib would leave out a label that starts with an underscore."""
+    legend = owner.legend(handles, ["x"] * len(labels), **options)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)

@@ -1,0 +1,57 @@
+"""Labels that fit, and formulas in them."""
+
+import re
+import textwrap
+from collections.abc import Iterable
+
+import matplotlib as mpl
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import MathTextParser
+from matplotlib.textpath import text_to_path
+
+from rabbi_cli.plotting.style import figure_size
+from rabbi_cli.support.errors import InputError
+
+#: The longest line of a policy's label, in characters, and for each inch of a narrow figure.
+_LONGEST_LINE, _LINE_AN_INCH = 40, 7
+
+
+def has_math(text: str) -> bool:
+    """As Matplotlib decides it."""
+    dollars = len(re.findall(r"(?<!\\)\$", text))
+    return dollars > 0 and dollars % 2 == 0
+
+
+def check_math(texts: Iterable[str]) -> None:
+    for text in filter(has_math, texts):
+        try:
+            MathTextParser("path").parse(text)
+        except (ValueError, RecursionError) as error:
+            cause = str(error).strip().splitlines()[-1].partition(": ")[2].partition("  (at")[0]
+            raise InputError(f"the label {text!r} can't be typeset: {cause or error}") from None
+
+
+def wrapped(label: str, width: int | None = None, lines: int = 3) -> str:
+    """A formula stays whole, and a dotted key breaks after a dot."""
+    if _is_typeset(label):
+        return label
+    if width is None:
+        size = figure_size()
+        width = max(12, min(_LONGEST_LINE, int(_LINE_AN_INCH * size[0]))) if size else _LONGEST_LINE
+    if " " in label or len(label) <= width:
+        return textwrap.fill(label, width, max_lines=lines)
+    return textwrap.fill(label.replace(".", ". "), width, max_lines=lines).replace(". ", ".")
+
+
+def inches(label: str, size: float | str) -> float:
+    """The width of a label at a font size."""
+    font = FontProperties(size=size)
+    widths = (
+        text_to_path.get_text_width_height_descent(line, font, _is_typeset(line))[0]
+        for line in label.splitlines()
+    )
+    return max(widths, default=0) / 72
+
+
+def _is_typeset(label: str) -> bool:
+    return bool(mpl.rcParams["text.parse_math"]) and has_math(label)

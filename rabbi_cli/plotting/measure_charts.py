@@ -1,0 +1,112 @@
+"""Regret, the ratio, the reward and the gain: against an axis, or by policy or instance."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from rabbi_cli.plotting import panels
+from rabbi_cli.plotting.chart import PANELS_A_FIGURE, Chart, Options
+from rabbi_cli.plotting.scales import scale_for
+from rabbi_cli.plotting.study import Study, given_name, groups
+
+AXIS_LABELS = {"horizon": "Horizon T", "scale": "Scale k", "traces": "Historical traces K"}
+
+
+def x_axes(study: Study) -> list[str]:
+    """The dimensions that vary and can be an x axis. Those that change the horizon come first."""
+    return sorted(_varying_axes(study), key=lambda name: name not in study.horizon_dimensions)
+
+
+def _varying_axes(study: Study) -> list[str]:
+    axes = ("scale", "traces", *reversed(study.run["sweep"]))
+    return [name for name in axes if name in study.varying]
+
+
+def x_axis_named(study: Study, name: str) -> str | None:
+    """The study's own name for the x axis that a user names, if it has one."""
+    return {given_name(axis): axis for axis in (*AXIS_LABELS, *study.run["sweep"])}.get(name)
+
+
+def measure_label(study: Study, measure: str) -> str:
+    label = {"ratio": "Share of the hindsight", "gain": f"Gain over {study.baseline}"}
+    weekly = " in a week" * (study.episode == "week" and measure != "ratio")
+    return label.get(measure, measure.title()) + weekly
+
+
+def measure_chart(study: Study, measure: str, options: Options, summed: bool = False) -> Chart:
+    """Against `options.x` or, without one, by policy. Whatever else varies gets panels.
+
+    Many instances are `summed` up in their mean if asked, or if their panels wouldn't fit.
+    """
+    x, label = options.x, measure_label(study, measure)
+    along = next(iter(study.horizon_dimensions), x) if x == "horizon" else x
+    others = study.varying_but(along or "")
+    parts = list(groups(study.regret, others))
+    summed = summed or (study.many_instances and len(parts) > PANELS_A_FIGURE)
+    table = study.summary if (summed := summed and "instance" in others) else study.regret
+    if summed:
+        parts = list(groups(table, [name for name in others if name != "instance"]))
+    tables, mean = [own for _, own in parts], ", mean over the instances" * summed
+    if x is None:
+        draw = panels.intervals_and_instances if summed else panels.intervals
+        log = options.logx if options.logy is None else options.logy
+        if summed:
+            tables = [own for _, own in groups(study.regret, others[1:])]
+        return Chart(
+            name=f"{measure}_by_policy",
+            title=label + ": the mean, and a dot for each instance" * summed,
+            panels=parts,
+            draw=partial(draw, study=study, measure=measure),
+            x_label=label,
+            y_label="",
+            scale=scale_for(tables, measure, log),
+            rows=lambda _: study.policies,
+            names_policies=False,
+        )
+    axis = panels.XAxis(x, table[x].unique().tolist(), options.logx)
+    x_label = AXIS_LABELS.get(x, given_name(x))
+    against = x_label[0].lower() + x_label[1:] if x in AXIS_LABELS else x_label
+    return Chart(
+        name=f"{measure}_by_{_file_name(study, x)}",
+        title=f"{label} against {against}{mean}",
+        panels=parts,
+        draw=partial(panels.curves, study=study, x=axis, measure=measure),
+        x_label=x_label,
+        y_label=label,
+        scale=scale_for(tables, measure, options.logy),
+    )
+
+
+def summary_chart(study: Study, options: Options) -> Chart:
+    """The figure of summary.csv."""
+    chart = measure_chart(study, "ratio", options, summed=True)
+    return replace(chart, name="summary")
+
+
+def instance_chart(study: Study) -> Chart:
+    """Each instance's ratios."""
+
+    def draw(axes: Axes, table: pd.DataFrame) -> None:
+        ratios = table.pivot(index="instance", columns="policy", values="ratio")
+        panels.dots(axes, ratios.reindex(instances), study)
+
+    instances, label = study.regret["instance"].unique().tolist(), measure_label(study, "ratio")
+    return Chart(
+        name="ratio_by_instance",
+        title=f"{label} on each instance",
+        panels=list(groups(study.regret, study.varying_but("instance"))),
+        draw=draw,
+        x_label=label,
+        y_label="Instance",
+        rows=lambda _: instances,
+    )
+
+
+def _file_name(study: Study, axis: str) -> str:
+    """Two axes of a sweep may differ only in what a file's name can't hold."""
+    name = re.sub(r"[^a-z0-9]+", "_", axis.lower()).strip("_")[:60]
+    plain = name == given_name(axis).replace(".", "_") or axis not in study.varying
+    return name if plain else f"{name}_{_varying_axes(study).index(axis)}"

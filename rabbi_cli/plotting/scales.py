@@ -1,0 +1,72 @@
+"""Whether a measure's axis is linear or logarithmic, and what it spans."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+
+from rabbi_cli.plotting.ticks import number, set_ticks
+
+#: On a linear axis, a curve this many times smaller than the largest can't be told from 0.
+_WIDE_RANGE = 15
+#: A logarithmic axis spans at most this factor, and is linear below.
+_WIDEST_RANGE = 1e6
+
+
+class Scale(NamedTuple):
+    kind: str = "linear"  #: as Matplotlib names it
+    #: A `symlog` axis is linear within this distance of 0.
+    linear_within: float = 0.0
+    #: What a linear axis shows, whatever the data.
+    includes: tuple[float, ...] = ()
+    label: Callable[[float], str] = number
+
+    def apply(self, axis: Axis) -> None:
+        """Once everything is drawn."""
+        axes: Any = axis.axes
+        name, horizontal = ("x", True) if axis is axes.xaxis else ("y", False)
+        options = {"linthresh": self.linear_within} if self.kind == "symlog" else {}
+        if self.kind != "linear":
+            getattr(axes, f"set_{name}scale")(self.kind, **options)
+        if self.kind == "log":
+            means = np.concatenate(
+                [line.get_xydata()[:, int(not horizontal)] for line in axes.lines]
+            )
+            low, high = getattr(axes.dataLim, f"interval{name}")
+            if (means > 0).any():
+                # An interval may reach 0, which is infinitely far down.
+                low = max(low, np.nanmin(means) / 2)
+                margin = max((high / low) ** 0.05, 1.02)
+                axes.set(**{f"{name}lim": (low / margin, high * margin)})
+        else:
+            points = [(value, value) for value in self.includes]
+            axes.update_datalim(points, updatex=horizontal, updatey=not horizontal)
+            axes.autoscale_view()
+        set_ticks(axis, label=self.label)
+
+
+def scale_for(panels: Sequence[pd.DataFrame], measure: str, log: bool | None) -> Scale:
+    """All the panels of a figure get the same kind. Without `log`, their values decide."""
+    values = pd.concat([panel[measure] for panel in panels]).dropna()
+    positive = 0 < values.min() > values.max() / _WIDEST_RANGE
+    sizes = [panel[measure] if positive else _sizes(panel, measure) for panel in panels]
+    if log is None:
+        log = measure != "ratio" and any(
+            panel[measure].abs().max() > _WIDE_RANGE * own.min()
+            for panel, own in zip(panels, sizes, strict=True)
+        )
+    if not log:
+        return Scale(includes=(0,) * (measure == "regret"))
+    if positive:
+        return Scale("log")
+    least = max(pd.concat(sizes).min(), values.abs().max() / _WIDEST_RANGE) if values.any() else 1
+    return Scale("symlog", 10.0 ** math.floor(math.log10(least)), (0,))
+
+
+def _sizes(panel: pd.DataFrame, measure: str) -> pd.Series:
+    """How far each curve usually is from 0. Its interval counts, or an axis may magnify noise."""
+    reach = panel[[measure, f"{measure}_low", f"{measure}_high"]].abs().max(axis=1)
+    return reach[reach > 0].groupby(panel["policy"]).median()

@@ -1,0 +1,97 @@
+"""Ticks that never overlap, and of which an axis always has two, however small it is drawn."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullFormatter
+
+#: In font sizes: a digit's width, and the least space between two labels.
+_DIGIT, _SPACE = 0.64, 0.7
+#: The most steps along an axis.
+_MOST_STEPS = 7
+
+
+def number(value: float) -> str:
+    return f"{value + 0.0:,.10g}".replace("-", "−")
+
+
+def percentage(share: float) -> str:
+    return number(100 * share) + "%"
+
+
+def set_ticks(axis: Axis, at: Sequence[float] = (), label: Callable[[float], str] = number) -> None:
+    """At these values, or else at round ones."""
+    axis.set_major_locator(_Ticks(at))
+    axis.set_major_formatter(_Labels(label, aligned=not len(at) and axis.get_scale() == "linear"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+class _Labels(Formatter):
+    def __init__(self, label: Callable[[float], str], aligned: bool) -> None:
+        self._label, self._aligned = label, aligned
+
+    def format_ticks(self, values: Any) -> list[str]:
+        """Evenly spaced numbers get the same decimals."""
+        labels = [self._label(value) for value in values]
+        if not self._aligned or not all(re.fullmatch(r"−?[\d,.]+", label) for label in labels):
+            return labels
+        parts = [label.partition(".") for label in labels]
+        width = max((len(decimals) for _, _, decimals in parts), default=0)
+        return [f"{whole}.{decimals:0<{width}}" if width else whole for whole, _, decimals in parts]
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self._label(x)
+
+
+class _Ticks(Locator):
+    """It chooses when the figure is drawn, and so follows changes to its size or limits."""
+
+    axis: Any
+
+    def __init__(self, values: Sequence[float]) -> None:
+        self._values = sorted(values)
+
+    def __call__(self) -> Sequence[float]:
+        low, high = sorted(self.axis.get_view_interval())
+        if len(own := [value for value in self._values if low <= value <= high]) >= 2:
+            return self._that_fit([own[0], own[-1], *own[1:-1]])
+        for factors in ((1,), (1, 2, 5)) if self.axis.get_scale() in ("log", "symlog") else ():
+            if len(powers := [t for t in self._powers(factors, low, high) if low <= t <= high]) > 2:
+                return self._that_fit(powers)
+        for steps in range(_MOST_STEPS, 0, -1):
+            ticks = MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+            fitting = self._that_fit(inside := [tick for tick in ticks if low <= tick <= high])
+            if len(fitting) == len(inside):
+                break
+        return fitting if len(fitting) >= 2 else [low, high]
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        if self.axis.get_scale() == "log" and not 0 < min(v0, v1) < math.inf:
+            return (max(v0, v1) / 10, max(v0, v1)) if 0 < max(v0, v1) < math.inf else (1, 10)
+        return super().nonsingular(v0, v1)
+
+    def _powers(self, factors: Sequence[int], low: float, high: float) -> list[float]:
+        """Multiples of the powers of ten, from 0 outwards."""
+        least = getattr(self.axis.get_transform(), "linthresh", low)
+        first, last = (math.floor(math.log10(size)) for size in (least, max(-low, high)))
+        sizes = [factor * 10.0**power for power in range(first, last + 1) for factor in factors]
+        return [0, *(sign * size for size in sizes for sign in (1, -1))]
+
+    def _that_fit(self, ticks: list[float]) -> list[float]:
+        """The earlier ones take precedence."""
+        axis, horizontal = self.axis, self.axis.axis_name == "x"
+        scaled = axis.get_transform().transform(np.array([*axis.get_view_interval(), *ticks]))
+        length = axis.axes.bbox.size[int(not horizontal)] / axis.figure.dpi * 72
+        length /= axis.majorTicks[0].label1.get_fontsize()
+        places = length * (scaled[2:] - scaled[0]) / (scaled[1] - scaled[0])
+        labels = axis.get_major_formatter().format_ticks(ticks)
+        sizes = [_SPACE + (_DIGIT * len(label) if horizontal else 1) for label in labels]
+        kept: list[int] = []
+        for i in range(len(ticks)):
+            if all(abs(places[i] - places[k]) >= (sizes[i] + sizes[k]) / 2 for k in kept):
+                kept.append(i)
+        return sorted(ticks[i] for i in kept) if len(kept) >= 2 else sorted(ticks[:2])

@@ -1,0 +1,61 @@
+"""Every value that `tune` tried, and a warning where the best lay at the edge of its grid."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rabbi_cli.plotting.study import Study, caption, groups
+from rabbi_cli.report.table import Table, percent
+from rabbi_cli.support.formatting import readable
+
+#: More cases get no column each, and are summed up.
+_MOST_COLUMNS = 10
+
+
+class Tuning(NamedTuple):
+    tables: list[Table]
+    warnings: list[str]
+    notes: list[str]
+
+
+def tuning_of(study: Study) -> Tuning:
+    found = Tuning([], [], [])
+    for place, cells in groups(study.regret[study.regret["tuned"] != ""], ["policy"]):
+        records = {
+            caption({name: row[name] for name in study.varying}): study.record_of(row)["tuning"]
+            for row in cells.to_dict("records")
+            if "tuning" in study.record_of(row)
+        }
+        if records:
+            found.tables.append(_table(place["policy"], records))
+            found.warnings.extend(_edges(place["policy"], list(records.values()), at_limit=False))
+            found.notes.extend(_edges(place["policy"], list(records.values()), at_limit=True))
+    return found
+
+
+def _table(policy: str, records: dict[str, dict[str, Any]]) -> Table:
+    tried = list(dict.fromkeys(name for record in records.values() for name in record["rewards"]))
+    rewards = pd.DataFrame(
+        {case: own["rewards"] for case, own in records.items()}, tried, dtype=float
+    )
+    if len(records) > _MOST_COLUMNS:
+        chosen = Counter(record["chosen"] for record in records.values())
+        shares = (rewards / rewards.max().where(rewards.max() > 0)).mean(axis=1)
+        rows = [[name, f"{chosen[name]:,}", percent(shares[name])] for name in tried]
+        header = ["Value", f"Chosen, in {len(records):,} cases", "Mean share of the best reward"]
+        return Table(header, rows, 1, policy)
+    rows = [[name, *map(readable, rewards.loc[name])] for name in tried]
+    bold = {(tried.index(own["chosen"]), 1 + i) for i, own in enumerate(records.values())}
+    return Table(["Value", *(case or "Reward" for case in records)], rows, 1, policy, bold)
+
+
+def _edges(policy: str, records: list[dict[str, Any]], at_limit: bool) -> list[str]:
+    edges = (e for record in records for e in record["edges"] if e["at_limit"] == at_limit)
+    return [
+        f"For {policy}, the best {parameter} is at the edge of the grid"
+        + f" in {count:,} of {len(records):,} cases" * (len(records) > 1)
+        + f": it is the {side} that "
+        + ("the policy allows." if at_limit else "was tried. A wider grid may earn more.")
+        for (parameter, side), count in Counter((e["parameter"], e["side"]) for e in edges).items()
+    ]

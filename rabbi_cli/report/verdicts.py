@@ -1,0 +1,108 @@
+"""The sentences that a report opens with. Each says what one of its tables holds."""
+
+import math
+from collections import defaultdict
+
+from rabbi_cli.plotting.study import Study, caption
+from rabbi_cli.report.growth import RegretGrowth
+from rabbi_cli.report.ranking import Ranking
+from rabbi_cli.report.table import percent
+from rabbi_cli.results.growth import UNCLEAR
+from rabbi_cli.support.formatting import counted, joined, readable
+
+#: How a page names each order of growth, and how it says that regret has it.
+ORDER_NAMES = {"constant": "constant", "log": "log T", "sqrt": "√T", "linear": "T"}
+_REGRET = {
+    "constant": "is about constant",
+    "log": "grows as log T",
+    "sqrt": "grows as √T",
+    "linear": "grows in proportion to T",
+}
+
+
+def headline(study: Study, ranking: Ranking) -> str:
+    """Two sentences: the best policy, and the others that may be."""
+    unfinished = "" if study.run["complete"] else "The run is not complete. "
+    if not study.policies:
+        return f"{unfinished}No cell has finished yet."
+    if study.regret["ratio"].isna().all():
+        return f"{unfinished}The hindsight is 0, so there was nothing to earn."
+    share = _share(study, ranking)
+    if len(ranking.standings) == 1:
+        return f"{unfinished}{ranking.best} is the only policy, and earns {share}."
+    return (
+        f"{unfinished}The best policy is {ranking.best}, with {share}. {_rivals(study, ranking)}."
+    )
+
+
+def _share(study: Study, ranking: Ranking) -> str:
+    own = ranking.compared[ranking.compared["policy"] == ranking.best]
+    share, over = f"{percent(own['ratio'].mean()) or 'none'} of the hindsight", []
+    if study.many_instances:
+        over.append(counted(int(own["instances"].max()), "instance"))
+    if len(own) > 1:
+        over.append(counted(len(own), "case"))
+    share += f" on average over {joined(over)}" if over else ""
+    if study.many_instances and len(own) == 1 and not math.isnan(own["ratio_low"].iloc[0]):
+        low, high = (percent(own[f"ratio_{end}"].iloc[0]) for end in ("low", "high"))
+        share += f" ({study.level} interval {low} to {high})"
+    return share
+
+
+def _rivals(study: Study, ranking: Ranking) -> str:
+    unit = "instance" if study.many_instances else study.episode
+    if ranking.compared["gap_low"].isna().all():
+        return f"With one {unit}, no other policy can be ruled out"
+    standings, start = ranking.standings, f"At {study.level} confidence, "
+    rivals = standings["may_be_best"].iloc[1:].loc[lambda count: count > 0]
+    if rivals.empty:
+        skipped = " that ran on all of them" if (standings["cases"] == 0).any() else ""
+        each = " in each case" * (ranking.cases > 1)
+        return f"{start}every other policy{skipped} earns less{each}"
+    if ranking.cases == 1:
+        return f"{start}{joined(list(rivals.index))} may be as good"
+    own = standings["may_be_best"].iloc[0]
+    others = joined([f"{policy} in {count}" for policy, count in rivals.items()])
+    return f"{start}{ranking.best} may be best in {_of(own, ranking.cases)} cases; so may {others}"
+
+
+def _of(count: int, total: int) -> str:
+    return f"{count} of the {total}" if count < total else "both" if total == 2 else f"all {total}"
+
+
+def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
+    if not found:
+        return (
+            "" if study.run["log"] else "It takes three or more horizons to tell if regret grows."
+        )
+    policies_with = defaultdict(list)
+    for policy in study.policies:
+        own = [g for g in found if g.place["policy"] == policy]
+        for phrase in dict.fromkeys(map(_phrase, own)):
+            these = [g for g in own if _phrase(g) == phrase]
+            policies_with[phrase].append(policy + _which(study, these, len(own)))
+    parts = [f"{phrase} for {joined(policies)}" for phrase, policies in policies_with.items()]
+    span = f"from {min(g.shortest for g in found):,} to {max(g.longest for g in found):,}"
+    text = f"As the horizon T goes {span}, regret {'; it '.join(parts)}."
+    rises = [g.growth.most_rise for g in found if g.growth.order == "constant"]
+    if any(rises):
+        most = readable(max(rises), 2)
+        text += f" Where it is about constant, the data could hide a rise of up to {most}."
+    return text
+
+
+def _which(study: Study, found: list[RegretGrowth], curves: int) -> str:
+    if len(found) == curves:
+        return ""
+    place = {name: value for name, value in found[0].place.items() if name in study.varying}
+    return f" ({caption(place)})" if len(found) == 1 else f" ({len(found)} of its {curves} curves)"
+
+
+def _phrase(found: RegretGrowth) -> str:
+    order, faster, since, _ = found.growth
+    if order == UNCLEAR:
+        return (
+            "grows at an unclear rate" if found.slope.low > 0 else "shows no clear order of growth"
+        )
+    later = f" beyond T = {since:,.0f}" * bool(since > found.shortest)
+    return _REGRET[order] + " or faster" * bool(faster) + later

@@ -1,0 +1,133 @@
+"""The order at which a mean grows with the horizon T."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import fdtrc, stdtrit
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.results.statistics import UNKNOWN, Estimate
+
+#: Each order's f in a + b·f(T), the slowest first.
+ORDERS: dict[str, Callable[[Floats], Floats]] = {
+    "constant": np.zeros_like,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "linear": np.asarray,
+}
+UNCLEAR = "unclear"
+#: Any of the curves goes through two points.
+LEAST_HORIZONS = 3
+#: No mean is taken as more exact than this share of the largest, so that exact data can be fitted.
+_RESOLUTION = 1e-7
+
+
+class Curve(NamedTuple):
+    """Estimated means at m horizons, from the shortest on."""
+
+    horizons: Floats
+    means: Floats
+    covariance: Floats  #: [m, m] of the means
+    episodes: Ints
+
+    def at(self, points: Ints) -> "Curve":
+        covariance = self.covariance[np.ix_(points, points)]
+        return Curve(self.horizons[points], self.means[points], covariance, self.episodes[points])
+
+
+class Growth(NamedTuple):
+    order: str
+    #: The faster orders that fit too. Any fits a constant, with b = 0, so that has none.
+    faster: tuple[str, ...] = ()
+    #: The shortest horizon that was fitted.
+    since: float = math.nan
+    #: The top of the interval of the mean's rise from there on, under any order that fits.
+    most_rise: float = math.nan
+
+
+class _Fit(NamedTuple):
+    p_value: float
+    rise: float  #: from the shortest horizon to the longest
+    rise_error: float
+
+
+def curve_of(horizons: Floats, values: Floats, streams: Ints) -> Curve:
+    """From values [episodes, m], with NaN for an episode that a horizon lacks.
+
+    Horizons with the same number in `streams` share random numbers, and the others are independent.
+    """
+    counts, means = (~np.isnan(values)).sum(axis=0), np.nanmean(values, axis=0)
+    varies = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
+    terms = np.nan_to_num(values - means) * varies / np.sqrt(counts * np.maximum(counts - 1, 1))
+    return Curve(horizons, means, terms.T @ terms * (streams == streams[:, None]), counts)
+
+
+def growth_of(curve: Curve, confidence: float) -> Growth:
+    """The slowest order that fits. Where none does, the shortest horizon is left out."""
+    if curve.episodes.min() < 2:
+        return Growth(UNCLEAR)
+    # Half of the chance of an error goes to an order that is too fast, and half to the rise.
+    level = (1 - confidence) / 2
+    for first in range(len(curve.means) - LEAST_HORIZONS + 1):
+        part = curve.at(np.arange(first, len(curve.means)))
+        fits = {order: _fit(part, shape) for order, shape in ORDERS.items()}
+        if accepted := [order for order, fit in fits.items() if fit.p_value > level]:
+            quantile = stdtrit(part.episodes.min() - 1, 1 - level)
+            growing = [fits[order] for order in accepted if order != "constant"] or [fits["log"]]
+            most = max(0.0, *(float(fit.rise + quantile * fit.rise_error) for fit in growing))
+            # A mean that falls is bounded, whatever the shape of its fall.
+            order, *faster = accepted if fits[accepted[0]].rise > 0 else ["constant"]
+            return Growth(order, tuple(faster), part.horizons[0], most)
+    return Growth(UNCLEAR)
+
+
+def _fit(curve: Curve, shape: Callable[[Floats], Floats]) -> _Fit:
+    """Generalized least squares, and the chi-square test of its residuals.
+
+    The covariance is estimated, so the statistic is referred to Hotelling's F if horizons are
+    paired, and to Welch's if not. Both tend to the chi-square with more episodes.
+    """
+    growth = shape(curve.horizons) - shape(curve.horizons)[0]
+    design = np.column_stack([np.ones(len(growth)), *([growth / growth[-1]] if growth[-1] else [])])
+    tested, freedom = len(growth) - design.shape[1], int(curve.episodes.min()) - 1
+    paired = np.triu(curve.covariance, 1).any()
+    if (left := freedom + 1 - tested if paired else freedom) < 1:
+        return _Fit(math.nan, math.nan, math.nan)
+    root = np.linalg.cholesky(_regular_covariance(curve))
+    design, means = (solve_triangular(root, part, lower=True) for part in (design, curve.means))
+    solution = np.linalg.pinv(design)
+    coefficients = solution @ means
+    chi_square = ((means - design @ coefficients) ** 2).sum()
+    p_value = float(fdtrc(tested, left, chi_square / tested * left / freedom))
+    if not growth[-1]:
+        return _Fit(p_value, 0, 0)
+    return _Fit(p_value, float(coefficients[1]), float(np.linalg.norm(solution[1])))
+
+
+def _regular_covariance(curve: Curve) -> Floats:
+    """A horizon whose episodes all came out the same is no more exact than the best other one."""
+    variances = np.diag(curve.covariance)
+    least = variances[variances > 0].min() if variances.any() else 0
+    size = max(np.abs(curve.means).max(), np.sqrt(variances.max())) or 1
+    return curve.covariance + np.diag(least * (variances == 0) + (_RESOLUTION * size) ** 2)
+
+
+def log_log_slope(curve: Curve, confidence: float) -> Estimate:
+    """By least squares over the positive means, with its interval by the delta method."""
+    if len((curve := curve.at(np.flatnonzero(curve.means > 0))).means) < LEAST_HORIZONS:
+        return UNKNOWN
+    x = np.log(curve.horizons) - np.log(curve.horizons).mean()
+    weights = x / (x**2).sum()
+    slope, gradient = float(weights @ np.log(curve.means)), weights / curve.means
+    if curve.episodes.min() < 2:
+        return Estimate(slope, math.nan, math.nan)
+    if not (variance := gradient @ curve.covariance @ gradient) > 0:
+        return Estimate(slope, slope, slope)
+    shares = gradient**2 * np.diag(curve.covariance) / variance
+    paired = np.triu(curve.covariance, 1).any()
+    freedom = curve.episodes.min() - 1 if paired else 1 / (shares**2 / (curve.episodes - 1)).sum()
+    margin = float(stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variance))
+    return Estimate(slope, slope - margin, slope + margin)

@@ -1,0 +1,37 @@
+"""Write tables into a result folder, beside which users may keep files of their own."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
+from pathlib import Path
+
+from rabbi_cli.support.files import replace_files
+
+_log = logging.getLogger("rabbi")
+
+
+def replace_tables(
+    folder: Path, files: Mapping[str, str], tables: Mapping[str, Sequence[str]]
+) -> None:
+    """Write `files`, and remove those of the optional `tables` that this run no longer has.
+
+    A file with the name of one of the tables, but without its columns, is the user's. It is renamed
+    if it is in the way, and else left alone.
+    """
+    for name, columns in tables.items():
+        path = folder / f"{name}.csv"
+        if path.name in files and path.is_file() and not _has_columns(path, columns):
+            names = (path.with_name(f"{name}.old{number or ''}.csv") for number in count())
+            path.rename(free := next(other for other in names if not other.exists()))
+            _log.warning(f"warning: {path} wasn't written by rabbi, and is now {free.name}.")
+    replace_files({folder / name: text for name, text in files.items()})
+    for name, columns in tables.items():
+        path = folder / f"{name}.csv"
+        if path.name not in files and path.is_file() and _has_columns(path, columns):
+            path.unlink()
+
+
+def _has_columns(path: Path, columns: Iterable[str]) -> bool:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        header = file.readline(10**4).strip().split(",")
+    return set(columns) <= {name.rstrip("_") for name in header}

@@ -1,0 +1,53 @@
+"""How the stock of a batch of episodes runs down."""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints, offsets
+from rabbi_cli.model.inventory import Inventory
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.traces import Traces
+
+#: Enough for a smooth curve.
+MOST_TIMES = 26
+#: A reading at nearly every step would slow a cheap policy, so short horizons get fewer.
+_SHORT_HORIZON, _FEWER_TIMES = 100, 11
+
+
+def recorded_periods(horizon: int) -> Ints:
+    """Evenly spaced from 0 to the horizon, which stands for the end of the episode."""
+    times = min(horizon + 1, _FEWER_TIMES) if horizon < _SHORT_HORIZON else MOST_TIMES
+    return np.linspace(0, horizon, times).round().astype(np.int64)
+
+
+class StockRecord:
+    """What is free at the start of some periods, before their requests.
+
+    Episodes in lockstep reach a period at different steps, so all the readings are sorted by step
+    in advance, and a step that has none costs nothing.
+    """
+
+    def __init__(self, problem: Problem, episodes: Traces) -> None:
+        periods = recorded_periods(problem.horizon)
+        steps = episodes.requests_before(periods).ravel()
+        longest = int(episodes.lengths.max(initial=0))
+        # NumPy sorts short integers much faster.
+        order = steps.astype(np.min_scalar_type(longest)).argsort(kind="stable")
+        self._order, self._batch_index = order, order // len(periods)
+        self._period = np.tile(periods, len(episodes)).take(order)
+        self._first = offsets(np.bincount(steps, minlength=longest + 1)).tolist()
+        self._levels = np.empty((len(order), len(problem.capacity)))
+        self._shape, self._step = (len(episodes), len(periods), -1), 0
+
+    def read(self, inventory: Inventory) -> None:
+        """To be called before each step's requests, and once after the last."""
+        first, stop = self._first[self._step : self._step + 2]
+        self._step += 1
+        if first < stop:
+            due = slice(first, stop)
+            self._levels[due] = inventory.level_at(self._batch_index[due], self._period[due])
+
+    def levels(self) -> Floats:
+        """[batch size, periods, d], once the episodes have ended."""
+        place = np.empty_like(self._order)
+        place[self._order] = np.arange(len(place))
+        return self._levels.take(place, axis=0).reshape(self._shape)
