@@ -177,7 +177,8 @@ def rows_of(text):
 
 
 def tables(folder):
-    return [(folder / name).read_bytes() for name in ("episodes.csv", "regret.csv")]
+    names = ("episodes", "regret", "types", "stock")
+    return [(folder / f"{name}.csv").read_bytes() for name in names]
 
 
 def wait_until(condition, seconds=90):

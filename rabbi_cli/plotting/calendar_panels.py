@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates as mpl_dates
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting.panels import line_style, long_line
 from rabbi_cli.plotting.study import Study, groups
+from rabbi_cli.plotting.ticks import set_date_ticks
 
 #: The curves that the policies' are set beside.
 REFERENCES: dict[str, dict[str, Any]] = {
@@ -48,7 +48,7 @@ def occupancy(axes: Axes, dates: pd.DataFrame, study: Study) -> None:
     axes.plot(x, dates["log_occupied"], **REFERENCES["the log itself"])
     axes.plot(x, dates["occupied"], color=colour, linewidth=0.9)
     axes.plot(x, dates["capacity"], **REFERENCES["capacity"])
-    _date_ticks(axes)
+    set_date_ticks(axes.xaxis)
 
 
 def _weekly(
@@ -60,14 +60,8 @@ def _weekly(
         axes.plot(x, line[first], marker="_" if len(x) == 1 else "", **style)
     for place, own in groups(weeks, ["policy"]):
         long_line(axes, x, values[own.index], study, place["policy"])
-    _date_ticks(axes)
+    set_date_ticks(axes.xaxis)
 
 
 def _dates(texts: pd.Series) -> Any:
     return np.array(texts, "datetime64[D]")
-
-
-def _date_ticks(axes: Axes) -> None:
-    untyped: Any = mpl_dates
-    axes.xaxis.set_major_locator(locator := untyped.AutoDateLocator(minticks=3, maxticks=7))
-    axes.xaxis.set_major_formatter(untyped.ConciseDateFormatter(locator))

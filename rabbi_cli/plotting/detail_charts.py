@@ -77,7 +77,7 @@ def stock_chart(study: Study) -> Chart:
         panels=parts[:PANELS_A_FIGURE],
         draw=draw,
         x_label="Period",
-        y_label="Mean stock that is free",
+        y_label="Free stock (mean)",
         scale=Scale(includes=(0,)),
     )
 

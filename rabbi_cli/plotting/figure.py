@@ -43,7 +43,7 @@ def draw_figure(study: Study, chart: Chart) -> Figure:
     rows, columns, size, legend_columns = layout_of(len(names), labels, max(names, key=len))
     figure = PaperFigure(figsize=size, layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    across, up = _characters(size[0] / columns - 0.4), _characters(size[1] / rows - 0.3)
+    across, up = _characters(size[0] / columns - 0.4), _characters((size[1] - 0.5) / rows - 0.3)
     for index, (axes, (place, table)) in enumerate(zip(grid, chart.panels, strict=False)):
         chart.draw(axes, table)
         _finish(axes, chart, names[index])

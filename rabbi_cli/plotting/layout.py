@@ -11,7 +11,7 @@ from rabbi_cli.plotting.labels import inches
 from rabbi_cli.plotting.style import figure_size
 
 #: In inches: the least that a panel needs for its title, ticks and curves.
-_LEAST_WIDTH, _LEAST_HEIGHT = 1.6, 1.2
+_LEAST_WIDTH, _LEAST_HEIGHT = 1.6, 1.4
 #: Beyond so many named rows, they get only the height that their names need.
 _MOST_ROOMY_ROWS = 12
 

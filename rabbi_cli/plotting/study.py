@@ -165,9 +165,9 @@ def shown(value: object) -> str:
 
 
 def caption(place: dict[str, Any]) -> str:
-    """Such as `rooms, k = 2, K = ∞`. A name that is only a number gets its kind."""
+    """Such as `rooms, k = 2, K = ∞`. A name without letters says what it names."""
     return ", ".join(
-        f"{name} " * value.isdigit() + value
+        f"{name} " * (not any(map(str.isalpha, value))) + value
         if name in ("instance", "policy", "resource")
         else f"{symbol(name)} = {shown(value)}"
         for name, value in place.items()

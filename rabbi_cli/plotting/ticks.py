@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import dates as mpl_dates
 from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullFormatter
 
@@ -58,13 +59,15 @@ class _Ticks(Locator):
     def __call__(self) -> Sequence[float]:
         low, high = sorted(self.axis.get_view_interval())
         if len(own := [value for value in self._values if low <= value <= high]) >= 2:
-            return self._that_fit([own[0], own[-1], *own[1:-1]])
+            return _that_fit(self.axis, [own[0], own[-1], *own[1:-1]])
         for factors in ((1,), (1, 2, 5)) if self.axis.get_scale() in ("log", "symlog") else ():
             if len(powers := [t for t in self._powers(factors, low, high) if low <= t <= high]) > 2:
-                return self._that_fit(powers)
+                return _that_fit(self.axis, powers)
         for steps in range(_MOST_STEPS, 0, -1):
             ticks = MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-            fitting = self._that_fit(inside := [tick for tick in ticks if low <= tick <= high])
+            fitting = _that_fit(
+                self.axis, inside := [tick for tick in ticks if low <= tick <= high]
+            )
             if len(fitting) == len(inside):
                 break
         return fitting if len(fitting) >= 2 else [low, high]
@@ -75,23 +78,42 @@ class _Ticks(Locator):
         return super().nonsingular(v0, v1)
 
     def _powers(self, factors: Sequence[int], low: float, high: float) -> list[float]:
-        """Multiples of the powers of ten, from 0 outwards."""
+        """0, the powers of ten, and then their multiples."""
         least = getattr(self.axis.get_transform(), "linthresh", low)
         first, last = (math.floor(math.log10(size)) for size in (least, max(-low, high)))
-        sizes = [factor * 10.0**power for power in range(first, last + 1) for factor in factors]
+        sizes = [factor * 10.0**power for factor in factors for power in range(first, last + 1)]
         return [0, *(sign * size for size in sizes for sign in (1, -1))]
 
-    def _that_fit(self, ticks: list[float]) -> list[float]:
-        """The earlier ones take precedence."""
-        axis, horizontal = self.axis, self.axis.axis_name == "x"
-        scaled = axis.get_transform().transform(np.array([*axis.get_view_interval(), *ticks]))
-        length = axis.axes.bbox.size[int(not horizontal)] / axis.figure.dpi * 72
-        length /= axis.majorTicks[0].label1.get_fontsize()
-        places = length * (scaled[2:] - scaled[0]) / (scaled[1] - scaled[0])
-        labels = axis.get_major_formatter().format_ticks(ticks)
-        sizes = [_SPACE + (_DIGIT * len(label) if horizontal else 1) for label in labels]
-        kept: list[int] = []
-        for i in range(len(ticks)):
-            if all(abs(places[i] - places[k]) >= (sizes[i] + sizes[k]) / 2 for k in kept):
-                kept.append(i)
-        return sorted(ticks[i] for i in kept) if len(kept) >= 2 else sorted(ticks[:2])
+
+def set_date_ticks(axis: Axis) -> None:
+    untyped: Any = mpl_dates
+    axis.set_major_locator(locator := _DateTicks(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+    axis.set_major_formatter(untyped.ConciseDateFormatter(locator))
+
+
+class _DateTicks(mpl_dates.AutoDateLocator):
+    axis: Any
+
+    def __call__(self) -> Sequence[float]:
+        low, high = sorted(self.axis.get_view_interval())
+        ticks = [tick for tick in super().__call__() if low <= tick <= high]  # type: ignore[no-untyped-call]
+        labels = self.axis.get_major_formatter().format_ticks(ticks) if ticks else []
+        # The longest labels name a year or a month, without which the others say little.
+        by_length = sorted(range(len(ticks)), key=lambda index: -len(labels[index]))
+        return _that_fit(self.axis, [ticks[i] for i in by_length], [labels[i] for i in by_length])
+
+
+def _that_fit(axis: Any, ticks: list[float], labels: list[str] | None = None) -> list[float]:
+    """The earlier ones take precedence."""
+    horizontal = axis.axis_name == "x"
+    scaled = axis.get_transform().transform(np.array([*axis.get_view_interval(), *ticks]))
+    points = axis.axes.bbox.size[int(not horizontal)] / axis.figure.dpi * 72
+    length = points / axis.majorTicks[0].label1.get_fontsize()
+    places = length * (scaled[2:] - scaled[0]) / (scaled[1] - scaled[0])
+    labels = axis.get_major_formatter().format_ticks(ticks) if labels is None else labels
+    sizes = [_SPACE + (_DIGIT * len(label) if horizontal else 1) for label in labels]
+    kept: list[int] = []
+    for i in range(len(ticks)):
+        if all(abs(places[i] - places[k]) >= (sizes[i] + sizes[k]) / 2 for k in kept):
+            kept.append(i)
+    return sorted(ticks[i] for i in kept) if len(kept) >= 2 else sorted(ticks[:2])

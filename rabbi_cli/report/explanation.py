@@ -49,7 +49,7 @@ def _by_type(own: pd.DataFrame, best: pd.DataFrame) -> str:
             type = amounts.idxmax()
             sentences.append(
                 f"Its largest {kind} is {readable(amounts[type], 3)} on type {type}, of which it "
-                f"accepts {_difference(served[type], 'fewer', 'as many')} requests."
+                f"accepts {_difference(served[type], 'fewer', 'as many')}."
             )
     return " ".join(sentences)
 

@@ -44,14 +44,13 @@ class Growth(NamedTuple):
     faster: tuple[str, ...] = ()
     #: The shortest horizon that was fitted.
     since: float = math.nan
-    #: The top of the interval of the mean's rise from there on, under any order that fits.
+    #: The top of the interval of the mean's rise from there to the longest.
     most_rise: float = math.nan
 
 
 class _Fit(NamedTuple):
     p_value: float
-    rise: float  #: from the shortest horizon to the longest
-    rise_error: float
+    rises: bool
 
 
 def curve_of(horizons: Floats, values: Floats, streams: Ints) -> Curve:
@@ -75,13 +74,18 @@ def growth_of(curve: Curve, confidence: float) -> Growth:
         part = curve.at(np.arange(first, len(curve.means)))
         fits = {order: _fit(part, shape) for order, shape in ORDERS.items()}
         if accepted := [order for order, fit in fits.items() if fit.p_value > level]:
-            quantile = stdtrit(part.episodes.min() - 1, 1 - level)
-            growing = [fits[order] for order in accepted if order != "constant"] or [fits["log"]]
-            most = max(0.0, *(float(fit.rise + quantile * fit.rise_error) for fit in growing))
             # A mean that falls is bounded, whatever the shape of its fall.
-            order, *faster = accepted if fits[accepted[0]].rise > 0 else ["constant"]
-            return Growth(order, tuple(faster), part.horizons[0], most)
+            order, *faster = accepted if fits[accepted[0]].rises else ["constant"]
+            return Growth(order, tuple(faster), part.horizons[0], _most_rise(part, level))
     return Growth(UNCLEAR)
+
+
+def _most_rise(curve: Curve, level: float) -> float:
+    """It rests on no fit, since the order may be wrong."""
+    ends = np.zeros(len(curve.means))
+    ends[[0, -1]] = -1, 1
+    error = np.sqrt(max(ends @ curve.covariance @ ends, 0))
+    return max(float(ends @ curve.means + stdtrit(curve.episodes.min() - 1, 1 - level) * error), 0)
 
 
 def _fit(curve: Curve, shape: Callable[[Floats], Floats]) -> _Fit:
@@ -95,16 +99,13 @@ def _fit(curve: Curve, shape: Callable[[Floats], Floats]) -> _Fit:
     tested, freedom = len(growth) - design.shape[1], int(curve.episodes.min()) - 1
     paired = np.triu(curve.covariance, 1).any()
     if (left := freedom + 1 - tested if paired else freedom) < 1:
-        return _Fit(math.nan, math.nan, math.nan)
+        return _Fit(math.nan, False)
     root = np.linalg.cholesky(_regular_covariance(curve))
     design, means = (solve_triangular(root, part, lower=True) for part in (design, curve.means))
-    solution = np.linalg.pinv(design)
-    coefficients = solution @ means
+    coefficients = np.linalg.lstsq(design, means)[0]
     chi_square = ((means - design @ coefficients) ** 2).sum()
     p_value = float(fdtrc(tested, left, chi_square / tested * left / freedom))
-    if not growth[-1]:
-        return _Fit(p_value, 0, 0)
-    return _Fit(p_value, float(coefficients[1]), float(np.linalg.norm(solution[1])))
+    return _Fit(p_value, bool((coefficients[1:] > 0).any()))
 
 
 def _regular_covariance(curve: Curve) -> Floats:

@@ -32,7 +32,7 @@ def test_the_default_style_is_matplotlibs_own():
     [
         ({}, "regret_by_policy", (340, 250)),
         ({"scaling": [1, 2], "traces": [1, 2]}, "regret_by_scale", (340, 250)),
-        ({"scaling": [1, 2], "instances": dict.fromkeys("abcde")}, "regret_by_scale", (340, 379)),
+        ({"scaling": [1, 2], "instances": dict.fromkeys("abcde")}, "regret_by_scale", (340, 439)),
     ],
 )
 def test_a_styles_figure_size_holds_unless_the_panels_need_more_height(keys, name, size):

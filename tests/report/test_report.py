@@ -4,18 +4,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from rabbi_cli import load_results, run
-from rabbi_cli.plotting.plots import plots
-from rabbi_cli.plotting.study import Study
-from rabbi_cli.plotting.style import styled
-from rabbi_cli.report.growth import growths
-from rabbi_cli.report.ranking import rank
 from tests import helpers
 from tests.calendars import Booking, calendar
-from tests.helpers import rabbi, rows_of, spec, write_spec
+from tests.helpers import rabbi, spec, write_spec
+from tests.report.pages import figures, reported
 
 LABELS = [
     "<script>alert(1)</script>",
@@ -25,63 +20,8 @@ LABELS = [
     "a&b%#~^\\ε 日",
     "../=up",
 ]
+MEASURES, DETAILS = ("reward", "ratio", "regret"), ("accepted_by_type", "stock_by_period")
 HOSTILE = [{"kind": "bid_price", "resolves": n + 1, "label": text} for n, text in enumerate(LABELS)]
-
-
-def reported(given, *flags):
-    run(given, out="out")
-    rabbi("report", "out", *flags)
-    return Path("out/test/report.html").read_text(encoding="utf-8")
-
-
-def figures():
-    return {path.name for path in Path("out/test/figures").glob("[!.]*")}
-
-
-def test_the_page_opens_with_the_answer():
-    policies = ["greedy", "rabbi", {"kind": "rabbi", "label": "twin"}]
-    page = reported(spec(policies=policies, scaling=[1, 4, 16], episodes=400))
-    opening = page[: page.index("<h2>")]
-    assert "The best policy is rabbi" in opening and "twin can&#39;t be told from it" in opening
-    assert "grows for greedy; it stays flat for rabbi and twin" in opening
-    assert not re.search(r"""(src|href)=["'](?!data:)""", page)
-    regret = load_results("out/test").regret.query("policy == 'greedy'")
-    growth = rows_of(Path("out/test/growth.csv").read_text())[0]
-    assert list(growth) == ["instance", "traces", "policy", "slope", "slope_low", "slope_high"]
-    assert float(growth["slope"]) == pytest.approx(
-        np.polyfit(*np.log([regret.horizon, regret.regret]), 1)[0]
-    )
-
-
-def test_the_slopes_interval_covers_the_truth_about_nine_times_in_ten():
-    """With ample stock, `djsw` loses the first half of the horizon: the slope is 1."""
-    policy, problem = (
-        {"kind": "djsw", "epsilon": 0.5},
-        helpers.SECRETARY | {"horizon": 8, "capacity": 1e6},
-    )
-    given = spec(problem, policy, scaling=[2, 3, 5], episodes=15, sweep={"seed": range(150)})
-    assert (
-        0.82
-        < np.mean([g.slope.low < 1 < g.slope.high for g in growths(Study.of(run(given), []))])
-        < 0.97
-    )
-
-
-def test_in_one_cell_the_ranking_is_the_paired_gain():
-    study = Study.of(run(spec(policies=["rabbi", "greedy"], episodes=20)), [])
-    row, second = study.regret.iloc[1], rank(study, study.episodes).standings[1]
-    wanted = np.array([row.gain, row.gain_low, row.gain_high]) / row.hindsight
-    assert second.policy == "greedy" and second.shortfall == pytest.approx(tuple(wanted))
-
-
-def test_a_curve_shows_the_tables_means_and_band():
-    study = Study.of(run(spec(policies=["rabbi", "greedy"], traces=[5, "inf", 1])), ["rabbi"])
-    with styled(None):
-        (axes,) = next(plots(study)).figure.axes
-    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "5", "inf"]
-    np.testing.assert_array_equal(axes.lines[0].get_ydata(), study.regret.regret)
-    band = axes.collections[0].get_paths()[0].vertices[:, 1]
-    assert set(band) == {*study.regret.regret_low, *study.regret.regret_high}
 
 
 def test_formats_policies_styles_and_stale_figures(tmp_path):
@@ -89,19 +29,22 @@ def test_formats_policies_styles_and_stale_figures(tmp_path):
     given = spec(policies=["rabbi", "greedy"], sweep={"problem.capacity": [3, 9]})
     reported(given, "--format", "svg,pdf", "--style", "red.mplstyle")
     assert figures() == {
-        f"{measure}_by_problem_capacity.{kind}"
-        for measure in ("reward", "ratio", "regret", "gain")
+        f"{name}.{kind}"
+        for name in (*(f"{m}_by_problem_capacity" for m in (*MEASURES, "gain")), *DETAILS)
         for kind in ("svg", "pdf")
     }
     assert "#ff0000" in Path("out/test/figures/regret_by_problem_capacity.svg").read_text()
     Path("out/test/figures/mine.png").touch()
     reported(spec(policies=["rabbi", "greedy"]), "--policy", "greedy")
-    assert figures() == {"mine.png", *(f"{m}_by_policy.png" for m in ("reward", "ratio", "regret"))}
+    assert figures() == {
+        f"{name}.png" for name in ("mine", *(f"{m}_by_policy" for m in MEASURES), *DETAILS)
+    }
     assert "rabbi" not in Path("out/test/regret.tex").read_text()
     for flags, cause in (
         (["--policy", "rabi"], "did you mean 'rabbi'"),
         (["--format", "jpg"], "unknown format"),
         (["--style", "missing"], "no such file"),
+        (["--x", "horizn"], "did you mean 'horizon'"),
         (["--style", "out/test/spec.yaml"], "not a Matplotlib style"),
     ):
         assert cause in rabbi("report", "out", *flags, status=2).stderr
@@ -168,7 +111,7 @@ def test_the_page_fits_wide_and_narrow_windows_offline(tmp_path):
         (probe := tmp_path / "probe.html").write_text(PROBE % width)
         command = ["chromium", *flags.split(), *offline, probe.as_uri()]
         shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-        assert "<title>4 images, 0 too wide, 0 scripts</title>" in shown
+        assert "<title>6 images, 0 too wide, 0 scripts</title>" in shown
 
 
 def test_a_calendars_page_has_the_owners_figures():

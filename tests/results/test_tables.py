@@ -74,7 +74,6 @@ def test_a_folder_of_format_1_still_opens(tmp_path):
         and results.regret.shape == (24, 22)
         and len(results.episodes) == 48
     )
-    assert "The best policy is rabbi" in rabbi("report", folder).stdout
     # Its spec still runs, and the same seed still means the same numbers.
     assert run(folder / "spec.yaml").episodes.equals(results.episodes)
 

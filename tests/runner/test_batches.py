@@ -80,10 +80,11 @@ spans = st.lists(st.builds(lambda a, n: range(a, a + n), st.integers(-9, 9), st.
 
 @given(spans, spans)
 def test_the_store_knows_each_episode_however_it_was_cut(stored, wanted):
-    store = Store(None)
+    store, kept = Store(None), []
     for span in stored:
         store.put("job", span, {"square": np.array(span) ** 2.0})
-    have, missing = set().union(*stored), [e for span in store.missing("job", wanted) for e in span]
+        kept = [*(other for other in kept if not set(other) & set(span)), span]
+    have, missing = set().union(*kept), [e for span in store.missing("job", wanted) for e in span]
     assert missing == sorted(set().union(*wanted) - have)
     squares = [e**2 if e in have else math.nan for e in range(-9, 15)]
     np.testing.assert_array_equal(store.column("job", range(-9, 15), "square"), squares)

@@ -1,0 +1,146 @@
+"""`Results.plot`, and what makes a figure fit for a paper."""
+
+import io
+from itertools import combinations
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib import image
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from rabbi_cli import InputError, run
+from rabbi_cli.plotting.scales import Scale
+from rabbi_cli.support.formatting import natural_key
+from tests.helpers import rabbi, spec
+from tests.report.pages import figures, reported
+
+POLICIES = ["rabbi", "greedy", {"kind": "dp", "ties": "random", "label": "DP with random ties"}]
+
+
+@pytest.fixture(scope="module")
+def results():
+    return run(spec(policies=POLICIES, scaling=[1, 3, 30], traces=["inf", 1]))
+
+
+def labelled(axis):
+    low, high = sorted(axis.get_view_interval())
+    ticks = (tick for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high)
+    return [tick.label1 for tick in ticks if tick.label1.get_text() and tick.label1.get_visible()]
+
+
+def test_a_curve_shows_the_tables_means_and_band(results):
+    first, _ = results.plot(x="horizon", policies="rabbi").axes
+    rows, (line,) = results.regret.query("policy == 'rabbi' and traces == 1"), first.lines
+    assert (first.get_title(), line.get_label()) == ("K = 1", "rabbi")
+    np.testing.assert_array_equal(line.get_xydata(), rows[["horizon", "regret"]])
+    band = first.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(band) == {*rows.regret_low, *rows.regret_high}
+    ticks = results.plot("ratio", "traces").axes[0].get_xticklabels()
+    assert [label.get_text() for label in ticks] == ["1", "∞"]
+
+
+def test_the_commands_figure_is_the_methods(results):
+    Path("out/test").mkdir(parents=True)
+    results.save(Path("out/test"))
+    rabbi("report", "out", "--x", "horizon", "--no-logx", "--logy")
+    assert "regret_by_scale.png" not in figures()
+    results.plot("gain", "horizon", logx=False, logy=True).savefig("own.png")
+    theirs = image.imread("out/test/figures/gain_by_horizon.png")
+    np.testing.assert_array_equal(image.imread("own.png"), theirs)
+
+
+def test_a_user_can_restyle_a_figure_and_draw_on_their_own_axes(results):
+    before = dict(mpl.rcParams)
+    with mpl.rc_context({"figure.figsize": (4, 3), "lines.linewidth": 3}):
+        figure = results.plot(logx=False, logy=False)
+    axes = figure.axes[0]
+    assert (*figure.get_size_inches(), axes.lines[0].get_linewidth()) == (4, 3, 3)
+    assert (axes.get_xscale(), axes.get_yscale()) == ("linear", "linear")
+    left, right = (own := Figure()).subplots(1, 2)
+    assert results.plot(policies=["greedy"], ax=right) is own and not left.lines
+    assert right.get_legend_handles_labels()[1] == ["greedy, K = 1", "greedy, K = ∞"]
+    assert dict(mpl.rcParams) == before
+
+
+def test_results_and_figures_show_themselves_in_a_notebook():
+    own = run(spec(policies={"kind": "greedy", "label": "<b>"}))
+    table = own._repr_html_()
+    assert table.count("<tr>") == 2 and "&lt;b&gt;" in table and "<b>" not in table
+    assert f"{own.regret.ratio[0]:.4f}" in table
+    assert image.imread(io.BytesIO(own.plot()._repr_png_())).std() > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"metric": "regrets"}, "did you mean 'regret'"),
+        ({"x": "problem.capacity"}, "unknown axis"),
+        ({"policies": ["rabi"]}, "did you mean 'rabbi'"),
+        ({"metric": "stock", "x": "scale"}, "don't apply"),
+    ],
+)
+def test_a_bad_argument_is_named(results, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        results.plot(**arguments)
+
+
+@pytest.mark.parametrize("metric", ["regret", "ratio", "gain", "accepted", "stock"])
+def test_in_one_column_all_text_is_legible_inside_and_apart(results, metric):
+    with mpl.rc_context({"figure.figsize": (3.4, 2.5)}):
+        figure = results.plot(metric)
+    figure.draw_without_rendering()
+    texts = list(figure.legends[0].get_texts())
+    for axes in figure.axes:
+        assert len(labelled(axes.xaxis)) >= 2 and len(labelled(axes.yaxis)) >= 2
+        texts += [*labelled(axes.xaxis), *labelled(axes.yaxis), axes.title]
+        texts += [axes.xaxis.label, axes.yaxis.label]
+    boxes = [text.get_window_extent() for text in texts if text.get_text()]
+    assert figure.get_figwidth() == 3.4 and min(map(Text.get_fontsize, texts)) >= 8
+    assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize(
+    "scale", [Scale(), Scale("log"), Scale("symlog", 0.1)], ids=lambda s: s.kind
+)
+def test_an_axis_has_two_labelled_ticks_whatever_its_range(scale):
+    for values in ([3, 3], [2.1, 2.1001], [1.2, 9], [11, 95], [1e-4, 1e7]):
+        axes = Figure(figsize=(1, 0.8)).subplots()
+        axes.plot(values)
+        scale.apply(axes.yaxis)
+        axes.get_yticklabels()
+        assert len({label.get_text() for label in labelled(axes.yaxis)}) >= 2
+
+
+def test_curves_near_zero_can_be_told_apart_beside_a_large_one(results):
+    """Here one has no regret at all, which a logarithmic axis couldn't show."""
+    regret = results.regret.policy.map({"rabbi": 0, "greedy": 2000, POLICIES[2]["label"]: 0.5})
+    table = results.regret.assign(regret=regret, regret_low=regret, regret_high=regret)
+    axes = type(results)(results.run, results.episodes, table, "").plot().axes[0]
+    to_share = axes.transData + axes.transAxes.inverted()
+    heights = sorted(to_share.transform(line.get_xydata())[0, 1] for line in axes.lines)
+    assert heights[0] > 0 and np.diff(heights).min() > 0.1 and heights[-1] < 1
+
+
+def test_names_sort_naturally():
+    names = ["load 0.25", "load 0.5", "load 2", "load 10", "v1.2", "V1.10"]
+    assert sorted(names) != sorted(names, key=natural_key) == names
+    sweep = {"size": {"s10": {}, "s9": {}}}
+    own = run(spec(policies="greedy", instances=dict.fromkeys(["i10", "i2"]), sweep=sweep))
+    panels = own.plot().axes
+    assert [axes.get_title() for axes in panels] == ["i2", "i10"]
+    assert [label.get_text() for label in panels[0].get_xticklabels()] == ["s9", "s10"]
+
+
+def test_math_is_typeset_only_on_request_and_a_bad_formula_is_named():
+    given = spec(policies={"kind": "greedy", "label": r"a_b with $\alpha^2$"})
+    for flags, typeset in (([], False), (["--math"], True)):
+        reported(given, "--format", "svg", *flags)
+        drawing = Path("out/test/figures/regret_by_policy.svg").read_text(encoding="utf-8")
+        assert ("DejaVuSans-Oblique" in drawing) == typeset
+        assert (r"a\_b with $\alpha^2$" in Path("out/test/regret.tex").read_text()) == typeset
+    run(spec(policies={"kind": "greedy", "label": r"$\input{x}$"}), out="out")
+    assert "can't be typeset" in rabbi("report", "out", "--math", status=2).stderr

@@ -1,0 +1,172 @@
+"""The report's tables, and the sentences that rest on them."""
+
+import re
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from rabbi_cli import load_results, run
+from rabbi_cli.report.explanation import explanation
+from rabbi_cli.report.growth import regret_growths
+from rabbi_cli.report.ranking import rank
+from rabbi_cli.report.tuning import tuning_of
+from rabbi_cli.report.verdicts import headline
+from tests.helpers import ROOT, SECRETARY, rabbi, spec
+from tests.report.pages import figures, made_up_study, reported, study, words, written
+
+CELL = ["instance", "scale", "horizon", "traces", "policy"]
+
+
+def test_the_page_opens_with_what_its_tables_hold():
+    policies = ["greedy", "rabbi", {"kind": "rabbi", "label": "twin"}]
+    page = reported(spec(policies=policies, scaling=[8, 16, 32], episodes=100))
+    opening = words(page[: page.index("<h2>")])
+    assert "The best policy is rabbi" in opening and "all 3 cases; so may twin in 3." in opening
+    assert "in proportion to T for greedy; it is about constant for rabbi and twin" in opening
+    assert "could hide a rise of up to" in opening
+    assert not re.search(r"""(src|href)=["'](?!data:)""", page)
+    ranking, growth = written("ranking"), written("growth")
+    assert list(ranking[0]) == [*CELL, "gap", "gap_low", "gap_high", "may_be_best"]
+    assert [row["may_be_best"] for row in ranking] == ["false", "true", "true"] * 3
+    regret = load_results("out/test").regret
+    paired = regret[["gain", "gain_low", "gain_high"]].iloc[1].tolist()
+    assert [float(ranking[0][c]) for c in ("gap", "gap_low", "gap_high")] == pytest.approx(paired)
+    assert list(growth[0])[2:] == ["policy", "slope", "slope_low", "slope_high", "order"]
+    assert [row["order"] for row in growth] == ["linear", "constant", "constant"]
+    greedy = regret.query("policy == 'greedy'")
+    slope = np.polyfit(*np.log([greedy.horizon, greedy.regret]), 1)[0]
+    assert float(growth[0]["slope"]) == pytest.approx(slope)
+    assert not Path("out/test/summary.csv").exists()
+
+
+def test_a_sweep_over_horizons_has_an_order_and_no_other_sweep_does():
+    """With ample stock, `djsw` with ε = ½ loses the first half of the horizon."""
+    sweep = {"problem.horizon": [64, 16, 256, 32], "seed": [1, 2, 3]}
+    policies = ["greedy", {"kind": "djsw", "epsilon": 0.5}]
+    given = spec(SECRETARY | {"capacity": 1e6}, policies, episodes=40, sweep=sweep)
+    found = regret_growths(study(run(given)))
+    assert [(g.place["seed"], g.growth.order) for g in found] == [
+        (seed, order) for seed in (1, 2, 3) for order in ("constant", "linear")
+    ]
+
+
+def test_across_instances_the_intervals_cover_and_equal_policies_stay_together():
+    """Which policy suits an instance matters far more than the episodes' noise."""
+    rng, covered, apart = np.random.default_rng(0), [], []
+    for _ in range(150):
+        regrets = rng.normal(20, 5, (6, 1, 3)) + rng.normal(0, 0.1, (6, 2, 3))
+        summary = rank(made_up_study(regrets, 0.9)).summary
+        covered += [*((summary.ratio_low < 0.8) & (summary.ratio_high > 0.8))]
+        apart.append(not summary.may_be_best.all())
+    assert 0.86 < np.mean(covered) < 0.94 and np.mean(apart) <= 0.12
+
+
+def test_30_instances_give_one_figure_one_table_and_two_sentences():
+    instances = {f"i{n}": {"problem": {"capacity": 2 + n // 2}} for n in range(1, 31)}
+    page = reported(spec(policies=["greedy", "rabbi"], instances=instances))
+    unfolded = page[: page.index("<details>")]
+    assert (unfolded.count("<img"), unfolded.count("<table")) == (1, 1)
+    assert re.findall(r"<h2>(.*?)</h2>", page) == ["In detail"] and "<details open" not in page
+    answer = words(re.search(r'class="answer">(.*?)</div>', page, re.S)[1])
+    assert len(re.findall(r"\.( |$)", answer)) == 2 and "over 30 instances" in answer
+    ratios = load_results("out/test").regret.pivot(
+        index="instance", columns="policy", values="ratio"
+    )
+    row = written("summary")[1]
+    assert ",".join(row) == "scale,traces,policy,instances,ratio,ratio_low,ratio_high,wins"
+    wanted = ratios.rabbi.mean(), *stats.ttest_1samp(ratios.rabbi, 0).confidence_interval(0.9)
+    assert [float(row[f"ratio{end}"]) for end in ("", "_low", "_high")] == pytest.approx(wanted)
+    assert (row["instances"], int(row["wins"])) == ("30", (ratios.rabbi >= ratios.greedy).sum())
+    assert all(f"{share:.2%}" in answer for share in wanted)
+    assert [row["instance"] for row in written("ranking")[::2]] == list(instances)
+    assert "summary.png" in figures() and not any("-" in name for name in figures())
+
+
+def test_a_policy_that_ran_on_only_some_instances_is_not_called_the_best():
+    made_up = made_up_study(np.random.default_rng(0).normal([1, 10, 20], 0.1, (6, 2, 3)))
+    tables = {"regret": made_up.regret, "episodes": made_up.episodes}
+    kept = {name: own.query("policy != '0' or instance < '2'") for name, own in tables.items()}
+    partial = replace(made_up, **kept)
+    text = headline(partial, rank(partial))
+    assert "The best policy is 1," in text and "that ran on all of them earns less" in text
+
+
+def test_the_page_says_where_a_policy_loses():
+    """The low request comes first, and `greedy` gives it the only unit."""
+    arrivals = {"kind": "table", "probabilities": [[0, 0, 1], [1, 0, 0]]}
+    problem = SECRETARY | {"horizon": 2, "capacity": 1}
+    results = run(spec(problem, ["greedy", "dp"], arrivals=arrivals))
+    assert explanation(study(results)) == (
+        "dp earns 10 in an episode.",
+        [
+            "greedy earns 8 less. Its largest loss is 10 on type 0, of which it accepts 1 fewer. "
+            "Its largest gain is 2 on type 2, of which it accepts 1 more."
+        ],
+    )
+
+
+@pytest.mark.parametrize(
+    ("cuts", "warning"),
+    [([1, 5, 11], None), ([5, 11], "smallest"), ([1, 5], "largest"), ([4, 5, 11], None)],
+)
+def test_every_tuned_value_is_shown_with_a_warning_at_the_edge(cuts, warning):
+    """With rewards of 10, 6 and 2, the cuts 4 and 5 are the same policy, and the best."""
+    Path("cut.py").write_text(
+        "import numpy as np\nfrom rabbi_cli import Policy\n"
+        "class Cut(Policy):\n"
+        "    def __init__(self, context, cut=0): self.cut = cut\n"
+        "    def decide(self, r):\n"
+        "        return np.where(r.feasible[:, 0] & (r.rewards[:, 0] > self.cut), 0, -1)\n"
+    )
+    policy = {"kind": "python", "class": "cut.py:Cut", "tune": {"cut": cuts}}
+    (table,), warnings, _ = tuning_of(study(run(spec(policies=policy))))
+    assert [row[0] for row in table.rows] == [f"cut={cut}" for cut in cuts]
+    assert [table.rows[row][0] for row, _ in table.bold] == [f"cut={4 if 4 in cuts else 5}"]
+    assert [warning in text for text in warnings] == [True] * bool(warning)
+
+
+def test_a_value_at_the_policys_own_limit_gets_a_note_and_no_warning():
+    policies = [
+        {"kind": "djsw", "history": history, "tune": {"epsilon": [0.5, 0.25]}}
+        for history in (False, True)
+    ]
+    page = reported(spec(policies=policies, scaling=4))
+    (warning,) = re.findall(r'class="warning">(.*?)</div>', page, re.S)
+    assert "history=false" in warning and "history=true" not in warning
+    assert "the largest that the policy allows" in page and "epsilon=0.25" in page
+
+
+def test_a_column_gives_way_to_an_axis_of_its_name():
+    names = ("type", "period", "gap", "order", "wins")
+    sweep = {name: {"a": {}} for name in names} | {"stock": {1: {}, 2: {"problem.capacity": 3}}}
+    keys = {"scaling": [1, 2, 3], "instances": dict.fromkeys("ab")}
+    reported(spec(policies="greedy", sweep=sweep, **keys), "--x", "stock")
+    files = ("types", "stock", "ranking", "growth", "summary")
+    for file, name in zip(files, names, strict=True):
+        row = written(file)[0]
+        assert row[name] == "a" and row[f"{name}_"] != "a" and row["stock"] == "1"
+    assert "regret_by_stock.png" in figures()
+
+
+def test_nothing_to_earn_and_nothing_finished_are_said_plainly():
+    assert "nothing to earn" in reported(spec(SECRETARY | {"capacity": 0}, ["rabbi", "greedy"]))
+    results = run(spec())
+    record = results.run | {"complete": False, "cells": [], "rows": {}}
+    empty = {name: getattr(results, name)[:0] for name in ("episodes", "regret")}
+    replace(results, run=record, types=None, stock=None, **empty).save(Path("out/test"))
+    assert "No cell has finished yet" in rabbi("report", "out").stdout
+
+
+@pytest.mark.parametrize("fixture", ["format_1", "format_3", "format_4"])
+def test_a_released_folder_gets_its_report_with_the_parts_that_it_has_tables_for(fixture):
+    shutil.copytree(ROOT / "tests/fixtures" / fixture / "results", "out/test")
+    assert "The best policy is" in rabbi("report", "out").stdout
+    results, page = load_results("out/test"), Path("out/test/report.html").read_text("utf-8")
+    assert len(written("ranking")) == len(results.regret)
+    is_new = fixture == "format_4"
+    assert (results.types is not None) == ("Who is accepted" in page) == is_new
+    assert ("What tuning tried" in page) == is_new

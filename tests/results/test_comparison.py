@@ -1,0 +1,58 @@
+"""How often the comparisons with the best are wrong, on made-up scores."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.signal import lfilter
+
+from rabbi_cli.results.comparison import gaps_to_best
+from rabbi_cli.results.statistics import Sampling
+
+LAWS = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "skewed": lambda rng, shape: rng.gamma(0.5, size=shape),
+    "coin": lambda rng, shape: rng.integers(2, size=shape) * 1.0,
+}
+
+
+@pytest.mark.parametrize("episodes", [3, 30, 200])
+@pytest.mark.parametrize("law", LAWS)
+def test_equal_policies_are_told_apart_no_more_often_than_the_confidence_allows(law, episodes):
+    rng = np.random.default_rng(0)
+    studies = LAWS[law](rng, (600, episodes, 8)) + 9 * rng.normal(size=(600, episodes, 1))
+    wrong = [not gaps_to_best(scores, Sampling(0.95)).may_be_best.all() for scores in studies]
+    assert stats.binomtest(sum(wrong), len(wrong), 0.05, "greater").pvalue > 0.05
+
+
+def test_the_intervals_hold_together_and_rule_out_a_clearly_worse_policy():
+    rng, means = np.random.default_rng(1), np.array([0, 0, -0.1, -0.3, -1.5])
+    spreads = np.array([1, 0.2, 2, 1, 1])
+    studies = rng.normal(means, spreads, (800, 40, 5))
+    found = [gaps_to_best(scores, Sampling(0.9)) for scores in studies]
+    assert np.mean([((g.low <= -means) & (-means <= g.high)).all() for g in found]) >= 0.9
+    assert np.mean([g.may_be_best[-1] for g in found]) < 0.01
+
+
+def test_equal_policies_are_seldom_told_apart_on_correlated_weeks():
+    noise = np.random.default_rng(2).normal(size=(500, 162, 4))
+    studies = lfilter([1], [1, -0.6], noise, axis=1)[:, 100:]
+
+    def wrong(serial):
+        sampling = Sampling(0.9, serial)
+        return np.mean([not gaps_to_best(own, sampling).may_be_best.all() for own in studies])
+
+    assert wrong(serial=False) > 0.5 and wrong(serial=True) < 0.12
+
+
+def test_two_policies_get_the_paired_interval_and_a_copy_changes_nothing():
+    scores = np.random.default_rng(3).normal([0, 2], size=(20, 2))
+    wanted = stats.ttest_rel(scores[:, 1], scores[:, 0]).confidence_interval(0.9)
+    gap, low, high = gaps_to_best(scores[:, [0, 1, 1]], Sampling(0.9))
+    assert (low[0], high[0]) == pytest.approx(wanted)
+    assert gap.tolist() == [pytest.approx(np.diff(scores).mean()), 0, 0]
+
+
+def test_one_episode_rules_out_nothing_and_results_without_noise_are_exact():
+    assert gaps_to_best(np.array([[1.0, 9.0]]), Sampling(0.9)).may_be_best.all()
+    exact = gaps_to_best(np.array([[1.0, 9.0]] * 2), Sampling(0.9))
+    assert np.array(exact).tolist() == [[8, 0]] * 3
