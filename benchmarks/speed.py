@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks import loops
 from benchmarks.commands import CALENDAR, CONFIGS, DATA, EPISODES, import_hotel, timed, timed_run
+from benchmarks.details import share_of_run
 from rabbi_cli import Allocator, InputError, load_spec
 
 FIGURE_1 = ["policies=[rabbi]", "baseline=rabbi"]
@@ -92,6 +93,18 @@ def own():
                 rewards[turn] = results.episodes["reward"]
             np.testing.assert_allclose(rewards[0], rewards[1])
             print(f"A user's {kind} on {config}: {seconds[1] / seconds[0]:.2f} times the time")
+
+
+def details():
+    greedy = ["policies=[greedy]", "baseline=greedy"]
+    for title, config, settings in (
+        ("Figure 1", "fig1.yaml", ["solver=auto"]),
+        ("its rabbi alone", "fig1.yaml", [*FIGURE_1, "solver=auto", "episodes=1000"]),
+        ("its greedy alone", "fig1.yaml", [*greedy, "solver=auto", "episodes=1000"]),
+        ("matching", "matching.yaml", []),
+        *[("airline", "airline.yaml", [*AIRLINE, "episodes=10000"])] * (DATA is not None),
+    ):
+        print(f"types.csv and stock.csv, {title}: {share_of_run(config, settings):.1%} of the run")
 
 
 def horizon():
@@ -210,6 +223,7 @@ if __name__ == "__main__":
         airline,
         reusable,
         own,
+        details,
         horizon,
         workers,
         figure,

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -16,12 +17,7 @@ import rabbi_cli
 from rabbi_cli.cli.app import app
 from rabbi_cli.experiment.json_schema import json_schema
 from rabbi_cli.policies.registry import POLICIES
-from rabbi_cli.support.columns import (
-    EPISODE_COLUMNS,
-    OCCUPANCY_COLUMNS,
-    REGRET_COLUMNS,
-    WEEK_COLUMNS,
-)
+from rabbi_cli.support.columns import DETAIL_TABLES, REPORT_TABLES, RESERVED
 from tests.helpers import DATA, ROOT, needs_posix
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +29,7 @@ def text_of(*names):
 
 @needs_posix
 @pytest.mark.parametrize(
-    "page", ["spec", "policies", "own-policy", "agents", "logs", "live", "log-files"]
+    "page", ["spec", "policies", "own-policy", "agents", "logs", "live", "log-files", "reports"]
 )
 def test_a_pages_examples_run_in_order(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -57,14 +53,14 @@ def test_a_pages_examples_run_in_order(page, monkeypatch):
 def test_the_reference_names_every_key_kind_flag_column_and_public_name():
     schema, reference = (
         json_schema(),
-        text_of("spec", "policies", "own-policy", "agents", "logs", "live", "results"),
+        text_of("spec", "policies", "own-policy", "agents", "logs", "live", "results", "reports"),
     )
     blocks = [block.get("properties", {}) for block in (schema, *schema["$defs"].values())]
     names = {key for block in blocks for key in block}
     names |= {block["kind"]["const"] for block in blocks if "kind" in block}
     names |= {
         c
-        for c in (*EPISODE_COLUMNS, *REGRET_COLUMNS, *WEEK_COLUMNS, *OCCUPANCY_COLUMNS)
+        for c in chain(RESERVED, *DETAIL_TABLES.values(), *REPORT_TABLES.values())
         if not c.endswith(("_low", "_high"))
     }
     for command in typer.main.get_command(app).commands.values():

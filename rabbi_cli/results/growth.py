@@ -84,7 +84,7 @@ def _most_rise(curve: Curve, level: float) -> float:
     """It rests on no fit, since the order may be wrong."""
     ends = np.zeros(len(curve.means))
     ends[[0, -1]] = -1, 1
-    error = np.sqrt(max(ends @ curve.covariance @ ends, 0))
+    error = np.sqrt(max(float(ends @ curve.covariance @ ends), 0))
     return max(float(ends @ curve.means + stdtrit(curve.episodes.min() - 1, 1 - level) * error), 0)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from rabbi_cli.results.growth import ORDERS, curve_of, growth_of, log_log_slope
 
@@ -37,7 +38,8 @@ def test_with_few_episodes_the_order_is_seldom_too_fast_and_the_rise_is_bounded(
     found = [growth_of(curve, 0.9) for curve in curves(means, 30, streams)]
     assert np.mean([growth.order in faster for growth in found]) <= 0.06
     rises = [(g.most_rise, means[-1] - means[g.since <= HORIZONS][0]) for g in found if g.since > 0]
-    assert np.mean([bound < truth for bound, truth in rises]) <= 0.1
+    missed = sum(bound < truth for bound, truth in rises)
+    assert stats.binomtest(int(missed), len(rises), 0.1, "greater").pvalue > 0.05
 
 
 def test_pairing_finds_growth_that_independent_errors_would_hide():

@@ -1,9 +1,9 @@
 import pytest
 
 from rabbi_cli import load_spec, run
-from rabbi_cli.plotting.study import Study
-from rabbi_cli.report.growth import growths
+from rabbi_cli.report.growth import regret_growths
 from tests.helpers import IID, REUSABLE, ROOT, rabbi, write_spec
+from tests.report.pages import study
 
 
 def chain(transition, **keys):
@@ -37,16 +37,16 @@ def test_check_names_the_guarantee(tmp_path, keys, wanted):
 
 
 @pytest.mark.parametrize(
-    ("config", "settings", "verdict"),
+    ("config", "settings", "grows"),
     [
-        ("matching", [], "stays flat"),
-        ("markov", ["delta=0.5"], "stays flat"),
-        ("mixture", [], "grows"),
+        ("matching", [], False),
+        ("markov", ["delta=0.5"], False),
+        ("mixture", [], True),
     ],
 )
 def test_regret_is_flat_where_a_guarantee_applies_and_grows_under_a_mixture(
-    config, settings, verdict
+    config, settings, grows
 ):
     settings = [*settings, "policies=rabbi", "traces=1", "scaling=[2, 6, 18]", "episodes=300"]
-    (growth,) = growths(Study.of(run(load_spec(ROOT / f"configs/{config}.yaml", settings)), []))
-    assert growth.verdict == verdict
+    (found,) = regret_growths(study(run(load_spec(ROOT / f"configs/{config}.yaml", settings))))
+    assert found.slope.low > 0.5 if grows else found.slope.high < 0.2
