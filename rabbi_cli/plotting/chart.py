@@ -13,7 +13,7 @@ from rabbi_cli.plotting.scales import Scale
 PANELS_A_FIGURE = 12
 
 
-class Options(NamedTuple):
+class PlotSettings(NamedTuple):
     """A user's choices. None leaves one to the data."""
 
     x: str | None = None

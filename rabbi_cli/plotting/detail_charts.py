@@ -16,12 +16,13 @@ from rabbi_cli.support.formatting import readable
 _FEW_TYPES, _PANELS_A_ROW = 12, 3
 
 
-def chosen_cases(study: Study, table: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The rows at the largest scale and, where cases are still too many, at the smallest K.
+def _chosen_cases(study: Study, table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """The rows at the longest horizon and, where cases are still too many, at the smallest K.
 
     If that isn't enough either, the cases are evenly spaced from the first to the last.
     """
-    table = table[table["scale"] == table["scale"].max()]
+    for name in (name for name in study.horizon_dimensions if name != "instance"):
+        table = table[table[name] == table.loc[table["horizon"].idxmax(), name]]
     if table.groupby(study.dimensions).ngroups > most:
         table = table[table["traces"] == table["traces"].min()]
     case = table.groupby(study.dimensions, sort=False).ngroup()
@@ -42,12 +43,12 @@ def accepted_chart(study: Study) -> Chart:
         if types == 1:
             return study.policies
         return [
-            f"{name} ({readable(reward) or 'not served'})"
+            f"{'type ' * name.isdigit()}{name} ({readable(reward) or 'not served'})"
             for name, reward in _mean_rewards(table).items()
         ]
 
     types = int(study.types.groupby([*study.dimensions, "policy"]).size().max())
-    table = chosen_cases(study, study.types, _PANELS_A_ROW * (2 if types <= _FEW_TYPES else 1))
+    table = _chosen_cases(study, study.types, _PANELS_A_ROW * (2 if types <= _FEW_TYPES else 1))
     return Chart(
         name="accepted_by_type",
         title="Who is accepted, by type" if types > 1 else "How many are accepted",
@@ -68,7 +69,7 @@ def stock_chart(study: Study) -> Chart:
         set_ticks(axes.xaxis, range(last + 1) if (last := table["period"].max()) < 5 else ())
 
     resources = int(study.stock.groupby(study.dimensions)["resource"].nunique().max())
-    table = chosen_cases(study, study.stock, max(1, PANELS_A_FIGURE // resources))
+    table = _chosen_cases(study, study.stock, max(1, PANELS_A_FIGURE // resources))
     parts = list(groups(table, [*study.varying, *["resource"] * (resources > 1)]))
     cut = f", for {PANELS_A_FIGURE} of {len(parts)} resources" * (len(parts) > PANELS_A_FIGURE)
     return Chart(

@@ -45,6 +45,7 @@ def draw_figure(study: Study, chart: Chart) -> Figure:
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     across, up = _characters(size[0] / columns - 0.4), _characters((size[1] - 0.5) / rows - 0.3)
     for index, (axes, (place, table)) in enumerate(zip(grid, chart.panels, strict=False)):
+        _start(axes, chart)
         chart.draw(axes, table)
         _finish(axes, chart, names[index])
         axes.set_title(wrapped(caption(place), across))
@@ -65,6 +66,7 @@ def draw_figure(study: Study, chart: Chart) -> Figure:
 
 def draw_on(axes: Axes, chart: Chart) -> None:
     """All the panels in one. The colour then tells the policy, and the marker the panel."""
+    _start(axes, chart)
     for index, (place, table) in enumerate(chart.panels):
         before = len(axes.lines)
         chart.draw(axes, table)
@@ -73,15 +75,19 @@ def draw_on(axes: Axes, chart: Chart) -> None:
             if chart.rows is None:
                 line.set(linestyle=look(index)["linestyle"])
     _finish(axes, chart, _row_names(chart, chart.panels[0][1]))
-    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.set(xlabel=wrapped(chart.x_label), ylabel=wrapped(chart.y_label))
     if chart.names_policies or len(chart.panels) > 1:
         # Matplotlib gives such a label to each line that has none.
         lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
-        _add_legend(axes, lines, [str(line.get_label()) for line in lines])
+        _add_legend(axes, lines, [wrapped(str(line.get_label())) for line in lines])
+
+
+def _start(axes: Axes, chart: Chart) -> None:
+    chart.scale.start(axes.yaxis if chart.rows is None else axes.xaxis)
 
 
 def _finish(axes: Axes, chart: Chart, row_names: list[str]) -> None:
-    chart.scale.apply(axes.yaxis if chart.rows is None else axes.xaxis)
+    chart.scale.finish(axes.yaxis if chart.rows is None else axes.xaxis)
     if row_names:
         axes.set_yticks(range(len(row_names)), row_names)
         axes.set_ylim(len(row_names) - 0.5, -0.5)

@@ -34,6 +34,7 @@ def check_math(texts: Iterable[str]) -> None:
 def wrapped(label: str, width: int | None = None, lines: int = 3) -> str:
     """A formula stays whole, and a dotted key breaks after a dot."""
     if _is_typeset(label):
+        check_math([label])
         return label
     if width is None:
         size = figure_size()

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting import panels
-from rabbi_cli.plotting.chart import PANELS_A_FIGURE, Chart, Options
+from rabbi_cli.plotting.chart import PANELS_A_FIGURE, Chart, PlotSettings
 from rabbi_cli.plotting.scales import scale_for
 from rabbi_cli.plotting.study import Study, given_name, groups
 
@@ -36,28 +36,30 @@ def measure_label(study: Study, measure: str) -> str:
     return label.get(measure, measure.title()) + weekly
 
 
-def measure_chart(study: Study, measure: str, options: Options, summed: bool = False) -> Chart:
-    """Against `options.x` or, without one, by policy. Whatever else varies gets panels.
+def measure_chart(
+    study: Study, measure: str, settings: PlotSettings, averaged: bool = False
+) -> Chart:
+    """Against `settings.x` or, without one, by policy. Whatever else varies gets panels.
 
-    Many instances are `summed` up in their mean if asked, or if their panels wouldn't fit.
+    Many instances are `averaged` if asked, or if their panels wouldn't fit.
     """
-    x, label = options.x, measure_label(study, measure)
+    x, label = settings.x, measure_label(study, measure)
     along = next(iter(study.horizon_dimensions), x) if x == "horizon" else x
     others = study.varying_but(along or "")
     parts = list(groups(study.regret, others))
-    summed = summed or (study.many_instances and len(parts) > PANELS_A_FIGURE)
-    table = study.summary if (summed := summed and "instance" in others) else study.regret
-    if summed:
+    averaged = averaged or (study.many_instances and len(parts) > PANELS_A_FIGURE)
+    table = study.summary if (averaged := averaged and "instance" in others) else study.regret
+    if averaged:
         parts = list(groups(table, [name for name in others if name != "instance"]))
-    tables, mean = [own for _, own in parts], ", mean over the instances" * summed
+    tables, mean = [own for _, own in parts], ", mean over the instances" * averaged
     if x is None:
-        draw = panels.intervals_and_instances if summed else panels.intervals
-        log = options.logx if options.logy is None else options.logy
-        if summed:
+        draw = panels.intervals_and_instances if averaged else panels.intervals
+        log = settings.logx if settings.logy is None else settings.logy
+        if averaged:
             tables = [own for _, own in groups(study.regret, others[1:])]
         return Chart(
             name=f"{measure}_by_policy",
-            title=label + ": the mean, and a dot for each instance" * summed,
+            title=label + ": the mean, and a dot for each instance" * averaged,
             panels=parts,
             draw=partial(draw, study=study, measure=measure),
             x_label=label,
@@ -66,8 +68,10 @@ def measure_chart(study: Study, measure: str, options: Options, summed: bool = F
             rows=lambda _: study.policies,
             names_policies=False,
         )
-    axis = panels.XAxis(x, table[x].unique().tolist(), options.logx)
+    axis = panels.XAxis(x, table[x].unique().tolist(), settings.logx)
     x_label = AXIS_LABELS.get(x, given_name(x))
+    if x == "horizon" and averaged and "instance" in study.horizon_dimensions:
+        x_label = "Mean horizon T"
     against = x_label[0].lower() + x_label[1:] if x in AXIS_LABELS else x_label
     return Chart(
         name=f"{measure}_by_{_file_name(study, x)}",
@@ -76,13 +80,13 @@ def measure_chart(study: Study, measure: str, options: Options, summed: bool = F
         draw=partial(panels.curves, study=study, x=axis, measure=measure),
         x_label=x_label,
         y_label=label,
-        scale=scale_for(tables, measure, options.logy),
+        scale=scale_for(tables, measure, settings.logy),
     )
 
 
-def summary_chart(study: Study, options: Options) -> Chart:
+def summary_chart(study: Study, settings: PlotSettings) -> Chart:
     """The figure of summary.csv."""
-    chart = measure_chart(study, "ratio", options, summed=True)
+    chart = measure_chart(study, "ratio", settings, averaged=True)
     return replace(chart, name="summary")
 
 

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.ticker import NullLocator
 
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.plotting.labels import wrapped
 from rabbi_cli.plotting.study import Study, groups, shown
 from rabbi_cli.plotting.style import look
@@ -17,9 +19,9 @@ from rabbi_cli.support.formatting import natural_key
 #: More names would overlap in a small panel, and more characters than this are slanted.
 _MOST_NAMES, _MOST_UPRIGHT = 9, 32
 #: An x axis whose values span this factor is logarithmic.
-_WIDE_RANGE = 8
+_LOG_X_RANGE = 8
 #: A long curve has this many markers.
-_MARKERS = 6
+_MARKERS_A_LINE = 6
 
 
 class XAxis(NamedTuple):
@@ -35,7 +37,7 @@ def line_style(study: Study, policy: str) -> dict[str, Any]:
 
 def long_line(axes: Axes, x: Any, y: Any, study: Study, policy: str) -> None:
     """Its few markers are staggered, so that a curve doesn't hide an equal one."""
-    step = -(-len(x) // _MARKERS)
+    step = -(-len(x) // _MARKERS_A_LINE)
     marks = (study.policies.index(policy) % step, step)
     axes.plot(x, y, markevery=marks, linewidth=1.1, **line_style(study, policy))
 
@@ -46,13 +48,26 @@ def curves(axes: Axes, table: pd.DataFrame, study: Study, x: XAxis, measure: str
     for place, rows in groups(table, ["policy"]):
         along = rows[x.column].map(positions).sort_values(kind="stable")
         rows, style = rows.loc[along.index], line_style(study, place["policy"])
-        ends = rows[f"{measure}_low"], rows[f"{measure}_high"]
         axes.plot(along, rows[measure], **style)
-        if len(rows) > 1:
-            alpha = min(0.2, 1 / len(study.policies))
-            axes.fill_between(along, *ends, color=style["color"], alpha=alpha, linewidth=0)
+        low, high = (np.column_stack([along, rows[f"{measure}_{end}"]]) for end in ("low", "high"))
+        if (known := ~np.isnan(low[:, 1])).sum() > 1:
+            band, alpha = (
+                np.vstack([low[known], high[known][::-1]]),
+                min(0.2, 1 / len(study.policies)),
+            )
+            shape: Collection = PolyCollection(
+                [band], color=style["color"], alpha=alpha, linewidth=0
+            )
         else:
-            axes.vlines(along, *ends, color=style["color"])
+            shape = LineCollection(list(np.stack([low, high], axis=1)), color=style["color"])
+        _add_interval(axes, shape, low, high)
+
+
+def _add_interval(axes: Axes, shape: Collection, low: Floats, high: Floats) -> None:
+    """From its ends [n, 2]. It may reach 0, so a logarithmic axis shows only a part of it."""
+    axes.add_collection(shape, autolim=False)
+    log = np.array([axes.get_xscale(), axes.get_yscale()]) == "log"
+    axes.update_datalim(np.vstack([np.where(log, np.maximum(low, (low + high) / 4), low), high]))
 
 
 def _positions(axes: Axes, x: XAxis) -> dict[Any, float]:
@@ -60,7 +75,7 @@ def _positions(axes: Axes, x: XAxis) -> dict[Any, float]:
     values = sorted(x.values, key=natural_key)
     numeric = all(not isinstance(value, str) and np.isfinite(value) for value in values)
     if numeric and (x.column != "traces" or x.log is not None):
-        if values[0] > 0 and (_WIDE_RANGE * values[0] <= values[-1] if x.log is None else x.log):
+        if values[0] > 0 and (_LOG_X_RANGE * values[0] <= values[-1] if x.log is None else x.log):
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
         elif x.log:
@@ -82,7 +97,10 @@ def intervals(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> No
     """A row for each policy, with its mean and confidence interval."""
     for place, rows in groups(table, ["policy"]):
         y, style = study.policies.index(place["policy"]), line_style(study, place["policy"])
-        axes.hlines([y], rows[f"{measure}_low"], rows[f"{measure}_high"], color=style["color"])
+        low, high = (np.array([[rows[f"{measure}_{end}"].item(), y]]) for end in ("low", "high"))
+        _add_interval(
+            axes, LineCollection([np.vstack([low, high])], color=style["color"]), low, high
+        )
         axes.plot(rows[measure], [y], **style)
 
 
@@ -125,4 +143,4 @@ def _rewards_by_episode(table: pd.DataFrame) -> pd.DataFrame:
 def _along_episodes(axes: Axes, lines: pd.DataFrame, study: Study) -> None:
     for policy in lines:
         long_line(axes, range(len(lines)), lines[policy].to_numpy(), study, policy)
-    _name_positions(axes, list(map(str, lines.index)), _MARKERS)
+    _name_positions(axes, list(map(str, lines.index)), _MARKERS_A_LINE)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rabbi_cli.plotting import calendar_panels, panels
-from rabbi_cli.plotting.chart import PANELS_A_FIGURE, Chart, Options
+from rabbi_cli.plotting.chart import PANELS_A_FIGURE, Chart, PlotSettings
 from rabbi_cli.plotting.detail_charts import accepted_chart, stock_chart
 from rabbi_cli.plotting.measure_charts import instance_chart, measure_chart, summary_chart, x_axes
 from rabbi_cli.plotting.scales import Scale
@@ -27,18 +27,18 @@ class Charts(NamedTuple):
     details: list[Chart]
 
 
-def report_charts(study: Study, options: Options) -> Charts:
-    """`options.x` is a column of the study. Without one, each axis that varies gets figures."""
+def report_charts(study: Study, settings: PlotSettings) -> Charts:
+    """`settings.x` is a column of the study. Without one, each axis that varies gets figures."""
     if not study.policies:
         return Charts([], [], [])
-    axes: list[str | None] = [options.x] if options.x else [*x_axes(study)] or [None]
+    axes: list[str | None] = [settings.x] if settings.x else [*x_axes(study)] or [None]
     summary, results = [], list(_over_time(study))
     if study.many_instances:
-        summary = [summary_chart(study, options._replace(x=axes[0]))]
+        summary = [summary_chart(study, settings._replace(x=axes[0]))]
         if study.regret.groupby(study.varying).ngroups <= _MOST_INSTANCE_ROWS:
             results.append(instance_chart(study))
     for x in axes:
-        results += [measure_chart(study, name, options._replace(x=x)) for name in _measures(study)]
+        results += [measure_chart(study, name, settings._replace(x=x)) for name in _measures(study)]
     details = [accepted_chart(study)] if len(study.types) else []
     # A calendar's figure of occupancy says more.
     details += [stock_chart(study)] if len(study.stock) and not len(study.weeks) else []

@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from matplotlib.axis import Axis
 
-from rabbi_cli.plotting.ticks import number, set_ticks
+from rabbi_cli.plotting.ticks import set_ticks
 
 #: On a linear axis, a curve this many times smaller than the largest can't be told from 0.
-_WIDE_RANGE = 15
+_LOG_Y_RANGE = 15
 #: A logarithmic axis spans at most this factor, and is linear below.
 _WIDEST_RANGE = 1e6
 
@@ -22,29 +21,20 @@ class Scale(NamedTuple):
     linear_within: float = 0.0
     #: What a linear axis shows, whatever the data.
     includes: tuple[float, ...] = ()
-    label: Callable[[float], str] = number
+    label: Callable[[float], str] | None = None
 
-    def apply(self, axis: Axis) -> None:
-        """Once everything is drawn."""
+    def start(self, axis: Axis) -> None:
+        """Before anything is drawn. A linear scale leaves a user's own axes as they are."""
         axes: Any = axis.axes
-        name, horizontal = ("x", True) if axis is axes.xaxis else ("y", False)
-        options = {"linthresh": self.linear_within} if self.kind == "symlog" else {}
+        set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
         if self.kind != "linear":
-            getattr(axes, f"set_{name}scale")(self.kind, **options)
-        if self.kind == "log":
-            means = np.concatenate(
-                [line.get_xydata()[:, int(not horizontal)] for line in axes.lines]
-            )
-            low, high = getattr(axes.dataLim, f"interval{name}")
-            if (means > 0).any():
-                # An interval may reach 0, which is infinitely far down.
-                low = max(low, np.nanmin(means) / 2)
-                margin = max((high / low) ** 0.05, 1.02)
-                axes.set(**{f"{name}lim": (low / margin, high * margin)})
-        else:
-            points = [(value, value) for value in self.includes]
-            axes.update_datalim(points, updatex=horizontal, updatey=not horizontal)
-            axes.autoscale_view()
+            set_scale(self.kind, **{"linthresh": self.linear_within} if self.linear_within else {})
+
+    def finish(self, axis: Axis) -> None:
+        axes: Any = axis.axes
+        points, horizontal = [(value, value) for value in self.includes], axis is axes.xaxis
+        axes.update_datalim(points, updatex=horizontal, updatey=not horizontal)
+        axes.autoscale_view()
         set_ticks(axis, label=self.label)
 
 
@@ -55,7 +45,7 @@ def scale_for(panels: Sequence[pd.DataFrame], measure: str, log: bool | None) ->
     sizes = [panel[measure] if positive else _sizes(panel, measure) for panel in panels]
     if log is None:
         log = measure != "ratio" and any(
-            panel[measure].abs().max() > _WIDE_RANGE * own.min()
+            panel[measure].abs().max() > _LOG_Y_RANGE * own.min()
             for panel, own in zip(panels, sizes, strict=True)
         )
     if not log:

@@ -59,7 +59,7 @@ class Study:
 
     @cached_property
     def many_instances(self) -> bool:
-        return bool(self.regret["instance"].nunique() >= _MANY_INSTANCES and len(self.summary))
+        return bool(self.regret.dropna(subset="ratio")["instance"].nunique() >= _MANY_INSTANCES)
 
     @cached_property
     def horizon_dimensions(self) -> list[str]:

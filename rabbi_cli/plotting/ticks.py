@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import dates as mpl_dates
 from matplotlib.axis import Axis
-from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullFormatter, ScalarFormatter
 
 #: In font sizes: a digit's width, and the least space between two labels.
 _DIGIT, _SPACE = 0.64, 0.7
@@ -16,36 +16,36 @@ _DIGIT, _SPACE = 0.64, 0.7
 _MOST_STEPS = 7
 
 
-def number(value: float) -> str:
+def _number(value: float) -> str:
     return f"{value + 0.0:,.10g}".replace("-", "−")
 
 
 def percentage(share: float) -> str:
-    return number(100 * share) + "%"
+    return _number(100 * share) + "%"
 
 
-def set_ticks(axis: Axis, at: Sequence[float] = (), label: Callable[[float], str] = number) -> None:
+def set_ticks(
+    axis: Axis, at: Sequence[float] = (), label: Callable[[float], str] | None = None
+) -> None:
     """At these values, or else at round ones."""
-    axis.set_major_locator(_Ticks(at))
-    axis.set_major_formatter(_Labels(label, aligned=not len(at) and axis.get_scale() == "linear"))
+    axis.set_major_locator(_Ticks(at, axis.get_major_locator()))
+    if label is None and not len(at) and axis.get_scale() == "linear":
+        axis.set_major_formatter(_EvenNumbers())
+    else:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: (label or _number)(value)))
     axis.set_minor_formatter(NullFormatter())
 
 
-class _Labels(Formatter):
-    def __init__(self, label: Callable[[float], str], aligned: bool) -> None:
-        self._label, self._aligned = label, aligned
+class _EvenNumbers(ScalarFormatter):
+    """All with the same decimals, written out in full and with commas between thousands."""
 
-    def format_ticks(self, values: Any) -> list[str]:
-        """Evenly spaced numbers get the same decimals."""
-        labels = [self._label(value) for value in values]
-        if not self._aligned or not all(re.fullmatch(r"−?[\d,.]+", label) for label in labels):
-            return labels
-        parts = [label.partition(".") for label in labels]
-        width = max((len(decimals) for _, _, decimals in parts), default=0)
-        return [f"{whole}.{decimals:0<{width}}" if width else whole for whole, _, decimals in parts]
+    def __init__(self) -> None:
+        super().__init__(useOffset=False)
+        self.set_scientific(False)
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return self._label(x)
+        text = super().__call__(x, pos)
+        return re.sub(r"\d+", lambda whole: f"{int(whole[0]):,}", text, count=1)
 
 
 class _Ticks(Locator):
@@ -53,17 +53,21 @@ class _Ticks(Locator):
 
     axis: Any
 
-    def __init__(self, values: Sequence[float]) -> None:
-        self._values = sorted(values)
+    def __init__(self, values: Sequence[float], usual: Locator) -> None:
+        self._values, self._usual, self._steps = sorted(values), usual, _MOST_STEPS
+
+    def set_params(self, nbins: int = _MOST_STEPS, **others: Any) -> None:
+        self._steps = nbins
 
     def __call__(self) -> Sequence[float]:
         low, high = sorted(self.axis.get_view_interval())
         if len(own := [value for value in self._values if low <= value <= high]) >= 2:
             return _that_fit(self.axis, [own[0], own[-1], *own[1:-1]])
         for factors in ((1,), (1, 2, 5)) if self.axis.get_scale() in ("log", "symlog") else ():
-            if len(powers := [t for t in self._powers(factors, low, high) if low <= t <= high]) > 2:
+            powers = [tick for tick in self._powers(factors, low, high) if low <= tick <= high]
+            if np.count_nonzero(powers) > 2:
                 return _that_fit(self.axis, powers)
-        for steps in range(_MOST_STEPS, 0, -1):
+        for steps in range(self._steps, 0, -1):
             ticks = MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
             fitting = _that_fit(
                 self.axis, inside := [tick for tick in ticks if low <= tick <= high]
@@ -73,9 +77,7 @@ class _Ticks(Locator):
         return fitting if len(fitting) >= 2 else [low, high]
 
     def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
-        if self.axis.get_scale() == "log" and not 0 < min(v0, v1) < math.inf:
-            return (max(v0, v1) / 10, max(v0, v1)) if 0 < max(v0, v1) < math.inf else (1, 10)
-        return super().nonsingular(v0, v1)
+        return self._usual.nonsingular(v0, v1)
 
     def _powers(self, factors: Sequence[int], low: float, high: float) -> list[float]:
         """0, the powers of ten, and then their multiples."""

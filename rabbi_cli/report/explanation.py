@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from rabbi_cli.plotting.detail_charts import chosen_cases
 from rabbi_cli.plotting.study import Study, caption, groups
+from rabbi_cli.report.ranking import Ranking
+from rabbi_cli.results.details import POOLED
 from rabbi_cli.support.formatting import readable
 from rabbi_cli.support.tolerances import ROUNDING
 
@@ -15,17 +16,18 @@ class Explanation(NamedTuple):
     points: list[str]
 
 
-def explanation(study: Study) -> Explanation | None:
-    """For the first case that the figure of acceptance shows."""
-    if study.types.empty:
+def explanation(study: Study, ranking: Ranking) -> Explanation | None:
+    """For the case with the longest horizon among those in which the best policy is ahead."""
+    cells = ranking.cells.dropna(subset="ratio")
+    cells = cells[cells.duplicated(study.dimensions, keep=False)]
+    if study.types.empty or cells.empty:
         return None
-    place, types = next(groups(chosen_cases(study, study.types, 1), study.varying))
+    ahead = cells[(cells["policy"] == ranking.best) & (cells["gap"] == 0)]
+    case = (cells if ahead.empty else ahead).nlargest(1, "horizon")[study.dimensions]
+    place, types = next(groups(study.types.merge(case), study.varying))
     by_policy = {own["policy"]: rows.set_index("type") for own, rows in groups(types, ["policy"])}
-    case = types[study.dimensions].iloc[:1]
-    rewards = study.regret.merge(case).set_index("policy")["reward"]
+    rewards = cells.merge(case).set_index("policy")["reward"]
     best, *others = rewards.sort_values(ascending=False, kind="stable").index
-    if not others:
-        return None
     where = f"In the case {caption(place)}, " if place else ""
     unit = "a week" if study.episode == "week" else "an episode"
     lead = f"{where}{best} earns {readable(rewards[best])} in {unit}."
@@ -47,9 +49,12 @@ def _by_type(own: pd.DataFrame, best: pd.DataFrame) -> str:
     for kind, amounts in (("loss", -reward), ("gain", reward)):
         if amounts.max() > ROUNDING * best["reward"].abs().max():
             type = amounts.idxmax()
+            name = "the rarest types" if type == POOLED else f"type {type}"
+            cause = f"of which it accepts {_difference(served[type], 'fewer', 'as many')}"
+            if served[type] * reward[type] <= 0:
+                cause = f"where it earns {'more' if kind == 'gain' else 'less'} for each request"
             sentences.append(
-                f"Its largest {kind} is {readable(amounts[type], 3)} on type {type}, of which it "
-                f"accepts {_difference(served[type], 'fewer', 'as many')}."
+                f"Its largest {kind} is {readable(amounts[type], 3)} on {name}, {cause}."
             )
     return " ".join(sentences)
 

@@ -54,7 +54,7 @@ def page(
         best_by_case=page_tables.best_by_case(study, ranking),
         growth=page_tables.growth(study, growths),
         means=page_tables.means(study),
-        explanation=explanation(study),
+        explanation=explanation(study, ranking),
         tuning=tuning_of(study),
         pictures=pictures,
         skips=Counter((skip["policy"], skip["reason"]) for skip in study.run["skips"]),

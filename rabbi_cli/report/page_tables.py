@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-
 from rabbi_cli.plotting.study import Study, caption, groups, shown, symbol
 from rabbi_cli.report.growth import RegretGrowth
 from rabbi_cli.report.ranking import Ranking
@@ -17,7 +15,7 @@ _MOST_RANKED_CASES = 400
 
 
 def standings(study: Study, ranking: Ranking) -> Table:
-    if ranking.cases == 1:
+    if not study.varying:
         rows = [
             [row["policy"], _verdict(row), percent(row["ratio"]), *_gap(row)]
             for row in ranking.cells.sort_values("gap", kind="stable").to_dict("records")
@@ -55,8 +53,6 @@ def summary(study: Study, ranking: Ranking) -> Table | None:
 
 
 def _verdict(row: Mapping[str, Any]) -> str:
-    if pd.isna(row["gap"]):
-        return "not compared"
     return "best" if row["gap"] == 0 else "may be best" if row["may_be_best"] else "worse"
 
 

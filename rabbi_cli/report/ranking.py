@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.results.comparison import gaps_to_best
 from rabbi_cli.results.statistics import Sampling
+from rabbi_cli.results.summary import cases_across_instances, shared_noise
 
 _GAP_COLUMNS = ["gap", "gap_low", "gap_high", "may_be_best"]
 
@@ -18,7 +20,8 @@ class Ranking:
     cells: pd.DataFrame
     #: `Study.summary` with the gaps across instances, in shares of the hindsight.
     summary: pd.DataFrame
-    #: The rows that the headline rests on: `summary` with many instances, and else `cells`.
+    #: The rows that the headline rests on: those of `summary` with many instances, and else of
+    #: `cells`. Cases with nothing to earn are left out, and so are those that only one policy ran.
     compared: pd.DataFrame
     cases: int  #: how many `compared` has
     #: By policy, the best first: its `cases` and mean `ratio`, and the number of cases in which it
@@ -27,19 +30,19 @@ class Ranking:
 
     @property
     def best(self) -> str:
-        return self.standings.index[0]
+        return self.standings.index[0] if len(self.standings) else self.cells["policy"].iloc[0]
 
 
 def rank(study: Study) -> Ranking:
     cells = _with_gaps(study.regret, _gaps_in_cases(study))
     summary = _with_gaps(study.summary, _gaps_across_instances(study))
-    if study.many_instances:
-        compared, cases, shortfall = summary, study.dimensions[1:], summary["gap"]
-    else:
-        compared, cases = cells, study.dimensions
-        shortfall = cells["gap"] / cells["hindsight"].replace(0, np.inf)
-    standings = _standings(compared, shortfall, study.policies)
-    return Ranking(cells, summary, compared, compared.groupby(cases).ngroups, standings)
+    compared = (summary if study.many_instances else cells).dropna(subset="ratio")
+    keys = study.dimensions[1:] if study.many_instances else study.dimensions
+    if (contested := compared.groupby(keys)["policy"].transform("size") > 1).any():
+        compared = compared[contested]
+    case = compared.groupby(keys).ngroup()
+    standings = _standings(compared, case, study)
+    return Ranking(cells, summary, compared, case.nunique(), standings)
 
 
 def _gaps_in_cases(study: Study) -> list[dict[str, object]]:
@@ -56,21 +59,24 @@ def _gaps_in_cases(study: Study) -> list[dict[str, object]]:
 
 
 def _gaps_across_instances(study: Study) -> list[dict[str, object]]:
-    """The instance is the unit. A policy that lacks some of the instances isn't compared."""
     if study.summary.empty:
         return []
     rows = []
-    for place, cells in groups(study.regret.dropna(subset="ratio"), study.dimensions[1:]):
+    for place, cells, episodes in cases_across_instances(study, study.episodes):
         ratios = cells.pivot(index="instance", columns="policy", values="ratio")
-        ratios = ratios.dropna(subset=ratios.count().idxmax()).dropna(axis=1)
-        rows += _gap_rows(place, ratios, Sampling(study.confidence))
+        covariance, freedom = shared_noise(episodes, "ratio")
+        shared = covariance.loc[ratios.columns, ratios.columns].to_numpy(), freedom
+        rows += _gap_rows(place, ratios, Sampling(study.confidence), shared)
     return rows
 
 
 def _gap_rows(
-    place: dict[str, object], scores: pd.DataFrame, sampling: Sampling
+    place: dict[str, object],
+    scores: pd.DataFrame,
+    sampling: Sampling,
+    shared: tuple[Floats, int] | None = None,
 ) -> list[dict[str, object]]:
-    gaps = gaps_to_best(scores.to_numpy(float), sampling)
+    gaps = gaps_to_best(scores.to_numpy(float), sampling, shared)
     return [
         place | {"policy": policy} | dict(zip(_GAP_COLUMNS, figures, strict=True))
         for policy, *figures in zip(scores, *gaps, gaps.may_be_best, strict=True)
@@ -83,15 +89,15 @@ def _with_gaps(table: pd.DataFrame, gaps: list[dict[str, object]]) -> pd.DataFra
     return table.merge(pd.DataFrame(gaps), how="left")
 
 
-def _standings(compared: pd.DataFrame, shortfall: pd.Series, policies: list[str]) -> pd.DataFrame:
-    """A policy that was compared in fewer cases comes after the others."""
-    columns = {
-        "cases": compared["gap"].notna(),
-        "best": compared["gap"] == 0,
-        "may_be_best": compared["may_be_best"].eq(True),
-    }
-    counts = pd.DataFrame(columns).groupby(compared["policy"]).sum()
-    means = pd.DataFrame({"ratio": compared["ratio"], "shortfall": shortfall})
-    standings = counts.join(means.groupby(compared["policy"]).mean())
-    standings = standings.loc[[policy for policy in policies if policy in standings.index]]
-    return standings.sort_values(["cases", "shortfall"], ascending=[False, True], kind="stable")
+def _standings(compared: pd.DataFrame, case: pd.Series, study: Study) -> pd.DataFrame:
+    """By the mean gap as a share of the hindsight, each pair on the cases that both ran."""
+    columns = {"cases": 1, "best": compared["gap"] == 0, "may_be_best": compared["may_be_best"]}
+    standings = pd.DataFrame(columns).groupby(compared["policy"]).sum()
+    standings["ratio"] = compared.groupby("policy")["ratio"].mean()
+    standings = standings.loc[[policy for policy in study.policies if policy in standings.index]]
+    if standings.empty:
+        return standings
+    losses = compared["gap"] / (1 if study.many_instances else compared["hindsight"])
+    scores = -losses.set_axis([case, compared["policy"]]).unstack()[standings.index]
+    gaps = gaps_to_best(scores.to_numpy(float), Sampling(study.confidence))
+    return standings.iloc[gaps.gap.argsort(kind="stable")]

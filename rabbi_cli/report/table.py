@@ -21,7 +21,7 @@ def percent(share: float) -> str:
 
 
 def interval(low: float, high: float, digits: int = 4) -> str:
-    return "" if math.isnan(low) else f"{readable(low, digits)} to {readable(high, digits)}"
+    return "" if math.isnan(low + high) else f"{readable(low, digits)} to {readable(high, digits)}"
 
 
 def baseline_name(label: str) -> str:

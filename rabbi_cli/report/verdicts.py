@@ -16,7 +16,7 @@ _REGRET = {
     "constant": "is about constant",
     "log": "grows as log T",
     "sqrt": "grows as √T",
-    "linear": "grows in proportion to T",
+    "linear": "grows linearly in T",
 }
 
 
@@ -28,16 +28,17 @@ def headline(study: Study, ranking: Ranking) -> str:
     if study.regret["ratio"].isna().all():
         return f"{unfinished}The hindsight is 0, so there was nothing to earn."
     share = _share(study, ranking)
-    if len(ranking.standings) == 1:
+    if len(study.policies) == 1:
         return f"{unfinished}{ranking.best} is the only policy, and earns {share}."
-    return (
-        f"{unfinished}The best policy is {ranking.best}, with {share}. {_rivals(study, ranking)}."
-    )
+    if not study.regret.dropna(subset="ratio").duplicated(study.dimensions).any():
+        return f"{unfinished}No two policies ran on the same case, so none can be called the best."
+    best = f"The best policy is {ranking.best}, with {share}."
+    return f"{unfinished}{best} {_rivals(study, ranking)}."
 
 
 def _share(study: Study, ranking: Ranking) -> str:
     own = ranking.compared[ranking.compared["policy"] == ranking.best]
-    share, over = f"{percent(own['ratio'].mean()) or 'none'} of the hindsight", []
+    share, over = f"{percent(own['ratio'].mean())} of the hindsight", []
     if study.many_instances:
         over.append(counted(int(own["instances"].max()), "instance"))
     if len(own) > 1:
@@ -56,14 +57,15 @@ def _rivals(study: Study, ranking: Ranking) -> str:
     standings, start = ranking.standings, f"At {study.level} confidence, "
     rivals = standings["may_be_best"].iloc[1:].loc[lambda count: count > 0]
     if rivals.empty:
-        skipped = " that ran on all of them" if (standings["cases"] == 0).any() else ""
-        each = " in each case" * (ranking.cases > 1)
-        return f"{start}every other policy{skipped} earns less{each}"
+        complete = (study.regret.groupby(study.dimensions).size() == len(study.policies)).all()
+        each = " in each case" * (ranking.cases > 1) if complete else " where both ran"
+        return f"{start}every other policy earns less{each}"
     if ranking.cases == 1:
         return f"{start}{joined(list(rivals.index))} may be as good"
     own = standings["may_be_best"].iloc[0]
-    others = joined([f"{policy} in {count}" for policy, count in rivals.items()])
-    return f"{start}{ranking.best} may be best in {_of(own, ranking.cases)} cases; so may {others}"
+    others = (f"{policy} in {count}" for policy, count in rivals.items())
+    counts = joined([f"{ranking.best} in {_of(own, ranking.cases)} cases", *others])
+    return f"{start}these may be best: {counts}"
 
 
 def _of(count: int, total: int) -> str:
@@ -73,7 +75,9 @@ def _of(count: int, total: int) -> str:
 def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
     if not found:
         return (
-            "" if study.run["log"] else "It takes three or more horizons to tell if regret grows."
+            ""
+            if study.run["log"]
+            else "To tell if regret grows, run three or more scales or sweep the horizon."
         )
     policies_with = defaultdict(list)
     for policy in study.policies:
@@ -99,10 +103,10 @@ def _which(study: Study, found: list[RegretGrowth], curves: int) -> str:
 
 
 def _phrase(found: RegretGrowth) -> str:
-    order, faster, since, _ = found.growth
+    order, faster, since, _, direction = found.growth
     if order == UNCLEAR:
-        return (
-            "grows at an unclear rate" if found.slope.low > 0 else "shows no clear order of growth"
-        )
+        return "grows at an unclear rate" if direction > 0 else "shows no clear order of growth"
+    if order == "constant" and direction < 0:
+        return "falls"
     later = f" beyond T = {since:,.0f}" * bool(since > found.shortest)
     return _REGRET[order] + " or faster" * bool(faster) + later

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from rabbi_cli.plotting.chart import Options
+from rabbi_cli.plotting.chart import PlotSettings
 from rabbi_cli.plotting.figure import draw_figure
 from rabbi_cli.plotting.fonts import add_fonts_for, described, missing_font_advice
 from rabbi_cli.plotting.labels import check_math
@@ -27,7 +27,7 @@ from rabbi_cli.results.folder import find_result_folders, load_results, read_run
 from rabbi_cli.results.frames import to_csv
 from rabbi_cli.results.studies import study_of
 from rabbi_cli.results.table_files import replace_tables
-from rabbi_cli.support.columns import RANKING_COLUMNS, SUMMARY_COLUMNS
+from rabbi_cli.support.columns import REPORT_TABLES, SLOPE_COLUMNS
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, replace_files
 
@@ -46,7 +46,7 @@ class Choices(NamedTuple):
     formats: Sequence[str]
     policies: Sequence[str]
     style: str | None
-    figures: Options
+    figures: PlotSettings
 
 
 def write_reports(path: Path, choices: Choices) -> Iterator[tuple[Path, str]]:
@@ -70,7 +70,11 @@ def _write_report(folder: Path, choices: Choices) -> str:
     results = load_results(folder)
     study = study_of(results.run, results.tables, choices.policies)
     ranking, growths, math = rank(study), regret_growths(study), choices.figures.math
-    pictures, figures = _draw_all(study, folder, choices)
+    try:
+        check_math(study.headings if math else ())
+        pictures, figures = _draw_all(study, folder, choices)
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
     if unset := missing_characters(study):
         _log.warning(
             f"warning: {folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
@@ -81,7 +85,8 @@ def _write_report(folder: Path, choices: Choices) -> str:
         "regret.tex": regret_tex(study, math),
         "report.html": page(study, ranking, growths, pictures, results.spec_yaml),
     }
-    replace_tables(folder, files, {"ranking": RANKING_COLUMNS, "summary": SUMMARY_COLUMNS})
+    # Earlier releases wrote growth.csv without `order`.
+    replace_tables(folder, files, REPORT_TABLES | {"growth": SLOPE_COLUMNS})
     return headline(study, ranking)
 
 
@@ -89,18 +94,13 @@ def _draw_all(
     study: Study, folder: Path, choices: Choices
 ) -> tuple[list[Picture], dict[str, bytes]]:
     """The page's pictures, and the files of figures/."""
-    options = choices.figures._replace(x=_x_axis(study, folder, choices.figures.x))
-    if options.math:
-        try:
-            check_math(study.texts)
-        except InputError as error:
-            raise InputError(f"{folder}: --math: {error}") from None
+    settings = choices.figures._replace(x=_x_axis(study, folder, choices.figures.x))
     pictures: list[Picture] = []
     files: dict[str, bytes] = {}
-    with styled(choices.style, options.math):
+    with styled(choices.style, settings.math):
         if undrawn := add_fonts_for(study.texts):
             _log.warning(f"warning: {folder / 'figures'}: {missing_font_advice(undrawn)}")
-        for section, charts in report_charts(study, options)._asdict().items():
+        for section, charts in report_charts(study, settings)._asdict().items():
             for chart in charts:
                 figure = draw_figure(study, chart)
                 drawn = {kind: _drawn(figure, kind) for kind in sorted({"png", *choices.formats})}

@@ -7,12 +7,13 @@ much wider with few.
 """
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats
-from rabbi_cli.results.statistics import Sampling, margins
+from rabbi_cli.results.statistics import Sampling, SharedNoise, margin_of
 from rabbi_cli.support.formatting import SIGNIFICANT_DIGITS
 
 
@@ -29,22 +30,43 @@ class Gaps(NamedTuple):
         return ~(self.low > 0)
 
 
-def gaps_to_best(scores: Floats, sampling: Sampling) -> Gaps:
-    """From scores [samples, policies], where a row is paired and a higher score is better."""
+def gaps_to_best(
+    scores: Floats, sampling: Sampling, shared: tuple[Floats, int] | None = None
+) -> Gaps:
+    """From scores [samples, policies], where a row is paired and a higher score is better.
+
+    A score may be NaN, and each pair is compared on the samples that both have. `shared` is the
+    covariance of any `SharedNoise` in the policies' means, with its degrees of freedom.
+    """
+    policies = scores.shape[1]
     # Policies with the same scores count as one, so that a copy widens no interval.
-    distinct, copy_of = np.unique(scores, axis=1, return_inverse=True)
-    error = (1 - sampling.confidence) / max(1, math.comb(distinct.shape[1], 2))
-    each_pair = sampling._replace(confidence=1 - error)
-    rounding = np.abs(scores).max() * 10.0 ** (1 - SIGNIFICANT_DIGITS)
-    # In a few samples, discrete scores may differ by the same amount each time by chance, and then
-    # show no spread. The sign test says whether that is evidence.
-    too_few = 2.0 ** (1 - len(scores)) > error and np.ptp(scores, axis=0).any()
-    rows = []
-    for own in distinct.T:
-        differences = distinct - own[:, None]
-        leads, margin = differences.mean(axis=0), margins(differences, each_pair)
-        leads[np.abs(leads) <= rounding] = 0
-        if too_few:
-            margin = np.where(margin <= rounding, np.abs(leads), margin)
-        rows.append([leads.max(), (leads - margin).max(), (leads + margin).max()])
-    return Gaps(*np.array(rows)[copy_of.ravel()].T)
+    distinct = len({(column + 0.0).tobytes() for column in scores.T})
+    each_pair = sampling._replace(
+        confidence=1 - (1 - sampling.confidence) / max(1, math.comb(distinct, 2))
+    )
+    rounding = np.nanmax(np.abs(scores)) * 10.0 ** (1 - SIGNIFICANT_DIGITS)
+    noisy = bool((np.nanmax(scores, axis=0) > np.nanmin(scores, axis=0)).any())
+    leads, margins = np.zeros((2, policies, policies))
+    for first, second in combinations(range(policies), 2):
+        differences = scores[:, first] - scores[:, second]
+        differences, noise = differences[~np.isnan(differences)], None
+        if shared is not None:
+            variance = shared[0][[first, second]][:, [first, second]] @ [1, -1] @ [1, -1]
+            noise = SharedNoise(float(variance), shared[1])
+        lead = differences.mean() if len(differences) else 0.0
+        lead, margin = lead * (abs(lead) > rounding), margin_of(differences, each_pair, noise)
+        # In a few samples, discrete scores may differ by the same amount each time by chance, and
+        # then show no spread. The sign test says whether that is evidence.
+        if (
+            noisy
+            and margin <= rounding
+            and 2.0 ** (1 - len(differences)) > 1 - each_pair.confidence
+        ):
+            margin = abs(lead)
+        leads[first, second], leads[second, first] = lead, -lead
+        margins[first, second] = margins[second, first] = margin
+    if len(scores) < 2:
+        return Gaps(leads.max(axis=0), *np.full((2, policies), np.nan))
+    # A pair without an interval rules out neither, and leaves the gap unbounded.
+    low, high = np.nanmax(leads - margins, axis=0), (leads + margins).max(axis=0)
+    return Gaps(leads.max(axis=0), low, high)

@@ -9,6 +9,7 @@ from rabbi_cli.model.arrays import Floats, Ints
 
 #: The most rows of a cell in types.csv. The last then pools the rarest types.
 _MOST_TYPES = 50
+POOLED = "(other)"
 
 
 def type_rows(
@@ -20,7 +21,7 @@ def type_rows(
         return {"type": names} | columns
     by_requests = np.argsort(-requests, kind="stable")
     kept, pooled = np.sort(by_requests[: _MOST_TYPES - 1]), by_requests[_MOST_TYPES - 1 :]
-    labels, other = [names[type] for type in kept], "(other)"
+    labels, other = [names[type] for type in kept], POOLED
     while other in labels:
         other += "_"
     sums = {name: np.append(own[kept], own[pooled].sum()) for name, own in columns.items()}

@@ -46,6 +46,8 @@ class Growth(NamedTuple):
     since: float = math.nan
     #: The top of the interval of the mean's rise from there to the longest.
     most_rise: float = math.nan
+    #: 1 or −1 if the mean clearly rises or falls there; without an order, in the last step.
+    direction: int = 0
 
 
 class _Fit(NamedTuple):
@@ -76,16 +78,19 @@ def growth_of(curve: Curve, confidence: float) -> Growth:
         if accepted := [order for order, fit in fits.items() if fit.p_value > level]:
             # A mean that falls is bounded, whatever the shape of its fall.
             order, *faster = accepted if fits[accepted[0]].rises else ["constant"]
-            return Growth(order, tuple(faster), part.horizons[0], _most_rise(part, level))
-    return Growth(UNCLEAR)
+            return Growth(order, tuple(faster), part.horizons[0], *_rise(part, level))
+    if (np.diff(part.means) <= 0).all():
+        return Growth("constant", (), part.horizons[0], *_rise(part, level))
+    return Growth(UNCLEAR, direction=_rise(part.at(np.array([1, 2])), level)[1])
 
 
-def _most_rise(curve: Curve, level: float) -> float:
-    """It rests on no fit, since the order may be wrong."""
+def _rise(curve: Curve, level: float) -> tuple[float, int]:
+    """Its bound and direction. They rest on no fit, since the order may be wrong."""
     ends = np.zeros(len(curve.means))
     ends[[0, -1]] = -1, 1
-    error = np.sqrt(max(float(ends @ curve.covariance @ ends), 0))
-    return max(float(ends @ curve.means + stdtrit(curve.episodes.min() - 1, 1 - level) * error), 0)
+    rise, variance = float(ends @ curve.means), float(ends @ curve.covariance @ ends)
+    margin = float(stdtrit(curve.episodes.min() - 1, 1 - level)) * math.sqrt(max(variance, 0))
+    return max(rise + margin, 0), (rise > margin) - (rise < -margin)
 
 
 def _fit(curve: Curve, shape: Callable[[Floats], Floats]) -> _Fit:

@@ -91,7 +91,7 @@ class Results:
                 place of a panel for each value.
             math: Whether `$…$` in labels is typeset.
         """
-        from rabbi_cli.plotting.chart import Options
+        from rabbi_cli.plotting.chart import PlotSettings
         from rabbi_cli.plotting.single import single_figure
         from rabbi_cli.results.studies import study_of
 
@@ -99,7 +99,7 @@ class Results:
         for label in (label for label in labels if label not in self.run["policies"]):
             raise InputError(f"policies: {unknown('label', label, self.run['policies'])}")
         study = study_of(self.run, self.tables, labels)
-        return single_figure(study, metric, Options(x, logx, logy, math), ax)
+        return single_figure(study, metric, PlotSettings(x, logx, logy, math), ax)
 
     @property
     def files(self) -> dict[str, str]:

@@ -26,6 +26,13 @@ class Sampling(NamedTuple):
         return cls(run["confidence"], bool(run.get("calendar")))
 
 
+class SharedNoise(NamedTuple):
+    """An error that all the terms of a mean have in common, and so their spread doesn't show."""
+
+    variance: float
+    freedom: int
+
+
 def mean(values: Floats, sampling: Sampling) -> Estimate:
     return around(float(values.mean()), values, sampling)
 
@@ -40,24 +47,27 @@ def ratio(top: Floats, bottom: Floats, sampling: Sampling) -> Estimate:
 
 def around(value: float, influences: Floats, sampling: Sampling) -> Estimate:
     """Student's interval for an estimate that errs as the mean of these terms does."""
-    margin = float(margins(influences, sampling))
+    margin = margin_of(influences, sampling)
     return Estimate(value, value - margin, value + margin)
 
 
-def margins(terms: Floats, sampling: Sampling) -> Floats:
-    """Half the width of Student's interval for the mean of the terms [n], or of each column."""
+def margin_of(terms: Floats, sampling: Sampling, shared: SharedNoise | None = None) -> float:
+    """Half the width of Student's interval for the mean of the terms."""
     from scipy.special import stdtrit
 
     if (count := len(terms)) < 2:
-        return np.full(terms.shape[1:], np.nan)
-    spread, freedom = (
-        _serial_spread(terms) if sampling.serial else (terms.std(axis=0, ddof=1), count - 1)
-    )
-    spread = spread * (np.ptp(terms, axis=0) > 0)
-    return stdtrit(freedom, (1 + sampling.confidence) / 2) * spread / np.sqrt(count)
+        return np.nan
+    spread, freedom = _serial_spread(terms) if sampling.serial else (terms.std(ddof=1), count - 1)
+    error = spread / np.sqrt(count) if np.ptp(terms) else 0.0
+    if shared is not None and shared.variance > 0:
+        share = shared.variance / (shared.variance + error**2)
+        # Satterthwaite's degrees of freedom for a sum of two variances.
+        freedom = 1 / ((1 - share) ** 2 / freedom + share**2 / shared.freedom)
+        error = np.sqrt(shared.variance + error**2)
+    return float(stdtrit(freedom, (1 + sampling.confidence) / 2) * error)
 
 
-def _serial_spread(terms: Floats) -> tuple[Floats, int]:
+def _serial_spread(terms: Floats) -> tuple[float, float]:
     """The long-run standard deviation, and its degrees of freedom.
 
     It is the equal-weighted cosine estimate of Lazarus, Lewis, Stock and Watson (2018): only the
@@ -66,4 +76,4 @@ def _serial_spread(terms: Floats) -> tuple[Floats, int]:
     from scipy.fft import dct
 
     waves = max(1, int(0.4 * len(terms) ** (2 / 3)))
-    return np.sqrt((dct(terms, axis=0, norm="ortho")[1 : waves + 1] ** 2).mean(axis=0)), waves
+    return float(np.sqrt((dct(terms, norm="ortho")[1 : waves + 1] ** 2).mean())), waves

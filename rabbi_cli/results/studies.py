@@ -1,14 +1,15 @@
 """From a run's tables to the `Study` that figures and reports are made from."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rabbi_cli.plotting.study import MEASURES, Study, dimensions_of, groups
+from rabbi_cli.plotting.study import Study, dimensions_of
 from rabbi_cli.results.migrations import upgraded
-from rabbi_cli.results.statistics import UNKNOWN, Sampling, mean
+from rabbi_cli.results.summary import summary_of
 from rabbi_cli.support.columns import DETAIL_TABLES, REPORT_TABLES, column_name
 from rabbi_cli.support.formatting import natural_key
 
@@ -20,13 +21,16 @@ def study_of(run: dict[str, Any], tables: dict[str, pd.DataFrame], wanted: Seque
     run, names = _with_axes_renamed(upgraded(run))
     present = set(tables["regret"]["policy"]) & set(wanted or run["policies"])
     policies = [label for label in run["policies"] if label in present]
-    own = {name: pd.DataFrame() for name in DETAIL_TABLES} | {
-        name: _in_order(table.rename(columns=names), dimensions_of(run), policies)
-        for name, table in tables.items()
+    tables = {name: table.rename(columns=names) for name, table in tables.items()}
+    own = {name: pd.DataFrame() for name in (*DETAIL_TABLES, "summary")} | {
+        name: _in_order(table, dimensions_of(run), policies) for name, table in tables.items()
     }
     if "weeks" in tables:
         own["weeks"] = own["episodes"].merge(own["weeks"])
-    return Study(run, policies, summary=_across_instances(own["regret"], run, policies), **own)
+    study = Study(run, policies, **own)
+    if (summary := summary_of(study, tables["episodes"])).empty:
+        return study
+    return replace(study, summary=_in_order(summary, study.dimensions[1:], policies))
 
 
 def _with_axes_renamed(run: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
@@ -52,22 +56,3 @@ def _in_order(table: pd.DataFrame, dimensions: list[str], policies: list[str]) -
         for name, values in (orders | {"policy": policies}).items()
     ]
     return table.take(np.lexsort(ranks[::-1])).reset_index(drop=True)
-
-
-def _across_instances(
-    regret: pd.DataFrame, run: dict[str, Any], policies: list[str]
-) -> pd.DataFrame:
-    """The instance is the unit of each interval. One with a hindsight of 0 doesn't count."""
-    if regret["instance"].nunique() < 2 or regret["ratio"].isna().all():
-        return pd.DataFrame()
-    _, *others = dimensions = dimensions_of(run)
-    wins = regret["regret"] == regret.groupby(dimensions)["regret"].transform("min")
-    rows = []
-    for place, cells in groups(regret.dropna(subset="ratio"), [*others, "policy"]):
-        row = place | {"instances": len(cells), "wins": int(wins[cells.index].sum())}
-        for name in MEASURES:
-            values = cells[name].dropna().to_numpy(float)
-            estimate = mean(values, Sampling(run["confidence"])) if len(values) else UNKNOWN
-            row |= dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
-        rows.append(row | {"horizon": cells["horizon"].mean()})
-    return _in_order(pd.DataFrame(rows), others, policies)

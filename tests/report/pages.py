@@ -40,9 +40,11 @@ def made_up_study(regrets, confidence=0.95):
     index = pd.MultiIndex.from_product(map(range, regrets.shape), names=names)
     episodes = pd.DataFrame({"regret": regrets.ravel()}, index).reset_index()
     episodes = episodes.astype({"instance": str, "policy": str}).assign(scale=1, traces=1)
+    episodes = episodes.assign(hindsight=100, reward=100 - episodes.regret)
     regret = episodes.groupby(["instance", "policy"], as_index=False).mean()
-    regret = regret.assign(horizon=1, hindsight=100, reward=100 - regret.regret, gain=np.nan)
-    record = {"sweep": {}, "cells": [], "confidence": confidence, "complete": True}
+    regret = regret.assign(horizon=1, gain=np.nan)
+    cells = [{"instance": name, "sweep": {}} for name in regret.instance.unique()]
+    record = {"sweep": {}, "cells": cells, "confidence": confidence, "baseline": "0"}
     record["policies"] = list(map(str, range(regrets.shape[2])))
     tables = {"episodes": episodes, "regret": regret.assign(ratio=regret.reward / 100)}
     return study_of(record, tables, ())

@@ -65,6 +65,22 @@ def test_a_user_can_restyle_a_figure_and_draw_on_their_own_axes(results):
     assert dict(mpl.rcParams) == before
 
 
+@pytest.mark.filterwarnings("ignore:Data has no positive values")
+def test_a_users_own_lines_limits_and_formulas_work_as_in_any_figure(results):
+    left, right = Figure().subplots(1, 2, sharey=True)
+    left.axhline(0)
+    for axes, policy in ((left, "greedy"), (right, "rabbi")):
+        results.plot(policies=policy, logy=True, ax=axes)
+    right.plot([1, 30], [1e5, 1e5])
+    low, high = left.get_ylim()
+    assert 0 < low < results.regret.query("policy == 'rabbi'").regret.min() and high > 1e5
+    axes = results.plot("reward", logy=False).axes[0]
+    assert axes.set_ylabel("$R_T$").get_parse_math()
+    axes.ticklabel_format(axis="y", style="sci", scilimits=(0, 0))
+    axes.locator_params(axis="y", nbins=2)
+    assert max(len(label.get_text()) for label in axes.get_yticklabels()) <= 3
+
+
 def test_results_and_figures_show_themselves_in_a_notebook():
     own = run(spec(policies={"kind": "greedy", "label": "<b>"}))
     table = own._repr_html_()
@@ -109,8 +125,9 @@ def test_in_one_column_all_text_is_legible_inside_and_apart(results, metric):
 def test_an_axis_has_two_labelled_ticks_whatever_its_range(scale):
     for values in ([3, 3], [2.1, 2.1001], [1.2, 9], [11, 95], [1e-4, 1e7]):
         axes = Figure(figsize=(1, 0.8)).subplots()
+        scale.start(axes.yaxis)
         axes.plot(values)
-        scale.apply(axes.yaxis)
+        scale.finish(axes.yaxis)
         axes.get_yticklabels()
         assert len({label.get_text() for label in labelled(axes.yaxis)}) >= 2
 

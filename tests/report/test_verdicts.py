@@ -15,7 +15,7 @@ from rabbi_cli.report.growth import regret_growths
 from rabbi_cli.report.ranking import rank
 from rabbi_cli.report.tuning import tuning_of
 from rabbi_cli.report.verdicts import headline
-from tests.helpers import ROOT, SECRETARY, rabbi, spec
+from tests.helpers import REUSABLE, ROOT, SECRETARY, rabbi, spec
 from tests.report.pages import figures, made_up_study, reported, study, words, written
 
 CELL = ["instance", "scale", "horizon", "traces", "policy"]
@@ -25,8 +25,10 @@ def test_the_page_opens_with_what_its_tables_hold():
     policies = ["greedy", "rabbi", {"kind": "rabbi", "label": "twin"}]
     page = reported(spec(policies=policies, scaling=[8, 16, 32], episodes=100))
     opening = words(page[: page.index("<h2>")])
-    assert "The best policy is rabbi" in opening and "all 3 cases; so may twin in 3." in opening
-    assert "in proportion to T for greedy; it is about constant for rabbi and twin" in opening
+    assert (
+        "The best policy is rabbi" in opening and "rabbi in all 3 cases and twin in 3." in opening
+    )
+    assert "linearly in T for greedy; it is about constant for rabbi and twin" in opening
     assert "could hide a rise of up to" in opening
     assert not re.search(r"""(src|href)=["'](?!data:)""", page)
     ranking, growth = written("ranking"), written("growth")
@@ -78,21 +80,41 @@ def test_30_instances_give_one_figure_one_table_and_two_sentences():
     )
     row = written("summary")[1]
     assert ",".join(row) == "scale,traces,policy,instances,ratio,ratio_low,ratio_high,wins"
-    wanted = ratios.rabbi.mean(), *stats.ttest_1samp(ratios.rabbi, 0).confidence_interval(0.9)
-    assert [float(row[f"ratio{end}"]) for end in ("", "_low", "_high")] == pytest.approx(wanted)
+    mean, low, high = wanted = [float(row[f"ratio{end}"]) for end in ("", "_low", "_high")]
+    plain = stats.ttest_1samp(ratios.rabbi, 0).confidence_interval(0.9)
+    assert mean == pytest.approx(ratios.rabbi.mean()) and low <= plain.low and high >= plain.high
     assert (row["instances"], int(row["wins"])) == ("30", (ratios.rabbi >= ratios.greedy).sum())
     assert all(f"{share:.2%}" in answer for share in wanted)
     assert [row["instance"] for row in written("ranking")[::2]] == list(instances)
     assert "summary.png" in figures() and not any("-" in name for name in figures())
 
 
-def test_a_policy_that_ran_on_only_some_instances_is_not_called_the_best():
-    made_up = made_up_study(np.random.default_rng(0).normal([1, 10, 20], 0.1, (6, 2, 3)))
-    tables = {"regret": made_up.regret, "episodes": made_up.episodes}
-    kept = {name: own.query("policy != '0' or instance < '2'") for name, own in tables.items()}
-    partial = replace(made_up, **kept)
-    text = headline(partial, rank(partial))
-    assert "The best policy is 1," in text and "that ran on all of them earns less" in text
+def test_noise_that_the_instances_share_widens_their_intervals():
+    """The instances are alike, and so are their episodes with the same number."""
+    rng, covered, apart = np.random.default_rng(1), [], []
+    for _ in range(100):
+        regrets = rng.normal(20, 5, (1, 10, 2)) + rng.normal(0, 1, (8, 10, 2))
+        summary = rank(made_up_study(regrets, 0.9)).summary
+        covered += [*((summary.ratio_low < 0.8) & (summary.ratio_high > 0.8))]
+        apart.append(not summary.may_be_best.all())
+    assert 0.85 < np.mean(covered) < 0.95 and np.mean(apart) <= 0.15
+
+
+@pytest.mark.parametrize("instances", [3, 6])
+def test_policies_are_compared_where_both_ran(instances):
+    """`dp` doesn't support durations."""
+    own = {f"i{n}": {"problem": {"capacity": 5 + n}} for n in range(1, instances)}
+    own["held"] = {"problem": {"durations": [2, 2, 2]}}
+    found = study(run(spec(policies=["greedy", "dp"], instances=own, traces="inf", episodes=40)))
+    text = headline(found, rank(found))
+    assert "The best policy is dp," in text and "earns less where both ran" in text
+
+
+def test_policies_that_never_meet_are_not_ranked():
+    found = study(
+        run(spec(policies=["dp", "adp"], instances={"a": None, "b": {"problem": REUSABLE}}))
+    )
+    assert "none can be called the best" in headline(found, rank(found))
 
 
 def test_the_page_says_where_a_policy_loses():
@@ -100,7 +122,7 @@ def test_the_page_says_where_a_policy_loses():
     arrivals = {"kind": "table", "probabilities": [[0, 0, 1], [1, 0, 0]]}
     problem = SECRETARY | {"horizon": 2, "capacity": 1}
     results = run(spec(problem, ["greedy", "dp"], arrivals=arrivals))
-    assert explanation(study(results)) == (
+    assert explanation(study(results), rank(study(results))) == (
         "dp earns 10 in an episode.",
         [
             "greedy earns 8 less. Its largest loss is 10 on type 0, of which it accepts 1 fewer. "

@@ -95,11 +95,11 @@ def test_a_table_that_is_cut_short_is_refused_and_one_that_is_gone_is_done_witho
 
 def test_a_users_own_file_with_a_tables_name_is_kept():
     run(spec(policies="greedy", instances=dict.fromkeys("ab")), out="out")
-    for name in ("stock", "summary"):
+    for name in ("stock", "summary", "growth"):
         Path(f"out/test/{name}.csv").write_text("my,notes\n")
     run(spec(policies="greedy", instances=dict.fromkeys("ab")), out="out")
     assert "is now summary.old.csv" in rabbi("report", "out").stderr
-    assert [path.read_text() for path in Path("out/test").glob("*.old.csv")] == ["my,notes\n"] * 2
+    assert [path.read_text() for path in Path("out/test").glob("*.old.csv")] == ["my,notes\n"] * 3
     run(spec(policies="greedy"), out="out")
     rabbi("report", "out")
     assert not Path("out/test/summary.csv").exists()

@@ -55,6 +55,7 @@ def test_pairing_finds_growth_that_independent_errors_would_hide():
         *((means, order, 100) for order, means in CURVES.items()),
         (0 * HORIZONS, "constant", 100),
         (20 - np.log(HORIZONS), "constant", 100),
+        (1e4 / HORIZONS, "constant", 1000),
         (np.array([1, 4, 6, 6, 6, 6]), "constant", 500),
         (np.array([1, 9, 2, 8, 3, 7]), "unclear", np.nan),
         (HORIZONS**2, "unclear", np.nan),

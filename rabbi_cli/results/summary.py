@@ -1,0 +1,73 @@
+"""Means across instances. The instance is the unit of each interval."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rabbi_cli.plotting.study import MEASURES, Study, groups
+from rabbi_cli.results.statistics import Sampling, SharedNoise, margin_of
+
+
+def summary_of(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:
+    """`every_episode` has the baseline's rows too, even if the study leaves that policy out."""
+    regret = study.regret.dropna(subset="ratio")
+    if study.regret["instance"].nunique() < 2 or regret.empty:
+        return pd.DataFrame()
+    episodes = _with_gains(study, every_episode)
+    wins = regret["regret"] == regret.groupby(study.dimensions)["regret"].transform("min")
+    rows = []
+    for place, cells, own in cases_across_instances(study, episodes):
+        noises = {name: shared_noise(own, name) for name in MEASURES}
+        for policy, of_policy in cells.groupby("policy", sort=False):
+            row = place | {"policy": policy, "horizon": of_policy["horizon"].mean()}
+            row |= {"instances": len(of_policy), "wins": int(wins[of_policy.index].sum())}
+            for name, (covariance, freedom) in noises.items():
+                values, mean = of_policy[name].dropna().to_numpy(float), of_policy[name].mean()
+                noise = SharedNoise(covariance.loc[policy, policy], freedom)
+                margin = margin_of(values, Sampling(study.confidence), noise)
+                row |= {name: mean, f"{name}_low": mean - margin, f"{name}_high": mean + margin}
+            rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def cases_across_instances(
+    study: Study, episodes: pd.DataFrame
+) -> Iterator[tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]]:
+    """Each place with its cells and episodes. An instance with a hindsight of 0 is left out."""
+    others = study.dimensions[1:]
+    by_place = episodes.groupby(others)
+    for place, cells in groups(study.regret.dropna(subset="ratio"), others):
+        own = by_place.get_group(tuple(place.values()))
+        yield place, cells, own[own["instance"].isin(cells["instance"])]
+
+
+def shared_noise(episodes: pd.DataFrame, measure: str) -> tuple[pd.DataFrame, int]:
+    """What shared episodes add to the covariance of the policies' means across instances.
+
+    All instances draw episode e from the same random numbers, so their errors don't average out,
+    and their spread doesn't show it. This is the sum of the covariances between different
+    instances, as in two-way clustering. Also returns its degrees of freedom.
+    """
+    cells = episodes.groupby(["instance", "policy"])
+    if measure == "ratio":
+        reward, hindsight = (cells[name].transform("mean") for name in ("reward", "hindsight"))
+        errors = (episodes["reward"] - reward / hindsight * episodes["hindsight"]) / hindsight
+    else:
+        errors = episodes[measure] - cells[measure].transform("mean")
+    count = cells["episode"].transform("size")
+    instances = episodes.groupby("policy")["instance"].transform("nunique")
+    terms = errors / np.sqrt(count * np.maximum(count - 1, 1)) / instances
+    index = pd.MultiIndex.from_frame(episodes[["instance", "episode", "policy"]])
+    terms = terms.set_axis(index).unstack().fillna(0)
+    sums = terms.groupby(level="episode").sum()
+    return sums.T @ sums - terms.T @ terms, max(len(sums) - 1, 1)
+
+
+def _with_gains(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:
+    cases = study.regret.drop_duplicates(study.dimensions)[study.dimensions]
+    baselines = cases.assign(policy=[study.baseline_of(row) for row in cases.to_dict("records")])
+    keys = [*study.dimensions, "episode"]
+    theirs = study.episodes[keys].merge(every_episode.merge(baselines), how="left", on=keys)
+    return study.episodes.assign(gain=study.episodes["reward"] - theirs["reward"])
