@@ -19,7 +19,7 @@ from rabbi_cli.support.formatting import natural_key
 #: More names would overlap in a small panel, and more characters than this are slanted.
 _MOST_NAMES, _MOST_UPRIGHT = 9, 32
 #: An x axis whose values span this factor is logarithmic.
-_LOG_X_RANGE = 8
+_LOG_X_RANGE = 10
 #: A long curve has this many markers.
 _MARKERS_A_LINE = 6
 

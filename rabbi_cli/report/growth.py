@@ -13,6 +13,7 @@ class RegretGrowth(NamedTuple):
     place: dict[str, Any]  #: the policy, and each dimension but the one that changes the horizon
     shortest: int
     longest: int
+    ends: tuple[float, float]  #: the mean regrets at those two horizons
     slope: Estimate
     growth: Growth
 
@@ -42,7 +43,8 @@ def _along(study: Study, episodes: pd.DataFrame, dimension: str) -> list[RegretG
         horizons = points["horizon"].to_numpy(float)
         curve = curve_of(horizons, regrets.to_numpy(float), points["scale"].to_numpy())
         slope, growth = log_log_slope(curve, study.confidence), growth_of(curve, study.confidence)
-        found.append(RegretGrowth(place, int(horizons[0]), int(horizons[-1]), slope, growth))
+        ends = curve.means[0], curve.means[-1]
+        found.append(RegretGrowth(place, int(horizons[0]), int(horizons[-1]), ends, slope, growth))
     return found
 
 

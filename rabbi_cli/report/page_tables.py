@@ -84,11 +84,19 @@ def growth(study: Study, found: list[RegretGrowth]) -> Table | None:
             ", ".join(ORDER_NAMES[order] for order in g.growth.faster),
             f"{g.growth.since:,.0f} to {g.longest:,}" if g.growth.since > 0 else "",
             readable(g.growth.most_rise, 2),
+            interval(*g.ends, 3),
             with_margin(g.slope.value, g.slope.high),
         ]
         for g in found
     ]
-    header = ["Order", "Also fits", "Horizons", "Rise, at most", "Slope"]
+    header = [
+        "Order",
+        "Also fits",
+        "Horizons fitted",
+        "Rise, at most",
+        "Regret, first to last",
+        "Slope",
+    ]
     return Table([*map(_heading, keys), *header], rows, len(keys) + 2)
 
 

@@ -64,12 +64,8 @@ def _rivals(study: Study, ranking: Ranking) -> str:
         return f"{start}{joined(list(rivals.index))} may be as good"
     own = standings["may_be_best"].iloc[0]
     others = (f"{policy} in {count}" for policy, count in rivals.items())
-    counts = joined([f"{ranking.best} in {_of(own, ranking.cases)} cases", *others])
+    counts = joined([f"{ranking.best} in {own} of {ranking.cases} cases", *others])
     return f"{start}these may be best: {counts}"
-
-
-def _of(count: int, total: int) -> str:
-    return f"{count} of the {total}" if count < total else "both" if total == 2 else f"all {total}"
 
 
 def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
@@ -87,7 +83,7 @@ def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
             policies_with[phrase].append(policy + _which(study, these, len(own)))
     parts = [f"{phrase} for {joined(policies)}" for phrase, policies in policies_with.items()]
     span = f"from {min(g.shortest for g in found):,} to {max(g.longest for g in found):,}"
-    text = f"As the horizon T goes {span}, regret {'; it '.join(parts)}."
+    text = f"As the horizon T goes {span}, regret {'. It '.join(parts)}."
     rises = [g.growth.most_rise for g in found if g.growth.order == "constant"]
     if any(rises):
         most = readable(max(rises), 2)
@@ -107,6 +103,6 @@ def _phrase(found: RegretGrowth) -> str:
     if order == UNCLEAR:
         return "grows at an unclear rate" if direction > 0 else "shows no clear order of growth"
     if order == "constant" and direction < 0:
-        return "falls"
+        return "is constant or falls"
     later = f" beyond T = {since:,.0f}" * bool(since > found.shortest)
     return _REGRET[order] + " or faster" * bool(faster) + later

@@ -26,9 +26,9 @@ def test_the_page_opens_with_what_its_tables_hold():
     page = reported(spec(policies=policies, scaling=[8, 16, 32], episodes=100))
     opening = words(page[: page.index("<h2>")])
     assert (
-        "The best policy is rabbi" in opening and "rabbi in all 3 cases and twin in 3." in opening
+        "The best policy is rabbi" in opening and "rabbi in 3 of 3 cases and twin in 3." in opening
     )
-    assert "linearly in T for greedy; it is about constant for rabbi and twin" in opening
+    assert "linearly in T for greedy. It is about constant for rabbi and twin" in opening
     assert "could hide a rise of up to" in opening
     assert not re.search(r"""(src|href)=["'](?!data:)""", page)
     ranking, growth = written("ranking"), written("growth")
