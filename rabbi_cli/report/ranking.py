@@ -30,6 +30,7 @@ class Ranking:
 
     @property
     def best(self) -> str:
+        """With nothing to earn, the first."""
         return self.standings.index[0] if len(self.standings) else self.cells["policy"].iloc[0]
 
 

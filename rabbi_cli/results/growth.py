@@ -75,6 +75,9 @@ def growth_of(curve: Curve, confidence: float) -> Growth:
     for first in range(len(curve.means) - LEAST_HORIZONS + 1):
         part = curve.at(np.arange(first, len(curve.means)))
         fits = {order: _fit(part, shape) for order, shape in ORDERS.items()}
+        if math.isnan(fits["constant"].p_value):
+            # Paired horizons are too many for the episodes, so fewer are tried.
+            continue
         if accepted := [order for order, fit in fits.items() if fit.p_value > level]:
             # A mean that falls is bounded, whatever the shape of its fall.
             order, *faster = accepted if fits[accepted[0]].rises else ["constant"]

@@ -42,6 +42,11 @@ def test_with_few_episodes_the_order_is_seldom_too_fast_and_the_rise_is_bounded(
     assert stats.binomtest(int(missed), len(rises), 0.1, "greater").pvalue > 0.05
 
 
+def test_a_constant_is_not_called_growing_for_want_of_episodes():
+    found = [growth_of(curve, 0.9).order for curve in curves(CURVES["constant"], 4, PAIRED)]
+    assert found.count("constant") >= 0.9 * len(found)
+
+
 def test_pairing_finds_growth_that_independent_errors_would_hide():
     rng = np.random.default_rng(1)
     regrets = 9 * rng.normal(size=(50, 1)) + CURVES["log"] + 0.1 * rng.normal(size=(50, 6))
