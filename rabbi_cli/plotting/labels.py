@@ -16,9 +16,14 @@ from rabbi_cli.support.errors import InputError
 _LONGEST_LINE, _LINE_AN_INCH = 40, 7
 
 
+def split_at_dollars(text: str) -> list[str]:
+    """Every second part of a text that `has_math` is a formula."""
+    return re.split(r"(?<!\\)\$", text)
+
+
 def has_math(text: str) -> bool:
     """As Matplotlib decides it."""
-    dollars = len(re.findall(r"(?<!\\)\$", text))
+    dollars = len(split_at_dollars(text)) - 1
     return dollars > 0 and dollars % 2 == 0
 
 

@@ -107,7 +107,7 @@ def intervals(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> No
 def intervals_and_instances(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> None:
     """The same across instances, with a dot for each instance below."""
     intervals(axes, table, study, measure)
-    cells = study.regret.merge(table[[*study.dimensions[1:], "policy"]])
+    cells = study.regret.merge(table[[*study.summary_dimensions, "policy"]])
     for place, rows in groups(cells, ["policy"]):
         y = study.policies.index(place["policy"]) + np.linspace(0.18, 0.38, len(rows))
         colour = line_style(study, place["policy"])["color"]

@@ -50,6 +50,16 @@ class Study:
     def dimensions(self) -> list[str]:
         return dimensions_of(self.run)
 
+    @property
+    def summary_dimensions(self) -> list[str]:
+        """All but the instance."""
+        return self.dimensions[1:]
+
+    @cached_property
+    def earning_cells(self) -> pd.DataFrame:
+        """The rows of `regret` with something to earn, which are those that have a ratio."""
+        return self.regret.dropna(subset="ratio")
+
     @cached_property
     def varying(self) -> list[str]:
         return [name for name in self.dimensions if self.regret[name].nunique() > 1]
@@ -59,7 +69,7 @@ class Study:
 
     @cached_property
     def many_instances(self) -> bool:
-        return bool(self.regret.dropna(subset="ratio")["instance"].nunique() >= _MANY_INSTANCES)
+        return bool(self.earning_cells["instance"].nunique() >= _MANY_INSTANCES)
 
     @cached_property
     def horizon_dimensions(self) -> list[str]:

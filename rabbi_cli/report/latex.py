@@ -1,10 +1,9 @@
 """regret.tex: mean regrets as booktabs tables, to \\input into a paper."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rabbi_cli.plotting.labels import has_math
+from rabbi_cli.plotting.labels import has_math, split_at_dollars
 from rabbi_cli.plotting.study import Study, given_name, groups, shown, symbol
 from rabbi_cli.report.latex_text import escape, unset_characters
 from rabbi_cli.support.formatting import with_margin
@@ -67,10 +66,9 @@ def _table(
 def _text(label: str, math: bool) -> str:
     if not (math and has_math(label)):
         return escape(label)
-    parts = re.split(r"(?<!\\)\$", label)
     return "".join(
         f"${part}$" if place % 2 else escape(part.replace(r"\$", "$"))
-        for place, part in enumerate(parts)
+        for place, part in enumerate(split_at_dollars(label))
     )
 
 

@@ -38,7 +38,7 @@ def rank(study: Study) -> Ranking:
     cells = _with_gaps(study.regret, _gaps_in_cases(study))
     summary = _with_gaps(study.summary, _gaps_across_instances(study))
     compared = (summary if study.many_instances else cells).dropna(subset="ratio")
-    keys = study.dimensions[1:] if study.many_instances else study.dimensions
+    keys = study.summary_dimensions if study.many_instances else study.dimensions
     if (contested := compared.groupby(keys)["policy"].transform("size") > 1).any():
         compared = compared[contested]
     case = compared.groupby(keys).ngroup()

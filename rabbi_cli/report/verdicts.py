@@ -25,12 +25,12 @@ def headline(study: Study, ranking: Ranking) -> str:
     unfinished = "" if study.run["complete"] else "The run is not complete. "
     if not study.policies:
         return f"{unfinished}No cell has finished yet."
-    if study.regret["ratio"].isna().all():
+    if study.earning_cells.empty:
         return f"{unfinished}The hindsight is 0, so there was nothing to earn."
     share = _share(study, ranking)
     if len(study.policies) == 1:
         return f"{unfinished}{ranking.best} is the only policy, and earns {share}."
-    if not study.regret.dropna(subset="ratio").duplicated(study.dimensions).any():
+    if not study.earning_cells.duplicated(study.dimensions).any():
         return f"{unfinished}No two policies ran on the same case, so none can be called the best."
     best = f"The best policy is {ranking.best}, with {share}."
     return f"{unfinished}{best} {_rivals(study, ranking)}."

@@ -30,7 +30,7 @@ def study_of(run: dict[str, Any], tables: dict[str, pd.DataFrame], wanted: Seque
     study = Study(run, policies, **own)
     if (summary := summary_of(study, tables["episodes"])).empty:
         return study
-    return replace(study, summary=_in_order(summary, study.dimensions[1:], policies))
+    return replace(study, summary=_in_order(summary, study.summary_dimensions, policies))
 
 
 def _with_axes_renamed(run: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:

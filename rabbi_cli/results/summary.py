@@ -12,7 +12,7 @@ from rabbi_cli.results.statistics import Sampling, SharedNoise, margin_of
 
 def summary_of(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:
     """`every_episode` has the baseline's rows too, even if the study leaves that policy out."""
-    regret = study.regret.dropna(subset="ratio")
+    regret = study.earning_cells
     if study.regret["instance"].nunique() < 2 or regret.empty:
         return pd.DataFrame()
     episodes = _with_gains(study, every_episode)
@@ -36,9 +36,9 @@ def cases_across_instances(
     study: Study, episodes: pd.DataFrame
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]]:
     """Each place with its cells and episodes. An instance with a hindsight of 0 is left out."""
-    others = study.dimensions[1:]
+    others = study.summary_dimensions
     by_place = episodes.groupby(others)
-    for place, cells in groups(study.regret.dropna(subset="ratio"), others):
+    for place, cells in groups(study.earning_cells, others):
         own = by_place.get_group(tuple(place.values()))
         yield place, cells, own[own["instance"].isin(cells["instance"])]
 

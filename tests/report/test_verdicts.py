@@ -56,15 +56,23 @@ def test_a_sweep_over_horizons_has_an_order_and_no_other_sweep_does():
     ]
 
 
-def test_across_instances_the_intervals_cover_and_equal_policies_stay_together():
-    """Which policy suits an instance matters far more than the episodes' noise."""
-    rng, covered, apart = np.random.default_rng(0), [], []
-    for _ in range(150):
-        regrets = rng.normal(20, 5, (6, 1, 3)) + rng.normal(0, 0.1, (6, 2, 3))
+def error_rates(studies):
+    """The coverage of a true ratio of 0.8, and how often equal policies are told apart."""
+    covered, apart = [], []
+    for regrets in studies:
         summary = rank(made_up_study(regrets, 0.9)).summary
         covered += [*((summary.ratio_low < 0.8) & (summary.ratio_high > 0.8))]
         apart.append(not summary.may_be_best.all())
-    assert 0.86 < np.mean(covered) < 0.94 and np.mean(apart) <= 0.12
+    return np.mean(covered), np.mean(apart)
+
+
+def test_across_instances_the_intervals_cover_and_equal_policies_stay_together():
+    """Which policy suits an instance matters far more than the episodes' noise."""
+    rng = np.random.default_rng(0)
+    covered, apart = error_rates(
+        rng.normal(20, 5, (6, 1, 3)) + rng.normal(0, 0.1, (6, 2, 3)) for _ in range(150)
+    )
+    assert 0.86 < covered < 0.94 and apart <= 0.12
 
 
 def test_30_instances_give_one_figure_one_table_and_two_sentences():
@@ -91,13 +99,11 @@ def test_30_instances_give_one_figure_one_table_and_two_sentences():
 
 def test_noise_that_the_instances_share_widens_their_intervals():
     """The instances are alike, and so are their episodes with the same number."""
-    rng, covered, apart = np.random.default_rng(1), [], []
-    for _ in range(100):
-        regrets = rng.normal(20, 5, (1, 10, 2)) + rng.normal(0, 1, (8, 10, 2))
-        summary = rank(made_up_study(regrets, 0.9)).summary
-        covered += [*((summary.ratio_low < 0.8) & (summary.ratio_high > 0.8))]
-        apart.append(not summary.may_be_best.all())
-    assert 0.85 < np.mean(covered) < 0.95 and np.mean(apart) <= 0.15
+    rng = np.random.default_rng(1)
+    covered, apart = error_rates(
+        rng.normal(20, 5, (1, 10, 2)) + rng.normal(0, 1, (8, 10, 2)) for _ in range(100)
+    )
+    assert 0.85 < covered < 0.95 and apart <= 0.15
 
 
 @pytest.mark.parametrize("instances", [3, 6])
