@@ -51,6 +51,25 @@ PROBING = {
     "rewards": [[5, 7], [2, 10], [1, 20]],
     "chances": [[0.5, 0.5], [0.6, 0.4], [0.85, 0.15]],
 }
+PRICING = {
+    "kind": "pricing",
+    "horizon": 24,
+    "capacity": [4, 5],
+    "prices": [[2, 5, 9], [3, 4.5], [6, 8, 20]],
+    "chances": [[0.9, 0.6, 0.2], [1, 0.5], [0.8, 0.5, 0.1]],
+    "uses": [[1, 0], [0, 2], [1, 1]],
+}
+CHOICE = {
+    "kind": "choice",
+    "horizon": 24,
+    "capacity": [4, 5],
+    "products": ["saver", "flex", "late", "both"],
+    "rewards": [4, 9, 6, 13],
+    "uses": [[1, 0], [1, 0], [0, 2], [1, 1]],
+    "weights": [[5, 1, 2, 0], [0, 3, 1, 2], [4, 0, 0, 1]],
+    "no_purchase": [1, 2, 0],
+    "shares": [[1, 0, 0], [0.2, 0.5, 0.3], [0, 0.5, 0.5]],
+}
 RESTOCKING = PACKING | {
     "capacity": [2, 0],
     "rewards": [6, -2, 0],

@@ -82,7 +82,8 @@ class FunctionModel(ArrivalModel):
             return problem
         if not problem.dynamics.certain:
             cause = (
-                f"{self.function} returns values for each request, which a probing problem hides"
+                f"{self.function} returns values for each request, but those of a "
+                f"{problem.dynamics.name} problem are in its spec"
             )
             raise SpecError(cause, "function")
         trial = self._trial(problem.horizon)

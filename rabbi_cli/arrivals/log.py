@@ -22,10 +22,9 @@ from rabbi_cli.model.history import History, SampledHistory
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.readers.rows import cell_text
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.fields import Count, Positive, SpecPath
-from rabbi_cli.support.formatting import counted, format_number, unescape_formula
+from rabbi_cli.support.formatting import cell_text, counted, format_number, unescape_formula
 
 
 class LogSpec(SourceSpec):

@@ -21,8 +21,8 @@ from rabbi_cli.model.history import ExpectedHistory, History, SampledHistory
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.readers.rows import cell_text
 from rabbi_cli.support.errors import EpisodeError, InputError
+from rabbi_cli.support.formatting import cell_text
 
 #: How many numbers are drawn at a time: few enough to stay in the processor's cache.
 _BLOCK = 2**16

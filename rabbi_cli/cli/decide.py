@@ -39,6 +39,7 @@ def decide(
     {..., "option": "upgrade"}                      record a decision made elsewhere
     {..., "commit": false}                          answer, and change nothing
     {"release": "r1"}                               a cancellation
+    {"observe": "r1", "outcome": "saver"}           what an offer sold, or a probe showed
     {"amend": "r1", "end": E, "reward": 180}        on a calendar, a change to a booking
     """
     answers = sys.stdout

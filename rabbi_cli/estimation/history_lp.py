@@ -10,6 +10,8 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.relaxations.objective import tie_broken
+from rabbi_cli.relaxations.protocol import StaticRelaxation
+from rabbi_cli.relaxations.registry import static_lp
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.solvers.protocol import ONE_WARM_START, SolverName
 from rabbi_cli.support.tolerances import TINY
@@ -52,7 +54,7 @@ class HistoryLP(ABC):
 class _OnTypes(HistoryLP):
     def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
         super().__init__(problem, history, solver)
-        self._lp = StaticLP(problem, solver)
+        self._lp = static_lp(problem, solver)
         self._demand: Floats = np.zeros((0, len(problem.types)))
         self._share: Floats = np.zeros((0, len(problem.reward)))
 
@@ -70,8 +72,9 @@ class _OnTypes(HistoryLP):
     def start_plan(self, batch_size: int) -> None:
         problem, index = self._problem, np.arange(batch_size)
         self._demand = self._history.remaining(index, 0)
-        plan = self._lp.plan(np.tile(problem.capacity, (batch_size, 1)), self._demand, index)
-        self._share = plan / np.maximum(self._demand[:, problem.option_type], TINY)
+        stock = np.tile(problem.capacity, (batch_size, 1))
+        _, sales = self._lp.plan_and_sales(stock, self._demand, index)
+        self._share = sales / np.maximum(self._demand[:, problem.option_type], TINY)
 
     def planned_use(self, batch_index: Ints, period: Ints) -> Floats:
         problem, demand = self._problem, self._history.remaining(batch_index, period)
@@ -81,7 +84,7 @@ class _OnTypes(HistoryLP):
 
     def add_types(self, problem: Problem, history: History) -> None:
         super().add_types(problem, history)
-        self._lp = StaticLP(problem, self._solver)
+        self._lp = static_lp(problem, self._solver)
         self._demand = widened(self._demand, len(problem.types))
         self._share = widened(self._share, len(problem.reward))
 
@@ -130,5 +133,5 @@ class _OnSample(HistoryLP):
         return StaticLP(self._history.sample(batch_index).problem, self._solver)
 
 
-def _prices_in(lp: StaticLP, stock: Floats, demands: Floats) -> Floats:
+def _prices_in(lp: StaticRelaxation, stock: Floats, demands: Floats) -> Floats:
     return lp.prices(np.tile(stock, (len(demands), 1)), demands, np.arange(len(demands)))

@@ -1,6 +1,8 @@
 """The tables of `decomposition`: v_i(t, x) for each resource i and level x."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.solvers.assortment import assortments
+from rabbi_cli.solvers.offer_arrays import Scratch
 from rabbi_cli.support.tolerances import ROUNDING
 
 #: A period with Poisson demand is cut into steps that expect at most this many requests.
@@ -24,7 +28,11 @@ _LARGEST_AMOUNT = 2**40
 def table_entries(size: CellSize) -> float:
     """About how many entries one episode's tables have, if its forecast is twice too high."""
     steps = size.problem.horizon + 2 * size.requests / _STEP_DEMAND * size.multiple_per_period
-    return steps * float(_level_counts(size.problem, size.problem.capacity, steps).sum())
+    problem = size.problem
+    levels = _level_counts(problem, problem.capacity, steps).astype(float)
+    # A sweep over offers keeps the chance of each claim, for each type and level.
+    claims = len(_claims_of(problem).sizes) if problem.dynamics.customers else 0
+    return float(steps * levels.sum() + len(problem.types) * claims * levels.max())
 
 
 class ResourceValues:
@@ -51,7 +59,7 @@ class ResourceValues:
     def solve(
         self, forecast: Forecast, since: int, stock: Floats, prices: Floats, rounds: int
     ) -> ResourceTables:
-        from rabbi_cli.estimation.kernels.resource_sweep import BACK, FIRST, FORWARD, sweep
+        from rabbi_cli.estimation.kernels.resource_sweep import BACK, FIRST, FORWARD
 
         problem, expected = self._problem, forecast.totals(since)
         cuts = np.maximum(1, np.ceil(expected / _STEP_DEMAND * forecast.poisson)).astype(np.int64)
@@ -65,6 +73,7 @@ class ResourceValues:
         rows, lengths = np.repeat(forecast.row[since:], cuts), np.repeat(1 / cuts, cuts)
         demand = StepDemand(rows, lengths, forecast.rates, forecast.types, _strides(forecast))
         arguments = (probabilities, starts, demand, self._claims, prices)
+        sweep = self._sweep()
         sweep(FIRST, values, *arguments)
         for _ in range(rounds if len(problem.capacity) > 1 else 0):
             sweep(FORWARD, values, *arguments)
@@ -84,6 +93,16 @@ class ResourceValues:
         times = requests.period.tolist(), requests.number_in_period.tolist()
         uses = requests.stock, requests.resource_index, requests.amounts
         return np.where(requests.feasible, list(map(look_up, tables, *times, *uses)), np.inf)
+
+    def _sweep(self) -> Callable[..., None]:
+        if (customers := self._problem.dynamics.customers) is None:
+            from rabbi_cli.estimation.kernels.resource_sweep import sweep
+
+            return sweep
+        from rabbi_cli.estimation.kernels.offer_sweep import sweep_offers
+
+        scratch = Scratch.of(self._problem.has_option.shape[1])
+        return partial(sweep_offers, search=(assortments(customers), scratch))
 
     def _scratch(self, shape: tuple[int, ...]) -> Floats:
         """Two arrays of this shape. Fresh memory for each plan would take a fifth of its time."""

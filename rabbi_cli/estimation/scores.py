@@ -1,30 +1,40 @@
 """From scores to actions. Scores are [B, p + 1], with that of rejecting last."""
 
+from typing import Protocol
+
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
+from rabbi_cli.solvers.assortment import best_offers
 from rabbi_cli.support.tolerances import REWARD_TIE
 
 
-def best_actions(requests: Requests, scores: Floats, tolerance: Floats | float) -> Bools:
+class Candidates(Protocol):
+    """The actions that have scores: the options of `Requests`, or the actions of `Planned`."""
+
+    rewards: Floats
+    feasible: Bools
+
+
+def best_actions(candidates: Candidates, scores: Floats, tolerance: Floats | float) -> Bools:
     """[B, p + 1] the feasible actions within `tolerance` of the best."""
     feasible = scores.copy()
-    feasible[:, :-1][~requests.feasible] = -np.inf
+    feasible[:, :-1][~candidates.feasible] = -np.inf
     return feasible >= (feasible.max(axis=1) - tolerance)[:, None]
 
 
-def highest_score(requests: Requests, scores: Floats, tolerance: Floats | float) -> Decision:
+def highest_score(candidates: Candidates, scores: Floats, tolerance: Floats | float) -> Decision:
     """Take the highest score among rejecting and the feasible options.
 
     A tie goes to serving, then to the higher reward, then to the first listed.
     """
-    if requests.feasible.shape[1] == 1:
-        serves = requests.feasible[:, 0] & (scores[:, 0] >= scores[:, 1] - tolerance)
+    if candidates.feasible.shape[1] == 1:
+        serves = candidates.feasible[:, 0] & (scores[:, 0] >= scores[:, 1] - tolerance)
         return Decision(np.where(serves, 0, REJECT), scores)
-    tied = best_actions(requests, scores, tolerance)[:, :-1]
-    best = np.where(tied, requests.rewards, -np.inf).argmax(axis=1)
+    tied = best_actions(candidates, scores, tolerance)[:, :-1]
+    best = np.where(tied, candidates.rewards, -np.inf).argmax(axis=1)
     return Decision(np.where(tied.any(axis=1), best, REJECT), scores)
 
 
@@ -56,11 +66,18 @@ def margin_tolerance(problem: Problem, requests: Requests) -> Floats:
     return REWARD_TIE * problem.reward_scale[requests.type]
 
 
-def best_margin(problem: Problem, requests: Requests, margins: Floats) -> Decision:
-    """Take the feasible option with the largest margin, unless that is below 0."""
-    return highest_score(requests, margin_scores(margins), margin_tolerance(problem, requests))
+def best_margin(
+    problem: Problem, requests: Requests, margins: Floats, tolerance: float | None = None
+) -> Decision:
+    """Take the feasible action with the largest expected margin, unless that is below 0.
 
-
-def priced_use(requests: Requests, prices: Floats) -> Floats:
-    """[B, p] what each option uses, at the prices [B, d]."""
-    return (requests.of_resources(prices) * requests.amounts).sum(axis=2)
+    `margins` [B, p] are those of the options if they are sold.
+    """
+    tie = margin_tolerance(problem, requests) if tolerance is None else tolerance
+    if (customers := problem.dynamics.customers) is None:
+        return highest_score(requests, margin_scores(margins), tie)
+    # Of two offers that tie, the one that is likelier to sell wins.
+    raised = np.where(requests.feasible, margins + np.reshape(tie, (-1, 1)), 0)
+    offers = best_offers(customers, requests.type, raised) > 0
+    scores = customers.option_scores(requests.type, np.where(requests.feasible, margins, np.nan))
+    return Decision(customers.action_form.of_mask(offers), margin_scores(scores))

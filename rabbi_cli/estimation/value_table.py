@@ -23,7 +23,8 @@ def state_shape(problem: Problem) -> tuple[int, ...]:
 class ValueTable:
     """V_t(S) = V_{t+1}(S) + Σ_j h_j(t)·max_o [r_o + V_{t+1}(S − a_o) − V_{t+1}(S)]⁺.
 
-    Drawn rewards are averaged over those that the history has for the type.
+    Drawn rewards are averaged over those that the history has for the type. Where actions are
+    offers, the maximum is over those, of the expected margin of what is sold.
 
     One pass from T back keeps every √T-th row. The rows between two of those are worked out again
     when an episode gets there, into a slot that episodes with the same history share.
@@ -80,6 +81,7 @@ class ValueTable:
     def _fill(self, table: int, block: int, slot: int | Ints) -> None:
         from rabbi_cli.estimation.kernels.bellman import fill_rows
         from rabbi_cli.estimation.kernels.drawn_bellman import fill_drawn_rows
+        from rabbi_cli.estimation.kernels.offer_bellman import fill_offer_rows
 
         problem, first = self._problem, block * self._length
         rows = self._slots[slot, : min(self._length, problem.horizon - first) + 1]
@@ -87,5 +89,7 @@ class ValueTable:
         arguments = rows, first, self._demands[table], self._options, self._grid
         if self._rewards:
             fill_drawn_rows(*arguments, self._rewards[table])
+        elif customers := problem.dynamics.customers:
+            fill_offer_rows(*arguments, customers)
         else:
             fill_rows(*arguments)

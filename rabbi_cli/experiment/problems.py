@@ -1,6 +1,6 @@
 """The ways to write a problem down. Each builds the one representation, `Problem`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -14,10 +14,21 @@ from rabbi_cli.experiment.distributions import (
     DrawnNumber,
     refuse_distribution,
 )
+from rabbi_cli.experiment.offer_problems import ChoiceSpec, PricingSpec
+from rabbi_cli.experiment.problem_parts import (
+    Listed,
+    OneOrEachAmount,
+    capacities,
+    check_option_names,
+    keyed,
+    matrix,
+    named,
+    uses_or_one_unit,
+)
 from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.probing import Probing
-from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES, Option, Problem
+from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.support.errors import Keys, SpecError, under, unknown
 from rabbi_cli.support.fields import (
     Amount,
@@ -32,7 +43,6 @@ from rabbi_cli.support.fields import (
     untyped_value,
 )
 
-Row = Sequence[float] | Mapping[str, float]
 #: Whether `scaling` multiplies the capacities, or the resources whose capacities it multiplies.
 ScaleCapacity = Annotated[
     Annotated[bool, Tag("<one>")] | Annotated[list[Name], Tag("<list>")],
@@ -43,23 +53,7 @@ ScaleCapacity = Annotated[
 ]
 
 
-OneOrEachAmount = Annotated[
-    Annotated[Amount, Tag("<one>")]
-    | Annotated[list[Amount], Tag("<list>")]
-    | Annotated[dict[Name, Amount], Tag("<map>")],
-    shapes("<one>", "<list>", "<map>", expected="a number, or one for each resource"),
-]
-
-
-class _Listed(Schema):
-    """A problem whose types and resources are given by lists, with optional names."""
-
-    horizon: Positive
-    types: list[Name] | None = None
-    resources: list[Name] | None = None
-
-
-class _Reusable(_Listed):
+class _Reusable(Listed):
     durations: ListOrMapping[DrawnDuration] | None = None
     scale_capacity: ScaleCapacity | None = None
 
@@ -86,9 +80,9 @@ class SecretarySpec(_Reusable):
     rewards: ListOrMapping[DrawnAmount]
 
     def build(self) -> Problem:
-        types, rewards = _named(self.types, self.rewards, "type", "rewards")
+        types, rewards = named(self.types, self.rewards, "type", "rewards")
         options_by_type = [[Option("accept", reward, {0: 1})] for reward in rewards]
-        return self._problem(_capacities(self.resources, [self.capacity]), types, options_by_type)
+        return self._problem(capacities(self.resources, self.capacity), types, options_by_type)
 
 
 class PackingSpec(_Reusable):
@@ -100,9 +94,9 @@ class PackingSpec(_Reusable):
     uses: ListOrMapping[ListOrMapping[DrawnNumber]]
 
     def build(self) -> Problem:
-        capacity = _capacities(self.resources, self.capacity)
-        types, rewards = _named(self.types, self.rewards, "type", "rewards")
-        pairs = zip(rewards, _matrix(self.uses, types, capacity, "uses"), strict=True)
+        capacity = capacities(self.resources, self.capacity)
+        types, rewards = named(self.types, self.rewards, "type", "rewards")
+        pairs = zip(rewards, matrix(self.uses, types, capacity, "uses"), strict=True)
         options_by_type = [
             [Option("accept", reward, dict(enumerate(uses)))] for reward, uses in pairs
         ]
@@ -117,11 +111,11 @@ class _ResourceChoice(_Reusable):
     rewards: ListOrMapping[ListOrMapping[DrawnAmount]]
 
     def _build(self, sizes: Any) -> Problem:
-        capacity = _capacities(self.resources, self.capacity)
-        _check_option_names(list(capacity), "resources")
-        types, _ = _named(self.types, self.rewards, "type", "rewards")
-        rewards, ones = _matrix(self.rewards, types, capacity, "rewards"), [1.0] * len(capacity)
-        sizes = [ones] * len(types) if sizes is None else _matrix(sizes, types, capacity, "sizes")
+        capacity = capacities(self.resources, self.capacity)
+        check_option_names(list(capacity), "resources")
+        types, _ = named(self.types, self.rewards, "type", "rewards")
+        rewards, ones = matrix(self.rewards, types, capacity, "rewards"), [1.0] * len(capacity)
+        sizes = [ones] * len(types) if sizes is None else matrix(sizes, types, capacity, "sizes")
         options_by_type = [
             [Option(name, row[i], {i: size[i]}) for i, name in enumerate(capacity) if row[i]]
             for row, size in zip(rewards, sizes, strict=True)
@@ -148,7 +142,7 @@ class AssignmentSpec(_ResourceChoice):
         return self._build(self.sizes)
 
 
-class ProbingSpec(_Listed):
+class ProbingSpec(Listed):
     """Requests whose value is hidden unless a probe is spent. One resource needs no `uses`."""
 
     kind: Literal["probing"]
@@ -159,21 +153,15 @@ class ProbingSpec(_Listed):
     chances: ListOrMapping[list[Amount]]
 
     def build(self) -> Problem:
-        types, rewards = _named(self.types, self.rewards, "type", "rewards")
+        types, rewards = named(self.types, self.rewards, "type", "rewards")
         values, chances = np.zeros((2, len(types), max(map(len, rewards))))
-        for j, given in enumerate(in_order(self.chances, types, "type", "chances")):
-            key = types[j] if isinstance(self.chances, dict) else j
+        for j, (key, given) in enumerate(keyed(self.chances, types, "type", "chances")):
             chances[j, : len(given)] = distribution(given, len(rewards[j]), "value", "chances", key)
             values[j, : len(given)] = rewards[j]
-        stock = [self.capacity] if isinstance(self.capacity, float) else self.capacity
-        if "probes" in (capacity := _capacities(self.resources, stock)):
+        if "probes" in (capacity := capacities(self.resources, self.capacity)):
             key = "resources" if self.resources else "capacity"
             raise SpecError("`probes` is the name of the probes", key)
-        if self.uses is None and len(capacity) > 1:
-            raise SpecError("this key is missing, and several resources need it", "uses")
-        uses = _matrix(
-            [[1.0]] * len(types) if self.uses is None else self.uses, types, capacity, "uses"
-        )
+        uses = uses_or_one_unit(self.uses, types, capacity)
         probe = Option("probe", 0, {len(capacity): 1})
         options_by_type = {
             name: [Option("accept", mean, dict(enumerate(amounts))), probe]
@@ -217,9 +205,9 @@ class CustomSpec(Schema):
     scale_capacity: ScaleCapacity | None = None
 
     def build(self) -> Problem:
-        capacity = dict(zip(*_named(None, self.resources, "resource", "resources"), strict=True))
+        capacity = dict(zip(*named(None, self.resources, "resource", "resources"), strict=True))
         indices, options_by_type = {name: index for index, name in enumerate(capacity)}, {}
-        for name, type in zip(*_named(None, self.types, "type", "types"), strict=True):
+        for name, type in zip(*named(None, self.types, "type", "types"), strict=True):
             with under("types", name):
                 options_by_type[name] = _options_of(type, indices)
         problem = Problem.of(self.horizon, capacity, options_by_type)
@@ -232,6 +220,8 @@ AnyProblemSpec = Annotated[
     | MatchingSpec
     | AssignmentSpec
     | ProbingSpec
+    | PricingSpec
+    | ChoiceSpec
     | AirlineSpec
     | CustomSpec
     | CalendarSpec,
@@ -287,42 +277,5 @@ def _options_of(type: TypeSpec, indices: Mapping[str, int]) -> list[Option]:
         return [option("accept", type)]
     if not type.options or type.model_fields_set != {"options"}:
         raise SpecError("needs at least one option, and then no other key beside it", "options")
-    _check_option_names(list(type.options), "options")
+    check_option_names(list(type.options), "options")
     return [option(name, given, "options", name) for name, given in type.options.items()]
-
-
-def _check_option_names(names: list[str], key: str) -> None:
-    if "reject" in names:
-        raise SpecError("an option can't be named `reject`, which stands for taking none", key)
-
-
-def _named(
-    names: list[str] | None, values: Any, what: str, key: str
-) -> tuple[list[str], list[Any]]:
-    """The names of the types or resources, given or by default, and one of the values for each."""
-    limit = MAX_TYPES if what == "type" else MAX_RESOURCES
-    if not 1 <= len(values) <= limit:
-        raise SpecError(f"has {len(values):,} {what}s; the limits are 1 and {limit:,}", key)
-    if names is None:
-        names = list(values) if isinstance(values, dict) else list(map(str, range(len(values))))
-    elif len(set(names)) < len(names):
-        twice = next(name for index, name in enumerate(names) if name in names[:index])
-        raise SpecError(f"the name {twice!r} stands twice", f"{what}s")
-    return names, in_order(values, names, what, key)
-
-
-def _capacities(names: list[str] | None, capacity: Row) -> dict[str, float]:
-    return dict(zip(*_named(names, capacity, "resource", "capacity"), strict=True))
-
-
-def _matrix(
-    rows: Any, types: list[str], capacity: Mapping[str, float], key: str
-) -> list[list[float]]:
-    """[n][d], from rows by position or by name. A row by name may leave out its zeros."""
-    resources = list(capacity)
-    return [
-        in_order(
-            row, resources, "resource", key, name if isinstance(rows, dict) else j, default=0.0
-        )
-        for j, (name, row) in enumerate(zip(types, in_order(rows, types, "type", key), strict=True))
-    ]

@@ -27,12 +27,14 @@ class Answer:
         period: The period in which it was decided.
         type: The name of its type.
         option: The name of the option that it got, or None for a rejection.
-        reward: What it earns.
+        reward: What it earns. An offer or a probe earns nothing until its outcome is observed.
         stock: What is left of each resource after the decision. On a calendar, the least that is
             free in each pool during the request's interval.
         scores: The policy's score for each option and for `reject`; empty if it has none.
         episode: The episode's label, for a log or where the request named one.
         full_nights: For a booking, its real nights that have no room.
+        price: In pricing, the price to post, or None to close.
+        offer: In choice, the names of the products to offer.
 
     Example:
         >>> spec = {
@@ -54,6 +56,8 @@ class Answer:
     scores: dict[str, float]
     episode: Label = None
     full_nights: list[str] | None = None
+    price: float | None = None
+    offer: list[str] | None = None
 
 
 class Allocator:
@@ -96,8 +100,6 @@ class Allocator:
         spec = load_for_one_policy(spec)
         check_import_settings(spec, journal)
         self._cell = cell = pick_cell(spec, policy, Selection(instance, scale, traces))
-        if not (dynamics := cell.setting.problem.dynamics).certain:
-            raise spec.error(f"a {dynamics.name} problem can't be decided live", "problem", "kind")
         if what := _values_that_a_line_lacks(cell.setting.problem):
             raise spec.error(f"a problem with {what} can't be decided live", "problem")
         kind = EpisodeDecider if cell.setting.problem.calendar is None else CalendarDecider
@@ -112,6 +114,14 @@ class Allocator:
     def release(self, id: str | int) -> Json:
         """Give back what a request holds: a cancellation. Returns the answer with the stock."""
         return self.answer({"release": id})
+
+    def observe(self, id: str | int, outcome: Any, **keys: Any) -> Json:
+        """Report what an offer or a probe led to. Returns the final answer.
+
+        The outcome is True for a sale at the posted price, the name of the product that was bought,
+        None for no sale, or the value that a probe showed.
+        """
+        return self.answer({"observe": id, "outcome": outcome, **keys})
 
     def amend(self, id: str | int, /, **keys: Any) -> Json:
         """On a calendar, change a booking if the policy takes the new one, and else keep the old.

@@ -144,7 +144,7 @@ class CalendarDecider:
             closed = full if self._live.log.calendar.overbooking_cost is None else []
             recorded = recorded_action(book.environment.problem, requests, controls, closed)
             decision = decision_of(self._policy_to_ask(book, commit).decide(requests))
-            action = int(decision.actions[0]) if recorded is None else recorded
+            action = int(decision.actions[0]) if recorded is None else (*recorded, REJECT)[0]
             book.environment.check(requests, np.array([action]))
         pool = NOWHERE if action == REJECT else requests.resource_index[0, action, 0]
         row = row._replace(held=np.array([pool]))

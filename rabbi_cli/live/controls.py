@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from rabbi_cli.model.actions import Options
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT, Requests
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.formatting import cell_text
 
 Line = Mapping[str, Any]
 Json = dict[str, Any]
@@ -52,23 +54,32 @@ def refuse_near_miss(key: str, value: Any, controls: Collection[str]) -> None:
         raise InputError(f"unknown key {key!r}; did you mean {control!r}?")
 
 
-def action_named(problem: Problem, type: int, option: Any) -> int:
-    """The index of a type's option with this name."""
-    if option is None or option == "reject":
-        return REJECT
-    if str(option) not in (names := problem.option_names_of(type)):
-        raise InputError(unknown("option", option, names))
-    return names.index(str(option))
+def options_named(problem: Problem, type: int, given: Any) -> Options:
+    """The action that a name stands for or, where an action is a set, a list of names."""
+    if given is None or given == "reject":
+        return ()
+    is_list = isinstance(given, list | tuple) and problem.dynamics.action_form.is_set
+    names, options = problem.option_names_of(type), set()
+    for option in given if is_list else [given]:
+        if (name := str(option) if str(option) in names else cell_text(option)) not in names:
+            raise InputError(unknown("option", option, names))
+        options.add(names.index(name))
+    return tuple(sorted(options))
+
+
+def action_in(answer: Json) -> Any:
+    """What names an answer's action."""
+    return answer.get("offer", answer["option"])
 
 
 def recorded_action(
     problem: Problem, requests: Requests, controls: Line, full: list[str]
-) -> int | None:
+) -> Options | None:
     """The decision that was made elsewhere, if the line has one. Nothing fits a `full` period."""
     if "option" not in controls:
         return None
-    action = action_named(problem, int(requests.type[0]), controls["option"])
-    if action != REJECT and (full or not requests.feasible[0, action]):
+    options = options_named(problem, int(requests.type[0]), controls["option"])
+    if options and (full or not requests.feasible[0, options].all()):
         why = f"{full[0]} is full" if full else "it doesn't fit the stock"
         raise InputError(f"option: it can't be recorded, since {why}")
-    return action
+    return options

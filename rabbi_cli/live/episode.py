@@ -10,8 +10,10 @@ import numpy as np
 
 from rabbi_cli.live.parsing import ParsedRequest
 from rabbi_cli.live.real_stock import RealLevel
+from rabbi_cli.model.actions import Options
+from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT, IncomingRequests, Requests
+from rabbi_cli.model.requests import Actions, IncomingRequests, Requests
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -27,10 +29,21 @@ class Event(NamedTuple):
     """An action on a request or, if `cancelled`, the undoing of that."""
 
     incoming: IncomingRequests
-    action: int
+    options: Options
     cancelled: bool = False
     #: Before an action, or after its undoing. None where the episode's own count holds.
     real: RealLevel | None = None
+    #: For an undoing, the response that the action met with, if one was reported.
+    response: int | None = None
+
+
+class Report(NamedTuple):
+    """The response to an earlier action, and the action on the request if it is decided again."""
+
+    requests: Requests
+    options: Options
+    response: int
+    final: Options = ()
 
 
 @dataclass
@@ -60,28 +73,54 @@ class State:
     def present(self, event: Event) -> Requests:
         return self.environment.present(event.incoming, event.real and event.real.shown)
 
-    def step(self, requests: Requests, event: Event) -> float:
-        """Act on the request that waits. Returns its reward."""
-        outcome, _ = self.environment.step(np.array([event.action]))
-        if event.real and event.action == REJECT:
-            self.environment.inventory.set_level(_ONLY, event.real.free)
-        if self.policy is not None:
-            self.policy.observe(requests, outcome)
+    def step(self, requests: Requests, options: Options, real: RealLevel | None = None) -> float:
+        """Act on a request, and return the reward. The policy hears once the outcome is whole."""
+        outcome = self.environment.act(requests, self._actions(options))
+        if real and not options:
+            self.environment.inventory.set_level(_ONLY, real.free)
+        if not self.problem.dynamics.awaits_response(options):
+            self._tell(requests, outcome)
         return float(outcome.reward[0])
 
-    def apply(self, event: Event) -> None:
-        if not event.cancelled:
-            requests = self.present(event)
+    def settle(self, report: Report) -> tuple[Outcome, Requests | None]:
+        """The whole outcome of an earlier action, and the request if it is to be decided again."""
+        actions, responses = self._actions(report.options), np.array([report.response])
+        outcome, again = self.environment.settle(report.requests, actions, responses)
+        if self.problem.dynamics.awaits_response(report.options):
+            self._tell(report.requests, outcome)
+        return outcome, again
+
+    def apply(self, event: Event | Report) -> Requests | None:
+        """Repeat an event. Returns the request that it decides, if any."""
+        requests: Requests | None
+        if isinstance(event, Report):
+            (_, requests), options, real = self.settle(event), event.final, None
+        elif event.cancelled:
+            self._cancel(event)
+            return None
+        else:
+            requests, options, real = self.present(event), event.options, event.real
+        if requests is not None:
             if self.policy is not None:
                 self.policy.decide(requests)
-            self.step(requests, event)
-            return
-        if event.action != REJECT:
-            requests, outcome = self.environment.cancel(event.incoming, np.array([event.action]))
-            if self.policy is not None:
-                self.policy.observe(requests, outcome)
+            self.step(requests, options, real)
+        return requests
+
+    def _cancel(self, event: Event) -> None:
+        if event.options:
+            responses = None if event.response is None else np.array([event.response])
+            actions = self._actions(event.options)
+            self._tell(*self.environment.cancel(event.incoming, actions, responses))
         if event.real:
             self.environment.inventory.set_level(_ONLY, event.real.free)
+
+    def _actions(self, options: Options) -> Actions:
+        problem = self.problem
+        return problem.dynamics.action_form.of_options(options, problem.has_option.shape[1])
+
+    def _tell(self, requests: Requests, outcome: Outcome) -> None:
+        if self.policy is not None:
+            self.policy.observe(requests, outcome)
 
 
 class Episode:
@@ -90,8 +129,12 @@ class Episode:
     def __init__(self, setting: Setting, number: int, spec: PolicySpec, traces: float) -> None:
         self._setting, self.number = setting, number
         self._spec, self._traces = spec, spec.traces_used(traces)
-        self.events: list[Event] = []
+        self.events: list[Event | Report] = []
         self._state = State(self._environment(setting.problem))
+
+    @property
+    def problem(self) -> Problem:
+        return self._state.problem
 
     def drop_policy(self) -> None:
         self._state = State(self._state.environment)

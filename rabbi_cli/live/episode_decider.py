@@ -1,28 +1,39 @@
 """Live decisions in episodes."""
 
+import json
 import logging
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.live.controls import Json, Line, commits, recorded_action, request_id
-from rabbi_cli.live.episode import Event, State
+from rabbi_cli.live.controls import (
+    Json,
+    Line,
+    action_in,
+    commits,
+    options_named,
+    request_id,
+)
+from rabbi_cli.live.episode import Report
+from rabbi_cli.live.episode_answers import act, settle
 from rabbi_cli.live.journal import Journal
 from rabbi_cli.live.journal_header import journal_header
 from rabbi_cli.live.ledger import Decided, Ledger
 from rabbi_cli.live.parsing import ParsedRequest, RequestParser
-from rabbi_cli.model.requests import REJECT
-from rabbi_cli.policies.base import decision_of
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.single import tuned_policy
-from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import rounded
+
+#: A key, its first value and its value now.
+_Difference = tuple[str, object, object]
 
 
 class EpisodeDecider:
     def __init__(self, spec: Spec, cell: Cell, journal: Path | None) -> None:
-        self._cell = cell
+        self._cell, self._problem = cell, cell.setting.problem
         self._parser, chosen = RequestParser(cell.variant, cell.setting), tuned_policy(spec, cell)
         self._ledger = ledger = Ledger(cell, chosen, self._parser)
         self.journal: Journal | None = None
@@ -36,6 +47,8 @@ class EpisodeDecider:
             )
 
     def answer(self, line: Line) -> Json:
+        if "observe" in line and not self._problem.dynamics.certain:
+            return self._observe(line)
         releases = "release" in self._parser.without_columns(line)
         return self._release(line) if releases else self.decide(line)
 
@@ -48,13 +61,14 @@ class EpisodeDecider:
             )
         id, commit = request_id(line.get("id")), commits(controls)
         if id is not None and (earlier := ledger.decided.get(str(id))):
-            return self._repeated(earlier.record, line, controls)
+            return self._repeated(earlier, line, controls)
         request = ledger.resolved(self._parser.read(line))
         ledger.make_room_for(episode := ledger.episode(request.episode))
         with episode.working(request, commit) as state:
             event, holds = ledger.arrival(state, episode, request)
             full = ledger.real_stock.full(holds) if ledger.real_stock else []
-            action, answer = _act(state, event, controls, full)
+            requests = state.present(event)
+            options, answer = act(state, requests, controls, full, event.real)
             answer = {"id": id, **answer}
             if self._parser.calendar and self._parser.calendar.lead:
                 answer["full_nights"] = full
@@ -62,32 +76,78 @@ class EpisodeDecider:
                 answer["episode"] = request.episode
             if commit:
                 self._write(record := ledger.record(request, episode, answer))
-                decided = Decided(record, episode, event._replace(action=action), holds)
+                decided = Decided(record, episode, event._replace(options=options), holds, requests)
                 ledger.enter_decision(decided, request)
         return answer
 
-    def _repeated(self, record: Json, line: Line, controls: Line) -> Json:
+    def _repeated(self, decided: Decided, line: Line, controls: Line) -> Json:
         """A request that is sent again gets its first answer, and so does its id alone."""
         if line.keys() - {"id", "commit"}:
-            for key, first, now in _differences(record, self._parser.read(line), controls):
+            request = self._parser.read(line)
+            differences = [
+                *_differences(decided.record, request),
+                *self._other_action(decided, controls),
+            ]
+            for key, first, now in differences:
                 raise InputError(
                     f"id: {line['id']!r} belongs to an earlier request, whose {key} was {first!r} "
                     f"and not {now!r}"
                 )
-        return record["answer"]
+        return decided.record["answer"]
+
+    def _other_action(self, decided: Decided, controls: Line) -> Iterator[_Difference]:
+        if "option" in controls:
+            problem, type = decided.episode.problem, int(decided.event.incoming.type[0])
+            if options_named(problem, type, controls["option"]) != decided.event.options:
+                first = action_in(decided.record["answer"]) or "reject"
+                yield (
+                    "option",
+                    first,
+                    "reject" if controls["option"] is None else controls["option"],
+                )
+
+    def _observe(self, line: Line) -> Json:
+        for key in sorted(
+            line.keys() - {"observe", "outcome", "option", "commit", "id", "episode"}
+        ):
+            raise InputError(f"an `observe` line takes no {key!r}")
+        if "outcome" not in line:
+            raise InputError("an `observe` line needs its `outcome`, which is null for no sale")
+        if isinstance(reported := line["outcome"], np.generic):
+            line = {**line, "outcome": reported.item()}
+        ledger, commit, decided = self._ledger, commits(line), self._decided("observe", line)
+        report, id = ledger.report(decided, line["outcome"]), request_id(line["observe"])
+        if decided.observed is not None:
+            return _repeated_report(decided.observed, report, line)
+        if decided.released is not None:
+            raise InputError(f"observe: {id!r} was released, so it can have no outcome")
+        ledger.make_room_for(decided.episode)
+        with decided.episode.working(None, commit) as state:
+            report, answer = settle(state, report, line)
+            answer = {"observe": id, "outcome": line["outcome"], "id": id, **answer}
+            if "episode" in (first := decided.record["answer"]):
+                answer["episode"] = first["episode"]
+            if commit:
+                self._write({"answer": answer})
+                ledger.enter_report(decided, report, answer)
+        return answer
+
+    def _decided(self, key: str, line: Line) -> Decided:
+        id = request_id(line[key])
+        if id is None or (decided := self._ledger.decided.get(str(id))) is None:
+            raise InputError(f"{key}: no request has the id {id!r}")
+        return decided
 
     def _release(self, line: Line) -> Json:
         for key in line.keys() - {"release", "commit", "id", "episode"}:
             raise InputError(f"a release takes no {key!r}")
         ledger, id, commit = self._ledger, request_id(line["release"]), commits(line)
-        if id is None or (decided := ledger.decided.get(str(id))) is None:
-            raise InputError(f"release: no request has the id {id!r}")
-        if decided.released is not None:
+        if (decided := self._decided("release", line)).released is not None:
             return decided.released
         ledger.make_room_for(decided.episode)
         with decided.episode.working(None, commit) as state:
             state.apply(event := ledger.undoing(state, decided))
-            option = decided.record["answer"]["option"]
+            option = decided.final_option(state.problem.dynamics)
             answer = {"release": id, "option": option, "stock": state.stock}
             if commit:
                 self._write({"answer": answer})
@@ -101,32 +161,24 @@ class EpisodeDecider:
             )
 
 
-def _act(state: State, event: Event, controls: Line, full: list[str]) -> tuple[int, Json]:
-    """Take the recorded decision or else, unless the real stock is `full`, the policy's."""
-    requests = state.present(event)
-    problem, type = state.problem, int(requests.type[0])
-    recorded = recorded_action(problem, requests, controls, full)
-    assert state.policy is not None
-    decision = decision_of(state.policy.decide(requests))
-    action = recorded if recorded is not None else REJECT if full else int(decision.actions[0])
-    reward = state.step(requests, event._replace(action=action))
-    scores = named_scores(problem, requests, decision)
-    return action, {
-        "period": int(requests.period[0]),
-        "type": problem.types[type],
-        "option": None if action == REJECT else problem.option_names_of(type)[action],
-        "reward": rounded(reward),
-        "stock": state.stock,
-        "scores": {name: rounded(score) for name, score in scores.items()},
-    }
+def _repeated_report(observed: tuple[Report, Json], report: Report, line: Line) -> Json:
+    """An outcome that is sent again gets its first answer."""
+    first, answer = observed
+    place = f"observe: {line['observe']!r} already has the"
+    if report.response != first.response:
+        before, now = (json.dumps(keys["outcome"]) for keys in (answer, line))
+        raise InputError(f"{place} outcome {before}, and not {now}")
+    if "option" in line and (line["option"] or "reject") != (
+        option := answer["option"] or "reject"
+    ):
+        raise InputError(f"{place} option {option!r}, and not {line['option']!r}")
+    return answer
 
 
-def _differences(
-    record: Json, request: ParsedRequest, controls: Line
-) -> Iterator[tuple[str, object, object]]:
+def _differences(record: Json, request: ParsedRequest) -> Iterator[_Difference]:
     """Each field that both the record and the request have, with its two values, if they differ."""
     answer, given = record["answer"], record["request"]
-    fields: list[tuple[str, object, object]] = [
+    fields: list[_Difference] = [
         ("episode", record["episode"], request.episode),
         ("type", answer["type"], request.type),
     ]
@@ -137,7 +189,4 @@ def _differences(
     if request.reward is not None and (given["reward"] is not None or answer["option"]):
         first = answer["reward"] if given["reward"] is None else rounded(given["reward"])
         fields.append(("reward", first, rounded(request.reward)))
-    if "option" in controls:
-        option = "reject" if controls["option"] is None else str(controls["option"])
-        fields.append(("option", answer["option"] or "reject", option))
     return (field for field in fields if field[1] != field[2])

@@ -20,9 +20,10 @@ def make_env(
     """A `gymnasium.Env` with a step for each decision. It needs the extra `gym`.
 
     An observation is [periods left, stock, type as a one-hot vector, each option's reward]. Action
-    0 rejects, and action i + 1 takes option i; one that doesn't fit is a rejection. `info` has the
-    `action_mask` and, at the end, the `hindsight`. `reset(options={"episode": e})` plays episode e
-    of `run`. A plain `reset()` plays one that is never reported.
+    0 rejects, and action i + 1 takes option i; one that doesn't fit is a rejection. For `choice`,
+    an action has a 1 for each product to offer, and those that don't fit are dropped. `info` has
+    the `action_mask` and, at the end, the `hindsight`. `reset(options={"episode": e})` plays
+    episode e of `run`. A plain `reset()` plays one that is never reported.
 
     Args:
         spec: A path, a dict or a `Spec`. Its policies play no part.

@@ -9,16 +9,14 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box, Discrete, MultiBinary
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.model.history import History
 from rabbi_cli.model.observation import (
-    action_masks,
-    action_number,
     idle_observation,
     observation_bounds,
     observations,
-    option_indices,
 )
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
@@ -36,9 +34,10 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         self._setting, self._reported, self._traces = setting, reported, traces
         problem = setting.problem
         bounds = observation_bounds(problem, setting.arrivals.max_reward(problem))
-        self._action_count = 1 + problem.has_option.shape[1]
-        self.observation_space = gymnasium.spaces.Box(*bounds, dtype=np.float64)
-        self.action_space = gymnasium.spaces.Discrete(self._action_count)
+        self._form, width = problem.dynamics.action_form, problem.has_option.shape[1]
+        self._nothing_feasible = np.zeros((1, width), bool)
+        self.observation_space = Box(*bounds, dtype=np.float64)
+        self.action_space = MultiBinary(width) if self._form.is_set else Discrete(1 + width)
         self.spec = EnvSpec("Allocation-v0", partial(AllocationEnv, setting, reported, traces))
         self._episode: int | None = None
         self._environment: EpisodeEnvironment | None = None
@@ -69,10 +68,9 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, Info]:
         if (environment := self._environment) is None:
             raise ResetNeeded("call reset() before the first step of each episode")
-        number, reward = action_number(action, self._action_count), 0.0
+        options, reward = self._form.of_agent(action, self._feasible[0]), 0.0
         if self._requests is not None:
-            actions = option_indices(self._requests, np.array([number]))
-            outcome, self._requests = environment.step(actions)
+            outcome, self._requests = environment.step(self._form.of_mask(options[None]))
             reward = float(outcome.reward[0])
         observation, info = self._observed(environment)
         if ended := self._requests is None:
@@ -81,13 +79,17 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
                 info["hindsight"] = float(hindsight(self._setting, environment.episodes)[0])
         return observation, reward, ended, False, info
 
+    @property
+    def _feasible(self) -> Bools:
+        return self._nothing_feasible if self._requests is None else self._requests.feasible
+
     def _observed(self, environment: EpisodeEnvironment) -> tuple[Floats, Info]:
         problem, requests = environment.problem, self._requests
+        info = {"action_mask": self._form.agent_masks(self._feasible)[0]}
         if requests is None:
             stock = environment.inventory.level(np.zeros(1, np.int64))[0]
-            mask = (np.arange(self._action_count) == 0).astype(np.int8)
-            return idle_observation(problem, stock), {"action_mask": mask}
-        return observations(problem, requests)[0], {"action_mask": action_masks(requests)[0]}
+            return idle_observation(problem, stock), info
+        return observations(problem, requests)[0], info
 
 
 @contextmanager

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rabbi_cli.arrivals.source import Label
-from rabbi_cli.live.controls import Json, action_named
-from rabbi_cli.live.episode import Episode, Event, State
+from rabbi_cli.live.controls import Json, action_in, options_named
+from rabbi_cli.live.episode import Episode, Event, Report, State
 from rabbi_cli.live.migrations import counts_real_stock
 from rabbi_cli.live.parsing import ParsedRequest, RequestParser
 from rabbi_cli.live.real_stock import Hold, RealStock
+from rabbi_cli.model.dynamics import Dynamics
 from rabbi_cli.model.problem import Option
-from rabbi_cli.model.requests import REJECT
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.support.errors import InputError, unknown
@@ -29,8 +31,18 @@ class Decided:
     episode: Episode
     event: Event
     holds: list[Hold]
+    #: As the policy saw it, where its outcome may be reported.
+    requests: Requests | None = None
+    #: The response that was reported, and the answer to that line.
+    observed: tuple[Report, Json] | None = None
     #: The answer to its release, if it has had one.
     released: Json | None = None
+
+    def final_option(self, dynamics: Dynamics) -> str | None:
+        """The name of the option that it was served with, if it was."""
+        if not dynamics.awaits_response(self.event.options):
+            return self.record["answer"]["option"]
+        return self.observed[1]["option"] if self.observed else None
 
 
 class Ledger:
@@ -78,7 +90,7 @@ class Ledger:
         self, state: State, episode: Episode, request: ParsedRequest, real: bool = True
     ) -> tuple[Event, list[Hold]]:
         """A request's event, as a rejection, and what accepting it would hold."""
-        event = Event(incoming := state.incoming(request), REJECT)
+        event = Event(incoming := state.incoming(request), ())
         if (stock := self.real_stock) is None:
             return event, []
         type, period = int(incoming.type[0]), int(incoming.period[0])
@@ -88,16 +100,22 @@ class Ledger:
 
     def undoing(self, state: State, decided: Decided, real: bool = True) -> Event:
         event = decided.event._replace(cancelled=True, real=None)
+        if decided.final_option(state.problem.dynamics) is None:
+            event = event._replace(options=())
+        elif decided.observed is not None:
+            # A probe stays spent, so what is undone is the decision after it.
+            report, _ = decided.observed
+            event = event._replace(options=report.final or report.options, response=report.response)
         if (stock := self.real_stock) is None or not real:
             return event
-        held, period = event.action != REJECT, int(state.environment.inventory.period[0])
+        held, period = bool(event.options), int(state.environment.inventory.period[0])
         stock.take(decided.holds, -held)
         level = stock.free(decided.holds, decided.episode.number, period)
         stock.take(decided.holds, held)
         return event._replace(real=level)
 
     def record(self, request: ParsedRequest, episode: Episode, answer: Json) -> Json:
-        """A decision's record. That of a release has only its `answer`."""
+        """A decision's record. That of a release or an outcome has only its `answer`."""
         own = None if request.reward is None else float(request.reward)
         record: Json = {
             "episode": request.episode,
@@ -122,21 +140,41 @@ class Ledger:
             self._new_types[request.type] = request.option
         if (id := decided.record["answer"]["id"]) is not None:
             self.decided[str(id)] = decided
+        if self._problem.dynamics.certain:
+            decided.requests = None
         self._enter(decided, decided.event)
 
     def enter_release(self, decided: Decided, event: Event, answer: Json) -> None:
         decided.released = answer
         self._enter(decided, event)
 
+    def enter_report(self, decided: Decided, report: Report, answer: Json) -> None:
+        decided.observed = report, answer
+        decided.episode.events.append(report)
+
+    def report(self, decided: Decided, reported: Any) -> Report:
+        """Raises InputError if the request can't have had this outcome."""
+        requests = decided.requests
+        assert requests is not None
+        names, options = self._problem.option_names_of(requests.type[0]), decided.event.options
+        try:
+            response = self._problem.dynamics.live_response(names, requests, options, reported)
+        except InputError as error:
+            raise InputError(f"outcome: {error}") from None
+        return Report(requests, options, response)
+
     def _enter(self, decided: Decided, event: Event) -> None:
         decided.episode.events.append(event)
-        if self.real_stock and event.action != REJECT:
+        if self.real_stock and event.options:
             self.real_stock.take(decided.holds, -1 if event.cancelled else 1)
 
     def restore(self, record: Json) -> None:
         """Take in a journal's record. Raises InputError unless it follows from those before."""
         answer = record["answer"]
-        state = self._restore_release(record) if "release" in answer else self._restore(record)
+        if "observe" in answer:
+            state = self._restore_report(answer)
+        else:
+            state = self._restore_release(record) if "release" in answer else self._restore(record)
         for resource, level in state.stock.items():
             if not math.isclose(level, recorded := answer["stock"][resource], rel_tol=ROUNDING):
                 raise InputError(
@@ -161,9 +199,22 @@ class Ledger:
         request, episode = self.resolved(request), self.episode(record["episode"], record["index"])
         state = episode.restoring(request)
         event, holds = self.arrival(state, episode, request, counts_real_stock(record))
-        action = action_named(state.problem, event.incoming.type[0], answer["option"])
-        state.apply(event := event._replace(action=action))
-        self.enter_decision(Decided(record, episode, event, holds), request)
+        options = options_named(state.problem, event.incoming.type[0], action_in(answer))
+        requests = state.apply(event := event._replace(options=options))
+        self.enter_decision(Decided(record, episode, event, holds, requests), request)
+        return state
+
+    def _restore_report(self, answer: Json) -> State:
+        if (decided := self.decided.get(str(id := answer["observe"]))) is None:
+            raise InputError(f"it observes {id!r}, which no line before it decides")
+        if decided.observed is not None or decided.released is not None:
+            raise InputError(f"it observes {id!r}, which was observed or released before")
+        report, state = self.report(decided, answer["outcome"]), decided.episode.restoring(None)
+        if (again := state.settle(report)[1]) is not None:
+            final = options_named(state.problem, again.type[0], answer["option"])
+            state.step(again, final)
+            report = report._replace(final=final)
+        self.enter_report(decided, report, answer)
         return state
 
     def _restore_release(self, record: Json) -> State:

@@ -12,10 +12,10 @@ from rabbi_cli.importing.calendar import EpisodeCalendar
 from rabbi_cli.importing.request_types import resource_names
 from rabbi_cli.live.controls import refuse_near_miss
 from rabbi_cli.model.problem import Option, Problem
-from rabbi_cli.readers.rows import cell_text
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.fields import LARGEST_NUMBER
+from rabbi_cli.support.formatting import cell_text
 
 if TYPE_CHECKING:
     from rabbi_cli.importing.row import RowReader
@@ -39,7 +39,8 @@ class RequestParser:
     def __init__(self, variant: Variant, setting: Setting) -> None:
         self._problem, self._source = setting.problem, setting.arrivals
         self._recipe, self.calendar = variant.experiment.recipe, None
-        if self._source.labels and self._recipe is not None:
+        # A raw row brings its own reward and use, which only a certain action can take.
+        if self._source.labels and self._recipe is not None and self._problem.dynamics.certain:
             try:
                 self.calendar = EpisodeCalendar.from_label(self._recipe, self._source.labels[0])
             except ValueError:
@@ -48,6 +49,8 @@ class RequestParser:
     def read(self, keys: Mapping[str, Any]) -> ParsedRequest:
         request = self._read(keys, self._problem)
         type = self._problem.type_index.get(request.type)
+        if request.reward is not None and not (dynamics := self._problem.dynamics).certain:
+            raise InputError(f"reward: a {dynamics.name} problem's rewards are in its spec")
         several = type is not None and len(self._problem.option_names_of(type)) > 1
         if several and request.reward is not None:
             raise InputError("reward: only a type with one option can have its own")
@@ -68,7 +71,8 @@ class RequestParser:
             if not typed:
                 raise InputError(f"needs `period` and `type`, or the columns {', '.join(missing)}")
         for key in (key for key in keys if key not in _KEYS):
-            raise InputError(unknown("key", key, _KEYS))
+            known = _KEYS if problem.dynamics.certain else (*_KEYS, "observe")
+            raise InputError(unknown("key", key, known))
         if not typed:
             raise InputError("a request needs `period` and `type`")
         period, reward = keys["period"], keys.get("reward")

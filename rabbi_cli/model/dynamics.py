@@ -2,23 +2,51 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from rabbi_cli.model.actions import ONE_OPTION, ActionForm, Options
 from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.requests import REJECT, Requests, chosen
+from rabbi_cli.model.requests import REJECT, Actions, Requests, chosen
 from rabbi_cli.model.streams import Streams
+from rabbi_cli.support.errors import InputError
 
 
 class Dynamics(ABC):
-    #: As in "a probing problem".
-    name: ClassVar[str]
+    """An action may meet with a response, such as a purchase or a probe's value, as an index.
+
+    A simulation draws it, and in live use a later line reports it.
+    """
+
     #: Whether an action is final, and earns and uses just what the request says.
     certain: ClassVar[bool]
 
+    @property
     @abstractmethod
-    def apply(self, requests: Requests, actions: Ints, streams: Streams) -> Outcome:
+    def name(self) -> str:
+        """As in "a probing problem"."""
+
+    @property
+    def action_form(self) -> ActionForm:
+        return ONE_OPTION
+
+    @property
+    def customers(self) -> Customers | None:
+        """Those who answer, if an action is an offer."""
+        return None
+
+    def apply(self, requests: Requests, actions: Actions, streams: Streams) -> Outcome:
         """The outcome of feasible actions. `streams` has one stream for each episode."""
+        return self.outcome(requests, actions, self.draw(requests, actions, streams))
+
+    def draw(self, requests: Requests, actions: Actions, streams: Streams) -> Ints | None:
+        """[B] the responses, if there are any."""
+        return None
+
+    @abstractmethod
+    def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
+        """Without the responses, it has only what happens before they come."""
 
     def feasible(self, fits: Bools) -> Bools:
         """[B, p] the options that may be taken, given those that fit the stock."""
@@ -28,9 +56,26 @@ class Dynamics(ABC):
         """The requests that need another decision after this outcome."""
         return None
 
-    def max_reward(self, expected: Floats) -> float:
-        """The most that one request can earn, given each option's expected reward."""
-        return float(expected.max())
+    def max_reward(self, rewards: Floats) -> float:
+        """The most that one request can earn, given the options' rewards."""
+        return float(rewards.max())
+
+    # Live use has a batch of one. `names` are those of the request's options.
+
+    def awaits_response(self, options: Options) -> bool:
+        return False
+
+    def live_keys(
+        self, names: tuple[str, ...], requests: Requests, options: Options
+    ) -> dict[str, Any]:
+        """What an answer shows beside the action's name."""
+        return {}
+
+    def live_response(
+        self, names: tuple[str, ...], requests: Requests, options: Options, reported: Any
+    ) -> int:
+        """The response that a line reports. Raises InputError if it is impossible."""
+        raise InputError("this problem's requests have none")
 
 
 @dataclass(frozen=True)
@@ -40,7 +85,7 @@ class Direct(Dynamics):
     name = "direct"
     certain = True
 
-    def apply(self, requests: Requests, actions: Ints, streams: Streams) -> Outcome:
+    def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
         taken = actions != REJECT
         return Outcome(
             action=actions,

@@ -1,18 +1,16 @@
-"""Requests and actions as a reinforcement-learning agent sees them.
+"""Requests as a reinforcement-learning agent sees them.
 
 An observation is [periods left, stock (d), type as a one-hot vector (n), rewards (p)]. Where
-requests have their own, the uses (p × d) and then the durations (p) follow. Action 0 rejects, and
-action i + 1 takes option i.
+requests have their own, the uses (p × d) and then the durations (p) follow.
 """
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT, Requests, chosen
+from rabbi_cli.model.requests import Requests
 
 
 def observations(problem: Problem, requests: Requests) -> Floats:
@@ -52,21 +50,3 @@ def observation_bounds(problem: Problem, max_reward: float) -> tuple[Floats, Flo
 def _own_size(problem: Problem) -> int:
     own = problem.own_values
     return problem.has_option.shape[1] * (len(problem.resources) * own.amounts + own.durations)
-
-
-def action_masks(requests: Requests) -> NDArray[np.int8]:
-    """[B, 1 + p] 1 for each action that is feasible."""
-    return np.column_stack([np.ones(len(requests), np.int8), requests.feasible])
-
-
-def option_indices(requests: Requests, actions: Ints) -> Ints:
-    """An agent's actions as a policy's. One that isn't feasible is a rejection."""
-    return np.where(chosen(requests.feasible, actions - 1), actions - 1, REJECT)
-
-
-def action_number(action: object, action_count: int) -> int:
-    """An agent's action as an integer. Raises ValueError if it isn't one of the actions."""
-    number = np.asarray(action).item() if np.ndim(action) == 0 else None  # type: ignore[arg-type]
-    if not isinstance(number, int) or not 0 <= number < action_count:
-        raise ValueError(f"an action is an integer from 0 to {action_count - 1}, not {action!r}")
-    return int(number)

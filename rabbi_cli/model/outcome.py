@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, scatter
+from rabbi_cli.model.requests import Actions
 
 
 @dataclass(slots=True)
@@ -12,7 +13,7 @@ class Outcome:
     That of a cancellation undoes an earlier one: its rewards and amounts are negative.
     """
 
-    action: Ints  #: [B] an option's index, or REJECT
+    action: Actions
     served: Bools  #: [B] whether the request got what it asked for
     reward: Floats  #: [B]
     resource_index: Ints  #: [B, q]
@@ -20,6 +21,7 @@ class Outcome:
     resource_count: int
     revealed: Floats | None = None  #: [B] the value that a probe showed, or NaN
     revealed_index: Ints | None = None  #: [B] which of its type's values that is
+    sold: Ints | None = None  #: [B] the option that a customer bought from an offer, or REJECT
     cancelled: bool = False
 
     @property

@@ -1,14 +1,20 @@
 """Requests whose value is hidden unless a probe is spent on it."""
 
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 import numpy as np
 
+from rabbi_cli.model.actions import Options
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.dynamics import Direct, Dynamics
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.requests import Actions, Requests
 from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.fields import LARGEST_NUMBER
+from rabbi_cli.support.formatting import format_number
 
 #: Each type's two options. The probes are the last resource.
 ACCEPT, PROBE = 0, 1
@@ -27,20 +33,22 @@ class Probing(Dynamics):
     name = "probing"
     certain = False
 
-    def apply(self, requests: Requests, actions: Ints, streams: Streams) -> Outcome:
-        outcome = Direct().apply(requests, actions, streams)
-        if requests.revealed is None:
-            uniform, row = (
-                streams[requests.batch_index].at(requests.number),
-                np.arange(len(actions)),
-            )
-            drawn = pick(self.chances[requests.type], row, uniform)
-            drawn = np.minimum(drawn, self.values.shape[1] - 1)
-            value, probed = self.values[requests.type, drawn], actions == PROBE
-            outcome.served = actions == ACCEPT
+    def draw(self, requests: Requests, actions: Actions, streams: Streams) -> Ints | None:
+        """Which of its type's values each request has."""
+        if requests.revealed is not None:
+            return None
+        uniform, row = streams[requests.batch_index].at(requests.number), np.arange(len(actions))
+        return np.minimum(pick(self.chances[requests.type], row, uniform), self.values.shape[1] - 1)
+
+    def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
+        """A value that isn't known stands at its mean."""
+        outcome = Direct().outcome(requests, actions, None)
+        outcome.served = actions == ACCEPT
+        if responses is not None:
+            value, probed = self.values[requests.type, responses], actions == PROBE
             outcome.reward = value * outcome.served
             outcome.revealed = np.where(probed, value, np.nan)
-            outcome.revealed_index = drawn * probed
+            outcome.revealed_index = responses * probed
         return outcome
 
     def feasible(self, fits: Bools) -> Bools:
@@ -57,5 +65,20 @@ class Probing(Dynamics):
         again.rewards[:, ACCEPT], again.feasible[:, PROBE] = again.revealed, False
         return again
 
-    def max_reward(self, expected: Floats) -> float:
+    def max_reward(self, rewards: Floats) -> float:
         return float(self.values.max())
+
+    def awaits_response(self, options: Options) -> bool:
+        return options == (PROBE,)
+
+    def live_response(
+        self, names: tuple[str, ...], requests: Requests, options: Options, reported: Any
+    ) -> int:
+        if not self.awaits_response(options):
+            raise InputError("the request wasn't probed, so it has none")
+        values, chances = self.values[requests.type[0]], self.chances[requests.type[0]]
+        possible = {format_number(values[k]): k for k in np.flatnonzero(chances).tolist()}
+        number = isinstance(reported, Real) and not isinstance(reported, bool)
+        if number and abs(reported) <= LARGEST_NUMBER and format_number(reported) in possible:
+            return possible[format_number(reported)]
+        raise InputError(f"expected one of the values {', '.join(possible)}, found {reported!r}")

@@ -68,7 +68,7 @@ class Problem:
     types: tuple[str, ...]
     option_names: tuple[str, ...]
     option_type: Ints  #: [m]
-    reward: Floats  #: [m] the expected reward
+    reward: Floats  #: [m] the expected reward; of an option that is offered, that of its sale
     resource_index: Ints  #: [m, q]
     amounts: Floats  #: [m, q]
     duration: Ints  #: [m]
@@ -238,6 +238,16 @@ class Problem:
         options = slice(*self.first_option[type : type + 2])
         drawn = self.draws is not None and (self.draws.reward[options] != FIXED).any()
         return bool(drawn) or self.given.rewards
+
+    def purchase_chances(self, types: ArrayLike, actions: ArrayLike) -> Floats:
+        """[B, p] the chance that each action sells each option, in pricing and choice.
+
+        One type and one action give one row [p].
+        """
+        if (customers := self.dynamics.customers) is None:
+            raise ValueError("only pricing and choice have chances of a purchase")
+        offers = customers.action_form.mask(np.asarray(actions), self.has_option.shape[1])
+        return customers.purchase_chances(np.asarray(types), offers)
 
     def survival(self, options: ArrayLike, periods: ArrayLike) -> Floats:
         """The chance that each option's duration is longer than so many periods."""

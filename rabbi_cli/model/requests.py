@@ -13,6 +13,8 @@ from rabbi_cli.model.values import NO_VALUES, Values
 
 #: The action that takes no option.
 REJECT = -1
+#: Those of a batch: option indices [B], or Boolean masks [B, p] where an action is a set.
+Actions = NDArray[Any]
 
 
 class IncomingRequests(NamedTuple):
@@ -95,6 +97,10 @@ class Requests:
         """[B, p, q] from a table [B, d], the entries of the resources that each option takes."""
         return table[np.arange(len(self))[:, None, None], self.resource_index]
 
+    def priced_uses(self, prices: Floats) -> Floats:
+        """[B, p] what each option uses, at the prices [B, d]."""
+        return (self.of_resources(prices) * self.amounts).sum(axis=2)
+
     def subset(self, rows: Bools | Ints) -> "Requests":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         parts: list[Any] = [getattr(self, name) for name in self.__slots__]
@@ -112,7 +118,8 @@ class Decision:
     """A policy's actions, with the scores that `rabbi replay` and `rabbi decide` show.
 
     Args:
-        actions: [B] for each request, the index of one of its options, or `REJECT`.
+        actions: [B] for each request, the index of one of its options, or `REJECT`. For
+            `choice`, a Boolean mask [B, p] of the products to offer.
         scores: [B, p] a score for each option, or [B, p + 1] with that of rejecting last. Scores
             that aren't finite are left out.
 
@@ -124,5 +131,5 @@ class Decision:
         array([ 0, -1])
     """
 
-    actions: Ints
+    actions: Actions
     scores: Floats | None = None

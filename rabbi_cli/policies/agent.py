@@ -6,10 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.observation import action_masks, action_number, observations, option_indices
-from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.observation import observations
+from rabbi_cli.model.requests import Actions, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import PolicySpec, unsupported
@@ -25,16 +24,16 @@ class Agent(Policy):
     def __init__(self, context: PolicyContext, act: Callable[..., Any]) -> None:
         self.problem, self.act = context.problem, act
 
-    def decide(self, requests: Requests) -> Ints:
-        rows = zip(observations(self.problem, requests), action_masks(requests), strict=True)
-        actions = []
-        for index, (observation, mask) in zip(requests.batch_index.tolist(), rows, strict=True):
-            answer = call_user(index, self.act, observation, mask)
+    def decide(self, requests: Requests) -> Actions:
+        form, options = self.problem.dynamics.action_form, np.zeros_like(requests.feasible)
+        seen, masks = observations(self.problem, requests), form.agent_masks(requests.feasible)
+        for row, index in enumerate(requests.batch_index.tolist()):
+            answer = call_user(index, self.act, seen[row], masks[row])
             try:
-                actions.append(action_number(answer, len(mask)))
+                options[row] = form.of_agent(answer, requests.feasible[row])
             except ValueError as error:
                 raise EpisodeError(index, str(error)) from None
-        return option_indices(requests, np.array(actions))
+        return form.of_mask(options)
 
 
 class AgentSpec(PolicySpec):

@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.model.requests import Actions, Decision, Requests
 from rabbi_cli.policies.context import PolicyContext
 
 
@@ -40,8 +39,11 @@ class Policy(ABC):
         self.context = context
 
     @abstractmethod
-    def decide(self, requests: Requests) -> Ints | Decision:
-        """For each request, the index of a feasible option, or REJECT."""
+    def decide(self, requests: Requests) -> Actions | Decision:
+        """For each request, the index of a feasible option, or REJECT.
+
+        For `choice`, a Boolean mask [B, p] of the feasible products to offer.
+        """
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:  # noqa: B027
         """Hear what was done, which in live use may not be what `decide` said, or was cancelled."""
@@ -59,5 +61,5 @@ class Policy(ABC):
         return None
 
 
-def decision_of(answer: Ints | Decision) -> Decision:
+def decision_of(answer: Actions | Decision) -> Decision:
     return answer if isinstance(answer, Decision) else Decision(answer)

@@ -10,7 +10,6 @@ from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.estimation.scores import (
     best_margin,
-    priced_use,
 )
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
@@ -24,7 +23,7 @@ from rabbi_cli.support.fields import Count, Positive
 
 
 class BidPrice(Policy):
-    """Serve with the largest reward less the price of what it uses, if that is at least 0."""
+    """Take the largest expected reward less the price of what is used, if that is at least 0."""
 
     def __init__(self, context: PolicyContext, resolves: int, scenarios: int) -> None:
         self.context, self.scenarios, problem = context, scenarios, context.problem
@@ -38,8 +37,8 @@ class BidPrice(Policy):
     def decide(self, requests: Requests) -> Decision:
         if due := self.schedule.due(requests):
             self.prices[due.batch_index] = self._prices(due)
-        margins = self.lp.rewards(requests) - priced_use(
-            requests, self.prices[requests.batch_index]
+        margins = self.lp.rewards(requests) - requests.priced_uses(
+            self.prices[requests.batch_index]
         )
         return best_margin(self.context.problem, requests, margins)
 
@@ -79,4 +78,4 @@ class BidPriceSpec(PolicySpec):
         if size.problem.calendar is not None:
             return None
         large = too_large(size, self.scenarios) if self.scenarios else None
-        return unsupported(size.problem, durations=False) or large
+        return unsupported(size.problem, offers=True, durations=False) or large

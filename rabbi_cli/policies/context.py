@@ -7,16 +7,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rabbi_cli.estimation.scores import best_margin
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.model.streams import Streams
-from rabbi_cli.relaxations.protocol import Relaxation
-from rabbi_cli.relaxations.registry import policy_lp
-from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.relaxations.protocol import Relaxation, StaticRelaxation
+from rabbi_cli.relaxations.registry import policy_lp, static_lp
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.fields import LARGEST_NUMBER
 from rabbi_cli.support.tolerances import ROUNDING
 
 
@@ -72,6 +73,19 @@ class PolicyContext:
             self._sample_contexts[key] = self.with_problem(problem, self.history)
         return self._sample_contexts[key].solve(stock, demand)
 
+    def best_action(self, requests: Requests, margins: ArrayLike) -> Decision:
+        """For each request, the feasible action with the largest expected margin.
+
+        `margins` [B, p] are what each option is worth if it is sold.
+        """
+        margins = np.asarray(margins, float)
+        if margins.shape != requests.feasible.shape:
+            shape = requests.feasible.shape
+            raise ValueError(f"margins must have the shape {shape}, but have {margins.shape}")
+        if not (margins[requests.feasible] < np.inf).all():
+            raise ValueError("the margin of a feasible option can't be NaN or infinity")
+        return best_margin(self.problem, requests, np.maximum(margins, -LARGEST_NUMBER))
+
     @property
     def booking_history(self) -> BookingHistory:
         """The history of a calendar."""
@@ -79,8 +93,8 @@ class PolicyContext:
         return self.history
 
     @cached_property
-    def lp(self) -> StaticLP:
-        return StaticLP(self.problem, self.solver)
+    def lp(self) -> StaticRelaxation:
+        return static_lp(self.problem, self.solver)
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -103,25 +117,31 @@ class PolicyContext:
 class Plan:
     """The LP's solution for a batch. Each part is worked out when it is first read."""
 
-    def __init__(self, problem: Problem, lp: StaticLP, inputs: tuple[Floats, Floats, Ints]) -> None:
+    def __init__(
+        self, problem: Problem, lp: StaticRelaxation, inputs: tuple[Floats, Floats, Ints]
+    ) -> None:
         self._problem, self._lp, self._inputs = problem, lp, inputs
 
     @cached_property
-    def by_option(self) -> Floats:
-        """[B, m] how often each of the problem's options is taken."""
+    def _plan_and_sales(self) -> tuple[Floats, Floats]:
         if not len(self._inputs[0]):
-            return np.zeros((0, len(self._problem.reward)))
-        return self._lp.plan(*self._inputs)
+            return (nothing := np.zeros((0, len(self._problem.reward)))), nothing
+        return self._lp.plan_and_sales(*self._inputs)
+
+    @property
+    def by_option(self) -> Floats:
+        """[B, m] how often each of the problem's options is taken, or offered."""
+        return self._plan_and_sales[0]
 
     @cached_property
     def scores(self) -> Floats:
-        """[B, n, p] how many requests of each type are served with each of its options."""
+        """[B, n, p] how many requests of each type get each of its options."""
         return self.by_option.take(self._problem.type_options, axis=1) * self._problem.has_option
 
     @cached_property
     def value(self) -> Floats:
         """[B] what the plan earns."""
-        return np.einsum("bm,m->b", self.by_option, self._problem.reward)
+        return np.einsum("bm,m->b", self._plan_and_sales[1], self._problem.reward)
 
     @cached_property
     def prices(self) -> Floats:

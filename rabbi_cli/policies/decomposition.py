@@ -14,6 +14,7 @@ from rabbi_cli.estimation.scores import (
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -28,6 +29,8 @@ _MAX_TABLE = 10**8
 #: mends most of that. More are made where they are cheap: with one shared plan, or as many as fit
 #: a budget of (option, resource) pairs.
 _MOST_ROUNDS, _PAIRS_BUDGET = 6, 120
+#: Where customers switch between resources, the values take longer to settle.
+_LEAST_OFFER_ROUNDS = 3
 
 
 class Decomposition(Policy):
@@ -35,7 +38,8 @@ class Decomposition(Policy):
 
     v_i values resource i on its own, with the other resources that a request needs at a price.
     The plan is made `resolves` times, at even shares of the expected demand. For it, a type
-    with drawn rewards is split into a few with fixed ones.
+    with drawn rewards is split into a few with fixed ones. Where actions are offers, the one with
+    the largest expected margin is made.
     """
 
     def __init__(self, context: PolicyContext, resolves: int, smoothing: float) -> None:
@@ -74,9 +78,7 @@ class Decomposition(Policy):
             self.values.use_bins(bins)
         demand = forecast.remaining(period, len(problem.types))
         prices = lp.prices(stock[None], demand[None], warm_start)[0]
-        pairs = int(np.count_nonzero(problem.amounts[problem.options_of(forecast.types)[1]]))
-        rounds = min(max(_PAIRS_BUDGET // max(pairs, 1), 1), _MOST_ROUNDS)
-        rounds = _MOST_ROUNDS if self.context.history.exact else rounds
+        rounds = _MOST_ROUNDS if self.context.history.exact else _rounds(problem, forecast.types)
         self.values.assign(index, self.values.solve(forecast, period, stock, prices, rounds))
         self.price_level[index] = forecast.price_level
 
@@ -84,6 +86,12 @@ class Decomposition(Policy):
         share = expected[-1] / left - ROUNDING
         wait = np.searchsorted(expected, share) if left > 1 else len(expected)
         self.next_plan[index], self.plans_left[index] = period + 1 + wait, left - 1
+
+
+def _rounds(problem: Problem, types: Ints) -> int:
+    pairs = int(np.count_nonzero(problem.amounts[problem.options_of(types)[1]]))
+    least = _LEAST_OFFER_ROUNDS if problem.dynamics.customers else 1
+    return min(max(_PAIRS_BUDGET // max(pairs, 1), least), _MOST_ROUNDS)
 
 
 class DecompositionSpec(PolicySpec):
@@ -97,7 +105,9 @@ class DecompositionSpec(PolicySpec):
         return Decomposition(context, self._resolves(context.history.exact), self.smoothing)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        reason = unsupported(size.problem, durations=False, integral=True, needs_falling_stock=True)
+        reason = unsupported(
+            size.problem, offers=True, durations=False, integral=True, needs_falling_stock=True
+        )
         if reason := reason or too_large(size, bins=BINS if size.sample_size else 1):
             return reason
         if (entries := table_entries(size)) > _MAX_TABLE:

@@ -9,7 +9,6 @@ from pydantic import Field
 from rabbi_cli.estimation.known_bounds import KnownBounds
 from rabbi_cli.estimation.scores import (
     best_margin,
-    priced_use,
 )
 from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.cell_size import CellSize
@@ -66,7 +65,7 @@ class Djsw(Policy):
         scores = np.zeros((len(requests), requests.feasible.shape[1] + 1))
         if (playing := self.target[requests.batch_index] > 0).any():
             requests = requests if playing.all() else requests.subset(playing)
-            cost = priced_use(requests, self._prices(requests.batch_index, requests.period))
+            cost = requests.priced_uses(self._prices(requests.batch_index, requests.period))
             decision = best_margin(problem, requests, problem.reward[requests.options] - cost)
             actions[playing], scores[playing] = decision.actions, decision.scores
         return Decision(actions, scores)

@@ -7,29 +7,34 @@ import numpy as np
 
 from rabbi_cli.estimation.scores import (
     best_actions,
+    best_margin,
     highest_score,
     margin_scores,
     margin_tolerance,
     planning_rewards,
 )
 from rabbi_cli.estimation.value_table import ValueTable, state_shape
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.rabbi import Rabbi
 from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
+from rabbi_cli.solvers.assortment import search_terms
 
 #: The most periods × states, which take a few seconds, and the most memory for one episode.
 _MAX_PERIOD_STATES, _MAX_BYTES = 10**9, 2 * 10**9
-#: The same for periods × states × rewards, where a type with several options draws them.
+#: The same for periods × states × the terms of each, where rewards are drawn or offers are made.
 _MAX_TERMS = 10**10
 
 
 class Dp(Policy):
-    """Take the action with the best reward plus V_{t+1}(the stock after it).
+    """Take the action with the best expected reward plus V_{t+1}(the stock after it).
 
     With few traces many actions tie, and how they are told apart decides whether regret grows.
+    Where sales are left to chance, that smooths V and ties are rare.
     """
 
     stateless = True
@@ -41,7 +46,10 @@ class Dp(Policy):
 
     def decide(self, requests: Requests) -> Decision:
         problem = self.context.problem
-        margins = margin_scores(planning_rewards(problem, requests) - self.values.loss(requests))
+        margins: Floats = planning_rewards(problem, requests) - self.values.loss(requests)
+        if not problem.dynamics.certain:
+            return best_margin(problem, requests, margins)
+        margins = margin_scores(margins)
         tied = best_actions(requests, margins, margin_tolerance(problem, requests))
         count = tied.sum(axis=1)
         if self.rabbi is None:
@@ -50,9 +58,9 @@ class Dp(Policy):
         else:
             action = tied.argmax(axis=1)
             if (several := count > 1).any():
-                scores, tolerance = self.rabbi.scores(undecided := requests.subset(several))
+                plan, scores, tolerance = self.rabbi.scores(requests.subset(several))
                 scores[~tied[several]] = -np.inf
-                action[several] = highest_score(undecided, scores, tolerance).actions
+                action[several] = highest_score(plan, scores, tolerance).actions
         return Decision(np.where(action == requests.options.shape[1], REJECT, action), margins)
 
 
@@ -65,9 +73,12 @@ class DpSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         return Dp(context, self.ties)
 
+    def unused(self, problem: Problem) -> list[str]:
+        return [] if problem.dynamics.certain else ["ties"]
+
     def skip_reason(self, size: CellSize) -> str | None:
         if reason := unsupported(
-            size.problem, durations=False, integral=True, needs_falling_stock=True
+            size.problem, offers=True, durations=False, integral=True, needs_falling_stock=True
         ):
             return reason
         if size.multiple_per_period:
@@ -77,6 +88,10 @@ class DpSpec(PolicySpec):
             return f"its table would have about 1e{math.log10(count):.0f} period-states (limit 1e9)"
         if size.problem.has_option.shape[1] > 1 and count * size.sample_size > _MAX_TERMS:
             return "its expectation over the drawn rewards of several options would take too long"
+        if customers := size.problem.dynamics.customers:
+            types = max(1, size.demand_entries / size.problem.horizon)
+            if count * types * search_terms(customers) > _MAX_TERMS:
+                return "finding the best offer in each of its states would take too long"
         if (needed := self.memory(size).per_episode) > _MAX_BYTES:
             return f"its table would take {needed / 1e9:.1f} GB (limit 2 GB)"
         return None

@@ -8,7 +8,6 @@ from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.known_bounds import KnownBounds
 from rabbi_cli.estimation.scores import (
     best_margin,
-    priced_use,
 )
 from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.cell_size import CellSize
@@ -42,8 +41,8 @@ class DualDescent(Policy):
     def decide(self, requests: Requests) -> Decision:
         if (moved := requests.period > self.period[requests.batch_index]).any():
             self._descend(requests.batch_index[moved], requests.period[moved])
-        margins = self.lp.rewards(requests) - priced_use(
-            requests, self.prices[requests.batch_index]
+        margins = self.lp.rewards(requests) - requests.priced_uses(
+            self.prices[requests.batch_index]
         )
         return best_margin(self.context.problem, requests, margins)
 

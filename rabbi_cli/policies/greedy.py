@@ -4,12 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.scores import (
-    highest_score,
-    margin_scores,
-)
-from rabbi_cli.model.arrays import Ints
-from rabbi_cli.model.requests import Requests
+from rabbi_cli.estimation.scores import best_margin
+from rabbi_cli.model.requests import Actions, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import PolicySpec
@@ -18,15 +14,15 @@ from rabbi_cli.policies.spec import PolicySpec
 class Greedy(Policy):
     stateless = True
 
-    def decide(self, requests: Requests) -> Ints:
+    def decide(self, requests: Requests) -> Actions:
         rewards = requests.rewards
         if requests.interval is not None:
             rewards = np.where(requests.interval.fits, rewards, -np.inf)
-        return highest_score(requests, margin_scores(rewards), tolerance=0).actions
+        return best_margin(self.context.problem, requests, rewards, tolerance=0).actions
 
 
 class GreedySpec(PolicySpec):
-    """Take the highest reward that fits. It never overbooks."""
+    """Take the highest expected reward that fits. It never overbooks."""
 
     kind: Literal["greedy"]
 

@@ -76,6 +76,7 @@ class _ProblemView:
         problem = context.problem
         self.horizon, self.capacity = problem.horizon, problem.capacity
         self.types, self.resources, self.options = problem.types, problem.resources, problem.options
+        self.purchase_chances = problem.purchase_chances
         self._context, self._batch_index = context, np.array([batch_index])
 
     def solve(self, stock: ArrayLike, demand: ArrayLike) -> _PlanView:

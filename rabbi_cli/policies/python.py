@@ -7,13 +7,13 @@ from contextlib import AbstractContextManager
 from copy import deepcopy
 from typing import Any, Literal, Self
 
-import numpy as np
 from pydantic import Field
 
+from rabbi_cli.model.actions import as_array
 from rabbi_cli.model.arrays import with_read_only_arrays
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.requests import REJECT, Decision, Requests
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.one_request import OneRequestPolicy
@@ -40,12 +40,14 @@ class CheckedPolicy(Policy):
             self.policy = call_user(None, cls, _protected(context), **deepcopy(params))
         else:
             self.policy = OneRequestPolicy(_protected(context), cls, params)
-        self.stateless = self.policy.stateless
+        self.stateless, self._form = self.policy.stateless, context.problem.dynamics.action_form
         self._observes = type(self.policy).observe is not Policy.observe
 
     def decide(self, requests: Requests) -> Decision:
         answer = decision_of(call_user(None, self.policy.decide, with_read_only_arrays(requests)))
-        return Decision(_actions(answer.actions, requests), _scores(answer.scores, requests))
+        return Decision(
+            self._form.checked(requests, answer.actions), _scores(answer.scores, requests)
+        )
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         if self._observes:
@@ -64,27 +66,10 @@ def _protected(context: PolicyContext) -> PolicyContext:
     return context.with_problem(with_read_only_arrays(context.problem), context.history)
 
 
-def _actions(answer: Any, requests: Requests) -> Any:
-    size, options = requests.feasible.shape
-    actions = _array(answer)
-    if actions.shape != (size,) or actions.dtype.kind not in "iu":
-        found = "None" if answer is None else f"{actions.dtype} of shape {actions.shape}"
-        cause = f"decide must return {size} integer(s), one for each request, but returned {found}"
-        raise EpisodeError(None, cause)
-    if actions.min() < REJECT or actions.max() >= options:
-        row = int(((actions < REJECT) | (actions >= options)).argmax())
-        raise EpisodeError(
-            int(requests.batch_index[row]),
-            f"it answered {actions[row]} in period {requests.period[row]}; an action is REJECT or "
-            f"an option's index, from 0 to {options - 1}",
-        )
-    return actions.astype(np.int64)
-
-
 def _scores(given: Any, requests: Requests) -> Any:
     if given is None:
         return None
-    (size, options), scores = requests.feasible.shape, _array(given)
+    (size, options), scores = requests.feasible.shape, as_array(given)
     if scores.dtype.kind not in "biuf" or scores.shape not in (
         (size, options),
         (size, options + 1),
@@ -95,13 +80,6 @@ def _scores(given: Any, requests: Requests) -> Any:
             f"that of rejecting last, but are {scores.dtype} of shape {scores.shape}",
         )
     return scores
-
-
-def _array(value: Any) -> Any:
-    try:
-        return np.asarray(value)
-    except ValueError:
-        return np.asarray(None)
 
 
 class PythonSpec(PolicySpec):
@@ -124,8 +102,9 @@ class PythonSpec(PolicySpec):
         if isinstance(self.code, UnavailableCode):
             return self.code.cause
         cls = self.code.load()
+        one_option = not size.problem.dynamics.action_form.is_set
         if not issubclass(cls, Policy) and (
-            reason := unsupported(size.problem, needs_fixed_values=True)
+            reason := unsupported(size.problem, offers=one_option, needs_fixed_values=True)
         ):
             return f"{reason}, which need a class that derives from `Policy`"
         if not (issubclass(cls, Policy) or inspect.ismethod(getattr(cls, "skip_reason", None))):

@@ -4,9 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.scores import (
-    highest_score,
-)
+from rabbi_cli.estimation.scores import highest_score
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
@@ -14,6 +12,7 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import MODEL_BYTES, Memory, PolicySpec, sample_lp_bytes
+from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.relaxations.sampled import LP_ENTRIES_PER_REQUEST
 from rabbi_cli.support.tolerances import SCORE_TIE
@@ -26,7 +25,7 @@ class Rabbi(Policy):
     """At each request:
 
     1. Re-solve the offline LP, with the stock that is left and the history's demand from now on.
-    2. An option's score is how often the plan takes it for this type. Rejecting scores the rest.
+    2. An action's score is how often the plan takes it for this type. Rejecting scores the rest.
     3. Take the feasible action with the highest score.
 
     A request with its own values is a type of its own, with a demand of 1.
@@ -39,25 +38,29 @@ class Rabbi(Policy):
         self.has_costs = context.problem.reward.min(initial=0) < 0
 
     def decide(self, requests: Requests) -> Decision:
-        scores, tolerance = self.scores(requests)
-        if not self.has_costs:
-            return highest_score(requests, scores, tolerance)
-        # Once the history has no more of a type, all its scores tie at 0: no reason to pay a cost.
-        allowed = scores.copy()
-        allowed[:, :-1][(requests.rewards < 0) & (scores[:, :-1] <= tolerance[:, None])] = -np.inf
-        return Decision(highest_score(requests, allowed, tolerance).actions, scores)
-
-    def scores(self, requests: Requests) -> tuple[Floats, Floats]:
-        """Each action's score, and how close two are when they tie."""
-        planned, demand = np.zeros(requests.options.shape), np.zeros(len(requests))
+        asked = np.asarray(requests.feasible.any(axis=1) | self.context.explain)
+        if asked.all():
+            return self._highest_score(requests)
         # A request that nothing fits needs no LP.
-        if len(rows := np.flatnonzero(requests.feasible.any(axis=1) | self.context.explain)):
-            asked = requests if len(rows) == len(requests) else requests.subset(rows)
-            planned[rows], demand[rows] = self.context.relaxation.planned(
-                asked, self.context.history, self.count_current
+        actions = self.context.problem.dynamics.action_form.rejections(requests)
+        if asked.any():
+            actions[asked] = self._highest_score(requests.subset(asked)).actions
+        return Decision(actions)
+
+    def scores(self, requests: Requests) -> tuple[Planned, Floats, Floats]:
+        """The plan's actions, their scores, and how close two are when they tie."""
+        plan = self.context.relaxation.planned(requests, self.context.history, self.count_current)
+        scores = np.column_stack([plan.counts, plan.demand - plan.counts.sum(axis=1)])
+        return plan, scores, SCORE_TIE * np.maximum(1, plan.demand)
+
+    def _highest_score(self, requests: Requests) -> Decision:
+        plan, scores, tolerance = self.scores(requests)
+        if self.has_costs:
+            # Once the history has no more of a type, its scores tie at 0: no reason to pay a cost.
+            plan.feasible = plan.feasible & (
+                (plan.rewards >= 0) | (plan.counts > tolerance[:, None])
             )
-        scores = np.column_stack([planned, demand - planned.sum(axis=1)])
-        return scores, SCORE_TIE * np.maximum(1, demand)
+        return plan.decision(highest_score(plan, scores, tolerance).actions, scores)
 
 
 class RabbiSpec(PolicySpec):

@@ -13,49 +13,45 @@ from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.greedy import Greedy
 from rabbi_cli.policies.spec import PolicySpec, unsupported
+from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 
 class Randomized(Policy):
-    """Take option o with chance y_o/Z_j. A type without demand is served as `greedy` serves it."""
+    """Take action o with chance y_o/Z_j. A type without demand is served as `greedy` serves it."""
 
     def __init__(self, context: PolicyContext, resolve: str) -> None:
         self.context, self.greedy, problem = context, Greedy(context), context.problem
         self.stateless = resolve == "always"
         periods = _infrequent_periods(problem.horizon) if resolve == "infrequent" else [0]
         self.schedule = Schedule(periods, context.batch_size)
-        self.plan = np.zeros((context.batch_size, len(problem.reward)))
-        self.demand = np.zeros((context.batch_size, len(problem.types)))
+        self.plans = context.lp.kept_plans(context.batch_size)
 
     def decide(self, requests: Requests) -> Decision:
-        planned, demand = self._planned(requests)
-        chances: Floats = planned / np.maximum(demand, TINY)[:, None]
+        plan = self._planned(requests)
+        chances: Floats = plan.counts / np.maximum(plan.demand, TINY)[:, None]
         if not self.stateless:
             chances = self._rounded(chances, self.schedule.stage[requests.batch_index])
         drawn = (chances.cumsum(axis=1) <= self.context.uniform(requests)[:, None]).sum(axis=1)
-        feasible = widened(requests.feasible, chances.shape[1] + 1)
-        actions = np.where(chosen(feasible, drawn), drawn, REJECT)
-        if (unforeseen := demand == 0).any():
-            actions[unforeseen] = self.greedy.decide(requests.subset(unforeseen))
-        return Decision(actions, np.column_stack([chances, 1 - chances.sum(axis=1)]))
+        drawn = np.where(chosen(widened(plan.feasible, chances.shape[1] + 1), drawn), drawn, REJECT)
+        decision = plan.decision(drawn, np.column_stack([chances, 1 - chances.sum(axis=1)]))
+        if (unforeseen := plan.demand == 0).any():
+            decision.actions[unforeseen] = self.greedy.decide(requests.subset(unforeseen))
+        return decision
 
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
-        self.plan = widened(self.plan, len(context.problem.reward))
-        self.demand = widened(self.demand, len(context.problem.types))
+        self.plans.add_types(context.problem, context.lp)
         return True
 
-    def _planned(self, requests: Requests) -> tuple[Floats, Floats]:
-        context, index = self.context, requests.batch_index
+    def _planned(self, requests: Requests) -> Planned:
+        context = self.context
         if self.stateless:
             return context.lp.planned(requests, context.history, count_current=False)
         if due := self.schedule.due(requests):
             demand = context.history.remaining(due.batch_index, due.period)
-            self.demand[due.batch_index] = demand
-            self.plan[due.batch_index] = context.solve(due.stock, demand, due.batch_index).by_option
-        has_option = context.problem.has_option[requests.type]
-        planned = self.plan[index[:, None], requests.options] * has_option
-        return planned, self.demand[index, requests.type]
+            self.plans.make(due.batch_index, due.stock, demand)
+        return self.plans.planned(requests)
 
     def _rounded(self, chances: Floats, stage: Ints) -> Floats:
         """Before the last solve, a total chance near 0 becomes 0, and one near 1 becomes 1."""
@@ -82,4 +78,4 @@ class RandomizedSpec(PolicySpec):
         return Randomized(context, self.resolve)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return unsupported(size.problem, durations=False, needs_fixed_values=True)
+        return unsupported(size.problem, offers=True, durations=False, needs_fixed_values=True)

@@ -84,6 +84,7 @@ class PolicySpec(Schema):
 def unsupported(
     problem: Problem,
     *,
+    offers: bool = False,
     durations: bool | None = None,
     integral: bool = False,
     needs_fixed_values: bool = False,
@@ -91,10 +92,10 @@ def unsupported(
 ) -> str | None:
     """Why a policy that needs certain outcomes and no calendar is skipped, if it is.
 
-    It may also need durations or their absence, integral amounts, values that are fixed for each
-    type, and stock that no option adds to.
+    It may support `offers` all the same. It may also need durations or their absence, integral
+    amounts, values that are fixed for each type, and stock that no option adds to.
     """
-    if not problem.dynamics.certain:
+    if not (problem.dynamics.certain or (offers and problem.dynamics.customers)):
         return f"it doesn't support {problem.dynamics.name} problems"
     if problem.calendar is not None:
         return "it doesn't support calendars"

@@ -119,6 +119,10 @@ def _rewards(sheet: Sheet, problem: Problem, types: Ints) -> Floats:
     given = ~texts.is_blank()
     wrong = given & ~(rewards >= 0)
     sheet.refuse(wrong, lambda row: f"reward: expected a number ≥ 0, found {texts[row]!r}")
+    unread = (
+        f"reward: a {problem.dynamics.name} problem's rewards are in its spec; remove them here"
+    )
+    sheet.refuse(given & (not problem.dynamics.certain), lambda row: unread)
     several = given & (np.diff(problem.first_option)[types] > 1)
     cause = "reward: only a type with one option can have its own, and {!r} has more"
     sheet.refuse(several, lambda row: cause.format(problem.types[types[row]]))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import MEGABYTE
+from rabbi_cli.support.formatting import cell_text
 
 #: The largest file, and how many lines a title may push the header down.
 MAX_FILE, HEADER_WITHIN = 1000 * MEGABYTE, 100
@@ -68,15 +69,6 @@ def find_header(rows: Iterable[Row], reading: Reading) -> Header:
         if header[:2] > best[:2]:
             best = header
     return best
-
-
-def cell_text(value: object) -> str:
-    """A typed cell, from a workbook or from JSON, as the text that means the same."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return "" if value is None else str(value)
 
 
 def raw_cell_text(value: object) -> str:

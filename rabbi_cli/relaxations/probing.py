@@ -18,6 +18,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import LARGEST_COST, perturbed, perturbed_stock
+from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.solvers.choice import ScaledSolver
 from rabbi_cli.solvers.protocol import Solution, SolverName
@@ -67,9 +68,7 @@ class ProbingLP:
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._program = _ProbingProgram(problem, solver, break_ties=True)
 
-    def planned(
-        self, requests: Requests, history: History, count_current: bool
-    ) -> tuple[Floats, Floats]:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
         """The type's accepts and probes, out of its demand.
 
         After a probe, the same plan is read again: its keeps, out of the probes with that value.
@@ -80,9 +79,12 @@ class ProbingLP:
         stock[:, -1] += requests.revealed is not None
         x = program.solve(stock, demand, requests.batch_index).x
         if (shown := requests.revealed_index) is None:
-            return np.column_stack([x[row, type], x[row, n + type]]), demand[row, type]
+            return Planned.of_options(
+                requests, np.column_stack([x[row, type], x[row, n + type]]), demand[row, type]
+            )
         kept = x[row, 2 * n + type * outcomes + shown]
-        return np.column_stack([kept, 0 * kept]), x[row, n + type] * program.chances[type, shown]
+        probed = x[row, n + type] * program.chances[type, shown]
+        return Planned.of_options(requests, np.column_stack([kept, 0 * kept]), probed)
 
 
 class ProbingBenchmark:

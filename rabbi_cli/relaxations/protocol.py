@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.relaxations.planned import Planned
 
 #: [B] a term of mean 0 for each outcome. Added to the regret, it cancels noise in the rewards.
 ControlVariate = Callable[[Requests, Outcome], Floats]
@@ -15,10 +17,35 @@ ControlVariate = Callable[[Requests, Outcome], Floats]
 class Relaxation(Protocol):
     """The LP that RABBI re-solves at each request."""
 
-    def planned(
-        self, requests: Requests, history: History, count_current: bool
+    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+        """How often the plan takes each action for requests like these."""
+
+
+class StaticRelaxation(Relaxation, Protocol):
+    """The LP for any stock [B, d] and demand [B, n], without durations."""
+
+    #: [m] the rewards to compare `prices` with.
+    rewards: Floats
+
+    def plan_and_sales(
+        self, stock: Floats, demand: Floats, warm_start_ids: Ints
     ) -> tuple[Floats, Floats]:
-        """How often the plan takes each option [B, p] for requests like these, of how many [B]."""
+        """[B, m] how often each option is in the plan's actions, and how often it is sold."""
+
+    def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
+        """[B, d] the resources' duals."""
+
+    def kept_plans(self, batch_size: int) -> "KeptPlans": ...
+
+
+class KeptPlans(Protocol):
+    """A plan for each episode of a batch, which stands until it is made again."""
+
+    def make(self, batch_index: Ints, stock: Floats, demand: Floats) -> None: ...
+
+    def planned(self, requests: Requests) -> Planned: ...
+
+    def add_types(self, problem: Problem, lp: StaticRelaxation) -> None: ...
 
 
 class Benchmark(Protocol):

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from rabbi_cli.model.dynamics import Direct, Dynamics
+from rabbi_cli.model.offers import Offers
 from rabbi_cli.model.probing import Probing
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.calendar import CalendarLP
+from rabbi_cli.relaxations.offers import OfferLP
 from rabbi_cli.relaxations.probing import ProbingBenchmark, ProbingLP
-from rabbi_cli.relaxations.protocol import Benchmark, Relaxation
+from rabbi_cli.relaxations.protocol import Benchmark, Relaxation, StaticRelaxation
 from rabbi_cli.relaxations.sampled import SampledLP, SampledTimedLP
 from rabbi_cli.relaxations.static import StaticBenchmark, StaticLP
 from rabbi_cli.relaxations.timed import TimedLP
@@ -18,6 +20,7 @@ from rabbi_cli.solvers.protocol import SolverName
 class _Programs(NamedTuple):
     policy: Callable[[Problem, SolverName], Relaxation]
     benchmark: Callable[[Problem, SolverName], Benchmark]
+    static: Callable[[Problem, SolverName], StaticRelaxation] = StaticLP
 
 
 def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
@@ -31,11 +34,16 @@ def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
 _PROGRAMS: dict[type[Dynamics], _Programs] = {
     Direct: _Programs(_direct_lp, StaticBenchmark),
     Probing: _Programs(ProbingLP, ProbingBenchmark),
+    Offers: _Programs(OfferLP, OfferLP, OfferLP),
 }
 
 
 def policy_lp(problem: Problem, solver: SolverName) -> Relaxation:
     return _PROGRAMS[type(problem.dynamics)].policy(problem, solver)
+
+
+def static_lp(problem: Problem, solver: SolverName) -> StaticRelaxation:
+    return _PROGRAMS[type(problem.dynamics)].static(problem, solver)
 
 
 def benchmark_lp(problem: Problem, solver: SolverName) -> Benchmark:

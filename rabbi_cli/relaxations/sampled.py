@@ -17,6 +17,7 @@ from rabbi_cli.model.sample import Sample
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.model.values import Values
 from rabbi_cli.relaxations.objective import perturbed, worthless
+from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.program import Program
 from rabbi_cli.relaxations.timed import TimedModel
 from rabbi_cli.solvers.choice import ScaledSolver
@@ -33,9 +34,7 @@ class SampledLP:
         self._problem, self._solver = problem, solver
         self._models: dict[int, _Model] = {}
 
-    def planned(
-        self, requests: Requests, history: History, count_current: bool
-    ) -> tuple[Floats, Floats]:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
         y, total = np.zeros(requests.options.shape), np.ones(len(requests))
         keys = seen_values(self._problem, requests).keys(requests.type)
         sizes, uses = np.diff(self._problem.first_option)[requests.type], requests.uses
@@ -51,7 +50,7 @@ class SampledLP:
             elif size:
                 options = requests.rewards[row, :size], uses[row, :size]
                 y[row, :size] = model.plan_for_new(stock, demand, *options)
-        return y, total
+        return Planned.of_options(requests, y, total)
 
 
 class _Model:
@@ -97,9 +96,7 @@ class SampledTimedLP:
         self._problem, self._solver = problem, solver
         self._demands: dict[int, Demand] = {}
 
-    def planned(
-        self, requests: Requests, history: History, count_current: bool
-    ) -> tuple[Floats, Floats]:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
         problem, y = self._problem, np.zeros(requests.options.shape)
         seen, sizes = seen_values(problem, requests), np.diff(problem.first_option)[requests.type]
         for row in np.flatnonzero(sizes).tolist():
@@ -114,7 +111,7 @@ class SampledTimedLP:
             model = TimedModel(with_a_type_each(problem, types, values), self._solver, entries)
             outlook = requests.outlook(index, problem.horizon - period)
             y[row, : sizes[row]] = model.solve(period, outlook, entries.rates)[: sizes[row]]
-        return y, np.ones(len(requests))
+        return Planned.of_options(requests, y, np.ones(len(requests)))
 
     def _demand(self, history: History, batch_index: int) -> Demand:
         if (key := 0 if history.exact else batch_index) not in self._demands:

@@ -7,7 +7,7 @@ Each method solves a batch of (S, Z).
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
@@ -23,7 +23,9 @@ from rabbi_cli.relaxations.objective import (
     unperturbed,
     worthless,
 )
+from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.program import Program
+from rabbi_cli.relaxations.protocol import StaticRelaxation
 from rabbi_cli.solvers.choice import ScaledSolver
 from rabbi_cli.solvers.protocol import Solution, SolverName
 from rabbi_cli.support.tolerances import LEAST_REWARD
@@ -54,6 +56,14 @@ class StaticLP:
         """[B, m] y."""
         return self._solve(stock, demand, warm_start_ids)[0].x
 
+    def plan_and_sales(
+        self, stock: Floats, demand: Floats, warm_start_ids: Ints
+    ) -> tuple[Floats, Floats]:
+        return (y := self.plan(stock, demand, warm_start_ids)), y
+
+    def kept_plans(self, batch_size: int) -> "_KeptOptions":
+        return _KeptOptions(self._problem, self, batch_size)
+
     def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         """[B, d] the resources' duals."""
         problem = self._problem
@@ -61,9 +71,7 @@ class StaticLP:
         solution, scale = self._solve(perturbed_stock(stock, amounts), demand, warm_start_ids)
         return solution.duals[:, : stock.shape[1]] * (scale / LARGEST_COST)
 
-    def planned(
-        self, requests: Requests, history: History, count_current: bool
-    ) -> tuple[Floats, Floats]:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
         """For each request, y of its type's options [B, p], and Z of its type [B]."""
         demand = history.remaining_demand(requests, count_current)
         y = np.zeros(requests.options.shape)
@@ -73,7 +81,12 @@ class StaticLP:
             stock, options = requests.stock.take(row, 0), requests.options.take(row, 0)
             plan = self.plan(stock, demand.take(row, 0), requests.batch_index[row])
             y[row] = plan.take(options + _row_starts(plan))
-        return y * self._problem.has_option.take(requests.type, 0), own
+        return Planned.of_options(
+            requests, y * self._problem.has_option.take(requests.type, 0), own
+        )
+
+    def __deepcopy__(self, memo: object) -> "StaticLP":
+        return self
 
     def _solve(self, stock: Floats, demand: Floats, ids: Ints) -> tuple[Solution, Floats | float]:
         """The solution, and the reward that its duals count as `LARGEST_COST`."""
@@ -95,6 +108,27 @@ class StaticLP:
             objective = perturbed(rewards, scale, self._noise, adds)
             self._solvers[scale] = ScaledSolver(self._solver_name, objective, self._program.matrix)
         return self._solvers[scale]
+
+
+class _KeptOptions:
+    def __init__(self, problem: Problem, lp: StaticRelaxation, batch_size: int) -> None:
+        self._problem, self._lp = problem, lp
+        self._plan = np.zeros((batch_size, len(problem.reward)))
+        self._demand = np.zeros((batch_size, len(problem.types)))
+
+    def make(self, batch_index: Ints, stock: Floats, demand: Floats) -> None:
+        self._demand[batch_index] = demand
+        self._plan[batch_index] = self._lp.plan_and_sales(stock, demand, batch_index)[0]
+
+    def planned(self, requests: Requests) -> Planned:
+        index, type = requests.batch_index, requests.type
+        counts = self._plan[index[:, None], requests.options] * self._problem.has_option[type]
+        return Planned.of_options(requests, counts, self._demand[index, type])
+
+    def add_types(self, problem: Problem, lp: StaticRelaxation) -> None:
+        self._problem, self._lp = problem, lp
+        self._plan = widened(self._plan, len(problem.reward))
+        self._demand = widened(self._demand, len(problem.types))
 
 
 class ValueLP:

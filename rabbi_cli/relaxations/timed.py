@@ -11,6 +11,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import perturbed, power_of_ten
+from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.program import Program
 from rabbi_cli.solvers.choice import ScaledSolver
 from rabbi_cli.solvers.protocol import ONE_WARM_START, SolverName
@@ -27,9 +28,7 @@ class TimedLP:
         self._problem, self._solver = problem, solver
         self._models: dict[int, TimedModel] = {}
 
-    def planned(
-        self, requests: Requests, history: History, count_current: bool
-    ) -> tuple[Floats, Floats]:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
         """For each request, y of its type's options summed over the periods [B, p], and Z [B]."""
         y, total = np.zeros(requests.options.shape), np.zeros(len(requests))
         for row, batch_index in enumerate(requests.batch_index.tolist()):
@@ -48,7 +47,7 @@ class TimedLP:
                 outlook = requests.outlook(batch_index, self._problem.horizon - period)
                 by_option = model.solve(period, outlook, demand)
                 y[row] = by_option[requests.options[row]] * self._problem.has_option[type]
-        return y, total
+        return Planned.of_options(requests, y, total)
 
 
 def _with_entry(entries: Demand, period: int, type: int) -> Demand:

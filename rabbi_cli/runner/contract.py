@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from rabbi_cli.experiment.load import load_spec
-from rabbi_cli.model.arrays import Ints
-from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.model.actions import Options
+from rabbi_cli.model.requests import REJECT, Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
@@ -36,19 +34,36 @@ _PROBLEMS: dict[str, dict[str, Any]] = {
         "chances": [[0.5, 0.5], [0.6, 0.4], [0.85, 0.15]],
     },
 }
+_OFFER_PROBLEMS: dict[str, dict[str, Any]] = {
+    "pricing": {
+        "kind": "pricing",
+        "capacity": 7,
+        "prices": [4, 9],
+        "chances": [[0.9, 0.3], [0.8, 0.6], [0.5, 0.4]],
+    },
+    "choice": {
+        "kind": "choice",
+        "capacity": [3, 4],
+        "rewards": [9, 4, 6],
+        "uses": [[1, 0], [1, 0], [0, 1]],
+        "weights": [[2, 3, 0], [0, 4, 1], [1, 1, 3]],
+        "no_purchase": [1, 2, 1],
+    },
+}
 #: Some periods are empty, so that the episodes of a batch end at different steps.
 _ARRIVALS = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
 #: Enough for the stock to run out, in a check of a few seconds.
 _HORIZON, _EPISODES, _TRACES = 40, range(6), 2
 
 #: Each episode's periods and actions.
-_Actions = list[list[tuple[int, int]]]
+_Actions = list[list[tuple[int, Options]]]
 
 
 def check_policy(cls: type, /, **params: object) -> None:
     """Check a policy's class on small secretary, packing, matching, reusable and probing problems.
 
-    Problems that the class skips are left out.
+    Problems that the class skips are left out. Pricing and choice are added for a class that skips
+    all the others, or that answers `choice` with a mask.
 
     Args:
         cls: A `Policy`, or a class that decides one request at a time.
@@ -74,8 +89,12 @@ def check_policy(cls: type, /, **params: object) -> None:
         policy = PythonSpec.model_construct(kind="python", code=code, params=params).with_values({})
     except SpecError as invalid:
         raise AssertionError(invalid.cause) from None
-    settings = {kind: _setting(problem) for kind, problem in _PROBLEMS.items()}
+    settings = {kind: _setting(problem) for kind, problem in (_PROBLEMS | _OFFER_PROBLEMS).items()}
     reasons = {kind: policy.skip_reason(s.cell_size(_TRACES)) for kind, s in settings.items()}
+    if not all(reasons[kind] for kind in _PROBLEMS) and (
+        reasons["choice"] or not _answers_first_request(policy, settings["choice"])
+    ):
+        reasons = {kind: reasons[kind] for kind in _PROBLEMS}
     if all(reasons.values()):
         raise AssertionError(f"{name} skips every problem of the check: {reasons['secretary']}")
     for kind in (kind for kind, reason in reasons.items() if not reason):
@@ -91,6 +110,16 @@ def check_policy(cls: type, /, **params: object) -> None:
 def _setting(problem: dict[str, Any]) -> Setting:
     blocks = {"problem": problem | {"horizon": _HORIZON}, "arrivals": _ARRIVALS}
     return load_spec(blocks | {"solver": "highs", "policies": "greedy"}).variants[0].settings[1]
+
+
+def _answers_first_request(policy: PolicySpec, setting: Setting) -> bool:
+    requests = setting.environment(_EPISODES).reset()
+    assert requests is not None
+    try:
+        policy.start(setting.context(_EPISODES, _TRACES)).decide(requests)
+    except EpisodeError:
+        return False
+    return True
 
 
 def _breach(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
@@ -121,9 +150,11 @@ def _actions(
     actions: _Actions = [[] for _ in episodes]
     started = _Restarting(start) if restart else start()
     for requests, _, outcome in play(setting.environment(episodes), started):
-        rows = np.column_stack([requests.batch_index, requests.period, outcome.action])
-        for index, period, action in rows.tolist():
-            actions[index].append((period, action))
+        taken = setting.problem.dynamics.action_form.options(outcome.action)
+        for index, period, options in zip(
+            requests.batch_index, requests.period, taken, strict=True
+        ):
+            actions[index].append((int(period), options))
     return actions
 
 
@@ -131,7 +162,7 @@ class _Restarting(Policy):
     def __init__(self, start: Callable[[], Policy]) -> None:
         self._start = start
 
-    def decide(self, requests: Requests) -> Ints | Decision:
+    def decide(self, requests: Requests) -> Actions | Decision:
         return self._start().decide(requests)
 
 
@@ -139,5 +170,6 @@ def _first_difference(first: _Actions, second: _Actions) -> str | None:
     for episode, pair in enumerate(zip(first, second, strict=True)):
         for (period, one), (_, other) in zip(*pair, strict=False):
             if one != other:
-                return f"in period {period} of episode {episode} it chose {one}, and then {other}"
+                before, now = (" + ".join(map(str, options)) or REJECT for options in (one, other))
+                return f"in period {period} of episode {episode} it chose {before}, and then {now}"
     return None

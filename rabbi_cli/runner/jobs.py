@@ -8,6 +8,7 @@ import numpy as np
 
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.relaxations.offers import plan_bytes
 from rabbi_cli.relaxations.program import column_entries
 from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.results.sums import Arrays, compacted
@@ -127,4 +128,5 @@ class PolicyJob(Job):
         history += sample_bytes(size) * (not size.exact)
         own = 1.5 * self.policy.memory(size).per_episode
         record = 32 * MOST_TIMES * (len(setting.problem.capacity) + 1)
+        own += plan_bytes(setting.problem)
         return super().episode_bytes() + (history + drawing) * bool(self.traces) + own + record

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_for_one_policy
-from rabbi_cli.model.requests import REJECT
+from rabbi_cli.model.actions import action_name
+from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.runner.calendar_replay import calendar_rows
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, check_episodes, refuse_import_settings
@@ -40,9 +43,9 @@ def replay(
         traces: The number of traces K, or "inf". Default: the spec's largest.
 
     Returns:
-        A row for each request: its period, type, option and reward, the stock before the decision,
-        and the policy's scores if it has any. For a calendar: its id, time, start, end, quantity,
-        option and reward.
+        A row for each request: its period, type, option and reward, what an offer sold, the stock
+        before the decision, and the policy's scores if it has any. For a calendar: its id, time,
+        start, end, quantity, option and reward.
 
     Example:
         >>> spec = {
@@ -82,31 +85,52 @@ def replay_rows(
 
 def _episode_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
     setting, problem, episodes = job.setting, job.setting.problem, [episode]
-    rows: list[list[Any]] = []
+    rows: list[dict[str, Any]] = []
     scores, failure = [], None
     try:
         with job.policy.running():
             started = job.policy.start(setting.context(episodes, job.traces, explain=True))
             for requests, decision, outcome in play(setting.environment(episodes), started):
-                type, action, reward = requests.type[0], outcome.action[0], float(outcome.reward[0])
                 if requests.number[0] < len(rows):
                     # A request that is decided again keeps its one row.
-                    rows[-1][3] += reward
+                    rows[-1]["reward"] += float(outcome.reward[0])
                     continue
-                option = "reject" if action == REJECT else problem.option_names_of(type)[action]
-                period, stock = int(requests.period[0]), requests.stock[0].tolist()
-                rows.append([period, problem.types[type], option, reward, *stock])
+                rows.append(_row(problem, requests, outcome))
                 scores.append(named_scores(problem, requests, decision))
     except Exception as error:
         failure = error
 
     actions = [*dict.fromkeys(problem.option_names), "reject"] if any(scores) else []
     stock = [f"stock:{resource}" for resource in problem.resources]
-    yield ["period", "type", "option", "reward", *stock, *(f"score:{name}" for name in actions)]
+    sold = ["sold"] if problem.dynamics.customers else []
+    yield [
+        "period",
+        "type",
+        "option",
+        "reward",
+        *sold,
+        *stock,
+        *(f"score:{name}" for name in actions),
+    ]
     for row, score in zip(rows, scores, strict=True):
-        yield [*row, *(score.get(action, math.nan) for action in actions)]
+        yield [*row.values(), *(score.get(action, math.nan) for action in actions)]
     if failure is not None:
         raise failure
+
+
+def _row(problem: Problem, requests: Requests, outcome: Outcome) -> dict[str, Any]:
+    type, form = requests.type[0], problem.dynamics.action_form
+    names = problem.option_names_of(type)
+    row = {
+        "period": int(requests.period[0]),
+        "type": problem.types[type],
+        "option": action_name(names, form.options(outcome.action)[0]) or "reject",
+        "reward": float(outcome.reward[0]),
+    }
+    if outcome.sold is not None:
+        row["sold"] = names[outcome.sold[0]] if outcome.served[0] else ""
+    levels = zip(problem.resources, requests.stock[0].tolist(), strict=True)
+    return row | {f"stock:{resource}": level for resource, level in levels}
 
 
 def _episode(spec: Spec, cell: Cell, label: str | None) -> int:

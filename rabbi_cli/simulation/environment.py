@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT, Requests, chosen
+from rabbi_cli.model.requests import Actions, Requests
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.support.errors import InfeasibleActionError
 
@@ -28,7 +28,7 @@ class Environment(ABC):
         self._start()
         return self._next()
 
-    def step(self, actions: Ints) -> tuple[Outcome, Requests | None]:
+    def step(self, actions: Actions) -> tuple[Outcome, Requests | None]:
         """Act on the waiting requests. Returns the outcome, and the next requests or None."""
         requests, dynamics = self._waiting, self.problem.dynamics
         assert requests is not None, "no request is waiting"
@@ -59,12 +59,13 @@ class Environment(ABC):
     def _stock(self, requests: Requests) -> Floats:
         """[B, d] what is free for these requests now."""
 
-    def check(self, requests: Requests, actions: Ints) -> None:
+    def check(self, requests: Requests, actions: Actions) -> None:
         """Raise InfeasibleActionError unless each action is feasible."""
-        allowed = chosen(requests.feasible, actions) | (actions == REJECT)
-        if not allowed.all():
-            row = int(allowed.argmin())
-            cause = self._why_infeasible(requests, row, int(actions[row]))
+        form = self.problem.dynamics.action_form
+        if not (allowed := form.allowed(requests, actions)).all():
+            row, feasible = int(allowed.argmin()), requests.feasible
+            option = int((form.mask(actions, feasible.shape[1]) > feasible)[row].argmax())
+            cause = self._why_infeasible(requests, row, option)
             raise InfeasibleActionError(int(requests.batch_index[row]), cause)
 
     def _why_infeasible(self, requests: Requests, row: int, action: int) -> str:
@@ -76,8 +77,10 @@ class Environment(ABC):
         uses, stock = requests.uses[row, action], requests.stock[row]
         if (uses <= stock).all():
             return f"{choice} isn't feasible"
-        needs = ", ".join(
-            f"{problem.resources[i]}: needs {uses[i]:g}, has {stock[i]:g}"
+        return f"{choice} doesn't fit the stock ({self._needs(uses, stock)})"
+
+    def _needs(self, uses: Floats, stock: Floats) -> str:
+        return ", ".join(
+            f"{self.problem.resources[i]}: needs {uses[i]:g}, has {stock[i]:g}"
             for i in np.flatnonzero(uses)
         )
-        return f"{choice} doesn't fit the stock ({needs})"

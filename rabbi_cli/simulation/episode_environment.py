@@ -7,7 +7,7 @@ from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import IncomingRequests, Requests, chosen
+from rabbi_cli.model.requests import Actions, IncomingRequests, Requests, chosen
 from rabbi_cli.model.signed_inventory import SignedInventory
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
@@ -60,10 +60,40 @@ class EpisodeEnvironment(Environment):
         self._number_in_period[index] = requests.number_in_period + 1
         return requests
 
-    def cancel(self, incoming: IncomingRequests, actions: Ints) -> tuple[Requests, Outcome]:
+    def act(self, requests: Requests, actions: Actions) -> Outcome:
+        """As `step` in live use, where no response is drawn: `settle` brings it."""
+        self.check(requests, actions)
+        self._take(requests, outcome := self.problem.dynamics.outcome(requests, actions, None))
+        return outcome
+
+    def settle(
+        self, requests: Requests, actions: Actions, responses: Ints
+    ) -> tuple[Outcome, Requests | None]:
+        """Complete what `act` began, perhaps after later requests. Any follow-up is decided now.
+
+        Raises InputError if the outcome no longer fits.
+        """
+        dynamics, inventory, index = self.problem.dynamics, self.inventory, requests.batch_index
+        begun, outcome = (dynamics.outcome(requests, actions, r) for r in (None, responses))
+        # What `act` took, it took of the same resources.
+        resources, amounts = outcome.resource_index, outcome.amounts - begun.amounts
+        if not inventory.fits(index, resources[:, None], amounts[:, None]).all():
+            needs = self._needs(outcome.uses[0], inventory.level(index)[0])
+            raise InputError(f"outcome: it no longer fits the stock ({needs})")
+        inventory.take(index, resources, amounts, None)
+        if (again := dynamics.follow_up(requests, outcome)) is not None:
+            fits = inventory.fits(index, again.resource_index, again.amounts)
+            again.stock, again.feasible = inventory.level(index), again.feasible & fits
+            again.period = inventory.period[index]
+            again.number_in_period = self._number_in_period[index] - 1
+        return outcome, again
+
+    def cancel(
+        self, incoming: IncomingRequests, actions: Actions, responses: Ints | None
+    ) -> tuple[Requests, Outcome]:
         """Undo the actions that were taken on earlier requests, and free what they still hold."""
         requests = self._requests(incoming)
-        outcome = self.problem.dynamics.apply(requests, actions, self._streams)
+        outcome = self.problem.dynamics.outcome(requests, actions, responses)
         if (end := _end(requests, requests.durations, actions)) is not None:
             outcome.amounts *= (end > self.inventory.period[requests.batch_index])[:, None]
         outcome.reward, outcome.amounts = 0 - outcome.reward, 0 - outcome.amounts
@@ -166,6 +196,6 @@ class _OptionTable:
         return self
 
 
-def _end(requests: Requests, durations: Ints | None, actions: Ints) -> Ints | None:
+def _end(requests: Requests, durations: Ints | None, actions: Actions) -> Ints | None:
     """[B] the period in which each action's stock comes back."""
     return None if durations is None else requests.period + chosen(durations, actions)

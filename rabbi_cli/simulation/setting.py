@@ -127,6 +127,8 @@ class Setting:
             return no_guarantee(
                 "the hindsight may use stock before it is added, and a policy can't"
             )
+        if self.problem.dynamics.customers:
+            return no_guarantee("the paper has no customers who may refuse an offer")
         if self.past is not self.arrivals:
             return no_guarantee("the history comes from another model than the episodes")
         return self.arrivals.guarantee(self.problem.horizon)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -12,6 +13,13 @@ Result = TypeVar("Result")
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, except that a damaged file or a full disk only costs a compilation."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba notices changes to a kernel's own file only. Add the files of imported kernels."""
+        imported = filter(numba.extending.is_jitted, self._py_func.__globals__.values())
+        paths = sorted({kernel.py_func.__code__.co_filename for kernel in imported})
+        stamps = tuple(Path(path).stat().st_mtime_ns for path in paths)
+        return super()._index_key(sig, codegen), stamps
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -27,17 +35,24 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
-def compiled(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Compile on first use, and keep the machine code if there is a folder to keep it in.
-
-    Numba notices changes to a kernel's own file only, so a kernel calls none in another file.
-    """
+def compiled(function: Callable[..., Result], **options: bool) -> Callable[..., Result]:
+    """Compile on first use, and keep the machine code if there is a folder to keep it in."""
     # Sums may be reordered, so that they vectorise; infinities keep their meaning.
-    kernel = numba.njit(function, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    fastmath = {"reassoc", "contract"}
+    kernel = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath, **options)
     # This is what `cache=True` does, which has no way to choose the cache's class.
     with suppress(RuntimeError):
         kernel._cache = _Cache(function)
     return kernel
+
+
+def helper(function: Callable[..., Result]) -> Callable[..., Result]:
+    """For a function that only kernels call, and that makes no array.
+
+    It counts no references to the arrays that it is given, which for a tuple of them would take
+    longer than a short loop does. Without an entry for Python, it also compiles faster.
+    """
+    return compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def inlined(function: Callable[..., Result]) -> Callable[..., Result]:

@@ -26,6 +26,15 @@ def rounded(number: float) -> float | int:
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
+def cell_text(value: object) -> str:
+    """A typed cell, from a workbook or from JSON, as the text that means the same."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value)
+
+
 def readable(number: float, digits: int = 4) -> str:
     """For people: so many digits, or all those before the point."""
     if math.isnan(number):

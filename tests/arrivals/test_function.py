@@ -178,7 +178,10 @@ def test_a_function_that_fails_or_returns_something_malformed_is_named(given, me
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        (spec(PROBING, arrivals=returning(reward=1)), "values for each request, which a probing"),
+        (
+            spec(PROBING, arrivals=returning(reward=1)),
+            "values for each request, but those of a probing",
+        ),
         (spec(arrivals=returning(reward=1), history=IID), "history: it must give the same of"),
         (spec(PACKING | {"rewards": [1, -1, 1]}, arrivals=returning(duration=1)), "don't go with"),
     ],

@@ -6,7 +6,6 @@ from datetime import date, timedelta
 import pytest
 
 from rabbi_cli import Allocator, InputError, RunError, load_spec
-from tests import helpers
 from tests.helpers import ROOT, log_arrivals, rabbi, rows_of, spec, write_spec
 
 ROOMS = {
@@ -126,8 +125,6 @@ def test_an_episodes_history_within_and_beyond_the_log(tmp_path):
 def test_what_must_be_chosen_first():
     with pytest.raises(InputError, match="--policy: rabbi; greedy"):
         Allocator(spec(policies=["rabbi", "greedy"]))
-    with pytest.raises(InputError, match="probing"):
-        Allocator(spec(helpers.PROBING))
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,13 @@ import pytest
 from rabbi_cli import InputError, RunError, make_env, run
 from tests import helpers
 from tests.helpers import busy_episodes, log_arrivals, spec, write_spec
-from tests.policies.examples import first_or_last_option
+from tests.policies.examples import all_or_first_product, first_or_last_option
 
 env_checker = pytest.importorskip("gymnasium.utils.env_checker")
 
-PROBLEMS = pytest.mark.parametrize("name", ["PACKING", "ASSIGNMENT", "REUSABLE", "PROBING"])
+PROBLEMS = pytest.mark.parametrize(
+    "name", ["PACKING", "ASSIGNMENT", "REUSABLE", "PROBING", "PRICING", "CHOICE"]
+)
 AGENT = {"kind": "agent", "function": first_or_last_option}
 
 
@@ -37,10 +39,11 @@ def test_gymnasiums_own_check_passes(name):
 
 @PROBLEMS
 def test_an_agent_earns_in_a_run_what_it_earns_in_the_environment(name):
-    given = spec(getattr(helpers, name), [AGENT], scaling=[1, 2])
+    act = all_or_first_product if name == "CHOICE" else first_or_last_option
+    given = spec(getattr(helpers, name), [AGENT | {"function": act}], scaling=[1, 2])
     env = make_env(given, scale=2)
     for row in run(given).episodes.query("scale == 2").itertuples():
-        _, reward, info = played(env, options={"episode": row.episode})
+        _, reward, info = played(env, act, options={"episode": row.episode})
         assert (reward, info["hindsight"]) == pytest.approx((row.reward, row.hindsight))
 
 
@@ -62,6 +65,20 @@ def test_the_layout_of_an_observation_and_an_action_that_does_not_fit(tmp_path):
         env.step(3)
     assert env.step(2)[1:3] == (6, True)
     assert played(env, options={"episode": "e2"})[1] == 0
+
+
+def test_in_choice_an_action_is_a_set_whose_products_are_dropped_if_they_do_not_fit(tmp_path):
+    # The third segment buys whatever it is offered of the first and the last product.
+    problem = helpers.CHOICE | {"capacity": [2, 0], "shares": None}
+    env = make_env(spec(problem, arrivals=log_arrivals(tmp_path, [[], [(0, 2), (1, 2), (2, 2)]])))
+    observation, info = env.reset(options={"episode": "e1"})
+    assert str(env.action_space) == "MultiBinary(4)"
+    assert observation.tolist() == [24, 2, 0, 0, 0, 1, 4, 9, 6, 13]
+    assert info["action_mask"].tolist() == [1, 1, 0, 0]
+    for wrong in (1, [1, 1], [2, 0, 0, 0]):
+        with pytest.raises(ValueError, match="a 0 or a 1 for each of the 4 product"):
+            env.step(wrong)
+    assert [env.step(action)[1] for action in ([0, 0, 0, 1], [1, 0, 0, 1])] == [0, 4]
 
 
 def test_a_plain_reset_never_plays_a_reported_episode(tmp_path):

@@ -29,10 +29,16 @@ class Choosy(Policy):
         willing = draws < 0.5 + 0.4 * (self.earned[requests.batch_index] % 2 < 1)
         last = requests.feasible.shape[1] - 1 - requests.feasible[:, ::-1].argmax(axis=1)
         actions = np.where(willing & requests.feasible.any(axis=1), last, REJECT)
+        if self.context.problem.dynamics.name == "choice":
+            actions = requests.feasible & willing[:, None]
         return Decision(actions, requests.rewards * draws[:, None])
 
     def observe(self, requests, outcome):
         self.earned[requests.batch_index] += outcome.reward
+
+
+def all_or_first_product(observation, action_mask):
+    return np.ones_like(action_mask) if observation[0] % 2 else np.arange(len(action_mask)) == 0
 
 
 def first_or_last_option(observation, action_mask):

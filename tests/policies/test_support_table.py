@@ -9,7 +9,7 @@ from rabbi_cli import InputError, run
 from rabbi_cli.policies.registry import POLICIES
 from tests import helpers
 from tests.helpers import PACKING, REUSABLE, ROOT, SECRETARY, UNIFORM, spec
-from tests.policies.examples import Choosy, Coin, first_or_last_option
+from tests.policies.examples import Choosy, Coin, all_or_first_product, first_or_last_option
 
 BOOKINGS = "time,end\n2024-05-01,2024-05-03\n2024-05-08,2024-05-09\n2024-05-14,2024-05-20\n"
 #: For each column, a problem that has no other feature, or else needs durations.
@@ -23,11 +23,14 @@ COLUMNS = {
     "durations": spec(REUSABLE),
     "drawn durations": spec(helpers.HIDDEN),
     "probing": spec(helpers.PROBING),
+    "pricing": spec(helpers.PRICING),
+    "choice": spec(helpers.CHOICE),
     "calendar": spec(
         {"kind": "calendar", "period": "1d", "capacity": 1},
         arrivals={"kind": "bookings", "path": "bookings.csv"},
     ),
 }
+WITHOUT_DURATIONS = ("added stock", "probing", "pricing", "choice", "calendar")
 #: The rows that aren't just a kind.
 BLOCKS = {
     "`python`, a `Policy`": {"kind": "python", "class": Choosy},
@@ -71,6 +74,9 @@ def test_a_policy_runs_where_it_is_ticked_and_elsewhere_gives_a_reason(row):
     needs_durations = marks["durations"] == "needs"
     assert runs(spec(SECRETARY), block) != needs_durations
     for column, given in COLUMNS.items():
-        if needs_durations and column not in ("added stock", "probing", "calendar"):
+        if needs_durations and column not in WITHOUT_DURATIONS:
             given = given | {"problem": {"durations": [2, 3, 4]} | given["problem"]}
+        if row == "`agent`":
+            act = all_or_first_product if column == "choice" else first_or_last_option
+            block = block | {"function": act}
         assert runs(given, block) == bool(marks[column]), column

@@ -98,7 +98,7 @@ def sweep(
                             sums[claim, x] += weight * (over - ramp + 0.5 * slope * ramp * ramp)
 
         if mode == FORWARD:
-            _move_on(probabilities[step], probabilities[step + 1], starts, all_claims, levels, sums)
+            move_on(probabilities[step], probabilities[step + 1], starts, all_claims, levels, sums)
         else:
             _add_gains(values[step + 1], values[step], starts, all_claims, levels, sums)
 
@@ -158,7 +158,7 @@ def _add_gains(
 
 
 @compiled
-def _move_on(
+def move_on(
     now: Floats,
     later: Floats,
     starts: Ints,

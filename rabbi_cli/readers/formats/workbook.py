@@ -13,12 +13,12 @@ from rabbi_cli.readers.rows import (
     Reading,
     Row,
     Rows,
-    cell_text,
     find_header,
     matching_names,
     raw_cell_text,
 )
 from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.formatting import cell_text
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook

@@ -1,0 +1,170 @@
+"""The sweeps of `resource_values` where actions are offers (after Liu and van Ryzin)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rabbi_cli.estimation.kernels.arguments import Claims, StepDemand
+from rabbi_cli.estimation.kernels.resource_sweep import FIRST, FORWARD, move_on
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.solvers.assortment_search import best_offer
+from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
+from rabbi_cli.support.compiled import compiled, helper, inlined
+
+#: With several resources, a type's offers stand for an eighth of the steps that are left. A level
+#: shares the offer of a lower one until a margin has moved by 1% of the type's largest reward.
+_STANDS_FOR, _MARGIN_MOVE = 1 / 8, 0.01
+#: The multiples of this number fill the unit interval evenly.
+_GOLDEN = 0.6180339887498949
+
+
+class _Offers(NamedTuple):
+    """The offer to one type at each level of each resource."""
+
+    worths: Floats  #: [levels] what it earns, less what it takes of the other resources
+    takes: Floats  #: [claims, levels] the chance of each claim, from the least level that has it
+
+
+@compiled
+def sweep_offers(
+    mode: int,
+    values: Floats,
+    probabilities: Floats,
+    starts: Ints,
+    demand: StepDemand,
+    claims: Claims,
+    prices: Floats,
+    search: tuple[Assortments, Scratch],
+) -> None:
+    """Fill in `values` from the last step back or, in FORWARD mode, the levels' `probabilities`.
+
+    At each level of a resource, a type gets the best offer for that resource's own marginal values
+    and the others' at one level each. Those levels are drawn anew whenever the offers are found,
+    all at one quantile, since customers who switch make the resources run low together.
+    """
+    rows, lengths, rates, types, _ = demand
+    resources, sizes = claims.resources, claims.sizes
+    levels, costs, most = np.zeros(len(sizes), np.int64), np.zeros(len(sizes)), 0
+    for claim in range(len(sizes)):
+        resource = resources[claim]
+        levels[claim] = max(starts[resource + 1] - starts[resource] - sizes[claim], 0)
+        costs[claim] = prices[resource] * sizes[claim] if levels[claim] else np.inf
+        most = max(most, levels[claim])
+    loss, taken = np.zeros((len(sizes), most)), np.zeros((len(sizes), most))
+    worths = np.zeros((len(types), starts[-1]))
+    takes = np.zeros((len(types), len(sizes), most))
+    several = len(prices) > 1
+    due, draws = np.zeros(len(types), np.int64), np.zeros(len(types), np.int64)
+    for count in range(len(rows)):
+        step = count if mode == FORWARD else len(rows) - 1 - count
+        later, now = values[step + 1], values[step]
+        for claim in range(len(sizes)):
+            low = starts[resources[claim]]
+            for x in range(levels[claim]):
+                loss[claim, x] = later[low + sizes[claim] + x] - later[low + x]
+                taken[claim, x] = 0.0
+        for x in range(0 if mode == FORWARD else len(now)):
+            now[x] = later[x]
+
+        for column in range(len(types)):
+            rate = rates[rows[step], column] * lengths[step]
+            if rate == 0:
+                continue
+            if count >= due[column]:
+                due[column] = count + int(several * _STANDS_FOR * (len(rows) - step))
+                draws[column] += 1
+                if mode != FIRST:
+                    quantile = (draws[column] + column) * _GOLDEN % 1
+                    _costs_at(quantile, probabilities[step], starts, claims, loss, costs)
+                offers = _Offers(worths[column], takes[column])
+                _find_offers(types[column], starts, claims, (loss, costs), search, offers)
+            for claim in range(len(sizes)):
+                for x in range(levels[claim]):
+                    taken[claim, x] += rate * takes[column, claim, x]
+            for x in range(0 if mode == FORWARD else len(now)):
+                now[x] += rate * worths[column, x]
+
+        if mode == FORWARD:
+            move_on(probabilities[step], probabilities[step + 1], starts, claims, levels, taken)
+        for claim in range(0 if mode == FORWARD else len(sizes)):
+            high = starts[resources[claim]] + sizes[claim]
+            for x in range(levels[claim]):
+                now[high + x] -= taken[claim, x] * loss[claim, x]
+
+
+@helper
+def _costs_at(
+    quantile: float,
+    probabilities: Floats,
+    starts: Ints,
+    claims: Claims,
+    loss: Floats,
+    costs: Floats,
+) -> None:
+    """Each claim's cost at a quantile of its resource's levels."""
+    for claim in range(len(costs)):
+        resource, size = claims.resources[claim], claims.sizes[claim]
+        left, level = quantile, 0
+        while level < starts[resource + 1] - starts[resource] - 1:
+            left -= probabilities[starts[resource] + level]
+            if left < 0:
+                break
+            level += 1
+        costs[claim] = loss[claim, level - size] if level >= size else np.inf
+
+
+@inlined
+def _find_offers(
+    type: int,
+    starts: Ints,
+    claims: Claims,
+    losses: tuple[Floats, Floats],
+    search: tuple[Assortments, Scratch],
+    offers: _Offers,
+) -> None:
+    """From the claims' losses at each level, and their costs to the other resources."""
+    first_option, reward, of_option, resources, sizes, _ = claims
+    (loss, costs), (customers, scratch), (worths, takes) = losses, search, offers
+    width, base = scratch.stakes.shape[1], first_option[type]
+    count, last = first_option[type + 1] - base, 0
+    worth, margins, chances = np.zeros(width), np.zeros(width), np.zeros(width)
+    own, used, take = np.zeros(width, np.int64), np.zeros(len(sizes)), np.zeros(len(sizes))
+    tolerance = 0.0
+    for option in range(count if len(starts) > 2 else 0):
+        tolerance = max(tolerance, _MARGIN_MOVE * reward[base + option])
+    for resource in range(len(starts) - 1):
+        for option in range(count):
+            worth[option], own[option] = reward[base + option], -1
+            for term in range(of_option.shape[1]):
+                claim = of_option[base + option, term]
+                if claim >= 0 and resources[claim] == resource:
+                    own[option] = claim
+                elif claim >= 0:
+                    worth[option] -= costs[claim]
+        # The claims are in the order of their resources.
+        first, earned = last, 0.0
+        while last < len(sizes) and resources[last] == resource:
+            last += 1
+        for level in range(starts[resource + 1] - starts[resource]):
+            moved = level == 0
+            for claim in range(first, last):
+                x = level - sizes[claim]
+                moved |= x == 0 or (x > 0 and abs(loss[claim, x] - used[claim]) > tolerance)
+            if moved:
+                for claim in range(first, last):
+                    x = level - sizes[claim]
+                    used[claim], take[claim] = loss[claim, x] if x >= 0 else np.inf, 0.0
+                for option in range(count):
+                    cost = used[own[option]] if own[option] >= 0 else 0.0
+                    margins[option] = max(worth[option] - cost, 0.0)
+                best_offer(customers, type, margins, chances, scratch)
+                earned = 0.0
+                for option in range(count):
+                    if chances[option] > 0:
+                        earned += chances[option] * worth[option]
+                        if own[option] >= 0:
+                            take[own[option]] += chances[option]
+            worths[starts[resource] + level] = earned
+            for claim in range(first, last):
+                if level >= sizes[claim]:
+                    takes[claim, level - sizes[claim]] = take[claim]

@@ -1,0 +1,174 @@
+"""The problems in which a customer answers an offer."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from rabbi_cli.experiment.problem_parts import (
+    Listed,
+    OneOrEachAmount,
+    capacities,
+    check_option_names,
+    keyed,
+    matrix,
+    named,
+    uses_or_one_unit,
+)
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.chances import distribution
+from rabbi_cli.model.customers import LogitSegments, PostedPrice
+from rabbi_cli.model.offers import Offers
+from rabbi_cli.model.problem import Option, Problem
+from rabbi_cli.solvers.assortment import MOST_SEARCHED, groups_of
+from rabbi_cli.support.errors import Keys, SpecError
+from rabbi_cli.support.fields import Amount, ListOrMapping, Name, in_order
+from rabbi_cli.support.formatting import format_number
+
+#: The most types × prices, or types × products. A plan has a number for each.
+_MAX_OPTIONS = 200_000
+#: A segment's weights that are above 0 may differ by this factor, within which sums keep them.
+_MAX_WEIGHT_RATIO = 1e12
+
+
+def _price_shape(value: Any) -> str:
+    if isinstance(value, dict):
+        return "<map>"
+    return (
+        "<list>" if isinstance(value, list) and any(isinstance(x, list) for x in value) else "<one>"
+    )
+
+
+Chance = Annotated[Amount, Field(le=1)]
+PriceList = Annotated[list[Amount], Field(min_length=1)]
+Prices = Annotated[
+    Annotated[PriceList, Tag("<one>")]
+    | Annotated[list[PriceList], Tag("<list>")]
+    | Annotated[dict[Name, PriceList], Tag("<map>")],
+    Discriminator(_price_shape),
+]
+
+
+class PricingSpec(Listed):
+    """Post one of the prices, at which the customer buys with its chance, or close."""
+
+    kind: Literal["pricing"]
+    capacity: OneOrEachAmount
+    prices: Prices
+    chances: ListOrMapping[list[Chance]]
+    uses: ListOrMapping[ListOrMapping[Amount]] | None = None
+
+    def build(self) -> Problem:
+        capacity = capacities(self.resources, self.capacity)
+        types, _ = named(self.types, self.chances, "type", "chances")
+        prices, uses = self._prices(types), uses_or_one_unit(self.uses, types, capacity)
+        _check_size(len(types), width := max(map(len, prices)), "prices")
+        chances = np.zeros((len(types), width))
+        for j, (key, given) in enumerate(keyed(self.chances, types, "type", "chances")):
+            chances[j, : len(given)] = in_order(given, list(prices[j]), "price", "chances", key)
+        options_by_type = {
+            type: [Option(name, price, dict(enumerate(amounts))) for name, price in own.items()]
+            for type, own, amounts in zip(types, prices, uses, strict=True)
+        }
+        problem = Problem.of(self.horizon, capacity, options_by_type)
+        return replace(problem, dynamics=Offers(PostedPrice(chances)))
+
+    def _prices(self, types: list[str]) -> list[dict[str, float]]:
+        """Each type's, by name."""
+        if _price_shape(self.prices) == "<one>":
+            return [_by_name(self.prices, ("prices",))] * len(types)
+        rows = keyed(self.prices, types, "type", "prices")
+        return [_by_name(prices, ("prices", key)) for key, prices in rows]
+
+
+class ChoiceSpec(Listed):
+    """Offer a set of products, from which a customer chooses by the weights of a segment."""
+
+    kind: Literal["choice"]
+    capacity: OneOrEachAmount
+    products: list[Name] | None = None
+    rewards: ListOrMapping[Amount]
+    uses: ListOrMapping[ListOrMapping[Amount]]
+    weights: ListOrMapping[ListOrMapping[Amount]]
+    no_purchase: ListOrMapping[Amount]
+    shares: ListOrMapping[ListOrMapping[Amount]] | None = None
+
+    def build(self) -> Problem:
+        capacity = capacities(self.resources, self.capacity)
+        products, rewards = named(self.products, self.rewards, "product", "rewards")
+        check_option_names(products, "products" if self.products else "rewards")
+        uses = matrix(self.uses, products, capacity, "uses", ("product", "resource"))
+        # Without `shares`, the segments are the types, and have their names.
+        names = self.types if self.shares is None else None
+        segments, _ = named(names, self.weights, "segment", "weights", names_key="types")
+        types, shares = self._shares(segments)
+        _check_size(len(types), len(products), "rewards")
+        customers = LogitSegments(*self._weights(segments, products), shares)
+        self._check_search(customers, types)
+        options = [
+            Option(name, reward, dict(enumerate(amounts)))
+            for name, reward, amounts in zip(products, rewards, uses, strict=True)
+        ]
+        problem = Problem.of(self.horizon, capacity, dict.fromkeys(types, options))
+        return replace(problem, dynamics=Offers(customers))
+
+    def _weights(self, segments: list[str], products: list[str]) -> tuple[Floats, Floats]:
+        """Those of the products and of no purchase, with each segment's largest at about 1."""
+        rows = matrix(self.weights, segments, products, "weights", ("segment", "product"))
+        table = np.column_stack(
+            [in_order(self.no_purchase, segments, "segment", "no_purchase"), rows]
+        )
+        for (key, _), row in zip(
+            keyed(self.weights, segments, "segment", "weights"), table, strict=True
+        ):
+            if row.max() > _MAX_WEIGHT_RATIO * row.min(where=row > 0, initial=np.inf):
+                cause = (
+                    f"with `no_purchase`, they differ by a factor of over {_MAX_WEIGHT_RATIO:.0e}; "
+                    "write 0 for the smallest"
+                )
+                raise SpecError(cause, "weights", key)
+        table = np.ldexp(table, -np.frexp(table.max(axis=1, keepdims=True))[1])
+        return table[:, 1:].copy(), table[:, 0].copy()
+
+    def _shares(self, segments: list[str]) -> tuple[list[str], Floats]:
+        """The types' names, and their shares [n, s]."""
+        if self.shares is None:
+            return segments, np.eye(len(segments))
+        types, _ = named(self.types, self.shares, "type", "shares")
+        _check_size(len(types), len(segments), "shares")
+        rows = matrix(self.shares, types, segments, "shares", ("type", "segment"))
+        pairs = zip(keyed(self.shares, types, "type", "shares"), rows, strict=True)
+        size = len(segments)
+        return types, np.array(
+            [distribution(row, size, "segment", "shares", key) for (key, _), row in pairs]
+        )
+
+    def _check_search(self, customers: LogitSegments, types: list[str]) -> None:
+        if self.shares is None:
+            return
+        for type, (key, _) in enumerate(keyed(self.shares, types, "type", "shares")):
+            for segments, products in groups_of(customers, type):
+                if len(segments) > 1 and len(products) > MOST_SEARCHED:
+                    cause = (
+                        f"{len(segments)} of this type's segments overlap in {len(products)} "
+                        f"products, and above {MOST_SEARCHED} the best offer can't be found "
+                        "exactly, so the benchmark wouldn't be a bound. Give fewer products a "
+                        "weight above 0, or make each segment a type of its own"
+                    )
+                    raise SpecError(cause, "shares", key)
+
+
+def _by_name(prices: Any, keys: Keys) -> dict[str, float]:
+    names: dict[str, float] = {}
+    for position, price in enumerate(prices):
+        if (name := format_number(price)) in names:
+            raise SpecError(f"the price {name} stands twice", *keys, position)
+        names[name] = price
+    return names
+
+
+def _check_size(types: int, each: int, key: str) -> None:
+    if types * each > _MAX_OPTIONS:
+        cause = f"{types:,} types with {each:,} entries each are over the limit of {_MAX_OPTIONS:,}"
+        raise SpecError(cause, key)

@@ -1,0 +1,80 @@
+"""What the problem blocks share: names, capacities and tables, by position or by name."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import Tag
+
+from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
+from rabbi_cli.support.errors import SpecError
+from rabbi_cli.support.fields import Amount, Name, Positive, Schema, in_order, shapes
+
+#: Within these, the tables of products by type and by segment fit the memory of a small machine.
+_LIMITS = {"type": MAX_TYPES, "resource": MAX_RESOURCES, "product": 1_000, "segment": 1_000}
+
+Row = Sequence[float] | Mapping[str, float]
+OneOrEachAmount = Annotated[
+    Annotated[Amount, Tag("<one>")]
+    | Annotated[list[Amount], Tag("<list>")]
+    | Annotated[dict[Name, Amount], Tag("<map>")],
+    shapes("<one>", "<list>", "<map>", expected="a number, or one for each resource"),
+]
+
+
+class Listed(Schema):
+    """A problem whose types and resources are given by lists, with optional names."""
+
+    horizon: Positive
+    types: list[Name] | None = None
+    resources: list[Name] | None = None
+
+
+def check_option_names(names: list[str], key: str) -> None:
+    if "reject" in names:
+        raise SpecError("an option can't be named `reject`, which stands for taking none", key)
+
+
+def named(
+    names: list[str] | None, values: Any, what: str, key: str, names_key: str = ""
+) -> tuple[list[str], list[Any]]:
+    """The names of the types or the like, given or by default, and one of the values for each."""
+    if not 1 <= len(values) <= (limit := _LIMITS[what]):
+        raise SpecError(f"has {len(values):,} {what}s; the limits are 1 and {limit:,}", key)
+    if names is None:
+        names = list(values) if isinstance(values, dict) else list(map(str, range(len(values))))
+    elif len(set(names)) < len(names):
+        twice = next(name for index, name in enumerate(names) if name in names[:index])
+        raise SpecError(f"the name {twice!r} stands twice", names_key or f"{what}s")
+    return names, in_order(values, names, what, key)
+
+
+def capacities(names: list[str] | None, capacity: Row | float) -> dict[str, float]:
+    capacity = [capacity] if isinstance(capacity, float) else capacity
+    return dict(zip(*named(names, capacity, "resource", "capacity"), strict=True))
+
+
+def matrix(
+    rows: Any,
+    row_names: list[str],
+    column_names: Iterable[str],
+    key: str,
+    what: tuple[str, str] = ("type", "resource"),
+) -> list[list[float]]:
+    """A table from rows by position or by name. A row by name may leave out its zeros."""
+    columns, pairs = list(column_names), keyed(rows, row_names, what[0], key)
+    return [in_order(row, columns, what[1], key, place, default=0.0) for place, row in pairs]
+
+
+def keyed(values: Any, names: list[str], what: str, key: str) -> list[tuple[str | int, Any]]:
+    """One value for each name, with the key or the position under which the spec has it."""
+    places = names if isinstance(values, dict) else range(len(names))
+    return list(zip(places, in_order(values, names, what, key), strict=True))
+
+
+def uses_or_one_unit(
+    uses: Any, types: list[str], capacity: Mapping[str, float]
+) -> list[list[float]]:
+    """[n][d]. With one resource, `uses` may be left out."""
+    if uses is None and len(capacity) > 1:
+        raise SpecError("this key is missing, and several resources need it", "uses")
+    return matrix([[1.0]] * len(types) if uses is None else uses, types, capacity, "uses")

@@ -1,0 +1,59 @@
+"""Decide a request or take in an outcome, and word the answer."""
+
+from rabbi_cli.live.controls import (
+    Json,
+    Line,
+    recorded_action,
+)
+from rabbi_cli.live.episode import Report, State
+from rabbi_cli.live.real_stock import RealLevel
+from rabbi_cli.model.actions import Options, action_name
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.policies.base import decision_of
+from rabbi_cli.simulation.scores import named_scores
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.formatting import rounded
+
+
+def act(
+    state: State, requests: Requests, controls: Line, full: list[str], real: RealLevel | None
+) -> tuple[Options, Json]:
+    """Take the recorded decision or else, unless the real stock is `full`, the policy's."""
+    problem, dynamics = state.problem, state.problem.dynamics
+    options = recorded_action(problem, requests, controls, full)
+    assert state.policy is not None
+    decision = decision_of(state.policy.decide(requests))
+    if options is None:
+        options = () if full else dynamics.action_form.options(decision.actions)[0]
+    reward, names = state.step(requests, options, real), problem.option_names_of(requests.type[0])
+    scores = named_scores(problem, requests, decision)
+    return options, {
+        **_request_keys(problem, requests),
+        "option": action_name(names, options),
+        **dynamics.live_keys(names, requests, options),
+        "reward": rounded(reward),
+        "stock": state.stock,
+        "scores": {name: rounded(score) for name, score in scores.items()},
+    }
+
+
+def settle(state: State, report: Report, controls: Line) -> tuple[Report, Json]:
+    """Take in a response. The answer has the final decision if one is due, and else the sale."""
+    outcome, again = state.settle(report)
+    if again is not None:
+        final, answer = act(state, again, controls, [], None)
+        return report._replace(final=final), answer
+    if "option" in controls:
+        raise InputError("option: the outcome is the last word on this request, so it takes none")
+    names = state.problem.option_names_of(report.requests.type[0])
+    return report, {
+        **_request_keys(state.problem, report.requests),
+        "option": names[report.response] if outcome.served[0] else None,
+        "reward": rounded(outcome.reward[0]),
+        "stock": state.stock,
+    }
+
+
+def _request_keys(problem: Problem, requests: Requests) -> Json:
+    return {"period": int(requests.period[0]), "type": problem.types[requests.type[0]]}

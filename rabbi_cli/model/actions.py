@@ -1,0 +1,156 @@
+"""The two forms of an action: one of a request's options, or a set of them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rabbi_cli.model.arrays import Bools
+from rabbi_cli.model.requests import REJECT, Actions, Requests, chosen
+from rabbi_cli.support.errors import EpisodeError
+
+#: One action in either form: the indices of its options. A rejection has none.
+Options = tuple[int, ...]
+
+
+class ActionForm(ABC):
+    #: Whether an action may have several options.
+    is_set: ClassVar[bool]
+
+    @abstractmethod
+    def mask(self, actions: Actions, width: int) -> Bools:
+        """[B, p] the options of each action."""
+
+    @abstractmethod
+    def of_mask(self, mask: Bools) -> Actions: ...
+
+    @abstractmethod
+    def options(self, actions: Actions) -> list[Options]: ...
+
+    @abstractmethod
+    def allowed(self, requests: Requests, actions: Actions) -> Bools:
+        """[B] whether all of each action's options are feasible."""
+
+    @abstractmethod
+    def checked(self, requests: Requests, given: Any) -> Actions:
+        """A user's actions. Raises EpisodeError if they have another form."""
+
+    @abstractmethod
+    def agent_masks(self, feasible: Bools) -> NDArray[np.int8]:
+        """A row of Gymnasium's `action_mask` for each request."""
+
+    @abstractmethod
+    def of_agent(self, action: Any, feasible: Bools) -> Bools:
+        """[p] the feasible options of an agent's action. Raises ValueError if it isn't one."""
+
+    def rejections(self, requests: Requests) -> Actions:
+        return self.of_mask(np.zeros_like(requests.feasible))
+
+    def of_options(self, options: Options, width: int) -> Actions:
+        """A batch of one."""
+        mask = np.zeros((1, width), bool)
+        mask[0, options] = True
+        return self.of_mask(mask)
+
+
+class OneOption(ActionForm):
+    """Actions are option indices [B], or REJECT. An agent's 0 rejects, and i + 1 takes option i."""
+
+    is_set = False
+
+    def mask(self, actions: Actions, width: int) -> Bools:
+        return actions[..., None] == np.arange(width)
+
+    def of_mask(self, mask: Bools) -> Actions:
+        return np.where(mask.any(axis=1), mask.argmax(axis=1), REJECT)
+
+    def options(self, actions: Actions) -> list[Options]:
+        return [() if action == REJECT else (action,) for action in actions.tolist()]
+
+    def allowed(self, requests: Requests, actions: Actions) -> Bools:
+        return chosen(requests.feasible, actions) | (actions == REJECT)
+
+    def checked(self, requests: Requests, given: Any) -> Actions:
+        (size, width), answer = requests.feasible.shape, as_array(given)
+        if answer.shape != (size,) or answer.dtype.kind not in "iu":
+            raise _wrong_form(f"{size} integer(s), one for each request", given)
+        if answer.min() < REJECT or answer.max() >= width:
+            row = int(((answer < REJECT) | (answer >= width)).argmax())
+            raise EpisodeError(
+                int(requests.batch_index[row]),
+                f"it answered {answer[row]} in period {requests.period[row]}; an action is REJECT "
+                f"or an option's index, from 0 to {width - 1}",
+            )
+        return answer.astype(np.int64)
+
+    def agent_masks(self, feasible: Bools) -> NDArray[np.int8]:
+        return np.column_stack([np.ones(len(feasible), np.int8), feasible])
+
+    def of_agent(self, action: Any, feasible: Bools) -> Bools:
+        number = array.item() if (array := as_array(action)).ndim == 0 else None
+        if not isinstance(number, int) or not 0 <= number <= len(feasible):
+            raise ValueError(f"an action is an integer from 0 to {len(feasible)}, not {action!r}")
+        return feasible & (np.arange(len(feasible)) == number - 1)
+
+
+class OptionSet(ActionForm):
+    """Actions are Boolean masks [B, p]. An agent's is a 0 or a 1 for each option."""
+
+    is_set = True
+
+    def mask(self, actions: Actions, width: int) -> Bools:
+        return actions
+
+    def of_mask(self, mask: Bools) -> Actions:
+        return mask
+
+    def options(self, actions: Actions) -> list[Options]:
+        return [tuple(np.flatnonzero(row).tolist()) for row in actions]
+
+    def allowed(self, requests: Requests, actions: Actions) -> Bools:
+        return np.asarray((actions <= requests.feasible).all(axis=1))
+
+    def checked(self, requests: Requests, given: Any) -> Actions:
+        shape, answer = requests.feasible.shape, as_array(given)
+        if answer.shape != shape or not _is_mask(answer):
+            wanted = f"a Boolean mask of shape {shape}, with the products to offer to each request"
+            raise _wrong_form(wanted, given)
+        return answer.astype(bool)
+
+    def agent_masks(self, feasible: Bools) -> NDArray[np.int8]:
+        return feasible.astype(np.int8)
+
+    def of_agent(self, action: Any, feasible: Bools) -> Bools:
+        if (mask := as_array(action)).shape != feasible.shape or not _is_mask(mask):
+            wanted = f"a 0 or a 1 for each of the {len(feasible)} product(s)"
+            raise ValueError(f"an action is {wanted}, not {action!r}")
+        return feasible & mask.astype(bool)
+
+
+ONE_OPTION, OPTION_SET = OneOption(), OptionSet()
+
+
+def action_name(names: Sequence[str], options: Options) -> str | None:
+    """From the names of its type's options. A rejection has none."""
+    return " + ".join(names[option] for option in options) or None
+
+
+def as_array(value: Any) -> NDArray[Any]:
+    """What a user's code returned. Rows of different lengths give an array of no use."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        return np.asarray(None)
+
+
+def _wrong_form(wanted: str, given: Any) -> EpisodeError:
+    array = as_array(given)
+    found = "None" if given is None else f"{array.dtype} of shape {array.shape}"
+    return EpisodeError(None, f"decide must return {wanted}, but returned {found}")
+
+
+def _is_mask(array: NDArray[Any]) -> bool:
+    kind = array.dtype.kind
+    return kind == "b" or (kind in "iuf" and bool(((array == 0) | (array == 1)).all()))

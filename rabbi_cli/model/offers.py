@@ -1,0 +1,62 @@
+"""Requests that get an offer, which the customer may take or leave."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rabbi_cli.model.actions import ActionForm, Options
+from rabbi_cli.model.arrays import Ints
+from rabbi_cli.model.customers import Customers
+from rabbi_cli.model.dynamics import Direct, Dynamics
+from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.requests import REJECT, Actions, Requests
+from rabbi_cli.model.streams import Streams
+
+
+@dataclass(frozen=True, eq=False)
+class Offers(Dynamics):
+    """An action offers options. The response is the one that the customer buys, or REJECT, and
+    only that one earns its reward and takes its amounts.
+    """
+
+    demand_model: Customers
+
+    certain = False
+
+    @property
+    def name(self) -> str:
+        return self.demand_model.name
+
+    @property
+    def action_form(self) -> ActionForm:
+        return self.demand_model.action_form
+
+    @property
+    def customers(self) -> Customers:
+        return self.demand_model
+
+    def draw(self, requests: Requests, actions: Actions, streams: Streams) -> Ints:
+        own = streams[requests.batch_index].child(requests.number)
+        return self.customers.purchases(requests.type, actions, own)
+
+    def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
+        sold = np.full(len(requests), REJECT) if responses is None else responses
+        outcome = Direct().outcome(requests, sold, None)
+        outcome.action, outcome.sold = actions, sold
+        return outcome
+
+    def awaits_response(self, options: Options) -> bool:
+        return bool(options)
+
+    def live_keys(
+        self, names: tuple[str, ...], requests: Requests, options: Options
+    ) -> dict[str, Any]:
+        return self.customers.live_offer(names, requests.rewards[0], options)
+
+    def live_response(
+        self, names: tuple[str, ...], requests: Requests, options: Options, reported: Any
+    ) -> int:
+        if reported is None:
+            return REJECT
+        return self.customers.live_purchase(names, options, reported)

@@ -1,0 +1,139 @@
+"""The LP of pricing and choice (Gallego, Iyengar, Phillips and Dubey; Liu and van Ryzin).
+
+    max Σ r(j, S)·y(j, S), with Σ a(j, S)·y(j, S) ≤ stock and Σ_S y(j, S) ≤ Z_j
+
+It plans how often to make the offer S to type j, at the offer's expected reward r and use a.
+"""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.history import History
+from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests, chosen
+from rabbi_cli.relaxations.objective import perturbed_stock
+from rabbi_cli.relaxations.planned import Planned, PlannedOffers
+from rabbi_cli.relaxations.protocol import ControlVariate, StaticRelaxation
+from rabbi_cli.solvers.assortment import assortments, best_offers
+from rabbi_cli.solvers.offer_arrays import OfferSolution, Products
+from rabbi_cli.solvers.protocol import SolverName
+
+
+class OfferLP:
+    """A policy's LP and the benchmark. It has a solver of its own, whatever the spec's is."""
+
+    def __init__(self, problem: Problem, solver: SolverName) -> None:
+        assert problem.dynamics.customers is not None
+        self._problem, self._customers = problem, problem.dynamics.customers
+        self.rewards, products = problem.reward, Products.of(problem)
+        # A power of two rounds nothing.
+        self._unit = np.ldexp(1.0, np.frexp(problem.max_amount)[1])
+        amounts = products.amounts / self._unit[products.resource_index]
+        self._products = products._replace(amounts=amounts)
+
+    def solve(self, stock: Floats, demand: Floats, with_plans: bool = True) -> OfferSolution:
+        from rabbi_cli.solvers.column_generation import solve_offers
+
+        out, demand = self.empty_solution(len(stock), with_plans), np.array(demand, float)
+        # A stock that can't run out is cut short, so that its rounding errors swamp nothing.
+        stock = np.minimum(stock / self._unit, demand.sum(axis=1, keepdims=True) + 1)
+        solve_offers(assortments(self._customers), self._products, stock, demand, out)
+        return out._replace(prices=np.maximum(out.prices, 0) / self._unit)
+
+    def empty_solution(self, size: int, with_plans: bool) -> OfferSolution:
+        (n, p), d = self._products.rewards.shape, len(self._unit)
+        slots = size * with_plans, n + d
+        plans = np.zeros(slots, np.int64), np.zeros(slots), np.zeros((*slots, p))
+        return OfferSolution(np.zeros(size), np.zeros((size, d)), *plans)
+
+    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+        demand = history.remaining_demand(requests, count_current)
+        rows = np.arange(len(requests))
+        return self.read(requests, self.solve(requests.stock, demand), rows)
+
+    def read(self, requests: Requests, plans: OfferSolution, rows: Ints) -> Planned:
+        """The offers to each request's type in these rows of the plans.
+
+        After them comes the offer that earns most now, which wins where no demand is left.
+        """
+        (n, _), d = self._products.rewards.shape, len(self._unit)
+        others = np.tile(np.arange(n, n + d), (len(rows), 1))
+        slots = rows[:, None], np.column_stack([requests.type, others])
+        own = plans.types[slots] == requests.type[:, None]
+        greedy = best_offers(self._customers, requests.type, requests.rewards * requests.feasible)
+        chances = np.concatenate([plans.chances[slots] * own[:, :, None], greedy[:, None]], axis=1)
+        counts, offers = np.column_stack([plans.counts[slots] * own, 0 * rows]), chances > 0
+        return PlannedOffers(
+            counts=counts * offers.any(axis=2),
+            demand=counts.sum(axis=1),
+            rewards=np.einsum("bcp,bp->bc", chances, requests.rewards),
+            feasible=np.asarray((offers & requests.feasible[:, None]).any(axis=2)),
+            offers=offers,
+            feasible_options=requests.feasible,
+            form=self._customers.action_form,
+        )
+
+    def plan_and_sales(
+        self, stock: Floats, demand: Floats, warm_start_ids: Ints
+    ) -> tuple[Floats, Floats]:
+        plans, has_option = self.solve(stock, demand), self._problem.has_option
+        sums = np.zeros((2, len(stock), *has_option.shape))
+        # A slack's slot has no chances, so the type that it is added to doesn't matter.
+        for total, each in zip(sums, (np.sign(plans.chances), plans.chances), strict=True):
+            at = np.arange(len(stock))[:, None], plans.types
+            np.add.at(total, at, plans.counts[:, :, None] * each)
+        return sums[0][:, has_option], sums[1][:, has_option]
+
+    def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
+        stock = perturbed_stock(stock, self._problem.max_amount)
+        return self.solve(stock, demand, with_plans=False).prices
+
+    def kept_plans(self, batch_size: int) -> "_KeptOffers":
+        return _KeptOffers(self, batch_size)
+
+    def values(self, counts: Floats) -> Floats:
+        return self.solve(self._capacities(counts), counts, with_plans=False).bounds
+
+    def control_variate(self, counts: Floats) -> ControlVariate:
+        """The benchmark doesn't know who buys, so the noise of the sales would bury the regret.
+
+        A sale's margin is its reward less the benchmark's price of what it takes. Each offer adds
+        the margin of what was sold, less its mean.
+        """
+        prices = self.prices(self._capacities(counts), counts, np.arange(len(counts)))
+
+        def term(requests: Requests, outcome: Outcome) -> Floats:
+            assert outcome.sold is not None
+            margins = requests.rewards - requests.priced_uses(prices[requests.batch_index])
+            chances = self._problem.purchase_chances(requests.type, outcome.action)
+            return chosen(margins, outcome.sold) * outcome.served - (chances * margins).sum(axis=1)
+
+        return term
+
+    def _capacities(self, counts: Floats) -> Floats:
+        return np.tile(self._problem.capacity, (len(counts), 1))
+
+    def __deepcopy__(self, memo: object) -> "OfferLP":
+        return self
+
+
+class _KeptOffers:
+    def __init__(self, lp: OfferLP, batch_size: int) -> None:
+        self._lp, self._plans = lp, lp.empty_solution(batch_size, with_plans=True)
+
+    def make(self, batch_index: Ints, stock: Floats, demand: Floats) -> None:
+        for kept, new in zip(self._plans, self._lp.solve(stock, demand), strict=True):
+            kept[batch_index] = new
+
+    def planned(self, requests: Requests) -> Planned:
+        return self._lp.read(requests, self._plans, requests.batch_index)
+
+    def add_types(self, problem: Problem, lp: StaticRelaxation) -> None:
+        raise ValueError("all the types of pricing and choice are in the spec")
+
+
+def plan_bytes(problem: Problem) -> float:
+    """Roughly what it takes to read one episode's plan, if actions are offers."""
+    (n, p), d = problem.has_option.shape, len(problem.resources)
+    return 0 if problem.dynamics.customers is None else 8 * (n + 4 * d + 8) * p

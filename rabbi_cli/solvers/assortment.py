@@ -1,0 +1,109 @@
+"""The offer with the highest expected margin, which pricing and choice ask for everywhere."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets
+from rabbi_cli.model.customers import Customers, LogitSegments, PostedPrice
+from rabbi_cli.solvers.offer_arrays import MOST_TABULATED, Assortments, Scratch
+
+#: The most products in a group of several segments, whose search can take exponential time.
+MOST_SEARCHED = 30
+#: The most numbers in all the tables, which then take 80 MB.
+_MOST_TABLE_ENTRIES = 10**7
+
+
+class Group(NamedTuple):
+    segments: Ints
+    products: Ints
+
+
+_KNOWN: WeakKeyDictionary[Customers, Assortments] = WeakKeyDictionary()
+
+
+def assortments(customers: Customers) -> Assortments:
+    if customers not in _KNOWN:
+        _KNOWN[customers] = _arrays(customers)
+    return _KNOWN[customers]
+
+
+def best_offers(customers: Customers, types: Ints, margins: Floats) -> Floats:
+    """[B, p] each option's chance of a sale in the best offer at these margins [B, p].
+
+    The offer has the options whose chance is above 0.
+    """
+    from rabbi_cli.solvers.assortment_search import search_each
+
+    types, margins = np.array(types, np.int64), np.array(margins, float, order="C")
+    chances = np.empty_like(margins)
+    search_each(assortments(customers), types, margins, chances, Scratch.of(margins.shape[1]))
+    return chances
+
+
+def groups_of(customers: LogitSegments, type: int) -> list[Group]:
+    from scipy.sparse.csgraph import connected_components
+
+    considers = customers.weights > 0
+    segments = np.flatnonzero((customers.shares[type] > 0) & considers.any(axis=1))
+    own = sparse.csr_array(considers[segments])
+    count, group = connected_components(own @ own.T, directed=False)
+    parts = (segments[group == number] for number in range(count))
+    return [Group(part, np.flatnonzero(considers[part].any(axis=0))) for part in parts]
+
+
+def tabulated_types(customers: Customers) -> Bools:
+    """[n] whether all the offers to each type are in tables."""
+    arrays = assortments(customers)
+    searched = offsets(np.diff(arrays.starts[:, 2]) == 0)
+    return (np.diff(searched[arrays.first_group]) == 0) & (not len(arrays.sale_chances))
+
+
+def search_terms(customers: Customers) -> float:
+    """About how many multiplications it takes to find one type's best offer, at the most."""
+    arrays = assortments(customers)
+    products, segments, entries = np.diff(arrays.starts, axis=0).T
+    # A table is read eight entries at a time. A search visits about a node for each product.
+    searched = 4 * products * segments * np.where(segments > 1, products, 1)
+    before = np.append(0, np.cumsum(np.where(entries > 0, entries / 8, searched)))
+    return float(np.diff(before[arrays.first_group]).max(initial=arrays.sale_chances.shape[1]))
+
+
+def _arrays(customers: Customers) -> Assortments:
+    none, no_rows = np.zeros(0, np.int64), np.zeros((0, 0))
+    if isinstance(customers, PostedPrice):
+        starts, empty = np.zeros((1, 3), np.int64), np.zeros(0)
+        chances, first_group = (
+            customers.chances.copy(),
+            np.zeros(len(customers.chances) + 1, np.int64),
+        )
+        return Assortments(chances, first_group, starts, none, none, empty, no_rows, empty)
+    assert isinstance(customers, LogitSegments)
+    by_type = [groups_of(customers, type) for type in range(len(customers.shares))]
+    groups = [(type, group) for type, own in enumerate(by_type) for group in own]
+    products, segments = [g.products for _, g in groups], [g.segments for _, g in groups]
+    tables, room = [], _MOST_TABLE_ENTRIES
+    for type, group in groups:
+        tables.append(_table(customers, type, group) if room > 0 else np.zeros(0))
+        room -= len(tables[-1])
+    return Assortments(
+        sale_chances=no_rows,
+        first_group=offsets(list(map(len, by_type))),
+        starts=np.column_stack([offsets(list(map(len, x))) for x in (products, segments, tables)]),
+        products=np.concatenate([none, *products]),
+        segments=np.concatenate([none, *segments]),
+        shares=np.concatenate([[], *(customers.shares[type, g.segments] for type, g in groups)]),
+        weights=np.column_stack([customers.no_purchase, customers.weights]),
+        tables=np.concatenate([[], *tables]),
+    )
+
+
+def _table(customers: LogitSegments, type: int, group: Group) -> Floats:
+    size = len(group.products)
+    if size > MOST_TABULATED:
+        return np.zeros(0)
+    offers = np.zeros((2**size, customers.weights.shape[1]), bool)
+    offers[:, group.products] = np.arange(2**size)[:, None] >> np.arange(size) & 1
+    return customers.purchase_chances(np.array(type), offers)[:, group.products].T.ravel()
