@@ -1,4 +1,4 @@
-"""What each policy earns, and at what cost: the tables of docs/policies.md.
+"""What each policy earns, and at what cost: the tables of docs/policies.md and docs/pricing.md.
 
 `python -m benchmarks.revenue NAME...` runs only some of them. No default of a policy was chosen
 on the seeds here.
@@ -121,12 +121,48 @@ def calendars():
     print(pd.DataFrame(shares).round(4).to_string())
 
 
+def flights():
+    """Shares of the optimal revenue, by each policy's regret over the optimal policy's."""
+    path, seed = Path(__file__).parents[1] / "configs/choice.yaml", f"seed={SEED}"
+    spec = load_spec(path, [seed, "episodes=2000"])
+    optimal = load_spec(path, [seed, "episodes=2000", "traces=inf", "policies=dp"])
+    from_trace = load_spec(path, [seed, "episodes=100", "policies=dp"])
+    regrets = [
+        run(own, workers=usable_cores()).episodes.set_index(["instance", "episode"])
+        for own in (optimal, spec, from_trace)
+    ]
+    table = pd.concat(regrets[1:])
+    optimum = table.index.get_level_values("instance").map({"72 seats": 56543, "120 seats": 78331})
+    table["share"] = 1 - (table.regret - regrets[0].regret.reindex(table.index)) / optimum
+    shares = table.groupby(["instance", "policy"]).share
+    print(pd.DataFrame({"share": shares.mean(), "± at 90%": 1.645 * shares.sem()}).round(4))
+
+
+def network():
+    """8 resources, 40 products and 10 segments that are seen, each of which considers some."""
+    rng, instances = np.random.default_rng(SEED), {}
+    legs = np.eye(8)[rng.integers(8, size=(2, 40))]
+    uses = np.minimum(legs[0] + legs[1] * (np.arange(40) % 2)[:, None], 1)
+    problem = {"kind": "choice", "horizon": 500, "capacity": [30] * 8, "uses": uses}
+    problem |= {"rewards": rng.uniform(100, 600, 40) * uses.sum(axis=1)}
+    for name, share in (("a fifth", 0.2), ("all", 1)):
+        weights = rng.uniform(0.1, 10, (10, 40)) * (rng.random((10, 40)) < share)
+        instances[name] = {"problem": {"weights": weights, "no_purchase": rng.uniform(1, 10, 10)}}
+    spec = {"seed": SEED, "episodes": 100, "problem": problem, "instances": instances}
+    spec |= {"arrivals": {"kind": "iid", "probabilities": [0.09] * 10}}
+    table = measure(
+        spec | {"policies": ["rabbi", "decomposition", "randomized", "bid_price", "greedy"]},
+        workers=1,
+    )
+    print(table.pivot(index="policy", columns="instance", values=["ratio", "µs"]).round(3))
+
+
 if __name__ == "__main__":
-    for benchmark in (airlines, reusable, hotel, calendars):
+    for benchmark in (airlines, reusable, hotel, calendars, flights, network):
         if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
             continue
         print(f"== {benchmark.__name__}", flush=True)
-        if DATA is None and benchmark is not reusable:
+        if DATA is None and benchmark not in (reusable, flights, network):
             print("skipped, since RABBI_DATA isn't set")
         else:
             benchmark()

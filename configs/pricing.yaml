@@ -1,5 +1,5 @@
-# Three prices, and stock for 30% of the customers: just what the highest price sells in the mean.
-# A customer comes in every period, so one trace is as good as the model, and `dp` is optimal.
+# Three prices, and stock for 30% of the periods. With a customer in every period, that is just what
+# the highest price sells in the mean; one trace is then as good as the model, and `dp` is optimal.
 description: Dynamic pricing. Each customer sees one posted price, and buys with that price's chance.
 episodes: 400
 solver: auto
@@ -13,5 +13,5 @@ instances:
   every period: {arrivals: {kind: iid, probabilities: [1]}}
   four in five: {arrivals: {kind: iid, probabilities: [0.8]}}
 scaling: [1, 2, 5, 10, 20, 50, 100]
-policies: [rabbi, dp, decomposition, randomized, bid_price, greedy]
+policies: [rabbi, dp, randomized, bid_price, greedy]
 baseline: dp

@@ -13,8 +13,7 @@ from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.solvers.assortment import assortments
-from rabbi_cli.solvers.offer_arrays import Scratch
+from rabbi_cli.solvers.assortment import search_arrays
 from rabbi_cli.support.tolerances import ROUNDING
 
 #: A period with Poisson demand is cut into steps that expect at most this many requests.
@@ -101,8 +100,8 @@ class ResourceValues:
             return sweep
         from rabbi_cli.estimation.kernels.offer_sweep import sweep_offers
 
-        scratch = Scratch.of(self._problem.has_option.shape[1])
-        return partial(sweep_offers, search=(assortments(customers), scratch))
+        search = search_arrays(customers, self._problem.has_option.shape[1])
+        return partial(sweep_offers, search=search)
 
     def _scratch(self, shape: tuple[int, ...]) -> Floats:
         """Two arrays of this shape. Fresh memory for each plan would take a fifth of its time."""

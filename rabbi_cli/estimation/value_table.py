@@ -11,6 +11,7 @@ from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.solvers.assortment import search_arrays
 from rabbi_cli.support.tolerances import ROUNDING
 
 
@@ -90,6 +91,6 @@ class ValueTable:
         if self._rewards:
             fill_drawn_rows(*arguments, self._rewards[table])
         elif customers := problem.dynamics.customers:
-            fill_offer_rows(*arguments, customers)
+            fill_offer_rows(*arguments, search_arrays(customers, problem.has_option.shape[1]))
         else:
             fill_rows(*arguments)

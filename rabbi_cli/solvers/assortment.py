@@ -6,12 +6,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets
+from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.customers import Customers, LogitSegments, PostedPrice
 from rabbi_cli.solvers.offer_arrays import MOST_TABULATED, Assortments, Scratch
 
 #: The most products in a group of several segments, whose search can take exponential time.
-MOST_SEARCHED = 30
+MOST_SEARCHED = 60
 #: The most numbers in all the tables, which then take 80 MB.
 _MOST_TABLE_ENTRIES = 10**7
 
@@ -54,11 +54,9 @@ def groups_of(customers: LogitSegments, type: int) -> list[Group]:
     return [Group(part, np.flatnonzero(considers[part].any(axis=0))) for part in parts]
 
 
-def tabulated_types(customers: Customers) -> Bools:
-    """[n] whether all the offers to each type are in tables."""
-    arrays = assortments(customers)
-    searched = offsets(np.diff(arrays.starts[:, 2]) == 0)
-    return (np.diff(searched[arrays.first_group]) == 0) & (not len(arrays.sale_chances))
+def search_arrays(customers: Customers, width: int) -> tuple[Assortments, Scratch]:
+    """What a kernel needs to find the best offers among this many options."""
+    return assortments(customers), Scratch.of(width)
 
 
 def search_terms(customers: Customers) -> float:
@@ -79,7 +77,7 @@ def _arrays(customers: Customers) -> Assortments:
             customers.chances.copy(),
             np.zeros(len(customers.chances) + 1, np.int64),
         )
-        return Assortments(chances, first_group, starts, none, none, empty, no_rows, empty)
+        return Assortments(chances, first_group, starts, none, none, none, empty, no_rows, empty)
     assert isinstance(customers, LogitSegments)
     by_type = [groups_of(customers, type) for type in range(len(customers.shares))]
     groups = [(type, group) for type, own in enumerate(by_type) for group in own]
@@ -93,11 +91,17 @@ def _arrays(customers: Customers) -> Assortments:
         first_group=offsets(list(map(len, by_type))),
         starts=np.column_stack([offsets(list(map(len, x))) for x in (products, segments, tables)]),
         products=np.concatenate([none, *products]),
+        twins=np.concatenate([none, *(_twins(customers, group) for _, group in groups)]),
         segments=np.concatenate([none, *segments]),
         shares=np.concatenate([[], *(customers.shares[type, g.segments] for type, g in groups)]),
         weights=np.column_stack([customers.no_purchase, customers.weights]),
         tables=np.concatenate([[], *tables]),
     )
+
+
+def _twins(customers: LogitSegments, group: Group) -> Ints:
+    weights = customers.weights[np.ix_(group.segments, group.products)]
+    return np.unique(weights, axis=1, return_inverse=True)[1].ravel()
 
 
 def _table(customers: LogitSegments, type: int, group: Group) -> Floats:

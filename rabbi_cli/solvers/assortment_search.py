@@ -10,13 +10,21 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
 from rabbi_cli.support.compiled import compiled, helper, inlined
+from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: A product's state in the search.
 _OUT, _FREE, _IN = 0, 1, 2
-#: The rows of `Scratch.products`: the candidates, and for each its state, whether the segments
-#: want it, and whether the best offer has it. Then the branches that led to the present node.
-_CANDIDATE, _STATE, _WANTED, _BEST, _BRANCH = range(5)
+#: The rows of `Scratch.products`: the candidates, and for each its twins' number, its state,
+#: whether the segments want it, and whether the best offer has it. Then the branches so far.
+_CANDIDATE, _TWINS, _STATE, _WANTED, _BEST, _BRANCH = range(6)
+#: So many take up to about a second.
+_MOST_NODES = 500_000
+_TOO_HARD = (
+    f"the best offer wasn't proved within {_MOST_NODES:,} steps of the search, so there is no "
+    "exact plan or bound. Merge products that are almost alike, give fewer products a weight above "
+    "0, or make each segment a type of its own"
+)
 
 
 @compiled
@@ -83,30 +91,6 @@ def _best_in_table(
         chances[products[first + position]] = tables[starts[group, 2] + (position << size) + best]
 
 
-@helper
-def add_best_values(
-    customers: Assortments, type: int, margins: Floats, sums: Floats, work: Floats
-) -> None:
-    """Add the best offers' values to `sums` [N], for margins [p, N] that aren't below 0.
-
-    All the type's groups must have tables. It is then several times as fast as `best_offer`.
-    """
-    starts, products, tables = customers.starts, customers.products, customers.tables
-    value, highest = work[0], work[1]
-    for group in range(customers.first_group[type], customers.first_group[type + 1]):
-        first, size = starts[group, 0], starts[group + 1, 0] - starts[group, 0]
-        for offer in range(1 << size):
-            for position in range(size):
-                chance = tables[starts[group, 2] + (position << size) + offer]
-                row = margins[products[first + position]]
-                for i in range(len(sums) if chance > 0 else 0):
-                    value[i] += chance * row[i]
-            for i in range(len(sums)):
-                highest[i], value[i] = value[i] if value[i] > highest[i] else highest[i], 0.0
-        for i in range(len(sums)):
-            sums[i], highest[i] = sums[i] + highest[i], 0.0
-
-
 @inlined
 def _branch_and_bound(
     customers: Assortments, group: int, margins: Floats, chances: Floats, scratch: Scratch
@@ -116,20 +100,25 @@ def _branch_and_bound(
     count = 0
     for entry in range(starts[group, 0], starts[group + 1, 0]):
         rows[_CANDIDATE, count], rows[_STATE, count] = customers.products[entry], _FREE
-        rows[_BEST, count] = False
+        rows[_TWINS, count], rows[_BEST, count] = customers.twins[entry], False
         count += margins[customers.products[entry]] > 0
-    highest, depth = 0.0, 0
+    highest, depth, nodes, c = 0.0, 0, 0, 0
     while True:
-        bound, disputed = _relax(customers, group, margins, count, scratch)
+        nodes += 1
+        if nodes > _MOST_NODES:
+            raise RunError(_TOO_HARD)
+        bound, disputed = 0.0, -1
+        if not (depth and _prefers_worse_twin(c, count, rows, margins)):
+            bound, disputed = _relax(customers, group, margins, count, scratch)
         if bound > highest and disputed >= 0:
-            rows[_STATE, disputed] = _IN if stakes[0, disputed] >= stakes[1, disputed] else _OUT
-            rows[_BRANCH, depth] = disputed
+            rows[_BRANCH, depth] = c = disputed
+            rows[_STATE, c] = _IN if stakes[0, c] >= stakes[1, c] else _OUT
             depth += 1
             continue
         if bound > highest:
             highest = bound
-            for c in range(count):
-                rows[_BEST, c] = rows[_WANTED, c]
+            for other in range(count):
+                rows[_BEST, other] = rows[_WANTED, other]
         while depth and rows[_BRANCH, depth - 1] < 0:
             depth -= 1
             rows[_STATE, -1 - rows[_BRANCH, depth]] = _FREE
@@ -138,6 +127,20 @@ def _branch_and_bound(
         c = rows[_BRANCH, depth - 1]
         rows[_STATE, c], rows[_BRANCH, depth - 1] = _IN + _OUT - rows[_STATE, c], -1 - c
     _add_chances(customers, group, count, rows, chances)
+
+
+@inlined
+def _prefers_worse_twin(c: int, count: int, rows: Ints, margins: Floats) -> bool:
+    """Of products with equal weights, some best offer has the first few by margin."""
+    own, found = margins[rows[_CANDIDATE, c]], False
+    for other in range(count):
+        margin, state = margins[rows[_CANDIDATE, other]], rows[_STATE, other]
+        better = (margin > own) | ((margin == own) & (other < c))
+        opposite = (rows[_TWINS, other] == rows[_TWINS, c]) & (
+            state + rows[_STATE, c] == _IN + _OUT
+        )
+        found |= opposite & (better == (state == _OUT))
+    return found
 
 
 @inlined

@@ -11,6 +11,8 @@ from rabbi_cli.model.problem import Problem
 SLACK = -1
 #: A group with up to this many products has all its offers in a table. Others are searched.
 MOST_TABULATED = 7
+#: So many states' margins fit in the processor's cache.
+STATES_AT_A_TIME = 256
 
 
 class Assortments(NamedTuple):
@@ -25,6 +27,7 @@ class Assortments(NamedTuple):
     first_group: Ints  #: [n + 1]
     starts: Ints  #: [groups + 1, 3]
     products: Ints
+    twins: Ints  #: beside `products`, a number that those with equal weights in a group share
     segments: Ints
     shares: Floats
     weights: Floats  #: [s, 1 + p] that of no purchase, and then the products'
@@ -38,12 +41,13 @@ class Scratch(NamedTuple):
     #: For each candidate, what the segments gain at the most by having it, and by lacking it.
     stakes: Floats
     values: Floats  #: of each offer in a table
+    options: Floats  #: [2, p] for `best_values`, as is the next
+    states: Floats
 
     @classmethod
     def of(cls, width: int) -> "Scratch":
-        return cls(
-            np.empty((5, width), np.int64), np.empty((2, width)), np.empty(2**MOST_TABULATED)
-        )
+        shapes = (2, width), 2**MOST_TABULATED, (2, width), (2, STATES_AT_A_TIME)
+        return cls(np.zeros((6, width), np.int64), *map(np.zeros, shapes))
 
 
 class Products(NamedTuple):

@@ -16,10 +16,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         """Numba notices changes to a kernel's own file only. Add the files of imported kernels."""
-        imported = filter(numba.extending.is_jitted, self._py_func.__globals__.values())
-        paths = sorted({kernel.py_func.__code__.co_filename for kernel in imported})
-        stamps = tuple(Path(path).stat().st_mtime_ns for path in paths)
-        return super()._index_key(sig, codegen), stamps
+        stamps = (Path(path).stat().st_mtime_ns for path in sorted(_imported_files(self._py_func)))
+        return super()._index_key(sig, codegen), tuple(stamps)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -33,6 +31,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         # Saving reads the index first, which may be damaged and read-only.
         with suppress(Exception):
             super().save_overload(sig, data)
+
+
+def _imported_files(function: Any) -> set[str]:
+    """The files of the kernels that a function's module imports, directly or through others."""
+    kernels = filter(numba.extending.is_jitted, function.__globals__.values())
+    others = [k.py_func for k in kernels if k.py_func.__module__ != function.__module__]
+    return {path for f in others for path in (f.__code__.co_filename, *_imported_files(f))}
 
 
 def compiled(function: Callable[..., Result], **options: bool) -> Callable[..., Result]:

@@ -159,7 +159,8 @@ def test_each_runs_under_the_other_arrival_models_and_stays_below_the_bound(bloc
         "mixture": {"kind": "mixture", "weights": [0.5, 0.5], "components": [table, helpers.IID]},
         "markov": {
             "kind": "markov",
-            "transition": [[0.8, 0.1, 0.1], [0.1, 0.8, 0.1], [0.1, 0.1, 0.8]],
+            "transition": [[0.8, 0.2], [0.1, 0.9]],
+            "probabilities": table["probabilities"],
         },
         "function": {"kind": "python", "function": in_turn},
     }

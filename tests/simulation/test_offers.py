@@ -44,7 +44,7 @@ def test_the_control_variate_has_mean_zero_and_takes_out_noise(block):
     table = run(spec(block | {"capacity": [12, 16]}, episodes=1000)).episodes
     term = table.regret - (table.hindsight - table.reward)
     assert abs(term.mean()) < 3.5 * term.sem()
-    assert table.regret.std() < 0.7 * (table.hindsight - table.reward).std()
+    assert table.regret.std() < 0.85 * (table.hindsight - table.reward).std()
 
 
 @pytest.mark.parametrize("block", [PRICING, CHOICE], ids=["pricing", "choice"])

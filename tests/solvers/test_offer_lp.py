@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from rabbi_cli import InputError, load_spec
+from rabbi_cli import InputError, RunError, load_spec, run
 from rabbi_cli.experiment.offer_problems import ChoiceSpec, PricingSpec
 from rabbi_cli.relaxations.offers import OfferLP
 from rabbi_cli.solvers.assortment import best_offers
@@ -98,11 +98,37 @@ def test_units_and_a_stock_that_never_binds_change_nothing(unit):
     assert value == pytest.approx(enumerated_lp(plain, [5, 99], demand))
 
 
+def one_dear_and_many_cheap(weights):
+    """One segment buys only cheap products, and the other would buy them instead of the dear."""
+    size = len(weights) + 1
+    return {
+        "kind": "choice",
+        "horizon": 9,
+        "capacity": 99,
+        "rewards": [10] + [3] * len(weights),
+        "uses": [[1]] * size,
+        "weights": [[0, *weights], [10, *(weight / 4 for weight in weights)]],
+        "no_purchase": [10, 10],
+        "shares": [[0.4, 0.6]],
+    }
+
+
+def test_equal_products_are_searched_by_their_number_and_a_search_without_end_is_an_error():
+    arrivals, count = {"kind": "iid", "probabilities": [1]}, np.arange(51)
+    values = 0.4 * 3 * count / (10 + count) + 0.6 * (100 + 0.75 * count) / (20 + count / 4)
+    assert 5 < values.argmax() < 45
+    table = run(spec(one_dear_and_many_cheap([1.0] * 50), "greedy", arrivals=arrivals)).regret
+    assert table.fluid[0] == pytest.approx(9 * values.max())
+    almost = one_dear_and_many_cheap(np.linspace(1, 1.01, 50).tolist())
+    with pytest.raises(RunError, match="failed:\nthe best offer wasn't proved within"):
+        run(spec(almost, "greedy", arrivals=arrivals))
+
+
 def test_a_size_that_cannot_be_solved_exactly_is_refused():
-    block = {"kind": "choice", "horizon": 9, "capacity": 5, "rewards": [1] * 40, "uses": [[1]] * 40}
+    block = {"kind": "choice", "horizon": 9, "capacity": 5, "rewards": [1] * 70, "uses": [[1]] * 70}
     block |= {"no_purchase": [1, 1], "shares": {"walk-in": [0.5, 0.5]}}
     arrivals = {"kind": "iid", "probabilities": [1]}
     with pytest.raises(InputError, match=r"problem\.shares\.walk-in: .* wouldn't be a bound"):
-        load_spec(spec(block | {"weights": [[1] * 40, [2] * 40]}, arrivals=arrivals))
-    apart = [[1] * 35 + [0] * 5, [0] * 35 + [1] * 5]
+        load_spec(spec(block | {"weights": [[1] * 70, [2] * 70]}, arrivals=arrivals))
+    apart = [[1] * 65 + [0] * 5, [0] * 65 + [1] * 5]
     assert load_spec(spec(block | {"weights": apart}, arrivals=arrivals)).variants

@@ -4,65 +4,43 @@ import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.demand import Demand
-from rabbi_cli.solvers.assortment import assortments, tabulated_types
-from rabbi_cli.solvers.assortment_search import add_best_values, best_offer
-from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
+from rabbi_cli.solvers.assortment_values import best_values
+from rabbi_cli.solvers.offer_arrays import STATES_AT_A_TIME, Assortments, Scratch
 from rabbi_cli.support.compiled import compiled, helper
 
-#: So many states' margins fit in the processor's cache.
-_STATES_AT_A_TIME = 256
 
-
+@compiled
 def fill_offer_rows(
     rows: Floats,
     first_period: int,
     demand: Demand,
     options: OptionArrays,
     grid: StateGrid,
-    customers: Customers,
+    search: tuple[Assortments, Scratch],
 ) -> None:
     """Fill rows[k] = V_{first_period + k} from the last row back."""
-    arrays, tabulated = assortments(customers), tabulated_types(customers)
-    width = int(np.diff(options.first_option).max())
-    gains, scratch = np.empty(rows.shape[1]), Scratch.of(width)
-    starts = np.searchsorted(demand.periods, first_period + np.arange(len(rows))).tolist()
+    (periods, types, rates), (customers, scratch) = demand, search
+    width, entry = scratch.stakes.shape[1], len(periods) - 1
+    margins, gains = np.zeros((width, STATES_AT_A_TIME)), np.zeros(STATES_AT_A_TIME)
+    while entry >= 0 and periods[entry] >= first_period + len(rows) - 1:
+        entry -= 1
     for k in range(len(rows) - 2, -1, -1):
-        rows[k] = rows[k + 1]
-        for entry in range(starts[k], starts[k + 1]):
-            type = int(demand.types[entry])
-            search = arrays, type, bool(tabulated[type]), scratch
-            _best_gains(rows[k + 1], options, grid, search, gains)
-            rows[k] += demand.rates[entry] * gains
-
-
-@compiled
-def _best_gains(
-    later: Floats,
-    options: OptionArrays,
-    grid: StateGrid,
-    search: tuple[Assortments, int, bool, Scratch],
-    gains: Floats,
-) -> None:
-    """In each state, the expected margin of the best offer to one type."""
-    customers, type, tabulated, scratch = search
-    width = scratch.stakes.shape[1]
-    margins, work = np.zeros((width, _STATES_AT_A_TIME)), np.zeros((2, _STATES_AT_A_TIME))
-    one = np.zeros((2, width))
-    for start in range(0, len(later), _STATES_AT_A_TIME):
-        sums = gains[start : start + _STATES_AT_A_TIME]
-        for option in range(options.first_option[type], options.first_option[type + 1]):
-            row = margins[option - options.first_option[type], : len(sums)]
-            _margins(later, start, option, options, grid, row)
-        for state in range(len(sums)):
-            sums[state] = 0.0
-            if not tabulated:
-                for position in range(width):
-                    one[0, position] = margins[position, state]
-                sums[state] = best_offer(customers, type, one[0], one[1], scratch)
-        if tabulated:
-            add_best_values(customers, type, margins, sums, work)
+        later, now = rows[k + 1], rows[k]
+        for state in range(len(now)):
+            now[state] = later[state]
+        while entry >= 0 and periods[entry] == first_period + k:
+            first, last = options.first_option[types[entry] : types[entry] + 2]
+            for start in range(0, len(now), STATES_AT_A_TIME):
+                values = now[start : start + STATES_AT_A_TIME]
+                for option in range(first, last):
+                    _margins(
+                        later, start, option, options, grid, margins[option - first, : len(values)]
+                    )
+                best_values(customers, types[entry], margins, gains[: len(values)], scratch)
+                for state in range(len(values)):
+                    values[state] += rates[entry] * gains[state]
+            entry -= 1
 
 
 @helper
