@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.commands import CALENDAR, DATA, EPISODES, KEPT, import_hotel, timed
+from benchmarks.commands import CALENDAR, CONFIGS, DATA, EPISODES, KEPT, import_hotel, timed
 from rabbi_cli import load_spec, run
 from rabbi_cli.runner.executors.choice import usable_cores
 
@@ -123,7 +123,7 @@ def calendars():
 
 def flights():
     """Shares of the optimal revenue, by each policy's regret over the optimal policy's."""
-    path, seed = Path(__file__).parents[1] / "configs/choice.yaml", f"seed={SEED}"
+    path, seed = CONFIGS / "choice.yaml", f"seed={SEED}"
     spec = load_spec(path, [seed, "episodes=2000"])
     optimal = load_spec(path, [seed, "episodes=2000", "traces=inf", "policies=dp"])
     from_trace = load_spec(path, [seed, "episodes=100", "policies=dp"])

@@ -29,7 +29,8 @@ def text_of(*names):
 
 @needs_posix
 @pytest.mark.parametrize(
-    "page", ["spec", "policies", "own-policy", "agents", "logs", "live", "log-files", "reports"]
+    "page",
+    ["spec", "policies", "own-policy", "agents", "logs", "live", "log-files", "reports", "pricing"],
 )
 def test_a_pages_examples_run_in_order(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
@@ -53,7 +54,17 @@ def test_a_pages_examples_run_in_order(page, monkeypatch):
 def test_the_reference_names_every_key_kind_flag_column_and_public_name():
     schema, reference = (
         json_schema(),
-        text_of("spec", "policies", "own-policy", "agents", "logs", "live", "results", "reports"),
+        text_of(
+            "spec",
+            "policies",
+            "own-policy",
+            "agents",
+            "logs",
+            "live",
+            "results",
+            "reports",
+            "pricing",
+        ),
     )
     blocks = [block.get("properties", {}) for block in (schema, *schema["$defs"].values())]
     names = {key for block in blocks for key in block}
