@@ -14,6 +14,9 @@ MEASURES = ("regret", "ratio", "reward", "gain")
 _MANY_INSTANCES = 5
 _SYMBOLS = {"scale": "k", "traces": "K", "horizon": "T"}
 
+#: Far above the rounding of the tables, which have 10 digits.
+_WRITTEN_ERROR = 1e-7
+
 
 @dataclass(frozen=True)
 class Study:
@@ -40,6 +43,13 @@ class Study:
         """What a calendar's use is counted in."""
         units = dict.fromkeys(cell["unit"] for cell in self.run["cells"] if "unit" in cell)
         return " or ".join(units)
+
+    @property
+    def has_control_variate(self) -> bool:
+        """Whether some regrets aren't just the hindsight less the reward."""
+        hindsight, reward, regret = (self.episodes[c] for c in ("hindsight", "reward", "regret"))
+        size = hindsight.abs() + reward.abs()
+        return bool(((hindsight - reward - regret).abs() > _WRITTEN_ERROR * size).any())
 
     @property
     def episode(self) -> str:

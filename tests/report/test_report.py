@@ -10,7 +10,7 @@ from rabbi_cli import load_results, run
 from tests import helpers
 from tests.calendars import Booking, calendar
 from tests.helpers import rabbi, spec, write_spec
-from tests.report.pages import figures, reported
+from tests.report.pages import figures, reported, study
 
 LABELS = [
     "<script>alert(1)</script>",
@@ -144,3 +144,9 @@ def test_a_calendars_page_has_the_owners_figures():
     weeks = Path("results/test/weeks.csv")
     weeks.write_text("".join(weeks.read_text().splitlines(keepends=True)[:-1]))
     assert "some weeks are missing" in rabbi("report", "results/test", status=2).stderr
+
+
+def test_the_page_says_where_regret_has_a_control_variate():
+    for problem, has_one in ((helpers.PROBING, True), (helpers.ASSIGNMENT, False)):
+        assert study(run(spec(problem))).has_control_variate == has_one
+    assert "plus a term of mean 0" in reported(spec(helpers.PRICING, "greedy"))
