@@ -44,6 +44,16 @@ def commits(line: Mapping[str, Any]) -> bool:
     return commit
 
 
+def reported_outcome(line: Line) -> str | float | None:
+    """The `outcome` of an `observe` line, as a journal can hold it."""
+    if "outcome" not in line:
+        raise InputError("an `observe` line needs its `outcome`, which is null for no sale")
+    value = line["outcome"].item() if isinstance(line["outcome"], np.generic) else line["outcome"]
+    if not isinstance(value, str | int | float | None):
+        raise InputError(f"outcome: expected a name, a number, true or null, found {value!r}")
+    return value
+
+
 def refuse_near_miss(key: str, value: Any, controls: Collection[str]) -> None:
     """A raw line may have any other columns, so a misspelt control key would pass for one."""
     control = _TYPOS.get(word := key.strip().casefold())

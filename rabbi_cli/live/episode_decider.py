@@ -1,34 +1,27 @@
 """Live decisions in episodes."""
 
-import json
 import logging
-from collections.abc import Iterator
 from pathlib import Path
-
-import numpy as np
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.live.controls import (
     Json,
     Line,
-    action_in,
     commits,
-    options_named,
+    reported_outcome,
     request_id,
 )
-from rabbi_cli.live.episode import Report
 from rabbi_cli.live.episode_answers import act, settle
 from rabbi_cli.live.journal import Journal
 from rabbi_cli.live.journal_header import journal_header
 from rabbi_cli.live.ledger import Decided, Ledger
-from rabbi_cli.live.parsing import ParsedRequest, RequestParser
+from rabbi_cli.live.parsing import RequestParser
+from rabbi_cli.live.repeats import check_same_report, check_same_request
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.single import tuned_policy
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.formatting import rounded
 
-#: A key, its first value and its value now.
-_Difference = tuple[str, object, object]
+_OBSERVE_KEYS = ("observe", "outcome", "option", "commit", "id", "episode")
 
 
 class EpisodeDecider:
@@ -61,7 +54,10 @@ class EpisodeDecider:
             )
         id, commit = request_id(line.get("id")), commits(controls)
         if id is not None and (earlier := ledger.decided.get(str(id))):
-            return self._repeated(earlier, line, controls)
+            # Its id alone is enough to get an answer again.
+            if line.keys() - {"id", "commit"}:
+                check_same_request(earlier, self._parser.read(line), controls)
+            return earlier.record["answer"]
         request = ledger.resolved(self._parser.read(line))
         ledger.make_room_for(episode := ledger.episode(request.episode))
         with episode.working(request, commit) as state:
@@ -80,45 +76,15 @@ class EpisodeDecider:
                 ledger.enter_decision(decided, request)
         return answer
 
-    def _repeated(self, decided: Decided, line: Line, controls: Line) -> Json:
-        """A request that is sent again gets its first answer, and so does its id alone."""
-        if line.keys() - {"id", "commit"}:
-            request = self._parser.read(line)
-            differences = [
-                *_differences(decided.record, request),
-                *self._other_action(decided, controls),
-            ]
-            for key, first, now in differences:
-                raise InputError(
-                    f"id: {line['id']!r} belongs to an earlier request, whose {key} was {first!r} "
-                    f"and not {now!r}"
-                )
-        return decided.record["answer"]
-
-    def _other_action(self, decided: Decided, controls: Line) -> Iterator[_Difference]:
-        if "option" in controls:
-            problem, type = decided.episode.problem, int(decided.event.incoming.type[0])
-            if options_named(problem, type, controls["option"]) != decided.event.options:
-                first = action_in(decided.record["answer"]) or "reject"
-                yield (
-                    "option",
-                    first,
-                    "reject" if controls["option"] is None else controls["option"],
-                )
-
     def _observe(self, line: Line) -> Json:
-        for key in sorted(
-            line.keys() - {"observe", "outcome", "option", "commit", "id", "episode"}
-        ):
+        for key in (key for key in line if key not in _OBSERVE_KEYS):
             raise InputError(f"an `observe` line takes no {key!r}")
-        if "outcome" not in line:
-            raise InputError("an `observe` line needs its `outcome`, which is null for no sale")
-        if isinstance(reported := line["outcome"], np.generic):
-            line = {**line, "outcome": reported.item()}
+        line = {**line, "outcome": reported_outcome(line)}
         ledger, commit, decided = self._ledger, commits(line), self._decided("observe", line)
         report, id = ledger.report(decided, line["outcome"]), request_id(line["observe"])
         if decided.observed is not None:
-            return _repeated_report(decided.observed, report, line)
+            check_same_report(decided.observed, report, line)
+            return decided.observed[1]
         if decided.released is not None:
             raise InputError(f"observe: {id!r} was released, so it can have no outcome")
         ledger.make_room_for(decided.episode)
@@ -159,34 +125,3 @@ class EpisodeDecider:
             self.journal.append(
                 record | {"real_stock": True} if self._ledger.real_stock else record
             )
-
-
-def _repeated_report(observed: tuple[Report, Json], report: Report, line: Line) -> Json:
-    """An outcome that is sent again gets its first answer."""
-    first, answer = observed
-    place = f"observe: {line['observe']!r} already has the"
-    if report.response != first.response:
-        before, now = (json.dumps(keys["outcome"]) for keys in (answer, line))
-        raise InputError(f"{place} outcome {before}, and not {now}")
-    if "option" in line and (line["option"] or "reject") != (
-        option := answer["option"] or "reject"
-    ):
-        raise InputError(f"{place} option {option!r}, and not {line['option']!r}")
-    return answer
-
-
-def _differences(record: Json, request: ParsedRequest) -> Iterator[_Difference]:
-    """Each field that both the record and the request have, with its two values, if they differ."""
-    answer, given = record["answer"], record["request"]
-    fields: list[_Difference] = [
-        ("episode", record["episode"], request.episode),
-        ("type", answer["type"], request.type),
-    ]
-    if given["period"] is None:
-        fields.append(("period", answer["period"], max(answer["period"], request.period)))
-    else:
-        fields.append(("period", given["period"], request.period))
-    if request.reward is not None and (given["reward"] is not None or answer["option"]):
-        first = answer["reward"] if given["reward"] is None else rounded(given["reward"])
-        fields.append(("reward", first, rounded(request.reward)))
-    return (field for field in fields if field[1] != field[2])

@@ -107,7 +107,7 @@ class LogitSegments(Customers):
         return {"offer": [names[product] for product in offer]}
 
     def live_purchase(self, names: tuple[str, ...], offer: Options, reported: Any) -> int:
-        if isinstance(reported, bool | list | dict):
+        if isinstance(reported, bool):
             raise InputError(f"expected a product's name or null for no sale, found {reported!r}")
         offered = {names[product]: product for product in offer}
         if (name := cell_text(reported)) not in offered:
