@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from rabbi_cli.experiment.problem_parts import (
     Listed,
@@ -40,6 +40,13 @@ def _price_shape(value: Any) -> str:
     )
 
 
+def _refuse_one_row(value: Any) -> Any:
+    if isinstance(value, list) and value and not any(isinstance(x, list | dict) for x in value):
+        raise ValueError("expected a list for each type; with one type, write [[…]]")
+    return value
+
+
+_ForEachType = BeforeValidator(_refuse_one_row)
 Chance = Annotated[Amount, Field(le=1)]
 PriceList = Annotated[list[Amount], Field(min_length=1)]
 Prices = Annotated[
@@ -56,14 +63,14 @@ class PricingSpec(Listed):
     kind: Literal["pricing"]
     capacity: OneOrEachAmount
     prices: Prices
-    chances: ListOrMapping[list[Chance]]
+    chances: Annotated[ListOrMapping[list[Chance]], _ForEachType]
     uses: ListOrMapping[ListOrMapping[Amount]] | None = None
 
     def build(self) -> Problem:
         capacity = capacities(self.resources, self.capacity)
         types, _ = named(self.types, self.chances, "type", "chances")
         prices, uses = self._prices(types), uses_or_one_unit(self.uses, types, capacity)
-        _check_size(len(types), width := max(map(len, prices)), "prices")
+        _check_size(len(types), width := max(map(len, prices)), "prices", "prices")
         chances = np.zeros((len(types), width))
         for j, (key, given) in enumerate(keyed(self.chances, types, "type", "chances")):
             chances[j, : len(given)] = in_order(given, list(prices[j]), "price", "chances", key)
@@ -92,7 +99,7 @@ class ChoiceSpec(Listed):
     uses: ListOrMapping[ListOrMapping[Amount]]
     weights: ListOrMapping[ListOrMapping[Amount]]
     no_purchase: ListOrMapping[Amount]
-    shares: ListOrMapping[ListOrMapping[Amount]] | None = None
+    shares: Annotated[ListOrMapping[ListOrMapping[Amount]], _ForEachType] | None = None
 
     def build(self) -> Problem:
         capacity = capacities(self.resources, self.capacity)
@@ -103,7 +110,7 @@ class ChoiceSpec(Listed):
         names = self.types if self.shares is None else None
         segments, _ = named(names, self.weights, "segment", "weights", names_key="types")
         types, shares = self._shares(segments)
-        _check_size(len(types), len(products), "rewards")
+        _check_size(len(types), len(products), "products", "shares" if self.shares else "weights")
         customers = LogitSegments(*self._weights(segments, products), shares)
         self._check_search(customers, types)
         options = [
@@ -136,7 +143,7 @@ class ChoiceSpec(Listed):
         if self.shares is None:
             return segments, np.eye(len(segments))
         types, _ = named(self.types, self.shares, "type", "shares")
-        _check_size(len(types), len(segments), "shares")
+        _check_size(len(types), len(segments), "segments", "shares")
         rows = matrix(self.shares, types, segments, "shares", ("type", "segment"))
         pairs = zip(keyed(self.shares, types, "type", "shares"), rows, strict=True)
         size = len(segments)
@@ -168,7 +175,7 @@ def _by_name(prices: Any, keys: Keys) -> dict[str, float]:
     return names
 
 
-def _check_size(types: int, each: int, key: str) -> None:
+def _check_size(types: int, each: int, what: str, key: str) -> None:
     if types * each > _MAX_OPTIONS:
-        cause = f"{types:,} types with {each:,} entries each are over the limit of {_MAX_OPTIONS:,}"
+        cause = f"{types:,} types × {each:,} {what} are over the limit of {_MAX_OPTIONS:,}"
         raise SpecError(cause, key)

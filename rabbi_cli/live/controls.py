@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.actions import Options
+from rabbi_cli.model.actions import NAME_JOINER, Options
+from rabbi_cli.model.probing import PROBE
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.support.errors import InputError, unknown
@@ -47,7 +48,7 @@ def commits(line: Mapping[str, Any]) -> bool:
 def reported_outcome(line: Line) -> str | float | None:
     """The `outcome` of an `observe` line, as a journal can hold it."""
     if "outcome" not in line:
-        raise InputError("an `observe` line needs its `outcome`, which is null for no sale")
+        raise InputError("an `observe` line needs its `outcome`")
     value = line["outcome"].item() if isinstance(line["outcome"], np.generic) else line["outcome"]
     if not isinstance(value, str | int | float | None):
         raise InputError(f"outcome: expected a name, a number, true or null, found {value!r}")
@@ -66,10 +67,13 @@ def refuse_near_miss(key: str, value: Any, controls: Collection[str]) -> None:
 
 def options_named(problem: Problem, type: int, given: Any) -> Options:
     """The action that a name stands for or, where an action is a set, a list of names."""
+    given = given.tolist() if isinstance(given, np.ndarray) else given
     if given is None or given == "reject":
         return ()
-    is_list = isinstance(given, list | tuple) and problem.dynamics.action_form.is_set
     names, options = problem.option_names_of(type), set()
+    if (is_set := problem.dynamics.action_form.is_set) and isinstance(given, str):
+        given = [given] if given in names else given.split(NAME_JOINER)
+    is_list = is_set and isinstance(given, list | tuple)
     for option in given if is_list else [given]:
         if (name := str(option) if str(option) in names else cell_text(option)) not in names:
             raise InputError(unknown("option", option, names))
@@ -91,5 +95,7 @@ def recorded_action(
     options = options_named(problem, int(requests.type[0]), controls["option"])
     if options and (full or not requests.feasible[0, options].all()):
         why = f"{full[0]} is full" if full else "it doesn't fit the stock"
+        if requests.revealed is not None and options == (PROBE,):
+            why = "the request was probed already"
         raise InputError(f"option: it can't be recorded, since {why}")
     return options

@@ -40,7 +40,7 @@ class EpisodeDecider:
             )
 
     def answer(self, line: Line) -> Json:
-        if "observe" in line and not self._problem.dynamics.certain:
+        if not (self._problem.dynamics.certain or line.keys().isdisjoint(("observe", "outcome"))):
             return self._observe(line)
         releases = "release" in self._parser.without_columns(line)
         return self._release(line) if releases else self.decide(line)
@@ -65,6 +65,8 @@ class EpisodeDecider:
             full = ledger.real_stock.full(holds) if ledger.real_stock else []
             requests = state.present(event)
             options, answer = act(state, requests, controls, full, event.real)
+            if commit and id is None and state.problem.dynamics.awaits_response(options):
+                raise InputError("the request needs an `id`, by which its outcome can be reported")
             answer = {"id": id, **answer}
             if self._parser.calendar and self._parser.calendar.lead:
                 answer["full_nights"] = full
@@ -77,13 +79,17 @@ class EpisodeDecider:
         return answer
 
     def _observe(self, line: Line) -> Json:
+        if "observe" not in line:
+            raise InputError("an `outcome` goes with `observe`, which gives the request's id")
         for key in (key for key in line if key not in _OBSERVE_KEYS):
             raise InputError(f"an `observe` line takes no {key!r}")
         line = {**line, "outcome": reported_outcome(line)}
         ledger, commit, decided = self._ledger, commits(line), self._decided("observe", line)
         report, id = ledger.report(decided, line["outcome"]), request_id(line["observe"])
+        if "id" in line and str(request_id(line["id"])) != str(id):
+            raise InputError(f"id: it differs from the {id!r} of `observe`")
         if decided.observed is not None:
-            check_same_report(decided.observed, report, line)
+            check_same_report(decided, report, line)
             return decided.observed[1]
         if decided.released is not None:
             raise InputError(f"observe: {id!r} was released, so it can have no outcome")

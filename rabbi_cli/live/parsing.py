@@ -71,8 +71,7 @@ class RequestParser:
             if not typed:
                 raise InputError(f"needs `period` and `type`, or the columns {', '.join(missing)}")
         for key in (key for key in keys if key not in _KEYS):
-            known = _KEYS if problem.dynamics.certain else (*_KEYS, "observe")
-            raise InputError(unknown("key", key, known))
+            raise InputError(unknown("key", key, _KEYS))
         if not typed:
             raise InputError("a request needs `period` and `type`")
         period, reward = keys["period"], keys.get("reward")

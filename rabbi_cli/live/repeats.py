@@ -15,7 +15,8 @@ _Difference = tuple[str, object, object]
 
 
 def check_same_request(decided: Decided, request: ParsedRequest, controls: Line) -> None:
-    for differences in (_differences(decided.record, request), _other_action(decided, controls)):
+    other_action = _other_action(decided, decided.record["answer"], controls)
+    for differences in (_differences(decided.record, request), other_action):
         for key, first, now in differences:
             raise InputError(
                 f"id: {controls['id']!r} belongs to an earlier request, whose {key} was {first!r} "
@@ -23,22 +24,22 @@ def check_same_request(decided: Decided, request: ParsedRequest, controls: Line)
             )
 
 
-def check_same_report(observed: tuple[Report, Json], report: Report, line: Line) -> None:
-    (first, answer), place = observed, f"observe: {line['observe']!r} already has the"
+def check_same_report(decided: Decided, report: Report, line: Line) -> None:
+    assert decided.observed is not None
+    (first, answer), place = decided.observed, f"observe: {line['observe']!r} already has the"
     if report.response != first.response:
         before, now = (json.dumps(keys["outcome"]) for keys in (answer, line))
         raise InputError(f"{place} outcome {before}, and not {now}")
-    option = answer["option"] or "reject"
-    if "option" in line and (line["option"] or "reject") != option:
-        raise InputError(f"{place} option {option!r}, and not {line['option']!r}")
+    for _, option, given in _other_action(decided, answer, line):
+        raise InputError(f"{place} option {option!r}, and not {given!r}")
 
 
-def _other_action(decided: Decided, controls: Line) -> Iterator[_Difference]:
+def _other_action(decided: Decided, answer: Json, controls: Line) -> Iterator[_Difference]:
     if "option" in controls:
-        given = "reject" if controls["option"] is None else controls["option"]
-        type = int(decided.event.incoming.type[0])
-        if options_named(decided.episode.problem, type, given) != decided.event.options:
-            yield "option", action_in(decided.record["answer"]) or "reject", given
+        problem, type = decided.episode.problem, int(decided.event.incoming.type[0])
+        first, now = action_in(answer), controls["option"]
+        if options_named(problem, type, first) != options_named(problem, type, now):
+            yield "option", first or "reject", "reject" if now is None else now
 
 
 def _differences(record: Json, request: ParsedRequest) -> Iterator[_Difference]:

@@ -13,6 +13,8 @@ from rabbi_cli.support.errors import EpisodeError
 
 #: One action in either form: the indices of its options. A rejection has none.
 Options = tuple[int, ...]
+#: What stands between the options in the name of a set.
+NAME_JOINER = " + "
 
 
 class ActionForm(ABC):
@@ -134,7 +136,7 @@ ONE_OPTION, OPTION_SET = OneOption(), OptionSet()
 
 def action_name(names: Sequence[str], options: Options) -> str | None:
     """From the names of its type's options. A rejection has none."""
-    return " + ".join(names[option] for option in options) or None
+    return NAME_JOINER.join(names[option] for option in options) or None
 
 
 def as_array(value: Any) -> NDArray[Any]:

@@ -21,6 +21,8 @@ class Dynamics(ABC):
 
     #: Whether an action is final, and earns and uses just what the request says.
     certain: ClassVar[bool]
+    #: Those who answer, if an action is an offer.
+    customers: Customers | None = None
 
     @property
     @abstractmethod
@@ -30,11 +32,6 @@ class Dynamics(ABC):
     @property
     def action_form(self) -> ActionForm:
         return ONE_OPTION
-
-    @property
-    def customers(self) -> Customers | None:
-        """Those who answer, if an action is an offer."""
-        return None
 
     def apply(self, requests: Requests, actions: Actions, streams: Streams) -> Outcome:
         """The outcome of feasible actions. `streams` has one stream for each episode."""

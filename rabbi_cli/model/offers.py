@@ -1,6 +1,6 @@
 """Requests that get an offer, which the customer may take or leave."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,21 +20,17 @@ class Offers(Dynamics):
     only that one earns its reward and takes its amounts.
     """
 
-    demand_model: Customers
+    customers: Customers = field()
 
     certain = False
 
     @property
     def name(self) -> str:
-        return self.demand_model.name
+        return self.customers.name
 
     @property
     def action_form(self) -> ActionForm:
-        return self.demand_model.action_form
-
-    @property
-    def customers(self) -> Customers:
-        return self.demand_model
+        return self.customers.action_form
 
     def draw(self, requests: Requests, actions: Actions, streams: Streams) -> Ints:
         own = streams[requests.batch_index].child(requests.number)

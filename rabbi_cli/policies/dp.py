@@ -47,7 +47,7 @@ class Dp(Policy):
     def decide(self, requests: Requests) -> Decision:
         problem = self.context.problem
         margins: Floats = planning_rewards(problem, requests) - self.values.loss(requests)
-        if not problem.dynamics.certain:
+        if problem.dynamics.customers:
             return best_margin(problem, requests, margins)
         margins = margin_scores(margins)
         tied = best_actions(requests, margins, margin_tolerance(problem, requests))
@@ -74,7 +74,7 @@ class DpSpec(PolicySpec):
         return Dp(context, self.ties)
 
     def unused(self, problem: Problem) -> list[str]:
-        return [] if problem.dynamics.certain else ["ties"]
+        return ["ties"] if problem.dynamics.customers else []
 
     def skip_reason(self, size: CellSize) -> str | None:
         if reason := unsupported(

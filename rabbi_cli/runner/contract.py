@@ -62,8 +62,8 @@ _Actions = list[list[tuple[int, Options]]]
 def check_policy(cls: type, /, **params: object) -> None:
     """Check a policy's class on small secretary, packing, matching, reusable and probing problems.
 
-    Problems that the class skips are left out. Pricing and choice are added for a class that skips
-    all the others, or that answers `choice` with a mask.
+    Pricing and choice are checked too. Problems that the class skips are left out. So is pricing or
+    choice if the class fails at its first request, and supports one of the other problems.
 
     Args:
         cls: A `Policy`, or a class that decides one request at a time.
@@ -91,10 +91,11 @@ def check_policy(cls: type, /, **params: object) -> None:
         raise AssertionError(invalid.cause) from None
     settings = {kind: _setting(problem) for kind, problem in (_PROBLEMS | _OFFER_PROBLEMS).items()}
     reasons = {kind: policy.skip_reason(s.cell_size(_TRACES)) for kind, s in settings.items()}
-    if not all(reasons[kind] for kind in _PROBLEMS) and (
-        reasons["choice"] or not _answers_first_request(policy, settings["choice"])
-    ):
-        reasons = {kind: reasons[kind] for kind in _PROBLEMS}
+    if not all(reasons[kind] for kind in _PROBLEMS):
+        # A class that was written without offers in mind doesn't say that it skips them.
+        for kind in _OFFER_PROBLEMS:
+            if not (reasons[kind] or _answers_first_request(policy, settings[kind])):
+                del reasons[kind]
     if all(reasons.values()):
         raise AssertionError(f"{name} skips every problem of the check: {reasons['secretary']}")
     for kind in (kind for kind, reason in reasons.items() if not reason):

@@ -18,8 +18,9 @@ _SLOW_SECONDS = 120
 
 class Progress:
     def __init__(self, spec: Spec, callback: ProgressCallback) -> None:
-        # Integer programs are slow with every solver.
-        methods = {(v.experiment.solver, v.experiment.benchmark) for v in spec.variants}
+        # Integer programs are slow with every solver, and the LP over offers has its own.
+        settings = (setting for v in spec.variants for setting in v.settings.values())
+        methods = {(s.solver, s.benchmark) for s in settings if not s.problem.dynamics.customers}
         self._may_warn, self._callback = ("cbc", "lp") in methods, callback
         self._schedulers: list[Scheduler] = []
         self._held_back = self._next_estimate = 0.0

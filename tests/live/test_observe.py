@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from rabbi_cli import Allocator, InputError, Policy
@@ -89,6 +90,13 @@ def test_a_bad_outcome_is_an_error_that_changes_nothing(block, option, outcome, 
         lines = [({"observe": "open", "outcome": value}, "outcome: ") for value in impossible]
         lines += [
             ({"observe": "open"}, "needs its `outcome`"),
+            ({"id": "open", "outcome": outcome}, "goes with `observe`"),
+            ({"observe": "open", "outcome": outcome, "id": "observed"}, "id: it differs"),
+            (
+                {"observe": "open", "outcome": outcome, "option": "probe"},
+                "last word|probed already",
+            ),
+            ({"period": 0, "type": "0", "option": option}, "needs an `id`"),
             ({"observe": "open", "outcome": outcome, "period": 3}, "takes no 'period'"),
             ({"observe": "unknown", "outcome": outcome}, "no request has the id 'unknown'"),
             ({"observe": "rejected", "outcome": outcome}, "outcome: "),
@@ -103,6 +111,13 @@ def test_a_bad_outcome_is_an_error_that_changes_nothing(block, option, outcome, 
         assert Path("journal").read_bytes() == journal
         assert allocator.decide(0, "0", option=None).stock == stock
         assert allocator.observe("open", outcome)["reward"] > 0
+
+
+def test_an_offer_is_recorded_by_its_products_or_its_name():
+    allocator = Allocator(spec(CHOICE, "greedy"))
+    first = allocator.decide(0, "0", id="a", option=np.array(["late", "saver"]))
+    assert (first.option, first.offer) == ("saver + late", ["saver", "late"])
+    assert allocator.decide(0, "0", id="a", option=first.option) == first
 
 
 def test_a_probe_is_spent_at_once_and_the_final_answer_meets_the_stock_of_its_time():

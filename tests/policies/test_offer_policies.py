@@ -227,6 +227,12 @@ def test_an_offer_that_does_not_fit_or_is_no_mask_is_an_error():
 
 
 def test_check_policy_tries_offers_only_on_a_class_that_makes_them():
+    class AlwaysPosts(OffersOne):
+        def decide(self, requests):
+            return super().decide(requests) * (self.context.problem.dynamics.name != "pricing")
+
     check_policy(OffersOne)
+    with pytest.raises(AssertionError, match="AlwaysPosts overspends on the pricing problem"):
+        check_policy(AlwaysPosts)
     with pytest.raises(AssertionError, match="OffersAll overspends on the choice problem"):
         check_policy(OffersAll)

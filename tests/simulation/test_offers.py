@@ -94,6 +94,8 @@ def test_names_and_defaults_mean_what_positions_do():
         (PRICING | {"prices": []}, "prices: needs at least one entry"),
         (PRICING | {"prices": [[1], [2]]}, r"prices: needs one entry for each type \(3\)"),
         (PRICING | {"chances": [[1.5, 0, 0]] * 3}, r"chances\[0\]\[0\]: must be less than or"),
+        (PRICING | {"chances": [1, 0.5]}, "chances: expected a list for each type"),
+        (CHOICE | {"shares": [1, 0, 0]}, "shares: expected a list for each type"),
         (PRICING | {"uses": None}, "uses: this key is missing, and several resources need it"),
         (CHOICE | {"shares": [[0.5, 0.2, 0]] * 3}, r"shares\[0\]: the probabilities sum to 0.7"),
         (CHOICE | {"shares": [[1, 0]] * 3}, r"shares\[0\]: needs one entry for each segment"),
