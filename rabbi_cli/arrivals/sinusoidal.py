@@ -4,18 +4,15 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Tag
 
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.fields import Name, Number, in_order, shapes
+from rabbi_cli.support.fields import Number, OneListOrMapping, in_order, shapes
 
 OneOrEach = Annotated[
-    Annotated[Number, Tag("<one>")]
-    | Annotated[list[Number], Tag("<list>")]
-    | Annotated[dict[Name, Number], Tag("<map>")],
+    OneListOrMapping[Number],
     shapes("<one>", "<list>", "<map>", expected="a number, or one for each type"),
 ]
 

@@ -82,7 +82,6 @@ class ValueTable:
     def _fill(self, table: int, block: int, slot: int | Ints) -> None:
         from rabbi_cli.estimation.kernels.bellman import fill_rows
         from rabbi_cli.estimation.kernels.drawn_bellman import fill_drawn_rows
-        from rabbi_cli.estimation.kernels.offer_bellman import fill_offer_rows
 
         problem, first = self._problem, block * self._length
         rows = self._slots[slot, : min(self._length, problem.horizon - first) + 1]
@@ -91,6 +90,8 @@ class ValueTable:
         if self._rewards:
             fill_drawn_rows(*arguments, self._rewards[table])
         elif customers := problem.dynamics.customers:
+            from rabbi_cli.estimation.kernels.offer_bellman import fill_offer_rows
+
             fill_offer_rows(*arguments, search_arrays(customers, problem.has_option.shape[1]))
         else:
             fill_rows(*arguments)

@@ -14,6 +14,7 @@ from rabbi_cli.experiment.problem_parts import (
     keyed,
     matrix,
     named,
+    places,
     uses_or_one_unit,
 )
 from rabbi_cli.model.arrays import Floats
@@ -126,9 +127,7 @@ class ChoiceSpec(Listed):
         table = np.column_stack(
             [in_order(self.no_purchase, segments, "segment", "no_purchase"), rows]
         )
-        for (key, _), row in zip(
-            keyed(self.weights, segments, "segment", "weights"), table, strict=True
-        ):
+        for key, row in zip(places(self.weights, segments), table, strict=True):
             if row.max() > _MAX_WEIGHT_RATIO * row.min(where=row > 0, initial=np.inf):
                 cause = (
                     f"with `no_purchase`, they differ by a factor of over {_MAX_WEIGHT_RATIO:.0e}; "
@@ -145,16 +144,16 @@ class ChoiceSpec(Listed):
         types, _ = named(self.types, self.shares, "type", "shares")
         _check_size(len(types), len(segments), "segments", "shares")
         rows = matrix(self.shares, types, segments, "shares", ("type", "segment"))
-        pairs = zip(keyed(self.shares, types, "type", "shares"), rows, strict=True)
+        pairs = zip(places(self.shares, types), rows, strict=True)
         size = len(segments)
         return types, np.array(
-            [distribution(row, size, "segment", "shares", key) for (key, _), row in pairs]
+            [distribution(row, size, "segment", "shares", key) for key, row in pairs]
         )
 
     def _check_search(self, customers: LogitSegments, types: list[str]) -> None:
         if self.shares is None:
             return
-        for type, (key, _) in enumerate(keyed(self.shares, types, "type", "shares")):
+        for type, key in enumerate(places(self.shares, types)):
             for segments, products in groups_of(customers, type):
                 if len(segments) > 1 and len(products) > MOST_SEARCHED:
                     cause = (

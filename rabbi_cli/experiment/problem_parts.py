@@ -3,20 +3,24 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
-from pydantic import Tag
-
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.fields import Amount, Name, Positive, Schema, in_order, shapes
+from rabbi_cli.support.fields import (
+    Amount,
+    Name,
+    OneListOrMapping,
+    Positive,
+    Schema,
+    in_order,
+    shapes,
+)
 
 #: Within these, the tables of products by type and by segment fit the memory of a small machine.
 _LIMITS = {"type": MAX_TYPES, "resource": MAX_RESOURCES, "product": 1_000, "segment": 1_000}
 
 Row = Sequence[float] | Mapping[str, float]
 OneOrEachAmount = Annotated[
-    Annotated[Amount, Tag("<one>")]
-    | Annotated[list[Amount], Tag("<list>")]
-    | Annotated[dict[Name, Amount], Tag("<map>")],
+    OneListOrMapping[Amount],
     shapes("<one>", "<list>", "<map>", expected="a number, or one for each resource"),
 ]
 
@@ -67,8 +71,12 @@ def matrix(
 
 def keyed(values: Any, names: list[str], what: str, key: str) -> list[tuple[str | int, Any]]:
     """One value for each name, with the key or the position under which the spec has it."""
-    places = names if isinstance(values, dict) else range(len(names))
-    return list(zip(places, in_order(values, names, what, key), strict=True))
+    return list(zip(places(values, names), in_order(values, names, what, key), strict=True))
+
+
+def places(values: Any, names: list[str]) -> Sequence[str | int]:
+    """The key or the position under which the spec has each name's value."""
+    return names if isinstance(values, dict) else range(len(names))
 
 
 def uses_or_one_unit(

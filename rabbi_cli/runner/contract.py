@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rabbi_cli.experiment.load import load_spec
-from rabbi_cli.model.actions import Options
+from rabbi_cli.model.actions import NAME_JOINER, Options
 from rabbi_cli.model.requests import REJECT, Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.python import PythonSpec
@@ -171,6 +171,8 @@ def _first_difference(first: _Actions, second: _Actions) -> str | None:
     for episode, pair in enumerate(zip(first, second, strict=True)):
         for (period, one), (_, other) in zip(*pair, strict=False):
             if one != other:
-                before, now = (" + ".join(map(str, options)) or REJECT for options in (one, other))
+                before, now = (
+                    NAME_JOINER.join(map(str, options)) or REJECT for options in (one, other)
+                )
                 return f"in period {period} of episode {episode} it chose {before}, and then {now}"
     return None

@@ -85,7 +85,7 @@ def replay_rows(
 
 def _episode_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
     setting, problem, episodes = job.setting, job.setting.problem, [episode]
-    rows: list[dict[str, Any]] = []
+    rows: list[list[Any]] = []
     scores, failure = [], None
     try:
         with job.policy.running():
@@ -93,7 +93,7 @@ def _episode_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
             for requests, decision, outcome in play(setting.environment(episodes), started):
                 if requests.number[0] < len(rows):
                     # A request that is decided again keeps its one row.
-                    rows[-1]["reward"] += float(outcome.reward[0])
+                    rows[-1][3] += float(outcome.reward[0])
                     continue
                 rows.append(_row(problem, requests, outcome))
                 scores.append(named_scores(problem, requests, decision))
@@ -113,24 +113,19 @@ def _episode_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
         *(f"score:{name}" for name in actions),
     ]
     for row, score in zip(rows, scores, strict=True):
-        yield [*row.values(), *(score.get(action, math.nan) for action in actions)]
+        yield [*row, *(score.get(action, math.nan) for action in actions)]
     if failure is not None:
         raise failure
 
 
-def _row(problem: Problem, requests: Requests, outcome: Outcome) -> dict[str, Any]:
+def _row(problem: Problem, requests: Requests, outcome: Outcome) -> list[Any]:
     type, form = requests.type[0], problem.dynamics.action_form
     names = problem.option_names_of(type)
-    row = {
-        "period": int(requests.period[0]),
-        "type": problem.types[type],
-        "option": action_name(names, form.options(outcome.action)[0]) or "reject",
-        "reward": float(outcome.reward[0]),
-    }
+    option = action_name(names, form.options(outcome.action)[0]) or "reject"
+    row = [int(requests.period[0]), problem.types[type], option, float(outcome.reward[0])]
     if outcome.sold is not None:
-        row["sold"] = names[outcome.sold[0]] if outcome.served[0] else ""
-    levels = zip(problem.resources, requests.stock[0].tolist(), strict=True)
-    return row | {f"stock:{resource}": level for resource, level in levels}
+        row.append(names[outcome.sold[0]] if outcome.served[0] else "")
+    return [*row, *requests.stock[0].tolist()]
 
 
 def _episode(spec: Spec, cell: Cell, label: str | None) -> int:

@@ -17,6 +17,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.assortment_search import best_offer
 from rabbi_cli.solvers.offer_arrays import SLACK, Assortments, OfferSolution, Products, Scratch
+from rabbi_cli.solvers.pivots import eliminate
 from rabbi_cli.support.compiled import compiled, helper, inlined
 
 #: A column enters if its reduced cost is above this share of the terms that make it up.
@@ -87,7 +88,6 @@ def _solve(
     n, d, margins = len(demand), len(stock), basis.margins
     for slot in range(n + d):
         _clear(basis, slot, slot if slot < n else SLACK)
-        basis.counts[slot] = demand[slot] if slot < n else stock[slot - n]
     for i in range(d):
         basis.uses[n + i, i] = 1.0
     bound, rounds = 0.0, _MOST_ROUNDS * d
@@ -198,7 +198,7 @@ def _pivot(basis: _Basis) -> bool:
             leaving = slot
             break
     if leaving >= n:
-        _eliminate(inverse, direction[n:entering], leaving - n)
+        eliminate(inverse, direction[n:entering], leaving - n)
     _swap(basis, leaving, entering)
     _price(basis)
     return True
@@ -220,7 +220,7 @@ def _invert(basis: _Basis, stock: Floats, demand: Floats) -> None:
         direction[n + column], direction[n + best] = direction[n + best], direction[n + column]
         for r in range(d):
             inverse[column, r], inverse[best, r] = inverse[best, r], inverse[column, r]
-        _eliminate(inverse, direction[n : n + d], column)
+        eliminate(inverse, direction[n : n + d], column)
 
     for i in range(d):
         direction[i] = stock[i]
@@ -250,17 +250,6 @@ def _in_basis(basis: _Basis, slot: int) -> None:
         if use != 0:
             for i in range(d):
                 basis.direction[n + i] += basis.inverse[i, r] * use
-
-
-@helper
-def _eliminate(inverse: Floats, column: Floats, row: int) -> None:
-    """Update the inverse for a column, in terms of the basis, taking the position `row`."""
-    for r in range(len(column)):
-        inverse[row, r] /= column[row]
-    for i in range(len(column)):
-        if i != row and column[i] != 0:
-            for r in range(len(column)):
-                inverse[i, r] -= column[i] * inverse[row, r]
 
 
 @helper

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints
-from rabbi_cli.support.compiled import compiled
+from rabbi_cli.support.compiled import compiled, helper
 from rabbi_cli.support.tolerances import FEASIBILITY, FEASIBILITY_PER_UNIT
 
 NO_BASIS = -1
@@ -225,12 +225,18 @@ def _update_costs(reduced: Floats, side: Ints, upper: Floats, row: Floats, enter
 def _exchange(matrix: Floats, inverse: Floats, row: int, column: int, work: Floats) -> None:
     """Update the inverse for `column` taking the position `row` in the basis."""
     _in_basis(matrix, inverse, column, work)
-    for r in range(len(work)):
-        inverse[row, r] /= work[row]
-    for i in range(len(work)):
-        if i != row and work[i] != 0:
-            for r in range(len(work)):
-                inverse[i, r] -= work[i] * inverse[row, r]
+    eliminate(inverse, work, row)
+
+
+@helper
+def eliminate(inverse: Floats, column: Floats, row: int) -> None:
+    """Update the inverse for a column, in terms of the basis, taking the position `row`."""
+    for r in range(len(column)):
+        inverse[row, r] /= column[row]
+    for i in range(len(column)):
+        if i != row and column[i] != 0:
+            for r in range(len(column)):
+                inverse[i, r] -= column[i] * inverse[row, r]
 
 
 @compiled

@@ -150,6 +150,12 @@ ListOrMapping = Annotated[
     Annotated[list[Item], Tag("<list>")] | Annotated[dict[Name, Item], Tag("<map>")],
     shapes("<list>", "<map>", expected="a list, or a mapping from names"),
 ]
+#: It needs `shapes` beside it, which says what the list and the mapping are by.
+OneListOrMapping = (
+    Annotated[Item, Tag("<one>")]
+    | Annotated[list[Item], Tag("<list>")]
+    | Annotated[dict[Name, Item], Tag("<map>")]
+)
 OneOrMore = Annotated[list[Item], Field(min_length=1), BeforeValidator(listed)]
 
 
