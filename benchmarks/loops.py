@@ -4,14 +4,17 @@ Each function plays whole episodes of a setting, and returns their rewards and i
 decision. The rewards let the caller check that the loop did the same work as `rabbi run`.
 """
 
+import heapq
 import time
 
 import highspy
 import numpy as np
 import pulp
+from scipy import sparse
 
+from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.objective import perturbed
+from rabbi_cli.relaxations.objective import perturbed, tie_broken
 from rabbi_cli.relaxations.program import Program
 from rabbi_cli.solvers.cbc import cbc_path
 
@@ -98,7 +101,7 @@ def warm_highs_loop(setting, episodes):
     return _play_static(setting, episodes, solve, None)
 
 
-def rebuilding_highs_loop(setting, episodes):
+def rebuilding_highs_loop(setting, episodes, count_current=False):
     """Build the sparse time-indexed LP with NumPy, and solve it with a new HiGHS."""
     problem, uses = setting.problem, _dense_uses(setting.problem)
     rewards, decisions, started = [], 0, time.perf_counter()
@@ -106,7 +109,9 @@ def rebuilding_highs_loop(setting, episodes):
         online, past = setting.online([episode]), setting.history([episode], 1).demand(0)
         free, reward = np.tile(problem.capacity, (problem.horizon, 1)), 0.0
         for period, j in zip(online.periods.tolist(), online.types.tolist(), strict=True):
-            ahead = past.since(period)
+            ahead = past.since(period, arrived=int(count_current))
+            if count_current:
+                ahead = Demand.merged(*map(np.append, ahead, (period, j, 1.0)))
             program = Program.of(problem, ahead.periods, ahead.types)
             noise = jitter(program.option * problem.horizon + ahead.periods[program.entry])
             objective = perturbed(problem.reward[program.option], problem.max_reward, noise)
@@ -115,10 +120,8 @@ def rebuilding_highs_loop(setting, episodes):
             highs.run()
             y = np.bincount(program.option, highs.getSolution().col_value, len(problem.reward))
 
-            options, demand = (
-                problem.type_options[j, problem.has_option[j]],
-                (ahead.types == j).sum(),
-            )
+            options = problem.type_options[j, problem.has_option[j]]
+            demand = ahead.rates[ahead.types == j].sum()
             fitting = [o for o in options if (uses[o] <= free[period]).all()]
             best = max([demand - y[options].sum(), *y[fitting]]) - 1e-6 * max(1, demand)
             if tied := [o for o in fitting if y[o] >= best]:
@@ -128,3 +131,76 @@ def rebuilding_highs_loop(setting, episodes):
             decisions += 1
         rewards.append(reward)
     return rewards, (time.perf_counter() - started) / decisions
+
+
+def own_values_loop(setting, episodes):
+    """Keep one highspy model of the trace's requests, whose last column is the request at hand.
+
+    For one option, and one request in each period.
+    """
+    problem, rewards, started = setting.problem, [], time.perf_counter()
+    horizon, rows = problem.horizon, np.arange(len(problem.capacity), dtype=np.int32)
+    unbounded = np.full(len(rows), -np.inf)
+    for episode in range(episodes):
+        online, past = setting.online([episode]).values, setting.history([episode], 1).sample(0)
+        objective = np.append(tie_broken(past.rewards[:, 0], jitter(np.arange(horizon))), 0)
+        matrix = sparse.csc_array(np.vstack([past.uses[:, 0], np.ones(len(rows))]).T)
+        stock, reward = problem.capacity.copy(), 0.0
+        highs = _highs(objective, matrix, stock, np.ones(horizon + 1))
+        for period in range(horizon):
+            value, uses = online.rewards[period, 0], online.amounts[period, 0]
+            highs.changeColBounds(period, 0, 0)
+            if (uses > stock).any():
+                continue
+            highs.changeColCost(horizon, -value)
+            for row, amount in enumerate(uses.tolist()):
+                highs.changeCoeff(row, horizon, amount)
+            highs.changeRowsBounds(len(rows), rows, unbounded, stock)
+            highs.run()
+            if 2 * highs.getSolution().col_value[horizon] >= 1 - 1e-6:
+                stock, reward = stock - uses, reward + value
+        rewards.append(reward)
+    return rewards, (time.perf_counter() - started) / (episodes * horizon)
+
+
+def window_loop(setting):
+    """Build the LP of the nights round each request with NumPy, and solve it with a new HiGHS.
+
+    For a calendar with one pool, whole days and single units. Returns the one total reward.
+    """
+    log, lag = setting.bookings.bookings, int(setting.history([0], 1).lag)
+    made, start, end = (times.astype(int) for times in (log.time, log.start, log.end))
+    rate, played = tie_broken(log.rate, jitter(np.arange(log.size))), setting.bookings.played(0)
+    own_rate, origin = tie_broken(log.rate, 2), start.min() - 100
+    free = np.full(end.max() + 100 - origin, setting.problem.capacity[0])
+    reward, cancellations, started = 0.0, [], time.perf_counter()
+    for i in np.flatnonzero(played).tolist():
+        today = made[i]
+        while cancellations and cancellations[0][0] < today:
+            _, cancelled = heapq.heappop(cancellations)
+            free[start[cancelled] - origin : end[cancelled] - origin] += 1
+        if free[start[i] - origin : end[i] - origin].min() < 1:
+            continue
+        oldest, tomorrow, newest = made.searchsorted([today - lag, today - lag + 1, today])
+        year = slice(oldest, newest)
+        margin = int(np.clip(np.ceil((end[year] - start[year]).mean()), 5, 100)) if newest else 5
+        low, high = start[i] - margin, end[i] + margin
+        overlaps = (start[year] + lag < high) & (end[year] + lag > low)
+        past = oldest + np.flatnonzero(overlaps & (log.cancelled[year] >= today))
+        share = max(0, 1 - (i - newest + 1) / max(tomorrow - oldest, 1))
+        upper = np.append(np.where(past < tomorrow, share, 1), 1)
+        first = np.append(np.maximum(start[past] + lag, low), start[i]) - low
+        nights = np.append(np.minimum(end[past] + lag, high), end[i]) - low - first
+        columns = np.append(0, nights.cumsum())
+        rows = np.arange(columns[-1]) - np.repeat(columns[:-1] - first, nights)
+        matrix = sparse.csc_array((np.ones(len(rows)), rows, columns), (high - low, len(upper)))
+        objective = 1e3 * np.append(rate[past], own_rate[i]) * nights
+        highs = _highs(objective, matrix, free[low - origin : high - origin], upper)
+        highs.run()
+        if 2 * highs.getSolution().col_value[-1] >= 1 - 1e-6:
+            free[start[i] - origin : end[i] - origin] -= 1
+            if log.cancelled[i] == np.inf:
+                reward += log.reward[i]
+            else:
+                heapq.heappush(cancellations, (log.cancelled[i], i))
+    return [reward], (time.perf_counter() - started) / played.sum()

@@ -1,5 +1,6 @@
 """Array types, and small operations that NumPy lacks."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -43,6 +44,19 @@ def widened(array: NDArray[Any], size: int) -> NDArray[Any]:
     wide = np.zeros((*array.shape[:-1], size), array.dtype)
     wide[..., : array.shape[-1]] = array
     return wide
+
+
+def padded(rows: Sequence[NDArray[Any]], padding: int = 0, least: int = 1) -> NDArray[Any]:
+    """A table of rows of any lengths, with at least `least` columns."""
+    table = np.full((len(rows), max(least, *map(len, rows))), padding, rows[0].dtype)
+    for row, values in zip(table, rows, strict=True):
+        row[: len(values)] = values
+    return table
+
+
+def in_rows(table: NDArray[Any], index: Ints) -> NDArray[Any]:
+    """[B, k] from each of a table's B rows, these entries. Indexing by both is much slower."""
+    return table.take(index + np.arange(0, table.size, table[0].size)[:, None])
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

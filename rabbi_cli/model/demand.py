@@ -1,10 +1,11 @@
 """Demand by period and type."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Bools, Floats, Ints, padded, sums_by
 from rabbi_cli.support.tolerances import TINY
 
 
@@ -30,6 +31,26 @@ class Demand(NamedTuple):
             rates = rates.copy()
             rates[: last - first] *= share_left(np.array(arrived), rates[: last - first].sum())
         return Demand(self.periods[first:], self.types[first:], rates)
+
+
+class DemandBatch:
+    """The demand of each episode of a batch, in tables that are padded with entries of rate 0."""
+
+    def __init__(self, demands: Sequence[Demand]) -> None:
+        self.periods = padded([own.periods.astype(np.int32) for own in demands], padding=-1)
+        self.types = padded([own.types for own in demands])
+        self._rates = padded([own.rates for own in demands])
+
+    def since(self, batch_index: Ints, period: Ints, arrived: Ints) -> tuple[Floats, Bools]:
+        """[B, entries] the rates as in `Demand.since`, and which entries are of that period."""
+        periods, period = self.periods.take(batch_index, axis=0), period.astype(np.int32)[:, None]
+        rates, now = self._rates.take(batch_index, axis=0), periods == period
+        rates[periods < period] = 0
+        if arrived.any():
+            present, flat = np.flatnonzero(now), rates.ravel()
+            row = present // rates.shape[1]
+            flat[present] *= share_left(arrived, sums_by(row, flat[present], len(rates)))[row]
+        return rates, now
 
 
 def share_left(arrived: Ints, expected: Floats) -> Floats:

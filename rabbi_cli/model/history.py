@@ -4,10 +4,10 @@ h_j(t) is the mean number of type-j requests in period t.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,8 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.sample import DatedSample, Sample, StratifiedSample
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces, count_types
+
+Result = TypeVar("Result")
 
 
 class History(ABC):
@@ -43,6 +45,11 @@ class History(ABC):
         if (key := 0 if self.exact else int(batch_index)) not in self._samples:
             self._samples[key] = self._new_sample(key)
         return self._samples[key]
+
+    def for_each(self, function: Callable[[int], Result]) -> list[Result]:
+        """A function of each episode's batch index. Episodes that share a history share a call."""
+        count = len(self._streams)
+        return [function(0)] * count if self.exact else list(map(function, range(count)))
 
     def _new_sample(self, batch_index: int) -> Sample:
         raise ValueError("only the history of an episode has a sample")

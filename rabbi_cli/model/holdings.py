@@ -50,8 +50,12 @@ class Holdings:
         uses = scatter(problem.resource_index[options], self._amounts[at], len(problem.resources))
         return Held(options, self._period[batch_index] - self._starts[at], uses)
 
-    def outlook(self, batch_index: int, periods: int) -> Floats:
-        """[periods, d] what is expected to be free from now on if nothing more is taken."""
+    def outlook(self, batch_index: int | Ints, periods: int) -> Floats:
+        """As `Inventory.outlook`, but what is expected to be free."""
+        outlooks = np.array([self._outlook(index, periods) for index in np.ravel(batch_index)])
+        return outlooks.reshape(*np.shape(batch_index), periods, self._free.shape[1])
+
+    def _outlook(self, batch_index: int, periods: int) -> Floats:
         options, ages, uses = self.held(batch_index)
         lasting = self._problem.survival(options, ages + np.arange(max(periods, 1))[:, None])
         back = 1 - np.divide(lasting, lasting[0], where=lasting[0] > 0, out=0 * lasting)

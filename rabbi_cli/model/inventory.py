@@ -59,14 +59,15 @@ class Inventory:
         """Say what is free, where other episodes take from the same stock."""
         self._free[batch_index] = np.clip(free / self._grain, 0, 7 * 2.0**_GRAIN_BITS)
 
-    def outlook(self, batch_index: int, periods: int) -> Floats:
-        """[periods, d] what will be free from now on if nothing more is taken."""
-        change = np.zeros((periods, self._free.shape[1]), np.int64)
-        change[0] = self._free[batch_index]
+    def outlook(self, batch_index: int | Ints, periods: int) -> Floats:
+        """[periods, d] what will be free if nothing more is taken; for a batch, [B, periods, d]."""
+        index = np.asarray(batch_index)
+        change = np.zeros((*index.shape, periods, self._free.shape[1]), np.int64)
+        change[..., 0, :] = self._free[index]
         later = np.arange(1, min(periods, self._ring + 1))
-        due = (self.period[batch_index] + later) % max(self._ring, 1)
-        change[later] = self._returns[batch_index, due]
-        return self._amount(change.cumsum(axis=0))
+        due = (self.period[index, None] + later) % max(self._ring, 1)
+        change[..., 1 : len(later) + 1, :] = self._returns[index[..., None], due]
+        return self._amount(change.cumsum(axis=-2))
 
     def fits(self, batch_index: Ints, resource_index: Ints, amounts: Floats) -> Bools:
         """[B, p] whether each option fits. Held stock only comes back, so only now counts."""

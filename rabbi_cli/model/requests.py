@@ -65,7 +65,7 @@ class Requests:
     durations: Ints | None  #: [B, p] for how many periods; None if hidden, or if none comes back
     feasible: Bools  #: [B, p]
     stock: Floats  #: [B, d] what is free
-    outlook: Callable[[int, int], Floats]  #: `Inventory.outlook`, or `Holdings.outlook`
+    outlook: Callable[[Any, int], Floats]  #: `Inventory.outlook`, or `Holdings.outlook`
     revealed: Floats | None = None  #: [B] the values that probes showed, when deciding again
     revealed_index: Ints | None = None  #: [B] which of its type's values each one is
     interval: Interval | None = None  #: on a calendar, where `stock` is the least free during it

@@ -56,9 +56,9 @@ class Sample(ABC):
         resources = problem.resource_index[problem.type_options[self.types]]
         return scatter(resources, amounts, len(problem.resources))
 
-    def find(self, key: bytes) -> int | None:
-        """The request with one of `Values.keys`."""
-        return self._numbers.get(key)
+    def find(self, key: bytes) -> int:
+        """The request with one of `Values.keys`, or −1."""
+        return self._numbers.get(key, -1)
 
     @abstractmethod
     def remaining(self, period: int, arrived: int = 0) -> Floats:

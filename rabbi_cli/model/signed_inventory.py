@@ -28,8 +28,8 @@ class SignedInventory(Inventory):
     def set_level(self, batch_index: Ints, free: Floats) -> None:
         self._sum[batch_index], self._error[batch_index] = np.maximum(free, 0), 0
 
-    def outlook(self, batch_index: int, periods: int) -> Floats:
-        return self.level(np.full(periods, batch_index))
+    def outlook(self, batch_index: int | Ints, periods: int) -> Floats:
+        return self.level(np.asarray(batch_index)[..., None].repeat(periods, axis=-1))
 
     def fits(self, batch_index: Ints, resource_index: Ints, amounts: Floats) -> Bools:
         at = batch_index[:, None, None], resource_index

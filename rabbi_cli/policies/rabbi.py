@@ -14,7 +14,7 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import MODEL_BYTES, Memory, PolicySpec, sample_lp_bytes
 from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
-from rabbi_cli.relaxations.sampled import LP_ENTRIES_PER_REQUEST
+from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
 from rabbi_cli.support.tolerances import SCORE_TIE
 
 #: What HiGHS and we hold for each nonzero of a time-indexed LP.
@@ -83,8 +83,7 @@ class RabbiSpec(PolicySpec):
     def memory(self, size: CellSize) -> Memory:
         if not size.problem.reusable:
             return Memory(sample_lp_bytes(size))
-        timed = MODEL_BYTES + _NONZERO_BYTES * _nonzeros(size)
-        return Memory(per_batch=timed) if any(size.problem.own_values) else Memory(timed)
+        return Memory(MODEL_BYTES + _NONZERO_BYTES * _nonzeros(size))
 
 
 def _nonzeros(size: CellSize) -> float:

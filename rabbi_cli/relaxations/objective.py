@@ -28,7 +28,9 @@ def tie_broken(rewards: Floats, noise: Floats) -> Floats:
     return rewards * (1 + _REWARD_PERTURBATION * noise * np.sign(rewards))
 
 
-def perturbed(rewards: Floats, scale: float, noise: Floats, adds: Bools | bool = False) -> Floats:
+def perturbed(
+    rewards: Floats, scale: Floats | float, noise: Floats, adds: Bools | bool = False
+) -> Floats:
     """The tie-broken rewards in a solver's units, in which `scale` is 10⁶.
 
     `adds` marks the options that add stock.
@@ -37,6 +39,18 @@ def perturbed(rewards: Floats, scale: float, noise: Floats, adds: Bools | bool =
     sizes = np.maximum(LARGEST_COST * (np.minimum(np.abs(rewards), reach) / scale), _LEAST_COST)
     bonus = FREE_STOCK_BONUS * (1 + noise) * (adds & (rewards == 0))
     return tie_broken(np.sign(rewards) * sizes, noise) + bonus
+
+
+def perturbed_at_hand(
+    rewards: Floats, scales: Floats, noise: Floats, adds: Bools | bool = False
+) -> Floats:
+    """The same for requests' options [B, p], in LPs with these scales, or 0 where nothing earns.
+
+    Rewards far beyond the scale keep their ratios.
+    """
+    own = np.where(scales > 0, rewards.max(axis=1) / _LARGEST_RATIO, np.abs(rewards).max(axis=1))
+    scales = np.maximum(scales, own)
+    return perturbed(rewards, np.where(scales > 0, scales, 1)[:, None], noise, adds)
 
 
 def worthless(rewards: Floats, adds: Bools) -> Bools:

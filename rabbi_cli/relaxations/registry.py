@@ -11,7 +11,7 @@ from rabbi_cli.relaxations.calendar import CalendarLP
 from rabbi_cli.relaxations.offers import OfferLP
 from rabbi_cli.relaxations.probing import ProbingBenchmark, ProbingLP
 from rabbi_cli.relaxations.protocol import Benchmark, Relaxation, StaticRelaxation
-from rabbi_cli.relaxations.sampled import SampledLP, SampledTimedLP
+from rabbi_cli.relaxations.sampled import SampledLP
 from rabbi_cli.relaxations.static import StaticBenchmark, StaticLP
 from rabbi_cli.relaxations.timed import TimedLP
 from rabbi_cli.solvers.protocol import SolverName
@@ -26,9 +26,9 @@ class _Programs(NamedTuple):
 def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
     if problem.calendar is not None:
         return CalendarLP(problem)
-    if any(problem.own_values):
-        return (SampledTimedLP if problem.reusable else SampledLP)(problem, solver)
-    return TimedLP(problem, solver) if problem.reusable else StaticLP(problem, solver)
+    if problem.reusable:
+        return TimedLP(problem, solver)
+    return (SampledLP if any(problem.own_values) else StaticLP)(problem, solver)
 
 
 _PROGRAMS: dict[type[Dynamics], _Programs] = {

@@ -1,119 +1,94 @@
-"""RABBI's LP where requests have their own values.
+"""RABBI's LP where requests have their own values, and no stock comes back.
 
 It has a type for each distinct request of the history, and one more for the request at hand, whose
 demand is 1. A request that equals one of the history's adds to that one's demand instead.
 """
 
-import numpy as np
-from scipy import sparse
+from functools import cache
 
-from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.demand import Demand
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints, in_rows, padded, sums_by
+from rabbi_cli.model.demand import DemandBatch
 from rabbi_cli.model.history import History
-from rabbi_cli.model.own_values import seen_values, with_a_type_each
+from rabbi_cli.model.own_values import seen_values
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.sample import Sample
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.model.values import Values
-from rabbi_cli.relaxations.objective import perturbed, worthless
+from rabbi_cli.relaxations.episode_programs import AtHand, EpisodeProgram, EpisodePrograms
+from rabbi_cli.relaxations.objective import perturbed, perturbed_at_hand, worthless
 from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.program import Program
-from rabbi_cli.relaxations.timed import TimedModel
-from rabbi_cli.solvers.choice import ScaledSolver
-from rabbi_cli.solvers.protocol import ONE_WARM_START, SolverName
-
-#: With durations, a model's expectation enters with this many requests for each that it expects.
-LP_ENTRIES_PER_REQUEST = 8
+from rabbi_cli.solvers.protocol import SolverName
 
 
 class SampledLP:
-    """Without durations: one warm model for each episode."""
+    """A warm model for each episode."""
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._problem, self._solver = problem, solver
-        self._models: dict[int, _Model] = {}
+        self._models: _Models | None = None
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
-        y, total = np.zeros(requests.options.shape), np.ones(len(requests))
+        self._models = self._models or _Models(self._problem, history, self._solver)
+        return self._models.planned(requests)
+
+
+class _Models:
+    """Each array has a row for each episode."""
+
+    def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
+        self._problem, options = problem, problem.has_option.shape[1]
+        self._samples = samples = history.for_each(history.sample)
+        self._noise, self._size = jitter(np.arange(options), 3), max(map(len, samples))
+        self._demand = None if history.exact else DemandBatch([own.demand(1) for own in samples])
+        # Then each entry is a type of its own, as a rule.
+        self._distinct = not history.exact and all(
+            np.array_equal(own.demand(1).types, np.arange(len(own))) for own in samples
+        )
+        self._scale = np.array([sample.problem.reward.max(initial=0) for sample in samples])
+        self._first_option = padded([sample.problem.first_option for sample in samples])
+        self._programs = EpisodePrograms(
+            history.for_each(lambda index: _program(samples[index])), solver, options, spare_rows=0
+        )
+
+    def planned(self, requests: Requests) -> Planned:
+        index, has_option = requests.batch_index, self._problem.has_option.take(requests.type, 0)
+        demand = self._remaining(index, requests.period, requests.number_in_period + 1)
         keys = seen_values(self._problem, requests).keys(requests.type)
-        sizes, uses = np.diff(self._problem.first_option)[requests.type], requests.uses
-        for row, index in enumerate(requests.batch_index.tolist()):
-            sample, size = history.sample(index), sizes[row]
-            if index not in self._models:
-                self._models[index] = _Model(sample, self._solver, requests.options.shape[1])
-            demand = sample.remaining(requests.period[row], requests.number_in_period[row] + 1)
-            model, stock = self._models[index], requests.stock[row]
-            if (equal := sample.find(keys[row])) is not None:
-                total[row] = demand[equal] = demand[equal] + 1
-                y[row, :size] = model.plan_for_type(stock, demand, equal)
-            elif size:
-                options = requests.rewards[row, :size], uses[row, :size]
-                y[row, :size] = model.plan_for_new(stock, demand, *options)
+        pairs = zip(index.tolist(), keys, strict=True)
+        equal = np.array([self._samples[episode].find(key) for episode, key in pairs])
+        known, total = np.flatnonzero(equal >= 0), np.ones(len(index))
+        demand[known, equal[known]] += 1
+        total[known] = demand[known, equal[known]]
+
+        uses, rewards = requests.uses, requests.rewards
+        adds = uses.min(axis=2) < 0
+        objective = perturbed_at_hand(rewards, self._scale[index], self._noise, adds)
+        usable = has_option & ~worthless(rewards, adds) & (equal < 0)[:, None]
+        past, y = self._programs.solve(
+            index, requests.stock, demand, AtHand(objective, uses, usable)
+        )
+        if len(known):
+            columns = self._first_option[index[known], equal[known], None] + np.arange(y.shape[1])
+            y[known] = in_rows(past[known], columns * has_option[known]) * has_option[known]
         return Planned.of_options(requests, y, total)
 
-
-class _Model:
-    """The last p columns are the options of the request at hand. Several share the last row."""
-
-    def __init__(self, sample: Sample, solver: SolverName, options: int) -> None:
-        self._problem = problem = sample.problem
-        self._program, self._options = Program.static(problem), options
-        self._scale = float(problem.reward.max(initial=0))
-        adds = problem.option_adds
-        objective = perturbed(problem.reward, self._scale or 1, jitter(problem.tie_keys), adds)
-        self._worthless = np.flatnonzero(worthless(problem.reward, adds))
-        self._own_noise, self._own_row = jitter(np.arange(options), 3), np.ones(int(options > 1))
-        own = sparse.csc_array(np.ones((len(self._own_row), options)))
-        matrix = sparse.csc_array(sparse.block_diag([self._program.matrix, own], format="csc"))
-        self._solver = ScaledSolver(solver, np.append(objective, np.zeros(options)), matrix)
-
-    def plan_for_type(self, stock: Floats, demand: Floats, type: int) -> Floats:
-        first, last = self._problem.first_option[type : type + 2]
-        return self._solve(stock, demand, np.zeros(self._options))[first:last]
-
-    def plan_for_new(self, stock: Floats, demand: Floats, rewards: Floats, uses: Floats) -> Floats:
-        """For a request with these rewards [options] and uses [options, d]."""
-        size, adds = len(rewards), uses.min(axis=1) < 0
-        scale = self._scale or np.abs(rewards).max() or 1
-        objective = perturbed(rewards, scale, self._own_noise[:size], adds)
-        self._solver.replace_last_columns(objective, uses)
-        upper = np.zeros(self._options)
-        upper[-size:] = ~worthless(rewards, adds)
-        return self._solve(stock, demand, upper)[-size:]
-
-    def _solve(self, stock: Floats, demand: Floats, own_upper: Floats) -> Floats:
-        rhs, upper = self._program.bounds(stock, demand)
-        upper[self._worthless] = 0
-        rhs, upper = np.concatenate([rhs, self._own_row]), np.concatenate([upper, own_upper])
-        return self._solver.solve(rhs[None], upper[None], ONE_WARM_START).x[0]
+    def _remaining(self, batch_index: Ints, period: Ints, arrived: Ints) -> Floats:
+        """[B, N] `Sample.remaining`."""
+        if self._demand is None:
+            remaining = cache(self._samples[0].remaining)
+            return np.array(list(map(remaining, period.tolist(), arrived.tolist())))
+        rates, _ = self._demand.since(batch_index, period, arrived)
+        if self._distinct:
+            return rates
+        rows = np.arange(0, size := len(rates) * self._size, self._size)[:, None]
+        return sums_by(self._demand.types[batch_index] + rows, rates, size).reshape(len(rates), -1)
 
 
-class SampledTimedLP:
-    """With durations: a time-indexed LP that is built for each request."""
-
-    def __init__(self, problem: Problem, solver: SolverName) -> None:
-        self._problem, self._solver = problem, solver
-        self._demands: dict[int, Demand] = {}
-
-    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
-        problem, y = self._problem, np.zeros(requests.options.shape)
-        seen, sizes = seen_values(problem, requests), np.diff(problem.first_option)[requests.type]
-        for row in np.flatnonzero(sizes).tolist():
-            index, period = int(requests.batch_index[row]), int(requests.period[row])
-            later = self._demand(history, index).since(period, requests.number_in_period[row] + 1)
-            sample, at_hand = history.sample(index), slice(row, row + 1)
-            types: Ints = np.append(requests.type[at_hand], sample.types[later.types])
-            values = Values.joined([seen.take(at_hand), sample.values.take(later.types)])
-            entries = Demand(
-                np.append(period, later.periods), np.arange(len(types)), np.append(1, later.rates)
-            )
-            model = TimedModel(with_a_type_each(problem, types, values), self._solver, entries)
-            outlook = requests.outlook(index, problem.horizon - period)
-            y[row, : sizes[row]] = model.solve(period, outlook, entries.rates)[: sizes[row]]
-        return Planned.of_options(requests, y, np.ones(len(requests)))
-
-    def _demand(self, history: History, batch_index: int) -> Demand:
-        if (key := 0 if history.exact else batch_index) not in self._demands:
-            self._demands[key] = history.sample(key).demand(LP_ENTRIES_PER_REQUEST)
-        return self._demands[key]
+def _program(sample: Sample) -> EpisodeProgram:
+    problem = sample.problem
+    scale, adds = float(problem.reward.max(initial=0)), problem.option_adds
+    objective = perturbed(problem.reward, scale or 1, jitter(problem.tie_keys), adds)
+    return EpisodeProgram(Program.static(problem), objective, ~worthless(problem.reward, adds))

@@ -7,7 +7,7 @@ Each method solves a batch of (S, Z).
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, widened
+from rabbi_cli.model.arrays import Floats, Ints, in_rows, widened
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
@@ -75,12 +75,12 @@ class StaticLP:
         """For each request, y of its type's options [B, p], and Z of its type [B]."""
         demand = history.remaining_demand(requests, count_current)
         y = np.zeros(requests.options.shape)
-        own = demand.take(_row_starts(demand)[:, 0] + requests.type)
+        own = in_rows(demand, requests.type[:, None])[:, 0]
         # A type without demand has y = 0 in any plan.
         if len(row := own.nonzero()[0]):
             stock, options = requests.stock.take(row, 0), requests.options.take(row, 0)
             plan = self.plan(stock, demand.take(row, 0), requests.batch_index[row])
-            y[row] = plan.take(options + _row_starts(plan))
+            y[row] = in_rows(plan, options)
         return Planned.of_options(
             requests, y * self._problem.has_option.take(requests.type, 0), own
         )
@@ -166,8 +166,3 @@ class StaticBenchmark:
 
     def control_variate(self, counts: Floats) -> None:
         return None
-
-
-def _row_starts(table: Floats) -> Ints:
-    """[rows, 1] for `take`, which is several times as fast as indexing by row and column."""
-    return np.arange(0, table.size, table.shape[1])[:, None]

@@ -1,117 +1,150 @@
 """The time-indexed LP that a policy re-solves when stock comes back."""
 
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, sums_by
-from rabbi_cli.model.demand import Demand, share_left
+from rabbi_cli.model.arrays import Bools, Floats, Ints, in_rows, padded, sums_by
+from rabbi_cli.model.demand import Demand, DemandBatch
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.objective import perturbed, power_of_ten
+from rabbi_cli.relaxations.episode_programs import AtHand, EpisodeProgram, EpisodePrograms
+from rabbi_cli.relaxations.objective import perturbed, perturbed_at_hand, power_of_ten
 from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.program import Program
-from rabbi_cli.solvers.choice import ScaledSolver
-from rabbi_cli.solvers.protocol import ONE_WARM_START, SolverName
-from rabbi_cli.support.tolerances import OPTIMALITY
+from rabbi_cli.solvers.protocol import SolverName
 
-#: A plan is kept if it meets the new bounds within this share of the largest.
-_STILL_FEASIBLE = 1e-10
+#: A model's expectation of own values enters with this many requests for each that it expects.
+LP_ENTRIES_PER_REQUEST = 8
+#: The period of what only pads a table, which has always passed.
+_NEVER = -1
 
 
 class TimedLP:
-    """One warm model for each episode, with an entry wherever its history has demand."""
+    """A warm model for each episode, with an entry wherever its history has demand.
+
+    Periods that have passed stay in the model, with no demand and no stock. The request at hand has
+    columns of its own if it has its own values, or if it is counted and the history lacks it.
+    """
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._problem, self._solver = problem, solver
-        self._models: dict[int, TimedModel] = {}
+        self._models: dict[bool, _Models] = {}
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
         """For each request, y of its type's options summed over the periods [B, p], and Z [B]."""
-        y, total = np.zeros(requests.options.shape), np.zeros(len(requests))
-        for row, batch_index in enumerate(requests.batch_index.tolist()):
-            period, type = int(requests.period[row]), int(requests.type[row])
-            model = self._models.get(batch_index)
-            if model is None or (count_current and not model.has(period, type)):
-                entries = history.demand(batch_index)
-                if count_current:
-                    entries = _with_entry(entries, period, type)
-                model = self._models[batch_index] = TimedModel(self._problem, self._solver, entries)
-            demand = model.remaining_demand(
-                period, type, int(requests.number_in_period[row]), count_current
-            )
-            total[row] = demand[model.entries.types == type].sum()
-            if total[row] > 0:
-                outlook = requests.outlook(batch_index, self._problem.horizon - period)
-                by_option = model.solve(period, outlook, demand)
-                y[row] = by_option[requests.options[row]] * self._problem.has_option[type]
+        counted = count_current or any(self._problem.own_values)
+        if counted not in self._models:
+            self._models[counted] = _Models(self._problem, history, self._solver, counted)
+        models = self._models[counted]
+        demand, total, apart = models.remaining_demand(requests)
+        y: Floats = np.zeros(requests.options.shape)
+        # A type without demand has y = 0 in any plan.
+        if total.all():
+            y = models.solve(requests, demand, apart)
+        elif len(rows := total.nonzero()[0]):
+            y[rows] = models.solve(requests.subset(rows), demand[rows], apart[rows])
         return Planned.of_options(requests, y, total)
 
 
-def _with_entry(entries: Demand, period: int, type: int) -> Demand:
-    """The entries from `period` on, with room for the current request."""
-    later = entries.since(period)
-    if ((later.periods == period) & (later.types == type)).any():
-        return later
-    periods, types, rates = later
-    return Demand(np.append(period, periods), np.append(type, types), np.append(0.0, rates))
+class _Models:
+    """Each array has a row for each episode."""
 
+    def __init__(
+        self, problem: Problem, history: History, solver: SolverName, counted: bool
+    ) -> None:
+        self._problem, self._counted = problem, counted
+        self._typed = not any(problem.own_values)
+        entries, episodes, scales = zip(
+            *history.for_each(partial(self._model, history)), strict=True
+        )
+        self._scale = np.array(scales)
+        self._demand = DemandBatch(entries)
+        programs = [episode.program for episode in episodes]
+        self._row_resource = padded([program.row_resource for program in programs])
+        self._row_period = padded(list(map(_periods_of_used_rows, programs)), _NEVER)
+        options, resources = problem.has_option.shape[1], len(problem.resources)
+        self._programs = EpisodePrograms(episodes, solver, options * counted, resources * counted)
+        #: After so many periods, the stock that is out is all back.
+        self._reach = problem.horizon
+        if not (problem.hidden_durations or problem.own_values.durations):
+            self._reach = problem.longest_return + 1
 
-class TimedModel:
-    """Periods that have passed stay in the model, with no demand and no stock."""
-
-    def __init__(self, problem: Problem, solver: SolverName, entries: Demand) -> None:
-        self.entries = entries
-        self._options = len(problem.reward)
-        self._program = program = Program.of(problem, entries.periods, entries.types)
+    def _model(self, history: History, batch_index: int) -> tuple[Demand, EpisodeProgram, float]:
+        """An episode's entries, its LP, and the reward that sets the LP's scale, or 0."""
+        if self._typed:
+            problem, entries = self._problem, history.demand(batch_index)
+        else:
+            sample = history.sample(batch_index)
+            problem, entries = sample.problem, sample.demand(LP_ENTRIES_PER_REQUEST)
+        program = Program.of(problem, entries.periods, entries.types)
         rewards, keys = problem.reward[program.option], problem.tie_keys[program.option]
         noise = jitter(keys * problem.horizon + entries.periods[program.entry])
-        own_scale = float(power_of_ten(rewards.max(initial=0)))
-        scale = problem.max_reward if problem.types_declared else own_scale
-        self._objective = perturbed(rewards, scale, noise)
-        self._solver_name = solver
-        self._transposed = program.matrix.T
-        # The last plan, its reduced costs, and the rows that have a price in it.
-        self._x, self._margin = np.zeros(len(program.option)), self._objective
-        self._priced = np.zeros(program.matrix.shape[0], bool)
+        scale = float((problem.reward if problem.types_declared else rewards).max(initial=0))
+        if scale and not problem.types_declared:
+            scale = float(power_of_ten(np.array(scale)))
+        objective = perturbed(rewards, scale or 1, noise)
+        return entries, EpisodeProgram(program, objective, objective > 0), scale
 
-    @cached_property
-    def _solver(self) -> ScaledSolver:
-        return ScaledSolver(self._solver_name, self._objective, self._program.matrix)
+    def remaining_demand(self, requests: Requests) -> tuple[Floats, Floats, Bools]:
+        """Each entry's [B, entries], that of the request's type, and whether it has own columns."""
+        index, arrived = requests.batch_index, requests.number_in_period + self._counted
+        demand, now = self._demand.since(index, requests.period, arrived)
+        if not self._typed:
+            return demand, np.ones(len(index)), np.ones(len(index), bool)
+        same, apart = self._demand.types.take(index, axis=0) == requests.type[:, None], index < 0
+        if self._counted:
+            demand += (like_it := now & same)
+            apart = ~like_it.any(axis=1)
+        return demand, np.einsum("be,be->b", demand, same) + apart, apart
 
-    def has(self, period: int, type: int) -> bool:
-        return bool(((self.entries.periods == period) & (self.entries.types == type)).any())
+    def solve(self, requests: Requests, demand: Floats, apart: Bools) -> Floats:
+        """[B, p] y of each request's options."""
+        index, problem = requests.batch_index, self._problem
+        wait = self._row_period.take(index, axis=0) - requests.period[:, None]
+        resource, at_hand = self._row_resource.take(index, axis=0), None
+        reach = min(self._reach, problem.horizon - int(requests.period.min()))
+        outlook = requests.outlook(index, reach)
+        place = np.clip(wait, 0, reach - 1) * outlook.shape[2] + resource
+        stock = in_rows(outlook, place) * (wait >= 0)
+        if self._counted:
+            at_hand, stock = self._at_hand(requests, apart, wait, resource, stock)
+        y, own = self._programs.solve(index, stock, demand, at_hand)
+        if not self._typed:
+            return own
+        options = len(problem.reward)
+        slots = self._programs.option.take(index, axis=0) + options * np.arange(len(y))[:, None]
+        by_option = sums_by(slots, y, len(y) * options).reshape(len(y), options)
+        y = in_rows(by_option, requests.options) * problem.has_option.take(requests.type, axis=0)
+        return y + own if self._counted else y
 
-    def remaining_demand(self, period: int, type: int, seen: int, count_current: bool) -> Floats:
-        periods, types, rates = self.entries
-        first, last = np.searchsorted(periods, [period, period + 1])
-        demand = rates.copy()
-        demand[:first] = 0
-        demand[first:last] *= share_left(np.array(seen + count_current), rates[first:last].sum())
-        demand[first:last] += count_current * (types[first:last] == type)
-        return demand
+    def _at_hand(
+        self, requests: Requests, apart: Bools, wait: Ints, resource: Ints, stock: Floats
+    ) -> tuple[AtHand, Floats]:
+        """Its columns, and the stock with a row for each resource now, which the LP may lack."""
+        problem, uses = self._problem, requests.uses
+        keys = problem.tie_keys[requests.options] * problem.horizon + requests.period[:, None]
+        noise = jitter(keys, family=0 if self._typed else 3)
+        objective = perturbed_at_hand(requests.rewards, self._scale[requests.batch_index], noise)
+        if requests.durations is None:
+            options = requests.options[:, :, None]
+            lasting = problem.survival(options, np.arange(wait.max(initial=0) + 1))
+            lasting *= np.arange(lasting.shape[2]) < problem.longest_duration[options]
+            held = np.take_along_axis(lasting, np.maximum(wait, 0)[:, None], axis=2)
+        else:
+            held = 1.0 * (wait[:, None] < requests.durations[:, :, None])
+        rows = np.repeat(resource, uses.shape[1], axis=0)
+        later = in_rows(uses.reshape(-1, uses.shape[2]), rows).reshape(held.shape)
+        later *= held * (wait >= 0)[:, None]
+        # No solver could scale a row that has only these columns.
+        size = np.where((most := uses.max(axis=1)) > 0, most, np.inf)
+        entries = np.concatenate([uses / size[:, None], later], axis=2)
+        stock = np.concatenate([np.minimum(requests.stock / size, 2), stock], axis=1)
+        return AtHand(objective, entries, (objective > 0) & apart[:, None]), stock
 
-    def solve(self, period: int, outlook: Floats, demand: Floats) -> Floats:
-        """[m] each option's y, summed over the periods."""
-        program = self._program
-        wait = program.row_period - period
-        stock = outlook[np.maximum(wait, 0), program.row_resource] * (wait >= 0)
-        rhs, upper = program.bounds(stock, demand)
-        upper *= self._objective > 0
-        if not self._still_optimal(rhs, upper):
-            x, duals = self._solver.solve(rhs[None], upper[None], ONE_WARM_START)
-            self._x, self._priced = x[0], duals[0] > 0
-            self._margin = self._objective - self._transposed @ duals[0]
-        return sums_by(program.option, self._x, self._options)
 
-    def _still_optimal(self, rhs: Floats, upper: Floats) -> bool:
-        """Whether the last duals prove the last plan, cut to the new bounds, optimal."""
-        margin = self._margin
-        self._x = np.where(
-            margin > OPTIMALITY, upper, np.minimum(self._x, upper) * (margin > -OPTIMALITY)
-        )
-        slack = rhs - self._program.matrix @ self._x
-        tolerance = _STILL_FEASIBLE * rhs.max()
-        return bool(slack.min() >= -tolerance and (slack[self._priced] <= tolerance).all())
+def _periods_of_used_rows(program: Program) -> Ints:
+    entries = np.bincount(program.matrix.indices, minlength=len(program.row_period))
+    return np.where(entries[: len(program.row_period)], program.row_period, _NEVER)

@@ -78,6 +78,7 @@ class Highs:
         return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
 
     def replace_last_columns(self, objective: Floats, entries: Floats) -> None:
+        """As in `OwnColumns`, for one LP. The solver was built with zeros there."""
         first = len(self._upper) - len(objective)
         columns = np.arange(first, len(self._upper), dtype=np.int32)
         self._highs.changeColsCost(len(columns), columns, -objective)

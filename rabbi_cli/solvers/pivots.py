@@ -1,37 +1,42 @@
 """A bounded dual simplex with a dense inverse and a bound-flipping ratio test.
 
-The matrix has one slack column for each row at its end. Any basis stays dual feasible when the
-bounds change, so each LP starts from the last basis with its warm start id.
+The matrix has any own columns, and then one slack column for each row, at its end. A basis stays
+dual feasible when the bounds change, so each LP starts from the last basis with its warm start id.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from rabbi_cli.model.arrays import Bools, Floats, Ints
-from rabbi_cli.support.compiled import compiled, helper
-from rabbi_cli.support.tolerances import FEASIBILITY, FEASIBILITY_PER_UNIT
+from rabbi_cli.solvers.protocol import OwnColumns
+from rabbi_cli.solvers.ratio_test import (
+    BASIC,
+    LOWER,
+    NO_BASIS,
+    UPPER,
+    bound_tolerance,
+    dual_feasible,
+    flips_before_entering,
+)
+from rabbi_cli.support.compiled import compiled_without_arrays, helper
+from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, TINY
 
-NO_BASIS = -1
-#: A column's side is also the sign that its reduced cost may have.
-_LOWER, _BASIC, _UPPER = -1, 0, 1
 #: The inverse is worked out afresh this often, before its rounding errors grow.
 _PIVOTS_BETWEEN_INVERSIONS = 40
 #: A smaller entry may be nothing but rounding error.
 _SMALLEST_PIVOT = 1e-10
-#: A ratio test that has flipped this many bounds sorts the other columns, and searches no more.
-_FLIPS_BEFORE_SORTING = 32
-#: Stands for infinity where that would be multiplied by 0.
-_HUGE = 1e300
 
 
-class Bases(NamedTuple):
-    """A basis for each warm start id."""
+class Program(NamedTuple):
+    cost: Floats
+    matrix: Floats
+    noise: Floats  #: the rounding error of a reduced cost
 
-    ages: Ints  #: pivots since the inverse was worked out, or NO_BASIS
-    basic_columns: Ints
-    inverses: Floats
-    reduced_costs: Floats
+
+class Basis(NamedTuple):
+    age: Ints  #: one number: the pivots since the inverse was worked out, or NO_BASIS
+    basic: Ints  #: the column in each position
+    inverse: Floats
+    reduced: Floats
     sides: Ints  #: the bound at which each column stands
 
 
@@ -39,113 +44,138 @@ class Batch(NamedTuple):
     warm_start_ids: Ints
     rhs: Floats
     upper: Floats
+    own: OwnColumns
     x: Floats
     duals: Floats
     certified: Bools
 
 
-class Scratch(NamedTuple):
-    cost_rounding: float
-    work: Floats
+class Work(NamedTuple):
+    # With an entry for each column.
+    upper: Floats
+    row: Floats  #: of the tableau
+    ratios: Floats
     candidates: Ints
+    # With an entry for each row.
+    rest: Floats  #: what the columns outside the basis leave of it
+    values: Floats
+    column: Floats
 
 
-@compiled
-def solve_batch(cost: Floats, matrix: Floats, bases: Bases, batch: Batch, scratch: Scratch) -> None:
-    """Fill in x and the duals, and say which of the answers are certified optimal."""
-    ages, basics, inverses, reduceds, sides = bases
-    warm_start_ids, rhs, upper, x, duals, certified = batch
-    noise, work, candidates = scratch
-    size, columns = rhs.shape[1], upper.shape[1]
-    rest, values, tableau_row = work[0, :size], work[1, :size], work[2]
-    for k in range(len(warm_start_ids)):
-        slot = warm_start_ids[k]
-        basic, inverse, reduced, side = basics[slot], inverses[slot], reduceds[slot], sides[slot]
-        stock, top, answer = rhs[k], upper[k], x[k]
-        if ages[slot] == NO_BASIS:
-            _start(cost, basic, inverse, reduced, side)
-            ages[slot] = 0
-        tolerance, certified[k] = FEASIBILITY, False
-        for i in range(size):
-            tolerance = max(tolerance, FEASIBILITY + FEASIBILITY_PER_UNIT * stock[i])
+@compiled_without_arrays
+def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> None:
+    """Fill in x and the duals, and say which of the answers are certified optimal.
 
-        # The cap on pivots is what ends a cycle.
-        for pivots in range(100 + 30 * size):
-            _nonbasic_values(matrix, side, stock, top, answer, rest)
-            _basic_values(inverse, rest, values)
-            leaving, excess = _most_infeasible(basic, values, top, tolerance)
-            if leaving < 0:
-                certified[k] = _meets_rows(matrix, basic, values, rest)
-                # A basis that hasn't changed passed this check when it was found.
-                if pivots:
-                    _reprice(cost, matrix, basic, inverse, rest, reduced)
-                    certified[k] &= _dual_feasible(reduced, side, noise)
-                break
-
-            _combine(inverse[leaving], matrix, tableau_row)
-            entering = _ratio_test(tableau_row, reduced, side, top, excess, candidates)
-            if entering < 0:
-                break
-            side[basic[leaving]], side[entering] = _UPPER if excess > 0 else _LOWER, _BASIC
-            basic[leaving] = entering
-            _exchange(matrix, inverse, leaving, entering, values)
-            _update_costs(reduced, side, top, tableau_row, entering)
-            ages[slot] = (ages[slot] + 1) % _PIVOTS_BETWEEN_INVERSIONS
-            if ages[slot] == 0 and not _invert(matrix, basic, inverse, values, candidates):
-                break
-
-        if not certified[k]:
-            ages[slot] = NO_BASIS
-        for i in range(size if certified[k] else 0):
-            duals[k, i] = max(-reduced[columns + i], 0.0)
-            if basic[i] < columns:
-                answer[basic[i]] = min(max(values[i], 0.0), top[basic[i]])
+    Each array has a row for each LP. There is one program for all, or one for each warm start id.
+    """
+    for k in range(len(batch.warm_start_ids)):
+        slot = batch.warm_start_ids[k]
+        lp = slot if len(programs.cost) > 1 else 0
+        cost, matrix, noise = programs.cost[lp], programs.matrix[lp], programs.noise[lp]
+        age, basic, inverse, reduced, sides = bases
+        basis = Basis(age[slot], basic[slot], inverse[slot], reduced[slot], sides[slot])
+        rhs, upper, x = batch.rhs[k], batch.upper[k], batch.x[k]
+        for j in range(len(upper)):
+            work.upper[j] = upper[j]
+        if basis.age[0] == NO_BASIS:
+            _start(cost, basis)
+        if batch.own.objective.size:
+            _remove_own_columns(cost, matrix, basis, rhs, x, batch.own.objective.shape[1], work)
+            largest = _replace(cost, matrix, basis, batch.own.objective[k], batch.own.entries[k])
+            noise = max(noise, COST_ROUNDING * largest)
+            for j in range(len(upper) - batch.own.objective.shape[1], len(upper)):
+                work.upper[j] = upper[j]
+        batch.certified[k] = _solve(cost, matrix, noise, basis, rhs, x, work)
+        if not batch.certified[k]:
+            basis.age[0] = NO_BASIS
+            continue
+        for i in range(len(rhs)):
+            batch.duals[k, i] = max(-basis.reduced[len(x) + i], 0.0)
+            if basis.basic[i] < len(x):
+                x[basis.basic[i]] = min(max(work.values[i], 0.0), upper[basis.basic[i]])
 
 
-@compiled
-def price_columns(cost: Floats, matrix: Floats, bases: Bases, first: int, stop: int) -> None:
-    """Keep each basis dual feasible after these columns changed. One that has any is dropped."""
-    ages, _, _, reduceds, sides = bases
-    slacks = len(cost) - len(matrix)
-    for slot in range(len(ages)):
-        for j in range(first, stop):
-            if ages[slot] == NO_BASIS or sides[slot, j] == _BASIC:
-                ages[slot] = NO_BASIS
-                break
-            reduceds[slot, j] = cost[j]
-            for i in range(len(matrix)):
-                reduceds[slot, j] += reduceds[slot, slacks + i] * matrix[i, j]
-            sides[slot, j] = _UPPER if reduceds[slot, j] > 0 else _LOWER
+@helper
+def _solve(
+    cost: Floats, matrix: Floats, noise: float, basis: Basis, rhs: Floats, x: Floats, work: Work
+) -> bool:
+    tolerance = bound_tolerance(rhs)
+    _set_nonbasic(matrix, basis, rhs, x, work)
+    # The cap on pivots is what ends a cycle.
+    for pivots in range(100 + 30 * len(rhs)):
+        _set_basic(basis.inverse, work.rest, work.values)
+        position, excess = _most_infeasible(basis.basic, work.values, work.upper, tolerance)
+        if position < 0:
+            certified = _meets_rows(matrix, basis.basic, work.values, work.rest)
+            # A basis that hasn't changed passed this check when it was found.
+            if pivots:
+                _reprice(cost, matrix, basis, work.column)
+                certified &= dual_feasible(basis.reduced, basis.sides, work.upper, noise)
+            return certified
+        if not _pivot(matrix, basis, position, excess, x, work):
+            break
+    return False
 
 
-@compiled
-def _start(cost: Floats, basic: Ints, inverse: Floats, reduced: Floats, side: Ints) -> None:
+@helper
+def _start(cost: Floats, basis: Basis) -> None:
     """Slacks in the basis, and every column that earns at its upper bound."""
+    basic, basis.age[0] = basis.basic, 0
     for j in range(len(cost)):
-        reduced[j], side[j] = cost[j], _UPPER if cost[j] > 0 else _LOWER
+        basis.reduced[j], basis.sides[j] = cost[j], UPPER if cost[j] > 0 else LOWER
     for i in range(len(basic)):
         basic[i] = len(cost) - len(basic) + i
-        side[basic[i]] = _BASIC
+        basis.sides[basic[i]] = BASIC
         for r in range(len(basic)):
-            inverse[i, r] = i == r
+            basis.inverse[i, r] = i == r
 
 
-@compiled
-def _nonbasic_values(
-    matrix: Floats, side: Ints, rhs: Floats, upper: Floats, x: Floats, rest: Floats
+@helper
+def _remove_own_columns(
+    cost: Floats, matrix: Floats, basis: Basis, rhs: Floats, x: Floats, count: int, work: Work
 ) -> None:
+    """Give the last own columns a bound of 0, and pivot them out of the basis."""
+    for j in range(len(x) - count, len(x)):
+        work.upper[j] = 0.0
+    for j in range(len(x) - count, len(x)):
+        if basis.sides[j] == BASIC:
+            _set_nonbasic(matrix, basis, rhs, x, work)
+            _set_basic(basis.inverse, work.rest, work.values)
+            position = 0
+            while basis.basic[position] != j:
+                position += 1
+            if not _pivot(matrix, basis, position, work.values[position] + TINY, x, work):
+                _start(cost, basis)
+
+
+@helper
+def _replace(cost: Floats, matrix: Floats, basis: Basis, costs: Floats, entries: Floats) -> float:
+    """Put in the new own columns. Returns their largest cost."""
+    slacks, largest = len(cost) - len(matrix), 0.0
+    for own in range(len(costs)):
+        j, reduced = slacks - len(costs) + own, costs[own]
+        for i in range(entries.shape[1]):
+            matrix[i, j] = entries[own, i]
+            reduced += basis.reduced[slacks + i] * entries[own, i]
+        cost[j], basis.reduced[j] = costs[own], reduced
+        basis.sides[j], largest = UPPER if reduced > 0 else LOWER, max(largest, abs(costs[own]))
+    return largest
+
+
+@helper
+def _set_nonbasic(matrix: Floats, basis: Basis, rhs: Floats, x: Floats, work: Work) -> None:
     """x with the columns outside the basis at their bounds, and what they leave of each row."""
     for j in range(len(x)):
-        x[j] = upper[j] if side[j] == _UPPER else 0.0
+        x[j] = work.upper[j] if basis.sides[j] == UPPER else 0.0
     for i in range(len(rhs)):
         used = 0.0
         for j in range(len(x)):
             used += matrix[i, j] * x[j]
-        rest[i] = rhs[i] - used
+        work.rest[i] = rhs[i] - used
 
 
-@compiled
-def _basic_values(inverse: Floats, rest: Floats, values: Floats) -> None:
+@helper
+def _set_basic(inverse: Floats, rest: Floats, values: Floats) -> None:
     for i in range(len(rest)):
         value = 0.0
         for r in range(len(rest)):
@@ -153,21 +183,58 @@ def _basic_values(inverse: Floats, rest: Floats, values: Floats) -> None:
         values[i] = value
 
 
-@compiled
+@helper
 def _most_infeasible(
     basic: Ints, values: Floats, upper: Floats, tolerance: float
 ) -> tuple[int, float]:
-    """The row of the basic value that is furthest past a bound, or −1, and by how much."""
+    """The position of the basic value that is furthest past a bound, or −1, and by how much."""
     leaving, excess = -1, tolerance
     for i in range(len(basic)):
-        top = upper[min(basic[i], len(upper) - 1)] + _HUGE * (basic[i] >= len(upper))
-        over = min(values[i], 0.0) + max(values[i] - top, 0.0)
+        over = min(values[i], 0.0) + max(values[i] - upper[basic[i]], 0.0)
         if abs(over) > abs(excess):
             leaving, excess = i, over
     return leaving, excess
 
 
-@compiled
+@helper
+def _pivot(
+    matrix: Floats, basis: Basis, position: int, excess: float, x: Floats, work: Work
+) -> bool:
+    """Take the column in a position out of the basis. Returns False if none can take its place."""
+    sides, row = basis.sides, work.row
+    _combine(basis.inverse[position], matrix, row)
+    count = _candidates(basis, excess, work)
+    # A column that is at its bound may leave in either direction.
+    if not count and abs(excess) <= FEASIBILITY:
+        excess = -excess
+        count = _candidates(basis, excess, work)
+    if not count:
+        return False
+    flips = flips_before_entering(work.candidates[:count], work.ratios, row, work.upper, excess)
+    for j in work.candidates[:flips]:
+        _move(matrix, j, -sides[j], sides, x, work)
+    entering = work.candidates[flips]
+    _move(matrix, basis.basic[position], UPPER if excess > 0 else LOWER, sides, x, work)
+    _move(matrix, entering, BASIC, sides, x, work)
+    basis.basic[position] = entering
+    _exchange(matrix, basis.inverse, position, entering, work.column)
+    _update_costs(basis.reduced, sides, work.upper, row, entering)
+    basis.age[0] = (basis.age[0] + 1) % _PIVOTS_BETWEEN_INVERSIONS
+    return basis.age[0] > 0 or _invert(matrix, basis, work.column, work.candidates)
+
+
+@helper
+def _move(matrix: Floats, j: int, side: int, sides: Ints, x: Floats, work: Work) -> None:
+    """Put a column on a side, and keep x and the rows' rest up to date."""
+    sides[j] = side
+    if j < len(x):
+        value = work.upper[j] if side == UPPER else 0.0
+        for i in range(len(work.rest)):
+            work.rest[i] += (x[j] - value) * matrix[i, j]
+        x[j] = value
+
+
+@helper
 def _combine(weights: Floats, matrix: Floats, result: Floats) -> None:
     for j in range(len(result)):
         result[j] = 0.0
@@ -178,40 +245,19 @@ def _combine(weights: Floats, matrix: Floats, result: Floats) -> None:
                 result[j] += weight * matrix[r, j]
 
 
-@compiled
-def _ratio_test(
-    row: Floats, reduced: Floats, side: Ints, upper: Floats, excess: float, candidates: Ints
-) -> int:
-    """The column to enter. Cheaper ones that can't absorb the whole excess flip their bounds."""
-    count, sign = 0, -1.0 if excess > 0 else 1.0
-    for j in range(len(side)):
-        movable = j >= len(upper) or upper[j] > 0
-        candidates[count] = j
-        count += movable & (sign * side[j] * row[j] > _SMALLEST_PIVOT)
-    left, flips = abs(excess), 0
-    while count:
-        if flips == _FLIPS_BEFORE_SORTING:
-            ratios = np.empty(count)
-            for c in range(count):
-                ratios[c] = -abs(reduced[candidates[c]] / row[candidates[c]])
-            for c, j in enumerate(candidates[np.argsort(ratios)]):
-                candidates[c] = j
-        best, least, flips = 0, _HUGE, flips + 1
-        for c in range(count - 1 if flips > _FLIPS_BEFORE_SORTING else 0, count):
-            ratio = abs(reduced[candidates[c]] / row[candidates[c]])
-            if ratio < least:
-                best, least = c, ratio
-        j = candidates[best]
-        if j >= len(upper) or count == 1 or abs(row[j]) * upper[j] >= left - FEASIBILITY:
-            return int(j)
-        left -= abs(row[j]) * upper[j]
-        side[j] = -side[j]
-        count -= 1
-        candidates[best] = candidates[count]
-    return -1
+@helper
+def _candidates(basis: Basis, excess: float, work: Work) -> int:
+    """List the columns that could enter, with their ratios. Returns their number."""
+    count, sign, row = 0, -1.0 if excess > 0 else 1.0, work.row
+    for j in range(len(row)):
+        work.candidates[count] = j
+        count += (work.upper[j] > 0) & (sign * basis.sides[j] * row[j] > _SMALLEST_PIVOT)
+    for c in range(count):
+        work.ratios[c] = abs(basis.reduced[work.candidates[c]] / row[work.candidates[c]])
+    return count
 
 
-@compiled
+@helper
 def _update_costs(reduced: Floats, side: Ints, upper: Floats, row: Floats, entering: int) -> None:
     step = reduced[entering] / row[entering]
     for j in range(len(reduced)):
@@ -221,7 +267,7 @@ def _update_costs(reduced: Floats, side: Ints, upper: Floats, row: Floats, enter
         side[j] = -side[j] if (upper[j] == 0) & (side[j] * reduced[j] < 0) else side[j]
 
 
-@compiled
+@helper
 def _exchange(matrix: Floats, inverse: Floats, row: int, column: int, work: Floats) -> None:
     """Update the inverse for `column` taking the position `row` in the basis."""
     _in_basis(matrix, inverse, column, work)
@@ -239,7 +285,7 @@ def eliminate(inverse: Floats, column: Floats, row: int) -> None:
                 inverse[i, r] -= column[i] * inverse[row, r]
 
 
-@compiled
+@helper
 def _in_basis(matrix: Floats, inverse: Floats, column: int, result: Floats) -> None:
     for i in range(len(result)):
         result[i] = 0.0
@@ -249,57 +295,48 @@ def _in_basis(matrix: Floats, inverse: Floats, column: int, result: Floats) -> N
                 result[i] += inverse[i, r] * matrix[r, column]
 
 
-@compiled
-def _invert(matrix: Floats, basic: Ints, inverse: Floats, work: Floats, columns: Ints) -> bool:
+@helper
+def _invert(matrix: Floats, basis: Basis, work: Floats, columns: Ints) -> bool:
     """Work out the inverse afresh, by elimination with partial pivoting."""
+    basic, inverse, unfilled = basis.basic, basis.inverse, len(basis.sides)
     for i in range(len(basic)):
-        columns[i], basic[i] = basic[i], -1
+        columns[i], basic[i] = basic[i], unfilled
         for r in range(len(basic)):
             inverse[i, r] = i == r
     for column in columns[: len(basic)]:
         _in_basis(matrix, inverse, column, work)
         best, largest = -1, _SMALLEST_PIVOT
         for i in range(len(basic)):
-            if basic[i] < 0 and abs(work[i]) > largest:
+            if basic[i] == unfilled and abs(work[i]) > largest:
                 best, largest = i, abs(work[i])
         if best < 0:
             return False
         basic[best] = column
-        _exchange(matrix, inverse, best, column, work)
+        eliminate(inverse, work, best)
     return True
 
 
-@compiled
-def _reprice(
-    cost: Floats, matrix: Floats, basic: Ints, inverse: Floats, duals: Floats, reduced: Floats
-) -> None:
+@helper
+def _reprice(cost: Floats, matrix: Floats, basis: Basis, duals: Floats) -> None:
     """Work out the reduced costs afresh, from the LP's own data."""
+    basic, reduced = basis.basic, basis.reduced
     for r in range(len(basic)):
         dual = 0.0
         for i in range(len(basic)):
-            dual += cost[np.uint64(basic[i])] * inverse[i, r]
+            dual += cost[basic[i]] * basis.inverse[i, r]
         duals[r] = dual
     _combine(duals, matrix, reduced)
     for j in range(len(cost)):
         reduced[j] = cost[j] - reduced[j]
 
 
-@compiled
+@helper
 def _meets_rows(matrix: Floats, basic: Ints, values: Floats, rest: Floats) -> bool:
     """Whether the basic values use up what the other columns leave, by the LP's own data."""
     sound = True
     for r in range(len(rest)):
         used = 0.0
         for i in range(len(basic)):
-            used += matrix[r, np.uint64(basic[i])] * values[i]
+            used += matrix[r, basic[i]] * values[i]
         sound &= abs(rest[r] - used) <= FEASIBILITY
-    return sound
-
-
-@compiled
-def _dual_feasible(reduced: Floats, side: Ints, noise: float) -> bool:
-    sound = True
-    for j in range(len(side)):
-        sound &= (reduced[j] <= noise) | (side[j] == _UPPER)
-        sound &= (reduced[j] >= -noise) | (side[j] == _LOWER)
     return sound

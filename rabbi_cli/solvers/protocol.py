@@ -4,11 +4,14 @@ Every LP here is: maximise objective·x, with matrix·x ≤ rhs and 0 ≤ x ≤ 
 are finite and at least 0, so there is always an optimum.
 """
 
-from typing import Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 SolverName = Literal["cbc", "highs", "auto"]
 #: The `warm_start_ids` of a batch of one.
@@ -35,9 +38,27 @@ class Solver(Protocol):
         """
 
 
-class ChangeableSolver(Protocol):
-    def replace_last_columns(self, objective: Floats, entries: Floats) -> None:
-        """Give the last columns this objective, and these entries [columns, r] in the first r rows.
+class LinearProgram(NamedTuple):
+    objective: Floats
+    matrix: "sparse.csc_array"
 
-        The solver was built with zeros there.
-        """
+
+class OwnColumns(NamedTuple):
+    """The last p columns of each of B LPs, which stand for the request at hand."""
+
+    objective: Floats  #: [B, p]
+    entries: Floats  #: [B, p, r] those in the first r rows; the others are 0
+
+    @classmethod
+    def none(cls, count: int) -> "OwnColumns":
+        return cls(np.zeros((count, 0)), np.zeros((count, 0, 0)))
+
+    def take(self, rows: Ints) -> "OwnColumns":
+        return OwnColumns(self.objective[rows], self.entries[rows])
+
+
+class EpisodeSolver(Protocol):
+    """It has an LP for each episode of a batch, all of one shape, to which a solve adds columns."""
+
+    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: OwnColumns) -> Solution:
+        """Solve these episodes' LPs. The last entries of `upper` are those of the own columns."""

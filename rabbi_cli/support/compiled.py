@@ -51,13 +51,20 @@ def compiled(function: Callable[..., Result], **options: bool) -> Callable[..., 
     return kernel
 
 
-def helper(function: Callable[..., Result]) -> Callable[..., Result]:
-    """For a function that only kernels call, and that makes no array.
+def compiled_without_arrays(
+    function: Callable[..., Result], **options: bool
+) -> Callable[..., Result]:
+    """For a kernel that makes no array.
 
     It counts no references to the arrays that it is given, which for a tuple of them would take
-    longer than a short loop does. Without an entry for Python, it also compiles faster.
+    longer than a short loop does.
     """
-    return compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return compiled(function, _nrt=False, no_cfunc_wrapper=True, **options)
+
+
+def helper(function: Callable[..., Result]) -> Callable[..., Result]:
+    """The same for one that only kernels call. With no entry for Python, it compiles faster."""
+    return compiled_without_arrays(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Callable[..., Result]) -> Callable[..., Result]:

@@ -1,0 +1,83 @@
+"""Each episode's own LP, with columns for the request at hand, solved for a batch at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rabbi_cli.model.arrays import Bools, Floats, Ints, in_rows, padded
+from rabbi_cli.relaxations.program import Program
+from rabbi_cli.solvers.choice import ScaledEpisodeSolver
+from rabbi_cli.solvers.protocol import LinearProgram, OwnColumns, SolverName
+
+
+class EpisodeProgram(NamedTuple):
+    program: Program
+    objective: Floats
+    usable: Bools  #: the columns that a plan may gain from
+
+
+class AtHand(NamedTuple):
+    """The p options of each of B requests."""
+
+    objective: Floats  #: [B, p]
+    uses: Floats  #: [B, p, stock rows]
+    usable: Bools  #: [B, p]
+
+
+class EpisodePrograms:
+    """The programs are padded to one shape, so that a batch's bounds are one array.
+
+    The rows are, in order: one that the options at hand share, if there are several; `spare_rows`
+    stock rows that only those options use; the programs' stock rows; their rows for demand.
+    """
+
+    def __init__(
+        self, episodes: Sequence[EpisodeProgram], solver: SolverName, options: int, spare_rows: int
+    ) -> None:
+        programs = [episode.program for episode in episodes]
+        #: [episodes, columns]
+        self.option = padded([program.option for program in programs])
+        self.entry = padded([program.entry for program in programs])
+        self._usable = padded([episode.usable for episode in episodes])
+        self._shared_entries = padded([program.shared_entries for program in programs], least=0)
+        # Where each entry has one column, its demand is that column's bound as it stands.
+        self._one_each = all((p.entry == np.arange(len(p.entry))).all() for p in programs)
+        self._own_rows = int(options > 1)
+        first = self._own_rows + spare_rows
+        stop = first + max(len(program.row_resource) for program in programs)
+        distinct = {id(episode): episode for episode in episodes}
+        lps = {key: self._padded_lp(own, range(first, stop)) for key, own in distinct.items()}
+        shape = options, stop * bool(options)
+        self._solver = ScaledEpisodeSolver(solver, [lps[id(own)] for own in episodes], shape)
+
+    def solve(
+        self, batch_index: Ints, stock: Floats, demand: Floats, at_hand: AtHand | None
+    ) -> tuple[Floats, Floats]:
+        """y of the programs' columns and of those at hand, from each stock row and entry."""
+        count, columns = len(batch_index), self.entry.shape[1]
+        rhs = [np.ones((count, self._own_rows)), stock]
+        if self._shared_entries.size:
+            rhs.append(in_rows(demand, self._shared_entries.take(batch_index, axis=0)))
+        upper = np.empty((count, columns + (0 if at_hand is None else at_hand.usable.shape[1])))
+        if not self._one_each:
+            demand = in_rows(demand, self.entry.take(batch_index, axis=0))
+        usable = self._usable.take(batch_index, axis=0)
+        np.multiply(demand[:, :columns], usable, out=upper[:, :columns])
+        own = OwnColumns.none(count)
+        if at_hand is not None:
+            upper[:, columns:] = at_hand.usable
+            shared = np.ones((*at_hand.usable.shape, self._own_rows))
+            own = OwnColumns(at_hand.objective, np.concatenate([shared, at_hand.uses], axis=2))
+        y = self._solver.solve(np.concatenate(rhs, axis=1), upper, batch_index, own)
+        return y[:, :columns], y[:, columns:]
+
+    def _padded_lp(self, episode: EpisodeProgram, stock_rows: range) -> LinearProgram:
+        matrix, own_stock_rows = episode.program.matrix, len(episode.program.row_resource)
+        missing = len(stock_rows) - own_stock_rows
+        rows = matrix.indices + stock_rows.start + missing * (matrix.indices >= own_stock_rows)
+        shape = stock_rows.stop + self._shared_entries.shape[1], self.entry.shape[1]
+        starts = np.append(matrix.indptr, np.full(shape[1] - matrix.shape[1], matrix.nnz))
+        objective = np.append(episode.objective, np.zeros(shape[1] - matrix.shape[1]))
+        return LinearProgram(objective, sparse.csc_array((matrix.data, rows, starts), shape=shape))
