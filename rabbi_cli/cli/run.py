@@ -26,7 +26,7 @@ def run(
     specs: SpecFiles,
     out: Annotated[Path, Option(metavar="DIR", help="Results go to DIR/<name>.")] = Path("results"),
     workers: Annotated[
-        int | None, Option(metavar="N", help="Worker processes. Default: one for each core.")
+        int | None, Option(metavar="N", help="The most workers. Default: one for each core.")
     ] = None,
     settings: Settings = None,
     fresh: Annotated[bool, Option("--fresh", help="Work everything out again.")] = False,
@@ -36,14 +36,14 @@ def run(
 ) -> None:
     """Run experiments and write their regret tables. Finished work is kept and resumed."""
     with exit_status():
-        from rabbi_cli.runner.executors.choice import open_executor, usable_cores
+        from rabbi_cli.runner.executors.choice import open_for_command
+        from rabbi_cli.runner.small_runs import is_small
 
-        # A worker starts first, and loads its packages while this process loads the rest.
-        with open_executor(usable_cores() if workers is None else workers, scheduler) as executor:
+        grids = load_grids(specs, settings or [])
+        _check_names([spec for spec, _ in grids])
+        with open_for_command(workers, scheduler, is_small(grids)) as executor:
             from rabbi_cli.runner.run import run_grid
 
-            grids = load_grids(specs, settings or [])
-            _check_names([spec for spec, _ in grids])
             for spec, grid in grids:
                 started = time.monotonic()
                 with progress_bar(spec.name) as progress:

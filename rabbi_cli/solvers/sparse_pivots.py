@@ -34,7 +34,7 @@ from rabbi_cli.support.compiled import compiled_without_arrays, helper
 from rabbi_cli.support.tolerances import FEASIBILITY, OPTIMALITY, TINY
 
 #: The basis is factorised afresh this often, before its factors grow long.
-PIVOTS_BETWEEN_FACTORISATIONS = 25
+PIVOTS_BETWEEN_FACTORISATIONS = 30
 #: A smaller entry may be nothing but rounding error.
 _SMALLEST_PIVOT = 1e-9
 #: Rounding could take a row's weight to 0.

@@ -7,6 +7,10 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.event import Listener, register
+from numba.core.runtime import rtsys
+
+from rabbi_cli.support.startup import announce_compiling
 
 Result = TypeVar("Result")
 
@@ -20,8 +24,10 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return super()._index_key(sig, codegen), tuple(stamps)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first load all of its compiler, which takes longer than a small run does."""
         try:
-            return super().load_overload(sig, target_context)
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:
             with suppress(OSError):
                 self.flush()
@@ -31,6 +37,21 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         # Saving reads the index first, which may be damaged and read-only.
         with suppress(Exception):
             super().save_overload(sig, data)
+
+
+class _Announcer(Listener):  # type: ignore[misc]
+    """Says when one of our kernels is compiled, and not loaded from the cache."""
+
+    def on_start(self, event: Any) -> None:
+        function = event.data["dispatcher"].py_func
+        if function.__module__.startswith("rabbi_cli.") and function.__module__ != __name__:
+            announce_compiling()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+register("numba:compile", _Announcer())
 
 
 def _imported_files(function: Any) -> set[str]:
@@ -74,5 +95,5 @@ def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
 
 @compiled
 def wake_up() -> int:
-    """Calling any kernel loads Numba's own machinery, which takes half a second."""
+    """Calling any kernel loads Numba's own machinery, which takes a moment."""
     return 0

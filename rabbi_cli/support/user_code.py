@@ -16,7 +16,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import BaseModel, PlainValidator, ValidationInfo, WithJsonSchema
 
 from rabbi_cli.support.code_identity import identity
 from rabbi_cli.support.errors import EpisodeError, SpecError, unknown
@@ -157,6 +157,13 @@ def _validated(reference: object, info: ValidationInfo) -> Code:
 
 #: The type of a spec's key that names a class or a function.
 CodeField = Annotated[Code, PlainValidator(_validated), WithJsonSchema({"type": "string"})]
+
+
+def holds_code(value: object) -> bool:
+    """Whether a part of a spec names a user's class or function anywhere."""
+    if isinstance(value, BaseModel | dict):
+        return any(map(holds_code, dict(value).values()))
+    return any(map(holds_code, value)) if isinstance(value, list) else isinstance(value, Code)
 
 
 def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords: Any) -> Any:

@@ -10,7 +10,9 @@ from rabbi_cli.support.errors import InputError
 
 @contextmanager
 def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
+    """Without workers or a scheduler, tasks run in this process."""
     clear_scratch()
+    _check(workers)
     if scheduler is not None:
         from rabbi_cli.runner.executors.cluster import ClusterExecutor
 
@@ -20,13 +22,35 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
         from rabbi_cli.runner.executors.inline import InlineExecutor
 
         yield InlineExecutor()
-    elif workers < 1:
-        raise InputError(f"workers: expected at least 1, found {workers}")
     else:
         from rabbi_cli.runner.executors.processes import ProcessExecutor
 
         with closing(ProcessExecutor(workers)) as processes:
             yield processes
+
+
+@contextmanager
+def open_for_command(workers: int | None, scheduler: str | None, small: bool) -> Iterator[Executor]:
+    """By default there is a worker for each core, but a small run starts in this process."""
+    _check(workers)
+
+    def count() -> int:
+        return workers or usable_cores()
+
+    if scheduler is not None or not small:
+        with open_executor(count(), scheduler) as executor:
+            yield executor
+    else:
+        from rabbi_cli.runner.executors.gradual import GradualExecutor
+
+        clear_scratch()
+        with closing(GradualExecutor(count)) as gradual:
+            yield gradual
+
+
+def _check(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: expected at least 1, found {workers}")
 
 
 def usable_cores() -> int:

@@ -7,6 +7,7 @@ executor, and this way that is just the task to blame.
 from __future__ import annotations
 
 import gc
+import logging
 import os
 import re
 import signal
@@ -20,11 +21,12 @@ from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
+from loky.backend import get_context
 
 from rabbi_cli.solvers.scratch import clear_scratch
 from rabbi_cli.support.errors import Failure
 from rabbi_cli.support.processes import is_alive, stop_children
-from rabbi_cli.support.startup import tune_interpreter
+from rabbi_cli.support.startup import COMPILING_LOGGER, announce_compiling, tune_interpreter
 
 if TYPE_CHECKING:
     from rabbi_cli.runner.tasks import Task, TaskResult
@@ -44,13 +46,15 @@ _FEEDER_SECONDS = 1.0
 
 
 class ProcessExecutor:
-    """One worker starts at once, while the spec is still being read; the others when needed."""
+    """One worker starts at once, and the others when they are needed."""
 
     def __init__(self, slots: int) -> None:
         self.slots = slots
         self._other_threads = set(threading.enumerate())
         self._workers: list[Any] = []
         self._running: dict[Future[TaskResult], tuple[Any, Task]] = {}
+        #: A worker that compiles releases this, so that the user is told once and in one place.
+        self._compiling = get_context().Semaphore(0)
         self._idle = [self._new_worker()]
 
     def submit(self, task: Task) -> None:
@@ -65,8 +69,11 @@ class ProcessExecutor:
         self._running[future] = worker, task
 
     def wait(self) -> tuple[Task, TaskResult]:
-        while not (done := wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done):
-            pass
+        done: set[Future[TaskResult]] = set()
+        while not done:
+            done = wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done
+            if self._compiling.acquire(False):
+                announce_compiling()
         worker, task = self._running.pop(future := done.pop())
         self._idle.append(worker)
         try:
@@ -84,7 +91,7 @@ class ProcessExecutor:
         clear_scratch()
 
     def _new_worker(self) -> Any:
-        arguments = os.getpid(), os.environ.get("PYTHONSAFEPATH", "")
+        arguments = os.getpid(), os.environ.get("PYTHONSAFEPATH", ""), self._compiling
         worker = ProcessPoolExecutor(1, initializer=_start, initargs=arguments, env=_ENVIRONMENT)
         self._workers.append(worker)
         with _interrupts_held():
@@ -116,10 +123,12 @@ def _cause_of_death(error: Exception) -> str:
     return f"its worker process died ({how}), perhaps for lack of memory"
 
 
-def _start(parent: int, safe_path: str) -> None:
+def _start(parent: int, safe_path: str, compiling: Any) -> None:
     """The first thing that a worker does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tune_interpreter()
+    # The filter returns None, so the message isn't shown here.
+    logging.getLogger(COMPILING_LOGGER).addFilter(lambda _: compiling.release())
     # Programs that a policy starts get the user's own value.
     os.environ["PYTHONSAFEPATH"] = safe_path
     # What a user's policy prints goes to standard error.
