@@ -21,10 +21,11 @@ class Timing(NamedTuple):
     seconds: float
     megabytes: float  #: the peak of the largest process
     total_megabytes: float  #: the peak of all its processes together
+    cpu_seconds: float  #: of all its processes; 0 on Windows
 
 
 def timed(*arguments):
-    started, peak, total = time.perf_counter(), 0, 0
+    started, cpu_before, peak, total = time.perf_counter(), _cpu_of_children(), 0, 0
     command = [sys.executable, "-m", "rabbi_cli", *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as output:
         process = psutil.Popen(command, stdout=output, stderr=output)
@@ -37,13 +38,20 @@ def timed(*arguments):
         if process.returncode:
             output.seek(0)
             raise subprocess.SubprocessError(output.read())
-    return Timing(time.perf_counter() - started, peak / 1e6, total / 1e6)
+    seconds = time.perf_counter() - started
+    return Timing(seconds, peak / 1e6, total / 1e6, _cpu_of_children() - cpu_before)
+
+
+def _cpu_of_children():
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def timed_run(config, settings, workers=1) -> tuple[Timing, Results]:
     with tempfile.TemporaryDirectory() as out:
         flags = [word for setting in settings for word in ("--set", setting)]
-        timing = timed("run", CONFIGS / config, "--out", out, "--workers", workers, *flags)
+        flags += ["--workers", workers] if workers else []
+        timing = timed("run", CONFIGS / config, "--out", out, *flags)
         return timing, load_results(next(Path(out).iterdir()))
 
 

@@ -13,63 +13,26 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import loops
-from benchmarks.commands import CALENDAR, CONFIGS, DATA, EPISODES, import_hotel, timed, timed_run
+from benchmarks.beside_loops import (
+    AIRLINE,
+    RABBI_ALONE,
+    airline,
+    cbc,
+    count_current,
+    hotel,
+    online_lp,
+    reusable,
+)
+from benchmarks.commands import CALENDAR, DATA, EPISODES, import_hotel, timed, timed_run
 from benchmarks.details import share_of_run
-from rabbi_cli import Allocator, InputError, load_spec
+from rabbi_cli import Allocator, InputError
 
-FIGURE_1 = ["policies=[rabbi]", "baseline=rabbi"]
-AIRLINE = [
-    "policies=[rabbi]",
-    "traces=1",
-    "problem.path=${RABBI_DATA}/airline/rm_200_4_1.2_4.0.txt",
-]
 _HELD_OUT = datetime(2017, 6, 1)
 
 
-def beside_loop(title, config, settings, loop, whole_episodes=True):
-    """The two take three turns each, of about the same length, since a machine's speed drifts."""
-    timed_run(config, [*settings, "episodes=1"])  # Compile first.
-    (setting,) = load_spec(CONFIGS / config, settings).variants[0].settings.values()
-    theirs = seconds = 0.0
-    for _ in range(3):
-        (rewards, each), (timing, results) = loop(setting), timed_run(config, settings)
-        theirs, seconds = theirs + each / 3, seconds + timing.seconds / 3
-    if whole_episodes:
-        np.testing.assert_allclose(rewards, results.episodes["reward"][: len(rewards)])
-    ours = seconds / results.episodes["requests"].sum()
-    print(
-        f"{title}: {theirs / ours:,.1f} times as fast ({1e6 * ours:,.2f} µs a decision in "
-        f"{seconds:.1f} s, against {1e6 * theirs:,.0f} µs)"
-    )
-
-
-def cbc():
-    beside_loop(
-        "Secretary on CBC, against a PuLP loop",
-        "fig1.yaml",
-        [*FIGURE_1, "scaling=100", "episodes=400"],
-        lambda setting: loops.pulp_loop(setting, 1, most_decisions=500),
-        whole_episodes=False,
-    )
-
-
-def airline():
-    beside_loop(
-        "Airline on auto, against a warm HiGHS loop",
-        "airline.yaml",
-        [*AIRLINE, "episodes=10000"],
-        lambda setting: loops.warm_highs_loop(setting, 500),
-    )
-
-
-def reusable():
-    beside_loop(
-        "Reusable matching, against building each LP",
-        "fig2_scaling.yaml",
-        [*FIGURE_1, "scaling=2", "episodes=100"],
-        lambda setting: loops.rebuilding_highs_loop(setting, 15),
-    )
+def smoke():
+    timings = [timed_run("smoke.yaml", [], workers=None)[0] for _ in range(6)][1:]
+    print(f"The smoke run: {np.median([t.cpu_seconds for t in timings]):.2f} s of CPU")
 
 
 def own():
@@ -99,7 +62,7 @@ def details():
     greedy = ["policies=[greedy]", "baseline=greedy"]
     for title, config, settings in (
         ("Figure 1", "fig1.yaml", ["solver=auto"]),
-        ("its rabbi alone", "fig1.yaml", [*FIGURE_1, "solver=auto", "episodes=1000"]),
+        ("its rabbi alone", "fig1.yaml", [*RABBI_ALONE, "solver=auto", "episodes=1000"]),
         ("its greedy alone", "fig1.yaml", [*greedy, "solver=auto", "episodes=1000"]),
         ("matching", "matching.yaml", []),
         *[("airline", "airline.yaml", [*AIRLINE, "episodes=10000"])] * (DATA is not None),
@@ -109,13 +72,16 @@ def details():
 
 def horizon():
     short, long = (
-        timed_run("fig1.yaml", [*FIGURE_1, f"scaling={k}", "episodes=400"])[0] for k in (100, 1000)
+        timed_run("fig1.yaml", [*RABBI_ALONE, f"scaling={k}", "episodes=400"])[0]
+        for k in (100, 1000)
     )
     print(f"From k = 100 to 1,000: {long.seconds / short.seconds:.1f} times the time")
 
 
 def memory():
-    timing, _ = timed_run("fig1.yaml", [*FIGURE_1, "scaling=10000", "episodes=100", "solver=auto"])
+    timing, _ = timed_run(
+        "fig1.yaml", [*RABBI_ALONE, "scaling=10000", "episodes=100", "solver=auto"]
+    )
     print(f"A horizon of 10⁶, 100 episodes: {timing.megabytes:.0f} MB, {timing.seconds:.0f} s")
 
 
@@ -222,6 +188,10 @@ if __name__ == "__main__":
         cbc,
         airline,
         reusable,
+        count_current,
+        hotel,
+        online_lp,
+        smoke,
         own,
         details,
         horizon,
@@ -234,7 +204,7 @@ if __name__ == "__main__":
     ):
         if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
             continue
-        if DATA is None and benchmark in (airline, workers, million, calendar, live):
+        if DATA is None and benchmark in (airline, hotel, workers, million, calendar, live):
             print(f"{benchmark.__name__}: skipped, since RABBI_DATA isn't set")
         else:
             benchmark()
