@@ -15,10 +15,11 @@ from rabbi_cli.cli.options import (
 )
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import command_line, counted
+from rabbi_cli.support.startup import defer_unused_imports
 
 if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec
-    from rabbi_cli.results.results import Results
+    from rabbi_cli.results.contents import Contents
     from rabbi_cli.runner.grid import Grid
 
 
@@ -36,21 +37,22 @@ def run(
 ) -> None:
     """Run experiments and write their regret tables. Finished work is kept and resumed."""
     with exit_status():
+        defer_unused_imports()
         from rabbi_cli.runner.executors.choice import open_for_command
-        from rabbi_cli.runner.small_runs import is_small
+        from rabbi_cli.runner.small_runs import needs_workers
 
         grids = load_grids(specs, settings or [])
         _check_names([spec for spec, _ in grids])
-        with open_for_command(workers, scheduler, is_small(grids)) as executor:
+        with open_for_command(workers, scheduler, needs_workers(grids, workers)) as executor:
             from rabbi_cli.runner.run import run_grid
 
             for spec, grid in grids:
                 started = time.monotonic()
                 with progress_bar(spec.name) as progress:
-                    results = run_grid(spec, grid, out, executor, fresh, progress)
-                _print_summary(results)
+                    contents = run_grid(spec, grid, out, executor, fresh, progress)
+                _print_summary(contents)
                 took = f"{counted(len(grid.cells), 'cell')} in {time.monotonic() - started:.1f} s"
-                say(f"{spec.name}: {took}. Next: rabbi report {command_line(results.folder)}")
+                say(f"{spec.name}: {took}. Next: rabbi report {command_line(contents.folder)}")
 
 
 def load_grids(paths: list[Path], settings: list[str]) -> list[tuple["Spec", "Grid"]]:
@@ -76,10 +78,10 @@ def _check_names(specs: list["Spec"]) -> None:
             )
 
 
-def _print_summary(results: "Results") -> None:
+def _print_summary(contents: "Contents") -> None:
     from rabbi_cli.results.overview import overview
 
-    header, rows, text_columns, notes = overview(results.run, results.regret)
+    header, rows, text_columns, notes = overview(contents.run, contents.tables["regret"])
     print_table(header, rows, text_columns)
     for note in notes:
         say(note)

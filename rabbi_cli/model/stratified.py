@@ -12,13 +12,12 @@ from rabbi_cli.model.distributions import Discrete, Distribution
 from rabbi_cli.model.draws import FIXED
 from rabbi_cli.model.own_values import type_values
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.sobol import SOBOL_DIMENSIONS, sobol_points
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.model.values import Values
 
 #: The rows for all types together, and the least and the most for one type.
 _ROWS, _TYPE_ROWS = 4096, (16, 1024)
-#: In more dimensions than this, some of Sobol's coordinates are too much alike.
-_SOBOL_DIMENSIONS = 16
 #: How often the stratum at the best end is halved.
 _MOST_HALVINGS = 12
 
@@ -73,9 +72,7 @@ def _points(distributions: list[Distribution], count: int, high: bool) -> tuple[
 @cache
 def _ranks(dimensions: int, count: int) -> Ints:
     """[dimensions, count] a Latin hypercube, whose first coordinate rises."""
-    from scipy.stats.qmc import Sobol
-
     points = jitter(np.arange(dimensions * count), family=2).reshape(dimensions, count)
-    even = min(dimensions, _SOBOL_DIMENSIONS)
-    points[:even] = Sobol(even, scramble=False).random(count).T
+    even = min(dimensions, SOBOL_DIMENSIONS)
+    points[:even] = sobol_points(even, count)
     return points.argsort(axis=1).argsort(axis=1)[:, points[0].argsort()]

@@ -24,7 +24,7 @@ from rabbi_cli.report.page import Picture, page
 from rabbi_cli.report.ranking import rank
 from rabbi_cli.report.verdicts import headline
 from rabbi_cli.results.folder import find_result_folders, load_results, read_run
-from rabbi_cli.results.frames import to_csv
+from rabbi_cli.results.plain_tables import to_csv
 from rabbi_cli.results.studies import study_of
 from rabbi_cli.results.table_files import replace_tables
 from rabbi_cli.support.columns import REPORT_TABLES, SLOPE_COLUMNS

@@ -2,12 +2,10 @@
 
 import math
 from html import escape
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from rabbi_cli.results.plain_tables import Table
 from rabbi_cli.support.formatting import format_value, natural_key, readable, with_margin
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_ROWS = 200
 
@@ -19,10 +17,12 @@ class Overview(NamedTuple):
     notes: list[str]
 
 
-def overview(run: dict[str, Any], regret: "pd.DataFrame") -> Overview:
+def overview(run: dict[str, Any], regret: Table) -> Overview:
     axes = ["instance", *run["sweep"], "scale", "traces"]
-    keys = [*(axis for axis in axes if regret[axis].nunique() > 1), "policy"]
-    cells = sorted(regret.to_dict("records"), key=lambda row: [natural_key(row[k]) for k in keys])
+    keys = [*(axis for axis in axes if len(set(regret[axis])) > 1), "policy"]
+    values = zip(*(regret[name].tolist() for name in regret), strict=True)
+    cells = [dict(zip(regret, row, strict=True)) for row in values]
+    cells.sort(key=lambda row: [natural_key(row[k]) for k in keys])
     rows = [
         [
             *(format_value(row[key]) for key in keys),
@@ -41,7 +41,7 @@ def overview(run: dict[str, Any], regret: "pd.DataFrame") -> Overview:
     return Overview(header, rows, len(keys), [note for note, applies in notes.items() if applies])
 
 
-def overview_html(run: dict[str, Any], regret: "pd.DataFrame") -> str:
+def overview_html(run: dict[str, Any], regret: Table) -> str:
     header, rows, text_columns, notes = overview(run, regret)
 
     def line(tag: str, texts: list[str]) -> str:

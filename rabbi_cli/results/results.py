@@ -1,13 +1,13 @@
 """A run's results in memory."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rabbi_cli.results.contents import Contents
 from rabbi_cli.results.overview import overview_html
-from rabbi_cli.results.table_files import replace_tables
+from rabbi_cli.results.tables import text_columns
 from rabbi_cli.support.columns import DETAIL_TABLES
 from rabbi_cli.support.errors import InputError, unknown
 
@@ -103,17 +103,24 @@ class Results:
 
     @property
     def files(self) -> dict[str, str]:
-        """The text of each file, in the order of writing: `run.json` vouches for the others."""
-        from rabbi_cli.results.frames import to_csv
-
-        tables = {f"{name}.csv": to_csv(table) for name, table in self.tables.items()}
-        run = json.dumps(self.run, indent=1, ensure_ascii=False) + "\n"
-        return tables | {"spec.yaml": self.spec_yaml, "run.json": run}
+        """The text of each file."""
+        return self._contents().files()
 
     def save(self, folder: Path) -> None:
-        replace_tables(folder, self.files, DETAIL_TABLES)
+        self._contents().save(folder)
+
+    def _contents(self) -> Contents:
+        return Contents(self.run, self.tables, self.spec_yaml, self.folder)
 
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
         tables = {name: getattr(self, name) for name in ("episodes", "regret", *DETAIL_TABLES)}
         return {name: table for name, table in tables.items() if table is not None}
+
+
+def results_of(contents: Contents) -> Results:
+    from rabbi_cli.results.frames import frame_of
+
+    texts = text_columns(contents.run)
+    frames = {name: frame_of(table, texts) for name, table in contents.tables.items()}
+    return Results(contents.run, spec_yaml=contents.spec_yaml, folder=contents.folder, **frames)

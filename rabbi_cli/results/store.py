@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
+from rabbi_cli.results.contents import Contents
 from rabbi_cli.results.folder import read_run
-from rabbi_cli.results.results import FILES, TABLE_FILES, Results
+from rabbi_cli.results.results import FILES, TABLE_FILES
 from rabbi_cli.results.sums import Arrays, is_summed, terms, total
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder, replace_files
@@ -80,10 +81,10 @@ class Store:
             np.savez(content, span=ends, **arrays)  # type: ignore[arg-type]
             replace_files({self._path(key, episodes): content.getvalue()})
 
-    def publish(self, results: Results) -> None:
+    def publish(self, contents: Contents) -> None:
         """Write the tables. Those of an unfinished run never replace a complete run's."""
-        if self.folder is not None and (results.run["complete"] or not _is_complete(self.folder)):
-            results.save(self.folder)
+        if self.folder is not None and (contents.run["complete"] or not _is_complete(self.folder)):
+            contents.save(self.folder)
 
     def _path(self, key: str, episodes: range) -> Path:
         assert self.folder is not None

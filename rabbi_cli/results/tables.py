@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.results.plain_tables import Table, table_of, table_of_rows
 from rabbi_cli.results.statistics import UNKNOWN, Sampling, mean, ratio
 from rabbi_cli.support.columns import (
     CELL_COLUMNS,
@@ -18,9 +19,6 @@ from rabbi_cli.support.columns import (
     column_name,
 )
 from rabbi_cli.support.tolerances import LEAST_REWARD
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 #: Later digits depend on the order of a sum, or on a solver's path.
 _STABLE_DIGITS = 12
@@ -71,13 +69,13 @@ def difference(first: Floats, second: Floats) -> Floats:
     return np.where(np.abs(grains) > 1, grains, 0) * grain
 
 
-def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.DataFrame":
+def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> Table:
     names = EPISODE_COLUMNS[len(CELL_COLUMNS) + 1 :]
     parts = [{"episode": r.episodes} | {name: getattr(r, name) for name in names} for r in results]
     return _long_table(results, parts, EPISODE_COLUMNS, run)
 
 
-def detail_tables(results: Sequence[CellResult], run: dict[str, Any]) -> dict[str, "pd.DataFrame"]:
+def detail_tables(results: Sequence[CellResult], run: dict[str, Any]) -> dict[str, Table]:
     """All the cells of a run have rows in the same tables."""
     return {
         name: _long_table(results, [r.details[name] for r in results], DETAIL_TABLES[name], run)
@@ -90,27 +88,24 @@ def _long_table(
     parts: Sequence[dict[str, Any]],
     names: Sequence[str],
     run: dict[str, Any],
-) -> "pd.DataFrame":
+) -> Table:
     """Each cell's key, beside each row of its part."""
-    from rabbi_cli.results.frames import frame_of
-
     order = sorted(range(len(results)), key=lambda place: results[place].key.order())
     own, texts = names[len(CELL_COLUMNS) :], text_columns(run)
     counts = np.array([len(parts[place][own[0]]) for place in order], np.int64)
     keys = [(*results[place].key.columns(), *results[place].key.point) for place in order]
-    table = _frame([*CELL_COLUMNS, *run["sweep"]], keys, texts)
-    table = table.take(np.repeat(np.arange(len(order)), counts)).reset_index(drop=True)
+    cells = table_of_rows([*CELL_COLUMNS, *run["sweep"]], keys, texts)
     columns = {}
     for name in own:
         values = [parts[place][name] for place in order]
         columns[column_name(name, run)] = (
             list(chain(*values)) if name in ("episode", *TEXTS) else np.concatenate(values or [[]])
         )
-    table = table.join(frame_of(columns, texts))
-    return table[[*CELL_COLUMNS, *columns, *run["sweep"]]]
+    table = {name: cells[name].repeat(counts) for name in cells} | dict(table_of(columns, texts))
+    return {name: table[name] for name in (*CELL_COLUMNS, *columns, *run["sweep"])}
 
 
-def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.DataFrame":
+def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> Table:
     rewards = {result.key.order(): result.reward for result in results}
     rows, sampling = [], Sampling.of(run)
     for result in _sorted(results):
@@ -130,7 +125,7 @@ def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> "pd.Data
                 *result.key.point,
             )
         )
-    return _frame([*REGRET_COLUMNS, *run["sweep"]], rows, text_columns(run))
+    return table_of_rows([*REGRET_COLUMNS, *run["sweep"]], rows, text_columns(run))
 
 
 def text_columns(run: dict[str, Any]) -> set[str]:
@@ -148,9 +143,3 @@ def text_columns(run: dict[str, Any]) -> set[str]:
 
 def _sorted(results: Sequence[CellResult]) -> list[CellResult]:
     return sorted(results, key=lambda result: result.key.order())
-
-
-def _frame(names: list[str], rows: Sequence[Sequence[object]], texts: set[str]) -> "pd.DataFrame":
-    from rabbi_cli.results.frames import frame_of
-
-    return frame_of({name: [row[i] for row in rows] for i, name in enumerate(names)}, texts)

@@ -1,4 +1,4 @@
-"""From finished work to `Results`."""
+"""From finished work to the contents of a result folder."""
 
 import json
 import platform
@@ -6,8 +6,8 @@ from typing import Any
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.results.contents import Contents
 from rabbi_cli.results.folder import FORMAT
-from rabbi_cli.results.results import Results
 from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
 from rabbi_cli.runner.grid import Cell, Grid
 from rabbi_cli.runner.hashing import versions
@@ -16,7 +16,7 @@ from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.version import __version__
 
 
-def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Results:
+def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Contents:
     """The tables of the cells that have finished, and the record of the run."""
     cells, experiment = workload.finished(), spec.variants[0].experiment
     results = [workload.result(cell) for cell in cells]
@@ -46,11 +46,11 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Results:
         ],
         "skips": [_named(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
     }
-    tables = episodes_table(results, record), regret_table(results, record)
+    tables = {"episodes": episodes_table(results, record), "regret": regret_table(results, record)}
     details = detail_tables(results, record)
-    record["rows"] = {name: len(table) for name, table in details.items()}
+    record["rows"] = {name: len(table["policy"]) for name, table in details.items()}
     run, folder = json.loads(json.dumps(record)), workload.store.folder
-    return Results(run, *tables, spec.as_yaml(), folder, **details)
+    return Contents(run, tables | details, spec.as_yaml(), folder)
 
 
 def _tuning(cell: Cell, workload: Workload) -> dict[str, Any]:

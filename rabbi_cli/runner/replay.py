@@ -60,11 +60,12 @@ def replay(
         2       2    0  reject       0        0
     """
     from rabbi_cli.results.frames import frame_of
+    from rabbi_cli.results.plain_tables import table_of_rows
 
     selection = Selection(instance, scale, traces)
     label = None if episode is None else str(episode)
     header, *rows = replay_rows(load_for_one_policy(spec), policy, label, selection)
-    return frame_of({name: [row[i] for row in rows] for i, name in enumerate(header)})
+    return frame_of(table_of_rows(header, rows))
 
 
 def replay_rows(

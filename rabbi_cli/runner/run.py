@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
-from rabbi_cli.results.results import Results
+from rabbi_cli.results.contents import Contents
+from rabbi_cli.results.results import Results, results_of
 from rabbi_cli.results.store import open_store
 from rabbi_cli.runner.collect import collect_results
 from rabbi_cli.runner.executors.choice import open_executor
@@ -60,7 +61,8 @@ def run(
     grid = make_grid(spec)
     check_solver(spec)
     with open_executor(workers, scheduler) as executor:
-        return run_grid(spec, grid, None if out is None else Path(out), executor, fresh)
+        contents = run_grid(spec, grid, None if out is None else Path(out), executor, fresh)
+    return results_of(contents)
 
 
 def run_grid(
@@ -70,15 +72,15 @@ def run_grid(
     executor: Executor,
     fresh: bool,
     on_progress: ProgressCallback = lambda done, total: None,
-) -> Results:
+) -> Contents:
     for line in (*grid_lines(spec, grid), *scaling_lines(spec, only_mixed=True)):
         _log.warning(line)
     with open_store(None if out is None else out / spec.name, fresh) as store:
         workload = Workload(grid.cells, store)
 
-        def publish() -> Results:
-            store.publish(results := collect_results(spec, grid, workload))
-            return results
+        def publish() -> Contents:
+            store.publish(contents := collect_results(spec, grid, workload))
+            return contents
 
         def checkpoint() -> None:
             """A table that can't be written just now is no reason to stop the work."""

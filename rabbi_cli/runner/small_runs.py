@@ -12,16 +12,16 @@ _MOST_DECISIONS, _MOST_STEPS = 50_000, 1000
 _MOST_BYTES = 8 * 2**20
 
 
-def is_small(grids: Sequence[tuple[Spec, Grid]]) -> bool:
-    """Whether each task is sure to be short. A user's code always runs in a worker.
+def needs_workers(grids: Sequence[tuple[Spec, Grid]], workers: int | None) -> bool:
+    """Whether the run has work for several workers, or a task that may be long.
 
-    There it can't end the command, or print among its output.
+    A user's code always runs in a worker. There it can't end the command or disturb its output.
     """
     cells = [cell for _, grid in grids for cell in grid.cells]
     return (
-        sum(map(_decisions, cells)) <= _MOST_DECISIONS
-        and all(map(_has_short_tasks, cells))
-        and not any(holds_code(v.experiment) for spec, _ in grids for v in spec.variants)
+        (workers != 1 and sum(map(_decisions, cells)) > _MOST_DECISIONS)
+        or not all(map(_has_short_tasks, cells))
+        or any(holds_code(v.experiment) for spec, _ in grids for v in spec.variants)
     )
 
 

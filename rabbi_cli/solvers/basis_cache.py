@@ -4,6 +4,9 @@ Only the bounds change between solves, so a basis that was optimal once stays du
 optimal wherever its solution is within the bounds. CBC is called when no known basis is.
 """
 
+import threading
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 
@@ -21,6 +24,8 @@ from rabbi_cli.support.tolerances import (
 
 #: The cache's size: 32 MB, and no more bases than can be tried faster than CBC starts.
 _CACHE_ENTRIES, _MOST_BASES = 4_000_000, 4096
+#: So many LPs keep their bases when their solver has gone.
+_SHARED_CACHES = 4
 #: CBC writes 8 digits.
 _CBC_ROUNDING = 1e-7
 #: Keeps a relative reduced cost finite for a column without cost or price.
@@ -31,7 +36,7 @@ class CachedCbc:
     def __init__(self, objective: Floats, matrix: sparse.csc_array) -> None:
         self._objective, self._matrix = objective, matrix
         dense = suits_dense(*matrix.shape)
-        self._bases = _Bases(objective, matrix.toarray()) if dense else None
+        self._bases = _shared_bases(objective, matrix.toarray()) if dense else None
         self._last = np.zeros(0, np.int64)
 
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
@@ -128,6 +133,19 @@ class _Bases:
         self._duals[slot], self._at_upper[slot] = duals, at_upper
         self._added += 1
         return slot
+
+
+def _shared_bases(objective: Floats, matrix: Floats) -> _Bases:
+    """Other batches, scales and traces of a problem have the same LP, and so the same bases."""
+    return _bases_of(
+        objective.astype(float).tobytes(), matrix.astype(float).tobytes(), threading.get_ident()
+    )
+
+
+@lru_cache(maxsize=_SHARED_CACHES)
+def _bases_of(objective: bytes, matrix: bytes, thread: int) -> _Bases:
+    costs = np.frombuffer(objective)
+    return _Bases(costs, np.frombuffer(matrix).reshape(-1, len(costs)))
 
 
 def _independent(matrix: Floats, order: Ints) -> Ints:

@@ -3,10 +3,12 @@
 import gc
 import logging
 import os
+import sys
 from functools import cache
+from importlib.util import LazyLoader, find_spec, module_from_spec
 
 #: Allocations between garbage collections. With Python's default, they slow the imports down.
-_GC_THRESHOLD = 50_000
+_GC_THRESHOLD = 250_000
 COMPILING_LOGGER = "rabbi.compiling"
 
 
@@ -14,6 +16,22 @@ def tune_interpreter() -> None:
     """Frequent collections and idle BLAS threads only slow the start."""
     gc.set_threshold(_GC_THRESHOLD)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def defer_unused_imports() -> None:
+    """SciPy imports every part of NumPy. Two large ones that it doesn't need can wait."""
+    import numpy
+
+    for part in ("f2py", "testing"):
+        if (
+            (name := f"numpy.{part}") not in sys.modules
+            and (spec := find_spec(name))
+            and spec.loader
+        ):
+            spec.loader = LazyLoader(spec.loader)
+            sys.modules[name] = module = module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, part, module)
 
 
 @cache

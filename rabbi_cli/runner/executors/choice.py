@@ -30,14 +30,16 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
 
 
 @contextmanager
-def open_for_command(workers: int | None, scheduler: str | None, small: bool) -> Iterator[Executor]:
-    """By default there is a worker for each core, but a small run starts in this process."""
+def open_for_command(
+    workers: int | None, scheduler: str | None, at_once: bool
+) -> Iterator[Executor]:
+    """By default there is a worker for each core. Unless `at_once`, this process starts alone."""
     _check(workers)
 
     def count() -> int:
         return workers or usable_cores()
 
-    if scheduler is not None or not small:
+    if scheduler is not None or at_once:
         with open_executor(count(), scheduler) as executor:
             yield executor
     else:

@@ -26,7 +26,12 @@ from loky.backend import get_context
 from rabbi_cli.solvers.scratch import clear_scratch
 from rabbi_cli.support.errors import Failure
 from rabbi_cli.support.processes import is_alive, stop_children
-from rabbi_cli.support.startup import COMPILING_LOGGER, announce_compiling, tune_interpreter
+from rabbi_cli.support.startup import (
+    COMPILING_LOGGER,
+    announce_compiling,
+    defer_unused_imports,
+    tune_interpreter,
+)
 
 if TYPE_CHECKING:
     from rabbi_cli.runner.tasks import Task, TaskResult
@@ -127,6 +132,7 @@ def _start(parent: int, safe_path: str, compiling: Any) -> None:
     """The first thing that a worker does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tune_interpreter()
+    defer_unused_imports()
     # The filter returns None, so the message isn't shown here.
     logging.getLogger(COMPILING_LOGGER).addFilter(lambda _: compiling.release())
     # Programs that a policy starts get the user's own value.
