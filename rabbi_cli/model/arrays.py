@@ -1,6 +1,6 @@
 """Array types, and small operations that NumPy lacks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ Record = TypeVar("Record", bound="DataclassInstance")
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+_BLOCK_ENTRIES = 2**15
 
 
 def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
@@ -25,6 +26,12 @@ def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
 def offsets(lengths: Ints | Bools | list[int]) -> Ints:
     """Where rows of these lengths start when laid end to end, and where the last one stops."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def row_blocks(rows: int, width: float) -> Iterator[slice]:
+    """A table's rows, as many at a time as fit in the processor's cache."""
+    size = max(1, int(_BLOCK_ENTRIES / max(width, 1)))
+    return (slice(first, min(first + size, rows)) for first in range(0, rows, size))
 
 
 def sums_by(index: Ints, values: Floats, size: int) -> Floats:

@@ -12,7 +12,7 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets, spans
+from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets, row_blocks, spans
 from rabbi_cli.model.demand import Demand, share_left
 from rabbi_cli.model.own_values import with_drawn_values, with_logged_rewards
 from rabbi_cli.model.problem import Problem
@@ -185,9 +185,8 @@ class SampledHistory(History):
         grid = grid.transpose(0, 2, 1)
         came = grid < no_request
         period_starts = np.zeros((episodes, horizon + 1), np.int32)
-        came.sum(axis=2, out=period_starts[:, 1:])
-        for row in period_starts:
-            row.cumsum(out=row)
+        for rows in row_blocks(episodes, horizon):
+            came[rows].sum(axis=2, dtype=np.int32).cumsum(axis=1, out=period_starts[rows, 1:])
         sources = np.broadcast_to(np.arange(traces, dtype=np.min_scalar_type(traces)), grid.shape)
         return cls(grid[came], sources[came], period_starts, np.full(episodes, traces), type_count)
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, offsets, spans
+from rabbi_cli.model.arrays import Floats, Ints, offsets, row_blocks, spans
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.values import NO_VALUES, Values
 
@@ -86,6 +86,8 @@ class Traces:
 
 def count_types(types: Ints, starts: Ints, type_count: int) -> Floats:
     counts = np.empty((len(starts) - 1, type_count))
-    for row in range(len(counts)):
-        counts[row] = np.bincount(types[starts[row] : starts[row + 1]], minlength=type_count)
+    for rows in row_blocks(len(counts), type_count + len(types) / max(len(counts), 1)):
+        edges, size = starts[rows.start : rows.stop + 1], counts[rows].size
+        firsts = np.arange(0, size, type_count).repeat(np.diff(edges))
+        counts[rows].ravel()[:] = np.bincount(firsts + types[edges[0] : edges[-1]], minlength=size)
     return counts

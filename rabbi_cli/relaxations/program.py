@@ -60,12 +60,21 @@ class Program:
         types = np.arange(len(problem.types))
         return cls.of(problem, 0 * types, types)
 
-    def bounds(self, stock: Floats, demand: Floats) -> tuple[Floats, Floats]:
-        """A solver's rhs and upper, from each capacity row's stock and each entry's demand."""
-        if not len(self.shared_entries) and len(self.entry) == demand.shape[-1]:
-            return stock, demand.astype(float)
-        rhs = np.concatenate([stock, demand[..., self.shared_entries]], axis=-1)
-        return rhs, demand.take(self.entry, axis=-1).astype(float, copy=False)
+    def bounds(
+        self, stock: Floats, demand: Floats, unused: Ints | None = None
+    ) -> tuple[Floats, Floats]:
+        """A solver's rhs and upper, from each capacity row's stock and each entry's demand.
+
+        The `unused` columns get a bound of 0. The results may be the arguments themselves.
+        """
+        rhs, upper = stock, demand.astype(float, copy=False)
+        if len(self.shared_entries) or len(self.entry) != demand.shape[-1]:
+            rhs = np.concatenate([stock, demand[..., self.shared_entries]], axis=-1)
+            upper = upper.take(self.entry, axis=-1)
+        if unused is not None and len(unused):
+            upper = upper.copy()
+            upper[..., unused] = 0
+        return rhs, upper
 
 
 def column_entries(problem: Problem) -> int:

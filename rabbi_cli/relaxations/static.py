@@ -90,9 +90,7 @@ class StaticLP:
 
     def _solve(self, stock: Floats, demand: Floats, ids: Ints) -> tuple[Solution, Floats | float]:
         """The solution, and the reward that its duals count as `LARGEST_COST`."""
-        problem, (rhs, upper) = self._problem, self._program.bounds(stock, demand)
-        if len(self._worthless):
-            upper[:, self._worthless] = 0
+        problem, (rhs, upper) = self._problem, self._program.bounds(stock, demand, self._worthless)
         if problem.types_declared:
             return self._solver(problem.max_reward).solve(rhs, upper, ids), problem.max_reward
         scales = power_of_ten(((upper > 0) * problem.reward).max(axis=1))
@@ -140,8 +138,7 @@ class ValueLP:
         self._solver = ScaledSolver(solver, unperturbed(rewards), self._program.matrix)
 
     def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
-        rhs, upper = self._program.bounds(stock, demand)
-        upper[:, self._worthless] = 0
+        rhs, upper = self._program.bounds(stock, demand, self._worthless)
         return np.einsum("bm,m->b", self._solver.solve(rhs, upper, warm_start_ids).x, self._rewards)
 
 

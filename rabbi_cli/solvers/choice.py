@@ -26,6 +26,7 @@ class ScaledSolver:
 
     def __init__(self, name: SolverName, objective: Floats, matrix: sparse.csc_array) -> None:
         self._scale, self._matrix = scale_rows(matrix)
+        self._is_scaled = bool((self._scale != 1).any())
         self._solver: Solver
         if name == "cbc":
             from rabbi_cli.solvers.basis_cache import CachedCbc
@@ -41,9 +42,9 @@ class ScaledSolver:
             self._solver = Highs(objective, self._matrix)
 
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
-        rhs = within_reach(rhs * self._scale, self._matrix, upper)
+        rhs = within_reach(rhs * self._scale if self._is_scaled else rhs, self._matrix, upper)
         x, duals = self._solver.solve(rhs, upper, warm_start_ids)
-        return Solution(x, duals * self._scale)
+        return Solution(x, duals * self._scale if self._is_scaled else duals)
 
     def __deepcopy__(self, memo: object) -> "ScaledSolver":
         """Copies of a policy share their solver: its warm start changes no answer."""

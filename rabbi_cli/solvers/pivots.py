@@ -6,6 +6,8 @@ dual feasible when the bounds change, so each LP starts from the last basis with
 
 from typing import NamedTuple
 
+from numpy import uint64 as unsigned
+
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.solvers.protocol import OwnColumns
 from rabbi_cli.solvers.ratio_test import (
@@ -103,7 +105,7 @@ def _solve(
     _set_nonbasic(matrix, basis, rhs, x, work)
     # The cap on pivots is what ends a cycle.
     for pivots in range(100 + 30 * len(rhs)):
-        _set_basic(basis.inverse, work.rest, work.values)
+        _multiply(basis.inverse, work.rest, work.values)
         position, excess = _most_infeasible(basis.basic, work.values, work.upper, tolerance)
         if position < 0:
             certified = _meets_rows(matrix, basis.basic, work.values, work.rest)
@@ -140,7 +142,7 @@ def _remove_own_columns(
     for j in range(len(x) - count, len(x)):
         if basis.sides[j] == BASIC:
             _set_nonbasic(matrix, basis, rhs, x, work)
-            _set_basic(basis.inverse, work.rest, work.values)
+            _multiply(basis.inverse, work.rest, work.values)
             position = 0
             while basis.basic[position] != j:
                 position += 1
@@ -167,20 +169,29 @@ def _set_nonbasic(matrix: Floats, basis: Basis, rhs: Floats, x: Floats, work: Wo
     """x with the columns outside the basis at their bounds, and what they leave of each row."""
     for j in range(len(x)):
         x[j] = work.upper[j] if basis.sides[j] == UPPER else 0.0
+    _multiply(matrix, x, work.rest)
     for i in range(len(rhs)):
-        used = 0.0
-        for j in range(len(x)):
-            used += matrix[i, j] * x[j]
-        work.rest[i] = rhs[i] - used
+        work.rest[i] = rhs[i] - work.rest[i]
 
 
 @helper
-def _set_basic(inverse: Floats, rest: Floats, values: Floats) -> None:
-    for i in range(len(rest)):
-        value = 0.0
-        for r in range(len(rest)):
-            value += inverse[i, r] * rest[r]
-        values[i] = value
+def _multiply(matrix: Floats, vector: Floats, result: Floats) -> None:
+    """Four rows at a time, since starting a short loop takes as long as running it."""
+    last = len(result) - 1
+    for i in range(0, len(result), 4):
+        rows = (
+            unsigned(i),
+            unsigned(min(i + 1, last)),
+            unsigned(min(i + 2, last)),
+            unsigned(min(i + 3, last)),
+        )
+        a = b = c = d = 0.0
+        for j in range(len(vector)):
+            a += matrix[rows[0], j] * vector[j]
+            b += matrix[rows[1], j] * vector[j]
+            c += matrix[rows[2], j] * vector[j]
+            d += matrix[rows[3], j] * vector[j]
+        result[rows[0]], result[rows[1]], result[rows[2]], result[rows[3]] = a, b, c, d
 
 
 @helper

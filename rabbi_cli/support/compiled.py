@@ -85,7 +85,7 @@ def compiled_without_arrays(
 
 def helper(function: Callable[..., Result]) -> Callable[..., Result]:
     """The same for one that only kernels call. With no entry for Python, it compiles faster."""
-    return compiled_without_arrays(function, no_cpython_wrapper=True)
+    return compiled_without_arrays(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
