@@ -20,6 +20,9 @@ from rabbi_cli.solvers.scaling import is_huge, scale_rows, within_reach
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import FEASIBILITY
 
+#: The sparse simplex's first solve grows with the square of the rows, and here takes some seconds.
+_MOST_SPARSE_ROWS = 30_000
+
 
 class ScaledSolver:
     """The solver that `name` stands for, on rows scaled to suit its absolute tolerances."""
@@ -64,7 +67,7 @@ class ScaledEpisodeSolver:
         self._scale, self._is_scaled = np.array(scales), bool((np.array(scales) != 1).any())
         programs = list(map(LinearProgram, (p.objective for p in programs), self._matrices))
         self._solver: EpisodeSolver
-        if name != "auto":
+        if name != "auto" or programs[0].matrix.shape[0] > _MOST_SPARSE_ROWS:
             from rabbi_cli.solvers.separate import SeparateSolvers
 
             self._solver = SeparateSolvers(name, programs)

@@ -20,6 +20,7 @@ _OPTIONS: dict[str, bool | int | float] = {
     "mip_abs_gap": 0.0,
     "small_matrix_value": NEGLIGIBLE,
 }
+_BY_COLUMN, _MINIMISE = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
 #: On a rare LP its guard against cycling stops HiGHS short of the optimum. Another way gets there.
 _OTHER_WAYS: list[tuple[str, float | str]] = [
@@ -49,20 +50,17 @@ class Highs:
         self._rhs, self._upper = np.zeros(rows), np.zeros(columns)
         #: The entries that `replace_last_columns` has set, by row and column.
         self._replaced: set[tuple[int, int]] = set()
-        lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = rows, columns
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = -objective, self._upper, self._upper
-        lp.row_lower_, lp.row_upper_ = np.full(rows, -np.inf), self._rhs
-        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-        lp.a_matrix_.value_ = matrix.data
-        if integral:
-            lp.integrality_ = [highspy.HighsVarType.kInteger] * columns
         self._highs = highspy.Highs()
         for name, value in (_OPTIONS | {"time_limit": seconds}).items():
             self._highs.setOptionValue(name, value)
         if not integral:
             self._highs.setOptionValue("presolve", "off")
-        self._highs.passModel(lp)
+        # Filling in a `HighsLp` would copy these arrays one Python number at a time.
+        self._highs.passModel(
+            *(columns, rows, matrix.nnz, _BY_COLUMN, _MINIMISE, 0.0),
+            *(-objective, self._upper, self._upper, np.full(rows, -np.inf), self._rhs),
+            *(matrix.indptr, matrix.indices, matrix.data, np.full(columns, int(integral))),
+        )
 
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)

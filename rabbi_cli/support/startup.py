@@ -9,6 +9,7 @@ from importlib.util import LazyLoader, find_spec, module_from_spec
 
 #: Allocations between garbage collections. With Python's default, they slow the imports down.
 _GC_THRESHOLD = 250_000
+_REUSED_BYTES = 16 * 2**20
 COMPILING_LOGGER = "rabbi.compiling"
 
 
@@ -16,6 +17,9 @@ def tune_interpreter() -> None:
     """Frequent collections and idle BLAS threads only slow the start."""
     gc.set_threshold(_GC_THRESHOLD)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Once glibc has freed a block, it keeps smaller ones for reuse. Otherwise each step's arrays
+    # come fresh from the system, a page at a time.
+    bytes(_REUSED_BYTES)
 
 
 def defer_unused_imports() -> None:
