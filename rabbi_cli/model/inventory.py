@@ -123,7 +123,7 @@ class IntervalInventory:
     def level(self, start: float, end: float) -> Floats:
         """[d] the least that is free during an interval. What is oversold counts below 0."""
         held = [self._most_held(resource, start, end) for resource in range(len(self._capacity))]
-        return self._capacity - held
+        return self._capacity - np.array(held)
 
     def free(self, resource: int, start: float, end: float) -> Steps:
         """What is free at each time of an interval."""

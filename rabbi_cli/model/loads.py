@@ -23,14 +23,16 @@ class Steps(NamedTuple):
 
     def highest(self, edges: Floats) -> Floats:
         """The highest value from each edge until just before the next."""
+        return self._extreme(np.maximum, edges)
+
+    def lowest(self, edges: Floats) -> Floats:
+        return self._extreme(np.minimum, edges)
+
+    def _extreme(self, of_two: np.ufunc, edges: Floats) -> Floats:
         first = self.times.searchsorted(edges, "right") - 1
         last = self.times.searchsorted(edges[1:]) - 1
         # Each run stops short of the next one's first step, which may begin before the edge.
-        runs = np.maximum.reduceat(self.values, first)[:-1]
-        return np.maximum(runs, self.values[last])
-
-    def lowest(self, edges: Floats) -> Floats:
-        return -Steps(self.times, -self.values).highest(edges)
+        return of_two(of_two.reduceat(self.values, first)[:-1], self.values[last])
 
 
 def load(start: Floats, end: Floats, amount: Floats) -> Steps:

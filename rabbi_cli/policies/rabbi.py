@@ -50,7 +50,8 @@ class Rabbi(Policy):
     def scores(self, requests: Requests) -> tuple[Planned, Floats, Floats]:
         """The plan's actions, their scores, and how close two are when they tie."""
         plan = self.context.relaxation.planned(requests, self.context.history, self.count_current)
-        scores = np.column_stack([plan.counts, plan.demand - plan.counts.sum(axis=1)])
+        rejected = plan.demand - plan.counts.sum(axis=1)
+        scores = np.concatenate([plan.counts, rejected[:, None]], axis=1)
         return plan, scores, SCORE_TIE * np.maximum(1, plan.demand)
 
     def _highest_score(self, requests: Requests) -> Decision:

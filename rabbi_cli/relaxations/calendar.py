@@ -1,7 +1,6 @@
 """RABBI's LP on a calendar, cut to a window round the request."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.planned import Planned
 from rabbi_cli.relaxations.trace_demand import TraceDemand
-from rabbi_cli.relaxations.window import Uses, WindowLP
+from rabbi_cli.relaxations.window import WindowLP
 
 #: Of a longer use, only this many periods are planned, for their share of its reward.
 _MOST_PERIODS = 1000
 #: The request at hand wins a tie: its noise is above that of any other use.
-_WINNING_NOISE = np.array([2.0])
+_WINNING_NOISE = np.array(2.0)
 
 
 class CalendarLP:
@@ -34,24 +33,24 @@ class CalendarLP:
         self._demand = demand = self._demand or TraceDemand(history, self._lp.pools)
         interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
         edges = period_edges(interval.start, interval.end)
-        first, periods = math.floor(edges[0]), len(edges) - 1
-        window = range(first - demand.margin, first + periods + demand.margin)
-        own = slice(demand.margin, demand.margin + periods)
+        first, periods, margin = math.floor(edges[0]), len(edges) - 1, demand.margin
+        window = range(first - margin, first + periods + margin)
+        own = slice(margin, margin + periods)
 
         stock = np.empty((len(members := self._lp.pools.members[pool]), len(window)))
         for row, member in zip(stock, members.tolist(), strict=True):
             free = interval.free(member, window.start, window.stop)
-            row[:] = free.at(np.arange(window.start, window.stop) + 0.5)
+            row[:] = free.at(np.arange(window.start + 0.5, window.stop))
             row[own] = free.lowest(edges)
 
         quantity = requests.amounts[0, 0, 0]
         # It holds each period that it touches at its own rate, unless that is to be paid in full.
         length = interval.end - interval.start
         length = length if interval.fits.any() else max(length, periods)
-        rate = tie_broken(requests.rewards[0, :1] / (quantity * length), _WINNING_NOISE)
-        request: list[Any] = [own.start, own.stop, pool, rate, quantity]
-        others = demand.uses(pool, window, history.now, history.arrived_now() + 1)
-        uses = Uses._make(map(np.append, others, request))
+        rate = tie_broken(requests.rewards[0, 0] / (quantity * length), _WINNING_NOISE)
+        uses = demand.uses(pool, window, history.now, history.arrived_now() + 1, spare=1)
+        for column, value in zip(uses, (own.start, own.stop, pool, rate, quantity), strict=True):
+            column[-1] = value
         taken, _ = self._lp.solve(uses, pool, window, stock)
         shares = taken[-1:, : requests.options.shape[1]] / quantity
         if self._overbooking_cost:

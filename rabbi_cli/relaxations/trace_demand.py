@@ -24,7 +24,7 @@ class TraceDemand:
     """
 
     def __init__(self, history: BookingHistory, pools: Pools) -> None:
-        self._history, self._pools = history, pools
+        self._history, self._in_group = history, pools.group[:, None] == pools.group
         self._version: object = None
         self._until = self._reach = self._asked = 0
 
@@ -33,25 +33,31 @@ class TraceDemand:
         self._refresh()
         return self._margin
 
-    def uses(self, pool: int, window: range, since: float, arrived: int) -> Uses:
-        """Those of a pool's group from a time on, at which some requests have arrived."""
+    def uses(self, pool: int, window: range, since: float, arrived: int, spare: int = 0) -> Uses:
+        """Those of a pool's group from a time on, at which some requests have arrived.
+
+        They are cut to the window, and followed by `spare` rows for the caller to fill in.
+        """
+        from rabbi_cli.relaxations.window_uses import uses_in_window
+
         self._refresh()
         self._asked = max(self._asked, window.stop - self._history.period)
         if window.stop > self._until:
             self._reach = _FURTHER * max(self._reach // _FURTHER, self._asked, 1)
             self._read(self._history.period + self._reach)
-        uses, time = self._uses, self._time
-        low, high = uses.first.searchsorted([window.start - self._longest, window.stop])
-        wanted = (uses.last[low:high] > window.start) & (time[low:high] > since - SAME_TIME)
-        if len(self._pools.group) > 1:
-            wanted &= self._pools.group[uses.pool[low:high]] == self._pools.group[pool]
-        rows = low + wanted.nonzero()[0]
-        uses = uses.take(rows).within(window)
-        if arrived and (present := time[rows] < since + SAME_TIME).any():
-            stamp = self._stamps.searchsorted([since - SAME_TIME, since + SAME_TIME])
-            uses.amount[present] *= share_left(np.array(arrived), np.ptp(self._counts[stamp]))
-            uses = uses.take(uses.amount.nonzero()[0])
-        return uses
+        rows = self._uses.first.searchsorted([window.start - self._longest, window.stop])
+        in_group, edges = self._in_group[pool], (window.start, window.stop)
+        present = float(since), self._share_left(since, arrived)
+        return Uses(
+            *uses_in_window((*self._uses,), self._time, in_group, rows, edges, present, spare)
+        )
+
+    def _share_left(self, time: float, arrived: int) -> float:
+        """Of the uses with a time stamp."""
+        if not arrived:
+            return 1.0
+        first, stop = self._counts[self._stamps.searchsorted([time - SAME_TIME, time + SAME_TIME])]
+        return float(share_left(np.array(arrived), stop - first))
 
     def _refresh(self) -> None:
         history = self._history
@@ -67,7 +73,7 @@ class TraceDemand:
             span = known.time.searchsorted([history.period - shift - SAME_TIME, until + 1 - shift])
             parts.append(known.take(slice(*span)).shifted(shift))
             keys.append(np.arange(*span) + (trace << 32))
-        rows = Bookings.joined(parts)
+        rows = parts[0] if len(parts) == 1 else Bookings.joined(parts)
         first_start = known.start.min() if known.size else 0
         covering = (rows.start - first_start + SAME_TIME) // history.lag
         weight = 1 / np.clip(covering, 1, history.most_traces)
@@ -85,8 +91,8 @@ class TraceDemand:
 
 def _by_periods_and_rate(uses: Uses, until: int) -> Ints:
     """The order that suits the flow's solver. Two plain sorts are faster than `np.lexsort`."""
-    rank = np.empty(count := len(uses.rate), np.int64)
-    rank[np.argsort(-uses.rate)] = np.arange(count)
+    by_rate = np.argsort(-uses.rate)
     lengths = np.minimum(uses.last - uses.first, 1023)
     wait = np.minimum(uses.first, until) - uses.first.min(initial=until)
-    return np.argsort((wait * 1024 + lengths) * count + rank)
+    keys = (wait * 1024 + lengths)[by_rate] * (count := len(by_rate)) + np.arange(count)
+    return by_rate[np.sort(keys) % max(count, 1)]

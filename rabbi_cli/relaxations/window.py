@@ -33,11 +33,6 @@ class Uses(NamedTuple):
     def take(self, rows: Ints) -> "Uses":
         return Uses._make([column[rows] for column in self])
 
-    def within(self, window: range) -> "Uses":
-        """Cut to the window, with periods that count from its start."""
-        first = np.maximum(self.first, window.start) - window.start
-        return self._replace(first=first, last=np.minimum(self.last, window.stop) - window.start)
-
 
 def margin_for(known: Bookings, since: float) -> int:
     """How far a window reaches on each side: the mean length of the uses that were made lately."""
@@ -96,12 +91,11 @@ class WindowLP:
         from rabbi_cli.solvers.flow import solve_flow
 
         slots = np.arange(window.start, window.stop) % _KEPT_PRICES
-        prices = self._last_prices[pool, slots]
-        # No price needs to be above every reward.
-        highest = min(self._highest_price, 2 * reward.max(initial=0))
+        prices, highest = self._last_prices[pool].take(slots), float(self._highest_price)
         taken = solve_flow(uses.first, uses.last, reward, uses.amount, stock[0], highest, prices)
-        self._last_prices[pool, slots] = prices
-        return widened(taken[:, None], self.pools.choices.shape[1]), prices[None]
+        self._last_prices[pool].put(slots, prices)
+        options, taken = self.pools.choices.shape[1], taken[:, None]
+        return taken if options == 1 else widened(taken, options), prices[None]
 
     def _solve_with_upgrades(
         self, uses: Uses, reward: Floats, members: Ints, stock: Floats

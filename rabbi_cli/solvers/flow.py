@@ -37,6 +37,8 @@ def solve_flow(
     # The uses, and after them each period's two arcs.
     gain, room = np.zeros(uses + 2 * periods), np.full(uses + 2 * periods, plenty)
     gain[:uses], room[:uses], flow = reward, amount, np.zeros(uses + 2 * periods)
+    # No price needs to be above every reward.
+    highest_price = min(highest_price, 2 * gain.max())
     tail, head = np.empty(len(gain), np.int64), np.empty(len(gain), np.int64)
     begin, arcs = np.empty(len(gain) + 1, np.int64), 0
     for i in range(uses):
