@@ -59,9 +59,15 @@ class Traces:
 
     def take(self, episodes: Sequence[int]) -> "Traces":
         chosen = np.array(episodes, np.int64)
-        _, requests = spans(self.starts[chosen], self.starts[chosen + 1])
+        return self._between(self.starts[chosen], self.starts[chosen + 1])
+
+    def second_halves(self) -> "Traces":
+        return self._between(self.starts[:-1] + self.lengths // 2, self.starts[1:])
+
+    def _between(self, firsts: Ints, stops: Ints) -> "Traces":
+        _, requests = spans(firsts, stops)
         rewards = None if self.rewards is None else self.rewards[requests]
-        starts = offsets(self.lengths[chosen])
+        starts = offsets(stops - firsts)
         values = self.values.take(requests)
         return Traces(starts, self.periods[requests], self.types[requests], rewards, values)
 

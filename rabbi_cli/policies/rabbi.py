@@ -81,6 +81,9 @@ class RabbiSpec(PolicySpec):
             return f"its time-indexed LP would have {count:.1e} entries (limit {MAX_NONZEROS:.0e})"
         return None
 
+    def solves_at_each_request(self) -> bool:
+        return True
+
     def memory(self, size: CellSize) -> Memory:
         if not size.problem.reusable:
             return Memory(sample_lp_bytes(size))

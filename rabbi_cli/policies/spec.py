@@ -60,6 +60,10 @@ class PolicySpec(Schema):
     def memory(self, size: CellSize) -> Memory:
         return Memory()
 
+    def solves_at_each_request(self) -> bool:
+        """Whether the spec's `solver` sets the policy's speed."""
+        return False
+
     def parameters(self) -> dict[str, Any]:
         """Every parameter, by its key in a spec."""
         fields = type(self).model_fields

@@ -49,8 +49,8 @@ class CalendarLP:
         length = length if interval.fits.any() else max(length, periods)
         rate = tie_broken(requests.rewards[0, 0] / (quantity * length), _WINNING_NOISE)
         uses = demand.uses(pool, window, history.now, history.arrived_now() + 1, spare=1)
-        for column, value in zip(uses, (own.start, own.stop, pool, rate, quantity), strict=True):
-            column[-1] = value
+        uses.first[-1], uses.last[-1], uses.pool[-1] = own.start, own.stop, pool
+        uses.rate[-1], uses.amount[-1] = rate, quantity
         taken, _ = self._lp.solve(uses, pool, window, stock)
         shares = taken[-1:, : requests.options.shape[1]] / quantity
         if self._overbooking_cost:

@@ -11,6 +11,7 @@ from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
 from rabbi_cli.results.contents import Contents
 from rabbi_cli.results.results import Results, results_of
 from rabbi_cli.results.store import open_store
+from rabbi_cli.runner.cbc_notice import CbcNotice
 from rabbi_cli.runner.collect import collect_results
 from rabbi_cli.runner.executors.choice import open_executor
 from rabbi_cli.runner.executors.protocol import Executor
@@ -89,7 +90,7 @@ def run_grid(
                     publish()
 
         try:
-            _work(spec, workload, executor, Progress(spec, on_progress), checkpoint)
+            _work(spec, workload, executor, on_progress, checkpoint)
         except BaseException:
             checkpoint()
             raise
@@ -102,15 +103,17 @@ def _work(
     spec: Spec,
     workload: Workload,
     executor: Executor,
-    progress: Progress,
+    on_progress: ProgressCallback,
     checkpoint: Callable[[], None],
 ) -> None:
     """Two rounds at most: the second plays the tuned cells with what the first chose."""
+    progress = Progress(on_progress, notice := CbcNotice())
     while work := workload.missing():
+        notice.before_round(work, executor.slots, held_back := workload.share_held_back())
         scheduler = Scheduler(work, executor)
         checkpoint()
         next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
-        progress.start_round(scheduler, workload.share_held_back())
+        progress.start_round(scheduler, held_back)
         for task, result in scheduler.results():
             if isinstance(result, Failure):
                 raise run_error(spec, workload.cell_of[task.job.key], task, result)

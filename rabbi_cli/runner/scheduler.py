@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import BatchSizer, TooSlowError
@@ -58,13 +58,16 @@ class Scheduler:
                 self._fill()
             yield task, None if isinstance(result, TooSlowError) else result
 
-    def seconds_left(self, guess: bool) -> float:
-        """The work that is left, on one core. A kind of job that hasn't run yet is left out or,
-        with `guess`, taken to be as fast as the others.
+    def seconds_left(self, guess: bool, jobs: Iterable[Job] | None = None) -> float:
+        """The work that is left of some jobs or of all, on one core.
+
+        A kind of job that hasn't run yet is left out or, with `guess`, taken to be as fast as the
+        others.
         """
         usual = sum(self._seconds.values()) / max(self._requests.total(), 1) * guess
         left = 0.0
-        for job, backlog in self._backlogs.items():
+        for job in self._backlogs if jobs is None else jobs:
+            backlog = self._backlogs[job]
             if (each := backlog.sizer.episode_seconds) is None:
                 known = self._requests[job.kind]
                 each = (self._seconds[job.kind] / known if known else usual) * max(job.steps, 1)

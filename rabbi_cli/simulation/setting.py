@@ -51,9 +51,12 @@ class Setting:
         self, episodes: Sequence[int], traces: float, explain: bool = False
     ) -> PolicyContext:
         history, streams = self.history(episodes, traces), self._streams(episodes, Role.POLICY)
-        # With a new column for each request, CBC would need a process for each decision.
-        solver = "auto" if self.solver == "cbc" and any(self.problem.own_values) else self.solver
-        return PolicyContext(self.problem, history, streams, solver, explain)
+        return PolicyContext(self.problem, history, streams, self.policy_solver, explain)
+
+    @property
+    def policy_solver(self) -> SolverName:
+        """With a new column for each request, CBC would need a process for each decision."""
+        return "auto" if self.solver == "cbc" and any(self.problem.own_values) else self.solver
 
     @property
     def bookings(self) -> BookingLog:

@@ -43,6 +43,13 @@ def readable(number: float, digits: int = 4) -> str:
     return f"{number:,.0f}" if is_long else f"{number + 0.0:.{digits}g}"
 
 
+def rough_duration(seconds: float) -> str:
+    """To two digits, in a unit that suits it."""
+    units = (("day", 86400), ("hour", 3600), ("minute", 60))
+    unit, size = next((pair for pair in units if seconds >= 2 * pair[1]), ("second", 1))
+    return counted(max(1, round(float(f"{seconds / size:.2g}"))), unit)
+
+
 def counted(count: int, singular: str, plural: str = "") -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 

@@ -1,0 +1,107 @@
+"""Says early how long a slow run on CBC will take, and what `solver: auto` would take."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from rabbi_cli.relaxations.program import Program
+from rabbi_cli.runner.jobs import Job, PolicyJob
+from rabbi_cli.runner.scheduler import Scheduler
+from rabbi_cli.runner.timing import seconds_on
+from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.solvers.protocol import suits_dense
+from rabbi_cli.support.errors import EpisodeError, RunError
+from rabbi_cli.support.formatting import joined, rough_duration
+
+#: Fewer decisions than this aren't worth timing, even with a process for each.
+_MANY_DECISIONS = 2000
+#: A run gets the notice if it is timed at over this in advance, or at over that as it goes.
+_SLOW_IN_ADVANCE, _SLOW_AS_IT_GOES = 10, 120
+#: About what a command takes to start and to write its tables.
+_START_SECONDS = 1
+#: The run itself reports these, with the cell and the episode.
+_FAILURES = (EpisodeError, RunError, MemoryError, OSError)
+
+_log = logging.getLogger("rabbi")
+
+
+class CbcNotice:
+    """It is given once at most."""
+
+    def __init__(self) -> None:
+        self._given = self._on_cbc = False
+        self._timed = 0.0
+        #: The episodes to play of each job that solves an LP on CBC at each request.
+        self._solving: dict[PolicyJob, Sequence[range]] = {}
+
+    def before_round(
+        self, work: Mapping[Job, Sequence[range]], slots: int, held_back: float
+    ) -> None:
+        """Where CBC needs a process for each decision, time a few before any task starts.
+
+        `held_back` is the work of later rounds, as a share of this one's.
+        """
+        self._on_cbc = any(_uses_cbc(job.setting) for job in work)
+        self._solving = {
+            job: spans
+            for job, spans in work.items()
+            if isinstance(job, PolicyJob)
+            and job.policy.solves_at_each_request()
+            and _uses_cbc(job.setting)
+        }
+        slow = {job: spans for job, spans in self._solving.items() if _has_large_lp(job.setting)}
+        episodes, self._timed = {job: sum(map(len, spans)) for job, spans in slow.items()}, 0.0
+        if self._given or sum(job.steps * episodes[job] for job in slow) < _MANY_DECISIONS:
+            return
+        subject, share = "This run", (1 + held_back) / min(slots, sum(episodes.values()))
+        if any(job.steps and job not in slow for job in work):
+            kinds = sorted({f"`{job.policy.kind}`" for job in slow})
+            subject, share = f"{joined(kinds)} alone", share / (1 + held_back)
+        with suppress(*_FAILURES):
+            self._timed = seconds_on("cbc", slow)
+            if (seconds := share * self._timed) > _SLOW_IN_ADVANCE:
+                self._say_time(subject, seconds, ", which starts a process for each decision")
+                _say_time_on_auto(share * seconds_on("auto", slow))
+
+    def seconds_unmeasured(self, scheduler: Scheduler) -> float:
+        """What was timed in advance, until the scheduler has a measurement of its own."""
+        waiting = self._timed and scheduler.seconds_left(guess=True, jobs=self._solving)
+        unmeasured = waiting and not scheduler.seconds_left(guess=False, jobs=self._solving)
+        return self._timed if unmeasured else 0.0
+
+    def update(self, scheduler: Scheduler) -> None:
+        """Elsewhere only the run's own pace shows how often CBC is called."""
+        if self._given or not self._on_cbc:
+            return
+        if (seconds := scheduler.seconds_left(guess=False) / scheduler.slots) <= _SLOW_AS_IT_GOES:
+            return
+        self._say_time("At its present pace, this run", seconds, "")
+        solving = scheduler.seconds_left(guess=False, jobs=self._solving) / scheduler.slots
+        if solving < seconds / 2:
+            _log.warning("`solver: auto` may be much faster.")
+            return
+        with suppress(*_FAILURES):
+            on_auto = seconds_on("auto", self._solving) / scheduler.slots
+            _say_time_on_auto(seconds - solving + on_auto)
+
+    def _say_time(self, subject: str, seconds: float, cause: str) -> None:
+        self._given = True
+        _log.warning(f"{subject} will take about {rough_duration(seconds)} on CBC{cause}.")
+
+
+def _say_time_on_auto(seconds: float) -> None:
+    _log.warning(
+        f"With `solver: auto` it would take about {rough_duration(seconds + _START_SECONDS)}."
+    )
+
+
+def _uses_cbc(setting: Setting) -> bool:
+    """For the policies' LPs. Those over offers and on calendars have solvers of their own."""
+    problem = setting.problem
+    return setting.policy_solver == "cbc" and not (problem.dynamics.customers or problem.calendar)
+
+
+def _has_large_lp(setting: Setting) -> bool:
+    """One for which keeping CBC's bases doesn't pay."""
+    problem = setting.problem
+    return problem.reusable or not suits_dense(*Program.static(problem).matrix.shape)

@@ -1,0 +1,64 @@
+"""How long some policies' jobs would take on a solver, from a few of their decisions."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
+from dataclasses import replace
+
+import numpy as np
+
+from rabbi_cli.runner.jobs import PolicyJob
+from rabbi_cli.simulation.episodes import play
+from rabbi_cli.solvers.protocol import SolverName
+
+#: So many jobs are timed, each for this long.
+_SAMPLES, _SAMPLE_SECONDS = 3, 0.5
+#: The memory and the most episodes for a sample that is played as a batch.
+_BATCH_BYTES, _MOST_EPISODES = 64 * 2**20, 2000
+
+
+def seconds_on(solver: SolverName, work: Mapping[PolicyJob, Sequence[range]]) -> float:
+    """The time on one core for these episodes of each job.
+
+    The jobs are put in order of size, and sampled at equal distances along their decisions.
+    """
+    jobs = sorted(work, key=lambda job: (job.steps, job.traces))
+    decisions = np.cumsum([job.steps * sum(map(len, work[job])) for job in jobs])
+    samples = decisions.searchsorted((np.arange(_SAMPLES) + 0.5) / _SAMPLES * decisions[-1])
+    step_seconds = 0.0
+    # A user's arrival function may print.
+    with redirect_stdout(sys.stderr):
+        for job, count in Counter(jobs[place] for place in samples).items():
+            episodes = max(work[job], key=len)
+            if solver == "cbc":
+                # It gains nothing from a batch.
+                episodes = episodes[:1]
+            episodes = episodes[
+                : int(np.clip(_BATCH_BYTES / job.episode_bytes(), 1, _MOST_EPISODES))
+            ]
+            timed = replace(job, setting=replace(job.setting, solver=solver))
+            _episode_seconds(timed, episodes[:1], 0)  # This loads or compiles the solver.
+            step_seconds += (
+                count * _episode_seconds(timed, episodes, count * _SAMPLE_SECONDS) / job.steps
+            )
+    return float(step_seconds / _SAMPLES * decisions[-1])
+
+
+def _episode_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
+    """The time for each episode of a batch, which is played for about so many seconds."""
+    setting, started = job.setting, time.perf_counter()
+    online = setting.online(episodes)
+    # A time-indexed LP shrinks as the episode goes on, and has its mean size halfway through.
+    played = online.second_halves() if setting.problem.reusable else online
+    policy = job.policy.start(setting.context(episodes, job.traces))
+    transitions = play(setting.environment(episodes, played), policy)
+    next(transitions, None)
+    set_up, decisions = time.perf_counter(), 0
+    for requests, _, _ in transitions:
+        decisions += len(requests)
+        if time.perf_counter() - set_up > seconds:
+            break
+    each = (time.perf_counter() - set_up) / max(decisions, 1)
+    return (set_up - started + each * len(online.types)) / len(episodes)
