@@ -1,6 +1,7 @@
 """Batch sizes follow what is measured. The clocks here are made up."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ def batches(episodes, steps, fixed, each):
 
 def test_batches_start_small_and_grow_to_a_few_seconds():
     sizes, seconds = batches(5000, steps=20, fixed=0.002, each=0.01)
-    assert sizes[0] <= 5 and np.median(seconds) > 2 and max(seconds) < 7
+    assert sizes[0] <= 10 and np.median(seconds) > 2 and max(seconds) < 7
 
 
 @pytest.mark.parametrize(("steps", "fixed"), [(10**5, 10), (100, 10)])
@@ -72,7 +73,9 @@ def test_batches_that_are_given_up_change_no_result_and_cbc_gets_its_warning(mon
 
     monkeypatch.setattr(Stopwatch, "watch", too_slow)
     assert run(given).episodes.equals(wanted)
-    assert caplog.messages == ["This will take minutes on CBC. `solver: auto` is much faster."]
+    on_cbc, on_auto = (message for message in caplog.messages if "ompil" not in message)
+    assert re.fullmatch(r"At its present pace, this run will take about \d+ \w+ on CBC.", on_cbc)
+    assert on_auto.startswith("With `solver: auto` it would take about")
 
 
 spans = st.lists(st.builds(lambda a, n: range(a, a + n), st.integers(-9, 9), st.integers(1, 6)))

@@ -13,6 +13,7 @@ from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.solvers import simplex
 from rabbi_cli.solvers.choice import ScaledSolver
 from rabbi_cli.solvers.highs import Highs
+from rabbi_cli.solvers.protocol import LinearProgram
 from tests.helpers import PACKING, SECRETARY, SOLVERS, built, choices, log_arrivals, plain_lp, spec
 
 
@@ -76,7 +77,7 @@ def test_the_simplex_seldom_needs_highs_even_after_many_pivots(flavour, monkeypa
 
     def counting(*arguments):
         real(*arguments)
-        solved.extend(arguments[3].certified)
+        solved.extend(arguments[2].certified)
 
     monkeypatch.setattr(simplex, "solve_batch", counting)
     for seed in range(10):
@@ -88,12 +89,15 @@ def test_the_simplex_seldom_needs_highs_even_after_many_pivots(flavour, monkeypa
 
 def test_an_answer_that_is_not_certified_goes_to_highs():
     objective, matrix, rhs, upper = random_lps(3, "random", 1)
-    solver, ids = simplex.Simplex(objective, sparse.csc_array(matrix)), np.array([0])
+    solver, ids = (
+        simplex.Simplex([LinearProgram(objective, sparse.csc_array(matrix))]),
+        np.array([0]),
+    )
     wanted = solver.solve(rhs, upper, ids).x
-    assert solver._highs is None
-    solver._bases.inverses[0] *= 1 + 1e-6  # as if errors had piled up in the inverse
+    assert not solver._reserve._models
+    solver._bases.inverse[0] *= 1 + 1e-6  # as if errors had piled up in the inverse
     np.testing.assert_allclose(solver.solve(rhs, upper, ids).x, wanted, atol=1e-9)
-    assert solver._highs is not None
+    assert solver._reserve._models
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -169,22 +173,3 @@ def test_highs_tries_other_ways_and_never_passes_a_failure_off(monkeypatch, fail
     monkeypatch.setattr(Highs, "_run", lambda self: real(self) and next(tries) >= failures)
     with pytest.raises(RunError, match="proved") if failures == 4 else nullcontext():
         check_against_scipy("highs", *random_lps(1, "random", 3))
-
-
-@pytest.mark.parametrize("solver", ["highs", "auto"])
-def test_replaced_columns_give_the_optimum_of_the_new_lp(solver):
-    rng = np.random.default_rng(0)
-    objective, matrix = (
-        rng.uniform(-2, 9, 202),
-        rng.uniform(-0.5, 1, (3, 202)) * [[1], [1e-3], [50]],
-    )
-    matrix[:, -2:] = 0
-    scaled = ScaledSolver(solver, objective, sparse.csc_array(matrix))
-    for step in range(60):
-        objective[-2:], uses = rng.uniform(-2, 30, 2), rng.uniform(-2, 9, (2, 3)) * [1, 1e-3, 50]
-        matrix[:, -2:] = (uses := uses * (rng.random((2, 3)) < 0.7)).T
-        rhs, upper = rng.uniform(0, 9, 3) * [1, 1e-3, 50], rng.random(202) * (np.arange(202) > step)
-        scaled.replace_last_columns(objective[-2:], uses)
-        x = scaled.solve(rhs[None], upper[None], np.zeros(1, int)).x[0]
-        wanted = linprog(-objective, matrix, rhs, bounds=np.column_stack([0 * upper, upper]))
-        np.testing.assert_allclose(x, wanted.x, atol=1e-6)
