@@ -1,12 +1,18 @@
-import os
+import gc
 
 import pytest
 from hypothesis import settings
 
-# Tests run side by side, one on each core.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from rabbi_cli.support.startup import tune_interpreter
+
+tune_interpreter()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The garbage collector needn't visit the modules and the tests again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -35,8 +36,15 @@ def _mix(bits: Bits) -> Bits:
 
 
 def _derive(keys: Bits, position: ArrayLike) -> Bits:
+    return _mix(keys + (_one_step(position) if isinstance(position, int) else _steps(position)))
+
+
+def _steps(position: ArrayLike) -> Bits:
     steps = np.atleast_1d(position).astype(np.uint64) + np.uint64(1)
-    return _mix(keys + _mix(steps * np.uint64(0x9E3779B97F4A7C15)))
+    return _mix(steps * np.uint64(0x9E3779B97F4A7C15))
+
+
+_one_step = lru_cache(_steps)
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,7 @@ class Streams:
 
     @classmethod
     def of(cls, seed: int, scale: int, episodes: ArrayLike, role: Role) -> "Streams":
-        return cls(np.zeros(1, np.uint64)).child(seed).child(scale).child(episodes).child(role)
+        return _of_scale(seed, scale).child(episodes).child(role)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -77,6 +85,11 @@ class Streams:
 
     def generator(self, stream: int) -> np.random.Generator:
         return np.random.default_rng(int(self.keys[stream]))
+
+
+@lru_cache
+def _of_scale(seed: int, scale: int) -> Streams:
+    return Streams(np.zeros(1, np.uint64)).child(seed).child(scale)
 
 
 def jitter(index: ArrayLike, family: int = 0) -> Floats:

@@ -10,7 +10,8 @@ from rabbi_cli.support.formatting import unescape_formula
 
 
 def frame_of(table: Table, texts: Collection[str] = ()) -> pd.DataFrame:
-    return pd.DataFrame(table).astype({name: str for name in table if name in texts})
+    columns = {name: pd.Series(table[name], dtype=str) for name in table if name in texts}
+    return pd.DataFrame({**table, **columns})
 
 
 def from_csv(text: str, columns: Sequence[str], texts: Collection[str]) -> pd.DataFrame:

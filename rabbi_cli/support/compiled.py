@@ -7,12 +7,18 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.event import Listener, register
 from numba.core.runtime import rtsys
 
 from rabbi_cli.support.startup import announce_compiling
 
 Result = TypeVar("Result")
+
+#: Sums may be reordered, so that they vectorise; infinities keep their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_WITHOUT_ARRAYS = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -39,6 +45,17 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
+class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """A helper is optimised in its kernel. Doing so here too would only slow the first run."""
+
+
+class _HelperCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
+
+
 class _Announcer(Listener):  # type: ignore[misc]
     """Says when one of our kernels is compiled, and not loaded from the cache."""
 
@@ -63,29 +80,26 @@ def _imported_files(function: Any) -> set[str]:
 
 def compiled(function: Callable[..., Result], **options: bool) -> Callable[..., Result]:
     """Compile on first use, and keep the machine code if there is a folder to keep it in."""
-    # Sums may be reordered, so that they vectorise; infinities keep their meaning.
-    fastmath = {"reassoc", "contract"}
-    kernel = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath, **options)
+    kernel = numba.njit(function, **_OPTIONS, **options)
     # This is what `cache=True` does, which has no way to choose the cache's class.
     with suppress(RuntimeError):
         kernel._cache = _Cache(function)
     return kernel
 
 
-def compiled_without_arrays(
-    function: Callable[..., Result], **options: bool
-) -> Callable[..., Result]:
+def compiled_without_arrays(function: Callable[..., Result]) -> Callable[..., Result]:
     """For a kernel that makes no array.
 
     It counts no references to the arrays that it is given, which for a tuple of them would take
     longer than a short loop does.
     """
-    return compiled(function, _nrt=False, no_cfunc_wrapper=True, **options)
+    return compiled(function, **_WITHOUT_ARRAYS)
 
 
 def helper(function: Callable[..., Result]) -> Callable[..., Result]:
-    """The same for one that only kernels call. With no entry for Python, it compiles faster."""
-    return compiled_without_arrays(function, no_cpython_wrapper=True, forceinline=True)
+    """The same for a function that only kernels call. It becomes a part of each of them."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": _HelperCompiler}
+    return numba.njit(function, **_OPTIONS, **_WITHOUT_ARRAYS, **options)
 
 
 def inlined(function: Callable[..., Result]) -> Callable[..., Result]:

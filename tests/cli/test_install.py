@@ -46,9 +46,9 @@ def test_compiled_code_runs_where_no_folder_can_hold_its_cache(tmp_path):
     )
     for folder in [Path(package), *filter(Path.is_dir, Path(package).rglob("*"))]:
         (folder / "__pycache__").touch()
-    nowhere = dict.fromkeys(
-        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(write_spec(tmp_path) / "x")
-    )
+    # Of the policies that are compiled, `dp` is the quickest to compile.
+    path = write_spec(tmp_path, policies="dp", solver="highs")
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(path / "x"))
     code = "import rabbi_cli as r; print(r.__file__, r.run('test.yaml').run['complete'])"
     assert python(code, env=os.environ | nowhere).split() == [
         str(tmp_path / "rabbi_cli/__init__.py"),

@@ -59,14 +59,6 @@ def supports(policy, problem):
 CASES = [(policy, name) for policy in EVERY for name in PROBLEMS if supports(policy, name)]
 
 
-def on(cases):
-    ids = [f"{EVERY.index(policy)}-{policy['kind']}-{name}" for policy, name in cases]
-    return pytest.mark.parametrize(("policy", "problem"), cases, ids=ids)
-
-
-every_case, certain_cases = on(CASES), on([case for case in CASES if case[1] != "probing"])
-
-
 def situations(tmp_path, policy, problem):
     """Specs and their K: traces, the model itself, Poisson arrivals, and a log."""
     yield spec(PROBLEMS[problem], [policy]), 2
@@ -104,55 +96,58 @@ def test_it_never_spends_more_stock_or_probes_than_there_are(tmp_path, policy):
         assert (rows.reward.tolist(), rows.served.tolist()) == (list(reward), list(spent[:, 0]))
 
 
-@certain_cases
-def test_it_never_overspends_or_beats_the_hindsight(tmp_path, policy, problem):
+@pytest.mark.parametrize(
+    ("policy", "problem"),
+    CASES,
+    ids=[f"{EVERY.index(policy)}-{policy['kind']}-{name}" for policy, name in CASES],
+)
+def test_it_keeps_the_contract(tmp_path, policy, problem):
+    """The checks share one batch, which takes as long to play as each of them."""
     for given, traces in situations(tmp_path, policy, problem):
         setting, started = built(given)
-        made, problem = choices(setting, started, EPISODES, traces), setting.problem
-        table = run(given | {"traces": traces}).episodes
-        for episode, options in zip(EPISODES, made, strict=True):
-            held, reward = np.zeros((24, len(problem.capacity))), 0
-            for (period, type), option in zip(requests_of(setting, episode), options, strict=True):
-                if option != REJECT:
-                    assert problem.option_type[option] == type
-                    held[period : period + problem.duration[option]] += dense_uses(problem)[option]
-                    reward += problem.reward[option]
-            assert (held <= problem.capacity + 1e-9).all()
-            row = table[table.episode == setting.arrivals.label(episode)].iloc[0]
-            assert row.reward == pytest.approx(reward) and row.regret >= 0
+        made = choices(setting, started, EPISODES, traces)
+        check_it_decides_the_same_alone(setting, started, traces, made)
+        check_it_never_sees_later_requests(setting, started, traces, made[-1])
+        if problem != "probing":
+            check_it_never_overspends_or_beats_the_hindsight(given, setting, traces, made)
+            check_it_decides_the_same_live_despite_dry_runs(given, setting, traces, made[-1])
 
 
-@every_case
-def test_it_decides_the_same_alone_as_in_a_batch(tmp_path, policy, problem):
-    for given, traces in situations(tmp_path, policy, problem):
-        setting, started = built(given)
-        alone = [choices(setting, started, [episode], traces)[0] for episode in EPISODES]
-        assert choices(setting, started, EPISODES, traces) == alone
+def check_it_decides_the_same_alone(setting, started, traces, made):
+    assert made == [choices(setting, started, [episode], traces)[0] for episode in EPISODES]
 
 
-@every_case
-def test_it_never_sees_its_episodes_later_requests(tmp_path, policy, problem):
-    for given, traces in situations(tmp_path, policy, problem):
-        setting, started = built(given)
-        online = setting.online([5])
-        types = np.where(np.arange(len(online.types)) < 8, online.types, (online.types + 1) % 3)
-        other = Traces(online.starts, online.periods, types)
-        (first,), (second,) = (choices(setting, started, [5], traces, o) for o in (online, other))
-        assert first[:8] == second[:8]
+def check_it_never_sees_later_requests(setting, started, traces, options):
+    online = setting.online(EPISODES[-1:])
+    types = np.where(np.arange(len(online.types)) < 8, online.types, (online.types + 1) % 3)
+    other = Traces(online.starts, online.periods, types)
+    assert choices(setting, started, EPISODES[-1:], traces, other)[0][:8] == options[:8]
 
 
-@certain_cases
-def test_it_decides_live_as_it_does_in_a_run_despite_dry_runs(tmp_path, policy, problem):
-    for given, traces in situations(tmp_path, policy, problem):
-        setting, started = built(given)
-        allocator, episode = Allocator(load_spec(given), traces=traces), setting.arrivals.label(5)
-        live = []
-        for number, (period, type) in enumerate(requests_of(setting, 5)):
-            if number % 4 == 0:
-                allocator.decide(23, str(number % 3), episode=episode, commit=False)
-            live.append(allocator.decide(period, str(type), episode=episode).option)
-        names = [*setting.problem.option_names, None]
-        assert live == [names[option] for option in choices(setting, started, [5], traces)[0]]
+def check_it_never_overspends_or_beats_the_hindsight(given, setting, traces, made):
+    problem, table = setting.problem, run(given | {"traces": traces}).episodes
+    rows, uses = {row.episode: row for row in table.itertuples()}, dense_uses(problem)
+    for episode, options in zip(EPISODES, made, strict=True):
+        held, reward = np.zeros((24, len(problem.capacity))), 0
+        for (period, type), option in zip(requests_of(setting, episode), options, strict=True):
+            if option != REJECT:
+                assert problem.option_type[option] == type
+                held[period : period + problem.duration[option]] += uses[option]
+                reward += problem.reward[option]
+        assert (held <= problem.capacity + 1e-9).all()
+        row = rows[setting.arrivals.label(episode)]
+        assert row.reward == pytest.approx(reward) and row.regret >= 0
+
+
+def check_it_decides_the_same_live_despite_dry_runs(given, setting, traces, options):
+    allocator, live = Allocator(load_spec(given), traces=traces), []
+    episode = setting.arrivals.label(EPISODES[-1])
+    for number, (period, type) in enumerate(requests_of(setting, EPISODES[-1])):
+        if number % 4 == 0:
+            allocator.decide(23, str(number % 3), episode=episode, commit=False)
+        live.append(allocator.decide(period, str(type), episode=episode).option)
+    names = [*setting.problem.option_names, None]
+    assert live == [names[option] for option in options]
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,7 @@ def test_durations_have_two_digits_and_a_fitting_unit():
     ],
 )
 def test_only_short_tasks_of_our_own_start_without_workers(tmp_path, given, workers, needed):
-    (tmp_path / "mine.py").write_text("class Mine:\n    def decide(self, request): ...\n")
+    (tmp_path / "mine.py").write_text("from rabbi_cli.policies.greedy import Greedy as Mine")
     loaded = load_spec(given)
     assert needs_workers([(loaded, make_grid(loaded))], workers) == needed
 
