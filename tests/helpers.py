@@ -6,12 +6,15 @@ import os
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 import yaml
 from scipy.optimize import linprog
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from rabbi_cli import load_spec
@@ -179,9 +182,13 @@ def plain_lp(problem, stock, demand, objective=None):
     return answer.x, -answer.ineqlin.marginals[: len(stock)]
 
 
+_built_once = cache(get_command)
+
+
 def rabbi(*arguments, input=None, status=0):
     """Run a command in this process, and check its exit status."""
-    result = CliRunner().invoke(app, list(map(str, arguments)), input, catch_exceptions=False)
+    with patch("typer.testing._get_command", _built_once):
+        result = CliRunner().invoke(app, list(map(str, arguments)), input, catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
 

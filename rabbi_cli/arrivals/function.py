@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -193,15 +194,21 @@ class FunctionModel(ArrivalModel):
         return int(np.clip(_LARGE_SAMPLE / max(self.max_requests(horizon), 1), *_LARGE_EPISODES))
 
     def _large_sample(self, horizon: int) -> Traces:
-        try:
-            return self.draw(horizon, _own_streams(horizon, self._large_episodes(horizon)))
-        except EpisodeError as error:
-            raise EpisodeError(None, f"in the large sample for `traces: inf`, {error}") from None
+        return _large_sample(self, horizon, self._large_episodes(horizon))
 
     def _rates(self, horizon: int, sample: Traces) -> Floats:
         pairs = sample.periods.astype(np.int64) * self.type_count + sample.types
         counts = np.bincount(pairs, minlength=horizon * self.type_count)
         return counts.reshape(horizon, -1) / len(sample)
+
+
+@lru_cache(maxsize=1)
+def _large_sample(model: ArrivalModel, horizon: int, episodes: int) -> Traces:
+    """The next batch, and the next policy, need the same one."""
+    try:
+        return model.draw(horizon, _own_streams(horizon, episodes))
+    except EpisodeError as error:
+        raise EpisodeError(None, f"in the large sample for `traces: inf`, {error}") from None
 
 
 def _own_streams(horizon: int, count: int) -> Streams:

@@ -13,6 +13,7 @@ from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, YEAR
 
 _EPOCH = datetime(1970, 1, 1)
+_SECONDS_IN = {"D": DAY, "m": 60, "s": 1}
 
 
 @dataclass(frozen=True)
@@ -85,4 +86,4 @@ def time_of(label: str) -> int:
 def _moment(time: int, step: int) -> str:
     """A date, with as much of the time as it takes to tell steps of this length apart."""
     unit: Any = "D" if step % DAY == 0 else "m" if step % 60 == 0 else "s"
-    return str(np.datetime_as_string(np.datetime64(time, "s"), unit))
+    return str(np.datetime64(time // _SECONDS_IN[unit], unit))

@@ -138,13 +138,16 @@ def _problem(log: EpisodeImport) -> dict[str, Any]:
 def _request_rows(log: EpisodeImport) -> Iterator[tuple[object, ...]]:
     requests, width = log.requests, 4 if log.recipe.reward else 3
     names = np.array([kind.name for kind in requests.kinds], object)
-    starts = np.searchsorted(requests.episode, np.arange(log.episodes + 1))
+    starts = np.searchsorted(requests.episode, np.arange(log.episodes + 1)).tolist()
     yield ("episode", "period", "type", "reward")[:width]
     for episode in range(log.episodes):
         label, span = log.calendar.label(episode), slice(starts[episode], starts[episode + 1])
+        if span.start == span.stop:
+            yield (label, "", "", "")[:width]
+            continue
         # 15 digits keep all that a person wrote, and drop the noise of arithmetic.
         rewards = [f"{reward:.15g}" for reward in requests.reward[span].tolist()]
         cells = zip(
             requests.period[span].tolist(), names[requests.type[span]], rewards, strict=True
         )
-        yield from [(label, *row)[:width] for row in cells] or [(label, "", "", "")[:width]]
+        yield from ((label, *row)[:width] for row in cells)

@@ -6,6 +6,7 @@ from array import array
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import count, islice
 from operator import itemgetter
 from string import ascii_lowercase
@@ -143,6 +144,7 @@ def plain_name(text: str) -> str:
 
 
 def read_sheet(reading: Reading) -> Sheet:
+    @cache
     def sought(name: str) -> bool:
         return reading.sought(name) or any(reading.sought(f"{name}_{n}") for n in range(1, 10))
 

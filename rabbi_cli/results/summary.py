@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.plotting.study import MEASURES, Study, groups
 from rabbi_cli.results.statistics import Sampling, SharedNoise, margin_of
 
@@ -50,19 +51,29 @@ def shared_noise(episodes: pd.DataFrame, measure: str) -> tuple[pd.DataFrame, in
     and their spread doesn't show it. This is the sum of the covariances between different
     instances, as in two-way clustering. Also returns its degrees of freedom.
     """
-    cells = episodes.groupby(["instance", "policy"])
+    (instance, _), (episode, _), (policy, policies) = (
+        pd.factorize(episodes[name].to_numpy()) for name in ("instance", "episode", "policy")
+    )
+    cell = instance * len(policies) + policy
+    count = np.bincount(cell)
+
+    def with_means(name: str) -> tuple[Floats, Floats]:
+        values = episodes[name].to_numpy(float)
+        return values, np.bincount(cell, values)[cell] / count[cell]
+
     if measure == "ratio":
-        reward, hindsight = (cells[name].transform("mean") for name in ("reward", "hindsight"))
-        errors = (episodes["reward"] - reward / hindsight * episodes["hindsight"]) / hindsight
+        (reward, mean_reward), (hindsight, mean) = map(with_means, ("reward", "hindsight"))
+        errors = (reward - mean_reward / mean * hindsight) / mean
     else:
-        errors = episodes[measure] - cells[measure].transform("mean")
-    count = cells["episode"].transform("size")
-    instances = episodes.groupby("policy")["instance"].transform("nunique")
-    terms = errors / np.sqrt(count * np.maximum(count - 1, 1)) / instances
-    index = pd.MultiIndex.from_frame(episodes[["instance", "episode", "policy"]])
-    terms = terms.set_axis(index).unstack().fillna(0)
-    sums = terms.groupby(level="episode").sum()
-    return sums.T @ sums - terms.T @ terms, max(len(sums) - 1, 1)
+        errors = np.subtract(*with_means(measure))
+    instances = np.bincount(np.flatnonzero(count) % len(policies))
+    errors /= np.sqrt(count * np.maximum(count - 1, 1))[cell] * instances[policy]
+    # A row for each instance and episode, and a column for each policy.
+    pairs, row = np.unique(episode * len(count) + instance, return_inverse=True)
+    terms, sums = (np.zeros((rows, len(policies))) for rows in (len(pairs), episode.max() + 1))
+    terms[row, policy] = np.nan_to_num(errors)
+    np.add.at(sums, pairs // len(count), terms)
+    return pd.DataFrame(sums.T @ sums - terms.T @ terms, policies, policies), max(len(sums) - 1, 1)
 
 
 def _with_gains(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:

@@ -61,7 +61,7 @@ class _Announcer(Listener):  # type: ignore[misc]
 
     def on_start(self, event: Any) -> None:
         function = event.data["dispatcher"].py_func
-        if function.__module__.startswith("rabbi_cli.") and function.__module__ != __name__:
+        if function.__module__.startswith("rabbi_cli."):
             announce_compiling()
 
     def on_end(self, event: Any) -> None:
@@ -105,9 +105,3 @@ def helper(function: Callable[..., Result]) -> Callable[..., Result]:
 def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
     """Compile into each kernel that calls it, since passing arrays slows an inner loop."""
     return numba.njit(function, inline="always")
-
-
-@compiled
-def wake_up() -> int:
-    """Calling any kernel loads Numba's own machinery, which takes a moment."""
-    return 0

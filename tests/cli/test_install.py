@@ -77,9 +77,10 @@ def test_an_install_outside_the_checkout_runs_the_first_commands(tmp_path, sourc
 
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
 def test_a_damaged_cache_of_compiled_code_is_made_anew(tmp_path, ending):
-    code = (
-        "from rabbi_cli.support.compiled import wake_up as k; print(k(), len(k.stats.cache_hits))"
+    Path("kernel.py").write_text(
+        "from rabbi_cli.support.compiled import compiled\n@compiled\ndef k(): return 0"
     )
+    code = "from kernel import k; print(k(), len(k.stats.cache_hits))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     python(code, env=environment)
     (cached,) = tmp_path.rglob(f"*.{ending}")

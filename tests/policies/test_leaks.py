@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from rabbi_cli import REJECT, Policy, replay, run
+from rabbi_cli import REJECT, Policy, load_spec, replay, run
 from rabbi_cli.policies.registry import POLICIES
 from tests.policies.examples import EVERY
 from tests.raw_logs import FLAGS, MONDAY, imported, row, weeks_of
@@ -30,7 +30,7 @@ def changed_by_the_future(kind, policies):
     blocks = [policy | {"label": f"{policy['kind']} {n}"} for n, policy in enumerate(policies)]
     seen = []
     for number, weeks in enumerate(futures(kind)):
-        spec = imported(kind, weeks, f"log{number}", policies=blocks)
+        spec = load_spec(imported(kind, weeks, f"log{number}", policies=blocks))
         table = run(spec).episodes.query("episode < '2024-06-03'")
         seen.append(
             {

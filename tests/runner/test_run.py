@@ -64,11 +64,15 @@ def test_all_policies_and_all_k_face_the_same_requests():
 
 
 def test_only_what_changed_is_worked_out_again(executed, monkeypatch):
+    afresh = {}
+
     def rerun(given, **options):
         executed.clear()
         results = run(given, out="out", **options)
         done = list(executed)
-        assert results.files["episodes.csv"] == run(given).files["episodes.csv"]
+        if repr(given) not in afresh:
+            afresh[repr(given)] = run(given).files["episodes.csv"]
+        assert results.files["episodes.csv"] == afresh[repr(given)]
         return done
 
     everything = episodes_of(rerun(GRID))

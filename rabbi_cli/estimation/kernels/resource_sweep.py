@@ -4,7 +4,7 @@ import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import Claims, ResourceTables, StepDemand
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.support.compiled import compiled
+from rabbi_cli.support.compiled import compiled, helper
 from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING, TINY
 
 FIRST, FORWARD, BACK = 0, 1, 2
@@ -103,7 +103,7 @@ def sweep(
             _add_gains(values[step + 1], values[step], starts, all_claims, levels, sums)
 
 
-@compiled
+@helper
 def _rank(
     base: int,
     options: int,
@@ -131,7 +131,7 @@ def _rank(
         order[position] = option
 
 
-@compiled
+@helper
 def _uses(claims: Ints, resources: Ints, option: int, resource: int) -> bool:
     for position in range(claims.shape[1]):
         if claims[option, position] >= 0 and resources[claims[option, position]] == resource:
@@ -139,7 +139,7 @@ def _uses(claims: Ints, resources: Ints, option: int, resource: int) -> bool:
     return False
 
 
-@compiled
+@helper
 def _add_gains(
     later: Floats,
     now: Floats,
@@ -157,7 +157,7 @@ def _add_gains(
             now[high + x] += gains[claim, x]
 
 
-@compiled
+@helper
 def move_on(
     now: Floats,
     later: Floats,

@@ -100,7 +100,7 @@ class ProcessExecutor:
         worker = ProcessPoolExecutor(1, initializer=_start, initargs=arguments, env=_ENVIRONMENT)
         self._workers.append(worker)
         with _interrupts_held():
-            worker.submit(_warm_up, spare_time=len(self._workers) == 1)
+            worker.submit(_warm_up)
         return worker
 
 
@@ -153,13 +153,9 @@ def _exit_with(parent: int) -> None:
         os._exit(1)
 
 
-def _warm_up(spare_time: bool) -> None:
+def _warm_up() -> None:
     import rabbi_cli.runner.tasks  # noqa: F401
 
-    if spare_time:
-        from rabbi_cli.support.compiled import wake_up
-
-        wake_up()
     # Loky collects garbage after the first call, which has no need to visit all these modules.
     gc.freeze()
 
