@@ -36,9 +36,12 @@ def solve_flow(
     noise, plenty = _NOISE * demand, 4 * demand + 1
     # The uses, and after them each period's two arcs.
     gain, room = np.zeros(uses + 2 * periods), np.full(uses + 2 * periods, plenty)
-    gain[:uses], room[:uses], flow = reward, amount, np.zeros(uses + 2 * periods)
+    flow, largest = np.zeros(uses + 2 * periods), 0.0
+    # Here and below, loops compile much faster than NumPy's functions and slices do.
+    for i in range(uses):
+        gain[i], room[i], largest = reward[i], amount[i], max(largest, reward[i])
     # No price needs to be above every reward.
-    highest_price = min(highest_price, 2 * gain.max())
+    highest_price = min(highest_price, 2 * largest)
     tail, head = np.empty(len(gain), np.int64), np.empty(len(gain), np.int64)
     begin, arcs = np.empty(len(gain) + 1, np.int64), 0
     for i in range(uses):
@@ -55,7 +58,7 @@ def solve_flow(
     begin[arcs] = len(gain)
 
     # Each arc's first use that isn't full.
-    cursor, excess = begin[:arcs].copy(), np.zeros(periods + 1)
+    cursor, excess = begin.copy(), np.zeros(periods + 1)
     for arc in range(own_arcs):
         price, i = potential[head[arc]] - potential[tail[arc]], begin[arc]
         while i < begin[arc + 1] and gain[i] > price:
@@ -81,7 +84,9 @@ def solve_flow(
     for arc in range(arcs):
         offset[tail[arc] + 2] += 1
         offset[head[arc] + 2] += 1
-    offset, edges = offset.cumsum(), np.empty(2 * arcs, np.int64)
+    for node in range(periods + 2):
+        offset[node + 1] += offset[node]
+    edges = np.empty(2 * arcs, np.int64)
     for edge in range(2 * arcs):
         node = head[edge // 2] if edge % 2 else tail[edge // 2]
         edges[offset[node + 1]] = edge
@@ -91,7 +96,7 @@ def solve_flow(
     via, via_use = np.empty(periods + 1, np.int64), np.empty(periods + 1, np.int64)
     # Of equally short paths, that with the fewest arcs is taken (Edmonds and Karp). That bounds
     # their number, however small the amounts are.
-    hops, tie = np.zeros(periods + 1, np.int64), _TIE * gain.max()
+    hops, tie = np.zeros(periods + 1, np.int64), _TIE * largest
     done = np.zeros(periods + 1, np.bool_)
     for source in range(periods + 1):
         while excess[source] > noise:

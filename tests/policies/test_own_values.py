@@ -200,9 +200,10 @@ def exact_regret(horizon, policy):
     requests.stock[:, 0], reward = np.arange(1, half + 1), 0
     chances = np.eye(half)[-1]
     for requests.period[:] in range(horizon):
-        # One request moves the episode on, before it is asked about every stock at once.
+        # One request moves the episode on, before it is asked about every likely stock at once.
         decider.decide(requests.subset(np.zeros(1, int)))
-        cut = np.clip(requests.rewards[:, 0] - decider.decide(requests).scores[:, 0], 0, 1)
+        asked, cut = requests.subset(likely := np.flatnonzero(chances > 1e-14)), np.ones(half)
+        cut[likely] = np.clip(asked.rewards[:, 0] - decider.decide(asked).scores[:, 0], 0, 1)
         reward += chances @ (1 - cut**2) / 2
         chances = chances * cut + np.append((chances * (1 - cut))[1:], 0)
     return np.arange(half + 1, horizon + 1).sum() / (horizon + 1) - reward

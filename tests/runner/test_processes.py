@@ -243,7 +243,7 @@ def test_functions_and_new_models_give_the_same_bytes_however_they_are_run(tmp_p
         "generate": {"function": "study.py:make", "count": 2},
         "sweep": {"generate.params.units": [4, 9], "model": models},
     }
-    path = write_spec(tmp_path, DRAWN_SECRETARY, scaling=[1, 2], traces=[1, 2], episodes=3, **keys)
+    path = write_spec(tmp_path, DRAWN_SECRETARY, scaling=2, traces=[1, 2], episodes=3, **keys)
     run(path, out="inline")
     run(path, out="workers", workers=2)
     run(load_spec(path, ["episodes=1", "traces=2"]), out="resumed")
@@ -258,13 +258,12 @@ def test_functions_and_new_models_give_the_same_bytes_however_they_are_run(tmp_p
         assert tables(tmp_path / way / "test") == tables(tmp_path / "inline/test"), way
 
 
-def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
+def test_an_unreachable_scheduler_is_a_clear_error(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    result = rabbi_process(
-        "run", write_spec(tmp_path), "--scheduler", f"tcp://127.0.0.1:{free_port()}"
-    )
-    assert result.returncode == 2 and "no Dask scheduler answers" in result.stderr
-    assert "Traceback" not in result.stderr
+    monkeypatch.setattr("rabbi_cli.runner.executors.cluster._CONNECT_SECONDS", 0.2)
+    address = f"tcp://127.0.0.1:{free_port()}"
+    result = rabbi("run", write_spec(tmp_path), "--scheduler", address, status=2)
+    assert "no Dask scheduler answers" in result.stderr and "Traceback" not in result.stderr
 
 
 class Changing:

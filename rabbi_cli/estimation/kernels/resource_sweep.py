@@ -30,12 +30,19 @@ def sweep(
     """
     rows, lengths, rates, types, strides = demand
     first_option, reward, claims, resources, sizes, reward_variance = all_claims
-    levels = np.maximum(starts[resources + 1] - starts[resources] - sizes, 0)
-    loss, sums = np.zeros((2, len(sizes), max(1, np.diff(starts).max())))
-    mean, variance = prices[resources] * sizes, np.zeros(len(sizes))
-    chance = (levels > 0) * 1.0
-    margins, spreads = np.empty((2, np.diff(first_option).max()))
-    order, served_by = np.zeros(len(margins), np.int64), np.full(len(prices), -1)
+    # Loops compile much faster than NumPy's functions do.
+    levels, most_levels, most_options = np.zeros(len(sizes), np.int64), 1, 0
+    mean, variance, chance = np.zeros(len(sizes)), np.zeros(len(sizes)), np.zeros(len(sizes))
+    for claim in range(len(sizes)):
+        resource = resources[claim]
+        levels[claim] = max(starts[resource + 1] - starts[resource] - sizes[claim], 0)
+        mean[claim], chance[claim] = prices[resource] * sizes[claim], levels[claim] > 0
+        most_levels = max(most_levels, levels[claim])
+    for type in range(len(first_option) - 1):
+        most_options = max(most_options, first_option[type + 1] - first_option[type])
+    loss, sums = np.zeros((len(sizes), most_levels)), np.zeros((len(sizes), most_levels))
+    margins, spreads = np.zeros(most_options), np.zeros(most_options)
+    order, served_by = np.zeros(most_options, np.int64), np.zeros(len(prices), np.int64)
     visit = 0
     for count in range(len(rows)):
         step = count if mode == FORWARD else len(rows) - 1 - count
