@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import typer
 
 from rabbi_cli.support.errors import InputError, RunError
+from rabbi_cli.support.startup import defer_unused_imports
 
 #: Between progress lines where there is no terminal: rare enough for a log file.
 _QUIET_SECONDS = 10
@@ -33,6 +34,7 @@ def exit_status() -> Iterator[None]:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
+        defer_unused_imports()
         yield
         sys.stdout.flush()
     except (InputError, RunError) as error:

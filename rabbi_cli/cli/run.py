@@ -15,7 +15,6 @@ from rabbi_cli.cli.options import (
 )
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import command_line, counted
-from rabbi_cli.support.startup import defer_unused_imports
 
 if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec
@@ -37,7 +36,6 @@ def run(
 ) -> None:
     """Run experiments and write their regret tables. Finished work is kept and resumed."""
     with exit_status():
-        defer_unused_imports()
         from rabbi_cli.runner.executors.choice import open_for_command
         from rabbi_cli.runner.small_runs import needs_workers
 

@@ -15,9 +15,9 @@ _MAX_BYTES, _MAX_EPISODES = 512 * 2**20, 4000
 _TASK_SECONDS = 3.0
 #: A step has a fixed cost of about 0.1 ms in NumPy calls, so shorter steps than this waste time.
 _STEP_SECONDS = 2e-3
-#: For the same reason a first batch in lockstep has a few episodes at least, and one for this many
+#: For the same reason a first batch in lockstep has some episodes at least, and one for this many
 #: steps: on a long horizon, a small batch takes nearly as long as a large one.
-_LEAST_FIRST_BATCH, _STEPS_PER_FIRST_EPISODE = 4, 2
+_LEAST_FIRST_BATCH, _STEPS_PER_FIRST_EPISODE = 20, 2
 #: A batch grows at most by this factor, since one measurement is noisy.
 _MAX_GROWTH = 40
 #: A batch doubles, however long it takes, while that cuts the time for each episode to this share.

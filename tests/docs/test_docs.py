@@ -4,6 +4,7 @@ import doctest
 import inspect
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -18,7 +19,7 @@ from rabbi_cli.cli.app import app
 from rabbi_cli.experiment.json_schema import json_schema
 from rabbi_cli.policies.registry import POLICIES
 from rabbi_cli.support.columns import DETAIL_TABLES, REPORT_TABLES, RESERVED
-from tests.helpers import DATA, ROOT, needs_posix
+from tests.helpers import DATA, ROOT, needs_posix, rabbi
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -34,6 +35,8 @@ def text_of(*names):
 )
 def test_a_pages_examples_run_in_order(page, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    # The other cores are busy with other tests.
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     blocks = re.findall(
         r"^```(yaml|sh|python|csv)(?: (\w+)=(.*))?\n((?s:.*?))^```", text_of(page), re.M
     )
@@ -47,8 +50,17 @@ def test_a_pages_examples_run_in_order(page, monkeypatch):
         elif key != "needs" or (DATA / value).exists():
             if key == "needs":
                 shutil.copy(DATA / value, value)
-            shell = ["bash", "-eo", "pipefail"] if language == "sh" else [sys.executable]
-            assert '"error"' not in subprocess.check_output([*shell, "-c", code], text=True)
+            assert '"error"' not in output_of(language, code)
+
+
+def output_of(language, code):
+    """Plain `rabbi` commands run in this process, which has their imports already."""
+    lines = code.replace("\\\n", "").splitlines()
+    unquoted = re.sub(r"\"[^\"$`]*\"|'[^']*'", "", "".join(lines))
+    if all(line.startswith("rabbi ") for line in lines) and not set(unquoted) & set("<>|;&$*`"):
+        return "".join(rabbi(*shlex.split(line)[1:]).stdout for line in lines)
+    shell = ["bash", "-eo", "pipefail"] if language == "sh" else [sys.executable]
+    return subprocess.check_output([*shell, "-c", code], text=True)
 
 
 def test_the_reference_names_every_key_kind_flag_column_and_public_name():

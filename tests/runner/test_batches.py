@@ -27,7 +27,7 @@ def batches(episodes, steps, fixed, each):
 
 def test_batches_start_small_and_grow_to_a_few_seconds():
     sizes, seconds = batches(5000, steps=20, fixed=0.002, each=0.01)
-    assert sizes[0] <= 10 and np.median(seconds) > 2 and max(seconds) < 7
+    assert sizes[0] <= 20 and np.median(seconds) > 2 and max(seconds) < 7
 
 
 @pytest.mark.parametrize(("steps", "fixed"), [(10**5, 10), (100, 10)])
