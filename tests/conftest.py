@@ -15,6 +15,16 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(autouse=True, scope="session")
+def compile_side_by_side(worker_id):
+    """The first worker soon compiles the simplex. Another kernel keeps the second from doing so."""
+    if worker_id == "gw1":
+        from rabbi_cli import run
+        from tests.helpers import PACKING, spec
+
+        run(spec(PACKING, "decomposition", solver="highs"))
+
+
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

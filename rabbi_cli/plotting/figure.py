@@ -1,6 +1,8 @@
 """Draw a chart."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -62,6 +64,23 @@ def draw_figure(study: Study, chart: Chart) -> Figure:
     if not study.run["complete"]:
         figure.suptitle("The run is not complete", fontsize="medium")
     return figure
+
+
+@contextmanager
+def laid_out(figure: Figure) -> Iterator[None]:
+    """For saving as pixels. Matplotlib would draw the whole figure once more to lay it out."""
+    engine, dpi = figure.get_layout_engine(), figure.dpi
+    assert engine is not None
+    if (saved_dpi := file_settings()["savefig.dpi"]) != "figure":
+        figure.set_dpi(saved_dpi)
+    engine.execute(figure)
+    with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_dpi(dpi)
+        figure.set_layout_engine(engine)
 
 
 def draw_on(axes: Axes, chart: Chart) -> None:

@@ -4,13 +4,14 @@ import hashlib
 import io
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from rabbi_cli.plotting.chart import PlotSettings
-from rabbi_cli.plotting.figure import draw_figure
+from rabbi_cli.plotting.figure import draw_figure, laid_out
 from rabbi_cli.plotting.fonts import add_fonts_for, described, missing_font_advice
 from rabbi_cli.plotting.labels import check_math
 from rabbi_cli.plotting.measure_charts import AXIS_LABELS, x_axis_named
@@ -119,7 +120,8 @@ def _x_axis(study: Study, folder: Path, name: str | None) -> str | None:
 
 
 def _drawn(figure: Figure, kind: str) -> bytes:
-    figure.savefig(content := io.BytesIO(), format=kind, metadata=_FORMATS[kind])
+    with laid_out(figure) if kind == "png" else nullcontext():
+        figure.savefig(content := io.BytesIO(), format=kind, metadata=_FORMATS[kind])
     return content.getvalue()
 
 

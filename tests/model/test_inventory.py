@@ -57,6 +57,7 @@ def test_stock_comes_back_as_a_calendar_says(events):
             take(inventory, -earlier, end)
             calendar[:end] += earlier
         np.testing.assert_array_equal(inventory.outlook(0, 30 - period)[:, 0], calendar[period:])
+        np.testing.assert_array_equal(inventory.outlook(ONE, 3), [inventory.outlook(0, 3)])
         assert fits(inventory, amount) == (calendar[period] >= amount)
         if fits(inventory, amount):
             take(inventory, amount, period + duration)

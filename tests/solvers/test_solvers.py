@@ -163,8 +163,8 @@ def test_a_tenth_and_two_tenths_fit_three_tenths(tmp_path, solver, benchmark):
 def test_highs_gets_past_an_lp_on_which_its_dual_simplex_stalls():
     policy = {"kind": "rabbi", "count_current": True}
     given = spec(policies=[policy], seed=SEED) | random_matching(6)
-    on_highs, on_cbc = (choices(*built(given | {"solver": s}), [11]) for s in ("highs", "cbc"))
-    assert on_highs == on_cbc
+    on_highs, on_auto = (choices(*built(given | {"solver": s}), [11]) for s in ("highs", "auto"))
+    assert on_highs == on_auto
 
 
 @pytest.mark.parametrize("failures", [1, 2, 3, 4])
