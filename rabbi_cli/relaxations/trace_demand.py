@@ -38,7 +38,7 @@ class TraceDemand:
 
         They are cut to the window, and followed by `spare` rows for the caller to fill in.
         """
-        from rabbi_cli.relaxations.window_uses import uses_in_window
+        from rabbi_cli.solvers.window_uses import uses_in_window
 
         self._refresh()
         self._asked = max(self._asked, window.stop - self._history.period)

@@ -3,10 +3,8 @@
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.support.compiled import helper
 from rabbi_cli.support.tolerances import (
-    COST_ROUNDING,
     FEASIBILITY,
     FEASIBILITY_PER_UNIT,
-    OPTIMALITY,
 )
 
 #: In place of a basis's age, before the first solve and after one that failed.
@@ -76,15 +74,6 @@ def bound_tolerance(rhs: Floats) -> float:
     for i in range(len(rhs)):
         largest = max(largest, rhs[i])
     return FEASIBILITY + FEASIBILITY_PER_UNIT * largest
-
-
-@helper
-def cost_tolerance(cost: Floats) -> float:
-    """How far a reduced cost may be on the wrong side of 0."""
-    largest = 0.0
-    for j in range(len(cost)):
-        largest = max(largest, abs(cost[j]))
-    return max(OPTIMALITY, COST_ROUNDING * largest)
 
 
 @helper

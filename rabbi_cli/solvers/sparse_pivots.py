@@ -21,17 +21,15 @@ from rabbi_cli.solvers.factors import (
 from rabbi_cli.solvers.protocol import OwnColumns
 from rabbi_cli.solvers.ratio_test import (
     BASIC,
-    HUGE,
     LOWER,
     NO_BASIS,
     UPPER,
     bound_tolerance,
-    cost_tolerance,
     dual_feasible,
     flips_before_entering,
 )
 from rabbi_cli.support.compiled import compiled_without_arrays, helper
-from rabbi_cli.support.tolerances import FEASIBILITY, OPTIMALITY, TINY
+from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, OPTIMALITY, TINY
 
 #: The basis is factorised afresh this often, before its factors grow long.
 PIVOTS_BETWEEN_FACTORISATIONS = 30
@@ -48,6 +46,7 @@ class Program(NamedTuple):
     columns: Sparse
     rows: Sparse  #: without the columns that are replaced
     first_replaced: int
+    noise: Floats  #: one number: how far a reduced cost may be on the wrong side of 0
 
 
 class Basis(NamedTuple):
@@ -94,8 +93,9 @@ def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> No
             continue
         program, basis = _program(programs, batch.episodes[k]), _basis(bases, batch.episodes[k])
         rhs, upper, first = batch.rhs[k], batch.upper[k], program.first_replaced
-        for j in range(len(work.upper)):
-            work.upper[j] = HUGE if j < rows else upper[j - rows] * (j < first)
+        bounds = work.upper[rows:]
+        for j in range(len(bounds)):
+            bounds[j] = upper[j] if rows + j < first else 0.0
         if basis.age[0] == NO_BASIS or not _remove_own_columns(program, basis, rhs, work):
             _start(program, basis)
         _replace_own_columns(program, basis, batch.own.objective[k], batch.own.entries[k])
@@ -106,8 +106,8 @@ def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> No
 
 @helper
 def _program(programs: Program, k: int) -> Program:
-    cost, columns, rows, first = programs
-    return Program(cost[k], _sparse(columns, k), _sparse(rows, k), first)
+    cost, columns, rows, first, noise = programs
+    return Program(cost[k], _sparse(columns, k), _sparse(rows, k), first, noise[k])
 
 
 @helper
@@ -166,7 +166,9 @@ def _replace_own_columns(program: Program, basis: Basis, costs: Floats, entries:
 @helper
 def _solve(program: Program, basis: Basis, rhs: Floats, x: Floats, work: Work) -> bool:
     """An answer that fails its check gets one more try, with fresh factors."""
-    tolerance, noise = bound_tolerance(rhs), cost_tolerance(program.cost)
+    tolerance, noise = bound_tolerance(rhs), program.noise[0]
+    for j in range(program.first_replaced, len(program.cost)):
+        noise = max(noise, COST_ROUNDING * abs(program.cost[j]))
     for attempt in range(2):
         if attempt and not _refresh(program, basis, work):
             return False
@@ -177,7 +179,7 @@ def _solve(program: Program, basis: Basis, rhs: Floats, x: Floats, work: Work) -
             if position < 0:
                 _reprice(program, basis)
                 optimal = dual_feasible(basis.reduced, basis.sides, work.upper, noise)
-                if optimal and _meets_rows(program, basis, rhs, x, work) <= tolerance:
+                if optimal and _meets_rows(program, basis, rhs, x, tolerance, work):
                     return True
                 break
             if not _pivot(program, basis, position, excess, work):
@@ -367,8 +369,10 @@ def _reprice(program: Program, basis: Basis) -> None:
 
 
 @helper
-def _meets_rows(program: Program, basis: Basis, rhs: Floats, x: Floats, work: Work) -> float:
-    """Fill in x. Returns the largest error of a row, by the LP's own data."""
+def _meets_rows(
+    program: Program, basis: Basis, rhs: Floats, x: Floats, tolerance: float, work: Work
+) -> bool:
+    """Fill in x, and check it against the LP's own data."""
     rest, rows = work.column, len(rhs)
     for j in range(len(x)):
         x[j] = work.upper[rows + j] if basis.sides[rows + j] == UPPER else 0.0
@@ -380,7 +384,7 @@ def _meets_rows(program: Program, basis: Basis, rhs: Floats, x: Floats, work: Wo
     for j in range(len(x)):
         if x[j] != 0:
             _add_line(program.columns, rows + j, -x[j], rest)
-    error = 0.0
+    sound = True
     for i in range(rows):
-        error = max(error, -rest[i] if basis.sides[i] == BASIC else abs(rest[i]))
-    return error
+        sound &= (rest[i] >= -tolerance) & ((rest[i] <= tolerance) | (basis.sides[i] == BASIC))
+    return sound

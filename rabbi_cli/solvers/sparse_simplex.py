@@ -8,7 +8,7 @@ from scipy import sparse
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.factors import Factors, FactorWork, Sparse
 from rabbi_cli.solvers.protocol import LinearProgram, OwnColumns, Solution
-from rabbi_cli.solvers.ratio_test import NO_BASIS
+from rabbi_cli.solvers.ratio_test import HUGE, NO_BASIS
 from rabbi_cli.solvers.separate import SeparateSolvers
 from rabbi_cli.solvers.sparse_pivots import (
     PIVOTS_BETWEEN_FACTORISATIONS,
@@ -18,6 +18,7 @@ from rabbi_cli.solvers.sparse_pivots import (
     Work,
     solve_batch,
 )
+from rabbi_cli.support.tolerances import COST_ROUNDING, OPTIMALITY
 
 #: Numba checks a signed index for being negative, which slows the inner loops.
 _INDEX = np.uint32
@@ -69,7 +70,8 @@ def _stacked(programs: Sequence[LinearProgram], own_shape: tuple[int, int]) -> P
         for (starts, indices, values), own in ((by_column, whole), (by_row, whole.tocsr())):
             starts[k, : len(own.indptr)] = own.indptr
             indices[k, : own.nnz], values[k, : own.nnz] = own.indices, own.data
-    return Program(cost, by_column, by_row, fixed)
+    noise = np.maximum(OPTIMALITY, COST_ROUNDING * np.abs(cost).max(axis=1, keepdims=True))
+    return Program(cost, by_column, by_row, fixed, noise)
 
 
 def _new_matrices(count: int, lines: int, entries: int) -> Sparse:
@@ -101,7 +103,7 @@ def _new_bases(count: int, rows: int, columns: int, entries: int) -> Basis:
 
 def _new_work(rows: int, columns: int) -> Work:
     return Work(
-        upper=np.empty(columns),
+        upper=np.full(columns, HUGE),
         row=np.zeros(columns),
         ratios=np.empty(columns),
         listed=np.empty(columns + 1, _INDEX),
