@@ -62,8 +62,9 @@ def padded(rows: Sequence[NDArray[Any]], padding: int = 0, least: int = 1) -> ND
 
 
 def in_rows(table: NDArray[Any], index: Ints) -> NDArray[Any]:
-    """[B, k] from each of a table's B rows, these entries. Indexing by both is much slower."""
-    return table.take(index + np.arange(0, table.size, table[0].size)[:, None])
+    """[B, ...] from each of a table's B rows, these entries. Indexing by both is much slower."""
+    firsts = np.arange(0, table.size, table[0].size)
+    return table.take(index + firsts.reshape(-1, *(1,) * (index.ndim - 1)))
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

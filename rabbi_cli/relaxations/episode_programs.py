@@ -22,7 +22,8 @@ class AtHand(NamedTuple):
     """The p options of each of B requests."""
 
     objective: Floats  #: [B, p]
-    uses: Floats  #: [B, p, stock rows]
+    rows: Ints  #: [B, p, k] among the spare rows and the stock rows after them
+    amounts: Floats  #: [B, p, k]
     usable: Bools  #: [B, p]
 
 
@@ -31,11 +32,17 @@ class EpisodePrograms:
 
     The rows are, in order: one that the options at hand share, if there are several; `spare_rows`
     stock rows that only those options use; the programs' stock rows; their rows for demand.
+    `at_hand` is the (p, k) of `AtHand`.
     """
 
     def __init__(
-        self, episodes: Sequence[EpisodeProgram], solver: SolverName, options: int, spare_rows: int
+        self,
+        episodes: Sequence[EpisodeProgram],
+        solver: SolverName,
+        at_hand: tuple[int, int],
+        spare_rows: int,
     ) -> None:
+        options, amounts = at_hand
         programs = [episode.program for episode in episodes]
         #: [episodes, columns]
         self.option = padded([program.option for program in programs])
@@ -49,7 +56,7 @@ class EpisodePrograms:
         stop = first + max(len(program.row_resource) for program in programs)
         distinct = {id(episode): episode for episode in episodes}
         lps = {key: self._padded_lp(own, range(first, stop)) for key, own in distinct.items()}
-        shape = options, stop * bool(options)
+        shape = options, (self._own_rows + amounts) * bool(options)
         self._solver = ScaledEpisodeSolver(solver, [lps[id(own)] for own in episodes], shape)
 
     def solve(
@@ -69,7 +76,12 @@ class EpisodePrograms:
         if at_hand is not None:
             upper[:, columns:] = at_hand.usable
             shared = np.ones((*at_hand.usable.shape, self._own_rows))
-            own = OwnColumns(at_hand.objective, np.concatenate([shared, at_hand.uses], axis=2))
+            rows = np.concatenate(
+                [np.zeros(shared.shape, np.int64), self._own_rows + at_hand.rows], axis=2
+            )
+            own = OwnColumns(
+                at_hand.objective, rows, np.concatenate([shared, at_hand.amounts], axis=2)
+            )
         y = self._solver.solve(np.concatenate(rhs, axis=1), upper, batch_index, own)
         return y[:, :columns], y[:, columns:]
 

@@ -43,14 +43,17 @@ class _Models:
         self._samples = samples = history.for_each(history.sample)
         self._noise, self._size = jitter(np.arange(options), 3), max(map(len, samples))
         self._demand = None if history.exact else DemandBatch([own.demand(1) for own in samples])
-        # Then each entry is a type of its own, as a rule.
+        #: Whether no two of a history's requests are equal, so that its entries are its types.
         self._distinct = not history.exact and all(
             np.array_equal(own.demand(1).types, np.arange(len(own))) for own in samples
         )
         self._scale = np.array([sample.problem.reward.max(initial=0) for sample in samples])
         self._first_option = padded([sample.problem.first_option for sample in samples])
         self._programs = EpisodePrograms(
-            history.for_each(lambda index: _program(samples[index])), solver, options, spare_rows=0
+            history.for_each(lambda index: _program(samples[index])),
+            solver,
+            (options, problem.amounts.shape[1]),
+            spare_rows=0,
         )
 
     def planned(self, requests: Requests) -> Planned:
@@ -63,12 +66,15 @@ class _Models:
         demand[known, equal[known]] += 1
         total[known] = demand[known, equal[known]]
 
-        uses, rewards = requests.uses, requests.rewards
-        adds = uses.min(axis=2) < 0
+        amounts, rewards = requests.amounts, requests.rewards
+        adds = amounts.min(axis=2) < 0
         objective = perturbed_at_hand(rewards, self._scale[index], self._noise, adds)
         usable = has_option & ~worthless(rewards, adds) & (equal < 0)[:, None]
         past, y = self._programs.solve(
-            index, requests.stock, demand, AtHand(objective, uses, usable)
+            index,
+            requests.stock,
+            demand,
+            AtHand(objective, requests.resource_index, amounts, usable),
         )
         if len(known):
             columns = self._first_option[index[known], equal[known], None] + np.arange(y.shape[1])

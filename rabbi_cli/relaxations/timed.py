@@ -66,7 +66,13 @@ class _Models:
         self._row_resource = padded([program.row_resource for program in programs])
         self._row_period = padded(list(map(_periods_of_used_rows, programs)), _NEVER)
         options, resources = problem.has_option.shape[1], len(problem.resources)
-        self._programs = EpisodePrograms(episodes, solver, options * counted, resources * counted)
+        #: [episodes, d + 1] where each resource's rows start, and the most that one has.
+        self._first_row = np.array(
+            [p.row_resource.searchsorted(np.arange(resources + 1)) for p in programs]
+        )
+        self._most_rows = int(np.diff(self._first_row).max())
+        at_hand = options * counted, problem.amounts.shape[1] * (1 + self._most_rows)
+        self._programs = EpisodePrograms(episodes, solver, at_hand, resources * counted)
         #: After so many periods, the stock that is out is all back.
         self._reach = problem.horizon
         if not (problem.hidden_durations or problem.own_values.durations):
@@ -94,7 +100,8 @@ class _Models:
         demand, now = self._demand.since(index, requests.period, arrived)
         if not self._typed:
             return demand, np.ones(len(index)), np.ones(len(index), bool)
-        same, apart = self._demand.types.take(index, axis=0) == requests.type[:, None], index < 0
+        same = self._demand.types.take(index, axis=0) == requests.type[:, None]
+        apart = np.zeros(len(index), bool)
         if self._counted:
             demand += (like_it := now & same)
             apart = ~like_it.any(axis=1)
@@ -110,7 +117,7 @@ class _Models:
         place = np.clip(wait, 0, reach - 1) * outlook.shape[2] + resource
         stock = in_rows(outlook, place) * (wait >= 0)
         if self._counted:
-            at_hand, stock = self._at_hand(requests, apart, wait, resource, stock)
+            at_hand, stock = self._at_hand(requests, apart, wait, stock)
         y, own = self._programs.solve(index, stock, demand, at_hand)
         if not self._typed:
             return own
@@ -121,28 +128,38 @@ class _Models:
         return y + own if self._counted else y
 
     def _at_hand(
-        self, requests: Requests, apart: Bools, wait: Ints, resource: Ints, stock: Floats
+        self, requests: Requests, apart: Bools, wait: Ints, stock: Floats
     ) -> tuple[AtHand, Floats]:
         """Its columns, and the stock with a row for each resource now, which the LP may lack."""
-        problem, uses = self._problem, requests.uses
+        problem, resources, amounts = self._problem, requests.resource_index, requests.amounts
         keys = problem.tie_keys[requests.options] * problem.horizon + requests.period[:, None]
         noise = jitter(keys, family=0 if self._typed else 3)
         objective = perturbed_at_hand(requests.rewards, self._scale[requests.batch_index], noise)
+        # No solver could scale a row that has only these columns.
+        size: Floats = np.zeros(requests.stock.shape)
+        np.maximum.at(size, (np.arange(len(size))[:, None, None], resources), amounts)
+        size[size == 0] = np.inf
+        later_rows, later = self._later_uses(requests, wait)
+        rows = np.concatenate([resources, size.shape[1] + later_rows], axis=2)
+        entries = np.concatenate([amounts / in_rows(size, resources), later], axis=2)
+        stock = np.concatenate([np.minimum(requests.stock / size, 2), stock], axis=1)
+        return AtHand(objective, rows, entries, (objective > 0) & apart[:, None]), stock
+
+    def _later_uses(self, requests: Requests, wait: Ints) -> tuple[Ints, Floats]:
+        """[B, p, k] the LP's rows for each option's resources, and what it would hold in them."""
+        first_row, problem = self._first_row.take(requests.batch_index, axis=0), self._problem
+        first, stop = (in_rows(first_row, requests.resource_index + n)[..., None] for n in (0, 1))
+        rows, shape = first + np.arange(self._most_rows), (*requests.options.shape, -1)
+        amounts = (requests.amounts[..., None] * (rows < stop)).reshape(shape)
+        wait = in_rows(wait, rows := np.minimum(rows, stop - 1).reshape(shape))
         if requests.durations is None:
             options = requests.options[:, :, None]
             lasting = problem.survival(options, np.arange(wait.max(initial=0) + 1))
             lasting *= np.arange(lasting.shape[2]) < problem.longest_duration[options]
-            held = np.take_along_axis(lasting, np.maximum(wait, 0)[:, None], axis=2)
+            held = np.take_along_axis(lasting, np.maximum(wait, 0), axis=2)
         else:
-            held = 1.0 * (wait[:, None] < requests.durations[:, :, None])
-        rows = np.repeat(resource, uses.shape[1], axis=0)
-        later = in_rows(uses.reshape(-1, uses.shape[2]), rows).reshape(held.shape)
-        later *= held * (wait >= 0)[:, None]
-        # No solver could scale a row that has only these columns.
-        size = np.where((most := uses.max(axis=1)) > 0, most, np.inf)
-        entries = np.concatenate([uses / size[:, None], later], axis=2)
-        stock = np.concatenate([np.minimum(requests.stock / size, 2), stock], axis=1)
-        return AtHand(objective, entries, (objective > 0) & apart[:, None]), stock
+            held = 1.0 * (wait < requests.durations[:, :, None])
+        return rows, amounts * held * (wait >= 0)
 
 
 def _periods_of_used_rows(program: Program) -> Ints:

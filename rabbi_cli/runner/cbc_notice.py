@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from rabbi_cli.relaxations.program import Program
+from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.jobs import Job, PolicyJob
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.timing import seconds_on
@@ -35,25 +36,31 @@ class CbcNotice:
         self._solving: dict[PolicyJob, Sequence[range]] = {}
 
     def before_round(
-        self, work: Mapping[Job, Sequence[range]], slots: int, held_back: float
+        self, work: Mapping[Job, Sequence[range]], executor: Executor, held_back: float
     ) -> None:
         """Where CBC needs a process for each decision, time a few before any task starts.
 
         `held_back` is the work of later rounds, as a share of this one's.
         """
-        self._on_cbc = any(_uses_cbc(job.setting) for job in work)
         self._solving = {
             job: spans
             for job, spans in work.items()
             if isinstance(job, PolicyJob)
             and job.policy.solves_at_each_request()
             and _uses_cbc(job.setting)
+            and job.setting.policy_solver == "cbc"
         }
+        # Integer programs are slow with every solver.
+        with_lps = (job.setting for job in work if job.setting.benchmark == "lp")
+        self._on_cbc = bool(self._solving) or any(map(_uses_cbc, with_lps))
         slow = {job: spans for job, spans in self._solving.items() if _has_large_lp(job.setting)}
         episodes, self._timed = {job: sum(map(len, spans)) for job, spans in slow.items()}, 0.0
         if self._given or sum(job.steps * episodes[job] for job in slow) < _MANY_DECISIONS:
             return
-        subject, share = "This run", (1 + held_back) / min(slots, sum(episodes.values()))
+        subject, share = (
+            "This run",
+            (1 + held_back) / min(executor.most_slots(), sum(episodes.values())),
+        )
         if any(job.steps and job not in slow for job in work):
             kinds = sorted({f"`{job.policy.kind}`" for job in slow})
             subject, share = f"{joined(kinds)} alone", share / (1 + held_back)
@@ -75,7 +82,7 @@ class CbcNotice:
             return
         if (seconds := scheduler.seconds_left(guess=False) / scheduler.slots) <= _SLOW_AS_IT_GOES:
             return
-        self._say_time("At its present pace, this run", seconds, "")
+        self._say_time("At its present pace, the rest of this run", seconds, "")
         solving = scheduler.seconds_left(guess=False, jobs=self._solving) / scheduler.slots
         if solving < seconds / 2:
             _log.warning("`solver: auto` may be much faster.")
@@ -96,9 +103,9 @@ def _say_time_on_auto(seconds: float) -> None:
 
 
 def _uses_cbc(setting: Setting) -> bool:
-    """For the policies' LPs. Those over offers and on calendars have solvers of their own."""
+    """The LPs over offers, and nearly all on calendars, have solvers of their own."""
     problem = setting.problem
-    return setting.policy_solver == "cbc" and not (problem.dynamics.customers or problem.calendar)
+    return setting.solver == "cbc" and not (problem.dynamics.customers or problem.calendar)
 
 
 def _has_large_lp(setting: Setting) -> bool:

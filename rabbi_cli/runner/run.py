@@ -109,7 +109,7 @@ def _work(
     """Two rounds at most: the second plays the tuned cells with what the first chose."""
     progress = Progress(on_progress, notice := CbcNotice())
     while work := workload.missing():
-        notice.before_round(work, executor.slots, held_back := workload.share_held_back())
+        notice.before_round(work, executor, held_back := workload.share_held_back())
         scheduler = Scheduler(work, executor)
         checkpoint()
         next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS

@@ -31,23 +31,30 @@ def seconds_on(solver: SolverName, work: Mapping[PolicyJob, Sequence[range]]) ->
     # A user's arrival function may print.
     with redirect_stdout(sys.stderr):
         for job, count in Counter(jobs[place] for place in samples).items():
-            episodes = max(work[job], key=len)
-            if solver == "cbc":
-                # It gains nothing from a batch.
-                episodes = episodes[:1]
-            episodes = episodes[
-                : int(np.clip(_BATCH_BYTES / job.episode_bytes(), 1, _MOST_EPISODES))
-            ]
             timed = replace(job, setting=replace(job.setting, solver=solver))
-            _episode_seconds(timed, episodes[:1], 0)  # This loads or compiles the solver.
-            step_seconds += (
-                count * _episode_seconds(timed, episodes, count * _SAMPLE_SECONDS) / job.steps
-            )
+            seconds = _mean_seconds(timed, max(work[job], key=len), count * _SAMPLE_SECONDS)
+            step_seconds += count * seconds / job.steps
     return float(step_seconds / _SAMPLES * decisions[-1])
 
 
-def _episode_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
-    """The time for each episode of a batch, which is played for about so many seconds."""
+def _mean_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
+    """The time for each episode. In a log, episodes and traces differ in length and may be empty."""
+    episodes = episodes[: int(np.clip(_BATCH_BYTES / job.episode_bytes(), 1, _MOST_EPISODES))]
+    lengths = job.setting.online(episodes).lengths
+    past = (
+        job.setting.history(episodes, job.traces).remaining(np.arange(len(episodes)), 0).sum(axis=1)
+    )
+    unusual = np.abs(lengths - lengths.mean()) + np.abs(past - past.mean())
+    first = int(np.where(lengths > 0, unusual, np.inf).argmin())
+    typical = episodes[first : first + 1]
+    _request_seconds(job, typical, 0)  # This loads or compiles the solver.
+    # CBC gains nothing from a batch.
+    batch = typical if job.setting.solver == "cbc" else episodes
+    return _request_seconds(job, batch, seconds) * float(lengths.mean())
+
+
+def _request_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
+    """The time for each request of a batch, which is played for about so many seconds."""
     setting, started = job.setting, time.perf_counter()
     online = setting.online(episodes)
     # A time-indexed LP shrinks as the episode goes on, and has its mean size halfway through.
@@ -61,4 +68,4 @@ def _episode_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
         if time.perf_counter() - set_up > seconds:
             break
     each = (time.perf_counter() - set_up) / max(decisions, 1)
-    return (set_up - started + each * len(online.types)) / len(episodes)
+    return (set_up - started) / max(len(online.types), 1) + each

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Floats, Ints, in_rows
 from rabbi_cli.solvers.protocol import (
     EpisodeSolver,
     LinearProgram,
@@ -55,7 +55,7 @@ class ScaledSolver:
 
 
 class ScaledEpisodeSolver:
-    """The same for an `EpisodeSolver`, whose own columns have the shape (p, r)."""
+    """The same for an `EpisodeSolver`, whose own columns have the shape (p, k)."""
 
     def __init__(
         self, name: SolverName, programs: Sequence[LinearProgram], own_shape: tuple[int, int]
@@ -84,11 +84,13 @@ class ScaledEpisodeSolver:
         """[B, columns] x."""
         if self._is_scaled:
             scale = self._scale.take(batch_index, axis=0)
-            entries = own.entries * scale[:, None, : own.entries.shape[2]]
-            rhs, own = rhs * scale, OwnColumns(own.objective, entries)
+            own = own._replace(entries=own.entries * in_rows(scale, own.rows))
+            rhs = rhs * scale
         if is_huge(rhs):
             matrices = (self._matrices[index] for index in batch_index)
-            lps = zip(rhs[:, None], matrices, upper[:, None], own.entries, strict=True)
+            lps = zip(
+                rhs[:, None], matrices, upper[:, None], map(own.take, range(len(rhs))), strict=True
+            )
             rhs = np.concatenate([within_reach(*lp) for lp in lps])
         return self._solver.solve(rhs, upper, batch_index, own).x
 

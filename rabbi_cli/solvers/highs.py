@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.solvers.protocol import Solution
+from rabbi_cli.solvers.protocol import OwnColumns, Solution
 from rabbi_cli.support.errors import RunError, TimeLimitError
 from rabbi_cli.support.tolerances import FEASIBILITY, NEGLIGIBLE
 
@@ -75,14 +75,15 @@ class Highs:
             self._highs.setOptionValue(_PERTURBATION, 0.0)
         return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
 
-    def replace_last_columns(self, objective: Floats, entries: Floats) -> None:
-        """As in `OwnColumns`, for one LP. The solver was built with zeros there."""
+    def replace_last_columns(self, own: OwnColumns) -> None:
+        """By one LP's own columns. The solver was built with zeros there."""
+        objective, rows, entries = own
         first = len(self._upper) - len(objective)
         columns = np.arange(first, len(self._upper), dtype=np.int32)
         self._highs.changeColsCost(len(columns), columns, -objective)
-        column, row = entries.nonzero()
-        places = list(zip(row.tolist(), (first + column).tolist(), strict=True))
-        values = dict(zip(places, entries[column, row].tolist(), strict=True))
+        column, entry = entries.nonzero()
+        places = list(zip(rows[column, entry].tolist(), (first + column).tolist(), strict=True))
+        values = dict(zip(places, entries[column, entry].tolist(), strict=True))
         for place in sorted(self._replaced | values.keys()):
             self._highs.changeCoeff(*place, values.get(place, 0.0))
         self._replaced = set(places)

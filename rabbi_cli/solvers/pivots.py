@@ -83,7 +83,7 @@ def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> No
             _start(cost, basis)
         if batch.own.objective.size:
             _remove_own_columns(cost, matrix, basis, rhs, x, batch.own.objective.shape[1], work)
-            largest = _replace(cost, matrix, basis, batch.own.objective[k], batch.own.entries[k])
+            largest = _replace(cost, matrix, basis, batch.own, k)
             noise = max(noise, COST_ROUNDING * largest)
             for j in range(len(upper) - batch.own.objective.shape[1], len(upper)):
                 work.upper[j] = upper[j]
@@ -151,16 +151,19 @@ def _remove_own_columns(
 
 
 @helper
-def _replace(cost: Floats, matrix: Floats, basis: Basis, costs: Floats, entries: Floats) -> float:
-    """Put in the new own columns. Returns their largest cost."""
+def _replace(cost: Floats, matrix: Floats, basis: Basis, own: OwnColumns, k: int) -> float:
+    """Put in the k-th LP's own columns. Returns their largest cost."""
+    costs, rows, entries = own.objective[k], own.rows[k], own.entries[k]
     slacks, largest = len(cost) - len(matrix), 0.0
-    for own in range(len(costs)):
-        j, reduced = slacks - len(costs) + own, costs[own]
-        for i in range(entries.shape[1]):
-            matrix[i, j] = entries[own, i]
-            reduced += basis.reduced[slacks + i] * entries[own, i]
-        cost[j], basis.reduced[j] = costs[own], reduced
-        basis.sides[j], largest = UPPER if reduced > 0 else LOWER, max(largest, abs(costs[own]))
+    for c in range(len(costs)):
+        j, reduced = slacks - len(costs) + c, costs[c]
+        for i in range(len(matrix)):
+            matrix[i, j] = 0.0
+        for e in range(entries.shape[1]):
+            matrix[rows[c, e], j] += entries[c, e]
+            reduced += basis.reduced[slacks + rows[c, e]] * entries[c, e]
+        cost[j], basis.reduced[j] = costs[c], reduced
+        basis.sides[j], largest = UPPER if reduced > 0 else LOWER, max(largest, abs(costs[c]))
     return largest
 
 

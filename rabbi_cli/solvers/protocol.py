@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Floats, Ints, sums_by
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -44,17 +44,33 @@ class LinearProgram(NamedTuple):
 
 
 class OwnColumns(NamedTuple):
-    """The last p columns of each of B LPs, which stand for the request at hand."""
+    """The last p columns of each of B LPs, which stand for the request at hand.
+
+    Each has k entries. Those that aren't 0 are in distinct rows.
+    """
 
     objective: Floats  #: [B, p]
-    entries: Floats  #: [B, p, r] those in the first r rows; the others are 0
+    rows: Ints  #: [B, p, k]
+    entries: Floats  #: [B, p, k]
 
     @classmethod
     def none(cls, count: int) -> "OwnColumns":
-        return cls(np.zeros((count, 0)), np.zeros((count, 0, 0)))
+        return cls(np.zeros((count, 0)), np.zeros((count, 0, 0), np.int64), np.zeros((count, 0, 0)))
 
-    def take(self, rows: Ints) -> "OwnColumns":
-        return OwnColumns(self.objective[rows], self.entries[rows])
+    def take(self, lps: Ints | int) -> "OwnColumns":
+        """Those of some LPs or, without the first axis, of one."""
+        return OwnColumns(self.objective[lps], self.rows[lps], self.entries[lps])
+
+    def contiguous(self) -> "OwnColumns":
+        """As the compiled solvers take them."""
+        rows = np.ascontiguousarray(self.rows, np.int64)
+        return OwnColumns(
+            np.ascontiguousarray(self.objective), rows, np.ascontiguousarray(self.entries)
+        )
+
+    def use(self, x: Floats, row_count: int) -> Floats:
+        """What one LP's columns take of each row."""
+        return sums_by(self.rows, x[:, None] * self.entries, row_count)
 
 
 class EpisodeSolver(Protocol):

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats
+from rabbi_cli.solvers.protocol import OwnColumns
 
 #: A right-hand side above this would swamp the tolerances of the other rows.
 _HUGE_RHS = 1e6
@@ -23,12 +24,13 @@ def is_huge(rhs: Floats) -> bool:
 
 
 def within_reach(
-    rhs: Floats, matrix: sparse.csc_array, upper: Floats, own_entries: Floats | None = None
+    rhs: Floats, matrix: sparse.csc_array, upper: Floats, own: OwnColumns | None = None
 ) -> Floats:
-    """Cut a huge right-hand side to what can't bind either. Own columns' entries are [p, r]."""
+    """Cut a huge right-hand side to what can't bind either. `own` has one LP's own columns."""
     if not is_huge(rhs):
         return rhs
     reach = (abs(matrix) @ upper[:, : matrix.shape[1]].T).T + 1
-    if own_entries is not None:
-        reach[:, : own_entries.shape[1]] += upper[:, matrix.shape[1] :] @ np.abs(own_entries)
+    if own is not None:
+        sizes = own._replace(entries=np.abs(own.entries))
+        reach += sizes.use(upper[0, matrix.shape[1] :], matrix.shape[0])
     return np.minimum(rhs, reach)

@@ -36,8 +36,7 @@ class SeparateSolvers:
         for row, index in enumerate(batch_index.tolist()):
             if index not in self._models:
                 self._models[index] = self._kind(self._programs[index], own.objective.shape[1])
-            columns = OwnColumns(own.objective[row], own.entries[row])
-            x[row], duals[row] = self._models[index].solve(rhs[row], upper[row], columns)
+            x[row], duals[row] = self._models[index].solve(rhs[row], upper[row], own.take(row))
         return Solution(x, duals)
 
 
@@ -59,10 +58,12 @@ class _Model(ABC):
     @abstractmethod
     def _call_solver(self, rhs: Floats, upper: Floats, own: OwnColumns) -> Solution: ...
 
-    def _with_columns(self, objective: Floats, entries: Floats) -> LinearProgram:
-        own = sparse.csc_array(widened(entries, len(self._duals)).T)
-        matrix = sparse.hstack([self._program.matrix, own], format="csc")
-        return LinearProgram(np.append(self._program.objective, objective), matrix)
+    def _with_columns(self, own: OwnColumns) -> LinearProgram:
+        column, place = own.entries.nonzero()
+        entries = own.entries[column, place], (own.rows[column, place], column)
+        added = sparse.csc_array(entries, shape=(len(self._duals), self._own_count))
+        matrix = sparse.hstack([self._program.matrix, added], format="csc")
+        return LinearProgram(np.append(self._program.objective, own.objective), matrix)
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:
@@ -70,12 +71,11 @@ class _Model(ABC):
 
     def _still_optimal(self, rhs: Floats, upper: Floats, own: OwnColumns) -> bool:
         """Whether the last duals prove the last solution, cut to the new bounds, optimal."""
-        own_rows, fixed = slice(own.entries.shape[1]), len(self._margin)
-        margin = np.append(self._margin, own.objective - own.entries @ self._duals[own_rows])
+        fixed, own_costs = len(self._margin), (own.entries * self._duals[own.rows]).sum(axis=1)
+        margin = np.append(self._margin, own.objective - own_costs)
         kept = np.minimum(self._x, upper) * (margin > -OPTIMALITY)
         self._x = np.where(margin > OPTIMALITY, upper, kept)
-        slack = rhs - self._program.matrix @ self._x[:fixed]
-        slack[own_rows] -= self._x[fixed:] @ own.entries
+        slack = rhs - self._program.matrix @ self._x[:fixed] - own.use(self._x[fixed:], len(rhs))
         tolerance = _STILL_FEASIBLE * rhs.max()
         return bool(slack.min() >= -tolerance and (slack[self._duals > 0] <= tolerance).all())
 
@@ -83,14 +83,17 @@ class _Model(ABC):
 class _OnHighs(_Model):
     def _call_solver(self, rhs: Floats, upper: Floats, own: OwnColumns) -> Solution:
         if self._own_count:
-            self._highs.replace_last_columns(*own)
+            self._highs.replace_last_columns(own)
         return self._highs.solve(rhs, upper, ONE_WARM_START)
 
     @cached_property
     def _highs(self) -> "Highs":
         from rabbi_cli.solvers.highs import Highs
 
-        return Highs(*self._with_columns(np.zeros(self._own_count), np.zeros((self._own_count, 0))))
+        nothing = np.zeros((self._own_count, 0), np.int64)
+        return Highs(
+            *self._with_columns(OwnColumns(np.zeros(len(nothing)), nothing, 0.0 * nothing))
+        )
 
 
 class _OnCbc(_Model):
@@ -102,7 +105,7 @@ class _OnCbc(_Model):
         from rabbi_cli.solvers.basis_cache import CachedCbc
 
         if upper[0, (fixed := len(self._margin)) :].any():
-            return CachedCbc(*self._with_columns(*own)).solve(rhs, upper, ONE_WARM_START)
+            return CachedCbc(*self._with_columns(own)).solve(rhs, upper, ONE_WARM_START)
         self._cbc = self._cbc or CachedCbc(*self._program)
         x, duals = self._cbc.solve(rhs, upper[:, :fixed], ONE_WARM_START)
         return Solution(widened(x, upper.shape[1]), duals)

@@ -50,7 +50,7 @@ class Simplex:
             if slots.max() >= len(self._bases.age):
                 self._bases = self._new_bases(min(2 * int(slots.max()) + 1, self._most_bases))
         x, duals, certified = np.empty(upper.shape), np.empty(rhs.shape), np.empty(len(rhs), bool)
-        own = OwnColumns(*map(np.ascontiguousarray, own or OwnColumns.none(len(rhs))))
+        own = OwnColumns.none(len(rhs)) if own is None else own.contiguous()
         batch = Batch(slots, rhs, upper, own, x, duals, certified)
         solve_batch(self._programs, self._bases, batch, self._work)
         if not certified.all():

@@ -98,7 +98,7 @@ def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> No
             bounds[j] = upper[j] if rows + j < first else 0.0
         if basis.age[0] == NO_BASIS or not _remove_own_columns(program, basis, rhs, work):
             _start(program, basis)
-        _replace_own_columns(program, basis, batch.own.objective[k], batch.own.entries[k])
+        _replace_own_columns(program, basis, batch.own, k)
         for j in range(first, len(work.upper)):
             work.upper[j] = upper[j - rows]
         batch.certified[k] = _solve(program, basis, rhs, batch.x[k], work)
@@ -150,17 +150,18 @@ def _remove_own_columns(program: Program, basis: Basis, rhs: Floats, work: Work)
 
 
 @helper
-def _replace_own_columns(program: Program, basis: Basis, costs: Floats, entries: Floats) -> None:
+def _replace_own_columns(program: Program, basis: Basis, own: OwnColumns, k: int) -> None:
     starts, indices, values = program.columns
-    for own in range(len(costs)):
-        j = program.first_replaced + own
-        size, reduced = starts[j] + 0, costs[own]
-        for i in range(entries.shape[1]):
-            if entries[own, i] != 0:
-                indices[size], values[size] = i, entries[own, i]
-                reduced += basis.reduced[i] * entries[own, i]
+    costs, rows, entries = own.objective[k], own.rows[k], own.entries[k]
+    for c in range(len(costs)):
+        j = program.first_replaced + c
+        size, reduced = starts[j] + 0, costs[c]
+        for e in range(entries.shape[1]):
+            if entries[c, e] != 0:
+                indices[size], values[size] = rows[c, e], entries[c, e]
+                reduced += basis.reduced[rows[c, e]] * entries[c, e]
                 size += 1
-        starts[j + 1], program.cost[j], basis.reduced[j] = size, costs[own], reduced
+        starts[j + 1], program.cost[j], basis.reduced[j] = size, costs[c], reduced
 
 
 @helper

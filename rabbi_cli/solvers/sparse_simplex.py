@@ -30,17 +30,17 @@ class SparseSimplex:
     """An episode whose answer once isn't certified stays with HiGHS."""
 
     def __init__(self, programs: Sequence[LinearProgram], own_shape: tuple[int, int]) -> None:
-        self._programs = _stacked(programs, own_shape)
+        self._programs, self._own_shape = _stacked(programs, own_shape), own_shape
         (count, columns), rows = self._programs.cost.shape, programs[0].matrix.shape[0]
         self._bases = _new_bases(count, rows, columns, self._programs.columns.values.shape[1])
         self._work = _new_work(rows, columns)
         self._reserve, self._failed = SeparateSolvers("highs", programs), np.zeros(count, bool)
 
     def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: OwnColumns) -> Solution:
+        assert own.entries.shape[1:] == self._own_shape, "the matrices have no room for them"
         x, certified = np.empty(upper.shape), ~self._failed[batch_index]
-        own = OwnColumns(*map(np.ascontiguousarray, own))
         rhs, upper = np.ascontiguousarray(rhs, float), np.ascontiguousarray(upper, float)
-        batch = Batch(batch_index.astype(np.int64), rhs, upper, own, x, certified)
+        batch = Batch(batch_index.astype(np.int64), rhs, upper, own.contiguous(), x, certified)
         solve_batch(self._programs, self._bases, batch, self._work)
         duals = np.maximum(-self._bases.reduced[batch_index, : rhs.shape[1]], 0)
         if not certified.all():
@@ -54,10 +54,10 @@ class SparseSimplex:
 
 def _stacked(programs: Sequence[LinearProgram], own_shape: tuple[int, int]) -> Program:
     """With the slacks first, and room for the own columns."""
-    (rows, columns), (own_count, own_rows) = programs[0].matrix.shape, own_shape
+    (rows, columns), (own_count, own_entries) = programs[0].matrix.shape, own_shape
     fixed, entries = rows + columns, rows + max(program.matrix.nnz for program in programs)
     cost = np.zeros((len(programs), fixed + own_count))
-    by_column = _new_matrices(len(programs), fixed + own_count, entries + own_count * own_rows)
+    by_column = _new_matrices(len(programs), fixed + own_count, entries + own_count * own_entries)
     by_row, slacks = _new_matrices(len(programs), rows, entries), np.arange(rows)
     for k, (objective, matrix) in enumerate(programs):
         cost[k, rows:fixed] = objective

@@ -74,7 +74,9 @@ def test_batches_that_are_given_up_change_no_result_and_cbc_gets_its_warning(mon
     monkeypatch.setattr(Stopwatch, "watch", too_slow)
     assert run(given).episodes.equals(wanted)
     on_cbc, on_auto = (message for message in caplog.messages if "ompil" not in message)
-    assert re.fullmatch(r"At its present pace, this run will take about \d+ \w+ on CBC.", on_cbc)
+    assert re.fullmatch(
+        r"At its present pace, the rest of this run will take about \d+ \w+ on CBC.", on_cbc
+    )
     assert on_auto.startswith("With `solver: auto` it would take about")
 
 

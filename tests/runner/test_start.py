@@ -13,6 +13,7 @@ from rabbi_cli.runner.executors import gradual
 from rabbi_cli.runner.executors.processes import ProcessExecutor
 from rabbi_cli.runner.grid import make_grid
 from rabbi_cli.runner.jobs import PolicyJob
+from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.small_runs import needs_workers
 from rabbi_cli.simulation.episodes import play
 from rabbi_cli.support.formatting import rough_duration
@@ -22,6 +23,7 @@ from tests.helpers import (
     ROOT,
     SECRETARY,
     built,
+    log_arrivals,
     rabbi,
     rabbi_process,
     spec,
@@ -71,13 +73,31 @@ def test_other_runs_get_no_such_notice(notices, given):
     assert notices(given) == []
 
 
+def test_the_time_is_shared_among_workers_that_have_yet_to_start(notices, tmp_path):
+    path = write_spec(tmp_path, REUSABLE, episodes=500, solver="cbc")
+    assert "about 15 minutes" in rabbi("run", path, "--workers", 4, status=130).stderr
+
+
+def test_a_slow_hindsight_on_cbc_gets_a_notice_as_it_goes(monkeypatch, caplog):
+    def seconds_left(self, guess, jobs=None):
+        return 600 * (jobs is None)
+
+    monkeypatch.setattr(Scheduler, "seconds_left", seconds_left)
+    run(spec(ONLINE_LP, "greedy", episodes=1, solver="cbc"))
+    assert caplog.messages == [
+        "At its present pace, the rest of this run will take about 10 minutes on CBC.",
+        "`solver: auto` may be much faster.",
+    ]
+
+
 @pytest.mark.parametrize("solver", ["cbc", "auto"])
-def test_a_few_decisions_are_scaled_to_all_the_work(monkeypatch, solver):
-    """On a made-up clock, a decision takes 0.1 s."""
+def test_a_few_decisions_are_scaled_to_all_the_work(monkeypatch, tmp_path, solver):
+    """On a made-up clock, a decision takes 0.1 s. The first episode is empty."""
     now, played = [0.0], []
 
     def slow_play(environment, policy):
         assert policy.context.solver == solver
+        assert policy.context.history.remaining(0, 0).any()
         for transition in play(environment, policy):
             now[0] += 0.1 * len(transition.requests)
             played.append(len(transition.requests))
@@ -85,9 +105,11 @@ def test_a_few_decisions_are_scaled_to_all_the_work(monkeypatch, solver):
 
     monkeypatch.setattr(timing, "play", slow_play)
     monkeypatch.setattr(timing, "time", type("Clock", (), {"perf_counter": lambda: now[0]}))
-    arrivals = {"kind": "iid", "probabilities": [0.5, 0.25, 0.25]}
+    arrivals = log_arrivals(
+        tmp_path, [[(t, t % 3) for t in range(50) if e != 1] for e in range(12)]
+    )
     job = PolicyJob(*built(spec(REUSABLE | {"horizon": 50}, arrivals=arrivals)), 1)
-    assert timing.seconds_on(solver, {job: [range(10), range(20, 50)]}) == pytest.approx(200, 0.03)
+    assert timing.seconds_on(solver, {job: [range(1, 12)]}) == pytest.approx(50, 0.03)
     assert sum(played) < 100
 
 

@@ -25,10 +25,17 @@ def test_replaced_columns_give_the_optimum_of_the_new_lp(solver, steps):
         rewards, uses = rng.uniform(-2, 30, 2), rng.uniform(-2, 9, (2, 3)) * units
         uses *= rng.random((2, 3)) < 0.7
         rhs, upper = rng.uniform(0, 9, 3) * units, rng.random(202) * (np.arange(202) > step)
-        own = OwnColumns(rewards[None], uses[None])
+        own = own_columns(rewards, uses, 1)
         (x,) = scaled.solve(rhs[None], upper[None], np.zeros(1, int), own)
         wanted = optimum(np.append(objective, rewards), np.hstack([matrix, uses.T]), rhs, upper)
         np.testing.assert_allclose(x, wanted.x, atol=1e-6)
+
+
+def own_columns(rewards, uses, count):
+    """The same for each of so many LPs, with the rows in reverse order."""
+    rows = np.broadcast_to(np.arange(uses.shape[1]), uses.shape)
+    parts = rewards, rows[:, ::-1], uses[:, ::-1]
+    return OwnColumns(*(np.repeat(part[None], count, axis=0) for part in parts))
 
 
 def optimum(objective, matrix, rhs, upper):
@@ -57,7 +64,7 @@ def test_the_sparse_simplex_follows_episodes_without_help(degenerate, own_count)
         upper[:, 10 * step : 10 * step + 10] = 0
         rhs = rng.integers(1, 4, (2, 120)) * 1.0
         rewards, uses = intervals(rng, own_count, degenerate)
-        own = OwnColumns(np.tile(rewards, (2, 1)), np.tile(uses.T, (2, 1, 1)))
+        own = own_columns(rewards, uses.T, 2)
         solution = solver.solve(rhs, upper[index], index, own)
         for episode, stock, x, duals in zip(index, rhs, *solution, strict=True):
             objective, matrix = map(np.hstack, zip(lps[episode], (rewards, uses), strict=True))

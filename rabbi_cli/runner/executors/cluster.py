@@ -13,6 +13,7 @@ from uuid import uuid4
 
 import cloudpickle
 
+from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.hashing import program_hash, versions
 from rabbi_cli.runner.tasks import Task, TaskResult, execute
 from rabbi_cli.support.errors import Failure, InputError, RunError
@@ -23,7 +24,7 @@ _CONNECT_SECONDS, _RECOUNT_SECONDS = 4, 5
 _TASKS_PER_THREAD = 2
 
 
-class ClusterExecutor:
+class ClusterExecutor(Executor):
     """The scheduler hands a dead worker's tasks on, and gives up on one that kills several."""
 
     def __init__(self, address: str) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from rabbi_cli.runner.executors.inline import InlineExecutor
+from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.tasks import Task, TaskResult
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 _INLINE_SECONDS = 1.5
 
 
-class GradualExecutor:
+class GradualExecutor(Executor):
     """It stays in this process if it may have only one worker."""
 
     def __init__(self, workers: Callable[[], int]) -> None:
@@ -25,6 +26,9 @@ class GradualExecutor:
     @property
     def slots(self) -> int:
         return (self._processes or self._inline).slots
+
+    def most_slots(self) -> int:
+        return self._workers()
 
     def submit(self, task: Task) -> None:
         (self._processes or self._inline).submit(task)

@@ -1,10 +1,11 @@
 """Tasks in this process."""
 
 from rabbi_cli.runner import tasks
+from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.tasks import Task, TaskResult
 
 
-class InlineExecutor:
+class InlineExecutor(Executor):
     slots = 1
 
     def submit(self, task: Task) -> None:

@@ -23,6 +23,7 @@ import cloudpickle
 from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend import get_context
 
+from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.solvers.scratch import clear_scratch
 from rabbi_cli.support.errors import Failure
 from rabbi_cli.support.processes import is_alive, stop_children
@@ -50,17 +51,21 @@ _POLL_SECONDS = 0.2
 _FEEDER_SECONDS = 1.0
 
 
-class ProcessExecutor:
+class ProcessExecutor(Executor):
     """One worker starts at once, and the others when they are needed."""
 
     def __init__(self, slots: int) -> None:
-        self.slots = slots
+        self._slots = slots
         self._other_threads = set(threading.enumerate())
         self._workers: list[Any] = []
         self._running: dict[Future[TaskResult], tuple[Any, Task]] = {}
         #: A worker that compiles releases this, so that the user is told once and in one place.
         self._compiling = get_context().Semaphore(0)
         self._idle = [self._new_worker()]
+
+    @property
+    def slots(self) -> int:
+        return self._slots
 
     def submit(self, task: Task) -> None:
         # Loky would pickle it in another thread, while this one may fill a cached property of it.

@@ -1,4 +1,4 @@
-"""What an executor does. This loads no numerical package, so that workers can start early."""
+"""What an executor does."""
 
 from __future__ import annotations
 
@@ -17,3 +17,7 @@ class Executor(Protocol):
 
     def wait(self) -> tuple[Task, TaskResult]:
         """The next task to finish, with its result."""
+
+    def most_slots(self) -> int:
+        """How many it will have, if the run goes on for long."""
+        return self.slots
