@@ -38,7 +38,7 @@ def seconds_on(solver: SolverName, work: Mapping[PolicyJob, Sequence[range]]) ->
 
 
 def _mean_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
-    """The time for each episode. In a log, episodes and traces differ in length and may be empty."""
+    """The time for each episode. A log's episodes and traces differ in length, down to none."""
     episodes = episodes[: int(np.clip(_BATCH_BYTES / job.episode_bytes(), 1, _MOST_EPISODES))]
     lengths = job.setting.online(episodes).lengths
     past = (
