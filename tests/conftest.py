@@ -1,4 +1,5 @@
 import gc
+from contextlib import contextmanager
 
 import pytest
 from hypothesis import settings
@@ -23,6 +24,20 @@ def compile_side_by_side(worker_id):
         from tests.helpers import PACKING, spec
 
         run(spec(PACKING, "decomposition", solver="highs"))
+
+
+@pytest.fixture
+def rough_figures(monkeypatch):
+    """For a test that reads no pixels: figures are drawn, but small and without a layout."""
+    from matplotlib import rc_context
+
+    @contextmanager
+    def rough(figure):
+        figure.set_layout_engine(None)
+        with rc_context({"savefig.dpi": 20}):
+            yield
+
+    monkeypatch.setattr("rabbi_cli.report.write.laid_out", rough)
 
 
 @pytest.fixture(autouse=True)

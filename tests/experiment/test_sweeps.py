@@ -9,6 +9,8 @@ from rabbi_cli import Allocator, InputError, load_spec, run
 from tests import helpers
 from tests.helpers import rabbi, spec, write_spec
 
+pytestmark = pytest.mark.usefixtures("rough_figures")
+
 
 class Threshold:
     def __init__(self, problem, history, rng, cut=0, spare=0):

@@ -24,6 +24,7 @@ MEASURES, DETAILS = ("reward", "ratio", "regret"), ("accepted_by_type", "stock_b
 HOSTILE = [{"kind": "bid_price", "resolves": n + 1, "label": text} for n, text in enumerate(LABELS)]
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_formats_policies_styles_and_stale_figures(tmp_path):
     Path("red.mplstyle").write_text("axes.prop_cycle: cycler(color=['ff0000'])")
     given = spec(policies=["rabbi", "greedy"], sweep={"problem.capacity": [3, 9]})

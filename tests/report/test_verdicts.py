@@ -18,6 +18,8 @@ from rabbi_cli.report.verdicts import headline
 from tests.helpers import REUSABLE, ROOT, SECRETARY, rabbi, spec
 from tests.report.pages import figures, made_up_study, reported, study, words, written
 
+pytestmark = pytest.mark.usefixtures("rough_figures")
+
 CELL = ["instance", "scale", "horizon", "traces", "policy"]
 
 

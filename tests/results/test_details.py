@@ -14,6 +14,8 @@ from tests import helpers
 from tests.calendars import Booking, calendar
 from tests.helpers import SECRETARY, built, rabbi, spec, steps_of, tables
 
+pytestmark = pytest.mark.usefixtures("rough_figures")
+
 
 @pytest.mark.parametrize("arrivals", [helpers.IID, helpers.POISSON], ids=["iid", "poisson"])
 @pytest.mark.parametrize("name", ["PACKING", "REUSABLE", "RESTOCKING", "PROBING", "ONLINE_LP"])
