@@ -15,5 +15,8 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     finally:
+        # After Ctrl-C inside any `exec`, as in an import's named tuple, CPython would end by that
+        # signal and not with our status. Another `exec` makes it forget.
+        exec("")
         # The process is ending, so a last sweep over all its objects would be wasted.
         gc.freeze()
