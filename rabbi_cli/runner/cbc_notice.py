@@ -57,13 +57,12 @@ class CbcNotice:
         episodes, self._timed = {job: sum(map(len, spans)) for job, spans in slow.items()}, 0.0
         if self._given or sum(job.steps * episodes[job] for job in slow) < _MANY_DECISIONS:
             return
-        subject, share = (
-            "This run",
-            (1 + held_back) / min(executor.most_slots(), sum(episodes.values())),
-        )
+        share = 1 / min(executor.most_slots(), sum(episodes.values()))
         if any(job.steps and job not in slow for job in work):
             kinds = sorted({f"`{job.policy.kind}`" for job in slow})
-            subject, share = f"{joined(kinds)} alone", share / (1 + held_back)
+            subject = f"{joined(kinds)} alone"
+        else:
+            subject, share = "This run", share * (1 + held_back)
         with suppress(*_FAILURES):
             self._timed = seconds_on("cbc", slow)
             if (seconds := share * self._timed) > _SLOW_IN_ADVANCE:

@@ -44,7 +44,7 @@ def readable(number: float, digits: int = 4) -> str:
 
 
 def rough_duration(seconds: float) -> str:
-    """To two digits, in a unit that suits it."""
+    """A whole number with at most two significant digits, in a unit that suits it."""
     units = (("day", 86400), ("hour", 3600), ("minute", 60))
     unit, size = next((pair for pair in units if seconds >= 2 * pair[1]), ("second", 1))
     return counted(max(1, round(float(f"{seconds / size:.2g}"))), unit)
