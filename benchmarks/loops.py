@@ -15,7 +15,7 @@ from scipy import sparse
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import perturbed, tie_broken
-from rabbi_cli.relaxations.program import Program
+from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.cbc import cbc_path
 
 
@@ -88,7 +88,7 @@ def warm_highs_loop(setting, episodes):
     problem = setting.problem
     columns = np.arange(len(problem.types), dtype=np.int32)
     rows = np.arange(len(problem.capacity), dtype=np.int32)
-    matrix = Program.of(problem, 0 * columns, columns).matrix
+    matrix = AllocationProgram.of(problem, 0 * columns, columns).matrix
     zeros, unbounded = np.zeros(len(columns)), np.full(len(rows), -np.inf)
     highs = _highs(_objective(problem), matrix, problem.capacity, zeros)
 
@@ -112,7 +112,7 @@ def rebuilding_highs_loop(setting, episodes, count_current=False):
             ahead = past.since(period, arrived=int(count_current))
             if count_current:
                 ahead = Demand.merged(*map(np.append, ahead, (period, j, 1.0)))
-            program = Program.of(problem, ahead.periods, ahead.types)
+            program = AllocationProgram.of(problem, ahead.periods, ahead.types)
             noise = jitter(program.option * problem.horizon + ahead.periods[program.entry])
             objective = perturbed(problem.reward[program.option], problem.max_reward, noise)
             bounds = program.bounds(free[program.row_period, program.row_resource], ahead.rates)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.commands import CALENDAR, CONFIGS, DATA, EPISODES, KEPT, import_hotel, timed
 from rabbi_cli import load_spec, run
-from rabbi_cli.runner.executors.choice import usable_cores
+from rabbi_cli.runner.executors.registry import usable_cores
 
 SEED = 2027
 CURRENT = {"kind": "rabbi", "count_current": True}

@@ -31,7 +31,7 @@ REPORTED = 0
 _MAX_WEEKS, _MAX_OVERBOOKED_PERIODS = 10_000, 5_000_000
 
 
-class Starts(NamedTuple):
+class StartRange(NamedTuple):
     """The starts that an episode plays, in seconds on the log's clock."""
 
     first: float
@@ -44,21 +44,22 @@ class BookingLog(EpisodeSource):
     bookings: Bookings  #: in the order in which they came
     start_clock: Floats  #: each start on the log's own clock, which tells its week
     lag: int  #: in seconds
-    reported: Starts
+    reported: StartRange
     first_start: float
     rows: "BookingRows" = field(compare=False)
     types: tuple[BookingType, ...] = field(compare=False)
     too_short: bool = field(compare=False)
+    single_episode = True
 
     @property
     def calendar(self) -> Calendar:
         assert self.problem.calendar is not None
         return self.problem.calendar
 
-    def starts(self, episode: int) -> Starts:
+    def starts(self, episode: int) -> StartRange:
         if episode == REPORTED:
             return self.reported
-        return Starts(self.first_start - episode * self.lag, self.reported.first)
+        return StartRange(self.first_start - episode * self.lag, self.reported.first)
 
     def played(self, episode: int) -> Bools:
         first, stop = self.starts(episode)
@@ -127,13 +128,18 @@ class BookingLog(EpisodeSource):
             f"{self.lag / DAY:g}d: no request has a trace"
         )
 
-    def untraced(self) -> str | None:
+    def missing_history(self) -> str | None:
         """Why the played starts, or the first weeks of them, have no trace to plan with."""
         first = self.first_start + self.lag
         if first > self.start_clock.max():
             return self.too_short_for_lag()
         early = self.reported.first < first - WEEK
         return f"starts before {date_text(first)} have no trace to plan with" if early else None
+
+    def history_warning(self) -> str | None:
+        if self.too_short or not (cause := self.missing_history()):
+            return None
+        return f"{cause}; set a shorter `arrivals.lag`, or use a longer log"
 
     def check_warmup(self, traces: float, first: int) -> None:
         if not self.played(REPORTED).any():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.booking_log import BookingLog, Starts
+from rabbi_cli.arrivals.booking_log import BookingLog, StartRange
 from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, most_finite_traces
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.calendar import ONLY_POOL, Calendar, monday_before
@@ -63,7 +63,7 @@ class BookingsSpec(SourceSpec):
             bookings=bookings,
             start_clock=rows.start.clock,
             lag=lag,
-            reported=Starts(start, stop),
+            reported=StartRange(start, stop),
             first_start=first,
             rows=rows,
             types=tuple(types),

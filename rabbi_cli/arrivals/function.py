@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
-from rabbi_cli.arrivals.returned_requests import VALUE_COLUMNS, Returned, checked, values_of
+from rabbi_cli.arrivals.returned_requests import VALUE_COLUMNS, ReturnedRequests, checked, values_of
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.model.arrays import Floats, offsets
 from rabbi_cli.model.distributions import whole_periods
@@ -18,7 +18,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sample import thinned
 from rabbi_cli.model.streams import Role, Streams
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.model.values import Parts, Values
+from rabbi_cli.model.values import ValueParts, Values
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped
 from rabbi_cli.support.user_code import Code, CodeField
@@ -52,7 +52,7 @@ class FunctionSpec(ModelSpec):
 class _Trial(NamedTuple):
     """What the trial calls at one horizon showed."""
 
-    parts: Parts
+    parts: ValueParts
     most_requests: int
     multiple_per_period: bool
     negative_amounts: bool
@@ -71,7 +71,7 @@ class FunctionModel(ArrivalModel):
         return len(self.problem.types)
 
     @property
-    def given(self) -> Parts:
+    def given(self) -> ValueParts:
         return self._trial(self.problem.horizon).parts
 
     def multiple_per_period(self, horizon: int) -> bool:
@@ -159,7 +159,9 @@ class FunctionModel(ArrivalModel):
     def guarantee(self, horizon: int) -> str:
         return no_guarantee("the process behind a function is unknown")
 
-    def _call(self, horizon: int, rng: np.random.Generator, parts: Parts | None) -> Returned:
+    def _call(
+        self, horizon: int, rng: np.random.Generator, parts: ValueParts | None
+    ) -> ReturnedRequests:
         """An episode that has any requests must have the columns of `parts`."""
         result = call_function(self.function, [rng, horizon], self.params)
         try:
@@ -179,7 +181,7 @@ class FunctionModel(ArrivalModel):
                 self._trials[horizon] = _summary(list(self._trial_calls(horizon, parts)))
         return self._trials[horizon]
 
-    def _trial_calls(self, horizon: int, parts: Parts | None) -> Iterator[Returned]:
+    def _trial_calls(self, horizon: int, parts: ValueParts | None) -> Iterator[ReturnedRequests]:
         streams, requests = _own_streams(horizon, _TRIAL_CALLS), 0
         for stream in range(_TRIAL_CALLS):
             yield (returned := self._call(horizon, streams.generator(stream), parts))
@@ -215,7 +217,7 @@ def _own_streams(horizon: int, count: int) -> Streams:
     return Streams.of(0, horizon, np.arange(count), Role.FUNCTION)
 
 
-def _summary(calls: Sequence[Returned]) -> _Trial:
+def _summary(calls: Sequence[ReturnedRequests]) -> _Trial:
     largest = max(calls, key=lambda returned: len(returned.types))
 
     def column(name: str) -> Floats:

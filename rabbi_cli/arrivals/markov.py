@@ -10,7 +10,7 @@ from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.chances import chance_rows, distribution
-from rabbi_cli.model.markov_chains import mixing_time, spectral_gap, stationary_law
+from rabbi_cli.model.markov_chains import mixing_time, spectral_gap, stationary_distribution
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.support.errors import SpecError
@@ -59,7 +59,7 @@ class MarkovSpec(ModelSpec):
             if not 0 <= self.start < states:
                 raise SpecError(f"the chain has the states 0 to {states - 1} only", "start")
             return np.eye(states)[self.start]
-        if (law := stationary_law(transition)) is None:
+        if (law := stationary_distribution(transition)) is None:
             raise SpecError(
                 "the chain has no single stationary law, so `start` must be a state or a "
                 "distribution, not `stationary`",
@@ -98,7 +98,7 @@ class Markov(OnePerPeriod):
         return grid
 
     def guarantee(self, horizon: int) -> str:
-        if (law := stationary_law(self.transition)) is None:
+        if (law := stationary_distribution(self.transition)) is None:
             return no_guarantee("the chain has no single stationary law")
         beta, gap = self.rows.min(), spectral_gap(self.transition, law)
         mixing = mixing_time(self.transition, law)

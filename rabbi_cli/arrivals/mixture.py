@@ -19,7 +19,7 @@ from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.support.errors import under
+from rabbi_cli.support.errors import under_keys
 from rabbi_cli.support.fields import Amount
 
 
@@ -33,7 +33,7 @@ class MixtureSpec(ModelSpec):
     def build(self, problem: Problem) -> ArrivalModel:
         components = []
         for index, component in enumerate(self.components):
-            with under("components", index):
+            with under_keys("components", index):
                 components.append(component.build(problem))
         weights = [1.0] * len(components) if self.weights is None else self.weights
         if any(weights) and all(weight.is_integer() for weight in weights):
@@ -71,7 +71,7 @@ class Mixture(ArrivalModel):
 
     def check(self, horizon: int) -> None:
         for index, component in enumerate(self.components):
-            with under("components", index):
+            with under_keys("components", index):
                 component.check(horizon)
 
     def guarantee(self, horizon: int) -> str:

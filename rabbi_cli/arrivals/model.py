@@ -17,8 +17,9 @@ from rabbi_cli.arrivals.source import (
 )
 from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.demand import Demand
-from rabbi_cli.model.history import ExpectedHistory, History, SampledHistory
+from rabbi_cli.model.history import ExpectedHistory, History
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.sampled_history import SampledHistory
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.errors import EpisodeError, InputError

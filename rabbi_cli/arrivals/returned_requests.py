@@ -8,7 +8,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.distributions import whole_periods
 from rabbi_cli.model.problem import MAX_REQUESTS, Problem
-from rabbi_cli.model.values import Parts, Values
+from rabbi_cli.model.values import ValueParts, Values
 from rabbi_cli.support.errors import unknown
 from rabbi_cli.support.fields import LARGEST_NUMBER
 
@@ -17,7 +17,7 @@ VALUE_COLUMNS = ("reward", "uses", "duration")
 _COLUMNS = ("period", "type", *VALUE_COLUMNS)
 
 
-class Returned(NamedTuple):
+class ReturnedRequests(NamedTuple):
     """One episode's requests, by period, and in the order given within a period."""
 
     periods: Ints
@@ -26,15 +26,15 @@ class Returned(NamedTuple):
     columns: dict[str, Floats]
 
     @property
-    def parts(self) -> Parts:
-        return Parts(*(name in self.columns for name in VALUE_COLUMNS))
+    def parts(self) -> ValueParts:
+        return ValueParts(*(name in self.columns for name in VALUE_COLUMNS))
 
-    def equals(self, other: "Returned") -> bool:
+    def equals(self, other: "ReturnedRequests") -> bool:
         own, others = ([r.periods, r.types, *r.columns.values()] for r in (self, other))
         return self.parts == other.parts and all(map(np.array_equal, own, others))
 
 
-def checked(result: Any, problem: Problem, horizon: int) -> Returned:
+def checked(result: Any, problem: Problem, horizon: int) -> ReturnedRequests:
     """Raises a ValueError, whose message follows the words "it returned"."""
     if not (isinstance(result, Mapping) or hasattr(result, "columns")):
         found = "None" if result is None else f"a {type(result).__name__}"
@@ -66,7 +66,7 @@ def checked(result: Any, problem: Problem, horizon: int) -> Returned:
             _refuse(name, own, own < 0, allowed)
     order = periods.argsort(kind="stable")
     columns = {name: own[order] for name, own in columns.items()}
-    return Returned(periods[order].astype(np.int32), types[order].astype(np.int32), columns)
+    return ReturnedRequests(periods[order].astype(np.int32), types[order].astype(np.int32), columns)
 
 
 def _numbers(name: str, column: Any) -> Floats:
@@ -108,7 +108,7 @@ def _options_are_resources(problem: Problem) -> bool:
     return set(problem.option_names) <= set(problem.resources)
 
 
-def values_of(returned: Returned, problem: Problem, parts: Parts) -> Values:
+def values_of(returned: ReturnedRequests, problem: Problem, parts: ValueParts) -> Values:
     """These parts of the values. For amounts, each option must list every resource."""
     types, own = returned.types, returned.columns
     reward, uses, duration = (own.get(name, np.zeros(0)) for name in VALUE_COLUMNS)

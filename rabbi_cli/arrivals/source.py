@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.model.values import NO_PARTS, Parts
+from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.formatting import counted
@@ -27,6 +27,9 @@ MAX_LABEL_DIGITS = 18
 
 class EpisodeSource(ABC):
     """Episodes are numbered by integers. Methods that take `streams` get one for each episode."""
+
+    #: Whether all reported requests form one episode, whose results are split into several rows.
+    single_episode: ClassVar[bool] = False
 
     @abstractmethod
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
@@ -43,9 +46,9 @@ class EpisodeSource(ABC):
         return problem
 
     @property
-    def given(self) -> Parts:
+    def given(self) -> ValueParts:
         """The values that each request brings with it, in its history too."""
-        return NO_PARTS
+        return NO_VALUE_PARTS
 
     def check(self, horizon: int) -> None:  # noqa: B027
         """Raise a SpecError if the source makes no sense at this horizon."""
@@ -72,6 +75,10 @@ class EpisodeSource(ABC):
 
     def missing_traces(self) -> str | None:
         """Why no episode has a trace, if none has."""
+        return None
+
+    def history_warning(self) -> str | None:
+        """A warning if some of the reported requests have no trace, though the run can proceed."""
         return None
 
     def check_warmup(self, traces: float, first: int) -> None:  # noqa: B027

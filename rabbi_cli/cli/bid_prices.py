@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Option
 
 from rabbi_cli.cli.console import exit_status
-from rabbi_cli.cli.options import Instance, Settings, SpecFile, Traces
-from rabbi_cli.support.formatting import csv_text
+from rabbi_cli.cli.options import Instance, Settings, SpecFile, TraceCount
+from rabbi_cli.support.csv_files import csv_text
 
 
 def bid_prices(
@@ -24,15 +24,15 @@ def bid_prices(
     periods: Annotated[
         int | None, Option(metavar="N", help="Default: a lag, or up to the last booking.")
     ] = None,
-    traces: Traces = None,
+    traces: TraceCount = None,
     instance: Instance = None,
     settings: Settings = None,
 ) -> None:
     """Print, as CSV, the least that a unit of each coming period of a calendar should earn."""
     with exit_status():
         from rabbi_cli.experiment.load import load_for_one_policy
-        from rabbi_cli.live.bid_prices import bid_price_rows
-        from rabbi_cli.runner.single import Selection
+        from rabbi_cli.live.calendar.bid_prices import bid_price_rows
+        from rabbi_cli.runner.selection import Selection
 
         with redirect_stdout(sys.stderr):
             loaded = load_for_one_policy(spec, settings or [])

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 from rabbi_cli.cli.console import exit_status
+from rabbi_cli.cli.loading import load_grids
 from rabbi_cli.cli.options import (
     Settings,
     SpecFiles,
 )
-from rabbi_cli.cli.run import load_grids
 from rabbi_cli.support.formatting import (
     assignments,
     counted,
@@ -34,7 +34,7 @@ def _description(spec: "Spec", grid: "Grid") -> str:
     labels = dict.fromkeys(label for variant in spec.variants for label in variant.entries)
     solvers = dict.fromkeys(variant.experiment.solver for variant in spec.variants)
     sizes = [counted(len(grid.cells), "cell")]
-    if first.experiment.problem.kind != "calendar":
+    if not first.source.single_episode:
         sizes.append(f"{counted(episodes, 'episode')} in all")
     lines = [
         f"{spec.source} is valid: {', '.join(sizes)}, solver {', '.join(solvers)}",

@@ -3,18 +3,14 @@
 import logging
 import os
 import sys
-import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import typer
 
 from rabbi_cli.support.errors import InputError, RunError
+from rabbi_cli.support.log import LOGGER
 from rabbi_cli.support.startup import defer_unused_imports
-
-#: Between progress lines where there is no terminal: rare enough for a log file.
-_QUIET_SECONDS = 10
 
 
 def say(message: str) -> None:
@@ -29,7 +25,7 @@ class _Notices(logging.Handler):
 @contextmanager
 def exit_status() -> Iterator[None]:
     """2 for bad input, 1 for a failure and 130 for Ctrl-C, each without a traceback."""
-    logging.getLogger("rabbi").handlers = [_Notices()]
+    logging.getLogger(LOGGER).handlers = [_Notices()]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -67,52 +63,3 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_colum
         table.add_row(*map(Text, row))
     # A narrow terminal may wrap a line, but no number is ever cut short.
     Console(width=10**4, force_terminal=sys.stdout.isatty()).print(table, crop=False)
-
-
-@contextmanager
-def progress_bar(name: str) -> Iterator[Callable[[float, float], None]]:
-    """A bar with the time left on a terminal; elsewhere, a plain line now and then."""
-    if not sys.stderr.isatty():
-        with _progress_lines(name) as update:
-            yield update
-        return
-    from rich import progress
-    from rich.console import Console
-
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-        progress.TextColumn("left"),
-        console=Console(stderr=True),
-        transient=True,
-        speed_estimate_period=3600,
-    ) as bar:
-        task = bar.add_task(name, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-@contextmanager
-def _progress_lines(name: str) -> Iterator[Callable[[float, float], None]]:
-    """A thread writes the lines, so that they go on while one long task runs."""
-    started, finished, share = time.monotonic(), threading.Event(), 0.0
-
-    def update(done: float, total: float) -> None:
-        nonlocal share
-        share = done / total
-
-    def write_lines() -> None:
-        while not finished.wait(_QUIET_SECONDS):
-            taken = time.monotonic() - started
-            # The longest tasks start first, so the first few percent say little of the pace.
-            guess = f", about {taken * (1 - share) / share:,.0f} s left" if share > 0.05 else ""
-            say(f"{name}: {share:.0%} done after {taken:,.0f} s{guess}")
-
-    (writer := threading.Thread(target=write_lines, daemon=True)).start()
-    try:
-        yield update
-    finally:
-        finished.set()
-        writer.join()

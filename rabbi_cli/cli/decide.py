@@ -14,14 +14,14 @@ from rabbi_cli.cli.options import (
     Scale,
     Settings,
     SpecFile,
-    Traces,
+    TraceCount,
 )
 
 
 def decide(
     spec: SpecFile,
     policy: PolicyLabel = None,
-    traces: Traces = None,
+    traces: TraceCount = None,
     journal: Annotated[
         Path | None, Option(metavar="FILE", help="Keep each decision here, and go on from it.")
     ] = None,

@@ -8,10 +8,10 @@ from typer import Argument, Option
 
 from rabbi_cli.cli.console import exit_status, say
 from rabbi_cli.support.errors import InputError, SpecError
-from rabbi_cli.support.formatting import command_line
+from rabbi_cli.support.shell import command_line
 
 if TYPE_CHECKING:
-    from rabbi_cli.experiment.recipe import Recipe
+    from rabbi_cli.experiment.import_flags import ImportFlags
     from rabbi_cli.importing.log import RawLog
 
 
@@ -92,12 +92,12 @@ def import_log(
     ] = None,
 ) -> None:
     """Turn a raw log into a spec that compares policies on it."""
-    flags = dict(locals())
+    arguments = dict(locals())
     with exit_status():
         from rabbi_cli.importing.log import read_raw_log
 
-        raw = read_raw_log(log, _recipe(flags))
-        backup, summary, warnings = (_episodes if raw.recipe.episode else _calendar)(raw, log, out)
+        raw = read_raw_log(log, _checked_flags(arguments))
+        backup, summary, warnings = (_episodes if raw.flags.episode else _calendar)(raw, log, out)
         print("\n".join(summary), flush=True)
         for warning in warnings:
             say(f"warning: {warning}")
@@ -115,28 +115,36 @@ def _calendar(raw: "RawLog", source: Path, out: Path) -> _Imported:
 
 
 def _episodes(raw: "RawLog", source: Path, out: Path) -> _Imported:
-    from rabbi_cli.importing import audit, episodes
+    from rabbi_cli.importing import episode_audit, episodes
 
     log = episodes.EpisodeImport.of(raw)
-    return episodes.write_episodes(log, source, out), audit.summary(log), audit.warnings(log)
+    return (
+        episodes.write_episodes(log, source, out),
+        episode_audit.summary(log),
+        episode_audit.warnings(log),
+    )
 
 
-def _recipe(flags: dict[str, Any]) -> "Recipe":
+def _checked_flags(arguments: dict[str, Any]) -> "ImportFlags":
     import pydantic
 
-    from rabbi_cli.experiment.recipe import Recipe
-    from rabbi_cli.experiment.schema import spec_errors
+    from rabbi_cli.experiment.import_flags import ImportFlags
+    from rabbi_cli.experiment.validation_errors import spec_errors
 
-    if flags["day_first"] and flags["month_first"]:
+    if arguments["day_first"] and arguments["month_first"]:
         raise InputError("give --day-first or --month-first, not both")
-    order = flags["day_first"] if flags["day_first"] or flags["month_first"] else None
-    keys = {name: field.alias or name for name, field in Recipe.model_fields.items()}
-    given = {key: flags[name] for name, key in keys.items() if name in flags}
-    given["names"] = [name.strip() for name in flags["names"].split(",")] if flags["names"] else []
+    order = arguments["day_first"] if arguments["day_first"] or arguments["month_first"] else None
+    keys = {name: field.alias or name for name, field in ImportFlags.model_fields.items()}
+    given = {key: arguments[name] for name, key in keys.items() if name in arguments}
+    given["names"] = (
+        [name.strip() for name in arguments["names"].split(",")] if arguments["names"] else []
+    )
     try:
-        recipe = Recipe.model_validate(given | {"log": flags["log"].name, "day_first": order})
-        recipe.check()
+        flags = ImportFlags.model_validate(
+            given | {"log": arguments["log"].name, "day_first": order}
+        )
+        flags.check()
     except (pydantic.ValidationError, SpecError) as error:
         invalid = error if isinstance(error, SpecError) else spec_errors(error)[0]
         raise InputError(f"--{str(invalid.keys[0]).replace('_', '-')}: {invalid.cause}") from None
-    return recipe
+    return flags

@@ -6,10 +6,8 @@ from typing import Annotated
 from typer import Argument
 
 from rabbi_cli.cli.console import exit_status, say
-from rabbi_cli.support.formatting import (
-    command_line,
-    counted,
-)
+from rabbi_cli.support.formatting import counted
+from rabbi_cli.support.shell import command_line
 
 _PACKAGE = Path(__file__).parents[1]
 

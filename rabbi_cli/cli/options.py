@@ -15,7 +15,7 @@ Instance = Annotated[
     str | None, Option(metavar="NAME", help="The instance, where the spec has several.")
 ]
 Scale = Annotated[int | None, Option(metavar="k", help="Default: the spec's smallest.")]
-Traces = Annotated[
+TraceCount = Annotated[
     str | None, Option(metavar="K", help="A number or inf. Default: the spec's largest.")
 ]
 PolicyLabel = Annotated[

@@ -13,11 +13,9 @@ from rabbi_cli.cli.options import (
     Scale,
     Settings,
     SpecFile,
-    Traces,
+    TraceCount,
 )
-from rabbi_cli.support.formatting import (
-    csv_text,
-)
+from rabbi_cli.support.csv_files import csv_text
 
 
 def replay(
@@ -29,14 +27,14 @@ def replay(
     policy: PolicyLabel = None,
     instance: Instance = None,
     scale: Scale = None,
-    traces: Traces = None,
+    traces: TraceCount = None,
     settings: Settings = None,
 ) -> None:
     """Print the decisions of one episode, or of a calendar, as CSV."""
     with exit_status():
         from rabbi_cli.experiment.load import load_for_one_policy
         from rabbi_cli.runner.replay import replay_rows
-        from rabbi_cli.runner.single import Selection
+        from rabbi_cli.runner.selection import Selection
 
         table = sys.stdout
         # What a user's policy prints must not land in the table.

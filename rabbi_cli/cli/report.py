@@ -41,9 +41,9 @@ def report(
     """Rank the policies, draw the plots, and write report.html and its tables."""
     with exit_status():
         from rabbi_cli.plotting.chart import PlotSettings
-        from rabbi_cli.report.write import Choices, write_reports
+        from rabbi_cli.report.write import ReportOptions, write_reports
 
         kinds = [name.strip().lower() for name in formats.split(",")]
-        choices = Choices(kinds, policy or [], style, PlotSettings(x, logx, logy, math))
-        for page, headline in write_reports(path, choices):
+        options = ReportOptions(kinds, policy or [], style, PlotSettings(x, logx, logy, math))
+        for page, headline in write_reports(path, options):
             print(f"{page}: {headline}", flush=True)

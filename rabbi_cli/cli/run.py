@@ -1,25 +1,25 @@
 """`rabbi run`."""
 
-import sys
 import time
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from rabbi_cli.cli.console import exit_status, print_table, progress_bar, say
+from rabbi_cli.cli.console import exit_status, print_table, say
+from rabbi_cli.cli.loading import load_grids
 from rabbi_cli.cli.options import (
     Settings,
     SpecFiles,
 )
+from rabbi_cli.cli.progress import progress_bar
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.formatting import command_line, counted
+from rabbi_cli.support.formatting import counted
+from rabbi_cli.support.shell import command_line
 
 if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec
-    from rabbi_cli.results.contents import Contents
-    from rabbi_cli.runner.grid import Grid
+    from rabbi_cli.results.contents import FolderContents
 
 
 def run(
@@ -36,7 +36,7 @@ def run(
 ) -> None:
     """Run experiments and write their regret tables. Finished work is kept and resumed."""
     with exit_status():
-        from rabbi_cli.runner.executors.choice import open_for_command
+        from rabbi_cli.runner.executors.registry import open_for_command
         from rabbi_cli.runner.small_runs import needs_workers
 
         grids = load_grids(specs, settings or [])
@@ -53,19 +53,6 @@ def run(
                 say(f"{spec.name}: {took}. Next: rabbi report {command_line(contents.folder)}")
 
 
-def load_grids(paths: list[Path], settings: list[str]) -> list[tuple["Spec", "Grid"]]:
-    """All the specs are checked before any of them runs."""
-    from rabbi_cli.experiment.load import load_spec
-    from rabbi_cli.runner.grid import check_solver, make_grid
-
-    with redirect_stdout(sys.stderr):
-        specs = [load_spec(path, settings) for path in paths]
-        grids = [(spec, make_grid(spec)) for spec in specs]
-    for spec in specs:
-        check_solver(spec)
-    return grids
-
-
 def _check_names(specs: list["Spec"]) -> None:
     named: dict[str, Spec] = {}
     for spec in specs:
@@ -76,7 +63,7 @@ def _check_names(specs: list["Spec"]) -> None:
             )
 
 
-def _print_summary(contents: "Contents") -> None:
+def _print_summary(contents: "FolderContents") -> None:
     from rabbi_cli.results.overview import overview
 
     header, rows, text_columns, notes = overview(contents.run, contents.tables["regret"])

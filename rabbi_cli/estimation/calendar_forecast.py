@@ -39,7 +39,7 @@ class WindowForecast(NamedTuple):
     scale: Floats  #: [periods] what their amounts are multiplied by
 
 
-class _Learnt(NamedTuple):
+class _Fitted(NamedTuple):
     chances: CancellationChances
     pace: Pace
     #: The variance of a count of units over its mean. It is above 1 where requests come in groups.
@@ -57,7 +57,7 @@ class CalendarForecast:
         history, period = self._history, self._history.period
         since = period - period % math.ceil(self._week)
         if self._version != (version := history.version(since, started=True)):
-            self.learnt, self._version = self._learn(since), version
+            self.fitted, self._version = self._learn(since), version
         self.known = history.before(period)
         self._first_start = self.known.start.min(initial=np.inf)
         #: The log's requests that aren't cancelled or over, whether they were taken or not.
@@ -83,16 +83,16 @@ class CalendarForecast:
 
         units = weights[shift] * (near.quantity * pools[near.pool])[row]
         usual_books = held(units * ((coming < 0) & (near.cancelled[row] + shifts[shift] >= now)))
-        stays = near.kept * (1 - self.learnt.chances.of(near, now))
+        stays = near.kept * (1 - self.fitted.chances.of(near, now))
         amount = units * stays[row] * np.array([0, _PRESENT_SHARE, 1])[coming + 1]
         own = self.on_the_books.overlapping(window)
         (books,) = held_by_period(own, 0 * own.pool, own.quantity * pools[own.pool], 1, window)
-        factor = self.learnt.pace.factor(periods - now, books, usual_books, held(amount))
+        factor = self.fitted.pace.factor(periods - now, books, usual_books, held(amount))
         uses = Uses(
             first, last, near.pool[row], near.rate[row], (near.kept & pools[near.pool])[row] * 1.0
         )
         central = np.abs((shifts / self._history.lag + 0.5) % 1 - 0.5) < SAME_TIME
-        rate = _in_season(uses, shift, central, len(window), self.learnt.dispersion)
+        rate = _in_season(uses, shift, central, len(window), self.fitted.dispersion)
         uses = uses._replace(rate=rate, amount=amount).take(amount.nonzero()[0])
         return WindowForecast(_merged(uses, len(window), len(pools)), scale * factor)
 
@@ -104,7 +104,7 @@ class CalendarForecast:
         distinct, index = np.unique(shifts[past], return_inverse=True)
         return Shifts(distinct, sums_by(index, weights[past], len(distinct)))
 
-    def _learn(self, time: int) -> _Learnt:
+    def _learn(self, time: int) -> _Fitted:
         memory = max(2 * self._history.lag, _LEAST_MEMORY * self._week)
         known = self._history.before(time)
         past = known.take((known.start < time) & (known.end > time - memory))
@@ -126,7 +126,7 @@ class CalendarForecast:
             shifts = Shifts(self._week * np.arange(1, _WEEKS + 1), np.ones(_WEEKS))
         # Periods that the same uses hold aren't independent.
         weight = recent(np.array(periods, float)) / max(lengths.sum() / max(past.size, 1), 1)
-        return _Learnt(chances, fitted_pace(past, periods, shifts, weight, dispersion), dispersion)
+        return _Fitted(chances, fitted_pace(past, periods, shifts, weight, dispersion), dispersion)
 
 
 def group_sizes(bookings: Bookings) -> Floats:

@@ -34,7 +34,7 @@ _DRIFT = 0.25
 _LP_SHARE, _MOST_MOVE = 0.6, 2.0
 
 
-class _Table(NamedTuple):
+class _PriceTable(NamedTuple):
     window: range
     uses: Uses
     terms: Floats  #: [5, pools, periods], as `kernels/period_prices.py` lays them out
@@ -43,7 +43,7 @@ class _Table(NamedTuple):
     duals: Floats  #: [periods] the LP's last, from which it starts; NaN before
 
 
-class ExpectedPrices(PriceBlocks[_Table]):
+class ExpectedPrices(PriceBlocks[_PriceTable]):
     def __init__(self, problem: Problem, history: BookingHistory) -> None:
         assert problem.calendar is not None
         super().__init__(problem, history)
@@ -53,7 +53,7 @@ class ExpectedPrices(PriceBlocks[_Table]):
         self._forecast.start_period()
         return margin_for(self._forecast.known, self.history.period - self.history.lag)
 
-    def table(self, pool: int, window: range) -> _Table:
+    def table(self, pool: int, window: range) -> _PriceTable:
         from rabbi_cli.estimation.kernels import period_prices as kernel
 
         forecast, members = self._forecast, self.pools.members[pool]
@@ -69,9 +69,9 @@ class ExpectedPrices(PriceBlocks[_Table]):
         terms = np.zeros((5, len(members), len(window)))
         terms[kernel.SCALE], terms[kernel.ERROR] = scale, RELATIVE_ERROR**2
         # Groups add noise, but less than this model would take from their full size.
-        terms[kernel.DISPERSION] = math.sqrt(forecast.learnt.dispersion)
+        terms[kernel.DISPERSION] = math.sqrt(forecast.fitted.dispersion)
         if self.highest_price < math.inf:
-            chance = forecast.learnt.chances.of(standing, self.history.period)
+            chance = forecast.fitted.chances.of(standing, self.history.period)
             returns = held(standing.quantity * chance)
             noise = held(standing.quantity * group_sizes(standing) * chance * (1 - chance))
             terms[kernel.RETURNS] = _SOLD_IN_ADVANCE * returns
@@ -85,10 +85,10 @@ class ExpectedPrices(PriceBlocks[_Table]):
         curves = kernel.demand_curves(
             uses.first, uses.last, choices, uses.rate, uses.amount, stock, terms, limits, _ROUNDS
         )
-        return _Table(window, uses, terms, limits, curves, np.full(len(window), np.nan))
+        return _PriceTable(window, uses, terms, limits, curves, np.full(len(window), np.nan))
 
     def read(
-        self, table: _Table, member: int, span: slice, free: Floats, quantity: float
+        self, table: _PriceTable, member: int, span: slice, free: Floats, quantity: float
     ) -> Floats:
         from rabbi_cli.estimation.kernels.period_prices import unit_prices
 

@@ -127,7 +127,7 @@ def forecast_bytes(size: CellSize, smoothing: float) -> float:
     return 12 * _bins(problem.horizon, smoothing) * len(problem.types) * (not size.exact)
 
 
-def too_large(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
+def forecast_too_large(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
     """Why a policy that holds a forecast and its scenarios is skipped, if it is.
 
     The forecast may split each type into some `bins`.

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.estimation.kernels.arguments import Choices, OptionArrays, Scenarios
+from rabbi_cli.estimation.kernels.arguments import CurrentActions, OptionArrays, Scenarios
 from rabbi_cli.estimation.unit_values import unit_values
 from rabbi_cli.model.arrays import Floats, Ints, spans
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Held, Requests
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.relaxations.static import ValueLP
+from rabbi_cli.relaxations.static_benchmark import ValueLP
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
@@ -127,7 +127,7 @@ class SimulatedFutures(Futures):
             durations = _durations(problem, options[:, None], self._rng.random(len(first)))
             out = requests.held(int(requests.batch_index[row]))
             outlooks = requests.stock[row] + self._returns(problem, out, len(first), window)
-        choices = Choices(requests.resource_index[row, actions], amounts, durations)
+        choices = CurrentActions(requests.resource_index[row, actions], amounts, durations)
         scenarios = Scenarios(first, drawn.starts[1:], drawn.periods, drawn.types, self._durations)
         return play_futures(choices, period, outlooks, self._units, scenarios, self._options)
 

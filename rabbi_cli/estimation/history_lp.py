@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, scatter, widened
+from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, scatter, widened
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
@@ -13,7 +13,7 @@ from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.protocol import StaticRelaxation
 from rabbi_cli.relaxations.registry import static_lp
 from rabbi_cli.relaxations.static import StaticLP
-from rabbi_cli.solvers.protocol import ONE_WARM_START, SolverName
+from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.tolerances import TINY
 
 
@@ -124,7 +124,7 @@ class _OnSample(HistoryLP):
         """[T + 1, d] what an episode's plan uses from each period on."""
         sample = self._history.sample(batch_index)
         problem, demand = sample.problem, sample.remaining(0)
-        plan = self._lp(batch_index).plan(problem.capacity[None], demand[None], ONE_WARM_START)[0]
+        plan = self._lp(batch_index).plan(problem.capacity[None], demand[None], BATCH_OF_ONE)[0]
         share = plan / np.maximum(demand[problem.option_type], TINY)
         uses = scatter(problem.resource_index, problem.amounts, len(problem.resources))
         return sample.sums_to_come(problem.by_type(share[:, None] * uses).sum(axis=1))

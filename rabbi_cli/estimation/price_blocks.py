@@ -21,7 +21,7 @@ from rabbi_cli.relaxations.window import Pools
 _MARGINS_A_BLOCK = 4
 #: A longer use is priced by its first blocks.
 _MOST_BLOCKS = 8
-Table = TypeVar("Table")
+PriceTable = TypeVar("PriceTable")
 
 
 class Use(NamedTuple):
@@ -35,7 +35,7 @@ class Use(NamedTuple):
     free: Callable[[int, float, float], Steps]  #: `IntervalInventory.free`
 
 
-class PriceBlocks(ABC, Generic[Table]):
+class PriceBlocks(ABC, Generic[PriceTable]):
     """A block's table follows from what was known at the start of the period."""
 
     def __init__(self, problem: Problem, history: BookingHistory) -> None:
@@ -43,18 +43,20 @@ class PriceBlocks(ABC, Generic[Table]):
         self.history, self.pools, self.capacity = history, Pools(problem), problem.capacity
         self.highest_price = problem.calendar.highest_price
         self._version: object = None
-        self._tables: dict[tuple[int, int], Table] = {}
+        self._tables: dict[tuple[int, int], PriceTable] = {}
 
     @abstractmethod
     def start_period(self) -> int:
         """Take in what is known. Returns how far a window reaches on each side of its block."""
 
     @abstractmethod
-    def table(self, pool: int, window: range) -> Table:
+    def table(self, pool: int, window: range) -> PriceTable:
         """For all the pools of this one's group."""
 
     @abstractmethod
-    def read(self, table: Table, member: int, span: slice, free: Floats, quantity: float) -> Floats:
+    def read(
+        self, table: PriceTable, member: int, span: slice, free: Floats, quantity: float
+    ) -> Floats:
         """The price for each unit, in a span of the window's periods with so much `free`."""
 
     def costs(self, requests: Requests) -> Floats:
@@ -83,7 +85,9 @@ class PriceBlocks(ABC, Generic[Table]):
             cost += (np.clip(use.quantity - free, 0, use.quantity) * prices) @ (1 - lengths)
         return float(cost)
 
-    def spans(self, pool: int, first: int, periods: int) -> Iterator[tuple[Table, slice, slice]]:
+    def spans(
+        self, pool: int, first: int, periods: int
+    ) -> Iterator[tuple[PriceTable, slice, slice]]:
         """Each block's table, with the place of these periods in it and of its periods in these."""
         self._refresh()
         length, margin = self.block_length, self._margin

@@ -12,7 +12,7 @@ from rabbi_cli.support.tolerances import REWARD_TIE
 
 
 class Candidates(Protocol):
-    """The actions that have scores: the options of `Requests`, or the actions of `Planned`."""
+    """The actions that have scores: either `Requests` or `PlannedActions`."""
 
     rewards: Floats
     feasible: Bools

@@ -46,13 +46,13 @@ def unit_values(problem: Problem, demand: Demand, theta: float) -> UnitValues:
     return values
 
 
-def table_entries(problem: Problem) -> int:
+def unit_table_entries(problem: Problem) -> int:
     return (1 + len(_distributions(problem))) * (problem.horizon + 1) * len(problem.capacity)
 
 
 def too_many_terms(problem: Problem) -> str | None:
     """Why the values for a problem's hidden durations would take too long, if they would."""
-    entries = table_entries(problem) * problem.hidden_durations
+    entries = unit_table_entries(problem) * problem.hidden_durations
     if entries > MAX_TABLE or entries * _longest(problem) > _MAX_TERMS:
         return "its tables for the hidden durations would be too large"
     return None

@@ -15,8 +15,8 @@ MAX_DEPTH, MAX_NODES = 32, 10**6
 Place = int | str | None
 
 
-class Block(dict[Any, Any]):
-    def __init__(self, other: "Block | None" = None) -> None:
+class MappingNode(dict[Any, Any]):
+    def __init__(self, other: "MappingNode | None" = None) -> None:
         super().__init__(other or {})
         self.places: dict[Any, Place] = {} if other is None else dict(other.places)
 
@@ -24,8 +24,8 @@ class Block(dict[Any, Any]):
         self[key], self.places[key] = value, place
 
 
-class Items(list[Any]):
-    def __init__(self, other: "Items | None" = None) -> None:
+class ListNode(list[Any]):
+    def __init__(self, other: "ListNode | None" = None) -> None:
         super().__init__(other or [])
         self.places: list[Place] = [] if other is None else list(other.places)
 
@@ -33,7 +33,7 @@ class Items(list[Any]):
         self[index : index + 1], self.places[index : index + 1] = [value], [place]
 
 
-def tree_of(spec: Mapping[str, Any], place: Place = None) -> Block:
+def tree_of(spec: Mapping[str, Any], place: Place = None) -> MappingNode:
     """The tree of a spec that was given as Python objects."""
     nodes = 0
 
@@ -46,9 +46,9 @@ def tree_of(spec: Mapping[str, Any], place: Place = None) -> Block:
             value = value.tolist()
         if not isinstance(value, Mapping | list | tuple | range):
             return str(value) if isinstance(value, PurePath) else value
-        node: Any = Block() if isinstance(value, Mapping) else Items()
+        node: Any = MappingNode() if isinstance(value, Mapping) else ListNode()
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            if isinstance(node, Block):
+            if isinstance(node, MappingNode):
                 key = str(key) if isinstance(key, str) else ObjectKey.of(key)
             node.put(key, tree(item, depth + 1), place)
         return node
@@ -57,7 +57,7 @@ def tree_of(spec: Mapping[str, Any], place: Place = None) -> Block:
 
 
 def input_error(
-    source: str, root: Block, errors: Iterable[SpecError], context: str = ""
+    source: str, root: MappingNode, errors: Iterable[SpecError], context: str = ""
 ) -> InputError:
     """`file:line: keys: cause`, for each error."""
     lines = []
@@ -82,10 +82,10 @@ def _follow(node: Any, keys: Keys) -> tuple[Place, str]:
         kind = node.get("kind") if isinstance(node, dict) else node
         if isinstance(kind, str) and key == kind and not member_named:
             member_named = True
-        elif isinstance(node, Items) and isinstance(key, int) and key < len(node):
+        elif isinstance(node, ListNode) and isinstance(key, int) and key < len(node):
             place = place if isinstance(place, str) else node.places[key] or place
             node, written, member_named = node[key], f"{written}[{key}]", False
-        elif isinstance(node, Block) and key in node:
+        elif isinstance(node, MappingNode) and key in node:
             place = node.places[key] if not isinstance(place, str) and node.places[key] else place
             node, written, member_named = node[key], f"{written}.{key}", False
         elif isinstance(key, str) and key not in ("<list>", "<map>", "<one>", "[key]"):

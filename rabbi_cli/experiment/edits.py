@@ -1,35 +1,25 @@
-"""Changes to a document: `--set`, an instance's blocks and the points of a sweep."""
+"""Set a dotted key of a spec, as `--set` and the points of a sweep do."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Sequence
 from typing import Any
 
-from rabbi_cli.experiment.document import Block, Items, Place
-from rabbi_cli.experiment.import_keys import import_is_a_record
+from rabbi_cli.experiment.document import ListNode, MappingNode, Place
+from rabbi_cli.experiment.sweep import column_value
 from rabbi_cli.experiment.yaml_text import parse_yaml
-from rabbi_cli.support.errors import InputError, SpecError, under, unknown
-from rabbi_cli.support.fields import Plain, is_null, listed, untyped_value
+from rabbi_cli.support.errors import InputError, SpecError, unknown
+from rabbi_cli.support.fields import UnquotedText, is_null, listed, untyped_value
 from rabbi_cli.support.formatting import format_value
 
-INSTANCE_BLOCKS = ("problem", "arrivals", "history")
-_NOT_SWEPT = ("name", "description", "confidence", "sweep", "scaling", "traces", "import")
 
-#: What stands in an axis's column.
-Value = int | float | str
-#: A dotted key, its value, and where that was written.
-Edit = tuple[str, Any, Place]
-
-
-def edited(root: Block, key: str, value: Any, place: Place) -> Block:
+def edited(root: MappingNode, key: str, value: Any, place: Place) -> MappingNode:
     """A copy of the spec with a dotted key set. A policy goes by its index, label or kind."""
-    if (found := policy_key(root, key)) and not isinstance(root["policies"], Items):
-        policies, root = _list_of_one(root["policies"], root.places["policies"]), Block(root)
+    if (found := policy_key(root, key)) and not isinstance(root["policies"], ListNode):
+        policies, root = _list_of_one(root["policies"], root.places["policies"]), MappingNode(root)
         root["policies"], key = policies, f"policies.0.{found[1]}".rstrip(".")
     return _edited(root, key, value, place)
 
 
-def policy_key(root: Block, key: str) -> tuple[int, str] | None:
+def policy_key(root: MappingNode, key: str) -> tuple[int, str] | None:
     """The index of the policy that a dotted key leads into, and the rest of the key."""
     policies, rest = root.get("policies"), key.removeprefix("policies.")
     if rest == key or is_null(policies):
@@ -42,14 +32,14 @@ def policy_key(root: Block, key: str) -> tuple[int, str] | None:
 
 def _edited(node: Any, key: str, value: Any, place: Place) -> Any:
     at: Any
-    if isinstance(node, Items):
-        node, (at, rest) = Items(node), _entry(node, key)
+    if isinstance(node, ListNode):
+        node, (at, rest) = ListNode(node), _entry(node, key)
         child, known_place = node[at], node.places[at]
     else:
-        node = Block(node) if isinstance(node, Block) else _as_block(node, key, place)
+        node = MappingNode(node) if isinstance(node, MappingNode) else _as_block(node, key, place)
         # A key of the document may have dots of its own, as a sweep's have.
         heads = [known for known in node if _leads_with(key, known)]
-        at = max(heads, key=len, default=Plain(key.partition(".")[0]))
+        at = max(heads, key=len, default=UnquotedText(key.partition(".")[0]))
         child, known_place, rest = node.get(at), node.places.get(at, place), key[len(at) + 1 :]
     if rest:
         node.put(at, _edited(child, rest, value, place), known_place)
@@ -62,14 +52,14 @@ def _leads_with(key: str, head: object) -> bool:
     return f"{key}.".startswith(f"{head}.")
 
 
-def _list_of_one(value: Any, place: Place) -> Items:
-    items = Items()
+def _list_of_one(value: Any, place: Place) -> ListNode:
+    items = ListNode()
     items.put(0, value, place)
     return items
 
 
-def _as_block(node: Any, key: str, place: Place) -> Block:
-    block = Block()
+def _as_block(node: Any, key: str, place: Place) -> MappingNode:
+    block = MappingNode()
     if isinstance(node, str) and isinstance(untyped_value(node), str):
         block.put("kind", node, place)
     elif not is_null(node):
@@ -95,7 +85,7 @@ def _entry(items: list[Any], key: str) -> tuple[int, str]:
     raise SpecError(f"{head!r} {found} of a list of {len(items)}; give an index from 0")
 
 
-def with_settings(root: Block, settings: Sequence[str]) -> Block:
+def with_settings(root: MappingNode, settings: Sequence[str]) -> MappingNode:
     """Apply `--set KEY=VALUE`. Setting an axis of the sweep narrows the sweep to that value."""
     for setting in settings:
         key, equals, text = setting.partition("=")
@@ -108,7 +98,7 @@ def with_settings(root: Block, settings: Sequence[str]) -> Block:
             if (axis := _axis_of(root, key)) is not None:
                 root = edited(root, f"sweep.{axis}", _narrowed(sweep[axis], value, place), place)
             elif key.startswith("sweep.") and not _names_an_axis(sweep, key[6:]):
-                sweep = Block(sweep if isinstance(sweep, Block) else None)
+                sweep = MappingNode(sweep if isinstance(sweep, MappingNode) else None)
                 sweep.put(key[6:], value, place)
                 root = edited(root, "sweep", sweep, root.places.get("sweep", place))
             else:
@@ -118,9 +108,9 @@ def with_settings(root: Block, settings: Sequence[str]) -> Block:
     return root
 
 
-def _axis_of(root: Block, key: str) -> str | None:
+def _axis_of(root: MappingNode, key: str) -> str | None:
     """The axis of the sweep that a key stands for, whichever way each of them names a policy."""
-    if not isinstance(sweep := root.get("sweep"), Block):
+    if not isinstance(sweep := root.get("sweep"), MappingNode):
         return None
     if key in sweep or (parameter := policy_key(root, key)) is None:
         return key if key in sweep else None
@@ -128,110 +118,16 @@ def _axis_of(root: Block, key: str) -> str | None:
 
 
 def _names_an_axis(sweep: Any, key: str) -> bool:
-    return isinstance(sweep, Block) and any(_leads_with(key, axis) for axis in sweep)
+    return isinstance(sweep, MappingNode) and any(_leads_with(key, axis) for axis in sweep)
 
 
-def _narrowed(axis: Any, value: Any, place: Place) -> Block | Items:
-    if not isinstance(axis, Block):
+def _narrowed(axis: Any, value: Any, place: Place) -> MappingNode | ListNode:
+    if not isinstance(axis, MappingNode):
         return _list_of_one(value, place)
-    block = Block()
+    block = MappingNode()
     for name in axis:
-        if _column_value(Plain(name)) == _column_value(Plain(value)):
+        if column_value(UnquotedText(name)) == column_value(UnquotedText(value)):
             block.put(name, axis[name], axis.places[name])
     if not block:
         raise SpecError(unknown("value", value, axis))
     return block
-
-
-def instance_names(root: Block) -> list[str | None]:
-    instances = root.get("instances")
-    if is_null(instances):
-        return [None]
-    if not isinstance(instances, Block) or not instances:
-        raise SpecError("expected a mapping from names to {problem: …, arrivals: …}", "instances")
-    return list(instances)
-
-
-def for_instance(root: Block, name: str | None) -> Block:
-    """Each key of an instance's block replaces the top level's; another kind replaces them all."""
-    merged = Block(root)
-    merged.pop("sweep", None)
-    instances = merged.pop("instances", None)
-    if name is None or is_null(instances[name]):
-        return merged
-    if not isinstance(own := instances[name], Block):
-        raise SpecError("expected {problem: …, arrivals: …}", "instances", name)
-    for key, block in own.items():
-        if key not in INSTANCE_BLOCKS:
-            raise SpecError(unknown("key", key, INSTANCE_BLOCKS), "instances", name, key)
-        base = root.get(key)
-        both = isinstance(base, Block) and isinstance(block, Block)
-        if both and block.get("kind", base.get("kind")) == base.get("kind", block.get("kind")):  # type: ignore[union-attr]
-            changes, block = block, Block(base)
-            block.update(changes)
-            block.places.update(changes.places)
-        merged.put(key, block, own.places[key])
-    problem = merged.get("problem")
-    if isinstance(problem, Block) and problem.get("kind") == "airline" and "arrivals" not in own:
-        merged.pop("arrivals", None)
-    return merged
-
-
-@dataclass(frozen=True)
-class Axis:
-    name: str
-    #: What each of its values sets.
-    values: dict[Value, list[Edit]]
-
-
-def sweep_axes(root: Block, taken: Sequence[str]) -> list[Axis]:
-    sweep = root.get("sweep")
-    if is_null(sweep):
-        return []
-    if not isinstance(sweep, Block):
-        raise SpecError("expected a mapping from dotted keys to their values", "sweep")
-    axes = []
-    for name, given in sweep.items():
-        with under("sweep", name):
-            values = list(_axis_values(name, given, sweep.places[name]))
-            if not values:
-                raise SpecError("an axis needs at least one value")
-            if len(dict(values)) < len(values):
-                raise SpecError("a value stands twice")
-            for key in (key for _, edits in values for key, _, _ in edits):
-                if key.partition(".")[0] in _NOT_SWEPT or key == "instances":
-                    why = f": {import_is_a_record(root, key)}" * key.startswith("import.")
-                    raise SpecError(f"{key} can't be swept{why}")
-            if name in taken:
-                raise SpecError("the tables have a column of this name; give the axis another")
-            axes.append(Axis(str(name), dict(values)))
-    return axes
-
-
-def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, list[Edit]]]:
-    if not isinstance(given, Block):
-        for value in given if isinstance(given, list) else [given]:
-            yield _column_value(value), [(name, value, place)]
-        return
-    for label, edits in given.items():
-        edits = Block() if is_null(edits) else edits
-        if not isinstance(edits, Block):
-            raise SpecError(
-                "expected a mapping from dotted keys to what this value sets them to", label
-            )
-        yield _column_value(Plain(label)), [(k, v, edits.places[k]) for k, v in edits.items()]
-
-
-def _column_value(value: Any) -> Value:
-    value = untyped_value(value)
-    return value if type(value) in (int, float) else format_value(value)
-
-
-def swept_keys(axes: Sequence[Axis]) -> set[str]:
-    return {key for axis in axes for edits in axis.values.values() for key, _, _ in edits}
-
-
-def sweep_points(axes: Sequence[Axis]) -> Iterator[tuple[dict[str, Value], list[Edit]]]:
-    for values in product(*(axis.values for axis in axes)):
-        pairs = list(zip(axes, values, strict=True))
-        yield {a.name: v for a, v in pairs}, [edit for a, v in pairs for edit in a.values[v]]

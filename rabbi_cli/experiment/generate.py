@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.experiment.document import Block, tree_of
-from rabbi_cli.experiment.edits import INSTANCE_BLOCKS
+from rabbi_cli.experiment.document import MappingNode, tree_of
+from rabbi_cli.experiment.instances import INSTANCE_BLOCKS
 from rabbi_cli.model.streams import Role, Streams
-from rabbi_cli.support.errors import InputError, SpecError, under, unknown
+from rabbi_cli.support.errors import InputError, SpecError, under_keys, unknown
 from rabbi_cli.support.fields import (
     Count,
     Name,
@@ -41,10 +41,13 @@ class GenerateSpec(Schema):
     def fingerprint(self) -> bytes:
         return hashlib.sha256(self.function.fingerprint()).digest()
 
-    def instances(self, seed: int) -> Block:
+    def instances(self, seed: int) -> MappingNode:
         """Instance i depends on the seed and i alone, so a sweep changes only what it names."""
         check_signature(self.function, ["rng"], self.params)
-        instances, streams = Block(), Streams.of(seed, 0, np.arange(self.count), Role.INSTANCE)
+        instances, streams = (
+            MappingNode(),
+            Streams.of(seed, 0, np.arange(self.count), Role.INSTANCE),
+        )
         for index in range(self.count):
             try:
                 instances.put(str(index), made := self._made(streams.generator(index)), _PLACE)
@@ -54,9 +57,9 @@ class GenerateSpec(Schema):
                 raise SpecError(f"for instance {index}, {error.cause}", *error.keys) from None
         return instances
 
-    def _made(self, rng: np.random.Generator) -> Block:
+    def _made(self, rng: np.random.Generator) -> MappingNode:
         made = tree_of(self._checked(call_function(self.function, [rng], self.params)), _PLACE)
-        for block in (block for block in made.values() if isinstance(block, Block)):
+        for block in (block for block in made.values() if isinstance(block, MappingNode)):
             for key in block.keys() & {"path", "function"}:
                 if isinstance(text := block[key], str) and (key == "path" or ".py:" in text):
                     with suppress(ValueError):
@@ -83,12 +86,14 @@ def _same(first: Any, second: Any) -> bool:
     return not isinstance(first, str | int | float) or repr(first) == repr(second)
 
 
-def _check_settings(root: Block, instances: Block, function: Code) -> None:
+def _check_settings(root: MappingNode, instances: MappingNode, function: Code) -> None:
     """Refuse a `--set` of a key that every instance replaces."""
-    for name in (name for name in INSTANCE_BLOCKS if isinstance(root.get(name), Block)):
+    for name in (name for name in INSTANCE_BLOCKS if isinstance(root.get(name), MappingNode)):
         blocks = [own.get(name) for own in instances.values()]
         for key, place in root[name].places.items():
-            if isinstance(place, str) and all(isinstance(b, Block) and key in b for b in blocks):
+            if isinstance(place, str) and all(
+                isinstance(b, MappingNode) and key in b for b in blocks
+            ):
                 raise InputError(
                     f"{place}: {function} returns `{name}.{key}`, so this changes nothing. To "
                     f"replace that, give it as an axis: --set 'sweep.{name}.{key}=[VALUE]'"
@@ -106,8 +111,8 @@ GENERATION_KEYS = tuple(_Generation.model_fields)
 
 
 def with_generated_instances(
-    root: Block, context: dict[str, Any], at_most: int
-) -> tuple[Block, str | None]:
+    root: MappingNode, context: dict[str, Any], at_most: int
+) -> tuple[MappingNode, str | None]:
     """The spec with the `instances` that its `generate` stands for, and the function's name."""
     if is_null(root.get("generate")):
         return root, None
@@ -115,10 +120,10 @@ def with_generated_instances(
         raise SpecError("a spec has either `instances` or `generate`, not both", "generate")
     given = {key: root[key] for key in GENERATION_KEYS if key in root}
     keys = _Generation.model_validate(given, context=context)
-    with under("generate"):
+    with under_keys("generate"):
         if keys.generate.count > at_most:
             raise SpecError(f"the grid has room for {at_most:,} instances only", "count")
-        root = Block(root)
+        root = MappingNode(root)
         root.put("instances", keys.generate.instances(keys.seed), root.places["generate"])
     _check_settings(root, root["instances"], keys.generate.function)
     return root, str(keys.generate.function)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from rabbi_cli.experiment.document import Block
-from rabbi_cli.support.formatting import command_line
+from rabbi_cli.experiment.document import MappingNode
+from rabbi_cli.support.shell import command_line
 
 #: Where the spec has what a flag gave.
 _PLACES = {
@@ -18,7 +18,7 @@ _NEVER_READ = ("log", "sheet", "names", "where", "capacity", *_PLACES)
 _MOST_NAMED = 10
 
 
-def unread_settings(root: Block, settings: Sequence[str], live: bool) -> Iterator[str]:
+def unread_settings(root: MappingNode, settings: Sequence[str], live: bool) -> Iterator[str]:
     """A message for each `--set` that would change nothing, in a run or in live use."""
     for setting in settings:
         key = setting.partition("=")[0]
@@ -26,14 +26,14 @@ def unread_settings(root: Block, settings: Sequence[str], live: bool) -> Iterato
             yield f"--set {setting}: {import_is_a_record(root, key)}"
 
 
-def import_is_a_record(root: Block, key: str) -> str:
+def import_is_a_record(root: MappingNode, key: str) -> str:
     remedies = {"capacity": _capacity_remedy(root)}
     remedies |= {flag: f"set `{place}`" for flag, place in _PLACES.items()}
     remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")
     return f"`import` only records how the log was read, so this changes no result; {remedy}"
 
 
-def _capacity_remedy(root: Block) -> str:
+def _capacity_remedy(root: MappingNode) -> str:
     remedy, problem = "set `problem.resources`", root.get("problem")
     if isinstance(problem, dict) and problem.get("kind") == "calendar":
         return "set `problem.capacity`"

@@ -11,25 +11,17 @@ from typing import Any
 
 import pydantic
 
-from rabbi_cli.experiment.document import Block, input_error, tree_of
-from rabbi_cli.experiment.edits import (
-    Edit,
-    Value,
-    edited,
-    for_instance,
-    instance_names,
-    policy_key,
-    sweep_axes,
-    sweep_points,
-    swept_keys,
-    with_settings,
-)
+from rabbi_cli.experiment.document import MappingNode, input_error, tree_of
+from rabbi_cli.experiment.edits import edited, policy_key, with_settings
 from rabbi_cli.experiment.generate import GENERATION_KEYS, with_generated_instances
 from rabbi_cli.experiment.import_keys import unread_settings
+from rabbi_cli.experiment.instances import for_instance, instance_names
 from rabbi_cli.experiment.policy_entries import policy_entries
 from rabbi_cli.experiment.saved import saved_spec
-from rabbi_cli.experiment.schema import Experiment, spec_errors
-from rabbi_cli.experiment.variants import Builder, Variant
+from rabbi_cli.experiment.schema import Experiment
+from rabbi_cli.experiment.sweep import Edit, Value, sweep_axes, sweep_points, swept_keys
+from rabbi_cli.experiment.validation_errors import spec_errors
+from rabbi_cli.experiment.variants import Variant, VariantBuilder
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.support.columns import RESERVED
 from rabbi_cli.support.errors import InputError, SpecError
@@ -64,7 +56,7 @@ class Spec:
     settings: tuple[str, ...]  #: the `--set` flags that it was loaded with
     variants: list[Variant] = field(repr=False)
     inputs: dict[str, str] = field(repr=False)  #: each data file's SHA-256
-    document: Block = field(repr=False)
+    document: MappingNode = field(repr=False)
     folder: Path = field(repr=False)
 
     @property
@@ -122,8 +114,8 @@ def load_without_policies(spec: SpecLike) -> Spec:
     return _build(path, folder, _only_greedy(root), [], one_policy=False)
 
 
-def _only_greedy(root: Block) -> Block:
-    root = Block(root)
+def _only_greedy(root: MappingNode) -> MappingNode:
+    root = MappingNode(root)
     root.put("policies", "greedy", None)
     root.pop("baseline", None)
     return root
@@ -135,19 +127,21 @@ def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
     return _build(spec.path, spec.folder, spec.document, settings, one_policy) if settings else spec
 
 
-def _read(spec: Mapping[str, Any] | str | os.PathLike[str]) -> tuple[Path | None, Path, Block]:
+def _read(
+    spec: Mapping[str, Any] | str | os.PathLike[str],
+) -> tuple[Path | None, Path, MappingNode]:
     """The spec's file, the folder that its paths start from, and its tree."""
     if isinstance(spec, Mapping):
         return None, Path.cwd(), tree_of(spec)
     root = parse_yaml(read_text(path := Path(spec), MAX_BYTES), str(path))
-    if not isinstance(root, Block):
+    if not isinstance(root, MappingNode):
         found = "the file is empty" if is_null(root) else "this isn't one"
         raise InputError(f"{path}:1: a spec is a mapping with `problem` and `policies`; {found}")
     return path, path.parent, root
 
 
 def _build(
-    path: Path | None, folder: Path, root: Block, settings: Sequence[str], one_policy: bool
+    path: Path | None, folder: Path, root: MappingNode, settings: Sequence[str], one_policy: bool
 ) -> Spec:
     source = str(path or "spec")
     for message in () if one_policy else unread_settings(root, settings, live=True):
@@ -157,7 +151,7 @@ def _build(
     if is_null(root.get("name")) and root.get("name") != "null":
         root.put("name", path.stem if path else "experiment", None)
 
-    builder = Builder()
+    builder = VariantBuilder()
     with _errors_located(source, root):
         context = {"folder": folder, "one_policy": one_policy}
         variants = _variants(source, context, root, builder, swept)
@@ -165,7 +159,7 @@ def _build(
     return Spec(name, path, tuple(settings), variants, builder.inputs, root, folder.absolute())
 
 
-def _swept_before_settings(root: Block) -> set[str]:
+def _swept_before_settings(root: MappingNode) -> set[str]:
     """A sweep that `--set` narrows to one point leaves the policies' labels as they were."""
     with suppress(SpecError):
         return swept_keys(sweep_axes(root, []))
@@ -173,7 +167,11 @@ def _swept_before_settings(root: Block) -> set[str]:
 
 
 def _variants(
-    source: str, context: dict[str, Any], root: Block, builder: Builder, swept: set[str]
+    source: str,
+    context: dict[str, Any],
+    root: MappingNode,
+    builder: VariantBuilder,
+    swept: set[str],
 ) -> list[Variant]:
     axes = sweep_axes(root, list(RESERVED))
     names, swept = instance_names(root), swept | swept_keys(axes)
@@ -201,7 +199,7 @@ def _variants(
     return variants
 
 
-def _variant_document(root: Block, name: str | None, edits: list[Edit]) -> Block:
+def _variant_document(root: MappingNode, name: str | None, edits: list[Edit]) -> MappingNode:
     """A sweep has the last word, unless it names an instance's own key."""
     own = [edit for edit in edits if edit[0].startswith("instances.")]
     others = [edit for edit in edits if not edit[0].startswith("instances.")]
@@ -211,7 +209,7 @@ def _variant_document(root: Block, name: str | None, edits: list[Edit]) -> Block
     return _swept(for_instance(_swept(root, own), name), others)
 
 
-def _swept(document: Block, edits: list[Edit]) -> Block:
+def _swept(document: MappingNode, edits: list[Edit]) -> MappingNode:
     for key, value, place in edits:
         try:
             document = edited(document, key, value, place)
@@ -232,7 +230,7 @@ def _context(instance: str | None, point: dict[str, Value], generator: str | Non
 
 
 @contextmanager
-def _errors_located(source: str, document: Block, context: str = "") -> Iterator[None]:
+def _errors_located(source: str, document: MappingNode, context: str = "") -> Iterator[None]:
     try:
         yield
     except SpecError as invalid:

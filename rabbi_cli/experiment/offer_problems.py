@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from rabbi_cli.experiment.problem_parts import (
-    Listed,
+    ListedProblem,
     OneOrEachAmount,
     capacities,
     check_option_names,
@@ -58,7 +58,7 @@ Prices = Annotated[
 ]
 
 
-class PricingSpec(Listed):
+class PricingSpec(ListedProblem):
     """Post one of the prices, at which the customer buys with its chance, or close."""
 
     kind: Literal["pricing"]
@@ -90,7 +90,7 @@ class PricingSpec(Listed):
         return [_by_name(prices, ("prices", key)) for key, prices in rows]
 
 
-class ChoiceSpec(Listed):
+class ChoiceSpec(ListedProblem):
     """Offer a set of products, from which a customer chooses by the weights of a segment."""
 
     kind: Literal["choice"]

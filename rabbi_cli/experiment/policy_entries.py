@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import pydantic
 
-from rabbi_cli.experiment.schema import spec_errors
+from rabbi_cli.experiment.validation_errors import spec_errors
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.support.errors import SpecError, under, unknown
+from rabbi_cli.support.errors import SpecError, under_keys, unknown
 from rabbi_cli.support.formatting import assignments
 
 #: Each candidate is played in every cell, so more are probably a mistake.
@@ -72,7 +72,7 @@ def policy_entries(
     for index, (policy, label) in enumerate(zip(policies, labels, strict=True)):
         if labels.count(label) > 1 and label != _label(policy, []):
             label += f" [{index}]"
-        with under("policies", index):
+        with under_keys("policies", index):
             if label in entries:
                 raise SpecError(
                     f"two policies have the label {label!r}; give one of them a `label`"

@@ -25,7 +25,7 @@ OneOrEachAmount = Annotated[
 ]
 
 
-class Listed(Schema):
+class ListedProblem(Schema):
     """A problem whose types and resources are given by lists, with optional names."""
 
     horizon: Positive

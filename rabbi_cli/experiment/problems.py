@@ -16,7 +16,7 @@ from rabbi_cli.experiment.distributions import (
 )
 from rabbi_cli.experiment.offer_problems import ChoiceSpec, PricingSpec
 from rabbi_cli.experiment.problem_parts import (
-    Listed,
+    ListedProblem,
     OneOrEachAmount,
     capacities,
     check_option_names,
@@ -29,7 +29,7 @@ from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.probing import Probing
 from rabbi_cli.model.problem import Option, Problem
-from rabbi_cli.support.errors import Keys, SpecError, under, unknown
+from rabbi_cli.support.errors import Keys, SpecError, under_keys, unknown
 from rabbi_cli.support.fields import (
     Amount,
     ListOrMapping,
@@ -53,7 +53,7 @@ ScaleCapacity = Annotated[
 ]
 
 
-class _Reusable(Listed):
+class _Reusable(ListedProblem):
     durations: ListOrMapping[DrawnDuration] | None = None
     scale_capacity: ScaleCapacity | None = None
 
@@ -142,7 +142,7 @@ class AssignmentSpec(_ResourceChoice):
         return self._build(self.sizes)
 
 
-class ProbingSpec(Listed):
+class ProbingSpec(ListedProblem):
     """Requests whose value is hidden unless a probe is spent. One resource needs no `uses`."""
 
     kind: Literal["probing"]
@@ -208,7 +208,7 @@ class CustomSpec(Schema):
         capacity = dict(zip(*named(None, self.resources, "resource", "resources"), strict=True))
         indices, options_by_type = {name: index for index, name in enumerate(capacity)}, {}
         for name, type in zip(*named(None, self.types, "type", "types"), strict=True):
-            with under("types", name):
+            with under_keys("types", name):
                 options_by_type[name] = _options_of(type, indices)
         problem = Problem.of(self.horizon, capacity, options_by_type)
         return _signed(_with_scaling(problem, self.scale_capacity), {"types": self.types})

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rabbi_cli.experiment.document import Block
+from rabbi_cli.experiment.document import MappingNode
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.experiment.yaml_text import dump_yaml
 from rabbi_cli.support.fields import expand_path, is_null, listed, untyped_value
@@ -15,7 +15,7 @@ from rabbi_cli.support.formatting import format_value
 _CODE_KEY = re.compile(r"policies\.(?!(.*\.)?(params|tune)\.)(.+\.)?(class|function)")
 
 
-def saved_spec(root: Block, folder: Path, variants: Sequence[Variant]) -> str:
+def saved_spec(root: MappingNode, folder: Path, variants: Sequence[Variant]) -> str:
     paths = _FullPaths(root, folder)
     saved = {key: paths.at(key, value) for key, value in root.items()}
     if isinstance(root.get("sweep"), dict):
@@ -29,7 +29,7 @@ def saved_spec(root: Block, folder: Path, variants: Sequence[Variant]) -> str:
 class _FullPaths:
     """A path is known by its whole dotted key, since a type or a parameter may be named `path`."""
 
-    def __init__(self, root: Block, folder: Path) -> None:
+    def __init__(self, root: MappingNode, folder: Path) -> None:
         self._folder = folder
         instances = root["instances"] if isinstance(root.get("instances"), dict) else ()
         prefixes = ["", *(f"instances.{name}." for name in instances)]

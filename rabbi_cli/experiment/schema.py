@@ -1,10 +1,9 @@
-"""The keys of a spec, and Pydantic's errors in our words."""
+"""The top-level keys of a spec."""
 
 import math
 from pathlib import Path
 from typing import Annotated, Any
 
-import pydantic
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
 from rabbi_cli.arrivals.bookings import BookingsSpec
@@ -12,12 +11,11 @@ from rabbi_cli.arrivals.function import FunctionSpec
 from rabbi_cli.arrivals.log import LogSpec
 from rabbi_cli.arrivals.mixture import ModelSpecs
 from rabbi_cli.experiment.generate import GenerateSpec
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.problems import AnyProblemSpec
-from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.policies.registry import PolicyBlock
 from rabbi_cli.simulation.setting import BenchmarkName
 from rabbi_cli.solvers.protocol import SolverName
-from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import (
     LARGEST_NUMBER,
     Count,
@@ -27,21 +25,7 @@ from rabbi_cli.support.fields import (
     Positive,
     Schema,
     as_number,
-    untyped_value,
 )
-from rabbi_cli.support.formatting import format_value
-
-_EXPECTED = {
-    "list_type": "a list",
-    "dict_type": "a mapping",
-    "model_type": "a mapping",
-    "model_attributes_type": "a mapping with a `kind`",
-    "int_from_float": "a whole number",
-    "finite_number": "a finite number",
-    "bool_parsing": "true or false",
-    "bool_type": "true or false",
-    "string_type": "text",
-}
 
 
 def trace_count(value: Any) -> float:
@@ -101,37 +85,8 @@ class Experiment(Schema):
     traces: OneOrMore[TraceCount] = [1]  # noqa: RUF012
     policies: OneOrMore[PolicyBlock]
     baseline: Name | None = None
-    recipe: Recipe | None = Field(None, alias="import")
+    import_flags: ImportFlags | None = Field(None, alias="import")
     generate: GenerateSpec | None = None
     # These two make variants of the rest, and each variant is validated without them.
     instances: None = None
     sweep: None = None
-
-
-def spec_errors(error: pydantic.ValidationError) -> list[SpecError]:
-    return [_spec_error(detail) for detail in error.errors(include_url=False)[:100]]
-
-
-def _spec_error(detail: Any) -> SpecError:
-    keys, kind, context = detail["loc"], detail["type"], detail.get("ctx", {})
-    if kind == "value_error":
-        cause = context["error"]
-        if cause.args and isinstance(inner := cause.args[0], SpecError):
-            return SpecError(inner.cause, *keys, *inner.keys)
-        return SpecError(str(cause), *keys)
-    if kind == "missing":
-        return SpecError("this key is missing", *keys)
-    if kind == "union_tag_not_found":
-        return SpecError("this key is missing", *keys, "kind")
-    if kind == "union_tag_invalid":
-        kinds = context["expected_tags"].replace("'", "").split(", ")
-        return SpecError(unknown("kind", context["tag"], kinds), *keys, "kind")
-    if kind == "literal_error":
-        choices = context["expected"].replace("'", "").replace(" or ", ", ").split(", ")
-        return SpecError(unknown("value", detail["input"], choices), *keys)
-    if kind == "too_short":
-        return SpecError("needs at least one entry", *keys)
-    found = format_value(untyped_value(detail["input"]))
-    found = found if len(found) <= 60 else found[:57] + "..."
-    wanted = f"expected {_EXPECTED[kind]}" if kind in _EXPECTED else detail["msg"]
-    return SpecError(f"{wanted.replace('Input should be', 'must be')}, found {found}", *keys)

@@ -9,15 +9,16 @@ from typing import Any
 
 from rabbi_cli.arrivals.source import EpisodeSource, SourceInputs
 from rabbi_cli.arrivals.table import TableModel
-from rabbi_cli.experiment.edits import Value
 from rabbi_cli.experiment.policy_entries import PolicyEntry, baseline_of
 from rabbi_cli.experiment.problems import AirlineSpec
 from rabbi_cli.experiment.schema import Experiment
+from rabbi_cli.experiment.sweep import Value
 from rabbi_cli.model.problem import MAX_HORIZON, MAX_REQUESTS, MAX_RESOURCES, MAX_TYPES, Problem
 from rabbi_cli.readers.airline import read_airline
 from rabbi_cli.relaxations.program import MAX_NONZEROS, column_entries, timed_nonzeros
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.errors import InputError, SpecError, under
+from rabbi_cli.support.errors import SpecError, under_keys
+from rabbi_cli.support.files import read_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Variant:
         return self.source.reported_episodes(self.experiment.episodes)
 
 
-class Builder:
+class VariantBuilder:
     """Builds a spec's variants, and reads each of its files once."""
 
     def __init__(self) -> None:
@@ -60,9 +61,9 @@ class Builder:
         point: dict[str, Value],
     ) -> Iterator[Variant]:
         baseline = baseline_of(entries, experiment.baseline)
-        if experiment.recipe is not None:
-            with under("import"):
-                experiment.recipe.check()
+        if experiment.import_flags is not None:
+            with under_keys("import"):
+                experiment.import_flags.check()
         for name, problem, arrivals in self._instances(experiment, instance, named):
             settings = _settings(experiment, problem, arrivals)
             yield Variant(name, point, experiment, settings, entries, baseline)
@@ -82,11 +83,11 @@ class Builder:
         if arrivals is None:
             raise SpecError("this key is missing", "arrivals")
         _check_calendar(experiment, arrivals.kind)
-        imported = experiment.recipe is not None
-        with under("problem"):
+        imported = experiment.import_flags is not None
+        with under_keys("problem"):
             problem = given.build()
         inputs = SourceInputs(experiment.traces, experiment.episodes, imported, self._read)
-        with under("arrivals"):
+        with under_keys("arrivals"):
             source = arrivals.source(problem, inputs)
         yield instance, problem, source
 
@@ -116,16 +117,16 @@ def _sha256(path: Path) -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise InputError(f"{path}: can't be read: {error.strerror}") from None
+        raise read_error(path, error) from None
 
 
 def _settings(
     experiment: Experiment, written: Problem, arrivals: EpisodeSource
 ) -> dict[int, Setting]:
     _check_sizes(experiment, written, arrivals)
-    with under("arrivals"):
+    with under_keys("arrivals"):
         problem = arrivals.adapt(written)
-    with under("history"):
+    with under_keys("history"):
         past = experiment.history.build(written) if experiment.history else arrivals
         if past.given != arrivals.given:
             cause = "it must give the same of `reward`, `uses` and `duration` as `arrivals` does"
@@ -134,12 +135,12 @@ def _settings(
     generator = experiment.generate.fingerprint() if experiment.generate else b""
     settings = {}
     for scale in sorted(set(experiment.scaling)):
-        with under("arrivals"):
+        with under_keys("arrivals"):
             # Durations bear on what is scaled, and what a function gives may depend on the horizon.
             sources = arrivals.adapt(problem.scaled(scale)), arrivals, past
         setting = Setting(*sources, experiment.seed, scale, *solving, generator)
         for key, model in (("arrivals", arrivals), ("history", past)):
-            with under(key):
+            with under_keys(key):
                 model.check(setting.problem.horizon)
                 _check_requests(setting, model)
         if (
@@ -165,7 +166,7 @@ def _check_requests(setting: Setting, source: EpisodeSource) -> None:
 
 def _check_sizes(experiment: Experiment, problem: Problem, arrivals: EpisodeSource) -> None:
     scale = max(experiment.scaling)
-    with under("scaling"):
+    with under_keys("scaling"):
         arrivals.check_scale(scale)
     if (horizon := problem.horizon * scale) > MAX_HORIZON:
         keys = ("problem", "horizon") if problem.horizon > MAX_HORIZON else ("scaling",)

@@ -1,6 +1,6 @@
 """YAML to a document and back.
 
-Unquoted text stays `Plain` text here, so that the schema decides what `010`, `no` or `1/3` mean.
+Unquoted text stays `UnquotedText` here, so that the schema decides what `010`, `no` or `1/3` mean.
 The tree is built from the parser's events, which lets the limits hold before any work is done.
 """
 
@@ -11,9 +11,9 @@ from typing import Any
 
 import yaml
 
-from rabbi_cli.experiment.document import MAX_DEPTH, MAX_NODES, Block, Items
+from rabbi_cli.experiment.document import MAX_DEPTH, MAX_NODES, ListNode, MappingNode
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.fields import ObjectKey, Plain, untyped_value
+from rabbi_cli.support.fields import ObjectKey, UnquotedText, untyped_value
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
@@ -30,7 +30,7 @@ class _Node:
     size: int = 1
     height: int = 0
     key: "_Node | None" = None
-    merged: list[Block] = field(default_factory=list)
+    merged: list[MappingNode] = field(default_factory=list)
 
 
 def parse_yaml(text: str, source: str) -> Any:
@@ -60,7 +60,7 @@ def _explained(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]
 class _Builder:
     def __init__(self, source: str) -> None:
         self._source, self._nodes = source, 0
-        self._open = [_Node(Items(), 1)]
+        self._open = [_Node(ListNode(), 1)]
         self._anchors: dict[str, _Node] = {}
 
     def build(self, text: str) -> Any:
@@ -71,7 +71,9 @@ class _Builder:
             if isinstance(event, yaml.ScalarEvent):
                 quoted = event.style or (tag or "").endswith("str")
                 self._count(1, 0, line)
-                self._add(_Node(event.value if quoted else Plain(event.value), line, event.anchor))
+                self._add(
+                    _Node(event.value if quoted else UnquotedText(event.value), line, event.anchor)
+                )
             elif isinstance(event, yaml.AliasEvent):
                 if (node := self._anchors.get(str(event.anchor))) is None:
                     raise self._error(line, f"*{event.anchor} has no finished anchor before it")
@@ -79,14 +81,14 @@ class _Builder:
                 self._add(_Node(node.value, line, size=node.size, height=node.height))
             elif isinstance(event, yaml.CollectionStartEvent):
                 self._count(1, 1, line)
-                value = Block() if isinstance(event, yaml.MappingStartEvent) else Items()
+                value = MappingNode() if isinstance(event, yaml.MappingStartEvent) else ListNode()
                 self._open.append(_Node(value, line, event.anchor, height=1))
             elif isinstance(event, yaml.CollectionEndEvent):
                 self._add(_with_merges(self._open.pop()))
         documents = self._open[0].value
         if len(documents) > 1 and documents[1:] != [""]:
             raise self._error(documents.places[1], "a second YAML document; a spec is one")
-        return documents[0] if documents else Plain("")
+        return documents[0] if documents else UnquotedText("")
 
     def _count(self, size: int, height: int, line: int) -> None:
         self._nodes += size
@@ -100,7 +102,7 @@ class _Builder:
         parent.size, parent.height = parent.size + node.size, max(parent.height, node.height + 1)
         if node.anchor:
             self._anchors[node.anchor] = node
-        if isinstance(parent.value, Items):
+        if isinstance(parent.value, ListNode):
             parent.value.append(node.value)
             parent.value.places.append(node.line)
         elif parent.key is None:
@@ -112,9 +114,9 @@ class _Builder:
             parent.key = None
 
     def _put(self, parent: _Node, key: _Node, value: Any) -> None:
-        if isinstance(key.value, Plain) and key.value == "<<":
+        if isinstance(key.value, UnquotedText) and key.value == "<<":
             parent.merged += value if isinstance(value, list) else [value]
-            if not all(isinstance(block, Block) for block in parent.merged):
+            if not all(isinstance(block, MappingNode) for block in parent.merged):
                 raise self._error(key.line, "`<<` merges a mapping, or a list of them")
         elif key.value in parent.value:
             first = parent.value.places[key.value]
@@ -142,19 +144,19 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
 def _text(dumper: _Dumper, text: str) -> yaml.Node:
     """Plain text is written as it was. Other text gets quotes if it would read otherwise."""
-    if isinstance(text, Plain) and not isinstance(untyped_value(text), str):
+    if isinstance(text, UnquotedText) and not isinstance(untyped_value(text), str):
         tag = dumper.resolve(yaml.ScalarNode, str(text), (True, False))
         return dumper.represent_scalar(tag, str(text) or "null")
-    style = None if isinstance(untyped_value(Plain(text)), str) else "'"
+    style = None if isinstance(untyped_value(UnquotedText(text)), str) else "'"
     return dumper.represent_scalar("tag:yaml.org,2002:str", str(text), style)
 
 
 _REPRESENTERS: dict[type, Callable[..., yaml.Node]] = {
     str: _text,
-    Plain: _text,
-    ObjectKey: lambda dumper, key: _text(dumper, Plain(key)),
-    Block: _Dumper.represent_dict,
-    Items: _Dumper.represent_list,
+    UnquotedText: _text,
+    ObjectKey: lambda dumper, key: _text(dumper, UnquotedText(key)),
+    MappingNode: _Dumper.represent_dict,
+    ListNode: _Dumper.represent_list,
 }
 for _type, _representer in _REPRESENTERS.items():
     _Dumper.add_representer(_type, _representer)

@@ -21,7 +21,7 @@ def summary(imported: CalendarImport) -> Iterator[str]:
     raw, log = imported.raw, imported.log
     kept = f"{counted(raw.rows, 'row')} read: {counted(log.bookings.size, 'request')} kept"
     cancelled = np.count_nonzero(~log.bookings.kept)
-    yield kept + f", {cancelled:,} of them cancelled" * bool(raw.recipe.cancelled) + "."
+    yield kept + f", {cancelled:,} of them cancelled" * bool(raw.flags.cancelled) + "."
     yield (
         f"Starts run from {date_text(log.first_start)} to {date_text(log.start_clock.max())}. The "
         f"lag is {imported.blocks['arrivals']['lag']}, and the backtest plays "
@@ -45,8 +45,8 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
         yield f"{log.too_short_for_lag()}{only}. Give a shorter --lag, {shorter}, or a longer log."
     elif log.lag > WEEK and span - log.lag < _LEAST_PLAYED:
         yield f"the log is barely longer than its lag. To play more, shorten it, {shorter}."
-    elif untraced := log.untraced():
-        yield f"{untraced}; give a later --from."
+    elif missing_history := log.missing_history():
+        yield f"{missing_history}; give a later --from."
     if not log.played(REPORTED).any():
         yield "no request starts from --from on, so nothing can be played; give an earlier one."
         return
@@ -102,10 +102,10 @@ def _of(log: BookingLog, pool: str) -> str:
 def _odd_cancellations(log: BookingLog) -> Iterator[str]:
     """A placeholder such as 1900-01-01 or 9999-12-31 would cancel every booking."""
     rows = log.rows
-    for oddity, odd in (
+    for description, odd in (
         ("before they were made (cancelled at once)", rows.time.since(rows.cancelled) >= DAY),
         ("after their use ended (they earn nothing)", rows.cancelled.since(rows.end) >= DAY),
     ):
         if odd.any():
             first = np.min(rows.lines[odd])
-            yield f"Rows that were cancelled {oddity}: {odd.sum():,} (first at line {first})."
+            yield f"Rows that were cancelled {description}: {odd.sum():,} (first at line {first})."

@@ -36,18 +36,18 @@ class CalendarImport:
 
     @classmethod
     def of(cls, raw: RawLog) -> "CalendarImport":
-        recipe, fields = raw.recipe, raw.fields
+        flags, fields = raw.flags, raw.fields
         rows = booking_rows(fields)
-        if recipe.id:
-            check_ids(fields.sheet.only(fields.usable), rows.id, recipe.id, _ID_ADVICE)
+        if flags.id:
+            check_ids(fields.sheet.only(fields.usable), rows.id, flags.id, _ID_ADVICE)
         rows = rows.in_order()
-        lag = str(recipe.lag or ("364d" if recipe.start else "7d"))
-        arrivals = _given(kind="bookings", path=_FILE, lag=lag, **{"from": recipe.first_played})
+        lag = str(flags.lag or ("364d" if flags.start else "7d"))
+        arrivals = _given(kind="bookings", path=_FILE, lag=lag, **{"from": flags.first_played})
         try:
             problem = _problem(raw, rows)
             built = CalendarSpec.model_validate(problem).build()
             inputs = SourceInputs([1], None, True, lambda reader, path: rows)
-            spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": recipe.log})
+            spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": flags.log})
             (log := spec.log_of(rows, built, inputs)).check_span()
         except SpecError as invalid:
             flag = str(invalid.keys[0]).replace("upgrades", "upgrade")
@@ -63,7 +63,7 @@ class CalendarImport:
 def write_calendar(imported: CalendarImport, source: Path, out: Path) -> Path | None:
     """Write spec.yaml and bookings.csv. Returns where an earlier, different spec was kept."""
     blocks = imported.blocks | {"policies": _POLICIES}
-    text = spec_text(imported.raw.recipe, out, blocks, "problem.capacity")
+    text = spec_text(imported.raw.flags, out, blocks, "problem.capacity")
     return write_import(text, out / _FILE, imported.log.rows.table(), source)
 
 
@@ -98,19 +98,19 @@ def _joined(categories: list[Column], rows: int) -> Column:
 
 def _problem(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
     """One plain capacity stays one number, so that a later export may bring a new pool."""
-    recipe = raw.recipe
-    pools = pool_capacities(recipe, [pool or None for pool in rows.resource.distinct()])
-    upgrades = recipe.upgrades()
+    flags = raw.flags
+    pools = pool_capacities(flags, [pool or None for pool in rows.resource.distinct()])
+    upgrades = flags.upgrades()
     for pool in (pool for asked, own in upgrades.items() for pool in (asked, *own)):
         if pool not in pools:
             advice = f". A pool that no request asks for needs --capacity {pool}=N"
             raise SpecError(unknown("pool", pool, filter(None, pools)) + advice, "upgrade")
-    plain, cost = list(recipe.capacities()) == [None], recipe.overbooking_cost
+    plain, cost = list(flags.capacities()) == [None], flags.overbooking_cost
     capacity = {pool: rounded(units) for pool, units in pools.items()}
     return _given(
         kind="calendar",
-        period=recipe.period,
-        capacity=rounded(recipe.capacities()[None]) if plain else capacity,
+        period=flags.period,
+        capacity=rounded(flags.capacities()[None]) if plain else capacity,
         upgrades=upgrades or None,
         overbooking_cost=None if cost is None else rounded(cost),
     )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import ColumnKind
-from rabbi_cli.importing.values import Values
+from rabbi_cli.experiment.import_flags import ColumnKind
+from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.readers.clocks import is_zone, on_one_clock
 from rabbi_cli.readers.dates import shared_order
 from rabbi_cli.readers.expressions import names_in
@@ -14,34 +14,34 @@ from rabbi_cli.readers.numbers import MISSING, shared_mark
 from rabbi_cli.support.times import Times
 
 
-def detect_raw_conventions(values: Values) -> None:
-    """Complete the recipe from the file's own columns, with the SQL type of each that SQL reads."""
-    recipe = values.recipe
+def detect_raw_conventions(values: ParsedColumns) -> None:
+    """Complete the flags from the file's own columns, with the SQL type of each that SQL reads."""
+    flags = values.flags
     kinds = {name: usual_kind(values, name) for name in _columns_in_sql(values)}
-    numbers = [recipe.reward, recipe.duration, *(n for n in kinds if kinds[n] == "number")]
+    numbers = [flags.reward, flags.duration, *(n for n in kinds if kinds[n] == "number")]
     mark = shared_mark(values.parsed_numbers(n) for n in numbers if n and values.is_raw(n))
-    values.settle(decimal=recipe.decimal or mark, column_kinds=kinds)
-    times = [*recipe.time_columns(), *(name for name in kinds if kinds[name] == "time")]
+    values.settle(decimal=flags.decimal or mark, column_kinds=kinds)
+    times = [*flags.time_columns(), *(name for name in kinds if kinds[name] == "time")]
     times = list(filter(values.is_raw, times))
     _detect_date_order(values, times)
-    if recipe.timezone is None and times:
+    if flags.timezone is None and times:
         if zone := _stored_zone(values):
             values.settle(timezone=zone)
         else:
             _detect_clock(values, times)
 
 
-def detect_derived_conventions(values: Values) -> None:
+def detect_derived_conventions(values: ParsedColumns) -> None:
     """Dates that SQL pieced together as text may show an order, and offsets, that no column did."""
-    times = values.recipe.time_columns()
+    times = values.flags.time_columns()
     _detect_date_order(values, times)
     offsets = [values.parsed_dates(name).offsets for name in times]
     derived = not any(map(values.is_raw, times)) and not any(np.isnan(o).all() for o in offsets)
-    if derived and values.recipe.timezone is None:
+    if derived and values.flags.timezone is None:
         _detect_clock(values, times)
 
 
-def usual_kind(values: Values, name: str) -> ColumnKind:
+def usual_kind(values: ParsedColumns, name: str) -> ColumnKind:
     """Codes such as 007, and whole numbers too long for a float, stay text."""
     texts = [text for text in values.sheet.column(name).texts if text.lower() not in MISSING]
     if not texts or any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts):
@@ -51,10 +51,10 @@ def usual_kind(values: Values, name: str) -> ColumnKind:
     return "text" if values.parsed_dates(name).unreadable.any() else "time"
 
 
-def _columns_in_sql(values: Values) -> list[str]:
+def _columns_in_sql(values: ParsedColumns) -> list[str]:
     """In the file's order. SQL ignores letter case, so it can't take two that differ only in it."""
     sheet = values.sheet
-    read = {sheet.find(name) for sql in values.recipe.expressions() for name in names_in(sql)}
+    read = {sheet.find(name) for sql in values.flags.expressions() for name in names_in(sql)}
     columns = [name for name in sheet.names if name in read]
     folded = [name.casefold() for name in columns]
     for name in (name for name in columns if folded.count(name.casefold()) > 1):
@@ -62,26 +62,26 @@ def _columns_in_sql(values: Values) -> list[str]:
     return columns
 
 
-def _stored_zone(values: Values) -> str | None:
+def _stored_zone(values: ParsedColumns) -> str | None:
     """The zone that the file stores with the times that place a request, unless it is UTC."""
-    recipe, sheet = values.recipe, values.sheet
-    start = recipe.start_column
-    names = recipe.inputs_of(start) or [sheet.find(start) or start]
+    flags, sheet = values.flags, values.sheet
+    start = flags.start_column
+    names = flags.inputs_of(start) or [sheet.find(start) or start]
     zone = next((sheet.zones[name] for name in names if name in sheet.zones), "UTC")
-    return zone if zone != "UTC" and is_zone(zone) and not recipe.converts_zones() else None
+    return zone if zone != "UTC" and is_zone(zone) and not flags.converts_zones() else None
 
 
-def _detect_date_order(values: Values, times: Sequence[str]) -> None:
-    if values.recipe.day_first is None:
+def _detect_date_order(values: ParsedColumns, times: Sequence[str]) -> None:
+    if values.flags.day_first is None:
         values.settle(day_first=shared_order(map(values.parsed_dates, times)))
 
 
-def _detect_clock(values: Values, times: Sequence[str]) -> None:
+def _detect_clock(values: ParsedColumns, times: Sequence[str]) -> None:
     """Times from several places' clocks are put on UTC."""
     dates = {name: values.parsed_dates(name) for name in times}
     if all(np.isnan(column.offsets).all() for column in dates.values()):
         return
-    order = values.recipe.day_first
+    order = values.flags.day_first
     written = {name: Times(column.values(order), column.offsets) for name, column in dates.items()}
     if on_one_clock(list(written.values())):
         return

@@ -7,7 +7,7 @@ import duckdb
 import numpy as np
 
 from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, offset_of_time
-from rabbi_cli.importing.values import Values
+from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
 from rabbi_cli.readers.lengths import length_in_seconds, seconds
@@ -28,8 +28,8 @@ class RowsFailed(InputError):
 
 
 def derive(
-    values: Values, sql: Sql, definitions: Sequence[Definition], offset: Floats | None = None
-) -> Values:
+    values: ParsedColumns, sql: Sql, definitions: Sequence[Definition], offset: Floats | None = None
+) -> ParsedColumns:
     """The values with the derived columns, each of which may use those before it."""
     if not definitions:
         return values
@@ -47,29 +47,29 @@ def flag_of(name: str) -> str:
     return "--where" if name == _CONDITION else f"--column {name}"
 
 
-def passes(values: Values, sql: Sql, condition: str) -> Bools:
+def passes(values: ParsedColumns, sql: Sql, condition: str) -> Bools:
     """Which rows meet a condition. Only the derived columns that it needs are worked out."""
-    needed = [*needed_for(condition, values.recipe.derived()), as_definition(condition)]
+    needed = [*needed_for(condition, values.flags.derived()), as_definition(condition)]
     return np.array(_evaluate(values, sql, needed, [_CONDITION])[0]) == "true"
 
 
-def seconds_held(raw: Values, sql: Sql) -> Floats | None:
+def seconds_held(raw: ParsedColumns, sql: Sql) -> Floats | None:
     """The time that really passes in a derived use. NaN or None where no offset is known.
 
     SQL's timestamps have no zone. So `b - a` would be an hour out where the clocks change, and
     `a + interval 3 hour` would lose a's offset. Here the use is worked out on the start's clock.
     """
-    recipe, start = raw.recipe, raw.recipe.start_column
-    held = recipe.end or recipe.duration
-    if held is None or seconds(recipe.period) >= DAY or recipe.converts_zones():
+    flags, start = raw.flags, raw.flags.start_column
+    held = flags.end or flags.duration
+    if held is None or seconds(flags.period) >= DAY or flags.converts_zones():
         return None
     definitions, held_is_derived = (
-        recipe.derived(),
-        bool(definitions_needed([held], recipe.derived())),
+        flags.derived(),
+        bool(definitions_needed([held], flags.derived())),
     )
-    if not held_is_derived and (recipe.duration or recipe.timezone):
+    if not held_is_derived and (flags.duration or flags.timezone):
         return None
-    offset = _first_offset(raw, recipe.inputs_of(held if held_is_derived else start))
+    offset = _first_offset(raw, flags.inputs_of(held if held_is_derived else start))
     if (unknown := np.isnan(offset)).all():
         return None
     if not definitions_needed([start], definitions):
@@ -77,31 +77,31 @@ def seconds_held(raw: Values, sql: Sql) -> Floats | None:
         offset = np.where(np.isnan(own), offset, own)
 
     values = derive(raw.quiet(), sql, definitions_needed([start, held], definitions), offset)
-    if recipe.duration:
+    if flags.duration:
         length = values.durations(held)
     elif held_is_derived:
-        length = values.parsed_dates(held).values(recipe.day_first) - values.times(start).clock
+        length = values.parsed_dates(held).values(flags.day_first) - values.times(start).clock
     else:
         length = values.times(held).since(Times(values.times(start).clock, offset))
     return np.where(unknown, np.nan, length)
 
 
-def _first_offset(raw: Values, columns: list[str]) -> Floats:
+def _first_offset(raw: ParsedColumns, columns: list[str]) -> Floats:
     """In each row, the lead over UTC of the first of these columns' times that has one."""
     offset = np.full(len(raw.sheet), np.nan)
-    for name in (name for name in columns if raw.recipe.column_kinds[name] == "time"):
+    for name in (name for name in columns if raw.flags.column_kinds[name] == "time"):
         offset = np.where(np.isnan(offset), offset_of_time(raw, name), offset)
     return offset
 
 
 def _evaluate(
-    values: Values,
+    values: ParsedColumns,
     sql: Sql,
     definitions: Sequence[Definition],
     wanted: list[str],
     offset: Floats | None = None,
 ) -> list[list[str]]:
-    inputs = Inputs.of(values, kinds_read(values.recipe.column_kinds, definitions), offset)
+    inputs = Inputs.of(values, kinds_read(values.flags.column_kinds, definitions), offset)
     try:
         return sql.evaluate(inputs, definitions, wanted)
     except duckdb.Error as error:

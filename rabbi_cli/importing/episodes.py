@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from rabbi_cli.experiment.document import Block, input_error
+from rabbi_cli.experiment.document import MappingNode, input_error
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.problems import CustomSpec
-from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.experiment.schema import spec_errors
+from rabbi_cli.experiment.validation_errors import spec_errors
 from rabbi_cli.experiment.yaml_text import parse_yaml
-from rabbi_cli.importing.calendar import EpisodeCalendar
+from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.importing.request_types import resource_names
 from rabbi_cli.importing.requests import RawRequests, episode_requests
@@ -37,7 +37,7 @@ class EpisodeImport:
 
     @classmethod
     def of(cls, raw: RawLog) -> "EpisodeImport":
-        calendar = EpisodeCalendar.of(raw.recipe, raw.fields.first_start())
+        calendar = EpisodeCalendar.of(raw.flags, raw.fields.first_start())
         log = cls(raw, calendar, episode_requests(raw.fields, calendar))
         if log.episodes > MAX_EPISODES:
             first, last, lines = (
@@ -52,8 +52,8 @@ class EpisodeImport:
         return log
 
     @property
-    def recipe(self) -> Recipe:
-        return self.raw.recipe
+    def flags(self) -> ImportFlags:
+        return self.raw.flags
 
     @property
     def episodes(self) -> int:
@@ -61,16 +61,16 @@ class EpisodeImport:
 
     @property
     def lag(self) -> int:
-        return int(self.recipe.lag or self.calendar.default_lag())
+        return int(self.flags.lag or self.calendar.default_lag())
 
     @property
     def capacities(self) -> dict[str | None, float]:
-        return pool_capacities(self.recipe, [kind.pool for kind in self.requests.kinds])
+        return pool_capacities(self.flags, [kind.pool for kind in self.requests.kinds])
 
 
 def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
     """Write spec.yaml and requests.csv. Returns where an earlier, different spec was kept."""
-    spec, text = out / "spec.yaml", spec_text(log.recipe, out, _blocks(log), "problem.resources")
+    spec, text = out / "spec.yaml", spec_text(log.flags, out, _blocks(log), "problem.resources")
     try:
         document = parse_yaml(text, str(spec))
         if len(text.encode()) > MAX_BYTES:
@@ -81,12 +81,12 @@ def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
     return write_import(text, out / "requests.csv", _request_rows(log), source)
 
 
-def _check_runs(log: EpisodeImport, document: Block) -> None:
+def _check_runs(log: EpisodeImport, document: MappingNode) -> None:
     """Refuse now what `rabbi run` would refuse. It skips a policy that is too large."""
     try:
         problem = CustomSpec.model_validate(document["problem"]).build()
     except pydantic.ValidationError as error:
-        raise input_error(log.recipe.log, Block(), spec_errors(error)[:1]) from None
+        raise input_error(log.flags.log, MappingNode(), spec_errors(error)[:1]) from None
     most = int(np.bincount(log.requests.episode).max())
     if problem.reusable and (entries := timed_nonzeros(problem, most)) > MAX_NONZEROS:
         raise InputError(
@@ -96,7 +96,7 @@ def _check_runs(log: EpisodeImport, document: Block) -> None:
 
 
 def _blocks(log: EpisodeImport) -> dict[str, Any]:
-    reusable = not log.recipe.start and bool(log.recipe.end or log.recipe.duration)
+    reusable = not log.flags.start and bool(log.flags.end or log.flags.duration)
     return {
         "arrivals": {"kind": "log", "path": "requests.csv", "lag": log.lag},
         "traces": [1],
@@ -136,7 +136,7 @@ def _problem(log: EpisodeImport) -> dict[str, Any]:
 
 
 def _request_rows(log: EpisodeImport) -> Iterator[tuple[object, ...]]:
-    requests, width = log.requests, 4 if log.recipe.reward else 3
+    requests, width = log.requests, 4 if log.flags.reward else 3
     names = np.array([kind.name for kind in requests.kinds], object)
     starts = np.searchsorted(requests.episode, np.arange(log.episodes + 1)).tolist()
     yield ("episode", "period", "type", "reward")[:width]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.importing.values import Values
+from rabbi_cli.experiment.import_flags import ImportFlags
+from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.sheet import Column, plain_name
@@ -16,27 +16,27 @@ _YEAR_10000 = 253_402_300_800
 
 
 class Fields:
-    """What a recipe takes from each row, and the rows that can't be requests, by reason."""
+    """What the flags take from each row, and the rows that can't be requests, by reason."""
 
-    def __init__(self, values: Values, elapsed: Floats | None) -> None:
+    def __init__(self, values: ParsedColumns, elapsed: Floats | None) -> None:
         """`elapsed` has the seconds for which a unit is held, where SQL's own result is out."""
-        self.sheet, self.recipe = sheet, recipe = values.sheet, values.recipe
-        self.time = values.times(recipe.time)
-        self.start = values.times(recipe.start) if recipe.start else self.time
-        self.reward = values.numbers(recipe.reward) if recipe.reward else np.ones(len(sheet))
-        held = _seconds_held(values, recipe, self.start)
+        self.sheet, self.flags = sheet, flags = values.sheet, values.flags
+        self.time = values.times(flags.time)
+        self.start = values.times(flags.start) if flags.start else self.time
+        self.reward = values.numbers(flags.reward) if flags.reward else np.ones(len(sheet))
+        held = _seconds_held(values, flags, self.start)
         self.seconds_held = held if elapsed is None else np.where(np.isnan(elapsed), held, elapsed)
-        self.duration = np.ceil(self.seconds_held / seconds(recipe.period) * (1 - ROUNDING))
-        self.pool = _names(sheet.column(recipe.resource)) if recipe.resource else None
-        self.categories = [_names(sheet.column(name), "(blank)") for name in recipe.type]
-        self.id = _names(sheet.column(recipe.id)) if recipe.id else None
-        self.quantity = values.numbers(recipe.quantity) if recipe.quantity else np.ones(len(sheet))
+        self.duration = np.ceil(self.seconds_held / seconds(flags.period) * (1 - ROUNDING))
+        self.pool = _names(sheet.column(flags.resource)) if flags.resource else None
+        self.categories = [_names(sheet.column(name), "(blank)") for name in flags.type]
+        self.id = _names(sheet.column(flags.id)) if flags.id else None
+        self.quantity = values.numbers(flags.quantity) if flags.quantity else np.ones(len(sheet))
         never = Times.unknown(len(sheet))
-        self.cancelled = values.times(recipe.cancelled) if recipe.cancelled else never
+        self.cancelled = values.times(flags.cancelled) if flags.cancelled else never
 
         faults = {
             "have no date": np.isnan(self.time.clock + self.start.clock),
-            f"have no {'end date' if recipe.end else 'duration'}": np.isnan(self.duration),
+            f"have no {'end date' if flags.end else 'duration'}": np.isnan(self.duration),
             ENDS_EARLY: self.seconds_held < 0,
             "have a duration ≤ 0": self.duration <= 0,
             "have no reward": np.isnan(self.reward),
@@ -44,15 +44,15 @@ class Fields:
         }
         if self.pool is not None:
             faults["have no pool"] = self.pool.is_blank()
-        if recipe.quantity:
+        if flags.quantity:
             faults["have no quantity"] = np.isnan(self.quantity)
             faults["have a quantity ≤ 0"] = self.quantity <= 0
-        if recipe.cancelled:
-            unreadable = values.parsed_dates(recipe.cancelled).unreadable
+        if flags.cancelled:
+            unreadable = values.parsed_dates(flags.cancelled).unreadable
             faults["have an unreadable cancellation"] = unreadable[
-                sheet.column(recipe.cancelled).codes
+                sheet.column(flags.cancelled).codes
             ]
-        if not recipe.episode:
+        if not flags.episode:
             faults["end after the year 9999"] = self.start.clock + self.seconds_held >= _YEAR_10000
         self.usable: Bools = np.ones(len(sheet), bool)
         self.left_out: dict[str, Ints] = {}
@@ -67,17 +67,17 @@ class Fields:
     def late(self) -> Ints:
         """The lines of bookings that were made over a period after their use began."""
         delay = self.time.clock - self.start.clock
-        return self.sheet.lines[self.usable & (delay >= seconds(self.recipe.period))]
+        return self.sheet.lines[self.usable & (delay >= seconds(self.flags.period))]
 
 
-def _seconds_held(values: Values, recipe: Recipe, start: Times) -> Floats:
+def _seconds_held(values: ParsedColumns, flags: ImportFlags, start: Times) -> Floats:
     """Nights are counted on the clock, and shorter periods by the time that passes."""
-    if recipe.end:
-        end, daily = values.times(recipe.end), seconds(recipe.period) >= DAY
+    if flags.end:
+        end, daily = values.times(flags.end), seconds(flags.period) >= DAY
         return end.clock - start.clock if daily else end.since(start)
-    if recipe.duration:
-        return values.durations(recipe.duration)
-    return np.full(len(values.sheet), float(seconds(recipe.period)))
+    if flags.duration:
+        return values.durations(flags.duration)
+    return np.full(len(values.sheet), float(seconds(flags.period)))
 
 
 def _names(column: Column, blank: str = "") -> Column:

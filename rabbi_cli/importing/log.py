@@ -1,6 +1,5 @@
-"""A whole raw log, read by a recipe."""
+"""A whole raw log, read according to the import flags."""
 
-import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,72 +7,73 @@ from typing import TypeVar
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.conventions import detect_derived_conventions, detect_raw_conventions
 from rabbi_cli.importing.derived import RowsFailed, as_definition, derive, passes, seconds_held
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_kinds import fitting_kinds
-from rabbi_cli.importing.suspicious_values import remarks, suspicions
-from rabbi_cli.importing.values import Values, are_few
+from rabbi_cli.importing.suspicious_values import misreading_warnings, remarks
+from rabbi_cli.importing.values import ParsedColumns, are_few
 from rabbi_cli.model.arrays import Bools, Ints
-from rabbi_cli.readers.rows import Reading
-from rabbi_cli.readers.sheet import Sheet, read_sheet
+from rabbi_cli.readers.read_sheet import read_sheet
+from rabbi_cli.readers.rows import TableFile
+from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.log import warn
 
 _ERROR_CELLS = "have an unreadable cell"
 Result = TypeVar("Result")
-_log = logging.getLogger("rabbi")
 
 
 @dataclass(frozen=True)
 class RawLog:
-    recipe: Recipe  #: with what the file showed
+    flags: ImportFlags  #: with what the file showed
     fields: Fields
     rows: int
     left_out: dict[str, Ints]  #: lines, by reason
-    oddities: dict[str, Ints]
+    unusual_rows: dict[str, Ints]
     remarks: list[str]  #: how what could be read in two ways was read
 
     def counts(self) -> Iterator[str]:
         """A line for each kind of row that was left out, or is odd."""
         for reason, lines in self.left_out.items():
             yield f"Left out, rows that {reason}: {len(lines):,} (first at line {lines[0]})."
-        for oddity, lines in self.oddities.items():
-            yield f"Rows that {oddity}: {len(lines):,} (first at line {lines[0]})."
+        for description, lines in self.unusual_rows.items():
+            yield f"Rows that {description}: {len(lines):,} (first at line {lines[0]})."
 
 
-def read_raw_log(path: Path, recipe: Recipe) -> RawLog:
-    sheet = read_sheet(Reading(path, recipe.reads, recipe.sheet, recipe.names, raw=True))
-    _check_columns(sheet, recipe)
-    values, sql = Values(sheet, recipe), Sql()
+def read_raw_log(path: Path, flags: ImportFlags) -> RawLog:
+    sheet = read_sheet(TableFile(path, flags.reads, flags.sheet, flags.names, raw=True))
+    _check_columns(sheet, flags)
+    values, sql = ParsedColumns(sheet, flags), Sql()
     detect_raw_conventions(values)
-    values.settle(column_kinds=fitting_kinds(values, sql, list(map(as_definition, recipe.where))))
+    values.settle(column_kinds=fitting_kinds(values, sql, list(map(as_definition, flags.where))))
 
-    kept = _Kept(values)
-    for condition in recipe.where:
+    kept = _RemainingRows(values)
+    for condition in flags.where:
         kept.filter(sql, condition)
-    values = kept.evaluated(lambda raw: derive(raw, sql, recipe.derived()))
+    values = kept.evaluated(lambda raw: derive(raw, sql, flags.derived()))
     values = kept.without_cell_errors(values)
     detect_derived_conventions(values)
-    kept.values.recipe = recipe = values.recipe
+    kept.values.flags = flags = values.flags
 
     fields = Fields(values, seconds_held(kept.values, sql))
-    for doubt in suspicions(values, fields, sql):
-        _log.warning(f"warning: {doubt}")
+    for message in misreading_warnings(values, fields, sql):
+        warn(message)
     if not fields.usable.any():
         reasons = "; ".join(f"{len(lines):,} {why}" for why, lines in fields.left_out.items())
         raise sheet.error(f"no row can be used: {reasons}")
     if len(late := fields.late()):
-        sheet.oddities["were booked after their use began (kept)"] = late
+        sheet.unusual_rows["were booked after their use began (kept)"] = late
     left_out, said = kept.left_out | fields.left_out, list(remarks(kept.values, values))
-    return RawLog(recipe, fields, len(sheet), left_out, sheet.oddities, said)
+    return RawLog(flags, fields, len(sheet), left_out, sheet.unusual_rows, said)
 
 
-class _Kept:
+class _RemainingRows:
     """The rows that are still in, and the lines of the others by reason."""
 
-    def __init__(self, values: Values) -> None:
+    def __init__(self, values: ParsedColumns) -> None:
         self.values = values
         self.left_out: dict[str, Ints] = {}
 
@@ -83,17 +83,17 @@ class _Kept:
             raise self.values.sheet.error(f"no row is left by --where {condition!r}")
         self._leave_out(~passing, f"are filtered by --where {condition!r}")
 
-    def without_cell_errors(self, values: Values) -> Values:
+    def without_cell_errors(self, values: ParsedColumns) -> ParsedColumns:
         """Leave out the rows that lack a value because of a spreadsheet's error cell.
 
         `values` has the derived columns too, and SQL may have put something in an error's place.
         """
-        sheet, recipe, causes = values.sheet, values.recipe, {}
+        sheet, flags, causes = values.sheet, values.flags, {}
         if not sheet.errors:
             return values
         rows = {line: row for row, line in enumerate(sheet.lines.tolist())}
-        for used in recipe.used_columns():
-            sources = recipe.inputs_of(used) or [sheet.find(used) or used]
+        for used in flags.used_columns():
+            sources = flags.inputs_of(used) or [sheet.find(used) or used]
             column = sheet.column(used)
             for (line, name), cause in sheet.errors.items():
                 if name in sources and line in rows and not column[rows[line]]:
@@ -105,11 +105,11 @@ class _Kept:
         if not are_few(len(causes), len(sheet)):
             advice = "Mend the cells, or drop their rows with --where 'COL IS NOT NULL'."
             raise InputError(f"{error}. {advice}")
-        _log.warning(f"warning: {error}; left out")
+        warn(f"{error}; left out")
         self._leave_out(unreadable := np.isin(np.arange(len(sheet)), list(causes)), _ERROR_CELLS)
         return values.only(~unreadable)
 
-    def evaluated(self, evaluate: Callable[[Values], Result]) -> Result:
+    def evaluated(self, evaluate: Callable[[ParsedColumns], Result]) -> Result:
         """Leave out the few rows on which an expression fails, such as a 29 February 2023."""
         while True:
             try:
@@ -119,7 +119,7 @@ class _Kept:
                 message = f"{error}" + f" (and on {count - 1:,} more rows)" * (count > 1)
                 if not are_few(count, rows) or count > rows / 2:
                     raise InputError(message) from None
-                _log.warning(f"warning: {message}; left out")
+                warn(f"{message}; left out")
                 self._leave_out(error.rows, f"are unreadable in {error.flag}")
 
     def _leave_out(self, rows: Bools, reason: str) -> None:
@@ -129,9 +129,9 @@ class _Kept:
             self.values = self.values.only(~rows)
 
 
-def _check_columns(sheet: Sheet, recipe: Recipe) -> None:
-    derived = [name for name, _ in recipe.derived()]
-    for name in recipe.used_columns():
+def _check_columns(sheet: Sheet, flags: ImportFlags) -> None:
+    derived = [name for name, _ in flags.derived()]
+    for name in flags.used_columns():
         if name.casefold() not in map(str.casefold, derived) and sheet.find(name) is None:
             raise sheet.unknown_column(name, derived)
     if not len(sheet):

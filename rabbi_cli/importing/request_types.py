@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from rabbi_cli.importing.calendar import EpisodeCalendar
+from rabbi_cli.importing.episode_calendar import EpisodeCalendar
+from rabbi_cli.model.calendar import ONLY_POOL
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.problem import Option
 
-_ONE_POOL = "stock"
 _BOOKED = re.compile(r"from (\d+) \| for (\d+)(?: \| ~[^|]*)?$")
 
 
@@ -47,12 +47,16 @@ class RequestType(NamedTuple):
 def resource_names(pool: str | None, calendar: EpisodeCalendar) -> list[str]:
     """One resource for a pool or, for bookings, one for each period of the episode."""
     if not calendar.lead:
-        return [pool or _ONE_POOL]
+        return [pool or ONLY_POOL]
     prefix = f"{pool} " if pool else ""
     return [prefix + calendar.period_name(offset) for offset in range(calendar.length)]
 
 
 def booked_span(type_name: str) -> tuple[int, int] | None:
-    """A booking's offset and duration, read back from its type's name."""
+    """A booking's offset and duration, parsed from its type's name.
+
+    The spec of an import with `--episode` records them nowhere else, and its amounts don't show
+    the first night of a stay that lasts a whole number of episodes.
+    """
     match = _BOOKED.search(type_name)
     return (int(match[1]), int(match[2])) if match else None

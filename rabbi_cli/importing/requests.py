@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rabbi_cli.importing.calendar import EpisodeCalendar
+from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.request_types import RequestType
 from rabbi_cli.model.arrays import Floats, Ints
@@ -51,22 +51,22 @@ def episode_requests(fields: Fields, calendar: EpisodeCalendar) -> RawRequests:
 def _kinds(
     fields: Fields, rows: Ints, offset: Ints | None, duration: Ints
 ) -> tuple[Ints, list[RequestType]]:
-    recipe = fields.recipe
-    bins = np.rint(np.log(fields.reward[rows]) / np.log(recipe.reward_step))
+    flags = fields.flags
+    bins = np.rint(np.log(fields.reward[rows]) / np.log(flags.reward_step))
     texts = [*([fields.pool] if fields.pool else []), *fields.categories]
     parts = [column.codes[rows] for column in texts] + [duration, bins]
     key = 0 * duration if offset is None else offset
     for part in parts:
         distinct, codes = np.unique(part, return_inverse=True)
         _, firsts, key = np.unique(key * len(distinct) + codes, True, True)
-    held = recipe.end or recipe.duration or recipe.start
+    held = flags.end or flags.duration or flags.start
     kinds = [
         RequestType(
             fields.pool[rows[first]] if fields.pool else None,
             tuple(column[rows[first]] for column in fields.categories),
             None if offset is None else int(offset[first]),
             int(duration[first]) if held else None,
-            float(f"{recipe.reward_step ** bins[first]:.6g}") if recipe.reward else None,
+            float(f"{flags.reward_step ** bins[first]:.6g}") if flags.reward else None,
         )
         for first in np.sort(firsts)
     ]

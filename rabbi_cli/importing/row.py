@@ -3,11 +3,11 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.derived import derive, seconds_held
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.values import Values
+from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.readers.expressions import definitions_needed, read_by
 from rabbi_cli.readers.formats.json_records import flattened
 from rabbi_cli.readers.rows import cell_of
@@ -18,18 +18,20 @@ from rabbi_cli.support.errors import InputError
 class RowReader:
     """`--where` plays no part: it chose the history, and a live request must be answered."""
 
-    def __init__(self, recipe: Recipe, reserved: Collection[str], only: str | None = None) -> None:
+    def __init__(
+        self, flags: ImportFlags, reserved: Collection[str], only: str | None = None
+    ) -> None:
         """A `reserved` key means something else, unless no other key gives its column.
 
         With `only`, it reads just that column, through `text`.
         """
-        self._recipe, self._sql = recipe, Sql()
-        self._reserved, used = reserved, [only] if only else recipe.used_columns()
+        self._flags, self._sql = flags, Sql()
+        self._reserved, used = reserved, [only] if only else flags.used_columns()
         self._used = used
-        self._definitions = definitions_needed(used, recipe.derived())
+        self._definitions = definitions_needed(used, flags.derived())
         derived = {name.casefold() for name, _ in self._definitions}
         direct = (name for name in used if name.casefold() not in derived)
-        inputs = read_by(self._definitions, recipe.column_kinds)
+        inputs = read_by(self._definitions, flags.column_kinds)
         self._columns = list(dict.fromkeys([*direct, *inputs]))
 
     def keys_of(self, line: Mapping[str, Any]) -> dict[str, str | None]:
@@ -59,7 +61,7 @@ class RowReader:
         values = derive(self._values(line), self._sql, self._definitions)
         return plain_name(values.sheet.column(self._used[0])[0])
 
-    def _values(self, line: Mapping[str, Any]) -> Values:
+    def _values(self, line: Mapping[str, Any]) -> ParsedColumns:
         flat = flattened(line)
         cells = {name: cell_of(name, flat[key]) for name, key in self.keys_of(line).items() if key}
-        return Values(Sheet.of_one_row(cells), self._recipe)
+        return ParsedColumns(Sheet.of_one_row(cells), self._flags)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import duckdb
 import numpy as np
 
-from rabbi_cli.experiment.recipe import ColumnKind
-from rabbi_cli.importing.values import Values
+from rabbi_cli.experiment.import_flags import ColumnKind
+from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.expressions import Definition, read_by
 from rabbi_cli.readers.rows import quote_name
@@ -36,7 +36,7 @@ class Inputs(NamedTuple):
 
     @classmethod
     def of(
-        cls, values: Values, kinds: dict[str, ColumnKind], offset: Floats | None = None
+        cls, values: ParsedColumns, kinds: dict[str, ColumnKind], offset: Floats | None = None
     ) -> "Inputs":
         """With `offset`, each row's times are moved to the clock that has that lead over UTC."""
         cells = [_typed(values, name, kind, offset) for name, kind in kinds.items()]
@@ -147,7 +147,7 @@ def _literal(cell: object) -> str:
     return "'" + str(cell).replace("'", "''") + ("'" if isinstance(cell, str) else "'::DOUBLE")
 
 
-def _typed(values: Values, name: str, kind: ColumnKind, offset: Floats | None) -> Any:
+def _typed(values: ParsedColumns, name: str, kind: ColumnKind, offset: Floats | None) -> Any:
     if kind == "text":
         column = values.sheet.column(name)
         return np.array([text or None for text in column.texts], object)[column.codes]
@@ -165,7 +165,7 @@ def _typed(values: Values, name: str, kind: ColumnKind, offset: Floats | None) -
     return numbers
 
 
-def offset_of_time(values: Values, name: str) -> Floats:
+def offset_of_time(values: ParsedColumns, name: str) -> Floats:
     """Each cell's lead over UTC, where it is known. A plain date is on any clock, and has none."""
     clock, offset = values.times(name)
     return np.where(

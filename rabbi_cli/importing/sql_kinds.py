@@ -14,11 +14,11 @@ from itertools import combinations, islice, product
 import duckdb
 import numpy as np
 
-from rabbi_cli.experiment.recipe import ColumnKind
+from rabbi_cli.experiment.import_flags import ColumnKind
 from rabbi_cli.importing.derived import flag_of
 from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read
 from rabbi_cli.importing.sql_mistakes import mistakes
-from rabbi_cli.importing.values import Values
+from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.readers.dates import Dates
 from rabbi_cli.readers.expressions import Definition, needed_for, read_by
 from rabbi_cli.readers.sheet import Column
@@ -34,10 +34,10 @@ _WORKS_ON_TEXT = re.compile(r"concat|\|\||format|printf|strptime|varchar|::\s*(t
 Kinds = dict[str, ColumnKind]
 
 
-def fitting_kinds(values: Values, sql: Sql, conditions: Sequence[Definition]) -> Kinds:
+def fitting_kinds(values: ParsedColumns, sql: Sql, conditions: Sequence[Definition]) -> Kinds:
     """If no change helps an expression, the kinds stay, and evaluating it explains the failure."""
-    trial, kinds = _Trial(values.quiet(), sql), values.recipe.column_kinds
-    definitions = values.recipe.derived()
+    trial, kinds = _Trial(values.quiet(), sql), values.flags.column_kinds
+    definitions = values.flags.derived()
     working: list[list[Definition]] = []
     for place, definition in enumerate([*definitions, *conditions]):
         chain = [*needed_for(definition[1], definitions[:place]), definition]
@@ -59,7 +59,7 @@ def fitting_kinds(values: Values, sql: Sql, conditions: Sequence[Definition]) ->
 class _Trial:
     """Evaluates expressions on a sample of the rows."""
 
-    def __init__(self, values: Values, sql: Sql) -> None:
+    def __init__(self, values: ParsedColumns, sql: Sql) -> None:
         self._values, self._sql, rows = values, sql, len(values.sheet)
         self._sample = np.unique(np.linspace(0, rows - 1, _SAMPLE_ROWS).astype(np.int64))
         self._cells = cache(self._sampled_cells)
@@ -101,7 +101,7 @@ class _Trial:
             return failing is not None and failing.mean() <= 0.5
         if self._joins_a_midnight(kinds, chain, list(results)):
             return False
-        if name.casefold() not in map(str.casefold, self._values.recipe.time_columns()):
+        if name.casefold() not in map(str.casefold, self._values.flags.time_columns()):
             return True
         sheet = self._values.sheet.only(self._sample).with_columns({name: Column.of(results)})
         unreadable = Dates(sheet, name).unreadable[sheet.column(name).codes]

@@ -6,8 +6,8 @@ from itertools import permutations
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import ColumnKind
-from rabbi_cli.importing.values import Values
+from rabbi_cli.experiment.import_flags import ColumnKind
+from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.readers.dates import is_iso
 from rabbi_cli.readers.rows import quote_name
 
@@ -15,7 +15,9 @@ from rabbi_cli.readers.rows import quote_name
 _UNIT_RATIO = 24
 
 
-def mistakes(values: Values, kinds: Mapping[str, ColumnKind], expression: str) -> Iterator[str]:
+def mistakes(
+    values: ParsedColumns, kinds: Mapping[str, ColumnKind], expression: str
+) -> Iterator[str]:
     """What would go wrong with columns of these kinds, each with its way out."""
     expression = re.sub(r"'[^']*'", "''", expression)
 
@@ -46,7 +48,7 @@ def mistakes(values: Values, kinds: Mapping[str, ColumnKind], expression: str) -
             )
 
 
-def _holds_dates_out_of_order(values: Values, name: str) -> bool:
+def _holds_dates_out_of_order(values: ParsedColumns, name: str) -> bool:
     """Whether most of its texts are dates, and not written so that they sort by time."""
     column, unreadable = values.sheet.column(name), values.parsed_dates(name).unreadable
     dates = [text for text, bad in zip(column.texts, unreadable, strict=True) if not bad]

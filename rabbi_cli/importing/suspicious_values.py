@@ -5,15 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.conventions import usual_kind
 from rabbi_cli.importing.fields import ENDS_EARLY, Fields
 from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.values import Values, are_few
+from rabbi_cli.importing.values import ParsedColumns, are_few
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.dates import is_iso
 from rabbi_cli.readers.lengths import seconds
-from rabbi_cli.support.formatting import command_line, counted
+from rabbi_cli.support.formatting import counted
+from rabbi_cli.support.shell import command_line
 from rabbi_cli.support.times import DAY, WEEK
 
 #: A gap sets dates apart if it is longer than most of the log. It need never be longer than this,
@@ -28,31 +29,31 @@ _KIND_NAMES = {
 }
 
 
-def remarks(raw: Values, values: Values) -> Iterator[str]:
+def remarks(raw: ParsedColumns, values: ParsedColumns) -> Iterator[str]:
     """How what could be read in two ways was read."""
-    recipe = values.recipe
-    for name, kind in recipe.column_kinds.items():
+    flags = values.flags
+    for name, kind in flags.column_kinds.items():
         if kind in ("date", "interval") or (kind == "text" and usual_kind(raw, name) == "time"):
             yield f"In SQL, {name} is {_KIND_NAMES[kind]}."
-    if not recipe.minutes_first:
+    if not flags.minutes_first:
         inputs = [
-            name for name in recipe.duration_inputs() if recipe.column_kinds[name] == "interval"
+            name for name in flags.duration_inputs() if flags.column_kinds[name] == "interval"
         ]
         columns = [raw.sheet.column(name) for name in inputs]
-        columns += [values.sheet.column(recipe.duration)] if recipe.duration else []
+        columns += [values.sheet.column(flags.duration)] if flags.duration else []
         texts = (t for column in columns for t in column.texts if re.fullmatch(r"\d+:\d\d", t))
         if text := next(texts, None):
             yield (
                 f"A duration such as {text} is read as hours and minutes; for minutes and "
                 "seconds, give --duration with --duration-unit min."
             )
-    offsets = values.parsed_dates(recipe.start_column).offsets
-    if zone := recipe.timezone or ("UTC" if set(offsets[~np.isnan(offsets)]) == {0} else None):
-        what = "Episodes" if recipe.episode else "Dates"
+    offsets = values.parsed_dates(flags.start_column).offsets
+    if zone := flags.timezone or ("UTC" if set(offsets[~np.isnan(offsets)]) == {0} else None):
+        what = "Episodes" if flags.episode else "Dates"
         yield f"{what} and periods are on the clock of {zone} (see --timezone)."
 
 
-def suspicions(values: Values, fields: Fields, sql: Sql) -> Iterator[str]:
+def misreading_warnings(values: ParsedColumns, fields: Fields, sql: Sql) -> Iterator[str]:
     yield from _ends_before_starts(values, fields)
     if fields.usable.any():
         yield from _midnights(values, fields.usable)
@@ -60,7 +61,7 @@ def suspicions(values: Values, fields: Fields, sql: Sql) -> Iterator[str]:
         yield from _odd_durations(values, fields.seconds_held[fields.usable])
 
 
-def _ends_before_starts(values: Values, fields: Fields) -> Iterator[str]:
+def _ends_before_starts(values: ParsedColumns, fields: Fields) -> Iterator[str]:
     lines, rows = fields.left_out.get(ENDS_EARLY), len(values.sheet)
     if lines is not None and (not are_few(len(lines), rows) or len(lines) >= rows / 10):
         yield (
@@ -70,44 +71,44 @@ def _ends_before_starts(values: Values, fields: Fields) -> Iterator[str]:
         )
 
 
-def _midnights(values: Values, usable: Bools) -> Iterator[str]:
-    recipe = values.recipe
-    name = recipe.start_column
-    if seconds(recipe.period) < DAY and not (values.times(name).clock[usable] % DAY).any():
+def _midnights(values: ParsedColumns, usable: Bools) -> Iterator[str]:
+    flags = values.flags
+    name = flags.start_column
+    if seconds(flags.period) < DAY and not (values.times(name).clock[usable] % DAY).any():
         yield (
-            f"every time in {name} is midnight, though periods are {recipe.period}. If another "
+            f"every time in {name} is midnight, though periods are {flags.period}. If another "
             'column has the time of day, join them, as in --column "moment=day + clock".'
         )
 
 
-def _odd_durations(values: Values, held: Floats) -> Iterator[str]:
-    recipe = values.recipe
-    if not recipe.duration:
+def _odd_durations(values: ParsedColumns, held: Floats) -> Iterator[str]:
+    flags = values.flags
+    if not flags.duration:
         return
     if held.max() < 1:
-        yield f"every duration in {recipe.duration} is under a second; check its unit."
-    elif np.median(held) > _longest_usual(recipe):
+        yield f"every duration in {flags.duration} is under a second; check its unit."
+    elif np.median(held) > _longest_usual(flags):
         yield (
-            f"most durations in {recipe.duration} are longer than "
-            f"{'an episode' if recipe.episode else 'ten weeks'}; check their unit. For plain "
+            f"most durations in {flags.duration} are longer than "
+            f"{'an episode' if flags.episode else 'ten weeks'}; check their unit. For plain "
             "numbers, --duration-unit gives it."
         )
 
 
-def _longest_usual(recipe: Recipe) -> int:
-    if not recipe.episode:
+def _longest_usual(flags: ImportFlags) -> int:
+    if not flags.episode:
         return 10 * WEEK
-    return max(seconds(recipe.episode) * (10 if recipe.start else 1), DAY)
+    return max(seconds(flags.episode) * (10 if flags.start else 1), DAY)
 
 
-def _stray_dates(values: Values, usable: Bools, sql: Sql) -> Iterator[str]:
+def _stray_dates(values: ParsedColumns, usable: Bools, sql: Sql) -> Iterator[str]:
     """A date far from the others adds empty episodes, or holds a unit for good."""
-    recipe, sheet, unnamed = values.recipe, values.sheet, usable.copy()
-    least = _LEAST_GAP * max(seconds(recipe.episode or "day"), DAY)
-    for name in dict.fromkeys(filter(None, [recipe.start_column, recipe.time, recipe.end])):
+    flags, sheet, unnamed = values.flags, values.sheet, usable.copy()
+    least = _LEAST_GAP * max(seconds(flags.episode or "day"), DAY)
+    for name in dict.fromkeys(filter(None, [flags.start_column, flags.time, flags.end])):
         clock = values.times(name).clock
         # A booking may be made long before the others, so only the longest gaps count there.
-        booked = recipe.start is not None and name != recipe.start and name == recipe.time
+        booked = flags.start is not None and name != flags.start and name == flags.time
         low, high = _main_span(clock[usable], _LONG_GAP if booked else least)
         for stray, bound in ((clock < low, f">= {_date(low)}"), (clock > high, f"< {_date(high)}")):
             if not (stray := stray & unnamed).any():
@@ -136,12 +137,12 @@ def _main_span(clock: Floats, least: float) -> tuple[float, float]:
     return before.max(initial=clock[0]), after.min(initial=clock[-1])
 
 
-def _condition(values: Values, sql: Sql, name: str, stray: Bools, bound: str) -> str:
+def _condition(values: ParsedColumns, sql: Sql, name: str, stray: Bools, bound: str) -> str:
     """SQL that leaves out the stray rows, whichever type the column has there."""
     column, written = values.sheet.column(name), sql.name_in_sql(name)
     kind = None
     if values.is_raw(name):
-        kinds = values.recipe.column_kinds
+        kinds = values.flags.column_kinds
         kind = kinds.get(values.sheet.find(name) or name) or usual_kind(values, name)
     dates = column.only(~np.isnan(values.times(name).clock)).texts
     if kind in ("time", "date") or all(is_iso(text) and text[0] != "0" for text in dates):

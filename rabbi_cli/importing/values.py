@@ -1,12 +1,11 @@
 """A raw log's columns as numbers, lengths and times, by the conventions of the whole file."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from copy import copy
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.dates import Dates
@@ -14,6 +13,7 @@ from rabbi_cli.readers.lengths import length_in_seconds, length_or_time_of_day, 
 from rabbi_cli.readers.numbers import MISSING, Numbers
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.log import warn
 from rabbi_cli.support.times import Times
 
 _DERIVE_A_DATE = (
@@ -32,11 +32,11 @@ def are_few(rows: int, among: int) -> bool:
     return rows < among and rows <= max(3, among / 100)
 
 
-class Values:
+class ParsedColumns:
     """Reads the columns of one sheet. Those that SQL derived always have a decimal point."""
 
-    def __init__(self, sheet: Sheet, recipe: Recipe) -> None:
-        self.sheet, self.recipe = sheet, recipe
+    def __init__(self, sheet: Sheet, flags: ImportFlags) -> None:
+        self.sheet, self.flags = sheet, flags
         self._derived: set[str] = set()
         self._numbers: dict[str, Numbers] = {}
         self._dates: dict[str, Dates] = {}
@@ -44,18 +44,18 @@ class Values:
         self._warned: set[str] | None = set()
 
     def settle(self, **found: object) -> None:
-        """Put what the file shows into the recipe."""
-        self.recipe = self.recipe.model_copy(update=found)
+        """Put what the file shows into the flags."""
+        self.flags = self.flags.model_copy(update=found)
 
-    def only(self, rows: Bools) -> "Values":
+    def only(self, rows: Bools) -> "ParsedColumns":
         return self._of(self.sheet.only(rows))
 
-    def with_derived(self, columns: Mapping[str, Iterable[str]]) -> "Values":
+    def with_derived(self, columns: Mapping[str, Iterable[str]]) -> "ParsedColumns":
         values = self._of(self.sheet.with_columns({n: Column.of(c) for n, c in columns.items()}))
         values._derived = self._derived | set(map(str.casefold, columns))
         return values
 
-    def quiet(self) -> "Values":
+    def quiet(self) -> "ParsedColumns":
         """The same values, for a trial: without warnings."""
         values = copy(self)
         values._warned = None
@@ -67,31 +67,31 @@ class Values:
     def numbers(self, name: str) -> Floats:
         numbers = self.parsed_numbers(name)
         self._check_readable(name, numbers.unreadable, "isn't a number")
-        mark = self.recipe.decimal if self.is_raw(name) else "."
+        mark = self.flags.decimal if self.is_raw(name) else "."
         return numbers.values(mark, "give --decimal . or --decimal , and use only that mark")
 
     def durations(self, name: str) -> Floats:
-        """Seconds, from numbers in the recipe's unit or from texts such as 1:30:00."""
-        unit, column = self.recipe.duration_unit, self.sheet.column(name)
-        minutes_first = self.recipe.minutes_first
+        """Seconds, from numbers in the flags' unit or from texts such as 1:30:00."""
+        unit, column = self.flags.duration_unit, self.sheet.column(name)
+        minutes_first = self.flags.minutes_first
         lengths = np.array([length_in_seconds(text, minutes_first) for text in column.texts])
         if np.isnan(lengths).all():
-            return self.numbers(name) * seconds(unit or self.recipe.period)
+            return self.numbers(name) * seconds(unit or self.flags.period)
         return self._checked_lengths(name, lengths)
 
     def intervals(self, name: str) -> Floats:
         """Seconds, from lengths such as 1:30 or from times of day."""
-        minutes_first = self.recipe.minutes_first and name in self.recipe.duration_inputs()
+        minutes_first = self.flags.minutes_first and name in self.flags.duration_inputs()
         texts = self.sheet.column(name).texts
         lengths = [length_or_time_of_day(text, minutes_first) for text in texts]
         return self._checked_lengths(name, np.array(lengths))
 
     def times(self, name: str) -> Times:
         dates = self.parsed_dates(name)
-        flag = name == self.recipe.cancelled and dates.unreadable.sum() <= 2
+        flag = name == self.flags.cancelled and dates.unreadable.sum() <= 2
         advice = _DATE_NOT_FLAG if flag else _DERIVE_A_DATE
         self._check_readable(name, dates.unreadable, "isn't a date", advice)
-        day_first, zone = self.recipe.day_first, self.recipe.timezone
+        day_first, zone = self.flags.day_first, self.flags.timezone
         if (key := (name, day_first, zone)) not in self._times:
             written = Times(dates.values(day_first), dates.offsets)
             self._times[key] = written if zone is None else in_zone(written, zone)
@@ -107,7 +107,7 @@ class Values:
             self._dates[name] = Dates(self.sheet, name)
         return self._dates[name]
 
-    def _of(self, sheet: Sheet) -> "Values":
+    def _of(self, sheet: Sheet) -> "ParsedColumns":
         values = copy(self)
         values.sheet, values._numbers, values._dates, values._times = sheet, {}, {}, {}
         return values
@@ -127,4 +127,4 @@ class Values:
             raise InputError(f"{error}{advice}")
         if self._warned is not None and str(error) not in self._warned:
             self._warned.add(str(error))
-            logging.getLogger("rabbi").warning(f"warning: {error}; left out")
+            warn(f"{error}; left out")

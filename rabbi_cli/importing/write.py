@@ -4,23 +4,23 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
-from rabbi_cli.experiment.recipe import Recipe
 from rabbi_cli.experiment.schema import folder_name
 from rabbi_cli.experiment.yaml_text import dump_yaml
+from rabbi_cli.support.csv_files import csv_text
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, read_text, replace_files
-from rabbi_cli.support.formatting import csv_text
 
 
-def spec_text(recipe: Recipe, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:
-    """The recipe goes under `import`, where `blocks` has that key."""
+def spec_text(flags: ImportFlags, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:
+    """The flags go under `import`, where `blocks` has that key."""
     try:
         name = folder_name(out.resolve().name or ".")
     except ValueError as error:
         raise InputError(f"--out {out}: {error}") from None
-    head = {"name": name, "description": f"A backtest on {recipe.log}.", "solver": "auto"}
-    record = recipe.model_dump(exclude_defaults=True, by_alias=True)
+    head = {"name": name, "description": f"A backtest on {flags.log}.", "solver": "auto"}
+    record = flags.model_dump(exclude_defaults=True, by_alias=True)
     note = f"# How the log was read. To change a capacity, edit `{capacity_key}` instead."
     text = dump_yaml(head | blocks | {"import": record})
     return text.replace("\nimport:\n", f"\n{note}\nimport:\n")
@@ -44,16 +44,16 @@ def write_import(
     return backup
 
 
-def pool_capacities(recipe: Recipe, asked: Iterable[str | None]) -> dict[str | None, float]:
+def pool_capacities(flags: ImportFlags, asked: Iterable[str | None]) -> dict[str | None, float]:
     """In order of first appearance; then the named pools that the log never asks for."""
-    given, capacities = recipe.capacities(), {}
+    given, capacities = flags.capacities(), {}
     pools = list(dict.fromkeys(asked))
     named = [pool for pool in given if pool is not None]
     for pool in pools:
         if pool not in given and None not in given:
             raise InputError(f"--capacity: the pool {pool!r} has none; add {pool}=N, or a plain N")
         capacities[pool] = given[pool if pool in given else None]
-    upgrades = {pool for better in recipe.upgrades().values() for pool in better}
+    upgrades = {pool for better in flags.upgrades().values() for pool in better}
     for pool in named:
         if pool not in capacities and pool not in upgrades and None in given:
             raise InputError(f"--capacity: {unknown('pool', pool, filter(None, pools))}")

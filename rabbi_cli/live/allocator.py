@@ -9,12 +9,12 @@ from typing import Any, Self
 
 from rabbi_cli.arrivals.source import Label
 from rabbi_cli.experiment.load import SpecLike, load_for_one_policy
-from rabbi_cli.live.calendar_decider import CalendarDecider
+from rabbi_cli.live.calendar.decider import CalendarDecider
 from rabbi_cli.live.controls import Json, Line
-from rabbi_cli.live.episode_decider import EpisodeDecider
+from rabbi_cli.live.episodes.decider import EpisodeDecider
 from rabbi_cli.live.migrations import check_import_settings
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.runner.single import Selection, pick_cell
+from rabbi_cli.runner.selection import Selection, pick_cell
 from rabbi_cli.support.errors import EpisodeError, RunError
 
 

@@ -55,6 +55,17 @@ def reported_outcome(line: Line) -> str | float | None:
     return value
 
 
+def refuse_other_keys(line: Line, allowed: Collection[str], what: str) -> None:
+    for key in line:
+        if key not in allowed:
+            raise InputError(f"{what} can't have the key {key!r}")
+
+
+def without_raw_columns(line: Line, controls: Collection[str], columns: Collection[object]) -> Line:
+    """A raw log may have a column with the name of a control key. It is then read as a column."""
+    return {key: line[key] for key in line if key not in controls or key not in columns}
+
+
 def refuse_near_miss(key: str, value: Any, controls: Collection[str]) -> None:
     """A raw line may have any other columns, so a misspelt control key would pass for one."""
     control = _TYPOS.get(word := key.strip().casefold())

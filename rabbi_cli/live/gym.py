@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from rabbi_cli.experiment.load import SpecLike, load_without_policies
 from rabbi_cli.runner.grid import refuse_import_settings
-from rabbi_cli.runner.single import Selection, pick_setting
+from rabbi_cli.runner.selection import Selection, pick_setting
 
 if TYPE_CHECKING:
     from rabbi_cli.live.gym_adapter import AllocationEnv

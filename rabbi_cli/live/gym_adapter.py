@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete, MultiBinary
 
-from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.model.arrays import BATCH_OF_ONE, Bools, Floats
 from rabbi_cli.model.history import History
 from rabbi_cli.model.observation import (
     idle_observation,
@@ -87,7 +87,7 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         problem, requests = environment.problem, self._requests
         info = {"action_mask": self._form.agent_masks(self._feasible)[0]}
         if requests is None:
-            stock = environment.inventory.level(np.zeros(1, np.int64))[0]
+            stock = environment.inventory.level(BATCH_OF_ONE)[0]
             return idle_observation(problem, stock), info
         return observations(problem, requests)[0], info
 

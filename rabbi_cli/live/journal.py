@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from rabbi_cli.live.journal_header import mismatch
 from rabbi_cli.live.migrations import upgraded_record
 from rabbi_cli.support.errors import EpisodeError, InputError
-from rabbi_cli.support.files import sync_to_disk
+from rabbi_cli.support.files import read_error, sync_to_disk
 
 _OPENING = b'{"rabbi_journal":'
 #: What reading a record of the wrong shape may raise.
@@ -88,7 +88,7 @@ def read_journal(path: Path, header: dict[str, Any], restore: Callable[[Any], No
     try:
         content = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: can't be read: {error.strerror}") from None
+        raise read_error(path, error) from None
     _read(path, _whole_lines(path, content), header, restore)
 
 

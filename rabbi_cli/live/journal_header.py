@@ -74,8 +74,8 @@ def export_hash(spec: Spec) -> str:
 
 def has_ids(variant: Variant) -> bool:
     """Whether the ids in a calendar's log are its own, and not the numbers of its lines."""
-    if (recipe := variant.experiment.recipe) is not None:
-        return recipe.id is not None
+    if (flags := variant.experiment.import_flags) is not None:
+        return flags.id is not None
     rows = variant.settings[1].bookings.rows
     return rows.texts("id") != list(map(str, rows.lines.tolist()))
 

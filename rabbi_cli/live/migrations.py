@@ -1,6 +1,5 @@
 """What it takes to open a journal of an earlier format."""
 
-import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from rabbi_cli.experiment.import_keys import unread_settings
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.log import warn
 
 
 def upgraded_record(record: dict[str, Any], line: int) -> dict[str, Any]:
@@ -35,4 +35,4 @@ def check_import_settings(spec: Spec, journal: str | os.PathLike[str] | None) ->
     for message in unread_settings(spec.document, spec.settings, live=True):
         if journal is None or not Path(journal).exists():
             raise InputError(message)
-        logging.getLogger("rabbi").warning(f"warning: {message}")
+        warn(message)

@@ -13,6 +13,10 @@ Record = TypeVar("Record", bound="DataclassInstance")
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+#: The batch indices, or the warm start ids, of a batch with one episode.
+BATCH_OF_ONE = np.zeros(1, np.int64)
+#: The multiples of this number spread evenly over [0, 1), modulo 1.
+GOLDEN_RATIO = (5**0.5 - 1) / 2
 _BLOCK_ENTRIES = 2**15
 
 

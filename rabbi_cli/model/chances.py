@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.support.errors import SpecError, under
+from rabbi_cli.support.errors import SpecError, under_keys
 from rabbi_cli.support.fields import in_order
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
@@ -26,7 +26,7 @@ def type_chances(
 def chance_rows(
     rows: Sequence[Sequence[float] | Mapping[str, float]], types: Sequence[str]
 ) -> Floats:
-    with under("probabilities"):
+    with under_keys("probabilities"):
         return np.array([type_chances(row, types, index) for index, row in enumerate(rows)])
 
 

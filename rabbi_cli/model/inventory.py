@@ -1,13 +1,8 @@
 """What is free, and whether an amount fits. Nothing else counts stock."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
-
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, spans
-from rabbi_cli.model.loads import Steps
-from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: Amounts are counted in integer grains, about 2^-60 of the capacity, so that sums are exact.
 _GRAIN_BITS = 60
@@ -106,54 +101,3 @@ class Inventory:
 
     def _amount(self, grains: Ints) -> Floats:
         return grains * (grains > _SLACK) * self._grain
-
-
-class IntervalInventory:
-    """Stock that is held over intervals of one timeline, which may start at any time."""
-
-    def __init__(self, capacity: Floats) -> None:
-        self._capacity = capacity
-        # For each resource, a step function: `held[i]` is out from `times[i]` to the next time.
-        self._steps: dict[int, tuple[list[float], list[float]]] = {}
-
-    def fits(self, resource: int, start: float, end: float, amount: float) -> bool:
-        """Whether the amount is free from `start` until just before `end`."""
-        return not self._exceeds(resource, self._most_held(resource, start, end) + amount)
-
-    def level(self, start: float, end: float) -> Floats:
-        """[d] the least that is free during an interval. What is oversold counts below 0."""
-        held = [self._most_held(resource, start, end) for resource in range(len(self._capacity))]
-        return self._capacity - np.array(held)
-
-    def free(self, resource: int, start: float, end: float) -> Steps:
-        """What is free at each time of an interval."""
-        times, held = self._steps_of(resource)
-        during = slice(bisect_right(times, start) - 1, bisect_right(times, end))
-        return Steps(np.array(times[during]), self._capacity[resource] - np.array(held[during]))
-
-    def take(self, resource: int, start: float, end: float, amount: float) -> None:
-        """Hold an amount over an interval, whether it fits or not. A negative one is given back."""
-        times, held = self._steps_of(resource)
-        for time in (start, end):
-            if times[(index := bisect_right(times, time)) - 1] != time:
-                times.insert(index, time)
-                held.insert(index, held[index - 1])
-        for index in range(bisect_left(times, start), bisect_left(times, end)):
-            total = held[index] + amount
-            # What is left of 0.1 + 0.2 − 0.1 − 0.2 must not stand in the way of a whole capacity.
-            held[index] = total if abs(total) > NEGLIGIBLE * abs(amount) else 0.0
-
-    def oversold(self) -> Iterator[float]:
-        """The times from which more than some capacity is held."""
-        for resource, steps in self._steps.items():
-            yield from (t for t, held in zip(*steps, strict=True) if self._exceeds(resource, held))
-
-    def _most_held(self, resource: int, start: float, end: float) -> float:
-        times, held = self._steps_of(resource)
-        return max(held[bisect_right(times, start) - 1 : bisect_left(times, end)])
-
-    def _steps_of(self, resource: int) -> tuple[list[float], list[float]]:
-        return self._steps.setdefault(resource, ([-np.inf], [0.0]))
-
-    def _exceeds(self, resource: int, held: float) -> bool:
-        return bool(held > self._capacity[resource] * (1 + NEGLIGIBLE))

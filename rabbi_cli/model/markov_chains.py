@@ -11,7 +11,7 @@ _LEAST_GAP = 1e-13
 _MOST_DOUBLINGS = 44
 
 
-def stationary_law(transition: Floats) -> Floats | None:
+def stationary_distribution(transition: Floats) -> Floats | None:
     """The chain's stationary law, if it has just one: if some state is reached from all."""
     states = len(transition)
     reach = (transition > 0) | np.eye(states, dtype=bool)

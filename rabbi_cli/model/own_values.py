@@ -10,7 +10,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.model.values import NO_PARTS, Parts, Values
+from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts, Values
 
 #: How many values are drawn at a time, which bounds the memory for working on them.
 _BLOCK = 2**18
@@ -18,7 +18,7 @@ _BLOCK = 2**18
 PART_NAMES = ("reward", "amounts", "duration")
 
 
-def type_values(problem: Problem, types: Ints, parts: Parts) -> Values:
+def type_values(problem: Problem, types: Ints, parts: ValueParts) -> Values:
     """These parts, as the types have them. A drawn value stands at its mean."""
     pairs = zip(PART_NAMES, parts, strict=True)
     tables = (problem.by_type(getattr(problem, name)) if wanted else None for name, wanted in pairs)
@@ -81,7 +81,7 @@ def with_a_type_each(problem: Problem, types: Ints, values: Values) -> Problem:
         part,
         **fixed,
         draws=part.draws and part.draws.without(*fixed),
-        given=NO_PARTS,
+        given=NO_VALUE_PARTS,
         tie_keys=np.arange(len(part.reward)),
         types_declared=True,
     )

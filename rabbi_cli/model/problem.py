@@ -25,7 +25,7 @@ from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.draws import FIXED, Draws
 from rabbi_cli.model.dynamics import Direct, Dynamics
-from rabbi_cli.model.values import NO_PARTS, Parts
+from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 
 #: Within these, one episode fits the memory of a small machine.
 MAX_HORIZON, MAX_REQUESTS, MAX_TYPES, MAX_RESOURCES = 10**6, 10**7, 20_000, 1_000
@@ -85,7 +85,7 @@ class Problem:
     calendar: Calendar | None = None
     draws: Draws | None = None
     #: The values that the arrivals give with each request, in place of its type's.
-    given: Parts = NO_PARTS
+    given: ValueParts = NO_VALUE_PARTS
     #: Whether rewards and amounts may be below 0, and whether some given amounts were seen to be.
     signed: bool = False
     given_negative_amounts: bool = False
@@ -214,18 +214,18 @@ class Problem:
         return int(self.duration[self.duration < self.horizon].max(initial=0))
 
     @cached_property
-    def drawn(self) -> Parts:
+    def drawn(self) -> ValueParts:
         """The parts in which some value is drawn from a distribution."""
         if (draws := self.draws) is None:
-            return NO_PARTS
+            return NO_VALUE_PARTS
         indices = draws.reward, draws.amounts, draws.duration
-        return Parts(*(bool((index != FIXED).any()) for index in indices))
+        return ValueParts(*(bool((index != FIXED).any()) for index in indices))
 
     @cached_property
-    def own_values(self) -> Parts:
+    def own_values(self) -> ValueParts:
         """The parts in which requests have values of their own, which are seen on arrival."""
         drawn, given = self.drawn, self.given
-        return Parts(
+        return ValueParts(
             drawn.rewards or given.rewards, drawn.amounts or given.amounts, given.durations
         )
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, offsets, scatter, spans, sums_by
+from rabbi_cli.model.arrays import GOLDEN_RATIO, Floats, Ints, offsets, scatter, spans, sums_by
 from rabbi_cli.model.demand import Demand, share_left
 from rabbi_cli.model.own_values import distinct_requests, type_values, with_a_type_each
 from rabbi_cli.model.problem import Problem
@@ -15,8 +15,6 @@ from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import Values
 from rabbi_cli.support.tolerances import TINY
 
-#: Its multiples spread evenly over [0, 1).
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 #: Where values may change with time, a resampled request takes those of a request this near to it:
 #: a standard deviation, as a share of its type's requests.
 _NEARBY = 0.1
@@ -176,7 +174,7 @@ class StratifiedSample(Sample):
             np.int64
         )
         entry, rank = spans(0 * counts, counts)
-        few, turn = sizes[entry] <= per_request, np.arange(len(entry)) * _GOLDEN_RATIO % 1
+        few, turn = sizes[entry] <= per_request, np.arange(len(entry)) * GOLDEN_RATIO % 1
         rows = np.where(few, firsts[types[entry]] + rank, self._pooled.at(types[entry], turn))
         shares = np.where(few, self.shares[rows], 1 / counts[entry])
         return Demand.merged(periods[entry], rows, rates[entry] * shares)

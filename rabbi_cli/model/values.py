@@ -41,7 +41,7 @@ class Values(NamedTuple):
 NO_VALUES = Values()
 
 
-class Parts(NamedTuple):
+class ValueParts(NamedTuple):
     """Which of the parts of `Values` something holds for."""
 
     rewards: bool = False
@@ -49,4 +49,4 @@ class Parts(NamedTuple):
     durations: bool = False
 
 
-NO_PARTS = Parts()
+NO_VALUE_PARTS = ValueParts()

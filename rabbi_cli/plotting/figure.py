@@ -16,7 +16,7 @@ from rabbi_cli.plotting.labels import inches, wrapped
 from rabbi_cli.plotting.layout import layout_of
 from rabbi_cli.plotting.panels import line_style
 from rabbi_cli.plotting.study import Study, caption
-from rabbi_cli.plotting.style import file_settings, look
+from rabbi_cli.plotting.style import file_settings, policy_style
 
 #: The longest line of a title, in characters.
 _LONGEST_TITLE = 60
@@ -90,9 +90,11 @@ def draw_on(axes: Axes, chart: Chart) -> None:
         before = len(axes.lines)
         chart.draw(axes, table)
         for line in axes.lines[before:] if len(chart.panels) > 1 else ():
-            line.set(label=f"{line.get_label()}, {caption(place)}", marker=look(index)["marker"])
+            line.set(
+                label=f"{line.get_label()}, {caption(place)}", marker=policy_style(index)["marker"]
+            )
             if chart.rows is None:
-                line.set(linestyle=look(index)["linestyle"])
+                line.set(linestyle=policy_style(index)["linestyle"])
     _finish(axes, chart, _row_names(chart, chart.panels[0][1]))
     axes.set(xlabel=wrapped(chart.x_label), ylabel=wrapped(chart.y_label))
     if chart.names_policies or len(chart.panels) > 1:

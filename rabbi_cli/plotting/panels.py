@@ -12,7 +12,7 @@ from matplotlib.ticker import NullLocator
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.plotting.labels import wrapped
 from rabbi_cli.plotting.study import Study, groups, shown
-from rabbi_cli.plotting.style import look
+from rabbi_cli.plotting.style import policy_style
 from rabbi_cli.plotting.ticks import set_ticks
 from rabbi_cli.support.formatting import natural_key
 
@@ -32,7 +32,7 @@ class XAxis(NamedTuple):
 
 def line_style(study: Study, policy: str) -> dict[str, Any]:
     """A policy keeps its look when others are left out."""
-    return look(study.run["policies"].index(policy)) | {"label": policy}
+    return policy_style(study.run["policies"].index(policy)) | {"label": policy}
 
 
 def long_line(axes: Axes, x: Any, y: Any, study: Study, policy: str) -> None:

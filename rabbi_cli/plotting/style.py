@@ -94,7 +94,7 @@ def figure_size() -> tuple[float, float] | None:
     return (width, height) if width > 0 and height > 0 else None
 
 
-def look(position: int) -> dict[str, Any]:
+def policy_style(position: int) -> dict[str, Any]:
     """A policy's colour, marker and dashes, so that it can be told in grey as well."""
     cycles = {"color": ["black"], "marker": _MARKERS, "linestyle": _DASHES}
     styles = mpl.rcParams["axes.prop_cycle"].by_key()

@@ -12,8 +12,8 @@ from rabbi_cli.estimation.scores import (
 from rabbi_cli.estimation.unit_values import (
     ENTRIES_PER_REQUEST,
     hidden_index,
-    table_entries,
     too_many_terms,
+    unit_table_entries,
     unit_values,
 )
 from rabbi_cli.model.cell_size import CellSize
@@ -73,5 +73,5 @@ class AdpSpec(PolicySpec):
         return unsupported(size.problem, durations=True) or too_many_terms(size.problem)
 
     def memory(self, size: CellSize) -> Memory:
-        table = 16 * table_entries(size.problem)
+        table = 16 * unit_table_entries(size.problem)
         return Memory(per_batch=table) if size.exact else Memory(table)

@@ -5,20 +5,21 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.estimation.dual_prices import DualPrices
-from rabbi_cli.estimation.forecaster import Forecaster, too_large
+from rabbi_cli.estimation.forecaster import Forecaster, forecast_too_large
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.estimation.scores import (
     best_margin,
 )
 from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.calendar_prices import CalendarPriceSpec
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.priced import Priced
-from rabbi_cli.policies.spec import PolicySpec, unsupported
+from rabbi_cli.policies.spec import unsupported
 from rabbi_cli.support.fields import Count, Positive
 
 
@@ -59,23 +60,19 @@ class BidPrice(Policy):
         return prices
 
 
-class BidPriceSpec(PolicySpec):
+class BidPriceSpec(CalendarPriceSpec):
     """Prices from `resolves` solves, each on the mean demand or averaged over `scenarios`."""
 
     kind: Literal["bid_price"]
     resolves: Positive = 5
     scenarios: Count = 0
 
-    def start(self, context: PolicyContext) -> Policy:
-        if context.problem.calendar is not None:
-            return Priced(DualPrices(context.problem, context.booking_history))
+    def calendar_prices(self, problem: Problem, history: BookingHistory) -> DualPrices:
+        return DualPrices(problem, history)
+
+    def start_episodes(self, context: PolicyContext) -> Policy:
         return BidPrice(context, self.resolves, self.scenarios)
 
-    def unused(self, problem: Problem) -> list[str]:
-        return ["resolves", "scenarios"] if problem.calendar else []
-
-    def skip_reason(self, size: CellSize) -> str | None:
-        if size.problem.calendar is not None:
-            return None
-        large = too_large(size, self.scenarios) if self.scenarios else None
+    def episodes_skip_reason(self, size: CellSize) -> str | None:
+        large = forecast_too_large(size, self.scenarios) if self.scenarios else None
         return unsupported(size.problem, offers=True, durations=False) or large

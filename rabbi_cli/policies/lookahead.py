@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.estimation.expected_prices import ExpectedPrices
-from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, too_large
+from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, forecast_too_large
 from rabbi_cli.estimation.futures import (
     DrawnFutures,
     Futures,
@@ -17,15 +17,16 @@ from rabbi_cli.estimation.scores import (
     best_margin,
     planning_rewards,
 )
-from rabbi_cli.estimation.unit_values import table_entries, too_many_terms
+from rabbi_cli.estimation.unit_values import too_many_terms, unit_table_entries
+from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.calendar_prices import CalendarPriceSpec
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.priced import Priced
-from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
+from rabbi_cli.policies.spec import Memory, sample_lp_bytes, unsupported
 from rabbi_cli.support.fields import Amount, Positive
 
 #: How many times in an episode the forecast takes in the requests so far, and the fewest requests
@@ -94,38 +95,34 @@ class Lookahead(Policy):
         self.next_draw[index] = number + wait if self.forecaster.learns else np.inf
 
 
-class LookaheadSpec(PolicySpec):
+class LookaheadSpec(CalendarPriceSpec):
     """Sampled futures. The defaults are 32 `scenarios` and 0.1, or 200 and 0.05 with durations."""
 
     kind: Literal["lookahead"]
     scenarios: Positive | None = None
     smoothing: Amount | None = None
 
-    def start(self, context: PolicyContext) -> Policy:
-        if context.problem.calendar is not None:
-            return Priced(ExpectedPrices(context.problem, context.booking_history))
+    def calendar_prices(self, problem: Problem, history: BookingHistory) -> ExpectedPrices:
+        return ExpectedPrices(problem, history)
+
+    def start_episodes(self, context: PolicyContext) -> Policy:
         return Lookahead(context, *self._with_defaults(context.problem))
 
-    def unused(self, problem: Problem) -> list[str]:
-        return ["scenarios", "smoothing"] if problem.calendar else []
-
-    def skip_reason(self, size: CellSize) -> str | None:
-        if size.problem.calendar is not None:
-            return None
+    def episodes_skip_reason(self, size: CellSize) -> str | None:
         scenarios, _ = self._with_defaults(size.problem)
         return (
-            unsupported(size.problem) or too_large(size, scenarios) or too_many_terms(size.problem)
+            unsupported(size.problem)
+            or forecast_too_large(size, scenarios)
+            or too_many_terms(size.problem)
         )
 
-    def memory(self, size: CellSize) -> Memory:
-        if size.problem.calendar is not None:
-            return Memory()
+    def episodes_memory(self, size: CellSize) -> Memory:
         scenarios, smoothing = self._with_defaults(size.problem)
         problem, (_, p) = size.problem, size.problem.has_option.shape
         request = 32 + 8 * p * problem.hidden_durations
         options = len(problem.reward) + size.sample_size * p * (not problem.reusable)
         futures = scenarios * (request * size.requests + 30 * options)
-        model = 8 * table_entries(problem) if problem.reusable else sample_lp_bytes(size)
+        model = 8 * unit_table_entries(problem) if problem.reusable else sample_lp_bytes(size)
         return Memory(futures + model + forecast_bytes(size, smoothing))
 
     def _with_defaults(self, problem: Problem) -> tuple[int, float]:

@@ -16,7 +16,7 @@ from rabbi_cli.model.requests import REJECT, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import Plan, PolicyContext
 from rabbi_cli.support.errors import EpisodeError
-from rabbi_cli.support.user_code import call_user
+from rabbi_cli.support.user_errors import call_user
 
 
 class OneRequestPolicy(Policy):

@@ -20,7 +20,8 @@ from rabbi_cli.policies.one_request import OneRequestPolicy
 from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped, untyped_value
-from rabbi_cli.support.user_code import CodeField, UnavailableCode, call_user, users_traceback
+from rabbi_cli.support.user_code import CodeField, UnavailableCode
+from rabbi_cli.support.user_errors import call_user, users_traceback
 
 #: What a user's class is assumed to hold for each episode.
 _BYTES = 1e5

@@ -12,7 +12,7 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import MODEL_BYTES, Memory, PolicySpec, sample_lp_bytes
-from rabbi_cli.relaxations.planned import Planned
+from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
 from rabbi_cli.support.tolerances import SCORE_TIE
@@ -47,7 +47,7 @@ class Rabbi(Policy):
             actions[asked] = self._highest_score(requests.subset(asked)).actions
         return Decision(actions)
 
-    def scores(self, requests: Requests) -> tuple[Planned, Floats, Floats]:
+    def scores(self, requests: Requests) -> tuple[PlannedActions, Floats, Floats]:
         """The plan's actions, their scores, and how close two are when they tie."""
         plan = self.context.relaxation.planned(requests, self.context.history, self.count_current)
         rejected = plan.demand - plan.counts.sum(axis=1)

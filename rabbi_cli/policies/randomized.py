@@ -13,7 +13,7 @@ from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.greedy import Greedy
 from rabbi_cli.policies.spec import PolicySpec, unsupported
-from rabbi_cli.relaxations.planned import Planned
+from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 
@@ -44,7 +44,7 @@ class Randomized(Policy):
         self.plans.add_types(context.problem, context.lp)
         return True
 
-    def _planned(self, requests: Requests) -> Planned:
+    def _planned(self, requests: Requests) -> PlannedActions:
         context = self.context
         if self.stateless:
             return context.lp.planned(requests, context.history, count_current=False)

@@ -50,8 +50,10 @@ class _Lines:
 
 
 def read_airline(path: Path) -> tuple[Problem, Floats]:
-    """The problem, and [T, n] the chance of each type in each period."""
-    """Legs are named `from-to` and itineraries `from-to-class`."""
+    """The problem, and [T, n] the chance of each type in each period.
+
+    Legs are named `from-to` and itineraries `from-to-class`.
+    """
     lines = _Lines(path)
     horizon = lines.count("periods")
     capacity: dict[str, float] = {}

@@ -1,6 +1,5 @@
 """A calendar's log: a row for each request, with its times as they were written."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -11,16 +10,17 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.dates import Dates, shared_order
-from rabbi_cli.readers.numbers import Numbers
-from rabbi_cli.readers.rows import Reading
-from rabbi_cli.readers.sheet import Column, Sheet, read_sheet
-from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.formatting import unescape_formula
+from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers
+from rabbi_cli.readers.read_sheet import read_sheet
+from rabbi_cli.readers.rows import TableFile
+from rabbi_cli.readers.sheet import Column, Sheet
+from rabbi_cli.support.csv_files import unescape_formula
+from rabbi_cli.support.errors import unknown
+from rabbi_cli.support.log import warn
 from rabbi_cli.support.times import Times, time_texts
 
 COLUMNS = ("id", "time", "start", "end", "quantity", "reward", "resource", "type", "cancelled")
 _NEEDED, _TIMES = ("time", "end"), ("time", "start", "end", "cancelled")
-_NUMBER_ADVICE = "write it without a thousands separator, or with other than three decimals"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class BookingRows:
 
 def read_bookings(path: Path) -> BookingRows:
     """The rows of bookings.csv, in the order in which they are played."""
-    sheet = read_sheet(Reading(path, lambda name: name.casefold() in COLUMNS))
+    sheet = read_sheet(TableFile(path, lambda name: name.casefold() in COLUMNS))
     for name in (name for name in _NEEDED if sheet.find(name) is None):
         raise sheet.error(
             f"a log of bookings needs the column {name!r}, and this one has: "
@@ -76,9 +76,8 @@ def read_bookings(path: Path) -> BookingRows:
         )
     for name in (name for name in sheet.names if name.casefold() not in COLUMNS):
         if "did you mean" in (cause := unknown("column", name, _missing_columns(sheet))):
-            logging.getLogger("rabbi").warning(f"warning: {sheet.error(cause)} It is ignored.")
-    for (line, name), cause in sheet.errors.items():
-        raise InputError(f"{path}:{line}: {name}: {cause}")
+            warn(f"{sheet.error(cause)} It is ignored.")
+    sheet.refuse_error_cells()
     if not len(sheet):
         raise sheet.error("the log has no bookings")
     rows = rows_of(sheet)
@@ -145,7 +144,7 @@ def _texts(sheet: Sheet, name: str) -> Column:
 def _positive(sheet: Sheet, name: str) -> Floats:
     if not sheet.find(name):
         return np.ones(len(sheet))
-    values, texts = Numbers(sheet, name).values(None, _NUMBER_ADVICE), sheet.column(name)
+    values, texts = Numbers(sheet, name).values(None, SEPARATOR_ADVICE), sheet.column(name)
     cause = "{}: expected a number above 0, found {!r}"
     sheet.refuse(~(values > 0), lambda row: cause.format(name, texts[row]))
     return values

@@ -59,10 +59,12 @@ class Dates:
             first = "day" if day_first else "month"
             cause = f"isn't a date with the {first} first, as the others are read"
             raise self._sheet.text_error(self._name, orders[not day_first], cause)
-        torn = np.nan_to_num(self._day_first, nan=0.5) != np.nan_to_num(self._month_first, nan=0.5)
-        if day_first is None and torn.any():
+        ambiguous = np.nan_to_num(self._day_first, nan=0.5) != np.nan_to_num(
+            self._month_first, nan=0.5
+        )
+        if day_first is None and ambiguous.any():
             cause = "is ambiguous: import with --day-first or --month-first"
-            raise self._sheet.text_error(self._name, int(torn.argmax()), cause)
+            raise self._sheet.text_error(self._name, int(ambiguous.argmax()), cause)
         return (self._day_first if day_first else self._month_first)[self._column.codes]
 
 

@@ -9,8 +9,11 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.readers.sheet import Sheet
+from rabbi_cli.support.fields import LARGEST_NUMBER
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "\\n"})
+#: For an ambiguous number such as 1,250, in a file for which there is no `--decimal` flag.
+SEPARATOR_ADVICE = "remove the thousands separator, or write more or fewer than three decimals"
 _CURRENCY = re.compile(
     r"[A-Z]{0,2}\$|[£¥¢\u20a0-\u20bf]|zł|Kč|\bkr\b\.?"
     r"|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR"
@@ -49,11 +52,11 @@ class Numbers:
             raise self._sheet.text_error(self._name, code, f"is in another currency than {first}")
         if len(own := self.marks()) == 1:
             (mark,) = own
-        torn = np.abs(self._point - self._comma) > 0
+        ambiguous = np.abs(self._point - self._comma) > 0
         if mark is None and self._sheet.delimiter != ";":
-            torn &= ["," in text for text in self._column.texts]
-        if torn.any() and (mark is None or len(own) == 2):
-            code = int(torn.argmax())
+            ambiguous &= ["," in text for text in self._column.texts]
+        if ambiguous.any() and (mark is None or len(own) == 2):
+            code = int(ambiguous.argmax())
             low, high = sorted([self._point[code], self._comma[code]], key=abs)
             raise self._sheet.text_error(self._name, code, f"may be {low:g} or {high:g}; {advice}")
         first, second = (self._comma, self._point) if mark == "," else (self._point, self._comma)
@@ -73,7 +76,7 @@ class Numbers:
 
 def _with_point(text: str) -> float:
     number = float(text.replace(",", "")) if _POINT_STYLE.fullmatch(text) else math.nan
-    return number if abs(number) <= 1e100 else math.nan
+    return number if abs(number) <= LARGEST_NUMBER else math.nan
 
 
 def shared_mark(columns: Iterable[Numbers]) -> str | None:

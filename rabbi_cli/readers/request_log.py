@@ -1,6 +1,5 @@
 """A log of requests: the columns episode, period, type and, optionally, reward."""
 
-import logging
 import re
 from pathlib import Path
 
@@ -9,18 +8,19 @@ import numpy as np
 from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.readers.numbers import Numbers
-from rabbi_cli.readers.rows import Reading
-from rabbi_cli.readers.sheet import SHORT_ROWS, Sheet, read_sheet
-from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.formatting import unescape_formula
+from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers
+from rabbi_cli.readers.read_sheet import read_sheet
+from rabbi_cli.readers.rows import TableFile
+from rabbi_cli.readers.sheet import SHORT_ROWS, Sheet
+from rabbi_cli.support.csv_files import unescape_formula
+from rabbi_cli.support.errors import unknown
+from rabbi_cli.support.log import warn
 
 COLUMNS = ("episode", "period", "type", "reward")
-_ADVICE = "write it without a thousands separator, or with other than three decimals"
 
 
 def read_log_sheet(path: Path) -> Sheet:
-    sheet = read_sheet(Reading(path, lambda name: name.casefold() in COLUMNS))
+    sheet = read_sheet(TableFile(path, lambda name: name.casefold() in COLUMNS))
     folded = [name.casefold() for name in sheet.names]
     for name in COLUMNS:
         if folded.count(name) > 1 and sheet.names.count(name) != 1:
@@ -34,8 +34,7 @@ def read_log_sheet(path: Path) -> Sheet:
         near := [name for name in sheet.names if name.casefold().startswith("rew")]
     ):
         raise sheet.error(unknown("column", near[0], COLUMNS))
-    for (line, name), cause in sheet.errors.items():
-        raise InputError(f"{path}:{line}: {name}: {cause}")
+    sheet.refuse_error_cells()
     if not len(sheet):
         raise sheet.error("the log has no episodes")
     return _without_footer(sheet)
@@ -53,14 +52,14 @@ def _without_footer(sheet: Sheet) -> Sheet:
     earlier = labels.only(np.arange(requests[-1] + 1)).texts
     patterns, first_words = set(map(_pattern, earlier)), set(map(_first_word, earlier))
     regular = len(earlier) > 1 and len(patterns) == 1 and "0" in min(patterns)
-    kept, short = np.ones(len(sheet), bool), set(sheet.oddities.get(SHORT_ROWS, ()))
+    kept, short = np.ones(len(sheet), bool), set(sheet.unusual_rows.get(SHORT_ROWS, ()))
     for row in range(requests[-1] + 1, len(sheet)):
         label, wordy = labels[row], len(labels[row].split()) > 2
         other_word = regular and len(first_words) == 1 and _first_word(label) not in first_words
         unlike = _pattern(label) not in patterns or (wordy and other_word)
         if unlike and (regular or wordy or sheet.lines[row] in short):
             cause = f"{label[:80]!r} isn't written like the labels of the episodes; left out"
-            logging.getLogger("rabbi").warning(f"warning: {sheet.error(cause, row)}")
+            warn(f"{sheet.error(cause, row)}")
             kept[row] = False
     return sheet if kept.all() else sheet.only(kept)
 
@@ -99,7 +98,7 @@ def read_episodes(sheet: Sheet, problem: Problem) -> tuple[tuple[str, ...], Trac
 
 
 def _periods(sheet: Sheet, problem: Problem) -> Ints:
-    periods, texts = Numbers(sheet, "period").values(None, _ADVICE), sheet.column("period")
+    periods, texts = Numbers(sheet, "period").values(None, SEPARATOR_ADVICE), sheet.column("period")
     valid = (periods >= 0) & (periods < problem.horizon) & (periods == np.floor(periods))
     limits = f"a whole number from 0 to {problem.horizon - 1}"
     sheet.refuse(~valid, lambda row: f"period: expected {limits}, found {texts[row]!r}")
@@ -115,7 +114,7 @@ def _types(sheet: Sheet, problem: Problem) -> Ints:
 
 
 def _rewards(sheet: Sheet, problem: Problem, types: Ints) -> Floats:
-    rewards, texts = Numbers(sheet, "reward").values(None, _ADVICE), sheet.column("reward")
+    rewards, texts = Numbers(sheet, "reward").values(None, SEPARATOR_ADVICE), sheet.column("reward")
     given = ~texts.is_blank()
     wrong = given & ~(rewards >= 0)
     sheet.refuse(wrong, lambda row: f"reward: expected a number ≥ 0, found {texts[row]!r}")

@@ -19,12 +19,12 @@ Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
-class Reading:
+class TableFile:
     """A file, and what its reader should look for."""
 
     path: Path
     #: Tells whether a cell is the name of a column that the caller needs.
-    sought: Callable[[str], bool]
+    is_needed: Callable[[str], bool]
     sheet: str | None = None
     #: The columns' names, for a table without a header.
     names: Sequence[str] = ()
@@ -58,12 +58,12 @@ class Header(NamedTuple):
     row: Row | None
 
 
-def find_header(rows: Iterable[Row], reading: Reading) -> Header:
+def find_header(rows: Iterable[Row], table_file: TableFile) -> Header:
     """The early row that names the most of the sought columns."""
     best = Header(0, 0, None)
     for row in islice(rows, HEADER_WITHIN):
         names = {cell.strip() for cell in row[1]} - {""}
-        hits = sum(map(reading.sought, names))
+        hits = sum(map(table_file.is_needed, names))
         # A title has one cell. Of wider rows with as many hits, the first is the header.
         header = Header(hits, min(len(names), 2) if hits else len(names), row)
         if header[:2] > best[:2]:

@@ -2,22 +2,14 @@
 
 import re
 import unicodedata
-from array import array
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
-from itertools import count, islice
-from operator import itemgetter
-from string import ascii_lowercase
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Ints
-from rabbi_cli.readers.formats.detect import read_rows
-from rabbi_cli.readers.rows import Reading, Row, Rows, matching_names
+from rabbi_cli.readers.rows import matching_names
 from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.formatting import counted
 
 SHORT_ROWS = "end early (kept, with empty cells)"
 
@@ -68,7 +60,7 @@ class Sheet:
     lines: Ints
     delimiter: str = ","
     #: The lines of rows that are worth a word, by what is odd about them.
-    oddities: dict[str, Ints] = field(default_factory=dict)
+    unusual_rows: dict[str, Ints] = field(default_factory=dict)
     #: Why a spreadsheet's cell has no value, by its line and column. Its text is empty.
     errors: dict[tuple[int, str], str] = field(default_factory=dict)
     zones: Mapping[str, str] = field(default_factory=dict)
@@ -119,6 +111,11 @@ class Sheet:
         if wrong.any():
             raise self.error(cause(row := int(wrong.argmax())), row)
 
+    def refuse_error_cells(self) -> None:
+        """Raise an error at the first spreadsheet cell that holds an error, if there is one."""
+        for (line, name), cause in self.errors.items():
+            raise InputError(f"{self.source}:{line}: {name}: {cause}")
+
     def text_error(self, name: str, code: int, cause: str) -> InputError:
         """An error at the first row that holds one of a column's texts."""
         column = self.column(name)
@@ -141,106 +138,3 @@ class Sheet:
 def plain_name(text: str) -> str:
     """On one line, and with one way to write a space or an accent."""
     return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", unicodedata.normalize("NFC", text)).strip()
-
-
-def read_sheet(reading: Reading) -> Sheet:
-    @cache
-    def sought(name: str) -> bool:
-        return reading.sought(name) or any(reading.sought(f"{name}_{n}") for n in range(1, 10))
-
-    rows = read_rows(replace(reading, sought=sought))
-    header = [cell.strip() for cell in rows.header[1]]
-    named = _places(header)
-    positions = {name: position for name, position in named.items() if reading.sought(name)}
-    names = [*filter(None, header), *(name for name in named if name not in header), *rows.unread]
-    advice = _names_advice(rows) if reading.raw and not reading.names and not positions else ""
-    try:
-        columns, lines, oddities = _read_body(reading, rows, positions)
-    except InputError as error:
-        raise InputError(f"{error}{advice}") from None
-    by_place = {position: name for name, position in positions.items()}
-    errors = {
-        (line, by_place[position]): cause
-        for (line, position), cause in rows.errors.items()
-        if position in by_place and line > rows.header[0]
-    }
-    source = str(reading.path)
-    return Sheet(
-        source, names, columns, lines, rows.delimiter, oddities, errors, rows.zones, advice
-    )
-
-
-def _places(header: list[str]) -> dict[str, int]:
-    """Columns whose names differ at most in letter case also go by NAME_1, NAME_2 and so on."""
-    exact, alike = Counter(header), Counter(name.casefold() for name in header)
-    positions = {
-        name: position for position, name in enumerate(header) if name and exact[name] == 1
-    }
-    seen: Counter[str] = Counter()
-    for position, name in enumerate(header):
-        if name and alike[folded := name.casefold()] > 1:
-            seen[folded] += 1
-            if (numbered := f"{name}_{seen[folded]}").casefold() not in alike:
-                positions[numbered] = position
-    return positions
-
-
-def _names_advice(rows: Rows) -> str:
-    if not rows.width:
-        return ""
-    names = ascii_lowercase[: rows.width] if rows.width <= 26 else ["a", "b", "c", "..."]
-    return (
-        f"\nIf the file has no header, name its {counted(rows.width, 'column')}, "
-        f"as in --names {','.join(names)}"
-    )
-
-
-def _read_body(
-    reading: Reading, rows: Rows, positions: Mapping[str, int]
-) -> tuple[dict[str, Column], Ints, dict[str, Ints]]:
-    """The columns at these places, each row's line, and the oddities."""
-    # Small chunks stay in the processor's cache, and `map` keeps the loop over cells out of Python.
-    known: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in positions}
-    codes = {name: array("q") for name in positions}
-    lines, hashes = array("q"), array("q")
-    odd: dict[str, list[int]] = {"are comments (left out)": rows.comments}
-    body = _even_rows(reading, rows, odd)
-    while chunk := list(islice(body, 128)):
-        chunk_lines, cells = zip(*chunk, strict=True)
-        lines.extend(chunk_lines)
-        hashes.extend(map(hash, map(tuple, cells)))
-        for name, position in positions.items():
-            texts = map(str.strip, map(itemgetter(position), cells))
-            codes[name].extend(map(known[name].__getitem__, texts))
-
-    numbers = np.array(lines, np.int64)
-    oddities = {what: np.array(where) for what, where in odd.items() if where}
-    if len(repeats := np.delete(numbers, np.unique(hashes, return_index=True)[1])):
-        oddities["repeat an earlier row (kept)"] = repeats
-    columns = {
-        name: Column(list(known[name]), np.array(codes[name], np.int64)) for name in positions
-    }
-    return columns, numbers, oddities
-
-
-def _even_rows(reading: Reading, rows: Rows, odd: dict[str, list[int]]) -> Iterator[Row]:
-    """The rows that aren't blank, each as wide as the header."""
-    header, with_errors = rows.header[1], {line for line, _ in rows.errors}
-    for line, cells in rows.body:
-        if not any(map(str.strip, cells)) and line not in with_errors:
-            continue
-        if cells == header:
-            odd.setdefault("repeat the header (left out)", []).append(line)
-            continue
-        if len(cells) > len(header) and any(map(str.strip, cells[len(header) :])):
-            source = "--names" if reading.names else "the header"
-            raise reading.error(
-                f"the row has {len(cells)} cells, but {source} has {len(header)}; "
-                f"a cell that holds {rows.delimiter!r} needs quotes",
-                line,
-            )
-        if len(cells) < len(header):
-            if any(header[len(cells) :]):
-                odd.setdefault(SHORT_ROWS, []).append(line)
-            cells += [""] * (len(header) - len(cells))
-        yield line, cells

@@ -10,7 +10,7 @@ from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.objective import tie_broken
-from rabbi_cli.relaxations.planned import Planned
+from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.trace_demand import TraceDemand
 from rabbi_cli.relaxations.window import WindowLP
 
@@ -28,7 +28,7 @@ class CalendarLP:
         self._lp, self._overbooking_cost = WindowLP(problem), problem.calendar.overbooking_cost
         self._demand: TraceDemand | None = None
 
-    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         assert isinstance(history, BookingHistory) and requests.interval is not None
         self._demand = demand = self._demand or TraceDemand(history, self._lp.pools)
         interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
@@ -58,7 +58,7 @@ class CalendarLP:
             rows = (requests.resource_index[0] == members).argmax(axis=1)
             excess = np.clip(quantity - stock[rows, own], 0, quantity).sum(axis=1)
             shares = shares * (self._overbooking_cost * excess <= requests.rewards)
-        return Planned.of_options(requests, shares, np.ones(1))
+        return PlannedActions.of_options(requests, shares, np.ones(1))
 
 
 def period_edges(start: float, end: float) -> Floats:

@@ -7,18 +7,18 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, in_rows, padded
-from rabbi_cli.relaxations.program import Program
-from rabbi_cli.solvers.choice import ScaledEpisodeSolver
-from rabbi_cli.solvers.protocol import LinearProgram, OwnColumns, SolverName
+from rabbi_cli.relaxations.program import AllocationProgram
+from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, SolverName
+from rabbi_cli.solvers.registry import ScaledEpisodeSolver
 
 
 class EpisodeProgram(NamedTuple):
-    program: Program
+    program: AllocationProgram
     objective: Floats
     usable: Bools  #: the columns that a plan may gain from
 
 
-class AtHand(NamedTuple):
+class CurrentOptions(NamedTuple):
     """The p options of each of B requests."""
 
     objective: Floats  #: [B, p]
@@ -32,17 +32,17 @@ class EpisodePrograms:
 
     The rows are, in order: one that the options at hand share, if there are several; `spare_rows`
     stock rows that only those options use; the programs' stock rows; their rows for demand.
-    `at_hand` is the (p, k) of `AtHand`.
+    `current` is the (p, k) of `CurrentOptions`.
     """
 
     def __init__(
         self,
         episodes: Sequence[EpisodeProgram],
         solver: SolverName,
-        at_hand: tuple[int, int],
+        current: tuple[int, int],
         spare_rows: int,
     ) -> None:
-        options, amounts = at_hand
+        options, amounts = current
         programs = [episode.program for episode in episodes]
         #: [episodes, columns]
         self.option = padded([program.option for program in programs])
@@ -60,27 +60,27 @@ class EpisodePrograms:
         self._solver = ScaledEpisodeSolver(solver, [lps[id(own)] for own in episodes], shape)
 
     def solve(
-        self, batch_index: Ints, stock: Floats, demand: Floats, at_hand: AtHand | None
+        self, batch_index: Ints, stock: Floats, demand: Floats, current: CurrentOptions | None
     ) -> tuple[Floats, Floats]:
         """y of the programs' columns and of those at hand, from each stock row and entry."""
         count, columns = len(batch_index), self.entry.shape[1]
         rhs = [np.ones((count, self._own_rows)), stock]
         if self._shared_entries.size:
             rhs.append(in_rows(demand, self._shared_entries.take(batch_index, axis=0)))
-        upper = np.empty((count, columns + (0 if at_hand is None else at_hand.usable.shape[1])))
+        upper = np.empty((count, columns + (0 if current is None else current.usable.shape[1])))
         if not self._one_each:
             demand = in_rows(demand, self.entry.take(batch_index, axis=0))
         usable = self._usable.take(batch_index, axis=0)
         np.multiply(demand[:, :columns], usable, out=upper[:, :columns])
-        own = OwnColumns.none(count)
-        if at_hand is not None:
-            upper[:, columns:] = at_hand.usable
-            shared = np.ones((*at_hand.usable.shape, self._own_rows))
+        own = RequestColumns.none(count)
+        if current is not None:
+            upper[:, columns:] = current.usable
+            shared = np.ones((*current.usable.shape, self._own_rows))
             rows = np.concatenate(
-                [np.zeros(shared.shape, np.int64), self._own_rows + at_hand.rows], axis=2
+                [np.zeros(shared.shape, np.int64), self._own_rows + current.rows], axis=2
             )
-            own = OwnColumns(
-                at_hand.objective, rows, np.concatenate([shared, at_hand.amounts], axis=2)
+            own = RequestColumns(
+                current.objective, rows, np.concatenate([shared, current.amounts], axis=2)
             )
         y = self._solver.solve(np.concatenate(rhs, axis=1), upper, batch_index, own)
         return y[:, :columns], y[:, columns:]

@@ -41,7 +41,7 @@ def perturbed(
     return tie_broken(np.sign(rewards) * sizes, noise) + bonus
 
 
-def perturbed_at_hand(
+def perturbed_for_requests(
     rewards: Floats, scales: Floats, noise: Floats, adds: Bools | bool = False
 ) -> Floats:
     """The same for requests' options [B, p], in LPs with these scales, or 0 where nothing earns.

@@ -13,7 +13,7 @@ from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests, chosen
 from rabbi_cli.relaxations.objective import perturbed_stock
-from rabbi_cli.relaxations.planned import Planned, PlannedOffers
+from rabbi_cli.relaxations.planned import PlannedActions, PlannedOffers
 from rabbi_cli.relaxations.protocol import ControlVariate, StaticRelaxation
 from rabbi_cli.solvers.assortment import assortments, best_offers
 from rabbi_cli.solvers.offer_arrays import OfferSolution, Products
@@ -47,12 +47,12 @@ class OfferLP:
         plans = np.zeros(slots, np.int64), np.zeros(slots), np.zeros((*slots, p))
         return OfferSolution(np.zeros(size), np.zeros((size, d)), *plans)
 
-    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         demand = history.remaining_demand(requests, count_current)
         rows = np.arange(len(requests))
         return self.read(requests, self.solve(requests.stock, demand), rows)
 
-    def read(self, requests: Requests, plans: OfferSolution, rows: Ints) -> Planned:
+    def read(self, requests: Requests, plans: OfferSolution, rows: Ints) -> PlannedActions:
         """The offers to each request's type in these rows of the plans.
 
         After them comes the offer that earns most now, which wins where no demand is left.
@@ -126,7 +126,7 @@ class _KeptOffers:
         for kept, new in zip(self._plans, self._lp.solve(stock, demand), strict=True):
             kept[batch_index] = new
 
-    def planned(self, requests: Requests) -> Planned:
+    def planned(self, requests: Requests) -> PlannedActions:
         return self._lp.read(requests, self._plans, requests.batch_index)
 
     def add_types(self, problem: Problem, lp: StaticRelaxation) -> None:

@@ -10,7 +10,7 @@ from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
 
 
 @dataclass(slots=True)
-class Planned:
+class PlannedActions:
     """For each of B requests, c actions other than rejecting. Here they are its options."""
 
     counts: Floats  #: [B, c] how often the plan takes each
@@ -19,8 +19,8 @@ class Planned:
     feasible: Bools  #: [B, c]
 
     @staticmethod
-    def of_options(requests: Requests, counts: Floats, demand: Floats) -> "Planned":
-        return Planned(counts, demand, requests.rewards, requests.feasible)
+    def of_options(requests: Requests, counts: Floats, demand: Floats) -> "PlannedActions":
+        return PlannedActions(counts, demand, requests.rewards, requests.feasible)
 
     def decision(self, choices: Ints, scores: Floats) -> Decision:
         """From the index of one of the c actions or REJECT, and their scores [B, c + 1]."""
@@ -28,7 +28,7 @@ class Planned:
 
 
 @dataclass(slots=True)
-class PlannedOffers(Planned):
+class PlannedOffers(PlannedActions):
     """The actions are offers. One is feasible if any of its options is."""
 
     offers: Bools  #: [B, c, p]

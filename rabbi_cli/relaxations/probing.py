@@ -18,10 +18,10 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import LARGEST_COST, perturbed, perturbed_stock
-from rabbi_cli.relaxations.planned import Planned
+from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.protocol import ControlVariate
-from rabbi_cli.solvers.choice import ScaledSolver
 from rabbi_cli.solvers.protocol import Solution, SolverName
+from rabbi_cli.solvers.registry import ScaledSolver
 
 #: What a policy's LP charges for a probe, as a share of the largest reward. Without a charge, spare
 #: probes would leave many optima.
@@ -68,7 +68,7 @@ class ProbingLP:
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._program = _ProbingProgram(problem, solver, break_ties=True)
 
-    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         """The type's accepts and probes, out of its demand.
 
         After a probe, the same plan is read again: its keeps, out of the probes with that value.
@@ -79,12 +79,12 @@ class ProbingLP:
         stock[:, -1] += requests.revealed is not None
         x = program.solve(stock, demand, requests.batch_index).x
         if (shown := requests.revealed_index) is None:
-            return Planned.of_options(
+            return PlannedActions.of_options(
                 requests, np.column_stack([x[row, type], x[row, n + type]]), demand[row, type]
             )
         kept = x[row, 2 * n + type * outcomes + shown]
         probed = x[row, n + type] * program.chances[type, shown]
-        return Planned.of_options(requests, np.column_stack([kept, 0 * kept]), probed)
+        return PlannedActions.of_options(requests, np.column_stack([kept, 0 * kept]), probed)
 
 
 class ProbingBenchmark:

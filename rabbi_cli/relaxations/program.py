@@ -13,7 +13,7 @@ MAX_NONZEROS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class AllocationProgram:
     """max Σ r·y, with each resource's use at most its stock, and Σ y ≤ demand in each entry.
 
     An entry is a type in a period, and has a column for each option. A resource has a row for
@@ -32,7 +32,7 @@ class Program:
     shared_entries: Ints  #: [demand rows]
 
     @classmethod
-    def of(cls, problem: Problem, periods: Ints, types: Ints) -> "Program":
+    def of(cls, problem: Problem, periods: Ints, types: Ints) -> "AllocationProgram":
         horizon = problem.horizon
         entry, option = problem.options_of(types)
         column, term = np.nonzero(problem.amounts[option])
@@ -55,7 +55,7 @@ class Program:
         return cls(matrix, entry, option, keys // horizon, keys % horizon, np.flatnonzero(shared))
 
     @classmethod
-    def static(cls, problem: Problem) -> "Program":
+    def static(cls, problem: Problem) -> "AllocationProgram":
         """With an entry for each type, all in period 0."""
         types = np.arange(len(problem.types))
         return cls.of(problem, 0 * types, types)

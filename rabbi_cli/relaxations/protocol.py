@@ -8,7 +8,7 @@ from rabbi_cli.model.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.relaxations.planned import Planned
+from rabbi_cli.relaxations.planned import PlannedActions
 
 #: [B] a term of mean 0 for each outcome. Added to the regret, it cancels noise in the rewards.
 ControlVariate = Callable[[Requests, Outcome], Floats]
@@ -17,7 +17,7 @@ ControlVariate = Callable[[Requests, Outcome], Floats]
 class Relaxation(Protocol):
     """The LP that RABBI re-solves at each request."""
 
-    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         """How often the plan takes each action for requests like these."""
 
 
@@ -43,7 +43,7 @@ class KeptPlans(Protocol):
 
     def make(self, batch_index: Ints, stock: Floats, demand: Floats) -> None: ...
 
-    def planned(self, requests: Requests) -> Planned: ...
+    def planned(self, requests: Requests) -> PlannedActions: ...
 
     def add_types(self, problem: Problem, lp: StaticRelaxation) -> None: ...
 

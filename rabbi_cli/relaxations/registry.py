@@ -12,7 +12,8 @@ from rabbi_cli.relaxations.offers import OfferLP
 from rabbi_cli.relaxations.probing import ProbingBenchmark, ProbingLP
 from rabbi_cli.relaxations.protocol import Benchmark, Relaxation, StaticRelaxation
 from rabbi_cli.relaxations.sampled import SampledLP
-from rabbi_cli.relaxations.static import StaticBenchmark, StaticLP
+from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.relaxations.static_benchmark import StaticBenchmark
 from rabbi_cli.relaxations.timed import TimedLP
 from rabbi_cli.solvers.protocol import SolverName
 

@@ -16,10 +16,10 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.sample import Sample
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.episode_programs import AtHand, EpisodeProgram, EpisodePrograms
-from rabbi_cli.relaxations.objective import perturbed, perturbed_at_hand, worthless
-from rabbi_cli.relaxations.planned import Planned
-from rabbi_cli.relaxations.program import Program
+from rabbi_cli.relaxations.episode_programs import CurrentOptions, EpisodeProgram, EpisodePrograms
+from rabbi_cli.relaxations.objective import perturbed, perturbed_for_requests, worthless
+from rabbi_cli.relaxations.planned import PlannedActions
+from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import SolverName
 
 
@@ -30,7 +30,7 @@ class SampledLP:
         self._problem, self._solver = problem, solver
         self._models: _Models | None = None
 
-    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         self._models = self._models or _Models(self._problem, history, self._solver)
         return self._models.planned(requests)
 
@@ -56,7 +56,7 @@ class _Models:
             spare_rows=0,
         )
 
-    def planned(self, requests: Requests) -> Planned:
+    def planned(self, requests: Requests) -> PlannedActions:
         index, has_option = requests.batch_index, self._problem.has_option.take(requests.type, 0)
         demand = self._remaining(index, requests.period, requests.number_in_period + 1)
         keys = seen_values(self._problem, requests).keys(requests.type)
@@ -68,18 +68,18 @@ class _Models:
 
         amounts, rewards = requests.amounts, requests.rewards
         adds = amounts.min(axis=2) < 0
-        objective = perturbed_at_hand(rewards, self._scale[index], self._noise, adds)
+        objective = perturbed_for_requests(rewards, self._scale[index], self._noise, adds)
         usable = has_option & ~worthless(rewards, adds) & (equal < 0)[:, None]
         past, y = self._programs.solve(
             index,
             requests.stock,
             demand,
-            AtHand(objective, requests.resource_index, amounts, usable),
+            CurrentOptions(objective, requests.resource_index, amounts, usable),
         )
         if len(known):
             columns = self._first_option[index[known], equal[known], None] + np.arange(y.shape[1])
             y[known] = in_rows(past[known], columns * has_option[known]) * has_option[known]
-        return Planned.of_options(requests, y, total)
+        return PlannedActions.of_options(requests, y, total)
 
     def _remaining(self, batch_index: Ints, period: Ints, arrived: Ints) -> Floats:
         """[B, N] `Sample.remaining`."""
@@ -97,4 +97,6 @@ def _program(sample: Sample) -> EpisodeProgram:
     problem = sample.problem
     scale, adds = float(problem.reward.max(initial=0)), problem.option_adds
     objective = perturbed(problem.reward, scale or 1, jitter(problem.tie_keys), adds)
-    return EpisodeProgram(Program.static(problem), objective, ~worthless(problem.reward, adds))
+    return EpisodeProgram(
+        AllocationProgram.static(problem), objective, ~worthless(problem.reward, adds)
+    )

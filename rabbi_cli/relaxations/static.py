@@ -15,23 +15,17 @@ from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import (
     FREE_STOCK_BONUS,
     LARGEST_COST,
-    attainable_rewards,
     perturbed,
     perturbed_stock,
     power_of_ten,
     tie_broken,
-    unperturbed,
     worthless,
 )
-from rabbi_cli.relaxations.planned import Planned
-from rabbi_cli.relaxations.program import Program
+from rabbi_cli.relaxations.planned import PlannedActions
+from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.relaxations.protocol import StaticRelaxation
-from rabbi_cli.solvers.choice import ScaledSolver
 from rabbi_cli.solvers.protocol import Solution, SolverName
-from rabbi_cli.support.tolerances import LEAST_REWARD
-
-#: Episodes share a benchmark's objective if their largest rewards are within this many digits.
-_DIGITS_IN_A_GROUP = 3
+from rabbi_cli.solvers.registry import ScaledSolver
 
 
 class StaticLP:
@@ -42,7 +36,11 @@ class StaticLP:
     """
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
-        self._problem, self._solver_name, self._program = problem, solver, Program.static(problem)
+        self._problem, self._solver_name, self._program = (
+            problem,
+            solver,
+            AllocationProgram.static(problem),
+        )
         self._noise = jitter(problem.tie_keys)
         #: [m] the rewards to compare `prices` with.
         self.rewards = tie_broken(problem.reward, self._noise)
@@ -71,7 +69,7 @@ class StaticLP:
         solution, scale = self._solve(perturbed_stock(stock, amounts), demand, warm_start_ids)
         return solution.duals[:, : stock.shape[1]] * (scale / LARGEST_COST)
 
-    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         """For each request, y of its type's options [B, p], and Z of its type [B]."""
         demand = history.remaining_demand(requests, count_current)
         y = np.zeros(requests.options.shape)
@@ -81,7 +79,7 @@ class StaticLP:
             stock, options = requests.stock.take(row, 0), requests.options.take(row, 0)
             plan = self.plan(stock, demand.take(row, 0), requests.batch_index[row])
             y[row] = in_rows(plan, options)
-        return Planned.of_options(
+        return PlannedActions.of_options(
             requests, y * self._problem.has_option.take(requests.type, 0), own
         )
 
@@ -118,48 +116,12 @@ class _KeptOptions:
         self._demand[batch_index] = demand
         self._plan[batch_index] = self._lp.plan_and_sales(stock, demand, batch_index)[0]
 
-    def planned(self, requests: Requests) -> Planned:
+    def planned(self, requests: Requests) -> PlannedActions:
         index, type = requests.batch_index, requests.type
         counts = self._plan[index[:, None], requests.options] * self._problem.has_option[type]
-        return Planned.of_options(requests, counts, self._demand[index, type])
+        return PlannedActions.of_options(requests, counts, self._demand[index, type])
 
     def add_types(self, problem: Problem, lp: StaticRelaxation) -> None:
         self._problem, self._lp = problem, lp
         self._plan = widened(self._plan, len(problem.reward))
         self._demand = widened(self._demand, len(problem.types))
-
-
-class ValueLP:
-    """The LP's optimal value, for the rewards [m] as they are."""
-
-    def __init__(self, problem: Problem, solver: SolverName, rewards: Floats) -> None:
-        self._rewards, self._program = rewards, Program.static(problem)
-        self._worthless = np.flatnonzero(worthless(rewards, problem.option_adds))
-        self._solver = ScaledSolver(solver, unperturbed(rewards), self._program.matrix)
-
-    def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
-        rhs, upper = self._program.bounds(stock, demand, self._worthless)
-        return np.einsum("bm,m->b", self._solver.solve(rhs, upper, warm_start_ids).x, self._rewards)
-
-
-class StaticBenchmark:
-    """An episode that lacks the largest rewards is solved in the unit of those that it has."""
-
-    def __init__(self, problem: Problem, solver: SolverName) -> None:
-        self._problem, self._solver = problem, solver
-
-    def values(self, counts: Floats) -> Floats:
-        problem = self._problem
-        rewards, present = attainable_rewards(problem), counts[:, problem.option_type] > 0
-        largest = np.maximum(np.where(present, rewards, 0).max(axis=1), LEAST_REWARD)
-        groups = np.floor(np.log10(problem.max_reward / largest) / _DIGITS_IN_A_GROUP)
-        values = np.empty(len(counts))
-        for group in np.unique(groups):
-            rows = np.flatnonzero(groups == group)
-            lp = ValueLP(problem, self._solver, rewards * present[rows].any(axis=0))
-            stock = np.tile(problem.capacity, (len(rows), 1))
-            values[rows] = lp.value(stock, counts[rows], 0 * rows)
-        return values
-
-    def control_variate(self, counts: Floats) -> None:
-        return None

@@ -10,10 +10,10 @@ from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.episode_programs import AtHand, EpisodeProgram, EpisodePrograms
-from rabbi_cli.relaxations.objective import perturbed, perturbed_at_hand, power_of_ten
-from rabbi_cli.relaxations.planned import Planned
-from rabbi_cli.relaxations.program import Program
+from rabbi_cli.relaxations.episode_programs import CurrentOptions, EpisodeProgram, EpisodePrograms
+from rabbi_cli.relaxations.objective import perturbed, perturbed_for_requests, power_of_ten
+from rabbi_cli.relaxations.planned import PlannedActions
+from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import SolverName
 
 #: A model's expectation of own values enters with this many requests for each that it expects.
@@ -33,7 +33,7 @@ class TimedLP:
         self._problem, self._solver = problem, solver
         self._models: dict[bool, _Models] = {}
 
-    def planned(self, requests: Requests, history: History, count_current: bool) -> Planned:
+    def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         """For each request, y of its type's options summed over the periods [B, p], and Z [B]."""
         counted = count_current or any(self._problem.own_values)
         if counted not in self._models:
@@ -46,7 +46,7 @@ class TimedLP:
             y = models.solve(requests, demand, apart)
         elif len(rows := total.nonzero()[0]):
             y[rows] = models.solve(requests.subset(rows), demand[rows], apart[rows])
-        return Planned.of_options(requests, y, total)
+        return PlannedActions.of_options(requests, y, total)
 
 
 class _Models:
@@ -71,8 +71,8 @@ class _Models:
             [p.row_resource.searchsorted(np.arange(resources + 1)) for p in programs]
         )
         self._most_rows = int(np.diff(self._first_row).max())
-        at_hand = options * counted, problem.amounts.shape[1] * (1 + self._most_rows)
-        self._programs = EpisodePrograms(episodes, solver, at_hand, resources * counted)
+        current = options * counted, problem.amounts.shape[1] * (1 + self._most_rows)
+        self._programs = EpisodePrograms(episodes, solver, current, resources * counted)
         #: After so many periods, the stock that is out is all back.
         self._reach = problem.horizon
         if not (problem.hidden_durations or problem.own_values.durations):
@@ -85,7 +85,7 @@ class _Models:
         else:
             sample = history.sample(batch_index)
             problem, entries = sample.problem, sample.demand(LP_ENTRIES_PER_REQUEST)
-        program = Program.of(problem, entries.periods, entries.types)
+        program = AllocationProgram.of(problem, entries.periods, entries.types)
         rewards, keys = problem.reward[program.option], problem.tie_keys[program.option]
         noise = jitter(keys * problem.horizon + entries.periods[program.entry])
         scale = float((problem.reward if problem.types_declared else rewards).max(initial=0))
@@ -111,14 +111,14 @@ class _Models:
         """[B, p] y of each request's options."""
         index, problem = requests.batch_index, self._problem
         wait = self._row_period.take(index, axis=0) - requests.period[:, None]
-        resource, at_hand = self._row_resource.take(index, axis=0), None
+        resource, current = self._row_resource.take(index, axis=0), None
         reach = min(self._reach, problem.horizon - int(requests.period.min()))
         outlook = requests.outlook(index, reach)
         place = np.clip(wait, 0, reach - 1) * outlook.shape[2] + resource
         stock = in_rows(outlook, place) * (wait >= 0)
         if self._counted:
-            at_hand, stock = self._at_hand(requests, apart, wait, stock)
-        y, own = self._programs.solve(index, stock, demand, at_hand)
+            current, stock = self._current_options(requests, apart, wait, stock)
+        y, own = self._programs.solve(index, stock, demand, current)
         if not self._typed:
             return own
         options = len(problem.reward)
@@ -127,14 +127,16 @@ class _Models:
         y = in_rows(by_option, requests.options) * problem.has_option.take(requests.type, axis=0)
         return y + own if self._counted else y
 
-    def _at_hand(
+    def _current_options(
         self, requests: Requests, apart: Bools, wait: Ints, stock: Floats
-    ) -> tuple[AtHand, Floats]:
+    ) -> tuple[CurrentOptions, Floats]:
         """Its columns, and the stock with a row for each resource now, which the LP may lack."""
         problem, resources, amounts = self._problem, requests.resource_index, requests.amounts
         keys = problem.tie_keys[requests.options] * problem.horizon + requests.period[:, None]
         noise = jitter(keys, family=0 if self._typed else 3)
-        objective = perturbed_at_hand(requests.rewards, self._scale[requests.batch_index], noise)
+        objective = perturbed_for_requests(
+            requests.rewards, self._scale[requests.batch_index], noise
+        )
         # No solver could scale a row that has only these columns.
         size: Floats = np.zeros(requests.stock.shape)
         np.maximum.at(size, (np.arange(len(size))[:, None, None], resources), amounts)
@@ -143,7 +145,7 @@ class _Models:
         rows = np.concatenate([resources, size.shape[1] + later_rows], axis=2)
         entries = np.concatenate([amounts / in_rows(size, resources), later], axis=2)
         stock = np.concatenate([np.minimum(requests.stock / size, 2), stock], axis=1)
-        return AtHand(objective, rows, entries, (objective > 0) & apart[:, None]), stock
+        return CurrentOptions(objective, rows, entries, (objective > 0) & apart[:, None]), stock
 
     def _later_uses(self, requests: Requests, wait: Ints) -> tuple[Ints, Floats]:
         """[B, p, k] the LP's rows for each option's resources, and what it would hold in them."""
@@ -162,6 +164,6 @@ class _Models:
         return rows, amounts * held * (wait >= 0)
 
 
-def _periods_of_used_rows(program: Program) -> Ints:
+def _periods_of_used_rows(program: AllocationProgram) -> Ints:
     entries = np.bincount(program.matrix.indices, minlength=len(program.row_period))
     return np.where(entries[: len(program.row_period)], program.row_period, _NEVER)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints, spans, widened
+from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, spans, widened
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import perturbed_stock, tie_broken, unit_of
-from rabbi_cli.solvers.choice import ScaledSolver
+from rabbi_cli.solvers.registry import ScaledSolver
 
 #: The least and the most periods that a window reaches past what it is for.
 _MARGINS = (5, 100)
@@ -122,6 +122,6 @@ class WindowLP:
         rhs = np.append(np.maximum(stock, 0), uses.amount[shared])
         upper = np.append(uses.amount[use], np.full(len(overflow), uses.amount.sum()))
         solver = ScaledSolver("highs", objective / (unit := unit_of(rewards)), matrix)
-        x, duals = solver.solve(rhs[None], upper[None], np.zeros(1, np.int64))
+        x, duals = solver.solve(rhs[None], upper[None], BATCH_OF_ONE)
         taken[use, option] = x[0, : len(use)]
         return taken, unit * duals[0, : stock.size].reshape(stock.shape)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rabbi_cli.plotting.study import Study, caption, groups
 from rabbi_cli.report.ranking import Ranking
-from rabbi_cli.report.table import Table, baseline_name, percent
+from rabbi_cli.report.table import PageTable, baseline_name, percent
 from rabbi_cli.support.formatting import counted, format_number, readable
 
 _LOG, _HINDSIGHT = "The log itself", "Hindsight"
@@ -21,10 +21,10 @@ _MOST_BY_WEEK = 12
 @dataclass(frozen=True)
 class CalendarSections:
     lead: str
-    earnings: list[Table]
-    refusals: list[Table]
-    capacity: list[Table]
-    by_week: list[Table]
+    earnings: list[PageTable]
+    refusals: list[PageTable]
+    capacity: list[PageTable]
+    by_week: list[PageTable]
     unit: str
     #: Whether the log's own bookings needed more than some capacity.
     tightened: bool
@@ -70,7 +70,7 @@ def _lead(study: Study, ranking: Ranking, weeks: pd.DataFrame) -> str:
     )
 
 
-def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> Table:
+def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     totals, count = _totals(study, weeks), weeks["episode"].nunique()
     place = weeks[study.dimensions].iloc[:1]
     means = study.regret.merge(place).set_index("policy")
@@ -103,10 +103,10 @@ def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> Table:
     ]
     baseline = baseline_name(study.baseline_of(weeks.iloc[0]))
     over = f"{counted(count, 'week')}, with gains over {baseline}"
-    return Table(header, rows, 1, ", ".join(filter(None, [title, over])))
+    return PageTable(header, rows, 1, ", ".join(filter(None, [title, over])))
 
 
-def _refusals(study: Study, title: str, weeks: pd.DataFrame) -> Table:
+def _refusals(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     totals = _totals(study, weeks)
     columns = {
         "Refused": totals["refused"],
@@ -122,18 +122,18 @@ def _refusals(study: Study, title: str, weeks: pd.DataFrame) -> Table:
     rows = [
         [policy, *(readable(own[policy]) for own in columns.values())] for policy in totals.index
     ]
-    return Table(["Policy", *columns], rows, 1, title)
+    return PageTable(["Policy", *columns], rows, 1, title)
 
 
-def _by_week(study: Study, title: str, weeks: pd.DataFrame) -> Table:
+def _by_week(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     earned = weeks.pivot(index="episode", columns="policy", values="reward")
     earned = earned[[policy for policy in study.policies if policy in earned]]
     others = weeks.groupby("episode")[["hindsight", "log_reward"]].first()
     rows = [[week, *map(readable, [*own, *others.loc[week]])] for week, own in earned.iterrows()]
-    return Table(["Week from", *earned, _HINDSIGHT, _LOG], rows, 1, title)
+    return PageTable(["Week from", *earned, _HINDSIGHT, _LOG], rows, 1, title)
 
 
-def _capacity_tables(study: Study) -> Iterator[Table]:
+def _capacity_tables(study: Study) -> Iterator[PageTable]:
     """For each axis of the sweep that changes the capacity, what each step along it adds."""
     by = [*study.dimensions, "resource"]
     pools = study.occupancy.groupby(by, sort=False)["capacity"].first().reset_index()
@@ -145,7 +145,9 @@ def _capacity_tables(study: Study) -> Iterator[Table]:
                 yield _capacity_table(study, own, axis, place)
 
 
-def _capacity_table(study: Study, weeks: pd.DataFrame, axis: str, place: dict[str, Any]) -> Table:
+def _capacity_table(
+    study: Study, weeks: pd.DataFrame, axis: str, place: dict[str, Any]
+) -> PageTable:
     steps = [(units, _totals(study, own)) for units, own in weeks.groupby("capacity#")]
     policies = [p for p in study.policies if all(p in totals.index for _, totals in steps)]
     rows = []
@@ -156,7 +158,7 @@ def _capacity_table(study: Study, weeks: pd.DataFrame, axis: str, place: dict[st
         rows.append([step, "in all", *map(readable, gains)])
         rows.append(["", "for each unit", *(readable(gain / (more - fewer)) for gain in gains)])
     title = ", ".join(filter(None, [f"Along {axis}", caption(place)]))
-    return Table(["Total capacity", "Adds", *policies, _HINDSIGHT], rows, 2, title)
+    return PageTable(["Total capacity", "Adds", *policies, _HINDSIGHT], rows, 2, title)
 
 
 def _ratio(top: float, bottom: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 from rabbi_cli.plotting.study import Study, caption, groups, shown, symbol
 from rabbi_cli.report.growth import RegretGrowth
 from rabbi_cli.report.ranking import Ranking
-from rabbi_cli.report.table import Table, baseline_name, interval, percent
+from rabbi_cli.report.table import PageTable, baseline_name, interval, percent
 from rabbi_cli.report.verdicts import ORDER_NAMES
 from rabbi_cli.support.formatting import counted, readable, with_margin
 
@@ -14,14 +14,14 @@ from rabbi_cli.support.formatting import counted, readable, with_margin
 _MOST_RANKED_CASES = 400
 
 
-def standings(study: Study, ranking: Ranking) -> Table:
+def standings(study: Study, ranking: Ranking) -> PageTable:
     if not study.varying:
         rows = [
             [row["policy"], _verdict(row), percent(row["ratio"]), *_gap(row)]
             for row in ranking.cells.sort_values("gap", kind="stable").to_dict("records")
         ]
         header = ["Share of the hindsight", "Behind the best", f"Its {study.level} interval"]
-        return Table(["Policy", "Verdict", *header], rows, 2)
+        return PageTable(["Policy", "Verdict", *header], rows, 2)
     rows = [
         [
             str(policy),
@@ -30,10 +30,12 @@ def standings(study: Study, ranking: Ranking) -> Table:
         ]
         for policy, row in ranking.standings.iterrows()
     ]
-    return Table(["Policy", "Mean share of the hindsight", "Best in", "May be best in"], rows, 1)
+    return PageTable(
+        ["Policy", "Mean share of the hindsight", "Best in", "May be best in"], rows, 1
+    )
 
 
-def summary(study: Study, ranking: Ranking) -> Table | None:
+def summary(study: Study, ranking: Ranking) -> PageTable | None:
     if ranking.summary.empty:
         return None
     keys = study.varying_but("instance")
@@ -49,7 +51,7 @@ def summary(study: Study, ranking: Ranking) -> Table | None:
         for row in case.sort_values("gap", kind="stable").to_dict("records")
     ]
     header = ["Share of the hindsight, %", "Points behind", f"Its {study.level} interval", "Wins"]
-    return Table([*map(_heading, keys), "Policy", "Verdict", *header], rows, len(keys) + 2)
+    return PageTable([*map(_heading, keys), "Policy", "Verdict", *header], rows, len(keys) + 2)
 
 
 def _verdict(row: Mapping[str, Any]) -> str:
@@ -61,7 +63,7 @@ def _gap(row: Mapping[str, Any], factor: float = 1) -> list[str]:
     return [readable(gap, 3), interval(low, high, 3)]
 
 
-def best_by_case(study: Study, ranking: Ranking) -> Table | None:
+def best_by_case(study: Study, ranking: Ranking) -> PageTable | None:
     if not study.varying or len(study.policies) < 2:
         return None
     cases, rows = list(groups(ranking.cells, study.varying)), []
@@ -70,10 +72,10 @@ def best_by_case(study: Study, ranking: Ranking) -> Table | None:
         rows.append([*map(shown, place.values()), best, "; ".join(rivals)])
     header = [*map(_heading, study.varying), "Best", "May be as good"]
     title = f"The first {len(rows)} of {len(cases):,}" * (len(rows) < len(cases))
-    return Table(header, rows, len(header), title)
+    return PageTable(header, rows, len(header), title)
 
 
-def growth(study: Study, found: list[RegretGrowth]) -> Table | None:
+def growth(study: Study, found: list[RegretGrowth]) -> PageTable | None:
     if not found:
         return None
     keys = [name for name in (*study.varying, "policy") if any(name in g.place for g in found)]
@@ -97,10 +99,10 @@ def growth(study: Study, found: list[RegretGrowth]) -> Table | None:
         "Regret, first to last",
         "Slope",
     ]
-    return Table([*map(_heading, keys), *header], rows, len(keys) + 2)
+    return PageTable([*map(_heading, keys), *header], rows, len(keys) + 2)
 
 
-def totals(study: Study) -> Iterator[Table]:
+def totals(study: Study) -> Iterator[PageTable]:
     """What each policy would have earned on a log of episodes."""
     header = ["Policy", "Total", "Gain", f"Its {study.level} interval", "Share"]
     for place, cells in groups(study.regret, study.varying):
@@ -116,10 +118,10 @@ def totals(study: Study) -> Iterator[Table]:
         ]
         rows.append(["Hindsight", readable(count * cells["hindsight"].iloc[0]), "", "", "100%"])
         over = f"{counted(count, 'episode')}, with gains over {baseline_name(baseline)}"
-        yield Table(header, rows, 1, ", ".join(filter(None, [caption(place), over])))
+        yield PageTable(header, rows, 1, ", ".join(filter(None, [caption(place), over])))
 
 
-def means(study: Study) -> Table:
+def means(study: Study) -> PageTable:
     keys = [*study.varying, "policy", *(["tuned"] if study.regret["tuned"].any() else [])]
     baseline = ["Baseline"] if len(study.baselines) > 1 and "baseline" not in keys else []
     rows = [
@@ -135,7 +137,7 @@ def means(study: Study) -> Table:
     ]
     texts = [*map(_heading, keys), *baseline]
     numbers = [f"{study.episode.title()}s", "Reward", "Regret", "Gain", "Share", "Hindsight"]
-    return Table([*texts, *numbers], rows, len(texts))
+    return PageTable([*texts, *numbers], rows, len(texts))
 
 
 def _heading(column: str) -> str:

@@ -8,7 +8,7 @@ from rabbi_cli.support.formatting import readable
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     header: list[str]
     rows: list[list[str]]
     text_columns: int  #: the others hold numbers

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rabbi_cli.plotting.study import Study, caption, groups
-from rabbi_cli.report.table import Table, percent
+from rabbi_cli.report.table import PageTable, percent
 from rabbi_cli.support.formatting import readable
 
 #: More cases get no column each, and are summed up.
@@ -14,7 +14,7 @@ _MOST_COLUMNS = 10
 
 
 class Tuning(NamedTuple):
-    tables: list[Table]
+    tables: list[PageTable]
     warnings: list[str]
     notes: list[str]
 
@@ -34,7 +34,7 @@ def tuning_of(study: Study) -> Tuning:
     return found
 
 
-def _table(policy: str, records: dict[str, dict[str, Any]]) -> Table:
+def _table(policy: str, records: dict[str, dict[str, Any]]) -> PageTable:
     tried = list(dict.fromkeys(name for record in records.values() for name in record["rewards"]))
     rewards = pd.DataFrame(
         {case: own["rewards"] for case, own in records.items()}, tried, dtype=float
@@ -44,10 +44,10 @@ def _table(policy: str, records: dict[str, dict[str, Any]]) -> Table:
         shares = (rewards / rewards.max().where(rewards.max() > 0)).mean(axis=1)
         rows = [[name, f"{chosen[name]:,}", percent(shares[name])] for name in tried]
         header = ["Value", f"Chosen, in {len(records):,} cases", "Mean share of the best reward"]
-        return Table(header, rows, 1, policy)
+        return PageTable(header, rows, 1, policy)
     rows = [[name, *map(readable, rewards.loc[name])] for name in tried]
     bold = {(tried.index(own["chosen"]), 1 + i) for i, own in enumerate(records.values())}
-    return Table(["Value", *(case or "Reward" for case in records)], rows, 1, policy, bold)
+    return PageTable(["Value", *(case or "Reward" for case in records)], rows, 1, policy, bold)
 
 
 def _edges(policy: str, records: list[dict[str, Any]], at_limit: bool) -> list[str]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -18,7 +17,7 @@ from rabbi_cli.plotting.measure_charts import AXIS_LABELS, x_axis_named
 from rabbi_cli.plotting.plots import report_charts
 from rabbi_cli.plotting.study import Study
 from rabbi_cli.plotting.style import check_style, styled
-from rabbi_cli.report.csv_files import csv_files
+from rabbi_cli.report.csv_tables import csv_files
 from rabbi_cli.report.growth import regret_growths
 from rabbi_cli.report.latex import missing_characters, regret_tex
 from rabbi_cli.report.page import Picture, page
@@ -31,6 +30,7 @@ from rabbi_cli.results.table_files import replace_tables
 from rabbi_cli.support.columns import REPORT_TABLES, SLOPE_COLUMNS
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, replace_files
+from rabbi_cli.support.log import warn
 
 #: Without the date, the same results give the same bytes.
 _FORMATS: dict[str, dict[str, None]] = {
@@ -38,10 +38,9 @@ _FORMATS: dict[str, dict[str, None]] = {
     "svg": {"Date": None},
     "pdf": {"CreationDate": None},
 }
-_log = logging.getLogger("rabbi")
 
 
-class Choices(NamedTuple):
+class ReportOptions(NamedTuple):
     """The flags of `rabbi report`."""
 
     formats: Sequence[str]
@@ -50,35 +49,35 @@ class Choices(NamedTuple):
     figures: PlotSettings
 
 
-def write_reports(path: Path, choices: Choices) -> Iterator[tuple[Path, str]]:
+def write_reports(path: Path, options: ReportOptions) -> Iterator[tuple[Path, str]]:
     """Yields each page and its headline. A folder with none of the policies is passed over."""
-    for name in (name for name in choices.formats if name not in _FORMATS):
+    for name in (name for name in options.formats if name not in _FORMATS):
         raise InputError(f"--format: {unknown('format', name, _FORMATS)}")
-    check_style(choices.style)
+    check_style(options.style)
     runs = {folder: read_run(folder) for folder in find_result_folders(path)}
     labels = dict.fromkeys(label for run in runs.values() for label in run["policies"])
-    for label in (label for label in choices.policies if label not in labels):
+    for label in (label for label in options.policies if label not in labels):
         raise InputError(f"--policy: {unknown('label', label, labels)}")
     axes = dict.fromkeys([*AXIS_LABELS, *(axis for run in runs.values() for axis in run["sweep"])])
-    if choices.figures.x not in (None, *axes):
-        raise InputError(f"--x: {unknown('axis', choices.figures.x, axes)}")
+    if options.figures.x not in (None, *axes):
+        raise InputError(f"--x: {unknown('axis', options.figures.x, axes)}")
     for folder, run in runs.items():
-        if not choices.policies or set(choices.policies) & set(run["policies"]):
-            yield folder / "report.html", _write_report(folder, choices)
+        if not options.policies or set(options.policies) & set(run["policies"]):
+            yield folder / "report.html", _write_report(folder, options)
 
 
-def _write_report(folder: Path, choices: Choices) -> str:
+def _write_report(folder: Path, options: ReportOptions) -> str:
     results = load_results(folder)
-    study = study_of(results.run, results.tables, choices.policies)
-    ranking, growths, math = rank(study), regret_growths(study), choices.figures.math
+    study = study_of(results.run, results.tables, options.policies)
+    ranking, growths, math = rank(study), regret_growths(study), options.figures.math
     try:
         check_math(study.headings if math else ())
-        pictures, figures = _draw_all(study, folder, choices)
+        pictures, figures = _draw_all(study, folder, options)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
     if unset := missing_characters(study):
-        _log.warning(
-            f"warning: {folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
+        warn(
+            f"{folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
             f"{described(unset)}, so code points stand there; use another label."
         )
     _replace_figures(folder / "figures", figures, f"{study.policies}{to_csv(results.regret)}")
@@ -92,21 +91,21 @@ def _write_report(folder: Path, choices: Choices) -> str:
 
 
 def _draw_all(
-    study: Study, folder: Path, choices: Choices
+    study: Study, folder: Path, options: ReportOptions
 ) -> tuple[list[Picture], dict[str, bytes]]:
     """The page's pictures, and the files of figures/."""
-    settings = choices.figures._replace(x=_x_axis(study, folder, choices.figures.x))
+    settings = options.figures._replace(x=_x_axis(study, folder, options.figures.x))
     pictures: list[Picture] = []
     files: dict[str, bytes] = {}
-    with styled(choices.style, settings.math):
+    with styled(options.style, settings.math):
         if undrawn := add_fonts_for(study.texts):
-            _log.warning(f"warning: {folder / 'figures'}: {missing_font_advice(undrawn)}")
+            warn(f"{folder / 'figures'}: {missing_font_advice(undrawn)}")
         for section, charts in report_charts(study, settings)._asdict().items():
             for chart in charts:
                 figure = draw_figure(study, chart)
-                drawn = {kind: _drawn(figure, kind) for kind in sorted({"png", *choices.formats})}
+                drawn = {kind: _drawn(figure, kind) for kind in sorted({"png", *options.formats})}
                 pictures.append(Picture(section, chart.title, drawn["png"], figure.get_figwidth()))
-                files |= {f"{chart.name}.{kind}": drawn[kind] for kind in choices.formats}
+                files |= {f"{chart.name}.{kind}": drawn[kind] for kind in options.formats}
     return pictures, files
 
 
@@ -115,7 +114,7 @@ def _x_axis(study: Study, folder: Path, name: str | None) -> str | None:
         return None
     if (axis := x_axis_named(study, name)) and study.regret[axis].nunique() > 1:
         return axis
-    _log.warning(f"warning: {folder}: --x {name} doesn't vary here, so the usual axes are drawn.")
+    warn(f"{folder}: --x {name} doesn't vary here, so the usual axes are drawn.")
     return None
 
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rabbi_cli.results.plain_tables import Table, to_csv
+from rabbi_cli.results.plain_tables import ColumnTable, to_csv
 from rabbi_cli.results.table_files import replace_tables
 from rabbi_cli.support.columns import DETAIL_TABLES
 
 
-class Contents(NamedTuple):
+class FolderContents(NamedTuple):
     run: dict[str, Any]
-    tables: Mapping[str, Table]
+    tables: Mapping[str, ColumnTable]
     spec_yaml: str
     folder: Path | None
 

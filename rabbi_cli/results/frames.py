@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from rabbi_cli.results.plain_tables import Table
-from rabbi_cli.support.formatting import unescape_formula
+from rabbi_cli.results.plain_tables import ColumnTable
+from rabbi_cli.support.csv_files import unescape_formula
 
 
-def frame_of(table: Table, texts: Collection[str] = ()) -> pd.DataFrame:
+def frame_of(table: ColumnTable, texts: Collection[str] = ()) -> pd.DataFrame:
     columns = {name: pd.Series(table[name], dtype=str) for name in table if name in texts}
     return pd.DataFrame({**table, **columns})
 

@@ -4,7 +4,7 @@ import math
 from html import escape
 from typing import Any, NamedTuple
 
-from rabbi_cli.results.plain_tables import Table
+from rabbi_cli.results.plain_tables import ColumnTable
 from rabbi_cli.support.formatting import format_value, natural_key, readable, with_margin
 
 _MOST_ROWS = 200
@@ -17,7 +17,7 @@ class Overview(NamedTuple):
     notes: list[str]
 
 
-def overview(run: dict[str, Any], regret: Table) -> Overview:
+def overview(run: dict[str, Any], regret: ColumnTable) -> Overview:
     axes = ["instance", *run["sweep"], "scale", "traces"]
     keys = [*(axis for axis in axes if len(set(regret[axis])) > 1), "policy"]
     values = zip(*(regret[name].tolist() for name in regret), strict=True)
@@ -41,7 +41,7 @@ def overview(run: dict[str, Any], regret: Table) -> Overview:
     return Overview(header, rows, len(keys), [note for note, applies in notes.items() if applies])
 
 
-def overview_html(run: dict[str, Any], regret: Table) -> str:
+def overview_html(run: dict[str, Any], regret: ColumnTable) -> str:
     header, rows, text_columns, notes = overview(run, regret)
 
     def line(tag: str, texts: list[str]) -> str:

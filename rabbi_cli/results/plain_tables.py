@@ -10,20 +10,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rabbi_cli.support.formatting import SIGNIFICANT_DIGITS, csv_text, format_number, format_value
+from rabbi_cli.support.csv_files import csv_text
+from rabbi_cli.support.formatting import SIGNIFICANT_DIGITS, format_number, format_value
 
 #: Columns of equal length, by name. A DataFrame can stand in for one.
-Table = Mapping[str, Any]
+ColumnTable = Mapping[str, Any]
 
 
-def table_of(columns: Table, texts: Collection[str] = ()) -> Table:
+def table_of(columns: ColumnTable, texts: Collection[str] = ()) -> ColumnTable:
     """Floats are rounded to the digits that are written, and become integers if all are."""
     return {name: _column(values, name in texts) for name, values in columns.items()}
 
 
 def table_of_rows(
     names: Sequence[str], rows: Sequence[Sequence[object]], texts: Collection[str] = ()
-) -> Table:
+) -> ColumnTable:
     return table_of({name: [row[i] for row in rows] for i, name in enumerate(names)}, texts)
 
 
@@ -38,7 +39,7 @@ def _column(values: Any, text: bool) -> NDArray[Any]:
     return rounded.astype(np.int64 if integral.all() else float)[codes]
 
 
-def to_csv(table: Table) -> str:
+def to_csv(table: ColumnTable) -> str:
     rows = map(",".join, zip(*(_cells(np.asarray(table[name])) for name in table), strict=True))
     return "\n".join([csv_text([list(table)])[:-1], *rows, ""])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rabbi_cli.results.contents import Contents
+from rabbi_cli.results.contents import FolderContents
 from rabbi_cli.results.overview import overview_html
 from rabbi_cli.results.tables import text_columns
 from rabbi_cli.support.columns import DETAIL_TABLES
@@ -109,8 +109,8 @@ class Results:
     def save(self, folder: Path) -> None:
         self._contents().save(folder)
 
-    def _contents(self) -> Contents:
-        return Contents(self.run, self.tables, self.spec_yaml, self.folder)
+    def _contents(self) -> FolderContents:
+        return FolderContents(self.run, self.tables, self.spec_yaml, self.folder)
 
     @property
     def tables(self) -> dict[str, "pd.DataFrame"]:
@@ -118,7 +118,7 @@ class Results:
         return {name: table for name, table in tables.items() if table is not None}
 
 
-def results_of(contents: Contents) -> Results:
+def results_of(contents: FolderContents) -> Results:
     from rabbi_cli.results.frames import frame_of
 
     texts = text_columns(contents.run)

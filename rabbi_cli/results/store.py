@@ -1,23 +1,21 @@
 """Finished episodes, kept under their job's hash in a hidden folder, so that a run can go on."""
 
 import io
-import shutil
 import zipfile
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.results.contents import Contents
+from rabbi_cli.results.contents import FolderContents
 from rabbi_cli.results.folder import read_run
-from rabbi_cli.results.results import FILES, TABLE_FILES
 from rabbi_cli.results.sums import Arrays, is_summed, terms, total
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.files import make_folder, replace_files
+from rabbi_cli.support.files import replace_files
 
 HIDDEN = ".rabbi"
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile)
@@ -81,7 +79,7 @@ class Store:
             np.savez(content, span=ends, **arrays)  # type: ignore[arg-type]
             replace_files({self._path(key, episodes): content.getvalue()})
 
-    def publish(self, contents: Contents) -> None:
+    def publish(self, contents: FolderContents) -> None:
         """Write the tables. Those of an unfinished run never replace a complete run's."""
         if self.folder is not None and (contents.run["complete"] or not _is_complete(self.folder)):
             contents.save(self.folder)
@@ -120,42 +118,3 @@ def _is_complete(folder: Path) -> bool:
     with suppress(InputError):
         return bool(read_run(folder)["complete"])
     return False
-
-
-@contextmanager
-def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
-    """Hold a result folder against other runs. The lock goes with the process, however it ends."""
-    if folder is None:
-        yield Store(None)
-        return
-    from filelock import FileLock, Timeout
-
-    _check_ours(folder)
-    make_folder(folder / HIDDEN)
-    lock = FileLock(folder / HIDDEN / "lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"{folder}: another run is writing to this folder") from None
-    try:
-        if fresh:
-            shutil.rmtree(folder / HIDDEN / "tasks", ignore_errors=True)
-        make_folder(folder / HIDDEN / "tasks")
-        for pattern in (
-            *(f".{name}.*.draft" for name in (*FILES, *TABLE_FILES)),
-            f"{HIDDEN}/tasks/.*.draft",
-        ):
-            for draft in folder.glob(pattern):
-                draft.unlink(missing_ok=True)
-        yield Store(folder)
-    finally:
-        lock.release()
-
-
-def _check_ours(folder: Path) -> None:
-    """A run must not overwrite a user's own files, such as the spec that `rabbi import` wrote."""
-    if (folder / "run.json").exists() and not (folder / HIDDEN).exists():
-        read_run(folder)
-    elif not (folder / HIDDEN).exists():
-        for path in filter(Path.exists, (folder / name for name in FILES)):
-            raise InputError(f"{path}: a run would overwrite this file; choose another --out")

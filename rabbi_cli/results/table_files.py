@@ -1,13 +1,11 @@
 """Write tables into a result folder, beside which users may keep files of their own."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
 from rabbi_cli.support.files import replace_files
-
-_log = logging.getLogger("rabbi")
+from rabbi_cli.support.log import warn
 
 
 def replace_tables(
@@ -23,7 +21,7 @@ def replace_tables(
         if path.name in files and path.is_file() and not _has_columns(path, columns):
             names = (path.with_name(f"{name}.old{number or ''}.csv") for number in count())
             path.rename(free := next(other for other in names if not other.exists()))
-            _log.warning(f"warning: {path} wasn't written by rabbi, and is now {free.name}.")
+            warn(f"{path} wasn't written by rabbi, and is now {free.name}.")
     replace_files({folder / name: text for name, text in files.items()})
     for name, columns in tables.items():
         path = folder / f"{name}.csv"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.results.plain_tables import Table, table_of, table_of_rows
+from rabbi_cli.results.plain_tables import ColumnTable, table_of, table_of_rows
 from rabbi_cli.results.statistics import UNKNOWN, Sampling, mean, ratio
 from rabbi_cli.support.columns import (
     CELL_COLUMNS,
@@ -69,13 +69,13 @@ def difference(first: Floats, second: Floats) -> Floats:
     return np.where(np.abs(grains) > 1, grains, 0) * grain
 
 
-def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> Table:
+def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> ColumnTable:
     names = EPISODE_COLUMNS[len(CELL_COLUMNS) + 1 :]
     parts = [{"episode": r.episodes} | {name: getattr(r, name) for name in names} for r in results]
     return _long_table(results, parts, EPISODE_COLUMNS, run)
 
 
-def detail_tables(results: Sequence[CellResult], run: dict[str, Any]) -> dict[str, Table]:
+def detail_tables(results: Sequence[CellResult], run: dict[str, Any]) -> dict[str, ColumnTable]:
     """All the cells of a run have rows in the same tables."""
     return {
         name: _long_table(results, [r.details[name] for r in results], DETAIL_TABLES[name], run)
@@ -88,7 +88,7 @@ def _long_table(
     parts: Sequence[dict[str, Any]],
     names: Sequence[str],
     run: dict[str, Any],
-) -> Table:
+) -> ColumnTable:
     """Each cell's key, beside each row of its part."""
     order = sorted(range(len(results)), key=lambda place: results[place].key.order())
     own, texts = names[len(CELL_COLUMNS) :], text_columns(run)
@@ -105,7 +105,7 @@ def _long_table(
     return {name: table[name] for name in (*CELL_COLUMNS, *columns, *run["sweep"])}
 
 
-def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> Table:
+def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> ColumnTable:
     rewards = {result.key.order(): result.reward for result in results}
     rows, sampling = [], Sampling.of(run)
     for result in _sorted(results):

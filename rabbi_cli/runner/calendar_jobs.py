@@ -1,15 +1,13 @@
 """A calendar's jobs. Its one episode can't be cut, and has an entry for each week."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import REPORTED, BookingLog
+from rabbi_cli.arrivals.booking_log import REPORTED
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.results.sums import Arrays
-from rabbi_cli.results.tables import CellResult
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.jobs import HindsightJob, PolicyJob
 from rabbi_cli.simulation.backtest import benchmark_figures, policy_figures
@@ -32,24 +30,18 @@ class CalendarPolicyJob(PolicyJob):
         figures = policy_figures(self.setting, self.policy, episodes.start, self.traces)
         return _of_one_episode(figures | {"control_variate": 0 * figures["reward"]})
 
+    def extra_tables(self, column: Callable[[str], Floats]) -> dict[str, dict[str, Any]]:
+        """The rows of weeks.csv and occupancy.csv."""
+        log = self.setting.bookings
+        weeks = {name: column(name) for name in WEEK_COLUMNS[WEEK_COLUMNS.index("use") :]}
+        dates = date_texts(log.mondays(REPORTED)[0] + DAY * np.arange(7 * len(log.labels)))
+        occupancy = {
+            "resource": [pool for pool in log.problem.resources for _ in dates],
+            "date": dates * len(log.problem.resources),
+            "capacity": np.repeat(log.problem.capacity, len(dates)),
+        } | {name: column(name) for name in OCCUPANCY_COLUMNS if name.endswith("occupied")}
+        return {"weeks": {**weeks, "episode": log.labels}, "occupancy": occupancy}
+
 
 def _of_one_episode(figures: Arrays) -> Arrays:
     return {name: values[None] for name, values in figures.items()}
-
-
-def with_calendar_figures(
-    result: CellResult, log: BookingLog, figure: Callable[[str], Floats]
-) -> CellResult:
-    """A cell's result with its weeks and dates. `figure` gives a job's array by its name."""
-    weeks = {name: figure(name) for name in WEEK_COLUMNS[WEEK_COLUMNS.index("use") :]}
-    dates = date_texts(log.mondays(REPORTED)[0] + DAY * np.arange(7 * len(result.episodes)))
-    occupancy = {
-        "resource": [pool for pool in log.problem.resources for _ in dates],
-        "date": dates * len(log.problem.resources),
-        "capacity": np.repeat(log.problem.capacity, len(dates)),
-    } | {name: figure(name) for name in OCCUPANCY_COLUMNS if name.endswith("occupied")}
-    details: dict[str, Any] = {
-        "weeks": weeks | {"episode": result.episodes},
-        "occupancy": occupancy,
-    }
-    return replace(result, details=result.details | details)

@@ -1,10 +1,9 @@
 """Says early how long a slow run on CBC will take, and what `solver: auto` would take."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from rabbi_cli.relaxations.program import Program
+from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.jobs import Job, PolicyJob
 from rabbi_cli.runner.scheduler import Scheduler
@@ -13,6 +12,7 @@ from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.solvers.protocol import suits_dense
 from rabbi_cli.support.errors import EpisodeError, RunError
 from rabbi_cli.support.formatting import joined, rough_duration
+from rabbi_cli.support.log import notify
 
 #: Fewer decisions than this aren't worth timing, even with a process for each.
 _MANY_DECISIONS = 2000
@@ -22,8 +22,6 @@ _SLOW_IN_ADVANCE, _SLOW_AS_IT_GOES = 10, 120
 _START_SECONDS = 1
 #: The run itself reports these, with the cell and the episode.
 _FAILURES = (EpisodeError, RunError, MemoryError, OSError)
-
-_log = logging.getLogger("rabbi")
 
 
 class CbcNotice:
@@ -84,7 +82,7 @@ class CbcNotice:
         self._say_time("At its present pace, the rest of this run", seconds, "")
         solving = scheduler.seconds_left(guess=False, jobs=self._solving) / scheduler.slots
         if solving < seconds / 2:
-            _log.warning("`solver: auto` may be much faster.")
+            notify("`solver: auto` may be much faster.")
             return
         with suppress(*_FAILURES):
             on_auto = seconds_on("auto", self._solving) / scheduler.slots
@@ -92,13 +90,11 @@ class CbcNotice:
 
     def _say_time(self, subject: str, seconds: float, cause: str) -> None:
         self._given = True
-        _log.warning(f"{subject} will take about {rough_duration(seconds)} on CBC{cause}.")
+        notify(f"{subject} will take about {rough_duration(seconds)} on CBC{cause}.")
 
 
 def _say_time_on_auto(seconds: float) -> None:
-    _log.warning(
-        f"With `solver: auto` it would take about {rough_duration(seconds + _START_SECONDS)}."
-    )
+    notify(f"With `solver: auto` it would take about {rough_duration(seconds + _START_SECONDS)}.")
 
 
 def _uses_cbc(setting: Setting) -> bool:
@@ -110,4 +106,4 @@ def _uses_cbc(setting: Setting) -> bool:
 def _has_large_lp(setting: Setting) -> bool:
     """One for which keeping CBC's bases doesn't pay."""
     problem = setting.problem
-    return problem.reusable or not suits_dense(*Program.static(problem).matrix.shape)
+    return problem.reusable or not suits_dense(*AllocationProgram.static(problem).matrix.shape)

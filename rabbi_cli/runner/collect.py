@@ -6,7 +6,7 @@ from typing import Any
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.results.contents import Contents
+from rabbi_cli.results.contents import FolderContents
 from rabbi_cli.results.folder import FORMAT
 from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
 from rabbi_cli.runner.grid import Cell, Grid
@@ -16,7 +16,7 @@ from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.version import __version__
 
 
-def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Contents:
+def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContents:
     """The tables of the cells that have finished, and the record of the run."""
     cells, experiment = workload.finished(), spec.variants[0].experiment
     results = [workload.result(cell) for cell in cells]
@@ -50,7 +50,7 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Contents:
     details = detail_tables(results, record)
     record["rows"] = {name: len(table["policy"]) for name, table in details.items()}
     run, folder = json.loads(json.dumps(record)), workload.store.folder
-    return Contents(run, tables | details, spec.as_yaml(), folder)
+    return FolderContents(run, tables | details, spec.as_yaml(), folder)
 
 
 def _tuning(cell: Cell, workload: Workload) -> dict[str, Any]:

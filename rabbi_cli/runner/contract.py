@@ -100,12 +100,12 @@ def check_policy(cls: type, /, **params: object) -> None:
         raise AssertionError(f"{name} skips every problem of the check: {reasons['secretary']}")
     for kind in (kind for kind, reason in reasons.items() if not reason):
         try:
-            breach = _breach(policy, settings[kind])
+            violation = _violation(policy, settings[kind])
         except EpisodeError as error:
             overspends = isinstance(error, InfeasibleActionError)
-            breach = "overspends" if overspends else "fails", str(error)
-        if breach:
-            raise AssertionError(f"{name} {breach[0]} on the {kind} problem: {breach[1]}")
+            violation = "overspends" if overspends else "fails", str(error)
+        if violation:
+            raise AssertionError(f"{name} {violation[0]} on the {kind} problem: {violation[1]}")
 
 
 def _setting(problem: dict[str, Any]) -> Setting:
@@ -123,7 +123,7 @@ def _answers_first_request(policy: PolicySpec, setting: Setting) -> bool:
     return True
 
 
-def _breach(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
+def _violation(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
     """What the policy does wrong, and where."""
     together = _actions(policy, setting, _EPISODES)
     if where := _first_difference(together, _actions(policy, setting, _EPISODES)):

@@ -5,7 +5,8 @@ from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.support.errors import Failure, RunError
-from rabbi_cli.support.formatting import command_line, format_number, format_value
+from rabbi_cli.support.formatting import format_number, format_value
+from rabbi_cli.support.shell import command_line
 
 
 def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:

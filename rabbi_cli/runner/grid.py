@@ -92,7 +92,7 @@ def make_grid(spec: Spec) -> Grid:
     the same policies whatever the log's size. One that has only a caveat is always just skipped.
     """
     refuse_import_settings(spec)
-    if len({variant.experiment.problem.kind == "calendar" for variant in spec.variants}) > 1:
+    if len({variant.source.single_episode for variant in spec.variants}) > 1:
         cause = "a calendar's weeks can't be compared with episodes; give it a spec of its own"
         raise spec.error(cause, "instances")
     grid = Grid([], {})
@@ -104,7 +104,7 @@ def make_grid(spec: Spec) -> Grid:
             grid.cells.append(cell)
     supported = {cell.entry.label for cell in grid.cells}
     for cell, reason in grid.skips.items():
-        label, imported = cell.entry.label, cell.variant.experiment.recipe is not None
+        label, imported = cell.entry.label, cell.variant.experiment.import_flags is not None
         if not supported or (label not in supported and not imported and cell.skip_reason()):
             index = list(cell.variant.entries).index(label)
             raise spec.error(f"{label} supports no cell: {reason}", "policies", index)

@@ -1,11 +1,14 @@
 """What a run works out for each episode. A job is plain data, and is known by its hash."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.offers import plan_bytes
@@ -110,6 +113,10 @@ class PolicyJob(Job):
             "served": sums.served_by_type.sum(axis=1),
             "control_variate": sums.control_variate,
         } | compacted(details, episodes)
+
+    def extra_tables(self, column: Callable[[str], Floats]) -> dict[str, dict[str, Any]]:
+        """A cell's rows of any further result tables. `column` gives a stored array by name."""
+        return {}
 
     @property
     def kind(self) -> str:

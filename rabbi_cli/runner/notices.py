@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.runner.grid import Cell, Grid
@@ -10,7 +9,7 @@ from rabbi_cli.runner.grid import Cell, Grid
 
 def grid_lines(spec: Spec, grid: Grid) -> list[str]:
     """What both `check` and `run` say."""
-    return [*_skip_lines(grid), *_unused_lines(spec), *_calendar_lines(spec)]
+    return [*_skip_lines(grid), *_unused_lines(spec), *_source_lines(spec)]
 
 
 def _skip_lines(grid: Grid) -> list[str]:
@@ -34,16 +33,14 @@ def _unused_lines(spec: Spec) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def _calendar_lines(spec: Spec) -> list[str]:
-    """Lines on starts that have no trace, and on points of a sweep that play other weeks."""
+def _source_lines(spec: Spec) -> list[str]:
+    """Warn of requests without a trace, and of sweep points that cover different weeks."""
     lines, weeks = [], dict[str, set[tuple[str, ...]]]()
     for variant in spec.variants:
-        if isinstance(log := variant.source, BookingLog):
-            weeks.setdefault(variant.instance, set()).add(log.labels)
-            if not log.too_short and (cause := log.untraced()):
-                lines.append(
-                    f"warning: {cause}; set a shorter `arrivals.lag`, or use a longer log."
-                )
+        if warning := variant.source.history_warning():
+            lines.append(f"warning: {warning}.")
+        if variant.source.single_episode:
+            weeks.setdefault(variant.instance, set()).add(variant.source.labels)
     if any(len(own) > 1 for own in weeks.values()):
         lines.append(
             "warning: the points of the sweep cover different weeks, so their means can't be "

@@ -1,6 +1,5 @@
 """Run a spec: go on from what the result folder holds, and write the tables."""
 
-import logging
 import os
 import time
 from collections.abc import Callable
@@ -8,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
-from rabbi_cli.results.contents import Contents
+from rabbi_cli.results.contents import FolderContents
+from rabbi_cli.results.locking import open_store
 from rabbi_cli.results.results import Results, results_of
-from rabbi_cli.results.store import open_store
 from rabbi_cli.runner.cbc_notice import CbcNotice
 from rabbi_cli.runner.collect import collect_results
-from rabbi_cli.runner.executors.choice import open_executor
 from rabbi_cli.runner.executors.protocol import Executor
+from rabbi_cli.runner.executors.registry import open_executor
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Grid, check_solver, make_grid
 from rabbi_cli.runner.notices import grid_lines, refusal_lines, scaling_lines
@@ -22,11 +21,10 @@ from rabbi_cli.runner.progress import Progress, ProgressCallback
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
 from rabbi_cli.support.errors import Failure
+from rabbi_cli.support.log import notify
 
 #: How often the tables of an unfinished run are written.
 _CHECKPOINT_SECONDS = 30
-
-_log = logging.getLogger("rabbi")
 
 
 def run(
@@ -73,13 +71,13 @@ def run_grid(
     executor: Executor,
     fresh: bool,
     on_progress: ProgressCallback = lambda done, total: None,
-) -> Contents:
+) -> FolderContents:
     for line in (*grid_lines(spec, grid), *scaling_lines(spec, only_mixed=True)):
-        _log.warning(line)
+        notify(line)
     with open_store(None if out is None else out / spec.name, fresh) as store:
         workload = Workload(grid.cells, store)
 
-        def publish() -> Contents:
+        def publish() -> FolderContents:
             store.publish(contents := collect_results(spec, grid, workload))
             return contents
 
@@ -95,7 +93,7 @@ def run_grid(
             checkpoint()
             raise
         for line in refusal_lines(filter(workload.refuses_all, grid.cells)):
-            _log.warning(line)
+            notify(line)
         return publish()
 
 

@@ -54,7 +54,7 @@ class Scheduler:
             task, result = self._executor.wait()
             self._running -= 1
             if not isinstance(result, Failure):
-                self._take_in(task, result)
+                self._record_result(task, result)
                 self._fill()
             yield task, None if isinstance(result, TooSlowError) else result
 
@@ -74,7 +74,7 @@ class Scheduler:
             left += backlog.unfinished * each
         return left
 
-    def _take_in(self, task: Task, result: Arrays | TooSlowError) -> None:
+    def _record_result(self, task: Task, result: Arrays | TooSlowError) -> None:
         backlog, size = self._backlogs[task.job], len(task.episodes)
         if isinstance(result, TooSlowError):
             seconds = result.seconds

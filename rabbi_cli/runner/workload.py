@@ -10,12 +10,8 @@ from rabbi_cli.model.arrays import Floats
 from rabbi_cli.results.details import stock_rows, type_rows
 from rabbi_cli.results.store import Store
 from rabbi_cli.results.tables import CellResult, difference, significant
-from rabbi_cli.runner.calendar_jobs import (
-    CalendarHindsightJob,
-    CalendarPolicyJob,
-    with_calendar_figures,
-)
 from rabbi_cli.runner.grid import Cell
+from rabbi_cli.runner.job_kinds import job_kinds
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.simulation.stock_record import recorded_periods
@@ -90,7 +86,12 @@ class Workload:
             for name in ("requests", "served", "reward")
         )
         stock = self.store.total(play.key, episodes, "stock") / len(episodes)
-        result = CellResult(
+
+        def column(name: str) -> Floats:
+            job = benchmark if name.startswith(("hindsight_", "log_")) else play
+            return self._column(job, episodes, name)
+
+        return CellResult(
             key=cell.key,
             baseline=cell.variant.baseline,
             tuned=self.choice(cell) or "",
@@ -104,16 +105,9 @@ class Workload:
             details={
                 "types": type_rows(problem.types, requests, served, earned),
                 "stock": stock_rows(problem.resources, recorded_periods(cell.key.horizon), stock),
+                **play.extra_tables(column),
             },
         )
-        if problem.calendar is None:
-            return result
-
-        def figure(name: str) -> Floats:
-            job = benchmark if name.startswith(("hindsight_", "log_")) else play
-            return self._column(job, episodes, name)
-
-        return with_calendar_figures(result, cell.setting.bookings, figure)
 
     def _needs(self, cell: Cell) -> Iterator[Need]:
         """A tuned cell's own episodes can be named only after its tuning."""
@@ -127,7 +121,7 @@ class Workload:
         for candidate in cell.entry.candidates if cell.entry.tuned else ():
             yield self._play(cell, candidate), cell.tuning_episodes
 
-    def _chosen(self, cell: Cell) -> Job:
+    def _chosen(self, cell: Cell) -> PolicyJob:
         return self._play(cell, self.choice(cell) or "")
 
     def _all_done(self, needs: Iterable[Need]) -> bool:
@@ -138,10 +132,10 @@ class Workload:
 
 
 def _hindsight_job(setting: Setting) -> HindsightJob:
-    return (HindsightJob if setting.problem.calendar is None else CalendarHindsightJob)(setting)
+    return job_kinds(setting.problem).hindsight(setting)
 
 
 def _policy_job(cell: Cell, candidate: str) -> PolicyJob:
     policy = cell.entry.candidates[candidate]
-    kind = PolicyJob if cell.setting.problem.calendar is None else CalendarPolicyJob
+    kind = job_kinds(cell.setting.problem).policy
     return kind(cell.setting, policy, policy.traces_used(cell.traces))

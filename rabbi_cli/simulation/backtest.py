@@ -9,7 +9,7 @@ from rabbi_cli.model.bookings import NOWHERE
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.calendar_hindsight import best_allocation
-from rabbi_cli.simulation.earnings import Allocation, Weeks
+from rabbi_cli.simulation.earnings import Allocation, WeeklyTotals
 from rabbi_cli.simulation.episodes import play
 from rabbi_cli.simulation.setting import Setting
 
@@ -31,7 +31,7 @@ def policy_figures(
     setting: Setting, spec: PolicySpec, episode: int, traces: float
 ) -> dict[str, Floats]:
     """What was refused counts only the requests that were never cancelled."""
-    weeks = Weeks(setting.bookings, episode)
+    weeks = WeeklyTotals(setting.bookings, episode)
     pool, had_room = np.array(list(decisions(setting, spec, episode, traces)), np.int64).T
     requests, accepted = weeks.requests, pool != NOWHERE
     stays, refused = accepted & requests.kept, ~accepted & requests.kept
@@ -53,7 +53,7 @@ def policy_figures(
 
 def benchmark_figures(setting: Setting, episode: int) -> dict[str, Floats]:
     """Those of the hindsight, and of the log itself, in which every booking was served."""
-    weeks = Weeks(setting.bookings, episode)
+    weeks = WeeklyTotals(setting.bookings, episode)
     requests, kept = weeks.requests, np.flatnonzero(weeks.requests.kept)
     best = best_allocation(setting, requests.take(kept))
     hindsight = weeks.earnings(best._replace(booking=kept[best.booking]))

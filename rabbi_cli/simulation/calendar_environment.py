@@ -7,17 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.model.arrays import BATCH_OF_ONE, Bools, Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import NOWHERE, Bookings
-from rabbi_cli.model.inventory import IntervalInventory
+from rabbi_cli.model.interval_inventory import IntervalInventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Interval, Requests
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.simulation.environment import Environment
-
-_ONLY = np.zeros(1, np.int64)
 
 
 class CalendarEnvironment(Environment):
@@ -145,7 +143,7 @@ class CalendarEnvironment(Environment):
         quantity, fits = float(row.quantity[0]), self.inventory.fits
         fitting = has_option & [fits(pool, start, end, quantity) for pool in pools.ravel().tolist()]
         return Requests(
-            batch_index=_ONLY,
+            batch_index=BATCH_OF_ONE,
             period=np.array([math.floor(row.time[0])]),
             type=np.array([type]),
             number=np.array([number]),

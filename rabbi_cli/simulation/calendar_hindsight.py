@@ -14,7 +14,7 @@ from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import unit_of
 from rabbi_cli.simulation.earnings import Allocation
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.solvers.choice import solve_integral, solve_once
+from rabbi_cli.solvers.registry import solve_integral, solve_once
 from rabbi_cli.support.errors import RunError
 
 #: Added to the rewards, of which the largest is about 10⁶, so that all solvers break ties alike.
@@ -38,7 +38,7 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
     unit = unit_of(columns.reward)
     most = np.minimum(_TIE_BREAK, _MOST_TIE_SHARE * columns.reward / unit)
     noise = most * (jitter(np.arange(columns.size)) + (columns.held == columns.pool))
-    program = _Program(columns.reward / unit + noise)
+    program = _ProgramBuilder(columns.reward / unit + noise)
     for pool in range(len(problem.resources)):
         _limit_pool(program, problem, columns, pool, unit)
     several = np.flatnonzero(np.bincount(booking)[booking] > 1)
@@ -57,7 +57,7 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
 
 
 def _limit_pool(
-    program: "_Program", problem: Problem, columns: Bookings, pool: int, unit: float
+    program: "_ProgramBuilder", problem: Problem, columns: Bookings, pool: int, unit: float
 ) -> None:
     """A variable for the load at each time that could be full, which is at most the capacity.
 
@@ -98,7 +98,7 @@ class _Entries(NamedTuple):
     values: Floats
 
 
-class _Program:
+class _ProgramBuilder:
     """An LP in the solvers' form, which starts with a column from 0 to 1 for each reward."""
 
     def __init__(self, rewards: Floats) -> None:

@@ -21,7 +21,7 @@ class Allocation(NamedTuple):
     share: Floats
 
 
-class Weeks:
+class WeeklyTotals:
     """The played requests of a calendar's episode. Each counts in the week of its start."""
 
     def __init__(self, log: BookingLog, episode: int) -> None:

@@ -11,10 +11,10 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.stratified import stratified_values
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed
-from rabbi_cli.relaxations.program import MAX_NONZEROS, Program, timed_nonzeros
+from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.solvers.choice import solve_integral, solve_once
+from rabbi_cli.solvers.registry import solve_integral, solve_once
 from rabbi_cli.support.errors import EpisodeError, TimeLimitError
 
 #: The fluid bound is only for reference, so a large one isn't worth its time.
@@ -70,7 +70,7 @@ def time_limit_advice(setting: Setting) -> str:
 
 
 def _optimum(setting: Setting, problem: Problem, demand: Demand, integral: bool) -> float:
-    program = Program.of(problem, demand.periods, demand.types)
+    program = AllocationProgram.of(problem, demand.periods, demand.types)
     rewards = attainable_rewards(problem)[program.option]
     if not (rewards > 0).any():
         return 0.0

@@ -9,7 +9,7 @@ import numpy as np
 import pulp
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.solvers.cbc_program import cbc_path, run_cbc
 from rabbi_cli.support.errors import InputError, RunError
 
@@ -20,7 +20,7 @@ _TOLERANCE = 1e-6
 _KEEP_ROWS = ["-boundPropLevel", "off"]
 
 
-class _Program(NamedTuple):
+class _BoundedProgram(NamedTuple):
     objective: Floats
     matrix: sparse.csc_array
     rhs: Floats
@@ -45,18 +45,18 @@ def call_cbc(
 
     An LP's duals must prove its x optimal. If CBC gives none that do, HiGHS solves that LP.
     """
-    program = _Program(objective, matrix, rhs, upper)
+    program = _BoundedProgram(objective, matrix, rhs, upper)
     for options in ([], _KEEP_ROWS):
         x, duals, _ = _solve(program, integral, options, seconds)
         if integral or _proves_optimal(program, x, duals):
             return x, duals
     from rabbi_cli.solvers.highs import Highs
 
-    solution = Highs(objective, matrix).solve(rhs[None], upper[None], np.zeros(1, np.int64))
+    solution = Highs(objective, matrix).solve(rhs[None], upper[None], BATCH_OF_ONE)
     return solution.x[0], solution.duals[0]
 
 
-def _solve(program: _Program, integral: bool, options: list[str], seconds: float) -> _Answer:
+def _solve(program: _BoundedProgram, integral: bool, options: list[str], seconds: float) -> _Answer:
     """CBC sees only the variables with demand."""
     objective, matrix, rhs, upper = program
     x, duals = np.zeros(len(upper)), np.zeros(len(rhs))
@@ -86,7 +86,7 @@ def _solve(program: _Program, integral: bool, options: list[str], seconds: float
     return _Answer(x, duals, version)
 
 
-def _proves_optimal(program: _Program, x: Floats, duals: Floats) -> bool:
+def _proves_optimal(program: _BoundedProgram, x: Floats, duals: Floats) -> bool:
     """Complementary slackness: only full rows have a price, and x follows its reduced costs."""
     objective, matrix, rhs, upper = program
     sizes = abs(matrix)
@@ -110,7 +110,7 @@ def cbc_version() -> str:
 
 @cache
 def _version_of(path: Path, modified: int) -> str:
-    trial = _Program(np.ones(1), sparse.csc_array([[2.0]]), np.ones(1), np.ones(1))
+    trial = _BoundedProgram(np.ones(1), sparse.csc_array([[2.0]]), np.ones(1), np.ones(1))
     try:
         answer = _solve(trial, False, [], math.inf)
         if answer.x[0] != 0.5:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pulp
 
-from rabbi_cli.solvers.scratch import scratch_folder
+from rabbi_cli.solvers.cbc_folders import scratch_folder
 from rabbi_cli.support.errors import RunError, TimeLimitError
 from rabbi_cli.support.processes import stop_process_tree
 from rabbi_cli.support.tolerances import FEASIBILITY

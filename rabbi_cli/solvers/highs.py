@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.solvers.protocol import OwnColumns, Solution
+from rabbi_cli.solvers.protocol import RequestColumns, Solution
 from rabbi_cli.support.errors import RunError, TimeLimitError
 from rabbi_cli.support.tolerances import FEASIBILITY, NEGLIGIBLE
 
@@ -75,7 +75,7 @@ class Highs:
             self._highs.setOptionValue(_PERTURBATION, 0.0)
         return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
 
-    def replace_last_columns(self, own: OwnColumns) -> None:
+    def replace_last_columns(self, own: RequestColumns) -> None:
         """By one LP's own columns. The solver was built with zeros there."""
         objective, rows, entries = own
         first = len(self._upper) - len(objective)

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 SolverName = Literal["cbc", "highs", "auto"]
-#: The `warm_start_ids` of a batch of one.
-ONE_WARM_START = np.zeros(1, np.int64)
 #: Up to this size, dense arrays beat a sparse solver.
 _DENSE_ROWS, _DENSE_ENTRIES = 100, 500_000
 
@@ -43,7 +41,7 @@ class LinearProgram(NamedTuple):
     matrix: "sparse.csc_array"
 
 
-class OwnColumns(NamedTuple):
+class RequestColumns(NamedTuple):
     """The last p columns of each of B LPs, which stand for the request at hand.
 
     Each has k entries. Those that aren't 0 are in distinct rows.
@@ -54,17 +52,17 @@ class OwnColumns(NamedTuple):
     entries: Floats  #: [B, p, k]
 
     @classmethod
-    def none(cls, count: int) -> "OwnColumns":
+    def none(cls, count: int) -> "RequestColumns":
         return cls(np.zeros((count, 0)), np.zeros((count, 0, 0), np.int64), np.zeros((count, 0, 0)))
 
-    def take(self, lps: Ints | int) -> "OwnColumns":
+    def take(self, lps: Ints | int) -> "RequestColumns":
         """Those of some LPs or, without the first axis, of one."""
-        return OwnColumns(self.objective[lps], self.rows[lps], self.entries[lps])
+        return RequestColumns(self.objective[lps], self.rows[lps], self.entries[lps])
 
-    def contiguous(self) -> "OwnColumns":
+    def contiguous(self) -> "RequestColumns":
         """As the compiled solvers take them."""
         rows = np.ascontiguousarray(self.rows, np.int64)
-        return OwnColumns(
+        return RequestColumns(
             np.ascontiguousarray(self.objective), rows, np.ascontiguousarray(self.entries)
         )
 
@@ -76,5 +74,5 @@ class OwnColumns(NamedTuple):
 class EpisodeSolver(Protocol):
     """It has an LP for each episode of a batch, all of one shape, to which a solve adds columns."""
 
-    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: OwnColumns) -> Solution:
+    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: RequestColumns) -> Solution:
         """Solve these episodes' LPs. The last entries of `upper` are those of the own columns."""

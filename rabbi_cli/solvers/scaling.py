@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.solvers.protocol import OwnColumns
+from rabbi_cli.solvers.protocol import RequestColumns
 
 #: A right-hand side above this would swamp the tolerances of the other rows.
 _HUGE_RHS = 1e6
@@ -24,7 +24,7 @@ def is_huge(rhs: Floats) -> bool:
 
 
 def within_reach(
-    rhs: Floats, matrix: sparse.csc_array, upper: Floats, own: OwnColumns | None = None
+    rhs: Floats, matrix: sparse.csc_array, upper: Floats, own: RequestColumns | None = None
 ) -> Floats:
     """Cut a huge right-hand side to what can't bind either. `own` has one LP's own columns."""
     if not is_huge(rhs):

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints, widened
+from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, widened
 from rabbi_cli.solvers.protocol import (
-    ONE_WARM_START,
     LinearProgram,
-    OwnColumns,
+    RequestColumns,
     Solution,
     Solver,
     SolverName,
@@ -31,7 +30,7 @@ class SeparateSolvers:
         self._kind, self._programs = _OnCbc if name == "cbc" else _OnHighs, programs
         self._models: dict[int, _Model] = {}
 
-    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: OwnColumns) -> Solution:
+    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: RequestColumns) -> Solution:
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
         for row, index in enumerate(batch_index.tolist()):
             if index not in self._models:
@@ -49,16 +48,16 @@ class _Model(ABC):
         self._x, self._duals = np.zeros(columns + own_count), np.zeros(rows)
         self._margin = program.objective
 
-    def solve(self, rhs: Floats, upper: Floats, own: OwnColumns) -> tuple[Floats, Floats]:
+    def solve(self, rhs: Floats, upper: Floats, own: RequestColumns) -> tuple[Floats, Floats]:
         if not self._still_optimal(rhs, upper, own):
             (self._x,), (self._duals,) = self._call_solver(rhs[None], upper[None], own)
             self._margin = self._program.objective - self._transposed @ self._duals
         return self._x, self._duals
 
     @abstractmethod
-    def _call_solver(self, rhs: Floats, upper: Floats, own: OwnColumns) -> Solution: ...
+    def _call_solver(self, rhs: Floats, upper: Floats, own: RequestColumns) -> Solution: ...
 
-    def _with_columns(self, own: OwnColumns) -> LinearProgram:
+    def _with_columns(self, own: RequestColumns) -> LinearProgram:
         column, place = own.entries.nonzero()
         entries = own.entries[column, place], (own.rows[column, place], column)
         added = sparse.csc_array(entries, shape=(len(self._duals), self._own_count))
@@ -69,7 +68,7 @@ class _Model(ABC):
     def _transposed(self) -> sparse.csr_array:
         return self._program.matrix.T
 
-    def _still_optimal(self, rhs: Floats, upper: Floats, own: OwnColumns) -> bool:
+    def _still_optimal(self, rhs: Floats, upper: Floats, own: RequestColumns) -> bool:
         """Whether the last duals prove the last solution, cut to the new bounds, optimal."""
         fixed, own_costs = len(self._margin), (own.entries * self._duals[own.rows]).sum(axis=1)
         margin = np.append(self._margin, own.objective - own_costs)
@@ -81,10 +80,10 @@ class _Model(ABC):
 
 
 class _OnHighs(_Model):
-    def _call_solver(self, rhs: Floats, upper: Floats, own: OwnColumns) -> Solution:
+    def _call_solver(self, rhs: Floats, upper: Floats, own: RequestColumns) -> Solution:
         if self._own_count:
             self._highs.replace_last_columns(own)
-        return self._highs.solve(rhs, upper, ONE_WARM_START)
+        return self._highs.solve(rhs, upper, BATCH_OF_ONE)
 
     @cached_property
     def _highs(self) -> "Highs":
@@ -92,7 +91,7 @@ class _OnHighs(_Model):
 
         nothing = np.zeros((self._own_count, 0), np.int64)
         return Highs(
-            *self._with_columns(OwnColumns(np.zeros(len(nothing)), nothing, 0.0 * nothing))
+            *self._with_columns(RequestColumns(np.zeros(len(nothing)), nothing, 0.0 * nothing))
         )
 
 
@@ -101,11 +100,11 @@ class _OnCbc(_Model):
 
     _cbc: Solver | None = None
 
-    def _call_solver(self, rhs: Floats, upper: Floats, own: OwnColumns) -> Solution:
+    def _call_solver(self, rhs: Floats, upper: Floats, own: RequestColumns) -> Solution:
         from rabbi_cli.solvers.basis_cache import CachedCbc
 
         if upper[0, (fixed := len(self._margin)) :].any():
-            return CachedCbc(*self._with_columns(own)).solve(rhs, upper, ONE_WARM_START)
+            return CachedCbc(*self._with_columns(own)).solve(rhs, upper, BATCH_OF_ONE)
         self._cbc = self._cbc or CachedCbc(*self._program)
-        x, duals = self._cbc.solve(rhs, upper[:, :fixed], ONE_WARM_START)
+        x, duals = self._cbc.solve(rhs, upper[:, :fixed], BATCH_OF_ONE)
         return Solution(widened(x, upper.shape[1]), duals)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.solvers.pivots import Basis, Batch, Program, Work, solve_batch
-from rabbi_cli.solvers.protocol import LinearProgram, OwnColumns, Solution
+from rabbi_cli.solvers.dense_pivots import Basis, Batch, Program, Work, solve_batch
+from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, Solution
 from rabbi_cli.solvers.ratio_test import HUGE, NO_BASIS
 from rabbi_cli.solvers.separate import SeparateSolvers
 from rabbi_cli.support.tolerances import COST_ROUNDING
@@ -41,7 +41,7 @@ class Simplex:
         self._bases = self._new_bases(len(programs))
 
     def solve(
-        self, rhs: Floats, upper: Floats, warm_start_ids: Ints, own: OwnColumns | None = None
+        self, rhs: Floats, upper: Floats, warm_start_ids: Ints, own: RequestColumns | None = None
     ) -> Solution:
         rhs, upper = np.ascontiguousarray(rhs, float), np.ascontiguousarray(upper, float)
         slots = warm_start_ids.astype(np.int64)
@@ -50,7 +50,7 @@ class Simplex:
             if slots.max() >= len(self._bases.age):
                 self._bases = self._new_bases(min(2 * int(slots.max()) + 1, self._most_bases))
         x, duals, certified = np.empty(upper.shape), np.empty(rhs.shape), np.empty(len(rhs), bool)
-        own = OwnColumns.none(len(rhs)) if own is None else own.contiguous()
+        own = RequestColumns.none(len(rhs)) if own is None else own.contiguous()
         batch = Batch(slots, rhs, upper, own, x, duals, certified)
         solve_batch(self._programs, self._bases, batch, self._work)
         if not certified.all():

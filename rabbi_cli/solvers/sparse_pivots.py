@@ -18,7 +18,7 @@ from rabbi_cli.solvers.factors import (
     solve_backward,
     solve_forward,
 )
-from rabbi_cli.solvers.protocol import OwnColumns
+from rabbi_cli.solvers.protocol import RequestColumns
 from rabbi_cli.solvers.ratio_test import (
     BASIC,
     LOWER,
@@ -62,7 +62,7 @@ class Batch(NamedTuple):
     episodes: Ints
     rhs: Floats
     upper: Floats
-    own: OwnColumns
+    own: RequestColumns
     x: Floats
     certified: Bools
 
@@ -150,7 +150,7 @@ def _remove_own_columns(program: Program, basis: Basis, rhs: Floats, work: Work)
 
 
 @helper
-def _replace_own_columns(program: Program, basis: Basis, own: OwnColumns, k: int) -> None:
+def _replace_own_columns(program: Program, basis: Basis, own: RequestColumns, k: int) -> None:
     starts, indices, values = program.columns
     costs, rows, entries = own.objective[k], own.rows[k], own.entries[k]
     for c in range(len(costs)):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.factors import Factors, FactorWork, Sparse
-from rabbi_cli.solvers.protocol import LinearProgram, OwnColumns, Solution
+from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, Solution
 from rabbi_cli.solvers.ratio_test import HUGE, NO_BASIS
 from rabbi_cli.solvers.separate import SeparateSolvers
 from rabbi_cli.solvers.sparse_pivots import (
@@ -36,7 +36,7 @@ class SparseSimplex:
         self._work = _new_work(rows, columns)
         self._reserve, self._failed = SeparateSolvers("highs", programs), np.zeros(count, bool)
 
-    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: OwnColumns) -> Solution:
+    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: RequestColumns) -> Solution:
         assert own.entries.shape[1:] == self._own_shape, "the matrices have no room for them"
         x, certified = np.empty(upper.shape), ~self._failed[batch_index]
         rhs, upper = np.ascontiguousarray(rhs, float), np.ascontiguousarray(upper, float)

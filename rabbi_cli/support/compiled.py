@@ -12,7 +12,7 @@ from numba.core.compiler import Compiler
 from numba.core.event import Listener, register
 from numba.core.runtime import rtsys
 
-from rabbi_cli.support.startup import announce_compiling
+from rabbi_cli.support.log import announce_compiling
 
 Result = TypeVar("Result")
 

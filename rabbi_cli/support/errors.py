@@ -81,7 +81,7 @@ class SpecError(Exception):
 
 
 @contextmanager
-def under(*keys: str | int) -> Iterator[None]:
+def under_keys(*keys: str | int) -> Iterator[None]:
     """Place the SpecErrors raised inside under these keys."""
     try:
         yield

@@ -19,11 +19,11 @@ _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?|([-+]?)\.?inf", re.
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
-class Plain(str):
+class UnquotedText(str):
     """YAML text without quotes. The key that holds it decides whether it is a name or a number."""
 
 
-class ObjectKey(Plain):
+class ObjectKey(UnquotedText):
     """A key of a Python dict that isn't text. As a name it is its text, and else its `value`."""
 
     value: object
@@ -55,7 +55,7 @@ def untyped_value(value: Any) -> Any:
     """What a value means where no schema gives it a type."""
     if isinstance(value, ObjectKey):
         return value.value
-    if isinstance(value, Plain):
+    if isinstance(value, UnquotedText):
         number = None if re.fullmatch(r"0\d+", value) else parse_number(value)
         return _WORDS.get(value.lower(), str(value)) if number is None else number
     if isinstance(value, dict):
@@ -64,7 +64,7 @@ def untyped_value(value: Any) -> Any:
 
 
 def is_null(value: Any) -> bool:
-    return value is None or (isinstance(value, Plain) and value.lower() in ("", "~", "null"))
+    return value is None or (isinstance(value, UnquotedText) and value.lower() in ("", "~", "null"))
 
 
 def as_number(value: Any) -> Any:
@@ -193,8 +193,8 @@ def in_order(
             cause = f"needs one entry for each {what} ({len(names)}), but has {len(values)}"
             raise SpecError(cause, *keys)
         return list(values)
-    if strangers := values.keys() - set(names):
-        first = next(name for name in values if name in strangers)
+    if unknown_keys := values.keys() - set(names):
+        first = next(name for name in values if name in unknown_keys)
         raise SpecError(unknown(what, first, names), *keys, first)
     if default is not None:
         return [values.get(name, default) for name in names]

@@ -35,7 +35,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip file is damaged ({error})") from None
     except OSError as error:
-        raise InputError(f"{path}: can't be read: {error.strerror}") from None
+        raise read_error(path, error) from None
 
 
 def read_stream(stream: IO[bytes] | io.BufferedIOBase, path: Path, limit: int) -> bytes:
@@ -46,6 +46,10 @@ def read_stream(stream: IO[bytes] | io.BufferedIOBase, path: Path, limit: int) -
         if content.tell() > limit:
             raise over_limit(path, limit)
     return content.getvalue()
+
+
+def read_error(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: can't be read: {error.strerror}")
 
 
 def over_limit(path: Path, limit: int) -> InputError:

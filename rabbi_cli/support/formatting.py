@@ -1,14 +1,9 @@
 """How numbers and labels are written, and read back."""
 
-import csv
-import io
 import math
 import re
-import shlex
-import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "'")
 #: Of each number that is written.
 SIGNIFICANT_DIGITS = 10
 #: Margins outside these are written with an exponent.
@@ -67,28 +62,6 @@ def natural_key(value: float | str) -> tuple[object, ...]:
     return [float(part) if place % 2 else part for place, part in enumerate(parts)], value
 
 
-def escape_formula(label: str) -> str:
-    """Keep a spreadsheet from running a label as a formula."""
-    return "'" + label if label.startswith(_FORMULA_STARTS) else label
-
-
-def unescape_formula(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
-
-
-def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """A CSV file in which no text starts a formula and floats have ten digits."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-    return text.getvalue()
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return format_number(value)
-    return escape_formula(value) if isinstance(value, str) else value
-
-
 def format_value(value: object) -> str:
     """A value of a spec on one line, as YAML would have it."""
     if isinstance(value, dict):
@@ -112,19 +85,3 @@ def with_margin(value: float, high: float) -> str:
         return readable(value) + (f" ± {margin:.2g}" if margin > 0 else "")
     decimals = max(0, 1 - math.floor(math.log10(margin)))
     return f"{value:,.{decimals}f} ± {margin:,.{decimals}f}"
-
-
-def command_line(*words: object) -> str:
-    """Words quoted for this platform's shell, so that a hint can be pasted as it is."""
-    return " ".join(_quoted(str(word)) for word in words)
-
-
-def _quoted(word: str) -> str:
-    if sys.platform == "win32":
-        # Double quotes are the only ones that both cmd and PowerShell know.
-        if re.fullmatch(r"[\w./\\:=+-]+", word):
-            return word
-        return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
-    if "'" in word and not re.search(r"[$`\\!]", word):
-        return '"' + word.replace('"', '\\"') + '"'
-    return shlex.quote(word)

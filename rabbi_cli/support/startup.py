@@ -1,16 +1,13 @@
-"""The start of a process: settings for one that is all ours, and word of a long first start."""
+"""Interpreter settings that speed up the start of the command and of its workers."""
 
 import gc
-import logging
 import os
 import sys
-from functools import cache
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
 #: Allocations between garbage collections. With Python's default, they slow the imports down.
 _GC_THRESHOLD = 250_000
 _REUSED_BYTES = 16 * 2**20
-COMPILING_LOGGER = "rabbi.compiling"
 
 
 def tune_interpreter() -> None:
@@ -36,10 +33,3 @@ def defer_unused_imports() -> None:
             sys.modules[name] = module = module_from_spec(spec)
             spec.loader.exec_module(module)
             setattr(numpy, part, module)
-
-
-@cache
-def announce_compiling() -> None:
-    logging.getLogger(COMPILING_LOGGER).warning(
-        "Compiling code for its first use, which can take half a minute. Later runs reuse it."
-    )

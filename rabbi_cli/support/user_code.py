@@ -7,24 +7,21 @@ a function imports when it is called, and fails on a module with an `lru_cache` 
 
 import importlib
 import pickle
-import traceback
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from pathlib import Path
-from types import TracebackType
 from typing import Annotated, Any
 
 from pydantic import BaseModel, PlainValidator, ValidationInfo, WithJsonSchema
 
 from rabbi_cli.support.code_identity import identity
-from rabbi_cli.support.errors import EpisodeError, SpecError, unknown
+from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.pickling import pickled
 from rabbi_cli.support.source_files import source_files
 from rabbi_cli.support.source_importer import importer_for
-
-_PACKAGE = str(Path(__file__).parents[1])
+from rabbi_cli.support.user_errors import users_traceback
 
 
 class Code(ABC):
@@ -164,28 +161,6 @@ def holds_code(value: object) -> bool:
     if isinstance(value, BaseModel | dict):
         return any(map(holds_code, dict(value).values()))
     return any(map(holds_code, value)) if isinstance(value, list) else isinstance(value, Code)
-
-
-def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords: Any) -> Any:
-    """Call a user's code. What it raises becomes a failure of that episode, with its traceback."""
-    try:
-        return function(*args, **keywords)
-    except EpisodeError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise EpisodeError(batch_index, users_traceback(error)) from None
-
-
-def users_traceback(error: BaseException) -> str:
-    return "".join(traceback.format_exception(type(error), error, users_frames(error))).rstrip()
-
-
-def users_frames(error: BaseException) -> TracebackType | None:
-    """The traceback from the user's own first frame on."""
-    frames, ours = error.__traceback__, (_PACKAGE, "<frozen", importlib.__file__)
-    while frames and frames.tb_frame.f_code.co_filename.startswith(ours):
-        frames = frames.tb_next
-    return frames
 
 
 def _source(reference: str, folder: Path | None) -> SourceCode:

@@ -11,8 +11,8 @@ import pytest
 from packaging.requirements import Requirement
 
 from rabbi_cli import Allocator
-from rabbi_cli.runner.executors.choice import usable_cores
-from rabbi_cli.support.formatting import command_line
+from rabbi_cli.runner.executors.registry import usable_cores
+from rabbi_cli.support.shell import command_line
 from tests.helpers import ROOT, rabbi, spec
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from rabbi_cli import Allocator, InputError, load_spec, replay
-from rabbi_cli.live import ledger
+from rabbi_cli.live.episodes import ledger
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.registry import POLICIES
 from rabbi_cli.runner.grid import make_grid

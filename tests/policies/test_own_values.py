@@ -179,8 +179,8 @@ def test_dp_takes_the_expectation_over_the_traces_rewards(problem):
         ]
 
     for requests, decision, _ in steps_of(setting, policy, 1, traces=2):
-        at_hand = requests.rewards[0], requests.uses[0].astype(int)
-        wanted = margins(requests.period[0], tuple(requests.stock[0].astype(int)), *at_hand)
+        current = requests.rewards[0], requests.uses[0].astype(int)
+        wanted = margins(requests.period[0], tuple(requests.stock[0].astype(int)), *current)
         np.testing.assert_allclose(decision.scores[0, :-1], wanted, atol=1e-9)
 
 

@@ -105,7 +105,7 @@ def hard_packing():
 def test_a_hard_integer_hindsight_shows_progress_and_stops_at_its_time_limit(
     tmp_path, monkeypatch, solver
 ):
-    monkeypatch.setattr("rabbi_cli.cli.console._QUIET_SECONDS", 0.1)
+    monkeypatch.setattr("rabbi_cli.cli.progress._QUIET_SECONDS", 0.1)
     given = hard_packing() | {"benchmark": "integer", "time_limit": 0.5, "solver": solver}
     path = helpers.write_spec(tmp_path, policies="greedy", **given)
     message = helpers.rabbi("run", path, "--workers", 1, status=1).stderr

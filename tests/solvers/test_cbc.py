@@ -11,7 +11,7 @@ from scipy import sparse
 
 from rabbi_cli import RunError, run
 from rabbi_cli.solvers import basis_cache, cbc, cbc_program
-from rabbi_cli.solvers.choice import solve_once
+from rabbi_cli.solvers.registry import solve_once
 from tests.helpers import MATCHING, PACKING, needs_posix, rabbi, spec, write_spec
 
 

@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from rabbi_cli.solvers import ratio_test
-from rabbi_cli.solvers.choice import ScaledEpisodeSolver
-from rabbi_cli.solvers.protocol import LinearProgram, OwnColumns
+from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns
 from rabbi_cli.solvers.ratio_test import flips_before_entering
+from rabbi_cli.solvers.registry import ScaledEpisodeSolver
 from rabbi_cli.solvers.sparse_simplex import SparseSimplex
 
 
@@ -35,7 +35,7 @@ def own_columns(rewards, uses, count):
     """The same for each of so many LPs, with the rows in reverse order."""
     rows = np.broadcast_to(np.arange(uses.shape[1]), uses.shape)
     parts = rewards, rows[:, ::-1], uses[:, ::-1]
-    return OwnColumns(*(np.repeat(part[None], count, axis=0) for part in parts))
+    return RequestColumns(*(np.repeat(part[None], count, axis=0) for part in parts))
 
 
 def optimum(objective, matrix, rhs, upper):
@@ -79,7 +79,7 @@ def test_the_sparse_simplex_follows_episodes_without_help(degenerate, own_count)
 def test_damaged_factors_give_no_wrong_answer_and_a_failed_episode_goes_to_highs():
     objective, matrix = intervals(np.random.default_rng(1), 150, degenerate=False)
     solver = SparseSimplex([LinearProgram(objective, sparse.csc_array(matrix))], (0, 0))
-    arguments = np.full((1, 120), 2.0), np.ones((1, 150)), np.zeros(1, int), OwnColumns.none(1)
+    arguments = np.full((1, 120), 2.0), np.ones((1, 150)), np.zeros(1, int), RequestColumns.none(1)
     wanted = optimum(objective, matrix, arguments[0][0], arguments[1][0]).x
     solver.solve(*arguments)
     solver._bases.factors.pivots[0] *= 1 + 1e-6  # as if errors had piled up

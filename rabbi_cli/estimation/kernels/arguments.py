@@ -30,7 +30,7 @@ class Scenarios(NamedTuple):
     durations: Ints  #: [requests, p] where they are hidden, and else empty
 
 
-class Choices(NamedTuple):
+class CurrentActions(NamedTuple):
     """What each action on the request at hand would hold."""
 
     resource_index: Ints  #: [actions, q]

@@ -6,7 +6,7 @@ import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import Claims, StepDemand
 from rabbi_cli.estimation.kernels.resource_sweep import FIRST, FORWARD, move_on
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import GOLDEN_RATIO, Floats, Ints
 from rabbi_cli.solvers.assortment_search import best_offer
 from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
 from rabbi_cli.support.compiled import compiled, helper, inlined
@@ -14,8 +14,6 @@ from rabbi_cli.support.compiled import compiled, helper, inlined
 #: With several resources, a type's offers stand for an eighth of the steps that are left. A level
 #: shares the offer of a lower one until a margin has moved by 1% of the type's largest reward.
 _STANDS_FOR, _MARGIN_MOVE = 1 / 8, 0.01
-#: The multiples of this number fill the unit interval evenly.
-_GOLDEN = 0.6180339887498949
 
 
 class _Offers(NamedTuple):
@@ -74,7 +72,7 @@ def sweep_offers(
                 due[column] = count + int(several * _STANDS_FOR * (len(rows) - step))
                 draws[column] += 1
                 if mode != FIRST:
-                    quantile = (draws[column] + column) * _GOLDEN % 1
+                    quantile = (draws[column] + column) * GOLDEN_RATIO % 1
                     _costs_at(quantile, probabilities[step], starts, claims, loss, costs)
                 offers = _Offers(worths[column], takes[column])
                 _find_offers(types[column], starts, claims, (loss, costs), search, offers)

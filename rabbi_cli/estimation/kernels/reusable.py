@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from rabbi_cli.estimation.kernels.arguments import Choices, OptionArrays, Scenarios, UnitValues
+from rabbi_cli.estimation.kernels.arguments import (
+    CurrentActions,
+    OptionArrays,
+    Scenarios,
+    UnitValues,
+)
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.support.compiled import compiled, inlined
@@ -57,7 +62,7 @@ def fill_unit_values(
 
 @compiled
 def play_futures(
-    choices: Choices,
+    choices: CurrentActions,
     now: int,
     outlooks: Floats,
     units: UnitValues,

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import Any
 
-from rabbi_cli.readers.rows import MAX_FILE, Reading
+from rabbi_cli.readers.rows import MAX_FILE, TableFile
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import over_limit, read_stream
 
@@ -29,38 +29,38 @@ _DAMAGE = (
 )
 
 
-def unpacked(content: bytes, reading: Reading) -> bytes:
+def unpacked(content: bytes, table_file: TableFile) -> bytes:
     """A zip archive's one table, unpacked in turn if it is compressed. Other content as it is."""
     try:
         if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            content = _only_table(content, reading)
+            content = _only_table(content, table_file)
         for start, opened in _COMPRESSED.items():
             if re.match(start, content):
-                return read_stream(opened(io.BytesIO(content)), reading.path, MAX_FILE)
+                return read_stream(opened(io.BytesIO(content)), table_file.path, MAX_FILE)
     except _DAMAGE as error:
         if isinstance(error, InputError):
             raise
         cause = f"the archive or workbook is damaged ({error}); download or save it again"
-        raise reading.error(cause) from None
+        raise table_file.error(cause) from None
     return content
 
 
-def _only_table(content: bytes, reading: Reading) -> bytes:
+def _only_table(content: bytes, table_file: TableFile) -> bytes:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if _WORKBOOK_PARTS.intersection(archive.namelist()):
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE:
-            raise over_limit(reading.path, MAX_FILE)
+            raise over_limit(table_file.path, MAX_FILE)
         return content
     files = [name for name in archive.namelist() if not _is_clutter(name)]
     tables = [name for name in files if not _DOCUMENT.fullmatch(PurePosixPath(name).name)]
     if len(tables := tables or files) != 1:
         held = ", ".join(map(repr, files[:8])) + ", ..." * (len(files) > 8) or "no file"
-        raise reading.error(f"the archive holds {held}; unpack it, and give the log's own file")
+        raise table_file.error(f"the archive holds {held}; unpack it, and give the log's own file")
     try:
-        return read_stream(archive.open(tables[0]), reading.path, MAX_FILE)
+        return read_stream(archive.open(tables[0]), table_file.path, MAX_FILE)
     except RuntimeError:
         cause = "has a password, or is packed in a way that rabbi doesn't read; unpack it first"
-        raise reading.error(f"{tables[0]!r} {cause}") from None
+        raise table_file.error(f"{tables[0]!r} {cause}") from None
 
 
 def _is_clutter(name: str) -> bool:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from rabbi_cli.readers.rows import HEADER_WITHIN, Reading, Row, Rows, find_header
+from rabbi_cli.readers.rows import HEADER_WITHIN, Row, Rows, TableFile, find_header
 
 #: In bytes. A longer line means that the file isn't a table.
 MAX_LINE = 100_000
@@ -19,51 +19,51 @@ _DELIMITERS, _SPACE = ",;\t|", " "
 _COMMENT_MARKS = ("#", ";")
 
 
-def read_delimited(content: bytes, reading: Reading) -> Rows:
-    _check_line_lengths(content, reading)
+def read_delimited(content: bytes, table_file: TableFile) -> Rows:
+    _check_line_lengths(content, table_file)
     opening = list(islice(_lines(content), HEADER_WITHIN))
     if not content or content.isspace():
-        raise reading.error("the file is empty")
+        raise table_file.error("the file is empty")
     widths = _widths(content)
-    if reading.names:
-        delimiter, header = _named_delimiter(widths, reading), (0, list(reading.names))
+    if table_file.names:
+        delimiter, header = _named_delimiter(widths, table_file), (0, list(table_file.names))
     else:
-        delimiter, header = _header(opening, widths, reading)
+        delimiter, header = _header(opening, widths, table_file)
 
     comments: list[int] = []
     # Padding may follow a closing quote. Anything else there means that a quote went astray.
     if delimiter != _SPACE:
         content = re.sub(rb'" +(?=[%s\r\n]|$)' % re.escape(delimiter.encode()), b'"', content)
     lines: Iterator[str] = islice(_lines(content), header[0], None)
-    if reading.names or delimiter == _SPACE:
+    if table_file.names or delimiter == _SPACE:
         lines = _without_comments(lines, delimiter, header, comments)
-    body = _rows(lines, delimiter, header[0], reading)
+    body = _rows(lines, delimiter, header[0], table_file)
     likely = next((widths[mark] for mark in widths if widths[mark] > 1), 1)
     return Rows(header, body, delimiter, width=likely, comments=comments)
 
 
-def has_header(text: str, reading: Reading) -> bool:
+def has_header(text: str, table_file: TableFile) -> bool:
     """Whether an early line names a sought column, and isn't an array or object of JSON."""
     lines = islice(io.StringIO(text[: MAX_LINE * 2], newline=""), HEADER_WITHIN)
     plain = [line[:MAX_LINE] for line in lines if not line.lstrip().startswith(("[", "{"))]
     rows = (_cells(line, mark) for line in plain for mark in _DELIMITERS)
-    return any(reading.sought(cell.strip()) for cells in rows for cell in cells)
+    return any(table_file.is_needed(cell.strip()) for cells in rows for cell in cells)
 
 
-def _header(opening: list[str], widths: dict[str, int], reading: Reading) -> tuple[str, Row]:
+def _header(opening: list[str], widths: dict[str, int], table_file: TableFile) -> tuple[str, Row]:
     """The delimiter, and the header that it gives."""
     heads = {
-        mark: find_header(enumerate((_cells(line, mark) for line in opening), 1), reading)
+        mark: find_header(enumerate((_cells(line, mark) for line in opening), 1), table_file)
         for mark in _DELIMITERS
     }
     delimiter = max(heads, key=lambda mark: heads[mark][:2])
     # Any title or comment has words between spaces, so such a header must be as wide as the rows.
     words = enumerate((_cells(line.lstrip().lstrip("#;"), _SPACE) for line in opening), 1)
-    heads[_SPACE] = find_header((row for row in words if len(row[1]) == widths[_SPACE]), reading)
+    heads[_SPACE] = find_header((row for row in words if len(row[1]) == widths[_SPACE]), table_file)
     if heads[_SPACE].hits > heads[delimiter].hits:
         delimiter = _SPACE
     if (header := heads[delimiter].row) is None:
-        raise reading.error(f"the first {HEADER_WITHIN} lines are empty")
+        raise table_file.error(f"the first {HEADER_WITHIN} lines are empty")
     return delimiter, header
 
 
@@ -77,17 +77,17 @@ def _widths(content: bytes) -> dict[str, int]:
     return {mark: max(own, key=lambda width: (own[width], width)) for mark, own in counts.items()}
 
 
-def _named_delimiter(widths: dict[str, int], reading: Reading) -> str:
+def _named_delimiter(widths: dict[str, int], table_file: TableFile) -> str:
     """The first delimiter that splits the lines. A time's own space must not pass for one."""
     splitting = [mark for mark in _DELIMITERS if widths[mark] > 1]
     for mark in (*splitting, *([] if splitting else [",", _SPACE])):
-        if len(reading.names) == widths[mark]:
+        if len(table_file.names) == widths[mark]:
             return mark
     # Decimal commas may split lines whose cells are separated by spaces.
-    if splitting == [","] and len(reading.names) == widths[_SPACE] > widths[","]:
+    if splitting == [","] and len(table_file.names) == widths[_SPACE] > widths[","]:
         return _SPACE
-    raise reading.error(
-        f"--names has {len(reading.names)} names, but the rows have "
+    raise table_file.error(
+        f"--names has {len(table_file.names)} names, but the rows have "
         f"{widths[(splitting or [_SPACE])[0]]} cells; give one for each, empty if it isn't needed"
     )
 
@@ -110,13 +110,13 @@ def _marked(line: str) -> bool:
     return line.lstrip().startswith(_COMMENT_MARKS)
 
 
-def _check_line_lengths(content: bytes, reading: Reading) -> None:
+def _check_line_lengths(content: bytes, table_file: TableFile) -> None:
     start = 0
     while (stop := start + MAX_LINE + 1) <= len(content):
         end = max(content.rfind(b"\n", start, stop), content.rfind(b"\r", start, stop))
         if end < 0:
             number = len(content[:start].splitlines()) + 1
-            raise reading.error(f"the line is over the limit of {MAX_LINE:,} bytes", number)
+            raise table_file.error(f"the line is over the limit of {MAX_LINE:,} bytes", number)
         start = end + 1
 
 
@@ -134,7 +134,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _rows(lines: Iterable[str], delimiter: str, after: int, reading: Reading) -> Iterator[Row]:
+def _rows(lines: Iterable[str], delimiter: str, after: int, table_file: TableFile) -> Iterator[Row]:
     lines = map(_spaced, lines) if delimiter == _SPACE else lines
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = after + 1
@@ -143,4 +143,4 @@ def _rows(lines: Iterable[str], delimiter: str, after: int, reading: Reading) ->
             yield number, cells
             number = after + reader.line_num + 1
     except csv.Error as error:
-        raise reading.error(f"a quote isn't closed properly ({error})", number) from None
+        raise table_file.error(f"a quote isn't closed properly ({error})", number) from None

@@ -7,7 +7,7 @@ from rabbi_cli.readers.formats.delimited import has_header, read_delimited
 from rabbi_cli.readers.formats.json_records import is_json, read_json
 from rabbi_cli.readers.formats.parquet import PARQUET_START, read_parquet
 from rabbi_cli.readers.formats.workbook import read_workbook
-from rabbi_cli.readers.rows import MAX_FILE, Reading, Rows
+from rabbi_cli.readers.rows import MAX_FILE, Rows, TableFile
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import decode, read_bytes
 
@@ -31,30 +31,30 @@ _OTHERS = {
 }
 
 
-def read_rows(reading: Reading) -> Rows:
-    content = unpacked(read_bytes(reading.path, MAX_FILE), reading)
+def read_rows(table_file: TableFile) -> Rows:
+    content = unpacked(read_bytes(table_file.path, MAX_FILE), table_file)
     if content.startswith(_WORKBOOKS):
-        return read_workbook(content, reading)
-    if reading.sheet is not None:
-        raise reading.error("--sheet is for workbooks, and this file isn't one")
+        return read_workbook(content, table_file)
+    if table_file.sheet is not None:
+        raise table_file.error("--sheet is for workbooks, and this file isn't one")
     if content.startswith(PARQUET_START):
-        return read_parquet(content, reading)
+        return read_parquet(content, table_file)
     for start, (format, remedy) in _OTHERS.items():
         if re.match(start, content, re.DOTALL):
-            raise reading.error(f"this is {format}, which rabbi doesn't read; {remedy}")
+            raise table_file.error(f"this is {format}, which rabbi doesn't read; {remedy}")
     try:
-        text = decode(content, reading.path)
+        text = decode(content, table_file.path)
     except InputError as error:
         raise InputError(f"{error}, a workbook or Parquet; save it as CSV in UTF-8") from None
     del content
     if is_json(text):
         try:
-            return read_json(text, reading)
+            return read_json(text, table_file)
         except InputError:
             # What looked like JSON may be the title above a header.
-            if not has_header(text, reading):
+            if not has_header(text, table_file):
                 raise
     # As bytes, a large file takes the least memory while its rows are read.
     content = text.encode()
     del text
-    return read_delimited(content, reading)
+    return read_delimited(content, table_file)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from typing import Any
 
-from rabbi_cli.readers.rows import Reading, Row, Rows, find_header, raw_cell_text
+from rabbi_cli.readers.rows import Row, Rows, TableFile, find_header, raw_cell_text
 
 #: Between records there may be comments, and the fences of a Markdown block.
 _SPACE = re.compile(r"(?:\s+|(?://|#|```).*)*+")
@@ -24,22 +24,24 @@ def is_json(text: str) -> bool:
     return bool(_START.match(text))
 
 
-def read_json(text: str, reading: Reading) -> Rows:
+def read_json(text: str, table_file: TableFile) -> Rows:
     """A record's line is where it starts or, if records share lines, its number among them."""
     try:
-        records = _records(text, reading)
+        records = _records(text, table_file)
         opening = list(islice(records, 2))
         if len(opening) == 1 and isinstance(only := opening[0][1], dict):
-            opening = list(enumerate(_table_in(only, reading) or [], 1)) or opening
+            opening = list(enumerate(_table_in(only, table_file) or [], 1)) or opening
         if not opening:
-            raise reading.error("the JSON has no records")
+            raise table_file.error("the JSON has no records")
         read = _arrays if isinstance(opening[0][1], list) else _objects
-        return read(chain(opening, records), reading)
+        return read(chain(opening, records), table_file)
     except json.JSONDecodeError as error:
         cause = f"not valid JSON at character {error.colno} of the line: {error.msg}"
-        raise reading.error(f"{cause}; mend it, or export the file again", error.lineno) from None
+        raise table_file.error(
+            f"{cause}; mend it, or export the file again", error.lineno
+        ) from None
     except RecursionError:
-        raise reading.error("the JSON is nested too deeply to be a table") from None
+        raise table_file.error("the JSON is nested too deeply to be a table") from None
 
 
 def flattened(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -52,12 +54,14 @@ def flattened(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _records(text: str, reading: Reading) -> Iterator[Record]:
+def _records(text: str, table_file: TableFile) -> Iterator[Record]:
     line, counted_to, number = 1, 0, 0
     for start, value in _values(text):
         line, counted_to = line + text.count("\n", counted_to, start), start
         if not isinstance(value, dict | list):
-            raise reading.error(f"expected a JSON object for each row, found {value!r:.40}", line)
+            raise table_file.error(
+                f"expected a JSON object for each row, found {value!r:.40}", line
+            )
         yield (number := max(line, number + 1)), value
 
 
@@ -82,18 +86,18 @@ def _values(text: str) -> Iterator[tuple[int, Any]]:
             place = skip(place + 1) if text.startswith(",", place) else place
 
 
-def _table_in(whole: dict[str, Any], reading: Reading) -> list[Any] | None:
+def _table_in(whole: dict[str, Any], table_file: TableFile) -> list[Any] | None:
     """The rows of a table that is one object: by column, by id, or under some key.
 
     None if the object is itself a record.
     """
     columns = list(whole.values())
-    if any(map(reading.sought, whole)) and all(isinstance(c, dict | list) for c in columns):
+    if any(map(table_file.is_needed, whole)) and all(isinstance(c, dict | list) for c in columns):
         cells = [c if isinstance(c, dict) else dict(enumerate(c)) for c in columns]
         if not any(isinstance(cell, dict) for column in cells for cell in column.values()):
             rows = dict.fromkeys(chain.from_iterable(cells))
             return [dict(zip(whole, (c.get(row) for c in cells), strict=True)) for row in rows]
-    if all(isinstance(c, dict) and any(map(reading.sought, c)) for c in columns) and columns:
+    if all(isinstance(c, dict) and any(map(table_file.is_needed, c)) for c in columns) and columns:
         return columns
     tables = [
         value
@@ -103,30 +107,32 @@ def _table_in(whole: dict[str, Any], reading: Reading) -> list[Any] | None:
 
     def rank(table: list[Any]) -> tuple[int, int]:
         names = flattened(table[0]) if isinstance(table[0], dict) else ()
-        return sum(map(reading.sought, names)), len(table)
+        return sum(map(table_file.is_needed, names)), len(table)
 
     table = max(tables, key=rank, default=None)
-    if table and rank(table)[0] < sum(map(reading.sought, flattened(whole))):
+    if table and rank(table)[0] < sum(map(table_file.is_needed, flattened(whole))):
         return None
     if table and isinstance(table[0], list) and isinstance(whole.get("columns"), list):
         return [whole["columns"], *table]
     return table
 
 
-def _objects(records: Iterable[Record], reading: Reading) -> Rows:
+def _objects(records: Iterable[Record], table_file: TableFile) -> Rows:
     """The columns are the keys of all the records. Only the sought ones are kept."""
-    if reading.names:
-        raise reading.error("--names is for a table without a header, but these records have keys")
+    if table_file.names:
+        raise table_file.error(
+            "--names is for a table without a header, but these records have keys"
+        )
     places: dict[str, int] = {}
     unread: dict[str, None] = {}
     rows: list[Row] = []
     for line, record in records:
         if not isinstance(record, dict):
-            raise reading.error("expected a JSON object, like the records before it", line)
+            raise table_file.error("expected a JSON object, like the records before it", line)
         flat = flattened(record)
         for key in flat:
             if key not in places and key not in unread:
-                if reading.sought(key.strip()):
+                if table_file.is_needed(key.strip()):
                     places[key] = len(places)
                 else:
                     unread[key] = None
@@ -137,14 +143,14 @@ def _objects(records: Iterable[Record], reading: Reading) -> Rows:
     return Rows((0, ["", *places]), body, unread=list(unread))
 
 
-def _arrays(records: Iterable[Record], reading: Reading) -> Rows:
+def _arrays(records: Iterable[Record], table_file: TableFile) -> Rows:
     rows: list[Row] = []
     for line, record in records:
         if not isinstance(record, list):
-            raise reading.error("expected a JSON array, like the rows before it", line)
+            raise table_file.error("expected a JSON array, like the rows before it", line)
         rows.append((line, list(map(_text, record))))
-    named = (0, list(reading.names))
-    header = named if reading.names else find_header(rows, reading).row or named
+    named = (0, list(table_file.names))
+    header = named if table_file.names else find_header(rows, table_file).row or named
     return Rows(header, (row for row in rows if row[0] > header[0]), width=len(rows[-1][1]))
 
 

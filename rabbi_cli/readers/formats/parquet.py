@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rabbi_cli.readers.formats.arrow_schema import TimeTypes, time_types
-from rabbi_cli.readers.rows import Reading, Row, Rows
+from rabbi_cli.readers.rows import Row, Rows, TableFile
 
 if TYPE_CHECKING:
     import duckdb
@@ -19,24 +19,28 @@ PARQUET_START = b"PAR1"
 _ROWS_AT_A_TIME = 10_000
 
 
-def read_parquet(content: bytes, reading: Reading) -> Rows:
-    if reading.names:
-        raise reading.error("--names is for a table without a header, but Parquet has names")
-    with _opened(content, reading) as (database, file):
-        names, types = _column_names(database, file), _time_types(database, file, reading)
-    sought = {place: name for place, name in enumerate(names, 1) if reading.sought(name.strip())}
-    cells = [_as_text(f"#{place}", types.units.get(name)) for place, name in sought.items()]
+def read_parquet(content: bytes, table_file: TableFile) -> Rows:
+    if table_file.names:
+        raise table_file.error("--names is for a table without a header, but Parquet has names")
+    with _opened(content, table_file) as (database, file):
+        names, types = _column_names(database, file), _time_types(database, file, table_file)
+    needed = {
+        place: name for place, name in enumerate(names, 1) if table_file.is_needed(name.strip())
+    }
+    cells = [_as_text(f"#{place}", types.units.get(name)) for place, name in needed.items()]
     whole_row = f"hash({', '.join(f'#{place + 1}' for place in range(len(names)))})::VARCHAR"
     return Rows(
-        header=(0, [*sought.values(), ""]),
-        body=_body(content, ", ".join([*cells, whole_row]), reading),
-        unread=[name for place, name in enumerate(names, 1) if place not in sought],
+        header=(0, [*needed.values(), ""]),
+        body=_body(content, ", ".join([*cells, whole_row]), table_file),
+        unread=[name for place, name in enumerate(names, 1) if place not in needed],
         zones={name.strip(): zone for name, zone in types.zones.items() if zone},
     )
 
 
 @contextmanager
-def _opened(content: bytes, reading: Reading) -> Iterator[tuple["duckdb.DuckDBPyConnection", str]]:
+def _opened(
+    content: bytes, table_file: TableFile
+) -> Iterator[tuple["duckdb.DuckDBPyConnection", str]]:
     """DuckDB reads only files, and the content may have come from an archive or a pipe."""
     import duckdb
 
@@ -46,14 +50,14 @@ def _opened(content: bytes, reading: Reading) -> Iterator[tuple["duckdb.DuckDBPy
         "threads": 1,
     }
     with tempfile.TemporaryDirectory() as folder, duckdb.connect(config=settings) as database:
-        if not _is_parquet(file := reading.path.absolute()):
+        if not _is_parquet(file := table_file.path.absolute()):
             (file := Path(folder, "table.parquet")).write_bytes(content)
         try:
             database.execute("SET TimeZone = 'UTC'")
             yield database, glob.escape(str(file))
         except duckdb.Error as error:
-            cause = str(error).splitlines()[0].replace(str(file), str(reading.path))
-            raise reading.error(
+            cause = str(error).splitlines()[0].replace(str(file), str(table_file.path))
+            raise table_file.error(
                 f"not a Parquet file that can be read ({cause}); export it again, or as CSV"
             ) from None
 
@@ -65,8 +69,8 @@ def _is_parquet(path: Path) -> bool:
         return file.read(len(PARQUET_START)) == PARQUET_START
 
 
-def _body(content: bytes, cells: str, reading: Reading) -> Iterator[Row]:
-    with _opened(content, reading) as (database, file):
+def _body(content: bytes, cells: str, table_file: TableFile) -> Iterator[Row]:
+    with _opened(content, table_file) as (database, file):
         database.execute(f"SELECT {cells} FROM read_parquet(?)", [file])
         number = 0
         while rows := database.fetchmany(_ROWS_AT_A_TIME):
@@ -93,14 +97,16 @@ def _column_names(database: "duckdb.DuckDBPyConnection", file: str) -> list[str]
     return names
 
 
-def _time_types(database: "duckdb.DuckDBPyConnection", file: str, reading: Reading) -> TimeTypes:
+def _time_types(
+    database: "duckdb.DuckDBPyConnection", file: str, table_file: TableFile
+) -> TimeTypes:
     query = "SELECT key, value FROM parquet_kv_metadata(?)"
     metadata = dict(database.execute(query, [file]).fetchall())
     if b"ARROW:schema" in metadata:
         try:
             return time_types(metadata[b"ARROW:schema"])
         except ValueError:
-            raise reading.error("its Arrow schema is damaged; export it again") from None
+            raise table_file.error("its Arrow schema is damaged; export it again") from None
     # fastparquet writes only pandas's description of the columns.
     with suppress(KeyError, TypeError, ValueError, AttributeError):
         columns = json.loads(metadata[b"pandas"])["columns"]

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from rabbi_cli.readers.formats.cell_errors import cell_errors
 from rabbi_cli.readers.rows import (
     HEADER_WITHIN,
-    Reading,
     Row,
     Rows,
+    TableFile,
     find_header,
     matching_names,
     raw_cell_text,
@@ -24,47 +24,51 @@ if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
 
 
-def read_workbook(content: bytes, reading: Reading) -> Rows:
+def read_workbook(content: bytes, table_file: TableFile) -> Rows:
     from python_calamine import CalamineWorkbook
 
-    with _damage_named(reading):
+    with _damage_named(table_file):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        name = _chosen_sheet(book, reading)
+        name = _chosen_sheet(book, table_file)
         table, errors = _table(book, name), cell_errors(content, name)
-    header = (0, list(reading.names)) if reading.names else find_header(_rows(table), reading).row
+    header = (
+        (0, list(table_file.names))
+        if table_file.names
+        else find_header(_rows(table), table_file).row
+    )
     if header is None:
-        raise reading.error(f"the sheet {name!r} is empty")
-    body = islice(_rows(table, raw_cell_text if reading.raw else cell_text), header[0], None)
+        raise table_file.error(f"the sheet {name!r} is empty")
+    body = islice(_rows(table, raw_cell_text if table_file.raw else cell_text), header[0], None)
     return Rows(header, body, width=len(table[0]) if table else 0, errors=errors)
 
 
-def _chosen_sheet(book: "CalamineWorkbook", reading: Reading) -> str:
+def _chosen_sheet(book: "CalamineWorkbook", table_file: TableFile) -> str:
     """The one named, or else the one visible sheet that has the most of the sought columns."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if reading.sheet is not None:
+    if table_file.sheet is not None:
         known = [sheet.name for sheet in sheets]
-        if not (named := matching_names(reading.sheet, known)):
-            raise reading.error(f"--sheet: {unknown('sheet', reading.sheet, known)}")
+        if not (named := matching_names(table_file.sheet, known)):
+            raise table_file.error(f"--sheet: {unknown('sheet', table_file.sheet, known)}")
         return named[0]
 
     def score(name: str) -> tuple[int, int]:
-        header = find_header(_rows(_table(book, name, HEADER_WITHIN)), reading)
-        return (int(header.row is not None), 0) if reading.names else header[:2]
+        header = find_header(_rows(_table(book, name, HEADER_WITHIN)), table_file)
+        return (int(header.row is not None), 0) if table_file.names else header[:2]
 
     scores = {s.name: score(s.name) for s in sheets if s.visible == SheetVisibleEnum.Visible}
     best = max(scores, key=scores.__getitem__, default=None)
     if best is not None and (hits := scores[best][0]):
         if len(alike := [name for name in scores if scores[name][0] == hits]) > 1:
-            remedy = "choose one with --sheet NAME" if reading.raw else "keep one sheet"
-            raise reading.error(f"the log could be on {' or '.join(map(repr, alike))}; {remedy}")
+            remedy = "choose one with --sheet NAME" if table_file.raw else "keep one sheet"
+            raise table_file.error(f"the log could be on {' or '.join(map(repr, alike))}; {remedy}")
         return best
     for name in (s.name for s in sheets if s.name not in scores and score(s.name)[0]):
-        remedy = "choose it with --sheet NAME" if reading.raw else "make it visible"
-        raise reading.error(f"only the hidden sheet {name!r} has the columns; {remedy}")
+        remedy = "choose it with --sheet NAME" if table_file.raw else "make it visible"
+        raise table_file.error(f"only the hidden sheet {name!r} has the columns; {remedy}")
     if best is None or not any(scores[best]):
-        raise reading.error("the workbook is empty")
+        raise table_file.error("the workbook is empty")
     return best
 
 
@@ -78,7 +82,7 @@ def _rows(table: list[list[object]], text: Callable[[object], str] = cell_text) 
 
 
 @contextmanager
-def _damage_named(reading: Reading) -> Iterator[None]:
+def _damage_named(table_file: TableFile) -> Iterator[None]:
     """On some damage calamine panics: it prints to standard error, and raises a BaseException."""
     saved, silent = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
@@ -87,7 +91,7 @@ def _damage_named(reading: Reading) -> Iterator[None]:
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:
-        raise reading.error(
+        raise table_file.error(
             f"not a workbook that can be read ({error}); it may be damaged or have a password. "
             "Open it in a spreadsheet, and save it again as .xlsx or CSV."
         ) from None

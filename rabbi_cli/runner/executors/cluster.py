@@ -4,7 +4,6 @@ Dask hangs when its scheduler or a worker can't unpickle a message. So tasks tra
 a function that needs only the standard library until it has found rabbi on the worker.
 """
 
-import logging
 import pickle
 import time
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.hashing import program_hash, versions
 from rabbi_cli.runner.tasks import Task, TaskResult, execute
 from rabbi_cli.support.errors import Failure, InputError, RunError
+from rabbi_cli.support.log import notify
 
 #: How long to wait for the scheduler, and how often to ask it for its number of threads.
 _CONNECT_SECONDS, _RECOUNT_SECONDS = 4, 5
@@ -45,7 +45,7 @@ class ClusterExecutor(Executor):
         self._count_threads()
         if not self._threads:
             message = f"The scheduler at {address} has no workers yet; waiting."
-            logging.getLogger("rabbi").warning(message)
+            notify(message)
 
     @property
     def slots(self) -> int:

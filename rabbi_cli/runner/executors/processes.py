@@ -24,15 +24,11 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend import get_context
 
 from rabbi_cli.runner.executors.protocol import Executor
-from rabbi_cli.solvers.scratch import clear_scratch
+from rabbi_cli.solvers.cbc_folders import clear_scratch
 from rabbi_cli.support.errors import Failure
+from rabbi_cli.support.log import COMPILING_LOGGER, announce_compiling
 from rabbi_cli.support.processes import is_alive, stop_children
-from rabbi_cli.support.startup import (
-    COMPILING_LOGGER,
-    announce_compiling,
-    defer_unused_imports,
-    tune_interpreter,
-)
+from rabbi_cli.support.startup import defer_unused_imports, tune_interpreter
 
 if TYPE_CHECKING:
     from rabbi_cli.runner.tasks import Task, TaskResult

@@ -8,8 +8,14 @@ import numpy as np
 
 from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.arrivals.bookings import unknown_pool
-from rabbi_cli.experiment.recipe import Recipe
-from rabbi_cli.live.controls import CONTROLS, Line, refuse_near_miss, request_id
+from rabbi_cli.experiment.import_flags import ImportFlags
+from rabbi_cli.live.controls import (
+    CONTROLS,
+    Line,
+    refuse_near_miss,
+    request_id,
+    without_raw_columns,
+)
 from rabbi_cli.readers.bookings import BookingRows, rows_of
 from rabbi_cli.readers.rows import cell_of
 from rabbi_cli.readers.sheet import Sheet, plain_name
@@ -29,19 +35,19 @@ Texts = dict[str, str]
 class BookingLines:
     """A line has the raw log's columns, or else the fields of a booking."""
 
-    def __init__(self, log: BookingLog, recipe: Recipe | None) -> None:
+    def __init__(self, log: BookingLog, flags: ImportFlags | None) -> None:
         self._pools = list(log.problem.resources)
-        self._calendar, self._recipe = log.calendar, recipe
+        self._calendar, self._flags = log.calendar, flags
         offsets = log.rows.time.offset[~np.isnan(log.rows.time.offset)]
         #: A time without an offset is taken to have the log's latest.
         self._offset = offsets[-1] if len(offsets) else log.calendar.utc_offset
         self._needed = _NEEDED if (log.bookings.reward != 1).any() else _NEEDED[:2]
 
     def controls(self, line: Line) -> Line:
-        """A raw log may have a column named as a control key, which is then just that."""
-        if line.keys().isdisjoint(CONTROLS) or not (columns := self._raw_columns(line)):
+        """The line without the raw columns that have the name of a control key."""
+        if line.keys().isdisjoint(CONTROLS):
             return line
-        return {key: line[key] for key in line if key not in CONTROLS or key not in columns}
+        return without_raw_columns(line, CONTROLS, self._raw_columns(line))
 
     def id_of(self, line: Line) -> str | int | None:
         """The key `id`, or else the column that names the export's rows."""
@@ -77,16 +83,16 @@ class BookingLines:
     def _cells(self, line: Line, earlier: Texts | None) -> Texts:
         given = {key: line[key] for key in FIELDS if line.get(key) is not None}
         needed = () if earlier else self._needed
-        strangers = [key for key in line if key not in (*FIELDS, *CONTROLS, "id")]
-        if self._rows is not None and (strangers or any(key not in given for key in needed)):
+        unknown_keys = [key for key in line if key not in (*FIELDS, *CONTROLS, "id")]
+        if self._rows is not None and (unknown_keys or any(key not in given for key in needed)):
             columns = self._rows.keys_of(line)
             missing = ", ".join(name for name, key in columns.items() if not key)
-            if any(key in strangers for key in columns.values()) or not strangers:
+            if any(key in unknown_keys for key in columns.values()) or not unknown_keys:
                 fields = (
                     _listed(needed) if needed else f"those that change of {_listed(FIELDS[1:])}"
                 )
                 raise InputError(f"needs the columns {missing}, or else {fields}")
-        for key in strangers:
+        for key in unknown_keys:
             raise InputError(unknown("key", key, (*FIELDS, *CONTROLS, "id")))
         if any(key not in given for key in needed):
             raise InputError(f"a request needs {_listed(needed)}")
@@ -94,9 +100,7 @@ class BookingLines:
         return cells | {key: plain_name(cells[key]) for key in ("resource", "type") if key in cells}
 
     def _parsed(self, cells: Texts) -> BookingRows:
-        order, zone = (
-            (self._recipe.day_first, self._recipe.timezone) if self._recipe else (None, None)
-        )
+        order, zone = (self._flags.day_first, self._flags.timezone) if self._flags else (None, None)
         return rows_of(Sheet.of_one_row(cells), order, zone)
 
     def _time_text(self, times: Times) -> str:
@@ -125,17 +129,17 @@ class BookingLines:
         """A new request has no cancellation yet, and needs no id."""
         from rabbi_cli.importing.row import RowReader
 
-        if self._recipe is None:
+        if self._flags is None:
             return None
-        return RowReader(self._recipe.model_copy(update={"cancelled": None, "id": None}), CONTROLS)
+        return RowReader(self._flags.model_copy(update={"cancelled": None, "id": None}), CONTROLS)
 
     @cached_property
     def _ids(self) -> "RowReader | None":
         from rabbi_cli.importing.row import RowReader
 
-        if self._recipe is None or self._recipe.id is None:
+        if self._flags is None or self._flags.id is None:
             return None
-        return RowReader(self._recipe, CONTROLS, only=self._recipe.id)
+        return RowReader(self._flags, CONTROLS, only=self._flags.id)
 
 
 def id_text(id: str | int) -> str:

@@ -10,13 +10,13 @@ import numpy as np
 from rabbi_cli.estimation.expected_prices import ExpectedPrices
 from rabbi_cli.estimation.price_blocks import Use
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.live.book import Book
-from rabbi_cli.live.booking_events import EventReader, LiveCalendar
-from rabbi_cli.live.booking_lines import BookingLines
+from rabbi_cli.live.calendar.book import Book
+from rabbi_cli.live.calendar.events import EventReader, LiveCalendar
+from rabbi_cli.live.calendar.parsing import BookingLines
 from rabbi_cli.live.journal import read_journal
 from rabbi_cli.live.journal_header import calendar_header
 from rabbi_cli.policies.greedy import GreedySpec
-from rabbi_cli.runner.single import Selection, pick_setting
+from rabbi_cli.runner.selection import Selection, pick_setting
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
@@ -42,7 +42,7 @@ def bid_price_rows(
         read_journal(journal, calendar_header(spec, variant), reader.restore)
     if as_of is not None:
         try:
-            time = BookingLines(live.log, variant.experiment.recipe).time_of(as_of)
+            time = BookingLines(live.log, variant.experiment.import_flags).time_of(as_of)
         except InputError as error:
             raise InputError(f"--as-of: {str(error).removeprefix('time: ')}") from None
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from rabbi_cli.arrivals.source import Label
 from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.importing.calendar import EpisodeCalendar
+from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.request_types import resource_names
-from rabbi_cli.live.controls import refuse_near_miss
+from rabbi_cli.live.controls import refuse_near_miss, without_raw_columns
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, unknown
@@ -38,11 +38,11 @@ class ParsedRequest:
 class RequestParser:
     def __init__(self, variant: Variant, setting: Setting) -> None:
         self._problem, self._source = setting.problem, setting.arrivals
-        self._recipe, self.calendar = variant.experiment.recipe, None
+        self._flags, self.calendar = variant.experiment.import_flags, None
         # A raw row brings its own reward and use, which only a certain action can take.
-        if self._source.labels and self._recipe is not None and self._problem.dynamics.certain:
+        if self._source.labels and self._flags is not None and self._problem.dynamics.certain:
             try:
-                self.calendar = EpisodeCalendar.from_label(self._recipe, self._source.labels[0])
+                self.calendar = EpisodeCalendar.from_label(self._flags, self._source.labels[0])
             except ValueError:
                 raise InputError("a spec with `import` needs the log that came with it") from None
 
@@ -88,14 +88,12 @@ class RequestParser:
         problem = self._problem
         return problem.signed and (problem.given.rewards or problem.bounds("reward")[0].min() < 0)
 
-    def without_columns(self, line: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A raw log may have a column named `option`, `commit` or `release`, which is just that."""
+    def controls(self, line: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The line without the raw columns that have the name of a control key."""
         if self.calendar is None or line.keys().isdisjoint(_CONTROLS):
             return line
         columns = self._rows.keys_of(line).values()
-        if not all(columns):
-            return line
-        return {key: line[key] for key in line if key not in _CONTROLS or key not in columns}
+        return without_raw_columns(line, _CONTROLS, columns) if all(columns) else line
 
     def episode_number(self, label: Label) -> int | None:
         """The episode's number in the log or after it, if its label tells."""
@@ -120,8 +118,8 @@ class RequestParser:
     def _rows(self) -> "RowReader":
         from rabbi_cli.importing.row import RowReader
 
-        assert self._recipe is not None
-        return RowReader(self._recipe, _CONTROLS)
+        assert self._flags is not None
+        return RowReader(self._flags, _CONTROLS)
 
     def _raw(
         self, keys: Mapping[str, Any], problem: Problem, calendar: EpisodeCalendar

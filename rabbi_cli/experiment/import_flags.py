@@ -25,7 +25,7 @@ _CALENDAR_KEYS = ("first_played", "id", "quantity", "cancelled", "overbooking_co
 ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
 
 
-class Recipe(Schema):
+class ImportFlags(Schema):
     """How `rabbi import` read a raw log: its flags, and what it found out from the file."""
 
     log: str = ""
@@ -79,7 +79,7 @@ class Recipe(Schema):
 
     def _check_episodes(self, episode: str) -> None:
         for key in (key for key in _CALENDAR_KEYS if getattr(self, key) not in (None, [])):
-            flag = Recipe.model_fields[key].alias or key
+            flag = ImportFlags.model_fields[key].alias or key
             raise SpecError("it needs a calendar, so leave out --episode", flag)
         if isinstance(self.lag, str):
             cause = f"with --episode, expected a number of episodes, at least 1, not {self.lag!r}"

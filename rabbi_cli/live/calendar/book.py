@@ -13,10 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from rabbi_cli.arrivals.booking_log import REPORTED
-from rabbi_cli.live.booking_events import BookingEvent, Change, LiveCalendar
-from rabbi_cli.live.booking_lines import Texts
+from rabbi_cli.live.calendar.active_bookings import (
+    latest_time,
+    move_oversold,
+    pools_of,
+    starting_rows,
+)
+from rabbi_cli.live.calendar.events import BookingEvent, Change, LiveCalendar
+from rabbi_cli.live.calendar.parsing import Texts
 from rabbi_cli.live.controls import Json
-from rabbi_cli.live.standing import latest_time, move_oversold, pools_of, starting_rows
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.requests import REJECT, Requests
 
@@ -25,7 +30,7 @@ Version = tuple[float, float, float, int]
 
 
 @dataclass
-class Entry:
+class BookEntry:
     """A booking that has an id."""
 
     index: int  #: in the history
@@ -42,12 +47,12 @@ class Book:
         self, live: LiveCalendar, events: Sequence[BookingEvent], as_of: float | None = None
     ) -> None:
         self._live = live
-        self._entries: dict[str, Entry] = {}
+        self._entries: dict[str, BookEntry] = {}
         #: The ids whose amendment or release the export doesn't show, though it is the newer.
         self.not_exported: list[str] = []
         changes, log = live.changes(events), live.log.bookings
         self.environment, self.context = live.setting.calendar(REPORTED, live.traces, explain=True)
-        self._take_in_types()
+        self._add_new_types()
         self.policy = live.policy.start(self.context)
 
         count = max((n for n, event in enumerate(events, 1) if event.log != live.export), default=0)
@@ -62,31 +67,31 @@ class Book:
         self._play(older, until)
         self.environment.advance(now)
         if older:
-            self._take_in_export(log, older)
+            self._merge_export(log, older)
         self._tell_cancellations()
         self._play(later, until)
         if as_of is not None:
             self.environment.advance(as_of)
 
-    def find(self, id: str) -> Entry | None:
+    def find(self, id: str) -> BookEntry | None:
         """An id that came live goes before a line number of the log."""
         if id in self._entries or id not in self._places:
             return self._entries.get(id)
-        return Entry(self._index_of(id), self._live.texts_in_log(id))
+        return BookEntry(self._index_of(id), self._live.texts_in_log(id))
 
-    def row(self, entry: Entry) -> Bookings:
+    def row(self, entry: BookEntry) -> Bookings:
         return self.environment.history.row(entry.index)
 
-    def goes_on_with_new_types(self) -> bool:
+    def accept_new_types(self) -> bool:
         """False if the book must be made again, for a policy that can't take them in."""
-        if not self._take_in_types() or self.policy.add_types(self.context):
+        if not self._add_new_types() or self.policy.add_types(self.context):
             return True
         if self.policy.stateless:
             self.policy = self._live.policy.start(self.context)
         return self.policy.stateless
 
     @contextmanager
-    def trial(self, row: Bookings, replacing: Entry | None) -> Iterator[Requests]:
+    def trial(self, row: Bookings, replacing: BookEntry | None) -> Iterator[Requests]:
         """The request, with the stock of the booking that it replaces. Nothing changes for good."""
         environment = self.environment
         now, earlier = environment.history.now, self.row(replacing) if replacing else None
@@ -113,11 +118,11 @@ class Book:
         self.environment.advance(change.time)
         if before is None:
             assert after is not None and event.after is not None
-            entry = Entry(self.environment.history.size, event.after, event)
+            entry = BookEntry(self.environment.history.size, event.after, event)
             self._act(after, None, ask)
         else:
             assert event.id is not None and event.before is not None
-            entry = self._entries.get(event.id) or Entry(self._index_of(event.id), event.before)
+            entry = self._entries.get(event.id) or BookEntry(self._index_of(event.id), event.before)
             # An export in between may have changed it.
             if _version(row := self.row(entry)) != _version(before) or row.held != before.held:
                 self._replace(entry, before, event.before)
@@ -130,7 +135,7 @@ class Book:
             self._entries[event.id] = entry
         self._tell_cancellations()
 
-    def _act(self, row: Bookings, replacing: Entry | None, ask: bool) -> bool:
+    def _act(self, row: Bookings, replacing: BookEntry | None, ask: bool) -> bool:
         """Give the row the pool that it holds. Returns whether it holds one."""
         environment, taken = self.environment, bool(row.held[0] != NOWHERE)
         if replacing and not taken:
@@ -160,7 +165,7 @@ class Book:
             requests.feasible = requests.feasible | requests.interval.fits
         return requests
 
-    def _take_in_export(self, log: Bookings, older: Sequence[Change]) -> None:
+    def _merge_export(self, log: Bookings, older: Sequence[Change]) -> None:
         environment, now = self.environment, self.environment.history.now
         seen = {
             (event.id, _version(row))
@@ -185,12 +190,12 @@ class Book:
         if self._live.log.calendar.overbooking_cost is None:
             move_oversold(environment, [entry.index for entry in self._entries.values()])
 
-    def _replace(self, entry: Entry, row: Bookings, texts: Texts) -> None:
+    def _replace(self, entry: BookEntry, row: Bookings, texts: Texts) -> None:
         """Without asking or telling the policy."""
         self.environment.replace(entry.index, row)
         entry.texts = texts
 
-    def _take_in_types(self) -> bool:
+    def _add_new_types(self) -> bool:
         if len(self._live.types) == len(self.environment.problem.types):
             return False
         self.environment.add_types(problem := self._live.problem())

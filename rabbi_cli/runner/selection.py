@@ -1,6 +1,5 @@
 """One cell of a spec, picked out and tuned, for a replay, for live use or for Gymnasium."""
 
-import logging
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import Failure, InputError, unknown
+from rabbi_cli.support.log import warn
 
 
 class Selection(NamedTuple):
@@ -52,9 +52,7 @@ def pick_cell(spec: Spec, policy: str | None, selection: Selection) -> Cell:
     if reason := cell.skip_reason():
         raise InputError(f"{spec.source}: {label} doesn't support {cell.description}: {reason}")
     if caveat := cell.caveat():
-        logging.getLogger("rabbi").warning(
-            f"warning: {label} doesn't suit {cell.description}: {caveat}."
-        )
+        warn(f"{label} doesn't suit {cell.description}: {caveat}.")
     check_tuning(spec, cell)
     return cell
 

@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from rabbi_cli.live.booking_events import Change, LiveCalendar
+from rabbi_cli.live.calendar.events import Change, LiveCalendar
 from rabbi_cli.model.arrays import Bools, Ints
 from rabbi_cli.model.bookings import NOWHERE, Bookings
-from rabbi_cli.model.inventory import IntervalInventory
+from rabbi_cli.model.interval_inventory import IntervalInventory
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.simulation.calendar_environment import CalendarEnvironment
 
@@ -50,7 +50,7 @@ def _held_pools(problem: Problem, rows: Bookings, known: Bools, now: float) -> I
     inventory = IntervalInventory(problem.capacity)
     movable = _has_upgrade(problem, rows) & ~known
     order = np.lexsort((rows.start, movable))
-    for row in order[_standing(rows, now)[order]].tolist():
+    for row in order[_active(rows, now)[order]].tolist():
         if movable[row]:
             rows.held[row] = _pool_with_room(problem, inventory, rows, row)
         inventory.take(rows.held[row], rows.start[row], rows.end[row], rows.quantity[row])
@@ -65,7 +65,7 @@ def move_oversold(environment: CalendarEnvironment, known: Collection[int]) -> N
     problem, history, inventory = environment.problem, environment.history, environment.inventory
     rows = history.bookings
     order = np.lexsort((rows.start, np.isin(np.arange(rows.size), list(known))))
-    for index in order[(_has_upgrade(problem, rows) & _standing(rows, history.now))[order]]:
+    for index in order[(_has_upgrade(problem, rows) & _active(rows, history.now))[order]]:
         row = history.row(index)
         if not inventory.fits(row.held[0], row.start[0], row.end[0], 0):
             pool = _pool_with_room(problem, inventory, row, 0)
@@ -91,5 +91,5 @@ def _has_upgrade(problem: Problem, rows: Bookings) -> Bools:
     return problem.has_option[rows.type].sum(axis=1) > 1
 
 
-def _standing(rows: Bookings, now: float) -> Bools:
+def _active(rows: Bookings, now: float) -> Bools:
     return (rows.time <= now) & (rows.cancelled > now) & (rows.end > now) & (rows.held != NOWHERE)

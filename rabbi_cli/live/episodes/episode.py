@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.live.parsing import ParsedRequest
-from rabbi_cli.live.real_stock import RealLevel
+from rabbi_cli.live.episodes.parsing import ParsedRequest
+from rabbi_cli.live.episodes.real_stock import RealLevel
 from rabbi_cli.model.actions import Options
+from rabbi_cli.model.arrays import BATCH_OF_ONE
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests
@@ -21,8 +22,6 @@ from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.formatting import rounded
-
-_ONLY = np.zeros(1, np.int64)
 
 
 class Event(NamedTuple):
@@ -37,7 +36,7 @@ class Event(NamedTuple):
     response: int | None = None
 
 
-class Report(NamedTuple):
+class ReportedOutcome(NamedTuple):
     """The response to an earlier action, and the action on the request if it is decided again."""
 
     requests: Requests
@@ -47,7 +46,7 @@ class Report(NamedTuple):
 
 
 @dataclass
-class State:
+class EpisodeState:
     """Without its policy, an episode takes little memory, and can still count its stock."""
 
     environment: EpisodeEnvironment
@@ -60,7 +59,7 @@ class State:
 
     @property
     def stock(self) -> dict[str, float]:
-        levels = map(rounded, self.environment.inventory.level(_ONLY)[0].tolist())
+        levels = map(rounded, self.environment.inventory.level(BATCH_OF_ONE)[0].tolist())
         return dict(zip(self.problem.resources, levels, strict=True))
 
     def incoming(self, request: ParsedRequest) -> IncomingRequests:
@@ -68,7 +67,7 @@ class State:
         period = np.maximum(self.environment.inventory.period, request.period)
         type = np.array([self.problem.type_index[request.type]])
         own = None if request.reward is None else np.array([float(request.reward)])
-        return IncomingRequests(_ONLY, period, type, own)
+        return IncomingRequests(BATCH_OF_ONE, period, type, own)
 
     def present(self, event: Event) -> Requests:
         return self.environment.present(event.incoming, event.real and event.real.shown)
@@ -77,12 +76,12 @@ class State:
         """Act on a request, and return the reward. The policy hears once the outcome is whole."""
         outcome = self.environment.act(requests, self._actions(options))
         if real and not options:
-            self.environment.inventory.set_level(_ONLY, real.free)
+            self.environment.inventory.set_level(BATCH_OF_ONE, real.free)
         if not self.problem.dynamics.awaits_response(options):
             self._tell(requests, outcome)
         return float(outcome.reward[0])
 
-    def settle(self, report: Report) -> tuple[Outcome, Requests | None]:
+    def settle(self, report: ReportedOutcome) -> tuple[Outcome, Requests | None]:
         """The whole outcome of an earlier action, and the request if it is to be decided again."""
         actions, responses = self._actions(report.options), np.array([report.response])
         outcome, again = self.environment.settle(report.requests, actions, responses)
@@ -90,10 +89,10 @@ class State:
             self._tell(report.requests, outcome)
         return outcome, again
 
-    def apply(self, event: Event | Report) -> Requests | None:
+    def apply(self, event: Event | ReportedOutcome) -> Requests | None:
         """Repeat an event. Returns the request that it decides, if any."""
         requests: Requests | None
-        if isinstance(event, Report):
+        if isinstance(event, ReportedOutcome):
             (_, requests), options, real = self.settle(event), event.final, None
         elif event.cancelled:
             self._cancel(event)
@@ -112,7 +111,7 @@ class State:
             actions = self._actions(event.options)
             self._tell(*self.environment.cancel(event.incoming, actions, responses))
         if event.real:
-            self.environment.inventory.set_level(_ONLY, event.real.free)
+            self.environment.inventory.set_level(BATCH_OF_ONE, event.real.free)
 
     def _actions(self, options: Options) -> Actions:
         problem = self.problem
@@ -129,24 +128,24 @@ class Episode:
     def __init__(self, setting: Setting, number: int, spec: PolicySpec, traces: float) -> None:
         self._setting, self.number = setting, number
         self._spec, self._traces = spec, spec.traces_used(traces)
-        self.events: list[Event | Report] = []
-        self._state = State(self._environment(setting.problem))
+        self.events: list[Event | ReportedOutcome] = []
+        self._state = EpisodeState(self._environment(setting.problem))
 
     @property
     def problem(self) -> Problem:
         return self._state.problem
 
     def drop_policy(self) -> None:
-        self._state = State(self._state.environment)
+        self._state = EpisodeState(self._state.environment)
 
-    def restoring(self, request: ParsedRequest | None) -> State:
+    def restoring(self, request: ParsedRequest | None) -> EpisodeState:
         """The state to act on while a journal is read, when no policy is needed."""
         if problem := self._problem_with(request):
             self._state.environment.add_types(problem)
         return self._state
 
     @contextmanager
-    def working(self, request: ParsedRequest | None, commit: bool) -> Iterator[State]:
+    def working(self, request: ParsedRequest | None, commit: bool) -> Iterator[EpisodeState]:
         """The state to act on. Changes last only with `commit`, and only if nothing goes wrong."""
         before, problem = self._state.problem, self._problem_with(request)
         with self._spec.running():
@@ -158,7 +157,7 @@ class Episode:
                     state = self._with_types(state, problem)
                 yield state
             except BaseException:
-                self._state = self._replayed(State(self._environment(before)))
+                self._state = self._replayed(EpisodeState(self._environment(before)))
                 raise
         if commit:
             self._state = state
@@ -170,7 +169,7 @@ class Episode:
             return None
         return problem.with_type(request.type, request.option)
 
-    def _copy(self) -> State:
+    def _copy(self) -> EpisodeState:
         state = self._state
         copied = replace(state, environment=deepcopy(state.environment))
         if state.policy is not None and not state.policy.stateless:
@@ -181,7 +180,7 @@ class Episode:
                 self.drop_policy()
         return copied
 
-    def _with_types(self, state: State, problem: Problem) -> State:
+    def _with_types(self, state: EpisodeState, problem: Problem) -> EpisodeState:
         state.environment.add_types(problem)
         if state.policy is not None and state.context is not None and not state.policy.stateless:
             history = replace(self._setting, problem=problem).history([self.number], self._traces)
@@ -189,14 +188,14 @@ class Episode:
                 return replace(state, context=context)
         return self._with_policy(state.environment)
 
-    def _with_policy(self, environment: EpisodeEnvironment) -> State:
+    def _with_policy(self, environment: EpisodeEnvironment) -> EpisodeState:
         setting = replace(self._setting, problem=environment.problem)
         context = setting.context([self.number], self._traces, explain=True)
         if (policy := self._spec.start(context)).stateless:
-            return State(environment, policy, context)
-        return self._replayed(State(self._environment(environment.problem), policy, context))
+            return EpisodeState(environment, policy, context)
+        return self._replayed(EpisodeState(self._environment(environment.problem), policy, context))
 
-    def _replayed(self, state: State) -> State:
+    def _replayed(self, state: EpisodeState) -> EpisodeState:
         for event in self.events:
             state.apply(event)
         return state

@@ -1,21 +1,21 @@
 """The parts of an answer on a calendar."""
 
-import logging
 import math
 
 import numpy as np
 
-from rabbi_cli.live.book import Book
+from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.controls import Json
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.support.formatting import counted, rounded
+from rabbi_cli.support.log import warn
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 
-def stands(row: Bookings) -> bool:
+def is_active(row: Bookings) -> bool:
     return bool(row.held[0] != NOWHERE and row.kept[0])
 
 
@@ -24,8 +24,8 @@ def answer_for(book: Book, row: Bookings) -> Json:
     answer = {
         "period": math.floor(row.time[0]),
         "type": book.environment.problem.types[row.type[0]],
-        "option": option_name(book, row) if stands(row) else None,
-        "reward": rounded(float(row.reward[0])) if stands(row) else 0,
+        "option": option_name(book, row) if is_active(row) else None,
+        "reward": rounded(float(row.reward[0])) if is_active(row) else 0,
         "stock": stock_after(book, row, None, None),
         "scores": {},
     }
@@ -71,8 +71,8 @@ def warn_if_oversold(book: Book, source: str) -> None:
         over = free < -NEGLIGIBLE * environment.problem.capacity[index]
         if over.any() and calendar.overbooking_cost is None:
             (when,) = calendar.labels(np.maximum(times[over][:1], since))
-            logging.getLogger("rabbi").warning(
-                f"warning: {source}: the standing bookings exceed the capacity"
+            warn(
+                f"{source}: the standing bookings exceed the capacity"
                 f"{f' of {pool}' * calendar.pooled}, first at {when}, by up to "
                 f"{rounded(-free.min())}. What is oversold counts as full; for live use, give the "
                 "real capacity."
@@ -81,8 +81,8 @@ def warn_if_oversold(book: Book, source: str) -> None:
 
 def warn_if_not_exported(book: Book, source: str) -> None:
     if ids := book.not_exported:
-        logging.getLogger("rabbi").warning(
-            f"warning: {source}: the log is newer than the amendment or release of "
+        warn(
+            f"{source}: the log is newer than the amendment or release of "
             f"{counted(len(ids), 'booking')}, first {ids[0]!r}, but doesn't show it. The journal's "
             "change holds. If it was undone, amend the booking again, or record it under a new id."
         )

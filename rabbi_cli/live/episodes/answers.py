@@ -5,8 +5,8 @@ from rabbi_cli.live.controls import (
     Line,
     recorded_action,
 )
-from rabbi_cli.live.episode import Report, State
-from rabbi_cli.live.real_stock import RealLevel
+from rabbi_cli.live.episodes.episode import EpisodeState, ReportedOutcome
+from rabbi_cli.live.episodes.real_stock import RealLevel
 from rabbi_cli.model.actions import Options, action_name
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
@@ -17,7 +17,7 @@ from rabbi_cli.support.formatting import rounded
 
 
 def act(
-    state: State, requests: Requests, controls: Line, full: list[str], real: RealLevel | None
+    state: EpisodeState, requests: Requests, controls: Line, full: list[str], real: RealLevel | None
 ) -> tuple[Options, Json]:
     """Take the recorded decision or else, unless the real stock is `full`, the policy's."""
     problem, dynamics = state.problem, state.problem.dynamics
@@ -38,7 +38,9 @@ def act(
     }
 
 
-def settle(state: State, report: Report, controls: Line) -> tuple[Report, Json]:
+def settle(
+    state: EpisodeState, report: ReportedOutcome, controls: Line
+) -> tuple[ReportedOutcome, Json]:
     """Take in a response. The answer has the final decision if one is due, and else the sale."""
     outcome, again = state.settle(report)
     if again is not None:

@@ -9,7 +9,8 @@ from rabbi_cli.plotting.study import Study, given_name
 from rabbi_cli.report.growth import RegretGrowth, growth_frame
 from rabbi_cli.report.ranking import Ranking
 from rabbi_cli.support.columns import REPORT_TABLES, column_name
-from rabbi_cli.support.formatting import csv_text, format_value
+from rabbi_cli.support.csv_files import csv_text
+from rabbi_cli.support.formatting import format_value
 
 
 def csv_files(study: Study, ranking: Ranking, growths: list[RegretGrowth]) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """Live decisions on a calendar."""
 
-import logging
 import math
 from contextlib import suppress
 from copy import deepcopy
@@ -9,29 +8,37 @@ from pathlib import Path
 import numpy as np
 
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.live.book import Book, Entry
-from rabbi_cli.live.booking_answers import (
+from rabbi_cli.live.calendar.answers import (
     answer_for,
     full_periods,
+    is_active,
     option_name,
-    stands,
     stock_after,
     warn_if_not_exported,
     warn_if_oversold,
 )
-from rabbi_cli.live.booking_events import BookingEvent, EventReader, LiveCalendar
-from rabbi_cli.live.booking_lines import FIELDS, BookingLines, Texts, id_text
-from rabbi_cli.live.controls import Json, Line, commits, recorded_action, request_id
+from rabbi_cli.live.calendar.book import Book, BookEntry
+from rabbi_cli.live.calendar.events import BookingEvent, EventReader, LiveCalendar
+from rabbi_cli.live.calendar.parsing import FIELDS, BookingLines, Texts, id_text
+from rabbi_cli.live.controls import (
+    Json,
+    Line,
+    commits,
+    recorded_action,
+    refuse_other_keys,
+    request_id,
+)
 from rabbi_cli.live.journal import Journal
 from rabbi_cli.live.journal_header import journal_header
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.runner.grid import Cell
-from rabbi_cli.runner.single import tuned_policy
+from rabbi_cli.runner.selection import tuned_policy
 from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import rounded
+from rabbi_cli.support.log import warn
 from rabbi_cli.support.times import WEEK, Times, time_texts
 
 
@@ -43,7 +50,7 @@ class CalendarDecider:
         self._live = live = LiveCalendar(
             spec, cell.variant, policy, policy.traces_used(cell.traces), journal
         )
-        self._lines = BookingLines(live.log, cell.variant.experiment.recipe)
+        self._lines = BookingLines(live.log, cell.variant.experiment.import_flags)
         reader, self.journal = EventReader(live), None
         if journal is not None:
             self.journal = Journal(journal, journal_header(spec, cell, policy), reader.restore)
@@ -68,7 +75,7 @@ class CalendarDecider:
     def decide(self, line: Line) -> Json:
         controls = self._lines.controls(line)
         for key in controls.keys() & {"amend", "release"}:
-            raise InputError(f"a request takes no {key!r}")
+            raise InputError(f"a request can't have the key {key!r}")
         id = self._lines.id_of(line)
         with self._live.policy.running():
             entry = None if id is None else self._book.find(id_text(id))
@@ -77,15 +84,15 @@ class CalendarDecider:
             answer = self._decided({"id": id}, self._lines.read(line), None, controls)
         if id is None and answer["option"] and commits(controls) and self._warns_of_no_id:
             self._warns_of_no_id = False
-            logging.getLogger("rabbi").warning(
-                "warning: a booking without an id can't be amended or released, and counts twice "
+            warn(
+                "a booking without an id can't be amended or released, and counts twice "
                 "once an export has it too. Give each request the id that the export will give it."
             )
         return answer
 
     @property
     def _book(self) -> Book:
-        if self._current is None or not self._current.goes_on_with_new_types():
+        if self._current is None or not self._current.accept_new_types():
             self._current = Book(self._live, self._events)
         return self._current
 
@@ -93,7 +100,7 @@ class CalendarDecider:
         id = request_id(line["amend"])
         with self._live.policy.running():
             entry = self._known(id, "amend")
-            if not stands(earlier := self._book.row(entry)):
+            if not is_active(earlier := self._book.row(entry)):
                 raise InputError(f"amend: {id!r} was refused or cancelled; send a new request")
             texts = self._lines.read(line, {name: entry.texts[name] for name in FIELDS})
             if self._differences(earlier, texts) or "option" in controls:
@@ -101,8 +108,7 @@ class CalendarDecider:
             return {"amend": id} | answer_for(self._book, earlier)
 
     def _release(self, line: Line) -> Json:
-        for key in line.keys() - {"release", "commit", "id", "time"}:
-            raise InputError(f"a release takes no {key!r}")
+        refuse_other_keys(line, ("release", "commit", "id", "time"), "a release")
         id, commit = request_id(line["release"]), commits(line)
         time = -math.inf if line.get("time") is None else self._lines.time_of(line["time"])
         with self._live.policy.running():
@@ -110,14 +116,14 @@ class CalendarDecider:
                 return entry.released
             row = (book := self._book).row(entry)
             self._check_time(time, row)
-            stock = stock_after(book, row, None, row if stands(row) else None)
+            stock = stock_after(book, row, None, row if is_active(row) else None)
             answer = {"release": id, "option": option_name(book, row), "stock": stock}
             if commit and row.kept[0]:
                 before = self._recorded(entry.texts, row, max(time, book.environment.history.now))
                 self._enter(book, BookingEvent(answer, before, None, self._live.export))
         return answer
 
-    def _repeated(self, entry: Entry, id: str | int | None, line: Line, controls: Line) -> Json:
+    def _repeated(self, entry: BookEntry, id: str | int | None, line: Line, controls: Line) -> Json:
         """A request that is sent again gets its first answer. One in the log stands as it is."""
         request, row = entry.request, self._book.row(entry)
         first = self._live.rows([request.after]) if request and request.after else row
@@ -135,7 +141,9 @@ class CalendarDecider:
                 )
         return answer
 
-    def _decided(self, head: Json, texts: Texts, replacing: Entry | None, controls: Line) -> Json:
+    def _decided(
+        self, head: Json, texts: Texts, replacing: BookEntry | None, controls: Line
+    ) -> Json:
         row, book, commit = self._live.rows([texts]), self._book, commits(controls)
         self._check_time(row.time[0], row)
         row = row._replace(time=np.maximum(row.time, book.environment.history.now))
@@ -193,7 +201,7 @@ class CalendarDecider:
         pool = None if row.held[0] == NOWHERE else self._live.pools[row.held[0]]
         return {name: texts[name] for name in FIELDS} | {"time": time_texts(times)[0], "held": pool}
 
-    def _known(self, id: str | int | None, key: str) -> Entry:
+    def _known(self, id: str | int | None, key: str) -> BookEntry:
         if id is None or (entry := self._book.find(id_text(id))) is None:
             raise InputError(f"{key}: no request has the id {id!r}")
         return entry

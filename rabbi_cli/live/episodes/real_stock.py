@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.importing.calendar import EpisodeCalendar
+from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.request_types import booked_span
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.distributions import FOREVER
-from rabbi_cli.model.inventory import IntervalInventory
+from rabbi_cli.model.interval_inventory import IntervalInventory
 from rabbi_cli.model.problem import Problem
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.experiment.recipe import Recipe
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, YEAR
@@ -27,19 +27,19 @@ class EpisodeCalendar:
     lead: int
 
     @classmethod
-    def of(cls, recipe: Recipe, first: float) -> "EpisodeCalendar":
+    def of(cls, flags: ImportFlags, first: float) -> "EpisodeCalendar":
         """The calendar whose episode 0 holds the time `first`. Whole weeks start on a Monday."""
-        episode, period = seconds(recipe.episode or ""), seconds(recipe.period)
+        episode, period = seconds(flags.episode or ""), seconds(flags.period)
         grid, anchor = (WEEK, A_MONDAY) if episode % WEEK == 0 else (DAY, 0)
         origin = int(first - (first - anchor) % grid)
         origin += int((first - origin) // episode * episode)
-        return cls(origin, episode, period, math.ceil(YEAR / period) if recipe.start else 0)
+        return cls(origin, episode, period, math.ceil(YEAR / period) if flags.start else 0)
 
     @classmethod
-    def from_label(cls, recipe: Recipe, label: str) -> "EpisodeCalendar":
+    def from_label(cls, flags: ImportFlags, label: str) -> "EpisodeCalendar":
         """The calendar whose episode 0 has this label."""
         first = time_of(label)
-        calendar = cls.of(recipe, first)
+        calendar = cls.of(flags, first)
         return cls(first, calendar.episode, calendar.period, calendar.lead)
 
     @property

@@ -6,10 +6,10 @@ from typing import Any
 
 from rabbi_cli.arrivals.source import Label
 from rabbi_cli.live.controls import Json, action_in, options_named
-from rabbi_cli.live.episode import Episode, Event, Report, State
+from rabbi_cli.live.episodes.episode import Episode, EpisodeState, Event, ReportedOutcome
+from rabbi_cli.live.episodes.parsing import ParsedRequest, RequestParser
+from rabbi_cli.live.episodes.real_stock import Hold, RealStock
 from rabbi_cli.live.migrations import counts_real_stock
-from rabbi_cli.live.parsing import ParsedRequest, RequestParser
-from rabbi_cli.live.real_stock import Hold, RealStock
 from rabbi_cli.model.dynamics import Dynamics
 from rabbi_cli.model.problem import Option
 from rabbi_cli.model.requests import Requests
@@ -24,7 +24,7 @@ _POLICIES_BYTES, _BASE_BYTES = 256 * 2**20, 2**20
 
 
 @dataclass
-class Decided:
+class DecidedRequest:
     """A request that has an id."""
 
     record: Json
@@ -34,7 +34,7 @@ class Decided:
     #: As the policy saw it, where its outcome may be reported.
     requests: Requests | None = None
     #: The response that was reported, and the answer to that line.
-    observed: tuple[Report, Json] | None = None
+    observed: tuple[ReportedOutcome, Json] | None = None
     #: The answer to its release, if it has had one.
     released: Json | None = None
 
@@ -54,7 +54,7 @@ class Ledger:
         self._new_types: dict[str, Option] = {}
         self.real_stock = RealStock(parser.calendar, problem) if parser.calendar else None
         #: By the request's id, as text.
-        self.decided: dict[str, Decided] = {}
+        self.decided: dict[str, DecidedRequest] = {}
         memory = policy.memory(cell.setting.cell_size(policy.traces_used(cell.traces)))
         self._most_policies = max(1, int(_POLICIES_BYTES / (_BASE_BYTES + sum(memory))))
         self._with_policy: dict[Episode, None] = {}
@@ -87,7 +87,7 @@ class Ledger:
         self._with_policy[episode] = None
 
     def arrival(
-        self, state: State, episode: Episode, request: ParsedRequest, real: bool = True
+        self, state: EpisodeState, episode: Episode, request: ParsedRequest, real: bool = True
     ) -> tuple[Event, list[Hold]]:
         """A request's event, as a rejection, and what accepting it would hold."""
         event = Event(incoming := state.incoming(request), ())
@@ -98,7 +98,7 @@ class Ledger:
         level = stock.free(holds, episode.number, period) if real else None
         return event._replace(real=level), holds
 
-    def undoing(self, state: State, decided: Decided, real: bool = True) -> Event:
+    def undoing(self, state: EpisodeState, decided: DecidedRequest, real: bool = True) -> Event:
         event = decided.event._replace(cancelled=True, real=None)
         if decided.final_option(state.problem.dynamics) is None:
             event = event._replace(options=())
@@ -134,7 +134,7 @@ class Ledger:
             }
         return record
 
-    def enter_decision(self, decided: Decided, request: ParsedRequest) -> None:
+    def enter_decision(self, decided: DecidedRequest, request: ParsedRequest) -> None:
         self._episodes[request.episode] = decided.episode
         if request.option is not None:
             self._new_types[request.type] = request.option
@@ -144,15 +144,15 @@ class Ledger:
             decided.requests = None
         self._enter(decided, decided.event)
 
-    def enter_release(self, decided: Decided, event: Event, answer: Json) -> None:
+    def enter_release(self, decided: DecidedRequest, event: Event, answer: Json) -> None:
         decided.released = answer
         self._enter(decided, event)
 
-    def enter_report(self, decided: Decided, report: Report, answer: Json) -> None:
+    def enter_report(self, decided: DecidedRequest, report: ReportedOutcome, answer: Json) -> None:
         decided.observed = report, answer
         decided.episode.events.append(report)
 
-    def report(self, decided: Decided, reported: Any) -> Report:
+    def report(self, decided: DecidedRequest, reported: Any) -> ReportedOutcome:
         """Raises InputError if the request can't have had this outcome."""
         requests = decided.requests
         assert requests is not None
@@ -161,9 +161,9 @@ class Ledger:
             response = self._problem.dynamics.live_response(names, requests, options, reported)
         except InputError as error:
             raise InputError(f"outcome: {error}") from None
-        return Report(requests, options, response)
+        return ReportedOutcome(requests, options, response)
 
-    def _enter(self, decided: Decided, event: Event) -> None:
+    def _enter(self, decided: DecidedRequest, event: Event) -> None:
         decided.episode.events.append(event)
         if self.real_stock and event.options:
             self.real_stock.take(decided.holds, -1 if event.cancelled else 1)
@@ -181,7 +181,7 @@ class Ledger:
                     f"it leaves {recorded} of {resource}, but the lines up to it leave {level}"
                 )
 
-    def _restore(self, record: Json) -> State:
+    def _restore(self, record: Json) -> EpisodeState:
         answer, given, added = record["answer"], record["request"], record.get("new_type")
         if answer["id"] is not None and str(answer["id"]) in self.decided:
             raise InputError(f"the id {answer['id']!r} is decided a second time")
@@ -201,10 +201,10 @@ class Ledger:
         event, holds = self.arrival(state, episode, request, counts_real_stock(record))
         options = options_named(state.problem, event.incoming.type[0], action_in(answer))
         requests = state.apply(event := event._replace(options=options))
-        self.enter_decision(Decided(record, episode, event, holds, requests), request)
+        self.enter_decision(DecidedRequest(record, episode, event, holds, requests), request)
         return state
 
-    def _restore_report(self, answer: Json) -> State:
+    def _restore_report(self, answer: Json) -> EpisodeState:
         if (decided := self.decided.get(str(id := answer["observe"]))) is None:
             raise InputError(f"it observes {id!r}, which no line before it decides")
         if decided.observed is not None or decided.released is not None:
@@ -217,7 +217,7 @@ class Ledger:
         self.enter_report(decided, report, answer)
         return state
 
-    def _restore_release(self, record: Json) -> State:
+    def _restore_release(self, record: Json) -> EpisodeState:
         answer = record["answer"]
         if (decided := self.decided.get(str(id := answer["release"]))) is None:
             raise InputError(f"it releases {id!r}, which no line before it decides")

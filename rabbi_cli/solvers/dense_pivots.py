@@ -9,7 +9,7 @@ from typing import NamedTuple
 from numpy import uint64 as unsigned
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints
-from rabbi_cli.solvers.protocol import OwnColumns
+from rabbi_cli.solvers.protocol import RequestColumns
 from rabbi_cli.solvers.ratio_test import (
     BASIC,
     LOWER,
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
     warm_start_ids: Ints
     rhs: Floats
     upper: Floats
-    own: OwnColumns
+    own: RequestColumns
     x: Floats
     duals: Floats
     certified: Bools
@@ -151,7 +151,7 @@ def _remove_own_columns(
 
 
 @helper
-def _replace(cost: Floats, matrix: Floats, basis: Basis, own: OwnColumns, k: int) -> float:
+def _replace(cost: Floats, matrix: Floats, basis: Basis, own: RequestColumns, k: int) -> float:
     """Put in the k-th LP's own columns. Returns their largest cost."""
     costs, rows, entries = own.objective[k], own.rows[k], own.entries[k]
     slacks, largest = len(cost) - len(matrix), 0.0

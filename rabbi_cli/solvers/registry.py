@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints, in_rows
+from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, in_rows
 from rabbi_cli.solvers.protocol import (
     EpisodeSolver,
     LinearProgram,
-    OwnColumns,
+    RequestColumns,
     Solution,
     Solver,
     SolverName,
@@ -80,7 +80,7 @@ class ScaledEpisodeSolver:
 
             self._solver = SparseSimplex(programs, own_shape)
 
-    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: OwnColumns) -> Floats:
+    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: RequestColumns) -> Floats:
         """[B, columns] x."""
         if self._is_scaled:
             scale = self._scale.take(batch_index, axis=0)
@@ -102,7 +102,7 @@ def solve_once(
     name: SolverName, objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
 ) -> Floats:
     solver = ScaledSolver(name, objective, matrix)
-    return solver.solve(rhs[None], upper[None], np.zeros(1, np.int64)).x[0]
+    return solver.solve(rhs[None], upper[None], BATCH_OF_ONE).x[0]
 
 
 def solve_integral(
@@ -124,7 +124,7 @@ def solve_integral(
         from rabbi_cli.solvers.highs import Highs
 
         solver = Highs(objective, matrix, integral=True, seconds=seconds)
-        x = solver.solve(rhs[None], upper[None], np.zeros(1, np.int64)).x[0]
+        x = solver.solve(rhs[None], upper[None], BATCH_OF_ONE).x[0]
     x = np.rint(x)
     if (matrix @ x > rhs + 10 * FEASIBILITY * (1 + rhs)).any() or (x > upper).any():
         raise RunError(f"the integer hindsight that the solver {name} gave doesn't fit the stock")

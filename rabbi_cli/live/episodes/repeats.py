@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 
 from rabbi_cli.live.controls import Json, Line, action_in, options_named
-from rabbi_cli.live.episode import Report
-from rabbi_cli.live.ledger import Decided
-from rabbi_cli.live.parsing import ParsedRequest
+from rabbi_cli.live.episodes.episode import ReportedOutcome
+from rabbi_cli.live.episodes.ledger import DecidedRequest
+from rabbi_cli.live.episodes.parsing import ParsedRequest
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import rounded
 
@@ -14,7 +14,7 @@ from rabbi_cli.support.formatting import rounded
 _Difference = tuple[str, object, object]
 
 
-def check_same_request(decided: Decided, request: ParsedRequest, controls: Line) -> None:
+def check_same_request(decided: DecidedRequest, request: ParsedRequest, controls: Line) -> None:
     other_action = _other_action(decided, decided.record["answer"], controls)
     for differences in (_differences(decided.record, request), other_action):
         for key, first, now in differences:
@@ -24,7 +24,7 @@ def check_same_request(decided: Decided, request: ParsedRequest, controls: Line)
             )
 
 
-def check_same_report(decided: Decided, report: Report, line: Line) -> None:
+def check_same_report(decided: DecidedRequest, report: ReportedOutcome, line: Line) -> None:
     assert decided.observed is not None
     (first, answer), place = decided.observed, f"observe: {line['observe']!r} already has the"
     if report.response != first.response:
@@ -34,7 +34,7 @@ def check_same_report(decided: Decided, report: Report, line: Line) -> None:
         raise InputError(f"{place} option {option!r}, and not {given!r}")
 
 
-def _other_action(decided: Decided, answer: Json, controls: Line) -> Iterator[_Difference]:
+def _other_action(decided: DecidedRequest, answer: Json, controls: Line) -> Iterator[_Difference]:
     if "option" in controls:
         problem, type = decided.episode.problem, int(decided.event.incoming.type[0])
         first, now = action_in(answer), controls["option"]

@@ -10,7 +10,7 @@ import numpy as np
 from rabbi_cli.arrivals.bookings import bookings_of, unknown_pool
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.live.booking_lines import FIELDS, Texts, id_text
+from rabbi_cli.live.calendar.parsing import FIELDS, Texts, id_text
 from rabbi_cli.live.controls import Json
 from rabbi_cli.live.journal import UnusableJournal
 from rabbi_cli.live.journal_header import export_hash, has_ids

@@ -1,6 +1,5 @@
 """Live decisions in episodes."""
 
-import logging
 from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec
@@ -8,18 +7,20 @@ from rabbi_cli.live.controls import (
     Json,
     Line,
     commits,
+    refuse_other_keys,
     reported_outcome,
     request_id,
 )
-from rabbi_cli.live.episode_answers import act, settle
+from rabbi_cli.live.episodes.answers import act, settle
+from rabbi_cli.live.episodes.ledger import DecidedRequest, Ledger
+from rabbi_cli.live.episodes.parsing import RequestParser
+from rabbi_cli.live.episodes.repeats import check_same_report, check_same_request
 from rabbi_cli.live.journal import Journal
 from rabbi_cli.live.journal_header import journal_header
-from rabbi_cli.live.ledger import Decided, Ledger
-from rabbi_cli.live.parsing import RequestParser
-from rabbi_cli.live.repeats import check_same_report, check_same_request
 from rabbi_cli.runner.grid import Cell
-from rabbi_cli.runner.single import tuned_policy
+from rabbi_cli.runner.selection import tuned_policy
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.log import warn
 
 _OBSERVE_KEYS = ("observe", "outcome", "option", "commit", "id", "episode")
 
@@ -34,19 +35,19 @@ class EpisodeDecider:
             header = journal_header(spec, cell, chosen)
             self.journal = Journal(journal, header, ledger.restore)
         if ledger.real_stock and (when := ledger.real_stock.first_oversold()):
-            logging.getLogger("rabbi").warning(
-                f"warning: {journal}: its decisions oversold the stock, first at {when}. What is "
+            warn(
+                f"{journal}: its decisions oversold the stock, first at {when}. What is "
                 "oversold counts as full."
             )
 
     def answer(self, line: Line) -> Json:
         if not (self._problem.dynamics.certain or line.keys().isdisjoint(("observe", "outcome"))):
             return self._observe(line)
-        releases = "release" in self._parser.without_columns(line)
+        releases = "release" in self._parser.controls(line)
         return self._release(line) if releases else self.decide(line)
 
     def decide(self, line: Line) -> Json:
-        controls, ledger = self._parser.without_columns(line), self._ledger
+        controls, ledger = self._parser.controls(line), self._ledger
         # A raw log may have a column of this name.
         if "amend" in line and "id" not in line and str(line["amend"]) in ledger.decided:
             raise InputError(
@@ -74,15 +75,16 @@ class EpisodeDecider:
                 answer["episode"] = request.episode
             if commit:
                 self._write(record := ledger.record(request, episode, answer))
-                decided = Decided(record, episode, event._replace(options=options), holds, requests)
+                decided = DecidedRequest(
+                    record, episode, event._replace(options=options), holds, requests
+                )
                 ledger.enter_decision(decided, request)
         return answer
 
     def _observe(self, line: Line) -> Json:
         if "observe" not in line:
             raise InputError("an `outcome` goes with `observe`, which gives the request's id")
-        for key in (key for key in line if key not in _OBSERVE_KEYS):
-            raise InputError(f"an `observe` line takes no {key!r}")
+        refuse_other_keys(line, _OBSERVE_KEYS, "an `observe` line")
         line = {**line, "outcome": reported_outcome(line)}
         ledger, commit, decided = self._ledger, commits(line), self._decided("observe", line)
         report, id = ledger.report(decided, line["outcome"]), request_id(line["observe"])
@@ -104,15 +106,14 @@ class EpisodeDecider:
                 ledger.enter_report(decided, report, answer)
         return answer
 
-    def _decided(self, key: str, line: Line) -> Decided:
+    def _decided(self, key: str, line: Line) -> DecidedRequest:
         id = request_id(line[key])
         if id is None or (decided := self._ledger.decided.get(str(id))) is None:
             raise InputError(f"{key}: no request has the id {id!r}")
         return decided
 
     def _release(self, line: Line) -> Json:
-        for key in line.keys() - {"release", "commit", "id", "episode"}:
-            raise InputError(f"a release takes no {key!r}")
+        refuse_other_keys(line, ("release", "commit", "id", "episode"), "a release")
         ledger, id, commit = self._ledger, request_id(line["release"]), commits(line)
         if (decided := self._decided("release", line)).released is not None:
             return decided.released

@@ -1,0 +1,1 @@
+"""Live decisions on a calendar, where all requests share one timeline."""

@@ -1,0 +1,1 @@
+"""Live decisions in episodes."""

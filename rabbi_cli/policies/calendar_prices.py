@@ -1,0 +1,67 @@
+"""What `bid_price` and `lookahead` do on a calendar, each with its own prices."""
+
+from abc import abstractmethod
+from typing import Any
+
+from rabbi_cli.estimation.price_blocks import PriceBlocks
+from rabbi_cli.estimation.scores import highest_score, margin_scores
+from rabbi_cli.model.booking_history import BookingHistory
+from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.spec import Memory, PolicySpec
+from rabbi_cli.support.tolerances import SCORE_TIE
+
+#: RABBI's LP raises the rewards by up to this share, and its prices with them. Ties serve.
+_TIE = 20 * SCORE_TIE
+
+
+class CalendarPricePolicy(Policy):
+    """Take the pool whose periods cost least, if the reward covers that."""
+
+    stateless = True
+
+    def __init__(self, prices: PriceBlocks[Any]) -> None:
+        self.prices = prices
+
+    def add_types(self, context: PolicyContext) -> bool:
+        return True
+
+    def decide(self, requests: Requests) -> Decision:
+        margins = requests.rewards - self.prices.costs(requests)
+        return highest_score(requests, margin_scores(margins), _TIE * requests.rewards[:, 0])
+
+
+class CalendarPriceSpec(PolicySpec):
+    """A policy that decides by prices on a calendar, where it has no parameters and no limits.
+
+    A subclass names those prices, and has the usual methods for problems with episodes.
+    """
+
+    @abstractmethod
+    def calendar_prices(self, problem: Problem, history: BookingHistory) -> PriceBlocks[Any]: ...
+
+    @abstractmethod
+    def start_episodes(self, context: PolicyContext) -> Policy: ...
+
+    @abstractmethod
+    def episodes_skip_reason(self, size: CellSize) -> str | None: ...
+
+    def episodes_memory(self, size: CellSize) -> Memory:
+        return Memory()
+
+    def start(self, context: PolicyContext) -> Policy:
+        if context.problem.calendar is None:
+            return self.start_episodes(context)
+        return CalendarPricePolicy(self.calendar_prices(context.problem, context.booking_history))
+
+    def skip_reason(self, size: CellSize) -> str | None:
+        return None if size.problem.calendar else self.episodes_skip_reason(size)
+
+    def memory(self, size: CellSize) -> Memory:
+        return Memory() if size.problem.calendar else self.episodes_memory(size)
+
+    def unused(self, problem: Problem) -> list[str]:
+        return list(self.parameters()) if problem.calendar else []

@@ -1,0 +1,54 @@
+"""The optimal value of the LP without durations, which is the usual hindsight optimum."""
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.relaxations.objective import (
+    attainable_rewards,
+    unperturbed,
+    worthless,
+)
+from rabbi_cli.relaxations.program import AllocationProgram
+from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.solvers.registry import ScaledSolver
+from rabbi_cli.support.tolerances import LEAST_REWARD
+
+#: Episodes share a benchmark's objective if their largest rewards are within this many digits.
+_DIGITS_IN_A_GROUP = 3
+
+
+class ValueLP:
+    """The LP's optimal value, for the rewards [m] as they are."""
+
+    def __init__(self, problem: Problem, solver: SolverName, rewards: Floats) -> None:
+        self._rewards, self._program = rewards, AllocationProgram.static(problem)
+        self._worthless = np.flatnonzero(worthless(rewards, problem.option_adds))
+        self._solver = ScaledSolver(solver, unperturbed(rewards), self._program.matrix)
+
+    def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
+        rhs, upper = self._program.bounds(stock, demand, self._worthless)
+        return np.einsum("bm,m->b", self._solver.solve(rhs, upper, warm_start_ids).x, self._rewards)
+
+
+class StaticBenchmark:
+    """An episode that lacks the largest rewards is solved in the unit of those that it has."""
+
+    def __init__(self, problem: Problem, solver: SolverName) -> None:
+        self._problem, self._solver = problem, solver
+
+    def values(self, counts: Floats) -> Floats:
+        problem = self._problem
+        rewards, present = attainable_rewards(problem), counts[:, problem.option_type] > 0
+        largest = np.maximum(np.where(present, rewards, 0).max(axis=1), LEAST_REWARD)
+        groups = np.floor(np.log10(problem.max_reward / largest) / _DIGITS_IN_A_GROUP)
+        values = np.empty(len(counts))
+        for group in np.unique(groups):
+            rows = np.flatnonzero(groups == group)
+            lp = ValueLP(problem, self._solver, rewards * present[rows].any(axis=0))
+            stock = np.tile(problem.capacity, (len(rows), 1))
+            values[rows] = lp.value(stock, counts[rows], 0 * rows)
+        return values
+
+    def control_variate(self, counts: Floats) -> None:
+        return None

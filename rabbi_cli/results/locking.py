@@ -1,0 +1,51 @@
+"""Claim a result folder for one run."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rabbi_cli.results.folder import read_run
+from rabbi_cli.results.results import FILES, TABLE_FILES
+from rabbi_cli.results.store import HIDDEN, Store
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.files import make_folder
+
+
+@contextmanager
+def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
+    """Hold a result folder against other runs. The lock goes with the process, however it ends."""
+    if folder is None:
+        yield Store(None)
+        return
+    from filelock import FileLock, Timeout
+
+    _check_ours(folder)
+    make_folder(folder / HIDDEN)
+    lock = FileLock(folder / HIDDEN / "lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{folder}: another run is writing to this folder") from None
+    try:
+        if fresh:
+            shutil.rmtree(folder / HIDDEN / "tasks", ignore_errors=True)
+        make_folder(folder / HIDDEN / "tasks")
+        for pattern in (
+            *(f".{name}.*.draft" for name in (*FILES, *TABLE_FILES)),
+            f"{HIDDEN}/tasks/.*.draft",
+        ):
+            for draft in folder.glob(pattern):
+                draft.unlink(missing_ok=True)
+        yield Store(folder)
+    finally:
+        lock.release()
+
+
+def _check_ours(folder: Path) -> None:
+    """A run must not overwrite a user's own files, such as the spec that `rabbi import` wrote."""
+    if (folder / "run.json").exists() and not (folder / HIDDEN).exists():
+        read_run(folder)
+    elif not (folder / HIDDEN).exists():
+        for path in filter(Path.exists, (folder / name for name in FILES)):
+            raise InputError(f"{path}: a run would overwrite this file; choose another --out")

@@ -1,0 +1,33 @@
+"""Errors in a user's code, with tracebacks that start at the user's own first frame."""
+
+import importlib
+import traceback
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+from rabbi_cli.support.errors import EpisodeError
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords: Any) -> Any:
+    """Call a user's code. What it raises becomes a failure of that episode, with its traceback."""
+    try:
+        return function(*args, **keywords)
+    except EpisodeError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise EpisodeError(batch_index, users_traceback(error)) from None
+
+
+def users_traceback(error: BaseException) -> str:
+    return "".join(traceback.format_exception(type(error), error, users_frames(error))).rstrip()
+
+
+def users_frames(error: BaseException) -> TracebackType | None:
+    """The traceback from the user's own first frame on."""
+    frames, ours = error.__traceback__, (_PACKAGE, "<frozen", importlib.__file__)
+    while frames and frames.tb_frame.f_code.co_filename.startswith(ours):
+        frames = frames.tb_next
+    return frames
