@@ -1,1 +1,1 @@
-"""Raw logs: from a booking export, or one live row of it, to episodes, periods and types."""
+"""Convert a raw export, or one live row in its format, into a spec and a clean log."""

@@ -1,4 +1,4 @@
-"""What an analyst should know about an imported calendar before trusting its backtest."""
+"""The summary and warnings that `rabbi import` prints for a calendar."""
 
 from collections.abc import Iterator
 
@@ -11,29 +11,32 @@ from rabbi_cli.model.loads import load
 from rabbi_cli.support.formatting import counted, format_number
 from rabbi_cli.support.times import DAY, WEEK, date_text
 
-#: A shorter lag is suggested when the default leaves less than this to play.
-_LEAST_PLAYED = 4 * WEEK
-#: The share of the played requests that may start after the log's last request without a warning.
-_MANY_UNFINISHED = 0.01
+#: A shorter lag is suggested when the lag leaves less than this much time to backtest.
+_MIN_BACKTEST_SPAN = 4 * WEEK
+#: Warn if a larger share of the backtested requests start after the log's last request was made.
+_MAX_UNFINISHED_SHARE = 0.01
 
 
 def summary(imported: CalendarImport) -> Iterator[str]:
     raw, log = imported.raw, imported.log
     kept = f"{counted(raw.rows, 'row')} read: {counted(log.bookings.size, 'request')} kept"
     cancelled = np.count_nonzero(~log.bookings.kept)
-    yield kept + f", {cancelled:,} of them cancelled" * bool(raw.flags.cancelled) + "."
+    yield f"{kept}, {cancelled:,} of them cancelled." if raw.flags.cancelled else f"{kept}."
     yield (
-        f"Starts run from {date_text(log.first_start)} to {date_text(log.start_clock.max())}. The "
-        f"lag is {imported.blocks['arrivals']['lag']}, and the backtest plays "
-        f"{log.describe(range(1))}."
+        f"Start dates run from {date_text(log.first_start)} to {date_text(log.start_clock.max())}. "
+        f"Policies forecast demand from the requests made {imported.blocks['arrivals']['lag']} "
+        f"earlier (the lag). The backtest covers {log.describe(range(1))}."
     )
     yield from raw.counts()
     yield from _odd_cancellations(log)
     for pool, capacity, peak in _peaks(log):
-        figures = f"{format_number(peak)}; its capacity is {format_number(capacity)}"
-        yield f"Peak use{_of(log, pool)}: {figures}."
+        yield (
+            f"Peak use{_of_pool(log, pool)}: {format_number(peak)} "
+            f"{'unit' if peak == 1 else 'units'} at once; the capacity is "
+            f"{format_number(capacity)}."
+        )
     yield from raw.remarks
-    yield "A request's reward and duration count as known on arrival."
+    yield "The backtest assumes that a request's reward and duration are known when it is made."
 
 
 def warnings(imported: CalendarImport) -> Iterator[str]:
@@ -41,14 +44,21 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
     span = log.start_clock.max() - log.first_start
     shorter = f"such as --lag {7 * max(1, int(span / 4 // WEEK)) if span > WEEK else 1}d"
     if span < log.lag:
-        only = ", so `rabbi run` can try only greedy" * log.too_short
-        yield f"{log.too_short_for_lag()}{only}. Give a shorter --lag, {shorter}, or a longer log."
-    elif log.lag > WEEK and span - log.lag < _LEAST_PLAYED:
-        yield f"the log is barely longer than its lag. To play more, shorten it, {shorter}."
+        effect = ", so `rabbi run` can backtest only the greedy policy" if log.too_short else ""
+        advice = f"Give a shorter --lag, {shorter}, or use a longer log."
+        yield f"{log.too_short_for_lag()}{effect}. {advice}"
+    elif log.lag > WEEK and span - log.lag < _MIN_BACKTEST_SPAN:
+        yield (
+            "the log is barely longer than the lag, so little of it is left to backtest. "
+            f"Give a shorter --lag, {shorter}."
+        )
     elif missing_history := log.missing_history():
         yield f"{missing_history}; give a later --from."
     if not log.played(REPORTED).any():
-        yield "no request starts from --from on, so nothing can be played; give an earlier one."
+        yield (
+            "no request starts on or after the --from date, so there is nothing to backtest; "
+            "give an earlier --from."
+        )
         return
     yield from _unfinished_weeks(log)
     yield from _loose_capacities(log)
@@ -57,54 +67,72 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
 def _loose_capacities(log: BookingLog) -> Iterator[str]:
     kept = log.bookings.kept[log.played(REPORTED)]
     if not kept.any():
-        yield "every played request was cancelled, so nothing can be earned; check --cancelled."
+        yield (
+            "every request in the backtest was cancelled, so no policy can earn anything; "
+            "check --cancelled."
+        )
         return
     upgrades = {better for _, better in log.calendar.upgrades}
     caveat = ""
     if not kept.all() and log.calendar.overbooking_cost is None:
-        caveat = " Without an --overbooking-cost, one that cancels later can still keep one out."
+        caveat = (
+            " Without --overbooking-cost, a booking that is later cancelled can still block "
+            "another request."
+        )
     for pool, capacity, peak in _peaks(log):
         if 0 < peak <= capacity and pool not in upgrades:
             yield (
-                f"the capacity{_of(log, pool)} never binds for the bookings that weren't "
-                f"cancelled.{caveat} A log of accepted bookings lacks those that were turned away; "
-                "to compare policies, give a --capacity below the peak use of "
+                f"the capacity{_of_pool(log, pool)} is enough for all the bookings that weren't "
+                f"cancelled.{caveat} A log of accepted bookings doesn't show the requests that "
+                "were turned away. To compare policies, give a --capacity below the peak use of "
                 f"{format_number(peak)}."
             )
 
 
 def _unfinished_weeks(log: BookingLog) -> Iterator[str]:
-    """A policy keeps stock for requests that such a log can't hold yet, and is punished for it."""
+    """Warn if the log ends before its last weeks have received all their requests.
+
+    A policy that saves stock for the missing requests then looks worse than it is.
+    """
     latest, played = float(log.rows.time.clock.max()), log.played(REPORTED)
-    if (log.start_clock[played] > latest + DAY).mean() > _MANY_UNFINISHED:
-        whole = int((log.mondays(REPORTED) + WEEK <= latest + DAY).sum())
-        advice = f" To backtest only the weeks before, run it with --set episodes={whole}."
+    if (log.start_clock[played] > latest + DAY).mean() > _MAX_UNFINISHED_SHARE:
+        complete = int((log.mondays(REPORTED) + WEEK <= latest + DAY).sum())
+        advice = (
+            f" To backtest only the earlier weeks, add --set episodes={complete} to `rabbi run`."
+        )
         yield (
-            f"starts after {date_text(latest)}, the log's last request, aren't fully booked yet, "
-            f"which favours greedy.{advice * bool(whole)}"
+            f"the log's last request was made on {date_text(latest)}, so later start dates are "
+            "still missing some of their requests. This favours the greedy policy, which saves "
+            f"nothing for later requests.{advice if complete else ''}"
         )
 
 
 def _peaks(log: BookingLog) -> Iterator[tuple[str, float, float]]:
-    """Each pool, its capacity, and the most that played bookings hold."""
+    """Yield each pool, its capacity, and the peak use by uncancelled backtested bookings."""
     played = log.played(REPORTED)
     kept: Bookings = log.bookings.take((played | ~played.any()) & log.bookings.kept)
     for index, pool in enumerate(log.problem.resources):
-        own = kept.take(kept.pool == index)
-        peak = float(load(own.start, own.end, own.quantity).values.max())
+        in_pool = kept.take(kept.pool == index)
+        peak = float(load(in_pool.start, in_pool.end, in_pool.quantity).values.max())
         yield pool, float(log.problem.capacity[index]), peak
 
 
-def _of(log: BookingLog, pool: str) -> str:
+def _of_pool(log: BookingLog, pool: str) -> str:
     return f" of {pool}" if log.calendar.pooled else ""
 
 
 def _odd_cancellations(log: BookingLog) -> Iterator[str]:
-    """A placeholder such as 1900-01-01 or 9999-12-31 would cancel every booking."""
+    """Count implausible cancellation dates.
+
+    A placeholder such as 1900-01-01 or 9999-12-31 would cancel every booking.
+    """
     rows = log.rows
     for description, odd in (
-        ("before they were made (cancelled at once)", rows.time.since(rows.cancelled) >= DAY),
-        ("after their use ended (they earn nothing)", rows.cancelled.since(rows.end) >= DAY),
+        (
+            "before they were booked (treated as cancelled immediately)",
+            rows.time.since(rows.cancelled) >= DAY,
+        ),
+        ("after the booking ended (they earn nothing)", rows.cancelled.since(rows.end) >= DAY),
     ):
         if odd.any():
             first = np.min(rows.lines[odd])

@@ -1,4 +1,4 @@
-"""An import without episodes: a calendar, with a short spec and a log of bookings."""
+"""Import a raw export as a calendar: a short spec and a log of bookings."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,17 +21,17 @@ from rabbi_cli.support.formatting import rounded
 from rabbi_cli.support.times import Times
 
 _FILE, _POLICIES = "bookings.csv", ["greedy", "rabbi", "bid_price", "lookahead"]
-_ID_ADVICE = "; --column can join two columns into one id, and --where can drop rows"
-#: In seconds: times are written to the millisecond.
-_SHORTEST = 1e-3
+_ID_ADVICE = "; use --column to combine two columns into one id, or --where to drop rows"
+#: The shortest duration, in seconds. Times are written to the millisecond.
+_MIN_DURATION = 1e-3
 
 
 @dataclass(frozen=True)
 class CalendarImport:
     raw: RawLog
-    #: The spec's `problem` and `arrivals`.
+    #: The spec's `problem` and `arrivals` sections.
     blocks: dict[str, Any]
-    #: As `rabbi run` will see it.
+    #: The log as `rabbi run` will read it.
     log: BookingLog
 
     @classmethod
@@ -42,7 +42,9 @@ class CalendarImport:
             check_ids(fields.sheet.only(fields.usable), rows.id, flags.id, _ID_ADVICE)
         rows = rows.in_order()
         lag = str(flags.lag or ("364d" if flags.start else "7d"))
-        arrivals = _given(kind="bookings", path=_FILE, lag=lag, **{"from": flags.first_played})
+        arrivals = _without_none(
+            kind="bookings", path=_FILE, lag=lag, **{"from": flags.first_played}
+        )
         try:
             problem = _problem(raw, rows)
             built = CalendarSpec.model_validate(problem).build()
@@ -61,16 +63,16 @@ class CalendarImport:
 
 
 def write_calendar(imported: CalendarImport, source: Path, out: Path) -> Path | None:
-    """Write spec.yaml and bookings.csv. Returns where an earlier, different spec was kept."""
+    """Write spec.yaml and bookings.csv. Return the path of the old spec's backup, if any."""
     blocks = imported.blocks | {"policies": _POLICIES}
     text = spec_text(imported.raw.flags, out, blocks, "problem.capacity")
     return write_import(text, out / _FILE, imported.log.rows.table(), source)
 
 
 def booking_rows(fields: Fields) -> BookingRows:
-    """The usable rows, in the file's order."""
+    """Return the usable rows, in the file's order."""
     sheet, start = fields.sheet, _to_milliseconds(fields.start)
-    held = np.maximum(np.nan_to_num(fields.seconds_held).round(3), _SHORTEST)
+    held = np.maximum(np.nan_to_num(fields.seconds_held).round(3), _MIN_DURATION)
     rows = BookingRows(
         lines=sheet.lines,
         id=fields.id or line_numbers(sheet),
@@ -97,24 +99,27 @@ def _joined(categories: list[Column], rows: int) -> Column:
 
 
 def _problem(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
-    """One plain capacity stays one number, so that a later export may bring a new pool."""
+    """Return the spec's `problem` section.
+
+    A single unnamed capacity is written as one number, so that a later export may add a pool.
+    """
     flags = raw.flags
     pools = pool_capacities(flags, [pool or None for pool in rows.resource.distinct()])
     upgrades = flags.upgrades()
-    for pool in (pool for asked, own in upgrades.items() for pool in (asked, *own)):
+    for pool in (pool for asked, targets in upgrades.items() for pool in (asked, *targets)):
         if pool not in pools:
-            advice = f". A pool that no request asks for needs --capacity {pool}=N"
+            advice = f". To add a pool that no request asks for, give --capacity {pool}=N"
             raise SpecError(unknown("pool", pool, filter(None, pools)) + advice, "upgrade")
-    plain, cost = list(flags.capacities()) == [None], flags.overbooking_cost
+    single_capacity, cost = list(flags.capacities()) == [None], flags.overbooking_cost
     capacity = {pool: rounded(units) for pool, units in pools.items()}
-    return _given(
+    return _without_none(
         kind="calendar",
         period=flags.period,
-        capacity=rounded(flags.capacities()[None]) if plain else capacity,
+        capacity=rounded(flags.capacities()[None]) if single_capacity else capacity,
         upgrades=upgrades or None,
         overbooking_cost=None if cost is None else rounded(cost),
     )
 
 
-def _given(**keys: Any) -> dict[str, Any]:
+def _without_none(**keys: Any) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}

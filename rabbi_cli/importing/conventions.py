@@ -1,4 +1,4 @@
-"""What a file shows of its own conventions: its decimal mark, its order of dates and its clock."""
+"""Detect a file's conventions: its decimal mark, its day and month order, and its time zone."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from rabbi_cli.support.times import Times
 
 
 def detect_raw_conventions(values: ParsedColumns) -> None:
-    """Complete the flags from the file's own columns, with the SQL type of each that SQL reads."""
+    """Complete the flags from the file's columns, including the SQL type of each SQL input."""
     flags = values.flags
     kinds = {name: usual_kind(values, name) for name in _columns_in_sql(values)}
     numbers = [flags.reward, flags.duration, *(n for n in kinds if kinds[n] == "number")]
@@ -32,7 +32,7 @@ def detect_raw_conventions(values: ParsedColumns) -> None:
 
 
 def detect_derived_conventions(values: ParsedColumns) -> None:
-    """Dates that SQL pieced together as text may show an order, and offsets, that no column did."""
+    """Detect a date order or UTC offsets that appear only in dates that SQL built as text."""
     times = values.flags.time_columns()
     _detect_date_order(values, times)
     offsets = [values.parsed_dates(name).offsets for name in times]
@@ -42,7 +42,10 @@ def detect_derived_conventions(values: ParsedColumns) -> None:
 
 
 def usual_kind(values: ParsedColumns, name: str) -> ColumnKind:
-    """Codes such as 007, and whole numbers too long for a float, stay text."""
+    """Return a column's default SQL type.
+
+    Codes such as 007, and integers too long for a float, stay text.
+    """
     texts = [text for text in values.sheet.column(name).texts if text.lower() not in MISSING]
     if not texts or any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts):
         return "text"
@@ -52,7 +55,10 @@ def usual_kind(values: ParsedColumns, name: str) -> ColumnKind:
 
 
 def _columns_in_sql(values: ParsedColumns) -> list[str]:
-    """In the file's order. SQL ignores letter case, so it can't take two that differ only in it."""
+    """Return the columns that SQL reads, in the file's order.
+
+    SQL ignores letter case, so two names that differ only in case are an error.
+    """
     sheet = values.sheet
     read = {sheet.find(name) for sql in values.flags.expressions() for name in names_in(sql)}
     columns = [name for name in sheet.names if name in read]
@@ -63,7 +69,7 @@ def _columns_in_sql(values: ParsedColumns) -> list[str]:
 
 
 def _stored_zone(values: ParsedColumns) -> str | None:
-    """The zone that the file stores with the times that place a request, unless it is UTC."""
+    """Return the time zone that the file stores for the start times, unless it is UTC."""
     flags, sheet = values.flags, values.sheet
     start = flags.start_column
     names = flags.inputs_of(start) or [sheet.find(start) or start]
@@ -77,7 +83,7 @@ def _detect_date_order(values: ParsedColumns, times: Sequence[str]) -> None:
 
 
 def _detect_clock(values: ParsedColumns, times: Sequence[str]) -> None:
-    """Times from several places' clocks are put on UTC."""
+    """Switch to UTC if the times come from several time zones."""
     dates = {name: values.parsed_dates(name) for name in times}
     if all(np.isnan(column.offsets).all() for column in dates.values()):
         return
@@ -86,8 +92,8 @@ def _detect_clock(values: ParsedColumns, times: Sequence[str]) -> None:
     if on_one_clock(list(written.values())):
         return
     for name, (clock, offset) in written.items():
-        if (bare := np.isnan(offset) & ~np.isnan(clock)).any():
-            code = int(values.sheet.column(name).codes[bare.argmax()])
+        if (no_offset := np.isnan(offset) & ~np.isnan(clock)).any():
+            code = int(values.sheet.column(name).codes[no_offset.argmax()])
             cause = "has no UTC offset, while other times have one; give its zone with --timezone"
             raise values.sheet.text_error(name, code, cause)
     values.settle(timezone="UTC")

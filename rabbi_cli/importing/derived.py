@@ -1,4 +1,4 @@
-"""A sheet's derived columns and conditions, and errors that name the flag and the row."""
+"""Evaluate `--column` and `--where`, with errors that name the flag and the row."""
 
 import re
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class RowsFailed(InputError):
 def derive(
     values: ParsedColumns, sql: Sql, definitions: Sequence[Definition], offset: Floats | None = None
 ) -> ParsedColumns:
-    """The values with the derived columns, each of which may use those before it."""
+    """Return the values with the derived columns added. Each may use those before it."""
     if not definitions:
         return values
     names = [name for name, _ in definitions]
@@ -43,21 +43,24 @@ def as_definition(condition: str) -> Definition:
 
 
 def flag_of(name: str) -> str:
-    """The flag that gave a definition."""
+    """Return the flag that a definition came from."""
     return "--where" if name == _CONDITION else f"--column {name}"
 
 
 def passes(values: ParsedColumns, sql: Sql, condition: str) -> Bools:
-    """Which rows meet a condition. Only the derived columns that it needs are worked out."""
+    """Return which rows meet a condition, computing only the derived columns that it needs."""
     needed = [*needed_for(condition, values.flags.derived()), as_definition(condition)]
     return np.array(_evaluate(values, sql, needed, [_CONDITION])[0]) == "true"
 
 
 def seconds_held(raw: ParsedColumns, sql: Sql) -> Floats | None:
-    """The time that really passes in a derived use. NaN or None where no offset is known.
+    """Return the elapsed seconds of each booking whose end or duration is derived in SQL.
 
-    SQL's timestamps have no zone. So `b - a` would be an hour out where the clocks change, and
-    `a + interval 3 hour` would lose a's offset. Here the use is worked out on the start's clock.
+    The result is NaN for a row with no known UTC offset, and None if no row needs correcting.
+
+    SQL's timestamps have no time zone. So `b - a` would be off by an hour across a daylight saving
+    change, and `a + interval 3 hour` would lose a's offset. This function evaluates the expressions
+    with all of a row's times converted to the UTC offset of its start.
     """
     flags, start = raw.flags, raw.flags.start_column
     held = flags.end or flags.duration
@@ -73,8 +76,8 @@ def seconds_held(raw: ParsedColumns, sql: Sql) -> Floats | None:
     if (unknown := np.isnan(offset)).all():
         return None
     if not definitions_needed([start], definitions):
-        own = raw.times(start).offset
-        offset = np.where(np.isnan(own), offset, own)
+        start_offset = raw.times(start).offset
+        offset = np.where(np.isnan(start_offset), offset, start_offset)
 
     values = derive(raw.quiet(), sql, definitions_needed([start, held], definitions), offset)
     if flags.duration:
@@ -87,7 +90,7 @@ def seconds_held(raw: ParsedColumns, sql: Sql) -> Floats | None:
 
 
 def _first_offset(raw: ParsedColumns, columns: list[str]) -> Floats:
-    """In each row, the lead over UTC of the first of these columns' times that has one."""
+    """Return, for each row, the first known UTC offset among these columns."""
     offset = np.full(len(raw.sheet), np.nan)
     for name in (name for name in columns if raw.flags.column_kinds[name] == "time"):
         offset = np.where(np.isnan(offset), offset_of_time(raw, name), offset)
@@ -111,18 +114,18 @@ def _evaluate(
 def _explained(
     sheet: Sheet, sql: Sql, inputs: Inputs, definitions: Sequence[Definition], error: duckdb.Error
 ) -> InputError:
-    """Find the first expression that fails and, if values are at fault, their rows."""
+    """Return an error that names the first failing expression and any row that causes it."""
 
     def failure(rows: int, chain: Sequence[Definition]) -> duckdb.Error | None:
         try:
             sql.evaluate(inputs.only(np.arange(rows)), chain, [chain[-1][0]])
-        except duckdb.Error as own:
-            return own
+        except duckdb.Error as raised:
+            return raised
         return None
 
     for count in range(1, len(definitions) + 1):
-        if own := failure(len(sheet), chain := definitions[:count]):
-            error = own
+        if found := failure(len(sheet), chain := definitions[:count]):
+            error = found
             break
     name, expression = chain[-1]
     flag = flag_of(name)
@@ -132,14 +135,14 @@ def _explained(
         cause = f"{flag}: {str(error).splitlines()[0]}"
         return sheet.error(cause + _text_hint(sheet, expression, str(error)))
     good, bad = 0, len(sheet)
-    # Where DuckDB can tell the failing rows apart, the first is known without a search.
+    # If DuckDB can identify the failing rows, no bisection is needed to find the first.
     if (rows := sql.failing_rows(inputs, chain)) is not None and rows.any():
         good = int(rows.argmax())
         bad, error = good + 1, failure(good + 1, chain) or error
     while bad - good > 1:
         middle = (good + bad) // 2
-        if own := failure(middle, chain):
-            bad, error = middle, own
+        if found := failure(middle, chain):
+            bad, error = middle, found
         else:
             good = middle
     input_error = sheet.error(f"{flag}: {str(error).splitlines()[0]}", bad - 1)
@@ -147,12 +150,12 @@ def _explained(
 
 
 def _text_hint(sheet: Sheet, expression: str, error: str) -> str:
-    """Say why a column is text, where the expression seems to want a number."""
+    """Explain why a column is text, if the expression seems to need a number."""
     for name in read_by([("", expression)], sheet.columns) if "VARCHAR" in error else ():
         unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
         if not np.isnan(length_in_seconds(max(texts, key=len))):
-            return f"\n{name} is a length of time; epoch({name}) gives its seconds"
+            return f"\n{name} is a length of time; use epoch({name}) to convert it to seconds"
         if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):
-            cause = "isn't a number, so the column is text; mend the cell, or use TRY_CAST"
+            cause = "isn't a number, so the column is text; fix the value, or use TRY_CAST"
             return f"\n{sheet.text_error(name, int(unreadable.argmax()), cause)}"
     return ""

@@ -1,4 +1,4 @@
-"""What an analyst should know about a log of episodes before trusting its backtest."""
+"""The summary and warnings that `rabbi import` prints for a log of episodes."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,17 +18,19 @@ def summary(log: EpisodeImport) -> Iterator[str]:
     )
     yield (
         f"Episodes run from {calendar.label(0)} to {calendar.label(log.episodes - 1)}. "
-        f"The lag is {lag}, which leaves {max(0, log.episodes - lag):,} to play."
+        f"Policies forecast demand from the requests {counted(lag, 'episode')} earlier (the lag), "
+        f"which leaves {counted(max(0, log.episodes - lag), 'episode')} to backtest."
     )
     yield from log.raw.counts()
     for pool, capacity in log.capacities.items():
         of = f" of {pool}" if pool else ""
-        peak = peak_use(log, pool).real
-        yield f"Peak use{of}: {peak:,}; its capacity is {format_number(capacity)}."
+        peak = counted(peak_use(log, pool).real, "unit")
+        when = "in one episode" if requests.kinds[0].duration is None else "at once"
+        yield f"Peak use{of}: {peak} {when}; the capacity is {format_number(capacity)}."
     if requests.kinds[0].duration is not None:
         yield _edge_crossing(log)
     yield from log.raw.remarks
-    yield "A request's reward and duration count as known on arrival."
+    yield "The backtest assumes that a request's reward and duration are known when it is made."
 
 
 def warnings(log: EpisodeImport) -> Iterator[str]:
@@ -36,21 +38,22 @@ def warnings(log: EpisodeImport) -> Iterator[str]:
     for pool, capacity in log.capacities.items():
         peak, of = peak_use(log, pool), f" of {pool}" if pool else ""
         if max(peak) <= capacity:
-            yield f"the capacity{of} never binds: every request can be served."
+            yield f"the capacity{of} is never exceeded, so every request can be served."
         elif peak.backtest <= capacity:
             yield (
-                f"the capacity{of} binds only across the edges of episodes, so this backtest "
-                "serves requests that had no room; leave out --episode."
+                f"the capacity{of} is exceeded only when bookings from different episodes overlap. "
+                "Episodes don't share stock, so this backtest serves requests for which there was "
+                "no room; import without --episode."
             )
     if log.episodes <= lag:
         yield (
-            f"a lag of {lag} leaves no episode to play with a trace, so `rabbi run` can try only "
-            "greedy; give a smaller --lag or a longer log."
+            f"with a lag of {lag}, no episode has an earlier one to forecast from, so `rabbi run` "
+            "can backtest only the greedy policy; give a smaller --lag, or use a longer log."
         )
     elif (share := late_share(log, lag)) > 0.01:
         yield (
-            f"{share:.1%} of the history is dated after the request that it informs, so the "
-            "backtest looks ahead; give a larger --lag."
+            f"{share:.1%} of the history is dated after the request that it is used to decide, so "
+            "policies in this backtest see part of the future; give a larger --lag."
         )
 
 
@@ -59,36 +62,40 @@ def _edge_crossing(log: EpisodeImport) -> str:
     beyond = requests.start + requests.duration - (requests.episode + 1) * log.calendar.length
     share = np.maximum(beyond, 0).sum() / requests.duration.sum()
     return (
-        f"Use that crosses an episode's edge: {share:.1%}, in "
-        f"{counted(int((beyond > 0).sum()), 'request')}. Episodes don't share stock; for a "
-        "calendar, which does, leave out --episode."
+        f"Booked time that runs past the end of its episode: {share:.1%}, in "
+        f"{counted(int((beyond > 0).sum()), 'request')}. Episodes don't share stock; to share it "
+        "on one continuous calendar, import without --episode."
     )
 
 
 class Peak(NamedTuple):
-    real: int  #: the most units in use at once; for plain stock, in one episode
-    backtest: int  #: the same where episodes share no stock, and bookings wrap round
+    real: int  #: the maximum units in use at once, or per episode if stock isn't reusable
+    backtest: int  #: the same maximum when episodes share no stock and bookings wrap around
 
 
 def peak_use(log: EpisodeImport, pool: str | None) -> Peak:
     requests, length = log.requests, log.calendar.length
-    own = np.array([kind.pool == pool for kind in requests.kinds])[requests.type]
-    start, duration, episode = requests.start[own], requests.duration[own], requests.episode[own]
+    in_pool = np.array([kind.pool == pool for kind in requests.kinds])[requests.type]
+    start, duration, episode = (
+        requests.start[in_pool],
+        requests.duration[in_pool],
+        requests.episode[in_pool],
+    )
     if requests.kinds[0].duration is None:
-        most = int(np.bincount(episode, minlength=1).max())
-        return Peak(most, most)
-    real, end = _overlap(start, start + duration), (episode + 1) * length
+        peak = int(np.bincount(episode, minlength=1).max())
+        return Peak(peak, peak)
+    real, end = _max_overlap(start, start + duration), (episode + 1) * length
     if not log.calendar.lead:
-        return Peak(real, _overlap(start, np.minimum(start + duration, end)))
+        return Peak(real, _max_overlap(start, np.minimum(start + duration, end)))
     laps, rest = np.divmod(duration, length)
     lap, _ = spans(0 * laps, laps)
     starts = [start, end - length, end[lap] - length]
     stops = [np.minimum(start + rest, end), np.maximum(start + rest, end) - length, end[lap]]
-    return Peak(real, _overlap(np.concatenate(starts), np.concatenate(stops)))
+    return Peak(real, _max_overlap(np.concatenate(starts), np.concatenate(stops)))
 
 
 def late_share(log: EpisodeImport, lag: int) -> float:
-    """The mean share of a request's trace that is dated after the request."""
+    """Return the mean share of a request's trace that is dated after the request."""
     requests = log.requests
     starts = np.searchsorted(requests.episode, np.arange(log.episodes + 1))
     late = informed = 0.0
@@ -101,7 +108,7 @@ def late_share(log: EpisodeImport, lag: int) -> float:
     return late / max(informed, 1)
 
 
-def _overlap(starts: Ints, stops: Ints) -> int:
+def _max_overlap(starts: Ints, stops: Ints) -> int:
     starts, stops = np.sort(starts), np.sort(stops)
     held = np.searchsorted(starts, starts, "right") - np.searchsorted(stops, starts, "right")
     return int(held.max(initial=0))

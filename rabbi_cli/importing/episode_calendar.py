@@ -1,4 +1,4 @@
-"""Episodes and periods on the calendar."""
+"""How dates and times map to episodes and periods."""
 
 import math
 from dataclasses import dataclass
@@ -23,12 +23,12 @@ class EpisodeCalendar:
     origin: int
     episode: int
     period: int
-    #: How many periods before an episode its requests may come: a year's for bookings, else none.
+    #: How many periods before an episode its requests may arrive: a year with --start, else 0.
     lead: int
 
     @classmethod
     def of(cls, flags: ImportFlags, first: float) -> "EpisodeCalendar":
-        """The calendar whose episode 0 holds the time `first`. Whole weeks start on a Monday."""
+        """Return the calendar whose episode 0 contains `first`. Whole weeks start on a Monday."""
         episode, period = seconds(flags.episode or ""), seconds(flags.period)
         grid, anchor = (WEEK, A_MONDAY) if episode % WEEK == 0 else (DAY, 0)
         origin = int(first - (first - anchor) % grid)
@@ -37,14 +37,14 @@ class EpisodeCalendar:
 
     @classmethod
     def from_label(cls, flags: ImportFlags, label: str) -> "EpisodeCalendar":
-        """The calendar whose episode 0 has this label."""
+        """Return the calendar whose episode 0 has this label."""
         first = time_of(label)
         calendar = cls.of(flags, first)
         return cls(first, calendar.episode, calendar.period, calendar.lead)
 
     @property
     def length(self) -> int:
-        """The periods in an episode."""
+        """The number of periods in an episode."""
         return self.episode // self.period
 
     @property
@@ -57,14 +57,14 @@ class EpisodeCalendar:
         return 7 if self.episode == DAY else 1
 
     def periods(self, clock: Floats) -> Ints:
-        """Periods since the origin."""
+        """Return the number of whole periods from the origin to each time."""
         return np.floor((clock - self.origin) / self.period).astype(np.int64)
 
     def label(self, episode: int) -> str:
-        return _moment(self.origin + episode * self.episode, self.episode)
+        return _time_label(self.origin + episode * self.episode, self.episode)
 
     def period_label(self, episode: int, offset: int) -> str:
-        return _moment(self.origin + episode * self.episode + offset * self.period, self.period)
+        return _time_label(self.origin + episode * self.episode + offset * self.period, self.period)
 
     def episode_of(self, label: str) -> int | None:
         try:
@@ -83,7 +83,7 @@ def time_of(label: str) -> int:
     return int((datetime.fromisoformat(label).replace(tzinfo=None) - _EPOCH).total_seconds())
 
 
-def _moment(time: int, step: int) -> str:
-    """A date, with as much of the time as it takes to tell steps of this length apart."""
+def _time_label(time: int, step: int) -> str:
+    """Format a time with just enough precision to distinguish steps of this length."""
     unit: Any = "D" if step % DAY == 0 else "m" if step % 60 == 0 else "s"
     return str(np.datetime64(time // _SECONDS_IN[unit], unit))

@@ -1,4 +1,4 @@
-"""An import with episodes: a spec with types and resources, and its log of requests."""
+"""Import a raw export as episodes: a spec with types and resources, and a log of requests."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.support.errors import InputError
 
 _FEWER_TYPES = "use fewer --type columns, a larger --reward-step or a longer --period"
-#: More episodes come from a stray date, or from a mistake in --episode.
+#: More episodes than this suggest a stray date or a mistake in --episode.
 MAX_EPISODES = 100_000
 
 
@@ -47,7 +47,8 @@ class EpisodeImport:
             )
             raise raw.fields.sheet.error(
                 f"from {first} (line {lines[0]}) to {last} (line {lines[-1]}) there are "
-                f"{log.episodes:,} episodes (limit {MAX_EPISODES:,}); --where can drop a stray date"
+                f"{log.episodes:,} episodes, over the limit of {MAX_EPISODES:,}; if a date is "
+                "wrong, drop its row with --where"
             )
         return log
 
@@ -69,7 +70,7 @@ class EpisodeImport:
 
 
 def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
-    """Write spec.yaml and requests.csv. Returns where an earlier, different spec was kept."""
+    """Write spec.yaml and requests.csv. Return the path of the old spec's backup, if any."""
     spec, text = out / "spec.yaml", spec_text(log.flags, out, _blocks(log), "problem.resources")
     try:
         document = parse_yaml(text, str(spec))
@@ -82,16 +83,20 @@ def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
 
 
 def _check_runs(log: EpisodeImport, document: MappingNode) -> None:
-    """Refuse now what `rabbi run` would refuse. It skips a policy that is too large."""
+    """Raise now any error that `rabbi run` would raise for the problem.
+
+    A policy that is too large is no error, because `rabbi run` skips it.
+    """
     try:
         problem = CustomSpec.model_validate(document["problem"]).build()
     except pydantic.ValidationError as error:
         raise input_error(log.flags.log, MappingNode(), spec_errors(error)[:1]) from None
-    most = int(np.bincount(log.requests.episode).max())
-    if problem.reusable and (entries := timed_nonzeros(problem, most)) > MAX_NONZEROS:
+    max_requests = int(np.bincount(log.requests.episode).max())
+    if problem.reusable and (entries := timed_nonzeros(problem, max_requests)) > MAX_NONZEROS:
         raise InputError(
-            f"with {most:,} requests in one episode, the hindsight's LP would have {entries:.1e} "
-            f"entries (limit {MAX_NONZEROS:.0e}); use a longer --period or a shorter --episode"
+            f"with {max_requests:,} requests in one episode, the hindsight LP would have "
+            f"{entries:.1e} entries, over the limit of {MAX_NONZEROS:.0e}; use a longer --period "
+            "or a shorter --episode"
         )
 
 
@@ -125,7 +130,9 @@ def _problem(log: EpisodeImport) -> dict[str, Any]:
         ("periods", calendar.horizon, MAX_HORIZON, "use a longer --period"),
     ):
         if count > limit:
-            raise InputError(f"the problem would have {count:,} {what} (limit {limit:,}); {advice}")
+            raise InputError(
+                f"the problem would have {count:,} {what}, over the limit of {limit:,}; {advice}"
+            )
     names, indices, types = list(resources), {name: i for i, name in enumerate(resources)}, {}
     for kind in kinds:
         option = kind.option(calendar, indices)
@@ -145,7 +152,7 @@ def _request_rows(log: EpisodeImport) -> Iterator[tuple[object, ...]]:
         if span.start == span.stop:
             yield (label, "", "", "")[:width]
             continue
-        # 15 digits keep all that a person wrote, and drop the noise of arithmetic.
+        # 15 significant digits preserve the input and drop floating-point noise.
         rewards = [f"{reward:.15g}" for reward in requests.reward[span].tolist()]
         cells = zip(
             requests.period[span].tolist(), names[requests.type[span]], rewards, strict=True

@@ -1,4 +1,4 @@
-"""What an import takes from each row of a raw log."""
+"""The values that an import takes from each row of a raw export."""
 
 import numpy as np
 
@@ -11,15 +11,18 @@ from rabbi_cli.support.times import DAY, Times
 from rabbi_cli.support.tolerances import ROUNDING
 
 ENDS_EARLY = "end before they start"
-#: In seconds since 1970. No later date can be written.
+#: The start of the year 10000, in seconds since 1970. Later dates can't be written.
 _YEAR_10000 = 253_402_300_800
 
 
 class Fields:
-    """What the flags take from each row, and the rows that can't be requests, by reason."""
+    """The values that the flags select from each row, and the unusable rows by reason."""
 
     def __init__(self, values: ParsedColumns, elapsed: Floats | None) -> None:
-        """`elapsed` has the seconds for which a unit is held, where SQL's own result is out."""
+        """`elapsed` overrides the durations, in seconds, wherever it isn't NaN.
+
+        It corrects durations that SQL computed without regard to UTC offsets.
+        """
         self.sheet, self.flags = sheet, flags = values.sheet, values.flags
         self.time = values.times(flags.time)
         self.start = values.times(flags.start) if flags.start else self.time
@@ -49,7 +52,7 @@ class Fields:
             faults["have a quantity ≤ 0"] = self.quantity <= 0
         if flags.cancelled:
             unreadable = values.parsed_dates(flags.cancelled).unreadable
-            faults["have an unreadable cancellation"] = unreadable[
+            faults["have an unreadable cancellation date"] = unreadable[
                 sheet.column(flags.cancelled).codes
             ]
         if not flags.episode:
@@ -65,13 +68,13 @@ class Fields:
         return float(self.start.clock[self.usable].min())
 
     def late(self) -> Ints:
-        """The lines of bookings that were made over a period after their use began."""
+        """Return the lines of the bookings that were made at least a period after their start."""
         delay = self.time.clock - self.start.clock
         return self.sheet.lines[self.usable & (delay >= seconds(self.flags.period))]
 
 
 def _seconds_held(values: ParsedColumns, flags: ImportFlags, start: Times) -> Floats:
-    """Nights are counted on the clock, and shorter periods by the time that passes."""
+    """Return each duration: in local time for periods of a day or more, else in elapsed time."""
     if flags.end:
         end, daily = values.times(flags.end), seconds(flags.period) >= DAY
         return end.clock - start.clock if daily else end.since(start)

@@ -1,4 +1,4 @@
-"""A whole raw log, read according to the import flags."""
+"""Read a whole raw export according to the import flags."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.log import warn
 
 _ERROR_CELLS = "have an unreadable cell"
@@ -28,17 +29,17 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class RawLog:
-    flags: ImportFlags  #: with what the file showed
+    flags: ImportFlags  #: completed with the conventions detected in the file
     fields: Fields
     rows: int
-    left_out: dict[str, Ints]  #: lines, by reason
+    left_out: dict[str, Ints]  #: the line numbers of the rows left out, by reason
     unusual_rows: dict[str, Ints]
-    remarks: list[str]  #: how what could be read in two ways was read
+    remarks: list[str]  #: notes on how ambiguous values were interpreted
 
     def counts(self) -> Iterator[str]:
-        """A line for each kind of row that was left out, or is odd."""
+        """Yield a summary line for each kind of row that was left out or is unusual."""
         for reason, lines in self.left_out.items():
-            yield f"Left out, rows that {reason}: {len(lines):,} (first at line {lines[0]})."
+            yield f"Rows left out because they {reason}: {len(lines):,} (first at line {lines[0]})."
         for description, lines in self.unusual_rows.items():
             yield f"Rows that {description}: {len(lines):,} (first at line {lines[0]})."
 
@@ -65,13 +66,13 @@ def read_raw_log(path: Path, flags: ImportFlags) -> RawLog:
         reasons = "; ".join(f"{len(lines):,} {why}" for why, lines in fields.left_out.items())
         raise sheet.error(f"no row can be used: {reasons}")
     if len(late := fields.late()):
-        sheet.unusual_rows["were booked after their use began (kept)"] = late
-    left_out, said = kept.left_out | fields.left_out, list(remarks(kept.values, values))
-    return RawLog(flags, fields, len(sheet), left_out, sheet.unusual_rows, said)
+        sheet.unusual_rows["were booked after their start (kept)"] = late
+    left_out, notes = kept.left_out | fields.left_out, list(remarks(kept.values, values))
+    return RawLog(flags, fields, len(sheet), left_out, sheet.unusual_rows, notes)
 
 
 class _RemainingRows:
-    """The rows that are still in, and the lines of the others by reason."""
+    """The rows that are still kept, and the line numbers of the others by reason."""
 
     def __init__(self, values: ParsedColumns) -> None:
         self.values = values
@@ -80,13 +81,13 @@ class _RemainingRows:
     def filter(self, sql: Sql, condition: str) -> None:
         passing = self.evaluated(lambda values: passes(values, sql, condition))
         if not passing.any():
-            raise self.values.sheet.error(f"no row is left by --where {condition!r}")
-        self._leave_out(~passing, f"are filtered by --where {condition!r}")
+            raise self.values.sheet.error(f"no row matches --where {condition!r}")
+        self._leave_out(~passing, f"don't match --where {condition!r}")
 
     def without_cell_errors(self, values: ParsedColumns) -> ParsedColumns:
         """Leave out the rows that lack a value because of a spreadsheet's error cell.
 
-        `values` has the derived columns too, and SQL may have put something in an error's place.
+        `values` includes the derived columns, in which SQL may have replaced a missing value.
         """
         sheet, flags, causes = values.sheet, values.flags, {}
         if not sheet.errors:
@@ -100,27 +101,32 @@ class _RemainingRows:
                     causes[rows[line]] = f"{name}: {cause}"
         if not causes:
             return values
-        others = f" (and so on in {len(causes) - 1:,} more rows)" * (len(causes) > 1)
+        more = len(causes) - 1
+        others = f" (and similarly in {counted(more, 'more row')})" if more else ""
         error = sheet.error(causes[min(causes)] + others, min(causes))
         if not are_few(len(causes), len(sheet)):
-            advice = "Mend the cells, or drop their rows with --where 'COL IS NOT NULL'."
+            advice = "Fix the cells, or drop their rows with --where 'COL IS NOT NULL'."
             raise InputError(f"{error}. {advice}")
-        warn(f"{error}; left out")
+        warn(f"{error}; such rows are left out")
         self._leave_out(unreadable := np.isin(np.arange(len(sheet)), list(causes)), _ERROR_CELLS)
         return values.only(~unreadable)
 
     def evaluated(self, evaluate: Callable[[ParsedColumns], Result]) -> Result:
-        """Leave out the few rows on which an expression fails, such as a 29 February 2023."""
+        """Evaluate, leaving out the rows on which an expression fails if they are few.
+
+        An example is a row with the date 29 February 2023.
+        """
         while True:
             try:
                 return evaluate(self.values)
             except RowsFailed as error:
                 count, rows = int(error.rows.sum()), len(error.rows)
-                message = f"{error}" + f" (and on {count - 1:,} more rows)" * (count > 1)
+                others = f" (and in {counted(count - 1, 'more row')})" if count > 1 else ""
+                message = f"{error}{others}"
                 if not are_few(count, rows) or count > rows / 2:
                     raise InputError(message) from None
-                warn(f"{message}; left out")
-                self._leave_out(error.rows, f"are unreadable in {error.flag}")
+                warn(f"{message}; such rows are left out")
+                self._leave_out(error.rows, f"cause an error in {error.flag}")
 
     def _leave_out(self, rows: Bools, reason: str) -> None:
         if rows.any():

@@ -13,17 +13,17 @@ _BOOKED = re.compile(r"from (\d+) \| for (\d+)(?: \| ~[^|]*)?$")
 
 
 class RequestType(NamedTuple):
-    """What tells types apart. A part is None where the log has no column for it."""
+    """The attributes that define a type. Each is None if the log has no column for it."""
 
     pool: str | None
     categories: tuple[str, ...]
-    offset: int | None  #: the period of the episode in which a booking's use starts
+    offset: int | None  #: the period of the episode in which the booking starts
     duration: int | None
-    reward: float | None  #: the centre of its bin
+    reward: float | None  #: the centre of the reward's bin
 
     @property
     def name(self) -> str:
-        """Such as `suite | direct | from 4 | for 2 | ~211.758`."""
+        """The type's name, such as `suite | direct | from 4 | for 2 | ~211.758`."""
         texts = [*([] if self.pool is None else [self.pool]), *self.categories]
         figures = {"from {}": self.offset, "for {}": self.duration, "~{:.10g}": self.reward}
         parts = [form.format(value) for form, value in figures.items() if value is not None]
@@ -32,7 +32,7 @@ class RequestType(NamedTuple):
         return " | ".join([*texts, *parts]) or "request"
 
     def option(self, calendar: EpisodeCalendar, resources: Mapping[str, int]) -> Option:
-        """A booking's use past the episode's end wraps round to its start."""
+        """Return the type's option. A booking wraps around from the episode's end to its start."""
         reward, names = self.reward or 1.0, resource_names(self.pool, calendar)
         if self.offset is None or self.duration is None:
             return Option("accept", reward, {resources[names[0]]: 1}, self.duration or FOREVER)
@@ -45,7 +45,7 @@ class RequestType(NamedTuple):
 
 
 def resource_names(pool: str | None, calendar: EpisodeCalendar) -> list[str]:
-    """One resource for a pool or, for bookings, one for each period of the episode."""
+    """Name a pool's resources: one, or one per period of the episode for advance bookings."""
     if not calendar.lead:
         return [pool or ONLY_POOL]
     prefix = f"{pool} " if pool else ""
@@ -53,10 +53,10 @@ def resource_names(pool: str | None, calendar: EpisodeCalendar) -> list[str]:
 
 
 def booked_span(type_name: str) -> tuple[int, int] | None:
-    """A booking's offset and duration, parsed from its type's name.
+    """Parse a booking's offset and duration from the name of its type.
 
-    The spec of an import with `--episode` records them nowhere else, and its amounts don't show
-    the first night of a stay that lasts a whole number of episodes.
+    The spec of an import with `--episode` records them nowhere else. The amounts don't reveal the
+    first night of a stay that lasts a whole number of episodes.
     """
     match = _BOOKED.search(type_name)
     return (int(match[1]), int(match[2])) if match else None

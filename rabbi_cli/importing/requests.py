@@ -1,4 +1,4 @@
-"""From the rows of a raw log to the requests of episodes."""
+"""Convert the rows of a raw export into the requests of episodes."""
 
 from dataclasses import dataclass
 
@@ -13,17 +13,18 @@ from rabbi_cli.model.problem import MAX_HORIZON
 
 @dataclass(frozen=True)
 class RawRequests:
-    """In order of episode and arrival; equal times keep the file's order."""
+    """Requests sorted by episode and arrival time. Ties keep the file's order."""
 
     lines: Ints
     instant: Floats
     episode: Ints
     period: Ints
     reward: Floats
-    start: Ints  #: the period, counted from the calendar's origin, in which the use starts
-    duration: Ints  #: in periods. That of its type is at most an episode, unless it is a booking
-    type: Ints  #: a place in `kinds`
-    #: In order of first appearance, so that a later episode never moves an earlier one's types.
+    start: Ints  #: the period in which the booking starts, counted from the calendar's origin
+    #: In periods. Without --start, the type's duration is capped at one episode, but this isn't.
+    duration: Ints
+    type: Ints  #: an index into `kinds`
+    #: In order of first appearance, so that later episodes never change an earlier type's index.
     kinds: list[RequestType]
 
 
@@ -34,12 +35,12 @@ def episode_requests(fields: Fields, calendar: EpisodeCalendar) -> RawRequests:
     rows, start = rows[order], start[order]
     episode, offset = np.divmod(start, calendar.length)
     period = calendar.periods(fields.time.clock[rows]) - episode * calendar.length + calendar.lead
-    # Where the clocks go back, the hour that comes again stays in the latest period.
+    # When the clocks go back, requests in the repeated hour stay in the latest period reached.
     floor = (episode - episode[0]) * calendar.horizon
     period = np.maximum.accumulate(floor + np.clip(period, 0, calendar.horizon - 1)) - floor
     duration = np.minimum(fields.duration[rows], MAX_HORIZON).astype(np.int64)
-    in_type = duration if calendar.lead else np.minimum(duration, calendar.horizon)
-    type, kinds = _kinds(fields, rows, offset if calendar.lead else None, in_type)
+    type_duration = duration if calendar.lead else np.minimum(duration, calendar.horizon)
+    type, kinds = _kinds(fields, rows, offset if calendar.lead else None, type_duration)
     lines, instant, reward = (
         fields.sheet.lines[rows],
         fields.time.instant[rows],
@@ -70,8 +71,8 @@ def _kinds(
         )
         for first in np.sort(firsts)
     ]
-    # Bins narrower than six digits share a name, and so a type.
+    # Bins whose centres agree to six digits have the same name, so they are merged into one type.
     distinct_kinds = dict.fromkeys(kinds)
-    positions = {kind: place for place, kind in enumerate(distinct_kinds)}
+    positions = {kind: index for index, kind in enumerate(distinct_kinds)}
     rank = np.argsort(np.argsort(firsts))
     return np.array([positions[kind] for kind in kinds])[rank[key]], list(positions)

@@ -1,4 +1,4 @@
-"""One live row of a raw log, read as the log's own rows were."""
+"""Read one live request in the raw export's format, in the same way as the imported rows."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -16,14 +16,14 @@ from rabbi_cli.support.errors import InputError
 
 
 class RowReader:
-    """`--where` plays no part: it chose the history, and a live request must be answered."""
+    """Reads live rows. `--where` only selects the history, so it has no effect on them."""
 
     def __init__(
         self, flags: ImportFlags, reserved: Collection[str], only: str | None = None
     ) -> None:
-        """A `reserved` key means something else, unless no other key gives its column.
+        """A `reserved` key has another meaning, so it is used only if no other key matches.
 
-        With `only`, it reads just that column, through `text`.
+        If `only` is given, just that column is read, by calling `text`.
         """
         self._flags, self._sql = flags, Sql()
         self._reserved, used = reserved, [only] if only else flags.used_columns()
@@ -35,13 +35,13 @@ class RowReader:
         self._columns = list(dict.fromkeys([*direct, *inputs]))
 
     def keys_of(self, line: Mapping[str, Any]) -> dict[str, str | None]:
-        """The key that gives each column, or None. An exact match wins over another letter case."""
-        alike: dict[str, list[str]] = {}
+        """Return the key that provides each column, or None. Exact letter case is preferred."""
+        by_folded_name: dict[str, list[str]] = {}
         for key in flattened(line):
-            alike.setdefault(key.strip().casefold(), []).append(key)
+            by_folded_name.setdefault(key.strip().casefold(), []).append(key)
         return {
             name: max(
-                alike.get(name.casefold(), []),
+                by_folded_name.get(name.casefold(), []),
                 key=lambda key: (key not in self._reserved, key.strip() == name),
                 default=None,
             )

@@ -23,12 +23,12 @@ _CASTS = {
     "text": "{}::VARCHAR",
 }
 _ROW = '"#row"'
-#: What DuckDB raises when a value is at fault, and not the expression.
+#: The errors that DuckDB raises for a bad value, as opposed to a bad expression.
 VALUE_ERRORS = (duckdb.DataError, duckdb.InvalidInputException)
 
 
 class Inputs(NamedTuple):
-    """The raw columns that SQL is given: each one's kind, and its text or numbers."""
+    """The raw columns that are passed to SQL: the type and the values of each."""
 
     kinds: dict[str, ColumnKind]
     cells: list[Any]
@@ -38,13 +38,13 @@ class Inputs(NamedTuple):
     def of(
         cls, values: ParsedColumns, kinds: dict[str, ColumnKind], offset: Floats | None = None
     ) -> "Inputs":
-        """With `offset`, each row's times are moved to the clock that has that lead over UTC."""
+        """With `offset`, each row's times are converted to that UTC offset."""
         cells = [_typed(values, name, kind, offset) for name, kind in kinds.items()]
         return cls(kinds, cells, len(values.sheet))
 
     @classmethod
     def empty(cls, kinds: dict[str, ColumnKind]) -> "Inputs":
-        """One row of nulls, which shows whether an expression takes columns of these kinds."""
+        """Return one row of nulls, to test whether an expression accepts these column types."""
         return cls(kinds, [np.array([None])] * len(kinds), 1)
 
     def only(self, rows: Ints) -> "Inputs":
@@ -58,7 +58,7 @@ class Sql:
     @cached_property
     def _database(self) -> duckdb.DuckDBPyConnection:
         extensions = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-        # Set from the start, or DuckDB reserves a stack for each core of the machine.
+        # Unless `threads` is set when connecting, DuckDB reserves a stack for each core.
         database = duckdb.connect(config={**extensions, "threads": 1})
         database.execute(
             "SET TimeZone = 'UTC'; SET temp_directory = '';"
@@ -68,12 +68,12 @@ class Sql:
         return database
 
     def evaluate(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
-        """The wanted columns as text. Each definition may use those before it."""
+        """Return the wanted columns as text. Each definition may use those before it."""
         run = self._one_row if inputs.rows == 1 else self._many_rows
         return run(inputs, sqls, wanted)
 
     def failing_rows(self, inputs: Inputs, sqls: Sequence[Definition]) -> Bools | None:
-        """The rows on which the last definition fails. None if DuckDB can't tell them apart."""
+        """Return the rows on which the last definition fails, or None if DuckDB can't say."""
         *earlier, (_, last) = sqls
         test = ("#fails", f"TRY(({last}\n) IS NULL) IS NULL")
         try:
@@ -82,14 +82,14 @@ class Sql:
             return None
 
     def name_in_sql(self, name: str) -> str:
-        """A column's name as a user would write it: in quotes only if it needs them."""
+        """Return a column's name as a user would write it, in quotes only if it needs them."""
         query = "SELECT 1 FROM duckdb_keywords() WHERE keyword_name = ? AND keyword_category != ?"
         reserved = self._database.execute(query, [name.lower(), "unreserved"]).fetchall()
         return name if name.isidentifier() and not reserved else quote_name(name)
 
     def _one_row(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
         query = self._query(inputs.kinds, ["?"] * len(inputs.kinds), "", sqls, wanted)
-        # Binding parameters through Python plans the query anew, which takes six times as long.
+        # Binding parameters through Python plans the query again, which takes six times as long.
         if query not in self._prepared:
             self._database.execute(f"PREPARE q{len(self._prepared)} AS {query}")
             self._prepared[query] = f"q{len(self._prepared)}"
@@ -107,7 +107,7 @@ class Sql:
         query = self._query(inputs.kinds, list(frame), "cells", sqls, wanted)
         results = list(self._database.execute(query).fetchnumpy().values())
         if len(results[0]) != inputs.rows:
-            raise duckdb.InvalidInputException("it must give one value for each row")
+            raise duckdb.InvalidInputException("the expression must give one value for each row")
         return results
 
     def _query(
@@ -130,14 +130,15 @@ class Sql:
             query = f"SELECT {others}, ({sql}\n) AS {quote_name(name)} FROM ({query})"
             names.add(name.casefold())
         texts = [f"coalesce({quote_name(n)}::VARCHAR, '') AS r{i}" for i, n in enumerate(wanted)]
-        query = f"SELECT {', '.join(texts)} FROM ({query})" + f" ORDER BY {_ROW}" * bool(table)
+        order = f" ORDER BY {_ROW}" if table else ""
+        query = f"SELECT {', '.join(texts)} FROM ({query}){order}"
         if ";" in query and len(self._database.extract_statements(query)) != 1:
             raise duckdb.ParserException("expected one expression")
         return query
 
 
 def kinds_read(kinds: dict[str, ColumnKind], sqls: Sequence[Definition]) -> dict[str, ColumnKind]:
-    """The kinds of the columns that these definitions read."""
+    """Return the SQL types of the columns that these definitions read."""
     return {name: kinds[name] for name in read_by(sqls, kinds)}
 
 
@@ -161,12 +162,13 @@ def _typed(values: ParsedColumns, name: str, kind: ColumnKind, offset: Floats | 
     numbers = values.numbers(name)
     if kind == "integer" and (wrong := numbers % 1 > 0).any():
         code = int(values.sheet.column(name).codes[wrong.argmax()])
-        raise values.sheet.text_error(name, code, "isn't a whole number, as all in the log were")
+        cause = "isn't a whole number, unlike this column's values in the imported log"
+        raise values.sheet.text_error(name, code, cause)
     return numbers
 
 
 def offset_of_time(values: ParsedColumns, name: str) -> Floats:
-    """Each cell's lead over UTC, where it is known. A plain date is on any clock, and has none."""
+    """Return each value's UTC offset, or NaN if it is unknown or the value is a plain date."""
     clock, offset = values.times(name)
     return np.where(
         (clock % DAY == 0) & np.isnan(values.parsed_dates(name).offsets), np.nan, offset

@@ -1,8 +1,8 @@
-"""The SQL type of each raw column, where the usual one doesn't suit the expressions.
+"""Choose another SQL type for a raw column when its default type doesn't suit an expression.
 
-A date is usually a TIMESTAMP and a time of day is text. But `day + clock` needs the clock as an
+By default a date is a TIMESTAMP and a time of day is text. But `day + clock` needs the clock as an
 INTERVAL, `concat(day, ' ', clock)` needs the day without its 00:00:00, and `strptime` needs text.
-So where an expression fails, the fewest changes of type that make it work are tried.
+When an expression fails, this module searches for the fewest changes of type that make it work.
 """
 
 import re
@@ -25,25 +25,28 @@ from rabbi_cli.readers.sheet import Column
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.times import DAY
 
-#: The rows that SQL types are tried on, and the most combinations. Both keep the search short.
-_SAMPLE_ROWS, _MOST_TRIALS = 200, 200
-#: Only an expression that works on text may get dates as text because its values fail. Any other
-#: would compare them in the order of the alphabet.
+#: The number of rows to test on, and the maximum number of combinations of types to try.
+_SAMPLE_ROWS, _MAX_TRIALS = 200, 200
+#: When an expression fails on values, dates are retried as text only if it operates on text. Any
+#: other expression would compare them alphabetically.
 _WORKS_ON_TEXT = re.compile(r"concat|\|\||format|printf|strptime|varchar|::\s*(text|string)", re.I)
 
 Kinds = dict[str, ColumnKind]
 
 
 def fitting_kinds(values: ParsedColumns, sql: Sql, conditions: Sequence[Definition]) -> Kinds:
-    """If no change helps an expression, the kinds stay, and evaluating it explains the failure."""
+    """Return the SQL type of each column, changed where an expression needs it.
+
+    If no change helps an expression, the types are kept, and its evaluation reports the error.
+    """
     trial, kinds = _Trial(values.quiet(), sql), values.flags.column_kinds
     definitions = values.flags.derived()
     working: list[list[Definition]] = []
-    for place, definition in enumerate([*definitions, *conditions]):
-        chain = [*needed_for(definition[1], definitions[:place]), definition]
+    for index, definition in enumerate([*definitions, *conditions]):
+        chain = [*needed_for(definition[1], definitions[:index]), definition]
         if not trial.works(kinds, chain):
             to_text = _on_text(chain) or not trial.binds(kinds, chain)
-            for other in islice(trial.variations(kinds, chain, to_text), _MOST_TRIALS):
+            for other in islice(trial.variations(kinds, chain, to_text), _MAX_TRIALS):
                 if all(trial.works(other, earlier) for earlier in (chain, *working)):
                     kinds = other
                     break
@@ -65,7 +68,7 @@ class _Trial:
         self._cells = cache(self._sampled_cells)
 
     def variations(self, kinds: Kinds, chain: list[Definition], to_text: bool) -> Iterator[Kinds]:
-        """The kinds with one column's changed, then with two, and so on."""
+        """Yield the types with one column changed, then with two changed, and so on."""
         others = {
             name: [k for k in self._other_kinds(name, kinds[name]) if to_text or k != "text"]
             for name in read_by(chain, kinds)
@@ -84,19 +87,19 @@ class _Trial:
         return True
 
     def works(self, kinds: Kinds, chain: list[Definition]) -> bool:
-        """Whether the last expression has a value on most rows: a date, if it is used as one."""
+        """Return whether the last expression works on most rows, giving dates if it should."""
         if not self.binds(kinds, chain) or any(mistakes(self._values, kinds, chain[-1][1])):
             return False
         kinds, name = kinds_read(kinds, chain), chain[-1][0]
         cells = [self._cells(*column) for column in kinds.items()]
         if any(column is None for column in cells):
-            # Such as an ambiguous date, which is for the user to settle.
+            # A column has a problem that the user must resolve, such as an ambiguous date.
             return True
         inputs = Inputs(kinds, cells, len(self._sample))
         try:
             (results,) = self._sql.evaluate(inputs, chain, [name])
         except duckdb.Error:
-            guarded = [(own, f"TRY(({expression}\n))") for own, expression in chain]
+            guarded = [(column_name, f"TRY(({expression}\n))") for column_name, expression in chain]
             failing = self._sql.failing_rows(inputs, [*guarded[:-1], chain[-1]])
             return failing is not None and failing.mean() <= 0.5
         if self._joins_a_midnight(kinds, chain, list(results)):
@@ -108,11 +111,13 @@ class _Trial:
         return any(results) and unreadable.mean() <= 0.5
 
     def _joins_a_midnight(self, kinds: Kinds, chain: list[Definition], results: list[str]) -> bool:
-        """Whether a plain date's 00:00:00 gets into text beside a time of day, and so matters.
+        """Return whether a plain date's 00:00:00 changes the result when joined to a time.
 
         DuckDB casts '2024-05-06 00:00:00 09:10:00' to midnight, without an error.
         """
-        if not _on_text(chain) or not any(self._holds(name, "interval") for name in kinds):
+        if not _on_text(chain) or not any(
+            self._has_values_of_kind(name, "interval") for name in kinds
+        ):
             return False
         for name in (
             n for n in kinds if kinds[n] == "time" and "date" in self._other_kinds(n, "time")
@@ -126,18 +131,21 @@ class _Trial:
         return False
 
     def _other_kinds(self, name: str, kind: ColumnKind) -> list[ColumnKind]:
-        """Text may be times but for a few cells, such as a last line with totals."""
+        """Return the other types that a column could have.
+
+        A text column may hold times in all but a few rows, such as a last line with totals.
+        """
         if kind in ("integer", "number"):
             return []
         possible: list[ColumnKind] = ["text"]
-        if self._holds(name, "interval"):
+        if self._has_values_of_kind(name, "interval"):
             possible = ["interval", "text"]
-        elif self._holds(name, "time"):
+        elif self._has_values_of_kind(name, "time"):
             plain_dates = not (self._values.times(name).clock % DAY > 0).any()
             possible = ["time", "date", "text"] if plain_dates else ["time", "text"]
         return [other for other in possible if other != kind]
 
-    def _holds(self, name: str, kind: ColumnKind) -> bool:
+    def _has_values_of_kind(self, name: str, kind: ColumnKind) -> bool:
         cells = self._cells(name, kind)
         return cells is not None and bool(np.isfinite(cells).any())
 

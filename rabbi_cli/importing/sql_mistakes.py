@@ -18,7 +18,7 @@ _UNIT_RATIO = 24
 def mistakes(
     values: ParsedColumns, kinds: Mapping[str, ColumnKind], expression: str
 ) -> Iterator[str]:
-    """What would go wrong with columns of these kinds, each with its way out."""
+    """Yield a message, with a remedy, for each mistake that these column types would cause."""
     expression = re.sub(r"'[^']*'", "''", expression)
 
     def search(pattern: str, *names: str) -> re.Match[str] | None:
@@ -31,14 +31,14 @@ def mistakes(
         )
         if compared and _holds_dates_out_of_order(values, name):
             yield (
-                f"{name} is text here, so its dates would be compared in the order of the "
-                "alphabet; compare a column that --column derives from it instead"
+                f"{name} is text here, so its dates would be compared alphabetically; derive a "
+                "date from it with --column, and compare that instead"
             )
         divided = kind == "interval" and search(r"{0}\)?\s*/+\s*\(?(\d+\.?\d*(?:e\d+)?)", name)
         if divided and float(divided[1]) >= _UNIT_RATIO:
             yield (
-                f"{name} is a length of time, and not a number of some unit; give it to "
-                f"--duration as it is, or take its seconds with epoch({name})"
+                f"{name} is a length of time, not a number, so dividing doesn't change its unit; "
+                f"pass it to --duration as it is, or convert it to seconds with epoch({name})"
             )
     for later, earlier in permutations((name for name in kinds if kinds[name] == "date"), 2):
         if search(r"{0}\s*-\s*{1}", later, earlier):
@@ -49,7 +49,7 @@ def mistakes(
 
 
 def _holds_dates_out_of_order(values: ParsedColumns, name: str) -> bool:
-    """Whether most of its texts are dates, and not written so that they sort by time."""
+    """Return whether most values are dates, in a format that doesn't sort chronologically."""
     column, unreadable = values.sheet.column(name), values.parsed_dates(name).unreadable
     dates = [text for text, bad in zip(column.texts, unreadable, strict=True) if not bad]
     unsorted = any(re.search(r"\d\W.*\d", text) and not is_iso(text) for text in dates)

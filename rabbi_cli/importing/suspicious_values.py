@@ -1,4 +1,4 @@
-"""Signs that a log's dates or durations were misread, though every cell could be read."""
+"""Signs that a log's dates or durations were misread, although every value could be parsed."""
 
 import re
 from collections.abc import Iterator
@@ -17,24 +17,24 @@ from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.shell import command_line
 from rabbi_cli.support.times import DAY, WEEK
 
-#: A gap sets dates apart if it is longer than most of the log. It need never be longer than this,
-#: and must be at least that many episodes and days.
-_LONG_GAP, _LEAST_GAP = 5 * 365 * DAY, 30
-#: The most items that a message spells out.
-_MOST_LISTED = 10
+#: Dates are stray if the gap between them and the rest is long compared with the log. A gap over
+#: _LONG_GAP seconds always counts. A shorter one must exceed _MIN_GAP episodes and _MIN_GAP days.
+_LONG_GAP, _MIN_GAP = 5 * 365 * DAY, 30
+#: The maximum number of values that a message lists.
+_MAX_LISTED = 10
 _KIND_NAMES = {
     "date": "a DATE",
     "interval": "an INTERVAL",
-    "text": "text, as it is written",
+    "text": "text, exactly as it is written",
 }
 
 
 def remarks(raw: ParsedColumns, values: ParsedColumns) -> Iterator[str]:
-    """How what could be read in two ways was read."""
+    """Yield notes on how ambiguous values were interpreted."""
     flags = values.flags
     for name, kind in flags.column_kinds.items():
         if kind in ("date", "interval") or (kind == "text" and usual_kind(raw, name) == "time"):
-            yield f"In SQL, {name} is {_KIND_NAMES[kind]}."
+            yield f"In SQL expressions, {name} is read as {_KIND_NAMES[kind]}."
     if not flags.minutes_first:
         inputs = [
             name for name in flags.duration_inputs() if flags.column_kinds[name] == "interval"
@@ -50,7 +50,7 @@ def remarks(raw: ParsedColumns, values: ParsedColumns) -> Iterator[str]:
     offsets = values.parsed_dates(flags.start_column).offsets
     if zone := flags.timezone or ("UTC" if set(offsets[~np.isnan(offsets)]) == {0} else None):
         what = "Episodes" if flags.episode else "Dates"
-        yield f"{what} and periods are on the clock of {zone} (see --timezone)."
+        yield f"{what} and periods are in the time zone {zone} (see --timezone)."
 
 
 def misreading_warnings(values: ParsedColumns, fields: Fields, sql: Sql) -> Iterator[str]:
@@ -67,7 +67,7 @@ def _ends_before_starts(values: ParsedColumns, fields: Fields) -> Iterator[str]:
         yield (
             f"{values.sheet.source}:{lines[0]}: the end comes before the start in {len(lines):,} "
             f"of {counted(rows, 'row')}. Check that day and month aren't swapped in some dates, as "
-            "a spreadsheet may do, and that a use past midnight ends on the next day."
+            "a spreadsheet may do, and that an overnight booking ends on the next day."
         )
 
 
@@ -76,8 +76,8 @@ def _midnights(values: ParsedColumns, usable: Bools) -> Iterator[str]:
     name = flags.start_column
     if seconds(flags.period) < DAY and not (values.times(name).clock[usable] % DAY).any():
         yield (
-            f"every time in {name} is midnight, though periods are {flags.period}. If another "
-            'column has the time of day, join them, as in --column "moment=day + clock".'
+            f"every time in {name} is midnight, although --period is {flags.period}. If another "
+            'column has the time of day, add the two, as in --column "moment=day + clock".'
         )
 
 
@@ -90,8 +90,8 @@ def _odd_durations(values: ParsedColumns, held: Floats) -> Iterator[str]:
     elif np.median(held) > _longest_usual(flags):
         yield (
             f"most durations in {flags.duration} are longer than "
-            f"{'an episode' if flags.episode else 'ten weeks'}; check their unit. For plain "
-            "numbers, --duration-unit gives it."
+            f"{'an episode' if flags.episode else 'ten weeks'}; check their unit. If they are "
+            "plain numbers, set it with --duration-unit."
         )
 
 
@@ -102,18 +102,18 @@ def _longest_usual(flags: ImportFlags) -> int:
 
 
 def _stray_dates(values: ParsedColumns, usable: Bools, sql: Sql) -> Iterator[str]:
-    """A date far from the others adds empty episodes, or holds a unit for good."""
-    flags, sheet, unnamed = values.flags, values.sheet, usable.copy()
-    least = _LEAST_GAP * max(seconds(flags.episode or "day"), DAY)
+    """Warn of dates far from the others, which add empty episodes or tie up a unit for ever."""
+    flags, sheet, unreported = values.flags, values.sheet, usable.copy()
+    min_gap = _MIN_GAP * max(seconds(flags.episode or "day"), DAY)
     for name in dict.fromkeys(filter(None, [flags.start_column, flags.time, flags.end])):
         clock = values.times(name).clock
         # A booking may be made long before the others, so only the longest gaps count there.
         booked = flags.start is not None and name != flags.start and name == flags.time
-        low, high = _main_span(clock[usable], _LONG_GAP if booked else least)
+        low, high = _main_span(clock[usable], _LONG_GAP if booked else min_gap)
         for stray, bound in ((clock < low, f">= {_date(low)}"), (clock > high, f"< {_date(high)}")):
-            if not (stray := stray & unnamed).any():
+            if not (stray := stray & unreported).any():
                 continue
-            unnamed &= ~stray
+            unreported &= ~stray
             row, count = int(stray.argmax()), int(stray.sum())
             where = command_line("--where", _condition(values, sql, name, stray, bound))
             yield str(
@@ -126,19 +126,22 @@ def _stray_dates(values: ParsedColumns, usable: Bools, sql: Sql) -> Iterator[str
             )
 
 
-def _main_span(clock: Floats, least: float) -> tuple[float, float]:
-    """From the middle of the first long gap before the median to that of the first one after it."""
+def _main_span(clock: Floats, min_gap: float) -> tuple[float, float]:
+    """Return the range of the dates that aren't stray.
+
+    It ends in the middle of the nearest long gap on each side of the median.
+    """
     clock = np.sort(clock)
     middle, tenth = len(clock) // 2, max(1, len(clock) // 10)
-    most = clock[max(-1 - tenth, middle - len(clock))] - clock[min(tenth, middle)]
-    gaps = np.flatnonzero(np.diff(clock) > min(max(2 * most, least), _LONG_GAP))
+    central_span = clock[max(-1 - tenth, middle - len(clock))] - clock[min(tenth, middle)]
+    gaps = np.flatnonzero(np.diff(clock) > min(max(2 * central_span, min_gap), _LONG_GAP))
     centres = (clock[gaps] + clock[gaps + 1]) / 2
     before, after = centres[gaps < middle], centres[gaps >= middle]
     return before.max(initial=clock[0]), after.min(initial=clock[-1])
 
 
 def _condition(values: ParsedColumns, sql: Sql, name: str, stray: Bools, bound: str) -> str:
-    """SQL that leaves out the stray rows, whichever type the column has there."""
+    """Return a condition that leaves out the stray rows, whatever the column's SQL type."""
     column, written = values.sheet.column(name), sql.name_in_sql(name)
     kind = None
     if values.is_raw(name):
@@ -147,7 +150,7 @@ def _condition(values: ParsedColumns, sql: Sql, name: str, stray: Bools, bound: 
     dates = column.only(~np.isnan(values.times(name).clock)).texts
     if kind in ("time", "date") or all(is_iso(text) and text[0] != "0" for text in dates):
         return f"{written} {bound}"
-    texts = column.only(stray).texts[:_MOST_LISTED]
+    texts = column.only(stray).texts[:_MAX_LISTED]
     listed = ", ".join("'" + text.replace("'", "''") + "'" for text in texts)
     return f"{written}::VARCHAR NOT IN ({listed})"
 

@@ -1,4 +1,4 @@
-"""A raw log's columns as numbers, lengths and times, by the conventions of the whole file."""
+"""Parse a raw export's columns as numbers, lengths and times, using the file's conventions."""
 
 from collections.abc import Iterable, Mapping
 from copy import copy
@@ -17,23 +17,23 @@ from rabbi_cli.support.log import warn
 from rabbi_cli.support.times import Times
 
 _DERIVE_A_DATE = (
-    ". --column can derive one: with DAY + CLOCK from a date and a time of day, with "
-    "strptime(COL, FORMAT), with to_timestamp(COL) or epoch_ms(COL) from Unix time, or with "
-    "TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) from a spreadsheet's numbers"
+    ". To compute a date with --column, use DAY + CLOCK for a date and a time of day, "
+    "strptime(COL, FORMAT) for another format, to_timestamp(COL) or epoch_ms(COL) for Unix time, "
+    "or TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) for a spreadsheet's serial numbers"
 )
 _DATE_NOT_FLAG = (
-    ". --cancelled needs the date of a cancellation, and an empty cell where there was none. From "
-    'a flag and a date, --column "cancelled=CASE WHEN FLAG = 1 THEN DATE END" derives it'
+    ". --cancelled needs the date of each cancellation, and an empty value for other bookings. To "
+    'compute it from a flag and a date, use --column "cancelled=CASE WHEN FLAG = 1 THEN DATE END"'
 )
 
 
 def are_few(rows: int, among: int) -> bool:
-    """A few stray rows are left out and counted. Many mean that the format isn't understood."""
+    """Return whether bad rows are few enough to leave out. Many suggest a misread format."""
     return rows < among and rows <= max(3, among / 100)
 
 
 class ParsedColumns:
-    """Reads the columns of one sheet. Those that SQL derived always have a decimal point."""
+    """Parses the columns of one sheet. Columns derived in SQL always use a decimal point."""
 
     def __init__(self, sheet: Sheet, flags: ImportFlags) -> None:
         self.sheet, self.flags = sheet, flags
@@ -44,19 +44,21 @@ class ParsedColumns:
         self._warned: set[str] | None = set()
 
     def settle(self, **found: object) -> None:
-        """Put what the file shows into the flags."""
+        """Record conventions that were detected in the file in the flags."""
         self.flags = self.flags.model_copy(update=found)
 
     def only(self, rows: Bools) -> "ParsedColumns":
-        return self._of(self.sheet.only(rows))
+        return self._with_sheet(self.sheet.only(rows))
 
     def with_derived(self, columns: Mapping[str, Iterable[str]]) -> "ParsedColumns":
-        values = self._of(self.sheet.with_columns({n: Column.of(c) for n, c in columns.items()}))
+        values = self._with_sheet(
+            self.sheet.with_columns({n: Column.of(c) for n, c in columns.items()})
+        )
         values._derived = self._derived | set(map(str.casefold, columns))
         return values
 
     def quiet(self) -> "ParsedColumns":
-        """The same values, for a trial: without warnings."""
+        """Return a copy that gives no warnings, for trial evaluations."""
         values = copy(self)
         values._warned = None
         return values
@@ -68,10 +70,12 @@ class ParsedColumns:
         numbers = self.parsed_numbers(name)
         self._check_readable(name, numbers.unreadable, "isn't a number")
         mark = self.flags.decimal if self.is_raw(name) else "."
-        return numbers.values(mark, "give --decimal . or --decimal , and use only that mark")
+        return numbers.values(
+            mark, "give --decimal . or --decimal , and use only that decimal mark"
+        )
 
     def durations(self, name: str) -> Floats:
-        """Seconds, from numbers in the flags' unit or from texts such as 1:30:00."""
+        """Return seconds, from numbers in `--duration-unit` or from texts such as 1:30:00."""
         unit, column = self.flags.duration_unit, self.sheet.column(name)
         minutes_first = self.flags.minutes_first
         lengths = np.array([length_in_seconds(text, minutes_first) for text in column.texts])
@@ -80,7 +84,7 @@ class ParsedColumns:
         return self._checked_lengths(name, lengths)
 
     def intervals(self, name: str) -> Floats:
-        """Seconds, from lengths such as 1:30 or from times of day."""
+        """Return seconds, from lengths such as 1:30 or from times of day."""
         minutes_first = self.flags.minutes_first and name in self.flags.duration_inputs()
         texts = self.sheet.column(name).texts
         lengths = [length_or_time_of_day(text, minutes_first) for text in texts]
@@ -107,7 +111,7 @@ class ParsedColumns:
             self._dates[name] = Dates(self.sheet, name)
         return self._dates[name]
 
-    def _of(self, sheet: Sheet) -> "ParsedColumns":
+    def _with_sheet(self, sheet: Sheet) -> "ParsedColumns":
         values = copy(self)
         values.sheet, values._numbers, values._dates, values._times = sheet, {}, {}, {}
         return values
@@ -115,7 +119,7 @@ class ParsedColumns:
     def _checked_lengths(self, name: str, lengths: Floats) -> Floats:
         column = self.sheet.column(name)
         present = np.array([text.lower() not in MISSING for text in column.texts])
-        self._check_readable(name, present & np.isnan(lengths), "isn't a length like 1:30")
+        self._check_readable(name, present & np.isnan(lengths), "isn't a duration like 1:30")
         return lengths[column.codes]
 
     def _check_readable(self, name: str, unreadable: Bools, cause: str, advice: str = "") -> None:
@@ -127,4 +131,4 @@ class ParsedColumns:
             raise InputError(f"{error}{advice}")
         if self._warned is not None and str(error) not in self._warned:
             self._warned.add(str(error))
-            warn(f"{error}; left out")
+            warn(f"{error}; such rows are left out")

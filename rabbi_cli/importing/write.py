@@ -1,4 +1,4 @@
-"""What every import writes: a spec, and a clean log beside it."""
+"""Write the output of an import: a spec and a clean log in the same folder."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,7 +14,7 @@ from rabbi_cli.support.files import make_folder, read_text, replace_files
 
 
 def spec_text(flags: ImportFlags, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:
-    """The flags go under `import`, where `blocks` has that key."""
+    """Return the spec's YAML. The flags go under `import`, at that key's position in `blocks`."""
     try:
         name = folder_name(out.resolve().name or ".")
     except ValueError as error:
@@ -29,7 +29,7 @@ def spec_text(flags: ImportFlags, out: Path, blocks: dict[str, Any], capacity_ke
 def write_import(
     text: str, log: Path, rows: Iterable[Sequence[object]], source: Path
 ) -> Path | None:
-    """Returns where an earlier, different spec was kept."""
+    """Write the spec and the log. Return the path of the old spec's backup, if any."""
     spec, backup = log.with_name("spec.yaml"), None
     earlier = read_text(spec, MAX_BYTES) if spec.exists() else None
     if log.exists() and (log.samefile(source) or f"path: {log.name}" not in (earlier or "")):
@@ -45,13 +45,19 @@ def write_import(
 
 
 def pool_capacities(flags: ImportFlags, asked: Iterable[str | None]) -> dict[str | None, float]:
-    """In order of first appearance; then the named pools that the log never asks for."""
+    """Return each pool's capacity, in order of first appearance in the log.
+
+    Pools that the flags name, but no request asks for, come last.
+    """
     given, capacities = flags.capacities(), {}
     pools = list(dict.fromkeys(asked))
     named = [pool for pool in given if pool is not None]
     for pool in pools:
         if pool not in given and None not in given:
-            raise InputError(f"--capacity: the pool {pool!r} has none; add {pool}=N, or a plain N")
+            raise InputError(
+                f"--capacity: the pool {pool!r} has no capacity; add {pool}=N, or a plain N for "
+                "all the other pools"
+            )
         capacities[pool] = given[pool if pool in given else None]
     upgrades = {pool for better in flags.upgrades().values() for pool in better}
     for pool in named:
