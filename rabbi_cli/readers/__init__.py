@@ -1,1 +1,1 @@
-"""Files that people bring: airline instances, request logs and raw logs."""
+"""Readers for input files: airline instances, request logs and raw exports."""

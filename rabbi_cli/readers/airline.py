@@ -15,7 +15,7 @@ _HUB = 0
 
 
 class _Lines:
-    """The lines that hold data, one at a time."""
+    """Reads the lines that hold data, one at a time."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._number = path, 0
@@ -39,7 +39,9 @@ class _Lines:
         except ValueError:
             numbers = [math.nan]
         if not all(0 <= x < math.inf for x in numbers) or count not in (None, len(numbers)):
-            raise self.error(f"expected {what}, none below 0, but found {' '.join(words)[:60]!r}")
+            raise self.error(
+                f"expected {what} with no negative number, found {' '.join(words)[:60]!r}"
+            )
         return numbers
 
     def count(self, what: str) -> int:
@@ -50,7 +52,7 @@ class _Lines:
 
 
 def read_airline(path: Path) -> tuple[Problem, Floats]:
-    """The problem, and [T, n] the chance of each type in each period.
+    """Return the problem, and the probability of each type in each period as a [T, n] array.
 
     Legs are named `from-to` and itineraries `from-to-class`.
     """
@@ -60,7 +62,7 @@ def read_airline(path: Path) -> tuple[Problem, Floats]:
     for _ in range(lines.count("legs")):
         *leg, seats = lines.numbers("a leg (from, to, capacity)", 3)
         if _name(*leg) in capacity:
-            raise lines.error(f"the leg {_name(*leg)} stands twice")
+            raise lines.error(f"the leg {_name(*leg)} appears twice")
         capacity[_name(*leg)] = seats
 
     legs, types = {name: index for index, name in enumerate(capacity)}, {}
@@ -70,16 +72,16 @@ def read_airline(path: Path) -> tuple[Problem, Floats]:
         if missing := [_name(*leg) for leg in route if _name(*leg) not in legs]:
             raise lines.error(f"the itinerary needs the leg {missing[0]}, which isn't listed")
         if (name := _name(start, end, cabin)) in types:
-            raise lines.error(f"the itinerary {name} stands twice")
+            raise lines.error(f"the itinerary {name} appears twice")
         types[name] = [Option("accept", fare, {legs[_name(*leg)]: 1.0 for leg in route})]
 
-    rows = [_chances(lines, period, list(types)) for period in range(horizon)]
+    rows = [_probabilities(lines, period, list(types)) for period in range(horizon)]
     if lines.words():
-        raise lines.error(f"the file goes on after its {horizon} periods")
+        raise lines.error(f"the file continues after its {horizon} periods")
     return Problem.of(horizon, capacity, types), np.array(rows)
 
 
-def _chances(lines: _Lines, period: int, types: list[str]) -> list[float]:
+def _probabilities(lines: _Lines, period: int, types: list[str]) -> list[float]:
     what = f"period {period}, with `[ from to class ] probability` for each itinerary"
     numbers = lines.numbers(what, 1 + 4 * len(types))
     given = {_name(*numbers[i : i + 3]): numbers[i + 3] for i in range(1, len(numbers), 4)}

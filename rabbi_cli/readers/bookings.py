@@ -1,4 +1,4 @@
-"""A calendar's log: a row for each request, with its times as they were written."""
+"""Read a calendar's log, which has one row per request, keeping its times as they were written."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
@@ -25,7 +25,7 @@ _NEEDED, _TIMES = ("time", "end"), ("time", "start", "end", "cancelled")
 
 @dataclass(frozen=True, eq=False)
 class BookingRows:
-    """A text is empty, and a time NaN, where a row has none."""
+    """The columns of a log of bookings. A missing text is empty, and a missing time is NaN."""
 
     lines: Ints
     id: Column
@@ -47,11 +47,11 @@ class BookingRows:
         return BookingRows(*parts)
 
     def in_order(self) -> "BookingRows":
-        """By time, and then as they stand."""
+        """Return the rows sorted by time. Ties keep their order."""
         return self.take(np.argsort(self.time.instant, kind="stable"))
 
     def texts(self, name: str) -> list[str]:
-        """A column as it is written. 15 digits keep what a person wrote, and drop the noise."""
+        """Format a column as text. 15 digits preserve the input and drop floating-point noise."""
         values = getattr(self, name)
         if isinstance(values, Column):
             return [values.texts[code] for code in values.codes.tolist()]
@@ -60,14 +60,14 @@ class BookingRows:
         return [f"{number:.15g}" for number in values.tolist()]
 
     def table(self) -> Iterator[tuple[str, ...]]:
-        """A header and the rows, without the columns that are empty."""
+        """Yield a header and the rows, without the empty columns."""
         columns = {name: texts for name in COLUMNS if any(texts := self.texts(name))}
         yield tuple(columns)
         yield from zip(*columns.values(), strict=True)
 
 
 def read_bookings(path: Path) -> BookingRows:
-    """The rows of bookings.csv, in the order in which they are played."""
+    """Return the rows of bookings.csv, in the order in which they are simulated."""
     sheet = read_sheet(TableFile(path, lambda name: name.casefold() in COLUMNS))
     for name in (name for name in _NEEDED if sheet.find(name) is None):
         raise sheet.error(
@@ -91,7 +91,7 @@ def _missing_columns(sheet: Sheet) -> list[str]:
 
 
 def rows_of(sheet: Sheet, day_first: bool | None = None, zone: str | None = None) -> BookingRows:
-    """Unlike an import, it leaves no row out: anything wrong is an error."""
+    """Parse a sheet of bookings. Unlike in an import, a bad row is an error, not left out."""
     dates = {name: Dates(sheet, name) for name in _TIMES if sheet.find(name)}
     order = shared_order(dates.values()) if day_first is None else day_first
     times = {name: Times.unknown(len(sheet)) for name in _TIMES}
@@ -103,8 +103,8 @@ def rows_of(sheet: Sheet, day_first: bool | None = None, zone: str | None = None
     times["start"] = times["start" if "start" in dates else "time"]
     for name in _TIMES[:3]:
         if (empty := np.isnan(times[name].clock)).any():
-            raise sheet.error(f"{name}: it is empty", int(empty.argmax()))
-    sheet.refuse(times["end"].since(times["start"]) <= 0, lambda _: "end: it isn't after start")
+            raise sheet.error(f"{name}: the value is missing", int(empty.argmax()))
+    sheet.refuse(times["end"].since(times["start"]) <= 0, lambda _: "end: must be after start")
     return BookingRows(
         lines=sheet.lines,
         id=_texts(sheet, "id") if sheet.find("id") else line_numbers(sheet),
@@ -122,7 +122,8 @@ def line_numbers(sheet: Sheet) -> Column:
 
 def check_ids(sheet: Sheet, ids: Column, name: str, advice: str = "") -> None:
     sheet.refuse(
-        ids.is_blank(), lambda _: f"{name}: it is empty, and each request needs an id{advice}"
+        ids.is_blank(),
+        lambda _: f"{name}: the value is missing, but each request needs an id{advice}",
     )
     firsts = np.full(len(ids.texts), len(sheet))
     np.minimum.at(firsts, ids.codes, rows := np.arange(len(sheet)))
@@ -130,7 +131,7 @@ def check_ids(sheet: Sheet, ids: Column, name: str, advice: str = "") -> None:
         firsts[ids.codes] < rows,
         lambda row: (
             f"{name}: {ids[row]!r} is also the id of line {sheet.lines[firsts[ids.codes[row]]]}, "
-            f"and each request needs its own{advice}"
+            f"but ids must be unique{advice}"
         ),
     )
 

@@ -1,4 +1,4 @@
-"""Time zones, and whether a log's times are on one clock."""
+"""Time zones, and whether a log's times all come from the same one."""
 
 import re
 
@@ -9,29 +9,35 @@ from rabbi_cli.support.times import DAY, Times
 
 
 def is_zone(name: str) -> bool:
-    """Whether it is a zone such as Europe/Lisbon, or a fixed offset such as +05:30."""
+    """Return whether a name is a zone such as Europe/Lisbon, or an offset such as +05:30."""
     from zoneinfo import available_timezones
 
     return bool(re.fullmatch(r"[-+][01]\d:[0-5]\d", name)) or name in available_timezones()
 
 
 def on_one_clock(columns: list[Times]) -> bool:
-    """Whether all times are on one place's clock: no offset, one, or a summer and a winter one."""
+    """Return whether all the times could come from one time zone.
+
+    They could if they have no UTC offset, a single offset, or a summer and a winter offset.
+    """
     clock, offset = np.concatenate(columns, axis=1)
     clock, offset = clock[~np.isnan(clock)], offset[~np.isnan(clock)]
-    if (bare := np.isnan(offset)).all():
+    if (no_offset := np.isnan(offset)).all():
         return True
-    # A plain date is on any clock.
-    if (clock[bare] % DAY).any():
+    # A date without a time of day fits any time zone.
+    if (clock[no_offset] % DAY).any():
         return False
-    clock, offset = clock[~bare], offset[~bare]
+    clock, offset = clock[~no_offset], offset[~no_offset]
     order = np.argsort(clock - offset, kind="stable")
     changes = clock[order][1:][np.diff(offset[order]) != 0]
     return bool(np.ptp(offset) <= 3600 and (np.diff(changes) > 60 * DAY).all())
 
 
 def in_zone(times: Times, zone: str) -> Times:
-    """A time without an offset is on the zone's clock; an hour that comes twice is its first."""
+    """Convert times to a zone. A time without a UTC offset is taken to be local to it.
+
+    If such a time occurs twice because the clocks go back, the first occurrence is used.
+    """
     import pandas as pd
 
     def index(seconds: Floats) -> pd.DatetimeIndex:
@@ -39,8 +45,8 @@ def in_zone(times: Times, zone: str) -> Times:
 
     naive, first = index(times.clock), np.ones(len(times.clock), bool)
     local = naive.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
-    lead = (naive - local.tz_convert(None)).total_seconds().to_numpy()
-    instant = times.clock - np.where(np.isnan(times.offset), lead, times.offset)
+    local_offset = (naive - local.tz_convert(None)).total_seconds().to_numpy()
+    instant = times.clock - np.where(np.isnan(times.offset), local_offset, times.offset)
     utc = index(instant)
     shown = utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
     offset = (shown - utc).total_seconds().to_numpy()

@@ -26,23 +26,23 @@ _SHORT = re.compile(r"\d\d-\d\d-\d\d(?!\d)")
 
 
 class Dates:
-    """A column's distinct texts, each read with the day first and with the month first.
+    """A column's distinct texts, each parsed with the day first and with the month first.
 
-    Times are seconds since 1970 on the clock that the text shows. `offsets` are those clocks' lead
-    over UTC, or NaN where the text gives none.
+    Times are seconds since 1970 in the local time that the text shows. `offsets` holds their UTC
+    offsets, or NaN where the text gives none.
     """
 
     def __init__(self, sheet: Sheet, name: str) -> None:
         self._sheet, self._name, self._column = sheet, name, sheet.column(name)
-        readings = np.array([_readings(text.lower()) for text in self._column.texts])
+        readings = np.array([_parse_both_orders(text.lower()) for text in self._column.texts])
         self._day_first, self._month_first, offsets = readings.reshape(-1, 3).T
         self.offsets: Floats = offsets[self._column.codes]
-        #: [texts] those that are neither a date nor a word for a missing one.
+        #: [texts] whether each text is neither a date nor a marker for a missing value.
         self.unreadable = np.isnan(self._day_first) & np.isnan(self._month_first)
         self.unreadable &= [text.lower() not in MISSING for text in self._column.texts]
 
     def orders(self) -> dict[bool, int]:
-        """For day first (True) and month first, a text that can't be read otherwise."""
+        """Map day first (True) and month first (False) to a text that only that order fits."""
         day, month = ~np.isnan(self._day_first), ~np.isnan(self._month_first)
         only = {True: day & ~month, False: month & ~day}
         # 14-11-18 may also start with its year, so it proves nothing.
@@ -51,13 +51,13 @@ class Dates:
         return {order: int(texts.argmax()) for order, texts in only.items() if texts.any()}
 
     def values(self, day_first: bool | None) -> Floats:
-        """[rows] NaN where there is no date."""
+        """Return each row's time, or NaN where there is no date."""
         orders = self.orders()
         if day_first is None and orders:
             day_first = min(orders, key=orders.__getitem__)
         if day_first is not None and (not day_first) in orders:
             first = "day" if day_first else "month"
-            cause = f"isn't a date with the {first} first, as the others are read"
+            cause = f"isn't a date with the {first} first, the order used for the other dates"
             raise self._sheet.text_error(self._name, orders[not day_first], cause)
         ambiguous = np.nan_to_num(self._day_first, nan=0.5) != np.nan_to_num(
             self._month_first, nan=0.5
@@ -69,29 +69,32 @@ class Dates:
 
 
 def shared_order(columns: Iterable[Dates]) -> bool | None:
-    """Whether a file puts the day first, if its columns show just one order."""
+    """Return whether the day comes first, or None unless the columns show exactly one order."""
     orders = {order for column in columns for order in column.orders()}
     return orders.pop() if len(orders) == 1 else None
 
 
 def is_iso(text: str) -> bool:
-    """Whether a date starts as 2024-05-06 does, so that text and time have one order."""
+    """Return whether a date starts like 2024-05-06, so that it sorts chronologically as text."""
     return bool(re.match(r"\d{4}-\d\d-\d\d", text))
 
 
 def iso_time(text: str) -> Times:
-    """One time that can't be read in two ways, such as 2024-05-06 14:00. Otherwise NaN."""
-    day_first, month_first, offset = _readings(text.strip().lower())
+    """Parse one unambiguous time, such as 2024-05-06 14:00. Any other text gives NaN."""
+    day_first, month_first, offset = _parse_both_orders(text.strip().lower())
     return Times(np.array([day_first if day_first == month_first else np.nan]), np.array([offset]))
 
 
 def time_of_day(text: str) -> float:
-    """The seconds since midnight of a text such as 9:10 PM; NaN if it is none, or has an offset."""
-    seconds, _, offset = _readings(f"1970-01-01 {text.lower()}")
+    """Return the seconds since midnight of a time such as 9:10 PM.
+
+    The result is NaN if the text isn't a time of day, or has a UTC offset.
+    """
+    seconds, _, offset = _parse_both_orders(f"1970-01-01 {text.lower()}")
     return seconds if np.isnan(offset) else np.nan
 
 
-def _readings(text: str) -> tuple[float, float, float]:
+def _parse_both_orders(text: str) -> tuple[float, float, float]:
     seconds, offset = 0.0, np.nan
     if time := _TIME.search(text):
         hour, minute = int(time[1]), int(time[2] or 0)
@@ -131,7 +134,7 @@ def _month(word: str) -> int:
 
 
 def _midnight(year: str, month: str | int, day: str) -> float:
-    """A year below 100, such as 14 or 0014, is one of 1970 to 2069."""
+    """Return a date's seconds since 1970. A year below 100 is taken to be in 1970 to 2069."""
     full = int(year) + (0 if int(year) > 99 else 2000 if int(year) < 70 else 1900)
     try:
         return (date(full, int(month), int(day)).toordinal() - _EPOCH) * DAY

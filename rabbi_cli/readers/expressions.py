@@ -6,13 +6,13 @@ from functools import cache
 
 from rabbi_cli.readers.rows import quote_name
 
-#: A name for the result, and the SQL that gives it.
+#: A name for the result, and the SQL that computes it.
 Definition = tuple[str, str]
 
 
 @cache
 def names_in(sql: str) -> tuple[str, ...]:
-    """The words and quoted names outside an expression's strings, other than functions."""
+    """Return an expression's words and quoted names, ignoring strings and function names."""
     tokens = re.findall(r"""'[^']*'|"((?:[^"]|"")*)"|\d\w*|\w+\(|(\w+)""", sql)
     return tuple(filter(None, (quoted.replace('""', '"') or bare for quoted, bare in tokens)))
 
@@ -22,7 +22,7 @@ def mentions(sql: str, column: str) -> bool:
 
 
 def needed_for(sql: str, definitions: Sequence[Definition]) -> list[Definition]:
-    """The derived columns that an expression reads, directly or not."""
+    """Return the definitions that an expression depends on, directly or indirectly."""
     needed = [("", sql)]
     for name, definition in reversed(definitions):
         if any(mentions(later, name) for _, later in needed):
@@ -33,10 +33,10 @@ def needed_for(sql: str, definitions: Sequence[Definition]) -> list[Definition]:
 def definitions_needed(
     columns: Iterable[str], definitions: Sequence[Definition]
 ) -> list[Definition]:
-    """The definitions that it takes to work out these columns."""
+    """Return the definitions that are needed to compute these columns."""
     return needed_for(" ".join(map(quote_name, columns)), definitions)
 
 
 def read_by(definitions: Sequence[Definition], columns: Iterable[str]) -> list[str]:
-    """Those of the columns that any of the definitions reads."""
+    """Return the columns that at least one of the definitions reads."""
     return [name for name in columns if any(mentions(sql, name) for _, sql in definitions)]

@@ -19,7 +19,7 @@ _ISO = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)
 
 
 def seconds(length: str) -> int:
-    """A length such as `15min`, `week` or `28d`; 0 if it isn't one."""
+    """Return the seconds in a length such as `15min`, `week` or `28d`, or 0 if it is invalid."""
     if match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)? ?([a-z]+?)s?", length.strip().lower()):
         for unit, names in _UNITS.items():
             if match[2] in names.split() and (size := float(match[1] or 1) * unit).is_integer():
@@ -28,7 +28,10 @@ def seconds(length: str) -> int:
 
 
 def length_in_seconds(text: str, minutes_first: bool = False) -> float:
-    """NaN if the text is no length. 2:30 is hours and minutes, unless `minutes_first`."""
+    """Return the seconds in a length of time, or NaN if the text isn't one.
+
+    2:30 means hours and minutes, or minutes and seconds if `minutes_first` is set.
+    """
     if (iso := _ISO.fullmatch(text)) and any(iso.groups()):
         days, hours, minutes, seconds = map(float, iso.groups("0"))
         return DAY * days + 3600 * hours + 60 * minutes + seconds
@@ -45,14 +48,14 @@ def length_in_seconds(text: str, minutes_first: bool = False) -> float:
 
 
 def length_or_time_of_day(text: str, minutes_first: bool) -> float:
-    """Seconds. A time of day, such as 9:10 PM, is the length since midnight."""
+    """Return the seconds in a length, or since midnight for a time of day such as 9:10 PM."""
     length = length_in_seconds(text, minutes_first)
     return time_of_day(text) if math.isnan(length) else length
 
 
 def checked_seconds(length: str, key: str) -> int:
-    """A length under a key of a spec, or from a flag."""
+    """Return the seconds in a length from a spec or a flag, or raise a SpecError at `key`."""
     if not (count := seconds(length)):
-        cause = f"expected a length such as 15min, 1h, day, week or 28d, not {length!r}"
+        cause = f"expected a length such as 15min, 1h, day, week or 28d, found {length!r}"
         raise SpecError(cause, key)
     return count

@@ -12,7 +12,7 @@ from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.fields import LARGEST_NUMBER
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "\\n"})
-#: For an ambiguous number such as 1,250, in a file for which there is no `--decimal` flag.
+#: The advice for an ambiguous number such as 1,250 in a file to which `--decimal` doesn't apply.
 SEPARATOR_ADVICE = "remove the thousands separator, or write more or fewer than three decimals"
 _CURRENCY = re.compile(
     r"[A-Z]{0,2}\$|[£¥¢\u20a0-\u20bf]|zł|Kč|\bkr\b\.?"
@@ -28,41 +28,43 @@ _SWAP = str.maketrans(".,", ",.")
 
 
 class Numbers:
-    """A column's distinct texts, each read with a decimal point and with a decimal comma."""
+    """A column's distinct texts, each parsed with a decimal point and with a decimal comma."""
 
     def __init__(self, sheet: Sheet, name: str) -> None:
         self._sheet, self._name = sheet, name
         self._column = sheet.column(name)
         self._currencies: dict[str, int] = {}
-        readings = [self._readings(code, text) for code, text in enumerate(self._column.texts)]
+        readings = [
+            self._parse_both_marks(code, text) for code, text in enumerate(self._column.texts)
+        ]
         self._point, self._comma = np.array(readings).reshape(-1, 2).T
-        #: [texts] those that are neither a number nor a word for a missing one.
+        #: [texts] whether each text is neither a number nor a marker for a missing value.
         self.unreadable = np.isnan(self._point) & np.isnan(self._comma)
         self.unreadable &= [text.lower() not in MISSING for text in self._column.texts]
 
     def marks(self) -> set[str]:
-        """The decimal marks that some text can't be read without."""
+        """Return each decimal mark that is the only valid one for some text."""
         point, comma = ~np.isnan(self._point), ~np.isnan(self._comma)
         return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
     def values(self, mark: str | None, advice: str) -> Floats:
-        """[rows] NaN where there is no number. `mark` settles a text such as 1,234."""
+        """Return each row's number, or NaN. `mark` resolves an ambiguous text such as 1,234."""
         if len(self._currencies) > 1:
             (first, _), (_, code), *_ = self._currencies.items()
-            raise self._sheet.text_error(self._name, code, f"is in another currency than {first}")
-        if len(own := self.marks()) == 1:
-            (mark,) = own
+            raise self._sheet.text_error(self._name, code, f"is in a currency other than {first}")
+        if len(required_marks := self.marks()) == 1:
+            (mark,) = required_marks
         ambiguous = np.abs(self._point - self._comma) > 0
         if mark is None and self._sheet.delimiter != ";":
             ambiguous &= ["," in text for text in self._column.texts]
-        if ambiguous.any() and (mark is None or len(own) == 2):
+        if ambiguous.any() and (mark is None or len(required_marks) == 2):
             code = int(ambiguous.argmax())
             low, high = sorted([self._point[code], self._comma[code]], key=abs)
             raise self._sheet.text_error(self._name, code, f"may be {low:g} or {high:g}; {advice}")
         first, second = (self._comma, self._point) if mark == "," else (self._point, self._comma)
         return np.asarray(np.where(np.isnan(first), second, first), float)[self._column.codes]
 
-    def _readings(self, code: int, text: str) -> tuple[float, float]:
+    def _parse_both_marks(self, code: int, text: str) -> tuple[float, float]:
         if not _POINT_STYLE.fullmatch(text):
             text = unicodedata.normalize("NFKC", text)
             if currency := _CURRENCY.search(text):
@@ -80,6 +82,6 @@ def _with_point(text: str) -> float:
 
 
 def shared_mark(columns: Iterable[Numbers]) -> str | None:
-    """The decimal mark of a file, if its columns show just one."""
+    """Return a file's decimal mark, or None unless its columns show exactly one."""
     marks = {mark for column in columns for mark in column.marks()}
     return marks.pop() if len(marks) == 1 else None

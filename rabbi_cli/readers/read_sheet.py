@@ -28,7 +28,7 @@ def read_sheet(table_file: TableFile) -> Sheet:
 
     rows = read_rows(replace(table_file, is_needed=is_needed))
     header = [cell.strip() for cell in rows.header[1]]
-    named = _places(header)
+    named = _column_positions(header)
     positions = {name: position for name, position in named.items() if table_file.is_needed(name)}
     names = [*filter(None, header), *(name for name in named if name not in header), *rows.unread]
     advice = (
@@ -38,11 +38,11 @@ def read_sheet(table_file: TableFile) -> Sheet:
         columns, lines, unusual_rows = _read_body(table_file, rows, positions)
     except InputError as error:
         raise InputError(f"{error}{advice}") from None
-    by_place = {position: name for name, position in positions.items()}
+    by_position = {position: name for name, position in positions.items()}
     errors = {
-        (line, by_place[position]): cause
+        (line, by_position[position]): cause
         for (line, position), cause in rows.errors.items()
-        if position in by_place and line > rows.header[0]
+        if position in by_position and line > rows.header[0]
     }
     source = str(table_file.path)
     return Sheet(
@@ -50,17 +50,20 @@ def read_sheet(table_file: TableFile) -> Sheet:
     )
 
 
-def _places(header: list[str]) -> dict[str, int]:
-    """Columns whose names differ at most in letter case also go by NAME_1, NAME_2 and so on."""
-    exact, alike = Counter(header), Counter(name.casefold() for name in header)
+def _column_positions(header: list[str]) -> dict[str, int]:
+    """Map each column's name to its position.
+
+    Columns whose names differ at most in letter case are also named NAME_1, NAME_2 and so on.
+    """
+    exact, folded_counts = Counter(header), Counter(name.casefold() for name in header)
     positions = {
         name: position for position, name in enumerate(header) if name and exact[name] == 1
     }
     seen: Counter[str] = Counter()
     for position, name in enumerate(header):
-        if name and alike[folded := name.casefold()] > 1:
+        if name and folded_counts[folded := name.casefold()] > 1:
             seen[folded] += 1
-            if (numbered := f"{name}_{seen[folded]}").casefold() not in alike:
+            if (numbered := f"{name}_{seen[folded]}").casefold() not in folded_counts:
                 positions[numbered] = position
     return positions
 
@@ -78,13 +81,13 @@ def _names_advice(rows: Rows) -> str:
 def _read_body(
     table_file: TableFile, rows: Rows, positions: Mapping[str, int]
 ) -> tuple[dict[str, Column], Ints, dict[str, Ints]]:
-    """The columns at these places, each row's line, and the oddities."""
-    # Small chunks stay in the processor's cache, and `map` keeps the loop over cells out of Python.
+    """Return the columns at these positions, each row's line number, and the unusual rows."""
+    # Small chunks stay in the processor's cache, and `map` keeps the inner loop out of Python.
     known: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in positions}
     codes = {name: array("q") for name in positions}
     lines, hashes = array("q"), array("q")
-    odd: dict[str, list[int]] = {"are comments (left out)": rows.comments}
-    body = _even_rows(table_file, rows, odd)
+    unusual: dict[str, list[int]] = {"are comments (left out)": rows.comments}
+    body = _padded_rows(table_file, rows, unusual)
     while chunk := list(islice(body, 128)):
         chunk_lines, cells = zip(*chunk, strict=True)
         lines.extend(chunk_lines)
@@ -94,7 +97,7 @@ def _read_body(
             codes[name].extend(map(known[name].__getitem__, texts))
 
     numbers = np.array(lines, np.int64)
-    unusual_rows = {what: np.array(where) for what, where in odd.items() if where}
+    unusual_rows = {what: np.array(where) for what, where in unusual.items() if where}
     if len(repeats := np.delete(numbers, np.unique(hashes, return_index=True)[1])):
         unusual_rows["repeat an earlier row (kept)"] = repeats
     columns = {
@@ -103,24 +106,24 @@ def _read_body(
     return columns, numbers, unusual_rows
 
 
-def _even_rows(table_file: TableFile, rows: Rows, odd: dict[str, list[int]]) -> Iterator[Row]:
-    """The rows that aren't blank, each as wide as the header."""
+def _padded_rows(table_file: TableFile, rows: Rows, unusual: dict[str, list[int]]) -> Iterator[Row]:
+    """Yield the rows that aren't blank, padded to the width of the header."""
     header, with_errors = rows.header[1], {line for line, _ in rows.errors}
     for line, cells in rows.body:
         if not any(map(str.strip, cells)) and line not in with_errors:
             continue
         if cells == header:
-            odd.setdefault("repeat the header (left out)", []).append(line)
+            unusual.setdefault("repeat the header (left out)", []).append(line)
             continue
         if len(cells) > len(header) and any(map(str.strip, cells[len(header) :])):
             source = "--names" if table_file.names else "the header"
             raise table_file.error(
-                f"the row has {len(cells)} cells, but {source} has {len(header)}; "
-                f"a cell that holds {rows.delimiter!r} needs quotes",
+                f"the row has {len(cells)} fields, but {source} has {len(header)}; "
+                f"a value that contains {rows.delimiter!r} needs quotes",
                 line,
             )
         if len(cells) < len(header):
             if any(header[len(cells) :]):
-                odd.setdefault(SHORT_ROWS, []).append(line)
+                unusual.setdefault(SHORT_ROWS, []).append(line)
             cells += [""] * (len(header) - len(cells))
         yield line, cells

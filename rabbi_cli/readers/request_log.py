@@ -24,7 +24,7 @@ def read_log_sheet(path: Path) -> Sheet:
     folded = [name.casefold() for name in sheet.names]
     for name in COLUMNS:
         if folded.count(name) > 1 and sheet.names.count(name) != 1:
-            raise sheet.error(f"the column {name!r} stands twice; rename the one that isn't meant")
+            raise sheet.error(f"the column {name!r} appears twice; rename the one to be ignored")
     for name in (name for name in COLUMNS[:3] if name not in folded):
         raise sheet.error(
             f"a log needs the column {name!r}, and this one has: {', '.join(sheet.names[:12])}. "
@@ -41,10 +41,10 @@ def read_log_sheet(path: Path) -> Sheet:
 
 
 def _without_footer(sheet: Sheet) -> Sheet:
-    """Leave out last lines such as `Exported on 17 March`, which would pass for empty episodes.
+    """Leave out final lines such as `Exported on 17 March`, which look like empty episodes.
 
-    A footer is written unlike the labels before it. Where those follow no one pattern with a
-    number, it must also be a sentence, or lack the other cells.
+    A footer has a different pattern from the labels before it. If those labels don't share one
+    pattern that includes a number, a footer must also be a sentence or lack the other fields.
     """
     labels, requests = sheet.column("episode"), np.flatnonzero(_is_request(sheet))
     if not len(requests):
@@ -58,7 +58,7 @@ def _without_footer(sheet: Sheet) -> Sheet:
         other_word = regular and len(first_words) == 1 and _first_word(label) not in first_words
         unlike = _pattern(label) not in patterns or (wordy and other_word)
         if unlike and (regular or wordy or sheet.lines[row] in short):
-            cause = f"{label[:80]!r} isn't written like the labels of the episodes; left out"
+            cause = f"{label[:80]!r} doesn't look like an episode's label; the row is left out"
             warn(f"{sheet.error(cause, row)}")
             kept[row] = False
     return sheet if kept.all() else sheet.only(kept)
@@ -69,19 +69,19 @@ def _first_word(label: str) -> str:
 
 
 def _pattern(label: str) -> str:
-    """`a 0` for `week 12`: a letter for each word, and a digit for each number."""
+    """Replace each word by `a` and each number by `0`, so that `week 12` becomes `a 0`."""
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", unescape_formula(label)))
 
 
 def _is_request(sheet: Sheet) -> Bools:
-    """A row with nothing but its episode stands for an empty episode."""
+    """Return which rows are requests. A row with only a label represents an empty episode."""
     return ~np.all(
         [sheet.column(name).is_blank() for name in COLUMNS[1:] if sheet.find(name)], axis=0
     )
 
 
 def read_episodes(sheet: Sheet, problem: Problem) -> tuple[tuple[str, ...], Traces]:
-    """The episodes' labels, and their requests."""
+    """Return the episodes' labels and their requests."""
     sheet.refuse(sheet.column("episode").is_blank(), lambda row: "the row has no episode")
     episodes = sheet.column("episode").mapped(unescape_formula)
     episode = episodes.codes
@@ -93,8 +93,8 @@ def read_episodes(sheet: Sheet, problem: Problem) -> tuple[tuple[str, ...], Trac
 
     order = np.lexsort((periods, episode))
     starts = offsets(np.bincount(episode, minlength=len(episodes.texts)))
-    own = None if rewards is None or np.isnan(rewards).all() else rewards[order]
-    return tuple(episodes.texts), Traces(starts, periods[order], types[order], own)
+    sorted_rewards = None if rewards is None or np.isnan(rewards).all() else rewards[order]
+    return tuple(episodes.texts), Traces(starts, periods[order], types[order], sorted_rewards)
 
 
 def _periods(sheet: Sheet, problem: Problem) -> Ints:
@@ -118,11 +118,12 @@ def _rewards(sheet: Sheet, problem: Problem, types: Ints) -> Floats:
     given = ~texts.is_blank()
     wrong = given & ~(rewards >= 0)
     sheet.refuse(wrong, lambda row: f"reward: expected a number ≥ 0, found {texts[row]!r}")
-    unread = (
-        f"reward: a {problem.dynamics.name} problem's rewards are in its spec; remove them here"
+    not_allowed = (
+        f"reward: a {problem.dynamics.name} problem's rewards come from its spec; remove them "
+        "from the log"
     )
-    sheet.refuse(given & (not problem.dynamics.certain), lambda row: unread)
+    sheet.refuse(given & (not problem.dynamics.certain), lambda row: not_allowed)
     several = given & (np.diff(problem.first_option)[types] > 1)
-    cause = "reward: only a type with one option can have its own, and {!r} has more"
+    cause = "reward: per-request rewards need a type with one option, but {!r} has several"
     sheet.refuse(several, lambda row: cause.format(problem.types[types[row]]))
     return rewards

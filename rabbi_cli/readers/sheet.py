@@ -11,7 +11,7 @@ from rabbi_cli.model.arrays import Bools, Ints
 from rabbi_cli.readers.rows import matching_names
 from rabbi_cli.support.errors import InputError, unknown
 
-SHORT_ROWS = "end early (kept, with empty cells)"
+SHORT_ROWS = "have too few fields (kept, with the missing ones empty)"
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class Column:
         return np.array([not text for text in self.texts], bool)[self.codes]
 
     def mapped(self, change: Callable[[str], str]) -> "Column":
-        """With each text changed. Texts that become the same are joined."""
+        """Apply `change` to each text. Texts that become equal are merged."""
         changed = Column.of(map(change, self.texts))
         return Column(changed.texts, changed.codes[self.codes])
 
     def distinct(self) -> list[str]:
-        """The texts that its rows have, in order of first appearance."""
+        """Return the texts that occur in the rows, in order of first appearance."""
         _, firsts = np.unique(self.codes, return_index=True)
         return [self[row] for row in np.sort(firsts)]
 
@@ -56,15 +56,15 @@ class Column:
 class Sheet:
     source: str
     names: list[str]  #: every column of the file
-    columns: dict[str, Column]  #: those that were sought
+    columns: dict[str, Column]  #: the columns that the caller needs
     lines: Ints
     delimiter: str = ","
-    #: The lines of rows that are worth a word, by what is odd about them.
+    #: The line numbers of unusual rows, by a description of what is unusual.
     unusual_rows: dict[str, Ints] = field(default_factory=dict)
     #: Why a spreadsheet's cell has no value, by its line and column. Its text is empty.
     errors: dict[tuple[int, str], str] = field(default_factory=dict)
     zones: Mapping[str, str] = field(default_factory=dict)
-    #: What to try if no column was found, because the header may be none.
+    #: Advice for when no needed column was found, because the file may have no header.
     advice: str = ""
 
     @classmethod
@@ -76,7 +76,10 @@ class Sheet:
         return len(self.lines)
 
     def find(self, name: str) -> str | None:
-        """The column's own name. Letter case matters only where it tells two columns apart."""
+        """Return the column's name as the file spells it, or None.
+
+        Letter case matters only if it distinguishes two columns.
+        """
         if name in self.columns:
             return name
         found = matching_names(name, self.names)
@@ -85,16 +88,16 @@ class Sheet:
         return found[0] if found else None
 
     def column(self, name: str) -> Column:
-        if (own := self.find(name)) not in self.columns:
+        if (found := self.find(name)) not in self.columns:
             raise self.unknown_column(name)
-        return self.columns[own]
+        return self.columns[found]
 
     def only(self, rows: Bools | Ints) -> "Sheet":
         columns = {name: column.only(rows) for name, column in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[rows])
 
     def with_columns(self, added: Mapping[str, Column]) -> "Sheet":
-        """As in SQL, a new column hides any of the same name in another letter case."""
+        """Add columns. As in SQL, a new column hides any of the same name, ignoring case."""
         names, columns = self.names, self.columns
         for name, column in added.items():
             names = [*(other for other in names if other.casefold() != name.casefold()), name]
@@ -117,7 +120,7 @@ class Sheet:
             raise InputError(f"{self.source}:{line}: {name}: {cause}")
 
     def text_error(self, name: str, code: int, cause: str) -> InputError:
-        """An error at the first row that holds one of a column's texts."""
+        """Return an error at the first row that holds the column's text number `code`."""
         column = self.column(name)
         row = int((column.codes == code).argmax())
         return self.error(f"{name}: {column.texts[code][:80]!r} {cause}", row)
@@ -127,14 +130,14 @@ class Sheet:
         return self.error(f"{flag}: {cause}" if flag else cause)
 
     def clash_error(self, name: str) -> InputError:
-        alike = [other for other in self.names if other.casefold() == name.casefold()]
-        numbered = [f"{other}_{number}" for number, other in enumerate(alike, 1)]
+        matches = [other for other in self.names if other.casefold() == name.casefold()]
+        numbered = [f"{other}_{number}" for number, other in enumerate(matches, 1)]
         return self.error(
-            f"{name!r} could be the column {' or '.join(map(repr, alike))}; call them "
+            f"{name!r} could be the column {' or '.join(map(repr, matches))}; refer to them as "
             f"{' and '.join(numbered)}, or rename one in the file"
         )
 
 
 def plain_name(text: str) -> str:
-    """On one line, and with one way to write a space or an accent."""
+    """Normalise a name to one line, with single spaces and composed (NFC) accents."""
     return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", unicodedata.normalize("NFC", text)).strip()

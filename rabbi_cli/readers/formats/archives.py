@@ -30,7 +30,10 @@ _DAMAGE = (
 
 
 def unpacked(content: bytes, table_file: TableFile) -> bytes:
-    """A zip archive's one table, unpacked in turn if it is compressed. Other content as it is."""
+    """Extract the table from a zip archive, a compressed file, or both.
+
+    Any other content is returned unchanged.
+    """
     try:
         if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             content = _only_table(content, table_file)
@@ -54,8 +57,8 @@ def _only_table(content: bytes, table_file: TableFile) -> bytes:
     files = [name for name in archive.namelist() if not _is_clutter(name)]
     tables = [name for name in files if not _DOCUMENT.fullmatch(PurePosixPath(name).name)]
     if len(tables := tables or files) != 1:
-        held = ", ".join(map(repr, files[:8])) + ", ..." * (len(files) > 8) or "no file"
-        raise table_file.error(f"the archive holds {held}; unpack it, and give the log's own file")
+        held = ", ".join(map(repr, files[:8])) + (", ..." if len(files) > 8 else "") or "no file"
+        raise table_file.error(f"the archive holds {held}; unpack it, and give just the log file")
     try:
         return read_stream(archive.open(tables[0]), table_file.path, MAX_FILE)
     except RuntimeError:
@@ -64,6 +67,6 @@ def _only_table(content: bytes, table_file: TableFile) -> bytes:
 
 
 def _is_clutter(name: str) -> bool:
-    """Folders, and the hidden files that macOS adds."""
+    """Return whether an entry is a folder or a hidden file, such as those that macOS adds."""
     parts = PurePosixPath(name).parts
     return name.endswith("/") or any(part.startswith((".", "__MACOSX")) for part in parts)

@@ -1,19 +1,19 @@
 """The time zones and durations in an Arrow schema.
 
-Parquet has no type for either. pandas, Polars and others keep them in an Arrow schema among the
-file's metadata, which DuckDB ignores. Reading those two from its FlatBuffers encoding takes a few
-lines, where PyArrow would add over 100 MB to the install.
+Parquet has no type for either. pandas, Polars and others keep them in an Arrow schema in the
+file's metadata, which DuckDB ignores. Reading them from the schema's FlatBuffers encoding takes a
+few lines, whereas PyArrow would add over 100 MB to the install.
 """
 
 import base64
 import struct
 from dataclasses import dataclass, field
 
-#: Places in the tables of Arrow's Message.fbs and Schema.fbs.
+#: Field positions in the tables of Arrow's Message.fbs and Schema.fbs.
 _MESSAGE_HEADER, _SCHEMA_FIELDS, _FIELD_NAME, _FIELD_KIND, _FIELD_TYPE = 2, 1, 0, 2, 3
 _TIMESTAMP_ZONE, _DURATION_UNIT = 1, 0
 _TIMESTAMP, _DURATION = 10, 18
-#: By Arrow's TimeUnit: seconds, milliseconds (the default), microseconds and nanoseconds.
+#: The microseconds in each Arrow TimeUnit: second, millisecond (default), microsecond, nanosecond.
 _MICROSECONDS = (1e6, 1e3, 1.0, 1e-3)
 
 
@@ -25,7 +25,7 @@ class TimeTypes:
 
 
 def time_types(encoded: bytes) -> TimeTypes:
-    """Raises ValueError if the schema is damaged."""
+    """Parse an encoded Arrow schema. Raise ValueError if it is damaged."""
     message = base64.b64decode(encoded)
     # A message starts with its length, which newer writers put after a marker.
     buffer = _Buffer(message[8:] if message.startswith(b"\xff" * 4) else message[4:])
@@ -49,7 +49,7 @@ def time_types(encoded: bytes) -> TimeTypes:
 
 
 class _Buffer:
-    """A table starts with the distance to its index, which says where in it each entry is."""
+    """Reads FlatBuffers. A table starts with the distance to its index of entry offsets."""
 
     def __init__(self, content: bytes) -> None:
         self._content = content
@@ -74,6 +74,6 @@ class _Buffer:
         return self._content[start : start + self.number("I", start - 4)].decode()
 
     def _offset(self, table: int, entry: int) -> int:
-        """0 for an entry that is left out."""
+        """Return an entry's offset in its table, or 0 if the entry is absent."""
         index, position = table - self.number("i", table), 4 + 2 * entry
         return self.number("H", index + position) if position < self.number("H", index) else 0

@@ -1,6 +1,6 @@
 """The cells of an .xlsx sheet that hold an error, or a formula that was never calculated.
 
-calamine gives both as empty cells, so they are looked up in the sheet's XML.
+calamine returns both as empty cells, so they are looked up in the sheet's XML.
 """
 
 import io
@@ -14,7 +14,7 @@ _ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[\s/>]""")
 
 
 def cell_errors(content: bytes, sheet: str) -> dict[tuple[int, int], str]:
-    """What is wrong with each such cell, by its row (from 1) and column (from 0)."""
+    """Return what is wrong with each such cell, by its row (from 1) and column (from 0)."""
     if not zipfile.is_zipfile(io.BytesIO(content)):
         return {}
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -46,7 +46,7 @@ def _error_in(cell: ElementTree.Element) -> str | None:
 
 
 def _part_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
-    """The file that holds a sheet, or None in another kind of workbook."""
+    """Return the archive member that holds a sheet, or None if the workbook isn't .xlsx."""
     parts = {name.lower(): name for name in archive.namelist()}
     if _WORKBOOK not in parts or _RELATIONS not in parts:
         return None
@@ -61,7 +61,7 @@ def _part_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
 
 
 def _column_of(reference: str) -> int:
-    """0 for A7, and 26 for AA7."""
+    """Return the column index of a cell reference: 0 for A7, and 26 for AA7."""
     number = 0
     for letter in reference.rstrip("0123456789").upper():
         number = 26 * number + ord(letter) - ord("A") + 1

@@ -1,6 +1,7 @@
-"""Text whose cells are separated by commas, semicolons, tabs, bars or spaces.
+"""Text whose fields are separated by commas, semicolons, tabs, bars or spaces.
 
-DuckDB's CSV reader gives no line numbers and needs one delimiter between cells, so `csv` is used.
+This uses `csv`, because DuckDB's CSV reader gives no line numbers and needs exactly one delimiter
+between fields.
 """
 
 import csv
@@ -12,9 +13,9 @@ from itertools import islice
 
 from rabbi_cli.readers.rows import HEADER_WITHIN, Row, Rows, TableFile, find_header
 
-#: In bytes. A longer line means that the file isn't a table.
+#: The maximum length of a line, in bytes. A longer line means that the file isn't a table.
 MAX_LINE = 100_000
-#: A space stands for any run of spaces and tabs.
+#: A space represents any run of spaces and tabs.
 _DELIMITERS, _SPACE = ",;\t|", " "
 _COMMENT_MARKS = ("#", ";")
 
@@ -31,7 +32,7 @@ def read_delimited(content: bytes, table_file: TableFile) -> Rows:
         delimiter, header = _header(opening, widths, table_file)
 
     comments: list[int] = []
-    # Padding may follow a closing quote. Anything else there means that a quote went astray.
+    # Padding may follow a closing quote. Anything else there means that a quote is misplaced.
     if delimiter != _SPACE:
         content = re.sub(rb'" +(?=[%s\r\n]|$)' % re.escape(delimiter.encode()), b'"', content)
     lines: Iterator[str] = islice(_lines(content), header[0], None)
@@ -43,22 +44,22 @@ def read_delimited(content: bytes, table_file: TableFile) -> Rows:
 
 
 def has_header(text: str, table_file: TableFile) -> bool:
-    """Whether an early line names a sought column, and isn't an array or object of JSON."""
+    """Return whether an early line names a needed column and isn't a JSON array or object."""
     lines = islice(io.StringIO(text[: MAX_LINE * 2], newline=""), HEADER_WITHIN)
     plain = [line[:MAX_LINE] for line in lines if not line.lstrip().startswith(("[", "{"))]
-    rows = (_cells(line, mark) for line in plain for mark in _DELIMITERS)
+    rows = (_split_line(line, mark) for line in plain for mark in _DELIMITERS)
     return any(table_file.is_needed(cell.strip()) for cells in rows for cell in cells)
 
 
 def _header(opening: list[str], widths: dict[str, int], table_file: TableFile) -> tuple[str, Row]:
-    """The delimiter, and the header that it gives."""
+    """Detect the delimiter, and return it with the header row."""
     heads = {
-        mark: find_header(enumerate((_cells(line, mark) for line in opening), 1), table_file)
+        mark: find_header(enumerate((_split_line(line, mark) for line in opening), 1), table_file)
         for mark in _DELIMITERS
     }
     delimiter = max(heads, key=lambda mark: heads[mark][:2])
-    # Any title or comment has words between spaces, so such a header must be as wide as the rows.
-    words = enumerate((_cells(line.lstrip().lstrip("#;"), _SPACE) for line in opening), 1)
+    # Titles and comments have spaces too, so a space-separated header must be as wide as the rows.
+    words = enumerate((_split_line(line.lstrip().lstrip("#;"), _SPACE) for line in opening), 1)
     heads[_SPACE] = find_header((row for row in words if len(row[1]) == widths[_SPACE]), table_file)
     if heads[_SPACE].hits > heads[delimiter].hits:
         delimiter = _SPACE
@@ -68,45 +69,55 @@ def _header(opening: list[str], widths: dict[str, int], table_file: TableFile) -
 
 
 def _widths(content: bytes) -> dict[str, int]:
-    """For each delimiter, the number of cells that most of the first lines of data have."""
-    data = (line for line in _lines(content) if line.strip() and not _marked(line))
+    """Return, for each delimiter, the most common number of fields in the first data lines."""
+    data = (line for line in _lines(content) if line.strip() and not _has_comment_mark(line))
     sample = list(islice(data, HEADER_WITHIN)) or list(islice(_lines(content), HEADER_WITHIN))
     counts = {
-        mark: Counter(len(_cells(line, mark)) for line in sample) for mark in _DELIMITERS + _SPACE
+        mark: Counter(len(_split_line(line, mark)) for line in sample)
+        for mark in _DELIMITERS + _SPACE
     }
-    return {mark: max(own, key=lambda width: (own[width], width)) for mark, own in counts.items()}
+    return {
+        mark: max(tally, key=lambda width: (tally[width], width)) for mark, tally in counts.items()
+    }
 
 
 def _named_delimiter(widths: dict[str, int], table_file: TableFile) -> str:
-    """The first delimiter that splits the lines. A time's own space must not pass for one."""
+    """Return the first delimiter that splits the lines into as many fields as `--names` has.
+
+    Spaces are tried last, so that the space within a date and time isn't taken for a delimiter.
+    """
     splitting = [mark for mark in _DELIMITERS if widths[mark] > 1]
     for mark in (*splitting, *([] if splitting else [",", _SPACE])):
         if len(table_file.names) == widths[mark]:
             return mark
-    # Decimal commas may split lines whose cells are separated by spaces.
+    # Decimal commas may split lines whose fields are separated by spaces.
     if splitting == [","] and len(table_file.names) == widths[_SPACE] > widths[","]:
         return _SPACE
     raise table_file.error(
         f"--names has {len(table_file.names)} names, but the rows have "
-        f"{widths[(splitting or [_SPACE])[0]]} cells; give one for each, empty if it isn't needed"
+        f"{widths[(splitting or [_SPACE])[0]]} fields; give one name for each field, and leave "
+        "the name empty if the field isn't needed"
     )
 
 
 def _without_comments(
     lines: Iterable[str], delimiter: str, header: Row, comments: list[int]
 ) -> Iterator[str]:
-    """A full row is no comment if it starts with an id such as `#A7`, or with an empty cell."""
+    """Replace comments by blank lines, and record their line numbers.
+
+    A row of full width isn't a comment if it starts with an id such as `#A7`, or an empty field.
+    """
     for number, line in enumerate(lines, header[0] + 1):
-        if _marked(line):
+        if _has_comment_mark(line):
             mark, after = line.lstrip()[0], line.lstrip()[1:2]
-            full = len(_cells(line, delimiter)) == len(header[1])
+            full = len(_split_line(line, delimiter)) == len(header[1])
             if not full or (mark != delimiter and (mark == ";" or not after.isalnum())):
                 comments.append(number)
                 line = "\n"
         yield line
 
 
-def _marked(line: str) -> bool:
+def _has_comment_mark(line: str) -> bool:
     return line.lstrip().startswith(_COMMENT_MARKS)
 
 
@@ -128,8 +139,8 @@ def _spaced(line: str) -> str:
     return line.replace("\t", " ").strip() + "\n"
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    """One line on its own, whatever its quotes."""
+def _split_line(line: str, delimiter: str) -> list[str]:
+    """Split a single line into fields, even if its quotes are unbalanced."""
     line = _spaced(line) if delimiter == _SPACE else line
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 

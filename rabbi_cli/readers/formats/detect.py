@@ -1,4 +1,4 @@
-"""Tell a file's format from its first bytes, whatever its name."""
+"""Detect a file's format from its first bytes, regardless of its name."""
 
 import re
 
@@ -13,8 +13,8 @@ from rabbi_cli.support.files import decode, read_bytes
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNPACK, _EXPORT = "unpack it first", "export the table as CSV"
-#: Formats that aren't read, by a pattern for their first bytes, each with its way out.
-_OTHERS = {
+#: The name of each unsupported format and a remedy, by a pattern for the format's first bytes.
+_UNSUPPORTED = {
     rb"7z\xbc\xaf": ("a 7z archive", _UNPACK),
     rb"Rar!\x1a": ("a RAR archive", _UNPACK),
     rb"\x28\xb5\x2f\xfd": ("a Zstandard file", _UNPACK),
@@ -39,7 +39,7 @@ def read_rows(table_file: TableFile) -> Rows:
         raise table_file.error("--sheet is for workbooks, and this file isn't one")
     if content.startswith(PARQUET_START):
         return read_parquet(content, table_file)
-    for start, (format, remedy) in _OTHERS.items():
+    for start, (format, remedy) in _UNSUPPORTED.items():
         if re.match(start, content, re.DOTALL):
             raise table_file.error(f"this is {format}, which rabbi doesn't read; {remedy}")
     try:

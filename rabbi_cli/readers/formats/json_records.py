@@ -15,17 +15,20 @@ from rabbi_cli.readers.rows import Row, Rows, TableFile, find_header, raw_cell_t
 _SPACE = re.compile(r"(?:\s+|(?://|#|```).*)*+")
 _START = re.compile(_SPACE.pattern + r'(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*,))')
 _LIST_OF_RECORDS = re.compile(r"\[\s*(?=[\[{\]])")
-#: The number of a line, and the value that starts there.
+#: A line number and the value that starts on that line.
 Record = tuple[int, Any]
 
 
 def is_json(text: str) -> bool:
-    """Whether it starts as a table in JSON does. A title such as [Bookings] doesn't."""
+    """Return whether a text starts like a JSON table. A title such as [Bookings] doesn't."""
     return bool(_START.match(text))
 
 
 def read_json(text: str, table_file: TableFile) -> Rows:
-    """A record's line is where it starts or, if records share lines, its number among them."""
+    """Read a JSON table.
+
+    A record's line number is the line where it starts or, if records share lines, its position.
+    """
     try:
         records = _records(text, table_file)
         opening = list(islice(records, 2))
@@ -37,15 +40,13 @@ def read_json(text: str, table_file: TableFile) -> Rows:
         return read(chain(opening, records), table_file)
     except json.JSONDecodeError as error:
         cause = f"not valid JSON at character {error.colno} of the line: {error.msg}"
-        raise table_file.error(
-            f"{cause}; mend it, or export the file again", error.lineno
-        ) from None
+        raise table_file.error(f"{cause}; fix it, or export the file again", error.lineno) from None
     except RecursionError:
         raise table_file.error("the JSON is nested too deeply to be a table") from None
 
 
 def flattened(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The keys of inner objects become dotted names, as in `guest.country`."""
+    """Add the keys of nested objects under dotted names, such as `guest.country`."""
     flat = {}
     for key, value in record.items():
         flat[prefix + key] = value
@@ -66,42 +67,44 @@ def _records(text: str, table_file: TableFile) -> Iterator[Record]:
 
 
 def _values(text: str) -> Iterator[tuple[int, Any]]:
-    """Each value with its place in the text. Those of a list of records come one at a time."""
-    # No count is so large, and Python refuses to convert very long ones.
+    """Yield each value with its position. A list of records is yielded one record at a time."""
+    # Very long integers stay text: they can't be quantities, and Python refuses to convert some.
     decoder = json.JSONDecoder(parse_int=lambda digits: int(digits) if len(digits) < 99 else digits)
 
-    def skip(place: int) -> int:
-        return _SPACE.match(text, place).end()  # type: ignore[union-attr]
+    def skip(position: int) -> int:
+        return _SPACE.match(text, position).end()  # type: ignore[union-attr]
 
-    place, in_list = skip(0), False
-    while place < len(text) or in_list:
-        if not in_list and (opening := _LIST_OF_RECORDS.match(text, place)):
-            place, in_list = opening.end(), True
-        elif in_list and text.startswith("]", place):
-            place, in_list = skip(place + 1), False
+    position, in_list = skip(0), False
+    while position < len(text) or in_list:
+        if not in_list and (opening := _LIST_OF_RECORDS.match(text, position)):
+            position, in_list = opening.end(), True
+        elif in_list and text.startswith("]", position):
+            position, in_list = skip(position + 1), False
         else:
-            value, end = decoder.raw_decode(text, place)
-            yield place, value
-            place = skip(end)
-            place = skip(place + 1) if text.startswith(",", place) else place
+            value, end = decoder.raw_decode(text, position)
+            yield position, value
+            position = skip(end)
+            position = skip(position + 1) if text.startswith(",", position) else position
 
 
-def _table_in(whole: dict[str, Any], table_file: TableFile) -> list[Any] | None:
-    """The rows of a table that is one object: by column, by id, or under some key.
+def _table_in(document: dict[str, Any], table_file: TableFile) -> list[Any] | None:
+    """Return the rows of a table stored in one object: by column, by id, or under some key.
 
-    None if the object is itself a record.
+    Return None if the object is itself a record.
     """
-    columns = list(whole.values())
-    if any(map(table_file.is_needed, whole)) and all(isinstance(c, dict | list) for c in columns):
+    columns = list(document.values())
+    if any(map(table_file.is_needed, document)) and all(
+        isinstance(c, dict | list) for c in columns
+    ):
         cells = [c if isinstance(c, dict) else dict(enumerate(c)) for c in columns]
         if not any(isinstance(cell, dict) for column in cells for cell in column.values()):
             rows = dict.fromkeys(chain.from_iterable(cells))
-            return [dict(zip(whole, (c.get(row) for c in cells), strict=True)) for row in rows]
+            return [dict(zip(document, (c.get(row) for c in cells), strict=True)) for row in rows]
     if all(isinstance(c, dict) and any(map(table_file.is_needed, c)) for c in columns) and columns:
         return columns
     tables = [
         value
-        for value in flattened(whole).values()
+        for value in flattened(document).values()
         if isinstance(value, list) and value and all(isinstance(v, dict | list) for v in value)
     ]
 
@@ -110,20 +113,20 @@ def _table_in(whole: dict[str, Any], table_file: TableFile) -> list[Any] | None:
         return sum(map(table_file.is_needed, names)), len(table)
 
     table = max(tables, key=rank, default=None)
-    if table and rank(table)[0] < sum(map(table_file.is_needed, flattened(whole))):
+    if table and rank(table)[0] < sum(map(table_file.is_needed, flattened(document))):
         return None
-    if table and isinstance(table[0], list) and isinstance(whole.get("columns"), list):
-        return [whole["columns"], *table]
+    if table and isinstance(table[0], list) and isinstance(document.get("columns"), list):
+        return [document["columns"], *table]
     return table
 
 
 def _objects(records: Iterable[Record], table_file: TableFile) -> Rows:
-    """The columns are the keys of all the records. Only the sought ones are kept."""
+    """Read records that are objects. Their keys are the columns; only needed ones are kept."""
     if table_file.names:
         raise table_file.error(
             "--names is for a table without a header, but these records have keys"
         )
-    places: dict[str, int] = {}
+    positions: dict[str, int] = {}
     unread: dict[str, None] = {}
     rows: list[Row] = []
     for line, record in records:
@@ -131,16 +134,16 @@ def _objects(records: Iterable[Record], table_file: TableFile) -> Rows:
             raise table_file.error("expected a JSON object, like the records before it", line)
         flat = flattened(record)
         for key in flat:
-            if key not in places and key not in unread:
+            if key not in positions and key not in unread:
                 if table_file.is_needed(key.strip()):
-                    places[key] = len(places)
+                    positions[key] = len(positions)
                 else:
                     unread[key] = None
         if flat:
-            rows.append((line, [str(hash(repr(record))), *(_text(flat.get(k)) for k in places)]))
-    width = 1 + len(places)
+            rows.append((line, [str(hash(repr(record))), *(_text(flat.get(k)) for k in positions)]))
+    width = 1 + len(positions)
     body = ((line, cells + [""] * (width - len(cells))) for line, cells in rows)
-    return Rows((0, ["", *places]), body, unread=list(unread))
+    return Rows((0, ["", *positions]), body, unread=list(unread))
 
 
 def _arrays(records: Iterable[Record], table_file: TableFile) -> Rows:
@@ -156,6 +159,6 @@ def _arrays(records: Iterable[Record], table_file: TableFile) -> Rows:
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        # An escape may stand for what no text file can hold.
+        # A JSON escape can encode characters that a text file can't hold.
         return re.sub("[\0\ud800-\udfff]", "\ufffd", value)
     return json.dumps(value) if isinstance(value, dict | list) else raw_cell_text(value)

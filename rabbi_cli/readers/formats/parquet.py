@@ -1,4 +1,4 @@
-"""Parquet, read by DuckDB. A row's line is its number."""
+"""Parquet, read by DuckDB. Row numbers serve as line numbers."""
 
 import glob
 import json
@@ -15,24 +15,28 @@ if TYPE_CHECKING:
     import duckdb
 
 PARQUET_START = b"PAR1"
-#: Fetched together, so that few rows are Python objects at once.
+#: Rows are fetched in batches of this size, so that few are Python objects at once.
 _ROWS_AT_A_TIME = 10_000
 
 
 def read_parquet(content: bytes, table_file: TableFile) -> Rows:
     if table_file.names:
-        raise table_file.error("--names is for a table without a header, but Parquet has names")
+        raise table_file.error(
+            "--names is for a table without a header, but a Parquet file has column names"
+        )
     with _opened(content, table_file) as (database, file):
         names, types = _column_names(database, file), _time_types(database, file, table_file)
     needed = {
-        place: name for place, name in enumerate(names, 1) if table_file.is_needed(name.strip())
+        position: name
+        for position, name in enumerate(names, 1)
+        if table_file.is_needed(name.strip())
     }
-    cells = [_as_text(f"#{place}", types.units.get(name)) for place, name in needed.items()]
-    whole_row = f"hash({', '.join(f'#{place + 1}' for place in range(len(names)))})::VARCHAR"
+    cells = [_as_text(f"#{position}", types.units.get(name)) for position, name in needed.items()]
+    whole_row = f"hash({', '.join(f'#{position + 1}' for position in range(len(names)))})::VARCHAR"
     return Rows(
         header=(0, [*needed.values(), ""]),
         body=_body(content, ", ".join([*cells, whole_row]), table_file),
-        unread=[name for place, name in enumerate(names, 1) if place not in needed],
+        unread=[name for position, name in enumerate(names, 1) if position not in needed],
         zones={name.strip(): zone for name, zone in types.zones.items() if zone},
     )
 
@@ -41,10 +45,13 @@ def read_parquet(content: bytes, table_file: TableFile) -> Rows:
 def _opened(
     content: bytes, table_file: TableFile
 ) -> Iterator[tuple["duckdb.DuckDBPyConnection", str]]:
-    """DuckDB reads only files, and the content may have come from an archive or a pipe."""
+    """Yield a connection and a path for it to read.
+
+    DuckDB reads only files, so content from an archive or a pipe goes into a temporary file.
+    """
     import duckdb
 
-    # Each thread reserves address space, and turning cells into text is Python's work anyway.
+    # Each thread reserves address space, and converting the values is done in Python anyway.
     settings: dict[str, str | bool | int | float | list[str]] = {
         "autoinstall_known_extensions": False,
         "threads": 1,
@@ -85,7 +92,7 @@ def _as_text(column: str, microseconds: float | None) -> str:
 
 
 def _column_names(database: "duckdb.DuckDBPyConnection", file: str) -> list[str]:
-    """The names as they are stored. DuckDB's own change where two differ only in letter case."""
+    """Return the stored column names. DuckDB renames those that differ only in letter case."""
     schema = database.execute("SELECT name, num_children FROM parquet_schema(?)", [file])
     names, nested = [], 0
     for name, children in schema.fetchall()[1:]:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 def read_workbook(content: bytes, table_file: TableFile) -> Rows:
     from python_calamine import CalamineWorkbook
 
-    with _damage_named(table_file):
+    with _reporting_damage(table_file):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _chosen_sheet(book, table_file)
         table, errors = _table(book, name), cell_errors(content, name)
@@ -43,7 +43,7 @@ def read_workbook(content: bytes, table_file: TableFile) -> Rows:
 
 
 def _chosen_sheet(book: "CalamineWorkbook", table_file: TableFile) -> str:
-    """The one named, or else the one visible sheet that has the most of the sought columns."""
+    """Return the sheet named by `--sheet`, or else the visible one with most needed columns."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -60,9 +60,11 @@ def _chosen_sheet(book: "CalamineWorkbook", table_file: TableFile) -> str:
     scores = {s.name: score(s.name) for s in sheets if s.visible == SheetVisibleEnum.Visible}
     best = max(scores, key=scores.__getitem__, default=None)
     if best is not None and (hits := scores[best][0]):
-        if len(alike := [name for name in scores if scores[name][0] == hits]) > 1:
+        if len(tied := [name for name in scores if scores[name][0] == hits]) > 1:
             remedy = "choose one with --sheet NAME" if table_file.raw else "keep one sheet"
-            raise table_file.error(f"the log could be on {' or '.join(map(repr, alike))}; {remedy}")
+            raise table_file.error(
+                f"the log could be on the sheet {' or '.join(map(repr, tied))}; {remedy}"
+            )
         return best
     for name in (s.name for s in sheets if s.name not in scores and score(s.name)[0]):
         remedy = "choose it with --sheet NAME" if table_file.raw else "make it visible"
@@ -82,8 +84,11 @@ def _rows(table: list[list[object]], text: Callable[[object], str] = cell_text) 
 
 
 @contextmanager
-def _damage_named(table_file: TableFile) -> Iterator[None]:
-    """On some damage calamine panics: it prints to standard error, and raises a BaseException."""
+def _reporting_damage(table_file: TableFile) -> Iterator[None]:
+    """Turn any failure to read the workbook into an InputError.
+
+    On some damaged files calamine panics: it prints to standard error and raises a BaseException.
+    """
     saved, silent = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(silent, 2)
