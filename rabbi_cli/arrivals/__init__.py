@@ -1,1 +1,1 @@
-"""Where requests come from: one file for each model, with its block of the spec."""
+"""Sources of requests: one file for each arrival model or log, with its section of the spec."""

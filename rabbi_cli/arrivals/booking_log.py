@@ -1,4 +1,4 @@
-"""A calendar's requests. Those that are reported make one episode, with a row for each week."""
+"""A calendar's requests. The reported ones form one episode, with a row of results per week."""
 
 import math
 from collections.abc import Sequence
@@ -25,14 +25,14 @@ from rabbi_cli.support.times import DAY, WEEK, Times, date_text, date_texts, tim
 if TYPE_CHECKING:
     from rabbi_cli.readers.bookings import BookingRows
 
-#: The episode of the reported starts. Episode −K is that of the earlier starts with K traces.
+#: The episode of the reported bookings. Episode −K has the earlier bookings that have K traces.
 REPORTED = 0
-#: More come from a stray date.
+#: A backtest that exceeds these limits probably includes a stray date.
 _MAX_WEEKS, _MAX_OVERBOOKED_PERIODS = 10_000, 5_000_000
 
 
 class StartRange(NamedTuple):
-    """The starts that an episode plays, in seconds on the log's clock."""
+    """The range of start times that an episode covers, in seconds of the log's local time."""
 
     first: float
     stop: float
@@ -41,8 +41,8 @@ class StartRange(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class BookingLog(EpisodeSource):
     problem: Problem
-    bookings: Bookings  #: in the order in which they came
-    start_clock: Floats  #: each start on the log's own clock, which tells its week
+    bookings: Bookings  #: in order of arrival
+    start_clock: Floats  #: each booking's start in the log's local time, which sets its week
     lag: int  #: in seconds
     reported: StartRange
     first_start: float
@@ -66,7 +66,7 @@ class BookingLog(EpisodeSource):
         return (self.start_clock >= first) & (self.start_clock < stop)
 
     def mondays(self, episode: int) -> Floats:
-        """The start of each of the episode's weeks, which cover any overbooking too."""
+        """Return the start of each of the episode's weeks, including any that are overbooked."""
         first, last = self.starts(episode).first, self._last_time(episode)
         return np.arange(float(monday_before(np.array(first))), last + 1e-3, WEEK)
 
@@ -81,9 +81,9 @@ class BookingLog(EpisodeSource):
         return max(last, self.starts(episode).first)
 
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
-        own = [self.bookings.take(self.played(episode)) for episode in episodes]
-        rows = Bookings.joined(own)
-        starts = offsets([part.size for part in own])
+        parts = [self.bookings.take(self.played(episode)) for episode in episodes]
+        rows = Bookings.joined(parts)
+        starts = offsets([part.size for part in parts])
         return Traces(starts, np.floor(rows.time).astype(np.int64), rows.type, rows.reward)
 
     def history(
@@ -109,8 +109,8 @@ class BookingLog(EpisodeSource):
 
     def missing_tuning(self, first: int) -> SpecError:
         cause = (
-            "the starts before `from` that have their traces, and there are none; give a `from` "
-            f"well after {date_text(self.starts(first).first)}, or a shorter `lag`"
+            "the bookings that start before `from` and have all their traces, but there are none; "
+            f"set a `from` well after {date_text(self.starts(first).first)}, or a shorter `lag`"
         )
         return SpecError(cause, "from")
 
@@ -124,17 +124,18 @@ class BookingLog(EpisodeSource):
     def too_short_for_lag(self) -> str:
         span = (self.start_clock.max() - self.first_start) // DAY + 1
         return (
-            f"the log's starts cover {counted(int(span), 'day')}, which is too short for a lag of "
-            f"{self.lag / DAY:g}d: no request has a trace"
+            f"the log's start dates cover {counted(int(span), 'day')}, which is too short for a "
+            f"lag of {self.lag / DAY:g}d: no request has any history to forecast from"
         )
 
     def missing_history(self) -> str | None:
-        """Why the played starts, or the first weeks of them, have no trace to plan with."""
+        """Explain that some or all of the backtested bookings have no trace, if that is so."""
         first = self.first_start + self.lag
         if first > self.start_clock.max():
             return self.too_short_for_lag()
         early = self.reported.first < first - WEEK
-        return f"starts before {date_text(first)} have no trace to plan with" if early else None
+        cause = f"bookings that start before {date_text(first)} have no history to forecast from"
+        return cause if early else None
 
     def history_warning(self) -> str | None:
         if self.too_short or not (cause := self.missing_history()):
@@ -144,10 +145,11 @@ class BookingLog(EpisodeSource):
     def check_warmup(self, traces: float, first: int) -> None:
         if not self.played(REPORTED).any():
             cause = (
-                f"no request starts in what would be played, from {date_text(self.reported.first)}"
-                f"; the last start is on {date_text(self.start_clock.max())}. By default `from` is "
-                "the first start plus `lag` × the largest finite K: give an earlier `from`, a "
-                "shorter `lag` or fewer `traces`"
+                "no request starts during the backtest, which begins on "
+                f"{date_text(self.reported.first)}; the last start date is "
+                f"{date_text(self.start_clock.max())}. By default, `from` is the first start date "
+                "plus `lag` × the largest finite K. Set an earlier `from`, a shorter `lag` or "
+                "fewer `traces`"
             )
             raise SpecError(cause, "from")
         self.check_span()
@@ -158,7 +160,7 @@ class BookingLog(EpisodeSource):
         if span > _MAX_WEEKS * WEEK or overbooked > _MAX_OVERBOOKED_PERIODS:
             last = date_text(self.reported.first + span)
             cause = (
-                f"from {date_text(self.reported.first)} to {last} is too long a time to play; "
+                f"a backtest from {date_text(self.reported.first)} to {last} is too long; "
                 "drop any stray date, or give a later `from`"
             )
             raise SpecError(cause, "from")
@@ -182,12 +184,14 @@ class BookingLog(EpisodeSource):
         return date_text(self.starts(episode).first)
 
     def find(self, label: str, reported: range) -> int:
-        """By its first start: that of the reported episode, or of one for tuning."""
-        most = int((self.reported.first - self.first_start) // self.lag)
-        for episode in range(REPORTED, -most - 1, -1):
+        """Return the reported or tuning episode whose first start date is `label`."""
+        max_lags = int((self.reported.first - self.first_start) // self.lag)
+        for episode in range(REPORTED, -max_lags - 1, -1):
             if self.label(episode) == label:
                 return episode
-        raise InputError("a calendar is played as a whole, so it has no episode to choose")
+        raise InputError(
+            "a calendar is backtested as a whole, so it has no episodes to choose from"
+        )
 
     def live_label(self, given: Any) -> Label:
         return None
@@ -202,4 +206,4 @@ class BookingLog(EpisodeSource):
         return self.bookings.size
 
     def guarantee(self, horizon: int) -> str:
-        return no_guarantee("the process behind a log is unknown")
+        return no_guarantee("the process that generated the log is unknown")

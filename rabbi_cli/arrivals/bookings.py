@@ -1,4 +1,4 @@
-"""The `arrivals` block of a calendar: from the rows of its log to bookings on its timeline."""
+"""The `arrivals` section of a calendar, which converts the rows of its log into bookings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -50,7 +50,7 @@ class BookingsSpec(SourceSpec):
         lag = self._lag(calendar, rows)
         first, last = _first_and_last_start(calendar, rows)
         start = first + lag * most_finite_traces(inputs.traces)
-        # A log that is too short for any trace is still played, by the policies that need none.
+        # A log that is too short for any trace is still run, with the policies that need none.
         too_short = self.first_played is None and first + lag > last
         if self.first_played is not None:
             start = max(first, _time(self.first_played))
@@ -74,25 +74,27 @@ class BookingsSpec(SourceSpec):
         if self.lag is None:
             return WEEK if np.array_equal(rows.time.clock, rows.start.clock) else YEAR
         if self.lag.isdecimal():
-            raise SpecError(f"a calendar's lag needs its unit, as in {self.lag}d or 52w", "lag")
+            raise SpecError(f"a calendar's lag needs a unit, as in {self.lag}d or 52w", "lag")
         if (lag := checked_seconds(self.lag, "lag")) < calendar.period:
-            raise SpecError("it must be at least one period", "lag")
+            raise SpecError("the lag must be at least one period", "lag")
         if calendar.nightly and lag % DAY:
-            raise SpecError("with nights, it must be a whole number of days", "lag")
+            raise SpecError(
+                "on a calendar of nights, the lag must be a whole number of days", "lag"
+            )
         return lag
 
 
 def bookings_of(
     rows: "BookingRows", calendar: Calendar, pools: list[str], types: dict[BookingType, int]
 ) -> Bookings:
-    """The rows on the calendar's timeline. Their new types are added in order of appearance."""
+    """Convert rows to bookings, and add their new types to `types` in order of appearance."""
     asked = [text or pools[0] for text in rows.resource.texts]
     pairs = rows.resource.codes * len(rows.type.texts) + rows.type.codes
     _, firsts, pair = np.unique(pairs, return_index=True, return_inverse=True)
-    own = [BookingType(asked[rows.resource.codes[row]], rows.type[row]) for row in firsts]
-    for place in np.argsort(firsts):
-        types.setdefault(own[place], len(types))
-    # Where only some times have an offset, the calendar's clock could otherwise go back.
+    pair_types = [BookingType(asked[rows.resource.codes[row]], rows.type[row]) for row in firsts]
+    for index in np.argsort(firsts):
+        types.setdefault(pair_types[index], len(types))
+    # If only some times have a UTC offset, time could otherwise run backwards.
     time = np.maximum.accumulate(calendar.periods(rows.time))
     cancelled = np.maximum(calendar.periods(rows.cancelled), time)
     return Bookings(
@@ -100,15 +102,18 @@ def bookings_of(
         *calendar.interval(rows.start, rows.end),
         quantity=rows.quantity,
         reward=rows.reward,
-        pool=np.array([pools.index(type.pool) for type in own])[pair],
-        type=np.array([types[type] for type in own])[pair],
+        pool=np.array([pools.index(type.pool) for type in pair_types])[pair],
+        type=np.array([types[type] for type in pair_types])[pair],
         cancelled=np.where(np.isnan(cancelled), np.inf, cancelled),
         held=np.full(len(rows), NOWHERE),
     )
 
 
 def _with_origin(calendar: Calendar, rows: "BookingRows") -> Calendar:
-    """Period 0 holds the Monday before the first request. The grid is the same for any log."""
+    """Set the origin so that period 0 contains the Monday before the first request.
+
+    The boundaries between periods are the same for every log.
+    """
     offsets = rows.time.offset[~np.isnan(rows.time.offset)]
     if not len(offsets) and not calendar.nightly:
         offsets = rows.start.offset[~np.isnan(rows.start.offset)]
@@ -120,7 +125,10 @@ def _with_origin(calendar: Calendar, rows: "BookingRows") -> Calendar:
 def _with_pools(
     problem: Problem, calendar: Calendar, rows: "BookingRows"
 ) -> tuple[Calendar, dict[str, float]]:
-    """One capacity is that of every pool in the log and the upgrades."""
+    """Return the calendar and each pool's capacity.
+
+    A single capacity applies to every pool that the log or the upgrades name.
+    """
     if calendar.pooled or not any(rows.resource.texts):
         return calendar, dict(zip(problem.resources, problem.capacity.tolist(), strict=True))
     named = [pool for pair in calendar.upgrades for pool in pair]
@@ -135,7 +143,7 @@ def _check_pools(
     calendar: Calendar, capacity: Mapping[str, float], rows: "BookingRows", path: Path
 ) -> None:
     if "reject" in capacity:
-        raise InputError(f"{path}: a pool can't be named `reject`, which stands for taking none")
+        raise InputError(f"{path}: a pool can't be named `reject`, which means rejecting a request")
     for pool in (pool for pair in calendar.upgrades for pool in pair if pool not in capacity):
         known = capacity if calendar.pooled else ()
         raise SpecError(f"`problem.upgrades` has an {unknown('pool', pool, known)}", "path")
@@ -146,14 +154,14 @@ def _check_pools(
 
 
 def unknown_pool(pool: str, pools: list[str]) -> str | None:
-    """Why a request can't ask for this pool, if it can't. Where there is one, it needs no name."""
+    """Return why a request can't ask for this pool, or None. A sole pool needs no name."""
     if pool in pools or (not pool and len(pools) == 1):
         return None
     if pools == [ONLY_POOL]:
-        return f"resource: the spec has no pools, and so none named {pool!r}"
+        return f"resource: the request asks for the pool {pool!r}, but the spec has no pools"
     if not pool:
-        return f"resource: it needs one of the pools {', '.join(pools)}"
-    return f"resource: `problem.capacity` lacks it: {unknown('pool', pool, pools)}"
+        return f"resource: the request must name one of the pools {', '.join(pools)}"
+    return f"resource: not listed in `problem.capacity`: {unknown('pool', pool, pools)}"
 
 
 def _first_and_last_start(calendar: Calendar, rows: "BookingRows") -> tuple[float, float]:
@@ -163,5 +171,5 @@ def _first_and_last_start(calendar: Calendar, rows: "BookingRows") -> tuple[floa
 
 def _time(text: str) -> float:
     if np.isnan(clock := iso_time(text).clock[0]):
-        raise SpecError(f"expected a date such as 2024-05-06, not {text!r}", "from")
+        raise SpecError(f"expected a date such as 2024-05-06, found {text!r}", "from")
     return float(clock)

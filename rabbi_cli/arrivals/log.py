@@ -1,4 +1,4 @@
-"""Arrivals that really happened."""
+"""Arrivals from a log of real episodes."""
 
 import math
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ class LogSpec(SourceSpec):
             raise SpecError(f"there is no file {self.path}", "path")
         labels, traces = read_episodes(inputs.read(read_log_sheet, self.path), problem)
         if inputs.imported and self.warmup is None and len(labels) <= self.lag:
-            # What `rabbi import` writes always runs, if only for policies that need no trace.
+            # A spec from `rabbi import` must always run, at least with policies that need no trace.
             return EpisodeLog(labels, traces, self.lag, warmup=0, too_short=True)
         default = self.lag * most_finite_traces(inputs.traces)
         return EpisodeLog(labels, traces, self.lag, default if self.warmup is None else self.warmup)
@@ -57,7 +57,7 @@ class EpisodeLog(EpisodeSource):
     episode_labels: tuple[str, ...]
     traces: Traces
     lag: int
-    #: How many of the first episodes are never reported. It changes no episode's result.
+    #: The number of initial episodes that are never reported. It changes no episode's result.
     warmup: int = field(compare=False)
     too_short: bool = field(default=False, compare=False)
 
@@ -75,7 +75,7 @@ class EpisodeLog(EpisodeSource):
 
     @cached_property
     def _first_episodes(self) -> Floats:
-        """The episode in which each type first comes, up to the last type that does."""
+        """The episode in which each type first appears, up to the last type that appears."""
         first = np.full(self.traces.types.max(initial=0) + 1, np.inf)
         np.minimum.at(first, self.traces.types, self._episode_of_request)
         return first
@@ -105,7 +105,7 @@ class EpisodeLog(EpisodeSource):
     def training_episode(self, rng: np.random.Generator) -> int:
         if not len(usable := np.flatnonzero(self.traces.lengths[: self.warmup])):
             raise InputError(
-                "the log's warm-up has no requests to train on; state a longer `arrivals.warmup`"
+                "the log's warm-up has no requests to train on; set a longer `arrivals.warmup`"
             )
         return int(rng.choice(usable))
 
@@ -120,8 +120,8 @@ class EpisodeLog(EpisodeSource):
         if self.warmup >= len(self.labels):
             cause = (
                 f"a warm-up of {self.warmup} leaves none of the log's "
-                f"{counted(len(self.labels), 'episode')} to play; by default it is lag × the "
-                "largest finite K"
+                f"{counted(len(self.labels), 'episode')} to backtest; by default, the warm-up is "
+                "lag × the largest finite K"
             )
             raise SpecError(cause, "warmup")
         if self.warmup < first:
@@ -161,7 +161,7 @@ class EpisodeLog(EpisodeSource):
 
     @cached_property
     def _numbered(self) -> bool:
-        """Whether the labels count up by one, so that later ones can be told."""
+        """Whether the labels are consecutive integers, so that later labels can be inferred."""
         first = int(self.labels[0]) if self.labels[0].isdecimal() else 0
         return all(label == str(number) for number, label in enumerate(self.labels, first))
 
@@ -180,8 +180,8 @@ class EpisodeLog(EpisodeSource):
         return bool((same_period & (np.diff(self._episode_of_request) == 0)).any())
 
     def max_reward(self, problem: Problem) -> float:
-        own = np.zeros(0) if self.traces.rewards is None else self.traces.rewards
-        return float(np.nanmax(own, initial=problem.max_reward))
+        rewards = np.zeros(0) if self.traces.rewards is None else self.traces.rewards
+        return float(np.nanmax(rewards, initial=problem.max_reward))
 
     def quarters(self, horizon: int) -> tuple[float, ...]:
         if not len(periods := self.traces.periods):
@@ -190,4 +190,4 @@ class EpisodeLog(EpisodeSource):
         return tuple((np.diff(before) / len(periods)).tolist())
 
     def guarantee(self, horizon: int) -> str:
-        return no_guarantee("the process behind a log is unknown")
+        return no_guarantee("the process that generated the log is unknown")

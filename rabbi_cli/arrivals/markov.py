@@ -1,4 +1,4 @@
-"""Arrivals whose chances follow a hidden Markov chain."""
+"""Arrivals whose probabilities follow a hidden Markov chain."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -25,11 +25,11 @@ def _start(value: Any) -> str | int | list[float]:
         return "stationary"
     if isinstance(state := parse_number(str(value)), int):
         return state
-    raise ValueError("expected `stationary`, a state's number, or a chance for each state")
+    raise ValueError("expected `stationary`, a state's number, or a probability for each state")
 
 
 class MarkovSpec(ModelSpec):
-    """A hidden chain picks each period's row of chances. Each trace runs its own chain."""
+    """A hidden Markov chain picks each period's probabilities. Each trace has its own chain."""
 
     kind: Literal["markov"]
     transition: list[list[Amount]] = Field(min_length=1)
@@ -48,10 +48,12 @@ class MarkovSpec(ModelSpec):
             cause = f"needs one row for each state ({states}), but has {len(self.probabilities)}"
             raise SpecError(cause, "probabilities")
         return Markov(
-            transition, chance_rows(self.probabilities, problem.types), self._law(transition)
+            transition,
+            chance_rows(self.probabilities, problem.types),
+            self._start_distribution(transition),
         )
 
-    def _law(self, transition: Floats) -> Floats:
+    def _start_distribution(self, transition: Floats) -> Floats:
         states = len(transition)
         if isinstance(self.start, list):
             return distribution(self.start, states, "state", "start")
@@ -59,13 +61,13 @@ class MarkovSpec(ModelSpec):
             if not 0 <= self.start < states:
                 raise SpecError(f"the chain has the states 0 to {states - 1} only", "start")
             return np.eye(states)[self.start]
-        if (law := stationary_distribution(transition)) is None:
+        if (stationary := stationary_distribution(transition)) is None:
             raise SpecError(
-                "the chain has no single stationary law, so `start` must be a state or a "
+                "the chain has no unique stationary distribution, so `start` must be a state or a "
                 "distribution, not `stationary`",
                 "transition",
             )
-        return law
+        return stationary
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,15 +81,15 @@ class Markov(OnePerPeriod):
         return self.rows.shape[1]
 
     def chances(self, horizon: int, periods: range) -> Floats:
-        laws = (self.start @ np.linalg.matrix_power(self.transition, periods.start))[None]
-        leap = self.transition
-        while len(laws) < len(periods):
-            laws, leap = np.vstack([laws, laws @ leap]), leap @ leap
-        return laws[: len(periods)] @ self.rows
+        marginals = (self.start @ np.linalg.matrix_power(self.transition, periods.start))[None]
+        power = self.transition
+        while len(marginals) < len(periods):
+            marginals, power = np.vstack([marginals, marginals @ power]), power @ power
+        return marginals[: len(periods)] @ self.rows
 
     def sample(self, horizon: int, streams: Streams) -> Ints:
         grid, moves = self.empty_grid(horizon, streams), streams.child(0)
-        # The start is a last state of its own, which the chain leaves for period 0.
+        # The initial distribution is the row of an extra state, which the chain leaves in period 0.
         edges = np.vstack([self.transition, self.start]).cumsum(axis=1)[:, :-1]
         state = np.full(len(streams), len(self.start))
         for periods in self.blocks(horizon, len(streams)):
@@ -98,26 +100,28 @@ class Markov(OnePerPeriod):
         return grid
 
     def guarantee(self, horizon: int) -> str:
-        if (law := stationary_distribution(self.transition)) is None:
-            return no_guarantee("the chain has no single stationary law")
-        beta, gap = self.rows.min(), spectral_gap(self.transition, law)
-        mixing = mixing_time(self.transition, law)
+        if (stationary := stationary_distribution(self.transition)) is None:
+            return no_guarantee("the chain has no unique stationary distribution")
+        beta, gap = self.rows.min(), spectral_gap(self.transition, stationary)
+        mixing = mixing_time(self.transition, stationary)
         figures = f"β = {beta:.4g}, spectral gap = {gap:.4g}, mixing time = {mixing:.12g}"
         if beta == 0:
-            return no_guarantee(f"some type has no chance in some state ({figures})")
-        stationary = np.allclose(self.start, law, rtol=0, atol=ROUNDING)
-        if stationary and gap > 0:
+            return no_guarantee(f"some type has probability zero in some state ({figures})")
+        starts_stationary = np.allclose(self.start, stationary, rtol=0, atol=ROUNDING)
+        if starts_stationary and gap > 0:
             return (
-                f"Proposition 4.5 applies: the chain starts in its stationary law, with {figures}"
+                "Proposition 4.5 applies: the chain starts in its stationary distribution, with "
+                f"{figures}"
             )
         if mixing == np.inf:
             return no_guarantee(f"the chain is periodic and never mixes ({figures})")
         if self.start.max() == 1:
             return f"Proposition 4.7 applies: every trace starts in the same state, with {figures}"
-        if stationary:
+        if starts_stationary:
             return no_guarantee(
-                f"the chain has no spectral gap and starts in no fixed state ({figures})"
+                f"the chain has no spectral gap and doesn't start in a fixed state ({figures})"
             )
         return no_guarantee(
-            f"the chain starts neither in its stationary law nor in one state ({figures})"
+            "the chain starts neither in its stationary distribution nor in a fixed state "
+            f"({figures})"
         )

@@ -24,7 +24,7 @@ from rabbi_cli.support.fields import Amount
 
 
 class MixtureSpec(ModelSpec):
-    """Each trace draws one of the components. The weights are chances, or whole-number odds."""
+    """Each trace comes from one random component. Weights are probabilities or integer odds."""
 
     kind: Literal["mixture"]
     components: list["AnyModelSpec"] = Field(min_length=1)
@@ -43,7 +43,7 @@ class MixtureSpec(ModelSpec):
         return (_OnePerPeriodMixture if one_per_period else Mixture)(tuple(components), chances)
 
 
-#: The models that a spec states in full. A new one needs its entry here.
+#: The arrival models that a spec defines without other files. Add any new one here.
 ModelSpecs = (
     IidSpec | TableSpec | SinusoidalSpec | MarkovSpec | MixtureSpec | PoissonSpec | PermutationSpec
 )
@@ -77,10 +77,12 @@ class Mixture(ArrivalModel):
     def guarantee(self, horizon: int) -> str:
         if np.count_nonzero(self.weights) == 1:
             return self.components[int(self.weights.argmax())].guarantee(horizon)
-        return no_guarantee("in a mixture, a trace may come from another component (Example 4.4)")
+        return no_guarantee(
+            "in a mixture, a trace and its episode may come from different components (Example 4.4)"
+        )
 
     def _drawn(self, streams: Streams) -> Iterator[tuple[ArrivalModel, Ints, Streams]]:
-        """Each component that is drawn, the positions of the streams that draw it, and its own."""
+        """Yield each drawn component, the positions that drew it, and the streams for it."""
         drawn = np.searchsorted(self.weights.cumsum()[:-1], streams.at(0), side="right")
         for index in np.unique(drawn):
             chosen = np.flatnonzero(drawn == index)
@@ -88,8 +90,8 @@ class Mixture(ArrivalModel):
 
     def draw(self, horizon: int, streams: Streams) -> Traces:
         episodes = {}
-        for model, positions, own in self._drawn(streams):
-            traces = model.draw(horizon, own)
+        for model, positions, model_streams in self._drawn(streams):
+            traces = model.draw(horizon, model_streams)
             for episode, position in enumerate(positions.tolist()):
                 span = traces.span(episode)
                 episodes[position] = traces.periods[span], traces.types[span]
@@ -99,7 +101,7 @@ class Mixture(ArrivalModel):
 class _OnePerPeriodMixture(OnePerPeriod, Mixture):
     def sample(self, horizon: int, streams: Streams) -> Ints:
         grid = self.empty_grid(horizon, streams)
-        for model, positions, own in self._drawn(streams):
+        for model, positions, model_streams in self._drawn(streams):
             assert isinstance(model, OnePerPeriod)
-            grid[positions] = model.sample(horizon, own)
+            grid[positions] = model.sample(horizon, model_streams)
         return grid

@@ -1,4 +1,4 @@
-"""What all arrival models share."""
+"""The base classes of the arrival models."""
 
 import math
 from abc import abstractmethod
@@ -27,9 +27,9 @@ from rabbi_cli.support.formatting import cell_text
 
 #: How many numbers are drawn at a time: few enough to stay in the processor's cache.
 _BLOCK = 2**16
-#: For a spec without `episodes`.
+#: The number of episodes for a spec without `episodes`.
 _DEFAULT_EPISODES = 100
-#: Reported episodes count from 0. Tuning plays the 50 before, and training those before that.
+#: Reported episodes count from 0. Tuning uses the 50 before them, and training earlier ones.
 _TUNING_EPISODES = range(-50, 0)
 _TRAINING_EPISODES = range(-(2**62), _TUNING_EPISODES.start)
 
@@ -43,11 +43,11 @@ class ArrivalModel(EpisodeSource):
 
     @abstractmethod
     def chances(self, horizon: int, periods: range) -> Floats:
-        """[periods, n] the expected requests of each type, with any hidden state averaged out."""
+        """Return the expected requests [periods, n] of each type, averaged over hidden states."""
 
     @abstractmethod
     def draw(self, horizon: int, streams: Streams) -> Traces:
-        """An episode from each stream."""
+        """Draw one episode from each stream."""
 
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
         return self.draw(problem.horizon, streams)
@@ -102,7 +102,9 @@ class ArrivalModel(EpisodeSource):
     def live_label(self, given: Any) -> Label:
         text = "0" if given is None else cell_text(given)
         if not text.isdecimal() or len(text) > MAX_LABEL_DIGITS:
-            raise InputError(f"episode: under a model it is a number from 0, not {given!r}")
+            raise InputError(
+                f"episode: with an arrival model, expected a whole number ≥ 0, found {given!r}"
+            )
         return int(text)
 
     def live_episode(self, label: Label) -> int:
@@ -127,29 +129,29 @@ class ArrivalModel(EpisodeSource):
     def guarantee(self, horizon: int) -> str:
         parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
         if (beta := min(float(rows.min()) for rows, _ in parts)) == 0:
-            return no_guarantee("β = 0, since some type has no chance in some period")
+            return no_guarantee("β = 0, since some type has probability zero in some period")
         return f"Proposition 4.3 applies: arrivals are independent, with β = {beta:.4g}"
 
     def rows_of(self, horizon: int, periods: range) -> tuple[Floats, Ints]:
-        """The periods' chances as rows, which a model may share among them, and each one's row."""
+        """Return rows of probabilities, which periods may share, and each period's row index."""
         return self.chances(horizon, periods), np.arange(len(periods))
 
     def blocks(self, horizon: int, width: int = 1) -> Iterator[range]:
-        """The horizon in pieces small enough to hold their rows, or `width` numbers a period."""
+        """Split the horizon into blocks whose rows, or `width` numbers a period, fit in cache."""
         size = max(1, _BLOCK // max(width, self._period_size))
         return (range(start, min(start + size, horizon)) for start in range(0, horizon, size))
 
     @property
     def _period_size(self) -> int:
-        """How many numbers `rows_of` takes for each period."""
+        """How many numbers `rows_of` stores for each period."""
         return self.type_count
 
 
 class OnePerPeriod(ArrivalModel):
-    """At most one request in a period. A new one needs `sample` if its periods are dependent."""
+    """A model with at most one request per period. Override `sample` if periods are dependent."""
 
     def sample(self, horizon: int, streams: Streams) -> Ints:
-        """[streams, T] each period's type, or n for no request. Here, periods are independent."""
+        """Draw each period's type independently, as [streams, T]. Type n means no request."""
         grid = self.empty_grid(horizon, streams)
         for periods in self.blocks(horizon, len(streams)):
             drawn = pick(*self.rows_of(horizon, periods), streams.block(periods))

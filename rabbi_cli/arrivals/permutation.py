@@ -1,4 +1,4 @@
-"""Given requests in random order."""
+"""A fixed set of requests in random order."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,7 +15,7 @@ from rabbi_cli.support.fields import Count, ListOrMapping, in_order
 
 
 class PermutationSpec(ModelSpec):
-    """These requests of each type, one in a period. Scale k multiplies the counts."""
+    """A fixed number of requests of each type, one per period. Scale k multiplies the counts."""
 
     kind: Literal["permutation"]
     counts: ListOrMapping[Count]
@@ -23,14 +23,14 @@ class PermutationSpec(ModelSpec):
     def build(self, problem: Problem) -> OnePerPeriod:
         counts = in_order(self.counts, problem.types, "type", "counts", default=0)
         if (total := sum(counts)) > problem.horizon:
-            cause = f"they add up to {total:,}, but the horizon has {problem.horizon:,} periods"
-            raise SpecError(f"{cause}, with one request in each", "counts")
+            cause = f"the counts sum to {total:,}, but the horizon has {problem.horizon:,} periods"
+            raise SpecError(f"{cause}, with at most one request in each", "counts")
         return Permutation(np.array([*counts, problem.horizon - total]))
 
 
 @dataclass(frozen=True, eq=False)
 class Permutation(OnePerPeriod):
-    #: [n + 1] at scale 1, with the periods that have no request last.
+    #: [n + 1] the count of each type at scale 1, then the number of periods without a request.
     counts: Ints
 
     @property

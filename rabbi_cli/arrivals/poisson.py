@@ -1,4 +1,4 @@
-"""Any number of requests in a period, in random order."""
+"""A Poisson number of requests in each period, in random order."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.fields import Amount, ListOrMapping, in_order
 from rabbi_cli.support.tolerances import TINY
 
-#: An episode has more requests than its mean plus this many standard deviations all but never.
+#: An episode almost never has more requests than the mean plus this many standard deviations.
 _DEVIATIONS = 4
 
 
@@ -26,7 +26,7 @@ def _has_rows(rates: Any) -> bool:
 
 
 class PoissonSpec(ModelSpec):
-    """Each type's mean requests in a period, or rows of those, stretched over the horizon."""
+    """Each type's mean requests per period, or rows of such rates stretched over the horizon."""
 
     kind: Literal["poisson"]
     rates: Annotated[
@@ -60,7 +60,7 @@ class Poisson(ArrivalModel):
         return self.table.rows_of(horizon, periods)
 
     def draw(self, horizon: int, streams: Streams) -> Traces:
-        """A Poisson number of requests in each period, each of which draws its type."""
+        """Draw a Poisson number of requests for each period, and then a type for each request."""
         rows, row = self.rows_of(horizon, range(horizon))
         totals, episodes = rows.sum(axis=1), []
         shares = rows / np.maximum(totals, TINY)[:, None]
@@ -76,4 +76,4 @@ class Poisson(ArrivalModel):
         return math.ceil(mean + _DEVIATIONS * math.sqrt(mean))
 
     def guarantee(self, horizon: int) -> str:
-        return no_guarantee("the paper has one request in a period")
+        return no_guarantee("the paper assumes one request per period")

@@ -1,4 +1,4 @@
-"""What a user's function returned for an episode, checked and laid out as the problem's values."""
+"""Check the episode that a user's function returned, and convert it to per-request values."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -18,11 +18,11 @@ _COLUMNS = ("period", "type", *VALUE_COLUMNS)
 
 
 class ReturnedRequests(NamedTuple):
-    """One episode's requests, by period, and in the order given within a period."""
+    """One episode's requests, sorted by period. Within a period they keep the given order."""
 
     periods: Ints
     types: Ints
-    #: The optional columns that are there: [N], or [N, width] where a request has a row.
+    #: The optional columns that were returned: [N], or [N, width] for several values per request.
     columns: dict[str, Floats]
 
     @property
@@ -30,15 +30,15 @@ class ReturnedRequests(NamedTuple):
         return ValueParts(*(name in self.columns for name in VALUE_COLUMNS))
 
     def equals(self, other: "ReturnedRequests") -> bool:
-        own, others = ([r.periods, r.types, *r.columns.values()] for r in (self, other))
-        return self.parts == other.parts and all(map(np.array_equal, own, others))
+        arrays, others = ([r.periods, r.types, *r.columns.values()] for r in (self, other))
+        return self.parts == other.parts and all(map(np.array_equal, arrays, others))
 
 
 def checked(result: Any, problem: Problem, horizon: int) -> ReturnedRequests:
-    """Raises a ValueError, whose message follows the words "it returned"."""
+    """Validate a function's result. A ValueError's message completes "the function returned"."""
     if not (isinstance(result, Mapping) or hasattr(result, "columns")):
         found = "None" if result is None else f"a {type(result).__name__}"
-        raise ValueError(f"{found}, and not a mapping or a DataFrame with `period` and `type`")
+        raise ValueError(f"{found} instead of a mapping or a DataFrame with `period` and `type`")
     names = list(result if isinstance(result, Mapping) else result.columns)
     if not names and not isinstance(result, Mapping):
         # A DataFrame that is built from no records has no columns.
@@ -49,23 +49,25 @@ def checked(result: Any, problem: Problem, horizon: int) -> ReturnedRequests:
         raise ValueError(f"no column `{name}`")
     columns = {name: _numbers(name, result[name]) for name in names}
     if not (periods := columns["period"]).ndim:
-        raise ValueError("one number as `period`, and not one for each request")
+        raise ValueError("a single number as `period` instead of one for each request")
     if len(periods) > MAX_REQUESTS:
         raise ValueError(f"{len(periods):,} requests, which is over the limit of {MAX_REQUESTS:,}")
-    columns = {name: _shaped(name, own, len(periods), problem) for name, own in columns.items()}
+    columns = {
+        name: _shaped(name, column, len(periods), problem) for name, column in columns.items()
+    }
 
     periods, types = columns.pop("period"), columns.pop("type")
-    for name, own, stop in (("period", periods, horizon), ("type", types, len(problem.types))):
-        wrong = (own != np.rint(own)) | (own < 0) | (own >= stop)
-        _refuse(name, own, wrong, f"a whole number from 0 to {stop - 1}")
-    for name, own in columns.items():
+    for name, column, stop in (("period", periods, horizon), ("type", types, len(problem.types))):
+        wrong = (column != np.rint(column)) | (column < 0) | (column >= stop)
+        _refuse(name, column, wrong, f"a whole number from 0 to {stop - 1}")
+    for name, column in columns.items():
         if name == "duration":
-            _refuse(name, own, own <= 0, "above 0")
+            _refuse(name, column, column <= 0, "above 0")
         elif not problem.signed or "duration" in columns:
             allowed = "at least 0, except in a `packing` or `custom` problem without durations"
-            _refuse(name, own, own < 0, allowed)
+            _refuse(name, column, column < 0, allowed)
     order = periods.argsort(kind="stable")
-    columns = {name: own[order] for name, own in columns.items()}
+    columns = {name: column[order] for name, column in columns.items()}
     return ReturnedRequests(periods[order].astype(np.int32), types[order].astype(np.int32), columns)
 
 
@@ -77,13 +79,13 @@ def _numbers(name: str, column: Any) -> Floats:
         raise ValueError(f"a column `{name}` whose rows differ in length") from None
     if array.dtype.kind not in "biuf":
         found = repr(array.ravel()[:3].tolist())[:60]
-        indices = "; a type is given by its index" * (name == "type")
+        indices = "; a type is given by its index" if name == "type" else ""
         raise ValueError(f"a column `{name}` that doesn't hold numbers: {found}{indices}")
     return array.astype(float)
 
 
 def _shaped(name: str, column: Floats, size: int, problem: Problem) -> Floats:
-    """One number stands for all the requests."""
+    """Check a column's shape and range. A single number applies to every request."""
     column = np.full(size, column) if not column.ndim else column
     if len(column) != size:
         raise ValueError(f"{size:,} rows of `period`, but {len(column):,} of `{name}`")
@@ -91,8 +93,8 @@ def _shaped(name: str, column: Floats, size: int, problem: Problem) -> Floats:
     width = len(problem.resources) if by_resource else problem.has_option.shape[1]
     if size and column.shape[1:] not in ([()] if name in ("period", "type") else [(), (width,)]):
         each = f", or one for each {'resource' if by_resource else 'option'} ({width})"
-        wanted = "one number for a request" + each * (name in VALUE_COLUMNS)
-        raise ValueError(f"a column `{name}` of the shape {column.shape}; it needs {wanted}")
+        wanted = "one number per request" + (each if name in VALUE_COLUMNS else "")
+        raise ValueError(f"a column `{name}` with shape {column.shape}; it needs {wanted}")
     _refuse(name, column, ~(np.abs(column) <= LARGEST_NUMBER), "a finite number, at most 1e100")
     return column if size else np.zeros(0)
 
@@ -104,14 +106,14 @@ def _refuse(name: str, column: Floats, wrong: Bools, wanted: str) -> None:
 
 
 def _options_are_resources(problem: Problem) -> bool:
-    """Whether each option is the choice of one resource, as in a matching problem."""
+    """Return whether each option is the choice of one resource, as in a matching problem."""
     return set(problem.option_names) <= set(problem.resources)
 
 
 def values_of(returned: ReturnedRequests, problem: Problem, parts: ValueParts) -> Values:
-    """These parts of the values. For amounts, each option must list every resource."""
-    types, own = returned.types, returned.columns
-    reward, uses, duration = (own.get(name, np.zeros(0)) for name in VALUE_COLUMNS)
+    """Return these parts of the values. For amounts, each option must list every resource."""
+    types, columns = returned.types, returned.columns
+    reward, uses, duration = (columns.get(name, np.zeros(0)) for name in VALUE_COLUMNS)
     return Values(
         _by_option(reward, types, problem) if parts.rewards else None,
         _amounts(uses, types, problem) if parts.amounts else None,
@@ -132,7 +134,11 @@ def _by_option(column: Floats, types: Ints, problem: Problem) -> Floats:
 
 
 def _amounts(column: Floats, types: Ints, problem: Problem) -> Floats:
-    """A row is all that a type's only option takes. Otherwise each option keeps its resources."""
+    """Return the amounts that each option of each request takes.
+
+    If a type has only one option, it takes the request's whole row of amounts. Otherwise each
+    option takes only the resources that it uses in the spec.
+    """
     keeps = problem.by_type(problem.amounts != 0)[types]
     if column.ndim == 1 and len(problem.resources) > 1:
         return column[:, None, None] * keeps

@@ -19,9 +19,9 @@ from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.formatting import counted
 
-#: What users call an episode. The one after a log's last may have no label.
+#: An episode's name as users see it. The episode after the end of a log may have no label.
 Label = int | str | None
-#: A longer number wouldn't fit 64 bits.
+#: A longer number might not fit in 64 bits.
 MAX_LABEL_DIGITS = 18
 
 
@@ -33,21 +33,21 @@ class EpisodeSource(ABC):
 
     @abstractmethod
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
-        """The episodes' own requests."""
+        """Return the requests that arrive in these episodes."""
 
     @abstractmethod
     def history(
         self, problem: Problem, episodes: Sequence[int], traces: float, streams: Streams
     ) -> History:
-        """The K traces of each episode. They are the first K of any larger K's."""
+        """Return the K traces of each episode. They are the first K traces for any larger K too."""
 
     def adapt(self, problem: Problem) -> Problem:
-        """The problem as it is played on these episodes."""
+        """Return the problem, adjusted for running it on these episodes."""
         return problem
 
     @property
     def given(self) -> ValueParts:
-        """The values that each request brings with it, in its history too."""
+        """Which per-request values the source provides, in both episodes and histories."""
         return NO_VALUE_PARTS
 
     def check(self, horizon: int) -> None:  # noqa: B027
@@ -63,110 +63,110 @@ class EpisodeSource(ABC):
 
     @abstractmethod
     def tuning_episodes(self, first: int) -> range:
-        """Episodes that are never reported. Those on record start from `first`."""
+        """Return the tuning episodes, which are never reported. In a log they start at `first`."""
 
     @abstractmethod
     def training_episode(self, rng: np.random.Generator) -> int:
-        """A random episode that is never reported. Raises InputError if there is none."""
+        """Return a random episode that is never reported. Raise InputError if there is none."""
 
     def first_with_traces(self, traces: float) -> int:
-        """The first episode that has this many traces."""
+        """Return the first episode that has this many traces."""
         return 0
 
     def missing_traces(self) -> str | None:
-        """Why no episode has a trace, if none has."""
+        """Return the reason why no episode has a trace, or None if some episode has one."""
         return None
 
     def history_warning(self) -> str | None:
-        """A warning if some of the reported requests have no trace, though the run can proceed."""
+        """Return a warning if some reported requests have no trace but the run can proceed."""
         return None
 
     def check_warmup(self, traces: float, first: int) -> None:  # noqa: B027
         """Raise a SpecError if no episode is reported, or one before `first` is."""
 
     def missing_tuning(self, first: int) -> SpecError:
-        """Why `tuning_episodes` has none, and what to do."""
+        """Explain why there are no tuning episodes. The cause completes "POLICY is tuned on"."""
         cause = (
-            "the warm-up's episodes that have their traces, and there are none; state a longer "
+            "the warm-up episodes that have all their traces, but there are none; set a longer "
             f"`warmup`, above {first}"
         )
         return SpecError(cause, "warmup")
 
-    # What users call the episodes.
+    # The labels of the episodes.
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """The labels of the episodes that are on record."""
+        """The labels of the episodes in the log, if the source is one."""
         return ()
 
     @abstractmethod
     def label(self, episode: int) -> int | str: ...
 
     def row_labels(self, episodes: range) -> Sequence[int | str]:
-        """What the rows of episodes.csv are called."""
+        """Return the labels of the rows of episodes.csv."""
         return list(map(self.label, episodes))
 
     def describe(self, episodes: range) -> str:
-        """Such as `20 episodes`."""
+        """Describe the episodes in a phrase such as `20 episodes`."""
         return counted(len(episodes), "episode")
 
     def reported_periods(self, horizon: int) -> int:
-        """The horizon that the tables show."""
+        """Return the horizon to show in the tables."""
         return horizon
 
     @abstractmethod
     def find(self, label: str, reported: range) -> int:
-        """The episode that a user asks to see. Raises InputError if there is none."""
+        """Return the episode with the label that a user gave. Raise InputError if there is none."""
 
     @abstractmethod
     def live_label(self, given: Any) -> Label:
-        """The one label of the episode that a live request names, or of the default one."""
+        """Return the canonical label of the episode that a live request names, or the default."""
 
     @abstractmethod
     def live_episode(self, label: Label) -> int | None:
-        """The number of the episode with a live label, if the label tells."""
+        """Return the number of the episode with this live label, or None if it is unknown."""
 
     # Sizes and expectations.
 
     @abstractmethod
     def max_requests(self, horizon: int) -> int:
-        """The most requests in one episode, or about that where they have no limit."""
+        """Return the maximum number of requests in an episode, or an estimate if unbounded."""
 
     @abstractmethod
     def history_requests(self, horizon: int, traces: float) -> float:
-        """The most requests in one episode's history."""
+        """Return the maximum number of requests in one episode's history."""
 
     def multiple_per_period(self, horizon: int) -> bool:
-        """Whether a period may hold several requests."""
+        """Return whether a period may have several requests."""
         return False
 
     def is_exact(self, traces: float) -> bool:
-        """Whether the history for this K is the expectation itself."""
+        """Return whether the history for this K is the expected demand, rather than traces."""
         return False
 
     def expected_sample_size(self, horizon: int) -> float | None:
-        """About how many requests with `given` values stand for the expectation."""
+        """Estimate how many requests with per-request values represent the expected demand."""
         return None
 
     def quarters(self, horizon: int) -> tuple[float, ...]:
-        """The share of the requests on record that come in each quarter of the horizon."""
+        """Return the share of the logged requests that arrive in each quarter of the horizon."""
         return ()
 
     def max_reward(self, problem: Problem) -> float:
-        """The most that one request can earn."""
+        """Return the maximum reward of one request."""
         return problem.max_reward
 
     def expected_counts(self, horizon: int) -> Floats | None:
-        """[n] the expected requests of an episode, if they are known."""
+        """Return the expected number of requests of each type in an episode, or None if unknown."""
         return None
 
     def expected_demand(self, horizon: int) -> Demand | None:
-        """The same by period."""
+        """Return the expected requests of each type by period, or None if unknown."""
         return None
 
     @abstractmethod
     def guarantee(self, horizon: int) -> str:
-        """Which of the paper's constant-regret guarantees covers these arrivals."""
+        """Say which of the paper's constant-regret guarantees covers these arrivals."""
 
 
 def most_finite_traces(traces: Sequence[float]) -> int:
@@ -181,7 +181,7 @@ class SourceInputs(NamedTuple):
     """What a source may need from the rest of its spec."""
 
     traces: Sequence[float]
-    #: The most episodes to report.
+    #: The maximum number of episodes to report.
     episodes: int | None
     #: Whether `rabbi import` wrote the spec.
     imported: bool
@@ -190,7 +190,7 @@ class SourceInputs(NamedTuple):
 
 
 class SourceSpec(Schema):
-    """The `arrivals` block of a spec."""
+    """The `arrivals` section of a spec."""
 
     kind: str
 

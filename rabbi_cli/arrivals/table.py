@@ -1,4 +1,4 @@
-"""Independent arrivals from a table of chances: `iid` is the table with one row."""
+"""Independent arrivals from a table of probabilities. `iid` is a table with one row."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,7 +14,7 @@ from rabbi_cli.support.fields import Amount, ListOrMapping
 
 
 class IidSpec(ModelSpec):
-    """The same chances in every period."""
+    """The same probabilities in every period."""
 
     kind: Literal["iid"]
     probabilities: ListOrMapping[Amount]
@@ -24,7 +24,7 @@ class IidSpec(ModelSpec):
 
 
 class TableSpec(ModelSpec):
-    """Rows of chances, stretched over the horizon."""
+    """Rows of probabilities, stretched over the horizon."""
 
     kind: Literal["table"]
     probabilities: list[ListOrMapping[Amount]] = Field(min_length=1)
@@ -35,7 +35,7 @@ class TableSpec(ModelSpec):
 
 @dataclass(frozen=True, eq=False)
 class TableModel(OnePerPeriod):
-    """Period t reads row ⌊t·rows/T⌋."""
+    """A table in which period t uses row ⌊t·rows/T⌋."""
 
     rows: Floats
 
