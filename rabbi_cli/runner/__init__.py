@@ -1,1 +1,1 @@
-"""From a spec to its tables: the grid, its tasks, and who runs them."""
+"""Run a spec: build its grid, split the work into tasks, and execute them."""

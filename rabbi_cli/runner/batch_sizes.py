@@ -1,7 +1,7 @@
-"""How many episodes to put in a task: start with few, measure, and grow.
+"""Choose the number of episodes in a task: start small, measure the speed, and grow.
 
-No result depends on it. Short tasks share the work evenly and lose little when a run is stopped,
-and large batches spread the cost of each step.
+No result depends on the batch size. Short tasks spread the work evenly and lose little when a run
+is stopped, while large batches amortise the fixed cost of each step.
 """
 
 import statistics
@@ -9,28 +9,30 @@ import time
 from collections.abc import Iterator
 from typing import TypeVar
 
-#: The most memory and episodes in one batch.
+#: The maximum memory and number of episodes for one batch.
 _MAX_BYTES, _MAX_EPISODES = 512 * 2**20, 4000
 #: How long a task should take.
 _TASK_SECONDS = 3.0
 #: A step has a fixed cost of about 0.1 ms in NumPy calls, so shorter steps than this waste time.
 _STEP_SECONDS = 2e-3
-#: For the same reason a first batch in lockstep has some episodes at least, and one for this many
-#: steps: on a long horizon, a small batch takes nearly as long as a large one.
-_LEAST_FIRST_BATCH, _STEPS_PER_FIRST_EPISODE = 20, 2
+#: For the same reason, a first batch that runs in lockstep has a minimum size, and at least one
+#: episode per this many steps. On a long horizon, a small batch takes nearly as long as a large
+#: one.
+_MIN_FIRST_BATCH, _STEPS_PER_FIRST_EPISODE = 20, 2
 #: A batch grows at most by this factor, since one measurement is noisy.
 _MAX_GROWTH = 40
-#: A batch doubles, however long it takes, while that cuts the time for each episode to this share.
+#: The size keeps doubling, however long a batch takes, as long as that cuts the time per episode to
+#: below this share of its previous value.
 _WORTHWHILE_SHARE = 0.75
-#: A first batch is judged after this many seconds and steps. It is given up if what is left would
-#: take this many times as long as it has run.
+#: The speed of a first batch is checked after this many seconds and steps. The batch is abandoned
+#: if the rest of it would take this many times as long as it has already run.
 _TRIAL_SECONDS, _TRIAL_STEPS, _GIVE_UP_FACTOR = 1.0, 5, 10
 
 Item = TypeVar("Item")
 
 
 class TooSlowError(Exception):
-    """A first batch was given up, since it would have taken this many seconds."""
+    """A first batch was abandoned because it would have taken `seconds` to finish."""
 
     def __init__(self, seconds: float) -> None:
         super().__init__(seconds)
@@ -38,24 +40,24 @@ class TooSlowError(Exception):
 
 
 class BatchSizer:
-    """The size of one job's next batch."""
+    """Chooses the size of a job's next batch."""
 
     def __init__(self, steps: int, episode_bytes: float, at_most: int) -> None:
         self._limit = max(1, int(min(_MAX_BYTES / episode_bytes, _MAX_EPISODES, at_most)))
         self._target = _target_seconds(steps)
-        self._size = max(_LEAST_FIRST_BATCH, steps // _STEPS_PER_FIRST_EPISODE) if steps else 1
-        #: The latest measurement.
+        self._size = max(_MIN_FIRST_BATCH, steps // _STEPS_PER_FIRST_EPISODE) if steps else 1
+        #: The most recently measured time per episode.
         self.episode_seconds: float | None = None
 
     def next_size(self, left: int) -> int:
-        """A few episodes aren't left over for a task of their own."""
+        """Return the next size, enlarged if only a few of the episodes `left` would remain."""
         return min(left if left <= 1.5 * self._size else self._size, self._limit)
 
     def finished(self, size: int, seconds: float) -> None:
         before, self.episode_seconds = self.episode_seconds, seconds / size
-        gains = before is None or self.episode_seconds < _WORTHWHILE_SHARE * before
-        fitting = min(self._target / self.episode_seconds, _MAX_GROWTH * size)
-        self._size = max(self._size, int(fitting), 2 * size * gains)
+        improved = before is None or self.episode_seconds < _WORTHWHILE_SHARE * before
+        target_size = min(self._target / self.episode_seconds, _MAX_GROWTH * size)
+        self._size = max(self._size, int(target_size), 2 * size * improved)
 
     def gave_up(self, size: int, seconds: float) -> None:
         self.episode_seconds = seconds / size
@@ -69,7 +71,10 @@ class Stopwatch:
         self._started = time.perf_counter()
 
     def watch(self, items: Iterator[Item], steps: int) -> Iterator[Item]:
-        """Raises TooSlowError. The median ignores rare costs, such as compiling a kernel."""
+        """Yield the items, and raise TooSlowError if the first ones come too slowly.
+
+        The estimate uses the median step, which ignores rare costs such as compiling a kernel.
+        """
         durations, last = [], time.perf_counter()
         for item in items:
             yield item

@@ -1,4 +1,4 @@
-"""A calendar's jobs. Its one episode can't be cut, and has an entry for each week."""
+"""The jobs for a calendar. Its single episode can't be split, and has one result per week."""
 
 from collections.abc import Callable
 from typing import Any

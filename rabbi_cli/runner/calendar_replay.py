@@ -1,4 +1,4 @@
-"""A calendar, request by request."""
+"""The rows of `rabbi replay` for a calendar."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,7 @@ _TEXTS = ("id", "time", "start", "end")
 
 
 def calendar_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
-    """A header, and each played request. One that was rejected or cancelled earned nothing."""
+    """Yield a header and a row per backtested request. Rejected and cancelled ones earn nothing."""
     log = job.setting.bookings
     played = np.flatnonzero(log.played(episode))
     rows, requests = log.rows.take(played), log.bookings.take(played)

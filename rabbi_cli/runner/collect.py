@@ -1,4 +1,4 @@
-"""From finished work to the contents of a result folder."""
+"""Assemble the contents of a result folder from the finished work."""
 
 import json
 import platform
@@ -20,7 +20,7 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContent
     """The tables of the cells that have finished, and the record of the run."""
     cells, experiment = workload.finished(), spec.variants[0].experiment
     results = [workload.result(cell) for cell in cells]
-    texts = {a for v in spec.variants for a, value in v.point.items() if isinstance(value, str)}
+    text_axes = {a for v in spec.variants for a, value in v.point.items() if isinstance(value, str)}
     record: dict[str, Any] = {
         "format": FORMAT,
         "name": spec.name,
@@ -34,17 +34,17 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContent
         "policies": list(dict.fromkeys(cell.entry.label for cell in grid.cells)),
         "log": any(variant.source.labels for variant in spec.variants),
         **({"calendar": True} if any("weeks" in result.details for result in results) else {}),
-        "sweep": {axis: "text" if axis in texts else "number" for axis in spec.axes},
+        "sweep": {axis: "text" if axis in text_axes else "number" for axis in spec.axes},
         "inputs": spec.inputs,
         "cells": [
-            _named(cell)
+            _cell_fields(cell)
             | _methods([cell.variant])
             | {"seconds": round(workload.seconds_taken(cell), 4)}
-            | ({"unit": own.unit} if (own := cell.setting.problem.calendar) else {})
+            | ({"unit": calendar.unit} if (calendar := cell.setting.problem.calendar) else {})
             | ({"tuning": _tuning(cell, workload)} if cell.entry.tuned else {})
             for cell in cells
         ],
-        "skips": [_named(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
+        "skips": [_cell_fields(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
     }
     tables = {"episodes": episodes_table(results, record), "regret": regret_table(results, record)}
     details = detail_tables(results, record)
@@ -61,7 +61,7 @@ def _tuning(cell: Cell, workload: Workload) -> dict[str, Any]:
 
 
 def _methods(variants: list[Variant]) -> dict[str, Any]:
-    """The solver, benchmark and baseline: each a name, or a list where a sweep varies it."""
+    """The solver, benchmark and baseline. Each is a name, or a list if a sweep varies it."""
     used: dict[str, list[str]] = {
         "solver": [variant.experiment.solver for variant in variants],
         "benchmark": [variant.experiment.benchmark for variant in variants],
@@ -71,7 +71,7 @@ def _methods(variants: list[Variant]) -> dict[str, Any]:
     return {key: names if len(names) > 1 else names[0] for key, names in distinct.items()}
 
 
-def _named(cell: Cell) -> dict[str, Any]:
+def _cell_fields(cell: Cell) -> dict[str, Any]:
     traces = cell.traces if isinstance(cell.traces, int) else format_number(cell.traces)
     return {
         "instance": cell.variant.instance,

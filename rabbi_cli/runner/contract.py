@@ -1,4 +1,4 @@
-"""What every policy must do, checked on small problems."""
+"""Check on small problems that a policy follows the rules that all policies must follow."""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +15,7 @@ from rabbi_cli.support.errors import EpisodeError, InfeasibleActionError, SpecEr
 from rabbi_cli.support.user_code import ObjectCode
 
 _MATCHING = {"kind": "matching", "capacity": [4, 5], "rewards": [[6, 6], [3, 0], [2, 20]]}
-#: Stock is scarce in each, so that a policy that ignores it is found out.
+#: Stock is scarce in every problem, which exposes a policy that ignores it.
 _PROBLEMS: dict[str, dict[str, Any]] = {
     "secretary": {"kind": "secretary", "capacity": 5, "rewards": [20, 6, 2]},
     "packing": {
@@ -52,7 +52,7 @@ _OFFER_PROBLEMS: dict[str, dict[str, Any]] = {
 }
 #: Some periods are empty, so that the episodes of a batch end at different steps.
 _ARRIVALS = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
-#: Enough for the stock to run out, in a check of a few seconds.
+#: These sizes are large enough for the stock to run out, and keep the check to a few seconds.
 _HORIZON, _EPISODES, _TRACES = 40, range(6), 2
 
 #: Each episode's periods and actions.
@@ -62,17 +62,18 @@ _Actions = list[list[tuple[int, Options]]]
 def check_policy(cls: type, /, **params: object) -> None:
     """Check a policy's class on small secretary, packing, matching, reusable and probing problems.
 
-    Pricing and choice are checked too. Problems that the class skips are left out. So is pricing or
-    choice if the class fails at its first request, and supports one of the other problems.
+    Pricing and choice problems are checked too. Problems that the class skips are left out. A
+    pricing or choice problem is also left out if the class fails on its first request but supports
+    one of the other problems.
 
     Args:
         cls: A `Policy`, or a class that decides one request at a time.
-        **params: The keyword arguments that it is built with.
+        **params: The keyword arguments to construct the class with.
 
     Raises:
-        AssertionError: It overspends, doesn't repeat its decisions, decides differently alone and
-            in a batch, wrongly says that it is `stateless`, or fails. The message names the problem
-            and the request.
+        AssertionError: If the policy overspends, doesn't repeat its decisions, decides differently
+            alone and in a batch, wrongly claims to be `stateless`, or fails. The message names the
+            problem and the request.
 
     Example:
         >>> class TakeAll:
@@ -124,7 +125,7 @@ def _answers_first_request(policy: PolicySpec, setting: Setting) -> bool:
 
 
 def _violation(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
-    """What the policy does wrong, and where."""
+    """Return what the policy does wrong and where, or None if it passes."""
     together = _actions(policy, setting, _EPISODES)
     if where := _first_difference(together, _actions(policy, setting, _EPISODES)):
         return "doesn't repeat its decisions", f"{where}. Draw only from the episode's own `rng`."
@@ -135,15 +136,15 @@ def _violation(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
     if policy.start(setting.context(_EPISODES, _TRACES)).stateless:
         restarted = _actions(policy, setting, _EPISODES, restart=True)
         if where := _first_difference(together, restarted):
-            advice = "A stateless policy keeps nothing, and draws only from `context.uniform`."
-            return "isn't stateless, as it says it is,", f"{where}. {advice}"
+            advice = "A stateless policy must keep no state, and draw only from `context.uniform`."
+            return "claims to be stateless, but isn't", f"{where}. {advice}"
     return None
 
 
 def _actions(
     policy: PolicySpec, setting: Setting, episodes: range, restart: bool = False
 ) -> _Actions:
-    """With `restart`, the policy is built anew for each step."""
+    """Return each episode's actions. With `restart`, the policy is rebuilt at every step."""
 
     def start() -> Policy:
         return policy.start(setting.context(episodes, _TRACES))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rabbi_cli.model.actions import action_name
 from rabbi_cli.model.outcome import Outcome
@@ -11,9 +11,6 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.runner.jobs import PolicyJob
 from rabbi_cli.simulation.episodes import play
 from rabbi_cli.simulation.scores import named_scores
-
-if TYPE_CHECKING:
-    pass
 
 
 def episode_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
@@ -25,7 +22,7 @@ def episode_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
             started = job.policy.start(setting.context(episodes, job.traces, explain=True))
             for requests, decision, outcome in play(setting.environment(episodes), started):
                 if requests.number[0] < len(rows):
-                    # A request that is decided again keeps its one row.
+                    # A request that is decided again, after a probe, still has one row.
                     rows[-1][3] += float(outcome.reward[0])
                     continue
                 rows.append(_row(problem, requests, outcome))

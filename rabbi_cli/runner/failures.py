@@ -10,11 +10,11 @@ from rabbi_cli.support.shell import command_line
 
 
 def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:
-    """Name the cell and the episode, and the command that repeats it."""
+    """Build an error that names the cell and the episode, and the command that reproduces it."""
     if isinstance(task.job, FluidJob):
         return RunError(f"the fluid bound of {cell.description} failed: {failure.cause}")
     if isinstance(task.job, HindsightJob):
-        where = f"the hindsight of {cell.description}{_episodes(task, failure)}"
+        where = f"the hindsight optimum of {cell.description}{_episodes(task, failure)}"
         return RunError(f"{where} failed: {failure.cause}")
     tuning = " (while tuning)" if task.episodes[0] not in cell.variant.episodes else ""
     message = f"{cell}{_episodes(task, failure)}{tuning} failed:\n{failure.cause}"

@@ -16,9 +16,9 @@ from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.formatting import assignments, format_number
 
-#: The most requests in one episode's traces, which take about 1 GB to draw.
+#: The maximum number of requests in one episode's traces. Drawing that many takes about 1 GB.
 _MAX_HISTORY = 10**8
-#: The most memory for those with their own values. An LP on them takes as much again.
+#: The maximum memory for a history with per-request values. An LP on it takes as much again.
 _MAX_SAMPLE_BYTES = 5 * 10**8
 
 
@@ -71,11 +71,11 @@ class Cell:
         traces = policy.traces_used(self.traces)
         size = self.setting.cell_size(traces)
         if size.exact and size.demand_entries > MAX_TABLE:
-            return f"the model's table of periods × types is over {MAX_TABLE:.0e} entries"
+            return f"the model's table of periods × types has over {MAX_TABLE:.0e} entries"
         if self.setting.history_requests(traces) > _MAX_HISTORY:
             return f"an episode's traces would hold over {_MAX_HISTORY:.0e} requests"
         if sample_bytes(size) > _MAX_SAMPLE_BYTES:
-            return f"its history would hold {size.sample_size:.1e} requests with their own values"
+            return f"its history would hold {size.sample_size:.1e} requests with per-request values"
         return policy.skip_reason(size)
 
 
@@ -86,10 +86,11 @@ class Grid:
 
 
 def make_grid(spec: Spec) -> Grid:
-    """Check all that can be checked before anything runs.
+    """Build the grid, and check everything that can be checked before the run starts.
 
-    A policy that supports no cell is an error, except in a spec from `rabbi import`, which lists
-    the same policies whatever the log's size. One that has only a caveat is always just skipped.
+    A policy that can't run on any case is an error, except in a spec from `rabbi import`, which
+    lists the same policies whatever the size of the log. A policy that only has a caveat is skipped
+    without an error.
     """
     refuse_import_settings(spec)
     if len({variant.source.single_episode for variant in spec.variants}) > 1:
@@ -107,7 +108,8 @@ def make_grid(spec: Spec) -> Grid:
         label, imported = cell.entry.label, cell.variant.experiment.import_flags is not None
         if not supported or (label not in supported and not imported and cell.skip_reason()):
             index = list(cell.variant.entries).index(label)
-            raise spec.error(f"{label} supports no cell: {reason}", "policies", index)
+            cause = f"{label} can't run on any case of this spec: {reason}"
+            raise spec.error(cause, "policies", index)
     return grid
 
 
@@ -138,7 +140,7 @@ def check_episodes(spec: Spec, cell: Cell) -> None:
 
 
 def check_solver(spec: Spec) -> None:
-    """A solver that doesn't work fails to give its version."""
+    """Check that the spec's solvers work, by asking for their versions."""
     versions(spec.solvers)
 
 

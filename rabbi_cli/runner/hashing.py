@@ -1,4 +1,4 @@
-"""A job's hash: of its data, and of the code that turns that into numbers."""
+"""The hash of a job, which covers its data and the code that computes its results."""
 
 import dataclasses
 import hashlib
@@ -17,18 +17,19 @@ from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.user_code import ObjectCode
 
 _PACKAGE = Path(__file__).parents[1]
-#: Reports, messages and readers are left out: what a reader makes of a file is hashed as data.
-_COMPUTING = (
+#: The code that results depend on. Reports, messages and readers are left out, since a reader's
+#: output is hashed as data.
+_HASHED_CODE = (
     *("model", "solvers", "relaxations", "arrivals", "estimation", "policies", "simulation"),
     *("support/compiled.py", "support/tolerances.py", "runner/jobs.py"),
     *("runner/calendar_jobs.py", "results/sums.py", "support/times.py"),
 )
 _LIBRARIES = ("numpy", "scipy", "pulp", "highspy", "numba")
-_SETTINGS: WeakKeyDictionary[Setting, bytes] = WeakKeyDictionary()
+_SETTING_DIGESTS: WeakKeyDictionary[Setting, bytes] = WeakKeyDictionary()
 
 
 def versions(solvers: Iterable[str]) -> dict[str, str]:
-    """The versions that results depend on: the libraries', and CBC's where it is a solver."""
+    """The versions that results depend on: those of the libraries, and of CBC if it is used."""
     if "cbc" not in solvers:
         return _library_versions()
     from rabbi_cli.solvers.cbc import cbc_version
@@ -43,7 +44,7 @@ def _library_versions() -> dict[str, str]:
 
 @cache
 def program_hash() -> bytes:
-    parts = [_PACKAGE / part for part in _COMPUTING]
+    parts = [_PACKAGE / part for part in _HASHED_CODE]
     files = sorted(file for part in parts for file in [*part.rglob("*.py"), part] if file.is_file())
     return digest([file.read_text(encoding="utf-8") for file in files])
 
@@ -53,9 +54,9 @@ def content_hash(job: object, solver: str) -> str:
 
 
 def digest(value: Any) -> bytes:
-    """A hash of a value's content, whatever its identity or the order of its keys."""
-    if isinstance(value, Setting) and value in _SETTINGS:
-        return _SETTINGS[value]
+    """Hash a value's content, regardless of its identity and of the order of its keys."""
+    if isinstance(value, Setting) and value in _SETTING_DIGESTS:
+        return _SETTING_DIGESTS[value]
     hasher = hashlib.sha256(type(value).__name__.encode())
     if isinstance(value, np.ndarray) and value.dtype != object:
         hasher.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
@@ -77,5 +78,5 @@ def digest(value: Any) -> bytes:
 
         hasher.update(cloudpickle.dumps(value, pickle.DEFAULT_PROTOCOL))
     if isinstance(value, Setting):
-        _SETTINGS[value] = hasher.digest()
+        _SETTING_DIGESTS[value] = hasher.digest()
     return hasher.digest()

@@ -1,4 +1,4 @@
-"""What a run works out for each episode. A job is plain data, and is known by its hash."""
+"""Jobs: what a run computes for each episode. A job is plain data, identified by its hash."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -22,24 +22,24 @@ from rabbi_cli.simulation.hindsight import fluid, hindsight
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.simulation.stock_record import MOST_TIMES
 
-#: For each number that a request has of its own, with what it takes to draw them.
+#: The memory for each per-request value, including the temporary memory for drawing it.
 _VALUE_BYTES = 24
 
 
 def sample_bytes(size: CellSize) -> float:
-    """Roughly what `History.sample` holds."""
+    """Estimate the memory that `History.sample` takes."""
     return size.sample_size * (300 + 48 * column_entries(size.problem))
 
 
 @dataclass(frozen=True, eq=False)
 class Job(ABC):
-    """An episode's result doesn't depend on the batch that it is worked out in."""
+    """A computation for each episode, whose result doesn't depend on the episode's batch."""
 
     setting: Setting
 
     @abstractmethod
     def run(self, episodes: range, stopwatch: Stopwatch | None) -> Arrays:
-        """Named arrays with an entry for each episode."""
+        """Return named arrays that have one entry for each episode."""
 
     @cached_property
     def key(self) -> str:
@@ -47,7 +47,7 @@ class Job(ABC):
 
     @property
     def kind(self) -> str:
-        """Jobs of one kind take about the same time for each request."""
+        """A name shared by jobs that take about the same time per request."""
         return type(self).__name__
 
     @property
@@ -56,7 +56,7 @@ class Job(ABC):
         return 0
 
     def episode_bytes(self) -> float:
-        """Roughly the memory for each episode of a batch."""
+        """Estimate the memory for each episode of a batch."""
         problem = self.setting.problem
         request = 4 + 2 * self._type_bytes + _VALUE_BYTES * column_entries(problem)
         requests = request * self.setting.max_requests
@@ -70,7 +70,7 @@ class Job(ABC):
 
 
 class FluidJob(Job):
-    """The LP on the expected requests, which is the same for all episodes."""
+    """Computes the fluid bound, which is the same for all episodes."""
 
     EPISODES = range(1)
 
@@ -115,7 +115,7 @@ class PolicyJob(Job):
         } | compacted(details, episodes)
 
     def extra_tables(self, column: Callable[[str], Floats]) -> dict[str, dict[str, Any]]:
-        """A cell's rows of any further result tables. `column` gives a stored array by name."""
+        """Return a cell's rows of any extra tables. `column` looks up a stored array by name."""
         return {}
 
     @property
@@ -133,7 +133,7 @@ class PolicyJob(Job):
         drawing = self._type_bytes * max(0, requests - setting.max_requests)
         size = setting.cell_size(self.traces)
         history += sample_bytes(size) * (not size.exact)
-        own = 1.5 * self.policy.memory(size).per_episode
+        working = 1.5 * self.policy.memory(size).per_episode
         record = 32 * MOST_TIMES * (len(setting.problem.capacity) + 1)
-        own += plan_bytes(setting.problem)
-        return super().episode_bytes() + (history + drawing) * bool(self.traces) + own + record
+        working += plan_bytes(setting.problem)
+        return super().episode_bytes() + (history + drawing) * bool(self.traces) + working + record

@@ -1,14 +1,15 @@
-"""What a user should know about a grid that its tables don't show."""
+"""Notices and warnings about a grid that its result tables don't show."""
 
 from collections.abc import Iterable
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.runner.grid import Cell, Grid
+from rabbi_cli.support.formatting import counted
 
 
 def grid_lines(spec: Spec, grid: Grid) -> list[str]:
-    """What both `check` and `run` say."""
+    """The lines that both `rabbi check` and `rabbi run` print."""
     return [*_skip_lines(grid), *_unused_lines(spec), *_source_lines(spec)]
 
 
@@ -17,34 +18,35 @@ def _skip_lines(grid: Grid) -> list[str]:
     groups: dict[tuple[str, str], list[Cell]] = {}
     for cell, reason in grid.skips.items():
         groups.setdefault((cell.entry.label, reason), []).append(cell)
-    return [f"Skipped {_named(cells)}: {reason}." for (_, reason), cells in groups.items()]
+    return [f"Skipped {_describe_cells(cells)}: {reason}." for (_, reason), cells in groups.items()]
 
 
 def _unused_lines(spec: Spec) -> list[str]:
-    """One line for each parameter that is given, and plays no part."""
+    """One line for each parameter that is given but has no effect."""
     lines = []
     for variant in spec.variants:
         problem = next(iter(variant.settings.values())).problem
         for label, policy in zip(variant.entries, variant.experiment.policies, strict=True):
             given = [key for key in policy.unused(problem) if key in policy.given() | policy.tune]
             lines += [
-                f"warning: `{key}` of {label} plays no part on this problem." for key in given
+                f"warning: `{key}` of {label} has no effect on this problem." for key in given
             ]
     return list(dict.fromkeys(lines))
 
 
 def _source_lines(spec: Spec) -> list[str]:
-    """Warn of requests without a trace, and of sweep points that cover different weeks."""
+    """Warn about requests that have no trace, and sweep points that cover different weeks."""
     lines, weeks = [], dict[str, set[tuple[str, ...]]]()
     for variant in spec.variants:
         if warning := variant.source.history_warning():
             lines.append(f"warning: {warning}.")
         if variant.source.single_episode:
             weeks.setdefault(variant.instance, set()).add(variant.source.labels)
-    if any(len(own) > 1 for own in weeks.values()):
+    if any(len(labels) > 1 for labels in weeks.values()):
         lines.append(
             "warning: the points of the sweep cover different weeks, so their means can't be "
-            "compared. Give them one `from`; where overbooking adds last weeks, compare totals."
+            "compared. Give them the same `from`. If overbooking adds weeks at the end, compare "
+            "totals instead."
         )
     return list(dict.fromkeys(lines))
 
@@ -54,29 +56,33 @@ def refusal_lines(cells: Iterable[Cell]) -> list[str]:
     groups: dict[str, list[Cell]] = {}
     for cell in cells:
         groups.setdefault(cell.entry.label, []).append(cell)
-    return [f"warning: no request was served by {_named(own)}." for own in groups.values()]
+    return [
+        f"warning: no request was served by {_describe_cells(group)}." for group in groups.values()
+    ]
 
 
 def scaling_lines(spec: Spec, only_mixed: bool = False) -> list[str]:
-    """A line if durations keep the capacities from being scaled.
+    """Return a line if capacities aren't scaled because some options have a duration.
 
-    With `only_mixed`, only if some options have no duration, where it is least expected.
+    With `only_mixed`, this is limited to problems that also have options without a duration, where
+    it is most surprising.
     """
-    frozen = []
+    unscaled = []
     for variant in spec.variants:
         problem = variant.settings[scale := max(variant.settings)].problem
         mixed = (problem.duration == FOREVER).any()
         by_default = problem.reusable and problem.scale_capacity is None
         if scale > 1 and by_default and (mixed or not only_mixed):
-            frozen.append(variant.instance)
-    if not frozen:
+            unscaled.append(variant.instance)
+    if not unscaled:
         return []
     return [
-        f"In {', '.join(dict.fromkeys(frozen))}, some options have a duration, so scaling "
-        "multiplies only the horizon and no capacity. Set `problem.scale_capacity` to true, false "
-        "or the resources to scale."
+        f"In {', '.join(dict.fromkeys(unscaled))}, some options have a duration, so scaling "
+        "multiplies only the horizon and not the capacities. Set `problem.scale_capacity` to "
+        "true, false or a list of the resources to scale."
     ]
 
 
-def _named(cells: list[Cell]) -> str:
-    return str(cells[0]) + f" and in {len(cells) - 1} more" * (len(cells) > 1)
+def _describe_cells(cells: list[Cell]) -> str:
+    first, others = cells[0], len(cells) - 1
+    return f"{first} and in {counted(others, 'more case')}" if others else str(first)

@@ -1,4 +1,4 @@
-"""How far a run has come, by the measured speed of its tasks."""
+"""Estimate the progress of a run from the measured speed of its tasks."""
 
 import time
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from rabbi_cli.runner.cbc_notice import CbcNotice
 from rabbi_cli.runner.scheduler import Scheduler
 
-#: Told how many seconds of work are done, and how many there are thought to be.
+#: Called with the seconds of work that are done, and the estimated total.
 ProgressCallback = Callable[[float, float], None]
 
 #: An estimate looks at every job, so it is made only this often.
@@ -20,7 +20,7 @@ class Progress:
         self._held_back = self._next_estimate = 0.0
 
     def start_round(self, scheduler: Scheduler, held_back: float) -> None:
-        """`held_back` is the work of later rounds, as a share of this one's."""
+        """`held_back` is the work of later rounds, as a share of the work of this round."""
         self._schedulers.append(scheduler)
         self._held_back = held_back
 

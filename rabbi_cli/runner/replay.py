@@ -1,4 +1,4 @@
-"""One episode, request by request."""
+"""Replay one episode, with a row for each request."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -25,13 +25,13 @@ def replay(
     scale: int | None = None,
     traces: float | str | None = None,
 ) -> "pd.DataFrame":
-    """Play one episode as `run` does, and return the table of `rabbi replay`.
+    """Simulate one episode as `run` does, and return the table of `rabbi replay`.
 
     Args:
         spec: A path, a dict or a `Spec`.
         policy: The policy's label, or None if the spec has only one.
         episode: The episode's number, or its label in a log. A calendar needs none.
-        instance: The instance, where the spec has several.
+        instance: The instance, if the spec has several.
         scale: The scale k. Default: the spec's smallest.
         traces: The number of traces K, or "inf". Default: the spec's largest.
 
@@ -64,7 +64,7 @@ def replay(
 def replay_rows(
     spec: Spec, policy: str | None, label: str | None, selection: Selection
 ) -> Iterator[list[Any]]:
-    """A header, and a row for each request. A failure is raised after the rows before it."""
+    """Yield a header and a row per request. A failure is raised after the rows that precede it."""
     refuse_import_settings(spec)
     cell = pick_cell(spec, policy, selection)
     episode, chosen = _episode(spec, cell, label), tuned_policy(spec, cell)

@@ -1,4 +1,4 @@
-"""Run a spec: go on from what the result folder holds, and write the tables."""
+"""Run a spec: resume from the work in the result folder, and write the tables."""
 
 import os
 import time
@@ -41,9 +41,9 @@ def run(
         spec: A path, a dict or a `Spec`.
         out: The results go to the folder `out/<name>`, and finished work there is reused. Without
             it, nothing is written.
-        workers: How many worker processes to use. Default: none, only this process.
+        workers: How many worker processes to use. By default, everything runs in this process.
         scheduler: The address of a Dask scheduler to run on.
-        fresh: Whether to work everything out again.
+        fresh: Whether to recompute everything instead of reusing finished work.
 
     Example:
         >>> spec = {
@@ -82,7 +82,7 @@ def run_grid(
             return contents
 
         def checkpoint() -> None:
-            """A table that can't be written just now is no reason to stop the work."""
+            """Write the tables so far. A failure to write them doesn't stop the run."""
             if store.folder is not None:
                 with suppress(OSError):
                     publish()
@@ -104,7 +104,7 @@ def _work(
     on_progress: ProgressCallback,
     checkpoint: Callable[[], None],
 ) -> None:
-    """Two rounds at most: the second plays the tuned cells with what the first chose."""
+    """Do the missing work in at most two rounds. The second runs the cells that were tuned."""
     progress = Progress(on_progress, notice := CbcNotice())
     while work := workload.missing():
         notice.before_round(work, executor, held_back := workload.share_held_back())

@@ -1,4 +1,4 @@
-"""Cuts the episodes that are left into tasks, and keeps an executor busy with them."""
+"""Split the remaining episodes into tasks, and keep an executor busy with them."""
 
 import math
 from collections import Counter, defaultdict, deque
@@ -13,13 +13,13 @@ from rabbi_cli.support.errors import Failure
 
 
 class _Backlog:
-    """One job's episodes that no task has yet."""
+    """The episodes of one job that haven't been assigned to a task yet."""
 
-    def __init__(self, job: Job, spans: Sequence[range], least_tasks: int) -> None:
+    def __init__(self, job: Job, spans: Sequence[range], min_tasks: int) -> None:
         self.job, self.spans = job, deque(spans)
-        #: Also counts those that are running.
+        #: The number of unfinished episodes, including those that are running.
         self.unfinished = sum(map(len, spans))
-        at_most = math.ceil(self.unfinished / least_tasks)
+        at_most = math.ceil(self.unfinished / min_tasks)
         self.sizer = BatchSizer(job.steps, job.episode_bytes(), at_most)
 
     def next_task(self) -> Task:
@@ -30,15 +30,15 @@ class _Backlog:
 
 
 class Scheduler:
-    """The largest jobs go first. One whose speed is still unknown waits behind the others."""
+    """Runs the largest jobs first. A job whose speed is still unknown waits behind the others."""
 
     def __init__(self, work: Mapping[Job, Sequence[range]], executor: Executor) -> None:
-        # With more slots than policies to play, each job is spread over several.
-        least_tasks = max(1, executor.slots // max(1, sum(job.steps > 0 for job in work)))
-        self._backlogs = {job: _Backlog(job, spans, least_tasks) for job, spans in work.items()}
+        # If there are more slots than policy jobs, each job is spread over several slots.
+        min_tasks = max(1, executor.slots // max(1, sum(job.steps > 0 for job in work)))
+        self._backlogs = {job: _Backlog(job, spans, min_tasks) for job, spans in work.items()}
         order = sorted(self._backlogs.values(), key=lambda b: -b.unfinished * (1 + b.job.steps))
         self._queue, self._executor, self._running = deque(order), executor, 0
-        #: What has been measured, by the jobs' kind.
+        #: The measured time and number of requests, for each kind of job.
         self._seconds: dict[str, float] = defaultdict(float)
         self._requests: Counter[str] = Counter()
         self.seconds_done = 0.0
@@ -49,7 +49,7 @@ class Scheduler:
         return self._executor.slots
 
     def results(self) -> Iterator[tuple[Task, Arrays | Failure | None]]:
-        """Each task as it ends. One that was given up has None, and is cut into smaller ones."""
+        """Yield each task as it ends. An abandoned task has the result None, and is split up."""
         while self._running:
             task, result = self._executor.wait()
             self._running -= 1
@@ -59,19 +59,21 @@ class Scheduler:
             yield task, None if isinstance(result, TooSlowError) else result
 
     def seconds_left(self, guess: bool, jobs: Iterable[Job] | None = None) -> float:
-        """The work that is left of some jobs or of all, on one core.
+        """Estimate the remaining time on one core for the given jobs, or for all jobs.
 
-        A kind of job that hasn't run yet is left out or, with `guess`, taken to be as fast as the
-        others.
+        A kind of job that hasn't run yet is left out or, with `guess`, is assumed to be as fast as
+        the others.
         """
-        usual = sum(self._seconds.values()) / max(self._requests.total(), 1) * guess
+        mean_seconds = sum(self._seconds.values()) / max(self._requests.total(), 1) * guess
         left = 0.0
         for job in self._backlogs if jobs is None else jobs:
             backlog = self._backlogs[job]
-            if (each := backlog.sizer.episode_seconds) is None:
+            if (per_episode := backlog.sizer.episode_seconds) is None:
                 known = self._requests[job.kind]
-                each = (self._seconds[job.kind] / known if known else usual) * max(job.steps, 1)
-            left += backlog.unfinished * each
+                per_episode = (self._seconds[job.kind] / known if known else mean_seconds) * max(
+                    job.steps, 1
+                )
+            left += backlog.unfinished * per_episode
         return left
 
     def _record_result(self, task: Task, result: Arrays | TooSlowError) -> None:

@@ -1,4 +1,4 @@
-"""One cell of a spec, picked out and tuned, for a replay, for live use or for Gymnasium."""
+"""Select and tune one cell of a spec, for a replay, live use or Gymnasium."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from rabbi_cli.support.log import warn
 
 
 class Selection(NamedTuple):
-    """What isn't named is the spec's only instance, its smallest scale or its largest K."""
+    """The case to use. The defaults are the spec's only instance, smallest scale and largest K."""
 
     instance: str | None = None
     scale: int | None = None
@@ -30,11 +30,11 @@ class Selection(NamedTuple):
 def pick_setting(spec: Spec, selection: Selection) -> tuple[Variant, Setting, float]:
     """The variant, its setting at the chosen scale, and K."""
     names, scale = (variant.instance for variant in spec.variants), selection.scale
-    instance = _one(spec, "instance", selection.instance, names)
+    instance = _choose_name(spec, "instance", selection.instance, names)
     variant, *others = (variant for variant in spec.variants if variant.instance == instance)
     if others:
         flags = " ".join(f"--set {axis}=VALUE" for axis in spec.axes)
-        raise InputError(f"{spec.source}: it has a sweep; choose one point of it with {flags}")
+        raise InputError(f"{spec.source}: the spec has a sweep; choose one point with {flags}")
     if scale is not None and scale not in variant.settings:
         raise InputError(f"{spec.source}: {unknown('scale', scale, map(str, variant.settings))}")
     try:
@@ -47,7 +47,9 @@ def pick_setting(spec: Spec, selection: Selection) -> tuple[Variant, Setting, fl
 
 def pick_cell(spec: Spec, policy: str | None, selection: Selection) -> Cell:
     variant, setting, traces = pick_setting(spec, selection)
-    label = _one(spec, "policy", policy and label_for(policy, variant.entries), variant.entries)
+    label = _choose_name(
+        spec, "policy", policy and label_for(policy, variant.entries), variant.entries
+    )
     cell = Cell(variant, setting, traces, variant.entries[label])
     if reason := cell.skip_reason():
         raise InputError(f"{spec.source}: {label} doesn't support {cell.description}: {reason}")
@@ -69,7 +71,7 @@ def tuned_policy(spec: Spec, cell: Cell) -> PolicySpec:
     return cell.entry.candidates[workload.choice(cell) or ""]
 
 
-def _one(spec: Spec, what: str, given: str | None, known: Iterable[str]) -> str:
+def _choose_name(spec: Spec, what: str, given: str | None, known: Iterable[str]) -> str:
     names = list(dict.fromkeys(known))
     if given is None and len(names) > 1:
         raise InputError(f"{spec.source}: choose one with --{what}: {'; '.join(names)}")

@@ -1,4 +1,4 @@
-"""A task is a batch of one job's episodes. One function runs it, in any process."""
+"""A task is a batch of one job's episodes. `execute` runs it, in whichever process."""
 
 import time
 import traceback
@@ -22,14 +22,15 @@ TaskResult = Arrays | Failure | TooSlowError
 class Task:
     job: Job
     episodes: range
-    #: Whether the job's speed is unknown, so that the task may be given up as too slow.
+    #: Whether the job's speed is unknown, in which case the task may be abandoned as too slow.
     trial: bool = False
 
 
 def execute(task: Task) -> TaskResult:
-    """The job's arrays, and each episode's share of the `seconds` that they took."""
+    """Run a task. The result has the job's arrays, and `seconds`, the mean time per episode."""
     if task.job.setting.solver == "cbc":
-        # Importing PuLP keeps the frames of its importer alive, so do it before they hold tables.
+        # Importing PuLP keeps the importer's stack frames alive, so import it before those frames
+        # hold large arrays.
         import_module("rabbi_cli.solvers.cbc")
     started, count = time.perf_counter(), len(task.episodes)
     try:
@@ -41,7 +42,7 @@ def execute(task: Task) -> TaskResult:
     else:
         return arrays | {"seconds": np.full(count, (time.perf_counter() - started) / count)}
     if in_an_episode and failure.episode is None:
-        return _failure_alone(task) or failure
+        return _first_failure(task) or failure
     return failure
 
 
@@ -54,8 +55,8 @@ def failure_of(error: Exception, episodes: range) -> Failure:
     return Failure("".join(traceback.format_exception(error)).rstrip())
 
 
-def _failure_alone(task: Task) -> Failure | None:
-    """The failure of the first episode that fails when it is played alone."""
+def _first_failure(task: Task) -> Failure | None:
+    """Run the episodes one at a time, and return the first failure."""
     deadline = time.monotonic() + _SEARCH_SECONDS
     for episode in task.episodes:
         result = execute(Task(task.job, range(episode, episode + 1), trial=True))

@@ -20,17 +20,17 @@ Need = tuple[Job, range]
 
 
 class Workload:
-    """Cells share a job wherever they need the same one, as all do for a setting's hindsight."""
+    """Cells that need the same job share it, such as the hindsight optimum of their setting."""
 
     def __init__(self, cells: list[Cell], store: Store) -> None:
         self.cells, self.store = cells, store
-        #: A cell that needs each job, by the job's key, to name in a message.
+        #: For each job's key, one cell that needs the job. Error messages name this cell.
         self.cell_of: dict[str, Cell] = {}
         self._fluid, self._hindsight = cache(FluidJob), cache(_hindsight_job)
-        self._play = cache(_policy_job)
+        self._policy = cache(_policy_job)
 
     def missing(self, only_tuning: bool = False) -> dict[Job, list[range]]:
-        """The episodes that can be worked out now, and haven't been."""
+        """For each job, the episodes that can be computed now and aren't in the store yet."""
         jobs: dict[str, Job] = {}
         wanted: dict[str, set[range]] = defaultdict(set)
         for cell in self.cells:
@@ -41,7 +41,10 @@ class Workload:
         return {job: spans for job, spans in gaps.items() if spans}
 
     def choice(self, cell: Cell) -> str | None:
-        """The candidate that earned most in tuning, or the first listed of equals; None before."""
+        """The candidate that earned the most in tuning, or None until tuning has finished.
+
+        Ties go to the candidate that is listed first.
+        """
         if not cell.entry.tuned:
             return ""
         if not self._all_done(self._tuning(cell)):
@@ -50,13 +53,13 @@ class Workload:
         return max(rewards, key=rewards.__getitem__)
 
     def tuning_rewards(self, cell: Cell) -> dict[str, float]:
-        """Each candidate's mean reward in a tuning episode or, on a calendar, a week."""
+        """Each candidate's mean reward per tuning episode or, on a calendar, per week."""
         rewards = (self._column(*need, "reward").mean() for need in self._tuning(cell))
         means = significant(np.array(list(rewards))).tolist()
         return dict(zip(cell.entry.candidates, means, strict=True))
 
     def share_held_back(self) -> float:
-        """The requests that wait for tuning, as a share of those that can be played now."""
+        """The number of requests that wait for tuning, as a share of those that can run now."""
         waiting = (cell for cell in self.cells if self.choice(cell) is None)
         later = sum(len(cell.variant.episodes) * cell.setting.max_requests for cell in waiting)
         now = sum(job.steps * len(span) for job, spans in self.missing().items() for span in spans)
@@ -66,29 +69,29 @@ class Workload:
         return [cell for cell in self.cells if self._all_done(self._needs(cell))]
 
     def seconds_taken(self, cell: Cell) -> float:
-        own = [*self._tuning(cell), (self._chosen(cell), cell.variant.episodes)]
-        return float(sum(self._column(*need, "seconds").sum() for need in own))
+        needs = [*self._tuning(cell), (self._chosen(cell), cell.variant.episodes)]
+        return float(sum(self._column(*need, "seconds").sum() for need in needs))
 
     def refuses_all(self, cell: Cell) -> bool:
-        """Whether a finished cell's policy served nothing, where there was something to earn."""
+        """Whether a finished cell's policy served nothing although there was something to earn."""
         served = self._column(self._chosen(cell), cell.variant.episodes, "served")
         hindsight = self._column(self._hindsight(cell.setting), cell.variant.episodes, "hindsight")
         return bool(hindsight.any() and not served.any())
 
     def result(self, cell: Cell) -> CellResult:
-        episodes, play = cell.variant.episodes, self._chosen(cell)
+        episodes, policy_job = cell.variant.episodes, self._chosen(cell)
         benchmark, fluid = self._hindsight(cell.setting), self._fluid(cell.setting)
-        reward = significant(self._column(play, episodes, "reward"))
+        reward = significant(self._column(policy_job, episodes, "reward"))
         hindsight = significant(self._column(benchmark, episodes, "hindsight"))
         labels, problem = cell.variant.source.row_labels(episodes), cell.setting.problem
         requests, served, earned = (
-            self.store.total(play.key, episodes, f"{name}_by_type") / len(labels)
+            self.store.total(policy_job.key, episodes, f"{name}_by_type") / len(labels)
             for name in ("requests", "served", "reward")
         )
-        stock = self.store.total(play.key, episodes, "stock") / len(episodes)
+        stock = self.store.total(policy_job.key, episodes, "stock") / len(episodes)
 
         def column(name: str) -> Floats:
-            job = benchmark if name.startswith(("hindsight_", "log_")) else play
+            job = benchmark if name.startswith(("hindsight_", "log_")) else policy_job
             return self._column(job, episodes, name)
 
         return CellResult(
@@ -98,31 +101,33 @@ class Workload:
             fluid=float(significant(self._column(fluid, FluidJob.EPISODES, "fluid"))[0]),
             episodes=labels,
             requests=self._column(benchmark, episodes, "requests").astype(np.int64),
-            served=self._column(play, episodes, "served").astype(np.int64),
+            served=self._column(policy_job, episodes, "served").astype(np.int64),
             reward=reward,
             hindsight=hindsight,
-            regret=difference(hindsight + self._column(play, episodes, "control_variate"), reward),
+            regret=difference(
+                hindsight + self._column(policy_job, episodes, "control_variate"), reward
+            ),
             details={
                 "types": type_rows(problem.types, requests, served, earned),
                 "stock": stock_rows(problem.resources, recorded_periods(cell.key.horizon), stock),
-                **play.extra_tables(column),
+                **policy_job.extra_tables(column),
             },
         )
 
     def _needs(self, cell: Cell) -> Iterator[Need]:
-        """A tuned cell's own episodes can be named only after its tuning."""
+        """Yield the jobs that a cell needs. A tuned cell's final job is known only after tuning."""
         yield self._fluid(cell.setting), FluidJob.EPISODES
         yield self._hindsight(cell.setting), cell.variant.episodes
         yield from self._tuning(cell)
         if (choice := self.choice(cell)) is not None:
-            yield self._play(cell, choice), cell.variant.episodes
+            yield self._policy(cell, choice), cell.variant.episodes
 
     def _tuning(self, cell: Cell) -> Iterator[Need]:
         for candidate in cell.entry.candidates if cell.entry.tuned else ():
-            yield self._play(cell, candidate), cell.tuning_episodes
+            yield self._policy(cell, candidate), cell.tuning_episodes
 
     def _chosen(self, cell: Cell) -> PolicyJob:
-        return self._play(cell, self.choice(cell) or "")
+        return self._policy(cell, self.choice(cell) or "")
 
     def _all_done(self, needs: Iterable[Need]) -> bool:
         return not any(self.store.missing(job.key, [episodes]) for job, episodes in needs)

@@ -1,1 +1,1 @@
-"""Who runs the tasks: this process, worker processes or a Dask cluster."""
+"""Executors run tasks in this process, in worker processes or on a Dask cluster."""

@@ -1,7 +1,8 @@
-"""Tasks on a dask.distributed cluster. Each carries its data, so workers need no shared disk.
+"""Run tasks on a dask.distributed cluster.
 
-Dask hangs when its scheduler or a worker can't unpickle a message. So tasks travel as bytes, with
-a function that needs only the standard library until it has found rabbi on the worker.
+Each task includes its data, so workers need no shared disk. Dask hangs when its scheduler or a
+worker can't unpickle a message. Tasks are therefore sent as bytes, together with a function that
+needs only the standard library until it has found rabbi on the worker.
 """
 
 import pickle
@@ -20,12 +21,12 @@ from rabbi_cli.support.log import notify
 
 #: How long to wait for the scheduler, and how often to ask it for its number of threads.
 _CONNECT_SECONDS, _RECOUNT_SECONDS = 4, 5
-#: With a task waiting behind each that runs, no thread idles while its result travels.
+#: One task is queued behind each running task, so that no thread idles while a result is sent.
 _TASKS_PER_THREAD = 2
 
 
 class ClusterExecutor(Executor):
-    """The scheduler hands a dead worker's tasks on, and gives up on one that kills several."""
+    """Dask reassigns a dead worker's tasks, and gives up on a task that kills several workers."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -62,7 +63,8 @@ class ClusterExecutor(Executor):
         try:
             answer = future.result()
         except Exception as error:
-            answer = pickle.dumps(Failure(f"the cluster lost it: {type(error).__name__}: {error}"))
+            cause = f"the cluster lost the task: {type(error).__name__}: {error}"
+            answer = pickle.dumps(Failure(cause))
         future.release()
         if isinstance(answer, str):
             raise RunError(f"{answer}. Install the same rabbi and libraries on every worker.")
@@ -85,7 +87,7 @@ def _worker_function() -> Callable[[str, bytes, bytes], bytes | str]:
     module = __name__
 
     def on_worker(solver: str, expected: bytes, task: bytes) -> bytes | str:
-        """The task's pickled answer, or why this worker can't be used."""
+        """Return the task's pickled result, or the reason why this worker can't be used."""
         from importlib import import_module
 
         from distributed import get_worker
@@ -102,12 +104,12 @@ def _worker_function() -> Callable[[str, bytes, bytes], bytes | str]:
 
 
 def execute_if_same(solver: str, expected: bytes, task: bytes) -> bytes | str:
-    """Run a task on a worker, unless its numbers could differ from the client's."""
-    own = _installation(solver)
+    """Run a task on a worker, unless the worker's code or libraries differ from the client's."""
+    installed = _installation(solver)
     if differences := [
-        f"{name} {own.get(name)} instead of {version}"
+        f"{name} {installed.get(name)} instead of {version}"
         for name, version in pickle.loads(expected).items()
-        if own.get(name) != version
+        if installed.get(name) != version
     ]:
         return f"has {', '.join(differences)}"
     return pickle.dumps(execute(pickle.loads(task)))

@@ -1,4 +1,4 @@
-"""Tasks in this process at first, since a small run would end before a worker had started."""
+"""Run tasks in this process at first, since a small run would end before a worker had started."""
 
 import time
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _INLINE_SECONDS = 1.5
 
 
 class GradualExecutor(Executor):
-    """It stays in this process if it may have only one worker."""
+    """Switches to worker processes after a short time, unless only one worker is allowed."""
 
     def __init__(self, workers: Callable[[], int]) -> None:
         self._workers, self._seconds = workers, 0.0

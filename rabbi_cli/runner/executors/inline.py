@@ -1,4 +1,4 @@
-"""Tasks in this process."""
+"""Run tasks in this process."""
 
 from rabbi_cli.runner import tasks
 from rabbi_cli.runner.executors.protocol import Executor

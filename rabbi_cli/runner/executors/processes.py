@@ -1,7 +1,7 @@
-"""Tasks in worker processes on this machine, through loky.
+"""Run tasks in worker processes on this machine, using loky.
 
-Each worker has a loky executor of its own. When a worker dies, loky fails all the tasks of its
-executor, and this way that is just the task to blame.
+Each worker has its own loky executor. When a worker dies, loky fails every task of its executor, so
+with one executor per worker only the task that was running there fails.
 """
 
 from __future__ import annotations
@@ -38,10 +38,10 @@ _ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     # A user's `random.py` in the working folder must not be imported while a worker starts.
     "PYTHONSAFEPATH": "1",
-    # Loky would take a large batch for a memory leak, and restart its worker.
+    # Loky would mistake a large batch for a memory leak, and restart its worker.
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
 }
-#: How often a wait wakes up: Ctrl-C can't interrupt one on Windows.
+#: How often a wait wakes up, because Ctrl-C can't interrupt a wait on Windows.
 _POLL_SECONDS = 0.2
 #: The longest wait for a thread that feeds a worker's queue, once the worker is gone.
 _FEEDER_SECONDS = 1.0
@@ -55,7 +55,7 @@ class ProcessExecutor(Executor):
         self._other_threads = set(threading.enumerate())
         self._workers: list[Any] = []
         self._running: dict[Future[TaskResult], tuple[Any, Task]] = {}
-        #: A worker that compiles releases this, so that the user is told once and in one place.
+        #: A worker releases this when it compiles, so that only the parent notifies the user, once.
         self._compiling = get_context().Semaphore(0)
         self._idle = [self._new_worker()]
 
@@ -64,13 +64,14 @@ class ProcessExecutor(Executor):
         return self._slots
 
     def submit(self, task: Task) -> None:
-        # Loky would pickle it in another thread, while this one may fill a cached property of it.
+        # Loky would pickle the task in another thread, while this thread may be filling one of its
+        # cached properties.
         content = cloudpickle.dumps(task)
         worker = self._idle.pop() if self._idle else self._new_worker()
         try:
             future = worker.submit(_execute, content)
         except BrokenProcessPool:
-            # It died while it had no task.
+            # The worker died while it was idle.
             future = (worker := self._new_worker()).submit(_execute, content)
         self._running[future] = worker, task
 
@@ -90,7 +91,8 @@ class ProcessExecutor(Executor):
     def close(self) -> None:
         for worker in self._workers:
             worker.shutdown(kill_workers=True)
-        # Loky doesn't wait for these. If Python exits while one ends, loky warns of a leak.
+        # Loky doesn't join its feeder threads, and warns of a leak if Python exits while one of
+        # them is ending.
         for thread in set(threading.enumerate()) - self._other_threads:
             if thread.name == "QueueFeederThread":
                 thread.join(_FEEDER_SECONDS)
@@ -100,20 +102,20 @@ class ProcessExecutor(Executor):
         arguments = os.getpid(), os.environ.get("PYTHONSAFEPATH", ""), self._compiling
         worker = ProcessPoolExecutor(1, initializer=_start, initargs=arguments, env=_ENVIRONMENT)
         self._workers.append(worker)
-        with _interrupts_held():
+        with _interrupts_blocked():
             worker.submit(_warm_up)
         return worker
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A process that is started inside this doesn't see Ctrl-C, which is the parent's to handle."""
+def _interrupts_blocked() -> Iterator[None]:
+    """Block Ctrl-C in processes that start inside this context, since the parent handles it."""
     if sys.platform == "win32":
         yield
         return
     from multiprocessing import resource_tracker
 
-    # Starting this helper, as loky would do later, lets interrupts through again.
+    # Starting the resource tracker unblocks interrupts, so start it before loky does.
     resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
@@ -130,7 +132,7 @@ def _cause_of_death(error: Exception) -> str:
 
 
 def _start(parent: int, safe_path: str, compiling: Any) -> None:
-    """The first thing that a worker does."""
+    """Initialise a worker process."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tune_interpreter()
     defer_unused_imports()
@@ -145,7 +147,7 @@ def _start(parent: int, safe_path: str, compiling: Any) -> None:
 
 
 def _exit_with(parent: int) -> None:
-    """A worker never outlives its parent, even one that is killed."""
+    """Exit when the parent has ended, even if it was killed."""
     while is_alive(parent):
         time.sleep(_POLL_SECONDS)
     try:
@@ -157,7 +159,7 @@ def _exit_with(parent: int) -> None:
 def _warm_up() -> None:
     import rabbi_cli.runner.tasks  # noqa: F401
 
-    # Loky collects garbage after the first call, which has no need to visit all these modules.
+    # Loky collects garbage after the first call. Freezing lets it skip the imported modules.
     gc.freeze()
 
 
@@ -167,7 +169,7 @@ def _execute(content: bytes) -> TaskResult:
     try:
         task = cloudpickle.loads(content)
     except Exception as error:
-        return Failure(f"a worker process couldn't take it: {error!r}")
+        return Failure(f"a worker process couldn't load the task: {error!r}")
     try:
         return execute(task)
     finally:

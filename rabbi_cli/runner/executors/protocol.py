@@ -1,4 +1,4 @@
-"""What an executor does."""
+"""The interface of an executor."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ class Executor(Protocol):
     def submit(self, task: Task) -> None: ...
 
     def wait(self) -> tuple[Task, TaskResult]:
-        """The next task to finish, with its result."""
+        """Wait for the next task to finish, and return it with its result."""
 
     def most_slots(self) -> int:
-        """How many it will have, if the run goes on for long."""
+        """The number of slots that the executor will have if the run lasts long enough."""
         return self.slots

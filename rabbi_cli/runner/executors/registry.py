@@ -1,4 +1,4 @@
-"""The executor that a run asks for."""
+"""Open the executor that a run asks for."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -33,7 +33,10 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
 def open_for_command(
     workers: int | None, scheduler: str | None, at_once: bool
 ) -> Iterator[Executor]:
-    """By default there is a worker for each core. Unless `at_once`, this process starts alone."""
+    """Open an executor for a command, by default with one worker per core.
+
+    Unless `at_once` is set, tasks run in this process at first, and workers start later.
+    """
     _check(workers)
 
     def count() -> int:
