@@ -1,1 +1,1 @@
-"""Live decisions, by the same policies as a run, and the journal that keeps them."""
+"""Live decisions, made by the same policies as in a run, and the journal that records them."""

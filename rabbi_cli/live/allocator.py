@@ -26,13 +26,13 @@ class Answer:
         id: The request's id, if it has one.
         period: The period in which it was decided.
         type: The name of its type.
-        option: The name of the option that it got, or None for a rejection.
+        option: The name of the chosen option, or None for a rejection.
         reward: What it earns. An offer or a probe earns nothing until its outcome is observed.
-        stock: What is left of each resource after the decision. On a calendar, the least that is
-            free in each pool during the request's interval.
+        stock: What is left of each resource after the decision. On a calendar, the minimum free
+            stock of each pool during the request's interval.
         scores: The policy's score for each option and for `reject`; empty if it has none.
-        episode: The episode's label, for a log or where the request named one.
-        full_nights: For a booking, its real nights that have no room.
+        episode: The episode's label, if the spec has a log or the request named an episode.
+        full_nights: For a booking, the nights on which the real stock has no room for it.
         price: In pricing, the price to post, or None to close.
         offer: In choice, the names of the products to offer.
 
@@ -61,17 +61,17 @@ class Answer:
 
 
 class Allocator:
-    """Decides requests as they come, as `run` would on the same requests and history.
+    """Decides requests as they arrive, as `run` would on the same requests and history.
 
-    Bad input raises `InputError` and changes nothing. It is not safe across threads.
+    Bad input raises `InputError` and changes nothing. An Allocator is not thread-safe.
 
     Args:
         spec: A path, a dict or a `Spec`.
-        policy: The policy's label, where the spec has several.
+        policy: The policy's label, if the spec has several.
         traces: The number of traces K, or "inf". Default: the spec's largest.
-        journal: A file that holds each decision before it is returned. A new Allocator goes on
-            from there.
-        instance: The instance, where the spec has several.
+        journal: A file in which each decision is recorded before it is returned. A new Allocator
+            resumes from it.
+        instance: The instance, if the spec has several.
         scale: The scale k. Default: the spec's smallest.
 
     Example:
@@ -100,7 +100,7 @@ class Allocator:
         spec = load_for_one_policy(spec)
         check_import_settings(spec, journal)
         self._cell = cell = pick_cell(spec, policy, Selection(instance, scale, traces))
-        if what := _values_that_a_line_lacks(cell.setting.problem):
+        if what := _unsupported_values(cell.setting.problem):
             raise spec.error(f"a problem with {what} can't be decided live", "problem")
         kind = EpisodeDecider if cell.setting.problem.calendar is None else CalendarDecider
         self._decider = kind(spec, cell, None if journal is None else Path(journal))
@@ -112,30 +112,31 @@ class Allocator:
         return Answer(**self._answered(self._decider.decide, keys))
 
     def release(self, id: str | int) -> Json:
-        """Give back what a request holds: a cancellation. Returns the answer with the stock."""
+        """Cancel a request and return its stock. Returns an answer with the new stock."""
         return self.answer({"release": id})
 
     def observe(self, id: str | int, outcome: Any, **keys: Any) -> Json:
-        """Report what an offer or a probe led to. Returns the final answer.
+        """Report the outcome of an offer or a probe. Returns the final answer.
 
         The outcome is True for a sale at the posted price, the name of the product that was bought,
-        None for no sale, or the value that a probe showed.
+        None for no sale, or the value that a probe revealed.
         """
         return self.answer({"observe": id, "outcome": outcome, **keys})
 
     def amend(self, id: str | int, /, **keys: Any) -> Json:
-        """On a calendar, change a booking if the policy takes the new one, and else keep the old.
+        """Change a booking on a calendar, if the policy accepts the new version.
 
-        Returns the answer, whose `option` is None if the old one was kept.
+        Returns the answer. Its `option` is None if the change was rejected, in which case the old
+        booking is kept.
         """
         return self.answer({"amend": id, **keys})
 
     def answer(self, line: Line) -> Json:
-        """The answer to a line of `rabbi decide`."""
+        """Return the answer to one input line of `rabbi decide`."""
         return self._answered(self._decider.answer, line)
 
     def close(self) -> None:
-        """Let go of the journal."""
+        """Close the journal and release its lock."""
         if self._decider.journal is not None:
             self._decider.journal.close()
 
@@ -152,11 +153,16 @@ class Allocator:
             raise RunError(f"{self._cell.entry.label} failed: {error}") from None
 
 
-def _values_that_a_line_lacks(problem: Problem) -> str | None:
-    """A live request can bring one reward of its own, and no other value."""
-    own = problem.own_values
-    if own.amounts or own.durations or problem.hidden_durations:
+def _unsupported_values(problem: Problem) -> str | None:
+    """Describe the per-request values, if any, that the problem has and live use doesn't support.
+
+    A live request can provide a single reward, but no other value.
+    """
+    varying = problem.own_values
+    if varying.amounts or varying.durations or problem.hidden_durations:
         return "amounts or durations that vary by request"
-    if own.rewards and problem.has_option.shape[1] > 1:
-        return "drawn rewards and several options"
-    return "drawn rewards and a log" if own.rewards and not problem.types_declared else None
+    if varying.rewards and problem.has_option.shape[1] > 1:
+        return "per-request rewards and several options"
+    if varying.rewards and not problem.types_declared:
+        return "per-request rewards and a log"
+    return None

@@ -1,4 +1,4 @@
-"""The keys of a live line that say what to do with it."""
+"""Control keys: the keys of a live input line that say what to do with it."""
 
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
@@ -17,9 +17,9 @@ Line = Mapping[str, Any]
 Json = dict[str, Any]
 
 CONTROLS = ("option", "commit", "release", "amend")
-#: How like a control key a key must be to count as one, when its value fits too.
+#: The similarity above which a key counts as a misspelt control key, if its value also fits.
 _NEAR_MISS = 0.82
-#: Each control key with a letter dropped or two swapped, but for the real words among those.
+#: Each control key with one letter dropped or two swapped, except where that gives a real word.
 _TYPOS = {
     typo: key
     for key in CONTROLS
@@ -33,9 +33,9 @@ def request_id(value: Any) -> str | int | None:
     if isinstance(value, np.integer) or (isinstance(value, float) and value.is_integer()):
         return int(value)
     if isinstance(value, bool) or not isinstance(value, str | int | None):
-        raise InputError("an id is text or a whole number")
+        raise InputError("an id must be text or a whole number")
     if isinstance(value, str) and not value.strip():
-        raise InputError("id: it is empty; give the request an id of its own, or none")
+        raise InputError("id: it is empty; give the request a unique id, or leave the id out")
     return value
 
 
@@ -46,9 +46,9 @@ def commits(line: Mapping[str, Any]) -> bool:
 
 
 def reported_outcome(line: Line) -> str | float | None:
-    """The `outcome` of an `observe` line, as a journal can hold it."""
+    """Return the `outcome` of an `observe` line, as a value that a journal can store."""
     if "outcome" not in line:
-        raise InputError("an `observe` line needs its `outcome`")
+        raise InputError("an `observe` line needs an `outcome`")
     value = line["outcome"].item() if isinstance(line["outcome"], np.generic) else line["outcome"]
     if not isinstance(value, str | int | float | None):
         raise InputError(f"outcome: expected a name, a number, true or null, found {value!r}")
@@ -62,12 +62,12 @@ def refuse_other_keys(line: Line, allowed: Collection[str], what: str) -> None:
 
 
 def without_raw_columns(line: Line, controls: Collection[str], columns: Collection[object]) -> Line:
-    """A raw log may have a column with the name of a control key. It is then read as a column."""
+    """Drop the control keys that are also columns of the raw log, since they are read as data."""
     return {key: line[key] for key in line if key not in controls or key not in columns}
 
 
 def refuse_near_miss(key: str, value: Any, controls: Collection[str]) -> None:
-    """A raw line may have any other columns, so a misspelt control key would pass for one."""
+    """Refuse a misspelt control key, which would otherwise pass as an extra raw column."""
     control = _TYPOS.get(word := key.strip().casefold())
     if isinstance(value, bool) or (isinstance(value, str) and value in ("accept", "reject")):
         fitting = "commit" if isinstance(value, bool) else "option"
@@ -77,7 +77,7 @@ def refuse_near_miss(key: str, value: Any, controls: Collection[str]) -> None:
 
 
 def options_named(problem: Problem, type: int, given: Any) -> Options:
-    """The action that a name stands for or, where an action is a set, a list of names."""
+    """Return the action for a name or, if actions are sets of options, for a list of names."""
     given = given.tolist() if isinstance(given, np.ndarray) else given
     if given is None or given == "reject":
         return ()
@@ -93,20 +93,23 @@ def options_named(problem: Problem, type: int, given: Any) -> Options:
 
 
 def action_in(answer: Json) -> Any:
-    """What names an answer's action."""
+    """Return the name of an answer's action, or the list of names if it is an offer."""
     return answer.get("offer", answer["option"])
 
 
 def recorded_action(
     problem: Problem, requests: Requests, controls: Line, full: list[str]
 ) -> Options | None:
-    """The decision that was made elsewhere, if the line has one. Nothing fits a `full` period."""
+    """Return the decision that was made elsewhere, if the line reports one.
+
+    `full` lists the periods that have no room. If there are any, only a rejection can be recorded.
+    """
     if "option" not in controls:
         return None
     options = options_named(problem, int(requests.type[0]), controls["option"])
     if options and (full or not requests.feasible[0, options].all()):
         why = f"{full[0]} is full" if full else "it doesn't fit the stock"
         if requests.revealed is not None and options == (PROBE,):
-            why = "the request was probed already"
+            why = "the request has already been probed"
         raise InputError(f"option: it can't be recorded, since {why}")
     return options

@@ -1,4 +1,4 @@
-"""The way into Gymnasium, which is an optional dependency."""
+"""The entry point for Gymnasium, which is an optional dependency."""
 
 from typing import TYPE_CHECKING
 
@@ -17,17 +17,18 @@ def make_env(
     scale: int | None = None,
     traces: float | str | None = None,
 ) -> "AllocationEnv":
-    """A `gymnasium.Env` with a step for each decision. It needs the extra `gym`.
+    """Create a `gymnasium.Env` with one step for each decision. This needs the extra `gym`.
 
     An observation is [periods left, stock, type as a one-hot vector, each option's reward]. Action
-    0 rejects, and action i + 1 takes option i; one that doesn't fit is a rejection. For `choice`,
-    an action has a 1 for each product to offer, and those that don't fit are dropped. `info` has
-    the `action_mask` and, at the end, the `hindsight`. `reset(options={"episode": e})` plays
-    episode e of `run`. A plain `reset()` plays one that is never reported.
+    0 rejects, and action i + 1 takes option i. An option that doesn't fit counts as a rejection.
+    For `choice`, an action has a 1 for each product to offer, and products that don't fit are
+    dropped. `info` has the `action_mask` and, at the end, the hindsight optimum as `hindsight`.
+    `reset(options={"episode": e})` starts episode e of `run`. A plain `reset()` starts a training
+    episode, which `run` never reports.
 
     Args:
-        spec: A path, a dict or a `Spec`. Its policies play no part.
-        instance: The instance, where the spec has several.
+        spec: A path, a dict or a `Spec`. Its policies have no effect.
+        instance: The instance, if the spec has several.
         scale: The scale k. Default: the spec's smallest.
         traces: The number of traces K in the environment's `history`, or "inf". Default: the
             spec's largest.

@@ -45,7 +45,7 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
 
     @property
     def history(self) -> History:
-        """What a policy would know of demand in the present episode, as a batch of one."""
+        """What a policy would know of demand in the current episode, as a batch of one."""
         if self._episode is None:
             raise ResetNeeded("call reset() first")
         with _failing_as("the history"):
@@ -75,7 +75,7 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         observation, info = self._observed(environment)
         if ended := self._requests is None:
             self._environment = None
-            with _failing_as("the hindsight"):
+            with _failing_as("the hindsight optimum"):
                 info["hindsight"] = float(hindsight(self._setting, environment.episodes)[0])
         return observation, reward, ended, False, info
 

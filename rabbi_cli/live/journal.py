@@ -1,4 +1,7 @@
-"""A file of JSON lines: a header, then each decision, on disk before it is answered."""
+"""The journal: a file of JSON lines with a header, followed by one record for each decision.
+
+A decision is written to disk before its answer is returned.
+"""
 
 import json
 import os
@@ -16,24 +19,31 @@ from rabbi_cli.support.errors import EpisodeError, InputError
 from rabbi_cli.support.files import read_error, sync_to_disk
 
 _OPENING = b'{"rabbi_journal":'
-#: What reading a record of the wrong shape may raise.
-_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
+#: The errors that reading a malformed record can raise.
+_MALFORMED_ERRORS = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+)
 
 
 class UnusableJournal(InputError):
-    """A record is sound, but doesn't suit the spec."""
+    """A record is well formed, but isn't compatible with the spec."""
 
 
 class Journal:
-    """Held by one process at a time. The lock goes with the process, however it ends."""
+    """An open journal. One process at a time holds its lock, which ends when the process does."""
 
     def __init__(self, path: Path, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
-        """`restore` is given each record that the file holds."""
+        """Open the journal, and call `restore` on each record that it already has."""
         self.path = path
         real = path.resolve()
         self._lock = FileLock(real.with_name(f".{real.name}.lock"), thread_local=False)
         if path.is_dir():
-            raise InputError(f"{path}: a journal is a file, and this is a folder")
+            raise InputError(f"{path}: a journal must be a file, but this is a folder")
         try:
             self._lock.acquire(timeout=0)
             self._file = path.open("a+b", buffering=0)
@@ -51,7 +61,7 @@ class Journal:
             raise
 
     def append(self, record: dict[str, Any]) -> None:
-        """Each record has its line's number, which shows when lines are lost or repeated."""
+        """Write a record with its line number, which reveals lost or repeated lines."""
         self._write({"line": self._lines + 1} | record)
 
     def _write(self, record: dict[str, Any]) -> None:
@@ -72,9 +82,9 @@ class Journal:
         self._lock.release()
 
     def _recover(self, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
-        """A last line without its end was never answered, and is cut off."""
+        """Restore the records. An incomplete last line was never answered, so it is removed."""
         self._file.seek(0)
-        lines = _whole_lines(self.path, self._file.readall())
+        lines = _complete_lines(self.path, self._file.readall())
         _read(self.path, lines, header, restore)
         self._file.truncate(sum(len(line) + 1 for line in lines))
         self._lines = len(lines)
@@ -84,17 +94,17 @@ class Journal:
 
 
 def read_journal(path: Path, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
-    """Only read it, as it is now. Another process may be using it."""
+    """Read a journal without locking or changing it. Another process may be using it."""
     try:
         content = path.read_bytes()
     except OSError as error:
         raise read_error(path, error) from None
-    _read(path, _whole_lines(path, content), header, restore)
+    _read(path, _complete_lines(path, content), header, restore)
 
 
-def _whole_lines(path: Path, content: bytes) -> list[bytes]:
-    *lines, torn = content.split(b"\n")
-    if not (lines[0] if lines else torn + _OPENING[len(torn) :]).startswith(_OPENING):
+def _complete_lines(path: Path, content: bytes) -> list[bytes]:
+    *lines, incomplete = content.split(b"\n")
+    if not (lines[0] if lines else incomplete + _OPENING[len(incomplete) :]).startswith(_OPENING):
         raise InputError(f"{path}:1: not a rabbi journal")
     return lines
 
@@ -113,26 +123,29 @@ def _read(
             record = json.loads(line)
             record = upgraded_record(record, number) if found["format"] == 1 else record
             if record["line"] != number:
-                raise InputError(f"it was written as line {record['line']}")
+                raise InputError(f"this line was written as line {record['line']}")
             restore(record)
 
 
 @contextmanager
 def _damage_located(path: Path, number: int) -> Iterator[None]:
-    place = f"{path}:{number}: the journal is damaged here"
+    prefix = f"{path}:{number}: the journal is damaged here"
     try:
         yield
     except UnusableJournal as error:
         raise InputError(f"{path}:{number}: {error}") from None
     except (InputError, EpisodeError) as error:
         advice = "A line may have been deleted, repeated or changed; restore it from a backup."
-        raise InputError(f"{place}: {error}. {advice}") from None
-    except _DAMAGE:
-        raise InputError(place) from None
+        raise InputError(f"{prefix}: {error}. {advice}") from None
+    except _MALFORMED_ERRORS:
+        raise InputError(prefix) from None
 
 
 def _is_locked(descriptor: int) -> bool:
-    """Take the file's own lock if it is free. Unlike the lock beside it, it covers hard links."""
+    """Try to lock the journal file itself, and return whether another process has locked it.
+
+    Unlike the separate lock file, this lock also covers hard links.
+    """
     if sys.platform != "win32":
         import fcntl
 
@@ -145,7 +158,7 @@ def _is_locked(descriptor: int) -> bool:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Make a new file's name last. Windows can't open a folder, and doesn't need to."""
+    """Flush a new file's folder entry to disk. Windows can't open a folder, and doesn't need to."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

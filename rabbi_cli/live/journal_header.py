@@ -1,4 +1,4 @@
-"""A journal's first line, which says what the journal is for."""
+"""A journal's first line, which identifies the spec and the policy that it belongs to."""
 
 import hashlib
 import json
@@ -17,12 +17,12 @@ from rabbi_cli.support.fields import listed, untyped_value
 from rabbi_cli.support.formatting import format_number
 
 FORMAT = 3
-#: The keys of a spec that bear on a live decision, beside the policy.
+#: The keys of a spec, other than the policy, that affect a live decision.
 _DECIDING_KEYS = ("problem", "arrivals", "history", "instances", "sweep", "import")
 
 
 def journal_header(spec: Spec, cell: Cell, chosen: PolicySpec) -> dict[str, Any]:
-    """It comes from the spec's text and files, so no release changes it."""
+    """Build the header from the spec's text and files, so that it is the same in every release."""
     entry = spec.document.get("policies")
     policy = listed(entry)[list(cell.variant.entries).index(cell.entry.label)]
     policy = {"kind": policy} if isinstance(policy, str) else dict(policy)
@@ -47,7 +47,7 @@ def journal_header(spec: Spec, cell: Cell, chosen: PolicySpec) -> dict[str, Any]
 
 
 def _function_identities(experiment: Experiment) -> list[Any]:
-    """Those of the user's functions that make instances or requests, with their parameters."""
+    """The identities and parameters of the user's functions that generate instances or requests."""
     blocks = (experiment.generate, experiment.arrivals, experiment.history)
     return [
         [block.function.identity(), _portable(block.params)]
@@ -57,7 +57,11 @@ def _function_identities(experiment: Experiment) -> list[Any]:
 
 
 def calendar_header(spec: Spec, variant: Variant) -> dict[str, Any]:
-    """The log counts only if its rows have no ids, by which a newer export could be joined."""
+    """Return the header fields for a calendar.
+
+    The log's hash is included only if its rows have no ids. With ids, a newer export can be joined
+    with the journal.
+    """
     problem, log = variant.experiment.problem, variant.settings[1].bookings
     assert isinstance(problem, CalendarSpec)
     calendar = log.calendar
@@ -73,7 +77,7 @@ def export_hash(spec: Spec) -> str:
 
 
 def has_ids(variant: Variant) -> bool:
-    """Whether the ids in a calendar's log are its own, and not the numbers of its lines."""
+    """Whether a calendar's log has real ids, rather than line numbers used as ids."""
     if (flags := variant.experiment.import_flags) is not None:
         return flags.id is not None
     rows = variant.settings[1].bookings.rows
@@ -87,7 +91,7 @@ def _hash(parts: list[Any]) -> str:
 def mismatch(found: dict[str, Any], header: dict[str, Any]) -> str | None:
     """Why a journal with the header `found` can't be used, if it can't.
 
-    A `header` without a policy is that of a reader, which takes any policy's journal.
+    A `header` without a policy comes from a read-only command, which accepts any policy's journal.
     """
     if found.get("format") not in range(1, FORMAT + 1):
         return f"format {found.get('format')} needs a newer rabbi"
@@ -98,8 +102,8 @@ def mismatch(found: dict[str, Any], header: dict[str, Any]) -> str | None:
         )
     if found.get("log") != header.get("log"):
         return (
-            "the journal is for another log. It goes on after a newer export only if both were "
-            "imported with --id; otherwise start a new journal"
+            "the journal is for another log. It can continue with a newer export only if both "
+            "exports were imported with --id; otherwise start a new journal"
         )
     if "policy" not in header:
         return None
@@ -113,15 +117,15 @@ def mismatch(found: dict[str, Any], header: dict[str, Any]) -> str | None:
         )
     if found.get("code") not in (None, header["code"]):
         return (
-            f"the journal is for another class or function than {header['policy']} has now. If you "
-            'changed it on purpose, set "code" in the journal\'s first line to '
+            f"the class or function of {header['policy']} has changed since the journal was "
+            'started. If you changed it on purpose, set "code" in the journal\'s first line to '
             f'"{header["code"]}"'
         )
     return None
 
 
 def _portable(node: Any) -> Any:
-    """Without the places of files, which may move, and with one way to write each number."""
+    """Remove file paths, since files may move, and normalise how numbers are written."""
     if isinstance(node, dict):
         return {
             str(key): _portable(value)

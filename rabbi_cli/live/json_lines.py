@@ -1,4 +1,4 @@
-"""JSON lines in, JSON lines out."""
+"""Read requests as JSON lines, and answer each with a JSON line."""
 
 import json
 import re
@@ -9,13 +9,14 @@ from typing import Any, BinaryIO
 from rabbi_cli.live.allocator import Allocator
 from rabbi_cli.support.errors import InputError, RunError
 
-#: No request needs more, and a broken sender can't exhaust the memory or the stack.
+#: No request needs more than this, and the limits keep a faulty sender from exhausting the memory
+#: or the stack.
 MAX_LINE, MAX_NESTING = 100_000, 32
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?')
 
 
 def answer_lines(allocator: Allocator, stream: BinaryIO) -> Iterator[str]:
-    """An answer for each line that isn't blank. A bad line gets an error, and the rest go on."""
+    """Yield an answer for each non-blank line. A bad line gets an error, and reading continues."""
     for number, line in enumerate(_lines(stream), 1):
         if not line.strip():
             continue
@@ -29,7 +30,7 @@ def answer_lines(allocator: Allocator, stream: BinaryIO) -> Iterator[str]:
 
 
 def _lines(stream: BinaryIO) -> Iterator[bytes]:
-    """A line over the limit is cut there, and its rest is dropped unread."""
+    """Yield the lines. A line that is over the limit is truncated, and the rest is discarded."""
     while line := stream.readline(MAX_LINE + 1):
         yield line
         while not line.endswith(b"\n") and (line := stream.readline(MAX_LINE)):
@@ -43,7 +44,7 @@ def _parsed(line: bytes) -> dict[str, Any]:
     if max(accumulate(1 if b in b"[{" else -1 for b in brackets), default=0) > MAX_NESTING:
         raise InputError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")
     try:
-        keys = json.loads(line.decode("utf-8-sig"), object_pairs_hook=_once_each)
+        keys = json.loads(line.decode("utf-8-sig"), object_pairs_hook=_unique_keys)
     except ValueError as error:
         raise InputError(f"not valid JSON in UTF-8: {error}") from None
     if not isinstance(keys, dict):
@@ -51,7 +52,7 @@ def _parsed(line: bytes) -> dict[str, Any]:
     return keys
 
 
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(keys := dict(pairs)) < len(pairs):
-        raise ValueError("a key stands twice")
+        raise ValueError("a key appears twice")
     return keys

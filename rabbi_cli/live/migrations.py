@@ -1,4 +1,4 @@
-"""What it takes to open a journal of an earlier format."""
+"""Support for opening journals of earlier formats."""
 
 import os
 from pathlib import Path
@@ -11,27 +11,31 @@ from rabbi_cli.support.log import warn
 
 
 def upgraded_record(record: dict[str, Any], line: int) -> dict[str, Any]:
-    """Format 1 has no line numbers. Of a request, it has only what its answer shows."""
+    """Upgrade a record of format 1, which has no line number and no `request` field."""
     answer = record["answer"]
-    own = answer["reward"] if "release" not in answer and answer["option"] is not None else None
-    return {"line": line, "request": {"period": None, "reward": own}} | record
+    reward = answer["reward"] if "release" not in answer and answer["option"] is not None else None
+    return {"line": line, "request": {"period": None, "reward": reward}} | record
 
 
 def counts_real_stock(record: dict[str, Any]) -> bool:
-    """Before format 3, an answer's stock was its episode's own count, without other episodes'.
+    """Whether a record's stock is the real stock, which all episodes share.
 
-    A journal of an earlier format goes on with new records, so each of those says what it is.
+    Before format 3, an answer's stock counted only its own episode. New records can be appended to
+    a journal of an earlier format, so each record says which kind of stock it has.
     """
     return bool(record.get("real_stock"))
 
 
 def without_params(label: object) -> str:
-    """Releases write a class's `params` differently in its label. The spec's hash covers them."""
+    """Remove `params` from a label. Releases format them differently, and the hash covers them."""
     return str(label).partition(", params={")[0]
 
 
 def check_import_settings(spec: Spec, journal: str | os.PathLike[str] | None) -> None:
-    """Version 1.0 took a `--set` that changes nothing, and its journal opens only with that."""
+    """Refuse a `--set` that has no effect, or only warn if the journal already exists.
+
+    Version 1.0 accepted such a setting, and a journal that it wrote opens only with that setting.
+    """
     for message in unread_settings(spec.document, spec.settings, live=True):
         if journal is None or not Path(journal).exists():
             raise InputError(message)

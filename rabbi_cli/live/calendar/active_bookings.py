@@ -13,23 +13,28 @@ from rabbi_cli.simulation.calendar_environment import CalendarEnvironment
 
 
 def latest_time(log: Bookings) -> float:
-    """A cancellation after its use has ended may be a placeholder date, and doesn't count."""
+    """Return the time of the log's latest request or cancellation.
+
+    A cancellation after its booking has ended may be a placeholder date, so it is ignored.
+    """
     return float(log.cancelled[log.cancelled <= log.end].max(initial=log.time[-1]))
 
 
 def starting_rows(
     live: LiveCalendar, log: Bookings, older: Sequence[Change], now: float
 ) -> tuple[Bookings, list[str]]:
-    """The log, without what the changes from before its export did to it, and its rows' ids.
+    """Return the log's rows and their ids, as they were before the `older` changes.
 
-    A booking that came live is left out. One that they change is as they first found it.
+    The `older` changes were made live before the log was exported. A booking that was requested
+    live is left out. One that was amended or released is restored to its state before the first
+    change.
     """
     first = {change.event.id: change for change in reversed(older) if change.event.id}
     found = {id: change.before for id, change in first.items() if change.before}
     rows, ids = Bookings.joined([log, *found.values()]), [*live.ids, *found]
-    for place, id in enumerate(found, log.size):
+    for position, id in enumerate(found, log.size):
         if id in live.positions:
-            rows.time[place] = min(rows.time[place], log.time[live.positions[id]])
+            rows.time[position] = min(rows.time[position], log.time[live.positions[id]])
     order = np.argsort(rows.time, kind="stable")
     order = order[~np.isin(order, [live.positions[id] for id in first if id in live.positions])]
     rows = rows.take(order)
@@ -38,10 +43,10 @@ def starting_rows(
 
 
 def _held_pools(problem: Problem, rows: Bookings, known: Bools, now: float) -> Ints:
-    """The pool of each row: that which the journal knows, or else the one that it asks for.
+    """Return the pool that each row holds: the journal's if `known`, or else the requested pool.
 
-    A log needn't say who was upgraded. So a booking for which its own pool has no room is taken to
-    hold an upgrade that has, and that unit isn't sold again.
+    A log needn't record upgrades. If the requested pool has no room for a booking, the booking is
+    assumed to hold an upgrade that has room, so that this unit isn't sold again.
     """
     assert problem.calendar is not None
     rows = rows._replace(held=np.where(known, rows.held, rows.pool))
@@ -58,9 +63,9 @@ def _held_pools(problem: Problem, rows: Bookings, known: Bools, now: float) -> I
 
 
 def move_oversold(environment: CalendarEnvironment, known: Collection[int]) -> None:
-    """Move bookings from an oversold pool to another of theirs that has room.
+    """Move bookings out of an oversold pool, into another allowed pool that has room.
 
-    Those whose pool is `known` are moved last, since the others' was only a guess.
+    Bookings whose pool is `known` are moved last, since the pools of the others were only guessed.
     """
     problem, history, inventory = environment.problem, environment.history, environment.inventory
     rows = history.bookings
@@ -82,8 +87,8 @@ def _pool_with_room(
     problem: Problem, inventory: IntervalInventory, rows: Bookings, row: int
 ) -> int:
     """The first of a row's pools that has room for it, or else the one that it holds."""
-    use = rows.start[row], rows.end[row], rows.quantity[row]
-    fitting = (pool for pool in pools_of(problem, rows.type[row]) if inventory.fits(pool, *use))
+    booking = rows.start[row], rows.end[row], rows.quantity[row]
+    fitting = (pool for pool in pools_of(problem, rows.type[row]) if inventory.fits(pool, *booking))
     return next(fitting, int(rows.held[row]))
 
 

@@ -20,7 +20,7 @@ def is_active(row: Bookings) -> bool:
 
 
 def answer_for(book: Book, row: Bookings) -> Json:
-    """For a booking as it is, without a policy's scores."""
+    """Return the answer that describes a booking's current state, without a policy's scores."""
     answer = {
         "period": math.floor(row.time[0]),
         "type": book.environment.problem.types[row.type[0]],
@@ -41,7 +41,11 @@ def option_name(book: Book, row: Bookings) -> str | None:
 def stock_after(
     book: Book, during: Bookings, taken: Bookings | None, freed: Bookings | None
 ) -> Json:
-    """The least that would be free in each pool during a booking. It changes nothing."""
+    """Return each pool's minimum free stock over the interval of the booking `during`.
+
+    The stock is computed as if `taken` were booked and `freed` were released, and is left
+    unchanged.
+    """
     environment = book.environment
     changes = [(row, sign) for row, sign in ((freed, -1), (taken, 1)) if row]
     for row, sign in changes:
@@ -53,7 +57,7 @@ def stock_after(
 
 
 def full_periods(book: Book, requests: Requests) -> list[str]:
-    """If no pool has room, the periods in which the one that was asked for has none."""
+    """If no pool has room, return the periods in which the requested pool is full."""
     interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
     assert interval is not None
     if interval.fits.any():
@@ -72,9 +76,9 @@ def warn_if_oversold(book: Book, source: str) -> None:
         if over.any() and calendar.overbooking_cost is None:
             (when,) = calendar.labels(np.maximum(times[over][:1], since))
             warn(
-                f"{source}: the standing bookings exceed the capacity"
-                f"{f' of {pool}' * calendar.pooled}, first at {when}, by up to "
-                f"{rounded(-free.min())}. What is oversold counts as full; for live use, give the "
+                f"{source}: the active bookings exceed the capacity"
+                f"{f' of {pool}' if calendar.pooled else ''}, first at {when}, by up to "
+                f"{rounded(-free.min())}. Oversold periods count as full; for live use, give the "
                 "real capacity."
             )
 
@@ -83,8 +87,9 @@ def warn_if_not_exported(book: Book, source: str) -> None:
     if ids := book.not_exported:
         warn(
             f"{source}: the log is newer than the amendment or release of "
-            f"{counted(len(ids), 'booking')}, first {ids[0]!r}, but doesn't show it. The journal's "
-            "change holds. If it was undone, amend the booking again, or record it under a new id."
+            f"{counted(len(ids), 'booking')} (first {ids[0]!r}), but doesn't show the change. The "
+            "journal's version is kept. If the change was undone, amend the booking again, or "
+            "record it under a new id."
         )
 
 

@@ -20,22 +20,23 @@ from rabbi_cli.runner.selection import Selection, pick_setting
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
-#: The most periods that may be asked for, and the most that are printed by default.
-_MOST_PERIODS, _MOST_BY_DEFAULT = 100_000, 2_000
-#: The forecast is no more exact than this many digits. A price is rounded up, so that it is enough.
+#: The maximum number of periods that can be requested, and the maximum printed by default.
+_MAX_PERIODS, _MAX_DEFAULT_PERIODS = 100_000, 2_000
+#: The forecast is accurate to at most this many digits. Prices are rounded up, so that a request
+#: that pays the printed price covers the exact one.
 _DIGITS = 6
 
 
 def bid_price_rows(
     spec: Spec, selection: Selection, journal: Path | None, as_of: str | None, periods: int | None
 ) -> Iterator[list[Any]]:
-    """A header, and a row for each pool and period. The journal is only read."""
+    """Yield a header and a row for each pool and period. The journal isn't changed."""
     variant, setting, traces = pick_setting(spec, selection)
     if (calendar := setting.problem.calendar) is None:
         advice = "`rabbi import` without --episode makes one"
         raise spec.error(f"bid prices need a calendar; {advice}", "problem", "kind")
-    if periods is not None and not 1 <= periods <= _MOST_PERIODS:
-        raise InputError(f"--periods: expected a number from 1 to {_MOST_PERIODS:,}")
+    if periods is not None and not 1 <= periods <= _MAX_PERIODS:
+        raise InputError(f"--periods: expected a number from 1 to {_MAX_PERIODS:,}")
     live = LiveCalendar(spec, variant, GreedySpec(kind="greedy"), traces, journal)
     reader, time = EventReader(live), None
     if journal is not None:
@@ -50,7 +51,7 @@ def bid_price_rows(
     history, prices = environment.history, ExpectedPrices(environment.problem, environment.history)
     if periods is None:
         booked = history.bookings.end[history.bookings.kept].max(initial=history.now)
-        periods = min(math.ceil(max(history.lag, booked - history.period)), _MOST_BY_DEFAULT)
+        periods = min(math.ceil(max(history.lag, booked - history.period)), _MAX_DEFAULT_PERIODS)
     starts = history.period + np.arange(periods + 1.0)
     edges = starts if calendar.nightly else np.maximum(starts, history.now)
 

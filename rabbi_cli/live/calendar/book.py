@@ -1,9 +1,9 @@
-"""The bookings of a live calendar: those of the log, joined with what the journal holds.
+"""The bookings of a live calendar: the log's bookings, merged with the journal's events.
 
-The events from before the present export are played again on top of it, each at its own time. A
-booking that both have is then the journal's, unless the export shows what the journal never saw: a
-cancellation, other dates or quantities, or a booking that was refused here and made all the same.
-The later events follow, on just the book that they were decided on.
+Events from before the current export are replayed on top of it, each at its own time. If a booking
+is in both, the journal's version is used, unless the export shows something that the journal never
+recorded: a cancellation, different dates or quantities, or a booking that was rejected here but
+made anyway. Later events are then replayed on exactly the state on which they were decided.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,7 @@ from rabbi_cli.live.controls import Json
 from rabbi_cli.model.bookings import NOWHERE, Bookings
 from rabbi_cli.model.requests import REJECT, Requests
 
-#: What tells two versions of a booking apart, as far as the stock goes.
+#: The fields that distinguish two versions of a booking in their effect on the stock.
 Version = tuple[float, float, float, int]
 
 
@@ -33,22 +33,22 @@ Version = tuple[float, float, float, int]
 class BookEntry:
     """A booking that has an id."""
 
-    index: int  #: in the history
-    texts: Texts  #: as it stands now
-    #: Its request's event, if it came live, and the answer to its release, if it has had one.
+    index: int  #: its row in the history
+    texts: Texts  #: its current fields
+    #: The event of its request, if it was made live, and the answer to its release, if any.
     request: BookingEvent | None = None
     released: Json | None = None
 
 
 class Book:
-    """With `as_of`, it holds only what was known at that time."""
+    """The state of a live calendar. With `as_of`, it holds only what was known at that time."""
 
     def __init__(
         self, live: LiveCalendar, events: Sequence[BookingEvent], as_of: float | None = None
     ) -> None:
         self._live = live
         self._entries: dict[str, BookEntry] = {}
-        #: The ids whose amendment or release the export doesn't show, though it is the newer.
+        #: The ids whose amendment or release is missing from the export, although that is newer.
         self.not_exported: list[str] = []
         changes, log = live.changes(events), live.log.bookings
         self.environment, self.context = live.setting.calendar(REPORTED, live.traces, explain=True)
@@ -62,20 +62,20 @@ class Book:
         until = np.inf if as_of is None else as_of
         now = min(now, until)
         start, ids = starting_rows(live, log, older, now)
-        self._places = {id: place for place, id in enumerate(ids)}
+        self._start_positions = {id: position for position, id in enumerate(ids)}
         self.environment.schedule(start, np.zeros(start.size, bool))
-        self._play(older, until)
+        self._replay(older, until)
         self.environment.advance(now)
         if older:
             self._merge_export(log, older)
-        self._tell_cancellations()
-        self._play(later, until)
+        self._notify_cancellations()
+        self._replay(later, until)
         if as_of is not None:
             self.environment.advance(as_of)
 
     def find(self, id: str) -> BookEntry | None:
-        """An id that came live goes before a line number of the log."""
-        if id in self._entries or id not in self._places:
+        """Find a booking by id. The id of a live request takes precedence over a line number."""
+        if id in self._entries or id not in self._start_positions:
             return self._entries.get(id)
         return BookEntry(self._index_of(id), self._live.texts_in_log(id))
 
@@ -83,7 +83,7 @@ class Book:
         return self.environment.history.row(entry.index)
 
     def accept_new_types(self) -> bool:
-        """False if the book must be made again, for a policy that can't take them in."""
+        """Add any new types. Returns False if the policy can't, and the book must be rebuilt."""
         if not self._add_new_types() or self.policy.add_types(self.context):
             return True
         if self.policy.stateless:
@@ -92,7 +92,7 @@ class Book:
 
     @contextmanager
     def trial(self, row: Bookings, replacing: BookEntry | None) -> Iterator[Requests]:
-        """The request, with the stock of the booking that it replaces. Nothing changes for good."""
+        """Present a request temporarily, with the stock of the booking that it replaces freed."""
         environment = self.environment
         now, earlier = environment.history.now, self.row(replacing) if replacing else None
         if earlier:
@@ -105,41 +105,41 @@ class Book:
                 environment.hold(earlier, 1)
 
     def enter(self, change: Change) -> None:
-        """Take in what was just decided."""
-        self._enter(change, ask=False)
+        """Apply a change that was just decided."""
+        self._enter(change, ask_policy=False)
 
-    def _play(self, changes: Sequence[Change], until: float) -> None:
+    def _replay(self, changes: Sequence[Change], until: float) -> None:
         for change in changes:
             if change.time <= until:
-                self._enter(change, ask=not self.policy.stateless)
+                self._enter(change, ask_policy=not self.policy.stateless)
 
-    def _enter(self, change: Change, ask: bool) -> None:
+    def _enter(self, change: Change, ask_policy: bool) -> None:
         event, before, after = change
         self.environment.advance(change.time)
         if before is None:
             assert after is not None and event.after is not None
             entry = BookEntry(self.environment.history.size, event.after, event)
-            self._act(after, None, ask)
+            self._act(after, None, ask_policy)
         else:
             assert event.id is not None and event.before is not None
             entry = self._entries.get(event.id) or BookEntry(self._index_of(event.id), event.before)
-            # An export in between may have changed it.
+            # An intermediate export may have changed the booking.
             if _version(row := self.row(entry)) != _version(before) or row.held != before.held:
                 self._replace(entry, before, event.before)
             if after is None:
                 self.environment.cancel(entry.index, change.time)
                 entry.released = event.answer
-            elif self._act(after, entry, ask) and event.after:
+            elif self._act(after, entry, ask_policy) and event.after:
                 entry.texts = event.after
         if event.id is not None:
             self._entries[event.id] = entry
-        self._tell_cancellations()
+        self._notify_cancellations()
 
-    def _act(self, row: Bookings, replacing: BookEntry | None, ask: bool) -> bool:
-        """Give the row the pool that it holds. Returns whether it holds one."""
+    def _act(self, row: Bookings, replacing: BookEntry | None, ask_policy: bool) -> bool:
+        """Record the row in the pool given by its `held`. Returns whether it holds a pool."""
         environment, taken = self.environment, bool(row.held[0] != NOWHERE)
         if replacing and not taken:
-            if ask:
+            if ask_policy:
                 with self.trial(row, replacing) as requests:
                     self.policy.decide(requests)
             return False
@@ -147,21 +147,23 @@ class Book:
             environment.hold(earlier, -1)
         row = row._replace(time=np.array([environment.history.now]))
         requests = self._present(row, earlier, replacing.index if replacing else None)
-        if ask:
+        if ask_policy:
             self.policy.decide(requests)
         pools = requests.resource_index[0, :, 0].tolist()
         outcome = environment.record(pools.index(row.held[0]) if taken else REJECT)
-        self._tell_cancellations()
+        self._notify_cancellations()
         self.policy.observe(requests, outcome)
         return taken
 
     def _present(self, row: Bookings, earlier: Bookings | None, index: int | None) -> Requests:
-        """An amendment that takes no more than before fits its pool, even if that is oversold."""
+        """Present a request. An amendment that takes nothing extra fits even an oversold pool."""
         requests = self.environment.present(row, index)
         if earlier and _is_within(row, earlier):
             assert requests.interval is not None
-            own = self.environment.problem.has_option[row.type]
-            requests.interval.fits[own & (requests.resource_index[:, :, 0] == earlier.held)] = True
+            allowed = self.environment.problem.has_option[row.type]
+            requests.interval.fits[allowed & (requests.resource_index[:, :, 0] == earlier.held)] = (
+                True
+            )
             requests.feasible = requests.feasible | requests.interval.fits
         return requests
 
@@ -177,13 +179,13 @@ class Book:
         for id, entry in self._entries.items():
             if (position := self._live.positions.get(id)) is None or log.time[position] > now:
                 continue
-            row, own = log.take(np.array([position])), self.row(entry)
-            differs = entry.released or _version(row) != _version(own)
+            row, current = log.take(np.array([position])), self.row(entry)
+            differs = entry.released or _version(row) != _version(current)
             if row.cancelled[0] <= now:
                 environment.cancel(entry.index, row.cancelled[0])
             elif not entry.released and (id, _version(row)) not in seen:
-                keeps = own.held[0] in pools_of(environment.problem, row.type[0])
-                row = row._replace(held=own.held if keeps else row.pool)
+                keeps_pool = current.held[0] in pools_of(environment.problem, row.type[0])
+                row = row._replace(held=current.held if keeps_pool else row.pool)
                 self._replace(entry, row, self._live.texts_in_log(id))
             elif differs and changed[id] < exported and row.end[0] > now:
                 self.not_exported.append(id)
@@ -191,7 +193,7 @@ class Book:
             move_oversold(environment, [entry.index for entry in self._entries.values()])
 
     def _replace(self, entry: BookEntry, row: Bookings, texts: Texts) -> None:
-        """Without asking or telling the policy."""
+        """Replace a booking without consulting or notifying the policy."""
         self.environment.replace(entry.index, row)
         entry.texts = texts
 
@@ -203,9 +205,9 @@ class Book:
         return True
 
     def _index_of(self, id: str) -> int:
-        return int(self.environment.indices[self._places[id]])
+        return int(self.environment.indices[self._start_positions[id]])
 
-    def _tell_cancellations(self) -> None:
+    def _notify_cancellations(self) -> None:
         for undone in self.environment.new_cancellations():
             self.policy.observe(*undone)
 

@@ -43,7 +43,10 @@ from rabbi_cli.support.times import WEEK, Times, time_texts
 
 
 class CalendarDecider:
-    """If anything fails before an event is in the journal, the book is made again without it."""
+    """Answers lines on a calendar.
+
+    If anything fails before an event is in the journal, the book is rebuilt without that event.
+    """
 
     def __init__(self, spec: Spec, cell: Cell, journal: Path | None) -> None:
         policy = tuned_policy(spec, cell)
@@ -55,7 +58,7 @@ class CalendarDecider:
         if journal is not None:
             self.journal = Journal(journal, journal_header(spec, cell, policy), reader.restore)
         self._events, self._warns_of_no_id = reader.events, live.has_ids and journal is not None
-        #: None while it may hold what the events don't.
+        #: None whenever the book may differ from the recorded events, so that it is rebuilt.
         self._current: Book | None = None
         try:
             with policy.running():
@@ -85,8 +88,8 @@ class CalendarDecider:
         if id is None and answer["option"] and commits(controls) and self._warns_of_no_id:
             self._warns_of_no_id = False
             warn(
-                "a booking without an id can't be amended or released, and counts twice "
-                "once an export has it too. Give each request the id that the export will give it."
+                "a booking without an id can't be amended or released, and is counted twice once "
+                "it appears in an export. Give each request the id that it will have in the export."
             )
         return answer
 
@@ -99,9 +102,9 @@ class CalendarDecider:
     def _amend(self, line: Line, controls: Line) -> Json:
         id = request_id(line["amend"])
         with self._live.policy.running():
-            entry = self._known(id, "amend")
+            entry = self._find_entry(id, "amend")
             if not is_active(earlier := self._book.row(entry)):
-                raise InputError(f"amend: {id!r} was refused or cancelled; send a new request")
+                raise InputError(f"amend: {id!r} was rejected or cancelled; send a new request")
             texts = self._lines.read(line, {name: entry.texts[name] for name in FIELDS})
             if self._differences(earlier, texts) or "option" in controls:
                 return self._decided({"amend": id}, texts, entry, controls)
@@ -112,7 +115,7 @@ class CalendarDecider:
         id, commit = request_id(line["release"]), commits(line)
         time = -math.inf if line.get("time") is None else self._lines.time_of(line["time"])
         with self._live.policy.running():
-            if (entry := self._known(id, "release")).released is not None:
+            if (entry := self._find_entry(id, "release")).released is not None:
                 return entry.released
             row = (book := self._book).row(entry)
             self._check_time(time, row)
@@ -124,7 +127,7 @@ class CalendarDecider:
         return answer
 
     def _repeated(self, entry: BookEntry, id: str | int | None, line: Line, controls: Line) -> Json:
-        """A request that is sent again gets its first answer. One in the log stands as it is."""
+        """Return a repeated request's first answer or, for a row of the log, its current state."""
         request, row = entry.request, self._book.row(entry)
         first = self._live.rows([request.after]) if request and request.after else row
         answer = request.answer if request else {"id": id} | answer_for(self._book, row)
@@ -136,8 +139,8 @@ class CalendarDecider:
                 differences.append("option")
             if differences:
                 raise InputError(
-                    f"id: {id!r} belongs to an earlier request, whose {differences[0]} was "
-                    'another. To change a booking, send {"amend": ID, ...}'
+                    f"id: {id!r} belongs to an earlier request with a different {differences[0]}. "
+                    'To change a booking, send {"amend": ID, ...}'
                 )
         return answer
 
@@ -172,13 +175,19 @@ class CalendarDecider:
         return answer
 
     def _check_time(self, time: float, row: Bookings) -> None:
-        """The clock never goes back, so a mistyped year would spoil every later decision."""
+        """Refuse a time that is implausibly late.
+
+        The clock never goes back, so a mistyped year would spoil every later decision.
+        """
         latest = row.end[0] + WEEK / self._live.log.calendar.period
         if time > max(latest, self._book.environment.history.now):
-            raise InputError("time: it is over a week after the use ends; check the dates")
+            raise InputError("time: it is more than a week after the booking ends; check the dates")
 
     def _policy_to_ask(self, book: Book, commit: bool) -> Policy:
-        """A policy with a state is copied for a dry run. One that can't be copied is used up."""
+        """Return the policy to consult, which for a dry run is a copy if it has state.
+
+        If it can't be copied, the original is used, and the book is rebuilt afterwards.
+        """
         if book.policy.stateless:
             return book.policy
         if not commit:
@@ -201,7 +210,7 @@ class CalendarDecider:
         pool = None if row.held[0] == NOWHERE else self._live.pools[row.held[0]]
         return {name: texts[name] for name in FIELDS} | {"time": time_texts(times)[0], "held": pool}
 
-    def _known(self, id: str | int | None, key: str) -> BookEntry:
+    def _find_entry(self, id: str | int | None, key: str) -> BookEntry:
         if id is None or (entry := self._book.find(id_text(id))) is None:
             raise InputError(f"{key}: no request has the id {id!r}")
         return entry

@@ -1,4 +1,4 @@
-"""What live use has done on a calendar. A journal keeps a record of each event."""
+"""The events of live use on a calendar. The journal has one record for each event."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from rabbi_cli.readers.bookings import rows_of
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.errors import InputError
 
-#: Enough to tell a journal's exports apart.
+#: Enough digits to distinguish the exports that one journal refers to.
 _HASH_DIGITS = 12
 
 
@@ -30,14 +30,15 @@ _HASH_DIGITS = 12
 class BookingEvent:
     """A request, an amendment or a release.
 
-    Each booking has the fields of a row of the log, with the event's own time, and the pool that
-    it holds, as `held`, or None. A release has only `before`, and a request only `after`.
+    `before` and `after` have the fields of a row of the log, with the time of the event, and
+    `held`, which is the pool that the booking holds or None. A release has only `before`, and a
+    request has only `after`.
     """
 
     answer: Json
     before: Json | None
     after: Json | None
-    log: str  #: which export it was decided on
+    log: str  #: the hash of the export on which it was decided
     line: int = 0
 
     @classmethod
@@ -47,7 +48,7 @@ class BookingEvent:
         )
         expected = {"id": (False, True), "amend": (True, True), "release": (True, False)}
         if (bool(event.before), bool(event.after)) != expected[event.kind]:
-            raise InputError("its bookings don't fit its answer")
+            raise InputError("the line's bookings don't match its answer")
         for booking in filter(None, (event.before, event.after)):
             if not all(isinstance(booking[name], str) for name in FIELDS):
                 raise TypeError
@@ -55,7 +56,7 @@ class BookingEvent:
                 if cause := unknown_pool(pool, pools):
                     raise UnusableJournal(
                         f"the log no longer has a pool that the journal used: {cause}. Import an "
-                        "export that has a row of it, or start a new journal"
+                        "export that has a row for that pool, or start a new journal"
                     )
         return event
 
@@ -89,7 +90,7 @@ class Change(NamedTuple):
 
 
 class LiveCalendar:
-    """What live use knows apart from its events. `types` grows as requests bring new ones."""
+    """The data of a live calendar other than its events. `types` grows as new types arrive."""
 
     def __init__(
         self, spec: Spec, variant: Variant, policy: PolicySpec, traces: float, journal: Path | None
@@ -111,9 +112,9 @@ class LiveCalendar:
         return {name: row.texts(name)[0] for name in FIELDS}
 
     def changes(self, events: Sequence[BookingEvent]) -> list[Change]:
-        """All their bookings are read together, which is many times faster than one by one."""
-        own = [(event, part) for event in events for part in (event.before, event.after) if part]
-        rows = self.rows([part for _, part in own], [event.line for event, _ in own])
+        """Convert events to changes. Their bookings are parsed together, which is much faster."""
+        parts = [(event, part) for event in events for part in (event.before, event.after) if part]
+        rows = self.rows([part for _, part in parts], [event.line for event, _ in parts])
         each = (rows.take(slice(row, row + 1)) for row in range(rows.size))
         return [
             Change(event, next(each) if event.before else None, next(each) if event.after else None)
@@ -126,25 +127,32 @@ class LiveCalendar:
         columns = {name: Column.of(booking[name] for booking in bookings) for name in FIELDS}
         source = str(self._journal) if any(lines) else ""
         read = rows_of(Sheet(source, list(FIELDS), columns, np.array(lines)))
-        held = [self.pools.index(own["held"]) if own.get("held") else NOWHERE for own in bookings]
+        held = [
+            self.pools.index(booking["held"]) if booking.get("held") else NOWHERE
+            for booking in bookings
+        ]
         rows = bookings_of(read, self.log.calendar, self.pools, self.types)
         return rows._replace(held=np.array(held))
 
 
 class EventReader:
-    """Takes in a journal's records. Raises InputError unless each follows from those before."""
+    """Reads a journal's records. Raises InputError if one is inconsistent with earlier ones."""
 
     def __init__(self, live: LiveCalendar) -> None:
         self.events: list[BookingEvent] = []
         self._live, self._requested, self._released = live, set[str | None](), set[str | None]()
-        self._named = set[str | None](live.positions)
+        self._known_ids = set[str | None](live.positions)
 
     def restore(self, record: Json) -> None:
         event = BookingEvent.of(record, self._live.pools)
         if event.kind != "id" and (event.id in self._released or event.id is None):
-            raise InputError(f"it changes {event.id!r}, which was released before")
-        if event.kind != "id" and event.log == self._live.export and event.id not in self._named:
-            raise InputError(f"it changes {event.id!r}, which no request has as its id")
+            raise InputError(f"this line changes {event.id!r}, which was already released")
+        if (
+            event.kind != "id"
+            and event.log == self._live.export
+            and event.id not in self._known_ids
+        ):
+            raise InputError(f"this line changes {event.id!r}, but no request has that id")
         if event.kind == "id" and event.id is not None and event.id in self._requested:
             raise InputError(f"the id {event.id!r} is decided a second time")
         if event.after and (pool := event.after["held"]):
@@ -156,5 +164,5 @@ class EventReader:
             self._released.discard(event.id)
         elif event.kind == "release":
             self._released.add(event.id)
-        self._named.add(event.id)
+        self._known_ids.add(event.id)
         self.events.append(event)

@@ -1,4 +1,4 @@
-"""Decide a request or take in an outcome, and word the answer."""
+"""Decide a request or record an outcome, and build the answer."""
 
 from rabbi_cli.live.controls import (
     Json,
@@ -19,7 +19,10 @@ from rabbi_cli.support.formatting import rounded
 def act(
     state: EpisodeState, requests: Requests, controls: Line, full: list[str], real: RealLevel | None
 ) -> tuple[Options, Json]:
-    """Take the recorded decision or else, unless the real stock is `full`, the policy's."""
+    """Apply the decision that the line records, or else the policy's decision.
+
+    If the real stock is `full` in any period, the request is rejected whatever the policy decides.
+    """
     problem, dynamics = state.problem, state.problem.dynamics
     options = recorded_action(problem, requests, controls, full)
     assert state.policy is not None
@@ -41,13 +44,13 @@ def act(
 def settle(
     state: EpisodeState, report: ReportedOutcome, controls: Line
 ) -> tuple[ReportedOutcome, Json]:
-    """Take in a response. The answer has the final decision if one is due, and else the sale."""
+    """Record an outcome. The answer has the final decision if one is due, or else the sale."""
     outcome, again = state.settle(report)
     if again is not None:
         final, answer = act(state, again, controls, [], None)
         return report._replace(final=final), answer
     if "option" in controls:
-        raise InputError("option: the outcome is the last word on this request, so it takes none")
+        raise InputError("option: no decision follows this outcome, so the line can't have one")
     names = state.problem.option_names_of(report.requests.type[0])
     return report, {
         **_request_keys(state.problem, report.requests),

@@ -51,11 +51,11 @@ class EpisodeDecider:
         # A raw log may have a column of this name.
         if "amend" in line and "id" not in line and str(line["amend"]) in ledger.decided:
             raise InputError(
-                "amend: this needs a calendar; release the request, and send a new one"
+                "amend: only a calendar supports this; release the request, and send a new one"
             )
         id, commit = request_id(line.get("id")), commits(controls)
         if id is not None and (earlier := ledger.decided.get(str(id))):
-            # Its id alone is enough to get an answer again.
+            # The id alone is enough to get the answer again.
             if line.keys() - {"id", "commit"}:
                 check_same_request(earlier, self._parser.read(line), controls)
             return earlier.record["answer"]
@@ -67,7 +67,7 @@ class EpisodeDecider:
             requests = state.present(event)
             options, answer = act(state, requests, controls, full, event.real)
             if commit and id is None and state.problem.dynamics.awaits_response(options):
-                raise InputError("the request needs an `id`, by which its outcome can be reported")
+                raise InputError("the request needs an `id`, so that its outcome can be reported")
             answer = {"id": id, **answer}
             if self._parser.calendar and self._parser.calendar.lead:
                 answer["full_nights"] = full
@@ -83,18 +83,18 @@ class EpisodeDecider:
 
     def _observe(self, line: Line) -> Json:
         if "observe" not in line:
-            raise InputError("an `outcome` goes with `observe`, which gives the request's id")
+            raise InputError("an `outcome` needs the key `observe`, which gives the request's id")
         refuse_other_keys(line, _OBSERVE_KEYS, "an `observe` line")
         line = {**line, "outcome": reported_outcome(line)}
         ledger, commit, decided = self._ledger, commits(line), self._decided("observe", line)
         report, id = ledger.report(decided, line["outcome"]), request_id(line["observe"])
         if "id" in line and str(request_id(line["id"])) != str(id):
-            raise InputError(f"id: it differs from the {id!r} of `observe`")
+            raise InputError(f"id: it must match `observe`, which is {id!r}")
         if decided.observed is not None:
             check_same_report(decided, report, line)
             return decided.observed[1]
         if decided.released is not None:
-            raise InputError(f"observe: {id!r} was released, so it can have no outcome")
+            raise InputError(f"observe: {id!r} was released, so it can't have an outcome")
         ledger.make_room_for(decided.episode)
         with decided.episode.working(None, commit) as state:
             report, answer = settle(state, report, line)

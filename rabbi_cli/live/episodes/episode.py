@@ -1,4 +1,4 @@
-"""One open episode: a batch of one, whose environment and policy follow from its events."""
+"""One open episode: a batch of one, whose environment and policy can be rebuilt from its events."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,14 +25,15 @@ from rabbi_cli.support.formatting import rounded
 
 
 class Event(NamedTuple):
-    """An action on a request or, if `cancelled`, the undoing of that."""
+    """An action on a request or, if `cancelled`, the cancellation of that action."""
 
     incoming: IncomingRequests
     options: Options
     cancelled: bool = False
-    #: Before an action, or after its undoing. None where the episode's own count holds.
+    #: The real stock before the action, or after its cancellation. None if the episode's own stock
+    #: applies.
     real: RealLevel | None = None
-    #: For an undoing, the response that the action met with, if one was reported.
+    #: For a cancellation, the response to the original action, if one was reported.
     response: int | None = None
 
 
@@ -47,7 +48,7 @@ class ReportedOutcome(NamedTuple):
 
 @dataclass
 class EpisodeState:
-    """Without its policy, an episode takes little memory, and can still count its stock."""
+    """An episode's state. Without its policy, it takes little memory and still tracks the stock."""
 
     environment: EpisodeEnvironment
     policy: Policy | None = None
@@ -63,34 +64,37 @@ class EpisodeState:
         return dict(zip(self.problem.resources, levels, strict=True))
 
     def incoming(self, request: ParsedRequest) -> IncomingRequests:
-        """A period before the episode's latest counts as the latest."""
+        """Convert a parsed request. A period before the episode's latest counts as the latest."""
         period = np.maximum(self.environment.inventory.period, request.period)
         type = np.array([self.problem.type_index[request.type]])
-        own = None if request.reward is None else np.array([float(request.reward)])
-        return IncomingRequests(BATCH_OF_ONE, period, type, own)
+        reward = None if request.reward is None else np.array([float(request.reward)])
+        return IncomingRequests(BATCH_OF_ONE, period, type, reward)
 
     def present(self, event: Event) -> Requests:
         return self.environment.present(event.incoming, event.real and event.real.shown)
 
     def step(self, requests: Requests, options: Options, real: RealLevel | None = None) -> float:
-        """Act on a request, and return the reward. The policy hears once the outcome is whole."""
+        """Act on a request and return the reward.
+
+        The policy is notified only when the outcome is complete.
+        """
         outcome = self.environment.act(requests, self._actions(options))
         if real and not options:
             self.environment.inventory.set_level(BATCH_OF_ONE, real.free)
         if not self.problem.dynamics.awaits_response(options):
-            self._tell(requests, outcome)
+            self._notify_policy(requests, outcome)
         return float(outcome.reward[0])
 
     def settle(self, report: ReportedOutcome) -> tuple[Outcome, Requests | None]:
-        """The whole outcome of an earlier action, and the request if it is to be decided again."""
+        """Return an earlier action's full outcome, and the request if it must be decided again."""
         actions, responses = self._actions(report.options), np.array([report.response])
         outcome, again = self.environment.settle(report.requests, actions, responses)
         if self.problem.dynamics.awaits_response(report.options):
-            self._tell(report.requests, outcome)
+            self._notify_policy(report.requests, outcome)
         return outcome, again
 
     def apply(self, event: Event | ReportedOutcome) -> Requests | None:
-        """Repeat an event. Returns the request that it decides, if any."""
+        """Replay an event. Returns the request that it decides, if any."""
         requests: Requests | None
         if isinstance(event, ReportedOutcome):
             (_, requests), options, real = self.settle(event), event.final, None
@@ -109,7 +113,7 @@ class EpisodeState:
         if event.options:
             responses = None if event.response is None else np.array([event.response])
             actions = self._actions(event.options)
-            self._tell(*self.environment.cancel(event.incoming, actions, responses))
+            self._notify_policy(*self.environment.cancel(event.incoming, actions, responses))
         if event.real:
             self.environment.inventory.set_level(BATCH_OF_ONE, event.real.free)
 
@@ -117,13 +121,13 @@ class EpisodeState:
         problem = self.problem
         return problem.dynamics.action_form.of_options(options, problem.has_option.shape[1])
 
-    def _tell(self, requests: Requests, outcome: Outcome) -> None:
+    def _notify_policy(self, requests: Requests, outcome: Outcome) -> None:
         if self.policy is not None:
             self.policy.observe(requests, outcome)
 
 
 class Episode:
-    """Its problem is the spec's, with the new types of its own requests."""
+    """A live episode. Its problem is the spec's, plus any new types of its own requests."""
 
     def __init__(self, setting: Setting, number: int, spec: PolicySpec, traces: float) -> None:
         self._setting, self.number = setting, number
@@ -146,7 +150,7 @@ class Episode:
 
     @contextmanager
     def working(self, request: ParsedRequest | None, commit: bool) -> Iterator[EpisodeState]:
-        """The state to act on. Changes last only with `commit`, and only if nothing goes wrong."""
+        """Yield the state to act on. Changes are kept only with `commit`, and if nothing fails."""
         before, problem = self._state.problem, self._problem_with(request)
         with self._spec.running():
             try:
@@ -176,7 +180,7 @@ class Episode:
             try:
                 copied.policy, copied.context = deepcopy((state.policy, state.context))
             except Exception:
-                # A user's class that can't be copied is used up by the trial, and built again.
+                # A user's class that can't be copied is changed by the dry run, so it is rebuilt.
                 self.drop_policy()
         return copied
 

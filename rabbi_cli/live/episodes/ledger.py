@@ -1,4 +1,4 @@
-"""All that live use has decided. It changes only by records, which a journal keeps as they are."""
+"""The state of all live decisions. It changes only through records, which the journal stores."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,8 +18,8 @@ from rabbi_cli.runner.grid import Cell
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.tolerances import ROUNDING
 
-#: The memory for the policies of open episodes, and what each takes beyond its own estimate. Those
-#: that were used longest ago are dropped, and built again when they are needed.
+#: The memory budget for the policies of open episodes, and the overhead of each policy beyond its
+#: own estimate. The least recently used policies are dropped, and rebuilt when they are needed.
 _POLICIES_BYTES, _BASE_BYTES = 256 * 2**20, 2**20
 
 
@@ -31,7 +31,7 @@ class DecidedRequest:
     episode: Episode
     event: Event
     holds: list[Hold]
-    #: As the policy saw it, where its outcome may be reported.
+    #: The request as the policy saw it, kept only if its outcome can be reported.
     requests: Requests | None = None
     #: The response that was reported, and the answer to that line.
     observed: tuple[ReportedOutcome, Json] | None = None
@@ -50,17 +50,17 @@ class Ledger:
         self._cell, self._policy, self._parser = cell, policy, parser
         self._problem = problem = cell.setting.problem
         self._episodes: dict[Label, Episode] = {}
-        #: The types that only live requests have shown.
+        #: The types that have appeared only in live requests.
         self._new_types: dict[str, Option] = {}
         self.real_stock = RealStock(parser.calendar, problem) if parser.calendar else None
         #: By the request's id, as text.
         self.decided: dict[str, DecidedRequest] = {}
         memory = policy.memory(cell.setting.cell_size(policy.traces_used(cell.traces)))
-        self._most_policies = max(1, int(_POLICIES_BYTES / (_BASE_BYTES + sum(memory))))
+        self._max_policies = max(1, int(_POLICIES_BYTES / (_BASE_BYTES + sum(memory))))
         self._with_policy: dict[Episode, None] = {}
 
     def resolved(self, request: ParsedRequest) -> ParsedRequest:
-        """The request, with an `option` just if the spec lacks its type."""
+        """Return the request, with its `option` set if and only if the spec lacks its type."""
         if request.type in self._problem.type_index:
             return replace(request, option=None)
         if (option := self._new_types.get(request.type, request.option)) is None:
@@ -70,7 +70,11 @@ class Ledger:
         return replace(request, option=option)
 
     def episode(self, label: Label, number: int | None = None) -> Episode:
-        """A label that tells nothing of its place follows the log, and the labels before it."""
+        """Return the episode with this label, or a new one.
+
+        If the label doesn't determine the episode's number, the episode comes after those of the
+        log and after all earlier labels.
+        """
         if label in self._episodes:
             return self._episodes[label]
         if number is None and (number := self._parser.episode_number(label)) is None:
@@ -79,9 +83,9 @@ class Ledger:
         return Episode(self._cell.setting, number, self._policy, self._cell.traces)
 
     def make_room_for(self, episode: Episode) -> None:
-        """Call this before an episode's policy is used."""
+        """Drop the least recently used policies if needed. Call this before using a policy."""
         self._with_policy.pop(episode, None)
-        while len(self._with_policy) >= self._most_policies:
+        while len(self._with_policy) >= self._max_policies:
             del self._with_policy[oldest := next(iter(self._with_policy))]
             oldest.drop_policy()
         self._with_policy[episode] = None
@@ -89,7 +93,7 @@ class Ledger:
     def arrival(
         self, state: EpisodeState, episode: Episode, request: ParsedRequest, real: bool = True
     ) -> tuple[Event, list[Hold]]:
-        """A request's event, as a rejection, and what accepting it would hold."""
+        """Return a request's event, initially a rejection, and what accepting it would hold."""
         event = Event(incoming := state.incoming(request), ())
         if (stock := self.real_stock) is None:
             return event, []
@@ -103,7 +107,7 @@ class Ledger:
         if decided.final_option(state.problem.dynamics) is None:
             event = event._replace(options=())
         elif decided.observed is not None:
-            # A probe stays spent, so what is undone is the decision after it.
+            # A probe isn't refunded, so only the decision that followed it is undone.
             report, _ = decided.observed
             event = event._replace(options=report.final or report.options, response=report.response)
         if (stock := self.real_stock) is None or not real:
@@ -115,12 +119,12 @@ class Ledger:
         return event._replace(real=level)
 
     def record(self, request: ParsedRequest, episode: Episode, answer: Json) -> Json:
-        """A decision's record. That of a release or an outcome has only its `answer`."""
-        own = None if request.reward is None else float(request.reward)
+        """Build a decision's record. The record of a release or an outcome has only `answer`."""
+        reward = None if request.reward is None else float(request.reward)
         record: Json = {
             "episode": request.episode,
             "index": episode.number,
-            "request": {"period": request.period, "reward": own},
+            "request": {"period": request.period, "reward": reward},
             "answer": answer,
         }
         if request.periods is not None:
@@ -169,7 +173,7 @@ class Ledger:
             self.real_stock.take(decided.holds, -1 if event.cancelled else 1)
 
     def restore(self, record: Json) -> None:
-        """Take in a journal's record. Raises InputError unless it follows from those before."""
+        """Apply a journal's record. Raises InputError if it is inconsistent with earlier ones."""
         answer = record["answer"]
         if "observe" in answer:
             state = self._restore_report(answer)
@@ -178,7 +182,8 @@ class Ledger:
         for resource, level in state.stock.items():
             if not math.isclose(level, recorded := answer["stock"][resource], rel_tol=ROUNDING):
                 raise InputError(
-                    f"it leaves {recorded} of {resource}, but the lines up to it leave {level}"
+                    f"this line records a stock of {recorded} for {resource}, but replaying the "
+                    f"journal gives {level}"
                 )
 
     def _restore(self, record: Json) -> EpisodeState:
@@ -206,9 +211,9 @@ class Ledger:
 
     def _restore_report(self, answer: Json) -> EpisodeState:
         if (decided := self.decided.get(str(id := answer["observe"]))) is None:
-            raise InputError(f"it observes {id!r}, which no line before it decides")
+            raise InputError(f"this line observes {id!r}, which no earlier line decides")
         if decided.observed is not None or decided.released is not None:
-            raise InputError(f"it observes {id!r}, which was observed or released before")
+            raise InputError(f"this line observes {id!r}, which was already observed or released")
         report, state = self.report(decided, answer["outcome"]), decided.episode.restoring(None)
         if (again := state.settle(report)[1]) is not None:
             final = options_named(state.problem, again.type[0], answer["option"])
@@ -220,9 +225,9 @@ class Ledger:
     def _restore_release(self, record: Json) -> EpisodeState:
         answer = record["answer"]
         if (decided := self.decided.get(str(id := answer["release"]))) is None:
-            raise InputError(f"it releases {id!r}, which no line before it decides")
+            raise InputError(f"this line releases {id!r}, which no earlier line decides")
         if decided.released is not None:
-            raise InputError(f"it releases {id!r} a second time")
+            raise InputError(f"this line releases {id!r} a second time")
         state = decided.episode.restoring(None)
         state.apply(event := self.undoing(state, decided, counts_real_stock(record)))
         self.enter_release(decided, event, answer)

@@ -1,4 +1,4 @@
-"""From the keys of a live request to its episode, period and type."""
+"""Parse the keys of a live request into its episode, period and type."""
 
 import math
 from collections.abc import Mapping
@@ -30,16 +30,17 @@ class ParsedRequest:
     episode: Label
     period: int
     type: str
-    reward: float | None = None  #: its own
-    option: Option | None = None  #: what its type would be, if the problem doesn't have it
-    periods: int | None = None  #: for how long it holds its unit, where a raw row tells
+    reward: float | None = None  #: the per-request reward, if given
+    option: Option | None = None  #: the option of its type, in case the type is new
+    periods: int | None = None  #: a raw row's duration, if it is longer than that of its type
 
 
 class RequestParser:
     def __init__(self, variant: Variant, setting: Setting) -> None:
         self._problem, self._source = setting.problem, setting.arrivals
         self._flags, self.calendar = variant.experiment.import_flags, None
-        # A raw row brings its own reward and use, which only a certain action can take.
+        # A raw row provides its own reward and amounts, which is supported only if the outcome of
+        # an action is certain.
         if self._source.labels and self._flags is not None and self._problem.dynamics.certain:
             try:
                 self.calendar = EpisodeCalendar.from_label(self._flags, self._source.labels[0])
@@ -50,13 +51,13 @@ class RequestParser:
         request = self._read(keys, self._problem)
         type = self._problem.type_index.get(request.type)
         if request.reward is not None and not (dynamics := self._problem.dynamics).certain:
-            raise InputError(f"reward: a {dynamics.name} problem's rewards are in its spec")
+            raise InputError(f"reward: a {dynamics.name} problem takes its rewards from the spec")
         several = type is not None and len(self._problem.option_names_of(type)) > 1
         if several and request.reward is not None:
-            raise InputError("reward: only a type with one option can have its own")
+            raise InputError("reward: it can be given only for a type with one option")
         if type is not None and request.reward is None and self._problem.draws_reward(type):
             raise InputError(
-                f"reward: the type {request.type!r} draws it, so a request needs its own"
+                f"reward: the type {request.type!r} has a random reward, so a request must give one"
             )
         return request
 
@@ -69,7 +70,9 @@ class RequestParser:
                     refuse_near_miss(key, keys[key], _CONTROLS)
                 return self._raw(keys, problem, self.calendar)
             if not typed:
-                raise InputError(f"needs `period` and `type`, or the columns {', '.join(missing)}")
+                raise InputError(
+                    f"a request needs `period` and `type`, or the columns {', '.join(missing)}"
+                )
         for key in (key for key in keys if key not in _KEYS):
             raise InputError(unknown("key", key, _KEYS))
         if not typed:
@@ -77,14 +80,17 @@ class RequestParser:
         period, reward = keys["period"], keys.get("reward")
         if not _is_number(period) or period != int(period) or not 0 <= period < problem.horizon:
             raise InputError(f"period: expected a whole number from 0 to {problem.horizon - 1}")
-        if reward is not None and not (_is_number(reward) and (reward >= 0 or self._may_cost)):
-            raise InputError("reward: expected a number" + " ≥ 0" * (not self._may_cost))
+        if reward is not None and not (
+            _is_number(reward) and (reward >= 0 or self._allows_negative_reward)
+        ):
+            bound = "" if self._allows_negative_reward else " ≥ 0"
+            raise InputError(f"reward: expected a number{bound}")
         return ParsedRequest(
             self._label(keys.get("episode")), int(period), cell_text(keys["type"]), reward
         )
 
     @cached_property
-    def _may_cost(self) -> bool:
+    def _allows_negative_reward(self) -> bool:
         problem = self._problem
         return problem.signed and (problem.given.rewards or problem.bounds("reward")[0].min() < 0)
 
@@ -96,13 +102,13 @@ class RequestParser:
         return without_raw_columns(line, _CONTROLS, columns) if all(columns) else line
 
     def episode_number(self, label: Label) -> int | None:
-        """The episode's number in the log or after it, if its label tells."""
+        """The episode's number, in the log or after it, if the label determines it."""
         if self.calendar is not None:
             return self.calendar.episode_of(str(label))
         return self._source.live_episode(label)
 
     def _label(self, given: Any) -> Label:
-        """An episode's one label."""
+        """Return the canonical label of the given episode."""
         if isinstance(given, list | dict):
             raise InputError("episode: expected a label")
         if (calendar := self.calendar) is None:
@@ -111,7 +117,7 @@ class RequestParser:
         number = following if given is None else calendar.episode_of(str(given))
         if number is None or number < 0:
             examples = f"from {calendar.label(0)} on, like {calendar.label(following)}"
-            raise InputError(f"episode: expected the start of one, {examples}")
+            raise InputError(f"episode: expected the start of an episode, {examples}")
         return calendar.label(number)
 
     @cached_property
@@ -129,15 +135,17 @@ class RequestParser:
         row = episode_requests(self._rows.read(keys), calendar)
         (kind,), episode = row.kinds, int(row.episode[0])
         if episode < 0:
-            raise InputError(f"it falls before the log's first episode, {calendar.label(0)}")
+            raise InputError(
+                f"the request falls before the log's first episode, {calendar.label(0)}"
+            )
         indices = {name: index for index, name in enumerate(problem.resources)}
         if not set(resource_names(kind.pool, calendar)) <= indices.keys():
             raise InputError(f"the spec has no capacity for the pool {kind.pool!r}")
-        own = None if kind.reward is None else float(row.reward[0])
+        reward = None if kind.reward is None else float(row.reward[0])
         period = min(int(row.period[0]), problem.horizon - 1)
         option, held = kind.option(calendar, indices), int(row.duration[0])
         periods = held if kind.duration and held > kind.duration else None
-        return ParsedRequest(calendar.label(episode), period, kind.name, own, option, periods)
+        return ParsedRequest(calendar.label(episode), period, kind.name, reward, option, periods)
 
 
 def _is_number(value: Any) -> bool:

@@ -1,4 +1,4 @@
-"""The real stock behind an imported log. A backtest's episodes share none, but live ones do."""
+"""The real stock for an imported log. Live episodes share it, unlike the episodes of a backtest."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from rabbi_cli.model.problem import Problem
 
 
 class Hold(NamedTuple):
-    """An amount of a resource, over periods that count from the log's start."""
+    """An amount of a resource that is held over periods counted from the start of the log."""
 
     resource: int
     start: int
@@ -22,11 +22,12 @@ class Hold(NamedTuple):
 
 
 class RealLevel(NamedTuple):
-    """What is really free of each of an episode's resources."""
+    """The real free stock of each of an episode's resources."""
 
     free: Floats
-    #: A stay that is longer than an episode takes a resource twice, for two different nights. A
-    #: policy is shown so much more, so that the stay fits just if each of its nights does.
+    #: The stock shown to the policy. A stay that is longer than an episode takes a resource twice,
+    #: for two different nights. The stock shown is raised accordingly, so that the stay fits if and
+    #: only if each of its nights does.
     shown: Floats
 
 
@@ -40,7 +41,8 @@ class RealStock:
     ) -> list[Hold]:
         """What accepting a request would take. A booking takes each night from its own resource.
 
-        `periods` is its own duration, which its type's doesn't show if it is over an episode.
+        `periods` is the request's real duration, which its type doesn't show if it is longer than
+        an episode.
         """
         length, option = self._calendar.length, problem.first_option[type]
         if len(problem.option_names_of(type)) != 1:
@@ -62,9 +64,11 @@ class RealStock:
         return [self._label(hold.start) for hold in holds if not self._inventory.fits(*hold)]
 
     def free(self, holds: list[Hold], episode: int, period: int) -> RealLevel | None:
-        """For each resource, that of the nights that are held, or else the episode's own night.
+        """Return the real free stock of each resource, or None if stock is never returned.
 
-        For uses that start at once, that of this period. None for stock that is used up.
+        For advance bookings, this is the minimum over the nights in `holds`, or the stock on the
+        episode's own night if `holds` doesn't use the resource. For allocations that start
+        immediately, it is the stock in the given period.
         """
         calendar, first = self._calendar, episode * self._calendar.length
         if not (calendar.lead or self._reusable):
@@ -77,11 +81,13 @@ class RealStock:
             nights[resource] = [hold.start for hold in holds if hold.resource == resource]
         free = np.array(
             [
-                min(self._inventory.free(resource, night, night).values[0] for night in own)
-                for resource, own in enumerate(nights)
+                min(self._inventory.free(resource, night, night).values[0] for night in held_nights)
+                for resource, held_nights in enumerate(nights)
             ]
         )
-        return RealLevel(free, free + (free >= 1) * np.array([len(own) - 1 for own in nights]))
+        return RealLevel(
+            free, free + (free >= 1) * np.array([len(held_nights) - 1 for held_nights in nights])
+        )
 
     def take(self, holds: list[Hold], sign: int) -> None:
         for resource, start, end, amount in holds:

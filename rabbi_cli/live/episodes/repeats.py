@@ -1,4 +1,4 @@
-"""A line that is sent again in an episode gets its first answer, if it says the same."""
+"""Check that a repeated line matches the original, so that it can get the same answer."""
 
 import json
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from rabbi_cli.live.episodes.parsing import ParsedRequest
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import rounded
 
-#: A key, its first value and its value now.
+#: A key, its original value and its new value.
 _Difference = tuple[str, object, object]
 
 
@@ -26,12 +26,12 @@ def check_same_request(decided: DecidedRequest, request: ParsedRequest, controls
 
 def check_same_report(decided: DecidedRequest, report: ReportedOutcome, line: Line) -> None:
     assert decided.observed is not None
-    (first, answer), place = decided.observed, f"observe: {line['observe']!r} already has the"
+    (first, answer), prefix = decided.observed, f"observe: {line['observe']!r} already has the"
     if report.response != first.response:
         before, now = (json.dumps(keys["outcome"]) for keys in (answer, line))
-        raise InputError(f"{place} outcome {before}, and not {now}")
+        raise InputError(f"{prefix} outcome {before}, and not {now}")
     for _, option, given in _other_action(decided, answer, line):
-        raise InputError(f"{place} option {option!r}, and not {given!r}")
+        raise InputError(f"{prefix} option {option!r}, and not {given!r}")
 
 
 def _other_action(decided: DecidedRequest, answer: Json, controls: Line) -> Iterator[_Difference]:
@@ -43,7 +43,7 @@ def _other_action(decided: DecidedRequest, answer: Json, controls: Line) -> Iter
 
 
 def _differences(record: Json, request: ParsedRequest) -> Iterator[_Difference]:
-    """Each field that both the record and the request have, with its two values, if they differ."""
+    """Yield each field in which the record and the request differ, with its two values."""
     answer, given = record["answer"], record["request"]
     fields: list[_Difference] = [
         ("episode", record["episode"], request.episode),
