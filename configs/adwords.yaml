@@ -1,5 +1,5 @@
 # Four advertisers bid on five keywords, and pay their bids from their budgets. The first advertiser
-# bids most on every keyword, and is the only one for the last.
+# has the highest bid on every keyword, and is the only bidder on the last one.
 description: AdWords, with a fixed set of queries in random order.
 episodes: 200
 solver: auto

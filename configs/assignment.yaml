@@ -1,5 +1,5 @@
-# Rewards were drawn once, evenly from 5 to 20, and sizes from 1 to 4.
-description: Generalised assignment. The bins hold about half of what is asked for.
+# Rewards were drawn once, uniformly from 5 to 20, and sizes from 1 to 4.
+description: Generalised assignment. The bins hold about half of the demand.
 episodes: 200
 solver: auto
 problem:

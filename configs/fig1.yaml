@@ -1,5 +1,5 @@
-# Figure 1 of the paper. The paper gives the horizon, the stock and the number of types;
-# the rewards and the sinusoids are this project's.
+# Figure 1 of the paper. The paper gives the horizon, the capacity and the number of types. The
+# rewards and the sinusoids were chosen for this project.
 description: The multi-secretary problem with time-varying arrivals and one historical trace.
 episodes: 200
 solver: cbc

@@ -1,7 +1,8 @@
-# Figure 2 (a) and (b) of the paper, which gives none of its numbers. Rewards were drawn once,
-# evenly from 1 to 10 with a quarter of the pairs not allowed, and durations from 5 to 20. The draw
-# left one type without an option. Six units serve about half of the other types' demand.
-description: Matching with reusable resources, against the number of traces.
+# Figure 2 (a) and (b) of the paper, which doesn't give the instance's parameters. Rewards were
+# drawn once, uniformly from 1 to 10 with a quarter of the pairs not allowed, and durations from 5
+# to 20. The draw left one type without an option. The six units can serve about half of the demand
+# of the other types.
+description: Matching with reusable resources, as a function of the number of traces.
 episodes: 30
 solver: auto
 problem:

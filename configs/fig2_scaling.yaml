@@ -1,5 +1,5 @@
 # Figure 2 (c) of the paper: the time-varying instance of fig2.yaml, over longer horizons.
-description: Matching with reusable resources and one trace, against the horizon.
+description: Matching with reusable resources and one trace, as a function of the horizon.
 episodes: 30
 solver: auto
 problem:

@@ -1,7 +1,8 @@
-# Figure 3 of the paper, which gives the sizes and the mean holding times (3, 6 and 10). The rest
-# was drawn once: each use with chance 1/2, rewards evenly from 1 to 10, and a holding time for
-# each type, around that mean. A capacity is half its resource's mean load, rounded, and at least 1.
-description: Packing with reusable resources, against the number of traces.
+# Figure 3 of the paper, which gives the problem sizes and the mean durations (3, 6 and 10). The
+# rest was drawn once: each type uses each resource with probability 1/2, rewards are uniform from 1
+# to 10, and each type has a duration around the given mean. Each capacity is half of the resource's
+# mean load, rounded, and at least 1.
+description: Packing with reusable resources, as a function of the number of traces.
 episodes: 30
 solver: auto
 problem: {kind: packing, horizon: 200}

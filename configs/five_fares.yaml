@@ -1,6 +1,6 @@
-# A textbook leg (Gallego and Topaloglu, "Revenue Management and Pricing Analytics"). Each fare has
-# one period, from the lowest up, and Poisson demand.
-description: Five fares on one leg, with the lowest booking first.
+# A textbook single-leg problem (Gallego and Topaloglu, "Revenue Management and Pricing Analytics").
+# Each fare class books in its own period, from the lowest fare up, and has Poisson demand.
+description: Five fares on one leg, where the lowest fare books first.
 episodes: 2000
 solver: auto
 problem: {kind: secretary, horizon: 5, capacity: 100, rewards: [100, 60, 40, 35, 15]}

@@ -1,5 +1,5 @@
-# Example 4.6 of the paper: a hidden chain that changes state with chance delta.
-description: Arrivals that follow a hidden two-state chain. The smaller delta, the slower it mixes.
+# Example 4.6 of the paper: a hidden Markov chain that changes state with probability delta.
+description: Arrivals that follow a hidden two-state chain. A smaller delta means slower mixing.
 episodes: 200
 solver: auto
 problem: {kind: secretary, horizon: 100, capacity: 60, rewards: [10, 7, 4, 1]}

@@ -1,4 +1,4 @@
-# Rewards were drawn once, evenly from 1 to 10, with a quarter of the pairs not allowed.
+# Rewards were drawn once, uniformly from 1 to 10, with a quarter of the pairs not allowed.
 description: Online matching. There is stock for 60% of the requests.
 episodes: 200
 solver: auto

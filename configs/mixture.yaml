@@ -1,5 +1,5 @@
-# Example 4.4 of the paper: a coin decides each trace's model, so half of the time the history
-# says nothing about the episode.
+# Example 4.4 of the paper: a coin flip chooses the model of each trace, so half of the time the
+# history comes from a different model than the episode.
 description: Arrivals from one of two models, drawn for each trace.
 episodes: 200
 solver: auto

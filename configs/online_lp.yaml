@@ -1,4 +1,4 @@
-# The first random input of Li and Ye, "Online Linear Programming" (2022).
+# The first random input model of Li and Ye, "Online Linear Programming" (2022).
 description: An online LP in which each request has its own reward and amounts.
 episodes: 100
 solver: auto

@@ -1,5 +1,5 @@
 # The instance in the RABBI authors' own experiments.
-description: Online packing with two resources, and the field's re-solving baselines.
+description: Online packing with two resources, and the standard re-solving baselines.
 episodes: 500
 problem:
   kind: packing

@@ -1,6 +1,6 @@
-# The hindsight knows each duration and no policy does, so regret grows with the horizon. At a scale
-# of 2, the best policy that can't see the durations earns 135.8.
-description: Four reusable units, each held for a hidden, geometric time.
+# The hindsight optimum knows every duration and no policy does, so regret grows with the horizon.
+# At a scale of 2, the best policy that can't see the durations earns 135.8.
+description: Four reusable units, each held for a hidden, geometrically distributed duration.
 episodes: 50
 solver: auto
 problem:

@@ -1,6 +1,7 @@
 # A shop with two goods. Customers buy one or both, suppliers offer a unit at a cost, and a trade
-# swaps one good for the other. It opens with stock or with none. In `balanced`, suppliers come as
-# often as customers, so it often runs out where the hindsight sells what it will buy later.
+# swaps one good for the other. The shop opens either with stock or empty. In `balanced`, suppliers
+# arrive as often as customers, so the shop often runs out, whereas the hindsight optimum can sell
+# units that it only buys later.
 description: Online packing in which some requests add stock, at a cost.
 episodes: 400
 solver: auto

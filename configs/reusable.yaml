@@ -1,6 +1,6 @@
-# The paper's claim on reusable resources, over a range of capacities and loads. Each point has five
-# random matching problems with four resources and six types. At a load of 1 the units just cover
-# the mean demand.
+# Tests the paper's claim about reusable resources over a range of capacities and loads. Each sweep
+# point has five random matching problems with four resources and six types. At a load of 1, the
+# number of units equals the mean demand.
 description: Matching with reusable resources, on random instances of each capacity and load.
 episodes: 10
 solver: auto

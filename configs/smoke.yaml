@@ -1,4 +1,4 @@
-# A few seconds that show whether everything works.
+# A run of a few seconds, to check that everything works.
 description: A small multi-secretary problem.
 episodes: 20
 problem: {kind: secretary, horizon: 40, capacity: 20, rewards: [10, 6, 2]}

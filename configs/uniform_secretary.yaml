@@ -1,4 +1,4 @@
-# With rewards from a continuum, the best possible regret grows as log T (Bray; Lueker).
+# With continuously distributed rewards, the best possible regret grows as log T (Bray; Lueker).
 description: The multi-secretary problem with rewards that are uniform on (0, 1).
 episodes: 200
 solver: auto
