@@ -1,4 +1,4 @@
-"""Whole commands on one worker, each beside a plain loop that makes the same decisions."""
+"""Time whole commands on one worker, against plain loops that make the same decisions."""
 
 import tempfile
 from pathlib import Path
@@ -27,7 +27,10 @@ def _same_total(rewards, results):
 
 
 def beside_loop(title, config, settings, loop, check=_same_episodes):
-    """The two take three turns each, of about the same length, since a machine's speed drifts."""
+    """Time the command and the loop in three alternating turns, since a machine's speed drifts.
+
+    The turns of the two are of about the same length.
+    """
     timed_run(config, [*settings, "episodes=1"])  # Compile first.
     (setting,) = load_spec(CONFIGS / config, settings).variants[0].settings.values()
     theirs = seconds = 0.0
@@ -54,7 +57,7 @@ def cbc():
 
 
 def airline():
-    """At two sizes, since start-up is a large part of the smaller run."""
+    """Measure two sizes, since start-up is a large part of the smaller run."""
     for episodes in (10_000, 100_000):
         beside_loop(
             f"Airline, {episodes:,} episodes, against a warm HiGHS loop",
@@ -75,7 +78,7 @@ def reusable():
 
 def count_current():
     beside_loop(
-        "The same with count_current",
+        "Reusable matching with count_current, against building each LP",
         "fig2_scaling.yaml",
         [
             "policies=[{kind: rabbi, count_current: true, label: rabbi}]",

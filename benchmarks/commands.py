@@ -1,4 +1,4 @@
-"""Whole `rabbi` commands, timed from outside."""
+"""Run whole `rabbi` commands as subprocesses, and measure their time and memory."""
 
 import os
 import subprocess
@@ -19,9 +19,9 @@ DATA = Path(os.environ["RABBI_DATA"]) if os.environ.get("RABBI_DATA") else None
 
 class Timing(NamedTuple):
     seconds: float
-    megabytes: float  #: the peak of the largest process
-    total_megabytes: float  #: the peak of all its processes together
-    cpu_seconds: float  #: of all its processes; 0 on Windows
+    megabytes: float  #: the peak memory of the largest process
+    total_megabytes: float  #: the peak memory of all processes together
+    cpu_seconds: float  #: the CPU time of all processes; 0 on Windows
 
 
 def timed(*arguments):
@@ -55,7 +55,7 @@ def timed_run(config, settings, workers=1) -> tuple[Timing, Results]:
         return timing, load_results(next(Path(out).iterdir()))
 
 
-#: How the hotel is played: in weekly episodes without the cancelled rows, or on a calendar.
+#: The hotel is backtested in weekly episodes without the cancelled rows, or on a calendar.
 KEPT = ("--where", "IsCanceled = 0")
 EPISODES = ("--episode", "week", *KEPT)
 CALENDAR = ("--cancelled", "cancelled", "--from", "2016-06-27")

@@ -1,4 +1,4 @@
-"""The share of a run that goes into types.csv and stock.csv."""
+"""Measure the share of a run's time that is spent on types.csv and stock.csv."""
 
 import tempfile
 import time
@@ -25,7 +25,7 @@ _PARTS = {
 
 
 def share_of_run(config, settings):
-    """In this process and after its start-up, which would only make the share smaller."""
+    """Run in this process and exclude start-up, which would only make the share smaller."""
     spec, spent = load_spec(CONFIGS / config, settings), 0.0
     run(load_spec(CONFIGS / config, [*settings, "episodes=1"]))
 

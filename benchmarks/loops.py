@@ -1,6 +1,6 @@
-"""RABBI as people write it: a Python loop with one LP for each request.
+"""RABBI as it is usually written: a Python loop that solves one LP for each request.
 
-Each function plays whole episodes of a setting, and returns their rewards and its seconds for each
+Each function simulates whole episodes of a setting, and returns their rewards and the seconds per
 decision. The rewards let the caller check that the loop did the same work as `rabbi run`.
 """
 
@@ -30,7 +30,7 @@ def _objective(problem):
 
 
 def _play_static(setting, episodes, solve, most_decisions):
-    """For problems with one option for each type."""
+    """Simulate episodes of a problem that has one option for each type."""
     problem, uses = setting.problem, _dense_uses(setting.problem)
     rewards, decisions, seconds = [], 0, 0.0
     for episode in range(episodes):
@@ -134,9 +134,9 @@ def rebuilding_highs_loop(setting, episodes, count_current=False):
 
 
 def own_values_loop(setting, episodes):
-    """Keep one highspy model of the trace's requests, whose last column is the request at hand.
+    """Keep one highspy model of the trace's requests, whose last column is the current request.
 
-    For one option, and one request in each period.
+    The problem must have one option, and one request in each period.
     """
     problem, rewards, started = setting.problem, [], time.perf_counter()
     horizon, rows = problem.horizon, np.arange(len(problem.capacity), dtype=np.int32)
@@ -164,9 +164,10 @@ def own_values_loop(setting, episodes):
 
 
 def window_loop(setting):
-    """Build the LP of the nights round each request with NumPy, and solve it with a new HiGHS.
+    """Build the LP of the nights around each request with NumPy, and solve it with a new HiGHS.
 
-    For a calendar with one pool, whole days and single units. Returns the one total reward.
+    The calendar must have one pool, whole days and single units. The list of rewards has one entry,
+    the total.
     """
     log, lag = setting.bookings.bookings, int(setting.history([0], 1).lag)
     made, start, end = (times.astype(int) for times in (log.time, log.start, log.end))

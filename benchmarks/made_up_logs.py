@@ -1,4 +1,4 @@
-"""Made-up logs of hotels and of machines, on which the calendar's defaults were chosen."""
+"""Synthetic logs of hotels and of machines, on which the defaults for calendars were chosen."""
 
 from dataclasses import dataclass
 
@@ -11,21 +11,21 @@ FIRST_DAY = pd.Timestamp("2023-01-02")
 
 @dataclass(frozen=True)
 class Hotel:
-    rooms: float = 60  #: the mean demand of a night, before cancellations
+    rooms: float = 60  #: the mean demand per night, before cancellations
     days: int = 728
-    season: float = 0.4  #: the swing of demand, and half that of the rates' logarithm
-    surprise: float = 0.15  #: how far a fortnight's demand is from its season's
-    growth: float = 0.0  #: of the demand in a year
+    season: float = 0.4  #: the seasonal amplitude of relative demand, and of the log rate
+    surprise: float = 0.15  #: how much a fortnight's demand deviates from the seasonal level
+    growth: float = 0.0  #: the yearly growth of demand
     inflation: float = 0.0
-    earlier: float = 0.0  #: the growth of lead times in a year
+    earlier: float = 0.0  #: the yearly growth of lead times
     nights: float = 3.0
     lead: float = 60
     late_premium: float = 0.15  #: how much more a late booking pays
-    spread: float = 0.3  #: of the rates' logarithm
-    groups: float = 0.15  #: their share of the demand
+    spread: float = 0.3  #: the standard deviation of the log rate
+    groups: float = 0.15  #: the share of demand that comes from groups
     cancelling: float = 0.25
-    cancelling_drift: float = 0.0  #: in a year
-    real_rooms: float = np.inf  #: past which the log has no bookings
+    cancelling_drift: float = 0.0  #: the yearly growth of the cancellation probability
+    real_rooms: float = np.inf  #: the real capacity, beyond which the log has no bookings
 
 
 def _smooth_noise(rng, days, width):
@@ -69,7 +69,7 @@ def hotel_log(hotel, seed):
 
 
 def _with_room(log, rooms):
-    """Which bookings a hotel takes that overbooks by just the cancellations to come."""
+    """Return which bookings a hotel accepts if it overbooks by exactly the future cancellations."""
     taken, held = np.ones(len(log), bool), np.zeros(log.end.max())
     for row in log.itertuples() if rooms < np.inf else ():
         taken[row.Index] = held[row.start : row.end].max() < rooms
@@ -79,15 +79,15 @@ def _with_room(log, rooms):
 
 @dataclass(frozen=True)
 class Machines:
-    load: float = 8  #: the mean number of uses at once, in the day's rush
+    load: float = 8  #: the mean number of simultaneous bookings at peak hours
     days: int = 140
     hours: float = 3
-    tail: float = 0.5  #: of the durations' logarithm
-    spread: float = 0.5  #: of the logarithm of the reward for an hour
-    fixed: float = 0.0  #: 1 if a use earns the same however long it is
-    rush: float = 0.8  #: the share of the uses that come in two rushes on working days
+    tail: float = 0.5  #: the standard deviation of the log duration
+    spread: float = 0.5  #: the standard deviation of the log reward per hour
+    fixed: float = 0.0  #: 1 if a booking's reward doesn't depend on its duration
+    rush: float = 0.8  #: the share of bookings that arrive in two peaks on working days
     largest: int = 1  #: quantities are powers of two up to this
-    growth: float = 0.0  #: of the demand over the whole log
+    growth: float = 0.0  #: the growth of demand over the whole log
 
 
 def machine_log(machines, seed):

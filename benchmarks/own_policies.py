@@ -1,4 +1,4 @@
-"""Two built-in rules, written with only what the docs give a user."""
+"""Two built-in policies, rewritten using only the documented public interface."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ class OwnGreedy(Policy):
 
 
 class OwnRabbi(Policy):
-    """For problems with one option for each type."""
+    """RABBI for problems that have one option for each type."""
 
     def decide(self, requests):
         actions = np.full(len(requests), REJECT)

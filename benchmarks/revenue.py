@@ -1,7 +1,7 @@
-"""What each policy earns, and at what cost: the tables of docs/policies.md and docs/pricing.md.
+"""Measure each policy's revenue and running time, for docs/reference/policy-comparison.md.
 
-`python -m benchmarks.revenue NAME...` runs only some of them. No default of a policy was chosen
-on the seeds here.
+`python -m benchmarks.revenue NAME...` runs only the named benchmarks. The seeds used here were not
+used to choose any policy's defaults.
 """
 
 import sys
@@ -21,7 +21,7 @@ THETAS = {"theta": [0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5]}
 
 
 def measure(spec, workers=None):
-    """The regret table, with the microseconds that each decision took."""
+    """Run a spec, and return its regret table with the microseconds per decision."""
     results = run(spec, workers=workers or usable_cores())
     keys = ["instance", "traces", "policy"]
     seconds = pd.DataFrame(results.run["cells"]).astype({"traces": float}).set_index(keys).seconds
@@ -47,9 +47,13 @@ def airlines():
     table = table.join(published, on="instance")
     table["revenue"] = table.bound_hindsight - table.regret
     for title, policies, column in (
-        ("Share of Lagrangian relaxation", ["rabbi", "decomposition", "lookahead"], "lr_rerun"),
-        ("Share of the published DLP", ["bid_price"], "dlp"),
-        ("Share of the published RLP", ["bid_price(scenarios=50)"], "rlp"),
+        (
+            "Share of the Lagrangian relaxation's revenue",
+            ["rabbi", "decomposition", "lookahead"],
+            "lr_rerun",
+        ),
+        ("Share of the published DLP revenue", ["bid_price"], "dlp"),
+        ("Share of the published RLP revenue", ["bid_price(scenarios=50)"], "rlp"),
     ):
         rows = table[table.policy.isin(policies)]
         rows = rows.assign(share=rows.revenue / rows[f"revenue_{column}"])
@@ -57,14 +61,14 @@ def airlines():
         print(title, shares.assign(mean=shares.mean(axis=1)).round(4).to_string(), sep="\n")
     slow = table[table.policy.isin(["decomposition", "lookahead"])]
     times = slow.pivot(index=["policy", "traces"], columns="instance", values="ms")
-    print("Milliseconds for an episode", times.round(1).to_string(), sep="\n", end="\n\n")
+    print("Milliseconds per episode", times.round(1).to_string(), sep="\n", end="\n\n")
 
 
 def random_matching(number):
-    """Three resources, six types and 200 periods. Every other instance varies in time."""
+    """Three resources, six types and 200 periods. Odd instances have time-varying arrivals."""
     rng = np.random.default_rng([SEED, number])
     waves = {"offset": 1.1, "frequency": rng.integers(1, 4, 6), "phase": rng.uniform(0, 6.28, 6)}
-    significant = {"kind": "iid", "probabilities": rng.dirichlet([2] * 6)}
+    stationary = {"kind": "iid", "probabilities": rng.dirichlet([2] * 6)}
     problem = {
         "kind": "matching",
         "horizon": 200,
@@ -74,7 +78,7 @@ def random_matching(number):
     }
     return {
         "problem": problem,
-        "arrivals": {"kind": "sinusoidal"} | waves if number % 2 else significant,
+        "arrivals": {"kind": "sinusoidal"} | waves if number % 2 else stationary,
     }
 
 
@@ -88,7 +92,7 @@ def reusable():
     print("Mean regret", regrets.round(1).to_string(), sep="\n")
     for policy in ("lookahead", "rabbi"):
         wins = (regrets.loc[policy, 1] < regrets.loc["adp", np.inf]).sum()
-        print(f"{policy} with one trace beats adp with the model on {wins} of 10")
+        print(f"{policy} with one trace beats adp with the model on {wins} of 10 instances")
 
 
 def hotel():
@@ -101,14 +105,14 @@ def hotel():
 
 
 def calendars():
-    """Each policy's share of the hindsight."""
+    """Print each policy's share of the hindsight optimum."""
     hotel, shares = DATA / "resort_hotel.csv", {}
     chargers = "--time created --end ended --reward kwhTotal --period 15min --capacity 8"
     for title, flags, rooms in (
         ("hotel", CALENDAR, 100),
         ("overbooking at 400", (*CALENDAR, "--overbooking-cost", 400), 100),
         ("without cancelled rows", (*CALENDAR, *KEPT), 100),
-        ("the same at 184 rooms", (*CALENDAR, *KEPT), 184),
+        ("without cancelled rows, 184 rooms", (*CALENDAR, *KEPT), 184),
         ("chargers", None, None),
     ):
         with tempfile.TemporaryDirectory() as folder:
@@ -122,7 +126,10 @@ def calendars():
 
 
 def flights():
-    """Shares of the optimal revenue, by each policy's regret over the optimal policy's."""
+    """Print each policy's share of the optimal revenue.
+
+    The share is estimated from the policy's regret minus the regret of the optimal policy.
+    """
     path, seed = CONFIGS / "choice.yaml", f"seed={SEED}"
     spec = load_spec(path, [seed, "episodes=2000"])
     optimal = load_spec(path, [seed, "episodes=2000", "traces=inf", "policies=dp"])
@@ -139,7 +146,7 @@ def flights():
 
 
 def network():
-    """8 resources, 40 products and 10 segments that are seen, each of which considers some."""
+    """8 resources, 40 products and 10 observed segments, each of which considers some products."""
     rng, instances = np.random.default_rng(SEED), {}
     legs = np.eye(8)[rng.integers(8, size=(2, 40))]
     uses = np.minimum(legs[0] + legs[1] * (np.arange(40) % 2)[:, None], 1)

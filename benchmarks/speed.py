@@ -1,6 +1,6 @@
-"""`make bench`: whole commands beside plain loops on the same work, in one run.
+"""`make bench`: time whole commands against plain loops that do the same work, in one run.
 
-`python -m benchmarks.speed NAME...` runs only some of them.
+`python -m benchmarks.speed NAME...` runs only the named benchmarks.
 """
 
 import csv
@@ -36,9 +36,9 @@ def smoke():
 
 
 def own():
-    """A user's batched class beside the built-in policy with the same rule.
+    """Compare a user's batched class with the built-in policy that has the same rule.
 
-    The runs are short, so each takes eight turns.
+    The runs are short, so each is repeated eight times.
     """
     for config, settings in (
         ("fig1.yaml", ["scaling=100", "episodes=1000", "solver=auto"]),
@@ -55,15 +55,15 @@ def own():
                 seconds[turn] += results.run["cells"][0]["seconds"]
                 rewards[turn] = results.episodes["reward"]
             np.testing.assert_allclose(rewards[0], rewards[1])
-            print(f"A user's {kind} on {config}: {seconds[1] / seconds[0]:.2f} times the time")
+            print(f"A user's {kind} on {config}: {seconds[1] / seconds[0]:.2f} times as long")
 
 
 def details():
     greedy = ["policies=[greedy]", "baseline=greedy"]
     for title, config, settings in (
         ("Figure 1", "fig1.yaml", ["solver=auto"]),
-        ("its rabbi alone", "fig1.yaml", [*RABBI_ALONE, "solver=auto", "episodes=1000"]),
-        ("its greedy alone", "fig1.yaml", [*greedy, "solver=auto", "episodes=1000"]),
+        ("Figure 1, rabbi only", "fig1.yaml", [*RABBI_ALONE, "solver=auto", "episodes=1000"]),
+        ("Figure 1, greedy only", "fig1.yaml", [*greedy, "solver=auto", "episodes=1000"]),
         ("matching", "matching.yaml", []),
         *[("airline", "airline.yaml", [*AIRLINE, "episodes=10000"])] * (DATA is not None),
     ):
@@ -75,7 +75,7 @@ def horizon():
         timed_run("fig1.yaml", [*RABBI_ALONE, f"scaling={k}", "episodes=400"])[0]
         for k in (100, 1000)
     )
-    print(f"From k = 100 to 1,000: {long.seconds / short.seconds:.1f} times the time")
+    print(f"From k = 100 to 1,000: {long.seconds / short.seconds:.1f} times as long")
 
 
 def memory():
@@ -89,7 +89,8 @@ def workers():
     seconds = {1: 0.0, 2: 0.0}
     for count in (1, 2, 2, 1):
         seconds[count] += timed_run("airline.yaml", [*AIRLINE, "episodes=100000"], count)[0].seconds
-    print(f"Two workers: {seconds[1] / seconds[2]:.2f} times (one alone: {seconds[1] / 2:.0f} s)")
+    speedup = seconds[1] / seconds[2]
+    print(f"Two workers: {speedup:.2f} times as fast (one worker: {seconds[1] / 2:.0f} s)")
 
 
 def figure():
@@ -99,7 +100,7 @@ def figure():
 
 
 def hotel_copies(path, copies):
-    """The hotel's rows many times over, each time with slightly other prices and lead times."""
+    """Write copies of the hotel's rows, each with slightly different prices and lead times."""
     with (DATA / "resort_hotel.csv").open() as source, path.open("w", newline="") as file:
         rows = list(reader := csv.DictReader(source))
         (writer := csv.DictWriter(file, reader.fieldnames)).writeheader()
@@ -118,7 +119,7 @@ def million():
 
 
 def calendar():
-    """The hotel with its cancellations, from import to report on two workers; then ten of it."""
+    """Time the hotel's calendar from import to report on two workers, at 1× and 10× its size."""
 
     def whole(folder, copies, *settings):
         hotel_copies(log := folder / "log.csv", copies)
@@ -141,7 +142,7 @@ def calendar():
         whole(Path(folder), 1, "--set", "episodes=1")  # Compile first.
         (one, memory), (ten, more) = (whole(Path(folder), copies) for copies in (1, 10))
     print(f"The hotel's calendar: {one:.0f} s, {memory:.0f} MB in all processes together")
-    print(f"Ten times its bookings and rooms: {ten / one:.1f} times the time, {more:.0f} MB")
+    print(f"Ten times its bookings and rooms: {ten / one:.1f} times as long, {more:.0f} MB")
 
 
 def live():
@@ -174,7 +175,7 @@ def _booked(row):
 
 
 def _known_on(day, path):
-    """The hotel's log without the cancellations from a day on."""
+    """Write the hotel's log without the cancellations made on or after `day`."""
     with (DATA / "resort_hotel.csv").open() as source, path.open("w", newline="") as file:
         reader = csv.DictReader(source)
         (writer := csv.DictWriter(file, reader.fieldnames)).writeheader()
