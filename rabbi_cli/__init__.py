@@ -1,6 +1,7 @@
 """Online allocation from a few past episodes.
 
-The names in `__all__` are the public ones. They load on first use, so that the command starts fast.
+The public names are listed in `__all__`. Each is imported on first use, so that the command starts
+quickly.
 """
 
 from importlib import import_module
@@ -39,7 +40,7 @@ __all__ = [
     "run",
 ]
 
-_HOMES = {
+_MODULE_OF = {
     "Allocator": "live.allocator",
     "Answer": "live.allocator",
     "Decision": "model.requests",
@@ -59,9 +60,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,1 +1,1 @@
-"""What every layer uses: errors, files, field types, formatting and tolerances."""
+"""Utilities that every layer uses: errors, files, field types, formatting and tolerances."""

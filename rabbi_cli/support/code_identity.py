@@ -1,4 +1,4 @@
-"""Tell one class or function from another, on any machine and with any version of Python."""
+"""Identify a class or function by a hash that is the same on any machine and Python version."""
 
 import ast
 import hashlib
@@ -10,25 +10,29 @@ from functools import partial
 from typing import Any
 
 
-def identity(target: Any, is_own: Callable[[str], bool]) -> str:
-    """A hash of its name and its statements, and of those of its bases in the user's own modules.
+def identity(target: Any, is_user_module: Callable[[str], bool]) -> str:
+    """Hash the target's name and statements, and those of its base classes in the user's modules.
 
-    Comments, docstrings, layout and its file's place don't count, nor does any code that it calls.
+    Comments, docstrings, layout and the file's location don't affect the hash. Neither does any
+    code that the target calls.
     """
     while isinstance(target, partial):
         target = target.func
     target = target if inspect.isclass(target) or inspect.isroutine(target) else type(target)
-    words = [target.__name__]
+    tokens = [target.__name__]
     for part in getattr(target, "__mro__", [target]):
-        # The source of what was typed into an interpreter isn't kept.
+        # Python keeps no source for code that was typed into an interpreter.
         with suppress(OSError, TypeError, SyntaxError):
-            if part is target or is_own(part.__module__):
-                words += _words(ast.parse(textwrap.dedent(inspect.getsource(part))))
-    return hashlib.sha256(" ".join(words).encode()).hexdigest()
+            if part is target or is_user_module(part.__module__):
+                tokens += _tokens(ast.parse(textwrap.dedent(inspect.getsource(part))))
+    return hashlib.sha256(" ".join(tokens).encode()).hexdigest()
 
 
-def _words(node: Any) -> Iterator[str]:
-    """Unlike `ast.dump`, this leaves out what is empty, which differs between Python versions."""
+def _tokens(node: Any) -> Iterator[str]:
+    """Serialise a syntax tree.
+
+    Unlike `ast.dump`, this omits empty fields, which differ between Python versions.
+    """
     if isinstance(node, ast.Constant):
         yield from [ascii(node.value)] * (node.value != "")
     elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
@@ -37,7 +41,7 @@ def _words(node: Any) -> Iterator[str]:
         yield f"{type(node).__name__}("
         for _, value in sorted(ast.iter_fields(node)):
             for child in value if isinstance(value, list) else [value]:
-                yield from _words(child)
+                yield from _tokens(child)
         yield ")"
     elif node is not None:
         yield str(node)

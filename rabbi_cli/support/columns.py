@@ -1,4 +1,4 @@
-"""The columns of the result tables. A sweep's axes come after them."""
+"""The columns of the result tables. The columns for a sweep's axes follow these."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,8 @@ REGRET_COLUMNS = (
     *("fluid", "tuned"),
 )
 SLOPE_COLUMNS = ("instance", "traces", "policy", "slope", "slope_low", "slope_high")
-#: No axis of a sweep may have one of these names. All other columns give way to an axis.
+#: No axis of a sweep may have one of these names. Any other column is renamed if an axis has its
+#: name.
 RESERVED = (*EPISODE_COLUMNS, *REGRET_COLUMNS, *SLOPE_COLUMNS)
 
 TYPE_COLUMNS = (*CELL_COLUMNS, "type", "requests", "served", "reward")
@@ -29,14 +30,14 @@ OCCUPANCY_COLUMNS = (
     *(*CELL_COLUMNS, "resource", "date", "capacity"),
     *("occupied", "hindsight_occupied", "log_occupied"),
 )
-#: The tables of a run besides `episodes` and `regret`. Only a calendar has the last two.
+#: The tables of a run besides `episodes` and `regret`. Only a run on a calendar has the last two.
 DETAIL_TABLES = {
     "types": TYPE_COLUMNS,
     "stock": STOCK_COLUMNS,
     "weeks": WEEK_COLUMNS,
     "occupancy": OCCUPANCY_COLUMNS,
 }
-#: Those of their own columns that hold text.
+#: The columns of the detail tables that hold text, apart from `CELL_COLUMNS`.
 TEXTS = ("type", "resource", "date")
 
 GROWTH_COLUMNS = (*SLOPE_COLUMNS, "order")
@@ -49,7 +50,7 @@ REPORT_TABLES = {"growth": GROWTH_COLUMNS, "ranking": RANKING_COLUMNS, "summary"
 
 
 def column_name(name: str, run: Mapping[str, Any]) -> str:
-    """A column gives way to an axis of the sweep that has its name."""
+    """Return a column's name, with underscores appended if an axis of the sweep has that name."""
     while name in run["sweep"]:
         name += "_"
     return name

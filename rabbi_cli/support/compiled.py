@@ -1,4 +1,7 @@
-"""Numba's settings for the few kernels that need it. Import a kernel's module where it is used."""
+"""Numba's settings for the few kernels that need compiling.
+
+Import a kernel's module inside the function that uses it.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +19,7 @@ from rabbi_cli.support.log import announce_compiling
 
 Result = TypeVar("Result")
 
-#: Sums may be reordered, so that they vectorise; infinities keep their meaning.
+#: Sums may be reordered so that they can be vectorised. Infinities are still handled correctly.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _WITHOUT_ARRAYS = {"_nrt": False, "no_cfunc_wrapper": True}
 
@@ -25,12 +28,12 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, except that a damaged file or a full disk only costs a compilation."""
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        """Numba notices changes to a kernel's own file only. Add the files of imported kernels."""
+        """Include the files of imported kernels, since Numba only checks the kernel's own file."""
         stamps = (Path(path).stat().st_mtime_ns for path in sorted(_imported_files(self._py_func)))
         return super()._index_key(sig, codegen), tuple(stamps)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Numba would first load all of its compiler, which takes longer than a small run does."""
+        """Load a kernel without loading Numba's whole compiler, which can outlast a small run."""
         try:
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
@@ -47,7 +50,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
-        """A helper is optimised in its kernel. Doing so here too would only slow the first run."""
+        """Do nothing: a helper is optimised with its kernel. Doing it twice slows the first run."""
 
 
 class _HelperCompiler(Compiler):  # type: ignore[misc]
@@ -57,7 +60,7 @@ class _HelperCompiler(Compiler):  # type: ignore[misc]
 
 
 class _Announcer(Listener):  # type: ignore[misc]
-    """Says when one of our kernels is compiled, and not loaded from the cache."""
+    """Notifies the user when one of our kernels has to be compiled because it isn't cached."""
 
     def on_start(self, event: Any) -> None:
         function = event.data["dispatcher"].py_func
@@ -79,29 +82,32 @@ def _imported_files(function: Any) -> set[str]:
 
 
 def compiled(function: Callable[..., Result], **options: bool) -> Callable[..., Result]:
-    """Compile on first use, and keep the machine code if there is a folder to keep it in."""
+    """Compile a kernel on first use, and cache the machine code if a cache folder is available."""
     kernel = numba.njit(function, **_OPTIONS, **options)
-    # This is what `cache=True` does, which has no way to choose the cache's class.
+    # This is equivalent to `cache=True`, which doesn't allow a custom cache class.
     with suppress(RuntimeError):
         kernel._cache = _Cache(function)
     return kernel
 
 
 def compiled_without_arrays(function: Callable[..., Result]) -> Callable[..., Result]:
-    """For a kernel that makes no array.
+    """Compile a kernel that allocates no arrays.
 
-    It counts no references to the arrays that it is given, which for a tuple of them would take
-    longer than a short loop does.
+    The kernel skips reference counting for its array arguments. For a tuple of arrays, the counting
+    would take longer than a short loop does.
     """
     return compiled(function, **_WITHOUT_ARRAYS)
 
 
 def helper(function: Callable[..., Result]) -> Callable[..., Result]:
-    """The same for a function that only kernels call. It becomes a part of each of them."""
+    """Compile a function that only kernels call and that allocates no arrays.
+
+    Its compiled code is inlined into each kernel that calls it.
+    """
     options = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": _HelperCompiler}
     return numba.njit(function, **_OPTIONS, **_WITHOUT_ARRAYS, **options)
 
 
 def inlined(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Compile into each kernel that calls it, since passing arrays slows an inner loop."""
+    """Inline a function into each calling kernel, since passing arrays slows an inner loop."""
     return numba.njit(function, inline="always")

@@ -19,13 +19,13 @@ def unescape_formula(cell: str) -> str:
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """A CSV file in which no text starts a formula and floats have ten digits."""
+    """Format rows as CSV, with formulas escaped and floats written to ten significant digits."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(map(_field, row) for row in rows)
     return text.getvalue()
 
 
-def _cell(value: object) -> object:
+def _field(value: object) -> object:
     if isinstance(value, float):
         return format_number(value)
     return escape_formula(value) if isinstance(value, str) else value

@@ -12,7 +12,7 @@ class InputError(ValueError):
     """The input is wrong. A command then exits with status 2.
 
     Args:
-        message: Names the file, the place in it and the cause.
+        message: Names the file, the location in the file and the cause.
 
     Example:
         >>> from rabbi_cli import load_spec
@@ -25,7 +25,7 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """Valid work failed while it ran. A command then exits with status 1.
+    """The input is valid, but the run failed. A command then exits with status 1.
 
     Args:
         message: Names the cell, the episode and the cause.
@@ -49,11 +49,11 @@ class RunError(RuntimeError):
 
 
 class TimeLimitError(RunError):
-    """A solver ran out of its time before it had proved an optimum."""
+    """A solver reached its time limit before proving optimality."""
 
 
 class EpisodeError(Exception):
-    """A failure in a batch of episodes, with the position of the episode if that is known."""
+    """A failure in a batch of episodes, with the failed episode's batch index if it is known."""
 
     def __init__(self, batch_index: int | None, cause: str) -> None:
         super().__init__(cause)
@@ -65,14 +65,14 @@ class InfeasibleActionError(EpisodeError):
 
 
 class Failure(NamedTuple):
-    """Why a task failed, as data that crosses any kind of connection."""
+    """The reason why a task failed, as plain data that can be sent over any connection."""
 
     cause: str
-    episode: int | None = None  #: the one that failed, where that is known
+    episode: int | None = None  #: the episode that failed, if it is known
 
 
 class SpecError(Exception):
-    """A wrong value under some keys of a spec, before it is known which file and line hold it."""
+    """An invalid value in a spec, located by its keys. The file and line are added later."""
 
     def __init__(self, cause: str, *keys: str | int) -> None:
         super().__init__(cause)
@@ -82,7 +82,7 @@ class SpecError(Exception):
 
 @contextmanager
 def under_keys(*keys: str | int) -> Iterator[None]:
-    """Place the SpecErrors raised inside under these keys."""
+    """Prepend these keys to the keys of any SpecError that is raised inside the block."""
     try:
         yield
     except SpecError as invalid:
@@ -91,7 +91,7 @@ def under_keys(*keys: str | int) -> Iterator[None]:
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """Say that a name is unknown, with the nearest known one or, failing that, a list."""
+    """Describe an unknown name. Suggest the closest known name, or else list the known names."""
     names = list(known)
     folded = {candidate.casefold(): candidate for candidate in names}
     shown = str(name)[:200]

@@ -1,4 +1,4 @@
-"""The value types of a spec, shared by every block that has a schema."""
+"""The types of a spec's values, which all the schemas share."""
 
 import math
 import os
@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from rabbi_cli.support.errors import SpecError, unknown
 
-#: Products and sums of such numbers can't overflow.
+#: The limit on a number's magnitude, so that products and sums can't overflow.
 LARGEST_NUMBER = 1e100
 _DECIMAL = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?|([-+]?)\.?inf", re.IGNORECASE)
@@ -20,11 +20,14 @@ _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
 class UnquotedText(str):
-    """YAML text without quotes. The key that holds it decides whether it is a name or a number."""
+    """Unquoted YAML text. The type of its key determines whether it is a name or a number."""
 
 
 class ObjectKey(UnquotedText):
-    """A key of a Python dict that isn't text. As a name it is its text, and else its `value`."""
+    """A key of a Python dict that isn't a string.
+
+    It is read as text where a name is expected, and as its original `value` elsewhere.
+    """
 
     value: object
 
@@ -36,23 +39,27 @@ class ObjectKey(UnquotedText):
 
 
 def parse_number(text: str) -> float | int | None:
-    """The number that text such as `12`, `1e-3`, `1/3` or `inf` looks like."""
+    """Parse text such as `12`, `1e-3`, `1/3` or `inf`. Returns None if it isn't a number."""
     match = _NUMBER.fullmatch(text.strip())
     if not match:
         return None
-    top, bottom, sign = match.groups()
+    numerator, denominator, sign = match.groups()
     try:
-        if top is None:
+        if numerator is None:
             return float(sign + "inf")
-        if bottom is not None:
-            return float(top) / float(bottom)
-        return int(top) if top.lstrip("+-").replace("_", "").isdigit() else float(top)
+        if denominator is not None:
+            return float(numerator) / float(denominator)
+        return (
+            int(numerator)
+            if numerator.lstrip("+-").replace("_", "").isdigit()
+            else float(numerator)
+        )
     except (ValueError, ZeroDivisionError):
         return None
 
 
 def untyped_value(value: Any) -> Any:
-    """What a value means where no schema gives it a type."""
+    """Interpret a value for which no schema gives a type."""
     if isinstance(value, ObjectKey):
         return value.value
     if isinstance(value, UnquotedText):
@@ -79,12 +86,12 @@ def _as_name(value: Any) -> str:
     if isinstance(value, list | dict) or value is None or not str(value).strip():
         raise ValueError("expected a name")
     if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", str(value)):
-        raise ValueError("a name can't hold a line break or another control character")
+        raise ValueError("a name can't contain a line break or another control character")
     return str(value)
 
 
 def expand_path(text: str, folder: Path) -> Path:
-    """A spec's path: `~` and `${VAR}` expanded, and relative to the spec's folder."""
+    """Expand `~` and `${VAR}` in a path, and resolve it relative to the spec's folder."""
 
     def variable(match: re.Match[str]) -> str:
         if not os.environ.get(match[1]):
@@ -122,7 +129,7 @@ def shapes(*allowed: str, expected: str) -> Discriminator:
 
 
 def listed(value: Any) -> Any:
-    """A single value stands for a list of one."""
+    """Wrap a single value in a list. A list is returned unchanged."""
     return value if isinstance(value, list) else [value]
 
 
@@ -148,9 +155,9 @@ SpecPath = Annotated[
 Untyped = Annotated[Any, BeforeValidator(untyped_value)]
 ListOrMapping = Annotated[
     Annotated[list[Item], Tag("<list>")] | Annotated[dict[Name, Item], Tag("<map>")],
-    shapes("<list>", "<map>", expected="a list, or a mapping from names"),
+    shapes("<list>", "<map>", expected="a list, or a mapping with names as keys"),
 ]
-#: It needs `shapes` beside it, which says what the list and the mapping are by.
+#: Annotate this with `shapes`, whose message says what indexes the list or the mapping.
 OneListOrMapping = (
     Annotated[Item, Tag("<one>")]
     | Annotated[list[Item], Tag("<list>")]
@@ -160,7 +167,7 @@ OneOrMore = Annotated[list[Item], Field(min_length=1), BeforeValidator(listed)]
 
 
 class Schema(pydantic.BaseModel):
-    """A block of a spec: unknown keys are errors, and an empty optional key takes its default."""
+    """A mapping in a spec. Unknown keys are errors, and an empty optional key takes its default."""
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
@@ -187,7 +194,7 @@ def in_order(
     *keys: str | int,
     default: Item | None = None,
 ) -> list[Item]:
-    """One value for each name, from a list or from a mapping by name."""
+    """Return one value for each name, in order, from a list or from a mapping keyed by name."""
     if not isinstance(values, Mapping):
         if len(values) != len(names):
             cause = f"needs one entry for each {what} ({len(names)}), but has {len(values)}"

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files so that a crash loses nothing."""
+"""Read text files in common encodings, and write files so that a crash loses nothing."""
 
 import codecs
 import gzip
@@ -15,7 +15,7 @@ from typing import IO
 from rabbi_cli.support.errors import InputError
 
 MEGABYTE = 10**6
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -25,7 +25,7 @@ _MARKS = {
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's content, unpacked if it is gzipped, and refused if it is over `limit` bytes."""
+    """Read a file, decompressing it if it is gzipped. Raises InputError above `limit` bytes."""
     try:
         if path.stat().st_size > limit:
             raise over_limit(path, limit)
@@ -39,7 +39,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_stream(stream: IO[bytes] | io.BufferedIOBase, path: Path, limit: int) -> bytes:
-    """Read in pieces, since `read(limit)` reserves all of the limit, however short the stream."""
+    """Read in chunks, since `read(limit)` allocates `limit` bytes however short the stream is."""
     content = io.BytesIO()
     while piece := stream.read(MEGABYTE):
         content.write(piece)
@@ -57,8 +57,8 @@ def over_limit(path: Path, limit: int) -> InputError:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    marked = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)]
+    """Decode text from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    marked = [encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
     if marked:
         encodings = marked[:1]
     elif b"\0" in content[:2]:
@@ -80,10 +80,11 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def replace_files(contents: Mapping[Path, str | bytes]) -> None:
-    """Replace all of the files or none.
+    """Replace either all of the files or none of them.
 
-    All are written in full first, so a full disk harms none. If one then can't be replaced, as
-    happens on Windows while a spreadsheet has it open, those before it are put back.
+    The new contents are first written to temporary files, so a full disk damages nothing. If a file
+    then can't be replaced, as happens on Windows while a spreadsheet has it open, the files that
+    were already replaced are restored.
     """
     drafts = {path: _draft_path(path, "new") for path in contents}
     backups = {path: _draft_path(path, "old") for path in list(contents)[:-1] if path.is_file()}
@@ -101,11 +102,11 @@ def replace_files(contents: Mapping[Path, str | bytes]) -> None:
             replaced.append(path)
     except OSError as error:
         in_use = isinstance(error, PermissionError) and path.exists()
-        advice = ". If another program has it open, close it there and try again" * in_use
+        advice = ". If another program has it open, close it there and try again" if in_use else ""
         raise OSError(error.errno, f"{error.strerror}{advice}", str(path)) from None
     finally:
         if len(replaced) < len(contents):
-            _put_back(replaced, backups)
+            _restore(replaced, backups)
         for leftover in (*drafts.values(), *backups.values()):
             leftover.unlink(missing_ok=True)
 
@@ -114,7 +115,7 @@ def _draft_path(path: Path, version: str) -> Path:
     return path.with_name(f".{path.name}.{os.getpid()}.{version}.draft")
 
 
-def _put_back(replaced: list[Path], backups: Mapping[Path, Path]) -> None:
+def _restore(replaced: list[Path], backups: Mapping[Path, Path]) -> None:
     for path in replaced:
         if path in backups:
             backups[path].replace(path)
@@ -123,7 +124,10 @@ def _put_back(replaced: list[Path], backups: Mapping[Path, Path]) -> None:
 
 
 def sync_to_disk(descriptor: int) -> None:
-    """Wait until a file would survive a power cut. On macOS, `fsync` stops at the drive's cache."""
+    """Flush a file so that it survives a power cut.
+
+    On macOS, `fsync` only reaches the drive's cache, so `F_FULLFSYNC` is used instead.
+    """
     with suppress(ImportError, AttributeError, OSError):
         fcntl = import_module("fcntl")
         fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
@@ -135,4 +139,4 @@ def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(f"{path}: can't be made a folder: {error.strerror}") from None
+        raise InputError(f"{path}: the folder can't be created: {error.strerror}") from None

@@ -11,8 +11,11 @@ from rabbi_cli.support.source_files import INSTALL_FOLDERS
 
 
 def pickled(target: Any, repeatable: bool = False) -> bytes:
-    """With `repeatable`, the bytes are the same in every process, but good only for a hash."""
-    module, content = _own_module(target), io.BytesIO()
+    """Pickle a class, function or object.
+
+    With `repeatable`, the bytes are the same in every process, but are only suitable for hashing.
+    """
+    module, content = _module_to_pickle_by_value(target), io.BytesIO()
     register = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
     if register:
         cloudpickle.register_pickle_by_value(module)
@@ -24,8 +27,8 @@ def pickled(target: Any, repeatable: bool = False) -> bytes:
     return content.getvalue()
 
 
-def _own_module(target: Any) -> Any:
-    """The module that defines it. A library's functions and objects go by reference."""
+def _module_to_pickle_by_value(target: Any) -> Any:
+    """The target's module, or None for a library's function or object, pickled by reference."""
     while isinstance(target, partial):
         target = target.func
     module = sys.modules.get(getattr(target, "__module__", None) or "")
@@ -36,7 +39,7 @@ def _own_module(target: Any) -> Any:
 
 
 class _RepeatablePickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Leaves out the random id by which cloudpickle knows a class again."""
+    """Omits the random id that cloudpickle uses to recognise a class."""
 
     def reducer_override(self, value: Any) -> Any:
         reduced = super().reducer_override(value)

@@ -1,4 +1,4 @@
-"""The processes that we start."""
+"""Check on and stop the processes that the package starts."""
 
 from contextlib import suppress
 
@@ -6,7 +6,7 @@ import psutil
 
 
 def stop_children(pid: int) -> None:
-    """End what a process started, such as a CBC in the middle of a solve."""
+    """Kill a process's descendants, such as CBC in the middle of a solve."""
     for child in psutil.Process(pid).children(recursive=True):
         with suppress(psutil.Error):
             child.kill()
@@ -19,7 +19,7 @@ def is_alive(pid: int) -> bool:
 
 
 def stop_process_tree(pid: int) -> None:
-    """End a process and all that it started. It is suspended first, so that it starts no more."""
+    """Kill a process and its descendants. It is suspended first, so that it can't start more."""
     with suppress(psutil.Error):
         process = psutil.Process(pid)
         try:

@@ -6,13 +6,13 @@ import sys
 
 
 def command_line(*words: object) -> str:
-    """Words quoted for this platform's shell, so that a hint can be pasted as it is."""
+    """Join words into a command that is quoted for this platform's shell."""
     return " ".join(_quoted(str(word)) for word in words)
 
 
 def _quoted(word: str) -> str:
     if sys.platform == "win32":
-        # Double quotes are the only ones that both cmd and PowerShell know.
+        # Double quotes are the only ones that both cmd and PowerShell accept.
         if re.fullmatch(r"[\w./\\:=+-]+", word):
             return word
         return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'

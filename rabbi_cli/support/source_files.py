@@ -1,4 +1,4 @@
-"""Find a user's module, and the modules beside it that it imports."""
+"""Find a user's module and the neighbouring modules that it imports."""
 
 import ast
 import importlib.util
@@ -10,24 +10,25 @@ from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.fields import expand_path
 from rabbi_cli.support.files import MEGABYTE, read_text
 
-#: A module travels with every task, so a larger one is refused.
+#: A module is sent with every task, so its size is limited.
 _MAX_BYTES = 5 * MEGABYTE
 INSTALL_FOLDERS = ("site-packages", "dist-packages")
 
 
-def source_files(place: str, folder: Path | None) -> tuple[Path, str, dict[str, str]]:
-    """For `file.py` or `module`: a root folder, the module's name, and each file's text by path.
+def source_files(location: str, folder: Path | None) -> tuple[Path, str, dict[str, str]]:
+    """Return the root folder, the module's name, and the text of each file by relative path.
 
-    Without a `folder` to look in, a module must be on Python's path.
+    `location` is `file.py` or `module`. Without a `folder` to search, a module must be on Python's
+    path.
     """
-    if place.endswith(".py"):
-        path = expand_path(place, folder or Path.cwd()).absolute()
+    if location.endswith(".py"):
+        path = expand_path(location, folder or Path.cwd()).absolute()
         root, module = path.parent, path.stem.replace(".", "_")
-        # A file such as `random.py` must not hide the module of that name.
+        # A file such as `random.py` must not shadow the module of that name.
         module += "_" * _is_reserved(module)
         files = {f"{module}.py": read_text(path, _MAX_BYTES)}
     else:
-        root, module = _root_of(place, folder), place
+        root, module = _root_of(location, folder), location
         files = dict(_read(root, module))
     _add_imports(files, root, module.split(".")[0])
     return root, module, files
@@ -42,12 +43,15 @@ def _root_of(module: str, folder: Path | None) -> Path:
     if all(part.isidentifier() for part in module.split(".")):
         roots = [] if folder is None else [folder.absolute(), Path.cwd()]
         if (found := importlib.util.find_spec(top)) is not None:
-            places = found.submodule_search_locations or [found.origin or ""]
-            roots += [Path(place).parent for place in places]
+            locations = found.submodule_search_locations or [found.origin or ""]
+            roots += [Path(location).parent for location in locations]
         for root in roots:
             if _file_of(root, module):
                 return root
-    raise InputError(f"no module {module!r} beside the spec, in this folder or on Python's path")
+    raise InputError(
+        f"can't find the module {module!r} next to the spec, in the current folder or on "
+        "Python's path"
+    )
 
 
 def _file_of(root: Path, module: str) -> str | None:
@@ -56,7 +60,7 @@ def _file_of(root: Path, module: str) -> str | None:
 
 
 def _read(root: Path, module: str) -> Iterator[tuple[str, str]]:
-    """The files that importing a module runs: its packages', then its own."""
+    """Yield the files that importing a module runs: those of its packages, then the module."""
     if _file_of(root, module):
         parts = module.split(".")
         for name in (".".join(parts[: count + 1]) for count in range(len(parts))):
@@ -67,7 +71,7 @@ def _read(root: Path, module: str) -> Iterator[tuple[str, str]]:
 
 
 def _add_imports(files: dict[str, str], root: Path, package: str) -> None:
-    """Add what the files import from below `root`. Other installed packages stay where they are."""
+    """Add the modules under `root` that the files import, but no other installed packages."""
     installed = root.name in INSTALL_FOLDERS
     todo = list(files)
     while todo:
@@ -85,7 +89,7 @@ def _imported(text: str, file: str) -> Iterator[str]:
     try:
         tree = ast.parse(text)
     except SyntaxError:
-        return  # Loading it will say where.
+        return  # Importing the file will report the error and its line.
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)

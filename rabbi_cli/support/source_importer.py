@@ -1,4 +1,4 @@
-"""Import modules from their texts, under their own names."""
+"""Import modules from source text, under their original names."""
 
 import importlib.util
 import linecache
@@ -12,7 +12,7 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
 
-#: All threads share `sys.modules`, so they take turns to show their own modules in it.
+#: All threads share `sys.modules`, so only one importer may be active at a time.
 _MODULES_LOCK = threading.RLock()
 
 
@@ -28,9 +28,9 @@ class _TextLoader(SourceFileLoader):
 
 
 class SourceImporter(MetaPathFinder):
-    """Its modules are in `sys.modules` only while it is active.
+    """An importer whose modules are in `sys.modules` only while it is active.
 
-    So they clash neither with another version of themselves nor with the caller's own modules.
+    This keeps them from clashing with other versions of themselves or with the caller's modules.
     """
 
     def __init__(self, root: Path, files: Sequence[tuple[str, str]]) -> None:
@@ -61,7 +61,7 @@ class SourceImporter(MetaPathFinder):
                 self._modules = self._exchange(hidden)
 
     def _exchange(self, modules: dict[str, ModuleType]) -> dict[str, ModuleType]:
-        """Put these in `sys.modules`, and return those of the same packages that were there."""
+        """Put modules in `sys.modules`. Remove and return those loaded from the same packages."""
         present = self._packages & sys.modules.keys()
         names = [n for n in list(sys.modules) if n.partition(".")[0] in present] if present else []
         removed = {name: sys.modules.pop(name) for name in names}

@@ -5,22 +5,22 @@ import os
 import sys
 from importlib.util import LazyLoader, find_spec, module_from_spec
 
-#: Allocations between garbage collections. With Python's default, they slow the imports down.
+#: The number of allocations between garbage collections. Python's default slows down imports.
 _GC_THRESHOLD = 250_000
 _REUSED_BYTES = 16 * 2**20
 
 
 def tune_interpreter() -> None:
-    """Frequent collections and idle BLAS threads only slow the start."""
+    """Avoid frequent garbage collections and idle BLAS threads, which slow down the start."""
     gc.set_threshold(_GC_THRESHOLD)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Once glibc has freed a block, it keeps smaller ones for reuse. Otherwise each step's arrays
-    # come fresh from the system, a page at a time.
+    # Once glibc has freed a large block, it keeps smaller ones for reuse. Otherwise the memory for
+    # each step's arrays would be requested from the system again, a page at a time.
     bytes(_REUSED_BYTES)
 
 
 def defer_unused_imports() -> None:
-    """SciPy imports every part of NumPy. Two large ones that it doesn't need can wait."""
+    """Load two large parts of NumPy lazily. SciPy imports them but doesn't need them."""
     import numpy
 
     for part in ("f2py", "testing"):

@@ -1,4 +1,4 @@
-"""Times on a place's clock, the instants that they stand for, and their text."""
+"""Local times, the instants that they represent, and their text form."""
 
 from typing import Any, NamedTuple
 
@@ -8,17 +8,17 @@ from numpy.typing import NDArray
 #: In seconds.
 DAY = 86_400
 WEEK, A_MONDAY = 7 * DAY, 4 * DAY
-#: A year of whole weeks, so that like days of the week meet.
+#: A year of whole weeks, so that shifting by a year keeps the day of the week.
 YEAR = 364 * DAY
 
 _Floats = NDArray[np.floating[Any]]
 
 
 class Times(NamedTuple):
-    """The clock places a request in the calendar; the instant orders it."""
+    """Local times with UTC offsets. `clock` gives a request's date, and `instant` its order."""
 
     clock: _Floats  #: seconds since 1970
-    offset: _Floats  #: the clock's lead over UTC, or NaN where that isn't known
+    offset: _Floats  #: seconds ahead of UTC, or NaN if unknown
 
     @classmethod
     def unknown(cls, count: int) -> "Times":
@@ -29,7 +29,7 @@ class Times(NamedTuple):
         return self.clock - np.nan_to_num(self.offset)
 
     def since(self, earlier: "Times") -> _Floats:
-        """The seconds that passed. A time without an offset is on the other's clock."""
+        """The elapsed seconds. A time without an offset is assumed to have the other's offset."""
         return self.clock - earlier.clock - np.nan_to_num(self.offset - earlier.offset)
 
     def take(self, rows: NDArray[Any]) -> "Times":
@@ -37,7 +37,10 @@ class Times(NamedTuple):
 
 
 def time_texts(times: Times, dates: bool = True) -> list[str]:
-    """ISO 8601, to the millisecond, and empty for NaN. With `dates`, midnights alone are dates."""
+    """Format times in ISO 8601, to the millisecond. NaN becomes an empty string.
+
+    With `dates`, only the dates are written if every time is a midnight without a UTC offset.
+    """
     known = ~np.isnan(times.clock)
     milliseconds = np.rint(1000 * np.where(known, times.clock, 0)).astype(np.int64)
     offsets = np.where(known, times.offset, np.nan)

@@ -1,8 +1,8 @@
-"""A user's class or function as plain data, which travels with a task and enters its hash.
+"""A user's class or function as plain data, which is sent with a task and is part of its hash.
 
-One that is handed over as an object is pickled by value, with cloudpickle. One in a file travels as
-source text, and Python's own import system runs it. Pickling can't replace that: it leaves out what
-a function imports when it is called, and fails on a module with an `lru_cache` or a lock.
+Code that is passed as an object is pickled by value, with cloudpickle. Code in a file is sent as
+source text and run by Python's import system. Pickling wouldn't work for files: it omits what a
+function imports when it is called, and it fails on a module with an `lru_cache` or a lock.
 """
 
 import importlib
@@ -33,21 +33,21 @@ class Code(ABC):
         return pickled(self.load(), repeatable=True)
 
     def importable(self) -> AbstractContextManager[object]:
-        """Inside this, the code can import the modules that came with it."""
+        """A context in which the code can import the modules that were sent with it."""
         return nullcontext()
 
     def identity(self) -> str:
         target = self.load()
         with self.importable():
-            return identity(target, self._is_own)
+            return identity(target, self._is_user_module)
 
-    def _is_own(self, module: str) -> bool:
+    def _is_user_module(self, module: str) -> bool:
         return module == getattr(self.load(), "__module__", None)
 
 
 @dataclass(frozen=True)
 class SourceCode(Code):
-    """A module and the modules beside it that it imports, by their paths below `root`."""
+    """A module and the neighbouring modules that it imports, keyed by their paths under `root`."""
 
     module: str
     name: str
@@ -73,14 +73,15 @@ class SourceCode(Code):
     def importable(self) -> AbstractContextManager[object]:
         return importer_for(self.root, self.files).active()
 
-    def _is_own(self, module: str) -> bool:
+    def _is_user_module(self, module: str) -> bool:
         return module in importer_for(self.root, self.files).files
 
 
 class ObjectCode(Code):
-    """What was handed over as an object, from a notebook or a script.
+    """Code that was passed as an object, from a notebook or a script.
 
-    It is pickled each time that it is hashed or sent, since it may have changed, as in training.
+    It is pickled each time that it is hashed or sent, since it may have changed, for example during
+    training.
     """
 
     def __init__(self, target: Any) -> None:
@@ -116,7 +117,7 @@ class _PickledCode(Code):
 
 @dataclass(frozen=True)
 class UnavailableCode(Code):
-    """What couldn't be loaded, in a spec whose other policies can still be used."""
+    """Code that couldn't be loaded, in a spec whose other policies can still be used."""
 
     written: str
     cause: str
@@ -129,7 +130,7 @@ class UnavailableCode(Code):
 
 
 def load_code(reference: object, folder: Path | None) -> Code:
-    """From `file.py:name`, `module:name` or the object itself. Raises ValueError."""
+    """Load `file.py:name`, `module:name` or a Python object. Raises ValueError on failure."""
     code = _object(reference) if callable(reference) else _source(str(reference), folder)
     try:
         code.load()
@@ -164,15 +165,15 @@ def holds_code(value: object) -> bool:
 
 
 def _source(reference: str, folder: Path | None) -> SourceCode:
-    place, _, name = reference.rpartition(":")
-    if not place or not all(part.isidentifier() for part in name.split(".")):
+    location, _, name = reference.rpartition(":")
+    if not location or not all(part.isidentifier() for part in name.split(".")):
         raise ValueError("expected `file.py:name` or `module:name`")
-    if place == "__main__":
+    if location == "__main__":
         raise ValueError(
             f"{name} was defined in the script or notebook that ran this spec, so it can't be "
             f"loaded from here; save it in a file, and give it as `file.py:{name}`"
         )
-    root, module, files = source_files(place, folder)
+    root, module, files = source_files(location, folder)
     return SourceCode(module, name, tuple(sorted(files.items())), str(root), reference)
 
 

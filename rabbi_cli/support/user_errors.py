@@ -1,4 +1,4 @@
-"""Errors in a user's code, with tracebacks that start at the user's own first frame."""
+"""Errors in a user's code, with tracebacks that start at the first frame of that code."""
 
 import importlib
 import traceback
@@ -12,7 +12,7 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 
 def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords: Any) -> Any:
-    """Call a user's code. What it raises becomes a failure of that episode, with its traceback."""
+    """Call a user's code. An exception becomes an EpisodeError that includes the traceback."""
     try:
         return function(*args, **keywords)
     except EpisodeError:
@@ -26,7 +26,7 @@ def users_traceback(error: BaseException) -> str:
 
 
 def users_frames(error: BaseException) -> TracebackType | None:
-    """The traceback from the user's own first frame on."""
+    """The traceback, starting at the first frame that is in the user's code."""
     frames, ours = error.__traceback__, (_PACKAGE, "<frozen", importlib.__file__)
     while frames and frames.tb_frame.f_code.co_filename.startswith(ours):
         frames = frames.tb_next

@@ -1,4 +1,4 @@
-"""A user's function that makes random data: instances, or an episode's requests."""
+"""A user's function that generates random data: instances, or an episode's requests."""
 
 import inspect
 import traceback
@@ -24,28 +24,28 @@ def check_signature(code: Code, arguments: list[str], params: Mapping[str, Any])
 
 
 def call_function(code: Code, arguments: list[Any], params: Mapping[str, Any]) -> Any:
-    """What the function returns. If it raises, a SpecError names it, the error and its line."""
+    """Call the function. If it raises, a SpecError names the function, the error and its line."""
     function = code.load()
     try:
         with code.importable():
             return function(*arguments, **deepcopy(dict(params)))
     except (Exception, SystemExit) as error:
         what = "".join(traceback.format_exception_only(error)).strip()
-        raise SpecError(f"{code} raised {what}{_place(error)}", "function") from None
+        raise SpecError(f"{code} raised {what}{_error_location(error)}", "function") from None
 
 
 def check_repeats(code: Code, same: bool) -> None:
-    """Raise a SpecError unless two calls with the same random numbers returned the same."""
+    """Raise a SpecError unless two calls with the same random numbers gave the same result."""
     if not same:
         raise SpecError(
             f"{code} returned different values for the same `rng`. Draw only from `rng` (in SciPy "
-            "and pandas, pass `random_state=rng`), and keep nothing between calls",
+            "and pandas, pass `random_state=rng`), and keep no state between calls",
             "function",
         )
 
 
-def _place(error: BaseException) -> str:
-    """The last line that ran in the function's own file."""
+def _error_location(error: BaseException) -> str:
+    """Name the last line that ran in the function's own file."""
     if not (frames := traceback.extract_tb(users_frames(error))):
         return ""
     last = [frame for frame in frames if frame.filename == frames[0].filename][-1]
