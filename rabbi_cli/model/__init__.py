@@ -1,1 +1,1 @@
-"""Plain typed data on NumPy: problems, traces, histories, stock and random streams."""
+"""Data types built on NumPy: problems, traces, histories, stock and random streams."""

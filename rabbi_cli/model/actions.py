@@ -13,7 +13,7 @@ from rabbi_cli.support.errors import EpisodeError
 
 #: One action in either form: the indices of its options. A rejection has none.
 Options = tuple[int, ...]
-#: What stands between the options in the name of a set.
+#: The separator between the options in the name of a set.
 NAME_JOINER = " + "
 
 
@@ -23,7 +23,7 @@ class ActionForm(ABC):
 
     @abstractmethod
     def mask(self, actions: Actions, width: int) -> Bools:
-        """[B, p] the options of each action."""
+        """[B, p] which options each action includes."""
 
     @abstractmethod
     def of_mask(self, mask: Bools) -> Actions: ...
@@ -37,7 +37,7 @@ class ActionForm(ABC):
 
     @abstractmethod
     def checked(self, requests: Requests, given: Any) -> Actions:
-        """A user's actions. Raises EpisodeError if they have another form."""
+        """Validate a user's actions. Raises EpisodeError if they have the wrong form."""
 
     @abstractmethod
     def agent_masks(self, feasible: Bools) -> NDArray[np.int8]:
@@ -45,20 +45,20 @@ class ActionForm(ABC):
 
     @abstractmethod
     def of_agent(self, action: Any, feasible: Bools) -> Bools:
-        """[p] the feasible options of an agent's action. Raises ValueError if it isn't one."""
+        """[p] the feasible options in an agent's action. Raises ValueError if it is invalid."""
 
     def rejections(self, requests: Requests) -> Actions:
         return self.of_mask(np.zeros_like(requests.feasible))
 
     def of_options(self, options: Options, width: int) -> Actions:
-        """A batch of one."""
+        """Convert one action's options to a batch of one action."""
         mask = np.zeros((1, width), bool)
         mask[0, options] = True
         return self.of_mask(mask)
 
 
 class OneOption(ActionForm):
-    """Actions are option indices [B], or REJECT. An agent's 0 rejects, and i + 1 takes option i."""
+    """Actions are option indices [B], or REJECT. For an agent, 0 rejects and i + 1 is option i."""
 
     is_set = False
 
@@ -98,7 +98,7 @@ class OneOption(ActionForm):
 
 
 class OptionSet(ActionForm):
-    """Actions are Boolean masks [B, p]. An agent's is a 0 or a 1 for each option."""
+    """Actions are Boolean masks [B, p]. An agent gives a 0 or a 1 for each option."""
 
     is_set = True
 
@@ -135,12 +135,12 @@ ONE_OPTION, OPTION_SET = OneOption(), OptionSet()
 
 
 def action_name(names: Sequence[str], options: Options) -> str | None:
-    """From the names of its type's options. A rejection has none."""
+    """Name an action, given the names of its type's options. Returns None for a rejection."""
     return NAME_JOINER.join(names[option] for option in options) or None
 
 
 def as_array(value: Any) -> NDArray[Any]:
-    """What a user's code returned. Rows of different lengths give an array of no use."""
+    """Convert what a user's code returned. Ragged rows give an array that fails later checks."""
     try:
         return np.asarray(value)
     except ValueError:

@@ -15,7 +15,7 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 #: The batch indices, or the warm start ids, of a batch with one episode.
 BATCH_OF_ONE = np.zeros(1, np.int64)
-#: The multiples of this number spread evenly over [0, 1), modulo 1.
+#: Modulo 1, the multiples of this number are spread evenly over [0, 1).
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 _BLOCK_ENTRIES = 2**15
 
@@ -28,12 +28,12 @@ def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
 
 
 def offsets(lengths: Ints | Bools | list[int]) -> Ints:
-    """Where rows of these lengths start when laid end to end, and where the last one stops."""
+    """The start of each row when rows of these lengths are concatenated, and then the total."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
 def row_blocks(rows: int, width: float) -> Iterator[slice]:
-    """A table's rows, as many at a time as fit in the processor's cache."""
+    """Split a table's rows into slices that each fit in the processor's cache."""
     size = max(1, int(_BLOCK_ENTRIES / max(width, 1)))
     return (slice(first, min(first + size, rows)) for first in range(0, rows, size))
 
@@ -44,7 +44,7 @@ def sums_by(index: Ints, values: Floats, size: int) -> Floats:
 
 
 def scatter(index: Ints, values: Floats, size: int) -> Floats:
-    """[..., size] zeros, with the values [..., q] at their distinct indices."""
+    """[..., size] an array with the values [..., q] at their distinct indices, and 0 elsewhere."""
     dense = np.zeros((*values.shape[:-1], size))
     np.put_along_axis(dense, index, values, axis=-1)
     return dense
@@ -58,7 +58,7 @@ def widened(array: NDArray[Any], size: int) -> NDArray[Any]:
 
 
 def padded(rows: Sequence[NDArray[Any]], padding: int = 0, least: int = 1) -> NDArray[Any]:
-    """A table of rows of any lengths, with at least `least` columns."""
+    """Pad rows of different lengths into a table with at least `least` columns."""
     table = np.full((len(rows), max(least, *map(len, rows))), padding, rows[0].dtype)
     for row, values in zip(table, rows, strict=True):
         row[: len(values)] = values
@@ -66,7 +66,7 @@ def padded(rows: Sequence[NDArray[Any]], padding: int = 0, least: int = 1) -> ND
 
 
 def in_rows(table: NDArray[Any], index: Ints) -> NDArray[Any]:
-    """[B, ...] from each of a table's B rows, these entries. Indexing by both is much slower."""
+    """[B, ...] the given entries of each of B rows. Indexing by row and column is much slower."""
     firsts = np.arange(0, table.size, table[0].size)
     return table.take(index + firsts.reshape(-1, *(1,) * (index.ndim - 1)))
 
@@ -78,7 +78,7 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def with_read_only_arrays(record: Record) -> Record:
-    """A copy of a dataclass, through which its arrays can't be changed."""
+    """A copy of a dataclass whose arrays are read-only views."""
     parts = [getattr(record, name) for name in record.__dataclass_fields__]
     for index, part in enumerate(parts):
         if type(part) is np.ndarray:

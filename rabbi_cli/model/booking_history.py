@@ -1,4 +1,4 @@
-"""What a policy knows on a calendar. The environment adds each row when its time has come."""
+"""What a policy knows on a calendar. The environment adds each request when it arrives."""
 
 import math
 from bisect import bisect_left, insort
@@ -14,16 +14,16 @@ from rabbi_cli.support.tolerances import SAME_TIME
 
 
 class BookingHistory(History):
-    """Every request so far, taken or not, with the cancellations so far.
+    """All the requests so far, accepted or not, and the cancellations so far.
 
-    Trace k is these shifted forward by k × `lag` periods, for k from 1 to K.
+    Trace k is these requests shifted forward by k × `lag` periods, for k from 1 to K.
     """
 
     exact, multiple_per_period, _horizon = False, True, FOREVER
 
     def __init__(self, lag: float, traces: float, type_count: int) -> None:
         self.lag, self.most_traces, self.type_count = lag, traces, type_count
-        #: The time of the request at hand.
+        #: The time of the current request.
         self.now = float(-FOREVER)
         self._rows, self.size = Bookings.empty(), 0
         self._cancellation_times: list[float] = []
@@ -31,11 +31,11 @@ class BookingHistory(History):
 
     @property
     def bookings(self) -> Bookings:
-        """In order of time."""
+        """The requests so far, in order of time."""
         return Bookings(*(read_only(column[: self.size]) for column in self._rows))
 
     def row(self, index: int) -> Bookings:
-        """A copy of one of them."""
+        """A copy of one request."""
         return self._rows.take(np.array([index]))
 
     @property
@@ -43,34 +43,37 @@ class BookingHistory(History):
         return math.floor(self.now)
 
     def before(self, time: float) -> Bookings:
-        """What was known just before a time.
+        """The requests and cancellations that were known just before a time.
 
-        A plan from what was known when a period began is the same whenever in the period it is
-        made. So a policy may keep it, and still be stateless.
+        A plan based on what was known at the start of a period is the same whenever in the period
+        it is computed. A policy can therefore cache it and still be stateless.
         """
         known = self.bookings
         known = known.take(slice(known.time.searchsorted(time)))
         return known._replace(cancelled=np.where(known.cancelled < time, known.cancelled, np.inf))
 
     def version(self, time: float, started: bool = False) -> tuple[float, ...]:
-        """It changes whenever `before(time)` does or, with `started`, its rows that had started."""
+        """A key that changes whenever `before(time)` does.
+
+        With `started`, an amendment changes the key only if the booking had started by that time.
+        """
         rows = int(self._rows.time[: self.size].searchsorted(time))
         amended = bisect_left(self._amended_starts, time if started else math.inf)
         return time, rows, bisect_left(self._cancellation_times, time), amended
 
     def arrived_now(self) -> int:
-        """How many earlier requests have the time stamp of the one at hand."""
+        """How many earlier requests have the same time stamp as the current request."""
         return self.size - int(self._rows.time[: self.size].searchsorted(self.now))
 
     def shifts(self, until: float) -> Floats:
-        """How far each trace is shifted, of those that have a request before a time."""
+        """The shift of each trace that has a request before the time `until`."""
         begun = (until - self._rows.time[0]) // self.lag if self.size else 0
         return self.lag * np.arange(1, min(self.most_traces, begun) + 1)
 
-    # What the environment tells it.
+    # The environment calls these methods to update the history.
 
     def add(self, rows: Bookings) -> int:
-        """Add rows that are no earlier than those before. Returns the index of the first."""
+        """Append rows, which must not precede the existing ones. Returns the first new index."""
         first, self.size = self.size, self.size + rows.size
         if self.size > self._rows.size:
             self._rows = Bookings.joined([self._rows, Bookings.empty(self.size)])
@@ -88,7 +91,7 @@ class BookingHistory(History):
         for column, values in zip(self._rows, row, strict=True):
             column[index] = values[0]
 
-    # The traces by type, as for any other problem.
+    # The `History` interface, which gives the traces by type as for any other problem.
 
     def trace_count(self, batch_index: int) -> int:
         return len(self.shifts(self.now))

@@ -6,27 +6,29 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 
-#: In `Bookings.held`, for a request that holds no stock.
+#: The value of `Bookings.held` for a request that holds no stock.
 NOWHERE = -1
 
 
 class Bookings(NamedTuple):
-    """An entry for each request. Times are in periods, and a use ends just before its `end`."""
+    """Arrays with an entry for each request. Times are in periods, and `end` is exclusive."""
 
     time: Floats  #: when it was made
     start: Floats
     end: Floats
     quantity: Floats
     reward: Floats  #: for the whole quantity
-    pool: Ints  #: the one that it asks for
+    pool: Ints  #: the requested pool
     type: Ints
     cancelled: Floats  #: when it was cancelled, or infinity
     held: Ints  #: the pool in which it was given stock, or NOWHERE
 
     @classmethod
     def empty(cls, size: int = 0) -> "Bookings":
-        whole = ("pool", "type", "held")
-        return cls(*(np.zeros(size, np.int64 if name in whole else float) for name in cls._fields))
+        integral = ("pool", "type", "held")
+        return cls(
+            *(np.zeros(size, np.int64 if name in integral else float) for name in cls._fields)
+        )
 
     @classmethod
     def joined(cls, parts: "list[Bookings]") -> "Bookings":
@@ -38,12 +40,12 @@ class Bookings(NamedTuple):
 
     @property
     def kept(self) -> Bools:
-        """Which aren't cancelled."""
+        """Which bookings haven't been cancelled."""
         return self.cancelled == np.inf
 
     @property
     def rate(self) -> Floats:
-        """The reward for each unit and period."""
+        """The reward per unit and period."""
         return self.reward / (self.quantity * (self.end - self.start))
 
     def take(self, rows: Bools | Ints | slice) -> "Bookings":

@@ -8,32 +8,32 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, Times, time_texts
 
-#: The one pool of a calendar whose requests name none.
+#: The name of the only pool when a calendar's requests don't name any.
 ONLY_POOL = "stock"
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Its clock runs evenly: where a log's times have UTC offsets, it keeps the first one."""
+    """A timeline with a uniform clock. If a log's times have UTC offsets, it uses the first one."""
 
     period: int  #: in seconds
-    #: Whether the pools have names of their own.
+    #: Whether the requests name their pools.
     pooled: bool = False
-    #: A request for the first pool of a pair may be put in the second.
+    #: A request for the first pool of a pair may be upgraded to the second.
     upgrades: tuple[tuple[str, str], ...] = ()
-    #: For each period and unit past a capacity. None if no capacity may be passed.
+    #: The cost per unit and period above a capacity. None if overbooking isn't allowed.
     overbooking_cost: float | None = None
     origin: float = 0.0  #: the start of period 0, in seconds since 1970
     utc_offset: float = math.nan
 
     @property
     def nightly(self) -> bool:
-        """Whether a use holds whole nights, and not its exact interval."""
+        """Whether a booking occupies whole nights instead of its exact interval."""
         return self.period == DAY
 
     @property
     def unit(self) -> str:
-        """What lengths of use are given in, for people."""
+        """The unit in which the lengths of bookings are displayed."""
         return "night" if self.nightly else "hour"
 
     @property
@@ -42,7 +42,7 @@ class Calendar:
 
     @property
     def highest_price(self) -> float:
-        """No unit of a period is worth more than it costs to overbook it."""
+        """The maximum bid price: a unit is never worth more than the cost of overbooking it."""
         return math.inf if self.overbooking_cost is None else self.overbooking_cost
 
     def pools_for(self, pool: str) -> list[str]:
@@ -56,7 +56,10 @@ class Calendar:
         return (clock - self.origin) / self.period
 
     def interval(self, start: Times, end: Times) -> tuple[Floats, Floats]:
-        """What a use holds. A stay holds the nights between its two dates, and at least one."""
+        """The interval that each booking occupies, in periods.
+
+        A nightly booking occupies the nights between its two dates, and at least one night.
+        """
         if not self.nightly:
             return self.periods(start), self.periods(end)
         first, last = (np.floor(self.periods_on_clock(times.clock)) for times in (start, end))

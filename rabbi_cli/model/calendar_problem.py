@@ -20,18 +20,18 @@ class BookingType(NamedTuple):
 def calendar_problem(
     calendar: Calendar, capacity: Mapping[str, float], types: Sequence[BookingType]
 ) -> Problem:
-    """A type's options are its pools. Requests bring their own rewards and quantities.
+    """Build the problem of a calendar. A type's options are the pools that can serve it.
 
-    A calendar has no last period, and one taken from the log would tell a policy of the future. So
-    the horizon is only the longest that there is.
+    Each request provides its own reward and quantity. A calendar has no last period, and taking one
+    from the log would reveal the future to a policy, so the horizon is simply `MAX_HORIZON`.
     """
-    index = {pool: place for place, pool in enumerate(capacity)}
+    index = {pool: position for position, pool in enumerate(capacity)}
     options = {
-        str(place): [
+        str(position): [
             Option(pool if calendar.pooled else "accept", 1.0, {index[pool]: 1})
             for pool in calendar.pools_for(type.pool)
         ]
-        for place, type in enumerate(types)
+        for position, type in enumerate(types)
     }
     problem = Problem.of(MAX_HORIZON, capacity, options)
     names = tuple(type.name(calendar) for type in types)

@@ -1,4 +1,4 @@
-"""The size of a cell of the grid, from which a policy tells whether it supports the cell."""
+"""The size of a cell of the grid, from which a policy decides whether it can run the cell."""
 
 from dataclasses import dataclass
 
@@ -8,11 +8,11 @@ from rabbi_cli.model.problem import Problem
 @dataclass(frozen=True)
 class CellSize:
     problem: Problem
-    requests: int  #: the most in one episode
+    requests: int  #: the maximum number in one episode
     demand_entries: float  #: about how many (period, type) pairs have demand in a history
     exact: bool  #: whether the history is a model's expectation
-    multiple_per_period: bool  #: whether a period may hold several requests
-    #: The share of the requests in each quarter of the horizon, where they are on record.
+    multiple_per_period: bool  #: whether a period may have several requests
+    #: The share of the requests in each quarter of the horizon, if a log records them.
     quarters: tuple[float, ...] = ()
-    #: About how many requests `History.sample` has, where requests have their own values.
+    #: About how many requests `History.sample` has, if there are per-request values.
     sample_size: float = 0

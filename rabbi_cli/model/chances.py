@@ -1,4 +1,4 @@
-"""Probabilities as people write them, checked and normalised."""
+"""Check and normalise the probabilities that a user gives."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,18 +9,18 @@ from rabbi_cli.support.errors import SpecError, under_keys
 from rabbi_cli.support.fields import in_order
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
-#: How far from 1 probabilities that were rounded by hand may sum.
+#: How far the sum may be from 1, since users round their probabilities.
 _SUM_TOLERANCE = 0.01 + NEGLIGIBLE
 
 
 def type_chances(
     given: Sequence[float] | Mapping[str, float], types: Sequence[str], *keys: str | int
 ) -> Floats:
-    """One period's chances. What they leave short of 1 is a period without a request."""
-    chances = np.array(in_order(given, types, "type", *keys, default=0.0))
-    if (total := chances.sum()) > 1 + _SUM_TOLERANCE:
+    """Each type's probability in one period. Any remainder is the probability of no request."""
+    probabilities = np.array(in_order(given, types, "type", *keys, default=0.0))
+    if (total := probabilities.sum()) > 1 + _SUM_TOLERANCE:
         raise SpecError(f"the probabilities sum to {total:.6g}, which is more than 1", *keys)
-    return chances / max(1.0, total)
+    return probabilities / max(1.0, total)
 
 
 def chance_rows(
@@ -31,8 +31,8 @@ def chance_rows(
 
 
 def distribution(given: Sequence[float], size: int, what: str, *keys: str | int) -> Floats:
-    """Chances that must sum to 1."""
-    chances = np.array(in_order(given, [""] * size, what, *keys))
-    if abs((total := chances.sum()) - 1) > _SUM_TOLERANCE:
+    """Check that the probabilities sum to 1, and normalise them."""
+    probabilities = np.array(in_order(given, [""] * size, what, *keys))
+    if abs((total := probabilities.sum()) - 1) > _SUM_TOLERANCE:
         raise SpecError(f"the probabilities sum to {total:.6g}, but must sum to 1", *keys)
-    return chances / total
+    return probabilities / total

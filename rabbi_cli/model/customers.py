@@ -1,4 +1,4 @@
-"""How a customer answers an offer: a posted price, or a set of products."""
+"""How a customer responds to an offer: a posted price, or a set of products."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -23,31 +23,35 @@ class Customers(ABC):
 
     @abstractmethod
     def purchase_chances(self, types: Ints, offers: Bools) -> Floats:
-        """[..., p] the chance that a customer of each type buys each option of an offer."""
+        """[..., p] the probability that a customer of each type buys each offered option."""
 
     @abstractmethod
     def purchases(self, types: Ints, actions: Actions, streams: Streams) -> Ints:
-        """[B] the option that each customer buys, or REJECT. Each has a stream.
+        """[B] the option that each customer buys, or REJECT.
 
-        The stream settles the customer's tastes, which are the same whatever is offered.
+        Each customer has a random stream. It determines the customer's preferences, which don't
+        depend on the offer.
         """
 
     def option_scores(self, types: Ints, margins: Floats) -> Floats:
-        """[B, p] what a policy shows of the margins by which it chose its offer."""
+        """[B, p] the scores that a policy reports, given the margins behind its offer."""
         return margins
 
     @abstractmethod
     def live_offer(self, names: tuple[str, ...], rewards: Floats, offer: Options) -> dict[str, Any]:
-        """The keys that show an offer in a live answer."""
+        """The keys that describe an offer in a live answer."""
 
     @abstractmethod
     def live_purchase(self, names: tuple[str, ...], offer: Options, reported: Any) -> int:
-        """The option that a live line says was bought. Raises InputError if none can have been."""
+        """The option that a live input line reports as bought.
+
+        Raises InputError if that purchase is impossible.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class PostedPrice(Customers):
-    """An option is a price, at which a customer of type j buys with chances[j, option]."""
+    """An option is a price. A customer of type j buys at it with probability chances[j, option]."""
 
     chances: Floats
 
@@ -70,14 +74,16 @@ class PostedPrice(Customers):
         if not isinstance(reported, bool):
             raise InputError(f"expected true for a sale or null for none, found {reported!r}")
         if reported and not offer:
-            raise InputError("there can't have been a sale, since no price was posted")
+            raise InputError("a sale is impossible, since no price was posted")
         return offer[0] if reported else REJECT
 
 
 @dataclass(frozen=True, eq=False)
 class LogitSegments(Customers):
-    """An option is a product. A customer of type j belongs to segment s with shares[j, s], and
-    buys product i with the chance weights[s, i] / (no_purchase[s] + the offer's weights).
+    """A mixture of multinomial logit models, in which an option is a product.
+
+    A customer of type j belongs to segment s with probability shares[j, s], and buys product i with
+    probability weights[s, i] / (no_purchase[s] + the sum of the offered products' weights).
     """
 
     weights: Floats
@@ -93,7 +99,7 @@ class LogitSegments(Customers):
         return np.einsum("...s,sp->...p", per_weight, self.weights) * offers
 
     def purchases(self, types: Ints, actions: Actions, streams: Streams) -> Ints:
-        """Each alternative's utility is its weight over an exponential draw. The highest wins."""
+        """Choose the alternative whose weight divided by an exponential draw is the highest."""
         size, products = actions.shape
         uniform = streams.inside(np.arange(products + 2)[None])
         shares = self.shares[types]

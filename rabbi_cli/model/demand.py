@@ -10,7 +10,7 @@ from rabbi_cli.support.tolerances import TINY
 
 
 class Demand(NamedTuple):
-    """The positive entries of h, by period and then by type."""
+    """The positive entries of the mean demand h_j(t), sorted by period and then by type."""
 
     periods: Ints
     types: Ints
@@ -18,13 +18,13 @@ class Demand(NamedTuple):
 
     @classmethod
     def merged(cls, periods: Ints, types: Ints, rates: Floats) -> "Demand":
-        """From entries in any order. Those of one period and type are added up."""
+        """Build from entries in any order, summing those with the same period and type."""
         width = int(types.max(initial=0)) + 1
         pairs, entry = np.unique(periods.astype(np.int64) * width + types, return_inverse=True)
         return cls(*np.divmod(pairs, width), np.bincount(entry, rates, len(pairs)).astype(float))
 
     def since(self, period: int, arrived: int = 0) -> "Demand":
-        """From a period on, less the share of that period's demand that has `arrived`."""
+        """The demand from a period on. `arrived` requests of that period are deducted pro rata."""
         first, last = self.periods.searchsorted([period, period + 1])
         rates = self.rates[first:]
         if arrived:
@@ -37,12 +37,12 @@ class DemandBatch:
     """The demand of each episode of a batch, in tables that are padded with entries of rate 0."""
 
     def __init__(self, demands: Sequence[Demand]) -> None:
-        self.periods = padded([own.periods.astype(np.int32) for own in demands], padding=-1)
-        self.types = padded([own.types for own in demands])
-        self._rates = padded([own.rates for own in demands])
+        self.periods = padded([demand.periods.astype(np.int32) for demand in demands], padding=-1)
+        self.types = padded([demand.types for demand in demands])
+        self._rates = padded([demand.rates for demand in demands])
 
     def since(self, batch_index: Ints, period: Ints, arrived: Ints) -> tuple[Floats, Bools]:
-        """[B, entries] the rates as in `Demand.since`, and which entries are of that period."""
+        """[B, entries] the rates as in `Demand.since`, and which entries are in that period."""
         periods, period = self.periods.take(batch_index, axis=0), period.astype(np.int32)[:, None]
         rates, now = self._rates.take(batch_index, axis=0), periods == period
         rates[periods < period] = 0

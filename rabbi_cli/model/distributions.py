@@ -1,6 +1,7 @@
-"""The distributions that may stand for a reward, an amount or a duration.
+"""The distributions of random rewards, amounts and durations.
 
-SciPy's are slow to import and to call, and carry a random state, which would enter a job's hash.
+SciPy's distributions are slow to import and to call. They also carry a random state, which would
+become part of a job's hash.
 """
 
 from abc import ABC, abstractmethod
@@ -12,31 +13,32 @@ from rabbi_cli.model.arrays import Floats
 from rabbi_cli.support.fields import LARGEST_NUMBER
 from rabbi_cli.support.tolerances import ROUNDING
 
-#: The duration of a use whose stock never comes back.
+#: The duration of an option whose stock is never returned.
 FOREVER = 2**40
-#: The quantiles that are averaged for the mean of one stratum, and the strata for a whole mean.
+#: The number of quantiles that are averaged for a stratum's mean, and the number of strata that are
+#: averaged for the overall mean.
 _POINTS_IN_A_STRATUM, _STRATA_FOR_A_MEAN = 32, 512
 
 
 class Distribution(ABC):
     @abstractmethod
     def quantile(self, share: Floats) -> Floats:
-        """The value that this share of the draws is below. Of uniform numbers, it gives draws."""
+        """The inverse of the distribution function. It maps uniform numbers to random draws."""
 
     @abstractmethod
     def survival(self, value: Floats) -> Floats:
-        """The chance that a draw is above the value, which is at least 0."""
+        """The probability that a draw exceeds the value, which must be at least 0."""
 
     def mean(self) -> float:
         return float(self.strata(np.linspace(0, 1, _STRATA_FOR_A_MEAN + 1)).mean())
 
     def strata(self, edges: Floats) -> Floats:
-        """The mean between each two of these quantiles, which rise from 0 to 1."""
+        """The mean of each stratum. The `edges` are quantile levels that increase from 0 to 1."""
         inside = (np.arange(_POINTS_IN_A_STRATUM) + 0.5) / _POINTS_IN_A_STRATUM
         return self.quantile(edges[:-1, None] + np.diff(edges)[:, None] * inside).mean(axis=1)
 
     def bounds(self) -> Floats:
-        """The least and the largest value, which may be infinite."""
+        """The minimum and maximum values, which may be infinite."""
         with np.errstate(divide="ignore"):
             return self.quantile(np.array([0.0, 1.0]))
 
@@ -108,7 +110,7 @@ class Exponential(Distribution):
 
 @dataclass(frozen=True)
 class Geometric(Distribution):
-    """The number of tries up to the first success, on 1, 2, …"""
+    """The number of trials up to and including the first success: 1, 2, …"""
 
     chance: float
 
@@ -124,7 +126,7 @@ class Geometric(Distribution):
 
 @dataclass(frozen=True)
 class Discrete(Distribution):
-    """The values are in rising order, and each has a chance above 0."""
+    """The values are in increasing order, and each has a positive probability."""
 
     values: tuple[float, ...]
     chances: tuple[float, ...]
@@ -169,5 +171,5 @@ class WholePeriods(Distribution):
 
 
 def whole_periods(durations: Floats) -> Floats:
-    """Rounded up. One that outlasts any horizon still counts as a duration."""
+    """Round durations up to whole periods. Even the longest stays below `FOREVER`."""
     return np.clip(np.ceil(durations - ROUNDING), 1, FOREVER - 1)

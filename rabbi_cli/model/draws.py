@@ -1,4 +1,4 @@
-"""Which of a problem's rewards, amounts and durations are drawn, and from what."""
+"""Which of a problem's rewards, amounts and durations are random, and their distributions."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -9,16 +9,16 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.distributions import Distribution
 
-#: The index of a value that isn't drawn.
+#: The index of a value that isn't random.
 FIXED = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Each value's index among the distributions, in the shapes that `Problem` gives the values.
+    """The index of each value's distribution, in arrays shaped like those of `Problem`.
 
-    A request makes one independent draw for each index. So options that share an index, as those of
-    a type do for its duration, share the draw.
+    A request makes one independent draw for each index, so options that share an index share the
+    draw. For example, the options of a type share its duration.
     """
 
     distributions: tuple[Distribution, ...]
@@ -28,7 +28,7 @@ class Draws:
 
     @classmethod
     def of(cls, width: int, *parts: Iterable[float | Distribution]) -> "Draws | None":
-        """From the rewards, amounts and durations. None if all of them are numbers."""
+        """Build from the rewards, amounts and durations. Returns None if none is random."""
         found: dict[int, tuple[int, Distribution]] = {}
 
         def index(value: float | Distribution) -> int:
@@ -45,7 +45,7 @@ class Draws:
         return Draws(self.distributions, reward, amounts, self.duration[options])
 
     def without(self, *names: str) -> "Draws":
-        """With the `reward`, `amounts` or `duration` fixed."""
+        """A copy in which the named parts (`reward`, `amounts` or `duration`) are fixed."""
         fixed = {name: np.full_like(getattr(self, name), FIXED) for name in names}
         return replace(self, **fixed)
 
@@ -54,19 +54,19 @@ class Draws:
 
     def quantile(self, index: Ints, share: Floats, fixed: Floats | Ints) -> Floats:
         """Each distribution's quantile at its share, and `fixed` where the index is FIXED."""
-        return self._each(index, share, fixed, lambda own, shares: own.quantile(shares))
+        return self._apply(index, share, fixed, lambda dist, shares: dist.quantile(shares))
 
     def survival(self, index: Ints, value: Floats | Ints, fixed: Floats | Ints) -> Floats:
-        """The chance that each draw is above its value."""
-        return self._each(index, value, fixed > value, lambda own, values: own.survival(values))
+        """The probability that each draw exceeds its value."""
+        return self._apply(index, value, fixed > value, lambda dist, values: dist.survival(values))
 
     def means(self, index: Ints, fixed: Floats | Ints) -> Floats:
-        return self._each(index, np.zeros(1), fixed, lambda own, _: np.array(own.mean()))
+        return self._apply(index, np.zeros(1), fixed, lambda dist, _: np.array(dist.mean()))
 
     def bounds(self, index: Ints, fixed: Floats) -> tuple[Floats, Floats]:
-        """The least and the largest that each value can be."""
-        least = self._each(index, fixed, fixed, lambda own, _: own.bounds()[0])
-        return least, self._each(index, fixed, fixed, lambda own, _: own.bounds()[1])
+        """The minimum and maximum of each value."""
+        smallest = self._apply(index, fixed, fixed, lambda dist, _: dist.bounds()[0])
+        return smallest, self._apply(index, fixed, fixed, lambda dist, _: dist.bounds()[1])
 
     def groups(self, index: Ints) -> Ints:
         """A number for each index that is the same for equal distributions, or FIXED."""
@@ -75,22 +75,24 @@ class Draws:
     @cached_property
     def _groups(self) -> Ints:
         firsts: dict[Distribution, int] = {}
-        indices = [firsts.setdefault(own, i) for i, own in enumerate(self.distributions)]
+        indices = [firsts.setdefault(dist, i) for i, dist in enumerate(self.distributions)]
         return np.array([*indices, FIXED])
 
-    def _each(
+    def _apply(
         self,
         index: Ints,
         argument: Floats | Ints,
         fixed: np.ndarray,
         function: Callable[[Distribution, Floats], Floats],
     ) -> Floats:
-        """One call for each distinct distribution."""
+        """Apply the function once for each distinct distribution."""
         groups, arguments, fixed = np.broadcast_arrays(self.groups(index), argument, fixed)
         result, flat = fixed.astype(float).ravel(), groups.ravel()
         drawn = np.flatnonzero(flat != FIXED)
         order = drawn[flat[drawn].argsort(kind="stable")]
         arguments = arguments.ravel().astype(float, copy=False)
-        for own in np.split(order, np.flatnonzero(np.diff(flat[order])) + 1) if len(order) else ():
-            result[own] = function(self.distributions[flat[own[0]]], arguments[own])
+        for members in (
+            np.split(order, np.flatnonzero(np.diff(flat[order])) + 1) if len(order) else ()
+        ):
+            result[members] = function(self.distributions[flat[members[0]]], arguments[members])
         return result.reshape(groups.shape)

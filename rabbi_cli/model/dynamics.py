@@ -14,20 +14,21 @@ from rabbi_cli.support.errors import InputError
 
 
 class Dynamics(ABC):
-    """An action may meet with a response, such as a purchase or a probe's value, as an index.
+    """The rules that turn an action into an outcome.
 
-    A simulation draws it, and in live use a later line reports it.
+    An action may get a response, such as a purchase or a probed value, which is given as an index.
+    A simulation draws the response at random. In live use, a later input line reports it.
     """
 
-    #: Whether an action is final, and earns and uses just what the request says.
+    #: Whether an action is final, and earns and uses exactly what the request specifies.
     certain: ClassVar[bool]
-    #: Those who answer, if an action is an offer.
+    #: The customers who respond, if an action is an offer.
     customers: Customers | None = None
 
     @property
     @abstractmethod
     def name(self) -> str:
-        """As in "a probing problem"."""
+        """The word that messages use for this kind of problem, as in "a probing problem"."""
 
     @property
     def action_form(self) -> ActionForm:
@@ -43,7 +44,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
-        """Without the responses, it has only what happens before they come."""
+        """The actions' outcome. Without `responses`, it covers only what happens before them."""
 
     def feasible(self, fits: Bools) -> Bools:
         """[B, p] the options that may be taken, given those that fit the stock."""
@@ -57,7 +58,7 @@ class Dynamics(ABC):
         """The most that one request can earn, given the options' rewards."""
         return float(rewards.max())
 
-    # Live use has a batch of one. `names` are those of the request's options.
+    # The methods for live use take a batch of one. `names` are the names of the request's options.
 
     def awaits_response(self, options: Options) -> bool:
         return False
@@ -65,14 +66,14 @@ class Dynamics(ABC):
     def live_keys(
         self, names: tuple[str, ...], requests: Requests, options: Options
     ) -> dict[str, Any]:
-        """What an answer shows beside the action's name."""
+        """The keys that an answer includes in addition to the action's name."""
         return {}
 
     def live_response(
         self, names: tuple[str, ...], requests: Requests, options: Options, reported: Any
     ) -> int:
         """The response that a line reports. Raises InputError if it is impossible."""
-        raise InputError("this problem's requests have none")
+        raise InputError("the requests of this problem have no outcome to report")
 
 
 @dataclass(frozen=True)

@@ -28,25 +28,25 @@ class History(ABC):
 
     #: Whether it is a model's expectation, which all the episodes share.
     exact: bool
-    #: Whether a period of a trace may hold any number of requests.
+    #: Whether a period of a trace may have any number of requests.
     multiple_per_period = False
     _horizon: int
-    #: [B, n] the types of all the earlier episodes on record, whether they are traces or not.
+    #: [B, n] which types appear in any earlier episode of the log, whether or not it is a trace.
     _earlier_types: Bools | None = None
 
     def for_problem(self, problem: Problem, streams: Streams) -> Self:
-        """Say what `sample` needs: the problem, and each episode's stream for drawing values."""
+        """Set what `sample` needs: the problem, and each episode's stream for random values."""
         self._problem, self._streams, self._samples = problem, streams, dict[int, Sample]()
         return self
 
     def sample(self, batch_index: int) -> Sample:
-        """An episode's history with each request's own values."""
+        """An episode's history, including the per-request values."""
         if (key := 0 if self.exact else int(batch_index)) not in self._samples:
             self._samples[key] = self._new_sample(key)
         return self._samples[key]
 
     def for_each(self, function: Callable[[int], Result]) -> list[Result]:
-        """A function of each episode's batch index. Episodes that share a history share a call."""
+        """Call a function with each batch index, or only once if the episodes share a history."""
         count = len(self._streams)
         return [function(0)] * count if self.exact else list(map(function, range(count)))
 
@@ -65,9 +65,10 @@ class History(ABC):
         return np.concatenate([self._remaining(*row) for row in rows])
 
     def remaining_demand(self, requests: Requests, count_current: bool = False) -> Floats:
-        """[B, n] the demand that is left, less the share of this period's that has arrived.
+        """[B, n] the remaining demand, excluding the share of this period that has arrived.
 
-        With `count_current`, the request at hand has arrived too, and is added to its type.
+        With `count_current`, the current request also counts as arrived, and 1 is added to the
+        demand for its type.
         """
         index, period = requests.batch_index, requests.period
         if (arrived := requests.number_in_period + count_current).any():
@@ -91,7 +92,7 @@ class History(ABC):
         return 0
 
     def types_seen(self, batch_index: Ints) -> Bools:
-        """[B, n] the types that came before each episode."""
+        """[B, n] which types appeared before each episode."""
         if self._earlier_types is None:
             return self.remaining(batch_index, 0) > 0
         return self._earlier_types[batch_index]
@@ -105,13 +106,13 @@ class History(ABC):
 
     @abstractmethod
     def _within(self, batch_index: Ints, period: Ints) -> Floats:
-        """[B, n] h in the period."""
+        """[B, n] the mean demand h in the given period."""
 
 
 class ExpectedHistory(History):
     """A model's expected requests, [T, n].
 
-    Where the model gives the requests' values, `given` has a large sample of them, with weights.
+    If the model provides per-request values, `given` is a large weighted sample of requests.
     """
 
     exact = True
@@ -136,7 +137,7 @@ class ExpectedHistory(History):
     def _new_sample(self, batch_index: int) -> Sample:
         if self._given is None:
             return StratifiedSample(self._problem, self._rates, self._sums)
-        # The episodes share the sample, so its draws are none of theirs.
+        # All the episodes share the sample, so it is drawn from a separate stream.
         return dated_sample(
             self._problem, *self._given, Streams(np.zeros(1, np.uint64)), exact=True
         )
@@ -150,7 +151,7 @@ class ExpectedHistory(History):
 def dated_sample(
     problem: Problem, traces: Traces, weights: Floats, streams: Streams, exact: bool
 ) -> Sample:
-    """Of past requests, as of present ones, a hidden duration isn't known."""
+    """Build a sample from traces. Hidden durations stay unknown, as for current requests."""
     traces = with_drawn_values(problem, traces, streams, hidden=False)
     values = with_logged_rewards(problem, traces) if problem.own_values.rewards else traces.values
     requests = Demand(traces.periods, traces.types.astype(np.int64), weights)

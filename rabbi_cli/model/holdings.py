@@ -1,4 +1,4 @@
-"""What is out for a duration that is hidden, as far as a policy may know it."""
+"""The stock that is in use for a hidden duration, as far as a policy may know it."""
 
 from typing import Any
 
@@ -10,9 +10,9 @@ from rabbi_cli.model.requests import Held
 
 
 class Holdings:
-    """The uses that haven't ended, in a batch of episodes. Nothing here tells when one will end.
+    """The active allocations in a batch of episodes. Nothing here reveals when one will end.
 
-    Each episode has slots, which its uses take and give back.
+    Each episode has slots. An allocation occupies one slot until it ends.
     """
 
     def __init__(self, problem: Problem, batch_size: int) -> None:
@@ -28,7 +28,7 @@ class Holdings:
         return self._taken.shape[1]
 
     def add(self, batch_index: Ints, options: Ints, amounts: Floats) -> Ints:
-        """Record a use that starts now in each of these episodes. Returns their slots."""
+        """Record an allocation that starts now in each of these episodes. Returns their slots."""
         if self._taken[batch_index].all(axis=1).any():
             parts = self._taken, self._options, self._starts, self._amounts
             self._taken, self._options, self._starts, self._amounts = map(_doubled, parts)
@@ -38,12 +38,12 @@ class Holdings:
         return at[1]
 
     def advance(self, batch_index: Ints, period: Ints, ended: Bools, free: Floats) -> None:
-        """Move on to a period, by which the uses in the slots `ended` [B, slots] have ended."""
+        """Advance to a period, by which the allocations marked in `ended` [B, slots] have ended."""
         self._taken[batch_index] &= ~ended
         self._period[batch_index], self._free[batch_index] = period, free
 
     def held(self, batch_index: int) -> Held:
-        """An episode's uses that haven't ended, from the oldest on."""
+        """An episode's active allocations, oldest first."""
         slots = np.flatnonzero(self._taken[batch_index])
         at = batch_index, slots[self._starts[batch_index, slots].argsort(kind="stable")]
         options, problem = self._options[at], self._problem
@@ -51,16 +51,16 @@ class Holdings:
         return Held(options, self._period[batch_index] - self._starts[at], uses)
 
     def outlook(self, batch_index: int | Ints, periods: int) -> Floats:
-        """As `Inventory.outlook`, but what is expected to be free."""
+        """Like `Inventory.outlook`, but gives the expected stock."""
         outlooks = np.array([self._outlook(index, periods) for index in np.ravel(batch_index)])
         return outlooks.reshape(*np.shape(batch_index), periods, self._free.shape[1])
 
     def _outlook(self, batch_index: int, periods: int) -> Floats:
         options, ages, uses = self.held(batch_index)
-        lasting = self._problem.survival(options, ages + np.arange(max(periods, 1))[:, None])
-        back = 1 - np.divide(lasting, lasting[0], where=lasting[0] > 0, out=0 * lasting)
-        back[0] = 0
-        return (self._free[batch_index] + back @ uses)[:periods]
+        survival = self._problem.survival(options, ages + np.arange(max(periods, 1))[:, None])
+        returned = 1 - np.divide(survival, survival[0], where=survival[0] > 0, out=0 * survival)
+        returned[0] = 0
+        return (self._free[batch_index] + returned @ uses)[:periods]
 
 
 def _doubled(slots: Any) -> Any:

@@ -15,26 +15,26 @@ class IntervalInventory:
 
     def __init__(self, capacity: Floats) -> None:
         self._capacity = capacity
-        # For each resource, a step function: `held[i]` is out from `times[i]` to the next time.
+        # For each resource, a step function: `held[i]` is in use from `times[i]` to the next time.
         self._steps: dict[int, tuple[list[float], list[float]]] = {}
 
     def fits(self, resource: int, start: float, end: float, amount: float) -> bool:
         """Whether the amount is free from `start` until just before `end`."""
-        return not self._exceeds(resource, self._most_held(resource, start, end) + amount)
+        return not self._exceeds(resource, self._max_held(resource, start, end) + amount)
 
     def level(self, start: float, end: float) -> Floats:
-        """[d] the least that is free during an interval. What is oversold counts below 0."""
-        held = [self._most_held(resource, start, end) for resource in range(len(self._capacity))]
+        """[d] the minimum stock during an interval. It is negative for an oversold resource."""
+        held = [self._max_held(resource, start, end) for resource in range(len(self._capacity))]
         return self._capacity - np.array(held)
 
     def free(self, resource: int, start: float, end: float) -> Steps:
-        """What is free at each time of an interval."""
+        """A resource's stock at each time of an interval."""
         times, held = self._steps_of(resource)
         during = slice(bisect_right(times, start) - 1, bisect_right(times, end))
         return Steps(np.array(times[during]), self._capacity[resource] - np.array(held[during]))
 
     def take(self, resource: int, start: float, end: float, amount: float) -> None:
-        """Hold an amount over an interval, whether it fits or not. A negative one is given back."""
+        """Hold an amount over an interval, even if it doesn't fit. A negative one frees stock."""
         times, held = self._steps_of(resource)
         for time in (start, end):
             if times[(index := bisect_right(times, time)) - 1] != time:
@@ -42,15 +42,16 @@ class IntervalInventory:
                 held.insert(index, held[index - 1])
         for index in range(bisect_left(times, start), bisect_left(times, end)):
             total = held[index] + amount
-            # What is left of 0.1 + 0.2 − 0.1 − 0.2 must not stand in the way of a whole capacity.
+            # The rounding error of 0.1 + 0.2 − 0.1 − 0.2 must not block a request for the whole
+            # capacity.
             held[index] = total if abs(total) > NEGLIGIBLE * abs(amount) else 0.0
 
     def oversold(self) -> Iterator[float]:
-        """The times from which more than some capacity is held."""
+        """Yield the start of each step in which the amount held exceeds a capacity."""
         for resource, steps in self._steps.items():
             yield from (t for t, held in zip(*steps, strict=True) if self._exceeds(resource, held))
 
-    def _most_held(self, resource: int, start: float, end: float) -> float:
+    def _max_held(self, resource: int, start: float, end: float) -> float:
         times, held = self._steps_of(resource)
         return max(held[bisect_right(times, start) - 1 : bisect_left(times, end)])
 

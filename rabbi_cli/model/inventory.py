@@ -1,19 +1,20 @@
-"""What is free, and whether an amount fits. Nothing else counts stock."""
+"""Track the stock, and check whether an amount fits. Only the inventories count stock."""
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints, spans
 
-#: Amounts are counted in integer grains, about 2^-60 of the capacity, so that sums are exact.
+#: Amounts are counted in integer units called grains, each about 2^-60 of the capacity, so that
+#: sums are exact.
 _GRAIN_BITS = 60
-#: In grains, about 10^-14 capacities. It lets 0.1 and 0.2 fit a stock of 0.3.
+#: The tolerance in grains, about 10^-14 of the capacity. It lets 0.1 and 0.2 fit a stock of 0.3.
 _SLACK = 2**14
-#: The grain of a capacity of 0, in which no amount fits.
+#: The grain for a capacity of 0. It is so small that no amount fits.
 _SMALLEST_GRAIN = 2.0**-500
 
 
 class Inventory:
-    """The stock of a batch of episodes, for uses that start now and may come back.
+    """The stock of a batch of episodes, for allocations that start now and may be returned.
 
     An option's use is given by `resource_index` and `amounts`, as in `Requests`.
     """
@@ -25,12 +26,12 @@ class Inventory:
         self._horizon = horizon
         #: [batch size] the period that each episode has reached.
         self.period = np.zeros(batch_size, np.int64)
-        # A ring buffer: what comes back in period t waits in row t mod `_ring`.
+        # A ring buffer: the stock that is returned in period t is stored in row t mod `_ring`.
         self._ring = 0
         self._returns = np.zeros((batch_size, 0, len(capacity)), np.int64)
 
     def allow_duration(self, periods: int) -> None:
-        """Make room for uses of up to this many periods that end within the horizon."""
+        """Make room for allocations of up to this many periods that end within the horizon."""
         if periods > self._ring:
             batch_size, _, resources = self._returns.shape
             returns = np.zeros((batch_size, periods, resources), np.int64)
@@ -39,11 +40,11 @@ class Inventory:
             self._ring, self._returns = periods, returns
 
     def level(self, batch_index: Ints) -> Floats:
-        """[B, d] what is free."""
+        """[B, d] the current stock."""
         return self._amount(self._free.take(batch_index, axis=0))
 
     def level_at(self, batch_index: Ints, period: Ints) -> Floats:
-        """[B, d] what will be free in a later period if nothing more is taken."""
+        """[B, d] the stock in a later period if nothing more is taken."""
         if not self._ring:
             return self.level(batch_index)
         free, (row, slots) = self._free.take(batch_index, axis=0), self._due(batch_index, period)
@@ -51,11 +52,11 @@ class Inventory:
         return self._amount(free)
 
     def set_level(self, batch_index: Ints, free: Floats) -> None:
-        """Say what is free, where other episodes take from the same stock."""
+        """Set the stock, for episodes that share it with other episodes."""
         self._free[batch_index] = np.clip(free / self._grain, 0, 7 * 2.0**_GRAIN_BITS)
 
     def outlook(self, batch_index: int | Ints, periods: int) -> Floats:
-        """[periods, d] what will be free if nothing more is taken; for a batch, [B, periods, d]."""
+        """[periods, d] the future stock if nothing more is taken; [B, periods, d] for a batch."""
         index = np.asarray(batch_index)
         change = np.zeros((*index.shape, periods, self._free.shape[1]), np.int64)
         change[..., 0, :] = self._free[index]
@@ -65,7 +66,7 @@ class Inventory:
         return self._amount(change.cumsum(axis=-2))
 
     def fits(self, batch_index: Ints, resource_index: Ints, amounts: Floats) -> Bools:
-        """[B, p] whether each option fits. Held stock only comes back, so only now counts."""
+        """[B, p] whether each option fits now. Later periods can only have more stock."""
         room = (self._free + _SLACK) * self._grain
         each = amounts <= room.take(resource_index + (batch_index * room.shape[1])[:, None, None])
         # NumPy is slow at reducing along a short last axis.
@@ -75,7 +76,7 @@ class Inventory:
         return fits
 
     def advance(self, batch_index: Ints, period: Ints) -> None:
-        """Move on to a period, and take back what has ended by then."""
+        """Advance to a period, and release the stock of the allocations that have ended by then."""
         if self._ring:
             row, slots = self._due(batch_index, period)
             np.add.at(self._free, batch_index[row], self._returns[slots])
@@ -85,16 +86,20 @@ class Inventory:
     def take(
         self, batch_index: Ints, resource_index: Ints, amounts: Floats, end: Ints | None
     ) -> None:
-        """Take amounts [B, q] until the period `end`, or for good. Negative ones undo that."""
+        """Take amounts [B, q] until the period `end`, or permanently. Negative amounts undo it."""
         grains = (amounts / self._grain.take(resource_index)).astype(np.int64)
         self._free.ravel()[resource_index + (batch_index * self._free.shape[1])[:, None]] -= grains
         if self._ring and end is not None:
-            back = end < self._horizon
-            slots = batch_index[back, None], end[back, None] % self._ring, resource_index[back]
-            self._returns[slots] += grains[back]
+            returned = end < self._horizon
+            slots = (
+                batch_index[returned, None],
+                end[returned, None] % self._ring,
+                resource_index[returned],
+            )
+            self._returns[slots] += grains[returned]
 
     def _due(self, batch_index: Ints, period: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
-        """The slots of the ring that come back by a period, each with its row of the batch."""
+        """The slots of the ring that are due by a period, each with its row of the batch."""
         now = self.period[batch_index]
         row, due = spans(now + 1, np.minimum(period, now + self._ring) + 1)
         return row, (batch_index[row], due % self._ring)

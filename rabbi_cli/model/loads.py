@@ -1,4 +1,4 @@
-"""How many units some uses hold over time."""
+"""How many units a set of bookings occupies over time."""
 
 import math
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints, sums_by
 from rabbi_cli.model.bookings import Bookings
 
-#: A running sum is rounded to this many decimals, so that what was given back leaves nothing.
+#: A running sum is rounded to this many decimals, so that released amounts cancel exactly.
 _DECIMALS = 9
 
 
@@ -28,40 +28,45 @@ class Steps(NamedTuple):
     def lowest(self, edges: Floats) -> Floats:
         return self._extreme(np.minimum, edges)
 
-    def _extreme(self, of_two: np.ufunc, edges: Floats) -> Floats:
+    def _extreme(self, extremum: np.ufunc, edges: Floats) -> Floats:
         first = self.times.searchsorted(edges, "right") - 1
         last = self.times.searchsorted(edges[1:]) - 1
-        # Each run stops short of the next one's first step, which may begin before the edge.
-        return of_two(of_two.reduceat(self.values, first)[:-1], self.values[last])
+        # `reduceat` stops before the next interval's first step, which may begin before the edge.
+        return extremum(extremum.reduceat(self.values, first)[:-1], self.values[last])
 
 
 def load(start: Floats, end: Floats, amount: Floats) -> Steps:
-    """The sum of the amounts whose intervals hold each time."""
+    """The sum, at each time, of the amounts whose intervals contain that time."""
     times, index = np.unique(np.concatenate([[-np.inf], start, end]), return_inverse=True)
     changes = np.bincount(index[1:], np.concatenate([amount, -amount]), len(times))
     return Steps(times, changes.cumsum().round(_DECIMALS))
 
 
 def nearest_period(times: Floats) -> Ints:
-    """For planning, a use holds the periods whose middle it covers. On average that is exact."""
+    """Round times so that a plan counts a booking in the periods whose midpoint it covers.
+
+    This is exact on average.
+    """
     return np.floor(times + 0.5).astype(np.int64)
 
 
 def running_sums(first: Ints, last: Ints, amount: Floats, *shape: int) -> Floats:
-    """The sum of the amounts whose runs, from `first` to `last` − 1, hold each place of an array.
+    """An array in which each amount is added to the entries from `first` to `last` − 1.
 
-    They are indices in the flattened array, and each run lies within one row.
+    These are indices into the flattened array, and each range lies within one row.
     """
     size = math.prod(shape)
     changes = sums_by(first, amount, size) - sums_by(last, amount, size)
     return changes.reshape(shape).cumsum(axis=-1)
 
 
-def held_by_period(uses: Bookings, row: Ints, amount: Floats, rows: int, periods: range) -> Floats:
-    """[rows, periods] the sum of the amounts of each row's uses that hold each period."""
+def held_by_period(
+    bookings: Bookings, row: Ints, amount: Floats, rows: int, periods: range
+) -> Floats:
+    """[rows, periods] the total amount that each row's bookings occupy in each period."""
     width = len(periods) + 1
     first, last = (
         row * width + np.minimum(np.maximum(nearest_period(times) - periods.start, 0), width - 1)
-        for times in (uses.start, uses.end)
+        for times in (bookings.start, bookings.end)
     )
     return np.maximum(running_sums(first, last, amount, rows, width)[:, :-1].round(_DECIMALS), 0)

@@ -1,4 +1,4 @@
-"""A Markov chain's stationary law, and how fast it gets there."""
+"""A Markov chain's stationary distribution, and how fast the chain converges to it."""
 
 import numpy as np
 
@@ -6,13 +6,16 @@ from rabbi_cli.model.arrays import Floats
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: A gap below this is rounding error in the norm.
-_LEAST_GAP = 1e-13
-#: A chain that hasn't mixed after this many doublings of its steps never does.
-_MOST_DOUBLINGS = 44
+_MIN_GAP = 1e-13
+#: A chain that hasn't mixed after this many doublings of its steps is assumed never to mix.
+_MAX_DOUBLINGS = 44
 
 
 def stationary_distribution(transition: Floats) -> Floats | None:
-    """The chain's stationary law, if it has just one: if some state is reached from all."""
+    """The stationary distribution, or None if it isn't unique.
+
+    It is unique if some state can be reached from every state.
+    """
     states = len(transition)
     reach = (transition > 0) | np.eye(states, dtype=bool)
     for _ in range(states.bit_length()):
@@ -23,33 +26,35 @@ def stationary_distribution(transition: Floats) -> Floats | None:
     flow = transition * (1 - np.eye(states))
     balance = (flow - np.diag(flow.sum(axis=1))).T
     balance[recurrent.argmax()] = 1
-    law = np.maximum(np.linalg.solve(balance, np.eye(states)[recurrent.argmax()]), 0) * recurrent
-    return law / law.sum()
+    stationary = (
+        np.maximum(np.linalg.solve(balance, np.eye(states)[recurrent.argmax()]), 0) * recurrent
+    )
+    return stationary / stationary.sum()
 
 
-def spectral_gap(transition: Floats, law: Floats) -> float:
+def spectral_gap(transition: Floats, stationary: Floats) -> float:
     """1 − λ, where λ is the chain's norm on the functions in L²(π) that have mean 0."""
-    root = np.sqrt(law[law > 0])
-    centred = (transition - law)[np.ix_(law > 0, law > 0)]
+    root = np.sqrt(stationary[stationary > 0])
+    centred = (transition - stationary)[np.ix_(stationary > 0, stationary > 0)]
     gap = 1 - float(np.linalg.norm(root[:, None] * centred / root, 2))
-    return gap if gap > _LEAST_GAP else 0.0
+    return gap if gap > _MIN_GAP else 0.0
 
 
-def mixing_time(transition: Floats, law: Floats) -> float:
+def mixing_time(transition: Floats, stationary: Floats) -> float:
     """The fewest steps that bring every state within ¼ of π in total variation."""
 
     def mixed(power: Floats) -> bool:
-        return bool(np.abs(power - law).sum(axis=1).max() / 2 <= 0.25 + NEGLIGIBLE)
+        return bool(np.abs(power - stationary).sum(axis=1).max() / 2 <= 0.25 + NEGLIGIBLE)
 
-    steps, power = 0, np.eye(len(law))
+    steps, power = 0, np.eye(len(stationary))
     if mixed(power):
         return 0
-    leaps = [transition]
-    while not mixed(leaps[-1]):
-        if len(leaps) > _MOST_DOUBLINGS:
+    squarings = [transition]
+    while not mixed(squarings[-1]):
+        if len(squarings) > _MAX_DOUBLINGS:
             return np.inf
-        leaps.append(leaps[-1] @ leaps[-1])
-    for exponent in reversed(range(len(leaps) - 1)):
-        if not mixed(further := power @ leaps[exponent]):
+        squarings.append(squarings[-1] @ squarings[-1])
+    for exponent in reversed(range(len(squarings) - 1)):
+        if not mixed(further := power @ squarings[exponent]):
             steps, power = steps + 2**exponent, further
     return steps + 1

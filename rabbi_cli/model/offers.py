@@ -1,4 +1,4 @@
-"""Requests that get an offer, which the customer may take or leave."""
+"""Requests that get an offer, which the customer may buy from or decline."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,8 +16,9 @@ from rabbi_cli.model.streams import Streams
 
 @dataclass(frozen=True, eq=False)
 class Offers(Dynamics):
-    """An action offers options. The response is the one that the customer buys, or REJECT, and
-    only that one earns its reward and takes its amounts.
+    """An action offers options, and the response is the option that is bought, or REJECT.
+
+    Only the option that is bought earns its reward and takes its amounts.
     """
 
     customers: Customers = field()
@@ -33,8 +34,8 @@ class Offers(Dynamics):
         return self.customers.action_form
 
     def draw(self, requests: Requests, actions: Actions, streams: Streams) -> Ints:
-        own = streams[requests.batch_index].child(requests.number)
-        return self.customers.purchases(requests.type, actions, own)
+        customer_streams = streams[requests.batch_index].child(requests.number)
+        return self.customers.purchases(requests.type, actions, customer_streams)
 
     def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
         sold = np.full(len(requests), REJECT) if responses is None else responses

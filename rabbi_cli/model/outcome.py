@@ -10,7 +10,7 @@ from rabbi_cli.model.requests import Actions
 class Outcome:
     """The outcome for each of B requests.
 
-    That of a cancellation undoes an earlier one: its rewards and amounts are negative.
+    The outcome of a cancellation undoes an earlier outcome: its rewards and amounts are negative.
     """
 
     action: Actions
@@ -19,7 +19,7 @@ class Outcome:
     resource_index: Ints  #: [B, q]
     amounts: Floats  #: [B, q] what was taken from each of those resources
     resource_count: int
-    revealed: Floats | None = None  #: [B] the value that a probe showed, or NaN
+    revealed: Floats | None = None  #: [B] the value that a probe revealed, or NaN
     revealed_index: Ints | None = None  #: [B] which of its type's values that is
     sold: Ints | None = None  #: [B] the option that a customer bought from an offer, or REJECT
     cancelled: bool = False

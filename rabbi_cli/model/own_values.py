@@ -1,4 +1,4 @@
-"""Draw each request's own values, and turn requests with their own values into fixed types."""
+"""Draw per-request values, and convert requests that have such values into fixed types."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,28 +12,31 @@ from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts, Values
 
-#: How many values are drawn at a time, which bounds the memory for working on them.
+#: How many values are drawn at a time, which bounds the working memory.
 _BLOCK = 2**18
 #: The names that `Problem` and `Draws` have for the parts of `Values`.
 PART_NAMES = ("reward", "amounts", "duration")
 
 
 def type_values(problem: Problem, types: Ints, parts: ValueParts) -> Values:
-    """These parts, as the types have them. A drawn value stands at its mean."""
+    """The types' values for the given parts. A random value is replaced by its mean."""
     pairs = zip(PART_NAMES, parts, strict=True)
     tables = (problem.by_type(getattr(problem, name)) if wanted else None for name, wanted in pairs)
     return Values(*tables).take(types)
 
 
 def seen_values(problem: Problem, requests: Requests) -> Values:
-    """The parts that these requests have of their own."""
+    """The per-request values of these requests."""
     parts: list[Any] = [requests.rewards, requests.amounts, requests.durations]
     pairs = zip(parts, problem.own_values, strict=True)
-    return Values(*(part if own else None for part, own in pairs))
+    return Values(*(part if per_request else None for part, per_request in pairs))
 
 
 def with_drawn_values(problem: Problem, traces: Traces, streams: Streams, hidden: bool) -> Traces:
-    """Each episode draws from its own stream. With `hidden`, durations are drawn too."""
+    """Add random values to the traces, from each episode's stream.
+
+    With `hidden`, the hidden durations are drawn too.
+    """
     if (draws := problem.draws) is None:
         return traces
     wanted = problem.drawn._replace(durations=problem.drawn.durations and hidden)
@@ -63,9 +66,10 @@ def with_logged_rewards(problem: Problem, traces: Traces) -> Values:
 
 
 def distinct_requests(types: Ints, values: Values) -> tuple[dict[bytes, int], Ints, Ints]:
-    """Number the distinct requests as they first come.
+    """Number the distinct requests in order of first appearance.
 
-    Returns the number for each of `Values.keys`, each request's number, and the first of each.
+    Returns a mapping from `Values.keys` to numbers, each request's number, and the index of the
+    first request with each number.
     """
     numbers: dict[bytes, int] = {}
     number = np.array([numbers.setdefault(key, len(numbers)) for key in values.keys(types)], int)
@@ -76,7 +80,7 @@ def with_a_type_each(problem: Problem, types: Ints, values: Values) -> Problem:
     """The problem with a fixed type for each request. Durations that aren't given stay hidden."""
     part, has_option = problem.only_types(types), problem.has_option[types]
     pairs = zip(PART_NAMES, values, strict=True)
-    fixed: dict[str, Any] = {name: own[has_option] for name, own in pairs if own is not None}
+    fixed: dict[str, Any] = {name: array[has_option] for name, array in pairs if array is not None}
     return replace(
         part,
         **fixed,

@@ -22,9 +22,10 @@ ACCEPT, PROBE = 0, 1
 
 @dataclass(frozen=True, eq=False)
 class Probing(Dynamics):
-    """Type j is worth values[j, k] with chances[j, k].
+    """A request of type j is worth values[j, k] with probability chances[j, k].
 
-    Accepting earns that value unseen. A probe reveals it, and the request is then decided again.
+    Accepting earns that value without seeing it first. A probe reveals the value, and the request
+    is then decided again.
     """
 
     values: Floats
@@ -41,7 +42,7 @@ class Probing(Dynamics):
         return np.minimum(pick(self.chances[requests.type], row, uniform), self.values.shape[1] - 1)
 
     def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
-        """A value that isn't known stands at its mean."""
+        """If the value isn't known, its mean is used."""
         outcome = Direct().outcome(requests, actions, None)
         outcome.served = actions == ACCEPT
         if responses is not None:
@@ -75,7 +76,7 @@ class Probing(Dynamics):
         self, names: tuple[str, ...], requests: Requests, options: Options, reported: Any
     ) -> int:
         if not self.awaits_response(options):
-            raise InputError("the request wasn't probed, so it has none")
+            raise InputError("the request wasn't probed, so it has no outcome to report")
         values, chances = self.values[requests.type[0]], self.chances[requests.type[0]]
         possible = {format_number(values[k]): k for k in np.flatnonzero(chances).tolist()}
         number = isinstance(reported, Real) and not isinstance(reported, bool)

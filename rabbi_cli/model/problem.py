@@ -1,4 +1,4 @@
-"""The one representation of an allocation problem."""
+"""The representation of an allocation problem that all the layers share."""
 
 import zlib
 from collections.abc import Mapping, Sequence
@@ -27,10 +27,10 @@ from rabbi_cli.model.draws import FIXED, Draws
 from rabbi_cli.model.dynamics import Direct, Dynamics
 from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 
-#: Within these, one episode fits the memory of a small machine.
+#: Within these limits, one episode fits in the memory of a small machine.
 MAX_HORIZON, MAX_REQUESTS, MAX_TYPES, MAX_RESOURCES = 10**6, 10**7, 20_000, 1_000
-#: A hidden duration is taken to have ended once it lasts longer with no more than this chance.
-_NEGLIGIBLE_CHANCE = 1e-4
+#: A hidden duration is assumed to have ended once its survival probability is at most this.
+_NEGLIGIBLE_PROBABILITY = 1e-4
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class OptionView(NamedTuple):
     name: str
     reward: float
     uses: Floats  #: [d]
-    duration: int | None  #: None if what it takes never comes back
+    duration: int | None  #: None if its stock is never returned
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Problem:
     Option o takes amounts[o, k] of the resource resource_index[o, k]. Each row is padded with
     other, distinct resources at an amount of 0, so that it can index a stock without a mask.
 
-    Where a reward, an amount or a duration is drawn, these arrays hold its mean.
+    Where a reward, an amount or a duration is random, these arrays hold its mean.
     """
 
     horizon: int
@@ -68,35 +68,36 @@ class Problem:
     types: tuple[str, ...]
     option_names: tuple[str, ...]
     option_type: Ints  #: [m]
-    reward: Floats  #: [m] the expected reward; of an option that is offered, that of its sale
+    reward: Floats  #: [m] the expected reward; for an offered option, the reward of a sale
     resource_index: Ints  #: [m, q]
     amounts: Floats  #: [m, q]
     duration: Ints  #: [m]
-    tie_keys: Ints  #: [m] what seeds each option's tie-break
+    tie_keys: Ints  #: [m] the seed of each option's tie-break
     dynamics: Dynamics = field(default_factory=Direct)
     #: [d] which capacities grow with the scale, where the spec says so.
     scale_capacity: Bools | None = None
-    #: False if the list of types may have been gathered from requests, later ones among them. No
-    #: decision may then depend on a type that the episode and its history haven't shown.
+    #: False if the types may have been collected from the requests, including future ones. A
+    #: decision must then not depend on a type that hasn't appeared in the episode or its history.
     types_declared: bool = True
-    #: How many of the last types came with live requests.
+    #: How many types at the end of the list were added by live requests.
     added_types: int = 0
-    #: Where requests share the stock on one timeline, and each has its own interval of use.
+    #: Set if the requests share the stock on one timeline, each with its own interval of use.
     calendar: Calendar | None = None
     draws: Draws | None = None
-    #: The values that the arrivals give with each request, in place of its type's.
+    #: The values that the arrivals provide with each request, replacing the values of its type.
     given: ValueParts = NO_VALUE_PARTS
-    #: Whether rewards and amounts may be below 0, and whether some given amounts were seen to be.
+    #: Whether rewards and amounts may be negative, and whether the arrivals were seen to provide a
+    #: negative amount.
     signed: bool = False
     given_negative_amounts: bool = False
-    #: Whether a request's own reward of 0 means that it can't take the option, as in matching.
+    #: Whether a per-request reward of 0 makes the option infeasible, as in matching.
     zero_reward_forbids: bool = False
 
     @classmethod
     def of(
         cls, horizon: int, capacity: Mapping[str, float], types: Mapping[str, Sequence[Option]]
     ) -> Self:
-        options = [option for own in types.values() for option in own]
+        options = [option for group in types.values() for option in group]
         uses = [{i: a for i, a in sorted(option.uses.items()) if a} for option in options]
         width = max([1, *map(len, uses)])
         for use in uses:
@@ -110,7 +111,7 @@ class Problem:
             capacity=np.array(list(capacity.values()), float),
             types=tuple(types),
             option_names=tuple(option.name for option in options),
-            option_type=np.repeat(np.arange(len(types)), [len(own) for own in types.values()]),
+            option_type=np.repeat(np.arange(len(types)), [len(group) for group in types.values()]),
             reward=_numbers(rewards),
             resource_index=np.array([list(use) for use in uses], np.int64).reshape(-1, width),
             amounts=_numbers(amounts).reshape(-1, width),
@@ -133,11 +134,11 @@ class Problem:
         )
 
     def unsigned(self) -> Self:
-        """The problem in which no value may be below 0, so that draws are clipped there."""
+        """A copy in which no value may be negative, so random values are clipped at 0."""
         return replace(self, signed=False).with_draws(self.draws and self.draws.at_least_zero())
 
     def with_every_resource(self) -> Self:
-        """Each option's row is padded with all the other resources."""
+        """A copy in which each option's row is padded with all the other resources."""
         width, draws = len(self.resources), self.draws
         if draws is not None:
             draws = replace(draws, amounts=widened(draws.amounts - FIXED, width) + FIXED)
@@ -145,7 +146,7 @@ class Problem:
         return replace(self, resource_index=index, amounts=amounts, draws=draws)
 
     def with_undeclared_types(self) -> Self:
-        """Ties are then broken by names, since a type's index depends on the other types."""
+        """A copy that breaks ties by name, since a type's index depends on the other types."""
         pairs = zip(self.option_type.tolist(), self.option_names, strict=True)
         keys = np.array([_name_key(self.types[type], name) for type, name in pairs], np.int64)
         return replace(self, types_declared=False, tie_keys=keys)
@@ -184,7 +185,10 @@ class Problem:
         )
 
     def scaled(self, scale: int) -> Self:
-        """Stock that comes back serves a longer horizon as it is, so by default it doesn't grow."""
+        """Scale the horizon and the capacities.
+
+        By default, reusable capacity doesn't grow, since the same stock can serve a longer horizon.
+        """
         grows = not self.reusable if self.scale_capacity is None else self.scale_capacity
         capacity = self.capacity * np.where(grows, scale, 1)
         return replace(self, horizon=self.horizon * scale, capacity=capacity)
@@ -223,7 +227,7 @@ class Problem:
 
     @cached_property
     def own_values(self) -> ValueParts:
-        """The parts in which requests have values of their own, which are seen on arrival."""
+        """The parts that have per-request values, which are seen on arrival."""
         drawn, given = self.drawn, self.given
         return ValueParts(
             drawn.rewards or given.rewards, drawn.amounts or given.amounts, given.durations
@@ -234,23 +238,23 @@ class Problem:
         return self.drawn.durations
 
     def draws_reward(self, type: int) -> bool:
-        """Whether the requests of a type have rewards of their own."""
+        """Whether the requests of a type have per-request rewards."""
         options = slice(*self.first_option[type : type + 2])
         drawn = self.draws is not None and (self.draws.reward[options] != FIXED).any()
         return bool(drawn) or self.given.rewards
 
     def purchase_chances(self, types: ArrayLike, actions: ArrayLike) -> Floats:
-        """[B, p] the chance that each action sells each option, in pricing and choice.
+        """[B, p] the probability that each action sells each option, in pricing and choice.
 
         One type and one action give one row [p].
         """
         if (customers := self.dynamics.customers) is None:
-            raise ValueError("only pricing and choice have chances of a purchase")
+            raise ValueError("only pricing and choice problems have purchase probabilities")
         offers = customers.action_form.mask(np.asarray(actions), self.has_option.shape[1])
         return customers.purchase_chances(np.asarray(types), offers)
 
     def survival(self, options: ArrayLike, periods: ArrayLike) -> Floats:
-        """The chance that each option's duration is longer than so many periods."""
+        """The probability that each option's duration exceeds the given number of periods."""
         options, periods = np.asarray(options), np.asarray(periods)
         if self.draws is None:
             return (self.duration[options] > periods).astype(float)
@@ -258,14 +262,14 @@ class Problem:
 
     @cached_property
     def longest_duration(self) -> Ints:
-        """[m] the periods after which each option's stock is back, all but surely."""
+        """[m] the number of periods that each duration exceeds only with negligible probability."""
         if self.draws is None:
             return self.duration
-        share = np.array(1 - _NEGLIGIBLE_CHANCE)
+        share = np.array(1 - _NEGLIGIBLE_PROBABILITY)
         return self.draws.quantile(self.draws.duration, share, self.duration).astype(np.int64)
 
     def bounds(self, name: str) -> tuple[Floats, Floats]:
-        """The least and the largest that each `reward` or each of the `amounts` can be drawn as."""
+        """The minimum and maximum of each value. `name` is `reward` or `amounts`."""
         if self.draws is None:
             return getattr(self, name), getattr(self, name)
         return self.draws.bounds(getattr(self.draws, name), getattr(self, name))
@@ -277,7 +281,7 @@ class Problem:
 
     @cached_property
     def adds_stock(self) -> bool:
-        """Whether some requests are known to."""
+        """Whether some requests are known to add stock."""
         return self.given_negative_amounts or bool((self.bounds("amounts")[0] < 0).any())
 
     @property
@@ -295,29 +299,29 @@ class Problem:
 
     @cached_property
     def max_amount(self) -> Floats:
-        """[d] the most that one option takes of each resource, or adds to it."""
-        most = np.zeros(len(self.resources))
-        np.maximum.at(most, self.resource_index, np.abs(self.amounts))
-        return most
+        """[d] the maximum amount of each resource that one option takes or adds."""
+        largest = np.zeros(len(self.resources))
+        np.maximum.at(largest, self.resource_index, np.abs(self.amounts))
+        return largest
 
     def max_amounts(self, present: Bools) -> Floats:
-        """[B, d] the same among the types that are present [B, n]."""
+        """[B, d] `max_amount`, restricted to the types that are `present` [B, n]."""
         row, option = np.nonzero(present[:, self.option_type])
-        most = np.zeros((len(present), len(self.resources)))
+        largest = np.zeros((len(present), len(self.resources)))
         at = row[:, None], self.resource_index[option]
-        np.maximum.at(most, at, np.abs(self.amounts[option]))
-        return most
+        np.maximum.at(largest, at, np.abs(self.amounts[option]))
+        return largest
 
     @cached_property
     def reward_scale(self) -> Floats:
-        """[n] the largest reward that is known when a request of each type comes."""
+        """[n] the largest reward that is known when a request of each type arrives."""
         if self.types_declared:
             return np.full(len(self.types), self.max_reward)
         return self.type_reward
 
     @cached_property
     def type_reward(self) -> Floats:
-        """[n] each type's largest reward, or 0 if none is above that."""
+        """[n] each type's largest reward, or 0 if none is positive."""
         return self.by_type(self.reward).max(axis=1, initial=0)
 
     @cached_property
@@ -333,11 +337,11 @@ class Problem:
 
     @cached_property
     def type_options(self) -> Ints:
-        """[n, p] each type's options among the m, padded with 0."""
+        """[n, p] the indices of each type's options among all m, padded with 0."""
         return self.by_type(np.arange(len(self.option_type)))
 
     def by_type(self, array: NDArray[Any], padding: int = 0) -> NDArray[Any]:
-        """[n, p, ...] from an array [m, ...] with a row for each option."""
+        """[n, p, ...] an array [m, ...] with a row for each option, regrouped by type."""
         table = np.full((*self.has_option.shape, *array.shape[1:]), padding, array.dtype)
         table[self.has_option] = array
         return table
@@ -363,7 +367,7 @@ def _name_key(type: str, option: str) -> int:
 
 
 def _padded(resource_index: Ints, width: int) -> Ints:
-    """Each row with the first resources that it lacks added, up to this width."""
+    """Pad each row to this width with the first resources that it doesn't list."""
     if not (missing := width - resource_index.shape[1]):
         return resource_index
     listed = scatter(np.minimum(resource_index, width), np.ones(resource_index.shape), width + 1)

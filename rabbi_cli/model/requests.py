@@ -13,7 +13,7 @@ from rabbi_cli.model.values import NO_VALUES, Values
 
 #: The action that takes no option.
 REJECT = -1
-#: Those of a batch: option indices [B], or Boolean masks [B, p] where an action is a set.
+#: The actions of a batch: option indices [B], or Boolean masks [B, p] if an action is a set.
 Actions = NDArray[Any]
 
 
@@ -23,13 +23,13 @@ class IncomingRequests(NamedTuple):
     batch_index: Ints
     period: Ints
     type: Ints
-    #: Each request's own reward, or NaN where it has its type's.
+    #: The per-request rewards, with NaN where a request has its type's reward.
     reward: Floats | None = None
     values: Values = NO_VALUES
 
 
 class Held(NamedTuple):
-    """The H uses of one episode that haven't ended."""
+    """The H active allocations of one episode."""
 
     options: Ints  #: [H] each one's index among all of the problem's options
     ages: Ints  #: [H] the periods since it started
@@ -37,7 +37,7 @@ class Held(NamedTuple):
 
 
 class Interval(NamedTuple):
-    """When a calendar's request would hold its units. A calendar is a batch of one."""
+    """When a request on a calendar would occupy its units. A calendar is a batch of one."""
 
     start: float
     end: float
@@ -50,25 +50,25 @@ class Requests:
     """One request from each of B episodes, with its own rewards and amounts.
 
     Each has up to p options, and an option takes from up to q of the d resources. A type with fewer
-    options is padded with ones that earn nothing, use nothing and are never feasible.
+    options is padded with options that earn nothing, use nothing and are never feasible.
     """
 
     batch_index: Ints  #: [B] the episode's position in the batch
     period: Ints  #: [B]
     type: Ints  #: [B]
-    number: Ints  #: [B] how many requests came before, in the episode
-    number_in_period: Ints  #: [B] how many came before, in the period
-    options: Ints  #: [B, p] each option's index among all of the problem's
+    number: Ints  #: [B] the number of earlier requests in the episode
+    number_in_period: Ints  #: [B] the number of earlier requests in the period
+    options: Ints  #: [B, p] each option's index among all of the problem's options
     rewards: Floats  #: [B, p]
     resource_index: Ints  #: [B, p, q] the resources that each option takes from
     amounts: Floats  #: [B, p, q] how much it takes from each
-    durations: Ints | None  #: [B, p] for how many periods; None if hidden, or if none comes back
+    durations: Ints | None  #: [B, p] in periods; None if hidden, or if no stock is reusable
     feasible: Bools  #: [B, p]
-    stock: Floats  #: [B, d] what is free
+    stock: Floats  #: [B, d] the available stock
     outlook: Callable[[Any, int], Floats]  #: `Inventory.outlook`, or `Holdings.outlook`
-    revealed: Floats | None = None  #: [B] the values that probes showed, when deciding again
+    revealed: Floats | None = None  #: [B] the values that probes revealed, when deciding again
     revealed_index: Ints | None = None  #: [B] which of its type's values each one is
-    interval: Interval | None = None  #: on a calendar, where `stock` is the least free during it
+    interval: Interval | None = None  #: on a calendar; `stock` is then the minimum over it
     held: Callable[[int], Held] | None = None  #: `Holdings.held`, where durations are hidden
 
     def __len__(self) -> int:
@@ -81,24 +81,24 @@ class Requests:
 
     @property
     def start(self) -> Ints | Floats | None:
-        """[B] when the use starts, in periods, where stock comes back."""
+        """[B] when each allocation would start, in periods. None if no stock is reusable."""
         if self.interval is not None:
             return np.array([self.interval.start])
         return None if self.durations is None and self.held is None else self.period
 
     @property
     def end(self) -> Ints | Floats | None:
-        """[B] when the stock is back, for the option that holds it longest, if that is known."""
+        """[B] when the longest option would return its stock. None if that isn't known."""
         if self.interval is not None:
             return np.array([self.interval.end])
         return None if self.durations is None else self.period + self.durations.max(axis=1)
 
     def of_resources(self, table: Floats) -> Floats:
-        """[B, p, q] from a table [B, d], the entries of the resources that each option takes."""
+        """[B, p, q] the entries of a table [B, d] for the resources that each option takes."""
         return table[np.arange(len(self))[:, None, None], self.resource_index]
 
     def priced_uses(self, prices: Floats) -> Floats:
-        """[B, p] what each option uses, at the prices [B, d]."""
+        """[B, p] the value of the stock that each option takes, at the prices [B, d]."""
         return (self.of_resources(prices) * self.amounts).sum(axis=2)
 
     def subset(self, rows: Bools | Ints) -> "Requests":
@@ -120,8 +120,8 @@ class Decision:
     Args:
         actions: [B] for each request, the index of one of its options, or `REJECT`. For
             `choice`, a Boolean mask [B, p] of the products to offer.
-        scores: [B, p] a score for each option, or [B, p + 1] with that of rejecting last. Scores
-            that aren't finite are left out.
+        scores: [B, p] a score for each option, or [B, p + 1] with the score for rejecting last.
+            Scores that aren't finite are left out.
 
     Example:
         >>> import numpy as np

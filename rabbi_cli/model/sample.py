@@ -1,4 +1,4 @@
-"""A history's requests with their own values. Each distinct request becomes a fixed type."""
+"""A history's requests with their per-request values. Each distinct request is a fixed type."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -15,17 +15,18 @@ from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import Values
 from rabbi_cli.support.tolerances import TINY
 
-#: Where values may change with time, a resampled request takes those of a request this near to it:
-#: a standard deviation, as a share of its type's requests.
+#: If values may change over time, a resampled request takes the values of a request that arrived at
+#: a similar time. This is the standard deviation of the distance between the two, as a share of the
+#: type's requests.
 _NEARBY = 0.1
 
 
 class Sample(ABC):
-    """N distinct requests, and how many like each the history expects.
+    """N distinct requests, and the history's demand for each.
 
     Attributes:
         types: [N] each one's type in the spec's problem.
-        values: Their own values.
+        values: Their per-request values.
         problem: The problem in which each of them is a type, with fixed values.
     """
 
@@ -43,28 +44,31 @@ class Sample(ABC):
     @property
     def rewards(self) -> Floats:
         """[N, p] as in `Requests`."""
-        own, problem = self.values.rewards, self._original
-        return problem.by_type(problem.reward)[self.types] if own is None else own
+        sampled, problem = self.values.rewards, self._original
+        return problem.by_type(problem.reward)[self.types] if sampled is None else sampled
 
     @property
     def uses(self) -> Floats:
         """[N, p, d] as in `Requests`."""
-        own, problem = self.values.amounts, self._original
-        amounts = problem.by_type(problem.amounts)[self.types] if own is None else own
+        sampled, problem = self.values.amounts, self._original
+        amounts = problem.by_type(problem.amounts)[self.types] if sampled is None else sampled
         resources = problem.resource_index[problem.type_options[self.types]]
         return scatter(resources, amounts, len(problem.resources))
 
     def find(self, key: bytes) -> int:
-        """The request with one of `Values.keys`, or −1."""
+        """The index of the request with this key from `Values.keys`, or −1."""
         return self._numbers.get(key, -1)
 
     @abstractmethod
     def remaining(self, period: int, arrived: int = 0) -> Floats:
-        """[N] the demand from a period on, less the share of that period's that has `arrived`."""
+        """[N] the demand from a period on, after `arrived` requests of that period have come."""
 
     @abstractmethod
     def demand(self, per_request: int) -> Demand:
-        """By period. A model's expectation has about so many entries for each expected request."""
+        """The demand by period.
+
+        For a model's expectation, it has about `per_request` entries for each expected request.
+        """
 
     @abstractmethod
     def sums_to_come(self, table: Floats) -> Floats:
@@ -77,7 +81,10 @@ class Sample(ABC):
         return weights / sums_by(self.types, weights, len(self._original.types))[self.types]
 
     def resample(self, futures: Traces, rng: np.random.Generator) -> Traces:
-        """Give each request the values of one of its type. One of a missing type is left out."""
+        """Give each request the values of a random sampled request of the same type.
+
+        A request whose type isn't in the sample is dropped.
+        """
         known = np.isin(futures.types, self.types)
         periods, types = futures.periods[known], futures.types[known].astype(np.int64)
         return Traces(offsets(known)[futures.starts], periods, self._draw(periods, types, rng))
@@ -91,22 +98,23 @@ class Sample(ABC):
 
 
 class DatedSample(Sample):
-    """Requests that came in given periods, each with a weight.
+    """Weighted requests, each with the period in which it arrived.
 
-    A type that never came has one request with its mean values and no demand. If `exact`, they
-    stand for a model's expectation.
+    A type that never arrived gets one request with its mean values and no demand. If `exact`, the
+    requests represent a model's expectation.
     """
 
     def __init__(self, problem: Problem, requests: Demand, values: Values, exact: bool) -> None:
         unseen = np.setdiff1d(np.arange(len(problem.types)), requests.types)
         if not problem.types_declared:
-            # The others may come from later episodes, but a problem needs an option.
+            # Unseen types may come from later episodes, so they are omitted. One is kept if the
+            # problem would otherwise have no option.
             needed = not problem.has_option[requests.types].any()
             unseen = unseen[problem.has_option[unseen, 0]][: int(needed)]
         means = type_values(problem, unseen, problem.own_values)
         super().__init__(problem, np.append(requests.types, unseen), Values.joined([values, means]))
         number = self._number[: len(requests.types)]
-        #: An entry for each request as it came, with its number among the N as its type.
+        #: An entry for each original request. Its type is its index among the N distinct requests.
         self.dated = requests._replace(types=number)
         self._entries, self._exact = Demand.merged(*self.dated), exact
 
@@ -132,20 +140,20 @@ class DatedSample(Sample):
             return pooled
         entries, horizon = self._entries, self._original.horizon
         dated = _ByType(self.types[entries.types], entries.rates, len(self._original.types))
-        came = np.flatnonzero(np.isin(types, self.types[entries.types]))
+        seen = np.flatnonzero(np.isin(types, self.types[entries.types]))
         keys = (self.types[entries.types] * horizon + entries.periods)[dated.order]
-        now = keys.searchsorted(types[came] * horizon + periods[came] + np.array([[0], [1]]))
-        start, stop = dated.edges[now] - types[came]
-        place = rng.uniform(*np.sort([start, stop], axis=0)) + rng.normal(0, _NEARBY, len(came))
-        reflected = 1 - np.abs(1 - np.abs(place) % 2)
-        pooled[came] = entries.types[dated.at(types[came], reflected)]
+        now = keys.searchsorted(types[seen] * horizon + periods[seen] + np.array([[0], [1]]))
+        start, stop = dated.edges[now] - types[seen]
+        position = rng.uniform(*np.sort([start, stop], axis=0)) + rng.normal(0, _NEARBY, len(seen))
+        reflected = 1 - np.abs(1 - np.abs(position) % 2)
+        pooled[seen] = entries.types[dated.at(types[seen], reflected)]
         return pooled
 
 
 class StratifiedSample(Sample):
-    """A model's expected requests, each type's shared among values that stand for its draws.
+    """A model's expected demand, with each type's demand split among representative values.
 
-    `rates` is [T, n], and `sums` [T + 1, n] has their sums from each period on.
+    `rates` is [T, n], and `sums` [T + 1, n] holds the sums of the rates from each period on.
     """
 
     def __init__(self, problem: Problem, rates: Floats, sums: Floats) -> None:
@@ -166,7 +174,7 @@ class StratifiedSample(Sample):
         return self._sums @ means
 
     def demand(self, per_request: int) -> Demand:
-        """A type with few values has all of them in each period. Others take turns."""
+        """A type with few values has all of them in each period. Other types rotate theirs."""
         types, periods = np.nonzero(self._rates.T)
         rates, firsts = self._rates[periods, types], self._pooled.firsts
         sizes = np.diff(firsts)[types]
@@ -181,7 +189,7 @@ class StratifiedSample(Sample):
 
 
 class _ByType:
-    """Rows in the order of their types. Those of type j divide [j, j + 1) by their weights."""
+    """Rows sorted by type. The rows of type j divide [j, j + 1) in proportion to their weights."""
 
     def __init__(self, types: Ints, weights: Floats, type_count: int) -> None:
         self.order = types.argsort(kind="stable")
@@ -197,6 +205,6 @@ class _ByType:
 
 def thinned(weights: Floats, density: Floats | float) -> tuple[Ints, Floats]:
     """Evenly spaced rows, at most `density` for each unit of weight, and their new weights."""
-    chances = np.minimum(weights * density, 1)
-    kept = np.flatnonzero(np.diff(np.floor(chances.cumsum() + 0.5), prepend=0))
-    return kept, weights[kept] / chances[kept]
+    probabilities = np.minimum(weights * density, 1)
+    kept = np.flatnonzero(np.diff(np.floor(probabilities.cumsum() + 0.5), prepend=0))
+    return kept, weights[kept] / probabilities[kept]

@@ -14,14 +14,14 @@ from rabbi_cli.model.traces import Traces, count_types
 
 
 class SampledHistory(History):
-    """Past requests. Each episode's traces are merged by period, and the episodes laid end to end.
+    """Past requests. Each episode's traces are merged by period, and the episodes concatenated.
 
-    Episode e's requests in period t start period_starts[e, t] after its first. `sources` says which
-    of its traces each one came from.
+    Episode e's requests in period t start at the offset period_starts[e, t] from its first request.
+    `sources` gives the trace that each request came from.
     """
 
     exact = False
-    #: Each episode's traces, where they hold more than periods and types.
+    #: Each episode's traces. They are kept only if there are per-request values.
     _pasts: Sequence[Traces] = ()
 
     def __init__(
@@ -35,10 +35,11 @@ class SampledHistory(History):
         )
         self._firsts = offsets(period_starts[:, -1])
         self._type_count, self._horizon = type_count, period_starts.shape[1] - 1
-        # Integer counts from each cursor on: they follow the periods asked for, and never drift.
+        # The counts of each type from each episode's cursor on. The cursor moves to the period that
+        # is asked for. The counts are integers, so no rounding error accumulates.
         self._cursor = self._firsts[:-1].copy()
         self._counts = count_types(types, self._firsts, type_count)
-        self._averages = bool((trace_counts > 1).any())
+        self._has_several_traces = bool((trace_counts > 1).any())
 
     @classmethod
     def empty(cls, episodes: int, horizon: int, type_count: int) -> "SampledHistory":
@@ -47,21 +48,23 @@ class SampledHistory(History):
 
     @classmethod
     def from_grid(cls, grid: Ints, no_request: int, type_count: int) -> "SampledHistory":
-        """From each period's type, [episodes, K, T], or `no_request`."""
+        """Build from a grid [episodes, K, T] that holds each period's type, or `no_request`."""
         episodes, traces, horizon = grid.shape
         grid = grid.transpose(0, 2, 1)
-        came = grid < no_request
+        arrived = grid < no_request
         period_starts = np.zeros((episodes, horizon + 1), np.int32)
         for rows in row_blocks(episodes, horizon):
-            came[rows].sum(axis=2, dtype=np.int32).cumsum(axis=1, out=period_starts[rows, 1:])
+            arrived[rows].sum(axis=2, dtype=np.int32).cumsum(axis=1, out=period_starts[rows, 1:])
         sources = np.broadcast_to(np.arange(traces, dtype=np.min_scalar_type(traces)), grid.shape)
-        return cls(grid[came], sources[came], period_starts, np.full(episodes, traces), type_count)
+        return cls(
+            grid[arrived], sources[arrived], period_starts, np.full(episodes, traces), type_count
+        )
 
     @classmethod
     def from_traces(
         cls, pasts: Sequence[Traces], problem: Problem, earlier_types: Bools | None = None
     ) -> "SampledHistory":
-        """From the traces that each episode is given."""
+        """Build from the traces that each episode is given."""
         types, sources, horizon, type_count = [], [], problem.horizon, len(problem.types)
         period_starts = np.empty((len(pasts), horizon + 1), np.int32)
         for row, past in zip(period_starts, pasts, strict=True):
@@ -118,7 +121,7 @@ class SampledHistory(History):
     def _mean(self, counts: Floats, batch_index: Ints) -> Floats:
         return (
             counts / np.maximum(self._trace_counts[batch_index, None], 1)
-            if self._averages
+            if self._has_several_traces
             else counts
         )
 

@@ -5,15 +5,16 @@ import numpy as np
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.inventory import Inventory
 
-#: As a share of all the stock that there has been. It lets 0.3 fit after 0.1 and 0.2 were added.
+#: The tolerance, as a share of all the stock supplied so far. It lets 0.3 fit after 0.1 and 0.2
+#: were added.
 _SLACK = 1e-14
 
 
 class SignedInventory(Inventory):
-    """A negative amount adds stock, and nothing comes back.
+    """An inventory in which a negative amount adds stock, and no stock is reusable.
 
-    No bound on the stock is known, so it isn't counted in grains. Each sum keeps its rounding error
-    instead, which is as exact.
+    The stock has no known bound, so it can't be counted in integer grains. Compensated summation,
+    which tracks each sum's rounding error, is used instead and is equally accurate.
     """
 
     def __init__(self, capacity: Floats, horizon: int, batch_size: int) -> None:

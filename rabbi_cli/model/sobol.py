@@ -1,11 +1,12 @@
-"""Sobol's points. SciPy has them too, but importing `scipy.stats` takes longer than many runs."""
+"""Sobol points. SciPy has them too, but importing `scipy.stats` takes longer than many runs."""
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Ints
 
-#: After the first dimension, each one's primitive polynomial, as bits, and its first direction
-#: numbers (Joe and Kuo 2008). In later dimensions, some coordinates of a few points are too alike.
+#: For each dimension after the first, its primitive polynomial as bits and its first direction
+#: numbers (Joe and Kuo 2008). In higher dimensions, some coordinates are too strongly correlated
+#: when there are few points.
 _DIMENSIONS = (
     (0b11, (1,)),
     (0b111, (1, 3)),

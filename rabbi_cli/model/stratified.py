@@ -1,4 +1,4 @@
-"""A few values for each type that stand for all that its requests can draw."""
+"""A few representative values for each type, which approximate its random values."""
 
 import math
 from functools import cache
@@ -16,14 +16,14 @@ from rabbi_cli.model.sobol import SOBOL_DIMENSIONS, sobol_points
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.model.values import Values
 
-#: The rows for all types together, and the least and the most for one type.
+#: The number of rows for all types together, and the minimum and maximum for one type.
 _ROWS, _TYPE_ROWS = 4096, (16, 1024)
-#: How often the stratum at the best end is halved.
-_MOST_HALVINGS = 12
+#: How many times the stratum at the best end is halved.
+_MAX_HALVINGS = 12
 
 
 def rows_per_type(problem: Problem) -> int:
-    """A power of two, for Sobol's points."""
+    """The number of rows for each type. It is a power of two, as Sobol points require."""
     return int(np.clip(2 ** int(math.log2(max(_ROWS / len(problem.types), 1))), *_TYPE_ROWS))
 
 
@@ -35,43 +35,45 @@ def stratified_values(problem: Problem) -> tuple[Ints, Floats, Values]:
     rewards, amounts = (problem.by_type(part, FIXED) for part in (draws.reward, draws.amounts))
     shares, parts = [], []
     for type in types.tolist():
-        own = np.setdiff1d(np.append(rewards[type], amounts[type]), [FIXED])
-        distributions, high = [draws.distributions[i] for i in own], (rewards[type] != FIXED).any()
-        points, chances = _points(distributions, rows_per_type(problem), bool(high))
+        indices = np.setdiff1d(np.append(rewards[type], amounts[type]), [FIXED])
+        distributions = [draws.distributions[i] for i in indices]
+        high = (rewards[type] != FIXED).any()
+        points, probabilities = _points(distributions, rows_per_type(problem), bool(high))
         values = type_values(problem, np.full(len(points), type), problem.own_values)
         pairs: Any = ((values.rewards, rewards[type]), (values.amounts, amounts[type]))
         for part, index in pairs:
             if part is not None:
-                part[:, index != FIXED] = points[:, own.searchsorted(index[index != FIXED])]
-        shares.append(chances)
+                part[:, index != FIXED] = points[:, indices.searchsorted(index[index != FIXED])]
+        shares.append(probabilities)
         parts.append(values)
     return np.repeat(types, list(map(len, shares))), np.concatenate(shares), Values.joined(parts)
 
 
 def _points(distributions: list[Distribution], count: int, high: bool) -> tuple[Floats, Floats]:
-    """[rows, distributions] values and [rows] chances: every combination, if there are few.
+    """Return values [rows, distributions] and their probabilities [rows].
 
-    Scarce stock goes to the best requests, so a lone distribution gets narrow strata at its best
-    end. That is the `high` one for a reward, and the low one for an amount.
+    If there are few combinations of values, all are listed. Scarce stock goes to the best requests,
+    so a single distribution gets narrow strata at its best end. That is the `high` end for a
+    reward, and the low end for an amount.
     """
-    finite = [own for own in distributions if isinstance(own, Discrete)]
+    finite = [d for d in distributions if isinstance(d, Discrete)]
     if len(finite) == len(distributions) and math.prod(len(d.values) for d in finite) <= count:
-        chances = list(map(math.prod, product(*(own.chances for own in finite))))
-        return np.array(list(product(*(own.values for own in finite)))), np.array(chances, float)
+        probabilities = list(map(math.prod, product(*(d.chances for d in finite))))
+        return np.array(list(product(*(d.values for d in finite)))), np.array(probabilities, float)
     if len(distributions) == 1:
-        halvings = min(count // 2, _MOST_HALVINGS)
+        halvings = min(count // 2, _MAX_HALVINGS)
         edges = np.append(0.5 ** np.arange(halvings, 0, -1), np.arange(1, count - halvings + 1))
         edges = np.append(0, edges / edges[-1])
         edges = 1 - edges[::-1] if high else edges
         return distributions[0].strata(edges)[:, None], np.diff(edges)
     ranks, edges = _ranks(len(distributions), count), np.linspace(0, 1, count + 1)
-    columns = [own.strata(edges)[rank] for own, rank in zip(distributions, ranks, strict=True)]
+    columns = [d.strata(edges)[rank] for d, rank in zip(distributions, ranks, strict=True)]
     return np.column_stack(columns), np.full(count, 1 / count)
 
 
 @cache
 def _ranks(dimensions: int, count: int) -> Ints:
-    """[dimensions, count] a Latin hypercube, whose first coordinate rises."""
+    """[dimensions, count] a Latin hypercube, sorted by its first coordinate."""
     points = jitter(np.arange(dimensions * count), family=2).reshape(dimensions, count)
     even = min(dimensions, SOBOL_DIMENSIONS)
     points[:even] = sobol_points(even, count)

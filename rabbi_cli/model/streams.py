@@ -18,7 +18,7 @@ class Role(IntEnum):
     HIDDEN = 2
     POLICY = 3
     INSTANCE = 4
-    #: The drawn values of an episode's requests, and of its traces'.
+    #: The random values of an episode's requests, and of the requests in its traces.
     VALUES = 5
     PAST_VALUES = 6
     #: The calls of a user's function that belong to no episode.
@@ -49,7 +49,7 @@ _one_step = lru_cache(_steps)
 
 @dataclass(frozen=True)
 class Streams:
-    """One stream for each key. Drawing keeps no state, so no batch or order can change a draw."""
+    """One stream for each key. Draws are stateless, so batching and order can't change them."""
 
     keys: Bits
 
@@ -93,20 +93,20 @@ def _of_scale(seed: int, scale: int) -> Streams:
 
 
 def jitter(index: ArrayLike, family: int = 0) -> Floats:
-    """A fixed pseudo-random number in [0, 1) for each index: what breaks an LP's ties."""
+    """A fixed pseudo-random number in [0, 1) for each index: it breaks ties in an LP."""
     return Streams(np.array([family], np.uint64)).at(index)
 
 
 def pick(chances: Floats, rows: Ints, uniform: Floats) -> Ints:
-    """For each uniform number, a column drawn by the chances in its row.
+    """For each uniform number, draw a column according to the probabilities in its row.
 
-    What a row leaves short of 1 gives the column past the last. All the numbers go through a
-    binary search together.
+    If a row sums to less than 1, the remainder selects the index after the last column. One
+    vectorised binary search handles all the numbers.
     """
     width = 1 << chances.shape[1].bit_length()
     edges = np.full((len(chances), width), np.inf)
     np.cumsum(chances, axis=1, out=edges[:, : chances.shape[1]])
-    position, leap = np.zeros(uniform.shape, np.int64) + width * rows, width
-    while leap := leap // 2:
-        position += leap * (edges.ravel()[leap - 1 :].take(position) <= uniform)
+    position, step = np.zeros(uniform.shape, np.int64) + width * rows, width
+    while step := step // 2:
+        position += step * (edges.ravel()[step - 1 :].take(position) <= uniform)
     return position & (width - 1)

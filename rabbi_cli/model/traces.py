@@ -13,10 +13,10 @@ from rabbi_cli.model.values import NO_VALUES, Values
 
 @dataclass(frozen=True, eq=False)
 class Traces:
-    """Episodes end to end: episode e's requests are starts[e]:starts[e + 1], in order of arrival.
+    """Concatenated episodes. Episode e's requests are starts[e]:starts[e + 1], in arrival order.
 
-    `rewards` holds each request's own reward where a log gives one, and NaN where it doesn't.
-    `values` holds what was drawn for each request, or given by a user's function.
+    `rewards` holds the per-request rewards that a log gives, and NaN where it gives none. `values`
+    holds the values that were drawn for each request or provided by a user's function.
     """
 
     starts: Ints
@@ -27,21 +27,23 @@ class Traces:
 
     @classmethod
     def from_grid(cls, grid: Ints, type_count: int) -> "Traces":
-        """From each period's type, [episodes, T], where `type_count` stands for no request."""
-        came = grid < type_count
+        """Build from each period's type, [episodes, T], where `type_count` means no request."""
+        arrived = grid < type_count
         periods = np.broadcast_to(np.arange(grid.shape[1], dtype=np.int32), grid.shape)
-        return cls(offsets(came.sum(axis=1)), periods[came], grid[came])
+        return cls(offsets(arrived.sum(axis=1)), periods[arrived], grid[arrived])
 
     @classmethod
     def of(cls, episodes: Sequence[tuple[Ints, Ints]], values: Values = NO_VALUES) -> "Traces":
-        """From each episode's periods and types."""
+        """Build from each episode's periods and types."""
         periods, types = (
             np.concatenate(
-                [np.zeros(0, np.int32), *(own[part] for own in episodes)], dtype=np.int32
+                [np.zeros(0, np.int32), *(episode[part] for episode in episodes)], dtype=np.int32
             )
             for part in range(2)
         )
-        return cls(offsets([len(own) for own, _ in episodes]), periods, types, values=values)
+        return cls(
+            offsets([len(episode) for episode, _ in episodes]), periods, types, values=values
+        )
 
     @classmethod
     def empty(cls, episodes: int) -> "Traces":
@@ -75,7 +77,7 @@ class Traces:
         """[episodes, periods] how many requests came before each of these periods."""
         periods, length = periods.astype(self.periods.dtype), self.starts[1]
         if (self.lengths == length).all():
-            # Where each period has a request, all the episodes have the same answer.
+            # If every period has a request, all the episodes have the same answer.
             rows = self.periods.reshape(len(self), length)
             if (rows == rows[0]).all():
                 return np.tile(rows[0].searchsorted(periods), (len(self), 1))
@@ -86,7 +88,7 @@ class Traces:
         return Demand.merged(self.periods, self.types, np.full(len(self.types), 1 / len(self)))
 
     def counts(self, type_count: int) -> Floats:
-        """[episodes, n] how many requests of each type came."""
+        """[episodes, n] how many requests of each type arrived."""
         return count_types(self.types, self.starts, type_count)
 
 

@@ -1,4 +1,4 @@
-"""The rewards, amounts and durations that requests have of their own."""
+"""Per-request rewards, amounts and durations."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,7 +9,10 @@ from rabbi_cli.model.arrays import Floats, Ints
 
 
 class Values(NamedTuple):
-    """Of N requests, laid out as in `Requests`. A part is None where all have their type's."""
+    """The values of N requests, laid out as in `Requests`.
+
+    A part is None if every request has the value of its type.
+    """
 
     rewards: Floats | None = None  #: [N, p]
     amounts: Floats | None = None  #: [N, p, q]
@@ -18,7 +21,7 @@ class Values(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Values"]) -> "Values":
         columns: list[Any] = list(zip(*parts, strict=True))
-        return cls(*(None if own[0] is None else np.concatenate(own) for own in columns))
+        return cls(*(None if column[0] is None else np.concatenate(column) for column in columns))
 
     def take(self, rows: Ints | slice) -> "Values":
         if self is NO_VALUES:
@@ -30,7 +33,7 @@ class Values(NamedTuple):
         return any(part is not None for part in self)
 
     def keys(self, types: Ints) -> list[bytes]:
-        """One for each request, which is the same for requests with the same type and values."""
+        """A key for each request, which is the same for requests with equal types and values."""
         parts = (part for part in self if part is not None)
         columns = (part.reshape(len(types), np.prod(part.shape[1:])) for part in parts)
         # Adding 0 turns −0 into 0.
@@ -42,7 +45,7 @@ NO_VALUES = Values()
 
 
 class ValueParts(NamedTuple):
-    """Which of the parts of `Values` something holds for."""
+    """A flag for each part of `Values`."""
 
     rewards: bool = False
     amounts: bool = False
