@@ -1,4 +1,4 @@
-"""The offer with the highest expected margin, which pricing and choice ask for everywhere."""
+"""Find the offer with the highest expected margin, for pricing and choice problems."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -10,10 +10,11 @@ from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.customers import Customers, LogitSegments, PostedPrice
 from rabbi_cli.solvers.offer_arrays import MOST_TABULATED, Assortments, Scratch
 
-#: The most products in a group of several segments, whose search can take exponential time.
+#: The maximum number of products in a group of several segments, whose search can take exponential
+#: time.
 MOST_SEARCHED = 60
-#: The most numbers in all the tables, which then take 80 MB.
-_MOST_TABLE_ENTRIES = 10**7
+#: The maximum number of entries in all the tables together, which is 80 MB.
+_MAX_TABLE_ENTRIES = 10**7
 
 
 class Group(NamedTuple):
@@ -21,26 +22,26 @@ class Group(NamedTuple):
     products: Ints
 
 
-_KNOWN: WeakKeyDictionary[Customers, Assortments] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[Customers, Assortments] = WeakKeyDictionary()
 
 
 def assortments(customers: Customers) -> Assortments:
-    if customers not in _KNOWN:
-        _KNOWN[customers] = _arrays(customers)
-    return _KNOWN[customers]
+    if customers not in _CACHE:
+        _CACHE[customers] = _arrays(customers)
+    return _CACHE[customers]
 
 
 def best_offers(customers: Customers, types: Ints, margins: Floats) -> Floats:
-    """[B, p] each option's chance of a sale in the best offer at these margins [B, p].
+    """[B, p] each option's purchase probability in the best offer at these margins [B, p].
 
-    The offer has the options whose chance is above 0.
+    The offer consists of the options with a positive probability.
     """
     from rabbi_cli.solvers.assortment_search import search_each
 
     types, margins = np.array(types, np.int64), np.array(margins, float, order="C")
-    chances = np.empty_like(margins)
-    search_each(assortments(customers), types, margins, chances, Scratch.of(margins.shape[1]))
-    return chances
+    probabilities = np.empty_like(margins)
+    search_each(assortments(customers), types, margins, probabilities, Scratch.of(margins.shape[1]))
+    return probabilities
 
 
 def groups_of(customers: LogitSegments, type: int) -> list[Group]:
@@ -48,19 +49,19 @@ def groups_of(customers: LogitSegments, type: int) -> list[Group]:
 
     considers = customers.weights > 0
     segments = np.flatnonzero((customers.shares[type] > 0) & considers.any(axis=1))
-    own = sparse.csr_array(considers[segments])
-    count, group = connected_components(own @ own.T, directed=False)
+    incidence = sparse.csr_array(considers[segments])
+    count, group = connected_components(incidence @ incidence.T, directed=False)
     parts = (segments[group == number] for number in range(count))
     return [Group(part, np.flatnonzero(considers[part].any(axis=0))) for part in parts]
 
 
 def search_arrays(customers: Customers, width: int) -> tuple[Assortments, Scratch]:
-    """What a kernel needs to find the best offers among this many options."""
+    """The arrays that a kernel needs to find the best offers among `width` options."""
     return assortments(customers), Scratch.of(width)
 
 
 def search_terms(customers: Customers) -> float:
-    """About how many multiplications it takes to find one type's best offer, at the most."""
+    """Estimate the maximum number of multiplications needed to find one type's best offer."""
     arrays = assortments(customers)
     products, segments, entries = np.diff(arrays.starts, axis=0).T
     # A table is read eight entries at a time. A search visits about a node for each product.
@@ -80,9 +81,9 @@ def _arrays(customers: Customers) -> Assortments:
         return Assortments(chances, first_group, starts, none, none, none, empty, no_rows, empty)
     assert isinstance(customers, LogitSegments)
     by_type = [groups_of(customers, type) for type in range(len(customers.shares))]
-    groups = [(type, group) for type, own in enumerate(by_type) for group in own]
+    groups = [(type, group) for type, type_groups in enumerate(by_type) for group in type_groups]
     products, segments = [g.products for _, g in groups], [g.segments for _, g in groups]
-    tables, room = [], _MOST_TABLE_ENTRIES
+    tables, room = [], _MAX_TABLE_ENTRIES
     for type, group in groups:
         tables.append(_table(customers, type, group) if room > 0 else np.zeros(0))
         room -= len(tables[-1])

@@ -1,8 +1,8 @@
-"""The exact search for the best offer. No option with a margin of 0 or less is ever in it.
+"""The exact search for the best offer. An option with a margin of 0 or less is never offered.
 
-For one logit segment, the best offer has the products whose margin is above its own expected
-margin (Talluri and van Ryzin). For several, the sum of the segments' own optima is a bound, and
-branch and bound settles the products on which they disagree.
+For one logit segment, the best offer consists of the products whose margin exceeds the offer's
+expected margin (Talluri and van Ryzin). For several segments, the sum of their separate optima is
+an upper bound, and branch and bound decides the products on which they disagree.
 """
 
 import numpy as np
@@ -15,61 +15,62 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: A product's state in the search.
 _OUT, _FREE, _IN = 0, 1, 2
-#: The rows of `Scratch.products`: the candidates, and for each its twins' number, its state,
-#: whether the segments want it, and whether the best offer has it. Then the branches so far.
+#: The rows of `Scratch.products`. For each candidate they hold its product, its number in
+#: `Assortments.twins`, its state, whether the segments want it, and whether the best offer includes
+#: it. The last row is the stack of branches.
 _CANDIDATE, _TWINS, _STATE, _WANTED, _BEST, _BRANCH = range(6)
-#: So many take up to about a second.
-_MOST_NODES = 500_000
-_TOO_HARD = (
-    f"the best offer wasn't proved within {_MOST_NODES:,} steps of the search, so there is no "
-    "exact plan or bound. Merge products that are almost alike, give fewer products a weight above "
-    "0, or make each segment a type of its own"
+#: A search of this many nodes takes up to about a second.
+_MAX_NODES = 500_000
+_NODE_LIMIT_MESSAGE = (
+    f"the best offer wasn't proved within {_MAX_NODES:,} steps of the search, so there is no "
+    "exact plan or bound. Merge products that are almost identical, give fewer products a weight "
+    "above 0, or make each segment a separate type"
 )
 
 
 @compiled
 def search_each(
-    customers: Assortments, types: Ints, margins: Floats, chances: Floats, scratch: Scratch
+    customers: Assortments, types: Ints, margins: Floats, probabilities: Floats, scratch: Scratch
 ) -> None:
     for row in range(len(types)):
-        best_offer(customers, types[row], margins[row], chances[row], scratch)
+        best_offer(customers, types[row], margins[row], probabilities[row], scratch)
 
 
 @helper
 def best_offer(
-    customers: Assortments, type: int, margins: Floats, chances: Floats, scratch: Scratch
+    customers: Assortments, type: int, margins: Floats, probabilities: Floats, scratch: Scratch
 ) -> float:
-    """The best offer's expected margin. Each option's chance of a sale goes into `chances`."""
-    for option in range(len(chances)):
-        chances[option] = 0.0
+    """Return the best offer's expected margin, and fill in its purchase `probabilities`."""
+    for option in range(len(probabilities)):
+        probabilities[option] = 0.0
     if len(customers.sale_chances):
-        _best_price(customers.sale_chances, type, margins, chances)
+        _best_price(customers.sale_chances, type, margins, probabilities)
     else:
         for group in range(customers.first_group[type], customers.first_group[type + 1]):
             if customers.starts[group + 1, 2] > customers.starts[group, 2]:
-                _best_in_table(customers, group, margins, chances, scratch.values)
+                _best_in_table(customers, group, margins, probabilities, scratch.values)
             else:
-                _branch_and_bound(customers, group, margins, chances, scratch)
+                _branch_and_bound(customers, group, margins, probabilities, scratch)
     value = 0.0
-    for option in range(len(chances)):
-        value += chances[option] * margins[option]
+    for option in range(len(probabilities)):
+        value += probabilities[option] * margins[option]
     return value
 
 
 @inlined
-def _best_price(sale_chances: Floats, type: int, margins: Floats, chances: Floats) -> None:
+def _best_price(sale_chances: Floats, type: int, margins: Floats, probabilities: Floats) -> None:
     best, highest = 0, 0.0
     for option in range(len(margins)):
         if sale_chances[type, option] * margins[option] > highest:
             best, highest = option, sale_chances[type, option] * margins[option]
-    chances[best] = sale_chances[type, best] if highest > 0 else 0.0
+    probabilities[best] = sale_chances[type, best] if highest > 0 else 0.0
 
 
 @inlined
 def _best_in_table(
-    customers: Assortments, group: int, margins: Floats, chances: Floats, values: Floats
+    customers: Assortments, group: int, margins: Floats, probabilities: Floats, values: Floats
 ) -> None:
-    """Offer k has the products at the positions of its bits."""
+    """Evaluate every offer in a group's table. The set bits of k are the products of offer k."""
     starts, products, tables = customers.starts, customers.products, customers.tables
     first, size = starts[group, 0], starts[group + 1, 0] - starts[group, 0]
     values, barred = values[: 1 << size], 0
@@ -88,14 +89,19 @@ def _best_in_table(
         if values[offer] > highest and not offer & barred:
             best, highest = offer, values[offer]
     for position in range(size):
-        chances[products[first + position]] = tables[starts[group, 2] + (position << size) + best]
+        probabilities[products[first + position]] = tables[
+            starts[group, 2] + (position << size) + best
+        ]
 
 
 @inlined
 def _branch_and_bound(
-    customers: Assortments, group: int, margins: Floats, chances: Floats, scratch: Scratch
+    customers: Assortments, group: int, margins: Floats, probabilities: Floats, scratch: Scratch
 ) -> None:
-    """Depth first. A branch is its candidate's position, or −1 less that on the second visit."""
+    """Search depth first.
+
+    A branch is stored as its candidate's position c, and as −1 − c on the second visit.
+    """
     starts, rows, stakes = customers.starts, scratch.products, scratch.stakes
     count = 0
     for entry in range(starts[group, 0], starts[group + 1, 0]):
@@ -105,8 +111,8 @@ def _branch_and_bound(
     highest, depth, nodes, c = 0.0, 0, 0, 0
     while True:
         nodes += 1
-        if nodes > _MOST_NODES:
-            raise RunError(_TOO_HARD)
+        if nodes > _MAX_NODES:
+            raise RunError(_NODE_LIMIT_MESSAGE)
         bound, disputed = 0.0, -1
         if not (depth and _prefers_worse_twin(c, count, rows, margins)):
             bound, disputed = _relax(customers, group, margins, count, scratch)
@@ -126,16 +132,20 @@ def _branch_and_bound(
             break
         c = rows[_BRANCH, depth - 1]
         rows[_STATE, c], rows[_BRANCH, depth - 1] = _IN + _OUT - rows[_STATE, c], -1 - c
-    _add_chances(customers, group, count, rows, chances)
+    _add_probabilities(customers, group, count, rows, probabilities)
 
 
 @inlined
 def _prefers_worse_twin(c: int, count: int, rows: Ints, margins: Floats) -> bool:
-    """Of products with equal weights, some best offer has the first few by margin."""
-    own, found = margins[rows[_CANDIDATE, c]], False
+    """Whether the branch on candidate c includes a product but excludes a better twin.
+
+    Twins are products with equal weights. Some best offer takes them in order of margin, so such a
+    branch can be pruned.
+    """
+    branch_margin, found = margins[rows[_CANDIDATE, c]], False
     for other in range(count):
         margin, state = margins[rows[_CANDIDATE, other]], rows[_STATE, other]
-        better = (margin > own) | ((margin == own) & (other < c))
+        better = (margin > branch_margin) | ((margin == branch_margin) & (other < c))
         opposite = (rows[_TWINS, other] == rows[_TWINS, c]) & (
             state + rows[_STATE, c] == _IN + _OUT
         )
@@ -147,8 +157,10 @@ def _prefers_worse_twin(c: int, count: int, rows: Ints, margins: Floats) -> bool
 def _relax(
     customers: Assortments, group: int, margins: Floats, count: int, scratch: Scratch
 ) -> tuple[float, int]:
-    """Each segment takes the free products that it likes. Returns the bound, and the candidate
-    with the most at stake on both sides, or −1 if the segments agree.
+    """Solve the relaxation in which each segment chooses among the free products separately.
+
+    Returns the bound and the candidate to branch on, which has the most at stake on both sides. The
+    candidate is −1 if the segments agree.
     """
     weights, rows, stakes = customers.weights, scratch.products, scratch.stakes
     for c in range(count):
@@ -178,17 +190,17 @@ def _relax(
                     int(gain < 0),
                 )
                 stakes[side, c] = max(stakes[side, c], 0.0) + stake
-    disputed, most = -1, -1.0
+    disputed, highest_stake = -1, -1.0
     for c in range(count):
         rows[_WANTED, c] = rows[_STATE, c] == _IN or stakes[0, c] >= 0
-        if min(stakes[0, c], stakes[1, c]) > most:
-            disputed, most = c, min(stakes[0, c], stakes[1, c])
+        if min(stakes[0, c], stakes[1, c]) > highest_stake:
+            disputed, highest_stake = c, min(stakes[0, c], stakes[1, c])
     return bound, disputed
 
 
 @inlined
-def _add_chances(
-    customers: Assortments, group: int, count: int, rows: Ints, chances: Floats
+def _add_probabilities(
+    customers: Assortments, group: int, count: int, rows: Ints, probabilities: Floats
 ) -> None:
     weights = customers.weights
     for entry in range(customers.starts[group, 1], customers.starts[group + 1, 1]):
@@ -199,4 +211,4 @@ def _add_chances(
         per_weight = customers.shares[entry] / total if total > 0 else 0.0
         for c in range(count):
             product = rows[_CANDIDATE, c]
-            chances[product] += per_weight * weights[segment, product + 1] * rows[_BEST, c]
+            probabilities[product] += per_weight * weights[segment, product + 1] * rows[_BEST, c]

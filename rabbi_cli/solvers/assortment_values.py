@@ -12,45 +12,45 @@ def best_values(
 ) -> None:
     """Fill in `values` [N], for margins [p, at least N] that aren't below 0.
 
-    Where the offers are listed, working along N is several times as fast as `best_offer`.
+    If the offers are tabulated, a loop over N is several times as fast as `best_offer`.
     """
     groups = range(customers.first_group[type], customers.first_group[type + 1])
-    listed = True
+    tabulated = True
     for group in groups:
-        listed &= customers.starts[group + 1, 2] > customers.starts[group, 2]
+        tabulated &= customers.starts[group + 1, 2] > customers.starts[group, 2]
     for i in range(len(values)):
         values[i] = 0.0
     if len(customers.sale_chances):
         for option in range(len(margins)):
-            chance, row = customers.sale_chances[type, option], margins[option]
+            probability, row = customers.sale_chances[type, option], margins[option]
             for i in range(len(values)):
-                values[i] = chance * row[i] if chance * row[i] > values[i] else values[i]
-    elif listed:
+                values[i] = probability * row[i] if probability * row[i] > values[i] else values[i]
+    elif tabulated:
         for group in groups:
             _add_best_in_table(customers, group, margins, values, scratch.states)
     else:
-        own, chances = scratch.options[0], scratch.options[1]
+        state_margins, probabilities = scratch.options[0], scratch.options[1]
         for i in range(len(values)):
-            for option in range(len(own)):
-                own[option] = margins[option, i]
-            values[i] = best_offer(customers, type, own, chances, scratch)
+            for option in range(len(state_margins)):
+                state_margins[option] = margins[option, i]
+            values[i] = best_offer(customers, type, state_margins, probabilities, scratch)
 
 
 @inlined
 def _add_best_in_table(
     customers: Assortments, group: int, margins: Floats, sums: Floats, work: Floats
 ) -> None:
-    """`work` holds zeros before and after."""
+    """Add the value of a group's best offer to `sums`. `work` is all 0 before and after."""
     starts, products, tables = customers.starts, customers.products, customers.tables
     first, size = starts[group, 0], starts[group + 1, 0] - starts[group, 0]
     value, highest = work[0], work[1]
     for offer in range(1 << size):
         for position in range(size):
-            chance = tables[starts[group, 2] + (position << size) + offer]
+            probability = tables[starts[group, 2] + (position << size) + offer]
             row = margins[products[first + position]]
-            if chance > 0:
+            if probability > 0:
                 for i in range(len(sums)):
-                    value[i] += chance * row[i]
+                    value[i] += probability * row[i]
         for i in range(len(sums)):
             highest[i], value[i] = value[i] if value[i] > highest[i] else highest[i], 0.0
     for i in range(len(sums)):

@@ -1,7 +1,8 @@
-"""CBC without a process for each decision.
+"""A cache of optimal bases, which avoids starting CBC for each decision.
 
 Only the bounds change between solves, so a basis that was optimal once stays dual feasible, and is
-optimal wherever its solution is within the bounds. CBC is called when no known basis is.
+optimal wherever its solution is within the bounds. CBC is called only when no cached basis is
+feasible.
 """
 
 import threading
@@ -22,14 +23,15 @@ from rabbi_cli.support.tolerances import (
     ROUNDING,
 )
 
-#: The cache's size: 32 MB, and no more bases than can be tried faster than CBC starts.
-_CACHE_ENTRIES, _MOST_BASES = 4_000_000, 4096
-#: So many LPs keep their bases when their solver has gone.
+#: The cache holds at most 32 MB, and no more bases than can be tried in the time CBC takes to
+#: start.
+_CACHE_ENTRIES, _MAX_BASES = 4_000_000, 4096
+#: The number of LPs whose bases are kept after their solver is discarded.
 _SHARED_CACHES = 4
 #: CBC writes 8 digits.
 _CBC_ROUNDING = 1e-7
 #: Keeps a relative reduced cost finite for a column without cost or price.
-_LEAST_WEIGHT = 1e-6
+_MIN_WEIGHT = 1e-6
 
 
 class CachedCbc:
@@ -71,24 +73,24 @@ class CachedCbc:
 
 
 class _Bases:
-    """A bounded store of dual feasible bases. Columns past the LP's own are the rows' slacks."""
+    """A bounded store of dual feasible bases. The rows' slacks follow the LP's columns."""
 
     def __init__(self, objective: Floats, matrix: Floats) -> None:
         rows, columns = matrix.shape
         self._matrix = matrix
         self._extended = np.hstack([matrix, np.eye(rows)])
         self._objective = np.append(objective, np.zeros(rows))
-        size = int(np.clip(_CACHE_ENTRIES // (rows * (rows + columns)), 2, _MOST_BASES))
+        size = int(np.clip(_CACHE_ENTRIES // (rows * (rows + columns)), 2, _MAX_BASES))
         self._basic = np.empty((size, rows), np.int64)
         self._inverse = np.empty((size, rows, rows))
         self._at_upper = np.empty((size, columns), bool)
         self._duals = np.empty((size, rows))
         self._added = 0
-        # Serving everything is the first basis: it is optimal when nothing is scarce.
+        # The first basis serves every request. It is optimal when no resource is scarce.
         self._store(np.arange(columns, columns + rows), np.eye(rows), np.zeros(rows), objective > 0)
 
     def evaluate(self, bases: Ints, rhs: Floats, upper: Floats) -> tuple[Bools, Floats, Floats]:
-        """Whether each basis is feasible, and so optimal, for its bounds; its x; its duals."""
+        """Return whether each basis is feasible (and so optimal), with its x and its duals."""
         columns, row, basic = upper.shape[1], np.arange(len(bases))[:, None], self._basic[bases]
         x = np.zeros((len(bases), len(self._objective)))
         np.multiply(upper, self._at_upper[bases], out=x[:, :columns])
@@ -108,12 +110,12 @@ class _Bases:
         return int(feasible.argmax()) if feasible.any() else None
 
     def certify(self, x: Floats, duals: Floats, rhs: Floats, upper: Floats) -> int | None:
-        """Store the basis behind CBC's answer, and return it if it is optimal in floating point."""
+        """Store the basis of CBC's answer. Return its index if it is optimal at full precision."""
         slack = rhs - self._matrix @ x
         inside = np.append(np.minimum(x, upper - x), slack) > _CBC_ROUNDING * (
             1 + np.append(upper, rhs)
         )
-        weight = np.abs(self._objective) + np.abs(duals) @ np.abs(self._extended) + _LEAST_WEIGHT
+        weight = np.abs(self._objective) + np.abs(duals) @ np.abs(self._extended) + _MIN_WEIGHT
         reduced = np.abs(self._objective - duals @ self._extended) / weight
         basic = _independent(self._extended, np.lexsort((reduced, ~inside)))
         inverse = np.linalg.inv(self._extended[:, basic])
@@ -149,7 +151,7 @@ def _bases_of(objective: bytes, matrix: bytes, thread: int) -> _Bases:
 
 
 def _independent(matrix: Floats, order: Ints) -> Ints:
-    """The first columns, in this order, that make a basis."""
+    """The first columns, in this order, that form a basis."""
     chosen: list[int] = []
     frame = np.empty((len(matrix), 0))
     for column in order:
@@ -166,7 +168,7 @@ def _independent(matrix: Floats, order: Ints) -> Ints:
 def _polish(
     matrix: sparse.csc_array, x: Floats, duals: Floats, rhs: Floats, upper: Floats
 ) -> Floats:
-    """Restore the digits that CBC doesn't write, from the bounds and rows that its answer meets."""
+    """Restore the digits that CBC doesn't write, using the bounds and rows that are tight."""
     from scipy.sparse.linalg import lsqr
 
     x = np.where(x >= upper * (1 - _CBC_ROUNDING), upper, np.maximum(x, 0))

@@ -15,8 +15,8 @@ from rabbi_cli.support.errors import InputError, RunError
 
 #: CBC writes 8 digits, so its answers are checked to 6.
 _TOLERANCE = 1e-6
-#: Recent builds turn rows into bounds before they solve, and lose those rows' duals. This cures
-#: most cases. Older builds don't know the option, so it is given only after a wrong answer.
+#: Recent builds convert rows to bounds before solving, and lose those rows' duals. This option
+#: fixes most cases. Older builds don't support it, so it is passed only after a wrong answer.
 _KEEP_ROWS = ["-boundPropLevel", "off"]
 
 
@@ -43,7 +43,7 @@ def call_cbc(
 ) -> tuple[Floats, Floats]:
     """CBC's x and duals, to the 8 digits that it writes.
 
-    An LP's duals must prove its x optimal. If CBC gives none that do, HiGHS solves that LP.
+    An LP's duals must prove its x optimal. If CBC's duals don't, HiGHS solves that LP instead.
     """
     program = _BoundedProgram(objective, matrix, rhs, upper)
     for options in ([], _KEEP_ROWS):
@@ -57,18 +57,18 @@ def call_cbc(
 
 
 def _solve(program: _BoundedProgram, integral: bool, options: list[str], seconds: float) -> _Answer:
-    """CBC sees only the variables with demand."""
+    """Call CBC once, passing only the variables with a positive upper bound."""
     objective, matrix, rhs, upper = program
     x, duals = np.zeros(len(upper)), np.zeros(len(rhs))
-    live = np.flatnonzero(upper > 0)
-    rows = matrix[:, live].tocsr()
+    active = np.flatnonzero(upper > 0)
+    rows = matrix[:, active].tocsr()
     if not rows.nnz:
         return _Answer(np.where(objective > 0, upper, 0.0), duals)
 
     lp = pulp.LpProblem("lp", pulp.LpMinimize)
     category = pulp.LpInteger if integral else pulp.LpContinuous
-    variables = [lp.add_variable(f"x{j}", 0, float(upper[j]), category) for j in live]
-    lp += pulp.LpAffineExpression(zip(variables, (-objective[live]).tolist(), strict=True))
+    variables = [lp.add_variable(f"x{j}", 0, float(upper[j]), category) for j in active]
+    lp += pulp.LpAffineExpression(zip(variables, (-objective[active]).tolist(), strict=True))
     constraints = {}
     for i in np.flatnonzero(np.diff(rows.indptr)):
         span = slice(rows.indptr[i], rows.indptr[i + 1])
@@ -79,7 +79,7 @@ def _solve(program: _BoundedProgram, integral: bool, options: list[str], seconds
         lp += constraints[i], f"r{i}"
 
     version = run_cbc(lp, integral, options, seconds)
-    x[live] = [variable.varValue for variable in variables]
+    x[active] = [variable.varValue for variable in variables]
     duals[list(constraints)] = [-constraint.pi for constraint in constraints.values()]
     if (matrix @ x > rhs + _TOLERANCE * (1 + abs(matrix) @ np.abs(x))).any():
         raise RunError("CBC gave an answer that doesn't fit the stock")
@@ -87,7 +87,7 @@ def _solve(program: _BoundedProgram, integral: bool, options: list[str], seconds
 
 
 def _proves_optimal(program: _BoundedProgram, x: Floats, duals: Floats) -> bool:
-    """Complementary slackness: only full rows have a price, and x follows its reduced costs."""
+    """Check complementary slackness: only tight rows have a price, and x follows reduced costs."""
     objective, matrix, rhs, upper = program
     sizes = abs(matrix)
     spare = rhs - matrix @ x > _TOLERANCE * (1 + sizes @ np.abs(x))
@@ -103,7 +103,7 @@ def _proves_optimal(program: _BoundedProgram, x: Floats, duals: Floats) -> bool:
 
 
 def cbc_version() -> str:
-    """CBC's version, from one trial solve, which finds a missing or broken CBC before real work."""
+    """CBC's version, from a trial solve that detects a missing or broken CBC before a run."""
     path = Path(cbc_path())
     return _version_of(path, path.stat().st_mtime_ns if path.exists() else 0)
 
@@ -118,7 +118,7 @@ def _version_of(path: Path, modified: int) -> str:
     except RunError as error:
         raise InputError(
             f"{error}\nInstall a working CBC: `pip install cbcbox`, `apt install coinor-cbc` or "
-            "`brew install cbc`. One on PATH is used first. Or set `solver: auto`, which needs no "
-            "CBC."
+            "`brew install cbc`. A `cbc` on PATH takes precedence. Or set `solver: auto`, which "
+            "needs no CBC."
         ) from None
     return answer.version

@@ -1,4 +1,4 @@
-"""Temporary folders for CBC's files. Each is named for its process, so that orphans can be told."""
+"""Temporary folders for CBC's files. Each name has a process id, so that orphans can be found."""
 
 import os
 import shutil

@@ -17,13 +17,13 @@ from rabbi_cli.support.tolerances import FEASIBILITY
 _NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 #: A release prints "Version: 2.10.3", and a later build "CBC devel (git:4e30be6) — COIN-OR …".
 _VERSION = re.compile(r"^(?:Version:|CBC) +(.+?) *(?:—.*)?$", re.MULTILINE)
-#: The longest timeout that every platform takes, in seconds.
-_LONGEST_WAIT = 2e6
+#: The longest timeout that every platform accepts, in seconds.
+_MAX_TIMEOUT = 2e6
 
 
 @cache
 def cbc_path() -> str:
-    """A `cbc` on PATH, else that of the package cbcbox, else PuLP's own."""
+    """The path of a `cbc` on PATH, or else of the one in cbcbox, or else of the one in PuLP."""
     if found := shutil.which("cbc"):
         return str(Path(found).absolute())
     with suppress(ImportError):
@@ -35,7 +35,7 @@ def cbc_path() -> str:
 
 
 def run_cbc(lp: pulp.LpProblem, integral: bool, options: list[str], seconds: float) -> str:
-    """Solve to a proved optimum, whose values PuLP puts in `lp`. Returns CBC's version."""
+    """Solve to proven optimality, leaving the solution in `lp`. Returns CBC's version."""
     command = _Command(integral, options, seconds)
     try:
         lp.solve(command)
@@ -51,7 +51,7 @@ def run_cbc(lp: pulp.LpProblem, integral: bool, options: list[str], seconds: flo
 
 
 class _Command(pulp.COIN_CMD):  # type: ignore[misc]
-    """PuLP's CBC command, in a folder of its own that goes with all that is in it.
+    """PuLP's CBC command, run in a temporary folder that is deleted afterwards.
 
     PuLP splits its command line at spaces, so the files are named relative to that folder.
     """
@@ -67,7 +67,7 @@ class _Command(pulp.COIN_CMD):  # type: ignore[misc]
             *options,
             *solve,
         ]
-        self._timeout = seconds if seconds < _LONGEST_WAIT else None
+        self._timeout = seconds if seconds < _MAX_TIMEOUT else None
         self.output = ""
 
     def solve_CBC(self, lp: pulp.LpProblem, use_mps: bool = True) -> int:

@@ -1,13 +1,13 @@
-"""The LP over all offers, by the primal simplex method with columns that are generated.
+"""The LP over all offers, by the primal simplex method with column generation.
 
     max Σ r(j, S)·y(j, S), with Σ a(j, S)·y(j, S) ≤ stock and Σ_S y(j, S) = Z_j
 
 The types' rows are generalised upper bounds (Dantzig and Van Slyke): each type has one key column
-in the basis, so only a d × d matrix is inverted. The basis has n + d slots: the keys, and then the
-others, each of which is an offer or a resource's slack. Offering nothing is an offer too.
+in the basis, so only a d × d matrix is inverted. The basis has n + d slots: the n keys, and then d
+columns that are each an offer or a resource's slack. The empty offer counts as an offer.
 
-This LP usually has many optima. Every solve starts afresh, so that its answer depends on nothing
-but its own stock and demand. A general solver would need a call for each round of columns.
+This LP usually has many optima. Every solve starts from scratch, so that its answer depends only on
+its stock and demand. A general solver would need a call for each round of columns.
 """
 
 from typing import NamedTuple
@@ -21,33 +21,34 @@ from rabbi_cli.solvers.offer_arrays import SLACK, Assortments, OfferSolution, Pr
 from rabbi_cli.support.compiled import compiled, helper, inlined
 
 #: A column enters if its reduced cost is above this share of the terms that make it up.
-_LEAST_GAIN = 1e-11
+_MIN_GAIN = 1e-11
 #: With amounts of at most 1, a smaller entry may be nothing but rounding error.
 _SMALLEST_PIVOT = 1e-9
-#: For each resource. It ends a cycle, after which the plan still fits and the bound still holds.
-_MOST_ROUNDS = 200
+#: The maximum number of rounds per resource. It stops cycling, after which the plan is still
+#: feasible and the bound is still valid.
+_MAX_ROUNDS = 200
 #: The slot of the column that may enter.
 _ENTERING = -2
 
 
 class _Basis(NamedTuple):
-    """Two more slots hold the column that may enter, and zeros: the key of a slack."""
+    """The n + d slots, plus one for the entering column and one of zeros, the key of any slack."""
 
     types: Ints
     counts: Floats  #: y
     rewards: Floats
     uses: Floats  #: [slots, d]
-    chances: Floats  #: [slots, p] of selling each option
-    inverse: Floats  #: [d, d] of the other columns, each less its type's key
+    chances: Floats  #: [slots, p] the probability of selling each option
+    inverse: Floats  #: [d, d] the inverse of the non-key columns, each minus its type's key
     prices: Floats  #: [d]
     direction: Floats  #: [slots] how each count falls as the entering column rises
-    margins: Floats  #: [p] at the prices
+    margins: Floats  #: [p] the options' margins at the prices
 
 
 def solve_offers(
     customers: Assortments, products: Products, stock: Floats, demand: Floats, out: OfferSolution
 ) -> None:
-    """An LP for each row of `stock` and `demand`. Plans go into `out` if it has rows for them."""
+    """Solve an LP for each row of `stock` and `demand`. Plans are stored if `out` has room."""
     (n, p), d = products.rewards.shape, stock.shape[1]
     slots = n + d + 2
     shapes = slots, slots, (slots, d), (slots, p), (d, d), d, slots, p
@@ -90,7 +91,7 @@ def _solve(
         _clear(basis, slot, slot if slot < n else SLACK)
     for i in range(d):
         basis.uses[n + i, i] = 1.0
-    bound, rounds = 0.0, _MOST_ROUNDS * d
+    bound, rounds = 0.0, _MAX_ROUNDS * d
     for round in range(rounds):
         _invert(basis, stock, demand)
         bound, improved, last = 0.0, False, round == rounds - 1
@@ -106,7 +107,7 @@ def _solve(
                 _margins(products, type, basis.prices, stock, margins)
                 value = best_offer(customers, type, margins, basis.chances[_ENTERING], scratch)
                 bound += demand[type] * value
-                _describe(products, type, basis)
+                _set_entering_column(products, type, basis)
                 improved |= not last and _improves(basis) and _pivot(basis)
         if not improved:
             break
@@ -124,7 +125,7 @@ def _clear(basis: _Basis, slot: int, type: int) -> None:
 
 @helper
 def _margins(products: Products, type: int, prices: Floats, stock: Floats, margins: Floats) -> None:
-    """An option that needs a resource of which there is none gets a margin of 0."""
+    """An option that needs a resource with no stock gets a margin of 0."""
     rewards, resource_index, amounts = products
     for option in range(len(margins)):
         margin, available = rewards[type, option], True
@@ -139,19 +140,19 @@ def _margins(products: Products, type: int, prices: Floats, stock: Floats, margi
 
 
 @helper
-def _describe(products: Products, type: int, basis: _Basis) -> None:
-    """The entering column's reward and uses, from its chances."""
+def _set_entering_column(products: Products, type: int, basis: _Basis) -> None:
+    """Compute the entering column's reward and amounts from its purchase probabilities."""
     rewards, resource_index, amounts = products
     basis.types[_ENTERING], basis.rewards[_ENTERING] = type, 0.0
     for i in range(len(basis.prices)):
         basis.uses[_ENTERING, i] = 0.0
     for option in range(rewards.shape[1]):
-        chance = basis.chances[_ENTERING, option]
-        if chance > 0:
-            basis.rewards[_ENTERING] += chance * rewards[type, option]
+        probability = basis.chances[_ENTERING, option]
+        if probability > 0:
+            basis.rewards[_ENTERING] += probability * rewards[type, option]
             for term in range(amounts.shape[2]):
                 resource = resource_index[type, option, term]
-                basis.uses[_ENTERING, resource] += chance * amounts[type, option, term]
+                basis.uses[_ENTERING, resource] += probability * amounts[type, option, term]
 
 
 @helper
@@ -162,7 +163,7 @@ def _improves(basis: _Basis) -> bool:
         gain -= prices[i] * (uses[_ENTERING, i] - uses[key, i])
         size += abs(prices[i]) * (uses[_ENTERING, i] + uses[key, i])
         top = max(top, abs(prices[i]))
-    return bool(gain > _LEAST_GAIN * (top if key == SLACK else size))
+    return bool(gain > _MIN_GAIN * (top if key == SLACK else size))
 
 
 @helper
@@ -186,7 +187,7 @@ def _pivot(basis: _Basis) -> bool:
         counts[slot] = max(counts[slot] - step * direction[slot], 0.0)
     counts[entering] = step
 
-    # A key that leaves first changes places with another column of its type, if there is one.
+    # A leaving key is first swapped with another column of its type, if there is one.
     for slot in range(n, entering if leaving < n else n):
         if types[slot] == leaving:
             for i in range(d):
@@ -206,7 +207,7 @@ def _pivot(basis: _Basis) -> bool:
 
 @helper
 def _invert(basis: _Basis, stock: Floats, demand: Floats) -> None:
-    """Work out the inverse, the counts and the prices afresh, before rounding errors grow."""
+    """Recompute the inverse, the counts and the prices, before rounding errors accumulate."""
     inverse, counts, direction, d = basis.inverse, basis.counts, basis.direction, len(stock)
     n = len(demand)
     for i in range(d):

@@ -1,7 +1,8 @@
 """A bounded dual simplex with a dense inverse and a bound-flipping ratio test.
 
-The matrix has any own columns, and then one slack column for each row, at its end. A basis stays
-dual feasible when the bounds change, so each LP starts from the last basis with its warm start id.
+The matrix ends with the current request's columns, if any, and then one slack column for each row.
+A basis stays dual feasible when the bounds change, so each LP starts from the last basis with its
+warm start id.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from rabbi_cli.solvers.ratio_test import (
 from rabbi_cli.support.compiled import compiled_without_arrays, helper
 from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, TINY
 
-#: The inverse is worked out afresh this often, before its rounding errors grow.
+#: The inverse is recomputed this often, before its rounding errors accumulate.
 _PIVOTS_BETWEEN_INVERSIONS = 40
 #: A smaller entry may be nothing but rounding error.
 _SMALLEST_PIVOT = 1e-10
@@ -35,18 +36,18 @@ class Program(NamedTuple):
 
 
 class Basis(NamedTuple):
-    age: Ints  #: one number: the pivots since the inverse was worked out, or NO_BASIS
+    age: Ints  #: one number: the pivots since the inverse was computed, or NO_BASIS
     basic: Ints  #: the column in each position
     inverse: Floats
     reduced: Floats
-    sides: Ints  #: the bound at which each column stands
+    sides: Ints  #: each column's status: LOWER, BASIC or UPPER
 
 
 class Batch(NamedTuple):
     warm_start_ids: Ints
     rhs: Floats
     upper: Floats
-    own: RequestColumns
+    request: RequestColumns
     x: Floats
     duals: Floats
     certified: Bools
@@ -55,18 +56,18 @@ class Batch(NamedTuple):
 class Work(NamedTuple):
     # With an entry for each column.
     upper: Floats
-    row: Floats  #: of the tableau
+    row: Floats  #: the pivot row of the tableau
     ratios: Floats
     candidates: Ints
     # With an entry for each row.
-    rest: Floats  #: what the columns outside the basis leave of it
+    rest: Floats  #: the right-hand side minus the nonbasic columns' use
     values: Floats
     column: Floats
 
 
 @compiled_without_arrays
 def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> None:
-    """Fill in x and the duals, and say which of the answers are certified optimal.
+    """Fill in x and the duals, and mark which of the answers are certified optimal.
 
     Each array has a row for each LP. There is one program for all, or one for each warm start id.
     """
@@ -81,11 +82,13 @@ def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> No
             work.upper[j] = upper[j]
         if basis.age[0] == NO_BASIS:
             _start(cost, basis)
-        if batch.own.objective.size:
-            _remove_own_columns(cost, matrix, basis, rhs, x, batch.own.objective.shape[1], work)
-            largest = _replace(cost, matrix, basis, batch.own, k)
+        if batch.request.objective.size:
+            _remove_request_columns(
+                cost, matrix, basis, rhs, x, batch.request.objective.shape[1], work
+            )
+            largest = _replace_request_columns(cost, matrix, basis, batch.request, k)
             noise = max(noise, COST_ROUNDING * largest)
-            for j in range(len(upper) - batch.own.objective.shape[1], len(upper)):
+            for j in range(len(upper) - batch.request.objective.shape[1], len(upper)):
                 work.upper[j] = upper[j]
         batch.certified[k] = _solve(cost, matrix, noise, basis, rhs, x, work)
         if not batch.certified[k]:
@@ -103,7 +106,7 @@ def _solve(
 ) -> bool:
     tolerance = bound_tolerance(rhs)
     _set_nonbasic(matrix, basis, rhs, x, work)
-    # The cap on pivots is what ends a cycle.
+    # The limit on pivots stops cycling.
     for pivots in range(100 + 30 * len(rhs)):
         _multiply(basis.inverse, work.rest, work.values)
         position, excess = _most_infeasible(basis.basic, work.values, work.upper, tolerance)
@@ -121,7 +124,7 @@ def _solve(
 
 @helper
 def _start(cost: Floats, basis: Basis) -> None:
-    """Slacks in the basis, and every column that earns at its upper bound."""
+    """Start with the slacks in the basis, and every profitable column at its upper bound."""
     basic, basis.age[0] = basis.basic, 0
     for j in range(len(cost)):
         basis.reduced[j], basis.sides[j] = cost[j], UPPER if cost[j] > 0 else LOWER
@@ -133,10 +136,10 @@ def _start(cost: Floats, basis: Basis) -> None:
 
 
 @helper
-def _remove_own_columns(
+def _remove_request_columns(
     cost: Floats, matrix: Floats, basis: Basis, rhs: Floats, x: Floats, count: int, work: Work
 ) -> None:
-    """Give the last own columns a bound of 0, and pivot them out of the basis."""
+    """Give the previous request's columns a bound of 0, and pivot them out of the basis."""
     for j in range(len(x) - count, len(x)):
         work.upper[j] = 0.0
     for j in range(len(x) - count, len(x)):
@@ -151,9 +154,11 @@ def _remove_own_columns(
 
 
 @helper
-def _replace(cost: Floats, matrix: Floats, basis: Basis, own: RequestColumns, k: int) -> float:
-    """Put in the k-th LP's own columns. Returns their largest cost."""
-    costs, rows, entries = own.objective[k], own.rows[k], own.entries[k]
+def _replace_request_columns(
+    cost: Floats, matrix: Floats, basis: Basis, request: RequestColumns, k: int
+) -> float:
+    """Insert the request columns of the k-th LP. Returns their largest absolute cost."""
+    costs, rows, entries = request.objective[k], request.rows[k], request.entries[k]
     slacks, largest = len(cost) - len(matrix), 0.0
     for c in range(len(costs)):
         j, reduced = slacks - len(costs) + c, costs[c]
@@ -169,7 +174,7 @@ def _replace(cost: Floats, matrix: Floats, basis: Basis, own: RequestColumns, k:
 
 @helper
 def _set_nonbasic(matrix: Floats, basis: Basis, rhs: Floats, x: Floats, work: Work) -> None:
-    """x with the columns outside the basis at their bounds, and what they leave of each row."""
+    """Set the nonbasic columns of x to their bounds, and compute what they leave of each row."""
     for j in range(len(x)):
         x[j] = work.upper[j] if basis.sides[j] == UPPER else 0.0
     _multiply(matrix, x, work.rest)
@@ -179,7 +184,7 @@ def _set_nonbasic(matrix: Floats, basis: Basis, rhs: Floats, x: Floats, work: Wo
 
 @helper
 def _multiply(matrix: Floats, vector: Floats, result: Floats) -> None:
-    """Four rows at a time, since starting a short loop takes as long as running it."""
+    """Multiply four rows at a time, since starting a short loop takes as long as running it."""
     last = len(result) - 1
     for i in range(0, len(result), 4):
         rows = (
@@ -214,7 +219,7 @@ def _most_infeasible(
 def _pivot(
     matrix: Floats, basis: Basis, position: int, excess: float, x: Floats, work: Work
 ) -> bool:
-    """Take the column in a position out of the basis. Returns False if none can take its place."""
+    """Pivot the column at `position` out of the basis. Returns False if no column can enter."""
     sides, row = basis.sides, work.row
     _combine(basis.inverse[position], matrix, row)
     count = _candidates(basis, excess, work)
@@ -239,7 +244,7 @@ def _pivot(
 
 @helper
 def _move(matrix: Floats, j: int, side: int, sides: Ints, x: Floats, work: Work) -> None:
-    """Put a column on a side, and keep x and the rows' rest up to date."""
+    """Set a column's side, and update x and `work.rest`."""
     sides[j] = side
     if j < len(x):
         value = work.upper[j] if side == UPPER else 0.0
@@ -276,7 +281,7 @@ def _update_costs(reduced: Floats, side: Ints, upper: Floats, row: Floats, enter
     step = reduced[entering] / row[entering]
     for j in range(len(reduced)):
         reduced[j] -= step * row[j]
-    # Columns without demand sat out the ratio test, and may have changed sign.
+    # Columns without demand were skipped by the ratio test, and may have changed sign.
     for j in range(len(upper)):
         side[j] = -side[j] if (upper[j] == 0) & (side[j] * reduced[j] < 0) else side[j]
 
@@ -311,7 +316,7 @@ def _in_basis(matrix: Floats, inverse: Floats, column: int, result: Floats) -> N
 
 @helper
 def _invert(matrix: Floats, basis: Basis, work: Floats, columns: Ints) -> bool:
-    """Work out the inverse afresh, by elimination with partial pivoting."""
+    """Recompute the inverse, by elimination with partial pivoting."""
     basic, inverse, unfilled = basis.basic, basis.inverse, len(basis.sides)
     for i in range(len(basic)):
         columns[i], basic[i] = basic[i], unfilled
@@ -332,7 +337,7 @@ def _invert(matrix: Floats, basis: Basis, work: Floats, columns: Ints) -> bool:
 
 @helper
 def _reprice(cost: Floats, matrix: Floats, basis: Basis, duals: Floats) -> None:
-    """Work out the reduced costs afresh, from the LP's own data."""
+    """Recompute the reduced costs from the LP's original data."""
     basic, reduced = basis.basic, basis.reduced
     for r in range(len(basic)):
         dual = 0.0
@@ -346,11 +351,11 @@ def _reprice(cost: Floats, matrix: Floats, basis: Basis, duals: Floats) -> None:
 
 @helper
 def _meets_rows(matrix: Floats, basic: Ints, values: Floats, rest: Floats) -> bool:
-    """Whether the basic values use up what the other columns leave, by the LP's own data."""
-    sound = True
+    """Whether the basic values use up what the other columns leave, in the original LP."""
+    satisfied = True
     for r in range(len(rest)):
         used = 0.0
         for i in range(len(basic)):
             used += matrix[r, basic[i]] * values[i]
-        sound &= abs(rest[r] - used) <= FEASIBILITY
-    return sound
+        satisfied &= abs(rest[r] - used) <= FEASIBILITY
+    return satisfied

@@ -1,7 +1,8 @@
 """The inverse of a sparse basis, as a product of elementary matrices.
 
-Each of them divides one entry of a vector by its pivot, and takes multiples of that from some
-others. An LU factorisation gives two for each column that isn't a slack, and a pivot adds one.
+Each of them divides one entry of a vector by its pivot, and subtracts multiples of the result from
+some other entries. An LU factorisation gives two for each column that isn't a slack, and a pivot
+adds one.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from rabbi_cli.support.compiled import helper
 
 #: A smaller entry is rounding error, and is dropped.
 DROPPED = 1e-14
-#: A pivot of the factorisation is at least this share of the largest that it could be.
+#: A pivot of the factorisation is at least this share of the largest candidate.
 _PIVOT_SHARE = 0.1
 #: A basis with no larger pivot is singular.
 _SMALLEST_PIVOT = 1e-11
@@ -42,8 +43,8 @@ class FactorWork(NamedTuple):
     vector: Floats
     listed: Ints
     nonzero: Ints
-    steps: Ints  #: the step at which the row was the pivot's
-    counts: Ints  #: its entries in the columns that are still to come
+    steps: Ints  #: the step at which the row was the pivot row
+    counts: Ints  #: the row's number of entries in the remaining columns
 
 
 @helper
@@ -93,7 +94,8 @@ def factorise(
     """Factorise the columns whose side is 0, and give each its position in `basic`.
 
     The first columns are the rows' slacks. The others are taken in their order, which for a
-    time-indexed LP keeps the factors within a band. Returns False if there are no factors.
+    time-indexed LP keeps the factors within a band. Returns False if the basis is singular or the
+    factors don't fit.
     """
     rows, count = len(basic), 0
     for i in range(rows):
@@ -144,9 +146,10 @@ def _eliminated(columns: Sparse, j: int, factors: Factors, step: int, work: Fact
 
 @helper
 def _store_column(factors: Factors, step: int, size: int, work: FactorWork) -> int:
-    """Choose the pivot's row, or −1. The lower factors run from the front, the upper from the back.
+    """Choose the pivot row and store the column's factors. Returns the row, or −1.
 
-    Of the rows with a large enough entry, that with the fewest entries to come fills in least.
+    The lower factors are stored from the front, and the upper ones from the back. Among the rows
+    with a large enough entry, the one with the fewest remaining entries causes the least fill-in.
     """
     vector, nonzero, largest, row = work.vector, work.nonzero[:size], _SMALLEST_PIVOT, -1
     for i in nonzero:

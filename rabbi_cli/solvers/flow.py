@@ -1,9 +1,10 @@
-"""The LP of uses that each hold a run of periods of one stock, solved as a minimum-cost flow.
+"""The LP of bookings that each occupy consecutive periods of one pool, as a minimum-cost flow.
 
-The nodes are the edges between periods. A use is an arc from its first edge to its last, and each
-period has an arc forward for unused stock and one back for overbooking. A node's potential is the
-sum of the prices before it. Starting from any prices, the uses that cover them are taken, and
-shortest paths then move each excess to a deficit. The closer the prices, the fewer the paths.
+The nodes are the boundaries between periods. A booking is an arc from its start to its end. Each
+period has a forward arc for unused stock and a backward arc for overbooking. A node's potential is
+the sum of the prices before it. Starting from any prices, the bookings whose rewards exceed them
+are accepted, and shortest paths then move each excess to a deficit. The closer the starting prices
+are to the optimum, the fewer paths are needed.
 """
 
 import numpy as np
@@ -11,9 +12,9 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled
 
-#: An excess or a flow below this share of all the demand is rounding.
+#: An excess or a flow below this share of all the demand is rounding error.
 _NOISE = 1e-12
-#: A reduced cost below this share of the largest reward is 0.
+#: A reduced cost below this share of the largest reward is treated as 0.
 _TIE = 1e-11
 
 
@@ -27,39 +28,39 @@ def solve_flow(
     highest_price: float,
     prices: Floats,
 ) -> Floats:
-    """How much of each amount to take. `reward` is for one unit, and `prices` gets the duals.
+    """Return how much of each amount to accept. `reward` is per unit. `prices` gets the duals.
 
-    It is fastest where uses with the same periods stand together, by falling reward. They are then
-    one arc, whose flow fills them in order.
+    It is fastest if bookings with the same periods are adjacent and sorted by decreasing reward.
+    They then form one arc, whose flow fills them in order.
     """
-    uses, periods, demand = len(first), len(stock), amount.sum()
-    noise, plenty = _NOISE * demand, 4 * demand + 1
-    # The uses, and after them each period's two arcs.
-    gain, room = np.zeros(uses + 2 * periods), np.full(uses + 2 * periods, plenty)
-    flow, largest = np.zeros(uses + 2 * periods), 0.0
+    bookings, periods, demand = len(first), len(stock), amount.sum()
+    noise, unlimited = _NOISE * demand, 4 * demand + 1
+    # The arrays hold the bookings, followed by each period's two arcs.
+    gain, room = np.zeros(bookings + 2 * periods), np.full(bookings + 2 * periods, unlimited)
+    flow, largest = np.zeros(bookings + 2 * periods), 0.0
     # Here and below, loops compile much faster than NumPy's functions and slices do.
-    for i in range(uses):
+    for i in range(bookings):
         gain[i], room[i], largest = reward[i], amount[i], max(largest, reward[i])
     # No price needs to be above every reward.
     highest_price = min(highest_price, 2 * largest)
     tail, head = np.empty(len(gain), np.int64), np.empty(len(gain), np.int64)
     begin, arcs = np.empty(len(gain) + 1, np.int64), 0
-    for i in range(uses):
+    for i in range(bookings):
         if not i or first[i] != first[i - 1] or last[i] != last[i - 1] or gain[i] > gain[i - 1]:
             tail[arcs], head[arcs], begin[arcs] = first[i], last[i], i
             arcs += 1
-    own_arcs, potential = arcs, np.zeros(periods + 1)
+    booking_arcs, potential = arcs, np.zeros(periods + 1)
     for j in range(periods):
         potential[j + 1] = potential[j] + min(max(prices[j], 0.0), highest_price)
-        tail[arcs], head[arcs], begin[arcs] = j, j + 1, uses + 2 * j
-        tail[arcs + 1], head[arcs + 1], begin[arcs + 1] = j + 1, j, uses + 2 * j + 1
-        gain[uses + 2 * j + 1] = -highest_price
+        tail[arcs], head[arcs], begin[arcs] = j, j + 1, bookings + 2 * j
+        tail[arcs + 1], head[arcs + 1], begin[arcs + 1] = j + 1, j, bookings + 2 * j + 1
+        gain[bookings + 2 * j + 1] = -highest_price
         arcs += 2
     begin[arcs] = len(gain)
 
-    # Each arc's first use that isn't full.
+    # Each arc's first booking that isn't fully accepted.
     cursor, excess = begin.copy(), np.zeros(periods + 1)
-    for arc in range(own_arcs):
+    for arc in range(booking_arcs):
         price, i = potential[head[arc]] - potential[tail[arc]], begin[arc]
         while i < begin[arc + 1] and gain[i] > price:
             flow[i] = room[i]
@@ -74,7 +75,7 @@ def solve_flow(
     excess[:] = 0
     for j in range(periods):
         if spare[j] > 0 and potential[j + 1] == potential[j]:
-            flow[uses + 2 * j] = spare[j]
+            flow[bookings + 2 * j] = spare[j]
         else:
             excess[j] += spare[j]
             excess[j + 1] -= spare[j]
@@ -93,9 +94,9 @@ def solve_flow(
         offset[node + 1] += 1
 
     distance, reached = np.full(periods + 1, np.inf), np.empty(periods + 1, np.int64)
-    via, via_use = np.empty(periods + 1, np.int64), np.empty(periods + 1, np.int64)
-    # Of equally short paths, that with the fewest arcs is taken (Edmonds and Karp). That bounds
-    # their number, however small the amounts are.
+    via, via_booking = np.empty(periods + 1, np.int64), np.empty(periods + 1, np.int64)
+    # Among equally short paths, the one with the fewest arcs is taken (Edmonds and Karp). This
+    # bounds the number of paths, however small the amounts are.
     hops, tie = np.zeros(periods + 1, np.int64), _TIE * largest
     done = np.zeros(periods + 1, np.bool_)
     for source in range(periods + 1):
@@ -105,18 +106,18 @@ def solve_flow(
             hops[source] = 0
             while settled < seen:
                 nearest = settled
-                for place in range(settled + 1, seen):
-                    one, best = reached[place], reached[nearest]
+                for position in range(settled + 1, seen):
+                    one, best = reached[position], reached[nearest]
                     if (distance[one], hops[one]) < (distance[best], hops[best]):
-                        nearest = place
+                        nearest = position
                 node = reached[nearest]
                 reached[nearest], reached[settled] = reached[settled], node
                 settled, done[node] = settled + 1, True
                 if excess[node] < -noise:
                     sink = node
                     break
-                for place in range(offset[node], offset[node + 1]):
-                    edge = edges[place]
+                for position in range(offset[node], offset[node + 1]):
+                    edge = edges[position]
                     arc, i = edge // 2, cursor[edge // 2]
                     if edge % 2:
                         i -= i == begin[arc + 1] or flow[i] == 0
@@ -133,34 +134,34 @@ def solve_flow(
                         if distance[other] == np.inf:
                             reached[seen] = other
                             seen += 1
-                        distance[other], via[other], via_use[other] = length, edge, i
+                        distance[other], via[other], via_booking[other] = length, edge, i
                         hops[other] = hops[node] + 1
 
             if sink < 0:
-                # Only rounding is left.
+                # Only rounding error is left.
                 excess[source] = 0
             else:
                 moved, node = min(excess[source], -excess[sink]), sink
                 while node != source:
-                    arc, i = via[node] // 2, via_use[node]
+                    arc, i = via[node] // 2, via_booking[node]
                     moved = min(moved, flow[i] if via[node] % 2 else room[i] - flow[i])
                     node = head[arc] if via[node] % 2 else tail[arc]
                 excess[source] -= moved
                 excess[sink] += moved
                 node = sink
                 while node != source:
-                    arc, i = via[node] // 2, via_use[node]
+                    arc, i = via[node] // 2, via_booking[node]
                     if via[node] % 2:
                         flow[i], cursor[arc] = (flow[i] - moved) * (flow[i] - moved > noise), i
                     else:
                         full = flow[i] + moved >= room[i] - noise
                         flow[i], cursor[arc] = room[i] if full else flow[i] + moved, i + full
                     node = head[arc] if via[node] % 2 else tail[arc]
-                for place in range(settled):
-                    potential[reached[place]] += distance[sink] - distance[reached[place]]
-            for place in range(seen):
-                distance[reached[place]], done[reached[place]] = np.inf, False
+                for position in range(settled):
+                    potential[reached[position]] += distance[sink] - distance[reached[position]]
+            for position in range(seen):
+                distance[reached[position]], done[reached[position]] = np.inf, False
 
     for j in range(periods):
-        prices[j] = 0.0 if flow[uses + 2 * j] > 0 else max(potential[j + 1] - potential[j], 0.0)
-    return flow[:uses]
+        prices[j] = 0.0 if flow[bookings + 2 * j] > 0 else max(potential[j + 1] - potential[j], 0.0)
+    return flow[:bookings]

@@ -1,4 +1,4 @@
-"""HiGHS, with one model that is kept warm."""
+"""HiGHS, with one model that is reused so that each solve starts from the last basis."""
 
 import math
 
@@ -22,8 +22,9 @@ _OPTIONS: dict[str, bool | int | float] = {
 }
 _BY_COLUMN, _MINIMISE = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
 _PERTURBATION = "dual_simplex_cost_perturbation_multiplier"
-#: On a rare LP its guard against cycling stops HiGHS short of the optimum. Another way gets there.
-_OTHER_WAYS: list[tuple[str, float | str]] = [
+#: On rare LPs, HiGHS's guard against cycling stops it before the optimum. These settings are then
+#: tried in turn.
+_FALLBACK_SETTINGS: list[tuple[str, float | str]] = [
     ("presolve", "on"),
     ("simplex_strategy", 4),  # the primal simplex
     ("solver", "ipm"),
@@ -31,9 +32,9 @@ _OTHER_WAYS: list[tuple[str, float | str]] = [
 
 
 def release_threads() -> None:
-    """HiGHS keeps the thread count of its first run, and refuses any other until it is reset.
+    """Reset HiGHS's scheduler, which otherwise refuses any thread count but that of its first run.
 
-    A user's policy may call highspy with a count of its own.
+    A user's policy may call highspy with a different count.
     """
     highspy.Highs.resetGlobalScheduler(True)
 
@@ -66,27 +67,27 @@ class Highs:
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
         for row in range(len(rhs)):
             self._set_bounds(rhs[row], upper[row])
-            if not self._run() and not any(map(self._run_afresh, _OTHER_WAYS)):
+            if not self._run() and not any(map(self._run_from_scratch, _FALLBACK_SETTINGS)):
                 status = self._highs.modelStatusToString(self._highs.getModelStatus())
                 raise RunError(f"HiGHS stopped without a proved optimum ({status})")
             solution = self._highs.getSolution()
             x[row], duals[row] = solution.col_value, solution.row_dual
-            # From now on a few pivots will do, which take less time than perturbing the costs.
+            # Later solves need only a few pivots, which take less time than perturbing the costs.
             self._highs.setOptionValue(_PERTURBATION, 0.0)
         return Solution(np.clip(x, 0, upper), np.maximum(-duals, 0))
 
-    def replace_last_columns(self, own: RequestColumns) -> None:
-        """By one LP's own columns. The solver was built with zeros there."""
-        objective, rows, entries = own
+    def replace_last_columns(self, request: RequestColumns) -> None:
+        """Replace the last columns, which were built as zeros, by one LP's request columns."""
+        objective, rows, entries = request
         first = len(self._upper) - len(objective)
         columns = np.arange(first, len(self._upper), dtype=np.int32)
         self._highs.changeColsCost(len(columns), columns, -objective)
         column, entry = entries.nonzero()
-        places = list(zip(rows[column, entry].tolist(), (first + column).tolist(), strict=True))
-        values = dict(zip(places, entries[column, entry].tolist(), strict=True))
-        for place in sorted(self._replaced | values.keys()):
-            self._highs.changeCoeff(*place, values.get(place, 0.0))
-        self._replaced = set(places)
+        positions = list(zip(rows[column, entry].tolist(), (first + column).tolist(), strict=True))
+        values = dict(zip(positions, entries[column, entry].tolist(), strict=True))
+        for position in sorted(self._replaced | values.keys()):
+            self._highs.changeCoeff(*position, values.get(position, 0.0))
+        self._replaced = set(positions)
 
     def _set_bounds(self, rhs: Floats, upper: Floats) -> None:
         rows = np.flatnonzero(rhs != self._rhs).astype(np.int32)
@@ -101,11 +102,11 @@ class Highs:
         release_threads()
         if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
             raise TimeLimitError
-        # A run that fails may leave the status of the one before.
+        # A run that fails may leave the status of the previous run.
         return not failed and status == highspy.HighsModelStatus.kOptimal
 
-    def _run_afresh(self, way: tuple[str, float | str]) -> bool:
-        option, value = way
+    def _run_from_scratch(self, setting: tuple[str, float | str]) -> bool:
+        option, value = setting
         usual = getattr(self._highs.getOptions(), option)
         self._highs.clearSolver()
         self._highs.setOptionValue(option, value)

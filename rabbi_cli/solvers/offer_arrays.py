@@ -7,11 +7,11 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
 
-#: The type of a basis's slot that holds a resource's slack.
+#: The type of a basis slot that holds a resource's slack.
 SLACK = -1
 #: A group with up to this many products has all its offers in a table. Others are searched.
 MOST_TABULATED = 7
-#: So many states' margins fit in the processor's cache.
+#: The number of states whose margins fit in the processor's cache.
 STATES_AT_A_TIME = 256
 
 
@@ -23,25 +23,25 @@ class Assortments(NamedTuple):
     `segments` and `shares`, and in `tables`.
     """
 
-    sale_chances: Floats  #: [n, p] at each posted price; for products it has no rows
+    sale_chances: Floats  #: [n, p] the purchase probability at each price; empty for choice
     first_group: Ints  #: [n + 1]
     starts: Ints  #: [groups + 1, 3]
     products: Ints
-    twins: Ints  #: beside `products`, a number that those with equal weights in a group share
+    twins: Ints  #: for each of `products`, a number shared by a group's products of equal weights
     segments: Ints
     shares: Floats
-    weights: Floats  #: [s, 1 + p] that of no purchase, and then the products'
-    tables: Floats  #: for each product of a group, its chance of a sale in each of the offers
+    weights: Floats  #: [s, 1 + p] the no-purchase weight, and then the products' weights
+    tables: Floats  #: for each product of a group, its purchase probability in each offer
 
 
 class Scratch(NamedTuple):
-    """What a search works in."""
+    """The working arrays of a search."""
 
     products: Ints
-    #: For each candidate, what the segments gain at the most by having it, and by lacking it.
+    #: For each candidate, the most that the segments gain by including it, and by excluding it.
     stakes: Floats
-    values: Floats  #: of each offer in a table
-    options: Floats  #: [2, p] for `best_values`, as is the next
+    values: Floats  #: the value of each offer in a table
+    options: Floats  #: [2, p] used by `best_values`, as is `states`
     states: Floats
 
     @classmethod
@@ -63,10 +63,10 @@ class Products(NamedTuple):
 
 
 class OfferSolution(NamedTuple):
-    """A plan has n + d slots. Slot j holds an offer to type j, and the last d hold any type's."""
+    """A plan has n + d slots. Slot j holds an offer to type j, and the last d are for any type."""
 
     bounds: Floats  #: [B] the LP's value
     prices: Floats  #: [B, d]
     types: Ints  #: [B, slots]
     counts: Floats  #: [B, slots] how often the offer is made
-    chances: Floats  #: [B, slots, p] that it sells each option; above 0 for those that it has
+    chances: Floats  #: [B, slots, p] purchase probabilities, positive for the offered options

@@ -32,7 +32,7 @@ class Solver(Protocol):
         """Solve one LP for each row of `rhs` and `upper`.
 
         LPs with the same warm start id are expected to be close, so a solver may start each from
-        the one before. It is only a hint, and changes no answer.
+        the one before. The id is only a hint, and changes no answer.
         """
 
 
@@ -42,9 +42,9 @@ class LinearProgram(NamedTuple):
 
 
 class RequestColumns(NamedTuple):
-    """The last p columns of each of B LPs, which stand for the request at hand.
+    """The last p columns of each of B LPs, which represent the current request.
 
-    Each has k entries. Those that aren't 0 are in distinct rows.
+    Each column has k entries. Its nonzero entries are in distinct rows.
     """
 
     objective: Floats  #: [B, p]
@@ -56,23 +56,25 @@ class RequestColumns(NamedTuple):
         return cls(np.zeros((count, 0)), np.zeros((count, 0, 0), np.int64), np.zeros((count, 0, 0)))
 
     def take(self, lps: Ints | int) -> "RequestColumns":
-        """Those of some LPs or, without the first axis, of one."""
+        """The columns of several LPs, or of one LP without the first axis."""
         return RequestColumns(self.objective[lps], self.rows[lps], self.entries[lps])
 
     def contiguous(self) -> "RequestColumns":
-        """As the compiled solvers take them."""
+        """The same columns in the contiguous layout that the compiled solvers require."""
         rows = np.ascontiguousarray(self.rows, np.int64)
         return RequestColumns(
             np.ascontiguousarray(self.objective), rows, np.ascontiguousarray(self.entries)
         )
 
     def use(self, x: Floats, row_count: int) -> Floats:
-        """What one LP's columns take of each row."""
+        """How much of each row one LP's columns use."""
         return sums_by(self.rows, x[:, None] * self.entries, row_count)
 
 
 class EpisodeSolver(Protocol):
-    """It has an LP for each episode of a batch, all of one shape, to which a solve adds columns."""
+    """A solver with an LP for each episode, all of one shape. Each solve adds request columns."""
 
-    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: RequestColumns) -> Solution:
-        """Solve these episodes' LPs. The last entries of `upper` are those of the own columns."""
+    def solve(
+        self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
+    ) -> Solution:
+        """Solve these episodes' LPs. The last entries of `upper` bound the request columns."""

@@ -7,13 +7,14 @@ from rabbi_cli.support.tolerances import (
     FEASIBILITY_PER_UNIT,
 )
 
-#: In place of a basis's age, before the first solve and after one that failed.
+#: The age of a basis before the first solve, and after a solve that failed.
 NO_BASIS = -1
-#: A column's side is also the sign that its reduced cost may have.
+#: A column's side: at its lower bound, basic, or at its upper bound. The value is also the sign
+#: that its reduced cost may have.
 LOWER, BASIC, UPPER = -1, 0, 1
-#: A slack's upper bound. Infinity would be multiplied by 0.
+#: A slack's upper bound. It is finite, since infinity times 0 would give NaN.
 HUGE = 1e300
-#: Few bounds flip as a rule, so this many are found one by one, and any others by partitioning.
+#: Usually few bounds flip, so this many are found one by one, and any others by partitioning.
 _SINGLE_FLIPS = 4
 
 
@@ -23,16 +24,17 @@ def flips_before_entering(
 ) -> int:
     """Order the candidates so that those that flip their bounds come first, and count them.
 
-    The next one enters the basis. It has the least ratio at which the columns so far can absorb the
-    leaving value's `excess`. `row` is the tableau's, and `ratios` has one entry for each candidate.
+    The next candidate enters the basis. It has the smallest ratio at which the columns so far can
+    absorb the leaving value's `excess`. `row` is the pivot row of the tableau, and `ratios` has one
+    entry for each candidate.
     """
     first, stop, left = 0, len(candidates), abs(excess) - FEASIBILITY
     while stop - first > 1:
         if first < _SINGLE_FLIPS:
-            best, least, split = first, ratios[first], first + 1
+            best, smallest, split = first, ratios[first], first + 1
             for c in range(first + 1, stop):
-                if ratios[c] < least:
-                    best, least = c, ratios[c]
+                if ratios[c] < smallest:
+                    best, smallest = c, ratios[c]
             _swap(candidates, ratios, first, best)
         else:
             split = _partition(candidates, ratios, first, stop)
@@ -78,10 +80,10 @@ def bound_tolerance(rhs: Floats) -> float:
 
 @helper
 def dual_feasible(reduced: Floats, sides: Ints, upper: Floats, noise: float) -> bool:
-    """Whether no column that can move would gain by it."""
-    sound = True
+    """Whether every column that isn't fixed at 0 has a reduced cost of the right sign."""
+    feasible = True
     for j in range(len(sides)):
         right = (reduced[j] <= noise) | (sides[j] == UPPER)
         right &= (reduced[j] >= -noise) | (sides[j] == LOWER)
-        sound &= right | (upper[j] == 0)
-    return sound
+        feasible &= right | (upper[j] == 0)
+    return feasible

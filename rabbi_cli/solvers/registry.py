@@ -1,4 +1,4 @@
-"""The solver that a name stands for, on rows that are scaled to suit it."""
+"""Choose a solver by name, and scale the LP's rows to suit it."""
 
 import math
 from collections.abc import Sequence
@@ -20,12 +20,13 @@ from rabbi_cli.solvers.scaling import is_huge, scale_rows, within_reach
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import FEASIBILITY
 
-#: The sparse simplex's first solve grows with the square of the rows, and here takes some seconds.
-_MOST_SPARSE_ROWS = 30_000
+#: The time of the sparse simplex's first solve is quadratic in the number of rows. At this size it
+#: is a few seconds.
+_MAX_SPARSE_ROWS = 30_000
 
 
 class ScaledSolver:
-    """The solver that `name` stands for, on rows scaled to suit its absolute tolerances."""
+    """The named solver, applied to rows that are scaled to suit its absolute tolerances."""
 
     def __init__(self, name: SolverName, objective: Floats, matrix: sparse.csc_array) -> None:
         self._scale, self._matrix = scale_rows(matrix)
@@ -55,10 +56,10 @@ class ScaledSolver:
 
 
 class ScaledEpisodeSolver:
-    """The same for an `EpisodeSolver`, whose own columns have the shape (p, k)."""
+    """Like `ScaledSolver`, but for an `EpisodeSolver`. `request_shape` is the columns' (p, k)."""
 
     def __init__(
-        self, name: SolverName, programs: Sequence[LinearProgram], own_shape: tuple[int, int]
+        self, name: SolverName, programs: Sequence[LinearProgram], request_shape: tuple[int, int]
     ) -> None:
         # Episodes that share a history share their program.
         distinct = {id(program): program for program in programs}
@@ -67,32 +68,33 @@ class ScaledEpisodeSolver:
         self._scale, self._is_scaled = np.array(scales), bool((np.array(scales) != 1).any())
         programs = list(map(LinearProgram, (p.objective for p in programs), self._matrices))
         self._solver: EpisodeSolver
-        if name != "auto" or programs[0].matrix.shape[0] > _MOST_SPARSE_ROWS:
+        if name != "auto" or programs[0].matrix.shape[0] > _MAX_SPARSE_ROWS:
             from rabbi_cli.solvers.separate import SeparateSolvers
 
             self._solver = SeparateSolvers(name, programs)
         elif suits_dense(*programs[0].matrix.shape):
             from rabbi_cli.solvers.simplex import Simplex
 
-            self._solver = Simplex(programs, own_shape[0])
+            self._solver = Simplex(programs, request_shape[0])
         else:
             from rabbi_cli.solvers.sparse_simplex import SparseSimplex
 
-            self._solver = SparseSimplex(programs, own_shape)
+            self._solver = SparseSimplex(programs, request_shape)
 
-    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: RequestColumns) -> Floats:
-        """[B, columns] x."""
+    def solve(
+        self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
+    ) -> Floats:
+        """Return the solutions x, [B, columns]."""
         if self._is_scaled:
             scale = self._scale.take(batch_index, axis=0)
-            own = own._replace(entries=own.entries * in_rows(scale, own.rows))
+            request = request._replace(entries=request.entries * in_rows(scale, request.rows))
             rhs = rhs * scale
         if is_huge(rhs):
             matrices = (self._matrices[index] for index in batch_index)
-            lps = zip(
-                rhs[:, None], matrices, upper[:, None], map(own.take, range(len(rhs))), strict=True
-            )
+            columns = map(request.take, range(len(rhs)))
+            lps = zip(rhs[:, None], matrices, upper[:, None], columns, strict=True)
             rhs = np.concatenate([within_reach(*lp) for lp in lps])
-        return self._solver.solve(rhs, upper, batch_index, own).x
+        return self._solver.solve(rhs, upper, batch_index, request).x
 
     def __deepcopy__(self, memo: object) -> "ScaledEpisodeSolver":
         return self
@@ -113,7 +115,7 @@ def solve_integral(
     upper: Floats,
     seconds: float = math.inf,
 ) -> Floats:
-    """The proved optimum in integers. Raises TimeLimitError after `seconds`."""
+    """Solve the integer program to proven optimality. Raises TimeLimitError after `seconds`."""
     scale, matrix = scale_rows(matrix)
     rhs = within_reach(rhs[None] * scale, matrix, upper[None])[0]
     if name == "cbc":
@@ -127,5 +129,7 @@ def solve_integral(
         x = solver.solve(rhs[None], upper[None], BATCH_OF_ONE).x[0]
     x = np.rint(x)
     if (matrix @ x > rhs + 10 * FEASIBILITY * (1 + rhs)).any() or (x > upper).any():
-        raise RunError(f"the integer hindsight that the solver {name} gave doesn't fit the stock")
+        raise RunError(
+            f"the solver {name} gave an integer hindsight solution that doesn't fit the stock"
+        )
     return x

@@ -1,8 +1,8 @@
 """A bounded dual simplex for large, sparse LPs, with steepest-edge pricing and bound flips.
 
 Each LP of a batch has a matrix of its own. Its first columns are the rows' slacks, and its last
-ones are replaced before each solve. A basis stays dual feasible through all of that, so each solve
-starts from the last.
+ones are replaced before each solve. A basis stays dual feasible when these columns and the bounds
+change, so each solve starts from the previous basis.
 """
 
 from typing import NamedTuple
@@ -31,12 +31,12 @@ from rabbi_cli.solvers.ratio_test import (
 from rabbi_cli.support.compiled import compiled_without_arrays, helper
 from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, OPTIMALITY, TINY
 
-#: The basis is factorised afresh this often, before its factors grow long.
+#: The basis is refactorised this often, before its factors grow long.
 PIVOTS_BETWEEN_FACTORISATIONS = 30
 #: A smaller entry may be nothing but rounding error.
 _SMALLEST_PIVOT = 1e-9
-#: Rounding could take a row's weight to 0.
-_LEAST_WEIGHT = 1e-4
+#: The minimum weight of a row, which rounding could otherwise take to 0.
+_MIN_WEIGHT = 1e-4
 #: Marks an entry of the tableau's row as listed, even if its terms cancel.
 _LISTED = 1e-200
 
@@ -52,7 +52,7 @@ class Program(NamedTuple):
 class Basis(NamedTuple):
     age: Ints  #: one number: the pivots since it was factorised, or NO_BASIS
     basic: Ints  #: the column in each position
-    sides: Ints  #: the bound at which each column stands
+    sides: Ints  #: each column's status: LOWER, BASIC or UPPER
     reduced: Floats
     weights: Floats  #: for each basic column, the squared length of its row of the inverse
     factors: Factors
@@ -62,13 +62,14 @@ class Batch(NamedTuple):
     episodes: Ints
     rhs: Floats
     upper: Floats
-    own: RequestColumns
+    request: RequestColumns
     x: Floats
     certified: Bools
 
 
 class Work(NamedTuple):
-    # With an entry for each column. `row`, that of the tableau, is all 0 between pivots.
+    # With an entry for each column. `row` is the pivot row of the tableau, and is all 0 between
+    # pivots.
     upper: Floats
     row: Floats
     ratios: Floats
@@ -83,7 +84,7 @@ class Work(NamedTuple):
 
 @compiled_without_arrays
 def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> None:
-    """Fill in x where `certified` is true, and leave it so where the answer is certified optimal.
+    """Solve the LPs whose `certified` is true, and clear it if the answer can't be certified.
 
     Each array has a row for each LP.
     """
@@ -96,9 +97,9 @@ def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> No
         bounds = work.upper[rows:]
         for j in range(len(bounds)):
             bounds[j] = upper[j] if rows + j < first else 0.0
-        if basis.age[0] == NO_BASIS or not _remove_own_columns(program, basis, rhs, work):
+        if basis.age[0] == NO_BASIS or not _remove_request_columns(program, basis, rhs, work):
             _start(program, basis)
-        _replace_own_columns(program, basis, batch.own, k)
+        _replace_request_columns(program, basis, batch.request, k)
         for j in range(first, len(work.upper)):
             work.upper[j] = upper[j - rows]
         batch.certified[k] = _solve(program, basis, rhs, batch.x[k], work)
@@ -125,7 +126,7 @@ def _basis(bases: Basis, k: int) -> Basis:
 
 @helper
 def _start(program: Program, basis: Basis) -> None:
-    """Slacks in the basis, and every column that earns at its upper bound."""
+    """Start with the slacks in the basis, and every profitable column at its upper bound."""
     for j in range(len(basis.sides)):
         basis.reduced[j], basis.sides[j] = program.cost[j], UPPER if program.cost[j] > 0 else LOWER
     for i in range(len(basis.basic)):
@@ -134,7 +135,7 @@ def _start(program: Program, basis: Basis) -> None:
 
 
 @helper
-def _remove_own_columns(program: Program, basis: Basis, rhs: Floats, work: Work) -> bool:
+def _remove_request_columns(program: Program, basis: Basis, rhs: Floats, work: Work) -> bool:
     """Pivot the last columns, whose bounds are 0, out of the basis."""
     for j in range(program.first_replaced, len(basis.sides)):
         if basis.sides[j] == BASIC:
@@ -150,9 +151,11 @@ def _remove_own_columns(program: Program, basis: Basis, rhs: Floats, work: Work)
 
 
 @helper
-def _replace_own_columns(program: Program, basis: Basis, own: RequestColumns, k: int) -> None:
+def _replace_request_columns(
+    program: Program, basis: Basis, request: RequestColumns, k: int
+) -> None:
     starts, indices, values = program.columns
-    costs, rows, entries = own.objective[k], own.rows[k], own.entries[k]
+    costs, rows, entries = request.objective[k], request.rows[k], request.entries[k]
     for c in range(len(costs)):
         j = program.first_replaced + c
         size, reduced = starts[j] + 0, costs[c]
@@ -166,7 +169,7 @@ def _replace_own_columns(program: Program, basis: Basis, own: RequestColumns, k:
 
 @helper
 def _solve(program: Program, basis: Basis, rhs: Floats, x: Floats, work: Work) -> bool:
-    """An answer that fails its check gets one more try, with fresh factors."""
+    """Solve one LP. If the answer fails its check, refactorise the basis and try once more."""
     tolerance, noise = bound_tolerance(rhs), program.noise[0]
     for j in range(program.first_replaced, len(program.cost)):
         noise = max(noise, COST_ROUNDING * abs(program.cost[j]))
@@ -174,7 +177,7 @@ def _solve(program: Program, basis: Basis, rhs: Floats, x: Floats, work: Work) -
         if attempt and not _refresh(program, basis, work):
             return False
         _set_values(program, basis, rhs, work)
-        # The cap on pivots is what ends a cycle.
+        # The limit on pivots stops cycling.
         for _ in range(100 + 30 * len(rhs)):
             position, excess = _most_infeasible(basis, work, tolerance)
             if position < 0:
@@ -212,7 +215,7 @@ def _clear(vector: Floats) -> None:
 
 @helper
 def _set_values(program: Program, basis: Basis, rhs: Floats, work: Work) -> None:
-    """Put each column at the bound that its reduced cost asks for, and work out the basic ones."""
+    """Put each nonbasic column at the bound for its reduced cost, and compute the basic values."""
     values, sides, upper = work.values, basis.sides, work.upper
     for i in range(len(rhs)):
         values[i] = rhs[i]
@@ -239,7 +242,7 @@ def _most_infeasible(basis: Basis, work: Work, tolerance: float) -> tuple[int, f
 
 @helper
 def _pivot(program: Program, basis: Basis, position: int, excess: float, work: Work) -> bool:
-    """Take the column in a position out of the basis. Returns False if none can take its place."""
+    """Pivot the column at `position` out of the basis. Returns False if no column can enter."""
     size = _tableau_row(program, basis, position, work)
     count = _candidates(basis, size, excess, work)
     if not count and abs(excess) <= FEASIBILITY:
@@ -331,9 +334,9 @@ def _enter(
         if column[i] != 0:
             share, j = column[i] / pivot, basis.basic[i]
             values[i] -= change * column[i]
-            weights[j] = max(weights[j] + share * (share * weight - 2 * products[i]), _LEAST_WEIGHT)
+            weights[j] = max(weights[j] + share * (share * weight - 2 * products[i]), _MIN_WEIGHT)
     values[position] = change + (basis.sides[entering] == UPPER) * work.upper[entering]
-    weights[entering] = max(weight / pivot**2, _LEAST_WEIGHT)
+    weights[entering] = max(weight / pivot**2, _MIN_WEIGHT)
     basis.sides[leaving], basis.sides[entering] = UPPER if above else LOWER, BASIC
     basis.basic[position] = entering
     exchange(basis.factors, column, position)
@@ -342,7 +345,7 @@ def _enter(
 
 @helper
 def _refresh(program: Program, basis: Basis, work: Work) -> bool:
-    """Work out the factors and the reduced costs afresh. The positions change."""
+    """Recompute the factors and the reduced costs. This changes the basic columns' positions."""
     if not factorise(program.columns, basis.sides, basis.basic, basis.factors, work.factor):
         return False
     duals, basis.age[0] = work.inverse_row, 0
@@ -357,7 +360,7 @@ def _refresh(program: Program, basis: Basis, work: Work) -> bool:
 
 @helper
 def _reprice(program: Program, basis: Basis) -> None:
-    """Work out the other reduced costs from those of the slacks, by the LP's own data."""
+    """Compute the other reduced costs from those of the slacks and the LP's original data."""
     reduced, rows = basis.reduced, len(basis.basic)
     for j in range(rows, len(reduced)):
         reduced[j] = program.cost[j]
@@ -373,7 +376,7 @@ def _reprice(program: Program, basis: Basis) -> None:
 def _meets_rows(
     program: Program, basis: Basis, rhs: Floats, x: Floats, tolerance: float, work: Work
 ) -> bool:
-    """Fill in x, and check it against the LP's own data."""
+    """Fill in x, and check it against the LP's original data."""
     rest, rows = work.column, len(rhs)
     for j in range(len(x)):
         x[j] = work.upper[rows + j] if basis.sides[rows + j] == UPPER else 0.0
@@ -385,7 +388,7 @@ def _meets_rows(
     for j in range(len(x)):
         if x[j] != 0:
             _add_line(program.columns, rows + j, -x[j], rest)
-    sound = True
+    satisfied = True
     for i in range(rows):
-        sound &= (rest[i] >= -tolerance) & ((rest[i] <= tolerance) | (basis.sides[i] == BASIC))
-    return sound
+        satisfied &= (rest[i] >= -tolerance) & ((rest[i] <= tolerance) | (basis.sides[i] == BASIC))
+    return satisfied

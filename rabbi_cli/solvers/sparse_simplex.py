@@ -1,4 +1,4 @@
-"""The sparse dual simplex as an `EpisodeSolver`, with HiGHS in reserve."""
+"""The sparse dual simplex as an `EpisodeSolver`, with HiGHS as a fallback."""
 
 from collections.abc import Sequence
 
@@ -22,42 +22,48 @@ from rabbi_cli.support.tolerances import COST_ROUNDING, OPTIMALITY
 
 #: Numba checks a signed index for being negative, which slows the inner loops.
 _INDEX = np.uint32
-#: The factors may have this many entries for each of the matrix's.
-_MOST_FILL = 2
+#: The factors may have this many entries for each entry of the matrix.
+_MAX_FILL = 2
 
 
 class SparseSimplex:
-    """An episode whose answer once isn't certified stays with HiGHS."""
+    """If an episode's answer can't be certified, HiGHS solves that LP and all its later ones."""
 
-    def __init__(self, programs: Sequence[LinearProgram], own_shape: tuple[int, int]) -> None:
-        self._programs, self._own_shape = _stacked(programs, own_shape), own_shape
+    def __init__(self, programs: Sequence[LinearProgram], request_shape: tuple[int, int]) -> None:
+        self._programs, self._request_shape = _stacked(programs, request_shape), request_shape
         (count, columns), rows = self._programs.cost.shape, programs[0].matrix.shape[0]
         self._bases = _new_bases(count, rows, columns, self._programs.columns.values.shape[1])
         self._work = _new_work(rows, columns)
         self._reserve, self._failed = SeparateSolvers("highs", programs), np.zeros(count, bool)
 
-    def solve(self, rhs: Floats, upper: Floats, batch_index: Ints, own: RequestColumns) -> Solution:
-        assert own.entries.shape[1:] == self._own_shape, "the matrices have no room for them"
+    def solve(
+        self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
+    ) -> Solution:
+        assert request.entries.shape[1:] == self._request_shape, (
+            "unexpected shape of request columns"
+        )
         x, certified = np.empty(upper.shape), ~self._failed[batch_index]
         rhs, upper = np.ascontiguousarray(rhs, float), np.ascontiguousarray(upper, float)
-        batch = Batch(batch_index.astype(np.int64), rhs, upper, own.contiguous(), x, certified)
+        batch = Batch(batch_index.astype(np.int64), rhs, upper, request.contiguous(), x, certified)
         solve_batch(self._programs, self._bases, batch, self._work)
         duals = np.maximum(-self._bases.reduced[batch_index, : rhs.shape[1]], 0)
         if not certified.all():
             rows = np.flatnonzero(~certified)
             self._failed[batch_index[rows]] = True
             x[rows], duals[rows] = self._reserve.solve(
-                rhs[rows], upper[rows], batch_index[rows], own.take(rows)
+                rhs[rows], upper[rows], batch_index[rows], request.take(rows)
             )
         return Solution(x, duals)
 
 
-def _stacked(programs: Sequence[LinearProgram], own_shape: tuple[int, int]) -> Program:
-    """With the slacks first, and room for the own columns."""
-    (rows, columns), (own_count, own_entries) = programs[0].matrix.shape, own_shape
+def _stacked(programs: Sequence[LinearProgram], request_shape: tuple[int, int]) -> Program:
+    """Stack the programs, with the slack columns first and room for the request columns last."""
+    (rows, columns), (request_width, request_entries) = programs[0].matrix.shape, request_shape
     fixed, entries = rows + columns, rows + max(program.matrix.nnz for program in programs)
-    cost = np.zeros((len(programs), fixed + own_count))
-    by_column = _new_matrices(len(programs), fixed + own_count, entries + own_count * own_entries)
+    cost = np.zeros((len(programs), fixed + request_width))
+    by_column = _new_matrices(
+        len(programs), fixed + request_width, entries + request_width * request_entries
+    )
     by_row, slacks = _new_matrices(len(programs), rows, entries), np.arange(rows)
     for k, (objective, matrix) in enumerate(programs):
         cost[k, rows:fixed] = objective
@@ -67,9 +73,10 @@ def _stacked(programs: Sequence[LinearProgram], own_shape: tuple[int, int]) -> P
             (slacks, rows + matrix.indptr),
         )
         whole = sparse.csc_array(tuple(map(np.concatenate, parts)), shape=(rows, fixed))
-        for (starts, indices, values), own in ((by_column, whole), (by_row, whole.tocsr())):
-            starts[k, : len(own.indptr)] = own.indptr
-            indices[k, : own.nnz], values[k, : own.nnz] = own.indices, own.data
+        for (starts, indices, values), compressed in ((by_column, whole), (by_row, whole.tocsr())):
+            starts[k, : len(compressed.indptr)] = compressed.indptr
+            indices[k, : compressed.nnz] = compressed.indices
+            values[k, : compressed.nnz] = compressed.data
     noise = np.maximum(OPTIMALITY, COST_ROUNDING * np.abs(cost).max(axis=1, keepdims=True))
     return Program(cost, by_column, by_row, fixed, noise)
 
@@ -81,7 +88,7 @@ def _new_matrices(count: int, lines: int, entries: int) -> Sparse:
 
 def _new_bases(count: int, rows: int, columns: int, entries: int) -> Basis:
     steps = 2 * min(rows, columns - rows) + PIVOTS_BETWEEN_FACTORISATIONS
-    room = _MOST_FILL * entries + PIVOTS_BETWEEN_FACTORISATIONS * rows
+    room = _MAX_FILL * entries + PIVOTS_BETWEEN_FACTORISATIONS * rows
     factors = Factors(
         sizes=np.zeros((count, 2), np.int64),
         pivot_rows=np.empty((count, steps), _INDEX),

@@ -1,4 +1,4 @@
-"""The uses that reach into a window. It is compiled, since it runs for every request."""
+"""Select the bookings that overlap a window. This is compiled, since it runs for every request."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.support.compiled import compiled
 from rabbi_cli.support.tolerances import SAME_TIME
 
-#: Those of `Uses`. Numba takes a plain tuple much faster than a named one.
+#: The columns of `Uses`. Numba accepts a plain tuple much faster than a named one.
 Columns = tuple[Ints, Ints, Ints, Floats, Floats]
 
 
@@ -20,10 +20,12 @@ def uses_in_window(
     present: tuple[float, float],
     spare: int,
 ) -> Columns:
-    """Cut to the window, with periods that count from its start, and `spare` rows left to fill.
+    """Clip the bookings to the window, and count their periods from its start.
 
-    Only the uses from `rows[0]` to `rows[1]` could reach it. `times` says when each is asked for.
-    `present` is the time before which they have passed, and the share of its own still to come.
+    The result has `spare` extra rows for the caller to fill in. Only the bookings from `rows[0]` to
+    `rows[1]` can overlap the window. `times` says when each is requested. `present` holds the
+    current time, before which requests are dropped, and the share of the requests at that time that
+    is still to come.
     """
     (first, last, pool, rate, amount), (start, stop), (now, share) = uses, window, present
     low, high, count = rows[0], rows[1], 0
