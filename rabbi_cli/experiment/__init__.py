@@ -1,1 +1,1 @@
-"""The experiment's schema and its YAML, and the objects that they stand for."""
+"""The spec of an experiment: its schema, its YAML, and the objects that are built from it."""

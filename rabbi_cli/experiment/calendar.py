@@ -28,12 +28,17 @@ class CalendarSpec(Schema):
     overbooking_cost: Amount | None = None
 
     def build(self) -> Problem:
-        """The log adds the types and, where one capacity stands for all pools, the pools."""
+        """Build the problem without types.
+
+        The log adds the types later, and also the pools if one capacity applies to all of them.
+        """
         if (period := checked_seconds(self.period, "period")) > DAY:
-            raise SpecError("a calendar's period is at most 1d, which counts nights", "period")
+            raise SpecError(
+                "a calendar's period can be at most 1d; use 1d to count nights", "period"
+            )
         if self.capacity == {}:
             raise SpecError("needs at least one pool", "capacity")
-        pairs = [(asked, better) for asked, own in self.upgrades.items() for better in own]
+        pairs = [(asked, better) for asked, pools in self.upgrades.items() for better in pools]
         for asked, _ in (pair for pair in pairs if pair[0] == pair[1]):
             raise SpecError(f"{asked!r} can't be an upgrade of itself", "upgrades", asked)
         pooled = isinstance(self.capacity, dict)

@@ -1,4 +1,4 @@
-"""A distribution in place of one number of a problem."""
+"""Distributions that a spec can give in place of a number in a problem."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -21,28 +21,28 @@ from rabbi_cli.model.distributions import (
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import LARGEST_NUMBER, Amount, Number, Positive, Schema
 
-#: No draw of a normal distribution is further from its mean, in standard deviations.
-_FURTHEST_DRAW = 9
-_ONE_NUMBER = "A distribution stands for one entry of a list, as in `[{uniform: [1, 5]}, 3]`"
+#: No draw from a normal distribution is more than this many standard deviations from its mean.
+_MAX_DEVIATIONS = 9
+_DISTRIBUTION_HINT = "A distribution replaces one entry of a list, as in `[{uniform: [1, 5]}, 3]`"
 
 
 class DistributionSpec(Schema):
-    """One of these keys, or `values` with their `chances`. A request draws its own value."""
+    """A random value, drawn for each request. Give one key, or `values` with their `chances`."""
 
     uniform: list[Number] | None = Field(None, description="[low, high]")
     normal: list[Number] | None = Field(None, description="[mean, sd]")
-    lognormal: list[Number] | None = Field(None, description="[mu, sigma] of the logarithm")
+    lognormal: list[Number] | None = Field(None, description="[mu, sigma] of the value's logarithm")
     exponential: Amount | None = Field(None, description="The mean.")
-    geometric: Number | None = Field(None, description="The mean, on 1, 2, …")
+    geometric: Number | None = Field(None, description="The mean. The values are 1, 2, …")
     values: list[Number] | None = Field(None, min_length=1)
     chances: list[Amount] | None = None
 
     def build(self) -> Distribution:
         kinds = [key for key in type(self).model_fields if key != "chances"]
         if len(given := [kind for kind in kinds if getattr(self, kind) is not None]) != 1:
-            raise SpecError(f"a distribution has exactly one of the keys {', '.join(kinds)}")
+            raise SpecError(f"a distribution must have exactly one of the keys {', '.join(kinds)}")
         if (self.chances is None) != (self.values is None):
-            raise SpecError("`values` and `chances` go together", "chances")
+            raise SpecError("`values` and `chances` must be given together", "chances")
         if self.values is not None and self.chances is not None:
             chances = distribution(self.chances, len(self.values), "value", "chances")
             pairs = sorted(zip(self.values, chances.tolist(), strict=True))
@@ -57,38 +57,40 @@ class DistributionSpec(Schema):
             raise SpecError(str(error), kind) from None
 
 
-def _certain(value: float) -> Distribution:
+def _constant(value: float) -> Distribution:
     return Discrete((value,), (1.0,))
 
 
 def _uniform(low: float, high: float) -> Distribution:
     if low > high:
         raise ValueError(f"low ({low:g}) is above high ({high:g})")
-    return Uniform(low, high) if low < high else _certain(low)
+    return Uniform(low, high) if low < high else _constant(low)
 
 
 def _normal(mean: float, sd: float) -> Distribution:
     if sd < 0:
         raise ValueError(f"the standard deviation ({sd:g}) is below 0")
-    return Normal(mean, sd) if sd else _certain(mean)
+    return Normal(mean, sd) if sd else _constant(mean)
 
 
 def _lognormal(mu: float, sigma: float) -> Distribution:
     if sigma < 0:
         raise ValueError(f"sigma ({sigma:g}) is below 0")
-    if mu + sigma * max(_FURTHEST_DRAW, sigma / 2) > math.log(LARGEST_NUMBER):
-        raise ValueError("its draws could be above 1e100; mu and sigma are those of the logarithm")
-    return Lognormal(Normal(mu, sigma)) if sigma else _certain(math.exp(mu))
+    if mu + sigma * max(_MAX_DEVIATIONS, sigma / 2) > math.log(LARGEST_NUMBER):
+        raise ValueError("values could exceed 1e100; mu and sigma describe the value's logarithm")
+    return Lognormal(Normal(mu, sigma)) if sigma else _constant(math.exp(mu))
 
 
 def _exponential(mean: float) -> Distribution:
-    return Exponential(mean) if mean > 1 / LARGEST_NUMBER else _certain(mean)
+    return Exponential(mean) if mean > 1 / LARGEST_NUMBER else _constant(mean)
 
 
 def _geometric(mean: float) -> Distribution:
     if mean < 1:
-        raise ValueError(f"it takes the values 1, 2, …, so its mean can't be {mean:g}")
-    return Geometric(1 / mean) if mean > 1 else _certain(1)
+        raise ValueError(
+            f"this distribution takes the values 1, 2, …, so its mean can't be {mean:g}"
+        )
+    return Geometric(1 / mean) if mean > 1 else _constant(1)
 
 
 _KINDS: dict[str, tuple[Callable[..., Distribution], tuple[str, ...]]] = {
@@ -101,17 +103,19 @@ _KINDS: dict[str, tuple[Callable[..., Distribution], tuple[str, ...]]] = {
 
 
 def refuse_distribution(given: Mapping[str, Any], key: str) -> None:
-    """Raise a SpecError if what should have an entry for each type looks like one distribution."""
+    """Raise a SpecError if a mapping that needs an entry per type looks like a distribution."""
     if given.keys() <= _KINDS.keys():
-        raise SpecError(f"needs an entry for each type. {_ONE_NUMBER}", key)
+        raise SpecError(f"needs an entry for each type. {_DISTRIBUTION_HINT}", key)
 
 
-def _or_drawn(number: Any, finish: Callable[[Distribution], Distribution]) -> PlainValidator:
+def _number_or_distribution(
+    number: Any, finish: Callable[[Distribution], Distribution]
+) -> PlainValidator:
     as_number = TypeAdapter(number).validate_python
 
     def validated(value: Any) -> Any:
         if isinstance(value, list):
-            raise ValueError(f"expected a number, found a list. {_ONE_NUMBER}")
+            raise ValueError(f"expected a number, found a list. {_DISTRIBUTION_HINT}")
         if not isinstance(value, dict):
             return as_number(value)
         try:
@@ -123,6 +127,6 @@ def _or_drawn(number: Any, finish: Callable[[Distribution], Distribution]) -> Pl
 
 
 # Each of these gives a `Distribution` where the spec has a mapping.
-DrawnNumber = Annotated[float, _or_drawn(Number, lambda drawn: drawn)]
-DrawnAmount = Annotated[float, _or_drawn(Amount, lambda drawn: drawn.at_least_zero())]
-DrawnDuration = Annotated[int, _or_drawn(Positive, WholePeriods)]
+DrawnNumber = Annotated[float, _number_or_distribution(Number, lambda drawn: drawn)]
+DrawnAmount = Annotated[float, _number_or_distribution(Amount, lambda drawn: drawn.at_least_zero())]
+DrawnDuration = Annotated[int, _number_or_distribution(Positive, WholePeriods)]

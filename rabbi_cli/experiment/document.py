@@ -1,4 +1,4 @@
-"""A spec as a tree that knows where each of its values was written."""
+"""A spec as a tree that records where each of its values was written."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import PurePath
@@ -9,9 +9,9 @@ import numpy as np
 from rabbi_cli.support.errors import InputError, Keys, SpecError
 from rabbi_cli.support.fields import ObjectKey
 
-#: Limits on a spec's tree, which YAML's aliases could otherwise blow up.
+#: Limits on the size of a spec's tree, which YAML aliases could otherwise make huge.
 MAX_DEPTH, MAX_NODES = 32, 10**6
-#: A line of the spec's file, or the flag that gave the value.
+#: Where a value was written: a line number in the spec's file, or the flag that gave it.
 Place = int | str | None
 
 
@@ -34,7 +34,7 @@ class ListNode(list[Any]):
 
 
 def tree_of(spec: Mapping[str, Any], place: Place = None) -> MappingNode:
-    """The tree of a spec that was given as Python objects."""
+    """Build the tree of a spec that was given as Python objects."""
     nodes = 0
 
     def tree(value: Any, depth: int) -> Any:
@@ -59,7 +59,7 @@ def tree_of(spec: Mapping[str, Any], place: Place = None) -> MappingNode:
 def input_error(
     source: str, root: MappingNode, errors: Iterable[SpecError], context: str = ""
 ) -> InputError:
-    """`file:line: keys: cause`, for each error."""
+    """Return an InputError with a line `file:line: keys: cause` for each error."""
     lines = []
     for invalid in errors:
         place, keys = _follow(root, invalid.keys)
@@ -72,9 +72,10 @@ def input_error(
 
 
 def _follow(node: Any, keys: Keys) -> tuple[Place, str]:
-    """The last place on the way, and the keys as a user would write them.
+    """Follow the keys. Return the last known location, and the keys as a user would write them.
 
-    Pydantic's keys also name a union's member, and index a value that stood for a list of one.
+    Pydantic's keys also include the name of a union's member, and an index into a single value that
+    was read as a list of one. Both are left out.
     """
     place: Place = min((p for p in node.places.values() if isinstance(p, int)), default=None)
     written, member_named = "", False

@@ -12,7 +12,10 @@ from rabbi_cli.support.formatting import format_value
 
 
 def edited(root: MappingNode, key: str, value: Any, place: Place) -> MappingNode:
-    """A copy of the spec with a dotted key set. A policy goes by its index, label or kind."""
+    """Return a copy of the spec with a dotted key set.
+
+    The key can name a policy by its index, label or kind.
+    """
     if (found := policy_key(root, key)) and not isinstance(root["policies"], ListNode):
         policies, root = _list_of_one(root["policies"], root.places["policies"]), MappingNode(root)
         root["policies"], key = policies, f"policies.0.{found[1]}".rstrip(".")
@@ -20,7 +23,7 @@ def edited(root: MappingNode, key: str, value: Any, place: Place) -> MappingNode
 
 
 def policy_key(root: MappingNode, key: str) -> tuple[int, str] | None:
-    """The index of the policy that a dotted key leads into, and the rest of the key."""
+    """Return the index of the policy that a dotted key refers to, and the rest of the key."""
     policies, rest = root.get("policies"), key.removeprefix("policies.")
     if rest == key or is_null(policies):
         return None
@@ -36,9 +39,9 @@ def _edited(node: Any, key: str, value: Any, place: Place) -> Any:
         node, (at, rest) = ListNode(node), _entry(node, key)
         child, known_place = node[at], node.places[at]
     else:
-        node = MappingNode(node) if isinstance(node, MappingNode) else _as_block(node, key, place)
-        # A key of the document may have dots of its own, as a sweep's have.
-        heads = [known for known in node if _leads_with(key, known)]
+        node = MappingNode(node) if isinstance(node, MappingNode) else _as_mapping(node, key, place)
+        # A key in the document may itself contain dots, as the keys of a sweep do.
+        heads = [known for known in node if _has_prefix(key, known)]
         at = max(heads, key=len, default=UnquotedText(key.partition(".")[0]))
         child, known_place, rest = node.get(at), node.places.get(at, place), key[len(at) + 1 :]
     if rest:
@@ -48,7 +51,7 @@ def _edited(node: Any, key: str, value: Any, place: Place) -> Any:
     return node
 
 
-def _leads_with(key: str, head: object) -> bool:
+def _has_prefix(key: str, head: object) -> bool:
     return f"{key}.".startswith(f"{head}.")
 
 
@@ -58,7 +61,7 @@ def _list_of_one(value: Any, place: Place) -> ListNode:
     return items
 
 
-def _as_block(node: Any, key: str, place: Place) -> MappingNode:
+def _as_mapping(node: Any, key: str, place: Place) -> MappingNode:
     block = MappingNode()
     if isinstance(node, str) and isinstance(untyped_value(node), str):
         block.put("kind", node, place)
@@ -68,7 +71,7 @@ def _as_block(node: Any, key: str, place: Place) -> MappingNode:
 
 
 def _entry(items: list[Any], key: str) -> tuple[int, str]:
-    """The index of the entry that a dotted key starts with, and the rest of the key."""
+    """Return the index of the entry that a dotted key starts with, and the rest of the key."""
     head, _, rest = key.partition(".")
     if head.isdecimal() and int(head) < len(items):
         return int(head), rest
@@ -78,11 +81,11 @@ def _entry(items: list[Any], key: str) -> tuple[int, str]:
     # Without parameters, a policy's kind is its whole label.
     bare = [entry["kind"] if entry.keys() == {"kind"} else None for entry in entries]
     for names in (labels, kinds, bare):
-        heads = [name for name in names if isinstance(name, str) and _leads_with(key, name)]
+        heads = [name for name in names if isinstance(name, str) and _has_prefix(key, name)]
         if heads and names.count(name := max(heads, key=len)) == 1:
             return names.index(name), key[len(name) + 1 :]
-    found = "names several entries" if head in kinds else "is no entry"
-    raise SpecError(f"{head!r} {found} of a list of {len(items)}; give an index from 0")
+    found = "matches several entries" if head in kinds else "matches no entry"
+    raise SpecError(f"{head!r} {found} in a list of {len(items)}; give an index, counting from 0")
 
 
 def with_settings(root: MappingNode, settings: Sequence[str]) -> MappingNode:
@@ -109,7 +112,7 @@ def with_settings(root: MappingNode, settings: Sequence[str]) -> MappingNode:
 
 
 def _axis_of(root: MappingNode, key: str) -> str | None:
-    """The axis of the sweep that a key stands for, whichever way each of them names a policy."""
+    """Return the sweep axis that a key refers to, even if the two name a policy differently."""
     if not isinstance(sweep := root.get("sweep"), MappingNode):
         return None
     if key in sweep or (parameter := policy_key(root, key)) is None:
@@ -118,7 +121,7 @@ def _axis_of(root: MappingNode, key: str) -> str | None:
 
 
 def _names_an_axis(sweep: Any, key: str) -> bool:
-    return isinstance(sweep, MappingNode) and any(_leads_with(key, axis) for axis in sweep)
+    return isinstance(sweep, MappingNode) and any(_has_prefix(key, axis) for axis in sweep)
 
 
 def _narrowed(axis: Any, value: Any, place: Place) -> MappingNode | ListNode:

@@ -26,13 +26,13 @@ ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
 
 
 class ImportFlags(Schema):
-    """How `rabbi import` read a raw log: its flags, and what it found out from the file."""
+    """How `rabbi import` read a raw export: its flags, and what it detected in the file."""
 
     log: str = ""
     sheet: Name | None = None
     names: list[str] = []  # noqa: RUF012
     time: Name
-    #: Without it, the log is a calendar.
+    #: Without an episode length, the log is a calendar.
     episode: Name | None = None
     period: Name
     capacity: list[Name]
@@ -46,7 +46,7 @@ class ImportFlags(Schema):
     duration_unit: Name | None = None
     start: Name | None = None
     resource: Name | None = None
-    #: In episodes or, for a calendar, a length.
+    #: A number of episodes or, for a calendar, a length of time.
     lag: Annotated[Positive | Name, Field(union_mode="left_to_right")] | None = None
     first_played: Name | None = Field(None, alias="from")
     id: Name | None = None
@@ -64,7 +64,7 @@ class ImportFlags(Schema):
         if self.end and self.duration:
             raise SpecError("give --end or --duration, not both", "duration")
         if self.duration_unit and not self.duration:
-            raise SpecError("it needs --duration", "duration_unit")
+            raise SpecError("requires --duration", "duration_unit")
         for key in ("episode", "period", "duration_unit"):
             if length := getattr(self, key):
                 checked_seconds(length, key)
@@ -80,7 +80,7 @@ class ImportFlags(Schema):
     def _check_episodes(self, episode: str) -> None:
         for key in (key for key in _CALENDAR_KEYS if getattr(self, key) not in (None, [])):
             flag = ImportFlags.model_fields[key].alias or key
-            raise SpecError("it needs a calendar, so leave out --episode", flag)
+            raise SpecError("applies only to a calendar, so leave out --episode", flag)
         if isinstance(self.lag, str):
             cause = f"with --episode, expected a number of episodes, at least 1, not {self.lag!r}"
             raise SpecError(cause, "lag")
@@ -91,27 +91,29 @@ class ImportFlags(Schema):
         if not (self.start or self.end or self.duration):
             cause = (
                 "a calendar needs --end or --duration, or else --start. For stock that is used up "
-                "and comes anew each day or week, give --episode"
+                "and replenished each day or week, give --episode"
             )
             raise SpecError(cause, "end")
         if "reward_step" in self.model_fields_set:
-            raise SpecError("a calendar keeps exact rewards, so it needs --episode", "reward_step")
+            raise SpecError(
+                "requires --episode, because a calendar keeps exact rewards", "reward_step"
+            )
         self.upgrades()
 
     def upgrades(self) -> dict[str, list[str]]:
-        """The pools that each pool's requests may be put in."""
+        """Return, for each pool, the pools that its requests may be upgraded to."""
         better: dict[str, list[str]] = {}
         for entry in self.upgrade:
             asked, _, pool = (part.strip() for part in entry.partition("="))
             if not asked or not pool:
                 raise SpecError(f"expected FROM=TO, not {entry!r}", "upgrade")
             if not self.resource:
-                raise SpecError("it needs --resource", "upgrade")
+                raise SpecError("requires --resource", "upgrade")
             better.setdefault(asked, []).append(pool)
         return better
 
     def derived(self) -> list[tuple[str, str]]:
-        """Each derived column's name and SQL."""
+        """Return the name and SQL of each derived column."""
         parts = [definition.partition("=") for definition in self.column]
         for name, _, sql in parts:
             if not name.strip() or not sql.strip():
@@ -119,7 +121,7 @@ class ImportFlags(Schema):
         return [(name.strip(), sql) for name, _, sql in parts]
 
     def capacities(self) -> dict[str | None, float]:
-        """The capacity of each named pool; under None, that of the others."""
+        """Return the capacity of each named pool. The key None holds that of all other pools."""
         given: dict[str | None, float] = {}
         for entry in self.capacity:
             pool, named, text = entry.rpartition("=")
@@ -130,20 +132,20 @@ class ImportFlags(Schema):
             if named and not self.resource:
                 raise SpecError(f"{entry!r} names a pool, which needs --resource", "capacity")
             if (key := pool.strip() if named else None) in given:
-                raise SpecError(f"{entry!r} gives a capacity a second time", "capacity")
+                raise SpecError(f"{entry!r} sets a capacity that was already given", "capacity")
             given[key] = number
         return given
 
     @property
     def start_column(self) -> str:
-        """The column that says when a use starts, and so places it in the calendar."""
+        """The column with a booking's start time, which places the booking on the calendar."""
         return self.start or self.time
 
     def time_columns(self) -> list[str]:
         return [name for name in (self.time, self.start, self.end, self.cancelled) if name]
 
     def used_columns(self) -> list[str]:
-        """The columns, raw or derived, that a request is made from."""
+        """Return the columns, raw or derived, that a request is built from."""
         others = (self.reward, self.duration, self.resource, self.quantity, self.id, *self.type)
         return [*self.time_columns(), *filter(None, others)]
 
@@ -153,16 +155,16 @@ class ImportFlags(Schema):
         return self.duration_unit is not None and seconds(self.duration_unit) <= 60
 
     def inputs_of(self, *columns: str | None) -> list[str]:
-        """The raw columns that SQL reads to derive these."""
+        """Return the raw columns that the SQL reads to derive the given columns."""
         return read_by(definitions_needed(filter(None, columns), self.derived()), self.column_kinds)
 
     def duration_inputs(self) -> list[str]:
-        """The raw columns that bear on how long a use lasts, and not on when it starts."""
+        """Return the raw columns that affect how long a booking lasts, but not when it starts."""
         of_start = self.inputs_of(self.time, self.start)
         return [name for name in self.inputs_of(self.end, self.duration) if name not in of_start]
 
     def converts_zones(self) -> bool:
-        """Whether the SQL names a time zone, and so looks after the clock itself."""
+        """Whether the SQL mentions a time zone, and so handles the conversion itself."""
         return any(re.search(r"time ?zone", sql, re.IGNORECASE) for sql in self.expressions())
 
     def expressions(self) -> list[str]:

@@ -1,25 +1,25 @@
-"""Changing a key under `import`, which only records how a log was read, changes no run."""
+"""Messages for changes to keys under `import`, which only records how a log was read."""
 
 from collections.abc import Iterator, Sequence
 
 from rabbi_cli.experiment.document import MappingNode
 from rabbi_cli.support.shell import command_line
 
-#: Where the spec has what a flag gave.
-_PLACES = {
+#: The key of the spec that holds each flag's value.
+_SPEC_KEYS = {
     "lag": "arrivals.lag",
     "from": "arrivals.from",
     "overbooking_cost": "problem.overbooking_cost",
     "upgrade": "problem.upgrades",
 }
-#: The keys that live use doesn't read either.
-_NEVER_READ = ("log", "sheet", "names", "where", "capacity", *_PLACES)
-#: The most resources that a message spells out.
-_MOST_NAMED = 10
+#: The keys that are never read, even in live use.
+_NEVER_READ = ("log", "sheet", "names", "where", "capacity", *_SPEC_KEYS)
+#: The maximum number of resources that a message lists.
+_MAX_LISTED = 10
 
 
 def unread_settings(root: MappingNode, settings: Sequence[str], live: bool) -> Iterator[str]:
-    """A message for each `--set` that would change nothing, in a run or in live use."""
+    """Yield a message for each `--set` that would have no effect, in a run or in live use."""
     for setting in settings:
         key = setting.partition("=")[0]
         if key.startswith("import.") and (not live or key.split(".")[1] in _NEVER_READ):
@@ -28,9 +28,9 @@ def unread_settings(root: MappingNode, settings: Sequence[str], live: bool) -> I
 
 def import_is_a_record(root: MappingNode, key: str) -> str:
     remedies = {"capacity": _capacity_remedy(root)}
-    remedies |= {flag: f"set `{place}`" for flag, place in _PLACES.items()}
+    remedies |= {flag: f"set `{spec_key}`" for flag, spec_key in _SPEC_KEYS.items()}
     remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")
-    return f"`import` only records how the log was read, so this changes no result; {remedy}"
+    return f"`import` only records how the log was read, so this has no effect; {remedy}"
 
 
 def _capacity_remedy(root: MappingNode) -> str:
@@ -38,7 +38,8 @@ def _capacity_remedy(root: MappingNode) -> str:
     if isinstance(problem, dict) and problem.get("kind") == "calendar":
         return "set `problem.capacity`"
     resources = problem.get("resources") if isinstance(problem, dict) else None
-    if not isinstance(resources, dict) or len(resources) > _MOST_NAMED:
+    if not isinstance(resources, dict) or len(resources) > _MAX_LISTED:
         return f"{remedy}, which has each resource's capacity, or import again"
     capacities = ", ".join(f"{name}: {capacity}" for name, capacity in resources.items())
-    return f"{remedy}, by changing {command_line('--set', f'problem.resources={{{capacities}}}')}"
+    flag = command_line("--set", f"problem.resources={{{capacities}}}")
+    return f"{remedy}, by changing the numbers in {flag}"

@@ -17,15 +17,19 @@ def instance_names(root: MappingNode) -> list[str | None]:
 
 
 def for_instance(root: MappingNode, name: str | None) -> MappingNode:
-    """Each key of an instance's block replaces the top level's; another kind replaces them all."""
+    """Return the spec of one instance.
+
+    Each key in one of the instance's blocks replaces the same key in the top-level block. If the
+    instance's block has a different `kind`, it replaces the whole top-level block.
+    """
     merged = MappingNode(root)
     merged.pop("sweep", None)
     instances = merged.pop("instances", None)
     if name is None or is_null(instances[name]):
         return merged
-    if not isinstance(own := instances[name], MappingNode):
+    if not isinstance(instance := instances[name], MappingNode):
         raise SpecError("expected {problem: …, arrivals: …}", "instances", name)
-    for key, block in own.items():
+    for key, block in instance.items():
         if key not in INSTANCE_BLOCKS:
             raise SpecError(unknown("key", key, INSTANCE_BLOCKS), "instances", name, key)
         base = root.get(key)
@@ -34,12 +38,12 @@ def for_instance(root: MappingNode, name: str | None) -> MappingNode:
             changes, block = block, MappingNode(base)
             block.update(changes)
             block.places.update(changes.places)
-        merged.put(key, block, own.places[key])
+        merged.put(key, block, instance.places[key])
     problem = merged.get("problem")
     if (
         isinstance(problem, MappingNode)
         and problem.get("kind") == "airline"
-        and "arrivals" not in own
+        and "arrivals" not in instance
     ):
         merged.pop("arrivals", None)
     return merged

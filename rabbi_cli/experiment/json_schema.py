@@ -17,8 +17,11 @@ def json_schema() -> dict[str, Any]:
     _standardise(schema)
     keys, definitions = schema["properties"], schema["$defs"]
     for name, definition in list(definitions.items()):
-        if "tune" in (own := definition.get("properties", {})):
-            own["tune"] = {"type": "object", "description": "A parameter's values to choose from."}
+        if "tune" in (properties := definition.get("properties", {})):
+            properties["tune"] = {
+                "type": "object",
+                "description": "The values to try for each parameter.",
+            }
         if definition.get("items") == {}:
             del definitions[name]
 
@@ -31,7 +34,7 @@ def json_schema() -> dict[str, Any]:
     for key in _LISTS_OF_ONE:
         keys[key] = {"anyOf": [keys[key]["items"], keys[key]]}
 
-    # Beside other instances or a sweep, a block may be a part of one.
+    # If the spec has instances or a sweep, a block may be incomplete.
     whole = {key: keys[key] for key in INSTANCE_BLOCKS}
     for key in INSTANCE_BLOCKS:
         keys[key] = {"anyOf": [whole[key], {"type": "object"}]}
@@ -47,7 +50,10 @@ def json_schema() -> dict[str, Any]:
     }
     keys["sweep"] = {
         "type": "object",
-        "description": "More axes: a dotted key and its values, or a name and what its values set.",
+        "description": (
+            "Extra axes of the grid. Each is a dotted key with its values, or a name with the "
+            "keys that each of its values sets."
+        ),
     }
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

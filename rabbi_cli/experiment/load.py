@@ -1,4 +1,4 @@
-"""From a YAML file or a dict to a spec that has been checked in full."""
+"""Load a spec from a YAML file or a dict, and check all of it."""
 
 import math
 import os
@@ -35,10 +35,10 @@ MAX_BYTES, MAX_CELLS = 5 * MEGABYTE, 10**4
 
 @dataclass(frozen=True, eq=False)
 class Spec:
-    """A checked experiment, from `load_spec`. Any function that takes a spec takes one of these.
+    """A checked experiment, as returned by `load_spec`. Any function that takes a spec accepts it.
 
     Attributes:
-        name: That of its result folder. The other attributes aren't public.
+        name: The name of the result folder. The other attributes aren't public.
 
     Example:
         >>> spec = load_spec({
@@ -72,7 +72,7 @@ class Spec:
         return {variant.experiment.solver for variant in self.variants}
 
     def as_yaml(self) -> str:
-        """The spec as it runs, from any folder."""
+        """Return the spec as YAML that runs the same way from any folder."""
         return saved_spec(self.document, self.folder, self.variants)
 
     def error(self, cause: str, *keys: str | int) -> InputError:
@@ -87,7 +87,7 @@ def load_spec(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
 
     Args:
         spec: The path of a YAML file, a dict with the same keys, or a `Spec`.
-        settings: Changes to it, as `KEY=VALUE` texts like those of `--set`.
+        settings: Changes to the spec, as `KEY=VALUE` strings like those of `--set`.
 
     Example:
         >>> spec = {
@@ -102,12 +102,12 @@ def load_spec(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
 
 
 def load_for_one_policy(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
-    """As `load_spec`, but a class that can't be loaded is an error only if its policy is used."""
+    """Like `load_spec`, but a class that fails to load is an error only if its policy is used."""
     return _load(spec, settings, one_policy=True)
 
 
 def load_without_policies(spec: SpecLike) -> Spec:
-    """As `load_spec`, but the spec needs no policies, and none of its own is loaded."""
+    """Like `load_spec`, but the spec needs no policies, and any that it has aren't loaded."""
     if isinstance(spec, Spec):
         return spec
     path, folder, root = _read(spec)
@@ -130,13 +130,15 @@ def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
 def _read(
     spec: Mapping[str, Any] | str | os.PathLike[str],
 ) -> tuple[Path | None, Path, MappingNode]:
-    """The spec's file, the folder that its paths start from, and its tree."""
+    """Return the spec's file, the folder that its paths are relative to, and its tree."""
     if isinstance(spec, Mapping):
         return None, Path.cwd(), tree_of(spec)
     root = parse_yaml(read_text(path := Path(spec), MAX_BYTES), str(path))
     if not isinstance(root, MappingNode):
-        found = "the file is empty" if is_null(root) else "this isn't one"
-        raise InputError(f"{path}:1: a spec is a mapping with `problem` and `policies`; {found}")
+        found = "the file is empty" if is_null(root) else "this file isn't a mapping"
+        raise InputError(
+            f"{path}:1: a spec must be a mapping with `problem` and `policies`; {found}"
+        )
     return path, path.parent, root
 
 
@@ -160,7 +162,11 @@ def _build(
 
 
 def _swept_before_settings(root: MappingNode) -> set[str]:
-    """A sweep that `--set` narrows to one point leaves the policies' labels as they were."""
+    """Return the keys that are swept before `--set` is applied.
+
+    They determine the policies' labels, which must not change when `--set` narrows a sweep to one
+    point.
+    """
     with suppress(SpecError):
         return swept_keys(sweep_axes(root, []))
     return set()
@@ -175,8 +181,12 @@ def _variants(
 ) -> list[Variant]:
     axes = sweep_axes(root, list(RESERVED))
     names, swept = instance_names(root), swept | swept_keys(axes)
-    each = math.prod(len(listed(root.get(key))) for key in ("scaling", "traces", "policies"))
-    _check_cells(cells := each * len(names) * math.prod(len(axis.values) for axis in axes))
+    cells_per_variant = math.prod(
+        len(listed(root.get(key))) for key in ("scaling", "traces", "policies")
+    )
+    _check_cells(
+        cells := cells_per_variant * len(names) * math.prod(len(axis.values) for axis in axes)
+    )
     variants: list[Variant] = []
     for point, edits in sweep_points(axes):
         base = _swept(root, [e for e in edits if e[0].partition(".")[0] in GENERATION_KEYS])
@@ -190,7 +200,7 @@ def _variants(
                 entries = policy_entries(experiment.policies, parameters)
                 instance = str(name or root["name"])
                 variants += builder.variants(experiment, entries, instance, name is not None, point)
-            _check_cells(each * len(variants))
+            _check_cells(cells_per_variant * len(variants))
     (instance, _), count = Counter((v.instance, str(v.point)) for v in variants).most_common(1)[0]
     if count > 1:
         raise SpecError(
@@ -200,13 +210,16 @@ def _variants(
 
 
 def _variant_document(root: MappingNode, name: str | None, edits: list[Edit]) -> MappingNode:
-    """A sweep has the last word, unless it names an instance's own key."""
-    own = [edit for edit in edits if edit[0].startswith("instances.")]
+    """Return the spec of one instance at one point of the sweep.
+
+    The sweep's edits are applied last, except for those to keys under `instances`.
+    """
+    instance_edits = [edit for edit in edits if edit[0].startswith("instances.")]
     others = [edit for edit in edits if not edit[0].startswith("instances.")]
-    for key, _, _ in own:
+    for key, _, _ in instance_edits:
         if not any(key.startswith(f"instances.{known}.") for known in instance_names(root)):
-            raise SpecError(f"{key}: it names no instance", "sweep")
-    return _swept(for_instance(_swept(root, own), name), others)
+            raise SpecError(f"{key}: this key doesn't name an instance", "sweep")
+    return _swept(for_instance(_swept(root, instance_edits), name), others)
 
 
 def _swept(document: MappingNode, edits: list[Edit]) -> MappingNode:

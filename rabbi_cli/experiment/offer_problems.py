@@ -1,4 +1,4 @@
-"""The problems in which a customer answers an offer."""
+"""Problems in which a customer responds to an offer."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -27,9 +27,10 @@ from rabbi_cli.support.errors import Keys, SpecError
 from rabbi_cli.support.fields import Amount, ListOrMapping, Name, in_order
 from rabbi_cli.support.formatting import format_number
 
-#: The most types × prices, or types × products. A plan has a number for each.
+#: The maximum of types × prices, or of types × products. A plan has one number for each pair.
 _MAX_OPTIONS = 200_000
-#: A segment's weights that are above 0 may differ by this factor, within which sums keep them.
+#: A segment's positive weights may differ by at most this factor, so that the small ones aren't
+#: lost to rounding in a sum.
 _MAX_WEIGHT_RATIO = 1e12
 
 
@@ -59,7 +60,7 @@ Prices = Annotated[
 
 
 class PricingSpec(ListedProblem):
-    """Post one of the prices, at which the customer buys with its chance, or close."""
+    """Post one of the prices, or close the sale. `chances` has the probabilities of a purchase."""
 
     kind: Literal["pricing"]
     capacity: OneOrEachAmount
@@ -76,14 +77,14 @@ class PricingSpec(ListedProblem):
         for j, (key, given) in enumerate(keyed(self.chances, types, "type", "chances")):
             chances[j, : len(given)] = in_order(given, list(prices[j]), "price", "chances", key)
         options_by_type = {
-            type: [Option(name, price, dict(enumerate(amounts))) for name, price in own.items()]
-            for type, own, amounts in zip(types, prices, uses, strict=True)
+            type: [Option(name, price, dict(enumerate(amounts))) for name, price in by_name.items()]
+            for type, by_name, amounts in zip(types, prices, uses, strict=True)
         }
         problem = Problem.of(self.horizon, capacity, options_by_type)
         return replace(problem, dynamics=Offers(PostedPrice(chances)))
 
     def _prices(self, types: list[str]) -> list[dict[str, float]]:
-        """Each type's, by name."""
+        """Return each type's prices, by name."""
         if _price_shape(self.prices) == "<one>":
             return [_by_name(self.prices, ("prices",))] * len(types)
         rows = keyed(self.prices, types, "type", "prices")
@@ -91,7 +92,7 @@ class PricingSpec(ListedProblem):
 
 
 class ChoiceSpec(ListedProblem):
-    """Offer a set of products, from which a customer chooses by the weights of a segment."""
+    """Offer a set of products. A customer chooses among them by the weights of their segment."""
 
     kind: Literal["choice"]
     capacity: OneOrEachAmount
@@ -122,7 +123,7 @@ class ChoiceSpec(ListedProblem):
         return replace(problem, dynamics=Offers(customers))
 
     def _weights(self, segments: list[str], products: list[str]) -> tuple[Floats, Floats]:
-        """Those of the products and of no purchase, with each segment's largest at about 1."""
+        """Return the product and no-purchase weights, scaled so a segment's largest is about 1."""
         rows = matrix(self.weights, segments, products, "weights", ("segment", "product"))
         table = np.column_stack(
             [in_order(self.no_purchase, segments, "segment", "no_purchase"), rows]
@@ -130,15 +131,15 @@ class ChoiceSpec(ListedProblem):
         for key, row in zip(places(self.weights, segments), table, strict=True):
             if row.max() > _MAX_WEIGHT_RATIO * row.min(where=row > 0, initial=np.inf):
                 cause = (
-                    f"with `no_purchase`, they differ by a factor of over {_MAX_WEIGHT_RATIO:.0e}; "
-                    "write 0 for the smallest"
+                    "these weights, including `no_purchase`, differ by a factor of over "
+                    f"{_MAX_WEIGHT_RATIO:.0e}; write 0 for the smallest"
                 )
                 raise SpecError(cause, "weights", key)
         table = np.ldexp(table, -np.frexp(table.max(axis=1, keepdims=True))[1])
         return table[:, 1:].copy(), table[:, 0].copy()
 
     def _shares(self, segments: list[str]) -> tuple[list[str], Floats]:
-        """The types' names, and their shares [n, s]."""
+        """Return the names of the types, and each type's segment shares [n, s]."""
         if self.shares is None:
             return segments, np.eye(len(segments))
         types, _ = named(self.types, self.shares, "type", "shares")
@@ -158,9 +159,9 @@ class ChoiceSpec(ListedProblem):
                 if len(segments) > 1 and len(products) > MOST_SEARCHED:
                     cause = (
                         f"{len(segments)} of this type's segments overlap in {len(products)} "
-                        f"products, and above {MOST_SEARCHED} the best offer can't be found "
-                        "exactly, so the benchmark wouldn't be a bound. Give fewer products a "
-                        "weight above 0, or make each segment a type of its own"
+                        f"products. With more than {MOST_SEARCHED}, the best offer can't be found "
+                        "exactly, so the benchmark wouldn't be an upper bound. Give fewer products "
+                        "a weight above 0, or make each segment a separate type"
                     )
                     raise SpecError(cause, "shares", key)
 
@@ -169,7 +170,7 @@ def _by_name(prices: Any, keys: Keys) -> dict[str, float]:
     names: dict[str, float] = {}
     for position, price in enumerate(prices):
         if (name := format_number(price)) in names:
-            raise SpecError(f"the price {name} stands twice", *keys, position)
+            raise SpecError(f"the price {name} appears twice", *keys, position)
         names[name] = price
     return names
 

@@ -13,7 +13,7 @@ from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.support.errors import SpecError, under_keys, unknown
 from rabbi_cli.support.formatting import assignments
 
-#: Each candidate is played in every cell, so more are probably a mistake.
+#: Each candidate is run in every cell, so more than this is probably a mistake.
 _MAX_CANDIDATES = 1000
 
 
@@ -27,26 +27,34 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True)
 class PolicyEntry:
-    #: The same at every point of a sweep, so a default label leaves out what the sweep sets.
+    #: The label is the same at every point of a sweep, so the default omits swept parameters.
     label: str
-    #: With every parameter that is given, swept or not. A journal records this one.
+    #: The label with every given parameter, swept or not. A journal records this one.
     full_label: str
-    #: By the text of the `tuned` column. Without tuning there is one, under "".
+    #: The candidates, keyed by their text in the `tuned` column. Without tuning, the only key is
+    #: "".
     candidates: dict[str, PolicySpec]
     #: The parameters that `tune` lists.
     tuned: tuple[str, ...]
 
     def edges(self, chosen: str, rewards: Mapping[str, float]) -> list[Edge]:
-        """A number isn't at an edge if another value of it earned just as much."""
+        """Return the tuned parameters whose chosen value is the smallest or largest one tried.
+
+        A parameter isn't included if another of its values earned the same reward.
+        """
         policy, found = self.candidates[chosen], []
-        best = [own for name, own in self.candidates.items() if rewards[name] == rewards[chosen]]
+        best = [
+            candidate
+            for name, candidate in self.candidates.items()
+            if rewards[name] == rewards[chosen]
+        ]
         for key in self.tuned:
             value, tried = policy.value_of(key), [c.value_of(key) for c in self.candidates.values()]
             numbers = {number for number in tried if type(number) in (int, float)}
             if len(numbers) < 2 or type(value) not in (int, float):
                 continue
             for side, edge, step in (("smallest", min(numbers), -1), ("largest", max(numbers), 1)):
-                if all(own.value_of(key) == edge for own in best):
+                if all(candidate.value_of(key) == edge for candidate in best):
                     found.append(Edge(key, side, not _allows_beyond(policy, key, step)))
         return found
 
@@ -65,9 +73,12 @@ def _allows_beyond(policy: PolicySpec, key: str, step: int) -> bool:
 def policy_entries(
     policies: Sequence[PolicySpec], swept: Collection[tuple[int, str]]
 ) -> dict[str, PolicyEntry]:
-    """`swept` has a policy's index and a dotted key of it, for each that a sweep sets."""
+    """Return the policies by label.
+
+    `swept` has a pair (policy index, dotted key) for each parameter that a sweep sets.
+    """
     keys = [[key for position, key in swept if position == index] for index in range(len(policies))]
-    labels = [_label(policy, own) for policy, own in zip(policies, keys, strict=True)]
+    labels = [_label(policy, swept_keys) for policy, swept_keys in zip(policies, keys, strict=True)]
     entries: dict[str, PolicyEntry] = {}
     for index, (policy, label) in enumerate(zip(policies, labels, strict=True)):
         if labels.count(label) > 1 and label != _label(policy, []):
@@ -84,7 +95,7 @@ def policy_entries(
 
 
 def label_for(name: str, entries: Mapping[str, PolicyEntry]) -> str:
-    """The label of the policy that a user names by its label or by its full label."""
+    """Return the label of the policy that a user names by its label or its full label."""
     full = {entry.full_label: label for label, entry in entries.items()}
     return name if name in entries else full.get(name, name)
 
@@ -95,7 +106,7 @@ def _label(policy: PolicySpec, swept: list[str]) -> str:
 
 
 def _without(values: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:
-    """The values that these dotted keys don't reach. A user's `params` are left out one by one."""
+    """Return the values without these dotted keys. A user's `params` are removed one by one."""
     kept = {}
     for name, value in values.items():
         inner = [key.partition(".")[2] for key in keys if key.partition(".")[0] == name]
@@ -121,7 +132,11 @@ def _candidates(policy: PolicySpec) -> dict[str, PolicySpec]:
 
 
 def baseline_of(entries: dict[str, PolicyEntry], given: str | None) -> str:
-    """The one named; else first come, first served; else the first label in the alphabet."""
+    """Return the label of the baseline policy.
+
+    This is `given` if it is set, otherwise a `greedy` policy, otherwise the first label in
+    alphabetical order.
+    """
     if given is not None:
         if (given := label_for(given, entries)) not in entries:
             raise SpecError(unknown("label", given, entries), "baseline")

@@ -1,4 +1,4 @@
-"""What the problem blocks share: names, capacities and tables, by position or by name."""
+"""Parts shared by the problem blocks: names, capacities and tables, by position or by name."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
@@ -15,7 +15,8 @@ from rabbi_cli.support.fields import (
     shapes,
 )
 
-#: Within these, the tables of products by type and by segment fit the memory of a small machine.
+#: Within these limits, the tables of products by type and by segment fit in a small machine's
+#: memory.
 _LIMITS = {"type": MAX_TYPES, "resource": MAX_RESOURCES, "product": 1_000, "segment": 1_000}
 
 Row = Sequence[float] | Mapping[str, float]
@@ -35,20 +36,23 @@ class ListedProblem(Schema):
 
 def check_option_names(names: list[str], key: str) -> None:
     if "reject" in names:
-        raise SpecError("an option can't be named `reject`, which stands for taking none", key)
+        raise SpecError("an option can't be named `reject`, which means taking no option", key)
 
 
 def named(
     names: list[str] | None, values: Any, what: str, key: str, names_key: str = ""
 ) -> tuple[list[str], list[Any]]:
-    """The names of the types or the like, given or by default, and one of the values for each."""
+    """Return the names of the types, resources or other items, and a value for each name.
+
+    By default, the names are the keys or the positions of the values.
+    """
     if not 1 <= len(values) <= (limit := _LIMITS[what]):
-        raise SpecError(f"has {len(values):,} {what}s; the limits are 1 and {limit:,}", key)
+        raise SpecError(f"has {len(values):,} {what}s; it must have from 1 to {limit:,}", key)
     if names is None:
         names = list(values) if isinstance(values, dict) else list(map(str, range(len(values))))
     elif len(set(names)) < len(names):
         twice = next(name for index, name in enumerate(names) if name in names[:index])
-        raise SpecError(f"the name {twice!r} stands twice", names_key or f"{what}s")
+        raise SpecError(f"the name {twice!r} appears twice", names_key or f"{what}s")
     return names, in_order(values, names, what, key)
 
 
@@ -64,25 +68,27 @@ def matrix(
     key: str,
     what: tuple[str, str] = ("type", "resource"),
 ) -> list[list[float]]:
-    """A table from rows by position or by name. A row by name may leave out its zeros."""
+    """Build a table from rows given by position or by name. A row by name may omit its zeros."""
     columns, pairs = list(column_names), keyed(rows, row_names, what[0], key)
-    return [in_order(row, columns, what[1], key, place, default=0.0) for place, row in pairs]
+    return [in_order(row, columns, what[1], key, row_key, default=0.0) for row_key, row in pairs]
 
 
 def keyed(values: Any, names: list[str], what: str, key: str) -> list[tuple[str | int, Any]]:
-    """One value for each name, with the key or the position under which the spec has it."""
+    """Return, for each name, the key or position of its value in the spec, and the value."""
     return list(zip(places(values, names), in_order(values, names, what, key), strict=True))
 
 
 def places(values: Any, names: list[str]) -> Sequence[str | int]:
-    """The key or the position under which the spec has each name's value."""
+    """Return the key or position of each name's value in the spec."""
     return names if isinstance(values, dict) else range(len(names))
 
 
 def uses_or_one_unit(
     uses: Any, types: list[str], capacity: Mapping[str, float]
 ) -> list[list[float]]:
-    """[n][d]. With one resource, `uses` may be left out."""
+    """Return the amounts [n][d]. With one resource, `uses` may be omitted and defaults to 1."""
     if uses is None and len(capacity) > 1:
-        raise SpecError("this key is missing, and several resources need it", "uses")
+        raise SpecError(
+            "this key is missing, and it is required when there are several resources", "uses"
+        )
     return matrix([[1.0]] * len(types) if uses is None else uses, types, capacity, "uses")

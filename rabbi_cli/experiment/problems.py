@@ -1,4 +1,4 @@
-"""The ways to write a problem down. Each builds the one representation, `Problem`."""
+"""The kinds of `problem` block. Each builds the same representation, a `Problem`."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -65,7 +65,9 @@ class _Reusable(ListedProblem):
                 refuse_distribution(self.durations, "durations")
             durations = in_order(self.durations, types, "type", "durations")
             pairs = zip(options_by_type, durations, strict=True)
-            options_by_type = [[replace(o, duration=_ending(t)) for o in own] for own, t in pairs]
+            options_by_type = [
+                [replace(o, duration=_capped_duration(t)) for o in options] for options, t in pairs
+            ]
         if not any(options_by_type):
             raise SpecError("no type has an option: every reward is 0", "rewards")
         problem = Problem.of(self.horizon, capacity, dict(zip(types, options_by_type, strict=True)))
@@ -105,7 +107,7 @@ class PackingSpec(_Reusable):
 
 
 class _ResourceChoice(_Reusable):
-    """A request takes from one resource of its choice. A reward of 0 means not allowed."""
+    """Each request is served from one of the resources. A reward of 0 forbids that resource."""
 
     capacity: ListOrMapping[Amount]
     rewards: ListOrMapping[ListOrMapping[DrawnAmount]]
@@ -124,7 +126,7 @@ class _ResourceChoice(_Reusable):
 
 
 class MatchingSpec(_ResourceChoice):
-    """A request takes one unit of one resource. A reward of 0 means not allowed."""
+    """A request takes one unit of one resource. A reward of 0 forbids that resource."""
 
     kind: Literal["matching"]
 
@@ -133,7 +135,7 @@ class MatchingSpec(_ResourceChoice):
 
 
 class AssignmentSpec(_ResourceChoice):
-    """A request takes its size from one resource. A reward of 0 means not allowed."""
+    """A request takes its size from one resource. A reward of 0 forbids that resource."""
 
     kind: Literal["assignment"]
     sizes: ListOrMapping[ListOrMapping[DrawnAmount]]
@@ -143,7 +145,7 @@ class AssignmentSpec(_ResourceChoice):
 
 
 class ProbingSpec(ListedProblem):
-    """Requests whose value is hidden unless a probe is spent. One resource needs no `uses`."""
+    """Requests whose value is hidden unless a probe is spent. One resource doesn't need `uses`."""
 
     kind: Literal["probing"]
     capacity: OneOrEachAmount
@@ -160,7 +162,7 @@ class ProbingSpec(ListedProblem):
             values[j, : len(given)] = rewards[j]
         if "probes" in (capacity := capacities(self.resources, self.capacity)):
             key = "resources" if self.resources else "capacity"
-            raise SpecError("`probes` is the name of the probes", key)
+            raise SpecError("the name `probes` is reserved for the budget of probes", key)
         uses = uses_or_one_unit(self.uses, types, capacity)
         probe = Option("probe", 0, {len(capacity): 1})
         options_by_type = {
@@ -172,14 +174,14 @@ class ProbingSpec(ListedProblem):
 
 
 class AirlineSpec(Schema):
-    """Files in Topaloglu's format, which bring their own arrivals. `path` may be a glob."""
+    """Files in Topaloglu's format, which include the arrivals. `path` may be a glob."""
 
     kind: Literal["airline"]
     path: SpecPath
 
 
 class OptionSpec(Schema):
-    """A reward, the amounts that it uses by resource and, if they come back, after how long."""
+    """A reward, the amount used of each resource and, if the stock is returned, the duration."""
 
     reward: DrawnNumber
     uses: dict[Name, DrawnNumber]
@@ -238,24 +240,24 @@ def _with_scaling(problem: Problem, given: bool | list[str] | None) -> Problem:
     return replace(problem, scale_capacity=np.array([r in names for r in problem.resources]))
 
 
-def _ending(duration: int | Distribution) -> int | Distribution:
-    """One that outlasts any horizon still makes the problem reusable."""
+def _capped_duration(duration: int | Distribution) -> int | Distribution:
+    """Cap a duration below FOREVER, so that even a very long one makes the problem reusable."""
     return duration if isinstance(duration, Distribution) else min(duration, FOREVER - 1)
 
 
 def _signed(problem: Problem, given: Mapping[str, Any]) -> Problem:
-    """The problem with negative values allowed, unless it has durations."""
+    """Allow negative rewards and amounts in the problem, unless it has durations."""
     if not problem.reusable:
         return replace(problem, signed=True)
     problem = problem.unsigned()
     if min(problem.reward.min(), problem.amounts.min()) < 0:
-        cause = "a negative reward or amount doesn't go with durations"
+        cause = "a problem with durations can't have a negative reward or amount"
         raise SpecError(cause, *next(_negative_numbers(given)))
     return problem
 
 
 def _negative_numbers(node: Any) -> Iterator[Keys]:
-    """The keys of each one."""
+    """Yield the keys of each negative number in the tree."""
     if isinstance(node, float) and node < 0:
         yield ()
     elif isinstance(node, Schema | dict | list):
@@ -276,6 +278,8 @@ def _options_of(type: TypeSpec, indices: Mapping[str, int]) -> list[Option]:
     if type.options is None:
         return [option("accept", type)]
     if not type.options or type.model_fields_set != {"options"}:
-        raise SpecError("needs at least one option, and then no other key beside it", "options")
+        raise SpecError(
+            "needs at least one option, and can't be combined with other keys", "options"
+        )
     check_option_names(list(type.options), "options")
     return [option(name, given, "options", name) for name, given in type.options.items()]

@@ -27,7 +27,11 @@ def saved_spec(root: MappingNode, folder: Path, variants: Sequence[Variant]) -> 
 
 
 class _FullPaths:
-    """A path is known by its whole dotted key, since a type or a parameter may be named `path`."""
+    """Makes paths absolute.
+
+    A path is identified by its whole dotted key, because a type or a parameter may also be named
+    `path`.
+    """
 
     def __init__(self, root: MappingNode, folder: Path) -> None:
         self._folder = folder
@@ -39,7 +43,7 @@ class _FullPaths:
         self._functions = {f"{block}.function" for block in blocks}
 
     def at(self, key: str, node: Any) -> Any:
-        """A copy of the value of a dotted key, with full paths."""
+        """Return a copy of the value at a dotted key, with absolute paths."""
         if isinstance(node, dict):
             return {name: self.at(f"{key}.{name}", value) for name, value in node.items()}
         if isinstance(node, list):
@@ -65,12 +69,15 @@ class _FullPaths:
 
 
 def _keep_labels(given: list[Any], saved: list[Any], variants: Sequence[Variant]) -> None:
-    """A default label shows the class or function, so it is written out where that is changed."""
+    """Write out the default label of each policy whose `class` or `function` is rewritten.
+
+    A default label includes the class or function, so it would otherwise change.
+    """
     labels = [list(variant.entries) for variant in variants]
     for index, (before, after) in enumerate(zip(given, saved, strict=True)):
         if not isinstance(before, dict) or "label" in before:
             continue
-        own = {names[index] if index < len(names) else None for names in labels}
+        distinct = {names[index] if index < len(names) else None for names in labels}
         keys = before.keys() & {"class", "function"}
-        if len(own) == 1 and any(callable(before[k]) or after[k] != before[k] for k in keys):
-            after["label"] = own.pop()
+        if len(distinct) == 1 and any(callable(before[k]) or after[k] != before[k] for k in keys):
+            after["label"] = distinct.pop()

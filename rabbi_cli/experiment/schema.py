@@ -43,7 +43,9 @@ def _seconds(value: Any) -> float:
 
 def folder_name(name: str) -> str:
     if "/" in name or "\\" in name or name.strip() in (".", "..") or Path(name).name != name:
-        raise ValueError("a name is a folder's: it can't hold a path separator, or be . or ..")
+        raise ValueError(
+            "the name is used for a folder, so it can't contain a path separator or be . or .."
+        )
     if len(name.encode()) > 200:
         raise ValueError("a name can have at most 200 bytes")
     return name
@@ -87,6 +89,6 @@ class Experiment(Schema):
     baseline: Name | None = None
     import_flags: ImportFlags | None = Field(None, alias="import")
     generate: GenerateSpec | None = None
-    # These two make variants of the rest, and each variant is validated without them.
+    # These two keys define variants of the spec, and each variant is validated without them.
     instances: None = None
     sweep: None = None

@@ -12,7 +12,7 @@ from rabbi_cli.support.fields import UnquotedText, is_null, untyped_value
 from rabbi_cli.support.formatting import format_value
 
 _NOT_SWEPT = ("name", "description", "confidence", "sweep", "scaling", "traces", "import")
-#: What stands in an axis's column.
+#: A value in an axis's column of the result tables.
 Value = int | float | str
 #: A dotted key, its value, and where that was written.
 Edit = tuple[str, Any, Place]
@@ -21,7 +21,7 @@ Edit = tuple[str, Any, Place]
 @dataclass(frozen=True)
 class Axis:
     name: str
-    #: What each of its values sets.
+    #: The edits that each value of the axis makes.
     values: dict[Value, list[Edit]]
 
 
@@ -38,13 +38,13 @@ def sweep_axes(root: MappingNode, taken: Sequence[str]) -> list[Axis]:
             if not values:
                 raise SpecError("an axis needs at least one value")
             if len(dict(values)) < len(values):
-                raise SpecError("a value stands twice")
+                raise SpecError("a value appears twice")
             for key in (key for _, edits in values for key, _, _ in edits):
                 if key.partition(".")[0] in _NOT_SWEPT or key == "instances":
-                    why = f": {import_is_a_record(root, key)}" * key.startswith("import.")
+                    why = f": {import_is_a_record(root, key)}" if key.startswith("import.") else ""
                     raise SpecError(f"{key} can't be swept{why}")
             if name in taken:
-                raise SpecError("the tables have a column of this name; give the axis another")
+                raise SpecError("the result tables have a column with this name; rename the axis")
             axes.append(Axis(str(name), dict(values)))
     return axes
 
@@ -58,7 +58,7 @@ def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, l
         edits = MappingNode() if is_null(edits) else edits
         if not isinstance(edits, MappingNode):
             raise SpecError(
-                "expected a mapping from dotted keys to what this value sets them to", label
+                "expected a mapping from dotted keys to their values at this point", label
             )
         yield column_value(UnquotedText(label)), [(k, v, edits.places[k]) for k, v in edits.items()]
 

@@ -40,7 +40,7 @@ class Variant:
 
     @property
     def episodes(self) -> range:
-        """Those that are reported."""
+        """The episodes that are reported."""
         return self.source.reported_episodes(self.experiment.episodes)
 
 
@@ -74,11 +74,13 @@ class VariantBuilder:
         given, arrivals = experiment.problem, experiment.arrivals
         if isinstance(given, AirlineSpec):
             if arrivals is not None:
-                raise SpecError("an airline file brings its own arrivals", "arrivals")
+                raise SpecError(
+                    "an airline file includes its arrivals, so remove this key", "arrivals"
+                )
             for path in _matching_files(given.path):
                 name = instance if named and path == given.path else path.stem
-                problem, chances = self._read(read_airline, path)
-                yield name, problem, TableModel(chances)
+                problem, probabilities = self._read(read_airline, path)
+                yield name, problem, TableModel(probabilities)
             return
         if arrivals is None:
             raise SpecError("this key is missing", "arrivals")
@@ -98,10 +100,12 @@ class VariantBuilder:
 
 def _check_calendar(experiment: Experiment, arrivals: str) -> None:
     if (on_calendar := experiment.problem.kind == "calendar") != (arrivals == "bookings"):
-        cause = "a problem of the kind `calendar` and arrivals of the kind `bookings` go together"
+        cause = "a `calendar` problem and `bookings` arrivals must be used together"
         raise SpecError(cause, "arrivals", "kind")
     if on_calendar and experiment.history:
-        raise SpecError("a calendar's history is its own bookings", "history")
+        raise SpecError(
+            "a calendar uses its own bookings as history, so remove this key", "history"
+        )
 
 
 def _matching_files(pattern: Path) -> list[Path]:
@@ -129,14 +133,18 @@ def _settings(
     with under_keys("history"):
         past = experiment.history.build(written) if experiment.history else arrivals
         if past.given != arrivals.given:
-            cause = "it must give the same of `reward`, `uses` and `duration` as `arrivals` does"
+            cause = (
+                "must provide the same kinds of per-request values (`reward`, `uses`, "
+                "`duration`) as `arrivals`"
+            )
             raise SpecError(cause)
     solving = experiment.solver, experiment.benchmark, experiment.time_limit
     generator = experiment.generate.fingerprint() if experiment.generate else b""
     settings = {}
     for scale in sorted(set(experiment.scaling)):
         with under_keys("arrivals"):
-            # Durations bear on what is scaled, and what a function gives may depend on the horizon.
+            # Adapt again after scaling: durations affect what is scaled, and the values that a
+            # function provides may depend on the horizon.
             sources = arrivals.adapt(problem.scaled(scale)), arrivals, past
         setting = Setting(*sources, experiment.seed, scale, *solving, generator)
         for key, model in (("arrivals", arrivals), ("history", past)):
@@ -147,7 +155,7 @@ def _settings(
             problem.reusable
             and timed_nonzeros(setting.problem, setting.max_requests, hindsight=True) > MAX_NONZEROS
         ):
-            cause = f"at scale {scale}, the hindsight's LP would have over {MAX_NONZEROS:,} entries"
+            cause = f"at scale {scale}, the hindsight LP would have over {MAX_NONZEROS:,} entries"
             raise SpecError(cause, "problem", "horizon")
         settings[scale] = setting
     return settings
@@ -159,7 +167,7 @@ def _check_requests(setting: Setting, source: EpisodeSource) -> None:
         raise SpecError(f"{at} has up to {requests:.3g} requests; the limit is {MAX_REQUESTS:,}")
     if (numbers := requests * column_entries(problem)) > MAX_NONZEROS:
         raise SpecError(
-            f"{at}'s requests have their own values, so the hindsight's LP would have "
+            f"{at} has per-request values, so the hindsight LP would have "
             f"{numbers:.3g} entries; the limit is {MAX_NONZEROS:,}"
         )
 
@@ -174,6 +182,10 @@ def _check_sizes(experiment: Experiment, problem: Problem, arrivals: EpisodeSour
             f"a scaled horizon of {horizon:,} is over the limit of {MAX_HORIZON:,}", *keys
         )
     if len(problem.types) > MAX_TYPES or len(problem.resources) > MAX_RESOURCES:
-        raise SpecError(f"over {MAX_TYPES:,} types or {MAX_RESOURCES:,} resources", "problem")
+        raise SpecError(
+            f"over the limit of {MAX_TYPES:,} types or {MAX_RESOURCES:,} resources", "problem"
+        )
     if not problem.dynamics.certain and experiment.benchmark == "integer":
-        raise SpecError(f"a {problem.dynamics.name} problem's benchmark is an LP", "benchmark")
+        raise SpecError(
+            f"a {problem.dynamics.name} problem supports only `benchmark: lp`", "benchmark"
+        )

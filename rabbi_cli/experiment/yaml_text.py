@@ -1,7 +1,7 @@
-"""YAML to a document and back.
+"""Convert YAML text to a document and back.
 
 Unquoted text stays `UnquotedText` here, so that the schema decides what `010`, `no` or `1/3` mean.
-The tree is built from the parser's events, which lets the limits hold before any work is done.
+The tree is built from the parser's events, so the size limits apply before any work is done.
 """
 
 import re
@@ -44,13 +44,13 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def _explained(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
-    """The line and the cause. What can't be seen in an editor is named."""
+    """Return the line and cause of an error, naming any invisible character that caused it."""
     marks = [mark.line + 1 for mark in (error.problem_mark, error.context_mark) if mark]
     for number, line in enumerate(lines[: marks[0]], 1):
         if number in marks and re.match(r" *\t", line):
-            return number, "a tab in the indentation; YAML takes only spaces there"
+            return number, "a tab in the indentation; YAML allows only spaces there"
         if re.match(r"[ -]*(\w+:)?\xa0", line):
-            return number, "a no-break space, where YAML needs a plain one"
+            return number, "a no-break space, where YAML needs an ordinary space"
     if "nesting depth" in str(error.problem):
         return marks[0], _TOO_DEEP
     context = f" ({error.context} from line {marks[-1]})" if error.context else ""
@@ -76,7 +76,8 @@ class _Builder:
                 )
             elif isinstance(event, yaml.AliasEvent):
                 if (node := self._anchors.get(str(event.anchor))) is None:
-                    raise self._error(line, f"*{event.anchor} has no finished anchor before it")
+                    cause = f"*{event.anchor} doesn't refer to a complete anchor defined before it"
+                    raise self._error(line, cause)
                 self._count(node.size, node.height, line)
                 self._add(_Node(node.value, line, size=node.size, height=node.height))
             elif isinstance(event, yaml.CollectionStartEvent):
@@ -87,7 +88,9 @@ class _Builder:
                 self._add(_with_merges(self._open.pop()))
         documents = self._open[0].value
         if len(documents) > 1 and documents[1:] != [""]:
-            raise self._error(documents.places[1], "a second YAML document; a spec is one")
+            raise self._error(
+                documents.places[1], "a second YAML document; a spec must have only one"
+            )
         return documents[0] if documents else UnquotedText("")
 
     def _count(self, size: int, height: int, line: int) -> None:
@@ -117,10 +120,10 @@ class _Builder:
         if isinstance(key.value, UnquotedText) and key.value == "<<":
             parent.merged += value if isinstance(value, list) else [value]
             if not all(isinstance(block, MappingNode) for block in parent.merged):
-                raise self._error(key.line, "`<<` merges a mapping, or a list of them")
+                raise self._error(key.line, "`<<` needs a mapping, or a list of mappings")
         elif key.value in parent.value:
             first = parent.value.places[key.value]
-            cause = f"the key {key.value!r} stands twice, on line {first} and line {key.line}"
+            cause = f"the key {key.value!r} appears twice, on line {first} and line {key.line}"
             raise self._error(key.line, cause)
         else:
             parent.value.put(key.value, value, key.line)
@@ -143,7 +146,7 @@ class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[mi
 
 
 def _text(dumper: _Dumper, text: str) -> yaml.Node:
-    """Plain text is written as it was. Other text gets quotes if it would read otherwise."""
+    """Write unquoted text as it was. Quote other text if it wouldn't be read back as text."""
     if isinstance(text, UnquotedText) and not isinstance(untyped_value(text), str):
         tag = dumper.resolve(yaml.ScalarNode, str(text), (True, False))
         return dumper.represent_scalar(tag, str(text) or "null")
