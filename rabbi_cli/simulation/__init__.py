@@ -1,1 +1,1 @@
-"""Playing episodes, and the hindsight that they are measured against."""
+"""Simulation of episodes, and the hindsight optimum that they are measured against."""

@@ -1,4 +1,4 @@
-"""A policy plays a calendar, and its decisions become the figures of each week."""
+"""Backtest a policy on a calendar, and total its decisions by week."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ from rabbi_cli.simulation.setting import Setting
 def decisions(
     setting: Setting, spec: PolicySpec, episode: int, traces: float
 ) -> Iterator[tuple[int, bool]]:
-    """For each played request, the pool that it was given or NOWHERE, and whether it had room."""
+    """Yield each backtested request's assigned pool (or NOWHERE), and whether there was room."""
     environment, context = setting.calendar(episode, traces)
     environment.schedule(setting.bookings.bookings, setting.bookings.played(episode))
     with spec.running():
@@ -30,7 +30,7 @@ def decisions(
 def policy_figures(
     setting: Setting, spec: PolicySpec, episode: int, traces: float
 ) -> dict[str, Floats]:
-    """What was refused counts only the requests that were never cancelled."""
+    """Return a policy's totals. Those named `refused` count only requests never cancelled."""
     weeks = WeeklyTotals(setting.bookings, episode)
     pool, had_room = np.array(list(decisions(setting, spec, episode, traces)), np.int64).T
     requests, accepted = weeks.requests, pool != NOWHERE
@@ -52,7 +52,10 @@ def policy_figures(
 
 
 def benchmark_figures(setting: Setting, episode: int) -> dict[str, Floats]:
-    """Those of the hindsight, and of the log itself, in which every booking was served."""
+    """Return the totals of the hindsight optimum and of the actual bookings.
+
+    For the actual bookings, every request in the log counts as served.
+    """
     weeks = WeeklyTotals(setting.bookings, episode)
     requests, kept = weeks.requests, np.flatnonzero(weeks.requests.kept)
     best = best_allocation(setting, requests.take(kept))

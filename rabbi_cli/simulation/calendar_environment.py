@@ -1,4 +1,4 @@
-"""A calendar: one timeline, on which requests and cancellations come in order."""
+"""The environment of a calendar: one timeline, on which requests and cancellations arrive."""
 
 import heapq
 import math
@@ -19,33 +19,33 @@ from rabbi_cli.simulation.environment import Environment
 
 
 class CalendarEnvironment(Environment):
-    """A batch of one. It adds each row to the history when its time has come, and no sooner.
+    """A batch of one episode. Each row of the log enters the history at its time, and no sooner.
 
-    A row is known by its index in the history. Rows of the log that aren't played hold stock only
-    if their `held` names a pool.
+    A row is identified by its index in the history. Rows that aren't backtested hold stock only if
+    their `held` names a pool.
     """
 
     def __init__(self, problem: Problem, history: BookingHistory, streams: Streams) -> None:
         self.history, self._streams = history, streams
         self.inventory = IntervalInventory(problem.capacity)
-        # A method of this class would give a policy a way to the rest of the log.
+        # This isn't a bound method, because that would give a policy access to the rest of the log.
         self._outlook = partial(_outlook, self.inventory, history, len(problem.resources))
         self.add_types(problem)
-        #: Each row's cancellation that is still to come, as (time, index).
-        self._due: list[tuple[float, int]] = []
-        #: What the policy was asked, for each row that it gave stock.
+        #: A heap of the cancellations that are still to come, as (time, index).
+        self._pending_cancellations: list[tuple[float, int]] = []
+        #: The request's (number, number in its period), for each row that the policy accepted.
         self._decided: dict[int, tuple[int, int]] = {}
-        self._undone: list[tuple[Requests, Outcome]] = []
+        self._new_cancellations: list[tuple[Requests, Outcome]] = []
         self._number = self._number_in_period = 0
         self._latest_period = -math.inf
         self._waiting = None
         self.schedule(Bookings.empty(), np.zeros(0, bool))
 
     def schedule(self, log: Bookings, played: Bools) -> None:
-        """Set the rows to come. `step` presents those that are played, and passes the others."""
-        self._log, self._played, self._position = log, iter(np.flatnonzero(played).tolist()), 0
-        self._plays = bool(played.any())
-        #: Where each of the log's rows stands in the history, once it is there.
+        """Set the future rows. `step` presents those marked in `played`, and records the others."""
+        self._log, self._backtested, self._position = log, iter(np.flatnonzero(played).tolist()), 0
+        self._has_backtest = bool(played.any())
+        #: The index in the history of each row of the log, once it has been added.
         self.indices = np.full(log.size, NOWHERE)
 
     def add_types(self, problem: Problem) -> None:
@@ -55,15 +55,16 @@ class CalendarEnvironment(Environment):
         self._pools = problem.resource_index[problem.type_options]
 
     def advance(self, time: float) -> None:
-        """Take in the log's rows and cancellations up to a time, and those of that time too."""
-        self._pass_rows(int(self._log.time.searchsorted(time, "right")))
+        """Record the log's rows and cancellations up to and including a time."""
+        self._add_rows_before(int(self._log.time.searchsorted(time, "right")))
         self._cancel_before(math.nextafter(time, math.inf))
         self.history.now = max(time, self.history.now)
 
     def present(self, row: Bookings, replacing: int | None = None) -> Requests:
-        """Move on to one request, which waits for `step` or `record`.
+        """Make one request the current one. It then waits for `step` or `record`.
 
-        With `replacing`, it is a new version of that row, whose stock has been given back.
+        With `replacing`, the request is a new version of that row, whose stock has already been
+        released.
         """
         self.history.now = float(row.time[0])
         same_period = self.history.period == self._latest_period
@@ -72,7 +73,7 @@ class CalendarEnvironment(Environment):
         return self._waiting
 
     def record(self, action: int) -> Outcome:
-        """Act on the waiting request as was done before, whether it fits or not."""
+        """Apply an earlier decision to the waiting request, whether or not it fits."""
         requests = self._waiting
         assert requests is not None, "no request is waiting"
         outcome = self.problem.dynamics.apply(requests, np.array([action]), self._streams)
@@ -84,10 +85,10 @@ class CalendarEnvironment(Environment):
             return
         self.history.cancel(index, time)
         self.hold(row, -1)
-        self._tell_undone(index, row)
+        self._queue_cancellation(index, row)
 
     def replace(self, index: int, row: Bookings) -> None:
-        """Change a row, but not when it was made or cancelled. It needn't fit."""
+        """Change a row, except its booking and cancellation times. The new row needn't fit."""
         earlier = self.history.row(index)
         if earlier.kept[0]:
             self.hold(earlier, -1)
@@ -95,46 +96,46 @@ class CalendarEnvironment(Environment):
         self.history.replace(index, row._replace(time=earlier.time, cancelled=earlier.cancelled))
 
     def hold(self, row: Bookings, sign: int) -> None:
-        """Take a row's stock, or give it back."""
+        """Take a row's stock (`sign` = 1), or release it (`sign` = −1)."""
         if (pool := int(row.held[0])) != NOWHERE:
             start, end, quantity = float(row.start[0]), float(row.end[0]), float(row.quantity[0])
             self.inventory.take(pool, start, end, sign * quantity)
 
     def new_cancellations(self) -> Sequence[tuple[Requests, Outcome]]:
-        undone, self._undone = self._undone, []
-        return undone
+        cancellations, self._new_cancellations = self._new_cancellations, []
+        return cancellations
 
     def _start(self) -> None:
-        assert not self._number, "a calendar is played once"
+        assert not self._number, "a calendar can be run only once"
 
     def _next(self) -> Requests | None:
-        if (position := next(self._played, None)) is None:
+        if (position := next(self._backtested, None)) is None:
             self._waiting = None
-            if self._plays:
+            if self._has_backtest:
                 self._cancel_before(math.inf)
             return None
-        self._pass_rows(position)
+        self._add_rows_before(position)
         self._cancel_before(self._log.time[position])
         self.indices[position], self._position = self.history.size, position + 1
         return self.present(self._log.take(slice(position, position + 1)))
 
-    def _pass_rows(self, stop: int) -> None:
-        """Add the log's rows before this one, none of which is played."""
+    def _add_rows_before(self, stop: int) -> None:
+        """Add the log's rows before position `stop` to the history. None of them is backtested."""
         if stop <= self._position:
             return
         rows = self._log.take(span := slice(self._position, stop))
         first, self._position = self.history.add(rows), stop
         self.indices[span] = first + np.arange(rows.size)
-        for place in np.flatnonzero(~rows.kept).tolist():
-            heapq.heappush(self._due, (rows.cancelled[place], first + place))
+        for offset in np.flatnonzero(~rows.kept).tolist():
+            heapq.heappush(self._pending_cancellations, (rows.cancelled[offset], first + offset))
         held = rows.take(rows.held != NOWHERE)
         uses = (column.tolist() for column in (held.held, held.start, held.end, held.quantity))
         for use in zip(*uses, strict=True):
             self.inventory.take(*use)
 
     def _cancel_before(self, time: float) -> None:
-        while self._due and self._due[0][0] < time:
-            when, index = heapq.heappop(self._due)
+        while self._pending_cancellations and self._pending_cancellations[0][0] < time:
+            when, index = heapq.heappop(self._pending_cancellations)
             self.cancel(index, when)
 
     def _requests(self, row: Bookings, number: int, number_in_period: int) -> Requests:
@@ -169,9 +170,9 @@ class CalendarEnvironment(Environment):
         if (index := self._replacing) is None:
             index = self.history.add(row)
             if row.cancelled[0] < math.inf:
-                heapq.heappush(self._due, (row.cancelled[0], index))
+                heapq.heappush(self._pending_cancellations, (row.cancelled[0], index))
         else:
-            self._tell_undone(index, earlier := self.history.row(index))
+            self._queue_cancellation(index, earlier := self.history.row(index))
             self.history.replace(index, row._replace(time=earlier.time))
         if action != REJECT:
             self._decided[index] = number, number_in_period
@@ -180,14 +181,14 @@ class CalendarEnvironment(Environment):
         assert requests.interval is not None
         return self.inventory.level(requests.interval.start, requests.interval.end)[None]
 
-    def _tell_undone(self, index: int, row: Bookings) -> None:
+    def _queue_cancellation(self, index: int, row: Bookings) -> None:
         if (numbers := self._decided.pop(index, None)) is None:
             return
         requests = self._requests(row, *numbers)
         action = (requests.resource_index[:, :, 0] == row.held[0]).argmax(axis=1)
         outcome = self.problem.dynamics.apply(requests, action, self._streams)
         outcome.reward, outcome.amounts, outcome.cancelled = -outcome.reward, -outcome.amounts, True
-        self._undone.append((requests, outcome))
+        self._new_cancellations.append((requests, outcome))
 
 
 def _outlook(

@@ -1,4 +1,4 @@
-"""The most that a calendar's bookings could earn: one LP over those that were never cancelled."""
+"""The hindsight optimum of a calendar: one LP over the bookings that were never cancelled."""
 
 from functools import partial
 from typing import NamedTuple
@@ -17,13 +17,14 @@ from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.solvers.registry import solve_integral, solve_once
 from rabbi_cli.support.errors import RunError
 
-#: Added to the rewards, of which the largest is about 10⁶, so that all solvers break ties alike.
-#: It is far above their tolerance, and far below a cent of a reward of 10,000.
+#: The size of the noise added to the rewards, so that all solvers break ties the same way. The
+#: largest reward is scaled to about 10⁶, so this is far above the solvers' tolerance, and far below
+#: one cent in a reward of 10,000.
 _TIE_BREAK = 1e-2
-#: A reward that is tiny beside the largest gets only this share of itself.
-_MOST_TIE_SHARE = 1e-4
-#: CBC writes 8 digits, so a number of units this close to a whole one is that.
-_WHOLE = 1e-6
+#: The noise is at most this share of the reward, which matters for very small rewards.
+_MAX_TIE_SHARE = 1e-4
+#: CBC writes 8 digits, so a number of units this close to an integer is rounded to it.
+_INTEGER_TOLERANCE = 1e-6
 
 
 def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
@@ -36,8 +37,8 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
         return Allocation(booking, columns.held, np.zeros(0))
 
     unit = unit_of(columns.reward)
-    most = np.minimum(_TIE_BREAK, _MOST_TIE_SHARE * columns.reward / unit)
-    noise = most * (jitter(np.arange(columns.size)) + (columns.held == columns.pool))
+    max_noise = np.minimum(_TIE_BREAK, _MAX_TIE_SHARE * columns.reward / unit)
+    noise = max_noise * (jitter(np.arange(columns.size)) + (columns.held == columns.pool))
     program = _ProgramBuilder(columns.reward / unit + noise)
     for pool in range(len(problem.resources)):
         _limit_pool(program, problem, columns, pool, unit)
@@ -51,7 +52,9 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
         share = solve(setting.solver, *program.arrays())[: columns.size]
     units = share * columns.quantity
     units = np.where(
-        np.abs(units - np.rint(units)) < _WHOLE * columns.quantity, np.rint(units), units
+        np.abs(units - np.rint(units)) < _INTEGER_TOLERANCE * columns.quantity,
+        np.rint(units),
+        units,
     )
     return Allocation(booking, columns.held, np.minimum(units / columns.quantity, 1))
 
@@ -59,34 +62,39 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
 def _limit_pool(
     program: "_ProgramBuilder", problem: Problem, columns: Bookings, pool: int, unit: float
 ) -> None:
-    """A variable for the load at each time that could be full, which is at most the capacity.
+    """Add a pool's capacity constraints.
 
-    Each row says that it is at least the load before, plus what starts, less what ends. So a use
-    has two entries, however long it is.
+    Each time at which the pool could be full gets a variable for the load, which is at most the
+    capacity. Its row says that the load is at least the previous load, plus the units that start,
+    minus those that end. A booking therefore has two matrix entries, however long it lasts.
     """
     assert problem.calendar is not None
     cost, capacity = problem.calendar.overbooking_cost, problem.capacity[pool]
-    own = columns.take(index := np.flatnonzero(columns.held == pool))
-    most, times = load(own.start, own.end, own.quantity), np.unique(own.start)
-    if cost is not None and (over := np.flatnonzero(most.values > capacity)).size:
-        # An excess that lasts into the next period costs there too.
-        first, last = most.times[over[0]], most.times[over[-1] + 1]
+    bookings = columns.take(index := np.flatnonzero(columns.held == pool))
+    max_load = load(bookings.start, bookings.end, bookings.quantity)
+    times = np.unique(bookings.start)
+    if cost is not None and (over := np.flatnonzero(max_load.values > capacity)).size:
+        # An excess that lasts into the next period is charged in that period too.
+        first, last = max_load.times[over[0]], max_load.times[over[-1] + 1]
         times = np.union1d(times, np.arange(np.ceil(first), last))
-    if not len(times := times[most.at(times) > capacity]):
+    if not len(times := times[max_load.at(times) > capacity]):
         return
     rows = program.add_rows(np.zeros(len(times)))
-    loads = program.add_columns(0.0, most.at(times) if cost is not None else 0 * times + capacity)
+    loads = program.add_columns(
+        0.0, max_load.at(times) if cost is not None else 0 * times + capacity
+    )
     program.enter(rows, loads, -1.0)
     program.enter(rows[1:], loads[:-1], 1.0)
-    first_row, last_row = times.searchsorted(own.start), times.searchsorted(own.end)
+    first_row, last_row = times.searchsorted(bookings.start), times.searchsorted(bookings.end)
     for row, sign in ((first_row, 1), (last_row, -1)):
         counts = (first_row < last_row) & (row < len(times))
-        program.enter(rows[row[counts]], index[counts], sign * own.quantity[counts])
+        program.enter(rows[row[counts]], index[counts], sign * bookings.quantity[counts])
     if cost is not None:
         periods, period = np.unique(np.floor(times), return_inverse=True)
-        # A cost above all rewards together is as good as any higher one, and safer for a solver.
-        price = min(cost, 2 * own.reward.sum() / min(own.quantity.min(), 1)) / unit
-        excess = program.add_columns(-price, np.full(len(periods), most.values.max()))
+        # Cap the cost: any cost above the total reward gives the same optimum, and a smaller one is
+        # numerically safer.
+        price = min(cost, 2 * bookings.reward.sum() / min(bookings.quantity.min(), 1)) / unit
+        excess = program.add_columns(-price, np.full(len(periods), max_load.values.max()))
         limits = program.add_rows(np.full(len(times), capacity))
         program.enter(limits, loads, 1.0)
         program.enter(limits, excess[period], -1.0)
@@ -99,7 +107,7 @@ class _Entries(NamedTuple):
 
 
 class _ProgramBuilder:
-    """An LP in the solvers' form, which starts with a column from 0 to 1 for each reward."""
+    """Builds an LP in the solvers' form, starting with one variable in [0, 1] per reward."""
 
     def __init__(self, rewards: Floats) -> None:
         self.objective, self.upper = rewards.tolist(), [1.0] * len(rewards)

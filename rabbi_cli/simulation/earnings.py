@@ -1,4 +1,4 @@
-"""What an allocation of a calendar's bookings earns and holds, by week and by date."""
+"""The reward and occupancy of an allocation of a calendar's bookings, by week and by date."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ class Allocation(NamedTuple):
 
 
 class WeeklyTotals:
-    """The played requests of a calendar's episode. Each counts in the week of its start."""
+    """Totals over the backtested requests of a calendar. Each counts in the week of its start."""
 
     def __init__(self, log: BookingLog, episode: int) -> None:
         self._calendar, self._capacity = log.calendar, log.problem.capacity
@@ -31,26 +31,32 @@ class WeeklyTotals:
         self._week = self._week_of(log.start_clock[played])
 
     def sums(self, values: Floats | Bools) -> Floats:
-        """[weeks] of a value for each request."""
+        """Sum a value for each request by week, giving [weeks]."""
         return sums_by(self._week, values.astype(float), len(self._mondays))
 
     def sums_by_type(self, values: Floats | Bools) -> Floats:
-        """[n] of a value for each request."""
+        """Sum a value for each request by type, giving [n]."""
         return sums_by(self.requests.type, values.astype(float), self._types)
 
     def stock(self, allocation: Allocation) -> Floats:
-        """[periods, pools] what is free at some periods, which count from the first Monday."""
+        """Return the stock [periods, pools] at the recorded periods, from the first Monday on."""
         horizon = len(self._mondays) * WEEK // self._calendar.period
         times = self._calendar.periods_on_clock(self._mondays[0]) + recorded_periods(horizon)
-        return self._capacity - np.array([own.at(times) for own in self.loads(allocation)]).T
+        return (
+            self._capacity
+            - np.array([pool_load.at(times) for pool_load in self.loads(allocation)]).T
+        )
 
     def use(self, share: Floats | Bools) -> Floats:
-        """[weeks] the nights or hours that this share of each request holds, over all its units."""
+        """Return the nights or hours [weeks] held by this share of each request, for all units."""
         lengths = (self.requests.end - self.requests.start) * self._calendar.units_per_period
         return self.sums(share * self.requests.quantity * lengths)
 
     def earnings(self, allocation: Allocation) -> dict[str, Floats]:
-        """Of bookings that were never cancelled. `occupied` is [pools, dates], others [weeks]."""
+        """Return the totals for an allocation of bookings that were never cancelled.
+
+        `occupied` has the shape [pools, dates], and the others [weeks].
+        """
         share = sums_by(allocation.booking, allocation.share, self.requests.size)
         loads = self.loads(allocation)
         cost = self._overbooking_cost(loads)
@@ -65,20 +71,27 @@ class WeeklyTotals:
         served: Bookings = self.requests.take(allocation.booking)
         units = allocation.share * served.quantity
         pools = (allocation.pool == pool for pool in range(len(self._capacity)))
-        return [load(served.start[own], served.end[own], units[own]) for own in pools]
+        return [
+            load(served.start[in_pool], served.end[in_pool], units[in_pool]) for in_pool in pools
+        ]
 
     def peaks_by_date(self, loads: list[Steps]) -> Floats:
         midnights = self._mondays[0] + DAY * np.arange(7 * len(self._mondays) + 1)
         edges = self._calendar.periods_on_clock(midnights)
-        return np.array([own.highest(edges) for own in loads])
+        return np.array([pool_load.highest(edges) for pool_load in loads])
 
     def _overbooking_cost(self, loads: list[Steps]) -> Floats:
-        """Each pool and period costs its peak excess, in the week of that period."""
+        """Return the cost [weeks]. Each pool is charged for its peak excess in each period."""
         costs, price = np.zeros(len(self._mondays)), self._calendar.overbooking_cost
-        for own, capacity in zip(loads, self._capacity, strict=True):
-            if price and (over := np.flatnonzero(own.values > capacity * (1 + NEGLIGIBLE))).size:
-                edges = np.arange(np.floor(own.times[over[0]]), own.times[over[-1] + 1] + 1)
-                excess = np.maximum(own.highest(edges) - capacity, 0)
+        for pool_load, capacity in zip(loads, self._capacity, strict=True):
+            if (
+                price
+                and (over := np.flatnonzero(pool_load.values > capacity * (1 + NEGLIGIBLE))).size
+            ):
+                edges = np.arange(
+                    np.floor(pool_load.times[over[0]]), pool_load.times[over[-1] + 1] + 1
+                )
+                excess = np.maximum(pool_load.highest(edges) - capacity, 0)
                 week = self._week_of(self._calendar.clock(edges[:-1]))
                 costs += price * sums_by(week, excess, len(costs))
         return costs

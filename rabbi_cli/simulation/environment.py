@@ -1,4 +1,4 @@
-"""The one place where an action is checked and applied: in a run, a replay, live and Gymnasium."""
+"""Where every action is checked and applied: in runs, replays, live use and Gymnasium."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -14,9 +14,9 @@ from rabbi_cli.support.errors import InfeasibleActionError
 
 
 class Environment(ABC):
-    """It owns the future, and checks every action.
+    """Holds the future requests, which policies can't see, and checks every action.
 
-    Its kinds differ in where requests come from, and in the inventory that holds their stock.
+    Subclasses differ in where the requests come from, and in the inventory that holds the stock.
     """
 
     problem: Problem
@@ -35,14 +35,17 @@ class Environment(ABC):
         self.check(requests, actions)
         outcome = dynamics.apply(requests, actions, self._streams)
         self._take(requests, outcome)
-        self._waiting = again = dynamics.follow_up(requests, outcome)
-        if again is None:
+        self._waiting = follow_up = dynamics.follow_up(requests, outcome)
+        if follow_up is None:
             return outcome, self._next()
-        again.stock = self._stock(again)
-        return outcome, again
+        follow_up.stock = self._stock(follow_up)
+        return outcome, follow_up
 
     def new_cancellations(self) -> Sequence[tuple[Requests, Outcome]]:
-        """What was undone since the last call. A policy hears of it before its next decision."""
+        """Return the cancellations since the last call.
+
+        A policy is notified of them before its next decision.
+        """
         return ()
 
     @abstractmethod
@@ -50,14 +53,14 @@ class Environment(ABC):
 
     @abstractmethod
     def _next(self) -> Requests | None:
-        """Move on to the next requests, which then wait."""
+        """Advance to the next requests, which then wait for `step`."""
 
     @abstractmethod
     def _take(self, requests: Requests, outcome: Outcome) -> None: ...
 
     @abstractmethod
     def _stock(self, requests: Requests) -> Floats:
-        """[B, d] what is free for these requests now."""
+        """Return the stock [B, d] that is now available to these requests."""
 
     def check(self, requests: Requests, actions: Actions) -> None:
         """Raise InfeasibleActionError unless each action is feasible."""

@@ -1,4 +1,4 @@
-"""Episodes that each have their own stock, for uses that start at once."""
+"""The environment of episodes that each have their own stock, which is used immediately."""
 
 import numpy as np
 
@@ -24,13 +24,13 @@ class EpisodeEnvironment(Environment):
 
     Args:
         problem: The problem, with its dynamics.
-        episodes: Each episode's requests. In live use there are none, and `present` brings them.
+        episodes: Each episode's requests. In live use there are none, and they arrive by `present`.
         streams: Each episode's random numbers, for the dynamics.
     """
 
     _number: Ints
     _number_in_period: Ints
-    #: Those of the waiting requests, even if they are hidden.
+    #: The durations of the waiting requests, even if they are hidden from the policy.
     _durations: Ints | None
     _record: StockRecord | None = None
 
@@ -40,7 +40,10 @@ class EpisodeEnvironment(Environment):
         self._start()
 
     def present(self, incoming: IncomingRequests, stock: Floats | None = None) -> Requests:
-        """Move on to these requests, which wait for `step`. `stock` overrides the own count."""
+        """Make these requests the current ones. They then wait for `step`.
+
+        `stock`, if given, overrides the inventory's own count.
+        """
         index, period = incoming.batch_index, incoming.period
         self._number_in_period[index] *= period == self.inventory.period[index]
         self.inventory.advance(index, period)
@@ -61,7 +64,7 @@ class EpisodeEnvironment(Environment):
         return requests
 
     def act(self, requests: Requests, actions: Actions) -> Outcome:
-        """As `step` in live use, where no response is drawn: `settle` brings it."""
+        """Like `step`, but for live use: no response is drawn, and `settle` provides it later."""
         self.check(requests, actions)
         self._take(requests, outcome := self.problem.dynamics.outcome(requests, actions, None))
         return outcome
@@ -69,24 +72,25 @@ class EpisodeEnvironment(Environment):
     def settle(
         self, requests: Requests, actions: Actions, responses: Ints
     ) -> tuple[Outcome, Requests | None]:
-        """Complete what `act` began, perhaps after later requests. Any follow-up is decided now.
+        """Record the responses to actions taken by `act`, possibly after later requests.
 
+        Any follow-up request is decided in the current period, with the current stock.
         Raises InputError if the outcome no longer fits.
         """
         dynamics, inventory, index = self.problem.dynamics, self.inventory, requests.batch_index
         begun, outcome = (dynamics.outcome(requests, actions, r) for r in (None, responses))
-        # What `act` took, it took of the same resources.
+        # `act` already took some of the same resources, so only the difference is taken now.
         resources, amounts = outcome.resource_index, outcome.amounts - begun.amounts
         if not inventory.fits(index, resources[:, None], amounts[:, None]).all():
             needs = self._needs(outcome.uses[0], inventory.level(index)[0])
-            raise InputError(f"outcome: it no longer fits the stock ({needs})")
+            raise InputError(f"outcome: this outcome no longer fits the stock ({needs})")
         inventory.take(index, resources, amounts, None)
-        if (again := dynamics.follow_up(requests, outcome)) is not None:
-            fits = inventory.fits(index, again.resource_index, again.amounts)
-            again.stock, again.feasible = inventory.level(index), again.feasible & fits
-            again.period = inventory.period[index]
-            again.number_in_period = self._number_in_period[index] - 1
-        return outcome, again
+        if (follow_up := dynamics.follow_up(requests, outcome)) is not None:
+            fits = inventory.fits(index, follow_up.resource_index, follow_up.amounts)
+            follow_up.stock, follow_up.feasible = inventory.level(index), follow_up.feasible & fits
+            follow_up.period = inventory.period[index]
+            follow_up.number_in_period = self._number_in_period[index] - 1
+        return outcome, follow_up
 
     def cancel(
         self, incoming: IncomingRequests, actions: Actions, responses: Ints | None
@@ -105,12 +109,12 @@ class EpisodeEnvironment(Environment):
         return requests, outcome
 
     def record_stock(self) -> StockRecord:
-        """A record that fills as the episodes are played, once, from `reset` on."""
+        """Return a record of the stock, to be filled in during one run, starting at `reset`."""
         self._record = StockRecord(self.problem, self.episodes)
         return self._record
 
     def add_types(self, problem: Problem) -> None:
-        """Go on with a problem that has more types after the present ones."""
+        """Continue with a problem that has more types, listed after the existing ones."""
         self.problem, self._options = problem, _OptionTable(problem)
         self.inventory.allow_duration(problem.longest_return)
 
@@ -119,8 +123,10 @@ class EpisodeEnvironment(Environment):
         kind = SignedInventory if problem.may_add_stock else Inventory
         self.inventory: Inventory = kind(problem.capacity, problem.horizon, batch_size)
         self.inventory.allow_duration(problem.longest_return)
-        if (own := self.episodes.values.durations) is not None:
-            self.inventory.allow_duration(int(own[own < problem.horizon].max(initial=0)))
+        if (durations := self.episodes.values.durations) is not None:
+            self.inventory.allow_duration(
+                int(durations[durations < problem.horizon].max(initial=0))
+            )
         self._hidden = HiddenReturns(problem, batch_size) if problem.hidden_durations else None
         self._number, self._number_in_period = np.zeros((2, len(self.episodes)), np.int64)
         self._waiting = None
@@ -136,19 +142,24 @@ class EpisodeEnvironment(Environment):
             episodes.periods[rows].astype(np.int64),
             episodes.types[rows].astype(np.int64),
         )
-        own = None if episodes.rewards is None else episodes.rewards[rows]
-        return self.present(IncomingRequests(index, period, type, own, episodes.values.take(rows)))
+        logged_rewards = None if episodes.rewards is None else episodes.rewards[rows]
+        return self.present(
+            IncomingRequests(index, period, type, logged_rewards, episodes.values.take(rows))
+        )
 
     def _requests(self, incoming: IncomingRequests) -> Requests:
-        (index, period, type, own, values), problem, table = incoming, self.problem, self._options
+        index, period, type, logged_rewards, values = incoming
+        problem, table = self.problem, self._options
         rows, has_option = table.rows.take(type, axis=0), problem.has_option.take(type, axis=0)
         resource_index, (rewards, amounts, durations) = table.resource_index.take(rows, 0), values
         rewards = table.reward.take(rows) if rewards is None else rewards
         amounts = table.amounts.take(rows, 0) if amounts is None else amounts
         if durations is None and problem.reusable:
             durations = table.duration.take(rows)
-        if own is not None:
-            rewards = np.where(has_option & ~np.isnan(own)[:, None], own[:, None], rewards)
+        if logged_rewards is not None:
+            rewards = np.where(
+                has_option & ~np.isnan(logged_rewards)[:, None], logged_rewards[:, None], rewards
+            )
         fits = self.inventory.fits(index, resource_index, amounts) & has_option
         if problem.zero_reward_forbids and values.rewards is not None:
             fits &= rewards > 0
@@ -172,18 +183,18 @@ class EpisodeEnvironment(Environment):
         index, end = requests.batch_index, _end(requests, self._durations, outcome.action)
         self.inventory.take(index, outcome.resource_index, outcome.amounts, end)
         if self._hidden is not None and end is not None:
-            options, out = (
+            options, in_use = (
                 chosen(requests.options, outcome.action),
                 outcome.served & (end < FOREVER + requests.period),
             )
-            self._hidden.add(index[out], options[out], outcome.amounts[out], end[out])
+            self._hidden.add(index[in_use], options[in_use], outcome.amounts[in_use], end[in_use])
 
     def _stock(self, requests: Requests) -> Floats:
         return self.inventory.level(requests.batch_index)
 
 
 class _OptionTable:
-    """The problem's options, and after them an empty one that pads the types with fewer."""
+    """The problem's options, followed by an empty one that pads the types with fewer options."""
 
     def __init__(self, problem: Problem) -> None:
         options, width = problem.amounts.shape
@@ -197,5 +208,5 @@ class _OptionTable:
 
 
 def _end(requests: Requests, durations: Ints | None, actions: Actions) -> Ints | None:
-    """[B] the period in which each action's stock comes back."""
+    """Return the period [B] in which each action's stock is returned."""
     return None if durations is None else requests.period + chosen(durations, actions)

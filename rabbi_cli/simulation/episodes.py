@@ -1,4 +1,4 @@
-"""A policy plays a batch of episodes."""
+"""Run a policy on a batch of episodes."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.simulation.environment import Environment
 
-#: So many fit in the processor's cache.
+#: The number of requests that are summed at a time. This many fit in the processor's cache.
 _REQUESTS_AT_A_TIME = 8192
 
 
@@ -37,8 +37,8 @@ def play(environment: Environment, policy: Policy) -> Iterator[Transition]:
         decision = decision_of(policy.decide(requests))
         outcome, following = environment.step(decision.actions)
         policy.observe(requests, outcome)
-        for undone in environment.new_cancellations():
-            policy.observe(*undone)
+        for cancellation in environment.new_cancellations():
+            policy.observe(*cancellation)
         yield Transition(requests, decision, outcome)
         requests = following
 
@@ -60,40 +60,40 @@ def totals(
 
 
 class _SumsByType:
-    """Steps are added up many at a time, since NumPy's calls would slow a small batch."""
+    """Sums by type. Steps are buffered, because a NumPy call per step would slow a small batch."""
 
     def __init__(self, batch_size: int, types: int) -> None:
         self._batch_size, self._steps = batch_size, _REQUESTS_AT_A_TIME // batch_size
         self._served = np.zeros((types, batch_size), np.int32)
         self._reward = np.zeros((types, batch_size))
-        self._waiting: list[tuple[Ints, Ints, Bools, Floats]] = []
+        self._buffer: list[tuple[Ints, Ints, Bools, Floats]] = []
 
     def add(self, requests: Requests, outcome: Outcome) -> None:
-        self._waiting.append((requests.type, requests.batch_index, outcome.served, outcome.reward))
-        if len(self._waiting) > self._steps:
-            self._add_waiting()
+        self._buffer.append((requests.type, requests.batch_index, outcome.served, outcome.reward))
+        if len(self._buffer) > self._steps:
+            self._flush()
 
     def totals(self) -> tuple[Ints, Floats]:
-        if self._waiting:
-            self._add_waiting()
+        if self._buffer:
+            self._flush()
         return self._served.T, self._reward.T
 
-    def _add_waiting(self) -> None:
-        type, batch_index, served, reward = map(np.concatenate, zip(*self._waiting, strict=True))
+    def _flush(self) -> None:
+        type, batch_index, served, reward = map(np.concatenate, zip(*self._buffer, strict=True))
         entries = type * self._batch_size + batch_index
         np.add.at(self._served.ravel(), entries, served.astype(np.int32))
         np.add.at(self._reward.ravel(), entries, reward)
-        self._waiting.clear()
+        self._buffer.clear()
 
 
 class _KahanSums:
-    """A million rewards of 0.1 must not beat the hindsight by rounding."""
+    """Compensated sums, so that rounding can't lift a long sum above the hindsight optimum."""
 
     def __init__(self, size: int) -> None:
         self.total, self._lost = np.zeros(size), np.zeros(size)
 
     def add(self, where: Ints, values: Floats) -> None:
-        """`where` is in increasing order, so it is all the sums if it is as long."""
+        """Add to the sums at `where`, which is increasing, so at full length it selects all."""
         rows = slice(None) if len(where) == len(self.total) else where
         before, values = self.total[rows], values - self._lost[rows]
         after = before + values

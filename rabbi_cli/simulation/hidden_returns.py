@@ -1,4 +1,4 @@
-"""When the uses with hidden durations end. Policies see only the `Holdings`."""
+"""The end times of allocations with hidden durations. Policies see only the `Holdings`."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The benchmarks: the best that could be earned knowing an episode's requests, or their mean."""
+"""The benchmarks: the hindsight optimum of an episode, and the fluid bound."""
 
 from functools import partial
 
@@ -17,19 +17,19 @@ from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.solvers.registry import solve_integral, solve_once
 from rabbi_cli.support.errors import EpisodeError, TimeLimitError
 
-#: The fluid bound is only for reference, so a large one isn't worth its time.
+#: The fluid bound is only for reference, so it is skipped if its LP is larger than this.
 _MAX_FLUID_NONZEROS = MAX_NONZEROS / 10
 
 
 def hindsight(setting: Setting, online: Traces) -> Floats:
-    problem, own = setting.problem, online.rewards is not None or online.values.any()
-    if problem.reusable or own or setting.benchmark == "integer":
+    problem, per_request = setting.problem, online.rewards is not None or online.values.any()
+    if problem.reusable or per_request or setting.benchmark == "integer":
         return np.array([_one_episode(setting, online, e) for e in range(len(online))])
     return benchmark_lp(problem, setting.solver).values(online.counts(len(problem.types)))
 
 
 def fluid(setting: Setting) -> float:
-    """The LP on the expected requests. NaN where those are unknown, or the LP is too large."""
+    """Return the LP's value on the expected demand, or NaN if that is unknown or too large."""
     problem, source = setting.problem, setting.arrivals
     if not problem.reusable:
         if (counts := source.expected_counts(problem.horizon)) is None:
@@ -46,7 +46,7 @@ def fluid(setting: Setting) -> float:
 
 
 def _one_episode(setting: Setting, online: Traces, batch_index: int) -> float:
-    """Requests that the LP can't tell apart are counted together."""
+    """Return one episode's hindsight optimum. Requests that are identical to the LP are merged."""
     problem, episode = setting.problem, online.take([batch_index])
     types: Ints = episode.types.astype(np.int64)
     if not problem.has_option[types].any():

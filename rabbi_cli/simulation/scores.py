@@ -1,4 +1,4 @@
-"""A decision's scores, as people read them."""
+"""A decision's scores, by the name of the action."""
 
 import math
 
@@ -8,7 +8,7 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 
 def named_scores(problem: Problem, requests: Requests, decision: Decision) -> dict[str, float]:
-    """The scores of a batch's first request, by action. An action that has none is left out."""
+    """Return the scores of a batch's first request, omitting actions without a finite score."""
     if decision.scores is None:
         return {}
     scores, options = decision.scores[0].astype(float).tolist(), requests.feasible.shape[1]

@@ -35,7 +35,8 @@ class Setting:
     scale: int
     solver: SolverName
     benchmark: BenchmarkName
-    #: The seconds that one episode's integer hindsight may take. It changes no result.
+    #: The time limit in seconds for one episode's integer hindsight optimum. It has no effect on
+    #: the results.
     time_limit: float = field(default=math.inf, compare=False)
     #: A hash of the function that generated the instance, if one did.
     generator: bytes = b""
@@ -43,7 +44,7 @@ class Setting:
     def environment(
         self, episodes: Sequence[int], online: Traces | None = None
     ) -> EpisodeEnvironment:
-        """The environment of these episodes. `online` stands in for their own requests."""
+        """Return the environment of these episodes. `online`, if given, replaces their requests."""
         online = self.online(episodes) if online is None else online
         return EpisodeEnvironment(self.problem, online, self._streams(episodes, Role.HIDDEN))
 
@@ -55,19 +56,23 @@ class Setting:
 
     @property
     def policy_solver(self) -> SolverName:
-        """With a new column for each request, CBC would need a process for each decision."""
+        """The solver that policies use.
+
+        With per-request values, each request adds a column to the LP, so CBC would need a new
+        process for each decision.
+        """
         return "auto" if self.solver == "cbc" and any(self.problem.own_values) else self.solver
 
     @property
     def bookings(self) -> BookingLog:
-        """The source of a calendar."""
+        """The booking log, for a setting that is a calendar."""
         assert isinstance(self.arrivals, BookingLog)
         return self.arrivals
 
     def calendar(
         self, episode: int, traces: float, explain: bool = False
     ) -> tuple[CalendarEnvironment, PolicyContext]:
-        """An environment that hasn't started, and the context whose history it fills."""
+        """Return an environment that hasn't started, and the context whose history it fills."""
         context = self.context([episode], traces, explain)
         streams = self._streams([episode], Role.HIDDEN)
         return CalendarEnvironment(self.problem, context.booking_history, streams), context
@@ -83,10 +88,10 @@ class Setting:
         return history.for_problem(self.problem, self._streams(episodes, Role.PAST_VALUES))
 
     def find_episode(self, label: str, reported: range, traces: float) -> int:
-        """The episode that a user asks to see. Raises InputError unless it has its traces."""
+        """Return the episode with this label. Raises InputError if it is too early for traces."""
         episode, first = self.arrivals.find(label, reported), self.past.first_with_traces(traces)
         if 0 <= episode < first:
-            raise InputError(f"{label} is too early in the log to have its traces")
+            raise InputError(f"{label} is too early in the log to have enough traces before it")
         return episode
 
     @property
@@ -121,19 +126,19 @@ class Setting:
         return given or len(problem.types) * rows_per_type(problem)
 
     def guarantee(self) -> str:
-        """Which of the paper's constant-regret guarantees covers the setting."""
+        """Say which of the paper's constant-regret guarantees covers the setting, if any."""
         if self.problem.reusable:
             return no_guarantee("with durations, the timing of an action matters (section 2.2)")
         if any(self.problem.own_values):
-            return no_guarantee("the paper has finitely many types, each with fixed values")
+            return no_guarantee("the paper assumes finitely many types, each with fixed values")
         if self.problem.adds_stock:
             return no_guarantee(
-                "the hindsight may use stock before it is added, and a policy can't"
+                "the hindsight optimum may use stock before it is added, and a policy can't"
             )
         if self.problem.dynamics.customers:
-            return no_guarantee("the paper has no customers who may refuse an offer")
+            return no_guarantee("the paper doesn't cover customers who may refuse an offer")
         if self.past is not self.arrivals:
-            return no_guarantee("the history comes from another model than the episodes")
+            return no_guarantee("the history comes from a different model than the episodes")
         return self.arrivals.guarantee(self.problem.horizon)
 
     def _streams(self, episodes: Sequence[int], role: Role) -> Streams:

@@ -1,4 +1,4 @@
-"""How the stock of a batch of episodes runs down."""
+"""A record of the stock over time, for a batch of episodes."""
 
 import numpy as np
 
@@ -7,20 +7,20 @@ from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
 
-#: Enough for a smooth curve.
+#: The maximum number of periods that are recorded, which is enough for a smooth curve.
 MOST_TIMES = 26
 #: A reading at nearly every step would slow a cheap policy, so short horizons get fewer.
 _SHORT_HORIZON, _FEWER_TIMES = 100, 11
 
 
 def recorded_periods(horizon: int) -> Ints:
-    """Evenly spaced from 0 to the horizon, which stands for the end of the episode."""
+    """Return evenly spaced periods from 0 to the horizon, which means the end of the episode."""
     times = min(horizon + 1, _FEWER_TIMES) if horizon < _SHORT_HORIZON else MOST_TIMES
     return np.linspace(0, horizon, times).round().astype(np.int64)
 
 
 class StockRecord:
-    """What is free at the start of some periods, before their requests.
+    """The stock at the start of the recorded periods, before their requests.
 
     Episodes in lockstep reach a period at different steps, so all the readings are sorted by step
     in advance, and a step that has none costs nothing.
@@ -39,7 +39,7 @@ class StockRecord:
         self._shape, self._step = (len(episodes), len(periods), -1), 0
 
     def read(self, inventory: Inventory) -> None:
-        """To be called before each step's requests, and once after the last."""
+        """Record the stock. Call this before each step's requests, and once after the last step."""
         first, stop = self._first[self._step : self._step + 2]
         self._step += 1
         if first < stop:
@@ -47,7 +47,7 @@ class StockRecord:
             self._levels[due] = inventory.level_at(self._batch_index[due], self._period[due])
 
     def levels(self) -> Floats:
-        """[batch size, periods, d], once the episodes have ended."""
-        place = np.empty_like(self._order)
-        place[self._order] = np.arange(len(place))
-        return self._levels.take(place, axis=0).reshape(self._shape)
+        """Return the stock [batch size, periods, d], once the episodes have ended."""
+        inverse = np.empty_like(self._order)
+        inverse[self._order] = np.arange(len(inverse))
+        return self._levels.take(inverse, axis=0).reshape(self._shape)
