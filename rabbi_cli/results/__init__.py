@@ -1,1 +1,1 @@
-"""The result folder: its tables, their statistics, and the finished work that it keeps."""
+"""The result folder: its tables, their statistics, and the finished work kept for resuming."""

@@ -1,9 +1,9 @@
-"""How far each policy is behind the best one, with intervals that hold for all of them together.
+"""The gap between each policy and the best one, with simultaneous confidence intervals.
 
-Every pair gets Student's paired interval, at Bonferroni's level. Hsu's comparisons with the best
-are narrower, but protect only one best policy: of eight equal ones, they rule out some in a quarter
-of all studies. A bootstrap of the largest difference is about as narrow with many episodes, and
-much wider with few.
+Every pair of policies gets a paired Student's t interval, with the Bonferroni correction. Hsu's
+multiple comparisons with the best are narrower, but protect only one best policy: given eight equal
+policies, they rule out some of them in a quarter of all studies. A bootstrap of the largest
+difference is about as narrow with many episodes, and much wider with few.
 """
 
 import math
@@ -18,7 +18,7 @@ from rabbi_cli.support.formatting import SIGNIFICANT_DIGITS
 
 
 class Gaps(NamedTuple):
-    """For each policy, the best mean less its own."""
+    """For each policy, the best mean minus the policy's mean, with its confidence interval."""
 
     gap: Floats
     low: Floats
@@ -26,20 +26,20 @@ class Gaps(NamedTuple):
 
     @property
     def may_be_best(self) -> Bools:
-        """Without an interval, none is ruled out."""
+        """Whether each policy could be the best. A policy without an interval isn't ruled out."""
         return ~(self.low > 0)
 
 
 def gaps_to_best(
     scores: Floats, sampling: Sampling, shared: tuple[Floats, int] | None = None
 ) -> Gaps:
-    """From scores [samples, policies], where a row is paired and a higher score is better.
+    """Compute the gaps from scores [samples, policies]. Rows are paired, and higher is better.
 
     A score may be NaN, and each pair is compared on the samples that both have. `shared` is the
     covariance of any `SharedNoise` in the policies' means, with its degrees of freedom.
     """
     policies = scores.shape[1]
-    # Policies with the same scores count as one, so that a copy widens no interval.
+    # Policies with the same scores count as one, so that a duplicate doesn't widen the intervals.
     distinct = len({(column + 0.0).tobytes() for column in scores.T})
     each_pair = sampling._replace(
         confidence=1 - (1 - sampling.confidence) / max(1, math.comb(distinct, 2))
@@ -55,8 +55,8 @@ def gaps_to_best(
             noise = SharedNoise(float(variance), shared[1])
         lead = differences.mean() if len(differences) else 0.0
         lead, margin = lead * (abs(lead) > rounding), margin_of(differences, each_pair, noise)
-        # In a few samples, discrete scores may differ by the same amount each time by chance, and
-        # then show no spread. The sign test says whether that is evidence.
+        # With few samples, discrete scores may happen to differ by the same amount every time, and
+        # so show no variance. The sign test decides whether such a difference is significant.
         if (
             noisy
             and margin <= rounding
@@ -67,6 +67,6 @@ def gaps_to_best(
         margins[first, second] = margins[second, first] = margin
     if len(scores) < 2:
         return Gaps(leads.max(axis=0), *np.full((2, policies), np.nan))
-    # A pair without an interval rules out neither, and leaves the gap unbounded.
+    # A pair without an interval rules out neither policy, and leaves the gap unbounded.
     low, high = np.nanmax(leads - margins, axis=0), (leads + margins).max(axis=0)
     return Gaps(leads.max(axis=0), low, high)

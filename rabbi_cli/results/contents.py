@@ -17,7 +17,7 @@ class FolderContents(NamedTuple):
     folder: Path | None
 
     def files(self) -> dict[str, str]:
-        """The text of each file, in the order of writing: `run.json` vouches for the others."""
+        """Return each file's text, in writing order. `run.json` is last, to confirm the others."""
         tables = {f"{name}.csv": to_csv(table) for name, table in self.tables.items()}
         run = json.dumps(self.run, indent=1, ensure_ascii=False) + "\n"
         return tables | {"spec.yaml": self.spec_yaml, "run.json": run}

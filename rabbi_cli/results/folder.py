@@ -1,4 +1,4 @@
-"""Open a result folder, and check that it is whole."""
+"""Open a result folder, and check that it is intact."""
 
 import json
 import math
@@ -28,7 +28,7 @@ _RUN_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
 )
-#: In bytes. No run writes larger files.
+#: The maximum file sizes, in bytes. No run writes larger files.
 _MAX_TABLE, _MAX_RUN = 2**34, 2**30
 
 
@@ -56,24 +56,27 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     run = read_run(folder)
     episodes = _read_table(folder / "episodes.csv", EPISODE_COLUMNS, run)
     regret = _read_table(folder / "regret.csv", REGRET_COLUMNS, run)
-    own = {
-        name: _read_table(folder / f"{name}.csv", _own_names(DETAIL_TABLES[name], run), run)
+    details = {
+        name: _read_table(folder / f"{name}.csv", _column_names(DETAIL_TABLES[name], run), run)
         for name in _detail_tables(folder, run)
     }
     spec = read_text(folder / "spec.yaml", _MAX_TABLE)
-    results = Results(run, episodes, regret, spec, folder, **own)
+    results = Results(run, episodes, regret, spec, folder, **details)
     _check_rows(results, folder)
     return results
 
 
 def _detail_tables(folder: Path, run: dict[str, Any]) -> list[str]:
-    """A calendar needs its own. A report can do without the others, which old folders lack."""
+    """Return the names of the detail tables to read.
+
+    A calendar's tables are required. The others are optional, because old folders don't have them.
+    """
     needed = ["weeks", "occupancy"] if run.get("calendar") else []
     written = (name for name in ("types", "stock") if name in run.get("rows", ()))
     return [*needed, *(name for name in written if (folder / f"{name}.csv").is_file())]
 
 
-def _own_names(columns: tuple[str, ...], run: dict[str, Any]) -> tuple[str, ...]:
+def _column_names(columns: tuple[str, ...], run: dict[str, Any]) -> tuple[str, ...]:
     return tuple(column_name(name, run) for name in columns)
 
 
@@ -81,7 +84,7 @@ def _read_table(path: Path, columns: tuple[str, ...], run: dict[str, Any]) -> "p
     from rabbi_cli.results.frames import from_csv
 
     if not (text := read_text(path, _MAX_TABLE)).endswith(("\n", "\r")):
-        raise _mismatch(path, "its last line is cut short")
+        raise _mismatch(path, "its last line is truncated")
     try:
         return from_csv(text, [*columns, *run["sweep"]], text_columns(run))
     except ValueError as error:
@@ -90,13 +93,12 @@ def _read_table(path: Path, columns: tuple[str, ...], run: dict[str, Any]) -> "p
 
 def _mismatch(path: Path, cause: str) -> InputError:
     return InputError(
-        f"{path}: the rows don't match run.json: {cause}. "
-        "Run the spec again to write the tables anew."
+        f"{path}: the rows don't match run.json: {cause}. Run the spec again to rewrite the tables."
     )
 
 
 def _check_rows(results: Results, folder: Path) -> None:
-    """Refuse tables that were cut short, or that come from another run than run.json."""
+    """Refuse tables that are truncated, or that come from a different run than run.json."""
     cells, regret = results.run["cells"], results.regret
     if Counter(regret["policy"]) != Counter(cell["policy"] for cell in cells):
         found = f"it has {counted(len(regret), 'row')} for {counted(len(cells), 'cell')}"
@@ -147,12 +149,12 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 
 def find_result_folders(path: Path) -> list[Path]:
-    """The folder itself, or each one below it."""
+    """Return the folder itself if it is a result folder, or else all result folders below it."""
     if (path / "run.json").is_file():
         return [path]
     if not path.is_dir():
         raise InputError(f"{path}: there is no such folder")
     runs = (run for run in path.rglob("run.json") if (run.parent / "regret.csv").is_file())
     if not (folders := sorted(run.parent for run in runs)):
-        raise InputError(f"{path}: no result folder here or below; `rabbi run` makes one")
+        raise InputError(f"{path}: found no result folder here or below; `rabbi run` makes one")
     return folders

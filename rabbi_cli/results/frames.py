@@ -15,7 +15,7 @@ def frame_of(table: ColumnTable, texts: Collection[str] = ()) -> pd.DataFrame:
 
 
 def from_csv(text: str, columns: Sequence[str], texts: Collection[str]) -> pd.DataFrame:
-    """Raises ValueError unless the table has these columns, with numbers in all but `texts`."""
+    """Parse a table. Raises ValueError unless it has these columns, numeric except for `texts`."""
     content = text.encode()
     header = [unescape_formula(name) for name in pd.read_csv(io.BytesIO(content), nrows=0).columns]
     if missing := [name for name in columns if name not in header]:

@@ -11,7 +11,7 @@ from scipy.special import fdtrc, stdtrit
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.results.statistics import UNKNOWN, Estimate
 
-#: Each order's f in a + b·f(T), the slowest first.
+#: The function f in a + b·f(T) for each order of growth, from the slowest to the fastest.
 ORDERS: dict[str, Callable[[Floats], Floats]] = {
     "constant": np.zeros_like,
     "log": np.log,
@@ -19,14 +19,15 @@ ORDERS: dict[str, Callable[[Floats], Floats]] = {
     "linear": np.asarray,
 }
 UNCLEAR = "unclear"
-#: Any of the curves goes through two points.
+#: The minimum number of horizons for a fit. Every growing curve can fit two points exactly.
 LEAST_HORIZONS = 3
-#: No mean is taken as more exact than this share of the largest, so that exact data can be fitted.
+#: Every mean is given an error of at least this share of the largest, so that exact data can be
+#: fitted.
 _RESOLUTION = 1e-7
 
 
 class Curve(NamedTuple):
-    """Estimated means at m horizons, from the shortest on."""
+    """Estimated means at m horizons, in increasing order of the horizon."""
 
     horizons: Floats
     means: Floats
@@ -40,13 +41,15 @@ class Curve(NamedTuple):
 
 class Growth(NamedTuple):
     order: str
-    #: The faster orders that fit too. Any fits a constant, with b = 0, so that has none.
+    #: The faster orders that also fit. This is empty for a constant, which every order fits with b
+    #: = 0.
     faster: tuple[str, ...] = ()
     #: The shortest horizon that was fitted.
     since: float = math.nan
-    #: The top of the interval of the mean's rise from there to the longest.
+    #: The upper confidence limit for the mean's rise from that horizon to the longest.
     most_rise: float = math.nan
-    #: 1 or −1 if the mean clearly rises or falls there; without an order, in the last step.
+    #: 1 or −1 if the mean clearly rises or falls over that range, and otherwise 0. If the order is
+    #: unclear, this refers to the last two horizons.
     direction: int = 0
 
 
@@ -56,7 +59,7 @@ class _Fit(NamedTuple):
 
 
 def curve_of(horizons: Floats, values: Floats, streams: Ints) -> Curve:
-    """From values [episodes, m], with NaN for an episode that a horizon lacks.
+    """Estimate a curve from values [episodes, m], which are NaN where a horizon lacks an episode.
 
     Horizons with the same number in `streams` share random numbers, and the others are independent.
     """
@@ -67,16 +70,16 @@ def curve_of(horizons: Floats, values: Floats, streams: Ints) -> Curve:
 
 
 def growth_of(curve: Curve, confidence: float) -> Growth:
-    """The slowest order that fits. Where none does, the shortest horizon is left out."""
+    """Return the slowest order that fits. While none fits, the shortest horizon is dropped."""
     if curve.episodes.min() < 2:
         return Growth(UNCLEAR)
-    # Half of the chance of an error goes to an order that is too fast, and half to the rise.
+    # Half of the error probability goes to choosing too fast an order, and half to the rise.
     level = (1 - confidence) / 2
     for first in range(len(curve.means) - LEAST_HORIZONS + 1):
         part = curve.at(np.arange(first, len(curve.means)))
         fits = {order: _fit(part, shape) for order, shape in ORDERS.items()}
         if math.isnan(fits["constant"].p_value):
-            # Paired horizons are too many for the episodes, so fewer are tried.
+            # There are too few episodes for this many paired horizons, so try fewer horizons.
             continue
         if accepted := [order for order, fit in fits.items() if fit.p_value > level]:
             # A mean that falls is bounded, whatever the shape of its fall.
@@ -88,7 +91,10 @@ def growth_of(curve: Curve, confidence: float) -> Growth:
 
 
 def _rise(curve: Curve, level: float) -> tuple[float, int]:
-    """Its bound and direction. They rest on no fit, since the order may be wrong."""
+    """Return the upper limit and direction of the rise from the first horizon to the last.
+
+    Neither depends on a fitted curve, because the order may be wrong.
+    """
     ends = np.zeros(len(curve.means))
     ends[[0, -1]] = -1, 1
     rise, variance = float(ends @ curve.means), float(ends @ curve.covariance @ ends)
@@ -117,15 +123,19 @@ def _fit(curve: Curve, shape: Callable[[Floats], Floats]) -> _Fit:
 
 
 def _regular_covariance(curve: Curve) -> Floats:
-    """A horizon whose episodes all came out the same is no more exact than the best other one."""
+    """Return a positive definite version of the covariance.
+
+    A horizon whose episodes all gave the same value gets the smallest variance of the other
+    horizons.
+    """
     variances = np.diag(curve.covariance)
-    least = variances[variances > 0].min() if variances.any() else 0
+    min_variance = variances[variances > 0].min() if variances.any() else 0
     size = max(np.abs(curve.means).max(), np.sqrt(variances.max())) or 1
-    return curve.covariance + np.diag(least * (variances == 0) + (_RESOLUTION * size) ** 2)
+    return curve.covariance + np.diag(min_variance * (variances == 0) + (_RESOLUTION * size) ** 2)
 
 
 def log_log_slope(curve: Curve, confidence: float) -> Estimate:
-    """By least squares over the positive means, with its interval by the delta method."""
+    """Fit the slope to the positive means by least squares, with a delta-method interval."""
     if len((curve := curve.at(np.flatnonzero(curve.means > 0))).means) < LEAST_HORIZONS:
         return UNKNOWN
     x = np.log(curve.horizons) - np.log(curve.horizons).mean()

@@ -14,13 +14,13 @@ from rabbi_cli.support.files import make_folder
 
 @contextmanager
 def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
-    """Hold a result folder against other runs. The lock goes with the process, however it ends."""
+    """Lock a result folder against other runs. The lock is released however the process ends."""
     if folder is None:
         yield Store(None)
         return
     from filelock import FileLock, Timeout
 
-    _check_ours(folder)
+    _check_safe_to_write(folder)
     make_folder(folder / HIDDEN)
     lock = FileLock(folder / HIDDEN / "lock")
     try:
@@ -42,7 +42,7 @@ def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
         lock.release()
 
 
-def _check_ours(folder: Path) -> None:
+def _check_safe_to_write(folder: Path) -> None:
     """A run must not overwrite a user's own files, such as the spec that `rabbi import` wrote."""
     if (folder / "run.json").exists() and not (folder / HIDDEN).exists():
         read_run(folder)

@@ -1,4 +1,4 @@
-"""What it takes to read the result folders of earlier releases."""
+"""Support for reading the result folders of earlier releases."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from rabbi_cli.support.formatting import format_value
 
 
 def upgraded(run: dict[str, Any]) -> dict[str, Any]:
-    """Version 1.0 recorded one baseline for the run, and none for each cell."""
+    """Give each cell a baseline. Version 1.0 recorded only one, for the whole run."""
     cells = [
         {"baseline": format_value(cell["sweep"].get("baseline", run["baseline"]))} | cell
         for cell in run["cells"]

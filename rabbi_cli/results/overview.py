@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from rabbi_cli.results.plain_tables import ColumnTable
 from rabbi_cli.support.formatting import format_value, natural_key, readable, with_margin
 
-_MOST_ROWS = 200
+_MAX_ROWS = 200
 
 
 class Overview(NamedTuple):
     header: list[str]
     rows: list[list[str]]
-    text_columns: int  #: the others hold numbers
+    text_columns: int  #: how many leading columns hold text; the others hold numbers
     notes: list[str]
 
 
@@ -30,11 +30,11 @@ def overview(run: dict[str, Any], regret: ColumnTable) -> Overview:
             "" if math.isnan(row["ratio"]) else f"{row['ratio']:.4f}",
             *(with_margin(row[name], row[f"{name}_high"]) for name in ("regret", "gain")),
         ]
-        for row in cells[:_MOST_ROWS]
+        for row in cells[:_MAX_ROWS]
     ]
     notes = {
-        "These are the means of a week. The report has the totals.": run.get("calendar"),
-        f"regret.csv has {len(cells) - _MOST_ROWS:,} more rows.": len(cells) > _MOST_ROWS,
+        "These are means per week. The report has the totals.": run.get("calendar"),
+        f"regret.csv has {len(cells) - _MAX_ROWS:,} more rows.": len(cells) > _MAX_ROWS,
         "The run is not complete.": not run["complete"],
     }
     header = [*keys, "reward", "ratio", "regret", "gain"]
@@ -52,7 +52,7 @@ def overview_html(run: dict[str, Any], regret: ColumnTable) -> str:
         )
         return f"<tr>{''.join(cells)}</tr>\n"
 
-    caption = f"{run['name']}: means, ± half their {100 * run['confidence']:g}% intervals."
+    caption = f"{run['name']}: means, with their {100 * run['confidence']:g}% confidence intervals."
     return (
         f"<table><caption>{escape(' '.join([caption, *notes]))}</caption>\n"
         f"<thead>{line('th', header)}</thead>"

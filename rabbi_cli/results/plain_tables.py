@@ -1,6 +1,7 @@
 """Tables as NumPy columns, with the same values in memory as when they are written and read back.
 
-`rabbi run` writes its tables from these, since importing pandas is a sixth of a small run.
+`rabbi run` writes its tables from these, because importing pandas would take a sixth of the time of
+a small run.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -13,12 +14,12 @@ from numpy.typing import NDArray
 from rabbi_cli.support.csv_files import csv_text
 from rabbi_cli.support.formatting import SIGNIFICANT_DIGITS, format_number, format_value
 
-#: Columns of equal length, by name. A DataFrame can stand in for one.
+#: Columns of equal length, by name. A DataFrame can be used as one.
 ColumnTable = Mapping[str, Any]
 
 
 def table_of(columns: ColumnTable, texts: Collection[str] = ()) -> ColumnTable:
-    """Floats are rounded to the digits that are written, and become integers if all are."""
+    """Round floats to the digits that are written. A column of whole numbers becomes integer."""
     return {name: _column(values, name in texts) for name, values in columns.items()}
 
 
@@ -40,18 +41,18 @@ def _column(values: Any, text: bool) -> NDArray[Any]:
 
 
 def to_csv(table: ColumnTable) -> str:
-    rows = map(",".join, zip(*(_cells(np.asarray(table[name])) for name in table), strict=True))
+    rows = map(",".join, zip(*(_fields(np.asarray(table[name])) for name in table), strict=True))
     return "\n".join([csv_text([list(table)])[:-1], *rows, ""])
 
 
-def _cells(column: NDArray[Any]) -> list[str]:
-    """Each distinct value is formatted once: there may be millions of rows."""
+def _fields(column: NDArray[Any]) -> list[str]:
+    """Format a column. Each distinct value is formatted once, as there may be millions of rows."""
     if column.dtype.kind not in "if":
-        return list(map(cache(_text_cell), column.tolist()))
+        return list(map(cache(_text_field), column.tolist()))
     distinct, codes = np.unique(column, return_inverse=True)
     write = str if column.dtype.kind == "i" else format_number
     return np.array(list(map(write, distinct.tolist())), object)[codes].tolist()
 
 
-def _text_cell(text: str) -> str:
+def _text_field(text: str) -> str:
     return csv_text([[text, ""]])[:-2]

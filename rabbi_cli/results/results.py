@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-#: Those that every result folder has.
+#: The files that every result folder has.
 FILES = ("episodes.csv", "regret.csv", "spec.yaml", "run.json")
 TABLE_FILES = tuple(f"{name}.csv" for name in DETAIL_TABLES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """What `run` and `load_results` return. In a notebook it shows itself as a table.
+    """What `run` and `load_results` return. In a notebook it is displayed as a table.
 
     Attributes:
         run: The content of run.json: the methods, the versions, and the cells that were skipped.
@@ -81,14 +81,14 @@ class Results:
 
         Args:
             metric: `regret`, `ratio`, `reward` or `gain`; or `accepted`, the share of each type's
-                requests; or `stock`, over the episode.
+                requests that are accepted; or `stock`, the mean stock over the episode.
             x: `horizon`, `scale`, `traces` or an axis of the sweep. Default: the first that varies
                 of `scale`, `traces` and the sweep's axes. If none does, each policy gets a row.
             policies: The labels to show. Default: all.
             logx: Whether x is logarithmic. Default: if its values span a wide range.
-            logy: Whether the metric's axis is. Where it has to hold 0, it is linear near there.
-            ax: Draw on these axes. Whatever else varies then goes into the curves' labels, in
-                place of a panel for each value.
+            logy: Whether the metric's axis is logarithmic. If it must show 0, it is linear near 0.
+            ax: Draw on these axes. Any other dimension that varies is then named in the curves'
+                labels, instead of getting a panel for each value.
             math: Whether `$…$` in labels is typeset.
         """
         from rabbi_cli.plotting.chart import PlotSettings

@@ -1,4 +1,4 @@
-"""Means and ratios with their confidence intervals. One episode gives none."""
+"""Means and ratios with their confidence intervals, which need at least two episodes."""
 
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 class Sampling(NamedTuple):
     confidence: float
-    #: Whether the terms are weeks in order, which may be like their neighbours.
+    #: Whether the terms are consecutive weeks, which may be serially correlated.
     serial: bool = False
 
     @classmethod
@@ -27,7 +27,7 @@ class Sampling(NamedTuple):
 
 
 class SharedNoise(NamedTuple):
-    """An error that all the terms of a mean have in common, and so their spread doesn't show."""
+    """An error common to all the terms of a mean, which their variance therefore doesn't show."""
 
     variance: float
     freedom: int
@@ -46,13 +46,13 @@ def ratio(top: Floats, bottom: Floats, sampling: Sampling) -> Estimate:
 
 
 def around(value: float, influences: Floats, sampling: Sampling) -> Estimate:
-    """Student's interval for an estimate that errs as the mean of these terms does."""
+    """Return Student's t interval for an estimate whose error is the mean of `influences`."""
     margin = margin_of(influences, sampling)
     return Estimate(value, value - margin, value + margin)
 
 
 def margin_of(terms: Floats, sampling: Sampling, shared: SharedNoise | None = None) -> float:
-    """Half the width of Student's interval for the mean of the terms."""
+    """Return the half-width of Student's t interval for the mean of the terms."""
     from scipy.special import stdtrit
 
     if (count := len(terms)) < 2:
@@ -68,10 +68,10 @@ def margin_of(terms: Floats, sampling: Sampling, shared: SharedNoise | None = No
 
 
 def _serial_spread(terms: Floats) -> tuple[float, float]:
-    """The long-run standard deviation, and its degrees of freedom.
+    """Return the long-run standard deviation, and its degrees of freedom.
 
-    It is the equal-weighted cosine estimate of Lazarus, Lewis, Stock and Watson (2018): only the
-    slowest 0.4·n^⅔ waves count, since those are what moves a mean.
+    This is the equal-weighted cosine estimator of Lazarus, Lewis, Stock and Watson (2018). It uses
+    only the lowest 0.4·n^⅔ frequencies, because those determine the variance of a mean.
     """
     from scipy.fft import dct
 

@@ -1,4 +1,4 @@
-"""Finished episodes, kept under their job's hash in a hidden folder, so that a run can go on."""
+"""Finished episodes, stored by their job's hash in a hidden folder so that a run can resume."""
 
 import io
 import zipfile
@@ -22,7 +22,7 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile
 
 
 class Store:
-    """Each job's results by episode, however they were cut into tasks.
+    """Each job's results by episode, however the episodes were split into tasks.
 
     Without a folder, they are kept only in memory.
     """
@@ -35,14 +35,14 @@ class Store:
             self._unread[path.name.partition("_")[0]].append(path)
 
     def missing(self, key: str, wanted: Collection[range]) -> list[range]:
-        """The episodes of these ranges that have no result, in order and each only once.
+        """Return the episodes in these ranges that have no result, in order and each only once.
 
-        A task that kept only sums is no result for a range that holds just a part of it.
+        A task that stored only sums can't be used for a range that covers just a part of it.
         """
         ends = {end for span in wanted if span for end in (span.start, span.stop)}
         usable = (
             span
-            for span, arrays in self._of(key).items()
+            for span, arrays in self._parts_of(key).items()
             if not (is_summed(arrays) and any(span.start < end < span.stop for end in ends))
         )
         edges = [(r.start, 1, 0) for r in wanted if r] + [(r.stop, -1, 0) for r in wanted if r]
@@ -55,8 +55,10 @@ class Store:
         return gaps
 
     def column(self, key: str, episodes: range, name: str) -> Floats:
-        """An entry for each episode. A calendar's entry is an array itself."""
-        shape = next((a[name].shape[1:] for r, a in self._of(key).items() if episodes[0] in r), ())
+        """Return the named value for each episode. For a calendar, each value is an array."""
+        shape = next(
+            (a[name].shape[1:] for r, a in self._parts_of(key).items() if episodes[0] in r), ()
+        )
         values = np.full((len(episodes), *shape), np.nan)
         for span, arrays in self._overlapping(key, episodes):
             values[_within(episodes, span)] = arrays[name][_within(span, episodes)]
@@ -68,7 +70,7 @@ class Store:
         return total([terms(arrays, name, _within(span, episodes)) for span, arrays in parts])
 
     def put(self, key: str, episodes: range, arrays: Arrays) -> None:
-        """It replaces the tasks that it overlaps, so that no episode counts twice."""
+        """Store a task's results, replacing any that overlap so that no episode counts twice."""
         for span, _ in self._overlapping(key, episodes):
             del self._parts[key][span]
             if self.folder is not None:
@@ -80,7 +82,7 @@ class Store:
             replace_files({self._path(key, episodes): content.getvalue()})
 
     def publish(self, contents: FolderContents) -> None:
-        """Write the tables. Those of an unfinished run never replace a complete run's."""
+        """Write the tables, unless an unfinished run's tables would replace a complete run's."""
         if self.folder is not None and (contents.run["complete"] or not _is_complete(self.folder)):
             contents.save(self.folder)
 
@@ -90,11 +92,13 @@ class Store:
 
     def _overlapping(self, key: str, episodes: range) -> list[tuple[range, Arrays]]:
         return [
-            (span, arrays) for span, arrays in self._of(key).items() if _overlap(span, episodes)
+            (span, arrays)
+            for span, arrays in self._parts_of(key).items()
+            if _overlap(span, episodes)
         ]
 
-    def _of(self, key: str) -> dict[range, Arrays]:
-        """A file that fails its checksum is work still to do."""
+    def _parts_of(self, key: str) -> dict[range, Arrays]:
+        """Return a job's stored tasks. A damaged file is ignored, so its episodes are run again."""
         parts = self._parts[key]
         for path in self._unread.pop(key, ()):
             with suppress(*_DAMAGE), path.open("rb") as file:
@@ -110,7 +114,7 @@ def _overlap(first: range, second: range) -> bool:
 
 
 def _within(whole: range, other: range) -> slice:
-    """The positions in one range of the episodes that are in another too."""
+    """Return the positions in `whole` of the episodes that are also in `other`."""
     return slice(max(other.start - whole.start, 0), other.stop - whole.start)
 
 

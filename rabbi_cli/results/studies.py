@@ -1,4 +1,4 @@
-"""From a run's tables to the `Study` that figures and reports are made from."""
+"""Build the `Study` that figures and reports are made from, given a run's tables."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,35 +13,36 @@ from rabbi_cli.results.summary import summary_of
 from rabbi_cli.support.columns import DETAIL_TABLES, REPORT_TABLES, column_name
 from rabbi_cli.support.formatting import natural_key
 
-_COLUMNS = {name for own in (DETAIL_TABLES | REPORT_TABLES).values() for name in own}
+_COLUMNS = {name for names in (DETAIL_TABLES | REPORT_TABLES).values() for name in names}
 
 
 def study_of(run: dict[str, Any], tables: dict[str, pd.DataFrame], wanted: Sequence[str]) -> Study:
-    """With the `wanted` policies or, if none is named, all."""
+    """Return the study of the `wanted` policies, or of all policies if none is named."""
     run, names = _with_axes_renamed(upgraded(run))
     present = set(tables["regret"]["policy"]) & set(wanted or run["policies"])
     policies = [label for label in run["policies"] if label in present]
     tables = {name: table.rename(columns=names) for name, table in tables.items()}
-    own = {name: pd.DataFrame() for name in (*DETAIL_TABLES, "summary")} | {
+    frames = {name: pd.DataFrame() for name in (*DETAIL_TABLES, "summary")} | {
         name: _in_order(table, dimensions_of(run), policies) for name, table in tables.items()
     }
     if "weeks" in tables:
-        own["weeks"] = own["episodes"].merge(own["weeks"])
-    study = Study(run, policies, **own)
+        frames["weeks"] = frames["episodes"].merge(frames["weeks"])
+    study = Study(run, policies, **frames)
     if (summary := summary_of(study, tables["episodes"])).empty:
         return study
     return replace(study, summary=_in_order(summary, study.summary_dimensions, policies))
 
 
 def _with_axes_renamed(run: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-    """In the files a column gives way to an axis of its name, and in a study the axis does.
+    """Rename the sweep axes that clash with a column. Return the run and the columns' new names.
 
-    Also returns the tables' new names for their columns.
+    In the files, the column is renamed to avoid such a clash. In a study, the column keeps its
+    usual name and the axis gets a trailing space.
     """
     clashes = _COLUMNS & run["sweep"].keys()
 
     def renamed(sweep: dict[str, Any]) -> dict[str, Any]:
-        return {axis + " " * (axis in clashes): own for axis, own in sweep.items()}
+        return {f"{axis} " if axis in clashes else axis: value for axis, value in sweep.items()}
 
     names = {axis: f"{axis} " for axis in clashes} | {column_name(c, run): c for c in clashes}
     cells = [cell | {"sweep": renamed(cell["sweep"])} for cell in run["cells"]]

@@ -1,4 +1,4 @@
-"""Means across instances. The instance is the unit of each interval."""
+"""Means across instances. Each instance counts as one sample in the confidence intervals."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,17 +12,20 @@ from rabbi_cli.results.statistics import Sampling, SharedNoise, margin_of
 
 
 def summary_of(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:
-    """`every_episode` has the baseline's rows too, even if the study leaves that policy out."""
+    """Return each policy's means across instances, with their confidence intervals.
+
+    `every_episode` includes the baseline's rows, even if the study leaves that policy out.
+    """
     regret = study.earning_cells
     if study.regret["instance"].nunique() < 2 or regret.empty:
         return pd.DataFrame()
     episodes = _with_gains(study, every_episode)
     wins = regret["regret"] == regret.groupby(study.dimensions)["regret"].transform("min")
     rows = []
-    for place, cells, own in cases_across_instances(study, episodes):
-        noises = {name: shared_noise(own, name) for name in MEASURES}
+    for case, cells, case_episodes in cases_across_instances(study, episodes):
+        noises = {name: shared_noise(case_episodes, name) for name in MEASURES}
         for policy, of_policy in cells.groupby("policy", sort=False):
-            row = place | {"policy": policy, "horizon": of_policy["horizon"].mean()}
+            row = case | {"policy": policy, "horizon": of_policy["horizon"].mean()}
             row |= {"instances": len(of_policy), "wins": int(wins[of_policy.index].sum())}
             for name, (covariance, freedom) in noises.items():
                 values, mean = of_policy[name].dropna().to_numpy(float), of_policy[name].mean()
@@ -36,16 +39,19 @@ def summary_of(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:
 def cases_across_instances(
     study: Study, episodes: pd.DataFrame
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]]:
-    """Each place with its cells and episodes. An instance with a hindsight of 0 is left out."""
+    """Yield each combination of the dimensions other than instance, with its cells and episodes.
+
+    An instance whose hindsight optimum is 0 is left out.
+    """
     others = study.summary_dimensions
-    by_place = episodes.groupby(others)
-    for place, cells in groups(study.earning_cells, others):
-        own = by_place.get_group(tuple(place.values()))
-        yield place, cells, own[own["instance"].isin(cells["instance"])]
+    by_case = episodes.groupby(others)
+    for case, cells in groups(study.earning_cells, others):
+        case_episodes = by_case.get_group(tuple(case.values()))
+        yield case, cells, case_episodes[case_episodes["instance"].isin(cells["instance"])]
 
 
 def shared_noise(episodes: pd.DataFrame, measure: str) -> tuple[pd.DataFrame, int]:
-    """What shared episodes add to the covariance of the policies' means across instances.
+    """Return the covariance that shared episodes add to the policies' means across instances.
 
     All instances draw episode e from the same random numbers, so their errors don't average out,
     and their spread doesn't show it. This is the sum of the covariances between different
@@ -80,5 +86,5 @@ def _with_gains(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:
     cases = study.regret.drop_duplicates(study.dimensions)[study.dimensions]
     baselines = cases.assign(policy=[study.baseline_of(row) for row in cases.to_dict("records")])
     keys = [*study.dimensions, "episode"]
-    theirs = study.episodes[keys].merge(every_episode.merge(baselines), how="left", on=keys)
-    return study.episodes.assign(gain=study.episodes["reward"] - theirs["reward"])
+    of_baseline = study.episodes[keys].merge(every_episode.merge(baselines), how="left", on=keys)
+    return study.episodes.assign(gain=study.episodes["reward"] - of_baseline["reward"])

@@ -1,4 +1,4 @@
-"""Write tables into a result folder, beside which users may keep files of their own."""
+"""Write tables into a result folder, where users may also keep their own files."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
@@ -14,14 +14,14 @@ def replace_tables(
     """Write `files`, and remove those of the optional `tables` that this run no longer has.
 
     A file with the name of one of the tables, but without its columns, is the user's. It is renamed
-    if it is in the way, and else left alone.
+    if it is in the way, and otherwise left alone.
     """
     for name, columns in tables.items():
         path = folder / f"{name}.csv"
         if path.name in files and path.is_file() and not _has_columns(path, columns):
             names = (path.with_name(f"{name}.old{number or ''}.csv") for number in count())
             path.rename(free := next(other for other in names if not other.exists()))
-            warn(f"{path} wasn't written by rabbi, and is now {free.name}.")
+            warn(f"{path} wasn't written by rabbi, so it was renamed to {free.name}.")
     replace_files({folder / name: text for name, text in files.items()})
     for name, columns in tables.items():
         path = folder / f"{name}.csv"

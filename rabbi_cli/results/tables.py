@@ -53,7 +53,7 @@ class CellResult:
     reward: Floats
     hindsight: Floats
     regret: Floats
-    #: Its rows of the other tables, by the table's name and then by column.
+    #: The cell's rows of the detail tables, by table name and then by column.
     details: dict[str, dict[str, Any]]
 
 
@@ -62,7 +62,7 @@ def significant(values: Floats) -> Floats:
 
 
 def difference(first: Floats, second: Floats) -> Floats:
-    """first − second, to the digits that `significant` left them: 0.3 − (0.1 + 0.2) is 0."""
+    """Return first − second, to the precision of `significant`: 0.3 − (0.1 + 0.2) is 0."""
     size = np.maximum(np.maximum(np.abs(first), np.abs(second)), LEAST_REWARD)
     grain = 10.0 ** (np.floor(np.log10(size)) + 1 - _STABLE_DIGITS)
     grains = np.rint((first - second) / grain)
@@ -76,7 +76,7 @@ def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> Column
 
 
 def detail_tables(results: Sequence[CellResult], run: dict[str, Any]) -> dict[str, ColumnTable]:
-    """All the cells of a run have rows in the same tables."""
+    """Return the detail tables. All the cells of a run have rows in the same ones."""
     return {
         name: _long_table(results, [r.details[name] for r in results], DETAIL_TABLES[name], run)
         for name in (results[0].details if results else ())
@@ -89,15 +89,15 @@ def _long_table(
     names: Sequence[str],
     run: dict[str, Any],
 ) -> ColumnTable:
-    """Each cell's key, beside each row of its part."""
-    order = sorted(range(len(results)), key=lambda place: results[place].key.order())
-    own, texts = names[len(CELL_COLUMNS) :], text_columns(run)
-    counts = np.array([len(parts[place][own[0]]) for place in order], np.int64)
-    keys = [(*results[place].key.columns(), *results[place].key.point) for place in order]
+    """Concatenate the cells' rows in `parts`, with the cell's key repeated on each row."""
+    order = sorted(range(len(results)), key=lambda index: results[index].key.order())
+    value_names, texts = names[len(CELL_COLUMNS) :], text_columns(run)
+    counts = np.array([len(parts[index][value_names[0]]) for index in order], np.int64)
+    keys = [(*results[index].key.columns(), *results[index].key.point) for index in order]
     cells = table_of_rows([*CELL_COLUMNS, *run["sweep"]], keys, texts)
     columns = {}
-    for name in own:
-        values = [parts[place][name] for place in order]
+    for name in value_names:
+        values = [parts[index][name] for index in order]
         columns[column_name(name, run)] = (
             list(chain(*values)) if name in ("episode", *TEXTS) else np.concatenate(values or [[]])
         )
@@ -129,7 +129,7 @@ def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> ColumnTa
 
 
 def text_columns(run: dict[str, Any]) -> set[str]:
-    """Those of any table that hold text, by the run's record."""
+    """Return the names of the columns, in any of the run's tables, that hold text."""
     axes = {axis for axis, kind in run["sweep"].items() if kind == "text"}
     return {
         "instance",
