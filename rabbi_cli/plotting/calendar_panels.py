@@ -1,4 +1,4 @@
-"""One panel of a calendar's figure, with dates along it."""
+"""One panel of a calendar's figure, with dates on the x axis."""
 
 from typing import Any
 
@@ -10,10 +10,10 @@ from rabbi_cli.plotting.panels import line_style, long_line
 from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.plotting.ticks import set_date_ticks
 
-#: The curves that the policies' are set beside.
+#: The styles of the reference curves that the policies are compared with, by label.
 REFERENCES: dict[str, dict[str, Any]] = {
-    "hindsight": {"color": "0.1", "linewidth": 0.8},
-    "the log itself": {"color": "0.72", "linewidth": 1.1},
+    "hindsight optimum": {"color": "0.1", "linewidth": 0.8},
+    "actual bookings": {"color": "0.72", "linewidth": 1.1},
     "capacity": {"color": "0.1", "linewidth": 0.9, "linestyle": (0, (4, 3))},
 }
 
@@ -35,17 +35,18 @@ def mean_rates(axes: Axes, weeks: pd.DataFrame, study: Study) -> None:
 
 def summed_gains(axes: Axes, weeks: pd.DataFrame, study: Study) -> None:
     baseline = weeks[weeks["policy"] == study.baseline_of(weeks.iloc[0])].set_index("episode")
-    theirs = weeks["episode"].map(baseline["reward"])
+    baseline_rewards = weeks["episode"].map(baseline["reward"])
     gains = (
-        (weeks[name] - theirs).groupby(weeks["policy"]).cumsum() for name in ("reward", "hindsight")
+        (weeks[name] - baseline_rewards).groupby(weeks["policy"]).cumsum()
+        for name in ("reward", "hindsight")
     )
     _weekly(axes, weeks, study, *gains)
 
 
 def occupancy(axes: Axes, dates: pd.DataFrame, study: Study) -> None:
-    """Of one policy and pool."""
+    """Draw the occupancy of one pool under one policy."""
     x, colour = _dates(dates["date"]), line_style(study, dates["policy"].iloc[0])["color"]
-    axes.plot(x, dates["log_occupied"], **REFERENCES["the log itself"])
+    axes.plot(x, dates["log_occupied"], **REFERENCES["actual bookings"])
     axes.plot(x, dates["occupied"], color=colour, linewidth=0.9)
     axes.plot(x, dates["capacity"], **REFERENCES["capacity"])
     set_date_ticks(axes.xaxis)
@@ -58,8 +59,8 @@ def _weekly(
     x = _dates(weeks["episode"][first])
     for line, style in zip(references, REFERENCES.values(), strict=False):
         axes.plot(x, line[first], marker="_" if len(x) == 1 else "", **style)
-    for place, own in groups(weeks, ["policy"]):
-        long_line(axes, x, values[own.index], study, place["policy"])
+    for key, rows in groups(weeks, ["policy"]):
+        long_line(axes, x, values[rows.index], study, key["policy"])
     set_date_ticks(axes.xaxis)
 
 

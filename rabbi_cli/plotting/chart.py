@@ -1,4 +1,4 @@
-"""What a figure is to show, before anything is drawn."""
+"""The description of a figure, before anything is drawn."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 
 from rabbi_cli.plotting.scales import Scale
 
-#: The most panels that anyone will read in one figure.
+#: The maximum number of panels in one figure. More would be hard to read.
 PANELS_A_FIGURE = 12
 
 
 class PlotSettings(NamedTuple):
-    """A user's choices. None leaves one to the data."""
+    """A user's choices. A value of None is chosen from the data."""
 
     x: str | None = None
     logx: bool | None = None
@@ -24,16 +24,17 @@ class PlotSettings(NamedTuple):
 
 @dataclass(frozen=True)
 class Chart:
-    name: str  #: of its file
+    name: str  #: the name of the figure's file
     title: str
-    #: Each panel's place among the dimensions, and its rows of a table.
+    #: For each panel, its values of the dimensions and its rows of a table.
     panels: list[tuple[dict[str, Any], pd.DataFrame]]
     draw: Callable[[Axes, pd.DataFrame], None]
     x_label: str
     y_label: str
     scale: Scale = Scale()  # noqa: RUF009
-    #: If the panels have named rows, with the values along x: a panel's names.
+    #: For panels with named rows and the values along x: returns the row names of a panel.
     rows: Callable[[pd.DataFrame], list[str]] | None = None
-    #: Whether the legend names the policies, and the other curves that it names.
+    #: Whether the legend lists the policies.
     names_policies: bool = True
+    #: The reference curves that the legend lists.
     references: tuple[str, ...] = ()

@@ -19,11 +19,11 @@ from rabbi_cli.plotting.study import Study, caption
 from rabbi_cli.plotting.style import file_settings, policy_style
 
 #: The longest line of a title, in characters.
-_LONGEST_TITLE = 60
+_MAX_TITLE_WIDTH = 60
 
 
 class PaperFigure(Figure):
-    """It shows itself in a notebook without pyplot, and its files suit a journal."""
+    """A figure that displays in a notebook without pyplot, and saves files fit for publication."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         with mpl.rc_context(file_settings()):
@@ -45,16 +45,17 @@ def draw_figure(study: Study, chart: Chart) -> Figure:
     rows, columns, size, legend_columns = layout_of(len(names), labels, max(names, key=len))
     figure = PaperFigure(figsize=size, layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    across, up = _characters(size[0] / columns - 0.4), _characters((size[1] - 0.5) / rows - 0.3)
-    for index, (axes, (place, table)) in enumerate(zip(grid, chart.panels, strict=False)):
+    x_width = _characters(size[0] / columns - 0.4)
+    y_width = _characters((size[1] - 0.5) / rows - 0.3)
+    for index, (axes, (key, table)) in enumerate(zip(grid, chart.panels, strict=False)):
         _start(axes, chart)
         chart.draw(axes, table)
         _finish(axes, chart, names[index])
-        axes.set_title(wrapped(caption(place), across))
+        axes.set_title(wrapped(caption(key), x_width))
         if index >= len(names) - columns:
-            axes.set_xlabel(wrapped(chart.x_label, across, lines=2))
+            axes.set_xlabel(wrapped(chart.x_label, x_width, lines=2))
         if index % columns == 0:
-            axes.set_ylabel(wrapped(chart.y_label, up, lines=2))
+            axes.set_ylabel(wrapped(chart.y_label, y_width, lines=3))
         elif names[index] and names[index] == names[index - 1]:
             axes.tick_params(labelleft=False)
     for axes in grid[len(names) :]:
@@ -68,7 +69,10 @@ def draw_figure(study: Study, chart: Chart) -> Figure:
 
 @contextmanager
 def laid_out(figure: Figure) -> Iterator[None]:
-    """For saving as pixels. Matplotlib would draw the whole figure once more to lay it out."""
+    """Lay out a figure once, for saving as pixels.
+
+    Otherwise, Matplotlib would draw the whole figure an extra time to lay it out.
+    """
     engine, dpi = figure.get_layout_engine(), figure.dpi
     assert engine is not None
     if (saved_dpi := file_settings()["savefig.dpi"]) != "figure":
@@ -84,14 +88,14 @@ def laid_out(figure: Figure) -> Iterator[None]:
 
 
 def draw_on(axes: Axes, chart: Chart) -> None:
-    """All the panels in one. The colour then tells the policy, and the marker the panel."""
+    """Draw all the panels on one axes. The colour shows the policy, and the marker the panel."""
     _start(axes, chart)
-    for index, (place, table) in enumerate(chart.panels):
+    for index, (key, table) in enumerate(chart.panels):
         before = len(axes.lines)
         chart.draw(axes, table)
         for line in axes.lines[before:] if len(chart.panels) > 1 else ():
             line.set(
-                label=f"{line.get_label()}, {caption(place)}", marker=policy_style(index)["marker"]
+                label=f"{line.get_label()}, {caption(key)}", marker=policy_style(index)["marker"]
             )
             if chart.rows is None:
                 line.set(linestyle=policy_style(index)["linestyle"])
@@ -113,7 +117,7 @@ def _finish(axes: Axes, chart: Chart, row_names: list[str]) -> None:
         axes.set_yticks(range(len(row_names)), row_names)
         axes.set_ylim(len(row_names) - 0.5, -0.5)
     for axis in (axes.xaxis, axes.yaxis):
-        # Ticks are made when they are first needed, and must be made while the style holds.
+        # Ticks are made when they are first needed, and must be made while the style is active.
         axis.get_major_ticks()
 
 
@@ -122,14 +126,14 @@ def _row_names(chart: Chart, table: Any) -> list[str]:
 
 
 def _characters(room: float) -> int:
-    """About how many fit in so many inches."""
-    sample = "Share of the hindsight, k = 10"
-    each = inches(sample, mpl.rcParams["axes.titlesize"]) / len(sample)
-    return max(12, min(_LONGEST_TITLE, int(room / each)))
+    """Return roughly how many characters fit in `room` inches."""
+    sample = "Share of the hindsight, k = 10"  # any typical text, to measure the mean width
+    char_width = inches(sample, mpl.rcParams["axes.titlesize"]) / len(sample)
+    return max(12, min(_MAX_TITLE_WIDTH, int(room / char_width)))
 
 
 def _add_legend(owner: Any, handles: list[Line2D], labels: list[str], **options: Any) -> None:
-    """Matplotlib would leave out a label that starts with an underscore."""
+    """Add a legend. The labels are set afterwards, as Matplotlib omits any that start with `_`."""
     legend = owner.legend(handles, ["x"] * len(labels), **options)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)

@@ -10,12 +10,12 @@ from matplotlib import font_manager
 _CJK_SCRIPTS = {"CJK", "HIRAGANA", "KATAKANA", "HANGUL", "IDEOGRAPHIC", "FULLWIDTH", "BOPOMOFO"}
 #: A font of last resort has a box for every character, and TeX's fonts aren't in Unicode.
 _UNUSABLE = (".", "LastResort", "cm")
-#: The most characters that a warning spells out.
-_MOST_NAMED = 8
+#: The maximum number of characters that a warning lists.
+_MAX_LISTED = 8
 
 
 def add_fonts_for(texts: Iterable[str]) -> list[str]:
-    """Add installed fonts to the style's. Returns the characters that none of them has."""
+    """Add the installed fonts that the texts need. Returns the characters that no font has."""
     families = list(mpl.rcParams["font.family"])
     missing = {c for text in texts for c in text if unicodedata.category(c) not in ("Cc", "Cf")}
     for family in families:
@@ -42,17 +42,17 @@ def missing_font_advice(characters: list[str]) -> str:
         font = "Noto Sans CJK (the package fonts-noto-cjk on Debian and Ubuntu)"
     return (
         f"no installed font has {described(characters)}, so the plots show boxes. Install {font}, "
-        "and report again."
+        "and run `rabbi report` again."
     )
 
 
 def described(characters: list[str]) -> str:
-    named = [f"{character} (U+{ord(character):04X})" for character in characters[:_MOST_NAMED]]
-    return ", ".join(named) + " and more" * (len(characters) > _MOST_NAMED)
+    named = [f"{character} (U+{ord(character):04X})" for character in characters[:_MAX_LISTED]]
+    return ", ".join(named) + (" and more" if len(characters) > _MAX_LISTED else "")
 
 
 def _installed_files() -> dict[str, str]:
-    """Each family's upright font of the most usual weight, with sans-serif families first."""
+    """Return each family's upright font nearest to normal weight, sans-serif families first."""
     manager = font_manager.fontManager
     # Matplotlib's own list lacks the fonts that were installed since its first run.
     for file in sorted(set(font_manager.findSystemFonts()) - {f.fname for f in manager.ttflist}):

@@ -1,4 +1,4 @@
-"""Labels that fit, and formulas in them."""
+"""Wrapping and measuring labels, which may contain formulas."""
 
 import re
 import textwrap
@@ -12,17 +12,18 @@ from matplotlib.textpath import text_to_path
 from rabbi_cli.plotting.style import figure_size
 from rabbi_cli.support.errors import InputError
 
-#: The longest line of a policy's label, in characters, and for each inch of a narrow figure.
-_LONGEST_LINE, _LINE_AN_INCH = 40, 7
+#: The maximum number of characters in a line of a policy's label: in all, and per inch of a narrow
+#: figure.
+_MAX_LINE_WIDTH, _CHARACTERS_PER_INCH = 40, 7
 
 
 def split_at_dollars(text: str) -> list[str]:
-    """Every second part of a text that `has_math` is a formula."""
+    """Split a text at unescaped `$` signs. If it `has_math`, every second part is a formula."""
     return re.split(r"(?<!\\)\$", text)
 
 
 def has_math(text: str) -> bool:
-    """As Matplotlib decides it."""
+    """Whether a text contains a formula, by Matplotlib's rule."""
     dollars = len(split_at_dollars(text)) - 1
     return dollars > 0 and dollars % 2 == 0
 
@@ -37,20 +38,24 @@ def check_math(texts: Iterable[str]) -> None:
 
 
 def wrapped(label: str, width: int | None = None, lines: int = 3) -> str:
-    """A formula stays whole, and a dotted key breaks after a dot."""
+    """Wrap a label. One with a formula is never wrapped, and a dotted key breaks after a dot."""
     if _is_typeset(label):
         check_math([label])
         return label
     if width is None:
         size = figure_size()
-        width = max(12, min(_LONGEST_LINE, int(_LINE_AN_INCH * size[0]))) if size else _LONGEST_LINE
+        width = (
+            max(12, min(_MAX_LINE_WIDTH, int(_CHARACTERS_PER_INCH * size[0])))
+            if size
+            else _MAX_LINE_WIDTH
+        )
     if " " in label or len(label) <= width:
         return textwrap.fill(label, width, max_lines=lines)
     return textwrap.fill(label.replace(".", ". "), width, max_lines=lines).replace(". ", ".")
 
 
 def inches(label: str, size: float | str) -> float:
-    """The width of a label at a font size."""
+    """Return the width of a label in inches, at a font size."""
     font = FontProperties(size=size)
     widths = (
         text_to_path.get_text_width_height_descent(line, font, _is_typeset(line))[0]

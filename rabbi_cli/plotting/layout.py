@@ -10,10 +10,10 @@ from matplotlib.font_manager import FontProperties
 from rabbi_cli.plotting.labels import inches
 from rabbi_cli.plotting.style import figure_size
 
-#: In inches: the least that a panel needs for its title, ticks and curves.
-_LEAST_WIDTH, _LEAST_HEIGHT = 1.6, 1.4
-#: Beyond so many named rows, they get only the height that their names need.
-_MOST_ROOMY_ROWS = 12
+#: The minimum size in inches that a panel needs for its title, ticks and curves.
+_MIN_WIDTH, _MIN_HEIGHT = 1.6, 1.4
+#: With more named rows than this, each gets only the height that its name needs.
+_MAX_SPACED_ROWS = 12
 
 
 class Layout(NamedTuple):
@@ -24,20 +24,20 @@ class Layout(NamedTuple):
 
 
 def layout_of(panels: int, legend: list[str], row_names: list[str]) -> Layout:
-    """A style's size holds, except that the figure grows taller where its content wouldn't fit."""
+    """Choose the layout. A style's size is kept, but the height grows if the content needs it."""
     margin = max((inches(name, mpl.rcParams["ytick.labelsize"]) for name in row_names), default=0)
     columns, given = panels if panels <= 3 else 2 if panels == 4 else 3, figure_size()
     if given:
-        columns = max(1, min(columns, int((given[0] - margin) / _LEAST_WIDTH)))
+        columns = max(1, min(columns, int((given[0] - margin) / _MIN_WIDTH)))
     rows = math.ceil(panels / columns)
 
     width, height = (5.6, 3.5) if panels == 1 else (3.3 * columns + 0.4, 2.6 * rows + 0.2)
-    width, least_height = given[0] if given else width + max(0, margin - 1), rows * _LEAST_HEIGHT
+    width, min_height = given[0] if given else width + max(0, margin - 1), rows * _MIN_HEIGHT
     if row_names:
         line = 1.2 * _font_inches("ytick.labelsize")
         names = line * _lines(row_names) * len(row_names)
-        gap = line * (0.2 if len(row_names) > _MOST_ROOMY_ROWS else max(1.5, 0.4 * len(legend)))
-        least_height = rows * max(_LEAST_HEIGHT, 0.6 + names)
+        gap = line * (0.2 if len(row_names) > _MAX_SPACED_ROWS else max(1.5, 0.4 * len(legend)))
+        min_height = rows * max(_MIN_HEIGHT, 0.6 + names)
         height = rows * max(1.7, 0.8 + names + gap * len(row_names))
     legend_columns = _legend_columns(legend, width)
     legend_height = (
@@ -45,12 +45,12 @@ def layout_of(panels: int, legend: list[str], row_names: list[str]) -> Layout:
         * _font_inches("legend.fontsize")
         * math.ceil(len(legend) / legend_columns)
     )
-    height = max(given[1], least_height + legend_height) if given else height + legend_height
+    height = max(given[1], min_height + legend_height) if given else height + legend_height
     return Layout(rows, columns, (width, height), legend_columns)
 
 
 def _legend_columns(labels: list[str], width: float) -> int:
-    """The fewest columns that give the fewest rows."""
+    """Return the fewest columns that give the legend the fewest rows that fit the width."""
     style, em = mpl.rcParams, _font_inches("legend.fontsize")
     spacing = em * style["legend.columnspacing"]
     handle = em * (style["legend.handlelength"] + style["legend.handletextpad"])

@@ -1,4 +1,4 @@
-"""Regret, the ratio, the reward and the gain: against an axis, or by policy or instance."""
+"""Charts of regret, ratio, reward and gain: against an axis, or by policy or instance."""
 
 import re
 from dataclasses import replace
@@ -26,22 +26,23 @@ def _varying_axes(study: Study) -> list[str]:
 
 
 def x_axis_named(study: Study, name: str) -> str | None:
-    """The study's own name for the x axis that a user names, if it has one."""
+    """Return the study's name for the x axis that a user names, or None if there is none."""
     return {given_name(axis): axis for axis in (*AXIS_LABELS, *study.run["sweep"])}.get(name)
 
 
 def measure_label(study: Study, measure: str) -> str:
-    label = {"ratio": "Share of the hindsight", "gain": f"Gain over {study.baseline}"}
-    weekly = " in a week" * (study.episode == "week" and measure != "ratio")
+    label = {"ratio": "Share of the hindsight optimum", "gain": f"Gain over {study.baseline}"}
+    weekly = " per week" if study.episode == "week" and measure != "ratio" else ""
     return label.get(measure, measure.title()) + weekly
 
 
 def measure_chart(
     study: Study, measure: str, settings: PlotSettings, averaged: bool = False
 ) -> Chart:
-    """Against `settings.x` or, without one, by policy. Whatever else varies gets panels.
+    """Chart a measure against `settings.x` or, if that is None, by policy.
 
-    Many instances are `averaged` if asked, or if their panels wouldn't fit.
+    Every other dimension that varies gets panels. Instances are averaged if `averaged` is set, or
+    if there are many and their panels wouldn't fit.
     """
     x, label = settings.x, measure_label(study, measure)
     along = next(iter(study.horizon_dimensions), x) if x == "horizon" else x
@@ -51,15 +52,15 @@ def measure_chart(
     table = study.summary if (averaged := averaged and "instance" in others) else study.regret
     if averaged:
         parts = list(groups(table, [name for name in others if name != "instance"]))
-    tables, mean = [own for _, own in parts], ", mean over the instances" * averaged
+    tables, mean = [rows for _, rows in parts], ", averaged over instances" if averaged else ""
     if x is None:
         draw = panels.intervals_and_instances if averaged else panels.intervals
         log = settings.logx if settings.logy is None else settings.logy
         if averaged:
-            tables = [own for _, own in groups(study.regret, others[1:])]
+            tables = [rows for _, rows in groups(study.regret, others[1:])]
         return Chart(
             name=f"{measure}_by_policy",
-            title=label + ": the mean, and a dot for each instance" * averaged,
+            title=f"{label}: the mean, and a dot for each instance" if averaged else label,
             panels=parts,
             draw=partial(draw, study=study, measure=measure),
             x_label=label,
@@ -91,7 +92,7 @@ def summary_chart(study: Study, settings: PlotSettings) -> Chart:
 
 
 def instance_chart(study: Study) -> Chart:
-    """Each instance's ratios."""
+    """Chart each policy's share of the hindsight optimum on each instance."""
 
     def draw(axes: Axes, table: pd.DataFrame) -> None:
         ratios = table.pivot(index="instance", columns="policy", values="ratio")
@@ -110,7 +111,11 @@ def instance_chart(study: Study) -> Chart:
 
 
 def _file_name(study: Study, axis: str) -> str:
-    """Two axes of a sweep may differ only in what a file's name can't hold."""
+    """Return an axis's part of a file name.
+
+    An index is added where needed, because two axes of a sweep may differ only in characters that a
+    file name can't contain.
+    """
     name = re.sub(r"[^a-z0-9]+", "_", axis.lower()).strip("_")[:60]
     plain = name == given_name(axis).replace(".", "_") or axis not in study.varying
     return name if plain else f"{name}_{_varying_axes(study).index(axis)}"

@@ -16,12 +16,13 @@ from rabbi_cli.plotting.style import policy_style
 from rabbi_cli.plotting.ticks import set_ticks
 from rabbi_cli.support.formatting import natural_key
 
-#: More names would overlap in a small panel, and more characters than this are slanted.
-_MOST_NAMES, _MOST_UPRIGHT = 9, 32
+#: The maximum number of tick labels, which would otherwise overlap in a small panel, and the
+#: maximum number of characters in all of them before they are slanted.
+_MAX_NAMES, _MAX_UPRIGHT_CHARACTERS = 9, 32
 #: An x axis whose values span this factor is logarithmic.
 _LOG_X_RANGE = 10
 #: A long curve has this many markers.
-_MARKERS_A_LINE = 6
+_MARKERS_PER_LINE = 6
 
 
 class XAxis(NamedTuple):
@@ -31,23 +32,23 @@ class XAxis(NamedTuple):
 
 
 def line_style(study: Study, policy: str) -> dict[str, Any]:
-    """A policy keeps its look when others are left out."""
+    """Return a policy's line style, which stays the same when other policies are left out."""
     return policy_style(study.run["policies"].index(policy)) | {"label": policy}
 
 
 def long_line(axes: Axes, x: Any, y: Any, study: Study, policy: str) -> None:
-    """Its few markers are staggered, so that a curve doesn't hide an equal one."""
-    step = -(-len(x) // _MARKERS_A_LINE)
+    """Draw a long curve with a few markers, staggered so that it doesn't hide an equal curve."""
+    step = -(-len(x) // _MARKERS_PER_LINE)
     marks = (study.policies.index(policy) % step, step)
     axes.plot(x, y, markevery=marks, linewidth=1.1, **line_style(study, policy))
 
 
 def curves(axes: Axes, table: pd.DataFrame, study: Study, x: XAxis, measure: str) -> None:
-    """A line for each policy, in a band that is its confidence interval."""
+    """Draw a line for each policy, with its confidence interval as a band."""
     positions = _positions(axes, x)
-    for place, rows in groups(table, ["policy"]):
+    for key, rows in groups(table, ["policy"]):
         along = rows[x.column].map(positions).sort_values(kind="stable")
-        rows, style = rows.loc[along.index], line_style(study, place["policy"])
+        rows, style = rows.loc[along.index], line_style(study, key["policy"])
         axes.plot(along, rows[measure], **style)
         low, high = (np.column_stack([along, rows[f"{measure}_{end}"]]) for end in ("low", "high"))
         if (known := ~np.isnan(low[:, 1])).sum() > 1:
@@ -64,14 +65,18 @@ def curves(axes: Axes, table: pd.DataFrame, study: Study, x: XAxis, measure: str
 
 
 def _add_interval(axes: Axes, shape: Collection, low: Floats, high: Floats) -> None:
-    """From its ends [n, 2]. It may reach 0, so a logarithmic axis shows only a part of it."""
+    """Add an interval with ends [n, 2]. It may reach 0, so a log axis shows only part of it."""
     axes.add_collection(shape, autolim=False)
     log = np.array([axes.get_xscale(), axes.get_yscale()]) == "log"
     axes.update_datalim(np.vstack([np.where(log, np.maximum(low, (low + high) / 4), low), high]))
 
 
 def _positions(axes: Axes, x: XAxis) -> dict[Any, float]:
-    """Numbers stand at their values; texts, and by default K, which may be ∞, at even steps."""
+    """Set up the x axis, and return the position of each value on it.
+
+    Numbers are placed at their values. Texts are evenly spaced, and so by default is K, which may
+    be ∞.
+    """
     values = sorted(x.values, key=natural_key)
     numeric = all(not isinstance(value, str) and np.isfinite(value) for value in values)
     if numeric and (x.column != "traces" or x.log is not None):
@@ -80,23 +85,25 @@ def _positions(axes: Axes, x: XAxis) -> dict[Any, float]:
             axes.xaxis.set_minor_locator(NullLocator())
         elif x.log:
             axes.set_xscale("symlog", linthresh=min((abs(v) for v in values if v), default=1))
-        set_ticks(axes.xaxis, values if len(values) <= _MOST_NAMES else ())
+        set_ticks(axes.xaxis, values if len(values) <= _MAX_NAMES else ())
         return {value: value for value in values}
-    _name_positions(axes, [shown(value) for value in values], _MOST_NAMES)
-    return {value: place for place, value in enumerate(values)}
+    _name_positions(axes, [shown(value) for value in values], _MAX_NAMES)
+    return {value: index for index, value in enumerate(values)}
 
 
-def _name_positions(axes: Axes, names: Sequence[str], most: int) -> None:
-    ticks = range(0, len(names), -(-len(names) // most))
+def _name_positions(axes: Axes, names: Sequence[str], max_names: int) -> None:
+    ticks = range(0, len(names), -(-len(names) // max_names))
     labels = [wrapped(names[tick], 24, lines=2) for tick in ticks]
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
-    axes.set_xticks(ticks, labels, **(slanted if sum(map(len, labels)) > _MOST_UPRIGHT else {}))
+    axes.set_xticks(
+        ticks, labels, **(slanted if sum(map(len, labels)) > _MAX_UPRIGHT_CHARACTERS else {})
+    )
 
 
 def intervals(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> None:
-    """A row for each policy, with its mean and confidence interval."""
-    for place, rows in groups(table, ["policy"]):
-        y, style = study.policies.index(place["policy"]), line_style(study, place["policy"])
+    """Draw a row for each policy, with its mean and confidence interval."""
+    for key, rows in groups(table, ["policy"]):
+        y, style = study.policies.index(key["policy"]), line_style(study, key["policy"])
         low, high = (np.array([[rows[f"{measure}_{end}"].item(), y]]) for end in ("low", "high"))
         _add_interval(
             axes, LineCollection([np.vstack([low, high])], color=style["color"]), low, high
@@ -105,17 +112,17 @@ def intervals(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> No
 
 
 def intervals_and_instances(axes: Axes, table: pd.DataFrame, study: Study, measure: str) -> None:
-    """The same across instances, with a dot for each instance below."""
+    """Draw the means across instances as `intervals` does, with a dot below for each instance."""
     intervals(axes, table, study, measure)
     cells = study.regret.merge(table[[*study.summary_dimensions, "policy"]])
-    for place, rows in groups(cells, ["policy"]):
-        y = study.policies.index(place["policy"]) + np.linspace(0.18, 0.38, len(rows))
-        colour = line_style(study, place["policy"])["color"]
+    for key, rows in groups(cells, ["policy"]):
+        y = study.policies.index(key["policy"]) + np.linspace(0.18, 0.38, len(rows))
+        colour = line_style(study, key["policy"])["color"]
         axes.plot(rows[measure], y, ".", color=colour, alpha=0.45, markeredgewidth=0)
 
 
 def dots(axes: Axes, values: pd.DataFrame, study: Study) -> None:
-    """From values [rows, policies], a marker for each policy in each row."""
+    """Draw a marker for each policy in each row, from values [rows, policies]."""
     for policy in (policy for policy in study.policies if policy in values):
         offset = 0.6 * ((study.policies.index(policy) + 0.5) / len(study.policies) - 0.5)
         style: dict[str, Any] = line_style(study, policy) | {"linestyle": "none"}
@@ -143,4 +150,4 @@ def _rewards_by_episode(table: pd.DataFrame) -> pd.DataFrame:
 def _along_episodes(axes: Axes, lines: pd.DataFrame, study: Study) -> None:
     for policy in lines:
         long_line(axes, range(len(lines)), lines[policy].to_numpy(), study, policy)
-    _name_positions(axes, list(map(str, lines.index)), _MARKERS_A_LINE)
+    _name_positions(axes, list(map(str, lines.index)), _MARKERS_PER_LINE)

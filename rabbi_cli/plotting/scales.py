@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 
 from rabbi_cli.plotting.ticks import set_ticks
 
-#: On a linear axis, a curve this many times smaller than the largest can't be told from 0.
+#: On a linear axis, a curve this many times smaller than the largest is indistinguishable from 0.
 _LOG_Y_RANGE = 15
 #: A logarithmic axis spans at most this factor, and is linear below.
 _WIDEST_RANGE = 1e6
@@ -19,12 +19,12 @@ class Scale(NamedTuple):
     kind: str = "linear"  #: as Matplotlib names it
     #: A `symlog` axis is linear within this distance of 0.
     linear_within: float = 0.0
-    #: What a linear axis shows, whatever the data.
+    #: The values that a linear axis always includes, whatever the data.
     includes: tuple[float, ...] = ()
     label: Callable[[float], str] | None = None
 
     def start(self, axis: Axis) -> None:
-        """Before anything is drawn. A linear scale leaves a user's own axes as they are."""
+        """Set the scale before anything is drawn. A linear scale leaves a user's axes unchanged."""
         axes: Any = axis.axes
         set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
         if self.kind != "linear":
@@ -39,24 +39,29 @@ class Scale(NamedTuple):
 
 
 def scale_for(panels: Sequence[pd.DataFrame], measure: str, log: bool | None) -> Scale:
-    """All the panels of a figure get the same kind. Without `log`, their values decide."""
+    """Choose one scale for all the panels of a figure. If `log` is None, the values decide."""
     values = pd.concat([panel[measure] for panel in panels]).dropna()
     positive = 0 < values.min() > values.max() / _WIDEST_RANGE
     sizes = [panel[measure] if positive else _sizes(panel, measure) for panel in panels]
     if log is None:
         log = measure != "ratio" and any(
-            panel[measure].abs().max() > _LOG_Y_RANGE * own.min()
-            for panel, own in zip(panels, sizes, strict=True)
+            panel[measure].abs().max() > _LOG_Y_RANGE * panel_sizes.min()
+            for panel, panel_sizes in zip(panels, sizes, strict=True)
         )
     if not log:
         return Scale(includes=(0,) * (measure == "regret"))
     if positive:
         return Scale("log")
-    least = max(pd.concat(sizes).min(), values.abs().max() / _WIDEST_RANGE) if values.any() else 1
-    return Scale("symlog", 10.0 ** math.floor(math.log10(least)), (0,))
+    smallest = (
+        max(pd.concat(sizes).min(), values.abs().max() / _WIDEST_RANGE) if values.any() else 1
+    )
+    return Scale("symlog", 10.0 ** math.floor(math.log10(smallest)), (0,))
 
 
 def _sizes(panel: pd.DataFrame, measure: str) -> pd.Series:
-    """How far each curve usually is from 0. Its interval counts, or an axis may magnify noise."""
+    """Return each curve's median distance from 0.
+
+    The confidence interval is included, because the axis might otherwise magnify noise.
+    """
     reach = panel[[measure, f"{measure}_low", f"{measure}_high"]].abs().max(axis=1)
     return reach[reach > 0].groupby(panel["policy"]).median()

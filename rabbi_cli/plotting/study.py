@@ -1,4 +1,4 @@
-"""A run's tables, cut to the policies that are shown."""
+"""A run's tables, restricted to the policies that are shown."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,21 +10,21 @@ import pandas as pd
 from rabbi_cli.support.formatting import format_value
 
 MEASURES = ("regret", "ratio", "reward", "gain")
-#: So many instances are taken for a sample, and are summed up. Fewer are shown one by one.
+#: This many instances or more are treated as a sample and summarized. Fewer are shown one by one.
 _MANY_INSTANCES = 5
 _SYMBOLS = {"scale": "k", "traces": "K", "horizon": "T"}
 
-#: Far above the rounding of the tables, which have 10 digits.
-_WRITTEN_ERROR = 1e-7
+#: A relative tolerance far above the rounding error of the tables, which have 10 digits.
+_ROUNDING_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class Study:
-    """A case is a value for each dimension, and has a cell for each policy.
+    """A run's tables. A case has one value for each dimension, and one cell for each policy.
 
-    The tables are in the natural order of the cases, and then in the spec's order of policies. One
-    that the run lacks is empty. An axis of the sweep that has the name of a column gains a space at
-    its end.
+    The tables are sorted in the natural order of the cases, and then in the spec's order of
+    policies. A table that the run doesn't have is empty. A sweep axis with the same name as a
+    column gets a trailing space.
     """
 
     run: dict[str, Any]
@@ -40,20 +40,20 @@ class Study:
 
     @property
     def unit(self) -> str:
-        """What a calendar's use is counted in."""
+        """The unit in which a calendar's use of stock is counted, such as "night" or "hour"."""
         units = dict.fromkeys(cell["unit"] for cell in self.run["cells"] if "unit" in cell)
         return " or ".join(units)
 
     @property
     def has_control_variate(self) -> bool:
-        """Whether some regrets aren't just the hindsight less the reward."""
+        """Whether any regret differs from the hindsight optimum minus the reward."""
         hindsight, reward, regret = (self.episodes[c] for c in ("hindsight", "reward", "regret"))
         size = hindsight.abs() + reward.abs()
-        return bool(((hindsight - reward - regret).abs() > _WRITTEN_ERROR * size).any())
+        return bool(((hindsight - reward - regret).abs() > _ROUNDING_TOLERANCE * size).any())
 
     @property
     def episode(self) -> str:
-        """What a row of `episodes` is."""
+        """The word for a row of `episodes`: "week" for a calendar, and otherwise "episode"."""
         return "week" if len(self.weeks) else "episode"
 
     @property
@@ -62,12 +62,12 @@ class Study:
 
     @property
     def summary_dimensions(self) -> list[str]:
-        """All but the instance."""
+        """All the dimensions except the instance."""
         return self.dimensions[1:]
 
     @cached_property
     def earning_cells(self) -> pd.DataFrame:
-        """The rows of `regret` with something to earn, which are those that have a ratio."""
+        """The rows of `regret` with a nonzero hindsight optimum, which are those with a ratio."""
         return self.regret.dropna(subset="ratio")
 
     @cached_property
@@ -83,7 +83,7 @@ class Study:
 
     @cached_property
     def horizon_dimensions(self) -> list[str]:
-        """Those along which the horizon changes, the scale first and the instance last."""
+        """The dimensions that change the horizon, with the scale first and the instance last."""
         names = (name for name in ("scale", *self.run["sweep"], "instance") if name in self.varying)
         return [
             name
@@ -94,12 +94,12 @@ class Study:
 
     @cached_property
     def baselines(self) -> list[str]:
-        """More than one where a sweep changes the baseline."""
+        """The baselines' labels. There are several if a sweep changes the baseline."""
         return list(dict.fromkeys(self._baselines.values()))
 
     @property
     def baseline(self) -> str:
-        """What gains are measured from, for a heading that covers all rows."""
+        """The name of the baseline, for a heading that covers all rows."""
         return self.baselines[0] if len(self.baselines) == 1 else "the baseline"
 
     def baseline_of(self, row: Mapping[str, Any]) -> str:
@@ -113,7 +113,7 @@ class Study:
         }
 
     def record_of(self, row: Mapping[str, Any]) -> dict[str, Any]:
-        """What run.json says of the cell of a table's row."""
+        """Return the record in run.json of the cell that a table's row belongs to."""
         return self._records[self._cell(row, row)]
 
     @cached_property
@@ -141,7 +141,7 @@ class Study:
 
     @property
     def headings(self) -> list[str]:
-        """The policies, and the names and values of what varies."""
+        """The policies' labels, and the names and values of the dimensions that vary."""
         values = (
             format_value(value) for name in self.varying for value in self.regret[name].unique()
         )
@@ -157,12 +157,12 @@ class Study:
 
 
 def dimensions_of(run: Mapping[str, Any]) -> list[str]:
-    """The columns that, with the policy, tell cells apart."""
+    """Return the columns that, together with the policy, identify a cell."""
     return ["instance", *run["sweep"], "scale", "traces"]
 
 
 def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """In the table's order. With nothing to group by, the table is the one group."""
+    """Yield the groups in the table's order. If `by` is empty, the whole table is one group."""
     if by:
         for values, rows in table.groupby(list(by), sort=False):
             yield dict(zip(by, values, strict=True)), rows
@@ -180,14 +180,17 @@ def symbol(dimension: str) -> str:
 
 
 def shown(value: object) -> str:
-    """A dimension's value, for people."""
+    """Format a dimension's value for display."""
     return "∞" if value == float("inf") else format_value(value)
 
 
 def caption(place: dict[str, Any]) -> str:
-    """Such as `rooms, k = 2, K = ∞`. A name without letters says what it names."""
+    """Return a caption such as `rooms, k = 2, K = ∞`.
+
+    A name without letters is preceded by its dimension, as in `instance 3`.
+    """
     return ", ".join(
-        f"{name} " * (not any(map(str.isalpha, value))) + value
+        (value if any(map(str.isalpha, value)) else f"{name} {value}")
         if name in ("instance", "policy", "resource")
         else f"{symbol(name)} = {shown(value)}"
         for name, value in place.items()

@@ -31,7 +31,7 @@ _BASE = {
     "lines.linewidth": 1.4,
     "lines.markersize": 4.5,
 }
-#: How files are written, which holds for Matplotlib's default look too.
+#: Settings for writing files, which also apply with Matplotlib's default style.
 _FILES = {
     "savefig.dpi": 200,
     # Journals refuse Type 3 fonts.
@@ -39,7 +39,7 @@ _FILES = {
     "ps.fonttype": 42,
     "svg.hashsalt": "rabbi",
 }
-#: No style has this size, so it shows that the style left the size to us.
+#: A placeholder that no style uses. If it remains, the style didn't set a figure size.
 _NO_SIZE = [0.0, 0.0]
 
 
@@ -48,7 +48,9 @@ def check_style(style: str | None) -> None:
     if style is None or style in known:
         return
     if not Path(style).is_file():
-        raise InputError(f"--style: no such file, and an {unknown('style', style, known)}")
+        raise InputError(
+            f"--style: there is no such file, and it is an {unknown('style', style, known)}"
+        )
     try:
         if not mpl.rc_params_from_file(style, fail_on_error=True, use_default_template=False):
             raise ValueError("it sets nothing")
@@ -57,12 +59,12 @@ def check_style(style: str | None) -> None:
 
 
 def styled(style: str | None, math: bool = False) -> AbstractContextManager[None]:
-    """Our style, then the one that the command names."""
+    """Apply rabbi's style, and then the style that the command names."""
     return _styled(["default"], [] if style == "default" else [_BASE, style or {}], math)
 
 
 def styled_as_user(math: bool) -> AbstractContextManager[None]:
-    """Our style, except where the user's Matplotlib settings differ from its defaults."""
+    """Apply rabbi's style, except for the Matplotlib settings that the user has changed."""
     return _styled([], [_BASE, _changed_by_user([*_BASE, *_FILES, "figure.figsize"])], math)
 
 
@@ -78,7 +80,7 @@ def _changed_by_user(keys: Iterable[str]) -> dict[str, Any]:
 
 @contextmanager
 def _styled(start: list[Any], looks: list[Any], math: bool) -> Iterator[None]:
-    """Whatever a style says, a label is text, and holds formulas only with `math`."""
+    """Apply the styles. Whatever they say, formulas in labels are typeset only with `math`."""
     text = {"text.parse_math": math, "text.usetex": False, "axes.formatter.use_mathtext": False}
     layers = [*start, _FILES, {"figure.figsize": _NO_SIZE}, *looks, text]
     with mpl.style.context(layers), warnings.catch_warnings():
@@ -95,8 +97,8 @@ def figure_size() -> tuple[float, float] | None:
 
 
 def policy_style(position: int) -> dict[str, Any]:
-    """A policy's colour, marker and dashes, so that it can be told in grey as well."""
+    """Return a policy's colour, marker and dashes, which also distinguish it in greyscale."""
     cycles = {"color": ["black"], "marker": _MARKERS, "linestyle": _DASHES}
     styles = mpl.rcParams["axes.prop_cycle"].by_key()
-    chosen = {name: styles.get(name, own) for name, own in cycles.items()}
+    chosen = {name: styles.get(name, default) for name, default in cycles.items()}
     return {name: values[position % len(values)] for name, values in chosen.items()}
