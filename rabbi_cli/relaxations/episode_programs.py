@@ -1,4 +1,4 @@
-"""Each episode's own LP, with columns for the request at hand, solved for a batch at once."""
+"""One LP for each episode of a batch, with extra columns for the current request."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,24 +15,24 @@ from rabbi_cli.solvers.registry import ScaledEpisodeSolver
 class EpisodeProgram(NamedTuple):
     program: AllocationProgram
     objective: Floats
-    usable: Bools  #: the columns that a plan may gain from
+    usable: Bools  #: the columns that can improve a plan
 
 
 class CurrentOptions(NamedTuple):
     """The p options of each of B requests."""
 
     objective: Floats  #: [B, p]
-    rows: Ints  #: [B, p, k] among the spare rows and the stock rows after them
+    rows: Ints  #: [B, p, k] indices into the spare rows, followed by the stock rows
     amounts: Floats  #: [B, p, k]
     usable: Bools  #: [B, p]
 
 
 class EpisodePrograms:
-    """The programs are padded to one shape, so that a batch's bounds are one array.
+    """The LPs of a batch, padded to one shape so that their bounds form one array.
 
-    The rows are, in order: one that the options at hand share, if there are several; `spare_rows`
-    stock rows that only those options use; the programs' stock rows; their rows for demand.
-    `current` is the (p, k) of `CurrentOptions`.
+    The rows are, in order: one row that the current request's options share, if it has several;
+    `spare_rows` stock rows that only those options use; the programs' stock rows; and their demand
+    rows. `current` is the shape (p, k) of `CurrentOptions`.
     """
 
     def __init__(
@@ -49,46 +49,51 @@ class EpisodePrograms:
         self.entry = padded([program.entry for program in programs])
         self._usable = padded([episode.usable for episode in episodes])
         self._shared_entries = padded([program.shared_entries for program in programs], least=0)
-        # Where each entry has one column, its demand is that column's bound as it stands.
-        self._one_each = all((p.entry == np.arange(len(p.entry))).all() for p in programs)
-        self._own_rows = int(options > 1)
-        first = self._own_rows + spare_rows
+        # If each entry has one column, the demand can be used directly as the columns' bounds.
+        self._one_column_per_entry = all(
+            (p.entry == np.arange(len(p.entry))).all() for p in programs
+        )
+        self._request_rows = int(options > 1)
+        first = self._request_rows + spare_rows
         stop = first + max(len(program.row_resource) for program in programs)
         distinct = {id(episode): episode for episode in episodes}
-        lps = {key: self._padded_lp(own, range(first, stop)) for key, own in distinct.items()}
-        shape = options, (self._own_rows + amounts) * bool(options)
-        self._solver = ScaledEpisodeSolver(solver, [lps[id(own)] for own in episodes], shape)
+        lps = {key: self._padded_lp(item, range(first, stop)) for key, item in distinct.items()}
+        shape = options, (self._request_rows + amounts) * bool(options)
+        self._solver = ScaledEpisodeSolver(solver, [lps[id(item)] for item in episodes], shape)
 
     def solve(
         self, batch_index: Ints, stock: Floats, demand: Floats, current: CurrentOptions | None
     ) -> tuple[Floats, Floats]:
-        """y of the programs' columns and of those at hand, from each stock row and entry."""
+        """Return y for the programs' columns, and y for the current requests' columns.
+
+        `stock` has a value for each stock row, and `demand` has one for each entry.
+        """
         count, columns = len(batch_index), self.entry.shape[1]
-        rhs = [np.ones((count, self._own_rows)), stock]
+        rhs = [np.ones((count, self._request_rows)), stock]
         if self._shared_entries.size:
             rhs.append(in_rows(demand, self._shared_entries.take(batch_index, axis=0)))
         upper = np.empty((count, columns + (0 if current is None else current.usable.shape[1])))
-        if not self._one_each:
+        if not self._one_column_per_entry:
             demand = in_rows(demand, self.entry.take(batch_index, axis=0))
         usable = self._usable.take(batch_index, axis=0)
         np.multiply(demand[:, :columns], usable, out=upper[:, :columns])
-        own = RequestColumns.none(count)
+        request_columns = RequestColumns.none(count)
         if current is not None:
             upper[:, columns:] = current.usable
-            shared = np.ones((*current.usable.shape, self._own_rows))
+            shared = np.ones((*current.usable.shape, self._request_rows))
             rows = np.concatenate(
-                [np.zeros(shared.shape, np.int64), self._own_rows + current.rows], axis=2
+                [np.zeros(shared.shape, np.int64), self._request_rows + current.rows], axis=2
             )
-            own = RequestColumns(
+            request_columns = RequestColumns(
                 current.objective, rows, np.concatenate([shared, current.amounts], axis=2)
             )
-        y = self._solver.solve(np.concatenate(rhs, axis=1), upper, batch_index, own)
+        y = self._solver.solve(np.concatenate(rhs, axis=1), upper, batch_index, request_columns)
         return y[:, :columns], y[:, columns:]
 
     def _padded_lp(self, episode: EpisodeProgram, stock_rows: range) -> LinearProgram:
-        matrix, own_stock_rows = episode.program.matrix, len(episode.program.row_resource)
-        missing = len(stock_rows) - own_stock_rows
-        rows = matrix.indices + stock_rows.start + missing * (matrix.indices >= own_stock_rows)
+        matrix, episode_stock_rows = episode.program.matrix, len(episode.program.row_resource)
+        missing = len(stock_rows) - episode_stock_rows
+        rows = matrix.indices + stock_rows.start + missing * (matrix.indices >= episode_stock_rows)
         shape = stock_rows.stop + self._shared_entries.shape[1], self.entry.shape[1]
         starts = np.append(matrix.indptr, np.full(shape[1] - matrix.shape[1], matrix.nnz))
         objective = np.append(episode.objective, np.zeros(shape[1] - matrix.shape[1]))

@@ -1,4 +1,4 @@
-"""The perturbations that make every solver give one answer."""
+"""Perturbations that make an LP's solution unique, so that all solvers agree on it."""
 
 import numpy as np
 
@@ -9,34 +9,34 @@ from rabbi_cli.support.tolerances import LEAST_REWARD
 
 #: The largest reward, in the units that a solver sees.
 LARGEST_COST = 1e6
-#: A reward or a cost beyond an LP's scale counts as at most this many times that.
-_LARGEST_RATIO = 1e4
-#: The same for a cost in a benchmark, whose solver takes 10²⁰ as infinite.
-_LARGEST_COST_RATIO = 1e12
-#: No positive reward falls below this, which is well above the solvers' tolerance.
-_LEAST_COST = 1e-4
-#: Rewards are raised by up to this share: too little to matter, and enough for a solver to see.
+#: Rewards and costs are clipped to this multiple of the LP's scale.
+_MAX_RATIO = 1e4
+#: The corresponding limit for costs in a benchmark, whose solver treats 10²⁰ as infinite.
+_MAX_COST_RATIO = 1e12
+#: The minimum for a positive reward, which is well above the solvers' tolerance.
+_MIN_COST = 1e-4
+#: Rewards are raised by up to this fraction: too little to matter, but enough for a solver to see.
 _REWARD_PERTURBATION = 1e-5
-#: In a solver's units, what adding stock for nothing is worth at least. A plan then always does it.
+#: The minimum value, in solver units, of adding stock at no cost. It makes a plan always do so.
 FREE_STOCK_BONUS = 1e-2
-#: Stock is raised by once to twice this many amounts, for the same reason.
+#: Stock is raised by one to two times this fraction of an amount, so that the prices are unique.
 _STOCK_PERTURBATION = 1e-4
 
 
 def tie_broken(rewards: Floats, noise: Floats) -> Floats:
-    """r + 10⁻⁵·u·|r|, for which the optimum is unique."""
+    """Return r + 10⁻⁵·u·|r| for the noise u, which makes the optimum unique."""
     return rewards * (1 + _REWARD_PERTURBATION * noise * np.sign(rewards))
 
 
 def perturbed(
     rewards: Floats, scale: Floats | float, noise: Floats, adds: Bools | bool = False
 ) -> Floats:
-    """The tie-broken rewards in a solver's units, in which `scale` is 10⁶.
+    """Return the tie-broken rewards in solver units, in which `scale` equals 10⁶.
 
     `adds` marks the options that add stock.
     """
-    reach = _LARGEST_RATIO * scale
-    sizes = np.maximum(LARGEST_COST * (np.minimum(np.abs(rewards), reach) / scale), _LEAST_COST)
+    limit = _MAX_RATIO * scale
+    sizes = np.maximum(LARGEST_COST * (np.minimum(np.abs(rewards), limit) / scale), _MIN_COST)
     bonus = FREE_STOCK_BONUS * (1 + noise) * (adds & (rewards == 0))
     return tie_broken(np.sign(rewards) * sizes, noise) + bonus
 
@@ -44,22 +44,23 @@ def perturbed(
 def perturbed_for_requests(
     rewards: Floats, scales: Floats, noise: Floats, adds: Bools | bool = False
 ) -> Floats:
-    """The same for requests' options [B, p], in LPs with these scales, or 0 where nothing earns.
+    """Like `perturbed`, for the options [B, p] of requests whose LPs have these `scales`.
 
-    Rewards far beyond the scale keep their ratios.
+    A scale of 0 means that nothing in the LP earns a reward. Rewards far above the scale keep their
+    ratios.
     """
-    own = np.where(scales > 0, rewards.max(axis=1) / _LARGEST_RATIO, np.abs(rewards).max(axis=1))
-    scales = np.maximum(scales, own)
+    min_scales = np.where(scales > 0, rewards.max(axis=1) / _MAX_RATIO, np.abs(rewards).max(axis=1))
+    scales = np.maximum(scales, min_scales)
     return perturbed(rewards, np.where(scales > 0, scales, 1)[:, None], noise, adds)
 
 
 def worthless(rewards: Floats, adds: Bools) -> Bools:
-    """The options that no plan gains from. Solvers would differ on those that earn 0."""
+    """Mark the options that can't improve a plan. Solvers would disagree on those that earn 0."""
     return (rewards <= 0) & ~adds
 
 
 def power_of_ten(largest: Floats) -> Floats:
-    """The least power of ten that is at least each reward."""
+    """Round each reward up to a power of ten."""
     return 10.0 ** np.ceil(np.log10(np.where(largest > LEAST_REWARD, largest, LARGEST_COST)))
 
 
@@ -69,13 +70,13 @@ def unit_of(rewards: Floats) -> float:
 
 
 def unperturbed(rewards: Floats) -> Floats:
-    """The rewards in the units of `unit_of`. A cost that no reward could pay for is cut short."""
+    """Return the rewards in the units of `unit_of`, clipping costs that no reward could cover."""
     unit = unit_of(rewards)
-    return np.maximum(rewards, -_LARGEST_COST_RATIO * LARGEST_COST * unit) / unit
+    return np.maximum(rewards, -_MAX_COST_RATIO * LARGEST_COST * unit) / unit
 
 
 def perturbed_stock(stock: Floats, max_amount: Floats) -> Floats:
-    """S + 10⁻⁴·(1 + u), at which the prices are unique. Amounts below 1 get a smaller change."""
+    """Return S + 10⁻⁴·(1 + u), which makes the prices unique. Amounts below 1 change S by less."""
     noise = jitter(np.arange(stock.shape[-1]), family=1)
     size = np.where(max_amount > 0, np.minimum(max_amount, 1), 1)
     size = np.maximum(size, _STOCK_PERTURBATION * max_amount)
@@ -83,7 +84,7 @@ def perturbed_stock(stock: Floats, max_amount: Floats) -> Floats:
 
 
 def attainable_rewards(problem: Problem) -> Floats:
-    """[m] the rewards, with 0 for an option that needs a resource of which there is never any."""
+    """[m] the rewards, with 0 for an option that needs a resource that is never in stock."""
     exists = problem.capacity > 0
     exists[problem.resource_index[problem.amounts < 0]] = True
     lacking = (problem.amounts > 0) & ~exists[problem.resource_index]

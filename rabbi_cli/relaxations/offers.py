@@ -2,7 +2,8 @@
 
     max Σ r(j, S)·y(j, S), with Σ a(j, S)·y(j, S) ≤ stock and Σ_S y(j, S) ≤ Z_j
 
-It plans how often to make the offer S to type j, at the offer's expected reward r and use a.
+The LP plans how often to make offer S to type j, given the offer's expected reward r and its
+expected use of stock a.
 """
 
 import numpy as np
@@ -21,13 +22,13 @@ from rabbi_cli.solvers.protocol import SolverName
 
 
 class OfferLP:
-    """A policy's LP and the benchmark. It has a solver of its own, whatever the spec's is."""
+    """Both a policy's LP and the benchmark. It uses a dedicated solver, whatever the spec says."""
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         assert problem.dynamics.customers is not None
         self._problem, self._customers = problem, problem.dynamics.customers
         self.rewards, products = problem.reward, Products.of(problem)
-        # A power of two rounds nothing.
+        # Scaling by a power of two causes no rounding error.
         self._unit = np.ldexp(1.0, np.frexp(problem.max_amount)[1])
         amounts = products.amounts / self._unit[products.resource_index]
         self._products = products._replace(amounts=amounts)
@@ -36,7 +37,7 @@ class OfferLP:
         from rabbi_cli.solvers.column_generation import solve_offers
 
         out, demand = self.empty_solution(len(stock), with_plans), np.array(demand, float)
-        # A stock that can't run out is cut short, so that its rounding errors swamp nothing.
+        # Stock that can't run out is capped, so that its rounding errors don't swamp other values.
         stock = np.minimum(stock / self._unit, demand.sum(axis=1, keepdims=True) + 1)
         solve_offers(assortments(self._customers), self._products, stock, demand, out)
         return out._replace(prices=np.maximum(out.prices, 0) / self._unit)
@@ -53,17 +54,19 @@ class OfferLP:
         return self.read(requests, self.solve(requests.stock, demand), rows)
 
     def read(self, requests: Requests, plans: OfferSolution, rows: Ints) -> PlannedActions:
-        """The offers to each request's type in these rows of the plans.
+        """Return the offers that these rows of the plans make to each request's type.
 
-        After them comes the offer that earns most now, which wins where no demand is left.
+        The offer with the highest immediate reward is appended, and wins if no demand is left.
         """
         (n, _), d = self._products.rewards.shape, len(self._unit)
         others = np.tile(np.arange(n, n + d), (len(rows), 1))
         slots = rows[:, None], np.column_stack([requests.type, others])
-        own = plans.types[slots] == requests.type[:, None]
+        same_type = plans.types[slots] == requests.type[:, None]
         greedy = best_offers(self._customers, requests.type, requests.rewards * requests.feasible)
-        chances = np.concatenate([plans.chances[slots] * own[:, :, None], greedy[:, None]], axis=1)
-        counts, offers = np.column_stack([plans.counts[slots] * own, 0 * rows]), chances > 0
+        chances = np.concatenate(
+            [plans.chances[slots] * same_type[:, :, None], greedy[:, None]], axis=1
+        )
+        counts, offers = np.column_stack([plans.counts[slots] * same_type, 0 * rows]), chances > 0
         return PlannedOffers(
             counts=counts * offers.any(axis=2),
             demand=counts.sum(axis=1),
@@ -79,10 +82,10 @@ class OfferLP:
     ) -> tuple[Floats, Floats]:
         plans, has_option = self.solve(stock, demand), self._problem.has_option
         sums = np.zeros((2, len(stock), *has_option.shape))
-        # A slack's slot has no chances, so the type that it is added to doesn't matter.
-        for total, each in zip(sums, (np.sign(plans.chances), plans.chances), strict=True):
+        # A slack variable's slot has zero probabilities, so it can be added to any type.
+        for total, weights in zip(sums, (np.sign(plans.chances), plans.chances), strict=True):
             at = np.arange(len(stock))[:, None], plans.types
-            np.add.at(total, at, plans.counts[:, :, None] * each)
+            np.add.at(total, at, plans.counts[:, :, None] * weights)
         return sums[0][:, has_option], sums[1][:, has_option]
 
     def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
@@ -96,10 +99,10 @@ class OfferLP:
         return self.solve(self._capacities(counts), counts, with_plans=False).bounds
 
     def control_variate(self, counts: Floats) -> ControlVariate:
-        """The benchmark doesn't know who buys, so the noise of the sales would bury the regret.
+        """Cancel the noise of the sales, which would otherwise swamp the regret.
 
-        A sale's margin is its reward less the benchmark's price of what it takes. Each offer adds
-        the margin of what was sold, less its mean.
+        The benchmark doesn't know who buys. A sale's margin is its reward minus the benchmark's
+        price for the stock that it takes. Each offer adds the realised margin minus its mean.
         """
         prices = self.prices(self._capacities(counts), counts, np.arange(len(counts)))
 
@@ -130,10 +133,10 @@ class _KeptOffers:
         return self._lp.read(requests, self._plans, requests.batch_index)
 
     def add_types(self, problem: Problem, lp: StaticRelaxation) -> None:
-        raise ValueError("all the types of pricing and choice are in the spec")
+        raise ValueError("a pricing or choice problem can only have the types in its spec")
 
 
 def plan_bytes(problem: Problem) -> float:
-    """Roughly what it takes to read one episode's plan, if actions are offers."""
+    """Estimate the bytes needed to read one episode's plan, if the actions are offers."""
     (n, p), d = problem.has_option.shape, len(problem.resources)
     return 0 if problem.dynamics.customers is None else 8 * (n + 4 * d + 8) * p

@@ -1,4 +1,4 @@
-"""What a plan does with requests like those at hand."""
+"""The actions that a plan takes for requests of the same types as the current ones."""
 
 from dataclasses import dataclass
 
@@ -11,11 +11,11 @@ from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
 
 @dataclass(slots=True)
 class PlannedActions:
-    """For each of B requests, c actions other than rejecting. Here they are its options."""
+    """The c actions, other than rejecting, for each of B requests. By default these are options."""
 
-    counts: Floats  #: [B, c] how often the plan takes each
-    demand: Floats  #: [B] out of how many such requests
-    rewards: Floats  #: [B, c] what each is expected to earn
+    counts: Floats  #: [B, c] how often the plan takes each action
+    demand: Floats  #: [B] the number of such requests in the plan
+    rewards: Floats  #: [B, c] each action's expected reward
     feasible: Bools  #: [B, c]
 
     @staticmethod
@@ -23,20 +23,20 @@ class PlannedActions:
         return PlannedActions(counts, demand, requests.rewards, requests.feasible)
 
     def decision(self, choices: Ints, scores: Floats) -> Decision:
-        """From the index of one of the c actions or REJECT, and their scores [B, c + 1]."""
+        """Build a decision from `choices` (an action's index, or REJECT) and scores [B, c + 1]."""
         return Decision(choices, scores)
 
 
 @dataclass(slots=True)
 class PlannedOffers(PlannedActions):
-    """The actions are offers. One is feasible if any of its options is."""
+    """Planned actions that are offers. An offer is feasible if any of its options is."""
 
     offers: Bools  #: [B, c, p]
     feasible_options: Bools  #: [B, p]
     form: ActionForm
 
     def decision(self, choices: Ints, scores: Floats) -> Decision:
-        """Options that don't fit are dropped. One's score sums those of the offers that have it."""
+        """Drop infeasible options. An option's score is the sum over the offers that include it."""
         mask = chosen(self.offers, choices) & self.feasible_options & (choices != REJECT)[:, None]
         by_option = np.einsum("bc,bcp->bp", scores[:, :-1], self.offers)
         return Decision(self.form.of_mask(mask), np.column_stack([by_option, scores[:, -1]]))

@@ -23,10 +23,10 @@ from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.solvers.protocol import Solution, SolverName
 from rabbi_cli.solvers.registry import ScaledSolver
 
-#: What a policy's LP charges for a probe, as a share of the largest reward. Without a charge, spare
-#: probes would leave many optima.
+#: The cost of a probe in a policy's LP, as a fraction of the largest reward. If probes were free,
+#: unused ones would create multiple optima.
 _PROBE_COST = 1e-4
-#: The digits of a price that don't depend on the solver's path.
+#: Prices are rounded to this many digits, which don't depend on the solver's pivots.
 _PRICE_DIGITS = 9
 
 
@@ -43,16 +43,18 @@ class _ProbingProgram:
             objective[n : 2 * n] = -_PROBE_COST * LARGEST_COST * (1 + noise[n : 2 * n])
         worthless = np.flatnonzero(self.rewards == 0)
         self._worthless = worthless[worthless // n != 1]
-        each = sparse.eye_array(n)
-        shown = sparse.diags_array(self.chances.ravel()) @ sparse.kron(each, np.ones((outcomes, 1)))
+        identity = sparse.eye_array(n)
+        shown = sparse.diags_array(self.chances.ravel()) @ sparse.kron(
+            identity, np.ones((outcomes, 1))
+        )
         accepts, d = problem.type_options[:, ACCEPT], len(problem.resources)
-        #: [n, d − 1] what accepting each type takes.
+        #: [n, d − 1] the amounts that accepting each type takes.
         self.uses = scatter(problem.resource_index[accepts], problem.amounts[accepts], d)[:, :-1]
         stock = sparse.csc_array(self.uses.T)
         blocks = [
             [stock, None, sparse.kron(stock, np.ones((1, outcomes)), format="csc")],
             [None, np.ones((1, n)), None],
-            [each, each, None],
+            [identity, identity, None],
             [None, -shown, sparse.eye_array(n * outcomes)],
         ]
         self._solver = ScaledSolver(solver, objective, sparse.csc_array(sparse.block_array(blocks)))
@@ -69,9 +71,10 @@ class ProbingLP:
         self._program = _ProbingProgram(problem, solver, break_ties=True)
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
-        """The type's accepts and probes, out of its demand.
+        """Return how often the plan accepts and probes each request's type, out of its demand.
 
-        After a probe, the same plan is read again: its keeps, out of the probes with that value.
+        After a probe, the same plan is read again. The result is then how often it accepts, out of
+        the probes that reveal this value.
         """
         program, row, type = self._program, np.arange(len(requests)), requests.type
         n, outcomes = program.chances.shape
@@ -97,10 +100,11 @@ class ProbingBenchmark:
         return (x * self._program.rewards).sum(axis=1)
 
     def control_variate(self, counts: Floats) -> ControlVariate:
-        """The benchmark doesn't know the hidden values, so their noise would bury the regret.
+        """Cancel the noise of the hidden values, which would otherwise swamp the regret.
 
-        With λ the benchmark's price of the type's amounts, an unprobed accept adds (value − its
-        mean), and a probe adds ((value − λ)⁺ − its mean).
+        The benchmark doesn't know those values. Let λ be its price for the type's amounts.
+        Accepting without a probe adds (value − its mean), and a probe adds ((value − λ)⁺ − its
+        mean).
         """
         problem, program = self._problem, self._program
         stock = perturbed_stock(np.tile(problem.capacity, (len(counts), 1)), problem.max_amount)

@@ -1,4 +1,4 @@
-"""The LP that shares a stock among given demand, with or without durations."""
+"""The LP that allocates stock to a given demand, with or without durations."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from scipy import sparse
 from rabbi_cli.model.arrays import Floats, Ints, spans
 from rabbi_cli.model.problem import Problem
 
-#: The largest LP that is built, which takes about 3 GB.
+#: The maximum size of an LP. One of this size takes about 3 GB.
 MAX_NONZEROS = 20_000_000
 
 
@@ -16,12 +16,14 @@ MAX_NONZEROS = 20_000_000
 class AllocationProgram:
     """max Σ r·y, with each resource's use at most its stock, and Σ y ≤ demand in each entry.
 
-    An entry is a type in a period, and has a column for each option. A resource has a row for
-    period 0 and for each period in which a use of it starts: between those its use can only fall.
-    Without durations all entries are in period 0, and so the first d rows are the resources. An
-    entry with several options has a row after these; for the others a bound is enough.
+    An entry is a (period, type) pair, and has a column for each option. A resource has a row for
+    period 0 and for each period in which an allocation of it starts, since its use can only fall
+    between those periods. Without durations all entries are in period 0, so the first d rows are
+    the resources. The demand rows come next, one for each entry with several options. An entry with
+    one option needs only an upper bound.
 
-    A use with a hidden duration counts in each row with the chance that it lasts that long.
+    An allocation with a hidden duration is weighted in each row by the probability that it lasts
+    until that row's period.
     """
 
     matrix: sparse.csc_array
@@ -56,16 +58,16 @@ class AllocationProgram:
 
     @classmethod
     def static(cls, problem: Problem) -> "AllocationProgram":
-        """With an entry for each type, all in period 0."""
+        """Build the LP with one entry for each type, all in period 0."""
         types = np.arange(len(problem.types))
         return cls.of(problem, 0 * types, types)
 
     def bounds(
         self, stock: Floats, demand: Floats, unused: Ints | None = None
     ) -> tuple[Floats, Floats]:
-        """A solver's rhs and upper, from each capacity row's stock and each entry's demand.
+        """Return a solver's `rhs` and `upper`, given each row's stock and each entry's demand.
 
-        The `unused` columns get a bound of 0. The results may be the arguments themselves.
+        The `unused` columns get a bound of 0. The results may share memory with the arguments.
         """
         rhs, upper = stock, demand.astype(float, copy=False)
         if len(self.shared_entries) or len(self.entry) != demand.shape[-1]:
@@ -78,13 +80,13 @@ class AllocationProgram:
 
 
 def column_entries(problem: Problem) -> int:
-    """The most numbers in one request's columns, if it has its own values or a drawn duration."""
-    own = any(problem.own_values) or problem.hidden_durations
-    return own * problem.has_option.shape[1] * (problem.amounts.shape[1] + 2)
+    """The maximum size of one request's columns; 0 if all values and durations are fixed."""
+    has_columns = any(problem.own_values) or problem.hidden_durations
+    return has_columns * problem.has_option.shape[1] * (problem.amounts.shape[1] + 2)
 
 
 def timed_nonzeros(problem: Problem, entries: float, hindsight: bool = False) -> float:
-    """About how many nonzeros the time-indexed LP has, with this many entries of demand."""
+    """Estimate the nonzeros of the time-indexed LP with this many demand entries."""
     durations = problem.duration if hindsight else problem.longest_duration
     rows = np.minimum(np.minimum(durations, problem.horizon / 2), entries)
     return (

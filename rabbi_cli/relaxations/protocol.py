@@ -1,4 +1,4 @@
-"""What the LPs of each kind of dynamics provide."""
+"""The interfaces that the LPs of each kind of dynamics implement."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -18,7 +18,7 @@ class Relaxation(Protocol):
     """The LP that RABBI re-solves at each request."""
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
-        """How often the plan takes each action for requests like these."""
+        """Return how often the plan takes each action for requests of these types."""
 
 
 class StaticRelaxation(Relaxation, Protocol):
@@ -30,7 +30,7 @@ class StaticRelaxation(Relaxation, Protocol):
     def plan_and_sales(
         self, stock: Floats, demand: Floats, warm_start_ids: Ints
     ) -> tuple[Floats, Floats]:
-        """[B, m] how often each option is in the plan's actions, and how often it is sold."""
+        """Return how often the plan takes or offers each option, and sells it. Both are [B, m]."""
 
     def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         """[B, d] the resources' duals."""
@@ -39,7 +39,7 @@ class StaticRelaxation(Relaxation, Protocol):
 
 
 class KeptPlans(Protocol):
-    """A plan for each episode of a batch, which stands until it is made again."""
+    """A plan for each episode of a batch, which is kept until `make` replaces it."""
 
     def make(self, batch_index: Ints, stock: Floats, demand: Floats) -> None: ...
 
@@ -49,9 +49,9 @@ class KeptPlans(Protocol):
 
 
 class Benchmark(Protocol):
-    """The LP on an episode's counts of each type [B, n], which bounds what it can earn."""
+    """The LP on an episode's counts of each type [B, n], which bounds the episode's reward."""
 
     def values(self, counts: Floats) -> Floats: ...
 
     def control_variate(self, counts: Floats) -> ControlVariate | None:
-        """None where outcomes are certain."""
+        """Return the control variate for these episodes, or None if outcomes are deterministic."""

@@ -1,4 +1,4 @@
-"""The LPs of each kind of dynamics. A new kind needs its line here."""
+"""The LPs for each kind of dynamics. A new kind must be registered here."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,7 +1,8 @@
-"""RABBI's LP where requests have their own values, and no stock comes back.
+"""RABBI's LP for problems with per-request values and no reusable stock.
 
-It has a type for each distinct request of the history, and one more for the request at hand, whose
-demand is 1. A request that equals one of the history's adds to that one's demand instead.
+The LP has a type for each distinct request in the history, and one more for the current request,
+with a demand of 1. If the current request equals one in the history, it adds to that request's
+demand instead.
 """
 
 from functools import cache
@@ -24,7 +25,7 @@ from rabbi_cli.solvers.protocol import SolverName
 
 
 class SampledLP:
-    """A warm model for each episode."""
+    """Keeps a warm-started model for each episode."""
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._problem, self._solver = problem, solver
@@ -36,16 +37,16 @@ class SampledLP:
 
 
 class _Models:
-    """Each array has a row for each episode."""
+    """The models of a batch. Each array has a row for each episode."""
 
     def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
         self._problem, options = problem, problem.has_option.shape[1]
         self._samples = samples = history.for_each(history.sample)
         self._noise, self._size = jitter(np.arange(options), 3), max(map(len, samples))
-        self._demand = None if history.exact else DemandBatch([own.demand(1) for own in samples])
-        #: Whether no two of a history's requests are equal, so that its entries are its types.
+        self._demand = None if history.exact else DemandBatch([s.demand(1) for s in samples])
+        #: Whether all requests in each history differ, so that its entries are also its types.
         self._distinct = not history.exact and all(
-            np.array_equal(own.demand(1).types, np.arange(len(own))) for own in samples
+            np.array_equal(s.demand(1).types, np.arange(len(s))) for s in samples
         )
         self._scale = np.array([sample.problem.reward.max(initial=0) for sample in samples])
         self._first_option = padded([sample.problem.first_option for sample in samples])
@@ -82,7 +83,7 @@ class _Models:
         return PlannedActions.of_options(requests, y, total)
 
     def _remaining(self, batch_index: Ints, period: Ints, arrived: Ints) -> Floats:
-        """[B, N] `Sample.remaining`."""
+        """[B, N] the result of `Sample.remaining` for each episode."""
         if self._demand is None:
             remaining = cache(self._samples[0].remaining)
             return np.array(list(map(remaining, period.tolist(), arrived.tolist())))

@@ -31,16 +31,13 @@ from rabbi_cli.solvers.registry import ScaledSolver
 class StaticLP:
     """A policy's LP, with the rewards perturbed so that its plan and prices are unique.
 
-    Unless the types are declared, the LP is scaled by the options that have demand, so that the
-    others can't change its answer.
+    Unless the types are declared, the LP is scaled using only the options that have demand, so that
+    the other options can't affect its solution.
     """
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
-        self._problem, self._solver_name, self._program = (
-            problem,
-            solver,
-            AllocationProgram.static(problem),
-        )
+        self._problem, self._solver_name = problem, solver
+        self._program = AllocationProgram.static(problem)
         self._noise = jitter(problem.tie_keys)
         #: [m] the rewards to compare `prices` with.
         self.rewards = tie_broken(problem.reward, self._noise)
@@ -51,7 +48,7 @@ class StaticLP:
         self._solvers: dict[float, ScaledSolver] = {}
 
     def plan(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
-        """[B, m] y."""
+        """[B, m] the optimal y."""
         return self._solve(stock, demand, warm_start_ids)[0].x
 
     def plan_and_sales(
@@ -70,24 +67,24 @@ class StaticLP:
         return solution.duals[:, : stock.shape[1]] * (scale / LARGEST_COST)
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
-        """For each request, y of its type's options [B, p], and Z of its type [B]."""
+        """For each request, return y for its type's options [B, p], and Z for its type [B]."""
         demand = history.remaining_demand(requests, count_current)
         y = np.zeros(requests.options.shape)
-        own = in_rows(demand, requests.type[:, None])[:, 0]
+        type_demand = in_rows(demand, requests.type[:, None])[:, 0]
         # A type without demand has y = 0 in any plan.
-        if len(row := own.nonzero()[0]):
+        if len(row := type_demand.nonzero()[0]):
             stock, options = requests.stock.take(row, 0), requests.options.take(row, 0)
             plan = self.plan(stock, demand.take(row, 0), requests.batch_index[row])
             y[row] = in_rows(plan, options)
         return PlannedActions.of_options(
-            requests, y * self._problem.has_option.take(requests.type, 0), own
+            requests, y * self._problem.has_option.take(requests.type, 0), type_demand
         )
 
     def __deepcopy__(self, memo: object) -> "StaticLP":
         return self
 
     def _solve(self, stock: Floats, demand: Floats, ids: Ints) -> tuple[Solution, Floats | float]:
-        """The solution, and the reward that its duals count as `LARGEST_COST`."""
+        """Return the solution, and the reward that corresponds to `LARGEST_COST` in its duals."""
         problem, (rhs, upper) = self._problem, self._program.bounds(stock, demand, self._worthless)
         if problem.types_declared:
             return self._solver(problem.max_reward).solve(rhs, upper, ids), problem.max_reward

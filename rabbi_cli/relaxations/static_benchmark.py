@@ -4,22 +4,19 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.relaxations.objective import (
-    attainable_rewards,
-    unperturbed,
-    worthless,
-)
+from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.solvers.registry import ScaledSolver
 from rabbi_cli.support.tolerances import LEAST_REWARD
 
-#: Episodes share a benchmark's objective if their largest rewards are within this many digits.
+#: Episodes are grouped by their largest reward, in bands of this many orders of magnitude. The
+#: episodes of a group share one objective.
 _DIGITS_IN_A_GROUP = 3
 
 
 class ValueLP:
-    """The LP's optimal value, for the rewards [m] as they are."""
+    """Computes the LP's optimal value for the unperturbed rewards [m]."""
 
     def __init__(self, problem: Problem, solver: SolverName, rewards: Floats) -> None:
         self._rewards, self._program = rewards, AllocationProgram.static(problem)
@@ -32,7 +29,7 @@ class ValueLP:
 
 
 class StaticBenchmark:
-    """An episode that lacks the largest rewards is solved in the unit of those that it has."""
+    """The benchmark without durations. Each episode's LP is scaled to the rewards in it."""
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._problem, self._solver = problem, solver

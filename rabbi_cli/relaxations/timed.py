@@ -1,4 +1,4 @@
-"""The time-indexed LP that a policy re-solves when stock comes back."""
+"""The time-indexed LP that a policy re-solves when stock is reusable."""
 
 from functools import partial
 
@@ -16,17 +16,18 @@ from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import SolverName
 
-#: A model's expectation of own values enters with this many requests for each that it expects.
+#: With per-request values, a model's expected demand is represented by this many sampled requests
+#: for each expected request.
 LP_ENTRIES_PER_REQUEST = 8
-#: The period of what only pads a table, which has always passed.
+#: The period of padding rows, which is always in the past.
 _NEVER = -1
 
 
 class TimedLP:
-    """A warm model for each episode, with an entry wherever its history has demand.
+    """Keeps a warm-started model for each episode, with an entry wherever its history has demand.
 
-    Periods that have passed stay in the model, with no demand and no stock. The request at hand has
-    columns of its own if it has its own values, or if it is counted and the history lacks it.
+    Past periods stay in the model, with no demand and no stock. The current request gets its own
+    columns if it has per-request values, or if it is counted and the history has no entry for it.
     """
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
@@ -34,29 +35,29 @@ class TimedLP:
         self._models: dict[bool, _Models] = {}
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
-        """For each request, y of its type's options summed over the periods [B, p], and Z [B]."""
+        """Return y for each request's options, summed over periods [B, p], and its type's Z [B]."""
         counted = count_current or any(self._problem.own_values)
         if counted not in self._models:
             self._models[counted] = _Models(self._problem, history, self._solver, counted)
         models = self._models[counted]
-        demand, total, apart = models.remaining_demand(requests)
+        demand, total, needs_columns = models.remaining_demand(requests)
         y: Floats = np.zeros(requests.options.shape)
         # A type without demand has y = 0 in any plan.
         if total.all():
-            y = models.solve(requests, demand, apart)
+            y = models.solve(requests, demand, needs_columns)
         elif len(rows := total.nonzero()[0]):
-            y[rows] = models.solve(requests.subset(rows), demand[rows], apart[rows])
+            y[rows] = models.solve(requests.subset(rows), demand[rows], needs_columns[rows])
         return PlannedActions.of_options(requests, y, total)
 
 
 class _Models:
-    """Each array has a row for each episode."""
+    """The models of a batch. Each array has a row for each episode."""
 
     def __init__(
         self, problem: Problem, history: History, solver: SolverName, counted: bool
     ) -> None:
         self._problem, self._counted = problem, counted
-        self._typed = not any(problem.own_values)
+        self._fixed_values = not any(problem.own_values)
         entries, episodes, scales = zip(
             *history.for_each(partial(self._model, history)), strict=True
         )
@@ -66,21 +67,21 @@ class _Models:
         self._row_resource = padded([program.row_resource for program in programs])
         self._row_period = padded(list(map(_periods_of_used_rows, programs)), _NEVER)
         options, resources = problem.has_option.shape[1], len(problem.resources)
-        #: [episodes, d + 1] where each resource's rows start, and the most that one has.
+        #: [episodes, d + 1] where each resource's rows start.
         self._first_row = np.array(
             [p.row_resource.searchsorted(np.arange(resources + 1)) for p in programs]
         )
-        self._most_rows = int(np.diff(self._first_row).max())
-        current = options * counted, problem.amounts.shape[1] * (1 + self._most_rows)
+        self._max_rows = int(np.diff(self._first_row).max())
+        current = options * counted, problem.amounts.shape[1] * (1 + self._max_rows)
         self._programs = EpisodePrograms(episodes, solver, current, resources * counted)
-        #: After so many periods, the stock that is out is all back.
-        self._reach = problem.horizon
+        #: All the stock that is in use is returned within this many periods.
+        self._return_horizon = problem.horizon
         if not (problem.hidden_durations or problem.own_values.durations):
-            self._reach = problem.longest_return + 1
+            self._return_horizon = problem.longest_return + 1
 
     def _model(self, history: History, batch_index: int) -> tuple[Demand, EpisodeProgram, float]:
-        """An episode's entries, its LP, and the reward that sets the LP's scale, or 0."""
-        if self._typed:
+        """Return an episode's entries, its LP, and the reward that sets the LP's scale (or 0)."""
+        if self._fixed_values:
             problem, entries = self._problem, history.demand(batch_index)
         else:
             sample = history.sample(batch_index)
@@ -95,49 +96,55 @@ class _Models:
         return entries, EpisodeProgram(program, objective, objective > 0), scale
 
     def remaining_demand(self, requests: Requests) -> tuple[Floats, Floats, Bools]:
-        """Each entry's [B, entries], that of the request's type, and whether it has own columns."""
+        """Return the remaining demand of each entry [B, entries] and of each request's type [B].
+
+        The third result [B] says which requests need their own columns.
+        """
         index, arrived = requests.batch_index, requests.number_in_period + self._counted
         demand, now = self._demand.since(index, requests.period, arrived)
-        if not self._typed:
+        if not self._fixed_values:
             return demand, np.ones(len(index)), np.ones(len(index), bool)
         same = self._demand.types.take(index, axis=0) == requests.type[:, None]
-        apart = np.zeros(len(index), bool)
+        needs_columns = np.zeros(len(index), bool)
         if self._counted:
-            demand += (like_it := now & same)
-            apart = ~like_it.any(axis=1)
-        return demand, np.einsum("be,be->b", demand, same) + apart, apart
+            demand += (matching := now & same)
+            needs_columns = ~matching.any(axis=1)
+        return demand, np.einsum("be,be->b", demand, same) + needs_columns, needs_columns
 
-    def solve(self, requests: Requests, demand: Floats, apart: Bools) -> Floats:
-        """[B, p] y of each request's options."""
+    def solve(self, requests: Requests, demand: Floats, needs_columns: Bools) -> Floats:
+        """[B, p] the optimal y for each request's options."""
         index, problem = requests.batch_index, self._problem
         wait = self._row_period.take(index, axis=0) - requests.period[:, None]
         resource, current = self._row_resource.take(index, axis=0), None
-        reach = min(self._reach, problem.horizon - int(requests.period.min()))
-        outlook = requests.outlook(index, reach)
-        place = np.clip(wait, 0, reach - 1) * outlook.shape[2] + resource
-        stock = in_rows(outlook, place) * (wait >= 0)
+        periods = min(self._return_horizon, problem.horizon - int(requests.period.min()))
+        outlook = requests.outlook(index, periods)
+        position = np.clip(wait, 0, periods - 1) * outlook.shape[2] + resource
+        stock = in_rows(outlook, position) * (wait >= 0)
         if self._counted:
-            current, stock = self._current_options(requests, apart, wait, stock)
-        y, own = self._programs.solve(index, stock, demand, current)
-        if not self._typed:
-            return own
+            current, stock = self._current_options(requests, needs_columns, wait, stock)
+        y, current_y = self._programs.solve(index, stock, demand, current)
+        if not self._fixed_values:
+            return current_y
         options = len(problem.reward)
         slots = self._programs.option.take(index, axis=0) + options * np.arange(len(y))[:, None]
         by_option = sums_by(slots, y, len(y) * options).reshape(len(y), options)
         y = in_rows(by_option, requests.options) * problem.has_option.take(requests.type, axis=0)
-        return y + own if self._counted else y
+        return y + current_y if self._counted else y
 
     def _current_options(
-        self, requests: Requests, apart: Bools, wait: Ints, stock: Floats
+        self, requests: Requests, needs_columns: Bools, wait: Ints, stock: Floats
     ) -> tuple[CurrentOptions, Floats]:
-        """Its columns, and the stock with a row for each resource now, which the LP may lack."""
+        """Return the current requests' columns, and the stock with the spare rows prepended.
+
+        There is a spare row for each resource in the current period, since the LP may lack one.
+        """
         problem, resources, amounts = self._problem, requests.resource_index, requests.amounts
         keys = problem.tie_keys[requests.options] * problem.horizon + requests.period[:, None]
-        noise = jitter(keys, family=0 if self._typed else 3)
+        noise = jitter(keys, family=0 if self._fixed_values else 3)
         objective = perturbed_for_requests(
             requests.rewards, self._scale[requests.batch_index], noise
         )
-        # No solver could scale a row that has only these columns.
+        # These rows are scaled here, since a solver can't scale a row that has only these columns.
         size: Floats = np.zeros(requests.stock.shape)
         np.maximum.at(size, (np.arange(len(size))[:, None, None], resources), amounts)
         size[size == 0] = np.inf
@@ -145,13 +152,14 @@ class _Models:
         rows = np.concatenate([resources, size.shape[1] + later_rows], axis=2)
         entries = np.concatenate([amounts / in_rows(size, resources), later], axis=2)
         stock = np.concatenate([np.minimum(requests.stock / size, 2), stock], axis=1)
-        return CurrentOptions(objective, rows, entries, (objective > 0) & apart[:, None]), stock
+        usable = (objective > 0) & needs_columns[:, None]
+        return CurrentOptions(objective, rows, entries, usable), stock
 
     def _later_uses(self, requests: Requests, wait: Ints) -> tuple[Ints, Floats]:
-        """[B, p, k] the LP's rows for each option's resources, and what it would hold in them."""
+        """[B, p, k] the LP's rows for each option's resources, and its amounts in those rows."""
         first_row, problem = self._first_row.take(requests.batch_index, axis=0), self._problem
         first, stop = (in_rows(first_row, requests.resource_index + n)[..., None] for n in (0, 1))
-        rows, shape = first + np.arange(self._most_rows), (*requests.options.shape, -1)
+        rows, shape = first + np.arange(self._max_rows), (*requests.options.shape, -1)
         amounts = (requests.amounts[..., None] * (rows < stop)).reshape(shape)
         wait = in_rows(wait, rows := np.minimum(rows, stop - 1).reshape(shape))
         if requests.durations is None:

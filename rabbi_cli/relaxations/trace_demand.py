@@ -1,4 +1,4 @@
-"""The demand that a calendar's traces still hold."""
+"""The remaining demand in a calendar's traces."""
 
 import numpy as np
 
@@ -12,21 +12,21 @@ from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.window import Pools, Uses, margin_for
 from rabbi_cli.support.tolerances import SAME_TIME
 
-#: The traces are read this many times as far ahead as was asked, so that this is seldom done again.
-_FURTHER = 2
+#: The traces are read this many times as far ahead as requested, so that rereading is rare.
+_READ_AHEAD_FACTOR = 2
 
 
 class TraceDemand:
-    """The rows whose shifted time is still to come, less those that are known to be cancelled.
+    """The past requests whose shifted time is in the future, except those known to be cancelled.
 
-    A row counts 1/K, or more where the log isn't yet long enough for K traces. The traces are read
-    as they were at the start of the period.
+    Each has a weight of 1/K, or more if the log isn't yet long enough for K traces. The traces are
+    read as they were at the start of the period.
     """
 
     def __init__(self, history: BookingHistory, pools: Pools) -> None:
         self._history, self._in_group = history, pools.group[:, None] == pools.group
         self._version: object = None
-        self._until = self._reach = self._asked = 0
+        self._until = self._read_ahead = self._max_requested = 0
 
     @property
     def margin(self) -> int:
@@ -34,17 +34,20 @@ class TraceDemand:
         return self._margin
 
     def uses(self, pool: int, window: range, since: float, arrived: int, spare: int = 0) -> Uses:
-        """Those of a pool's group from a time on, at which some requests have arrived.
+        """Return the bookings that are expected for a pool's group from the time `since` on.
 
-        They are cut to the window, and followed by `spare` rows for the caller to fill in.
+        `arrived` is the number of requests that have already arrived at exactly that time. The
+        bookings are clipped to the window, and followed by `spare` rows for the caller to fill in.
         """
         from rabbi_cli.solvers.window_uses import uses_in_window
 
         self._refresh()
-        self._asked = max(self._asked, window.stop - self._history.period)
+        self._max_requested = max(self._max_requested, window.stop - self._history.period)
         if window.stop > self._until:
-            self._reach = _FURTHER * max(self._reach // _FURTHER, self._asked, 1)
-            self._read(self._history.period + self._reach)
+            self._read_ahead = _READ_AHEAD_FACTOR * max(
+                self._read_ahead // _READ_AHEAD_FACTOR, self._max_requested, 1
+            )
+            self._read(self._history.period + self._read_ahead)
         rows = self._uses.first.searchsorted([window.start - self._longest, window.stop])
         in_group, edges = self._in_group[pool], (window.start, window.stop)
         present = float(since), self._share_left(since, arrived)
@@ -53,7 +56,7 @@ class TraceDemand:
         )
 
     def _share_left(self, time: float, arrived: int) -> float:
-        """Of the uses with a time stamp."""
+        """Return the share of the demand with this time stamp that is still to come."""
         if not arrived:
             return 1.0
         first, stop = self._counts[self._stamps.searchsorted([time - SAME_TIME, time + SAME_TIME])]
@@ -64,7 +67,8 @@ class TraceDemand:
         if self._version != (version := history.version(history.period)):
             self._version, self.known = version, history.before(history.period)
             self._margin = margin_for(self.known, history.period - history.lag)
-            self._until, self._reach, self._asked = -(2**62), _FURTHER * self._asked, 0
+            self._read_ahead = _READ_AHEAD_FACTOR * self._max_requested
+            self._until, self._max_requested = -(2**62), 0
 
     def _read(self, until: int) -> None:
         history, known, self._until = self._history, self.known, until
@@ -90,7 +94,7 @@ class TraceDemand:
 
 
 def _by_periods_and_rate(uses: Uses, until: int) -> Ints:
-    """The order that suits the flow's solver. Two plain sorts are faster than `np.lexsort`."""
+    """Return the order that suits the flow solver. Two sorts are faster than one `np.lexsort`."""
     by_rate = np.argsort(-uses.rate)
     lengths = np.minimum(uses.last - uses.first, 1023)
     wait = np.minimum(uses.first, until) - uses.first.min(initial=until)

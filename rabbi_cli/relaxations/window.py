@@ -1,4 +1,4 @@
-"""A calendar's LP on a window of periods: a column for each use, a row for each pool and period."""
+"""A calendar's LP on a window: a column for each booking, and a row for each pool and period."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,21 +13,21 @@ from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import perturbed_stock, tie_broken, unit_of
 from rabbi_cli.solvers.registry import ScaledSolver
 
-#: The least and the most periods that a window reaches past what it is for.
-_MARGINS = (5, 100)
-#: In the plan an upgrade earns this share, so that it is used only where it is needed.
+#: The minimum and maximum number of periods by which a window extends on each side.
+_MARGIN_RANGE = (5, 100)
+#: In the plan, an upgrade earns this share of the reward, so that it is used only when needed.
 _UPGRADE_SHARE = 1 - 3e-5
-#: The last prices are kept for this many periods, as a start for the next solve.
+#: The latest prices are kept for this many periods, to warm-start the next solve.
 _KEPT_PRICES = 4096
 
 
 class Uses(NamedTuple):
-    """Uses for planning. Each holds the periods from `first` to `last` − 1."""
+    """Bookings in the form that the LP needs. Each occupies the periods `first` to `last` − 1."""
 
     first: Ints
     last: Ints
-    pool: Ints  #: the one that it asks for
-    rate: Floats  #: the reward for each unit and period, so that a part of it earns its share
+    pool: Ints  #: the requested pool
+    rate: Floats  #: the reward per unit and period, so that a clipped booking earns its share
     amount: Floats
 
     def take(self, rows: Ints) -> "Uses":
@@ -35,14 +35,14 @@ class Uses(NamedTuple):
 
 
 def margin_for(known: Bookings, since: float) -> int:
-    """How far a window reaches on each side: the mean length of the uses that were made lately."""
+    """Return how far a window extends on each side: the mean length of recent bookings."""
     recent = slice(min(int(known.time.searchsorted(since)), max(known.size - 1, 0)), None)
     lengths = known.end[recent] - known.start[recent]
-    return int(np.clip(np.ceil(lengths.mean()) if len(lengths) else 0, *_MARGINS))
+    return int(np.clip(np.ceil(lengths.mean()) if len(lengths) else 0, *_MARGIN_RANGE))
 
 
 def with_unique_prices(stock: Floats) -> Floats:
-    """The stock, none below 0, raised a little so that the duals don't depend on a warm start."""
+    """Clip the stock at 0 and raise it slightly, so that the duals don't depend on a warm start."""
     return np.maximum(stock, 0) + _perturbation(stock.size).reshape(stock.shape)
 
 
@@ -52,20 +52,22 @@ def _perturbation(size: int) -> Floats:
 
 
 class Pools:
-    """Which pools each pool's requests may take, and the groups of pools that upgrades connect."""
+    """The pools that can serve each pool's requests, and the groups that upgrades connect."""
 
     def __init__(self, problem: Problem) -> None:
         from scipy.sparse.csgraph import connected_components
 
         assert problem.calendar is not None
         names = list(problem.resources)
-        own = [list(map(names.index, problem.calendar.pools_for(name))) for name in names]
-        #: [d, p] padded with −1.
-        self.choices = np.full((len(own), max(map(len, own))), -1)
-        for row, pools in zip(self.choices, own, strict=True):
+        allowed = [list(map(names.index, problem.calendar.pools_for(name))) for name in names]
+        #: [d, p] the pools that can serve each pool's requests, padded with −1.
+        self.choices = np.full((len(allowed), max(map(len, allowed))), -1)
+        for row, pools in zip(self.choices, allowed, strict=True):
             row[: len(pools)] = pools
-        asked, option = np.nonzero(self.choices >= 0)
-        links = sparse.coo_array((asked + 1, (asked, self.choices[asked, option])), (len(own),) * 2)
+        requested, option = np.nonzero(self.choices >= 0)
+        links = sparse.coo_array(
+            (requested + 1, (requested, self.choices[requested, option])), (len(allowed),) * 2
+        )
         #: [d] each pool's group.
         self.group: Ints = connected_components(links, directed=False)[1]
         #: For each pool, the pools of its group.
@@ -73,7 +75,7 @@ class Pools:
 
 
 class WindowLP:
-    """Without upgrades it is a flow. With them it goes to HiGHS, which is many times slower."""
+    """Solves the LP as a network flow or, if there are upgrades, with the much slower HiGHS."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.calendar is not None
@@ -81,9 +83,9 @@ class WindowLP:
         self._last_prices = np.zeros((len(problem.resources), _KEPT_PRICES))
 
     def solve(self, uses: Uses, pool: int, window: range, stock: Floats) -> tuple[Floats, Floats]:
-        """For the group of a pool, with its stock [pools, periods], and uses cut to the window.
+        """Solve for a pool's group, given its stock [pools, periods] and the clipped bookings.
 
-        Returns the amounts that each use takes with each option [uses, p], and the prices.
+        Returns the amount that each booking takes with each option [bookings, p], and the prices.
         """
         reward = uses.rate * (uses.last - uses.first)
         if len(stock) > 1:
