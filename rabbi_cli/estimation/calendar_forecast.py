@@ -1,7 +1,7 @@
-"""A calendar's demand to come, from the traces and the weeks on each side of them.
+"""A forecast of a calendar's remaining demand, from the traces and their neighbouring weeks.
 
-The constants were chosen on made-up logs (`benchmarks/made_up_logs.py`), and on a hotel's first
-year alone.
+The constants were chosen on synthetic logs (`benchmarks/made_up_logs.py`), and on only the first
+year of a hotel's log.
 """
 
 import math
@@ -20,34 +20,34 @@ from rabbi_cli.relaxations.window import Uses
 from rabbi_cli.support.times import WEEK
 from rabbi_cli.support.tolerances import SAME_TIME, TINY
 
-#: How many weeks on each side of a trace are used, and what each counts beside the nearer one.
+#: The number of weeks used on each side of a trace, and the decay of their weights per week.
 _WEEKS, _DECAY = 2, 0.6
-#: The least that pace and cancellations are learnt from, in weeks. With a long lag it is two lags.
-_LEAST_MEMORY = 16
-#: What is learnt counts half after this share of the memory.
+#: Pace and cancellations are learnt from this many weeks, or from two lags if that is longer.
+_MIN_MEMORY_WEEKS = 16
+#: The weight of an observation halves after this fraction of that time.
 _HALF_LIFE = 0.25
-#: On average, a request finds half of its own period's demand still to come.
+#: On average, half of the current period's demand is still to come when a request arrives.
 _PRESENT_SHARE = 0.5
-#: A neighbouring week's rates are moved halfway to the trace's if so many uses show the difference.
-_PRIOR_USES = 5
-#: Uses with the same periods are merged if their rates are within about this share.
+#: A neighbouring week's rates move halfway to the trace's if this many bookings show a difference.
+_PRIOR_BOOKINGS = 5
+#: Bookings for the same periods are merged if their rates differ by less than about this fraction.
 _RATE_STEP = 0.03
 
 
 class WindowForecast(NamedTuple):
-    uses: Uses  #: in the order that suits the flow's solver
-    scale: Floats  #: [periods] what their amounts are multiplied by
+    uses: Uses  #: in the order that suits the flow solver
+    scale: Floats  #: [periods] the factor by which their amounts are multiplied
 
 
 class _Fitted(NamedTuple):
     chances: CancellationChances
     pace: Pace
-    #: The variance of a count of units over its mean. It is above 1 where requests come in groups.
+    #: The variance-to-mean ratio of a count of units. It is above 1 if requests come in groups.
     dispersion: float
 
 
 class CalendarForecast:
-    """`start_period` takes in what is known. Pace and cancellations are learnt anew each week."""
+    """The forecast as of the last `start_period`. Pace and cancellations are refitted each week."""
 
     def __init__(self, calendar: Calendar, history: BookingHistory) -> None:
         self._history, self._week = history, min(WEEK / calendar.period, history.lag)
@@ -60,20 +60,21 @@ class CalendarForecast:
             self.fitted, self._version = self._learn(since), version
         self.known = history.before(period)
         self._first_start = self.known.start.min(initial=np.inf)
-        #: The log's requests that aren't cancelled or over, whether they were taken or not.
+        #: The log's requests, accepted or not, that haven't been cancelled and haven't ended.
         self.on_the_books = self.known.take(self.known.kept & (self.known.end > period))
 
     def of(self, window: range, pools: Bools) -> WindowForecast:
-        """The demand for some pools."""
+        """Forecast the demand for the selected pools in a window."""
         from rabbi_cli.estimation.kernels.shifted_uses import shifted_uses
 
         now, (shifts, weights) = self._history.period, self._shifts(window.stop)
         periods = np.arange(window.start, window.stop, dtype=float)
         covered = weights @ (periods + 0.5 - shifts[:, None] >= self._first_start)
         scale = 1 / np.where(covered > 0, covered, np.inf)
-        least, most = (shifts[0], shifts[-1]) if len(shifts) else (0, 0)
-        oldest = (window.start if window.stop - now < least else min(now, window.start)) - most
-        near = self.known.overlapping(range(math.floor(oldest), math.ceil(window.stop - least)))
+        min_shift, max_shift = (shifts[0], shifts[-1]) if len(shifts) else (0, 0)
+        earliest = window.start if window.stop - now < min_shift else min(now, window.start)
+        oldest = earliest - max_shift
+        near = self.known.overlapping(range(math.floor(oldest), math.ceil(window.stop - min_shift)))
         row, shift, first, last, coming = shifted_uses(
             near.time, near.start, near.end, shifts, now, window.start, window.stop
         )
@@ -85,14 +86,15 @@ class CalendarForecast:
         usual_books = held(units * ((coming < 0) & (near.cancelled[row] + shifts[shift] >= now)))
         stays = near.kept * (1 - self.fitted.chances.of(near, now))
         amount = units * stays[row] * np.array([0, _PRESENT_SHARE, 1])[coming + 1]
-        own = self.on_the_books.overlapping(window)
-        (books,) = held_by_period(own, 0 * own.pool, own.quantity * pools[own.pool], 1, window)
+        booked = self.on_the_books.overlapping(window)
+        booked_units = booked.quantity * pools[booked.pool]
+        (books,) = held_by_period(booked, 0 * booked.pool, booked_units, 1, window)
         factor = self.fitted.pace.factor(periods - now, books, usual_books, held(amount))
         uses = Uses(
             first, last, near.pool[row], near.rate[row], (near.kept & pools[near.pool])[row] * 1.0
         )
         central = np.abs((shifts / self._history.lag + 0.5) % 1 - 0.5) < SAME_TIME
-        rate = _in_season(uses, shift, central, len(window), self.fitted.dispersion)
+        rate = _seasonal_rates(uses, shift, central, len(window), self.fitted.dispersion)
         uses = uses._replace(rate=rate, amount=amount).take(amount.nonzero()[0])
         return WindowForecast(_merged(uses, len(window), len(pools)), scale * factor)
 
@@ -105,7 +107,7 @@ class CalendarForecast:
         return Shifts(distinct, sums_by(index, weights[past], len(distinct)))
 
     def _learn(self, time: int) -> _Fitted:
-        memory = max(2 * self._history.lag, _LEAST_MEMORY * self._week)
+        memory = max(2 * self._history.lag, _MIN_MEMORY_WEEKS * self._week)
         known = self._history.before(time)
         past = known.take((known.start < time) & (known.end > time - memory))
         periods = range(math.floor(max(time - memory, past.start.min(initial=time))), time)
@@ -117,29 +119,32 @@ class CalendarForecast:
         chances = CancellationChances(past, recent(past.start) * np.sqrt(past.quantity / group))
         use = past.quantity * lengths * past.kept
         dispersion = float(use @ group / use.sum()) if use.any() else 1.0
-        # Until the log has enough periods with a trace, each is forecast from the weeks before it.
+        # Until enough periods have a trace, each period is forecast from the weeks before it.
         shifts = self._shifts(time)
         if (
             not len(shifts.periods)
-            or len(periods) < shifts.periods[0] + _LEAST_MEMORY / 2 * self._week
+            or len(periods) < shifts.periods[0] + _MIN_MEMORY_WEEKS / 2 * self._week
         ):
             shifts = Shifts(self._week * np.arange(1, _WEEKS + 1), np.ones(_WEEKS))
-        # Periods that the same uses hold aren't independent.
+        # Periods that are occupied by the same bookings aren't independent.
         weight = recent(np.array(periods, float)) / max(lengths.sum() / max(past.size, 1), 1)
         return _Fitted(chances, fitted_pace(past, periods, shifts, weight, dispersion), dispersion)
 
 
 def group_sizes(bookings: Bookings) -> Floats:
-    """For each, the units of all those that were made at the same time for the same interval."""
+    """For each booking, return the total units booked at the same time for the same interval."""
     key = bookings.time * math.pi + bookings.start * math.e + bookings.end
     _, group = np.unique(key, return_inverse=True)
     return sums_by(group, bookings.quantity, bookings.size)[group]
 
 
-def _in_season(uses: Uses, shift: Ints, central: Bools, periods: int, dispersion: float) -> Floats:
-    """Each use's rate, moved to the level that the traces themselves have round its periods.
+def _seasonal_rates(
+    uses: Uses, shift: Ints, central: Bools, periods: int, dispersion: float
+) -> Floats:
+    """Return each booking's rate, adjusted to the level of the traces around its periods.
 
-    Rates change from week to week, as round a holiday, and a neighbour must not blur that.
+    Rates change from week to week, for example around a holiday, and the neighbouring weeks must
+    not blur that change.
     """
     if not len(shift):
         return uses.rate
@@ -148,16 +153,16 @@ def _in_season(uses: Uses, shift: Ints, central: Bools, periods: int, dispersion
     low, high = np.maximum(uses.first - 1, 0), np.minimum(uses.last + 1, periods)
 
     def around(values: Floats) -> Floats:
-        """[2, uses] the sum over those periods: in the traces, and in the use's own week."""
+        """[2, bookings] the sums over those periods, in the traces and in the booking's week."""
         by_period = running_sums(first, last, values, len(central), width)
         before = by_period.cumsum(axis=1) - by_period
         traces = before[central].sum(axis=0)
         return np.array([traces[high] - traces[low], before[shift, high] - before[shift, low]])
 
     counts = np.maximum(around(uses.amount), TINY)
-    traces, own = around(uses.amount * np.log(uses.rate)) / np.maximum(counts, 1)
+    trace_level, week_level = around(uses.amount * np.log(uses.rate)) / np.maximum(counts, 1)
     evidence = 1 / (1 / counts).sum(axis=0) / (dispersion * np.mean(uses.last - uses.first))
-    return uses.rate * np.exp((traces - own) * evidence / (evidence + _PRIOR_USES))
+    return uses.rate * np.exp((trace_level - week_level) * evidence / (evidence + _PRIOR_BOOKINGS))
 
 
 def _merged(uses: Uses, periods: int, pools: int) -> Uses:
@@ -169,6 +174,6 @@ def _merged(uses: Uses, periods: int, pools: int) -> Uses:
     if not len(firsts):
         return uses
     amount, earned = (
-        np.add.reduceat(own[order], firsts) for own in (uses.amount, uses.amount * uses.rate)
+        np.add.reduceat(values[order], firsts) for values in (uses.amount, uses.amount * uses.rate)
     )
     return uses.take(order[firsts])._replace(rate=earned / amount, amount=amount)

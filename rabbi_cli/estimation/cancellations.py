@@ -1,55 +1,62 @@
-"""The chance that a standing booking is cancelled, from bookings whose start has come."""
+"""The probability that an active booking is cancelled, estimated from past bookings."""
 
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints, sums_by
 from rabbi_cli.model.bookings import Bookings
 
-#: Lead times are told apart by their power of two, up to this many.
-_LEADS = 16
-#: A cell of the table leans on the coarser table above it as if that were so many bookings.
+#: Lead times are grouped by powers of two, into this many bins.
+_LEAD_BINS = 16
+#: Each estimate is shrunk towards a coarser one, which has the weight of this many bookings.
 _PRIOR_BOOKINGS = 20
-#: Types past this many share a row. Their order is that of their first requests.
-_MOST_TYPES = 64
+#: Types beyond this number share a row. Types are numbered in the order of their first requests.
+_MAX_TYPES = 64
 
 
 class CancellationChances:
-    """By how long before its start it is now, how early it was made, and its type."""
+    """Cancellation probabilities by type, lead time, and the time left until the start.
+
+    They are estimated from `past` bookings, whose start has already passed.
+    """
 
     def __init__(self, past: Bookings, weight: Floats) -> None:
         self.any = not past.kept.all()
-        made, type = _power(past.start - past.time), np.minimum(past.type, _MOST_TYPES - 1)
-        cell, shape = type * _LEADS + made, (_MOST_TYPES, _LEADS, -1)
-        notice = np.minimum(_power(past.start - np.minimum(past.cancelled, past.start)), made)
-        size = _MOST_TYPES * _LEADS
+        lead_bin, type = _lead_bin(past.start - past.time), np.minimum(past.type, _MAX_TYPES - 1)
+        cell, shape = type * _LEAD_BINS + lead_bin, (_MAX_TYPES, _LEAD_BINS, -1)
+        notice = _lead_bin(past.start - np.minimum(past.cancelled, past.start))
+        notice = np.minimum(notice, lead_bin)
+        size = _MAX_TYPES * _LEAD_BINS
         kept = sums_by(cell, weight * past.kept, size).reshape(shape)
-        lost = sums_by(cell * _LEADS + notice, weight * ~past.kept, size * _LEADS).reshape(shape)
-        # Of those that were cancelled with about this much notice, half were still to be.
-        reached = np.arange(_LEADS) <= np.arange(_LEADS)[:, None]
-        later = (lost.cumsum(axis=2) - lost / 2 * (np.arange(_LEADS) > 0)) * reached
-        self._standing = _shrunk(later, later + kept * reached)
+        lost = sums_by(cell * _LEAD_BINS + notice, weight * ~past.kept, size * _LEAD_BINS)
+        lost = lost.reshape(shape)
+        # Of the cancellations in the same bin as the time left, half are taken to be still to come.
+        reached = np.arange(_LEAD_BINS) <= np.arange(_LEAD_BINS)[:, None]
+        later = (lost.cumsum(axis=2) - lost / 2 * (np.arange(_LEAD_BINS) > 0)) * reached
+        self._probabilities = _shrunk(later, later + kept * reached)
 
     def of(self, bookings: Bookings, now: float) -> Floats:
-        """For bookings that stand at this time. One whose use has begun stays."""
+        """Return the probability for each booking that is active `now`, or 0 if it has started."""
         if not self.any:
             return np.zeros(bookings.size)
-        made, type = (
-            _power(bookings.start - bookings.time),
-            np.minimum(bookings.type, _MOST_TYPES - 1),
-        )
-        left = np.minimum(_power(bookings.start - now), made)
-        return self._standing[type, made, left] * (bookings.start >= now)
+        lead_bin = _lead_bin(bookings.start - bookings.time)
+        type = np.minimum(bookings.type, _MAX_TYPES - 1)
+        left = np.minimum(_lead_bin(bookings.start - now), lead_bin)
+        return self._probabilities[type, lead_bin, left] * (bookings.start >= now)
 
 
-def _power(lead: Floats) -> Ints:
-    """0 for under one period, 1 for under two, 2 for under four, and so on."""
-    return np.minimum(np.frexp(np.maximum(lead, 0.5))[1], _LEADS - 1)
+def _lead_bin(lead: Floats) -> Ints:
+    """Return 0 for a lead time under one period, 1 for under two, 2 for under four, and so on."""
+    return np.minimum(np.frexp(np.maximum(lead, 0.5))[1], _LEAD_BINS - 1)
 
 
-def _shrunk(cancelled: Floats, standing: Floats) -> Floats:
-    """[types, made, left] shares, each drawn toward that of all types, and that of all bookings."""
-    chance = np.zeros(1)
+def _shrunk(cancelled: Floats, active: Floats) -> Floats:
+    """[types, lead bin, time-left bin] the shares of bookings that were cancelled.
+
+    Each is shrunk towards the share for all types, which is shrunk towards that for all bookings.
+    """
+    probability = np.zeros(1)
     for axes in ((0, 1), (0,), ()):
-        top, bottom = (counts.sum(axis=axes, keepdims=True) for counts in (cancelled, standing))
-        chance = (top + _PRIOR_BOOKINGS * chance) / (bottom + _PRIOR_BOOKINGS)
-    return chance
+        numerator = cancelled.sum(axis=axes, keepdims=True)
+        denominator = active.sum(axis=axes, keepdims=True)
+        probability = (numerator + _PRIOR_BOOKINGS * probability) / (denominator + _PRIOR_BOOKINGS)
+    return probability

@@ -14,7 +14,8 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sample import Sample
 from rabbi_cli.model.values import Values
 
-#: The most bins for a type's rewards. With several options, a bin is one of its requests.
+#: The maximum number of bins for a type's rewards. If the type has several options, a bin is
+#: represented by one of its requests.
 BINS = 32
 
 
@@ -31,7 +32,7 @@ def reward_rows(sample: Sample, windows: RewardWindows) -> RewardRows:
 
 
 class RewardBins(NamedTuple):
-    """Each type, split by its rewards into a few types with fixed ones."""
+    """A split of each type into a few bins, which act as types with fixed rewards."""
 
     problem: Problem  #: with a type for each bin, at its mean rewards
     types: Ints  #: each bin's type before the split
@@ -45,23 +46,22 @@ class RewardBins(NamedTuple):
         rows = reward_rows(sample, pooled := RewardWindows.pooled(problem, sample))
         sizes = np.diff(rows.first_row)
         types = np.repeat(np.arange(len(sizes)), sizes)
-        rank, above = (
-            np.arange(len(types)) - rows.first_row[types],
-            rows.tail_shares - rows.shares / 2,
-        )
+        rank = np.arange(len(types)) - rows.first_row[types]
+        above = rows.tail_shares - rows.shares / 2
         several = np.diff(problem.first_option)[types] > 1
-        # The best rewards matter most where stock is scarce, so their bins are the narrowest.
-        place = np.minimum(BINS * np.where(several, above, np.sqrt(above)), BINS - 1)
-        keys = types * BINS + np.where(sizes[types] <= BINS, rank, place).astype(np.int64)
+        # The highest rewards matter most when stock is scarce, so their bins are the narrowest.
+        position = np.minimum(BINS * np.where(several, above, np.sqrt(above)), BINS - 1)
+        keys = types * BINS + np.where(sizes[types] <= BINS, rank, position).astype(np.int64)
         distinct, firsts, bin = np.unique(keys, return_index=True, return_inverse=True)
         shares = sums_by(bin, rows.shares, len(distinct))
 
         def mean(values: Floats) -> Floats:
             return sums_by(bin, rows.shares * values, len(distinct)) / shares
 
-        rewards, variance, one = rows.rewards[firsts], np.zeros(len(firsts)), ~several[firsts]
-        rewards[one, 0] = mean(rows.rewards[:, 0])[one]
-        variance[one] = mean((rows.rewards[:, 0] - rewards[bin, 0]) ** 2)[one]
+        rewards, variance = rows.rewards[firsts], np.zeros(len(firsts))
+        single_option = ~several[firsts]
+        rewards[single_option, 0] = mean(rows.rewards[:, 0])[single_option]
+        variance[single_option] = mean((rows.rewards[:, 0] - rewards[bin, 0]) ** 2)[single_option]
         split = with_a_type_each(problem, types[firsts], Values(rewards))
         ranks, windows = distinct % BINS, RewardWindows.fitted(problem, sample)
         cells = windows.window * BINS + ranks[bin[pooled.request.argsort()]][windows.request]
@@ -69,7 +69,7 @@ class RewardBins(NamedTuple):
         return cls(split, types[firsts], ranks, windows, by_window, variance[split.option_type])
 
     def split(self, forecast: Forecast) -> Forecast:
-        """The forecast for the bins."""
+        """Convert a forecast for the types into a forecast for the bins."""
         bins = np.flatnonzero(np.isin(self.types, forecast.types))
         order = forecast.types.argsort()
         column = order[forecast.types[order].searchsorted(self.types[bins])]

@@ -19,15 +19,13 @@ class DualPrices(PriceBlocks[Floats]):
 
     def start_period(self) -> int:
         margin, known = self._demand.margin, self._demand.known
-        standing = known.kept & (known.held != NOWHERE) & (known.end > self.history.period)
-        self._standing = known.take(standing)
+        active = known.kept & (known.held != NOWHERE) & (known.end > self.history.period)
+        self._active = known.take(active)
         return margin
 
     def table(self, pool: int, window: range) -> Floats:
-        members, standing = self.pools.members[pool], self._standing.overlapping(window)
-        held = held_by_period(
-            standing, standing.held, standing.quantity, len(self.capacity), window
-        )
+        members, active = self.pools.members[pool], self._active.overlapping(window)
+        held = held_by_period(active, active.held, active.quantity, len(self.capacity), window)
         stock = with_unique_prices((self.capacity[:, None] - held)[members])
         uses = self._demand.uses(pool, window, self.history.period, arrived=0)
         return self._lp.solve(uses, pool, window, stock)[1]
@@ -35,7 +33,7 @@ class DualPrices(PriceBlocks[Floats]):
     def read(
         self, table: Floats, member: int, span: slice, free: Floats, quantity: float
     ) -> Floats:
-        """A unit that overbooks costs what that costs, whatever the plan was."""
+        """A unit that overbooks is priced at the overbooking cost, whatever the duals are."""
         if self.highest_price == np.inf:
             return table[member, span]
         over = np.clip(1 - free / quantity, 0, 1)

@@ -1,8 +1,9 @@
-"""`lookahead`'s prices on a calendar: what a unit of a period is expected to be worth.
+"""The prices that `lookahead` uses on a calendar: the expected value of a unit in each period.
 
-Two estimates are averaged. One takes each period alone, and allows for the noise of its demand and
-its cancellations. The other is the LP's dual on the mean forecast and the present stock, and allows
-for how periods depend on each other. The constants were chosen as those of the forecast were.
+Two estimates are averaged. The first treats each period separately, and allows for the noise in its
+demand and cancellations. The second is the dual price of the LP on the mean forecast and the
+current stock, and allows for the dependence between periods. The constants were chosen in the same
+way as those in `calendar_forecast.py`.
 """
 
 import math
@@ -20,18 +21,19 @@ from rabbi_cli.model.loads import held_by_period, running_sums
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.window import Uses, margin_for, with_unique_prices
 
-#: How often each period's price is worked out from the others'.
+#: The number of times that each period's price is recomputed from the other periods' prices.
 _ROUNDS = 8
 #: The grid of prices goes up to this factor times this quantile of the rates.
 _TOP_FACTOR, _TOP_QUANTILE = 1.5, 0.98
-#: With overbooking, this share of the expected cancellations is sold in advance, and the rest when
-#: it has come. Without, none can be, and counting on them only fills the stock too cheaply.
+#: With overbooking, this share of the expected cancellations is sold in advance, and the rest once
+#: they happen. Without overbooking none can be sold in advance, and counting on them would only
+#: sell the stock too cheaply.
 _SOLD_IN_ADVANCE = 0.6
-#: The relative error of the cancellations' rate, which drifts.
+#: The relative error of the cancellation rate, which drifts over time.
 _DRIFT = 0.25
-#: The LP's share in a price. It moves the other estimate by at most this factor, so a reward that
-#: is further from that needs no LP.
-_LP_SHARE, _MOST_MOVE = 0.6, 2.0
+#: The LP's weight in a price, and the maximum factor by which it can change the first estimate. A
+#: reward that differs from that estimate by a larger factor is decided without the LP.
+_LP_WEIGHT, _MAX_LP_FACTOR = 0.6, 2.0
 
 
 class _PriceTable(NamedTuple):
@@ -40,7 +42,7 @@ class _PriceTable(NamedTuple):
     terms: Floats  #: [5, pools, periods], as `kernels/period_prices.py` lays them out
     limits: Floats
     curves: Floats
-    duals: Floats  #: [periods] the LP's last, from which it starts; NaN before
+    duals: Floats  #: [periods] the LP's latest duals, for a warm start; initially NaN
 
 
 class ExpectedPrices(PriceBlocks[_PriceTable]):
@@ -58,22 +60,20 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
 
         forecast, members = self._forecast, self.pools.members[pool]
         uses, scale = forecast.of(window, self.pools.group == self.pools.group[pool])
-        standing = forecast.on_the_books.overlapping(window)
-        standing = standing.take(standing.held != NOWHERE)
+        active = forecast.on_the_books.overlapping(window)
+        active = active.take(active.held != NOWHERE)
 
         def held(amounts: Floats) -> Floats:
-            return held_by_period(standing, standing.held, amounts, len(self.capacity), window)[
-                members
-            ]
+            return held_by_period(active, active.held, amounts, len(self.capacity), window)[members]
 
         terms = np.zeros((5, len(members), len(window)))
         terms[kernel.SCALE], terms[kernel.ERROR] = scale, RELATIVE_ERROR**2
-        # Groups add noise, but less than this model would take from their full size.
+        # Groups add noise, but less than their full size would imply in this model.
         terms[kernel.DISPERSION] = math.sqrt(forecast.fitted.dispersion)
         if self.highest_price < math.inf:
-            chance = forecast.fitted.chances.of(standing, self.history.period)
-            returns = held(standing.quantity * chance)
-            noise = held(standing.quantity * group_sizes(standing) * chance * (1 - chance))
+            probability = forecast.fitted.chances.of(active, self.history.period)
+            returns = held(active.quantity * probability)
+            noise = held(active.quantity * group_sizes(active) * probability * (1 - probability))
             terms[kernel.RETURNS] = _SOLD_IN_ADVANCE * returns
             terms[kernel.RETURNS_VARIANCE] = noise + (_DRIFT * returns) ** 2
 
@@ -81,7 +81,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         top = _TOP_FACTOR * np.partition(uses.rate, rank)[rank] if len(uses.rate) else 1.0
         limits, choices = np.array([top, self.highest_price]), self.pools.choices[uses.pool]
         choices = np.where(choices >= 0, members.searchsorted(choices), -1)
-        stock = self.capacity[members, None] - held(standing.quantity)
+        stock = self.capacity[members, None] - held(active.quantity)
         curves = kernel.demand_curves(
             uses.first, uses.last, choices, uses.rate, uses.amount, stock, terms, limits, _ROUNDS
         )
@@ -97,44 +97,44 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         )
 
     def cost(self, use: Use, reward: float | None = None) -> float:
-        """The LP isn't used with upgrades, where it is slow, or for a use that overbooks."""
-        alone = super().cost(use, reward)
-        low, high = alone / _MOST_MOVE, alone * _MOST_MOVE
-        decided = not low < (alone if reward is None else reward) < high
+        """Blend in the LP's price, except with upgrades (too slow) or if the booking overbooks."""
+        estimate = super().cost(use, reward)
+        low, high = estimate / _MAX_LP_FACTOR, estimate * _MAX_LP_FACTOR
+        decided = not low < (estimate if reward is None else reward) < high
         long = use.end - use.start > self.block_length
         if decided or long or not use.fits or len(self.pools.members[use.pool]) > 1:
-            return alone
-        return min(max(alone + _LP_SHARE * (self._dual_cost(use) - alone), low), high)
+            return estimate
+        return min(max(estimate + _LP_WEIGHT * (self._dual_cost(use) - estimate), low), high)
 
     def expected_demand(self, pool: int, first: int, periods: int) -> Floats:
-        """The units that requests for a pool are still expected to ask for, in each period."""
+        """Return the expected remaining demand for a pool in each period, in units."""
         from rabbi_cli.estimation.kernels.period_prices import SCALE
 
         demand = np.empty(periods)
-        for table, span, own in self.spans(pool, first, periods):
+        for table, span, part in self.spans(pool, first, periods):
             uses, size = table.uses, len(table.window) + 1
             amount = uses.amount * (uses.pool == pool)
             held = np.maximum(running_sums(uses.first, uses.last, amount, size)[:-1], 0)
-            demand[own] = (held * table.terms[SCALE, 0])[span]
+            demand[part] = (held * table.terms[SCALE, 0])[span]
         return demand
 
     def _dual_cost(self, use: Use) -> float:
-        """At the stock halfway between having this use and not."""
+        """Return the cost at the LP's duals, for the stock halfway between accepting and not."""
         from rabbi_cli.estimation.kernels.period_prices import RETURNS, SCALE
         from rabbi_cli.solvers.flow import solve_flow
 
         ((table, _, _),) = self.spans(use.pool, math.floor((use.start + use.end) / 2), 1)
         window, uses, duals = table.window, table.uses, table.duals
         starts = np.arange(window.start, window.stop)
-        own = np.maximum(np.minimum(starts + 1, use.end) - np.maximum(starts, use.start), 0)
+        overlap = np.maximum(np.minimum(starts + 1, use.end) - np.maximum(starts, use.start), 0)
         free = use.free(use.pool, window.start, window.stop).at(starts + 0.5)
         if np.isnan(duals[0]):
             duals[:] = self.read(table, 0, slice(0, len(window)), free, 1.0)
-        stock = free + table.terms[RETURNS, 0] - own * use.quantity / 2
+        stock = free + table.terms[RETURNS, 0] - overlap * use.quantity / 2
         stock = with_unique_prices(
             stock / np.where(table.terms[SCALE, 0] > 0, table.terms[SCALE, 0], 1)
         )
         rewards = uses.rate * (uses.last - uses.first)
         highest = min(self.highest_price, 2 * rewards.max(initial=0))
         solve_flow(uses.first, uses.last, rewards, uses.amount, stock, highest, duals)
-        return float(use.quantity * (duals @ own) / own.sum() * (use.end - use.start))
+        return float(use.quantity * (duals @ overlap) / overlap.sum() * (use.end - use.start))

@@ -11,7 +11,7 @@ from rabbi_cli.model.streams import pick
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.tolerances import TINY
 
-#: The most periods × types, or scenarios × requests, that a policy may hold for an episode.
+#: The maximum periods × types, or scenarios × requests, that a policy may store for an episode.
 MAX_TABLE = 3 * 10**7
 
 
@@ -22,9 +22,9 @@ class Forecast:
     row: Ints
     types: Ints
     rates: Floats
-    #: Whether a period may hold any number of requests, as in a log.
+    #: Whether a period may have any number of requests, as in a log.
     poisson: bool
-    #: What to multiply the rewards of future requests by.
+    #: The factor by which the rewards of future requests are multiplied.
     price_level: float = 1.0
     smooth: bool = True
 
@@ -39,16 +39,16 @@ class Forecast:
         return cls(row, types, rates, poisson, smooth=False)
 
     def sorted_by(self, names: Sequence[str]) -> "Forecast":
-        """With the types in the order of their names."""
+        """Return the forecast with its types sorted by name."""
         order = np.argsort([names[type] for type in self.types.tolist()])
         return replace(self, types=self.types[order], rates=self.rates.take(order, axis=1))
 
     def totals(self, since: int) -> Floats:
-        """The requests expected in each period from `since` on."""
+        """The expected number of requests in each period from `since` on."""
         return self.rates.sum(axis=1)[self.row[since:]]
 
     def remaining(self, since: int, type_count: int) -> Floats:
-        """[n] the requests of each type expected from `since` on."""
+        """[n] the expected number of requests of each type from `since` on."""
         periods = np.bincount(self.row[since:], minlength=len(self.rates))
         return sums_by(self.types, periods @ self.rates, type_count)
 
@@ -58,7 +58,7 @@ class Forecast:
         return Demand(periods + since, self.types[column], rates[periods, column])
 
     def draw(self, since: int, count: int, rng: np.random.Generator) -> Traces:
-        """Scenarios for the periods from `since` on."""
+        """Draw `count` scenarios for the periods from `since` on."""
         row, totals = self.row[since:], self.totals(since)
         if self.poisson:
             sizes = rng.poisson(totals, (count, len(row)))

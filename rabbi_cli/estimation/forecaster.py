@@ -13,21 +13,22 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.support.tolerances import ROUNDING, TINY
 
-#: This much of an undeclared type's demand is spread over time as that of all types is.
+#: This share of an undeclared type's demand follows the time profile of all types together.
 _TIME_POOLING = 0.3
-#: A shift in prices is estimated from at least this many requests, and only this share of it is
-#: applied, since early requests say only so much of late ones.
-_LEAST_REQUESTS, _SHIFT_WEIGHT = 5, 0.5
-#: The bins of time in a standard deviation of the kernel, and the least and most in all.
+#: A shift in prices is estimated from at least this many requests. Only this share of the shift is
+#: applied, since early requests are an imperfect guide to late ones.
+_MIN_REQUESTS, _SHIFT_WEIGHT = 5, 0.5
+#: The number of time bins per standard deviation of the kernel, and the range of the total number.
 _BINS_PER_SD, _BINS_RANGE = 4, (8, 400)
 
 
 class Forecaster:
-    """A model's expectation stands as it is, and so does any history with a `smoothing` of 0.
+    """Forecasts each episode's demand.
 
-    Otherwise the requests so far join the traces, in bins of time that a Gaussian kernel smooths.
-    Declared types are then pooled. Others may come from later episodes, so only those that were
-    seen get any demand, and they are put in the order of their names.
+    A model's expected demand is used unchanged, and so is any history if `smoothing` is 0.
+    Otherwise the requests so far are added to the traces, binned by time, and smoothed with a
+    Gaussian kernel. Declared types are then pooled. Undeclared types may come from later episodes,
+    so only those that have been seen get any demand, and they are sorted by name.
     """
 
     def __init__(
@@ -79,7 +80,7 @@ class Forecaster:
         total = smoother @ counts.sum(axis=1)
         if problem.types_declared:
             rates = total[:, None] * self._pooling.shares(counts, total * exposure)
-            # The episode's own periods may hold several requests though the history's don't.
+            # The episode may have several requests in a period even if the history doesn't.
             poisson = history.multiple_per_period or total.max() > 1 + ROUNDING
             return Forecast(self._bin, np.arange(seen.shape[1]), rates, bool(poisson))
 
@@ -95,22 +96,23 @@ class Forecaster:
         return Forecast.unsmoothed(history.demand(0), horizon, history.multiple_per_period)
 
     def _log_prices(self) -> Floats:
-        """[n] the logarithm of what a type pays for one unit and one period."""
+        """[n] the logarithm of each type's reward per unit and period."""
         problem, option = self._problem, self._problem.type_options[:, 0]
         size = problem.amounts.sum(axis=1) * np.minimum(problem.duration, problem.horizon)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(problem.has_option[:, 0], np.log(problem.reward / size)[option], np.nan)
 
     def _price_level(self, before: Floats, now: Floats) -> float:
-        """How prices have moved since the traces, by the counts of each type up to this period.
+        """Estimate the factor by which prices have changed since the traces.
 
-        The shift is shrunk by its noise.
+        `before` and `now` count each type up to this period, in the traces and in the episode. The
+        noisier the estimate is, the more it is shrunk towards 1.
         """
         means, noise, log_prices = [], 0.0, self._log_prices()
         for counts in (before, now):
             known = np.isfinite(log_prices) & (counts > 0)
             prices, counts = log_prices[known], counts[known].astype(float)
-            if counts.sum() < _LEAST_REQUESTS:
+            if counts.sum() < _MIN_REQUESTS:
                 return 1.0
             means.append(counts @ prices / counts.sum())
             noise += counts @ (prices - means[-1]) ** 2 / counts.sum() ** 2
@@ -128,9 +130,9 @@ def forecast_bytes(size: CellSize, smoothing: float) -> float:
 
 
 def forecast_too_large(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
-    """Why a policy that holds a forecast and its scenarios is skipped, if it is.
+    """Return a skip reason if a policy's forecast or scenarios would be too large.
 
-    The forecast may split each type into some `bins`.
+    `bins` is the number of bins into which the forecast splits each type.
     """
     problem = size.problem
     if problem.horizon * bins * min(len(problem.types), size.demand_entries) > MAX_TABLE:

@@ -16,19 +16,22 @@ from rabbi_cli.relaxations.static_benchmark import ValueLP
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
-#: A future is simulated for this many times the longest duration. The request at hand may stretch
-#: that duration, by at most the second factor.
-_WINDOW_DURATIONS, _MOST_STRETCH = 3, 10
+#: A future is simulated for this many times the longest duration. The current request may extend
+#: the longest duration, by at most the second factor.
+_WINDOW_DURATIONS, _MAX_STRETCH = 3, 10
 
 
 class DrawnFutures(NamedTuple):
     traces: Traces
-    types: Ints  #: those that can come in them
+    types: Ints  #: the types that can occur in the futures
     price_level: float  #: as in `Forecast`
 
 
 class Futures(ABC):
-    """`problem` has the futures' types. Where requests have their own values, it is a sample's."""
+    """One episode's sampled futures.
+
+    `problem` defines their types. With per-request values, it is the problem of a `Sample`.
+    """
 
     def __init__(self, problem: Problem, drawn: DrawnFutures) -> None:
         self._price_level, self._drawn = drawn.price_level, drawn.traces
@@ -36,8 +39,8 @@ class Futures(ABC):
         self._keys = np.repeat(self._bases, self._drawn.lengths) + self._drawn.periods
 
     def loss(self, problem: Problem, requests: Requests, row: int) -> Floats:
-        """What the futures lose, in the mean, if one request takes each of its feasible options."""
-        # In each future, the period's first requests stand for those that have really come.
+        """Return the futures' mean loss of value for each feasible option of one request."""
+        # Each future's first requests in this period represent those that have already arrived.
         now, later = np.searchsorted(self._keys, self._bases + requests.period[row] + [[0], [1]])
         first = np.minimum(now + requests.number_in_period[row] + 1, later)
         values = self._values(problem, requests, row, first)
@@ -45,13 +48,16 @@ class Futures(ABC):
 
     @abstractmethod
     def _values(self, problem: Problem, requests: Requests, row: int, first: Ints) -> Floats:
-        """[1 + options, futures] after rejecting and after each option, from `first` on."""
+        """[1 + options, futures] the values from request `first` on, after each action.
+
+        Rejecting is the first action.
+        """
 
 
 class ValueLPs:
-    """The hindsight LP on just the types of a forecast, which in a log are few of all.
+    """The hindsight LP, restricted to a forecast's types. In a log, these are a small subset.
 
-    Unless it is `shared` by a batch, it serves one episode.
+    It belongs to one episode, unless it is `shared` by a batch.
     """
 
     def __init__(self, solver: SolverName, shared: bool) -> None:
@@ -66,7 +72,7 @@ class ValueLPs:
 
 
 class SolvedFutures(Futures):
-    """A future's value is its hindsight LP."""
+    """Values each future by its hindsight LP."""
 
     def __init__(self, problem: Problem, drawn: DrawnFutures, lps: ValueLPs) -> None:
         super().__init__(problem, drawn)
@@ -95,7 +101,7 @@ class SolvedFutures(Futures):
 
 
 class SimulatedFutures(Futures):
-    """A future's value is what `adp` earns in it. Each future draws the hidden durations."""
+    """Values each future by what `adp` earns in it. Each future draws its own hidden durations."""
 
     def __init__(
         self, problem: Problem, drawn: DrawnFutures, demand: Demand, rng: np.random.Generator
@@ -111,28 +117,28 @@ class SimulatedFutures(Futures):
             self._durations = _durations(problem, options, rng.random((len(options), 1)))
 
     def _values(self, problem: Problem, requests: Requests, row: int, first: Ints) -> Floats:
-        from rabbi_cli.estimation.kernels.reusable import play_futures
+        from rabbi_cli.estimation.kernels.reusable import simulate_futures
 
         drawn, period, feasible = self._drawn, int(requests.period[row]), requests.feasible[row]
-        # Rejecting holds nothing, for as long as the first option.
+        # Rejecting is represented by the first feasible option, with amounts of 0.
         actions = np.append(feasible.argmax(), np.flatnonzero(feasible))
         options, amounts = requests.options[row, actions], requests.amounts[row, actions]
         amounts[0], seen = 0, requests.durations
         durations = (problem.duration[options] if seen is None else seen[row, actions])[:, None]
-        held = min(int(durations.max()), _MOST_STRETCH * self._longest)
+        held = min(int(durations.max()), _MAX_STRETCH * self._longest)
         window = min(_WINDOW_DURATIONS * max(self._longest, held), problem.horizon - period)
         if requests.held is None:
             outlooks = requests.outlook(int(requests.batch_index[row]), window)[None]
         else:
             durations = _durations(problem, options[:, None], self._rng.random(len(first)))
-            out = requests.held(int(requests.batch_index[row]))
-            outlooks = requests.stock[row] + self._returns(problem, out, len(first), window)
+            in_use = requests.held(int(requests.batch_index[row]))
+            outlooks = requests.stock[row] + self._returns(problem, in_use, len(first), window)
         choices = CurrentActions(requests.resource_index[row, actions], amounts, durations)
         scenarios = Scenarios(first, drawn.starts[1:], drawn.periods, drawn.types, self._durations)
-        return play_futures(choices, period, outlooks, self._units, scenarios, self._options)
+        return simulate_futures(choices, period, outlooks, self._units, scenarios, self._options)
 
     def _returns(self, problem: Problem, held: Held, futures: int, window: int) -> Floats:
-        """[futures, window, d] what is back by each period, given how long it has been out."""
+        """[futures, window, d] the stock returned by each period, given each allocation's age."""
         lasted = problem.survival(held.options, held.ages)
         share = 1 - lasted * (1 - self._rng.random((futures, len(lasted))))
         wait = np.clip(_durations(problem, held.options, share) - held.ages, 1, window)

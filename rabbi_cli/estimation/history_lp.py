@@ -27,7 +27,7 @@ class HistoryLP(ABC):
 
     @abstractmethod
     def rewards(self, requests: Requests) -> Floats:
-        """[B, p] the rewards to compare with the prices, raised as the LP raises them."""
+        """[B, p] the rewards to compare with the prices, perturbed as they are in the LP."""
 
     @abstractmethod
     def prices(self, batch_index: Ints, period: Ints, stock: Floats) -> Floats:
@@ -41,11 +41,11 @@ class HistoryLP(ABC):
 
     @abstractmethod
     def start_plan(self, batch_size: int) -> None:
-        """Make each episode's plan for the whole horizon, which `planned_use` follows."""
+        """Make each episode's plan for the whole horizon, which `planned_use` then reads."""
 
     @abstractmethod
     def planned_use(self, batch_index: Ints, period: Ints) -> Floats:
-        """[B, d] what the plan uses from the period of the last call until this one."""
+        """[B, d] the stock that the plan uses between the period of the last call and this one."""
 
     def add_types(self, problem: Problem, history: History) -> None:
         self._problem, self._history = problem, history
@@ -90,10 +90,10 @@ class _OnTypes(HistoryLP):
 
 
 class _OnSample(HistoryLP):
-    """Where requests have their own values, each episode's LP has its history's requests."""
+    """For per-request values: each episode's LP has a type for each request in its history."""
 
     def rewards(self, requests: Requests) -> Floats:
-        """By as much as any of the history's, so that a request at a price is served."""
+        """Apply the maximum perturbation, so that a reward equal to the price is accepted."""
         return tie_broken(requests.rewards, np.ones(1))
 
     def prices(self, batch_index: Ints, period: Ints, stock: Floats) -> Floats:
@@ -121,7 +121,7 @@ class _OnSample(HistoryLP):
         return self._to_come[table, before] - self._to_come[table, period]
 
     def _use_to_come(self, batch_index: int) -> Floats:
-        """[T + 1, d] what an episode's plan uses from each period on."""
+        """[T + 1, d] the stock that an episode's plan uses from each period on."""
         sample = self._history.sample(batch_index)
         problem, demand = sample.problem, sample.remaining(0)
         plan = self._lp(batch_index).plan(problem.capacity[None], demand[None], BATCH_OF_ONE)[0]

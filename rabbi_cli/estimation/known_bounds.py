@@ -1,4 +1,4 @@
-"""The largest reward and amounts that each episode knows of."""
+"""The largest reward and amounts that are known in each episode."""
 
 import numpy as np
 
@@ -9,17 +9,17 @@ from rabbi_cli.model.requests import Requests
 
 
 class KnownBounds:
-    """Over all types if they are declared, and else over the past and the requests so far.
+    """Maxima over all types if they are declared, or else over the history and requests so far.
 
-    Where requests have their own values, it is always the latter.
+    With per-request values, the maxima are always over the history and the requests so far.
     """
 
     def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
         self._declared = problem.types_declared and not any(problem.own_values)
         if any(problem.own_values):
             samples = [history.sample(index).problem for index in range(batch_size)]
-            self._reward = np.array([own.type_reward.max() for own in samples])
-            self._amount = np.array([own.max_amount for own in samples])
+            self._reward = np.array([sample.type_reward.max() for sample in samples])
+            self._amount = np.array([sample.max_amount for sample in samples])
         elif self._declared:
             self._reward = np.full(batch_size, problem.max_reward)
             self._amount = np.tile(problem.max_amount, (batch_size, 1))
@@ -31,8 +31,10 @@ class KnownBounds:
     def observe(self, problem: Problem, requests: Requests) -> None:
         if not self._declared:
             index = requests.batch_index
-            own = problem.own_values.rewards
-            reward = requests.rewards.max(axis=1) if own else problem.type_reward[requests.type]
+            per_request = problem.own_values.rewards
+            reward = (
+                requests.rewards.max(axis=1) if per_request else problem.type_reward[requests.type]
+            )
             self._reward[index] = np.maximum(self._reward[index], reward)
             self._amount[index] = np.maximum(self._amount[index], np.abs(requests.uses).max(axis=1))
 
@@ -41,9 +43,9 @@ class KnownBounds:
         return np.where(self._reward[batch_index] > 0, self._reward[batch_index], 1)
 
     def amount(self, batch_index: Ints) -> Floats:
-        """[B, d] the most that one option takes of each resource."""
+        """[B, d] the largest amount of each resource that one option takes."""
         return self._amount[batch_index]
 
     def resource_count(self, batch_index: Ints) -> Ints:
-        """[B] at least 1. A log's later episodes may bring resources as well as types."""
+        """[B] the number of known resources, at least 1. A log's later episodes may add more."""
         return np.maximum(((self._amount[batch_index] > 0) | self._declared).sum(axis=1), 1)

@@ -1,8 +1,8 @@
-"""What the bookings so far say of the demand that is still to come.
+"""Booking pace: how the bookings so far predict the remaining demand.
 
-Bookings that run ahead of the traces may mean more demand, or the same demand come earlier. And a
-log of accepted bookings never passes its own capacity, however early they came. Past periods tell
-how much of each holds, by a ridge regression at each lead time.
+Bookings that run ahead of the traces may mean more demand, or the same demand arriving earlier.
+Also, a log of accepted bookings never exceeds its own capacity, however early they were made. The
+size of each effect is estimated from past periods, by a ridge regression at each lead time.
 """
 
 from typing import NamedTuple
@@ -13,49 +13,49 @@ from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.loads import nearest_period
 
-#: The relative error of a forecast, apart from the noise of counting.
+#: The relative error of a forecast, excluding the sampling noise of the counts.
 RELATIVE_ERROR = 0.15
-#: What the two slopes are taken to be without data, and one over the variance of that belief.
+#: The prior means of the two slopes, and their prior precisions.
 _PRIOR, _PRIOR_WEIGHT = np.array([0.0, -0.5]), np.array([300.0, 10.0])
-#: The ceiling is the total that this share of the past periods stayed under.
-_CEILING = 0.95
-#: Lead times are 0 and the powers of two below this one.
-_MOST_LEADS = 12
-#: The demand to come is multiplied by no less and no more than these.
-_LIMITS = (0.25, 2.0)
+#: The ceiling is this quantile of the past periods' total bookings.
+_CEILING_QUANTILE = 0.95
+#: The lead times are 0 and the powers of two whose exponent is below this.
+_MAX_LEADS = 12
+#: The minimum and maximum factor by which the remaining demand is multiplied.
+_FACTOR_RANGE = (0.25, 2.0)
 
 
 class Shifts(NamedTuple):
-    """How far back each earlier time lies that a forecast is made from, and its weight."""
+    """The time lags from which a forecast is made, and their weights."""
 
     periods: Floats
     weights: Floats
 
 
 class Pace(NamedTuple):
-    """Each is given at the lead times `leads`."""
+    """The fitted pace model. Each array has a value for each lead time in `leads`."""
 
     leads: Floats
-    slope: Floats  #: what each unit more on the books than the traces had adds to the demand
-    ceiling: Floats  #: of what is on the books and still to come, together
-    slope_beyond: Floats  #: what each unit that the forecast has above the ceiling adds
+    slope: Floats  #: the extra demand for each unit on the books beyond what the traces had
+    ceiling: Floats  #: the usual limit of the units on the books plus the remaining demand
+    slope_beyond: Floats  #: the extra demand for each forecast unit above the ceiling
 
     def factor(self, lead: Floats, books: Floats, usual_books: Floats, to_come: Floats) -> Floats:
-        """What the traces' demand to come is multiplied by, in each period."""
-        slope, ceiling, slope_beyond = (np.interp(lead, self.leads, own) for own in self[1:])
+        """Return the factor by which the traces' remaining demand is multiplied in each period."""
+        slope, ceiling, slope_beyond = (np.interp(lead, self.leads, curve) for curve in self[1:])
         beyond = np.minimum(np.maximum(books + to_come - ceiling, 0), to_come)
         change = slope * (books - usual_books) + slope_beyond * beyond
-        return np.clip(1 + change / np.where(to_come > 0, to_come, np.inf), *_LIMITS)
+        return np.clip(1 + change / np.where(to_come > 0, to_come, np.inf), *_FACTOR_RANGE)
 
 
 def fitted_pace(
     past: Bookings, periods: range, shifts: Shifts, weight: Floats, dispersion: float
 ) -> Pace:
-    """Each of the periods, with its weight, is forecast from those at the shifts before it."""
+    """Fit the model by forecasting each of the weighted `periods` from those `shifts` earlier."""
     from rabbi_cli.estimation.kernels.booking_curves import booking_curves
 
     longest = float((past.end - past.time).max(initial=1))
-    leads = np.append(0, 2.0 ** np.arange(min(np.log2(longest), _MOST_LEADS)))
+    leads = np.append(0, 2.0 ** np.arange(min(np.log2(longest), _MAX_LEADS)))
     first, last = (nearest_period(times) - periods.start for times in (past.start, past.end))
     times = (times - periods.start for times in (past.time, past.cancelled))
     curves = booking_curves(first, last, *times, past.quantity, leads, len(periods))
@@ -67,11 +67,9 @@ def fitted_pace(
     if not (usable := total > shifts.weights.sum() / 2).any():
         return Pace(leads, 0 * leads, 0 * leads, 0 * leads)
 
-    ceiling = np.quantile(curves.sum(axis=0), _CEILING, axis=1)
-    (books, to_come), (usual_books, expected) = (
-        curves[:, :, usable],
-        usual[:, :, usable] / total[usable],
-    )
+    ceiling = np.quantile(curves.sum(axis=0), _CEILING_QUANTILE, axis=1)
+    books, to_come = curves[:, :, usable]
+    usual_books, expected = usual[:, :, usable] / total[usable]
     beyond = np.clip(books + expected - ceiling[:, None], 0, expected)
     terms = np.stack([books - usual_books, beyond], axis=1)
     variance = dispersion * (expected + 1) + (RELATIVE_ERROR * expected) ** 2

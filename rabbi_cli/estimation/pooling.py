@@ -1,4 +1,4 @@
-"""Types borrow from the types that are like them, as far as the data bears that out."""
+"""Pools the demand estimates of similar types, as far as the data supports it."""
 
 import numpy as np
 from scipy.special import gammaln
@@ -6,16 +6,17 @@ from scipy.special import gammaln
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
 
-#: The strengths of shrinkage that are weighed, from almost none to almost all.
+#: The candidate strengths of shrinkage, from almost none to almost complete.
 _STRENGTHS = 4.0 ** np.arange(-1, 5)[:, None]
 
 
 class Pooling:
-    """Types that use the same stock form a market, in which they rank by reward, as fares do.
+    """Types that use the same stock form a market, in which they are ranked by reward, like fares.
 
     Rates start equal for all types, and are then corrected in turn: for each rank, each rank at
     each time, each market, each type, and each type at each time. Every correction is shrunk
-    towards none by empirical Bayes, so a structure that isn't there costs little.
+    towards a factor of 1 by empirical Bayes, so a structure that is absent from the data costs
+    little.
     """
 
     def __init__(self, problem: Problem, kernel: Floats) -> None:
@@ -30,7 +31,7 @@ class Pooling:
         rank[order] = np.arange(len(order)) - np.searchsorted(market[order], market[order])
 
         ranks, markets, types = map(_Groups, (rank, market, np.arange(len(order))))
-        # Scaled so that a weighted count varies about as a Poisson count does.
+        # The weights are scaled so that a weighted count has about a Poisson count's variance.
         nearby, always = kernel / (kernel**2).sum(axis=1, keepdims=True), np.ones((1, len(kernel)))
         self._corrections = [
             (ranks, always),
@@ -44,8 +45,9 @@ class Pooling:
         """[bins, n] each type's share of the requests, from its counts and each bin's total."""
         shares = np.full(counts.shape, 1 / counts.shape[1])
         for groups, window in self._corrections:
-            seen, foreseen = (window @ groups.sums(x) for x in (counts, expected[:, None] * shares))
-            shares *= _shrunk_ratio(seen, foreseen)[:, groups.of]
+            seen = window @ groups.sums(counts)
+            predicted = window @ groups.sums(expected[:, None] * shares)
+            shares *= _shrunk_ratio(seen, predicted)[:, groups.of]
         return shares / shares.sum(axis=1, keepdims=True)
 
 
@@ -58,14 +60,15 @@ class _Groups:
         return np.add.reduceat(values[:, self._order], self._starts, axis=1)
 
 
-def _shrunk_ratio(seen: Floats, foreseen: Floats) -> Floats:
-    """(seen + a)/(foreseen + a): the posterior mean of a Gamma(a, a) factor on a Poisson count.
+def _shrunk_ratio(seen: Floats, predicted: Floats) -> Floats:
+    """Return (seen + a)/(predicted + a), the posterior mean of a Gamma(a, a) factor.
 
-    The strength a is weighted by its likelihood, on times far enough apart to be independent.
+    The factor multiplies the mean of a Poisson count. The candidates for the strength a are
+    weighted by their likelihood, at times that are far enough apart to be independent.
     """
-    apart = slice(min(3, len(seen) - 1), None, 8)
-    count, mean, a = seen[apart].ravel(), foreseen[apart].ravel(), _STRENGTHS
+    spaced = slice(min(3, len(seen) - 1), None, 8)
+    count, mean, a = seen[spaced].ravel(), predicted[spaced].ravel(), _STRENGTHS
     terms = gammaln(count + a) - gammaln(a) + a * np.log(a) - (count + a) * np.log(mean + a)
     weights = np.exp((evidence := terms.sum(axis=1)) - evidence.max())
     strength = np.exp(weights @ np.log(a).ravel() / weights.sum())
-    return (seen + strength) / (foreseen + strength)
+    return (seen + strength) / (predicted + strength)

@@ -1,5 +1,7 @@
-"""Prices on a calendar. They are worked out for a block of periods when a request first needs it,
-and kept until the present period ends.
+"""Prices on a calendar.
+
+They are computed for a block of periods when a request first needs it, and are cached until the
+current period ends.
 """
 
 import math
@@ -17,10 +19,10 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.relaxations.window import Pools
 
-#: A block is this many margins long, so that most of its window is of use.
-_MARGINS_A_BLOCK = 4
-#: A longer use is priced by its first blocks.
-_MOST_BLOCKS = 8
+#: A block is this many margins long, so that it makes up most of its window.
+_MARGINS_PER_BLOCK = 4
+#: A longer booking is priced from only this many blocks, starting with its first.
+_MAX_BLOCKS = 8
 PriceTable = TypeVar("PriceTable")
 
 
@@ -36,7 +38,7 @@ class Use(NamedTuple):
 
 
 class PriceBlocks(ABC, Generic[PriceTable]):
-    """A block's table follows from what was known at the start of the period."""
+    """Caches a table for each block, which depends only on what was known when the period began."""
 
     def __init__(self, problem: Problem, history: BookingHistory) -> None:
         assert problem.calendar is not None
@@ -47,20 +49,20 @@ class PriceBlocks(ABC, Generic[PriceTable]):
 
     @abstractmethod
     def start_period(self) -> int:
-        """Take in what is known. Returns how far a window reaches on each side of its block."""
+        """Read the latest history, and return how far a window extends on each side of a block."""
 
     @abstractmethod
     def table(self, pool: int, window: range) -> PriceTable:
-        """For all the pools of this one's group."""
+        """Compute the table for all the pools in this pool's group."""
 
     @abstractmethod
     def read(
         self, table: PriceTable, member: int, span: slice, free: Floats, quantity: float
     ) -> Floats:
-        """The price for each unit, in a span of the window's periods with so much `free`."""
+        """Return the price per unit in a span of the window's periods, given the `free` stock."""
 
     def costs(self, requests: Requests) -> Floats:
-        """[1, p] what each feasible option's use is worth."""
+        """[1, p] the value of the stock that each feasible option takes."""
         interval, costs = requests.interval, np.full(requests.feasible.shape, np.inf)
         assert interval is not None
         for option in requests.feasible[0].nonzero()[0].tolist():
@@ -71,14 +73,17 @@ class PriceBlocks(ABC, Generic[PriceTable]):
         return costs
 
     def cost(self, use: Use, reward: float | None = None) -> float:
-        """Given a reward, it need only be exact enough to tell whether that covers it."""
+        """Return the value of the stock that a booking takes.
+
+        If a `reward` is given, the result need only be accurate enough to compare with it.
+        """
         self._refresh()
-        edges = period_edges(use.start, use.end)[: _MOST_BLOCKS * self.block_length + 1]
+        edges = period_edges(use.start, use.end)[: _MAX_BLOCKS * self.block_length + 1]
         free = use.free(use.pool, edges[0], edges[-1]).lowest(edges)
         member = int(self.pools.members[use.pool].searchsorted(use.pool))
         lengths, prices = edges[1:] - edges[:-1], np.empty(len(free))
-        for table, span, own in self.spans(use.pool, math.floor(use.start), len(free)):
-            prices[own] = self.read(table, member, span, free[own], use.quantity)
+        for table, span, part in self.spans(use.pool, math.floor(use.start), len(free)):
+            prices[part] = self.read(table, member, span, free[part], use.quantity)
         cost = use.quantity * (prices @ lengths) * (use.end - use.start) / lengths.sum()
         if not use.fits:
             # An overbooked period is paid for in full, however little of it is used.
@@ -88,7 +93,10 @@ class PriceBlocks(ABC, Generic[PriceTable]):
     def spans(
         self, pool: int, first: int, periods: int
     ) -> Iterator[tuple[PriceTable, slice, slice]]:
-        """Each block's table, with the place of these periods in it and of its periods in these."""
+        """Yield the table of each block that overlaps these periods, with two slices.
+
+        The slices locate the overlap in the table's window, and among the requested periods.
+        """
         self._refresh()
         length, margin = self.block_length, self._margin
         for block in range(first // length, (first + periods - 1) // length + 1):
@@ -102,4 +110,4 @@ class PriceBlocks(ABC, Generic[PriceTable]):
     def _refresh(self) -> None:
         if self._version != (version := self.history.version(self.history.period)):
             self._margin, self._tables = self.start_period(), {}
-            self._version, self.block_length = version, _MARGINS_A_BLOCK * self._margin
+            self._version, self.block_length = version, _MARGINS_PER_BLOCK * self._margin

@@ -16,28 +16,31 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.solvers.assortment import search_arrays
 from rabbi_cli.support.tolerances import ROUNDING
 
-#: A period with Poisson demand is cut into steps that expect at most this many requests.
+#: A period with Poisson demand is split into steps that expect at most this many requests.
 _STEP_DEMAND = 0.25
 #: A type is rare if no step expects this many of its requests.
 _RARE = 0.04
-#: Larger amounts fit no table, and would overflow an integer.
-_LARGEST_AMOUNT = 2**40
+#: Amounts are capped here. Larger ones would fit in no table, and could overflow an integer.
+_MAX_AMOUNT = 2**40
 
 
 def table_entries(size: CellSize) -> float:
-    """About how many entries one episode's tables have, if its forecast is twice too high."""
+    """Estimate the entries in one episode's tables, allowing for a forecast of twice the demand."""
     steps = size.problem.horizon + 2 * size.requests / _STEP_DEMAND * size.multiple_per_period
     problem = size.problem
     levels = _level_counts(problem, problem.capacity, steps).astype(float)
-    # A sweep over offers keeps the chance of each claim, for each type and level.
+    # A sweep over offers stores the probability of each claim, for each type and level.
     claims = len(_claims_of(problem).sizes) if problem.dynamics.customers else 0
     return float(steps * levels.sum() + len(problem.types) * claims * levels.max())
 
 
 class ResourceValues:
-    """The first sweep prices the other resources at the LP's duals. Each further round follows the
-    resulting policy forward, to find how likely each level is at each time, and sweeps back with
-    the mean and spread of the others' marginal values there. Rounds are averaged, to settle.
+    """Computes each resource's value function by sweeps over time.
+
+    The first sweep prices the other resources at the LP's duals. Each further round follows the
+    resulting policy forward, to find the probability of each level at each time. It then sweeps
+    backward, using the mean and variance of the other resources' marginal values under those
+    probabilities. The rounds are averaged so that they converge.
     """
 
     def __init__(self, problem: Problem, batch_size: int) -> None:
@@ -46,13 +49,13 @@ class ResourceValues:
         self._memory = np.empty(0)
 
     def add_types(self, problem: Problem) -> bool:
-        """Returns whether the tables still have all the levels that matter."""
+        """Add types, and return whether the tables still have all the levels that matter."""
         enough = bool((problem.max_amount == self._problem.max_amount).all())
         self._problem, self._claims = problem, _claims_of(problem)
         return enough
 
     def use_bins(self, bins: RewardBins) -> None:
-        """The forecasts that follow are for these bins."""
+        """Treat the forecasts that are passed from now on as forecasts for these bins."""
         self._claims = _claims_of(bins.problem)._replace(variance=bins.variance)
 
     def solve(
@@ -104,15 +107,15 @@ class ResourceValues:
         return partial(sweep_offers, search=search)
 
     def _scratch(self, shape: tuple[int, ...]) -> Floats:
-        """Two arrays of this shape. Fresh memory for each plan would take a fifth of its time."""
+        """Return two reused arrays of this shape. Allocating takes a fifth of a plan's time."""
         if len(self._memory) < (size := 2 * math.prod(shape)):
             self._memory = np.empty(size)
         return self._memory[:size].reshape(2, *shape)
 
 
 def _claims_of(problem: Problem) -> Claims:
-    amounts = np.minimum(problem.amounts, _LARGEST_AMOUNT).astype(np.int64)
-    used, base = amounts > 0, _LARGEST_AMOUNT + 1
+    amounts = np.minimum(problem.amounts, _MAX_AMOUNT).astype(np.int64)
+    used, base = amounts > 0, _MAX_AMOUNT + 1
     distinct, claim = np.unique(
         (problem.resource_index * base + amounts)[used], return_inverse=True
     )
@@ -124,14 +127,17 @@ def _claims_of(problem: Problem) -> Claims:
 
 
 def _level_counts(problem: Problem, stock: Floats, steps: float) -> Ints:
-    """[d] how many levels matter: stock beyond what a request in each step can take doesn't."""
+    """[d] the number of stock levels, ignoring stock that one request per step couldn't use up."""
     return np.minimum(np.floor(stock + ROUNDING), problem.max_amount * steps).astype(np.int64) + 1
 
 
 def _strides(forecast: Forecast) -> Ints:
-    """A smoothed rate changes slowly, so a rare type needs only every second or fourth step."""
+    """Return each type's stride in steps.
+
+    A smoothed rate changes slowly, so a rare type is visited only every second or fourth step.
+    """
     if not forecast.smooth:
         return np.ones(len(forecast.types), np.int64)
     totals = forecast.rates.sum(axis=1, keepdims=True)
-    most = (forecast.rates / np.maximum(totals / _STEP_DEMAND * forecast.poisson, 1)).max(axis=0)
-    return 2 ** ((most < _RARE).astype(np.int64) + (most < _RARE / 2))
+    peak = (forecast.rates / np.maximum(totals / _STEP_DEMAND * forecast.poisson, 1)).max(axis=0)
+    return 2 ** ((peak < _RARE).astype(np.int64) + (peak < _RARE / 2))

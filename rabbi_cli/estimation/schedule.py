@@ -1,4 +1,4 @@
-"""When a policy plans again."""
+"""The schedule on which a policy replans."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,10 @@ from rabbi_cli.model.requests import Requests
 
 
 class Schedule:
-    """Periods in which a plan is due. It is made at the next request, with the same stock."""
+    """The periods in which a plan is due.
+
+    The plan is made when the next request arrives, since the stock doesn't change until then.
+    """
 
     def __init__(self, periods: Iterable[int], batch_size: int) -> None:
         self.periods = np.array(sorted(set(periods)))
@@ -16,7 +19,7 @@ class Schedule:
         self.stage = np.full(batch_size, -1)
 
     def due(self, requests: Requests) -> Requests | None:
-        """The requests that need a new plan, each with the period in which it fell due."""
+        """Return the requests that need a new plan, each with the period in which it was due."""
         stage = np.searchsorted(self.periods, requests.period, side="right") - 1
         if not (new := stage != self.stage[requests.batch_index]).any():
             return None

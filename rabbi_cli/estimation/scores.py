@@ -1,4 +1,4 @@
-"""From scores to actions. Scores are [B, p + 1], with that of rejecting last."""
+"""Choosing actions from scores. Scores are [B, p + 1], and the last column is for rejecting."""
 
 from typing import Protocol
 
@@ -39,9 +39,9 @@ def highest_score(candidates: Candidates, scores: Floats, tolerance: Floats | fl
 
 
 def first_highest(requests: Requests, scores: Floats) -> Decision:
-    """Take the feasible option with the highest score [B, p], or the first listed of equals.
+    """Take the feasible option with the highest score [B, p]. A tie goes to the first listed.
 
-    An option that costs is never taken.
+    An option with a negative reward is never taken.
     """
     allowed = requests.feasible & (requests.rewards >= 0)
     highest = np.where(allowed, scores, 0).max(axis=1, keepdims=True)
@@ -51,12 +51,12 @@ def first_highest(requests: Requests, scores: Floats) -> Decision:
 
 
 def planning_rewards(problem: Problem, requests: Requests) -> Floats:
-    """[B, p] the rewards in the terms of the history, which in a log knows only the types'."""
+    """[B, p] the rewards as the history records them, which for an episode log is by type."""
     return requests.rewards if problem.own_values.rewards else problem.reward[requests.options]
 
 
 def margin_scores(margins: Floats) -> Floats:
-    """Scores from each option's margin over rejecting."""
+    """Convert each option's margin to a score, and append a score of 0 for rejecting."""
     return np.column_stack([margins, np.zeros(len(margins))])
 
 
@@ -71,7 +71,7 @@ def best_margin(
 ) -> Decision:
     """Take the feasible action with the largest expected margin, unless that is below 0.
 
-    `margins` [B, p] are those of the options if they are sold.
+    `margins` [B, p] holds each option's margin if it is sold.
     """
     tie = margin_tolerance(problem, requests) if tolerance is None else tolerance
     if (customers := problem.dynamics.customers) is None:

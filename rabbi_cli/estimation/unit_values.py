@@ -10,9 +10,10 @@ from rabbi_cli.model.distributions import WholePeriods
 from rabbi_cli.model.draws import FIXED
 from rabbi_cli.model.problem import Problem
 
-#: Under a model's expectation, requests with their own values enter with this many for each.
+#: With per-request values, a model's expected demand is represented by this many sampled requests
+#: for each expected request.
 ENTRIES_PER_REQUEST = 64
-#: The most terms in the sums over hidden durations, which take a few seconds.
+#: The maximum number of terms in the sums over hidden durations. This many take a few seconds.
 _MAX_TERMS = 10**10
 
 
@@ -25,7 +26,7 @@ def hidden_index(problem: Problem) -> Ints:
 
 
 def _distributions(problem: Problem) -> list[int]:
-    """Those of any durations. A problem has the same ones as each that is made from it."""
+    """Return the indices of the duration distributions, which all derived problems share."""
     if (draws := problem.draws) is None:
         return []
     groups = set(draws.groups(np.arange(len(draws.distributions))).tolist())
@@ -35,14 +36,22 @@ def _distributions(problem: Problem) -> list[int]:
 def unit_values(problem: Problem, demand: Demand, theta: float) -> UnitValues:
     """v_i(t) = v_i(t+1) + (θ/C_i)·Σ h_j(t)·g⁺, over the j whose best option uses i.
 
-    A unit that is taken for a hidden duration D is worth E v_i(t + D). That is what their recursion
-    gives, in which a unit that has been out for l periods returns at the hazard rate of l.
+    A unit that is taken for a hidden duration D is worth E v_i(t + D). This agrees with the
+    authors' recursion, in which a unit that has been in use for l periods is returned at the hazard
+    rate for l.
     """
     from rabbi_cli.estimation.kernels.reusable import fill_unit_values
 
-    chances, shape = _chances(problem), (problem.horizon + 1, len(problem.capacity))
-    values = UnitValues(np.zeros(shape), np.zeros((len(chances), *shape)), hidden_index(problem))
-    fill_unit_values(values, theta, demand, OptionArrays.of(problem), problem.capacity, chances)
+    probabilities, shape = (
+        _duration_probabilities(problem),
+        (problem.horizon + 1, len(problem.capacity)),
+    )
+    values = UnitValues(
+        np.zeros(shape), np.zeros((len(probabilities), *shape)), hidden_index(problem)
+    )
+    fill_unit_values(
+        values, theta, demand, OptionArrays.of(problem), problem.capacity, probabilities
+    )
     return values
 
 
@@ -51,15 +60,15 @@ def unit_table_entries(problem: Problem) -> int:
 
 
 def too_many_terms(problem: Problem) -> str | None:
-    """Why the values for a problem's hidden durations would take too long, if they would."""
+    """Return a skip reason if computing the values for hidden durations would take too long."""
     entries = unit_table_entries(problem) * problem.hidden_durations
     if entries > MAX_TABLE or entries * _longest(problem) > _MAX_TERMS:
         return "its tables for the hidden durations would be too large"
     return None
 
 
-def _chances(problem: Problem) -> Floats:
-    """[k, L] the chance that each hidden duration is 1, 2, … L periods."""
+def _duration_probabilities(problem: Problem) -> Floats:
+    """[k, L] the probability that each hidden duration is 1, 2, … L periods."""
     if problem.draws is None or not (distributions := _distributions(problem)):
         return np.zeros((0, 0))
     periods = np.arange(_longest(problem) + 1)

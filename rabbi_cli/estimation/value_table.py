@@ -16,7 +16,7 @@ from rabbi_cli.support.tolerances import ROUNDING
 
 
 def state_shape(problem: Problem) -> tuple[int, ...]:
-    """The levels of each resource that matter: stock beyond what T requests can take doesn't."""
+    """The number of levels of each resource, ignoring stock that T requests couldn't use up."""
     levels = np.minimum(np.floor(problem.capacity + ROUNDING), problem.max_amount * problem.horizon)
     return tuple(int(level) + 1 for level in levels)
 
@@ -24,11 +24,11 @@ def state_shape(problem: Problem) -> tuple[int, ...]:
 class ValueTable:
     """V_t(S) = V_{t+1}(S) + Σ_j h_j(t)·max_o [r_o + V_{t+1}(S − a_o) − V_{t+1}(S)]⁺.
 
-    Drawn rewards are averaged over those that the history has for the type. Where actions are
-    offers, the maximum is over those, of the expected margin of what is sold.
+    Per-request rewards are averaged over the history's rewards for the type. If the actions are
+    offers, the maximum is over the offers, of the expected margin of the sale.
 
-    One pass from T back keeps every √T-th row. The rows between two of those are worked out again
-    when an episode gets there, into a slot that episodes with the same history share.
+    One backward pass from T stores every √T-th row. The rows in between are recomputed when an
+    episode reaches them, in a slot that is shared by episodes with the same history.
     """
 
     def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
@@ -70,8 +70,8 @@ class ValueTable:
 
     def _enter(self, batch_index: int, block: int) -> None:
         self._block[batch_index] = -1
-        if self._shared and len(there := np.flatnonzero(self._block == block)):
-            self._slot[batch_index] = self._slot[there[0]]
+        if self._shared and len(sharing := np.flatnonzero(self._block == block)):
+            self._slot[batch_index] = self._slot[sharing[0]]
         else:
             if self._shared:
                 taken = np.bincount(self._slot[self._block >= 0], minlength=len(self._slot))

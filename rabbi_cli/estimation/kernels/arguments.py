@@ -7,7 +7,7 @@ from rabbi_cli.model.problem import Problem
 
 
 class OptionArrays(NamedTuple):
-    """As in `Problem`."""
+    """The options' arrays, as in `Problem`."""
 
     first_option: Ints
     reward: Floats
@@ -27,34 +27,34 @@ class Scenarios(NamedTuple):
     stops: Ints
     periods: Ints
     types: Ints
-    durations: Ints  #: [requests, p] where they are hidden, and else empty
+    durations: Ints  #: [requests, p] if durations are hidden, and otherwise empty
 
 
 class CurrentActions(NamedTuple):
-    """What each action on the request at hand would hold."""
+    """The stock that each action on the current request would take, and for how long."""
 
     resource_index: Ints  #: [actions, q]
     amounts: Floats  #: [actions, q]
-    durations: Ints  #: [actions, futures], or one for all futures
+    durations: Ints  #: [actions, futures], or one column for all futures
 
 
 class UnitValues(NamedTuple):
-    """What a unit of each resource is worth from each period on."""
+    """The value of a unit of each resource from each period on."""
 
     free: Floats  #: [T + 1, d]
-    taken: Floats  #: [k, T + 1, d] in the mean, if it is taken then for hidden duration k
+    taken: Floats  #: [k, T + 1, d] the expected value if it is taken then, for hidden duration k
     hidden: Ints  #: [m] each option's k, or −1
 
 
 class RewardRows(NamedTuple):
-    """Window w's rewards are the rows first_row[w]:first_row[w + 1], by the first option's."""
+    """Window w has the rows first_row[w]:first_row[w + 1], sorted by the first option's reward."""
 
-    types: Ints  #: each window's
+    types: Ints  #: each window's type
     first_row: Ints
-    shares: Floats  #: of the window's requests
+    shares: Floats  #: each row's share of its window's requests
     rewards: Floats  #: [rows, p]
-    tail_shares: Floats  #: the sum of the shares from each row to the window's last
-    tail_rewards: Floats  #: and of the shares times the first option's rewards
+    tail_shares: Floats  #: the sum of the shares from each row to the end of its window
+    tail_rewards: Floats  #: the same sum of the shares times the first option's rewards
 
 
 class StateGrid(NamedTuple):
@@ -72,8 +72,8 @@ class ResourceTables(NamedTuple):
     values: Floats  #: [steps + 1, levels], with the resources' levels side by side
     starts: Ints  #: [d + 1] where each resource's levels start
     since: int
-    first_step: Ints  #: of each period
-    expected: Floats  #: the requests in each period
+    first_step: Ints  #: each period's first step
+    expected: Floats  #: the expected number of requests in each period
 
 
 class StepDemand(NamedTuple):
@@ -87,11 +87,11 @@ class StepDemand(NamedTuple):
 
 
 class Claims(NamedTuple):
-    """A claim is an amount of a resource. Options that make the same one share its arithmetic."""
+    """A claim is an amount of a resource. Options with the same claim share its computations."""
 
     first_option: Ints
     reward: Floats
     of_option: Ints  #: [m, q] each option's claims, padded with −1
     resources: Ints  #: each claim's resource
-    sizes: Ints  #: and its amount
-    variance: Floats  #: [m] of each option's reward
+    sizes: Ints  #: each claim's amount
+    variance: Floats  #: [m] the variance of each option's reward

@@ -12,9 +12,10 @@ from rabbi_cli.support.compiled import compiled
 def fill_rows(
     rows: Floats, first_period: int, demand: Demand, options: OptionArrays, grid: StateGrid
 ) -> None:
-    """Fill rows[k] = V_{first_period + k} from the last row back.
+    """Fill in rows[k] = V_{first_period + k}, backward from the last row.
 
-    States are in C order, so the last resource's levels make runs that vectorise.
+    States are in C order, so the last resource's levels are contiguous and loops over them
+    vectorise.
     """
     periods, types, rates = demand
     first_option, reward, resource_index, _, _ = options
@@ -29,17 +30,17 @@ def fill_rows(
         while entry >= 0 and periods[entry] == first_period + k:
             for start in range(0, len(now), run):
                 for option in range(first_option[types[entry]], first_option[types[entry] + 1]):
-                    least = 0
+                    min_level = 0
                     for term in range(resource_index.shape[1]):
                         resource, amount = resource_index[option, term], amounts[option, term]
                         if resource == last:
-                            least = max(least, amount)
+                            min_level = max(min_level, amount)
                         elif start // strides[resource] % shape[resource] < amount:
-                            least = run
-                    if least < run:
-                        low = start + least
+                            min_level = run
+                    if min_level < run:
+                        low = start + min_level
                         taken = later[low - drops[option] : start + run - drops[option]]
-                        _improve(gain[least:], reward[option], taken, later[low : start + run])
+                        _improve(gain[min_level:], reward[option], taken, later[low : start + run])
                 _collect(now[start : start + run], rates[entry], gain)
             entry -= 1
 

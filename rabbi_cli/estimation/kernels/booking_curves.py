@@ -1,4 +1,4 @@
-"""How past periods filled up."""
+"""The booking curves of past periods."""
 
 import math
 
@@ -18,14 +18,16 @@ def booking_curves(
     leads: Floats,
     periods: int,
 ) -> Floats:
-    """[2, leads, periods] the units on the books at each lead time before a period, and those that
-    were booked later and never cancelled.
+    """[2, leads, periods] two counts of units, at each lead time before each period.
+
+    The first counts the units on the books. The second counts those that were booked later and
+    never cancelled.
     """
     changes = np.zeros((2, len(leads), periods + 1))
     for row in range(len(first)):
         a, b = max(first[row], 0), min(last[row], periods)
         for i in range(len(leads) if a < b else 0):
-            # From this period on, it was made more than the lead time before.
+            # For periods from `made` on, the booking was made more than the lead time ahead.
             made = min(max(math.floor(time[row] + leads[i]) + 1, a), b)
             gone = min(max(math.floor(min(cancelled[row] + leads[i], b)) + 1, made), b)
             changes[0, i, made] += quantity[row]

@@ -1,4 +1,4 @@
-"""The Bellman recursion where each request draws its rewards."""
+"""The Bellman recursion for per-request rewards."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def fill_drawn_rows(
     grid: StateGrid,
     drawn: RewardRows,
 ) -> None:
-    """As `fill_rows`, with each type's gain averaged over its rewards. `demand` is by window."""
+    """Like `fill_rows`, but averages each type's gain over its rewards. `demand` is by window."""
     periods, windows, rates = demand
     first_option, _, resource_index, _, _ = options
     shape, strides, amounts, drops = grid
@@ -54,7 +54,7 @@ def fill_drawn_rows(
                             gain = max(gain, rewards[row, option] - losses[option])
                         now[state] += rate * shares[row] * gain
                 elif losses[0] < np.inf:
-                    # The first reward above the loss is near that of the state before.
+                    # The first reward above the loss is close to the one for the previous state.
                     while cut > low and rewards[cut - 1, 0] > losses[0]:
                         cut -= 1
                     while cut < high and rewards[cut, 0] <= losses[0]:

@@ -19,7 +19,7 @@ def fill_offer_rows(
     grid: StateGrid,
     search: tuple[Assortments, Scratch],
 ) -> None:
-    """Fill rows[k] = V_{first_period + k} from the last row back."""
+    """Fill in rows[k] = V_{first_period + k}, backward from the last row."""
     (periods, types, rates), (customers, scratch) = demand, search
     width, entry = scratch.stakes.shape[1], len(periods) - 1
     margins, gains = np.zeros((width, STATES_AT_A_TIME)), np.zeros(STATES_AT_A_TIME)
@@ -47,13 +47,13 @@ def fill_offer_rows(
 def _margins(
     later: Floats, start: int, option: int, options: OptionArrays, grid: StateGrid, margins: Floats
 ) -> None:
-    """An option's margins in the states from `start` on, with 0 for a loss or if it doesn't fit."""
+    """Fill in an option's margins for the states from `start` on; 0 if negative or infeasible."""
     reward, drop = options.reward[option], grid.drops[option]
     for i in range(len(margins)):
         margins[i] = max(reward + later[max(start + i - drop, 0)] - later[start + i], 0.0)
     for term in range(grid.amounts.shape[1]):
         resource = options.resource_index[option, term]
-        # A resource's levels repeat, each time from those that lack the amount.
+        # A resource's levels cycle, and each cycle starts with the levels that lack the amount.
         lacking = grid.strides[resource] * grid.amounts[option, term]
         repeat = grid.strides[resource] * grid.shape[resource]
         for first in range(-(start % repeat), len(margins), repeat):

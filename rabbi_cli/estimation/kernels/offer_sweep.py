@@ -5,22 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import Claims, StepDemand
-from rabbi_cli.estimation.kernels.resource_sweep import FIRST, FORWARD, move_on
+from rabbi_cli.estimation.kernels.resource_sweep import FIRST, FORWARD, advance_probabilities
 from rabbi_cli.model.arrays import GOLDEN_RATIO, Floats, Ints
 from rabbi_cli.solvers.assortment_search import best_offer
 from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
 from rabbi_cli.support.compiled import compiled, helper, inlined
 
-#: With several resources, a type's offers stand for an eighth of the steps that are left. A level
-#: shares the offer of a lower one until a margin has moved by 1% of the type's largest reward.
-_STANDS_FOR, _MARGIN_MOVE = 1 / 8, 0.01
+#: With several resources, a type's offers are reused for an eighth of the remaining steps. A level
+#: reuses the offer of a lower level until a margin has changed by 1% of the type's largest reward.
+_REUSE_SHARE, _MARGIN_TOLERANCE = 1 / 8, 0.01
 
 
 class _Offers(NamedTuple):
     """The offer to one type at each level of each resource."""
 
-    worths: Floats  #: [levels] what it earns, less what it takes of the other resources
-    takes: Floats  #: [claims, levels] the chance of each claim, from the least level that has it
+    worths: Floats  #: [levels] its reward minus the value of the other resources that it takes
+    takes: Floats  #: [claims, levels] each claim's probability, from the lowest level that fits it
 
 
 @compiled
@@ -34,23 +34,24 @@ def sweep_offers(
     prices: Floats,
     search: tuple[Assortments, Scratch],
 ) -> None:
-    """Fill in `values` from the last step back or, in FORWARD mode, the levels' `probabilities`.
+    """Fill in `values` backward from the last step or, in FORWARD mode, `probabilities`.
 
-    At each level of a resource, a type gets the best offer for that resource's own marginal values
-    and the others' at one level each. Those levels are drawn anew whenever the offers are found,
-    all at one quantile, since customers who switch make the resources run low together.
+    At each level of a resource, a type gets the best offer given that resource's marginal values,
+    with each other resource fixed at one level. Those levels are redrawn whenever the offers are
+    recomputed. They are all drawn at the same quantile, because customers who switch make the
+    resources run low together.
     """
     rows, lengths, rates, types, _ = demand
     resources, sizes = claims.resources, claims.sizes
-    levels, costs, most = np.zeros(len(sizes), np.int64), np.zeros(len(sizes)), 0
+    levels, costs, max_levels = np.zeros(len(sizes), np.int64), np.zeros(len(sizes)), 0
     for claim in range(len(sizes)):
         resource = resources[claim]
         levels[claim] = max(starts[resource + 1] - starts[resource] - sizes[claim], 0)
         costs[claim] = prices[resource] * sizes[claim] if levels[claim] else np.inf
-        most = max(most, levels[claim])
-    loss, taken = np.zeros((len(sizes), most)), np.zeros((len(sizes), most))
+        max_levels = max(max_levels, levels[claim])
+    loss, taken = np.zeros((len(sizes), max_levels)), np.zeros((len(sizes), max_levels))
     worths = np.zeros((len(types), starts[-1]))
-    takes = np.zeros((len(types), len(sizes), most))
+    takes = np.zeros((len(types), len(sizes), max_levels))
     several = len(prices) > 1
     due, draws = np.zeros(len(types), np.int64), np.zeros(len(types), np.int64)
     for count in range(len(rows)):
@@ -69,7 +70,7 @@ def sweep_offers(
             if rate == 0:
                 continue
             if count >= due[column]:
-                due[column] = count + int(several * _STANDS_FOR * (len(rows) - step))
+                due[column] = count + int(several * _REUSE_SHARE * (len(rows) - step))
                 draws[column] += 1
                 if mode != FIRST:
                     quantile = (draws[column] + column) * GOLDEN_RATIO % 1
@@ -83,7 +84,9 @@ def sweep_offers(
                 now[x] += rate * worths[column, x]
 
         if mode == FORWARD:
-            move_on(probabilities[step], probabilities[step + 1], starts, claims, levels, taken)
+            advance_probabilities(
+                probabilities[step], probabilities[step + 1], starts, claims, levels, taken
+            )
         for claim in range(0 if mode == FORWARD else len(sizes)):
             high = starts[resources[claim]] + sizes[claim]
             for x in range(levels[claim]):
@@ -99,7 +102,7 @@ def _costs_at(
     loss: Floats,
     costs: Floats,
 ) -> None:
-    """Each claim's cost at a quantile of its resource's levels."""
+    """Fill in each claim's cost at a quantile of its resource's level."""
     for claim in range(len(costs)):
         resource, size = claims.resources[claim], claims.sizes[claim]
         left, level = quantile, 0
@@ -120,23 +123,27 @@ def _find_offers(
     search: tuple[Assortments, Scratch],
     offers: _Offers,
 ) -> None:
-    """From the claims' losses at each level, and their costs to the other resources."""
+    """Fill in a type's best offer at each level of each resource.
+
+    `losses` holds each claim's loss at each level, and the cost at which the other resources'
+    programs price that claim.
+    """
     first_option, reward, of_option, resources, sizes, _ = claims
     (loss, costs), (customers, scratch), (worths, takes) = losses, search, offers
     width, base = scratch.stakes.shape[1], first_option[type]
     count, last = first_option[type + 1] - base, 0
     worth, margins, chances = np.zeros(width), np.zeros(width), np.zeros(width)
-    own, used, take = np.zeros(width, np.int64), np.zeros(len(sizes)), np.zeros(len(sizes))
+    option_claim, used, take = np.zeros(width, np.int64), np.zeros(len(sizes)), np.zeros(len(sizes))
     tolerance = 0.0
     for option in range(count if len(starts) > 2 else 0):
-        tolerance = max(tolerance, _MARGIN_MOVE * reward[base + option])
+        tolerance = max(tolerance, _MARGIN_TOLERANCE * reward[base + option])
     for resource in range(len(starts) - 1):
         for option in range(count):
-            worth[option], own[option] = reward[base + option], -1
+            worth[option], option_claim[option] = reward[base + option], -1
             for term in range(of_option.shape[1]):
                 claim = of_option[base + option, term]
                 if claim >= 0 and resources[claim] == resource:
-                    own[option] = claim
+                    option_claim[option] = claim
                 elif claim >= 0:
                     worth[option] -= costs[claim]
         # The claims are in the order of their resources.
@@ -153,15 +160,15 @@ def _find_offers(
                     x = level - sizes[claim]
                     used[claim], take[claim] = loss[claim, x] if x >= 0 else np.inf, 0.0
                 for option in range(count):
-                    cost = used[own[option]] if own[option] >= 0 else 0.0
+                    cost = used[option_claim[option]] if option_claim[option] >= 0 else 0.0
                     margins[option] = max(worth[option] - cost, 0.0)
                 best_offer(customers, type, margins, chances, scratch)
                 earned = 0.0
                 for option in range(count):
                     if chances[option] > 0:
                         earned += chances[option] * worth[option]
-                        if own[option] >= 0:
-                            take[own[option]] += chances[option]
+                        if option_claim[option] >= 0:
+                            take[option_claim[option]] += chances[option]
             worths[starts[resource] + level] = earned
             for claim in range(first, last):
                 if level >= sizes[claim]:

@@ -1,9 +1,9 @@
 """Expected prices of a calendar's periods, each from the demand for that period alone.
 
-A use's margin over the present prices is spread evenly over its periods, which gives what it would
-pay in each. A period's demand at a price is then about normal, and its expected price is the
-integral, over all prices, of the chance that the demand is more than the stock. Prices and margins
-are worked out in turn until they agree.
+A booking's margin over the current prices is spread evenly over its periods, which gives the price
+that it would pay in each. A period's demand at a given price is then roughly normal. The period's
+expected price is the integral, over all prices, of the probability that demand exceeds the stock.
+Prices and margins are recomputed alternately until they agree.
 """
 
 import math
@@ -13,18 +13,19 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled
 
-#: The grid of prices, which is finer near 0: point g is at top · (g / POINTS)².
+#: The size of the price grid, which is finer near 0: point g is at top · (g / POINTS)².
 POINTS = 32
-#: Along the first axis of `terms`: what multiplies the traces' demand, its variance over its mean,
-#: the square of its relative error, and the mean and the variance of the units that come back.
+#: The indices along the first axis of `terms`: the factor on the traces' demand, the demand's
+#: variance-to-mean ratio, its squared relative error, and the mean and variance of the units that
+#: cancellations return.
 SCALE, DISPERSION, ERROR, RETURNS, RETURNS_VARIANCE = range(5)
-#: A request for more units gets the mean price of this many of them.
-_MOST_UNITS = 6
+#: A request for more units than this is priced at the mean of this many evenly spaced units.
+_MAX_UNITS = 6
 
 
 @compiled
 def _exceeds(mean: float, variance: float, stock: float) -> float:
-    """The chance that a count is at least `stock`, by a logistic curve close to the normal one."""
+    """The probability that a count is at least `stock`, using a logistic fit to the normal."""
     z = (mean - stock + 0.5) / math.sqrt(variance + 0.01)
     return 0.0 if z < -5 else 1.0 if z > 5 else 1 / (1 + math.exp(-z * (1.6 + 0.07 * z * z)))
 
@@ -33,24 +34,24 @@ def _exceeds(mean: float, variance: float, stock: float) -> float:
 def _price(
     curves: Floats, terms: Floats, pool: int, j: int, stock: float, top: float, cap: float
 ) -> float:
-    """What the last of `stock` units is expected to be worth. No price is above `cap`."""
+    """The expected value of the last of `stock` units. No price is above `cap`."""
     scale, dispersion, error = (
         terms[SCALE, pool, j],
         terms[DISPERSION, pool, j],
         terms[ERROR, pool, j],
     )
     returns, noise = terms[RETURNS, pool, j], terms[RETURNS_VARIANCE, pool, j]
-    # With no demand at all, there may still be too few cancellations.
+    # Even with no demand, there may be too few cancellations to avoid overbooking.
     overbooked = _exceeds(-returns, noise, stock) if cap < np.inf and stock < 1 else 0.0
     price = overbooked * max(cap - top, 0.0) if overbooked else 0.0
     for g in range(POINTS):
         low, high = min(top * (g / POINTS) ** 2, cap), min(top * ((g + 1) / POINTS) ** 2, cap)
         mean = scale * curves[pool, j, g]
-        chance = _exceeds(mean - returns, noise + mean * (dispersion + error * mean), stock)
-        chance = chance if mean > 0 else overbooked
-        if chance == 0 and overbooked == 0:
+        probability = _exceeds(mean - returns, noise + mean * (dispersion + error * mean), stock)
+        probability = probability if mean > 0 else overbooked
+        if probability == 0 and overbooked == 0:
             break
-        price += (high - low) * max(chance, overbooked)
+        price += (high - low) * max(probability, overbooked)
     return price
 
 
@@ -64,13 +65,13 @@ def unit_prices(
     quantity: float,
     limits: Floats,
 ) -> Floats:
-    """For periods from `first` on, the mean price of the next `quantity` units of those `free`."""
-    prices, units = np.zeros(len(free)), min(max(math.ceil(quantity), 1), _MOST_UNITS)
-    for place in range(len(free)):
+    """The mean price of the next `quantity` of the `free` units, in each period from `first` on."""
+    prices, units = np.zeros(len(free)), min(max(math.ceil(quantity), 1), _MAX_UNITS)
+    for offset in range(len(free)):
         for unit in range(units):
-            stock = free[place] + 0.5 - quantity * (unit + 0.5) / units
-            prices[place] += (
-                _price(curves, terms, pool, first + place, stock, limits[0], limits[1]) / units
+            stock = free[offset] + 0.5 - quantity * (unit + 0.5) / units
+            prices[offset] += (
+                _price(curves, terms, pool, first + offset, stock, limits[0], limits[1]) / units
             )
     return prices
 
@@ -87,10 +88,11 @@ def demand_curves(
     limits: Floats,
     rounds: int,
 ) -> Floats:
-    """[pools, periods, POINTS] the units that would pay each price of the grid.
+    """[pools, periods, POINTS] the demand, in units, at each price of the grid.
 
-    `choices` [uses, p] has each use's pools, padded with −1. `limits` has the grid's top and the
-    highest price. A use is shared among its pools by how often each was its cheapest.
+    `choices` [bookings, p] lists each booking's pools, padded with −1. `limits` holds the top of
+    the grid and the highest price. A booking is split among its pools according to how often each
+    was the cheapest.
     """
     (pools, periods), top, cap = stock.shape, limits[0], limits[1]
     prices, sums = np.zeros((pools, periods)), np.zeros((pools, periods + 1))
@@ -98,11 +100,11 @@ def demand_curves(
     for turn in range(rounds + 1):
         curves[:] = 0
         for use in range(len(first)):
-            a, b, cheapest, least = first[use], last[use], 0, np.inf
+            a, b, cheapest, min_cost = first[use], last[use], 0, np.inf
             for option in range(choices.shape[1]):
                 pool = choices[use, option]
-                if pool >= 0 and sums[pool, b] - sums[pool, a] < least:
-                    cheapest, least = option, sums[pool, b] - sums[pool, a]
+                if pool >= 0 and sums[pool, b] - sums[pool, a] < min_cost:
+                    cheapest, min_cost = option, sums[pool, b] - sums[pool, a]
             for option in range(choices.shape[1]):
                 share[use, option] += ((option == cheapest) - share[use, option]) * 2 / (turn + 2)
                 units = share[use, option] * amount[use]
@@ -121,8 +123,8 @@ def demand_curves(
                 for g in range(POINTS - 1, -1, -1):
                     curves[pool, j, g] += curves[pool, j, g + 1]
                 if turn < rounds:
-                    own = stock[pool, j] if cap < np.inf else max(stock[pool, j], 0.5)
-                    price = _price(curves, terms, pool, j, own, top, cap)
+                    level = stock[pool, j] if cap < np.inf else max(stock[pool, j], 0.5)
+                    price = _price(curves, terms, pool, j, level, top, cap)
                     step = 1.0 if pools == 1 else 2 / (2 + turn / 3)
                     prices[pool, j] += step * (price - prices[pool, j])
                     sums[pool, j + 1] = sums[pool, j] + prices[pool, j]

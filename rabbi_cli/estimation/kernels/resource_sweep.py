@@ -9,7 +9,7 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING, TINY
 
 FIRST, FORWARD, BACK = 0, 1, 2
 #: Smaller probabilities become 0, since arithmetic on subnormal numbers is slow.
-_LEAST_PROBABILITY = 1e-30
+_MIN_PROBABILITY = 1e-30
 
 
 @compiled
@@ -22,27 +22,29 @@ def sweep(
     all_claims: Claims,
     prices: Floats,
 ) -> None:
-    """Fill in `values` from the last step back or, in FORWARD mode, the levels' `probabilities`.
+    """Fill in `values` backward from the last step or, in FORWARD mode, `probabilities`.
 
-    To resource i, an option is worth its reward less its other claims and less the type's best
-    option without i. That worth is taken as uniform, with the mean and variance over the levels.
-    A type takes its turn once in its stride of steps, a power of two, with the demand of them all.
+    For resource i, an option's worth is its reward, minus the cost of its other claims, minus the
+    margin of the type's best option that doesn't use i. This worth is modelled as uniform, with its
+    mean and variance taken over the stock levels. Each type is visited once per stride (a power of
+    two), with the demand of all the steps in that stride.
     """
     rows, lengths, rates, types, strides = demand
     first_option, reward, claims, resources, sizes, reward_variance = all_claims
     # Loops compile much faster than NumPy's functions do.
-    levels, most_levels, most_options = np.zeros(len(sizes), np.int64), 1, 0
-    mean, variance, chance = np.zeros(len(sizes)), np.zeros(len(sizes)), np.zeros(len(sizes))
+    levels, max_levels, max_options = np.zeros(len(sizes), np.int64), 1, 0
+    # The mean and variance of each claim's loss, and the probability that the claim fits.
+    mean, variance, p_fits = np.zeros(len(sizes)), np.zeros(len(sizes)), np.zeros(len(sizes))
     for claim in range(len(sizes)):
         resource = resources[claim]
         levels[claim] = max(starts[resource + 1] - starts[resource] - sizes[claim], 0)
-        mean[claim], chance[claim] = prices[resource] * sizes[claim], levels[claim] > 0
-        most_levels = max(most_levels, levels[claim])
+        mean[claim], p_fits[claim] = prices[resource] * sizes[claim], levels[claim] > 0
+        max_levels = max(max_levels, levels[claim])
     for type in range(len(first_option) - 1):
-        most_options = max(most_options, first_option[type + 1] - first_option[type])
-    loss, sums = np.zeros((len(sizes), most_levels)), np.zeros((len(sizes), most_levels))
-    margins, spreads = np.zeros(most_options), np.zeros(most_options)
-    order, served_by = np.zeros(most_options, np.int64), np.zeros(len(prices), np.int64)
+        max_options = max(max_options, first_option[type + 1] - first_option[type])
+    loss, sums = np.zeros((len(sizes), max_levels)), np.zeros((len(sizes), max_levels))
+    margins, spreads = np.zeros(max_options), np.zeros(max_options)
+    order, served_by = np.zeros(max_options, np.int64), np.zeros(len(prices), np.int64)
     visit = 0
     for count in range(len(rows)):
         step = count if mode == FORWARD else len(rows) - 1 - count
@@ -58,7 +60,7 @@ def sweep(
                     mass += probabilities[step, high + x]
                     first += probabilities[step, high + x] * loss[claim, x]
                     second += probabilities[step, high + x] * loss[claim, x] ** 2
-                chance[claim], mean[claim] = mass, first / max(mass, TINY)
+                p_fits[claim], mean[claim] = mass, first / max(mass, TINY)
                 variance[claim] = max(0.0, second / max(mass, TINY) - mean[claim] ** 2)
 
         for column in range(len(types)):
@@ -69,14 +71,14 @@ def sweep(
             options = first_option[types[column] + 1] - base if rate > 0 else 0
             if options > 1:
                 _rank(
-                    base, options, all_claims, (mean, variance, chance), (margins, spreads, order)
+                    base, options, all_claims, (mean, variance, p_fits), (margins, spreads, order)
                 )
             visit += 1
             for rank in range(options):
                 option = base + (order[rank] if options > 1 else 0)
                 for position in range(claims.shape[1]):
                     claim = claims[option, position]
-                    # Of a type's options on one resource, the best in the mean stands for all.
+                    # If several options use this resource, only the best on average counts.
                     if claim < 0 or served_by[resources[claim]] == visit:
                         continue
                     served_by[resources[claim]] = visit
@@ -85,7 +87,7 @@ def sweep(
                         if other != position and claims[option, other] >= 0:
                             worth -= mean[claims[option, other]]
                             spread += variance[claims[option, other]]
-                            weight *= chance[claims[option, other]]
+                            weight *= p_fits[claims[option, other]]
                     for rival in range(options if options > 1 else 0):
                         if not _uses(claims, resources, base + order[rival], resources[claim]):
                             worth -= max(0.0, margins[order[rival]])
@@ -105,7 +107,9 @@ def sweep(
                             sums[claim, x] += weight * (over - ramp + 0.5 * slope * ramp * ramp)
 
         if mode == FORWARD:
-            move_on(probabilities[step], probabilities[step + 1], starts, all_claims, levels, sums)
+            advance_probabilities(
+                probabilities[step], probabilities[step + 1], starts, all_claims, levels, sums
+            )
         else:
             _add_gains(values[step + 1], values[step], starts, all_claims, levels, sums)
 
@@ -118,15 +122,15 @@ def _rank(
     losses: tuple[Floats, Floats, Floats],
     ranking: tuple[Floats, Floats, Ints],
 ) -> None:
-    """Each option's expected margin and its variance, and the options from the best down."""
+    """Fill in each option's expected margin and variance, and the options' order, best first."""
     reward, claims = all_claims.reward, all_claims.of_option
-    (mean, variance, chance), (margins, spreads, order) = losses, ranking
+    (mean, variance, p_fits), (margins, spreads, order) = losses, ranking
     for option in range(options):
         margin, spread, available = reward[base + option], 0.0, 1.0
         for claim in claims[base + option]:
             if claim >= 0:
                 margin, spread = margin - mean[claim], spread + variance[claim]
-                available *= chance[claim]
+                available *= p_fits[claim]
         margins[option] = margin * available if margin > 0 else margin
         spreads[option] = spread
         if available == 0:
@@ -165,7 +169,7 @@ def _add_gains(
 
 
 @helper
-def move_on(
+def advance_probabilities(
     now: Floats,
     later: Floats,
     starts: Ints,
@@ -185,7 +189,7 @@ def move_on(
         for x in range(np.uint64(levels[claim])):
             later[low + x] += taken[claim, x]
     for x in range(len(now)):
-        later[x] = later[x] if later[x] > _LEAST_PROBABILITY else 0.0
+        later[x] = later[x] if later[x] > _MIN_PROBABILITY else 0.0
 
 
 @compiled
@@ -197,15 +201,15 @@ def look_up(
     resource_index: Ints,
     amounts: Floats,
 ) -> Floats:
-    """[p] the value that each option uses up.
+    """[p] the value of the stock that each option takes.
 
-    Stock above the table's top, which a cancellation can bring, is valued as at the top.
+    A cancellation can raise the stock above the table's top level. It is then valued at that level.
     """
     values, starts, since, first_step, expected = tables
     loss = np.zeros(len(amounts))
     first, last = first_step[period - since], first_step[period - since + 1]
-    gone = min(1.0, (arrived + 1) / max(expected[period - since], TINY))
-    row = values[first + int(np.ceil((last - first) * gone))]
+    elapsed = min(1.0, (arrived + 1) / max(expected[period - since], TINY))
+    row = values[first + int(np.ceil((last - first) * elapsed))]
     for option in range(len(amounts)):
         for term, resource in enumerate(resource_index[option]):
             low, top = starts[resource], starts[resource + 1] - 1

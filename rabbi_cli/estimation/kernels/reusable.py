@@ -1,4 +1,4 @@
-"""The recursions for stock that comes back."""
+"""The recursions for reusable stock."""
 
 import numpy as np
 
@@ -21,11 +21,11 @@ def fill_unit_values(
     demand: Demand,
     options: OptionArrays,
     capacity: Floats,
-    chances: Floats,
+    probabilities: Floats,
 ) -> None:
-    """The recursion of `unit_values`. An option that exceeds a capacity is no type's best.
+    """Run the recursion of `unit_values`, ignoring options that exceed a capacity.
 
-    Hidden duration k lasts l + 1 periods with chances[k, l].
+    Hidden duration k lasts l + 1 periods with probability probabilities[k, l].
     """
     values, taken, hidden = units
     periods, types, rates = demand
@@ -34,10 +34,10 @@ def fill_unit_values(
     for period in range(horizon - 1, -1, -1):
         for resource in range(len(capacity)):
             values[period, resource] = values[period + 1, resource]
-            for k in range(len(chances)):
-                for wait in range(min(chances.shape[1], horizon - period)):
+            for k in range(len(probabilities)):
+                for wait in range(min(probabilities.shape[1], horizon - period)):
                     taken[k, period, resource] += (
-                        chances[k, wait] * values[period + 1 + wait, resource]
+                        probabilities[k, wait] * values[period + 1 + wait, resource]
                     )
         while entry >= 0 and periods[entry] == period:
             best, best_gain = -1, 0.0
@@ -61,7 +61,7 @@ def fill_unit_values(
 
 
 @compiled
-def play_futures(
+def simulate_futures(
     choices: CurrentActions,
     now: int,
     outlooks: Floats,
@@ -69,10 +69,10 @@ def play_futures(
     scenarios: Scenarios,
     options: OptionArrays,
 ) -> Floats:
-    """[choices, futures] what `adp` earns over the window of the outlooks, after each choice now.
+    """[choices, futures] what `adp` earns over the window, after each choice for this request.
 
-    `outlooks` is [futures, window, d], or has one for all. Stock that is held past the window is
-    charged at its unit values.
+    `outlooks` is [futures, window, d], or has one row that all futures share. Stock that is still
+    in use after the window is charged at its unit values.
     """
     values, taken_values, hidden = units
     firsts, stops, periods, types, drawn = scenarios
@@ -127,7 +127,7 @@ def play_futures(
 def _hold(
     free: Floats, values: Floats, resource: int, amount: float, times: tuple[int, int, int]
 ) -> float:
-    """Take an amount from the window that starts `now`. Returns the charge for any time after."""
+    """Take stock in the window that starts `now`. Return the charge for use after the window."""
     now, start, back = times
     end = now + free.shape[1]
     for offset in range(start - now, min(end, back) - now):

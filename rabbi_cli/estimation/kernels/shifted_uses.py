@@ -1,4 +1,4 @@
-"""What earlier weeks say of a window of periods."""
+"""Shifts the bookings of earlier weeks into a window of periods."""
 
 import math
 
@@ -13,11 +13,12 @@ from rabbi_cli.support.tolerances import SAME_TIME
 def shifted_uses(
     time: Floats, start: Floats, end: Floats, shifts: Floats, now: float, low: int, high: int
 ) -> Ints:
-    """[5, uses] each shifted row that holds a period from `low` to `high` − 1.
+    """[5, bookings] each shifted row that occupies a period from `low` to `high` − 1.
 
-    Along the first axis: its row, its shift, its first period and the one after its last, both
-    counted from `low`, and −1 if it was made by `now`, 0 if in that period, and else 1. A shift
-    shows the requests of only so long a time, so those repeat, for as long as the window needs.
+    The first axis holds: the row; the index of its shift; its first period and the period after its
+    last, both counted from `low`; and −1 if it was made before `now`, 0 if in that period, or 1 if
+    later. A shift of s periods only provides the next s periods of requests, so these are repeated
+    for as long as the window needs.
     """
     found, count = np.empty((5, 0), np.int64), 0
     for filling in range(2):
