@@ -1,1 +1,1 @@
-"""The policies: one file for each, with its block of the spec. `registry.py` lists them."""
+"""The policies. Each file has one policy and its spec class, and `registry.py` lists them."""

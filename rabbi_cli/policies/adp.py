@@ -5,10 +5,7 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import UnitValues
-from rabbi_cli.estimation.scores import (
-    best_margin,
-    planning_rewards,
-)
+from rabbi_cli.estimation.scores import best_margin, planning_rewards
 from rabbi_cli.estimation.unit_values import (
     ENTRIES_PER_REQUEST,
     hidden_index,
@@ -27,19 +24,23 @@ from rabbi_cli.support.fields import Amount
 
 
 class Adp(Policy):
-    """Serve with the largest g_o = r_o − Σ_i a_oi·[v_i(t+1) − v_i(t+l_o)] that fits, if g ≥ 0.
+    """At each request:
 
-    For a hidden duration l_o, the last term is its expectation.
+    1. Compute each option's gain g_o = r_o − Σ_i a_oi·[v_i(t+1) − v_i(t+l_o)].
+    2. Take the feasible option with the largest gain, or reject if that gain is below 0.
+
+    v_i(t) is the value of a free unit of resource i from period t on. If the duration l_o is
+    hidden, v_i(t+l_o) is replaced by its expectation.
     """
 
     stateless = True
 
     def __init__(self, context: PolicyContext, theta: float) -> None:
         self.problem, history = context.problem, context.history
-        #: Each episode's table of values. With a model's expectation, all share one.
+        #: The index of each episode's value table. With a model's expected demand, all share one.
         self.table = np.arange(context.batch_size) * (not history.exact)
         tables = [self._values(history, index, theta) for index in range(self.table[-1] + 1)]
-        self.values = np.array([[own.free, *own.taken] for own in tables])
+        self.values = np.array([[units.free, *units.taken] for units in tables])
         self.hidden = hidden_index(self.problem)
 
     def decide(self, requests: Requests) -> Decision:

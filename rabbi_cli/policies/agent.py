@@ -1,4 +1,4 @@
-"""A trained agent, which sees what it saw in the Gymnasium environment."""
+"""Runs a trained agent on the same observations that the Gymnasium environment provides."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager

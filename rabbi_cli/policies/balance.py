@@ -13,9 +13,9 @@ from rabbi_cli.policies.spec import PolicySpec, unsupported
 
 
 class Balance(Policy):
-    """Take the option that fits whose resource has the most stock left.
+    """Take the feasible option whose resource has the most stock left.
 
-    Of an option with several resources, the one with the least counts.
+    If an option uses several resources, the one with the least stock counts.
     """
 
     stateless = True
@@ -26,7 +26,7 @@ class Balance(Policy):
 
 
 class BalanceSpec(PolicySpec):
-    """Serve from the resource with the most stock left. It reads no trace."""
+    """Serve from the resource with the most stock left. It uses no history."""
 
     kind: Literal["balance"]
 

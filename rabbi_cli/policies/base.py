@@ -1,4 +1,4 @@
-"""The one interface of a policy, built in or a user's."""
+"""The interface that all policies implement, whether built in or written by a user."""
 
 from abc import ABC, abstractmethod
 
@@ -9,10 +9,10 @@ from rabbi_cli.policies.context import PolicyContext
 
 
 class Policy(ABC):
-    """Decides for a batch of episodes at once. It is built as `Class(context, **params)`.
+    """A policy that decides for a batch of episodes at once, built as `Class(context, **params)`.
 
-    Episodes that have ended drop out of the batch, so keep an episode's state under its
-    `requests.batch_index`. Its decisions must not depend on the other episodes.
+    Episodes that have ended drop out of the batch, so store each episode's state under its
+    `requests.batch_index`. The decisions in one episode must not depend on the other episodes.
 
     Args:
         context: What is known in advance: `problem`, `history`, `batch_size`, `rng(batch_index)`
@@ -32,7 +32,8 @@ class Policy(ABC):
     """
 
     #: Whether decisions depend on earlier ones only through the stock, which rules out drawing from
-    #: `context.rng`. Live use then never has to copy the policy, or to replay an episode for it.
+    #: `context.rng`. In live use, a stateless policy never has to be copied or to replay an
+    #: episode.
     stateless = False
 
     def __init__(self, context: PolicyContext) -> None:
@@ -40,24 +41,24 @@ class Policy(ABC):
 
     @abstractmethod
     def decide(self, requests: Requests) -> Actions | Decision:
-        """For each request, the index of a feasible option, or REJECT.
+        """Return the index of a feasible option, or REJECT, for each request.
 
-        For `choice`, a Boolean mask [B, p] of the feasible products to offer.
+        For a `choice` problem, return a Boolean mask [B, p] of the feasible products to offer.
         """
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:  # noqa: B027
-        """Hear what was done, which in live use may not be what `decide` said, or was cancelled."""
+        """Record an outcome. In live use, it may differ from the decision or be a cancellation."""
 
     def add_types(self, context: PolicyContext) -> bool:
-        """In live use, go on with a problem that has gained types, and return True.
+        """Switch to a problem that has gained types in live use, and return True if that worked.
 
-        Otherwise the policy is built again, and the episode is replayed for it.
+        If this returns False, the policy is rebuilt and the episode is replayed.
         """
         return False
 
     @classmethod
     def skip_reason(cls, problem: Problem) -> str | None:
-        """Why the policy doesn't support a problem, if it doesn't."""
+        """Return the reason why the policy doesn't support a problem, or None if it does."""
         return None
 
 

@@ -8,9 +8,7 @@ from rabbi_cli.estimation.dual_prices import DualPrices
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_too_large
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.schedule import Schedule
-from rabbi_cli.estimation.scores import (
-    best_margin,
-)
+from rabbi_cli.estimation.scores import best_margin
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.cell_size import CellSize
@@ -24,7 +22,12 @@ from rabbi_cli.support.fields import Count, Positive
 
 
 class BidPrice(Policy):
-    """Take the largest expected reward less the price of what is used, if that is at least 0."""
+    """Accept a request if its reward covers the bid prices of the stock that it takes.
+
+    1. At `resolves` evenly spaced periods, set the prices to the duals of the LP on the remaining
+       demand. With `scenarios`, average the duals over that many sampled futures.
+    2. Take the feasible action with the largest expected margin, or reject if that is below 0.
+    """
 
     def __init__(self, context: PolicyContext, resolves: int, scenarios: int) -> None:
         self.context, self.scenarios, problem = context, scenarios, context.problem
@@ -38,9 +41,8 @@ class BidPrice(Policy):
     def decide(self, requests: Requests) -> Decision:
         if due := self.schedule.due(requests):
             self.prices[due.batch_index] = self._prices(due)
-        margins = self.lp.rewards(requests) - requests.priced_uses(
-            self.prices[requests.batch_index]
-        )
+        prices = self.prices[requests.batch_index]
+        margins = self.lp.rewards(requests) - requests.priced_uses(prices)
         return best_margin(self.context.problem, requests, margins)
 
     def add_types(self, context: PolicyContext) -> bool:
@@ -61,7 +63,7 @@ class BidPrice(Policy):
 
 
 class BidPriceSpec(CalendarPriceSpec):
-    """Prices from `resolves` solves, each on the mean demand or averaged over `scenarios`."""
+    """Bid prices, recomputed `resolves` times from the mean demand or from sampled `scenarios`."""
 
     kind: Literal["bid_price"]
     resolves: Positive = 5
@@ -74,5 +76,5 @@ class BidPriceSpec(CalendarPriceSpec):
         return BidPrice(context, self.resolves, self.scenarios)
 
     def episodes_skip_reason(self, size: CellSize) -> str | None:
-        large = forecast_too_large(size, self.scenarios) if self.scenarios else None
-        return unsupported(size.problem, offers=True, durations=False) or large
+        too_large = forecast_too_large(size, self.scenarios) if self.scenarios else None
+        return unsupported(size.problem, offers=True, durations=False) or too_large

@@ -14,12 +14,13 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import Memory, PolicySpec
 from rabbi_cli.support.tolerances import SCORE_TIE
 
-#: RABBI's LP raises the rewards by up to this share, and its prices with them. Ties serve.
-_TIE = 20 * SCORE_TIE
+#: RABBI's LP raises the rewards, and hence its prices, by up to this fraction. A margin within this
+#: tolerance is a tie, and the request is served.
+_TIE_TOLERANCE = 20 * SCORE_TIE
 
 
 class CalendarPricePolicy(Policy):
-    """Take the pool whose periods cost least, if the reward covers that."""
+    """Take the pool whose periods cost the least, if the reward covers that cost."""
 
     stateless = True
 
@@ -31,13 +32,14 @@ class CalendarPricePolicy(Policy):
 
     def decide(self, requests: Requests) -> Decision:
         margins = requests.rewards - self.prices.costs(requests)
-        return highest_score(requests, margin_scores(margins), _TIE * requests.rewards[:, 0])
+        tolerance = _TIE_TOLERANCE * requests.rewards[:, 0]
+        return highest_score(requests, margin_scores(margins), tolerance)
 
 
 class CalendarPriceSpec(PolicySpec):
-    """A policy that decides by prices on a calendar, where it has no parameters and no limits.
+    """A policy that decides by prices on a calendar, where it has no parameters or size limits.
 
-    A subclass names those prices, and has the usual methods for problems with episodes.
+    A subclass provides those prices, and the usual methods for problems with episodes.
     """
 
     @abstractmethod

@@ -22,9 +22,9 @@ from rabbi_cli.support.tolerances import ROUNDING
 
 
 class PolicyContext:
-    """It holds nothing of the episodes' own requests.
+    """What a policy is given in advance. It contains nothing about the episodes' own requests.
 
-    With `explain`, someone will read the scores, even of a request that nothing fits.
+    If `explain` is set, the scores will be read, even for a request with no feasible option.
     """
 
     def __init__(
@@ -41,20 +41,21 @@ class PolicyContext:
         self._sample_contexts: dict[int, PolicyContext] = {}
 
     def rng(self, batch_index: int) -> np.random.Generator:
-        """An episode's own generator. Each call returns the same one."""
+        """Return an episode's random generator. Each call returns the same object."""
         if (batch_index := int(batch_index)) not in self._generators:
             self._generators[batch_index] = self.streams.generator(batch_index)
         return self._generators[batch_index]
 
     def uniform(self, requests: Requests) -> Floats:
-        """[B] each request's own random number in [0, 1)."""
+        """[B] a uniform random number in [0, 1) for each request."""
         return self.streams[requests.batch_index].at(requests.number)
 
     def solve(self, stock: ArrayLike, demand: ArrayLike, batch_index: Ints | None = None) -> "Plan":
-        """The LP for each stock [B, d] and demand [B, n]. It ignores durations.
+        """Solve the LP for each stock [B, d] and demand [B, n], ignoring durations.
 
-        Drawn values stand at their means. One row of either stands for all. `batch_index` only lets
-        the solver start from the same episode's last solution.
+        Per-request values are replaced by their means. If either argument has one row, that row is
+        used for the whole batch. `batch_index` only lets the solver warm-start from the same
+        episode's last solution.
         """
         if self.problem.calendar is not None:
             raise ValueError("solve needs types with fixed values, and a calendar has none")
@@ -67,16 +68,16 @@ class PolicyContext:
         return Plan(self.problem, self.lp, (stock, demand, ids))
 
     def solve_sample(self, batch_index: int, stock: ArrayLike, demand: ArrayLike) -> "Plan":
-        """As `solve`, with a type for each of the N requests of `history.sample(batch_index)`."""
+        """Like `solve`, with a type for each of the N requests in `history.sample(batch_index)`."""
         if (key := 0 if self.history.exact else int(batch_index)) not in self._sample_contexts:
             problem = self.history.sample(key).problem
             self._sample_contexts[key] = self.with_problem(problem, self.history)
         return self._sample_contexts[key].solve(stock, demand)
 
     def best_action(self, requests: Requests, margins: ArrayLike) -> Decision:
-        """For each request, the feasible action with the largest expected margin.
+        """Return the feasible action with the largest expected margin for each request.
 
-        `margins` [B, p] are what each option is worth if it is sold.
+        `margins` [B, p] holds each option's margin if it is sold.
         """
         margins = np.asarray(margins, float)
         if margins.shape != requests.feasible.shape:
@@ -98,24 +99,24 @@ class PolicyContext:
 
     @cached_property
     def relaxation(self) -> Relaxation:
-        """The LP that fits the problem's durations and dynamics."""
+        """The LP that matches the problem's durations and dynamics."""
         return policy_lp(self.problem, self.solver)
 
     def with_problem(self, problem: Problem, history: History) -> "PolicyContext":
-        """The context for a changed problem, whose generators go on from where these are."""
+        """Return a context for a changed problem, which shares this context's generators."""
         context = PolicyContext(problem, history, self.streams, self.solver, self.explain)
         context._generators = self._generators
         return context
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Only the generators have a state that bears on a decision."""
-        twin = copy(self)
-        twin._generators = deepcopy(self._generators, memo)
-        return twin
+        """Copy only the generators, since no other state affects a decision."""
+        clone = copy(self)
+        clone._generators = deepcopy(self._generators, memo)
+        return clone
 
 
 class Plan:
-    """The LP's solution for a batch. Each part is worked out when it is first read."""
+    """The LP's solution for a batch. Each part is computed when it is first read."""
 
     def __init__(
         self, problem: Problem, lp: StaticRelaxation, inputs: tuple[Floats, Floats, Ints]
@@ -153,9 +154,11 @@ def _checked(values: ArrayLike, name: str, size: int) -> Floats:
     array = np.array(values, float, ndmin=2, order="C")
     if array.shape[1:] != (size,):
         raise ValueError(
-            f"{name} must have {size} number(s) a row, but has the shape {array.shape}"
+            f"{name} must have {size} number(s) in each row, but has the shape {array.shape}"
         )
-    least = array.min(initial=0)
-    if not (least > -ROUNDING and array.max(initial=0) < np.inf):
-        raise ValueError(f"{name} must be finite numbers, none below 0, not {values!r}")
-    return array if least == 0 else np.maximum(array, 0)
+    minimum = array.min(initial=0)
+    if not (minimum > -ROUNDING and array.max(initial=0) < np.inf):
+        raise ValueError(
+            f"{name} must contain only finite, non-negative numbers, but is {values!r}"
+        )
+    return array if minimum == 0 else np.maximum(array, 0)

@@ -7,10 +7,7 @@ import numpy as np
 from rabbi_cli.estimation.drawn_rewards import BINS, RewardBins
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, forecast_too_large
 from rabbi_cli.estimation.resource_values import ResourceValues, table_entries
-from rabbi_cli.estimation.scores import (
-    best_margin,
-    planning_rewards,
-)
+from rabbi_cli.estimation.scores import best_margin, planning_rewards
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
@@ -23,23 +20,26 @@ from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.support.fields import Amount, Positive
 from rabbi_cli.support.tolerances import ROUNDING
 
-#: The most entries in one episode's tables, which then take 800 MB.
+#: The maximum number of entries in one episode's tables. This many take 800 MB.
 _MAX_TABLE = 10**8
-#: Without a round of refinement, the resources' values count a shared request twice. One round
-#: mends most of that. More are made where they are cheap: with one shared plan, or as many as fit
-#: a budget of (option, resource) pairs.
-_MOST_ROUNDS, _PAIRS_BUDGET = 6, 120
-#: Where customers switch between resources, the values take longer to settle.
-_LEAST_OFFER_ROUNDS = 3
+#: Without refinement, a request that uses several resources is counted in each resource's value.
+#: One round corrects most of that. More rounds are run when they are cheap: the maximum if all
+#: episodes share one plan, and otherwise as many as fit a budget of (option, resource) pairs.
+_MAX_ROUNDS, _PAIRS_BUDGET = 6, 120
+#: If customers switch between resources, the values take more rounds to converge.
+_MIN_OFFER_ROUNDS = 3
 
 
 class Decomposition(Policy):
-    """Serve if r_o ≥ Σ_i [v_i(t+1, S_i) − v_i(t+1, S_i − a_oi)], with the largest such margin.
+    """Value each resource by its own dynamic program, and serve if the reward covers the loss.
 
-    v_i values resource i on its own, with the other resources that a request needs at a price.
-    The plan is made `resolves` times, at even shares of the expected demand. For it, a type
-    with drawn rewards is split into a few with fixed ones. Where actions are offers, the one with
-    the largest expected margin is made.
+    1. Compute v_i(t, x) for each resource i, charging a price for the other resources that a
+       request needs. Do this `resolves` times, after equal shares of the expected demand.
+    2. An option's margin is r_o − Σ_i [v_i(t+1, S_i) − v_i(t+1, S_i − a_oi)].
+    3. Take the feasible option with the largest margin, or reject if that is below 0. If the
+       actions are offers, make the offer with the largest expected margin.
+
+    In step 1, a type with per-request rewards is split into a few types with fixed rewards.
     """
 
     def __init__(self, context: PolicyContext, resolves: int, smoothing: float) -> None:
@@ -50,7 +50,7 @@ class Decomposition(Policy):
         self.next_plan = np.zeros(batch_size, np.int64)
         self.price_level = np.ones(batch_size)
         if context.history.exact:
-            # All episodes start alike, so one plan serves them until they plan again.
+            # All episodes start in the same state, so they share one plan until they replan.
             self._plan(np.arange(batch_size), 0, problem.capacity)
 
     def decide(self, requests: Requests) -> Decision:
@@ -78,7 +78,7 @@ class Decomposition(Policy):
             self.values.use_bins(bins)
         demand = forecast.remaining(period, len(problem.types))
         prices = lp.prices(stock[None], demand[None], warm_start)[0]
-        rounds = _MOST_ROUNDS if self.context.history.exact else _rounds(problem, forecast.types)
+        rounds = _MAX_ROUNDS if self.context.history.exact else _rounds(problem, forecast.types)
         self.values.assign(index, self.values.solve(forecast, period, stock, prices, rounds))
         self.price_level[index] = forecast.price_level
 
@@ -90,12 +90,12 @@ class Decomposition(Policy):
 
 def _rounds(problem: Problem, types: Ints) -> int:
     pairs = int(np.count_nonzero(problem.amounts[problem.options_of(types)[1]]))
-    least = _LEAST_OFFER_ROUNDS if problem.dynamics.customers else 1
-    return min(max(_PAIRS_BUDGET // max(pairs, 1), least), _MOST_ROUNDS)
+    min_rounds = _MIN_OFFER_ROUNDS if problem.dynamics.customers else 1
+    return min(max(_PAIRS_BUDGET // max(pairs, 1), min_rounds), _MAX_ROUNDS)
 
 
 class DecompositionSpec(PolicySpec):
-    """A dynamic program for each resource. `resolves` is 2 by default, or 1 with the full model."""
+    """A dynamic program for each resource. `resolves` defaults to 2, or to 1 with `traces: inf`."""
 
     kind: Literal["decomposition"]
     resolves: Positive | None = None
@@ -115,7 +115,7 @@ class DecompositionSpec(PolicySpec):
         return None
 
     def memory(self, size: CellSize) -> Memory:
-        """A plan needs two more tables to work in."""
+        """Computing a plan needs two extra tables as working space."""
         table = 8 * table_entries(size)
         if size.exact and self._resolves(size.exact) == 1:
             return Memory(24 * size.problem.horizon, per_batch=3 * table)

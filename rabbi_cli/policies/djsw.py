@@ -7,9 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from rabbi_cli.estimation.known_bounds import KnownBounds
-from rabbi_cli.estimation.scores import (
-    best_margin,
-)
+from rabbi_cli.estimation.scores import best_margin
 from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
@@ -20,21 +18,23 @@ from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
 from rabbi_cli.support.fields import Number
 from rabbi_cli.support.tolerances import ROUNDING, TINY
 
-#: The last stage is the horizon's second half, and the one before is its second quarter. Where
-#: requests come more than this many times as fast in the last, the estimate is useless.
-_MOST_GROWTH = 3
-#: Keeps a price finite.
-_LARGEST_EXPONENT = 400
+#: The last stage is the second half of the horizon, and the stage before is the second quarter. If
+#: requests arrive more than this many times as fast in the last stage, the estimate is useless.
+_MAX_GROWTH = 3
+#: The cap on an exponent, which keeps prices finite.
+_MAX_EXPONENT = 400
 
 
 class Djsw(Policy):
-    """Watch the first εT periods, then play stages that double in length.
+    """Observe the first εT periods, then run stages that double in length. In each stage:
 
-    Each stage estimates the optimum Z from the one before, and keeps a potential φ_i for each
-    resource and φ_0 for the reward. It takes the action that minimises Σ a_oi·φ_i − r_o·φ_0.
+    1. Estimate the optimum Z from the requests of the previous stage.
+    2. Keep a potential φ_i for each resource, and φ_0 for the reward.
+    3. At each request, take the action that minimises Σ a_oi·φ_i − r_o·φ_0.
 
-    With history, the trace and the episode make one run of 2T periods and capacity 2C. The last
-    stage is then exactly the episode, so the trace matters only by the requests that it shows.
+    With history, the trace and the episode form one run of 2T periods with capacity 2C. The last
+    stage is then exactly the episode, so only the trace's requests matter, not the decisions on
+    them.
     """
 
     def __init__(self, context: PolicyContext, epsilon: float, with_history: bool) -> None:
@@ -46,7 +46,7 @@ class Djsw(Policy):
         self.per_unit = np.divide(1, self.capacity, where=self.capacity > 0, out=0 * self.capacity)
         levels = max(1, round(-math.log2(epsilon)))
         self.delta = 2.0**-levels / levels
-        # Stage 0 is the one that only watches. An empty stage leaves no edge.
+        # Stage 0 only observes. Empty stages are dropped.
         self.edges = np.array(sorted({0, *(self.horizon >> s for s in range(levels + 1))}))
 
         self.counts = np.zeros((batch_size, len(self.edges), len(problem.types)))
@@ -63,11 +63,11 @@ class Djsw(Policy):
             self._begin(requests.batch_index[new], stage[new])
         actions = np.full(len(requests), REJECT)
         scores = np.zeros((len(requests), requests.feasible.shape[1] + 1))
-        if (playing := self.target[requests.batch_index] > 0).any():
-            requests = requests if playing.all() else requests.subset(playing)
+        if (active := self.target[requests.batch_index] > 0).any():
+            requests = requests if active.all() else requests.subset(active)
             cost = requests.priced_uses(self._prices(requests.batch_index, requests.period))
             decision = best_margin(problem, requests, problem.reward[requests.options] - cost)
-            actions[playing], scores[playing] = decision.actions, decision.scores
+            actions[active], scores[active] = decision.actions, decision.scores
         return Decision(actions, scores)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
@@ -104,7 +104,7 @@ class Djsw(Policy):
         self.used[index], self.earned[index] = 0, 0
 
     def _prices(self, index: Ints, period: Ints) -> Floats:
-        """φ_i/φ_0, in closed form from the stage's use and reward so far, through logarithms."""
+        """Return φ_i/φ_0 in closed form, from the stage's use and reward so far, via logarithms."""
         alpha, beta, gamma = self.alpha[index], self.beta[index], self.gamma[index]
         w, stage, horizon = self.w[index], self.stage[index], self.horizon
         length = self.edges[stage + 1] - self.edges[stage]
@@ -119,11 +119,11 @@ class Djsw(Policy):
         excess = self.used[index] * self.per_unit - ((1 + alpha) * length / horizon)[:, None]
         growth = excess / gamma[:, None] * np.log1p(alpha)[:, None]
         log_ratio = (log_common - log_reward)[:, None] + growth
-        return np.exp(np.minimum(log_ratio, _LARGEST_EXPONENT)) * self.per_unit
+        return np.exp(np.minimum(log_ratio, _MAX_EXPONENT)) * self.per_unit
 
 
 class DjswSpec(PolicySpec):
-    """The worst-case baseline. `epsilon` is taken to the nearest power of two."""
+    """The baseline with a worst-case guarantee. `epsilon` is rounded to a power of two."""
 
     kind: Literal["djsw"]
     epsilon: Annotated[Number, Field(gt=0, le=0.5)] = 0.125
@@ -144,12 +144,12 @@ class DjswSpec(PolicySpec):
         if self.history or not size.quarters:
             return None
         before, last = size.quarters[1], sum(size.quarters[2:])
-        if last / 2 <= _MOST_GROWTH * before:
+        if last / 2 <= _MAX_GROWTH * before:
             return None
         return (
-            f"it plans each stage from the one before, but {last:.0%} of this log's requests come "
-            f"in the last stage and {before:.0%} in the one before; with `history: true` it plans "
-            "from a trace"
+            f"it plans each stage from the one before, but {last:.0%} of this log's requests "
+            f"arrive in the last stage and {before:.0%} in the one before; set `history: true` to "
+            "plan from a trace"
         )
 
     def memory(self, size: CellSize) -> Memory:

@@ -24,17 +24,17 @@ from rabbi_cli.policies.rabbi import Rabbi
 from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
 from rabbi_cli.solvers.assortment import search_terms
 
-#: The most periods × states, which take a few seconds, and the most memory for one episode.
+#: The maximum periods × states (this many take a few seconds), and the maximum bytes per episode.
 _MAX_PERIOD_STATES, _MAX_BYTES = 10**9, 2 * 10**9
-#: The same for periods × states × the terms of each, where rewards are drawn or offers are made.
+#: The maximum periods × states × terms per state, for per-request rewards or for offers.
 _MAX_TERMS = 10**10
 
 
 class Dp(Policy):
-    """Take the action with the best expected reward plus V_{t+1}(the stock after it).
+    """Take the action that maximises its expected reward plus V_{t+1}(the stock after it).
 
-    With few traces many actions tie, and how they are told apart decides whether regret grows.
-    Where sales are left to chance, that smooths V and ties are rare.
+    With few traces many actions tie, and the tie-breaking rule determines whether regret grows. If
+    sales are random, V is smoother and ties are rare.
     """
 
     stateless = True
@@ -65,7 +65,7 @@ class Dp(Policy):
 
 
 class DpSpec(PolicySpec):
-    """The exact dynamic program. `ties` go to RABBI's highest score, or are drawn evenly."""
+    """The exact dynamic program. `ties` are broken by RABBI's scores, or uniformly at random."""
 
     kind: Literal["dp"]
     ties: Literal["scores", "random"] = "scores"
@@ -85,9 +85,10 @@ class DpSpec(PolicySpec):
             return "it needs at most one request in a period"
         count = size.problem.horizon * math.prod(state_shape(size.problem))
         if count > _MAX_PERIOD_STATES:
-            return f"its table would have about 1e{math.log10(count):.0f} period-states (limit 1e9)"
+            exponent = math.log10(count)
+            return f"its table would have about 1e{exponent:.0f} (period, state) pairs (limit 1e9)"
         if size.problem.has_option.shape[1] > 1 and count * size.sample_size > _MAX_TERMS:
-            return "its expectation over the drawn rewards of several options would take too long"
+            return "averaging over the per-request rewards of several options would take too long"
         if customers := size.problem.dynamics.customers:
             types = max(1, size.demand_entries / size.problem.horizon)
             if count * types * search_terms(customers) > _MAX_TERMS:

@@ -6,9 +6,7 @@ import numpy as np
 
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.known_bounds import KnownBounds
-from rabbi_cli.estimation.scores import (
-    best_margin,
-)
+from rabbi_cli.estimation.scores import best_margin
 from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
@@ -20,10 +18,14 @@ from rabbi_cli.support.fields import Amount
 
 
 class DualDescent(Policy):
-    """Start from the LP's prices. After each period, p ← max(0, p + η·(use − planned use)).
+    """Decide by bid prices that follow the gap between the actual and the planned use of stock.
 
-    For resource i, η = step·w/(a_i²·√N), with the largest reward w, the largest amount a_i, and
-    the N requests of the history.
+    1. Start with the prices p of the LP on the history's demand.
+    2. Take the feasible option with the largest margin, or reject if that is below 0.
+    3. After each period, set p ← max(0, p + η·(use − planned use)).
+
+    For resource i, η = step·w/(a_i²·√N), where w is the largest reward, a_i is the largest amount,
+    and N is the number of requests in the history.
     """
 
     def __init__(self, context: PolicyContext, step: float) -> None:
@@ -41,9 +43,8 @@ class DualDescent(Policy):
     def decide(self, requests: Requests) -> Decision:
         if (moved := requests.period > self.period[requests.batch_index]).any():
             self._descend(requests.batch_index[moved], requests.period[moved])
-        margins = self.lp.rewards(requests) - requests.priced_uses(
-            self.prices[requests.batch_index]
-        )
+        prices = self.prices[requests.batch_index]
+        margins = self.lp.rewards(requests) - requests.priced_uses(prices)
         return best_margin(self.context.problem, requests, margins)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
@@ -56,7 +57,7 @@ class DualDescent(Policy):
         return True
 
     def _descend(self, index: Ints, period: Ints) -> None:
-        """One step for all the periods gone by: in the empty ones a price only falls."""
+        """Take one step for all the elapsed periods, since a price only falls in an empty one."""
         excess = self.used[index] - self.lp.planned_use(index, period)
         w, amount = self.known.reward(index)[:, None], self.known.amount(index)
         eta = self.step * w / (np.where(amount > 0, amount, 1) ** 2 * self.root_n[index])
@@ -65,7 +66,7 @@ class DualDescent(Policy):
 
 
 class DualDescentSpec(PolicySpec):
-    """One LP, then a gradient `step` on the prices in each period."""
+    """Solve one LP, then take a gradient step on the prices in each period, scaled by `step`."""
 
     kind: Literal["dual_descent"]
     step: Amount = 0.3

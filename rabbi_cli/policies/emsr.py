@@ -17,8 +17,9 @@ from rabbi_cli.support.tolerances import ROUNDING, TINY
 class Emsr(Policy):
     """Serve a request if the units that it leaves cover the protection level of the higher fares.
 
-    Their demand is Poisson, with the history's remaining means. Variant `a` adds up Littlewood's
-    level for each higher fare. Variant `b` takes one level for their total, at their mean fare.
+    The demand for each higher fare is Poisson, and its mean is the history's remaining demand.
+    Variant `a` adds up Littlewood's level for each higher fare. Variant `b` computes one level for
+    their total demand, at their mean fare.
     """
 
     stateless = True
@@ -35,14 +36,15 @@ class Emsr(Policy):
         return Decision(actions, np.column_stack([scores, protected]))
 
     def protection_levels(self, requests: Requests) -> Floats:
-        size, fares, own = len(requests), self.fares, self.fare_class[requests.type]
+        size, fares = len(requests), self.fares
+        fare = fares[self.fare_class[requests.type]]
         index = np.arange(size)[:, None] * len(fares) + self.fare_class
         demand = sums_by(index, self.context.history.remaining_demand(requests), size * len(fares))
-        higher = demand.reshape(size, -1) * (fares > fares[own, None])
+        higher = demand.reshape(size, -1) * (fares > fare[:, None])
         if self.variant == "a":
-            return littlewood(higher, fares[own, None] / np.maximum(fares, TINY)).sum(axis=1)
+            return littlewood(higher, fare[:, None] / np.maximum(fares, TINY)).sum(axis=1)
         total, revenue = higher.sum(axis=1), (higher * fares).sum(axis=1)
-        return littlewood(total, fares[own] * total / np.maximum(revenue, TINY))
+        return littlewood(total, fare * total / np.maximum(revenue, TINY))
 
 
 def littlewood(mean: Floats, ratio: Floats) -> Floats:

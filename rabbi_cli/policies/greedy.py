@@ -22,7 +22,7 @@ class Greedy(Policy):
 
 
 class GreedySpec(PolicySpec):
-    """Take the highest expected reward that fits. It never overbooks."""
+    """Take the feasible action with the highest expected reward. It never overbooks."""
 
     kind: Literal["greedy"]
 

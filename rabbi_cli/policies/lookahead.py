@@ -13,10 +13,7 @@ from rabbi_cli.estimation.futures import (
     SolvedFutures,
     ValueLPs,
 )
-from rabbi_cli.estimation.scores import (
-    best_margin,
-    planning_rewards,
-)
+from rabbi_cli.estimation.scores import best_margin, planning_rewards
 from rabbi_cli.estimation.unit_values import too_many_terms, unit_table_entries
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.cell_size import CellSize
@@ -29,19 +26,23 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import Memory, sample_lp_bytes, unsupported
 from rabbi_cli.support.fields import Amount, Positive
 
-#: How many times in an episode the forecast takes in the requests so far, and the fewest requests
-#: between two of those. Real episodes, which the Poisson forecast is for, differ more from their
-#: traces than a model's do.
-_FORECASTS, _POISSON_FORECASTS, _LEAST_WAIT = 6, 24, 8
+#: How many times per episode the forecast is updated with the requests so far, and the minimum
+#: number of requests between updates. A Poisson forecast is updated more often: it is meant for
+#: real episodes, which differ more from their traces than simulated episodes do.
+_FORECASTS, _POISSON_FORECASTS, _MIN_WAIT = 6, 24, 8
 #: The default scenarios and smoothing. A simulated future is cheaper and noisier than a solved one.
 _DEFAULTS, _DEFAULTS_WITH_DURATIONS = (32, 0.1), (200, 0.05)
 
 
 class Lookahead(Policy):
-    """Take the action with the best reward plus mean value of the stock after it. Ties serve.
+    """Decide by the value of the remaining stock in sampled futures.
 
-    Without durations a future's value is its hindsight LP; with them, what `adp` earns in it.
-    Where requests have their own values, a future's requests take those of the history's.
+    1. Draw `scenarios` futures from the forecast, and redraw them when the forecast is updated.
+    2. Value the stock that each action would leave, in each future.
+    3. Take the action with the highest reward plus mean value. A tie goes to serving.
+
+    Without durations, a future's value is its hindsight optimum. With durations, it is what `adp`
+    earns in that future. Per-request values in a future are resampled from the history.
     """
 
     def __init__(self, context: PolicyContext, scenarios: int, smoothing: float) -> None:
@@ -77,26 +78,26 @@ class Lookahead(Policy):
         problem, forecast = self.context.problem, self.forecaster.forecast(index, period)
         rng = self.context.streams[index : index + 1].child(number).generator(0)
         traces, types = forecast.draw(period, self.scenarios, rng), forecast.types
-        if own := any(problem.own_values):
+        if per_request := any(problem.own_values):
             sample = self.context.history.sample(index)
-            problem, traces, types = (
-                sample.problem,
-                sample.resample(traces, rng),
-                np.arange(len(sample)),
-            )
+            problem, types = sample.problem, np.arange(len(sample))
+            traces = sample.resample(traces, rng)
         drawn = DrawnFutures(traces, types, forecast.price_level)
         if self.context.problem.reusable:
-            demand = traces.mean_demand() if own else forecast.demand(period)
+            demand = traces.mean_demand() if per_request else forecast.demand(period)
             self.futures[index] = SimulatedFutures(problem, drawn, demand, rng)
         else:
-            self.futures[index] = SolvedFutures(problem, drawn, self.lps[index * own])
+            self.futures[index] = SolvedFutures(problem, drawn, self.lps[index * per_request])
         times = _POISSON_FORECASTS if forecast.poisson else _FORECASTS
-        wait = max(_LEAST_WAIT, int(forecast.totals(0).sum() / times + 0.5))
+        wait = max(_MIN_WAIT, int(forecast.totals(0).sum() / times + 0.5))
         self.next_draw[index] = number + wait if self.forecaster.learns else np.inf
 
 
 class LookaheadSpec(CalendarPriceSpec):
-    """Sampled futures. The defaults are 32 `scenarios` and 0.1, or 200 and 0.05 with durations."""
+    """Value each action on sampled futures.
+
+    `scenarios` and `smoothing` default to 32 and 0.1, or to 200 and 0.05 with durations.
+    """
 
     kind: Literal["lookahead"]
     scenarios: Positive | None = None

@@ -14,9 +14,9 @@ from rabbi_cli.support.tolerances import TINY
 
 
 class Msvv(Policy):
-    """Take the option that fits with the largest reward × (1 − e^(f − 1)).
+    """Take the feasible option with the largest reward × (1 − e^(f − 1)).
 
-    f is the largest share that is used up among the option's resources.
+    f is the largest fraction of capacity that has been used, among the option's resources.
     """
 
     stateless = True
@@ -28,7 +28,7 @@ class Msvv(Policy):
 
 
 class MsvvSpec(PolicySpec):
-    """Discount each reward by how much of its resources is used up. It reads no trace."""
+    """Discount each reward by how much of its resources is used up. It uses no history."""
 
     kind: Literal["msvv"]
 

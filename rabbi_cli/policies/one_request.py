@@ -1,4 +1,4 @@
-"""A user's class that decides one request at a time, run as a policy for a batch."""
+"""Adapts a user's class that decides one request at a time to the batch interface."""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -20,7 +20,7 @@ from rabbi_cli.support.user_errors import call_user
 
 
 class OneRequestPolicy(Policy):
-    """Each episode has its own `Class(problem, history, rng, **params)`."""
+    """Builds one `Class(problem, history, rng, **params)` for each episode."""
 
     def __init__(self, context: PolicyContext, cls: type, params: Mapping[str, Any]) -> None:
         self.problem, self.deciders = context.problem, []
@@ -48,7 +48,8 @@ class OneRequestPolicy(Policy):
         raise EpisodeError(
             batch_index,
             f"it answered {answer!r} to a request of type {self.problem.types[type]!r} in period "
-            f"{period}; an answer is None or the index of one of the type's {options} option(s)",
+            f"{period}; the answer must be None or the index of one of the type's "
+            f"{options} option(s)",
         )
 
 
@@ -92,10 +93,10 @@ class _HistoryView:
         self._history, self._batch_index = history, batch_index
 
     def remaining(self, period: int) -> Floats:
-        """[n] the mean requests from this period on."""
+        """[n] the mean number of requests of each type from this period on."""
         return self._history.remaining(self._batch_index, int(period))[0]
 
     @cached_property
     def traces(self) -> list[tuple[Ints, Ints]]:
-        """Each trace's periods and types. A model's `inf` has none."""
+        """Each trace's periods and types. The list is empty with `traces: inf`."""
         return self._history.traces(self._batch_index)

@@ -23,18 +23,18 @@ from rabbi_cli.support.fields import Name, Untyped, untyped_value
 from rabbi_cli.support.user_code import CodeField, UnavailableCode
 from rabbi_cli.support.user_errors import call_user, users_traceback
 
-#: What a user's class is assumed to hold for each episode.
-_BYTES = 1e5
+#: The bytes that a user's class is assumed to need for each episode.
+_BYTES_PER_EPISODE = 1e5
 
 
 class CheckedPolicy(Policy):
-    """Runs a user's class on data that it can't change, and checks the form of its answers."""
+    """Runs a user's class on read-only data, and checks the form of its answers."""
 
     def __init__(self, context: PolicyContext, cls: type, params: Mapping[str, Any]) -> None:
         if "highspy" in sys.modules:
             from rabbi_cli.solvers.highs import release_threads
 
-            # Another user's policy may have run here before.
+            # Another user-written policy may have run in this process before.
             release_threads()
         self.policy: Policy
         if issubclass(cls, Policy):
@@ -78,13 +78,13 @@ def _scores(given: Any, requests: Requests) -> Any:
         raise EpisodeError(
             None,
             f"scores must be numbers of shape {(size, options)}, or {(size, options + 1)} with "
-            f"that of rejecting last, but are {scores.dtype} of shape {scores.shape}",
+            f"a last column for rejecting, but are {scores.dtype} of shape {scores.shape}",
         )
     return scores
 
 
 class PythonSpec(PolicySpec):
-    """The user's own class, `file.py:Class` or `module:Class`, built with `params`."""
+    """Your own class, as `file.py:Class` or `module:Class`, built with `params`."""
 
     kind: Literal["python"]
     code: CodeField = Field(alias="class")
@@ -117,14 +117,14 @@ class PythonSpec(PolicySpec):
             return f"its skip_reason failed:\n{users_traceback(error)}"
 
     def memory(self, size: CellSize) -> Memory:
-        return Memory(_BYTES + sample_lp_bytes(size))
+        return Memory(_BYTES_PER_EPISODE + sample_lp_bytes(size))
 
     def given(self) -> dict[str, Any]:
         params = self._untuned()
         return {"class": self.code} | ({"params": params} if params else {})
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """What is tuned here are the class's own parameters."""
+        """Return the policy with these values in `params`, which is what `tune` refers to here."""
         params = self.params | {
             k.removeprefix("params."): untyped_value(v) for k, v in values.items()
         }
@@ -151,5 +151,5 @@ class PythonSpec(PolicySpec):
             inspect.signature(cls).bind(*names, **params)
         except TypeError as error:
             cause = f"{self.code} can't be built as Class({', '.join(names)}, **params): {error}"
-            hint = "" if batched else ". A class that decides a batch derives from `Policy`"
+            hint = "" if batched else ". To decide a batch, a class must derive from `Policy`"
             raise SpecError(cause + hint, "params") from None

@@ -17,18 +17,19 @@ from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
 from rabbi_cli.support.tolerances import SCORE_TIE
 
-#: What HiGHS and we hold for each nonzero of a time-indexed LP.
+#: The bytes that HiGHS and this package use for each nonzero of a time-indexed LP.
 _NONZERO_BYTES = 150
 
 
 class Rabbi(Policy):
     """At each request:
 
-    1. Re-solve the offline LP, with the stock that is left and the history's demand from now on.
-    2. An action's score is how often the plan takes it for this type. Rejecting scores the rest.
+    1. Re-solve the offline LP, with the current stock and the history's remaining demand.
+    2. Score each action by how often the plan takes it for this type. The score of rejecting is the
+       rest of the type's demand.
     3. Take the feasible action with the highest score.
 
-    A request with its own values is a type of its own, with a demand of 1.
+    A request with per-request values is treated as its own type, with a demand of 1.
     """
 
     stateless = True
@@ -38,17 +39,17 @@ class Rabbi(Policy):
         self.has_costs = context.problem.reward.min(initial=0) < 0
 
     def decide(self, requests: Requests) -> Decision:
-        asked = np.asarray(requests.feasible.any(axis=1) | self.context.explain)
-        if asked.all():
+        needs_lp = np.asarray(requests.feasible.any(axis=1) | self.context.explain)
+        if needs_lp.all():
             return self._highest_score(requests)
-        # A request that nothing fits needs no LP.
+        # A request with no feasible option needs no LP.
         actions = self.context.problem.dynamics.action_form.rejections(requests)
-        if asked.any():
-            actions[asked] = self._highest_score(requests.subset(asked)).actions
+        if needs_lp.any():
+            actions[needs_lp] = self._highest_score(requests.subset(needs_lp)).actions
         return Decision(actions)
 
     def scores(self, requests: Requests) -> tuple[PlannedActions, Floats, Floats]:
-        """The plan's actions, their scores, and how close two are when they tie."""
+        """Return the plan's actions, their scores, and the tolerance within which scores tie."""
         plan = self.context.relaxation.planned(requests, self.context.history, self.count_current)
         rejected = plan.demand - plan.counts.sum(axis=1)
         scores = np.concatenate([plan.counts, rejected[:, None]], axis=1)
@@ -57,7 +58,8 @@ class Rabbi(Policy):
     def _highest_score(self, requests: Requests) -> Decision:
         plan, scores, tolerance = self.scores(requests)
         if self.has_costs:
-            # Once the history has no more of a type, its scores tie at 0: no reason to pay a cost.
+            # A type with no remaining demand has all its scores tied at 0. Don't let that tie
+            # select an option with a negative reward.
             plan.feasible = plan.feasible & (
                 (plan.rewards >= 0) | (plan.counts > tolerance[:, None])
             )
@@ -65,7 +67,7 @@ class Rabbi(Policy):
 
 
 class RabbiSpec(PolicySpec):
-    """The paper's rule. `count_current` adds the request at hand to the demand of the LP."""
+    """The paper's policy. `count_current` adds the current request to the LP's demand."""
 
     kind: Literal["rabbi"]
     count_current: bool = False

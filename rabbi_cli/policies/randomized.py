@@ -1,4 +1,4 @@
-"""Serve with the chances that the LP's plan gives (Jasin and Kumar; Bumpensanti and Wang)."""
+"""Serve with the probabilities in the LP's plan (Jasin and Kumar; Bumpensanti and Wang)."""
 
 import math
 from typing import Literal
@@ -18,7 +18,14 @@ from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 
 class Randomized(Policy):
-    """Take action o with chance y_o/Z_j. A type without demand is served as `greedy` serves it."""
+    """At each request:
+
+    1. Re-solve the LP for the plan y, if `resolve` calls for it.
+    2. For a request of type j, draw action o with probability y_o/Z_j.
+    3. Take that action if it is feasible, and otherwise reject.
+
+    A type with no demand in the plan is decided by `greedy`.
+    """
 
     def __init__(self, context: PolicyContext, resolve: str) -> None:
         self.context, self.greedy, problem = context, Greedy(context), context.problem
@@ -29,12 +36,12 @@ class Randomized(Policy):
 
     def decide(self, requests: Requests) -> Decision:
         plan = self._planned(requests)
-        chances: Floats = plan.counts / np.maximum(plan.demand, TINY)[:, None]
+        probs: Floats = plan.counts / np.maximum(plan.demand, TINY)[:, None]
         if not self.stateless:
-            chances = self._rounded(chances, self.schedule.stage[requests.batch_index])
-        drawn = (chances.cumsum(axis=1) <= self.context.uniform(requests)[:, None]).sum(axis=1)
-        drawn = np.where(chosen(widened(plan.feasible, chances.shape[1] + 1), drawn), drawn, REJECT)
-        decision = plan.decision(drawn, np.column_stack([chances, 1 - chances.sum(axis=1)]))
+            probs = self._rounded(probs, self.schedule.stage[requests.batch_index])
+        drawn = (probs.cumsum(axis=1) <= self.context.uniform(requests)[:, None]).sum(axis=1)
+        drawn = np.where(chosen(widened(plan.feasible, probs.shape[1] + 1), drawn), drawn, REJECT)
+        decision = plan.decision(drawn, np.column_stack([probs, 1 - probs.sum(axis=1)]))
         if (unforeseen := plan.demand == 0).any():
             decision.actions[unforeseen] = self.greedy.decide(requests.subset(unforeseen))
         return decision
@@ -53,23 +60,27 @@ class Randomized(Policy):
             self.plans.make(due.batch_index, due.stock, demand)
         return self.plans.planned(requests)
 
-    def _rounded(self, chances: Floats, stage: Ints) -> Floats:
-        """Before the last solve, a total chance near 0 becomes 0, and one near 1 becomes 1."""
+    def _rounded(self, probs: Floats, stage: Ints) -> Floats:
+        """Until the last solve, round a total probability that is near 0 or 1 to that value."""
         left = self.context.problem.horizon - self.schedule.periods[stage]
         near = np.where(stage < len(self.schedule.periods) - 1, left**-0.25 + ROUNDING, -1)
-        total = chances.sum(axis=1)
+        total = probs.sum(axis=1)
         wanted = np.where(total <= near, 0, np.where(total >= 1 - near, 1, total))
-        return chances * (wanted / np.maximum(total, TINY))[:, None]
+        return probs * (wanted / np.maximum(total, TINY))[:, None]
 
 
 def _infrequent_periods(horizon: int) -> list[int]:
-    """When ⌊T^((5/6)^s)⌋ periods remain."""
+    """Return the periods in which ⌊T^((5/6)^s)⌋ periods remain, for s = 0, 1, …"""
     last = math.ceil(math.log(max(math.log(horizon), 1)) / math.log(6 / 5))
     return [horizon - int(horizon ** (5 / 6) ** s + ROUNDING) for s in range(last + 1)]
 
 
 class RandomizedSpec(PolicySpec):
-    """Follow the plan at random. `resolve`: for every request, once, or about log log T times."""
+    """Draw each action at random, with the probabilities in the LP's plan.
+
+    `resolve` says when the LP is solved: at every request (`always`), once (`never`), or about log
+    log T times (`infrequent`).
+    """
 
     kind: Literal["randomized"]
     resolve: Literal["always", "never", "infrequent"] = "always"

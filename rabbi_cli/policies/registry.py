@@ -1,4 +1,4 @@
-"""Every policy. A new one needs its line here, and the contract tests then run on it."""
+"""All the policies. A new one must be registered here, and the contract tests then run on it."""
 
 from typing import Annotated, Any, get_args
 
@@ -56,5 +56,5 @@ def _validated(block: Any, built_in: ValidatorFunctionWrapHandler, info: Validat
     return InstalledSpec.of(block, installed[kind], info.context or {})
 
 
-#: An item of `policies`: a kind, or a block with one. Built-in kinds win over installed ones.
+#: An item of `policies`: a kind, or a block with a `kind`. Built-in kinds override installed ones.
 PolicyBlock = Annotated[AnyPolicySpec, Field(discriminator="kind"), WrapValidator(_validated)]

@@ -12,12 +12,12 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import Name, OneOrMore, Schema
 
-#: What HiGHS and we hold for any LP that is kept, whatever its size.
+#: The fixed overhead, in bytes, of each LP that HiGHS and this package keep in memory.
 MODEL_BYTES = 1e6
 
 
 class Memory(NamedTuple):
-    """Roughly the bytes that a policy holds."""
+    """An estimate of the bytes that a policy needs."""
 
     per_episode: float = 0.0
     per_batch: float = 0.0
@@ -34,11 +34,11 @@ class PolicySpec(Schema):
     def start(self, context: PolicyContext) -> Policy: ...
 
     def running(self) -> AbstractContextManager[object]:
-        """Whoever starts or calls the policy does so inside this."""
+        """Return the context manager inside which the policy must be started and called."""
         return nullcontext()
 
     def code_identity(self) -> str | None:
-        """What tells a user's code from other code, in any release and on any machine."""
+        """Return a string that identifies a user's code, in any release and on any machine."""
         return None
 
     def traces_used(self, traces: float) -> float:
@@ -46,37 +46,37 @@ class PolicySpec(Schema):
         return traces
 
     def skip_reason(self, size: CellSize) -> str | None:
-        """Why the policy doesn't support a cell, if it doesn't."""
+        """Return the reason why the policy doesn't support a cell, or None if it does."""
         return None
 
     def caveat(self, size: CellSize) -> str | None:
-        """Why the policy's result in a cell would mislead, though it can be worked out."""
+        """Return the reason, if any, why the policy can run a cell but its result would mislead."""
         return None
 
     def unused(self, problem: Problem) -> list[str]:
-        """The parameters that play no part on a problem."""
+        """The parameters that have no effect on a problem."""
         return []
 
     def memory(self, size: CellSize) -> Memory:
         return Memory()
 
     def solves_at_each_request(self) -> bool:
-        """Whether the spec's `solver` sets the policy's speed."""
+        """Whether the policy solves an LP at each request, so that `solver` sets its speed."""
         return False
 
     def parameters(self) -> dict[str, Any]:
         """Every parameter, by its key in a spec."""
         fields = type(self).model_fields
-        own = (name for name in fields if name not in PolicySpec.model_fields)
-        return {fields[name].alias or name: getattr(self, name) for name in own}
+        names = (name for name in fields if name not in PolicySpec.model_fields)
+        return {fields[name].alias or name: getattr(self, name) for name in names}
 
     def given(self) -> dict[str, Any]:
-        """The parameters that the spec gives and doesn't tune: those that a label shows."""
+        """The parameters that the spec sets and doesn't tune. They appear in the label."""
         keys = {type(self).model_fields[name].alias or name for name in self.model_fields_set}
         return {k: v for k, v in self.parameters().items() if k in keys and k not in self.tune}
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """The policy with these parameters, and with no label and nothing left to tune."""
+        """Return a copy with these parameter values, no label and nothing left to tune."""
         for key in (key for key in values if key not in self.parameters()):
             raise SpecError(unknown("key", key, self.parameters()), "tune", key)
         return self.model_validate({"kind": self.kind, **self.parameters(), **values})
@@ -94,10 +94,12 @@ def unsupported(
     needs_fixed_values: bool = False,
     needs_falling_stock: bool = False,
 ) -> str | None:
-    """Why a policy that needs certain outcomes and no calendar is skipped, if it is.
+    """Return the reason why a policy with these requirements can't run a problem, or None.
 
-    It may support `offers` all the same. It may also need durations or their absence, integral
-    amounts, values that are fixed for each type, and stock that no option adds to.
+    Calendars are never supported. Outcomes must be deterministic, except that `offers` allows
+    pricing and choice. `durations` requires a problem with durations if True, or without them if
+    False. The other flags require integer amounts, values that are fixed for each type, and no
+    option that adds stock.
     """
     if not (problem.dynamics.certain or (offers and problem.dynamics.customers)):
         return f"it doesn't support {problem.dynamics.name} problems"
@@ -106,16 +108,16 @@ def unsupported(
     if durations is not None and problem.reusable != durations:
         return f"it needs a problem {'with' if durations else 'without'} durations"
     if needs_fixed_values and (any(problem.own_values) or problem.hidden_durations):
-        return "it doesn't support drawn values"
+        return "it doesn't support per-request values"
     if integral and problem.own_values.amounts:
-        return "it doesn't support drawn amounts"
+        return "it doesn't support per-request amounts"
     if needs_falling_stock and problem.adds_stock:
         return "it assumes that no option adds stock"
-    return "it needs whole amounts" if integral and not problem.integral else None
+    return "it needs integer amounts" if integral and not problem.integral else None
 
 
 def sample_lp_bytes(size: CellSize) -> float:
-    """Roughly what a solver and we hold for one LP on the history's own requests."""
+    """Estimate the bytes needed for one LP with a type for each request in the history."""
     options, resources = size.problem.has_option.shape[1], len(size.problem.resources)
     columns = size.sample_size * options * (100 + 50 * resources if options == 1 else 1000)
     return columns + MODEL_BYTES * (size.sample_size > 0)
