@@ -1,4 +1,4 @@
-"""The `rabbi` command: parse, call, print. A command imports what it needs when it runs."""
+"""The `rabbi` command. Each subcommand delays its imports until it runs, so `--help` is fast."""
 
 import gc
 import sys
@@ -15,8 +15,8 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     finally:
-        # After Ctrl-C inside any `exec`, as in an import's named tuple, CPython would end by that
-        # signal and not with our status. Another `exec` makes it forget.
+        # If Ctrl-C interrupts an `exec`, such as one that builds a named tuple during an import,
+        # CPython exits by that signal instead of with our status. Another `exec` clears that state.
         exec("")
-        # The process is ending, so a last sweep over all its objects would be wasted.
+        # The process is ending, so a final garbage collection would be wasted.
         gc.freeze()

@@ -37,10 +37,10 @@ def rabbi(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Decide, request by request, who gets a limited stock, from a few past episodes.
+    """Compare and run policies that allocate a limited stock, one request at a time.
 
     \b
-    To start:
+    To get started:
       rabbi init
       rabbi run configs/smoke.yaml
       rabbi report results/

@@ -15,20 +15,27 @@ from rabbi_cli.support.csv_files import csv_text
 def bid_prices(
     spec: SpecFile,
     journal: Annotated[
-        Path | None, Option(metavar="FILE", help="Count this journal's decisions too.")
+        Path | None, Option(metavar="FILE", help="Include the decisions in this journal.")
     ] = None,
     as_of: Annotated[
         str | None,
-        Option(metavar="TIME", help="Use only what was known then. Default: the latest time."),
+        Option(
+            metavar="TIME",
+            help="Use only what was known at this time. Default: the latest in the data.",
+        ),
     ] = None,
     periods: Annotated[
-        int | None, Option(metavar="N", help="Default: a lag, or up to the last booking.")
+        int | None,
+        Option(
+            metavar="N",
+            help="How many periods to print. Default: one lag, or up to the last booking.",
+        ),
     ] = None,
     traces: TraceCount = None,
     instance: Instance = None,
     settings: Settings = None,
 ) -> None:
-    """Print, as CSV, the least that a unit of each coming period of a calendar should earn."""
+    """Print each coming period's lowest acceptable price, as CSV."""
     with exit_status():
         from rabbi_cli.experiment.load import load_for_one_policy
         from rabbi_cli.live.calendar.bid_prices import bid_price_rows

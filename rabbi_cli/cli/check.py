@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 
 def check(specs: SpecFiles, settings: Settings = None) -> None:
-    """Validate specs, and show their grids and the paper's guarantees."""
+    """Validate a spec without running it.
+
+    This prints what would run, and which of the paper's guarantees applies.
+    """
     with exit_status():
         print("\n\n".join(_description(*checked) for checked in load_grids(specs, settings or [])))
 
@@ -35,7 +38,7 @@ def _description(spec: "Spec", grid: "Grid") -> str:
     solvers = dict.fromkeys(variant.experiment.solver for variant in spec.variants)
     sizes = [counted(len(grid.cells), "cell")]
     if not first.source.single_episode:
-        sizes.append(f"{counted(episodes, 'episode')} in all")
+        sizes.append(f"{counted(episodes, 'episode')} in total")
     lines = [
         f"{spec.source} is valid: {', '.join(sizes)}, solver {', '.join(solvers)}",
         f"  scaling: {', '.join(map(str, first.settings))}",
@@ -49,7 +52,7 @@ def _description(spec: "Spec", grid: "Grid") -> str:
 
 
 def _instance_lines(variant: "Variant") -> list[str]:
-    # A model that varies in time comes closest to its least chance at the largest scale.
+    # A model that varies in time comes closest to its smallest probability at the largest scale.
     setting = variant.settings[max(variant.settings)]
     problem, point = setting.problem, assignments(variant.point)
     sizes = [

@@ -1,4 +1,4 @@
-"""Data goes to standard output and all else to standard error. No text is read as markup."""
+"""Terminal output. Results go to standard output, and messages go to standard error."""
 
 import logging
 import os
@@ -24,7 +24,7 @@ class _Notices(logging.Handler):
 
 @contextmanager
 def exit_status() -> Iterator[None]:
-    """2 for bad input, 1 for a failure and 130 for Ctrl-C, each without a traceback."""
+    """Exit without a traceback: with 2 for bad input, 1 for a failure and 130 for Ctrl-C."""
     logging.getLogger(LOGGER).handlers = [_Notices()]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -50,7 +50,7 @@ def exit_status() -> Iterator[None]:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
-    """The first columns are text; the others are numbers, and are set to the right."""
+    """Align the first `text_columns` to the left, and the rest, which hold numbers, right."""
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -23,27 +23,34 @@ def decide(
     policy: PolicyLabel = None,
     traces: TraceCount = None,
     journal: Annotated[
-        Path | None, Option(metavar="FILE", help="Keep each decision here, and go on from it.")
+        Path | None,
+        Option(metavar="FILE", help="Record each decision in this file, and resume from it."),
     ] = None,
     instance: Instance = None,
     scale: Scale = None,
     settings: Settings = None,
 ) -> None:
-    """Decide live requests: one JSON object a line in, and one out.
+    """Decide live requests, given as JSON lines on standard input.
+
+    Each line gets one line of JSON as its answer. A line can be:
 
     \b
-    {"id": "r1", ...}                               a request, with the raw log's own columns
-    {..., "time": T, "start": S, "end": E, ...}     or so, on a calendar
-    {..., "period": 3, "type": "single"}            or so, in episodes
-    {..., "episode": "2017-09-04"}                  in this episode
-    {..., "option": "upgrade"}                      record a decision made elsewhere
-    {..., "commit": false}                          answer, and change nothing
-    {"release": "r1"}                               a cancellation
-    {"observe": "r1", "outcome": "saver"}           what an offer sold, or a probe showed
-    {"amend": "r1", "end": E, "reward": 180}        on a calendar, a change to a booking
+    {"id": "r1", ...}                                a request, with the columns of the raw export
+    {"time": T, "start": S, "end": E, "reward": R}   a request on a calendar
+    {"period": 3, "type": "single"}                  a request in an episode
+    {"release": "r1"}                                a cancellation
+    {"amend": "r1", "end": E, "reward": 180}         a change to a booking on a calendar
+    {"observe": "r1", "outcome": "saver"}            the outcome of an offer or a probe
+
+    A request may also have these keys:
+
+    \b
+    "episode": "2017-09-04"                          the episode that it belongs to
+    "option": "upgrade"                              record a decision that was made elsewhere
+    "commit": false                                  answer without changing anything
     """
     answers = sys.stdout
-    # What a user's policy prints must not land among the answers.
+    # What a user's policy prints must not end up among the answers.
     with exit_status(), redirect_stdout(sys.stderr):
         from rabbi_cli.experiment.load import load_for_one_policy
         from rabbi_cli.live.allocator import Allocator

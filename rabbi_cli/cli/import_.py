@@ -25,73 +25,113 @@ def _flag(metavar: str, help: str) -> Any:
 
 def import_log(
     log: Annotated[
-        Path, Argument(metavar="LOG", help="CSV, JSON, .xlsx or Parquet, zipped or not.")
+        Path,
+        Argument(
+            metavar="LOG", help="The raw export: CSV, JSON, .xlsx or Parquet, optionally zipped."
+        ),
     ],
-    out: Annotated[Path, _flag("DIR", "Where spec.yaml and the clean log go.")],
-    time: Annotated[str, _flag("COL", "When the request came.")],
+    out: Annotated[Path, _flag("DIR", "The folder for spec.yaml and the cleaned log.")],
+    time: Annotated[str, _flag("COL", "When the request was made.")],
     period: Annotated[
         str,
-        _flag("LENGTH", "1d counts nights. With a shorter one, such as 15min, times are exact."),
+        _flag(
+            "LENGTH", "1d for overnight stays, or a shorter length such as 15min for exact times."
+        ),
     ],
-    capacity: Annotated[list[str], _flag("N", "The stock. With --resource also NAME=N, repeated.")],
-    sheet: Annotated[str | None, _flag("NAME", "The workbook's sheet that has the log.")] = None,
+    capacity: Annotated[
+        list[str],
+        _flag(
+            "N", "The number of units. With --resource, NAME=N sets it for one pool. Repeatable."
+        ),
+    ],
+    sheet: Annotated[str | None, _flag("NAME", "The sheet to read from a workbook.")] = None,
     names: Annotated[
-        str | None, _flag("A,B,C", "The columns' names, for a file without a header.")
+        str | None, _flag("A,B,C", "The column names, for a file without a header.")
     ] = None,
     column: Annotated[
-        list[str] | None, _flag("NAME=SQL", "A derived column, in DuckDB's SQL. Repeatable.")
+        list[str] | None,
+        _flag("NAME=SQL", "Compute a column with a DuckDB SQL expression. Repeatable."),
     ] = None,
-    where: Annotated[list[str] | None, _flag("SQL", "Keep only these rows. Repeatable.")] = None,
+    where: Annotated[
+        list[str] | None,
+        _flag("SQL", "Keep only the rows that meet this SQL condition. Repeatable."),
+    ] = None,
     type: Annotated[
-        list[str] | None, _flag("COL", "A category known when the request comes. Repeatable.")
+        list[str] | None,
+        _flag("COL", "A category that is known when the request is made. Repeatable."),
     ] = None,
-    reward: Annotated[str | None, _flag("COL", "The request's reward. Default: 1.")] = None,
-    end: Annotated[str | None, _flag("COL", "When its use ends.")] = None,
-    duration: Annotated[str | None, _flag("COL", "How long its use lasts.")] = None,
-    duration_unit: Annotated[str | None, _flag("LENGTH", "Such as h. Default: periods.")] = None,
-    start: Annotated[str | None, _flag("COL", "When its use starts: a booking ahead.")] = None,
-    resource: Annotated[str | None, _flag("COL", "A separate pool for each value.")] = None,
+    reward: Annotated[
+        str | None, _flag("COL", "The total reward of the request. Default: 1.")
+    ] = None,
+    end: Annotated[str | None, _flag("COL", "When the booking ends.")] = None,
+    duration: Annotated[str | None, _flag("COL", "How long the booking lasts.")] = None,
+    duration_unit: Annotated[
+        str | None, _flag("LENGTH", "The unit of --duration, such as h. Default: one period.")
+    ] = None,
+    start: Annotated[
+        str | None, _flag("COL", "When the booking starts, if it is made in advance.")
+    ] = None,
+    resource: Annotated[
+        str | None, _flag("COL", "Keep a separate pool of units for each value of this column.")
+    ] = None,
     upgrade: Annotated[
-        list[str] | None, _flag("FROM=TO", "A request for one pool may get another. Repeatable.")
+        list[str] | None,
+        _flag("FROM=TO", "Allow a request for the pool FROM to use the pool TO. Repeatable."),
     ] = None,
-    id: Annotated[str | None, _flag("COL", "Names a request. Default: its line number.")] = None,
-    quantity: Annotated[str | None, _flag("COL", "The units that it takes. Default: 1.")] = None,
-    cancelled: Annotated[str | None, _flag("COL", "When it was cancelled; empty if never.")] = None,
+    id: Annotated[
+        str | None, _flag("COL", "A unique id for each request. Default: its line number.")
+    ] = None,
+    quantity: Annotated[
+        str | None, _flag("COL", "The number of units requested. Default: 1.")
+    ] = None,
+    cancelled: Annotated[
+        str | None, _flag("COL", "When the booking was cancelled; empty if it never was.")
+    ] = None,
     overbooking_cost: Annotated[
-        str | None, _flag("X", "Allow overbooking, at this cost for each unit and period.")
+        str | None, _flag("X", "Allow overbooking, at this cost per unit and period.")
     ] = None,
     lag: Annotated[
         str | None,
         _flag(
             "LENGTH",
-            "How far back a trace lies. Default: 364d with --start, else 7d. With --episode, a "
-            "number of episodes.",
+            "How far in the past a trace lies. Default: 364d with --start, else 7d. With --episode, "
+            "a number of episodes.",
         ),
     ] = None,
     first_played: Annotated[
         str | None,
         Option(
-            "--from", metavar="DATE", help="Play the starts from then on. Default: after a lag."
+            "--from",
+            metavar="DATE",
+            help="Backtest the bookings that start on or after this date. Default: one lag after "
+            "the first start.",
         ),
     ] = None,
     episode: Annotated[
         str | None,
         _flag(
-            "LENGTH", "Instead of one calendar, a fresh stock for each day, week or such length."
+            "LENGTH",
+            "Split the log into episodes of this length, such as day or week, each with the full "
+            "capacity. Default: one continuous calendar.",
         ),
     ] = None,
     reward_step: Annotated[
         float | None,
         _flag("RATIO", "With --episode, the ratio between reward bins. Default: 1.25."),
     ] = None,
-    day_first: Annotated[bool, Option("--day-first", help="03/04/2016 is 3 April.")] = False,
-    month_first: Annotated[bool, Option("--month-first", help="03/04/2016 is 4 March.")] = False,
-    decimal: Annotated[str | None, _flag("MARK", "The decimal mark, a point or a comma.")] = None,
+    day_first: Annotated[bool, Option("--day-first", help="Read 03/04/2016 as 3 April.")] = False,
+    month_first: Annotated[
+        bool, Option("--month-first", help="Read 03/04/2016 as 4 March.")
+    ] = False,
+    decimal: Annotated[str | None, _flag("MARK", "The decimal mark: a point or a comma.")] = None,
     timezone: Annotated[
-        str | None, _flag("ZONE", "The clock of dates and periods, such as Europe/Lisbon.")
+        str | None, _flag("ZONE", "The time zone of dates and periods, such as Europe/Lisbon.")
     ] = None,
 ) -> None:
-    """Turn a raw log into a spec that compares policies on it."""
+    """Convert a booking export into a spec for a backtest.
+
+    COL is the name of a column in the export, or of one that --column computes.
+    """
     arguments = dict(locals())
     with exit_status():
         from rabbi_cli.importing.log import read_raw_log
@@ -102,7 +142,7 @@ def import_log(
         for warning in warnings:
             say(f"warning: {warning}")
         if backup:
-            say(f"The spec that was there is now {backup}.")
+            say(f"The previous spec was saved as {backup}.")
         say(f"Next: rabbi run {command_line(out / 'spec.yaml')}")
 
 

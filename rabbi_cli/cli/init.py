@@ -13,9 +13,11 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def init(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where they go.")] = Path("configs"),
+    folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write to.")] = Path(
+        "configs"
+    ),
 ) -> None:
-    """Write the shipped configs and examples. Nothing is overwritten."""
+    """Write example specs and logs to a folder. Existing files are kept."""
     with exit_status():
         _write_configs(folder)
 
@@ -23,7 +25,7 @@ def init(
 def _write_configs(folder: Path) -> None:
     from rabbi_cli.support.files import make_folder
 
-    # A wheel has them inside the package, and a checkout beside it.
+    # In a wheel the examples are inside the package, and in a checkout they are next to it.
     shipped = next(p for p in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if p.is_dir())
     make_folder(folder)
     written = 0
@@ -33,6 +35,6 @@ def _write_configs(folder: Path) -> None:
                 file.write(source.read_bytes())
             written += 1
         except FileExistsError:
-            say(f"Kept {folder / source.name}, which was there already.")
+            say(f"Kept {folder / source.name}, which already exists.")
     command = command_line("rabbi", "run", folder / "smoke.yaml")
     say(f"Wrote {counted(written, 'file')} to {folder}. Next: {command}")

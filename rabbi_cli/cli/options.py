@@ -5,19 +5,26 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A YAML spec.")]
-SpecFiles = Annotated[list[Path], Argument(metavar="SPEC...", help="YAML specs.")]
+SpecFile = Annotated[Path, Argument(metavar="SPEC", help="The YAML spec.")]
+SpecFiles = Annotated[list[Path], Argument(metavar="SPEC...", help="One or more YAML specs.")]
 Settings = Annotated[
     list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a dotted key to a YAML value. Repeatable."),
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Override a key of the spec, as in problem.capacity=30. Repeatable.",
+    ),
 ]
 Instance = Annotated[
-    str | None, Option(metavar="NAME", help="The instance, where the spec has several.")
+    str | None, Option(metavar="NAME", help="The instance to use, if the spec has several.")
 ]
-Scale = Annotated[int | None, Option(metavar="k", help="Default: the spec's smallest.")]
+Scale = Annotated[
+    int | None, Option(metavar="k", help="The scale to use. Default: the smallest in the spec.")
+]
 TraceCount = Annotated[
-    str | None, Option(metavar="K", help="A number or inf. Default: the spec's largest.")
+    str | None,
+    Option(metavar="K", help="The number of traces, or inf. Default: the largest in the spec."),
 ]
 PolicyLabel = Annotated[
-    str | None, Option(metavar="LABEL", help="The policy, where the spec has several.")
+    str | None, Option(metavar="LABEL", help="The policy to use, if the spec has several.")
 ]

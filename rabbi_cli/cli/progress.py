@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from rabbi_cli.cli.console import say
 
-#: Between progress lines where there is no terminal: rare enough for a log file.
+#: The time between progress lines when there is no terminal. It keeps a log file short.
 _QUIET_SECONDS = 10
 
 
@@ -39,7 +39,7 @@ def progress_bar(name: str) -> Iterator[Callable[[float, float], None]]:
 
 @contextmanager
 def _progress_lines(name: str) -> Iterator[Callable[[float, float], None]]:
-    """A thread writes the lines, so that they go on while one long task runs."""
+    """A thread writes the lines, so that they continue while one long task runs."""
     started, finished, share = time.monotonic(), threading.Event(), 0.0
 
     def update(done: float, total: float) -> None:
@@ -49,7 +49,7 @@ def _progress_lines(name: str) -> Iterator[Callable[[float, float], None]]:
     def write_lines() -> None:
         while not finished.wait(_QUIET_SECONDS):
             taken = time.monotonic() - started
-            # The longest tasks start first, so the first few percent say little of the pace.
+            # The longest tasks start first, so the first few percent say little about the pace.
             guess = f", about {taken * (1 - share) / share:,.0f} s left" if share > 0.05 else ""
             say(f"{name}: {share:.0%} done after {taken:,.0f} s{guess}")
 

@@ -22,7 +22,9 @@ def replay(
     spec: SpecFile,
     episode: Annotated[
         str | None,
-        Option(metavar="E", help="Its number, or its label in a log. Not for a calendar."),
+        Option(
+            metavar="E", help="The episode's number, or its label in a log. A calendar needs none."
+        ),
     ] = None,
     policy: PolicyLabel = None,
     instance: Instance = None,
@@ -30,14 +32,14 @@ def replay(
     traces: TraceCount = None,
     settings: Settings = None,
 ) -> None:
-    """Print the decisions of one episode, or of a calendar, as CSV."""
+    """Print each decision in one episode or calendar, as CSV."""
     with exit_status():
         from rabbi_cli.experiment.load import load_for_one_policy
         from rabbi_cli.runner.replay import replay_rows
         from rabbi_cli.runner.selection import Selection
 
         table = sys.stdout
-        # What a user's policy prints must not land in the table.
+        # What a user's policy prints must not end up in the table.
         with redirect_stdout(sys.stderr):
             loaded = load_for_one_policy(spec, settings or [])
             for row in replay_rows(loaded, policy, episode, Selection(instance, scale, traces)):

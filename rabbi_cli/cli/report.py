@@ -7,38 +7,43 @@ from typer import Argument, Option
 
 from rabbi_cli.cli.console import exit_status
 
-_BY_DEFAULT = "Default: if its values span a wide range."
+_BY_DEFAULT = "Default: only if the values span a wide range."
 
 
 def report(
-    path: Annotated[Path, Argument(metavar="PATH", help="A result folder, or one above several.")],
+    path: Annotated[
+        Path, Argument(metavar="PATH", help="A result folder, or a folder that contains several.")
+    ],
     formats: Annotated[
-        str, Option("--format", metavar="LIST", help="Any of png, svg and pdf, with commas.")
+        str,
+        Option(
+            "--format", metavar="LIST", help="Figure formats, separated by commas: png, svg, pdf."
+        ),
     ] = "png",
     policy: Annotated[
         list[str] | None, Option(metavar="LABEL", help="Show only this policy. Repeatable.")
     ] = None,
     style: Annotated[
-        str | None, Option(metavar="FILE", help="A Matplotlib style, by file or by name.")
+        str | None, Option(metavar="FILE", help="A Matplotlib style file, or the name of a style.")
     ] = None,
     x: Annotated[
         str | None,
         Option(
             "--x",
             metavar="AXIS",
-            help="Plot against horizon, scale, traces or an axis of the sweep. Default: against "
-            "each of the last three that varies.",
+            help="The x axis: horizon, scale, traces or a swept key. Default: one set of figures "
+            "for each of scale, traces and the swept keys that takes several values.",
         ),
     ] = None,
     logx: Annotated[
-        bool | None, Option("--logx/--no-logx", help=f"A logarithmic x axis. {_BY_DEFAULT}")
+        bool | None, Option("--logx/--no-logx", help=f"Use a logarithmic x axis. {_BY_DEFAULT}")
     ] = None,
     logy: Annotated[
-        bool | None, Option("--logy/--no-logy", help=f"A logarithmic y axis. {_BY_DEFAULT}")
+        bool | None, Option("--logy/--no-logy", help=f"Use a logarithmic y axis. {_BY_DEFAULT}")
     ] = None,
     math: Annotated[bool, Option("--math", help="Typeset $…$ in labels as formulas.")] = False,
 ) -> None:
-    """Rank the policies, draw the plots, and write report.html and its tables."""
+    """Rank the policies, draw the figures and write report.html."""
     with exit_status():
         from rabbi_cli.plotting.chart import PlotSettings
         from rabbi_cli.report.write import ReportOptions, write_reports

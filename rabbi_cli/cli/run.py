@@ -24,17 +24,26 @@ if TYPE_CHECKING:
 
 def run(
     specs: SpecFiles,
-    out: Annotated[Path, Option(metavar="DIR", help="Results go to DIR/<name>.")] = Path("results"),
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Write each spec's results to DIR/<name>.")
+    ] = Path("results"),
     workers: Annotated[
-        int | None, Option(metavar="N", help="The most workers. Default: one for each core.")
+        int | None,
+        Option(metavar="N", help="Use at most N worker processes. Default: one per core."),
     ] = None,
     settings: Settings = None,
-    fresh: Annotated[bool, Option("--fresh", help="Work everything out again.")] = False,
+    fresh: Annotated[
+        bool, Option("--fresh", help="Ignore stored results, and compute everything again.")
+    ] = False,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+        str | None,
+        Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler address."),
     ] = None,
 ) -> None:
-    """Run experiments and write their regret tables. Finished work is kept and resumed."""
+    """Run an experiment and write its result tables.
+
+    Finished episodes are stored, so an interrupted or extended run computes only what is missing.
+    """
     with exit_status():
         from rabbi_cli.runner.executors.registry import open_for_command
         from rabbi_cli.runner.small_runs import needs_workers

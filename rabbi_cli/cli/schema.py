@@ -4,7 +4,7 @@ from rabbi_cli.cli.console import exit_status
 
 
 def schema() -> None:
-    """Print the spec's JSON Schema, for editors."""
+    """Print the JSON Schema of a spec, for completion in editors."""
     with exit_status():
         import json
 

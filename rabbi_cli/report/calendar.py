@@ -13,9 +13,9 @@ from rabbi_cli.report.ranking import Ranking
 from rabbi_cli.report.table import PageTable, baseline_name, percent
 from rabbi_cli.support.formatting import counted, format_number, readable
 
-_LOG, _HINDSIGHT = "The log itself", "Hindsight"
-#: More cases get no table by week, which would make the page too long.
-_MOST_BY_WEEK = 12
+_LOG, _HINDSIGHT = "Actual bookings", "Hindsight optimum"
+#: Only this many cases get a table by week, to keep the page short.
+_MAX_WEEKLY_TABLES = 12
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class CalendarSections:
     capacity: list[PageTable]
     by_week: list[PageTable]
     unit: str
-    #: Whether the log's own bookings needed more than some capacity.
+    #: Whether the actual bookings needed more than some capacity.
     tightened: bool
     overbooks: bool
 
@@ -39,7 +39,7 @@ def calendar_sections(study: Study, ranking: Ranking) -> CalendarSections:
         earnings=[_earnings(study, *case) for case in cases],
         refusals=[_refusals(study, *case) for case in cases],
         capacity=list(_capacity_tables(study)),
-        by_week=[_by_week(study, *case) for case in cases[:_MOST_BY_WEEK]],
+        by_week=[_by_week(study, *case) for case in cases[:_MAX_WEEKLY_TABLES]],
         unit=study.unit,
         tightened=bool((occupancy["log_occupied"] > occupancy["capacity"]).any()),
         overbooks=bool(
@@ -64,8 +64,8 @@ def _lead(study: Study, ranking: Ranking, weeks: pd.DataFrame) -> str:
         gain = f", which is {readable(more)} more than {baseline_name(baseline)}"
     return (
         f"Over {counted(weeks['episode'].nunique(), 'week')} it would have earned "
-        f"{readable(best['reward'])}{gain}. With perfect hindsight, this capacity could have "
-        f"earned {readable(best['hindsight'])}. The log itself earned "
+        f"{readable(best['reward'])}{gain}. The hindsight optimum at this capacity is "
+        f"{readable(best['hindsight'])}. The actual bookings earned "
         f"{readable(best['log_reward'])}."
     )
 
@@ -97,8 +97,8 @@ def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     )
     rows.append(row(_LOG, first["log_reward"], 0, first["log_use"]))
     header = [
-        *("Policy", "Earned", "Gain", f"Its {study.level} interval", "Of the hindsight"),
-        *("Of the log", f"{study.unit.title()}s sold", "Mean rate"),
+        *("Policy", "Earned", "Gain", f"{study.level} interval", "Share of the hindsight optimum"),
+        *("Share of actual", f"{study.unit.title()}s sold", "Mean rate"),
         *["Overbooking cost"] * overbooks,
     ]
     baseline = baseline_name(study.baseline_of(weeks.iloc[0]))
@@ -109,15 +109,15 @@ def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
 def _refusals(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     totals = _totals(study, weeks)
     columns = {
-        "Refused": totals["refused"],
-        "For want of room": totals["refused_full"],
+        "Rejected": totals["refused"],
+        "No room": totals["refused_full"],
         "By choice": totals["refused"] - totals["refused_full"],
-        "Their reward": totals["refused_reward"],
-        "Their mean rate": totals["refused_reward"] / totals["refused_use"],
-        f"{study.unit.title()}s each": totals["refused_use"] / totals["refused"],
+        "Reward rejected": totals["refused_reward"],
+        "Mean rate rejected": totals["refused_reward"] / totals["refused_use"],
+        f"{study.unit.title()}s per rejection": totals["refused_use"] / totals["refused"],
         "Accepted": totals["served"],
     }
-    for name, column in (("Of which cancelled", "cancelled"), ("Upgraded", "upgraded")):
+    for name, column in (("Accepted, then cancelled", "cancelled"), ("Upgraded", "upgraded")):
         columns |= {name: totals[column]} if totals[column].any() else {}
     rows = [
         [policy, *(readable(own[policy]) for own in columns.values())] for policy in totals.index
@@ -130,11 +130,11 @@ def _by_week(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     earned = earned[[policy for policy in study.policies if policy in earned]]
     others = weeks.groupby("episode")[["hindsight", "log_reward"]].first()
     rows = [[week, *map(readable, [*own, *others.loc[week]])] for week, own in earned.iterrows()]
-    return PageTable(["Week from", *earned, _HINDSIGHT, _LOG], rows, 1, title)
+    return PageTable(["Week starting", *earned, _HINDSIGHT, _LOG], rows, 1, title)
 
 
 def _capacity_tables(study: Study) -> Iterator[PageTable]:
-    """For each axis of the sweep that changes the capacity, what each step along it adds."""
+    """A table of the extra reward from each increase, for each axis that changes capacity."""
     by = [*study.dimensions, "resource"]
     pools = study.occupancy.groupby(by, sort=False)["capacity"].first().reset_index()
     units = pools.groupby(study.dimensions)["capacity"].sum().rename("capacity#").reset_index()
@@ -155,10 +155,10 @@ def _capacity_table(
         gains = [after.loc[p, "reward"] - before.loc[p, "reward"] for p in policies]
         gains.append(after["hindsight"].iloc[0] - before["hindsight"].iloc[0])
         step = f"{format_number(fewer)} to {format_number(more)}"
-        rows.append([step, "in all", *map(readable, gains)])
-        rows.append(["", "for each unit", *(readable(gain / (more - fewer)) for gain in gains)])
-    title = ", ".join(filter(None, [f"Along {axis}", caption(place)]))
-    return PageTable(["Total capacity", "Adds", *policies, _HINDSIGHT], rows, 2, title)
+        rows.append([step, "total", *map(readable, gains)])
+        rows.append(["", "per unit", *(readable(gain / (more - fewer)) for gain in gains)])
+    title = ", ".join(filter(None, [f"Sweep over {axis}", caption(place)]))
+    return PageTable(["Total capacity", "Extra reward", *policies, _HINDSIGHT], rows, 2, title)
 
 
 def _ratio(top: float, bottom: float) -> float:

@@ -1,4 +1,4 @@
-"""In words, where each policy loses against the best one."""
+"""Sentences that say on which types each policy loses against the best one."""
 
 from typing import NamedTuple
 
@@ -29,8 +29,7 @@ def explanation(study: Study, ranking: Ranking) -> Explanation | None:
     rewards = cells.merge(case).set_index("policy")["reward"]
     best, *others = rewards.sort_values(ascending=False, kind="stable").index
     where = f"In the case {caption(place)}, " if place else ""
-    unit = "a week" if study.episode == "week" else "an episode"
-    lead = f"{where}{best} earns {readable(rewards[best])} in {unit}."
+    lead = f"{where}{best} earns {readable(rewards[best])} per {study.episode}."
     points = [
         f"{policy} earns {_difference(rewards[policy] - rewards[best], 'less', 'the same')}. "
         + _by_type(by_policy[policy], by_policy[best])
@@ -52,7 +51,7 @@ def _by_type(own: pd.DataFrame, best: pd.DataFrame) -> str:
             name = "the rarest types" if type == POOLED else f"type {type}"
             cause = f"of which it accepts {_difference(served[type], 'fewer', 'as many')}"
             if served[type] * reward[type] <= 0:
-                cause = f"where it earns {'more' if kind == 'gain' else 'less'} for each request"
+                cause = f"where it earns {'more' if kind == 'gain' else 'less'} per request"
             sentences.append(
                 f"Its largest {kind} is {readable(amounts[type], 3)} on {name}, {cause}."
             )

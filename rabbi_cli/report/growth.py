@@ -19,7 +19,7 @@ class RegretGrowth(NamedTuple):
 
 
 def regret_growths(study: Study) -> list[RegretGrowth]:
-    """Along the scales or, if they are too few, along each axis of the sweep at the largest."""
+    """Growth along the scales or, with too few scales, along each swept axis at the largest."""
     if len(study.weeks) or not study.policies:
         return []
     if found := _along(study, study.episodes, "scale"):
@@ -35,7 +35,7 @@ def _along(study: Study, episodes: pd.DataFrame, dimension: str) -> list[RegretG
     found, others = [], [name for name in study.dimensions if name != dimension]
     for place, rows in groups(episodes, [*others, "policy"]):
         points = rows.drop_duplicates(dimension).set_index(dimension, drop=False)
-        # Two points with one horizon differ in something else, and so lie on no one curve.
+        # Two points with one horizon differ in something else, so they aren't on one curve.
         if len(points) < LEAST_HORIZONS or not points["horizon"].is_unique:
             continue
         points = points.sort_values("horizon")

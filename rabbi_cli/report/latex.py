@@ -8,12 +8,12 @@ from rabbi_cli.plotting.study import Study, given_name, groups, shown, symbol
 from rabbi_cli.report.latex_text import escape, unset_characters
 from rabbi_cli.support.formatting import with_margin
 
-#: What fits an article's page. More makes further tables.
-_MOST_POLICIES, _MOST_ROWS = 5, 40
+#: The size of table that fits an article's page. Larger results are split into several.
+_MAX_POLICIES, _MAX_ROWS = 5, 40
 
 
 def missing_characters(study: Study) -> list[str]:
-    """The characters in the table's headings that stand there as code points."""
+    """The characters in the table's headings that LaTeX can only show as code points."""
     instances = [] if study.varying else study.regret["instance"].unique()
     return unset_characters("".join([*study.headings, *instances]))
 
@@ -26,14 +26,15 @@ def regret_tex(study: Study, math: bool) -> str:
         for place, cell in groups(study.regret, keys)
     ]
     notes = [
-        f"% Mean regret, with half the width of its {study.level} interval; a row's least in bold.",
+        f"% Mean regret, with half the width of its {study.level} interval.",
+        "% The lowest regret in each row is bold.",
         "% It needs \\usepackage{booktabs}.",
         *([] if study.run["complete"] else ["% The run is not complete."]),
     ]
     tables = [
         "\n".join(_table(keys, policies, part, math))
-        for policies in _parts(study.policies, _MOST_POLICIES)
-        for part in _parts(rows, _MOST_ROWS)
+        for policies in _parts(study.policies, _MAX_POLICIES)
+        for part in _parts(rows, _MAX_ROWS)
     ]
     return "\n".join(notes) + "\n" + ("\n\n\\medskip\n".join(tables) or "No results yet.") + "\n"
 

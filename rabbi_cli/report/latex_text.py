@@ -1,4 +1,4 @@
-"""Text as pdfLaTeX can set it, with no package and whatever the document's encoding of fonts."""
+"""Escape text so that pdfLaTeX typesets it without packages, in any font encoding."""
 
 import unicodedata
 
@@ -47,9 +47,9 @@ _SPECIAL = {
     "\xa0": "~",
     "\u202f": r"\,",
 }
-#: What LaTeX sets from UTF-8 as it is.
+#: The characters that LaTeX typesets directly from UTF-8.
 _KNOWN = set("ßæÆøØłŁœŒı€£¥¢–—‘’“”…§¶©®™†‡¡¿¼½¾‰ªº")
-#: What it sets only in the encoding T1.
+#: The characters that it typesets only in the font encoding T1.
 _ONLY_T1 = set("ąĄęĘįĮųŲðÐþÞđĐŋŊ«»‹›„‚")
 #: Each combining accent's command.
 _ACCENTS = dict(
@@ -62,7 +62,7 @@ _ACCENTS = dict(
 
 
 def escape(text: str) -> str:
-    """A character that pdfLaTeX lacks stands as its code point."""
+    """A character that pdfLaTeX lacks is shown as its code point."""
     characters = unicodedata.normalize("NFC", text)
     return "".join(_set(c) or f"{{[}}U+{ord(c):04X}{{]}}" for c in characters)
 

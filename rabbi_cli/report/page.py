@@ -1,4 +1,4 @@
-"""report.html: one file that opens with the answer."""
+"""report.html: a self-contained page that starts with the main result."""
 
 import base64
 from collections import Counter

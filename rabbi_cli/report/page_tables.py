@@ -10,8 +10,8 @@ from rabbi_cli.report.table import PageTable, baseline_name, interval, percent
 from rabbi_cli.report.verdicts import ORDER_NAMES
 from rabbi_cli.support.formatting import counted, readable, with_margin
 
-#: More would make the page too long to open.
-_MOST_RANKED_CASES = 400
+#: The table of the best policy in each case is cut to this length, so that the page opens.
+_MAX_RANKED_CASES = 400
 
 
 def standings(study: Study, ranking: Ranking) -> PageTable:
@@ -20,7 +20,7 @@ def standings(study: Study, ranking: Ranking) -> PageTable:
             [row["policy"], _verdict(row), percent(row["ratio"]), *_gap(row)]
             for row in ranking.cells.sort_values("gap", kind="stable").to_dict("records")
         ]
-        header = ["Share of the hindsight", "Behind the best", f"Its {study.level} interval"]
+        header = ["Share of the hindsight optimum", "Gap to the best", f"{study.level} interval"]
         return PageTable(["Policy", "Verdict", *header], rows, 2)
     rows = [
         [
@@ -31,7 +31,7 @@ def standings(study: Study, ranking: Ranking) -> PageTable:
         for policy, row in ranking.standings.iterrows()
     ]
     return PageTable(
-        ["Policy", "Mean share of the hindsight", "Best in", "May be best in"], rows, 1
+        ["Policy", "Mean share of the hindsight optimum", "Best in", "May be best in"], rows, 1
     )
 
 
@@ -50,7 +50,12 @@ def summary(study: Study, ranking: Ranking) -> PageTable | None:
         for _, case in groups(ranking.summary, keys)
         for row in case.sort_values("gap", kind="stable").to_dict("records")
     ]
-    header = ["Share of the hindsight, %", "Points behind", f"Its {study.level} interval", "Wins"]
+    header = [
+        "Share of the hindsight optimum, %",
+        "Gap, in points",
+        f"{study.level} interval",
+        "Wins",
+    ]
     return PageTable([*map(_heading, keys), "Policy", "Verdict", *header], rows, len(keys) + 2)
 
 
@@ -67,7 +72,7 @@ def best_by_case(study: Study, ranking: Ranking) -> PageTable | None:
     if not study.varying or len(study.policies) < 2:
         return None
     cases, rows = list(groups(ranking.cells, study.varying)), []
-    for place, cells in cases[:_MOST_RANKED_CASES]:
+    for place, cells in cases[:_MAX_RANKED_CASES]:
         best, *rivals = cells[cells["may_be_best"]].sort_values("gap", kind="stable")["policy"]
         rows.append([*map(shown, place.values()), best, "; ".join(rivals)])
     header = [*map(_heading, study.varying), "Best", "May be as good"]
@@ -95,7 +100,7 @@ def growth(study: Study, found: list[RegretGrowth]) -> PageTable | None:
         "Order",
         "Also fits",
         "Horizons fitted",
-        "Rise, at most",
+        "Largest plausible rise",
         "Regret, first to last",
         "Slope",
     ]
@@ -104,7 +109,7 @@ def growth(study: Study, found: list[RegretGrowth]) -> PageTable | None:
 
 def totals(study: Study) -> Iterator[PageTable]:
     """What each policy would have earned on a log of episodes."""
-    header = ["Policy", "Total", "Gain", f"Its {study.level} interval", "Share"]
+    header = ["Policy", "Total", "Gain", f"{study.level} interval", "Share"]
     for place, cells in groups(study.regret, study.varying):
         count, baseline = int(cells["episodes"].iloc[0]), study.baseline_of(cells.iloc[0])
         rows = [
@@ -116,7 +121,9 @@ def totals(study: Study) -> Iterator[PageTable]:
             ]
             for row in cells.sort_values("reward", ascending=False).to_dict("records")
         ]
-        rows.append(["Hindsight", readable(count * cells["hindsight"].iloc[0]), "", "", "100%"])
+        rows.append(
+            ["Hindsight optimum", readable(count * cells["hindsight"].iloc[0]), "", "", "100%"]
+        )
         over = f"{counted(count, 'episode')}, with gains over {baseline_name(baseline)}"
         yield PageTable(header, rows, 1, ", ".join(filter(None, [caption(place), over])))
 
@@ -136,7 +143,14 @@ def means(study: Study) -> PageTable:
         for row in study.regret.to_dict("records")
     ]
     texts = [*map(_heading, keys), *baseline]
-    numbers = [f"{study.episode.title()}s", "Reward", "Regret", "Gain", "Share", "Hindsight"]
+    numbers = [
+        f"{study.episode.title()}s",
+        "Reward",
+        "Regret",
+        "Gain",
+        "Share",
+        "Hindsight optimum",
+    ]
     return PageTable([*texts, *numbers], rows, len(texts))
 
 

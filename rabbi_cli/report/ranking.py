@@ -18,19 +18,19 @@ _GAP_COLUMNS = ["gap", "gap_low", "gap_high", "may_be_best"]
 class Ranking:
     #: `Study.regret` with each policy's gap to the best of its case, in reward.
     cells: pd.DataFrame
-    #: `Study.summary` with the gaps across instances, in shares of the hindsight.
+    #: `Study.summary` with the gaps across instances, in shares of the hindsight optimum.
     summary: pd.DataFrame
-    #: The rows that the headline rests on: those of `summary` with many instances, and else of
-    #: `cells`. Cases with nothing to earn are left out, and so are those that only one policy ran.
+    #: The rows that the headline is based on: from `summary` if there are many instances, and else
+    #: from `cells`. Cases with nothing to earn, or with only one policy, are left out.
     compared: pd.DataFrame
-    cases: int  #: how many `compared` has
+    cases: int  #: the number of cases in `compared`
     #: By policy, the best first: its `cases` and mean `ratio`, and the number of cases in which it
     #: is `best` and `may_be_best`.
     standings: pd.DataFrame
 
     @property
     def best(self) -> str:
-        """With nothing to earn, the first."""
+        """The best policy, or the first one if there was nothing to earn."""
         return self.standings.index[0] if len(self.standings) else self.cells["policy"].iloc[0]
 
 
@@ -47,7 +47,7 @@ def rank(study: Study) -> Ranking:
 
 
 def _gaps_in_cases(study: Study) -> list[dict[str, object]]:
-    """The episode is the unit. Regret ranks as the reward does, with less noise in probing."""
+    """Gaps paired by episode. Regret ranks policies as reward does, but may have less noise."""
     return [
         row
         for place, episodes in groups(study.episodes, study.dimensions)
@@ -91,7 +91,7 @@ def _with_gaps(table: pd.DataFrame, gaps: list[dict[str, object]]) -> pd.DataFra
 
 
 def _standings(compared: pd.DataFrame, case: pd.Series, study: Study) -> pd.DataFrame:
-    """By the mean gap as a share of the hindsight, each pair on the cases that both ran."""
+    """Rank by the mean gap relative to the hindsight optimum, over cases that both ran on."""
     columns = {"cases": 1, "best": compared["gap"] == 0, "may_be_best": compared["may_be_best"]}
     standings = pd.DataFrame(columns).groupby(compared["policy"]).sum()
     standings["ratio"] = compared.groupby("policy")["ratio"].mean()

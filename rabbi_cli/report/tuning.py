@@ -9,8 +9,8 @@ from rabbi_cli.plotting.study import Study, caption, groups
 from rabbi_cli.report.table import PageTable, percent
 from rabbi_cli.support.formatting import readable
 
-#: More cases get no column each, and are summed up.
-_MOST_COLUMNS = 10
+#: With more cases than this, the table summarises them instead of giving each a column.
+_MAX_COLUMNS = 10
 
 
 class Tuning(NamedTuple):
@@ -39,7 +39,7 @@ def _table(policy: str, records: dict[str, dict[str, Any]]) -> PageTable:
     rewards = pd.DataFrame(
         {case: own["rewards"] for case, own in records.items()}, tried, dtype=float
     )
-    if len(records) > _MOST_COLUMNS:
+    if len(records) > _MAX_COLUMNS:
         chosen = Counter(record["chosen"] for record in records.values())
         shares = (rewards / rewards.max().where(rewards.max() > 0)).mean(axis=1)
         rows = [[name, f"{chosen[name]:,}", percent(shares[name])] for name in tried]

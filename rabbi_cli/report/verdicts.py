@@ -1,4 +1,4 @@
-"""The sentences that a report opens with. Each says what one of its tables holds."""
+"""The sentences that a report opens with. Each summarises one of its tables."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,7 @@ from rabbi_cli.report.table import percent
 from rabbi_cli.results.growth import UNCLEAR
 from rabbi_cli.support.formatting import counted, joined, readable
 
-#: How a page names each order of growth, and how it says that regret has it.
+#: The name of each order of growth in a table, and its phrase in a sentence.
 ORDER_NAMES = {"constant": "constant", "log": "log T", "sqrt": "√T", "linear": "T"}
 _REGRET = {
     "constant": "is about constant",
@@ -24,9 +24,9 @@ def headline(study: Study, ranking: Ranking) -> str:
     """Two sentences: the best policy, and the others that may be."""
     unfinished = "" if study.run["complete"] else "The run is not complete. "
     if not study.policies:
-        return f"{unfinished}No cell has finished yet."
+        return f"{unfinished}There are no results yet."
     if study.earning_cells.empty:
-        return f"{unfinished}The hindsight is 0, so there was nothing to earn."
+        return f"{unfinished}The hindsight optimum is 0, so there was nothing to earn."
     share = _share(study, ranking)
     if len(study.policies) == 1:
         return f"{unfinished}{ranking.best} is the only policy, and earns {share}."
@@ -38,7 +38,7 @@ def headline(study: Study, ranking: Ranking) -> str:
 
 def _share(study: Study, ranking: Ranking) -> str:
     own = ranking.compared[ranking.compared["policy"] == ranking.best]
-    share, over = f"{percent(own['ratio'].mean())} of the hindsight", []
+    share, over = f"{percent(own['ratio'].mean())} of the hindsight optimum", []
     if study.many_instances:
         over.append(counted(int(own["instances"].max()), "instance"))
     if len(own) > 1:
@@ -58,14 +58,16 @@ def _rivals(study: Study, ranking: Ranking) -> str:
     rivals = standings["may_be_best"].iloc[1:].loc[lambda count: count > 0]
     if rivals.empty:
         complete = (study.regret.groupby(study.dimensions).size() == len(study.policies)).all()
-        each = " in each case" * (ranking.cases > 1) if complete else " where both ran"
+        each = (
+            " in each case" * (ranking.cases > 1) if complete else " in the cases that both ran on"
+        )
         return f"{start}every other policy earns less{each}"
     if ranking.cases == 1:
         return f"{start}{joined(list(rivals.index))} may be as good"
     own = standings["may_be_best"].iloc[0]
     others = (f"{policy} in {count}" for policy, count in rivals.items())
     counts = joined([f"{ranking.best} in {own} of {ranking.cases} cases", *others])
-    return f"{start}these may be best: {counts}"
+    return f"{start}the policies that may be best are {counts}"
 
 
 def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
@@ -73,7 +75,8 @@ def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
         return (
             ""
             if study.run["log"]
-            else "To tell if regret grows, run three or more scales or sweep the horizon."
+            else "To see whether regret grows with the horizon, run three or more scales or sweep "
+            "the horizon."
         )
     policies_with = defaultdict(list)
     for policy in study.policies:
@@ -87,7 +90,7 @@ def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
     rises = [g.growth.most_rise for g in found if g.growth.order == "constant"]
     if any(rises):
         most = readable(max(rises), 2)
-        text += f" Where it is about constant, the data could hide a rise of up to {most}."
+        text += f" Where it is about constant, noise could hide a rise of up to {most}."
     return text
 
 

@@ -50,7 +50,7 @@ class ReportOptions(NamedTuple):
 
 
 def write_reports(path: Path, options: ReportOptions) -> Iterator[tuple[Path, str]]:
-    """Yields each page and its headline. A folder with none of the policies is passed over."""
+    """Yields each page and its headline. Folders with none of the policies are skipped."""
     for name in (name for name in options.formats if name not in _FORMATS):
         raise InputError(f"--format: {unknown('format', name, _FORMATS)}")
     check_style(options.style)
@@ -78,7 +78,7 @@ def _write_report(folder: Path, options: ReportOptions) -> str:
     if unset := missing_characters(study):
         warn(
             f"{folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
-            f"{described(unset)}, so code points stand there; use another label."
+            f"{described(unset)}, so the table shows code points instead; use another label."
         )
     _replace_figures(folder / "figures", figures, f"{study.policies}{to_csv(results.regret)}")
     files = csv_files(study, ranking, growths) | {
@@ -114,7 +114,7 @@ def _x_axis(study: Study, folder: Path, name: str | None) -> str | None:
         return None
     if (axis := x_axis_named(study, name)) and study.regret[axis].nunique() > 1:
         return axis
-    warn(f"{folder}: --x {name} doesn't vary here, so the usual axes are drawn.")
+    warn(f"{folder}: --x {name} doesn't vary here, so the default axes are drawn.")
     return None
 
 
