@@ -29,7 +29,7 @@ def _objective(problem):
     return perturbed(problem.reward, problem.max_reward, jitter(np.arange(len(problem.reward))))
 
 
-def _play_static(setting, episodes, solve, most_decisions):
+def _play_static(setting, episodes, solve, max_decisions):
     """Simulate episodes of a problem that has one option for each type."""
     problem, uses = setting.problem, _dense_uses(setting.problem)
     rewards, decisions, seconds = [], 0, 0.0
@@ -39,7 +39,7 @@ def _play_static(setting, episodes, solve, most_decisions):
         remaining = np.zeros((problem.horizon, len(problem.types)))
         remaining[periods, types] = 1
         remaining = remaining[::-1].cumsum(axis=0)[::-1]
-        requests = list(zip(online.periods, online.types, strict=True))[:most_decisions]
+        requests = list(zip(online.periods, online.types, strict=True))[:max_decisions]
         stock, reward, started = problem.capacity.copy(), 0.0, time.perf_counter()
         for period, j in requests:
             demand = remaining[period]
@@ -52,7 +52,7 @@ def _play_static(setting, episodes, solve, most_decisions):
     return rewards, seconds / decisions
 
 
-def pulp_loop(setting, episodes, most_decisions=None):
+def pulp_loop(setting, episodes, max_decisions=None):
     """Build the LP in PuLP and call CBC."""
     objective, uses = _objective(setting.problem), _dense_uses(setting.problem)
     cbc = pulp.COIN_CMD(path=cbc_path(), msg=False)
@@ -66,7 +66,7 @@ def pulp_loop(setting, episodes, most_decisions=None):
         lp.solve(cbc)
         return [variable.varValue for variable in y]
 
-    return _play_static(setting, episodes, solve, most_decisions)
+    return _play_static(setting, episodes, solve, max_decisions)
 
 
 def _highs(objective, matrix, rhs, upper):
@@ -171,11 +171,14 @@ def window_loop(setting):
     """
     log, lag = setting.bookings.bookings, int(setting.history([0], 1).lag)
     made, start, end = (times.astype(int) for times in (log.time, log.start, log.end))
-    rate, played = tie_broken(log.rate, jitter(np.arange(log.size))), setting.bookings.played(0)
+    rate, backtested = (
+        tie_broken(log.rate, jitter(np.arange(log.size))),
+        setting.bookings.backtested(0),
+    )
     own_rate, origin = tie_broken(log.rate, 2), start.min() - 100
     free = np.full(end.max() + 100 - origin, setting.problem.capacity[0])
     reward, cancellations, started = 0.0, [], time.perf_counter()
-    for i in np.flatnonzero(played).tolist():
+    for i in np.flatnonzero(backtested).tolist():
         today = made[i]
         while cancellations and cancellations[0][0] < today:
             _, cancelled = heapq.heappop(cancellations)
@@ -204,4 +207,4 @@ def window_loop(setting):
                 reward += log.reward[i]
             else:
                 heapq.heappush(cancellations, (log.cancelled[i], i))
-    return [reward], (time.perf_counter() - started) / played.sum()
+    return [reward], (time.perf_counter() - started) / backtested.sum()

@@ -54,8 +54,8 @@ def hotel_log(hotel, seed):
     rate += hotel.late_premium * (1 - 2 * lead / (lead + hotel.lead))
     rate = 100 * np.exp(rate + hotel.spread * rng.normal(size=count))
     drift = hotel.cancelling_drift * year + 0.2 * _smooth_noise(rng, hotel.days, 20)[start]
-    chance = hotel.cancelling * 2.2 * (lead + 3) / (lead + hotel.lead) * (1 + 0.6 * group)
-    cancels = rng.random(count) < np.minimum(chance * np.exp(drift), 0.9)
+    probability = hotel.cancelling * 2.2 * (lead + 3) / (lead + hotel.lead) * (1 + 0.6 * group)
+    cancels = rng.random(count) < np.minimum(probability * np.exp(drift), 0.9)
     cancelled = np.where(cancels, start - np.floor(lead * rng.beta(0.8, 1.0, count)), np.nan)
 
     log = pd.DataFrame({"time": start - lead, "start": start, "end": start + nights})

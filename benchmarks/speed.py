@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.beside_loops import (
+from benchmarks.against_loops import (
     AIRLINE,
     RABBI_ALONE,
     airline,

@@ -21,7 +21,7 @@ from rabbi_cli import load_spec
 from rabbi_cli.cli.app import app
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("RABBI_DATA", "unset"))
@@ -133,7 +133,7 @@ def choices(setting, policy, episodes, traces=1, online=None):
 
     with policy.running():
         started = policy.start(setting.context(episodes, policy.traces_used(traces)))
-        for requests, _, outcome in play(setting.environment(episodes, online), started):
+        for requests, _, outcome in simulate(setting.environment(episodes, online), started):
             for index, options, action in zip(
                 requests.batch_index, requests.options, outcome.action, strict=True
             ):
@@ -144,7 +144,7 @@ def choices(setting, policy, episodes, traces=1, online=None):
 def steps_of(setting, policy, episode, traces=1):
     """An episode's requests, decisions and outcomes, with the scores of every request."""
     started = policy.start(setting.context([episode], traces, explain=True))
-    return list(play(setting.environment([episode]), started))
+    return list(simulate(setting.environment([episode]), started))
 
 
 def requests_of(setting, episode):
@@ -156,7 +156,7 @@ def dense_history(setting, episode, traces):
     """h, [T, n], counted from the traces themselves."""
     horizon = setting.problem.horizon
     if not (past := setting.history([episode], traces).traces(0)):
-        return setting.past.chances(horizon, range(horizon))
+        return setting.history_source.rates(horizon, range(horizon))
     counts = np.zeros((horizon, len(setting.problem.types)))
     for periods, types in past:
         np.add.at(counts, (periods, types), 1)

@@ -61,7 +61,7 @@ class BookingLog(EpisodeSource):
             return self.reported
         return StartRange(self.first_start - episode * self.lag, self.reported.first)
 
-    def played(self, episode: int) -> Bools:
+    def backtested(self, episode: int) -> Bools:
         first, stop = self.starts(episode)
         return (self.start_clock >= first) & (self.start_clock < stop)
 
@@ -71,17 +71,17 @@ class BookingLog(EpisodeSource):
         return np.arange(float(monday_before(np.array(first))), last + 1e-3, WEEK)
 
     def _last_time(self, episode: int) -> float:
-        played = self.played(episode)
-        last = float(self.start_clock[played].max(initial=-math.inf))
+        backtested = self.backtested(episode)
+        last = float(self.start_clock[backtested].max(initial=-math.inf))
         if self.calendar.overbooking_cost is not None:
-            kept = self.bookings.take(played & self.bookings.kept)
+            kept = self.bookings.take(backtested & self.bookings.uncancelled)
             times, held = load(kept.start, kept.end, kept.quantity)
             if len(over := np.flatnonzero(held > self.problem.capacity.min())):
                 last = max(last, float(self.calendar.clock(np.ceil(times[over[-1] + 1]) - 1)))
         return max(last, self.starts(episode).first)
 
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
-        parts = [self.bookings.take(self.played(episode)) for episode in episodes]
+        parts = [self.bookings.take(self.backtested(episode)) for episode in episodes]
         rows = Bookings.joined(parts)
         starts = offsets([part.size for part in parts])
         return Traces(starts, np.floor(rows.time).astype(np.int64), rows.type, rows.reward)
@@ -105,7 +105,7 @@ class BookingLog(EpisodeSource):
         return -1 if traces == math.inf else -int(traces)
 
     def tuning_episodes(self, first: int) -> range:
-        return range(first, first + self.played(first).any())
+        return range(first, first + self.backtested(first).any())
 
     def missing_tuning(self, first: int) -> SpecError:
         cause = (
@@ -143,7 +143,7 @@ class BookingLog(EpisodeSource):
         return f"{cause}; set a shorter `arrivals.lag`, or use a longer log"
 
     def check_warmup(self, traces: float, first: int) -> None:
-        if not self.played(REPORTED).any():
+        if not self.backtested(REPORTED).any():
             cause = (
                 "no request starts during the backtest, which begins on "
                 f"{date_text(self.reported.first)}; the last start date is "
@@ -173,7 +173,7 @@ class BookingLog(EpisodeSource):
         return self.labels
 
     def describe(self, episodes: range) -> str:
-        requests = counted(int(self.played(REPORTED).sum()), "request")
+        requests = counted(int(self.backtested(REPORTED).sum()), "request")
         (first,) = time_texts(Times(np.array([self.reported.first]), np.array([np.nan])))
         return f"{requests} in {counted(len(self.labels), 'week')} from {first}"
 

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from rabbi_cli.arrivals.booking_log import BookingLog, StartRange
-from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, most_finite_traces
-from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, max_finite_traces
+from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.calendar import ONLY_POOL, Calendar, monday_before
 from rabbi_cli.model.calendar_problem import BookingType, calendar_problem
 from rabbi_cli.model.problem import Problem
@@ -32,7 +32,7 @@ class BookingsSpec(SourceSpec):
     kind: Literal["bookings"]
     path: SpecPath
     lag: Name | None = None
-    first_played: Name | None = Field(None, alias="from")
+    backtest_from: Name | None = Field(None, alias="from")
 
     def source(self, problem: Problem, inputs: SourceInputs) -> BookingLog:
         from rabbi_cli.readers.bookings import read_bookings
@@ -49,11 +49,11 @@ class BookingsSpec(SourceSpec):
         bookings = bookings_of(rows, calendar, list(capacity), types)
         lag = self._lag(calendar, rows)
         first, last = _first_and_last_start(calendar, rows)
-        start = first + lag * most_finite_traces(inputs.traces)
+        start = first + lag * max_finite_traces(inputs.traces)
         # A log that is too short for any trace is still run, with the policies that need none.
-        too_short = self.first_played is None and first + lag > last
-        if self.first_played is not None:
-            start = max(first, _time(self.first_played))
+        too_short = self.backtest_from is None and first + lag > last
+        if self.backtest_from is not None:
+            start = max(first, _time(self.backtest_from))
         start = first if too_short else start
         stop = np.inf
         if inputs.episodes is not None:
@@ -105,7 +105,7 @@ def bookings_of(
         pool=np.array([pools.index(type.pool) for type in pair_types])[pair],
         type=np.array([types[type] for type in pair_types])[pair],
         cancelled=np.where(np.isnan(cancelled), np.inf, cancelled),
-        held=np.full(len(rows), NOWHERE),
+        held=np.full(len(rows), NO_POOL),
     )
 
 

@@ -8,12 +8,17 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
-from rabbi_cli.arrivals.returned_requests import VALUE_COLUMNS, ReturnedRequests, checked, values_of
+from rabbi_cli.arrivals.returned_requests import (
+    VALUE_COLUMNS,
+    ReturnedRequests,
+    validated_requests,
+    values_of,
+)
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.model.arrays import Floats, offsets
 from rabbi_cli.model.distributions import whole_periods
 from rabbi_cli.model.history import ExpectedHistory, History
-from rabbi_cli.model.own_values import PART_NAMES
+from rabbi_cli.model.per_request_values import PART_NAMES
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sample import thinned
 from rabbi_cli.model.streams import Role, Streams
@@ -122,7 +127,7 @@ class FunctionModel(ArrivalModel):
                 values.append(values_of(returned, layout, given))
         return Traces.of(episodes, Values.joined(values))
 
-    def chances(self, horizon: int, periods: range) -> Floats:
+    def rates(self, horizon: int, periods: range) -> Floats:
         return self._rates(horizon, self._large_sample(horizon))[periods.start : periods.stop]
 
     def expected_history(self, problem: Problem) -> History:
@@ -167,7 +172,7 @@ class FunctionModel(ArrivalModel):
         """Call the function once. Unless the episode is empty, its columns must match `parts`."""
         result = call_function(self.function, [rng, horizon], self.params)
         try:
-            returned = checked(result, self.problem, horizon)
+            returned = validated_requests(result, self.problem, horizon)
         except ValueError as error:
             raise SpecError(f"{self.function} returned {error}", "function") from None
         for name, now, before in zip(VALUE_COLUMNS, returned.parts, parts or (), strict=False):

@@ -14,7 +14,7 @@ from rabbi_cli.arrivals.source import (
     Label,
     SourceInputs,
     SourceSpec,
-    most_finite_traces,
+    max_finite_traces,
     no_guarantee,
 )
 from rabbi_cli.model.arrays import Floats, Ints, widened
@@ -26,7 +26,7 @@ from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.csv_files import unescape_formula
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.fields import Count, Positive, SpecPath
-from rabbi_cli.support.formatting import cell_text, counted, format_number
+from rabbi_cli.support.formatting import counted, format_number, value_text
 
 
 class LogSpec(SourceSpec):
@@ -46,7 +46,7 @@ class LogSpec(SourceSpec):
         if inputs.imported and self.warmup is None and len(labels) <= self.lag:
             # A spec from `rabbi import` must always run, at least with policies that need no trace.
             return EpisodeLog(labels, traces, self.lag, warmup=0, too_short=True)
-        default = self.lag * most_finite_traces(inputs.traces)
+        default = self.lag * max_finite_traces(inputs.traces)
         return EpisodeLog(labels, traces, self.lag, default if self.warmup is None else self.warmup)
 
 
@@ -147,7 +147,7 @@ class EpisodeLog(EpisodeSource):
     def live_label(self, given: Any) -> Label:
         if given is None:
             return str(int(self.labels[-1]) + 1) if self._numbered else None
-        return cell_text(given)
+        return value_text(given)
 
     def live_episode(self, label: Label) -> int | None:
         if label is None:

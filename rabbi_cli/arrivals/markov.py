@@ -9,8 +9,8 @@ from pydantic import Field, PlainValidator, TypeAdapter, WithJsonSchema
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.chances import chance_rows, distribution
 from rabbi_cli.model.markov_chains import mixing_time, spectral_gap, stationary_distribution
+from rabbi_cli.model.probabilities import distribution, probability_rows
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.support.errors import SpecError
@@ -49,7 +49,7 @@ class MarkovSpec(ModelSpec):
             raise SpecError(cause, "probabilities")
         return Markov(
             transition,
-            chance_rows(self.probabilities, problem.types),
+            probability_rows(self.probabilities, problem.types),
             self._start_distribution(transition),
         )
 
@@ -80,7 +80,7 @@ class Markov(OnePerPeriod):
     def type_count(self) -> int:
         return self.rows.shape[1]
 
-    def chances(self, horizon: int, periods: range) -> Floats:
+    def rates(self, horizon: int, periods: range) -> Floats:
         marginals = (self.start @ np.linalg.matrix_power(self.transition, periods.start))[None]
         power = self.transition
         while len(marginals) < len(periods):

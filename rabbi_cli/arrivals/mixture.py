@@ -15,7 +15,7 @@ from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.arrivals.table import IidSpec, TableSpec
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.chances import distribution
+from rabbi_cli.model.probabilities import distribution
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
@@ -38,9 +38,11 @@ class MixtureSpec(ModelSpec):
         weights = [1.0] * len(components) if self.weights is None else self.weights
         if any(weights) and all(weight.is_integer() for weight in weights):
             weights = [weight / sum(weights) for weight in weights]
-        chances = distribution(weights, len(components), "component", "weights")
+        probabilities = distribution(weights, len(components), "component", "weights")
         one_per_period = all(isinstance(model, OnePerPeriod) for model in components)
-        return (_OnePerPeriodMixture if one_per_period else Mixture)(tuple(components), chances)
+        return (_OnePerPeriodMixture if one_per_period else Mixture)(
+            tuple(components), probabilities
+        )
 
 
 #: The arrival models that a spec defines without other files. Add any new one here.
@@ -65,9 +67,9 @@ class Mixture(ArrivalModel):
     def max_requests(self, horizon: int) -> int:
         return max(model.max_requests(horizon) for model in self.components)
 
-    def chances(self, horizon: int, periods: range) -> Floats:
+    def rates(self, horizon: int, periods: range) -> Floats:
         parts = zip(self.weights, self.components, strict=True)
-        return np.sum([weight * model.chances(horizon, periods) for weight, model in parts], axis=0)
+        return np.sum([weight * model.rates(horizon, periods) for weight, model in parts], axis=0)
 
     def check(self, horizon: int) -> None:
         for index, component in enumerate(self.components):

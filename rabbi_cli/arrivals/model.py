@@ -23,7 +23,7 @@ from rabbi_cli.model.sampled_history import SampledHistory
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.errors import EpisodeError, InputError
-from rabbi_cli.support.formatting import cell_text
+from rabbi_cli.support.formatting import value_text
 
 #: How many numbers are drawn at a time: few enough to stay in the processor's cache.
 _BLOCK = 2**16
@@ -35,14 +35,14 @@ _TRAINING_EPISODES = range(-(2**62), _TUNING_EPISODES.start)
 
 
 class ArrivalModel(EpisodeSource):
-    """A new model needs `type_count`, `chances` and `draw`. Most derive from `OnePerPeriod`."""
+    """A new model needs `type_count`, `rates` and `draw`. Most derive from `OnePerPeriod`."""
 
     @property
     @abstractmethod
     def type_count(self) -> int: ...
 
     @abstractmethod
-    def chances(self, horizon: int, periods: range) -> Floats:
+    def rates(self, horizon: int, periods: range) -> Floats:
         """Return the expected requests [periods, n] of each type, averaged over hidden states."""
 
     @abstractmethod
@@ -66,7 +66,7 @@ class ArrivalModel(EpisodeSource):
 
     def expected_history(self, problem: Problem) -> History:
         # In live use, the problem may have gained types that the model doesn't have.
-        rates = self.chances(problem.horizon, range(problem.horizon))
+        rates = self.rates(problem.horizon, range(problem.horizon))
         return ExpectedHistory(widened(rates, len(problem.types)))
 
     def sampled_history(self, problem: Problem, traces: int, streams: Streams) -> History:
@@ -100,7 +100,7 @@ class ArrivalModel(EpisodeSource):
         return number
 
     def live_label(self, given: Any) -> Label:
-        text = "0" if given is None else cell_text(given)
+        text = "0" if given is None else value_text(given)
         if not text.isdecimal() or len(text) > MAX_LABEL_DIGITS:
             raise InputError(
                 f"episode: with an arrival model, expected a whole number ≥ 0, found {given!r}"
@@ -124,7 +124,7 @@ class ArrivalModel(EpisodeSource):
         return np.sum([np.bincount(row) @ rows for rows, row in parts], axis=0)
 
     def expected_demand(self, horizon: int) -> Demand | None:
-        return ExpectedHistory(self.chances(horizon, range(horizon))).demand(0)
+        return ExpectedHistory(self.rates(horizon, range(horizon))).demand(0)
 
     def guarantee(self, horizon: int) -> str:
         parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
@@ -134,7 +134,7 @@ class ArrivalModel(EpisodeSource):
 
     def rows_of(self, horizon: int, periods: range) -> tuple[Floats, Ints]:
         """Return rows of probabilities, which periods may share, and each period's row index."""
-        return self.chances(horizon, periods), np.arange(len(periods))
+        return self.rates(horizon, periods), np.arange(len(periods))
 
     def blocks(self, horizon: int, width: int = 1) -> Iterator[range]:
         """Split the horizon into blocks whose rows, or `width` numbers a period, fit in cache."""

@@ -37,7 +37,7 @@ class Permutation(OnePerPeriod):
     def type_count(self) -> int:
         return len(self.counts) - 1
 
-    def chances(self, horizon: int, periods: range) -> Floats:
+    def rates(self, horizon: int, periods: range) -> Floats:
         return np.tile(self.counts[:-1] / self.counts.sum(), (len(periods), 1))
 
     def expected_counts(self, horizon: int) -> Floats:

@@ -53,8 +53,8 @@ class Poisson(ArrivalModel):
     def multiple_per_period(self, horizon: int) -> bool:
         return True
 
-    def chances(self, horizon: int, periods: range) -> Floats:
-        return self.table.chances(horizon, periods)
+    def rates(self, horizon: int, periods: range) -> Floats:
+        return self.table.rates(horizon, periods)
 
     def rows_of(self, horizon: int, periods: range) -> tuple[Floats, Ints]:
         return self.table.rows_of(horizon, periods)

@@ -34,7 +34,7 @@ class ReturnedRequests(NamedTuple):
         return self.parts == other.parts and all(map(np.array_equal, arrays, others))
 
 
-def checked(result: Any, problem: Problem, horizon: int) -> ReturnedRequests:
+def validated_requests(result: Any, problem: Problem, horizon: int) -> ReturnedRequests:
     """Validate a function's result. A ValueError's message completes "the function returned"."""
     if not (isinstance(result, Mapping) or hasattr(result, "columns")):
         found = "None" if result is None else f"a {type(result).__name__}"

@@ -34,11 +34,12 @@ class SinusoidalSpec(ModelSpec):
             default = None if field.is_required() else field.default
             return np.array(in_order(given, problem.types, "type", key, default=default))
 
-        return Sinusoidal(*map(each, ["offset", "amplitude", "frequency", "phase"]))
+        return Sinusoidal(problem.types, *map(each, ["offset", "amplitude", "frequency", "phase"]))
 
 
 @dataclass(frozen=True, eq=False)
 class Sinusoidal(OnePerPeriod):
+    types: tuple[str, ...]
     offset: Floats
     amplitude: Floats
     frequency: Floats
@@ -46,9 +47,9 @@ class Sinusoidal(OnePerPeriod):
 
     @property
     def type_count(self) -> int:
-        return len(self.offset)
+        return len(self.types)
 
-    def chances(self, horizon: int, periods: range) -> Floats:
+    def rates(self, horizon: int, periods: range) -> Floats:
         weights = self._weights(horizon, periods)
         total = weights.sum(axis=1, keepdims=True)
         return weights / np.where(total > 0, total, 1)
@@ -61,8 +62,8 @@ class Sinusoidal(OnePerPeriod):
             if len(negative := np.argwhere(weights < 0)):
                 row, type = negative[0]
                 raise SpecError(
-                    f"type {type}'s weight is negative in period {periods[row]} of {horizon}: its "
-                    f"offset ({self.offset[type]:g}) is below its amplitude "
+                    f"the weight of type {self.types[type]!r} is negative in period {periods[row]} "
+                    f"of {horizon}: its offset ({self.offset[type]:g}) is below its amplitude "
                     f"({abs(self.amplitude[type]):g})",
                     "offset",
                 )

@@ -169,7 +169,7 @@ class EpisodeSource(ABC):
         """Say which of the paper's constant-regret guarantees covers these arrivals."""
 
 
-def most_finite_traces(traces: Sequence[float]) -> int:
+def max_finite_traces(traces: Sequence[float]) -> int:
     return max([1, *(int(k) for k in traces if k < math.inf)])
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.chances import chance_rows, type_chances
+from rabbi_cli.model.probabilities import probability_rows, type_probabilities
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.fields import Amount, ListOrMapping
 
@@ -20,7 +20,9 @@ class IidSpec(ModelSpec):
     probabilities: ListOrMapping[Amount]
 
     def build(self, problem: Problem) -> ArrivalModel:
-        return TableModel(type_chances(self.probabilities, problem.types, "probabilities")[None])
+        return TableModel(
+            type_probabilities(self.probabilities, problem.types, "probabilities")[None]
+        )
 
 
 class TableSpec(ModelSpec):
@@ -30,7 +32,7 @@ class TableSpec(ModelSpec):
     probabilities: list[ListOrMapping[Amount]] = Field(min_length=1)
 
     def build(self, problem: Problem) -> ArrivalModel:
-        return TableModel(chance_rows(self.probabilities, problem.types))
+        return TableModel(probability_rows(self.probabilities, problem.types))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class TableModel(OnePerPeriod):
     def type_count(self) -> int:
         return self.rows.shape[1]
 
-    def chances(self, horizon: int, periods: range) -> Floats:
+    def rates(self, horizon: int, periods: range) -> Floats:
         rows, row = self.rows_of(horizon, periods)
         return rows[row]
 

@@ -94,11 +94,11 @@ def import_log(
         str | None,
         _flag(
             "LENGTH",
-            "How far in the past a trace lies. Default: 364d with --start, else 7d. With --episode, "
-            "a number of episodes.",
+            "How far in the past a trace lies. Default: 364d with --start, else 7d. With "
+            "--episode, a number of episodes.",
         ),
     ] = None,
-    first_played: Annotated[
+    backtest_from: Annotated[
         str | None,
         Option(
             "--from",

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.estimation.cancellations import CancellationChances
+from rabbi_cli.estimation.cancellations import CancellationProbabilities
 from rabbi_cli.estimation.pace import Pace, Shifts, fitted_pace
 from rabbi_cli.model.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.loads import held_by_period, running_sums
-from rabbi_cli.relaxations.window import Uses
+from rabbi_cli.relaxations.window import PlannedBookings
 from rabbi_cli.support.times import WEEK
 from rabbi_cli.support.tolerances import SAME_TIME, TINY
 
@@ -35,12 +35,12 @@ _RATE_STEP = 0.03
 
 
 class WindowForecast(NamedTuple):
-    uses: Uses  #: in the order that suits the flow solver
+    uses: PlannedBookings  #: in the order that suits the flow solver
     scale: Floats  #: [periods] the factor by which their amounts are multiplied
 
 
 class _Fitted(NamedTuple):
-    chances: CancellationChances
+    probabilities: CancellationProbabilities
     pace: Pace
     #: The variance-to-mean ratio of a count of units. It is above 1 if requests come in groups.
     dispersion: float
@@ -61,7 +61,7 @@ class CalendarForecast:
         self.known = history.before(period)
         self._first_start = self.known.start.min(initial=np.inf)
         #: The log's requests, accepted or not, that haven't been cancelled and haven't ended.
-        self.on_the_books = self.known.take(self.known.kept & (self.known.end > period))
+        self.on_the_books = self.known.take(self.known.uncancelled & (self.known.end > period))
 
     def of(self, window: range, pools: Bools) -> WindowForecast:
         """Forecast the demand for the selected pools in a window."""
@@ -84,14 +84,18 @@ class CalendarForecast:
 
         units = weights[shift] * (near.quantity * pools[near.pool])[row]
         usual_books = held(units * ((coming < 0) & (near.cancelled[row] + shifts[shift] >= now)))
-        stays = near.kept * (1 - self.fitted.chances.of(near, now))
+        stays = near.uncancelled * (1 - self.fitted.probabilities.of(near, now))
         amount = units * stays[row] * np.array([0, _PRESENT_SHARE, 1])[coming + 1]
         booked = self.on_the_books.overlapping(window)
         booked_units = booked.quantity * pools[booked.pool]
         (books,) = held_by_period(booked, 0 * booked.pool, booked_units, 1, window)
         factor = self.fitted.pace.factor(periods - now, books, usual_books, held(amount))
-        uses = Uses(
-            first, last, near.pool[row], near.rate[row], (near.kept & pools[near.pool])[row] * 1.0
+        uses = PlannedBookings(
+            first,
+            last,
+            near.pool[row],
+            near.rate[row],
+            (near.uncancelled & pools[near.pool])[row] * 1.0,
         )
         central = np.abs((shifts / self._history.lag + 0.5) % 1 - 0.5) < SAME_TIME
         rate = _seasonal_rates(uses, shift, central, len(window), self.fitted.dispersion)
@@ -116,8 +120,10 @@ class CalendarForecast:
             return 0.5 ** ((time - times) / (_HALF_LIFE * memory))
 
         group, lengths = group_sizes(past), past.end - past.start
-        chances = CancellationChances(past, recent(past.start) * np.sqrt(past.quantity / group))
-        use = past.quantity * lengths * past.kept
+        probabilities = CancellationProbabilities(
+            past, recent(past.start) * np.sqrt(past.quantity / group)
+        )
+        use = past.quantity * lengths * past.uncancelled
         dispersion = float(use @ group / use.sum()) if use.any() else 1.0
         # Until enough periods have a trace, each period is forecast from the weeks before it.
         shifts = self._shifts(time)
@@ -128,7 +134,9 @@ class CalendarForecast:
             shifts = Shifts(self._week * np.arange(1, _WEEKS + 1), np.ones(_WEEKS))
         # Periods that are occupied by the same bookings aren't independent.
         weight = recent(np.array(periods, float)) / max(lengths.sum() / max(past.size, 1), 1)
-        return _Fitted(chances, fitted_pace(past, periods, shifts, weight, dispersion), dispersion)
+        return _Fitted(
+            probabilities, fitted_pace(past, periods, shifts, weight, dispersion), dispersion
+        )
 
 
 def group_sizes(bookings: Bookings) -> Floats:
@@ -139,7 +147,7 @@ def group_sizes(bookings: Bookings) -> Floats:
 
 
 def _seasonal_rates(
-    uses: Uses, shift: Ints, central: Bools, periods: int, dispersion: float
+    uses: PlannedBookings, shift: Ints, central: Bools, periods: int, dispersion: float
 ) -> Floats:
     """Return each booking's rate, adjusted to the level of the traces around its periods.
 
@@ -165,7 +173,7 @@ def _seasonal_rates(
     return uses.rate * np.exp((trace_level - week_level) * evidence / (evidence + _PRIOR_BOOKINGS))
 
 
-def _merged(uses: Uses, periods: int, pools: int) -> Uses:
+def _merged(uses: PlannedBookings, periods: int, pools: int) -> PlannedBookings:
     step = np.rint(np.log(np.maximum(uses.rate, TINY)) / _RATE_STEP).astype(np.int64)
     step = step.max(initial=0) - step
     arc = (uses.first * (periods + 1) + uses.last) * pools + uses.pool

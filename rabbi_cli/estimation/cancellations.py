@@ -13,21 +13,21 @@ _PRIOR_BOOKINGS = 20
 _MAX_TYPES = 64
 
 
-class CancellationChances:
+class CancellationProbabilities:
     """Cancellation probabilities by type, lead time, and the time left until the start.
 
     They are estimated from `past` bookings, whose start has already passed.
     """
 
     def __init__(self, past: Bookings, weight: Floats) -> None:
-        self.any = not past.kept.all()
+        self.any = not past.uncancelled.all()
         lead_bin, type = _lead_bin(past.start - past.time), np.minimum(past.type, _MAX_TYPES - 1)
         cell, shape = type * _LEAD_BINS + lead_bin, (_MAX_TYPES, _LEAD_BINS, -1)
         notice = _lead_bin(past.start - np.minimum(past.cancelled, past.start))
         notice = np.minimum(notice, lead_bin)
         size = _MAX_TYPES * _LEAD_BINS
-        kept = sums_by(cell, weight * past.kept, size).reshape(shape)
-        lost = sums_by(cell * _LEAD_BINS + notice, weight * ~past.kept, size * _LEAD_BINS)
+        kept = sums_by(cell, weight * past.uncancelled, size).reshape(shape)
+        lost = sums_by(cell * _LEAD_BINS + notice, weight * ~past.uncancelled, size * _LEAD_BINS)
         lost = lost.reshape(shape)
         # Of the cancellations in the same bin as the time left, half are taken to be still to come.
         reached = np.arange(_LEAD_BINS) <= np.arange(_LEAD_BINS)[:, None]

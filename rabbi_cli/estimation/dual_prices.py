@@ -5,7 +5,7 @@ import numpy as np
 from rabbi_cli.estimation.price_blocks import PriceBlocks
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import NOWHERE
+from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.model.loads import held_by_period
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.trace_demand import TraceDemand
@@ -19,7 +19,7 @@ class DualPrices(PriceBlocks[Floats]):
 
     def start_period(self) -> int:
         margin, known = self._demand.margin, self._demand.known
-        active = known.kept & (known.held != NOWHERE) & (known.end > self.history.period)
+        active = known.uncancelled & (known.held != NO_POOL) & (known.end > self.history.period)
         self._active = known.take(active)
         return margin
 

@@ -13,13 +13,13 @@ import numpy as np
 
 from rabbi_cli.estimation.calendar_forecast import CalendarForecast, group_sizes
 from rabbi_cli.estimation.pace import RELATIVE_ERROR
-from rabbi_cli.estimation.price_blocks import PriceBlocks, Use
+from rabbi_cli.estimation.price_blocks import PriceBlocks, PricedBooking
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import NOWHERE
+from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.model.loads import held_by_period, running_sums
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.relaxations.window import Uses, margin_for, with_unique_prices
+from rabbi_cli.relaxations.window import PlannedBookings, margin_for, with_unique_prices
 
 #: The number of times that each period's price is recomputed from the other periods' prices.
 _ROUNDS = 8
@@ -38,7 +38,7 @@ _LP_WEIGHT, _MAX_LP_FACTOR = 0.6, 2.0
 
 class _PriceTable(NamedTuple):
     window: range
-    uses: Uses
+    uses: PlannedBookings
     terms: Floats  #: [5, pools, periods], as `kernels/period_prices.py` lays them out
     limits: Floats
     curves: Floats
@@ -61,7 +61,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         forecast, members = self._forecast, self.pools.members[pool]
         uses, scale = forecast.of(window, self.pools.group == self.pools.group[pool])
         active = forecast.on_the_books.overlapping(window)
-        active = active.take(active.held != NOWHERE)
+        active = active.take(active.held != NO_POOL)
 
         def held(amounts: Floats) -> Floats:
             return held_by_period(active, active.held, amounts, len(self.capacity), window)[members]
@@ -71,7 +71,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         # Groups add noise, but less than their full size would imply in this model.
         terms[kernel.DISPERSION] = math.sqrt(forecast.fitted.dispersion)
         if self.highest_price < math.inf:
-            probability = forecast.fitted.chances.of(active, self.history.period)
+            probability = forecast.fitted.probabilities.of(active, self.history.period)
             returns = held(active.quantity * probability)
             noise = held(active.quantity * group_sizes(active) * probability * (1 - probability))
             terms[kernel.RETURNS] = _SOLD_IN_ADVANCE * returns
@@ -96,7 +96,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
             table.curves, table.terms, member, span.start, free, quantity, table.limits
         )
 
-    def cost(self, use: Use, reward: float | None = None) -> float:
+    def cost(self, use: PricedBooking, reward: float | None = None) -> float:
         """Blend in the LP's price, except with upgrades (too slow) or if the booking overbooks."""
         estimate = super().cost(use, reward)
         low, high = estimate / _MAX_LP_FACTOR, estimate * _MAX_LP_FACTOR
@@ -118,7 +118,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
             demand[part] = (held * table.terms[SCALE, 0])[span]
         return demand
 
-    def _dual_cost(self, use: Use) -> float:
+    def _dual_cost(self, use: PricedBooking) -> float:
         """Return the cost at the LP's duals, for the stock halfway between accepting and not."""
         from rabbi_cli.estimation.kernels.period_prices import RETURNS, SCALE
         from rabbi_cli.solvers.flow import solve_flow

@@ -129,7 +129,7 @@ def forecast_bytes(size: CellSize, smoothing: float) -> float:
     return 12 * _bins(problem.horizon, smoothing) * len(problem.types) * (not size.exact)
 
 
-def forecast_too_large(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
+def forecast_skip_reason(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
     """Return a skip reason if a policy's forecast or scenarios would be too large.
 
     `bins` is the number of bins into which the forecast splits each type.

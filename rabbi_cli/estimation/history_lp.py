@@ -127,7 +127,7 @@ class _OnSample(HistoryLP):
         plan = self._lp(batch_index).plan(problem.capacity[None], demand[None], BATCH_OF_ONE)[0]
         share = plan / np.maximum(demand[problem.option_type], TINY)
         uses = scatter(problem.resource_index, problem.amounts, len(problem.resources))
-        return sample.sums_to_come(problem.by_type(share[:, None] * uses).sum(axis=1))
+        return sample.remaining_sums(problem.by_type(share[:, None] * uses).sum(axis=1))
 
     def _lp(self, batch_index: int) -> StaticLP:
         return StaticLP(self._history.sample(batch_index).problem, self._solver)

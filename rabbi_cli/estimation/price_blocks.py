@@ -26,7 +26,7 @@ _MAX_BLOCKS = 8
 PriceTable = TypeVar("PriceTable")
 
 
-class Use(NamedTuple):
+class PricedBooking(NamedTuple):
     """Units of a pool over an interval."""
 
     pool: int
@@ -68,11 +68,13 @@ class PriceBlocks(ABC, Generic[PriceTable]):
         for option in requests.feasible[0].nonzero()[0].tolist():
             pool, quantity = requests.resource_index[0, option, 0], requests.amounts[0, option, 0]
             fits = bool(interval.fits[0, option])
-            use = Use(int(pool), interval.start, interval.end, quantity, fits, interval.free)
+            use = PricedBooking(
+                int(pool), interval.start, interval.end, quantity, fits, interval.free
+            )
             costs[0, option] = self.cost(use, requests.rewards[0, option])
         return costs
 
-    def cost(self, use: Use, reward: float | None = None) -> float:
+    def cost(self, use: PricedBooking, reward: float | None = None) -> float:
         """Return the value of the stock that a booking takes.
 
         If a `reward` is given, the result need only be accurate enough to compare with it.

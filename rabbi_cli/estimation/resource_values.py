@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from rabbi_cli.estimation.drawn_rewards import RewardBins
 from rabbi_cli.estimation.forecast import Forecast
 from rabbi_cli.estimation.kernels.arguments import Claims, ResourceTables, StepDemand
+from rabbi_cli.estimation.per_request_rewards import RewardBins
 from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem

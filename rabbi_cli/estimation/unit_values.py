@@ -12,7 +12,7 @@ from rabbi_cli.model.problem import Problem
 
 #: With per-request values, a model's expected demand is represented by this many sampled requests
 #: for each expected request.
-ENTRIES_PER_REQUEST = 64
+ADP_ENTRIES_PER_REQUEST = 64
 #: The maximum number of terms in the sums over hidden durations. This many take a few seconds.
 _MAX_TERMS = 10**10
 
@@ -59,7 +59,7 @@ def unit_table_entries(problem: Problem) -> int:
     return (1 + len(_distributions(problem))) * (problem.horizon + 1) * len(problem.capacity)
 
 
-def too_many_terms(problem: Problem) -> str | None:
+def table_skip_reason(problem: Problem) -> str | None:
     """Return a skip reason if computing the values for hidden durations would take too long."""
     entries = unit_table_entries(problem) * problem.hidden_durations
     if entries > MAX_TABLE or entries * _longest(problem) > _MAX_TERMS:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rabbi_cli.estimation.drawn_rewards import reward_rows
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
+from rabbi_cli.estimation.per_request_rewards import reward_rows
 from rabbi_cli.estimation.reward_windows import RewardWindows
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
@@ -81,14 +81,14 @@ class ValueTable:
 
     def _fill(self, table: int, block: int, slot: int | Ints) -> None:
         from rabbi_cli.estimation.kernels.bellman import fill_rows
-        from rabbi_cli.estimation.kernels.drawn_bellman import fill_drawn_rows
+        from rabbi_cli.estimation.kernels.per_request_bellman import fill_per_request_rows
 
         problem, first = self._problem, block * self._length
         rows = self._slots[slot, : min(self._length, problem.horizon - first) + 1]
         rows[-1] = self._ends[table, block]
         arguments = rows, first, self._demands[table], self._options, self._grid
         if self._rewards:
-            fill_drawn_rows(*arguments, self._rewards[table])
+            fill_per_request_rows(*arguments, self._rewards[table])
         elif customers := problem.dynamics.customers:
             from rabbi_cli.estimation.kernels.offer_bellman import fill_offer_rows
 

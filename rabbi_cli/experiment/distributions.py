@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter
 
-from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.distributions import (
     Discrete,
     Distribution,
@@ -18,6 +17,7 @@ from rabbi_cli.model.distributions import (
     Uniform,
     WholePeriods,
 )
+from rabbi_cli.model.probabilities import distribution
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import LARGEST_NUMBER, Amount, Number, Positive, Schema
 

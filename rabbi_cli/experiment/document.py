@@ -12,28 +12,28 @@ from rabbi_cli.support.fields import ObjectKey
 #: Limits on the size of a spec's tree, which YAML aliases could otherwise make huge.
 MAX_DEPTH, MAX_NODES = 32, 10**6
 #: Where a value was written: a line number in the spec's file, or the flag that gave it.
-Place = int | str | None
+Location = int | str | None
 
 
 class MappingNode(dict[Any, Any]):
     def __init__(self, other: "MappingNode | None" = None) -> None:
         super().__init__(other or {})
-        self.places: dict[Any, Place] = {} if other is None else dict(other.places)
+        self.locations: dict[Any, Location] = {} if other is None else dict(other.locations)
 
-    def put(self, key: Any, value: Any, place: Place) -> None:
-        self[key], self.places[key] = value, place
+    def put(self, key: Any, value: Any, location: Location) -> None:
+        self[key], self.locations[key] = value, location
 
 
 class ListNode(list[Any]):
     def __init__(self, other: "ListNode | None" = None) -> None:
         super().__init__(other or [])
-        self.places: list[Place] = [] if other is None else list(other.places)
+        self.locations: list[Location] = [] if other is None else list(other.locations)
 
-    def put(self, index: int, value: Any, place: Place) -> None:
-        self[index : index + 1], self.places[index : index + 1] = [value], [place]
+    def put(self, index: int, value: Any, location: Location) -> None:
+        self[index : index + 1], self.locations[index : index + 1] = [value], [location]
 
 
-def tree_of(spec: Mapping[str, Any], place: Place = None) -> MappingNode:
+def tree_of(spec: Mapping[str, Any], location: Location = None) -> MappingNode:
     """Build the tree of a spec that was given as Python objects."""
     nodes = 0
 
@@ -41,7 +41,7 @@ def tree_of(spec: Mapping[str, Any], place: Place = None) -> MappingNode:
         nonlocal nodes
         if (nodes := nodes + 1) > MAX_NODES or depth > MAX_DEPTH + 1:
             limit = f"{MAX_DEPTH} levels or {MAX_NODES:,} nodes"
-            raise InputError(f"{place or 'spec'}: over the limit of {limit}")
+            raise InputError(f"{location or 'spec'}: over the limit of {limit}")
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if not isinstance(value, Mapping | list | tuple | range):
@@ -50,7 +50,7 @@ def tree_of(spec: Mapping[str, Any], place: Place = None) -> MappingNode:
         for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
             if isinstance(node, MappingNode):
                 key = str(key) if isinstance(key, str) else ObjectKey.of(key)
-            node.put(key, tree(item, depth + 1), place)
+            node.put(key, tree(item, depth + 1), location)
         return node
 
     return tree(spec, 1)
@@ -62,33 +62,44 @@ def input_error(
     """Return an InputError with a line `file:line: keys: cause` for each error."""
     lines = []
     for invalid in errors:
-        place, keys = _follow(root, invalid.keys)
-        where = f"{source}:{place}" if isinstance(place, int) else source
-        parts = [where, place if isinstance(place, str) else "", keys, invalid.cause + context]
+        location, keys = _follow(root, invalid.keys)
+        where = f"{source}:{location}" if isinstance(location, int) else source
+        parts = [
+            where,
+            location if isinstance(location, str) else "",
+            keys,
+            invalid.cause + context,
+        ]
         lines.append(": ".join(filter(None, parts)))
     lines = list(dict.fromkeys(lines))
     more = [f"... and {len(lines) - 10:,} more"] if len(lines) > 10 else []
     return InputError("\n".join(lines[:10] + more))
 
 
-def _follow(node: Any, keys: Keys) -> tuple[Place, str]:
+def _follow(node: Any, keys: Keys) -> tuple[Location, str]:
     """Follow the keys. Return the last known location, and the keys as a user would write them.
 
     Pydantic's keys also include the name of a union's member, and an index into a single value that
     was read as a list of one. Both are left out.
     """
-    place: Place = min((p for p in node.places.values() if isinstance(p, int)), default=None)
+    location: Location = min(
+        (p for p in node.locations.values() if isinstance(p, int)), default=None
+    )
     written, member_named = "", False
     for key in keys:
         kind = node.get("kind") if isinstance(node, dict) else node
         if isinstance(kind, str) and key == kind and not member_named:
             member_named = True
         elif isinstance(node, ListNode) and isinstance(key, int) and key < len(node):
-            place = place if isinstance(place, str) else node.places[key] or place
+            location = location if isinstance(location, str) else node.locations[key] or location
             node, written, member_named = node[key], f"{written}[{key}]", False
         elif isinstance(node, MappingNode) and key in node:
-            place = node.places[key] if not isinstance(place, str) and node.places[key] else place
+            location = (
+                node.locations[key]
+                if not isinstance(location, str) and node.locations[key]
+                else location
+            )
             node, written, member_named = node[key], f"{written}.{key}", False
         elif isinstance(key, str) and key not in ("<list>", "<map>", "<one>", "[key]"):
             node, written = None, f"{written}.{key}"
-    return place, written.lstrip(".")
+    return location, written.lstrip(".")

@@ -105,12 +105,12 @@ def _check_settings(root: MappingNode, instances: MappingNode, function: Code) -
     """Refuse a `--set` of a key that every instance replaces."""
     for name in (name for name in INSTANCE_BLOCKS if isinstance(root.get(name), MappingNode)):
         blocks = [instance.get(name) for instance in instances.values()]
-        for key, place in root[name].places.items():
-            if isinstance(place, str) and all(
+        for key, location in root[name].locations.items():
+            if isinstance(location, str) and all(
                 isinstance(b, MappingNode) and key in b for b in blocks
             ):
                 raise InputError(
-                    f"{place}: {function} returns `{name}.{key}`, so this has no effect. To "
+                    f"{location}: {function} returns `{name}.{key}`, so this has no effect. To "
                     "override that value, give the key as an axis: "
                     f"--set 'sweep.{name}.{key}=[VALUE]'"
                 )
@@ -140,6 +140,6 @@ def with_generated_instances(
         if keys.generate.count > at_most:
             raise SpecError(f"the grid has room for only {at_most:,} instances", "count")
         root = MappingNode(root)
-        root.put("instances", keys.generate.instances(keys.seed), root.places["generate"])
+        root.put("instances", keys.generate.instances(keys.seed), root.locations["generate"])
     _check_settings(root, root["instances"], keys.generate.function)
     return root, str(keys.generate.function)

@@ -21,7 +21,7 @@ from rabbi_cli.support.fields import (
 )
 
 #: The flags that only a calendar has.
-_CALENDAR_KEYS = ("first_played", "id", "quantity", "cancelled", "overbooking_cost", "upgrade")
+_CALENDAR_KEYS = ("backtest_from", "id", "quantity", "cancelled", "overbooking_cost", "upgrade")
 ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
 
 
@@ -48,7 +48,7 @@ class ImportFlags(Schema):
     resource: Name | None = None
     #: A number of episodes or, for a calendar, a length of time.
     lag: Annotated[Positive | Name, Field(union_mode="left_to_right")] | None = None
-    first_played: Name | None = Field(None, alias="from")
+    backtest_from: Name | None = Field(None, alias="from")
     id: Name | None = None
     quantity: Name | None = None
     cancelled: Name | None = None

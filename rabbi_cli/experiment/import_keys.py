@@ -23,10 +23,10 @@ def unread_settings(root: MappingNode, settings: Sequence[str], live: bool) -> I
     for setting in settings:
         key = setting.partition("=")[0]
         if key.startswith("import.") and (not live or key.split(".")[1] in _NEVER_READ):
-            yield f"--set {setting}: {import_is_a_record(root, key)}"
+            yield f"--set {setting}: {import_key_message(root, key)}"
 
 
-def import_is_a_record(root: MappingNode, key: str) -> str:
+def import_key_message(root: MappingNode, key: str) -> str:
     remedies = {"capacity": _capacity_remedy(root)}
     remedies |= {flag: f"set `{spec_key}`" for flag, spec_key in _SPEC_KEYS.items()}
     remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")

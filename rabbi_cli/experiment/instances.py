@@ -37,8 +37,8 @@ def for_instance(root: MappingNode, name: str | None) -> MappingNode:
         if both and block.get("kind", base.get("kind")) == base.get("kind", block.get("kind")):  # type: ignore[union-attr]
             changes, block = block, MappingNode(base)
             block.update(changes)
-            block.places.update(changes.places)
-        merged.put(key, block, instance.places[key])
+            block.locations.update(changes.locations)
+        merged.put(key, block, instance.locations[key])
     problem = merged.get("problem")
     if (
         isinstance(problem, MappingNode)

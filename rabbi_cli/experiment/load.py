@@ -223,9 +223,9 @@ def _variant_document(root: MappingNode, name: str | None, edits: list[Edit]) ->
 
 
 def _swept(document: MappingNode, edits: list[Edit]) -> MappingNode:
-    for key, value, place in edits:
+    for key, value, location in edits:
         try:
-            document = edited(document, key, value, place)
+            document = edited(document, key, value, location)
         except SpecError as invalid:
             raise SpecError(f"{key}: {invalid.cause}", "sweep") from None
     return document

@@ -14,15 +14,15 @@ from rabbi_cli.experiment.problem_parts import (
     keyed,
     matrix,
     named,
-    places,
     uses_or_one_unit,
+    value_keys,
 )
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.customers import LogitSegments, PostedPrice
 from rabbi_cli.model.offers import Offers
+from rabbi_cli.model.probabilities import distribution
 from rabbi_cli.model.problem import Option, Problem
-from rabbi_cli.solvers.assortment import MOST_SEARCHED, groups_of
+from rabbi_cli.solvers.assortment import MAX_SEARCHED, groups_of
 from rabbi_cli.support.errors import Keys, SpecError
 from rabbi_cli.support.fields import Amount, ListOrMapping, Name, in_order
 from rabbi_cli.support.formatting import format_number
@@ -49,7 +49,7 @@ def _refuse_one_row(value: Any) -> Any:
 
 
 _ForEachType = BeforeValidator(_refuse_one_row)
-Chance = Annotated[Amount, Field(le=1)]
+Probability = Annotated[Amount, Field(le=1)]
 PriceList = Annotated[list[Amount], Field(min_length=1)]
 Prices = Annotated[
     Annotated[PriceList, Tag("<one>")]
@@ -65,7 +65,7 @@ class PricingSpec(ListedProblem):
     kind: Literal["pricing"]
     capacity: OneOrEachAmount
     prices: Prices
-    chances: Annotated[ListOrMapping[list[Chance]], _ForEachType]
+    chances: Annotated[ListOrMapping[list[Probability]], _ForEachType]
     uses: ListOrMapping[ListOrMapping[Amount]] | None = None
 
     def build(self) -> Problem:
@@ -128,7 +128,7 @@ class ChoiceSpec(ListedProblem):
         table = np.column_stack(
             [in_order(self.no_purchase, segments, "segment", "no_purchase"), rows]
         )
-        for key, row in zip(places(self.weights, segments), table, strict=True):
+        for key, row in zip(value_keys(self.weights, segments), table, strict=True):
             if row.max() > _MAX_WEIGHT_RATIO * row.min(where=row > 0, initial=np.inf):
                 cause = (
                     "these weights, including `no_purchase`, differ by a factor of over "
@@ -145,7 +145,7 @@ class ChoiceSpec(ListedProblem):
         types, _ = named(self.types, self.shares, "type", "shares")
         _check_size(len(types), len(segments), "segments", "shares")
         rows = matrix(self.shares, types, segments, "shares", ("type", "segment"))
-        pairs = zip(places(self.shares, types), rows, strict=True)
+        pairs = zip(value_keys(self.shares, types), rows, strict=True)
         size = len(segments)
         return types, np.array(
             [distribution(row, size, "segment", "shares", key) for key, row in pairs]
@@ -154,12 +154,12 @@ class ChoiceSpec(ListedProblem):
     def _check_search(self, customers: LogitSegments, types: list[str]) -> None:
         if self.shares is None:
             return
-        for type, key in enumerate(places(self.shares, types)):
+        for type, key in enumerate(value_keys(self.shares, types)):
             for segments, products in groups_of(customers, type):
-                if len(segments) > 1 and len(products) > MOST_SEARCHED:
+                if len(segments) > 1 and len(products) > MAX_SEARCHED:
                     cause = (
                         f"{len(segments)} of this type's segments overlap in {len(products)} "
-                        f"products. With more than {MOST_SEARCHED}, the best offer can't be found "
+                        f"products. With more than {MAX_SEARCHED}, the best offer can't be found "
                         "exactly, so the benchmark wouldn't be an upper bound. Give fewer products "
                         "a weight above 0, or make each segment a separate type"
                     )

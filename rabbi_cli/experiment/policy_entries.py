@@ -101,7 +101,7 @@ def label_for(name: str, entries: Mapping[str, PolicyEntry]) -> str:
 
 
 def _label(policy: PolicySpec, swept: list[str]) -> str:
-    given = assignments(_without(policy.given(), swept))
+    given = assignments(_without(policy.given_parameters(), swept))
     return policy.label or policy.kind + (f"({given})" if given else "")
 
 

@@ -75,10 +75,10 @@ def matrix(
 
 def keyed(values: Any, names: list[str], what: str, key: str) -> list[tuple[str | int, Any]]:
     """Return, for each name, the key or position of its value in the spec, and the value."""
-    return list(zip(places(values, names), in_order(values, names, what, key), strict=True))
+    return list(zip(value_keys(values, names), in_order(values, names, what, key), strict=True))
 
 
-def places(values: Any, names: list[str]) -> Sequence[str | int]:
+def value_keys(values: Any, names: list[str]) -> Sequence[str | int]:
     """Return the key or position of each name's value in the spec."""
     return names if isinstance(values, dict) else range(len(names))
 

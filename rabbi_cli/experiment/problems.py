@@ -25,8 +25,8 @@ from rabbi_cli.experiment.problem_parts import (
     named,
     uses_or_one_unit,
 )
-from rabbi_cli.model.chances import distribution
 from rabbi_cli.model.distributions import FOREVER, Distribution
+from rabbi_cli.model.probabilities import distribution
 from rabbi_cli.model.probing import Probing
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.support.errors import Keys, SpecError, under_keys, unknown

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from rabbi_cli.experiment.document import MappingNode, Place
-from rabbi_cli.experiment.import_keys import import_is_a_record
+from rabbi_cli.experiment.document import Location, MappingNode
+from rabbi_cli.experiment.import_keys import import_key_message
 from rabbi_cli.support.errors import SpecError, under_keys
 from rabbi_cli.support.fields import UnquotedText, is_null, untyped_value
 from rabbi_cli.support.formatting import format_value
@@ -15,7 +15,7 @@ _NOT_SWEPT = ("name", "description", "confidence", "sweep", "scaling", "traces",
 #: A value in an axis's column of the result tables.
 Value = int | float | str
 #: A dotted key, its value, and where that was written.
-Edit = tuple[str, Any, Place]
+Edit = tuple[str, Any, Location]
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,14 @@ def sweep_axes(root: MappingNode, taken: Sequence[str]) -> list[Axis]:
     axes = []
     for name, given in sweep.items():
         with under_keys("sweep", name):
-            values = list(_axis_values(name, given, sweep.places[name]))
+            values = list(_axis_values(name, given, sweep.locations[name]))
             if not values:
                 raise SpecError("an axis needs at least one value")
             if len(dict(values)) < len(values):
                 raise SpecError("a value appears twice")
             for key in (key for _, edits in values for key, _, _ in edits):
                 if key.partition(".")[0] in _NOT_SWEPT or key == "instances":
-                    why = f": {import_is_a_record(root, key)}" if key.startswith("import.") else ""
+                    why = f": {import_key_message(root, key)}" if key.startswith("import.") else ""
                     raise SpecError(f"{key} can't be swept{why}")
             if name in taken:
                 raise SpecError("the result tables have a column with this name; rename the axis")
@@ -49,10 +49,10 @@ def sweep_axes(root: MappingNode, taken: Sequence[str]) -> list[Axis]:
     return axes
 
 
-def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, list[Edit]]]:
+def _axis_values(name: str, given: Any, location: Location) -> Iterator[tuple[Value, list[Edit]]]:
     if not isinstance(given, MappingNode):
         for value in given if isinstance(given, list) else [given]:
-            yield column_value(value), [(name, value, place)]
+            yield column_value(value), [(name, value, location)]
         return
     for label, edits in given.items():
         edits = MappingNode() if is_null(edits) else edits
@@ -60,7 +60,10 @@ def _axis_values(name: str, given: Any, place: Place) -> Iterator[tuple[Value, l
             raise SpecError(
                 "expected a mapping from dotted keys to their values at this point", label
             )
-        yield column_value(UnquotedText(label)), [(k, v, edits.places[k]) for k, v in edits.items()]
+        yield (
+            column_value(UnquotedText(label)),
+            [(k, v, edits.locations[k]) for k, v in edits.items()],
+        )
 
 
 def column_value(value: Any) -> Value:

@@ -181,10 +181,9 @@ def _check_sizes(experiment: Experiment, problem: Problem, arrivals: EpisodeSour
         raise SpecError(
             f"a scaled horizon of {horizon:,} is over the limit of {MAX_HORIZON:,}", *keys
         )
-    if len(problem.types) > MAX_TYPES or len(problem.resources) > MAX_RESOURCES:
-        raise SpecError(
-            f"over the limit of {MAX_TYPES:,} types or {MAX_RESOURCES:,} resources", "problem"
-        )
+    for what, limit in (("types", MAX_TYPES), ("resources", MAX_RESOURCES)):
+        if (count := len(getattr(problem, what))) > limit:
+            raise SpecError(f"{count:,} {what} are over the limit of {limit:,}", "problem")
     if not problem.dynamics.certain and experiment.benchmark == "integer":
         raise SpecError(
             f"a {problem.dynamics.name} problem supports only `benchmark: lp`", "benchmark"

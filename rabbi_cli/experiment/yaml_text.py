@@ -89,7 +89,7 @@ class _Builder:
         documents = self._open[0].value
         if len(documents) > 1 and documents[1:] != [""]:
             raise self._error(
-                documents.places[1], "a second YAML document; a spec must have only one"
+                documents.locations[1], "a second YAML document; a spec must have only one"
             )
         return documents[0] if documents else UnquotedText("")
 
@@ -107,7 +107,7 @@ class _Builder:
             self._anchors[node.anchor] = node
         if isinstance(parent.value, ListNode):
             parent.value.append(node.value)
-            parent.value.places.append(node.line)
+            parent.value.locations.append(node.line)
         elif parent.key is None:
             if not isinstance(node.value, str):
                 raise self._error(node.line, "a key must be a name, not a list or mapping")
@@ -122,7 +122,7 @@ class _Builder:
             if not all(isinstance(block, MappingNode) for block in parent.merged):
                 raise self._error(key.line, "`<<` needs a mapping, or a list of mappings")
         elif key.value in parent.value:
-            first = parent.value.places[key.value]
+            first = parent.value.locations[key.value]
             cause = f"the key {key.value!r} appears twice, on line {first} and line {key.line}"
             raise self._error(key.line, cause)
         else:
@@ -136,7 +136,7 @@ def _with_merges(node: _Node) -> _Node:
     for block in node.merged:
         for key in block:
             if key not in node.value:
-                node.value.put(key, block[key], block.places[key])
+                node.value.put(key, block[key], block.locations[key])
     return node
 
 

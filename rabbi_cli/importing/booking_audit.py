@@ -20,7 +20,7 @@ _MAX_UNFINISHED_SHARE = 0.01
 def summary(imported: CalendarImport) -> Iterator[str]:
     raw, log = imported.raw, imported.log
     kept = f"{counted(raw.rows, 'row')} read: {counted(log.bookings.size, 'request')} kept"
-    cancelled = np.count_nonzero(~log.bookings.kept)
+    cancelled = np.count_nonzero(~log.bookings.uncancelled)
     yield f"{kept}, {cancelled:,} of them cancelled." if raw.flags.cancelled else f"{kept}."
     yield (
         f"Start dates run from {date_text(log.first_start)} to {date_text(log.start_clock.max())}. "
@@ -54,7 +54,7 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
         )
     elif missing_history := log.missing_history():
         yield f"{missing_history}; give a later --from."
-    if not log.played(REPORTED).any():
+    if not log.backtested(REPORTED).any():
         yield (
             "no request starts on or after the --from date, so there is nothing to backtest; "
             "give an earlier --from."
@@ -65,7 +65,7 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
 
 
 def _loose_capacities(log: BookingLog) -> Iterator[str]:
-    kept = log.bookings.kept[log.played(REPORTED)]
+    kept = log.bookings.uncancelled[log.backtested(REPORTED)]
     if not kept.any():
         yield (
             "every request in the backtest was cancelled, so no policy can earn anything; "
@@ -79,13 +79,14 @@ def _loose_capacities(log: BookingLog) -> Iterator[str]:
             " Without --overbooking-cost, a booking that is later cancelled can still block "
             "another request."
         )
+    bookings = "bookings" if kept.all() else "bookings that weren't cancelled"
     for pool, capacity, peak in _peaks(log):
         if 0 < peak <= capacity and pool not in upgrades:
+            remedy = f"give a --capacity below the peak use of {format_number(peak)}"
             yield (
-                f"the capacity{_of_pool(log, pool)} is enough for all the bookings that weren't "
-                f"cancelled.{caveat} A log of accepted bookings doesn't show the requests that "
-                "were turned away. To compare policies, give a --capacity below the peak use of "
-                f"{format_number(peak)}."
+                f"the capacity{_of_pool(log, pool)} is enough for all the {bookings}.{caveat} A "
+                "log of accepted bookings doesn't show the requests that were turned away. To "
+                f"compare policies, {remedy if peak > 1 else 'add those requests to the log'}."
             )
 
 
@@ -94,8 +95,8 @@ def _unfinished_weeks(log: BookingLog) -> Iterator[str]:
 
     A policy that saves stock for the missing requests then looks worse than it is.
     """
-    latest, played = float(log.rows.time.clock.max()), log.played(REPORTED)
-    if (log.start_clock[played] > latest + DAY).mean() > _MAX_UNFINISHED_SHARE:
+    latest, backtested = float(log.rows.time.clock.max()), log.backtested(REPORTED)
+    if (log.start_clock[backtested] > latest + DAY).mean() > _MAX_UNFINISHED_SHARE:
         complete = int((log.mondays(REPORTED) + WEEK <= latest + DAY).sum())
         advice = (
             f" To backtest only the earlier weeks, add --set episodes={complete} to `rabbi run`."
@@ -109,8 +110,8 @@ def _unfinished_weeks(log: BookingLog) -> Iterator[str]:
 
 def _peaks(log: BookingLog) -> Iterator[tuple[str, float, float]]:
     """Yield each pool, its capacity, and the peak use by uncancelled backtested bookings."""
-    played = log.played(REPORTED)
-    kept: Bookings = log.bookings.take((played | ~played.any()) & log.bookings.kept)
+    backtested = log.backtested(REPORTED)
+    kept: Bookings = log.bookings.take((backtested | ~backtested.any()) & log.bookings.uncancelled)
     for index, pool in enumerate(log.problem.resources):
         in_pool = kept.take(kept.pool == index)
         peak = float(load(in_pool.start, in_pool.end, in_pool.quantity).values.max())

@@ -43,7 +43,7 @@ class CalendarImport:
         rows = rows.in_order()
         lag = str(flags.lag or ("364d" if flags.start else "7d"))
         arrivals = _without_none(
-            kind="bookings", path=_FILE, lag=lag, **{"from": flags.first_played}
+            kind="bookings", path=_FILE, lag=lag, **{"from": flags.backtest_from}
         )
         try:
             problem = _problem(raw, rows)

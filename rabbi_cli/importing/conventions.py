@@ -7,7 +7,7 @@ import numpy as np
 
 from rabbi_cli.experiment.import_flags import ColumnKind
 from rabbi_cli.importing.values import ParsedColumns
-from rabbi_cli.readers.clocks import is_zone, on_one_clock
+from rabbi_cli.readers.clocks import in_one_zone, is_zone
 from rabbi_cli.readers.dates import shared_order
 from rabbi_cli.readers.expressions import names_in
 from rabbi_cli.readers.numbers import MISSING, shared_mark
@@ -20,13 +20,13 @@ def detect_raw_conventions(values: ParsedColumns) -> None:
     kinds = {name: usual_kind(values, name) for name in _columns_in_sql(values)}
     numbers = [flags.reward, flags.duration, *(n for n in kinds if kinds[n] == "number")]
     mark = shared_mark(values.parsed_numbers(n) for n in numbers if n and values.is_raw(n))
-    values.settle(decimal=flags.decimal or mark, column_kinds=kinds)
+    values.update_flags(decimal=flags.decimal or mark, column_kinds=kinds)
     times = [*flags.time_columns(), *(name for name in kinds if kinds[name] == "time")]
     times = list(filter(values.is_raw, times))
     _detect_date_order(values, times)
     if flags.timezone is None and times:
         if zone := _stored_zone(values):
-            values.settle(timezone=zone)
+            values.update_flags(timezone=zone)
         else:
             _detect_clock(values, times)
 
@@ -79,7 +79,7 @@ def _stored_zone(values: ParsedColumns) -> str | None:
 
 def _detect_date_order(values: ParsedColumns, times: Sequence[str]) -> None:
     if values.flags.day_first is None:
-        values.settle(day_first=shared_order(map(values.parsed_dates, times)))
+        values.update_flags(day_first=shared_order(map(values.parsed_dates, times)))
 
 
 def _detect_clock(values: ParsedColumns, times: Sequence[str]) -> None:
@@ -89,11 +89,11 @@ def _detect_clock(values: ParsedColumns, times: Sequence[str]) -> None:
         return
     order = values.flags.day_first
     written = {name: Times(column.values(order), column.offsets) for name, column in dates.items()}
-    if on_one_clock(list(written.values())):
+    if in_one_zone(list(written.values())):
         return
     for name, (clock, offset) in written.items():
         if (no_offset := np.isnan(offset) & ~np.isnan(clock)).any():
             code = int(values.sheet.column(name).codes[no_offset.argmax()])
             cause = "has no UTC offset, while other times have one; give its zone with --timezone"
             raise values.sheet.text_error(name, code, cause)
-    values.settle(timezone="UTC")
+    values.update_flags(timezone="UTC")

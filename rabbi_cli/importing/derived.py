@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import duckdb
 import numpy as np
 
-from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, offset_of_time
+from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, utc_offsets
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
@@ -93,7 +93,7 @@ def _first_offset(raw: ParsedColumns, columns: list[str]) -> Floats:
     """Return, for each row, the first known UTC offset among these columns."""
     offset = np.full(len(raw.sheet), np.nan)
     for name in (name for name in columns if raw.flags.column_kinds[name] == "time"):
-        offset = np.where(np.isnan(offset), offset_of_time(raw, name), offset)
+        offset = np.where(np.isnan(offset), utc_offsets(raw, name), offset)
     return offset
 
 

@@ -14,7 +14,7 @@ def summary(log: EpisodeImport) -> Iterator[str]:
     requests, calendar, lag = log.requests, log.calendar, log.lag
     yield (
         f"{counted(log.raw.rows, 'row')} read: {counted(len(requests.lines), 'request')} kept, "
-        f"{counted(log.episodes, 'episode')}, {counted(len(requests.kinds), 'type')}."
+        f"{counted(log.episodes, 'episode')}, {counted(len(requests.types), 'type')}."
     )
     yield (
         f"Episodes run from {calendar.label(0)} to {calendar.label(log.episodes - 1)}. "
@@ -25,9 +25,9 @@ def summary(log: EpisodeImport) -> Iterator[str]:
     for pool, capacity in log.capacities.items():
         of = f" of {pool}" if pool else ""
         peak = counted(peak_use(log, pool).real, "unit")
-        when = "in one episode" if requests.kinds[0].duration is None else "at once"
+        when = "in one episode" if requests.types[0].duration is None else "at once"
         yield f"Peak use{of}: {peak} {when}; the capacity is {format_number(capacity)}."
-    if requests.kinds[0].duration is not None:
+    if requests.types[0].duration is not None:
         yield _edge_crossing(log)
     yield from log.raw.remarks
     yield "The backtest assumes that a request's reward and duration are known when it is made."
@@ -75,17 +75,17 @@ class Peak(NamedTuple):
 
 def peak_use(log: EpisodeImport, pool: str | None) -> Peak:
     requests, length = log.requests, log.calendar.length
-    in_pool = np.array([kind.pool == pool for kind in requests.kinds])[requests.type]
+    in_pool = np.array([type.pool == pool for type in requests.types])[requests.type]
     start, duration, episode = (
         requests.start[in_pool],
         requests.duration[in_pool],
         requests.episode[in_pool],
     )
-    if requests.kinds[0].duration is None:
+    if requests.types[0].duration is None:
         peak = int(np.bincount(episode, minlength=1).max())
         return Peak(peak, peak)
     real, end = _max_overlap(start, start + duration), (episode + 1) * length
-    if not log.calendar.lead:
+    if not log.calendar.lead_periods:
         return Peak(real, _max_overlap(start, np.minimum(start + duration, end)))
     laps, rest = np.divmod(duration, length)
     lap, _ = spans(0 * laps, laps)

@@ -24,7 +24,7 @@ class EpisodeCalendar:
     episode: int
     period: int
     #: How many periods before an episode its requests may arrive: a year with --start, else 0.
-    lead: int
+    lead_periods: int
 
     @classmethod
     def of(cls, flags: ImportFlags, first: float) -> "EpisodeCalendar":
@@ -40,7 +40,7 @@ class EpisodeCalendar:
         """Return the calendar whose episode 0 has this label."""
         first = time_of(label)
         calendar = cls.of(flags, first)
-        return cls(first, calendar.episode, calendar.period, calendar.lead)
+        return cls(first, calendar.episode, calendar.period, calendar.lead_periods)
 
     @property
     def length(self) -> int:
@@ -49,10 +49,10 @@ class EpisodeCalendar:
 
     @property
     def horizon(self) -> int:
-        return self.lead + self.length
+        return self.lead_periods + self.length
 
     def default_lag(self) -> int:
-        if self.lead:
+        if self.lead_periods:
             return math.ceil(YEAR / self.episode)
         return 7 if self.episode == DAY else 1
 

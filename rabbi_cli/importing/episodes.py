@@ -23,6 +23,8 @@ from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.problem import MAX_HORIZON, MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.files import MEGABYTE
+from rabbi_cli.support.formatting import format_logged_number
 
 _FEWER_TYPES = "use fewer --type columns, a larger --reward-step or a longer --period"
 #: More episodes than this suggest a stray date or a mistake in --episode.
@@ -66,7 +68,7 @@ class EpisodeImport:
 
     @property
     def capacities(self) -> dict[str | None, float]:
-        return pool_capacities(self.flags, [kind.pool for kind in self.requests.kinds])
+        return pool_capacities(self.flags, [type.pool for type in self.requests.types])
 
 
 def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
@@ -75,7 +77,7 @@ def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
     try:
         document = parse_yaml(text, str(spec))
         if len(text.encode()) > MAX_BYTES:
-            raise InputError(f"{spec}: over the limit of 5 MB")
+            raise InputError(f"{spec}: over the limit of {MAX_BYTES // MEGABYTE} MB")
     except InputError as error:
         raise InputError(f"{error}; {_FEWER_TYPES}") from None
     _check_runs(log, document)
@@ -118,14 +120,14 @@ def _blocks(log: EpisodeImport) -> dict[str, Any]:
 
 
 def _problem(log: EpisodeImport) -> dict[str, Any]:
-    calendar, kinds = log.calendar, log.requests.kinds
+    calendar, types = log.calendar, log.requests.types
     resources = {
         name: capacity
         for pool, capacity in log.capacities.items()
         for name in resource_names(pool, calendar)
     }
     for what, count, limit, advice in (
-        ("types", len(kinds), MAX_TYPES, _FEWER_TYPES),
+        ("types", len(types), MAX_TYPES, _FEWER_TYPES),
         ("resources", len(resources), MAX_RESOURCES, "use a longer --period or fewer pools"),
         ("periods", calendar.horizon, MAX_HORIZON, "use a longer --period"),
     ):
@@ -133,18 +135,18 @@ def _problem(log: EpisodeImport) -> dict[str, Any]:
             raise InputError(
                 f"the problem would have {count:,} {what}, over the limit of {limit:,}; {advice}"
             )
-    names, indices, types = list(resources), {name: i for i, name in enumerate(resources)}, {}
-    for kind in kinds:
-        option = kind.option(calendar, indices)
+    names, indices, blocks = list(resources), {name: i for i, name in enumerate(resources)}, {}
+    for type in types:
+        option = type.option(calendar, indices)
         uses = {names[index]: amount for index, amount in option.uses.items()}
         held = {} if option.duration == FOREVER else {"duration": option.duration}
-        types[kind.name] = {"reward": option.reward, "uses": uses, **held}
-    return {"kind": "custom", "horizon": calendar.horizon, "resources": resources, "types": types}
+        blocks[type.name] = {"reward": option.reward, "uses": uses, **held}
+    return {"kind": "custom", "horizon": calendar.horizon, "resources": resources, "types": blocks}
 
 
 def _request_rows(log: EpisodeImport) -> Iterator[tuple[object, ...]]:
     requests, width = log.requests, 4 if log.flags.reward else 3
-    names = np.array([kind.name for kind in requests.kinds], object)
+    names = np.array([type.name for type in requests.types], object)
     starts = np.searchsorted(requests.episode, np.arange(log.episodes + 1)).tolist()
     yield ("episode", "period", "type", "reward")[:width]
     for episode in range(log.episodes):
@@ -153,7 +155,7 @@ def _request_rows(log: EpisodeImport) -> Iterator[tuple[object, ...]]:
             yield (label, "", "", "")[:width]
             continue
         # 15 significant digits preserve the input and drop floating-point noise.
-        rewards = [f"{reward:.15g}" for reward in requests.reward[span].tolist()]
+        rewards = list(map(format_logged_number, requests.reward[span].tolist()))
         cells = zip(
             requests.period[span].tolist(), names[requests.type[span]], rewards, strict=True
         )

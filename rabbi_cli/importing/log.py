@@ -12,7 +12,7 @@ from rabbi_cli.importing.conventions import detect_derived_conventions, detect_r
 from rabbi_cli.importing.derived import RowsFailed, as_definition, derive, passes, seconds_held
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.sql_kinds import fitting_kinds
+from rabbi_cli.importing.sql_kinds import choose_sql_types
 from rabbi_cli.importing.suspicious_values import misreading_warnings, remarks
 from rabbi_cli.importing.values import ParsedColumns, are_few
 from rabbi_cli.model.arrays import Bools, Ints
@@ -49,7 +49,9 @@ def read_raw_log(path: Path, flags: ImportFlags) -> RawLog:
     _check_columns(sheet, flags)
     values, sql = ParsedColumns(sheet, flags), Sql()
     detect_raw_conventions(values)
-    values.settle(column_kinds=fitting_kinds(values, sql, list(map(as_definition, flags.where))))
+    values.update_flags(
+        column_kinds=choose_sql_types(values, sql, list(map(as_definition, flags.where)))
+    )
 
     kept = _RemainingRows(values)
     for condition in flags.where:

@@ -46,7 +46,7 @@ class RequestType(NamedTuple):
 
 def resource_names(pool: str | None, calendar: EpisodeCalendar) -> list[str]:
     """Name a pool's resources: one, or one per period of the episode for advance bookings."""
-    if not calendar.lead:
+    if not calendar.lead_periods:
         return [pool or ONLY_POOL]
     prefix = f"{pool} " if pool else ""
     return [prefix + calendar.period_name(offset) for offset in range(calendar.length)]

@@ -23,9 +23,9 @@ class RawRequests:
     start: Ints  #: the period in which the booking starts, counted from the calendar's origin
     #: In periods. Without --start, the type's duration is capped at one episode, but this isn't.
     duration: Ints
-    type: Ints  #: an index into `kinds`
+    type: Ints  #: an index into `types`
     #: In order of first appearance, so that later episodes never change an earlier type's index.
-    kinds: list[RequestType]
+    types: list[RequestType]
 
 
 def episode_requests(fields: Fields, calendar: EpisodeCalendar) -> RawRequests:
@@ -34,22 +34,26 @@ def episode_requests(fields: Fields, calendar: EpisodeCalendar) -> RawRequests:
     order = np.lexsort((fields.time.instant[rows], start // calendar.length))
     rows, start = rows[order], start[order]
     episode, offset = np.divmod(start, calendar.length)
-    period = calendar.periods(fields.time.clock[rows]) - episode * calendar.length + calendar.lead
+    period = (
+        calendar.periods(fields.time.clock[rows])
+        - episode * calendar.length
+        + calendar.lead_periods
+    )
     # When the clocks go back, requests in the repeated hour stay in the latest period reached.
     floor = (episode - episode[0]) * calendar.horizon
     period = np.maximum.accumulate(floor + np.clip(period, 0, calendar.horizon - 1)) - floor
     duration = np.minimum(fields.duration[rows], MAX_HORIZON).astype(np.int64)
-    type_duration = duration if calendar.lead else np.minimum(duration, calendar.horizon)
-    type, kinds = _kinds(fields, rows, offset if calendar.lead else None, type_duration)
+    type_duration = duration if calendar.lead_periods else np.minimum(duration, calendar.horizon)
+    type, types = _types(fields, rows, offset if calendar.lead_periods else None, type_duration)
     lines, instant, reward = (
         fields.sheet.lines[rows],
         fields.time.instant[rows],
         fields.reward[rows],
     )
-    return RawRequests(lines, instant, episode, period, reward, start, duration, type, kinds)
+    return RawRequests(lines, instant, episode, period, reward, start, duration, type, types)
 
 
-def _kinds(
+def _types(
     fields: Fields, rows: Ints, offset: Ints | None, duration: Ints
 ) -> tuple[Ints, list[RequestType]]:
     flags = fields.flags
@@ -61,7 +65,7 @@ def _kinds(
         distinct, codes = np.unique(part, return_inverse=True)
         _, firsts, key = np.unique(key * len(distinct) + codes, True, True)
     held = flags.end or flags.duration or flags.start
-    kinds = [
+    types = [
         RequestType(
             fields.pool[rows[first]] if fields.pool else None,
             tuple(column[rows[first]] for column in fields.categories),
@@ -72,7 +76,7 @@ def _kinds(
         for first in np.sort(firsts)
     ]
     # Bins whose centres agree to six digits have the same name, so they are merged into one type.
-    distinct_kinds = dict.fromkeys(kinds)
-    positions = {kind: index for index, kind in enumerate(distinct_kinds)}
+    distinct_types = dict.fromkeys(types)
+    positions = {kind: index for index, kind in enumerate(distinct_types)}
     rank = np.argsort(np.argsort(firsts))
-    return np.array([positions[kind] for kind in kinds])[rank[key]], list(positions)
+    return np.array([positions[type] for type in types])[rank[key]], list(positions)

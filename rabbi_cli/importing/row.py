@@ -10,7 +10,7 @@ from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.readers.expressions import definitions_needed, read_by
 from rabbi_cli.readers.formats.json_records import flattened
-from rabbi_cli.readers.rows import cell_of
+from rabbi_cli.readers.rows import field_text
 from rabbi_cli.readers.sheet import Sheet, plain_name
 from rabbi_cli.support.errors import InputError
 
@@ -63,5 +63,7 @@ class RowReader:
 
     def _values(self, line: Mapping[str, Any]) -> ParsedColumns:
         flat = flattened(line)
-        cells = {name: cell_of(name, flat[key]) for name, key in self.keys_of(line).items() if key}
+        cells = {
+            name: field_text(name, flat[key]) for name, key in self.keys_of(line).items() if key
+        }
         return ParsedColumns(Sheet.of_one_row(cells), self._flags)

@@ -158,7 +158,7 @@ def _typed(values: ParsedColumns, name: str, kind: ColumnKind, offset: Floats | 
         times = values.times(name)
         if offset is None:
             return times.clock
-        return times.clock + np.nan_to_num(offset - offset_of_time(values, name))
+        return times.clock + np.nan_to_num(offset - utc_offsets(values, name))
     numbers = values.numbers(name)
     if kind == "integer" and (wrong := numbers % 1 > 0).any():
         code = int(values.sheet.column(name).codes[wrong.argmax()])
@@ -167,7 +167,7 @@ def _typed(values: ParsedColumns, name: str, kind: ColumnKind, offset: Floats | 
     return numbers
 
 
-def offset_of_time(values: ParsedColumns, name: str) -> Floats:
+def utc_offsets(values: ParsedColumns, name: str) -> Floats:
     """Return each value's UTC offset, or NaN if it is unknown or the value is a plain date."""
     clock, offset = values.times(name)
     return np.where(

@@ -34,7 +34,7 @@ _WORKS_ON_TEXT = re.compile(r"concat|\|\||format|printf|strptime|varchar|::\s*(t
 Kinds = dict[str, ColumnKind]
 
 
-def fitting_kinds(values: ParsedColumns, sql: Sql, conditions: Sequence[Definition]) -> Kinds:
+def choose_sql_types(values: ParsedColumns, sql: Sql, conditions: Sequence[Definition]) -> Kinds:
     """Return the SQL type of each column, changed where an expression needs it.
 
     If no change helps an expression, the types are kept, and its evaluation reports the error.

@@ -43,7 +43,7 @@ class ParsedColumns:
         self._times: dict[tuple[str, bool | None, str | None], Times] = {}
         self._warned: set[str] | None = set()
 
-    def settle(self, **found: object) -> None:
+    def update_flags(self, **found: object) -> None:
         """Record conventions that were detected in the file in the flags."""
         self.flags = self.flags.model_copy(update=found)
 
@@ -131,4 +131,4 @@ class ParsedColumns:
             raise InputError(f"{error}{advice}")
         if self._warned is not None and str(error) not in self._warned:
             self._warned.add(str(error))
-            warn(f"{error}; such rows are left out")
+            warn(f"{error}; rows that need such a value are left out")

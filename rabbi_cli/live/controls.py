@@ -11,7 +11,7 @@ from rabbi_cli.model.probing import PROBE
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.formatting import cell_text
+from rabbi_cli.support.formatting import value_text
 
 Line = Mapping[str, Any]
 Json = dict[str, Any]
@@ -86,7 +86,7 @@ def options_named(problem: Problem, type: int, given: Any) -> Options:
         given = [given] if given in names else given.split(NAME_JOINER)
     is_list = is_set and isinstance(given, list | tuple)
     for option in given if is_list else [given]:
-        if (name := str(option) if str(option) in names else cell_text(option)) not in names:
+        if (name := str(option) if str(option) in names else value_text(option)) not in names:
             raise InputError(unknown("option", option, names))
         options.add(names.index(name))
     return tuple(sorted(options))

@@ -11,7 +11,7 @@ from rabbi_cli.support.errors import InputError, RunError
 
 #: No request needs more than this, and the limits keep a faulty sender from exhausting the memory
 #: or the stack.
-MAX_LINE, MAX_NESTING = 100_000, 32
+MAX_LINE_BYTES, MAX_NESTING = 100_000, 32
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?')
 
 
@@ -31,15 +31,15 @@ def answer_lines(allocator: Allocator, stream: BinaryIO) -> Iterator[str]:
 
 def _lines(stream: BinaryIO) -> Iterator[bytes]:
     """Yield the lines. A line that is over the limit is truncated, and the rest is discarded."""
-    while line := stream.readline(MAX_LINE + 1):
+    while line := stream.readline(MAX_LINE_BYTES + 1):
         yield line
-        while not line.endswith(b"\n") and (line := stream.readline(MAX_LINE)):
+        while not line.endswith(b"\n") and (line := stream.readline(MAX_LINE_BYTES)):
             pass
 
 
 def _parsed(line: bytes) -> dict[str, Any]:
-    if len(line) > MAX_LINE:
-        raise InputError(f"the line is over the limit of {MAX_LINE:,} bytes")
+    if len(line) > MAX_LINE_BYTES:
+        raise InputError(f"the line is over the limit of {MAX_LINE_BYTES:,} bytes")
     brackets = re.findall(rb"[][{}]", _STRINGS.sub(b"", line))
     if max(accumulate(1 if b in b"[{" else -1 for b in brackets), default=0) > MAX_NESTING:
         raise InputError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")

@@ -57,9 +57,9 @@ def widened(array: NDArray[Any], size: int) -> NDArray[Any]:
     return wide
 
 
-def padded(rows: Sequence[NDArray[Any]], padding: int = 0, least: int = 1) -> NDArray[Any]:
-    """Pad rows of different lengths into a table with at least `least` columns."""
-    table = np.full((len(rows), max(least, *map(len, rows))), padding, rows[0].dtype)
+def padded(rows: Sequence[NDArray[Any]], padding: int = 0, min_width: int = 1) -> NDArray[Any]:
+    """Pad rows of different lengths into a table with at least `min_width` columns."""
+    table = np.full((len(rows), max(min_width, *map(len, rows))), padding, rows[0].dtype)
     for row, values in zip(table, rows, strict=True):
         row[: len(values)] = values
     return table

@@ -22,7 +22,7 @@ class BookingHistory(History):
     exact, multiple_per_period, _horizon = False, True, FOREVER
 
     def __init__(self, lag: float, traces: float, type_count: int) -> None:
-        self.lag, self.most_traces, self.type_count = lag, traces, type_count
+        self.lag, self.max_traces, self.type_count = lag, traces, type_count
         #: The time of the current request.
         self.now = float(-FOREVER)
         self._rows, self.size = Bookings.empty(), 0
@@ -68,7 +68,7 @@ class BookingHistory(History):
     def shifts(self, until: float) -> Floats:
         """The shift of each trace that has a request before the time `until`."""
         begun = (until - self._rows.time[0]) // self.lag if self.size else 0
-        return self.lag * np.arange(1, min(self.most_traces, begun) + 1)
+        return self.lag * np.arange(1, min(self.max_traces, begun) + 1)
 
     # The environment calls these methods to update the history.
 
@@ -97,7 +97,7 @@ class BookingHistory(History):
         return len(self.shifts(self.now))
 
     def traces(self, batch_index: int) -> list[tuple[Ints, Ints]]:
-        kept = (known := self.bookings).take(known.kept)
+        kept = (known := self.bookings).take(known.uncancelled)
         return [
             (np.floor(kept.time + shift + SAME_TIME).astype(np.int64), kept.type)
             for shift in self.shifts(self.now)

@@ -7,7 +7,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 
 #: The value of `Bookings.held` for a request that holds no stock.
-NOWHERE = -1
+NO_POOL = -1
 
 
 class Bookings(NamedTuple):
@@ -21,7 +21,7 @@ class Bookings(NamedTuple):
     pool: Ints  #: the requested pool
     type: Ints
     cancelled: Floats  #: when it was cancelled, or infinity
-    held: Ints  #: the pool in which it was given stock, or NOWHERE
+    held: Ints  #: the pool in which it was given stock, or NO_POOL
 
     @classmethod
     def empty(cls, size: int = 0) -> "Bookings":
@@ -39,7 +39,7 @@ class Bookings(NamedTuple):
         return len(self.time)
 
     @property
-    def kept(self) -> Bools:
+    def uncancelled(self) -> Bools:
         """Which bookings haven't been cancelled."""
         return self.cancelled == np.inf
 

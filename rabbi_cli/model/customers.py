@@ -11,7 +11,7 @@ from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.requests import REJECT, Actions, chosen
 from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.formatting import cell_text, joined, rounded
+from rabbi_cli.support.formatting import joined, rounded, value_text
 
 
 class Customers(ABC):
@@ -51,21 +51,21 @@ class Customers(ABC):
 
 @dataclass(frozen=True, eq=False)
 class PostedPrice(Customers):
-    """An option is a price. A customer of type j buys at it with probability chances[j, option]."""
+    """An option is a price. `probabilities[j, option]` is how likely type j is to buy at it."""
 
-    chances: Floats
+    probabilities: Floats
 
     name = "pricing"
     action_form = ONE_OPTION
 
     def purchase_chances(self, types: Ints, offers: Bools) -> Floats:
-        return self.chances[types] * offers
+        return self.probabilities[types] * offers
 
     def purchases(self, types: Ints, actions: Actions, streams: Streams) -> Ints:
-        return np.where(streams.at(0) < chosen(self.chances[types], actions), actions, REJECT)
+        return np.where(streams.at(0) < chosen(self.probabilities[types], actions), actions, REJECT)
 
     def option_scores(self, types: Ints, margins: Floats) -> Floats:
-        return self.chances[types] * margins
+        return self.probabilities[types] * margins
 
     def live_offer(self, names: tuple[str, ...], rewards: Floats, offer: Options) -> dict[str, Any]:
         return {"price": rounded(rewards[offer[0]]) if offer else None}
@@ -101,7 +101,7 @@ class LogitSegments(Customers):
     def purchases(self, types: Ints, actions: Actions, streams: Streams) -> Ints:
         """Choose the alternative whose weight divided by an exponential draw is the highest."""
         size, products = actions.shape
-        uniform = streams.inside(np.arange(products + 2)[None])
+        uniform = streams.open_uniform(np.arange(products + 2)[None])
         shares = self.shares[types]
         # Rounding may leave a row's sum just short of 1.
         last = shares.shape[1] - 1 - (shares[:, ::-1] > 0).argmax(axis=1)
@@ -116,7 +116,7 @@ class LogitSegments(Customers):
         if isinstance(reported, bool):
             raise InputError(f"expected a product's name or null for no sale, found {reported!r}")
         offered = {names[product]: product for product in offer}
-        if (name := cell_text(reported)) not in offered:
+        if (name := value_text(reported)) not in offered:
             shown = joined(list(map(repr, offered))) if offer else "empty"
             raise InputError(f"{name!r} can't have been bought, since the offer was {shown}")
         return offered[name]

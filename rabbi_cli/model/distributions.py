@@ -34,8 +34,8 @@ class Distribution(ABC):
 
     def strata(self, edges: Floats) -> Floats:
         """The mean of each stratum. The `edges` are quantile levels that increase from 0 to 1."""
-        inside = (np.arange(_POINTS_IN_A_STRATUM) + 0.5) / _POINTS_IN_A_STRATUM
-        return self.quantile(edges[:-1, None] + np.diff(edges)[:, None] * inside).mean(axis=1)
+        open_uniform = (np.arange(_POINTS_IN_A_STRATUM) + 0.5) / _POINTS_IN_A_STRATUM
+        return self.quantile(edges[:-1, None] + np.diff(edges)[:, None] * open_uniform).mean(axis=1)
 
     def bounds(self) -> Floats:
         """The minimum and maximum values, which may be infinite."""
@@ -112,16 +112,16 @@ class Exponential(Distribution):
 class Geometric(Distribution):
     """The number of trials up to and including the first success: 1, 2, …"""
 
-    chance: float
+    probability: float
 
     def quantile(self, share: Floats) -> Floats:
-        return np.floor(np.log1p(-share) / np.log1p(-self.chance)) + 1
+        return np.floor(np.log1p(-share) / np.log1p(-self.probability)) + 1
 
     def survival(self, value: Floats) -> Floats:
-        return np.exp(np.floor(value) * np.log1p(-self.chance))
+        return np.exp(np.floor(value) * np.log1p(-self.probability))
 
     def mean(self) -> float:
-        return 1 / self.chance
+        return 1 / self.probability
 
 
 @dataclass(frozen=True)
@@ -129,21 +129,21 @@ class Discrete(Distribution):
     """The values are in increasing order, and each has a positive probability."""
 
     values: tuple[float, ...]
-    chances: tuple[float, ...]
+    probabilities: tuple[float, ...]
 
     def quantile(self, share: Floats) -> Floats:
-        edges = np.cumsum(self.chances)[:-1]
+        edges = np.cumsum(self.probabilities)[:-1]
         return np.array(self.values)[edges.searchsorted(share, side="right")]
 
     def survival(self, value: Floats) -> Floats:
-        tails = np.append(np.cumsum(self.chances[::-1])[::-1], 0)
+        tails = np.append(np.cumsum(self.probabilities[::-1])[::-1], 0)
         return tails[np.searchsorted(self.values, value, side="right")]
 
     def mean(self) -> float:
-        return float(np.dot(self.values, self.chances))
+        return float(np.dot(self.values, self.probabilities))
 
     def at_least_zero(self) -> "Discrete":
-        return Discrete(tuple(max(value, 0.0) for value in self.values), self.chances)
+        return Discrete(tuple(max(value, 0.0) for value in self.values), self.probabilities)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.demand import Demand, share_left
-from rabbi_cli.model.own_values import with_drawn_values, with_logged_rewards
+from rabbi_cli.model.per_request_values import with_drawn_values, with_logged_rewards
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.sample import DatedSample, Sample, StratifiedSample

@@ -22,14 +22,14 @@ ACCEPT, PROBE = 0, 1
 
 @dataclass(frozen=True, eq=False)
 class Probing(Dynamics):
-    """A request of type j is worth values[j, k] with probability chances[j, k].
+    """A request of type j is worth one of `values[j]`, drawn with the `probabilities[j]`.
 
     Accepting earns that value without seeing it first. A probe reveals the value, and the request
     is then decided again.
     """
 
     values: Floats
-    chances: Floats
+    probabilities: Floats
 
     name = "probing"
     certain = False
@@ -39,7 +39,9 @@ class Probing(Dynamics):
         if requests.revealed is not None:
             return None
         uniform, row = streams[requests.batch_index].at(requests.number), np.arange(len(actions))
-        return np.minimum(pick(self.chances[requests.type], row, uniform), self.values.shape[1] - 1)
+        return np.minimum(
+            pick(self.probabilities[requests.type], row, uniform), self.values.shape[1] - 1
+        )
 
     def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
         """If the value isn't known, its mean is used."""
@@ -77,8 +79,8 @@ class Probing(Dynamics):
     ) -> int:
         if not self.awaits_response(options):
             raise InputError("the request wasn't probed, so it has no outcome to report")
-        values, chances = self.values[requests.type[0]], self.chances[requests.type[0]]
-        possible = {format_number(values[k]): k for k in np.flatnonzero(chances).tolist()}
+        values, probabilities = self.values[requests.type[0]], self.probabilities[requests.type[0]]
+        possible = {format_number(values[k]): k for k in np.flatnonzero(probabilities).tolist()}
         number = isinstance(reported, Real) and not isinstance(reported, bool)
         if number and abs(reported) <= LARGEST_NUMBER and format_number(reported) in possible:
             return possible[format_number(reported)]

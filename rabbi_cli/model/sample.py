@@ -8,7 +8,7 @@ import numpy as np
 
 from rabbi_cli.model.arrays import GOLDEN_RATIO, Floats, Ints, offsets, scatter, spans, sums_by
 from rabbi_cli.model.demand import Demand, share_left
-from rabbi_cli.model.own_values import distinct_requests, type_values, with_a_type_each
+from rabbi_cli.model.per_request_values import distinct_requests, type_values, with_type_per_request
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.stratified import stratified_values
 from rabbi_cli.model.traces import Traces
@@ -33,7 +33,7 @@ class Sample(ABC):
     def __init__(self, problem: Problem, types: Ints, values: Values) -> None:
         self._numbers, self._number, firsts = distinct_requests(types, values)
         self._original, self.types, self.values = problem, types[firsts], values.take(firsts)
-        self.problem = with_a_type_each(problem, self.types, self.values)
+        self.problem = with_type_per_request(problem, self.types, self.values)
 
     def __len__(self) -> int:
         return len(self.types)
@@ -71,7 +71,7 @@ class Sample(ABC):
         """
 
     @abstractmethod
-    def sums_to_come(self, table: Floats) -> Floats:
+    def remaining_sums(self, table: Floats) -> Floats:
         """[T + 1, c] `remaining(t) @ table` for each period, from a table [N, c]."""
 
     @cached_property
@@ -128,7 +128,7 @@ class DatedSample(Sample):
         kept, rates = thinned(self._entries.rates, per_request)
         return Demand(self._entries.periods[kept], self._entries.types[kept], rates)
 
-    def sums_to_come(self, table: Floats) -> Floats:
+    def remaining_sums(self, table: Floats) -> Floats:
         periods, types, rates = self._entries
         sums = np.zeros((self.problem.horizon + 1, table.shape[1]))
         np.add.at(sums, periods, rates[:, None] * table[types])
@@ -168,7 +168,7 @@ class StratifiedSample(Sample):
             demand = self._sums[period + 1] + share_left(np.array(arrived), now.sum()) * now
         return demand[self.types] * self.shares
 
-    def sums_to_come(self, table: Floats) -> Floats:
+    def remaining_sums(self, table: Floats) -> Floats:
         means = np.zeros((self._sums.shape[1], table.shape[1]))
         np.add.at(means, self.types, self.shares[:, None] * table)
         return self._sums @ means

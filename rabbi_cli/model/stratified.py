@@ -10,7 +10,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.distributions import Discrete, Distribution
 from rabbi_cli.model.draws import FIXED
-from rabbi_cli.model.own_values import type_values
+from rabbi_cli.model.per_request_values import type_values
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sobol import SOBOL_DIMENSIONS, sobol_points
 from rabbi_cli.model.streams import jitter
@@ -58,7 +58,7 @@ def _points(distributions: list[Distribution], count: int, high: bool) -> tuple[
     """
     finite = [d for d in distributions if isinstance(d, Discrete)]
     if len(finite) == len(distributions) and math.prod(len(d.values) for d in finite) <= count:
-        probabilities = list(map(math.prod, product(*(d.chances for d in finite))))
+        probabilities = list(map(math.prod, product(*(d.probabilities for d in finite))))
         return np.array(list(product(*(d.values for d in finite)))), np.array(probabilities, float)
     if len(distributions) == 1:
         halvings = min(count // 2, _MAX_HALVINGS)

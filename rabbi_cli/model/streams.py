@@ -74,7 +74,7 @@ class Streams:
         """Each stream's uniform number in [0, 1) at its position."""
         return (_derive(self.keys, position) >> np.uint64(11)) * 2.0**-53
 
-    def inside(self, positions: Ints) -> Floats:
+    def open_uniform(self, positions: Ints) -> Floats:
         """Each stream's uniform numbers at its positions [streams, ...], none of them 0."""
         keys = self.keys.reshape(-1, *[1] * (positions.ndim - 1))
         return ((_derive(keys, positions) >> np.uint64(12)) + 0.5) * 2.0**-52
@@ -97,15 +97,15 @@ def jitter(index: ArrayLike, family: int = 0) -> Floats:
     return Streams(np.array([family], np.uint64)).at(index)
 
 
-def pick(chances: Floats, rows: Ints, uniform: Floats) -> Ints:
+def pick(probabilities: Floats, rows: Ints, uniform: Floats) -> Ints:
     """For each uniform number, draw a column according to the probabilities in its row.
 
     If a row sums to less than 1, the remainder selects the index after the last column. One
     vectorised binary search handles all the numbers.
     """
-    width = 1 << chances.shape[1].bit_length()
-    edges = np.full((len(chances), width), np.inf)
-    np.cumsum(chances, axis=1, out=edges[:, : chances.shape[1]])
+    width = 1 << probabilities.shape[1].bit_length()
+    edges = np.full((len(probabilities), width), np.inf)
+    np.cumsum(probabilities, axis=1, out=edges[:, : probabilities.shape[1]])
     position, step = np.zeros(uniform.shape, np.int64) + width * rows, width
     while step := step // 2:
         position += step * (edges.ravel()[step - 1 :].take(position) <= uniform)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rabbi_cli.plotting.scales import Scale
 
 #: The maximum number of panels in one figure. More would be hard to read.
-PANELS_A_FIGURE = 12
+PANELS_PER_FIGURE = 12
 
 
 class PlotSettings(NamedTuple):

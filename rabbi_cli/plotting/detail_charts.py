@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting import panels
-from rabbi_cli.plotting.chart import PANELS_A_FIGURE, Chart
+from rabbi_cli.plotting.chart import PANELS_PER_FIGURE, Chart
 from rabbi_cli.plotting.panels import line_style
 from rabbi_cli.plotting.scales import Scale
 from rabbi_cli.plotting.study import Study, groups
@@ -69,13 +69,13 @@ def stock_chart(study: Study) -> Chart:
         set_ticks(axes.xaxis, range(last + 1) if (last := table["period"].max()) < 5 else ())
 
     resources = int(study.stock.groupby(study.dimensions)["resource"].nunique().max())
-    table = _chosen_cases(study, study.stock, max(1, PANELS_A_FIGURE // resources))
+    table = _chosen_cases(study, study.stock, max(1, PANELS_PER_FIGURE // resources))
     parts = list(groups(table, [*study.varying, *["resource"] * (resources > 1)]))
-    cut = f", for {PANELS_A_FIGURE} of {len(parts)} resources"
+    cut = f", for {PANELS_PER_FIGURE} of {len(parts)} resources"
     return Chart(
         name="stock_by_period",
-        title="Stock over time" + (cut if len(parts) > PANELS_A_FIGURE else ""),
-        panels=parts[:PANELS_A_FIGURE],
+        title="Stock over time" + (cut if len(parts) > PANELS_PER_FIGURE else ""),
+        panels=parts[:PANELS_PER_FIGURE],
         draw=draw,
         x_label="Period",
         y_label="Mean stock",

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting import panels
-from rabbi_cli.plotting.chart import PANELS_A_FIGURE, Chart, PlotSettings
+from rabbi_cli.plotting.chart import PANELS_PER_FIGURE, Chart, PlotSettings
 from rabbi_cli.plotting.scales import scale_for
 from rabbi_cli.plotting.study import Study, given_name, groups
 
@@ -46,9 +46,9 @@ def measure_chart(
     """
     x, label = settings.x, measure_label(study, measure)
     along = next(iter(study.horizon_dimensions), x) if x == "horizon" else x
-    others = study.varying_but(along or "")
+    others = study.varying_except(along or "")
     parts = list(groups(study.regret, others))
-    averaged = averaged or (study.many_instances and len(parts) > PANELS_A_FIGURE)
+    averaged = averaged or (study.many_instances and len(parts) > PANELS_PER_FIGURE)
     table = study.summary if (averaged := averaged and "instance" in others) else study.regret
     if averaged:
         parts = list(groups(table, [name for name in others if name != "instance"]))
@@ -102,7 +102,7 @@ def instance_chart(study: Study) -> Chart:
     return Chart(
         name="ratio_by_instance",
         title=f"{label} on each instance",
-        panels=list(groups(study.regret, study.varying_but("instance"))),
+        panels=list(groups(study.regret, study.varying_except("instance"))),
         draw=draw,
         x_label=label,
         y_label="Instance",

@@ -7,14 +7,14 @@ from functools import partial
 from typing import NamedTuple
 
 from rabbi_cli.plotting import calendar_panels, panels
-from rabbi_cli.plotting.chart import PANELS_A_FIGURE, Chart, PlotSettings
+from rabbi_cli.plotting.chart import PANELS_PER_FIGURE, Chart, PlotSettings
 from rabbi_cli.plotting.detail_charts import accepted_chart, stock_chart
 from rabbi_cli.plotting.measure_charts import instance_chart, measure_chart, summary_chart, x_axes
 from rabbi_cli.plotting.scales import Scale
 from rabbi_cli.plotting.study import MEASURES, Study, groups
 
 #: The maximum number of panels in a chart, over all its figures.
-MOST_PANELS = 96
+MAX_PANELS = 96
 #: The maximum number of rows, over all panels, in the figure with a row for each instance.
 _MAX_INSTANCE_ROWS = 100
 
@@ -74,12 +74,12 @@ def _by_date(study: Study, gains: str | None) -> Iterator[Chart]:
     both = ("hindsight optimum", "actual bookings")
 
     def weekly(name: str, title: str, draw: Callable[..., None], *references: str) -> Chart:
-        draw, y_label = partial(draw, study=study), title.partition(", by")[0]
-        return Chart(name, title, weeks, draw, "", y_label, references=references)
+        draw = partial(draw, study=study)
+        return Chart(name, title, weeks, draw, "", title, references=references)
 
     title, from_zero = "Reward, by the week in which bookings start", Scale(includes=(0,))
     earned = weekly("reward_by_week", title, calendar_panels.weekly_rewards, *both)
-    yield replace(earned, scale=from_zero)
+    yield replace(earned, y_label="Reward", scale=from_zero)
     if gains:
         yield weekly("gain_by_week", gains, calendar_panels.summed_gains, both[0])
     title = f"Mean rate per {study.unit}"
@@ -99,15 +99,15 @@ def _by_date(study: Study, gains: str | None) -> Iterator[Chart]:
 
 
 def _pages(chart: Chart) -> Iterator[Chart]:
-    if (count := len(chart.panels)) <= PANELS_A_FIGURE:
+    if (count := len(chart.panels)) <= PANELS_PER_FIGURE:
         yield chart
         return
-    pages = math.ceil(min(count, MOST_PANELS) / PANELS_A_FIGURE)
-    note = f" (the first {MOST_PANELS} of {count} panels)" if count > MOST_PANELS else ""
+    pages = math.ceil(min(count, MAX_PANELS) / PANELS_PER_FIGURE)
+    note = f" (the first {MAX_PANELS} of {count} panels)" if count > MAX_PANELS else ""
     for page in range(pages):
         yield replace(
             chart,
             name=f"{chart.name}-{page + 1}",
             title=f"{chart.title}, {page + 1} of {pages}{note}",
-            panels=chart.panels[page * PANELS_A_FIGURE : (page + 1) * PANELS_A_FIGURE],
+            panels=chart.panels[page * PANELS_PER_FIGURE : (page + 1) * PANELS_PER_FIGURE],
         )

@@ -12,7 +12,7 @@ from rabbi_cli.plotting.detail_charts import accepted_chart, stock_chart
 from rabbi_cli.plotting.figure import draw_figure, draw_on
 from rabbi_cli.plotting.fonts import add_fonts_for
 from rabbi_cli.plotting.measure_charts import AXIS_LABELS, measure_chart, x_axes, x_axis_named
-from rabbi_cli.plotting.plots import MOST_PANELS
+from rabbi_cli.plotting.plots import MAX_PANELS
 from rabbi_cli.plotting.study import MEASURES, Study, given_name
 from rabbi_cli.plotting.style import styled_as_user
 from rabbi_cli.support.errors import InputError, unknown
@@ -24,7 +24,7 @@ def single_figure(study: Study, metric: str, settings: PlotSettings, axes: Axes 
     if not study.policies:
         raise InputError("there is nothing to plot: no cell of these policies has finished")
     chart = _chart(study, metric, settings, averaged=study.many_instances and axes is not None)
-    if len(chart.panels) > MOST_PANELS:
+    if len(chart.panels) > MAX_PANELS:
         raise InputError(f"the figure would have {len(chart.panels):,} panels; choose another `x`")
     with styled_as_user(settings.math):
         add_fonts_for(study.texts)

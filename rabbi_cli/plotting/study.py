@@ -66,7 +66,7 @@ class Study:
         return self.dimensions[1:]
 
     @cached_property
-    def earning_cells(self) -> pd.DataFrame:
+    def cells_with_ratio(self) -> pd.DataFrame:
         """The rows of `regret` with a nonzero hindsight optimum, which are those with a ratio."""
         return self.regret.dropna(subset="ratio")
 
@@ -74,12 +74,12 @@ class Study:
     def varying(self) -> list[str]:
         return [name for name in self.dimensions if self.regret[name].nunique() > 1]
 
-    def varying_but(self, *names: str) -> list[str]:
+    def varying_except(self, *names: str) -> list[str]:
         return [name for name in self.varying if name not in names]
 
     @cached_property
     def many_instances(self) -> bool:
-        return bool(self.earning_cells["instance"].nunique() >= _MANY_INSTANCES)
+        return bool(self.cells_with_ratio["instance"].nunique() >= _MANY_INSTANCES)
 
     @cached_property
     def horizon_dimensions(self) -> list[str]:
@@ -88,7 +88,9 @@ class Study:
         return [
             name
             for name in names
-            if self.regret.groupby([*self.varying_but(name), "policy"])["horizon"].nunique().max()
+            if self.regret.groupby([*self.varying_except(name), "policy"])["horizon"]
+            .nunique()
+            .max()
             > 1
         ]
 

@@ -7,9 +7,9 @@ import numpy as np
 from rabbi_cli.estimation.kernels.arguments import UnitValues
 from rabbi_cli.estimation.scores import best_margin, planning_rewards
 from rabbi_cli.estimation.unit_values import (
-    ENTRIES_PER_REQUEST,
+    ADP_ENTRIES_PER_REQUEST,
     hidden_index,
-    too_many_terms,
+    table_skip_reason,
     unit_table_entries,
     unit_values,
 )
@@ -58,7 +58,7 @@ class Adp(Policy):
         if not any(self.problem.own_values):
             return unit_values(self.problem, history.demand(batch_index), theta)
         sample = history.sample(batch_index)
-        return unit_values(sample.problem, sample.demand(ENTRIES_PER_REQUEST), theta)
+        return unit_values(sample.problem, sample.demand(ADP_ENTRIES_PER_REQUEST), theta)
 
 
 class AdpSpec(PolicySpec):
@@ -71,7 +71,7 @@ class AdpSpec(PolicySpec):
         return Adp(context, self.theta)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return unsupported(size.problem, durations=True) or too_many_terms(size.problem)
+        return unsupported(size.problem, durations=True) or table_skip_reason(size.problem)
 
     def memory(self, size: CellSize) -> Memory:
         table = 16 * unit_table_entries(size.problem)

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.estimation.dual_prices import DualPrices
-from rabbi_cli.estimation.forecaster import Forecaster, forecast_too_large
+from rabbi_cli.estimation.forecaster import Forecaster, forecast_skip_reason
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.estimation.scores import best_margin
@@ -76,5 +76,5 @@ class BidPriceSpec(CalendarPriceSpec):
         return BidPrice(context, self.resolves, self.scenarios)
 
     def episodes_skip_reason(self, size: CellSize) -> str | None:
-        too_large = forecast_too_large(size, self.scenarios) if self.scenarios else None
+        too_large = forecast_skip_reason(size, self.scenarios) if self.scenarios else None
         return unsupported(size.problem, offers=True, durations=False) or too_large

@@ -65,5 +65,5 @@ class CalendarPriceSpec(PolicySpec):
     def memory(self, size: CellSize) -> Memory:
         return Memory() if size.problem.calendar else self.episodes_memory(size)
 
-    def unused(self, problem: Problem) -> list[str]:
+    def unused_parameters(self, problem: Problem) -> list[str]:
         return list(self.parameters()) if problem.calendar else []

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.drawn_rewards import BINS, RewardBins
-from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, forecast_too_large
+from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, forecast_skip_reason
+from rabbi_cli.estimation.per_request_rewards import BINS, RewardBins
 from rabbi_cli.estimation.resource_values import ResourceValues, table_entries
 from rabbi_cli.estimation.scores import best_margin, planning_rewards
 from rabbi_cli.model.arrays import Floats, Ints
@@ -108,7 +108,7 @@ class DecompositionSpec(PolicySpec):
         reason = unsupported(
             size.problem, offers=True, durations=False, integral=True, needs_falling_stock=True
         )
-        if reason := reason or forecast_too_large(size, bins=BINS if size.sample_size else 1):
+        if reason := reason or forecast_skip_reason(size, bins=BINS if size.sample_size else 1):
             return reason
         if (entries := table_entries(size)) > _MAX_TABLE:
             return f"its tables would have {entries:.1e} entries (limit {_MAX_TABLE:.0e})"

@@ -1,6 +1,7 @@
 """The dynamic program on the history's demand (Banerjee, Gurvich, Vera, section 2.1)."""
 
 import math
+from decimal import Decimal
 from typing import Literal
 
 import numpy as np
@@ -73,7 +74,7 @@ class DpSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         return Dp(context, self.ties)
 
-    def unused(self, problem: Problem) -> list[str]:
+    def unused_parameters(self, problem: Problem) -> list[str]:
         return ["ties"] if problem.dynamics.customers else []
 
     def skip_reason(self, size: CellSize) -> str | None:
@@ -85,8 +86,10 @@ class DpSpec(PolicySpec):
             return "it needs at most one request in a period"
         count = size.problem.horizon * math.prod(state_shape(size.problem))
         if count > _MAX_PERIOD_STATES:
-            exponent = math.log10(count)
-            return f"its table would have about 1e{exponent:.0f} (period, state) pairs (limit 1e9)"
+            return (
+                f"its table would have {Decimal(count):.2g} (period, state) pairs, over the limit "
+                f"of {Decimal(_MAX_PERIOD_STATES):.1g}"
+            )
         if size.problem.has_option.shape[1] > 1 and count * size.sample_size > _MAX_TERMS:
             return "averaging over the per-request rewards of several options would take too long"
         if customers := size.problem.dynamics.customers:
@@ -94,7 +97,10 @@ class DpSpec(PolicySpec):
             if count * types * search_terms(customers) > _MAX_TERMS:
                 return "finding the best offer in each of its states would take too long"
         if (needed := self.memory(size).per_episode) > _MAX_BYTES:
-            return f"its table would take {needed / 1e9:.1f} GB (limit 2 GB)"
+            return (
+                f"its table would take {needed / 1e9:.1f} GB, over the limit of "
+                f"{_MAX_BYTES / 1e9:g} GB"
+            )
         return None
 
     def memory(self, size: CellSize) -> Memory:

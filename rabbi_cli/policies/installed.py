@@ -42,5 +42,5 @@ class InstalledSpec(PythonSpec):
     def code_identity(self) -> None:
         """Return None: the kind identifies it, and a package upgrade must not lock a journal."""
 
-    def given(self) -> dict[str, Any]:
+    def given_parameters(self) -> dict[str, Any]:
         return self._untuned()

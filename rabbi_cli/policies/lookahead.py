@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.estimation.expected_prices import ExpectedPrices
-from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, forecast_too_large
+from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, forecast_skip_reason
 from rabbi_cli.estimation.futures import (
     DrawnFutures,
     Futures,
@@ -14,7 +14,7 @@ from rabbi_cli.estimation.futures import (
     ValueLPs,
 )
 from rabbi_cli.estimation.scores import best_margin, planning_rewards
-from rabbi_cli.estimation.unit_values import too_many_terms, unit_table_entries
+from rabbi_cli.estimation.unit_values import table_skip_reason, unit_table_entries
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
@@ -113,8 +113,8 @@ class LookaheadSpec(CalendarPriceSpec):
         scenarios, _ = self._with_defaults(size.problem)
         return (
             unsupported(size.problem)
-            or forecast_too_large(size, scenarios)
-            or too_many_terms(size.problem)
+            or forecast_skip_reason(size, scenarios)
+            or table_skip_reason(size.problem)
         )
 
     def episodes_memory(self, size: CellSize) -> Memory:

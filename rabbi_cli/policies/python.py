@@ -21,7 +21,7 @@ from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsuppo
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped, untyped_value
 from rabbi_cli.support.user_code import CodeField, UnavailableCode
-from rabbi_cli.support.user_errors import call_user, users_traceback
+from rabbi_cli.support.user_errors import call_user, user_traceback
 
 #: The bytes that a user's class is assumed to need for each episode.
 _BYTES_PER_EPISODE = 1e5
@@ -114,12 +114,12 @@ class PythonSpec(PolicySpec):
             with self.running():
                 return cls.skip_reason(with_read_only_arrays(size.problem))
         except Exception as error:
-            return f"its skip_reason failed:\n{users_traceback(error)}"
+            return f"its skip_reason failed:\n{user_traceback(error)}"
 
     def memory(self, size: CellSize) -> Memory:
         return Memory(_BYTES_PER_EPISODE + sample_lp_bytes(size))
 
-    def given(self) -> dict[str, Any]:
+    def given_parameters(self) -> dict[str, Any]:
         params = self._untuned()
         return {"class": self.code} | ({"params": params} if params else {})
 

@@ -75,7 +75,7 @@ class RabbiSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         return Rabbi(context, self.count_current)
 
-    def unused(self, problem: Problem) -> list[str]:
+    def unused_parameters(self, problem: Problem) -> list[str]:
         return ["count_current"] if any(problem.own_values) else []
 
     def skip_reason(self, size: CellSize) -> str | None:

@@ -47,7 +47,7 @@ class Randomized(Policy):
         return decision
 
     def add_types(self, context: PolicyContext) -> bool:
-        self.context = context
+        self.context, self.greedy = context, Greedy(context)
         self.plans.add_types(context.problem, context.lp)
         return True
 

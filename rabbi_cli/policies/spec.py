@@ -53,7 +53,7 @@ class PolicySpec(Schema):
         """Return the reason, if any, why the policy can run a cell but its result would mislead."""
         return None
 
-    def unused(self, problem: Problem) -> list[str]:
+    def unused_parameters(self, problem: Problem) -> list[str]:
         """The parameters that have no effect on a problem."""
         return []
 
@@ -70,7 +70,7 @@ class PolicySpec(Schema):
         names = (name for name in fields if name not in PolicySpec.model_fields)
         return {fields[name].alias or name: getattr(self, name) for name in names}
 
-    def given(self) -> dict[str, Any]:
+    def given_parameters(self) -> dict[str, Any]:
         """The parameters that the spec sets and doesn't tune. They appear in the label."""
         keys = {type(self).model_fields[name].alias or name for name in self.model_fields_set}
         return {k: v for k, v in self.parameters().items() if k in keys and k not in self.tune}

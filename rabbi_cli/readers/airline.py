@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.chances import type_chances
+from rabbi_cli.model.probabilities import type_probabilities
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.files import MEGABYTE, read_text
@@ -88,7 +88,7 @@ def _probabilities(lines: _Lines, period: int, types: list[str]) -> list[float]:
     if numbers[0] != period or len(given) != len(types):
         raise lines.error(f"expected {what}")
     try:
-        return list(type_chances(given, types))
+        return list(type_probabilities(given, types))
     except SpecError as invalid:
         raise lines.error(invalid.cause) from None
 

@@ -15,7 +15,8 @@ from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.csv_files import unescape_formula
-from rabbi_cli.support.errors import unknown
+from rabbi_cli.support.errors import nearest_name, unknown
+from rabbi_cli.support.formatting import format_logged_number
 from rabbi_cli.support.log import warn
 from rabbi_cli.support.times import Times, time_texts
 
@@ -51,13 +52,13 @@ class BookingRows:
         return self.take(np.argsort(self.time.instant, kind="stable"))
 
     def texts(self, name: str) -> list[str]:
-        """Format a column as text. 15 digits preserve the input and drop floating-point noise."""
+        """Format a column as text."""
         values = getattr(self, name)
         if isinstance(values, Column):
             return [values.texts[code] for code in values.codes.tolist()]
         if isinstance(values, Times):
             return time_texts(values)
-        return [f"{number:.15g}" for number in values.tolist()]
+        return list(map(format_logged_number, values.tolist()))
 
     def table(self) -> Iterator[tuple[str, ...]]:
         """Yield a header and the rows, without the empty columns."""
@@ -75,8 +76,8 @@ def read_bookings(path: Path) -> BookingRows:
             f"{', '.join(sheet.names[:12])}. `rabbi import` makes one from a raw export."
         )
     for name in (name for name in sheet.names if name.casefold() not in COLUMNS):
-        if "did you mean" in (cause := unknown("column", name, _missing_columns(sheet))):
-            warn(f"{sheet.error(cause)} It is ignored.")
+        if meant := nearest_name(name, _missing_columns(sheet)):
+            warn(f"{sheet.error(unknown('column', name, [meant]))} It is ignored.")
     sheet.refuse_error_cells()
     if not len(sheet):
         raise sheet.error("the log has no bookings")

@@ -15,7 +15,7 @@ def is_zone(name: str) -> bool:
     return bool(re.fullmatch(r"[-+][01]\d:[0-5]\d", name)) or name in available_timezones()
 
 
-def on_one_clock(columns: list[Times]) -> bool:
+def in_one_zone(columns: list[Times]) -> bool:
     """Return whether all the times could come from one time zone.
 
     They could if they have no UTC offset, a single offset, or a summer and a winter offset.

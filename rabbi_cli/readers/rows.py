@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import MEGABYTE
-from rabbi_cli.support.formatting import cell_text
+from rabbi_cli.support.formatting import value_text
 
 #: The maximum size of a file, and the number of lines that are searched for the header.
-MAX_FILE, HEADER_WITHIN = 1000 * MEGABYTE, 100
+MAX_FILE_BYTES, MAX_HEADER_LINE = 1000 * MEGABYTE, 100
 
 #: A line number and the fields of that line.
 Row = tuple[int, list[str]]
@@ -61,7 +61,7 @@ class Header(NamedTuple):
 def find_header(rows: Iterable[Row], table_file: TableFile) -> Header:
     """Return the row near the top that names the most of the needed columns."""
     best = Header(0, 0, None)
-    for row in islice(rows, HEADER_WITHIN):
+    for row in islice(rows, MAX_HEADER_LINE):
         names = {cell.strip() for cell in row[1]} - {""}
         hits = sum(map(table_file.is_needed, names))
         # A title has one field. Among wider rows with equally many hits, the first is the header.
@@ -78,10 +78,10 @@ def raw_cell_text(value: object) -> str:
     log that uses decimal commas.
     """
     ambiguous = isinstance(value, float) and len(str(value).partition(".")[2]) == 3
-    return cell_text(value) + ("0" if ambiguous else "")
+    return value_text(value) + ("0" if ambiguous else "")
 
 
-def cell_of(key: str, value: object) -> str:
+def field_text(key: str, value: object) -> str:
     """Convert a value from a live request to the text that a table would hold."""
     if isinstance(value, list | dict) or re.search("[\0\ud800-\udfff]", str(value)):
         raise InputError(f"{key}: expected text or a number")

@@ -48,7 +48,7 @@ class EpisodePrograms:
         self.option = padded([program.option for program in programs])
         self.entry = padded([program.entry for program in programs])
         self._usable = padded([episode.usable for episode in episodes])
-        self._shared_entries = padded([program.shared_entries for program in programs], least=0)
+        self._shared_entries = padded([program.shared_entries for program in programs], min_width=0)
         # If each entry has one column, the demand can be used directly as the columns' bounds.
         self._one_column_per_entry = all(
             (p.entry == np.arange(len(p.entry))).all() for p in programs

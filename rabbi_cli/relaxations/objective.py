@@ -5,7 +5,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.support.tolerances import LEAST_REWARD
+from rabbi_cli.support.tolerances import MIN_REWARD
 
 #: The largest reward, in the units that a solver sees.
 LARGEST_COST = 1e6
@@ -61,7 +61,7 @@ def worthless(rewards: Floats, adds: Bools) -> Bools:
 
 def power_of_ten(largest: Floats) -> Floats:
     """Round each reward up to a power of ten."""
-    return 10.0 ** np.ceil(np.log10(np.where(largest > LEAST_REWARD, largest, LARGEST_COST)))
+    return 10.0 ** np.ceil(np.log10(np.where(largest > MIN_REWARD, largest, LARGEST_COST)))
 
 
 def unit_of(rewards: Floats) -> float:

@@ -63,14 +63,17 @@ class OfferLP:
         slots = rows[:, None], np.column_stack([requests.type, others])
         same_type = plans.types[slots] == requests.type[:, None]
         greedy = best_offers(self._customers, requests.type, requests.rewards * requests.feasible)
-        chances = np.concatenate(
-            [plans.chances[slots] * same_type[:, :, None], greedy[:, None]], axis=1
+        probabilities = np.concatenate(
+            [plans.probabilities[slots] * same_type[:, :, None], greedy[:, None]], axis=1
         )
-        counts, offers = np.column_stack([plans.counts[slots] * same_type, 0 * rows]), chances > 0
+        counts, offers = (
+            np.column_stack([plans.counts[slots] * same_type, 0 * rows]),
+            probabilities > 0,
+        )
         return PlannedOffers(
             counts=counts * offers.any(axis=2),
             demand=counts.sum(axis=1),
-            rewards=np.einsum("bcp,bp->bc", chances, requests.rewards),
+            rewards=np.einsum("bcp,bp->bc", probabilities, requests.rewards),
             feasible=np.asarray((offers & requests.feasible[:, None]).any(axis=2)),
             offers=offers,
             feasible_options=requests.feasible,
@@ -83,7 +86,9 @@ class OfferLP:
         plans, has_option = self.solve(stock, demand), self._problem.has_option
         sums = np.zeros((2, len(stock), *has_option.shape))
         # A slack variable's slot has zero probabilities, so it can be added to any type.
-        for total, weights in zip(sums, (np.sign(plans.chances), plans.chances), strict=True):
+        for total, weights in zip(
+            sums, (np.sign(plans.probabilities), plans.probabilities), strict=True
+        ):
             at = np.arange(len(stock))[:, None], plans.types
             np.add.at(total, at, plans.counts[:, :, None] * weights)
         return sums[0][:, has_option], sums[1][:, has_option]
@@ -109,8 +114,10 @@ class OfferLP:
         def term(requests: Requests, outcome: Outcome) -> Floats:
             assert outcome.sold is not None
             margins = requests.rewards - requests.priced_uses(prices[requests.batch_index])
-            chances = self._problem.purchase_chances(requests.type, outcome.action)
-            return chosen(margins, outcome.sold) * outcome.served - (chances * margins).sum(axis=1)
+            probabilities = self._problem.purchase_chances(requests.type, outcome.action)
+            return chosen(margins, outcome.sold) * outcome.served - (probabilities * margins).sum(
+                axis=1
+            )
 
         return term
 

@@ -33,8 +33,8 @@ _PRICE_DIGITS = 9
 class _ProbingProgram:
     def __init__(self, problem: Problem, solver: SolverName, break_ties: bool) -> None:
         assert isinstance(problem.dynamics, Probing)
-        self.values, self.chances = problem.dynamics.values, problem.dynamics.chances
-        n, outcomes = self.chances.shape
+        self.values, self.probabilities = problem.dynamics.values, problem.dynamics.probabilities
+        n, outcomes = self.probabilities.shape
         means = problem.reward[problem.type_options[:, ACCEPT]]
         self.rewards = np.concatenate([means, np.zeros(n), self.values.ravel()])
         noise = jitter(np.arange(len(self.rewards))) * break_ties
@@ -44,7 +44,7 @@ class _ProbingProgram:
         worthless = np.flatnonzero(self.rewards == 0)
         self._worthless = worthless[worthless // n != 1]
         identity = sparse.eye_array(n)
-        shown = sparse.diags_array(self.chances.ravel()) @ sparse.kron(
+        shown = sparse.diags_array(self.probabilities.ravel()) @ sparse.kron(
             identity, np.ones((outcomes, 1))
         )
         accepts, d = problem.type_options[:, ACCEPT], len(problem.resources)
@@ -60,7 +60,7 @@ class _ProbingProgram:
         self._solver = ScaledSolver(solver, objective, sparse.csc_array(sparse.block_array(blocks)))
 
     def solve(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Solution:
-        shown = (demand[:, :, None] * self.chances).reshape(len(demand), -1)
+        shown = (demand[:, :, None] * self.probabilities).reshape(len(demand), -1)
         upper = np.hstack([demand, demand, shown])
         upper[:, self._worthless] = 0
         return self._solver.solve(np.hstack([stock, demand, 0 * shown]), upper, warm_start_ids)
@@ -77,7 +77,7 @@ class ProbingLP:
         the probes that reveal this value.
         """
         program, row, type = self._program, np.arange(len(requests)), requests.type
-        n, outcomes = program.chances.shape
+        n, outcomes = program.probabilities.shape
         demand, stock = history.remaining_demand(requests, count_current), requests.stock.copy()
         stock[:, -1] += requests.revealed is not None
         x = program.solve(stock, demand, requests.batch_index).x
@@ -86,7 +86,7 @@ class ProbingLP:
                 requests, np.column_stack([x[row, type], x[row, n + type]]), demand[row, type]
             )
         kept = x[row, 2 * n + type * outcomes + shown]
-        probed = x[row, n + type] * program.chances[type, shown]
+        probed = x[row, n + type] * program.probabilities[type, shown]
         return PlannedActions.of_options(requests, np.column_stack([kept, 0 * kept]), probed)
 
 
@@ -114,12 +114,15 @@ class ProbingBenchmark:
         def term(requests: Requests, outcome: Outcome) -> Floats:
             if outcome.revealed is None:
                 return np.zeros(len(requests))
-            values, chances = program.values[requests.type], program.chances[requests.type]
+            values, probabilities = (
+                program.values[requests.type],
+                program.probabilities[requests.type],
+            )
             price = (prices[requests.batch_index] * program.uses[requests.type]).sum(axis=1)
             probed = outcome.action == PROBE
             realised = np.where(probed, np.maximum(outcome.revealed - price, 0), outcome.reward)
             surplus = np.maximum(values - price[:, None], 0)
             possible = outcome.served[:, None] * values + probed[:, None] * surplus
-            return realised - (chances * possible).sum(axis=1)
+            return realised - (probabilities * possible).sum(axis=1)
 
         return term

@@ -12,7 +12,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Floats, Ints, in_rows, padded, sums_by
 from rabbi_cli.model.demand import DemandBatch
 from rabbi_cli.model.history import History
-from rabbi_cli.model.own_values import seen_values
+from rabbi_cli.model.per_request_values import seen_values
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.sample import Sample

@@ -8,7 +8,7 @@ from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, wor
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.solvers.registry import ScaledSolver
-from rabbi_cli.support.tolerances import LEAST_REWARD
+from rabbi_cli.support.tolerances import MIN_REWARD
 
 #: Episodes are grouped by their largest reward, in bands of this many orders of magnitude. The
 #: episodes of a group share one objective.
@@ -37,7 +37,7 @@ class StaticBenchmark:
     def values(self, counts: Floats) -> Floats:
         problem = self._problem
         rewards, present = attainable_rewards(problem), counts[:, problem.option_type] > 0
-        largest = np.maximum(np.where(present, rewards, 0).max(axis=1), LEAST_REWARD)
+        largest = np.maximum(np.where(present, rewards, 0).max(axis=1), MIN_REWARD)
         groups = np.floor(np.log10(problem.max_reward / largest) / _DIGITS_IN_A_GROUP)
         values = np.empty(len(counts))
         for group in np.unique(groups):

@@ -9,7 +9,7 @@ from rabbi_cli.model.demand import share_left
 from rabbi_cli.model.loads import nearest_period
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import tie_broken
-from rabbi_cli.relaxations.window import Pools, Uses, margin_for
+from rabbi_cli.relaxations.window import PlannedBookings, Pools, margin_for
 from rabbi_cli.support.tolerances import SAME_TIME
 
 #: The traces are read this many times as far ahead as requested, so that rereading is rare.
@@ -33,13 +33,15 @@ class TraceDemand:
         self._refresh()
         return self._margin
 
-    def uses(self, pool: int, window: range, since: float, arrived: int, spare: int = 0) -> Uses:
+    def uses(
+        self, pool: int, window: range, since: float, arrived: int, spare: int = 0
+    ) -> PlannedBookings:
         """Return the bookings that are expected for a pool's group from the time `since` on.
 
         `arrived` is the number of requests that have already arrived at exactly that time. The
         bookings are clipped to the window, and followed by `spare` rows for the caller to fill in.
         """
-        from rabbi_cli.solvers.window_uses import uses_in_window
+        from rabbi_cli.solvers.window_bookings import bookings_in_window
 
         self._refresh()
         self._max_requested = max(self._max_requested, window.stop - self._history.period)
@@ -51,8 +53,8 @@ class TraceDemand:
         rows = self._uses.first.searchsorted([window.start - self._longest, window.stop])
         in_group, edges = self._in_group[pool], (window.start, window.stop)
         present = float(since), self._share_left(since, arrived)
-        return Uses(
-            *uses_in_window((*self._uses,), self._time, in_group, rows, edges, present, spare)
+        return PlannedBookings(
+            *bookings_in_window((*self._uses,), self._time, in_group, rows, edges, present, spare)
         )
 
     def _share_left(self, time: float, arrived: int) -> float:
@@ -80,20 +82,22 @@ class TraceDemand:
         rows = parts[0] if len(parts) == 1 else Bookings.joined(parts)
         first_start = known.start.min() if known.size else 0
         covering = (rows.start - first_start + SAME_TIME) // history.lag
-        weight = 1 / np.clip(covering, 1, history.most_traces)
+        weight = 1 / np.clip(covering, 1, history.max_traces)
         by_time = np.argsort(rows.time, kind="stable")
         self._stamps, self._counts = rows.time[by_time], np.append(0, weight[by_time].cumsum())
 
         first = np.maximum(nearest_period(rows.start), np.floor(rows.time).astype(np.int64))
         rate = tie_broken(rows.rate, jitter(np.concatenate(keys)))
-        uses = Uses(first, nearest_period(rows.end), rows.pool, rate, rows.quantity * weight)
-        wanted = np.flatnonzero(rows.kept & (uses.first < uses.last))
+        uses = PlannedBookings(
+            first, nearest_period(rows.end), rows.pool, rate, rows.quantity * weight
+        )
+        wanted = np.flatnonzero(rows.uncancelled & (uses.first < uses.last))
         order = wanted[_by_periods_and_rate(uses.take(wanted), until)]
         self._uses, self._time = uses.take(order), rows.time[order]
         self._longest = int((self._uses.last - self._uses.first).max(initial=0))
 
 
-def _by_periods_and_rate(uses: Uses, until: int) -> Ints:
+def _by_periods_and_rate(uses: PlannedBookings, until: int) -> Ints:
     """Return the order that suits the flow solver. Two sorts are faster than one `np.lexsort`."""
     by_rate = np.argsort(-uses.rate)
     lengths = np.minimum(uses.last - uses.first, 1023)

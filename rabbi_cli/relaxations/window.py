@@ -21,7 +21,7 @@ _UPGRADE_SHARE = 1 - 3e-5
 _KEPT_PRICES = 4096
 
 
-class Uses(NamedTuple):
+class PlannedBookings(NamedTuple):
     """Bookings in the form that the LP needs. Each occupies the periods `first` to `last` − 1."""
 
     first: Ints
@@ -30,8 +30,8 @@ class Uses(NamedTuple):
     rate: Floats  #: the reward per unit and period, so that a clipped booking earns its share
     amount: Floats
 
-    def take(self, rows: Ints) -> "Uses":
-        return Uses._make([column[rows] for column in self])
+    def take(self, rows: Ints) -> "PlannedBookings":
+        return PlannedBookings._make([column[rows] for column in self])
 
 
 def margin_for(known: Bookings, since: float) -> int:
@@ -82,7 +82,9 @@ class WindowLP:
         self.pools, self._highest_price = Pools(problem), problem.calendar.highest_price
         self._last_prices = np.zeros((len(problem.resources), _KEPT_PRICES))
 
-    def solve(self, uses: Uses, pool: int, window: range, stock: Floats) -> tuple[Floats, Floats]:
+    def solve(
+        self, uses: PlannedBookings, pool: int, window: range, stock: Floats
+    ) -> tuple[Floats, Floats]:
         """Solve for a pool's group, given its stock [pools, periods] and the clipped bookings.
 
         Returns the amount that each booking takes with each option [bookings, p], and the prices.
@@ -100,7 +102,7 @@ class WindowLP:
         return taken if options == 1 else widened(taken, options), prices[None]
 
     def _solve_with_upgrades(
-        self, uses: Uses, reward: Floats, members: Ints, stock: Floats
+        self, uses: PlannedBookings, reward: Floats, members: Ints, stock: Floats
     ) -> tuple[Floats, Floats]:
         choices = self.pools.choices[uses.pool]
         taken = np.zeros(choices.shape)

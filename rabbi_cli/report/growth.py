@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rabbi_cli.plotting.study import Study, groups
-from rabbi_cli.results.growth import LEAST_HORIZONS, Growth, curve_of, growth_of, log_log_slope
+from rabbi_cli.results.growth import MIN_HORIZONS, Growth, curve_of, growth_of, log_log_slope
 from rabbi_cli.results.statistics import Estimate
 
 
@@ -30,13 +30,13 @@ def regret_growths(study: Study) -> list[RegretGrowth]:
 
 
 def _along(study: Study, episodes: pd.DataFrame, dimension: str) -> list[RegretGrowth]:
-    if episodes[dimension].nunique() < LEAST_HORIZONS:
+    if episodes[dimension].nunique() < MIN_HORIZONS:
         return []
     found, others = [], [name for name in study.dimensions if name != dimension]
     for place, rows in groups(episodes, [*others, "policy"]):
         points = rows.drop_duplicates(dimension).set_index(dimension, drop=False)
         # Two points with one horizon differ in something else, so they aren't on one curve.
-        if len(points) < LEAST_HORIZONS or not points["horizon"].is_unique:
+        if len(points) < MIN_HORIZONS or not points["horizon"].is_unique:
             continue
         points = points.sort_values("horizon")
         regrets = rows.pivot(index="episode", columns=dimension, values="regret")[points.index]

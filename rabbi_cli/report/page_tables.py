@@ -38,7 +38,7 @@ def standings(study: Study, ranking: Ranking) -> PageTable:
 def summary(study: Study, ranking: Ranking) -> PageTable | None:
     if ranking.summary.empty:
         return None
-    keys = study.varying_but("instance")
+    keys = study.varying_except("instance")
     rows = [
         [
             *(shown(row[key]) for key in (*keys, "policy")),
@@ -90,7 +90,7 @@ def growth(study: Study, found: list[RegretGrowth]) -> PageTable | None:
             ORDER_NAMES.get(g.growth.order, g.growth.order),
             ", ".join(ORDER_NAMES[order] for order in g.growth.faster),
             f"{g.growth.since:,.0f} to {g.longest:,}" if g.growth.since > 0 else "",
-            readable(g.growth.most_rise, 2),
+            readable(g.growth.max_rise, 2),
             interval(*g.ends, 3),
             with_margin(g.slope.value, g.slope.high),
         ]

@@ -25,12 +25,12 @@ def headline(study: Study, ranking: Ranking) -> str:
     unfinished = "" if study.run["complete"] else "The run is not complete. "
     if not study.policies:
         return f"{unfinished}There are no results yet."
-    if study.earning_cells.empty:
+    if study.cells_with_ratio.empty:
         return f"{unfinished}The hindsight optimum is 0, so there was nothing to earn."
     share = _share(study, ranking)
     if len(study.policies) == 1:
         return f"{unfinished}{ranking.best} is the only policy, and earns {share}."
-    if not study.earning_cells.duplicated(study.dimensions).any():
+    if not study.cells_with_ratio.duplicated(study.dimensions).any():
         return f"{unfinished}No two policies ran on the same case, so none can be called the best."
     best = f"The best policy is {ranking.best}, with {share}."
     return f"{unfinished}{best} {_rivals(study, ranking)}."
@@ -58,15 +58,14 @@ def _rivals(study: Study, ranking: Ranking) -> str:
     rivals = standings["may_be_best"].iloc[1:].loc[lambda count: count > 0]
     if rivals.empty:
         complete = (study.regret.groupby(study.dimensions).size() == len(study.policies)).all()
-        each = (
-            " in each case" * (ranking.cases > 1) if complete else " in the cases that both ran on"
-        )
-        return f"{start}every other policy earns less{each}"
+        if not complete:
+            return f"{start}every other policy earns less in the cases that both ran on"
+        return f"{start}every other policy earns less{' in each case' if ranking.cases > 1 else ''}"
     if ranking.cases == 1:
         return f"{start}{joined(list(rivals.index))} may be as good"
     own = standings["may_be_best"].iloc[0]
-    others = (f"{policy} in {count}" for policy, count in rivals.items())
-    counts = joined([f"{ranking.best} in {own} of {ranking.cases} cases", *others])
+    others = (f"{policy} (in {count})" for policy, count in rivals.items())
+    counts = joined([f"{ranking.best} (in {own} of {ranking.cases} cases)", *others])
     return f"{start}the policies that may be best are {counts}"
 
 
@@ -87,7 +86,7 @@ def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
     parts = [f"{phrase} for {joined(policies)}" for phrase, policies in policies_with.items()]
     span = f"from {min(g.shortest for g in found):,} to {max(g.longest for g in found):,}"
     text = f"As the horizon T goes {span}, regret {'. It '.join(parts)}."
-    rises = [g.growth.most_rise for g in found if g.growth.order == "constant"]
+    rises = [g.growth.max_rise for g in found if g.growth.order == "constant"]
     if any(rises):
         most = readable(max(rises), 2)
         text += f" Where it is about constant, noise could hide a rise of up to {most}."

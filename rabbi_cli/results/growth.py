@@ -20,7 +20,7 @@ ORDERS: dict[str, Callable[[Floats], Floats]] = {
 }
 UNCLEAR = "unclear"
 #: The minimum number of horizons for a fit. Every growing curve can fit two points exactly.
-LEAST_HORIZONS = 3
+MIN_HORIZONS = 3
 #: Every mean is given an error of at least this share of the largest, so that exact data can be
 #: fitted.
 _RESOLUTION = 1e-7
@@ -47,7 +47,7 @@ class Growth(NamedTuple):
     #: The shortest horizon that was fitted.
     since: float = math.nan
     #: The upper confidence limit for the mean's rise from that horizon to the longest.
-    most_rise: float = math.nan
+    max_rise: float = math.nan
     #: 1 or −1 if the mean clearly rises or falls over that range, and otherwise 0. If the order is
     #: unclear, this refers to the last two horizons.
     direction: int = 0
@@ -75,7 +75,7 @@ def growth_of(curve: Curve, confidence: float) -> Growth:
         return Growth(UNCLEAR)
     # Half of the error probability goes to choosing too fast an order, and half to the rise.
     level = (1 - confidence) / 2
-    for first in range(len(curve.means) - LEAST_HORIZONS + 1):
+    for first in range(len(curve.means) - MIN_HORIZONS + 1):
         part = curve.at(np.arange(first, len(curve.means)))
         fits = {order: _fit(part, shape) for order, shape in ORDERS.items()}
         if math.isnan(fits["constant"].p_value):
@@ -136,7 +136,7 @@ def _regular_covariance(curve: Curve) -> Floats:
 
 def log_log_slope(curve: Curve, confidence: float) -> Estimate:
     """Fit the slope to the positive means by least squares, with a delta-method interval."""
-    if len((curve := curve.at(np.flatnonzero(curve.means > 0))).means) < LEAST_HORIZONS:
+    if len((curve := curve.at(np.flatnonzero(curve.means > 0))).means) < MIN_HORIZONS:
         return UNKNOWN
     x = np.log(curve.horizons) - np.log(curve.horizons).mean()
     weights = x / (x**2).sum()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rabbi_cli.results.folder import read_run
 from rabbi_cli.results.results import FILES, TABLE_FILES
-from rabbi_cli.results.store import HIDDEN, Store
+from rabbi_cli.results.store import STORE_FOLDER, Store
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder
 
@@ -21,19 +21,19 @@ def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
     from filelock import FileLock, Timeout
 
     _check_safe_to_write(folder)
-    make_folder(folder / HIDDEN)
-    lock = FileLock(folder / HIDDEN / "lock")
+    make_folder(folder / STORE_FOLDER)
+    lock = FileLock(folder / STORE_FOLDER / "lock")
     try:
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(f"{folder}: another run is writing to this folder") from None
     try:
         if fresh:
-            shutil.rmtree(folder / HIDDEN / "tasks", ignore_errors=True)
-        make_folder(folder / HIDDEN / "tasks")
+            shutil.rmtree(folder / STORE_FOLDER / "tasks", ignore_errors=True)
+        make_folder(folder / STORE_FOLDER / "tasks")
         for pattern in (
             *(f".{name}.*.draft" for name in (*FILES, *TABLE_FILES)),
-            f"{HIDDEN}/tasks/.*.draft",
+            f"{STORE_FOLDER}/tasks/.*.draft",
         ):
             for draft in folder.glob(pattern):
                 draft.unlink(missing_ok=True)
@@ -44,8 +44,8 @@ def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
 
 def _check_safe_to_write(folder: Path) -> None:
     """A run must not overwrite a user's own files, such as the spec that `rabbi import` wrote."""
-    if (folder / "run.json").exists() and not (folder / HIDDEN).exists():
+    if (folder / "run.json").exists() and not (folder / STORE_FOLDER).exists():
         read_run(folder)
-    elif not (folder / HIDDEN).exists():
+    elif not (folder / STORE_FOLDER).exists():
         for path in filter(Path.exists, (folder / name for name in FILES)):
             raise InputError(f"{path}: a run would overwrite this file; choose another --out")

@@ -34,7 +34,7 @@ class SharedNoise(NamedTuple):
 
 
 def mean(values: Floats, sampling: Sampling) -> Estimate:
-    return around(float(values.mean()), values, sampling)
+    return interval_around(float(values.mean()), values, sampling)
 
 
 def ratio(top: Floats, bottom: Floats, sampling: Sampling) -> Estimate:
@@ -42,10 +42,10 @@ def ratio(top: Floats, bottom: Floats, sampling: Sampling) -> Estimate:
     if not bottom.any():
         return UNKNOWN
     value = float(top.mean() / bottom.mean())
-    return around(value, (top - value * bottom) / bottom.mean(), sampling)
+    return interval_around(value, (top - value * bottom) / bottom.mean(), sampling)
 
 
-def around(value: float, influences: Floats, sampling: Sampling) -> Estimate:
+def interval_around(value: float, influences: Floats, sampling: Sampling) -> Estimate:
     """Return Student's t interval for an estimate whose error is the mean of `influences`."""
     margin = margin_of(influences, sampling)
     return Estimate(value, value - margin, value + margin)

@@ -17,7 +17,7 @@ from rabbi_cli.results.sums import Arrays, is_summed, terms, total
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import replace_files
 
-HIDDEN = ".rabbi"
+STORE_FOLDER = ".rabbi"
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile)
 
 
@@ -31,7 +31,7 @@ class Store:
         self.folder = folder
         self._parts: dict[str, dict[range, Arrays]] = defaultdict(dict)
         self._unread: dict[str, list[Path]] = defaultdict(list)
-        for path in () if folder is None else (folder / HIDDEN / "tasks").glob("*.npz"):
+        for path in () if folder is None else (folder / STORE_FOLDER / "tasks").glob("*.npz"):
             self._unread[path.name.partition("_")[0]].append(path)
 
     def missing(self, key: str, wanted: Collection[range]) -> list[range]:
@@ -88,7 +88,7 @@ class Store:
 
     def _path(self, key: str, episodes: range) -> Path:
         assert self.folder is not None
-        return self.folder / HIDDEN / "tasks" / f"{key}_{episodes.start}.npz"
+        return self.folder / STORE_FOLDER / "tasks" / f"{key}_{episodes.start}.npz"
 
     def _overlapping(self, key: str, episodes: range) -> list[tuple[range, Arrays]]:
         return [

@@ -16,7 +16,7 @@ def summary_of(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:
 
     `every_episode` includes the baseline's rows, even if the study leaves that policy out.
     """
-    regret = study.earning_cells
+    regret = study.cells_with_ratio
     if study.regret["instance"].nunique() < 2 or regret.empty:
         return pd.DataFrame()
     episodes = _with_gains(study, every_episode)
@@ -45,7 +45,7 @@ def cases_across_instances(
     """
     others = study.summary_dimensions
     by_case = episodes.groupby(others)
-    for case, cells in groups(study.earning_cells, others):
+    for case, cells in groups(study.cells_with_ratio, others):
         case_episodes = by_case.get_group(tuple(case.values()))
         yield case, cells, case_episodes[case_episodes["instance"].isin(cells["instance"])]
 

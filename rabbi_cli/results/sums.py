@@ -15,7 +15,7 @@ from rabbi_cli.model.arrays import Floats
 Arrays = dict[str, NDArray[Any]]
 #: A job stores up to this many numbers episode by episode, so that a small run can be repeated with
 #: fewer episodes without simulating any again.
-_MOST_BY_EPISODE = 2**15
+_MAX_BY_EPISODE = 2**15
 #: The number of leading bits of each term that are summed exactly, for up to 2²¹ terms.
 _EXACT_BITS = 32
 _SUMMED = "sum_of_"
@@ -24,7 +24,7 @@ _SUMMED = "sum_of_"
 def compacted(arrays: Arrays, episodes: range) -> Arrays:
     """Return the arrays, which have an entry per episode, or only their sums for a large job."""
     width = sum(array[0].size for array in arrays.values())
-    if max(-episodes.start, episodes.stop) * width <= _MOST_BY_EPISODE:
+    if max(-episodes.start, episodes.stop) * width <= _MAX_BY_EPISODE:
         return arrays
     return {_SUMMED + name: _sum_in_two_parts(array) for name, array in arrays.items()}
 

@@ -18,7 +18,7 @@ from rabbi_cli.support.columns import (
     TEXTS,
     column_name,
 )
-from rabbi_cli.support.tolerances import LEAST_REWARD
+from rabbi_cli.support.tolerances import MIN_REWARD
 
 #: Later digits depend on the order of a sum, or on a solver's path.
 _STABLE_DIGITS = 12
@@ -63,7 +63,7 @@ def significant(values: Floats) -> Floats:
 
 def difference(first: Floats, second: Floats) -> Floats:
     """Return first − second, to the precision of `significant`: 0.3 − (0.1 + 0.2) is 0."""
-    size = np.maximum(np.maximum(np.abs(first), np.abs(second)), LEAST_REWARD)
+    size = np.maximum(np.maximum(np.abs(first), np.abs(second)), MIN_REWARD)
     grain = 10.0 ** (np.floor(np.log10(size)) + 1 - _STABLE_DIGITS)
     grains = np.rint((first - second) / grain)
     return np.where(np.abs(grains) > 1, grains, 0) * grain

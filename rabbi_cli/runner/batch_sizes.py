@@ -59,7 +59,7 @@ class BatchSizer:
         target_size = min(self._target / self.episode_seconds, _MAX_GROWTH * size)
         self._size = max(self._size, int(target_size), 2 * size * improved)
 
-    def gave_up(self, size: int, seconds: float) -> None:
+    def task_abandoned(self, size: int, seconds: float) -> None:
         self.episode_seconds = seconds / size
         self._size = max(1, int(self._target / self.episode_seconds))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.bookings import NOWHERE
+from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.runner.jobs import PolicyJob
 from rabbi_cli.simulation.backtest import decisions
 
@@ -15,15 +15,15 @@ _TEXTS = ("id", "time", "start", "end")
 def calendar_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
     """Yield a header and a row per backtested request. Rejected and cancelled ones earn nothing."""
     log = job.setting.bookings
-    played = np.flatnonzero(log.played(episode))
-    rows, requests = log.rows.take(played), log.bookings.take(played)
+    backtested = np.flatnonzero(log.backtested(episode))
+    rows, requests = log.rows.take(backtested), log.bookings.take(backtested)
     names = log.problem.resources if log.calendar.pooled else ("accept",)
     yield [*_TEXTS, "quantity", "option", "reward"]
     for *texts, quantity, reward, (pool, _) in zip(
         *map(rows.texts, _TEXTS),
         requests.quantity.tolist(),
-        (requests.reward * requests.kept).tolist(),
+        (requests.reward * requests.uncancelled).tolist(),
         decisions(job.setting, job.policy, episode, job.traces),
         strict=True,
     ):
-        yield [*texts, quantity, *(("reject", 0.0) if pool == NOWHERE else (names[pool], reward))]
+        yield [*texts, quantity, *(("reject", 0.0) if pool == NO_POOL else (names[pool], reward))]

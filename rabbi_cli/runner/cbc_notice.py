@@ -34,11 +34,11 @@ class CbcNotice:
         self._solving: dict[PolicyJob, Sequence[range]] = {}
 
     def before_round(
-        self, work: Mapping[Job, Sequence[range]], executor: Executor, held_back: float
+        self, work: Mapping[Job, Sequence[range]], executor: Executor, deferred_share: float
     ) -> None:
         """If CBC needs a process for each decision, time a few decisions before any task starts.
 
-        `held_back` is the work of later rounds, as a share of the work of this round.
+        `deferred_share` is the work of later rounds, as a share of the work of this round.
         """
         self._solving = {
             job: spans
@@ -58,12 +58,12 @@ class CbcNotice:
         )
         if self._shown or sum(job.steps * episodes[job] for job in slow) < _MIN_DECISIONS:
             return
-        share = 1 / min(executor.most_slots(), sum(episodes.values()))
+        share = 1 / min(executor.max_slots(), sum(episodes.values()))
         if any(job.steps and job not in slow for job in work):
             kinds = sorted({f"`{job.policy.kind}`" for job in slow})
             subject = f"{joined(kinds)} alone"
         else:
-            subject, share = "This run", share * (1 + held_back)
+            subject, share = "This run", share * (1 + deferred_share)
         with suppress(*_FAILURES):
             self._advance_estimate = seconds_on("cbc", slow)
             if (seconds := share * self._advance_estimate) > _SLOW_BEFORE_RUN:

@@ -9,7 +9,7 @@ from rabbi_cli.model.requests import REJECT, Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import EpisodeError, InfeasibleActionError, SpecError
 from rabbi_cli.support.user_code import ObjectCode
@@ -151,7 +151,7 @@ def _actions(
 
     actions: _Actions = [[] for _ in episodes]
     started = _Restarting(start) if restart else start()
-    for requests, _, outcome in play(setting.environment(episodes), started):
+    for requests, _, outcome in simulate(setting.environment(episodes), started):
         taken = setting.problem.dynamics.action_form.options(outcome.action)
         for index, period, options in zip(
             requests.batch_index, requests.period, taken, strict=True

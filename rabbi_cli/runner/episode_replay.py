@@ -9,7 +9,7 @@ from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.runner.jobs import PolicyJob
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.scores import named_scores
 
 
@@ -20,7 +20,7 @@ def episode_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
     try:
         with job.policy.running():
             started = job.policy.start(setting.context(episodes, job.traces, explain=True))
-            for requests, decision, outcome in play(setting.environment(episodes), started):
+            for requests, decision, outcome in simulate(setting.environment(episodes), started):
                 if requests.number[0] < len(rows):
                     # A request that is decided again, after a probe, still has one row.
                     rows[-1][3] += float(outcome.reward[0])

@@ -53,7 +53,7 @@ class Cell:
 
     @property
     def tuning_episodes(self) -> range:
-        first = self.setting.past.first_with_traces(self.traces)
+        first = self.setting.history_source.first_with_traces(self.traces)
         return self.setting.arrivals.tuning_episodes(first)
 
     def skip_reason(self) -> str | None:
@@ -119,7 +119,7 @@ def refuse_import_settings(spec: Spec) -> None:
 
 
 def _missing_history(cell: Cell) -> str | None:
-    return cell.setting.past.missing_traces() if cell.traces_used else None
+    return cell.setting.history_source.missing_traces() if cell.traces_used else None
 
 
 def _cells(spec: Spec) -> Iterator[Cell]:
@@ -131,7 +131,7 @@ def _cells(spec: Spec) -> Iterator[Cell]:
 
 
 def check_episodes(spec: Spec, cell: Cell) -> None:
-    first = cell.setting.past.first_with_traces(cell.traces_used)
+    first = cell.setting.history_source.first_with_traces(cell.traces_used)
     try:
         cell.setting.arrivals.check_warmup(cell.traces, first)
     except SpecError as invalid:
@@ -146,7 +146,7 @@ def check_solver(spec: Spec) -> None:
 
 def check_tuning(spec: Spec, cell: Cell) -> None:
     if cell.entry.tuned and not cell.tuning_episodes:
-        first = cell.setting.past.first_with_traces(cell.traces)
+        first = cell.setting.history_source.first_with_traces(cell.traces)
         missing = cell.setting.arrivals.missing_tuning(first)
         cause = f"{cell.entry.label} is tuned on {missing.cause}"
         raise spec.error(cause, "arrivals", *missing.keys)

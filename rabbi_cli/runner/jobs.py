@@ -17,10 +17,10 @@ from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.results.sums import Arrays, compacted
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.hashing import content_hash
-from rabbi_cli.simulation.episodes import play, totals
+from rabbi_cli.simulation.episodes import simulate, totals
 from rabbi_cli.simulation.hindsight import fluid, hindsight
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.simulation.stock_record import MOST_TIMES
+from rabbi_cli.simulation.stock_record import MAX_RECORDED_PERIODS
 
 #: The memory for each per-request value, including the temporary memory for drawing it.
 _VALUE_BYTES = 24
@@ -98,7 +98,7 @@ class PolicyJob(Job):
             stock, types = environment.record_stock(), len(problem.types)
             counts = environment.episodes.counts(types)
             control_variate = benchmark_lp(problem, setting.solver).control_variate(counts)
-            transitions = play(environment, policy)
+            transitions = simulate(environment, policy)
             if stopwatch is not None:
                 transitions = stopwatch.watch(transitions, self.steps)
             sums = totals(transitions, len(episodes), types, control_variate)
@@ -134,6 +134,6 @@ class PolicyJob(Job):
         size = setting.cell_size(self.traces)
         history += sample_bytes(size) * (not size.exact)
         working = 1.5 * self.policy.memory(size).per_episode
-        record = 32 * MOST_TIMES * (len(setting.problem.capacity) + 1)
+        record = 32 * MAX_RECORDED_PERIODS * (len(setting.problem.capacity) + 1)
         working += plan_bytes(setting.problem)
         return super().episode_bytes() + (history + drawing) * bool(self.traces) + working + record

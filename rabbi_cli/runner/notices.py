@@ -27,7 +27,11 @@ def _unused_lines(spec: Spec) -> list[str]:
     for variant in spec.variants:
         problem = next(iter(variant.settings.values())).problem
         for label, policy in zip(variant.entries, variant.experiment.policies, strict=True):
-            given = [key for key in policy.unused(problem) if key in policy.given() | policy.tune]
+            given = [
+                key
+                for key in policy.unused_parameters(problem)
+                if key in policy.given_parameters() | policy.tune
+            ]
             lines += [
                 f"warning: `{key}` of {label} has no effect on this problem." for key in given
             ]
@@ -51,7 +55,7 @@ def _source_lines(spec: Spec) -> list[str]:
     return list(dict.fromkeys(lines))
 
 
-def refusal_lines(cells: Iterable[Cell]) -> list[str]:
+def nothing_served_lines(cells: Iterable[Cell]) -> list[str]:
     """One line for each policy that served nothing in some cells."""
     groups: dict[str, list[Cell]] = {}
     for cell in cells:

@@ -17,12 +17,12 @@ class Progress:
     def __init__(self, callback: ProgressCallback, notice: CbcNotice) -> None:
         self._callback, self._notice = callback, notice
         self._schedulers: list[Scheduler] = []
-        self._held_back = self._next_estimate = 0.0
+        self._deferred_share = self._next_estimate = 0.0
 
-    def start_round(self, scheduler: Scheduler, held_back: float) -> None:
-        """`held_back` is the work of later rounds, as a share of the work of this round."""
+    def start_round(self, scheduler: Scheduler, deferred_share: float) -> None:
+        """`deferred_share` is the work of later rounds, as a share of the work of this round."""
         self._schedulers.append(scheduler)
-        self._held_back = held_back
+        self._deferred_share = deferred_share
 
     def update(self) -> None:
         if time.monotonic() < self._next_estimate:
@@ -30,6 +30,6 @@ class Progress:
         self._next_estimate, current = time.monotonic() + _ESTIMATE_SECONDS, self._schedulers[-1]
         done = sum(scheduler.seconds_done for scheduler in self._schedulers)
         left = current.seconds_left(guess=True)
-        later = self._held_back * (current.seconds_done + left)
+        later = self._deferred_share * (current.seconds_done + left)
         self._callback(done, done + left + later + self._notice.seconds_unmeasured(current))
         self._notice.update(current)

@@ -14,13 +14,11 @@ from rabbi_cli.runner.cbc_notice import CbcNotice
 from rabbi_cli.runner.collect import collect_results
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.executors.registry import open_executor
-from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Grid, check_solver, make_grid
-from rabbi_cli.runner.notices import grid_lines, refusal_lines, scaling_lines
+from rabbi_cli.runner.notices import grid_lines, nothing_served_lines, scaling_lines
 from rabbi_cli.runner.progress import Progress, ProgressCallback
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
-from rabbi_cli.support.errors import Failure
 from rabbi_cli.support.log import notify
 
 #: How often the tables of an unfinished run are written.
@@ -92,7 +90,7 @@ def run_grid(
         except BaseException:
             checkpoint()
             raise
-        for line in refusal_lines(filter(workload.refuses_all, grid.cells)):
+        for line in nothing_served_lines(filter(workload.rejects_all, grid.cells)):
             notify(line)
         return publish()
 
@@ -107,16 +105,13 @@ def _work(
     """Do the missing work in at most two rounds. The second runs the cells that were tuned."""
     progress = Progress(on_progress, notice := CbcNotice())
     while work := workload.missing():
-        notice.before_round(work, executor, held_back := workload.share_held_back())
+        notice.before_round(work, executor, deferred_share := workload.deferred_share())
         scheduler = Scheduler(work, executor)
         checkpoint()
         next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
-        progress.start_round(scheduler, held_back)
+        progress.start_round(scheduler, deferred_share)
         for task, result in scheduler.results():
-            if isinstance(result, Failure):
-                raise run_error(spec, workload.cell_of[task.job.key], task, result)
-            if result is not None:
-                workload.store.put(task.job.key, task.episodes, result)
+            workload.record(spec, task, result)
             progress.update()
             if time.monotonic() > next_checkpoint:
                 checkpoint()

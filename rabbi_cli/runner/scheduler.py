@@ -80,7 +80,7 @@ class Scheduler:
         backlog, size = self._backlogs[task.job], len(task.episodes)
         if isinstance(result, TooSlowError):
             seconds = result.seconds
-            backlog.sizer.gave_up(size, seconds)
+            backlog.sizer.task_abandoned(size, seconds)
             backlog.spans.appendleft(task.episodes)
         else:
             backlog.sizer.finished(size, seconds := float(result["seconds"].sum()))

@@ -10,12 +10,11 @@ from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.results.store import Store
 from rabbi_cli.runner.executors.inline import InlineExecutor
-from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, check_solver, check_tuning
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.errors import Failure, InputError, unknown
+from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.log import warn
 
 
@@ -64,10 +63,7 @@ def tuned_policy(spec: Spec, cell: Cell) -> PolicySpec:
     workload = Workload([cell], Store(None))
     scheduler = Scheduler(workload.missing(only_tuning=True), InlineExecutor())
     for task, result in scheduler.results():
-        if isinstance(result, Failure):
-            raise run_error(spec, cell, task, result)
-        if result is not None:
-            workload.store.put(task.job.key, task.episodes, result)
+        workload.record(spec, task, result)
     return cell.entry.candidates[workload.choice(cell) or ""]
 
 

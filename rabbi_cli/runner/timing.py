@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from rabbi_cli.runner.jobs import PolicyJob
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.solvers.protocol import SolverName
 
 #: The number of samples to time, and the seconds to spend on each.
@@ -64,7 +64,7 @@ def _request_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
     # A time-indexed LP shrinks as the episode goes on, and has its mean size halfway through.
     simulated = online.second_halves() if setting.problem.reusable else online
     policy = job.policy.start(setting.context(episodes, job.traces))
-    transitions = play(setting.environment(episodes, simulated), policy)
+    transitions = simulate(setting.environment(episodes, simulated), policy)
     next(transitions, None)
     set_up, decisions = time.perf_counter(), 0
     for requests, _, _ in transitions:

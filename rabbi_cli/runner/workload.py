@@ -6,15 +6,20 @@ from functools import cache
 
 import numpy as np
 
+from rabbi_cli.experiment.load import Spec
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.results.details import stock_rows, type_rows
 from rabbi_cli.results.store import Store
+from rabbi_cli.results.sums import Arrays
 from rabbi_cli.results.tables import CellResult, difference, significant
+from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.job_kinds import job_kinds
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob
+from rabbi_cli.runner.tasks import Task
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.simulation.stock_record import recorded_periods
+from rabbi_cli.support.errors import Failure
 
 Need = tuple[Job, range]
 
@@ -28,6 +33,13 @@ class Workload:
         self.cell_of: dict[str, Cell] = {}
         self._fluid, self._hindsight = cache(FluidJob), cache(_hindsight_job)
         self._policy = cache(_policy_job)
+
+    def record(self, spec: Spec, task: Task, result: Arrays | Failure | None) -> None:
+        """Store a task's result, or raise the error that describes its failure."""
+        if isinstance(result, Failure):
+            raise run_error(spec, self.cell_of[task.job.key], task, result)
+        if result is not None:
+            self.store.put(task.job.key, task.episodes, result)
 
     def missing(self, only_tuning: bool = False) -> dict[Job, list[range]]:
         """For each job, the episodes that can be computed now and aren't in the store yet."""
@@ -58,7 +70,7 @@ class Workload:
         means = significant(np.array(list(rewards))).tolist()
         return dict(zip(cell.entry.candidates, means, strict=True))
 
-    def share_held_back(self) -> float:
+    def deferred_share(self) -> float:
         """The number of requests that wait for tuning, as a share of those that can run now."""
         waiting = (cell for cell in self.cells if self.choice(cell) is None)
         later = sum(len(cell.variant.episodes) * cell.setting.max_requests for cell in waiting)
@@ -72,7 +84,7 @@ class Workload:
         needs = [*self._tuning(cell), (self._chosen(cell), cell.variant.episodes)]
         return float(sum(self._column(*need, "seconds").sum() for need in needs))
 
-    def refuses_all(self, cell: Cell) -> bool:
+    def rejects_all(self, cell: Cell) -> bool:
         """Whether a finished cell's policy served nothing although there was something to earn."""
         served = self._column(self._chosen(cell), cell.variant.episodes, "served")
         hindsight = self._column(self._hindsight(cell.setting), cell.variant.episodes, "hindsight")

@@ -5,25 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.bookings import NOWHERE
+from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.calendar_hindsight import best_allocation
 from rabbi_cli.simulation.earnings import Allocation, WeeklyTotals
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.setting import Setting
 
 
 def decisions(
     setting: Setting, spec: PolicySpec, episode: int, traces: float
 ) -> Iterator[tuple[int, bool]]:
-    """Yield each backtested request's assigned pool (or NOWHERE), and whether there was room."""
+    """Yield each backtested request's assigned pool (or NO_POOL), and whether there was room."""
     environment, context = setting.calendar(episode, traces)
-    environment.schedule(setting.bookings.bookings, setting.bookings.played(episode))
+    environment.schedule(setting.bookings.bookings, setting.bookings.backtested(episode))
     with spec.running():
-        for requests, _, outcome in play(environment, spec.start(context)):
+        for requests, _, outcome in simulate(environment, spec.start(context)):
             assert requests.interval is not None
-            pool = NOWHERE if outcome.action[0] == REJECT else int(outcome.resource_index[0, 0])
+            pool = NO_POOL if outcome.action[0] == REJECT else int(outcome.resource_index[0, 0])
             yield pool, bool(requests.interval.fits.any())
 
 
@@ -33,12 +33,12 @@ def policy_figures(
     """Return a policy's totals. Those named `refused` count only requests never cancelled."""
     weeks = WeeklyTotals(setting.bookings, episode)
     pool, had_room = np.array(list(decisions(setting, spec, episode, traces)), np.int64).T
-    requests, accepted = weeks.requests, pool != NOWHERE
-    stays, refused = accepted & requests.kept, ~accepted & requests.kept
+    requests, accepted = weeks.requests, pool != NO_POOL
+    stays, refused = accepted & requests.uncancelled, ~accepted & requests.uncancelled
     served = Allocation(np.flatnonzero(stays), pool[stays], np.ones(stays.sum()))
     return weeks.earnings(served) | {
         "served": weeks.sums(accepted),
-        "cancelled": weeks.sums(accepted & ~requests.kept),
+        "cancelled": weeks.sums(accepted & ~requests.uncancelled),
         "upgraded": weeks.sums(stays & (pool != requests.pool)),
         "refused": weeks.sums(refused),
         "refused_full": weeks.sums(refused & (had_room == 0)),
@@ -57,14 +57,14 @@ def benchmark_figures(setting: Setting, episode: int) -> dict[str, Floats]:
     For the actual bookings, every request in the log counts as served.
     """
     weeks = WeeklyTotals(setting.bookings, episode)
-    requests, kept = weeks.requests, np.flatnonzero(weeks.requests.kept)
+    requests, kept = weeks.requests, np.flatnonzero(weeks.requests.uncancelled)
     best = best_allocation(setting, requests.take(kept))
     hindsight = weeks.earnings(best._replace(booking=kept[best.booking]))
     logged = Allocation(kept, requests.pool[kept], np.ones(len(kept)))
     return {f"hindsight_{name}": values for name, values in hindsight.items()} | {
         "hindsight": hindsight["reward"],
         "requests": weeks.sums(np.ones(requests.size)),
-        "log_reward": weeks.sums(requests.kept * requests.reward),
-        "log_use": weeks.use(requests.kept),
+        "log_reward": weeks.sums(requests.uncancelled * requests.reward),
+        "log_use": weeks.use(requests.uncancelled),
         "log_occupied": weeks.peaks_by_date(weeks.loads(logged)),
     }

@@ -9,7 +9,7 @@ import numpy as np
 
 from rabbi_cli.model.arrays import BATCH_OF_ONE, Bools, Floats
 from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.interval_inventory import IntervalInventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
@@ -41,12 +41,16 @@ class CalendarEnvironment(Environment):
         self._waiting = None
         self.schedule(Bookings.empty(), np.zeros(0, bool))
 
-    def schedule(self, log: Bookings, played: Bools) -> None:
-        """Set the future rows. `step` presents those marked in `played`, and records the others."""
-        self._log, self._backtested, self._position = log, iter(np.flatnonzero(played).tolist()), 0
-        self._has_backtest = bool(played.any())
+    def schedule(self, log: Bookings, backtested: Bools) -> None:
+        """Set the future rows. `step` presents the `backtested` ones, and records the others."""
+        self._log, self._backtested, self._position = (
+            log,
+            iter(np.flatnonzero(backtested).tolist()),
+            0,
+        )
+        self._has_backtest = bool(backtested.any())
         #: The index in the history of each row of the log, once it has been added.
-        self.indices = np.full(log.size, NOWHERE)
+        self.indices = np.full(log.size, NO_POOL)
 
     def add_types(self, problem: Problem) -> None:
         assert problem.calendar is not None
@@ -81,7 +85,7 @@ class CalendarEnvironment(Environment):
         return outcome
 
     def cancel(self, index: int, time: float) -> None:
-        if not (row := self.history.row(index)).kept[0]:
+        if not (row := self.history.row(index)).uncancelled[0]:
             return
         self.history.cancel(index, time)
         self.hold(row, -1)
@@ -90,14 +94,14 @@ class CalendarEnvironment(Environment):
     def replace(self, index: int, row: Bookings) -> None:
         """Change a row, except its booking and cancellation times. The new row needn't fit."""
         earlier = self.history.row(index)
-        if earlier.kept[0]:
+        if earlier.uncancelled[0]:
             self.hold(earlier, -1)
             self.hold(row, 1)
         self.history.replace(index, row._replace(time=earlier.time, cancelled=earlier.cancelled))
 
     def hold(self, row: Bookings, sign: int) -> None:
         """Take a row's stock (`sign` = 1), or release it (`sign` = −1)."""
-        if (pool := int(row.held[0])) != NOWHERE:
+        if (pool := int(row.held[0])) != NO_POOL:
             start, end, quantity = float(row.start[0]), float(row.end[0]), float(row.quantity[0])
             self.inventory.take(pool, start, end, sign * quantity)
 
@@ -126,9 +130,9 @@ class CalendarEnvironment(Environment):
         rows = self._log.take(span := slice(self._position, stop))
         first, self._position = self.history.add(rows), stop
         self.indices[span] = first + np.arange(rows.size)
-        for offset in np.flatnonzero(~rows.kept).tolist():
+        for offset in np.flatnonzero(~rows.uncancelled).tolist():
             heapq.heappush(self._pending_cancellations, (rows.cancelled[offset], first + offset))
-        held = rows.take(rows.held != NOWHERE)
+        held = rows.take(rows.held != NO_POOL)
         uses = (column.tolist() for column in (held.held, held.start, held.end, held.quantity))
         for use in zip(*uses, strict=True):
             self.inventory.take(*use)
@@ -162,7 +166,7 @@ class CalendarEnvironment(Environment):
 
     def _take(self, requests: Requests, outcome: Outcome) -> None:
         action = int(outcome.action[0])
-        pool = np.array([NOWHERE]) if action == REJECT else outcome.resource_index[0]
+        pool = np.array([NO_POOL]) if action == REJECT else outcome.resource_index[0]
         self.hold(row := self._row._replace(held=pool), 1)
         number, number_in_period = int(requests.number[0]), int(requests.number_in_period[0])
         self._number, self._number_in_period = number + 1, number_in_period + 1

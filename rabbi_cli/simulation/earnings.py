@@ -26,9 +26,9 @@ class WeeklyTotals:
 
     def __init__(self, log: BookingLog, episode: int) -> None:
         self._calendar, self._capacity = log.calendar, log.problem.capacity
-        self.requests = log.bookings.take(played := log.played(episode))
+        self.requests = log.bookings.take(backtested := log.backtested(episode))
         self._mondays, self._types = log.mondays(episode), len(log.problem.types)
-        self._week = self._week_of(log.start_clock[played])
+        self._week = self._week_of(log.start_clock[backtested])
 
     def sums(self, values: Floats | Bools) -> Floats:
         """Sum a value for each request by week, giving [weeks]."""

@@ -31,7 +31,7 @@ class Totals(NamedTuple):
     reward_by_type: Floats  #: [B, n]
 
 
-def play(environment: Environment, policy: Policy) -> Iterator[Transition]:
+def simulate(environment: Environment, policy: Policy) -> Iterator[Transition]:
     requests = environment.reset()
     while requests is not None:
         decision = decision_of(policy.decide(requests))

@@ -6,7 +6,11 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.demand import Demand
-from rabbi_cli.model.own_values import distinct_requests, with_a_type_each, with_logged_rewards
+from rabbi_cli.model.per_request_values import (
+    distinct_requests,
+    with_logged_rewards,
+    with_type_per_request,
+)
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.stratified import stratified_values
 from rabbi_cli.model.traces import Traces
@@ -36,7 +40,7 @@ def fluid(setting: Setting) -> float:
             return np.nan
         if any(problem.own_values):
             types, shares, values = stratified_values(problem)
-            problem, counts = with_a_type_each(problem, types, values), counts[types] * shares
+            problem, counts = with_type_per_request(problem, types, values), counts[types] * shares
         return float(benchmark_lp(problem, setting.solver).values(counts[None])[0])
     too_large = timed_nonzeros(problem, problem.horizon * len(problem.types)) > _MAX_FLUID_NONZEROS
     if too_large or any(problem.own_values):
@@ -53,7 +57,7 @@ def _one_episode(setting: Setting, online: Traces, batch_index: int) -> float:
         return 0.0
     if (values := with_logged_rewards(problem, episode)).any():
         _, number, firsts = distinct_requests(types, values)
-        problem, types = with_a_type_each(problem, types[firsts], values.take(firsts)), number
+        problem, types = with_type_per_request(problem, types[firsts], values.take(firsts)), number
     demand = Demand.merged(episode.periods * setting.problem.reusable, types, np.ones(len(types)))
     try:
         return _optimum(setting, problem, demand, integral=setting.benchmark == "integer")

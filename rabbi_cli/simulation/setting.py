@@ -11,7 +11,7 @@ from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.arrivals.source import EpisodeSource, no_guarantee
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.history import History
-from rabbi_cli.model.own_values import with_drawn_values
+from rabbi_cli.model.per_request_values import with_drawn_values
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.stratified import rows_per_type
 from rabbi_cli.model.streams import Role, Streams
@@ -30,7 +30,7 @@ class Setting:
     problem: Problem
     arrivals: EpisodeSource
     #: Where the traces come from: `arrivals`, unless the spec has a `history`.
-    past: EpisodeSource
+    history_source: EpisodeSource
     seed: int
     scale: int
     solver: SolverName
@@ -84,12 +84,15 @@ class Setting:
 
     def history(self, episodes: Sequence[int], traces: float) -> History:
         streams = self._streams(episodes, Role.HISTORY)
-        history = self.past.history(self.problem, episodes, traces, streams)
+        history = self.history_source.history(self.problem, episodes, traces, streams)
         return history.for_problem(self.problem, self._streams(episodes, Role.PAST_VALUES))
 
     def find_episode(self, label: str, reported: range, traces: float) -> int:
         """Return the episode with this label. Raises InputError if it is too early for traces."""
-        episode, first = self.arrivals.find(label, reported), self.past.first_with_traces(traces)
+        episode, first = (
+            self.arrivals.find(label, reported),
+            self.history_source.first_with_traces(traces),
+        )
         if 0 <= episode < first:
             raise InputError(f"{label} is too early in the log to have enough traces before it")
         return episode
@@ -99,10 +102,10 @@ class Setting:
         return self.arrivals.max_requests(self.problem.horizon)
 
     def history_requests(self, traces: float) -> float:
-        return self.past.history_requests(self.problem.horizon, traces)
+        return self.history_source.history_requests(self.problem.horizon, traces)
 
     def cell_size(self, traces: float) -> CellSize:
-        problem, exact = self.problem, self.past.is_exact(traces)
+        problem, exact = self.problem, self.history_source.is_exact(traces)
         pairs = problem.horizon * len(problem.types)
         return CellSize(
             problem=problem,
@@ -110,7 +113,8 @@ class Setting:
             demand_entries=pairs if exact else min(pairs, self.history_requests(traces)),
             exact=exact,
             multiple_per_period=any(
-                source.multiple_per_period(problem.horizon) for source in (self.arrivals, self.past)
+                source.multiple_per_period(problem.horizon)
+                for source in (self.arrivals, self.history_source)
             ),
             quarters=self.arrivals.quarters(problem.horizon),
             sample_size=self._sample_size(traces),
@@ -120,9 +124,9 @@ class Setting:
         problem = self.problem
         if not any(problem.own_values) or not traces:
             return 0
-        if not self.past.is_exact(traces):
+        if not self.history_source.is_exact(traces):
             return self.history_requests(traces) + len(problem.types)
-        given = self.past.expected_sample_size(problem.horizon)
+        given = self.history_source.expected_sample_size(problem.horizon)
         return given or len(problem.types) * rows_per_type(problem)
 
     def guarantee(self) -> str:
@@ -137,7 +141,7 @@ class Setting:
             )
         if self.problem.dynamics.customers:
             return no_guarantee("the paper doesn't cover customers who may refuse an offer")
-        if self.past is not self.arrivals:
+        if self.history_source is not self.arrivals:
             return no_guarantee("the history comes from a different model than the episodes")
         return self.arrivals.guarantee(self.problem.horizon)
 

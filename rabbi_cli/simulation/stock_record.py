@@ -8,14 +8,14 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
 
 #: The maximum number of periods that are recorded, which is enough for a smooth curve.
-MOST_TIMES = 26
+MAX_RECORDED_PERIODS = 26
 #: A reading at nearly every step would slow a cheap policy, so short horizons get fewer.
 _SHORT_HORIZON, _FEWER_TIMES = 100, 11
 
 
 def recorded_periods(horizon: int) -> Ints:
     """Return evenly spaced periods from 0 to the horizon, which means the end of the episode."""
-    times = min(horizon + 1, _FEWER_TIMES) if horizon < _SHORT_HORIZON else MOST_TIMES
+    times = min(horizon + 1, _FEWER_TIMES) if horizon < _SHORT_HORIZON else MAX_RECORDED_PERIODS
     return np.linspace(0, horizon, times).round().astype(np.int64)
 
 

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.customers import Customers, LogitSegments, PostedPrice
-from rabbi_cli.solvers.offer_arrays import MOST_TABULATED, Assortments, Scratch
+from rabbi_cli.solvers.offer_arrays import MAX_TABULATED, Assortments, Scratch
 
 #: The maximum number of products in a group of several segments, whose search can take exponential
 #: time.
-MOST_SEARCHED = 60
+MAX_SEARCHED = 60
 #: The maximum number of entries in all the tables together, which is 80 MB.
 _MAX_TABLE_ENTRIES = 10**7
 
@@ -67,18 +67,22 @@ def search_terms(customers: Customers) -> float:
     # A table is read eight entries at a time. A search visits about a node for each product.
     searched = 4 * products * segments * np.where(segments > 1, products, 1)
     before = np.append(0, np.cumsum(np.where(entries > 0, entries / 8, searched)))
-    return float(np.diff(before[arrays.first_group]).max(initial=arrays.sale_chances.shape[1]))
+    return float(
+        np.diff(before[arrays.first_group]).max(initial=arrays.sale_probabilities.shape[1])
+    )
 
 
 def _arrays(customers: Customers) -> Assortments:
     none, no_rows = np.zeros(0, np.int64), np.zeros((0, 0))
     if isinstance(customers, PostedPrice):
         starts, empty = np.zeros((1, 3), np.int64), np.zeros(0)
-        chances, first_group = (
-            customers.chances.copy(),
-            np.zeros(len(customers.chances) + 1, np.int64),
+        probabilities, first_group = (
+            customers.probabilities.copy(),
+            np.zeros(len(customers.probabilities) + 1, np.int64),
         )
-        return Assortments(chances, first_group, starts, none, none, none, empty, no_rows, empty)
+        return Assortments(
+            probabilities, first_group, starts, none, none, none, empty, no_rows, empty
+        )
     assert isinstance(customers, LogitSegments)
     by_type = [groups_of(customers, type) for type in range(len(customers.shares))]
     groups = [(type, group) for type, type_groups in enumerate(by_type) for group in type_groups]
@@ -88,7 +92,7 @@ def _arrays(customers: Customers) -> Assortments:
         tables.append(_table(customers, type, group) if room > 0 else np.zeros(0))
         room -= len(tables[-1])
     return Assortments(
-        sale_chances=no_rows,
+        sale_probabilities=no_rows,
         first_group=offsets(list(map(len, by_type))),
         starts=np.column_stack([offsets(list(map(len, x))) for x in (products, segments, tables)]),
         products=np.concatenate([none, *products]),
@@ -107,7 +111,7 @@ def _twins(customers: LogitSegments, group: Group) -> Ints:
 
 def _table(customers: LogitSegments, type: int, group: Group) -> Floats:
     size = len(group.products)
-    if size > MOST_TABULATED:
+    if size > MAX_TABULATED:
         return np.zeros(0)
     offers = np.zeros((2**size, customers.weights.shape[1]), bool)
     offers[:, group.products] = np.arange(2**size)[:, None] >> np.arange(size) & 1

@@ -43,8 +43,8 @@ def best_offer(
     """Return the best offer's expected margin, and fill in its purchase `probabilities`."""
     for option in range(len(probabilities)):
         probabilities[option] = 0.0
-    if len(customers.sale_chances):
-        _best_price(customers.sale_chances, type, margins, probabilities)
+    if len(customers.sale_probabilities):
+        _best_price(customers.sale_probabilities, type, margins, probabilities)
     else:
         for group in range(customers.first_group[type], customers.first_group[type + 1]):
             if customers.starts[group + 1, 2] > customers.starts[group, 2]:
@@ -58,12 +58,14 @@ def best_offer(
 
 
 @inlined
-def _best_price(sale_chances: Floats, type: int, margins: Floats, probabilities: Floats) -> None:
+def _best_price(
+    sale_probabilities: Floats, type: int, margins: Floats, probabilities: Floats
+) -> None:
     best, highest = 0, 0.0
     for option in range(len(margins)):
-        if sale_chances[type, option] * margins[option] > highest:
-            best, highest = option, sale_chances[type, option] * margins[option]
-    probabilities[best] = sale_chances[type, best] if highest > 0 else 0.0
+        if sale_probabilities[type, option] * margins[option] > highest:
+            best, highest = option, sale_probabilities[type, option] * margins[option]
+    probabilities[best] = sale_probabilities[type, best] if highest > 0 else 0.0
 
 
 @inlined

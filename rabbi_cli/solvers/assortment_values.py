@@ -20,9 +20,9 @@ def best_values(
         tabulated &= customers.starts[group + 1, 2] > customers.starts[group, 2]
     for i in range(len(values)):
         values[i] = 0.0
-    if len(customers.sale_chances):
+    if len(customers.sale_probabilities):
         for option in range(len(margins)):
-            probability, row = customers.sale_chances[type, option], margins[option]
+            probability, row = customers.sale_probabilities[type, option], margins[option]
             for i in range(len(values)):
                 values[i] = probability * row[i] if probability * row[i] > values[i] else values[i]
     elif tabulated:

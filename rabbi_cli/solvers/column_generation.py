@@ -38,7 +38,7 @@ class _Basis(NamedTuple):
     counts: Floats  #: y
     rewards: Floats
     uses: Floats  #: [slots, d]
-    chances: Floats  #: [slots, p] the probability of selling each option
+    probabilities: Floats  #: [slots, p] the probability of selling each option
     inverse: Floats  #: [d, d] the inverse of the non-key columns, each minus its type's key
     prices: Floats  #: [d]
     direction: Floats  #: [slots] how each count falls as the entering column rises
@@ -73,7 +73,7 @@ def _solve_each(
         for slot in range(n + d if len(out.counts) else 0):
             out.types[row, slot], out.counts[row, slot] = basis.types[slot], basis.counts[slot]
             for option in range(p):
-                out.chances[row, slot, option] = basis.chances[slot, option]
+                out.probabilities[row, slot, option] = basis.probabilities[slot, option]
 
 
 @inlined
@@ -105,7 +105,9 @@ def _solve(
         for type in range(n):
             if demand[type] > 0:
                 _margins(products, type, basis.prices, stock, margins)
-                value = best_offer(customers, type, margins, basis.chances[_ENTERING], scratch)
+                value = best_offer(
+                    customers, type, margins, basis.probabilities[_ENTERING], scratch
+                )
                 bound += demand[type] * value
                 _set_entering_column(products, type, basis)
                 improved |= not last and _improves(basis) and _pivot(basis)
@@ -119,8 +121,8 @@ def _clear(basis: _Basis, slot: int, type: int) -> None:
     basis.types[slot], basis.rewards[slot] = type, 0.0
     for i in range(basis.uses.shape[1]):
         basis.uses[slot, i] = 0.0
-    for option in range(basis.chances.shape[1]):
-        basis.chances[slot, option] = 0.0
+    for option in range(basis.probabilities.shape[1]):
+        basis.probabilities[slot, option] = 0.0
 
 
 @helper
@@ -147,7 +149,7 @@ def _set_entering_column(products: Products, type: int, basis: _Basis) -> None:
     for i in range(len(basis.prices)):
         basis.uses[_ENTERING, i] = 0.0
     for option in range(rewards.shape[1]):
-        probability = basis.chances[_ENTERING, option]
+        probability = basis.probabilities[_ENTERING, option]
         if probability > 0:
             basis.rewards[_ENTERING] += probability * rewards[type, option]
             for term in range(amounts.shape[2]):
@@ -255,15 +257,18 @@ def _in_basis(basis: _Basis, slot: int) -> None:
 
 @helper
 def _swap(basis: _Basis, a: int, b: int) -> None:
-    types, counts, rewards, uses, chances, _, _, direction, _ = basis
+    types, counts, rewards, uses, probabilities, _, _, direction, _ = basis
     types[a], types[b] = types[b], types[a]
     counts[a], counts[b] = counts[b], counts[a]
     rewards[a], rewards[b] = rewards[b], rewards[a]
     direction[a], direction[b] = direction[b], direction[a]
     for i in range(uses.shape[1]):
         uses[a, i], uses[b, i] = uses[b, i], uses[a, i]
-    for option in range(chances.shape[1]):
-        chances[a, option], chances[b, option] = chances[b, option], chances[a, option]
+    for option in range(probabilities.shape[1]):
+        probabilities[a, option], probabilities[b, option] = (
+            probabilities[b, option],
+            probabilities[a, option],
+        )
 
 
 @helper

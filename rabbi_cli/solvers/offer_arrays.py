@@ -10,7 +10,7 @@ from rabbi_cli.model.problem import Problem
 #: The type of a basis slot that holds a resource's slack.
 SLACK = -1
 #: A group with up to this many products has all its offers in a table. Others are searched.
-MOST_TABULATED = 7
+MAX_TABULATED = 7
 #: The number of states whose margins fit in the processor's cache.
 STATES_AT_A_TIME = 256
 
@@ -23,7 +23,7 @@ class Assortments(NamedTuple):
     `segments` and `shares`, and in `tables`.
     """
 
-    sale_chances: Floats  #: [n, p] the purchase probability at each price; empty for choice
+    sale_probabilities: Floats  #: [n, p] the purchase probability at each price; empty for choice
     first_group: Ints  #: [n + 1]
     starts: Ints  #: [groups + 1, 3]
     products: Ints
@@ -46,7 +46,7 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, width: int) -> "Scratch":
-        shapes = (2, width), 2**MOST_TABULATED, (2, width), (2, STATES_AT_A_TIME)
+        shapes = (2, width), 2**MAX_TABULATED, (2, width), (2, STATES_AT_A_TIME)
         return cls(np.zeros((6, width), np.int64), *map(np.zeros, shapes))
 
 
@@ -69,4 +69,4 @@ class OfferSolution(NamedTuple):
     prices: Floats  #: [B, d]
     types: Ints  #: [B, slots]
     counts: Floats  #: [B, slots] how often the offer is made
-    chances: Floats  #: [B, slots, p] purchase probabilities, positive for the offered options
+    probabilities: Floats  #: [B, slots, p] purchase probabilities, positive for the offered options

@@ -16,7 +16,7 @@ from rabbi_cli.solvers.protocol import (
     SolverName,
     suits_dense,
 )
-from rabbi_cli.solvers.scaling import is_huge, scale_rows, within_reach
+from rabbi_cli.solvers.scaling import capped_rhs, is_huge, scale_rows
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import FEASIBILITY
 
@@ -46,7 +46,7 @@ class ScaledSolver:
             self._solver = Highs(objective, self._matrix)
 
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
-        rhs = within_reach(rhs * self._scale if self._is_scaled else rhs, self._matrix, upper)
+        rhs = capped_rhs(rhs * self._scale if self._is_scaled else rhs, self._matrix, upper)
         x, duals = self._solver.solve(rhs, upper, warm_start_ids)
         return Solution(x, duals * self._scale if self._is_scaled else duals)
 
@@ -93,7 +93,7 @@ class ScaledEpisodeSolver:
             matrices = (self._matrices[index] for index in batch_index)
             columns = map(request.take, range(len(rhs)))
             lps = zip(rhs[:, None], matrices, upper[:, None], columns, strict=True)
-            rhs = np.concatenate([within_reach(*lp) for lp in lps])
+            rhs = np.concatenate([capped_rhs(*lp) for lp in lps])
         return self._solver.solve(rhs, upper, batch_index, request).x
 
     def __deepcopy__(self, memo: object) -> "ScaledEpisodeSolver":
@@ -117,7 +117,7 @@ def solve_integral(
 ) -> Floats:
     """Solve the integer program to proven optimality. Raises TimeLimitError after `seconds`."""
     scale, matrix = scale_rows(matrix)
-    rhs = within_reach(rhs[None] * scale, matrix, upper[None])[0]
+    rhs = capped_rhs(rhs[None] * scale, matrix, upper[None])[0]
     if name == "cbc":
         from rabbi_cli.solvers.cbc import call_cbc
 

@@ -23,7 +23,7 @@ def is_huge(rhs: Floats) -> bool:
     return bool(rhs.max(initial=0) >= _HUGE_RHS)
 
 
-def within_reach(
+def capped_rhs(
     rhs: Floats, matrix: sparse.csc_array, upper: Floats, request: RequestColumns | None = None
 ) -> Floats:
     """Reduce a huge right-hand side to a smaller one that still can't be binding.

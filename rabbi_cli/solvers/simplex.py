@@ -26,7 +26,7 @@ class Simplex:
             cost[k, :fixed], dense[k, :, :fixed] = objective, matrix.toarray()
         dense[:, :, -rows:] = np.eye(rows)
         self._programs = Program(cost, dense, COST_ROUNDING * np.abs(cost).max(axis=1))
-        self._reserve = SeparateSolvers("highs", programs)
+        self._fallback = SeparateSolvers("highs", programs)
         self._work = Work(
             upper=np.full(columns, HUGE),
             row=np.empty(columns),
@@ -60,7 +60,7 @@ class Simplex:
         solve_batch(self._programs, self._bases, batch, self._work)
         if not certified.all():
             rows = np.flatnonzero(~certified)
-            x[rows], duals[rows] = self._reserve.solve(
+            x[rows], duals[rows] = self._fallback.solve(
                 rhs[rows], upper[rows], slots[rows] % len(self._programs.cost), request.take(rows)
             )
         return Solution(x, duals)

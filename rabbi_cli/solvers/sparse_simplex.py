@@ -34,7 +34,7 @@ class SparseSimplex:
         (count, columns), rows = self._programs.cost.shape, programs[0].matrix.shape[0]
         self._bases = _new_bases(count, rows, columns, self._programs.columns.values.shape[1])
         self._work = _new_work(rows, columns)
-        self._reserve, self._failed = SeparateSolvers("highs", programs), np.zeros(count, bool)
+        self._fallback, self._failed = SeparateSolvers("highs", programs), np.zeros(count, bool)
 
     def solve(
         self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
@@ -50,7 +50,7 @@ class SparseSimplex:
         if not certified.all():
             rows = np.flatnonzero(~certified)
             self._failed[batch_index[rows]] = True
-            x[rows], duals[rows] = self._reserve.solve(
+            x[rows], duals[rows] = self._fallback.solve(
                 rhs[rows], upper[rows], batch_index[rows], request.take(rows)
             )
         return Solution(x, duals)

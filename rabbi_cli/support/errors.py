@@ -90,12 +90,18 @@ def under_keys(*keys: str | int) -> Iterator[None]:
         raise
 
 
+def nearest_name(name: str, known: Iterable[str]) -> str | None:
+    """Return the known name that `name` is probably a misspelling of, if there is one."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    matches = get_close_matches(name.casefold(), folded, n=1)
+    return folded[matches[0]] if matches else None
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Describe an unknown name. Suggest the closest known name, or else list the known names."""
     names = list(known)
-    folded = {candidate.casefold(): candidate for candidate in names}
     shown = str(name)[:200]
-    if nearest := get_close_matches(shown.casefold(), folded, n=1):
-        return f"unknown {what} {shown!r}; did you mean {folded[nearest[0]]!r}?"
+    if (nearest := nearest_name(shown, names)) is not None:
+        return f"unknown {what} {shown!r}; did you mean {nearest!r}?"
     listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     return f"unknown {what} {shown!r}" + (f"; choose from: {listed}" if names else "")

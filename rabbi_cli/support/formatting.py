@@ -15,13 +15,18 @@ def format_number(number: float) -> str:
     return "" if math.isnan(number) else f"{number + 0.0:.{SIGNIFICANT_DIGITS}g}"
 
 
+def format_logged_number(number: float) -> str:
+    """Format a number for a cleaned log: 15 digits keep the input, without floating-point noise."""
+    return f"{number:.15g}"
+
+
 def rounded(number: float) -> float | int:
     """Round a number as `format_number` does, for use in JSON."""
     value = float(format_number(number))
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 
-def cell_text(value: object) -> str:
+def value_text(value: object) -> str:
     """Convert a typed value from a workbook or from JSON to the equivalent text."""
     if isinstance(value, bool):
         return str(value).lower()

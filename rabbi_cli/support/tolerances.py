@@ -9,7 +9,7 @@ ROUNDING = 1e-9
 #: The minimum denominator, so that 0/0 is 0.
 TINY = 1e-100
 #: Rewards below this can't be scaled up without an overflow.
-LEAST_REWARD = 1e-200
+MIN_REWARD = 1e-200
 #: A result is treated as 0 if it is below this share of the numbers that it was computed from.
 NEGLIGIBLE = 1e-12
 

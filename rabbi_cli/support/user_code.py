@@ -21,7 +21,7 @@ from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.pickling import pickled
 from rabbi_cli.support.source_files import source_files
 from rabbi_cli.support.source_importer import importer_for
-from rabbi_cli.support.user_errors import users_traceback
+from rabbi_cli.support.user_errors import user_traceback
 
 
 class Code(ABC):
@@ -137,7 +137,7 @@ def load_code(reference: object, folder: Path | None) -> Code:
     except SpecError as invalid:
         raise ValueError(invalid.cause) from None
     except (Exception, SystemExit) as error:
-        raise ValueError(f"importing it failed:\n{users_traceback(error)}") from None
+        raise ValueError(f"importing it failed:\n{user_traceback(error)}") from None
     return code
 
 

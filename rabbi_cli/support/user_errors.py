@@ -18,14 +18,14 @@ def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords:
     except EpisodeError:
         raise
     except (Exception, SystemExit) as error:
-        raise EpisodeError(batch_index, users_traceback(error)) from None
+        raise EpisodeError(batch_index, user_traceback(error)) from None
 
 
-def users_traceback(error: BaseException) -> str:
-    return "".join(traceback.format_exception(type(error), error, users_frames(error))).rstrip()
+def user_traceback(error: BaseException) -> str:
+    return "".join(traceback.format_exception(type(error), error, user_frames(error))).rstrip()
 
 
-def users_frames(error: BaseException) -> TracebackType | None:
+def user_frames(error: BaseException) -> TracebackType | None:
     """The traceback, starting at the first frame that is in the user's code."""
     frames, ours = error.__traceback__, (_PACKAGE, "<frozen", importlib.__file__)
     while frames and frames.tb_frame.f_code.co_filename.startswith(ours):

@@ -9,7 +9,7 @@ from typing import Any
 
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.user_code import Code
-from rabbi_cli.support.user_errors import users_frames
+from rabbi_cli.support.user_errors import user_frames
 
 
 def check_signature(code: Code, arguments: list[str], params: Mapping[str, Any]) -> None:
@@ -46,7 +46,7 @@ def check_repeats(code: Code, same: bool) -> None:
 
 def _error_location(error: BaseException) -> str:
     """Name the last line that ran in the function's own file."""
-    if not (frames := traceback.extract_tb(users_frames(error))):
+    if not (frames := traceback.extract_tb(user_frames(error))):
         return ""
     last = [frame for frame in frames if frame.filename == frames[0].filename][-1]
     return f" ({Path(last.filename).name}, line {last.lineno})"

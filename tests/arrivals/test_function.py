@@ -147,8 +147,8 @@ def changing(rng, horizon):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        (arrivals(lambda rng, horizon: None), "<lambda> returned None, and not a mapping"),
-        (arrivals(lambda rng, horizon: [(0, 1)]), "returned a list, and not a mapping"),
+        (arrivals(lambda rng, horizon: None), "<lambda> returned None instead of a mapping"),
+        (arrivals(lambda rng, horizon: [(0, 1)]), "returned a list instead of a mapping"),
         (arrivals(lambda rng, horizon: {"period": [0]}), "returned no column `type`"),
         (arrivals(lambda rng: {}), r"can't be called as function\(rng, horizon, \*\*params\)"),
         (arrivals(rising, shar=1), r"params: rising can't be called .* 'shar'"),
@@ -158,14 +158,14 @@ def changing(rng, horizon):
         (returning(rewards=1), "an unknown column 'rewards'; did you mean 'reward'"),
         (returning(period=[0, 24, 1]), "24 in row 1 of `period`, which must be a whole number"),
         (returning(period=[0, 1.5, 1]), "1.5 in row 1 of `period`, which must be a whole number"),
-        (returning(period=3), "one number as `period`"),
+        (returning(period=3), "a single number as `period`"),
         (returning(type=[0, 1, -1]), "-1 in row 2 of `type`, which must be .* from 0 to 2"),
         (returning(type=["a", "b", "c"]), "`type` that doesn't hold numbers: .* by its index"),
         (returning(reward=[1, 2]), "3 rows of `period`, but 2 of `reward`"),
         (returning(reward=[1, np.nan, 2]), "nan in row 1 of `reward`, which must be a finite"),
         (returning(reward=[1, None, 2]), "`reward` that doesn't hold numbers"),
         (returning(reward=[1, -2, 2]), "-2 in row 1 of `reward`, which must be at least 0"),
-        (returning(uses=[[1, 2]] * 3), r"`uses` of the shape \(3, 2\); it needs one number"),
+        (returning(uses=[[1, 2]] * 3), r"`uses` with shape \(3, 2\); it needs one number"),
         (returning(uses=[[1], [1, 2], [1]]), "`uses` whose rows differ in length"),
         (returning(duration=[1, 0, 2]), "0 in row 1 of `duration`, which must be above 0"),
     ],
@@ -180,10 +180,16 @@ def test_a_function_that_fails_or_returns_something_malformed_is_named(given, me
     [
         (
             spec(PROBING, arrivals=returning(reward=1)),
-            "values for each request, but those of a probing",
+            "per-request values, but a probing",
         ),
-        (spec(arrivals=returning(reward=1), history=IID), "history: it must give the same of"),
-        (spec(PACKING | {"rewards": [1, -1, 1]}, arrivals=returning(duration=1)), "don't go with"),
+        (
+            spec(arrivals=returning(reward=1), history=IID),
+            "history: must provide the same kinds of",
+        ),
+        (
+            spec(PACKING | {"rewards": [1, -1, 1]}, arrivals=returning(duration=1)),
+            "can't be combined with",
+        ),
     ],
 )
 def test_values_that_do_not_suit_the_rest_of_the_spec_are_an_error(given, message):

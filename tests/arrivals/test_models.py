@@ -47,8 +47,8 @@ def grid_of(arrivals, count=4000):
 )
 def test_expected_and_drawn_requests_follow_the_formula(arrivals, wanted):
     model = model_of(arrivals)
-    np.testing.assert_allclose(model.chances(24, range(24)), wanted, atol=1e-12)
-    np.testing.assert_allclose(model.chances(24, range(5, 18)), wanted[5:18], atol=1e-12)
+    np.testing.assert_allclose(model.rates(24, range(24)), wanted, atol=1e-12)
+    np.testing.assert_allclose(model.rates(24, range(5, 18)), wanted[5:18], atol=1e-12)
     frequencies = (grid_of(arrivals)[:, :, None] == np.arange(3)).mean(axis=0)
     np.testing.assert_allclose(frequencies, wanted, atol=0.035)
     np.testing.assert_array_equal(grid_of(arrivals, 3), grid_of(arrivals)[:3])
@@ -114,7 +114,10 @@ def test_a_mixture_may_have_poisson_components():
 @pytest.mark.parametrize(
     ("arrivals", "message"),
     [
-        ({"kind": "permutation", "counts": [20, 5, 0]}, "counts: they add up to 25, but the hor"),
+        (
+            {"kind": "permutation", "counts": [20, 5, 0]},
+            "counts: the counts sum to 25, but the hor",
+        ),
         ({"kind": "permutation", "counts": [1.5, 1, 1]}, r"counts\[0\]: expected a whole number"),
         ({"kind": "poisson", "rates": [1, 2]}, "rates: needs one entry for each type"),
         ({"kind": "poisson", "rates": [[1, 2, 3], [1]]}, r"rates\[1\]: needs one entry for each"),

@@ -83,7 +83,10 @@ def test_setting_a_key_that_the_generator_replaces_is_an_error_with_a_remedy():
             r"for instance 0, <lambda> raised ZeroDivisionError: .*line",
         ),
         (generating(lambda rng: make(default_rng())), "<lambda> returned different values for the"),
-        (generating(lambda rng: None), "<lambda> returned None, and not a mapping with `problem`"),
+        (
+            generating(lambda rng: None),
+            "<lambda> returned None instead of a mapping with `problem`",
+        ),
         (generating(lambda rng: {"problems": {}}), "returned an unknown key 'problems'; did you"),
         (
             generating(lambda rng: {"problem": {"capacity": -1}}),
@@ -94,7 +97,7 @@ def test_setting_a_key_that_the_generator_replaces_is_an_error_with_a_remedy():
         (generating(params={"mots": 1}), r"generate\.params: make can't be called .* 'mots'"),
         (generating("absent.py:make"), r"generate\.function: .*absent\.py"),
         (generating(count=0), r"generate\.count: must be greater"),
-        (generating(count=10**9), r"generate\.count: the grid has room for 10,000 instances only"),
+        (generating(count=10**9), r"generate\.count: the grid has room for only 10,000 instances"),
         (generating(instances={"a": None}), "either `instances` or `generate`, not both"),
     ],
 )

@@ -78,7 +78,7 @@ def test_set_reaches_any_key_and_narrows_a_sweep(tmp_path):
         ("problem.horizn=3", "--set problem.horizn=3: problem.horizn: .*'horizon'"),
         ("episodes", "expected KEY=VALUE"),
         ("episodes.x=1", "has no key"),
-        ("policies.7.ties=1", "no entry of a list of 2"),
+        ("policies.7.ties=1", "no entry in a list of 2"),
     ]:
         with pytest.raises(InputError, match=cause):
             load_spec(path, [setting])
@@ -106,13 +106,13 @@ def test_labels_and_the_default_baseline():
         (spec(SECRETARY | {"rewards": [1] * 20_001}), "20,001 types"),
         (spec(PACKING | {"capacity": [1] * 1001}), "1,001 resources"),
         (spec(sweep={"seed": range(101), "problem.capacity": range(100)}), "10,100 cells"),
-        (spec(MATCHING | {"resources": ["a", "a"]}), "'a' stands twice"),
+        (spec(MATCHING | {"resources": ["a", "a"]}), "'a' appears twice"),
         (spec(MATCHING | {"resources": ["a", "reject"]}), "can't be named `reject`"),
         (
             spec(PACKING | {"uses": [[1, 0], [0], [1, 1]]}),
             r"uses\[1\]: needs one entry for each resource",
         ),
-        (spec(helpers.PROBING, benchmark="integer"), "benchmark is an LP"),
+        (spec(helpers.PROBING, benchmark="integer"), "supports only `benchmark: lp`"),
         (spec(PACKING | {"scale_capacity": ["7"]}), "scale_capacity: unknown resource '7'"),
         (spec(time_limit=0), "time_limit: expected a number of seconds above 0"),
         (spec(arrivals=None), "arrivals: this key is missing"),
@@ -182,4 +182,4 @@ def test_scale_capacity_chooses_what_grows_and_its_absence_is_said(tmp_path, giv
     path = write_spec(tmp_path, MIXED | {"scale_capacity": given}, "greedy", scaling=3)
     assert load_spec(path).variants[0].settings[3].problem.capacity.tolist() == wanted
     for said in (rabbi("check", path).stdout, rabbi("run", path, "--workers", 1).stderr):
-        assert ("no capacity. Set `problem.scale_capacity`" in said) == (given is None)
+        assert ("not the capacities. Set `problem.scale_capacity`" in said) == (given is None)

@@ -69,12 +69,14 @@ def test_the_label_with_the_swept_value_still_names_the_policy_and_its_journal()
 def test_set_finds_a_policy_by_its_index_label_or_kind(policies, key):
     (variant,) = load_spec(spec(policies=policies), [f"policies.{key}.resolves=2"]).variants
     *others, last = variant.experiment.policies
-    assert last.resolves == 2 and all("resolves" not in other.given() for other in others)
+    assert last.resolves == 2 and all(
+        "resolves" not in other.given_parameters() for other in others
+    )
 
 
 def test_set_does_not_guess_between_policies_of_one_kind():
     policies = [{"kind": "dp", "label": label} for label in "ab"]
-    with pytest.raises(InputError, match="'dp' names several entries"):
+    with pytest.raises(InputError, match="'dp' matches several entries"):
         load_spec(spec(policies=policies), ["policies.dp.ties=random"])
 
 
@@ -103,7 +105,7 @@ def test_run_json_and_the_report_have_the_values_that_a_sweep_used(tmp_path):
     for text in (
         "way = a, 3 episodes, with gains over first come",
         "way = b, 3 episodes, with gains over mine",
-        "Hindsight: lp and integer",
+        "Benchmark: lp and integer",
         "<th>Baseline</th>",
     ):
         assert text in page

@@ -71,18 +71,21 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (SPEC + "episodes: 4", "a.yaml:12: the key 'episodes' stands twice, on line 1 and line 12"),
+        (
+            SPEC + "episodes: 4",
+            "a.yaml:12: the key 'episodes' appears twice, on line 1 and line 12",
+        ),
         (SPEC.replace("  horizon", "\thorizon"), "a.yaml:5: a tab in the indentation"),
         (SPEC.replace("6, 2]", "6, 2"), r"a.yaml:8: not valid YAML.*line 7"),
         (SPEC.replace("episodes: ", "episodes:\xa0"), "a.yaml:1: a no-break space"),
         (BOMB, "1,000,000 nodes"),
-        ("a: &a [*a]", "no finished anchor"),
+        ("a: &a [*a]", "doesn't refer to a complete anchor"),
         ("a: " + "[" * 100_000, "32 levels"),
         ("#" * 5_000_001, "5 MB"),
         ("a: !!python/object/apply:os.getcwd []", "isn't supported"),
         (SPEC + "---\n" + SPEC, "a second YAML document"),
         ("", "the file is empty"),
-        ("- 1", "a spec is a mapping"),
+        ("- 1", "a spec must be a mapping"),
         ("a: \0\0", "not a text file"),
     ],
     ids=range(13),
@@ -134,9 +137,9 @@ def test_bad_yaml_is_refused_with_its_place(text, message):
         (
             "solver: auto",
             "sweep: {reward: {1: {seed: 1}}}",
-            "a.yaml:2: sweep.reward: the tables have",
+            "a.yaml:2: sweep.reward: the result tables have",
         ),
-        ("solver: auto", "sweep: {seed: [1, 1]}", "a value stands twice"),
+        ("solver: auto", "sweep: {seed: [1, 1]}", "a value appears twice"),
         (
             "solver: auto",
             "instances:\n  a: {problem: {horizon: 0}}",
@@ -171,7 +174,7 @@ def test_bad_yaml_is_refused_with_its_place(text, message):
         (
             "iid\n  probabilities: [0.3, 0.3, 0.4]",
             "markov\n  probabilities: [[1, 0, 0], [1, 0, 0]]\n  transition: [[1, 0], [0, 1]]",
-            "no single stationary law",
+            "no unique stationary distribution",
         ),
     ],
 )

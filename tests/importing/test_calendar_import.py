@@ -108,7 +108,8 @@ def test_it_writes_exact_bookings_and_a_short_spec():
     said = imported(text, flags, "--from", "2024-05-20").stdout
     assert "2 requests kept, 1 of them cancelled" in said
     assert (
-        "quantity ≤ 0: 1 (first at line 4)" in said and "cancellation: 1 (first at line 5)" in said
+        "quantity ≤ 0: 1 (first at line 4)" in said
+        and "cancellation date: 1 (first at line 5)" in said
     )
     assert [list(row.values()) for row in written()] == [
         [
@@ -171,7 +172,7 @@ def test_the_default_lag_is_a_week_or_with_start_a_year_and_ids_are_lines():
 def test_a_short_log_or_a_loose_capacity_gets_advice_and_still_runs():
     said = imported(days(20), f"{USES} 1h --lag 30d").stderr
     assert "too short for a lag of 30d" in said and "such as --lag 7d" in said
-    assert "never binds" in said and "give a --capacity below the peak use of 1" in said
+    assert "enough for all the bookings." in said and "add those requests to the log" in said
     result = rabbi("run", "out/spec.yaml", "--workers", 1)
     assert "set a shorter `arrivals.lag`" in result.stderr and "greedy" in result.stdout
 
@@ -179,28 +180,31 @@ def test_a_short_log_or_a_loose_capacity_gets_advice_and_still_runs():
 def test_a_placeholder_in_the_cancellations_is_pointed_out():
     text = "start,end,gone / 2024-05-01,2024-05-02,1900-01-01 / 2024-05-02,2024-05-03,9999-12-31"
     said = imported(text, f"{USES} 1d --cancelled gone").stdout
-    assert "before they were made (cancelled at once): 1 (first at line 2)" in said
-    assert "after their use ended (they earn nothing): 1 (first at line 3)" in said
+    assert "before they were booked (treated as cancelled immediately): 1 (first at line 2)" in said
+    assert "after the booking ended (they earn nothing): 1 (first at line 3)" in said
 
 
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         ("--time start --period 1h", "a calendar needs --end or --duration, or else --start"),
-        (f"{USES} week", "--period: a calendar's period is at most 1d"),
-        (f"{USES} 1h --lag 4", "--lag: a calendar's lag needs its unit, as in 4d"),
+        (f"{USES} week", "--period: a calendar's period can be at most 1d"),
+        (f"{USES} 1h --lag 4", "--lag: a calendar's lag needs a unit, as in 4d"),
         (f"{USES} 1h --lag soon", "--lag: expected a length"),
-        (f"{USES} 1d --lag 36h", "--lag: with nights, it must be a whole number of days"),
+        (
+            f"{USES} 1d --lag 36h",
+            "--lag: on a calendar of nights, the lag must be a whole number of days",
+        ),
         (f"{USES} 1h --from May", "--from: expected a date"),
         (f"{USES} 1h --overbooking-cost -1", "--overbooking-cost: must be greater than or equal"),
-        (f"{USES} 1h --reward-step 2", "--reward-step: a calendar keeps exact rewards"),
-        (f"{USES} 1h --upgrade a=b", "--upgrade: it needs --resource"),
+        (f"{USES} 1h --reward-step 2", "--reward-step: requires --episode"),
+        (f"{USES} 1h --upgrade a=b", "--upgrade: requires --resource"),
         (f"{USES} 1h --resource pool --upgrade a", "--upgrade: expected FROM=TO"),
-        (f"{USES} 1h --resource pool --upgrade a=c", "needs --capacity c=N"),
+        (f"{USES} 1h --resource pool --upgrade a=c", "give --capacity c=N"),
         (f"{USES} 1h --resource pool --upgrade a=a", "can't be an upgrade of itself"),
         (f"{USES} 1h --id pool", "raw.csv:4: pool: 'a' is also the id of line 2"),
-        (f"{USES} 1h --episode day --id pool", "--id: it needs a calendar"),
-        (f"{USES} 1h --episode day --from 2024-05-01", "--from: it needs a calendar"),
+        (f"{USES} 1h --episode day --id pool", "--id: applies only to a calendar"),
+        (f"{USES} 1h --episode day --from 2024-05-01", "--from: applies only to a calendar"),
         (f"{USES} 1h --episode day --lag 7d", "--lag: with --episode, expected a number"),
     ],
 )
@@ -220,15 +224,15 @@ def test_a_users_own_bookings_file_is_not_overwritten():
 def test_an_import_with_episodes_says_how_much_use_crosses_their_edges():
     text = "start,end / 2024-05-06 20:00,2024-05-09 00:00 / 2024-05-07 09:00,2024-05-07 17:00"
     result = imported(text, f"{USES} 1h --episode day")
-    assert "crosses an episode's edge: 80.0%, in 1 request" in result.stdout
-    assert "leave out --episode" in result.stdout
-    assert "binds only across the edges" in result.stderr and "never binds" not in result.stderr
+    assert "past the end of its episode: 80.0%, in 1 request" in result.stdout
+    assert "import without --episode" in result.stdout
+    assert "exceeded only when" in result.stderr and "never exceeded" not in result.stderr
 
 
 def test_weeks_that_are_still_being_booked_are_pointed_out():
     rows = (f"2024-05-{day:02},2024-05-{day + 8:02},1,9" for day in range(1, 22))
     said = imported(" / ".join(["booked,start,nights,reward", *rows]), STAYS, "--lag", "1d").stderr
-    assert "starts after 2024-05-21" in said and "--set episodes=2." in said
+    assert "last request was made on 2024-05-21" in said and "--set episodes=2 " in said
 
 
 def test_an_upgrade_may_lead_to_a_pool_that_no_request_asks_for():
@@ -245,6 +249,6 @@ def test_advice_on_cancellations():
         flags = f"{STAYS} --cancelled gone"
         return imported(f"booked,start,nights,reward,gone{rows}", flags, status=status).stderr
 
-    assert "needs the date of a cancellation" in said(0, 1, status=2)
-    assert "one that cancels later can still" in said("2024-05-03", "")
-    assert "every played request was cancelled" in said("2024-05-03")
+    assert "needs the date of each cancellation" in said(0, 1, status=2)
+    assert "a booking that is later cancelled can still" in said("2024-05-03", "")
+    assert "every request in the backtest was cancelled" in said("2024-05-03")

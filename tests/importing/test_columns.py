@@ -122,7 +122,7 @@ def test_a_row_on_which_sql_fails_is_left_out_and_many_stop_the_import(where):
     assert "3 more rows" in imported(content + "2023,2,30\n" * 3, flags, 2).stderr
     result = imported(content, flags)
     assert "7 requests kept" in result.stdout and "raw:3: --column t: " in result.stderr
-    assert "unreadable in --column t: 1 (first at line 3)" in result.stdout
+    assert "an error in --column t: 1 (first at line 3)" in result.stdout
 
 
 TWINS = "at,mins,Mins\n2024-05-06 09:00,60,180\n"

@@ -128,24 +128,27 @@ def test_every_row_that_is_left_out_is_counted():
     )
     for line in (
         "8 rows read: 2 requests kept, 1 episode, 1 type",
-        "filtered by --where 'paid IS DISTINCT FROM 99': 1 (first at line 8)",
+        "don't match --where 'paid IS DISTINCT FROM 99': 1 (first at line 8)",
         "no date: 2 (first at line 6)",
         "end before they start: 1 (first at line 7)",
         "no reward: 1 (first at line 5)",
         "reward ≤ 0: 1 (first at line 4)",
         "repeat an earlier row (kept): 1 (first at line 3)",
         "Peak use: 2",
-        "known on arrival",
+        "known when it is made",
     ):
         assert line in result.stdout
-    assert "raw:9: from: 'Total' isn't a date; left out" in result.stderr
+    assert (
+        "raw:9: from: 'Total' isn't a date; rows that need such a value are left out"
+        in result.stderr
+    )
 
 
 def test_bookings_wrap_round_and_pools_have_their_own_capacity():
     content = "made,from,nights,room\n2016-03-01,2016-03-19,9,suite\n2014-01-01,2016-03-21,1,twin\n"
     flags = "--time made --start from --duration nights --resource room --episode week --period 1d"
     result = imported(content, f"{flags} --capacity 5 --capacity suite=1")
-    assert "of twin never binds" in result.stderr and "of suite never" not in result.stderr
+    assert "of twin is never exceeded" in result.stderr and "of suite is never" not in result.stderr
     assert [(r["episode"], r["period"]) for r in rows_of(requests())] == [
         ("2016-03-14", "351"),
         ("2016-03-21", "0"),
@@ -164,7 +167,7 @@ def test_bookings_wrap_round_and_pools_have_their_own_capacity():
         ("--column 'x=kind::INT'", "raw:2: --column x: .*'NA'"),
         ("--column 'x=1 +'", "--column x: Parser Error"),
         ("--column x", "--column: expected NAME=SQL"),
-        ("--where 'paid < 0'", "no row is left"),
+        ("--where 'paid < 0'", "no row matches"),
         ("""--column "x=(SELECT count(*) FROM read_text('raw'))" """, "disabled"),
         ("--period 7min", "--period: .*whole number of periods"),
         ("--episode month", "--episode: expected a length"),

@@ -150,7 +150,7 @@ def test_a_journal_knows_its_class_wherever_the_file_is():
         (source.replace("Mine", "Other"), "Other"),
         (source.replace("0", "None"), "Mine"),
     ]:
-        with pytest.raises(InputError, match="another class") as caught:
+        with pytest.raises(InputError, match="has changed since the journal was started") as caught:
             opened("mine.py", text, name)
     header = json.loads(Path("journal").read_text()) | {"code": str(caught.value).split('"')[-2]}
     Path("journal").write_text(json.dumps(header) + "\n")

@@ -101,7 +101,7 @@ def test_an_amendment_that_is_refused_keeps_the_old_booking():
     assert allocator.amend("b0", start=text(6), end=text(8), reward=250)["reward"] == 250
     assert allocator.decide(**line_of(Booking(1, 5, 6, 9))).option == "accept"
     allocator.release("b0")
-    for id, message in (("b0", "was refused or cancelled"), ("b9", "no request has the id")):
+    for id, message in (("b0", "was rejected or cancelled"), ("b9", "no request has the id")):
         with pytest.raises(InputError, match=message):
             allocator.amend(id, reward=1)
 
@@ -116,7 +116,7 @@ def test_an_amendment_that_takes_no_more_fits_an_oversold_night():
 @pytest.mark.parametrize("line", [{"release": "b0"}, {"amend": "b0", "reward": 5}])
 def test_a_mistyped_year_does_not_move_the_clock(line):
     allocator = Allocator(calendar([Booking(0, 5, 6, 9)], 1, "greedy"))
-    with pytest.raises(InputError, match="over a week after"):
+    with pytest.raises(InputError, match="more than a week after"):
         allocator.answer(line | {"time": text(366)})
     assert allocator.answer(line | {"time": text(1)})["option"] == "accept"
 
@@ -138,7 +138,7 @@ def test_an_id_belongs_to_one_booking():
     first = allocator.answer(line := line_of(Booking(1, 5, 6, 90), id=1))
     assert allocator.answer(line) == allocator.answer({"id": "1"}) == first
     for id in ("b0", 1):
-        with pytest.raises(InputError, match="whose end was another"):
+        with pytest.raises(InputError, match="with a different end"):
             allocator.answer(line | {"id": id, "end": text(9)})
     with pytest.raises(InputError, match="2024-05-11 is full"):
         allocator.answer(line | {"id": 2, "option": "accept"})
@@ -156,11 +156,11 @@ def test_a_logs_booking_that_its_own_pool_cannot_hold_keeps_an_upgrade():
         ({"end": None}, "a request needs `time`, `end`, `reward`"),
         ({"ned": 1}, "unknown key 'ned'"),
         ({"start": "soon"}, "start: 'soon' isn't a date"),
-        ({"end": text(5)}, "end: it isn't after start"),
+        ({"end": text(5)}, "end: must be after start"),
         ({"quantity": 0}, "quantity: expected a number above 0"),
         ({"reward": [1]}, "reward: expected text or a number"),
         ({"resource": "suite"}, "no pools"),
-        ({"time": "2042-05-06"}, "over a week after"),
+        ({"time": "2042-05-06"}, "more than a week after"),
         ({"option": "suite"}, "unknown option"),
     ],
 )
@@ -219,7 +219,7 @@ def test_raw_rows_go_by_the_exports_id_and_only_such_a_journal_outlasts_its_log(
     # The log's one row is line 2, which doesn't take that id from a new request.
     assert decided(line | {"id": 2})[0]["reward"] == 90
     import_export([*rows, new])
-    assert "only if both were imported with --id" in decided(line, status=2)
+    assert "only if both exports were imported with --id" in decided(line, status=2)
 
 
 def test_a_damaged_journal_names_its_line():

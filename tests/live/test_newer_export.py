@@ -139,14 +139,14 @@ def test_a_change_that_a_later_export_lacks_holds_with_a_warning(caplog):
     assert not caplog.text
     with opened(log | {"after": stay(20, 21, time=3)}) as allocator:
         assert [free_on(allocator, night) for night in (5, 6, 8)] == [[1], [0], [1]]
-    assert "2 bookings, first 'x', but doesn't show it" in caplog.text
+    assert "2 bookings (first 'x'), but doesn't show the change" in caplog.text
 
 
 def test_a_booking_without_an_id_is_warned_of_once(caplog):
     with opened({"x": stay(5, 6, time=0)}, 3) as allocator:
         for _ in range(2):
             allocator.answer(line_of(stay(5, 6)))
-    assert caplog.text.count("counts twice") == 1
+    assert caplog.text.count("counted twice") == 1
 
 
 def test_an_export_may_write_a_whole_number_with_a_point():

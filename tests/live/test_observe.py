@@ -89,12 +89,12 @@ def test_a_bad_outcome_is_an_error_that_changes_nothing(block, option, outcome, 
         stock, journal = allocator.release("released")["stock"], Path("journal").read_bytes()
         lines = [({"observe": "open", "outcome": value}, "outcome: ") for value in impossible]
         lines += [
-            ({"observe": "open"}, "needs its `outcome`"),
-            ({"id": "open", "outcome": outcome}, "goes with `observe`"),
-            ({"observe": "open", "outcome": outcome, "id": "observed"}, "id: it differs"),
+            ({"observe": "open"}, "needs an `outcome`"),
+            ({"id": "open", "outcome": outcome}, "needs the key `observe`"),
+            ({"observe": "open", "outcome": outcome, "id": "observed"}, "id: it must match"),
             (
                 {"observe": "open", "outcome": outcome, "option": "probe"},
-                "last word|probed already",
+                "no decision follows|already been probed",
             ),
             ({"period": 0, "type": "0", "option": option}, "needs an `id`"),
             ({"observe": "open", "outcome": outcome, "period": 3}, "can't have the key 'period'"),
@@ -103,7 +103,7 @@ def test_a_bad_outcome_is_an_error_that_changes_nothing(block, option, outcome, 
             ({"observe": "released", "outcome": outcome}, "was released"),
             ({"observe": "observed", "outcome": 5 if block is PROBING else None}, "already has"),
             ({"id": "open", "period": 0, "type": "0", "option": None}, "whose option was"),
-            ({"period": 0, "type": "0", "reward": 3}, "rewards are in its spec"),
+            ({"period": 0, "type": "0", "reward": 3}, "rewards come from its spec"),
         ]
         for line, cause in lines:
             with pytest.raises(InputError, match=cause):
@@ -164,8 +164,8 @@ def test_a_journal_that_lost_an_offer_or_changed_its_outcome_is_refused():
         allocator.observe("a", "saver")
     text = Path("journal").read_text()
     for old, new, cause in (
-        ('"observe": "a"', '"observe": "b"', "which no line before it decides"),
-        ('"outcome": "saver"', '"outcome": "late"', "it leaves 3 of 0"),
+        ('"observe": "a"', '"observe": "b"', "which no earlier line decides"),
+        ('"outcome": "saver"', '"outcome": "late"', "records a stock of 3 for 0"),
     ):
         Path("journal").write_text(text.replace(old, new))
         with pytest.raises(InputError, match=f"journal:3: .*{cause}"):

@@ -217,6 +217,6 @@ def test_an_amendment_in_episodes_is_refused_and_books_nothing():
     allocator = Allocator(episodes_of(flags, "2024-04-01,2024-05-01,2024-05-02"), "greedy")
     line = {"time": "2024-05-02", "start": "2024-05-09", "end": "2024-05-10"}
     allocator.decide(id="n", **line)
-    with pytest.raises(InputError, match="needs a calendar"):
+    with pytest.raises(InputError, match="only a calendar supports this"):
         allocator.amend("n", **line)
     assert allocator.decide(**line).option == "accept"

@@ -208,7 +208,7 @@ class ErraticCoin(Coin):
     ("cls", "params", "cause"),
     [
         (Overspends, {}, "overspends on the secretary problem"),
-        (NotStateless, {}, "isn't stateless"),
+        (NotStateless, {}, "claims to be stateless, but isn't"),
         (Erratic, {}, "doesn't repeat"),
         (ErraticCoin, {}, "doesn't repeat"),
         (SharesACounter, {"every": 3}, "differently alone and in a batch"),
@@ -246,7 +246,7 @@ def test_an_installed_package_adds_a_kind(tmp_path, monkeypatch):
     assert "'threshold'" in str(json_schema()["properties"]["policies"])
     for policy, cause in [
         ("treshold", "did you mean 'threshold'"),
-        ("broken", "no module 'absent'"),
+        ("broken", "can't find the module 'absent'"),
         ({"kind": "threshold", "cot": 1}, "(?<!params): extra:Threshold can't be built.*'cot'"),
     ]:
         with pytest.raises(InputError, match=rf"policies\[0\].*{cause}"):

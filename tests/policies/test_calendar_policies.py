@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rabbi_cli import REJECT, Policy, replay, run
-from rabbi_cli.estimation.cancellations import CancellationChances
+from rabbi_cli.estimation.cancellations import CancellationProbabilities
 from rabbi_cli.model.bookings import Bookings
 from tests.calendars import POLICIES, Booking, calendar, held_at, random_bookings, standing
 
@@ -65,12 +65,12 @@ def test_rabbi_follows_an_optimal_plan_of_the_lp_on_its_window(traces, upgrades)
         calendar(log, capacity, "rabbi", first=10, upgrades=upgrades), traces=traces
     ).option
     pools = [None if option == "reject" else option for option in options]
-    played, chosen = [(i, row) for i, row in enumerate(log) if row.start >= 10], set()
-    for count, ((place, row), pool) in enumerate(zip(played, pools, strict=True)):
+    backtested, chosen = [(i, row) for i, row in enumerate(log) if row.start >= 10], set()
+    for count, ((place, row), pool) in enumerate(zip(backtested, pools, strict=True)):
         arrived = sum(earlier.time == row.time for earlier in log[: place + 1])
         others = [(other, 0, bound) for other, bound in remaining(log, row.time, traces, arrived)]
         window = range(int(row.start) - MARGIN, int(row.end) + MARGIN)
-        placed = standing([row for _, row in played], pools[:count], row.time)
+        placed = standing([row for _, row in backtested], pools[:count], row.time)
         free, followed = (
             plain_plan([*others, (row, *bounds)], window, capacity, placed, upgrades)
             for bounds in ((0, 1), (0.5, 1) if pool else (0, 0.5))
@@ -148,7 +148,7 @@ def test_the_chance_of_a_cancellation_is_that_of_the_bookings_that_stood_as_long
     ones = np.ones(count)
     past = Bookings(start - 100, start, start + 1, ones, ones, 0 * type, type, cancelled, 0 * type)
     chances, asked = (
-        CancellationChances(past, ones),
+        CancellationProbabilities(past, ones),
         past.take(np.array([type.argmin(), type.argmax()])),
     )
     assert chances.of(asked, 100) == pytest.approx([0.2, 0.6], abs=0.02)

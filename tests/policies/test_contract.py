@@ -7,7 +7,7 @@ from rabbi_cli import Allocator, load_spec, run
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.registry import POLICIES
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from tests import helpers
 from tests.helpers import (
     built,
@@ -83,7 +83,7 @@ def test_it_never_spends_more_stock_or_probes_than_there_are(tmp_path, policy):
         setting, spec = built(given)
         started = spec.start(setting.context(EPISODES, spec.traces_used(traces)))
         spent, reward = np.zeros((4, 2)), np.zeros(4)
-        for requests, _, outcome in play(setting.environment(EPISODES), started):
+        for requests, _, outcome in simulate(setting.environment(EPISODES), started):
             for row, index in enumerate(requests.batch_index):
                 if (action := outcome.action[row]) != REJECT:
                     spent[index, action] += 1

@@ -71,12 +71,15 @@ def test_random_ties_are_drawn_evenly():
 @pytest.mark.parametrize(
     ("problem", "reason"),
     [
-        (helpers.ASSIGNMENT, "whole amounts"),
+        (helpers.ASSIGNMENT, "integer amounts"),
         (helpers.REUSABLE, "without durations"),
         (helpers.PROBING, "probing"),
-        (helpers.MATCHING | {"horizon": 5000, "capacity": [900, 900]}, "period-states"),
+        (
+            helpers.MATCHING | {"horizon": 5000, "capacity": [900, 900]},
+            r"4.1e\+9 \(period, state\) pairs",
+        ),
     ],
 )
 def test_where_it_cannot_serve_it_says_why(problem, reason):
-    with pytest.raises(InputError, match=f"dp supports no cell: .*{reason}"):
+    with pytest.raises(InputError, match=f"dp can't run on any case of this spec: .*{reason}"):
         run(spec(problem, "dp"))

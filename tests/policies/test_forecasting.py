@@ -6,7 +6,7 @@ import pytest
 
 from rabbi_cli import Allocator, run
 from rabbi_cli.estimation.forecaster import Forecaster
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from tests import helpers
 from tests.helpers import DATA, built, dense_history, log_arrivals, plain_lp, requests_of, spec
 
@@ -101,7 +101,7 @@ def test_a_logs_forecast_has_only_types_seen_so_far_and_notices_a_rise_in_prices
         [2],
         1,
     )
-    for requests, _, outcome in play(setting.environment([1]), greedy.start(context)):
+    for requests, _, outcome in simulate(setting.environment([1]), greedy.start(context)):
         forecaster.observe(requests, outcome)
     later = forecaster.forecast(0, 12)
     assert later.types.tolist() == [1, 2] and later.price_level == pytest.approx((6 / 2) ** 0.5)

@@ -7,7 +7,7 @@ import pytest
 
 from rabbi_cli import Policy, RunError, check_policy, load_spec, replay, run
 from rabbi_cli.estimation.value_table import ValueTable
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.hindsight import fluid
 from tests import helpers
 from tests.helpers import CHOICE, PRICING, ROOT, built, busy_episodes, log_arrivals, spec, steps_of
@@ -127,7 +127,7 @@ def offers_made(setting, policy, episodes, traces):
     """Each episode's offers. The environment refuses any that doesn't fit."""
     made = [[] for _ in episodes]
     started = policy.start(setting.context(episodes, policy.traces_used(traces)))
-    for requests, _, outcome in play(setting.environment(episodes), started):
+    for requests, _, outcome in simulate(setting.environment(episodes), started):
         for index, action in zip(requests.batch_index, outcome.action.tolist(), strict=True):
             made[index].append(action)
     return made

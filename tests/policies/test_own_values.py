@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from rabbi_cli import REJECT, Allocator, InputError, Policy, load_spec, run
 from rabbi_cli.model.values import Values
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from tests import helpers
 from tests.helpers import ROOT, UNIFORM, built, choices, log_arrivals, spec, steps_of
 from tests.policies.examples import EVERY
@@ -275,9 +275,9 @@ def test_a_users_policy_can_do_what_bid_price_does():
 def test_live_use_takes_a_drawn_reward_from_the_request(policy):
     setting, started = built(given := spec(helpers.DRAWN_SECRETARY, policy))
     allocator = Allocator(given)
-    with pytest.raises(InputError, match="reward: the type '0' draws it"):
+    with pytest.raises(InputError, match="reward: the type '0' has a random reward"):
         allocator.decide(0, "0")
-    for requests, _, outcome in play(
+    for requests, _, outcome in simulate(
         setting.environment([0]), started.start(setting.context([0], 1))
     ):
         line = int(requests.period[0]), str(requests.type[0])
@@ -288,9 +288,7 @@ def test_live_use_takes_a_drawn_reward_from_the_request(policy):
 
 @pytest.mark.parametrize("name", ["options", "amounts", "hidden", "function"])
 def test_live_use_refuses_values_that_a_request_cannot_bring(name):
-    with pytest.raises(
-        InputError, match=r"a problem with (drawn|amounts) .* can't be decided live"
-    ):
+    with pytest.raises(InputError, match=r"a problem with per-request .* can't be decided live"):
         Allocator(SPECS[name])
 
 

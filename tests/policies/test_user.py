@@ -129,7 +129,7 @@ def test_a_bad_answer_names_the_policy_and_the_request(tmp_path, body, cause):
     [
         ({"class": "mine.py:Mien"}, "", "did you mean 'Mine'"),
         ({"class": "nowhere.py:Mine"}, "", "can't be read"),
-        ({"class": "nowhere:Mine"}, "", "no module 'nowhere'"),
+        ({"class": "nowhere:Mine"}, "", "can't find the module 'nowhere'"),
         ({"params": {"most": 1}}, "", "unexpected keyword argument 'most'"),
         ({}, "import not_installed", "No module named 'not_installed'"),
         ({}, "def (", "SyntaxError"),

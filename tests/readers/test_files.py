@@ -36,7 +36,7 @@ def test_an_airline_file_and_a_glob(tmp_path):
     setting = first.settings[1]
     assert (first.instance, second.instance) == ("air", "air2")
     assert [option.uses.tolist() for option in setting.problem.options[1]] == [[1, 1]]
-    assert setting.arrivals.chances(2, range(2)).tolist() == [[0.5, 0.25], [0, 1]]
+    assert setting.arrivals.rates(2, range(2)).tolist() == [[0.5, 0.25], [0, 1]]
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_variants_of_a_log_give_the_clean_result(tmp_path, content):
         ("w1,3", ",3", "log.csv:3: the row has no episode"),
         ("007,2", "007,two", "log.csv:3: reward: expected a number"),
         ("1200.5", '"1,200"', "log.csv:2: reward: '1,200' may be 1.2 or 1200"),
-        ("1200.5", "1200,5", "log.csv:2: the row has 5 cells"),
+        ("1200.5", "1200,5", "log.csv:2: the row has 5 fields"),
         ("007,2", '"007,2', "log.csv:3: a quote isn't closed"),
         ("period,", "time,", "needs the column 'period'"),
         ("reward", "rewards", "did you mean 'reward'"),
@@ -103,7 +103,9 @@ def test_no_row_is_misread_in_silence(tmp_path, old, new, message):
 
 
 def test_an_own_reward_needs_a_type_with_one_option(tmp_path):
-    with pytest.raises(InputError, match=r"log\.csv:2: reward: only a type with one option"):
+    with pytest.raises(
+        InputError, match=r"log\.csv:2: reward: per-request rewards need a type with one option"
+    ):
         load_spec(log_spec(tmp_path, LOG, MATCHING | {"types": NAMED["types"]}))
 
 
@@ -121,11 +123,11 @@ def test_a_footer_is_left_out_with_a_warning(tmp_path, caplog, labels, footer):
     content = "episode,period,type\n{},0,NA\n{},0,NA\n{},,\n".format(*labels) + footer
     (variant,) = load_spec(log_spec(tmp_path, content)).variants
     assert list(variant.source.labels) == labels
-    assert re.search(r"log\.csv:5: '.*' isn't written like .*left out", caplog.text)
+    assert re.search(r"log\.csv:5: '.*' doesn't look like .*left out", caplog.text)
 
 
 def test_of_two_columns_that_differ_in_case_the_exact_one_is_read(tmp_path):
     content = "episode,period,Type,type\nw1,0,x,007\n"
     assert load_spec(log_spec(tmp_path, content)).variants[0].source.traces.types.tolist() == [1]
-    with pytest.raises(InputError, match="'type' stands twice; rename"):
+    with pytest.raises(InputError, match="'type' appears twice; rename"):
         load_spec(log_spec(tmp_path, content.replace("Type", "type")))

@@ -149,7 +149,7 @@ def test_what_cannot_be_read_is_named(message, content):
 
 
 def test_a_zip_that_unpacks_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("rabbi_cli.readers.formats.archives.MAX_FILE", 100)
+    monkeypatch.setattr("rabbi_cli.readers.formats.archives.MAX_FILE_BYTES", 100)
     for content in (zipped({"a.csv": text()}), workbook(log=[NAMES, *ROWS])):
         assert "over the limit" in imported(content, status=2).stderr
 
@@ -157,7 +157,11 @@ def test_a_zip_that_unpacks_past_the_limit_is_refused(monkeypatch):
 def test_a_sheet_is_chosen_by_name_and_hidden_ones_do_not_count():
     log, other = [NAMES, *ROWS], [NAMES, ROWS[0]]
     for content, flag, message in (
-        (workbook(May=other, June=log), "", "on 'May' or 'June'; choose one with --sheet"),
+        (
+            workbook(May=other, June=log),
+            "",
+            "on the sheet 'May' or 'June'; choose one with --sheet",
+        ),
         (workbook(May=other, June=log), "--sheet Juno", "did you mean 'June'"),
         (workbook(notes=[["a"]], hidden=log), "", "hidden sheet 'hidden'.*--sheet"),
         (text(), "--sheet June", "--sheet is for workbooks"),

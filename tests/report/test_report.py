@@ -132,11 +132,11 @@ def test_a_calendars_page_has_the_owners_figures():
     assert "A log lacks the demand that was turned away" in page
     for row in (
         ["greedy", "160", "0", "", "16.67%", "15.09%", "4", "40"],
-        ["Hindsight", "960", "", "", "100.00%", "90.57%", "3", "320"],
-        ["The log itself", "1,060", "", "", "110.42%", "100.00%", "5", "212"],
+        ["Hindsight optimum", "960", "", "", "100.00%", "90.57%", "3", "320"],
+        ["Actual bookings", "1,060", "", "", "110.42%", "100.00%", "5", "212"],
         ["2024-05-06", "100", "100", "900", "1,000"],
         ["greedy", "1", "1", "0", "900", "900", "1", "3", "1"],
-        ["1 to 2", "in all", "900", "900", "100"],
+        ["1 to 2", "total", "900", "900", "100"],
     ):
         assert row in rows
     figures = {path.stem for path in Path("results/test/figures").glob("*.png")}
@@ -150,4 +150,4 @@ def test_a_calendars_page_has_the_owners_figures():
 def test_the_page_says_where_regret_has_a_control_variate():
     for problem, has_one in ((helpers.PROBING, True), (helpers.ASSIGNMENT, False)):
         assert study(run(spec(problem))).has_control_variate == has_one
-    assert "plus a term of mean 0" in reported(spec(helpers.PRICING, "greedy"))
+    assert "plus a control variate" in reported(spec(helpers.PRICING, "greedy"))

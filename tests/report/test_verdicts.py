@@ -28,7 +28,8 @@ def test_the_page_opens_with_what_its_tables_hold():
     page = reported(spec(policies=policies, scaling=[8, 16, 32], episodes=100))
     opening = words(page[: page.index("<h2>")])
     assert (
-        "The best policy is rabbi" in opening and "rabbi in 3 of 3 cases and twin in 3." in opening
+        "The best policy is rabbi" in opening
+        and "rabbi (in 3 of 3 cases) and twin (in 3)." in opening
     )
     assert "linearly in T for greedy. It is about constant for rabbi and twin" in opening
     assert "could hide a rise of up to" in opening
@@ -115,7 +116,7 @@ def test_policies_are_compared_where_both_ran(instances):
     own["held"] = {"problem": {"durations": [2, 2, 2]}}
     found = study(run(spec(policies=["greedy", "dp"], instances=own, traces="inf", episodes=40)))
     text = headline(found, rank(found))
-    assert "The best policy is dp," in text and "earns less where both ran" in text
+    assert "The best policy is dp," in text and "earns less in the cases that both ran on" in text
 
 
 def test_policies_that_never_meet_are_not_ranked():
@@ -131,7 +132,7 @@ def test_the_page_says_where_a_policy_loses():
     problem = SECRETARY | {"horizon": 2, "capacity": 1}
     results = run(spec(problem, ["greedy", "dp"], arrivals=arrivals))
     assert explanation(study(results), rank(study(results))) == (
-        "dp earns 10 in an episode.",
+        "dp earns 10 per episode.",
         [
             "greedy earns 8 less. Its largest loss is 10 on type 0, of which it accepts 1 fewer. "
             "Its largest gain is 2 on type 2, of which it accepts 1 more."
@@ -188,7 +189,7 @@ def test_nothing_to_earn_and_nothing_finished_are_said_plainly():
     record = results.run | {"complete": False, "cells": [], "rows": {}}
     empty = {name: getattr(results, name)[:0] for name in ("episodes", "regret")}
     replace(results, run=record, types=None, stock=None, **empty).save(Path("out/test"))
-    assert "No cell has finished yet" in rabbi("report", "out").stdout
+    assert "There are no results yet" in rabbi("report", "out").stdout
 
 
 @pytest.mark.parametrize("fixture", ["format_1", "format_3", "format_4"])
@@ -198,5 +199,5 @@ def test_a_released_folder_gets_its_report_with_the_parts_that_it_has_tables_for
     results, page = load_results("out/test"), Path("out/test/report.html").read_text("utf-8")
     assert len(written("ranking")) == len(results.regret)
     is_new = fixture == "format_4"
-    assert (results.types is not None) == ("Who is accepted" in page) == is_new
-    assert ("What tuning tried" in page) == is_new
+    assert (results.types is not None) == ("<h2>Accepted requests" in page) == is_new
+    assert ("<h2>Tuning" in page) == is_new

@@ -66,7 +66,7 @@ def test_a_calendars_tables_are_the_means_of_a_week_and_its_free_units():
 def test_sums_by_task_give_the_same_bytes_however_a_run_is_cut_and_resumed(monkeypatch):
     given = spec(helpers.ONLINE_LP, "greedy", episodes=40)
     run(given, out="by_episode")
-    monkeypatch.setattr(sums, "_MOST_BY_EPISODE", 0)
+    monkeypatch.setattr(sums, "_MAX_BY_EPISODE", 0)
     monkeypatch.setattr(batch_sizes, "_MAX_EPISODES", 7)
     for episodes in (45, 23, 40):
         run(given | {"episodes": episodes}, out="summed")
@@ -76,7 +76,7 @@ def test_sums_by_task_give_the_same_bytes_however_a_run_is_cut_and_resumed(monke
 
 
 def test_a_total_of_sums_is_the_correctly_rounded_one(monkeypatch):
-    monkeypatch.setattr(sums, "_MOST_BY_EPISODE", 0)
+    monkeypatch.setattr(sums, "_MAX_BY_EPISODE", 0)
     values = np.random.default_rng(0).lognormal(0, 3, (900, 40)) - 9
     parts = [sums.compacted({"x": part}, range(9)) for part in np.split(values, [1, 200, 640])]
     total = sums.total([sums.terms(part, "x", slice(None)) for part in parts])
@@ -100,7 +100,7 @@ def test_a_users_own_file_with_a_tables_name_is_kept():
     for name in ("stock", "summary", "growth"):
         Path(f"out/test/{name}.csv").write_text("my,notes\n")
     run(spec(policies="greedy", instances=dict.fromkeys("ab")), out="out")
-    assert "is now summary.old.csv" in rabbi("report", "out").stderr
+    assert "was renamed to summary.old.csv" in rabbi("report", "out").stderr
     assert [path.read_text() for path in Path("out/test").glob("*.old.csv")] == ["my,notes\n"] * 3
     run(spec(policies="greedy"), out="out")
     rabbi("report", "out")

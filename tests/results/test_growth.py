@@ -37,7 +37,7 @@ def test_with_few_episodes_the_order_is_seldom_too_fast_and_the_rise_is_bounded(
     means, faster = CURVES[order], list(ORDERS)[list(ORDERS).index(order) + 1 :]
     found = [growth_of(curve, 0.9) for curve in curves(means, 30, streams)]
     assert np.mean([growth.order in faster for growth in found]) <= 0.06
-    rises = [(g.most_rise, means[-1] - means[g.since <= HORIZONS][0]) for g in found if g.since > 0]
+    rises = [(g.max_rise, means[-1] - means[g.since <= HORIZONS][0]) for g in found if g.since > 0]
     missed = sum(bound < truth for bound, truth in rises)
     assert stats.binomtest(int(missed), len(rises), 0.1, "greater").pvalue > 0.05
 

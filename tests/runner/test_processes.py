@@ -283,4 +283,4 @@ def test_a_task_is_pickled_before_the_caller_goes_on_and_may_fail_to_load():
         _, failure = executor.wait()
     finally:
         executor.close()
-    assert "couldn't take it" in failure.cause and "as submitted" in failure.cause
+    assert "couldn't load the task" in failure.cause and "as submitted" in failure.cause

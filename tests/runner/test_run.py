@@ -132,7 +132,7 @@ def test_a_logs_warm_up(tmp_path, executed):
     ).episodes.episode.unique().tolist() == ["e6", "e7"]
     tuned = {"kind": "dual_descent", "tune": {"step": [0.1, 1]}}
     for keys, policy, cause in (
-        ({}, tuned, "state a longer `warmup`"),
+        ({}, tuned, "set a longer `warmup`"),
         ({"warmup": 1}, "rabbi", "too short"),
         ({"warmup": 9}, "rabbi", "none of the log's 9"),
     ):
@@ -140,16 +140,18 @@ def test_a_logs_warm_up(tmp_path, executed):
             run(spec(policies=policy, arrivals=arrivals | keys))
     executed.clear()
     run(spec(policies=tuned, arrivals=arrivals | {"warmup": 5}))
-    played = episodes_of(task for task in executed if task.job.kind == "dual_descent")
-    assert played == [2, 2, 3, 3, 4, 4, 5, 6, 7, 8]
+    backtested = episodes_of(task for task in executed if task.job.kind == "dual_descent")
+    assert backtested == [2, 2, 3, 3, 4, 4, 5, 6, 7, 8]
 
 
 def test_a_policy_is_skipped_where_it_is_not_supported(tmp_path):
     path = write_spec(tmp_path, policies=["dp", "rabbi"], instances=INSTANCES, baseline="dp")
-    assert "Skipped dp on a, k=1, K=1: it needs whole amounts" in rabbi("check", path).stdout
-    assert "it needs whole amounts" in rabbi("run", path, "--workers", 1).stderr
+    assert "Skipped dp on a, k=1, K=1: it needs integer amounts" in rabbi("check", path).stdout
+    assert "it needs integer amounts" in rabbi("run", path, "--workers", 1).stderr
     results = load_results("results/test")
-    assert results.run["complete"] and results.run["skips"][0]["reason"] == "it needs whole amounts"
+    assert (
+        results.run["complete"] and results.run["skips"][0]["reason"] == "it needs integer amounts"
+    )
     assert results.regret.gain.isna().tolist() == [True, False, False]
 
 

@@ -15,7 +15,7 @@ from rabbi_cli.runner.grid import make_grid
 from rabbi_cli.runner.jobs import PolicyJob
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.small_runs import needs_workers
-from rabbi_cli.simulation.episodes import play
+from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.support.formatting import rough_duration
 from tests.helpers import (
     ONLINE_LP,
@@ -93,24 +93,24 @@ def test_a_slow_hindsight_on_cbc_gets_a_notice_as_it_goes(monkeypatch, caplog):
 @pytest.mark.parametrize("solver", ["cbc", "auto"])
 def test_a_few_decisions_are_scaled_to_all_the_work(monkeypatch, tmp_path, solver):
     """On a made-up clock, a decision takes 0.1 s. The first episode is empty."""
-    now, played = [0.0], []
+    now, backtested = [0.0], []
 
     def slow_play(environment, policy):
         assert policy.context.solver == solver
         assert policy.context.history.remaining(0, 0).any()
-        for transition in play(environment, policy):
+        for transition in simulate(environment, policy):
             now[0] += 0.1 * len(transition.requests)
-            played.append(len(transition.requests))
+            backtested.append(len(transition.requests))
             yield transition
 
-    monkeypatch.setattr(timing, "play", slow_play)
+    monkeypatch.setattr(timing, "simulate", slow_play)
     monkeypatch.setattr(timing, "time", type("Clock", (), {"perf_counter": lambda: now[0]}))
     arrivals = log_arrivals(
         tmp_path, [[(t, t % 3) for t in range(50) if e != 1] for e in range(12)]
     )
     job = PolicyJob(*built(spec(REUSABLE | {"horizon": 50}, arrivals=arrivals)), 1)
     assert timing.seconds_on(solver, {job: [range(1, 12)]}) == pytest.approx(50, 0.03)
-    assert sum(played) < 100
+    assert sum(backtested) < 100
 
 
 def test_durations_have_two_digits_and_a_fitting_unit():

@@ -101,10 +101,13 @@ LENT = {"reward": 1, "uses": {"a": 1}, "duration": 2}
 @pytest.mark.parametrize(
     ("problem", "message"),
     [
-        (RESTOCKING | {"durations": [1, 2, 3]}, r"rewards\[1\]: a negative .* with durations"),
+        (
+            RESTOCKING | {"durations": [1, 2, 3]},
+            r"rewards\[1\]: a problem with durations can't have a negative",
+        ),
         (
             CUSTOM | {"types": {"x": LENT, "y": {"reward": 1, "uses": {"a": -1}}, "z": LENT}},
-            r"types\.y\.uses\.a: a negative reward or amount doesn't go with durations",
+            r"types\.y\.uses\.a: a problem with durations can't have a negative",
         ),
         (MATCHING | {"rewards": [[1, -1]] * 3}, r"rewards\[0\]\[1\]: must be greater than or eq"),
     ],

@@ -49,21 +49,21 @@ def test_every_policy_keeps_to_the_capacity_and_earns_what_a_plain_loop_counts(s
     upgrades, cost = ({}, UPGRADES)[seed // 2 % 2], (None, 60)[seed // 4]
     log = random_bookings(seed, 90, 21, steps, ("a", "a", "b"), largest=2)
     spec = calendar(log, CAPACITY, POLICIES, hours, 7, upgrades=upgrades, overbooking_cost=cost)
-    played = [booking for booking in log if booking.start >= 7]
+    backtested = [booking for booking in log if booking.start >= 7]
     totals = run(spec | {"traces": 2}).episodes.groupby("policy").sum(numeric_only=True)
-    assert pools_of(spec, "greedy") == first_come_first_served(played, CAPACITY, upgrades)
+    assert pools_of(spec, "greedy") == first_come_first_served(backtested, CAPACITY, upgrades)
     for policy in POLICIES:
         pools = pools_of(spec, policy, traces=2)
-        assert totals.reward[policy] == pytest.approx(earned(played, pools, CAPACITY, cost))
+        assert totals.reward[policy] == pytest.approx(earned(backtested, pools, CAPACITY, cost))
         assert totals.reward[policy] <= totals.hindsight[policy] + 1e-6
         assert (totals.requests[policy], totals.served[policy]) == (
-            len(played),
+            len(backtested),
             len(pools) - pools.count(None),
         )
-        for count, (booking, pool) in enumerate(zip(played, pools, strict=True), 1):
+        for count, (booking, pool) in enumerate(zip(backtested, pools, strict=True), 1):
             assert pool in (None, booking.resource, *upgrades.get(booking.resource, []))
             if pool and cost is None:
-                placed = standing(played, pools[:count], booking.time)
+                placed = standing(backtested, pools[:count], booking.time)
                 assert peak(booking.start, booking.end, pool, placed) <= CAPACITY[pool]
 
 
@@ -196,7 +196,7 @@ def test_tuning_plays_only_the_earlier_starts_that_have_their_traces():
         *((5, day) for day in range(14, 28)),
         *((20, day) for day in range(14, 21)),
     ]
-    with pytest.raises(InputError, match=r"there are none; give a `from` well after 2024-05-20"):
+    with pytest.raises(InputError, match=r"there are none; set a `from` well after 2024-05-20"):
         run(calendar(log, 1, policy, first=14) | {"traces": 2})
 
 
@@ -205,7 +205,7 @@ def test_the_default_first_start_follows_the_largest_finite_k_and_episodes_limit
     del spec["arrivals"]["from"]
     weeks = run(spec | {"traces": [1, 2, math.inf], "episodes": 2}).episodes.episode
     assert weeks.unique().tolist() == ["2024-05-20", "2024-05-27"]
-    with pytest.raises(InputError, match="give an earlier `from`, a shorter `lag` or fewer"):
+    with pytest.raises(InputError, match="Set an earlier `from`, a shorter `lag` or fewer"):
         run(spec | {"traces": 6})
 
 
@@ -214,7 +214,7 @@ def test_the_default_first_start_follows_the_largest_finite_k_and_episodes_limit
     [
         ({"scaling": 2}, "can't be scaled"),
         ({"history": {"kind": "iid", "probabilities": [1]}}, "its own bookings"),
-        ({"arrivals": {"kind": "iid", "probabilities": [1]}}, "go together"),
+        ({"arrivals": {"kind": "iid", "probabilities": [1]}}, "must be used together"),
         ({"problem": {"kind": "calendar", "period": "2d", "capacity": 1}}, "at most 1d"),
         (
             {"problem": {"kind": "calendar", "period": "1d", "capacity": {"c": 1}}},
@@ -231,7 +231,7 @@ def test_the_default_first_start_follows_the_largest_finite_k_and_episodes_limit
             },
             r"problem.upgrades.*unknown pool 'z'",
         ),
-        ({"arrivals": {"kind": "bookings", "path": "bookings.csv", "lag": 7}}, "needs its unit"),
+        ({"arrivals": {"kind": "bookings", "path": "bookings.csv", "lag": 7}}, "needs a unit"),
         (
             {"arrivals": {"kind": "bookings", "path": "bookings.csv", "from": "03/04/2024"}},
             "expected a date",
@@ -247,8 +247,8 @@ def test_a_wrong_spec_is_refused(change, message):
     ("row", "message"),
     [
         (f"b,{text(0)},soon,1", ":3: end: 'soon' isn't a date"),
-        (f"b,{text(1)},{text(1)},1", ":3: end: it isn't after start"),
-        (f"b,,{text(1)},1", ":3: time: it is empty"),
+        (f"b,{text(1)},{text(1)},1", ":3: end: must be after start"),
+        (f"b,,{text(1)},1", ":3: time: the value is missing"),
         (f"b,{text(0)},{text(1)},0", ":3: reward: expected a number above 0"),
         (f"a,{text(0)},{text(1)},1", ":3: id: 'a' is also the id of line 2"),
     ],
@@ -264,11 +264,11 @@ def test_a_wrong_row_is_refused_with_its_line(row, message, tmp_path):
 def test_the_hotel_earns_the_known_figures_to_the_cent():
     import_hotel(DATA / "resort_hotel.csv", "played", *CALENDAR)
     import_hotel(DATA / "resort_hotel.csv", "kept", *CALENDAR, *KEPT)
-    played, kept = "played/spec.yaml", "kept/spec.yaml"
+    backtested, kept = "played/spec.yaml", "kept/spec.yaml"
     for spec, settings, greedy, hindsight in (
         (kept, [], 3_907_850.55, 5_186_347.20),
-        (played, [], 4_026_996.71, 5_186_347.20),
-        (played, ["problem.overbooking_cost=400"], 4_026_996.71, 5_186_996.00),
+        (backtested, [], 4_026_996.71, 5_186_347.20),
+        (backtested, ["problem.overbooking_cost=400"], 4_026_996.71, 5_186_996.00),
     ):
         results = run(load_spec(spec, ["policies=greedy", *settings]))
         totals = results.episodes[["reward", "hindsight"]].sum().tolist()
@@ -289,7 +289,7 @@ def test_a_run_warns_of_starts_without_a_trace_and_of_a_sweep_over_other_weeks(c
     run(spec)
     assert not caplog.text
     run(spec | {"sweep": {"arrivals.lag": ["21d", "364d"]}})
-    assert "starts before 2024-05-27 have no trace" in caplog.text
+    assert "start before 2024-05-27 have no history" in caplog.text
     assert "too short for a lag of 364d" in caplog.text and "different weeks" not in caplog.text
     run(spec | {"sweep": {"arrivals.from": ["2024-05-13", "2024-05-20"]}})
     assert "different weeks" in caplog.text

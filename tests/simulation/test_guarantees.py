@@ -19,16 +19,19 @@ SLOW = [[0.9, 0.1], [0.1, 0.9]]
     [
         ({}, "Proposition 4.3 applies: arrivals are independent, with β = 0.25"),
         # The gap is 2δ, and 0.8⁴/2 is the first distance below ¼.
-        (chain(SLOW), "4.5 applies: the chain starts in its stationary law, with β = 0.1, "),
+        (
+            chain(SLOW),
+            "4.5 applies: the chain starts in its stationary distribution, with β = 0.1, ",
+        ),
         (chain(SLOW), "spectral gap = 0.2, mixing time = 4"),
         (chain([[0.999, 0.001], [0.001, 0.999]]), "spectral gap = 0.002, mixing time = 347"),
         (chain(SLOW, start=1), "Proposition 4.7 applies"),
         (chain(SLOW, start=[0.3, 0.7]), "No guarantee applies: the chain starts neither"),
         (chain([[0, 1], [1, 0]]), "never mixes"),
-        (chain([[1, 0], [0, 1]], start=0), "no single stationary law"),
+        (chain([[1, 0], [0, 1]], start=0), "no unique stationary distribution"),
         ({"arrivals": IID | {"probabilities": [0, 0.5, 0.5]}}, "No guarantee applies: β = 0"),
         ({"arrivals": {"kind": "mixture", "components": [IID, IID]}}, "Example 4.4"),
-        ({"history": IID | {"probabilities": [1, 0, 0]}}, "another model"),
+        ({"history": IID | {"probabilities": [1, 0, 0]}}, "a different model"),
         ({"problem": REUSABLE}, "with durations"),
     ],
 )

@@ -90,21 +90,24 @@ def test_names_and_defaults_mean_what_positions_do():
     ("keys", "message"),
     [
         (PRICING | {"prices": [1, 2]}, r"chances\[0\]: needs one entry for each price \(2\)"),
-        (PRICING | {"prices": [1, 2, 1]}, r"prices\[2\]: the price 1 stands twice"),
+        (PRICING | {"prices": [1, 2, 1]}, r"prices\[2\]: the price 1 appears twice"),
         (PRICING | {"prices": []}, "prices: needs at least one entry"),
         (PRICING | {"prices": [[1], [2]]}, r"prices: needs one entry for each type \(3\)"),
         (PRICING | {"chances": [[1.5, 0, 0]] * 3}, r"chances\[0\]\[0\]: must be less than or"),
         (PRICING | {"chances": [1, 0.5]}, "chances: expected a list for each type"),
         (CHOICE | {"shares": [1, 0, 0]}, "shares: expected a list for each type"),
-        (PRICING | {"uses": None}, "uses: this key is missing, and several resources need it"),
+        (
+            PRICING | {"uses": None},
+            "uses: this key is missing, and it is required when there are several",
+        ),
         (CHOICE | {"shares": [[0.5, 0.2, 0]] * 3}, r"shares\[0\]: the probabilities sum to 0.7"),
         (CHOICE | {"shares": [[1, 0]] * 3}, r"shares\[0\]: needs one entry for each segment"),
         (CHOICE | {"weights": [[1, 2]] * 3}, r"weights\[0\]: needs one entry for each product"),
         (CHOICE | {"weights": [[1e-20, 1, 1, 1]] * 3}, r"weights\[0\]: .* differ by a factor"),
         (CHOICE | {"no_purchase": [1]}, "no_purchase: needs one entry for each segment"),
-        (CHOICE | {"products": ["a", "b", "a", "c"]}, "products: the name 'a' stands twice"),
+        (CHOICE | {"products": ["a", "b", "a", "c"]}, "products: the name 'a' appears twice"),
         (CHOICE | {"products": ["a", "b", "reject", "c"]}, "products: an option can't be named"),
-        (CHOICE | {"shares": None, "types": ["a", "a", "b"]}, "types: the name 'a' stands twice"),
+        (CHOICE | {"shares": None, "types": ["a", "a", "b"]}, "types: the name 'a' appears twice"),
     ],
 )
 def test_a_mistake_is_named_with_its_place(keys, message):
@@ -113,8 +116,8 @@ def test_a_mistake_is_named_with_its_place(keys, message):
 
 
 def test_an_integer_benchmark_and_rewards_in_a_log_are_refused(tmp_path):
-    with pytest.raises(InputError, match="a choice problem's benchmark is an LP"):
+    with pytest.raises(InputError, match="a choice problem supports only `benchmark: lp`"):
         load_spec(spec(CHOICE, benchmark="integer"))
     one_price = {"kind": "pricing", "horizon": 9, "capacity": 3, "prices": [2], "chances": [[0.5]]}
-    with pytest.raises(InputError, match=r"log\.csv:3: reward: a pricing problem's rewards are in"):
+    with pytest.raises(InputError, match=r"log\.csv:3: reward: a pricing problem's rewards come"):
         load_spec(spec(one_price, arrivals=log_arrivals(tmp_path, [[(0, 0)], [(1, 0, 5)]])))

@@ -73,7 +73,7 @@ def test_the_sparse_simplex_follows_episodes_without_help(degenerate, own_count)
             assert (matrix @ x <= stock + 1e-8).all()
             surplus = np.maximum(objective - duals @ matrix, 0) @ upper[episode]
             assert duals @ stock + surplus == pytest.approx(best, rel=1e-7, abs=1)
-    assert not solver._reserve._models
+    assert not solver._fallback._models
 
 
 def test_damaged_factors_give_no_wrong_answer_and_a_failed_episode_goes_to_highs():
@@ -84,14 +84,14 @@ def test_damaged_factors_give_no_wrong_answer_and_a_failed_episode_goes_to_highs
     solver.solve(*arguments)
     solver._bases.factors.pivots[0] *= 1 + 1e-6  # as if errors had piled up
     np.testing.assert_allclose(solver.solve(*arguments).x[0], wanted, atol=1e-8)
-    assert not solver._reserve._models
+    assert not solver._fallback._models
 
     cramped = SparseSimplex([LinearProgram(objective, sparse.csc_array(matrix))], (0, 0))
     factors = cramped._bases.factors
     factors = factors._replace(values=factors.values[:, :130].copy())
     cramped._bases = cramped._bases._replace(factors=factors)
     np.testing.assert_allclose(cramped.solve(*arguments).x[0], wanted, atol=1e-8)
-    assert cramped._reserve._models
+    assert cramped._fallback._models
 
 
 @given(

@@ -128,7 +128,9 @@ def test_a_size_that_cannot_be_solved_exactly_is_refused():
     block = {"kind": "choice", "horizon": 9, "capacity": 5, "rewards": [1] * 70, "uses": [[1]] * 70}
     block |= {"no_purchase": [1, 1], "shares": {"walk-in": [0.5, 0.5]}}
     arrivals = {"kind": "iid", "probabilities": [1]}
-    with pytest.raises(InputError, match=r"problem\.shares\.walk-in: .* wouldn't be a bound"):
+    with pytest.raises(
+        InputError, match=r"problem\.shares\.walk-in: .* wouldn't be an upper bound"
+    ):
         load_spec(spec(block | {"weights": [[1] * 70, [2] * 70]}, arrivals=arrivals))
     apart = [[1] * 65 + [0] * 5, [0] * 65 + [1] * 5]
     assert load_spec(spec(block | {"weights": apart}, arrivals=arrivals)).variants

@@ -94,10 +94,10 @@ def test_an_answer_that_is_not_certified_goes_to_highs():
         np.array([0]),
     )
     wanted = solver.solve(rhs, upper, ids).x
-    assert not solver._reserve._models
+    assert not solver._fallback._models
     solver._bases.inverse[0] *= 1 + 1e-6  # as if errors had piled up in the inverse
     np.testing.assert_allclose(solver.solve(rhs, upper, ids).x, wanted, atol=1e-9)
-    assert solver._reserve._models
+    assert solver._fallback._models
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -132,7 +132,7 @@ def _find_offers(
     (loss, costs), (customers, scratch), (worths, takes) = losses, search, offers
     width, base = scratch.stakes.shape[1], first_option[type]
     count, last = first_option[type + 1] - base, 0
-    worth, margins, chances = np.zeros(width), np.zeros(width), np.zeros(width)
+    worth, margins, probabilities = np.zeros(width), np.zeros(width), np.zeros(width)
     option_claim, used, take = np.zeros(width, np.int64), np.zeros(len(sizes)), np.zeros(len(sizes))
     tolerance = 0.0
     for option in range(count if len(starts) > 2 else 0):
@@ -162,13 +162,13 @@ def _find_offers(
                 for option in range(count):
                     cost = used[option_claim[option]] if option_claim[option] >= 0 else 0.0
                     margins[option] = max(worth[option] - cost, 0.0)
-                best_offer(customers, type, margins, chances, scratch)
+                best_offer(customers, type, margins, probabilities, scratch)
                 earned = 0.0
                 for option in range(count):
-                    if chances[option] > 0:
-                        earned += chances[option] * worth[option]
+                    if probabilities[option] > 0:
+                        earned += probabilities[option] * worth[option]
                         if option_claim[option] >= 0:
-                            take[option_claim[option]] += chances[option]
+                            take[option_claim[option]] += probabilities[option]
             worths[starts[resource] + level] = earned
             for claim in range(first, last):
                 if level >= sizes[claim]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from rabbi_cli.live.calendar.events import Change, LiveCalendar
 from rabbi_cli.model.arrays import Bools, Ints
-from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.interval_inventory import IntervalInventory
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.simulation.calendar_environment import CalendarEnvironment
 
 
-def latest_time(log: Bookings) -> float:
+def last_event_time(log: Bookings) -> float:
     """Return the time of the log's latest request or cancellation.
 
     A cancellation after its booking has ended may be a placeholder date, so it is ignored.
@@ -38,7 +38,7 @@ def starting_rows(
     order = np.argsort(rows.time, kind="stable")
     order = order[~np.isin(order, [live.positions[id] for id in first if id in live.positions])]
     rows = rows.take(order)
-    held = _held_pools(live.log.problem, rows, order >= log.size, min(now, latest_time(log)))
+    held = _held_pools(live.log.problem, rows, order >= log.size, min(now, last_event_time(log)))
     return rows._replace(held=held), [ids[row] for row in order.tolist()]
 
 
@@ -97,4 +97,4 @@ def _has_upgrade(problem: Problem, rows: Bookings) -> Bools:
 
 
 def _active(rows: Bookings, now: float) -> Bools:
-    return (rows.time <= now) & (rows.cancelled > now) & (rows.end > now) & (rows.held != NOWHERE)
+    return (rows.time <= now) & (rows.cancelled > now) & (rows.end > now) & (rows.held != NO_POOL)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.controls import Json
-from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.calendar import period_edges
@@ -16,7 +16,7 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 
 def is_active(row: Bookings) -> bool:
-    return bool(row.held[0] != NOWHERE and row.kept[0])
+    return bool(row.held[0] != NO_POOL and row.uncancelled[0])
 
 
 def answer_for(book: Book, row: Bookings) -> Json:
@@ -33,7 +33,7 @@ def answer_for(book: Book, row: Bookings) -> Json:
 
 
 def option_name(book: Book, row: Bookings) -> str | None:
-    if row.held[0] == NOWHERE:
+    if row.held[0] == NO_POOL:
         return None
     return book.environment.problem.resources[row.held[0]] if _calendar(book).pooled else "accept"
 

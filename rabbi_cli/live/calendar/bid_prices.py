@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.estimation.expected_prices import ExpectedPrices
-from rabbi_cli.estimation.price_blocks import Use
+from rabbi_cli.estimation.price_blocks import PricedBooking
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.events import EventReader, LiveCalendar
@@ -50,7 +50,7 @@ def bid_price_rows(
     environment = Book(live, reader.events, time).environment
     history, prices = environment.history, ExpectedPrices(environment.problem, environment.history)
     if periods is None:
-        booked = history.bookings.end[history.bookings.kept].max(initial=history.now)
+        booked = history.bookings.end[history.bookings.uncancelled].max(initial=history.now)
         periods = min(math.ceil(max(history.lag, booked - history.period)), _MAX_DEFAULT_PERIODS)
     starts = history.period + np.arange(periods + 1.0)
     edges = starts if calendar.nightly else np.maximum(starts, history.now)
@@ -61,7 +61,7 @@ def bid_price_rows(
         free = environment.inventory.free(pool, edges[0], edges[-1]).lowest(edges)
         fits = (free + NEGLIGIBLE * capacity >= 1).tolist()
         price = [
-            prices.cost(Use(pool, start, end, 1.0, fitting, environment.inventory.free))
+            prices.cost(PricedBooking(pool, start, end, 1.0, fitting, environment.inventory.free))
             if fitting or calendar.overbooking_cost is not None
             else math.inf
             for start, end, fitting in zip(edges.tolist(), edges[1:].tolist(), fits, strict=False)

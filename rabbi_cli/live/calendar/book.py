@@ -14,7 +14,7 @@ import numpy as np
 
 from rabbi_cli.arrivals.booking_log import REPORTED
 from rabbi_cli.live.calendar.active_bookings import (
-    latest_time,
+    last_event_time,
     move_oversold,
     pools_of,
     starting_rows,
@@ -22,7 +22,7 @@ from rabbi_cli.live.calendar.active_bookings import (
 from rabbi_cli.live.calendar.events import BookingEvent, Change, LiveCalendar
 from rabbi_cli.live.calendar.parsing import Texts
 from rabbi_cli.live.controls import Json
-from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.requests import REJECT, Requests
 
 #: The fields that distinguish two versions of a booking in their effect on the stock.
@@ -57,8 +57,10 @@ class Book:
 
         count = max((n for n, event in enumerate(events, 1) if event.log != live.export), default=0)
         older, later = changes[:count], changes[count:]
-        now = max([latest_time(log), *(change.time for change in older)])
-        log = log._replace(cancelled=np.where(log.kept, np.inf, np.minimum(log.cancelled, now)))
+        now = max([last_event_time(log), *(change.time for change in older)])
+        log = log._replace(
+            cancelled=np.where(log.uncancelled, np.inf, np.minimum(log.cancelled, now))
+        )
         until = np.inf if as_of is None else as_of
         now = min(now, until)
         start, ids = starting_rows(live, log, older, now)
@@ -137,7 +139,7 @@ class Book:
 
     def _act(self, row: Bookings, replacing: BookEntry | None, ask_policy: bool) -> bool:
         """Record the row in the pool given by its `held`. Returns whether it holds a pool."""
-        environment, taken = self.environment, bool(row.held[0] != NOWHERE)
+        environment, taken = self.environment, bool(row.held[0] != NO_POOL)
         if replacing and not taken:
             if ask_policy:
                 with self.trial(row, replacing) as requests:
@@ -173,9 +175,9 @@ class Book:
             (event.id, _version(row))
             for event, *rows in older
             for row in rows
-            if row and row.held[0] != NOWHERE
+            if row and row.held[0] != NO_POOL
         }
-        changed, exported = {change.event.id: change.time for change in older}, latest_time(log)
+        changed, exported = {change.event.id: change.time for change in older}, last_event_time(log)
         for id, entry in self._entries.items():
             if (position := self._live.positions.get(id)) is None or log.time[position] > now:
                 continue

@@ -30,7 +30,7 @@ from rabbi_cli.live.controls import (
 )
 from rabbi_cli.live.journal import Journal
 from rabbi_cli.live.journal_header import journal_header
-from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.runner.grid import Cell
@@ -121,7 +121,7 @@ class CalendarDecider:
             self._check_time(time, row)
             stock = stock_after(book, row, None, row if is_active(row) else None)
             answer = {"release": id, "option": option_name(book, row), "stock": stock}
-            if commit and row.kept[0]:
+            if commit and row.uncancelled[0]:
                 before = self._recorded(entry.texts, row, max(time, book.environment.history.now))
                 self._enter(book, BookingEvent(answer, before, None, self._live.export))
         return answer
@@ -157,12 +157,12 @@ class CalendarDecider:
             decision = decision_of(self._policy_to_ask(book, commit).decide(requests))
             action = int(decision.actions[0]) if recorded is None else (*recorded, REJECT)[0]
             book.environment.check(requests, np.array([action]))
-        pool = NOWHERE if action == REJECT else requests.resource_index[0, action, 0]
+        pool = NO_POOL if action == REJECT else requests.resource_index[0, action, 0]
         row = row._replace(held=np.array([pool]))
         earlier = book.row(replacing) if replacing else None
         scores = named_scores(book.environment.problem, requests, decision)
         answer = head | answer_for(book, row)
-        answer["stock"] = stock_after(book, row, row, earlier if pool != NOWHERE else None)
+        answer["stock"] = stock_after(book, row, row, earlier if pool != NO_POOL else None)
         answer["scores"] = {name: rounded(score) for name, score in scores.items()}
         if "full_nights" in answer:
             answer["full_nights"] = full
@@ -207,7 +207,7 @@ class CalendarDecider:
     def _recorded(self, texts: Texts, row: Bookings, time: float) -> Json:
         calendar = self._live.log.calendar
         times = Times(calendar.clock(np.array([time])), np.array([calendar.utc_offset]))
-        pool = None if row.held[0] == NOWHERE else self._live.pools[row.held[0]]
+        pool = None if row.held[0] == NO_POOL else self._live.pools[row.held[0]]
         return {name: texts[name] for name in FIELDS} | {"time": time_texts(times)[0], "held": pool}
 
     def _find_entry(self, id: str | int | None, key: str) -> BookEntry:

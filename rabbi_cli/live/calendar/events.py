@@ -14,7 +14,7 @@ from rabbi_cli.live.calendar.parsing import FIELDS, Texts, id_text
 from rabbi_cli.live.controls import Json
 from rabbi_cli.live.journal import UnusableJournal
 from rabbi_cli.live.journal_header import export_hash, has_ids
-from rabbi_cli.model.bookings import NOWHERE, Bookings
+from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.calendar_problem import calendar_problem
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.policies.spec import PolicySpec
@@ -128,7 +128,7 @@ class LiveCalendar:
         source = str(self._journal) if any(lines) else ""
         read = rows_of(Sheet(source, list(FIELDS), columns, np.array(lines)))
         held = [
-            self.pools.index(booking["held"]) if booking.get("held") else NOWHERE
+            self.pools.index(booking["held"]) if booking.get("held") else NO_POOL
             for booking in bookings
         ]
         rows = bookings_of(read, self.log.calendar, self.pools, self.types)

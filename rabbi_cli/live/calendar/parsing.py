@@ -17,7 +17,7 @@ from rabbi_cli.live.controls import (
     without_raw_columns,
 )
 from rabbi_cli.readers.bookings import BookingRows, rows_of
-from rabbi_cli.readers.rows import cell_of
+from rabbi_cli.readers.rows import field_text
 from rabbi_cli.readers.sheet import Sheet, plain_name
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.times import DAY, Times, time_texts
@@ -77,7 +77,7 @@ class BookingLines:
 
     def time_of(self, value: Any) -> float:
         """Parse a time, and return it in periods."""
-        rows = self._parsed({"time": cell_of("time", value), "end": "9999-12-30"})
+        rows = self._parsed({"time": field_text("time", value), "end": "9999-12-30"})
         return float(self._calendar.periods(self._with_offset(rows.time))[0])
 
     def _fields(self, line: Line, earlier: Texts | None) -> Texts:
@@ -96,7 +96,7 @@ class BookingLines:
             raise InputError(unknown("key", key, (*FIELDS, *CONTROLS, "id")))
         if any(key not in given for key in needed):
             raise InputError(f"a request needs {_listed(needed)}")
-        texts = (earlier or {}) | {key: cell_of(key, value) for key, value in given.items()}
+        texts = (earlier or {}) | {key: field_text(key, value) for key, value in given.items()}
         return texts | {key: plain_name(texts[key]) for key in ("resource", "type") if key in texts}
 
     def _parsed(self, texts: Texts) -> BookingRows:

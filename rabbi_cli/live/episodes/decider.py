@@ -61,7 +61,7 @@ class EpisodeDecider:
             return earlier.record["answer"]
         request = ledger.resolved(self._parser.read(line))
         ledger.make_room_for(episode := ledger.episode(request.episode))
-        with episode.working(request, commit) as state:
+        with episode.transaction(request, commit) as state:
             event, holds = ledger.arrival(state, episode, request)
             full = ledger.real_stock.full(holds) if ledger.real_stock else []
             requests = state.present(event)
@@ -69,7 +69,7 @@ class EpisodeDecider:
             if commit and id is None and state.problem.dynamics.awaits_response(options):
                 raise InputError("the request needs an `id`, so that its outcome can be reported")
             answer = {"id": id, **answer}
-            if self._parser.calendar and self._parser.calendar.lead:
+            if self._parser.calendar and self._parser.calendar.lead_periods:
                 answer["full_nights"] = full
             if self._cell.variant.source.labels or "episode" in line:
                 answer["episode"] = request.episode
@@ -96,7 +96,7 @@ class EpisodeDecider:
         if decided.released is not None:
             raise InputError(f"observe: {id!r} was released, so it can't have an outcome")
         ledger.make_room_for(decided.episode)
-        with decided.episode.working(None, commit) as state:
+        with decided.episode.transaction(None, commit) as state:
             report, answer = settle(state, report, line)
             answer = {"observe": id, "outcome": line["outcome"], "id": id, **answer}
             if "episode" in (first := decided.record["answer"]):
@@ -118,8 +118,8 @@ class EpisodeDecider:
         if (decided := self._decided("release", line)).released is not None:
             return decided.released
         ledger.make_room_for(decided.episode)
-        with decided.episode.working(None, commit) as state:
-            state.apply(event := ledger.undoing(state, decided))
+        with decided.episode.transaction(None, commit) as state:
+            state.apply(event := ledger.cancellation(state, decided))
             option = decided.final_option(state.problem.dynamics)
             answer = {"release": id, "option": option, "stock": state.stock}
             if commit:

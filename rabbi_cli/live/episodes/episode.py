@@ -149,7 +149,7 @@ class Episode:
         return self._state
 
     @contextmanager
-    def working(self, request: ParsedRequest | None, commit: bool) -> Iterator[EpisodeState]:
+    def transaction(self, request: ParsedRequest | None, commit: bool) -> Iterator[EpisodeState]:
         """Yield the state to act on. Changes are kept only with `commit`, and if nothing fails."""
         before, problem = self._state.problem, self._problem_with(request)
         with self._spec.running():

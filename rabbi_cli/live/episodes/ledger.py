@@ -102,7 +102,9 @@ class Ledger:
         level = stock.free(holds, episode.number, period) if real else None
         return event._replace(real=level), holds
 
-    def undoing(self, state: EpisodeState, decided: DecidedRequest, real: bool = True) -> Event:
+    def cancellation(
+        self, state: EpisodeState, decided: DecidedRequest, real: bool = True
+    ) -> Event:
         event = decided.event._replace(cancelled=True, real=None)
         if decided.final_option(state.problem.dynamics) is None:
             event = event._replace(options=())
@@ -229,6 +231,6 @@ class Ledger:
         if decided.released is not None:
             raise InputError(f"this line releases {id!r} a second time")
         state = decided.episode.restoring(None)
-        state.apply(event := self.undoing(state, decided, counts_real_stock(record)))
+        state.apply(event := self.cancellation(state, decided, counts_real_stock(record)))
         self.enter_release(decided, event, answer)
         return state

@@ -15,7 +15,7 @@ from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.fields import LARGEST_NUMBER
-from rabbi_cli.support.formatting import cell_text
+from rabbi_cli.support.formatting import value_text
 
 if TYPE_CHECKING:
     from rabbi_cli.importing.row import RowReader
@@ -86,7 +86,7 @@ class RequestParser:
             bound = "" if self._allows_negative_reward else " ≥ 0"
             raise InputError(f"reward: expected a number{bound}")
         return ParsedRequest(
-            self._label(keys.get("episode")), int(period), cell_text(keys["type"]), reward
+            self._label(keys.get("episode")), int(period), value_text(keys["type"]), reward
         )
 
     @cached_property
@@ -133,7 +133,7 @@ class RequestParser:
         from rabbi_cli.importing.requests import episode_requests
 
         row = episode_requests(self._rows.read(keys), calendar)
-        (kind,), episode = row.kinds, int(row.episode[0])
+        (kind,), episode = row.types, int(row.episode[0])
         if episode < 0:
             raise InputError(
                 f"the request falls before the log's first episode, {calendar.label(0)}"

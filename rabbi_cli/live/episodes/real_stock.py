@@ -48,11 +48,11 @@ class RealStock:
         if len(problem.option_names_of(type)) != 1:
             return []
         resources, amounts = problem.resource_index[option].tolist(), problem.amounts[option]
-        if self._calendar.lead and (span := booked_span(problem.types[type])):
+        if self._calendar.lead_periods and (span := booked_span(problem.types[type])):
             pool, first = resources[0] // length, episode * length + span[0]
             nights = range(first, first + span[1])
             return [Hold(pool * length + night % length, night, night + 1, 1) for night in nights]
-        if self._calendar.lead or (duration := int(problem.duration[option])) == FOREVER:
+        if self._calendar.lead_periods or (duration := int(problem.duration[option])) == FOREVER:
             return []
         start, uses = episode * length + period, zip(resources, amounts.tolist(), strict=True)
         return [
@@ -71,9 +71,9 @@ class RealStock:
         immediately, it is the stock in the given period.
         """
         calendar, first = self._calendar, episode * self._calendar.length
-        if not (calendar.lead or self._reusable):
+        if not (calendar.lead_periods or self._reusable):
             return None
-        if not calendar.lead:
+        if not calendar.lead_periods:
             now = self._inventory.level(first + period, first + period + 1)
             return RealLevel(now, now)
         nights = [[first + resource % calendar.length] for resource in range(self._resources)]

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import Any
 
-from rabbi_cli.readers.rows import MAX_FILE, TableFile
+from rabbi_cli.readers.rows import MAX_FILE_BYTES, TableFile
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import over_limit, read_stream
 
@@ -39,7 +39,7 @@ def unpacked(content: bytes, table_file: TableFile) -> bytes:
             content = _only_table(content, table_file)
         for start, opened in _COMPRESSED.items():
             if re.match(start, content):
-                return read_stream(opened(io.BytesIO(content)), table_file.path, MAX_FILE)
+                return read_stream(opened(io.BytesIO(content)), table_file.path, MAX_FILE_BYTES)
     except _DAMAGE as error:
         if isinstance(error, InputError):
             raise
@@ -51,8 +51,8 @@ def unpacked(content: bytes, table_file: TableFile) -> bytes:
 def _only_table(content: bytes, table_file: TableFile) -> bytes:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if _WORKBOOK_PARTS.intersection(archive.namelist()):
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE:
-            raise over_limit(table_file.path, MAX_FILE)
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise over_limit(table_file.path, MAX_FILE_BYTES)
         return content
     files = [name for name in archive.namelist() if not _is_clutter(name)]
     tables = [name for name in files if not _DOCUMENT.fullmatch(PurePosixPath(name).name)]
@@ -60,7 +60,7 @@ def _only_table(content: bytes, table_file: TableFile) -> bytes:
         held = ", ".join(map(repr, files[:8])) + (", ..." if len(files) > 8 else "") or "no file"
         raise table_file.error(f"the archive holds {held}; unpack it, and give just the log file")
     try:
-        return read_stream(archive.open(tables[0]), table_file.path, MAX_FILE)
+        return read_stream(archive.open(tables[0]), table_file.path, MAX_FILE_BYTES)
     except RuntimeError:
         cause = "has a password, or is packed in a way that rabbi doesn't read; unpack it first"
         raise table_file.error(f"{tables[0]!r} {cause}") from None

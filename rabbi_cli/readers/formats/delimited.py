@@ -11,10 +11,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from rabbi_cli.readers.rows import HEADER_WITHIN, Row, Rows, TableFile, find_header
+from rabbi_cli.readers.rows import MAX_HEADER_LINE, Row, Rows, TableFile, find_header
 
 #: The maximum length of a line, in bytes. A longer line means that the file isn't a table.
-MAX_LINE = 100_000
+MAX_LINE_BYTES = 100_000
 #: A space represents any run of spaces and tabs.
 _DELIMITERS, _SPACE = ",;\t|", " "
 _COMMENT_MARKS = ("#", ";")
@@ -22,7 +22,7 @@ _COMMENT_MARKS = ("#", ";")
 
 def read_delimited(content: bytes, table_file: TableFile) -> Rows:
     _check_line_lengths(content, table_file)
-    opening = list(islice(_lines(content), HEADER_WITHIN))
+    opening = list(islice(_lines(content), MAX_HEADER_LINE))
     if not content or content.isspace():
         raise table_file.error("the file is empty")
     widths = _widths(content)
@@ -45,8 +45,8 @@ def read_delimited(content: bytes, table_file: TableFile) -> Rows:
 
 def has_header(text: str, table_file: TableFile) -> bool:
     """Return whether an early line names a needed column and isn't a JSON array or object."""
-    lines = islice(io.StringIO(text[: MAX_LINE * 2], newline=""), HEADER_WITHIN)
-    plain = [line[:MAX_LINE] for line in lines if not line.lstrip().startswith(("[", "{"))]
+    lines = islice(io.StringIO(text[: MAX_LINE_BYTES * 2], newline=""), MAX_HEADER_LINE)
+    plain = [line[:MAX_LINE_BYTES] for line in lines if not line.lstrip().startswith(("[", "{"))]
     rows = (_split_line(line, mark) for line in plain for mark in _DELIMITERS)
     return any(table_file.is_needed(cell.strip()) for cells in rows for cell in cells)
 
@@ -64,14 +64,14 @@ def _header(opening: list[str], widths: dict[str, int], table_file: TableFile) -
     if heads[_SPACE].hits > heads[delimiter].hits:
         delimiter = _SPACE
     if (header := heads[delimiter].row) is None:
-        raise table_file.error(f"the first {HEADER_WITHIN} lines are empty")
+        raise table_file.error(f"the first {MAX_HEADER_LINE} lines are empty")
     return delimiter, header
 
 
 def _widths(content: bytes) -> dict[str, int]:
     """Return, for each delimiter, the most common number of fields in the first data lines."""
     data = (line for line in _lines(content) if line.strip() and not _has_comment_mark(line))
-    sample = list(islice(data, HEADER_WITHIN)) or list(islice(_lines(content), HEADER_WITHIN))
+    sample = list(islice(data, MAX_HEADER_LINE)) or list(islice(_lines(content), MAX_HEADER_LINE))
     counts = {
         mark: Counter(len(_split_line(line, mark)) for line in sample)
         for mark in _DELIMITERS + _SPACE
@@ -123,11 +123,13 @@ def _has_comment_mark(line: str) -> bool:
 
 def _check_line_lengths(content: bytes, table_file: TableFile) -> None:
     start = 0
-    while (stop := start + MAX_LINE + 1) <= len(content):
+    while (stop := start + MAX_LINE_BYTES + 1) <= len(content):
         end = max(content.rfind(b"\n", start, stop), content.rfind(b"\r", start, stop))
         if end < 0:
             number = len(content[:start].splitlines()) + 1
-            raise table_file.error(f"the line is over the limit of {MAX_LINE:,} bytes", number)
+            raise table_file.error(
+                f"the line is over the limit of {MAX_LINE_BYTES:,} bytes", number
+            )
         start = end + 1
 
 

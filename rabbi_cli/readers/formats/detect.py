@@ -7,7 +7,7 @@ from rabbi_cli.readers.formats.delimited import has_header, read_delimited
 from rabbi_cli.readers.formats.json_records import is_json, read_json
 from rabbi_cli.readers.formats.parquet import PARQUET_START, read_parquet
 from rabbi_cli.readers.formats.workbook import read_workbook
-from rabbi_cli.readers.rows import MAX_FILE, Rows, TableFile
+from rabbi_cli.readers.rows import MAX_FILE_BYTES, Rows, TableFile
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import decode, read_bytes
 
@@ -32,7 +32,7 @@ _UNSUPPORTED = {
 
 
 def read_rows(table_file: TableFile) -> Rows:
-    content = unpacked(read_bytes(table_file.path, MAX_FILE), table_file)
+    content = unpacked(read_bytes(table_file.path, MAX_FILE_BYTES), table_file)
     if content.startswith(_WORKBOOKS):
         return read_workbook(content, table_file)
     if table_file.sheet is not None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from rabbi_cli.readers.formats.cell_errors import cell_errors
 from rabbi_cli.readers.rows import (
-    HEADER_WITHIN,
+    MAX_HEADER_LINE,
     Row,
     Rows,
     TableFile,
@@ -18,7 +18,7 @@ from rabbi_cli.readers.rows import (
     raw_cell_text,
 )
 from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.formatting import cell_text
+from rabbi_cli.support.formatting import value_text
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
@@ -38,7 +38,7 @@ def read_workbook(content: bytes, table_file: TableFile) -> Rows:
     )
     if header is None:
         raise table_file.error(f"the sheet {name!r} is empty")
-    body = islice(_rows(table, raw_cell_text if table_file.raw else cell_text), header[0], None)
+    body = islice(_rows(table, raw_cell_text if table_file.raw else value_text), header[0], None)
     return Rows(header, body, width=len(table[0]) if table else 0, errors=errors)
 
 
@@ -54,7 +54,7 @@ def _chosen_sheet(book: "CalamineWorkbook", table_file: TableFile) -> str:
         return named[0]
 
     def score(name: str) -> tuple[int, int]:
-        header = find_header(_rows(_table(book, name, HEADER_WITHIN)), table_file)
+        header = find_header(_rows(_table(book, name, MAX_HEADER_LINE)), table_file)
         return (int(header.row is not None), 0) if table_file.names else header[:2]
 
     scores = {s.name: score(s.name) for s in sheets if s.visible == SheetVisibleEnum.Visible}
@@ -79,7 +79,7 @@ def _table(book: "CalamineWorkbook", name: str, rows: int | None = None) -> list
     return sheet.to_python(skip_empty_area=False, nrows=rows)  # type: ignore[return-value]
 
 
-def _rows(table: list[list[object]], text: Callable[[object], str] = cell_text) -> Iterator[Row]:
+def _rows(table: list[list[object]], text: Callable[[object], str] = value_text) -> Iterator[Row]:
     return ((line, list(map(text, cells))) for line, cells in enumerate(table, 1))
 
 

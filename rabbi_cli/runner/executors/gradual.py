@@ -27,7 +27,7 @@ class GradualExecutor(Executor):
     def slots(self) -> int:
         return (self._processes or self._inline).slots
 
-    def most_slots(self) -> int:
+    def max_slots(self) -> int:
         return self._workers()
 
     def submit(self, task: Task) -> None:

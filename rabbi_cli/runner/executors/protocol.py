@@ -18,6 +18,6 @@ class Executor(Protocol):
     def wait(self) -> tuple[Task, TaskResult]:
         """Wait for the next task to finish, and return it with its result."""
 
-    def most_slots(self) -> int:
+    def max_slots(self) -> int:
         """The number of slots that the executor will have if the run lasts long enough."""
         return self.slots

@@ -31,18 +31,18 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
 
 @contextmanager
 def open_for_command(
-    workers: int | None, scheduler: str | None, at_once: bool
+    workers: int | None, scheduler: str | None, start_workers: bool
 ) -> Iterator[Executor]:
     """Open an executor for a command, by default with one worker per core.
 
-    Unless `at_once` is set, tasks run in this process at first, and workers start later.
+    Unless `start_workers` is set, tasks run in this process at first, and workers start later.
     """
     _check(workers)
 
     def count() -> int:
         return workers or usable_cores()
 
-    if scheduler is not None or at_once:
+    if scheduler is not None or start_workers:
         with open_executor(count(), scheduler) as executor:
             yield executor
     else:

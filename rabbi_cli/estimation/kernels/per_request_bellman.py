@@ -9,7 +9,7 @@ from rabbi_cli.support.compiled import compiled
 
 
 @compiled
-def fill_drawn_rows(
+def fill_per_request_rows(
     rows: Floats,
     first_period: int,
     demand: Demand,

@@ -13,7 +13,7 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE
 _SUM_TOLERANCE = 0.01 + NEGLIGIBLE
 
 
-def type_chances(
+def type_probabilities(
     given: Sequence[float] | Mapping[str, float], types: Sequence[str], *keys: str | int
 ) -> Floats:
     """Each type's probability in one period. Any remainder is the probability of no request."""
@@ -23,11 +23,11 @@ def type_chances(
     return probabilities / max(1.0, total)
 
 
-def chance_rows(
+def probability_rows(
     rows: Sequence[Sequence[float] | Mapping[str, float]], types: Sequence[str]
 ) -> Floats:
     with under_keys("probabilities"):
-        return np.array([type_chances(row, types, index) for index, row in enumerate(rows)])
+        return np.array([type_probabilities(row, types, index) for index, row in enumerate(rows)])
 
 
 def distribution(given: Sequence[float], size: int, what: str, *keys: str | int) -> Floats:

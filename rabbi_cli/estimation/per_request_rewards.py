@@ -9,7 +9,7 @@ from rabbi_cli.estimation.forecast import Forecast
 from rabbi_cli.estimation.kernels.arguments import RewardRows
 from rabbi_cli.estimation.reward_windows import RewardWindows
 from rabbi_cli.model.arrays import Floats, Ints, offsets, sums_by
-from rabbi_cli.model.own_values import with_a_type_each
+from rabbi_cli.model.per_request_values import with_type_per_request
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sample import Sample
 from rabbi_cli.model.values import Values
@@ -62,7 +62,7 @@ class RewardBins(NamedTuple):
         single_option = ~several[firsts]
         rewards[single_option, 0] = mean(rows.rewards[:, 0])[single_option]
         variance[single_option] = mean((rows.rewards[:, 0] - rewards[bin, 0]) ** 2)[single_option]
-        split = with_a_type_each(problem, types[firsts], Values(rewards))
+        split = with_type_per_request(problem, types[firsts], Values(rewards))
         ranks, windows = distinct % BINS, RewardWindows.fitted(problem, sample)
         cells = windows.window * BINS + ranks[bin[pooled.request.argsort()]][windows.request]
         by_window = sums_by(cells, windows.shares, len(windows.starts) * BINS).reshape(-1, BINS)

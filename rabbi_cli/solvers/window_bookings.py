@@ -11,7 +11,7 @@ Columns = tuple[Ints, Ints, Ints, Floats, Floats]
 
 
 @compiled
-def uses_in_window(
+def bookings_in_window(
     uses: Columns,
     times: Floats,
     wanted_pools: Bools,

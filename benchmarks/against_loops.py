@@ -26,7 +26,7 @@ def _same_total(rewards, results):
     np.testing.assert_allclose(sum(rewards), results.episodes["reward"].sum())
 
 
-def beside_loop(title, config, settings, loop, check=_same_episodes):
+def compare_with_loop(title, config, settings, loop, check=_same_episodes):
     """Time the command and the loop in three alternating turns, since a machine's speed drifts.
 
     The turns of the two are of about the same length.
@@ -47,11 +47,11 @@ def beside_loop(title, config, settings, loop, check=_same_episodes):
 
 
 def cbc():
-    beside_loop(
+    compare_with_loop(
         "Secretary on CBC, against a PuLP loop",
         "fig1.yaml",
         [*RABBI_ALONE, "scaling=100", "episodes=400"],
-        lambda setting: loops.pulp_loop(setting, 1, most_decisions=500),
+        lambda setting: loops.pulp_loop(setting, 1, max_decisions=500),
         check=None,
     )
 
@@ -59,7 +59,7 @@ def cbc():
 def airline():
     """Measure two sizes, since start-up is a large part of the smaller run."""
     for episodes in (10_000, 100_000):
-        beside_loop(
+        compare_with_loop(
             f"Airline, {episodes:,} episodes, against a warm HiGHS loop",
             "airline.yaml",
             [*AIRLINE, f"episodes={episodes}"],
@@ -68,7 +68,7 @@ def airline():
 
 
 def reusable():
-    beside_loop(
+    compare_with_loop(
         "Reusable matching, against building each LP",
         "fig2_scaling.yaml",
         [*RABBI_ALONE, *_REUSABLE],
@@ -77,7 +77,7 @@ def reusable():
 
 
 def count_current():
-    beside_loop(
+    compare_with_loop(
         "Reusable matching with count_current, against building each LP",
         "fig2_scaling.yaml",
         [
@@ -92,7 +92,7 @@ def count_current():
 def hotel():
     with tempfile.TemporaryDirectory() as folder:
         import_hotel(DATA / "resort_hotel.csv", folder, *CALENDAR)
-        beside_loop(
+        compare_with_loop(
             "The hotel's calendar, against building each window's LP",
             Path(folder, "spec.yaml"),
             RABBI_ALONE,
@@ -102,7 +102,7 @@ def hotel():
 
 
 def online_lp():
-    beside_loop(
+    compare_with_loop(
         "Li and Ye's LP, against a warm HiGHS loop",
         "online_lp.yaml",
         [*RABBI_ALONE, "scaling=10", "traces=1"],

@@ -49,7 +49,9 @@ def with_drawn_values(problem: Problem, traces: Traces, streams: Streams, hidden
             size = max(1, _BLOCK // table[0].size)
             for block in (slice(first, first + size) for first in range(0, len(row), size)):
                 index = table[traces.types[block]]
-                values[block] = draws.quantile(index, requests[block].inside(index), values[block])
+                values[block] = draws.quantile(
+                    index, requests[block].open_uniform(index), values[block]
+                )
     pairs = zip(traces.values, parts, strict=True)
     parts = [old if new is None else new for old, new in pairs]
     return replace(traces, values=Values(*parts))
@@ -76,7 +78,7 @@ def distinct_requests(types: Ints, values: Values) -> tuple[dict[bytes, int], In
     return numbers, number, np.unique(number, return_index=True)[1]
 
 
-def with_a_type_each(problem: Problem, types: Ints, values: Values) -> Problem:
+def with_type_per_request(problem: Problem, types: Ints, values: Values) -> Problem:
     """The problem with a fixed type for each request. Durations that aren't given stay hidden."""
     part, has_option = problem.only_types(types), problem.has_option[types]
     pairs = zip(PART_NAMES, values, strict=True)
