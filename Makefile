@@ -5,7 +5,7 @@ FIGURES := fig1 fig2 fig2_scaling fig3 packing matching assignment probing marko
 	restocking probing_packing uniform_secretary online_lp adwords five_fares random_durations \
 	pricing choice
 
-.PHONY: run figures test lint bench
+.PHONY: run figures test test-slow lint bench
 
 # Figure 1 of the paper, and its report.
 run: $(VENV)/.installed
@@ -18,7 +18,10 @@ figures: $(VENV)/.installed
 	$(BIN)/rabbi report results/
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

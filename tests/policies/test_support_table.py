@@ -16,12 +16,12 @@ BOOKINGS = "time,end\n2024-05-01,2024-05-03\n2024-05-08,2024-05-09\n2024-05-14,2
 COLUMNS = {
     "several resources": spec(PACKING),
     "fractional amounts": spec(PACKING | {"capacity": [6], "uses": [[1], [0.5], [1]]}),
-    "several requests a period": spec(SECRETARY, arrivals=helpers.POISSON),
+    "several requests per period": spec(SECRETARY, arrivals=helpers.POISSON),
     "added stock": spec(PACKING | {"capacity": [6], "uses": [[1], [-1], [1]]}),
-    "drawn rewards": spec(helpers.DRAWN_SECRETARY),
-    "drawn amounts": spec(PACKING | {"capacity": [6], "uses": [[1], [UNIFORM], [1]]}),
+    "random rewards": spec(helpers.DRAWN_SECRETARY),
+    "random amounts": spec(PACKING | {"capacity": [6], "uses": [[1], [UNIFORM], [1]]}),
     "durations": spec(REUSABLE),
-    "drawn durations": spec(helpers.HIDDEN),
+    "random durations": spec(helpers.HIDDEN),
     "probing": spec(helpers.PROBING),
     "pricing": spec(helpers.PRICING),
     "choice": spec(helpers.CHOICE),
@@ -33,16 +33,16 @@ COLUMNS = {
 WITHOUT_DURATIONS = ("added stock", "probing", "pricing", "choice", "calendar")
 #: The rows that aren't just a kind.
 BLOCKS = {
-    "`python`, a `Policy`": {"kind": "python", "class": Choosy},
-    "`python`, a class for one request": {"kind": "python", "class": Coin},
+    "`python`, batched": {"kind": "python", "class": Choosy},
+    "`python`, one request at a time": {"kind": "python", "class": Coin},
     "`agent`": {"kind": "agent", "function": first_or_last_option},
 }
 
 
 def documented():
     """By row, the columns that are ticked, and those that say "needs"."""
-    page = (ROOT / "docs" / "policies.md").read_text(encoding="utf-8")
-    section = page.partition("## What each supports")[2].partition("\n## ")[0]
+    page = (ROOT / "docs/reference/policies.md").read_text(encoding="utf-8")
+    section = page.partition("## What each policy supports")[2].partition("\n## ")[0]
     header, _, *rows = (
         [cell.strip() for cell in line.split("|")]
         for line in re.findall(r"^\|(.*)\|$", section, re.M)

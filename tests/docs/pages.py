@@ -1,0 +1,38 @@
+"""The pages of the manual, and their code blocks."""
+
+import re
+from typing import NamedTuple
+
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FENCED = re.compile(r"^```(.*)\n((?s:.*?))^```$", re.M)
+
+
+class Block(NamedTuple):
+    language: str
+    options: dict[str, str]
+    code: str
+    line: int
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def prose_of(page):
+    return FENCED.sub("", text_of(page))
+
+
+def blocks_of(page):
+    text, blocks = text_of(page), []
+    for match in FENCED.finditer(text):
+        language, *words = match[1].split(" ")
+        options = dict(word.partition("=")[::2] for word in words)
+        blocks.append(Block(language, options, match[2], text.count("\n", 0, match.start()) + 1))
+    assert 2 * len(blocks) == text.count("```"), "a code block is indented or isn't closed"
+    return blocks
