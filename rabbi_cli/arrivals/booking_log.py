@@ -49,7 +49,6 @@ class BookingLog(EpisodeSource):
     rows: "BookingRows" = field(compare=False)
     types: tuple[BookingType, ...] = field(compare=False)
     too_short: bool = field(compare=False)
-    single_episode = True
 
     @property
     def calendar(self) -> Calendar:

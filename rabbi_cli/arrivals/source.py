@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,9 +27,6 @@ MAX_LABEL_DIGITS = 18
 
 class EpisodeSource(ABC):
     """Episodes are numbered by integers. Methods that take `streams` get one for each episode."""
-
-    #: Whether all reported requests form one episode, whose results are split into several rows.
-    single_episode: ClassVar[bool] = False
 
     @abstractmethod
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:

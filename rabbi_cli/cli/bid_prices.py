@@ -35,7 +35,10 @@ def bid_prices(
     instance: Instance = None,
     settings: Settings = None,
 ) -> None:
-    """Print each coming period's lowest acceptable price, as CSV."""
+    """Print each coming period's lowest acceptable price, as CSV.
+
+    The spec must be a calendar, such as `rabbi import` writes.
+    """
     with exit_status():
         from rabbi_cli.experiment.load import load_for_one_policy
         from rabbi_cli.live.calendar.bid_prices import bid_price_rows

@@ -37,7 +37,7 @@ def _description(spec: "Spec", grid: "Grid") -> str:
     labels = dict.fromkeys(label for variant in spec.variants for label in variant.entries)
     solvers = dict.fromkeys(variant.experiment.solver for variant in spec.variants)
     sizes = [counted(len(grid.cells), "cell")]
-    if not first.source.single_episode:
+    if not first.is_calendar:
         sizes.append(f"{counted(episodes, 'episode')} in total")
     lines = [
         f"{spec.source} is valid: {', '.join(sizes)}, solver {', '.join(solvers)}",

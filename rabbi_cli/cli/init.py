@@ -13,7 +13,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def init(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to write to.")] = Path(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write to.")] = Path(
         "configs"
     ),
 ) -> None:

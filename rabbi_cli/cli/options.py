@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 SpecFile = Annotated[Path, Argument(metavar="SPEC", help="The YAML spec.")]
-SpecFiles = Annotated[list[Path], Argument(metavar="SPEC...", help="One or more YAML specs.")]
+SpecFiles = Annotated[list[Path], Argument(metavar="SPEC", help="One or more YAML specs.")]
 Settings = Annotated[
     list[str] | None,
     Option(

@@ -39,6 +39,10 @@ class Variant:
         return next(iter(self.settings.values())).arrivals
 
     @property
+    def is_calendar(self) -> bool:
+        return next(iter(self.settings.values())).problem.calendar is not None
+
+    @property
     def episodes(self) -> range:
         """The episodes that are reported."""
         return self.source.reported_episodes(self.experiment.episodes)

@@ -56,6 +56,7 @@ def remarks(raw: ParsedColumns, values: ParsedColumns) -> Iterator[str]:
 def misreading_warnings(values: ParsedColumns, fields: Fields, sql: Sql) -> Iterator[str]:
     yield from _ends_before_starts(values, fields)
     if fields.usable.any():
+        yield from _swapped_times(fields)
         yield from _midnights(values, fields.usable)
         yield from _stray_dates(values, fields.usable, sql)
         yield from _odd_durations(values, fields.seconds_held[fields.usable])
@@ -68,6 +69,16 @@ def _ends_before_starts(values: ParsedColumns, fields: Fields) -> Iterator[str]:
             f"{values.sheet.source}:{lines[0]}: the end comes before the start in {len(lines):,} "
             f"of {counted(rows, 'row')}. Check that day and month aren't swapped in some dates, as "
             "a spreadsheet may do, and that an overnight booking ends on the next day."
+        )
+
+
+def _swapped_times(fields: Fields) -> Iterator[str]:
+    late, rows = fields.late(), int(fields.usable.sum())
+    if len(late) > rows / 2:
+        yield (
+            f"{fields.sheet.source}:{late[0]}: the booking is made after it starts in "
+            f"{len(late):,} of {counted(rows, 'row')}. Check that --time and --start aren't "
+            "swapped."
         )
 
 

@@ -186,7 +186,7 @@ def shown(value: object) -> str:
     return "∞" if value == float("inf") else format_value(value)
 
 
-def caption(place: dict[str, Any]) -> str:
+def caption(key_values: dict[str, Any]) -> str:
     """Return a caption such as `rooms, k = 2, K = ∞`.
 
     A name without letters is preceded by its dimension, as in `instance 3`.
@@ -195,5 +195,5 @@ def caption(place: dict[str, Any]) -> str:
         (value if any(map(str.isalpha, value)) else f"{name} {value}")
         if name in ("instance", "policy", "resource")
         else f"{symbol(name)} = {shown(value)}"
-        for name, value in place.items()
+        for name, value in key_values.items()
     )

@@ -87,8 +87,8 @@ class DpSpec(PolicySpec):
         count = size.problem.horizon * math.prod(state_shape(size.problem))
         if count > _MAX_PERIOD_STATES:
             return (
-                f"its table would have {Decimal(count):.2g} (period, state) pairs, over the limit "
-                f"of {Decimal(_MAX_PERIOD_STATES):.1g}"
+                f"its table would have {Decimal(count):,.10g} (period, state) pairs, over the "
+                f"limit of {_MAX_PERIOD_STATES:,}"
             )
         if size.problem.has_option.shape[1] > 1 and count * size.sample_size > _MAX_TERMS:
             return "averaging over the per-request rewards of several options would take too long"

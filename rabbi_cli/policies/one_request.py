@@ -45,11 +45,12 @@ class OneRequestPolicy(Policy):
         integer = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
         if integer and 0 <= answer < options:
             return int(answer)
+        valid = "0 to accept" if options == 1 else f"an option's index from 0 to {options - 1}"
+        allowed = f"{valid}, or None to reject" if options else "None, since the type has no option"
         raise EpisodeError(
             batch_index,
             f"it answered {answer!r} to a request of type {self.problem.types[type]!r} in period "
-            f"{period}; the answer must be None or the index of one of the type's "
-            f"{options} option(s)",
+            f"{period}; the answer must be {allowed}",
         )
 
 

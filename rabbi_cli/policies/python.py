@@ -150,6 +150,7 @@ class PythonSpec(PolicySpec):
         try:
             inspect.signature(cls).bind(*names, **params)
         except TypeError as error:
-            cause = f"{self.code} can't be built as Class({', '.join(names)}, **params): {error}"
+            method = f"__init__(self, {', '.join(names)}, **params)"
+            cause = f"{self.code} can't be built with a call of {method}: {error}"
             hint = "" if batched else ". To decide a batch, a class must derive from `Policy`"
             raise SpecError(cause + hint, "params") from None

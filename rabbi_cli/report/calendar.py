@@ -32,7 +32,9 @@ class CalendarSections:
 
 
 def calendar_sections(study: Study, ranking: Ranking) -> CalendarSections:
-    cases = [(caption(place), weeks) for place, weeks in groups(study.weeks, study.varying)]
+    cases = [
+        (caption(key_values), weeks) for key_values, weeks in groups(study.weeks, study.varying)
+    ]
     occupancy = study.occupancy
     return CalendarSections(
         lead=_lead(study, ranking, cases[0][1]) if len(cases) == 1 else "",
@@ -72,8 +74,8 @@ def _lead(study: Study, ranking: Ranking, weeks: pd.DataFrame) -> str:
 
 def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     totals, count = _totals(study, weeks), weeks["episode"].nunique()
-    place = weeks[study.dimensions].iloc[:1]
-    means = study.regret.merge(place).set_index("policy")
+    key_values = weeks[study.dimensions].iloc[:1]
+    means = study.regret.merge(key_values).set_index("policy")
     first, overbooks = totals.iloc[0], bool(totals.filter(like="overbooking").any(axis=None))
 
     def row(name: str, reward: float, cost: float, use: float, *gain: str) -> list[str]:
@@ -86,12 +88,12 @@ def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
         return [name, readable(reward), *(gain or ("", "")), *shares, *figures]
 
     rows = []
-    for policy, own in totals.iterrows():
+    for policy, total in totals.iterrows():
         gain, low, high = (
             readable(count * means.loc[policy, f"gain{end}"]) for end in ("", "_low", "_high")
         )
         interval = f"{low} to {high}" if low != high else ""
-        rows.append(row(policy, own["reward"], own["overbooking_cost"], own["use"], gain, interval))
+        rows.append(row(policy, *total[["reward", "overbooking_cost", "use"]], gain, interval))
     rows.append(
         row(_HINDSIGHT, *first[["hindsight", "hindsight_overbooking_cost", "hindsight_use"]])
     )
@@ -120,7 +122,8 @@ def _refusals(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     for name, column in (("Accepted, then cancelled", "cancelled"), ("Upgraded", "upgraded")):
         columns |= {name: totals[column]} if totals[column].any() else {}
     rows = [
-        [policy, *(readable(own[policy]) for own in columns.values())] for policy in totals.index
+        [policy, *(readable(column[policy]) for column in columns.values())]
+        for policy in totals.index
     ]
     return PageTable(["Policy", *columns], rows, 1, title)
 
@@ -129,7 +132,7 @@ def _by_week(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     earned = weeks.pivot(index="episode", columns="policy", values="reward")
     earned = earned[[policy for policy in study.policies if policy in earned]]
     others = weeks.groupby("episode")[["hindsight", "log_reward"]].first()
-    rows = [[week, *map(readable, [*own, *others.loc[week]])] for week, own in earned.iterrows()]
+    rows = [[week, *map(readable, [*row, *others.loc[week]])] for week, row in earned.iterrows()]
     return PageTable(["Week starting", *earned, _HINDSIGHT, _LOG], rows, 1, title)
 
 
@@ -140,15 +143,15 @@ def _capacity_tables(study: Study) -> Iterator[PageTable]:
     units = pools.groupby(study.dimensions)["capacity"].sum().rename("capacity#").reset_index()
     weeks = study.weeks.merge(units)
     for axis in (name for name in study.varying if name in study.run["sweep"]):
-        for place, own in groups(weeks, [name for name in study.varying if name != axis]):
-            if own["capacity#"].nunique() == own[axis].nunique() > 1:
-                yield _capacity_table(study, own, axis, place)
+        for key_values, rows in groups(weeks, [name for name in study.varying if name != axis]):
+            if rows["capacity#"].nunique() == rows[axis].nunique() > 1:
+                yield _capacity_table(study, rows, axis, key_values)
 
 
 def _capacity_table(
-    study: Study, weeks: pd.DataFrame, axis: str, place: dict[str, Any]
+    study: Study, weeks: pd.DataFrame, axis: str, key_values: dict[str, Any]
 ) -> PageTable:
-    steps = [(units, _totals(study, own)) for units, own in weeks.groupby("capacity#")]
+    steps = [(units, _totals(study, rows)) for units, rows in weeks.groupby("capacity#")]
     policies = [p for p in study.policies if all(p in totals.index for _, totals in steps)]
     rows = []
     for (fewer, before), (more, after) in pairwise(steps):
@@ -157,8 +160,8 @@ def _capacity_table(
         step = f"{format_number(fewer)} to {format_number(more)}"
         rows.append([step, "total", *map(readable, gains)])
         rows.append(["", "per unit", *(readable(gain / (more - fewer)) for gain in gains)])
-    title = ", ".join(filter(None, [f"Sweep over {axis}", caption(place)]))
-    return PageTable(["Total capacity", "Extra reward", *policies, _HINDSIGHT], rows, 2, title)
+    title = ", ".join(filter(None, [f"Sweep over {axis}", caption(key_values)]))
+    return PageTable(["Capacity", "Extra reward", *policies, _HINDSIGHT], rows, 2, title)
 
 
 def _ratio(top: float, bottom: float) -> float:

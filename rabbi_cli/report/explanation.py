@@ -24,11 +24,11 @@ def explanation(study: Study, ranking: Ranking) -> Explanation | None:
         return None
     ahead = cells[(cells["policy"] == ranking.best) & (cells["gap"] == 0)]
     case = (cells if ahead.empty else ahead).nlargest(1, "horizon")[study.dimensions]
-    place, types = next(groups(study.types.merge(case), study.varying))
-    by_policy = {own["policy"]: rows.set_index("type") for own, rows in groups(types, ["policy"])}
+    key_values, types = next(groups(study.types.merge(case), study.varying))
+    by_policy = {key["policy"]: rows.set_index("type") for key, rows in groups(types, ["policy"])}
     rewards = cells.merge(case).set_index("policy")["reward"]
     best, *others = rewards.sort_values(ascending=False, kind="stable").index
-    where = f"In the case {caption(place)}, " if place else ""
+    where = f"In the case {caption(key_values)}, " if key_values else ""
     lead = f"{where}{best} earns {readable(rewards[best])} per {study.episode}."
     points = [
         f"{policy} earns {_difference(rewards[policy] - rewards[best], 'less', 'the same')}. "
@@ -38,24 +38,29 @@ def explanation(study: Study, ranking: Ranking) -> Explanation | None:
     return Explanation(lead, points)
 
 
-def _by_type(own: pd.DataFrame, best: pd.DataFrame) -> str:
-    served, reward = (own[name] - best[name] for name in ("served", "reward"))
-    if len(own) == 1:
-        means = [readable(rows["reward"].div(rows["served"]).iloc[0]) for rows in (own, best)]
+def _by_type(other: pd.DataFrame, best: pd.DataFrame) -> str:
+    served, reward = (other[name] - best[name] for name in ("served", "reward"))
+    if len(other) == 1:
+        means = [readable(rows["reward"].div(rows["served"]).iloc[0]) for rows in (other, best)]
         rates = ", which earn {} each instead of {}".format(*means) if all(means) else ""
-        return f"It accepts {_difference(served.iloc[0], 'fewer', 'as many')} requests{rates}."
+        return f"It {_accepts(served.iloc[0])}{rates}."
     sentences = []
-    for kind, amounts in (("loss", -reward), ("gain", reward)):
+    for verb, amounts in (("loses", -reward), ("gains", reward)):
         if amounts.max() > ROUNDING * best["reward"].abs().max():
             type = amounts.idxmax()
             name = "the rarest types" if type == POOLED else f"type {type}"
-            cause = f"of which it accepts {_difference(served[type], 'fewer', 'as many')}"
+            cause = _accepts(served[type])
             if served[type] * reward[type] <= 0:
-                cause = f"where it earns {'more' if kind == 'gain' else 'less'} per request"
+                cause = f"earns {'more' if verb == 'gains' else 'less'} per request"
             sentences.append(
-                f"Its largest {kind} is {readable(amounts[type], 3)} on {name}, {cause}."
+                f"It {verb} most on {name} ({readable(amounts[type], 3)}), where it {cause}."
             )
     return " ".join(sentences)
+
+
+def _accepts(extra: float) -> str:
+    noun = "request" if abs(extra) == 1 else "requests"
+    return f"accepts {_difference(extra, 'fewer', 'as many')} {noun}"
 
 
 def _difference(amount: float, below: str, equal: str) -> str:

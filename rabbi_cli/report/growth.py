@@ -10,7 +10,9 @@ from rabbi_cli.results.statistics import Estimate
 
 
 class RegretGrowth(NamedTuple):
-    place: dict[str, Any]  #: the policy, and each dimension but the one that changes the horizon
+    key_values: dict[
+        str, Any
+    ]  #: the policy, and each dimension but the one that changes the horizon
     shortest: int
     longest: int
     ends: tuple[float, float]  #: the mean regrets at those two horizons
@@ -33,7 +35,7 @@ def _along(study: Study, episodes: pd.DataFrame, dimension: str) -> list[RegretG
     if episodes[dimension].nunique() < MIN_HORIZONS:
         return []
     found, others = [], [name for name in study.dimensions if name != dimension]
-    for place, rows in groups(episodes, [*others, "policy"]):
+    for key_values, rows in groups(episodes, [*others, "policy"]):
         points = rows.drop_duplicates(dimension).set_index(dimension, drop=False)
         # Two points with one horizon differ in something else, so they aren't on one curve.
         if len(points) < MIN_HORIZONS or not points["horizon"].is_unique:
@@ -44,11 +46,13 @@ def _along(study: Study, episodes: pd.DataFrame, dimension: str) -> list[RegretG
         curve = curve_of(horizons, regrets.to_numpy(float), points["scale"].to_numpy())
         slope, growth = log_log_slope(curve, study.confidence), growth_of(curve, study.confidence)
         ends = curve.means[0], curve.means[-1]
-        found.append(RegretGrowth(place, int(horizons[0]), int(horizons[-1]), ends, slope, growth))
+        found.append(
+            RegretGrowth(key_values, int(horizons[0]), int(horizons[-1]), ends, slope, growth)
+        )
     return found
 
 
 def growth_frame(found: list[RegretGrowth]) -> pd.DataFrame:
     names = ("slope", "slope_low", "slope_high", "order")
-    rows = [g.place | dict(zip(names, (*g.slope, g.growth.order), strict=True)) for g in found]
+    rows = [g.key_values | dict(zip(names, (*g.slope, g.growth.order), strict=True)) for g in found]
     return pd.DataFrame(rows, dtype=object)

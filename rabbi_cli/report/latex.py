@@ -22,8 +22,11 @@ def regret_tex(study: Study, math: bool) -> str:
     """With `math`, `$…$` in a label stays a formula."""
     keys = study.varying or ["instance"]
     rows = [
-        (place, {row.policy: row for row in cell[["policy", "regret", "regret_high"]].itertuples()})
-        for place, cell in groups(study.regret, keys)
+        (
+            key_values,
+            {row.policy: row for row in cell[["policy", "regret", "regret_high"]].itertuples()},
+        )
+        for key_values, cell in groups(study.regret, keys)
     ]
     notes = [
         f"% Mean regret, with half the width of its {study.level} interval.",
@@ -55,9 +58,9 @@ def _table(
     yield r"\toprule"
     yield " & ".join([*heads, *(_heading(label, math) for label in policies)]) + r" \\"
     yield r"\midrule"
-    for place, results in rows:
+    for key_values, results in rows:
         least = min(result.regret for result in results.values())
-        names = [_text(shown(value), math) for value in place.values()]
+        names = [_text(shown(value), math) for value in key_values.values()]
         cells = [_cell(results.get(policy), least) for policy in policies]
         yield " & ".join([*names, *cells]) + r" \\"
     yield r"\bottomrule"
@@ -68,8 +71,8 @@ def _text(label: str, math: bool) -> str:
     if not (math and has_math(label)):
         return escape(label)
     return "".join(
-        f"${part}$" if place % 2 else escape(part.replace(r"\$", "$"))
-        for place, part in enumerate(split_at_dollars(label))
+        f"${part}$" if index % 2 else escape(part.replace(r"\$", "$"))
+        for index, part in enumerate(split_at_dollars(label))
     )
 
 

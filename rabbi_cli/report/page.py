@@ -18,6 +18,8 @@ from rabbi_cli.report.verdicts import growth_sentences, headline
 from rabbi_cli.support.fields import listed
 from rabbi_cli.support.formatting import joined
 
+_SPELT_OUT = {"scale": "the scale k", "traces": "the number of traces K"}
+
 
 class Picture(NamedTuple):
     section: str
@@ -46,7 +48,7 @@ def page(
         run=study.run,
         headline=headline(study, ranking),
         growth_sentences=growth_sentences(study, growths),
-        varying=joined([*map(symbol, study.varying)] or [""]),
+        varying=joined([_SPELT_OUT.get(name, symbol(name)) for name in study.varying] or [""]),
         calendar=calendar_sections(study, ranking) if is_calendar else None,
         totals=list(page_tables.totals(study)) if study.run["log"] and not is_calendar else [],
         standings=page_tables.standings(study, ranking),

@@ -72,9 +72,9 @@ def best_by_case(study: Study, ranking: Ranking) -> PageTable | None:
     if not study.varying or len(study.policies) < 2:
         return None
     cases, rows = list(groups(ranking.cells, study.varying)), []
-    for place, cells in cases[:_MAX_RANKED_CASES]:
+    for key_values, cells in cases[:_MAX_RANKED_CASES]:
         best, *rivals = cells[cells["may_be_best"]].sort_values("gap", kind="stable")["policy"]
-        rows.append([*map(shown, place.values()), best, "; ".join(rivals)])
+        rows.append([*map(shown, key_values.values()), best, "; ".join(rivals)])
     header = [*map(_heading, study.varying), "Best", "May be as good"]
     title = f"The first {len(rows)} of {len(cases):,}" * (len(rows) < len(cases))
     return PageTable(header, rows, len(header), title)
@@ -83,10 +83,10 @@ def best_by_case(study: Study, ranking: Ranking) -> PageTable | None:
 def growth(study: Study, found: list[RegretGrowth]) -> PageTable | None:
     if not found:
         return None
-    keys = [name for name in (*study.varying, "policy") if any(name in g.place for g in found)]
+    keys = [name for name in (*study.varying, "policy") if any(name in g.key_values for g in found)]
     rows = [
         [
-            *(shown(g.place.get(key, "all")) for key in keys),
+            *(shown(g.key_values.get(key, "all")) for key in keys),
             ORDER_NAMES.get(g.growth.order, g.growth.order),
             ", ".join(ORDER_NAMES[order] for order in g.growth.faster),
             f"{g.growth.since:,.0f} to {g.longest:,}" if g.growth.since > 0 else "",
@@ -110,7 +110,7 @@ def growth(study: Study, found: list[RegretGrowth]) -> PageTable | None:
 def totals(study: Study) -> Iterator[PageTable]:
     """What each policy would have earned on a log of episodes."""
     header = ["Policy", "Total", "Gain", f"{study.level} interval", "Share"]
-    for place, cells in groups(study.regret, study.varying):
+    for key_values, cells in groups(study.regret, study.varying):
         count, baseline = int(cells["episodes"].iloc[0]), study.baseline_of(cells.iloc[0])
         rows = [
             [
@@ -125,7 +125,7 @@ def totals(study: Study) -> Iterator[PageTable]:
             ["Hindsight optimum", readable(count * cells["hindsight"].iloc[0]), "", "", "100%"]
         )
         over = f"{counted(count, 'episode')}, with gains over {baseline_name(baseline)}"
-        yield PageTable(header, rows, 1, ", ".join(filter(None, [caption(place), over])))
+        yield PageTable(header, rows, 1, ", ".join(filter(None, [caption(key_values), over])))
 
 
 def means(study: Study) -> PageTable:

@@ -50,9 +50,9 @@ def _gaps_in_cases(study: Study) -> list[dict[str, object]]:
     """Gaps paired by episode. Regret ranks policies as reward does, but may have less noise."""
     return [
         row
-        for place, episodes in groups(study.episodes, study.dimensions)
+        for key_values, episodes in groups(study.episodes, study.dimensions)
         for row in _gap_rows(
-            place,
+            key_values,
             -episodes.pivot(index="episode", columns="policy", values="regret"),
             Sampling.of(study.run),
         )
@@ -63,23 +63,23 @@ def _gaps_across_instances(study: Study) -> list[dict[str, object]]:
     if study.summary.empty:
         return []
     rows = []
-    for place, cells, episodes in cases_across_instances(study, study.episodes):
+    for key_values, cells, episodes in cases_across_instances(study, study.episodes):
         ratios = cells.pivot(index="instance", columns="policy", values="ratio")
         covariance, freedom = shared_noise(episodes, "ratio")
         shared = covariance.loc[ratios.columns, ratios.columns].to_numpy(), freedom
-        rows += _gap_rows(place, ratios, Sampling(study.confidence), shared)
+        rows += _gap_rows(key_values, ratios, Sampling(study.confidence), shared)
     return rows
 
 
 def _gap_rows(
-    place: dict[str, object],
+    key_values: dict[str, object],
     scores: pd.DataFrame,
     sampling: Sampling,
     shared: tuple[Floats, int] | None = None,
 ) -> list[dict[str, object]]:
     gaps = gaps_to_best(scores.to_numpy(float), sampling, shared)
     return [
-        place | {"policy": policy} | dict(zip(_GAP_COLUMNS, figures, strict=True))
+        key_values | {"policy": policy} | dict(zip(_GAP_COLUMNS, figures, strict=True))
         for policy, *figures in zip(scores, *gaps, gaps.may_be_best, strict=True)
     ]
 

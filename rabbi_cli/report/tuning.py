@@ -1,4 +1,4 @@
-"""Every value that `tune` tried, and a warning where the best lay at the edge of its grid."""
+"""Every value that `tune` tried, and a warning where the best was the smallest or largest."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -21,23 +21,25 @@ class Tuning(NamedTuple):
 
 def tuning_of(study: Study) -> Tuning:
     found = Tuning([], [], [])
-    for place, cells in groups(study.regret[study.regret["tuned"] != ""], ["policy"]):
+    for key_values, cells in groups(study.regret[study.regret["tuned"] != ""], ["policy"]):
         records = {
             caption({name: row[name] for name in study.varying}): study.record_of(row)["tuning"]
             for row in cells.to_dict("records")
             if "tuning" in study.record_of(row)
         }
         if records:
-            found.tables.append(_table(place["policy"], records))
-            found.warnings.extend(_edges(place["policy"], list(records.values()), at_limit=False))
-            found.notes.extend(_edges(place["policy"], list(records.values()), at_limit=True))
+            found.tables.append(_table(key_values["policy"], records))
+            found.warnings.extend(
+                _edges(key_values["policy"], list(records.values()), at_limit=False)
+            )
+            found.notes.extend(_edges(key_values["policy"], list(records.values()), at_limit=True))
     return found
 
 
 def _table(policy: str, records: dict[str, dict[str, Any]]) -> PageTable:
     tried = list(dict.fromkeys(name for record in records.values() for name in record["rewards"]))
     rewards = pd.DataFrame(
-        {case: own["rewards"] for case, own in records.items()}, tried, dtype=float
+        {case: record["rewards"] for case, record in records.items()}, tried, dtype=float
     )
     if len(records) > _MAX_COLUMNS:
         chosen = Counter(record["chosen"] for record in records.values())
@@ -46,16 +48,18 @@ def _table(policy: str, records: dict[str, dict[str, Any]]) -> PageTable:
         header = ["Value", f"Chosen, in {len(records):,} cases", "Mean share of the best reward"]
         return PageTable(header, rows, 1, policy)
     rows = [[name, *map(readable, rewards.loc[name])] for name in tried]
-    bold = {(tried.index(own["chosen"]), 1 + i) for i, own in enumerate(records.values())}
+    bold = {(tried.index(record["chosen"]), 1 + i) for i, record in enumerate(records.values())}
     return PageTable(["Value", *(case or "Reward" for case in records)], rows, 1, policy, bold)
 
 
 def _edges(policy: str, records: list[dict[str, Any]], at_limit: bool) -> list[str]:
     edges = (e for record in records for e in record["edges"] if e["at_limit"] == at_limit)
-    return [
-        f"For {policy}, the best {parameter} is at the edge of the grid"
-        + f" in {count:,} of {len(records):,} cases" * (len(records) > 1)
-        + f": it is the {side} that "
-        + ("the policy allows." if at_limit else "was tried. A wider grid may earn more.")
-        for (parameter, side), count in Counter((e["parameter"], e["side"]) for e in edges).items()
-    ]
+    sentences = []
+    for (parameter, side), count in Counter((e["parameter"], e["side"]) for e in edges).items():
+        bound = "the policy allows" if at_limit else "was tried"
+        cases = f", in {count:,} of {len(records):,} cases" if len(records) > 1 else ""
+        advice = "" if at_limit else " A value beyond it may earn more."
+        sentences.append(
+            f"For {policy}, the best {parameter} is the {side} that {bound}{cases}.{advice}"
+        )
+    return sentences

@@ -37,15 +37,15 @@ def headline(study: Study, ranking: Ranking) -> str:
 
 
 def _share(study: Study, ranking: Ranking) -> str:
-    own = ranking.compared[ranking.compared["policy"] == ranking.best]
-    share, over = f"{percent(own['ratio'].mean())} of the hindsight optimum", []
+    best = ranking.compared[ranking.compared["policy"] == ranking.best]
+    share, over = f"{percent(best['ratio'].mean())} of the hindsight optimum", []
     if study.many_instances:
-        over.append(counted(int(own["instances"].max()), "instance"))
-    if len(own) > 1:
-        over.append(counted(len(own), "case"))
+        over.append(counted(int(best["instances"].max()), "instance"))
+    if len(best) > 1:
+        over.append(counted(len(best), "case"))
     share += f" on average over {joined(over)}" if over else ""
-    if study.many_instances and len(own) == 1 and not math.isnan(own["ratio_low"].iloc[0]):
-        low, high = (percent(own[f"ratio_{end}"].iloc[0]) for end in ("low", "high"))
+    if study.many_instances and len(best) == 1 and not math.isnan(best["ratio_low"].iloc[0]):
+        low, high = (percent(best[f"ratio_{end}"].iloc[0]) for end in ("low", "high"))
         share += f" ({study.level} interval {low} to {high})"
     return share
 
@@ -63,10 +63,9 @@ def _rivals(study: Study, ranking: Ranking) -> str:
         return f"{start}every other policy earns less{' in each case' if ranking.cases > 1 else ''}"
     if ranking.cases == 1:
         return f"{start}{joined(list(rivals.index))} may be as good"
-    own = standings["may_be_best"].iloc[0]
-    others = (f"{policy} (in {count})" for policy, count in rivals.items())
-    counts = joined([f"{ranking.best} (in {own} of {ranking.cases} cases)", *others])
-    return f"{start}the policies that may be best are {counts}"
+    cases = standings["may_be_best"].iloc[0]
+    first = f"{ranking.best} may be best in {cases} of the {ranking.cases} cases"
+    return start + joined([first, *(f"{policy} in {count}" for policy, count in rivals.items())])
 
 
 def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
@@ -79,25 +78,33 @@ def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
         )
     policies_with = defaultdict(list)
     for policy in study.policies:
-        own = [g for g in found if g.place["policy"] == policy]
-        for phrase in dict.fromkeys(map(_phrase, own)):
-            these = [g for g in own if _phrase(g) == phrase]
-            policies_with[phrase].append(policy + _which(study, these, len(own)))
+        curves = [g for g in found if g.key_values["policy"] == policy]
+        for phrase in dict.fromkeys(map(_phrase, curves)):
+            these = [g for g in curves if _phrase(g) == phrase]
+            policies_with[phrase].append(policy + _which(study, these, len(curves)))
     parts = [f"{phrase} for {joined(policies)}" for phrase, policies in policies_with.items()]
     span = f"from {min(g.shortest for g in found):,} to {max(g.longest for g in found):,}"
     text = f"As the horizon T goes {span}, regret {'. It '.join(parts)}."
     rises = [g.growth.max_rise for g in found if g.growth.order == "constant"]
     if any(rises):
-        most = readable(max(rises), 2)
-        text += f" Where it is about constant, noise could hide a rise of up to {most}."
+        largest = readable(max(rises), 2)
+        text += f" Where it is about constant, noise could hide a rise of up to {largest}."
+    if any(g.growth.order == "log" for g in found):
+        text += " Regret that is still rising towards a limit can also look like log T."
     return text
 
 
 def _which(study: Study, found: list[RegretGrowth], curves: int) -> str:
     if len(found) == curves:
         return ""
-    place = {name: value for name, value in found[0].place.items() if name in study.varying}
-    return f" ({caption(place)})" if len(found) == 1 else f" ({len(found)} of its {curves} curves)"
+    key_values = {
+        name: value for name, value in found[0].key_values.items() if name in study.varying
+    }
+    return (
+        f" ({caption(key_values)})"
+        if len(found) == 1
+        else f" ({len(found)} of its {curves} curves)"
+    )
 
 
 def _phrase(found: RegretGrowth) -> str:
@@ -106,5 +113,5 @@ def _phrase(found: RegretGrowth) -> str:
         return "grows at an unclear rate" if direction > 0 else "shows no clear order of growth"
     if order == "constant" and direction < 0:
         return "is constant or falls"
-    later = f" beyond T = {since:,.0f}" * bool(since > found.shortest)
-    return _REGRET[order] + " or faster" * bool(faster) + later
+    later = f" beyond T = {since:,.0f}" if since > found.shortest else ""
+    return _REGRET[order] + (" or faster" if faster else "") + later

@@ -152,6 +152,8 @@ def find_result_folders(path: Path) -> list[Path]:
     """Return the folder itself if it is a result folder, or else all result folders below it."""
     if (path / "run.json").is_file():
         return [path]
+    if path.is_file():
+        raise InputError(f"{path}: this is a file; give a folder that `rabbi run` has written")
     if not path.is_dir():
         raise InputError(f"{path}: there is no such folder")
     runs = (run for run in path.rglob("run.json") if (run.parent / "regret.csv").is_file())

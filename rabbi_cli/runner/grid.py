@@ -93,7 +93,7 @@ def make_grid(spec: Spec) -> Grid:
     without an error.
     """
     refuse_import_settings(spec)
-    if len({variant.source.single_episode for variant in spec.variants}) > 1:
+    if len({variant.is_calendar for variant in spec.variants}) > 1:
         cause = "a calendar's weeks can't be compared with episodes; give it a spec of its own"
         raise spec.error(cause, "instances")
     grid = Grid([], {})

@@ -44,7 +44,7 @@ def _source_lines(spec: Spec) -> list[str]:
     for variant in spec.variants:
         if warning := variant.source.history_warning():
             lines.append(f"warning: {warning}.")
-        if variant.source.single_episode:
+        if variant.is_calendar:
             weeks.setdefault(variant.instance, set()).add(variant.source.labels)
     if any(len(labels) > 1 for labels in weeks.values()):
         lines.append(

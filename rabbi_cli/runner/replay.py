@@ -78,7 +78,7 @@ def replay_rows(
 
 def _episode(spec: Spec, cell: Cell, label: str | None) -> int:
     if label is None:
-        if not cell.variant.source.single_episode:
+        if not cell.variant.is_calendar:
             raise InputError("--episode: give the episode's number, or its label in a log")
         check_episodes(spec, cell)
         return cell.variant.episodes[0]

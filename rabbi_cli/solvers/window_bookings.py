@@ -6,7 +6,7 @@ from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.support.compiled import compiled
 from rabbi_cli.support.tolerances import SAME_TIME
 
-#: The columns of `Uses`. Numba accepts a plain tuple much faster than a named one.
+#: The columns of `PlannedBookings`. Numba accepts a plain tuple much faster than a named one.
 Columns = tuple[Ints, Ints, Ints, Floats, Floats]
 
 

@@ -10,6 +10,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 import rabbi_cli
 from tests.helpers import DATA, ROOT, rabbi
 
@@ -19,7 +21,7 @@ NUMBER = re.compile(r"(\d+\.\d+)")
 class Reader:
     def __init__(self, monkeypatch):
         self.monkeypatch = monkeypatch
-        #: What the last command printed, or None if it was skipped for lack of data.
+        #: What the last command printed, by stream.
         self.printed = {}
         monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
         # The other cores are busy with other tests.
@@ -62,8 +64,7 @@ class Reader:
     def run(self, block):
         if needed := block.options.get("needs"):
             if "RABBI_DATA" not in os.environ:
-                self.printed = None
-                return
+                pytest.skip("the rest of the page needs RABBI_DATA")
             shutil.copy(DATA / needed, needed)
         status = int(block.options.get("status", 0))
         commands = plain_commands(block.code)
@@ -82,9 +83,8 @@ class Reader:
         assert '"error"' not in self.printed["output"]
 
     def compare(self, block):
-        if self.printed is not None:
-            (stream,) = block.options
-            assert matches(block.code, self.printed[stream]), f"it printed\n{self.printed[stream]}"
+        (stream,) = block.options
+        assert matches(block.code, self.printed[stream]), f"it printed\n{self.printed[stream]}"
 
     def install(self, groups):
         folder = Path("example-1.dist-info")
@@ -132,12 +132,15 @@ def matches(shown, printed):
     long decimal, which depend on the platform.
     """
     parts = re.split(r"^\.\.\.$", shown, flags=re.M)
-    pattern = r"[\s\S]*".join(
-        r"\s*".join(map(_word_pattern, part.split())).join([r"\s*"] * 2) for part in parts
-    )
+    pattern = "(?:.*\n)*".join(map(_lines_pattern, parts))
     match = re.fullmatch(pattern, printed)
     pairs = zip(NUMBER.findall(shown), match.groups(), strict=True) if match else ()
     return bool(match) and all(math.isclose(float(a), float(b), rel_tol=1e-6) for a, b in pairs)
+
+
+def _lines_pattern(text):
+    words = r"\s+".join(map(_word_pattern, text.split()))
+    return rf" *{words} *\n" if words else ""
 
 
 def _word_pattern(word):

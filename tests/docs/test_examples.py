@@ -45,6 +45,9 @@ def test_a_pages_examples_run_in_order(page, monkeypatch, rough_figures):
         ("a 1.5\nb 2\n", False),
         ("a 1.6\n...\n", False),
         ("...\nb 3\n...\n", False),
+        ("...\nb\n...\n", False),
+        ("...\n2\n...\n", False),
+        ("a 1.5\nb2\n...\n", False),
     ],
 )
 def test_shown_output_must_be_what_was_printed(shown, expected):

@@ -243,6 +243,18 @@ def test_an_upgrade_may_lead_to_a_pool_that_no_request_asks_for():
     assert replay("out/spec.yaml", "greedy").option.tolist() == ["a", "b", "reject"]
 
 
+def test_a_loose_capacity_gets_the_peak_to_stay_below():
+    text = "booked,start,nights,reward" + " / 2024-05-01,2024-05-06,1,100" * 3
+    said = imported(text, f"{STAYS} --capacity 5").stderr
+    assert "give a --capacity below the peak use of 3." in said and "swapped" not in said
+
+
+def test_swapped_times_and_starts_are_pointed_out():
+    text = "start,booked,nights,reward" + " / 2024-05-01,2024-05-06,1,100" * 3
+    said = imported(text, f"{STAYS} --capacity 1").stderr
+    assert ":2: the booking is made after it starts in 3 of 3 rows. Check that --time" in said
+
+
 def test_advice_on_cancellations():
     def said(*cells, status=0):
         rows = "".join(f" / 2024-05-01,2024-05-06,1,100,{cell}" for cell in cells)

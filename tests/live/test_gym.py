@@ -17,7 +17,7 @@ PROBLEMS = pytest.mark.parametrize(
 AGENT = {"kind": "agent", "function": first_or_last_option}
 
 
-def backtested(env, act=first_or_last_option, **keys):
+def simulated(env, act=first_or_last_option, **keys):
     """An episode's observations, its reward and its last info."""
     (observation, info), seen, total, ended = env.reset(**keys), [], 0, False
     while not ended:
@@ -43,7 +43,7 @@ def test_an_agent_earns_in_a_run_what_it_earns_in_the_environment(name):
     given = spec(getattr(helpers, name), [AGENT | {"function": act}], scaling=[1, 2])
     env = make_env(given, scale=2)
     for row in run(given).episodes.query("scale == 2").itertuples():
-        _, reward, info = backtested(env, act, options={"episode": row.episode})
+        _, reward, info = simulated(env, act, options={"episode": row.episode})
         assert (reward, info["hindsight"]) == pytest.approx((row.reward, row.hindsight))
 
 
@@ -64,7 +64,7 @@ def test_the_layout_of_an_observation_and_an_action_that_does_not_fit(tmp_path):
     with pytest.raises(ValueError, match="from 0 to 2"):
         env.step(3)
     assert env.step(2)[1:3] == (6, True)
-    assert backtested(env, options={"episode": "e2"})[1] == 0
+    assert simulated(env, options={"episode": "e2"})[1] == 0
 
 
 def test_in_choice_an_action_is_a_set_whose_products_are_dropped_if_they_do_not_fit(tmp_path):
@@ -85,10 +85,10 @@ def test_a_plain_reset_never_plays_a_reported_episode(tmp_path):
     log = log_arrivals(tmp_path, busy_episodes(6), warmup=3)
     for given, labels in ((spec(), range(6)), (spec(arrivals=log), ["e3", "e4", "e5"])):
         env = make_env(given)
-        reported = [backtested(env, options={"episode": label})[0] for label in labels]
-        drawn = [backtested(env, seed=seed)[0] for seed in range(30)]
+        reported = [simulated(env, options={"episode": label})[0] for label in labels]
+        drawn = [simulated(env, seed=seed)[0] for seed in range(30)]
         assert not any(episode in reported for episode in drawn) and len(set(map(str, drawn))) > 2
-        assert backtested(env, seed=7)[0] == drawn[7]
+        assert simulated(env, seed=7)[0] == drawn[7]
     with pytest.raises(InputError, match="warm-up"):
         make_env(spec(arrivals=log | {"warmup": 0})).reset()
 

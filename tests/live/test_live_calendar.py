@@ -212,7 +212,7 @@ def test_raw_rows_go_by_the_exports_id_and_only_such_a_journal_outlasts_its_log(
     )
     assert again == answer and longer["reward"] == 180
     assert released["stock"] == {"stock": 1} and other["option"] == "accept"
-    assert "needs the columns Rate" in decided({k: line[k] for k in list(line)[1:-1]})[0]["error"]
+    assert "the line lacks Rate" in decided({k: line[k] for k in list(line)[1:-1]})[0]["error"]
 
     Path("journal").unlink()
     import_export(rows)

@@ -103,7 +103,7 @@ def test_a_bad_outcome_is_an_error_that_changes_nothing(block, option, outcome, 
             ({"observe": "released", "outcome": outcome}, "was released"),
             ({"observe": "observed", "outcome": 5 if block is PROBING else None}, "already has"),
             ({"id": "open", "period": 0, "type": "0", "option": None}, "whose option was"),
-            ({"period": 0, "type": "0", "reward": 3}, "rewards come from its spec"),
+            ({"period": 0, "type": "0", "reward": 3}, "takes its rewards from the spec"),
         ]
         for line, cause in lines:
             with pytest.raises(InputError, match=cause):

@@ -154,7 +154,7 @@ def test_a_class_may_skip_a_problem_and_must_fit_its_params():
     instances = {"one": {}, "two": {"problem": helpers.PACKING}}
     (skip,) = run(spec(policies=own(OneResource), instances=instances)).run["skips"]
     assert (skip["instance"], skip["reason"]) == ("two", "it needs one resource")
-    with pytest.raises(InputError, match=r"Class\(context, \*\*params\).*'cut'"):
+    with pytest.raises(InputError, match=r"__init__\(self, context, \*\*params\).*'cut'"):
         run(spec(policies=own(OneResource, params={"cut": 1})))
     with pytest.raises(InputError, match="derives from `Policy`"):
         run(spec(helpers.PROBING, own(Coin)))

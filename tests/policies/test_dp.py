@@ -76,7 +76,7 @@ def test_random_ties_are_drawn_evenly():
         (helpers.PROBING, "probing"),
         (
             helpers.MATCHING | {"horizon": 5000, "capacity": [900, 900]},
-            r"4.1e\+9 \(period, state\) pairs",
+            r"4,[\d,]+ \(period, state\) pairs",
         ),
     ],
 )

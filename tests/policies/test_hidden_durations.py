@@ -67,7 +67,7 @@ def test_nothing_that_a_policy_is_given_leads_to_the_durations():
             waiting += gc.get_referents(part)
 
 
-def backtested(policy, traces):
+def simulated(policy, traces):
     """Each step, with the (type, age) of the units that were out, from the true durations."""
     setting, started = built(spec(PROBLEM, policy))
     durations, uses = setting.online([2]).values.durations[:, 0], []
@@ -91,7 +91,7 @@ def expected_free(out, periods):
 
 def test_a_policy_knows_how_long_each_unit_has_been_out_and_what_to_expect():
     most = 0
-    for requests, _, out in backtested("balance", 0):
+    for requests, _, out in simulated("balance", 0):
         held, most = requests.held(0), max(most, len(out))
         assert list(zip(held.options, held.ages, strict=True)) == out
         np.testing.assert_allclose(requests.outlook(0, 9)[:, 0], expected_free(out, 9), atol=1e-8)
@@ -100,7 +100,7 @@ def test_a_policy_knows_how_long_each_unit_has_been_out_and_what_to_expect():
 
 def test_in_rabbis_lp_a_request_holds_stock_with_the_chance_that_it_lasts():
     history = dense_history(built(spec(PROBLEM))[0], 2, 3)
-    for requests, decision, out in backtested("rabbi", 3):
+    for requests, decision, out in simulated("rabbi", 3):
         periods, types = np.nonzero(demand := history[requests.period[0] :])
         wait = np.arange(len(demand))[:, None] - periods
         rows = SURVIVAL[types, np.maximum(wait, 0)] * (wait >= 0)
@@ -122,7 +122,7 @@ def test_adp_follows_the_recursion_with_hazard_rates():
         held[t, :, :-1] = hazard * free[t + 1] + (1 - hazard) * held[t + 1, :, 1:]
         gains[t] = rewards - (free[t + 1] - held[t, :, 0])
         free[t] = free[t + 1] + rates[t] @ np.maximum(gains[t], 0) / 3
-    for requests, decision, _ in backtested("adp", 3):
+    for requests, decision, _ in simulated("adp", 3):
         assert decision.scores[0, 0] == pytest.approx(gains[requests.period[0], requests.type[0]])
 
 

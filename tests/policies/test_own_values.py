@@ -288,7 +288,9 @@ def test_live_use_takes_a_drawn_reward_from_the_request(policy):
 
 @pytest.mark.parametrize("name", ["options", "amounts", "hidden", "function"])
 def test_live_use_refuses_values_that_a_request_cannot_bring(name):
-    with pytest.raises(InputError, match=r"a problem with per-request .* can't be decided live"):
+    with pytest.raises(
+        InputError, match=r"a problem with (per-request|amounts) .* can't be decided live"
+    ):
         Allocator(SPECS[name])
 
 

@@ -29,7 +29,7 @@ def test_the_page_opens_with_what_its_tables_hold():
     opening = words(page[: page.index("<h2>")])
     assert (
         "The best policy is rabbi" in opening
-        and "rabbi (in 3 of 3 cases) and twin (in 3)." in opening
+        and "rabbi may be best in 3 of the 3 cases and twin in 3." in opening
     )
     assert "linearly in T for greedy. It is about constant for rabbi and twin" in opening
     assert "could hide a rise of up to" in opening
@@ -54,7 +54,7 @@ def test_a_sweep_over_horizons_has_an_order_and_no_other_sweep_does():
     policies = ["greedy", {"kind": "djsw", "epsilon": 0.5}]
     given = spec(SECRETARY | {"capacity": 1e6}, policies, episodes=40, sweep=sweep)
     found = regret_growths(study(run(given)))
-    assert [(g.place["seed"], g.growth.order) for g in found] == [
+    assert [(g.key_values["seed"], g.growth.order) for g in found] == [
         (seed, order) for seed in (1, 2, 3) for order in ("constant", "linear")
     ]
 
@@ -134,8 +134,8 @@ def test_the_page_says_where_a_policy_loses():
     assert explanation(study(results), rank(study(results))) == (
         "dp earns 10 per episode.",
         [
-            "greedy earns 8 less. Its largest loss is 10 on type 0, of which it accepts 1 fewer. "
-            "Its largest gain is 2 on type 2, of which it accepts 1 more."
+            "greedy earns 8 less. It loses most on type 0 (10), where it accepts 1 fewer request. "
+            "It gains most on type 2 (2), where it accepts 1 more request."
         ],
     )
 

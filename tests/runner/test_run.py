@@ -140,8 +140,8 @@ def test_a_logs_warm_up(tmp_path, executed):
             run(spec(policies=policy, arrivals=arrivals | keys))
     executed.clear()
     run(spec(policies=tuned, arrivals=arrivals | {"warmup": 5}))
-    backtested = episodes_of(task for task in executed if task.job.kind == "dual_descent")
-    assert backtested == [2, 2, 3, 3, 4, 4, 5, 6, 7, 8]
+    computed = episodes_of(task for task in executed if task.job.kind == "dual_descent")
+    assert computed == [2, 2, 3, 3, 4, 4, 5, 6, 7, 8]
 
 
 def test_a_policy_is_skipped_where_it_is_not_supported(tmp_path):

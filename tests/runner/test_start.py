@@ -93,14 +93,14 @@ def test_a_slow_hindsight_on_cbc_gets_a_notice_as_it_goes(monkeypatch, caplog):
 @pytest.mark.parametrize("solver", ["cbc", "auto"])
 def test_a_few_decisions_are_scaled_to_all_the_work(monkeypatch, tmp_path, solver):
     """On a made-up clock, a decision takes 0.1 s. The first episode is empty."""
-    now, backtested = [0.0], []
+    now, batch_sizes = [0.0], []
 
     def slow_play(environment, policy):
         assert policy.context.solver == solver
         assert policy.context.history.remaining(0, 0).any()
         for transition in simulate(environment, policy):
             now[0] += 0.1 * len(transition.requests)
-            backtested.append(len(transition.requests))
+            batch_sizes.append(len(transition.requests))
             yield transition
 
     monkeypatch.setattr(timing, "simulate", slow_play)
@@ -110,7 +110,7 @@ def test_a_few_decisions_are_scaled_to_all_the_work(monkeypatch, tmp_path, solve
     )
     job = PolicyJob(*built(spec(REUSABLE | {"horizon": 50}, arrivals=arrivals)), 1)
     assert timing.seconds_on(solver, {job: [range(1, 12)]}) == pytest.approx(50, 0.03)
-    assert sum(backtested) < 100
+    assert sum(batch_sizes) < 100
 
 
 def test_durations_have_two_digits_and_a_fitting_unit():

@@ -91,7 +91,9 @@ class BookingLines:
                 fields = (
                     _listed(needed) if needed else f"the changed fields among {_listed(FIELDS[1:])}"
                 )
-                raise InputError(f"the line needs the columns {missing}, or else {fields}")
+                raise InputError(
+                    f"the line lacks {missing}; give all the export's columns, or else {fields}"
+                )
         for key in unknown_keys:
             raise InputError(unknown("key", key, (*FIELDS, *CONTROLS, "id")))
         if any(key not in given for key in needed):
