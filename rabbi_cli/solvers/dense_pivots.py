@@ -19,6 +19,7 @@ from rabbi_cli.solvers.ratio_test import (
     bound_tolerance,
     dual_feasible,
     flips_before_entering,
+    max_pivots,
 )
 from rabbi_cli.support.compiled import compiled_without_arrays, helper
 from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, TINY
@@ -106,8 +107,7 @@ def _solve(
 ) -> bool:
     tolerance = bound_tolerance(rhs)
     _set_nonbasic(matrix, basis, rhs, x, work)
-    # The limit on pivots stops cycling.
-    for pivots in range(100 + 30 * len(rhs)):
+    for pivots in range(max_pivots(len(rhs))):
         _multiply(basis.inverse, work.rest, work.values)
         position, excess = _most_infeasible(basis.basic, work.values, work.upper, tolerance)
         if position < 0:

@@ -19,6 +19,12 @@ _SINGLE_FLIPS = 4
 
 
 @helper
+def max_pivots(rows: int) -> int:
+    """The limit on the pivots of one solve, which stops cycling."""
+    return 100 + 30 * rows
+
+
+@helper
 def flips_before_entering(
     candidates: Ints, ratios: Floats, row: Floats, upper: Floats, excess: float
 ) -> int:

@@ -27,6 +27,7 @@ from rabbi_cli.solvers.ratio_test import (
     bound_tolerance,
     dual_feasible,
     flips_before_entering,
+    max_pivots,
 )
 from rabbi_cli.support.compiled import compiled_without_arrays, helper
 from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, OPTIMALITY, TINY
@@ -177,8 +178,7 @@ def _solve(program: Program, basis: Basis, rhs: Floats, x: Floats, work: Work) -
         if attempt and not _refresh(program, basis, work):
             return False
         _set_values(program, basis, rhs, work)
-        # The limit on pivots stops cycling.
-        for _ in range(100 + 30 * len(rhs)):
+        for _ in range(max_pivots(len(rhs))):
             position, excess = _most_infeasible(basis, work, tolerance)
             if position < 0:
                 _reprice(program, basis)
