@@ -151,3 +151,10 @@ def test_the_page_says_where_regret_has_a_control_variate():
     for problem, has_one in ((helpers.PROBING, True), (helpers.ASSIGNMENT, False)):
         assert study(run(spec(problem))).has_control_variate == has_one
     assert "plus a control variate" in reported(spec(helpers.PRICING, "greedy"))
+
+
+def test_a_spec_in_place_of_a_result_folder_is_explained():
+    Path("test.yaml").touch()
+    assert (
+        "test.yaml: this is a file; give a folder" in rabbi("report", "test.yaml", status=2).stderr
+    )

@@ -14,7 +14,7 @@ from rabbi_cli.report.explanation import explanation
 from rabbi_cli.report.growth import regret_growths
 from rabbi_cli.report.ranking import rank
 from rabbi_cli.report.tuning import tuning_of
-from rabbi_cli.report.verdicts import headline
+from rabbi_cli.report.verdicts import growth_sentences, headline
 from tests.helpers import REUSABLE, ROOT, SECRETARY, rabbi, spec
 from tests.report.pages import figures, made_up_study, reported, study, words, written
 
@@ -201,3 +201,11 @@ def test_a_released_folder_gets_its_report_with_the_parts_that_it_has_tables_for
     is_new = fixture == "format_4"
     assert (results.types is not None) == ("<h2>Accepted requests" in page) == is_new
     assert ("<h2>Tuning" in page) == is_new
+
+
+@pytest.mark.parametrize(("order", "expected"), [("log", True), ("sqrt", False)])
+def test_only_growth_as_log_t_comes_with_the_caveat_about_a_limit(order, expected):
+    results = study(run(spec(scaling=[1, 2, 4], policies="greedy")))
+    (found,) = regret_growths(results)
+    found = found._replace(growth=found.growth._replace(order=order))
+    assert ("rising towards a limit" in growth_sentences(results, [found])) == expected
