@@ -55,9 +55,7 @@ def timed_run(config, settings, workers=1) -> tuple[Timing, Results]:
         return timing, load_results(next(Path(out).iterdir()))
 
 
-#: The hotel is backtested in weekly episodes without the cancelled rows, or on a calendar.
 KEPT = ("--where", "IsCanceled = 0")
-EPISODES = ("--episode", "week", *KEPT)
 CALENDAR = ("--cancelled", "cancelled", "--from", "2016-06-27")
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.commands import CALENDAR, CONFIGS, DATA, EPISODES, KEPT, import_hotel, timed
+from benchmarks.commands import CALENDAR, CONFIGS, DATA, KEPT, import_hotel, timed
 from rabbi_cli import load_spec, run
 from rabbi_cli.runner.executors.registry import usable_cores
 
@@ -95,15 +95,6 @@ def reusable():
         print(f"{policy} with one trace beats adp with the model on {wins} of 10 instances")
 
 
-def hotel():
-    with tempfile.TemporaryDirectory() as folder:
-        import_hotel(DATA / "resort_hotel.csv", folder, *EPISODES)
-        policies = "greedy, rabbi, {kind: rabbi, count_current: true}, randomized, bid_price"
-        policies += ", {kind: bid_price, scenarios: 50}, dual_descent, decomposition, lookahead"
-        # These cells are so short that a second worker's start-up would show in their times.
-        measure(load_spec(Path(folder, "spec.yaml"), [f"policies=[{policies}]"]), workers=1)
-
-
 def calendars():
     """Print each policy's share of the hindsight optimum."""
     hotel, shares = DATA / "resort_hotel.csv", {}
@@ -165,7 +156,7 @@ def network():
 
 
 if __name__ == "__main__":
-    for benchmark in (airlines, reusable, hotel, calendars, flights, network):
+    for benchmark in (airlines, reusable, calendars, flights, network):
         if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
             continue
         print(f"== {benchmark.__name__}", flush=True)

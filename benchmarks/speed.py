@@ -4,6 +4,8 @@
 """
 
 import csv
+import json
+import subprocess
 import sys
 import tempfile
 import time
@@ -23,11 +25,13 @@ from benchmarks.against_loops import (
     online_lp,
     reusable,
 )
-from benchmarks.commands import CALENDAR, DATA, EPISODES, import_hotel, timed, timed_run
+from benchmarks.commands import CALENDAR, DATA, import_hotel, timed, timed_run
 from benchmarks.details import share_of_run
 from rabbi_cli import Allocator, InputError
 
 _HELD_OUT = datetime(2017, 6, 1)
+#: The requests from this day on are enough for a journal of this many records.
+_JOURNAL_START, _RECORDS = datetime(2016, 8, 15), 20_000
 
 
 def smoke():
@@ -114,7 +118,7 @@ def hotel_copies(path, copies):
 def million():
     with tempfile.TemporaryDirectory() as folder:
         rows = hotel_copies(log := Path(folder, "log.csv"), 25)
-        timing = import_hotel(log, Path(folder, "out"), *EPISODES)
+        timing = import_hotel(log, Path(folder, "out"), *CALENDAR)
     print(f"Import of {rows:,} rows: {timing.seconds:.1f} s, {timing.megabytes:.0f} MB")
 
 
@@ -147,26 +151,61 @@ def calendar():
 
 def live():
     """The hotel's requests from June 2017 on, held out of the log and fed in as raw rows."""
-    with (DATA / "resort_hotel.csv").open() as source:
-        rows = [(_booked(row), row) for row in csv.DictReader(source)]
-    rows = [row for booked, row in sorted(rows, key=lambda pair: pair[0]) if booked >= _HELD_OUT]
-    earlier = f"booked < DATE '{_HELD_OUT:%Y-%m-%d}'"
     with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "log.csv")
-        _known_on(_HELD_OUT, log)
-        import_hotel(log, folder, *CALENDAR, "--where", earlier, rooms=210)
+        rows = _held_out_rows(_HELD_OUT, folder)
         for policy in ("rabbi", "bid_price", "lookahead"):
             seconds, journal = [], Path(folder, policy)
             with Allocator(Path(folder, "spec.yaml"), policy, journal=journal) as allocator:
                 for row in rows:
                     started = time.perf_counter()
-                    with suppress(InputError):  # Some rows have no nights or no price.
+                    with suppress(InputError):  # Some rows have no nights.
                         allocator.decide(**row)
                         seconds.append(time.perf_counter() - started)
             median, high = 1e3 * np.quantile(seconds, [0.5, 0.99])
             print(
                 f"Live {policy}, raw rows and a journal: median {median:.1f} ms, 99% {high:.1f} ms"
             )
+
+
+def restart():
+    """Time `rabbi decide` from its start to its first answer, with a long journal."""
+    with tempfile.TemporaryDirectory() as folder:
+        rows, spec = _held_out_rows(_JOURNAL_START, folder), Path(folder, "spec.yaml")
+        _fill_journal(spec, rows)
+        line = json.dumps(rows[-1] | {"commit": False})
+        for title, flags in (("", []), (", another capacity", ["--set", "problem.capacity=220"])):
+            command = [sys.executable, "-m", "rabbi_cli", "decide", spec, "--policy", "lookahead"]
+            started = time.perf_counter()
+            subprocess.run(
+                [*command, *flags], input=line, text=True, capture_output=True, check=True
+            )
+            seconds = time.perf_counter() - started
+            print(f"A restart from {_RECORDS:,} records{title}: {seconds:.1f} s")
+
+
+def _fill_journal(spec, rows):
+    """Decide requests, and release the cancelled ones at once, until the journal is full."""
+    records = 0
+    with Allocator(spec, "greedy") as allocator:
+        for id, row in enumerate(rows):
+            with suppress(InputError):
+                allocator.decide(id=id, **row)
+                records += 1
+                if row["IsCanceled"] == "1" and records < _RECORDS:
+                    allocator.release(id)
+                    records += 1
+            if records == _RECORDS:
+                return
+    raise ValueError(f"the rows make only {records:,} records")
+
+
+def _held_out_rows(day, folder):
+    """Import the hotel as it was on a day, and return the later rows in order of booking."""
+    with (DATA / "resort_hotel.csv").open() as source:
+        rows = sorted(csv.DictReader(source), key=_booked)
+    _known_on(day, log := Path(folder, "log.csv"))
+    import_hotel(log, folder, *CALENDAR, "--where", f"booked < DATE '{day:%Y-%m-%d}'", rooms=210)
+    return [row for row in rows if _booked(row) >= day]
 
 
 def _booked(row):
@@ -201,11 +240,20 @@ if __name__ == "__main__":
         million,
         calendar,
         live,
+        restart,
         memory,
     ):
         if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
             continue
-        if DATA is None and benchmark in (airline, hotel, workers, million, calendar, live):
+        if DATA is None and benchmark in (
+            airline,
+            hotel,
+            workers,
+            million,
+            calendar,
+            live,
+            restart,
+        ):
             print(f"{benchmark.__name__}: skipped, since RABBI_DATA isn't set")
         else:
             benchmark()

@@ -17,6 +17,9 @@ FLAGS = {
     "sales": "--resource pool --period 1h --capacity 7",
     "sales of one pool": "--period 1h --capacity 14",
 }
+PERIOD_HOURS = {"bookings": 24, "uses": 6}
+#: The kinds that can be decided live in episodes.
+SALES = ["sales", "sales of one pool"]
 
 
 def weeks_of(kind, weeks, seed=0):
@@ -26,7 +29,12 @@ def weeks_of(kind, weeks, seed=0):
         rows = []
         for hour in np.sort(rng.choice(168, 30, replace=False)).tolist():
             start, length = MONDAY + timedelta(weeks=week, hours=hour), int(rng.integers(1, 4))
+            # No booking runs past the end of its week.
+            if kind in PERIOD_HOURS:
+                length = min(length, (167 - hour) // PERIOD_HOURS[kind] + 1)
             lead = timedelta(days=int(rng.integers(6)) * (kind == "bookings"))
+            # Nor is it made while the week before, which is its trace, still gets requests.
+            lead = min(lead, timedelta(hours=hour))
             reward = length * int(rng.choice([20, 50, 100, 100 + 30 * week]))
             pool = str(rng.choice(["b", "c"]))
             rows.append(row(start, time=start - lead, length=length, reward=reward, pool=pool))

@@ -55,6 +55,12 @@ class BookingLog(EpisodeSource):
         assert self.problem.calendar is not None
         return self.problem.calendar
 
+    @property
+    def latest_offset(self) -> float:
+        """The UTC offset of the latest request that has one, or else the calendar's."""
+        offsets = self.rows.time.offset[~np.isnan(self.rows.time.offset)]
+        return float(offsets[-1]) if len(offsets) else self.calendar.utc_offset
+
     def starts(self, episode: int) -> StartRange:
         if episode == REPORTED:
             return self.reported

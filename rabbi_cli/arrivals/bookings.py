@@ -13,6 +13,7 @@ from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, max_finite_trace
 from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.calendar import ONLY_POOL, Calendar, monday_before
 from rabbi_cli.model.calendar_problem import BookingType, calendar_problem
+from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.dates import iso_time
 from rabbi_cli.readers.lengths import checked_seconds
@@ -43,10 +44,11 @@ class BookingsSpec(SourceSpec):
 
     def log_of(self, rows: "BookingRows", problem: Problem, inputs: SourceInputs) -> BookingLog:
         assert problem.calendar is not None
+        rows = _with_one_spelling(problem, rows)
         calendar, capacity = _with_pools(problem, _with_origin(problem.calendar, rows), rows)
         _check_pools(calendar, capacity, rows, self.path)
         types: dict[BookingType, int] = {}
-        bookings = bookings_of(rows, calendar, list(capacity), types)
+        bookings = _bookings_of(rows, calendar, list(capacity), types)
         lag = self._lag(calendar, rows)
         first, last = _first_and_last_start(calendar, rows)
         start = first + lag * max_finite_traces(inputs.traces)
@@ -84,7 +86,7 @@ class BookingsSpec(SourceSpec):
         return lag
 
 
-def bookings_of(
+def _bookings_of(
     rows: "BookingRows", calendar: Calendar, pools: list[str], types: dict[BookingType, int]
 ) -> Bookings:
     """Convert rows to bookings, and add their new types to `types` in order of appearance."""
@@ -107,6 +109,15 @@ def bookings_of(
         cancelled=np.where(np.isnan(cancelled), np.inf, cancelled),
         held=np.full(len(rows), NO_POOL),
     )
+
+
+def _with_one_spelling(problem: Problem, rows: "BookingRows") -> "BookingRows":
+    """Give each pool one spelling: the spec's, or else the first in the log."""
+    assert problem.calendar is not None
+    listed = problem.resources if problem.calendar.pooled else ()
+    upgraded = [pool for pair in problem.calendar.upgrades for pool in pair]
+    names = PoolNames([*listed, *upgraded, *rows.resource.distinct()])
+    return replace(rows, resource=rows.resource.mapped(names.spelling))
 
 
 def _with_origin(calendar: Calendar, rows: "BookingRows") -> Calendar:

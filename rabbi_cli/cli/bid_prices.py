@@ -8,15 +8,28 @@ from typing import Annotated
 from typer import Option
 
 from rabbi_cli.cli.console import exit_status
-from rabbi_cli.cli.options import Instance, Settings, SpecFile, TraceCount
+from rabbi_cli.cli.options import (
+    Instance,
+    NoJournal,
+    Settings,
+    SpecFile,
+    TraceCount,
+    chosen_journal,
+)
 from rabbi_cli.support.csv_files import csv_text
 
 
 def bid_prices(
     spec: SpecFile,
     journal: Annotated[
-        Path | None, Option(metavar="FILE", help="Include the decisions in this journal.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Include the decisions in this journal. Default: journal.jsonl next to a spec "
+            "from `rabbi import`.",
+        ),
     ] = None,
+    no_journal: NoJournal = False,
     as_of: Annotated[
         str | None,
         Option(
@@ -47,4 +60,7 @@ def bid_prices(
         with redirect_stdout(sys.stderr):
             loaded = load_for_one_policy(spec, settings or [])
         selection = Selection(instance, None, traces)
-        sys.stdout.write(csv_text(list(bid_price_rows(loaded, selection, journal, as_of, periods))))
+        rows = bid_price_rows(
+            loaded, selection, chosen_journal(journal, no_journal), as_of, periods
+        )
+        sys.stdout.write(csv_text(list(rows)))

@@ -10,11 +10,13 @@ from typer import Option
 from rabbi_cli.cli.console import exit_status
 from rabbi_cli.cli.options import (
     Instance,
+    NoJournal,
     PolicyLabel,
     Scale,
     Settings,
     SpecFile,
     TraceCount,
+    chosen_journal,
 )
 
 
@@ -24,8 +26,13 @@ def decide(
     traces: TraceCount = None,
     journal: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Record each decision in this file, and resume from it."),
+        Option(
+            metavar="FILE",
+            help="Record each decision in this file, and resume from it. Default: journal.jsonl "
+            "next to a spec from `rabbi import`.",
+        ),
     ] = None,
+    no_journal: NoJournal = False,
     instance: Instance = None,
     scale: Scale = None,
     settings: Settings = None,
@@ -40,6 +47,7 @@ def decide(
     {"period": 3, "type": "single"}                  a request in an episode
     {"release": "r1"}                                a cancellation
     {"amend": "r1", "end": E, "reward": 180}         a change to a booking on a calendar
+    {"show": "r1"}                                   what is known of a request
     {"observe": "r1", "outcome": "saver"}            the outcome of an offer or a probe
 
     A request may also have these keys:
@@ -56,9 +64,8 @@ def decide(
         from rabbi_cli.live.allocator import Allocator
         from rabbi_cli.live.json_lines import answer_lines
 
+        choice = chosen_journal(journal, no_journal)
         loaded = load_for_one_policy(spec, settings or [])
-        with Allocator(
-            loaded, policy, traces, journal, instance=instance, scale=scale
-        ) as allocator:
+        with Allocator(loaded, policy, traces, choice, instance=instance, scale=scale) as allocator:
             for answer in answer_lines(allocator, sys.stdin.buffer):
                 print(answer, file=answers, flush=True)

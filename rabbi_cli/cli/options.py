@@ -1,9 +1,11 @@
 """The arguments and flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
+
+from rabbi_cli.support.errors import InputError
 
 SpecFile = Annotated[Path, Argument(metavar="SPEC", help="The YAML spec.")]
 SpecFiles = Annotated[list[Path], Argument(metavar="SPEC", help="One or more YAML specs.")]
@@ -28,3 +30,11 @@ TraceCount = Annotated[
 PolicyLabel = Annotated[
     str | None, Option(metavar="LABEL", help="The policy to use, if the spec has several.")
 ]
+NoJournal = Annotated[bool, Option("--no-journal", help="Use no journal, not even the default.")]
+
+
+def chosen_journal(journal: Path | None, no_journal: bool) -> Path | Literal[False] | None:
+    """Combine the two flags: None stands for the default journal, and False for none."""
+    if no_journal and journal is not None:
+        raise InputError("give --journal or --no-journal, not both")
+    return False if no_journal else journal

@@ -5,6 +5,7 @@ year of a hotel's log.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,17 +99,14 @@ class CalendarForecast:
             (near.uncancelled & pools[near.pool])[row] * 1.0,
         )
         central = np.abs((shifts / self._history.lag + 0.5) % 1 - 0.5) < SAME_TIME
-        rate = _seasonal_rates(uses, shift, central, len(window), self.fitted.dispersion)
-        uses = uses._replace(rate=rate, amount=amount).take(amount.nonzero()[0])
+        to_come = np.flatnonzero(amount)
+        rate = _seasonal_rates(uses, to_come, shift, central, len(window), self.fitted.dispersion)
+        uses = uses.take(to_come)._replace(rate=rate, amount=amount[to_come])
         return WindowForecast(_merged(uses, len(window), len(pools)), scale * factor)
 
     def _shifts(self, until: float) -> Shifts:
         traces = self._history.shifts(until + _WEEKS * self._week)
-        weeks = np.arange(-_WEEKS, _WEEKS + 1)
-        shifts = (traces[:, None] + weeks * self._week).ravel()
-        weights, past = np.tile(_DECAY ** np.abs(weeks), len(traces)), shifts > self._week / 2
-        distinct, index = np.unique(shifts[past], return_inverse=True)
-        return Shifts(distinct, sums_by(index, weights[past], len(distinct)))
+        return _with_neighbouring_weeks(tuple(traces.tolist()), self._week)
 
     def _learn(self, time: int) -> _Fitted:
         memory = max(2 * self._history.lag, _MIN_MEMORY_WEEKS * self._week)
@@ -139,6 +137,15 @@ class CalendarForecast:
         )
 
 
+@lru_cache(maxsize=16)
+def _with_neighbouring_weeks(traces: tuple[float, ...], week: float) -> Shifts:
+    weeks = np.arange(-_WEEKS, _WEEKS + 1)
+    shifts = (np.array(traces)[:, None] + weeks * week).ravel()
+    weights, past = np.tile(_DECAY ** np.abs(weeks), len(traces)), shifts > week / 2
+    distinct, index = np.unique(shifts[past], return_inverse=True)
+    return Shifts(distinct, sums_by(index, weights[past], len(distinct)))
+
+
 def group_sizes(bookings: Bookings) -> Floats:
     """For each booking, return the total units booked at the same time for the same interval."""
     key = bookings.time * math.pi + bookings.start * math.e + bookings.end
@@ -147,30 +154,32 @@ def group_sizes(bookings: Bookings) -> Floats:
 
 
 def _seasonal_rates(
-    uses: PlannedBookings, shift: Ints, central: Bools, periods: int, dispersion: float
+    uses: PlannedBookings, rows: Ints, shift: Ints, central: Bools, periods: int, dispersion: float
 ) -> Floats:
-    """Return each booking's rate, adjusted to the level of the traces around its periods.
+    """Return the rates of these rows, each adjusted to the level of the traces around its periods.
 
     Rates change from week to week, for example around a holiday, and the neighbouring weeks must
     not blur that change.
     """
-    if not len(shift):
-        return uses.rate
+    if not len(rows):
+        return np.zeros(0)
     width = periods + 1
     first, last = shift * width + uses.first, shift * width + uses.last
-    low, high = np.maximum(uses.first - 1, 0), np.minimum(uses.last + 1, periods)
+    low, high = np.maximum(uses.first[rows] - 1, 0), np.minimum(uses.last[rows] + 1, periods)
+    week = shift[rows]
 
     def around(values: Floats) -> Floats:
         """[2, bookings] the sums over those periods, in the traces and in the booking's week."""
         by_period = running_sums(first, last, values, len(central), width)
         before = by_period.cumsum(axis=1) - by_period
         traces = before[central].sum(axis=0)
-        return np.array([traces[high] - traces[low], before[shift, high] - before[shift, low]])
+        return np.array([traces[high] - traces[low], before[week, high] - before[week, low]])
 
     counts = np.maximum(around(uses.amount), TINY)
     trace_level, week_level = around(uses.amount * np.log(uses.rate)) / np.maximum(counts, 1)
     evidence = 1 / (1 / counts).sum(axis=0) / (dispersion * np.mean(uses.last - uses.first))
-    return uses.rate * np.exp((trace_level - week_level) * evidence / (evidence + _PRIOR_BOOKINGS))
+    correction = (trace_level - week_level) * evidence / (evidence + _PRIOR_BOOKINGS)
+    return uses.rate[rows] * np.exp(correction)
 
 
 def _merged(uses: PlannedBookings, periods: int, pools: int) -> PlannedBookings:

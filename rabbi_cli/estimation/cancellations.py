@@ -36,7 +36,7 @@ class CancellationProbabilities:
 
     def of(self, bookings: Bookings, now: float) -> Floats:
         """Return the probability for each booking that is active `now`, or 0 if it has started."""
-        if not self.any:
+        if not self.any or not (bookings.start >= now).any():
             return np.zeros(bookings.size)
         lead_bin = _lead_bin(bookings.start - bookings.time)
         type = np.minimum(bookings.type, _MAX_TYPES - 1)

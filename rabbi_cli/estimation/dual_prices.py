@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from rabbi_cli.estimation.price_blocks import PriceBlocks
+from rabbi_cli.estimation.price_blocks import PRICE_TIE, PriceBlocks, PricedBooking
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.model.loads import held_by_period
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.trace_demand import TraceDemand
@@ -18,10 +17,12 @@ class DualPrices(PriceBlocks[Floats]):
         self._lp, self._demand = WindowLP(problem), TraceDemand(history, self.pools)
 
     def start_period(self) -> int:
-        margin, known = self._demand.margin, self._demand.known
-        active = known.uncancelled & (known.held != NO_POOL) & (known.end > self.history.period)
-        self._active = known.take(active)
-        return margin
+        self._active = self.history.active(self.history.period)
+        return self._demand.margin
+
+    def cost(self, use: PricedBooking, reward: float | None = None) -> float:
+        """Take off what the LP added to the rewards, so that a reward equal to a dual covers it."""
+        return super().cost(use) / (1 + PRICE_TIE)
 
     def table(self, pool: int, window: range) -> Floats:
         members, active = self.pools.members[pool], self._active.overlapping(window)

@@ -16,7 +16,6 @@ from rabbi_cli.estimation.pace import RELATIVE_ERROR
 from rabbi_cli.estimation.price_blocks import PriceBlocks, PricedBooking
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.model.loads import held_by_period, running_sums
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.window import PlannedBookings, margin_for, with_unique_prices
@@ -53,6 +52,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
 
     def start_period(self) -> int:
         self._forecast.start_period()
+        self._active = self.history.active(self.history.period)
         return margin_for(self._forecast.known, self.history.period - self.history.lag)
 
     def table(self, pool: int, window: range) -> _PriceTable:
@@ -60,8 +60,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
 
         forecast, members = self._forecast, self.pools.members[pool]
         uses, scale = forecast.of(window, self.pools.group == self.pools.group[pool])
-        active = forecast.on_the_books.overlapping(window)
-        active = active.take(active.held != NO_POOL)
+        active = self._active.overlapping(window)
 
         def held(amounts: Floats) -> Floats:
             return held_by_period(active, active.held, amounts, len(self.capacity), window)[members]

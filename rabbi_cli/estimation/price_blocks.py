@@ -18,7 +18,11 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.relaxations.window import Pools
+from rabbi_cli.support.tolerances import SCORE_TIE
 
+#: RABBI's LP raises the rewards, and hence its prices, by up to this fraction. Two costs that
+#: differ by less are a tie.
+PRICE_TIE = 20 * SCORE_TIE
 #: A block is this many margins long, so that it makes up most of its window.
 _MARGINS_PER_BLOCK = 4
 #: A longer booking is priced from only this many blocks, starting with its first.
@@ -61,8 +65,11 @@ class PriceBlocks(ABC, Generic[PriceTable]):
     ) -> Floats:
         """Return the price per unit in a span of the window's periods, given the `free` stock."""
 
-    def costs(self, requests: Requests) -> Floats:
-        """[1, p] the value of the stock that each feasible option takes."""
+    def costs(self, requests: Requests, exact: bool) -> Floats:
+        """[1, p] the value of the stock that each feasible option takes.
+
+        Unless they must be `exact`, the costs are only accurate enough to decide by.
+        """
         interval, costs = requests.interval, np.full(requests.feasible.shape, np.inf)
         assert interval is not None
         for option in requests.feasible[0].nonzero()[0].tolist():
@@ -71,7 +78,7 @@ class PriceBlocks(ABC, Generic[PriceTable]):
             use = PricedBooking(
                 int(pool), interval.start, interval.end, quantity, fits, interval.free
             )
-            costs[0, option] = self.cost(use, requests.rewards[0, option])
+            costs[0, option] = self.cost(use, None if exact else requests.rewards[0, option])
         return costs
 
     def cost(self, use: PricedBooking, reward: float | None = None) -> float:
@@ -79,7 +86,7 @@ class PriceBlocks(ABC, Generic[PriceTable]):
 
         If a `reward` is given, the result need only be accurate enough to compare with it.
         """
-        self._refresh()
+        self.refresh()
         edges = period_edges(use.start, use.end)[: _MAX_BLOCKS * self.block_length + 1]
         free = use.free(use.pool, edges[0], edges[-1]).lowest(edges)
         member = int(self.pools.members[use.pool].searchsorted(use.pool))
@@ -99,7 +106,7 @@ class PriceBlocks(ABC, Generic[PriceTable]):
 
         The slices locate the overlap in the table's window, and among the requested periods.
         """
-        self._refresh()
+        self.refresh()
         length, margin = self.block_length, self._margin
         for block in range(first // length, (first + periods - 1) // length + 1):
             window = range(block * length - margin, (block + 1) * length + margin)
@@ -109,7 +116,8 @@ class PriceBlocks(ABC, Generic[PriceTable]):
             span = slice(start - window.start, stop - window.start)
             yield self._tables[key], span, slice(start - first, stop - first)
 
-    def _refresh(self) -> None:
+    def refresh(self) -> None:
+        """Start on the current period, unless the tables are for it already."""
         if self._version != (version := self.history.version(self.history.period)):
             self._margin, self._tables = self.start_period(), {}
             self._version, self.block_length = version, _MARGINS_PER_BLOCK * self._margin

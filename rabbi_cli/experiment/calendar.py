@@ -6,10 +6,13 @@ from pydantic import Tag
 
 from rabbi_cli.model.calendar import ONLY_POOL, Calendar
 from rabbi_cli.model.calendar_problem import calendar_problem
+from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.lengths import checked_seconds
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Amount, Name, OneOrMore, Schema, shapes
+from rabbi_cli.support.formatting import format_number
+from rabbi_cli.support.log import warn
 from rabbi_cli.support.times import DAY
 
 Capacity = Annotated[
@@ -41,7 +44,26 @@ class CalendarSpec(Schema):
         pairs = [(asked, better) for asked, pools in self.upgrades.items() for better in pools]
         for asked, _ in (pair for pair in pairs if pair[0] == pair[1]):
             raise SpecError(f"{asked!r} can't be an upgrade of itself", "upgrades", asked)
+        capacity = self._pool_capacities()
+        names = PoolNames([*capacity, *(pool for pair in pairs for pool in pair)])
+        spelt = [(names.spelling(asked), names.spelling(better)) for asked, better in pairs]
+        upgrades = tuple(dict.fromkeys(pair for pair in spelt if pair[0] != pair[1]))
         pooled = isinstance(self.capacity, dict)
-        calendar = Calendar(period, pooled, tuple(dict.fromkeys(pairs)), self.overbooking_cost)
-        capacity = self.capacity if isinstance(self.capacity, dict) else {ONLY_POOL: self.capacity}
+        calendar = Calendar(period, pooled, upgrades, self.overbooking_cost)
         return calendar_problem(calendar, capacity, [])
+
+    def _pool_capacities(self) -> dict[str, float]:
+        """Return each pool's capacity. A pool that is listed twice gets the smaller one."""
+        if not isinstance(self.capacity, dict):
+            return {ONLY_POOL: self.capacity}
+        names, capacities = PoolNames(self.capacity), dict[str, float]()
+        for written, units in self.capacity.items():
+            pool = names.spelling(written)
+            if pool in capacities:
+                units = min(units, capacities[pool])
+                warn(
+                    f"problem.capacity: {pool!r} and {written!r} are one pool, with a capacity of "
+                    f"{format_number(units)}. List it once, or give two pools different names."
+                )
+            capacities[pool] = units
+        return capacities

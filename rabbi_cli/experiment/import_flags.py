@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.clocks import is_zone
 from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by
 from rabbi_cli.readers.lengths import checked_seconds, seconds
@@ -59,6 +60,8 @@ class ImportFlags(Schema):
     timezone: Name | None = None
     #: The SQL type of each raw column that an expression reads.
     column_kinds: dict[Name, ColumnKind] = {}  # noqa: RUF012
+    #: The file, next to the log, with the rows that were left out but may hold stock.
+    left_out: Name | None = None
 
     def check(self) -> None:
         if self.end and self.duration:
@@ -131,10 +134,16 @@ class ImportFlags(Schema):
                 )
             if named and not self.resource:
                 raise SpecError(f"{entry!r} names a pool, which needs --resource", "capacity")
-            if (key := pool.strip() if named else None) in given:
+            key = PoolNames(filter(None, given)).spelling(pool.strip()) if named else None
+            if key in given:
                 raise SpecError(f"{entry!r} sets a capacity that was already given", "capacity")
             given[key] = number
         return given
+
+    @property
+    def is_calendar_in_episodes(self) -> bool:
+        """Whether bookings that have a start or a length were cut into episodes."""
+        return bool(self.episode and (self.start or self.end or self.duration))
 
     @property
     def start_column(self) -> str:

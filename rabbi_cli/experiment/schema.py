@@ -92,3 +92,10 @@ class Experiment(Schema):
     # These two keys define variants of the spec, and each variant is validated without them.
     instances: None = None
     sweep: None = None
+
+    @property
+    def import_folder(self) -> Path | None:
+        """The folder with the log, if the spec came from `rabbi import`."""
+        if self.import_flags is None or not isinstance(self.arrivals, LogSpec | BookingsSpec):
+            return None
+        return self.arrivals.path.parent

@@ -1,6 +1,6 @@
 """Import a raw export as a calendar: a short spec and a log of bookings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +10,17 @@ from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.arrivals.bookings import BookingsSpec
 from rabbi_cli.arrivals.source import SourceInputs
 from rabbi_cli.experiment.calendar import CalendarSpec
-from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.importing.write import pool_capacities, spec_text, write_import
+from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
-from rabbi_cli.readers.bookings import BookingRows, check_ids, line_numbers
+from rabbi_cli.readers.bookings import BookingRows, check_ids
 from rabbi_cli.readers.sheet import Column
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.formatting import rounded
-from rabbi_cli.support.times import Times
 
 _FILE, _POLICIES = "bookings.csv", ["greedy", "rabbi", "bid_price", "lookahead"]
 _ID_ADVICE = "; use --column to combine two columns into one id, or --where to drop rows"
-#: The shortest duration, in seconds. Times are written to the millisecond.
-_MIN_DURATION = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,9 +34,11 @@ class CalendarImport:
     @classmethod
     def of(cls, raw: RawLog) -> "CalendarImport":
         flags, fields = raw.flags, raw.fields
-        rows = booking_rows(fields)
+        rows = fields.rows().take(np.flatnonzero(fields.usable))
         if flags.id:
             check_ids(fields.sheet.only(fields.usable), rows.id, flags.id, _ID_ADVICE)
+        else:
+            rows = replace(rows, id=Column.of(map(str, rows.lines.tolist())))
         rows = rows.in_order()
         lag = str(flags.lag or ("364d" if flags.start else "7d"))
         arrivals = _without_none(
@@ -65,37 +64,8 @@ class CalendarImport:
 def write_calendar(imported: CalendarImport, source: Path, out: Path) -> Path | None:
     """Write spec.yaml and bookings.csv. Return the path of the old spec's backup, if any."""
     blocks = imported.blocks | {"policies": _POLICIES}
-    text = spec_text(imported.raw.flags, out, blocks, "problem.capacity")
-    return write_import(text, out / _FILE, imported.log.rows.table(), source)
-
-
-def booking_rows(fields: Fields) -> BookingRows:
-    """Return the usable rows, in the file's order."""
-    sheet, start = fields.sheet, _to_milliseconds(fields.start)
-    held = np.maximum(np.nan_to_num(fields.seconds_held).round(3), _MIN_DURATION)
-    rows = BookingRows(
-        lines=sheet.lines,
-        id=fields.id or line_numbers(sheet),
-        time=_to_milliseconds(fields.time),
-        start=start,
-        end=_to_milliseconds(start._replace(clock=start.clock + held)),
-        quantity=fields.quantity,
-        reward=fields.reward,
-        resource=fields.pool or Column.blank(len(sheet)),
-        type=_joined(fields.categories, len(sheet)),
-        cancelled=_to_milliseconds(fields.cancelled),
-    )
-    return rows.take(np.flatnonzero(fields.usable))
-
-
-def _to_milliseconds(times: Times) -> Times:
-    return times._replace(clock=times.clock.round(3))
-
-
-def _joined(categories: list[Column], rows: int) -> Column:
-    if len(categories) < 2:
-        return categories[0] if categories else Column.blank(rows)
-    return Column.of(" | ".join(column[row] for column in categories) for row in range(rows))
+    text = spec_text(imported.raw, out, blocks, "problem.capacity")
+    return write_import(text, out / _FILE, imported.log.rows.table(), imported.raw, source)
 
 
 def _problem(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
@@ -105,7 +75,10 @@ def _problem(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
     """
     flags = raw.flags
     pools = pool_capacities(flags, [pool or None for pool in rows.resource.distinct()])
-    upgrades = flags.upgrades()
+    names = PoolNames(filter(None, pools))
+    upgrades: dict[str, list[str]] = {}
+    for asked, targets in flags.upgrades().items():
+        upgrades.setdefault(names.spelling(asked), []).extend(map(names.spelling, targets))
     for pool in (pool for asked, targets in upgrades.items() for pool in (asked, *targets)):
         if pool not in pools:
             advice = f". To add a pool that no request asks for, give --capacity {pool}=N"

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rabbi_cli.importing.episode_checks import periods_beyond_episode
 from rabbi_cli.importing.episodes import EpisodeImport
-from rabbi_cli.model.arrays import Ints, spans
+from rabbi_cli.model.arrays import Ints
 from rabbi_cli.support.formatting import counted, format_number
 
 
@@ -50,27 +51,20 @@ def warnings(log: EpisodeImport) -> Iterator[str]:
             f"with a lag of {lag}, no episode has an earlier one to forecast from, so `rabbi run` "
             "can backtest only the greedy policy; give a smaller --lag, or use a longer log."
         )
-    elif (share := late_share(log, lag)) > 0.01:
-        yield (
-            f"{share:.1%} of the history is dated after the request that it is used to decide, so "
-            "policies in this backtest see part of the future; give a larger --lag."
-        )
 
 
 def _edge_crossing(log: EpisodeImport) -> str:
-    requests = log.requests
-    beyond = requests.start + requests.duration - (requests.episode + 1) * log.calendar.length
-    share = np.maximum(beyond, 0).sum() / requests.duration.sum()
+    beyond = periods_beyond_episode(log.requests, log.calendar)
+    share = beyond.sum() / log.requests.duration.sum()
     return (
-        f"Booked time that runs past the end of its episode: {share:.1%}, in "
-        f"{counted(int((beyond > 0).sum()), 'request')}. Episodes don't share stock; to share it "
-        "on one continuous calendar, import without --episode."
+        f"Booked time that is cut off at the end of its episode: {share:.1%}, in "
+        f"{counted(int((beyond > 0).sum()), 'request')}. To keep it, import without --episode."
     )
 
 
 class Peak(NamedTuple):
     real: int  #: the maximum units in use at once, or per episode if stock isn't reusable
-    backtest: int  #: the same maximum when episodes share no stock and bookings wrap around
+    backtest: int  #: the same maximum when episodes share no stock
 
 
 def peak_use(log: EpisodeImport, pool: str | None) -> Peak:
@@ -84,28 +78,8 @@ def peak_use(log: EpisodeImport, pool: str | None) -> Peak:
     if requests.types[0].duration is None:
         peak = int(np.bincount(episode, minlength=1).max())
         return Peak(peak, peak)
-    real, end = _max_overlap(start, start + duration), (episode + 1) * length
-    if not log.calendar.lead_periods:
-        return Peak(real, _max_overlap(start, np.minimum(start + duration, end)))
-    laps, rest = np.divmod(duration, length)
-    lap, _ = spans(0 * laps, laps)
-    starts = [start, end - length, end[lap] - length]
-    stops = [np.minimum(start + rest, end), np.maximum(start + rest, end) - length, end[lap]]
-    return Peak(real, _max_overlap(np.concatenate(starts), np.concatenate(stops)))
-
-
-def late_share(log: EpisodeImport, lag: int) -> float:
-    """Return the mean share of a request's trace that is dated after the request."""
-    requests = log.requests
-    starts = np.searchsorted(requests.episode, np.arange(log.episodes + 1))
-    late = informed = 0.0
-    for episode in range(lag, log.episodes):
-        asked = requests.instant[starts[episode] : starts[episode + 1]]
-        trace = requests.instant[starts[episode - lag] : starts[episode - lag + 1]]
-        if len(trace):
-            late += float((1 - np.searchsorted(trace, asked, side="right") / len(trace)).sum())
-            informed += len(asked)
-    return late / max(informed, 1)
+    end, episode_end = start + duration, (episode + 1) * length
+    return Peak(_max_overlap(start, end), _max_overlap(start, np.minimum(end, episode_end)))
 
 
 def _max_overlap(starts: Ints, stops: Ints) -> int:

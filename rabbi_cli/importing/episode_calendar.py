@@ -63,9 +63,6 @@ class EpisodeCalendar:
     def label(self, episode: int) -> str:
         return _time_label(self.origin + episode * self.episode, self.episode)
 
-    def period_label(self, episode: int, offset: int) -> str:
-        return _time_label(self.origin + episode * self.episode + offset * self.period, self.period)
-
     def episode_of(self, label: str) -> int | None:
         try:
             episode, rest = divmod(time_of(label) - self.origin, self.episode)

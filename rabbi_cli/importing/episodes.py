@@ -15,6 +15,7 @@ from rabbi_cli.experiment.problems import CustomSpec
 from rabbi_cli.experiment.validation_errors import spec_errors
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
+from rabbi_cli.importing.episode_checks import check_fits_episodes
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.importing.request_types import resource_names
 from rabbi_cli.importing.requests import RawRequests, episode_requests
@@ -52,6 +53,7 @@ class EpisodeImport:
                 f"{log.episodes:,} episodes, over the limit of {MAX_EPISODES:,}; if a date is "
                 "wrong, drop its row with --where"
             )
+        check_fits_episodes(log.requests, calendar, log.lag, raw.fields.sheet)
         return log
 
     @property
@@ -73,7 +75,7 @@ class EpisodeImport:
 
 def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
     """Write spec.yaml and requests.csv. Return the path of the old spec's backup, if any."""
-    spec, text = out / "spec.yaml", spec_text(log.flags, out, _blocks(log), "problem.resources")
+    spec, text = out / "spec.yaml", spec_text(log.raw, out, _blocks(log), "problem.resources")
     try:
         document = parse_yaml(text, str(spec))
         if len(text.encode()) > MAX_BYTES:
@@ -81,7 +83,7 @@ def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
     except InputError as error:
         raise InputError(f"{error}; {_FEWER_TYPES}") from None
     _check_runs(log, document)
-    return write_import(text, out / "requests.csv", _request_rows(log), source)
+    return write_import(text, out / "requests.csv", _request_rows(log), log.raw, source)
 
 
 def _check_runs(log: EpisodeImport, document: MappingNode) -> None:

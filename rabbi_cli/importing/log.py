@@ -11,11 +11,13 @@ from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.conventions import detect_derived_conventions, detect_raw_conventions
 from rabbi_cli.importing.derived import RowsFailed, as_definition, derive, passes, seconds_held
 from rabbi_cli.importing.fields import Fields
+from rabbi_cli.importing.left_out import left_out_rows
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_kinds import choose_sql_types
 from rabbi_cli.importing.suspicious_values import misreading_warnings, remarks
 from rabbi_cli.importing.values import ParsedColumns, are_few
 from rabbi_cli.model.arrays import Bools, Ints
+from rabbi_cli.readers.left_out import LeftOutRows
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import Sheet
@@ -33,6 +35,8 @@ class RawLog:
     fields: Fields
     rows: int
     left_out: dict[str, Ints]  #: the line numbers of the rows left out, by reason
+    #: The rows left out that live use needs, because they may hold stock.
+    holding_rows: list[LeftOutRows]
     unusual_rows: dict[str, Ints]
     remarks: list[str]  #: notes on how ambiguous values were interpreted
 
@@ -53,13 +57,13 @@ def read_raw_log(path: Path, flags: ImportFlags) -> RawLog:
         column_kinds=choose_sql_types(values, sql, list(map(as_definition, flags.where)))
     )
 
-    kept = _RemainingRows(values)
+    all_rows, kept = values, _RemainingRows(values)
     for condition in flags.where:
         kept.filter(sql, condition)
     values = kept.evaluated(lambda raw: derive(raw, sql, flags.derived()))
     values = kept.without_cell_errors(values)
     detect_derived_conventions(values)
-    kept.values.flags = flags = values.flags
+    all_rows.flags = kept.values.flags = flags = values.flags
 
     fields = Fields(values, seconds_held(kept.values, sql))
     for message in misreading_warnings(values, fields, sql):
@@ -70,7 +74,10 @@ def read_raw_log(path: Path, flags: ImportFlags) -> RawLog:
     if len(late := fields.late()):
         sheet.unusual_rows["were booked after their start (kept)"] = late
     left_out, notes = kept.left_out | fields.left_out, list(remarks(kept.values, values))
-    return RawLog(flags, fields, len(sheet), left_out, sheet.unusual_rows, notes)
+    holding = []
+    if left_out and not flags.is_calendar_in_episodes:
+        holding = left_out_rows(all_rows, fields, kept.failed, sql)
+    return RawLog(flags, fields, len(sheet), left_out, holding, sheet.unusual_rows, notes)
 
 
 class _RemainingRows:
@@ -79,6 +86,8 @@ class _RemainingRows:
     def __init__(self, values: ParsedColumns) -> None:
         self.values = values
         self.left_out: dict[str, Ints] = {}
+        #: The lines that were left out for an error, rather than by `--where`.
+        self.failed: Ints = np.zeros(0, np.int64)
 
     def filter(self, sql: Sql, condition: str) -> None:
         passing = self.evaluated(lambda values: passes(values, sql, condition))
@@ -110,7 +119,8 @@ class _RemainingRows:
             advice = "Fix the cells, or drop their rows with --where 'COL IS NOT NULL'."
             raise InputError(f"{error}. {advice}")
         warn(f"{error}; such rows are left out")
-        self._leave_out(unreadable := np.isin(np.arange(len(sheet)), list(causes)), _ERROR_CELLS)
+        unreadable = np.isin(np.arange(len(sheet)), list(causes))
+        self._leave_out_failed(unreadable, _ERROR_CELLS)
         return values.only(~unreadable)
 
     def evaluated(self, evaluate: Callable[[ParsedColumns], Result]) -> Result:
@@ -128,7 +138,11 @@ class _RemainingRows:
                 if not are_few(count, rows) or count > rows / 2:
                     raise InputError(message) from None
                 warn(f"{message}; such rows are left out")
-                self._leave_out(error.rows, f"cause an error in {error.flag}")
+                self._leave_out_failed(error.rows, f"cause an error in {error.flag}")
+
+    def _leave_out_failed(self, rows: Bools, reason: str) -> None:
+        self.failed = np.union1d(self.failed, self.values.sheet.lines[rows])
+        self._leave_out(rows, reason)
 
     def _leave_out(self, rows: Bools, reason: str) -> None:
         if rows.any():

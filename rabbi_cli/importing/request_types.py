@@ -1,15 +1,15 @@
 """The request types of an imported problem: their names and their options."""
 
-import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.calendar import ONLY_POOL
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.problem import Option
-
-_BOOKED = re.compile(r"from (\d+) \| for (\d+)(?: \| ~[^|]*)?$")
 
 
 class RequestType(NamedTuple):
@@ -32,16 +32,12 @@ class RequestType(NamedTuple):
         return " | ".join([*texts, *parts]) or "request"
 
     def option(self, calendar: EpisodeCalendar, resources: Mapping[str, int]) -> Option:
-        """Return the type's option. A booking wraps around from the episode's end to its start."""
+        """Return the type's option. A booking is cut off at the end of its episode."""
         reward, names = self.reward or 1.0, resource_names(self.pool, calendar)
         if self.offset is None or self.duration is None:
             return Option("accept", reward, {resources[names[0]]: 1}, self.duration or FOREVER)
-        laps, rest = divmod(self.duration, len(names))
-        uses = {
-            resources[name]: laps + ((index - self.offset) % len(names) < rest)
-            for index, name in enumerate(names)
-        }
-        return Option("accept", reward, {i: amount for i, amount in uses.items() if amount})
+        held = names[self.offset : self.offset + self.duration]
+        return Option("accept", reward, {resources[name]: 1 for name in held})
 
 
 def resource_names(pool: str | None, calendar: EpisodeCalendar) -> list[str]:
@@ -52,11 +48,10 @@ def resource_names(pool: str | None, calendar: EpisodeCalendar) -> list[str]:
     return [prefix + calendar.period_name(offset) for offset in range(calendar.length)]
 
 
-def booked_span(type_name: str) -> tuple[int, int] | None:
-    """Parse a booking's offset and duration from the name of its type.
+def reward_bins(rewards: Floats, step: float) -> Floats:
+    """Return each reward's bin on the geometric grid with this ratio."""
+    return np.rint(np.log(rewards) / np.log(step))
 
-    The spec of an import with `--episode` records them nowhere else. The amounts don't reveal the
-    first night of a stay that lasts a whole number of episodes.
-    """
-    match = _BOOKED.search(type_name)
-    return (int(match[1]), int(match[2])) if match else None
+
+def bin_centre(bin: float, step: float) -> float:
+    return float(f"{step**bin:.6g}")

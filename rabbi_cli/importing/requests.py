@@ -6,7 +6,7 @@ import numpy as np
 
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.fields import Fields
-from rabbi_cli.importing.request_types import RequestType
+from rabbi_cli.importing.request_types import RequestType, bin_centre, reward_bins
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import MAX_HORIZON
 
@@ -57,7 +57,7 @@ def _types(
     fields: Fields, rows: Ints, offset: Ints | None, duration: Ints
 ) -> tuple[Ints, list[RequestType]]:
     flags = fields.flags
-    bins = np.rint(np.log(fields.reward[rows]) / np.log(flags.reward_step))
+    bins = reward_bins(fields.reward[rows], flags.reward_step)
     texts = [*([fields.pool] if fields.pool else []), *fields.categories]
     parts = [column.codes[rows] for column in texts] + [duration, bins]
     key = 0 * duration if offset is None else offset
@@ -71,7 +71,7 @@ def _types(
             tuple(column[rows[first]] for column in fields.categories),
             None if offset is None else int(offset[first]),
             int(duration[first]) if held else None,
-            float(f"{flags.reward_step ** bins[first]:.6g}") if flags.reward else None,
+            bin_centre(bins[first], flags.reward_step) if flags.reward else None,
         )
         for first in np.sort(firsts)
     ]

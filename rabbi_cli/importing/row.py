@@ -5,7 +5,7 @@ from typing import Any
 
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.derived import derive, seconds_held
-from rabbi_cli.importing.fields import Fields
+from rabbi_cli.importing.fields import EARNS_NOTHING, NO_REWARD, Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.readers.expressions import definitions_needed, read_by
@@ -49,12 +49,14 @@ class RowReader:
         }
 
     def read(self, line: Mapping[str, Any]) -> Fields:
+        """Return the row's values. Unlike in an import, its reward may be missing, 0 or less."""
         raw = self._values(line)
         fields = Fields(derive(raw, self._sql, self._definitions), seconds_held(raw, self._sql))
-        for reason in fields.left_out:
-            raise InputError(
-                f"the request can't be decided: the import leaves out rows that {reason}"
-            )
+        for reason, faulty in fields.faults.items():
+            if faulty[0] and reason not in (NO_REWARD, EARNS_NOTHING):
+                raise InputError(
+                    f"the request can't be decided: the import leaves out rows that {reason}"
+                )
         return fields
 
     def text(self, line: Mapping[str, Any]) -> str:

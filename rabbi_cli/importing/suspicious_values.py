@@ -131,6 +131,7 @@ def _stray_dates(values: ParsedColumns, usable: Bools, sql: Sql) -> Iterator[str
                 sheet.error(
                     f"{name}: {sheet.column(name)[row]!r} is far from the log's other dates"
                     + (f", as are {count - 1:,} more" if count > 1 else "")
+                    + ". Keep any real booking, since a row that is dropped holds no stock"
                     + f". To drop {'them' if count > 1 else 'it'}, add {where}",
                     row,
                 )

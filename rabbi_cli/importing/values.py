@@ -10,7 +10,7 @@ from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.dates import Dates
 from rabbi_cli.readers.lengths import length_in_seconds, length_or_time_of_day, seconds
-from rabbi_cli.readers.numbers import MISSING, Numbers
+from rabbi_cli.readers.numbers import MISSING, Numbers, why_not_a_number
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.log import warn
@@ -42,6 +42,7 @@ class ParsedColumns:
         self._dates: dict[str, Dates] = {}
         self._times: dict[tuple[str, bool | None, str | None], Times] = {}
         self._warned: set[str] | None = set()
+        self._tolerant = False
 
     def update_flags(self, **found: object) -> None:
         """Record conventions that were detected in the file in the flags."""
@@ -63,12 +64,20 @@ class ParsedColumns:
         values._warned = None
         return values
 
+    def tolerant(self) -> "ParsedColumns":
+        """Return a copy in which an unreadable value is missing, however many there are."""
+        values = copy(self)
+        values._tolerant = True
+        return values
+
     def is_raw(self, name: str) -> bool:
         return name.casefold() not in self._derived and self.sheet.find(name) is not None
 
     def numbers(self, name: str) -> Floats:
         numbers = self.parsed_numbers(name)
-        self._check_readable(name, numbers.unreadable, "isn't a number")
+        if numbers.unreadable.any():
+            first = self.sheet.column(name).texts[numbers.unreadable.argmax()]
+            self._check_readable(name, numbers.unreadable, why_not_a_number(first))
         mark = self.flags.decimal if self.is_raw(name) else "."
         return numbers.values(
             mark, "give --decimal . or --decimal , and use only that decimal mark"
@@ -123,7 +132,8 @@ class ParsedColumns:
         return lengths[column.codes]
 
     def _check_readable(self, name: str, unreadable: Bools, cause: str, advice: str = "") -> None:
-        if not (rows := int(unreadable[self.sheet.column(name).codes].sum())):
+        rows = int(unreadable[self.sheet.column(name).codes].sum())
+        if not rows or self._tolerant:
             return
         others = f", and nor are {rows - 1:,} more" if rows > 1 else ""
         error = self.sheet.text_error(name, int(unreadable.argmax()), cause + others)

@@ -8,40 +8,56 @@ from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.schema import folder_name
 from rabbi_cli.experiment.yaml_text import dump_yaml
+from rabbi_cli.importing.log import RawLog
+from rabbi_cli.model.pool_names import pool_key
+from rabbi_cli.readers.left_out import LEFT_OUT_FILE, is_left_out_file, left_out_table
 from rabbi_cli.support.csv_files import csv_text
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, read_text, replace_files
 
 
-def spec_text(flags: ImportFlags, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:
+def spec_text(raw: RawLog, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:
     """Return the spec's YAML. The flags go under `import`, at that key's position in `blocks`."""
+    flags = raw.flags
     try:
         name = folder_name(out.resolve().name or ".")
     except ValueError as error:
         raise InputError(f"--out {out}: {error}") from None
     head = {"name": name, "description": f"A backtest on {flags.log}.", "solver": "auto"}
     record = flags.model_dump(exclude_defaults=True, by_alias=True)
+    record["left_out"] = LEFT_OUT_FILE if raw.holding_rows else None
     note = f"# How the log was read. To change a capacity, edit `{capacity_key}` instead."
     text = dump_yaml(head | blocks | {"import": record})
     return text.replace("\nimport:\n", f"\n{note}\nimport:\n")
 
 
 def write_import(
-    text: str, log: Path, rows: Iterable[Sequence[object]], source: Path
+    text: str, log: Path, rows: Iterable[Sequence[object]], raw: RawLog, source: Path
 ) -> Path | None:
-    """Write the spec and the log. Return the path of the old spec's backup, if any."""
-    spec, backup = log.with_name("spec.yaml"), None
-    earlier = read_text(spec, MAX_BYTES) if spec.exists() else None
-    if log.exists() and (log.samefile(source) or f"path: {log.name}" not in (earlier or "")):
-        raise InputError(f"{log}: `rabbi import` didn't write this file; choose another --out")
-    contents = {log: csv_text(rows), spec: text}
-    if earlier is not None and earlier != text:
-        if "\nimport:" not in f"\n{earlier}":
-            raise InputError(f"{spec}: `rabbi import` didn't write this file; choose another --out")
-        contents[backup := log.with_name("spec.previous.yaml")] = earlier
+    """Write the spec, the log and the rows left out. Return the old spec's backup, if any."""
+    spec, left_out, backup = log.with_name("spec.yaml"), log.with_name(LEFT_OUT_FILE), None
+    earlier = read_text(spec, MAX_BYTES) if spec.exists() else ""
+    contents = {log: csv_text(rows)}
+    _check_replaceable(log, f"path: {log.name}" in earlier, source)
+    had_left_out = is_left_out_file(left_out) and not left_out.samefile(source)
+    if raw.holding_rows:
+        _check_replaceable(left_out, had_left_out, source)
+        contents[left_out] = csv_text(left_out_table(raw.holding_rows))
+    contents[spec] = text
+    if spec.exists() and earlier != text:
+        _check_replaceable(spec, "\nimport:" in f"\n{earlier}", source)
+        backup = log.with_name("spec.previous.yaml")
+        contents[backup] = earlier
     make_folder(log.parent)
     replace_files(contents)
+    if had_left_out and not raw.holding_rows:
+        left_out.unlink()
     return backup
+
+
+def _check_replaceable(path: Path, was_imported: bool, source: Path) -> None:
+    if path.exists() and (path.samefile(source) or not was_imported):
+        raise InputError(f"{path}: `rabbi import` didn't write this file; choose another --out")
 
 
 def pool_capacities(flags: ImportFlags, asked: Iterable[str | None]) -> dict[str | None, float]:
@@ -59,9 +75,9 @@ def pool_capacities(flags: ImportFlags, asked: Iterable[str | None]) -> dict[str
                 "all the other pools"
             )
         capacities[pool] = given[pool if pool in given else None]
-    upgrades = {pool for better in flags.upgrades().values() for pool in better}
+    upgrades = {pool_key(pool) for better in flags.upgrades().values() for pool in better}
     for pool in named:
-        if pool not in capacities and pool not in upgrades and None in given:
+        if pool not in capacities and pool_key(pool) not in upgrades and None in given:
             raise InputError(f"--capacity: {unknown('pool', pool, filter(None, pools))}")
         capacities.setdefault(pool, given[pool])
     return capacities

@@ -1,7 +1,7 @@
-"""Live decisions."""
+"""Live decisions. The `Allocator` owns ids, repeats, dry runs, commits and the journal."""
 
-import os
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +9,16 @@ from typing import Any, Self
 
 from rabbi_cli.arrivals.source import Label
 from rabbi_cli.experiment.load import SpecLike, load_for_one_policy
-from rabbi_cli.live.calendar.decider import CalendarDecider
-from rabbi_cli.live.controls import Json, Line
-from rabbi_cli.live.episodes.decider import EpisodeDecider
-from rabbi_cli.live.migrations import check_import_settings
-from rabbi_cli.model.problem import Problem
-from rabbi_cli.runner.selection import Selection, pick_cell
-from rabbi_cli.support.errors import EpisodeError, RunError
+from rabbi_cli.live.answered import Answered
+from rabbi_cli.live.back_end import BackEnd, Proposal, Status
+from rabbi_cli.live.calendar.back_end import CalendarBackEnd
+from rabbi_cli.live.commands import Command, Id, Json, Kind, Line
+from rabbi_cli.live.episodes.back_end import EpisodeBackEnd
+from rabbi_cli.live.episodes.support import check_supported
+from rabbi_cli.live.journal import Journal, JournalChoice, damage_located, journal_path
+from rabbi_cli.live.migrations import check_import_settings, warn_of_old_import
+from rabbi_cli.runner.selection import Selection, pick_cell, pick_setting, tuned_policy
+from rabbi_cli.support.errors import EpisodeError, InputError, RunError
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,11 @@ class Answer:
             stock of each pool during the request's interval.
         scores: The policy's score for each option and for `reject`; empty if it has none.
         episode: The episode's label, if the spec has a log or the request named an episode.
-        full_nights: For a booking, the nights on which the real stock has no room for it.
+        full_nights: On a calendar of nights, those that had no room for the request.
         price: In pricing, the price to post, or None to close.
         offer: In choice, the names of the products to offer.
+        bid_price: For `lookahead` and `bid_price` on a calendar, the least reward at which the
+            request is accepted, or None if it doesn't fit.
 
     Example:
         >>> spec = {
@@ -58,6 +63,7 @@ class Answer:
     full_nights: list[str] | None = None
     price: float | None = None
     offer: list[str] | None = None
+    bid_price: float | None = None
 
 
 class Allocator:
@@ -70,7 +76,8 @@ class Allocator:
         policy: The policy's label, if the spec has several.
         traces: The number of traces K, or "inf". Default: the spec's largest.
         journal: A file in which each decision is recorded before it is returned. A new Allocator
-            resumes from it.
+            resumes from it. Default: `journal.jsonl` next to a spec that `rabbi import` wrote, and
+            none for other specs. False uses none.
         instance: The instance, if the spec has several.
         scale: The scale k. Default: the spec's smallest.
 
@@ -92,24 +99,43 @@ class Allocator:
         spec: SpecLike,
         policy: str | None = None,
         traces: float | str | None = None,
-        journal: str | os.PathLike[str] | None = None,
+        journal: JournalChoice = None,
         *,
         instance: str | None = None,
         scale: int | None = None,
     ) -> None:
-        spec = load_for_one_policy(spec)
-        check_import_settings(spec, journal)
-        self._cell = cell = pick_cell(spec, policy, Selection(instance, scale, traces))
-        if what := _unsupported_values(cell.setting.problem):
-            raise spec.error(f"a problem with {what} can't be decided live", "problem")
-        kind = EpisodeDecider if cell.setting.problem.calendar is None else CalendarDecider
-        self._decider = kind(spec, cell, None if journal is None else Path(journal))
+        spec, selection = load_for_one_policy(spec), Selection(instance, scale, traces)
+        variant, setting, _ = pick_setting(spec, selection)
+        path = journal_path(spec, variant, journal)
+        check_supported(spec, variant, setting.problem, path)
+        warn_of_old_import(spec)
+        continues = path is not None and path.exists()
+        check_import_settings(spec, continues_episodes=continues and not variant.is_calendar)
+
+        cell = pick_cell(spec, policy, selection)
+        self._label, self._policy = cell.entry.label, tuned_policy(spec, cell)
+        kind = CalendarBackEnd if variant.is_calendar else EpisodeBackEnd
+        self._back_end: BackEnd[Any] = kind(spec, cell, self._policy)
+        self._answered = Answered(self._back_end.key)
+        self._records: list[Json] = []
+        #: Whether a failure may have left the back end in a state that the records don't describe.
+        self._needs_restoring = False
+        self._journal = None if path is None else Journal(path)
+        try:
+            with self._policy_running():
+                self._start(path)
+        except BaseException:
+            self.close()
+            raise
 
     def decide(self, /, period: int | None = None, type: str | None = None, **keys: Any) -> Answer:
         """Answer a request. The keys are those of a line of `rabbi decide`."""
         given = {"period": period, "type": type}
         keys |= {key: value for key, value in given.items() if value is not None}
-        return Answer(**self._answered(self._decider.decide, keys))
+        command = self._back_end.read(keys)
+        if command.kind is not Kind.REQUEST:
+            raise InputError(f"a request can't have the key {command.kind.value!r}")
+        return Answer(**self._answer(command))
 
     def release(self, id: str | int) -> Json:
         """Cancel a request and return its stock. Returns an answer with the new stock."""
@@ -131,14 +157,18 @@ class Allocator:
         """
         return self.answer({"amend": id, **keys})
 
+    def show(self, id: str | int) -> Json:
+        """Return what is known of a request. Its key `active` says whether it holds stock."""
+        return self.answer({"show": id})
+
     def answer(self, line: Line) -> Json:
         """Return the answer to one input line of `rabbi decide`."""
-        return self._answered(self._decider.answer, line)
+        return self._answer(self._back_end.read(line))
 
     def close(self) -> None:
         """Close the journal and release its lock."""
-        if self._decider.journal is not None:
-            self._decider.journal.close()
+        if self._journal is not None:
+            self._journal.close()
 
     def __enter__(self) -> Self:
         return self
@@ -146,23 +176,108 @@ class Allocator:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _answered(self, handle: Callable[[Line], Json], line: Line) -> Json:
+    def _start(self, path: Path | None) -> None:
+        """Resume from the journal. One that is refused is left as it was."""
+        if self._journal is None:
+            self._back_end.start(None)
+            return
+        contents = self._back_end.continued(self._journal.contents)
+        for record in contents.records:
+            with damage_located(contents.path, record["line"]):
+                self._remember(record)
+                self._back_end.restore(record)
+        note = self._back_end.start(path)
+        self._journal.begin(contents)
+        if note is not None:
+            self._commit(note)
+
+    def _answer(self, command: Command[Any]) -> Json:
+        with self._policy_running():
+            if self._needs_restoring:
+                self._restore()
+            answer = None if command.id is None else self._known_answer(command, command.id)
+            if answer is None:
+                proposal = self._back_end.propose(command)
+                if command.commit:
+                    self._commit(proposal)
+                answer = proposal.record["answer"]
+        return deepcopy(answer)
+
+    def _known_answer(self, command: Command[Any], id: Id) -> Json | None:
+        """Return the answer to a line that needs no decision: a repeat, or a `show`."""
+        status = self._back_end.status(id)
+        if status is None:
+            if command.kind is Kind.REQUEST and command.details is not None:
+                return None
+            advice = self._back_end.id_advice
+            raise InputError(f"{command.kind}: no request has the id {id!r}{advice}")
+        # A newer export can bring a released booking back.
+        release = None if status.active else self._answered.get(Kind.RELEASE, id)
+        match command.kind:
+            case Kind.SHOW:
+                return {"show": id, "active": status.active} | status.details
+            case Kind.RELEASE:
+                return release
+            case Kind.REQUEST:
+                return self._repeated_request(command, id, status, released=release is not None)
+            case Kind.OBSERVE:
+                return self._repeated_outcome(command, id, released=release is not None)
+        return None
+
+    def _repeated_request(
+        self, command: Command[Any], id: Id, status: Status, released: bool
+    ) -> Json | None:
+        """Return a request's first answer, unless that would promise stock that it no longer has.
+
+        A row of the log has no first answer, so the back end is asked to describe it.
+        """
+        if released:
+            raise InputError(f"id: {id!r} was released; to book again, use a new id")
+        if status.outdated:
+            raise InputError(f"id: {id!r} {status.outdated}, so its first answer no longer holds")
+        if command.details is not None and (difference := self._back_end.difference(command)):
+            raise InputError(f"id: {id!r} belongs to an earlier request{difference}")
+        return self._answered.get(Kind.REQUEST, id)
+
+    def _repeated_outcome(self, command: Command[Any], id: Id, released: bool) -> Json | None:
+        if released:
+            raise InputError(f"observe: {id!r} was released, so it can't have an outcome")
+        first = self._answered.get(Kind.OBSERVE, id)
+        if first is not None and (difference := self._back_end.difference(command)):
+            raise InputError(f"observe: {id!r} already has {difference}")
+        return first
+
+    def _commit(self, proposal: Proposal) -> None:
+        if proposal.apply is None:
+            return
+        self._needs_restoring = True
+        proposal.apply()
+        if self._journal is not None:
+            self._journal.append(proposal.record)
+        self._remember(proposal.record)
+        self._needs_restoring = False
+
+    def _remember(self, record: Json) -> None:
+        self._records.append(record)
+        if "answer" in record:
+            self._answered.add(record["answer"])
+
+    def _restore(self) -> None:
+        self._back_end.reset()
+        for record in self._records:
+            self._back_end.restore(record)
+        self._needs_restoring = False
+
+    @contextmanager
+    def _policy_running(self) -> Iterator[None]:
+        """Let the policy run, and note any failure other than bad input."""
         try:
-            return deepcopy(handle(line))
-        except EpisodeError as error:
-            raise RunError(f"{self._cell.entry.label} failed: {error}") from None
-
-
-def _unsupported_values(problem: Problem) -> str | None:
-    """Describe the per-request values, if any, that the problem has and live use doesn't support.
-
-    A live request can provide a single reward, but no other value.
-    """
-    varying = problem.own_values
-    if varying.amounts or varying.durations or problem.hidden_durations:
-        return "amounts or durations that vary by request"
-    if varying.rewards and problem.has_option.shape[1] > 1:
-        return "per-request rewards and several options"
-    if varying.rewards and not problem.types_declared:
-        return "per-request rewards and a log"
-    return None
+            with self._policy.running():
+                yield
+        except InputError:
+            raise
+        except BaseException as error:
+            self._needs_restoring = True
+            if isinstance(error, EpisodeError):
+                raise RunError(f"{self._label} failed: {error}") from None
+            raise

@@ -3,21 +3,34 @@
 A decision is written to disk before its answer is returned.
 """
 
+import hashlib
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from io import FileIO
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from rabbi_cli.live.journal_header import mismatch
+from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.live.commands import Json
 from rabbi_cli.live.migrations import upgraded_record
 from rabbi_cli.support.errors import EpisodeError, InputError
-from rabbi_cli.support.files import read_error, sync_to_disk
+from rabbi_cli.support.files import read_error, replace_files, sync_to_disk
+from rabbi_cli.support.log import notify
 
+FORMAT = 4
+#: The keys with which every new header starts.
+HEADER_START = {"rabbi_journal": True, "format": FORMAT}
+#: A file; None or True for the default; or False for no journal.
+JournalChoice = str | os.PathLike[str] | bool | None
+
+_DEFAULT_NAME = "journal.jsonl"
 _OPENING = b'{"rabbi_journal":'
 #: The errors that reading a malformed record can raise.
 _MALFORMED_ERRORS = (
@@ -30,115 +43,191 @@ _MALFORMED_ERRORS = (
 )
 
 
-class UnusableJournal(InputError):
-    """A record is well formed, but isn't compatible with the spec."""
+class Contents(NamedTuple):
+    """A journal's header and records. A journal that hasn't been started has an empty header."""
+
+    path: Path
+    header: Json
+    records: list[Json]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}: {cause}")
+
+
+def journal_path(spec: Spec, variant: Variant, choice: JournalChoice) -> Path | None:
+    """Return the journal to use, if any.
+
+    The default for an imported spec lies in the import's folder. A copy of the spec, such as the
+    one in a result folder, describes the same stock and so has the same journal.
+    """
+    if choice is False:
+        return None
+    if choice is not None and choice is not True:
+        return Path(choice)
+    folder = variant.experiment.import_folder
+    return None if spec.path is None or folder is None else folder / _DEFAULT_NAME
+
+
+def content_hash(parts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()
 
 
 class Journal:
     """An open journal. One process at a time holds its lock, which ends when the process does."""
 
-    def __init__(self, path: Path, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
-        """Open the journal, and call `restore` on each record that it already has."""
-        self.path = path
-        real = path.resolve()
-        self._lock = FileLock(real.with_name(f".{real.name}.lock"), thread_local=False)
+    def __init__(self, path: Path) -> None:
+        """Lock and read the journal. Nothing is written to it before `begin`."""
+        self.path, self._real_path = path, path.resolve()
         if path.is_dir():
             raise InputError(f"{path}: a journal must be a file, but this is a folder")
+        if not self._real_path.parent.is_dir():
+            raise InputError(f"{path}: there is no folder {path.parent}; check the journal's path")
+        lock_path = self._real_path.with_name(f".{self._real_path.name}.lock")
+        self._lock = FileLock(lock_path, thread_local=False)
+        self._file = self._open_locked()
         try:
-            self._lock.acquire(timeout=0)
-            self._file = path.open("a+b", buffering=0)
-        except Timeout:
-            raise InputError(f"{path}: another process is using this journal") from None
-        except OSError as error:
-            self._lock.release()
-            raise InputError(f"{path}: can't be opened: {error.strerror}") from None
-        try:
-            if _is_locked(self._file.fileno()):
-                raise InputError(f"{path}: another process is using this journal")
-            self._recover(header, restore)
+            self._file.seek(0)
+            self._found = self._file.readall()
+            self.contents = _parsed(path, self._found)
         except BaseException:
             self.close()
             raise
 
-    def append(self, record: dict[str, Any]) -> None:
-        """Write a record with its line number, which reveals lost or repeated lines."""
-        self._write({"line": self._lines + 1} | record)
+    def begin(self, contents: Contents) -> None:
+        """Get ready to append to these contents. With another header, they replace the file's."""
+        if not self.contents.header:
+            self._file.truncate(0)
+            self._write(_encoded(contents.header))
+            _sync_folder(self._real_path.parent)
+            notify(f"Started a new journal, {self.path}.")
+        elif contents.header != self.contents.header:
+            self._replace(contents)
+        elif not self._found.endswith(b"\n"):
+            self._mend_last_line()
+        self._lines, self._found = 1 + len(contents.records), b""
 
-    def _write(self, record: dict[str, Any]) -> None:
-        line, size = json.dumps(record).encode() + b"\n", self._file.seek(0, os.SEEK_END)
+    def append(self, record: Json) -> None:
+        """Write a record with its line number, which reveals lost or repeated lines."""
+        self._write(_encoded({"line": self._lines + 1} | record))
+        self._lines += 1
+
+    def close(self) -> None:
+        self._file.close()
+        self._lock.release(force=True)
+
+    def _open_locked(self) -> FileIO:
+        in_use = InputError(f"{self.path}: another process or Allocator is using this journal")
         try:
-            while line:
-                line = line[self._file.write(line) :]
+            self._lock.acquire(timeout=0)
+            file = self.path.open("a+b", buffering=0)
+        except Timeout:
+            raise in_use from None
+        except OSError as error:
+            self._lock.release()
+            raise InputError(f"{self.path}: can't be opened: {error.strerror}") from None
+        if _is_locked(file.fileno()):
+            file.close()
+            self._lock.release()
+            raise in_use
+        return file
+
+    def _write(self, content: bytes) -> None:
+        size = self._file.seek(0, os.SEEK_END)
+        try:
+            while content:
+                content = content[self._file.write(content) :]
             sync_to_disk(self._file.fileno())
         except BaseException as error:
             self._file.truncate(size)
             if isinstance(error, OSError):
                 error.filename = str(self.path)
             raise
-        self._lines += 1
 
-    def close(self) -> None:
+    def _mend_last_line(self) -> None:
+        """End a last line that only lacks its line break. A torn one was never answered."""
+        last = self._found.rpartition(b"\n")[2]
+        if _is_whole(last):
+            self._write(b"\n")
+        else:
+            self._file.truncate(len(self._found) - len(last))
+
+    def _replace(self, contents: Contents) -> None:
+        """Rewrite the file. If it has any records, a copy of it is kept."""
+        files, backup = {}, self._backup_path()
+        if self.contents.records:
+            files[backup] = self._found
+        files[self._real_path] = b"".join(map(_encoded, [contents.header, *contents.records]))
+        permissions = self._real_path.stat().st_mode
         self._file.close()
-        self._lock.release()
+        replace_files(files)
+        for path in files:
+            path.chmod(permissions)
+        _sync_folder(self._real_path.parent)
+        self._file = self._open_locked()
+        if backup in files:
+            notify(f"Migrated the journal {self.path}. The old file is kept as {backup}.")
 
-    def _recover(self, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
-        """Restore the records. An incomplete last line was never answered, so it is removed."""
-        self._file.seek(0)
-        lines = _complete_lines(self.path, self._file.readall())
-        _read(self.path, lines, header, restore)
-        self._file.truncate(sum(len(line) + 1 for line in lines))
-        self._lines = len(lines)
-        if not lines:
-            self._write(header)
-            _sync_folder(self.path.resolve().parent)
+    def _backup_path(self) -> Path:
+        path = self._real_path
+        stem = f"{path.stem}.format{self.contents.header['format']}"
+        numbered = (path.with_stem(stem if n == 1 else f"{stem}.{n}") for n in count(1))
+        return next(backup for backup in numbered if not backup.exists())
 
 
-def read_journal(path: Path, header: dict[str, Any], restore: Callable[[Any], None]) -> None:
+def read_journal(path: Path) -> Contents:
     """Read a journal without locking or changing it. Another process may be using it."""
     try:
-        content = path.read_bytes()
+        return _parsed(path, path.read_bytes())
     except OSError as error:
         raise read_error(path, error) from None
-    _read(path, _complete_lines(path, content), header, restore)
-
-
-def _complete_lines(path: Path, content: bytes) -> list[bytes]:
-    *lines, incomplete = content.split(b"\n")
-    if not (lines[0] if lines else incomplete + _OPENING[len(incomplete) :]).startswith(_OPENING):
-        raise InputError(f"{path}:1: not a rabbi journal")
-    return lines
-
-
-def _read(
-    path: Path, lines: list[bytes], header: dict[str, Any], restore: Callable[[Any], None]
-) -> None:
-    if not lines:
-        return
-    with _damage_located(path, 1):
-        found = json.loads(lines[0])
-    if cause := mismatch(found, header):
-        raise InputError(f"{path}: {cause}")
-    for number, line in enumerate(lines[1:], 2):
-        with _damage_located(path, number):
-            record = json.loads(line)
-            record = upgraded_record(record, number) if found["format"] == 1 else record
-            if record["line"] != number:
-                raise InputError(f"this line was written as line {record['line']}")
-            restore(record)
 
 
 @contextmanager
-def _damage_located(path: Path, number: int) -> Iterator[None]:
-    prefix = f"{path}:{number}: the journal is damaged here"
+def damage_located(path: Path, line: int) -> Iterator[None]:
+    """Report a failure to take in a record as damage to its line."""
     try:
         yield
-    except UnusableJournal as error:
-        raise InputError(f"{path}:{number}: {error}") from None
     except (InputError, EpisodeError) as error:
         advice = "A line may have been deleted, repeated or changed; restore it from a backup."
-        raise InputError(f"{prefix}: {error}. {advice}") from None
+        raise InputError(f"{path}:{line}: the journal is damaged here: {error}. {advice}") from None
     except _MALFORMED_ERRORS:
-        raise InputError(prefix) from None
+        raise InputError(f"{path}:{line}: the journal is damaged here") from None
+
+
+def _parsed(path: Path, content: bytes) -> Contents:
+    if not content.startswith(_OPENING) and not _OPENING.startswith(content):
+        raise InputError(f"{path}:1: not a rabbi journal")
+    lines = content.split(b"\n")
+    if not _is_whole(lines[-1]):
+        lines.pop()
+    if not lines:
+        return Contents(path, {}, [])
+    with damage_located(path, 1):
+        header = json.loads(lines[0])
+    if header.get("format") not in range(1, FORMAT + 1):
+        raise InputError(f"{path}: format {header.get('format')} needs a newer rabbi")
+    records = []
+    for number, line in enumerate(lines[1:], 2):
+        with damage_located(path, number):
+            record = json.loads(line)
+            if header["format"] == 1:
+                record = upgraded_record(record, number)
+            if record["line"] != number:
+                raise InputError(f"this line was written as line {record['line']}")
+        records.append(record)
+    return Contents(path, header, records)
+
+
+def _is_whole(line: bytes) -> bool:
+    try:
+        json.loads(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _encoded(record: Json) -> bytes:
+    return json.dumps(record).encode() + b"\n"
 
 
 def _is_locked(descriptor: int) -> bool:

@@ -1,7 +1,5 @@
 """Support for opening journals of earlier formats."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 from rabbi_cli.experiment.import_keys import unread_settings
@@ -17,13 +15,9 @@ def upgraded_record(record: dict[str, Any], line: int) -> dict[str, Any]:
     return {"line": line, "request": {"period": None, "reward": reward}} | record
 
 
-def counts_real_stock(record: dict[str, Any]) -> bool:
-    """Whether a record's stock is the real stock, which all episodes share.
-
-    Before format 3, an answer's stock counted only its own episode. New records can be appended to
-    a journal of an earlier format, so each record says which kind of stock it has.
-    """
-    return bool(record.get("real_stock"))
+def without_stock_checks(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Mark the records of formats 1 to 3, whose stock didn't count the rows of an imported log."""
+    return [record | {"stock_ignores_log": True} for record in records]
 
 
 def without_params(label: object) -> str:
@@ -31,12 +25,23 @@ def without_params(label: object) -> str:
     return str(label).partition(", params={")[0]
 
 
-def check_import_settings(spec: Spec, journal: str | os.PathLike[str] | None) -> None:
-    """Refuse a `--set` that has no effect, or only warn if the journal already exists.
+def check_import_settings(spec: Spec, continues_episodes: bool) -> None:
+    """Refuse a `--set` that has no effect, or only warn if a journal of episodes goes on.
 
     Version 1.0 accepted such a setting, and a journal that it wrote opens only with that setting.
     """
     for message in unread_settings(spec.document, spec.settings, live=True):
-        if journal is None or not Path(journal).exists():
+        if not continues_episodes:
             raise InputError(message)
         warn(message)
+
+
+def warn_of_old_import(spec: Spec) -> None:
+    """Up to version 1.1, an import didn't keep the rows that it left out."""
+    flags = spec.document.get("import")
+    if isinstance(flags, dict) and "left_out" not in flags:
+        warn(
+            f"{spec.source}: an earlier release imported this log, and didn't keep free bookings "
+            "or other rows that it left out. Their units may be sold twice until you import the "
+            "export again."
+        )

@@ -6,7 +6,7 @@ from bisect import bisect_left, insort
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints, read_only
-from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.history import History
@@ -25,9 +25,8 @@ class BookingHistory(History):
         self.lag, self.max_traces, self.type_count = lag, traces, type_count
         #: The time of the current request.
         self.now = float(-FOREVER)
-        self._rows, self.size = Bookings.empty(), 0
-        self._cancellation_times: list[float] = []
-        self._amended_starts: list[float] = []
+        self._times_cleared = self._free_changes = 0
+        self.clear()
 
     @property
     def bookings(self) -> Bookings:
@@ -52,14 +51,23 @@ class BookingHistory(History):
         known = known.take(slice(known.time.searchsorted(time)))
         return known._replace(cancelled=np.where(known.cancelled < time, known.cancelled, np.inf))
 
-    def version(self, time: float, started: bool = False) -> tuple[float, ...]:
-        """A key that changes whenever `before(time)` does.
+    def active(self, time: float) -> Bookings:
+        """The bookings that held stock for a time or later, as known just before that time."""
+        known = self.bookings
+        rows = Bookings.joined([known.take(known.end > time), self._free])
+        holding = (rows.held != NO_POOL) & (rows.cancelled >= time)
+        return rows.take(holding & (rows.time < time) & (rows.end > time))
 
-        With `started`, an amendment changes the key only if the booking had started by that time.
+    def version(self, time: float, started: bool = False) -> tuple[float, ...]:
+        """A key that changes whenever `before(time)` or `active(time)` does.
+
+        With `started`, it follows only the requests that had started by that time.
         """
         rows = int(self._rows.time[: self.size].searchsorted(time))
         amended = bisect_left(self._amended_starts, time if started else math.inf)
-        return time, rows, bisect_left(self._cancellation_times, time), amended
+        cancelled = bisect_left(self._cancellation_times, time)
+        free_changes = 0 if started else self._free_changes
+        return time, rows, cancelled, amended, free_changes, self._times_cleared
 
     def arrived_now(self) -> int:
         """How many earlier requests have the same time stamp as the current request."""
@@ -70,7 +78,19 @@ class BookingHistory(History):
         begun = (until - self._rows.time[0]) // self.lag if self.size else 0
         return self.lag * np.arange(1, min(self.max_traces, begun) + 1)
 
-    # The environment calls these methods to update the history.
+    # The environment, or live use, calls these methods to update the history.
+
+    def clear(self) -> None:
+        self._rows, self.size = Bookings.empty(), 0
+        self._cancellation_times: list[float] = []
+        self._amended_starts: list[float] = []
+        self._free = Bookings.empty()
+        self._times_cleared += 1
+
+    def set_free_bookings(self, rows: Bookings) -> None:
+        """Set the bookings without a reward. They hold stock, but are no part of the demand."""
+        self._free = rows
+        self._free_changes += 1
 
     def add(self, rows: Bookings) -> int:
         """Append rows, which must not precede the existing ones. Returns the first new index."""

@@ -52,6 +52,11 @@ class Calendar:
     def periods(self, times: Times) -> Floats:
         return self.periods_on_clock(times.clock - np.nan_to_num(times.offset - self.utc_offset))
 
+    def period_at(self, clock: float, offset: float) -> float:
+        """`periods` for a single time, without the overhead of arrays."""
+        shift = offset - self.utc_offset
+        return (clock - (0 if math.isnan(shift) else shift) - self.origin) / self.period
+
     def periods_on_clock(self, clock: Floats) -> Floats:
         return (clock - self.origin) / self.period
 

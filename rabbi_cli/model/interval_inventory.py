@@ -1,7 +1,6 @@
 """The stock of a calendar, which is held over intervals of one timeline."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -40,16 +39,11 @@ class IntervalInventory:
             if times[(index := bisect_right(times, time)) - 1] != time:
                 times.insert(index, time)
                 held.insert(index, held[index - 1])
+        # The rounding error of 0.1 + 0.2 − 0.1 − 0.2 must not block a request for all the stock.
+        negligible = NEGLIGIBLE * min(abs(amount), float(self._capacity[resource]))
         for index in range(bisect_left(times, start), bisect_left(times, end)):
             total = held[index] + amount
-            # The rounding error of 0.1 + 0.2 − 0.1 − 0.2 must not block a request for the whole
-            # capacity.
-            held[index] = total if abs(total) > NEGLIGIBLE * abs(amount) else 0.0
-
-    def oversold(self) -> Iterator[float]:
-        """Yield the start of each step in which the amount held exceeds a capacity."""
-        for resource, steps in self._steps.items():
-            yield from (t for t, held in zip(*steps, strict=True) if self._exceeds(resource, held))
+            held[index] = total if abs(total) > negligible else 0.0
 
     def _max_held(self, resource: int, start: float, end: float) -> float:
         times, held = self._steps_of(resource)

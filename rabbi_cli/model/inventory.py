@@ -51,10 +51,6 @@ class Inventory:
         np.add.at(free, row, self._returns[slots])
         return self._amount(free)
 
-    def set_level(self, batch_index: Ints, free: Floats) -> None:
-        """Set the stock, for episodes that share it with other episodes."""
-        self._free[batch_index] = np.clip(free / self._grain, 0, 7 * 2.0**_GRAIN_BITS)
-
     def outlook(self, batch_index: int | Ints, periods: int) -> Floats:
         """[periods, d] the future stock if nothing more is taken; [B, periods, d] for a batch."""
         index = np.asarray(batch_index)

@@ -26,9 +26,6 @@ class SignedInventory(Inventory):
         free = self._sum[batch_index] + self._error[batch_index]
         return np.where(free > _SLACK * self._supplied[batch_index], free, 0.0)
 
-    def set_level(self, batch_index: Ints, free: Floats) -> None:
-        self._sum[batch_index], self._error[batch_index] = np.maximum(free, 0), 0
-
     def outlook(self, batch_index: int | Ints, periods: int) -> Floats:
         return self.level(np.asarray(batch_index)[..., None].repeat(periods, axis=-1))
 

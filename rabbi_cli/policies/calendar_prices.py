@@ -1,9 +1,11 @@
 """What `bid_price` and `lookahead` do on a calendar, each with its own prices."""
 
+import math
 from abc import abstractmethod
+from dataclasses import dataclass, replace
 from typing import Any
 
-from rabbi_cli.estimation.price_blocks import PriceBlocks
+from rabbi_cli.estimation.price_blocks import PRICE_TIE, PriceBlocks
 from rabbi_cli.estimation.scores import highest_score, margin_scores
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.cell_size import CellSize
@@ -12,11 +14,14 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import Memory, PolicySpec
-from rabbi_cli.support.tolerances import SCORE_TIE
+from rabbi_cli.support.tolerances import REWARD_TIE
 
-#: RABBI's LP raises the rewards, and hence its prices, by up to this fraction. A margin within this
-#: tolerance is a tie, and the request is served.
-_TIE_TOLERANCE = 20 * SCORE_TIE
+
+@dataclass(slots=True)
+class PricedDecision(Decision):
+    """A decision with its bid price: the least reward at which the request is accepted."""
+
+    bid_price: float = math.inf
 
 
 class CalendarPricePolicy(Policy):
@@ -24,16 +29,19 @@ class CalendarPricePolicy(Policy):
 
     stateless = True
 
-    def __init__(self, prices: PriceBlocks[Any]) -> None:
-        self.prices = prices
+    def __init__(self, context: PolicyContext, prices: PriceBlocks[Any]) -> None:
+        self.context, self.prices = context, prices
 
     def add_types(self, context: PolicyContext) -> bool:
         return True
 
-    def decide(self, requests: Requests) -> Decision:
-        margins = requests.rewards - self.prices.costs(requests)
-        tolerance = _TIE_TOLERANCE * requests.rewards[:, 0]
-        return highest_score(requests, margin_scores(margins), tolerance)
+    def decide(self, requests: Requests) -> PricedDecision:
+        costs = self.prices.costs(requests, exact=self.context.explain)
+        scores = margin_scores(requests.rewards - costs)
+        covered = costs <= requests.rewards * (1 + REWARD_TIE)
+        candidates = replace(requests, feasible=requests.feasible & covered)
+        best = highest_score(candidates, scores, PRICE_TIE * requests.rewards[:, 0])
+        return PricedDecision(best.actions, scores, float(costs.min()))
 
 
 class CalendarPriceSpec(PolicySpec):
@@ -57,7 +65,8 @@ class CalendarPriceSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         if context.problem.calendar is None:
             return self.start_episodes(context)
-        return CalendarPricePolicy(self.calendar_prices(context.problem, context.booking_history))
+        prices = self.calendar_prices(context.problem, context.booking_history)
+        return CalendarPricePolicy(context, prices)
 
     def skip_reason(self, size: CellSize) -> str | None:
         return None if size.problem.calendar else self.episodes_skip_reason(size)

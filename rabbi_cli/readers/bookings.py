@@ -81,7 +81,7 @@ def read_bookings(path: Path) -> BookingRows:
     sheet.refuse_error_cells()
     if not len(sheet):
         raise sheet.error("the log has no bookings")
-    rows = rows_of(sheet)
+    rows = _rows_of(sheet)
     if sheet.find("id"):
         check_ids(sheet, rows.id, "id")
     return rows.in_order()
@@ -91,8 +91,30 @@ def _missing_columns(sheet: Sheet) -> list[str]:
     return [name for name in COLUMNS if sheet.find(name) is None]
 
 
-def rows_of(sheet: Sheet, day_first: bool | None = None, zone: str | None = None) -> BookingRows:
+def _rows_of(sheet: Sheet) -> BookingRows:
     """Parse a sheet of bookings. Unlike in an import, a bad row is an error, not left out."""
+    times = read_times(sheet)
+    if not sheet.find("start"):
+        times["start"] = times["time"]
+    for name in ("time", "start", "end"):
+        if (empty := np.isnan(times[name].clock)).any():
+            raise sheet.error(f"{name}: the value is missing", int(empty.argmax()))
+    sheet.refuse(times["end"].since(times["start"]) <= 0, lambda _: "end: must be after start")
+    return BookingRows(
+        lines=sheet.lines,
+        id=read_texts(sheet, "id"),
+        quantity=_positive(sheet, "quantity"),
+        reward=_positive(sheet, "reward"),
+        resource=read_texts(sheet, "resource"),
+        type=read_texts(sheet, "type"),
+        **times,
+    )
+
+
+def read_times(
+    sheet: Sheet, day_first: bool | None = None, zone: str | None = None
+) -> dict[str, Times]:
+    """Parse the columns time, start, end and cancelled. Those that the sheet lacks are NaN."""
     dates = {name: Dates(sheet, name) for name in _TIMES if sheet.find(name)}
     order = shared_order(dates.values()) if day_first is None else day_first
     times = {name: Times.unknown(len(sheet)) for name in _TIMES}
@@ -101,24 +123,7 @@ def rows_of(sheet: Sheet, day_first: bool | None = None, zone: str | None = None
             raise sheet.text_error(name, int(column.unreadable.argmax()), "isn't a date")
         written = Times(column.values(order), column.offsets)
         times[name] = written if zone is None else in_zone(written, zone)
-    times["start"] = times["start" if "start" in dates else "time"]
-    for name in _TIMES[:3]:
-        if (empty := np.isnan(times[name].clock)).any():
-            raise sheet.error(f"{name}: the value is missing", int(empty.argmax()))
-    sheet.refuse(times["end"].since(times["start"]) <= 0, lambda _: "end: must be after start")
-    return BookingRows(
-        lines=sheet.lines,
-        id=_texts(sheet, "id") if sheet.find("id") else line_numbers(sheet),
-        quantity=_positive(sheet, "quantity"),
-        reward=_positive(sheet, "reward"),
-        resource=_texts(sheet, "resource"),
-        type=_texts(sheet, "type"),
-        **times,
-    )
-
-
-def line_numbers(sheet: Sheet) -> Column:
-    return Column(list(map(str, sheet.lines.tolist())), np.arange(len(sheet)))
+    return times
 
 
 def check_ids(sheet: Sheet, ids: Column, name: str, advice: str = "") -> None:
@@ -137,7 +142,8 @@ def check_ids(sheet: Sheet, ids: Column, name: str, advice: str = "") -> None:
     )
 
 
-def _texts(sheet: Sheet, name: str) -> Column:
+def read_texts(sheet: Sheet, name: str) -> Column:
+    """Return a column of text, which is blank if the sheet lacks it."""
     if not sheet.find(name):
         return Column.blank(len(sheet))
     return sheet.column(name).mapped(unescape_formula)

@@ -1,6 +1,8 @@
 """Time zones, and whether a log's times all come from the same one."""
 
 import re
+from datetime import datetime, tzinfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -10,9 +12,16 @@ from rabbi_cli.support.times import DAY, Times
 
 def is_zone(name: str) -> bool:
     """Return whether a name is a zone such as Europe/Lisbon, or an offset such as +05:30."""
-    from zoneinfo import available_timezones
-
     return bool(re.fullmatch(r"[-+][01]\d:[0-5]\d", name)) or name in available_timezones()
+
+
+def zone_named(name: str) -> tzinfo:
+    """Return the zone for a name that `is_zone` accepts."""
+    if name[0] in "+-":
+        zone = datetime.strptime(name, "%z").tzinfo
+        assert zone is not None
+        return zone
+    return ZoneInfo(name)
 
 
 def in_one_zone(columns: list[Times]) -> bool:

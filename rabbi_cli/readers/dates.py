@@ -52,6 +52,8 @@ class Dates:
 
     def values(self, day_first: bool | None) -> Floats:
         """Return each row's time, or NaN where there is no date."""
+        if (self._day_first == self._month_first).all():
+            return self._day_first[self._column.codes]
         orders = self.orders()
         if day_first is None and orders:
             day_first = min(orders, key=orders.__getitem__)

@@ -38,6 +38,7 @@ class Numbers:
             self._parse_both_marks(code, text) for code, text in enumerate(self._column.texts)
         ]
         self._point, self._comma = np.array(readings).reshape(-1, 2).T
+        self._needs_mark = any(point != comma for point, comma in readings)
         #: [texts] whether each text is neither a number nor a marker for a missing value.
         self.unreadable = np.isnan(self._point) & np.isnan(self._comma)
         self.unreadable &= [text.lower() not in MISSING for text in self._column.texts]
@@ -52,6 +53,8 @@ class Numbers:
         if len(self._currencies) > 1:
             (first, _), (_, code), *_ = self._currencies.items()
             raise self._sheet.text_error(self._name, code, f"is in a currency other than {first}")
+        if not self._needs_mark:
+            return self._point[self._column.codes]
         if len(required_marks := self.marks()) == 1:
             (mark,) = required_marks
         ambiguous = np.abs(self._point - self._comma) > 0
@@ -79,6 +82,13 @@ class Numbers:
 def _with_point(text: str) -> float:
     number = float(text.replace(",", "")) if _POINT_STYLE.fullmatch(text) else math.nan
     return number if abs(number) <= LARGEST_NUMBER else math.nan
+
+
+def why_not_a_number(text: str) -> str:
+    """Return the end of a sentence that starts with a text that `Numbers` can't read."""
+    if _POINT_STYLE.fullmatch(text):
+        return f"is over the limit of {LARGEST_NUMBER:g} for a number"
+    return "isn't a number"
 
 
 def shared_mark(columns: Iterable[Numbers]) -> str | None:

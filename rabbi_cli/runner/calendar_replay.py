@@ -9,7 +9,7 @@ from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.runner.jobs import PolicyJob
 from rabbi_cli.simulation.backtest import decisions
 
-_TEXTS = ("id", "time", "start", "end")
+_TIMES = ("time", "start", "end")
 
 
 def calendar_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
@@ -18,9 +18,11 @@ def calendar_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
     backtested = np.flatnonzero(log.backtested(episode))
     rows, requests = log.rows.take(backtested), log.bookings.take(backtested)
     names = log.problem.resources if log.calendar.pooled else ("accept",)
-    yield [*_TEXTS, "quantity", "option", "reward"]
+    ids = [id or str(line) for id, line in zip(rows.texts("id"), rows.lines.tolist(), strict=True)]
+    yield ["id", *_TIMES, "quantity", "option", "reward"]
     for *texts, quantity, reward, (pool, _) in zip(
-        *map(rows.texts, _TEXTS),
+        ids,
+        *map(rows.texts, _TIMES),
         requests.quantity.tolist(),
         (requests.reward * requests.uncancelled).tolist(),
         decisions(job.setting, job.policy, episode, job.traces),

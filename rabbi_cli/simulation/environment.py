@@ -32,7 +32,7 @@ class Environment(ABC):
         """Act on the waiting requests. Returns the outcome, and the next requests or None."""
         requests, dynamics = self._waiting, self.problem.dynamics
         assert requests is not None, "no request is waiting"
-        self.check(requests, actions)
+        check_actions(self.problem, requests, actions)
         outcome = dynamics.apply(requests, actions, self._streams)
         self._take(requests, outcome)
         self._waiting = follow_up = dynamics.follow_up(requests, outcome)
@@ -62,28 +62,31 @@ class Environment(ABC):
     def _stock(self, requests: Requests) -> Floats:
         """Return the stock [B, d] that is now available to these requests."""
 
-    def check(self, requests: Requests, actions: Actions) -> None:
-        """Raise InfeasibleActionError unless each action is feasible."""
-        form = self.problem.dynamics.action_form
-        if not (allowed := form.allowed(requests, actions)).all():
-            row, feasible = int(allowed.argmin()), requests.feasible
-            option = int((form.mask(actions, feasible.shape[1]) > feasible)[row].argmax())
-            cause = self._why_infeasible(requests, row, option)
-            raise InfeasibleActionError(int(requests.batch_index[row]), cause)
 
-    def _why_infeasible(self, requests: Requests, row: int, action: int) -> str:
-        problem, type = self.problem, int(requests.type[row])
-        request = f"a request of type {problem.types[type]!r} in period {requests.period[row]}"
-        if not problem.has_option[type, action]:
-            return f"it chose option {action} for {request}, which has no such option"
-        choice = f"the option {problem.option_names_of(type)[action]!r}, chosen for {request},"
-        uses, stock = requests.uses[row, action], requests.stock[row]
-        if (uses <= stock).all():
-            return f"{choice} isn't feasible"
-        return f"{choice} doesn't fit the stock ({self._needs(uses, stock)})"
+def check_actions(problem: Problem, requests: Requests, actions: Actions) -> None:
+    """Raise InfeasibleActionError unless each action is feasible."""
+    form = problem.dynamics.action_form
+    if not (allowed := form.allowed(requests, actions)).all():
+        row, feasible = int(allowed.argmin()), requests.feasible
+        option = int((form.mask(actions, feasible.shape[1]) > feasible)[row].argmax())
+        cause = _why_infeasible(problem, requests, row, option)
+        raise InfeasibleActionError(int(requests.batch_index[row]), cause)
 
-    def _needs(self, uses: Floats, stock: Floats) -> str:
-        return ", ".join(
-            f"{self.problem.resources[i]}: needs {uses[i]:g}, has {stock[i]:g}"
-            for i in np.flatnonzero(uses)
-        )
+
+def _why_infeasible(problem: Problem, requests: Requests, row: int, action: int) -> str:
+    type = int(requests.type[row])
+    request = f"a request of type {problem.types[type]!r} in period {requests.period[row]}"
+    if not problem.has_option[type, action]:
+        return f"it chose option {action} for {request}, which has no such option"
+    choice = f"the option {problem.option_names_of(type)[action]!r}, chosen for {request},"
+    uses, stock = requests.uses[row, action], requests.stock[row]
+    if (uses <= stock).all():
+        return f"{choice} isn't feasible"
+    return f"{choice} doesn't fit the stock ({needs_text(problem, uses, stock)})"
+
+
+def needs_text(problem: Problem, uses: Floats, stock: Floats) -> str:
+    """Say what is needed of each resource, and what there is."""
+    return ", ".join(
+        f"{problem.resources[i]}: needs {uses[i]:g}, has {stock[i]:g}" for i in np.flatnonzero(uses)
+    )

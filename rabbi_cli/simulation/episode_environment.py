@@ -14,7 +14,6 @@ from rabbi_cli.model.traces import Traces
 from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.simulation.hidden_returns import HiddenReturns
 from rabbi_cli.simulation.stock_record import StockRecord
-from rabbi_cli.support.errors import InputError
 
 
 class EpisodeEnvironment(Environment):
@@ -36,19 +35,14 @@ class EpisodeEnvironment(Environment):
 
     def __init__(self, problem: Problem, episodes: Traces, streams: Streams) -> None:
         self.episodes, self._streams, self._lengths = episodes, streams, episodes.lengths
-        self.problem, self._options = problem, _OptionTable(problem)
+        self.problem, self._options = problem, OptionTable(problem)
         self._start()
 
-    def present(self, incoming: IncomingRequests, stock: Floats | None = None) -> Requests:
-        """Make these requests the current ones. They then wait for `step`.
-
-        `stock`, if given, overrides the inventory's own count.
-        """
+    def present(self, incoming: IncomingRequests) -> Requests:
+        """Make these requests the current ones. They then wait for `step`."""
         index, period = incoming.batch_index, incoming.period
         self._number_in_period[index] *= period == self.inventory.period[index]
-        self.inventory.advance(index, period)
-        if stock is not None:
-            self.inventory.set_level(index, stock)
+        self._advance(index, period)
         self._waiting = requests = self._requests(incoming)
         self._durations = requests.durations
         if self._hidden is not None:
@@ -63,60 +57,13 @@ class EpisodeEnvironment(Environment):
         self._number_in_period[index] = requests.number_in_period + 1
         return requests
 
-    def act(self, requests: Requests, actions: Actions) -> Outcome:
-        """Like `step`, but for live use: no response is drawn, and `settle` provides it later."""
-        self.check(requests, actions)
-        self._take(requests, outcome := self.problem.dynamics.outcome(requests, actions, None))
-        return outcome
-
-    def settle(
-        self, requests: Requests, actions: Actions, responses: Ints
-    ) -> tuple[Outcome, Requests | None]:
-        """Record the responses to actions taken by `act`, possibly after later requests.
-
-        Any follow-up request is decided in the current period, with the current stock.
-        Raises InputError if the outcome no longer fits.
-        """
-        dynamics, inventory, index = self.problem.dynamics, self.inventory, requests.batch_index
-        begun, outcome = (dynamics.outcome(requests, actions, r) for r in (None, responses))
-        # `act` already took some of the same resources, so only the difference is taken now.
-        resources, amounts = outcome.resource_index, outcome.amounts - begun.amounts
-        if not inventory.fits(index, resources[:, None], amounts[:, None]).all():
-            needs = self._needs(outcome.uses[0], inventory.level(index)[0])
-            raise InputError(f"outcome: this outcome no longer fits the stock ({needs})")
-        inventory.take(index, resources, amounts, None)
-        if (follow_up := dynamics.follow_up(requests, outcome)) is not None:
-            fits = inventory.fits(index, follow_up.resource_index, follow_up.amounts)
-            follow_up.stock, follow_up.feasible = inventory.level(index), follow_up.feasible & fits
-            follow_up.period = inventory.period[index]
-            follow_up.number_in_period = self._number_in_period[index] - 1
-        return outcome, follow_up
-
-    def cancel(
-        self, incoming: IncomingRequests, actions: Actions, responses: Ints | None
-    ) -> tuple[Requests, Outcome]:
-        """Undo the actions that were taken on earlier requests, and free what they still hold."""
-        requests = self._requests(incoming)
-        outcome = self.problem.dynamics.outcome(requests, actions, responses)
-        if (end := _end(requests, requests.durations, actions)) is not None:
-            outcome.amounts *= (end > self.inventory.period[requests.batch_index])[:, None]
-        outcome.reward, outcome.amounts = 0 - outcome.reward, 0 - outcome.amounts
-        outcome.cancelled = True
-        index, resources, amounts = requests.batch_index, outcome.resource_index, outcome.amounts
-        if not self.inventory.fits(index, resources[:, None], amounts[:, None]).all():
-            raise InputError("release: the stock that this request added has since been used")
-        self.inventory.take(index, resources, amounts, end)
-        return requests, outcome
-
     def record_stock(self) -> StockRecord:
         """Return a record of the stock, to be filled in during one run, starting at `reset`."""
         self._record = StockRecord(self.problem, self.episodes)
         return self._record
 
-    def add_types(self, problem: Problem) -> None:
-        """Continue with a problem that has more types, listed after the existing ones."""
-        self.problem, self._options = problem, _OptionTable(problem)
-        self.inventory.allow_duration(problem.longest_return)
+    def _advance(self, batch_index: Ints, period: Ints) -> None:
+        self.inventory.advance(batch_index, period)
 
     def _start(self) -> None:
         problem, batch_size = self.problem, len(self.episodes)
@@ -180,7 +127,7 @@ class EpisodeEnvironment(Environment):
         )
 
     def _take(self, requests: Requests, outcome: Outcome) -> None:
-        index, end = requests.batch_index, _end(requests, self._durations, outcome.action)
+        index, end = requests.batch_index, return_period(requests, self._durations, outcome.action)
         self.inventory.take(index, outcome.resource_index, outcome.amounts, end)
         if self._hidden is not None and end is not None:
             options, in_use = (
@@ -193,7 +140,7 @@ class EpisodeEnvironment(Environment):
         return self.inventory.level(requests.batch_index)
 
 
-class _OptionTable:
+class OptionTable:
     """The problem's options, followed by an empty one that pads the types with fewer options."""
 
     def __init__(self, problem: Problem) -> None:
@@ -203,10 +150,10 @@ class _OptionTable:
         self.resource_index = np.vstack([problem.resource_index, np.arange(width)])
         self.amounts = np.vstack([problem.amounts, np.zeros(width)])
 
-    def __deepcopy__(self, memo: object) -> "_OptionTable":
+    def __deepcopy__(self, memo: object) -> "OptionTable":
         return self
 
 
-def _end(requests: Requests, durations: Ints | None, actions: Actions) -> Ints | None:
+def return_period(requests: Requests, durations: Ints | None, actions: Actions) -> Ints | None:
     """Return the period [B] in which each action's stock is returned."""
     return None if durations is None else requests.period + chosen(durations, actions)

@@ -46,12 +46,12 @@ class Setting:
     ) -> EpisodeEnvironment:
         """Return the environment of these episodes. `online`, if given, replaces their requests."""
         online = self.online(episodes) if online is None else online
-        return EpisodeEnvironment(self.problem, online, self._streams(episodes, Role.HIDDEN))
+        return EpisodeEnvironment(self.problem, online, self.streams(episodes, Role.HIDDEN))
 
     def context(
         self, episodes: Sequence[int], traces: float, explain: bool = False
     ) -> PolicyContext:
-        history, streams = self.history(episodes, traces), self._streams(episodes, Role.POLICY)
+        history, streams = self.history(episodes, traces), self.streams(episodes, Role.POLICY)
         return PolicyContext(self.problem, history, streams, self.policy_solver, explain)
 
     @property
@@ -69,23 +69,21 @@ class Setting:
         assert isinstance(self.arrivals, BookingLog)
         return self.arrivals
 
-    def calendar(
-        self, episode: int, traces: float, explain: bool = False
-    ) -> tuple[CalendarEnvironment, PolicyContext]:
+    def calendar(self, episode: int, traces: float) -> tuple[CalendarEnvironment, PolicyContext]:
         """Return an environment that hasn't started, and the context whose history it fills."""
-        context = self.context([episode], traces, explain)
-        streams = self._streams([episode], Role.HIDDEN)
+        context = self.context([episode], traces)
+        streams = self.streams([episode], Role.HIDDEN)
         return CalendarEnvironment(self.problem, context.booking_history, streams), context
 
     def online(self, episodes: Sequence[int]) -> Traces:
-        online = self.arrivals.online(self.problem, episodes, self._streams(episodes, Role.ONLINE))
-        streams = self._streams(episodes, Role.VALUES)
+        online = self.arrivals.online(self.problem, episodes, self.streams(episodes, Role.ONLINE))
+        streams = self.streams(episodes, Role.VALUES)
         return with_drawn_values(self.problem, online, streams, hidden=True)
 
     def history(self, episodes: Sequence[int], traces: float) -> History:
-        streams = self._streams(episodes, Role.HISTORY)
+        streams = self.streams(episodes, Role.HISTORY)
         history = self.history_source.history(self.problem, episodes, traces, streams)
-        return history.for_problem(self.problem, self._streams(episodes, Role.PAST_VALUES))
+        return history.for_problem(self.problem, self.streams(episodes, Role.PAST_VALUES))
 
     def find_episode(self, label: str, reported: range, traces: float) -> int:
         """Return the episode with this label. Raises InputError if it is too early for traces."""
@@ -145,5 +143,5 @@ class Setting:
             return no_guarantee("the history comes from a different model than the episodes")
         return self.arrivals.guarantee(self.problem.horizon)
 
-    def _streams(self, episodes: Sequence[int], role: Role) -> Streams:
+    def streams(self, episodes: Sequence[int], role: Role) -> Streams:
         return Streams.of(self.seed, self.scale, np.array(episodes), role)

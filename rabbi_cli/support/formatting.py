@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 SIGNIFICANT_DIGITS = 10
 #: Margins of error outside this range are written with an exponent.
 _PLAIN_MARGINS = (1e-5, 1e12)
+#: A whole number of this size or more is written with an exponent.
+_LONGEST_INTEGER = 1e30
 
 
 def format_number(number: float) -> str:
@@ -17,7 +19,7 @@ def format_number(number: float) -> str:
 
 def format_logged_number(number: float) -> str:
     """Format a number for a cleaned log: 15 digits keep the input, without floating-point noise."""
-    return f"{number:.15g}"
+    return "" if math.isnan(number) else f"{number:.15g}"
 
 
 def rounded(number: float) -> float | int:
@@ -30,7 +32,7 @@ def value_text(value: object) -> str:
     """Convert a typed value from a workbook or from JSON to the equivalent text."""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float) and value.is_integer():
+    if isinstance(value, float) and value.is_integer() and abs(value) < _LONGEST_INTEGER:
         return str(int(value))
     return "" if value is None else str(value)
 

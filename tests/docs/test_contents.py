@@ -68,4 +68,5 @@ def test_the_architecture_lists_the_layers_that_are_enforced():
 
 
 def test_the_changelog_starts_with_this_version():
-    assert re.findall(r"^## (.*)", prose_of(ROOT / "CHANGELOG.md"), re.M)[0] == __version__
+    headings = re.findall(r"^## (.*)", prose_of(ROOT / "CHANGELOG.md"), re.M)
+    assert next(heading for heading in headings if heading != "Unreleased") == __version__

@@ -221,14 +221,6 @@ def test_a_users_own_bookings_file_is_not_overwritten():
     assert Path("out/bookings.csv").read_text() == "mine"
 
 
-def test_an_import_with_episodes_says_how_much_use_crosses_their_edges():
-    text = "start,end / 2024-05-06 20:00,2024-05-09 00:00 / 2024-05-07 09:00,2024-05-07 17:00"
-    result = imported(text, f"{USES} 1h --episode day")
-    assert "past the end of its episode: 80.0%, in 1 request" in result.stdout
-    assert "import without --episode" in result.stdout
-    assert "exceeded only when" in result.stderr and "never exceeded" not in result.stderr
-
-
 def test_weeks_that_are_still_being_booked_are_pointed_out():
     rows = (f"2024-05-{day:02},2024-05-{day + 8:02},1,9" for day in range(1, 22))
     said = imported(" / ".join(["booked,start,nights,reward", *rows]), STAYS, "--lag", "1d").stderr

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -9,11 +10,21 @@ from rabbi_cli import Allocator
 from tests.readers.logs import advised, fields, imported
 
 HOURS = "--episode day --period 1h --capacity 1 --lag 1"
+CALENDAR = "--period 1h --capacity 1"
 
 
 def live(**row):
     answer = Allocator("out/spec.yaml", "greedy").answer(row)
     return str(answer["period"]), answer["type"]
+
+
+def live_hours(flags, row):
+    """How long a live request lasts, on the calendar of the log that was imported last."""
+    imported(None, f"{flags} {CALENDAR}")
+    allocator = Allocator("out/spec.yaml", "greedy", journal=False)
+    allocator.answer(row | {"id": 1})
+    start, end = (datetime.fromisoformat(allocator.show(1)[key]) for key in ("start", "end"))
+    return (end - start) / timedelta(hours=1)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +109,9 @@ def test_a_stray_end_is_named_and_a_closed_season_is_not():
     content = "a,b\n" + "".join(f"{day} 09:00,{day} 11:00\n" for day in days)
     assert "is far" not in imported(content, f"--time a --end b {HOURS}").stderr
     content += "2024-09-15 09:00,9999-12-31\n"
-    assert "raw:12: b: '9999-12-31' is far" in imported(content, f"--time a --end b {HOURS}").stderr
+    assert (
+        "raw:12: b: '9999-12-31' is far" in imported(content, f"--time a --end b {CALENDAR}").stderr
+    )
 
 
 @pytest.mark.parametrize(("good", "warned"), [(1, True), (50, False)])
@@ -112,7 +125,7 @@ def test_ends_before_their_starts_are_counted_apart(good, warned):
 
 @pytest.mark.parametrize(("cell", "words"), [("9000000", "longer than"), ("0.00001", "a second")])
 def test_durations_in_an_unlikely_unit_get_a_warning(cell, words):
-    assert words in imported(f"t,d\n2024-05-06,{cell}", f"--time t --duration d {HOURS}").stderr
+    assert words in imported(f"t,d\n2024-05-06,{cell}", f"--time t --duration d {CALENDAR}").stderr
 
 
 @pytest.mark.parametrize("where", ["", "--where 'year(t) = 2023'"])
@@ -141,7 +154,7 @@ def test_of_two_columns_that_differ_in_case_the_exact_one_is_read(flags, wanted)
     imported(TWINS, f"--time at {flags} --duration-unit min {HOURS}")
     assert fields("type") == [(wanted,)]
     row = {"at": "2024-05-06 09:00", "mins": 60, "Mins": 180, "mins_1": 60, "Mins_2": 180}
-    assert live(**row) == ("9", wanted)
+    assert live_hours(f"--time at {flags} --duration-unit min", row) == int(wanted.split()[-1])
 
 
 @pytest.mark.parametrize(
@@ -174,7 +187,9 @@ def test_sql_measures_the_time_that_passes_whatever_the_offsets(flags, zone):
     imported("\n".join(["a,b", *rows]), f"--time a {flags} {zone} {HOURS}")
     wanted = [("0", "for 3"), ("9", "for 3")]
     assert fields("period", "type") == wanted
-    assert [live(**dict(zip("ab", row.split(","), strict=True))) for row in rows] == wanted
+    for row in rows:
+        line = dict(zip("ab", row.split(","), strict=True))
+        assert live_hours(f"--time a {flags} {zone}", line) == 3
 
 
 def test_a_plain_date_is_on_the_clock_of_the_time_beside_it():

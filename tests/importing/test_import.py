@@ -6,7 +6,6 @@ import duckdb
 import openpyxl
 import pytest
 
-from benchmarks.commands import EPISODES, import_hotel
 from rabbi_cli import load_spec, run
 from tests.helpers import DATA, ROOT, needs_data, rabbi, rows_of
 from tests.readers.logs import FLAGS, ROWS, WANTED, imported, requests, text
@@ -144,11 +143,10 @@ def test_every_row_that_is_left_out_is_counted():
     )
 
 
-def test_bookings_wrap_round_and_pools_have_their_own_capacity():
-    content = "made,from,nights,room\n2016-03-01,2016-03-19,9,suite\n2014-01-01,2016-03-21,1,twin\n"
+def test_pools_have_their_own_capacity_and_early_requests_fall_in_period_0():
+    content = "made,from,nights,room\n2016-03-01,2016-03-19,2,suite\n2014-01-01,2016-03-21,1,twin\n"
     flags = "--time made --start from --duration nights --resource room --episode week --period 1d"
-    result = imported(content, f"{flags} --capacity 5 --capacity suite=1")
-    assert "of twin is never exceeded" in result.stderr and "of suite is never" not in result.stderr
+    imported(content, f"{flags} --capacity 5 --capacity suite=1")
     assert [(r["episode"], r["period"]) for r in rows_of(requests())] == [
         ("2016-03-14", "351"),
         ("2016-03-21", "0"),
@@ -156,7 +154,7 @@ def test_bookings_wrap_round_and_pools_have_their_own_capacity():
     (variant,) = load_spec("out/spec.yaml").variants
     problem = variant.settings[1].problem
     assert (variant.source.lag, problem.capacity.tolist()) == (52, [1] * 7 + [5] * 7)
-    assert problem.options[0][0].uses[:7].tolist() == [1, 1, 1, 1, 1, 2, 2]
+    assert problem.options[0][0].uses[:7].tolist() == [0, 0, 0, 0, 0, 1, 1]
 
 
 @pytest.mark.parametrize(
@@ -200,38 +198,19 @@ def test_an_edited_spec_is_kept_and_a_users_own_is_not_touched():
 
 
 INN = "--time booked --start arrival --duration nights --reward revenue"
-INN += " --episode week --period 1d --capacity 6"
+INN += " --episode week --period 1d --capacity 6 --where 'isodow(arrival) + nights <= 8'"
 
 
 def test_changing_a_later_episode_changes_no_earlier_row():
     lines = (ROOT / "configs/made_up_bookings.csv").read_text().splitlines()[:330]
     tables = []
-    for extra in ([], ["2025-01-01,2025-03-04,13,99999", "2025-03-03,2025-03-03,1,0.5"]):
+    for extra in ([], ["2025-02-20,2025-03-04,5,99999", "2025-03-03,2025-03-03,1,0.5"]):
         imported("\n".join([*lines[:2], *extra, *lines[2:]]), f"{INN} --lag 4")
         tables.append(run("out/spec.yaml").episodes.set_index("episode").sort_index(kind="stable"))
-    assert (
-        tables[0][:"2025-03-02"].equals(tables[1][:"2025-03-02"])
-        and len(tables[0][:"2025-03-02"]) == 20
-    )
+    earlier = [table[:"2025-03-02"].to_numpy().tolist() for table in tables]
+    assert len(earlier[0]) == 20
+    assert earlier[0] == earlier[1]
     assert not tables[0].equals(tables[1])
-
-
-def test_a_history_from_after_the_request_gets_a_warning():
-    content = (ROOT / "configs/made_up_bookings.csv").read_text()
-    assert "dated after the request" in imported(content, f"{INN} --lag 1").stderr
-    assert "warning" not in imported(content, f"{INN} --lag 5").stderr
-
-
-@needs_data
-def test_the_hotel():
-    import_hotel(DATA / "resort_hotel.csv", "hotel", *EPISODES)
-    spec = load_spec(
-        "hotel/spec.yaml", ["policies=[greedy, rabbi, {kind: rabbi, count_current: true}]"]
-    )
-    table = run(spec).regret
-    assert len(spec.variants[0].source.traces.types) == 28_270 and set(table.episodes) == {62}
-    assert table.ratio.tolist() == pytest.approx([0.750, 0.81, 0.94], abs=0.003)
-    assert 62 * table.hindsight[0] == pytest.approx(5_197_930, abs=1)
 
 
 @needs_data
@@ -279,13 +258,13 @@ def test_a_setting_that_would_change_nothing_names_the_key_to_set(setting, remed
 
 
 def test_import_refuses_a_log_whose_hindsight_would_be_too_large():
-    rows = "".join(f"2024-05-06 00:{n // 100:02}:{n % 60:02},86400\n" for n in range(6000))
+    rows = "".join(f"2024-05-06 00:{n // 100:02}:{n % 60:02},82800\n" for n in range(6000))
     flags = "--time t --duration held --episode day --period 1s --capacity 1"
     assert "use a longer --period" in imported("t,held\n" + rows, flags, 2).stderr
 
 
 def test_live_use_refuses_such_a_setting_except_to_open_a_journal_that_has_it(monkeypatch):
-    imported(text())
+    imported(text(), FLAGS.replace("--end to", ""))
     command = ["decide", "out/spec.yaml", "--policy", "greedy", "--journal", "journal"]
     command += ["--set", "import.capacity=[110]"]
     assert "problem.resources" in rabbi(*command, status=2).stderr

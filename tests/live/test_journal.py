@@ -1,28 +1,30 @@
 import json
 import shutil
 import subprocess
-from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
 from rabbi_cli import Allocator, InputError
 from tests.helpers import COMMAND, PACKING, ROOT, needs_posix, rabbi, spec, write_spec
-from tests.raw_logs import MONDAY, imported, row, weeks_of
 
 GIVEN = spec(PACKING, "dual_descent")
 LINES = [{"id": n, "period": n // 2, "type": str(n * n % 3), "episode": n % 2} for n in range(40)]
 LINES[20:20] = [{"release": 0}]
+#: A request that has been released can't be sent again, so a client goes on from the next line.
+RESENT = slice(1, None)
 
 
 def test_a_journal_cut_at_any_byte_goes_on_to_the_same_answers():
     with Allocator(GIVEN, journal="whole") as allocator:
         wanted = [allocator.answer(line) for line in LINES]
     whole = Path("whole").read_bytes()
+    released_at = whole.index(b"\n", whole.index(b'"release"'))
     for size in [0, 5, *range(100, len(whole), 431), len(whole) - 1, len(whole)]:
         Path("cut").write_bytes(whole[:size])
         with Allocator(GIVEN, journal="cut") as allocator:
-            assert [allocator.answer(line) for line in LINES] == wanted
+            lines = RESENT if size >= released_at else slice(None)
+            assert [allocator.answer(line) for line in LINES[lines]] == wanted[lines]
         assert Path("cut").read_bytes() == whole
 
 
@@ -58,7 +60,7 @@ def test_what_a_journal_refuses_it_leaves_as_it_was():
     for content, given, cause in [
         (good, spec(PACKING | {"capacity": [6, 8]}, "dual_descent"), "another spec"),
         (good, spec(PACKING, "greedy"), "--policy 'dual_descent'"),
-        (good.replace('"format": 3', '"format": 4'), GIVEN, "newer"),
+        (good.replace('"format": 4', '"format": 5'), GIVEN, "newer"),
         (good.replace("\n", "\n?\n", 1), GIVEN, "journal:2: the journal is damaged"),
         (good.replace('"period"', '"x"'), GIVEN, "journal:2: the journal is damaged"),
         ("my notes", GIVEN, "not a rabbi journal"),
@@ -67,14 +69,6 @@ def test_what_a_journal_refuses_it_leaves_as_it_was():
         with pytest.raises(InputError, match=cause):
             Allocator(given, journal="journal")
         assert Path("journal").read_text() == content
-
-
-def test_a_journal_of_format_1_still_opens(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/fixtures/format_1/live", tmp_path / "old")
-    with Allocator(folder / "spec.yaml", "greedy", journal=folder / "journal.jsonl") as allocator:
-        assert allocator.answer({"id": "new type"})["reward"] == 300
-        answer = allocator.decide(booked="2025-01-19", arrival="2025-01-22", nights=1, paid=50)
-    assert answer.stock == {"Mon": 1, "Tue": 1, "Wed": 0, "Thu": 2, "Fri": 2, "Sat": 2, "Sun": 2}
 
 
 def test_a_journal_of_format_2_opens(tmp_path):
@@ -112,23 +106,6 @@ def test_a_deleted_or_repeated_line_is_refused_with_its_place(written_as):
             assert allocator.decide(1, "0").stock["0"] == stock
 
 
-def test_stock_that_the_first_release_oversold_gets_a_warning_and_counts_as_full(caplog):
-    given = imported("uses", weeks_of("uses", 2), "log", policies="greedy")
-    sunday, lines = MONDAY + timedelta(weeks=2, days=6, hours=18), []
-    # It knew nothing of the other episode, just as two journals know nothing of each other.
-    for id, use in enumerate([row(sunday, length=5), row(sunday + timedelta(hours=6))]):
-        with Allocator(given, journal=f"part{id}") as allocator:
-            assert allocator.decide(id=id, **use).option
-        lines += Path(f"part{id}").read_text().splitlines()[id:]
-    lines = [line.replace(', "real_stock": true', "") for line in lines]
-    Path("journal").write_text("".join(as_format_1(lines)))
-    with Allocator(given, journal="journal") as allocator:
-        assert "oversold the stock, first at 2024-05-27T00:00" in caplog.text
-        assert allocator.decide(**row(sunday + timedelta(hours=18))).option is None
-        allocator.release(0)
-        assert allocator.decide(**row(sunday + timedelta(hours=18))).option
-
-
 def test_a_journal_knows_its_class_wherever_the_file_is():
     source = "class Mine:\n    def __init__(self, problem, history, rng): ...\n"
     source += "    def decide(self, period, type, stock):\n        return 0\n"
@@ -164,15 +141,3 @@ def test_a_journal_in_use_is_refused_through_a_hard_link():
         with pytest.raises(InputError, match="link: another process"):
             Allocator(GIVEN, journal="link")
     Allocator(GIVEN, journal="link").close()
-
-
-def test_a_journal_of_bookings_in_format_2_goes_on_with_the_real_stock(tmp_path):
-    folder = shutil.copytree(ROOT / "tests/fixtures/format_2/bookings", tmp_path / "kept")
-    # It holds the nights of 19 and 20 May, and refused the empty one of the 13th.
-    for day, option in ((13, "accept"), (13, None), (20, None), (22, "accept")):
-        with Allocator(
-            folder / "spec.yaml", "greedy", journal=folder / "journal.jsonl"
-        ) as allocator:
-            assert allocator.answer({"id": 2})["option"] is None
-            answer = allocator.decide(booked="2024-05-12", arrival=f"2024-05-{day}", nights=1)
-            assert answer.option == option

@@ -1,5 +1,7 @@
 """A journal that goes on after a newer export of its calendar's log."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -136,10 +138,10 @@ def test_a_change_that_a_later_export_lacks_holds_with_a_warning(caplog):
         allocator.amend("x", time=text(2), start=text(6), end=text(7))
         allocator.release("y")
     opened(log | {"before": stay(20, 21, time=1)}).close()
-    assert not caplog.text
+    assert "warning" not in caplog.text
     with opened(log | {"after": stay(20, 21, time=3)}) as allocator:
         assert [free_on(allocator, night) for night in (5, 6, 8)] == [[1], [0], [1]]
-    assert "2 bookings (first 'x'), but doesn't show the change" in caplog.text
+    assert "2 bookings ('x', 'y'), but doesn't show the change" in caplog.text
 
 
 def test_a_booking_without_an_id_is_warned_of_once(caplog):
@@ -161,3 +163,105 @@ def test_a_pool_that_has_left_the_log_is_not_called_damage():
         allocator.answer(line_of(stay(5, 6, "b"), id="n"))
     with pytest.raises(InputError, match="journal:2: the log no longer has a pool"):
         opened({"x": stay(5, 6, "a")})
+
+
+def test_a_released_booking_that_an_export_shows_on_other_dates_holds_its_room():
+    with opened({"A": stay(5, 6, time=0)}) as allocator:
+        allocator.release("A")
+    for _ in range(2):
+        with opened({"A": stay(8, 9, time=0)}) as allocator:
+            assert (free_on(allocator, 5), free_on(allocator, 8)) == ([1], [0])
+    with opened({"A": stay(8, 9, time=0)}) as allocator:
+        assert allocator.release("A")["stock"] == {"stock": 1}
+    with opened({"A": stay(8, 9, time=0), "x": stay(20, 21)}) as allocator:
+        assert free_on(allocator, 8) == [1]
+
+
+def test_a_released_booking_that_is_made_again_later_holds_its_room():
+    with opened({"A": stay(15, 16, time=0)}) as allocator:
+        allocator.release("A")
+    with opened({"A": stay(15, 16, time=4)}) as allocator:
+        assert allocator.show("A")["active"]
+
+
+@pytest.mark.parametrize(
+    ("line", "shown"),
+    [
+        ({"release": "A"}, stay(5, 6, time=0)._replace(cancelled=0)),
+        ({"amend": "A", "start": text(8), "end": text(9)}, stay(8, 9, time=0)),
+    ],
+)
+def test_a_change_that_one_export_showed_and_the_next_has_undone_is_undone(line, shown):
+    with opened({"A": stay(5, 6, time=0)}) as allocator:
+        allocator.answer(line)
+    for _ in range(2):
+        opened({"A": shown, "x": stay(20, 21, time=1)}).close()
+    assert Path("journal").read_text().count('"exported"') == 1
+    with opened({"A": stay(5, 6, time=0)}) as allocator:
+        assert free_on(allocator, 5) == [1]
+    with opened({"A": stay(5, 6, time=0), "x": stay(20, 21, time=1)}) as allocator:
+        assert (free_on(allocator, 5), free_on(allocator, 8)) == ([0], [1])
+
+
+def test_a_cancelled_booking_can_be_recorded_again_and_outlasts_a_late_export():
+    log = {"A": stay(5, 6, time=0)._replace(cancelled=1)}
+    with opened(log) as allocator:
+        assert allocator.amend("A", option="accept")["stock"] == {"stock": 0}
+    with opened(log | {"x": stay(20, 21)}) as allocator:
+        assert free_on(allocator, 5) == [0]
+    opened({"A": stay(5, 6, time=0)}).close()
+    with opened({"A": stay(5, 6, time=0)._replace(cancelled=3)}) as allocator:
+        assert free_on(allocator, 5) == [1]
+
+
+def test_bookings_that_only_the_journal_has_stay_and_are_named(caplog):
+    log = {"x": stay(5, 6, time=0)}
+    with opened(log, 9) as allocator:
+        for id, start in (("over", 5), ("kept", 50), ("gone", 50), ("exported", 50), (None, 50)):
+            allocator.answer(line_of(stay(start, start + 1), id=id))
+        allocator.release("gone")
+    with opened(log | {"exported": stay(50, 51), "y": stay(60, 61, time=31)}, 9) as allocator:
+        assert free_on(allocator, 50) == [6]
+    assert "newer than 2 bookings ('kept', line 6 of the journal), but lacks them" in caplog.text
+
+
+def test_a_version_that_an_older_export_overrides_is_named(caplog):
+    with opened({"A": stay(5, 6, time=0)}) as allocator:
+        allocator.amend("A", time=text(3), start=text(8), end=text(9))
+    opened({"A": stay(6, 7, time=0)}).close()
+    assert "another version of 1 booking ('A')" in caplog.text
+
+
+def test_a_pool_may_leave_the_log_once_its_bookings_are_over():
+    with opened({"x": stay(5, 6, "a"), "y": stay(1, 2, "b")}) as allocator:
+        allocator.answer(line_of(stay(5, 6, "b"), id="n"))
+    with opened({"x": stay(25, 26, "a", time=20)}) as allocator:
+        assert free_on(allocator, 25, "a") == [0]
+
+
+def test_a_live_booking_that_an_export_cancelled_can_be_recorded_again_for_good():
+    log = {"x": stay(20, 21, time=0)}
+    with opened(log) as allocator:
+        allocator.answer(line_of(stay(8, 9), id="n"))
+    log["n"] = stay(8, 9)._replace(cancelled=4)
+    with opened(log) as allocator:
+        allocator.amend("n", option="accept")
+    with opened(log, capacity=2) as allocator:
+        assert free_on(allocator, 8) == [1]
+
+
+def test_a_cancellation_is_remembered_when_a_later_export_drops_the_row():
+    log = {"x": stay(20, 21, time=0)}
+    with opened(log) as allocator:
+        allocator.answer(line_of(stay(8, 9), id="n"))
+    opened(log | {"n": stay(8, 9)._replace(cancelled=2)}).close()
+    with opened(log | {"y": stay(30, 31, time=3)}) as allocator:
+        assert free_on(allocator, 8) == [1]
+
+
+def test_an_amendment_of_a_row_that_is_dated_too_late_outlasts_a_change_of_capacity():
+    log = {f"x{day}": stay(40, 41, time=day) for day in range(25)} | {"A": stay(90, 91, time=80)}
+    with opened(log, 30) as allocator:
+        allocator.amend("A", time=text(25), start=text(95), end=text(96))
+    with opened(log, 31) as allocator:
+        assert allocator.show("A")["start"] == text(95)[:10]

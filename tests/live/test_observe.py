@@ -69,7 +69,8 @@ def test_two_offers_of_the_last_unit_and_a_release(tmp_path):
     repeated, released, second = answers(path, sells[0], {"release": "a"}, sells[1])
     assert repeated == sale and (released["option"], released["stock"]["0"]) == ("5", 1)
     assert (second["reward"], second["stock"]["0"]) == (5, 0)
-    assert answers(path, request | {"id": "a"}, sells[1]) == [a, second]
+    assert answers(path, request | {"id": "b"}, sells[1]) == [b, second]
+    assert "'a' was released" in answers(path, request | {"id": "a"})[0]["error"]
 
 
 @pytest.mark.parametrize(

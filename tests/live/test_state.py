@@ -2,32 +2,31 @@
 
 import gc
 from datetime import timedelta
-from pathlib import Path
 
 import pytest
 
 from rabbi_cli import Allocator, InputError, load_spec, replay
-from rabbi_cli.live.episodes import ledger
+from rabbi_cli.live.episodes import open_episodes
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.registry import POLICIES
 from rabbi_cli.runner.grid import make_grid
 from tests import helpers
 from tests.helpers import spec
 from tests.policies.examples import EVERY, Choosy
-from tests.raw_logs import FLAGS, MONDAY, imported, row, weeks_of
+from tests.raw_logs import MONDAY, SALES, imported, row, weeks_of
 
 
 def supported_labels(given):
     return [cell.entry.label for cell in make_grid(given).cells]
 
 
-@pytest.mark.parametrize("kind", FLAGS)
+@pytest.mark.parametrize("kind", SALES)
 def test_every_policy_answers_the_same_through_restarts_dry_runs_and_eviction(kind, monkeypatch):
     weeks = weeks_of(kind, 4)
     given = load_spec(imported(kind, weeks[:2], "log", policies=EVERY))
     # Two episodes are open at once, and most of their types are new.
     rows = [row for pair in zip(weeks[2][:16], weeks[3], strict=False) for row in pair]
-    rows[5]["reward"], rows[12]["length"] = 9000, 9
+    rows[5]["reward"] = 9000
     lines = [row | {"id": number} for number, row in enumerate(rows)]
     lines[9:9], lines[20:20] = [{"release": 1}], [{"release": 6}]
     for number, label in enumerate(supported_labels(given)):
@@ -35,7 +34,7 @@ def test_every_policy_answers_the_same_through_restarts_dry_runs_and_eviction(ki
         wanted, answers = [unbroken.answer(line) for line in lines], []
         for first in range(0, len(lines), 12):
             with monkeypatch.context() as patch:
-                patch.setattr(ledger, "_POLICIES_BYTES", 0 if first == 12 else 1e9)
+                patch.setattr(open_episodes, "_POLICIES_BYTES", 0 if first == 12 else 1e9)
                 allocator = Allocator(given, label, journal=f"{number}.jsonl")
             with allocator:
                 allocator.answer(rows[-1] | {"reward": 1e6 + first, "commit": False})
@@ -47,7 +46,7 @@ def test_every_policy_answers_the_same_through_restarts_dry_runs_and_eviction(ki
 
 def test_every_policy_decides_a_held_out_week_as_a_run_on_the_whole_log_does():
     covered = set()
-    for kind in ("sales", "sales of one pool", "uses"):
+    for kind in SALES:
         weeks = weeks_of(kind, 4)
         whole, part = (
             load_spec(imported(kind, weeks[:n], f"{kind}{n}", policies=EVERY)) for n in (4, 3)
@@ -57,15 +56,16 @@ def test_every_policy_decides_a_held_out_week_as_a_run_on_the_whole_log_does():
             live = [allocator.answer(row)["option"] or "reject" for row in weeks[3]]
             assert live == replay(whole, label, "2024-05-27").option.tolist(), label
             covered.add(label.partition("(")[0])
-    assert covered == set(POLICIES)
+    # `adp` needs durations.
+    assert covered == set(POLICIES) - {"adp"}
 
 
 @pytest.mark.parametrize(
     "kind", ["lookahead", "decomposition", "bid_price", "dual_descent", "rabbi"]
 )
 def test_a_new_type_does_not_replay_the_episode(kind, monkeypatch):
-    weeks = weeks_of("bookings", 3)
-    allocator = Allocator(imported("bookings", weeks[:2], "log", policies=kind))
+    weeks = weeks_of("sales", 3)
+    allocator = Allocator(imported("sales", weeks[:2], "log", policies=kind))
     for line in weeks[2]:
         allocator.answer(line)
     (cls,) = (cls for cls in Policy.__subclasses__() if cls.__module__.endswith(f".{kind}"))
@@ -108,7 +108,7 @@ def test_only_so_many_episodes_keep_their_policy(monkeypatch):
     class Counted(Choosy):
         pass
 
-    monkeypatch.setattr(ledger, "_POLICIES_BYTES", 2**23)
+    monkeypatch.setattr(open_episodes, "_POLICIES_BYTES", 2**23)
     allocator = Allocator(spec(policies={"kind": "python", "class": Counted}))
     for episode in range(40):
         allocator.decide(0, "0", episode=episode, option="accept")
@@ -155,68 +155,9 @@ def test_a_near_miss_of_a_control_key_is_an_error_and_other_columns_are_not():
     )
 
 
-def episodes_of(flags, *rows):
-    Path("raw.csv").write_text("\n".join(["time,start,end", *rows]))
-    helpers.rabbi(
-        "import", "raw.csv", "--out", "log", "--time", "time", "--end", "end", *flags.split()
-    )
-    return "log/spec.yaml"
-
-
-def options_through_restarts(given, label, *rows):
-    options = []
-    for texts in rows:
-        with Allocator(given, label, journal=f"{len(label)}.jsonl") as allocator:
-            line = dict(zip(("time", "start", "end"), texts.split(","), strict=True))
-            options.append(allocator.answer(line)["option"])
-    return options
-
-
-@pytest.mark.parametrize(
-    "label", ["greedy", "rabbi(count_current=true)", "decomposition", "lookahead"]
-)
-def test_a_booking_in_episodes_gets_its_real_nights_just_if_they_are_free(label):
-    flags = "--start start --episode week --period 1d --capacity 1 --lag 1"
-    given = episodes_of(
-        flags, "2024-04-01,2024-05-01,2024-05-02", "2024-04-01,2024-05-08,2024-05-09"
-    )
-    stays = (
-        "05-19,2024-05-21",
-        "05-13,2024-05-14",
-        "05-20,2024-05-21",
-        "05-21,2024-05-30",
-        "05-29,2024-05-30",
-    )
-    options = options_through_restarts(given, label, *(f"2024-05-12,2024-{stay}" for stay in stays))
-    assert options == ["accept", "accept", None, "accept", None]
-
-
-def test_a_use_in_episodes_holds_its_unit_for_as_long_as_it_lasts():
-    given = episodes_of(
-        "--episode day --period 1h --capacity 1", "2024-05-01 09:00,,2024-05-01 10:00"
-    )
-    uses = [
-        ("06 22", "07 08"),
-        ("07 01", "07 06"),
-        ("07 20", "10 00"),
-        ("09 09", "09 10"),
-        ("10 00", "10 01"),
-    ]
-    rows = (f"2024-05-{start}:00,,2024-05-{end}:00" for start, end in uses)
-    assert options_through_restarts(given, "greedy", *rows) == [
-        "accept",
-        None,
-        "accept",
-        None,
-        "accept",
-    ]
-
-
 def test_an_amendment_in_episodes_is_refused_and_books_nothing():
-    flags = "--start start --episode week --period 1d --capacity 2 --lag 1"
-    allocator = Allocator(episodes_of(flags, "2024-04-01,2024-05-01,2024-05-02"), "greedy")
-    line = {"time": "2024-05-02", "start": "2024-05-09", "end": "2024-05-10"}
-    allocator.decide(id="n", **line)
+    allocator = Allocator(spec(policies="greedy"))
+    allocator.decide(0, "0", id="n")
     with pytest.raises(InputError, match="only a calendar supports this"):
-        allocator.amend("n", **line)
-    assert allocator.decide(**line).option == "accept"
+        allocator.amend("n", period=0, type="0")
+    assert allocator.decide(0, "0", option=None).stock == {"0": 8}

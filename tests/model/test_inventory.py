@@ -78,7 +78,7 @@ def test_intervals_are_counted_as_a_calendar_counts_them(events):
             amount = 1
         inventory.take(1, start, start + length, amount)
         calendar[start : start + length] += amount
-        assert min(inventory.oversold(), default=None) == min(*np.where(calendar > 2), default=None)
+        assert inventory.free(1, 0, 26).at(np.arange(26)).tolist() == (2 - calendar).tolist()
 
 
 def test_an_added_type_is_as_if_it_had_been_listed():

@@ -21,7 +21,7 @@ def futures(kind):
     yield weeks
     yield past
     yield [*past, *weeks_of(kind, 6, seed=1)[FIRST_CHANGED:]]
-    yield [*past, [row(last, reward=9000, length=20)]]
+    yield [*past, [row(last, reward=9000)]]
     yield [*past, [row(last, reward=1e15, pool="a")]]
 
 

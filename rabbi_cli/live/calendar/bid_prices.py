@@ -2,20 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from rabbi_cli.arrivals.booking_log import REPORTED
 from rabbi_cli.estimation.expected_prices import ExpectedPrices
 from rabbi_cli.estimation.price_blocks import PricedBooking
 from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.live.calendar.book import Book
-from rabbi_cli.live.calendar.events import EventReader, LiveCalendar
-from rabbi_cli.live.calendar.parsing import BookingLines
-from rabbi_cli.live.journal import read_journal
-from rabbi_cli.live.journal_header import calendar_header
-from rabbi_cli.policies.greedy import GreedySpec
+from rabbi_cli.live.calendar.booking_types import BookingTypes
+from rabbi_cli.live.calendar.event_log import EventLog
+from rabbi_cli.live.calendar.export import Export
+from rabbi_cli.live.calendar.history import LiveHistory
+from rabbi_cli.live.calendar.journal_header import continued
+from rabbi_cli.live.calendar.lines import BookingLines
+from rabbi_cli.live.calendar.start_up import check_pools
+from rabbi_cli.live.journal import JournalChoice, damage_located, journal_path, read_journal
 from rabbi_cli.runner.selection import Selection, pick_setting
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.tolerances import NEGLIGIBLE
@@ -28,7 +33,7 @@ _DIGITS = 6
 
 
 def bid_price_rows(
-    spec: Spec, selection: Selection, journal: Path | None, as_of: str | None, periods: int | None
+    spec: Spec, selection: Selection, journal: JournalChoice, as_of: str | None, periods: int | None
 ) -> Iterator[list[Any]]:
     """Yield a header and a row for each pool and period. The journal isn't changed."""
     variant, setting, traces = pick_setting(spec, selection)
@@ -37,18 +42,13 @@ def bid_price_rows(
         raise spec.error(f"bid prices need a calendar; {advice}", "problem", "kind")
     if periods is not None and not 1 <= periods <= _MAX_PERIODS:
         raise InputError(f"--periods: expected a number from 1 to {_MAX_PERIODS:,}")
-    live = LiveCalendar(spec, variant, GreedySpec(kind="greedy"), traces, journal)
-    reader, time = EventReader(live), None
-    if journal is not None:
-        read_journal(journal, calendar_header(spec, variant), reader.restore)
-    if as_of is not None:
-        try:
-            time = BookingLines(live.log, variant.experiment.import_flags).time_of(as_of)
-        except InputError as error:
-            raise InputError(f"--as-of: {str(error).removeprefix('time: ')}") from None
+    book, now = _book(spec, variant, journal, as_of)
+    types = BookingTypes(setting.bookings)
+    types.add(book.bookings.values())
+    history = replace(setting, problem=types.problem).context([REPORTED], traces).booking_history
+    LiveHistory(history, book, types).move_to(now)
+    prices, inventory = ExpectedPrices(types.problem, history), book.inventory
 
-    environment = Book(live, reader.events, time).environment
-    history, prices = environment.history, ExpectedPrices(environment.problem, environment.history)
     if periods is None:
         booked = history.bookings.end[history.bookings.uncancelled].max(initial=history.now)
         periods = min(math.ceil(max(history.lag, booked - history.period)), _MAX_DEFAULT_PERIODS)
@@ -56,12 +56,12 @@ def bid_price_rows(
     edges = starts if calendar.nightly else np.maximum(starts, history.now)
 
     yield ["resource", "start", "capacity", "booked", "expected", "price"]
-    for pool, name in enumerate(live.pools):
+    for name, pool in book.pool_index.items():
         capacity = float(setting.problem.capacity[pool])
-        free = environment.inventory.free(pool, edges[0], edges[-1]).lowest(edges)
+        free = inventory.free(pool, edges[0], edges[-1]).lowest(edges)
         fits = (free + NEGLIGIBLE * capacity >= 1).tolist()
         price = [
-            prices.cost(PricedBooking(pool, start, end, 1.0, fitting, environment.inventory.free))
+            prices.cost(PricedBooking(pool, start, end, 1.0, fitting, inventory.free))
             if fitting or calendar.overbooking_cost is not None
             else math.inf
             for start, end, fitting in zip(edges.tolist(), edges[1:].tolist(), fits, strict=False)
@@ -70,6 +70,28 @@ def bid_price_rows(
         columns = (capacity - free).tolist(), expected.tolist(), map(_rounded_up, price)
         for start, *figures in zip(calendar.labels(starts[:-1]), *columns, strict=True):
             yield [name, start, capacity, *figures]
+
+
+def _book(
+    spec: Spec, variant: Variant, journal: JournalChoice, as_of: str | None
+) -> tuple[Book, float]:
+    """Return the bookings, and the time from which to price."""
+    export, flags = Export(spec, variant), variant.experiment.import_flags
+    events, path = EventLog(export), journal_path(spec, variant, journal)
+    # The default journal doesn't exist before the first `rabbi decide`.
+    if path is not None and (journal is not None or path.exists()):
+        for record in continued(read_journal(path), export).records:
+            with damage_located(path, record["line"]):
+                events.read(record)
+    if as_of is None:
+        book = events.book_as_of(math.inf)
+        check_pools(export, events, book, path)
+        return book, events.clock().now
+    try:
+        time = BookingLines(variant.settings[1].bookings, flags).time_of(as_of)
+    except InputError as error:
+        raise InputError(f"--as-of: {str(error).removeprefix('time: ')}") from None
+    return events.book_as_of(time), time
 
 
 def _rounded_up(price: float) -> float:

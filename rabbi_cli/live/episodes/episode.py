@@ -1,25 +1,24 @@
 """One open episode: a batch of one, whose environment and policy can be rebuilt from its events."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.live.episodes.parsing import ParsedRequest
-from rabbi_cli.live.episodes.real_stock import RealLevel
+from rabbi_cli.live.episodes.environment import LiveEnvironment
+from rabbi_cli.live.episodes.imported import ImportedLog
+from rabbi_cli.live.episodes.request import EpisodeRequest
 from rabbi_cli.model.actions import Options
-from rabbi_cli.model.arrays import BATCH_OF_ONE
+from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests
+from rabbi_cli.model.streams import Role
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.formatting import rounded
 
@@ -30,9 +29,6 @@ class Event(NamedTuple):
     incoming: IncomingRequests
     options: Options
     cancelled: bool = False
-    #: The real stock before the action, or after its cancellation. None if the episode's own stock
-    #: applies.
-    real: RealLevel | None = None
     #: For a cancellation, the response to the original action, if one was reported.
     response: int | None = None
 
@@ -50,7 +46,7 @@ class ReportedOutcome(NamedTuple):
 class EpisodeState:
     """An episode's state. Without its policy, it takes little memory and still tracks the stock."""
 
-    environment: EpisodeEnvironment
+    environment: LiveEnvironment
     policy: Policy | None = None
     context: PolicyContext | None = None
 
@@ -60,27 +56,22 @@ class EpisodeState:
 
     @property
     def stock(self) -> dict[str, float]:
-        levels = map(rounded, self.environment.inventory.level(BATCH_OF_ONE)[0].tolist())
+        levels = map(rounded, self.environment.stock.tolist())
         return dict(zip(self.problem.resources, levels, strict=True))
 
-    def incoming(self, request: ParsedRequest) -> IncomingRequests:
+    def incoming(self, request: EpisodeRequest) -> IncomingRequests:
         """Convert a parsed request. A period before the episode's latest counts as the latest."""
         period = np.maximum(self.environment.inventory.period, request.period)
         type = np.array([self.problem.type_index[request.type]])
         reward = None if request.reward is None else np.array([float(request.reward)])
         return IncomingRequests(BATCH_OF_ONE, period, type, reward)
 
-    def present(self, event: Event) -> Requests:
-        return self.environment.present(event.incoming, event.real and event.real.shown)
-
-    def step(self, requests: Requests, options: Options, real: RealLevel | None = None) -> float:
+    def step(self, requests: Requests, options: Options) -> float:
         """Act on a request and return the reward.
 
         The policy is notified only when the outcome is complete.
         """
-        outcome = self.environment.act(requests, self._actions(options))
-        if real and not options:
-            self.environment.inventory.set_level(BATCH_OF_ONE, real.free)
+        outcome = self.environment.record(requests, self._actions(options))
         if not self.problem.dynamics.awaits_response(options):
             self._notify_policy(requests, outcome)
         return float(outcome.reward[0])
@@ -97,16 +88,16 @@ class EpisodeState:
         """Replay an event. Returns the request that it decides, if any."""
         requests: Requests | None
         if isinstance(event, ReportedOutcome):
-            (_, requests), options, real = self.settle(event), event.final, None
+            (_, requests), options = self.settle(event), event.final
         elif event.cancelled:
             self._cancel(event)
             return None
         else:
-            requests, options, real = self.present(event), event.options, event.real
+            requests, options = self.environment.present(event.incoming), event.options
         if requests is not None:
             if self.policy is not None:
                 self.policy.decide(requests)
-            self.step(requests, options, real)
+            self.step(requests, options)
         return requests
 
     def _cancel(self, event: Event) -> None:
@@ -114,8 +105,6 @@ class EpisodeState:
             responses = None if event.response is None else np.array([event.response])
             actions = self._actions(event.options)
             self._notify_policy(*self.environment.cancel(event.incoming, actions, responses))
-        if event.real:
-            self.environment.inventory.set_level(BATCH_OF_ONE, event.real.free)
 
     def _actions(self, options: Options) -> Actions:
         problem = self.problem
@@ -127,54 +116,68 @@ class EpisodeState:
 
 
 class Episode:
-    """A live episode. Its problem is the spec's, plus any new types of its own requests."""
+    """A live episode. Its problem is the spec's, plus any new types of its own requests.
 
-    def __init__(self, setting: Setting, number: int, spec: PolicySpec, traces: float) -> None:
-        self._setting, self.number = setting, number
+    Its state is handed out to be changed, and comes back through `keep`. If it doesn't, because the
+    line was invalid, it is rebuilt from the events.
+    """
+
+    def __init__(
+        self,
+        setting: Setting,
+        number: int,
+        spec: PolicySpec,
+        traces: float,
+        imported: ImportedLog | None,
+    ) -> None:
+        self._setting, self.number, self.problem = setting, number, setting.problem
         self._spec, self._traces = spec, spec.traces_used(traces)
-        self.events: list[Event | ReportedOutcome] = []
-        self._state = EpisodeState(self._environment(setting.problem))
-
-    @property
-    def problem(self) -> Problem:
-        return self._state.problem
+        self._events: list[Event | ReportedOutcome] = []
+        self._used_before: Floats = np.zeros(len(self.problem.resources))
+        if imported is not None:
+            self._events += _sales(imported.logged(number))
+            self._used_before = imported.used_by_left_out(number)
+        #: Whether the rows of an imported log have used some of its stock.
+        self.has_logged_sales = bool(self._events or self._used_before.any())
+        self._state: EpisodeState | None = None
 
     def drop_policy(self) -> None:
-        self._state = EpisodeState(self._state.environment)
+        if self._state is not None:
+            self._state = EpisodeState(self._state.environment)
 
-    def restoring(self, request: ParsedRequest | None) -> EpisodeState:
-        """The state to act on while a journal is read, when no policy is needed."""
-        if problem := self._problem_with(request):
-            self._state.environment.add_types(problem)
-        return self._state
-
-    @contextmanager
-    def transaction(self, request: ParsedRequest | None, commit: bool) -> Iterator[EpisodeState]:
-        """Yield the state to act on. Changes are kept only with `commit`, and if nothing fails."""
-        before, problem = self._state.problem, self._problem_with(request)
-        with self._spec.running():
-            try:
-                if self._state.policy is None and (problem is None or not commit):
-                    self._state = self._with_policy(self._state.environment)
-                state = self._state if commit else self._copy()
-                if problem is not None:
-                    state = self._with_types(state, problem)
-                yield state
-            except BaseException:
-                self._state = self._replayed(EpisodeState(self._environment(before)))
-                raise
-        if commit:
+    def state_to_decide(self, request: EpisodeRequest | None, dry_run: bool) -> EpisodeState:
+        """Hand out the state with a policy, or a copy of it for a dry run."""
+        problem, state = self._problem_with(request), self._taken_state()
+        if state.policy is None and (problem is None or dry_run):
+            state = self._with_policy(state.environment)
+        if dry_run:
             self._state = state
+            state = self._copy(state)
+        return state if problem is None else self._with_types(state, problem)
 
-    def _problem_with(self, request: ParsedRequest | None) -> Problem | None:
+    def state_to_restore(self, request: EpisodeRequest | None) -> EpisodeState:
+        """Hand out the state while a journal is read, when no policy is needed."""
+        problem, state = self._problem_with(request), self._taken_state()
+        if problem is not None:
+            state.environment.add_types(problem)
+        return state
+
+    def keep(self, state: EpisodeState, event: Event | ReportedOutcome) -> None:
+        """Take back the state, which this event has changed."""
+        self._state, self.problem = state, state.problem
+        self._events.append(event)
+
+    def _taken_state(self) -> EpisodeState:
+        state, self._state = self._state, None
+        return state or self._replayed(EpisodeState(self._environment(self.problem)))
+
+    def _problem_with(self, request: EpisodeRequest | None) -> Problem | None:
         """The problem with the request's type, if that is new."""
-        problem = self._state.problem
-        if request is None or request.option is None or request.type in problem.type_index:
+        if request is None or request.option is None or request.type in self.problem.type_index:
             return None
-        return problem.with_type(request.type, request.option)
+        return self.problem.with_type(request.type, request.option)
 
-    def _copy(self) -> EpisodeState:
-        state = self._state
+    def _copy(self, state: EpisodeState) -> EpisodeState:
         copied = replace(state, environment=deepcopy(state.environment))
         if state.policy is not None and not state.policy.stateless:
             try:
@@ -192,7 +195,7 @@ class Episode:
                 return replace(state, context=context)
         return self._with_policy(state.environment)
 
-    def _with_policy(self, environment: EpisodeEnvironment) -> EpisodeState:
+    def _with_policy(self, environment: LiveEnvironment) -> EpisodeState:
         setting = replace(self._setting, problem=environment.problem)
         context = setting.context([self.number], self._traces, explain=True)
         if (policy := self._spec.start(context)).stateless:
@@ -200,9 +203,24 @@ class Episode:
         return self._replayed(EpisodeState(self._environment(environment.problem), policy, context))
 
     def _replayed(self, state: EpisodeState) -> EpisodeState:
-        for event in self.events:
+        for event in self._events:
             state.apply(event)
         return state
 
-    def _environment(self, problem: Problem) -> EpisodeEnvironment:
-        return replace(self._setting, problem=problem).environment([self.number], Traces.empty(1))
+    def _environment(self, problem: Problem) -> LiveEnvironment:
+        environment = LiveEnvironment(problem, self._setting.streams([self.number], Role.HIDDEN))
+        environment.take_for_good(self._used_before)
+        return environment
+
+
+def _sales(logged: Traces | None) -> list[Event]:
+    """Return an event that serves each of a log's requests with its one option."""
+    if logged is None:
+        return []
+    periods, types = logged.periods.astype(np.int64), logged.types.astype(np.int64)
+    events = []
+    for row in range(len(types)):
+        one = slice(row, row + 1)
+        reward = None if logged.rewards is None else logged.rewards[one]
+        events.append(Event(IncomingRequests(BATCH_OF_ONE, periods[one], types[one], reward), (0,)))
+    return events

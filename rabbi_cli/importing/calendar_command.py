@@ -1,0 +1,54 @@
+"""The command that imports an export as a calendar, given its import as episodes."""
+
+from pathlib import Path
+
+from rabbi_cli.experiment.import_flags import ImportFlags
+from rabbi_cli.importing.episode_calendar import EpisodeCalendar
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.readers.lengths import seconds
+from rabbi_cli.support.formatting import format_number
+from rabbi_cli.support.shell import command_line
+from rabbi_cli.support.times import DAY
+
+#: The flags that mean the same for a calendar.
+_SHARED_FLAGS = (
+    *("sheet", "column", "where", "time", "start", "end", "duration", "duration_unit"),
+    *("reward", "resource", "type", "decimal", "timezone"),
+)
+
+
+def calendar_command(flags: ImportFlags, problem: Problem, out: Path) -> str:
+    """Return a `rabbi import` command. The capacities are the problem's, which may be edited."""
+    values = {name: getattr(flags, name) for name in _SHARED_FLAGS}
+    values["names"] = ",".join(flags.names)
+    values["period"] = flags.period
+    if seconds(flags.period) > DAY:
+        values["period"] = "1d"
+        if flags.duration:
+            values["duration_unit"] = flags.duration_unit or flags.period
+    values["capacity"] = _capacities(flags, problem)
+    if flags.lag is not None:
+        lag = int(flags.lag) * seconds(flags.episode or "")
+        values["lag"] = f"{lag // DAY}d" if lag % DAY == 0 else f"{lag}s"
+
+    words: list[object] = ["rabbi", "import", flags.log, "--out", out]
+    for name, given in values.items():
+        for value in given if isinstance(given, list) else filter(None, [given]):
+            words += [f"--{name.replace('_', '-')}", value]
+    if flags.day_first is not None:
+        words.append("--day-first" if flags.day_first else "--month-first")
+    return command_line(*words)
+
+
+def _capacities(flags: ImportFlags, problem: Problem) -> list[str]:
+    """With `--start`, a pool has a resource for each period. Its capacity is their smallest."""
+    calendar = EpisodeCalendar.of(flags, 0)
+    per_pool = calendar.length if flags.start else 1
+    first_period = f" {calendar.period_name(0)}" if flags.start else ""
+    capacities = {}
+    for first in range(0, len(problem.resources), per_pool):
+        pool = problem.resources[first].removesuffix(first_period)
+        capacities[pool] = format_number(problem.capacity[first : first + per_pool].min())
+    if len(set(capacities.values())) == 1:
+        return list(capacities.values())[:1]
+    return [f"{pool}={units}" for pool, units in capacities.items()]

@@ -1,0 +1,83 @@
+"""What is known of the rows that an import leaves out. In live use, they still hold their stock."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from rabbi_cli.importing.derived import derive, seconds_held
+from rabbi_cli.importing.fields import Fields
+from rabbi_cli.importing.sql import Sql
+from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.model.arrays import Bools, Ints
+from rabbi_cli.readers.left_out import LeftOutRows
+from rabbi_cli.readers.sheet import Column
+from rabbi_cli.support.errors import InputError
+
+
+def left_out_rows(raw: ParsedColumns, fields: Fields, failed: Ints, sql: Sql) -> list[LeftOutRows]:
+    """Return the rows that were left out for their values, and those on the lines `failed`.
+
+    A row has failed if an expression fails on it, or if it has a spreadsheet's error cell. Rows
+    that don't match `--where` are no part of the log, so they aren't among these.
+    """
+    booking_lines = raw.sheet.lines[_is_booking(raw)]
+    unusable = ~fields.usable & np.isin(fields.sheet.lines, booking_lines)
+    parts = [_known_parts(fields, unusable)]
+    failed = np.intersect1d(failed, booking_lines)
+    if len(failed):
+        failed_rows = raw.only(np.isin(raw.sheet.lines, failed))
+        parts.append(
+            _known_parts(_fields_despite_errors(failed_rows, sql), np.ones(len(failed), bool))
+        )
+    return [part for part in parts if len(part)]
+
+
+def _is_booking(raw: ParsedColumns) -> Bools:
+    """Tell the bookings from rows such as `Total` and `Exported on 17 March`.
+
+    A booking has a digit in a column that gives one of its times, and more than one filled cell.
+    """
+    flags, sheet = raw.flags, raw.sheet
+    times = [name for name in (flags.time, flags.start, flags.end) if name]
+    sources = [*flags.inputs_of(*times), *filter(sheet.find, times)]
+    has_digit = np.zeros(len(sheet), bool)
+    for column in map(sheet.column, sources):
+        has_digit |= np.array([bool(re.search(r"\d", text)) for text in column.texts])[column.codes]
+    filled_cells = np.sum([~column.is_blank() for column in sheet.columns.values()], axis=0)
+    return has_digit & (filled_cells > 1)
+
+
+def _fields_despite_errors(raw: ParsedColumns, sql: Sql) -> Fields:
+    """Read rows on which an expression fails. Its value is missing, and the others are kept."""
+    raw = raw.tolerant()
+    definitions = raw.flags.derived()
+    values = raw.with_derived({name: [""] * len(raw.sheet) for name, _ in definitions})
+    elapsed = None
+    # DuckDB's TRY doesn't accept every expression. All the derived values are then missing.
+    with suppress(InputError):
+        values = derive(raw, sql, [(name, f"TRY(({text}\n))") for name, text in definitions])
+        elapsed = seconds_held(raw, sql)
+    return Fields(values, elapsed)
+
+
+def _known_parts(fields: Fields, chosen: Bools) -> LeftOutRows:
+    causes = np.full(len(fields.sheet), "", object)
+    for cause, faulty in reversed(_unknown_holds(fields).items()):
+        causes[faulty] = cause
+    return LeftOutRows(fields.rows().take(np.flatnonzero(chosen)), Column.of(causes[chosen]))
+
+
+def _unknown_holds(fields: Fields) -> dict[str, Bools]:
+    """Return the rows for which it isn't known what they hold, by cause."""
+    length = "end" if fields.flags.end else "duration"
+    causes = {
+        "its start is missing or can't be read": np.isnan(fields.start.clock),
+        f"its {length} is missing or can't be read": np.isnan(fields.seconds_held),
+        "it ends before it starts": fields.seconds_held < 0,
+        "its quantity is missing or can't be read": np.isnan(fields.quantity),
+        "its cancellation date can't be read": fields.unreadable_cancellation,
+    }
+    if fields.pool is not None:
+        causes["its pool is missing"] = fields.pool.is_blank()
+    return causes

@@ -1,0 +1,150 @@
+"""The bookings of a calendar's log, from which live use starts."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.live.calendar.booking import Booking
+from rabbi_cli.live.calendar.clock import event_times, recent_times
+from rabbi_cli.live.calendar.events import booking_key, unnamed_key
+from rabbi_cli.live.calendar.texts import BookingTexts
+from rabbi_cli.live.journal import content_hash
+from rabbi_cli.live.left_out import left_out_of, refuse_unreadable
+from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.model.pool_names import PoolNames
+from rabbi_cli.readers.bookings import BookingRows
+from rabbi_cli.readers.left_out import LeftOutRows
+from rabbi_cli.support.times import DAY, WEEK, YEAR
+
+#: Enough digits to distinguish the exports that one journal refers to.
+_HASH_DIGITS = 12
+#: A row whose end is unknown may last as long as any other, and at least this many seconds.
+_LONG_BOOKING = 4 * WEEK
+
+
+class Export:
+    """The log's rows and those that the import left out. Each holds the pool that it asked for.
+
+    Raises InputError if it isn't known what a row holds, and the row may still be active.
+    """
+
+    def __init__(self, spec: Spec, variant: Variant) -> None:
+        log, flags = variant.settings[1].bookings, variant.experiment.import_flags
+        self.problem, self.calendar, self._log = log.problem, log.calendar, log
+        #: Whether the rows have ids. Without `--id`, an import only numbers them by their lines.
+        self.has_ids = bool(log.rows.id[0]) if flags is None else flags.id is not None
+        self.has_quantities = flags is None or flags.quantity is not None
+        self.flags, self.texts = flags, BookingTexts(log, flags.timezone if flags else None)
+        self.log_hash = content_hash(sorted(spec.inputs.values()))
+
+        rows = list(_log_rows(log))
+        left_out = left_out_of(variant.experiment)
+        if left_out is not None:
+            rows += self._left_out_rows(left_out)
+        #: The time of the latest request or cancellation, and that of the latest request.
+        self.latest = float(event_times(self.calendar, (row[2] for row in rows))[-1])
+        self.latest_request = max(booking.time for _, _, booking in rows)
+        self.bookings = self._by_key(rows)
+        if left_out is not None and flags is not None:
+            refuse_unreadable(left_out, self._may_be_active(left_out), flags.log)
+
+        stock = [log.problem.resources, log.problem.capacity.tolist(), log.calendar.upgrades]
+        others = [] if left_out is None else list(left_out.records())
+        #: Changes whenever the bookings or the pools that they are placed in may have changed.
+        self.fingerprint = content_hash([self.log_hash, others, stock])[:_HASH_DIGITS]
+
+    def _by_key(self, rows: list[tuple[str, int, Booking]]) -> dict[str, Booking]:
+        """Index the bookings. If several have the same id, it names the first that is active."""
+        bookings: dict[str, Booking] = {}
+        for position, (id, line, booking) in enumerate(rows):
+            booking = self._without_placeholder(booking)
+            key = booking_key(id) if self.has_ids and id else unnamed_key("log", id or line)
+            if key in bookings:
+                spare_key = unnamed_key("log", f"{line} ({position})")
+                if booking.active and not bookings[key].active:
+                    bookings[spare_key] = bookings[key]
+                else:
+                    key = spare_key
+            bookings[key] = booking
+        return bookings
+
+    def _without_placeholder(self, booking: Booking) -> Booking:
+        """Undo a cancellation that is dated in the future, as 9999-12-31 is. It hasn't happened."""
+        in_future = self.latest < booking.cancelled < math.inf
+        return booking._replace(cancelled=math.inf) if in_future else booking
+
+    def _left_out_rows(self, left_out: LeftOutRows) -> Iterator[tuple[str, int, Booking]]:
+        """Yield the rows that hold stock, and those that show that a booking holds none."""
+        rows, calendar, pools = left_out.rows, self.calendar, PoolNames(self.problem.resources)
+        start, end = calendar.interval(rows.start, rows.end)
+        holds = left_out.unreadable.is_blank() & (rows.end.since(rows.start) > 0)
+        holds &= rows.quantity > 0
+        end = np.where(rows.end.since(rows.start) == 0, start, end)
+        time = calendar.periods(rows.time)
+        time = np.where(np.isnan(time), np.fmin(start, self._log.bookings.time[-1]), time)
+        cancelled = _cancellations(self._log, time, calendar.periods(rows.cancelled))
+        offsets = _start_offsets(self._log, rows)
+        for row in range(len(rows)):
+            if left_out.unreadable[row] and cancelled[row] == math.inf:
+                continue
+            pool = pools.spelling(rows.resource[row]) or self.problem.resources[0]
+            booking = Booking(
+                time=float(time[row]),
+                start=float(start[row]),
+                end=float(end[row]),
+                quantity=float(rows.quantity[row]),
+                reward=float(np.nan_to_num(rows.reward[row])),
+                pool=pool,
+                category=rows.type[row],
+                held=pool if holds[row] and pool in self.problem.resources else None,
+                cancelled=float(cancelled[row]),
+                utc_offset=offsets[row],
+            )
+            yield rows.id[row], int(rows.lines[row]), booking
+
+    def _may_be_active(self, left_out: LeftOutRows) -> Bools:
+        """Return which rows may hold stock from now on, as far as their readable values show."""
+        rows, calendar, known = left_out.rows, self.calendar, self._log.bookings
+        time, start, end = (calendar.periods(times) for times in (rows.time, rows.start, rows.end))
+        longest = max((known.end - known.start).max(), _LONG_BOOKING / calendar.period)
+        furthest = max((known.end - known.time).max(), longest + YEAR / calendar.period)
+        last = np.where(np.isnan(end), start + longest, end + DAY / calendar.period)
+        last = np.where(np.isnan(last), time + furthest, last)
+        is_over = last <= recent_times(calendar, self.bookings.values())[0]
+        is_cancelled = (
+            _cancellations(self._log, time, calendar.periods(rows.cancelled)) <= self.latest
+        )
+        is_empty = (rows.quantity <= 0) | (end == start)
+        return ~(is_over | is_cancelled | is_empty)
+
+
+def _log_rows(log: BookingLog) -> Iterator[tuple[str, int, Booking]]:
+    """Yield each row's id, line number and booking."""
+    rows = log.bookings
+    types = [log.types[type] for type in rows.type.tolist()]
+    pools = [type.pool for type in types]
+    cancelled = _cancellations(log, rows.time, log.calendar.periods(log.rows.cancelled))
+    figures = (column.tolist() for column in (rows.time, rows.start, rows.end, rows.quantity))
+    categories = [type.category for type in types]
+    rest = pools, cancelled.tolist(), _start_offsets(log, log.rows)
+    bookings = map(Booking, *figures, rows.reward.tolist(), pools, categories, *rest)
+    return zip(log.rows.texts("id"), log.rows.lines.tolist(), bookings, strict=True)
+
+
+def _start_offsets(log: BookingLog, rows: BookingRows) -> list[float]:
+    """In a log, a time without a UTC offset has the calendar's."""
+    offsets = rows.start.offset
+    return np.where(np.isnan(offsets), log.calendar.utc_offset, offsets).tolist()
+
+
+def _cancellations(log: BookingLog, time: Floats, cancelled: Floats) -> Floats:
+    """Return when each row was cancelled, or infinity.
+
+    A date over a year before the booking was made, such as 1900-01-01, stands for "never".
+    """
+    never = np.isnan(cancelled) | (cancelled < time - YEAR / log.calendar.period)
+    return np.where(never, np.inf, np.fmax(cancelled, time))

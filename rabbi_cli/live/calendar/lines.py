@@ -1,0 +1,281 @@
+"""Parse a live input line on a calendar."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.arrivals.bookings import unknown_pool
+from rabbi_cli.experiment.import_flags import ImportFlags
+from rabbi_cli.importing.row import RowReader
+from rabbi_cli.live.calendar.booking import nights
+from rabbi_cli.live.calendar.events import booking_key
+from rabbi_cli.live.commands import (
+    CONTROLS,
+    Command,
+    Id,
+    Kind,
+    Line,
+    is_given,
+    only_names_a_request,
+    read_controls,
+    read_id,
+    refuse_near_miss,
+    refuse_other_keys,
+)
+from rabbi_cli.model.pool_names import PoolNames
+from rabbi_cli.readers.bookings import read_times
+from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers, why_not_a_number
+from rabbi_cli.readers.rows import field_text
+from rabbi_cli.readers.sheet import Sheet, plain_name
+from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.formatting import format_logged_number
+from rabbi_cli.support.log import warn
+from rabbi_cli.support.times import DAY, Times
+
+#: The keys that describe a booking.
+_FIELDS = ("time", "start", "end", "quantity", "reward", "resource", "type")
+#: The keys that have a meaning only in episodes.
+_EPISODE_KEYS = ("episode", "period", "outcome")
+#: Keys that look as if they had a meaning in a request, and what to use instead.
+_IDLE_KEYS = {"cancelled": "to cancel a booking, release it", "duration": "give `end` instead"}
+
+
+@dataclass(frozen=True)
+class BookingFields:
+    """What a line says about a booking. Times are in periods, and what it leaves out is None."""
+
+    time: float | None = None
+    start: float | None = None
+    end: float | None = None
+    quantity: float | None = None
+    reward: float | None = None
+    resource: str | None = None
+    type: str | None = None
+    utc_offset: float = math.nan  #: the one that the start or else the end was given with
+
+    def given(self) -> dict[str, Any]:
+        """The values that the line gives, by their keys."""
+        values = {key: getattr(self, key) for key in _FIELDS}
+        return {key: value for key, value in values.items() if value is not None}
+
+
+class BookingLines:
+    """Parses lines, which have the export's columns, or `rabbi`'s own keys, or both."""
+
+    def __init__(self, log: BookingLog, flags: ImportFlags | None) -> None:
+        self._calendar, self._flags = log.calendar, flags
+        self._pools = list(log.problem.resources)
+        self._pool_names = PoolNames(self._pools)
+        #: A time without a UTC offset is assumed to have the latest offset in the log.
+        self._offset = log.latest_offset
+        self._has_rewards = bool((flags and flags.reward) or (log.bookings.reward != 1).any())
+        self._needed = ("time", "end", "reward") if self._has_rewards else ("time", "end")
+        self._ignored_keys: set[str] = set()
+        self._rows = self._ids = None
+        if flags is not None:
+            # A new request has no cancellation yet, and needs no id.
+            row_flags = flags.model_copy(update={"cancelled": None, "id": None})
+            self._rows = RowReader(row_flags, CONTROLS)
+            self._ids = RowReader(flags, CONTROLS, only=flags.id) if flags.id else None
+
+    def read(self, line: Line) -> Command[BookingFields]:
+        columns = self._export_columns(line)
+        command = read_controls(line, columns)
+        if command.kind is Kind.OBSERVE:
+            raise InputError("observe: a request on a calendar has no outcome to report")
+        if command.kind is Kind.SHOW:
+            refuse_other_keys(line, ("show", "commit"), command.kind)
+            return command
+        if only_names_a_request(line):
+            return command
+        if command.kind is Kind.RELEASE:
+            refuse_other_keys(line, ("release", "commit", "id", "time"), command.kind)
+            fields = self._own_keys(line)
+        elif columns:
+            fields = self._export_row(line, columns)
+        else:
+            self._check_own_keys(line, command.kind)
+            fields = self._own_keys(line, starts_now=command.kind is Kind.REQUEST)
+        if command.kind is Kind.REQUEST:
+            fields = self._with_defaults(fields, command)
+        return replace(command, id=self._id(line, command), details=fields)
+
+    def time_of(self, text: str) -> float:
+        """Parse a time, and return it in periods."""
+        time = self._own_keys({"time": text}).time
+        if time is None:
+            raise InputError("time: the value is missing")
+        return time
+
+    def _with_defaults(self, fields: BookingFields, command: Command[Any]) -> BookingFields:
+        """Fill in what a new request may leave out."""
+        if fields.reward is None and self._has_rewards and command.recorded is None:
+            raise InputError("the request has no reward; give one, or record it with `option`")
+        defaults = BookingFields(
+            quantity=1.0,
+            reward=0.0 if self._has_rewards else 1.0,
+            resource=fields.resource or self._pool("") or self._pools[0],
+            type="",
+        )
+        return replace(fields, **(defaults.given() | fields.given()))
+
+    def _id(self, line: Line, command: Command[Any]) -> Id | None:
+        """Return the line's id. It may give one in several ways, which must then agree."""
+        ids = {"id": read_id(line.get("id")), command.kind.value: command.id}
+        if self._ids is not None and all(self._ids.keys_of(line).values()):
+            ids["the export's id column"] = self._ids.text(line) or None
+        named = {source: id for source, id in ids.items() if id is not None}
+        if len(set(map(booking_key, named.values()))) > 1:
+            found = " and ".join(f"{id!r} in {source}" for source, id in named.items())
+            raise InputError(f"id: the line names two bookings: it has {found}")
+        return command.id if command.id is not None else next(iter(named.values()), None)
+
+    def _export_columns(self, line: Line) -> list[str]:
+        """Return the keys that hold the export's columns, if the line has all of them.
+
+        Those may have the names of `rabbi`'s own keys. A line that has only such keys, and more of
+        them than the export's columns, is read as having `rabbi`'s.
+        """
+        if self._rows is None:
+            return []
+        found = self._rows.keys_of(line).values()
+        columns = [key for key in found if key is not None]
+        if len(columns) < len(found):
+            return []
+        given = {key for key in line if key not in (*CONTROLS, "id") and line[key] is not None}
+        has_only_own_keys = given.issubset(_FIELDS)
+        has_more_keys = set(columns) < given
+        is_complete = "amend" in line or given.issuperset(self._needed)
+        return [] if has_only_own_keys and has_more_keys and is_complete else columns
+
+    def _export_row(self, line: Line, columns: list[str]) -> BookingFields:
+        """Read the export's columns. `rabbi`'s own keys add what the import has no column for."""
+        others = {key: line[key] for key in line if key not in (*columns, *CONTROLS)}
+        for key, value in others.items():
+            if key in _EPISODE_KEYS and is_given(value):
+                raise InputError(f"{key}: this key has no meaning on a calendar; leave it out")
+            if key in _IDLE_KEYS and is_given(value) and key not in self._ignored_keys:
+                self._ignored_keys.add(key)
+                warn(f"the key {key!r} is ignored: {_IDLE_KEYS[key]}.")
+            if key not in _FIELDS:
+                refuse_near_miss(key, value)
+        row, own = self._columns(line), self._own_keys(others)
+        if not own.given():
+            return row
+        assert self._flags is not None and row.start is not None and row.end is not None
+        if own.start is not None and not self._flags.start:
+            end = row.end if self._flags.end else row.end + own.start - row.start
+            row = replace(row, start=own.start, end=end)
+        if own.end is not None and not (self._flags.end or self._flags.duration):
+            row = replace(row, end=own.end)
+        joined = replace(row, **own.given())
+        for name, value in self._comparable(row).given().items():
+            if getattr(self._comparable(joined), name) != value:
+                raise InputError(
+                    f"{name}: {line[name]!r} contradicts the export's columns in this line; "
+                    "leave the key out, or make them agree"
+                )
+        return joined
+
+    def _comparable(self, fields: BookingFields) -> BookingFields:
+        if not self._calendar.nightly or fields.start is None or fields.end is None:
+            return fields
+        start, end = nights(fields.start, fields.end)
+        return replace(fields, start=start, end=end)
+
+    def _columns(self, line: Line) -> BookingFields:
+        assert self._rows is not None and self._flags is not None
+        flags, row = self._flags, self._rows.read(line).rows()
+        reward = _as_stored(row.reward[0])
+        return BookingFields(
+            time=self._time(row.time),
+            start=self._edge(row.start),
+            end=self._edge(row.end),
+            quantity=_as_stored(row.quantity[0]) if flags.quantity else None,
+            reward=reward if flags.reward and not math.isnan(reward) else None,
+            resource=self._pool(row.resource[0]) if flags.resource else None,
+            type=row.type[0] if flags.type else None,
+            utc_offset=float(row.start.offset[0]),
+        )
+
+    def _check_own_keys(self, line: Line, kind: Kind) -> None:
+        """Refuse a line with an unknown key, or without one that is needed."""
+        needed = self._needed if kind is Kind.REQUEST else ()
+        is_complete = all(is_given(line.get(key)) for key in needed if key != "reward")
+        unknown_keys = [key for key in line if key not in (*_FIELDS, *CONTROLS, "id")]
+        if self._rows is not None and (unknown_keys or not is_complete):
+            columns = self._rows.keys_of(line)
+            has_some_columns = any(key in unknown_keys for key in columns.values())
+            missing = ", ".join(name for name, key in columns.items() if not key)
+            if missing and (has_some_columns or not unknown_keys):
+                keys = _listed(needed) if needed else f"the changed ones of {_listed(_FIELDS[1:])}"
+                raise InputError(
+                    f"the line lacks {missing}; give all the export's columns, or else {keys}"
+                )
+        if unknown_keys:
+            raise InputError(unknown("key", unknown_keys[0], (*_FIELDS, *CONTROLS, "id")))
+        if not is_complete:
+            raise InputError(f"a request needs {_listed(needed)}")
+
+    def _own_keys(self, line: Line, starts_now: bool = False) -> BookingFields:
+        """Read `rabbi`'s own keys. With `starts_now`, the start defaults to the time."""
+        texts = {key: field_text(key, line[key]) for key in _FIELDS if is_given(line.get(key))}
+        if not texts:
+            return BookingFields()
+        sheet, flags = Sheet.of_one_row(texts), self._flags
+        times = read_times(sheet, flags.day_first, flags.timezone) if flags else read_times(sheet)
+        for name in texts.keys() & times.keys():
+            if math.isnan(times[name].clock[0]):
+                raise InputError(f"{name}: {texts[name]!r} isn't a date")
+        start_key = "time" if starts_now and "start" not in texts else "start"
+        start = times[start_key] if start_key in texts else None
+        fields = BookingFields(
+            time=self._time(times["time"]) if "time" in texts else None,
+            start=self._edge(start) if start else None,
+            end=self._edge(times["end"]) if "end" in texts else None,
+            quantity=_number(sheet, "quantity") if "quantity" in texts else None,
+            reward=_number(sheet, "reward") if "reward" in texts else None,
+            resource=self._pool(texts["resource"]) if "resource" in texts else None,
+            type=plain_name(texts["type"]) if "type" in texts else None,
+            utc_offset=float((start or times["end"]).offset[0]),
+        )
+        if fields.quantity is not None and fields.quantity <= 0:
+            raise InputError(f"quantity: expected a number above 0, found {texts['quantity']!r}")
+        return fields
+
+    def _pool(self, name: str) -> str:
+        pool = self._pool_names.spelling(plain_name(name))
+        if cause := unknown_pool(pool, self._pools):
+            raise InputError(cause)
+        return pool
+
+    def _time(self, times: Times) -> float:
+        """Convert to periods. A date on a calendar of nights needs no UTC offset."""
+        clock, offset = round(float(times.clock[0]), 3), float(times.offset[0])
+        is_date = self._calendar.nightly and clock % DAY == 0
+        if math.isnan(offset) and not is_date:
+            offset = self._offset
+        return self._calendar.period_at(clock, offset)
+
+    def _edge(self, times: Times) -> float:
+        """Convert a start or an end to periods. Nights follow the local time."""
+        if self._calendar.nightly:
+            return self._calendar.period_at(float(times.clock[0]), math.nan)
+        return self._time(times)
+
+
+def _number(sheet: Sheet, name: str) -> float:
+    number = float(Numbers(sheet, name).values(None, SEPARATOR_ADVICE)[0])
+    if math.isnan(number):
+        raise sheet.text_error(name, 0, why_not_a_number(sheet.column(name)[0]))
+    return _as_stored(number)
+
+
+def _as_stored(number: float) -> float:
+    """Round a number as the log and the journal do, so that it equals its stored form."""
+    return float(format_logged_number(number) or "nan")
+
+
+def _listed(keys: tuple[str, ...]) -> str:
+    return ", ".join(f"`{key}`" for key in keys)

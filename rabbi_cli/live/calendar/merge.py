@@ -1,0 +1,116 @@
+"""Join an export with the events that were decided on earlier exports.
+
+A booking that is in both counts once. The journal's version holds as long as the export may simply
+not have caught up. The export's holds if it shows something that the journal never saw.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rabbi_cli.live.calendar.booking import Booking, Use
+from rabbi_cli.live.calendar.events import Event, Exported
+from rabbi_cli.live.calendar.export import Export
+from rabbi_cli.support.times import DAY
+
+
+@dataclass
+class Merged:
+    """The joined bookings, and the keys of those on which the two sources don't simply agree."""
+
+    bookings: dict[str, Booking]
+    #: The export is newer than these bookings, and lacks them.
+    only_in_journal: list[str] = field(default_factory=list)
+    #: The export is newer than their amendment or release, and doesn't show it.
+    not_exported: list[str] = field(default_factory=list)
+    #: The export's version is used, although the export may be older than the journal's.
+    overridden: list[str] = field(default_factory=list)
+    #: The export has confirmed or overridden the journal's version, which later ones may rely on.
+    settled: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Journalled:
+    """What the journal knows of one booking."""
+
+    booking: Booking
+    #: The time of its latest event.
+    changed: float
+    #: What it held before each change that no export has shown yet. None stands for nothing.
+    earlier_uses: set[Use | None] = field(default_factory=set)
+
+
+def merged(
+    export: Export, logged: Mapping[str, Booking], entries: Sequence[Event | Exported]
+) -> Merged:
+    """Join the export's bookings, which are `logged`, with the journal's entries."""
+    result = Merged(dict(logged))
+    for key, known in _journalled(export, entries).items():
+        ours, export_is_newer = known.booking, known.changed < export.latest
+        if key not in logged:
+            result.bookings[key] = ours
+            if ours.active and export_is_newer and export.has_ids:
+                result.only_in_journal.append(key)
+            continue
+        theirs = _completed(export, logged[key], ours)
+        result.bookings[key] = ours._replace(time=theirs.time)
+        if _held_use(theirs) == _held_use(ours):
+            if known.earlier_uses:
+                result.settled.append(key)
+        elif _may_be_behind(export, theirs, known):
+            if export_is_newer:
+                result.not_exported.append(key)
+        else:
+            result.bookings[key] = theirs
+            result.settled.append(key)
+            if ours.active and theirs.active and export.latest < known.changed:
+                result.overridden.append(key)
+    return result
+
+
+def before_events(logged: Mapping[str, Booking], events: Sequence[Event]) -> dict[str, Booking]:
+    """Return the export's bookings as they were before these events, which it may already show."""
+    bookings = dict(logged)
+    first_events = {event.key: event for event in reversed(events)}
+    for key, event in first_events.items():
+        theirs = bookings.get(key)
+        if event.before is None:
+            bookings.pop(key, None)
+        elif theirs is not None:
+            bookings[key] = event.before._replace(time=theirs.time)
+    return bookings
+
+
+def _journalled(export: Export, entries: Sequence[Event | Exported]) -> dict[str, _Journalled]:
+    journalled: dict[str, _Journalled] = {}
+    for entry in entries:
+        if isinstance(entry, Event):
+            known = journalled.setdefault(entry.key, _Journalled(entry.result, entry.time))
+            known.booking, known.changed = entry.result, entry.time
+            if entry.before is not None and not entry.is_rejected_amendment:
+                known.earlier_uses.add(_held_use(entry.before))
+        elif entry.key in journalled:
+            known = journalled[entry.key]
+            known.earlier_uses.add(_held_use(known.booking))
+            known.booking = entry.booking
+            # Only an older export than that one can still be behind.
+            if export.latest_request >= entry.latest_request:
+                known.earlier_uses.clear()
+    return journalled
+
+
+def _held_use(booking: Booking) -> Use | None:
+    return booking.use if booking.active else None
+
+
+def _may_be_behind(export: Export, theirs: Booking, known: _Journalled) -> bool:
+    """Whether the export shows a booking as it was before one of the journal's changes."""
+    last_heard_of = max(known.booking.time, known.changed)
+    booked_again = theirs.time > last_heard_of + DAY / export.calendar.period
+    return _held_use(theirs) in known.earlier_uses and not booked_again
+
+
+def _completed(export: Export, theirs: Booking, ours: Booking) -> Booking:
+    """Add what an export doesn't show: an upgrade, and a quantity if it has no such column."""
+    if theirs.held is not None and ours.held in export.calendar.pools_for(theirs.pool):
+        theirs = theirs._replace(held=ours.held)
+    return theirs if export.has_quantities else theirs._replace(quantity=ours.quantity)

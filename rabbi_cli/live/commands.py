@@ -1,0 +1,130 @@
+"""What a live input line asks for, and the control keys that say so."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from enum import StrEnum
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from rabbi_cli.support.errors import InputError
+
+Line = Mapping[str, Any]
+Json = dict[str, Any]
+Id = str | int
+Details = TypeVar("Details")
+
+
+class Kind(StrEnum):
+    """A kind of line. Its value is the key that holds the id, in the line and in its answer."""
+
+    RELEASE = "release"
+    AMEND = "amend"
+    OBSERVE = "observe"
+    SHOW = "show"
+    REQUEST = "id"
+
+    @classmethod
+    def of(cls, keys: Collection[str]) -> "Kind":
+        """Return the kind of a line or an answer. Any kind may also have the key `id`."""
+        return next((kind for kind in _KINDS if kind in keys), cls.REQUEST)
+
+
+_KINDS = tuple(Kind)
+CONTROLS = ("option", "commit", "release", "amend", "observe", "show")
+
+
+class Recorded(NamedTuple):
+    """A decision that was made elsewhere."""
+
+    option: Any  #: as the line names it; None for a rejection
+
+
+@dataclass(frozen=True)
+class Command(Generic[Details]):
+    """A parsed line."""
+
+    kind: Kind
+    id: Id | None
+    commit: bool
+    recorded: Recorded | None
+    #: What the back end read from the other keys. None for a line that only names a request.
+    details: Details | None = None
+
+
+def read_controls(line: Line, columns: Collection[object]) -> Command[Any]:
+    """Read a line's control keys, except those that are among the export's `columns`."""
+    for key in line:
+        if not isinstance(key, str):
+            raise InputError(f"a key must be text, but one is {key!r}")
+    controls = {key: line[key] for key in CONTROLS if key in line and key not in columns}
+    kind = Kind.of(controls)
+    refuse_other_keys(controls, (kind, "option", "commit"), kind)
+    id = read_id(line.get(kind))
+    if kind is not Kind.REQUEST and id is None:
+        raise InputError(f"{kind}: expected the id of a request")
+    commit = controls.get("commit", True)
+    if not isinstance(commit, bool):
+        raise InputError("commit: expected true or false")
+    recorded = Recorded(controls["option"]) if "option" in controls else None
+    return Command(kind, id, commit, recorded)
+
+
+def read_id(value: Any) -> Id | None:
+    if isinstance(value, np.integer) or (isinstance(value, float) and value.is_integer()):
+        return int(value)
+    if isinstance(value, bool) or not isinstance(value, str | int | None):
+        raise InputError("an id must be text or a whole number")
+    if isinstance(value, str) and not value.strip():
+        raise InputError("id: it is empty; give the request a unique id, or leave the id out")
+    return value
+
+
+def only_names_a_request(line: Line) -> bool:
+    return line.get("id") is not None and line.keys() <= {"id", "commit"}
+
+
+def refuse_other_keys(line: Line, allowed: Collection[str], kind: Kind) -> None:
+    for key in line:
+        if key not in allowed:
+            what = "a request" if kind is Kind.REQUEST else f"a line with `{kind}`"
+            raise InputError(f"{what} can't have the key {key!r}")
+
+
+def is_given(value: Any) -> bool:
+    """Whether a key has a value. An export writes a missing one as null, empty text or NaN."""
+    if isinstance(value, float):
+        return not np.isnan(value)
+    return bool(value.strip()) if isinstance(value, str) else value is not None
+
+
+def _typos_of(key: str) -> set[str]:
+    """Return the key, and its spellings with one letter dropped or two swapped."""
+    dropped = {key[:i] + key[i + 1 :] for i in range(len(key))}
+    swapped = {key[:i] + key[i + 1] + key[i] + key[i + 2 :] for i in range(len(key) - 1)}
+    return {key, *dropped, *swapped}
+
+
+#: An export may well have a column with one of these names.
+_LIKELY_COLUMNS = {"option", "commit", "release", "amend", "optin", "potion", "mend", "amen"}
+_MEANT_BY = {
+    typo: key
+    for key in ("option", "commit", "release", "amend", "quantity")
+    for typo in _typos_of(key) - _LIKELY_COLUMNS
+}
+#: The similarity above which a key counts as a misspelt control key, if its value also fits.
+_NEAR_MISS = 0.82
+
+
+def refuse_near_miss(key: str, value: Any) -> None:
+    """Refuse a misspelt key, which would otherwise pass as a further column of the export."""
+    word = key.strip().casefold()
+    meant = _MEANT_BY.get(word)
+    if isinstance(value, bool) and get_close_matches(word, ["commit"], cutoff=_NEAR_MISS):
+        meant = "commit"
+    is_option = isinstance(value, str) and value in ("accept", "reject")
+    if is_option and get_close_matches(word, ["option"], cutoff=_NEAR_MISS):
+        meant = "option"
+    if meant is not None:
+        raise InputError(f"unknown key {key!r}; did you mean {meant!r}?")

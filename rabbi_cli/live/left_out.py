@@ -1,0 +1,34 @@
+"""The rows that an import left out, as live use sees them."""
+
+from rabbi_cli.experiment.schema import Experiment
+from rabbi_cli.model.arrays import Bools
+from rabbi_cli.readers.left_out import LEFT_OUT_FILE, LeftOutRows, is_left_out_file, read_left_out
+from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.formatting import counted
+
+
+def left_out_of(experiment: Experiment) -> LeftOutRows | None:
+    """Return the rows that the spec's import left out, if there are any.
+
+    The file also counts if the spec doesn't name it, as when an edited spec outlives its export.
+    """
+    flags, folder = experiment.import_flags, experiment.import_folder
+    if flags is None or folder is None:
+        return None
+    path = folder / (flags.left_out or LEFT_OUT_FILE)
+    return read_left_out(path) if flags.left_out or is_left_out_file(path) else None
+
+
+def refuse_unreadable(left_out: LeftOutRows, may_be_active: Bools, export: str) -> None:
+    """Raise InputError if a row may still hold stock, and it isn't known which."""
+    blocking = (may_be_active & ~left_out.unreadable.is_blank()).nonzero()[0].tolist()
+    if not blocking:
+        return
+    rows, first = left_out.rows, min(blocking, key=left_out.rows.lines.__getitem__)
+    name = f"the booking {rows.id[first]!r}" if rows.id[first] else "this row"
+    others = f" So may {counted(len(blocking) - 1, 'more row')}." if len(blocking) > 1 else ""
+    raise InputError(
+        f"{export}:{rows.lines[first]}: {name} may still hold stock, but "
+        f"{left_out.unreadable[first]}.{others} Correct the export and import it again, or drop "
+        "a row that holds nothing with --where"
+    )

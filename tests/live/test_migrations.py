@@ -1,0 +1,194 @@
+"""The journals that releases wrote open, whole. Bookings in episodes move to a calendar."""
+
+import json
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from rabbi_cli import Allocator, InputError, replay, run
+from tests.helpers import ROOT, rabbi, rows_of, spec
+
+FORMATS = [1, 2, 3]
+CALENDAR, JOURNAL = "old_calendar/spec.yaml", Path("old/journal.jsonl")
+
+
+def kept(fixture):
+    return Path(shutil.copytree(ROOT / "tests/fixtures" / fixture, "old"))
+
+
+def import_as_advised(*more):
+    message = rabbi("decide", "old/spec.yaml", "--policy", "greedy", status=2).stderr
+    command = next(line for line in message.splitlines() if "rabbi import" in line)
+    if Path("old/export.csv").exists() and not Path("export.csv").exists():
+        shutil.copy("old/export.csv", ".")
+    rabbi(*shlex.split(command)[1:], *more)
+    return message
+
+
+def migrated(journal=JOURNAL):
+    return Allocator(CALENDAR, "greedy", journal=journal)
+
+
+def booked():
+    """The units booked, for each pool and period that has any."""
+    flags = "--journal", JOURNAL, "--periods", 70
+    rows = rows_of(rabbi("bid-prices", CALENDAR, *flags).stdout)
+    return {(r["resource"], r["start"][5:]): r["booked"] for r in rows if r["booked"] != "0"}
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_stays_move_to_a_calendar_with_every_booking_and_release(format):
+    kept(f"episode_journals/stays_format_{format}")
+    original = JOURNAL.read_bytes()
+    command = shlex.split(import_as_advised().splitlines()[-1])
+    nights = [("suite", day) for day in ("02-02", "02-03", "02-04", "02-27")]
+    nights += [("twin", f"02-{day}") for day in range(11, 21)]
+    assert booked() == dict.fromkeys(nights, "1")
+    assert JOURNAL.read_bytes() == original
+
+    assert "The old file is kept" in rabbi(*command[1:]).stderr
+    with migrated() as allocator:
+        assert allocator.show(7)["type"] == "tour | coach"
+        assert allocator.show("weekend")["reward"] == 450
+        assert not allocator.show("refused")["active"]
+        with pytest.raises(InputError, match="'gone' was released"):
+            allocator.answer({"id": "gone"})
+        allocator.release("weekend")
+    migrated().close()
+    assert booked() == dict.fromkeys(nights[3:], "1")
+    assert Path(f"old/journal.format{format}.jsonl").read_bytes() == original
+    assert len(list(Path("old").glob("*.jsonl"))) == 2
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("folder", ["old", "elsewhere"])
+def test_a_rental_whose_length_was_cut_off_holds_what_is_known_and_is_named(format, folder, caplog):
+    kept(f"episode_journals/rentals_format_{format}")
+    import_as_advised()
+    Path(folder).mkdir(exist_ok=True)
+    with migrated(JOURNAL.rename(Path(folder, "journal.jsonl"))) as allocator:
+        long, night = allocator.show("long"), allocator.show("night")
+        assert not allocator.show("gone")["active"]
+    assert (night["start"], night["end"]) == ("2025-01-08T22:00:00", "2025-01-09T06:00:00")
+    assert long["end"] == ("2025-01-10T20:00:00" if format == 3 else "2025-01-09T08:00:00")
+    assert ("lacks the full length of 1 booking ('long')" in caplog.text) == (format < 3)
+
+
+@pytest.mark.parametrize(
+    ("fixture", "export", "nights"),
+    [
+        ("format_1/live", "made_up.csv", ["01-20", "01-21", "01-22"]),
+        ("format_2/bookings", "old.csv", ["05-19", "05-20"]),
+    ],
+)
+def test_the_first_stored_journals_of_stays_move_too(fixture, export, nights):
+    kept(fixture)
+    year = 2025 if "1" in fixture else 2024
+    Path(export).write_text(f"booked,arrival,nights,paid\n{year}-01-02,{year}-01-07,2,100\n")
+    import_as_advised()
+    migrated().close()
+    assert booked() == {("stock", night): "1" for night in nights}
+
+
+def test_an_old_id_is_the_exports_row_only_if_that_starts_on_the_same_day(caplog):
+    kept("episode_journals/stays_format_3")
+    rows = ["weekend,2025-01-20,2025-02-02,3,450,suite,web", "7,2025-01-09,2025-03-03,1,9,twin,web"]
+    Path("export.csv").write_text(
+        "\n".join(["ref,booked,arrival,nights,revenue,room,channel", *rows])
+    )
+    import_as_advised("--id", "ref")
+    migrated().close()
+    nights = booked()
+    assert [nights["suite", "02-02"], nights["twin", "02-11"], nights["twin", "03-03"]] == ["1"] * 3
+    assert "'7 (line 4)'" in caplog.text
+
+
+def test_a_booking_that_may_be_a_row_of_a_log_without_ids_is_named(caplog):
+    kept("episode_journals/stays_format_3")
+    export = Path("old/export.csv").read_text() + "2025-01-20,2025-02-02,3,450,suite,web\n"
+    Path("export.csv").write_text(export)
+    import_as_advised()
+    migrated().close()
+    assert "1 booking ('weekend') on the same dates as a row of the log" in caplog.text
+
+
+def test_a_damaged_old_journal_is_left_as_it_was():
+    kept("episode_journals/stays_format_1")
+    import_as_advised()
+    JOURNAL.write_text(damaged := JOURNAL.read_text().replace('"release": "gone"', '"release": 1'))
+    with pytest.raises(InputError, match=r"journal\.jsonl:6: the journal is damaged"):
+        migrated()
+    assert JOURNAL.read_text() == damaged
+
+
+def test_a_journal_of_other_episodes_is_not_taken_for_bookings():
+    kept("episode_journals/stays_format_3")
+    import_as_advised()
+    with Allocator(spec(policies="greedy"), journal="seats") as allocator:
+        allocator.decide(0, "0")
+    shutil.copy(ROOT / "tests/fixtures/episode_journals/sales_format_3/journal.jsonl", "sales")
+    for journal in ("seats", "sales"):
+        with pytest.raises(InputError, match="is for episodes whose requests have no dates"):
+            migrated(journal)
+
+
+def test_the_advice_has_edited_capacities_and_a_period_that_a_calendar_allows():
+    Path("export.csv").write_text("from,weeks\n2025-01-06,1\n")
+    flags = "--time from --duration weeks --episode 28d --period week --capacity 2 --lag 2"
+    rabbi("import", "export.csv", "--out", "old", *flags.split())
+    path = Path("old/spec.yaml")
+    path.write_text(path.read_text().replace("{stock: 2}", "{stock: 5}"))
+    assert "--lag 56d" in import_as_advised()
+    line = {"time": "2025-01-12", "end": "2025-01-13", "option": None}
+    assert migrated(False).answer(line)["stock"] == {"stock": 4}
+
+
+@pytest.mark.parametrize("kind", ["stays", "rentals"])
+def test_a_stored_spec_of_bookings_in_episodes_still_runs_and_replays(kind):
+    path = kept(f"episode_journals/{kind}_format_1") / "spec.yaml"
+    (episode,) = run(path).episodes.query("policy == 'greedy'").itertuples()
+    assert episode.served == 1
+    assert replay(path, "greedy", episode.episode).option.tolist() == ["accept"]
+
+
+def test_live_use_says_that_an_earlier_releases_import_lacks_the_rows_left_out(caplog):
+    Allocator(kept("format_3/live") / "spec.yaml", "greedy").close()
+    assert "until you import the export again" in caplog.text
+
+
+def test_a_journal_of_sales_goes_on_with_the_logs_rows_counted():
+    path = kept("episode_journals/sales_format_3") / "spec.yaml"
+    for left in (1, 0):
+        with Allocator(path, "greedy") as allocator:
+            assert allocator.answer({"id": "b"})["reward"] == 9
+            assert allocator.decide(sold="2025-01-07 12:00", price=4).stock == {"stock": left}
+
+
+def test_a_calendars_journal_keeps_its_changes_by_line_number_and_loses_its_wrong_clock():
+    path = kept("calendar_journals/no_ids_format_3") / "spec.yaml"
+    for _ in range(2):
+        with Allocator(path, "greedy") as allocator:
+            for arrival, rooms in (("06-01", 1), ("07-03", 0), ("09-01", 0)):
+                line = {"booked": "2025-03-04", "arrival": f"2025-{arrival}", "nights": 1}
+                answer = allocator.decide(**line, revenue=9, option=None)
+                assert (answer.period, answer.stock) == (8, {"stock": rooms})
+            with pytest.raises(InputError, match="a line number isn't one"):
+                allocator.release(3)
+
+
+def test_a_calendars_journal_of_format_4_opens():
+    path = kept("calendar_journals/format_4") / "spec.yaml"
+    with Allocator(path, "lookahead") as allocator:
+        active = {id: allocator.show(id)["active"] for id in ("A", "free", "N", "over", "gone")}
+        assert allocator.answer({"id": "N"})["bid_price"] == 0
+    assert active == {"A": True, "free": True, "N": True, "over": True, "gone": False}
+
+
+def test_a_journal_of_sales_of_format_4_opens():
+    folder = kept("episode_journals/sales_format_4")
+    last = json.loads((folder / "journal.jsonl").read_text().splitlines()[-1])["answer"]
+    assert last["stock"] == {"stock": -1}
+    with Allocator(folder / "spec.yaml", "greedy") as allocator:
+        assert allocator.release("over")["stock"] == {"stock": 0}
