@@ -265,3 +265,13 @@ def test_an_amendment_of_a_row_that_is_dated_too_late_outlasts_a_change_of_capac
         allocator.amend("A", time=text(25), start=text(95), end=text(96))
     with opened(log, 31) as allocator:
         assert allocator.show("A")["start"] == text(95)[:10]
+
+
+def test_a_booking_is_back_when_an_export_is_as_it_was_before_its_cancellation():
+    log = {"A": stay(5, 6, time=0)}
+    with opened(log) as allocator:
+        allocator.release("A")
+    opened({"A": log["A"]._replace(cancelled=0)}).close()
+    for _ in range(2):
+        with opened(log) as allocator:
+            assert free_on(allocator, 5) == [0]

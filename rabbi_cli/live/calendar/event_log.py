@@ -114,9 +114,9 @@ class EventLog:
         return book
 
     def _add_exported(self, entries: list[Exported]) -> None:
-        if not self.has_newer:
-            self._first_newer += len(entries)
+        """Every event before these is older, even if its export has come back unchanged."""
         self._entries += entries
+        self._first_newer = len(self._entries)
         self.next_line += 1
 
     def _check(self, event: Event) -> None:
