@@ -10,9 +10,8 @@ import numpy as np
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.readers.lengths import seconds
-from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, YEAR
+from rabbi_cli.support.times import A_MONDAY, DAY, EPOCH, WEEK, YEAR
 
-_EPOCH = datetime(1970, 1, 1)
 _SECONDS_IN = {"D": DAY, "m": 60, "s": 1}
 
 
@@ -77,7 +76,7 @@ class EpisodeCalendar:
 
 
 def time_of(label: str) -> int:
-    return int((datetime.fromisoformat(label).replace(tzinfo=None) - _EPOCH).total_seconds())
+    return int((datetime.fromisoformat(label).replace(tzinfo=None) - EPOCH).total_seconds())
 
 
 def _time_label(time: int, step: int) -> str:

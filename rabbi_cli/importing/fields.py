@@ -9,7 +9,7 @@ from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.bookings import BookingRows
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.sheet import Column, plain_name
-from rabbi_cli.support.times import DAY, Times
+from rabbi_cli.support.times import DAY, LAST_CLOCK, YEAR_10000, Times
 from rabbi_cli.support.tolerances import ROUNDING
 
 ENDS_EARLY = "end before they start"
@@ -17,8 +17,6 @@ NO_REWARD = "have no reward"
 EARNS_NOTHING = "have a reward ≤ 0"
 #: The shortest duration, in seconds. Times are written to the millisecond.
 _MIN_DURATION = 1e-3
-#: The start of the year 10000, in seconds since 1970. Later dates can't be written.
-_YEAR_10000 = 253_402_300_800
 
 
 class Fields:
@@ -62,7 +60,7 @@ class Fields:
             faults["have a quantity ≤ 0"] = self.quantity <= 0
         faults["have an unreadable cancellation date"] = self.unreadable_cancellation
         if not flags.episode:
-            faults["end after the year 9999"] = self.start.clock + self.seconds_held >= _YEAR_10000
+            faults["end after the year 9999"] = self.start.clock + self.seconds_held >= YEAR_10000
         #: Every reason for leaving a row out, with all the rows that it applies to.
         self.faults = faults
         self.usable: Bools = np.ones(len(sheet), bool)
@@ -76,9 +74,10 @@ class Fields:
         """Return every row as a booking, usable or not, in the file's order."""
         count = len(self.sheet)
         start = _to_milliseconds(self.start)
+        # A row that ends before it starts has no known end.
         held = np.where(self.seconds_held < 0, np.nan, self.seconds_held)
         held = np.where(held > 0, np.maximum(held, _MIN_DURATION), held)
-        end = np.minimum(start.clock + held.round(3), _YEAR_10000 - _MIN_DURATION)
+        end = np.minimum(start.clock + held.round(3), LAST_CLOCK)
         return BookingRows(
             lines=self.sheet.lines,
             id=self.id or Column.blank(count),

@@ -17,7 +17,7 @@ from rabbi_cli.live.episodes.back_end import EpisodeBackEnd
 from rabbi_cli.live.episodes.support import check_supported
 from rabbi_cli.live.journal import Journal, JournalChoice, damage_located, journal_path
 from rabbi_cli.live.migrations import check_import_settings, warn_of_old_import
-from rabbi_cli.runner.selection import Selection, pick_cell, pick_setting, tuned_policy
+from rabbi_cli.runner.selection import Selection, pick_policy, pick_setting, tuned_policy
 from rabbi_cli.support.errors import EpisodeError, InputError, RunError
 
 
@@ -104,15 +104,15 @@ class Allocator:
         instance: str | None = None,
         scale: int | None = None,
     ) -> None:
-        spec, selection = load_for_one_policy(spec), Selection(instance, scale, traces)
-        variant, setting, _ = pick_setting(spec, selection)
+        spec = load_for_one_policy(spec)
+        variant, setting, trace_count = pick_setting(spec, Selection(instance, scale, traces))
         path = journal_path(spec, variant, journal)
         check_supported(spec, variant, setting.problem, path)
         warn_of_old_import(spec)
         continues = path is not None and path.exists()
         check_import_settings(spec, continues_episodes=continues and not variant.is_calendar)
 
-        cell = pick_cell(spec, policy, selection)
+        cell = pick_policy(spec, policy, variant, setting, trace_count)
         self._label, self._policy = cell.entry.label, tuned_policy(spec, cell)
         kind = CalendarBackEnd if variant.is_calendar else EpisodeBackEnd
         self._back_end: BackEnd[Any] = kind(spec, cell, self._policy)
@@ -186,10 +186,10 @@ class Allocator:
             with damage_located(contents.path, record["line"]):
                 self._remember(record)
                 self._back_end.restore(record)
-        note = self._back_end.start(path)
+        start_up_change = self._back_end.start(path)
         self._journal.begin(contents)
-        if note is not None:
-            self._commit(note)
+        if start_up_change is not None:
+            self._commit(start_up_change)
 
     def _answer(self, command: Command[Any]) -> Json:
         with self._policy_running():

@@ -33,6 +33,7 @@ class Kind(StrEnum):
 
 _KINDS = tuple(Kind)
 CONTROLS = ("option", "commit", "release", "amend", "observe", "show")
+MISSING_REWARD = "the request has no reward; give one, or record it with `option`"
 
 
 class Recorded(NamedTuple):
@@ -67,6 +68,8 @@ def read_controls(line: Line, columns: Collection[object]) -> Command[Any]:
     commit = controls.get("commit", True)
     if not isinstance(commit, bool):
         raise InputError("commit: expected true or false")
+    if kind is Kind.SHOW:
+        refuse_other_keys(line, ("show", "commit"), kind)
     recorded = Recorded(controls["option"]) if "option" in controls else None
     return Command(kind, id, commit, recorded)
 
@@ -90,6 +93,14 @@ def refuse_other_keys(line: Line, allowed: Collection[str], kind: Kind) -> None:
         if key not in allowed:
             what = "a request" if kind is Kind.REQUEST else f"a line with `{kind}`"
             raise InputError(f"{what} can't have the key {key!r}")
+
+
+def contradiction(key: str, value: Any) -> InputError:
+    """Return the error for one of `rabbi`'s keys that disagrees with the rest of its line."""
+    return InputError(
+        f"{key}: {value!r} contradicts the export's columns in this line; leave the key out, or "
+        "make them agree"
+    )
 
 
 def is_given(value: Any) -> bool:

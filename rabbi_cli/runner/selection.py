@@ -45,7 +45,13 @@ def pick_setting(spec: Spec, selection: Selection) -> tuple[Variant, Setting, fl
 
 
 def pick_cell(spec: Spec, policy: str | None, selection: Selection) -> Cell:
-    variant, setting, traces = pick_setting(spec, selection)
+    return pick_policy(spec, policy, *pick_setting(spec, selection))
+
+
+def pick_policy(
+    spec: Spec, policy: str | None, variant: Variant, setting: Setting, traces: float
+) -> Cell:
+    """The cell of a policy, in a setting that `pick_setting` returned."""
     label = _choose_name(
         spec, "policy", policy and label_for(policy, variant.entries), variant.entries
     )

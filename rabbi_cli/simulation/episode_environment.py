@@ -63,6 +63,7 @@ class EpisodeEnvironment(Environment):
         return self._record
 
     def _advance(self, batch_index: Ints, period: Ints) -> None:
+        """Move the stock on to the requests' periods. Live use adds to this step."""
         self.inventory.advance(batch_index, period)
 
     def _start(self) -> None:

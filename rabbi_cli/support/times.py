@@ -1,5 +1,6 @@
 """Local times, the instants that they represent, and their text form."""
 
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,11 @@ DAY = 86_400
 WEEK, A_MONDAY = 7 * DAY, 4 * DAY
 #: A year of whole weeks, so that shifting by a year keeps the day of the week.
 YEAR = 364 * DAY
+#: The time from which seconds are counted.
+EPOCH = datetime(1970, 1, 1)
+#: The start of the year 10000, in seconds since 1970, and the last time that can be written.
+YEAR_10000 = 253_402_300_800
+LAST_CLOCK = YEAR_10000 - 0.001
 
 _Floats = NDArray[np.floating[Any]]
 

@@ -76,7 +76,7 @@ def _book(
     spec: Spec, variant: Variant, journal: JournalChoice, as_of: str | None
 ) -> tuple[Book, float]:
     """Return the bookings, and the time from which to price."""
-    export, flags = Export(spec, variant), variant.experiment.import_flags
+    export = Export(spec, variant)
     events, path = EventLog(export), journal_path(spec, variant, journal)
     # The default journal doesn't exist before the first `rabbi decide`.
     if path is not None and (journal is not None or path.exists()):
@@ -88,7 +88,7 @@ def _book(
         check_pools(export, events, book, path)
         return book, events.clock().now
     try:
-        time = BookingLines(variant.settings[1].bookings, flags).time_of(as_of)
+        time = BookingLines(variant.settings[1].bookings, export.flags).time_of(as_of)
     except InputError as error:
         raise InputError(f"--as-of: {str(error).removeprefix('time: ')}") from None
     return events.book_as_of(time), time

@@ -62,8 +62,10 @@ class EventLog:
 
     def request(self, key: str) -> Booking | None:
         """Return a booking as it was first answered, if it was requested live."""
-        event, _ = self.first.get(key, (None, 0))
-        return event.after if event is not None and event.kind is Kind.REQUEST else None
+        if key not in self.first:
+            return None
+        event, _ = self.first[key]
+        return event.after if event.kind is Kind.REQUEST else None
 
     def bookings(self) -> list[Booking]:
         """Return every version of a booking that the journal has."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,12 @@ _HASH_DIGITS = 12
 _LONG_BOOKING = 4 * WEEK
 
 
+class _Row(NamedTuple):
+    id: str  #: may be empty
+    line: int
+    booking: Booking
+
+
 class Export:
     """The log's rows and those that the import left out. Each holds the pool that it asked for.
 
@@ -46,10 +53,10 @@ class Export:
         if left_out is not None:
             rows += self._left_out_rows(left_out)
         #: The time of the latest request or cancellation, and that of the latest request.
-        self.latest = float(event_times(self.calendar, (row[2] for row in rows))[-1])
-        self.latest_request = max(booking.time for _, _, booking in rows)
+        self.latest = float(event_times(self.calendar, (row.booking for row in rows))[-1])
+        self.latest_request = max(row.booking.time for row in rows)
         self.bookings = self._by_key(rows)
-        if left_out is not None and flags is not None:
+        if left_out is not None and flags is not None and any(left_out.unreadable.texts):
             refuse_unreadable(left_out, self._may_be_active(left_out), flags.log)
 
         stock = [log.problem.resources, log.problem.capacity.tolist(), log.calendar.upgrades]
@@ -57,7 +64,7 @@ class Export:
         #: Changes whenever the bookings or the pools that they are placed in may have changed.
         self.fingerprint = content_hash([self.log_hash, others, stock])[:_HASH_DIGITS]
 
-    def _by_key(self, rows: list[tuple[str, int, Booking]]) -> dict[str, Booking]:
+    def _by_key(self, rows: list[_Row]) -> dict[str, Booking]:
         """Index the bookings. If several have the same id, it names the first that is active."""
         bookings: dict[str, Booking] = {}
         for position, (id, line, booking) in enumerate(rows):
@@ -77,13 +84,14 @@ class Export:
         in_future = self.latest < booking.cancelled < math.inf
         return booking._replace(cancelled=math.inf) if in_future else booking
 
-    def _left_out_rows(self, left_out: LeftOutRows) -> Iterator[tuple[str, int, Booking]]:
+    def _left_out_rows(self, left_out: LeftOutRows) -> Iterator[_Row]:
         """Yield the rows that hold stock, and those that show that a booking holds none."""
         rows, calendar, pools = left_out.rows, self.calendar, PoolNames(self.problem.resources)
         start, end = calendar.interval(rows.start, rows.end)
-        holds = left_out.unreadable.is_blank() & (rows.end.since(rows.start) > 0)
-        holds &= rows.quantity > 0
-        end = np.where(rows.end.since(rows.start) == 0, start, end)
+        length = rows.end.since(rows.start)
+        holds = left_out.unreadable.is_blank() & (length > 0) & (rows.quantity > 0)
+        # `interval` gives a stay at least one night, but one without any length has none.
+        end = np.where(length == 0, start, end)
         time = calendar.periods(rows.time)
         time = np.where(np.isnan(time), np.fmin(start, self._log.bookings.time[-1]), time)
         cancelled = _cancellations(self._log, time, calendar.periods(rows.cancelled))
@@ -104,7 +112,7 @@ class Export:
                 cancelled=float(cancelled[row]),
                 utc_offset=offsets[row],
             )
-            yield rows.id[row], int(rows.lines[row]), booking
+            yield _Row(rows.id[row], int(rows.lines[row]), booking)
 
     def _may_be_active(self, left_out: LeftOutRows) -> Bools:
         """Return which rows may hold stock from now on, as far as their readable values show."""
@@ -122,17 +130,25 @@ class Export:
         return ~(is_over | is_cancelled | is_empty)
 
 
-def _log_rows(log: BookingLog) -> Iterator[tuple[str, int, Booking]]:
-    """Yield each row's id, line number and booking."""
+def _log_rows(log: BookingLog) -> Iterator[_Row]:
     rows = log.bookings
     types = [log.types[type] for type in rows.type.tolist()]
     pools = [type.pool for type in types]
     cancelled = _cancellations(log, rows.time, log.calendar.periods(log.rows.cancelled))
-    figures = (column.tolist() for column in (rows.time, rows.start, rows.end, rows.quantity))
-    categories = [type.category for type in types]
-    rest = pools, cancelled.tolist(), _start_offsets(log, log.rows)
-    bookings = map(Booking, *figures, rows.reward.tolist(), pools, categories, *rest)
-    return zip(log.rows.texts("id"), log.rows.lines.tolist(), bookings, strict=True)
+    columns = {
+        "time": rows.time.tolist(),
+        "start": rows.start.tolist(),
+        "end": rows.end.tolist(),
+        "quantity": rows.quantity.tolist(),
+        "reward": rows.reward.tolist(),
+        "pool": pools,
+        "category": [type.category for type in types],
+        "held": pools,
+        "cancelled": cancelled.tolist(),
+        "utc_offset": _start_offsets(log, log.rows),
+    }
+    bookings = map(Booking, *(columns[name] for name in Booking._fields))
+    return map(_Row, log.rows.texts("id"), log.rows.lines.tolist(), bookings)
 
 
 def _start_offsets(log: BookingLog, rows: BookingRows) -> list[float]:

@@ -12,10 +12,12 @@ from rabbi_cli.live.calendar.booking import nights
 from rabbi_cli.live.calendar.events import booking_key
 from rabbi_cli.live.commands import (
     CONTROLS,
+    MISSING_REWARD,
     Command,
     Id,
     Kind,
     Line,
+    contradiction,
     is_given,
     only_names_a_request,
     read_controls,
@@ -84,10 +86,7 @@ class BookingLines:
         command = read_controls(line, columns)
         if command.kind is Kind.OBSERVE:
             raise InputError("observe: a request on a calendar has no outcome to report")
-        if command.kind is Kind.SHOW:
-            refuse_other_keys(line, ("show", "commit"), command.kind)
-            return command
-        if only_names_a_request(line):
+        if command.kind is Kind.SHOW or only_names_a_request(line):
             return command
         if command.kind is Kind.RELEASE:
             refuse_other_keys(line, ("release", "commit", "id", "time"), command.kind)
@@ -111,11 +110,13 @@ class BookingLines:
     def _with_defaults(self, fields: BookingFields, command: Command[Any]) -> BookingFields:
         """Fill in what a new request may leave out."""
         if fields.reward is None and self._has_rewards and command.recorded is None:
-            raise InputError("the request has no reward; give one, or record it with `option`")
+            raise InputError(MISSING_REWARD)
+        if fields.resource is None and (cause := unknown_pool("", self._pools)):
+            raise InputError(cause)
         defaults = BookingFields(
             quantity=1.0,
             reward=0.0 if self._has_rewards else 1.0,
-            resource=fields.resource or self._pool("") or self._pools[0],
+            resource=self._pools[0],
             type="",
         )
         return replace(fields, **(defaults.given() | fields.given()))
@@ -152,6 +153,20 @@ class BookingLines:
     def _export_row(self, line: Line, columns: list[str]) -> BookingFields:
         """Read the export's columns. `rabbi`'s own keys add what the import has no column for."""
         others = {key: line[key] for key in line if key not in (*columns, *CONTROLS)}
+        self._check_other_keys(others)
+        row, own = self._columns(line), self._own_keys(others)
+        if not own.given():
+            return row
+        row = self._with_own_interval(row, own)
+        joined = replace(row, **own.given())
+        with_own_keys = self._comparable(joined).given()
+        for key, value in self._comparable(row).given().items():
+            if with_own_keys[key] != value:
+                raise contradiction(key, line[key])
+        return joined
+
+    def _check_other_keys(self, others: Line) -> None:
+        """Check the keys of a row that are neither columns that the import uses nor controls."""
         for key, value in others.items():
             if key in _EPISODE_KEYS and is_given(value):
                 raise InputError(f"{key}: this key has no meaning on a calendar; leave it out")
@@ -160,23 +175,16 @@ class BookingLines:
                 warn(f"the key {key!r} is ignored: {_IDLE_KEYS[key]}.")
             if key not in _FIELDS:
                 refuse_near_miss(key, value)
-        row, own = self._columns(line), self._own_keys(others)
-        if not own.given():
-            return row
+
+    def _with_own_interval(self, row: BookingFields, own: BookingFields) -> BookingFields:
+        """Use the line's own start or end, where the row has only a default for it."""
         assert self._flags is not None and row.start is not None and row.end is not None
         if own.start is not None and not self._flags.start:
             end = row.end if self._flags.end else row.end + own.start - row.start
             row = replace(row, start=own.start, end=end)
         if own.end is not None and not (self._flags.end or self._flags.duration):
             row = replace(row, end=own.end)
-        joined = replace(row, **own.given())
-        for name, value in self._comparable(row).given().items():
-            if getattr(self._comparable(joined), name) != value:
-                raise InputError(
-                    f"{name}: {line[name]!r} contradicts the export's columns in this line; "
-                    "leave the key out, or make them agree"
-                )
-        return joined
+        return row
 
     def _comparable(self, fields: BookingFields) -> BookingFields:
         if not self._calendar.nightly or fields.start is None or fields.end is None:

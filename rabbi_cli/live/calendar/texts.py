@@ -9,11 +9,7 @@ from rabbi_cli.live.commands import Json
 from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.clocks import zone_named
 from rabbi_cli.support.formatting import format_logged_number
-from rabbi_cli.support.times import DAY
-
-_EPOCH = datetime(1970, 1, 1)
-#: The last millisecond of the year 9999, in seconds since 1970. Later times can't be written.
-_LAST_CLOCK = (datetime.max - _EPOCH).total_seconds() - 0.001
+from rabbi_cli.support.times import DAY, EPOCH, LAST_CLOCK
 
 
 class BookingTexts:
@@ -70,7 +66,7 @@ class BookingTexts:
         """Return the UTC offset of a time that has none: the zone's, or else the log's latest."""
         if self._zone is None:
             return self._latest_offset
-        offset = self._zone.utcoffset(_EPOCH + timedelta(seconds=clock))
+        offset = self._zone.utcoffset(EPOCH + timedelta(seconds=clock))
         assert offset is not None
         return offset.total_seconds()
 
@@ -101,8 +97,8 @@ class BookingTexts:
 
 def _text(clock: float, offset: float) -> str:
     """Write a time in ISO 8601, to the millisecond. Midnight without an offset is only a date."""
-    milliseconds = round(1000 * min(clock, _LAST_CLOCK))
-    time = _EPOCH + timedelta(milliseconds=milliseconds)
+    milliseconds = round(1000 * min(clock, LAST_CLOCK))
+    time = EPOCH + timedelta(milliseconds=milliseconds)
     if not math.isnan(offset):
         time = time.replace(tzinfo=timezone(timedelta(seconds=offset)))
     elif milliseconds % (1000 * DAY) == 0:
@@ -113,5 +109,5 @@ def _text(clock: float, offset: float) -> str:
 def _clock_and_offset(text: str) -> tuple[float, float]:
     time = datetime.fromisoformat(text)
     offset = time.utcoffset()
-    clock = (time.replace(tzinfo=None) - _EPOCH).total_seconds()
+    clock = (time.replace(tzinfo=None) - EPOCH).total_seconds()
     return clock, math.nan if offset is None else offset.total_seconds()

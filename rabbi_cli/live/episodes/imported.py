@@ -10,7 +10,7 @@ from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.request_types import RequestType, bin_centre, reward_bins
 from rabbi_cli.importing.row import RowReader
-from rabbi_cli.live.commands import CONTROLS, Line
+from rabbi_cli.live.commands import CONTROLS, MISSING_REWARD, Line
 from rabbi_cli.live.episodes.request import EpisodeRequest
 from rabbi_cli.live.left_out import left_out_of, refuse_unreadable
 from rabbi_cli.model.arrays import Floats
@@ -71,7 +71,7 @@ class ImportedLog:
         reward = centre = None
         if flags.reward:
             if math.isnan(fields.reward[0]) and not is_recorded:
-                raise InputError("the request has no reward; give one, or record it with `option`")
+                raise InputError(MISSING_REWARD)
             reward = float(np.nan_to_num(fields.reward[0]))
         if reward is not None and reward > 0:
             centre = bin_centre(reward_bins(fields.reward, flags.reward_step)[0], flags.reward_step)

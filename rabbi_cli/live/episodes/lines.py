@@ -12,6 +12,7 @@ from rabbi_cli.live.commands import (
     Command,
     Kind,
     Line,
+    contradiction,
     is_given,
     only_names_a_request,
     read_controls,
@@ -61,7 +62,6 @@ class EpisodeLines:
                 "amend: only a calendar supports this; release the request, and send a new one"
             )
         if command.kind is Kind.SHOW:
-            refuse_other_keys(line, ("show", "commit"), command.kind)
             return command
         if command.kind is not Kind.REQUEST:
             return replace(command, details=self._follow_up(line, command))
@@ -145,10 +145,7 @@ class EpisodeLines:
             "resource": lambda: pool_key(text) == pool_key(pool),
         }
         if key in agrees and not agrees[key]():
-            raise InputError(
-                f"{key}: {value!r} contradicts the export's columns in this line; leave the key "
-                "out, or make them agree"
-            )
+            raise contradiction(key, value)
 
     def _check_reward(self, request: EpisodeRequest) -> None:
         problem, type = self._problem, self._problem.type_index.get(request.type)
