@@ -82,6 +82,17 @@ def random_bookings(seed, count, days, steps=1, pools=("",), largest=1):
     return sorted(bookings, key=lambda booking: booking.time)
 
 
+def played_from(first, bookings):
+    """The bookings of a backtest. One that spans its beginning is cut, and so is its reward."""
+    return [
+        b._replace(start=first, reward=b.reward * (b.end - first) / (b.end - b.start))
+        if b.start < first
+        else b
+        for b in bookings
+        if b.end > first
+    ]
+
+
 def held_at(time, pool, placed):
     return sum(b.quantity for b, own in placed if own == pool and b.start <= time < b.end)
 

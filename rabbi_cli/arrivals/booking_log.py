@@ -15,6 +15,7 @@ from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.calendar import Calendar, monday_before
 from rabbi_cli.model.calendar_problem import BookingType
 from rabbi_cli.model.loads import load
+from rabbi_cli.model.local_time import LocalTime
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
@@ -29,6 +30,10 @@ if TYPE_CHECKING:
 REPORTED = 0
 #: A backtest that exceeds these limits probably includes a stray date.
 _MAX_WEEKS, _MAX_OVERBOOKED_PERIODS = 10_000, 5_000_000
+#: A date that lies this long before or after those that it should be near is a stray one.
+STRAY_GAP = 4 * WEEK
+#: Warn if a larger share of the backtested requests start after the log's last request was made.
+_MAX_UNFINISHED_SHARE = 0.01
 
 
 class StartRange(NamedTuple):
@@ -45,10 +50,12 @@ class BookingLog(EpisodeSource):
     start_clock: Floats  #: each booking's start in the log's local time, which sets its week
     lag: int  #: in seconds
     reported: StartRange
+    #: Where the history begins: the first start, apart from a few that lie long before the rest.
     first_start: float
     rows: "BookingRows" = field(compare=False)
     types: tuple[BookingType, ...] = field(compare=False)
     too_short: bool = field(compare=False)
+    has_until: bool = field(compare=False)
 
     @property
     def calendar(self) -> Calendar:
@@ -66,9 +73,55 @@ class BookingLog(EpisodeSource):
             return self.reported
         return StartRange(self.first_start - episode * self.lag, self.reported.first)
 
-    def backtested(self, episode: int) -> Bools:
+    @cached_property
+    def local_time(self) -> LocalTime:
+        return LocalTime.of(self.calendar, [self.rows.time, self.rows.start])
+
+    @property
+    def first_with_trace(self) -> float:
+        """The first start time that has a trace."""
+        return self.first_start + self.lag
+
+    @property
+    def complete_until(self) -> float:
+        """The day after the last request. Bookings that start from then on may be missing."""
+        made = self.rows.time.clock
+        # A request that is dated long after its booking ended has a mistyped date.
+        is_plausible = made < self.rows.end.clock + STRAY_GAP
+        last_request = float(made[is_plausible].max(initial=made[0]))
+        return last_request - last_request % DAY + DAY
+
+    def starting(self, episode: int) -> Bools:
+        """Return which bookings start during an episode."""
         first, stop = self.starts(episode)
         return (self.start_clock >= first) & (self.start_clock < stop)
+
+    def backtested(self, episode: int) -> Bools:
+        """Return which bookings are played: those that start in the episode, or run into it."""
+        first = self.starts(episode).first
+        runs_into = (self.start_clock < first) & (self.bookings.end > self._period_at(first))
+        return self.starting(episode) | runs_into
+
+    def played(self, episode: int) -> Bookings:
+        """Return the backtested bookings as they are requested.
+
+        One that spans the episode's beginning is played from there on, for that share of its
+        reward. One that is used for tuning is also cut off where the reported bookings begin.
+        """
+        backtested, (first, stop) = self.backtested(episode), self.starts(episode)
+        whole = self.bookings.take(backtested)
+        is_early = self.start_clock[backtested] < first
+        start = np.where(is_early, np.maximum(whole.start, self._period_at(first)), whole.start)
+        end = whole.end
+        if episode != REPORTED:
+            cut_off = self._period_at(stop)
+            end = np.where(start < cut_off, np.minimum(end, cut_off), end)
+        share = (end - start) / (whole.end - whole.start)
+        return whole._replace(start=start, end=end, reward=whole.reward * share)
+
+    def _period_at(self, clock: float) -> float:
+        period = float(self.local_time.periods(np.array(clock)))
+        return math.floor(period) if self.calendar.nightly else period
 
     def mondays(self, episode: int) -> Floats:
         """Return the start of each of the episode's weeks, including any that are overbooked."""
@@ -76,17 +129,17 @@ class BookingLog(EpisodeSource):
         return np.arange(float(monday_before(np.array(first))), last + 1e-3, WEEK)
 
     def _last_time(self, episode: int) -> float:
-        backtested = self.backtested(episode)
-        last = float(self.start_clock[backtested].max(initial=-math.inf))
+        last = float(self.start_clock[self.starting(episode)].max(initial=-math.inf))
         if self.calendar.overbooking_cost is not None:
-            kept = self.bookings.take(backtested & self.bookings.uncancelled)
+            played = self.played(episode)
+            kept = played.take(played.uncancelled)
             times, held = load(kept.start, kept.end, kept.quantity)
             if len(over := np.flatnonzero(held > self.problem.capacity.min())):
-                last = max(last, float(self.calendar.clock(np.ceil(times[over[-1] + 1]) - 1)))
+                last = max(last, float(self.local_time.clock(np.ceil(times[over[-1] + 1]) - 1)))
         return max(last, self.starts(episode).first)
 
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
-        parts = [self.bookings.take(self.backtested(episode)) for episode in episodes]
+        parts = [self.played(episode) for episode in episodes]
         rows = Bookings.joined(parts)
         starts = offsets([part.size for part in parts])
         return Traces(starts, np.floor(rows.time).astype(np.int64), rows.type, rows.reward)
@@ -110,7 +163,7 @@ class BookingLog(EpisodeSource):
         return -1 if traces == math.inf else -int(traces)
 
     def tuning_episodes(self, first: int) -> range:
-        return range(first, first + self.backtested(first).any())
+        return range(first, first + self.starting(first).any())
 
     def missing_tuning(self, first: int) -> SpecError:
         cause = (
@@ -135,29 +188,55 @@ class BookingLog(EpisodeSource):
 
     def missing_history(self) -> str | None:
         """Explain that some or all of the backtested bookings have no trace, if that is so."""
-        first = self.first_start + self.lag
+        first = self.first_with_trace
         if first > self.start_clock.max():
             return self.too_short_for_lag()
         early = self.reported.first < first - WEEK
         cause = f"bookings that start before {date_text(first)} have no history to forecast from"
         return cause if early else None
 
-    def history_warning(self) -> str | None:
-        if self.too_short or not (cause := self.missing_history()):
+    def missing_requests(self) -> str | None:
+        """Explain that the backtest goes past the complete bookings, unless `until` asks for that.
+
+        A policy that saves stock for the missing requests then looks worse than it is.
+        """
+        starts = self.start_clock[self.starting(REPORTED)]
+        unfinished = np.count_nonzero(starts >= self.complete_until)
+        if self.has_until or unfinished <= _MAX_UNFINISHED_SHARE * len(starts):
             return None
-        return f"{cause}; set a shorter `arrivals.lag`, or use a longer log"
+        return (
+            f"the log's last request was made on {date_text(self.complete_until - DAY)}, so later "
+            "start dates are still missing some of their requests, which favours the greedy policy"
+        )
+
+    def history_warning(self) -> str | None:
+        if self.too_short:
+            return None
+        longer_log = "set a shorter `arrivals.lag`, or use a longer log"
+        if cause := self.missing_history():
+            return f"{cause}; {longer_log}"
+        if not (cause := self.missing_requests()):
+            return None
+        if (self.start_clock[self.starting(REPORTED)] >= self.complete_until).all():
+            return f"{cause}. No earlier start date is backtested; {longer_log}"
+        return f"{cause}; set `arrivals.until` to {date_text(self.complete_until)}"
 
     def check_warmup(self, traces: float, first: int) -> None:
-        if not self.backtested(REPORTED).any():
-            cause = (
-                "no request starts during the backtest, which begins on "
-                f"{date_text(self.reported.first)}; the last start date is "
-                f"{date_text(self.start_clock.max())}. By default, `from` is the first start date "
-                "plus `lag` × the largest finite K. Set an earlier `from`, a shorter `lag` or "
-                "fewer `traces`"
-            )
-            raise SpecError(cause, "from")
+        if not self.starting(REPORTED).any():
+            raise SpecError(self._why_nothing_is_played(), "from")
         self.check_span()
+
+    def _why_nothing_is_played(self) -> str:
+        first, stop = self.reported
+        end = f"the last start date is {date_text(self.start_clock.max())}"
+        later_until = ""
+        if self.has_until and stop <= self.start_clock.max():
+            end, later_until = f"it ends before {date_text(stop)}", "a later `until`, "
+        return (
+            f"no request starts during the backtest, which begins on {date_text(first)}; {end}. By "
+            "default, `from` is the first start date plus `lag` × the largest finite K. Set an "
+            f"earlier `from`, {later_until}a shorter `lag` or fewer `traces`"
+        )
 
     def check_span(self) -> None:
         span = self._last_time(REPORTED) - self.reported.first

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.booking_log import BookingLog, StartRange
+from rabbi_cli.arrivals.booking_log import STRAY_GAP, BookingLog, StartRange
 from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, max_finite_traces
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.calendar import ONLY_POOL, Calendar, monday_before
 from rabbi_cli.model.calendar_problem import BookingType, calendar_problem
 from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.readers.dates import iso_time
+from rabbi_cli.readers.date_text import iso_time
 from rabbi_cli.readers.lengths import checked_seconds
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.fields import Name, SpecPath
@@ -23,6 +24,9 @@ from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, YEAR
 
 if TYPE_CHECKING:
     from rabbi_cli.readers.bookings import BookingRows
+
+#: At most this share of a log's starts are taken for stray ones.
+_MAX_STRAY_SHARE = 0.01
 
 
 class BookingsSpec(SourceSpec):
@@ -34,6 +38,8 @@ class BookingsSpec(SourceSpec):
     path: SpecPath
     lag: Name | None = None
     backtest_from: Name | None = Field(None, alias="from")
+    #: The first start date that isn't backtested.
+    until: Name | None = None
 
     def source(self, problem: Problem, inputs: SourceInputs) -> BookingLog:
         from rabbi_cli.readers.bookings import read_bookings
@@ -50,16 +56,19 @@ class BookingsSpec(SourceSpec):
         types: dict[BookingType, int] = {}
         bookings = _bookings_of(rows, calendar, list(capacity), types)
         lag = self._lag(calendar, rows)
-        first, last = _first_and_last_start(calendar, rows)
+        first = _day_or_time(calendar, _history_start(rows.start.clock))
+        last = float(rows.start.clock.max())
         start = first + lag * max_finite_traces(inputs.traces)
         # A log that is too short for any trace is still run, with the policies that need none.
         too_short = self.backtest_from is None and first + lag > last
         if self.backtest_from is not None:
-            start = max(first, _time(self.backtest_from))
+            start = max(
+                _day_or_time(calendar, rows.start.clock.min()), _time(self.backtest_from, "from")
+            )
         start = first if too_short else start
-        stop = np.inf
+        stop = np.inf if self.until is None else _time(self.until, "until")
         if inputs.episodes is not None:
-            stop = float(monday_before(np.array(start))) + WEEK * inputs.episodes
+            stop = min(stop, float(monday_before(np.array(start))) + WEEK * inputs.episodes)
         return BookingLog(
             problem=calendar_problem(calendar, capacity, list(types)),
             bookings=bookings,
@@ -70,6 +79,7 @@ class BookingsSpec(SourceSpec):
             rows=rows,
             types=tuple(types),
             too_short=too_short,
+            has_until=self.until is not None,
         )
 
     def _lag(self, calendar: Calendar, rows: "BookingRows") -> int:
@@ -175,12 +185,23 @@ def unknown_pool(pool: str, pools: list[str]) -> str | None:
     return f"resource: not listed in `problem.capacity`: {unknown('pool', pool, pools)}"
 
 
-def _first_and_last_start(calendar: Calendar, rows: "BookingRows") -> tuple[float, float]:
-    first = float(rows.start.clock.min())
-    return first - first % DAY * calendar.nightly, float(rows.start.clock.max())
+def _history_start(starts: Floats) -> float:
+    """Return the first start, but skip a few that lie long before the rest.
+
+    A mistyped year, or a tenant who moved in before the export's range, is no trace of demand.
+    """
+    earliest = np.sort(starts)[: int(_MAX_STRAY_SHARE * len(starts)) + 1]
+    after_gaps = earliest[1:][np.diff(earliest) > STRAY_GAP]
+    return float(after_gaps.max(initial=earliest[0]))
 
 
-def _time(text: str) -> float:
-    if np.isnan(clock := iso_time(text).clock[0]):
-        raise SpecError(f"expected a date such as 2024-05-06, found {text!r}", "from")
+def _day_or_time(calendar: Calendar, clock: float) -> float:
+    """On a calendar of nights, return the midnight before a time."""
+    return float(clock - clock % DAY if calendar.nightly else clock)
+
+
+def _time(text: str, key: str) -> float:
+    clock = iso_time(text).clock[0]
+    if np.isnan(clock):
+        raise SpecError(f"expected a date such as 2024-05-06, found {text!r}", key)
     return float(clock)

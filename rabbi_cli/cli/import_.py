@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -15,8 +15,11 @@ if TYPE_CHECKING:
     from rabbi_cli.importing.log import RawLog
 
 
-#: Where an earlier spec was kept, the lines of the summary, and the warnings.
-_Imported = tuple[Path | None, Iterator[str], Iterator[str]]
+class _Imported(NamedTuple):
+    backups: list[Path]
+    summary: Iterator[str]
+    notes: Iterator[str]
+    warnings: Iterator[str]
 
 
 def _flag(metavar: str, help: str) -> Any:
@@ -24,10 +27,12 @@ def _flag(metavar: str, help: str) -> Any:
 
 
 def import_log(
-    log: Annotated[
-        Path,
+    logs: Annotated[
+        list[Path],
         Argument(
-            metavar="LOG", help="The raw export: CSV, JSON, .xlsx or Parquet, optionally zipped."
+            metavar="LOG...",
+            help="The raw export: CSV, JSON, .xlsx or Parquet, optionally zipped. Give several "
+            "files from the oldest to the newest.",
         ),
     ],
     out: Annotated[Path, _flag("DIR", "The folder for spec.yaml and the cleaned log.")],
@@ -107,6 +112,14 @@ def import_log(
             "the first start.",
         ),
     ] = None,
+    until: Annotated[
+        str | None,
+        _flag(
+            "DATE",
+            "Backtest the bookings that start before this date. Default: the day after the log's "
+            "last request.",
+        ),
+    ] = None,
     episode: Annotated[
         str | None,
         _flag(
@@ -123,6 +136,9 @@ def import_log(
     month_first: Annotated[
         bool, Option("--month-first", help="Read 03/04/2016 as 4 March.")
     ] = False,
+    date_format: Annotated[
+        str | None, _flag("FORMAT", "The dates' format, as for strptime, such as %y-%m-%d.")
+    ] = None,
     decimal: Annotated[str | None, _flag("MARK", "The decimal mark: a point or a comma.")] = None,
     timezone: Annotated[
         str | None, _flag("ZONE", "The time zone of dates and periods, such as Europe/Lisbon.")
@@ -136,31 +152,39 @@ def import_log(
     with exit_status():
         from rabbi_cli.importing.log import read_raw_log
 
-        raw = read_raw_log(log, _checked_flags(arguments))
-        backup, summary, warnings = (_episodes if raw.flags.episode else _calendar)(raw, log, out)
-        print("\n".join(summary), flush=True)
-        for warning in warnings:
+        raw = read_raw_log(logs, _checked_flags(arguments))
+        imported = (_episodes if raw.flags.episode else _calendar)(raw, out)
+        print("\n".join(imported.summary), flush=True)
+        for note in imported.notes:
+            say(f"note: {note}")
+        for warning in imported.warnings:
             say(f"warning: {warning}")
-        if backup:
-            say(f"The previous spec was saved as {backup}.")
+        for backup in imported.backups:
+            what = "spec" if backup.suffix == ".yaml" else "log, which has edits,"
+            say(f"The previous {what} was saved as {backup}.")
         say(f"Next: rabbi run {command_line(out / 'spec.yaml')}")
 
 
-def _calendar(raw: "RawLog", source: Path, out: Path) -> _Imported:
+def _calendar(raw: "RawLog", out: Path) -> _Imported:
     from rabbi_cli.importing import booking_audit, bookings
 
     log = bookings.CalendarImport.of(raw)
-    backup = bookings.write_calendar(log, source, out)
-    return backup, booking_audit.summary(log), booking_audit.warnings(log)
+    return _Imported(
+        bookings.write_calendar(log, out),
+        booking_audit.summary(log),
+        booking_audit.notes(log),
+        booking_audit.warnings(log),
+    )
 
 
-def _episodes(raw: "RawLog", source: Path, out: Path) -> _Imported:
+def _episodes(raw: "RawLog", out: Path) -> _Imported:
     from rabbi_cli.importing import episode_audit, episodes
 
     log = episodes.EpisodeImport.of(raw)
-    return (
-        episodes.write_episodes(log, source, out),
+    return _Imported(
+        episodes.write_episodes(log, out),
         episode_audit.summary(log),
+        episode_audit.notes(log),
         episode_audit.warnings(log),
     )
 
@@ -179,10 +203,10 @@ def _checked_flags(arguments: dict[str, Any]) -> "ImportFlags":
     given["names"] = (
         [name.strip() for name in arguments["names"].split(",")] if arguments["names"] else []
     )
+    files = [path.name for path in arguments["logs"]]
+    given["log"] = files if len(files) > 1 else files[0]
     try:
-        flags = ImportFlags.model_validate(
-            given | {"log": arguments["log"].name, "day_first": order}
-        )
+        flags = ImportFlags.model_validate(given | {"day_first": order})
         flags.check()
     except (pydantic.ValidationError, SpecError) as error:
         invalid = error if isinstance(error, SpecError) else spec_errors(error)[0]

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.clocks import is_zone
-from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by
+from rabbi_cli.readers.date_text import format_fault
+from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by, strings_in
 from rabbi_cli.readers.lengths import checked_seconds, seconds
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import (
@@ -22,14 +23,24 @@ from rabbi_cli.support.fields import (
 )
 
 #: The flags that only a calendar has.
-_CALENDAR_KEYS = ("backtest_from", "id", "quantity", "cancelled", "overbooking_cost", "upgrade")
+_CALENDAR_KEYS = (
+    "backtest_from",
+    "until",
+    "id",
+    "quantity",
+    "cancelled",
+    "overbooking_cost",
+    "upgrade",
+)
+#: An import no longer gives a column the type `date`, but stored specs may have it.
 ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
 
 
 class ImportFlags(Schema):
     """How `rabbi import` read a raw export: its flags, and what it detected in the file."""
 
-    log: str = ""
+    #: The name of the export's file, or those of several.
+    log: str | list[str] = ""
     sheet: Name | None = None
     names: list[str] = []  # noqa: RUF012
     time: Name
@@ -50,12 +61,14 @@ class ImportFlags(Schema):
     #: A number of episodes or, for a calendar, a length of time.
     lag: Annotated[Positive | Name, Field(union_mode="left_to_right")] | None = None
     backtest_from: Name | None = Field(None, alias="from")
+    until: Name | None = None
     id: Name | None = None
     quantity: Name | None = None
     cancelled: Name | None = None
     overbooking_cost: Amount | None = None
     upgrade: list[Name] = []  # noqa: RUF012
     day_first: bool | None = None
+    date_format: Name | None = None
     decimal: Literal[".", ","] | None = None
     timezone: Name | None = None
     #: The SQL type of each raw column that an expression reads.
@@ -77,6 +90,10 @@ class ImportFlags(Schema):
             self._check_calendar()
         if self.timezone and not is_zone(self.timezone):
             raise SpecError("expected a zone such as UTC, Europe/Lisbon or +05:30", "timezone")
+        if self.date_format and self.day_first is not None:
+            raise SpecError("leave out --day-first and --month-first", "date_format")
+        if self.date_format and (fault := format_fault(self.date_format)):
+            raise SpecError(fault, "date_format")
         self.derived()
         self.capacities()
 
@@ -141,6 +158,10 @@ class ImportFlags(Schema):
         return given
 
     @property
+    def files(self) -> list[str]:
+        return [self.log] if isinstance(self.log, str) else self.log
+
+    @property
     def is_calendar_in_episodes(self) -> bool:
         """Whether bookings that have a start or a length were cut into episodes."""
         return bool(self.episode and (self.start or self.end or self.duration))
@@ -178,6 +199,9 @@ class ImportFlags(Schema):
 
     def expressions(self) -> list[str]:
         return [*self.where, *(sql for _, sql in self.derived())]
+
+    def strings_in_sql(self) -> set[str]:
+        return {string for sql in self.expressions() for string in strings_in(sql)}
 
     def reads(self, column: str) -> bool:
         return column.casefold() in self._names_read

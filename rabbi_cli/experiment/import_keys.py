@@ -9,6 +9,7 @@ from rabbi_cli.support.shell import command_line
 _SPEC_KEYS = {
     "lag": "arrivals.lag",
     "from": "arrivals.from",
+    "until": "arrivals.until",
     "overbooking_cost": "problem.overbooking_cost",
     "upgrade": "problem.upgrades",
 }

@@ -6,15 +6,13 @@ import numpy as np
 
 from rabbi_cli.arrivals.booking_log import REPORTED, BookingLog
 from rabbi_cli.importing.bookings import CalendarImport
-from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.importing.log import RawLog
 from rabbi_cli.model.loads import load
 from rabbi_cli.support.formatting import counted, format_number
 from rabbi_cli.support.times import DAY, WEEK, date_text
 
 #: A shorter lag is suggested when the lag leaves less than this much time to backtest.
 _MIN_BACKTEST_SPAN = 4 * WEEK
-#: Warn if a larger share of the backtested requests start after the log's last request was made.
-_MAX_UNFINISHED_SHARE = 0.01
 
 
 def summary(imported: CalendarImport) -> Iterator[str]:
@@ -23,12 +21,19 @@ def summary(imported: CalendarImport) -> Iterator[str]:
     cancelled = np.count_nonzero(~log.bookings.uncancelled)
     yield f"{kept}, {cancelled:,} of them cancelled." if raw.flags.cancelled else f"{kept}."
     yield (
-        f"Start dates run from {date_text(log.first_start)} to {date_text(log.start_clock.max())}. "
+        f"Start dates run from {date_text(log.start_clock.min())} to "
+        f"{date_text(log.start_clock.max())}. "
         f"Policies forecast demand from the requests made {imported.blocks['arrivals']['lag']} "
         f"earlier (the lag). The backtest covers {log.describe(range(1))}."
     )
+    if log.has_until and raw.flags.until is None:
+        yield (
+            f"Start dates from {date_text(log.complete_until)} on were still being booked when the "
+            "log ended, so they aren't backtested (see --until)."
+        )
     yield from raw.counts()
-    yield from _odd_cancellations(log)
+    yield from _cancellations_left_out(raw)
+    yield from _odd_cancellations(raw, log)
     for pool, capacity, peak in _peaks(log):
         yield (
             f"Peak use{_of_pool(log, pool)}: {format_number(peak)} "
@@ -42,35 +47,46 @@ def summary(imported: CalendarImport) -> Iterator[str]:
 def warnings(imported: CalendarImport) -> Iterator[str]:
     log = imported.log
     span = log.start_clock.max() - log.first_start
-    shorter = f"such as --lag {7 * max(1, int(span / 4 // WEEK)) if span > WEEK else 1}d"
+    complete = min(span, log.complete_until - log.first_start)
+    shorter = f"such as --lag {7 * max(1, int(complete / 4 // WEEK)) if complete > WEEK else 1}d"
     if span < log.lag:
         effect = ", so `rabbi run` can backtest only the greedy policy" if log.too_short else ""
         advice = f"Give a shorter --lag, {shorter}, or use a longer log."
         yield f"{log.too_short_for_lag()}{effect}. {advice}"
-    elif log.lag > WEEK and span - log.lag < _MIN_BACKTEST_SPAN:
+    elif log.lag > WEEK and 0 < complete - log.lag < _MIN_BACKTEST_SPAN:
         yield (
             "the log is barely longer than the lag, so little of it is left to backtest. "
             f"Give a shorter --lag, {shorter}."
         )
     elif missing_history := log.missing_history():
         yield f"{missing_history}; give a later --from."
-    if not log.backtested(REPORTED).any():
+    if not log.starting(REPORTED).any():
+        before, later = (
+            (" and before --until", " or a later --until") if log.has_until else ("", "")
+        )
         yield (
-            "no request starts on or after the --from date, so there is nothing to backtest; "
-            "give an earlier --from."
+            f"no request starts on or after the --from date{before}, so there is nothing to "
+            f"backtest; give an earlier --from{later}."
         )
         return
-    yield from _unfinished_weeks(log)
-    yield from _loose_capacities(log)
-
-
-def _loose_capacities(log: BookingLog) -> Iterator[str]:
-    kept = log.bookings.uncancelled[log.backtested(REPORTED)]
-    if not kept.any():
+    if missing_requests := log.missing_requests():
+        yield (
+            f"{missing_requests}. No earlier start date is backtested: those before "
+            f"{date_text(log.first_with_trace)} have no trace. Give a shorter --lag, {shorter}, or "
+            "use a longer log."
+        )
+    if not log.played(REPORTED).uncancelled.any():
         yield (
             "every request in the backtest was cancelled, so no policy can earn anything; "
             "check --cancelled."
         )
+
+
+def notes(imported: CalendarImport) -> Iterator[str]:
+    """Say where the capacity is enough, as a real one is. That suits live use, but no backtest."""
+    log = imported.log
+    kept = log.played(REPORTED).uncancelled
+    if not kept.any():
         return
     upgrades = {better for _, better in log.calendar.upgrades}
     caveat = ""
@@ -90,28 +106,10 @@ def _loose_capacities(log: BookingLog) -> Iterator[str]:
             )
 
 
-def _unfinished_weeks(log: BookingLog) -> Iterator[str]:
-    """Warn if the log ends before its last weeks have received all their requests.
-
-    A policy that saves stock for the missing requests then looks worse than it is.
-    """
-    latest, backtested = float(log.rows.time.clock.max()), log.backtested(REPORTED)
-    if (log.start_clock[backtested] > latest + DAY).mean() > _MAX_UNFINISHED_SHARE:
-        complete = int((log.mondays(REPORTED) + WEEK <= latest + DAY).sum())
-        advice = (
-            f" To backtest only the earlier weeks, add --set episodes={complete} to `rabbi run`."
-        )
-        yield (
-            f"the log's last request was made on {date_text(latest)}, so later start dates are "
-            "still missing some of their requests. This favours the greedy policy, which saves "
-            f"nothing for later requests.{advice if complete else ''}"
-        )
-
-
 def _peaks(log: BookingLog) -> Iterator[tuple[str, float, float]]:
     """Yield each pool, its capacity, and the peak use by uncancelled backtested bookings."""
-    backtested = log.backtested(REPORTED)
-    kept: Bookings = log.bookings.take((backtested | ~backtested.any()) & log.bookings.uncancelled)
+    bookings = log.played(REPORTED) if log.starting(REPORTED).any() else log.bookings
+    kept = bookings.take(bookings.uncancelled)
     for index, pool in enumerate(log.problem.resources):
         in_pool = kept.take(kept.pool == index)
         peak = float(load(in_pool.start, in_pool.end, in_pool.quantity).values.max())
@@ -122,11 +120,20 @@ def _of_pool(log: BookingLog, pool: str) -> str:
     return f" of {pool}" if log.calendar.pooled else ""
 
 
-def _odd_cancellations(log: BookingLog) -> Iterator[str]:
-    """Count implausible cancellation dates.
+def _cancellations_left_out(raw: RawLog) -> Iterator[str]:
+    """Exports often clear a cancelled booking's price or quantity."""
+    fields = raw.fields
+    lines = fields.sheet.lines[~fields.usable & ~np.isnan(fields.cancelled.clock)]
+    if len(lines):
+        yield (
+            f"Cancellations among the rows left out: {raw.count(lines)}. In the backtest they "
+            "never hold stock before they are cancelled, and policies see too few cancellations. "
+            "To keep them, compute what they were booked for with --column."
+        )
 
-    A placeholder such as 1900-01-01 or 9999-12-31 would cancel every booking.
-    """
+
+def _odd_cancellations(raw: RawLog, log: BookingLog) -> Iterator[str]:
+    """Count the cancellation dates that are implausible, but too near to be placeholders."""
     rows = log.rows
     for description, odd in (
         (
@@ -136,5 +143,4 @@ def _odd_cancellations(log: BookingLog) -> Iterator[str]:
         ("after the booking ended (they earn nothing)", rows.cancelled.since(rows.end) >= DAY),
     ):
         if odd.any():
-            first = np.min(rows.lines[odd])
-            yield f"Rows that were cancelled {description}: {odd.sum():,} (first at line {first})."
+            yield f"Rows that were cancelled {description}: {raw.count(rows.lines[odd])}."

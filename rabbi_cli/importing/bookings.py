@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.arrivals.booking_log import REPORTED, BookingLog
 from rabbi_cli.arrivals.bookings import BookingsSpec
 from rabbi_cli.arrivals.source import SourceInputs
 from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.importing.write import pool_capacities, spec_text, write_import
 from rabbi_cli.model.pool_names import PoolNames
-from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
+from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES, Problem
 from rabbi_cli.readers.bookings import BookingRows, check_ids
 from rabbi_cli.readers.sheet import Column
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.formatting import rounded
+from rabbi_cli.support.times import date_text
 
 _FILE, _POLICIES = "bookings.csv", ["greedy", "rabbi", "bid_price", "lookahead"]
 _ID_ADVICE = "; use --column to combine two columns into one id, or --where to drop rows"
@@ -38,18 +39,21 @@ class CalendarImport:
         if flags.id:
             check_ids(fields.sheet.only(fields.usable), rows.id, flags.id, _ID_ADVICE)
         else:
-            rows = replace(rows, id=Column.of(map(str, rows.lines.tolist())))
+            name_of = fields.sheet.place if len(raw.paths) > 1 else str
+            rows = replace(rows, id=Column.of(map(name_of, rows.lines.tolist())))
         rows = rows.in_order()
         lag = str(flags.lag or ("364d" if flags.start else "7d"))
         arrivals = _without_none(
-            kind="bookings", path=_FILE, lag=lag, **{"from": flags.backtest_from}
+            kind="bookings", path=_FILE, lag=lag, **{"from": flags.backtest_from}, until=flags.until
         )
         try:
             problem = _problem(raw, rows)
             built = CalendarSpec.model_validate(problem).build()
-            inputs = SourceInputs([1], None, True, lambda reader, path: rows)
-            spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": flags.log})
-            (log := spec.log_of(rows, built, inputs)).check_span()
+            log = _log_of(rows, built, arrivals, fields.sheet.source)
+            if flags.until is None and _has_unfinished_starts(log):
+                arrivals["until"] = date_text(log.complete_until)
+                log = _log_of(rows, built, arrivals, fields.sheet.source)
+            log.check_span()
         except SpecError as invalid:
             flag = str(invalid.keys[0]).replace("upgrades", "upgrade")
             raise InputError(f"--{flag}: {invalid.cause}") from None
@@ -61,11 +65,25 @@ class CalendarImport:
         return cls(raw, {"problem": problem, "arrivals": arrivals}, log)
 
 
-def write_calendar(imported: CalendarImport, source: Path, out: Path) -> Path | None:
-    """Write spec.yaml and bookings.csv. Return the path of the old spec's backup, if any."""
+def write_calendar(imported: CalendarImport, out: Path) -> list[Path]:
+    """Write spec.yaml and bookings.csv. Return the backups that were made."""
     blocks = imported.blocks | {"policies": _POLICIES}
     text = spec_text(imported.raw, out, blocks, "problem.capacity")
-    return write_import(text, out / _FILE, imported.log.rows.table(), imported.raw, source)
+    return write_import(text, out / _FILE, imported.log.rows.table(), imported.raw)
+
+
+def _log_of(
+    rows: BookingRows, problem: Problem, arrivals: dict[str, Any], source: str
+) -> BookingLog:
+    """Return the log as `rabbi run` will read it. An error names the export."""
+    spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": source})
+    return spec.log_of(rows, problem, SourceInputs([1], None, True, lambda reader, path: rows))
+
+
+def _has_unfinished_starts(log: BookingLog) -> bool:
+    """Return whether some backtested starts are after the last request's day, but not all."""
+    is_unfinished = log.start_clock[log.starting(REPORTED)] >= log.complete_until
+    return bool(is_unfinished.any() and not is_unfinished.all())
 
 
 def _problem(raw: RawLog, rows: BookingRows) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from rabbi_cli.support.times import DAY
 #: The flags that mean the same for a calendar.
 _SHARED_FLAGS = (
     *("sheet", "column", "where", "time", "start", "end", "duration", "duration_unit"),
-    *("reward", "resource", "type", "decimal", "timezone"),
+    *("reward", "resource", "type", "date_format", "decimal", "timezone"),
 )
 
 
@@ -31,7 +31,7 @@ def calendar_command(flags: ImportFlags, problem: Problem, out: Path) -> str:
         lag = int(flags.lag) * seconds(flags.episode or "")
         values["lag"] = f"{lag // DAY}d" if lag % DAY == 0 else f"{lag}s"
 
-    words: list[object] = ["rabbi", "import", flags.log, "--out", out]
+    words: list[object] = ["rabbi", "import", *flags.files, "--out", out]
     for name, given in values.items():
         for value in given if isinstance(given, list) else filter(None, [given]):
             words += [f"--{name.replace('_', '-')}", value]

@@ -9,8 +9,9 @@ import numpy as np
 from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, utc_offsets
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools, Floats
+from rabbi_cli.readers.durations import duration_in_seconds
 from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
-from rabbi_cli.readers.lengths import length_in_seconds, seconds
+from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.numbers import MISSING, Numbers
 from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.errors import InputError
@@ -38,18 +39,18 @@ def derive(
     return values.with_derived(dict(zip(names, results, strict=True)))
 
 
-def as_definition(condition: str) -> Definition:
+def _as_definition(condition: str) -> Definition:
     return _CONDITION, f"coalesce(({condition}\n)::BOOLEAN, false)"
 
 
-def flag_of(name: str) -> str:
+def _flag_of(name: str) -> str:
     """Return the flag that a definition came from."""
     return "--where" if name == _CONDITION else f"--column {name}"
 
 
 def passes(values: ParsedColumns, sql: Sql, condition: str) -> Bools:
     """Return which rows meet a condition, computing only the derived columns that it needs."""
-    needed = [*needed_for(condition, values.flags.derived()), as_definition(condition)]
+    needed = [*needed_for(condition, values.flags.derived()), _as_definition(condition)]
     return np.array(_evaluate(values, sql, needed, [_CONDITION])[0]) == "true"
 
 
@@ -104,6 +105,7 @@ def _evaluate(
     wanted: list[str],
     offset: Floats | None = None,
 ) -> list[list[str]]:
+    definitions = sql.typed(definitions, values.flags.column_kinds)
     inputs = Inputs.of(values, kinds_read(values.flags.column_kinds, definitions), offset)
     try:
         return sql.evaluate(inputs, definitions, wanted)
@@ -128,7 +130,7 @@ def _explained(
             error = found
             break
     name, expression = chain[-1]
-    flag = flag_of(name)
+    flag = _flag_of(name)
     if missing := re.search(r'Referenced column "(.*?)"', str(error)):
         return sheet.unknown_column(missing[1], (name for name, _ in chain[:-1]), flag)
     if not isinstance(error, VALUE_ERRORS):
@@ -151,9 +153,11 @@ def _explained(
 
 def _text_hint(sheet: Sheet, expression: str, error: str) -> str:
     """Explain why a column is text, if the expression seems to need a number."""
-    for name in read_by([("", expression)], sheet.columns) if "VARCHAR" in error else ():
+    for name in (
+        read_by([("", expression)], sheet.columns) if re.search("VARCHAR|INTERVAL", error) else ()
+    ):
         unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
-        if not np.isnan(length_in_seconds(max(texts, key=len))):
+        if not np.isnan(duration_in_seconds(max(texts, key=len))):
             return f"\n{name} is a length of time; use epoch({name}) to convert it to seconds"
         if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):
             cause = "isn't a number, so the column is text; fix the value, or use TRY_CAST"

@@ -34,13 +34,19 @@ def summary(log: EpisodeImport) -> Iterator[str]:
     yield "The backtest assumes that a request's reward and duration are known when it is made."
 
 
+def notes(log: EpisodeImport) -> Iterator[str]:
+    """Say where the capacity is enough, as a real one is. That suits live use, but no backtest."""
+    for pool, capacity in log.capacities.items():
+        if max(peak_use(log, pool)) <= capacity:
+            of = f" of {pool}" if pool else ""
+            yield f"the capacity{of} is never exceeded, so every request can be served."
+
+
 def warnings(log: EpisodeImport) -> Iterator[str]:
     lag = log.lag
     for pool, capacity in log.capacities.items():
         peak, of = peak_use(log, pool), f" of {pool}" if pool else ""
-        if max(peak) <= capacity:
-            yield f"the capacity{of} is never exceeded, so every request can be served."
-        elif peak.backtest <= capacity:
+        if peak.backtest <= capacity < peak.real:
             yield (
                 f"the capacity{of} is exceeded only when bookings from different episodes overlap. "
                 "Episodes don't share stock, so this backtest serves requests for which there was "

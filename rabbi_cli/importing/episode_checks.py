@@ -23,7 +23,7 @@ def check_fits_episodes(
     crossing_share = beyond.sum() / requests.duration.sum()
     if crossing_share > _MAX_CROSSING_SHARE:
         raise InputError(
-            f"{sheet.source}:{requests.lines[beyond > 0].min()}: this booking runs past the end of "
+            f"{sheet.place(requests.lines[beyond > 0].min())}: this booking runs past the end of "
             f"its episode, as does {crossing_share:.1%} of all the booked time (the limit is "
             f"{_MAX_CROSSING_SHARE:.0%}). Episodes don't share stock, so the backtest would sell "
             "units twice. Import the log as a calendar: leave out --episode, and give any --lag "

@@ -48,9 +48,10 @@ class EpisodeImport:
                 calendar.label(log.episodes - 1),
                 log.requests.lines,
             )
+            line_name = raw.fields.sheet.line_name
             raise raw.fields.sheet.error(
-                f"from {first} (line {lines[0]}) to {last} (line {lines[-1]}) there are "
-                f"{log.episodes:,} episodes, over the limit of {MAX_EPISODES:,}; if a date is "
+                f"from {first} ({line_name(lines[0])}) to {last} ({line_name(lines[-1])}) there "
+                f"are {log.episodes:,} episodes, over the limit of {MAX_EPISODES:,}; if a date is "
                 "wrong, drop its row with --where"
             )
         check_fits_episodes(log.requests, calendar, log.lag, raw.fields.sheet)
@@ -73,8 +74,8 @@ class EpisodeImport:
         return pool_capacities(self.flags, [type.pool for type in self.requests.types])
 
 
-def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
-    """Write spec.yaml and requests.csv. Return the path of the old spec's backup, if any."""
+def write_episodes(log: EpisodeImport, out: Path) -> list[Path]:
+    """Write spec.yaml and requests.csv. Return the backups that were made."""
     spec, text = out / "spec.yaml", spec_text(log.raw, out, _blocks(log), "problem.resources")
     try:
         document = parse_yaml(text, str(spec))
@@ -83,7 +84,7 @@ def write_episodes(log: EpisodeImport, source: Path, out: Path) -> Path | None:
     except InputError as error:
         raise InputError(f"{error}; {_FEWER_TYPES}") from None
     _check_runs(log, document)
-    return write_import(text, out / "requests.csv", _request_rows(log), log.raw, source)
+    return write_import(text, out / "requests.csv", _request_rows(log), log.raw)
 
 
 def _check_runs(log: EpisodeImport, document: MappingNode) -> None:
@@ -94,7 +95,9 @@ def _check_runs(log: EpisodeImport, document: MappingNode) -> None:
     try:
         problem = CustomSpec.model_validate(document["problem"]).build()
     except pydantic.ValidationError as error:
-        raise input_error(log.flags.log, MappingNode(), spec_errors(error)[:1]) from None
+        raise input_error(
+            log.raw.fields.sheet.source, MappingNode(), spec_errors(error)[:1]
+        ) from None
     max_requests = int(np.bincount(log.requests.episode).max())
     if problem.reusable and (entries := timed_nonzeros(problem, max_requests)) > MAX_NONZEROS:
         raise InputError(

@@ -1,50 +1,123 @@
 """The values that an import takes from each row of a raw export."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.pool_names import PoolNames
-from rabbi_cli.readers.bookings import BookingRows
+from rabbi_cli.readers.bookings import BookingRows, stands_for_never
 from rabbi_cli.readers.lengths import seconds
-from rabbi_cli.readers.sheet import Column, plain_name
+from rabbi_cli.readers.sheet import Column, JoinedSheet, Sheet, joined_lines, plain_name
 from rabbi_cli.support.times import DAY, LAST_CLOCK, YEAR_10000, Times
 from rabbi_cli.support.tolerances import ROUNDING
 
 ENDS_EARLY = "end before they start"
 NO_REWARD = "have no reward"
 EARNS_NOTHING = "have a reward ≤ 0"
+_PLACEHOLDERS = "have a placeholder as their cancellation date (it counts as empty)"
 #: The shortest duration, in seconds. Times are written to the millisecond.
 _MIN_DURATION = 1e-3
 
 
+@dataclass(frozen=True, eq=False)
 class Fields:
-    """The values that the flags select from each row, and the unusable rows by reason."""
+    """The values that the flags select from each row. One that can't be read is NaN."""
 
-    def __init__(self, values: ParsedColumns, elapsed: Floats | None) -> None:
+    sheet: Sheet
+    flags: ImportFlags
+    time: Times
+    start: Times
+    seconds_held: Floats
+    reward: Floats
+    quantity: Floats
+    pool: Column | None
+    id: Column | None
+    categories: list[Column]
+    cancelled: Times
+    unreadable_cancellation: Bools
+    placeholder_cancellation: Bools
+
+    @classmethod
+    def of(cls, values: ParsedColumns, elapsed: Floats | None) -> "Fields":
         """`elapsed` overrides the durations, in seconds, wherever it isn't NaN.
 
         It corrects durations that SQL computed without regard to UTC offsets.
         """
-        self.sheet, self.flags = sheet, flags = values.sheet, values.flags
-        self.time = values.times(flags.time)
-        self.start = values.times(flags.start) if flags.start else self.time
-        self.reward = values.numbers(flags.reward) if flags.reward else np.ones(len(sheet))
-        held = _seconds_held(values, flags, self.start)
-        self.seconds_held = held if elapsed is None else np.where(np.isnan(elapsed), held, elapsed)
-        self.duration = np.ceil(self.seconds_held / seconds(flags.period) * (1 - ROUNDING))
-        self.pool = _pools(sheet.column(flags.resource), flags) if flags.resource else None
-        self.categories = [_names(sheet.column(name), "(blank)") for name in flags.type]
-        self.id = _names(sheet.column(flags.id)) if flags.id else None
-        self.quantity = values.numbers(flags.quantity) if flags.quantity else np.ones(len(sheet))
-        never = Times.unknown(len(sheet))
-        self.cancelled = values.times(flags.cancelled) if flags.cancelled else never
-        self.unreadable_cancellation: Bools = np.zeros(len(sheet), bool)
+        sheet, flags = values.sheet, values.flags
+        time = values.times(flags.time)
+        start = values.times(flags.start) if flags.start else time
+        reward = values.numbers(flags.reward) if flags.reward else np.ones(len(sheet))
+        held = _seconds_held(values, flags, start)
+        if elapsed is not None:
+            held = np.where(np.isnan(elapsed), held, elapsed)
+        cancelled = Times.unknown(len(sheet))
+        unreadable = placeholder = np.zeros(len(sheet), bool)
         if flags.cancelled:
-            unreadable = values.parsed_dates(flags.cancelled).unreadable
-            self.unreadable_cancellation = unreadable[sheet.column(flags.cancelled).codes]
+            cancelled = values.times(flags.cancelled)
+            codes = sheet.column(flags.cancelled).codes
+            unreadable = values.parsed_dates(flags.cancelled).unreadable[codes]
+            placeholder = stands_for_never(cancelled, time, start.clock + held)
+            cancelled = cancelled.without(placeholder)
+        return cls(
+            sheet=sheet,
+            flags=flags,
+            time=time,
+            start=start,
+            seconds_held=held,
+            reward=reward,
+            quantity=values.numbers(flags.quantity) if flags.quantity else np.ones(len(sheet)),
+            pool=_pools(sheet.column(flags.resource), flags) if flags.resource else None,
+            id=_names(sheet.column(flags.id)) if flags.id else None,
+            categories=[_names(sheet.column(name), "(blank)") for name in flags.type],
+            cancelled=cancelled,
+            unreadable_cancellation=unreadable,
+            placeholder_cancellation=placeholder,
+        )
 
+    @classmethod
+    def joined(cls, files: Mapping[int, "Fields"], sheet: JoinedSheet) -> "Fields":
+        """Join the rows of files, which are given by their position in `sheet.files`."""
+        parts = list(files.values())
+        flags = parts[-1].flags
+        lines = [joined_lines(file, part.sheet.lines) for file, part in files.items()]
+        pools = [part.pool for part in parts if part.pool is not None]
+        ids = [part.id for part in parts if part.id is not None]
+        categories = zip(*(part.categories for part in parts), strict=True)
+
+        def stacked(name: str) -> Any:
+            return np.concatenate([getattr(part, name) for part in parts], axis=-1)
+
+        return cls(
+            sheet=replace(sheet, lines=np.concatenate(lines)),
+            flags=flags,
+            time=Times(*stacked("time")),
+            start=Times(*stacked("start")),
+            seconds_held=stacked("seconds_held"),
+            reward=stacked("reward"),
+            quantity=stacked("quantity"),
+            pool=_pools(Column.joined(pools), flags) if pools else None,
+            id=Column.joined(ids) if ids else None,
+            categories=[Column.joined(columns) for columns in categories],
+            cancelled=Times(*stacked("cancelled")),
+            unreadable_cancellation=stacked("unreadable_cancellation"),
+            placeholder_cancellation=stacked("placeholder_cancellation"),
+        )
+
+    @cached_property
+    def duration(self) -> Floats:
+        """In whole periods."""
+        return np.ceil(self.seconds_held / seconds(self.flags.period) * (1 - ROUNDING))
+
+    @cached_property
+    def faults(self) -> dict[str, Bools]:
+        """Every reason for leaving a row out, with all the rows that it applies to."""
+        flags = self.flags
         faults = {
             "have no date": np.isnan(self.time.clock + self.start.clock),
             f"have no {'end date' if flags.end else 'duration'}": np.isnan(self.duration),
@@ -61,14 +134,27 @@ class Fields:
         faults["have an unreadable cancellation date"] = self.unreadable_cancellation
         if not flags.episode:
             faults["end after the year 9999"] = self.start.clock + self.seconds_held >= YEAR_10000
-        #: Every reason for leaving a row out, with all the rows that it applies to.
-        self.faults = faults
-        self.usable: Bools = np.ones(len(sheet), bool)
-        self.left_out: dict[str, Ints] = {}
-        for reason, faulty in faults.items():
-            if (faulty := faulty & self.usable).any():
-                self.left_out[reason] = sheet.lines[faulty]
-                self.usable &= ~faulty
+        return faults
+
+    @cached_property
+    def usable(self) -> Bools:
+        return ~np.any(list(self.faults.values()), axis=0)
+
+    @cached_property
+    def left_out(self) -> dict[str, Ints]:
+        """The lines of the unusable rows, each under the first reason that applies."""
+        lines, counted = {}, np.zeros(len(self.sheet), bool)
+        for reason, faulty in self.faults.items():
+            if (faulty & ~counted).any():
+                lines[reason] = self.sheet.lines[faulty & ~counted]
+            counted |= faulty
+        return lines
+
+    def unusual_rows(self) -> dict[str, Ints]:
+        """Return the lines of the rows that are usable but odd, by what is odd about them."""
+        placeholders = self.sheet.lines[self.usable & self.placeholder_cancellation]
+        unusual = {"were booked after their start (kept)": self.late(), _PLACEHOLDERS: placeholders}
+        return {description: lines for description, lines in unusual.items() if len(lines)}
 
     def rows(self) -> BookingRows:
         """Return every row as a booking, usable or not, in the file's order."""

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -58,14 +59,16 @@ def _fields_despite_errors(raw: ParsedColumns, sql: Sql) -> Fields:
     with suppress(InputError):
         values = derive(raw, sql, [(name, f"TRY(({text}\n))") for name, text in definitions])
         elapsed = seconds_held(raw, sql)
-    return Fields(values, elapsed)
+    return Fields.of(values, elapsed)
 
 
 def _known_parts(fields: Fields, chosen: Bools) -> LeftOutRows:
     causes = np.full(len(fields.sheet), "", object)
     for cause, faulty in reversed(_unknown_holds(fields).items()):
         causes[faulty] = cause
-    return LeftOutRows(fields.rows().take(np.flatnonzero(chosen)), Column.of(causes[chosen]))
+    rows = fields.rows().take(np.flatnonzero(chosen))
+    file = Column.of([Path(fields.sheet.source).name] * len(rows))
+    return LeftOutRows(rows, Column.of(causes[chosen]), file)
 
 
 def _unknown_holds(fields: Fields) -> dict[str, Bools]:

@@ -7,8 +7,9 @@ from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.derived import derive, seconds_held
 from rabbi_cli.importing.fields import EARNS_NOTHING, NO_REWARD, Fields
 from rabbi_cli.importing.sql import Sql
+from rabbi_cli.importing.sql_types import kind_of_values
 from rabbi_cli.importing.values import ParsedColumns
-from rabbi_cli.readers.expressions import definitions_needed, read_by
+from rabbi_cli.readers.expressions import Definition, definitions_needed, has_window, read_by
 from rabbi_cli.readers.formats.json_records import flattened
 from rabbi_cli.readers.rows import field_text
 from rabbi_cli.readers.sheet import Sheet, plain_name
@@ -25,13 +26,16 @@ class RowReader:
 
         If `only` is given, just that column is read, by calling `text`.
         """
-        self._flags, self._sql = flags, Sql()
+        #: The columns that the import computed from several rows. A line must give them itself.
+        self._window_columns = [name for name, sql in flags.derived() if has_window(sql)]
+        self._flags = flags = _without_windows(flags)
+        self._sql = Sql()
         self._reserved, used = reserved, [only] if only else flags.used_columns()
         self._used = used
         self._definitions = definitions_needed(used, flags.derived())
         derived = {name.casefold() for name, _ in self._definitions}
         direct = (name for name in used if name.casefold() not in derived)
-        inputs = read_by(self._definitions, flags.column_kinds)
+        inputs = read_by(self._definitions, [*flags.column_kinds, *self._window_columns])
         self._columns = list(dict.fromkeys([*direct, *inputs]))
 
     def keys_of(self, line: Mapping[str, Any]) -> dict[str, str | None]:
@@ -51,7 +55,7 @@ class RowReader:
     def read(self, line: Mapping[str, Any]) -> Fields:
         """Return the row's values. Unlike in an import, its reward may be missing, 0 or less."""
         raw = self._values(line)
-        fields = Fields(derive(raw, self._sql, self._definitions), seconds_held(raw, self._sql))
+        fields = Fields.of(derive(raw, self._sql, self._definitions), seconds_held(raw, self._sql))
         for reason, faulty in fields.faults.items():
             if faulty[0] and reason not in (NO_REWARD, EARNS_NOTHING):
                 raise InputError(
@@ -68,4 +72,20 @@ class RowReader:
         cells = {
             name: field_text(name, flat[key]) for name, key in self.keys_of(line).items() if key
         }
-        return ParsedColumns(Sheet.of_one_row(cells), self._flags)
+        values = ParsedColumns(Sheet.of_one_row(cells), self._flags)
+        given = [name for name in self._window_columns if name in cells]
+        if given:
+            kinds = {name: kind_of_values([values], name) for name in given}
+            values.update_flags(column_kinds=self._flags.column_kinds | kinds)
+        return values
+
+
+def _without_windows(flags: ImportFlags) -> ImportFlags:
+    """Treat each column that needs other rows as a column of the export."""
+    definitions: list[Definition] = []
+    for name, sql in flags.derived():
+        if has_window(sql):
+            definitions = [other for other in definitions if other[0].casefold() != name.casefold()]
+        else:
+            definitions.append((name, sql))
+    return flags.model_copy(update={"column": [f"{name}={sql}" for name, sql in definitions]})

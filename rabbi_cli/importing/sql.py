@@ -1,16 +1,18 @@
 """`--column` and `--where`, evaluated by DuckDB with no access to files or the network."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import duckdb
 import numpy as np
+import pandas as pd
 
 from rabbi_cli.experiment.import_flags import ColumnKind
+from rabbi_cli.importing.text_uses import AS_WRITTEN, with_text_uses
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools, Floats, Ints
-from rabbi_cli.readers.expressions import Definition, read_by
+from rabbi_cli.readers.expressions import Definition, has_window, read_by
 from rabbi_cli.readers.rows import quote_name
 from rabbi_cli.support.times import DAY
 
@@ -23,6 +25,7 @@ _CASTS = {
     "text": "{}::VARCHAR",
 }
 _ROW = '"#row"'
+_ONE_VALUE = "the expression must give one value for each row"
 #: The errors that DuckDB raises for a bad value, as opposed to a bad expression.
 VALUE_ERRORS = (duckdb.DataError, duckdb.InvalidInputException)
 
@@ -39,13 +42,9 @@ class Inputs(NamedTuple):
         cls, values: ParsedColumns, kinds: dict[str, ColumnKind], offset: Floats | None = None
     ) -> "Inputs":
         """With `offset`, each row's times are converted to that UTC offset."""
-        cells = [_typed(values, name, kind, offset) for name, kind in kinds.items()]
+        values = values.for_sql()
+        cells = [_cells(values, name, kind, offset) for name, kind in kinds.items()]
         return cls(kinds, cells, len(values.sheet))
-
-    @classmethod
-    def empty(cls, kinds: dict[str, ColumnKind]) -> "Inputs":
-        """Return one row of nulls, to test whether an expression accepts these column types."""
-        return cls(kinds, [np.array([None])] * len(kinds), 1)
 
     def only(self, rows: Ints) -> "Inputs":
         return Inputs(self.kinds, [column[rows] for column in self.cells], len(rows))
@@ -54,6 +53,7 @@ class Inputs(NamedTuple):
 class Sql:
     def __init__(self) -> None:
         self._prepared: dict[str, str] = {}
+        self._typed = cache(self._with_text_uses)
 
     @cached_property
     def _database(self) -> duckdb.DuckDBPyConnection:
@@ -67,10 +67,21 @@ class Sql:
         )
         return database
 
+    def typed(self, sqls: Sequence[Definition], kinds: dict[str, ColumnKind]) -> list[Definition]:
+        """Rewrite definitions so that they get a column as it is written where they need text."""
+        raw_kinds, rewritten = dict(kinds), []
+        for name, sql in sqls:
+            rewritten.append((name, self._typed(sql, tuple(raw_kinds.items()))))
+            # From here on, the name refers to the derived column.
+            raw_kinds = {raw: kinds[raw] for raw in raw_kinds if raw.casefold() != name.casefold()}
+        return rewritten
+
     def evaluate(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
         """Return the wanted columns as text. Each definition may use those before it."""
-        run = self._one_row if inputs.rows == 1 else self._many_rows
-        return run(inputs, sqls, wanted)
+        # In a prepared statement, DuckDB gives no row at all for some window functions.
+        if inputs.rows == 1 and not any(has_window(sql) for _, sql in sqls):
+            return self._one_row(inputs, sqls, wanted)
+        return self._many_rows(inputs, sqls, wanted)
 
     def failing_rows(self, inputs: Inputs, sqls: Sequence[Definition]) -> Bools | None:
         """Return the rows on which the last definition fails, or None if DuckDB can't say."""
@@ -87,6 +98,14 @@ class Sql:
         reserved = self._database.execute(query, [name.lower(), "unreserved"]).fetchall()
         return name if name.isidentifier() and not reserved else quote_name(name)
 
+    def _with_text_uses(self, sql: str, kinds: tuple[tuple[str, ColumnKind], ...]) -> str:
+        return with_text_uses(sql, dict(kinds), self._converts)
+
+    def _converts(self, string: str, kind: ColumnKind) -> bool:
+        type = {"time": "TIMESTAMP", "interval": "INTERVAL"}.get(kind, "DOUBLE")
+        query = f"SELECT TRY_CAST(?::VARCHAR AS {type}) IS NOT NULL"
+        return self._database.execute(query, [string]).fetchall()[0][0]
+
     def _one_row(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
         query = self._query(inputs.kinds, ["?"] * len(inputs.kinds), "", sqls, wanted)
         # Binding parameters through Python plans the query again, which takes six times as long.
@@ -95,19 +114,20 @@ class Sql:
             self._prepared[query] = f"q{len(self._prepared)}"
         literals = ", ".join(_literal(column[0]) for column in inputs.cells)
         command = f"EXECUTE {self._prepared[query]}" + (literals and f"({literals})")
-        return [[cell] for cell in self._database.execute(command).fetchall()[0]]
+        rows = self._database.execute(command).fetchall()
+        if len(rows) != 1:
+            raise duckdb.BinderException(_ONE_VALUE)
+        return [[cell] for cell in rows[0]]
 
     def _many_rows(
         self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]
     ) -> list[Any]:
-        import pandas as pd
-
         frame = {f"c{i}": pd.Series(c, dtype=c.dtype) for i, c in enumerate(inputs.cells)}
         self._database.register("cells", pd.DataFrame({**frame, "place": np.arange(inputs.rows)}))
         query = self._query(inputs.kinds, list(frame), "cells", sqls, wanted)
         results = list(self._database.execute(query).fetchnumpy().values())
         if len(results[0]) != inputs.rows:
-            raise duckdb.InvalidInputException("the expression must give one value for each row")
+            raise duckdb.BinderException(_ONE_VALUE)
         return results
 
     def _query(
@@ -138,8 +158,10 @@ class Sql:
 
 
 def kinds_read(kinds: dict[str, ColumnKind], sqls: Sequence[Definition]) -> dict[str, ColumnKind]:
-    """Return the SQL types of the columns that these definitions read."""
-    return {name: kinds[name] for name in read_by(sqls, kinds)}
+    """Return the SQL types of the columns that these definitions read, typed or as written."""
+    as_written: dict[str, ColumnKind] = {name + AS_WRITTEN: "text" for name in kinds}
+    available = kinds | as_written
+    return {name: available[name] for name in read_by(sqls, available)}
 
 
 def _literal(cell: object) -> str:
@@ -148,9 +170,9 @@ def _literal(cell: object) -> str:
     return "'" + str(cell).replace("'", "''") + ("'" if isinstance(cell, str) else "'::DOUBLE")
 
 
-def _typed(values: ParsedColumns, name: str, kind: ColumnKind, offset: Floats | None) -> Any:
+def _cells(values: ParsedColumns, name: str, kind: ColumnKind, offset: Floats | None) -> Any:
     if kind == "text":
-        column = values.sheet.column(name)
+        column = values.sheet.column(name.removesuffix(AS_WRITTEN))
         return np.array([text or None for text in column.texts], object)[column.codes]
     if kind == "interval":
         return values.intervals(name)

@@ -1,18 +1,19 @@
 """Signs that a log's dates or durations were misread, although every value could be parsed."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from rabbi_cli.experiment.import_flags import ImportFlags
-from rabbi_cli.importing.conventions import usual_kind
 from rabbi_cli.importing.fields import ENDS_EARLY, Fields
 from rabbi_cli.importing.sql import Sql
+from rabbi_cli.importing.sql_types import kind_of_values
 from rabbi_cli.importing.values import ParsedColumns, are_few
 from rabbi_cli.model.arrays import Bools, Floats
-from rabbi_cli.readers.dates import is_iso
+from rabbi_cli.readers.date_text import is_iso, time_of_day
+from rabbi_cli.readers.durations import has_two_parts
 from rabbi_cli.readers.lengths import seconds
+from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.shell import command_line
 from rabbi_cli.support.times import DAY, WEEK
@@ -22,26 +23,18 @@ from rabbi_cli.support.times import DAY, WEEK
 _LONG_GAP, _MIN_GAP = 5 * 365 * DAY, 30
 #: The maximum number of values that a message lists.
 _MAX_LISTED = 10
-_KIND_NAMES = {
-    "date": "a DATE",
-    "interval": "an INTERVAL",
-    "text": "text, exactly as it is written",
-}
 
 
 def remarks(raw: ParsedColumns, values: ParsedColumns) -> Iterator[str]:
     """Yield notes on how ambiguous values were interpreted."""
     flags = values.flags
-    for name, kind in flags.column_kinds.items():
-        if kind in ("date", "interval") or (kind == "text" and usual_kind(raw, name) == "time"):
-            yield f"In SQL expressions, {name} is read as {_KIND_NAMES[kind]}."
     if not flags.minutes_first:
         inputs = [
             name for name in flags.duration_inputs() if flags.column_kinds[name] == "interval"
         ]
         columns = [raw.sheet.column(name) for name in inputs]
         columns += [values.sheet.column(flags.duration)] if flags.duration else []
-        texts = (t for column in columns for t in column.texts if re.fullmatch(r"\d+:\d\d", t))
+        texts = (t for column in columns for t in column.texts if has_two_parts(t))
         if text := next(texts, None):
             yield (
                 f"A duration such as {text} is read as hours and minutes; for minutes and "
@@ -63,20 +56,26 @@ def misreading_warnings(values: ParsedColumns, fields: Fields, sql: Sql) -> Iter
 
 
 def _ends_before_starts(values: ParsedColumns, fields: Fields) -> Iterator[str]:
+    """A few such rows are left out. Many mean that the dates were misread, which is an error."""
     lines, rows = fields.left_out.get(ENDS_EARLY), len(values.sheet)
-    if lines is not None and (not are_few(len(lines), rows) or len(lines) >= rows / 10):
-        yield (
-            f"{values.sheet.source}:{lines[0]}: the end comes before the start in {len(lines):,} "
-            f"of {counted(rows, 'row')}. Check that day and month aren't swapped in some dates, as "
-            "a spreadsheet may do, and that an overnight booking ends on the next day."
-        )
+    if lines is None:
+        return
+    message = (
+        f"{values.sheet.place(lines[0])}: the end comes before the start in {len(lines):,} of "
+        f"{counted(rows, 'row')}. Check that day and month aren't swapped in some dates, as a "
+        "spreadsheet may do, and that an overnight booking ends on the next day."
+    )
+    if not are_few(len(lines), rows):
+        raise InputError(f"{message} Correct those rows with --column, or drop them with --where")
+    if len(lines) >= rows / 10:
+        yield message
 
 
 def _swapped_times(fields: Fields) -> Iterator[str]:
     late, rows = fields.late(), int(fields.usable.sum())
     if len(late) > rows / 2:
         yield (
-            f"{fields.sheet.source}:{late[0]}: the booking is made after it starts in "
+            f"{fields.sheet.place(late[0])}: the booking is made after it starts in "
             f"{len(late):,} of {counted(rows, 'row')}. Check that --time and --start aren't "
             "swapped."
         )
@@ -85,11 +84,21 @@ def _swapped_times(fields: Fields) -> Iterator[str]:
 def _midnights(values: ParsedColumns, usable: Bools) -> Iterator[str]:
     flags = values.flags
     name = flags.start_column
-    if seconds(flags.period) < DAY and not (values.times(name).clock[usable] % DAY).any():
-        yield (
-            f"every time in {name} is midnight, although --period is {flags.period}. If another "
-            'column has the time of day, add the two, as in --column "moment=day + clock".'
-        )
+    if seconds(flags.period) >= DAY or (values.times(name).clock[usable] % DAY).any():
+        return
+    cause = f"every time in {name} is midnight, although --period is {flags.period}."
+    inputs = flags.inputs_of(name) if not values.is_raw(name) else []
+    for clock in (clock for clock in inputs if _has_times_of_day(values, clock)):
+        # DuckDB converts '2024-05-06 00:00:00 09:10' to midnight, without an error.
+        raise values.sheet.error(f"{cause} To keep {clock}, add it to the date: DAY + {clock}")
+    yield (
+        f"{cause} If another column has the time of day, add the two, as in "
+        '--column "moment=day + clock".'
+    )
+
+
+def _has_times_of_day(values: ParsedColumns, name: str) -> bool:
+    return values.is_raw(name) and any(time_of_day(t) > 0 for t in values.sheet.column(name).texts)
 
 
 def _odd_durations(values: ParsedColumns, held: Floats) -> Iterator[str]:
@@ -157,10 +166,9 @@ def _condition(values: ParsedColumns, sql: Sql, name: str, stray: Bools, bound: 
     column, written = values.sheet.column(name), sql.name_in_sql(name)
     kind = None
     if values.is_raw(name):
-        kinds = values.flags.column_kinds
-        kind = kinds.get(values.sheet.find(name) or name) or usual_kind(values, name)
+        kind = kind_of_values([values], name)
     dates = column.only(~np.isnan(values.times(name).clock)).texts
-    if kind in ("time", "date") or all(is_iso(text) and text[0] != "0" for text in dates):
+    if kind == "time" or all(is_iso(text) and text[0] != "0" for text in dates):
         return f"{written} {bound}"
     texts = column.only(stray).texts[:_MAX_LISTED]
     listed = ", ".join("'" + text.replace("'", "''") + "'" for text in texts)

@@ -1,6 +1,6 @@
 """Parse a raw export's columns as numbers, lengths and times, using the file's conventions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import copy
 
 import numpy as np
@@ -9,7 +9,8 @@ from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.dates import Dates
-from rabbi_cli.readers.lengths import length_in_seconds, length_or_time_of_day, seconds
+from rabbi_cli.readers.durations import duration_in_seconds, duration_or_time_of_day, has_two_parts
+from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.numbers import MISSING, Numbers, why_not_a_number
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.errors import InputError
@@ -17,9 +18,9 @@ from rabbi_cli.support.log import warn
 from rabbi_cli.support.times import Times
 
 _DERIVE_A_DATE = (
-    ". To compute a date with --column, use DAY + CLOCK for a date and a time of day, "
-    "strptime(COL, FORMAT) for another format, to_timestamp(COL) or epoch_ms(COL) for Unix time, "
-    "or TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) for a spreadsheet's serial numbers"
+    ". For another format, give --date-format. To compute a date with --column, use DAY + CLOCK "
+    "for a date and a time of day, to_timestamp(COL) or epoch_ms(COL) for Unix time, or "
+    "TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) for a spreadsheet's serial numbers"
 )
 _DATE_NOT_FLAG = (
     ". --cancelled needs the date of each cancellation, and an empty value for other bookings. To "
@@ -43,6 +44,7 @@ class ParsedColumns:
         self._times: dict[tuple[str, bool | None, str | None], Times] = {}
         self._warned: set[str] | None = set()
         self._tolerant = False
+        self._expected_texts: Collection[str] = ()
 
     def update_flags(self, **found: object) -> None:
         """Record conventions that were detected in the file in the flags."""
@@ -70,6 +72,12 @@ class ParsedColumns:
         values._tolerant = True
         return values
 
+    def for_sql(self) -> "ParsedColumns":
+        """Return a copy in which a word that the SQL names, as in `<> 'TBC'`, is just missing."""
+        values = copy(self)
+        values._expected_texts = self.flags.strings_in_sql()
+        return values
+
     def is_raw(self, name: str) -> bool:
         return name.casefold() not in self._derived and self.sheet.find(name) is not None
 
@@ -87,16 +95,20 @@ class ParsedColumns:
         """Return seconds, from numbers in `--duration-unit` or from texts such as 1:30:00."""
         unit, column = self.flags.duration_unit, self.sheet.column(name)
         minutes_first = self.flags.minutes_first
-        lengths = np.array([length_in_seconds(text, minutes_first) for text in column.texts])
+        lengths = np.array([duration_in_seconds(text, minutes_first) for text in column.texts])
         if np.isnan(lengths).all():
             return self.numbers(name) * seconds(unit or self.flags.period)
+        self._refuse_unclear_unit(name)
         return self._checked_lengths(name, lengths)
 
     def intervals(self, name: str) -> Floats:
         """Return seconds, from lengths such as 1:30 or from times of day."""
-        minutes_first = self.flags.minutes_first and name in self.flags.duration_inputs()
+        is_duration = name in self.flags.duration_inputs()
+        if is_duration and self.flags.duration:
+            self._refuse_unclear_unit(name)
+        minutes_first = self.flags.minutes_first and is_duration
         texts = self.sheet.column(name).texts
-        lengths = [length_or_time_of_day(text, minutes_first) for text in texts]
+        lengths = [duration_or_time_of_day(text, minutes_first) for text in texts]
         return self._checked_lengths(name, np.array(lengths))
 
     def times(self, name: str) -> Times:
@@ -117,13 +129,23 @@ class ParsedColumns:
 
     def parsed_dates(self, name: str) -> Dates:
         if name not in self._dates:
-            self._dates[name] = Dates(self.sheet, name)
+            parse = Dates if self.is_raw(name) else Dates.preferring_iso
+            self._dates[name] = parse(self.sheet, name, self.flags.date_format)
         return self._dates[name]
 
     def _with_sheet(self, sheet: Sheet) -> "ParsedColumns":
         values = copy(self)
         values.sheet, values._numbers, values._dates, values._times = sheet, {}, {}, {}
         return values
+
+    def _refuse_unclear_unit(self, name: str) -> None:
+        """Beside 1:05:30, a duration such as 05:30 may well be in minutes, as it is in Slurm."""
+        texts = self.sheet.column(name).texts
+        if self.flags.duration_unit or not any(text.count(":") == 2 for text in texts):
+            return
+        for code in (code for code, text in enumerate(texts) if has_two_parts(text)):
+            cause = "may be in hours or in minutes; give --duration-unit h or --duration-unit min"
+            raise self.sheet.text_error(name, code, cause)
 
     def _checked_lengths(self, name: str, lengths: Floats) -> Floats:
         column = self.sheet.column(name)
@@ -132,8 +154,12 @@ class ParsedColumns:
         return lengths[column.codes]
 
     def _check_readable(self, name: str, unreadable: Bools, cause: str, advice: str = "") -> None:
-        rows = int(unreadable[self.sheet.column(name).codes].sum())
-        if not rows or self._tolerant:
+        if self._tolerant or not unreadable.any():
+            return
+        column = self.sheet.column(name)
+        unreadable = unreadable & [text not in self._expected_texts for text in column.texts]
+        rows = int(unreadable[column.codes].sum())
+        if not rows:
             return
         others = f", and nor are {rows - 1:,} more" if rows > 1 else ""
         error = self.sheet.text_error(name, int(unreadable.argmax()), cause + others)

@@ -8,6 +8,7 @@ from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.schema import folder_name
 from rabbi_cli.experiment.yaml_text import dump_yaml
+from rabbi_cli.importing.backups import backups_of, with_checksums
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.model.pool_names import pool_key
 from rabbi_cli.readers.left_out import LEFT_OUT_FILE, is_left_out_file, left_out_table
@@ -23,7 +24,8 @@ def spec_text(raw: RawLog, out: Path, blocks: dict[str, Any], capacity_key: str)
         name = folder_name(out.resolve().name or ".")
     except ValueError as error:
         raise InputError(f"--out {out}: {error}") from None
-    head = {"name": name, "description": f"A backtest on {flags.log}.", "solver": "auto"}
+    description = f"A backtest on {', '.join(flags.files)}."
+    head = {"name": name, "description": description, "solver": "auto"}
     record = flags.model_dump(exclude_defaults=True, by_alias=True)
     record["left_out"] = LEFT_OUT_FILE if raw.holding_rows else None
     note = f"# How the log was read. To change a capacity, edit `{capacity_key}` instead."
@@ -31,33 +33,35 @@ def spec_text(raw: RawLog, out: Path, blocks: dict[str, Any], capacity_key: str)
     return text.replace("\nimport:\n", f"\n{note}\nimport:\n")
 
 
-def write_import(
-    text: str, log: Path, rows: Iterable[Sequence[object]], raw: RawLog, source: Path
-) -> Path | None:
-    """Write the spec, the log and the rows left out. Return the old spec's backup, if any."""
-    spec, left_out, backup = log.with_name("spec.yaml"), log.with_name(LEFT_OUT_FILE), None
+def write_import(text: str, log: Path, rows: Iterable[Sequence[object]], raw: RawLog) -> list[Path]:
+    """Write the spec, the log and the rows left out. Return the backups that were made."""
+    spec, left_out = log.with_name("spec.yaml"), log.with_name(LEFT_OUT_FILE)
     earlier = read_text(spec, MAX_BYTES) if spec.exists() else ""
-    contents = {log: csv_text(rows)}
-    _check_replaceable(log, f"path: {log.name}" in earlier, source)
-    had_left_out = is_left_out_file(left_out) and not left_out.samefile(source)
+    _check_replaceable(log, f"path: {log.name}" in earlier, raw)
+    _check_replaceable(spec, "\nimport:" in f"\n{earlier}", raw)
+    had_left_out = is_left_out_file(left_out) and not _is_export(left_out, raw)
+
+    log_text = csv_text(rows)
+    contents: dict[Path, str | bytes] = {log: log_text}
     if raw.holding_rows:
-        _check_replaceable(left_out, had_left_out, source)
+        _check_replaceable(left_out, had_left_out, raw)
         contents[left_out] = csv_text(left_out_table(raw.holding_rows))
-    contents[spec] = text
-    if spec.exists() and earlier != text:
-        _check_replaceable(spec, "\nimport:" in f"\n{earlier}", source)
-        backup = log.with_name("spec.previous.yaml")
-        contents[backup] = earlier
+    spec_with_checksums = with_checksums(text, log_text)
+    backups = backups_of(spec, earlier, spec_with_checksums, log, log_text)
     make_folder(log.parent)
-    replace_files(contents)
+    replace_files(backups | contents | {spec: spec_with_checksums})
     if had_left_out and not raw.holding_rows:
         left_out.unlink()
-    return backup
+    return list(backups)
 
 
-def _check_replaceable(path: Path, was_imported: bool, source: Path) -> None:
-    if path.exists() and (path.samefile(source) or not was_imported):
+def _check_replaceable(path: Path, was_imported: bool, raw: RawLog) -> None:
+    if path.exists() and (_is_export(path, raw) or not was_imported):
         raise InputError(f"{path}: `rabbi import` didn't write this file; choose another --out")
+
+
+def _is_export(path: Path, raw: RawLog) -> bool:
+    return any(map(path.samefile, raw.paths))
 
 
 def pool_capacities(flags: ImportFlags, asked: Iterable[str | None]) -> dict[str | None, float]:

@@ -19,7 +19,7 @@ def left_out_of(experiment: Experiment) -> LeftOutRows | None:
     return read_left_out(path) if flags.left_out or is_left_out_file(path) else None
 
 
-def refuse_unreadable(left_out: LeftOutRows, may_be_active: Bools, export: str) -> None:
+def refuse_unreadable(left_out: LeftOutRows, may_be_active: Bools) -> None:
     """Raise InputError if a row may still hold stock, and it isn't known which."""
     blocking = (may_be_active & ~left_out.unreadable.is_blank()).nonzero()[0].tolist()
     if not blocking:
@@ -28,7 +28,7 @@ def refuse_unreadable(left_out: LeftOutRows, may_be_active: Bools, export: str) 
     name = f"the booking {rows.id[first]!r}" if rows.id[first] else "this row"
     others = f" So may {counted(len(blocking) - 1, 'more row')}." if len(blocking) > 1 else ""
     raise InputError(
-        f"{export}:{rows.lines[first]}: {name} may still hold stock, but "
+        f"{left_out.file[first]}:{rows.lines[first]}: {name} may still hold stock, but "
         f"{left_out.unreadable[first]}.{others} Correct the export and import it again, or drop "
         "a row that holds nothing with --where"
     )

@@ -33,10 +33,6 @@ class BookingHistory(History):
         """The requests so far, in order of time."""
         return Bookings(*(read_only(column[: self.size]) for column in self._rows))
 
-    def row(self, index: int) -> Bookings:
-        """A copy of one request."""
-        return self._rows.take(np.array([index]))
-
     @property
     def period(self) -> int:
         return math.floor(self.now)

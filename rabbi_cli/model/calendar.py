@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, Times, time_texts
+from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, Times
 
 #: The name of the only pool when a calendar's requests don't name any.
 ONLY_POOL = "stock"
@@ -72,10 +72,6 @@ class Calendar:
 
     def clock(self, periods: Floats) -> Floats:
         return self.origin + periods * self.period
-
-    def labels(self, periods: Floats) -> list[str]:
-        offset = math.nan if self.nightly else self.utc_offset
-        return time_texts(Times(self.clock(periods), np.full(len(periods), offset)), self.nightly)
 
 
 def monday_before(clock: Floats) -> Floats:

@@ -2,26 +2,30 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.clocks import in_zone
+from rabbi_cli.readers.date_text import is_placeholder
 from rabbi_cli.readers.dates import Dates, shared_order
 from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.csv_files import unescape_formula
-from rabbi_cli.support.errors import nearest_name, unknown
+from rabbi_cli.support.errors import unknown
 from rabbi_cli.support.formatting import format_logged_number
-from rabbi_cli.support.log import warn
-from rabbi_cli.support.times import Times, time_texts
+from rabbi_cli.support.times import YEAR, Times, time_texts
 
 COLUMNS = ("id", "time", "start", "end", "quantity", "reward", "resource", "type", "cancelled")
 _NEEDED, _TIMES = ("time", "end"), ("time", "start", "end", "cancelled")
+
+#: `rewrd` is at least this similar to `reward`, but `source` is less so to `resource`.
+_MISSPELT_SIMILARITY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +79,7 @@ def read_bookings(path: Path) -> BookingRows:
             f"a log of bookings needs the column {name!r}, and this one has: "
             f"{', '.join(sheet.names[:12])}. `rabbi import` makes one from a raw export."
         )
-    for name in (name for name in sheet.names if name.casefold() not in COLUMNS):
-        if meant := nearest_name(name, _missing_columns(sheet)):
-            warn(f"{sheet.error(unknown('column', name, [meant]))} It is ignored.")
+    _refuse_misspelt_columns(sheet)
     sheet.refuse_error_cells()
     if not len(sheet):
         raise sheet.error("the log has no bookings")
@@ -87,8 +89,13 @@ def read_bookings(path: Path) -> BookingRows:
     return rows.in_order()
 
 
-def _missing_columns(sheet: Sheet) -> list[str]:
-    return [name for name in COLUMNS if sheet.find(name) is None]
+def _refuse_misspelt_columns(sheet: Sheet) -> None:
+    """Other columns are ignored. But ignoring `rewards` or `canceled` gives wrong results."""
+    missing = [name for name in COLUMNS if sheet.find(name) is None]
+    for name in sheet.names:
+        meant = get_close_matches(name.casefold(), missing, n=1, cutoff=_MISSPELT_SIMILARITY)
+        if meant:
+            raise sheet.error(f"{unknown('column', name, meant)} If not, rename it or remove it.")
 
 
 def _rows_of(sheet: Sheet) -> BookingRows:
@@ -99,6 +106,8 @@ def _rows_of(sheet: Sheet) -> BookingRows:
     for name in ("time", "start", "end"):
         if (empty := np.isnan(times[name].clock)).any():
             raise sheet.error(f"{name}: the value is missing", int(empty.argmax()))
+    is_never = stands_for_never(times["cancelled"], times["time"], times["end"].clock)
+    times["cancelled"] = times["cancelled"].without(is_never)
     sheet.refuse(times["end"].since(times["start"]) <= 0, lambda _: "end: must be after start")
     return BookingRows(
         lines=sheet.lines,
@@ -111,11 +120,26 @@ def _rows_of(sheet: Sheet) -> BookingRows:
     )
 
 
+def stands_for_never(cancelled: Times, booked: Times, end: Floats) -> Bools:
+    """Return which cancellation dates are placeholders, such as 0001-01-01 or 9999-12-31.
+
+    Those lie over a year before the booking was made, or over a year after it ends.
+    """
+    is_far_off = (cancelled.clock < booked.clock - YEAR) | (cancelled.clock > end + YEAR)
+    lacks_dates = np.isnan(booked.clock + end)
+    return is_far_off | (lacks_dates & is_placeholder(cancelled.clock))
+
+
 def read_times(
-    sheet: Sheet, day_first: bool | None = None, zone: str | None = None
+    sheet: Sheet,
+    day_first: bool | None = None,
+    zone: str | None = None,
+    date_format: str | None = None,
 ) -> dict[str, Times]:
     """Parse the columns time, start, end and cancelled. Those that the sheet lacks are NaN."""
-    dates = {name: Dates(sheet, name) for name in _TIMES if sheet.find(name)}
+    dates = {
+        name: Dates.preferring_iso(sheet, name, date_format) for name in _TIMES if sheet.find(name)
+    }
     order = shared_order(dates.values()) if day_first is None else day_first
     times = {name: Times.unknown(len(sheet)) for name in _TIMES}
     for name, column in dates.items():
@@ -133,13 +157,12 @@ def check_ids(sheet: Sheet, ids: Column, name: str, advice: str = "") -> None:
     )
     firsts = np.full(len(ids.texts), len(sheet))
     np.minimum.at(firsts, ids.codes, rows := np.arange(len(sheet)))
-    sheet.refuse(
-        firsts[ids.codes] < rows,
-        lambda row: (
-            f"{name}: {ids[row]!r} is also the id of line {sheet.lines[firsts[ids.codes[row]]]}, "
-            f"but ids must be unique{advice}"
-        ),
-    )
+
+    def repeated(row: int) -> str:
+        first = sheet.line_name(sheet.lines[firsts[ids.codes[row]]])
+        return f"{name}: {ids[row]!r} is also the id of {first}, but ids must be unique{advice}"
+
+    sheet.refuse(firsts[ids.codes] < rows, repeated)
 
 
 def read_texts(sheet: Sheet, name: str) -> Column:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats
-from rabbi_cli.support.times import DAY, Times
+from rabbi_cli.support.times import DAY, YEAR, Times
 
 
 def is_zone(name: str) -> bool:
@@ -50,7 +50,9 @@ def in_zone(times: Times, zone: str) -> Times:
     import pandas as pd
 
     def index(seconds: Floats) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(np.floor(np.nan_to_num(seconds)).astype("datetime64[s]"))
+        # A placeholder in the year 1 or 9999 could leave the range of dates when it is shifted.
+        within_range = np.clip(np.nan_to_num(seconds), -100 * YEAR, 250 * YEAR)
+        return pd.DatetimeIndex(np.floor(within_range).astype("datetime64[s]"))
 
     naive, first = index(times.clock), np.ones(len(times.clock), bool)
     local = naive.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")

@@ -8,6 +8,8 @@ from rabbi_cli.readers.rows import quote_name
 
 #: A name for the result, and the SQL that computes it.
 Definition = tuple[str, str]
+#: A name in double quotes, or a string, whose content is captured.
+_QUOTED = r"""'((?:[^']|'')*)'|"[^"]*\""""
 
 
 @cache
@@ -15,6 +17,20 @@ def names_in(sql: str) -> tuple[str, ...]:
     """Return an expression's words and quoted names, ignoring strings and function names."""
     tokens = re.findall(r"""'[^']*'|"((?:[^"]|"")*)"|\d\w*|\w+\(|(\w+)""", sql)
     return tuple(filter(None, (quoted.replace('""', '"') or bare for quoted, bare in tokens)))
+
+
+@cache
+def strings_in(sql: str) -> tuple[str, ...]:
+    """Return the strings that an expression has in single quotes."""
+    tokens = re.findall(_QUOTED, sql)
+    return tuple(string.replace("''", "'") for string in tokens)
+
+
+@cache
+def has_window(sql: str) -> bool:
+    """Return whether an expression has a window function, whose result depends on other rows."""
+    without_quotes = re.sub(_QUOTED, "", sql)
+    return re.search(r"\bover\s*\(", without_quotes, re.IGNORECASE) is not None
 
 
 def mentions(sql: str, column: str) -> bool:

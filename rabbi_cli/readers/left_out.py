@@ -17,7 +17,7 @@ from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import Column, Sheet
 
 LEFT_OUT_FILE = "left_out.csv"
-_COLUMNS = ("line", *COLUMNS, "unreadable")
+_COLUMNS = ("line", *COLUMNS, "unreadable", "file")
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class LeftOutRows:
     rows: BookingRows
     #: For each row, why it isn't known what it holds. Empty if that is known.
     unreadable: Column
+    file: Column  #: the name of the export's file that each row is from
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -35,7 +36,8 @@ class LeftOutRows:
         """Yield the rows of the file, without its header."""
         columns = [self.rows.texts(name) for name in COLUMNS]
         causes = [self.unreadable[row] for row in range(len(self))]
-        yield from zip(self.rows.lines.tolist(), *columns, causes, strict=True)
+        files = [self.file[row] for row in range(len(self))]
+        yield from zip(self.rows.lines.tolist(), *columns, causes, files, strict=True)
 
 
 def left_out_table(parts: list[LeftOutRows]) -> list[tuple[object, ...]]:
@@ -64,7 +66,7 @@ def read_left_out(path: Path) -> LeftOutRows:
         type=read_texts(sheet, "type"),
         **read_times(sheet),
     )
-    return LeftOutRows(rows, sheet.column("unreadable"))
+    return LeftOutRows(rows, sheet.column("unreadable"), read_texts(sheet, "file"))
 
 
 def _numbers(sheet: Sheet, name: str) -> Floats:

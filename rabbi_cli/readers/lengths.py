@@ -1,9 +1,10 @@
-"""Lengths of time as people and programs write them, such as 1:30, 2 days 04:00:00 or PT90M."""
+"""Lengths of time in flags and specs, such as `15min`, `week` or `2 nights`.
 
-import math
+`pandas.Timedelta` knows neither of the last two.
+"""
+
 import re
 
-from rabbi_cli.readers.dates import time_of_day
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.times import DAY, WEEK
 
@@ -14,8 +15,6 @@ _UNITS = {
     DAY: "d day night",
     WEEK: "w week",
 }
-_CLOCK = re.compile(r"(?:(-?\d+) days?,? ?)?(?:([-+])?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?)?")
-_ISO = re.compile(r"P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?")
 
 
 def seconds(length: str) -> int:
@@ -25,32 +24,6 @@ def seconds(length: str) -> int:
             if match[2] in names.split() and (size := float(match[1] or 1) * unit).is_integer():
                 return int(size)
     return 0
-
-
-def length_in_seconds(text: str, minutes_first: bool = False) -> float:
-    """Return the seconds in a length of time, or NaN if the text isn't one.
-
-    2:30 means hours and minutes, or minutes and seconds if `minutes_first` is set.
-    """
-    if (iso := _ISO.fullmatch(text)) and any(iso.groups()):
-        days, hours, minutes, seconds = map(float, iso.groups("0"))
-        return DAY * days + 3600 * hours + 60 * minutes + seconds
-    if not text or not (match := _CLOCK.fullmatch(text)):
-        return math.nan
-    days, first, second, third = (float(match[group] or 0) for group in (1, 3, 4, 5))
-    fraction = float((match[6] or "0").replace(",", "."))
-    # Only seconds have a fraction.
-    if text.count(":") == 1 and not match[1] and (minutes_first or match[6]):
-        clock = 60 * first + second + fraction
-    else:
-        clock = 3600 * first + 60 * second + third + fraction
-    return DAY * days + (-clock if match[2] == "-" else clock)
-
-
-def length_or_time_of_day(text: str, minutes_first: bool) -> float:
-    """Return the seconds in a length, or since midnight for a time of day such as 9:10 PM."""
-    length = length_in_seconds(text, minutes_first)
-    return time_of_day(text) if math.isnan(length) else length
 
 
 def checked_seconds(length: str, key: str) -> int:

@@ -14,6 +14,9 @@ from rabbi_cli.support.formatting import value_text
 #: The maximum size of a file, and the number of lines that are searched for the header.
 MAX_FILE_BYTES, MAX_HEADER_LINE = 1000 * MEGABYTE, 100
 
+#: JSON and Parquet can hold these characters, but a text file can't.
+_INVALID_CHARACTER = re.compile("[\0\ud800-\udfff]")
+
 #: A line number and the fields of that line.
 Row = tuple[int, list[str]]
 
@@ -83,9 +86,13 @@ def raw_cell_text(value: object) -> str:
 
 def field_text(key: str, value: object) -> str:
     """Convert a value from a live request to the text that a table would hold."""
-    if isinstance(value, list | dict) or re.search("[\0\ud800-\udfff]", str(value)):
+    if isinstance(value, list | dict) or _INVALID_CHARACTER.search(str(value)):
         raise InputError(f"{key}: expected text or a number")
     return raw_cell_text(value)
+
+
+def without_invalid_characters(text: str) -> str:
+    return _INVALID_CHARACTER.sub("\ufffd", text)
 
 
 def matching_names(name: str, names: Iterable[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,6 +11,8 @@ from rabbi_cli.model.arrays import Bools, Ints
 from rabbi_cli.readers.rows import matching_names
 from rabbi_cli.support.errors import InputError, unknown
 
+#: More than any file has. It separates the line numbers of files that are joined.
+_LINES_PER_FILE = 10**10
 SHORT_ROWS = "have too few fields (kept, with the missing ones empty)"
 
 
@@ -30,6 +32,16 @@ class Column:
     @classmethod
     def blank(cls, rows: int) -> "Column":
         return cls([""], np.zeros(rows, np.int64))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Column"]) -> "Column":
+        """Put columns below each other."""
+        if len(parts) == 1:
+            return parts[0]
+        merged = cls.of(text for part in parts for text in part.texts)
+        starts = np.cumsum([0, *(len(part.texts) for part in parts)])
+        codes = [part.codes + start for part, start in zip(parts, starts, strict=False)]
+        return cls(merged.texts, merged.codes[np.concatenate(codes)])
 
     def is_blank(self) -> Bools:
         return np.array([not text for text in self.texts], bool)[self.codes]
@@ -105,9 +117,17 @@ class Sheet:
             columns[name] = column
         return replace(self, names=names, columns=columns)
 
+    def place(self, line: int) -> str:
+        """Return a line's place for the start of a message, as in `log.csv:7`."""
+        return f"{self.source}:{line}"
+
+    def line_name(self, line: int) -> str:
+        return f"line {line}"
+
     def error(self, cause: str, row: int | None = None) -> InputError:
-        line = "" if row is None else f":{self.lines[row]}"
-        return InputError(f"{self.source}{line}: {cause}" if self.source else cause)
+        if not self.source:
+            return InputError(cause)
+        return InputError(f"{self.source if row is None else self.place(self.lines[row])}: {cause}")
 
     def refuse(self, wrong: Bools, cause: Callable[[int], str]) -> None:
         """Raise an error at the first row that is wrong, if any is."""
@@ -136,6 +156,36 @@ class Sheet:
             f"{name!r} could be the column {' or '.join(map(repr, matches))}; refer to them as "
             f"{' and '.join(numbered)}, or rename one in the file"
         )
+
+
+@dataclass
+class JoinedSheet(Sheet):
+    """The rows of several files. Their line numbers come from `joined_lines`."""
+
+    files: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, files: Sequence[str]) -> "JoinedSheet":
+        """Return a sheet that has no rows yet."""
+        return cls(", ".join(files), [], {}, np.zeros(0, np.int64), files=files)
+
+    def place(self, line: int) -> str:
+        file, own_line = divmod(line, _LINES_PER_FILE)
+        return f"{self.files[file]}:{own_line}"
+
+    def line_name(self, line: int) -> str:
+        file, own_line = divmod(line, _LINES_PER_FILE)
+        return f"line {own_line}" + (f" of {self.files[file]}" if len(self.files) > 1 else "")
+
+
+def joined_lines(file: int, lines: Ints) -> Ints:
+    """Number the lines of one of several files, so that the number also tells the file."""
+    return lines + file * _LINES_PER_FILE
+
+
+def file_of(lines: Ints) -> Ints:
+    """Return the file of each line that `joined_lines` numbered."""
+    return lines // _LINES_PER_FILE
 
 
 def plain_name(text: str) -> str:

@@ -1,6 +1,7 @@
 """The rows of `rabbi replay` for a calendar."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ def calendar_rows(job: PolicyJob, episode: int) -> Iterator[list[Any]]:
     """Yield a header and a row per backtested request. Rejected and cancelled ones earn nothing."""
     log = job.setting.bookings
     backtested = np.flatnonzero(log.backtested(episode))
-    rows, requests = log.rows.take(backtested), log.bookings.take(backtested)
+    rows, requests = log.rows.take(backtested), log.played(episode)
+    # A stay that spans the backtest's beginning is played from there on.
+    start = rows.start._replace(clock=np.maximum(rows.start.clock, log.starts(episode).first))
+    rows = replace(rows, start=start)
     names = log.problem.resources if log.calendar.pooled else ("accept",)
     ids = [id or str(line) for id, line in zip(rows.texts("id"), rows.lines.tolist(), strict=True)]
     yield ["id", *_TIMES, "quantity", "option", "reward"]

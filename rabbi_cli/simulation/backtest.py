@@ -19,7 +19,8 @@ def decisions(
 ) -> Iterator[tuple[int, bool]]:
     """Yield each backtested request's assigned pool (or NO_POOL), and whether there was room."""
     environment, context = setting.calendar(episode, traces)
-    environment.schedule(setting.bookings.bookings, setting.bookings.backtested(episode))
+    log = setting.bookings
+    environment.schedule(log.bookings, log.backtested(episode), log.played(episode))
     with spec.running():
         for requests, _, outcome in simulate(environment, spec.start(context)):
             assert requests.interval is not None

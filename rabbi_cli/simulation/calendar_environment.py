@@ -32,15 +32,18 @@ class CalendarEnvironment(Environment):
         #: A heap of the cancellations that are still to come, as (time, index).
         self._pending_cancellations: list[tuple[float, int]] = []
         #: The rows that the policy accepted, and that haven't been cancelled.
-        self._accepted: dict[int, RequestNumbers] = {}
+        self._accepted: dict[int, tuple[Bookings, RequestNumbers]] = {}
         self._new_cancellations: list[tuple[Requests, Outcome]] = []
         self._waiting = None
-        self.schedule(Bookings.empty(), np.zeros(0, bool))
+        self.schedule(Bookings.empty(), np.zeros(0, bool), Bookings.empty())
 
-    def schedule(self, log: Bookings, backtested: Bools) -> None:
-        """Set the future rows. `step` presents the `backtested` ones, and records the others."""
-        self._log = log
-        self._backtested = iter(np.flatnonzero(backtested).tolist())
+    def schedule(self, log: Bookings, backtested: Bools, played: Bookings) -> None:
+        """Set the future rows, which all enter the history as they are.
+
+        `step` presents the `backtested` ones, each in the form that it has in `played`.
+        """
+        self._log, self._played = log, played
+        self._backtested = enumerate(np.flatnonzero(backtested).tolist())
 
     def new_cancellations(self) -> Sequence[tuple[Requests, Outcome]]:
         cancellations, self._new_cancellations = self._new_cancellations, []
@@ -50,14 +53,14 @@ class CalendarEnvironment(Environment):
         assert not self.history.size, "a calendar can be run only once"
 
     def _next(self) -> Requests | None:
-        position = next(self._backtested, None)
+        number, position = next(self._backtested, (0, None))
         if position is None:
             self._waiting = None
             self._cancel_before(math.inf)
             return None
         if position > self.history.size:
             self._add_to_history(self._log.take(slice(self.history.size, position)))
-        self._row = self._log.take(slice(position, position + 1))
+        self._row = self._played.take(slice(number, number + 1))
         time = float(self._row.time[0])
         self._cancel_before(time)
         self.history.now = time
@@ -66,11 +69,12 @@ class CalendarEnvironment(Environment):
 
     def _take(self, requests: Requests, outcome: Outcome) -> None:
         row, numbers = self._row, self._counter.count(self.history.now)
+        index = self.history.size
         if outcome.action[0] != REJECT:
-            row = row._replace(held=outcome.resource_index[0])
+            row = row._replace(held=outcome.resource_index[0].copy())
             self._change_stock(row, float(row.quantity[0]))
-            self._accepted[self.history.size] = numbers
-        self._add_to_history(row)
+            self._accepted[index] = row, numbers
+        self._add_to_history(self._log.take(slice(index, index + 1))._replace(held=row.held))
 
     def _stock(self, requests: Requests) -> Floats:
         assert requests.interval is not None
@@ -87,9 +91,9 @@ class CalendarEnvironment(Environment):
             when, index = heapq.heappop(self._pending_cancellations)
             self.history.cancel(index, when)
             if index in self._accepted:
-                row = self.history.row(index)
+                row, numbers = self._accepted.pop(index)
                 self._change_stock(row, -float(row.quantity[0]))
-                cancellation = self._requests.cancellation(row, self._accepted.pop(index))
+                cancellation = self._requests.cancellation(row, numbers)
                 self._new_cancellations.append(cancellation)
 
     def _change_stock(self, row: Bookings, taken: float) -> None:

@@ -26,9 +26,9 @@ class WeeklyTotals:
 
     def __init__(self, log: BookingLog, episode: int) -> None:
         self._calendar, self._capacity = log.calendar, log.problem.capacity
-        self.requests = log.bookings.take(backtested := log.backtested(episode))
+        self._local_time, self.requests = log.local_time, log.played(episode)
         self._mondays, self._types = log.mondays(episode), len(log.problem.types)
-        self._week = self._week_of(log.start_clock[backtested])
+        self._week = self._week_of(log.start_clock[log.backtested(episode)])
 
     def sums(self, values: Floats | Bools) -> Floats:
         """Sum a value for each request by week, giving [weeks]."""
@@ -41,7 +41,7 @@ class WeeklyTotals:
     def stock(self, allocation: Allocation) -> Floats:
         """Return the stock [periods, pools] at the recorded periods, from the first Monday on."""
         horizon = len(self._mondays) * WEEK // self._calendar.period
-        times = self._calendar.periods_on_clock(self._mondays[0]) + recorded_periods(horizon)
+        times = self._local_time.periods(self._mondays[0]) + recorded_periods(horizon)
         return (
             self._capacity
             - np.array([pool_load.at(times) for pool_load in self.loads(allocation)]).T
@@ -77,7 +77,7 @@ class WeeklyTotals:
 
     def peaks_by_date(self, loads: list[Steps]) -> Floats:
         midnights = self._mondays[0] + DAY * np.arange(7 * len(self._mondays) + 1)
-        edges = self._calendar.periods_on_clock(midnights)
+        edges = self._local_time.periods(midnights)
         return np.array([pool_load.highest(edges) for pool_load in loads])
 
     def _overbooking_cost(self, loads: list[Steps]) -> Floats:
@@ -92,7 +92,7 @@ class WeeklyTotals:
                     np.floor(pool_load.times[over[0]]), pool_load.times[over[-1] + 1] + 1
                 )
                 excess = np.maximum(pool_load.highest(edges) - capacity, 0)
-                week = self._week_of(self._calendar.clock(edges[:-1]))
+                week = self._week_of(self._local_time.clock(edges[:-1]))
                 costs += price * sums_by(week, excess, len(costs))
         return costs
 

@@ -1,8 +1,8 @@
 """Read text files in common encodings, and write files so that a crash loses nothing."""
 
-import codecs
 import gzip
 import io
+import logging
 import os
 import shutil
 import zlib
@@ -12,16 +12,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO
 
+from bs4 import UnicodeDammit
+
 from rabbi_cli.support.errors import InputError
 
 MEGABYTE = 10**6
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+
+# `decode` reports bytes that aren't text itself.
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -57,22 +55,15 @@ def over_limit(path: Path, limit: int) -> InputError:
 
 
 def decode(content: bytes, path: Path) -> str:
-    """Decode text from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    marked = [encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
-    if marked:
-        encodings = marked[:1]
-    elif b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
-    raise InputError(f"{path}: not a text file in UTF-8, UTF-16 or Windows-1252")
+    """Decode text in UTF-8 or Windows-1252, or in the encoding of its byte order mark."""
+    decoded = UnicodeDammit(content, user_encodings=["utf-8", "windows-1252"])
+    text = decoded.unicode_markup or ""
+    if "\0" in text or (text and decoded.contains_replacement_characters):
+        raise InputError(
+            f"{path}: not a text file in UTF-8, Windows-1252, or UTF-16 with a byte order mark; "
+            "save it as text in UTF-8"
+        )
+    return text
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -38,6 +38,10 @@ class Times(NamedTuple):
         """The elapsed seconds. A time without an offset is assumed to have the other's offset."""
         return self.clock - earlier.clock - np.nan_to_num(self.offset - earlier.offset)
 
+    def without(self, rows: NDArray[np.bool_]) -> "Times":
+        """Make the times of some rows unknown."""
+        return Times(np.where(rows, np.nan, self.clock), np.where(rows, np.nan, self.offset))
+
     def take(self, rows: NDArray[Any]) -> "Times":
         return Times(self.clock[rows], self.offset[rows])
 

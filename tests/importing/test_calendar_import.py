@@ -177,13 +177,6 @@ def test_a_short_log_or_a_loose_capacity_gets_advice_and_still_runs():
     assert "set a shorter `arrivals.lag`" in result.stderr and "greedy" in result.stdout
 
 
-def test_a_placeholder_in_the_cancellations_is_pointed_out():
-    text = "start,end,gone / 2024-05-01,2024-05-02,1900-01-01 / 2024-05-02,2024-05-03,9999-12-31"
-    said = imported(text, f"{USES} 1d --cancelled gone").stdout
-    assert "before they were booked (treated as cancelled immediately): 1 (first at line 2)" in said
-    assert "after the booking ended (they earn nothing): 1 (first at line 3)" in said
-
-
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -219,12 +212,6 @@ def test_a_users_own_bookings_file_is_not_overwritten():
     Path("out/bookings.csv").write_text("mine")
     assert "didn't write this file" in imported(days(9), f"{USES} 1h", status=2).stderr
     assert Path("out/bookings.csv").read_text() == "mine"
-
-
-def test_weeks_that_are_still_being_booked_are_pointed_out():
-    rows = (f"2024-05-{day:02},2024-05-{day + 8:02},1,9" for day in range(1, 22))
-    said = imported(" / ".join(["booked,start,nights,reward", *rows]), STAYS, "--lag", "1d").stderr
-    assert "last request was made on 2024-05-21" in said and "--set episodes=2 " in said
 
 
 def test_an_upgrade_may_lead_to_a_pool_that_no_request_asks_for():

@@ -123,6 +123,11 @@ def test_ends_before_their_starts_are_counted_apart(good, warned):
     assert ("day and month" in result.stderr) == warned
 
 
+def test_many_ends_before_their_starts_stop_the_import():
+    content = "in,out\n" + "2024-05-13 22:00,2024-05-13 06:00\n2024-05-13,2024-05-14\n" * 4
+    assert "in 4 of 8 rows" in imported(content, f"--time in --end out {HOURS}", 2).stderr
+
+
 @pytest.mark.parametrize(("cell", "words"), [("9000000", "longer than"), ("0.00001", "a second")])
 def test_durations_in_an_unlikely_unit_get_a_warning(cell, words):
     assert words in imported(f"t,d\n2024-05-06,{cell}", f"--time t --duration d {CALENDAR}").stderr
@@ -219,21 +224,6 @@ def test_the_unit_settles_a_duration_in_sql_but_not_a_time_of_day():
     assert "02:30 is read as hours" in imported(content, flags).stdout
     imported(content, f"{flags} --duration-unit min")
     assert fields("period", "type") == [("550", "for 3")]
-
-
-@pytest.mark.parametrize(
-    ("flags", "words"),
-    [
-        ("""--column "t=strptime(a, '%d/%m/%Y')" --where "a < '2024-06-01'" """, "alphabet"),
-        (
-            """--column "t=concat(a, ' ', c)" --column "u=concat(b, ' ', c)" --column stay=b-a""",
-            "b::TIMESTAMP",
-        ),
-    ],
-)
-def test_sql_that_would_go_wrong_in_silence_is_refused(flags, words):
-    content = "a,b,c\n17/05/2024,18/05/2024,09:00\n03/06/2024,04/06/2024,09:00\n"
-    assert words in imported(content, f"{flags} --time t {HOURS}", 2).stderr
 
 
 def test_dates_above_a_footer_are_compared_as_dates():

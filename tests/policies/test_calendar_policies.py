@@ -9,7 +9,15 @@ from scipy.optimize import linprog
 from rabbi_cli import REJECT, Policy, replay, run
 from rabbi_cli.estimation.cancellations import CancellationProbabilities
 from rabbi_cli.model.bookings import Bookings
-from tests.calendars import POLICIES, Booking, calendar, held_at, random_bookings, standing
+from tests.calendars import (
+    POLICIES,
+    Booking,
+    calendar,
+    held_at,
+    played_from,
+    random_bookings,
+    standing,
+)
 
 LAG, MARGIN = 7, 5
 
@@ -65,7 +73,8 @@ def test_rabbi_follows_an_optimal_plan_of_the_lp_on_its_window(traces, upgrades)
         calendar(log, capacity, "rabbi", first=10, upgrades=upgrades), traces=traces
     ).option
     pools = [None if option == "reject" else option for option in options]
-    backtested, chosen = [(i, row) for i, row in enumerate(log) if row.start >= 10], set()
+    places = [place for place, row in enumerate(log) if row.end > 10]
+    backtested, chosen = list(zip(places, played_from(10, log), strict=True)), set()
     for count, ((place, row), pool) in enumerate(zip(backtested, pools, strict=True)):
         arrived = sum(earlier.time == row.time for earlier in log[: place + 1])
         others = [(other, 0, bound) for other, bound in remaining(log, row.time, traces, arrived)]

@@ -1,6 +1,8 @@
 """A small raw log, and a way to import it."""
 
+import io
 import shlex
+import zipfile
 from datetime import datetime
 from pathlib import Path
 
@@ -28,6 +30,13 @@ episode,period,type,reward
 def text(date="%Y-%m-%d %H:%M", number=str, mark=",", rows=ROWS):
     lines = [(a.strftime(date), b.strftime(date), kind, number(paid)) for a, b, kind, paid in rows]
     return "".join(mark.join(line) + "\n" for line in [("from", "to", "kind", "paid"), *lines])
+
+
+def zipped(files):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, own in files.items():
+            archive.writestr(name, own)
+    return content.getvalue()
 
 
 def imported(content, flags=FLAGS, status=0):

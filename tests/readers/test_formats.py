@@ -8,28 +8,34 @@ import lzma
 import re
 import shlex
 import zipfile
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import duckdb
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from rabbi_cli import Allocator
-from tests.helpers import rabbi_process
-from tests.readers.logs import FLAGS, ROWS, WANTED, advised, fields, imported, requests, text
+from tests.helpers import rabbi, rabbi_process
+from tests.readers.logs import (
+    FLAGS,
+    ROWS,
+    WANTED,
+    advised,
+    fields,
+    imported,
+    requests,
+    text,
+    zipped,
+)
 
 NAMES = ["from", "to", "kind", "paid"]
 HTTP_DATE = "%a, %d %b %Y %H:%M:%S GMT"
 CELLS = [[a.strftime(HTTP_DATE), b.strftime(HTTP_DATE), kind, paid] for a, b, kind, paid in ROWS]
 RECORDS = [dict(zip(NAMES, cells, strict=True)) for cells in CELLS]
 SPACED = text("%Y-%m-%dT%H:%M", mark=" \t ")
-
-
-def zipped(files):
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, own in files.items():
-            archive.writestr(name, own)
-    return content.getvalue()
 
 
 def without_header(content):
@@ -76,6 +82,11 @@ FORMS = {
     "xz": lzma.compress(text().encode()),
     "spaces": "; from a till\n" + SPACED + "# the end\n",
     "spaces under a comment": "# " + SPACED,
+    "each line in quotes": "".join(f'"{line}"\r\n' for line in text().splitlines()),
+    "rows with a decimal comma in quotes": re.sub(
+        r".*,.*", r'"\g<0>"', text(mark=";", number=lambda n: str(n).replace(".", ","))
+    ),
+    "UTF-32": text().encode("utf-32"),
     "a title in brackets": "[Bookings]\n" + text(),
 }
 
@@ -138,7 +149,8 @@ UNREADABLE = {
     "SQLite database.*export": b"SQLite format 3\0" + bytes(100),
     "Zstandard.*unpack": b"\x28\xb5\x2f\xfd" + bytes(100),
     "HTML.*save it there": "<html><table><tr><td>from",
-    "not a text file.*save it as CSV": bytes(range(1, 256)) + b"\0",
+    "not a text file.*save it as text in UTF-8": bytes(range(1, 256)) + b"\0",
+    "UTF-16 with a byte order mark": text().encode("utf-16-le"),
     "not a Parquet file.*export": b"PAR1" + bytes(100),
 }
 
@@ -213,34 +225,57 @@ def test_a_panic_in_the_workbook_reader_is_a_clear_error(monkeypatch):
     assert "not a workbook that can be read" in imported(workbook(log=ROWS), status=2).stderr
 
 
-#: What PyArrow stores for t: timestamp[us, Europe/Berlin] and d: duration[ns].
-BERLIN = (
-    "/////8AAAAAQAAAAAAAKAAwABgAFAAgACgAAAAABBAAMAAAACAAIAAAABAAIAAAABAAAAAIAAABEAAAABAAAANT///8A"
-    "AAESEAAAABgAAAAEAAAAAAAAAAEAAABkAAYACAAGAAYAAAAAAAMAEAAUAAgABgAHAAwAAAAQABAAAAAAAAEKEAAAABwA"
-    "AAAEAAAAAAAAAAEAAAB0AAAACAAMAAYACAAIAAAAAAACAAQAAAANAAAARXVyb3BlL0JlcmxpbgAAAAAAAAA="
-)
-#: The same for t: timestamp[us, +05:30] and d: duration[ms].
-INDIA = (
-    "/////7AAAAAQAAAAAAAKAAwABgAFAAgACgAAAAABBAAMAAAACAAIAAAABAAIAAAABAAAAAIAAABAAAAABAAAANj///8A"
-    "AAESEAAAABgAAAAEAAAAAAAAAAEAAABkAAAABAAEAAQAAAAQABQACAAGAAcADAAAABAAEAAAAAAAAQoQAAAAHAAAAAQA"
-    "AAAAAAAAAQAAAHQAAAAIAAwABgAIAAgAAAAAAAIABAAAAAYAAAArMDU6MzAAAA=="
-)
+def arrow_parquet(**columns):
+    pq.write_table(pa.table(columns), content := io.BytesIO())
+    return content.getvalue()
 
 
 @pytest.mark.parametrize("held", ["--duration d", "--column e=t+d --end e"])
 @pytest.mark.parametrize(
-    ("schema", "per_second", "periods"), [(BERLIN, 10**9, "0 1"), (INDIA, 1000, "5 5")], ids="ab"
+    ("zone", "unit", "periods"), [("Europe/Berlin", "ns", "0 1"), ("+05:30", "ms", "5 5")]
 )
-def test_parquet_keeps_its_zone_and_its_durations(schema, per_second, periods, held):
+def test_parquet_keeps_its_zone_and_its_durations(zone, unit, periods, held):
     """Berlin's clocks go forward on 31 March, during the first use."""
-    rows = "('2024-03-30 23:30:00Z', 9000), ('2024-03-31 23:30:00Z', 60)"
-    query = (
-        f"SELECT t::TIMESTAMPTZ AS t, s::BIGINT * {per_second} AS d FROM (VALUES {rows}) v(t, s)"
+    times = [datetime(2024, 3, day, 23, 30, tzinfo=UTC) for day in (30, 31)]
+    content = arrow_parquet(
+        t=pa.array(times, pa.timestamp("us", zone)),
+        d=pa.array([timedelta(seconds=9000), timedelta(seconds=60)], pa.duration(unit)),
     )
-    content = parquet(query, **{"ARROW:schema": schema})
     imported(gzip.compress(content), f"--time t {held} --episode day --period 1h --capacity 1")
     wanted = zip(["2024-03-31", "2024-04-01"], periods.split(), ["for 3", "for 1"], strict=True)
     assert fields("episode", "period", "type") == list(wanted)
+
+
+def test_the_name_of_a_folder_does_not_replace_a_parquet_files_values():
+    (folder := Path("date=2024-07-01")).mkdir()
+    times = [datetime(2024, 5, 6, 9), datetime(2024, 5, 7, 14)]
+    (folder / "log.parquet").write_bytes(arrow_parquet(date=times))
+    flags = "--out out --time date --episode day --period 1h --capacity 1"
+    rabbi("import", folder / "log.parquet", *flags.split())
+    assert fields("episode", "period") == [("2024-05-06", "9"), ("2024-05-07", "14")]
+
+
+@pytest.mark.parametrize(
+    ("value", "wanted"),
+    [
+        ("0.1::FLOAT", "0.1"),
+        ("12.50::DECIMAL(9, 2)", "12.5"),
+        ("12345678901234567890::DECIMAL(20, 0)", "12345678901234567890"),
+        ("'gold'::ENUM('gold')", "gold"),
+        ("'gold'::BLOB", "gold"),
+        ("true", "true"),
+        ("TIME '09:10'", "09:10:00"),
+        ("INTERVAL 26 HOUR", "1 day, 2:00:00"),
+        ("TIMESTAMP '0001-01-01'", "0001-01-01"),
+        ("'00000000-0000-0000-0000-00000000000a'::UUID", "00000000-0000-0000-0000-00000000000a"),
+        ("NULL::DOUBLE", "(blank)"),
+    ],
+)
+def test_a_parquet_value_reads_as_it_would_in_csv(value, wanted):
+    unused = "[1, 2] AS list, {'a': TIMESTAMP 'infinity'} AS nested, TIMESTAMP 'infinity' AS never"
+    content = parquet(f"SELECT DATE '2024-05-06' AS t, {value} AS v, {unused}")
+    imported(content, "--time t --type v --episode day --period 1d --capacity 1")
+    assert fields("type") == [(wanted,)]
 
 
 def test_the_zone_in_pandas_metadata_counts_and_a_flag_overrides_it():
@@ -252,8 +287,8 @@ def test_the_zone_in_pandas_metadata_counts_and_a_flag_overrides_it():
 
 
 def test_sql_that_converts_parquets_times_itself_is_not_misread():
-    query = "SELECT TIMESTAMPTZ '2024-05-06 07:00:00Z' AS t, 9000000000000 AS d"
-    content = parquet(query, **{"ARROW:schema": BERLIN})
+    time = pa.array([datetime(2024, 5, 6, 7, tzinfo=UTC)], pa.timestamp("us", "Europe/Berlin"))
+    content = arrow_parquet(t=time, d=[timedelta(seconds=9000)])
     flags = "--episode day --period 1h --capacity 1"
     for change in ("--column s=d/1e9 --duration s --duration-unit s", "--where 'd > 0'"):
         assert "epoch(d)" in imported(content, f"--time t {change} {flags}", 2).stderr
@@ -281,3 +316,33 @@ def test_an_id_with_a_hash_is_no_comment():
     flags = "--names id,t --time t --type id --episode day --period 1d --capacity 1"
     imported("# id, t\n#A1,2024-05-06\n#12,2024-05-06\n", flags)
     assert fields("type") == [("#A1",), ("#12",)]
+
+
+@pytest.mark.parametrize("padding", ["", "  "])
+@pytest.mark.parametrize("name", ['Room "A" , sea', 'Room "A" ', '" , "', 'a" ;b'])
+def test_text_in_quotes_stays_as_it_is_written(name, padding):
+    quoted = '"' + name.replace('"', '""') + 'x"'
+    content = f'A 5" title\nkind,t\n{quoted}{padding},"2024-05-06"{padding}\n'
+    imported(content, "--time t --type kind --episode day --period 1d --capacity 1")
+    assert fields("type") == [(f"{name}x",)]
+
+
+def test_a_line_in_quotes_may_have_fields_in_quotes():
+    content = 't,kind\n"2024-05-06,""sea, view"""\n2024-05-06,garden\n'
+    imported(content, "--time t --type kind --episode day --period 1d --capacity 1")
+    assert fields("type") == [("sea, view",), ("garden",)]
+
+
+def test_one_column_whose_values_have_commas_stays_one_column():
+    imported('"May 6, 2024"\n', "--names t --time t --episode day --period 1d --capacity 1")
+    assert fields("episode") == [("2024-05-06",)]
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t", " "])
+@pytest.mark.parametrize("short_rows", [1, 3, 150])
+def test_rows_without_a_header_may_lack_their_last_fields(mark, short_rows):
+    content = f"A1{mark}2024-05-06\n" * short_rows + f"A2{mark}2024-05-06{mark}gold\n"
+    imported(
+        content, "--names id,t,kind --time t --type kind --episode day --period 1d --capacity 1"
+    )
+    assert fields("type") == [("(blank)",)] * short_rows + [("gold",)]

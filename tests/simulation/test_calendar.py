@@ -15,6 +15,7 @@ from tests.calendars import (
     earned,
     first_come_first_served,
     peak,
+    played_from,
     random_bookings,
     standing,
     text,
@@ -49,7 +50,7 @@ def test_every_policy_keeps_to_the_capacity_and_earns_what_a_plain_loop_counts(s
     upgrades, cost = ({}, UPGRADES)[seed // 2 % 2], (None, 60)[seed // 4]
     log = random_bookings(seed, 90, 21, steps, ("a", "a", "b"), largest=2)
     spec = calendar(log, CAPACITY, POLICIES, hours, 7, upgrades=upgrades, overbooking_cost=cost)
-    backtested = [booking for booking in log if booking.start >= 7]
+    backtested = played_from(7, log)
     totals = run(spec | {"traces": 2}).episodes.groupby("policy").sum(numeric_only=True)
     assert pools_of(spec, "greedy") == first_come_first_served(backtested, CAPACITY, upgrades)
     for policy in POLICIES:
@@ -260,22 +261,31 @@ def test_a_wrong_row_is_refused_with_its_line(row, message, tmp_path):
         run(spec)
 
 
+def test_a_misspelt_column_is_refused_and_any_other_is_ignored(tmp_path):
+    spec, row = calendar([Booking(0, 1, 2, 9)], 1, "greedy"), f"{text(0)},{text(1)},7"
+    (tmp_path / "bookings.csv").write_text(f"time,end,source\n{row}\n")
+    assert run(spec).episodes.reward.sum() == 1
+    (tmp_path / "bookings.csv").write_text(f"time,end,rewards\n{row}\n")
+    with pytest.raises(InputError, match="unknown column 'rewards'; did you mean 'reward'"):
+        run(spec)
+
+
 @needs_data
 def test_the_hotel_earns_the_known_figures_to_the_cent():
     import_hotel(DATA / "resort_hotel.csv", "played", *CALENDAR)
     import_hotel(DATA / "resort_hotel.csv", "kept", *CALENDAR, *KEPT)
     backtested, kept = "played/spec.yaml", "kept/spec.yaml"
     for spec, settings, greedy, hindsight in (
-        (kept, [], 3_907_850.55, 5_186_347.20),
-        (backtested, [], 4_026_996.71, 5_186_347.20),
-        (backtested, ["problem.overbooking_cost=400"], 4_026_996.71, 5_186_996.00),
+        (kept, [], 3_921_487.61, 5_216_343.28),
+        (backtested, [], 4_042_809.89, 5_216_343.28),
+        (backtested, ["problem.overbooking_cost=400"], 4_042_809.89, 5_216_992.08),
     ):
         results = run(load_spec(spec, ["policies=greedy", *settings]))
         totals = results.episodes[["reward", "hindsight"]].sum().tolist()
         assert totals == pytest.approx([greedy, hindsight], abs=0.005, rel=0)
-        assert results.weeks.log_reward.sum() == pytest.approx(7_323_506.19, abs=0.005, rel=0)
+        assert results.weeks.log_reward.sum() == pytest.approx(7_393_161.20, abs=0.005, rel=0)
         assert results.occupancy.log_occupied.max() == 184
-    assert "15,613 requests in 62 weeks" in rabbi("check", kept).stdout
+    assert "15,770 requests in 62 weeks" in rabbi("check", kept).stdout
 
 
 def test_the_hindsight_tells_small_rewards_apart_beside_a_huge_one():
@@ -285,7 +295,7 @@ def test_the_hindsight_tells_small_rewards_apart_beside_a_huge_one():
 
 
 def test_a_run_warns_of_starts_without_a_trace_and_of_a_sweep_over_other_weeks(caplog):
-    spec = calendar([Booking(0, day, day + 1, 9) for day in range(30)], 2, "greedy", first=7)
+    spec = calendar([Booking(day, day, day + 1, 9) for day in range(30)], 2, "greedy", first=7)
     run(spec)
     assert not caplog.text
     run(spec | {"sweep": {"arrivals.lag": ["21d", "364d"]}})

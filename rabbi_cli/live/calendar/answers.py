@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.texts import BookingTexts
@@ -16,6 +14,7 @@ from rabbi_cli.policies.calendar_prices import PricedDecision
 from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.formatting import rounded
+from rabbi_cli.support.times import date_texts
 
 
 def booking_answer(calendar: Calendar, book: Book, booking: Booking) -> Json:
@@ -82,4 +81,4 @@ def _full_nights(calendar: Calendar, requests: Requests) -> list[str]:
         return []
     edges = period_edges(interval.start, interval.end)
     free = interval.free(pool, edges[0], edges[-1]).lowest(edges)
-    return calendar.labels(np.floor(edges[:-1][free < requests.amounts[0, 0, 0]]))
+    return date_texts(calendar.clock(edges[:-1][free < requests.amounts[0, 0, 0]]))

@@ -87,6 +87,8 @@ class CalendarBackEnd:
         start_up.check_pools(export, events, book, journal)
         start_up.warn_if_oversold(export, book, now, self._source)
         start_up.warn_of_differences(events, now, journal)
+        if self._policy_spec.traces_used(self._cell.traces):
+            start_up.warn_if_no_forecast(self._cell.setting.bookings, now, self._source)
         self._policy.prepare(now)
         if events.has_newer or not events.merged.settled:
             return None

@@ -19,7 +19,7 @@ from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.live.calendar.history import LiveHistory
 from rabbi_cli.live.calendar.journal_header import continued
 from rabbi_cli.live.calendar.lines import BookingLines
-from rabbi_cli.live.calendar.start_up import check_pools
+from rabbi_cli.live.calendar.start_up import check_pools, warn_if_no_forecast
 from rabbi_cli.live.journal import JournalChoice, damage_located, journal_path, read_journal
 from rabbi_cli.runner.selection import Selection, pick_setting
 from rabbi_cli.support.errors import InputError
@@ -42,8 +42,10 @@ def bid_price_rows(
         raise spec.error(f"bid prices need a calendar; {advice}", "problem", "kind")
     if periods is not None and not 1 <= periods <= _MAX_PERIODS:
         raise InputError(f"--periods: expected a number from 1 to {_MAX_PERIODS:,}")
-    book, now = _book(spec, variant, journal, as_of)
-    types = BookingTypes(setting.bookings)
+    log, export = setting.bookings, Export(spec, variant)
+    book, now = _book(spec, variant, export, journal, as_of)
+    warn_if_no_forecast(log, now, spec.source)
+    types = BookingTypes(log)
     types.add(book.bookings.values())
     history = replace(setting, problem=types.problem).context([REPORTED], traces).booking_history
     LiveHistory(history, book, types).move_to(now)
@@ -54,6 +56,8 @@ def bid_price_rows(
         periods = min(math.ceil(max(history.lag, booked - history.period)), _MAX_DEFAULT_PERIODS)
     starts = history.period + np.arange(periods + 1.0)
     edges = starts if calendar.nightly else np.maximum(starts, history.now)
+    labels = export.texts.labels(starts[:-1])
+    has_trace = log.local_time.clock(starts[1:]) > log.first_with_trace
 
     yield ["resource", "start", "capacity", "booked", "expected", "price"]
     for name, pool in book.pool_index.items():
@@ -67,16 +71,17 @@ def bid_price_rows(
             for start, end, fitting in zip(edges.tolist(), edges[1:].tolist(), fits, strict=False)
         ]
         expected = prices.expected_demand(pool, history.period, periods).round(2)
-        columns = (capacity - free).tolist(), expected.tolist(), map(_rounded_up, price)
-        for start, *figures in zip(calendar.labels(starts[:-1]), *columns, strict=True):
+        # A neighbouring week's trace may give a forecast for a period that has none of its own.
+        forecast = np.where(has_trace | (expected > 0), expected.astype(object), "")
+        columns = (capacity - free).tolist(), forecast.tolist(), map(_rounded_up, price)
+        for start, *figures in zip(labels, *columns, strict=True):
             yield [name, start, capacity, *figures]
 
 
 def _book(
-    spec: Spec, variant: Variant, journal: JournalChoice, as_of: str | None
+    spec: Spec, variant: Variant, export: Export, journal: JournalChoice, as_of: str | None
 ) -> tuple[Book, float]:
     """Return the bookings, and the time from which to price."""
-    export = Export(spec, variant)
     events, path = EventLog(export), journal_path(spec, variant, journal)
     # The default journal doesn't exist before the first `rabbi decide`.
     if path is not None and (journal is not None or path.exists()):

@@ -56,8 +56,8 @@ class Export:
         self.latest = float(event_times(self.calendar, (row.booking for row in rows))[-1])
         self.latest_request = max(row.booking.time for row in rows)
         self.bookings = self._by_key(rows)
-        if left_out is not None and flags is not None and any(left_out.unreadable.texts):
-            refuse_unreadable(left_out, self._may_be_active(left_out), flags.log)
+        if left_out is not None and any(left_out.unreadable.texts):
+            refuse_unreadable(left_out, self._may_be_active(left_out))
 
         stock = [log.problem.resources, log.problem.capacity.tolist(), log.calendar.upgrades]
         others = [] if left_out is None else list(left_out.records())
@@ -68,7 +68,7 @@ class Export:
         """Index the bookings. If several have the same id, it names the first that is active."""
         bookings: dict[str, Booking] = {}
         for position, (id, line, booking) in enumerate(rows):
-            booking = self._without_placeholder(booking)
+            booking = self._without_future_cancellation(booking)
             key = booking_key(id) if self.has_ids and id else unnamed_key("log", id or line)
             if key in bookings:
                 spare_key = unnamed_key("log", f"{line} ({position})")
@@ -79,8 +79,8 @@ class Export:
             bookings[key] = booking
         return bookings
 
-    def _without_placeholder(self, booking: Booking) -> Booking:
-        """Undo a cancellation that is dated in the future, as 9999-12-31 is. It hasn't happened."""
+    def _without_future_cancellation(self, booking: Booking) -> Booking:
+        """Undo a cancellation that is dated in the future. It hasn't happened."""
         in_future = self.latest < booking.cancelled < math.inf
         return booking._replace(cancelled=math.inf) if in_future else booking
 
@@ -94,7 +94,7 @@ class Export:
         end = np.where(length == 0, start, end)
         time = calendar.periods(rows.time)
         time = np.where(np.isnan(time), np.fmin(start, self._log.bookings.time[-1]), time)
-        cancelled = _cancellations(self._log, time, calendar.periods(rows.cancelled))
+        cancelled = _cancellations(time, calendar.periods(rows.cancelled))
         offsets = _start_offsets(self._log, rows)
         for row in range(len(rows)):
             if left_out.unreadable[row] and cancelled[row] == math.inf:
@@ -123,9 +123,7 @@ class Export:
         last = np.where(np.isnan(end), start + longest, end + DAY / calendar.period)
         last = np.where(np.isnan(last), time + furthest, last)
         is_over = last <= recent_times(calendar, self.bookings.values())[0]
-        is_cancelled = (
-            _cancellations(self._log, time, calendar.periods(rows.cancelled)) <= self.latest
-        )
+        is_cancelled = _cancellations(time, calendar.periods(rows.cancelled)) <= self.latest
         is_empty = (rows.quantity <= 0) | (end == start)
         return ~(is_over | is_cancelled | is_empty)
 
@@ -134,7 +132,7 @@ def _log_rows(log: BookingLog) -> Iterator[_Row]:
     rows = log.bookings
     types = [log.types[type] for type in rows.type.tolist()]
     pools = [type.pool for type in types]
-    cancelled = _cancellations(log, rows.time, log.calendar.periods(log.rows.cancelled))
+    cancelled = _cancellations(rows.time, log.calendar.periods(log.rows.cancelled))
     columns = {
         "time": rows.time.tolist(),
         "start": rows.start.tolist(),
@@ -157,10 +155,6 @@ def _start_offsets(log: BookingLog, rows: BookingRows) -> list[float]:
     return np.where(np.isnan(offsets), log.calendar.utc_offset, offsets).tolist()
 
 
-def _cancellations(log: BookingLog, time: Floats, cancelled: Floats) -> Floats:
-    """Return when each row was cancelled, or infinity.
-
-    A date over a year before the booking was made, such as 1900-01-01, stands for "never".
-    """
-    never = np.isnan(cancelled) | (cancelled < time - YEAR / log.calendar.period)
-    return np.where(never, np.inf, np.fmax(cancelled, time))
+def _cancellations(time: Floats, cancelled: Floats) -> Floats:
+    """Return when each row was cancelled, which is never before it was made, or infinity."""
+    return np.where(np.isnan(cancelled), np.inf, np.fmax(cancelled, time))

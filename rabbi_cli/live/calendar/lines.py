@@ -232,7 +232,10 @@ class BookingLines:
         if not texts:
             return BookingFields()
         sheet, flags = Sheet.of_one_row(texts), self._flags
-        times = read_times(sheet, flags.day_first, flags.timezone) if flags else read_times(sheet)
+        if flags is None:
+            times = read_times(sheet)
+        else:
+            times = read_times(sheet, flags.day_first, flags.timezone, flags.date_format)
         for name in texts.keys() & times.keys():
             if math.isnan(times[name].clock[0]):
                 raise InputError(f"{name}: {texts[name]!r} isn't a date")

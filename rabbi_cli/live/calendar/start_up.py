@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.events import key_text
@@ -13,6 +14,7 @@ from rabbi_cli.model.calendar import ONLY_POOL
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted, rounded
 from rabbi_cli.support.log import warn
+from rabbi_cli.support.times import DAY, date_text
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: The maximum number of bookings that a warning names.
@@ -47,13 +49,24 @@ def warn_if_oversold(export: Export, book: Book, now: float, source: str) -> Non
         times, free = book.inventory.free(index, since, math.inf)
         is_oversold = free < -NEGLIGIBLE * export.problem.capacity[index]
         if is_oversold.any():
-            (when,) = calendar.labels(np.maximum(times[is_oversold][:1], since))
+            (when,) = export.texts.labels(np.maximum(times[is_oversold][:1], since))
             warn(
                 f"{source}: the active bookings exceed the capacity"
                 f"{f' of {pool}' if calendar.pooled else ''}, first at {when}, by up to "
                 f"{rounded(-free.min())}. Oversold periods count as full; for live use, give the "
                 "real capacity."
             )
+
+
+def warn_if_no_forecast(log: BookingLog, now: float, source: str) -> None:
+    """Name the coming start dates that have no trace."""
+    if log.local_time.clock(np.array(now)) < log.first_with_trace:
+        warn(
+            f"{source}: there is no forecast for start dates before "
+            f"{date_text(log.first_with_trace)}, because the log has no trace for them: it begins "
+            f"on {date_text(log.first_start)}, and the lag is {log.lag / DAY:g}d. No stock is "
+            "saved for later requests on those dates. Import a longer log, or give a shorter --lag."
+        )
 
 
 def warn_of_differences(events: EventLog, now: float, journal: Path | None) -> None:

@@ -3,13 +3,16 @@
 import math
 from datetime import datetime, timedelta, timezone
 
+import numpy as np
+
 from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.live.calendar.booking import Booking, nights
 from rabbi_cli.live.commands import Json
+from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.clocks import zone_named
 from rabbi_cli.support.formatting import format_logged_number
-from rabbi_cli.support.times import DAY, EPOCH, LAST_CLOCK
+from rabbi_cli.support.times import DAY, EPOCH, LAST_CLOCK, Times, date_texts, time_texts
 
 
 class BookingTexts:
@@ -21,6 +24,7 @@ class BookingTexts:
 
     def __init__(self, log: BookingLog, zone: str | None) -> None:
         self._calendar, self._latest_offset = log.calendar, log.latest_offset
+        self._log_time = log.local_time
         self._zone = None if zone is None else zone_named(zone)
         self._first_pool, self._pools = log.problem.resources[0], PoolNames(log.problem.resources)
 
@@ -59,6 +63,18 @@ class BookingTexts:
             self._calendar.origin + time * self._calendar.period, self._calendar.utc_offset
         )
 
+    def local_times(self, times: Floats) -> Times:
+        """Convert times in periods to local times."""
+        uniform = self._calendar.clock(times)
+        offsets = np.array([self._offset_at(clock) for clock in uniform.tolist()])
+        return Times(uniform + np.nan_to_num(offsets - self._calendar.utc_offset), offsets)
+
+    def labels(self, periods: Floats) -> list[str]:
+        """Name periods by their dates, or by their local times."""
+        if self._calendar.nightly:
+            return date_texts(self._calendar.clock(periods))
+        return time_texts(self.local_times(periods), dates=False)
+
     def read_time(self, text: str) -> float:
         return self._calendar.period_at(*_clock_and_offset(text))
 
@@ -67,6 +83,17 @@ class BookingTexts:
         if self._zone is None:
             return self._latest_offset
         offset = self._zone.utcoffset(EPOCH + timedelta(seconds=clock))
+        assert offset is not None
+        return offset.total_seconds()
+
+    def _offset_at(self, uniform_clock: float) -> float:
+        """Return the local UTC offset at a time on the calendar's clock."""
+        if math.isnan(self._calendar.utc_offset):
+            return math.nan
+        if self._zone is None:
+            return float(self._log_time.offsets_at(np.array(uniform_clock)))
+        instant = datetime.fromtimestamp(uniform_clock - self._calendar.utc_offset, self._zone)
+        offset = instant.utcoffset()
         assert offset is not None
         return offset.total_seconds()
 

@@ -95,7 +95,7 @@ class ImportedLog:
         rows, calendar = left_out.rows, self.calendar
         episodes = (rows.time.clock - calendar.origin) // calendar.episode
         is_over = episodes < len(self._labels) - 1
-        refuse_unreadable(left_out, ~is_over, self._flags.log)
+        refuse_unreadable(left_out, ~is_over)
         pools = [self._pools.spelling(pool) or ONLY_POOL for pool in rows.texts("resource")]
         return [
             (int(episodes[row]), self._resources[pool])

@@ -1,68 +1,110 @@
-"""The cells of an .xlsx sheet that hold an error, or a formula that was never calculated.
+"""The cells of a sheet that hold an error, or a formula that was never calculated.
 
-calamine returns both as empty cells, so they are looked up in the sheet's XML.
+calamine, which reads the values quickly in every format, returns these cells as empty.
 """
 
 import io
-import posixpath
 import re
+import warnings
 import zipfile
-from xml.etree import ElementTree
+from collections.abc import Iterable, Iterator
+from typing import Any
 
-_WORKBOOK, _RELATIONS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
-_ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[\s/>]""")
+import openpyxl
+import pyxlsb
+import xlrd
+from python_calamine import CalamineWorkbook
+
+#: What is wrong with each such cell, by its row (from 1) and its column (from 0).
+CellErrors = dict[tuple[int, int], str]
+Table = list[list[Any]]
+
+_HOLDS_ERROR = "the cell holds the error {}"
+_NOT_CALCULATED = "the formula has no stored value; open the file in a spreadsheet and save it"
+_XLSX_ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[\s/>]""")
+_ODS_ERROR = b' office:string-value="" calcext:value-type="error"'
 
 
-def cell_errors(content: bytes, sheet: str) -> dict[tuple[int, int], str]:
-    """Return what is wrong with each such cell, by its row (from 1) and column (from 0)."""
-    if not zipfile.is_zipfile(io.BytesIO(content)):
-        return {}
+def cell_errors(content: bytes, sheet: str, table: Table) -> CellErrors:
+    """Find the errors in a sheet, whose values calamine has read as `table`."""
+    if not content.startswith(b"PK"):
+        return _xls_errors(content, sheet)
     archive = zipfile.ZipFile(io.BytesIO(content))
-    if (part := _part_of(archive, sheet)) is None:
-        return {}
-    if not _ERROR_OR_FORMULA.search(xml := archive.read(part)):
-        return {}
-    errors, line = {}, 0
-    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
-        if row.tag.rpartition("}")[2] != "row":
-            continue
-        line, column = int(row.get("r", line + 1)), -1
-        for cell in row:
-            column = _column_of(cell.attrib["r"]) if "r" in cell.attrib else column + 1
-            if cause := _error_in(cell):
-                errors[line, column] = cause
-        row.clear()
+    parts = archive.namelist()
+    if "content.xml" in parts:
+        return _ods_errors(archive, sheet, table)
+    if "xl/workbook.bin" in parts:
+        return _xlsb_errors(content, sheet, table)
+    # openpyxl is many times slower than calamine, so it is spared the workbooks of plain values.
+    if any(_XLSX_ERROR_OR_FORMULA.search(archive.read(part)) for part in parts):
+        return _xlsx_errors(content, sheet, table)
+    return {}
+
+
+def _xlsx_errors(content: bytes, sheet: str, table: Table) -> CellErrors:
+    """openpyxl gives either the stored values or the formulas, so it may have to read twice."""
+    errors, without_value = {}, set()
+    with warnings.catch_warnings(action="ignore"):
+        for place, cell in _where_empty(table, _xlsx_rows(content, sheet, data_only=True)):
+            if cell.data_type == "e":
+                errors[place] = _HOLDS_ERROR.format(cell.value or "#N/A")
+            # A formula whose result is empty text has the type `str`.
+            elif cell.data_type == "n":
+                without_value.add(place)
+        if without_value:
+            for place, cell in _where_empty(table, _xlsx_rows(content, sheet, data_only=False)):
+                if cell.data_type == "f" and place in without_value:
+                    errors[place] = _NOT_CALCULATED
     return errors
 
 
-def _error_in(cell: ElementTree.Element) -> str | None:
-    parts = {child.tag.rpartition("}")[2]: child.text for child in cell}
-    if cell.get("t") == "e":
-        return f"the cell holds the error {parts.get('v') or '#N/A'}"
-    # A formula whose result is empty text has the type `str`.
-    if "f" in parts and not parts.get("v") and cell.get("t") not in ("str", "inlineStr"):
-        return "the formula has no stored value; open the file in a spreadsheet and save it"
-    return None
+def _xlsx_rows(content: bytes, sheet: str, data_only: bool) -> Iterable[Iterable[Any]]:
+    cells = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)[sheet]
+    # Some programs store a wrong size for the sheet.
+    cells.reset_dimensions()
+    return cells.iter_rows()
 
 
-def _part_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
-    """Return the archive member that holds a sheet, or None if the workbook isn't .xlsx."""
-    parts = {name.lower(): name for name in archive.namelist()}
-    if _WORKBOOK not in parts or _RELATIONS not in parts:
-        return None
-    workbook = ElementTree.fromstring(archive.read(parts[_WORKBOOK]))
-    entries = (entry for entry in workbook.iterfind(".//{*}sheet") if entry.get("name") == sheet)
-    ids = [value for entry in entries for key, value in entry.items() if key.endswith("}id")]
-    for relation in ElementTree.fromstring(archive.read(parts[_RELATIONS])):
-        if relation.get("Id") in ids:
-            path = posixpath.normpath(posixpath.join("/xl", relation.attrib["Target"]))
-            return parts.get(path.lstrip("/").lower())
-    return None
+def _xls_errors(content: bytes, sheet: str) -> CellErrors:
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), on_demand=True)
+    return {
+        (line, column): _HOLDS_ERROR.format(xlrd.error_text_from_code.get(cell.value, "#N/A"))
+        for line, row in enumerate(book.sheet_by_name(sheet).get_rows(), 1)
+        for column, cell in enumerate(row)
+        if cell.ctype == xlrd.XL_CELL_ERROR
+    }
 
 
-def _column_of(reference: str) -> int:
-    """Return the column index of a cell reference: 0 for A7, and 26 for AA7."""
-    number = 0
-    for letter in reference.rstrip("0123456789").upper():
-        number = 26 * number + ord(letter) - ord("A") + 1
-    return number - 1
+def _xlsb_errors(content: bytes, sheet: str, table: Table) -> CellErrors:
+    """pyxlsb gives an error's code in hexadecimal. The codes are those of .xls."""
+    with pyxlsb.open_workbook(io.BytesIO(content)) as book, book.get_sheet(sheet) as cells:
+        return {
+            place: _HOLDS_ERROR.format(xlrd.error_text_from_code.get(int(cell.v, 16), "#N/A"))
+            for place, cell in _where_empty(table, cells.rows())
+            if str(cell.v).startswith("0x")
+        }
+
+
+def _ods_errors(archive: zipfile.ZipFile, sheet: str, table: Table) -> CellErrors:
+    """An error's value is empty text. Without that value, calamine reads what the cell shows."""
+    if _ODS_ERROR not in archive.read("content.xml"):
+        return {}
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as copy:
+        for part in archive.namelist():
+            copy.writestr(part, archive.read(part).replace(_ODS_ERROR, b""))
+    content.seek(0)
+    cells = CalamineWorkbook.from_filelike(content).get_sheet_by_name(sheet)
+    shown = _where_empty(table, cells.to_python(skip_empty_area=False))
+    return {place: _HOLDS_ERROR.format(text) for place, text in shown if text != ""}
+
+
+def _where_empty(
+    table: Table, rows: Iterable[Iterable[Any]]
+) -> Iterator[tuple[tuple[int, int], Any]]:
+    """Yield the place and the cell of another reader's rows, wherever the table has no value."""
+    for line, row in enumerate(rows, 1):
+        values = table[line - 1] if line <= len(table) else []
+        for column, cell in enumerate(row):
+            if column >= len(values) or values[column] == "":
+                yield (line, column), cell

@@ -27,20 +27,19 @@ def read_delimited(content: bytes, table_file: TableFile) -> Rows:
         raise table_file.error("the file is empty")
     widths = _widths(content)
     if table_file.names:
-        delimiter, header = _named_delimiter(widths, table_file), (0, list(table_file.names))
+        delimiter, header = _named_delimiter(content, widths, table_file), (0, [*table_file.names])
     else:
         delimiter, header = _header(opening, widths, table_file)
 
     comments: list[int] = []
-    # Padding may follow a closing quote. Anything else there means that a quote is misplaced.
-    if delimiter != _SPACE:
-        content = re.sub(rb'" +(?=[%s\r\n]|$)' % re.escape(delimiter.encode()), b'"', content)
-    lines: Iterator[str] = islice(_lines(content), header[0], None)
+    above_body = "".join(opening[: header[0]]).encode()
+    lines = _lines(_without_padding(content.removeprefix(above_body), delimiter))
     if table_file.names or delimiter == _SPACE:
         lines = _without_comments(lines, delimiter, header, comments)
-    body = _rows(lines, delimiter, header[0], table_file)
-    likely = next((widths[mark] for mark in widths if widths[mark] > 1), 1)
-    return Rows(header, body, delimiter, width=likely, comments=comments)
+    body = _rows(lines, delimiter, header, table_file)
+    likely = next((mark for mark in widths if widths[mark] > 1), ",")
+    width = max(len(_split_line(line, likely)) for line in _sample(content))
+    return Rows(header, body, delimiter, width=width, comments=comments)
 
 
 def has_header(text: str, table_file: TableFile) -> bool:
@@ -68,10 +67,19 @@ def _header(opening: list[str], widths: dict[str, int], table_file: TableFile) -
     return delimiter, header
 
 
+def _data_lines(content: bytes) -> Iterator[str]:
+    return (line for line in _lines(content) if line.strip() and not _has_comment_mark(line))
+
+
+def _sample(content: bytes) -> list[str]:
+    """Return the first lines that aren't blank or comments, or else the first lines."""
+    lines = list(islice(_data_lines(content), MAX_HEADER_LINE))
+    return lines or list(islice(_lines(content), MAX_HEADER_LINE))
+
+
 def _widths(content: bytes) -> dict[str, int]:
     """Return, for each delimiter, the most common number of fields in the first data lines."""
-    data = (line for line in _lines(content) if line.strip() and not _has_comment_mark(line))
-    sample = list(islice(data, MAX_HEADER_LINE)) or list(islice(_lines(content), MAX_HEADER_LINE))
+    sample = _sample(content)
     counts = {
         mark: Counter(len(_split_line(line, mark)) for line in sample)
         for mark in _DELIMITERS + _SPACE
@@ -81,40 +89,62 @@ def _widths(content: bytes) -> dict[str, int]:
     }
 
 
-def _named_delimiter(widths: dict[str, int], table_file: TableFile) -> str:
+def _named_delimiter(content: bytes, widths: dict[str, int], table_file: TableFile) -> str:
     """Return the first delimiter that splits the lines into as many fields as `--names` has.
 
     Spaces are tried last, so that the space within a date and time isn't taken for a delimiter.
     """
+    count = len(table_file.names)
+    if count == 1 and all(line.startswith('"') for line in _sample(content)):
+        return ","
     splitting = [mark for mark in _DELIMITERS if widths[mark] > 1]
-    for mark in (*splitting, *([] if splitting else [",", _SPACE])):
-        if len(table_file.names) == widths[mark]:
+    candidates = splitting or [*_DELIMITERS, _SPACE]
+    for mark in candidates:
+        if widths[mark] == count:
             return mark
     # Decimal commas may split lines whose fields are separated by spaces.
-    if splitting == [","] and len(table_file.names) == widths[_SPACE] > widths[","]:
+    if splitting == [","] and count == widths[_SPACE] > widths[","]:
         return _SPACE
+    # Most rows may lack their last fields, as long as one has them all.
+    for mark in (mark for mark in candidates if widths[mark] < count):
+        if any(len(_split_line(line, mark)) == count for line in _data_lines(content)):
+            return mark
     raise table_file.error(
-        f"--names has {len(table_file.names)} names, but the rows have "
+        f"--names has {count} names, but the rows have "
         f"{widths[(splitting or [_SPACE])[0]]} fields; give one name for each field, and leave "
         "the name empty if the field isn't needed"
     )
 
 
+def _without_padding(body: bytes, delimiter: str) -> bytes:
+    """Remove the spaces between a field's closing quote and its end, which `csv` refuses."""
+    edge = b"[%s\r\n]" % re.escape(delimiter.encode())
+    padding = rb" +(?=%s|\Z)" % edge
+    if delimiter == _SPACE or not re.search(b'"' + padding, body):
+        return body
+    quoted_field = rb'(?:\A|(?<=%s)) *("(?:[^"]+|"")*+")' % edge
+    return re.sub(b"%s(?:%s)?" % (quoted_field, padding), rb"\1", body)
+
+
 def _without_comments(
     lines: Iterable[str], delimiter: str, header: Row, comments: list[int]
 ) -> Iterator[str]:
-    """Replace comments by blank lines, and record their line numbers.
-
-    A row of full width isn't a comment if it starts with an id such as `#A7`, or an empty field.
-    """
+    """Replace comments by blank lines, and record their line numbers."""
     for number, line in enumerate(lines, header[0] + 1):
-        if _has_comment_mark(line):
-            mark, after = line.lstrip()[0], line.lstrip()[1:2]
-            full = len(_split_line(line, delimiter)) == len(header[1])
-            if not full or (mark != delimiter and (mark == ";" or not after.isalnum())):
-                comments.append(number)
-                line = "\n"
+        if _has_comment_mark(line) and not _is_row(line, delimiter, len(header[1])):
+            comments.append(number)
+            line = "\n"
         yield line
+
+
+def _is_row(line: str, delimiter: str, width: int) -> bool:
+    """Return whether a line with a comment mark starts with an empty field, or an id like `#A7`."""
+    fields = _split_line(line, delimiter)
+    if line.lstrip().startswith(delimiter):
+        return len(fields) > width / 2
+    is_id = re.match(r"\s*#[^\W_]", line) is not None
+    may_be_short = delimiter != _SPACE and len(fields) > width / 2
+    return is_id and (len(fields) == width or may_be_short)
 
 
 def _has_comment_mark(line: str) -> bool:
@@ -142,17 +172,30 @@ def _spaced(line: str) -> str:
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:
-    """Split a single line into fields, even if its quotes are unbalanced."""
-    line = _spaced(line) if delimiter == _SPACE else line
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    """Split a single line into fields, even if its quotes are unbalanced or enclose all of it."""
+    fields = _fields(_spaced(line) if delimiter == _SPACE else line, delimiter)
+    if len(fields) == 1 and delimiter != _SPACE:
+        return _fields(fields[0], delimiter)
+    return fields
 
 
-def _rows(lines: Iterable[str], delimiter: str, after: int, table_file: TableFile) -> Iterator[Row]:
+def _fields(text: str, delimiter: str) -> list[str]:
+    lines = io.StringIO(text, newline="")
+    return next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _rows(
+    lines: Iterable[str], delimiter: str, header: Row, table_file: TableFile
+) -> Iterator[Row]:
+    after, names = header
     lines = map(_spaced, lines) if delimiter == _SPACE else lines
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = after + 1
     try:
         for cells in reader:
+            # A spreadsheet that had a whole row in one cell saves it in quotes.
+            if len(cells) == 1 < len(names) and delimiter != _SPACE:
+                cells = _fields(cells[0], delimiter)
             yield number, cells
             number = after + reader.line_num + 1
     except csv.Error as error:

@@ -5,13 +5,12 @@ import re
 from rabbi_cli.readers.formats.archives import unpacked
 from rabbi_cli.readers.formats.delimited import has_header, read_delimited
 from rabbi_cli.readers.formats.json_records import is_json, read_json
-from rabbi_cli.readers.formats.parquet import PARQUET_START, read_parquet
-from rabbi_cli.readers.formats.workbook import read_workbook
 from rabbi_cli.readers.rows import MAX_FILE_BYTES, Rows, TableFile
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import decode, read_bytes
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PARQUET = b"PAR1"
 _UNPACK, _EXPORT = "unpack it first", "export the table as CSV"
 #: The name of each unsupported format and a remedy, by a pattern for the format's first bytes.
 _UNSUPPORTED = {
@@ -33,19 +32,21 @@ _UNSUPPORTED = {
 
 def read_rows(table_file: TableFile) -> Rows:
     content = unpacked(read_bytes(table_file.path, MAX_FILE_BYTES), table_file)
+    # The libraries for workbooks and Parquet are slow to load, and most files need neither.
     if content.startswith(_WORKBOOKS):
+        from rabbi_cli.readers.formats.workbook import read_workbook
+
         return read_workbook(content, table_file)
     if table_file.sheet is not None:
         raise table_file.error("--sheet is for workbooks, and this file isn't one")
-    if content.startswith(PARQUET_START):
+    if content.startswith(_PARQUET):
+        from rabbi_cli.readers.formats.parquet import read_parquet
+
         return read_parquet(content, table_file)
     for start, (format, remedy) in _UNSUPPORTED.items():
         if re.match(start, content, re.DOTALL):
             raise table_file.error(f"this is {format}, which rabbi doesn't read; {remedy}")
-    try:
-        text = decode(content, table_file.path)
-    except InputError as error:
-        raise InputError(f"{error}, a workbook or Parquet; save it as CSV in UTF-8") from None
+    text = decode(content, table_file.path)
     del content
     if is_json(text):
         try:

@@ -9,7 +9,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from typing import Any
 
-from rabbi_cli.readers.rows import Row, Rows, TableFile, find_header, raw_cell_text
+from rabbi_cli.readers.rows import (
+    Row,
+    Rows,
+    TableFile,
+    find_header,
+    raw_cell_text,
+    without_invalid_characters,
+)
 
 #: Between records there may be comments, and the fences of a Markdown block.
 _SPACE = re.compile(r"(?:\s+|(?://|#|```).*)*+")
@@ -159,6 +166,5 @@ def _arrays(records: Iterable[Record], table_file: TableFile) -> Rows:
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        # A JSON escape can encode characters that a text file can't hold.
-        return re.sub("[\0\ud800-\udfff]", "\ufffd", value)
+        return without_invalid_characters(value)
     return json.dumps(value) if isinstance(value, dict | list) else raw_cell_text(value)

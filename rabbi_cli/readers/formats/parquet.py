@@ -1,21 +1,19 @@
-"""Parquet, read by DuckDB. Row numbers serve as line numbers."""
+"""Parquet, read by PyArrow. Row numbers serve as line numbers."""
 
-import glob
-import json
-import tempfile
+import struct
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import TYPE_CHECKING
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import Any
 
-from rabbi_cli.readers.formats.arrow_schema import TimeTypes, time_types
-from rabbi_cli.readers.rows import Row, Rows, TableFile
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
-if TYPE_CHECKING:
-    import duckdb
+from rabbi_cli.readers.rows import Row, Rows, TableFile, raw_cell_text, without_invalid_characters
+from rabbi_cli.support.formatting import value_text
 
-PARQUET_START = b"PAR1"
-#: Rows are fetched in batches of this size, so that few are Python objects at once.
+#: Rows are converted in batches of this size, so that few are Python objects at once.
 _ROWS_AT_A_TIME = 10_000
 
 
@@ -24,100 +22,110 @@ def read_parquet(content: bytes, table_file: TableFile) -> Rows:
         raise table_file.error(
             "--names is for a table without a header, but a Parquet file has column names"
         )
-    with _opened(content, table_file) as (database, file):
-        names, types = _column_names(database, file), _time_types(database, file, table_file)
-    needed = {
-        position: name
-        for position, name in enumerate(names, 1)
-        if table_file.is_needed(name.strip())
-    }
-    cells = [_as_text(f"#{position}", types.units.get(name)) for position, name in needed.items()]
-    whole_row = f"hash({', '.join(f'#{position + 1}' for position in range(len(names)))})::VARCHAR"
-    return Rows(
-        header=(0, [*needed.values(), ""]),
-        body=_body(content, ", ".join([*cells, whole_row]), table_file),
-        unread=[name for position, name in enumerate(names, 1) if position not in needed],
-        zones={name.strip(): zone for name, zone in types.zones.items() if zone},
-    )
+    with _reporting_damage(table_file):
+        # In nanoseconds, which is the default, the years 1 and 9999 would overflow.
+        file = pq.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
+        zones = _zones(file.schema_arrow)
+    return Rows((0, file.schema_arrow.names), _body(file, table_file), zones=zones)
 
 
 @contextmanager
-def _opened(
-    content: bytes, table_file: TableFile
-) -> Iterator[tuple["duckdb.DuckDBPyConnection", str]]:
-    """Yield a connection and a path for it to read.
-
-    DuckDB reads only files, so content from an archive or a pipe goes into a temporary file.
-    """
-    import duckdb
-
-    # Each thread reserves address space, and converting the values is done in Python anyway.
-    settings: dict[str, str | bool | int | float | list[str]] = {
-        "autoinstall_known_extensions": False,
-        "threads": 1,
-    }
-    with tempfile.TemporaryDirectory() as folder, duckdb.connect(config=settings) as database:
-        if not _is_parquet(file := table_file.path.absolute()):
-            (file := Path(folder, "table.parquet")).write_bytes(content)
-        try:
-            database.execute("SET TimeZone = 'UTC'")
-            yield database, glob.escape(str(file))
-        except duckdb.Error as error:
-            cause = str(error).splitlines()[0].replace(str(file), str(table_file.path))
-            raise table_file.error(
-                f"not a Parquet file that can be read ({cause}); export it again, or as CSV"
-            ) from None
+def _reporting_damage(table_file: TableFile) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError, OverflowError, ValueError) as error:
+        cause = str(error).splitlines()[0]
+        raise table_file.error(
+            f"not a Parquet file that can be read ({cause}); export it again, or as CSV"
+        ) from None
 
 
-def _is_parquet(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(len(PARQUET_START)) == PARQUET_START
+def _zones(schema: pa.Schema) -> dict[str, str]:
+    """Return the time zone of each column that has one."""
+    zones = {field.name: field.type.tz for field in schema if pa.types.is_timestamp(field.type)}
+    # fastparquet stores the zone only in pandas's description of the columns.
+    for column in (schema.pandas_metadata or {}).get("columns", []):
+        name, details = str(column.get("name")), column.get("metadata") or {}
+        if zones.get(name) == "UTC":
+            zones[name] = details.get("timezone")
+    return {name.strip(): zone for name, zone in zones.items() if zone}
 
 
-def _body(content: bytes, cells: str, table_file: TableFile) -> Iterator[Row]:
-    with _opened(content, table_file) as (database, file):
-        database.execute(f"SELECT {cells} FROM read_parquet(?)", [file])
-        number = 0
-        while rows := database.fetchmany(_ROWS_AT_A_TIME):
-            yield from enumerate(map(list, rows), number + 1)
-            number += len(rows)
+def _body(file: pq.ParquetFile, table_file: TableFile) -> Iterator[Row]:
+    intervals = {column.path for column in file.schema if str(column.logical_type) == "Interval"}
+    number = 1
+    with _reporting_damage(table_file):
+        for batch in file.iter_batches(_ROWS_AT_A_TIME, use_threads=False):
+            columns = []
+            for name, values in zip(batch.schema.names, batch.columns, strict=True):
+                if name in intervals:
+                    columns.append(_interval_texts(values))
+                elif pa.types.is_nested(values.type) and not table_file.is_needed(name.strip()):
+                    columns.append([""] * batch.num_rows)
+                else:
+                    columns.append(_texts(values, table_file.raw))
+            yield from enumerate(map(list, zip(*columns, strict=True)), number)
+            number += batch.num_rows
 
 
-def _as_text(column: str, microseconds: float | None) -> str:
-    if microseconds is not None:
-        column = f"to_microseconds(round({column}::DOUBLE * {microseconds})::BIGINT)"
-    return f"coalesce({column}::VARCHAR, '')"
+def _texts(values: pa.Array, raw: bool) -> list[str]:
+    """Return a column as the text that a CSV file would hold."""
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if pa.types.is_timestamp(values.type):
+        values = _timestamp_texts(values)
+    elif pa.types.is_duration(values.type) or pa.types.is_time(values.type):
+        return _duration_texts(values)
+    elif pa.types.is_floating(values.type) or pa.types.is_decimal(values.type):
+        # Going through text keeps 0.1 in single precision from becoming 0.10000000149.
+        as_text = raw_cell_text if raw else value_text
+        return [as_text(_number(text)) for text in values.cast(pa.string()).to_pylist()]
+    elif pa.types.is_integer(values.type) or pa.types.is_date(values.type):
+        values = values.cast(pa.string())
+    return list(map(_text, values.to_pylist()))
 
 
-def _column_names(database: "duckdb.DuckDBPyConnection", file: str) -> list[str]:
-    """Return the stored column names. DuckDB renames those that differ only in letter case."""
-    schema = database.execute("SELECT name, num_children FROM parquet_schema(?)", [file])
-    names, nested = [], 0
-    for name, children in schema.fetchall()[1:]:
-        if nested:
-            nested -= 1
-        else:
-            names.append(name)
-        nested += children or 0
-    return names
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    return without_invalid_characters(value) if isinstance(value, str) else value_text(value)
 
 
-def _time_types(
-    database: "duckdb.DuckDBPyConnection", file: str, table_file: TableFile
-) -> TimeTypes:
-    query = "SELECT key, value FROM parquet_kv_metadata(?)"
-    metadata = dict(database.execute(query, [file]).fetchall())
-    if b"ARROW:schema" in metadata:
-        try:
-            return time_types(metadata[b"ARROW:schema"])
-        except ValueError:
-            raise table_file.error("its Arrow schema is damaged; export it again") from None
-    # fastparquet writes only pandas's description of the columns.
-    with suppress(KeyError, TypeError, ValueError, AttributeError):
-        columns = json.loads(metadata[b"pandas"])["columns"]
-        return TimeTypes(
-            {str(c["name"]): (c["metadata"] or {}).get("timezone", "") for c in columns}
-        )
-    return TimeTypes()
+def _number(text: str | None) -> int | float | None:
+    """Keep a whole number exact, since it may be a long id."""
+    if text is None:
+        return None
+    return int(text) if text.lstrip("-").isdigit() else float(text)
+
+
+def _timestamp_texts(values: pa.Array) -> pa.Array:
+    """Write times with a zone in UTC. A midnight without one is only a date."""
+    texts = values.cast(pa.timestamp(values.type.unit)).cast(pa.string())
+    texts = pc.replace_substring_regex(texts, r"\.0+$", "")
+    if values.type.tz:
+        return pc.binary_join_element_wise(texts, "+00", "")
+    return pc.replace_substring_regex(texts, r" 00:00:00$", "")
+
+
+def _duration_texts(values: pa.Array) -> list[str]:
+    """Write durations, or times of day, as in 09:10:00 or 1 day, 2:00:00."""
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[values.type.unit]
+    counts = values.view(pa.int32() if values.type.bit_width == 32 else pa.int64()).to_pylist()
+    return ["" if count is None else _duration_text(count / per_second) for count in counts]
+
+
+def _interval_texts(values: pa.Array) -> list[str]:
+    """Write Parquet's own type INTERVAL, which DuckDB uses, and which PyArrow leaves as bytes."""
+    texts = []
+    for value in values.to_pylist():
+        months, days, milliseconds = struct.unpack("<3I", value or bytes(12))
+        text = _duration_text(86_400 * days + milliseconds / 1000)
+        texts.append("" if value is None else f"{months} months {text}" if months else text)
+    return texts
+
+
+def _duration_text(seconds: float) -> str:
+    text = str(timedelta(seconds=seconds))
+    return f"0{text}" if text[1] == ":" else text

@@ -5,7 +5,8 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import TYPE_CHECKING
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from rabbi_cli.readers.formats.cell_errors import cell_errors
 from rabbi_cli.readers.rows import (
@@ -20,17 +21,13 @@ from rabbi_cli.readers.rows import (
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.formatting import value_text
 
-if TYPE_CHECKING:
-    from python_calamine import CalamineWorkbook
-
 
 def read_workbook(content: bytes, table_file: TableFile) -> Rows:
-    from python_calamine import CalamineWorkbook
-
     with _reporting_damage(table_file):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _chosen_sheet(book, table_file)
-        table, errors = _table(book, name), cell_errors(content, name)
+        table = _table(book, name)
+        errors = cell_errors(content, name, table)
     header = (
         (0, list(table_file.names))
         if table_file.names
@@ -42,10 +39,8 @@ def read_workbook(content: bytes, table_file: TableFile) -> Rows:
     return Rows(header, body, width=len(table[0]) if table else 0, errors=errors)
 
 
-def _chosen_sheet(book: "CalamineWorkbook", table_file: TableFile) -> str:
+def _chosen_sheet(book: CalamineWorkbook, table_file: TableFile) -> str:
     """Return the sheet named by `--sheet`, or else the visible one with most needed columns."""
-    from python_calamine import SheetTypeEnum, SheetVisibleEnum
-
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if table_file.sheet is not None:
         known = [sheet.name for sheet in sheets]
@@ -74,7 +69,7 @@ def _chosen_sheet(book: "CalamineWorkbook", table_file: TableFile) -> str:
     return best
 
 
-def _table(book: "CalamineWorkbook", name: str, rows: int | None = None) -> list[list[object]]:
+def _table(book: CalamineWorkbook, name: str, rows: int | None = None) -> list[list[object]]:
     sheet = book.get_sheet_by_name(name)
     return sheet.to_python(skip_empty_area=False, nrows=rows)  # type: ignore[return-value]
 

@@ -1,0 +1,52 @@
+"""Keep the files that an import replaces, so that no edit of them is lost.
+
+The spec's last line has checksums of the spec and the log as the import wrote them.
+"""
+
+import hashlib
+import re
+from itertools import count
+from pathlib import Path
+
+_CHECKSUMS = re.compile(r"# Checksums, by which the next import notices edits: (\w+) (\w+)\n")
+
+
+def with_checksums(spec_text: str, log_text: str) -> str:
+    checksums = f"{_checksum(spec_text.encode())} {_checksum(log_text.encode())}"
+    return f"{spec_text}# Checksums, by which the next import notices edits: {checksums}\n"
+
+
+def backups_of(
+    spec: Path, old_text: str, new_text: str, log: Path, new_log_text: str
+) -> dict[Path, str | bytes]:
+    """Return the backups to write, by their paths.
+
+    A spec that differs becomes `spec.previous.yaml`. If that file has edits already, it stays, and
+    the next free name of `spec.previous.2.yaml` and so on is used. An edited log is kept likewise.
+    """
+    backups: dict[Path, str | bytes] = {}
+    if spec.exists() and old_text != new_text:
+        names = (_backup_name(spec, number) for number in count(1))
+        backup = next(path for path in names if not path.exists() or _is_unedited(path))
+        backups[backup] = spec.read_bytes()
+    checksums = _CHECKSUMS.search(old_text)
+    if log.exists() and checksums:
+        old_log = log.read_bytes()
+        if _checksum(old_log) not in (checksums[2], _checksum(new_log_text.encode())):
+            names = (_backup_name(log, number) for number in count(1))
+            backups[next(path for path in names if not path.exists())] = old_log
+    return backups
+
+
+def _backup_name(path: Path, number: int) -> Path:
+    return path.with_suffix(f".previous{f'.{number}' if number > 1 else ''}{path.suffix}")
+
+
+def _is_unedited(spec: Path) -> bool:
+    text = spec.read_bytes().decode(errors="replace")
+    checksums = _CHECKSUMS.search(text)
+    return checksums is not None and checksums[1] == _checksum(_CHECKSUMS.sub("", text).encode())
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
