@@ -17,6 +17,7 @@ _TIME = re.compile(
     r"\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?$",
     re.IGNORECASE,
 )
+_PLAIN_ISO = re.compile(r"20\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 #: What is left of a plain date's time when the time of day is appended from another column.
 _MIDNIGHT = re.compile(r"[ t]00:00(:00(\.0+)?)?$")
 _FIRST_WORD = re.compile(r"([^\W\d][^\s.,]+)\.?,?\s+(.*)")
@@ -47,6 +48,10 @@ class Readings(NamedTuple):
 
 def readings_of(text: str) -> Readings:
     """Read a date with an optional time. A month's name must be its English abbreviation."""
+    # The most common form needs no search.
+    if _PLAIN_ISO.fullmatch(text):
+        with suppress(ValueError):
+            return Readings(year_first=(datetime.fromisoformat(text) - EPOCH).total_seconds())
     date_text, seconds, offset = _split_time(text)
     day_first, month_first, year_first, short_year_first, _ = _midnights(date_text.lower())
     return Readings(

@@ -60,8 +60,8 @@ def decode(content: bytes, path: Path) -> str:
     text = decoded.unicode_markup or ""
     if "\0" in text or (text and decoded.contains_replacement_characters):
         raise InputError(
-            f"{path}: not a text file in UTF-8, Windows-1252, or UTF-16 with a byte order mark; "
-            "save it as text in UTF-8"
+            f"{path}: not a text file, since it has NUL or other invalid bytes; save it as text in "
+            "UTF-8, Windows-1252, or UTF-16 with a byte order mark"
         )
     return text
 

@@ -150,7 +150,7 @@ UNREADABLE = {
     "Zstandard.*unpack": b"\x28\xb5\x2f\xfd" + bytes(100),
     "HTML.*save it there": "<html><table><tr><td>from",
     "not a text file.*save it as text in UTF-8": bytes(range(1, 256)) + b"\0",
-    "UTF-16 with a byte order mark": text().encode("utf-16-le"),
+    "has NUL.*UTF-16 with a byte order mark": text().encode("utf-16-le"),
     "not a Parquet file.*export": b"PAR1" + bytes(100),
 }
 

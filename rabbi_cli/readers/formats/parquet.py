@@ -60,10 +60,10 @@ def _body(file: pq.ParquetFile, table_file: TableFile) -> Iterator[Row]:
         for batch in file.iter_batches(_ROWS_AT_A_TIME, use_threads=False):
             columns = []
             for name, values in zip(batch.schema.names, batch.columns, strict=True):
-                if name in intervals:
+                if not table_file.is_needed(name.strip()):
+                    columns.append(_unneeded_texts(values))
+                elif name in intervals:
                     columns.append(_interval_texts(values))
-                elif pa.types.is_nested(values.type) and not table_file.is_needed(name.strip()):
-                    columns.append([""] * batch.num_rows)
                 else:
                     columns.append(_texts(values, table_file.raw))
             yield from enumerate(map(list, zip(*columns, strict=True)), number)
@@ -85,6 +85,14 @@ def _texts(values: pa.Array, raw: bool) -> list[str]:
     elif pa.types.is_integer(values.type) or pa.types.is_date(values.type):
         values = values.cast(pa.string())
     return list(map(_text, values.to_pylist()))
+
+
+def _unneeded_texts(values: pa.Array) -> list[str]:
+    """Convert a column quickly. It only tells whether a row repeats another, so it may be blank."""
+    try:
+        return values.cast(pa.string()).fill_null("").to_pylist()
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        return [""] * len(values)
 
 
 def _text(value: Any) -> str:
