@@ -1,6 +1,5 @@
 """Write the reports of result folders."""
 
-import hashlib
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
@@ -25,11 +24,9 @@ from rabbi_cli.report.ranking import rank
 from rabbi_cli.report.verdicts import headline
 from rabbi_cli.results.folder import find_result_folders, load_results, read_run
 from rabbi_cli.results.plain_tables import to_csv
+from rabbi_cli.results.report_files import FIGURES, remove_report, replace_report
 from rabbi_cli.results.studies import study_of
-from rabbi_cli.results.table_files import replace_tables
-from rabbi_cli.support.columns import REPORT_TABLES, SLOPE_COLUMNS
-from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.files import make_folder, replace_files
+from rabbi_cli.support.errors import InputError, RunError, unknown
 from rabbi_cli.support.log import warn
 
 #: Without the date, the same results give the same bytes.
@@ -80,32 +77,35 @@ def _write_report(folder: Path, options: ReportOptions) -> str:
             f"{folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
             f"{described(unset)}, so the table shows code points instead; use another label."
         )
-    _replace_figures(folder / "figures", figures, f"{study.policies}{to_csv(results.regret)}")
-    files = csv_files(study, ranking, growths) | {
+    texts = csv_files(study, ranking, growths) | {
         "regret.tex": regret_tex(study, math),
         "report.html": page(study, ranking, growths, pictures, results.spec_yaml),
     }
-    # Earlier releases wrote growth.csv without `order`.
-    replace_tables(folder, files, REPORT_TABLES | {"growth": SLOPE_COLUMNS})
+    files = figures | {name: text.encode() for name, text in texts.items()}
+    replace_report(folder, files, shown=f"{study.policies}{to_csv(results.regret)}")
+    if read_run(folder) != results.run:
+        remove_report(folder)
+        raise RunError(f"{folder}: a run changed the tables meanwhile; report again when it ends")
     return headline(study, ranking)
 
 
 def _draw_all(
     study: Study, folder: Path, options: ReportOptions
 ) -> tuple[list[Picture], dict[str, bytes]]:
-    """The page's pictures, and the files of figures/."""
+    """The page's pictures, and the figures by their paths within the folder."""
     settings = options.figures._replace(x=_x_axis(study, folder, options.figures.x))
     pictures: list[Picture] = []
     files: dict[str, bytes] = {}
     with styled(options.style, settings.math):
         if undrawn := add_fonts_for(study.texts):
-            warn(f"{folder / 'figures'}: {missing_font_advice(undrawn)}")
+            warn(f"{folder / FIGURES}: {missing_font_advice(undrawn)}")
         for section, charts in report_charts(study, settings)._asdict().items():
             for chart in charts:
                 figure = draw_figure(study, chart)
                 drawn = {kind: _drawn(figure, kind) for kind in sorted({"png", *options.formats})}
                 pictures.append(Picture(section, chart.title, drawn["png"], figure.get_figwidth()))
-                files |= {f"{chart.name}.{kind}": drawn[kind] for kind in options.formats}
+                for kind in options.formats:
+                    files[f"{FIGURES}/{chart.name}.{kind}"] = drawn[kind]
     return pictures, files
 
 
@@ -122,17 +122,3 @@ def _drawn(figure: Figure, kind: str) -> bytes:
     with laid_out(figure) if kind == "png" else nullcontext():
         figure.savefig(content := io.BytesIO(), format=kind, metadata=_FORMATS[kind])
     return content.getvalue()
-
-
-def _replace_figures(folder: Path, figures: dict[str, bytes], shown: str) -> None:
-    """Remove our own earlier figures if they show other results. The user's files stay."""
-    make_folder(folder)
-    listing, stamp = folder / ".written", hashlib.sha256(shown.encode()).hexdigest()
-    earlier = listing.read_text(errors="replace").split() if listing.is_file() else []
-    others = sorted(set(earlier[1:]) - set(figures))
-    kept = others if earlier[:1] == [stamp] else []
-    contents: dict[Path, str | bytes] = {folder / name: data for name, data in figures.items()}
-    replace_files(contents | {listing: "\n".join([stamp, *sorted(figures), *kept])})
-    for stale in folder.iterdir():
-        if stale.name in others and not kept:
-            stale.unlink()

@@ -18,18 +18,26 @@ def replace_tables(
     """
     for name, columns in tables.items():
         path = folder / f"{name}.csv"
-        if path.name in files and path.is_file() and not _has_columns(path, columns):
-            names = (path.with_name(f"{name}.old{number or ''}.csv") for number in count())
-            path.rename(free := next(other for other in names if not other.exists()))
-            warn(f"{path} wasn't written by rabbi, so it was renamed to {free.name}.")
+        if path.name in files and path.is_file() and not has_columns(path, columns):
+            set_aside(path)
     replace_files({folder / name: text for name, text in files.items()})
     for name, columns in tables.items():
         path = folder / f"{name}.csv"
-        if path.name not in files and path.is_file() and _has_columns(path, columns):
+        if path.name not in files and path.is_file() and has_columns(path, columns):
             path.unlink()
 
 
-def _has_columns(path: Path, columns: Iterable[str]) -> bool:
+def set_aside(path: Path, reason: str | None = None) -> None:
+    """Rename a file of the user's that is in the way, as `summary.csv` to `summary.old.csv`."""
+    names = (path.with_stem(f"{path.stem}.old{number or ''}") for number in count())
+    free = next(other for other in names if not other.exists())
+    path.rename(free)
+    reason = reason or "wasn't written by rabbi"
+    warn(f"{path} {reason}, so it was renamed to {free.name}.")
+
+
+def has_columns(path: Path, columns: Iterable[str]) -> bool:
+    """Whether a CSV file's header has all of these columns."""
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         header = file.readline(10**4).strip().split(",")
     return set(columns) <= {name.rstrip("_") for name in header}
