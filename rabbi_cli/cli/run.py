@@ -51,8 +51,10 @@ def run(
         grids = load_grids(specs, settings or [])
         _check_names([spec for spec, _ in grids])
         with open_for_command(workers, scheduler, needs_workers(grids, workers)) as executor:
-            from rabbi_cli.runner.run import run_grid
+            from rabbi_cli.runner.run import check_folder, run_grid
 
+            for spec, _ in grids:
+                check_folder(spec, out)
             for spec, grid in grids:
                 started = time.monotonic()
                 with progress_bar(spec.name) as progress:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
+#: The hidden folder, within a result folder, for what a run keeps for itself.
+STORE_FOLDER = ".rabbi"
 _RUN_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
@@ -156,7 +158,11 @@ def find_result_folders(path: Path) -> list[Path]:
         raise InputError(f"{path}: this is a file; give a folder that `rabbi run` has written")
     if not path.is_dir():
         raise InputError(f"{path}: there is no such folder")
-    runs = (run for run in path.rglob("run.json") if (run.parent / "regret.csv").is_file())
+    runs = (
+        run
+        for run in path.rglob("run.json")
+        if (run.parent / "regret.csv").is_file() and STORE_FOLDER not in run.relative_to(path).parts
+    )
     if not (folders := sorted(run.parent for run in runs)):
         raise InputError(f"{path}: found no result folder here or below; `rabbi run` makes one")
     return folders

@@ -5,16 +5,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rabbi_cli.results.folder import read_run
+from rabbi_cli.results.folder import STORE_FOLDER, read_run
+from rabbi_cli.results.origin import claim
 from rabbi_cli.results.results import FILES, TABLE_FILES
-from rabbi_cli.results.store import STORE_FOLDER, Store
+from rabbi_cli.results.store import Store
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder
 
 
 @contextmanager
-def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
-    """Lock a result folder against other runs. The lock is released however the process ends."""
+def open_store(
+    folder: Path | None, fresh: bool, spec_file: Path | None = None, spec_yaml: str = ""
+) -> Iterator[Store]:
+    """Claim a result folder for a spec, and lock it against other runs.
+
+    The lock is released however the process ends.
+    """
     if folder is None:
         yield Store(None)
         return
@@ -28,6 +34,7 @@ def open_store(folder: Path | None, fresh: bool) -> Iterator[Store]:
     except Timeout:
         raise InputError(f"{folder}: another run is writing to this folder") from None
     try:
+        claim(folder, spec_file, spec_yaml)
         if fresh:
             shutil.rmtree(folder / STORE_FOLDER / "tasks", ignore_errors=True)
         make_folder(folder / STORE_FOLDER / "tasks")

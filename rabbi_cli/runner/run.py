@@ -9,6 +9,7 @@ from pathlib import Path
 from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
 from rabbi_cli.results.contents import FolderContents
 from rabbi_cli.results.locking import open_store
+from rabbi_cli.results.origin import check_origin
 from rabbi_cli.results.results import Results, results_of
 from rabbi_cli.runner.cbc_notice import CbcNotice
 from rabbi_cli.runner.collect import collect_results
@@ -62,6 +63,16 @@ def run(
     return results_of(contents)
 
 
+def check_folder(spec: Spec, out: Path) -> None:
+    """Raise InputError if the spec's result folder belongs to another spec."""
+    check_origin(out / spec.name, _file_of(spec), spec.as_yaml())
+
+
+def _file_of(spec: Spec) -> Path | None:
+    """Return the spec's file, even if the current folder has changed since it was loaded."""
+    return None if spec.path is None else spec.folder / spec.path.name
+
+
 def run_grid(
     spec: Spec,
     grid: Grid,
@@ -72,7 +83,8 @@ def run_grid(
 ) -> FolderContents:
     for line in (*grid_lines(spec, grid), *scaling_lines(spec, only_mixed=True)):
         notify(line)
-    with open_store(None if out is None else out / spec.name, fresh) as store:
+    folder = None if out is None else out / spec.name
+    with open_store(folder, fresh, _file_of(spec), spec.as_yaml()) as store:
         workload = Workload(grid.cells, store)
 
         def publish() -> FolderContents:
