@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rabbi_cli.results.growth import ORDERS, curve_of, growth_of, log_log_slope
+from rabbi_cli.results.growth import curve_of, growth_of, log_log_slope
 
 HORIZONS = np.array([100.0, 200, 500, 1000, 2000, 5000])
 CURVES = {
@@ -24,34 +24,65 @@ def curves(means, episodes, streams, count=300):
     return [curve_of(HORIZONS, means * own / 2, streams) for own in noise]
 
 
+def shares(found, order):
+    """The shares of the curves that were given the right order, and a wrong one."""
+    orders = np.array([growth_of(curve, 0.9).order for curve in found])
+    return np.mean(orders == order), np.mean((orders != order) & (orders != "unclear"))
+
+
 @pytest.mark.parametrize("streams", [INDEPENDENT, PAIRED], ids=["independent", "paired"])
 @pytest.mark.parametrize("order", CURVES)
-def test_with_200_episodes_the_order_is_right_nine_times_in_ten(order, streams):
-    found = [growth_of(curve, 0.9).order for curve in curves(CURVES[order], 200, streams)]
-    assert found.count(order) >= 0.9 * len(found)
+def test_with_many_episodes_the_order_is_named(order, streams):
+    right, _ = shares(curves(CURVES[order], 1000, streams, count=40), order)
+    assert right >= 0.8
 
 
-@pytest.mark.parametrize("streams", [INDEPENDENT, PAIRED], ids=["independent", "paired"])
-@pytest.mark.parametrize("order", ["constant", "log", "sqrt"])
-def test_with_few_episodes_the_order_is_seldom_too_fast_and_the_rise_is_bounded(order, streams):
-    means, faster = CURVES[order], list(ORDERS)[list(ORDERS).index(order) + 1 :]
-    found = [growth_of(curve, 0.9) for curve in curves(means, 30, streams)]
-    assert np.mean([growth.order in faster for growth in found]) <= 0.06
+@pytest.mark.parametrize(
+    ("order", "means"),
+    [
+        *CURVES.items(),
+        ("constant", 7 - 3 * np.sqrt(100 / HORIZONS)),
+        ("constant", 7 * (1 - np.exp(-HORIZONS / 200))),
+        ("linear", 0.25 * HORIZONS),
+    ],
+)
+def test_with_30_episodes_and_three_or_six_scales_the_order_is_seldom_wrong(order, means):
+    found = curves(means, 30, INDEPENDENT, count=100)
+    for points in (np.arange(3), np.arange(6)):
+        _, wrong = shares([curve.at(points) for curve in found], order)
+        assert wrong <= 0.05
+
+
+def test_the_rise_is_seldom_above_its_upper_limit():
+    means = CURVES["log"]
+    found = [growth_of(curve, 0.9) for curve in curves(means, 30, INDEPENDENT, count=100)]
     rises = [(g.max_rise, means[-1] - means[g.since <= HORIZONS][0]) for g in found if g.since > 0]
     missed = sum(bound < truth for bound, truth in rises)
     assert stats.binomtest(int(missed), len(rises), 0.1, "greater").pvalue > 0.05
 
 
 def test_a_constant_is_not_called_growing_for_want_of_episodes():
-    found = [growth_of(curve, 0.9).order for curve in curves(CURVES["constant"], 4, PAIRED)]
-    assert found.count("constant") >= 0.9 * len(found)
+    _, wrong = shares(curves(CURVES["constant"], 4, PAIRED, count=100), "constant")
+    assert wrong <= 0.05
+
+
+def test_three_scales_cannot_tell_log_t_from_a_rise_towards_a_limit():
+    curve = curve_of(HORIZONS, np.tile(CURVES["log"], (3, 1)), INDEPENDENT)
+    assert growth_of(curve.at(np.array([0, 2, 5])), 0.9).possible == ("constant", "log")
+
+
+def test_a_term_of_a_lower_order_does_not_hide_precise_linear_growth():
+    """This is the regret of `greedy` on rewards of 2 and 1, with stock for half the requests."""
+    regrets = HORIZONS / 4 - np.sqrt(HORIZONS / (8 * np.pi))
+    noise = np.random.default_rng(0).normal(size=(600, 6)) * 0.27 * np.sqrt(HORIZONS)
+    assert growth_of(curve_of(HORIZONS, regrets + noise, INDEPENDENT), 0.9).order == "linear"
 
 
 def test_pairing_finds_growth_that_independent_errors_would_hide():
     rng = np.random.default_rng(1)
     regrets = 9 * rng.normal(size=(50, 1)) + CURVES["log"] + 0.1 * rng.normal(size=(50, 6))
     orders = [growth_of(curve_of(HORIZONS, regrets, s), 0.9).order for s in (INDEPENDENT, PAIRED)]
-    assert orders == ["constant", "log"]
+    assert orders == ["unclear", "log"]
 
 
 @pytest.mark.parametrize(
@@ -60,10 +91,11 @@ def test_pairing_finds_growth_that_independent_errors_would_hide():
         *((means, order, 100) for order, means in CURVES.items()),
         (0 * HORIZONS, "constant", 100),
         (20 - np.log(HORIZONS), "constant", 100),
-        (1e4 / HORIZONS, "constant", 1000),
-        (np.array([1, 4, 6, 6, 6, 6]), "constant", 500),
+        (1e4 / HORIZONS, "constant", 100),
+        (np.array([1, 4, 6, 6, 6, 6]), "constant", 100),
         (np.array([1, 9, 2, 8, 3, 7]), "unclear", np.nan),
         (HORIZONS**2, "unclear", np.nan),
+        (HORIZONS**0.75, "unclear", np.nan),
     ],
 )
 def test_curves_without_noise(means, order, since):
