@@ -6,6 +6,9 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats
 
+#: The normal quantile of a one-sided test at the level 5%.
+_SERIAL_QUANTILE = 1.645
+
 
 class Estimate(NamedTuple):
     value: float
@@ -20,10 +23,13 @@ class Sampling(NamedTuple):
     confidence: float
     #: Whether the terms are consecutive weeks, which may be serially correlated.
     serial: bool = False
+    #: Whether the terms are consecutive episodes of a log. They count as serially correlated only
+    #: if they show it, because a short log leaves few degrees of freedom to allow for that.
+    in_order: bool = False
 
     @classmethod
     def of(cls, run: dict[str, Any]) -> "Sampling":
-        return cls(run["confidence"], bool(run.get("calendar")))
+        return cls(run["confidence"], bool(run.get("calendar")), bool(run.get("log")))
 
 
 class SharedNoise(NamedTuple):
@@ -57,7 +63,9 @@ def margin_of(terms: Floats, sampling: Sampling, shared: SharedNoise | None = No
 
     if (count := len(terms)) < 2:
         return np.nan
-    spread, freedom = _serial_spread(terms) if sampling.serial else (terms.std(ddof=1), count - 1)
+    spread, freedom = float(terms.std(ddof=1)), count - 1.0
+    if is_serial(terms, sampling):
+        spread, freedom = _serial_spread(terms)
     error = spread / np.sqrt(count) if np.ptp(terms) else 0.0
     if shared is not None and shared.variance > 0:
         share = shared.variance / (shared.variance + error**2)
@@ -65,6 +73,17 @@ def margin_of(terms: Floats, sampling: Sampling, shared: SharedNoise | None = No
         freedom = 1 / ((1 - share) ** 2 / freedom + share**2 / shared.freedom)
         error = np.sqrt(shared.variance + error**2)
     return float(stdtrit(freedom, (1 + sampling.confidence) / 2) * error)
+
+
+def is_serial(terms: Floats, sampling: Sampling) -> bool:
+    """Whether the terms must be treated as serially correlated."""
+    if sampling.serial or not sampling.in_order or len(terms) < 3 or not np.ptp(terms):
+        return sampling.serial
+    # Von Neumann's test: correlated neighbours differ by less than independent ones would.
+    count = len(terms)
+    correlation = 1 - (np.diff(terms) ** 2).mean() / (2 * terms.var(ddof=1))
+    standard_error = np.sqrt((count - 2) / (count**2 - 1))
+    return bool(correlation > _SERIAL_QUANTILE * standard_error)
 
 
 def _serial_spread(terms: Floats) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from rabbi_cli.results.comparison import gaps_to_best
-from rabbi_cli.results.statistics import Sampling
+from rabbi_cli.results.statistics import Sampling, mean
 
 LAWS = {
     "normal": lambda rng, shape: rng.normal(size=shape),
@@ -56,3 +56,24 @@ def test_one_episode_rules_out_nothing_and_results_without_noise_are_exact():
     assert gaps_to_best(np.array([[1.0, 9.0]]), Sampling(0.9)).may_be_best.all()
     exact = gaps_to_best(np.array([[1.0, 9.0]] * 2), Sampling(0.9))
     assert np.array(exact).tolist() == [[8, 0]] * 3
+
+
+def test_a_policy_that_loses_week_after_week_is_ruled_out_however_seasonal_the_losses():
+    """The losses are large in two summers, and the t interval for six pairs includes 0."""
+    season = np.maximum(np.cos(2 * np.pi * np.arange(62) / 52), 0) ** 2 + 0.01
+    scores = -np.outer(season, [0, 1, 2, 3])
+    weeks = Sampling(0.9, serial=True)
+    assert mean(season, weeks._replace(confidence=1 - 0.1 / 6)).low < 0 < mean(season, weeks).low
+    gaps = gaps_to_best(scores, weeks)
+    assert gaps.may_be_best.tolist() == [True, False, False, False]
+    assert gaps.low[1] == pytest.approx(mean(season, weeks).low)
+
+
+def test_the_intervals_of_a_log_allow_for_seasons_and_are_the_usual_ones_without():
+    log = Sampling.of({"confidence": 0.9, "log": True})
+    noise = np.random.default_rng(4).normal(size=(300, 152))
+    seasonal = lfilter([1], [1, -0.7], noise, axis=1)[:, 100:]
+    intervals = [mean(episodes, log) for episodes in seasonal]
+    assert np.mean([low < 0 < high for _, low, high in intervals]) > 0.8
+    usual = stats.ttest_1samp(noise[0], 0).confidence_interval(0.9)
+    assert mean(noise[0], log)[1:] == pytest.approx(usual)
