@@ -5,6 +5,7 @@ from html import escape
 from typing import Any, NamedTuple
 
 from rabbi_cli.results.plain_tables import ColumnTable
+from rabbi_cli.results.upper_bounds import upper_bound_notes
 from rabbi_cli.support.formatting import format_value, natural_key, readable, with_margin
 
 _MAX_ROWS = 200
@@ -38,7 +39,8 @@ def overview(run: dict[str, Any], regret: ColumnTable) -> Overview:
         "The run is not complete.": not run["complete"],
     }
     header = [*keys, "reward", "ratio", "regret", "gain"]
-    return Overview(header, rows, len(keys), [note for note, applies in notes.items() if applies])
+    applicable = [note for note, applies in notes.items() if applies]
+    return Overview(header, rows, len(keys), [*upper_bound_notes(run), *applicable])
 
 
 def overview_html(run: dict[str, Any], regret: ColumnTable) -> str:

@@ -2,16 +2,20 @@
 
 import json
 import platform
+from collections.abc import Iterable
 from typing import Any
 
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.results.contents import FolderContents
 from rabbi_cli.results.folder import FORMAT
 from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
+from rabbi_cli.results.upper_bounds import ADDED_STOCK, RANDOM_OUTCOMES, SPLIT_REQUESTS
 from rabbi_cli.runner.grid import Cell, Grid
 from rabbi_cli.runner.hashing import versions
+from rabbi_cli.runner.job_kinds import job_kinds
+from rabbi_cli.runner.solvers_used import benchmark_solver, policy_solver, solvers_used
 from rabbi_cli.runner.workload import Workload
+from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.version import __version__
 
@@ -21,6 +25,8 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContent
     cells, experiment = workload.finished(), spec.variants[0].experiment
     results = [workload.result(cell) for cell in cells]
     text_axes = {a for v in spec.variants for a, value in v.point.items() if isinstance(value, str)}
+    episodes = {cell.setting: cell.variant.episodes for cell in cells}
+    bounds = {setting: _upper_bound(setting, span, workload) for setting, span in episodes.items()}
     record: dict[str, Any] = {
         "format": FORMAT,
         "name": spec.name,
@@ -28,8 +34,10 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContent
         "complete": len(cells) == len(grid.cells),
         "planned_cells": len(grid.cells),
         "versions": {"rabbi": __version__, "python": platform.python_version()}
-        | versions(spec.solvers),
-        **_methods(spec.variants),
+        | versions(solvers_used(grid.cells)),
+        "solver": _one_or_list(solvers_used(grid.cells)),
+        "benchmark": _one_or_list(variant.experiment.benchmark for variant in spec.variants),
+        "baseline": _one_or_list(variant.baseline for variant in spec.variants),
         "confidence": experiment.confidence,
         "policies": list(dict.fromkeys(cell.entry.label for cell in grid.cells)),
         "log": any(variant.source.labels for variant in spec.variants),
@@ -38,7 +46,8 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContent
         "inputs": spec.inputs,
         "cells": [
             _cell_fields(cell)
-            | _methods([cell.variant])
+            | _methods(cell)
+            | {"upper_bound": bounds[cell.setting]}
             | {"seconds": round(workload.seconds_taken(cell), 4)}
             | ({"unit": calendar.unit} if (calendar := cell.setting.problem.calendar) else {})
             | ({"tuning": _tuning(cell, workload)} if cell.entry.tuned else {})
@@ -60,15 +69,28 @@ def _tuning(cell: Cell, workload: Workload) -> dict[str, Any]:
     return {"rewards": rewards, "chosen": chosen, "edges": edges}
 
 
-def _methods(variants: list[Variant]) -> dict[str, Any]:
-    """The solver, benchmark and baseline. Each is a name, or a list if a sweep varies it."""
-    used: dict[str, list[str]] = {
-        "solver": [variant.experiment.solver for variant in variants],
-        "benchmark": [variant.experiment.benchmark for variant in variants],
-        "baseline": [variant.baseline for variant in variants],
+def _methods(cell: Cell) -> dict[str, str]:
+    return {
+        "solver": policy_solver(cell),
+        "benchmark_solver": benchmark_solver(cell),
+        "benchmark": cell.setting.benchmark,
+        "baseline": cell.variant.baseline,
     }
-    distinct = {key: list(dict.fromkeys(names)) for key, names in used.items()}
-    return {key: names if len(names) > 1 else names[0] for key, names in distinct.items()}
+
+
+def _one_or_list(names: Iterable[str]) -> str | list[str]:
+    distinct = list(dict.fromkeys(names))
+    return distinct if len(distinct) > 1 else distinct[0]
+
+
+def _upper_bound(setting: Setting, episodes: range, workload: Workload) -> str | None:
+    """Return the reason, if any, why the benchmark of these episodes is only an upper bound."""
+    if not setting.problem.dynamics.certain:
+        return RANDOM_OUTCOMES
+    if setting.problem.adds_stock:
+        return ADDED_STOCK
+    job = job_kinds(setting.problem).hindsight(setting)
+    return SPLIT_REQUESTS if workload.store.column(job.key, episodes, "splits").any() else None
 
 
 def _cell_fields(cell: Cell) -> dict[str, Any]:

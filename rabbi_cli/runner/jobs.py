@@ -18,7 +18,7 @@ from rabbi_cli.results.sums import Arrays, compacted
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.hashing import content_hash
 from rabbi_cli.simulation.episodes import simulate, totals
-from rabbi_cli.simulation.hindsight import fluid, hindsight
+from rabbi_cli.simulation.hindsight import fluid, hindsight_optima
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.simulation.stock_record import MAX_RECORDED_PERIODS
 
@@ -81,7 +81,8 @@ class FluidJob(Job):
 class HindsightJob(Job):
     def run(self, episodes: range, stopwatch: Stopwatch | None) -> Arrays:
         online = self.setting.online(episodes)
-        return {"requests": online.lengths * 1.0, "hindsight": hindsight(self.setting, online)}
+        values, splits = hindsight_optima(self.setting, online)
+        return {"requests": online.lengths * 1.0, "hindsight": values, "splits": splits}
 
 
 @dataclass(frozen=True, eq=False)

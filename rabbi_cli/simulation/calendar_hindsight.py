@@ -59,6 +59,23 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
     return Allocation(booking, columns.held, np.minimum(units / columns.quantity, 1))
 
 
+def splits_a_booking(setting: Setting, kept: Bookings) -> bool:
+    """Whether `best_allocation` serves only a part of some booking, or divides it among pools."""
+    problem = setting.problem
+    assert problem.calendar is not None
+    # The LP of single units in fixed pools is a network flow, whose vertices are whole.
+    is_flow = (
+        (kept.quantity == 1).all()
+        and not (problem.capacity % 1).any()
+        and problem.has_option.shape[1] == 1
+        and problem.calendar.overbooking_cost is None
+    )
+    if is_flow or setting.benchmark == "integer":
+        return False
+    share = best_allocation(setting, kept).share
+    return bool((np.abs(share - np.rint(share)) > _INTEGER_TOLERANCE).any())
+
+
 def _limit_pool(
     program: "_ProgramBuilder", problem: Problem, columns: Bookings, pool: int, unit: float
 ) -> None:

@@ -1,10 +1,11 @@
 """The benchmarks: the hindsight optimum of an episode, and the fluid bound."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.per_request_values import (
     distinct_requests,
@@ -14,22 +15,68 @@ from rabbi_cli.model.per_request_values import (
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.stratified import stratified_values
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed
+from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
 from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.solvers.registry import solve_integral, solve_once
+from rabbi_cli.solvers.registry import ScaledSolver, solve_integral, solve_once
 from rabbi_cli.support.errors import EpisodeError, TimeLimitError
 
 #: The fluid bound is only for reference, so it is skipped if its LP is larger than this.
 _MAX_FLUID_NONZEROS = MAX_NONZEROS / 10
+#: CBC writes 8 digits, so a number of requests this close to an integer is whole.
+_WHOLE_TOLERANCE = 1e-6
+
+
+class Optima(NamedTuple):
+    """The hindsight optima of a batch of episodes."""
+
+    values: Floats  #: [B]
+    splits: Bools  #: [B] whether the solution serves a fraction of a request
 
 
 def hindsight(setting: Setting, online: Traces) -> Floats:
+    """Return each episode's hindsight optimum."""
+    return hindsight_optima(setting, online).values
+
+
+def hindsight_optima(setting: Setting, online: Traces) -> Optima:
+    """Return each episode's hindsight optimum, and whether its solution splits a request."""
     problem, per_request = setting.problem, online.rewards is not None or online.values.any()
     if problem.reusable or per_request or setting.benchmark == "integer":
-        return np.array([_one_episode(setting, online, e) for e in range(len(online))])
-    return benchmark_lp(problem, setting.solver).values(online.counts(len(problem.types)))
+        optima = [_one_episode(setting, online, e) for e in range(len(online))]
+        values, splits = zip(*optima, strict=True)
+        return Optima(np.array(values), np.array(splits))
+    counts = online.counts(len(problem.types))
+    return Optima(benchmark_lp(problem, setting.solver).values(counts), _splits(setting, counts))
+
+
+def _splits(setting: Setting, counts: Floats) -> Bools:
+    """Return whether the LP on each episode's counts [B, n] splits a request.
+
+    The question doesn't arise where outcomes are random, since that LP is about expectations.
+    """
+    problem = setting.problem
+    rewards = attainable_rewards(problem)
+    if not problem.dynamics.certain or _is_matching(problem) or not (rewards > 0).any():
+        return np.zeros(len(counts), bool)
+    program, stock = AllocationProgram.static(problem), np.tile(problem.capacity, (len(counts), 1))
+    unused = np.flatnonzero(worthless(rewards, problem.option_adds))
+    solver = ScaledSolver(setting.solver, unperturbed(rewards), program.matrix)
+    one_warm_start = np.zeros(len(counts), np.int64)
+    served = solver.solve(*program.bounds(stock, counts, unused), one_warm_start).x
+    return np.asarray(_is_fraction(served).any(axis=1))
+
+
+def _is_matching(problem: Problem) -> bool:
+    """Whether each option takes one whole unit at most, so that the LP's vertices are whole."""
+    unit_amounts = np.isin(problem.amounts, (0, 1)).all()
+    one_resource_each = (problem.amounts.sum(axis=1) <= 1).all()
+    return bool(unit_amounts and one_resource_each and not (problem.capacity % 1).any())
+
+
+def _is_fraction(served: Floats) -> Bools:
+    return np.abs(served - np.rint(served)) > _WHOLE_TOLERANCE
 
 
 def fluid(setting: Setting) -> float:
@@ -46,15 +93,18 @@ def fluid(setting: Setting) -> float:
     if too_large or any(problem.own_values):
         return np.nan
     demand = source.expected_demand(problem.horizon)
-    return np.nan if demand is None else _optimum(setting, problem, demand, integral=False)
+    if demand is None:
+        return np.nan
+    value, _ = _optimum(setting, problem, demand, integral=False)
+    return value
 
 
-def _one_episode(setting: Setting, online: Traces, batch_index: int) -> float:
+def _one_episode(setting: Setting, online: Traces, batch_index: int) -> tuple[float, bool]:
     """Return one episode's hindsight optimum. Requests that are identical to the LP are merged."""
     problem, episode = setting.problem, online.take([batch_index])
     types: Ints = episode.types.astype(np.int64)
     if not problem.has_option[types].any():
-        return 0.0
+        return 0.0, False
     if (values := with_logged_rewards(problem, episode)).any():
         _, number, firsts = distinct_requests(types, values)
         problem, types = with_type_per_request(problem, types[firsts], values.take(firsts)), number
@@ -73,12 +123,15 @@ def time_limit_advice(setting: Setting) -> str:
     )
 
 
-def _optimum(setting: Setting, problem: Problem, demand: Demand, integral: bool) -> float:
+def _optimum(
+    setting: Setting, problem: Problem, demand: Demand, integral: bool
+) -> tuple[float, bool]:
+    """Return the optimal value, and whether the solution splits a request."""
     program = AllocationProgram.of(problem, demand.periods, demand.types)
     rewards = attainable_rewards(problem)[program.option]
     if not (rewards > 0).any():
-        return 0.0
+        return 0.0, False
     bounds = program.bounds(problem.capacity[program.row_resource], demand.rates)
     solve = partial(solve_integral, seconds=setting.time_limit) if integral else solve_once
     served = solve(setting.solver, unperturbed(rewards), program.matrix, *bounds)
-    return float((served * rewards).sum())
+    return float((served * rewards).sum()), bool(_is_fraction(served).any())
