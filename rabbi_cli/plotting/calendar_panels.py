@@ -10,9 +10,11 @@ from rabbi_cli.plotting.panels import line_style, long_line
 from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.plotting.ticks import set_date_ticks
 
+_BENCHMARK = {"color": "0.1", "linewidth": 0.8}
 #: The styles of the reference curves that the policies are compared with, by label.
 REFERENCES: dict[str, dict[str, Any]] = {
-    "hindsight optimum": {"color": "0.1", "linewidth": 0.8},
+    "hindsight optimum": _BENCHMARK,
+    "upper bound": _BENCHMARK,
     "actual bookings": {"color": "0.72", "linewidth": 1.1},
     "capacity": {"color": "0.1", "linewidth": 0.9, "linestyle": (0, (4, 3))},
 }
@@ -57,7 +59,8 @@ def _weekly(
 ) -> None:
     first = weeks["policy"] == weeks["policy"].iloc[0]
     x = _dates(weeks["episode"][first])
-    for line, style in zip(references, REFERENCES.values(), strict=False):
+    styles = REFERENCES[study.benchmark], REFERENCES["actual bookings"]
+    for line, style in zip(references, styles, strict=False):
         axes.plot(x, line[first], marker="_" if len(x) == 1 else "", **style)
     for key, rows in groups(weeks, ["policy"]):
         long_line(axes, x, values[rows.index], study, key["policy"])

@@ -9,6 +9,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 from matplotlib.textpath import text_to_path
 
+from rabbi_cli.plotting.study import with_minus
 from rabbi_cli.plotting.style import figure_size
 from rabbi_cli.support.errors import InputError
 
@@ -42,6 +43,7 @@ def wrapped(label: str, width: int | None = None, lines: int = 3) -> str:
     if _is_typeset(label):
         check_math([label])
         return label
+    label = with_minus(label)
     if width is None:
         size = figure_size()
         width = (

@@ -31,7 +31,9 @@ def x_axis_named(study: Study, name: str) -> str | None:
 
 
 def measure_label(study: Study, measure: str) -> str:
-    label = {"ratio": "Share of the hindsight optimum", "gain": f"Gain over {study.baseline}"}
+    label = {"ratio": f"Share of the {study.benchmark}", "gain": f"Gain over {study.baseline}"}
+    if study.has_upper_bound:
+        label["regret"] = "Regret against the upper bound"
     weekly = " per week" if study.episode == "week" and measure != "ratio" else ""
     return label.get(measure, measure.title()) + weekly
 

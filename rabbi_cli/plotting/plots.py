@@ -71,7 +71,7 @@ def _over_time(study: Study) -> Iterator[Chart]:
 
 def _by_date(study: Study, gains: str | None) -> Iterator[Chart]:
     weeks = list(groups(study.weeks, study.varying))
-    both = ("hindsight optimum", "actual bookings")
+    both = (study.benchmark, "actual bookings")
 
     def weekly(name: str, title: str, draw: Callable[..., None], *references: str) -> Chart:
         draw = partial(draw, study=study)

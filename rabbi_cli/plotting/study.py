@@ -1,5 +1,6 @@
 """A run's tables, restricted to the policies that are shown."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,9 @@ MEASURES = ("regret", "ratio", "reward", "gain")
 #: This many instances or more are treated as a sample and summarized. Fewer are shown one by one.
 _MANY_INSTANCES = 5
 _SYMBOLS = {"scale": "k", "traces": "K", "horizon": "T"}
+
+#: A hyphen that starts a number or its exponent. One within a name or a date doesn't match.
+_MINUS = re.compile(r"(?<![\w)\]-])-(?=\.?\d|inf\b)|(?<=\de)-(?=\d\d\b)")
 
 #: A relative tolerance far above the rounding error of the tables, which have 10 digits.
 _ROUNDING_TOLERANCE = 1e-7
@@ -44,12 +48,22 @@ class Study:
         units = dict.fromkeys(cell["unit"] for cell in self.run["cells"] if "unit" in cell)
         return " or ".join(units)
 
-    @property
+    @cached_property
     def has_control_variate(self) -> bool:
         """Whether any regret differs from the hindsight optimum minus the reward."""
         hindsight, reward, regret = (self.episodes[c] for c in ("hindsight", "reward", "regret"))
         size = hindsight.abs() + reward.abs()
         return bool(((hindsight - reward - regret).abs() > _ROUNDING_TOLERANCE * size).any())
+
+    @cached_property
+    def has_upper_bound(self) -> bool:
+        """Whether some case's benchmark is known to be only an upper bound."""
+        return any(cell.get("upper_bound") for cell in self.run["cells"])
+
+    @property
+    def benchmark(self) -> str:
+        """What the column `hindsight` is called."""
+        return "upper bound" if self.has_upper_bound else "hindsight optimum"
 
     @property
     def episode(self) -> str:
@@ -184,6 +198,11 @@ def symbol(dimension: str) -> str:
 def shown(value: object) -> str:
     """Format a dimension's value for display."""
     return "∞" if value == float("inf") else format_value(value)
+
+
+def with_minus(text: str) -> str:
+    """Give the negative numbers in a text a minus sign in place of a hyphen."""
+    return _MINUS.sub("−", text)
 
 
 def caption(key_values: dict[str, Any]) -> str:

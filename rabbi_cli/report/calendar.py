@@ -13,7 +13,7 @@ from rabbi_cli.report.ranking import Ranking
 from rabbi_cli.report.table import PageTable, baseline_name, percent
 from rabbi_cli.support.formatting import counted, format_number, readable
 
-_LOG, _HINDSIGHT = "Actual bookings", "Hindsight optimum"
+_LOG = "Actual bookings"
 #: Only this many cases get a table by week, to keep the page short.
 _MAX_WEEKLY_TABLES = 12
 
@@ -63,10 +63,11 @@ def _lead(study: Study, ranking: Ranking, weeks: pd.DataFrame) -> str:
     best, gain = totals.loc[ranking.best], ""
     if baseline != ranking.best and baseline in totals.index:
         more = best["reward"] - totals.loc[baseline, "reward"]
-        gain = f", which is {readable(more)} more than {baseline_name(baseline)}"
+        amount = f"{readable(more)} more than" if more > 0 else "the same as"
+        gain = f", which is {amount} {baseline_name(baseline)}"
     return (
         f"Over {counted(weeks['episode'].nunique(), 'week')} it would have earned "
-        f"{readable(best['reward'])}{gain}. The hindsight optimum at this capacity is "
+        f"{readable(best['reward'])}{gain}. The {study.benchmark} at this capacity is "
         f"{readable(best['hindsight'])}. The actual bookings earned "
         f"{readable(best['log_reward'])}."
     )
@@ -95,11 +96,14 @@ def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
         interval = f"{low} to {high}" if low != high else ""
         rows.append(row(policy, *total[["reward", "overbooking_cost", "use"]], gain, interval))
     rows.append(
-        row(_HINDSIGHT, *first[["hindsight", "hindsight_overbooking_cost", "hindsight_use"]])
+        row(
+            study.benchmark.capitalize(),
+            *first[["hindsight", "hindsight_overbooking_cost", "hindsight_use"]],
+        )
     )
     rows.append(row(_LOG, first["log_reward"], 0, first["log_use"]))
     header = [
-        *("Policy", "Earned", "Gain", f"{study.level} interval", "Share of the hindsight optimum"),
+        *("Policy", "Earned", "Gain", f"{study.level} interval", f"Share of the {study.benchmark}"),
         *("Share of actual", f"{study.unit.title()}s sold", "Mean rate"),
         *["Overbooking cost"] * overbooks,
     ]
@@ -133,7 +137,7 @@ def _by_week(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
     earned = earned[[policy for policy in study.policies if policy in earned]]
     others = weeks.groupby("episode")[["hindsight", "log_reward"]].first()
     rows = [[week, *map(readable, [*row, *others.loc[week]])] for week, row in earned.iterrows()]
-    return PageTable(["Week starting", *earned, _HINDSIGHT, _LOG], rows, 1, title)
+    return PageTable(["Week starting", *earned, study.benchmark.capitalize(), _LOG], rows, 1, title)
 
 
 def _capacity_tables(study: Study) -> Iterator[PageTable]:
@@ -161,7 +165,9 @@ def _capacity_table(
         rows.append([step, "total", *map(readable, gains)])
         rows.append(["", "per unit", *(readable(gain / (more - fewer)) for gain in gains)])
     title = ", ".join(filter(None, [f"Sweep over {axis}", caption(key_values)]))
-    return PageTable(["Capacity", "Extra reward", *policies, _HINDSIGHT], rows, 2, title)
+    return PageTable(
+        ["Capacity", "Extra reward", *policies, study.benchmark.capitalize()], rows, 2, title
+    )
 
 
 def _ratio(top: float, bottom: float) -> float:

@@ -59,12 +59,31 @@ _ACCENTS = dict(
         strict=True,
     )
 )
+#: The widths of characters in ems, and the factor by which bold ones are wider.
+_WIDTHS = {".,:;'[]il": 0.28, " -fj": 0.34, "()rst": 0.4, "cez": 0.45, "0123456789ago_": 0.5}
+_WIDTHS |= {"mw": 0.84, "MW∞": 1.03}
+_BOLD_WIDTH = 1.16
 
 
 def escape(text: str) -> str:
     """A character that pdfLaTeX lacks is shown as its code point."""
     characters = unicodedata.normalize("NFC", text)
     return "".join(_set(c) or f"{{[}}U+{ord(c):04X}{{]}}" for c in characters)
+
+
+def width_of(text: str, bold: bool = False) -> float:
+    """Estimate a text's width in Computer Modern, in ems. The estimate errs on the wide side."""
+    ems = sum(map(_character_width, text.strip()))
+    return ems * _BOLD_WIDTH if bold else ems
+
+
+def _character_width(character: str) -> float:
+    if _set(character) is None:
+        return width_of(escape(character))
+    for characters, ems in _WIDTHS.items():
+        if character in characters:
+            return ems
+    return 0.56 if character.islower() else 0.8
 
 
 def unset_characters(text: str) -> list[str]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import jinja2
 
-from rabbi_cli.plotting.study import Study, symbol
+from rabbi_cli.plotting.study import Study, symbol, with_minus
 from rabbi_cli.report import page_tables
 from rabbi_cli.report.calendar import calendar_sections
 from rabbi_cli.report.explanation import explanation
@@ -15,6 +15,7 @@ from rabbi_cli.report.growth import RegretGrowth
 from rabbi_cli.report.ranking import Ranking
 from rabbi_cli.report.tuning import tuning_of
 from rabbi_cli.report.verdicts import growth_sentences, headline
+from rabbi_cli.results.upper_bounds import upper_bound_notes
 from rabbi_cli.support.fields import listed
 from rabbi_cli.support.formatting import joined
 
@@ -42,6 +43,7 @@ def page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["minus"] = with_minus
     is_calendar = len(study.weeks) > 0
     return templates.get_template("page.html").render(
         study=study,
@@ -60,7 +62,29 @@ def page(
         tuning=tuning_of(study),
         pictures=pictures,
         skips=Counter((skip["policy"], skip["reason"]) for skip in study.run["skips"]),
-        solver=joined(listed(study.run["solver"])),
+        solver=_solvers(study),
+        upper_bound_notes=upper_bound_notes(study.run),
+        attainable=_is_attainable(study),
         benchmark=joined(listed(study.run["benchmark"])),
         spec=spec,
     )
+
+
+def _solvers(study: Study) -> str:
+    """Name the solvers, and say which did what if the policies had their own."""
+    cells = study.run["cells"]
+    of_benchmark = dict.fromkeys(c["benchmark_solver"] for c in cells if "benchmark_solver" in c)
+    if not of_benchmark or all(cell["solver"] == cell["benchmark_solver"] for cell in cells):
+        return joined(listed(study.run["solver"]))
+    policies_with: dict[str, dict[str, None]] = {}
+    for cell in cells:
+        if cell["solver"] != cell["benchmark_solver"]:
+            policies_with.setdefault(cell["solver"], {})[cell["policy"]] = None
+    own = (f"{solver} for {joined(list(labels))}" for solver, labels in policies_with.items())
+    return f"{joined(list(of_benchmark))} for the benchmark, but {joined(list(own))}"
+
+
+def _is_attainable(study: Study) -> bool:
+    """Whether every benchmark is known to be attainable. Old folders don't record that."""
+    recorded = all("upper_bound" in cell for cell in study.run["cells"])
+    return recorded and not study.has_upper_bound

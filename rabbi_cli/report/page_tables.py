@@ -20,19 +20,20 @@ def standings(study: Study, ranking: Ranking) -> PageTable:
             [row["policy"], _verdict(row), percent(row["ratio"]), *_gap(row)]
             for row in ranking.cells.sort_values("gap", kind="stable").to_dict("records")
         ]
-        header = ["Share of the hindsight optimum", "Gap to the best", f"{study.level} interval"]
+        header = [f"Share of the {study.benchmark}", "Gap to the best", f"{study.level} interval"]
         return PageTable(["Policy", "Verdict", *header], rows, 2)
+    counts = {"best": "Best in", "may_be_best": "May be best in"}
+    if ranking.standings["probably_worse"].any():
+        counts["probably_worse"] = "But probably worse in"
     rows = [
         [
             str(policy),
             percent(row["ratio"]),
-            *(f"{row[name]:,.0f} of {row['cases']:,.0f}" for name in ("best", "may_be_best")),
+            *(f"{row[name]:,.0f} of {row['cases']:,.0f}" for name in counts),
         ]
         for policy, row in ranking.standings.iterrows()
     ]
-    return PageTable(
-        ["Policy", "Mean share of the hindsight optimum", "Best in", "May be best in"], rows, 1
-    )
+    return PageTable(["Policy", f"Mean share of the {study.benchmark}", *counts.values()], rows, 1)
 
 
 def summary(study: Study, ranking: Ranking) -> PageTable | None:
@@ -51,7 +52,7 @@ def summary(study: Study, ranking: Ranking) -> PageTable | None:
         for row in case.sort_values("gap", kind="stable").to_dict("records")
     ]
     header = [
-        "Share of the hindsight optimum, %",
+        f"Share of the {study.benchmark}, %",
         "Gap, in points",
         f"{study.level} interval",
         "Wins",
@@ -60,7 +61,11 @@ def summary(study: Study, ranking: Ranking) -> PageTable | None:
 
 
 def _verdict(row: Mapping[str, Any]) -> str:
-    return "best" if row["gap"] == 0 else "may be best" if row["may_be_best"] else "worse"
+    if row["gap"] == 0:
+        return "best"
+    if row["probably_worse"]:
+        return "probably worse"
+    return "may be best" if row["may_be_best"] else "worse"
 
 
 def _gap(row: Mapping[str, Any], factor: float = 1) -> list[str]:
@@ -73,9 +78,12 @@ def best_by_case(study: Study, ranking: Ranking) -> PageTable | None:
         return None
     cases, rows = list(groups(ranking.cells, study.varying)), []
     for key_values, cells in cases[:_MAX_RANKED_CASES]:
-        best, *rivals = cells[cells["may_be_best"]].sort_values("gap", kind="stable")["policy"]
-        rows.append([*map(shown, key_values.values()), best, "; ".join(rivals)])
-    header = [*map(_heading, study.varying), "Best", "May be as good"]
+        ranked = cells.sort_values("gap", kind="stable")
+        best, others = ranked["policy"].iloc[0], ranked.iloc[1:]
+        close = others["policy"][others["may_be_best"] & ~others["probably_worse"]]
+        doubtful = others["policy"][others["probably_worse"]]
+        rows.append([*map(shown, key_values.values()), best, "; ".join(close), "; ".join(doubtful)])
+    header = [*map(_heading, study.varying), "Best", "May be as good", "Probably worse"]
     title = f"The first {len(rows)} of {len(cases):,}" * (len(rows) < len(cases))
     return PageTable(header, rows, len(header), title)
 
@@ -88,7 +96,7 @@ def growth(study: Study, found: list[RegretGrowth]) -> PageTable | None:
         [
             *(shown(g.key_values.get(key, "all")) for key in keys),
             ORDER_NAMES.get(g.growth.order, g.growth.order),
-            ", ".join(ORDER_NAMES[order] for order in g.growth.faster),
+            ", ".join(ORDER_NAMES[order] for order in g.growth.possible),
             f"{g.growth.since:,.0f} to {g.longest:,}" if g.growth.since > 0 else "",
             readable(g.growth.max_rise, 2),
             interval(*g.ends, 3),
@@ -98,7 +106,7 @@ def growth(study: Study, found: list[RegretGrowth]) -> PageTable | None:
     ]
     header = [
         "Order",
-        "Also fits",
+        "Not ruled out",
         "Horizons fitted",
         "Largest plausible rise",
         "Regret, first to last",
@@ -122,7 +130,13 @@ def totals(study: Study) -> Iterator[PageTable]:
             for row in cells.sort_values("reward", ascending=False).to_dict("records")
         ]
         rows.append(
-            ["Hindsight optimum", readable(count * cells["hindsight"].iloc[0]), "", "", "100%"]
+            [
+                study.benchmark.capitalize(),
+                readable(count * cells["hindsight"].iloc[0]),
+                "",
+                "",
+                "100%",
+            ]
         )
         over = f"{counted(count, 'episode')}, with gains over {baseline_name(baseline)}"
         yield PageTable(header, rows, 1, ", ".join(filter(None, [caption(key_values), over])))
@@ -149,7 +163,7 @@ def means(study: Study) -> PageTable:
         "Regret",
         "Gain",
         "Share",
-        "Hindsight optimum",
+        study.benchmark.capitalize(),
     ]
     return PageTable([*texts, *numbers], rows, len(texts))
 

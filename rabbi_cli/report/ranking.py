@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.arrays import Bools
 from rabbi_cli.plotting.study import Study, groups
-from rabbi_cli.results.comparison import gaps_to_best
+from rabbi_cli.results.comparison import Comparison, Gaps, gaps_to_best
 from rabbi_cli.results.statistics import Sampling
 from rabbi_cli.results.summary import cases_across_instances, shared_noise
 
-_GAP_COLUMNS = ["gap", "gap_low", "gap_high", "may_be_best"]
+_GAP_COLUMNS = ["gap", "gap_low", "gap_high", "may_be_best", "probably_worse"]
 
 
 @dataclass(frozen=True)
 class Ranking:
-    #: `Study.regret` with each policy's gap to the best of its case, in reward.
+    #: `Study.regret` with each policy's gap to the best of its case, in reward. A policy is
+    #: `probably_worse` if it `may_be_best`, but loses to another when that pair is looked at alone.
     cells: pd.DataFrame
     #: `Study.summary` with the gaps across instances, in shares of the hindsight optimum.
     summary: pd.DataFrame
@@ -25,7 +26,7 @@ class Ranking:
     compared: pd.DataFrame
     cases: int  #: the number of cases in `compared`
     #: By policy, the best first: its `cases` and mean `ratio`, and the number of cases in which it
-    #: is `best` and `may_be_best`.
+    #: is `best`, `may_be_best` and is `probably_worse`.
     standings: pd.DataFrame
 
     @property
@@ -48,15 +49,23 @@ def rank(study: Study) -> Ranking:
 
 def _gaps_in_cases(study: Study) -> list[dict[str, object]]:
     """Gaps paired by episode. Regret ranks policies as reward does, but may have less noise."""
-    return [
-        row
-        for key_values, episodes in groups(study.episodes, study.dimensions)
-        for row in _gap_rows(
-            key_values,
-            -episodes.pivot(index="episode", columns="policy", values="regret"),
-            Sampling.of(study.run),
-        )
-    ]
+    rows, sampling = [], Sampling.of(study.run)
+    for key_values, episodes in groups(study.episodes, study.dimensions):
+        regrets = _by_episode(episodes, "regret")
+        comparison = Comparison(-regrets.to_numpy(float), sampling)
+        probably_worse = comparison.probably_worse
+        if study.has_control_variate:
+            # The page also shows gains, which are differences of the rewards.
+            rewards = _by_episode(episodes, "reward").to_numpy(float)
+            probably_worse = probably_worse | Comparison(rewards, sampling).probably_worse
+        rows += _gap_rows(key_values, regrets.columns, comparison.gaps, probably_worse)
+    return rows
+
+
+def _by_episode(episodes: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Return a column for each policy. The episodes keep their order, which is a log's."""
+    table = episodes.pivot(index="episode", columns="policy", values=measure)
+    return table.loc[episodes["episode"].unique()]
 
 
 def _gaps_across_instances(study: Study) -> list[dict[str, object]]:
@@ -67,20 +76,18 @@ def _gaps_across_instances(study: Study) -> list[dict[str, object]]:
         ratios = cells.pivot(index="instance", columns="policy", values="ratio")
         covariance, freedom = shared_noise(episodes, "ratio")
         shared = covariance.loc[ratios.columns, ratios.columns].to_numpy(), freedom
-        rows += _gap_rows(key_values, ratios, Sampling(study.confidence), shared)
+        comparison = Comparison(ratios.to_numpy(float), Sampling(study.confidence), shared)
+        rows += _gap_rows(key_values, ratios.columns, comparison.gaps, comparison.probably_worse)
     return rows
 
 
 def _gap_rows(
-    key_values: dict[str, object],
-    scores: pd.DataFrame,
-    sampling: Sampling,
-    shared: tuple[Floats, int] | None = None,
+    key_values: dict[str, object], policies: pd.Index, gaps: Gaps, probably_worse: Bools
 ) -> list[dict[str, object]]:
-    gaps = gaps_to_best(scores.to_numpy(float), sampling, shared)
+    doubtful = probably_worse & gaps.may_be_best & (gaps.gap > 0)
     return [
         key_values | {"policy": policy} | dict(zip(_GAP_COLUMNS, figures, strict=True))
-        for policy, *figures in zip(scores, *gaps, gaps.may_be_best, strict=True)
+        for policy, *figures in zip(policies, *gaps, gaps.may_be_best, doubtful, strict=True)
     ]
 
 
@@ -92,7 +99,8 @@ def _with_gaps(table: pd.DataFrame, gaps: list[dict[str, object]]) -> pd.DataFra
 
 def _standings(compared: pd.DataFrame, case: pd.Series, study: Study) -> pd.DataFrame:
     """Rank by the mean gap relative to the hindsight optimum, over cases that both ran on."""
-    columns = {"cases": 1, "best": compared["gap"] == 0, "may_be_best": compared["may_be_best"]}
+    columns = {"cases": 1, "best": compared["gap"] == 0}
+    columns |= {name: compared[name] for name in ("may_be_best", "probably_worse")}
     standings = pd.DataFrame(columns).groupby(compared["policy"]).sum()
     standings["ratio"] = compared.groupby("policy")["ratio"].mean()
     standings = standings.loc[[policy for policy in study.policies if policy in standings.index]]

@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 
+import pandas as pd
+
 from rabbi_cli.plotting.study import Study, caption
 from rabbi_cli.report.growth import RegretGrowth
 from rabbi_cli.report.ranking import Ranking
 from rabbi_cli.report.table import percent
-from rabbi_cli.results.growth import UNCLEAR
+from rabbi_cli.results.growth import CONSTANT, UNCLEAR
 from rabbi_cli.support.formatting import counted, joined, readable
 
 #: The name of each order of growth in a table, and its phrase in a sentence.
@@ -38,7 +40,12 @@ def headline(study: Study, ranking: Ranking) -> str:
 
 def _share(study: Study, ranking: Ranking) -> str:
     best = ranking.compared[ranking.compared["policy"] == ranking.best]
-    share, over = f"{percent(best['ratio'].mean())} of the hindsight optimum", []
+    whole = (
+        "an upper bound on the hindsight optimum"
+        if study.has_upper_bound
+        else "the hindsight optimum"
+    )
+    share, over = f"{percent(best['ratio'].mean())} of {whole}", []
     if study.many_instances:
         over.append(counted(int(best["instances"].max()), "instance"))
     if len(best) > 1:
@@ -54,18 +61,48 @@ def _rivals(study: Study, ranking: Ranking) -> str:
     unit = "instance" if study.many_instances else study.episode
     if ranking.compared["gap_low"].isna().all():
         return f"With one {unit}, no other policy can be ruled out"
-    standings, start = ranking.standings, f"At {study.level} confidence, "
-    rivals = standings["may_be_best"].iloc[1:].loc[lambda count: count > 0]
+    start = f"At {study.level} confidence, "
+    others = ranking.standings.iloc[1:]
+    rivals = others[others["may_be_best"] > 0]
+    # With a control variate, a significant gap in regret may not show in the rewards.
+    loses = (
+        "has more regret"
+        if study.has_control_variate and not study.many_instances
+        else "earns less"
+    )
     if rivals.empty:
         complete = (study.regret.groupby(study.dimensions).size() == len(study.policies)).all()
         if not complete:
-            return f"{start}every other policy earns less in the cases that both ran on"
-        return f"{start}every other policy earns less{' in each case' if ranking.cases > 1 else ''}"
-    if ranking.cases == 1:
-        return f"{start}{joined(list(rivals.index))} may be as good"
-    cases = standings["may_be_best"].iloc[0]
-    first = f"{ranking.best} may be best in {cases} of the {ranking.cases} cases"
-    return start + joined([first, *(f"{policy} in {count}" for policy, count in rivals.items())])
+            return f"{start}every other policy {loses} in the cases that both ran on"
+        return f"{start}every other policy {loses}{' in each case' if ranking.cases > 1 else ''}"
+    if ranking.cases > 1:
+        return start + _rivals_by_case(ranking, rivals)
+    sentences = []
+    close = list(rivals.index[rivals["probably_worse"] == 0])
+    doubtful = list(rivals.index[rivals["probably_worse"] > 0])
+    worse = list(others.index[others["may_be_best"] == 0])
+    if close:
+        sentences.append(f"{joined(close)} may be as good")
+    elif worse:
+        sentences.append(f"{joined(worse)} {_is(worse)} worse")
+    if doubtful:
+        sentences.append(f"{joined(doubtful)} {_is(doubtful)} probably worse")
+    return (start if close or worse else "") + ", and ".join(sentences)
+
+
+def _is(names: list[str]) -> str:
+    return "is" if len(names) == 1 else "are"
+
+
+def _rivals_by_case(ranking: Ranking, rivals: pd.DataFrame) -> str:
+    def doubts(row: pd.Series) -> str:
+        count = int(row["probably_worse"])
+        return f" (but is probably worse in {count} of them)" if count else ""
+
+    best = ranking.standings.iloc[0]
+    first = f"{ranking.best} may be best in {int(best['may_be_best'])} of the {ranking.cases} cases"
+    rest = [f"{name} in {int(row['may_be_best'])}{doubts(row)}" for name, row in rivals.iterrows()]
+    return joined([first + doubts(best), *rest])
 
 
 def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
@@ -85,12 +122,13 @@ def growth_sentences(study: Study, found: list[RegretGrowth]) -> str:
     parts = [f"{phrase} for {joined(policies)}" for phrase, policies in policies_with.items()]
     span = f"from {min(g.shortest for g in found):,} to {max(g.longest for g in found):,}"
     text = f"As the horizon T goes {span}, regret {'. It '.join(parts)}."
-    rises = [g.growth.max_rise for g in found if g.growth.order == "constant"]
+    level = (g.growth for g in found if g.growth.order == CONSTANT and g.growth.direction <= 0)
+    rises = [growth.max_rise for growth in level]
     if any(rises):
         largest = readable(max(rises), 2)
         text += f" Where it is about constant, noise could hide a rise of up to {largest}."
-    if any(g.growth.order == "log" for g in found):
-        text += " Regret that is still rising towards a limit can also look like log T."
+    if any(len(g.growth.possible) > 1 for g in found):
+        text += " More episodes or a wider range of horizons can settle an unclear order."
     return text
 
 
@@ -108,10 +146,13 @@ def _which(study: Study, found: list[RegretGrowth], curves: int) -> str:
 
 
 def _phrase(found: RegretGrowth) -> str:
-    order, faster, since, _, direction = found.growth
-    if order == UNCLEAR:
-        return "grows at an unclear rate" if direction > 0 else "shows no clear order of growth"
-    if order == "constant" and direction < 0:
-        return "is constant or falls"
-    later = f" beyond T = {since:,.0f}" if since > found.shortest else ""
-    return _REGRET[order] + (" or faster" if faster else "") + later
+    growth = found.growth
+    if growth.order == UNCLEAR:
+        names = [ORDER_NAMES[order] for order in growth.possible]
+        if not names or len(names) == len(ORDER_NAMES):
+            return "rises at an unclear rate" if growth.direction > 0 else "has no clear order"
+        return f"has an unclear order ({', '.join(names[:-1])} or {names[-1]})"
+    if growth.order == CONSTANT and growth.direction != 0:
+        return "levels off" if growth.direction > 0 else "is constant or falls"
+    later = f" beyond T = {growth.since:,.0f}" if growth.since > found.shortest else ""
+    return _REGRET[growth.order] + later

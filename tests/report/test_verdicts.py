@@ -12,6 +12,7 @@ from scipy import stats
 from rabbi_cli import load_results, run
 from rabbi_cli.report.explanation import explanation
 from rabbi_cli.report.growth import regret_growths
+from rabbi_cli.report.page_tables import standings
 from rabbi_cli.report.ranking import rank
 from rabbi_cli.report.tuning import tuning_of
 from rabbi_cli.report.verdicts import growth_sentences, headline
@@ -25,7 +26,7 @@ CELL = ["instance", "scale", "horizon", "traces", "policy"]
 
 def test_the_page_opens_with_what_its_tables_hold():
     policies = ["greedy", "rabbi", {"kind": "rabbi", "label": "twin"}]
-    page = reported(spec(policies=policies, scaling=[8, 16, 32], episodes=100))
+    page = reported(spec(policies=policies, scaling=[4, 16, 64], episodes=400))
     opening = words(page[: page.index("<h2>")])
     assert (
         "The best policy is rabbi" in opening
@@ -203,9 +204,21 @@ def test_a_released_folder_gets_its_report_with_the_parts_that_it_has_tables_for
     assert ("<h2>Tuning" in page) == is_new
 
 
-@pytest.mark.parametrize(("order", "expected"), [("log", True), ("sqrt", False)])
-def test_only_growth_as_log_t_comes_with_the_caveat_about_a_limit(order, expected):
+def test_an_unclear_order_is_given_with_the_orders_that_remain():
     results = study(run(spec(scaling=[1, 2, 4], policies="greedy")))
     (found,) = regret_growths(results)
-    found = found._replace(growth=found.growth._replace(order=order))
-    assert ("rising towards a limit" in growth_sentences(results, [found])) == expected
+    found = found._replace(growth=found.growth._replace(possible=("log", "sqrt")))
+    assert "an unclear order (log T or √T) for greedy" in growth_sentences(results, [found])
+
+
+def test_a_policy_that_loses_when_compared_alone_is_not_said_to_be_as_good():
+    """Its t statistic of 2 is significant for one pair, but not among six."""
+    noise = np.random.default_rng(0).normal(size=40)
+    noise = (noise - noise.mean()) / noise.std(ddof=1)
+    regrets = np.column_stack([0 * noise, noise + 2 / 40**0.5, noise[::-1] + 0.01, noise + 5])
+    assert stats.ttest_rel(regrets[:, 1], regrets[:, 0]).pvalue < 0.1
+    found = made_up_study(regrets[None] + 10, 0.9)
+    found.run["complete"] = True
+    assert headline(found, rank(found)).endswith("2 may be as good, and 1 is probably worse.")
+    verdicts = {row[0]: row[1] for row in standings(found, rank(found)).rows}
+    assert verdicts == {"0": "best", "1": "probably worse", "2": "may be best", "3": "worse"}
