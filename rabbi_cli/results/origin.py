@@ -14,7 +14,7 @@ from pathlib import Path
 from rabbi_cli.results.folder import STORE_FOLDER
 from rabbi_cli.results.results import FILES, TABLE_FILES
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.files import make_folder, replace_files
+from rabbi_cli.support.files import make_folder
 from rabbi_cli.support.log import notify
 
 _RECORD = Path(STORE_FOLDER, "origin.json")
@@ -47,7 +47,7 @@ def claim(folder: Path, spec_file: Path | None, spec_yaml: str) -> None:
             return
     elif spec_file is not None and _is_saved_spec(spec_file, folder):
         return
-    replace_files({folder / _RECORD: json.dumps(_paths_to(spec_file, folder))})
+    (folder / _RECORD).write_text(json.dumps(_paths_to(spec_file, folder)), encoding="utf-8")
 
 
 def _is_known(folder: Path, spec_file: Path | None) -> bool:
