@@ -3,60 +3,85 @@
 Import a kernel's module inside the function that uses it.
 """
 
+import shutil
+import threading
 from collections.abc import Callable
-from contextlib import suppress
+from functools import update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.errors import NumbaError
 from numba.core.event import Listener, register
-from numba.core.runtime import rtsys
+from numba.extending import typeof_impl
 
+from rabbi_cli.support.kernel_cache import cache_folder, sources_hash
 from rabbi_cli.support.log import announce_compiling
 
 Result = TypeVar("Result")
 
 #: Sums may be reordered so that they can be vectorised. Infinities are still handled correctly.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+#: Numba has no public option that turns reference counting off. With it on, a run on the dense
+#: simplex takes about a fifth longer, and so does compiling.
 _WITHOUT_ARRAYS = {"_nrt": False, "no_cfunc_wrapper": True}
+#: Numba has one setting for the cache folder, which all threads share.
+_CACHE_SETTING_LOCK = threading.Lock()
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Numba's cache, except that a damaged file or a full disk only costs a compilation."""
+class _Kernel(Generic[Result]):
+    """A compiled function, for which a damaged cache or a full disk costs only a compilation."""
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        """Include the files of imported kernels, since Numba only checks the kernel's own file."""
-        stamps = (Path(path).stat().st_mtime_ns for path in sorted(_imported_files(self._py_func)))
-        return super()._index_key(sig, codegen), tuple(stamps)
+    def __init__(self, function: Callable[..., Result], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options
+        self.uncached = numba.njit(function, **options)
+        self._dispatcher: Any = None
+        self._folder: Path | None = None
+        # The sources are read now, since an upgrade may replace them before the first call.
+        sources_hash(function.__module__)
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Load a kernel without loading Numba's whole compiler, which can outlast a small run."""
-        try:
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
+    def __call__(self, *arguments: Any) -> Result:
+        if self._dispatcher is None:
+            self._folder = cache_folder(self._function.__module__)
+            self._dispatcher = self._cached_in(self._folder) if self._folder else self.uncached
+        for _ in range(2):
+            try:
+                return self._dispatcher(*arguments)
+            except Exception as error:
+                if self._folder is None or not self._is_cache_error(error, arguments):
+                    raise
+                shutil.rmtree(self._folder, ignore_errors=True)
+        self._dispatcher, self._folder = self.uncached, None
+        return self.uncached(*arguments)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        # Saving reads the index first, which may be damaged and read-only.
-        with suppress(Exception):
-            super().save_overload(sig, data)
+    def _cached_in(self, folder: Path) -> Any:
+        """Numba reads its setting as it wraps a function, so the user's is put back at once."""
+        with _CACHE_SETTING_LOCK:
+            users_setting = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = str(folder)
+            try:
+                dispatcher = numba.njit(self._function, cache=True, **self._options)
+            except RuntimeError:
+                return self.uncached
+            finally:
+                numba.config.CACHE_DIR = users_setting
+        # If Numba can't write to the folder, it picks another, which may hold older code.
+        in_folder = Path(dispatcher.stats.cache_path).is_relative_to(folder)
+        return dispatcher if in_folder else self.uncached
+
+    def _is_cache_error(self, error: Exception, arguments: tuple[Any, ...]) -> bool:
+        """Whether loading or saving the code failed. The kernel itself has then not run."""
+        if isinstance(error, NumbaError):
+            return False
+        is_loaded = tuple(map(numba.typeof, arguments)) in self._dispatcher.signatures
+        return isinstance(error, OSError) or not is_loaded
 
 
-class _HelperLibrary(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_final_module(self) -> None:
-        """Do nothing: a helper is optimised with its kernel. Doing it twice slows the first run."""
-
-
-class _HelperCompiler(Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), function.__name__)
-        return super().compile_extra(function)
+@typeof_impl.register(_Kernel)  # type: ignore[untyped-decorator]
+def _type_of_kernel(kernel: _Kernel[Any], context: Any) -> Any:
+    """Let kernels call kernels. The callee's code is cached as a part of the caller's."""
+    return numba.typeof(kernel.uncached)
 
 
 class _Announcer(Listener):  # type: ignore[misc]
@@ -74,20 +99,14 @@ class _Announcer(Listener):  # type: ignore[misc]
 register("numba:compile", _Announcer())
 
 
-def _imported_files(function: Any) -> set[str]:
-    """The files of the kernels that a function's module imports, directly or through others."""
-    kernels = filter(numba.extending.is_jitted, function.__globals__.values())
-    others = [k.py_func for k in kernels if k.py_func.__module__ != function.__module__]
-    return {path for f in others for path in (f.__code__.co_filename, *_imported_files(f))}
-
-
 def compiled(function: Callable[..., Result], **options: bool) -> Callable[..., Result]:
-    """Compile a kernel on first use, and cache the machine code if a cache folder is available."""
-    kernel = numba.njit(function, **_OPTIONS, **options)
-    # This is equivalent to `cache=True`, which doesn't allow a custom cache class.
-    with suppress(RuntimeError):
-        kernel._cache = _Cache(function)
-    return kernel
+    """Compile a kernel on first use, and cache the machine code if a cache folder is available.
+
+    The kernel takes its arguments by position.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return _Kernel(function, _OPTIONS | options)
 
 
 def compiled_without_arrays(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -104,7 +123,7 @@ def helper(function: Callable[..., Result]) -> Callable[..., Result]:
 
     Its compiled code is inlined into each kernel that calls it.
     """
-    options = {"no_cpython_wrapper": True, "forceinline": True, "pipeline_class": _HelperCompiler}
+    options = {"no_cpython_wrapper": True, "forceinline": True}
     return numba.njit(function, **_OPTIONS, **_WITHOUT_ARRAYS, **options)
 
 

@@ -1,7 +1,4 @@
-"""The tolerances that several modules share. Any other is defined in the module that uses it.
-
-Numba compiles these values into its kernels. After changing one, delete the `__pycache__` folders.
-"""
+"""The tolerances that several modules share. Any other is defined in the module that uses it."""
 
 #: Far above the rounding error of our sums, and far below any amount that matters. It keeps
 #: floor(2.9999999999999996) at 3, and decides when two probabilities are equal.

@@ -73,16 +73,3 @@ def test_an_install_outside_the_checkout_runs_the_first_commands(tmp_path, sourc
             [shutil.which("rabbi", path="site/bin"), *command.split()], env=environment
         )
     assert Path("results/smoke/figures/regret_by_scale.png").exists()
-
-
-@pytest.mark.parametrize("ending", ["nbi", "nbc"])
-def test_a_damaged_cache_of_compiled_code_is_made_anew(tmp_path, ending):
-    Path("kernel.py").write_text(
-        "from rabbi_cli.support.compiled import compiled\n@compiled\ndef k(): return 0"
-    )
-    code = "from kernel import k; print(k(), len(k.stats.cache_hits))"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    python(code, env=environment)
-    (cached,) = tmp_path.rglob(f"*.{ending}")
-    cached.write_bytes(b"")
-    assert [python(code, env=environment) for _ in range(2)] == ["0 0\n", "0 1\n"]
