@@ -36,6 +36,13 @@ def test_pip_installs_what_runs_on_each_platform(system, machine, cbcbox, newest
     assert all("0.62.1" in versions for versions in numba)
 
 
+def test_a_cbc_that_has_a_wheel_for_macos_before_15_is_allowed():
+    """Of cbcbox's releases, only 2.903 has one."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    (cbcbox,) = (r for r in map(Requirement, project["dependencies"]) if r.name == "cbcbox")
+    assert "2.903" in cbcbox.specifier
+
+
 def test_a_hint_is_quoted_for_the_platforms_shell(monkeypatch):
     words = ["rabbi", r"out\a", "my folder\\", "dp(ties=random)", "a > '1'", "\"a b\" > '$1'"]
     assert shlex.split(command_line(*words)) == words
