@@ -8,6 +8,7 @@ from typer import Option
 from rabbi_cli.cli.bid_prices import bid_prices
 from rabbi_cli.cli.check import check
 from rabbi_cli.cli.decide import decide
+from rabbi_cli.cli.help import PlainHelpCommand
 from rabbi_cli.cli.import_ import import_log
 from rabbi_cli.cli.init import init
 from rabbi_cli.cli.replay import replay
@@ -44,8 +45,10 @@ def rabbi(
       rabbi init
       rabbi run configs/smoke.yaml
       rabbi report results/
+
+    A spec can run Python, so use only specs that you would trust as a script.
     """
 
 
 for command in (run, report, check, replay, import_log, decide, bid_prices, init, schema):
-    app.command("import" if command is import_log else None)(command)
+    app.command("import" if command is import_log else None, cls=PlainHelpCommand)(command)

@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 
 
 def check(specs: SpecFiles, settings: Settings = None) -> None:
-    """Validate a spec without running it.
+    """Validate a spec without running the experiment.
 
-    This prints what would run, and which of the paper's guarantees applies.
+    This prints what would run, and which of the paper's guarantees applies. Any Python that the
+    spec names does run, so check only a spec that you trust.
     """
     with exit_status():
         print("\n\n".join(_description(*checked) for checked in load_grids(specs, settings or [])))
