@@ -23,6 +23,7 @@ def make_env(
     0 rejects, and action i + 1 takes option i. An option that doesn't fit counts as a rejection.
     For `choice`, an action has a 1 for each product to offer, and products that don't fit are
     dropped. `info` has the `action_mask` and, at the end, the hindsight optimum as `hindsight`.
+    `action_masks()` gives the mask in the form that sb3-contrib's MaskablePPO reads.
     `reset(options={"episode": e})` starts episode e of `run`. A plain `reset()` starts a training
     episode, which `run` never reports.
 

@@ -30,7 +30,13 @@ Info = dict[str, Any]
 class AllocationEnv(gymnasium.Env[Floats, Any]):
     """An episode without requests has one step, which earns nothing."""
 
-    def __init__(self, setting: Setting, reported: range, traces: float) -> None:
+    def __init__(
+        self, setting: Setting, reported: range, traces: float, render_mode: str | None = None
+    ) -> None:
+        if render_mode is not None:
+            raise InputError(
+                f"render_mode: expected None, as nothing is drawn; found {render_mode!r}"
+            )
         self._setting, self._reported, self._traces = setting, reported, traces
         problem = setting.problem
         bounds = observation_bounds(problem, setting.arrivals.max_reward(problem))
@@ -50,6 +56,18 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
             raise ResetNeeded("call reset() first")
         with _failing_as("the history"):
             return self._setting.history([self._episode], self._traces)
+
+    def action_masks(self) -> Bools:
+        """Mark what the agent may do now, in the form that sb3-contrib's MaskablePPO reads.
+
+        There is an entry for each action. For an offer, each product has two: for leaving it out,
+        and for offering it.
+        """
+        allowed = self._form.agent_masks(self._feasible)[0].astype(bool)
+        if not self._form.is_set:
+            return allowed
+        may_leave_out = np.ones_like(allowed)
+        return np.column_stack([may_leave_out, allowed]).ravel()
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Floats, Info]:
         super().reset(seed=seed)

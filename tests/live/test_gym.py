@@ -9,6 +9,7 @@ from tests import helpers
 from tests.helpers import busy_episodes, log_arrivals, spec, write_spec
 from tests.policies.examples import all_or_first_product, first_or_last_option
 
+gymnasium = pytest.importorskip("gymnasium")
 env_checker = pytest.importorskip("gymnasium.utils.env_checker")
 
 PROBLEMS = pytest.mark.parametrize(
@@ -111,3 +112,25 @@ def test_without_gymnasium_the_error_names_the_extra(monkeypatch):
     with pytest.raises(ImportError, match=r"\[gym\]"):
         make_env(spec())
     assert np.isfinite(run(spec(policies=[AGENT])).regret.reward[0])
+
+
+def test_the_masks_for_maskable_ppo_follow_the_stock():
+    problem = {"kind": "secretary", "horizon": 3, "capacity": 1, "rewards": [5]}
+    env = make_env(spec(problem, arrivals={"kind": "iid", "probabilities": [1]}))
+    env = gymnasium.make(env.spec, render_mode=None)
+    action_masks = env.get_wrapper_attr("action_masks")
+    env.reset(seed=0)
+    assert action_masks().tolist() == [True, True]
+    env.step(1)
+    assert action_masks().tolist() == [True, False]
+
+
+def test_an_offers_mask_has_two_entries_for_each_product():
+    """A product may always be left out. The last two need the resource that has no stock."""
+    arrivals = {"kind": "iid", "probabilities": [0, 1, 0]}
+    env = make_env(spec(helpers.CHOICE | {"capacity": [4, 0]}, arrivals=arrivals))
+    _, info = env.reset(seed=0)
+    left_out, offered = env.action_masks().reshape(-1, 2).T
+    assert left_out.all()
+    assert offered.tolist() == info["action_mask"].astype(bool).tolist()
+    assert offered[1:].tolist() == [True, False, False]
