@@ -220,6 +220,11 @@ def _large_sample(model: ArrivalModel, horizon: int, episodes: int) -> Traces:
         raise EpisodeError(None, f"in the large sample for `traces: inf`, {error}") from None
 
 
+def forget_large_sample() -> None:
+    """Have the sample drawn again, since the data that the function reads may have changed."""
+    _large_sample.cache_clear()
+
+
 def _function_streams(horizon: int, count: int) -> Streams:
     return Streams.of(0, horizon, np.arange(count), Role.FUNCTION)
 

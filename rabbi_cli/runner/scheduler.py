@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from uuid import uuid4
 
 from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import BatchSizer, TooSlowError
@@ -22,11 +23,12 @@ class _Backlog:
         at_most = math.ceil(self.unfinished / min_tasks)
         self.sizer = BatchSizer(job.steps, job.episode_bytes(), at_most)
 
-    def next_task(self) -> Task:
+    def next_task(self, run_id: str) -> Task:
         span = self.spans.popleft()
         if (size := self.sizer.next_size(len(span))) < len(span):
             self.spans.appendleft(span[size:])
-        return Task(self.job, span[:size], trial=self.sizer.episode_seconds is None)
+        is_trial = self.sizer.episode_seconds is None
+        return Task(self.job, span[:size], is_trial, run_id)
 
 
 class Scheduler:
@@ -42,6 +44,7 @@ class Scheduler:
         self._seconds: dict[str, float] = defaultdict(float)
         self._requests: Counter[str] = Counter()
         self.seconds_done = 0.0
+        self._run_id = uuid4().hex
         self._fill()
 
     @property
@@ -93,6 +96,6 @@ class Scheduler:
     def _fill(self) -> None:
         while self._queue and self._running < self.slots:
             if (backlog := self._queue.popleft()).spans:
-                self._executor.submit(task := backlog.next_task())
+                self._executor.submit(task := backlog.next_task(self._run_id))
                 self._running += 1
                 self._queue.insert(len(self._queue) if task.trial else 0, backlog)

@@ -16,6 +16,7 @@ from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.job_kinds import job_kinds
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob
+from rabbi_cli.runner.reuse import is_reusable
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.simulation.stock_record import recorded_periods
@@ -29,6 +30,9 @@ class Workload:
 
     def __init__(self, cells: list[Cell], store: Store) -> None:
         self.cells, self.store = cells, store
+        #: Holds the results that a later run can't rely on.
+        self._in_memory = Store(None)
+        self._is_reusable = cache(is_reusable)
         #: For each job's key, one cell that needs the job. Error messages name this cell.
         self.cell_of: dict[str, Cell] = {}
         self._fluid, self._hindsight = cache(FluidJob), cache(_hindsight_job)
@@ -39,7 +43,7 @@ class Workload:
         if isinstance(result, Failure):
             raise run_error(spec, self.cell_of[task.job.key], task, result)
         if result is not None:
-            self.store.put(task.job.key, task.episodes, result)
+            self._store_of(task.job).put(task.job.key, task.episodes, result)
 
     def missing(self, only_tuning: bool = False) -> dict[Job, list[range]]:
         """For each job, the episodes that can be computed now and aren't in the store yet."""
@@ -49,7 +53,7 @@ class Workload:
             for job, episodes in self._tuning(cell) if only_tuning else self._needs(cell):
                 jobs[job.key], self.cell_of[job.key] = job, cell
                 wanted[job.key].add(episodes)
-        gaps = {jobs[key]: self.store.missing(key, spans) for key, spans in wanted.items()}
+        gaps = {job: self._store_of(job).missing(key, wanted[key]) for key, job in jobs.items()}
         return {job: spans for job, spans in gaps.items() if spans}
 
     def choice(self, cell: Cell) -> str | None:
@@ -96,11 +100,12 @@ class Workload:
         reward = significant(self._column(policy_job, episodes, "reward"))
         hindsight = significant(self._column(benchmark, episodes, "hindsight"))
         labels, problem = cell.variant.source.row_labels(episodes), cell.setting.problem
+        store = self._store_of(policy_job)
         requests, served, earned = (
-            self.store.total(policy_job.key, episodes, f"{name}_by_type") / len(labels)
+            store.total(policy_job.key, episodes, f"{name}_by_type") / len(labels)
             for name in ("requests", "served", "reward")
         )
-        stock = self.store.total(policy_job.key, episodes, "stock") / len(episodes)
+        stock = store.total(policy_job.key, episodes, "stock") / len(episodes)
 
         def column(name: str) -> Floats:
             job = benchmark if name.startswith(("hindsight_", "log_")) else policy_job
@@ -142,10 +147,13 @@ class Workload:
         return self._policy(cell, self.choice(cell) or "")
 
     def _all_done(self, needs: Iterable[Need]) -> bool:
-        return not any(self.store.missing(job.key, [episodes]) for job, episodes in needs)
+        return not any(self._store_of(job).missing(job.key, [episodes]) for job, episodes in needs)
 
     def _column(self, job: Job, episodes: range, name: str) -> Floats:
-        return self.store.column(job.key, episodes, name).ravel()
+        return self._store_of(job).column(job.key, episodes, name).ravel()
+
+    def _store_of(self, job: Job) -> Store:
+        return self.store if self._is_reusable(job) else self._in_memory
 
 
 def _hindsight_job(setting: Setting) -> HindsightJob:

@@ -1,6 +1,5 @@
 """Pickle a user's class or function by value, so that a worker needs no copy of its module."""
 
-import io
 import sys
 from functools import partial
 from typing import Any
@@ -10,21 +9,17 @@ import cloudpickle
 from rabbi_cli.support.source_files import INSTALL_FOLDERS
 
 
-def pickled(target: Any, repeatable: bool = False) -> bytes:
-    """Pickle a class, function or object.
-
-    With `repeatable`, the bytes are the same in every process, but are only suitable for hashing.
-    """
-    module, content = _module_to_pickle_by_value(target), io.BytesIO()
+def pickled(target: Any) -> bytes:
+    """Pickle a class, function or object."""
+    module = _module_to_pickle_by_value(target)
     register = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
     if register:
         cloudpickle.register_pickle_by_value(module)
     try:
-        (_RepeatablePickler if repeatable else cloudpickle.Pickler)(content).dump(target)
+        return cloudpickle.dumps(target)
     finally:
         if register:
             cloudpickle.unregister_pickle_by_value(module)
-    return content.getvalue()
 
 
 def _module_to_pickle_by_value(target: Any) -> Any:
@@ -36,14 +31,3 @@ def _module_to_pickle_by_value(target: Any) -> Any:
         return None
     installed = any(name in str(getattr(module, "__file__", "")) for name in INSTALL_FOLDERS)
     return None if installed and not isinstance(target, type) else module
-
-
-class _RepeatablePickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Omits the random id that cloudpickle uses to recognise a class."""
-
-    def reducer_override(self, value: Any) -> Any:
-        reduced = super().reducer_override(value)
-        if not isinstance(value, type) or reduced is NotImplemented or len(reduced) == 2:
-            return reduced
-        build, (*arguments, _random_id, extra), *state = reduced
-        return build, (*arguments, None, extra), *state

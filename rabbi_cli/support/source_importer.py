@@ -6,7 +6,6 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
@@ -83,6 +82,18 @@ class SourceImporter(MetaPathFinder):
         )
 
 
-@cache
+_importers: dict[tuple[str, tuple[tuple[str, str], ...]], SourceImporter] = {}
+
+
 def importer_for(root: str, files: tuple[tuple[str, str], ...]) -> SourceImporter:
-    return SourceImporter(Path(root), files)
+    """Return the importer of these files, which runs each of them once."""
+    with _MODULES_LOCK:
+        if (root, files) not in _importers:
+            _importers[root, files] = SourceImporter(Path(root), files)
+        return _importers[root, files]
+
+
+def forget_imports() -> None:
+    """Have each module run again at its next use, since the data that it read may have changed."""
+    with _MODULES_LOCK:
+        _importers.clear()

@@ -19,6 +19,7 @@ from pydantic import BaseModel, PlainValidator, ValidationInfo, WithJsonSchema
 from rabbi_cli.support.code_identity import identity
 from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.pickling import pickled
+from rabbi_cli.support.self_contained import is_self_contained
 from rabbi_cli.support.source_files import source_files
 from rabbi_cli.support.source_importer import importer_for
 from rabbi_cli.support.user_errors import user_traceback
@@ -30,7 +31,11 @@ class Code(ABC):
 
     def fingerprint(self) -> bytes:
         """Bytes that change whenever the code does."""
-        return pickled(self.load(), repeatable=True)
+        return pickled(self.load())
+
+    def is_self_contained(self) -> bool:
+        """Whether the code is known to read nothing but its arguments."""
+        return False
 
     def importable(self) -> AbstractContextManager[object]:
         """A context in which the code can import the modules that were sent with it."""
@@ -69,6 +74,9 @@ class SourceCode(Code):
 
     def fingerprint(self) -> bytes:
         return repr((self.module, self.name, self.files)).encode()
+
+    def is_self_contained(self) -> bool:
+        return is_self_contained(self.files)
 
     def importable(self) -> AbstractContextManager[object]:
         return importer_for(self.root, self.files).active()

@@ -63,18 +63,6 @@ def test_modules_of_one_name_clash_neither_with_each_other_nor_with_the_callers(
     assert sys.modules["limits"] is callers
 
 
-def test_a_scripts_class_is_resumed_in_a_new_process_until_it_changes():
-    script = TEMPLATE.format(definition=DEFINITIONS["plain"])
-    script += f"from rabbi_cli import run\ngiven = {spec()!r}\n"
-    script += "run(given | {'policies': {'kind': 'python', 'class': Mine}}, out='out')\n"
-    jobs = []
-    for text in (script, script, script.replace("return 3", "return 4")):
-        Path("script.py").write_text(text)
-        subprocess.run([sys.executable, "script.py"], check=True)
-        jobs.append(len({path.name.split("_")[0] for path in Path("out").rglob("*.npz")}))
-    assert jobs == [3, 3, 4]
-
-
 def test_a_package_reads_its_own_data_and_starts_its_own_programs():
     Path("pack").mkdir()
     files = {
