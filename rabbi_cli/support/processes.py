@@ -1,8 +1,44 @@
 """Check on and stop the processes that the package starts."""
 
-from contextlib import suppress
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from types import FrameType
 
 import psutil
+
+
+class _Terminated(BaseException):
+    """Unwinds the stack. SystemExit wouldn't do, since it is caught around a user's code."""
+
+
+@contextmanager
+def orderly_termination() -> Iterator[None]:
+    """On SIGTERM, leave the block as on Ctrl-C, and then exit with the status 143.
+
+    If the program already handles or ignores the signal, nothing changes.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    terminated = False
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        nonlocal terminated
+        # `timeout` sends its signal twice, and the second mustn't interrupt the clean-up.
+        if not terminated:
+            terminated = True
+            raise _Terminated
+
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        if terminated:
+            raise SystemExit(128 + signal.SIGTERM) from None
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def stop_children(pid: int) -> None:

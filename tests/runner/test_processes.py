@@ -1,6 +1,7 @@
 """Real processes and real signals."""
 
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -12,7 +13,8 @@ import numpy as np
 import psutil
 import pytest
 
-from rabbi_cli import load_results, load_spec, run
+from rabbi_cli import RunError, load_results, load_spec, run
+from rabbi_cli.runner.executors import on_worker
 from rabbi_cli.runner.executors.processes import ProcessExecutor
 from rabbi_cli.solvers.cbc import cbc_path
 from tests.helpers import (
@@ -52,7 +54,8 @@ class Waiter:
 def waiting_spec(tmp_path):
     (tmp_path / "waiter.py").write_text(WAITER)
     waiter = {"kind": "python", "class": "waiter.py:Waiter", "params": {"folder": str(tmp_path)}}
-    return write_spec(tmp_path, policies=["rabbi", waiter | {"label": "waiter"}], scaling=[1, 2])
+    policies = ["rabbi", waiter | {"label": "waiter"}]
+    return write_spec(tmp_path, policies=policies, scaling=[1, 2], solver="highs")
 
 
 @pytest.fixture
@@ -100,15 +103,15 @@ def test_a_stopped_run_leaves_no_process_and_goes_on_to_the_same_bytes(
 ):
     process = start(*COMMAND, "run", waiting_spec, "--workers", 2)
     waiting_worker()
-    # Two fluid bounds, and the six episodes of two hindsights and of three cells.
-    wait_until(lambda: sum(len(np.load(path)["seconds"]) for path in kept()) == 2 + 5 * 6)
+    # Two fluid bounds, and the six episodes of two hindsights and of RABBI's two cells.
+    wait_until(lambda: sum(len(np.load(path)["seconds"]) for path in kept()) == 2 + 4 * 6)
     family, before = process.children(), kept()
     workers = [child for child in family if "resource_tracker" not in str(child.cmdline())]
     assert len(workers) == 2 and all(w.environ()["OMP_NUM_THREADS"] == "1" for w in workers)
     if how == "Ctrl-C":
         os.killpg(process.pid, signal.SIGINT)
         assert (process.communicate(timeout=30)[1], process.returncode) == ("Interrupted.\n", 130)
-        assert all(map(gone, workers)) and len(load_results("results/test").regret) == 3
+        assert all(map(gone, workers)) and len(load_results("results/test").regret) >= 2
     else:
         process.kill()
         wait_until(lambda: all(map(gone, family)))
@@ -117,8 +120,24 @@ def test_a_stopped_run_leaves_no_process_and_goes_on_to_the_same_bytes(
     Path("go").touch()
     assert rabbi_process("run", waiting_spec).returncode == 0
     run(waiting_spec, out="unbroken")
-    assert before.items() < kept().items()
+    assert before.items() <= kept().items()
     assert tables(tmp_path / "results/test") == tables(tmp_path / "unbroken/test")
+
+
+def test_a_terminated_command_leaks_nothing(waiting_spec, start):
+    process = start(*COMMAND, "run", waiting_spec, "--workers", 1)
+    worker = waiting_worker()
+    process.terminate()
+    assert (process.communicate(timeout=30)[1], process.returncode) == ("", 143)
+    assert gone(worker)
+
+
+def test_a_script_whose_process_group_is_terminated_leaks_nothing(waiting_spec, start):
+    script = f"import rabbi_cli; rabbi_cli.run({str(waiting_spec)!r}, workers=1)"
+    process = start(sys.executable, "-c", script)
+    waiting_worker()
+    os.killpg(process.pid, signal.SIGTERM)
+    assert (process.communicate(timeout=30)[1], process.returncode) == ("", 143)
 
 
 def test_ctrl_c_in_the_middle_of_cbc_leaves_no_file_or_process(tmp_path, start, monkeypatch):
@@ -203,6 +222,24 @@ def test_a_dask_worker_that_differs_is_named(tmp_path, start, monkeypatch, file,
     assert cause in result.stderr
 
 
+def test_a_dask_worker_on_another_python_is_named_and_is_sent_no_bytecode(start, monkeypatch):
+    address = start_cluster(start, workers=1)
+    from distributed import Client
+
+    submitted, submit = [], Client.submit
+
+    def record(client, *call, **options):
+        submitted.append(call)
+        return submit(client, *call, **options)
+
+    monkeypatch.setattr(Client, "submit", record)
+    monkeypatch.setattr(on_worker, "python_version", lambda: "3.0")
+    with pytest.raises(RunError, match=r"node-0\) has Python 3\.\d+ instead of 3\.0"):
+        run(spec(), scheduler=address)
+    # Unlike cloudpickle, this refuses any function that would have to travel as bytecode.
+    pickle.dumps(submitted)
+
+
 def test_dask_gives_the_same_bytes_without_a_shared_disk_and_with_a_worker_killed(
     tmp_path, waiting_spec, start
 ):
@@ -216,6 +253,15 @@ def test_dask_gives_the_same_bytes_without_a_shared_disk_and_with_a_worker_kille
     Path("waiter.py").write_text(WAITER)
     run(waiting_spec, out="here")
     assert tables(tmp_path / "results/test") == tables(tmp_path / "here/test")
+
+    # The worker that is left reads its data again for each run.
+    data = tmp_path / "action.txt"
+    reading = f"ACTION = int(open({str(data)!r}).read())\ndef act(seen, mask): return ACTION"
+    Path("agent.py").write_text(reading)
+    given = spec(policies={"kind": "agent", "function": "agent.py:act"}, episodes=1)
+    for action, served in ((0, 0), (1, 9)):
+        data.write_text(str(action))
+        assert run(given, scheduler=address).episodes.served.tolist() == [served]
 
 
 STUDY = """

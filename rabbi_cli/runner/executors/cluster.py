@@ -1,18 +1,20 @@
 """Run tasks on a dask.distributed cluster.
 
 Each task includes its data, so workers need no shared disk. Dask hangs when its scheduler or a
-worker can't unpickle a message. Tasks are therefore sent as bytes, together with a function that
-needs only the standard library until it has found rabbi on the worker.
+worker can't unpickle a message, and a worker crashes on the bytecode of another Python version.
+Tasks are therefore sent as bytes, with the source text of `on_worker.py`, which checks the worker
+before it unpickles anything.
 """
 
+import inspect
 import pickle
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from uuid import uuid4
 
 import cloudpickle
 
+from rabbi_cli.runner.executors import on_worker
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.hashing import program_hash, versions
 from rabbi_cli.runner.tasks import Task, TaskResult, execute
@@ -23,6 +25,8 @@ from rabbi_cli.support.log import notify
 _CONNECT_SECONDS, _RECOUNT_SECONDS = 4, 5
 #: One task is queued behind each running task, so that no thread idles while a result is sent.
 _TASKS_PER_THREAD = 2
+#: The expression that a worker evaluates. It defines `run_task` from its source, and calls it.
+_RUN_TASK = "exec(source, globals()) or run_task(*arguments)"
 
 
 class ClusterExecutor(Executor):
@@ -41,7 +45,8 @@ class ClusterExecutor(Executor):
         except (OSError, ValueError, TypeError) as error:
             cause = f"no Dask scheduler answers ({error})"
             raise InputError(f"--scheduler {address}: {cause}") from None
-        self._finishing, self._on_worker = as_completed(loop=self._client.loop), _worker_function()
+        self._finishing = as_completed(loop=self._client.loop)
+        self._source = inspect.getsource(on_worker)
         self._running: dict[str, Task] = {}
         self._count_threads()
         if not self._threads:
@@ -55,8 +60,10 @@ class ClusterExecutor(Executor):
     def submit(self, task: Task) -> None:
         key, solver = f"rabbi-{uuid4().hex}", task.job.setting.solver
         self._running[key] = task
-        message = (solver, pickle.dumps(_installation(solver)), cloudpickle.dumps(task))
-        self._finishing.add(self._client.submit(self._on_worker, *message, key=key))
+        expected = pickle.dumps(_installation(solver))
+        arguments = [on_worker.python_version(), solver, expected, cloudpickle.dumps(task)]
+        names = {"source": self._source, "arguments": arguments}
+        self._finishing.add(self._client.submit(eval, _RUN_TASK, names, key=key))
 
     def wait(self) -> tuple[Task, TaskResult]:
         future = next(self._finishing)
@@ -67,7 +74,9 @@ class ClusterExecutor(Executor):
             answer = pickle.dumps(Failure(cause))
         future.release()
         if isinstance(answer, str):
-            raise RunError(f"{answer}. Install the same rabbi and libraries on every worker.")
+            raise RunError(
+                f"{answer}. Install the same Python, rabbi and libraries on every worker."
+            )
         if not self._threads or time.monotonic() > self._counted + _RECOUNT_SECONDS:
             with suppress(TimeoutError, OSError):
                 self._count_threads()
@@ -80,27 +89,6 @@ class ClusterExecutor(Executor):
     def _count_threads(self) -> None:
         self._threads: int = sum(self._client.nthreads().values())
         self._counted = time.monotonic()
-
-
-def _worker_function() -> Callable[[str, bytes, bytes], bytes | str]:
-    """A nested function is pickled by value, so a worker without rabbi can still run it."""
-    module = __name__
-
-    def on_worker(solver: str, expected: bytes, task: bytes) -> bytes | str:
-        """Return the task's pickled result, or the reason why this worker can't be used."""
-        from importlib import import_module
-
-        from distributed import get_worker
-
-        worker = get_worker()
-        name = worker.address + (f" ({worker.name})" if worker.name != worker.address else "")
-        try:
-            answer = import_module(module).execute_if_same(solver, expected, task)
-        except Exception as error:
-            answer = f"can't run this version of rabbi ({type(error).__name__}: {error})"
-        return f"the Dask worker {name} {answer}" if isinstance(answer, str) else answer
-
-    return on_worker
 
 
 def execute_if_same(solver: str, expected: bytes, task: bytes) -> bytes | str:

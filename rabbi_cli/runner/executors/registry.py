@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.solvers.cbc_folders import clear_scratch
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.processes import orderly_termination
 
 
 @contextmanager
@@ -16,7 +17,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
     if scheduler is not None:
         from rabbi_cli.runner.executors.cluster import ClusterExecutor
 
-        with closing(ClusterExecutor(scheduler)) as cluster:
+        with orderly_termination(), closing(ClusterExecutor(scheduler)) as cluster:
             yield cluster
     elif workers is None:
         from rabbi_cli.runner.executors.inline import InlineExecutor
@@ -25,7 +26,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
     else:
         from rabbi_cli.runner.executors.processes import ProcessExecutor
 
-        with closing(ProcessExecutor(workers)) as processes:
+        with orderly_termination(), closing(ProcessExecutor(workers)) as processes:
             yield processes
 
 
@@ -49,7 +50,7 @@ def open_for_command(
         from rabbi_cli.runner.executors.gradual import GradualExecutor
 
         clear_scratch()
-        with closing(GradualExecutor(count)) as gradual:
+        with orderly_termination(), closing(GradualExecutor(count)) as gradual:
             yield gradual
 
 
