@@ -1,6 +1,7 @@
 """One LP or integer program solved by CBC, through PuLP, with its answer checked."""
 
 import math
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -46,9 +47,13 @@ def call_cbc(
     An LP's duals must prove its x optimal. If CBC's duals don't, HiGHS solves that LP instead.
     """
     program = _BoundedProgram(objective, matrix, rhs, upper)
-    for options in ([], _KEEP_ROWS):
-        x, duals, _ = _solve(program, integral, options, seconds)
-        if integral or _proves_optimal(program, x, duals):
+    x, duals, _ = _solve(program, integral, [], seconds)
+    if integral or _proves_optimal(program, x, duals):
+        return x, duals
+    # Some builds stop at an option that they don't know.
+    with suppress(RunError):
+        x, duals, _ = _solve(program, integral, _KEEP_ROWS, seconds)
+        if _proves_optimal(program, x, duals):
             return x, duals
     from rabbi_cli.solvers.highs import Highs
 

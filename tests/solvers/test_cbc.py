@@ -123,6 +123,13 @@ def test_wrong_duals_are_never_used(fake_cbc, monkeypatch, cured_by_option):
 
 
 @needs_posix
+def test_highs_takes_over_from_a_cbc_that_does_not_know_the_cure(fake_cbc):
+    fake_cbc(edited_cbc(f'case "$*" in *-boundPropLevel*) exit;; esac\nreal "$@"\n{LOSE_DUALS}'))
+    x, duals = cbc.call_cbc(np.array([3.0]), sparse.csc_array([[1.0]]), np.ones(1), np.full(1, 9.0))
+    assert (x.tolist(), duals.tolist()) == ([1], [3])
+
+
+@needs_posix
 def test_another_cbc_is_recorded_and_its_work_is_done_anew(fake_cbc):
     given = spec(solver="cbc", policies="greedy")
     assert run(given, out="out").run["versions"]["cbc"] != "unknown"
