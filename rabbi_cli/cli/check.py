@@ -32,11 +32,12 @@ def check(specs: SpecFiles, settings: Settings = None) -> None:
 
 def _description(spec: "Spec", grid: "Grid") -> str:
     from rabbi_cli.runner.notices import grid_lines, scaling_lines
+    from rabbi_cli.runner.solvers_used import solvers_used
 
     first = spec.variants[0]
     episodes = sum(len(cell.variant.episodes) for cell in grid.cells)
     labels = dict.fromkeys(label for variant in spec.variants for label in variant.entries)
-    solvers = dict.fromkeys(variant.experiment.solver for variant in spec.variants)
+    solvers = solvers_used(grid.cells)
     sizes = [counted(len(grid.cells), "cell")]
     if not first.is_calendar:
         sizes.append(f"{counted(episodes, 'episode')} in total")

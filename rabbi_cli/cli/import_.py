@@ -30,7 +30,7 @@ def import_log(
     logs: Annotated[
         list[Path],
         Argument(
-            metavar="LOG...",
+            metavar="LOG",
             help="The raw export: CSV, JSON, .xlsx or Parquet, optionally zipped. Give several "
             "files from the oldest to the newest.",
         ),

@@ -28,6 +28,7 @@ from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.fields import is_null, listed
 from rabbi_cli.support.files import MEGABYTE, read_text
 from rabbi_cli.support.formatting import assignments
+from rabbi_cli.support.source_importer import forget_imports
 
 #: A larger spec or grid takes too long to check, and is probably a mistake.
 MAX_BYTES, MAX_CELLS = 5 * MEGABYTE, 10**4
@@ -153,6 +154,7 @@ def _build(
     if is_null(root.get("name")) and root.get("name") != "null":
         root.put("name", path.stem if path else "experiment", None)
 
+    forget_imports()
     builder = VariantBuilder()
     with _errors_located(source, root):
         context = {"folder": folder, "one_policy": one_policy}

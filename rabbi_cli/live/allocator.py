@@ -1,5 +1,6 @@
 """Live decisions. The `Allocator` owns ids, repeats, dry runs, commits and the journal."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
@@ -69,7 +70,8 @@ class Answer:
 class Allocator:
     """Decides requests as they arrive, as `run` would on the same requests and history.
 
-    Bad input raises `InputError` and changes nothing. An Allocator is not thread-safe.
+    Bad input raises `InputError` and changes nothing. Threads may share an Allocator, which
+    answers one at a time.
 
     Args:
         spec: A path, a dict or a `Spec`.
@@ -120,6 +122,7 @@ class Allocator:
         self._records: list[Json] = []
         #: Whether a failure may have left the back end in a state that the records don't describe.
         self._needs_restoring = False
+        self._lock = threading.RLock()
         self._journal = None if path is None else Journal(path)
         try:
             with self._policy_running():
@@ -132,10 +135,11 @@ class Allocator:
         """Answer a request. The keys are those of a line of `rabbi decide`."""
         given = {"period": period, "type": type}
         keys |= {key: value for key, value in given.items() if value is not None}
-        command = self._back_end.read(keys)
-        if command.kind is not Kind.REQUEST:
-            raise InputError(f"a request can't have the key {command.kind.value!r}")
-        return Answer(**self._answer(command))
+        with self._lock:
+            command = self._back_end.read(keys)
+            if command.kind is not Kind.REQUEST:
+                raise InputError(f"a request can't have the key {command.kind.value!r}")
+            return Answer(**self._answer(command))
 
     def release(self, id: str | int) -> Json:
         """Cancel a request and return its stock. Returns an answer with the new stock."""
@@ -163,12 +167,14 @@ class Allocator:
 
     def answer(self, line: Line) -> Json:
         """Return the answer to one input line of `rabbi decide`."""
-        return self._answer(self._back_end.read(line))
+        with self._lock:
+            return self._answer(self._back_end.read(line))
 
     def close(self) -> None:
         """Close the journal and release its lock."""
-        if self._journal is not None:
-            self._journal.close()
+        with self._lock:
+            if self._journal is not None:
+                self._journal.close()
 
     def __enter__(self) -> Self:
         return self

@@ -21,7 +21,7 @@ from rabbi_cli.relaxations.objective import LARGEST_COST, perturbed, perturbed_s
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.solvers.protocol import Solution, SolverName
-from rabbi_cli.solvers.registry import ScaledSolver
+from rabbi_cli.solvers.registry import ScaledSolver, exact_solver
 
 #: The cost of a probe in a policy's LP, as a fraction of the largest reward. If probes were free,
 #: unused ones would create multiple optima.
@@ -37,9 +37,10 @@ class _ProbingProgram:
         n, outcomes = self.probabilities.shape
         means = problem.reward[problem.type_options[:, ACCEPT]]
         self.rewards = np.concatenate([means, np.zeros(n), self.values.ravel()])
-        noise = jitter(np.arange(len(self.rewards))) * break_ties
-        objective = perturbed(self.rewards, problem.max_reward, noise)
+        objective: Floats = LARGEST_COST * (self.rewards / problem.max_reward)
         if break_ties:
+            noise = jitter(np.arange(len(self.rewards)))
+            objective = perturbed(self.rewards, problem.max_reward, noise)
             objective[n : 2 * n] = -_PROBE_COST * LARGEST_COST * (1 + noise[n : 2 * n])
         worthless = np.flatnonzero(self.rewards == 0)
         self._worthless = worthless[worthless // n != 1]
@@ -57,7 +58,8 @@ class _ProbingProgram:
             [identity, identity, None],
             [None, -shown, sparse.eye_array(n * outcomes)],
         ]
-        self._solver = ScaledSolver(solver, objective, sparse.csc_array(sparse.block_array(blocks)))
+        make_solver = ScaledSolver if break_ties else exact_solver
+        self._solver = make_solver(solver, objective, sparse.csc_array(sparse.block_array(blocks)))
 
     def solve(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Solution:
         shown = (demand[:, :, None] * self.probabilities).reshape(len(demand), -1)

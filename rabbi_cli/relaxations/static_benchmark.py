@@ -1,13 +1,16 @@
 """The optimal value of the LP without durations, which is the usual hindsight optimum."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import sparse
 
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
 from rabbi_cli.relaxations.program import AllocationProgram
-from rabbi_cli.solvers.protocol import SolverName
-from rabbi_cli.solvers.registry import ScaledSolver
+from rabbi_cli.solvers.protocol import Solver, SolverName
+from rabbi_cli.solvers.registry import ScaledSolver, exact_solver
 from rabbi_cli.support.tolerances import MIN_REWARD
 
 #: Episodes are grouped by their largest reward, in bands of this many orders of magnitude. The
@@ -18,10 +21,16 @@ _DIGITS_IN_A_GROUP = 3
 class ValueLP:
     """Computes the LP's optimal value for the unperturbed rewards [m]."""
 
-    def __init__(self, problem: Problem, solver: SolverName, rewards: Floats) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        solver: SolverName,
+        rewards: Floats,
+        make_solver: Callable[[SolverName, Floats, sparse.csc_array], Solver] = ScaledSolver,
+    ) -> None:
         self._rewards, self._program = rewards, AllocationProgram.static(problem)
         self._worthless = np.flatnonzero(worthless(rewards, problem.option_adds))
-        self._solver = ScaledSolver(solver, unperturbed(rewards), self._program.matrix)
+        self._solver = make_solver(solver, unperturbed(rewards), self._program.matrix)
 
     def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         rhs, upper = self._program.bounds(stock, demand, self._worthless)
@@ -42,7 +51,8 @@ class StaticBenchmark:
         values = np.empty(len(counts))
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)
-            lp = ValueLP(problem, self._solver, rewards * present[rows].any(axis=0))
+            group_rewards = rewards * present[rows].any(axis=0)
+            lp = ValueLP(problem, self._solver, group_rewards, exact_solver)
             stock = np.tile(problem.capacity, (len(rows), 1))
             values[rows] = lp.value(stock, counts[rows], 0 * rows)
         return values

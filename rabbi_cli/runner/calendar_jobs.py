@@ -11,8 +11,6 @@ from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.jobs import HindsightJob, PolicyJob
 from rabbi_cli.simulation.backtest import benchmark_figures, policy_figures
-from rabbi_cli.simulation.calendar_hindsight import splits_a_booking
-from rabbi_cli.simulation.earnings import WeeklyTotals
 from rabbi_cli.simulation.hindsight import time_limit_advice
 from rabbi_cli.support.columns import OCCUPANCY_COLUMNS, WEEK_COLUMNS
 from rabbi_cli.support.errors import EpisodeError, TimeLimitError
@@ -22,12 +20,9 @@ from rabbi_cli.support.times import DAY, date_texts
 class CalendarHindsightJob(HindsightJob):
     def run(self, episodes: range, stopwatch: Stopwatch | None) -> Arrays:
         try:
-            figures = benchmark_figures(self.setting, episodes.start)
+            return _of_one_episode(benchmark_figures(self.setting, episodes.start))
         except TimeLimitError:
             raise EpisodeError(0, time_limit_advice(self.setting)) from None
-        requests = WeeklyTotals(self.setting.bookings, episodes.start).requests
-        splits = splits_a_booking(self.setting, requests.take(np.flatnonzero(requests.uncancelled)))
-        return _of_one_episode(figures | {"splits": np.array(splits)})
 
 
 class CalendarPolicyJob(PolicyJob):

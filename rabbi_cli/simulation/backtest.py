@@ -8,7 +8,7 @@ from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.calendar_hindsight import best_allocation
+from rabbi_cli.simulation.calendar_hindsight import best_allocation, splits_a_booking
 from rabbi_cli.simulation.earnings import Allocation, WeeklyTotals
 from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.setting import Setting
@@ -64,6 +64,7 @@ def benchmark_figures(setting: Setting, episode: int) -> dict[str, Floats]:
     logged = Allocation(kept, requests.pool[kept], np.ones(len(kept)))
     return {f"hindsight_{name}": values for name, values in hindsight.items()} | {
         "hindsight": hindsight["reward"],
+        "splits": np.array(splits_a_booking(best)),
         "requests": weeks.sums(np.ones(requests.size)),
         "log_reward": weeks.sums(requests.uncancelled * requests.reward),
         "log_use": weeks.use(requests.uncancelled),

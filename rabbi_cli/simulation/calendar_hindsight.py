@@ -1,5 +1,6 @@
 """The hindsight optimum of a calendar: one LP over the bookings that were never cancelled."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from rabbi_cli.simulation.earnings import Allocation
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.solvers.registry import solve_integral, solve_once
 from rabbi_cli.support.errors import RunError
+from rabbi_cli.support.tolerances import ROUNDING
 
 #: The size of the noise added to the rewards, so that all solvers break ties the same way. The
 #: largest reward is scaled to about 10⁶, so this is far above the solvers' tolerance, and far below
@@ -25,6 +27,10 @@ _TIE_BREAK = 1e-2
 _MAX_TIE_SHARE = 1e-4
 #: CBC writes 8 digits, so a number of units this close to an integer is rounded to it.
 _INTEGER_TOLERANCE = 1e-6
+#: Two sums of rewards are equal if they differ by less than this share of their terms.
+_SUM_ROUNDING = 1e-15
+#: Within this ratio of rewards, the noise is too small to be worth a second integer program.
+_NARROW_RANGE = 1e3
 
 
 def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
@@ -39,7 +45,7 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
     unit = unit_of(columns.reward)
     max_noise = np.minimum(_TIE_BREAK, _MAX_TIE_SHARE * columns.reward / unit)
     noise = max_noise * (jitter(np.arange(columns.size)) + (columns.held == columns.pool))
-    program = _ProgramBuilder(columns.reward / unit + noise)
+    program = _ProgramBuilder(columns.reward / unit)
     for pool in range(len(problem.resources)):
         _limit_pool(program, problem, columns, pool, unit)
     several = np.flatnonzero(np.bincount(booking)[booking] > 1)
@@ -48,8 +54,7 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
 
     share: Floats = np.ones(columns.size)
     if program.rhs:
-        solve = partial(solve_integral, seconds=setting.time_limit) if integral else solve_once
-        share = solve(setting.solver, *program.arrays())[: columns.size]
+        share = _tie_broken_optimum(setting, program, noise)[: columns.size]
     units = share * columns.quantity
     units = np.where(
         np.abs(units - np.rint(units)) < _INTEGER_TOLERANCE * columns.quantity,
@@ -59,21 +64,29 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
     return Allocation(booking, columns.held, np.minimum(units / columns.quantity, 1))
 
 
-def splits_a_booking(setting: Setting, kept: Bookings) -> bool:
-    """Whether `best_allocation` serves only a part of some booking, or divides it among pools."""
-    problem = setting.problem
-    assert problem.calendar is not None
-    # The LP of single units in fixed pools is a network flow, whose vertices are whole.
-    is_flow = (
-        (kept.quantity == 1).all()
-        and not (problem.capacity % 1).any()
-        and problem.has_option.shape[1] == 1
-        and problem.calendar.overbooking_cost is None
-    )
-    if is_flow or setting.benchmark == "integer":
-        return False
-    share = best_allocation(setting, kept).share
-    return bool((np.abs(share - np.rint(share)) > _INTEGER_TOLERANCE).any())
+def splits_a_booking(allocation: Allocation) -> bool:
+    """Whether an allocation serves only a part of some booking, or divides it among pools."""
+    return bool((np.abs(allocation.share - np.rint(allocation.share)) > _INTEGER_TOLERANCE).any())
+
+
+def _tie_broken_optimum(setting: Setting, program: "_ProgramBuilder", noise: Floats) -> Floats:
+    """Return the optimum that the noise prefers, unless the noise outweighs a real difference.
+
+    It can, next to a reward that is far larger than the others.
+    """
+    integral = setting.benchmark == "integer"
+    solve = partial(solve_integral, seconds=setting.time_limit) if integral else solve_once
+    objective, matrix, rhs, upper = program.arrays()
+    noise = np.pad(noise, (0, len(objective) - len(noise)))
+    preferred = solve(setting.solver, objective + noise, matrix, rhs, upper)
+    rewards = objective[objective > 0]
+    if integral and rewards.max(initial=0) <= _NARROW_RANGE * rewards.min(initial=np.inf):
+        return preferred
+    optimum = solve(setting.solver, objective, matrix, rhs, upper)
+    differs = np.abs(optimum - preferred) > ROUNDING
+    losses = (objective * (optimum - preferred))[differs]
+    is_worse = math.fsum(losses) > _SUM_ROUNDING * np.abs(losses).sum()
+    return optimum if is_worse else preferred
 
 
 def _limit_pool(

@@ -17,6 +17,7 @@ from rabbi_cli.solvers.protocol import (
     suits_dense,
 )
 from rabbi_cli.solvers.scaling import capped_rhs, is_huge, scale_rows
+from rabbi_cli.solvers.wide_range import RefiningSolver, is_wide, solve_by_digits
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import FEASIBILITY
 
@@ -100,10 +101,17 @@ class ScaledEpisodeSolver:
         return self
 
 
+def exact_solver(name: SolverName, objective: Floats, matrix: sparse.csc_array) -> Solver:
+    """A solver that finds the optimum however wide the objective's range is."""
+    if is_wide(objective):
+        return RefiningSolver(objective, matrix)
+    return ScaledSolver(name, objective, matrix)
+
+
 def solve_once(
     name: SolverName, objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
 ) -> Floats:
-    solver = ScaledSolver(name, objective, matrix)
+    solver = exact_solver(name, objective, matrix)
     return solver.solve(rhs[None], upper[None], BATCH_OF_ONE).x[0]
 
 
@@ -118,7 +126,9 @@ def solve_integral(
     """Solve the integer program to proven optimality. Raises TimeLimitError after `seconds`."""
     scale, matrix = scale_rows(matrix)
     rhs = capped_rhs(rhs[None] * scale, matrix, upper[None])[0]
-    if name == "cbc":
+    if is_wide(objective):
+        x = solve_by_digits(objective, matrix, rhs, upper, seconds)
+    elif name == "cbc":
         from rabbi_cli.solvers.cbc import call_cbc
 
         x = call_cbc(objective, matrix, rhs, upper, integral=True, seconds=seconds)[0]

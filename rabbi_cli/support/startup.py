@@ -14,6 +14,8 @@ def tune_interpreter() -> None:
     """Avoid frequent garbage collections and idle BLAS threads, which slow down the start."""
     gc.set_threshold(_GC_THRESHOLD)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pandas loads PyArrow, whose own allocator reserves 1 GB of address space in each process.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Once glibc has freed a large block, it keeps smaller ones for reuse. Otherwise the memory for
     # each step's arrays would be requested from the system again, a page at a time.
     bytes(_REUSED_BYTES)
