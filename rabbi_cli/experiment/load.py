@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from rabbi_cli.experiment.saved import saved_spec
 from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.experiment.sweep import Edit, Value, sweep_axes, sweep_points, swept_keys
 from rabbi_cli.experiment.validation_errors import spec_errors
-from rabbi_cli.experiment.variants import Variant, VariantBuilder
+from rabbi_cli.experiment.variants import Variant, VariantBuilder, common_starts, has_default_start
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.support.columns import RESERVED
 from rabbi_cli.support.errors import InputError, SpecError
@@ -58,6 +59,8 @@ class Spec:
     inputs: dict[str, str] = field(repr=False)  #: each data file's SHA-256
     document: MappingNode = field(repr=False)
     folder: Path = field(repr=False)
+    #: Whether `--set` has left out some points of a sweep.
+    narrowed: bool = field(default=False, repr=False)
 
     @property
     def source(self) -> str:
@@ -70,6 +73,14 @@ class Spec:
     @property
     def solvers(self) -> set[str]:
         return {variant.experiment.solver for variant in self.variants}
+
+    @property
+    def has_stored_policies(self) -> bool:
+        """Whether this is a result folder's copy of a spec, with the policies that ran then."""
+        if self.path is None or self.path.name != "spec.yaml":
+            return False
+        edited = any(setting.startswith("policies") for setting in self.settings)
+        return (self.folder / "run.json").is_file() and not edited
 
     def as_yaml(self) -> str:
         """Return the spec as YAML that runs the same way from any folder."""
@@ -148,28 +159,47 @@ def _build(
     source = str(path or "spec")
     for message in () if one_policy else unread_settings(root, settings, live=True):
         raise InputError(message)
-    swept = _swept_before_settings(root)
-    root = with_settings(root, settings)
+    # The swept keys determine the policies' labels, which must not change when `--set` narrows a
+    # sweep to one point.
+    swept = _swept_keys(root)
+    written, root = root, with_settings(root, settings)
+    narrowed = _swept_keys(root) == swept and _sweep_size(root) < _sweep_size(written)
     if is_null(root.get("name")) and root.get("name") != "null":
         root.put("name", path.stem if path else "experiment", None)
 
     builder = VariantBuilder()
     with _errors_located(source, root):
         context = {"folder": folder, "one_policy": one_policy}
-        variants = _variants(source, context, root, builder, swept)
+        build = partial(_variants, source, context, builder=builder, swept=swept)
+        variants = build(root, starts={})
+        points = list(variants)
+        if narrowed and any(map(has_default_start, variants)):
+            # One point of a sweep must cover the same weeks alone as it does among the others.
+            points += build(_with_sweep_of(written, root), starts={})
+        if starts := common_starts(points):
+            variants = build(root, starts=starts)
     name = str(root["name"])
-    return Spec(name, path, tuple(settings), variants, builder.inputs, root, folder.absolute())
+    return Spec(
+        name, path, tuple(settings), variants, builder.inputs, root, folder.absolute(), narrowed
+    )
 
 
-def _swept_before_settings(root: MappingNode) -> set[str]:
-    """Return the keys that are swept before `--set` is applied.
-
-    They determine the policies' labels, which must not change when `--set` narrows a sweep to one
-    point.
-    """
+def _swept_keys(root: MappingNode) -> set[str]:
     with suppress(SpecError):
         return swept_keys(sweep_axes(root, []))
     return set()
+
+
+def _sweep_size(root: MappingNode) -> int:
+    with suppress(SpecError):
+        return math.prod(len(axis.values) for axis in sweep_axes(root, []))
+    return 0
+
+
+def _with_sweep_of(written: MappingNode, root: MappingNode) -> MappingNode:
+    root = MappingNode(root)
+    root.put("sweep", written["sweep"], written.locations["sweep"])
+    return root
 
 
 def _variants(
@@ -178,7 +208,9 @@ def _variants(
     root: MappingNode,
     builder: VariantBuilder,
     swept: set[str],
+    starts: Mapping[str, str],
 ) -> list[Variant]:
+    """Build the variants. `starts` has the `arrivals.from` to give to some instances."""
     axes = sweep_axes(root, list(RESERVED))
     names, swept = instance_names(root), swept | swept_keys(axes)
     cells_per_variant = math.prod(
@@ -193,12 +225,13 @@ def _variants(
         with _errors_located(source, base, _context(None, point)):
             base, generator = with_generated_instances(base, context, MAX_CELLS // max(cells, 1))
         for name in instance_names(base):
-            document = _variant_document(base, name, edits)
+            document, instance = _variant_document(base, name, edits), str(name or root["name"])
+            if instance in starts:
+                document = edited(document, "arrivals.from", starts[instance], None)
             with _errors_located(source, document, _context(name, point, generator)):
                 experiment = Experiment.model_validate(document, context=context)
                 parameters = list(filter(None, (policy_key(document, key) for key in swept)))
                 entries = policy_entries(experiment.policies, parameters)
-                instance = str(name or root["name"])
                 variants += builder.variants(experiment, entries, instance, name is not None, point)
             _check_cells(cells_per_variant * len(variants))
     (instance, _), count = Counter((v.instance, str(v.point)) for v in variants).most_common(1)[0]

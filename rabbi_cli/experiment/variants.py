@@ -1,12 +1,15 @@
 """One instance at one point of the sweep, built and checked."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from rabbi_cli.arrivals.bookings import BookingsSpec
 from rabbi_cli.arrivals.source import EpisodeSource, SourceInputs
 from rabbi_cli.arrivals.table import TableModel
 from rabbi_cli.experiment.policy_entries import PolicyEntry, baseline_of
@@ -19,6 +22,7 @@ from rabbi_cli.relaxations.program import MAX_NONZEROS, column_entries, timed_no
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import SpecError, under_keys
 from rabbi_cli.support.files import read_error
+from rabbi_cli.support.times import Times, time_texts
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +104,33 @@ class VariantBuilder:
     def _read_and_record(self, reader: Callable[[Path], Any], path: Path) -> Any:
         self.inputs[str(path.absolute())] = _sha256(path)
         return reader(path)
+
+
+def common_starts(variants: Sequence[Variant]) -> dict[str, str]:
+    """Return the latest default `from` of each calendar whose sweep has several.
+
+    The default follows the lag and the traces, but only results for the same weeks can be compared.
+    """
+    by_instance: dict[str, list[Variant]] = {}
+    for variant in variants:
+        by_instance.setdefault(variant.instance, []).append(variant)
+    common = {}
+    for instance, points in by_instance.items():
+        if not all(map(has_default_start, points)):
+            continue
+        logs = [point.settings[1].bookings for point in points]
+        starts = {log.reported.first for log in logs}
+        # A start that leaves a point without any request would stop the whole run.
+        leaves_requests = all(log.start_clock.max() >= max(starts) for log in logs)
+        if len(starts) > 1 and leaves_requests and not any(log.too_short for log in logs):
+            (common[instance],) = time_texts(Times(np.array([max(starts)]), np.array([np.nan])))
+    return common
+
+
+def has_default_start(variant: Variant) -> bool:
+    """Whether a variant is a calendar whose spec doesn't give `arrivals.from`."""
+    arrivals = variant.experiment.arrivals
+    return isinstance(arrivals, BookingsSpec) and arrivals.backtest_from is None
 
 
 def _check_calendar(experiment: Experiment, arrivals: str) -> None:
