@@ -16,10 +16,13 @@ from rabbi_cli.model.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.model.cell_size import CalendarSpan
 from rabbi_cli.model.loads import held_by_period, running_sums
+from rabbi_cli.model.units import booking_unit, counted_in
 from rabbi_cli.relaxations.window import PlannedBookings
+from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.times import WEEK
-from rabbi_cli.support.tolerances import SAME_TIME, TINY
+from rabbi_cli.support.tolerances import ROUNDING, SAME_TIME, TINY
 
 #: The number of weeks used on each side of a trace, and the decay of their weights per week.
 _WEEKS, _DECAY = 2, 0.6
@@ -33,6 +36,9 @@ _PRESENT_SHARE = 0.5
 _PRIOR_BOOKINGS = 5
 #: Bookings for the same periods are merged if their rates differ by less than about this fraction.
 _RATE_STEP = 0.03
+#: The pace is fitted on at most this many periods, each of which takes over a kilobyte. Two years
+#: in periods of five minutes are within the limit.
+_MAX_FITTED_PERIODS = 250_000
 
 
 class WindowForecast(NamedTuple):
@@ -45,13 +51,19 @@ class _Fitted(NamedTuple):
     pace: Pace
     #: The variance-to-mean ratio of a count of units. It is above 1 if requests come in groups.
     dispersion: float
+    #: The quantity that it counts as one unit. None if no booking had started.
+    unit: float | None
 
 
 class CalendarForecast:
-    """The forecast as of the last `start_period`. Pace and cancellations are refitted each week."""
+    """The forecast as of the last `start_period`. Pace and cancellations are refitted each week.
+
+    Its noise is that of counts, so it counts stock in the bookings' own `unit`, and a rate is the
+    reward for one such unit. Before any booking is known, `unit` is None.
+    """
 
     def __init__(self, calendar: Calendar, history: BookingHistory) -> None:
-        self._history, self._week = history, min(WEEK / calendar.period, history.lag)
+        self._history, self._week = history, _week(calendar, history.lag)
         self._version: object = None
 
     def start_period(self) -> None:
@@ -59,7 +71,11 @@ class CalendarForecast:
         since = period - period % math.ceil(self._week)
         if self._version != (version := history.version(since, started=True)):
             self.fitted, self._version = self._learn(since), version
-        self.known = history.before(period)
+        known = history.before(period)
+        self.unit = self.fitted.unit
+        if self.unit is None and known.size:
+            self.unit = booking_unit(known.quantity)
+        self.known = _counted_in(known, self.unit)
         self._first_start = self.known.start.min(initial=np.inf)
         #: The log's requests, accepted or not, that haven't been cancelled and haven't ended.
         self.on_the_books = self.known.take(self.known.uncancelled & (self.known.end > period))
@@ -109,10 +125,14 @@ class CalendarForecast:
         return _with_neighbouring_weeks(tuple(traces.tolist()), self._week)
 
     def _learn(self, time: int) -> _Fitted:
-        memory = max(2 * self._history.lag, _MIN_MEMORY_WEEKS * self._week)
+        memory = _memory(self._history.lag, self._week)
         known = self._history.before(time)
         past = known.take((known.start < time) & (known.end > time - memory))
         periods = range(math.floor(max(time - memory, past.start.min(initial=time))), time)
+        if len(periods) > _MAX_FITTED_PERIODS:
+            raise InputError(f"`lookahead` can't price this calendar: {_too_many(len(periods))}")
+        unit = booking_unit(past.quantity) if past.size else None
+        past = _counted_in(past, unit)
 
         def recent(times: Floats) -> Floats:
             return 0.5 ** ((time - times) / (_HALF_LIFE * memory))
@@ -132,9 +152,37 @@ class CalendarForecast:
             shifts = Shifts(self._week * np.arange(1, _WEEKS + 1), np.ones(_WEEKS))
         # Periods that are occupied by the same bookings aren't independent.
         weight = recent(np.array(periods, float)) / max(lengths.sum() / max(past.size, 1), 1)
-        return _Fitted(
-            probabilities, fitted_pace(past, periods, shifts, weight, dispersion), dispersion
-        )
+        pace = fitted_pace(past, periods, shifts, weight, dispersion)
+        return _Fitted(probabilities, pace, dispersion, unit)
+
+
+def calendar_forecast_skip_reason(calendar: Calendar, span: CalendarSpan) -> str | None:
+    """Return a skip reason if the forecast would have to be fitted on too many periods."""
+    periods = min(_memory(span.lag, _week(calendar, span.lag)), span.periods)
+    return _too_many(periods) if periods > _MAX_FITTED_PERIODS else None
+
+
+def _too_many(periods: float) -> str:
+    return (
+        f"its forecast would be fitted on {periods:,.0f} periods (limit {_MAX_FITTED_PERIODS:,}); "
+        "use a longer `problem.period`"
+    )
+
+
+def _week(calendar: Calendar, lag: float) -> float:
+    """Return the periods between neighbouring weeks. A shorter lag takes the week's place."""
+    return min(WEEK / calendar.period, lag)
+
+
+def _memory(lag: float, week: float) -> float:
+    """Return the number of periods that pace and cancellations are learnt from."""
+    return max(2 * lag, _MIN_MEMORY_WEEKS * week)
+
+
+def _counted_in(bookings: Bookings, unit: float | None) -> Bookings:
+    if unit is None:
+        return bookings
+    return bookings._replace(quantity=np.maximum(counted_in(bookings.quantity, unit), ROUNDING))
 
 
 @lru_cache(maxsize=16)
@@ -183,8 +231,9 @@ def _seasonal_rates(
 
 
 def _merged(uses: PlannedBookings, periods: int, pools: int) -> PlannedBookings:
-    step = np.rint(np.log(np.maximum(uses.rate, TINY)) / _RATE_STEP).astype(np.int64)
-    step = step.max(initial=0) - step
+    # Steps are counted down from the highest rate, so that they don't depend on the unit of money.
+    log_rate = np.log(np.maximum(uses.rate, TINY))
+    step = np.rint((log_rate.max(initial=-np.inf) - log_rate) / _RATE_STEP).astype(np.int64)
     arc = (uses.first * (periods + 1) + uses.last) * pools + uses.pool
     order = np.argsort(key := arc * (step.max(initial=0) + 1) + step)
     firsts = np.flatnonzero(np.diff(key[order], prepend=-1))

@@ -1,35 +1,49 @@
 """A calendar's bid prices: the duals of RABBI's LP, as it was at the start of the period."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from rabbi_cli.estimation.price_blocks import PRICE_TIE, PriceBlocks, PricedBooking
+from rabbi_cli.estimation.price_blocks import PriceBlocks
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.loads import held_by_period
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.units import booking_unit, counted_in
 from rabbi_cli.relaxations.trace_demand import TraceDemand
 from rabbi_cli.relaxations.window import WindowLP, with_unique_prices
+from rabbi_cli.support.tolerances import ROUNDING
 
 
 class DualPrices(PriceBlocks[Floats]):
+    """The prices of `bid_price` and of `context.costs`."""
+
     def __init__(self, problem: Problem, history: BookingHistory) -> None:
         super().__init__(problem, history)
-        self._lp, self._demand = WindowLP(problem), TraceDemand(history, self.pools)
+        self._lp = WindowLP(problem, break_ties=False)
+        self._demand = TraceDemand(history, self.pools, break_ties=False)
+
+    def option_costs(self, requests: Requests) -> Floats:
+        """[1, p] the value of the stock that each option takes, even if it doesn't fit."""
+        has_option = requests.amounts[:, :, 0] > 0
+        costs = self.costs(replace(requests, feasible=has_option), exact=True)
+        return np.where(has_option, costs, 0)
 
     def start_period(self) -> int:
+        margin = self._demand.margin
         self._active = self.history.active(self.history.period)
-        return self._demand.margin
-
-    def cost(self, use: PricedBooking, reward: float | None = None) -> float:
-        """Take off what the LP added to the rewards, so that a reward equal to a dual covers it."""
-        return super().cost(use) / (1 + PRICE_TIE)
+        known = self._demand.known
+        self._unit = booking_unit(known.quantity) if known.size else 1.0
+        return margin
 
     def table(self, pool: int, window: range) -> Floats:
         members, active = self.pools.members[pool], self._active.overlapping(window)
-        held = held_by_period(active, active.held, active.quantity, len(self.capacity), window)
-        stock = with_unique_prices((self.capacity[:, None] - held)[members])
+        units = counted_in(active.quantity, self._unit)
+        held = held_by_period(active, active.held, units, len(self.capacity), window)
+        free = counted_in(self.capacity, self._unit)[:, None] - held
         uses = self._demand.uses(pool, window, self.history.period, arrived=0)
-        return self._lp.solve(uses, pool, window, stock)[1]
+        return self._lp.solve(uses, pool, window, with_unique_prices(free[members]) * self._unit)[1]
 
     def read(
         self, table: Floats, member: int, span: slice, free: Floats, quantity: float
@@ -38,4 +52,5 @@ class DualPrices(PriceBlocks[Floats]):
         if self.highest_price == np.inf:
             return table[member, span]
         over = np.clip(1 - free / quantity, 0, 1)
+        over[over < ROUNDING] = 0
         return over * self.highest_price + (1 - over) * table[member, span]

@@ -18,6 +18,7 @@ from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.loads import held_by_period, running_sums
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.units import counted_in
 from rabbi_cli.relaxations.window import PlannedBookings, margin_for, with_unique_prices
 
 #: The number of times that each period's price is recomputed from the other periods' prices.
@@ -36,10 +37,12 @@ _LP_WEIGHT, _MAX_LP_FACTOR = 0.6, 2.0
 
 
 class _PriceTable(NamedTuple):
+    """Its amounts are counted in the forecast's unit, and its prices are for one such unit."""
+
     window: range
     uses: PlannedBookings
     terms: Floats  #: [5, pools, periods], as `kernels/period_prices.py` lays them out
-    limits: Floats
+    limits: Floats  #: the top of the grid of prices, and the highest price
     curves: Floats
     duals: Floats  #: [periods] the LP's latest duals, for a warm start; initially NaN
 
@@ -50,9 +53,17 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         super().__init__(problem, history)
         self._forecast = CalendarForecast(problem.calendar, history)
 
+    @property
+    def unit(self) -> float:
+        """The quantity that counts as one unit in the current period."""
+        self.refresh()
+        return self._unit
+
     def start_period(self) -> int:
         self._forecast.start_period()
-        self._active = self.history.active(self.history.period)
+        self._unit = self._forecast.unit or 1.0
+        active = self.history.active(self.history.period)
+        self._active = active._replace(quantity=counted_in(active.quantity, self._unit))
         return margin_for(self._forecast.known, self.history.period - self.history.lag)
 
     def table(self, pool: int, window: range) -> _PriceTable:
@@ -78,9 +89,10 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
 
         rank = int(_TOP_QUANTILE * len(uses.rate))
         top = _TOP_FACTOR * np.partition(uses.rate, rank)[rank] if len(uses.rate) else 1.0
-        limits, choices = np.array([top, self.highest_price]), self.pools.choices[uses.pool]
+        limits = np.array([top, self.highest_price * self._unit])
+        choices = self.pools.choices[uses.pool]
         choices = np.where(choices >= 0, members.searchsorted(choices), -1)
-        stock = self.capacity[members, None] - held(active.quantity)
+        stock = counted_in(self.capacity[members, None], self._unit) - held(active.quantity)
         curves = kernel.demand_curves(
             uses.first, uses.last, choices, uses.rate, uses.amount, stock, terms, limits, _ROUNDS
         )
@@ -91,9 +103,17 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
     ) -> Floats:
         from rabbi_cli.estimation.kernels.period_prices import unit_prices
 
-        return unit_prices(
-            table.curves, table.terms, member, span.start, free, quantity, table.limits
-        )
+        unit, limits = self._forecast.unit, table.limits
+        if unit is None:
+            # No booking is known, so the table is empty and the request itself is the unit.
+            unit, limits = quantity, limits * [1, quantity]
+        if unit == 1:
+            return unit_prices(
+                table.curves, table.terms, member, span.start, free, quantity, limits
+            )
+        free, units = counted_in(free, unit), float(counted_in(np.array(quantity), unit))
+        prices = unit_prices(table.curves, table.terms, member, span.start, free, units, limits)
+        return prices / unit
 
     def cost(self, use: PricedBooking, reward: float | None = None) -> float:
         """Blend in the LP's price, except with upgrades (too slow) or if the booking overbooks."""
@@ -106,7 +126,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         return min(max(estimate + _LP_WEIGHT * (self._dual_cost(use) - estimate), low), high)
 
     def expected_demand(self, pool: int, first: int, periods: int) -> Floats:
-        """Return the expected remaining demand for a pool in each period, in units."""
+        """Return the expected remaining demand for a pool in each period."""
         from rabbi_cli.estimation.kernels.period_prices import SCALE
 
         demand = np.empty(periods)
@@ -115,7 +135,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
             amount = uses.amount * (uses.pool == pool)
             held = np.maximum(running_sums(uses.first, uses.last, amount, size)[:-1], 0)
             demand[part] = (held * table.terms[SCALE, 0])[span]
-        return demand
+        return demand * self._unit
 
     def _dual_cost(self, use: PricedBooking) -> float:
         """Return the cost at the LP's duals, for the stock halfway between accepting and not."""
@@ -128,12 +148,13 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         overlap = np.maximum(np.minimum(starts + 1, use.end) - np.maximum(starts, use.start), 0)
         free = use.free(use.pool, window.start, window.stop).at(starts + 0.5)
         if np.isnan(duals[0]):
-            duals[:] = self.read(table, 0, slice(0, len(window)), free, 1.0)
-        stock = free + table.terms[RETURNS, 0] - overlap * use.quantity / 2
+            duals[:] = self._unit * self.read(table, 0, slice(0, len(window)), free, self._unit)
+        units = use.quantity / self._unit
+        stock = counted_in(free, self._unit) + table.terms[RETURNS, 0] - overlap * units / 2
         stock = with_unique_prices(
             stock / np.where(table.terms[SCALE, 0] > 0, table.terms[SCALE, 0], 1)
         )
         rewards = uses.rate * (uses.last - uses.first)
-        highest = min(self.highest_price, 2 * rewards.max(initial=0))
+        highest = min(self.highest_price * self._unit, 2 * rewards.max(initial=0))
         solve_flow(uses.first, uses.last, rewards, uses.amount, stock, highest, duals)
-        return float(use.quantity * (duals @ overlap) / overlap.sum() * (use.end - use.start))
+        return float(units * (duals @ overlap) / overlap.sum() * (use.end - use.start))

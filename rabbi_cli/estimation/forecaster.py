@@ -129,6 +129,13 @@ def forecast_bytes(size: CellSize, smoothing: float) -> float:
     return 12 * _bins(problem.horizon, smoothing) * len(problem.types) * (not size.exact)
 
 
+def unused_smoothing(size: CellSize) -> dict[str, str]:
+    """Return `smoothing` with the reason, if it has no effect in a cell."""
+    if size.exact:
+        return {"smoothing": "with `traces: inf`, the model's expected demand isn't smoothed"}
+    return {}
+
+
 def forecast_skip_reason(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
     """Return a skip reason if a policy's forecast or scenarios would be too large.
 

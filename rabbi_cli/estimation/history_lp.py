@@ -9,15 +9,17 @@ from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.traces import Traces
-from rabbi_cli.relaxations.objective import tie_broken
-from rabbi_cli.relaxations.protocol import StaticRelaxation
-from rabbi_cli.relaxations.registry import static_lp
+from rabbi_cli.relaxations.probing import stock_before_probe
+from rabbi_cli.relaxations.protocol import TypeRelaxation
+from rabbi_cli.relaxations.registry import static_lp, type_lp
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.tolerances import TINY
 
 
 class HistoryLP(ABC):
+    """RABBI's LP for a problem without durations, with the true rewards."""
+
     def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
         self._problem, self._history, self._solver = problem, history, solver
 
@@ -26,8 +28,8 @@ class HistoryLP(ABC):
         return (_OnSample if any(problem.own_values) else _OnTypes)(problem, history, solver)
 
     @abstractmethod
-    def rewards(self, requests: Requests) -> Floats:
-        """[B, p] the rewards to compare with the prices, perturbed as they are in the LP."""
+    def option_costs(self, requests: Requests) -> Floats:
+        """[B, p] what each option's stock is worth, at the duals for the demand still to come."""
 
     @abstractmethod
     def prices(self, batch_index: Ints, period: Ints, stock: Floats) -> Floats:
@@ -54,12 +56,13 @@ class HistoryLP(ABC):
 class _OnTypes(HistoryLP):
     def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
         super().__init__(problem, history, solver)
-        self._lp = static_lp(problem, solver)
+        self._lp = type_lp(problem, solver)
         self._demand: Floats = np.zeros((0, len(problem.types)))
         self._share: Floats = np.zeros((0, len(problem.reward)))
 
-    def rewards(self, requests: Requests) -> Floats:
-        return self._lp.rewards[requests.options]
+    def option_costs(self, requests: Requests) -> Floats:
+        stock, demand = stock_before_probe(requests), self._history.remaining_demand(requests)
+        return requests.priced_uses(self._lp.prices(stock, demand, requests.batch_index))
 
     def prices(self, batch_index: Ints, period: Ints, stock: Floats) -> Floats:
         return self._lp.prices(stock, self._history.remaining(batch_index, period), batch_index)
@@ -73,7 +76,7 @@ class _OnTypes(HistoryLP):
         problem, index = self._problem, np.arange(batch_size)
         self._demand = self._history.remaining(index, 0)
         stock = np.tile(problem.capacity, (batch_size, 1))
-        _, sales = self._lp.plan_and_sales(stock, self._demand, index)
+        _, sales = static_lp(problem, self._solver).plan_and_sales(stock, self._demand, index)
         self._share = sales / np.maximum(self._demand[:, problem.option_type], TINY)
 
     def planned_use(self, batch_index: Ints, period: Ints) -> Floats:
@@ -84,7 +87,7 @@ class _OnTypes(HistoryLP):
 
     def add_types(self, problem: Problem, history: History) -> None:
         super().add_types(problem, history)
-        self._lp = static_lp(problem, self._solver)
+        self._lp = type_lp(problem, self._solver)
         self._demand = widened(self._demand, len(problem.types))
         self._share = widened(self._share, len(problem.reward))
 
@@ -92,9 +95,21 @@ class _OnTypes(HistoryLP):
 class _OnSample(HistoryLP):
     """For per-request values: each episode's LP has a type for each request in its history."""
 
-    def rewards(self, requests: Requests) -> Floats:
-        """Apply the maximum perturbation, so that a reward equal to the price is accepted."""
-        return tie_broken(requests.rewards, np.ones(1))
+    def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
+        super().__init__(problem, history, solver)
+        #: The LPs that are solved at every request. The others aren't worth their memory.
+        self._kept: dict[int, StaticLP] = {}
+
+    def option_costs(self, requests: Requests) -> Floats:
+        prices = np.empty(requests.stock.shape)
+        for row, index in enumerate(requests.batch_index.tolist()):
+            key = 0 if self._history.exact else index
+            if key not in self._kept:
+                self._kept[key] = self._lp(index)
+            sample = self._history.sample(index)
+            demand = sample.remaining(requests.period[row], requests.number_in_period[row])
+            prices[row] = _prices_in(self._kept[key], requests.stock[row], demand[None])[0]
+        return requests.priced_uses(prices)
 
     def prices(self, batch_index: Ints, period: Ints, stock: Floats) -> Floats:
         prices = np.empty(stock.shape)
@@ -133,5 +148,5 @@ class _OnSample(HistoryLP):
         return StaticLP(self._history.sample(batch_index).problem, self._solver)
 
 
-def _prices_in(lp: StaticRelaxation, stock: Floats, demands: Floats) -> Floats:
+def _prices_in(lp: TypeRelaxation, stock: Floats, demands: Floats) -> Floats:
     return lp.prices(np.tile(stock, (len(demands), 1)), demands, np.arange(len(demands)))

@@ -18,11 +18,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.relaxations.window import Pools
-from rabbi_cli.support.tolerances import SCORE_TIE
 
-#: RABBI's LP raises the rewards, and hence its prices, by up to this fraction. Two costs that
-#: differ by less are a tie.
-PRICE_TIE = 20 * SCORE_TIE
 #: A block is this many margins long, so that it makes up most of its window.
 _MARGINS_PER_BLOCK = 4
 #: A longer booking is priced from only this many blocks, starting with its first.
@@ -94,7 +90,7 @@ class PriceBlocks(ABC, Generic[PriceTable]):
         for table, span, part in self.spans(use.pool, math.floor(use.start), len(free)):
             prices[part] = self.read(table, member, span, free[part], use.quantity)
         cost = use.quantity * (prices @ lengths) * (use.end - use.start) / lengths.sum()
-        if not use.fits:
+        if not use.fits and self.highest_price < math.inf:
             # An overbooked period is paid for in full, however little of it is used.
             cost += (np.clip(use.quantity - free, 0, use.quantity) * prices) @ (1 - lengths)
         return float(cost)

@@ -13,6 +13,8 @@ from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.streams import jitter
+from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.solvers.assortment import search_arrays
 from rabbi_cli.support.tolerances import ROUNDING
 
@@ -27,7 +29,7 @@ _MAX_AMOUNT = 2**40
 def table_entries(size: CellSize) -> float:
     """Estimate the entries in one episode's tables, allowing for a forecast of twice the demand."""
     steps = size.problem.horizon + 2 * size.requests / _STEP_DEMAND * size.multiple_per_period
-    problem = size.problem
+    problem = size.problem.in_units(size.problem.amount_unit)
     levels = _level_counts(problem, problem.capacity, steps).astype(float)
     # A sweep over offers stores the probability of each claim, for each type and level.
     claims = len(_claims_of(problem).sizes) if problem.dynamics.customers else 0
@@ -41,22 +43,26 @@ class ResourceValues:
     resulting policy forward, to find the probability of each level at each time. It then sweeps
     backward, using the mean and variance of the other resources' marginal values under those
     probabilities. The rounds are averaged so that they converge.
+
+    A level is one `Problem.amount_unit` of the resource.
     """
 
     def __init__(self, problem: Problem, batch_size: int) -> None:
-        self._problem, self._claims = problem, _claims_of(problem)
+        self._use(problem)
         self._tables: dict[int, ResourceTables] = {}
         self._memory = np.empty(0)
 
     def add_types(self, problem: Problem) -> bool:
         """Add types, and return whether the tables still have all the levels that matter."""
-        enough = bool((problem.max_amount == self._problem.max_amount).all())
-        self._problem, self._claims = problem, _claims_of(problem)
-        return enough
+        before, unit = self._problem, self._unit
+        self._use(problem)
+        same_units = (self._unit == unit).all()
+        return bool(same_units and (self._problem.max_amount == before.max_amount).all())
 
     def use_bins(self, bins: RewardBins) -> None:
         """Treat the forecasts that are passed from now on as forecasts for these bins."""
-        self._claims = _claims_of(bins.problem)._replace(variance=bins.variance)
+        claims = _claims_of(bins.problem.in_units(self._unit))
+        self._claims = claims._replace(variance=bins.variance)
 
     def solve(
         self, forecast: Forecast, since: int, stock: Floats, prices: Floats, rounds: int
@@ -64,6 +70,9 @@ class ResourceValues:
         from rabbi_cli.estimation.kernels.resource_sweep import BACK, FIRST, FORWARD
 
         problem, expected = self._problem, forecast.totals(since)
+        # At the true duals many options tie, and rounding errors would settle those ties.
+        prices = tie_broken(prices * self._unit, jitter(np.arange(len(prices))))
+        stock = stock / self._unit
         cuts = np.maximum(1, np.ceil(expected / _STEP_DEMAND * forecast.poisson)).astype(np.int64)
         first_step = offsets(cuts)
         starts = offsets(_level_counts(problem, stock, first_step[-1]))
@@ -93,8 +102,14 @@ class ResourceValues:
 
         tables = map(self._tables.__getitem__, requests.batch_index.tolist())
         times = requests.period.tolist(), requests.number_in_period.tolist()
-        uses = requests.stock, requests.resource_index, requests.amounts
+        amounts = np.rint(requests.amounts / self._unit[requests.resource_index])
+        uses = requests.stock / self._unit, requests.resource_index, amounts
         return np.where(requests.feasible, list(map(look_up, tables, *times, *uses)), np.inf)
+
+    def _use(self, problem: Problem) -> None:
+        self._unit = problem.amount_unit
+        self._problem = problem.in_units(self._unit)
+        self._claims = _claims_of(self._problem)
 
     def _sweep(self) -> Callable[..., None]:
         if (customers := self._problem.dynamics.customers) is None:

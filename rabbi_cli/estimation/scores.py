@@ -1,5 +1,6 @@
 """Choosing actions from scores. Scores are [B, p + 1], and the last column is for rejecting."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +9,7 @@ from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.solvers.assortment import best_offers
-from rabbi_cli.support.tolerances import REWARD_TIE
+from rabbi_cli.support.tolerances import REWARD_TIE, ROUNDING
 
 
 class Candidates(Protocol):
@@ -61,7 +62,8 @@ def margin_scores(margins: Floats) -> Floats:
 
 
 def margin_tolerance(problem: Problem, requests: Requests) -> Floats:
-    if problem.own_values.rewards:
+    """[B] the margin below which two actions tie."""
+    if problem.own_values.rewards or problem.calendar is not None:
         return REWARD_TIE * np.abs(requests.rewards).max(axis=1)
     return REWARD_TIE * problem.reward_scale[requests.type]
 
@@ -81,3 +83,26 @@ def best_margin(
     offers = best_offers(customers, requests.type, raised) > 0
     scores = customers.option_scores(requests.type, np.where(requests.feasible, margins, np.nan))
     return Decision(customers.action_form.of_mask(offers), margin_scores(scores))
+
+
+def best_at_prices(problem: Problem, requests: Requests, margins: Floats) -> Decision:
+    """Like `best_margin`, but of the options that tie, take the one whose stock lasts the longest.
+
+    At an LP's duals, all the options that its plan uses for a type tie. Always taking the first
+    would use up its resources, which other types may need. On a calendar the first is the requested
+    pool, and is rightly preferred to an upgrade.
+    """
+    if margins.shape[1] == 1 or problem.dynamics.customers or problem.calendar is not None:
+        return best_margin(problem, requests, margins)
+    scores = margin_scores(margins)
+    tied = best_actions(requests, scores, margin_tolerance(problem, requests))[:, :-1]
+    times_it_fits = np.where(tied, _times_it_fits(requests), -np.inf)
+    longest = times_it_fits >= times_it_fits.max(axis=1, keepdims=True) * (1 - ROUNDING)
+    return best_margin(problem, replace(requests, feasible=tied & longest), margins)
+
+
+def _times_it_fits(requests: Requests) -> Floats:
+    """[B, p] how many times the stock could serve each option."""
+    stock, amounts = requests.of_resources(requests.stock), requests.amounts
+    times = np.divide(stock, amounts, out=np.full(amounts.shape, np.inf), where=amounts > 0)
+    return times.min(axis=2)

@@ -17,6 +17,7 @@ from rabbi_cli.support.tolerances import ROUNDING
 
 def state_shape(problem: Problem) -> tuple[int, ...]:
     """The number of levels of each resource, ignoring stock that T requests couldn't use up."""
+    problem = problem.in_units(problem.amount_unit)
     levels = np.minimum(np.floor(problem.capacity + ROUNDING), problem.max_amount * problem.horizon)
     return tuple(int(level) + 1 for level in levels)
 
@@ -32,6 +33,8 @@ class ValueTable:
     """
 
     def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
+        self._unit = problem.amount_unit
+        problem = problem.in_units(self._unit)
         self._problem, self._shared = problem, history.exact
         self._shape = np.array(state_shape(problem))
         self._strides = np.append(np.cumprod(self._shape[:0:-1])[::-1], 1)
@@ -61,7 +64,8 @@ class ValueTable:
         block, offset = np.divmod(requests.period, self._length)
         for row in np.flatnonzero(block != self._block[requests.batch_index]).tolist():
             self._enter(requests.batch_index[row], block[row])
-        levels = np.clip(np.floor(requests.stock + ROUNDING) - self._unused, 0, self._shape - 1)
+        units = np.floor(requests.stock / self._unit + ROUNDING)
+        levels = np.clip(units - self._unused, 0, self._shape - 1)
         state = (levels.astype(np.int64) @ self._strides)[:, None]
         after = np.maximum(state - self._drops[requests.options], 0)
         slot, later = self._slot[requests.batch_index, None], offset[:, None] + 1

@@ -36,6 +36,8 @@ class PolicyEntry:
     candidates: dict[str, PolicySpec]
     #: The parameters that `tune` lists.
     tuned: tuple[str, ...]
+    #: The parameters that the spec sets or tunes.
+    given: tuple[str, ...]
 
     def edges(self, chosen: str, rewards: Mapping[str, float]) -> list[Edge]:
         """Return the tuned parameters whose chosen value is the smallest or largest one tried.
@@ -88,8 +90,10 @@ def policy_entries(
                 raise SpecError(
                     f"two policies have the label {label!r}; give one of them a `label`"
                 )
+            given = [key for key, value in policy.given_parameters().items() if value is not None]
+            tuned = tuple(policy.tune)
             entries[label] = PolicyEntry(
-                label, _label(policy, []), _candidates(policy), tuple(policy.tune)
+                label, _label(policy, []), _candidates(policy), tuned, (*given, *tuned)
             )
     return entries
 

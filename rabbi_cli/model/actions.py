@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rabbi_cli.model.arrays import Bools
 from rabbi_cli.model.requests import REJECT, Actions, Requests, chosen
+from rabbi_cli.model.unsupported import UnsupportedProblemError
 from rabbi_cli.support.errors import EpisodeError
 
 #: One action in either form: the indices of its options. A rejection has none.
@@ -116,8 +117,11 @@ class OptionSet(ActionForm):
 
     def checked(self, requests: Requests, given: Any) -> Actions:
         shape, answer = requests.feasible.shape, as_array(given)
+        wanted = f"a Boolean mask of shape {shape}, with the products to offer to each request"
+        if answer.shape == shape[:1] and answer.dtype.kind in "iu":
+            # The class chooses one option, as every other kind of problem asks.
+            raise UnsupportedProblemError(str(_wrong_form(wanted, given)))
         if answer.shape != shape or not _is_mask(answer):
-            wanted = f"a Boolean mask of shape {shape}, with the products to offer to each request"
             raise _wrong_form(wanted, given)
         return answer.astype(bool)
 

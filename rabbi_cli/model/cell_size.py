@@ -1,8 +1,16 @@
 """The size of a cell of the grid, from which a policy decides whether it can run the cell."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rabbi_cli.model.problem import Problem
+
+
+class CalendarSpan(NamedTuple):
+    """How far back a calendar's history reaches, in periods."""
+
+    lag: float
+    periods: float  #: from the log's first start to its last request
 
 
 @dataclass(frozen=True)
@@ -16,3 +24,4 @@ class CellSize:
     quarters: tuple[float, ...] = ()
     #: About how many requests `History.sample` has, if there are per-request values.
     sample_size: float = 0
+    calendar_span: CalendarSpan | None = None

@@ -10,6 +10,8 @@ from rabbi_cli.model.bookings import Bookings
 
 #: A running sum is rounded to this many decimals, so that released amounts cancel exactly.
 _DECIMALS = 9
+#: Amounts below 1 get more decimals, up to this many.
+_MAX_MORE_DECIMALS = 100
 
 
 class Steps(NamedTuple):
@@ -39,7 +41,9 @@ def load(start: Floats, end: Floats, amount: Floats) -> Steps:
     """The sum, at each time, of the amounts whose intervals contain that time."""
     times, index = np.unique(np.concatenate([[-np.inf], start, end]), return_inverse=True)
     changes = np.bincount(index[1:], np.concatenate([amount, -amount]), len(times))
-    return Steps(times, changes.cumsum().round(_DECIMALS))
+    smallest = np.abs(amount[amount != 0]).min(initial=1)
+    more_decimals = min(-math.floor(math.log10(smallest)), _MAX_MORE_DECIMALS)
+    return Steps(times, changes.cumsum().round(_DECIMALS + more_decimals))
 
 
 def nearest_period(times: Floats) -> Ints:
@@ -63,7 +67,10 @@ def running_sums(first: Ints, last: Ints, amount: Floats, *shape: int) -> Floats
 def held_by_period(
     bookings: Bookings, row: Ints, amount: Floats, rows: int, periods: range
 ) -> Floats:
-    """[rows, periods] the total amount that each row's bookings occupy in each period."""
+    """[rows, periods] the total amount that each row's bookings occupy in each period.
+
+    The amounts must be counted in a unit that makes them about 1 or more.
+    """
     width = len(periods) + 1
     first, last = (
         row * width + np.minimum(np.maximum(nearest_period(times) - periods.start, 0), width - 1)

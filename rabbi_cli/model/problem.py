@@ -25,6 +25,7 @@ from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.draws import FIXED, Draws
 from rabbi_cli.model.dynamics import Direct, Dynamics
+from rabbi_cli.model.units import common_divisor
 from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 
 #: Within these limits, one episode fits in the memory of a small machine.
@@ -289,8 +290,20 @@ class Problem:
         return self.adds_stock or (self.signed and self.given.amounts)
 
     @cached_property
-    def integral(self) -> bool:
-        return bool((self.amounts == np.rint(self.amounts)).all())
+    def amount_unit(self) -> Floats:
+        """[d] the greatest common divisor of each resource's amounts, or NaN if there is none."""
+        used = self.amounts != 0
+        pairs = np.column_stack([self.resource_index[used], np.abs(self.amounts[used])])
+        resource, amount = np.unique(pairs, axis=0).T
+        starts = resource.searchsorted(np.arange(1, len(self.resources)))
+        return np.array([common_divisor(amounts) for amounts in np.split(amount, starts)])
+
+    def in_units(self, unit: Floats) -> Self:
+        """A copy whose stock is counted in `unit` [d], of which its amounts must be multiples."""
+        if (unit == 1).all():
+            return self
+        amounts = np.rint(self.amounts / unit[self.resource_index])
+        return replace(self, capacity=self.capacity / unit, amounts=amounts)
 
     @cached_property
     def max_reward(self) -> float:

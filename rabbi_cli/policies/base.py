@@ -16,7 +16,7 @@ class Policy(ABC):
 
     Args:
         context: What is known in advance: `problem`, `history`, `batch_size`, `rng(batch_index)`
-            and `solve(stock, demand)`.
+            and `costs(requests)`.
 
     Example:
         >>> import numpy as np

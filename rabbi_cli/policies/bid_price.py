@@ -8,7 +8,7 @@ from rabbi_cli.estimation.dual_prices import DualPrices
 from rabbi_cli.estimation.forecaster import Forecaster, forecast_skip_reason
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.schedule import Schedule
-from rabbi_cli.estimation.scores import best_margin
+from rabbi_cli.estimation.scores import best_at_prices, planning_rewards
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.cell_size import CellSize
@@ -17,7 +17,7 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.calendar_prices import CalendarPriceSpec
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import unsupported
+from rabbi_cli.policies.spec import unsupported, unused_in_one_period
 from rabbi_cli.support.fields import Count, Positive
 
 
@@ -42,8 +42,9 @@ class BidPrice(Policy):
         if due := self.schedule.due(requests):
             self.prices[due.batch_index] = self._prices(due)
         prices = self.prices[requests.batch_index]
-        margins = self.lp.rewards(requests) - requests.priced_uses(prices)
-        return best_margin(self.context.problem, requests, margins)
+        problem = self.context.problem
+        margins = planning_rewards(problem, requests) - requests.priced_uses(prices)
+        return best_at_prices(problem, requests, margins)
 
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
@@ -74,6 +75,9 @@ class BidPriceSpec(CalendarPriceSpec):
 
     def start_episodes(self, context: PolicyContext) -> Policy:
         return BidPrice(context, self.resolves, self.scenarios)
+
+    def unused_in_episodes(self, size: CellSize) -> dict[str, str]:
+        return unused_in_one_period(size, "resolves")
 
     def episodes_skip_reason(self, size: CellSize) -> str | None:
         too_large = forecast_skip_reason(size, self.scenarios) if self.scenarios else None

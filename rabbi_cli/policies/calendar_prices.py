@@ -2,19 +2,19 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-from rabbi_cli.estimation.price_blocks import PRICE_TIE, PriceBlocks
-from rabbi_cli.estimation.scores import highest_score, margin_scores
+from rabbi_cli.estimation.price_blocks import PriceBlocks
+from rabbi_cli.estimation.scores import best_at_prices
 from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.model.cell_size import CalendarSpan, CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import Memory, PolicySpec
-from rabbi_cli.support.tolerances import REWARD_TIE
 
 
 @dataclass(slots=True)
@@ -37,15 +37,12 @@ class CalendarPricePolicy(Policy):
 
     def decide(self, requests: Requests) -> PricedDecision:
         costs = self.prices.costs(requests, exact=self.context.explain)
-        scores = margin_scores(requests.rewards - costs)
-        covered = costs <= requests.rewards * (1 + REWARD_TIE)
-        candidates = replace(requests, feasible=requests.feasible & covered)
-        best = highest_score(candidates, scores, PRICE_TIE * requests.rewards[:, 0])
-        return PricedDecision(best.actions, scores, float(costs.min()))
+        best = best_at_prices(self.context.problem, requests, requests.rewards - costs)
+        return PricedDecision(best.actions, best.scores, float(costs.min()))
 
 
 class CalendarPriceSpec(PolicySpec):
-    """A policy that decides by prices on a calendar, where it has no parameters or size limits.
+    """A policy that decides by prices on a calendar, where it has no parameters.
 
     A subclass provides those prices, and the usual methods for problems with episodes.
     """
@@ -59,6 +56,12 @@ class CalendarPriceSpec(PolicySpec):
     @abstractmethod
     def episodes_skip_reason(self, size: CellSize) -> str | None: ...
 
+    def calendar_skip_reason(self, calendar: Calendar, span: CalendarSpan) -> str | None:
+        return None
+
+    def unused_in_episodes(self, size: CellSize) -> dict[str, str]:
+        return {}
+
     def episodes_memory(self, size: CellSize) -> Memory:
         return Memory()
 
@@ -69,10 +72,15 @@ class CalendarPriceSpec(PolicySpec):
         return CalendarPricePolicy(context, prices)
 
     def skip_reason(self, size: CellSize) -> str | None:
-        return None if size.problem.calendar else self.episodes_skip_reason(size)
+        if size.problem.calendar is None:
+            return self.episodes_skip_reason(size)
+        assert size.calendar_span is not None
+        return self.calendar_skip_reason(size.problem.calendar, size.calendar_span)
 
     def memory(self, size: CellSize) -> Memory:
         return Memory() if size.problem.calendar else self.episodes_memory(size)
 
-    def unused_parameters(self, problem: Problem) -> list[str]:
-        return list(self.parameters()) if problem.calendar else []
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
+        if size.problem.calendar is None:
+            return self.unused_in_episodes(size)
+        return dict.fromkeys(self.parameters(), f"on a calendar, {self.kind} has no parameters")

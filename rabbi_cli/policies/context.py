@@ -7,18 +7,25 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rabbi_cli.estimation.scores import best_margin
+from rabbi_cli.estimation.dual_prices import DualPrices
+from rabbi_cli.estimation.history_lp import HistoryLP
+from rabbi_cli.estimation.scores import best_at_prices, margin_tolerance
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.model.streams import Streams
-from rabbi_cli.relaxations.protocol import Relaxation, StaticRelaxation
-from rabbi_cli.relaxations.registry import policy_lp, static_lp
+from rabbi_cli.model.unsupported import UnsupportedProblemError
+from rabbi_cli.relaxations.protocol import OptionCosts, Relaxation, StaticRelaxation, TypeRelaxation
+from rabbi_cli.relaxations.registry import policy_lp, static_lp, type_lp
+from rabbi_cli.relaxations.timed import TimedCosts
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.fields import LARGEST_NUMBER
-from rabbi_cli.support.tolerances import ROUNDING
+from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING
+
+#: A solver's duals are right to about this share of their size.
+_DUAL_ERROR = 1e-13
 
 
 class PolicyContext:
@@ -50,25 +57,37 @@ class PolicyContext:
         """[B] a uniform random number in [0, 1) for each request."""
         return self.streams[requests.batch_index].at(requests.number)
 
+    def costs(self, requests: Requests) -> Floats:
+        """[B, p] what each option's stock is worth at the duals of the LP that RABBI would solve.
+
+        `best_action(requests, requests.rewards - costs(requests))` is a bid-price policy for any
+        problem. A cost that ties with the option's reward is exactly that reward.
+        """
+        if not len(requests):
+            return np.zeros(requests.rewards.shape)
+        costs = self._duals.option_costs(requests)
+        tolerance = margin_tolerance(self.problem, requests)[:, None]
+        return np.where(np.abs(costs - requests.rewards) <= tolerance, requests.rewards, costs)
+
     def solve(self, stock: ArrayLike, demand: ArrayLike, batch_index: Ints | None = None) -> "Plan":
-        """Solve the LP for each stock [B, d] and demand [B, n], ignoring durations.
+        """Solve the LP for each stock [B, d] and demand [B, n], in a problem without durations.
 
         Per-request values are replaced by their means. If either argument has one row, that row is
         used for the whole batch. `batch_index` only lets the solver warm-start from the same
         episode's last solution.
         """
-        if self.problem.calendar is not None:
-            raise ValueError("solve needs types with fixed values, and a calendar has none")
+        self._check_solvable("solve")
         stock = _checked(stock, "stock", len(self.problem.resources))
         demand = _checked(demand, "demand", len(self.problem.types))
         if len(stock) != len(demand):
             rows = np.broadcast_shapes((len(stock),), (len(demand),))
             stock, demand = (np.broadcast_to(a, (*rows, a.shape[1])) for a in (stock, demand))
         ids = np.arange(len(stock)) if batch_index is None else np.asarray(batch_index)
-        return Plan(self.problem, self.lp, (stock, demand, ids))
+        return Plan(self.problem, self._type_lp, (stock, demand, ids))
 
     def solve_sample(self, batch_index: int, stock: ArrayLike, demand: ArrayLike) -> "Plan":
         """Like `solve`, with a type for each of the N requests in `history.sample(batch_index)`."""
+        self._check_solvable("solve_sample")
         if (key := 0 if self.history.exact else int(batch_index)) not in self._sample_contexts:
             problem = self.history.sample(key).problem
             self._sample_contexts[key] = self.with_problem(problem, self.history)
@@ -77,7 +96,7 @@ class PolicyContext:
     def best_action(self, requests: Requests, margins: ArrayLike) -> Decision:
         """Return the feasible action with the largest expected margin for each request.
 
-        `margins` [B, p] holds each option's margin if it is sold.
+        `margins` [B, p] holds each option's margin if it is sold. Ties go as in `bid_price`.
         """
         margins = np.asarray(margins, float)
         if margins.shape != requests.feasible.shape:
@@ -85,7 +104,7 @@ class PolicyContext:
             raise ValueError(f"margins must have the shape {shape}, but have {margins.shape}")
         if not (margins[requests.feasible] < np.inf).all():
             raise ValueError("the margin of a feasible option can't be NaN or infinity")
-        return best_margin(self.problem, requests, np.maximum(margins, -LARGEST_NUMBER))
+        return best_at_prices(self.problem, requests, np.maximum(margins, -LARGEST_NUMBER))
 
     @property
     def booking_history(self) -> BookingHistory:
@@ -101,6 +120,30 @@ class PolicyContext:
     def relaxation(self) -> Relaxation:
         """The LP that matches the problem's durations and dynamics."""
         return policy_lp(self.problem, self.solver)
+
+    @cached_property
+    def _type_lp(self) -> TypeRelaxation:
+        return type_lp(self.problem, self.solver)
+
+    @cached_property
+    def _duals(self) -> OptionCosts:
+        if self.problem.calendar is not None:
+            return DualPrices(self.problem, self.booking_history)
+        if self.problem.reusable:
+            return TimedCosts(self.problem, self.history, self.solver)
+        return HistoryLP.of(self.problem, self.history, self.solver)
+
+    def _check_solvable(self, method: str) -> None:
+        if self.problem.calendar is not None:
+            kind = "a calendar"
+        elif self.problem.reusable:
+            kind = "a problem with durations"
+        else:
+            return
+        raise UnsupportedProblemError(
+            f"`{method}` treats stock as used up, but {kind} gets it back. Price the stock with "
+            "`context.costs(requests)`, in a class that derives from `Policy`"
+        )
 
     def with_problem(self, problem: Problem, history: History) -> "PolicyContext":
         """Return a context for a changed problem, which shares this context's generators."""
@@ -119,35 +162,56 @@ class Plan:
     """The LP's solution for a batch. Each part is computed when it is first read."""
 
     def __init__(
-        self, problem: Problem, lp: StaticRelaxation, inputs: tuple[Floats, Floats, Ints]
+        self, problem: Problem, lp: TypeRelaxation, inputs: tuple[Floats, Floats, Ints]
     ) -> None:
         self._problem, self._lp, self._inputs = problem, lp, inputs
 
     @cached_property
-    def _plan_and_sales(self) -> tuple[Floats, Floats]:
+    def _plan_and_value(self) -> tuple[Floats, Floats]:
         if not len(self._inputs[0]):
-            return (nothing := np.zeros((0, len(self._problem.reward)))), nothing
-        return self._lp.plan_and_sales(*self._inputs)
+            return np.zeros((0, len(self._problem.reward))), np.zeros(0)
+        return self._lp.plan_and_value(*self._inputs)
 
     @property
     def by_option(self) -> Floats:
         """[B, m] how often each of the problem's options is taken, or offered."""
-        return self._plan_and_sales[0]
+        return self._plan_and_value[0]
 
     @cached_property
     def scores(self) -> Floats:
         """[B, n, p] how many requests of each type get each of its options."""
         return self.by_option.take(self._problem.type_options, axis=1) * self._problem.has_option
 
-    @cached_property
+    @property
     def value(self) -> Floats:
         """[B] what the plan earns."""
-        return np.einsum("bm,m->b", self._plan_and_sales[1], self._problem.reward)
+        return self._plan_and_value[1]
 
     @cached_property
     def prices(self) -> Floats:
         """[B, d] the resources' duals."""
-        return self._lp.prices(*self._inputs) if len(self._inputs[0]) else self._inputs[0]
+        if not len(self._inputs[0]):
+            return self._inputs[0]
+        return _safe_to_compare(self._problem, self._lp.prices(*self._inputs))
+
+
+def _safe_to_compare(problem: Problem, duals: Floats) -> Floats:
+    """Return the duals such that a reward covers a cost that equals it, despite rounding errors.
+
+    Numbers of a few binary digits add up exactly. Any others are lowered by more than their error.
+    """
+    lowered = duals * (1 - NEGLIGIBLE)
+    if (_shortened(problem.amounts) != problem.amounts).any():
+        return lowered
+    short = _shortened(duals)
+    is_short = np.abs(short - duals) <= _DUAL_ERROR * duals
+    return np.where(is_short.all(axis=1, keepdims=True), short, lowered)
+
+
+def _shortened(numbers: Floats) -> Floats:
+    """Round to 20 binary digits."""
+    fractions, exponents = np.frexp(numbers)
+    return np.ldexp(np.rint(np.ldexp(fractions, 20)), exponents - 20)
 
 
 def _checked(values: ArrayLike, name: str, size: int) -> Floats:

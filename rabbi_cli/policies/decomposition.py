@@ -4,7 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, forecast_skip_reason
+from rabbi_cli.estimation.forecaster import (
+    Forecaster,
+    forecast_bytes,
+    forecast_skip_reason,
+    unused_smoothing,
+)
 from rabbi_cli.estimation.per_request_rewards import BINS, RewardBins
 from rabbi_cli.estimation.resource_values import ResourceValues, table_entries
 from rabbi_cli.estimation.scores import best_margin, planning_rewards
@@ -15,7 +20,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported, unused_in_one_period
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.support.fields import Amount, Positive
 from rabbi_cli.support.tolerances import ROUNDING
@@ -103,6 +108,9 @@ class DecompositionSpec(PolicySpec):
 
     def start(self, context: PolicyContext) -> Policy:
         return Decomposition(context, self._resolves(context.history.exact), self.smoothing)
+
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
+        return unused_smoothing(size) | unused_in_one_period(size, "resolves")
 
     def skip_reason(self, size: CellSize) -> str | None:
         reason = unsupported(

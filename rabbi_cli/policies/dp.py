@@ -17,7 +17,6 @@ from rabbi_cli.estimation.scores import (
 from rabbi_cli.estimation.value_table import ValueTable, state_shape
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -74,8 +73,10 @@ class DpSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         return Dp(context, self.ties)
 
-    def unused_parameters(self, problem: Problem) -> list[str]:
-        return ["ties"] if problem.dynamics.customers else []
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
+        if size.problem.dynamics.customers:
+            return {"ties": "of two offers that tie, the one that is likelier to sell always wins"}
+        return {}
 
     def skip_reason(self, size: CellSize) -> str | None:
         if reason := unsupported(

@@ -6,14 +6,14 @@ import numpy as np
 
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.known_bounds import KnownBounds
-from rabbi_cli.estimation.scores import best_margin
+from rabbi_cli.estimation.scores import best_at_prices, planning_rewards
 from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported, unused_in_one_period
 from rabbi_cli.support.fields import Amount
 
 
@@ -44,8 +44,9 @@ class DualDescent(Policy):
         if (moved := requests.period > self.period[requests.batch_index]).any():
             self._descend(requests.batch_index[moved], requests.period[moved])
         prices = self.prices[requests.batch_index]
-        margins = self.lp.rewards(requests) - requests.priced_uses(prices)
-        return best_margin(self.context.problem, requests, margins)
+        problem = self.context.problem
+        margins = planning_rewards(problem, requests) - requests.priced_uses(prices)
+        return best_at_prices(problem, requests, margins)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         self.known.observe(self.context.problem, requests)
@@ -73,6 +74,9 @@ class DualDescentSpec(PolicySpec):
 
     def start(self, context: PolicyContext) -> Policy:
         return DualDescent(context, self.step)
+
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
+        return unused_in_one_period(size, "step")
 
     def skip_reason(self, size: CellSize) -> str | None:
         return unsupported(size.problem, durations=False)

@@ -29,7 +29,8 @@ class Emsr(Policy):
         self.fares, self.fare_class = np.unique(context.problem.type_reward, return_inverse=True)
 
     def decide(self, requests: Requests) -> Decision:
-        left, protected = requests.stock[:, 0] - 1, self.protection_levels(requests)
+        left = requests.stock[:, 0] / self.context.problem.max_amount[0] - 1
+        protected = self.protection_levels(requests)
         best = first_highest(requests, requests.rewards).actions
         scores = np.where(requests.feasible, left[:, None], np.nan)
         actions = np.where(left + ROUNDING >= protected, best, REJECT)
@@ -59,7 +60,7 @@ def littlewood(mean: Floats, ratio: Floats) -> Floats:
 
 
 class EmsrSpec(PolicySpec):
-    """Protection levels for one resource, of which each request takes one unit."""
+    """Protection levels for one resource, of which each request takes the same amount."""
 
     kind: Literal["emsr"]
     variant: Literal["b", "a"] = "b"
@@ -73,6 +74,7 @@ class EmsrSpec(PolicySpec):
             problem, durations=False, needs_fixed_values=True, needs_falling_stock=True
         ):
             return reason
-        if len(problem.resources) > 1 or (problem.amounts != 1).any():
-            return "it needs one resource, of which each request takes one unit"
+        amount = problem.max_amount[0]
+        if len(problem.resources) > 1 or not amount or (problem.amounts != amount).any():
+            return "it needs one resource, of which each request takes the same amount"
         return None

@@ -4,8 +4,14 @@ from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.estimation.calendar_forecast import calendar_forecast_skip_reason
 from rabbi_cli.estimation.expected_prices import ExpectedPrices
-from rabbi_cli.estimation.forecaster import Forecaster, forecast_bytes, forecast_skip_reason
+from rabbi_cli.estimation.forecaster import (
+    Forecaster,
+    forecast_bytes,
+    forecast_skip_reason,
+    unused_smoothing,
+)
 from rabbi_cli.estimation.futures import (
     DrawnFutures,
     Futures,
@@ -16,7 +22,8 @@ from rabbi_cli.estimation.futures import (
 from rabbi_cli.estimation.scores import best_margin, planning_rewards
 from rabbi_cli.estimation.unit_values import table_skip_reason, unit_table_entries
 from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.model.cell_size import CalendarSpan, CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
@@ -105,6 +112,12 @@ class LookaheadSpec(CalendarPriceSpec):
 
     def calendar_prices(self, problem: Problem, history: BookingHistory) -> ExpectedPrices:
         return ExpectedPrices(problem, history)
+
+    def calendar_skip_reason(self, calendar: Calendar, span: CalendarSpan) -> str | None:
+        return calendar_forecast_skip_reason(calendar, span)
+
+    def unused_in_episodes(self, size: CellSize) -> dict[str, str]:
+        return unused_smoothing(size)
 
     def start_episodes(self, context: PolicyContext) -> Policy:
         return Lookahead(context, *self._with_defaults(context.problem))

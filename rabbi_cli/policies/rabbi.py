@@ -7,18 +7,13 @@ import numpy as np
 from rabbi_cli.estimation.scores import highest_score
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import MODEL_BYTES, Memory, PolicySpec, sample_lp_bytes
+from rabbi_cli.policies.spec import Memory, PolicySpec, lp_bytes, timed_lp_nonzeros
 from rabbi_cli.relaxations.planned import PlannedActions
-from rabbi_cli.relaxations.program import MAX_NONZEROS, timed_nonzeros
-from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
+from rabbi_cli.relaxations.program import MAX_NONZEROS
 from rabbi_cli.support.tolerances import SCORE_TIE
-
-#: The bytes that HiGHS and this package use for each nonzero of a time-indexed LP.
-_NONZERO_BYTES = 150
 
 
 class Rabbi(Policy):
@@ -75,11 +70,15 @@ class RabbiSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         return Rabbi(context, self.count_current)
 
-    def unused_parameters(self, problem: Problem) -> list[str]:
-        return ["count_current"] if any(problem.own_values) else []
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
+        if size.problem.calendar is not None:
+            return {"count_current": "on a calendar, the current request always counts"}
+        if any(size.problem.own_values):
+            return {"count_current": "with per-request values, the current request always counts"}
+        return {}
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if (count := _nonzeros(size)) > MAX_NONZEROS:
+        if (count := timed_lp_nonzeros(size)) > MAX_NONZEROS:
             return f"its time-indexed LP would have {count:.1e} entries (limit {MAX_NONZEROS:.0e})"
         return None
 
@@ -87,15 +86,4 @@ class RabbiSpec(PolicySpec):
         return True
 
     def memory(self, size: CellSize) -> Memory:
-        if not size.problem.reusable:
-            return Memory(sample_lp_bytes(size))
-        return Memory(MODEL_BYTES + _NONZERO_BYTES * _nonzeros(size))
-
-
-def _nonzeros(size: CellSize) -> float:
-    entries = size.demand_entries
-    if any(size.problem.own_values):
-        entries = (
-            entries + LP_ENTRIES_PER_REQUEST * size.requests if size.exact else size.sample_size
-        )
-    return timed_nonzeros(size.problem, entries) if size.problem.reusable else 0
+        return Memory(lp_bytes(size))

@@ -5,15 +5,21 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.relaxations.program import timed_nonzeros
+from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
 from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import Name, OneOrMore, Schema
 
 #: The fixed overhead, in bytes, of each LP that HiGHS and this package keep in memory.
 MODEL_BYTES = 1e6
+#: The bytes that HiGHS and this package use for each nonzero of a time-indexed LP.
+_NONZERO_BYTES = 150
 
 
 class Memory(NamedTuple):
@@ -53,9 +59,9 @@ class PolicySpec(Schema):
         """Return the reason, if any, why the policy can run a cell but its result would mislead."""
         return None
 
-    def unused_parameters(self, problem: Problem) -> list[str]:
-        """The parameters that have no effect on a problem."""
-        return []
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
+        """Return the parameters that have no effect in a cell, each with the reason."""
+        return {}
 
     def memory(self, size: CellSize) -> Memory:
         return Memory()
@@ -98,8 +104,8 @@ def unsupported(
 
     Calendars are never supported. Outcomes must be deterministic, except that `offers` allows
     pricing and choice. `durations` requires a problem with durations if True, or without them if
-    False. The other flags require integer amounts, values that are fixed for each type, and no
-    option that adds stock.
+    False. The other flags require amounts with a common divisor, values that are fixed for each
+    type, and no option that adds stock.
     """
     if not (problem.dynamics.certain or (offers and problem.dynamics.customers)):
         return f"it doesn't support {problem.dynamics.name} problems"
@@ -113,7 +119,35 @@ def unsupported(
         return "it doesn't support per-request amounts"
     if needs_falling_stock and problem.adds_stock:
         return "it assumes that no option adds stock"
-    return "it needs integer amounts" if integral and not problem.integral else None
+    if integral and np.isnan(problem.amount_unit).any():
+        return "it needs integer amounts, in some unit of each resource"
+    return None
+
+
+def unused_in_one_period(size: CellSize, parameter: str) -> dict[str, str]:
+    """Return a parameter that acts only between periods, with the reason, if there is just one."""
+    if size.problem.horizon == 1:
+        return {parameter: "it acts only between periods, and the horizon is 1"}
+    return {}
+
+
+def lp_bytes(size: CellSize) -> float:
+    """Estimate the bytes needed for one episode's copy of the LP that RABBI re-solves."""
+    if not size.problem.reusable:
+        return sample_lp_bytes(size)
+    return MODEL_BYTES + _NONZERO_BYTES * timed_lp_nonzeros(size)
+
+
+def timed_lp_nonzeros(size: CellSize) -> float:
+    """Estimate the nonzeros of RABBI's time-indexed LP. Without durations there is none."""
+    if not size.problem.reusable:
+        return 0
+    entries = size.demand_entries
+    if any(size.problem.own_values):
+        entries = (
+            entries + LP_ENTRIES_PER_REQUEST * size.requests if size.exact else size.sample_size
+        )
+    return timed_nonzeros(size.problem, entries)
 
 
 def sample_lp_bytes(size: CellSize) -> float:

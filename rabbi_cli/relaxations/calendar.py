@@ -13,6 +13,7 @@ from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.trace_demand import TraceDemand
 from rabbi_cli.relaxations.window import WindowLP
+from rabbi_cli.support.tolerances import REWARD_TIE
 
 #: Only this many periods of a longer booking are planned, for their share of its reward.
 _MAX_PERIODS = 1000
@@ -25,12 +26,14 @@ class CalendarLP:
 
     def __init__(self, problem: Problem) -> None:
         assert problem.calendar is not None
-        self._lp, self._overbooking_cost = WindowLP(problem), problem.calendar.overbooking_cost
+        self._lp = WindowLP(problem, break_ties=True)
+        self._overbooking_cost = problem.calendar.overbooking_cost
         self._demand: TraceDemand | None = None
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         assert isinstance(history, BookingHistory) and requests.interval is not None
-        self._demand = demand = self._demand or TraceDemand(history, self._lp.pools)
+        demand = self._demand or TraceDemand(history, self._lp.pools, break_ties=True)
+        self._demand = demand
         interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
         edges = period_edges(interval.start, interval.end)
         first, periods, margin = math.floor(edges[0]), len(edges) - 1, demand.margin
@@ -58,7 +61,8 @@ class CalendarLP:
             # The LP may accept only the units that fit, but a request is accepted in full.
             rows = (requests.resource_index[0] == members).argmax(axis=1)
             excess = np.clip(quantity - stock[rows, requested], 0, quantity).sum(axis=1)
-            shares = shares * (self._overbooking_cost * excess <= requests.rewards)
+            covered = self._overbooking_cost * excess <= requests.rewards * (1 + REWARD_TIE)
+            shares = shares * covered
         return PlannedActions.of_options(requests, shares, np.ones(1))
 
 

@@ -68,6 +68,19 @@ class EpisodePrograms:
 
         `stock` has a value for each stock row, and `demand` has one for each entry.
         """
+        rhs, upper, request_columns = self._bounds(batch_index, stock, demand, current)
+        y = self._solver.solve(rhs, upper, batch_index, request_columns)
+        columns = self.entry.shape[1]
+        return y[:, :columns], y[:, columns:]
+
+    def prices(self, batch_index: Ints, stock: Floats, demand: Floats) -> Floats:
+        """Return the duals of the stock rows, for programs without the current requests."""
+        rhs, upper, no_columns = self._bounds(batch_index, stock, demand, None)
+        return self._solver.duals(rhs, upper, batch_index, no_columns)[:, : stock.shape[1]]
+
+    def _bounds(
+        self, batch_index: Ints, stock: Floats, demand: Floats, current: CurrentOptions | None
+    ) -> tuple[Floats, Floats, RequestColumns]:
         count, columns = len(batch_index), self.entry.shape[1]
         rhs = [np.ones((count, self._request_rows)), stock]
         if self._shared_entries.size:
@@ -87,8 +100,7 @@ class EpisodePrograms:
             request_columns = RequestColumns(
                 current.objective, rows, np.concatenate([shared, current.amounts], axis=2)
             )
-        y = self._solver.solve(np.concatenate(rhs, axis=1), upper, batch_index, request_columns)
-        return y[:, :columns], y[:, columns:]
+        return np.concatenate(rhs, axis=1), upper, request_columns
 
     def _padded_lp(self, episode: EpisodeProgram, stock_rows: range) -> LinearProgram:
         matrix, episode_stock_rows = episode.program.matrix, len(episode.program.row_resource)

@@ -1,4 +1,8 @@
-"""Perturbations that make an LP's solution unique, so that all solvers agree on it."""
+"""Perturbations that make an LP's solution unique, so that all solvers agree on it.
+
+Perturbed rewards make the plan unique. A perturbed stock makes the prices unique, so prices come
+from the true rewards.
+"""
 
 import numpy as np
 
@@ -18,9 +22,11 @@ _MIN_COST = 1e-4
 #: Rewards are raised by up to this fraction: too little to matter, but enough for a solver to see.
 _REWARD_PERTURBATION = 1e-5
 #: The minimum value, in solver units, of adding stock at no cost. It makes a plan always do so.
-FREE_STOCK_BONUS = 1e-2
+_FREE_STOCK_BONUS = 1e-2
 #: Stock is raised by one to two times this fraction of an amount, so that the prices are unique.
 _STOCK_PERTURBATION = 1e-4
+#: That amount is at least this share of the resource's largest, so that a solver sees the change.
+_MIN_AMOUNT_SHARE = 1e-2
 
 
 def tie_broken(rewards: Floats, noise: Floats) -> Floats:
@@ -35,10 +41,15 @@ def perturbed(
 
     `adds` marks the options that add stock.
     """
+    bonus = _FREE_STOCK_BONUS * (1 + noise) * (adds & (rewards == 0))
+    return tie_broken(in_solver_units(rewards, scale), noise) + bonus
+
+
+def in_solver_units(rewards: Floats, scale: Floats | float) -> Floats:
+    """Return the rewards in the units in which `scale` equals 10⁶."""
     limit = _MAX_RATIO * scale
     sizes = np.maximum(LARGEST_COST * (np.minimum(np.abs(rewards), limit) / scale), _MIN_COST)
-    bonus = FREE_STOCK_BONUS * (1 + noise) * (adds & (rewards == 0))
-    return tie_broken(np.sign(rewards) * sizes, noise) + bonus
+    return np.sign(rewards) * sizes
 
 
 def perturbed_for_requests(
@@ -75,12 +86,26 @@ def unperturbed(rewards: Floats) -> Floats:
     return np.maximum(rewards, -_MAX_COST_RATIO * LARGEST_COST * unit) / unit
 
 
-def perturbed_stock(stock: Floats, max_amount: Floats) -> Floats:
-    """Return S + 10⁻⁴·(1 + u), which makes the prices unique. Amounts below 1 change S by less."""
+def perturbed_stock(stock: Floats, amount: Floats | float) -> Floats:
+    """Return S + 10⁻⁴·(1 + u)·amount for the noise u, which makes the prices unique."""
     noise = jitter(np.arange(stock.shape[-1]), family=1)
-    size = np.where(max_amount > 0, np.minimum(max_amount, 1), 1)
-    size = np.maximum(size, _STOCK_PERTURBATION * max_amount)
-    return stock + _STOCK_PERTURBATION * (1 + noise) * size
+    return stock + _STOCK_PERTURBATION * (1 + noise) * amount
+
+
+def small_amounts(problem: Problem, present: Bools | None = None) -> Floats:
+    """[B, d] the amount by which to perturb each resource: the least that an option takes or adds.
+
+    Only the types that are `present` [B, n] count. By default there is one row, with all types.
+    """
+    if present is None:
+        present = np.ones((1, len(problem.types)), bool)
+    row, option = np.nonzero(present[:, problem.option_type])
+    amounts = np.abs(problem.amounts[option])
+    smallest = np.full((len(present), len(problem.resources)), np.inf)
+    entries = row[:, None], problem.resource_index[option]
+    np.minimum.at(smallest, entries, np.where(amounts > 0, amounts, np.inf))
+    largest = problem.max_amounts(present)
+    return np.where(largest > 0, np.maximum(smallest, _MIN_AMOUNT_SHARE * largest), 1)
 
 
 def attainable_rewards(problem: Problem) -> Floats:

@@ -6,6 +6,8 @@ The LP plans how often to make offer S to type j, given the offer's expected rew
 expected use of stock a.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints
@@ -13,12 +15,16 @@ from rabbi_cli.model.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests, chosen
-from rabbi_cli.relaxations.objective import perturbed_stock
+from rabbi_cli.model.units import common_divisor
+from rabbi_cli.relaxations.objective import perturbed_stock, small_amounts
 from rabbi_cli.relaxations.planned import PlannedActions, PlannedOffers
 from rabbi_cli.relaxations.protocol import ControlVariate, StaticRelaxation
 from rabbi_cli.solvers.assortment import assortments, best_offers
 from rabbi_cli.solvers.offer_arrays import OfferSolution, Products
 from rabbi_cli.solvers.protocol import SolverName
+
+#: The stock is rounded to this many decimals of a whole unit, which drops its rounding error.
+_STOCK_DECIMALS = 11
 
 
 class OfferLP:
@@ -27,9 +33,13 @@ class OfferLP:
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         assert problem.dynamics.customers is not None
         self._problem, self._customers = problem, problem.dynamics.customers
-        self.rewards, products = problem.reward, Products.of(problem)
+        self._small_amounts = small_amounts(problem)
+        # Rounding errors decide between equally good plans. In whole units, the solver gets exactly
+        # the same numbers whatever units the spec uses.
+        self._whole_unit, self._money, whole = _in_whole_units(problem)
+        products = Products.of(whole)
         # Scaling by a power of two causes no rounding error.
-        self._unit = np.ldexp(1.0, np.frexp(problem.max_amount)[1])
+        self._unit = np.ldexp(1.0, np.frexp(whole.max_amount)[1])
         amounts = products.amounts / self._unit[products.resource_index]
         self._products = products._replace(amounts=amounts)
 
@@ -37,10 +47,12 @@ class OfferLP:
         from rabbi_cli.solvers.column_generation import solve_offers
 
         out, demand = self.empty_solution(len(stock), with_plans), np.array(demand, float)
+        stock = (stock / self._whole_unit).round(_STOCK_DECIMALS)
         # Stock that can't run out is capped, so that its rounding errors don't swamp other values.
         stock = np.minimum(stock / self._unit, demand.sum(axis=1, keepdims=True) + 1)
         solve_offers(assortments(self._customers), self._products, stock, demand, out)
-        return out._replace(prices=np.maximum(out.prices, 0) / self._unit)
+        prices = np.maximum(out.prices, 0) * self._money / (self._unit * self._whole_unit)
+        return out._replace(bounds=out.bounds * self._money, prices=prices)
 
     def empty_solution(self, size: int, with_plans: bool) -> OfferSolution:
         (n, p), d = self._products.rewards.shape, len(self._unit)
@@ -93,8 +105,14 @@ class OfferLP:
             np.add.at(total, at, plans.counts[:, :, None] * weights)
         return sums[0][:, has_option], sums[1][:, has_option]
 
+    def plan_and_value(
+        self, stock: Floats, demand: Floats, warm_start_ids: Ints
+    ) -> tuple[Floats, Floats]:
+        plan, sales = self.plan_and_sales(stock, demand, warm_start_ids)
+        return plan, np.einsum("bm,m->b", sales, self._problem.reward)
+
     def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
-        stock = perturbed_stock(stock, self._problem.max_amount)
+        stock = perturbed_stock(stock, self._small_amounts)
         return self.solve(stock, demand, with_plans=False).prices
 
     def kept_plans(self, batch_size: int) -> "_KeptOffers":
@@ -126,6 +144,23 @@ class OfferLP:
 
     def __deepcopy__(self, memo: object) -> "OfferLP":
         return self
+
+
+def _in_whole_units(problem: Problem) -> tuple[Floats, float, Problem]:
+    """Return units of each resource [d] and of money, and the problem in those units.
+
+    They are the common divisors of the amounts and of the rewards, where those exist.
+    """
+    unit = problem.amount_unit
+    if np.isnan(unit).any():
+        unit = problem.max_amount + (problem.max_amount == 0)
+        whole = replace(problem, amounts=problem.amounts / unit[problem.resource_index])
+    else:
+        whole = problem.in_units(unit)
+    money = common_divisor(np.abs(problem.reward[problem.reward != 0]))
+    if np.isnan(money):
+        return unit, 1.0, whole
+    return unit, money, replace(whole, reward=np.rint(problem.reward / money))
 
 
 class _KeptOffers:

@@ -7,6 +7,8 @@
 The columns are in that order: accept, probe, keep.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -17,7 +19,7 @@ from rabbi_cli.model.probing import ACCEPT, PROBE, Probing
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
-from rabbi_cli.relaxations.objective import LARGEST_COST, perturbed, perturbed_stock
+from rabbi_cli.relaxations.objective import LARGEST_COST, perturbed, perturbed_stock, small_amounts
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.solvers.protocol import Solution, SolverName
@@ -68,7 +70,9 @@ class _ProbingProgram:
 
 class ProbingLP:
     def __init__(self, problem: Problem, solver: SolverName) -> None:
+        self._problem, self._solver = problem, solver
         self._program = _ProbingProgram(problem, solver, break_ties=True)
+        self._small_amounts = small_amounts(problem)
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         """Return how often the plan accepts and probes each request's type, out of its demand.
@@ -78,9 +82,8 @@ class ProbingLP:
         """
         program, row, type = self._program, np.arange(len(requests)), requests.type
         n, outcomes = program.probabilities.shape
-        demand, stock = history.remaining_demand(requests, count_current), requests.stock.copy()
-        stock[:, -1] += requests.revealed is not None
-        x = program.solve(stock, demand, requests.batch_index).x
+        demand = history.remaining_demand(requests, count_current)
+        x = program.solve(stock_before_probe(requests), demand, requests.batch_index).x
         if (shown := requests.revealed_index) is None:
             return PlannedActions.of_options(
                 requests, np.column_stack([x[row, type], x[row, n + type]]), demand[row, type]
@@ -88,6 +91,36 @@ class ProbingLP:
         kept = x[row, 2 * n + type * outcomes + shown]
         probed = x[row, n + type] * program.probabilities[type, shown]
         return PlannedActions.of_options(requests, np.column_stack([kept, 0 * kept]), probed)
+
+    def plan_and_value(
+        self, stock: Floats, demand: Floats, warm_start_ids: Ints
+    ) -> tuple[Floats, Floats]:
+        options, n = self._problem.type_options, len(self._problem.types)
+        x = self._program.solve(stock, demand, warm_start_ids).x
+        plan = np.zeros((len(x), len(self._problem.reward)))
+        plan[:, options[:, ACCEPT]] = x[:, :n]
+        plan[:, options[:, PROBE]] = x[:, n : 2 * n]
+        # The plan's probes have a cost, so it may earn a little less than the optimum.
+        best = self._true_program.solve(stock, demand, warm_start_ids).x
+        return plan, np.einsum("bm,m->b", best, self._true_program.rewards)
+
+    def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
+        stock = perturbed_stock(stock, self._small_amounts)
+        duals = self._true_program.solve(stock, demand, warm_start_ids).duals
+        return duals[:, : stock.shape[1]] * (self._problem.max_reward / LARGEST_COST)
+
+    @cached_property
+    def _true_program(self) -> _ProbingProgram:
+        return _ProbingProgram(self._problem, self._solver, break_ties=False)
+
+
+def stock_before_probe(requests: Requests) -> Floats:
+    """[B, d] the stock when the requests arrived, so that both their decisions use one LP."""
+    if requests.revealed is None:
+        return requests.stock
+    stock = requests.stock.copy()
+    stock[:, -1] += 1
+    return stock
 
 
 class ProbingBenchmark:
@@ -107,7 +140,7 @@ class ProbingBenchmark:
         mean).
         """
         problem, program = self._problem, self._program
-        stock = perturbed_stock(np.tile(problem.capacity, (len(counts), 1)), problem.max_amount)
+        stock = perturbed_stock(np.tile(problem.capacity, (len(counts), 1)), small_amounts(problem))
         duals = program.solve(stock, counts, np.arange(len(counts))).duals[:, : stock.shape[1] - 1]
         prices = problem.max_reward * np.round(duals / LARGEST_COST, _PRICE_DIGITS)
 

@@ -21,21 +21,34 @@ class Relaxation(Protocol):
         """Return how often the plan takes each action for requests of these types."""
 
 
-class StaticRelaxation(Relaxation, Protocol):
-    """The LP for any stock [B, d] and demand [B, n], without durations."""
+class TypeRelaxation(Relaxation, Protocol):
+    """The LP for any stock [B, d] and any demand for the types [B, n], without durations."""
 
-    #: [m] the rewards to compare `prices` with.
-    rewards: Floats
+    def plan_and_value(
+        self, stock: Floats, demand: Floats, warm_start_ids: Ints
+    ) -> tuple[Floats, Floats]:
+        """Return how often the plan takes or offers each option [B, m], and what it earns [B]."""
+
+    def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
+        """[B, d] the resources' duals, for the true rewards."""
+
+
+class StaticRelaxation(TypeRelaxation, Protocol):
+    """An LP whose plan earns the options' own rewards, so that a policy can follow it for long."""
 
     def plan_and_sales(
         self, stock: Floats, demand: Floats, warm_start_ids: Ints
     ) -> tuple[Floats, Floats]:
         """Return how often the plan takes or offers each option, and sells it. Both are [B, m]."""
 
-    def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
-        """[B, d] the resources' duals."""
-
     def kept_plans(self, batch_size: int) -> "KeptPlans": ...
+
+
+class OptionCosts(Protocol):
+    """The duals of the LP that RABBI re-solves."""
+
+    def option_costs(self, requests: Requests) -> Floats:
+        """[B, p] what the stock that each option takes is worth at the duals."""
 
 
 class KeptPlans(Protocol):

@@ -10,7 +10,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.calendar import CalendarLP
 from rabbi_cli.relaxations.offers import OfferLP
 from rabbi_cli.relaxations.probing import ProbingBenchmark, ProbingLP
-from rabbi_cli.relaxations.protocol import Benchmark, Relaxation, StaticRelaxation
+from rabbi_cli.relaxations.protocol import Benchmark, Relaxation, StaticRelaxation, TypeRelaxation
 from rabbi_cli.relaxations.sampled import SampledLP
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.relaxations.static_benchmark import StaticBenchmark
@@ -22,6 +22,7 @@ class _Programs(NamedTuple):
     policy: Callable[[Problem, SolverName], Relaxation]
     benchmark: Callable[[Problem, SolverName], Benchmark]
     static: Callable[[Problem, SolverName], StaticRelaxation] = StaticLP
+    on_types: Callable[[Problem, SolverName], TypeRelaxation] = StaticLP
 
 
 def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
@@ -34,8 +35,8 @@ def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
 
 _PROGRAMS: dict[type[Dynamics], _Programs] = {
     Direct: _Programs(_direct_lp, StaticBenchmark),
-    Probing: _Programs(ProbingLP, ProbingBenchmark),
-    Offers: _Programs(OfferLP, OfferLP, OfferLP),
+    Probing: _Programs(ProbingLP, ProbingBenchmark, on_types=ProbingLP),
+    Offers: _Programs(OfferLP, OfferLP, OfferLP, OfferLP),
 }
 
 
@@ -45,6 +46,10 @@ def policy_lp(problem: Problem, solver: SolverName) -> Relaxation:
 
 def static_lp(problem: Problem, solver: SolverName) -> StaticRelaxation:
     return _PROGRAMS[type(problem.dynamics)].static(problem, solver)
+
+
+def type_lp(problem: Problem, solver: SolverName) -> TypeRelaxation:
+    return _PROGRAMS[type(problem.dynamics)].on_types(problem, solver)
 
 
 def benchmark_lp(problem: Problem, solver: SolverName) -> Benchmark:

@@ -5,6 +5,9 @@
 Each method solves a batch of (S, Z).
 """
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
 from rabbi_cli.model.arrays import Floats, Ints, in_rows, widened
@@ -13,12 +16,12 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import (
-    FREE_STOCK_BONUS,
     LARGEST_COST,
+    in_solver_units,
     perturbed,
     perturbed_stock,
     power_of_ten,
-    tie_broken,
+    small_amounts,
     worthless,
 )
 from rabbi_cli.relaxations.planned import PlannedActions
@@ -29,7 +32,7 @@ from rabbi_cli.solvers.registry import ScaledSolver
 
 
 class StaticLP:
-    """A policy's LP, with the rewards perturbed so that its plan and prices are unique.
+    """A policy's LP, perturbed so that its plan and its prices are unique.
 
     Unless the types are declared, the LP is scaled using only the options that have demand, so that
     the other options can't affect its solution.
@@ -38,23 +41,25 @@ class StaticLP:
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._problem, self._solver_name = problem, solver
         self._program = AllocationProgram.static(problem)
-        self._noise = jitter(problem.tie_keys)
-        #: [m] the rewards to compare `prices` with.
-        self.rewards = tie_broken(problem.reward, self._noise)
-        free_stock = problem.option_adds & (problem.reward == 0)
-        bonus = 2 * FREE_STOCK_BONUS / LARGEST_COST * problem.reward_scale[problem.option_type]
-        self.rewards += free_stock * bonus
         self._worthless = np.flatnonzero(worthless(problem.reward, problem.option_adds))
-        self._solvers: dict[float, ScaledSolver] = {}
+        #: By scale, the solvers with the perturbed rewards and those with the true rewards.
+        self._plan_solvers: dict[float, ScaledSolver] = {}
+        self._price_solvers: dict[float, ScaledSolver] = {}
 
     def plan(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         """[B, m] the optimal y."""
-        return self._solve(stock, demand, warm_start_ids)[0].x
+        return self._solve(self._plan_solver, stock, demand, warm_start_ids)[0].x
 
     def plan_and_sales(
         self, stock: Floats, demand: Floats, warm_start_ids: Ints
     ) -> tuple[Floats, Floats]:
         return (y := self.plan(stock, demand, warm_start_ids)), y
+
+    def plan_and_value(
+        self, stock: Floats, demand: Floats, warm_start_ids: Ints
+    ) -> tuple[Floats, Floats]:
+        plan = self.plan(stock, demand, warm_start_ids)
+        return plan, np.einsum("bm,m->b", plan, self._problem.reward)
 
     def kept_plans(self, batch_size: int) -> "_KeptOptions":
         return _KeptOptions(self._problem, self, batch_size)
@@ -62,8 +67,9 @@ class StaticLP:
     def prices(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         """[B, d] the resources' duals."""
         problem = self._problem
-        amounts = problem.max_amount if problem.types_declared else problem.max_amounts(demand > 0)
-        solution, scale = self._solve(perturbed_stock(stock, amounts), demand, warm_start_ids)
+        amounts = self._amounts if problem.types_declared else small_amounts(problem, demand > 0)
+        stock = perturbed_stock(stock, amounts)
+        solution, scale = self._solve(self._price_solver, stock, demand, warm_start_ids)
         return solution.duals[:, : stock.shape[1]] * (scale / LARGEST_COST)
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
@@ -83,24 +89,40 @@ class StaticLP:
     def __deepcopy__(self, memo: object) -> "StaticLP":
         return self
 
-    def _solve(self, stock: Floats, demand: Floats, ids: Ints) -> tuple[Solution, Floats | float]:
+    @cached_property
+    def _amounts(self) -> Floats:
+        return small_amounts(self._problem)
+
+    def _solve(
+        self, solver: Callable[[float], ScaledSolver], stock: Floats, demand: Floats, ids: Ints
+    ) -> tuple[Solution, Floats | float]:
         """Return the solution, and the reward that corresponds to `LARGEST_COST` in its duals."""
         problem, (rhs, upper) = self._problem, self._program.bounds(stock, demand, self._worthless)
         if problem.types_declared:
-            return self._solver(problem.max_reward).solve(rhs, upper, ids), problem.max_reward
+            return solver(problem.max_reward).solve(rhs, upper, ids), problem.max_reward
         scales = power_of_ten(((upper > 0) * problem.reward).max(axis=1))
         x, duals = np.empty(upper.shape), np.empty(rhs.shape)
         for scale in set(scales.tolist()):
             rows = scales == scale
-            x[rows], duals[rows] = self._solver(scale).solve(rhs[rows], upper[rows], ids[rows])
+            x[rows], duals[rows] = solver(scale).solve(rhs[rows], upper[rows], ids[rows])
         return Solution(x, duals), scales[:, None]
 
-    def _solver(self, scale: float) -> ScaledSolver:
-        if scale not in self._solvers:
-            rewards, adds = np.minimum(self._problem.reward, scale), self._problem.option_adds
-            objective = perturbed(rewards, scale, self._noise, adds)
-            self._solvers[scale] = ScaledSolver(self._solver_name, objective, self._program.matrix)
-        return self._solvers[scale]
+    def _plan_solver(self, scale: float) -> ScaledSolver:
+        if scale not in self._plan_solvers:
+            problem = self._problem
+            rewards, noise = np.minimum(problem.reward, scale), jitter(problem.tie_keys)
+            objective = perturbed(rewards, scale, noise, problem.option_adds)
+            self._plan_solvers[scale] = self._solver(objective)
+        return self._plan_solvers[scale]
+
+    def _price_solver(self, scale: float) -> ScaledSolver:
+        if scale not in self._price_solvers:
+            rewards = np.minimum(self._problem.reward, scale)
+            self._price_solvers[scale] = self._solver(in_solver_units(rewards, scale))
+        return self._price_solvers[scale]
+
+    def _solver(self, objective: Floats) -> ScaledSolver:
+        return ScaledSolver(self._solver_name, objective, self._program.matrix)
 
 
 class _KeptOptions:

@@ -1,6 +1,7 @@
 """The time-indexed LP that a policy re-solves when stock is reusable."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,19 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.episode_programs import CurrentOptions, EpisodeProgram, EpisodePrograms
-from rabbi_cli.relaxations.objective import perturbed, perturbed_for_requests, power_of_ten
+from rabbi_cli.relaxations.objective import (
+    LARGEST_COST,
+    in_solver_units,
+    perturbed,
+    perturbed_for_requests,
+    perturbed_stock,
+    power_of_ten,
+    small_amounts,
+)
 from rabbi_cli.relaxations.planned import PlannedActions
-from rabbi_cli.relaxations.program import AllocationProgram
+from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.errors import EpisodeError
 
 #: With per-request values, a model's expected demand is represented by this many sampled requests
 #: for each expected request.
@@ -38,7 +48,9 @@ class TimedLP:
         """Return y for each request's options, summed over periods [B, p], and its type's Z [B]."""
         counted = count_current or any(self._problem.own_values)
         if counted not in self._models:
-            self._models[counted] = _Models(self._problem, history, self._solver, counted)
+            self._models[counted] = _Models(
+                self._problem, history, self._solver, counted, break_ties=True
+            )
         models = self._models[counted]
         demand, total, needs_columns = models.remaining_demand(requests)
         y: Floats = np.zeros(requests.options.shape)
@@ -50,18 +62,49 @@ class TimedLP:
         return PlannedActions.of_options(requests, y, total)
 
 
+class TimedCosts:
+    """The duals of the same LP, with the true rewards and without the current request."""
+
+    def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
+        entries = len(_problem_and_entries(problem, history, 0)[1].periods)
+        if (count := timed_nonzeros(problem, entries)) > MAX_NONZEROS:
+            raise EpisodeError(
+                None,
+                f"`costs` needs a time-indexed LP with {count:.1e} entries (limit "
+                f"{MAX_NONZEROS:.0e}); use fewer traces or a shorter horizon",
+            )
+        self._models = _Models(problem, history, solver, counted=False, break_ties=False)
+
+    def option_costs(self, requests: Requests) -> Floats:
+        """[B, p] the sum of the duals over the resources and periods that each option occupies."""
+        return self._models.option_costs(requests)
+
+
+class _Model(NamedTuple):
+    """One episode's LP."""
+
+    entries: Demand
+    episode: EpisodeProgram
+    scale: float  #: the reward that sets the LP's scale, or 0
+    small_amounts: Floats  #: [d] the amounts by which its stock is perturbed
+
+
 class _Models:
     """The models of a batch. Each array has a row for each episode."""
 
     def __init__(
-        self, problem: Problem, history: History, solver: SolverName, counted: bool
+        self,
+        problem: Problem,
+        history: History,
+        solver: SolverName,
+        counted: bool,
+        break_ties: bool,
     ) -> None:
-        self._problem, self._counted = problem, counted
+        self._problem, self._counted, self._break_ties = problem, counted, break_ties
         self._fixed_values = not any(problem.own_values)
-        entries, episodes, scales = zip(
-            *history.for_each(partial(self._model, history)), strict=True
-        )
-        self._scale = np.array(scales)
+        models = history.for_each(partial(self._model, history))
+        entries, episodes, scales, amounts = zip(*models, strict=True)
+        self._scale, self._small_amounts = np.array(scales), np.array(amounts)
         self._demand = DemandBatch(entries)
         programs = [episode.program for episode in episodes]
         self._row_resource = padded([program.row_resource for program in programs])
@@ -79,21 +122,21 @@ class _Models:
         if not (problem.hidden_durations or problem.own_values.durations):
             self._return_horizon = problem.longest_return + 1
 
-    def _model(self, history: History, batch_index: int) -> tuple[Demand, EpisodeProgram, float]:
-        """Return an episode's entries, its LP, and the reward that sets the LP's scale (or 0)."""
-        if self._fixed_values:
-            problem, entries = self._problem, history.demand(batch_index)
-        else:
-            sample = history.sample(batch_index)
-            problem, entries = sample.problem, sample.demand(LP_ENTRIES_PER_REQUEST)
+    def _model(self, history: History, batch_index: int) -> _Model:
+        problem, entries = _problem_and_entries(self._problem, history, batch_index)
         program = AllocationProgram.of(problem, entries.periods, entries.types)
         rewards, keys = problem.reward[program.option], problem.tie_keys[program.option]
-        noise = jitter(keys * problem.horizon + entries.periods[program.entry])
         scale = float((problem.reward if problem.types_declared else rewards).max(initial=0))
         if scale and not problem.types_declared:
             scale = float(power_of_ten(np.array(scale)))
-        objective = perturbed(rewards, scale or 1, noise)
-        return entries, EpisodeProgram(program, objective, objective > 0), scale
+        if self._break_ties:
+            noise = jitter(keys * problem.horizon + entries.periods[program.entry])
+            objective = perturbed(rewards, scale or 1, noise)
+        else:
+            objective = in_solver_units(rewards, scale or 1)
+        present = np.bincount(entries.types, minlength=len(problem.types)) > 0
+        episode = EpisodeProgram(program, objective, objective > 0)
+        return _Model(entries, episode, scale, small_amounts(problem, present[None])[0])
 
     def remaining_demand(self, requests: Requests) -> tuple[Floats, Floats, Bools]:
         """Return the remaining demand of each entry [B, entries] and of each request's type [B].
@@ -114,12 +157,8 @@ class _Models:
     def solve(self, requests: Requests, demand: Floats, needs_columns: Bools) -> Floats:
         """[B, p] the optimal y for each request's options."""
         index, problem = requests.batch_index, self._problem
-        wait = self._row_period.take(index, axis=0) - requests.period[:, None]
-        resource, current = self._row_resource.take(index, axis=0), None
-        periods = min(self._return_horizon, problem.horizon - int(requests.period.min()))
-        outlook = requests.outlook(index, periods)
-        position = np.clip(wait, 0, periods - 1) * outlook.shape[2] + resource
-        stock = in_rows(outlook, position) * (wait >= 0)
+        wait, stock = self._row_stock(requests)
+        current = None
         if self._counted:
             current, stock = self._current_options(requests, needs_columns, wait, stock)
         y, current_y = self._programs.solve(index, stock, demand, current)
@@ -130,6 +169,27 @@ class _Models:
         by_option = sums_by(slots, y, len(y) * options).reshape(len(y), options)
         y = in_rows(by_option, requests.options) * problem.has_option.take(requests.type, axis=0)
         return y + current_y if self._counted else y
+
+    def option_costs(self, requests: Requests) -> Floats:
+        """[B, p] the value of each option's amounts, at the duals of the rows that it occupies."""
+        index = requests.batch_index
+        demand, _ = self._demand.since(index, requests.period, requests.number_in_period)
+        wait, stock = self._row_stock(requests)
+        row_amounts = self._small_amounts[index[:, None], self._row_resource[index]]
+        duals = self._programs.prices(index, perturbed_stock(stock, row_amounts), demand)
+        prices = duals * (self._scale[index, None] / LARGEST_COST)
+        rows, amounts = self._later_uses(requests, wait)
+        return (in_rows(prices, rows) * amounts).sum(axis=2)
+
+    def _row_stock(self, requests: Requests) -> tuple[Ints, Floats]:
+        """[B, rows] the periods until each stock row's period, and the stock that is free then."""
+        index = requests.batch_index
+        wait = self._row_period.take(index, axis=0) - requests.period[:, None]
+        periods = min(self._return_horizon, self._problem.horizon - int(requests.period.min()))
+        outlook = requests.outlook(index, periods)
+        resource = self._row_resource.take(index, axis=0)
+        position = np.clip(wait, 0, periods - 1) * outlook.shape[2] + resource
+        return wait, in_rows(outlook, position) * (wait >= 0)
 
     def _current_options(
         self, requests: Requests, needs_columns: Bools, wait: Ints, stock: Floats
@@ -170,6 +230,16 @@ class _Models:
         else:
             held = 1.0 * (wait < requests.durations[:, :, None])
         return rows, amounts * held * (wait >= 0)
+
+
+def _problem_and_entries(
+    problem: Problem, history: History, batch_index: int
+) -> tuple[Problem, Demand]:
+    """Return an episode's demand, and the problem with fixed values whose types it refers to."""
+    if not any(problem.own_values):
+        return problem, history.demand(batch_index)
+    sample = history.sample(batch_index)
+    return sample.problem, sample.demand(LP_ENTRIES_PER_REQUEST)
 
 
 def _periods_of_used_rows(program: AllocationProgram) -> Ints:

@@ -20,10 +20,11 @@ class TraceDemand:
     """The past requests whose shifted time is in the future, except those known to be cancelled.
 
     Each has a weight of 1/K, or more if the log isn't yet long enough for K traces. The traces are
-    read as they were at the start of the period.
+    read as they were at the start of the period. With `break_ties`, their rates are perturbed.
     """
 
-    def __init__(self, history: BookingHistory, pools: Pools) -> None:
+    def __init__(self, history: BookingHistory, pools: Pools, break_ties: bool) -> None:
+        self._break_ties = break_ties
         self._history, self._in_group = history, pools.group[:, None] == pools.group
         self._version: object = None
         self._until = self._read_ahead = self._max_requested = 0
@@ -87,7 +88,9 @@ class TraceDemand:
         self._stamps, self._counts = rows.time[by_time], np.append(0, weight[by_time].cumsum())
 
         first = np.maximum(nearest_period(rows.start), np.floor(rows.time).astype(np.int64))
-        rate = tie_broken(rows.rate, jitter(np.concatenate(keys)))
+        rate = rows.rate
+        if self._break_ties:
+            rate = tie_broken(rate, jitter(np.concatenate(keys)))
         uses = PlannedBookings(
             first, nearest_period(rows.end), rows.pool, rate, rows.quantity * weight
         )

@@ -10,6 +10,7 @@ from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, spans, widened
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.streams import jitter
+from rabbi_cli.model.units import booking_unit
 from rabbi_cli.relaxations.objective import perturbed_stock, tie_broken, unit_of
 from rabbi_cli.solvers.registry import ScaledSolver
 
@@ -42,13 +43,16 @@ def margin_for(known: Bookings, since: float) -> int:
 
 
 def with_unique_prices(stock: Floats) -> Floats:
-    """Clip the stock at 0 and raise it slightly, so that the duals don't depend on a warm start."""
+    """Clip the stock at 0 and raise it slightly, so that the duals don't depend on a warm start.
+
+    The stock must be counted in the `booking_unit`.
+    """
     return np.maximum(stock, 0) + _perturbation(stock.size).reshape(stock.shape)
 
 
 @lru_cache(maxsize=64)
 def _perturbation(size: int) -> Floats:
-    return perturbed_stock(np.zeros(size), np.ones(size))
+    return perturbed_stock(np.zeros(size), 1.0)
 
 
 class Pools:
@@ -75,10 +79,14 @@ class Pools:
 
 
 class WindowLP:
-    """Solves the LP as a network flow or, if there are upgrades, with the much slower HiGHS."""
+    """Solves the LP as a network flow or, if there are upgrades, with the much slower HiGHS.
 
-    def __init__(self, problem: Problem) -> None:
+    With `break_ties`, an upgrade earns slightly less, so that the plan is unique.
+    """
+
+    def __init__(self, problem: Problem, break_ties: bool) -> None:
         assert problem.calendar is not None
+        self._break_ties = break_ties
         self.pools, self._highest_price = Pools(problem), problem.calendar.highest_price
         self._last_prices = np.zeros((len(problem.resources), _KEPT_PRICES))
 
@@ -106,7 +114,7 @@ class WindowLP:
     ) -> tuple[Floats, Floats]:
         choices = self.pools.choices[uses.pool]
         taken = np.zeros(choices.shape)
-        if not len(reward):
+        if not uses.amount.any():
             return taken, 0 * stock
         use, option = np.nonzero(choices >= 0)
         base = members.searchsorted(choices[use, option]) * stock.shape[1]
@@ -120,12 +128,16 @@ class WindowLP:
             (np.where(columns < len(use), 1.0, -1.0), (rows, columns)),
             shape=(stock.size + len(shared), len(use) + len(overflow)),
         )
-        upgraded = tie_broken(_UPGRADE_SHARE * reward[use], jitter(use * choices.shape[1] + option))
-        rewards = np.where(option > 0, upgraded, reward[use])
+        rewards = reward[use]
+        if self._break_ties:
+            noise = jitter(use * choices.shape[1] + option)
+            rewards = np.where(option > 0, tie_broken(_UPGRADE_SHARE * rewards, noise), rewards)
         objective = np.append(rewards, np.full(len(overflow), -self._highest_price))
         rhs = np.append(np.maximum(stock, 0), uses.amount[shared])
         upper = np.append(uses.amount[use], np.full(len(overflow), uses.amount.sum()))
-        solver = ScaledSolver("highs", objective / (unit := unit_of(rewards)), matrix)
-        x, duals = solver.solve(rhs[None], upper[None], BATCH_OF_ONE)
-        taken[use, option] = x[0, : len(use)]
-        return taken, unit * duals[0, : stock.size].reshape(stock.shape)
+        # The solver's tolerances are absolute, so it gets numbers of a fixed size.
+        money, amount = unit_of(rewards), booking_unit(uses.amount[uses.amount > 0])
+        solver = ScaledSolver("highs", objective / money, matrix)
+        x, duals = solver.solve(rhs[None] / amount, upper[None] / amount, BATCH_OF_ONE)
+        taken[use, option] = amount * x[0, : len(use)]
+        return taken, money * duals[0, : stock.size].reshape(stock.shape)

@@ -6,6 +6,7 @@ from typing import Any
 from rabbi_cli.experiment.load import load_spec
 from rabbi_cli.model.actions import NAME_JOINER, Options
 from rabbi_cli.model.requests import REJECT, Actions, Decision, Requests
+from rabbi_cli.model.unsupported import UnsupportedProblemError
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
@@ -33,8 +34,6 @@ _PROBLEMS: dict[str, dict[str, Any]] = {
         "rewards": [[5, 7], [2, 10], [1, 20]],
         "chances": [[0.5, 0.5], [0.6, 0.4], [0.85, 0.15]],
     },
-}
-_OFFER_PROBLEMS: dict[str, dict[str, Any]] = {
     "pricing": {
         "kind": "pricing",
         "capacity": 7,
@@ -62,9 +61,9 @@ _Actions = list[list[tuple[int, Options]]]
 def check_policy(cls: type, /, **params: object) -> None:
     """Check a policy's class on small secretary, packing, matching, reusable and probing problems.
 
-    Pricing and choice problems are checked too. Problems that the class skips are left out. A
-    pricing or choice problem is also left out if the class fails on its first request but supports
-    one of the other problems.
+    Pricing and choice problems are checked too. A problem is left out if the class skips it, or
+    plainly wasn't written for it: if it calls `solve` with durations, or answers `choice` with an
+    index.
 
     Args:
         cls: A `Policy`, or a class that decides one request at a time.
@@ -90,38 +89,30 @@ def check_policy(cls: type, /, **params: object) -> None:
         policy = PythonSpec.model_construct(kind="python", code=code, params=params).with_values({})
     except SpecError as invalid:
         raise AssertionError(invalid.cause) from None
-    settings = {kind: _setting(problem) for kind, problem in (_PROBLEMS | _OFFER_PROBLEMS).items()}
-    reasons = {kind: policy.skip_reason(s.cell_size(_TRACES)) for kind, s in settings.items()}
-    if not all(reasons[kind] for kind in _PROBLEMS):
-        # A class that was written without offers in mind doesn't say that it skips them.
-        for kind in _OFFER_PROBLEMS:
-            if not (reasons[kind] or _answers_first_request(policy, settings[kind])):
-                del reasons[kind]
-    if all(reasons.values()):
-        raise AssertionError(f"{name} skips every problem of the check: {reasons['secretary']}")
-    for kind in (kind for kind, reason in reasons.items() if not reason):
+    left_out = {}
+    for kind, problem in _PROBLEMS.items():
+        setting = _setting(problem)
+        if reason := policy.skip_reason(setting.cell_size(_TRACES)):
+            left_out[kind] = reason
+            continue
         try:
-            violation = _violation(policy, settings[kind])
+            violation = _violation(policy, setting)
+        except UnsupportedProblemError as error:
+            left_out[kind] = str(error)
+            continue
         except EpisodeError as error:
             overspends = isinstance(error, InfeasibleActionError)
             violation = "overspends" if overspends else "fails", str(error)
         if violation:
             raise AssertionError(f"{name} {violation[0]} on the {kind} problem: {violation[1]}")
+    if len(left_out) == len(_PROBLEMS):
+        reasons = "; ".join(dict.fromkeys(left_out.values()))
+        raise AssertionError(f"{name} skips every problem of the check: {reasons}")
 
 
 def _setting(problem: dict[str, Any]) -> Setting:
     blocks = {"problem": problem | {"horizon": _HORIZON}, "arrivals": _ARRIVALS}
     return load_spec(blocks | {"solver": "highs", "policies": "greedy"}).variants[0].settings[1]
-
-
-def _answers_first_request(policy: PolicySpec, setting: Setting) -> bool:
-    requests = setting.environment(_EPISODES).reset()
-    assert requests is not None
-    try:
-        policy.start(setting.context(_EPISODES, _TRACES)).decide(requests)
-    except EpisodeError:
-        return False
-    return True
 
 
 def _violation(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:

@@ -1,7 +1,7 @@
 """The cells of a spec: those that will run, and those that are skipped."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 from rabbi_cli.estimation.forecast import MAX_TABLE
 from rabbi_cli.experiment.import_keys import unread_settings
@@ -67,6 +67,14 @@ class Cell:
         )
         return next(filter(None, reasons), None)
 
+    def unused_parameters(self) -> dict[str, str]:
+        """Return the parameters that have no effect on any candidate, each with the reason."""
+        first, *others = (
+            policy.unused_parameters(self.setting.cell_size(policy.traces_used(self.traces)))
+            for policy in self.entry.candidates.values()
+        )
+        return {key: why for key, why in first.items() if all(key in other for other in others)}
+
     def _skip_reason(self, policy: PolicySpec) -> str | None:
         traces = policy.traces_used(self.traces)
         size = self.setting.cell_size(traces)
@@ -83,6 +91,8 @@ class Cell:
 class Grid:
     cells: list[Cell]
     skips: dict[Cell, str]
+    #: What would be an error in a spec that wasn't stored with its results.
+    warnings: list[str] = field(default_factory=list)
 
 
 def make_grid(spec: Spec) -> Grid:
@@ -97,7 +107,7 @@ def make_grid(spec: Spec) -> Grid:
         cause = "a calendar's weeks can't be compared with episodes; give it a spec of its own"
         raise spec.error(cause, "instances")
     grid = Grid([], {})
-    for cell in _cells(spec):
+    for cell in cells_of(spec):
         if reason := cell.skip_reason() or cell.caveat() or _missing_history(cell):
             grid.skips[cell] = reason
         else:
@@ -110,7 +120,32 @@ def make_grid(spec: Spec) -> Grid:
             index = list(cell.variant.entries).index(label)
             cause = f"{label} can't run on any case of this spec: {reason}"
             raise spec.error(cause, "policies", index)
+    for error in unused_parameter_errors(spec, grid.cells):
+        if not spec.has_stored_policies:
+            raise error
+        grid.warnings.append(str(error))
     return grid
+
+
+def unused_parameter_errors(spec: Spec, cells: Iterable[Cell]) -> list[InputError]:
+    """Return an error for each parameter that is given, but has no effect in any of the cells."""
+    unused: dict[tuple[str, str], tuple[Cell, str]] = {}
+    used = set()
+    for cell in (cell for cell in cells if cell.entry.given):
+        reasons = cell.unused_parameters()
+        for key in cell.entry.given:
+            if key in reasons:
+                unused.setdefault((cell.entry.label, key), (cell, reasons[key]))
+            else:
+                used.add((cell.entry.label, key))
+    errors = []
+    for (label, key), (cell, reason) in unused.items():
+        if (label, key) not in used:
+            index = list(cell.variant.entries).index(label)
+            keys = ("tune", key) if key in cell.entry.tuned else (key,)
+            cause = f"`{key}` has no effect: {reason}"
+            errors.append(spec.error(cause, "policies", index, *keys))
+    return errors
 
 
 def refuse_import_settings(spec: Spec) -> None:
@@ -122,7 +157,8 @@ def _missing_history(cell: Cell) -> str | None:
     return cell.setting.history_source.missing_traces() if cell.traces_used else None
 
 
-def _cells(spec: Spec) -> Iterator[Cell]:
+def cells_of(spec: Spec) -> Iterator[Cell]:
+    """Yield every cell, including those that will be skipped."""
     for variant in spec.variants:
         for setting in variant.settings.values():
             for traces in variant.traces:

@@ -10,7 +10,11 @@ from rabbi_cli.support.formatting import counted
 
 def grid_lines(spec: Spec, grid: Grid) -> list[str]:
     """The lines that both `rabbi check` and `rabbi run` print."""
-    return [*_skip_lines(grid), *_unused_lines(spec), *_source_lines(spec)]
+    return [
+        *_skip_lines(grid),
+        *(f"warning: {text}." for text in grid.warnings),
+        *_source_lines(spec),
+    ]
 
 
 def _skip_lines(grid: Grid) -> list[str]:
@@ -19,23 +23,6 @@ def _skip_lines(grid: Grid) -> list[str]:
     for cell, reason in grid.skips.items():
         groups.setdefault((cell.entry.label, reason), []).append(cell)
     return [f"Skipped {_describe_cells(cells)}: {reason}." for (_, reason), cells in groups.items()]
-
-
-def _unused_lines(spec: Spec) -> list[str]:
-    """One line for each parameter that is given but has no effect."""
-    lines = []
-    for variant in spec.variants:
-        problem = next(iter(variant.settings.values())).problem
-        for label, policy in zip(variant.entries, variant.experiment.policies, strict=True):
-            given = [
-                key
-                for key in policy.unused_parameters(problem)
-                if key in policy.given_parameters() | policy.tune
-            ]
-            lines += [
-                f"warning: `{key}` of {label} has no effect on this problem." for key in given
-            ]
-    return list(dict.fromkeys(lines))
 
 
 def _source_lines(spec: Spec) -> list[str]:

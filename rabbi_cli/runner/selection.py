@@ -10,7 +10,13 @@ from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.results.store import Store
 from rabbi_cli.runner.executors.inline import InlineExecutor
-from rabbi_cli.runner.grid import Cell, check_solver, check_tuning
+from rabbi_cli.runner.grid import (
+    Cell,
+    cells_of,
+    check_solver,
+    check_tuning,
+    unused_parameter_errors,
+)
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
 from rabbi_cli.simulation.setting import Setting
@@ -45,7 +51,10 @@ def pick_setting(spec: Spec, selection: Selection) -> tuple[Variant, Setting, fl
 
 
 def pick_cell(spec: Spec, policy: str | None, selection: Selection) -> Cell:
-    return pick_policy(spec, policy, *pick_setting(spec, selection))
+    """The cell of a policy."""
+    cell = pick_policy(spec, policy, *pick_setting(spec, selection))
+    check_suitable(spec, cell, only_warn=spec.has_stored_policies)
+    return cell
 
 
 def pick_policy(
@@ -58,10 +67,28 @@ def pick_policy(
     cell = Cell(variant, setting, traces, variant.entries[label])
     if reason := cell.skip_reason():
         raise InputError(f"{spec.source}: {label} doesn't support {cell.description}: {reason}")
-    if caveat := cell.caveat():
-        warn(f"{label} doesn't suit {cell.description}: {caveat}.")
     check_tuning(spec, cell)
     return cell
+
+
+def check_suitable(spec: Spec, cell: Cell, only_warn: bool) -> None:
+    """Refuse a policy that a run would skip for its caveat, or whose parameter has no effect.
+
+    A parameter that has an effect in another of the spec's cells is allowed. `only_warn` is for
+    stored results and journals, which must open with the policy that they were made with.
+    """
+    label, errors = cell.entry.label, []
+    if caveat := cell.caveat():
+        errors.append(
+            InputError(f"{spec.source}: {label} doesn't suit {cell.description}: {caveat}")
+        )
+    if not spec.narrowed:
+        others = (other for other in cells_of(spec) if other.entry.label == label)
+        errors += unused_parameter_errors(spec, [cell, *others])
+    for error in errors:
+        if not only_warn:
+            raise error
+        warn(f"{error}.")
 
 
 def tuned_policy(spec: Spec, cell: Cell) -> PolicySpec:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rabbi_cli.arrivals.booking_log import BookingLog
 from rabbi_cli.arrivals.source import EpisodeSource, no_guarantee
-from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.model.cell_size import CalendarSpan, CellSize
 from rabbi_cli.model.history import History
 from rabbi_cli.model.per_request_values import with_drawn_values
 from rabbi_cli.model.problem import Problem
@@ -116,7 +116,13 @@ class Setting:
             ),
             quarters=self.arrivals.quarters(problem.horizon),
             sample_size=self._sample_size(traces),
+            calendar_span=None if problem.calendar is None else self._calendar_span(),
         )
+
+    def _calendar_span(self) -> CalendarSpan:
+        log, rows = self.bookings, self.bookings.bookings
+        periods = rows.time.max(initial=-math.inf) - rows.start.min(initial=math.inf)
+        return CalendarSpan(log.lag / log.calendar.period, max(float(periods), 0))
 
     def _sample_size(self, traces: float) -> float:
         problem = self.problem

@@ -62,7 +62,8 @@ CASES = [(policy, name) for policy in EVERY for name in PROBLEMS if supports(pol
 def situations(tmp_path, policy, problem):
     """Specs and their K: traces, the model itself, Poisson arrivals, and a log."""
     yield spec(PROBLEMS[problem], [policy]), 2
-    yield spec(PROBLEMS[problem], [policy]), np.inf
+    unsmoothed = {key: value for key, value in policy.items() if key != "smoothing"}
+    yield spec(PROBLEMS[problem], [unsmoothed]), np.inf
     if policy["kind"] != "dp":
         if problem in ("secretary", "reusable"):
             yield spec(PROBLEMS[problem], [policy], arrivals=helpers.POISSON), 1

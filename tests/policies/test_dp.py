@@ -71,7 +71,7 @@ def test_random_ties_are_drawn_evenly():
 @pytest.mark.parametrize(
     ("problem", "reason"),
     [
-        (helpers.ASSIGNMENT, "integer amounts"),
+        (helpers.PACKING | {"uses": [[1, 0], [0, 2], [2**0.5, 1]]}, "integer amounts"),
         (helpers.REUSABLE, "without durations"),
         (helpers.PROBING, "probing"),
         (

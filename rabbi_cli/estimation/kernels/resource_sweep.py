@@ -5,11 +5,14 @@ import numpy as np
 from rabbi_cli.estimation.kernels.arguments import Claims, ResourceTables, StepDemand
 from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper
-from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING, TINY
+from rabbi_cli.support.tolerances import NEGLIGIBLE, REWARD_TIE, ROUNDING, TINY
 
 FIRST, FORWARD, BACK = 0, 1, 2
 #: Smaller probabilities become 0, since arithmetic on subnormal numbers is slow.
 _MIN_PROBABILITY = 1e-30
+#: In the forward sweep, a worth is at least this uncertain, as a share of the reward. A tie is then
+#: accepted half of the time, whatever its rounding error.
+_MIN_FORWARD_SPREAD = 1e-6
 
 
 @compiled
@@ -45,7 +48,7 @@ def sweep(
     loss, sums = np.zeros((len(sizes), max_levels)), np.zeros((len(sizes), max_levels))
     margins, spreads = np.zeros(max_options), np.zeros(max_options)
     order, served_by = np.zeros(max_options, np.int64), np.zeros(len(prices), np.int64)
-    visit = 0
+    visit, min_spread = 0, _MIN_FORWARD_SPREAD if mode == FORWARD else NEGLIGIBLE
     for count in range(len(rows)):
         step = count if mode == FORWARD else len(rows) - 1 - count
         for claim in range(len(sizes)):
@@ -61,7 +64,9 @@ def sweep(
                     first += probabilities[step, high + x] * loss[claim, x]
                     second += probabilities[step, high + x] * loss[claim, x] ** 2
                 p_fits[claim], mean[claim] = mass, first / max(mass, TINY)
-                variance[claim] = max(0.0, second / max(mass, TINY) - mean[claim] ** 2)
+                variance[claim] = second / max(mass, TINY) - mean[claim] ** 2
+                if variance[claim] < NEGLIGIBLE * mean[claim] ** 2:
+                    variance[claim] = 0.0
 
         for column in range(len(types)):
             if (step + column) & (strides[column] - 1):
@@ -93,7 +98,7 @@ def sweep(
                             worth -= max(0.0, margins[order[rival]])
                             spread += spreads[order[rival]] * (margins[order[rival]] > 0)
                             break
-                    half = np.sqrt(3 * spread) + NEGLIGIBLE * abs(reward[option]) + TINY
+                    half = np.sqrt(3 * spread) + min_spread * abs(reward[option]) + TINY
                     slope, top = 0.5 / half, worth + half
                     if mode == FORWARD:
                         for x in range(levels[claim]):
@@ -131,12 +136,15 @@ def _rank(
             if claim >= 0:
                 margin, spread = margin - mean[claim], spread + variance[claim]
                 available *= p_fits[claim]
+        tie = REWARD_TIE * abs(reward[base + option])
+        if abs(margin) <= tie:
+            margin = 0.0
         margins[option] = margin * available if margin > 0 else margin
         spreads[option] = spread
         if available == 0:
             margins[option] = -np.inf
         position = option
-        while position > 0 and margins[order[position - 1]] < margins[option]:
+        while position > 0 and margins[order[position - 1]] < margins[option] - tie:
             order[position] = order[position - 1]
             position -= 1
         order[position] = option

@@ -11,7 +11,7 @@ from rabbi_cli.estimation.kernels.arguments import (
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.support.compiled import compiled, inlined
-from rabbi_cli.support.tolerances import ROUNDING
+from rabbi_cli.support.tolerances import REWARD_TIE, ROUNDING
 
 
 @compiled
@@ -49,7 +49,7 @@ def fill_unit_values(
                     later = values[back, resource] if k < 0 else taken[k, period, resource]
                     gain -= amount * (values[period + 1, resource] - later)
                     possible &= amount <= capacity[resource]
-                if possible and gain > best_gain:
+                if possible and gain > best_gain + REWARD_TIE * reward[option]:
                     best, best_gain = option, gain
             for term in range(resource_index.shape[1] if best >= 0 else 0):
                 if amounts[best, term] > 0:
@@ -110,7 +110,7 @@ def simulate_futures(
                         )
                         gain -= amount * (values[period + 1, resource] - later)
                         fits &= amount * (1 - ROUNDING) <= max(free[resource, period - now], 0.0)
-                    if fits and gain > best:
+                    if fits and gain > best + REWARD_TIE * reward[candidate]:
                         taken, best = candidate, gain
                 if taken >= 0:
                     total += reward[taken]

@@ -1,0 +1,42 @@
+"""The units in which policies count stock, so that no decision depends on the user's unit."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.tolerances import NEGLIGIBLE
+
+#: The unit is at least this share of the median quantity, so that one tiny booking can't set it.
+_MIN_SHARE_OF_MEDIAN = 0.1
+#: Counts are rounded to this many decimals, so that 0.003 is exactly 3 units of 0.001.
+_DECIMALS = 9
+#: A fractional amount may be at most this many times its resource's common divisor.
+_MAX_MULTIPLE = 10_000
+
+
+def booking_unit(quantities: Floats) -> float:
+    """Return what counts as one unit among some bookings: usually their smallest quantity."""
+    smallest, largest = float(quantities.min()), float(quantities.max())
+    if smallest >= _MIN_SHARE_OF_MEDIAN * largest:
+        return smallest
+    return max(smallest, _MIN_SHARE_OF_MEDIAN * float(np.median(quantities)))
+
+
+def counted_in(amounts: Floats, unit: float) -> Floats:
+    """Return the number of units in each amount."""
+    return amounts if unit == 1 else np.round(amounts / unit, _DECIMALS)
+
+
+def common_divisor(amounts: Floats) -> float:
+    """Return the largest number of which all these positive amounts are multiples, or NaN."""
+    if (amounts == np.rint(amounts)).all():
+        return float(math.gcd(*map(int, amounts.tolist())) or 1)
+    largest, multiple = float(amounts.max()), 1
+    for share in (amounts / largest).tolist():
+        fraction = Fraction(share).limit_denominator(_MAX_MULTIPLE)
+        multiple = math.lcm(multiple, fraction.denominator)
+        if multiple > _MAX_MULTIPLE or abs(fraction - share) > NEGLIGIBLE * share:
+            return math.nan
+    return largest / multiple
