@@ -1,5 +1,6 @@
 # Three prices, and stock for 30% of the periods. With a customer in every period, that equals the
-# expected sales at the highest price. One trace is then as good as the model, and `dp` is optimal.
+# expected sales at the highest price. One trace is then as good as the model, and since periods are
+# independent, `dp` is optimal.
 description: Dynamic pricing. Each customer sees one posted price, and either buys or leaves.
 episodes: 400
 solver: auto
