@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rabbi_cli.arrivals.booking_log import REPORTED
 from rabbi_cli.arrivals.bookings import BookingsSpec
 from rabbi_cli.arrivals.source import EpisodeSource, SourceInputs
 from rabbi_cli.arrivals.table import TableModel
@@ -121,7 +122,9 @@ def common_starts(variants: Sequence[Variant]) -> dict[str, str]:
         logs = [point.settings[1].bookings for point in points]
         starts = {log.reported.first for log in logs}
         # A start that leaves a point without any request would stop the whole run.
-        leaves_requests = all(log.start_clock.max() >= max(starts) for log in logs)
+        leaves_requests = all(
+            (log.start_clock[log.starting(REPORTED)] >= max(starts)).any() for log in logs
+        )
         if len(starts) > 1 and leaves_requests and not any(log.too_short for log in logs):
             (common[instance],) = time_texts(Times(np.array([max(starts)]), np.array([np.nan])))
     return common

@@ -18,7 +18,13 @@ from rabbi_cli.live.episodes.back_end import EpisodeBackEnd
 from rabbi_cli.live.episodes.support import check_supported
 from rabbi_cli.live.journal import Journal, JournalChoice, damage_located, journal_path
 from rabbi_cli.live.migrations import check_import_settings, warn_of_old_import
-from rabbi_cli.runner.selection import Selection, pick_policy, pick_setting, tuned_policy
+from rabbi_cli.runner.selection import (
+    Selection,
+    check_suitable,
+    pick_policy,
+    pick_setting,
+    tuned_policy,
+)
 from rabbi_cli.support.errors import EpisodeError, InputError, RunError
 
 
@@ -115,6 +121,7 @@ class Allocator:
         check_import_settings(spec, continues_episodes=continues and not variant.is_calendar)
 
         cell = pick_policy(spec, policy, variant, setting, trace_count)
+        check_suitable(spec, cell, only_warn=continues or spec.has_stored_policies)
         self._label, self._policy = cell.entry.label, tuned_policy(spec, cell)
         kind = CalendarBackEnd if variant.is_calendar else EpisodeBackEnd
         self._back_end: BackEnd[Any] = kind(spec, cell, self._policy)

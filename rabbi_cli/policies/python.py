@@ -17,7 +17,7 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.one_request import OneRequestPolicy
-from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
+from rabbi_cli.policies.spec import Memory, PolicySpec, lp_bytes, unsupported
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped, untyped_value
 from rabbi_cli.support.user_code import CodeField, UnavailableCode
@@ -117,7 +117,7 @@ class PythonSpec(PolicySpec):
             return f"its skip_reason failed:\n{user_traceback(error)}"
 
     def memory(self, size: CellSize) -> Memory:
-        return Memory(_BYTES_PER_EPISODE + sample_lp_bytes(size))
+        return Memory(_BYTES_PER_EPISODE + lp_bytes(size))
 
     def given_parameters(self) -> dict[str, Any]:
         params = self._untuned()

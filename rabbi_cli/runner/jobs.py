@@ -10,6 +10,7 @@ import numpy as np
 
 from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.offers import plan_bytes
 from rabbi_cli.relaxations.program import column_entries
@@ -54,6 +55,11 @@ class Job(ABC):
     def steps(self) -> int:
         """How many steps a batch takes in lockstep."""
         return 0
+
+    @property
+    def one_at_a_time(self) -> bool:
+        """Whether a batch may hold only one episode."""
+        return False
 
     def episode_bytes(self) -> float:
         """Estimate the memory for each episode of a batch."""
@@ -126,6 +132,11 @@ class PolicyJob(Job):
     @property
     def steps(self) -> int:
         return self.setting.max_requests
+
+    @property
+    def one_at_a_time(self) -> bool:
+        """In a batch of a log's episodes, the later ones would show a user's class the future."""
+        return isinstance(self.policy, PythonSpec) and bool(self.setting.arrivals.labels)
 
     def episode_bytes(self) -> float:
         setting = self.setting

@@ -20,7 +20,7 @@ class _Backlog:
         self.job, self.spans = job, deque(spans)
         #: The number of unfinished episodes, including those that are running.
         self.unfinished = sum(map(len, spans))
-        at_most = math.ceil(self.unfinished / min_tasks)
+        at_most = 1 if job.one_at_a_time else math.ceil(self.unfinished / min_tasks)
         self.sizer = BatchSizer(job.steps, job.episode_bytes(), at_most)
 
     def next_task(self, run_id: str) -> Task:

@@ -86,6 +86,18 @@ class ScaledEpisodeSolver:
         self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
     ) -> Floats:
         """Return the solutions x, [B, columns]."""
+        return self._solution(rhs, upper, batch_index, request).x
+
+    def duals(
+        self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
+    ) -> Floats:
+        """Return the rows' duals, [B, rows]."""
+        scale = self._scale.take(batch_index, axis=0)
+        return self._solution(rhs, upper, batch_index, request).duals * scale
+
+    def _solution(
+        self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
+    ) -> Solution:
         if self._is_scaled:
             scale = self._scale.take(batch_index, axis=0)
             request = request._replace(entries=request.entries * in_rows(scale, request.rows))
@@ -95,7 +107,7 @@ class ScaledEpisodeSolver:
             columns = map(request.take, range(len(rhs)))
             lps = zip(rhs[:, None], matrices, upper[:, None], columns, strict=True)
             rhs = np.concatenate([capped_rhs(*lp) for lp in lps])
-        return self._solver.solve(rhs, upper, batch_index, request).x
+        return self._solver.solve(rhs, upper, batch_index, request)
 
     def __deepcopy__(self, memo: object) -> "ScaledEpisodeSolver":
         return self

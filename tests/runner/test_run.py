@@ -145,13 +145,13 @@ def test_a_logs_warm_up(tmp_path, executed):
 
 
 def test_a_policy_is_skipped_where_it_is_not_supported(tmp_path):
-    path = write_spec(tmp_path, policies=["dp", "rabbi"], instances=INSTANCES, baseline="dp")
-    assert "Skipped dp on a, k=1, K=1: it needs integer amounts" in rabbi("check", path).stdout
-    assert "it needs integer amounts" in rabbi("run", path, "--workers", 1).stderr
+    instances = INSTANCES | {"a": {"problem": helpers.REUSABLE}}
+    path = write_spec(tmp_path, policies=["dp", "rabbi"], instances=instances, baseline="dp")
+    reason = "it needs a problem without durations"
+    assert f"Skipped dp on a, k=1, K=1: {reason}" in rabbi("check", path).stdout
+    assert reason in rabbi("run", path, "--workers", 1).stderr
     results = load_results("results/test")
-    assert (
-        results.run["complete"] and results.run["skips"][0]["reason"] == "it needs integer amounts"
-    )
+    assert results.run["complete"] and results.run["skips"][0]["reason"] == reason
     assert results.regret.gain.isna().tolist() == [True, False, False]
 
 

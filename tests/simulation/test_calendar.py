@@ -163,16 +163,15 @@ def test_the_history_counts_the_traces_by_type():
     assert counts == [[[1, 1]]]
 
 
-def test_the_other_policies_are_skipped_with_the_reason(caplog):
+def test_the_other_policies_are_skipped_with_the_reason():
     spec, ran = calendar(random_bookings(0, 20, 14), 2), set()
-    for policy in EVERY:
+    for policy in [*EVERY, {"kind": "lookahead"}]:
         try:
             run(spec | {"policies": policy})
             ran.add(policy["kind"])
         except InputError as error:
             assert "calendar" in str(error)
     assert ran == {*POLICIES, "python"}
-    assert "`scenarios` of lookahead" in caplog.text
     with pytest.raises(InputError, match="doesn't support calendars"):
         make_env(spec)
 

@@ -15,6 +15,7 @@ from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.formatting import rounded
 from rabbi_cli.support.times import date_texts
+from rabbi_cli.support.tolerances import ROUNDING
 
 
 def booking_answer(calendar: Calendar, book: Book, booking: Booking) -> Json:
@@ -81,4 +82,5 @@ def _full_nights(calendar: Calendar, requests: Requests) -> list[str]:
         return []
     edges = period_edges(interval.start, interval.end)
     free = interval.free(pool, edges[0], edges[-1]).lowest(edges)
-    return date_texts(calendar.clock(edges[:-1][free < requests.amounts[0, 0, 0]]))
+    full = free < requests.amounts[0, 0, 0] * (1 - ROUNDING)
+    return date_texts(calendar.clock(edges[:-1][full]))

@@ -30,6 +30,8 @@ _MAX_PERIODS, _MAX_DEFAULT_PERIODS = 100_000, 2_000
 #: The forecast is accurate to at most this many digits. Prices are rounded up, so that a request
 #: that pays the printed price covers the exact one.
 _DIGITS = 6
+#: The expected demand has this many decimals, and more if a booking is for less than one unit.
+_EXPECTED_DECIMALS = 2
 
 
 def bid_price_rows(
@@ -59,18 +61,22 @@ def bid_price_rows(
     labels = export.texts.labels(starts[:-1])
     has_trace = log.local_time.clock(starts[1:]) > log.first_with_trace
 
+    # The price is that of a booking of the usual size, divided by its quantity.
+    unit = prices.unit
+    decimals = _EXPECTED_DECIMALS - min(math.floor(math.log10(unit)), 0)
+
     yield ["resource", "start", "capacity", "booked", "expected", "price"]
     for name, pool in book.pool_index.items():
         capacity = float(setting.problem.capacity[pool])
         free = inventory.free(pool, edges[0], edges[-1]).lowest(edges)
-        fits = (free + NEGLIGIBLE * capacity >= 1).tolist()
+        fits = (free + NEGLIGIBLE * capacity >= unit).tolist()
         price = [
-            prices.cost(PricedBooking(pool, start, end, 1.0, fitting, inventory.free))
+            prices.cost(PricedBooking(pool, start, end, unit, fitting, inventory.free)) / unit
             if fitting or calendar.overbooking_cost is not None
             else math.inf
             for start, end, fitting in zip(edges.tolist(), edges[1:].tolist(), fits, strict=False)
         ]
-        expected = prices.expected_demand(pool, history.period, periods).round(2)
+        expected = prices.expected_demand(pool, history.period, periods).round(decimals)
         # A neighbouring week's trace may give a forecast for a period that has none of its own.
         forecast = np.where(has_trace | (expected > 0), expected.astype(object), "")
         columns = (capacity - free).tolist(), forecast.tolist(), map(_rounded_up, price)
