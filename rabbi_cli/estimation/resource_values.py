@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -119,7 +118,7 @@ class ResourceValues:
         from rabbi_cli.estimation.kernels.offer_sweep import sweep_offers
 
         search = search_arrays(customers, self._problem.has_option.shape[1])
-        return partial(sweep_offers, search=search)
+        return lambda *arguments: sweep_offers(*arguments, search)
 
     def _scratch(self, shape: tuple[int, ...]) -> Floats:
         """Return two reused arrays of this shape. Allocating takes a fifth of a plan's time."""

@@ -5,7 +5,7 @@ from tests.calendars import Booking, calendar
 
 
 def test_a_sweep_of_the_lag_starts_after_the_longest_lag(caplog):
-    given = calendar([Booking(0, day, day + 1, day + 1) for day in range(28)], 2, "greedy")
+    given = calendar([Booking(day, day, day + 1, day + 1) for day in range(28)], 2, "greedy")
     del given["arrivals"]["from"]
     given["sweep"] = {"arrivals.lag": ["7d", "21d"]}
     last_week = list(range(22, 29))

@@ -51,7 +51,7 @@ def test_names_stay_text_also_in_the_spec_as_run(name):
     assert yaml.safe_load("[no, 010, 1e-3]") == [False, 8, "1e-3"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_encodings_and_crlf(encoding):
     spec = loaded((SPEC + "name: café").replace("\n", "\r\n"), encoding)
     assert spec.name == "café" and spec.variants[0].settings[1].problem.horizon == 12

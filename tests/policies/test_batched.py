@@ -88,11 +88,11 @@ def test_requests_and_outcomes_carry_their_own_rewards_and_amounts(tmp_path):
     arrivals = log_arrivals(tmp_path, [[], [(2, 1, 7.5), (2, 2), (6, 0, 1)], [(4, 2)]])
     heard, table = recorded(spec(problem, arrivals=arrivals))
     first, _ = heard[0]
-    assert (first.batch_index.tolist(), first.type.tolist()) == ([0, 1], [1, 2])
-    assert (first.rewards.tolist(), first.uses.tolist()) == ([[7.5], [9]], [[[0, 2]], [[1, 1]]])
-    assert (first.start.tolist(), first.end.tolist(), first.revealed) == ([2, 4], [6, 9], None)
-    assert first.stock.tolist() == [[6, 7]] * 2 and first.feasible.all()
-    assert [len(requests) for requests, _ in heard] == [2, 1, 1]
+    assert (first.batch_index.tolist(), first.type.tolist()) == ([0], [1])
+    assert (first.rewards.tolist(), first.uses.tolist()) == ([[7.5]], [[[0, 2]]])
+    assert (first.start.tolist(), first.end.tolist(), first.revealed) == ([2], [6], None)
+    assert first.stock.tolist() == [[6, 7]] and first.feasible.all()
+    assert [requests.rewards.item() for requests, _ in heard] == [7.5, 9, 1, 9]
     for requests, outcome in heard:
         taken = (outcome.action == 0)[:, None]
         np.testing.assert_array_equal(outcome.uses, requests.uses[:, 0] * taken)

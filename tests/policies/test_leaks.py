@@ -3,7 +3,6 @@
 from datetime import timedelta
 
 import numpy as np
-import pytest
 
 from rabbi_cli import REJECT, Policy, load_spec, replay, run
 from rabbi_cli.policies.registry import POLICIES
@@ -67,10 +66,14 @@ class ReadsAnotherEpisodesHistory(Policy):
         return np.where(requests.feasible[:, 0] & (latest[requests.type] > 0), 0, REJECT)
 
 
-@pytest.mark.parametrize("cheat", [ReadsTheLargestReward, ReadsAnotherEpisodesHistory])
-def test_a_policy_that_cheats_is_found_out(cheat):
-    policies = [{"kind": "python", "class": cheat}, {"kind": "greedy"}]
+def test_a_policy_that_cheats_is_found_out():
+    policies = [{"kind": "python", "class": ReadsTheLargestReward}, {"kind": "greedy"}]
     assert changed_by_the_future("sales", policies)[1] == {"python 0"}
+
+
+def test_a_users_class_finds_no_later_episode_in_its_batch():
+    policies = [{"kind": "python", "class": ReadsAnotherEpisodesHistory}]
+    assert changed_by_the_future("sales", policies) == ({"python"}, set())
 
 
 def test_the_order_of_a_logs_types_changes_no_decision():
