@@ -175,6 +175,9 @@ def window_loop(setting):
         tie_broken(log.rate, jitter(np.arange(log.size))),
         setting.bookings.backtested(0),
     )
+    # A stay that spans the first date is played from there on, but is whole in the history.
+    played, own_start, own_reward = setting.bookings.played(0), start.copy(), log.reward.copy()
+    own_start[backtested], own_reward[backtested] = played.start, played.reward
     own_rate, origin = tie_broken(log.rate, 2), start.min() - 100
     free = np.full(end.max() + 100 - origin, setting.problem.capacity[0])
     reward, cancellations, started = 0.0, [], time.perf_counter()
@@ -182,18 +185,18 @@ def window_loop(setting):
         today = made[i]
         while cancellations and cancellations[0][0] < today:
             _, cancelled = heapq.heappop(cancellations)
-            free[start[cancelled] - origin : end[cancelled] - origin] += 1
-        if free[start[i] - origin : end[i] - origin].min() < 1:
+            free[own_start[cancelled] - origin : end[cancelled] - origin] += 1
+        if free[own_start[i] - origin : end[i] - origin].min() < 1:
             continue
         oldest, tomorrow, newest = made.searchsorted([today - lag, today - lag + 1, today])
         year = slice(oldest, newest)
         margin = int(np.clip(np.ceil((end[year] - start[year]).mean()), 5, 100)) if newest else 5
-        low, high = start[i] - margin, end[i] + margin
+        low, high = own_start[i] - margin, end[i] + margin
         overlaps = (start[year] + lag < high) & (end[year] + lag > low)
         past = oldest + np.flatnonzero(overlaps & (log.cancelled[year] >= today))
         share = max(0, 1 - (i - newest + 1) / max(tomorrow - oldest, 1))
         upper = np.append(np.where(past < tomorrow, share, 1), 1)
-        first = np.append(np.maximum(start[past] + lag, low), start[i]) - low
+        first = np.append(np.maximum(start[past] + lag, low), own_start[i]) - low
         nights = np.append(np.minimum(end[past] + lag, high), end[i]) - low - first
         columns = np.append(0, nights.cumsum())
         rows = np.arange(columns[-1]) - np.repeat(columns[:-1] - first, nights)
@@ -202,9 +205,9 @@ def window_loop(setting):
         highs = _highs(objective, matrix, free[low - origin : high - origin], upper)
         highs.run()
         if 2 * highs.getSolution().col_value[-1] >= 1 - 1e-6:
-            free[start[i] - origin : end[i] - origin] -= 1
+            free[own_start[i] - origin : end[i] - origin] -= 1
             if log.cancelled[i] == np.inf:
-                reward += log.reward[i]
+                reward += own_reward[i]
             else:
                 heapq.heappush(cancellations, (log.cancelled[i], i))
     return [reward], (time.perf_counter() - started) / backtested.sum()
