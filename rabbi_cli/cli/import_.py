@@ -160,7 +160,7 @@ def import_log(
         for warning in imported.warnings:
             say(f"warning: {warning}")
         for backup in imported.backups:
-            what = "spec" if backup.suffix == ".yaml" else "log, which has edits,"
+            what = "spec" if backup.suffix == ".yaml" else "log"
             say(f"The previous {what} was saved as {backup}.")
         say(f"Next: rabbi run {command_line(out / 'spec.yaml')}")
 

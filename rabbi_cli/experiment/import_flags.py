@@ -11,6 +11,7 @@ from rabbi_cli.readers.clocks import is_zone
 from rabbi_cli.readers.date_text import format_fault
 from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by, strings_in
 from rabbi_cli.readers.lengths import checked_seconds, seconds
+from rabbi_cli.readers.month_names import LANGUAGES
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import (
     LARGEST_NUMBER,
@@ -71,6 +72,8 @@ class ImportFlags(Schema):
     date_format: Name | None = None
     decimal: Literal[".", ","] | None = None
     timezone: Name | None = None
+    #: The language that the export names its months in, unless that is English.
+    month_language: Literal[LANGUAGES] | None = None  # type: ignore[valid-type]
     #: The SQL type of each raw column that an expression reads.
     column_kinds: dict[Name, ColumnKind] = {}  # noqa: RUF012
     #: The file, next to the log, with the rows that were left out but may hold stock.

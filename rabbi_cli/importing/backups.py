@@ -29,10 +29,11 @@ def backups_of(
         names = (_backup_name(spec, number) for number in count(1))
         backup = next(path for path in names if not path.exists() or _is_unedited(path))
         backups[backup] = spec.read_bytes()
-    checksums = _CHECKSUMS.search(old_text)
-    if log.exists() and checksums:
-        old_log = log.read_bytes()
-        if _checksum(old_log) not in (checksums[2], _checksum(new_log_text.encode())):
+    if log.exists():
+        # Without a checksum, nothing shows that the log wasn't edited.
+        old_log, checksums = log.read_bytes(), _CHECKSUMS.search(old_text)
+        is_unedited = checksums is not None and checksums[2] == _checksum(old_log)
+        if not is_unedited and old_log != new_log_text.encode():
             names = (_backup_name(log, number) for number in count(1))
             backups[next(path for path in names if not path.exists())] = old_log
     return backups

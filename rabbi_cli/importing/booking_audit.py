@@ -48,7 +48,8 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
     log = imported.log
     span = log.start_clock.max() - log.first_start
     complete = min(span, log.complete_until - log.first_start)
-    shorter = f"such as --lag {7 * max(1, int(complete / 4 // WEEK)) if complete > WEEK else 1}d"
+    weeks = max(1, int(complete / 4 // WEEK))
+    shorter = f"such as --lag {7 * weeks if min(complete, log.lag) > WEEK else 1}d"
     if span < log.lag:
         effect = ", so `rabbi run` can backtest only the greedy policy" if log.too_short else ""
         advice = f"Give a shorter --lag, {shorter}, or use a longer log."
@@ -70,11 +71,13 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
         )
         return
     if missing_requests := log.missing_requests():
-        yield (
-            f"{missing_requests}. No earlier start date is backtested: those before "
-            f"{date_text(log.first_with_trace)} have no trace. Give a shorter --lag, {shorter}, or "
-            "use a longer log."
-        )
+        remedy = "Give an earlier --from"
+        if imported.raw.flags.backtest_from is None:
+            remedy = (
+                f"Those before {date_text(log.first_with_trace)} have no trace. Give a shorter "
+                f"--lag, {shorter}, or use a longer log"
+            )
+        yield f"{missing_requests}. No earlier start date is backtested. {remedy}."
     if not log.played(REPORTED).uncancelled.any():
         yield (
             "every request in the backtest was cancelled, so no policy can earn anything; "

@@ -8,26 +8,40 @@ from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_types import sql_types
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.readers.clocks import in_one_zone, is_zone
-from rabbi_cli.readers.date_text import is_placeholder
+from rabbi_cli.readers.date_text import fits_format, is_placeholder
 from rabbi_cli.readers.dates import shared_order
+from rabbi_cli.readers.month_names import in_english, language_of
 from rabbi_cli.readers.numbers import shared_mark
+from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.times import Times
+
+#: The number of a column's distinct texts that are tried against a format.
+_SAMPLE = 100
 
 
 def detect_raw_conventions(files: Sequence[ParsedColumns], sql: Sql) -> None:
     """Complete each file's flags from its columns, including the SQL type of each SQL input.
 
-    Files may differ in how they write numbers and dates, but they share one time zone.
+    Files may differ in how they write numbers and dates, but share a currency and a time zone.
     """
+    if len(files) > 1:
+        for values in files:
+            _drop_format_unless_used(values)
     kinds = sql_types(files, sql)
     for values in files:
         own_kinds = {values.sheet.find(name): kind for name, kind in kinds.items()}
         own_kinds.pop(None, None)
         values.update_flags(column_kinds=own_kinds)
+        times = _raw_time_columns(values)
+        texts = (text for name in times for text in values.sheet.column(name).texts)
+        values.update_flags(month_language=language_of(texts))
         _detect_decimal_mark(values)
-        _detect_date_order(values, _raw_time_columns(values))
-    for convention in ("decimal", "day_first"):
-        _fill_from_similar_files(files, convention)
+        shown_order = shared_order(map(values.parsed_dates, times))
+        # With several files, the flag is for those that don't show their order.
+        if shown_order is not None and (values.flags.day_first is None or len(files) > 1):
+            values.update_flags(day_first=shown_order)
+    _fill_from_similar_files(files)
+    _check_one_currency(files)
     if files[0].flags.timezone is None and _raw_time_columns(files[0]):
         zone = _stored_zone(files) or _common_zone(files, _raw_time_columns(files[0]))
         for values in files:
@@ -37,7 +51,8 @@ def detect_raw_conventions(files: Sequence[ParsedColumns], sql: Sql) -> None:
 def detect_derived_conventions(values: ParsedColumns) -> None:
     """Detect a date order or UTC offsets that appear only in dates that SQL built as text."""
     times = values.flags.time_columns()
-    _detect_date_order(values, times)
+    if values.flags.day_first is None:
+        values.update_flags(day_first=shared_order(map(values.parsed_dates, times)))
     offsets = [values.parsed_dates(name).offsets for name in times]
     derived = not any(map(values.is_raw, times)) and not any(np.isnan(o).all() for o in offsets)
     if derived and values.flags.timezone is None:
@@ -57,18 +72,43 @@ def _detect_decimal_mark(values: ParsedColumns) -> None:
     values.update_flags(decimal=flags.decimal or shared_mark(columns))
 
 
-def _detect_date_order(values: ParsedColumns, times: Sequence[str]) -> None:
-    if values.flags.day_first is None:
-        values.update_flags(day_first=shared_order(map(values.parsed_dates, times)))
+def _drop_format_unless_used(values: ParsedColumns) -> None:
+    """`--date-format` is only for the files that have such dates."""
+    format = values.flags.date_format
+    if format is None:
+        return
+    samples = (in_english(column.texts[:_SAMPLE]) for column in values.sheet.columns.values())
+    if not any(fits_format(text, format) for texts in samples for text in texts):
+        values.update_flags(date_format=None)
 
 
-def _fill_from_similar_files(files: Sequence[ParsedColumns], convention: str) -> None:
+def _fill_from_similar_files(files: Sequence[ParsedColumns]) -> None:
     """Give a file that doesn't show a convention the one of all others with its delimiter."""
     for values in files:
-        similar = [other for other in files if other.sheet.delimiter == values.sheet.delimiter]
-        shown = {getattr(other.flags, convention) for other in similar} - {None}
-        if len(shown) == 1:
-            values.update_flags(**{convention: shown.pop()})
+        similar = [
+            other.flags for other in files if other.sheet.delimiter == values.sheet.delimiter
+        ]
+        marks = {flags.decimal for flags in similar} - {None}
+        if values.flags.decimal is None and len(marks) == 1:
+            values.update_flags(decimal=marks.pop())
+        orders = {flags.day_first for flags in similar} - {None}
+        dates = map(values.parsed_dates, _raw_time_columns(values))
+        if values.flags.day_first is None and len(orders) == 1 and not values.flags.date_format:
+            is_year_first = any(column.seems_to_start_with_a_short_year() for column in dates)
+            values.update_flags(day_first=None if is_year_first else orders.pop())
+
+
+def _check_one_currency(files: Sequence[ParsedColumns]) -> None:
+    first_files: dict[str, str] = {}
+    for values in files if len(files) > 1 else ():
+        reward = values.flags.reward
+        names = [reward] if reward and values.is_raw(reward) else values.flags.inputs_of(reward)
+        for name in names:
+            for currency in values.parsed_numbers(name).currencies:
+                first_files.setdefault(currency, values.sheet.source)
+    if len(set(first_files.values())) > 1:
+        found = " and ".join(f"{currency} in {file}" for currency, file in first_files.items())
+        raise InputError(f"the rewards are in different currencies: {found}")
 
 
 def _stored_zone(files: Sequence[ParsedColumns]) -> str | None:

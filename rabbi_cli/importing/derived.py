@@ -39,7 +39,7 @@ def derive(
     return values.with_derived(dict(zip(names, results, strict=True)))
 
 
-def _as_definition(condition: str) -> Definition:
+def as_definition(condition: str) -> Definition:
     return _CONDITION, f"coalesce(({condition}\n)::BOOLEAN, false)"
 
 
@@ -50,7 +50,7 @@ def _flag_of(name: str) -> str:
 
 def passes(values: ParsedColumns, sql: Sql, condition: str) -> Bools:
     """Return which rows meet a condition, computing only the derived columns that it needs."""
-    needed = [*needed_for(condition, values.flags.derived()), _as_definition(condition)]
+    needed = [*needed_for(condition, values.flags.derived()), as_definition(condition)]
     return np.array(_evaluate(values, sql, needed, [_CONDITION])[0]) == "true"
 
 
@@ -105,7 +105,7 @@ def _evaluate(
     wanted: list[str],
     offset: Floats | None = None,
 ) -> list[list[str]]:
-    definitions = sql.typed(definitions, values.flags.column_kinds)
+    definitions = sql.typed(definitions, values.flags)
     inputs = Inputs.of(values, kinds_read(values.flags.column_kinds, definitions), offset)
     try:
         return sql.evaluate(inputs, definitions, wanted)
@@ -133,6 +133,8 @@ def _explained(
     flag = _flag_of(name)
     if missing := re.search(r'Referenced column "(.*?)"', str(error)):
         return sheet.unknown_column(missing[1], (name for name, _ in chain[:-1]), flag)
+    if "GROUP BY" in str(error):
+        return sheet.error(f"{flag}: to combine rows, add a window, as in OVER (PARTITION BY ref)")
     if not isinstance(error, VALUE_ERRORS):
         cause = f"{flag}: {str(error).splitlines()[0]}"
         return sheet.error(cause + _text_hint(sheet, expression, str(error)))
@@ -153,13 +155,16 @@ def _explained(
 
 def _text_hint(sheet: Sheet, expression: str, error: str) -> str:
     """Explain why a column is text, if the expression seems to need a number."""
-    for name in (
-        read_by([("", expression)], sheet.columns) if re.search("VARCHAR|INTERVAL", error) else ()
-    ):
+    if not re.search("VARCHAR|INTERVAL", error):
+        return ""
+    for name in read_by([("", expression)], sheet.columns):
         unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
         if not np.isnan(duration_in_seconds(max(texts, key=len))):
             return f"\n{name} is a length of time; use epoch({name}) to convert it to seconds"
         if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):
-            cause = "isn't a number, so the column is text; fix the value, or use TRY_CAST"
+            word = texts[unreadable.argmax()][:80].replace("'", "''")
+            cause = (
+                f"isn't a number, so the column is text; fix it, or use nullif({name}, '{word}')"
+            )
             return f"\n{sheet.text_error(name, int(unreadable.argmax()), cause)}"
     return ""

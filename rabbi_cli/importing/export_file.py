@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,6 +28,7 @@ from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.log import warn
 
 _ERROR_CELLS = "have an unreadable cell"
+_UNMATCHED = "don't match --where {!r}"
 Result = TypeVar("Result")
 
 
@@ -54,43 +57,42 @@ def open_export(path: Path, flags: ImportFlags) -> ParsedColumns:
 def read_export(all_rows: ParsedColumns, superseded: Bools, sql: Sql) -> ExportFile:
     """Filter the rows, compute the derived columns and parse the values.
 
-    As in SQL, window functions see the rows that meet the conditions on single rows, and the
-    conditions on their results come last.
+    The conditions apply in their order. The derived columns are computed once, just before the
+    first condition that needs other rows, so that a window sees the rows that it then drops.
     """
     flags, kept = all_rows.flags, _RemainingRows(all_rows)
+    early = list(takewhile(lambda where: not needs_other_rows(where, flags), flags.where))
     kept.leave_out(superseded, "are also in a later file")
-    late_conditions = [where for where in flags.where if needs_other_rows(where, flags)]
-    before_filters = kept.values
-    for condition in flags.where:
-        if condition not in late_conditions and len(kept.values.sheet):
-            kept.filter(condition, kept.passing(sql, condition))
+    unfiltered = kept.values
+    kept.apply(early, sql)
     if not len(kept.values.sheet):
         return ExportFile(None, kept.left_out, [], [])
 
-    check_windows_have_rows(before_filters, kept.values, sql)
-    values = kept.evaluated(lambda raw: derive(raw, sql, flags.derived()))
-    in_windows = kept.values
-    for condition in late_conditions:
-        passing_lines = in_windows.sheet.lines[passes(in_windows, sql, condition)]
-        kept.filter(condition, np.isin(kept.values.sheet.lines, passing_lines))
+    check_windows_have_rows(unfiltered, kept.values, sql)
+    derived = kept.evaluated(lambda raw: derive(raw, sql, flags.derived()))
+    window_rows = kept.values
+    kept.apply_after_windows(flags.where[len(early) :], sql)
     if not len(kept.values.sheet):
         return ExportFile(None, kept.left_out, [], [])
-    kept.leave_out_error_cells(values)
+    kept.leave_out_error_cells(derived)
 
-    is_kept = np.isin(values.sheet.lines, kept.values.sheet.lines)
-    if not is_kept.all():
-        values = values.only(is_kept)
+    fields = _fields_of(window_rows, derived, kept.values.sheet.lines, sql)
+    holding_rows = []
+    if (kept.left_out or fields.left_out) and not flags.is_calendar_in_episodes:
+        holding_rows = left_out_rows(all_rows.with_flags(fields.flags), fields, kept.failed, sql)
+    return ExportFile(fields, kept.left_out, holding_rows, list(remarks(window_rows, fields)))
+
+
+def _fields_of(raw: ParsedColumns, derived: ParsedColumns, lines: Ints, sql: Sql) -> Fields:
+    """Parse the rows on these lines. `derived` has the rows of `raw`, with the derived columns."""
+    is_kept = np.isin(derived.sheet.lines, lines)
+    values = derived if is_kept.all() else derived.only(is_kept)
     detect_derived_conventions(values)
-    all_rows.flags = in_windows.flags = values.flags
-    elapsed = seconds_held(in_windows, sql)
+    elapsed = seconds_held(raw.with_flags(values.flags), sql)
     fields = Fields.of(values, None if elapsed is None else elapsed[is_kept])
     for message in misreading_warnings(values, fields, sql):
         warn(message)
-
-    holding_rows = []
-    if (kept.left_out or fields.left_out) and not flags.is_calendar_in_episodes:
-        holding_rows = left_out_rows(all_rows, fields, kept.failed, sql)
-    return ExportFile(fields, kept.left_out, holding_rows, list(remarks(in_windows, values)))
+    return fields
 
 
 class _RemainingRows:
@@ -102,11 +104,19 @@ class _RemainingRows:
         #: The lines that were left out for an error, rather than by `--where`.
         self.failed: Ints = np.zeros(0, np.int64)
 
-    def passing(self, sql: Sql, condition: str) -> Bools:
-        return self.evaluated(lambda values: passes(values, sql, condition))
+    def apply(self, conditions: list[str], sql: Sql) -> None:
+        """Apply each condition to the rows that the earlier ones have left."""
+        for condition in conditions:
+            if len(self.values.sheet):
+                passing = self.evaluated(partial(passes, sql=sql, condition=condition))
+                self.leave_out(~passing, _UNMATCHED.format(condition))
 
-    def filter(self, condition: str, passing: Bools) -> None:
-        self.leave_out(~passing, f"don't match --where {condition!r}")
+    def apply_after_windows(self, conditions: list[str], sql: Sql) -> None:
+        """Evaluate all the conditions on the present rows, so that they see the same windows."""
+        window_rows = self.values
+        for condition in conditions:
+            lines = window_rows.sheet.lines[passes(window_rows, sql, condition)]
+            self.leave_out(~np.isin(self.values.sheet.lines, lines), _UNMATCHED.format(condition))
 
     def leave_out_error_cells(self, values: ParsedColumns) -> None:
         """Leave out the rows that lack a value because of a spreadsheet's error cell.

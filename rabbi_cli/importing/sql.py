@@ -1,5 +1,6 @@
 """`--column` and `--where`, evaluated by DuckDB with no access to files or the network."""
 
+import re
 from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -8,9 +9,10 @@ import duckdb
 import numpy as np
 import pandas as pd
 
-from rabbi_cli.experiment.import_flags import ColumnKind
-from rabbi_cli.importing.text_uses import AS_WRITTEN, with_text_uses
+from rabbi_cli.experiment.import_flags import ColumnKind, ImportFlags
+from rabbi_cli.importing.text_uses import AS_WRITTEN, TextUses
 from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.importing.window_order import in_file_order
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.expressions import Definition, has_window, read_by
 from rabbi_cli.readers.rows import quote_name
@@ -53,7 +55,7 @@ class Inputs(NamedTuple):
 class Sql:
     def __init__(self) -> None:
         self._prepared: dict[str, str] = {}
-        self._typed = cache(self._with_text_uses)
+        self._typed = cache(self._rewritten)
 
     @cached_property
     def _database(self) -> duckdb.DuckDBPyConnection:
@@ -67,14 +69,27 @@ class Sql:
         )
         return database
 
-    def typed(self, sqls: Sequence[Definition], kinds: dict[str, ColumnKind]) -> list[Definition]:
+    def typed(self, sqls: Sequence[Definition], flags: ImportFlags) -> list[Definition]:
         """Rewrite definitions so that they get a column as it is written where they need text."""
-        raw_kinds, rewritten = dict(kinds), []
+        kinds, rewritten = flags.column_kinds, []
+        names = {name.casefold() for name in (flags.id, flags.resource, *flags.type) if name}
         for name, sql in sqls:
-            rewritten.append((name, self._typed(sql, tuple(raw_kinds.items()))))
+            typed = self._typed(sql, tuple(kinds.items()), name.casefold() in names)
+            rewritten.append((name, typed))
             # From here on, the name refers to the derived column.
-            raw_kinds = {raw: kinds[raw] for raw in raw_kinds if raw.casefold() != name.casefold()}
+            kinds = {raw: kind for raw, kind in kinds.items() if raw.casefold() != name.casefold()}
         return rewritten
+
+    def accepts(self, sqls: Sequence[Definition], flags: ImportFlags) -> bool:
+        """Return whether the definitions can be evaluated with the types in the flags."""
+        sqls = self.typed(sqls, flags)
+        kinds = kinds_read(flags.column_kinds, sqls)
+        nulls = Inputs(kinds, [np.array([None])] * len(kinds), 1)
+        try:
+            self.evaluate(nulls, sqls, [name for name, _ in sqls])
+        except duckdb.Error as error:
+            return isinstance(error, VALUE_ERRORS)
+        return True
 
     def evaluate(self, inputs: Inputs, sqls: Sequence[Definition], wanted: list[str]) -> list[Any]:
         """Return the wanted columns as text. Each definition may use those before it."""
@@ -98,10 +113,26 @@ class Sql:
         reserved = self._database.execute(query, [name.lower(), "unreserved"]).fetchall()
         return name if name.isidentifier() and not reserved else quote_name(name)
 
-    def _with_text_uses(self, sql: str, kinds: tuple[tuple[str, ColumnKind], ...]) -> str:
-        return with_text_uses(sql, dict(kinds), self._converts)
+    def _rewritten(self, sql: str, kinds: tuple[tuple[str, ColumnKind], ...], is_name: bool) -> str:
+        sql = TextUses(sql, dict(kinds), is_name, self._text_functions, self._converts).rewritten()
+        return in_file_order(sql, _ROW) if has_window(sql) else sql
+
+    @cached_property
+    def _text_functions(self) -> set[str]:
+        """The functions whose first argument can be text, but not a number or a time."""
+        query = """
+            SELECT function_name FROM duckdb_functions() WHERE function_type = 'scalar'
+            GROUP BY function_name
+            HAVING bool_or(parameter_types[1] = 'VARCHAR')
+            AND NOT bool_or(regexp_matches(parameter_types[1], '^(ANY|BIGINT|DOUBLE)$'))
+            AND NOT bool_or(regexp_matches(parameter_types::VARCHAR, 'TIME|DATE|INTERVAL'))
+        """
+        return {name for (name,) in self._database.execute(query).fetchall()}
 
     def _converts(self, string: str, kind: ColumnKind) -> bool:
+        # DuckDB would take '10/05/24' for a date in the year 10.
+        if kind == "time" and re.match(r"\s*\d{1,3}\D", string):
+            return False
         type = {"time": "TIMESTAMP", "interval": "INTERVAL"}.get(kind, "DOUBLE")
         query = f"SELECT TRY_CAST(?::VARCHAR AS {type}) IS NOT NULL"
         return self._database.execute(query, [string]).fetchall()[0][0]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rabbi_cli.experiment.import_flags import ColumnKind
+from rabbi_cli.experiment.import_flags import ColumnKind, ImportFlags
+from rabbi_cli.importing.derived import as_definition
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools
@@ -15,15 +16,28 @@ from rabbi_cli.readers.numbers import MISSING
 
 #: A code such as 007, or an integer that is too long for a float.
 _CODE = re.compile(r"0\d+|\d{16,}")
+_KINDS_OF_EMPTY: tuple[ColumnKind, ...] = ("text", "time", "number", "interval")
 
 
 def sql_types(files: Sequence[ParsedColumns], sql: Sql) -> dict[str, ColumnKind]:
     """Return the type of each column's values, or text if SQL only ever uses it as text."""
-    flags = files[-1].flags
+    flags, derived = files[-1].flags, files[-1].flags.derived()
+    chains = [derived] if derived else []
+    chains += [[*needed_for(where, derived), as_definition(where)] for where in flags.where]
+
+    def typed_as(kinds: dict[str, ColumnKind]) -> ImportFlags:
+        return flags.model_copy(update={"column_kinds": kinds})
+
     kinds = {name: kind_of_values(files, name) for name in _columns_in_sql(files[-1])}
-    derived = flags.derived()
-    chains = [derived, *([*needed_for(where, derived), ("", where)] for where in flags.where)]
-    typed = {name for chain in chains for name in read_by(sql.typed(chain, kinds), kinds)}
+    # A column without any value, such as that of cancellations, has the type that the SQL needs.
+    empty = [name for name in kinds if _is_empty(files, name)]
+    for kind in _KINDS_OF_EMPTY if empty else ():
+        candidate = kinds | dict.fromkeys(empty, kind)
+        if all(sql.accepts(chain, typed_as(candidate)) for chain in chains):
+            kinds = candidate
+            break
+    rewritten = [definition for chain in chains for definition in sql.typed(chain, typed_as(kinds))]
+    typed = read_by(rewritten, kinds)
     return {name: kind if name in typed else "text" for name, kind in kinds.items()}
 
 
@@ -41,11 +55,15 @@ def kind_of_values(files: Sequence[ParsedColumns], name: str) -> ColumnKind:
         if any(map(_CODE.fullmatch, numbers)):
             return "text"
         return "integer" if all(re.fullmatch(r"-?\d+", text) for text in numbers) else "number"
-    if _are_most(files, name, [values.parsed_dates(name).unreadable for values in files]):
-        return "time"
     if _are_most(files, name, [_not_durations(values, name) for values in files]):
         return "interval"
+    if _are_most(files, name, [values.parsed_dates(name).unreadable for values in files]):
+        return "time"
     return "text"
+
+
+def _is_empty(files: Sequence[ParsedColumns], name: str) -> bool:
+    return not any(_present(values, name).any() for values in files if values.sheet.find(name))
 
 
 def _have_date_format(files: Sequence[ParsedColumns], name: str) -> bool:

@@ -10,7 +10,7 @@ from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_types import kind_of_values
 from rabbi_cli.importing.values import ParsedColumns, are_few
 from rabbi_cli.model.arrays import Bools, Floats
-from rabbi_cli.readers.date_text import is_iso, time_of_day
+from rabbi_cli.readers.date_text import is_iso
 from rabbi_cli.readers.durations import has_two_parts
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.support.errors import InputError
@@ -25,22 +25,22 @@ _LONG_GAP, _MIN_GAP = 5 * 365 * DAY, 30
 _MAX_LISTED = 10
 
 
-def remarks(raw: ParsedColumns, values: ParsedColumns) -> Iterator[str]:
+def remarks(raw: ParsedColumns, fields: Fields) -> Iterator[str]:
     """Yield notes on how ambiguous values were interpreted."""
-    flags = values.flags
+    flags = fields.flags
     if not flags.minutes_first:
         inputs = [
             name for name in flags.duration_inputs() if flags.column_kinds[name] == "interval"
         ]
         columns = [raw.sheet.column(name) for name in inputs]
-        columns += [values.sheet.column(flags.duration)] if flags.duration else []
+        columns += [fields.sheet.column(flags.duration)] if flags.duration else []
         texts = (t for column in columns for t in column.texts if has_two_parts(t))
         if text := next(texts, None):
             yield (
                 f"A duration such as {text} is read as hours and minutes; for minutes and "
                 "seconds, give --duration with --duration-unit min."
             )
-    offsets = values.parsed_dates(flags.start_column).offsets
+    offsets = fields.start.offset
     if zone := flags.timezone or ("UTC" if set(offsets[~np.isnan(offsets)]) == {0} else None):
         what = "Episodes" if flags.episode else "Dates"
         yield f"{what} and periods are in the time zone {zone} (see --timezone)."
@@ -86,19 +86,11 @@ def _midnights(values: ParsedColumns, usable: Bools) -> Iterator[str]:
     name = flags.start_column
     if seconds(flags.period) >= DAY or (values.times(name).clock[usable] % DAY).any():
         return
-    cause = f"every time in {name} is midnight, although --period is {flags.period}."
-    inputs = flags.inputs_of(name) if not values.is_raw(name) else []
-    for clock in (clock for clock in inputs if _has_times_of_day(values, clock)):
-        # DuckDB converts '2024-05-06 00:00:00 09:10' to midnight, without an error.
-        raise values.sheet.error(f"{cause} To keep {clock}, add it to the date: DAY + {clock}")
     yield (
-        f"{cause} If another column has the time of day, add the two, as in "
+        f"{values.sheet.source}: every time in {name} is midnight, although --period is "
+        f"{flags.period}. If another column has the time of day, add the two, as in "
         '--column "moment=day + clock".'
     )
-
-
-def _has_times_of_day(values: ParsedColumns, name: str) -> bool:
-    return values.is_raw(name) and any(time_of_day(t) > 0 for t in values.sheet.column(name).texts)
 
 
 def _odd_durations(values: ParsedColumns, held: Floats) -> Iterator[str]:

@@ -15,10 +15,10 @@ from rabbi_cli.readers.numbers import MISSING, Numbers, why_not_a_number
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.log import warn
-from rabbi_cli.support.times import Times
+from rabbi_cli.support.times import DAY, Times
 
 _DERIVE_A_DATE = (
-    ". For another format, give --date-format. To compute a date with --column, use DAY + CLOCK "
+    ". Give the dates' format with --date-format. To compute a date with --column, use DAY + CLOCK "
     "for a date and a time of day, to_timestamp(COL) or epoch_ms(COL) for Unix time, or "
     "TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) for a spreadsheet's serial numbers"
 )
@@ -40,7 +40,7 @@ class ParsedColumns:
         self.sheet, self.flags = sheet, flags
         self._derived: set[str] = set()
         self._numbers: dict[str, Numbers] = {}
-        self._dates: dict[str, Dates] = {}
+        self._dates: dict[tuple[str, str | None, str | None], Dates] = {}
         self._times: dict[tuple[str, bool | None, str | None], Times] = {}
         self._warned: set[str] | None = set()
         self._tolerant = False
@@ -49,6 +49,11 @@ class ParsedColumns:
     def update_flags(self, **found: object) -> None:
         """Record conventions that were detected in the file in the flags."""
         self.flags = self.flags.model_copy(update=found)
+
+    def with_flags(self, flags: ImportFlags) -> "ParsedColumns":
+        values = copy(self)
+        values.flags = flags
+        return values
 
     def only(self, rows: Bools) -> "ParsedColumns":
         return self._with_sheet(self.sheet.only(rows))
@@ -104,12 +109,13 @@ class ParsedColumns:
     def intervals(self, name: str) -> Floats:
         """Return seconds, from lengths such as 1:30 or from times of day."""
         is_duration = name in self.flags.duration_inputs()
-        if is_duration and self.flags.duration:
-            self._refuse_unclear_unit(name)
         minutes_first = self.flags.minutes_first and is_duration
         texts = self.sheet.column(name).texts
-        lengths = [duration_or_time_of_day(text, minutes_first) for text in texts]
-        return self._checked_lengths(name, np.array(lengths))
+        lengths = np.array([duration_or_time_of_day(text, minutes_first) for text in texts])
+        # An end may also be computed from times of day, in which 05:30 leaves no doubt.
+        if is_duration and (self.flags.duration or (lengths > DAY).any()):
+            self._refuse_unclear_unit(name)
+        return self._checked_lengths(name, lengths)
 
     def times(self, name: str) -> Times:
         dates = self.parsed_dates(name)
@@ -128,10 +134,11 @@ class ParsedColumns:
         return self._numbers[name]
 
     def parsed_dates(self, name: str) -> Dates:
-        if name not in self._dates:
+        format, language = self.flags.date_format, self.flags.month_language
+        if (name, format, language) not in self._dates:
             parse = Dates if self.is_raw(name) else Dates.preferring_iso
-            self._dates[name] = parse(self.sheet, name, self.flags.date_format)
-        return self._dates[name]
+            self._dates[name, format, language] = parse(self.sheet, name, format, language)
+        return self._dates[name, format, language]
 
     def _with_sheet(self, sheet: Sheet) -> "ParsedColumns":
         values = copy(self)
@@ -144,7 +151,7 @@ class ParsedColumns:
         if self.flags.duration_unit or not any(text.count(":") == 2 for text in texts):
             return
         for code in (code for code, text in enumerate(texts) if has_two_parts(text)):
-            cause = "may be in hours or in minutes; give --duration-unit h or --duration-unit min"
+            cause = "may be in hours or in minutes; use --duration with --duration-unit h or min"
             raise self.sheet.text_error(name, code, cause)
 
     def _checked_lengths(self, name: str, lengths: Floats) -> Floats:

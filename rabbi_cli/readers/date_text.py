@@ -3,14 +3,14 @@
 import math
 import re
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rabbi_cli.readers.month_names import in_english, is_weekday, month_number
-from rabbi_cli.support.times import DAY, EPOCH, YEAR, YEAR_10000, Times
+from rabbi_cli.support.times import DAY, EPOCH, Times
 
 _TIME = re.compile(
     r"(?:t|,?\s+(?:(?:at|um|à)\s+)?)(\d{1,2})(?=:|\s*[ap]\.?m)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?"
@@ -22,10 +22,10 @@ _PLAIN_ISO = re.compile(r"20\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 _MIDNIGHT = re.compile(r"[ t]00:00(:00(\.0+)?)?$")
 _FIRST_WORD = re.compile(r"([^\W\d][^\s.,]+)\.?,?\s+(.*)")
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)")
+_COMPACT = re.compile(r"(19\d\d|20\d\d|9999|000[01])(\d\d)(\d\d)")
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|er|º)?"
 _MONTH, _YEAR = r"(?P<month>[a-z]{3})", r"(?P<year>\d{4}|\d\d)"
-_GAP = r"(?: de |[-/., ]*)"
+_GAP = r"(?:\.? de |[-/., ]*)"
 _NAMED = (
     re.compile(f"{_DAY}{_GAP}{_MONTH}{_GAP}{_YEAR}"),
     re.compile(f"{_MONTH}[-/. ]+{_DAY}[-/., ]+{_YEAR}"),
@@ -33,6 +33,11 @@ _NAMED = (
 )
 #: Midnight on 1 January of the year 1, which databases write for "no date".
 _YEAR_1 = (date.min - EPOCH.date()).days * DAY
+#: The other ways in which programs write "no date". A spreadsheet's date 0 has only its time.
+_NO_DATE = ("infinity", "-infinity", "00:00:00")
+_YEAR_2099 = (date(2099, 1, 1) - EPOCH.date()).days * DAY
+#: What users of other programs write in a format, and what `strptime` calls it.
+_SYNONYMS = {"%-": "%", "%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%B": "%b"}
 _NAN = math.nan
 
 
@@ -70,22 +75,24 @@ def formatted_readings(text: str, format: str) -> Readings:
     it is still read if it leaves no doubt, as 2024-05-06 does.
     """
     usual = readings_of(text)
-    clock, offset = _strptime(text, format)
+    clock, offset = _in_format(text, format)
     if math.isnan(clock):
-        date_text, seconds, offset = _split_time(text)
-        date_format = re.split(r"[\sT,]*%[HI]", format)[0]
-        clock = _strptime(date_text, date_format)[0] + seconds
-    if math.isnan(clock):
-        return usual if not math.isnan(usual.year_first) else Readings()
+        return Readings() if math.isnan(usual.year_first) else usual._replace(short_year_first=_NAN)
     year_first = clock if clock == usual.year_first else _NAN
     return Readings(clock, clock, year_first, _NAN, offset)
 
 
+def fits_format(text: str, format: str) -> bool:
+    return not math.isnan(_in_format(text, format)[0])
+
+
 def format_fault(format: str) -> str | None:
     """Return why `strptime` can't read dates in this format, or None if it can."""
-    example = datetime.fromisoformat("2024-11-23T16:30+01:00")
+    if "%p" in format and "%H" in format:
+        return "with %p, the hour is %I and not %H"
+    example, usual = datetime(2024, 11, 23, 16, 30, tzinfo=UTC), _without_synonyms(format)
     try:
-        is_whole = datetime.strptime(example.strftime(format), format).date() == example.date()
+        is_whole = datetime.strptime(example.strftime(usual), usual).date() == example.date()
     except (ValueError, re.error):
         is_whole = False
     if is_whole:
@@ -106,7 +113,7 @@ def is_iso(text: str) -> bool:
 
 def is_placeholder(clock: Any) -> Any:
     """Return whether times are such as 1900-01-01, 1970-01-01 or 9999-12-31, which mean none."""
-    return (clock < DAY) | (clock >= YEAR_10000 - YEAR)
+    return (clock < DAY) | (clock >= _YEAR_2099)
 
 
 def time_of_day(text: str) -> float:
@@ -140,6 +147,8 @@ def _split_time(text: str) -> tuple[str, float, float]:
 
 @lru_cache(maxsize=2**16)
 def _midnights(text: str) -> Readings:
+    if text in _NO_DATE:
+        return _in_any_order(_YEAR_1)
     text = _MIDNIGHT.sub("", text)
     numeric = _NUMERIC.fullmatch(text)
     if numeric:
@@ -150,13 +159,18 @@ def _midnights(text: str) -> Readings:
     for pattern in _NAMED:
         named = pattern.fullmatch(text)
         if named:
-            return _in_any_order(
-                _midnight(named["year"], month_number(named["month"]), int(named["day"]))
-            )
+            return _named_midnights(named["day"], month_number(named["month"]), named["year"])
     words = _FIRST_WORD.fullmatch(text)
     if words and re.search(r"\d", words[2]) and is_weekday(words[1]):
         return _midnights(words[2])
     return Readings()
+
+
+def _named_midnights(day: str, month: int, year: str) -> Readings:
+    readings = _in_any_order(_midnight(year, month, int(day)))
+    if len(day) == len(year):
+        return readings._replace(short_year_first=_midnight(day, month, int(year)))
+    return readings
 
 
 def _numeric_midnights(first: str, second: str, third: str) -> Readings:
@@ -171,6 +185,11 @@ def _numeric_midnights(first: str, second: str, third: str) -> Readings:
         )
     if len(first) == 3:
         return Readings()
+    is_turn_of_year = sorted([a, b]) in ([1, 1], [12, 30], [12, 31])
+    if is_turn_of_year and len(third) == 4:
+        midnight = _midnight(third, min(a, b), max(a, b))
+        if is_placeholder(midnight):
+            return _in_any_order(midnight)
     has_year_last = len(third) in (2, 4)
     has_year_first = len(first) == 2 and len(third) <= 2
     return Readings(
@@ -202,11 +221,29 @@ def _midnight(year: str, month: int, day: int) -> float:
         return _NAN
 
 
+def _in_format(text: str, format: str) -> tuple[float, float]:
+    """Return the local time and the UTC offset. If the whole text doesn't fit, its date may."""
+    format = _without_synonyms(format)
+    clock, offset = _strptime(text, format)
+    if math.isnan(clock):
+        date_text, seconds, offset = _split_time(text)
+        date_format = re.split(r"[\sT,]*%[HI]", format)[0]
+        clock = _strptime(date_text, date_format)[0] + seconds
+    return clock, offset
+
+
+@lru_cache
+def _without_synonyms(format: str) -> str:
+    for synonym, directive in _SYNONYMS.items():
+        format = format.replace(synonym, directive)
+    return format
+
+
 @lru_cache(maxsize=2**16)
 def _strptime(text: str, format: str) -> tuple[float, float]:
     """Return the local time and the UTC offset, or NaN for either."""
     with suppress(ValueError):
-        time = datetime.strptime(text, format.replace("%B", "%b"))
+        time = datetime.strptime(text, format)
         offset = time.utcoffset()
         midnight = _midnight(f"{time.year:04}", time.month, time.day)
         seconds = 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6

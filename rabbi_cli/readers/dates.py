@@ -11,9 +11,12 @@ from rabbi_cli.readers.month_names import in_english
 from rabbi_cli.readers.numbers import MISSING
 from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.shell import command_line
 from rabbi_cli.support.times import date_text
 
-_SEPARATOR = re.compile(r"[-/.]")
+_SEPARATOR = re.compile(r"[-/. ]")
+#: Dates seem to start with their year if any other order spreads them over this many times as long.
+_SPAN_RATIO = 10
 
 
 class Dates:
@@ -23,9 +26,11 @@ class Dates:
     offsets, or NaN where the text gives none. `format` is as for `strptime`.
     """
 
-    def __init__(self, sheet: Sheet, name: str, format: str | None = None) -> None:
+    def __init__(
+        self, sheet: Sheet, name: str, format: str | None = None, language: str | None = None
+    ) -> None:
         self._sheet, self._name, self._column = sheet, name, sheet.column(name)
-        texts = in_english(self._column.texts)
+        texts = in_english(self._column.texts, language)
         if format is None:
             readings = [readings_of(text) for text in texts]
         else:
@@ -41,10 +46,12 @@ class Dates:
         self.unreadable = ~self._is_date & [text.lower() not in MISSING for text in texts]
 
     @classmethod
-    def preferring_iso(cls, sheet: Sheet, name: str, format: str | None) -> "Dates":
+    def preferring_iso(
+        cls, sheet: Sheet, name: str, format: str | None, language: str | None = None
+    ) -> "Dates":
         """Parse dates that needn't be the export's. If all are like 2024-05-06, they are ISO."""
         is_all_iso = format is None or all(map(is_iso, filter(None, sheet.column(name).texts)))
-        return cls(sheet, name, None if is_all_iso else format)
+        return cls(sheet, name, None if is_all_iso else format, language)
 
     def order(self) -> bool | None:
         """Return whether the day comes before the month, or None if the dates don't show it."""
@@ -59,6 +66,8 @@ class Dates:
         `day_first` is the order of the file's other dates, if that is known.
         """
         if not self._needs_order().any():
+            if day_first is None and self.seems_to_start_with_a_short_year():
+                self._refuse_ambiguity()
             return self._year_first[self._column.codes]
         self._refuse_two_orders()
         if day_first is None:
@@ -72,6 +81,15 @@ class Dates:
             cause = f"isn't a date with the {first} first, the order used for the other dates"
             raise self._error(misfits, cause)
         return (self._day_first if day_first else self._month_first)[self._column.codes]
+
+    def seems_to_start_with_a_short_year(self) -> bool:
+        """Return whether the dates lie far closer together if the year comes first."""
+        dates = self._fits_short_year & self._is_date
+        if not dates.any() or (self._needs_order() & ~dates).any():
+            return False
+        span = np.ptp(self._short_year_first[dates])
+        other_spans = [np.ptp(times[dates]) for times in (self._day_first, self._month_first)]
+        return not any(other <= _SPAN_RATIO * span for other in other_spans)
 
     def _needs_order(self) -> Bools:
         """Return which texts are dates, but neither name their month nor start with their year."""
@@ -92,15 +110,16 @@ class Dates:
         dates = self._needs_order()
         if not dates.any() or not self._fits_short_year[dates].all():
             return False
-        if self._separator() == "-":
+        if self._short_year_format() == "%y-%m-%d":
             return True
         span = np.ptp(self._short_year_first[dates])
         other_spans = [np.ptp(times[dates]) for times in (self._day_first, self._month_first)]
         return not any(other < span for other in other_spans)
 
-    def _separator(self) -> str:
-        example = self._column.texts[self._needs_order().argmax()]
-        return _SEPARATOR.findall(example)[0]
+    def _short_year_format(self) -> str:
+        example = self._fits_short_year.argmax()
+        separator = next(iter(_SEPARATOR.findall(self._column.texts[example])), "")
+        return separator.join(["%y", "%b" if self._fits_year[example] else "%m", "%d"])
 
     def _refuse_two_orders(self) -> None:
         only_year = self._fits_year & ~self._fits_day
@@ -121,9 +140,12 @@ class Dates:
         """Raise an error that gives each possible order, unless they all agree."""
         dates = self._needs_order()
         orders = {"--day-first": self._day_first, "--month-first": self._month_first}
-        if self._may_start_with_a_short_year():
-            format = self._separator().join(["%y", "%m", "%d"])
-            orders = {f"--date-format {format}": self._short_year_first, **orders}
+        if not dates.any():
+            # The months are named, and only the day and the year can be confused.
+            dates, orders = self._fits_short_year & self._is_date, {"--day-first": self._day_first}
+        if self._may_start_with_a_short_year() or self.seems_to_start_with_a_short_year():
+            flag = command_line("--date-format", self._short_year_format())
+            orders = {flag: self._short_year_first, **orders}
         orders = {flag: times for flag, times in orders.items() if not np.isnan(times[dates]).any()}
         ambiguous = dates & (np.ptp(list(orders.values()), axis=0) > 0)
         if ambiguous.any():
@@ -137,5 +159,8 @@ class Dates:
 
 def shared_order(columns: Iterable[Dates]) -> bool | None:
     """Return whether the day comes first, or None unless the columns show exactly one order."""
+    columns = list(columns)
+    if any(column.seems_to_start_with_a_short_year() for column in columns):
+        return None
     orders = {column.order() for column in columns} - {None}
     return orders.pop() if len(orders) == 1 else None

@@ -8,7 +8,7 @@ from functools import cache
 
 from babel.dates import get_day_names, get_month_names
 
-_LANGUAGES = (
+LANGUAGES = (
     *("en", "de", "de_AT", "fr", "es", "it", "pt", "ca", "nl", "sv", "da", "nb", "is", "fi", "et"),
     *("lv", "lt", "pl", "cs", "sk", "sl", "hr", "hu", "ro", "bg", "ru", "uk", "el", "tr", "id"),
 )
@@ -17,23 +17,32 @@ _WORD = re.compile(r"[^\W\d_]{3,}")
 _ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
-def in_english(dates: list[str]) -> list[str]:
+def in_english(dates: list[str], language: str | None = None) -> list[str]:
     """Replace each name of a month in a column of dates by its English abbreviation.
 
-    A word can mean different months, as `lis` does in Polish and Croatian. So a column is read in
-    the languages that know most of its words, and a word on which those differ stays as it is.
+    A word can mean different months, as `lis` does in Polish and Croatian. Unless the language is
+    given, the column is read in those that know most of its words. Where they differ, a word stays.
     """
-    words = {word for text in dates for word in _WORD.findall(text)}
+    words = _words_in(dates)
     if not words:
         return dates
     months = {word: _months_of("en").get(_folded(word)) for word in words}
     foreign = [word for word in words if months[word] is None]
     if foreign:
-        languages = _best_languages(words)
+        languages = _best_languages(words) if language is None else [language]
         for word in foreign:
-            meanings = {_months_of(language).get(_folded(word)) for language in languages} - {None}
+            meanings = {_months_of(other).get(_folded(word)) for other in languages} - {None}
             months[word] = meanings.pop() if len(meanings) == 1 else None
     return [_WORD.sub(lambda word: months[word[0]] or word[0], text) for text in dates]
+
+
+def language_of(dates: Iterable[str]) -> str | None:
+    """Return the language in which dates name their months, if they show one besides English."""
+    words = _words_in(dates)
+    if all(_folded(word) in _months_of("en") for word in words):
+        return None
+    languages = _best_languages(words)
+    return languages[0] if len(languages) == 1 and languages != ["en"] else None
 
 
 def month_number(abbreviation: str) -> int:
@@ -43,12 +52,16 @@ def month_number(abbreviation: str) -> int:
 
 def is_weekday(word: str) -> bool:
     """Return whether a word is the name of a weekday, or its start, in any of the languages."""
-    return any(_folded(word) in _weekdays_of(language) for language in _LANGUAGES)
+    return any(_folded(word) in _weekdays_of(language) for language in LANGUAGES)
+
+
+def _words_in(dates: Iterable[str]) -> set[str]:
+    return {word for text in dates for word in _WORD.findall(text)}
 
 
 def _best_languages(words: Iterable[str]) -> list[str]:
     folded = set(map(_folded, words))
-    known = {language: len(folded & _months_of(language).keys()) for language in _LANGUAGES}
+    known = {language: len(folded & _months_of(language).keys()) for language in LANGUAGES}
     most = max(known.values())
     return [language for language in known if known[language] == most]
 

@@ -43,6 +43,11 @@ class Numbers:
         self.unreadable = np.isnan(self._point) & np.isnan(self._comma)
         self.unreadable &= [text.lower() not in MISSING for text in self._column.texts]
 
+    @property
+    def currencies(self) -> list[str]:
+        """The currencies whose signs the column has."""
+        return list(self._currencies)
+
     def marks(self) -> set[str]:
         """Return each decimal mark that is the only valid one for some text."""
         point, comma = ~np.isnan(self._point), ~np.isnan(self._comma)

@@ -72,7 +72,7 @@ def test_a_day_and_a_clock_can_be_joined_in_the_log_and_live(day, clock, sql, fo
 def test_dates_are_never_compared_as_text_and_their_difference_stays_a_length():
     content = "a,b,clock\n16/05/2024,18/05/2024,09:00\n01/06/2024,02/06/2024,09:00\n"
     where = f"""--time a --where "a >= '17/05/2024'" {HOURS}"""
-    assert "--where: Conversion Error" in imported(content, where, 2).stderr
+    assert "write '17/05/2024' as in '2024-05-17'" in imported(content, where, 2).stderr
     flags = """--column "t=concat(a, ' ', clock)" --column stay=b-a --time t --duration stay"""
     imported(content, f"""{flags} --where "a > '2024-05-17'" {HOURS} --episode week""")
     assert fields("episode", "type") == [("2024-05-27", "for 24")]

@@ -31,6 +31,27 @@ def test_a_file_that_does_not_show_its_order_has_that_of_the_others():
     assert written("start") == ["2024-06-02", "2024-06-13"]
 
 
+def test_dates_that_seem_to_start_with_their_year_borrow_no_order_and_the_flag_is_for_them():
+    files = {
+        "a.csv": f"{HEADER} / A,24/03/01,24/05/06,1,9 / B,24/03/09,24/05/19,1,9",
+        "b.csv": f"{HEADER} / C,14/03/2024,02/06/2024,1,9",
+    }
+    assert "a.csv:2: booked: '24/03/01' is ambiguous" in imported(files, FLAGS, 2).stderr
+    imported(files, f"{FLAGS} --date-format %y/%m/%d")
+    assert written("start") == ["2024-05-06", "2024-05-19", "2024-06-02"]
+
+
+def test_a_flag_for_the_order_leaves_a_file_that_shows_its_own():
+    first, second = (f"{HEADER} / A,01/{day}/2024,03/04/2024,1,9" for day in ("02", "13"))
+    imported({"a.csv": first, "b.csv": second}, f"{FLAGS} --day-first")
+    assert written("start") == ["2024-03-04", "2024-04-03"]
+
+
+def test_files_in_different_currencies_are_refused():
+    files = {"a.csv": OLD.replace("100", "$100"), "b.csv": NEW.replace("300", "€300")}
+    assert "USD in a.csv and EUR in b.csv" in imported(files, FLAGS, 2).stderr
+
+
 @pytest.mark.parametrize("id", ["--id ref", "--column key=lower(ref) --id key"])
 def test_a_booking_in_several_files_counts_once_as_the_last_has_it(id):
     said = imported({"a.csv": OLD, "b.csv": NEW}, f"{FLAGS} {id}").stdout
@@ -133,3 +154,11 @@ def test_a_log_is_kept_only_if_it_was_edited():
     imported(NEW, FLAGS)
     imported(OLD, FLAGS)
     assert backups("bookings.previous*") == [edited]
+
+
+def test_a_log_is_kept_if_its_spec_has_no_checksums():
+    imported(OLD, FLAGS)
+    spec, old_log = Path("out/spec.yaml"), Path("out/bookings.csv").read_text()
+    spec.write_text(spec.read_text().partition("# Checksums")[0])
+    imported(NEW, FLAGS)
+    assert backups("bookings.previous*") == [old_log]

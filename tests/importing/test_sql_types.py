@@ -70,10 +70,82 @@ def test_dates_that_are_joined_as_text_still_differ_by_a_length():
     assert written("end") == ["2024-05-18T09:00:00"]
 
 
-def test_a_time_of_day_that_a_cast_would_drop_is_an_error():
-    flags = """--column "Start=(day || ' ' || clock)::TIMESTAMP" --start Start"""
-    log = "day,clock / 2024-05-16 00:00:00,09:10:00"
-    assert "DAY + clock" in imported(log, f"{JOBS} {flags}", status=2).stderr
+@pytest.mark.parametrize(
+    ("day", "sql"),
+    [
+        ("2024-05-16 00:00:00", "(day || ' ' || clock)::TIMESTAMP"),
+        ("16/05/2024", "(day || ' 09:10')::TIMESTAMP"),
+        ("16/05/2024", "concat(day, ' 09:10')"),
+        ("16/05/2024", "day + clock::TIME"),
+        ("16/05/2024", "strptime(day::VARCHAR, '%d/%m/%Y') + clock"),
+        ("16/05/2024", "strptime(reverse(reverse(day)), '%d/%m/%Y') + clock"),
+    ],
+)
+def test_a_date_keeps_the_time_of_day_that_is_joined_to_it(day, sql):
+    imported(
+        f"day,clock / {day},09:10:00",
+        f"{JOBS} --column {shlex.quote('Start=' + sql)} --start Start",
+    )
+    assert written("start") == ["2024-05-16T09:10:00"]
+
+
+def test_sql_can_read_a_column_of_two_formats():
+    sql = "Start=coalesce(try_strptime(a, '%d/%m/%Y'), try_cast(a AS TIMESTAMP))"
+    imported("a / 17/05/2024 / 2024-06-03", f"{JOBS} --column {shlex.quote(sql)} --start Start")
+    assert written("start") == ["2024-05-17", "2024-06-03"]
+
+
+@pytest.mark.parametrize("day", ["19/05/2024", "2024-05-19"])
+def test_an_id_that_joins_a_date_does_not_depend_on_how_it_is_written(day):
+    """Journals hold these ids, so they must stay as release 1.1 computed them."""
+    flags = f"""{JOBS} --start Start --column "key=ref || '-' || Start" --id key"""
+    imported(f"ref,Start / N,{day}", flags)
+    assert written("id") == ["N-2024-05-19 00:00:00"]
+
+
+def test_a_name_that_resembles_a_duration_stays_as_it_is():
+    log = "Start,plan / 2024-05-06,1 day / 2024-05-07,9:00 / 2024-05-08,season"
+    imported(log, f"{JOBS} --start Start --column 'kind=case when true then plan end' --type kind")
+    assert written("type") == ["1 day", "9:00", "season"]
+
+
+@pytest.mark.parametrize("condition", ["gone IS NULL OR gone > Start", "coalesce(gone, 0) < 1"])
+def test_a_column_without_values_has_the_type_that_sql_needs(condition):
+    imported("Start,gone / 2024-05-06,", f"{JOBS} --start Start --where '{condition}'")
+    assert written("start") == ["2024-05-06"]
+
+
+def test_an_empty_string_matches_an_empty_cell():
+    flags = f"""{STAYS} --where "price = '' OR price = '-'" """
+    imported(stays("", "-", "7"), flags)
+    assert written("id") == ["2", "3"]
+
+
+def test_a_date_in_the_files_own_format_is_equal_only_to_itself():
+    imported(
+        "Start / 06/05/24 / 19/05/24", f"""{JOBS} --start Start --where "Start <> '06/05/24'" """
+    )
+    assert written("start") == ["2024-05-19"]
+
+
+@pytest.mark.parametrize(
+    ("condition", "message"),
+    [
+        ("start >= '10/05/24'", "write '10/05/24' as in '2024-05-17'"),
+        ("price NOT IN ('-', '1')", "both words and values"),
+        ("sum(price) > 0", "add a window"),
+    ],
+)
+def test_a_condition_that_would_not_mean_what_it_says_is_refused(condition, message):
+    flags = f"{STAYS} --where {shlex.quote(condition)}"
+    assert message in imported(stays("1,00", "-"), flags, status=2).stderr
+
+
+def test_the_advice_for_a_word_among_numbers_keeps_the_decimal_mark():
+    log, flags = stays("1.200", "90,5", "TBC"), STAYS + ' --column "r={} * nights" --reward r'
+    assert "use nullif(price, 'TBC')" in imported(log, flags.format("price"), status=2).stderr
+    imported(log, flags.format("nullif(price, 'TBC')"))
+    assert written("reward") == ["2400", "181"]
 
 
 def test_numbers_that_serve_as_codes_can_be_replaced_by_words():

@@ -33,10 +33,22 @@ def test_a_sum_is_over_all_of_a_bookings_rows(first):
     assert written("id", "reward") == [("X1", "3107"), ("X2", "50")]
 
 
-@pytest.mark.parametrize("flags", [f"{NOT_VOID} {FIRST}", f"{FIRST} {NOT_VOID}"])
-def test_a_condition_on_single_rows_applies_before_the_sum(flags):
-    imported(LOG, flags)
+def test_conditions_apply_in_their_order():
+    imported(LOG, f"{NOT_VOID} {FIRST}")
     assert written("reward") == ["3100", "50"]
+    last = "--where 'row_number() over (partition by code order by line desc) = 1'"
+    imported(LOG, f"{STAYS} --id code {last} {NOT_VOID}")
+    assert written("id") == ["X2"]
+
+
+@pytest.mark.parametrize("order", ["", "order by code"])
+def test_a_window_takes_the_rows_of_a_large_file_in_their_order(order):
+    rows = (f"X{code},2024-05-0{day},{day}" for code in range(300) for day in (1, 2, 3))
+    flags = f"--time day --start day --period 1d --capacity 1 {TOTAL} --type last"
+    flags += " --column 'last=last(amount) over (partition by code)'"
+    flags += f" --where 'row_number() over (partition by code {order}) = 1'"
+    imported(" / ".join(["code,day,amount", *rows]), flags)
+    assert written("start", "reward", "type") == [("2024-05-01", "6", "3")] * 300
 
 
 def test_a_condition_that_leaves_each_row_alone_is_refused_with_both_sums():

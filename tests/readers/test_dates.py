@@ -67,6 +67,7 @@ def test_days_that_would_be_years_decades_apart_are_days(mark):
         ("23-01-07", "%y-%m-%d %H:%M", "0"),
         ("23-01-07 2:30 PM", "%y-%m-%d", "14"),
         ("2023-07-01 14.30", "%Y-%d-%m %H.%M", "14"),
+        ("7/1/23", "%-d/%-m/%y", "0"),
         ("07012023", "%d%m%Y", "0"),
         ("2023年1月7日", "%Y年%m月%d日", "0"),
         ("23-gen-07", "%y-%b-%d", "0"),
@@ -87,6 +88,7 @@ def test_a_date_format_applies_to_the_log_to_sql_and_to_live_lines(cell, format,
     [
         ("--date-format yy-mm-dd", "--date-format: expected a year, a month and a day"),
         ("--date-format %d/%m", "--date-format: expected a year, a month and a day"),
+        ("--date-format '%F %H %p'", "the hour is %I"),
         ("--date-format %Q", "--date-format: expected a year, a month and a day"),
         ("--date-format %y-%m-%d --day-first", "leave out --day-first"),
         ("--date-format %d/%m/%y", "raw:2: t: '23-01-07' isn't a date"),
@@ -105,6 +107,7 @@ def test_a_date_format_that_cannot_work_is_refused(flags, message):
         ("5 févr. 2024", "2024-02-05"),
         ("1er AOUT 2024 à 09:30", "2024-08-01"),
         ("mar. 5 mars 2024", "2024-03-05"),
+        ("6 de sept. de 2024", "2024-09-06"),
         ("Sept 5th, 2024", "2024-09-05"),
     ],
 )
@@ -120,6 +123,21 @@ def test_a_year_of_dates_is_read_in_each_language(language, pattern):
     texts = Column.of(format_date(day, pattern, language) for day in year)
     dates = Dates(Sheet("log", ["t"], {"t": texts}, texts.codes), "t")
     assert date_texts(dates.values(None)) == [day.isoformat() for day in year]
+
+
+def test_a_short_year_may_come_before_a_months_name():
+    content = column("24-Jan-01", "24-Feb-17", "24-Mar-28")
+    message = imported(content, DAYS, 2).stderr
+    imported(content, f"{DAYS} {shlex.join(advised(message, '--date-format'))}")
+    assert days() == ["2024-01-01", "2024-02-17", "2024-03-28"]
+
+
+def test_the_language_of_a_file_holds_for_all_its_columns_and_for_live_lines():
+    flags = "--time t --end e --period 1d --capacity 1"
+    imported("t,e\n6 lis 2024,6 gru 2024\n", flags)
+    allocator = Allocator("out/spec.yaml", "greedy", journal=False)
+    allocator.answer({"id": 1, "t": "7 lip 2025", "e": "8 lip 2025"})
+    assert allocator.show(1)["start"] == "2025-07-07"
 
 
 def test_a_month_that_differs_between_languages_is_not_guessed():
@@ -155,5 +173,7 @@ def test_minutes_beside_hours_need_their_unit():
     content = "t,d\n2024-05-06,1-02:00:00\n2024-05-06,05:30\n"
     flags = "--time t --duration d --episode week --period 30s --capacity 1"
     assert "'05:30' may be in hours or in minutes" in imported(content, flags, 2).stderr
+    by_end = flags.replace("--duration d", "--column e=t+d --end e")
+    assert "'05:30' may be in hours or in minutes" in imported(content, by_end, 2).stderr
     imported(content, f"{flags} --duration-unit min")
     assert fields("type") == [("for 3120",), ("for 11",)]

@@ -108,7 +108,7 @@ def test_a_stray_early_start_is_no_trace():
 
 def test_start_dates_without_a_trace_are_not_backtested_and_have_no_forecast():
     said = imported(stays(range(0, 240, 3), [0, 30, 360]), FLAGS).stderr
-    assert "those before 2025-04-30 have no trace" in said
+    assert "Those before 2025-04-30 have no trace" in said
     assert played_starts().min() >= "2025-04-30"
 
     prices = rabbi("bid-prices", "out/spec.yaml")

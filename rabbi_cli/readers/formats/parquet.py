@@ -113,7 +113,8 @@ def _timestamp_texts(values: pa.Array) -> pa.Array:
     texts = values.cast(pa.timestamp(values.type.unit)).cast(pa.string())
     texts = pc.replace_substring_regex(texts, r"\.0+$", "")
     if values.type.tz:
-        return pc.binary_join_element_wise(texts, "+00", "")
+        texts = pc.binary_join_element_wise(texts, "+00", "")
+    texts = pc.replace_substring_regex(texts, r"^<value out of range.*", "infinity")
     return pc.replace_substring_regex(texts, r" 00:00:00$", "")
 
 
