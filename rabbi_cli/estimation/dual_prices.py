@@ -23,6 +23,7 @@ class DualPrices(PriceBlocks[Floats]):
         super().__init__(problem, history)
         self._lp = WindowLP(problem, break_ties=False)
         self._demand = TraceDemand(history, self.pools, break_ties=False)
+        self._unit = 1.0
 
     def option_costs(self, requests: Requests) -> Floats:
         """[1, p] the value of the stock that each option takes, even if it doesn't fit."""

@@ -180,6 +180,9 @@ def _build(
             points += build(_with_sweep_of(written, root), starts={})
         if starts := common_starts(points):
             variants = build(root, starts=starts)
+            if narrowed:
+                # The spec's copy lacks the other points, so it must state the date.
+                root = _with_starts(root, starts)
     name = str(root["name"])
     return Spec(
         name, path, tuple(settings), variants, builder.inputs, root, folder.absolute(), narrowed
@@ -196,6 +199,14 @@ def _sweep_size(root: MappingNode) -> int:
     with suppress(SpecError):
         return math.prod(len(axis.values) for axis in sweep_axes(root, []))
     return 0
+
+
+def _with_starts(root: MappingNode, starts: Mapping[str, str]) -> MappingNode:
+    names = instance_names(root)
+    for instance, start in starts.items():
+        prefix = f"instances.{instance}." if instance in names else ""
+        root = edited(root, f"{prefix}arrivals.from", start, None)
+    return root
 
 
 def _with_sweep_of(written: MappingNode, root: MappingNode) -> MappingNode:

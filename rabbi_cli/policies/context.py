@@ -192,7 +192,12 @@ class Plan:
         """[B, d] the resources' duals."""
         if not len(self._inputs[0]):
             return self._inputs[0]
-        return _safe_to_compare(self._problem, self._lp.prices(*self._inputs))
+        problem, (_, demand, _) = self._problem, self._inputs
+        duals = self._lp.prices(*self._inputs)
+        # A solver may give a dual of 0 as a rounding error of the rewards in the LP.
+        largest = ((demand[:, problem.option_type] > 0) * problem.reward).max(axis=1, keepdims=True)
+        is_zero = duals * problem.max_amount < _DUAL_ERROR * largest
+        return _safe_to_compare(problem, np.where(is_zero, 0, duals))
 
 
 def _safe_to_compare(problem: Problem, duals: Floats) -> Floats:

@@ -25,12 +25,27 @@ class FolderContents(NamedTuple):
         return tables | {"spec.yaml": self.spec_yaml, "run.json": run}
 
     def save(self, folder: Path) -> None:
-        """Write the files. If that changes any, the report on the earlier ones is removed first."""
+        """Write the files. If that changes the results, their report is removed first."""
         files = self.files()
-        changed = not all(_has_text(folder / name, text) for name, text in files.items())
+        tables = [name for name in files if name.endswith(".csv")]
+        has_same_tables = all(_has_text(folder / name, files[name]) for name in tables)
+        changed = not (has_same_tables and _is_same_run(folder / "run.json", files["run.json"]))
         if changed and remove_report(folder):
             notify(f"The tables in {folder} change, so their report was removed.")
         replace_tables(folder, files, DETAIL_TABLES)
+
+
+def _is_same_run(path: Path, text: str) -> bool:
+    """Whether a saved `run.json` differs at most in its timings and in where its inputs were."""
+    try:
+        return _without_circumstances(path.read_bytes()) == _without_circumstances(text)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _without_circumstances(text: str | bytes) -> dict[str, Any]:
+    run = json.loads(text)
+    return run | {"inputs": None, "cells": [cell | {"seconds": None} for cell in run["cells"]]}
 
 
 def _has_text(path: Path, text: str) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rabbi_cli.results.results import Results
+from rabbi_cli.results.table_files import STORE_FOLDER
 from rabbi_cli.results.tables import text_columns
 from rabbi_cli.support.columns import (
     CELL_COLUMNS,
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
-#: The hidden folder, within a result folder, for what a run keeps for itself.
-STORE_FOLDER = ".rabbi"
 _RUN_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),

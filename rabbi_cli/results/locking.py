@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rabbi_cli.results.folder import STORE_FOLDER, read_run
+from rabbi_cli.results.folder import read_run
 from rabbi_cli.results.origin import claim
 from rabbi_cli.results.results import FILES, TABLE_FILES
 from rabbi_cli.results.store import Store
+from rabbi_cli.results.table_files import STORE_FOLDER
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder
 

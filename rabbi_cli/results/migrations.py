@@ -1,5 +1,6 @@
 """Support for reading the result folders of earlier releases."""
 
+from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,15 @@ def listed_figures(folder: Path) -> tuple[str, list[str]]:
     words = listing.read_text(errors="replace").split() if listing.is_file() else []
     subject, *names = words or [""]
     return subject, [f"figures/{name}" for name in names]
+
+
+def figures_on_page(folder: Path) -> list[str]:
+    """Return the paths of the figures that the page shows, in each of their formats."""
+    if not (folder / "report.html").is_file():
+        return []
+    page, figures = (folder / "report.html").read_bytes(), folder / "figures"
+    shown = {png.stem for png in figures.glob("*.png") if b64encode(png.read_bytes()) in page}
+    return [f"figures/{path.name}" for path in figures.glob("*") if path.stem in shown]
 
 
 def unrecorded_pages_and_tables(folder: Path) -> list[str]:

@@ -6,20 +6,20 @@ recognized after the folder has moved, and after both have moved together.
 
 import json
 import os
-import shutil
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
-from rabbi_cli.results.folder import STORE_FOLDER
+from rabbi_cli.experiment.yaml_text import parse_yaml
+from rabbi_cli.results.earlier_files import keep_copies
 from rabbi_cli.results.results import FILES, TABLE_FILES
+from rabbi_cli.results.table_files import STORE_FOLDER
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.files import make_folder
 from rabbi_cli.support.log import notify
 
 _RECORD = Path(STORE_FOLDER, "origin.json")
 #: In a list of paths, this stands for a spec that was given as a dict.
 _NO_FILE = None
+_PROBLEM_KEYS = ("problem", "arrivals", "instances", "generate")
 
 
 def check_origin(folder: Path, spec_file: Path | None, spec_yaml: str) -> None:
@@ -45,7 +45,10 @@ def claim(folder: Path, spec_file: Path | None, spec_yaml: str) -> None:
             _keep_tables(folder)
         elif _existing_origin(folder) is not None:
             return
-    elif spec_file is not None and _is_saved_spec(spec_file, folder):
+    elif spec_file is None:
+        if _differs(folder, spec_yaml) and _has_other_problem(folder, spec_yaml):
+            _keep_tables(folder)
+    elif _is_saved_spec(spec_file, folder):
         return
     (folder / _RECORD).write_text(json.dumps(_paths_to(spec_file, folder)), encoding="utf-8")
 
@@ -109,11 +112,18 @@ def _differs(folder: Path, spec_yaml: str) -> bool:
     return saved.read_text(encoding="utf-8", errors="replace") != spec_yaml
 
 
+def _has_other_problem(folder: Path, spec_yaml: str) -> bool:
+    """A dict has no file. It counts as an edit of the last one only if it has the same problem."""
+    saved = (folder / "spec.yaml").read_text(encoding="utf-8", errors="replace")
+    try:
+        old, new = (parse_yaml(text, "spec") for text in (saved, spec_yaml))
+    except InputError:
+        return True
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return True
+    return any(old.get(key) != new.get(key) for key in _PROBLEM_KEYS)
+
+
 def _keep_tables(folder: Path) -> None:
-    copies = (folder / STORE_FOLDER / f"earlier-{number}" for number in count(1))
-    copy = next(path for path in copies if not path.exists())
-    make_folder(copy)
-    for name in (*FILES, *TABLE_FILES):
-        if (folder / name).is_file():
-            shutil.copy2(folder / name, copy / name)
+    copy = keep_copies(folder, (*FILES, *TABLE_FILES))
     notify(f"The tables in {folder} may be of another spec, so a copy of them is kept in {copy}.")

@@ -11,13 +11,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from rabbi_cli.results.earlier_files import keep_copies
 from rabbi_cli.results.migrations import (
     FIGURE_LIST,
+    figures_on_page,
     listed_figures,
     unrecorded_pages_and_tables,
 )
 from rabbi_cli.results.table_files import set_aside
 from rabbi_cli.support.files import make_folder, replace_files
+from rabbi_cli.support.log import notify
 
 FIGURES = "figures"
 _RECORD = ".report.json"
@@ -82,14 +85,20 @@ def _remove(path: Path, content_hash: str) -> None:
 
 
 def _read_record(folder: Path) -> _Record:
-    """Read the record. If it is missing or damaged, recognize the files by their content."""
+    """Read the record. If it is missing or damaged, recognize the files by their content.
+
+    Nothing then shows whether the user has edited them, so a copy of them is kept.
+    """
     with suppress(OSError, ValueError, TypeError, AttributeError):
         record = _Record(**json.loads((folder / _RECORD).read_bytes()))
         hashes = {name: value for name, value in record.hashes.items() if _is_report_path(name)}
         return _Record(record.subject, hashes)
     subject, figures = listed_figures(folder)
     names = [*unrecorded_pages_and_tables(folder), *filter(_is_report_path, figures)]
+    names += figures_on_page(folder)
     present = [name for name in names if (folder / name).is_file()]
+    if present:
+        notify(f"A copy of the earlier report is kept in {keep_copies(folder, present)}.")
     return _Record(subject, {name: _hash((folder / name).read_bytes()) for name in present})
 
 

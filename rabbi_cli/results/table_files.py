@@ -7,6 +7,9 @@ from pathlib import Path
 from rabbi_cli.support.files import replace_files
 from rabbi_cli.support.log import warn
 
+#: The hidden folder, within a result folder, for what a run keeps for itself.
+STORE_FOLDER = ".rabbi"
+
 
 def replace_tables(
     folder: Path, files: Mapping[str, str], tables: Mapping[str, Sequence[str]]

@@ -12,7 +12,6 @@ from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
 from rabbi_cli.results.upper_bounds import ADDED_STOCK, RANDOM_OUTCOMES, SPLIT_REQUESTS
 from rabbi_cli.runner.grid import Cell, Grid
 from rabbi_cli.runner.hashing import versions
-from rabbi_cli.runner.job_kinds import job_kinds
 from rabbi_cli.runner.solvers_used import benchmark_solver, policy_solver, solvers_used
 from rabbi_cli.runner.workload import Workload
 from rabbi_cli.simulation.setting import Setting
@@ -89,8 +88,7 @@ def _upper_bound(setting: Setting, episodes: range, workload: Workload) -> str |
         return RANDOM_OUTCOMES
     if setting.problem.adds_stock:
         return ADDED_STOCK
-    job = job_kinds(setting.problem).hindsight(setting)
-    return SPLIT_REQUESTS if workload.store.column(job.key, episodes, "splits").any() else None
+    return SPLIT_REQUESTS if workload.splits_requests(setting, episodes) else None
 
 
 def _cell_fields(cell: Cell) -> dict[str, Any]:

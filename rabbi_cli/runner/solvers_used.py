@@ -2,13 +2,22 @@
 
 from collections.abc import Iterable
 
+from rabbi_cli.arrivals.booking_log import REPORTED
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.solvers.wide_range import is_wide
 
 
 def benchmark_solver(cell: Cell) -> SolverName:
     """Return the solver of a cell's hindsight optimum. Offers have only a compiled one."""
-    return "auto" if cell.setting.problem.dynamics.customers else cell.setting.solver
+    setting = cell.setting
+    if setting.problem.dynamics.customers:
+        return "auto"
+    rewards = setting.problem.reward
+    if setting.problem.calendar is not None:
+        played = setting.bookings.played(REPORTED)
+        rewards = played.reward[played.uncancelled]
+    return "highs" if is_wide(rewards) else setting.solver
 
 
 def policy_solver(cell: Cell) -> SolverName:

@@ -94,6 +94,10 @@ class Workload:
         hindsight = self._column(self._hindsight(cell.setting), cell.variant.episodes, "hindsight")
         return bool(hindsight.any() and not served.any())
 
+    def splits_requests(self, setting: Setting, episodes: range) -> bool:
+        """Whether the hindsight optimum of any of these episodes serves a part of a request."""
+        return bool(self._column(self._hindsight(setting), episodes, "splits").any())
+
     def result(self, cell: Cell) -> CellResult:
         episodes, policy_job = cell.variant.episodes, self._chosen(cell)
         benchmark, fluid = self._hindsight(cell.setting), self._fluid(cell.setting)

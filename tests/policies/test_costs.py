@@ -210,3 +210,15 @@ class FailsWithOffers(BidPrices):
 def test_check_policy_reports_a_failure_at_the_first_offer():
     with pytest.raises(AssertionError, match="fails on the pricing problem"):
         check_policy(FailsWithOffers)
+
+
+def test_a_price_of_0_is_exactly_0_in_a_batch_and_alone():
+    class Signs(Policy):
+        def decide(self, requests):
+            demand = self.context.history.remaining(requests.batch_index, requests.period)
+            prices = self.context.solve(requests.stock, demand, requests.batch_index).prices
+            assert not ((prices != 0) & (np.abs(prices) < 1e-9)).any()
+            margins = requests.rewards - (requests.uses @ prices[:, :, None])[:, :, 0]
+            return self.context.best_action(requests, margins)
+
+    check_policy(Signs)

@@ -85,3 +85,17 @@ def test_run_json_names_cbc_only_for_the_lps_that_it_solved(monkeypatch):
 def test_cbc_and_its_version_are_recorded_only_if_it_runs(problem, solver):
     record = run(spec(problem, "greedy", solver="cbc", episodes=2)).run
     assert (record["solver"], "cbc" in record["versions"]) == (solver, solver == "cbc")
+
+
+def test_whole_requests_are_no_upper_bound_when_results_are_not_stored():
+    def sample(rng, horizon):
+        return {"period": range(horizon), "type": 0}
+
+    arrivals = {"kind": "python", "function": sample}
+    (cell,) = run(spec(policies="greedy", arrivals=arrivals), out="out").run["cells"]
+    assert cell["upper_bound"] is None
+
+
+def test_rewards_that_are_far_apart_name_the_solver_that_took_over():
+    problem = SECRETARY | {"rewards": [1e15, 60, 50]}
+    assert run(spec(problem, "greedy", solver="cbc")).run["solver"] == "highs"

@@ -83,3 +83,12 @@ def test_a_folder_of_an_earlier_release_runs_and_keeps_a_copy_of_its_tables():
     run_command(write("a/study.yaml"))
     assert tables(FOLDER / ".rabbi/earlier-1") == tables(released)
     assert rabbi("report", "results").stdout.count("report.html") == 1
+
+
+def test_a_dict_with_another_problem_keeps_a_copy_of_the_tables():
+    run(spec(), out="out")
+    run(spec(episodes=3), out="out")
+    before = tables(Path("out/test"))
+    assert not list(Path().rglob("earlier-*"))
+    run(spec(PACKING), out="out")
+    assert tables(Path("out/test/.rabbi/earlier-1")) == before

@@ -40,7 +40,7 @@ def test_a_run_that_changes_the_tables_removes_every_report_of_them(change):
 
 def test_the_report_stays_while_its_tables_do(monkeypatch):
     before = files()
-    run(STUDY, out="out")
+    run(STUDY, out="out", fresh=True)
     assert files() == before
 
     def interrupt(task):
@@ -81,6 +81,15 @@ def test_a_report_of_an_earlier_release_is_removed_too():
     run(STUDY | {"episodes": 8}, out="out")
     assert files() - TABLES == {"summary.csv"}
     assert Path("out/notes.txt").exists()
+
+
+def test_a_report_without_its_record_is_removed_and_a_copy_keeps_any_edit():
+    (FOLDER / ".report.json").unlink()
+    table = FOLDER / "regret.tex"
+    table.write_text(edited := table.read_text() + "% my edit")
+    run(STUDY | {"episodes": 8}, out="out")
+    assert files() == TABLES
+    assert (FOLDER / ".rabbi/earlier-1/regret.tex").read_text() == edited
 
 
 def test_a_copied_folder_loses_only_its_own_report():
