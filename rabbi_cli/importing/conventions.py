@@ -36,7 +36,9 @@ def detect_raw_conventions(files: Sequence[ParsedColumns], sql: Sql) -> None:
         texts = (text for name in times for text in values.sheet.column(name).texts)
         values.update_flags(month_language=language_of(texts))
         _detect_decimal_mark(values)
-        shown_order = shared_order(map(values.parsed_dates, times))
+        # Dates that SQL reads as text show the file's order too.
+        as_text = [name for name, kind in values.flags.column_kinds.items() if kind == "text"]
+        shown_order = shared_order(map(values.parsed_dates, [*times, *as_text]))
         # With several files, the flag is for those that don't show their order.
         if shown_order is not None and (values.flags.day_first is None or len(files) > 1):
             values.update_flags(day_first=shown_order)

@@ -18,10 +18,10 @@ from rabbi_cli.support.errors import InputError
 AS_WRITTEN = " (as written)"
 
 _JOINS = (exp.DPipe, exp.Concat, exp.ConcatWs)
-#: The operations on text that have a syntax of their own, and so no function's name.
+#: The operations on text that DuckDB's list of functions lacks: its operators, and a macro.
 _TEXT_OPERATORS = (
     *(exp.Like, exp.ILike, exp.SimilarTo, exp.Glob, exp.RegexpLike, exp.RegexpFullMatch),
-    *(exp.Bracket, exp.Substring, exp.Trim, exp.StrPosition),
+    *(exp.Bracket, exp.Substring, exp.Trim, exp.StrPosition, exp.SplitPart),
 )
 _EQUALITIES = (exp.EQ, exp.NEQ, exp.NullSafeEQ, exp.NullSafeNEQ, exp.In)
 _INEQUALITIES = (exp.LT, exp.LTE, exp.GT, exp.GTE, exp.Between)

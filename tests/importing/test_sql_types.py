@@ -89,6 +89,28 @@ def test_a_date_keeps_the_time_of_day_that_is_joined_to_it(day, sql):
     assert written("start") == ["2024-05-16T09:10:00"]
 
 
+@pytest.mark.parametrize(
+    "sql",
+    [
+        *("split_part(clock, ':', 1)", "string_split(clock, ':')[1]", "left(clock, 1)"),
+        *("clock[1:1]", "substr(clock, 1, 1)", "substring(clock FROM 1 FOR 1)"),
+        *("regexp_extract(clock, '.')", "replace(clock, ':10', '')", "rtrim(clock, ':10')"),
+        *("strlen(clock) + 5", "length(lower(clock)) + 5", "position(':' IN clock) + 7"),
+        "if(prefix(clock, '9') AND contains(clock, ':') AND clock ~ '9.*', 9, 0)",
+    ],
+)
+def test_a_text_function_gets_a_value_as_it_is_written(sql):
+    flags = f"{JOBS} --start Start --column {shlex.quote('hour=' + sql)} --type hour"
+    imported("Start,clock / 2024-05-06,9:10", flags)
+    assert written("type") == ["9"]
+
+
+def test_dates_that_sql_parses_itself_show_the_order_of_the_others():
+    flags = f"""{JOBS} --column "s=strptime(a, '%d/%m/%Y')" --start s"""
+    imported("Start,a / 01/03/2024,19/06/2024", flags)
+    assert written("time") == ["2024-03-01"]
+
+
 def test_sql_can_read_a_column_of_two_formats():
     sql = "Start=coalesce(try_strptime(a, '%d/%m/%Y'), try_cast(a AS TIMESTAMP))"
     imported("a / 17/05/2024 / 2024-06-03", f"{JOBS} --column {shlex.quote(sql)} --start Start")
