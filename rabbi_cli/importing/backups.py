@@ -5,15 +5,17 @@ The spec's last line has checksums of the spec and the log as the import wrote t
 
 import hashlib
 import re
+from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
-_CHECKSUMS = re.compile(r"# Checksums, by which the next import notices edits: (\w+) (\w+)\n")
+_COMMENT = "# Checksums, by which the next import notices edits:"
+_CHECKSUMS = re.compile(rf"{_COMMENT} (?P<spec>\w+) (?P<log>\w+)\n")
 
 
 def with_checksums(spec_text: str, log_text: str) -> str:
     checksums = f"{_checksum(spec_text.encode())} {_checksum(log_text.encode())}"
-    return f"{spec_text}# Checksums, by which the next import notices edits: {checksums}\n"
+    return f"{spec_text}{_COMMENT} {checksums}\n"
 
 
 def backups_of(
@@ -26,27 +28,30 @@ def backups_of(
     """
     backups: dict[Path, str | bytes] = {}
     if spec.exists() and old_text != new_text:
-        names = (_backup_name(spec, number) for number in count(1))
+        names = _backup_names(spec)
         backup = next(path for path in names if not path.exists() or _is_unedited(path))
         backups[backup] = spec.read_bytes()
     if log.exists():
         # Without a checksum, nothing shows that the log wasn't edited.
         old_log, checksums = log.read_bytes(), _CHECKSUMS.search(old_text)
-        is_unedited = checksums is not None and checksums[2] == _checksum(old_log)
+        is_unedited = checksums is not None and checksums["log"] == _checksum(old_log)
         if not is_unedited and old_log != new_log_text.encode():
-            names = (_backup_name(log, number) for number in count(1))
-            backups[next(path for path in names if not path.exists())] = old_log
+            backup = next(path for path in _backup_names(log) if not path.exists())
+            backups[backup] = old_log
     return backups
 
 
-def _backup_name(path: Path, number: int) -> Path:
-    return path.with_suffix(f".previous{f'.{number}' if number > 1 else ''}{path.suffix}")
+def _backup_names(path: Path) -> Iterator[Path]:
+    yield path.with_suffix(f".previous{path.suffix}")
+    for number in count(2):
+        yield path.with_suffix(f".previous.{number}{path.suffix}")
 
 
 def _is_unedited(spec: Path) -> bool:
     text = spec.read_bytes().decode(errors="replace")
     checksums = _CHECKSUMS.search(text)
-    return checksums is not None and checksums[1] == _checksum(_CHECKSUMS.sub("", text).encode())
+    without_comment = _CHECKSUMS.sub("", text)
+    return checksums is not None and checksums["spec"] == _checksum(without_comment.encode())
 
 
 def _checksum(content: bytes) -> str:

@@ -48,8 +48,7 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
     log = imported.log
     span = log.start_clock.max() - log.first_start
     complete = min(span, log.complete_until - log.first_start)
-    weeks = max(1, int(complete / 4 // WEEK))
-    shorter = f"such as --lag {7 * weeks if min(complete, log.lag) > WEEK else 1}d"
+    shorter = f"such as --lag {_shorter_lag(complete, log.lag)}"
     if span < log.lag:
         effect = ", so `rabbi run` can backtest only the greedy policy" if log.too_short else ""
         advice = f"Give a shorter --lag, {shorter}, or use a longer log."
@@ -83,6 +82,14 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
             "every request in the backtest was cancelled, so no policy can earn anything; "
             "check --cancelled."
         )
+
+
+def _shorter_lag(span: float, lag: int) -> str:
+    """Suggest about a quarter of the span in whole weeks, or a day if a week wouldn't do."""
+    if span <= WEEK or lag <= WEEK:
+        return "1d"
+    weeks = max(1, int(span / 4 // WEEK))
+    return f"{7 * weeks}d"
 
 
 def notes(imported: CalendarImport) -> Iterator[str]:

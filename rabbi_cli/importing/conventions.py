@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rabbi_cli.experiment.import_flags import ColumnKind
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_types import sql_types
 from rabbi_cli.importing.values import ParsedColumns
@@ -24,26 +25,21 @@ def detect_raw_conventions(files: Sequence[ParsedColumns], sql: Sql) -> None:
 
     Files may differ in how they write numbers and dates, but share a currency and a time zone.
     """
-    if len(files) > 1:
+    has_several = len(files) > 1
+    if has_several:
         for values in files:
             _drop_format_unless_used(values)
     kinds = sql_types(files, sql)
     for values in files:
-        own_kinds = {values.sheet.find(name): kind for name, kind in kinds.items()}
-        own_kinds.pop(None, None)
-        values.update_flags(column_kinds=own_kinds)
-        times = _raw_time_columns(values)
-        texts = (text for name in times for text in values.sheet.column(name).texts)
-        values.update_flags(month_language=language_of(texts))
+        _record_sql_types(values, kinds)
+        _detect_month_language(values)
         _detect_decimal_mark(values)
-        # Dates that SQL reads as text show the file's order too.
-        as_text = [name for name, kind in values.flags.column_kinds.items() if kind == "text"]
-        shown_order = shared_order(map(values.parsed_dates, [*times, *as_text]))
-        # With several files, the flag is for those that don't show their order.
-        if shown_order is not None and (values.flags.day_first is None or len(files) > 1):
-            values.update_flags(day_first=shown_order)
-    _fill_from_similar_files(files)
-    _check_one_currency(files)
+        # With several files, a flag for the order is only for those that don't show theirs.
+        if has_several or values.flags.day_first is None:
+            _detect_date_order(values)
+    if has_several:
+        _fill_from_similar_files(files)
+        _check_one_currency(files)
     if files[0].flags.timezone is None and _raw_time_columns(files[0]):
         zone = _stored_zone(files) or _common_zone(files, _raw_time_columns(files[0]))
         for values in files:
@@ -65,6 +61,27 @@ def _raw_time_columns(values: ParsedColumns) -> list[str]:
     kinds = values.flags.column_kinds
     names = [*values.flags.time_columns(), *(name for name in kinds if kinds[name] == "time")]
     return list(filter(values.is_raw, names))
+
+
+def _record_sql_types(values: ParsedColumns, kinds: dict[str, ColumnKind]) -> None:
+    """Record the types of the columns that a file has, under its own spelling of their names."""
+    own_kinds = {values.sheet.find(name): kind for name, kind in kinds.items()}
+    own_kinds.pop(None, None)
+    values.update_flags(column_kinds=own_kinds)
+
+
+def _detect_month_language(values: ParsedColumns) -> None:
+    columns = map(values.sheet.column, _raw_time_columns(values))
+    texts = (text for column in columns for text in column.texts)
+    values.update_flags(month_language=language_of(texts))
+
+
+def _detect_date_order(values: ParsedColumns) -> None:
+    """Dates that SQL reads as text show the file's order too."""
+    as_text = [name for name, kind in values.flags.column_kinds.items() if kind == "text"]
+    day_first = shared_order(map(values.parsed_dates, [*_raw_time_columns(values), *as_text]))
+    if day_first is not None:
+        values.update_flags(day_first=day_first)
 
 
 def _detect_decimal_mark(values: ParsedColumns) -> None:
@@ -102,7 +119,7 @@ def _fill_from_similar_files(files: Sequence[ParsedColumns]) -> None:
 
 def _check_one_currency(files: Sequence[ParsedColumns]) -> None:
     first_files: dict[str, str] = {}
-    for values in files if len(files) > 1 else ():
+    for values in files:
         reward = values.flags.reward
         names = [reward] if reward and values.is_raw(reward) else values.flags.inputs_of(reward)
         for name in names:

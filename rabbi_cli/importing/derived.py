@@ -12,7 +12,8 @@ from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.durations import duration_in_seconds
 from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
 from rabbi_cli.readers.lengths import seconds
-from rabbi_cli.readers.numbers import MISSING, Numbers
+from rabbi_cli.readers.numbers import Numbers, are_present
+from rabbi_cli.readers.rows import quote_string
 from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.times import DAY, Times
@@ -37,6 +38,14 @@ def derive(
     names = [name for name, _ in definitions]
     results = _evaluate(values, sql, definitions, names, offset)
     return values.with_derived(dict(zip(names, results, strict=True)))
+
+
+def derive_despite_errors(
+    values: ParsedColumns, sql: Sql, definitions: Sequence[Definition]
+) -> ParsedColumns:
+    """Like `derive`, but a value that can't be read or computed is just missing."""
+    guarded = [(name, f"TRY(({expression}\n))") for name, expression in definitions]
+    return derive(values.tolerant(), sql, guarded)
 
 
 def as_definition(condition: str) -> Definition:
@@ -161,10 +170,8 @@ def _text_hint(sheet: Sheet, expression: str, error: str) -> str:
         unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
         if not np.isnan(duration_in_seconds(max(texts, key=len))):
             return f"\n{name} is a length of time; use epoch({name}) to convert it to seconds"
-        if 0 < unreadable.sum() < sum(text.lower() not in MISSING for text in texts):
-            word = texts[unreadable.argmax()][:80].replace("'", "''")
-            cause = (
-                f"isn't a number, so the column is text; fix it, or use nullif({name}, '{word}')"
-            )
+        if 0 < unreadable.sum() < are_present(texts).sum():
+            word = quote_string(texts[unreadable.argmax()][:80])
+            cause = f"isn't a number, so the column is text; fix it, or use nullif({name}, {word})"
             return f"\n{sheet.text_error(name, int(unreadable.argmax()), cause)}"
     return ""

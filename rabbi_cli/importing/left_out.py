@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.importing.derived import derive, seconds_held
+from rabbi_cli.importing.derived import derive_despite_errors, seconds_held
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import ParsedColumns
@@ -57,7 +57,7 @@ def _fields_despite_errors(raw: ParsedColumns, sql: Sql) -> Fields:
     elapsed = None
     # DuckDB's TRY doesn't accept every expression. All the derived values are then missing.
     with suppress(InputError):
-        values = derive(raw, sql, [(name, f"TRY(({text}\n))") for name, text in definitions])
+        values = derive_despite_errors(raw, sql, definitions)
         elapsed = seconds_held(raw, sql)
     return Fields.of(values, elapsed)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rabbi_cli.importing.derived import derive
+from rabbi_cli.importing.derived import derive_despite_errors
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import ParsedColumns
@@ -61,5 +61,5 @@ def _ids(values: ParsedColumns, sql: Sql) -> Column:
             f"--id: {flags.id} is computed from several rows, so it doesn't identify a booking "
             "across files"
         )
-    guarded = [(name, f"TRY(({expression}\n))") for name, expression in definitions]
-    return derive(values.tolerant(), sql, guarded).sheet.column(flags.id).mapped(plain_name)
+    ids = derive_despite_errors(values, sql, definitions).sheet.column(flags.id)
+    return ids.mapped(plain_name)

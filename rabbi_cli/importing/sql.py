@@ -15,7 +15,7 @@ from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.importing.window_order import in_file_order
 from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.expressions import Definition, has_window, read_by
-from rabbi_cli.readers.rows import quote_name
+from rabbi_cli.readers.rows import quote_name, quote_string
 from rabbi_cli.support.times import DAY
 
 _CASTS = {
@@ -198,7 +198,7 @@ def kinds_read(kinds: dict[str, ColumnKind], sqls: Sequence[Definition]) -> dict
 def _literal(cell: object) -> str:
     if cell is None or cell != cell:
         return "NULL"
-    return "'" + str(cell).replace("'", "''") + ("'" if isinstance(cell, str) else "'::DOUBLE")
+    return quote_string(cell) if isinstance(cell, str) else f"'{cell!s}'::DOUBLE"
 
 
 def _cells(values: ParsedColumns, name: str, kind: ColumnKind, offset: Floats | None) -> Any:

@@ -12,7 +12,7 @@ from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.model.arrays import Bools
 from rabbi_cli.readers.durations import duration_or_time_of_day
 from rabbi_cli.readers.expressions import names_in, needed_for, read_by
-from rabbi_cli.readers.numbers import MISSING
+from rabbi_cli.readers.numbers import are_present
 
 #: A code such as 007, or an integer that is too long for a float.
 _CODE = re.compile(r"0\d+|\d{16,}")
@@ -31,11 +31,12 @@ def sql_types(files: Sequence[ParsedColumns], sql: Sql) -> dict[str, ColumnKind]
     kinds = {name: kind_of_values(files, name) for name in _columns_in_sql(files[-1])}
     # A column without any value, such as that of cancellations, has the type that the SQL needs.
     empty = [name for name in kinds if _is_empty(files, name)]
-    for kind in _KINDS_OF_EMPTY if empty else ():
-        candidate = kinds | dict.fromkeys(empty, kind)
-        if all(sql.accepts(chain, typed_as(candidate)) for chain in chains):
-            kinds = candidate
-            break
+    if empty:
+        for kind in _KINDS_OF_EMPTY:
+            candidate = kinds | dict.fromkeys(empty, kind)
+            if all(sql.accepts(chain, typed_as(candidate)) for chain in chains):
+                kinds = candidate
+                break
     rewritten = [definition for chain in chains for definition in sql.typed(chain, typed_as(kinds))]
     typed = read_by(rewritten, kinds)
     return {name: kind if name in typed else "text" for name, kind in kinds.items()}
@@ -97,7 +98,7 @@ def _others(values: ParsedColumns, name: str, unreadable: Bools) -> int:
 
 
 def _present(values: ParsedColumns, name: str) -> Bools:
-    return np.array([text.lower() not in MISSING for text in values.sheet.column(name).texts])
+    return are_present(values.sheet.column(name).texts)
 
 
 def _not_durations(values: ParsedColumns, name: str) -> Bools:

@@ -13,6 +13,7 @@ from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.date_text import is_iso
 from rabbi_cli.readers.durations import has_two_parts
 from rabbi_cli.readers.lengths import seconds
+from rabbi_cli.readers.rows import quote_string
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.shell import command_line
@@ -163,7 +164,7 @@ def _condition(values: ParsedColumns, sql: Sql, name: str, stray: Bools, bound: 
     if kind == "time" or all(is_iso(text) and text[0] != "0" for text in dates):
         return f"{written} {bound}"
     texts = column.only(stray).texts[:_MAX_LISTED]
-    listed = ", ".join("'" + text.replace("'", "''") + "'" for text in texts)
+    listed = ", ".join(map(quote_string, texts))
     return f"{written}::VARCHAR NOT IN ({listed})"
 
 

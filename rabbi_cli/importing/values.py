@@ -11,7 +11,7 @@ from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.dates import Dates
 from rabbi_cli.readers.durations import duration_in_seconds, duration_or_time_of_day, has_two_parts
 from rabbi_cli.readers.lengths import seconds
-from rabbi_cli.readers.numbers import MISSING, Numbers, why_not_a_number
+from rabbi_cli.readers.numbers import Numbers, are_present, why_not_a_number
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.log import warn
@@ -156,7 +156,7 @@ class ParsedColumns:
 
     def _checked_lengths(self, name: str, lengths: Floats) -> Floats:
         column = self.sheet.column(name)
-        present = np.array([text.lower() not in MISSING for text in column.texts])
+        present = are_present(column.texts)
         self._check_readable(name, present & np.isnan(lengths), "isn't a duration like 1:30")
         return lengths[column.codes]
 

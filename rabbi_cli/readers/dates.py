@@ -8,7 +8,7 @@ import numpy as np
 from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.date_text import Readings, formatted_readings, is_iso, readings_of
 from rabbi_cli.readers.month_names import in_english
-from rabbi_cli.readers.numbers import MISSING
+from rabbi_cli.readers.numbers import are_present
 from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.shell import command_line
@@ -43,7 +43,7 @@ class Dates:
         self._fits_day, self._fits_month, self._fits_year, self._fits_short_year = fits
         self._is_date = self._fits_day | self._fits_month | self._fits_year
         #: [texts] whether each text is neither a date nor a marker for a missing value.
-        self.unreadable = ~self._is_date & [text.lower() not in MISSING for text in texts]
+        self.unreadable = ~self._is_date & are_present(texts)
 
     @classmethod
     def preferring_iso(
@@ -87,8 +87,7 @@ class Dates:
         dates = self._fits_short_year & self._is_date
         if not dates.any() or (self._needs_order() & ~dates).any():
             return False
-        span = np.ptp(self._short_year_first[dates])
-        other_spans = [np.ptp(times[dates]) for times in (self._day_first, self._month_first)]
+        span, other_spans = self._spans(dates)
         return not any(other <= _SPAN_RATIO * span for other in other_spans)
 
     def _needs_order(self) -> Bools:
@@ -112,9 +111,13 @@ class Dates:
             return False
         if self._short_year_format() == "%y-%m-%d":
             return True
-        span = np.ptp(self._short_year_first[dates])
-        other_spans = [np.ptp(times[dates]) for times in (self._day_first, self._month_first)]
+        span, other_spans = self._spans(dates)
         return not any(other < span for other in other_spans)
+
+    def _spans(self, dates: Bools) -> tuple[float, list[float]]:
+        """Return how long these dates span with a short year first, and in the other orders."""
+        others = [np.ptp(times[dates]) for times in (self._day_first, self._month_first)]
+        return np.ptp(self._short_year_first[dates]), others
 
     def _short_year_format(self) -> str:
         example = self._fits_short_year.argmax()

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.support.fields import LARGEST_NUMBER
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "\\n"})
+_MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "\\n"})
 #: The advice for an ambiguous number such as 1,250 in a file to which `--decimal` doesn't apply.
 SEPARATOR_ADVICE = "remove the thousands separator, or write more or fewer than three decimals"
 _CURRENCY = re.compile(
@@ -25,6 +25,11 @@ _POINT_STYLE = re.compile(
     re.ASCII,
 )
 _SWAP = str.maketrans(".,", ",.")
+
+
+def are_present(texts: Iterable[str]) -> Bools:
+    """Return which texts are neither empty nor a marker for a missing value."""
+    return np.array([text.lower() not in _MISSING for text in texts], bool)
 
 
 class Numbers:
@@ -41,7 +46,7 @@ class Numbers:
         self._needs_mark = any(point != comma for point, comma in readings)
         #: [texts] whether each text is neither a number nor a marker for a missing value.
         self.unreadable = np.isnan(self._point) & np.isnan(self._comma)
-        self.unreadable &= [text.lower() not in MISSING for text in self._column.texts]
+        self.unreadable &= are_present(self._column.texts)
 
     @property
     def currencies(self) -> list[str]:

@@ -101,5 +101,10 @@ def matching_names(name: str, names: Iterable[str]) -> list[str]:
     return [name] if name in matches else matches
 
 
+def quote_string(text: str) -> str:
+    """Write a text as a string in SQL."""
+    return "'" + text.replace("'", "''") + "'"
+
+
 def quote_name(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'

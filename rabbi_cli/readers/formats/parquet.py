@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from rabbi_cli.readers.rows import Row, Rows, TableFile, raw_cell_text, without_invalid_characters
 from rabbi_cli.support.formatting import value_text
+from rabbi_cli.support.times import DAY
 
 #: Rows are converted in batches of this size, so that few are Python objects at once.
 _ROWS_AT_A_TIME = 10_000
@@ -129,12 +130,16 @@ def _interval_texts(values: pa.Array) -> list[str]:
     """Write Parquet's own type INTERVAL, which DuckDB uses, and which PyArrow leaves as bytes."""
     texts = []
     for value in values.to_pylist():
-        months, days, milliseconds = struct.unpack("<3I", value or bytes(12))
-        text = _duration_text(86_400 * days + milliseconds / 1000)
-        texts.append("" if value is None else f"{months} months {text}" if months else text)
+        if value is None:
+            texts.append("")
+            continue
+        months, days, milliseconds = struct.unpack("<3I", value)
+        text = _duration_text(DAY * days + milliseconds / 1000)
+        texts.append(f"{months} months {text}" if months else text)
     return texts
 
 
 def _duration_text(seconds: float) -> str:
     text = str(timedelta(seconds=seconds))
-    return f"0{text}" if text[1] == ":" else text
+    has_one_digit_hour = text[1] == ":"
+    return f"0{text}" if has_one_digit_hour else text
