@@ -23,3 +23,8 @@ class OwnRabbi(Policy):
         wanted = demand[each, type]
         actions[rows[2 * served >= wanted - 1e-6 * np.maximum(1, wanted)]] = 0
         return actions
+
+
+def last_allowed(observation, action_mask):
+    """Act as an agent that takes the last of the allowed actions."""
+    return int(np.flatnonzero(action_mask)[-1])
