@@ -136,10 +136,9 @@ def test_a_room_that_nobody_else_will_want_is_free():
 
 
 def test_a_room_that_is_sure_to_sell_costs_its_rate():
-    """With ten times as many guests as rooms, both estimates are the rate, and so is the blend."""
-    assert Hotel(one_night_stays({100.0: 50}), rooms=5).price(MONDAY) == pytest.approx(
-        100, rel=0.02
-    )
+    """With ten times as many guests as rooms, the price is the rate, up to the grid of prices."""
+    hotel = Hotel(one_night_stays({100.0: 50}), rooms=5)
+    assert hotel.price(MONDAY) == pytest.approx(100, abs=5)
 
 
 def test_the_lp_at_most_halves_the_first_estimate():
