@@ -13,10 +13,10 @@ import pulp
 from scipy import sparse
 
 from rabbi_cli.model.demand import Demand
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import perturbed, tie_broken
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.cbc import cbc_path
+from rabbi_cli.support.streams import jitter
 
 
 def _dense_uses(problem):

@@ -20,8 +20,8 @@ from typer.testing import CliRunner
 from rabbi_cli import load_spec
 from rabbi_cli.cli.app import app
 from rabbi_cli.model.requests import REJECT
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.simulation.episodes import simulate
+from rabbi_cli.support.streams import jitter
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("RABBI_DATA", "unset"))

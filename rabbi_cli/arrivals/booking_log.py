@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rabbi_cli.arrivals.source import EpisodeSource, Label, no_guarantee
-from rabbi_cli.model.arrays import Bools, Floats, offsets
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.calendar import Calendar, monday_before
@@ -17,11 +16,12 @@ from rabbi_cli.model.calendar_problem import BookingType
 from rabbi_cli.model.loads import load
 from rabbi_cli.model.local_time import LocalTime
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.readers.times import DAY, WEEK, Times, date_text, date_texts, time_texts
+from rabbi_cli.support.arrays import Bools, Floats, offsets
 from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.formatting import counted
-from rabbi_cli.support.times import DAY, WEEK, Times, date_text, date_texts, time_texts
+from rabbi_cli.support.streams import Streams
 
 if TYPE_CHECKING:
     from rabbi_cli.readers.bookings import BookingRows

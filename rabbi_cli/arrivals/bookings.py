@@ -10,7 +10,6 @@ from pydantic import Field
 
 from rabbi_cli.arrivals.booking_log import STRAY_GAP, BookingLog, StartRange
 from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, max_finite_traces
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.calendar import ONLY_POOL, Calendar, monday_before
 from rabbi_cli.model.calendar_problem import BookingType, calendar_problem
@@ -18,9 +17,10 @@ from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.date_text import iso_time
 from rabbi_cli.readers.lengths import checked_seconds
+from rabbi_cli.readers.times import A_MONDAY, DAY, WEEK, YEAR
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.fields import Name, SpecPath
-from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, YEAR
 
 if TYPE_CHECKING:
     from rabbi_cli.readers.bookings import BookingRows

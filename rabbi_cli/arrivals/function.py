@@ -15,19 +15,19 @@ from rabbi_cli.arrivals.returned_requests import (
     values_of,
 )
 from rabbi_cli.arrivals.source import no_guarantee
-from rabbi_cli.model.arrays import Floats, offsets
 from rabbi_cli.model.distributions import whole_periods
 from rabbi_cli.model.history import ExpectedHistory, History
 from rabbi_cli.model.per_request_values import PART_NAMES
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sample import thinned
-from rabbi_cli.model.streams import Role, Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import ValueParts, Values
+from rabbi_cli.support.arrays import Floats, offsets
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped
-from rabbi_cli.support.user_code import Code, CodeField
-from rabbi_cli.support.user_function import call_function, check_repeats, check_signature
+from rabbi_cli.support.streams import Role, Streams
+from rabbi_cli.user_code.function import call_function, check_repeats, check_signature
+from rabbi_cli.user_code.loading import Code, CodeField
 
 #: Trial calls reveal the function's columns and the size of its episodes. They stop at this number
 #: of calls or of requests, whichever is reached first.

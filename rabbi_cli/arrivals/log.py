@@ -17,16 +17,16 @@ from rabbi_cli.arrivals.source import (
     max_finite_traces,
     no_guarantee,
 )
-from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sampled_history import SampledHistory
-from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.arrays import Floats, Ints, widened
 from rabbi_cli.support.csv_files import unescape_formula
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.fields import Count, Positive, SpecPath
 from rabbi_cli.support.formatting import counted, format_number, value_text
+from rabbi_cli.support.streams import Streams
 
 
 class LogSpec(SourceSpec):

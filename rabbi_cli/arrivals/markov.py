@@ -8,13 +8,13 @@ from pydantic import Field, PlainValidator, TypeAdapter, WithJsonSchema
 
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.arrivals.source import no_guarantee
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.markov_chains import mixing_time, spectral_gap, stationary_distribution
-from rabbi_cli.model.probabilities import distribution, probability_rows
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Amount, ListOrMapping, parse_number
+from rabbi_cli.support.probabilities import distribution, probability_rows
+from rabbi_cli.support.streams import Streams, pick
 from rabbi_cli.support.tolerances import ROUNDING
 
 

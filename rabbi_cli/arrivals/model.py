@@ -15,15 +15,15 @@ from rabbi_cli.arrivals.source import (
     SourceSpec,
     no_guarantee,
 )
-from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.history import ExpectedHistory, History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sampled_history import SampledHistory
-from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.arrays import Floats, Ints, widened
 from rabbi_cli.support.errors import EpisodeError, InputError
 from rabbi_cli.support.formatting import value_text
+from rabbi_cli.support.streams import Streams, pick
 
 #: How many numbers are drawn at a time: few enough to stay in the processor's cache.
 _BLOCK = 2**16

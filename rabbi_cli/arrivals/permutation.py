@@ -7,11 +7,11 @@ import numpy as np
 
 from rabbi_cli.arrivals.model import ModelSpec, OnePerPeriod
 from rabbi_cli.arrivals.source import no_guarantee
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.streams import Streams
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Count, ListOrMapping, in_order
+from rabbi_cli.support.streams import Streams
 
 
 class PermutationSpec(ModelSpec):

@@ -10,11 +10,11 @@ from pydantic import Discriminator, Field, Tag
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.arrivals.table import TableModel
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.streams import Streams, pick
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.fields import Amount, ListOrMapping, in_order
+from rabbi_cli.support.streams import Streams, pick
 from rabbi_cli.support.tolerances import TINY
 
 #: An episode almost never has more requests than the mean plus this many standard deviations.

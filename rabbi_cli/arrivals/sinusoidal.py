@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Number, OneListOrMapping, in_order, shapes
 

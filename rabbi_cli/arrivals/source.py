@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.formatting import counted
+from rabbi_cli.support.streams import Streams
 
 #: An episode's name as users see it. The episode after the end of a log may have no label.
 Label = int | str | None

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
-from rabbi_cli.model.arrays import Floats, Ints
-from rabbi_cli.model.probabilities import probability_rows, type_probabilities
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.fields import Amount, ListOrMapping
+from rabbi_cli.support.probabilities import probability_rows, type_probabilities
 
 
 class IidSpec(ModelSpec):

@@ -12,16 +12,16 @@ import numpy as np
 
 from rabbi_cli.estimation.cancellations import CancellationProbabilities
 from rabbi_cli.estimation.pace import Pace, Shifts, fitted_pace
-from rabbi_cli.model.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.cell_size import CalendarSpan
 from rabbi_cli.model.loads import held_by_period, running_sums
 from rabbi_cli.model.units import booking_unit, counted_in
+from rabbi_cli.readers.times import WEEK
 from rabbi_cli.relaxations.window import PlannedBookings
+from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.times import WEEK
 from rabbi_cli.support.tolerances import ROUNDING, SAME_TIME, TINY
 
 #: The number of weeks used on each side of a trace, and the decay of their weights per week.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, sums_by
 from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.support.arrays import Floats, Ints, sums_by
 
 #: Lead times are grouped by powers of two, into this many bins.
 _LEAD_BINS = 16

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from rabbi_cli.estimation.price_blocks import PriceBlocks
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.loads import held_by_period
 from rabbi_cli.model.problem import Problem
@@ -13,6 +12,7 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.units import booking_unit, counted_in
 from rabbi_cli.relaxations.trace_demand import TraceDemand
 from rabbi_cli.relaxations.window import WindowLP, with_unique_prices
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.tolerances import ROUNDING
 
 

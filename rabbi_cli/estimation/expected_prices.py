@@ -14,12 +14,12 @@ import numpy as np
 from rabbi_cli.estimation.calendar_forecast import CalendarForecast, group_sizes
 from rabbi_cli.estimation.pace import RELATIVE_ERROR
 from rabbi_cli.estimation.price_blocks import PriceBlocks, PricedBooking
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.loads import held_by_period, running_sums
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.units import counted_in
 from rabbi_cli.relaxations.window import PlannedBookings, margin_for, with_unique_prices
+from rabbi_cli.support.arrays import Floats
 
 #: The number of times that each period's price is recomputed from the other periods' prices.
 _ROUNDS = 8

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, offsets, sums_by
 from rabbi_cli.model.demand import Demand
-from rabbi_cli.model.streams import pick
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.arrays import Floats, Ints, offsets, sums_by
+from rabbi_cli.support.streams import pick
 from rabbi_cli.support.tolerances import TINY
 
 #: The maximum periods × types, or scenarios × requests, that a policy may store for an episode.

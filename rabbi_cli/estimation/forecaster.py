@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from rabbi_cli.estimation.forecast import MAX_TABLE, Forecast
-from rabbi_cli.model.arrays import Floats, sums_by, widened
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.support.arrays import Floats, sums_by, widened
 from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 #: This share of an undeclared type's demand follows the time profile of all types together.

@@ -7,13 +7,13 @@ import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import CurrentActions, OptionArrays, Scenarios
 from rabbi_cli.estimation.unit_values import unit_values
-from rabbi_cli.model.arrays import Floats, Ints, spans
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Held, Requests
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.relaxations.static_benchmark import ValueLP
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.arrays import Floats, Ints, spans
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: A future is simulated for this many times the longest duration. The current request may extend

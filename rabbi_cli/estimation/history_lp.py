@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, scatter, widened
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
@@ -14,6 +13,7 @@ from rabbi_cli.relaxations.protocol import TypeRelaxation
 from rabbi_cli.relaxations.registry import static_lp, type_lp
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, scatter, widened
 from rabbi_cli.support.tolerances import TINY
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.support.arrays import Floats, Ints
 
 
 class KnownBounds:

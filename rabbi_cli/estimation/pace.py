@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.loads import nearest_period
+from rabbi_cli.support.arrays import Floats
 
 #: The relative error of a forecast, excluding the sampling noise of the counts.
 RELATIVE_ERROR = 0.15

@@ -8,11 +8,11 @@ import numpy as np
 from rabbi_cli.estimation.forecast import Forecast
 from rabbi_cli.estimation.kernels.arguments import RewardRows
 from rabbi_cli.estimation.reward_windows import RewardWindows
-from rabbi_cli.model.arrays import Floats, Ints, offsets, sums_by
 from rabbi_cli.model.per_request_values import with_type_per_request
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sample import Sample
 from rabbi_cli.model.values import Values
+from rabbi_cli.support.arrays import Floats, Ints, offsets, sums_by
 
 #: The maximum number of bins for a type's rewards. If the type has several options, a bin is
 #: represented by one of its requests.

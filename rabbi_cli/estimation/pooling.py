@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gammaln
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.arrays import Floats, Ints
 
 #: The candidate strengths of shrinkage, from almost none to almost complete.
 _STRENGTHS = 4.0 ** np.arange(-1, 5)[:, None]

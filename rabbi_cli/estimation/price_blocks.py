@@ -11,13 +11,13 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.loads import Steps
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.relaxations.window import Pools
+from rabbi_cli.support.arrays import Floats
 
 #: A block is this many margins long, so that it makes up most of its window.
 _MARGINS_PER_BLOCK = 4

@@ -8,13 +8,13 @@ import numpy as np
 from rabbi_cli.estimation.forecast import Forecast
 from rabbi_cli.estimation.kernels.arguments import Claims, ResourceTables, StepDemand
 from rabbi_cli.estimation.per_request_rewards import RewardBins
-from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.solvers.assortment import search_arrays
+from rabbi_cli.support.arrays import Floats, Ints, offsets
+from rabbi_cli.support.streams import jitter
 from rabbi_cli.support.tolerances import ROUNDING
 
 #: A period with Poisson demand is split into steps that expect at most this many requests.

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, sums_by
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sample import DatedSample, Sample
+from rabbi_cli.support.arrays import Floats, Ints, sums_by
 from rabbi_cli.support.tolerances import ROUNDING
 
 #: The minimum average number of requests in a window.

@@ -4,11 +4,11 @@ import numpy as np
 
 from rabbi_cli.estimation.forecast import MAX_TABLE
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, UnitValues
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.distributions import WholePeriods
 from rabbi_cli.model.draws import FIXED
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.arrays import Floats, Ints
 
 #: With per-request values, a model's expected demand is represented by this many sampled requests
 #: for each expected request.

@@ -7,11 +7,11 @@ import numpy as np
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
 from rabbi_cli.estimation.per_request_rewards import reward_rows
 from rabbi_cli.estimation.reward_windows import RewardWindows
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.solvers.assortment import search_arrays
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.tolerances import ROUNDING
 
 

@@ -9,11 +9,11 @@ from rabbi_cli.model.calendar_problem import calendar_problem
 from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.lengths import checked_seconds
+from rabbi_cli.readers.times import DAY
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Amount, Name, OneOrMore, Schema, shapes
 from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.log import warn
-from rabbi_cli.support.times import DAY
 
 Capacity = Annotated[
     Annotated[Amount, Tag("<one>")] | Annotated[dict[Name, Amount], Tag("<map>")],

@@ -17,9 +17,9 @@ from rabbi_cli.model.distributions import (
     Uniform,
     WholePeriods,
 )
-from rabbi_cli.model.probabilities import distribution
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import LARGEST_NUMBER, Amount, Number, Positive, Schema
+from rabbi_cli.support.probabilities import distribution
 
 #: No draw from a normal distribution is more than this many standard deviations from its mean.
 _MAX_DEVIATIONS = 9

@@ -11,7 +11,6 @@ from pydantic import Field
 
 from rabbi_cli.experiment.document import MappingNode, tree_of
 from rabbi_cli.experiment.instances import INSTANCE_BLOCKS
-from rabbi_cli.model.streams import Role, Streams
 from rabbi_cli.support.errors import InputError, SpecError, under_keys, unknown
 from rabbi_cli.support.fields import (
     Count,
@@ -23,8 +22,9 @@ from rabbi_cli.support.fields import (
     expand_path,
     is_null,
 )
-from rabbi_cli.support.user_code import Code, CodeField
-from rabbi_cli.support.user_function import call_function, check_repeats, check_signature
+from rabbi_cli.support.streams import Role, Streams
+from rabbi_cli.user_code.function import call_function, check_repeats, check_signature
+from rabbi_cli.user_code.loading import Code, CodeField
 
 #: The location that an error message gives for a generated value.
 _PLACE = "as generated"

@@ -29,7 +29,7 @@ from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.fields import is_null, listed
 from rabbi_cli.support.files import MEGABYTE, read_text
 from rabbi_cli.support.formatting import assignments
-from rabbi_cli.support.source_importer import forget_imports
+from rabbi_cli.user_code.importer import forget_imports
 
 #: A larger spec or grid takes too long to check, and is probably a mistake.
 MAX_BYTES, MAX_CELLS = 5 * MEGABYTE, 10**4

@@ -17,15 +17,15 @@ from rabbi_cli.experiment.problem_parts import (
     uses_or_one_unit,
     value_keys,
 )
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.customers import LogitSegments, PostedPrice
 from rabbi_cli.model.offers import Offers
-from rabbi_cli.model.probabilities import distribution
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.solvers.assortment import MAX_SEARCHED, groups_of
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import Keys, SpecError
 from rabbi_cli.support.fields import Amount, ListOrMapping, Name, in_order
 from rabbi_cli.support.formatting import format_number
+from rabbi_cli.support.probabilities import distribution
 
 #: The maximum of types × prices, or of types × products. A plan has one number for each pair.
 _MAX_OPTIONS = 200_000

@@ -26,7 +26,6 @@ from rabbi_cli.experiment.problem_parts import (
     uses_or_one_unit,
 )
 from rabbi_cli.model.distributions import FOREVER, Distribution
-from rabbi_cli.model.probabilities import distribution
 from rabbi_cli.model.probing import Probing
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.support.errors import Keys, SpecError, under_keys, unknown
@@ -42,6 +41,7 @@ from rabbi_cli.support.fields import (
     shapes,
     untyped_value,
 )
+from rabbi_cli.support.probabilities import distribution
 
 #: Whether `scaling` multiplies the capacities, or the resources whose capacities it multiplies.
 ScaleCapacity = Annotated[

@@ -19,11 +19,11 @@ from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.experiment.sweep import Value
 from rabbi_cli.model.problem import MAX_HORIZON, MAX_REQUESTS, MAX_RESOURCES, MAX_TYPES, Problem
 from rabbi_cli.readers.airline import read_airline
+from rabbi_cli.readers.times import Times, time_texts
 from rabbi_cli.relaxations.program import MAX_NONZEROS, column_entries, timed_nonzeros
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import SpecError, under_keys
 from rabbi_cli.support.files import read_error
-from rabbi_cli.support.times import Times, time_texts
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from rabbi_cli.arrivals.booking_log import REPORTED, BookingLog
 from rabbi_cli.importing.bookings import CalendarImport
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.model.loads import load
+from rabbi_cli.readers.times import DAY, WEEK, date_text
 from rabbi_cli.support.formatting import counted, format_number
-from rabbi_cli.support.times import DAY, WEEK, date_text
 
 #: A shorter lag is suggested when the lag leaves less than this much time to backtest.
 _MIN_BACKTEST_SPAN = 4 * WEEK

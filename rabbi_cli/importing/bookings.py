@@ -16,9 +16,9 @@ from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES, Problem
 from rabbi_cli.readers.bookings import BookingRows, check_ids
 from rabbi_cli.readers.sheet import Column
+from rabbi_cli.readers.times import date_text
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.formatting import rounded
-from rabbi_cli.support.times import date_text
 
 _FILE, _POLICIES = "bookings.csv", ["greedy", "rabbi", "bid_price", "lookahead"]
 _ID_ADVICE = "; use --column to combine two columns into one id, or --where to drop rows"

@@ -6,9 +6,9 @@ from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.lengths import seconds
+from rabbi_cli.readers.times import DAY
 from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.shell import command_line
-from rabbi_cli.support.times import DAY
 
 #: The flags that mean the same for a calendar.
 _SHARED_FLAGS = (

@@ -13,8 +13,8 @@ from rabbi_cli.readers.date_text import fits_format, is_placeholder
 from rabbi_cli.readers.dates import shared_order
 from rabbi_cli.readers.month_names import in_english, language_of
 from rabbi_cli.readers.numbers import shared_mark
+from rabbi_cli.readers.times import Times
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.times import Times
 
 #: The number of a column's distinct texts that are tried against a format.
 _SAMPLE = 100

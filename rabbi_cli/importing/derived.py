@@ -8,15 +8,15 @@ import numpy as np
 
 from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, utc_offsets
 from rabbi_cli.importing.values import ParsedColumns
-from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.durations import duration_in_seconds
 from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.numbers import Numbers, are_present
 from rabbi_cli.readers.rows import quote_string
 from rabbi_cli.readers.sheet import Sheet
+from rabbi_cli.readers.times import DAY, Times
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.times import DAY, Times
 
 _CONDITION = "#passes"
 

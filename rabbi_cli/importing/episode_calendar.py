@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.experiment.import_flags import ImportFlags
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.readers.lengths import seconds
-from rabbi_cli.support.times import A_MONDAY, DAY, EPOCH, WEEK, YEAR
+from rabbi_cli.readers.times import A_MONDAY, DAY, EPOCH, WEEK, YEAR
+from rabbi_cli.support.arrays import Floats, Ints
 
 _SECONDS_IN = {"D": DAY, "m": 60, "s": 1}
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.requests import RawRequests
-from rabbi_cli.model.arrays import Ints
 from rabbi_cli.readers.sheet import Sheet
+from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.errors import InputError
 
 #: The largest share of the booked time that may cross the edge of an episode, and the largest

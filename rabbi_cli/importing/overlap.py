@@ -8,9 +8,9 @@ from rabbi_cli.importing.derived import derive_despite_errors
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import ParsedColumns
-from rabbi_cli.model.arrays import Bools
 from rabbi_cli.readers.expressions import definitions_needed, has_window
 from rabbi_cli.readers.sheet import Column, file_of, plain_name
+from rabbi_cli.support.arrays import Bools
 from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.log import warn
 

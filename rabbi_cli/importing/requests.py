@@ -7,8 +7,8 @@ import numpy as np
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.request_types import RequestType, bin_centre, reward_bins
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import MAX_HORIZON
+from rabbi_cli.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

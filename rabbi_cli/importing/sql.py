@@ -13,10 +13,10 @@ from rabbi_cli.experiment.import_flags import ColumnKind, ImportFlags
 from rabbi_cli.importing.text_uses import AS_WRITTEN, TextUses
 from rabbi_cli.importing.values import ParsedColumns
 from rabbi_cli.importing.window_order import in_file_order
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.expressions import Definition, has_window, read_by
 from rabbi_cli.readers.rows import quote_name, quote_string
-from rabbi_cli.support.times import DAY
+from rabbi_cli.readers.times import DAY
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 _CASTS = {
     "integer": "{}::DOUBLE::BIGINT",

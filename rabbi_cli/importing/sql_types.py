@@ -9,10 +9,10 @@ from rabbi_cli.experiment.import_flags import ColumnKind, ImportFlags
 from rabbi_cli.importing.derived import as_definition
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import ParsedColumns
-from rabbi_cli.model.arrays import Bools
 from rabbi_cli.readers.durations import duration_or_time_of_day
 from rabbi_cli.readers.expressions import names_in, needed_for, read_by
 from rabbi_cli.readers.numbers import are_present
+from rabbi_cli.support.arrays import Bools
 
 #: A code such as 007, or an integer that is too long for a float.
 _CODE = re.compile(r"0\d+|\d{16,}")

@@ -9,15 +9,15 @@ from rabbi_cli.importing.fields import ENDS_EARLY, Fields
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.sql_types import kind_of_values
 from rabbi_cli.importing.values import ParsedColumns, are_few
-from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.date_text import is_iso
 from rabbi_cli.readers.durations import has_two_parts
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.rows import quote_string
+from rabbi_cli.readers.times import DAY, WEEK
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.shell import command_line
-from rabbi_cli.support.times import DAY, WEEK
 
 #: Dates are stray if the gap between them and the rest is long compared with the log. A gap over
 #: _LONG_GAP seconds always counts. A shorter one must exceed _MIN_GAP episodes and _MIN_GAP days.

@@ -11,7 +11,6 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete, MultiBinary
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Bools, Floats
 from rabbi_cli.model.history import History
 from rabbi_cli.model.observation import (
     idle_observation,
@@ -22,6 +21,7 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.simulation.hindsight import hindsight
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Bools, Floats
 from rabbi_cli.support.errors import EpisodeError, InputError, RunError, unknown
 
 Info = dict[str, Any]

@@ -7,10 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rabbi_cli.model.arrays import Bools
 from rabbi_cli.model.requests import REJECT, Actions, Requests, chosen
-from rabbi_cli.model.unsupported import UnsupportedProblemError
-from rabbi_cli.support.errors import EpisodeError
+from rabbi_cli.support.arrays import Bools
+from rabbi_cli.support.errors import EpisodeError, UnsupportedProblemError
 
 #: One action in either form: the indices of its options. A rejection has none.
 Options = tuple[int, ...]

@@ -5,11 +5,11 @@ from bisect import bisect_left, insort
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, read_only
 from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.history import History
+from rabbi_cli.support.arrays import Floats, Ints, read_only
 from rabbi_cli.support.tolerances import SAME_TIME
 
 

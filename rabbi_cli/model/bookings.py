@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 #: The value of `Bookings.held` for a request that holds no stock.
 NO_POOL = -1

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
-from rabbi_cli.support.times import A_MONDAY, DAY, WEEK, Times
+from rabbi_cli.readers.times import A_MONDAY, DAY, WEEK, Times
+from rabbi_cli.support.arrays import Floats
 
 #: The name of the only pool when a calendar's requests don't name any.
 ONLY_POOL = "stock"

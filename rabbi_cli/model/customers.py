@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rabbi_cli.model.actions import ONE_OPTION, OPTION_SET, ActionForm, Options
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.requests import REJECT, Actions, chosen
-from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import joined, rounded, value_text
+from rabbi_cli.support.streams import Streams, pick
 
 
 class Customers(ABC):

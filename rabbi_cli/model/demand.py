@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, padded, sums_by
+from rabbi_cli.support.arrays import Bools, Floats, Ints, padded, sums_by
 from rabbi_cli.support.tolerances import TINY
 
 

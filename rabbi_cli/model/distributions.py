@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.fields import LARGEST_NUMBER
 from rabbi_cli.support.tolerances import ROUNDING
 

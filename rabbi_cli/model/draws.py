@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.distributions import Distribution
+from rabbi_cli.support.arrays import Floats, Ints
 
 #: The index of a value that isn't random.
 FIXED = -1

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from rabbi_cli.model.actions import ONE_OPTION, ActionForm, Options
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import REJECT, Actions, Requests, chosen
-from rabbi_cli.model.streams import Streams
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.streams import Streams
 
 
 class Dynamics(ABC):

@@ -11,14 +11,14 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.demand import Demand, share_left
 from rabbi_cli.model.per_request_values import with_drawn_values, with_logged_rewards
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.sample import DatedSample, Sample, StratifiedSample
-from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
+from rabbi_cli.support.arrays import Bools, Floats, Ints
+from rabbi_cli.support.streams import Streams
 
 Result = TypeVar("Result")
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, scatter
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Held
+from rabbi_cli.support.arrays import Bools, Floats, Ints, scatter
 
 
 class Holdings:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, spans
+from rabbi_cli.support.arrays import Bools, Floats, Ints, spans
 
 #: Amounts are counted in integer units called grains, each about 2^-60 of the capacity, so that
 #: sums are exact.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.calendar import Calendar
-from rabbi_cli.support.times import Times
+from rabbi_cli.readers.times import Times
+from rabbi_cli.support.arrays import Floats
 
 
 @dataclass(frozen=True)

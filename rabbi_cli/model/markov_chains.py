@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: A gap below this is rounding error in the norm.

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
+from rabbi_cli.support.arrays import Floats
 
 
 def observations(problem: Problem, requests: Requests) -> Floats:

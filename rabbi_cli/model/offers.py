@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.model.actions import ActionForm, Options
-from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.dynamics import Direct, Dynamics
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import REJECT, Actions, Requests
-from rabbi_cli.model.streams import Streams
+from rabbi_cli.support.arrays import Ints
+from rabbi_cli.support.streams import Streams
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, scatter
 from rabbi_cli.model.requests import Actions
+from rabbi_cli.support.arrays import Bools, Floats, Ints, scatter
 
 
 @dataclass(slots=True)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, spans
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.model.streams import Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts, Values
+from rabbi_cli.support.arrays import Floats, Ints, spans
+from rabbi_cli.support.streams import Streams
 
 #: How many values are drawn at a time, which bounds the working memory.
 _BLOCK = 2**18

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.model.actions import Options
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.dynamics import Direct, Dynamics
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Actions, Requests
-from rabbi_cli.model.streams import Streams, pick
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.fields import LARGEST_NUMBER
 from rabbi_cli.support.formatting import format_number
+from rabbi_cli.support.streams import Streams, pick
 
 #: Each type's two options. The probes are the last resource.
 ACCEPT, PROBE = 0, 1

@@ -10,7 +10,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rabbi_cli.model.arrays import (
+from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.model.distributions import FOREVER, Distribution
+from rabbi_cli.model.draws import FIXED, Draws
+from rabbi_cli.model.dynamics import Direct, Dynamics
+from rabbi_cli.model.units import common_divisor
+from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
+from rabbi_cli.support.arrays import (
     Bools,
     Floats,
     Ints,
@@ -21,12 +27,6 @@ from rabbi_cli.model.arrays import (
     sums_by,
     widened,
 )
-from rabbi_cli.model.calendar import Calendar
-from rabbi_cli.model.distributions import FOREVER, Distribution
-from rabbi_cli.model.draws import FIXED, Draws
-from rabbi_cli.model.dynamics import Direct, Dynamics
-from rabbi_cli.model.units import common_divisor
-from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 
 #: Within these limits, one episode fits in the memory of a small machine.
 MAX_HORIZON, MAX_REQUESTS, MAX_TYPES, MAX_RESOURCES = 10**6, 10**7, 20_000, 1_000

@@ -6,13 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from rabbi_cli.model.arrays import GOLDEN_RATIO, Floats, Ints, offsets, scatter, spans, sums_by
 from rabbi_cli.model.demand import Demand, share_left
 from rabbi_cli.model.per_request_values import distinct_requests, type_values, with_type_per_request
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.stratified import stratified_values
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import Values
+from rabbi_cli.support.arrays import GOLDEN_RATIO, Floats, Ints, offsets, scatter, spans, sums_by
 from rabbi_cli.support.tolerances import TINY
 
 #: If values may change over time, a resampled request takes the values of a request that arrived at

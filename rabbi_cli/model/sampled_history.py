@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets, row_blocks, spans
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.history import History, dated_sample
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sample import Sample
 from rabbi_cli.model.traces import Traces, count_types
+from rabbi_cli.support.arrays import Bools, Floats, Ints, offsets, row_blocks, spans
 
 
 class SampledHistory(History):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.model.inventory import Inventory
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.inventory import Inventory
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 #: The tolerance, as a share of all the stock supplied so far. It lets 0.3 fit after 0.1 and 0.2
 #: were added.

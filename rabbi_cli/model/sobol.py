@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Ints
+from rabbi_cli.support.arrays import Ints
 
 #: For each dimension after the first, its primitive polynomial as bits and its first direction
 #: numbers (Joe and Kuo 2008). In higher dimensions, some coordinates are too strongly correlated

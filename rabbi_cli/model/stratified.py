@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.distributions import Discrete, Distribution
 from rabbi_cli.model.draws import FIXED
 from rabbi_cli.model.per_request_values import type_values
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.sobol import SOBOL_DIMENSIONS, sobol_points
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.model.values import Values
+from rabbi_cli.support.arrays import Floats, Ints
+from rabbi_cli.support.streams import jitter
 
 #: The number of rows for all types together, and the minimum and maximum for one type.
 _ROWS, _TYPE_ROWS = 4096, (16, 1024)

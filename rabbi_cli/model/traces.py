@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, offsets, row_blocks, spans
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.values import NO_VALUES, Values
+from rabbi_cli.support.arrays import Floats, Ints, offsets, row_blocks, spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: The unit is at least this share of the median quantity, so that one tiny booking can't set it.

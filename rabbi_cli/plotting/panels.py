@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.ticker import NullLocator
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.plotting.labels import wrapped
 from rabbi_cli.plotting.study import Study, groups, shown
 from rabbi_cli.plotting.style import policy_style
 from rabbi_cli.plotting.ticks import set_ticks
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.formatting import natural_key
 
 #: The maximum number of tick labels, which would otherwise overlap in a small panel, and the

@@ -13,8 +13,8 @@ from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import PolicySpec, unsupported
 from rabbi_cli.support.errors import EpisodeError
-from rabbi_cli.support.user_code import CodeField, UnavailableCode
-from rabbi_cli.support.user_errors import call_user
+from rabbi_cli.user_code.errors import call_user
+from rabbi_cli.user_code.loading import CodeField, UnavailableCode
 
 
 class Agent(Policy):

@@ -9,7 +9,6 @@ from rabbi_cli.estimation.forecaster import Forecaster, forecast_skip_reason
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.schedule import Schedule
 from rabbi_cli.estimation.scores import best_at_prices, planning_rewards
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.problem import Problem
@@ -18,6 +17,7 @@ from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.calendar_prices import CalendarPriceSpec
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import unsupported, unused_in_one_period
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.fields import Count, Positive
 
 

@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 from rabbi_cli.estimation.dual_prices import DualPrices
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.scores import best_at_prices, margin_tolerance
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.model.streams import Streams
-from rabbi_cli.model.unsupported import UnsupportedProblemError
 from rabbi_cli.relaxations.protocol import OptionCosts, Relaxation, StaticRelaxation, TypeRelaxation
 from rabbi_cli.relaxations.registry import policy_lp, static_lp, type_lp
 from rabbi_cli.relaxations.timed import TimedCosts
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.arrays import Floats, Ints
+from rabbi_cli.support.errors import UnsupportedProblemError
 from rabbi_cli.support.fields import LARGEST_NUMBER
+from rabbi_cli.support.streams import Streams
 from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING
 
 #: A solver's duals are right to about this share of their size.

@@ -13,7 +13,6 @@ from rabbi_cli.estimation.forecaster import (
 from rabbi_cli.estimation.per_request_rewards import BINS, RewardBins
 from rabbi_cli.estimation.resource_values import ResourceValues, table_entries
 from rabbi_cli.estimation.scores import best_margin, planning_rewards
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
@@ -22,6 +21,7 @@ from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported, unused_in_one_period
 from rabbi_cli.relaxations.static import StaticLP
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.fields import Amount, Positive
 from rabbi_cli.support.tolerances import ROUNDING
 

@@ -8,13 +8,13 @@ from pydantic import Field
 
 from rabbi_cli.estimation.known_bounds import KnownBounds
 from rabbi_cli.estimation.scores import best_margin
-from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.support.arrays import Floats, Ints, widened
 from rabbi_cli.support.fields import Number
 from rabbi_cli.support.tolerances import ROUNDING, TINY
 

@@ -15,7 +15,6 @@ from rabbi_cli.estimation.scores import (
     planning_rewards,
 )
 from rabbi_cli.estimation.value_table import ValueTable, state_shape
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.policies.base import Policy
@@ -23,6 +22,7 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.rabbi import Rabbi
 from rabbi_cli.policies.spec import Memory, PolicySpec, sample_lp_bytes, unsupported
 from rabbi_cli.solvers.assortment import search_terms
+from rabbi_cli.support.arrays import Floats
 
 #: The maximum periods × states (this many take a few seconds), and the maximum bytes per episode.
 _MAX_PERIOD_STATES, _MAX_BYTES = 10**9, 2 * 10**9

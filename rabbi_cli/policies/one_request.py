@@ -9,14 +9,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import Plan, PolicyContext
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import EpisodeError
-from rabbi_cli.support.user_errors import call_user
+from rabbi_cli.user_code.errors import call_user
 
 
 class OneRequestPolicy(Policy):

@@ -10,7 +10,6 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from rabbi_cli.model.actions import as_array
-from rabbi_cli.model.arrays import with_read_only_arrays
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
@@ -18,10 +17,11 @@ from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.one_request import OneRequestPolicy
 from rabbi_cli.policies.spec import Memory, PolicySpec, lp_bytes, unsupported
+from rabbi_cli.support.arrays import with_read_only_arrays
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped, untyped_value
-from rabbi_cli.support.user_code import CodeField, UnavailableCode
-from rabbi_cli.support.user_errors import call_user, user_traceback
+from rabbi_cli.user_code.errors import call_user, user_traceback
+from rabbi_cli.user_code.loading import CodeField, UnavailableCode
 
 #: The bytes that a user's class is assumed to need for each episode.
 _BYTES_PER_EPISODE = 1e5

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
-from rabbi_cli.model.probabilities import type_probabilities
 from rabbi_cli.model.problem import Option, Problem
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.files import MEGABYTE, read_text
+from rabbi_cli.support.probabilities import type_probabilities
 
 _HUB = 0
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.date_text import is_placeholder
 from rabbi_cli.readers.dates import Dates, shared_order
@@ -16,10 +15,11 @@ from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import Column, Sheet
+from rabbi_cli.readers.times import YEAR, Times, time_texts
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.csv_files import unescape_formula
 from rabbi_cli.support.errors import unknown
 from rabbi_cli.support.formatting import format_logged_number
-from rabbi_cli.support.times import YEAR, Times, time_texts
 
 COLUMNS = ("id", "time", "start", "end", "quantity", "reward", "resource", "type", "cancelled")
 _NEEDED, _TIMES = ("time", "end"), ("time", "start", "end", "cancelled")

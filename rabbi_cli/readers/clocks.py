@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
-from rabbi_cli.support.times import DAY, YEAR, Times
+from rabbi_cli.readers.times import DAY, YEAR, Times
+from rabbi_cli.support.arrays import Floats
 
 
 def is_zone(name: str) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rabbi_cli.readers.month_names import in_english, is_weekday, month_number
-from rabbi_cli.support.times import DAY, EPOCH, Times
+from rabbi_cli.readers.times import DAY, EPOCH, Times
 
 _TIME = re.compile(
     r"(?:t|,?\s+(?:(?:at|um|à)\s+)?)(\d{1,2})(?=:|\s*[ap]\.?m)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?"

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.date_text import Readings, formatted_readings, is_iso, readings_of
 from rabbi_cli.readers.month_names import in_english
 from rabbi_cli.readers.numbers import are_present
 from rabbi_cli.readers.sheet import Sheet
+from rabbi_cli.readers.times import date_text
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.shell import command_line
-from rabbi_cli.support.times import date_text
 
 _SEPARATOR = re.compile(r"[-/. ]")
 #: Dates seem to start with their year if any other order spreads them over this many times as long.

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.readers.bookings import COLUMNS, BookingRows, read_texts, read_times
 from rabbi_cli.readers.numbers import Numbers
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import Column, Sheet
+from rabbi_cli.support.arrays import Floats
 
 LEFT_OUT_FILE = "left_out.csv"
 _COLUMNS = ("line", *COLUMNS, "unreadable", "file")

@@ -5,8 +5,8 @@
 
 import re
 
+from rabbi_cli.readers.times import DAY, WEEK
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.times import DAY, WEEK
 
 _UNITS = {
     1: "s sec second",

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.readers.sheet import Sheet
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.fields import LARGEST_NUMBER
 
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none", "nan", "nat", "-", "\\n"})

@@ -11,10 +11,10 @@ from string import ascii_lowercase
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Ints
 from rabbi_cli.readers.formats.detect import read_rows
 from rabbi_cli.readers.rows import Row, Rows, TableFile
 from rabbi_cli.readers.sheet import SHORT_ROWS, Column, Sheet
+from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted
 

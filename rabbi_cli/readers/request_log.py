@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, offsets
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import SHORT_ROWS, Sheet
+from rabbi_cli.support.arrays import Bools, Floats, Ints, offsets
 from rabbi_cli.support.csv_files import unescape_formula
 from rabbi_cli.support.errors import unknown
 from rabbi_cli.support.log import warn

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Ints
 from rabbi_cli.readers.rows import matching_names
+from rabbi_cli.support.arrays import Bools, Ints
 from rabbi_cli.support.errors import InputError, unknown
 
 #: More than any file has. It separates the line numbers of files that are joined.

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
@@ -13,6 +12,7 @@ from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.trace_demand import TraceDemand
 from rabbi_cli.relaxations.window import WindowLP
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.tolerances import REWARD_TIE
 
 #: Only this many periods of a longer booking are planned, for their share of its reward.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, in_rows, padded
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, SolverName
 from rabbi_cli.solvers.registry import ScaledEpisodeSolver
+from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded
 
 
 class EpisodeProgram(NamedTuple):

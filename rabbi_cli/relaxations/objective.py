@@ -6,9 +6,9 @@ from the true rewards.
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.streams import jitter
+from rabbi_cli.support.arrays import Bools, Floats
+from rabbi_cli.support.streams import jitter
 from rabbi_cli.support.tolerances import MIN_REWARD
 
 #: The largest reward, in the units that a solver sees.

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
@@ -22,6 +21,7 @@ from rabbi_cli.relaxations.protocol import ControlVariate, StaticRelaxation
 from rabbi_cli.solvers.assortment import assortments, best_offers
 from rabbi_cli.solvers.offer_arrays import OfferSolution, Products
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.arrays import Floats, Ints
 
 #: The stock is rounded to this many decimals of a whole unit, which drops its rounding error.
 _STOCK_DECIMALS = 11

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rabbi_cli.model.actions import ActionForm
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(slots=True)

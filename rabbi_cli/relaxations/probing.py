@@ -12,18 +12,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints, scatter
 from rabbi_cli.model.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.probing import ACCEPT, PROBE, Probing
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import LARGEST_COST, perturbed, perturbed_stock, small_amounts
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.solvers.protocol import Solution, SolverName
 from rabbi_cli.solvers.registry import ScaledSolver, exact_solver
+from rabbi_cli.support.arrays import Floats, Ints, scatter
+from rabbi_cli.support.streams import jitter
 
 #: The cost of a probe in a policy's LP, as a fraction of the largest reward. If probes were free,
 #: unused ones would create multiple optima.

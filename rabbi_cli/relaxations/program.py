@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints, spans
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.arrays import Floats, Ints, spans
 
 #: The maximum size of an LP. One of this size takes about 3 GB.
 MAX_NONZEROS = 20_000_000

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.planned import PlannedActions
+from rabbi_cli.support.arrays import Floats, Ints
 
 #: [B] a term of mean 0 for each outcome. Added to the regret, it cancels noise in the rewards.
 ControlVariate = Callable[[Requests, Outcome], Floats]

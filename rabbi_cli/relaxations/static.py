@@ -10,11 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, in_rows, widened
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import (
     LARGEST_COST,
     in_solver_units,
@@ -29,6 +27,8 @@ from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.relaxations.protocol import StaticRelaxation
 from rabbi_cli.solvers.protocol import Solution, SolverName
 from rabbi_cli.solvers.registry import ScaledSolver
+from rabbi_cli.support.arrays import Floats, Ints, in_rows, widened
+from rabbi_cli.support.streams import jitter
 
 
 class StaticLP:

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import Solver, SolverName
 from rabbi_cli.solvers.registry import ScaledSolver, exact_solver
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.tolerances import MIN_REWARD
 
 #: Episodes are grouped by their largest reward, in bands of this many orders of magnitude. The

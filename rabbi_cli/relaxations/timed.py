@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints, in_rows, padded, sums_by
 from rabbi_cli.model.demand import Demand, DemandBatch
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.episode_programs import CurrentOptions, EpisodeProgram, EpisodePrograms
 from rabbi_cli.relaxations.objective import (
     LARGEST_COST,
@@ -24,7 +22,9 @@ from rabbi_cli.relaxations.objective import (
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded, sums_by
 from rabbi_cli.support.errors import EpisodeError
+from rabbi_cli.support.streams import jitter
 
 #: With per-request values, a model's expected demand is represented by this many sampled requests
 #: for each expected request.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Ints
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.demand import share_left
 from rabbi_cli.model.loads import nearest_period
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.window import PlannedBookings, Pools, margin_for
+from rabbi_cli.support.arrays import Ints
+from rabbi_cli.support.streams import jitter
 from rabbi_cli.support.tolerances import SAME_TIME
 
 #: The traces are read this many times as far ahead as requested, so that rereading is rare.

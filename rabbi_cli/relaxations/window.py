@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, spans, widened
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.streams import jitter
 from rabbi_cli.model.units import booking_unit
 from rabbi_cli.relaxations.objective import perturbed_stock, tie_broken, unit_of
 from rabbi_cli.solvers.registry import ScaledSolver
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, spans, widened
+from rabbi_cli.support.streams import jitter
 
 #: The minimum and maximum number of periods by which a window extends on each side.
 _MARGIN_RANGE = (5, 100)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rabbi_cli.model.arrays import Bools
 from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.results.comparison import Comparison, Gaps, gaps_to_best
 from rabbi_cli.results.statistics import Sampling
 from rabbi_cli.results.summary import cases_across_instances, shared_noise
+from rabbi_cli.support.arrays import Bools
 
 _GAP_COLUMNS = ["gap", "gap_low", "gap_high", "may_be_best", "probably_worse"]
 

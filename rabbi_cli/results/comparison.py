@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc
 
-from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.results.statistics import Sampling, SharedNoise, is_serial, margin_of
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.formatting import SIGNIFICANT_DIGITS
 
 #: One policy usually beats another if it loses at most this share of the samples that aren't ties.

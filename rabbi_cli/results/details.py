@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 
 #: The maximum number of rows for a cell in types.csv. With more types than this, the last row pools
 #: the rarest ones.

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import boxcox, fdtrc, stdtrit
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.results.statistics import UNKNOWN, Estimate
+from rabbi_cli.support.arrays import Floats, Ints
 
 CONSTANT, UNCLEAR = "constant", "unclear"
 #: The powers p of the curves a + b·T^p that are fitted. T^0 stands for log T, and a negative power

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.arrays import Floats
 
 #: The normal quantile of a one-sided test at the level 5%.
 _SERIAL_QUANTILE = 1.645

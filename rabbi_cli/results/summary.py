@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.plotting.study import MEASURES, Study, groups
 from rabbi_cli.results.statistics import Sampling, SharedNoise, margin_of
+from rabbi_cli.support.arrays import Floats
 
 
 def summary_of(study: Study, every_episode: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.arrays import Floats
 
 Arrays = dict[str, NDArray[Any]]
 #: A job stores up to this many numbers episode by episode, so that a small run can be repeated with

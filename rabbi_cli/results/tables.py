@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.results.plain_tables import ColumnTable, table_of, table_of_rows
 from rabbi_cli.results.statistics import UNKNOWN, Sampling, mean, ratio
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.columns import (
     CELL_COLUMNS,
     DETAIL_TABLES,

@@ -6,14 +6,18 @@ from typing import Any
 from rabbi_cli.experiment.load import load_spec
 from rabbi_cli.model.actions import NAME_JOINER, Options
 from rabbi_cli.model.requests import REJECT, Actions, Decision, Requests
-from rabbi_cli.model.unsupported import UnsupportedProblemError
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.errors import EpisodeError, InfeasibleActionError, SpecError
-from rabbi_cli.support.user_code import ObjectCode
+from rabbi_cli.support.errors import (
+    EpisodeError,
+    InfeasibleActionError,
+    SpecError,
+    UnsupportedProblemError,
+)
+from rabbi_cli.user_code.loading import ObjectCode
 
 _MATCHING = {"kind": "matching", "capacity": [4, 5], "rewards": [[6, 6], [3, 0], [2, 20]]}
 #: Stock is scarce in every problem, which exposes a policy that ignores it.

@@ -14,7 +14,7 @@ import numpy as np
 import pydantic
 
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.user_code import ObjectCode
+from rabbi_cli.user_code.loading import ObjectCode
 
 _PACKAGE = Path(__file__).parents[1]
 #: The code that results depend on. Reports, messages and readers are left out, since a reader's

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.policies.python import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
@@ -22,6 +21,7 @@ from rabbi_cli.simulation.episodes import simulate, totals
 from rabbi_cli.simulation.hindsight import fluid, hindsight_optima
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.simulation.stock_record import MAX_RECORDED_PERIODS
+from rabbi_cli.support.arrays import Floats
 
 #: The memory for each per-request value, including the temporary memory for drawing it.
 _VALUE_BYTES = 24

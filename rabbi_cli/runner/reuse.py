@@ -4,8 +4,8 @@ from pydantic import BaseModel
 
 from rabbi_cli.arrivals.function import FunctionModel
 from rabbi_cli.runner.jobs import Job, PolicyJob
-from rabbi_cli.support.self_contained import is_plain_data
-from rabbi_cli.support.user_code import Code
+from rabbi_cli.user_code.loading import Code
+from rabbi_cli.user_code.self_contained import is_plain_data
 
 
 def is_reusable(job: Job) -> bool:

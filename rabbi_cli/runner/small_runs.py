@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.runner.grid import Cell, Grid
-from rabbi_cli.support.user_code import holds_code
+from rabbi_cli.user_code.loading import holds_code
 
 #: A run benefits from several workers if it has more decisions than this in total, or in one
 #: episode, since an episode can't be split into shorter tasks.

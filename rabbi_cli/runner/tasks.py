@@ -13,7 +13,7 @@ from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import Stopwatch, TooSlowError
 from rabbi_cli.runner.jobs import Job
 from rabbi_cli.support.errors import EpisodeError, Failure, RunError
-from rabbi_cli.support.source_importer import forget_imports
+from rabbi_cli.user_code.importer import forget_imports
 
 #: How long to look for the episode that made a whole batch fail.
 _SEARCH_SECONDS = 10

@@ -7,7 +7,6 @@ from functools import cache
 import numpy as np
 
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.results.details import stock_rows, type_rows
 from rabbi_cli.results.store import Store
 from rabbi_cli.results.sums import Arrays
@@ -20,6 +19,7 @@ from rabbi_cli.runner.reuse import is_reusable
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.simulation.stock_record import recorded_periods
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import Failure
 
 Need = tuple[Job, range]

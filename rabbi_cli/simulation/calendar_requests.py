@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.bookings import NO_POOL, Bookings
 from rabbi_cli.model.interval_inventory import IntervalInventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Interval, Requests
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats
 
 #: How many requests came before a request: in all, and in its period.
 RequestNumbers = tuple[int, int]

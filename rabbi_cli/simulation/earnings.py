@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.arrivals.booking_log import BookingLog
-from rabbi_cli.model.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.model.bookings import Bookings
 from rabbi_cli.model.loads import Steps, load
+from rabbi_cli.readers.times import DAY, WEEK
 from rabbi_cli.simulation.stock_record import recorded_periods
-from rabbi_cli.support.times import DAY, WEEK
+from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 

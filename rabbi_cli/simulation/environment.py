@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, Requests
-from rabbi_cli.model.streams import Streams
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import InfeasibleActionError
+from rabbi_cli.support.streams import Streams
 
 
 class Environment(ABC):

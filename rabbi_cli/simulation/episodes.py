@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.relaxations.protocol import ControlVariate
 from rabbi_cli.simulation.environment import Environment
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 #: The number of requests that are summed at a time. This many fit in the processor's cache.
 _REQUESTS_AT_A_TIME = 8192

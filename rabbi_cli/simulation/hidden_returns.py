@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, widened
 from rabbi_cli.model.holdings import Holdings
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.arrays import Floats, Ints, widened
 
 
 class HiddenReturns:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.per_request_values import (
     distinct_requests,
@@ -20,6 +19,7 @@ from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed
 from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.solvers.registry import ScaledSolver, solve_integral, solve_once
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import EpisodeError, TimeLimitError
 
 #: The fluid bound is only for reference, so it is skipped if its LP is larger than this.

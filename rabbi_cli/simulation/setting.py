@@ -14,13 +14,13 @@ from rabbi_cli.model.history import History
 from rabbi_cli.model.per_request_values import with_drawn_values
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.stratified import rows_per_type
-from rabbi_cli.model.streams import Role, Streams
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.simulation.calendar_environment import CalendarEnvironment
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.streams import Role, Streams
 
 BenchmarkName = Literal["lp", "integer"]
 

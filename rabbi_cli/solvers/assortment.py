@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints, offsets
 from rabbi_cli.model.customers import Customers, LogitSegments, PostedPrice
 from rabbi_cli.solvers.offer_arrays import MAX_TABULATED, Assortments, Scratch
+from rabbi_cli.support.arrays import Floats, Ints, offsets
 
 #: The maximum number of products in a group of several segments, whose search can take exponential
 #: time.

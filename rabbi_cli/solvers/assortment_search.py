@@ -7,8 +7,8 @@ an upper bound, and branch and bound decides the products on which they disagree
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper, inlined
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import NEGLIGIBLE

@@ -1,8 +1,8 @@
 """The value of the best offer at many sets of margins, which a dynamic program needs."""
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.solvers.assortment_search import best_offer
 from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.compiled import helper, inlined
 
 

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.solvers.cbc import call_cbc
 from rabbi_cli.solvers.protocol import Solution, suits_dense
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.tolerances import (
     COST_ROUNDING,
     FEASIBILITY,

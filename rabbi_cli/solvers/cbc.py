@@ -10,8 +10,8 @@ import numpy as np
 import pulp
 from scipy import sparse
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.solvers.cbc_program import cbc_path, run_cbc
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.support.errors import InputError, RunError
 
 #: CBC writes 8 digits, so its answers are checked to 6.

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.assortment_search import best_offer
 from rabbi_cli.solvers.dense_pivots import eliminate
 from rabbi_cli.solvers.offer_arrays import SLACK, Assortments, OfferSolution, Products, Scratch
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper, inlined
 
 #: A column enters if its reduced cost is above this share of the terms that make it up.

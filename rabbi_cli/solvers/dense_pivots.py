@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from numpy import uint64 as unsigned
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.solvers.protocol import RequestColumns
 from rabbi_cli.solvers.ratio_test import (
     BASIC,
@@ -21,6 +20,7 @@ from rabbi_cli.solvers.ratio_test import (
     flips_before_entering,
     max_pivots,
 )
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.compiled import compiled_without_arrays, helper
 from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, TINY
 

@@ -7,7 +7,7 @@ adds one.
 
 from typing import NamedTuple
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import helper
 
 #: A smaller entry is rounding error, and is dropped.

@@ -9,7 +9,7 @@ are to the optimum, the fewer paths are needed.
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled
 
 #: An excess or a flow below this share of all the demand is rounding error.

@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.protocol import RequestColumns, Solution
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import RunError, TimeLimitError
 from rabbi_cli.support.tolerances import FEASIBILITY, NEGLIGIBLE
 

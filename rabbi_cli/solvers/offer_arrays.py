@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.arrays import Floats, Ints
 
 #: The type of a basis slot that holds a resource's slack.
 SLACK = -1

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints, sums_by
+from rabbi_cli.support.arrays import Floats, Ints, sums_by
 
 if TYPE_CHECKING:
     from scipy import sparse

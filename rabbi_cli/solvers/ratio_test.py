@@ -1,6 +1,6 @@
 """What the dense and the sparse dual simplex share: the sides of columns, and the ratio test."""
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import helper
 from rabbi_cli.support.tolerances import (
     FEASIBILITY,

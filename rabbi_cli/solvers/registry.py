@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, in_rows
 from rabbi_cli.solvers.protocol import (
     EpisodeSolver,
     LinearProgram,
@@ -18,6 +17,7 @@ from rabbi_cli.solvers.protocol import (
 )
 from rabbi_cli.solvers.scaling import capped_rhs, is_huge, scale_rows
 from rabbi_cli.solvers.wide_range import RefiningSolver, is_wide, solve_by_digits
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, in_rows
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import FEASIBILITY
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.solvers.protocol import RequestColumns
+from rabbi_cli.support.arrays import Floats
 
 #: A right-hand side above this would swamp the tolerances of the other rows.
 _HUGE_RHS = 1e6

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints, widened
 from rabbi_cli.solvers.protocol import (
     LinearProgram,
     RequestColumns,
@@ -16,6 +15,7 @@ from rabbi_cli.solvers.protocol import (
     Solver,
     SolverName,
 )
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, widened
 from rabbi_cli.support.tolerances import OPTIMALITY
 
 if TYPE_CHECKING:

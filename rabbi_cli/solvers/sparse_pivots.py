@@ -7,7 +7,6 @@ change, so each solve starts from the previous basis.
 
 from typing import NamedTuple
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
 from rabbi_cli.solvers.factors import (
     Factors,
     FactorWork,
@@ -29,6 +28,7 @@ from rabbi_cli.solvers.ratio_test import (
     flips_before_entering,
     max_pivots,
 )
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.compiled import compiled_without_arrays, helper
 from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, OPTIMALITY, TINY
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.solvers.factors import Factors, FactorWork, Sparse
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, Solution
 from rabbi_cli.solvers.ratio_test import HUGE, NO_BASIS
@@ -18,6 +17,7 @@ from rabbi_cli.solvers.sparse_pivots import (
     Work,
     solve_batch,
 )
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.tolerances import COST_ROUNDING, OPTIMALITY
 
 #: Numba checks a signed index for being negative, which slows the inner loops.

@@ -12,9 +12,9 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.solvers.protocol import Solution
 from rabbi_cli.solvers.scaling import capped_rhs, scale_rows
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.support.errors import RunError, TimeLimitError
 from rabbi_cli.support.tolerances import FEASIBILITY
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Bools, Floats, Ints
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.compiled import compiled
 from rabbi_cli.support.tolerances import SAME_TIME
 

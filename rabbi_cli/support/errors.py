@@ -105,3 +105,13 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
         return f"unknown {what} {shown!r}; did you mean {nearest!r}?"
     listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     return f"unknown {what} {shown!r}" + (f"; choose from: {listed}" if names else "")
+
+
+class UnsupportedProblemError(EpisodeError, ValueError):
+    """A class asks for an LP, or gives a form of action, that this kind of problem doesn't have.
+
+    It stops a run like any failure. `check_policy` leaves the problem out.
+    """
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(None, cause)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rabbi_cli import InputError, load_spec
-from rabbi_cli.model.streams import Role, Streams
+from rabbi_cli.support.streams import Role, Streams
 from tests.helpers import IID, POISSON, SECRETARY, built, spec
 
 ROWS = [[0.8, 0.1, 0.0], [0.1, 0.1, 0.8]]

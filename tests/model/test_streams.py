@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from rabbi_cli.model.streams import Role, Streams, pick
+from rabbi_cli.support.streams import Role, Streams, pick
 
 
 def test_draws_are_uniform_and_uncorrelated_along_and_across_streams():

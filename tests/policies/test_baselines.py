@@ -8,7 +8,7 @@ import pytest
 
 from rabbi_cli import load_spec, run
 from rabbi_cli.model.requests import REJECT
-from rabbi_cli.model.streams import jitter
+from rabbi_cli.support.streams import jitter
 from tests import helpers
 from tests.helpers import (
     DATA,

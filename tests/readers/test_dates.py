@@ -9,7 +9,7 @@ from babel.dates import format_date
 from rabbi_cli import Allocator
 from rabbi_cli.readers.dates import Dates
 from rabbi_cli.readers.sheet import Column, Sheet
-from rabbi_cli.support.times import date_texts
+from rabbi_cli.readers.times import date_texts
 from tests.readers.logs import advised, fields, imported
 
 DAYS = "--time t --episode day --period 1h --capacity 1 --lag 1"

@@ -10,7 +10,7 @@ import pytest
 
 from rabbi_cli import load_spec, run
 from rabbi_cli.runner import tasks
-from rabbi_cli.support.self_contained import is_self_contained
+from rabbi_cli.user_code.self_contained import is_self_contained
 from tests.helpers import spec
 
 POLICY = """

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rabbi_cli import REJECT, InputError, load_spec, replay, run
-from rabbi_cli.model.streams import Role, Streams
+from rabbi_cli.support.streams import Role, Streams
 from tests.helpers import CHOICE, PRICING, built, log_arrivals, spec
 from tests.offers import offers_of
 

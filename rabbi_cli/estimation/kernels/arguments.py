@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from rabbi_cli.model.arrays import Floats, Ints
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.support.arrays import Floats, Ints
 
 
 class OptionArrays(NamedTuple):

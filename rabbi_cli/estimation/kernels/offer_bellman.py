@@ -3,10 +3,10 @@
 import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, StateGrid
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.solvers.assortment_values import best_values
 from rabbi_cli.solvers.offer_arrays import STATES_AT_A_TIME, Assortments, Scratch
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.compiled import compiled, helper
 
 

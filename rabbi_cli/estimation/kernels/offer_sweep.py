@@ -6,9 +6,9 @@ import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import Claims, StepDemand
 from rabbi_cli.estimation.kernels.resource_sweep import FIRST, FORWARD, advance_probabilities
-from rabbi_cli.model.arrays import GOLDEN_RATIO, Floats, Ints
 from rabbi_cli.solvers.assortment_search import best_offer
 from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
+from rabbi_cli.support.arrays import GOLDEN_RATIO, Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper, inlined
 
 #: With several resources, a type's offers are reused for an eighth of the remaining steps. A level

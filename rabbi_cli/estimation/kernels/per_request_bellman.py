@@ -3,8 +3,8 @@
 import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import OptionArrays, RewardRows, StateGrid
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.demand import Demand
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.compiled import compiled
 
 

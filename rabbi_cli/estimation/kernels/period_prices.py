@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled
 
 #: The size of the price grid, which is finer near 0: point g is at top · (g / POINTS)².

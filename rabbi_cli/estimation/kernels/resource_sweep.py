@@ -3,7 +3,7 @@
 import numpy as np
 
 from rabbi_cli.estimation.kernels.arguments import Claims, ResourceTables, StepDemand
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper
 from rabbi_cli.support.tolerances import NEGLIGIBLE, REWARD_TIE, ROUNDING, TINY
 

@@ -8,8 +8,8 @@ from rabbi_cli.estimation.kernels.arguments import (
     Scenarios,
     UnitValues,
 )
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.demand import Demand
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.compiled import compiled, inlined
 from rabbi_cli.support.tolerances import REWARD_TIE, ROUNDING
 

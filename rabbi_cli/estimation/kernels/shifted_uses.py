@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled
 from rabbi_cli.support.tolerances import SAME_TIME
 

@@ -11,10 +11,10 @@ from rabbi_cli.model.calendar_problem import BookingType
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.calendar_prices import PricedDecision
+from rabbi_cli.readers.times import date_texts
 from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.formatting import rounded
-from rabbi_cli.support.times import date_texts
 from rabbi_cli.support.tolerances import ROUNDING
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.events import Event
 from rabbi_cli.live.commands import Kind
-from rabbi_cli.model.arrays import Floats
 from rabbi_cli.model.calendar import Calendar
-from rabbi_cli.support.times import DAY, WEEK, YEAR
+from rabbi_cli.readers.times import DAY, WEEK, YEAR
+from rabbi_cli.support.arrays import Floats
 
 #: The last days of a log may be mistyped dates: one in every `_DAYS_PER_TYPO`, up to `_MAX_TYPOS`.
 _DAYS_PER_TYPO, _MAX_TYPOS = 20, 3

@@ -15,11 +15,11 @@ from rabbi_cli.live.calendar.events import booking_key, unnamed_key
 from rabbi_cli.live.calendar.texts import BookingTexts
 from rabbi_cli.live.journal import content_hash
 from rabbi_cli.live.left_out import left_out_of, refuse_unreadable
-from rabbi_cli.model.arrays import Bools, Floats
 from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.bookings import BookingRows
 from rabbi_cli.readers.left_out import LeftOutRows
-from rabbi_cli.support.times import DAY, WEEK, YEAR
+from rabbi_cli.readers.times import DAY, WEEK, YEAR
+from rabbi_cli.support.arrays import Bools, Floats
 
 #: Enough digits to distinguish the exports that one journal refers to.
 _HASH_DIGITS = 12

@@ -6,8 +6,8 @@ from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.live.calendar.start_up import named_bookings
 from rabbi_cli.live.commands import Json, Kind
 from rabbi_cli.live.journal import Contents, damage_located
+from rabbi_cli.readers.times import DAY
 from rabbi_cli.support.log import warn
-from rabbi_cli.support.times import DAY
 
 
 def with_free_ids(stored: Contents, export: Export) -> Contents:

@@ -30,10 +30,10 @@ from rabbi_cli.readers.bookings import read_times
 from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers, why_not_a_number
 from rabbi_cli.readers.rows import field_text
 from rabbi_cli.readers.sheet import Sheet, plain_name
+from rabbi_cli.readers.times import DAY, Times
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.formatting import format_logged_number
 from rabbi_cli.support.log import warn
-from rabbi_cli.support.times import DAY, Times
 
 #: The keys that describe a booking.
 _FIELDS = ("time", "start", "end", "quantity", "reward", "resource", "type")

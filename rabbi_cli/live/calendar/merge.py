@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from rabbi_cli.live.calendar.booking import Booking, Use
 from rabbi_cli.live.calendar.events import Event, Exported
 from rabbi_cli.live.calendar.export import Export
-from rabbi_cli.support.times import DAY
+from rabbi_cli.readers.times import DAY
 
 
 @dataclass

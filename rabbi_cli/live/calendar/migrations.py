@@ -21,10 +21,10 @@ from rabbi_cli.live.commands import Json, Kind
 from rabbi_cli.live.journal import Contents, damage_located
 from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.lengths import seconds
+from rabbi_cli.readers.times import DAY, YEAR
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import read_text
 from rabbi_cli.support.log import warn
-from rabbi_cli.support.times import DAY, YEAR
 
 _TYPE_NAME = re.compile(r"(?:(.*?) \| )??(?:from (\d+) \| )?for (\d+)(?: \| ~([^|]*))?")
 #: The last format in which episodes could have bookings.

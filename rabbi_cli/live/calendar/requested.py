@@ -9,9 +9,9 @@ from rabbi_cli.live.calendar.lines import BookingFields
 from rabbi_cli.live.commands import Recorded
 from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.pool_names import pool_key
+from rabbi_cli.readers.times import DAY, WEEK
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.formatting import value_text
-from rabbi_cli.support.times import DAY, WEEK
 
 #: A time that is this many days after every known one has most likely a wrong year.
 _MAX_QUIET_DAYS = 300

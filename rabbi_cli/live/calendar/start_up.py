@@ -11,10 +11,10 @@ from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.events import key_text
 from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.model.calendar import ONLY_POOL
+from rabbi_cli.readers.times import DAY, date_text
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted, rounded
 from rabbi_cli.support.log import warn
-from rabbi_cli.support.times import DAY, date_text
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: The maximum number of bookings that a warning names.

@@ -10,17 +10,17 @@ from rabbi_cli.live.episodes.environment import LiveEnvironment
 from rabbi_cli.live.episodes.imported import ImportedLog
 from rabbi_cli.live.episodes.request import EpisodeRequest
 from rabbi_cli.model.actions import Options
-from rabbi_cli.model.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests
-from rabbi_cli.model.streams import Role
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.support.formatting import rounded
+from rabbi_cli.support.streams import Role
 
 
 class Event(NamedTuple):

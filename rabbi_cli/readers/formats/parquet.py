@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from rabbi_cli.readers.rows import Row, Rows, TableFile, raw_cell_text, without_invalid_characters
+from rabbi_cli.readers.times import DAY
 from rabbi_cli.support.formatting import value_text
-from rabbi_cli.support.times import DAY
 
 #: Rows are converted in batches of this size, so that few are Python objects at once.
 _ROWS_AT_A_TIME = 10_000

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rabbi_cli.model.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 
 Bits = NDArray[np.uint64]
 

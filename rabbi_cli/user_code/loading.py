@@ -16,13 +16,13 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, PlainValidator, ValidationInfo, WithJsonSchema
 
-from rabbi_cli.support.code_identity import identity
 from rabbi_cli.support.errors import SpecError, unknown
-from rabbi_cli.support.pickling import pickled
-from rabbi_cli.support.self_contained import is_self_contained
-from rabbi_cli.support.source_files import source_files
-from rabbi_cli.support.source_importer import importer_for
-from rabbi_cli.support.user_errors import user_traceback
+from rabbi_cli.user_code.errors import user_traceback
+from rabbi_cli.user_code.identity import identity
+from rabbi_cli.user_code.importer import importer_for
+from rabbi_cli.user_code.pickling import pickled
+from rabbi_cli.user_code.self_contained import is_self_contained
+from rabbi_cli.user_code.source_files import source_files
 
 
 class Code(ABC):

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.user_code import Code
-from rabbi_cli.support.user_errors import user_frames
+from rabbi_cli.user_code.errors import user_frames
+from rabbi_cli.user_code.loading import Code
 
 
 def check_signature(code: Code, arguments: list[str], params: Mapping[str, Any]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import cloudpickle
 
-from rabbi_cli.support.source_files import INSTALL_FOLDERS
+from rabbi_cli.user_code.source_files import INSTALL_FOLDERS
 
 
 def pickled(target: Any) -> bytes:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rabbi_cli.model.arrays import Floats
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import SpecError, under_keys
 from rabbi_cli.support.fields import in_order
 from rabbi_cli.support.tolerances import NEGLIGIBLE
