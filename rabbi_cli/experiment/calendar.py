@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Tag
 
-from rabbi_cli.model.calendar import ONLY_POOL, Calendar
-from rabbi_cli.model.calendar_problem import calendar_problem
-from rabbi_cli.model.pool_names import PoolNames
+from rabbi_cli.calendar.pools import PoolNames
+from rabbi_cli.calendar.problem import calendar_problem
+from rabbi_cli.calendar.timeline import ONLY_POOL, Calendar
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.lengths import checked_seconds
 from rabbi_cli.readers.times import DAY

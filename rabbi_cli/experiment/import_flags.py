@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from rabbi_cli.model.pool_names import PoolNames
+from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.readers.clocks import is_zone
 from rabbi_cli.readers.date_text import format_fault
 from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by, strings_in

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
-from rabbi_cli.arrivals.bookings import BookingsSpec
 from rabbi_cli.arrivals.function import FunctionSpec
 from rabbi_cli.arrivals.log import LogSpec
 from rabbi_cli.arrivals.mixture import ModelSpecs
+from rabbi_cli.calendar.log_spec import BookingsSpec
 from rabbi_cli.experiment.generate import GenerateSpec
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.problems import AnyProblemSpec

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import REPORTED
-from rabbi_cli.arrivals.bookings import BookingsSpec
 from rabbi_cli.arrivals.source import EpisodeSource, SourceInputs
 from rabbi_cli.arrivals.table import TableModel
+from rabbi_cli.calendar.log import REPORTED
+from rabbi_cli.calendar.log_spec import BookingsSpec
 from rabbi_cli.experiment.policy_entries import PolicyEntry, baseline_of
 from rabbi_cli.experiment.problems import AirlineSpec
 from rabbi_cli.experiment.schema import Experiment

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import REPORTED, BookingLog
+from rabbi_cli.calendar.loads import load
+from rabbi_cli.calendar.log import REPORTED, BookingLog
 from rabbi_cli.importing.bookings import CalendarImport
 from rabbi_cli.importing.log import RawLog
-from rabbi_cli.model.loads import load
 from rabbi_cli.readers.times import DAY, WEEK, date_text
 from rabbi_cli.support.formatting import counted, format_number
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import REPORTED, BookingLog
-from rabbi_cli.arrivals.bookings import BookingsSpec
 from rabbi_cli.arrivals.source import SourceInputs
+from rabbi_cli.calendar.log import REPORTED, BookingLog
+from rabbi_cli.calendar.log_file import BookingRows, check_ids
+from rabbi_cli.calendar.log_spec import BookingsSpec
+from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.importing.write import pool_capacities, spec_text, write_import
-from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES, Problem
-from rabbi_cli.readers.bookings import BookingRows, check_ids
 from rabbi_cli.readers.sheet import Column
 from rabbi_cli.readers.times import date_text
 from rabbi_cli.support.errors import InputError, SpecError, unknown

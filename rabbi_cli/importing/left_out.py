@@ -8,9 +8,9 @@ import numpy as np
 
 from rabbi_cli.importing.derived import derive_despite_errors, seconds_held
 from rabbi_cli.importing.fields import Fields
+from rabbi_cli.importing.left_out_file import LeftOutRows
 from rabbi_cli.importing.sql import Sql
 from rabbi_cli.importing.values import ParsedColumns
-from rabbi_cli.readers.left_out import LeftOutRows
 from rabbi_cli.readers.sheet import Column
 from rabbi_cli.support.arrays import Bools, Ints
 from rabbi_cli.support.errors import InputError

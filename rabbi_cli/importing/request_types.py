@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rabbi_cli.calendar.timeline import ONLY_POOL
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
-from rabbi_cli.model.calendar import ONLY_POOL
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.problem import Option
 from rabbi_cli.support.arrays import Floats

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from rabbi_cli.calendar.pools import pool_key
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.schema import folder_name
 from rabbi_cli.experiment.yaml_text import dump_yaml
 from rabbi_cli.importing.backups import backups_of, with_checksums
+from rabbi_cli.importing.left_out_file import LEFT_OUT_FILE, is_left_out_file, left_out_table
 from rabbi_cli.importing.log import RawLog
-from rabbi_cli.model.pool_names import pool_key
-from rabbi_cli.readers.left_out import LEFT_OUT_FILE, is_left_out_file, left_out_table
 from rabbi_cli.support.csv_files import csv_text
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, read_text, replace_files

@@ -1,7 +1,12 @@
 """The rows that an import left out, as live use sees them."""
 
 from rabbi_cli.experiment.schema import Experiment
-from rabbi_cli.readers.left_out import LEFT_OUT_FILE, LeftOutRows, is_left_out_file, read_left_out
+from rabbi_cli.importing.left_out_file import (
+    LEFT_OUT_FILE,
+    LeftOutRows,
+    is_left_out_file,
+    read_left_out,
+)
 from rabbi_cli.support.arrays import Bools
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted

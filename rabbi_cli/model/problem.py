@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.draws import FIXED, Draws
 from rabbi_cli.model.dynamics import Direct, Dynamics

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rabbi_cli.model.loads import Steps
+from rabbi_cli.calendar.loads import Steps
 from rabbi_cli.model.values import NO_VALUES, Values
 from rabbi_cli.support.arrays import Bools, Floats, Ints, scatter
 

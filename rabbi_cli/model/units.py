@@ -8,20 +8,10 @@ import numpy as np
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
-#: The unit is at least this share of the median quantity, so that one tiny booking can't set it.
-_MIN_SHARE_OF_MEDIAN = 0.1
 #: Counts are rounded to this many decimals, so that 0.003 is exactly 3 units of 0.001.
 _DECIMALS = 9
 #: A fractional amount may be at most this many times its resource's common divisor.
 _MAX_MULTIPLE = 10_000
-
-
-def booking_unit(quantities: Floats) -> float:
-    """Return what counts as one unit among some bookings: usually their smallest quantity."""
-    smallest, largest = float(quantities.min()), float(quantities.max())
-    if smallest >= _MIN_SHARE_OF_MEDIAN * largest:
-        return smallest
-    return max(smallest, _MIN_SHARE_OF_MEDIAN * float(np.median(quantities)))
 
 
 def counted_in(amounts: Floats, unit: float) -> Floats:

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rabbi_cli.estimation.dual_prices import DualPrices
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.prices.duals import DualPrices
 from rabbi_cli.estimation.history_lp import HistoryLP
 from rabbi_cli.estimation.scores import best_at_prices, margin_tolerance
-from rabbi_cli.model.booking_history import BookingHistory
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests

@@ -4,8 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.calendar_forecast import calendar_forecast_skip_reason
-from rabbi_cli.estimation.expected_prices import ExpectedPrices
+from rabbi_cli.calendar.forecast.demand import calendar_forecast_skip_reason
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.policies import CalendarPriceSpec
+from rabbi_cli.calendar.prices.expected import ExpectedPrices
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.estimation.forecaster import (
     Forecaster,
     forecast_bytes,
@@ -21,14 +24,11 @@ from rabbi_cli.estimation.futures import (
 )
 from rabbi_cli.estimation.scores import best_margin, planning_rewards
 from rabbi_cli.estimation.unit_values import table_skip_reason, unit_table_entries
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.cell_size import CalendarSpan, CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
-from rabbi_cli.policies.calendar_prices import CalendarPriceSpec
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import Memory, sample_lp_bytes, unsupported
 from rabbi_cli.support.fields import Amount, Positive

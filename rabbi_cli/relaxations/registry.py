@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from rabbi_cli.calendar.lp.relaxation import CalendarLP
 from rabbi_cli.model.dynamics import Direct, Dynamics
 from rabbi_cli.model.offers import Offers
 from rabbi_cli.model.probing import Probing
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.relaxations.calendar import CalendarLP
 from rabbi_cli.relaxations.offers import OfferLP
 from rabbi_cli.relaxations.probing import ProbingBenchmark, ProbingLP
 from rabbi_cli.relaxations.protocol import Benchmark, Relaxation, StaticRelaxation, TypeRelaxation

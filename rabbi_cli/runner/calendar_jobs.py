@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import REPORTED
+from rabbi_cli.calendar.backtest import benchmark_figures, policy_figures
+from rabbi_cli.calendar.log import REPORTED
 from rabbi_cli.readers.times import DAY, date_texts
 from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.jobs import HindsightJob, PolicyJob
-from rabbi_cli.simulation.backtest import benchmark_figures, policy_figures
 from rabbi_cli.simulation.hindsight import time_limit_advice
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.columns import OCCUPANCY_COLUMNS, WEEK_COLUMNS

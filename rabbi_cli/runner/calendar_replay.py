@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.bookings import NO_POOL
+from rabbi_cli.calendar.backtest import decisions
+from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.runner.jobs import PolicyJob
-from rabbi_cli.simulation.backtest import decisions
 
 _TIMES = ("time", "start", "end")
 

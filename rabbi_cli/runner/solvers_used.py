@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from rabbi_cli.arrivals.booking_log import REPORTED
+from rabbi_cli.calendar.log import REPORTED
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.solvers.wide_range import is_wide

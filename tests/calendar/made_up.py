@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rabbi_cli.estimation.calendar_forecast import CalendarForecast
-from rabbi_cli.estimation.dual_prices import DualPrices
-from rabbi_cli.estimation.expected_prices import ExpectedPrices
-from rabbi_cli.estimation.price_blocks import PriceBlocks, PricedBooking
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.calendar import Calendar
-from rabbi_cli.model.loads import Steps, load
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.forecast.demand import CalendarForecast
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.loads import Steps, load
+from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
+from rabbi_cli.calendar.prices.duals import DualPrices
+from rabbi_cli.calendar.prices.expected import ExpectedPrices
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.problem import Option, Problem
 
 WEEK = 7

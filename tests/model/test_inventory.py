@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rabbi_cli.calendar.inventory import IntervalInventory
 from rabbi_cli.model.distributions import FOREVER
-from rabbi_cli.model.interval_inventory import IntervalInventory
 from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.problem import Option, Problem
 from tests.helpers import dense_uses

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from rabbi_cli import Allocator, replay
-from rabbi_cli.model.units import booking_unit, common_divisor
+from rabbi_cli.calendar.bookings import booking_unit
+from rabbi_cli.model.units import common_divisor
 from tests import helpers
 from tests.calendars import POLICIES, Booking, calendar, line_of, random_bookings
 from tests.helpers import built, choices, spec

@@ -2,17 +2,17 @@
 
 import math
 
+from rabbi_cli.calendar.lp.relaxation import period_edges
+from rabbi_cli.calendar.policies import PricedDecision
+from rabbi_cli.calendar.problem import BookingType
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.texts import BookingTexts
 from rabbi_cli.live.commands import Json
-from rabbi_cli.model.calendar import Calendar
-from rabbi_cli.model.calendar_problem import BookingType
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.calendar_prices import PricedDecision
 from rabbi_cli.readers.times import date_texts
-from rabbi_cli.relaxations.calendar import period_edges
 from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.formatting import rounded
 from rabbi_cli.support.tolerances import ROUNDING

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import REPORTED
-from rabbi_cli.estimation.expected_prices import ExpectedPrices
-from rabbi_cli.estimation.price_blocks import PricedBooking
+from rabbi_cli.calendar.log import REPORTED
+from rabbi_cli.calendar.prices.blocks import PricedBooking
+from rabbi_cli.calendar.prices.expected import ExpectedPrices
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.live.calendar.book import Book

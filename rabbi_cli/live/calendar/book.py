@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from rabbi_cli.calendar.inventory import IntervalInventory
+from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.events import Event
-from rabbi_cli.model.interval_inventory import IntervalInventory
-from rabbi_cli.model.loads import Steps, load
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.tolerances import ROUNDING
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.calendar.log import BookingLog
+from rabbi_cli.calendar.problem import BookingType, calendar_problem
 from rabbi_cli.live.calendar.booking import Booking
-from rabbi_cli.model.calendar_problem import BookingType, calendar_problem
 
 
 class BookingTypes:

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.events import Event
 from rabbi_cli.live.commands import Kind
-from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.readers.times import DAY, WEEK, YEAR
 from rabbi_cli.support.arrays import Floats
 

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.calendar.log import BookingLog
+from rabbi_cli.calendar.log_file import BookingRows
+from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.importing.left_out_file import LeftOutRows
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.clock import event_times, recent_times
 from rabbi_cli.live.calendar.events import booking_key, unnamed_key
 from rabbi_cli.live.calendar.texts import BookingTexts
 from rabbi_cli.live.journal import content_hash
 from rabbi_cli.live.left_out import left_out_of, refuse_unreadable
-from rabbi_cli.model.pool_names import PoolNames
-from rabbi_cli.readers.bookings import BookingRows
-from rabbi_cli.readers.left_out import LeftOutRows
 from rabbi_cli.readers.times import DAY, WEEK, YEAR
 from rabbi_cli.support.arrays import Bools, Floats
 

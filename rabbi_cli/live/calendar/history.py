@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from rabbi_cli.calendar.bookings import NO_POOL, Bookings
+from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.booking_types import BookingTypes
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import NO_POOL, Bookings
 
 
 class LiveHistory:

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rabbi_cli.arrivals.booking_log import BookingLog
-from rabbi_cli.arrivals.bookings import unknown_pool
+from rabbi_cli.calendar.log import BookingLog
+from rabbi_cli.calendar.log_file import read_times
+from rabbi_cli.calendar.log_spec import unknown_pool
+from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.row import RowReader
 from rabbi_cli.live.calendar.booking import nights
@@ -25,8 +27,6 @@ from rabbi_cli.live.commands import (
     refuse_near_miss,
     refuse_other_keys,
 )
-from rabbi_cli.model.pool_names import PoolNames
-from rabbi_cli.readers.bookings import read_times
 from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers, why_not_a_number
 from rabbi_cli.readers.rows import field_text
 from rabbi_cli.readers.sheet import Sheet, plain_name

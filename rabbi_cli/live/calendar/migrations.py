@@ -10,6 +10,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.importing.episode_calendar import time_of
@@ -19,7 +20,6 @@ from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.live.calendar.start_up import named_bookings
 from rabbi_cli.live.commands import Json, Kind
 from rabbi_cli.live.journal import Contents, damage_located
-from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.times import DAY, YEAR
 from rabbi_cli.support.errors import InputError

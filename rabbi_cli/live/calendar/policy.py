@@ -4,18 +4,18 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 
-from rabbi_cli.arrivals.booking_log import REPORTED
+from rabbi_cli.calendar.bookings import NO_POOL
+from rabbi_cli.calendar.log import REPORTED
+from rabbi_cli.calendar.policies import CalendarPricePolicy
+from rabbi_cli.calendar.requests import CalendarRequests, RequestCounter, RequestNumbers
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.booking_types import BookingTypes
 from rabbi_cli.live.calendar.events import Event
 from rabbi_cli.live.calendar.history import LiveHistory
-from rabbi_cli.model.bookings import NO_POOL
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
-from rabbi_cli.policies.calendar_prices import CalendarPricePolicy
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.calendar_requests import CalendarRequests, RequestCounter, RequestNumbers
 from rabbi_cli.simulation.setting import Setting
 
 

@@ -2,13 +2,13 @@
 
 import math
 
+from rabbi_cli.calendar.pools import pool_key
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.live.calendar.booking import Booking, nights
 from rabbi_cli.live.calendar.clock import Clock
 from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.live.calendar.lines import BookingFields
 from rabbi_cli.live.commands import Recorded
-from rabbi_cli.model.calendar import Calendar
-from rabbi_cli.model.pool_names import pool_key
 from rabbi_cli.readers.times import DAY, WEEK
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.formatting import value_text

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.calendar.log import BookingLog
+from rabbi_cli.calendar.timeline import ONLY_POOL
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.events import key_text
 from rabbi_cli.live.calendar.export import Export
-from rabbi_cli.model.calendar import ONLY_POOL
 from rabbi_cli.readers.times import DAY, date_text
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted, rounded

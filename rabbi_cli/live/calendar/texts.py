@@ -5,10 +5,10 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import BookingLog
+from rabbi_cli.calendar.log import BookingLog
+from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.live.calendar.booking import Booking, nights
 from rabbi_cli.live.commands import Json
-from rabbi_cli.model.pool_names import PoolNames
 from rabbi_cli.readers.clocks import zone_named
 from rabbi_cli.readers.times import DAY, EPOCH, LAST_CLOCK, Times, date_texts, time_texts
 from rabbi_cli.support.arrays import Floats

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.arrivals.source import Label
+from rabbi_cli.calendar.pools import pool_key
 from rabbi_cli.live.commands import (
     CONTROLS,
     Command,
@@ -22,7 +23,6 @@ from rabbi_cli.live.commands import (
 )
 from rabbi_cli.live.episodes.imported import ImportedLog
 from rabbi_cli.live.episodes.request import EpisodeRequest
-from rabbi_cli.model.pool_names import pool_key
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.fields import LARGEST_NUMBER, parse_number

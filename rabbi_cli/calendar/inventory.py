@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
-from rabbi_cli.model.loads import Steps
+from rabbi_cli.calendar.loads import Steps
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 

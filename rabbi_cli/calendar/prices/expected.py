@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.estimation.calendar_forecast import CalendarForecast, group_sizes
-from rabbi_cli.estimation.pace import RELATIVE_ERROR
-from rabbi_cli.estimation.price_blocks import PriceBlocks, PricedBooking
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.loads import held_by_period, running_sums
+from rabbi_cli.calendar.forecast.demand import CalendarForecast, group_sizes
+from rabbi_cli.calendar.forecast.pace import RELATIVE_ERROR
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.loads import held_by_period, running_sums
+from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for, with_unique_prices
+from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.units import counted_in
-from rabbi_cli.relaxations.window import PlannedBookings, margin_for, with_unique_prices
 from rabbi_cli.support.arrays import Floats
 
 #: The number of times that each period's price is recomputed from the other periods' prices.
@@ -67,7 +67,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         return margin_for(self._forecast.known, self.history.period - self.history.lag)
 
     def table(self, pool: int, window: range) -> _PriceTable:
-        from rabbi_cli.estimation.kernels import period_prices as kernel
+        from rabbi_cli.calendar.prices import period_prices as kernel
 
         forecast, members = self._forecast, self.pools.members[pool]
         uses, scale = forecast.of(window, self.pools.group == self.pools.group[pool])
@@ -101,7 +101,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
     def read(
         self, table: _PriceTable, member: int, span: slice, free: Floats, quantity: float
     ) -> Floats:
-        from rabbi_cli.estimation.kernels.period_prices import unit_prices
+        from rabbi_cli.calendar.prices.period_prices import unit_prices
 
         unit, limits = self._forecast.unit, table.limits
         if unit is None:
@@ -127,7 +127,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
 
     def expected_demand(self, pool: int, first: int, periods: int) -> Floats:
         """Return the expected remaining demand for a pool in each period."""
-        from rabbi_cli.estimation.kernels.period_prices import SCALE
+        from rabbi_cli.calendar.prices.period_prices import SCALE
 
         demand = np.empty(periods)
         for table, span, part in self.spans(pool, first, periods):
@@ -139,7 +139,7 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
 
     def _dual_cost(self, use: PricedBooking) -> float:
         """Return the cost at the LP's duals, for the stock halfway between accepting and not."""
-        from rabbi_cli.estimation.kernels.period_prices import RETURNS, SCALE
+        from rabbi_cli.calendar.prices.period_prices import RETURNS, SCALE
         from rabbi_cli.solvers.flow import solve_flow
 
         ((table, _, _),) = self.spans(use.pool, math.floor((use.start + use.end) / 2), 1)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rabbi_cli.readers.bookings import COLUMNS, BookingRows, read_texts, read_times
+from rabbi_cli.calendar.log_file import COLUMNS, BookingRows, read_texts, read_times
 from rabbi_cli.readers.numbers import Numbers
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile

@@ -5,7 +5,7 @@ from bisect import bisect_left, insort
 
 import numpy as np
 
-from rabbi_cli.model.bookings import NO_POOL, Bookings
+from rabbi_cli.calendar.bookings import NO_POOL, Bookings
 from rabbi_cli.model.demand import Demand
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.history import History

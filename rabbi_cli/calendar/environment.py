@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.interval_inventory import IntervalInventory
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.inventory import IntervalInventory
+from rabbi_cli.calendar.requests import CalendarRequests, RequestCounter, RequestNumbers
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Requests
-from rabbi_cli.simulation.calendar_requests import CalendarRequests, RequestCounter, RequestNumbers
 from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.streams import Streams

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import NO_POOL, Bookings
-from rabbi_cli.model.interval_inventory import IntervalInventory
+from rabbi_cli.calendar.bookings import NO_POOL, Bookings
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.inventory import IntervalInventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Interval, Requests

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.loads import nearest_period
+from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for
+from rabbi_cli.calendar.pools import Pools
 from rabbi_cli.model.demand import share_left
-from rabbi_cli.model.loads import nearest_period
 from rabbi_cli.relaxations.objective import tie_broken
-from rabbi_cli.relaxations.window import PlannedBookings, Pools, margin_for
 from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.streams import jitter
 from rabbi_cli.support.tolerances import SAME_TIME
@@ -42,7 +43,7 @@ class TraceDemand:
         `arrived` is the number of requests that have already arrived at exactly that time. The
         bookings are clipped to the window, and followed by `spare` rows for the caller to fill in.
         """
-        from rabbi_cli.solvers.window_bookings import bookings_in_window
+        from rabbi_cli.calendar.lp.window_bookings import bookings_in_window
 
         self._refresh()
         self._max_requested = max(self._max_requested, window.stop - self._history.period)

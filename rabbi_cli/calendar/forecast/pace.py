@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.loads import nearest_period
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.loads import nearest_period
 from rabbi_cli.support.arrays import Floats
 
 #: The relative error of a forecast, excluding the sampling noise of the counts.
@@ -52,7 +52,7 @@ def fitted_pace(
     past: Bookings, periods: range, shifts: Shifts, weight: Floats, dispersion: float
 ) -> Pace:
     """Fit the model by forecasting each of the weighted `periods` from those `shifts` earlier."""
-    from rabbi_cli.estimation.kernels.booking_curves import booking_curves
+    from rabbi_cli.calendar.forecast.booking_curves import booking_curves
 
     longest = float((past.end - past.time).max(initial=1))
     leads = np.append(0, 2.0 ** np.arange(min(np.log2(longest), _MAX_LEADS)))

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from rabbi_cli.model.booking_history import BookingHistory
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.lp.trace_demand import TraceDemand
+from rabbi_cli.calendar.lp.window import WindowLP
 from rabbi_cli.model.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.planned import PlannedActions
-from rabbi_cli.relaxations.trace_demand import TraceDemand
-from rabbi_cli.relaxations.window import WindowLP
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.tolerances import REWARD_TIE
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.support.arrays import Floats, Ints, sums_by
 
 #: Lead times are grouped by powers of two, into this many bins.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.support.arrays import Floats, Ints, sums_by
 
 #: A running sum is rounded to this many decimals, so that released amounts cancel exactly.

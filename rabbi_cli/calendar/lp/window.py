@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.calendar.bookings import Bookings, booking_unit
+from rabbi_cli.calendar.pools import Pools
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.units import booking_unit
 from rabbi_cli.relaxations.objective import perturbed_stock, tie_broken, unit_of
 from rabbi_cli.solvers.registry import ScaledSolver
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, spans, widened
@@ -53,29 +53,6 @@ def with_unique_prices(stock: Floats) -> Floats:
 @lru_cache(maxsize=64)
 def _perturbation(size: int) -> Floats:
     return perturbed_stock(np.zeros(size), 1.0)
-
-
-class Pools:
-    """The pools that can serve each pool's requests, and the groups that upgrades connect."""
-
-    def __init__(self, problem: Problem) -> None:
-        from scipy.sparse.csgraph import connected_components
-
-        assert problem.calendar is not None
-        names = list(problem.resources)
-        allowed = [list(map(names.index, problem.calendar.pools_for(name))) for name in names]
-        #: [d, p] the pools that can serve each pool's requests, padded with −1.
-        self.choices = np.full((len(allowed), max(map(len, allowed))), -1)
-        for row, pools in zip(self.choices, allowed, strict=True):
-            row[: len(pools)] = pools
-        requested, option = np.nonzero(self.choices >= 0)
-        links = sparse.coo_array(
-            (requested + 1, (requested, self.choices[requested, option])), (len(allowed),) * 2
-        )
-        #: [d] each pool's group.
-        self.group: Ints = connected_components(links, directed=False)[1]
-        #: For each pool, the pools of its group.
-        self.members = [np.flatnonzero(self.group == group) for group in self.group]
 
 
 class WindowLP:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.problem import MAX_HORIZON, Option, Problem
 
 

@@ -11,12 +11,12 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.loads import Steps
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.loads import Steps
+from rabbi_cli.calendar.lp.relaxation import period_edges
+from rabbi_cli.calendar.pools import Pools
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.relaxations.calendar import period_edges
-from rabbi_cli.relaxations.window import Pools
 from rabbi_cli.support.arrays import Floats
 
 #: A block is this many margins long, so that it makes up most of its window.

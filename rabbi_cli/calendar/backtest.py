@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rabbi_cli.model.bookings import NO_POOL
+from rabbi_cli.calendar.bookings import NO_POOL
+from rabbi_cli.calendar.earnings import Allocation, WeeklyTotals
+from rabbi_cli.calendar.hindsight import best_allocation, splits_a_booking
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.calendar_hindsight import best_allocation, splits_a_booking
-from rabbi_cli.simulation.earnings import Allocation, WeeklyTotals
 from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.arrays import Floats

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.booking_log import STRAY_GAP, BookingLog, StartRange
 from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, max_finite_traces
-from rabbi_cli.model.bookings import NO_POOL, Bookings
-from rabbi_cli.model.calendar import ONLY_POOL, Calendar, monday_before
-from rabbi_cli.model.calendar_problem import BookingType, calendar_problem
-from rabbi_cli.model.pool_names import PoolNames
+from rabbi_cli.calendar.bookings import NO_POOL, Bookings
+from rabbi_cli.calendar.log import STRAY_GAP, BookingLog, StartRange
+from rabbi_cli.calendar.pools import PoolNames
+from rabbi_cli.calendar.problem import BookingType, calendar_problem
+from rabbi_cli.calendar.timeline import ONLY_POOL, Calendar, monday_before
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.date_text import iso_time
 from rabbi_cli.readers.lengths import checked_seconds
@@ -23,7 +23,7 @@ from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.fields import Name, SpecPath
 
 if TYPE_CHECKING:
-    from rabbi_cli.readers.bookings import BookingRows
+    from rabbi_cli.calendar.log_file import BookingRows
 
 #: At most this share of a log's starts are taken for stray ones.
 _MAX_STRAY_SHARE = 0.01
@@ -42,7 +42,7 @@ class BookingsSpec(SourceSpec):
     until: Name | None = None
 
     def source(self, problem: Problem, inputs: SourceInputs) -> BookingLog:
-        from rabbi_cli.readers.bookings import read_bookings
+        from rabbi_cli.calendar.log_file import read_bookings
 
         if not self.path.is_file():
             raise SpecError(f"there is no file {self.path}", "path")

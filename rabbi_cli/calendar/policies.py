@@ -5,10 +5,10 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from rabbi_cli.estimation.price_blocks import PriceBlocks
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.prices.blocks import PriceBlocks
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.estimation.scores import best_at_prices
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.calendar import Calendar
 from rabbi_cli.model.cell_size import CalendarSpan, CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.loads import load
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.earnings import Allocation
+from rabbi_cli.calendar.loads import load
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.objective import unit_of
-from rabbi_cli.simulation.earnings import Allocation
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.solvers.registry import solve_integral, solve_once
 from rabbi_cli.support.arrays import Floats, Ints

@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 from rabbi_cli import REJECT, Policy, replay, run
-from rabbi_cli.estimation.cancellations import CancellationProbabilities
-from rabbi_cli.model.bookings import Bookings
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.forecast.cancellations import CancellationProbabilities
 from tests.calendars import (
     POLICIES,
     Booking,

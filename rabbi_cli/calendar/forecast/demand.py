@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.estimation.cancellations import CancellationProbabilities
-from rabbi_cli.estimation.pace import Pace, Shifts, fitted_pace
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.calendar import Calendar
+from rabbi_cli.calendar.bookings import Bookings, booking_unit
+from rabbi_cli.calendar.forecast.cancellations import CancellationProbabilities
+from rabbi_cli.calendar.forecast.pace import Pace, Shifts, fitted_pace
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.loads import held_by_period, running_sums
+from rabbi_cli.calendar.lp.window import PlannedBookings
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.cell_size import CalendarSpan
-from rabbi_cli.model.loads import held_by_period, running_sums
-from rabbi_cli.model.units import booking_unit, counted_in
+from rabbi_cli.model.units import counted_in
 from rabbi_cli.readers.times import WEEK
-from rabbi_cli.relaxations.window import PlannedBookings
 from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.tolerances import ROUNDING, SAME_TIME, TINY
@@ -82,7 +82,7 @@ class CalendarForecast:
 
     def of(self, window: range, pools: Bools) -> WindowForecast:
         """Forecast the demand for the selected pools in a window."""
-        from rabbi_cli.estimation.kernels.shifted_uses import shifted_uses
+        from rabbi_cli.calendar.forecast.shifted_uses import shifted_uses
 
         now, (shifts, weights) = self._history.period, self._shifts(window.stop)
         periods = np.arange(window.start, window.stop, dtype=float)

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rabbi_cli.estimation.price_blocks import PriceBlocks
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.loads import held_by_period
+from rabbi_cli.calendar.bookings import booking_unit
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.loads import held_by_period
+from rabbi_cli.calendar.lp.trace_demand import TraceDemand
+from rabbi_cli.calendar.lp.window import WindowLP, with_unique_prices
+from rabbi_cli.calendar.prices.blocks import PriceBlocks
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.model.units import booking_unit, counted_in
-from rabbi_cli.relaxations.trace_demand import TraceDemand
-from rabbi_cli.relaxations.window import WindowLP, with_unique_prices
+from rabbi_cli.model.units import counted_in
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.tolerances import ROUNDING
 

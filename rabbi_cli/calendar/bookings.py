@@ -9,6 +9,9 @@ from rabbi_cli.support.arrays import Bools, Floats, Ints
 #: The value of `Bookings.held` for a request that holds no stock.
 NO_POOL = -1
 
+#: The unit is at least this share of the median quantity, so that one tiny booking can't set it.
+_MIN_SHARE_OF_MEDIAN = 0.1
+
 
 class Bookings(NamedTuple):
     """Arrays with an entry for each request. Times are in periods, and `end` is exclusive."""
@@ -59,3 +62,11 @@ class Bookings(NamedTuple):
     def shifted(self, periods: float | Floats) -> "Bookings":
         moved = {name: getattr(self, name) + periods for name in ("time", "start", "end")}
         return self._replace(cancelled=self.cancelled + periods, **moved)
+
+
+def booking_unit(quantities: Floats) -> float:
+    """Return what counts as one unit among some bookings: usually their smallest quantity."""
+    smallest, largest = float(quantities.min()), float(quantities.max())
+    if smallest >= _MIN_SHARE_OF_MEDIAN * largest:
+        return smallest
+    return max(smallest, _MIN_SHARE_OF_MEDIAN * float(np.median(quantities)))

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rabbi_cli.arrivals.source import EpisodeSource, Label, no_guarantee
-from rabbi_cli.model.booking_history import BookingHistory
-from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.calendar import Calendar, monday_before
-from rabbi_cli.model.calendar_problem import BookingType
-from rabbi_cli.model.loads import load
-from rabbi_cli.model.local_time import LocalTime
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.loads import load
+from rabbi_cli.calendar.problem import BookingType
+from rabbi_cli.calendar.timeline import Calendar, LocalTime, monday_before
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.times import DAY, WEEK, Times, date_text, date_texts, time_texts
@@ -24,7 +23,7 @@ from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.streams import Streams
 
 if TYPE_CHECKING:
-    from rabbi_cli.readers.bookings import BookingRows
+    from rabbi_cli.calendar.log_file import BookingRows
 
 #: The episode of the reported bookings. Episode −K has the earlier bookings that have K traces.
 REPORTED = 0

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.arrivals.booking_log import BookingLog
-from rabbi_cli.model.bookings import Bookings
-from rabbi_cli.model.loads import Steps, load
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.loads import Steps, load
+from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.readers.times import DAY, WEEK
 from rabbi_cli.simulation.stock_record import recorded_periods
 from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by

@@ -1,0 +1,1 @@
+"""Calendars: bookings that share stock on one timeline, and how they are priced and tested."""

@@ -1,0 +1,1 @@
+"""The forecast of a calendar's remaining demand."""

@@ -1,0 +1,1 @@
+"""The bid prices of a calendar's periods."""
