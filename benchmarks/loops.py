@@ -12,7 +12,7 @@ import numpy as np
 import pulp
 from scipy import sparse
 
-from rabbi_cli.model.demand import Demand
+from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.relaxations.objective import perturbed, tie_broken
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.cbc import cbc_path

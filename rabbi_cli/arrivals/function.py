@@ -15,12 +15,12 @@ from rabbi_cli.arrivals.returned_requests import (
     values_of,
 )
 from rabbi_cli.arrivals.source import no_guarantee
+from rabbi_cli.forecasting.history import ExpectedHistory, History
+from rabbi_cli.forecasting.per_request_values import PART_NAMES
+from rabbi_cli.forecasting.sample import thinned
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.distributions import whole_periods
-from rabbi_cli.model.history import ExpectedHistory, History
-from rabbi_cli.model.per_request_values import PART_NAMES
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.sample import thinned
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import ValueParts, Values
 from rabbi_cli.support.arrays import Floats, offsets
 from rabbi_cli.support.errors import EpisodeError, SpecError

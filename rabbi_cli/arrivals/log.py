@@ -17,10 +17,10 @@ from rabbi_cli.arrivals.source import (
     max_finite_traces,
     no_guarantee,
 )
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.history import History
+from rabbi_cli.forecasting.sampled_history import SampledHistory
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.sampled_history import SampledHistory
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.arrays import Floats, Ints, widened
 from rabbi_cli.support.csv_files import unescape_formula
 from rabbi_cli.support.errors import InputError, SpecError, unknown

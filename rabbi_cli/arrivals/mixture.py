@@ -14,8 +14,8 @@ from rabbi_cli.arrivals.poisson import PoissonSpec
 from rabbi_cli.arrivals.sinusoidal import SinusoidalSpec
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.arrivals.table import IidSpec, TableSpec
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import under_keys
 from rabbi_cli.support.fields import Amount

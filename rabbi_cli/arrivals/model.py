@@ -15,11 +15,11 @@ from rabbi_cli.arrivals.source import (
     SourceSpec,
     no_guarantee,
 )
-from rabbi_cli.model.demand import Demand
-from rabbi_cli.model.history import ExpectedHistory, History
+from rabbi_cli.forecasting.demand import Demand
+from rabbi_cli.forecasting.history import ExpectedHistory, History
+from rabbi_cli.forecasting.sampled_history import SampledHistory
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.sampled_history import SampledHistory
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.arrays import Floats, Ints, widened
 from rabbi_cli.support.errors import EpisodeError, InputError
 from rabbi_cli.support.formatting import value_text

@@ -10,8 +10,8 @@ from pydantic import Discriminator, Field, Tag
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec
 from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.arrivals.table import TableModel
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.fields import Amount, ListOrMapping, in_order
 from rabbi_cli.support.streams import Streams, pick

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.demand import Demand
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.demand import Demand
+from rabbi_cli.forecasting.history import History
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import SpecError

@@ -6,9 +6,9 @@ from bisect import bisect_left, insort
 import numpy as np
 
 from rabbi_cli.calendar.bookings import NO_POOL, Bookings
-from rabbi_cli.model.demand import Demand
+from rabbi_cli.forecasting.demand import Demand
+from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.distributions import FOREVER
-from rabbi_cli.model.history import History
 from rabbi_cli.support.arrays import Floats, Ints, read_only
 from rabbi_cli.support.tolerances import SAME_TIME
 

@@ -14,8 +14,8 @@ from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.loads import load
 from rabbi_cli.calendar.problem import BookingType
 from rabbi_cli.calendar.timeline import Calendar, LocalTime, monday_before
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.times import DAY, WEEK, Times, date_text, date_texts, time_texts
 from rabbi_cli.support.arrays import Bools, Floats, offsets
 from rabbi_cli.support.errors import InputError, SpecError

@@ -8,13 +8,13 @@ from typing import Any
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.prices.blocks import PriceBlocks
 from rabbi_cli.calendar.timeline import Calendar
-from rabbi_cli.estimation.scores import best_at_prices
-from rabbi_cli.model.cell_size import CalendarSpan, CellSize
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import Memory, PolicySpec
+from rabbi_cli.policies.limits import CalendarSpan, CellSize, Memory
+from rabbi_cli.policies.scores import best_at_prices
+from rabbi_cli.policies.spec import PolicySpec
 
 
 @dataclass(slots=True)

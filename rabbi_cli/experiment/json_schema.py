@@ -4,7 +4,7 @@ from typing import Any
 
 from rabbi_cli.experiment.instances import INSTANCE_BLOCKS
 from rabbi_cli.experiment.schema import Experiment
-from rabbi_cli.policies.installed import installed_policies
+from rabbi_cli.policies.python.installed import installed_policies
 from rabbi_cli.policies.registry import POLICIES
 
 _LISTS_OF_ONE = ("scaling", "traces", "policies")

@@ -11,13 +11,13 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete, MultiBinary
 
-from rabbi_cli.model.history import History
-from rabbi_cli.model.observation import (
+from rabbi_cli.forecasting.history import History
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.policies.agent.observation import (
     idle_observation,
     observation_bounds,
     observations,
 )
-from rabbi_cli.model.requests import Requests
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.simulation.hindsight import hindsight
 from rabbi_cli.simulation.setting import Setting

@@ -7,16 +7,20 @@ import numpy as np
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.policies import CalendarPriceSpec
 from rabbi_cli.calendar.prices.duals import DualPrices
-from rabbi_cli.estimation.forecaster import Forecaster, forecast_skip_reason
-from rabbi_cli.estimation.history_lp import HistoryLP
-from rabbi_cli.estimation.schedule import Schedule
-from rabbi_cli.estimation.scores import best_at_prices, planning_rewards
-from rabbi_cli.model.cell_size import CellSize
+from rabbi_cli.forecasting.forecaster import Forecaster
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import unsupported, unused_in_one_period
+from rabbi_cli.policies.limits import (
+    CellSize,
+    forecast_skip_reason,
+    unsupported,
+    unused_in_one_period,
+)
+from rabbi_cli.policies.schedule import Schedule
+from rabbi_cli.policies.scores import best_at_prices, planning_rewards
+from rabbi_cli.relaxations.history_lp import HistoryLP
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.fields import Count, Positive
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.prices.duals import DualPrices
-from rabbi_cli.estimation.history_lp import HistoryLP
-from rabbi_cli.estimation.scores import best_at_prices, margin_tolerance
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.scores import best_at_prices, margin_tolerance
+from rabbi_cli.relaxations.history_lp import HistoryLP
 from rabbi_cli.relaxations.protocol import OptionCosts, Relaxation, StaticRelaxation, TypeRelaxation
 from rabbi_cli.relaxations.registry import policy_lp, static_lp, type_lp
 from rabbi_cli.relaxations.timed import TimedCosts

@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.estimation.known_bounds import KnownBounds
-from rabbi_cli.estimation.scores import best_margin
-from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported
+from rabbi_cli.policies.known_bounds import KnownBounds
+from rabbi_cli.policies.limits import CellSize, Memory, unsupported
+from rabbi_cli.policies.scores import best_margin
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.support.arrays import Floats, Ints, widened
 from rabbi_cli.support.fields import Number
 from rabbi_cli.support.tolerances import ROUNDING, TINY

@@ -4,15 +4,15 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.history_lp import HistoryLP
-from rabbi_cli.estimation.known_bounds import KnownBounds
-from rabbi_cli.estimation.scores import best_at_prices, planning_rewards
-from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import Memory, PolicySpec, unsupported, unused_in_one_period
+from rabbi_cli.policies.known_bounds import KnownBounds
+from rabbi_cli.policies.limits import CellSize, Memory, unsupported, unused_in_one_period
+from rabbi_cli.policies.scores import best_at_prices, planning_rewards
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.relaxations.history_lp import HistoryLP
 from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.fields import Amount
 

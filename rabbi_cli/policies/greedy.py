@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.scores import best_margin
 from rabbi_cli.model.requests import Actions, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.scores import best_margin
 from rabbi_cli.policies.spec import PolicySpec
 
 

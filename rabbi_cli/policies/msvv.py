@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.scores import first_highest
-from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import PolicySpec, unsupported
+from rabbi_cli.policies.limits import CellSize, unsupported
+from rabbi_cli.policies.scores import first_highest
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.support.tolerances import TINY
 
 

@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.scores import highest_score
-from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.spec import Memory, PolicySpec, lp_bytes, timed_lp_nonzeros
+from rabbi_cli.policies.limits import CellSize, Memory, lp_bytes, timed_lp_nonzeros
+from rabbi_cli.policies.scores import highest_score
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.program import MAX_NONZEROS
 from rabbi_cli.support.arrays import Floats

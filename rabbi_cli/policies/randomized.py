@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.estimation.schedule import Schedule
-from rabbi_cli.model.cell_size import CellSize
 from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.greedy import Greedy
-from rabbi_cli.policies.spec import PolicySpec, unsupported
+from rabbi_cli.policies.limits import CellSize, unsupported
+from rabbi_cli.policies.schedule import Schedule
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.support.arrays import Floats, Ints, widened
 from rabbi_cli.support.tolerances import ROUNDING, TINY

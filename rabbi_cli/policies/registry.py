@@ -4,20 +4,20 @@ from typing import Annotated, Any, get_args
 
 from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
-from rabbi_cli.policies.adp import AdpSpec
-from rabbi_cli.policies.agent import AgentSpec
+from rabbi_cli.policies.adp.policy import AdpSpec
+from rabbi_cli.policies.agent.policy import AgentSpec
 from rabbi_cli.policies.balance import BalanceSpec
 from rabbi_cli.policies.bid_price import BidPriceSpec
-from rabbi_cli.policies.decomposition import DecompositionSpec
+from rabbi_cli.policies.decomposition.policy import DecompositionSpec
 from rabbi_cli.policies.djsw import DjswSpec
-from rabbi_cli.policies.dp import DpSpec
+from rabbi_cli.policies.dp.policy import DpSpec
 from rabbi_cli.policies.dual_descent import DualDescentSpec
 from rabbi_cli.policies.emsr import EmsrSpec
 from rabbi_cli.policies.greedy import GreedySpec
-from rabbi_cli.policies.installed import InstalledSpec, installed_policies
-from rabbi_cli.policies.lookahead import LookaheadSpec
+from rabbi_cli.policies.lookahead.policy import LookaheadSpec
 from rabbi_cli.policies.msvv import MsvvSpec
-from rabbi_cli.policies.python import PythonSpec
+from rabbi_cli.policies.python.installed import InstalledSpec, installed_policies
+from rabbi_cli.policies.python.policy import PythonSpec
 from rabbi_cli.policies.rabbi import RabbiSpec
 from rabbi_cli.policies.randomized import RandomizedSpec
 from rabbi_cli.policies.spec import PolicySpec

@@ -3,30 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
-import numpy as np
-
-from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.relaxations.program import timed_nonzeros
-from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
+from rabbi_cli.policies.limits import CellSize, Memory
 from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import Name, OneOrMore, Schema
-
-#: The fixed overhead, in bytes, of each LP that HiGHS and this package keep in memory.
-MODEL_BYTES = 1e6
-#: The bytes that HiGHS and this package use for each nonzero of a time-indexed LP.
-_NONZERO_BYTES = 150
-
-
-class Memory(NamedTuple):
-    """An estimate of the bytes that a policy needs."""
-
-    per_episode: float = 0.0
-    per_batch: float = 0.0
 
 
 class PolicySpec(Schema):
@@ -89,69 +72,3 @@ class PolicySpec(Schema):
 
     def value_of(self, parameter: str) -> Any:
         return self.parameters()[parameter]
-
-
-def unsupported(
-    problem: Problem,
-    *,
-    offers: bool = False,
-    durations: bool | None = None,
-    integral: bool = False,
-    needs_fixed_values: bool = False,
-    needs_falling_stock: bool = False,
-) -> str | None:
-    """Return the reason why a policy with these requirements can't run a problem, or None.
-
-    Calendars are never supported. Outcomes must be deterministic, except that `offers` allows
-    pricing and choice. `durations` requires a problem with durations if True, or without them if
-    False. The other flags require amounts with a common divisor, values that are fixed for each
-    type, and no option that adds stock.
-    """
-    if not (problem.dynamics.certain or (offers and problem.dynamics.customers)):
-        return f"it doesn't support {problem.dynamics.name} problems"
-    if problem.calendar is not None:
-        return "it doesn't support calendars"
-    if durations is not None and problem.reusable != durations:
-        return f"it needs a problem {'with' if durations else 'without'} durations"
-    if needs_fixed_values and (any(problem.own_values) or problem.hidden_durations):
-        return "it doesn't support per-request values"
-    if integral and problem.own_values.amounts:
-        return "it doesn't support per-request amounts"
-    if needs_falling_stock and problem.adds_stock:
-        return "it assumes that no option adds stock"
-    if integral and np.isnan(problem.amount_unit).any():
-        return "it needs integer amounts, in some unit of each resource"
-    return None
-
-
-def unused_in_one_period(size: CellSize, parameter: str) -> dict[str, str]:
-    """Return a parameter that acts only between periods, with the reason, if there is just one."""
-    if size.problem.horizon == 1:
-        return {parameter: "it acts only between periods, and the horizon is 1"}
-    return {}
-
-
-def lp_bytes(size: CellSize) -> float:
-    """Estimate the bytes needed for one episode's copy of the LP that RABBI re-solves."""
-    if not size.problem.reusable:
-        return sample_lp_bytes(size)
-    return MODEL_BYTES + _NONZERO_BYTES * timed_lp_nonzeros(size)
-
-
-def timed_lp_nonzeros(size: CellSize) -> float:
-    """Estimate the nonzeros of RABBI's time-indexed LP. Without durations there is none."""
-    if not size.problem.reusable:
-        return 0
-    entries = size.demand_entries
-    if any(size.problem.own_values):
-        entries = (
-            entries + LP_ENTRIES_PER_REQUEST * size.requests if size.exact else size.sample_size
-        )
-    return timed_nonzeros(size.problem, entries)
-
-
-def sample_lp_bytes(size: CellSize) -> float:
-    """Estimate the bytes needed for one LP with a type for each request in the history."""
-    options, resources = size.problem.has_option.shape[1], len(size.problem.resources)
-    columns = size.sample_size * options * (100 + 50 * resources if options == 1 else 1000)
-    return columns + MODEL_BYTES * (size.sample_size > 0)

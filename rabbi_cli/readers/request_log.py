@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile

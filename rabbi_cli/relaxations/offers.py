@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests, chosen

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.probing import ACCEPT, PROBE, Probing
 from rabbi_cli.model.problem import Problem

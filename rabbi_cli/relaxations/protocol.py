@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests

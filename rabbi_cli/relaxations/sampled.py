@@ -9,12 +9,12 @@ from functools import cache
 
 import numpy as np
 
-from rabbi_cli.model.demand import DemandBatch
-from rabbi_cli.model.history import History
-from rabbi_cli.model.per_request_values import seen_values
+from rabbi_cli.forecasting.demand import DemandBatch
+from rabbi_cli.forecasting.history import History
+from rabbi_cli.forecasting.per_request_values import seen_values
+from rabbi_cli.forecasting.sample import Sample
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.model.sample import Sample
 from rabbi_cli.relaxations.episode_programs import CurrentOptions, EpisodeProgram, EpisodePrograms
 from rabbi_cli.relaxations.objective import perturbed, perturbed_for_requests, worthless
 from rabbi_cli.relaxations.planned import PlannedActions

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.objective import (

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.demand import Demand, DemandBatch
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.demand import Demand, DemandBatch
+from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.episode_programs import CurrentOptions, EpisodeProgram, EpisodePrograms

@@ -7,7 +7,7 @@ from rabbi_cli.experiment.load import load_spec
 from rabbi_cli.model.actions import NAME_JOINER, Options
 from rabbi_cli.model.requests import REJECT, Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
-from rabbi_cli.policies.python import PythonSpec
+from rabbi_cli.policies.python.policy import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.setting import Setting

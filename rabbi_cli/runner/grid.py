@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from rabbi_cli.estimation.forecast import MAX_TABLE
 from rabbi_cli.experiment.import_keys import unread_settings
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.policy_entries import PolicyEntry
 from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.forecasting.forecast import MAX_TABLE
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.results.tables import CellKey
 from rabbi_cli.runner.hashing import versions

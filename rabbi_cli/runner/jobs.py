@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.model.cell_size import CellSize
-from rabbi_cli.policies.python import PythonSpec
+from rabbi_cli.policies.limits import CellSize
+from rabbi_cli.policies.python.policy import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.offers import plan_bytes
 from rabbi_cli.relaxations.program import column_entries

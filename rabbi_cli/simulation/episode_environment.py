@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests, chosen
 from rabbi_cli.model.signed_inventory import SignedInventory
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.simulation.hidden_returns import HiddenReturns
 from rabbi_cli.simulation.stock_record import StockRecord

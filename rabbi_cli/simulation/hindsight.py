@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.model.demand import Demand
-from rabbi_cli.model.per_request_values import (
+from rabbi_cli.forecasting.demand import Demand
+from rabbi_cli.forecasting.per_request_values import (
     distinct_requests,
     with_logged_rewards,
     with_type_per_request,
 )
+from rabbi_cli.forecasting.stratified import stratified_values
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.stratified import stratified_values
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
 from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.relaxations.registry import benchmark_lp

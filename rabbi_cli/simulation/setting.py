@@ -10,13 +10,13 @@ import numpy as np
 from rabbi_cli.arrivals.source import EpisodeSource, no_guarantee
 from rabbi_cli.calendar.environment import CalendarEnvironment
 from rabbi_cli.calendar.log import BookingLog
-from rabbi_cli.model.cell_size import CalendarSpan, CellSize
-from rabbi_cli.model.history import History
-from rabbi_cli.model.per_request_values import with_drawn_values
+from rabbi_cli.forecasting.history import History
+from rabbi_cli.forecasting.per_request_values import with_drawn_values
+from rabbi_cli.forecasting.stratified import rows_per_type
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.stratified import rows_per_type
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.limits import CalendarSpan, CellSize
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.errors import InputError

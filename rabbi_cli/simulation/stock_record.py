@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.support.arrays import Floats, Ints, offsets
 
 #: The maximum number of periods that are recorded, which is enough for a smooth curve.

@@ -230,7 +230,7 @@ def test_djsw_is_skipped_on_bookings_unless_it_has_a_history():
 
 def test_what_import_writes_runs_without_a_policy_that_is_too_large(monkeypatch):
     imported((ROOT / "configs/made_up_bookings.csv").read_text(), f"{INN} --lag 28")
-    monkeypatch.setattr("rabbi_cli.policies.decomposition._MAX_TABLE", 100)
+    monkeypatch.setattr("rabbi_cli.policies.decomposition.policy._MAX_TABLE", 100)
     results = run("out/spec.yaml")
     assert [skip["policy"] for skip in results.run["skips"]] == ["decomposition"]
     assert len(results.regret) == 4

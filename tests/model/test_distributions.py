@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.stats.qmc import Sobol
 
 from rabbi_cli import InputError, load_spec
-from rabbi_cli.model.sobol import SOBOL_DIMENSIONS, sobol_points
+from rabbi_cli.forecasting.sobol import SOBOL_DIMENSIONS, sobol_points
 from tests.helpers import MATCHING, PACKING, SECRETARY, UNIFORM, built, spec
 
 ONE_TYPE = {"kind": "iid", "probabilities": [1]}

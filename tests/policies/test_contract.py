@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rabbi_cli import Allocator, load_spec, run
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.requests import REJECT
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.registry import POLICIES
 from rabbi_cli.simulation.episodes import simulate
 from tests import helpers

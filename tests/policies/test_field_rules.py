@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from rabbi_cli import REJECT, Allocator, load_spec, run
-from rabbi_cli.estimation.value_table import ValueTable
+from rabbi_cli.policies.dp.value_table import ValueTable
 from rabbi_cli.policies.emsr import littlewood
 from tests.helpers import ASSIGNMENT, MATCHING, ROOT, built, log_arrivals, spec, steps_of
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rabbi_cli import Allocator, run
-from rabbi_cli.estimation.forecaster import Forecaster
+from rabbi_cli.forecasting.forecaster import Forecaster
 from rabbi_cli.simulation.episodes import simulate
 from tests import helpers
 from tests.helpers import DATA, built, dense_history, log_arrivals, plain_lp, requests_of, spec

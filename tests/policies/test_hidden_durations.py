@@ -10,8 +10,8 @@ from scipy import stats
 from scipy.optimize import linprog
 
 from rabbi_cli import REJECT, load_spec, run
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.inventory import Inventory
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.simulation.hidden_returns import HiddenReturns
 from tests.helpers import HIDDEN, ROOT, SECRETARY, built, choices, dense_history, spec, steps_of
 from tests.policies.examples import EVERY
@@ -48,7 +48,9 @@ def test_no_policy_sees_a_duration_before_it_ends(problem):
 def test_that_check_finds_a_leak(monkeypatch):
     setting, policy = built(spec(HIDDEN, "adp"))
     monkeypatch.setattr(type(setting.problem), "hidden_durations", False)
-    monkeypatch.setattr("rabbi_cli.policies.adp.hidden_index", lambda p: -np.ones_like(p.duration))
+    monkeypatch.setattr(
+        "rabbi_cli.policies.adp.policy.hidden_index", lambda p: -np.ones_like(p.duration)
+    )
     assert changed_by_hidden_durations(setting, policy, 1)
 
 

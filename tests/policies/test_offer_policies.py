@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rabbi_cli import Policy, RunError, check_policy, load_spec, replay, run
-from rabbi_cli.estimation.value_table import ValueTable
+from rabbi_cli.policies.dp.value_table import ValueTable
 from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.simulation.hindsight import fluid
 from tests import helpers

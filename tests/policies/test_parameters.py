@@ -65,7 +65,9 @@ def test_a_result_folder_with_such_a_parameter_replays_and_runs(tmp_path, caplog
 def test_a_journal_goes_on_with_such_a_parameter(monkeypatch):
     given, journal = spec(SECRETARY, [SMOOTHED], traces="inf"), Path("journal.jsonl")
     with monkeypatch.context() as earlier_release:
-        earlier_release.setattr("rabbi_cli.policies.decomposition.unused_smoothing", lambda _: {})
+        earlier_release.setattr(
+            "rabbi_cli.policies.decomposition.policy.unused_smoothing", lambda _: {}
+        )
         with Allocator(given, journal=journal) as allocator:
             allocator.decide(period=0, type="0")
     with Allocator(given, journal=journal) as allocator:

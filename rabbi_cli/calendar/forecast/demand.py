@@ -17,8 +17,8 @@ from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.loads import held_by_period, running_sums
 from rabbi_cli.calendar.lp.window import PlannedBookings
 from rabbi_cli.calendar.timeline import Calendar
-from rabbi_cli.model.cell_size import CalendarSpan
 from rabbi_cli.model.units import counted_in
+from rabbi_cli.policies.limits import CalendarSpan
 from rabbi_cli.readers.times import WEEK
 from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.support.errors import InputError

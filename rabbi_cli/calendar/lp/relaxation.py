@@ -7,7 +7,7 @@ import numpy as np
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.lp.trace_demand import TraceDemand
 from rabbi_cli.calendar.lp.window import WindowLP
-from rabbi_cli.model.history import History
+from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.objective import tie_broken

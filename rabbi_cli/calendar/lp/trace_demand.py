@@ -7,7 +7,7 @@ from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.loads import nearest_period
 from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for
 from rabbi_cli.calendar.pools import Pools
-from rabbi_cli.model.demand import share_left
+from rabbi_cli.forecasting.demand import share_left
 from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.streams import jitter

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.live.episodes.environment import LiveEnvironment
 from rabbi_cli.live.episodes.imported import ImportedLog
 from rabbi_cli.live.episodes.request import EpisodeRequest
@@ -13,7 +14,6 @@ from rabbi_cli.model.actions import Options
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import PolicySpec

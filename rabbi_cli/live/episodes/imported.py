@@ -9,6 +9,7 @@ from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.calendar.timeline import ONLY_POOL
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.importing.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.left_out_file import LeftOutRows
 from rabbi_cli.importing.request_types import RequestType, bin_centre, reward_bins
@@ -16,7 +17,6 @@ from rabbi_cli.importing.row import RowReader
 from rabbi_cli.live.commands import CONTROLS, MISSING_REWARD, Line
 from rabbi_cli.live.episodes.request import EpisodeRequest
 from rabbi_cli.live.left_out import left_out_of, refuse_unreadable
-from rabbi_cli.model.traces import Traces
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import InputError

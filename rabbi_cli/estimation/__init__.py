@@ -1,1 +1,0 @@
-"""What policies share: forecasts, value functions, sampled futures and their kernels."""

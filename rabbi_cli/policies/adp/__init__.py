@@ -1,0 +1,1 @@
+"""`adp`: linear value functions for reusable stock."""

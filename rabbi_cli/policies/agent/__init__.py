@@ -1,0 +1,1 @@
+"""`agent`: a trained reinforcement-learning agent."""

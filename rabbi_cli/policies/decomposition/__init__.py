@@ -1,0 +1,1 @@
+"""`decomposition`: a dynamic program for each resource."""

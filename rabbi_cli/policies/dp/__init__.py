@@ -1,0 +1,1 @@
+"""`dp`: the dynamic program on the history's demand."""

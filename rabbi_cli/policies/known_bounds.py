@@ -1,0 +1,51 @@
+"""The largest reward and amounts that are known in each episode."""
+
+import numpy as np
+
+from rabbi_cli.forecasting.history import History
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.support.arrays import Floats, Ints
+
+
+class KnownBounds:
+    """Maxima over all types if they are declared, or else over the history and requests so far.
+
+    With per-request values, the maxima are always over the history and the requests so far.
+    """
+
+    def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
+        self._declared = problem.types_declared and not any(problem.own_values)
+        if any(problem.own_values):
+            samples = [history.sample(index).problem for index in range(batch_size)]
+            self._reward = np.array([sample.type_reward.max() for sample in samples])
+            self._amount = np.array([sample.max_amount for sample in samples])
+        elif self._declared:
+            self._reward = np.full(batch_size, problem.max_reward)
+            self._amount = np.tile(problem.max_amount, (batch_size, 1))
+        else:
+            known = history.types_seen(np.arange(batch_size))
+            self._reward = (known * problem.type_reward).max(axis=1)
+            self._amount = problem.max_amounts(known)
+
+    def observe(self, problem: Problem, requests: Requests) -> None:
+        if not self._declared:
+            index = requests.batch_index
+            per_request = problem.own_values.rewards
+            reward = (
+                requests.rewards.max(axis=1) if per_request else problem.type_reward[requests.type]
+            )
+            self._reward[index] = np.maximum(self._reward[index], reward)
+            self._amount[index] = np.maximum(self._amount[index], np.abs(requests.uses).max(axis=1))
+
+    def reward(self, batch_index: Ints) -> Floats:
+        """[B] w: the largest reward, or 1 if there is none."""
+        return np.where(self._reward[batch_index] > 0, self._reward[batch_index], 1)
+
+    def amount(self, batch_index: Ints) -> Floats:
+        """[B, d] the largest amount of each resource that one option takes."""
+        return self._amount[batch_index]
+
+    def resource_count(self, batch_index: Ints) -> Ints:
+        """[B] the number of known resources, at least 1. A log's later episodes may add more."""
+        return np.maximum(((self._amount[batch_index] > 0) | self._declared).sum(axis=1), 1)

@@ -1,0 +1,139 @@
+"""Which cells of a grid a policy can run, and how much memory it needs for them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rabbi_cli.forecasting.forecast import MAX_TABLE
+from rabbi_cli.forecasting.forecaster import _bins
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.relaxations.program import timed_nonzeros
+from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
+
+#: The fixed overhead, in bytes, of each LP that HiGHS and this package keep in memory.
+MODEL_BYTES = 1e6
+
+
+#: The bytes that HiGHS and this package use for each nonzero of a time-indexed LP.
+_NONZERO_BYTES = 150
+
+
+class CalendarSpan(NamedTuple):
+    """How far back a calendar's history reaches, in periods."""
+
+    lag: float
+    periods: float  #: from the log's first start to its last request
+
+
+@dataclass(frozen=True)
+class CellSize:
+    problem: Problem
+    requests: int  #: the maximum number in one episode
+    demand_entries: float  #: about how many (period, type) pairs have demand in a history
+    exact: bool  #: whether the history is a model's expectation
+    multiple_per_period: bool  #: whether a period may have several requests
+    #: The share of the requests in each quarter of the horizon, if a log records them.
+    quarters: tuple[float, ...] = ()
+    #: About how many requests `History.sample` has, if there are per-request values.
+    sample_size: float = 0
+    calendar_span: CalendarSpan | None = None
+
+
+class Memory(NamedTuple):
+    """An estimate of the bytes that a policy needs."""
+
+    per_episode: float = 0.0
+    per_batch: float = 0.0
+
+
+def unsupported(
+    problem: Problem,
+    *,
+    offers: bool = False,
+    durations: bool | None = None,
+    integral: bool = False,
+    needs_fixed_values: bool = False,
+    needs_falling_stock: bool = False,
+) -> str | None:
+    """Return the reason why a policy with these requirements can't run a problem, or None.
+
+    Calendars are never supported. Outcomes must be deterministic, except that `offers` allows
+    pricing and choice. `durations` requires a problem with durations if True, or without them if
+    False. The other flags require amounts with a common divisor, values that are fixed for each
+    type, and no option that adds stock.
+    """
+    if not (problem.dynamics.certain or (offers and problem.dynamics.customers)):
+        return f"it doesn't support {problem.dynamics.name} problems"
+    if problem.calendar is not None:
+        return "it doesn't support calendars"
+    if durations is not None and problem.reusable != durations:
+        return f"it needs a problem {'with' if durations else 'without'} durations"
+    if needs_fixed_values and (any(problem.own_values) or problem.hidden_durations):
+        return "it doesn't support per-request values"
+    if integral and problem.own_values.amounts:
+        return "it doesn't support per-request amounts"
+    if needs_falling_stock and problem.adds_stock:
+        return "it assumes that no option adds stock"
+    if integral and np.isnan(problem.amount_unit).any():
+        return "it needs integer amounts, in some unit of each resource"
+    return None
+
+
+def unused_in_one_period(size: CellSize, parameter: str) -> dict[str, str]:
+    """Return a parameter that acts only between periods, with the reason, if there is just one."""
+    if size.problem.horizon == 1:
+        return {parameter: "it acts only between periods, and the horizon is 1"}
+    return {}
+
+
+def lp_bytes(size: CellSize) -> float:
+    """Estimate the bytes needed for one episode's copy of the LP that RABBI re-solves."""
+    if not size.problem.reusable:
+        return sample_lp_bytes(size)
+    return MODEL_BYTES + _NONZERO_BYTES * timed_lp_nonzeros(size)
+
+
+def timed_lp_nonzeros(size: CellSize) -> float:
+    """Estimate the nonzeros of RABBI's time-indexed LP. Without durations there is none."""
+    if not size.problem.reusable:
+        return 0
+    entries = size.demand_entries
+    if any(size.problem.own_values):
+        entries = (
+            entries + LP_ENTRIES_PER_REQUEST * size.requests if size.exact else size.sample_size
+        )
+    return timed_nonzeros(size.problem, entries)
+
+
+def sample_lp_bytes(size: CellSize) -> float:
+    """Estimate the bytes needed for one LP with a type for each request in the history."""
+    options, resources = size.problem.has_option.shape[1], len(size.problem.resources)
+    columns = size.sample_size * options * (100 + 50 * resources if options == 1 else 1000)
+    return columns + MODEL_BYTES * (size.sample_size > 0)
+
+
+def forecast_bytes(size: CellSize, smoothing: float) -> float:
+    problem = size.problem
+    return 12 * _bins(problem.horizon, smoothing) * len(problem.types) * (not size.exact)
+
+
+def unused_smoothing(size: CellSize) -> dict[str, str]:
+    """Return `smoothing` with the reason, if it has no effect in a cell."""
+    if size.exact:
+        return {"smoothing": "with `traces: inf`, the model's expected demand isn't smoothed"}
+    return {}
+
+
+def forecast_skip_reason(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
+    """Return a skip reason if a policy's forecast or scenarios would be too large.
+
+    `bins` is the number of bins into which the forecast splits each type.
+    """
+    problem = size.problem
+    if problem.horizon * bins * min(len(problem.types), size.demand_entries) > MAX_TABLE:
+        return f"its forecast would have over {MAX_TABLE:.0e} entries"
+    options = max(len(problem.reward), size.sample_size * problem.has_option.shape[1])
+    if scenarios * max(size.requests, problem.horizon, options) > MAX_TABLE:
+        return f"its scenarios would have over {MAX_TABLE:.0e} entries"
+    return None

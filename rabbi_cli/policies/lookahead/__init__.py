@@ -1,0 +1,1 @@
+"""`lookahead`: the value of each action in sampled futures."""

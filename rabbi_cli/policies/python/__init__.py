@@ -1,0 +1,1 @@
+"""`python`: a policy that a user wrote."""
