@@ -12,12 +12,12 @@ from rabbi_cli.support.version import __version__ as __version__
 if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec, load_spec
     from rabbi_cli.live.allocator import Allocator, Answer
-    from rabbi_cli.live.gym import make_env
     from rabbi_cli.model.requests import REJECT, Decision
     from rabbi_cli.policies.base import Policy
     from rabbi_cli.results.folder import load_results
     from rabbi_cli.results.results import Results
-    from rabbi_cli.runner.contract import check_policy
+    from rabbi_cli.runner.check_policy import check_policy
+    from rabbi_cli.runner.gym import make_env
     from rabbi_cli.runner.replay import replay
     from rabbi_cli.runner.run import run
     from rabbi_cli.support.errors import InputError, RunError
@@ -50,10 +50,10 @@ _MODULE_OF = {
     "Results": "results.results",
     "RunError": "support.errors",
     "Spec": "experiment.load",
-    "check_policy": "runner.contract",
+    "check_policy": "runner.check_policy",
     "load_results": "results.folder",
     "load_spec": "experiment.load",
-    "make_env": "live.gym",
+    "make_env": "runner.gym",
     "replay": "runner.replay",
     "run": "runner.run",
 }

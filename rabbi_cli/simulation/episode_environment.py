@@ -4,13 +4,12 @@ import numpy as np
 
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.distributions import FOREVER
-from rabbi_cli.model.inventory import Inventory
+from rabbi_cli.model.inventory import Inventory, SignedInventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests, chosen
-from rabbi_cli.model.signed_inventory import SignedInventory
 from rabbi_cli.simulation.environment import Environment
-from rabbi_cli.simulation.hidden_returns import HiddenReturns
+from rabbi_cli.simulation.holdings import HiddenReturns
 from rabbi_cli.simulation.stock_record import StockRecord
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.streams import Streams

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from rabbi_cli import REJECT, load_spec, run
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.inventory import Inventory
-from rabbi_cli.simulation.hidden_returns import HiddenReturns
+from rabbi_cli.simulation.holdings import HiddenReturns
 from tests.helpers import HIDDEN, ROOT, SECRETARY, built, choices, dense_history, spec, steps_of
 from tests.policies.examples import EVERY
 

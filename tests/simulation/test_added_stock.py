@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rabbi_cli import Allocator, InputError, load_spec, replay, run
-from rabbi_cli.model.signed_inventory import SignedInventory
+from rabbi_cli.model.inventory import SignedInventory
 from tests.helpers import (
     MATCHING,
     PACKING,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from rabbi_cli.forecasting.traces import Traces
+from rabbi_cli.live.episodes.shortfall import Shortfall
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests
-from rabbi_cli.model.shortfall import Shortfall
 from rabbi_cli.simulation.environment import needs_text
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment, OptionTable, return_period
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints

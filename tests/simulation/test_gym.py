@@ -108,7 +108,7 @@ def test_an_agent_in_a_file_that_is_written_after_the_environment_is_made(tmp_pa
 
 def test_without_gymnasium_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
-    monkeypatch.delitem(sys.modules, "rabbi_cli.live.gym_adapter", raising=False)
+    monkeypatch.delitem(sys.modules, "rabbi_cli.simulation.gym_adapter", raising=False)
     with pytest.raises(ImportError, match=r"\[gym\]"):
         make_env(spec())
     assert np.isfinite(run(spec(policies=[AGENT])).regret.reward[0])

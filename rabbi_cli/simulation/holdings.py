@@ -6,7 +6,7 @@ import numpy as np
 
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Held
-from rabbi_cli.support.arrays import Bools, Floats, Ints, scatter
+from rabbi_cli.support.arrays import Bools, Floats, Ints, scatter, widened
 
 
 class Holdings:
@@ -65,3 +65,18 @@ class Holdings:
 
 def _doubled(slots: Any) -> Any:
     return np.concatenate([slots, np.zeros_like(slots)], axis=1)
+
+
+class HiddenReturns:
+    def __init__(self, problem: Problem, batch_size: int) -> None:
+        self.holdings = Holdings(problem, batch_size)
+        self._ends = np.zeros((batch_size, self.holdings.slots), np.int64)
+
+    def add(self, batch_index: Ints, options: Ints, amounts: Floats, end: Ints) -> None:
+        slots = self.holdings.add(batch_index, options, amounts)
+        if self.holdings.slots > self._ends.shape[1]:
+            self._ends = widened(self._ends, self.holdings.slots)
+        self._ends[batch_index, slots] = end
+
+    def advance(self, batch_index: Ints, period: Ints, free: Floats) -> None:
+        self.holdings.advance(batch_index, period, self._ends[batch_index] <= period[:, None], free)

@@ -7,7 +7,7 @@ from rabbi_cli.runner.grid import refuse_import_settings
 from rabbi_cli.runner.selection import Selection, pick_setting
 
 if TYPE_CHECKING:
-    from rabbi_cli.live.gym_adapter import AllocationEnv
+    from rabbi_cli.simulation.gym_adapter import AllocationEnv
 
 
 def make_env(
@@ -47,7 +47,7 @@ def make_env(
         (array([2., 1., 1., 5.]), 5.0)
     """
     try:
-        from rabbi_cli.live.gym_adapter import AllocationEnv
+        from rabbi_cli.simulation.gym_adapter import AllocationEnv
     except ModuleNotFoundError as error:
         advice = "install rabbi with its extra, as in `pip install '.[gym]'`"
         raise ModuleNotFoundError(f"make_env needs Gymnasium: {advice}", name=error.name) from None
