@@ -15,7 +15,7 @@ from scipy import sparse
 from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.relaxations.objective import perturbed, tie_broken
 from rabbi_cli.relaxations.program import AllocationProgram
-from rabbi_cli.solvers.cbc import cbc_path
+from rabbi_cli.solvers.cbc_program import cbc_path
 from rabbi_cli.support.streams import jitter
 
 

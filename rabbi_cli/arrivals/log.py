@@ -61,6 +61,8 @@ class EpisodeLog(EpisodeSource):
     warmup: int = field(compare=False)
     too_short: bool = field(default=False, compare=False)
 
+    is_log = True
+
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
         return self.traces.take(episodes)
 

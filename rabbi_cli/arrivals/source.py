@@ -1,22 +1,21 @@
 """Where an episode's requests come from, and the history that a policy may know."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rabbi_cli.arrivals.episodes import Episodes
 from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.forecasting.history import History
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 from rabbi_cli.support.arrays import Floats
-from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import Schema
-from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.streams import Streams
 
 #: An episode's name as users see it. The episode after the end of a log may have no label.
@@ -25,8 +24,8 @@ Label = int | str | None
 MAX_LABEL_DIGITS = 18
 
 
-class EpisodeSource(ABC):
-    """Episodes are numbered by integers. Methods that take `streams` get one for each episode."""
+class EpisodeSource(Episodes):
+    """Episodes that each have their own stock. A method that takes `streams` gets one for each."""
 
     @abstractmethod
     def online(self, problem: Problem, episodes: Sequence[int], streams: Streams) -> Traces:
@@ -47,47 +46,15 @@ class EpisodeSource(ABC):
         """Which per-request values the source provides, in both episodes and histories."""
         return NO_VALUE_PARTS
 
-    def check(self, horizon: int) -> None:  # noqa: B027
+    def check(self, horizon: int) -> None:
         """Raise a SpecError if the source makes no sense at this horizon."""
 
-    def check_scale(self, scale: int) -> None:  # noqa: B027
+    def check_scale(self, scale: int) -> None:
         """Raise a SpecError if the source can't be stretched by this factor."""
-
-    # Which episodes are used for what.
-
-    @abstractmethod
-    def reported_episodes(self, limit: int | None) -> range: ...
-
-    @abstractmethod
-    def tuning_episodes(self, first: int) -> range:
-        """Return the tuning episodes, which are never reported. In a log they start at `first`."""
 
     @abstractmethod
     def training_episode(self, rng: np.random.Generator) -> int:
         """Return a random episode that is never reported. Raise InputError if there is none."""
-
-    def first_with_traces(self, traces: float) -> int:
-        """Return the first episode that has this many traces."""
-        return 0
-
-    def missing_traces(self) -> str | None:
-        """Return the reason why no episode has a trace, or None if some episode has one."""
-        return None
-
-    def history_warning(self) -> str | None:
-        """Return a warning if some reported requests have no trace but the run can proceed."""
-        return None
-
-    def check_warmup(self, traces: float, first: int) -> None:  # noqa: B027
-        """Raise a SpecError if no episode is reported, or one before `first` is."""
-
-    def missing_tuning(self, first: int) -> SpecError:
-        """Explain why there are no tuning episodes. The cause completes "POLICY is tuned on"."""
-        cause = (
-            "the warm-up episodes that have all their traces, but there are none; set a longer "
-            f"`warmup`, above {first}"
-        )
-        return SpecError(cause, "warmup")
 
     # The labels of the episodes.
 
@@ -95,25 +62,6 @@ class EpisodeSource(ABC):
     def labels(self) -> tuple[str, ...]:
         """The labels of the episodes in the log, if the source is one."""
         return ()
-
-    @abstractmethod
-    def label(self, episode: int) -> int | str: ...
-
-    def row_labels(self, episodes: range) -> Sequence[int | str]:
-        """Return the labels of the rows of episodes.csv."""
-        return list(map(self.label, episodes))
-
-    def describe(self, episodes: range) -> str:
-        """Describe the episodes in a phrase such as `20 episodes`."""
-        return counted(len(episodes), "episode")
-
-    def reported_periods(self, horizon: int) -> int:
-        """Return the horizon to show in the tables."""
-        return horizon
-
-    @abstractmethod
-    def find(self, label: str, reported: range) -> int:
-        """Return the episode with the label that a user gave. Raise InputError if there is none."""
 
     @abstractmethod
     def live_label(self, given: Any) -> Label:

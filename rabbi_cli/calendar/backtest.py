@@ -1,72 +1,149 @@
-"""Backtest a policy on a calendar, and total its decisions by week."""
+"""Which bookings of a log a backtest plays, and the weeks in which their results count."""
 
-from collections.abc import Iterator
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from rabbi_cli.calendar.bookings import NO_POOL
-from rabbi_cli.calendar.earnings import Allocation, WeeklyTotals
-from rabbi_cli.calendar.hindsight import best_allocation, splits_a_booking
-from rabbi_cli.model.requests import REJECT
-from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.episodes import simulate
-from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.loads import load
+from rabbi_cli.calendar.log import BookingLog, StartRange
+from rabbi_cli.calendar.timeline import monday_before
+from rabbi_cli.readers.times import DAY, WEEK, clock_text, date_text
+from rabbi_cli.support.arrays import Bools, Floats
+from rabbi_cli.support.errors import SpecError
+from rabbi_cli.support.formatting import counted
+
+#: A backtest that exceeds these limits probably includes a stray date.
+_MAX_WEEKS = 10_000
+_MAX_OVERBOOKED_PERIODS = 5_000_000
+#: Warn if a larger share of the backtested requests start after the log's last request was made.
+_MAX_UNFINISHED_SHARE = 0.01
+#: Added to the last time, in seconds, so that a week that begins just then is included.
+_INSTANT = 1e-3
 
 
-def decisions(
-    setting: Setting, spec: PolicySpec, episode: int, traces: float
-) -> Iterator[tuple[int, bool]]:
-    """Yield each backtested request's assigned pool (or NO_POOL), and whether there was room."""
-    environment, context = setting.calendar(episode, traces)
-    log = setting.bookings
-    environment.schedule(log.bookings, log.backtested(episode), log.played(episode))
-    with spec.running():
-        for requests, _, outcome in simulate(environment, spec.start(context)):
-            assert requests.interval is not None
-            pool = NO_POOL if outcome.action[0] == REJECT else int(outcome.resource_index[0, 0])
-            yield pool, bool(requests.interval.fits.any())
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The bookings that start in a range of dates, and those that run into it."""
 
+    log: BookingLog
+    starts: StartRange
+    #: Whether bookings are cut off where the range stops, so that none overlaps a reported one.
+    is_for_tuning: bool = False
 
-def policy_figures(
-    setting: Setting, spec: PolicySpec, episode: int, traces: float
-) -> dict[str, Floats]:
-    """Return a policy's totals. Those named `refused` count only requests never cancelled."""
-    weeks = WeeklyTotals(setting.bookings, episode)
-    pool, had_room = np.array(list(decisions(setting, spec, episode, traces)), np.int64).T
-    requests, accepted = weeks.requests, pool != NO_POOL
-    stays, refused = accepted & requests.uncancelled, ~accepted & requests.uncancelled
-    served = Allocation(np.flatnonzero(stays), pool[stays], np.ones(stays.sum()))
-    return weeks.earnings(served) | {
-        "served": weeks.sums(accepted),
-        "cancelled": weeks.sums(accepted & ~requests.uncancelled),
-        "upgraded": weeks.sums(stays & (pool != requests.pool)),
-        "refused": weeks.sums(refused),
-        "refused_full": weeks.sums(refused & (had_room == 0)),
-        "refused_reward": weeks.sums(refused * requests.reward),
-        "refused_use": weeks.use(refused),
-        "requests_by_type": weeks.sums_by_type(np.ones(requests.size)),
-        "served_by_type": weeks.sums_by_type(accepted),
-        "reward_by_type": weeks.sums_by_type(stays * requests.reward),
-        "stock": weeks.stock(served),
-    }
+    @classmethod
+    def reported(cls, log: BookingLog) -> Self:
+        """Return the backtest whose results a run reports."""
+        return cls(log, log.reported)
 
+    @classmethod
+    def for_tuning(cls, log: BookingLog, traces: int) -> Self:
+        """Return the backtest of the earlier bookings that have this many traces."""
+        first = log.first_start + traces * log.lag
+        return cls(log, StartRange(first, log.reported.first), is_for_tuning=True)
 
-def benchmark_figures(setting: Setting, episode: int) -> dict[str, Floats]:
-    """Return the totals of the hindsight optimum and of the actual bookings.
+    @cached_property
+    def starts_within(self) -> Bools:
+        """Which of the log's bookings start within the range."""
+        start = self.log.start_clock
+        return (start >= self.starts.first) & (start < self.starts.stop)
 
-    For the actual bookings, every request in the log counts as served.
-    """
-    weeks = WeeklyTotals(setting.bookings, episode)
-    requests, kept = weeks.requests, np.flatnonzero(weeks.requests.uncancelled)
-    best = best_allocation(setting, requests.take(kept))
-    hindsight = weeks.earnings(best._replace(booking=kept[best.booking]))
-    logged = Allocation(kept, requests.pool[kept], np.ones(len(kept)))
-    return {f"hindsight_{name}": values for name, values in hindsight.items()} | {
-        "hindsight": hindsight["reward"],
-        "splits": np.array(splits_a_booking(best)),
-        "requests": weeks.sums(np.ones(requests.size)),
-        "log_reward": weeks.sums(requests.uncancelled * requests.reward),
-        "log_use": weeks.use(requests.uncancelled),
-        "log_occupied": weeks.peaks_by_date(weeks.loads(logged)),
-    }
+    @property
+    def start_times(self) -> Floats:
+        """The local start time of each booking that starts within the range."""
+        return self.log.start_clock[self.starts_within]
+
+    @cached_property
+    def is_played(self) -> Bools:
+        """Which of the log's bookings are played."""
+        starts_earlier = self.log.start_clock < self.starts.first
+        ends_later = self.log.bookings.end > self._period_at(self.starts.first)
+        return self.starts_within | (starts_earlier & ends_later)
+
+    @cached_property
+    def requests(self) -> Bookings:
+        """The played bookings, as they are requested.
+
+        One that is cut, at the beginning or for tuning at the end, keeps that share of its reward.
+        """
+        whole = self.log.bookings.take(self.is_played)
+        starts_earlier = self.log.start_clock[self.is_played] < self.starts.first
+        beginning = self._period_at(self.starts.first)
+        start = np.where(starts_earlier, np.maximum(whole.start, beginning), whole.start)
+        end = whole.end
+        if self.is_for_tuning:
+            cut_off = self._period_at(self.starts.stop)
+            end = np.where(start < cut_off, np.minimum(end, cut_off), end)
+        share = (end - start) / (whole.end - whole.start)
+        return whole._replace(start=start, end=end, reward=whole.reward * share)
+
+    @cached_property
+    def mondays(self) -> Floats:
+        """The local time at which each week of the results begins."""
+        first_monday = float(monday_before(np.array(self.starts.first)))
+        return np.arange(first_monday, self._last_time + _INSTANT, WEEK)
+
+    @property
+    def periods(self) -> int:
+        """The number of periods in the weeks of the results."""
+        return len(self.mondays) * WEEK // self.log.calendar.period
+
+    def describe(self) -> str:
+        """Return a phrase such as `90 requests in 3 weeks from 2024-05-06`."""
+        requests = counted(self.requests.size, "request")
+        weeks = counted(len(self.mondays), "week")
+        return f"{requests} in {weeks} from {clock_text(self.starts.first)}"
+
+    def check_length(self) -> None:
+        """Raise a SpecError if the results would cover too many weeks or overbooked periods."""
+        calendar = self.log.calendar
+        seconds = self._last_time - self.starts.first
+        too_long = seconds > _MAX_WEEKS * WEEK
+        if calendar.overbooking_cost is not None:
+            too_long = too_long or seconds / calendar.period > _MAX_OVERBOOKED_PERIODS
+        if too_long:
+            cause = (
+                f"a backtest from {date_text(self.starts.first)} to {date_text(self._last_time)} "
+                "is too long; drop any stray date, or give a later `from`"
+            )
+            raise SpecError(cause, "from")
+
+    @property
+    def is_unfinished(self) -> Bools:
+        """For each of `start_times`, whether its date was still being booked as the log ended."""
+        return self.start_times >= self.log.complete_until
+
+    def missing_requests(self) -> str | None:
+        """Explain that the backtest goes past the complete bookings, unless `until` asks for that.
+
+        A policy that saves stock for the missing requests then looks worse than it is.
+        """
+        allowed = _MAX_UNFINISHED_SHARE * len(self.start_times)
+        if self.log.has_until or np.count_nonzero(self.is_unfinished) <= allowed:
+            return None
+        last_day = date_text(self.log.complete_until - DAY)
+        return (
+            f"the log's last request was made on {last_day}, so later start dates are still "
+            "missing some of their requests, which favours the greedy policy"
+        )
+
+    @cached_property
+    def _last_time(self) -> float:
+        """The local time of the last start or, if later, of the last period with a cost."""
+        last_start = float(self.start_times.max(initial=self.starts.first))
+        if self.log.calendar.overbooking_cost is None:
+            return last_start
+        kept = self.requests.take(self.requests.uncancelled)
+        times, held = load(kept.start, kept.end, kept.quantity)
+        overbooked = np.flatnonzero(held > self.log.problem.capacity.min())
+        if not len(overbooked):
+            return last_start
+        last_period = np.ceil(times[overbooked[-1] + 1]) - 1
+        return max(last_start, float(self.log.local_time.clock(last_period)))
+
+    def _period_at(self, clock: float) -> float:
+        period = float(self.log.local_time.periods(np.array(clock)))
+        return math.floor(period) if self.log.calendar.nightly else period

@@ -1,34 +1,31 @@
 """The reward and occupancy of an allocation of a calendar's bookings, by week and by date."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.backtest import Backtest
+from rabbi_cli.calendar.bookings import NO_POOL, Bookings
+from rabbi_cli.calendar.hindsight import Allocation, splits_a_booking
 from rabbi_cli.calendar.loads import Steps, load
-from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.readers.times import DAY, WEEK
+from rabbi_cli.simulation.setting import PolicyResults
 from rabbi_cli.simulation.stock_record import recorded_periods
-from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
+from rabbi_cli.support.arrays import Arrays, Bools, Floats, Ints, sums_by
 from rabbi_cli.support.tolerances import NEGLIGIBLE
-
-
-class Allocation(NamedTuple):
-    """Some bookings, by their index, each with the share of it that is served in a pool."""
-
-    booking: Ints
-    pool: Ints
-    share: Floats
 
 
 class WeeklyTotals:
     """Totals over the backtested requests of a calendar. Each counts in the week of its start."""
 
-    def __init__(self, log: BookingLog, episode: int) -> None:
-        self._calendar, self._capacity = log.calendar, log.problem.capacity
-        self._local_time, self.requests = log.local_time, log.played(episode)
-        self._mondays, self._types = log.mondays(episode), len(log.problem.types)
-        self._week = self._week_of(log.start_clock[log.backtested(episode)])
+    def __init__(self, backtest: Backtest) -> None:
+        log = backtest.log
+        self.requests = backtest.requests
+        self._calendar = log.calendar
+        self._capacity = log.problem.capacity
+        self._local_time = log.local_time
+        self._mondays = backtest.mondays
+        self._periods = backtest.periods
+        self._types = len(log.problem.types)
+        self._week = self._week_of(log.start_clock[backtest.is_played])
 
     def sums(self, values: Floats | Bools) -> Floats:
         """Sum a value for each request by week, giving [weeks]."""
@@ -40,8 +37,7 @@ class WeeklyTotals:
 
     def stock(self, allocation: Allocation) -> Floats:
         """Return the stock [periods, pools] at the recorded periods, from the first Monday on."""
-        horizon = len(self._mondays) * WEEK // self._calendar.period
-        times = self._local_time.periods(self._mondays[0]) + recorded_periods(horizon)
+        times = self._local_time.periods(self._mondays[0]) + recorded_periods(self._periods)
         return (
             self._capacity
             - np.array([pool_load.at(times) for pool_load in self.loads(allocation)]).T
@@ -99,3 +95,56 @@ class WeeklyTotals:
     def _week_of(self, clock: Floats) -> Ints:
         weeks = ((clock - self._mondays[0]) // WEEK).astype(np.int64)
         return np.clip(weeks, 0, len(self._mondays) - 1)
+
+
+def policy_results(backtest: Backtest, pool: Ints, had_room: Bools) -> PolicyResults:
+    """Total a policy's decisions: the pool that each request got, or NO_POOL.
+
+    The totals named `refused` count only the requests that were never cancelled.
+    """
+    weeks = WeeklyTotals(backtest)
+    requests = backtest.requests
+    accepted = pool != NO_POOL
+    stays = accepted & requests.uncancelled
+    refused = ~accepted & requests.uncancelled
+    served = Allocation(np.flatnonzero(stays), pool[stays], np.ones(stays.sum()))
+    totals = weeks.earnings(served) | {
+        "served": weeks.sums(accepted),
+        "control_variate": np.zeros(len(backtest.mondays)),
+        "cancelled": weeks.sums(accepted & ~requests.uncancelled),
+        "upgraded": weeks.sums(stays & (pool != requests.pool)),
+        "refused": weeks.sums(refused),
+        "refused_full": weeks.sums(refused & ~had_room),
+        "refused_reward": weeks.sums(np.where(refused, requests.reward, 0)),
+        "refused_use": weeks.use(refused),
+    }
+    details = {
+        "requests_by_type": weeks.sums_by_type(np.ones(requests.size)),
+        "served_by_type": weeks.sums_by_type(accepted),
+        "reward_by_type": weeks.sums_by_type(np.where(stays, requests.reward, 0)),
+        "stock": weeks.stock(served),
+    }
+    return PolicyResults(_as_batch(totals), _as_batch(details))
+
+
+def benchmark_results(backtest: Backtest, best: Allocation) -> Arrays:
+    """Total the hindsight optimum, and the log itself, in which every request was served."""
+    weeks = WeeklyTotals(backtest)
+    requests = backtest.requests
+    hindsight = weeks.earnings(best)
+    kept = np.flatnonzero(requests.uncancelled)
+    logged = Allocation(kept, requests.pool[kept], np.ones(len(kept)))
+    totals = {f"hindsight_{name}": values for name, values in hindsight.items()} | {
+        "hindsight": hindsight["reward"],
+        "splits": np.array(splits_a_booking(best)),
+        "requests": weeks.sums(np.ones(requests.size)),
+        "log_reward": weeks.sums(np.where(requests.uncancelled, requests.reward, 0)),
+        "log_use": weeks.use(requests.uncancelled),
+        "log_occupied": weeks.peaks_by_date(weeks.loads(logged)),
+    }
+    return _as_batch(totals)
+
+
+def _as_batch(arrays: Arrays) -> Arrays:
+    """Give each array a first axis for the episode, of which a calendar has one."""
+    return {name: values[None] for name, values in arrays.items()}

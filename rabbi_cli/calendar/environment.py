@@ -6,15 +6,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rabbi_cli.calendar.backtest import Backtest
 from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.inventory import IntervalInventory
-from rabbi_cli.calendar.requests import CalendarRequests, RequestCounter, RequestNumbers
+from rabbi_cli.calendar.requests import (
+    CalendarRequests,
+    RequestCounter,
+    RequestNumbers,
+    interval_of,
+)
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Requests
 from rabbi_cli.simulation.environment import Environment
-from rabbi_cli.support.arrays import Bools, Floats
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.streams import Streams
 
 
@@ -24,9 +29,16 @@ class CalendarEnvironment(Environment):
     A row is identified by its index in the history. Rows that aren't backtested hold no stock.
     """
 
-    def __init__(self, problem: Problem, history: BookingHistory, streams: Streams) -> None:
-        self.problem, self.history, self._streams = problem, history, streams
+    def __init__(self, backtest: Backtest, history: BookingHistory, streams: Streams) -> None:
+        problem = backtest.log.problem
+        self.problem = problem
+        self.history = history
         self.inventory = IntervalInventory(problem.capacity)
+        self._streams = streams
+        self._log = backtest.log.bookings
+        self._played = backtest.requests
+        #: The requests to come, each as its row of `_played` and its row of `_log`.
+        self._to_come = enumerate(np.flatnonzero(backtest.is_played).tolist())
         self._requests = CalendarRequests(problem, self.inventory, history)
         self._counter = RequestCounter()
         #: A heap of the cancellations that are still to come, as (time, index).
@@ -35,15 +47,6 @@ class CalendarEnvironment(Environment):
         self._accepted: dict[int, tuple[Bookings, RequestNumbers]] = {}
         self._new_cancellations: list[tuple[Requests, Outcome]] = []
         self._waiting = None
-        self.schedule(Bookings.empty(), np.zeros(0, bool), Bookings.empty())
-
-    def schedule(self, log: Bookings, backtested: Bools, played: Bookings) -> None:
-        """Set the future rows, which all enter the history as they are.
-
-        `step` presents the `backtested` ones, each in the form that it has in `played`.
-        """
-        self._log, self._played = log, played
-        self._backtested = enumerate(np.flatnonzero(backtested).tolist())
 
     def new_cancellations(self) -> Sequence[tuple[Requests, Outcome]]:
         cancellations, self._new_cancellations = self._new_cancellations, []
@@ -53,7 +56,7 @@ class CalendarEnvironment(Environment):
         assert not self.history.size, "a calendar can be run only once"
 
     def _next(self) -> Requests | None:
-        number, position = next(self._backtested, (0, None))
+        number, position = next(self._to_come, (0, None))
         if position is None:
             self._waiting = None
             self._cancel_before(math.inf)
@@ -77,8 +80,8 @@ class CalendarEnvironment(Environment):
         self._add_to_history(self._log.take(slice(index, index + 1))._replace(held=row.held))
 
     def _stock(self, requests: Requests) -> Floats:
-        assert requests.interval is not None
-        return self.inventory.level(requests.interval.start, requests.interval.end)[None]
+        interval = interval_of(requests)
+        return self.inventory.level(interval.start, interval.end)[None]
 
     def _add_to_history(self, rows: Bookings) -> None:
         first = self.history.add(rows)

@@ -1,19 +1,16 @@
 """The hindsight optimum of a calendar: one LP over the bookings that were never cancelled."""
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.earnings import Allocation
 from rabbi_cli.calendar.loads import load
-from rabbi_cli.model.problem import Problem
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.relaxations.objective import unit_of
-from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.solvers.registry import solve_integral, solve_once
+from rabbi_cli.simulation.hindsight import HindsightSolver
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.streams import jitter
@@ -33,9 +30,25 @@ _SUM_ROUNDING = 1e-15
 _NARROW_RANGE = 1e3
 
 
-def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
-    problem, integral = setting.problem, setting.benchmark == "integer"
-    if integral and (np.append(kept.quantity, problem.capacity) % 1).any():
+class Allocation(NamedTuple):
+    """Some bookings, by their index, each with the share of it that is served in a pool."""
+
+    booking: Ints
+    pool: Ints
+    share: Floats
+
+
+def best_allocation(
+    problem: CalendarProblem, requests: Bookings, solver: HindsightSolver
+) -> Allocation:
+    """Return the allocation that earns the most. It serves no request that is later cancelled."""
+    kept = np.flatnonzero(requests.uncancelled)
+    best = _best_of(problem, requests.take(kept), solver)
+    return best._replace(booking=kept[best.booking])
+
+
+def _best_of(problem: CalendarProblem, kept: Bookings, solver: HindsightSolver) -> Allocation:
+    if solver.integral and (np.append(kept.quantity, problem.capacity) % 1).any():
         raise RunError("`benchmark: integer` needs whole quantities and capacities on a calendar")
     booking, option = problem.options_of(kept.type)
     columns = kept.take(booking)._replace(held=problem.resource_index[option, 0])
@@ -54,7 +67,7 @@ def best_allocation(setting: Setting, kept: Bookings) -> Allocation:
 
     share: Floats = np.ones(columns.size)
     if program.rhs:
-        share = _tie_broken_optimum(setting, program, noise)[: columns.size]
+        share = _tie_broken_optimum(solver, program, noise)[: columns.size]
     units = share * columns.quantity
     units = np.where(
         np.abs(units - np.rint(units)) < _INTEGER_TOLERANCE * columns.quantity,
@@ -69,20 +82,20 @@ def splits_a_booking(allocation: Allocation) -> bool:
     return bool((np.abs(allocation.share - np.rint(allocation.share)) > _INTEGER_TOLERANCE).any())
 
 
-def _tie_broken_optimum(setting: Setting, program: "_ProgramBuilder", noise: Floats) -> Floats:
+def _tie_broken_optimum(
+    solver: HindsightSolver, program: "_ProgramBuilder", noise: Floats
+) -> Floats:
     """Return the optimum that the noise prefers, unless the noise outweighs a real difference.
 
     It can, next to a reward that is far larger than the others.
     """
-    integral = setting.benchmark == "integer"
-    solve = partial(solve_integral, seconds=setting.time_limit) if integral else solve_once
     objective, matrix, rhs, upper = program.arrays()
     noise = np.pad(noise, (0, len(objective) - len(noise)))
-    preferred = solve(setting.solver, objective + noise, matrix, rhs, upper)
+    preferred = solver.solve(objective + noise, matrix, rhs, upper)
     rewards = objective[objective > 0]
-    if integral and rewards.max(initial=0) <= _NARROW_RANGE * rewards.min(initial=np.inf):
+    if solver.integral and rewards.max(initial=0) <= _NARROW_RANGE * rewards.min(initial=np.inf):
         return preferred
-    optimum = solve(setting.solver, objective, matrix, rhs, upper)
+    optimum = solver.solve(objective, matrix, rhs, upper)
     differs = np.abs(optimum - preferred) > ROUNDING
     losses = (objective * (optimum - preferred))[differs]
     is_worse = math.fsum(losses) > _SUM_ROUNDING * np.abs(losses).sum()
@@ -90,7 +103,7 @@ def _tie_broken_optimum(setting: Setting, program: "_ProgramBuilder", noise: Flo
 
 
 def _limit_pool(
-    program: "_ProgramBuilder", problem: Problem, columns: Bookings, pool: int, unit: float
+    program: "_ProgramBuilder", problem: CalendarProblem, columns: Bookings, pool: int, unit: float
 ) -> None:
     """Add a pool's capacity constraints.
 
@@ -98,7 +111,6 @@ def _limit_pool(
     capacity. Its row says that the load is at least the previous load, plus the units that start,
     minus those that end. A booking therefore has two matrix entries, however long it lasts.
     """
-    assert problem.calendar is not None
     cost, capacity = problem.calendar.overbooking_cost, problem.capacity[pool]
     bookings = columns.take(index := np.flatnonzero(columns.held == pool))
     max_load = load(bookings.start, bookings.end, bookings.quantity)

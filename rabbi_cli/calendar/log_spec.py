@@ -3,33 +3,30 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.arrivals.source import SourceInputs, SourceSpec, max_finite_traces
+from rabbi_cli.arrivals.source import SourceInputs, max_finite_traces
 from rabbi_cli.calendar.bookings import NO_POOL, Bookings
 from rabbi_cli.calendar.log import STRAY_GAP, BookingLog, StartRange
+from rabbi_cli.calendar.log_file import BookingRows, read_bookings
 from rabbi_cli.calendar.pools import PoolNames
-from rabbi_cli.calendar.problem import BookingType, calendar_problem
+from rabbi_cli.calendar.problem import BookingType, CalendarProblem, calendar_problem
 from rabbi_cli.calendar.timeline import ONLY_POOL, Calendar, monday_before
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.date_text import iso_time
 from rabbi_cli.readers.lengths import checked_seconds
 from rabbi_cli.readers.times import A_MONDAY, DAY, WEEK, YEAR
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import InputError, SpecError, unknown
-from rabbi_cli.support.fields import Name, SpecPath
-
-if TYPE_CHECKING:
-    from rabbi_cli.calendar.log_file import BookingRows
+from rabbi_cli.support.fields import Name, Schema, SpecPath
 
 #: At most this share of a log's starts are taken for stray ones.
 _MAX_STRAY_SHARE = 0.01
 
 
-class BookingsSpec(SourceSpec):
+class BookingsSpec(Schema):
     """A table with the columns time and end, and optionally id, start, quantity, reward, resource,
     type and cancelled.
     """
@@ -41,15 +38,14 @@ class BookingsSpec(SourceSpec):
     #: The first start date that isn't backtested.
     until: Name | None = None
 
-    def source(self, problem: Problem, inputs: SourceInputs) -> BookingLog:
-        from rabbi_cli.calendar.log_file import read_bookings
-
+    def read_log(self, problem: CalendarProblem, inputs: SourceInputs) -> BookingLog:
         if not self.path.is_file():
             raise SpecError(f"there is no file {self.path}", "path")
         return self.log_of(inputs.read(read_bookings, self.path), problem, inputs)
 
-    def log_of(self, rows: "BookingRows", problem: Problem, inputs: SourceInputs) -> BookingLog:
-        assert problem.calendar is not None
+    def log_of(
+        self, rows: BookingRows, problem: CalendarProblem, inputs: SourceInputs
+    ) -> BookingLog:
         rows = _with_one_spelling(problem, rows)
         calendar, capacity = _with_pools(problem, _with_origin(problem.calendar, rows), rows)
         _check_pools(calendar, capacity, rows, self.path)
@@ -82,7 +78,7 @@ class BookingsSpec(SourceSpec):
             has_until=self.until is not None,
         )
 
-    def _lag(self, calendar: Calendar, rows: "BookingRows") -> int:
+    def _lag(self, calendar: Calendar, rows: BookingRows) -> int:
         if self.lag is None:
             return WEEK if np.array_equal(rows.time.clock, rows.start.clock) else YEAR
         if self.lag.isdecimal():
@@ -97,7 +93,7 @@ class BookingsSpec(SourceSpec):
 
 
 def _bookings_of(
-    rows: "BookingRows", calendar: Calendar, pools: list[str], types: dict[BookingType, int]
+    rows: BookingRows, calendar: Calendar, pools: list[str], types: dict[BookingType, int]
 ) -> Bookings:
     """Convert rows to bookings, and add their new types to `types` in order of appearance."""
     asked = [text or pools[0] for text in rows.resource.texts]
@@ -121,16 +117,15 @@ def _bookings_of(
     )
 
 
-def _with_one_spelling(problem: Problem, rows: "BookingRows") -> "BookingRows":
+def _with_one_spelling(problem: CalendarProblem, rows: BookingRows) -> BookingRows:
     """Give each pool one spelling: the spec's, or else the first in the log."""
-    assert problem.calendar is not None
     listed = problem.resources if problem.calendar.pooled else ()
     upgraded = [pool for pair in problem.calendar.upgrades for pool in pair]
     names = PoolNames([*listed, *upgraded, *rows.resource.distinct()])
     return replace(rows, resource=rows.resource.mapped(names.spelling))
 
 
-def _with_origin(calendar: Calendar, rows: "BookingRows") -> Calendar:
+def _with_origin(calendar: Calendar, rows: BookingRows) -> Calendar:
     """Set the origin so that period 0 contains the Monday before the first request.
 
     The boundaries between periods are the same for every log.
@@ -144,7 +139,7 @@ def _with_origin(calendar: Calendar, rows: "BookingRows") -> Calendar:
 
 
 def _with_pools(
-    problem: Problem, calendar: Calendar, rows: "BookingRows"
+    problem: CalendarProblem, calendar: Calendar, rows: BookingRows
 ) -> tuple[Calendar, dict[str, float]]:
     """Return the calendar and each pool's capacity.
 
@@ -161,7 +156,7 @@ def _with_pools(
 
 
 def _check_pools(
-    calendar: Calendar, capacity: Mapping[str, float], rows: "BookingRows", path: Path
+    calendar: Calendar, capacity: Mapping[str, float], rows: BookingRows, path: Path
 ) -> None:
     if "reject" in capacity:
         raise InputError(f"{path}: a pool can't be named `reject`, which means rejecting a request")

@@ -1,20 +1,38 @@
-"""What `bid_price` and `lookahead` do on a calendar, each with its own prices."""
+"""What the built-in policies do on a calendar.
+
+`rabbi` is the same rule as in episodes, on the calendar's LP. A user's own class needs no change.
+"""
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
+from rabbi_cli.calendar.context import CalendarContext
+from rabbi_cli.calendar.forecast.demand import calendar_forecast_skip_reason
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.prices.blocks import PriceBlocks
-from rabbi_cli.calendar.timeline import Calendar
-from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.calendar.prices.duals import DualPrices
+from rabbi_cli.calendar.prices.expected import ExpectedPrices
+from rabbi_cli.calendar.problem import CalendarProblem
+from rabbi_cli.calendar.requests import interval_of
+from rabbi_cli.model.requests import Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
+from rabbi_cli.policies.bid_price import BidPriceSpec
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.limits import CalendarSpan, CellSize, Memory
-from rabbi_cli.policies.scores import best_at_prices
+from rabbi_cli.policies.greedy import Greedy, GreedySpec
+from rabbi_cli.policies.limits import CellSize, Memory
+from rabbi_cli.policies.lookahead.policy import LookaheadSpec
+from rabbi_cli.policies.rabbi import RabbiSpec
+from rabbi_cli.policies.scores import best_margin
 from rabbi_cli.policies.spec import PolicySpec
+
+
+class FirstComeFirstServed(Greedy):
+    """`greedy`, which doesn't overbook even where it may."""
+
+    def decide(self, requests: Requests) -> Actions:
+        return super().decide(replace(requests, feasible=interval_of(requests).fits))
 
 
 @dataclass(slots=True)
@@ -25,62 +43,98 @@ class PricedDecision(Decision):
 
 
 class CalendarPricePolicy(Policy):
-    """Take the pool whose periods cost the least, if the reward covers that cost."""
+    """Take the pool whose periods cost the least, if the reward covers that cost.
+
+    A tie goes to the first option, which is the requested pool rather than an upgrade.
+    """
 
     stateless = True
 
     def __init__(self, context: PolicyContext, prices: PriceBlocks[Any]) -> None:
-        self.context, self.prices = context, prices
+        self.context = context
+        self.prices = prices
+
+    def decide(self, requests: Requests) -> PricedDecision:
+        costs = self.prices.costs(requests, exact=self.context.explain)
+        best = best_margin(self.context.problem, requests, requests.rewards - costs)
+        return PricedDecision(best.actions, best.scores, bid_price=float(costs.min()))
 
     def add_types(self, context: PolicyContext) -> bool:
         return True
 
-    def decide(self, requests: Requests) -> PricedDecision:
-        costs = self.prices.costs(requests, exact=self.context.explain)
-        best = best_at_prices(self.context.problem, requests, requests.rewards - costs)
-        return PricedDecision(best.actions, best.scores, float(costs.min()))
+
+@dataclass(frozen=True, kw_only=True)
+class CalendarSize(CellSize):
+    """The size of a cell on a calendar, with how far back its history reaches."""
+
+    problem: CalendarProblem
+    lag: float  #: in periods
+    logged_periods: float  #: from the log's first start to its last request
 
 
-class CalendarPriceSpec(PolicySpec):
-    """A policy that decides by prices on a calendar, where it has no parameters.
+class _Greedy(GreedySpec):
+    def start(self, context: PolicyContext) -> Policy:
+        return FirstComeFirstServed(context)
 
-    A subclass provides those prices, and the usual methods for problems with episodes.
-    """
+
+class _Rabbi(RabbiSpec):
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
+        return {"count_current": "on a calendar, the current request always counts"}
+
+
+class _ByPrices(PolicySpec):
+    """A policy that decides by prices. Its parameters are for episodes only."""
 
     @abstractmethod
-    def calendar_prices(self, problem: Problem, history: BookingHistory) -> PriceBlocks[Any]: ...
-
-    @abstractmethod
-    def start_episodes(self, context: PolicyContext) -> Policy: ...
-
-    @abstractmethod
-    def episodes_skip_reason(self, size: CellSize) -> str | None: ...
-
-    def calendar_skip_reason(self, calendar: Calendar, span: CalendarSpan) -> str | None:
-        return None
-
-    def unused_in_episodes(self, size: CellSize) -> dict[str, str]:
-        return {}
-
-    def episodes_memory(self, size: CellSize) -> Memory:
-        return Memory()
+    def prices(self, problem: CalendarProblem, history: BookingHistory) -> PriceBlocks[Any]:
+        """Return the prices of the calendar's periods."""
 
     def start(self, context: PolicyContext) -> Policy:
-        if context.problem.calendar is None:
-            return self.start_episodes(context)
-        prices = self.calendar_prices(context.problem, context.booking_history)
-        return CalendarPricePolicy(context, prices)
+        assert isinstance(context, CalendarContext)
+        return CalendarPricePolicy(context, self.prices(context.problem, context.history))
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if size.problem.calendar is None:
-            return self.episodes_skip_reason(size)
-        assert size.calendar_span is not None
-        return self.calendar_skip_reason(size.problem.calendar, size.calendar_span)
-
-    def memory(self, size: CellSize) -> Memory:
-        return Memory() if size.problem.calendar else self.episodes_memory(size)
+        return None
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
-        if size.problem.calendar is None:
-            return self.unused_in_episodes(size)
         return dict.fromkeys(self.parameters(), f"on a calendar, {self.kind} has no parameters")
+
+    def memory(self, size: CellSize) -> Memory:
+        return Memory()
+
+
+class _BidPrice(_ByPrices, BidPriceSpec):
+    """The prices are the duals of RABBI's LP."""
+
+    kind: Literal["bid_price"]
+
+    def prices(self, problem: CalendarProblem, history: BookingHistory) -> DualPrices:
+        return DualPrices(problem, history)
+
+
+class _Lookahead(_ByPrices, LookaheadSpec):
+    """The prices are what a unit is expected to earn, given the forecast."""
+
+    kind: Literal["lookahead"]
+
+    def prices(self, problem: CalendarProblem, history: BookingHistory) -> ExpectedPrices:
+        return ExpectedPrices(problem, history)
+
+    def skip_reason(self, size: CellSize) -> str | None:
+        assert isinstance(size, CalendarSize)
+        return calendar_forecast_skip_reason(size.problem.calendar, size.lag, size.logged_periods)
+
+
+_ON_CALENDAR: dict[type[PolicySpec], type[PolicySpec]] = {
+    GreedySpec: _Greedy,
+    RabbiSpec: _Rabbi,
+    BidPriceSpec: _BidPrice,
+    LookaheadSpec: _Lookahead,
+}
+
+
+def on_calendar(policy: PolicySpec) -> PolicySpec:
+    """Return a policy's form for calendars, with the same parameters, or itself if it has none."""
+    if type(policy) not in _ON_CALENDAR:
+        return policy
+    return _ON_CALENDAR[type(policy)].model_construct(policy.model_fields_set, **dict(policy))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.model.problem import Problem
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.support.arrays import Ints
 
 
@@ -32,10 +32,9 @@ class PoolNames:
 class Pools:
     """The pools that can serve each pool's requests, and the groups that upgrades connect."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: CalendarProblem) -> None:
         from scipy.sparse.csgraph import connected_components
 
-        assert problem.calendar is not None
         names = list(problem.resources)
         allowed = [list(map(names.index, problem.calendar.pools_for(name))) for name in names]
         #: [d, p] the pools that can serve each pool's requests, padded with −1.

@@ -1,20 +1,55 @@
 """A calendar's bookings as a policy is shown them, in a backtest and in live use."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.calendar.bookings import NO_POOL, Bookings
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.inventory import IntervalInventory
+from rabbi_cli.calendar.loads import Steps
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import REJECT, Interval, Requests
-from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats
+from rabbi_cli.model.requests import REJECT, Requests
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Bools, Floats
 
 #: How many requests came before a request: in all, and in its period.
 RequestNumbers = tuple[int, int]
+
+
+class Interval(NamedTuple):
+    """When a request would occupy its units, and the stock that it would find."""
+
+    start: float
+    end: float
+    fits: Bools  #: [1, p] the options that don't overbook
+    free: Callable[[int, float, float], Steps]  #: `IntervalInventory.free`
+
+
+@dataclass(slots=True)
+class BookingRequests(Requests):
+    """A request on a calendar, as a batch of one. Its `stock` is the minimum over its interval."""
+
+    interval: Interval | None = None
+
+    @property
+    def start(self) -> Floats:
+        return np.array([interval_of(self).start])
+
+    @property
+    def end(self) -> Floats:
+        return np.array([interval_of(self).end])
+
+
+def interval_of(requests: Requests) -> Interval:
+    """Return the interval of a request on a calendar."""
+    assert isinstance(requests, BookingRequests)
+    assert requests.interval is not None
+    return requests.interval
 
 
 class RequestCounter:
@@ -39,9 +74,8 @@ class CalendarRequests:
     """Builds a `Requests` from a booking and the current stock."""
 
     def __init__(
-        self, problem: Problem, inventory: IntervalInventory, history: BookingHistory
+        self, problem: CalendarProblem, inventory: IntervalInventory, history: BookingHistory
     ) -> None:
-        assert problem.calendar is not None
         self._problem, self._inventory = problem, inventory
         self._overbooks = problem.calendar.overbooking_cost is not None
         self._pools = problem.resource_index[problem.type_options]
@@ -52,7 +86,7 @@ class CalendarRequests:
         has_option, pools = self._problem.has_option[type : type + 1], self._pools[type : type + 1]
         quantity, fits = float(row.quantity[0]), self._inventory.fits
         fitting = has_option & [fits(pool, start, end, quantity) for pool in pools.ravel().tolist()]
-        return Requests(
+        return BookingRequests(
             batch_index=BATCH_OF_ONE,
             period=np.array([math.floor(row.time[0])]),
             type=np.array([type]),

@@ -32,14 +32,13 @@ def check(specs: SpecFiles, settings: Settings = None) -> None:
 
 def _description(spec: "Spec", grid: "Grid") -> str:
     from rabbi_cli.runner.notices import grid_lines, scaling_lines
-    from rabbi_cli.runner.solvers_used import solvers_used
 
     first = spec.variants[0]
     episodes = sum(len(cell.variant.episodes) for cell in grid.cells)
     labels = dict.fromkeys(label for variant in spec.variants for label in variant.entries)
-    solvers = solvers_used(grid.cells)
+    solvers = grid.solvers
     sizes = [counted(len(grid.cells), "cell")]
-    if not first.is_calendar:
+    if not first.source.is_one_episode:
         sizes.append(f"{counted(episodes, 'episode')} in total")
     lines = [
         f"{spec.source} is valid: {', '.join(sizes)}, solver {', '.join(solvers)}",
@@ -58,7 +57,7 @@ def _instance_lines(variant: "Variant") -> list[str]:
     setting = variant.settings[max(variant.settings)]
     problem, point = setting.problem, assignments(variant.point)
     sizes = [
-        f"horizon {variant.source.reported_periods(problem.horizon // setting.scale):,}",
+        f"horizon {setting.summary.horizon // setting.scale:,}",
         counted(len(problem.types), "type"),
         counted(len(problem.resources), "resource"),
         variant.source.describe(variant.episodes),

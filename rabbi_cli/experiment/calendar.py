@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Tag
 
 from rabbi_cli.calendar.pools import PoolNames
-from rabbi_cli.calendar.problem import calendar_problem
+from rabbi_cli.calendar.problem import CalendarProblem, calendar_problem
 from rabbi_cli.calendar.timeline import ONLY_POOL, Calendar
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.lengths import checked_seconds
 from rabbi_cli.readers.times import DAY
 from rabbi_cli.support.errors import SpecError
@@ -30,7 +29,7 @@ class CalendarSpec(Schema):
     upgrades: dict[Name, OneOrMore[Name]] = {}  # noqa: RUF012
     overbooking_cost: Amount | None = None
 
-    def build(self) -> Problem:
+    def build(self) -> CalendarProblem:
         """Build the problem without types.
 
         The log adds the types later, and also the pools if one capacity applies to all of them.

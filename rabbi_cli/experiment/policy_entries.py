@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pydantic
 
 from rabbi_cli.experiment.validation_errors import spec_errors
 from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import SpecError, under_keys, unknown
 from rabbi_cli.support.formatting import assignments
 
@@ -38,6 +39,11 @@ class PolicyEntry:
     tuned: tuple[str, ...]
     #: The parameters that the spec sets or tunes.
     given: tuple[str, ...]
+
+    def for_setting(self, setting: Setting) -> Self:
+        """Return the entry with the algorithms that its candidates stand for in a setting."""
+        candidates = {text: setting.policy_for(policy) for text, policy in self.candidates.items()}
+        return replace(self, candidates=candidates)
 
     def edges(self, chosen: str, rewards: Mapping[str, float]) -> list[Edge]:
         """Return the tuned parameters whose chosen value is the smallest or largest one tried.

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rabbi_cli.calendar.backtest import Backtest
 from rabbi_cli.calendar.loads import load
-from rabbi_cli.calendar.log import REPORTED, BookingLog
+from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.importing.bookings import CalendarImport
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.readers.times import DAY, WEEK, date_text
@@ -16,7 +17,7 @@ _MIN_BACKTEST_SPAN = 4 * WEEK
 
 
 def summary(imported: CalendarImport) -> Iterator[str]:
-    raw, log = imported.raw, imported.log
+    raw, log, backtest = imported.raw, imported.log, imported.backtest
     kept = f"{counted(raw.rows, 'row')} read: {counted(log.bookings.size, 'request')} kept"
     cancelled = np.count_nonzero(~log.bookings.uncancelled)
     yield f"{kept}, {cancelled:,} of them cancelled." if raw.flags.cancelled else f"{kept}."
@@ -24,7 +25,7 @@ def summary(imported: CalendarImport) -> Iterator[str]:
         f"Start dates run from {date_text(log.start_clock.min())} to "
         f"{date_text(log.start_clock.max())}. "
         f"Policies forecast demand from the requests made {imported.blocks['arrivals']['lag']} "
-        f"earlier (the lag). The backtest covers {log.describe(range(1))}."
+        f"earlier (the lag). The backtest covers {backtest.describe()}."
     )
     if log.has_until and raw.flags.until is None:
         yield (
@@ -34,7 +35,7 @@ def summary(imported: CalendarImport) -> Iterator[str]:
     yield from raw.counts()
     yield from _cancellations_left_out(raw)
     yield from _odd_cancellations(raw, log)
-    for pool, capacity, peak in _peaks(log):
+    for pool, capacity, peak in _peaks(backtest):
         yield (
             f"Peak use{_of_pool(log, pool)}: {format_number(peak)} "
             f"{'unit' if peak == 1 else 'units'} at once; the capacity is "
@@ -45,7 +46,7 @@ def summary(imported: CalendarImport) -> Iterator[str]:
 
 
 def warnings(imported: CalendarImport) -> Iterator[str]:
-    log = imported.log
+    log, backtest = imported.log, imported.backtest
     span = log.start_clock.max() - log.first_start
     complete = min(span, log.complete_until - log.first_start)
     shorter = f"such as --lag {_shorter_lag(complete, log.lag)}"
@@ -60,7 +61,7 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
         )
     elif missing_history := log.missing_history():
         yield f"{missing_history}; give a later --from."
-    if not log.starting(REPORTED).any():
+    if not backtest.starts_within.any():
         before, later = (
             (" and before --until", " or a later --until") if log.has_until else ("", "")
         )
@@ -69,7 +70,7 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
             f"backtest; give an earlier --from{later}."
         )
         return
-    if missing_requests := log.missing_requests():
+    if missing_requests := backtest.missing_requests():
         remedy = "Give an earlier --from"
         if imported.raw.flags.backtest_from is None:
             remedy = (
@@ -77,7 +78,7 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
                 f"--lag, {shorter}, or use a longer log"
             )
         yield f"{missing_requests}. No earlier start date is backtested. {remedy}."
-    if not log.played(REPORTED).uncancelled.any():
+    if not backtest.requests.uncancelled.any():
         yield (
             "every request in the backtest was cancelled, so no policy can earn anything; "
             "check --cancelled."
@@ -94,8 +95,8 @@ def _shorter_lag(span: float, lag: int) -> str:
 
 def notes(imported: CalendarImport) -> Iterator[str]:
     """Say where the capacity is enough, as a real one is. That suits live use, but no backtest."""
-    log = imported.log
-    kept = log.played(REPORTED).uncancelled
+    log, backtest = imported.log, imported.backtest
+    kept = backtest.requests.uncancelled
     if not kept.any():
         return
     upgrades = {better for _, better in log.calendar.upgrades}
@@ -106,7 +107,7 @@ def notes(imported: CalendarImport) -> Iterator[str]:
             "another request."
         )
     bookings = "bookings" if kept.all() else "bookings that weren't cancelled"
-    for pool, capacity, peak in _peaks(log):
+    for pool, capacity, peak in _peaks(backtest):
         if 0 < peak <= capacity and pool not in upgrades:
             remedy = f"give a --capacity below the peak use of {format_number(peak)}"
             yield (
@@ -116,9 +117,10 @@ def notes(imported: CalendarImport) -> Iterator[str]:
             )
 
 
-def _peaks(log: BookingLog) -> Iterator[tuple[str, float, float]]:
+def _peaks(backtest: Backtest) -> Iterator[tuple[str, float, float]]:
     """Yield each pool, its capacity, and the peak use by uncancelled backtested bookings."""
-    bookings = log.played(REPORTED) if log.starting(REPORTED).any() else log.bookings
+    log = backtest.log
+    bookings = backtest.requests if backtest.starts_within.any() else log.bookings
     kept = bookings.take(bookings.uncancelled)
     for index, pool in enumerate(log.problem.resources):
         in_pool = kept.take(kept.pool == index)

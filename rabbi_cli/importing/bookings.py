@@ -1,20 +1,23 @@
 """Import a raw export as a calendar: a short spec and a log of bookings."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rabbi_cli.arrivals.source import SourceInputs
-from rabbi_cli.calendar.log import REPORTED, BookingLog
+from rabbi_cli.calendar.backtest import Backtest
+from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.calendar.log_file import BookingRows, check_ids
 from rabbi_cli.calendar.log_spec import BookingsSpec
 from rabbi_cli.calendar.pools import PoolNames
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.importing.log import RawLog
 from rabbi_cli.importing.write import pool_capacities, spec_text, write_import
-from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES, Problem
+from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.readers.sheet import Column
 from rabbi_cli.readers.times import date_text
 from rabbi_cli.support.errors import InputError, SpecError, unknown
@@ -31,6 +34,11 @@ class CalendarImport:
     blocks: dict[str, Any]
     #: The log as `rabbi run` will read it.
     log: BookingLog
+
+    @cached_property
+    def backtest(self) -> Backtest:
+        """What `rabbi run` will play."""
+        return Backtest.reported(self.log)
 
     @classmethod
     def of(cls, raw: RawLog) -> "CalendarImport":
@@ -53,7 +61,7 @@ class CalendarImport:
             if flags.until is None and _has_unfinished_starts(log):
                 arrivals["until"] = date_text(log.complete_until)
                 log = _log_of(rows, built, arrivals, fields.sheet.source)
-            log.check_span()
+            Backtest.reported(log).check_length()
         except SpecError as invalid:
             flag = str(invalid.keys[0]).replace("upgrades", "upgrade")
             raise InputError(f"--{flag}: {invalid.cause}") from None
@@ -73,7 +81,7 @@ def write_calendar(imported: CalendarImport, out: Path) -> list[Path]:
 
 
 def _log_of(
-    rows: BookingRows, problem: Problem, arrivals: dict[str, Any], source: str
+    rows: BookingRows, problem: CalendarProblem, arrivals: dict[str, Any], source: str
 ) -> BookingLog:
     """Return the log as `rabbi run` will read it. An error names the export."""
     spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": source})
@@ -82,7 +90,7 @@ def _log_of(
 
 def _has_unfinished_starts(log: BookingLog) -> bool:
     """Return whether some backtested starts are after the last request's day, but not all."""
-    is_unfinished = log.start_clock[log.starting(REPORTED)] >= log.complete_until
+    is_unfinished = Backtest.reported(log).is_unfinished
     return bool(is_unfinished.any() and not is_unfinished.all())
 
 

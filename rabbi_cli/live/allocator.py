@@ -1,7 +1,7 @@
 """Live decisions. The `Allocator` owns ids, repeats, dry runs, commits and the journal."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from rabbi_cli.arrivals.source import Label
-from rabbi_cli.experiment.load import SpecLike, load_for_one_policy
+from rabbi_cli.calendar.setting import CalendarSetting
+from rabbi_cli.experiment.load import Spec, SpecLike, load_for_one_policy
 from rabbi_cli.live.answered import Answered
 from rabbi_cli.live.back_end import BackEnd, Proposal, Status
 from rabbi_cli.live.calendar.back_end import CalendarBackEnd
@@ -18,6 +19,8 @@ from rabbi_cli.live.episodes.back_end import EpisodeBackEnd
 from rabbi_cli.live.episodes.support import check_supported
 from rabbi_cli.live.journal import Journal, JournalChoice, damage_located, journal_path
 from rabbi_cli.live.migrations import check_import_settings, warn_of_old_import
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.selection import (
     Selection,
     check_suitable,
@@ -25,7 +28,14 @@ from rabbi_cli.runner.selection import (
     pick_setting,
     tuned_policy,
 )
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
+from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import EpisodeError, InputError, RunError
+
+_BACK_ENDS: dict[type[Setting], Callable[[Spec, Cell, PolicySpec], BackEnd[Any]]] = {
+    EpisodeSetting: EpisodeBackEnd,
+    CalendarSetting: CalendarBackEnd,
+}
 
 
 @dataclass(frozen=True)
@@ -118,13 +128,14 @@ class Allocator:
         check_supported(spec, variant, setting.problem, path)
         warn_of_old_import(spec)
         continues = path is not None and path.exists()
-        check_import_settings(spec, continues_episodes=continues and not variant.is_calendar)
+        check_import_settings(
+            spec, continues_episodes=continues and isinstance(setting, EpisodeSetting)
+        )
 
         cell = pick_policy(spec, policy, variant, setting, trace_count)
         check_suitable(spec, cell, only_warn=continues or spec.has_stored_policies)
         self._label, self._policy = cell.entry.label, tuned_policy(spec, cell)
-        kind = CalendarBackEnd if variant.is_calendar else EpisodeBackEnd
-        self._back_end: BackEnd[Any] = kind(spec, cell, self._policy)
+        self._back_end = _BACK_ENDS[type(setting)](spec, cell, self._policy)
         self._answered = Answered(self._back_end.key)
         self._records: list[Json] = []
         #: Whether a failure may have left the back end in a state that the records don't describe.

@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, islice, pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.draws import FIXED, Draws
 from rabbi_cli.model.dynamics import Direct, Dynamics
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.units import common_divisor
 from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 from rabbi_cli.support.arrays import (
@@ -82,8 +82,6 @@ class Problem:
     types_declared: bool = True
     #: How many types at the end of the list were added by live requests.
     added_types: int = 0
-    #: Set if the requests share the stock on one timeline, each with its own interval of use.
-    calendar: Calendar | None = None
     draws: Draws | None = None
     #: The values that the arrivals provide with each request, replacing the values of its type.
     given: ValueParts = NO_VALUE_PARTS
@@ -93,6 +91,9 @@ class Problem:
     given_negative_amounts: bool = False
     #: Whether a per-request reward of 0 makes the option infeasible, as in matching.
     zero_reward_forbids: bool = False
+
+    #: Whether the requests book intervals of one timeline, which only some policies support.
+    on_calendar: ClassVar[bool] = False
 
     @classmethod
     def of(
@@ -324,6 +325,12 @@ class Problem:
         at = row[:, None], self.resource_index[option]
         np.maximum.at(largest, at, np.abs(self.amounts[option]))
         return largest
+
+    def reward_scale_of(self, requests: Requests) -> Floats:
+        """[B] the size of reward against which each request's ties are judged."""
+        if self.own_values.rewards:
+            return np.abs(requests.rewards).max(axis=1)
+        return self.reward_scale[requests.type]
 
     @cached_property
     def reward_scale(self) -> Floats:

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rabbi_cli.calendar.loads import Steps
 from rabbi_cli.model.values import NO_VALUES, Values
 from rabbi_cli.support.arrays import Bools, Floats, Ints, scatter
 
@@ -36,15 +35,6 @@ class Held(NamedTuple):
     uses: Floats  #: [H, d]
 
 
-class Interval(NamedTuple):
-    """When a request on a calendar would occupy its units. A calendar is a batch of one."""
-
-    start: float
-    end: float
-    fits: Bools  #: [1, p] the options that don't overbook
-    free: Callable[[int, float, float], Steps]  #: `IntervalInventory.free`
-
-
 @dataclass(slots=True)
 class Requests:
     """One request from each of B episodes, with its own rewards and amounts.
@@ -68,7 +58,6 @@ class Requests:
     outlook: Callable[[Any, int], Floats]  #: `Inventory.outlook`, or `Holdings.outlook`
     revealed: Floats | None = None  #: [B] the values that probes revealed, when deciding again
     revealed_index: Ints | None = None  #: [B] which of its type's values each one is
-    interval: Interval | None = None  #: on a calendar; `stock` is then the minimum over it
     held: Callable[[int], Held] | None = None  #: `Holdings.held`, where durations are hidden
 
     def __len__(self) -> int:
@@ -82,15 +71,11 @@ class Requests:
     @property
     def start(self) -> Ints | Floats | None:
         """[B] when each allocation would start, in periods. None if no stock is reusable."""
-        if self.interval is not None:
-            return np.array([self.interval.start])
         return None if self.durations is None and self.held is None else self.period
 
     @property
     def end(self) -> Ints | Floats | None:
         """[B] when the longest option would return its stock. None if that isn't known."""
-        if self.interval is not None:
-            return np.array([self.interval.end])
         return None if self.durations is None else self.period + self.durations.max(axis=1)
 
     def of_resources(self, table: Floats) -> Floats:
@@ -101,11 +86,11 @@ class Requests:
         """[B, p] the value of the stock that each option takes, at the prices [B, d]."""
         return (self.of_resources(prices) * self.amounts).sum(axis=2)
 
-    def subset(self, rows: Bools | Ints) -> "Requests":
+    def subset(self, rows: Bools | Ints) -> Self:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        parts: list[Any] = [getattr(self, name) for name in self.__slots__]
+        parts: list[Any] = [getattr(self, name) for name in self.__match_args__]
         parts = [p.take(rows, axis=0) if isinstance(p, np.ndarray) else p for p in parts]
-        return Requests(*parts)
+        return type(self)(*parts)
 
 
 def chosen(table: NDArray[Any], actions: Ints) -> NDArray[Any]:

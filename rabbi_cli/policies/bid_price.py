@@ -4,11 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.calendar.history import BookingHistory
-from rabbi_cli.calendar.policies import CalendarPriceSpec
-from rabbi_cli.calendar.prices.duals import DualPrices
 from rabbi_cli.forecasting.forecaster import Forecaster
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -20,6 +16,7 @@ from rabbi_cli.policies.limits import (
 )
 from rabbi_cli.policies.schedule import Schedule
 from rabbi_cli.policies.scores import best_at_prices, planning_rewards
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.history_lp import HistoryLP
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.fields import Count, Positive
@@ -67,22 +64,19 @@ class BidPrice(Policy):
         return prices
 
 
-class BidPriceSpec(CalendarPriceSpec):
+class BidPriceSpec(PolicySpec):
     """Bid prices, recomputed `resolves` times from the mean demand or from sampled `scenarios`."""
 
     kind: Literal["bid_price"]
     resolves: Positive = 5
     scenarios: Count = 0
 
-    def calendar_prices(self, problem: Problem, history: BookingHistory) -> DualPrices:
-        return DualPrices(problem, history)
-
-    def start_episodes(self, context: PolicyContext) -> Policy:
+    def start(self, context: PolicyContext) -> Policy:
         return BidPrice(context, self.resolves, self.scenarios)
 
-    def unused_in_episodes(self, size: CellSize) -> dict[str, str]:
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
         return unused_in_one_period(size, "resolves")
 
-    def episodes_skip_reason(self, size: CellSize) -> str | None:
+    def skip_reason(self, size: CellSize) -> str | None:
         too_large = forecast_skip_reason(size, self.scenarios) if self.scenarios else None
         return unsupported(size.problem, offers=True, durations=False) or too_large

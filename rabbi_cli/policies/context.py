@@ -7,8 +7,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rabbi_cli.calendar.history import BookingHistory
-from rabbi_cli.calendar.prices.duals import DualPrices
 from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
@@ -104,13 +102,7 @@ class PolicyContext:
             raise ValueError(f"margins must have the shape {shape}, but have {margins.shape}")
         if not (margins[requests.feasible] < np.inf).all():
             raise ValueError("the margin of a feasible option can't be NaN or infinity")
-        return best_at_prices(self.problem, requests, np.maximum(margins, -LARGEST_NUMBER))
-
-    @property
-    def booking_history(self) -> BookingHistory:
-        """The history of a calendar."""
-        assert isinstance(self.history, BookingHistory)
-        return self.history
+        return self._best_at_prices(requests, np.maximum(margins, -LARGEST_NUMBER))
 
     @cached_property
     def lp(self) -> StaticRelaxation:
@@ -127,27 +119,29 @@ class PolicyContext:
 
     @cached_property
     def _duals(self) -> OptionCosts:
-        if self.problem.calendar is not None:
-            return DualPrices(self.problem, self.booking_history)
         if self.problem.reusable:
             return TimedCosts(self.problem, self.history, self.solver)
         return HistoryLP.of(self.problem, self.history, self.solver)
 
-    def _check_solvable(self, method: str) -> None:
-        if self.problem.calendar is not None:
-            kind = "a calendar"
-        elif self.problem.reusable:
-            kind = "a problem with durations"
-        else:
-            return
-        raise UnsupportedProblemError(
-            f"`{method}` treats stock as used up, but {kind} gets it back. Price the stock with "
-            "`context.costs(requests)`, in a class that derives from `Policy`"
-        )
+    @property
+    def _why_stock_returns(self) -> str | None:
+        """The kind of problem that this is, if its stock is reusable."""
+        return "a problem with durations" if self.problem.reusable else None
 
-    def with_problem(self, problem: Problem, history: History) -> "PolicyContext":
+    def _check_solvable(self, method: str) -> None:
+        if self._why_stock_returns is not None:
+            raise UnsupportedProblemError(
+                f"`{method}` treats stock as used up, but {self._why_stock_returns} gets it back. "
+                "Price the stock with `context.costs(requests)`, in a class that derives from "
+                "`Policy`"
+            )
+
+    def _best_at_prices(self, requests: Requests, margins: Floats) -> Decision:
+        return best_at_prices(self.problem, requests, margins)
+
+    def with_problem(self, problem: Problem, history: History) -> Self:
         """Return a context for a changed problem, which shares this context's generators."""
-        context = PolicyContext(problem, history, self.streams, self.solver, self.explain)
+        context = type(self)(problem, history, self.streams, self.solver, self.explain)
         context._generators = self._generators
         return context
 

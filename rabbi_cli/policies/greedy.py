@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-import numpy as np
-
 from rabbi_cli.model.requests import Actions, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -15,10 +13,7 @@ class Greedy(Policy):
     stateless = True
 
     def decide(self, requests: Requests) -> Actions:
-        rewards = requests.rewards
-        if requests.interval is not None:
-            rewards = np.where(requests.interval.fits, rewards, -np.inf)
-        return best_margin(self.context.problem, requests, rewards, tolerance=0).actions
+        return best_margin(self.context.problem, requests, requests.rewards, tolerance=0).actions
 
 
 class GreedySpec(PolicySpec):

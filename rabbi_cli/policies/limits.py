@@ -19,17 +19,13 @@ MODEL_BYTES = 1e6
 _NONZERO_BYTES = 150
 
 
-class CalendarSpan(NamedTuple):
-    """How far back a calendar's history reaches, in periods."""
-
-    lag: float
-    periods: float  #: from the log's first start to its last request
-
-
 @dataclass(frozen=True)
 class CellSize:
+    """The size of a cell of the grid, from which a policy decides whether it can run the cell."""
+
     problem: Problem
     requests: int  #: the maximum number in one episode
+    history_requests: float  #: the maximum number in one episode's history
     demand_entries: float  #: about how many (period, type) pairs have demand in a history
     exact: bool  #: whether the history is a model's expectation
     multiple_per_period: bool  #: whether a period may have several requests
@@ -37,7 +33,6 @@ class CellSize:
     quarters: tuple[float, ...] = ()
     #: About how many requests `History.sample` has, if there are per-request values.
     sample_size: float = 0
-    calendar_span: CalendarSpan | None = None
 
 
 class Memory(NamedTuple):
@@ -65,7 +60,7 @@ def unsupported(
     """
     if not (problem.dynamics.certain or (offers and problem.dynamics.customers)):
         return f"it doesn't support {problem.dynamics.name} problems"
-    if problem.calendar is not None:
+    if problem.on_calendar:
         return "it doesn't support calendars"
     if durations is not None and problem.reusable != durations:
         return f"it needs a problem {'with' if durations else 'without'} durations"

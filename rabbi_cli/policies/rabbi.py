@@ -71,8 +71,6 @@ class RabbiSpec(PolicySpec):
         return Rabbi(context, self.count_current)
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
-        if size.problem.calendar is not None:
-            return {"count_current": "on a calendar, the current request always counts"}
         if any(size.problem.own_values):
             return {"count_current": "with per-request values, the current request always counts"}
         return {}

@@ -63,9 +63,7 @@ def margin_scores(margins: Floats) -> Floats:
 
 def margin_tolerance(problem: Problem, requests: Requests) -> Floats:
     """[B] the margin below which two actions tie."""
-    if problem.own_values.rewards or problem.calendar is not None:
-        return REWARD_TIE * np.abs(requests.rewards).max(axis=1)
-    return REWARD_TIE * problem.reward_scale[requests.type]
+    return REWARD_TIE * problem.reward_scale_of(requests)
 
 
 def best_margin(
@@ -89,10 +87,9 @@ def best_at_prices(problem: Problem, requests: Requests, margins: Floats) -> Dec
     """Like `best_margin`, but of the options that tie, take the one whose stock lasts the longest.
 
     At an LP's duals, all the options that its plan uses for a type tie. Always taking the first
-    would use up its resources, which other types may need. On a calendar the first is the requested
-    pool, and is rightly preferred to an upgrade.
+    would use up its resources, which other types may need.
     """
-    if margins.shape[1] == 1 or problem.dynamics.customers or problem.calendar is not None:
+    if margins.shape[1] == 1 or problem.dynamics.customers:
         return best_margin(problem, requests, margins)
     scores = margin_scores(margins)
     tied = best_actions(requests, scores, margin_tolerance(problem, requests))[:, :-1]

@@ -75,3 +75,9 @@ def _offset_text(offset: float) -> str:
         return ""
     hours, minutes = divmod(round(abs(offset) / 60), 60)
     return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+def clock_text(clock: float) -> str:
+    """Write a local time that has no UTC offset."""
+    (text,) = time_texts(Times(np.array([clock]), np.array([np.nan])))
+    return text

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from rabbi_cli.calendar.lp.relaxation import CalendarLP
 from rabbi_cli.model.dynamics import Direct, Dynamics
 from rabbi_cli.model.offers import Offers
 from rabbi_cli.model.probing import Probing
@@ -26,8 +25,6 @@ class _Programs(NamedTuple):
 
 
 def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
-    if problem.calendar is not None:
-        return CalendarLP(problem)
     if problem.reusable:
         return TimedLP(problem, solver)
     return (SampledLP if any(problem.own_values) else StaticLP)(problem, solver)

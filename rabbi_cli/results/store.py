@@ -12,9 +12,9 @@ import numpy as np
 
 from rabbi_cli.results.contents import FolderContents
 from rabbi_cli.results.folder import read_run
-from rabbi_cli.results.sums import Arrays, is_summed, terms, total
+from rabbi_cli.results.sums import is_summed, terms, total
 from rabbi_cli.results.table_files import STORE_FOLDER
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Arrays, Floats
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import replace_files
 

@@ -5,14 +5,11 @@ twice the precision of a float, so a total doesn't depend on how the episodes we
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Arrays, Floats
 
-Arrays = dict[str, NDArray[Any]]
 #: A job stores up to this many numbers episode by episode, so that a small run can be repeated with
 #: fewer episodes without simulating any again.
 _MAX_BY_EPISODE = 2**15

@@ -46,7 +46,7 @@ class CbcNotice:
             if isinstance(job, PolicyJob)
             and job.policy.solves_at_each_request()
             and _uses_cbc(job.setting)
-            and job.setting.policy_solver == "cbc"
+            and job.setting.summary.policy_solver == "cbc"
         }
         # Integer programs are slow with every solver.
         with_lps = (job.setting for job in work if job.setting.benchmark == "lp")
@@ -106,7 +106,7 @@ def _notify_time_on_auto(seconds: float) -> None:
 def _uses_cbc(setting: Setting) -> bool:
     """Whether CBC is used. LPs over offers, and nearly all on calendars, have their own solvers."""
     problem = setting.problem
-    return setting.solver == "cbc" and not (problem.dynamics.customers or problem.calendar)
+    return setting.solver == "cbc" and not (problem.dynamics.customers or problem.on_calendar)
 
 
 def _has_large_lp(setting: Setting) -> bool:

@@ -9,8 +9,8 @@ from rabbi_cli.model.requests import REJECT, Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.python.policy import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.simulation.episodes import simulate
-from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import (
     EpisodeError,
     InfeasibleActionError,
@@ -114,12 +114,15 @@ def check_policy(cls: type, /, **params: object) -> None:
         raise AssertionError(f"{name} skips every problem of the check: {reasons}")
 
 
-def _setting(problem: dict[str, Any]) -> Setting:
+def _setting(problem: dict[str, Any]) -> EpisodeSetting:
     blocks = {"problem": problem | {"horizon": _HORIZON}, "arrivals": _ARRIVALS}
-    return load_spec(blocks | {"solver": "highs", "policies": "greedy"}).variants[0].settings[1]
+    spec = load_spec(blocks | {"solver": "highs", "policies": "greedy"})
+    setting = spec.variants[0].settings[1]
+    assert isinstance(setting, EpisodeSetting)
+    return setting
 
 
-def _violation(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
+def _violation(policy: PolicySpec, setting: EpisodeSetting) -> tuple[str, str] | None:
     """Return what the policy does wrong and where, or None if it passes."""
     together = _actions(policy, setting, _EPISODES)
     if where := _first_difference(together, _actions(policy, setting, _EPISODES)):
@@ -137,7 +140,7 @@ def _violation(policy: PolicySpec, setting: Setting) -> tuple[str, str] | None:
 
 
 def _actions(
-    policy: PolicySpec, setting: Setting, episodes: range, restart: bool = False
+    policy: PolicySpec, setting: EpisodeSetting, episodes: range, restart: bool = False
 ) -> _Actions:
     """Return each episode's actions. With `restart`, the policy is rebuilt at every step."""
 

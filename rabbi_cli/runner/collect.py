@@ -12,7 +12,6 @@ from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
 from rabbi_cli.results.upper_bounds import ADDED_STOCK, RANDOM_OUTCOMES, SPLIT_REQUESTS
 from rabbi_cli.runner.grid import Cell, Grid
 from rabbi_cli.runner.hashing import versions
-from rabbi_cli.runner.solvers_used import benchmark_solver, policy_solver, solvers_used
 from rabbi_cli.runner.workload import Workload
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.formatting import format_number
@@ -33,13 +32,13 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContent
         "complete": len(cells) == len(grid.cells),
         "planned_cells": len(grid.cells),
         "versions": {"rabbi": __version__, "python": platform.python_version()}
-        | versions(solvers_used(grid.cells)),
-        "solver": _one_or_list(solvers_used(grid.cells)),
+        | versions(grid.solvers),
+        "solver": _one_or_list(grid.solvers),
         "benchmark": _one_or_list(variant.experiment.benchmark for variant in spec.variants),
         "baseline": _one_or_list(variant.baseline for variant in spec.variants),
         "confidence": experiment.confidence,
         "policies": list(dict.fromkeys(cell.entry.label for cell in grid.cells)),
-        "log": any(variant.source.labels for variant in spec.variants),
+        "log": any(variant.source.is_log for variant in spec.variants),
         **({"calendar": True} if any("weeks" in result.details for result in results) else {}),
         "sweep": {axis: "text" if axis in text_axes else "number" for axis in spec.axes},
         "inputs": spec.inputs,
@@ -48,7 +47,7 @@ def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContent
             | _methods(cell)
             | {"upper_bound": bounds[cell.setting]}
             | {"seconds": round(workload.seconds_taken(cell), 4)}
-            | ({"unit": calendar.unit} if (calendar := cell.setting.problem.calendar) else {})
+            | ({"unit": unit} if (unit := cell.setting.summary.length_unit) else {})
             | ({"tuning": _tuning(cell, workload)} if cell.entry.tuned else {})
             for cell in cells
         ],
@@ -70,8 +69,8 @@ def _tuning(cell: Cell, workload: Workload) -> dict[str, Any]:
 
 def _methods(cell: Cell) -> dict[str, str]:
     return {
-        "solver": policy_solver(cell),
-        "benchmark_solver": benchmark_solver(cell),
+        "solver": cell.policy_solver,
+        "benchmark_solver": cell.setting.summary.benchmark_solver,
         "benchmark": cell.setting.benchmark,
         "baseline": cell.variant.baseline,
     }

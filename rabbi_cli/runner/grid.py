@@ -13,6 +13,7 @@ from rabbi_cli.results.tables import CellKey
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.jobs import sample_bytes
 from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.errors import InputError, SpecError
 from rabbi_cli.support.formatting import assignments, format_number
 
@@ -42,7 +43,7 @@ class Cell:
     @property
     def key(self) -> CellKey:
         variant, scale = self.variant, self.setting.scale
-        horizon = variant.source.reported_periods(self.setting.problem.horizon)
+        horizon = self.setting.summary.horizon
         point = tuple(variant.point.values())
         return CellKey(variant.instance, point, scale, horizon, self.traces, self.entry.label)
 
@@ -50,6 +51,12 @@ class Cell:
     def traces_used(self) -> float:
         """How many of the K traces the cell's policy reads."""
         return max(policy.traces_used(self.traces) for policy in self.entry.candidates.values())
+
+    @property
+    def policy_solver(self) -> SolverName:
+        """The solver of the cell's policy or, if that reads no traces, of its benchmark."""
+        summary = self.setting.summary
+        return summary.policy_solver if self.traces_used else summary.benchmark_solver
 
     @property
     def tuning_episodes(self) -> range:
@@ -80,7 +87,7 @@ class Cell:
         size = self.setting.cell_size(traces)
         if size.exact and size.demand_entries > MAX_TABLE:
             return f"the model's table of periods × types has over {MAX_TABLE:.0e} entries"
-        if self.setting.history_requests(traces) > _MAX_HISTORY:
+        if size.history_requests > _MAX_HISTORY:
             return f"an episode's traces would hold over {_MAX_HISTORY:.0e} requests"
         if sample_bytes(size) > _MAX_SAMPLE_BYTES:
             return f"its history would hold {size.sample_size:.1e} requests with per-request values"
@@ -94,6 +101,14 @@ class Grid:
     #: What would be an error in a spec that wasn't stored with its results.
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def solvers(self) -> list[SolverName]:
+        """The solvers that the cells really use, each once."""
+        names: list[SolverName] = []
+        for cell in self.cells:
+            names += [cell.setting.summary.benchmark_solver, cell.policy_solver]
+        return list(dict.fromkeys(names))
+
 
 def make_grid(spec: Spec) -> Grid:
     """Build the grid, and check everything that can be checked before the run starts.
@@ -103,7 +118,7 @@ def make_grid(spec: Spec) -> Grid:
     without an error.
     """
     refuse_import_settings(spec)
-    if len({variant.is_calendar for variant in spec.variants}) > 1:
+    if len({variant.source.is_one_episode for variant in spec.variants}) > 1:
         cause = "a calendar's weeks can't be compared with episodes; give it a spec of its own"
         raise spec.error(cause, "instances")
     grid = Grid([], {})

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from rabbi_cli.experiment.load import SpecLike, load_without_policies
 from rabbi_cli.runner.grid import refuse_import_settings
 from rabbi_cli.runner.selection import Selection, pick_setting
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
 
 if TYPE_CHECKING:
     from rabbi_cli.simulation.gym_adapter import AllocationEnv
@@ -54,6 +55,6 @@ def make_env(
 
     refuse_import_settings(spec := load_without_policies(spec))
     variant, setting, count = pick_setting(spec, Selection(instance, scale, traces))
-    if setting.problem.calendar is not None:
+    if not isinstance(setting, EpisodeSetting):
         raise spec.error("make_env doesn't support calendars", "problem", "kind")
     return AllocationEnv(setting, variant.episodes, count)

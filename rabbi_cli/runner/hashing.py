@@ -17,13 +17,8 @@ from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.user_code.loading import ObjectCode
 
 _PACKAGE = Path(__file__).parents[1]
-#: The code that results depend on. Reports, messages and readers are left out, since a reader's
-#: output is hashed as data.
-_HASHED_CODE = (
-    *("model", "solvers", "relaxations", "arrivals", "estimation", "policies", "simulation"),
-    *("support/compiled.py", "support/tolerances.py", "runner/jobs.py"),
-    *("runner/calendar_jobs.py", "results/sums.py", "support/times.py"),
-)
+#: The code that no result depends on, or only through data that is hashed itself.
+_UNHASHED_PACKAGES = ("cli", "report", "live", "plotting", "importing", "experiment", "configs")
 _LIBRARIES = ("numpy", "scipy", "pulp", "highspy", "numba")
 _SETTING_DIGESTS: WeakKeyDictionary[Setting, bytes] = WeakKeyDictionary()
 
@@ -44,8 +39,12 @@ def _library_versions() -> dict[str, str]:
 
 @cache
 def program_hash() -> bytes:
-    parts = [_PACKAGE / part for part in _HASHED_CODE]
-    files = sorted(file for part in parts for file in [*part.rglob("*.py"), part] if file.is_file())
+    """Hash the code that computes results."""
+    files = [
+        file
+        for file in sorted(_PACKAGE.rglob("*.py"))
+        if file.relative_to(_PACKAGE).parts[0] not in _UNHASHED_PACKAGES
+    ]
     return digest([file.read_text(encoding="utf-8") for file in files])
 
 

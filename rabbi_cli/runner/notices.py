@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from rabbi_cli.arrivals.episodes import Episodes
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.runner.grid import Cell, Grid
@@ -27,18 +28,13 @@ def _skip_lines(grid: Grid) -> list[str]:
 
 def _source_lines(spec: Spec) -> list[str]:
     """Warn about requests that have no trace, and sweep points that cover different weeks."""
-    lines, weeks = [], dict[str, set[tuple[str, ...]]]()
+    sources: dict[str, list[Episodes]] = {}
     for variant in spec.variants:
-        if warning := variant.source.history_warning():
-            lines.append(f"warning: {warning}.")
-        if variant.is_calendar:
-            weeks.setdefault(variant.instance, set()).add(variant.source.labels)
-    if any(len(labels) > 1 for labels in weeks.values()):
-        lines.append(
-            "warning: the points of the sweep cover different weeks, so their means can't be "
-            "compared. Give them the same `from`. If overbooking adds weeks at the end, compare "
-            "totals instead."
-        )
+        sources.setdefault(variant.instance, []).append(variant.source)
+    lines = []
+    for points in sources.values():
+        for source in points:
+            lines += [f"warning: {text}." for text in source.warnings(compared_with=points[:1])]
     return list(dict.fromkeys(lines))
 
 

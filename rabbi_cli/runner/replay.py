@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from rabbi_cli.experiment.load import Spec, SpecLike, load_for_one_policy
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, check_episodes, refuse_import_settings
-from rabbi_cli.runner.job_kinds import job_kinds
 from rabbi_cli.runner.jobs import PolicyJob
 from rabbi_cli.runner.selection import Selection, pick_cell, tuned_policy
 from rabbi_cli.runner.tasks import Task, failure_of
@@ -70,7 +69,7 @@ def replay_rows(
     episode, chosen = _episode(spec, cell, label), tuned_policy(spec, cell)
     job = PolicyJob(cell.setting, chosen, chosen.traces_used(cell.traces))
     try:
-        yield from job_kinds(cell.setting.problem).replay_rows(job, episode)
+        yield from cell.setting.replay(chosen, job.traces, episode)
     except Exception as error:
         episodes = range(episode, episode + 1)
         raise run_error(spec, cell, Task(job, episodes), failure_of(error, episodes)) from None
@@ -78,7 +77,7 @@ def replay_rows(
 
 def _episode(spec: Spec, cell: Cell, label: str | None) -> int:
     if label is None:
-        if not cell.variant.is_calendar:
+        if not cell.variant.source.is_one_episode:
             raise InputError("--episode: give the episode's number, or its label in a log")
         check_episodes(spec, cell)
         return cell.variant.episodes[0]

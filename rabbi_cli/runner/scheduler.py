@@ -5,11 +5,11 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from uuid import uuid4
 
-from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import BatchSizer, TooSlowError
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.jobs import Job
 from rabbi_cli.runner.tasks import Task
+from rabbi_cli.support.arrays import Arrays
 from rabbi_cli.support.errors import Failure
 
 

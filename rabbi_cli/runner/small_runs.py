@@ -20,7 +20,7 @@ def needs_workers(grids: Sequence[tuple[Spec, Grid]], workers: int | None) -> bo
     A user's code always runs in a worker, where it can't exit the command or disturb its output.
     """
     cells = [cell for _, grid in grids for cell in grid.cells]
-    steps = max(cell.setting.max_requests for cell in cells)
+    steps = max(cell.setting.summary.max_requests for cell in cells)
     return (
         (workers != 1 and (sum(map(_decisions, cells)) > _MAX_DECISIONS or steps > _MAX_STEPS))
         or steps > _MAX_SAFE_STEPS
@@ -31,7 +31,7 @@ def needs_workers(grids: Sequence[tuple[Spec, Grid]], workers: int | None) -> bo
 
 def _decisions(cell: Cell) -> int:
     tuning = len(cell.tuning_episodes) * len(cell.entry.candidates) if cell.entry.tuned else 0
-    return (len(cell.variant.episodes) + tuning) * cell.setting.max_requests
+    return (len(cell.variant.episodes) + tuning) * cell.setting.summary.max_requests
 
 
 def _is_heavy(cell: Cell) -> bool:

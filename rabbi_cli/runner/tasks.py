@@ -9,9 +9,9 @@ from importlib import import_module
 import numpy as np
 
 from rabbi_cli.arrivals.function import forget_large_sample
-from rabbi_cli.results.sums import Arrays
 from rabbi_cli.runner.batch_sizes import Stopwatch, TooSlowError
 from rabbi_cli.runner.jobs import Job
+from rabbi_cli.support.arrays import Arrays
 from rabbi_cli.support.errors import EpisodeError, Failure, RunError
 from rabbi_cli.user_code.importer import forget_imports
 

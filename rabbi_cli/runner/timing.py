@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from rabbi_cli.runner.jobs import PolicyJob
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.solvers.protocol import SolverName
 
@@ -44,6 +45,7 @@ def _mean_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
     A log's episodes and traces differ in length and may be empty, so a typical one is chosen.
     """
     episodes = episodes[: int(np.clip(_BATCH_BYTES / job.episode_bytes(), 1, _MAX_EPISODES))]
+    assert isinstance(job.setting, EpisodeSetting)
     lengths = job.setting.online(episodes).lengths
     past = (
         job.setting.history(episodes, job.traces).remaining(np.arange(len(episodes)), 0).sum(axis=1)
@@ -60,6 +62,7 @@ def _mean_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
 def _request_seconds(job: PolicyJob, episodes: range, seconds: float) -> float:
     """Measure the time per request, by running a batch for about `seconds`."""
     setting, started = job.setting, time.perf_counter()
+    assert isinstance(setting, EpisodeSetting)
     online = setting.online(episodes)
     # A time-indexed LP shrinks as the episode goes on, and has its mean size halfway through.
     simulated = online.second_halves() if setting.problem.reusable else online

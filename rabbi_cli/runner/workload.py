@@ -9,17 +9,15 @@ import numpy as np
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.results.details import stock_rows, type_rows
 from rabbi_cli.results.store import Store
-from rabbi_cli.results.sums import Arrays
 from rabbi_cli.results.tables import CellResult, difference, significant
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell
-from rabbi_cli.runner.job_kinds import job_kinds
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob
 from rabbi_cli.runner.reuse import is_reusable
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.simulation.stock_record import recorded_periods
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Arrays, Floats
 from rabbi_cli.support.errors import Failure
 
 Need = tuple[Job, range]
@@ -35,7 +33,7 @@ class Workload:
         self._is_reusable = cache(is_reusable)
         #: For each job's key, one cell that needs the job. Error messages name this cell.
         self.cell_of: dict[str, Cell] = {}
-        self._fluid, self._hindsight = cache(FluidJob), cache(_hindsight_job)
+        self._fluid, self._hindsight = cache(FluidJob), cache(HindsightJob)
         self._policy = cache(_policy_job)
 
     def record(self, spec: Spec, task: Task, result: Arrays | Failure | None) -> None:
@@ -77,7 +75,9 @@ class Workload:
     def deferred_share(self) -> float:
         """The number of requests that wait for tuning, as a share of those that can run now."""
         waiting = (cell for cell in self.cells if self.choice(cell) is None)
-        later = sum(len(cell.variant.episodes) * cell.setting.max_requests for cell in waiting)
+        later = sum(
+            len(cell.variant.episodes) * cell.setting.summary.max_requests for cell in waiting
+        )
         now = sum(job.steps * len(span) for job, spans in self.missing().items() for span in spans)
         return later / max(now, 1)
 
@@ -131,7 +131,7 @@ class Workload:
             details={
                 "types": type_rows(problem.types, requests, served, earned),
                 "stock": stock_rows(problem.resources, recorded_periods(cell.key.horizon), stock),
-                **policy_job.extra_tables(column),
+                **cell.setting.extra_tables(column),
             },
         )
 
@@ -160,11 +160,6 @@ class Workload:
         return self.store if self._is_reusable(job) else self._in_memory
 
 
-def _hindsight_job(setting: Setting) -> HindsightJob:
-    return job_kinds(setting.problem).hindsight(setting)
-
-
 def _policy_job(cell: Cell, candidate: str) -> PolicyJob:
     policy = cell.entry.candidates[candidate]
-    kind = job_kinds(cell.setting.problem).policy
-    return kind(cell.setting, policy, policy.traces_used(cell.traces))
+    return PolicyJob(cell.setting, policy, policy.traces_used(cell.traces))

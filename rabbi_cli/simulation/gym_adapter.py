@@ -12,6 +12,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete, MultiBinary
 
 from rabbi_cli.forecasting.history import History
+from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.policies.agent.observation import (
     idle_observation,
@@ -19,8 +20,8 @@ from rabbi_cli.policies.agent.observation import (
     observations,
 )
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
-from rabbi_cli.simulation.hindsight import hindsight
-from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
+from rabbi_cli.simulation.hindsight import hindsight_optima
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Bools, Floats
 from rabbi_cli.support.errors import EpisodeError, InputError, RunError, unknown
 
@@ -31,7 +32,11 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
     """An episode without requests has one step, which earns nothing."""
 
     def __init__(
-        self, setting: Setting, reported: range, traces: float, render_mode: str | None = None
+        self,
+        setting: EpisodeSetting,
+        reported: range,
+        traces: float,
+        render_mode: str | None = None,
     ) -> None:
         if render_mode is not None:
             raise InputError(
@@ -56,6 +61,10 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
             raise ResetNeeded("call reset() first")
         with _failing_as("the history"):
             return self._setting.history([self._episode], self._traces)
+
+    def _hindsight(self, online: Traces) -> float:
+        setting = self._setting
+        return float(hindsight_optima(setting.problem, online, setting.hindsight_solver).values[0])
 
     def action_masks(self) -> Bools:
         """Mark what the agent may do now, in the form that sb3-contrib's MaskablePPO reads.
@@ -94,7 +103,7 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         if ended := self._requests is None:
             self._environment = None
             with _failing_as("the hindsight optimum"):
-                info["hindsight"] = float(hindsight(self._setting, environment.episodes)[0])
+                info["hindsight"] = self._hindsight(environment.episodes)
         return observation, reward, ended, False, info
 
     @property

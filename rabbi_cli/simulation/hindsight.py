@@ -1,10 +1,12 @@
 """The benchmarks: the hindsight optimum of an episode, and the fluid bound."""
 
-from functools import partial
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from rabbi_cli.arrivals.source import EpisodeSource
 from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.forecasting.per_request_values import (
     distinct_requests,
@@ -17,7 +19,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
 from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.relaxations.registry import benchmark_lp
-from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.solvers.registry import ScaledSolver, solve_integral, solve_once
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import EpisodeError, TimeLimitError
@@ -35,34 +37,54 @@ class Optima(NamedTuple):
     splits: Bools  #: [B] whether the solution serves a fraction of a request
 
 
-def hindsight(setting: Setting, online: Traces) -> Floats:
-    """Return each episode's hindsight optimum."""
-    return hindsight_optima(setting, online).values
+class HindsightSolver(NamedTuple):
+    """How a hindsight optimum is solved: as an LP, or as an integer program."""
+
+    name: SolverName
+    integral: bool = False
+    time_limit: float = math.inf  #: in seconds, for an integer program
+
+    def solve(
+        self, objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
+    ) -> Floats:
+        """Return an optimal solution. Raises TimeLimitError if none is proved in time."""
+        if self.integral:
+            return solve_integral(self.name, objective, matrix, rhs, upper, seconds=self.time_limit)
+        return solve_once(self.name, objective, matrix, rhs, upper)
+
+    def time_limit_error(self, batch_index: int) -> EpisodeError:
+        """Return what a user is told when an episode reaches the time limit."""
+        return EpisodeError(
+            batch_index,
+            f"no integer optimum was proved within the time limit of {self.time_limit:g} s. "
+            "Raise `time_limit` in the spec, or set `benchmark: lp`, which is fast and gives an "
+            "upper bound.",
+        )
 
 
-def hindsight_optima(setting: Setting, online: Traces) -> Optima:
+def hindsight_optima(problem: Problem, online: Traces, solver: HindsightSolver) -> Optima:
     """Return each episode's hindsight optimum, and whether its solution splits a request."""
-    problem, per_request = setting.problem, online.rewards is not None or online.values.any()
-    if problem.reusable or per_request or setting.benchmark == "integer":
-        optima = [_one_episode(setting, online, e) for e in range(len(online))]
+    has_own_values = online.rewards is not None or online.values.any()
+    if problem.reusable or has_own_values or solver.integral:
+        optima = [_one_episode(problem, online, index, solver) for index in range(len(online))]
         values, splits = zip(*optima, strict=True)
         return Optima(np.array(values), np.array(splits))
     counts = online.counts(len(problem.types))
-    return Optima(benchmark_lp(problem, setting.solver).values(counts), _splits(setting, counts))
+    totals = benchmark_lp(problem, solver.name).values(counts)
+    return Optima(totals, _splits(problem, counts, solver.name))
 
 
-def _splits(setting: Setting, counts: Floats) -> Bools:
+def _splits(problem: Problem, counts: Floats, solver_name: SolverName) -> Bools:
     """Return whether the LP on each episode's counts [B, n] splits a request.
 
     The question doesn't arise where outcomes are random, since that LP is about expectations.
     """
-    problem = setting.problem
     rewards = attainable_rewards(problem)
     if not problem.dynamics.certain or _is_matching(problem) or not (rewards > 0).any():
         return np.zeros(len(counts), bool)
     program, stock = AllocationProgram.static(problem), np.tile(problem.capacity, (len(counts), 1))
     unused = np.flatnonzero(worthless(rewards, problem.option_adds))
-    solver = ScaledSolver(setting.solver, unperturbed(rewards), program.matrix)
+    solver = ScaledSolver(solver_name, unperturbed(rewards), program.matrix)
     one_warm_start = np.zeros(len(counts), np.int64)
     served = solver.solve(*program.bounds(stock, counts, unused), one_warm_start).x
     return np.asarray(_is_fraction(served).any(axis=1))
@@ -79,59 +101,51 @@ def _is_fraction(served: Floats) -> Bools:
     return np.abs(served - np.rint(served)) > _WHOLE_TOLERANCE
 
 
-def fluid(setting: Setting) -> float:
+def fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> float:
     """Return the LP's value on the expected demand, or NaN if that is unknown or too large."""
-    problem, source = setting.problem, setting.arrivals
     if not problem.reusable:
         if (counts := source.expected_counts(problem.horizon)) is None:
             return np.nan
         if any(problem.own_values):
             types, shares, values = stratified_values(problem)
             problem, counts = with_type_per_request(problem, types, values), counts[types] * shares
-        return float(benchmark_lp(problem, setting.solver).values(counts[None])[0])
+        return float(benchmark_lp(problem, solver).values(counts[None])[0])
     too_large = timed_nonzeros(problem, problem.horizon * len(problem.types)) > _MAX_FLUID_NONZEROS
     if too_large or any(problem.own_values):
         return np.nan
     demand = source.expected_demand(problem.horizon)
     if demand is None:
         return np.nan
-    value, _ = _optimum(setting, problem, demand, integral=False)
+    value, _ = _optimum(problem, demand, HindsightSolver(solver))
     return value
 
 
-def _one_episode(setting: Setting, online: Traces, batch_index: int) -> tuple[float, bool]:
+def _one_episode(
+    problem: Problem, online: Traces, batch_index: int, solver: HindsightSolver
+) -> tuple[float, bool]:
     """Return one episode's hindsight optimum. Requests that are identical to the LP are merged."""
-    problem, episode = setting.problem, online.take([batch_index])
+    episode = online.take([batch_index])
+    # Without durations, it doesn't matter when a request arrives.
+    periods = episode.periods if problem.reusable else np.zeros_like(episode.periods)
     types: Ints = episode.types.astype(np.int64)
     if not problem.has_option[types].any():
         return 0.0, False
     if (values := with_logged_rewards(problem, episode)).any():
         _, number, firsts = distinct_requests(types, values)
         problem, types = with_type_per_request(problem, types[firsts], values.take(firsts)), number
-    demand = Demand.merged(episode.periods * setting.problem.reusable, types, np.ones(len(types)))
+    demand = Demand.merged(periods, types, np.ones(len(types)))
     try:
-        return _optimum(setting, problem, demand, integral=setting.benchmark == "integer")
+        return _optimum(problem, demand, solver)
     except TimeLimitError:
-        raise EpisodeError(batch_index, time_limit_advice(setting)) from None
+        raise solver.time_limit_error(batch_index) from None
 
 
-def time_limit_advice(setting: Setting) -> str:
-    return (
-        f"no integer optimum was proved within the time limit of {setting.time_limit:g} s. "
-        "Raise `time_limit` in the spec, or set `benchmark: lp`, which is fast and gives an "
-        "upper bound."
-    )
-
-
-def _optimum(
-    setting: Setting, problem: Problem, demand: Demand, integral: bool
-) -> tuple[float, bool]:
+def _optimum(problem: Problem, demand: Demand, solver: HindsightSolver) -> tuple[float, bool]:
     """Return the optimal value, and whether the solution splits a request."""
     program = AllocationProgram.of(problem, demand.periods, demand.types)
     rewards = attainable_rewards(problem)[program.option]
     if not (rewards > 0).any():
         return 0.0, False
     bounds = program.bounds(problem.capacity[program.row_resource], demand.rates)
-    solve = partial(solve_integral, seconds=setting.time_limit) if integral else solve_once
-    served = solve(setting.solver, unperturbed(rewards), program.matrix, *bounds)
+    served = solver.solve(unperturbed(rewards), program.matrix, *bounds)
     return float((served * rewards).sum()), bool(_is_fraction(served).any())

@@ -1,36 +1,64 @@
-"""One instance at one scale: its problem, and the source of each episode's requests and history."""
+"""One instance at one scale, as the runner, a replay and live use see it."""
 
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from rabbi_cli.arrivals.source import EpisodeSource, no_guarantee
-from rabbi_cli.calendar.environment import CalendarEnvironment
-from rabbi_cli.calendar.log import BookingLog
-from rabbi_cli.forecasting.history import History
-from rabbi_cli.forecasting.per_request_values import with_drawn_values
-from rabbi_cli.forecasting.stratified import rows_per_type
-from rabbi_cli.forecasting.traces import Traces
+from rabbi_cli.arrivals.episodes import Episodes
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.limits import CalendarSpan, CellSize
-from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
+from rabbi_cli.policies.limits import CellSize
+from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.simulation.episodes import Transition
+from rabbi_cli.simulation.hindsight import HindsightSolver
 from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.support.arrays import Arrays, Floats
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.streams import Role, Streams
 
 BenchmarkName = Literal["lp", "integer"]
+#: Passes a batch's transitions on, and may stop a batch that is too slow by raising an error.
+Watch = Callable[[Iterator[Transition]], Iterator[Transition]]
+#: A result table, as its columns by name.
+Columns = dict[str, Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Setting:
+class PolicyResults(NamedTuple):
+    """What a policy did in a batch. Each array has an entry for each episode."""
+
+    #: At least `reward`, `served` and `control_variate`.
+    totals: Arrays
+    #: `stock`, and the totals by type. Only their sums over the episodes are reported.
+    details: Arrays
+
+
+class Summary(NamedTuple):
+    """The facts of a setting that hold for any policy."""
+
+    horizon: int  #: the number of periods that the tables show
+    max_requests: int  #: in one episode
+    #: The solvers that are really used, which aren't always the one that the spec names.
+    policy_solver: SolverName
+    benchmark_solver: SolverName
+    #: The unit in which the lengths of bookings are shown, if they have lengths.
+    length_unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setting(ABC):
+    """A problem with its requests, on which policies are run and measured.
+
+    `EpisodeSetting` has episodes that each have their own stock. `CalendarSetting` has bookings
+    that share theirs on one timeline.
+    """
+
     problem: Problem
-    arrivals: EpisodeSource
+    arrivals: Episodes
     #: Where the traces come from: `arrivals`, unless the spec has a `history`.
-    history_source: EpisodeSource
+    history_source: Episodes
     seed: int
     scale: int
     solver: SolverName
@@ -41,113 +69,60 @@ class Setting:
     #: A hash of the function that generated the instance, if one did.
     generator: bytes = b""
 
-    def environment(
-        self, episodes: Sequence[int], online: Traces | None = None
-    ) -> EpisodeEnvironment:
-        """Return the environment of these episodes. `online`, if given, replaces their requests."""
-        online = self.online(episodes) if online is None else online
-        return EpisodeEnvironment(self.problem, online, self.streams(episodes, Role.HIDDEN))
+    @abstractmethod
+    def run(
+        self, policy: PolicySpec, traces: float, episodes: range, watch: Watch | None = None
+    ) -> PolicyResults:
+        """Run a policy on a batch of episodes, with this many traces."""
 
-    def context(
-        self, episodes: Sequence[int], traces: float, explain: bool = False
-    ) -> PolicyContext:
-        history, streams = self.history(episodes, traces), self.streams(episodes, Role.POLICY)
-        return PolicyContext(self.problem, history, streams, self.policy_solver, explain)
+    @abstractmethod
+    def replay(self, policy: PolicySpec, traces: float, episode: int) -> Iterator[list[Any]]:
+        """Run a policy on one episode, and yield the header and the rows of `rabbi replay`."""
 
-    @property
-    def policy_solver(self) -> SolverName:
-        """The solver that policies use.
+    @abstractmethod
+    def hindsight(self, episodes: range) -> Arrays:
+        """Return at least each episode's `requests`, `hindsight` optimum, and `splits`.
 
-        With per-request values, each request adds a column to the LP, so CBC would need a new
-        process for each decision.
+        `splits` says whether the optimum serves a part of some request.
         """
-        return "auto" if self.solver == "cbc" and any(self.problem.own_values) else self.solver
+
+    @abstractmethod
+    def cell_size(self, traces: float) -> CellSize:
+        """Return the sizes that limit a policy with this many traces."""
 
     @property
-    def bookings(self) -> BookingLog:
-        """The booking log, for a setting that is a calendar."""
-        assert isinstance(self.arrivals, BookingLog)
-        return self.arrivals
+    @abstractmethod
+    def summary(self) -> Summary:
+        """What a run's plan and its result folder record of the setting."""
 
-    def calendar(self, episode: int, traces: float) -> tuple[CalendarEnvironment, PolicyContext]:
-        """Return an environment that hasn't started, and the context whose history it fills."""
-        context = self.context([episode], traces)
-        streams = self.streams([episode], Role.HIDDEN)
-        return CalendarEnvironment(self.problem, context.booking_history, streams), context
+    @abstractmethod
+    def guarantee(self) -> str:
+        """Say which of the paper's constant-regret guarantees covers the setting, if any."""
 
-    def online(self, episodes: Sequence[int]) -> Traces:
-        online = self.arrivals.online(self.problem, episodes, self.streams(episodes, Role.ONLINE))
-        streams = self.streams(episodes, Role.VALUES)
-        return with_drawn_values(self.problem, online, streams, hidden=True)
+    def fluid(self) -> float:
+        """Return the LP's value on the expected demand, or NaN if that is unknown."""
+        return math.nan
 
-    def history(self, episodes: Sequence[int], traces: float) -> History:
-        streams = self.streams(episodes, Role.HISTORY)
-        history = self.history_source.history(self.problem, episodes, traces, streams)
-        return history.for_problem(self.problem, self.streams(episodes, Role.PAST_VALUES))
+    def policy_for(self, policy: PolicySpec) -> PolicySpec:
+        """Return the algorithm that a policy's block of the spec stands for in this setting."""
+        return policy
+
+    def extra_tables(self, column: Callable[[str], Floats]) -> dict[str, Columns]:
+        """Return a cell's rows of any further tables. `column` gives a result by its name."""
+        return {}
+
+    @property
+    def hindsight_solver(self) -> HindsightSolver:
+        """How the hindsight optimum is solved."""
+        return HindsightSolver(self.solver, self.benchmark == "integer", self.time_limit)
+
+    def streams(self, episodes: Sequence[int], role: Role) -> Streams:
+        """Return each episode's random numbers for one purpose."""
+        return Streams.of(self.seed, self.scale, np.array(episodes), role)
 
     def find_episode(self, label: str, reported: range, traces: float) -> int:
         """Return the episode with this label. Raises InputError if it is too early for traces."""
-        episode, first = (
-            self.arrivals.find(label, reported),
-            self.history_source.first_with_traces(traces),
-        )
-        if 0 <= episode < first:
+        episode = self.arrivals.find(label, reported)
+        if 0 <= episode < self.history_source.first_with_traces(traces):
             raise InputError(f"{label} is too early in the log to have enough traces before it")
         return episode
-
-    @property
-    def max_requests(self) -> int:
-        return self.arrivals.max_requests(self.problem.horizon)
-
-    def history_requests(self, traces: float) -> float:
-        return self.history_source.history_requests(self.problem.horizon, traces)
-
-    def cell_size(self, traces: float) -> CellSize:
-        problem, exact = self.problem, self.history_source.is_exact(traces)
-        pairs = problem.horizon * len(problem.types)
-        return CellSize(
-            problem=problem,
-            requests=self.max_requests,
-            demand_entries=pairs if exact else min(pairs, self.history_requests(traces)),
-            exact=exact,
-            multiple_per_period=any(
-                source.multiple_per_period(problem.horizon)
-                for source in (self.arrivals, self.history_source)
-            ),
-            quarters=self.arrivals.quarters(problem.horizon),
-            sample_size=self._sample_size(traces),
-            calendar_span=None if problem.calendar is None else self._calendar_span(),
-        )
-
-    def _calendar_span(self) -> CalendarSpan:
-        log, rows = self.bookings, self.bookings.bookings
-        periods = rows.time.max(initial=-math.inf) - rows.start.min(initial=math.inf)
-        return CalendarSpan(log.lag / log.calendar.period, max(float(periods), 0))
-
-    def _sample_size(self, traces: float) -> float:
-        problem = self.problem
-        if not any(problem.own_values) or not traces:
-            return 0
-        if not self.history_source.is_exact(traces):
-            return self.history_requests(traces) + len(problem.types)
-        given = self.history_source.expected_sample_size(problem.horizon)
-        return given or len(problem.types) * rows_per_type(problem)
-
-    def guarantee(self) -> str:
-        """Say which of the paper's constant-regret guarantees covers the setting, if any."""
-        if self.problem.reusable:
-            return no_guarantee("with durations, the timing of an action matters (section 2.2)")
-        if any(self.problem.own_values):
-            return no_guarantee("the paper assumes finitely many types, each with fixed values")
-        if self.problem.adds_stock:
-            return no_guarantee(
-                "the hindsight optimum may use stock before it is added, and a policy can't"
-            )
-        if self.problem.dynamics.customers:
-            return no_guarantee("the paper doesn't cover customers who may refuse an offer")
-        if self.history_source is not self.arrivals:
-            return no_guarantee("the history comes from a different model than the episodes")
-        return self.arrivals.guarantee(self.problem.horizon)
-
-    def streams(self, episodes: Sequence[int], role: Role) -> Streams:
-        return Streams.of(self.seed, self.scale, np.array(episodes), role)

@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.solvers.protocol import Solution
+from rabbi_cli.solvers.protocol import Solution, SolverName
 from rabbi_cli.solvers.scaling import capped_rhs, scale_rows
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.support.errors import RunError, TimeLimitError
@@ -153,3 +153,8 @@ def solve_by_digits(
 def _smallest(objective: Floats) -> float:
     """The size of the smallest entry that isn't 0."""
     return float(np.abs(objective[objective != 0]).min(initial=np.inf))
+
+
+def solver_for(asked: SolverName, objective: Floats) -> SolverName:
+    """Return the solver that finds an optimum. HiGHS takes over an objective of a wide range."""
+    return "highs" if is_wide(objective) else asked

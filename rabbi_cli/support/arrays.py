@@ -1,6 +1,8 @@
 """Array types, and small operations that NumPy lacks."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -9,6 +11,8 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
+#: Named arrays, such as the results of a batch of episodes.
+Arrays = dict[str, NDArray[Any]]
 Record = TypeVar("Record", bound="DataclassInstance")
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -79,9 +83,14 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 def with_read_only_arrays(record: Record) -> Record:
     """A copy of a dataclass whose arrays are read-only views."""
-    parts = [getattr(record, name) for name in record.__dataclass_fields__]
+    parts = [getattr(record, name) for name in _field_names(type(record))]
     for index, part in enumerate(parts):
         if type(part) is np.ndarray:
             parts[index] = view = part.view()
             view.setflags(write=False)
     return type(record)(*parts)
+
+
+@cache
+def _field_names(cls: type) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(cls))

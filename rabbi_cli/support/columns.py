@@ -21,15 +21,14 @@ RESERVED = (*EPISODE_COLUMNS, *REGRET_COLUMNS, *SLOPE_COLUMNS)
 
 TYPE_COLUMNS = (*CELL_COLUMNS, "type", "requests", "served", "reward")
 STOCK_COLUMNS = (*CELL_COLUMNS, "resource", "period", "stock")
-WEEK_COLUMNS = (
-    *(*CELL_COLUMNS, "episode", "use", "overbooking_cost", "cancelled", "upgraded"),
+WEEK_TOTALS = (
+    *("use", "overbooking_cost", "cancelled", "upgraded"),
     *("refused", "refused_full", "refused_reward", "refused_use"),
     *("hindsight_use", "hindsight_overbooking_cost", "log_reward", "log_use"),
 )
-OCCUPANCY_COLUMNS = (
-    *(*CELL_COLUMNS, "resource", "date", "capacity"),
-    *("occupied", "hindsight_occupied", "log_occupied"),
-)
+WEEK_COLUMNS = (*CELL_COLUMNS, "episode", *WEEK_TOTALS)
+OCCUPANCY_PEAKS = ("occupied", "hindsight_occupied", "log_occupied")
+OCCUPANCY_COLUMNS = (*CELL_COLUMNS, "resource", "date", "capacity", *OCCUPANCY_PEAKS)
 #: The tables of a run besides `episodes` and `regret`. Only a run on a calendar has the last two.
 DETAIL_TABLES = {
     "types": TYPE_COLUMNS,

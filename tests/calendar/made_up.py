@@ -16,8 +16,9 @@ from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
 from rabbi_cli.calendar.prices.duals import DualPrices
 from rabbi_cli.calendar.prices.expected import ExpectedPrices
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.calendar.timeline import Calendar
-from rabbi_cli.model.problem import Option, Problem
+from rabbi_cli.model.problem import Option
 
 WEEK = 7
 YEAR = 52 * WEEK
@@ -121,7 +122,7 @@ def _problem(rooms, suites, overbooking_cost):
     if suites:
         capacity["suite"] = suites
         calendar = replace(calendar, pooled=True, upgrades=(("room", "suite"),))
-    problem = Problem.of(len(NIGHTS), capacity, {"stay": [Option("accept", 1.0, {0: 1.0})]})
+    problem = CalendarProblem.of(len(NIGHTS), capacity, {"stay": [Option("accept", 1.0, {0: 1.0})]})
     return replace(problem, calendar=calendar)
 
 

@@ -68,7 +68,7 @@ def test_a_new_type_does_not_replay_the_episode(kind, monkeypatch):
     allocator = Allocator(imported("sales", weeks[:2], "log", policies=kind))
     for line in weeks[2]:
         allocator.answer(line)
-    (cls,) = (cls for cls in Policy.__subclasses__() if cls.__module__.endswith(f".{kind}"))
+    (cls,) = (cls for cls in Policy.__subclasses__() if kind in cls.__module__.split("."))
     calls, decide = [], cls.decide
     monkeypatch.setattr(cls, "decide", lambda *given: calls.append(1) or decide(*given))
     allocator.answer(weeks[2][-1] | {"reward": 77_777})

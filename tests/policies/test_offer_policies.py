@@ -8,7 +8,6 @@ import pytest
 from rabbi_cli import Policy, RunError, check_policy, load_spec, replay, run
 from rabbi_cli.policies.dp.value_table import ValueTable
 from rabbi_cli.simulation.episodes import simulate
-from rabbi_cli.simulation.hindsight import fluid
 from tests import helpers
 from tests.helpers import CHOICE, PRICING, ROOT, built, busy_episodes, log_arrivals, spec, steps_of
 from tests.offers import enumerated_lp, offers_of, optimal_gains
@@ -49,7 +48,7 @@ def test_the_optimal_revenue_of_pricing(scale, revenue):
 )
 def test_the_bound_and_the_optimal_revenue_of_the_parallel_flights(instance, bound, revenue):
     setting = setting_of("choice", instance)
-    assert fluid(setting) == pytest.approx(bound, abs=0.05)
+    assert setting.fluid() == pytest.approx(bound, abs=0.05)
     assert optimal_revenue(setting) == pytest.approx(revenue, abs=0.5)
 
 

@@ -18,7 +18,6 @@ from rabbi_cli.calendar.loads import held_by_period, running_sums
 from rabbi_cli.calendar.lp.window import PlannedBookings
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.units import counted_in
-from rabbi_cli.policies.limits import CalendarSpan
 from rabbi_cli.readers.times import WEEK
 from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.support.errors import InputError
@@ -156,9 +155,11 @@ class CalendarForecast:
         return _Fitted(probabilities, pace, dispersion, unit)
 
 
-def calendar_forecast_skip_reason(calendar: Calendar, span: CalendarSpan) -> str | None:
+def calendar_forecast_skip_reason(
+    calendar: Calendar, lag: float, logged_periods: float
+) -> str | None:
     """Return a skip reason if the forecast would have to be fitted on too many periods."""
-    periods = min(_memory(span.lag, _week(calendar, span.lag)), span.periods)
+    periods = min(_memory(lag, _week(calendar, lag)), logged_periods)
     return _too_many(periods) if periods > _MAX_FITTED_PERIODS else None
 
 

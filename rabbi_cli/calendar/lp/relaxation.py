@@ -7,8 +7,9 @@ import numpy as np
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.lp.trace_demand import TraceDemand
 from rabbi_cli.calendar.lp.window import WindowLP
+from rabbi_cli.calendar.problem import CalendarProblem
+from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.forecasting.history import History
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.objective import tie_broken
 from rabbi_cli.relaxations.planned import PlannedActions
@@ -24,17 +25,15 @@ _WINNING_NOISE = np.array(2.0)
 class CalendarLP:
     """The current request has its own column, and that column's values are its scores."""
 
-    def __init__(self, problem: Problem) -> None:
-        assert problem.calendar is not None
+    def __init__(self, problem: CalendarProblem, history: BookingHistory) -> None:
+        self._history = history
         self._lp = WindowLP(problem, break_ties=True)
         self._overbooking_cost = problem.calendar.overbooking_cost
-        self._demand: TraceDemand | None = None
+        self._demand = TraceDemand(history, self._lp.pools, break_ties=True)
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
-        assert isinstance(history, BookingHistory) and requests.interval is not None
-        demand = self._demand or TraceDemand(history, self._lp.pools, break_ties=True)
-        self._demand = demand
-        interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
+        history, demand = self._history, self._demand
+        interval, pool = interval_of(requests), int(requests.resource_index[0, 0, 0])
         edges = period_edges(interval.start, interval.end)
         first, periods, margin = math.floor(edges[0]), len(edges) - 1, demand.margin
         window = range(first - margin, first + periods + margin)

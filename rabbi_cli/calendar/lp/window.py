@@ -8,7 +8,7 @@ from scipy import sparse
 
 from rabbi_cli.calendar.bookings import Bookings, booking_unit
 from rabbi_cli.calendar.pools import Pools
-from rabbi_cli.model.problem import Problem
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.relaxations.objective import perturbed_stock, tie_broken, unit_of
 from rabbi_cli.solvers.registry import ScaledSolver
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, spans, widened
@@ -61,8 +61,7 @@ class WindowLP:
     With `break_ties`, an upgrade earns slightly less, so that the plan is unique.
     """
 
-    def __init__(self, problem: Problem, break_ties: bool) -> None:
-        assert problem.calendar is not None
+    def __init__(self, problem: CalendarProblem, break_ties: bool) -> None:
         self._break_ties = break_ties
         self.pools, self._highest_price = Pools(problem), problem.calendar.highest_price
         self._last_prices = np.zeros((len(problem.resources), _KEPT_PRICES))

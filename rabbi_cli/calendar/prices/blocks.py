@@ -15,7 +15,8 @@ from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.loads import Steps
 from rabbi_cli.calendar.lp.relaxation import period_edges
 from rabbi_cli.calendar.pools import Pools
-from rabbi_cli.model.problem import Problem
+from rabbi_cli.calendar.problem import CalendarProblem
+from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.support.arrays import Floats
 
@@ -40,8 +41,7 @@ class PricedBooking(NamedTuple):
 class PriceBlocks(ABC, Generic[PriceTable]):
     """Caches a table for each block, which depends only on what was known when the period began."""
 
-    def __init__(self, problem: Problem, history: BookingHistory) -> None:
-        assert problem.calendar is not None
+    def __init__(self, problem: CalendarProblem, history: BookingHistory) -> None:
         self.history, self.pools, self.capacity = history, Pools(problem), problem.capacity
         self.highest_price = problem.calendar.highest_price
         self._version: object = None
@@ -66,8 +66,7 @@ class PriceBlocks(ABC, Generic[PriceTable]):
 
         Unless they must be `exact`, the costs are only accurate enough to decide by.
         """
-        interval, costs = requests.interval, np.full(requests.feasible.shape, np.inf)
-        assert interval is not None
+        interval, costs = interval_of(requests), np.full(requests.feasible.shape, np.inf)
         for option in requests.feasible[0].nonzero()[0].tolist():
             pool, quantity = requests.resource_index[0, option, 0], requests.amounts[0, option, 0]
             fits = bool(interval.fits[0, option])

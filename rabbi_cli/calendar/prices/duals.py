@@ -10,7 +10,7 @@ from rabbi_cli.calendar.loads import held_by_period
 from rabbi_cli.calendar.lp.trace_demand import TraceDemand
 from rabbi_cli.calendar.lp.window import WindowLP, with_unique_prices
 from rabbi_cli.calendar.prices.blocks import PriceBlocks
-from rabbi_cli.model.problem import Problem
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.units import counted_in
 from rabbi_cli.support.arrays import Floats
@@ -20,7 +20,7 @@ from rabbi_cli.support.tolerances import ROUNDING
 class DualPrices(PriceBlocks[Floats]):
     """The prices of `bid_price` and of `context.costs`."""
 
-    def __init__(self, problem: Problem, history: BookingHistory) -> None:
+    def __init__(self, problem: CalendarProblem, history: BookingHistory) -> None:
         super().__init__(problem, history)
         self._lp = WindowLP(problem, break_ties=False)
         self._demand = TraceDemand(history, self.pools, break_ties=False)

@@ -17,7 +17,7 @@ from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.loads import held_by_period, running_sums
 from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for, with_unique_prices
 from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
-from rabbi_cli.model.problem import Problem
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.model.units import counted_in
 from rabbi_cli.support.arrays import Floats
 
@@ -48,8 +48,7 @@ class _PriceTable(NamedTuple):
 
 
 class ExpectedPrices(PriceBlocks[_PriceTable]):
-    def __init__(self, problem: Problem, history: BookingHistory) -> None:
-        assert problem.calendar is not None
+    def __init__(self, problem: CalendarProblem, history: BookingHistory) -> None:
         super().__init__(problem, history)
         self._forecast = CalendarForecast(problem.calendar, history)
 

@@ -4,13 +4,13 @@ import math
 
 from rabbi_cli.calendar.lp.relaxation import period_edges
 from rabbi_cli.calendar.policies import PricedDecision
-from rabbi_cli.calendar.problem import BookingType
+from rabbi_cli.calendar.problem import BookingType, CalendarProblem
+from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.texts import BookingTexts
 from rabbi_cli.live.commands import Json
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.readers.times import date_texts
 from rabbi_cli.simulation.scores import named_scores
@@ -31,9 +31,8 @@ def booking_answer(calendar: Calendar, book: Book, booking: Booking) -> Json:
     return answer | ({"full_nights": []} if calendar.nightly else {})
 
 
-def decision_keys(problem: Problem, requests: Requests, decision: Decision | None) -> Json:
+def decision_keys(problem: CalendarProblem, requests: Requests, decision: Decision | None) -> Json:
     """Return the keys that explain a decision. The stock must be as the policy saw it."""
-    assert problem.calendar is not None
     keys: Json = {}
     if decision is not None:
         scores = named_scores(problem, requests, decision)
@@ -76,8 +75,7 @@ def stock_during(book: Book, booking: Booking) -> Json:
 
 def _full_nights(calendar: Calendar, requests: Requests) -> list[str]:
     """If no pool has room, return the nights on which the requested pool is full."""
-    interval, pool = requests.interval, int(requests.resource_index[0, 0, 0])
-    assert interval is not None
+    interval, pool = interval_of(requests), int(requests.resource_index[0, 0, 0])
     if interval.fits.any():
         return []
     edges = period_edges(interval.start, interval.end)

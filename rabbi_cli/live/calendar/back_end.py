@@ -4,6 +4,7 @@ import math
 from functools import partial
 from pathlib import Path
 
+from rabbi_cli.calendar.setting import CalendarSetting
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.live.back_end import Proposal, Status
 from rabbi_cli.live.calendar import journal_header, start_up
@@ -56,10 +57,12 @@ class CalendarBackEnd:
     _clock: Clock
 
     def __init__(self, spec: Spec, cell: Cell, policy: PolicySpec) -> None:
+        assert isinstance(cell.setting, CalendarSetting)
+        self._setting = cell.setting
         self._source, self._cell, self._policy_spec = spec.source, cell, policy
-        self._export = Export(spec, cell.variant)
+        self._export = Export(spec, cell.variant, cell.setting.log)
         self._calendar, self._texts = self._export.calendar, self._export.texts
-        self._lines = BookingLines(cell.setting.bookings, self._export.flags)
+        self._lines = BookingLines(cell.setting.log, self._export.flags)
         self._warns_of_no_id = self._export.has_ids
         self.id_advice = "" if self._export.has_ids else _NO_IDS
         self.reset()
@@ -75,7 +78,7 @@ class CalendarBackEnd:
 
     def reset(self) -> None:
         self._events = EventLog(self._export)
-        self._types = BookingTypes(self._cell.setting.bookings)
+        self._types = BookingTypes(self._setting.log)
         self._is_built = False
 
     def restore(self, record: Json) -> None:
@@ -88,7 +91,7 @@ class CalendarBackEnd:
         start_up.warn_if_oversold(export, book, now, self._source)
         start_up.warn_of_differences(events, now, journal)
         if self._policy_spec.traces_used(self._cell.traces):
-            start_up.warn_if_no_forecast(self._cell.setting.bookings, now, self._source)
+            start_up.warn_if_no_forecast(self._setting.log, now, self._source)
         self._policy.prepare(now)
         if events.has_newer or not events.merged.settled:
             return None
@@ -263,7 +266,7 @@ class CalendarBackEnd:
         self._is_built, older = False, events.older
         self._types.add([*self._export.bookings.values(), *events.bookings()])
         book = events.book_before_older() if older else events.book_before_newer()
-        policy = LivePolicy(cell.setting, self._policy_spec, cell.traces, self._types, book)
+        policy = LivePolicy(self._setting, self._policy_spec, cell.traces, self._types, book)
         if older:
             for event in older:
                 policy.replay(event)

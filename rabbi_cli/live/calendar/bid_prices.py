@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.calendar.log import REPORTED
 from rabbi_cli.calendar.prices.blocks import PricedBooking
 from rabbi_cli.calendar.prices.expected import ExpectedPrices
+from rabbi_cli.calendar.setting import CalendarSetting
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.live.calendar.book import Book
@@ -39,17 +39,18 @@ def bid_price_rows(
 ) -> Iterator[list[Any]]:
     """Yield a header and a row for each pool and period. The journal isn't changed."""
     variant, setting, traces = pick_setting(spec, selection)
-    if (calendar := setting.problem.calendar) is None:
+    if not isinstance(setting, CalendarSetting):
         advice = "`rabbi import` without --episode makes one"
         raise spec.error(f"bid prices need a calendar; {advice}", "problem", "kind")
     if periods is not None and not 1 <= periods <= _MAX_PERIODS:
         raise InputError(f"--periods: expected a number from 1 to {_MAX_PERIODS:,}")
-    log, export = setting.bookings, Export(spec, variant)
+    log, calendar = setting.log, setting.log.calendar
+    export = Export(spec, variant, log)
     book, now = _book(spec, variant, export, journal, as_of)
     warn_if_no_forecast(log, now, spec.source)
     types = BookingTypes(log)
     types.add(book.bookings.values())
-    history = replace(setting, problem=types.problem).context([REPORTED], traces).booking_history
+    history = replace(setting, problem=types.problem).context(traces).history
     LiveHistory(history, book, types).move_to(now)
     prices, inventory = ExpectedPrices(types.problem, history), book.inventory
 
@@ -99,7 +100,7 @@ def _book(
         check_pools(export, events, book, path)
         return book, events.clock().now
     try:
-        time = BookingLines(variant.settings[1].bookings, export.flags).time_of(as_of)
+        time = BookingLines(export.log, export.flags).time_of(as_of)
     except InputError as error:
         raise InputError(f"--as-of: {str(error).removeprefix('time: ')}") from None
     return events.book_as_of(time), time

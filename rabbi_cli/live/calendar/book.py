@@ -7,17 +7,16 @@ import numpy as np
 
 from rabbi_cli.calendar.inventory import IntervalInventory
 from rabbi_cli.calendar.loads import Steps, load
+from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.events import Event
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.tolerances import ROUNDING
 
 
 class Book:
     """Every booking by its key. An active one holds its stock, whether or not that fits."""
 
-    def __init__(self, problem: Problem, bookings: dict[str, Booking]) -> None:
-        assert problem.calendar is not None
+    def __init__(self, problem: CalendarProblem, bookings: dict[str, Booking]) -> None:
         self._calendar = problem.calendar
         self.pool_index = {pool: index for index, pool in enumerate(problem.resources)}
         self.bookings = dict(bookings)

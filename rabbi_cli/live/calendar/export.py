@@ -39,9 +39,9 @@ class Export:
     Raises InputError if it isn't known what a row holds, and the row may still be active.
     """
 
-    def __init__(self, spec: Spec, variant: Variant) -> None:
-        log, flags = variant.settings[1].bookings, variant.experiment.import_flags
-        self.problem, self.calendar, self._log = log.problem, log.calendar, log
+    def __init__(self, spec: Spec, variant: Variant, log: BookingLog) -> None:
+        flags = variant.experiment.import_flags
+        self.problem, self.calendar, self.log = log.problem, log.calendar, log
         #: Whether the rows have ids. Without `--id`, an import only numbers them by their lines.
         self.has_ids = bool(log.rows.id[0]) if flags is None else flags.id is not None
         self.has_quantities = flags is None or flags.quantity is not None
@@ -93,9 +93,9 @@ class Export:
         # `interval` gives a stay at least one night, but one without any length has none.
         end = np.where(length == 0, start, end)
         time = calendar.periods(rows.time)
-        time = np.where(np.isnan(time), np.fmin(start, self._log.bookings.time[-1]), time)
+        time = np.where(np.isnan(time), np.fmin(start, self.log.bookings.time[-1]), time)
         cancelled = _cancellations(time, calendar.periods(rows.cancelled))
-        offsets = _start_offsets(self._log, rows)
+        offsets = _start_offsets(self.log, rows)
         for row in range(len(rows)):
             if left_out.unreadable[row] and cancelled[row] == math.inf:
                 continue
@@ -116,7 +116,7 @@ class Export:
 
     def _may_be_active(self, left_out: LeftOutRows) -> Bools:
         """Return which rows may hold stock from now on, as far as their readable values show."""
-        rows, calendar, known = left_out.rows, self.calendar, self._log.bookings
+        rows, calendar, known = left_out.rows, self.calendar, self.log.bookings
         time, start, end = (calendar.periods(times) for times in (rows.time, rows.start, rows.end))
         longest = max((known.end - known.start).max(), _LONG_BOOKING / calendar.period)
         furthest = max((known.end - known.time).max(), longest + YEAR / calendar.period)

@@ -5,9 +5,14 @@ from copy import deepcopy
 from dataclasses import replace
 
 from rabbi_cli.calendar.bookings import NO_POOL
-from rabbi_cli.calendar.log import REPORTED
 from rabbi_cli.calendar.policies import CalendarPricePolicy
-from rabbi_cli.calendar.requests import CalendarRequests, RequestCounter, RequestNumbers
+from rabbi_cli.calendar.requests import (
+    CalendarRequests,
+    RequestCounter,
+    RequestNumbers,
+    interval_of,
+)
+from rabbi_cli.calendar.setting import CalendarSetting
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.booking_types import BookingTypes
@@ -16,20 +21,24 @@ from rabbi_cli.live.calendar.history import LiveHistory
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.setting import Setting
 
 
 class LivePolicy:
     """Shows a policy the bookings of a book, in the same form as a backtest does."""
 
     def __init__(
-        self, setting: Setting, spec: PolicySpec, traces: float, types: BookingTypes, book: Book
+        self,
+        setting: CalendarSetting,
+        spec: PolicySpec,
+        traces: float,
+        types: BookingTypes,
+        book: Book,
     ) -> None:
         self._spec, self._types, self.book = spec, types, book
-        self._calendar = setting.bookings.calendar
+        self._calendar = setting.log.calendar
         setting = replace(setting, problem=types.problem)
-        self._context = setting.context([REPORTED], spec.traces_used(traces), explain=True)
-        self._history = LiveHistory(self._context.booking_history, book, types)
+        self._context = setting.context(spec.traces_used(traces), explain=True)
+        self._history = LiveHistory(self._context.history, book, types)
         self._policy = spec.start(self._context)
         self._requests = self._new_requests()
         self._counter = RequestCounter()
@@ -77,8 +86,7 @@ class LivePolicy:
         self._history.move_to(booking.time)
         row = self._history.table([booking])
         requests = self._requests.of(row, self._counter.numbers(booking.time))
-        assert requests.interval is not None
-        fits = requests.interval.fits[0]
+        fits = interval_of(requests).fits[0]
         kept_pool = replaced.held if replaced and booking.is_within(replaced) else None
         for option, pool in enumerate(self._calendar.pools_for(booking.pool)):
             if pool == kept_pool:
@@ -86,7 +94,7 @@ class LivePolicy:
             elif self.book.is_needed_elsewhere(pool, booking):
                 fits[option] = False
         if self._calendar.overbooking_cost is None:
-            requests.feasible = requests.interval.fits
+            requests.feasible = interval_of(requests).fits
         return requests
 
     def decide(self, requests: Requests, dry_run: bool) -> Decision | None:
@@ -148,7 +156,7 @@ class LivePolicy:
 
     def _use_types(self) -> None:
         problem = self._types.problem
-        self._context.booking_history.type_count = len(problem.types)
+        self._context.history.type_count = len(problem.types)
         self._context = self._context.with_problem(problem, self._context.history)
         self._requests = self._new_requests()
 
@@ -173,4 +181,4 @@ class LivePolicy:
 
     def _new_requests(self) -> CalendarRequests:
         context = self._context
-        return CalendarRequests(context.problem, self.book.inventory, context.booking_history)
+        return CalendarRequests(context.problem, self.book.inventory, context.history)

@@ -20,6 +20,7 @@ from rabbi_cli.live.journal import Contents
 from rabbi_cli.model.problem import Option
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.tolerances import ROUNDING
 
@@ -30,6 +31,8 @@ class EpisodeBackEnd:
     id_advice = ""
 
     def __init__(self, spec: Spec, cell: Cell, policy: PolicySpec) -> None:
+        assert isinstance(cell.setting, EpisodeSetting)
+        self._setting = cell.setting
         self._spec, self._cell, self._policy = spec, cell, policy
         self._problem = cell.setting.problem
         self._imported = ImportedLog.of(cell.variant, cell.setting)
@@ -46,7 +49,9 @@ class EpisodeBackEnd:
         return journal_header.continued(stored, self._spec, self._cell, self._policy)
 
     def reset(self) -> None:
-        self._episodes = OpenEpisodes(self._cell, self._policy, self._imported)
+        self._episodes = OpenEpisodes(
+            self._setting, self._cell.traces, self._policy, self._imported
+        )
         #: The types that have appeared only in live requests.
         self._new_types: dict[str, Option] = {}
         self._decided: dict[str, DecidedRequest] = {}
@@ -105,7 +110,7 @@ class EpisodeBackEnd:
         answer = {"id": command.id} | answer
         if request.earns_nothing:
             answer["scores"] = {}
-        if self._cell.setting.arrivals.labels or request.names_episode:
+        if self._setting.arrivals.is_log or request.names_episode:
             answer["episode"] = request.episode
         record = self._record(request, episode, answer)
         decided = DecidedRequest(record, episode, Event(incoming, options), requests)

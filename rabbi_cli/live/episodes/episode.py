@@ -17,7 +17,7 @@ from rabbi_cli.model.requests import Actions, IncomingRequests, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.support.formatting import rounded
 from rabbi_cli.support.streams import Role
@@ -124,7 +124,7 @@ class Episode:
 
     def __init__(
         self,
-        setting: Setting,
+        setting: EpisodeSetting,
         number: int,
         spec: PolicySpec,
         traces: float,

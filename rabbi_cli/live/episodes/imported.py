@@ -17,7 +17,7 @@ from rabbi_cli.importing.row import RowReader
 from rabbi_cli.live.commands import CONTROLS, MISSING_REWARD, Line
 from rabbi_cli.live.episodes.request import EpisodeRequest
 from rabbi_cli.live.left_out import left_out_of, refuse_unreadable
-from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import InputError
 
@@ -25,7 +25,9 @@ from rabbi_cli.support.errors import InputError
 class ImportedLog:
     """Reads rows of the export, and knows what the log's own rows have used."""
 
-    def __init__(self, flags: ImportFlags, setting: Setting, left_out: LeftOutRows | None) -> None:
+    def __init__(
+        self, flags: ImportFlags, setting: EpisodeSetting, left_out: LeftOutRows | None
+    ) -> None:
         self._flags, self._setting, self._labels = flags, setting, setting.arrivals.labels
         try:
             self.calendar = EpisodeCalendar.from_label(flags, self._labels[0])
@@ -38,7 +40,7 @@ class ImportedLog:
         self._left_out = [] if left_out is None else self._sales_of(left_out)
 
     @classmethod
-    def of(cls, variant: Variant, setting: Setting) -> "ImportedLog | None":
+    def of(cls, variant: Variant, setting: EpisodeSetting) -> "ImportedLog | None":
         """Return None if the spec's log wasn't imported.
 
         A row gives its own reward and amounts, which needs actions whose outcome is certain.

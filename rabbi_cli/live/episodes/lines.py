@@ -23,7 +23,7 @@ from rabbi_cli.live.commands import (
 )
 from rabbi_cli.live.episodes.imported import ImportedLog
 from rabbi_cli.live.episodes.request import EpisodeRequest
-from rabbi_cli.simulation.setting import Setting
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.fields import LARGEST_NUMBER, parse_number
 from rabbi_cli.support.formatting import value_text
@@ -49,7 +49,7 @@ EpisodeDetails = EpisodeRequest | FollowUp
 class EpisodeLines:
     """Parses lines, whose requests have `period` and `type`, or the columns of an export."""
 
-    def __init__(self, setting: Setting, imported: ImportedLog | None) -> None:
+    def __init__(self, setting: EpisodeSetting, imported: ImportedLog | None) -> None:
         self._problem, self._source, self._imported = setting.problem, setting.arrivals, imported
         self._ignored_keys: set[str] = set()
 

@@ -4,7 +4,7 @@ from rabbi_cli.arrivals.source import Label
 from rabbi_cli.live.episodes.episode import Episode
 from rabbi_cli.live.episodes.imported import ImportedLog
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.runner.grid import Cell
+from rabbi_cli.simulation.episode_setting import EpisodeSetting
 
 #: The memory budget for the policies of open episodes, and the overhead of each policy beyond its
 #: own estimate. The least recently used policies are dropped, and rebuilt when they are needed.
@@ -12,10 +12,17 @@ _POLICIES_BYTES, _BASE_BYTES = 256 * 2**20, 2**20
 
 
 class OpenEpisodes:
-    def __init__(self, cell: Cell, policy: PolicySpec, imported: ImportedLog | None) -> None:
-        self._cell, self._policy, self._imported = cell, policy, imported
+    def __init__(
+        self,
+        setting: EpisodeSetting,
+        traces: float,
+        policy: PolicySpec,
+        imported: ImportedLog | None,
+    ) -> None:
+        self._setting, self._traces = setting, traces
+        self._policy, self._imported = policy, imported
         self._episodes: dict[Label, Episode] = {}
-        memory = policy.memory(cell.setting.cell_size(policy.traces_used(cell.traces)))
+        memory = policy.memory(setting.cell_size(policy.traces_used(traces)))
         self._max_policies = max(1, int(_POLICIES_BYTES / (_BASE_BYTES + sum(memory))))
         #: The episodes that may have a policy, with the least recently used first.
         self._with_policy: dict[Episode, None] = {}
@@ -25,8 +32,7 @@ class OpenEpisodes:
         if label in self._episodes:
             return self._episodes[label]
         number = self._number(label) if number is None else number
-        cell = self._cell
-        episode = Episode(cell.setting, number, self._policy, cell.traces, self._imported)
+        episode = Episode(self._setting, number, self._policy, self._traces, self._imported)
         if episode.has_logged_sales:
             self.add(label, episode)
         return episode
@@ -45,7 +51,7 @@ class OpenEpisodes:
 
     def _number(self, label: Label) -> int:
         """An episode whose label doesn't give its number follows the log and all earlier labels."""
-        source = self._cell.setting.arrivals
+        source = self._setting.arrivals
         if self._imported is None:
             number = source.live_episode(label)
         else:

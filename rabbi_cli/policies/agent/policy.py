@@ -58,6 +58,6 @@ class AgentSpec(PolicySpec):
     def skip_reason(self, size: CellSize) -> str | None:
         if isinstance(self.function, UnavailableCode):
             return self.function.cause
-        if size.problem.calendar is not None:
+        if size.problem.on_calendar:
             return unsupported(size.problem)
         return None if callable(self.function.load()) else f"{self.function} isn't a function"

@@ -4,11 +4,6 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.calendar.forecast.demand import calendar_forecast_skip_reason
-from rabbi_cli.calendar.history import BookingHistory
-from rabbi_cli.calendar.policies import CalendarPriceSpec
-from rabbi_cli.calendar.prices.expected import ExpectedPrices
-from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.forecasting.forecaster import Forecaster
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
@@ -17,7 +12,6 @@ from rabbi_cli.policies.adp.unit_values import table_skip_reason, unit_table_ent
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.limits import (
-    CalendarSpan,
     CellSize,
     Memory,
     forecast_bytes,
@@ -34,6 +28,7 @@ from rabbi_cli.policies.lookahead.futures import (
     ValueLPs,
 )
 from rabbi_cli.policies.scores import best_margin, planning_rewards
+from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.support.fields import Amount, Positive
 
 #: How many times per episode the forecast is updated with the requests so far, and the minimum
@@ -103,7 +98,7 @@ class Lookahead(Policy):
         self.next_draw[index] = number + wait if self.forecaster.learns else np.inf
 
 
-class LookaheadSpec(CalendarPriceSpec):
+class LookaheadSpec(PolicySpec):
     """Value each action on sampled futures.
 
     `scenarios` and `smoothing` default to 32 and 0.1, or to 200 and 0.05 with durations.
@@ -113,19 +108,13 @@ class LookaheadSpec(CalendarPriceSpec):
     scenarios: Positive | None = None
     smoothing: Amount | None = None
 
-    def calendar_prices(self, problem: Problem, history: BookingHistory) -> ExpectedPrices:
-        return ExpectedPrices(problem, history)
-
-    def calendar_skip_reason(self, calendar: Calendar, span: CalendarSpan) -> str | None:
-        return calendar_forecast_skip_reason(calendar, span)
-
-    def unused_in_episodes(self, size: CellSize) -> dict[str, str]:
+    def unused_parameters(self, size: CellSize) -> dict[str, str]:
         return unused_smoothing(size)
 
-    def start_episodes(self, context: PolicyContext) -> Policy:
+    def start(self, context: PolicyContext) -> Policy:
         return Lookahead(context, *self._with_defaults(context.problem))
 
-    def episodes_skip_reason(self, size: CellSize) -> str | None:
+    def skip_reason(self, size: CellSize) -> str | None:
         scenarios, _ = self._with_defaults(size.problem)
         return (
             unsupported(size.problem)
@@ -133,7 +122,7 @@ class LookaheadSpec(CalendarPriceSpec):
             or table_skip_reason(size.problem)
         )
 
-    def episodes_memory(self, size: CellSize) -> Memory:
+    def memory(self, size: CellSize) -> Memory:
         scenarios, smoothing = self._with_defaults(size.problem)
         problem, (_, p) = size.problem, size.problem.has_option.shape
         request = 32 + 8 * p * problem.hidden_durations
