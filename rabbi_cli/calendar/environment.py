@@ -33,7 +33,7 @@ class CalendarEnvironment(Environment):
         problem = backtest.log.problem
         self.problem = problem
         self.history = history
-        self.inventory = IntervalInventory(problem.capacity)
+        self.inventory = IntervalInventory(problem)
         self._streams = streams
         self._log = backtest.log.bookings
         self._played = backtest.requests

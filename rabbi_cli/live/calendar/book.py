@@ -20,7 +20,7 @@ class Book:
         self._calendar = problem.calendar
         self.pool_index = {pool: index for index, pool in enumerate(problem.resources)}
         self.bookings = dict(bookings)
-        self.inventory = IntervalInventory(problem.capacity)
+        self.inventory = IntervalInventory(problem)
         for booking in bookings.values():
             self._take(booking)
 
