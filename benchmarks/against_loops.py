@@ -1,21 +1,20 @@
-"""Time whole commands on one worker, against plain loops that make the same decisions."""
+"""Compare the cost of one more decision on one worker with that of a plain loop."""
 
+import math
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import loops
-from benchmarks.commands import CALENDAR, CONFIGS, DATA, import_hotel, timed_run
-from rabbi_cli import load_spec
+from benchmarks.commands import CALENDAR, import_hotel
+from benchmarks.decision_cost import TURNS, DecisionCost
+from benchmarks.inputs import CONFIGS, DATA
+from benchmarks.recording import record
 
 RABBI_ALONE = ["policies=[rabbi]", "baseline=rabbi"]
-AIRLINE = [
-    "policies=[rabbi]",
-    "traces=1",
-    "problem.path=${RABBI_DATA}/airline/rm_200_4_1.2_4.0.txt",
-]
-_REUSABLE = ["scaling=2", "episodes=100"]
+AIRLINE = ["traces=1", "problem.path=${RABBI_DATA}/airline/rm_200_4_1.2_4.0.txt"]
 
 
 def _same_episodes(rewards, results):
@@ -26,85 +25,91 @@ def _same_total(rewards, results):
     np.testing.assert_allclose(sum(rewards), results.episodes["reward"].sum())
 
 
-def compare_with_loop(title, config, settings, loop, check=_same_episodes):
-    """Time the command and the loop in three alternating turns, since a machine's speed drifts.
+def compare_with_loop(title, cost, loop, check=_same_episodes, turns=TURNS):
+    """Time the command and the loop in alternating turns, and print the ratio of their best times.
 
-    The turns of the two are of about the same length.
+    `check` fails unless the loop earned the same rewards as the command.
     """
-    timed_run(config, [*settings, "episodes=1"])  # Compile first.
-    (setting,) = load_spec(CONFIGS / config, settings).variants[0].settings.values()
-    theirs = seconds = 0.0
-    for _ in range(3):
-        (rewards, each), (timing, results) = loop(setting), timed_run(config, settings)
-        theirs, seconds = theirs + each / 3, seconds + timing.seconds / 3
+    loop_seconds = math.inf
+    for _ in range(turns):
+        played = loop()
+        loop_seconds = min(loop_seconds, played.cpu_seconds)
+        cost.take_turn()
     if check is not None:
-        check(rewards, results)
-    ours = seconds / results.episodes["requests"].sum()
-    print(
-        f"{title}: {theirs / ours:,.1f} times as fast ({1e6 * ours:,.2f} µs a decision in "
-        f"{seconds:.1f} s, against {1e6 * theirs:,.0f} µs)"
-    )
+        check(played.rewards, cost.results)
+    ratio = loop_seconds / cost.cpu_seconds
+    print(f"{title}: {ratio:,.1f} times as fast ({cost}; the loop: {1e6 * loop_seconds:,.0f} µs)")
 
 
 def cbc():
+    """Time Figure 1's instance at k = 100 on CBC. The loop is too slow to finish an episode."""
+    config = CONFIGS / "fig1.yaml"
+    settings = [*RABBI_ALONE, "scaling=100", "episodes=800"]
+    episodes = record(config, settings, 1)
     compare_with_loop(
         "Secretary on CBC, against a PuLP loop",
-        "fig1.yaml",
-        [*RABBI_ALONE, "scaling=100", "episodes=400"],
-        lambda setting: loops.pulp_loop(setting, 1, max_decisions=500),
+        DecisionCost(config, settings),
+        partial(loops.pulp_loop, episodes, max_decisions=500),
         check=None,
     )
 
 
 def airline():
-    """Measure two sizes, since start-up is a large part of the smaller run."""
-    for episodes in (10_000, 100_000):
-        compare_with_loop(
-            f"Airline, {episodes:,} episodes, against a warm HiGHS loop",
-            "airline.yaml",
-            [*AIRLINE, f"episodes={episodes}"],
-            lambda setting: loops.warm_highs_loop(setting, 500),
-        )
-
-
-def reusable():
+    """Time a network of 8 legs and 40 itineraries."""
+    config = CONFIGS / "airline.yaml"
+    settings = [*RABBI_ALONE, *AIRLINE, "episodes=30000"]
+    episodes = record(config, settings, 150)
     compare_with_loop(
-        "Reusable matching, against building each LP",
-        "fig2_scaling.yaml",
-        [*RABBI_ALONE, *_REUSABLE],
-        lambda setting: loops.rebuilding_highs_loop(setting, 5),
+        "Airline, against a warm HiGHS loop",
+        DecisionCost(config, settings),
+        partial(loops.warm_highs_loop, episodes),
     )
 
 
+def reusable():
+    """Time matching with reusable resources, at T = 200."""
+    _compare_reusable("Reusable matching", count_current=False)
+
+
 def count_current():
+    """Time the same matching, with the current request in each LP."""
+    _compare_reusable("Reusable matching with count_current", count_current=True)
+
+
+def _compare_reusable(title, count_current):
+    config = CONFIGS / "fig2_scaling.yaml"
+    policy = f"{{kind: rabbi, count_current: {count_current}, label: rabbi}}"
+    settings = [f"policies=[{policy}]", "baseline=rabbi", "scaling=2", "episodes=200"]
+    episodes = record(config, settings, 5)
     compare_with_loop(
-        "Reusable matching with count_current, against building each LP",
-        "fig2_scaling.yaml",
-        [
-            "policies=[{kind: rabbi, count_current: true, label: rabbi}]",
-            "baseline=rabbi",
-            *_REUSABLE,
-        ],
-        lambda setting: loops.rebuilding_highs_loop(setting, 5, count_current=True),
+        f"{title}, against building each LP",
+        DecisionCost(config, settings),
+        partial(loops.rebuilding_highs_loop, episodes, count_current),
     )
 
 
 def hotel():
+    """Time the hotel's calendar beyond its first week. The loop is slow, so there are two turns."""
+    rooms = 100
+    first_date = CALENDAR[CALENDAR.index("--from") + 1]
     with tempfile.TemporaryDirectory() as folder:
-        import_hotel(DATA / "resort_hotel.csv", folder, *CALENDAR)
+        import_hotel(DATA / "resort_hotel.csv", folder, *CALENDAR, rooms=rooms)
         compare_with_loop(
             "The hotel's calendar, against building each window's LP",
-            Path(folder, "spec.yaml"),
-            RABBI_ALONE,
-            loops.window_loop,
+            DecisionCost(Path(folder, "spec.yaml"), RABBI_ALONE, smaller=["episodes=1"]),
+            partial(loops.window_loop, Path(folder, "bookings.csv"), rooms, first_date, lag=364),
             check=_same_total,
+            turns=2,
         )
 
 
 def online_lp():
+    """Time an online LP whose requests have their own rewards and amounts, at T = 1,000."""
+    config = CONFIGS / "online_lp.yaml"
+    settings = [*RABBI_ALONE, "scaling=10", "traces=1", "episodes=200"]
+    episodes = record(config, settings, 10, own_values=True)
     compare_with_loop(
         "Li and Ye's LP, against a warm HiGHS loop",
-        "online_lp.yaml",
-        [*RABBI_ALONE, "scaling=10", "traces=1"],
-        lambda setting: loops.own_values_loop(setting, 10),
+        DecisionCost(config, settings),
+        partial(loops.own_values_loop, episodes),
     )

@@ -11,66 +11,83 @@ from typing import NamedTuple
 
 import psutil
 
+import rabbi_cli
+from benchmarks.inputs import CANCELLATIONS, CONFIGS, HOTEL, overrides
 from rabbi_cli import Results, load_results
 
-CONFIGS = Path(__file__).parents[1] / "configs"
-DATA = Path(os.environ["RABBI_DATA"]) if os.environ.get("RABBI_DATA") else None
+#: The package that this process has imported. The commands run the same one.
+PACKAGE = Path(rabbi_cli.__file__).resolve().parent
+
+#: Flags for `import_hotel`: the documented backtest, and leaving out the cancelled rows.
+CALENDAR = (*CANCELLATIONS, "--from", "2016-06-27")
+KEPT = ("--where", "IsCanceled = 0")
 
 
 class Timing(NamedTuple):
+    """What one command took, including its start-up."""
+
     seconds: float
+    cpu_seconds: float  #: of all processes; the same as `seconds` on Windows, which doesn't tell
     megabytes: float  #: the peak memory of the largest process
     total_megabytes: float  #: the peak memory of all processes together
-    cpu_seconds: float  #: the CPU time of all processes; 0 on Windows
 
 
-def timed(*arguments):
-    started, cpu_before, peak, total = time.perf_counter(), _cpu_of_children(), 0, 0
-    command = [sys.executable, "-m", "rabbi_cli", *map(str, arguments)]
+def timed(*arguments, input="") -> Timing:
+    """Run `rabbi` with some arguments and a short standard input, and measure it."""
+    command = [sys.executable, "-P", "-m", "rabbi_cli", *map(str, arguments)]
+    search_path = [str(PACKAGE.parent)]
+    if os.environ.get("PYTHONPATH"):
+        search_path.append(os.environ["PYTHONPATH"])
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(search_path)}
+
     with tempfile.TemporaryFile("w+") as output:
-        process = psutil.Popen(command, stdout=output, stderr=output)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                family = [process, *process.children()]
-                sizes = [member.memory_info().rss for member in family]
-                peak, total = max(peak, *sizes), max(total, sum(sizes))
-            time.sleep(0.02)
+        cpu_before = cpu_of_children()
+        started = time.perf_counter()
+        process = psutil.Popen(
+            command, stdin=subprocess.PIPE, stdout=output, stderr=output, env=environment
+        )
+        with process.stdin:
+            process.stdin.write(input.encode())
+        megabytes, total_megabytes = _peak_memory(process)
+        seconds = time.perf_counter() - started
         if process.returncode:
             output.seek(0)
             raise subprocess.SubprocessError(output.read())
-    seconds = time.perf_counter() - started
-    return Timing(seconds, peak / 1e6, total / 1e6, _cpu_of_children() - cpu_before)
+    cpu_seconds = seconds if os.name == "nt" else cpu_of_children() - cpu_before
+    return Timing(seconds, cpu_seconds, megabytes, total_megabytes)
 
 
-def _cpu_of_children():
+def _peak_memory(process):
+    """Wait for a process. Return the peak megabytes of its family's largest member, and of all."""
+    largest = 0
+    total = 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children()]
+            sizes = [member.memory_info().rss for member in family]
+            largest = max(largest, *sizes)
+            total = max(total, sum(sizes))
+        time.sleep(0.02)
+    return largest / 1e6, total / 1e6
+
+
+def cpu_of_children():
+    """Return the CPU seconds of all the subprocesses that have ended."""
     times = os.times()
     return times.children_user + times.children_system
 
 
 def timed_run(config, settings, workers=1) -> tuple[Timing, Results]:
+    """Run a config into an empty folder. With `workers=None`, the command chooses their number."""
+    flags = overrides(settings)
+    if workers is not None:
+        flags += ["--workers", workers]
     with tempfile.TemporaryDirectory() as out:
-        flags = [word for setting in settings for word in ("--set", setting)]
-        flags += ["--workers", workers] if workers else []
         timing = timed("run", CONFIGS / config, "--out", out, *flags)
-        return timing, load_results(next(Path(out).iterdir()))
+        (folder,) = Path(out).iterdir()
+        return timing, load_results(folder)
 
 
-KEPT = ("--where", "IsCanceled = 0")
-CALENDAR = ("--cancelled", "cancelled", "--from", "2016-06-27")
-
-
-def import_hotel(log, out, *more, rooms=100):
-    arrival = "concat_ws(' ', ArrivalDateYear, ArrivalDateMonth, ArrivalDateDayOfMonth)"
-    columns = [
-        f"arrival=strptime({arrival}, '%Y %B %d')",
-        "booked=arrival - to_days(LeadTime)",
-        "nights=StaysInWeekendNights + StaysInWeekNights",
-        "revenue=ADR * nights",
-        "cancelled=CASE WHEN IsCanceled = 1 THEN ReservationStatusDate END",
-    ]
-    flags = "--time booked --start arrival --duration nights --reward revenue"
-    flags += f" --period 1d --capacity {rooms}"
-    derived = [
-        word for column in columns[: 4 + ("--cancelled" in more)] for word in ("--column", column)
-    ]
-    return timed("import", log, "--out", out, *derived, *flags.split(), *more)
+def import_hotel(log, out, *more, rooms=100) -> Timing:
+    """Import a file with the resort hotel's columns, with some more flags."""
+    return timed("import", log, "--out", out, *HOTEL, "--capacity", rooms, *more)

@@ -1,10 +1,12 @@
-"""Where the configs and the data sets are, and the flags that import the two real logs."""
+"""Where the configs and the data sets are, and the flags that several benchmarks share."""
 
+import csv
 import os
 import shlex
 from pathlib import Path
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs"
+OWN_POLICIES = Path(__file__).resolve().with_name("own_policies.py")
 DATA = Path(os.environ["RABBI_DATA"]).resolve() if os.environ.get("RABBI_DATA") else None
 
 #: The hotel's flags, except for the capacity and the cancellations.
@@ -23,3 +25,17 @@ CANCELLATIONS = shlex.split("""
 
 #: The chargers' flags, except for the capacity.
 CHARGERS = shlex.split("--time created --end ended --reward kwhTotal --period 15min")
+
+
+def overrides(settings):
+    """Return a `--set` flag for each setting."""
+    flags = []
+    for setting in settings:
+        flags += ["--set", setting]
+    return flags
+
+
+def hotel_rows():
+    """Return the rows of the hotel's export, each as a dict of texts."""
+    with (DATA / "resort_hotel.csv").open() as file:
+        return list(csv.DictReader(file))

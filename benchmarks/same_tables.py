@@ -19,9 +19,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
-from benchmarks.inputs import CANCELLATIONS, CHARGERS, CONFIGS, DATA, HOTEL
+from benchmarks.inputs import CANCELLATIONS, CHARGERS, CONFIGS, DATA, HOTEL, OWN_POLICIES, overrides
 
-OWN_POLICIES = Path(__file__).resolve().with_name("own_policies.py")
 KEPT_SUFFIXES = (".csv", ".tex", ".txt", ".yaml", ".json", ".jsonl")
 
 
@@ -31,14 +30,6 @@ class Command:
 
     arguments: list
     lines: tuple = ()
-
-
-def overrides(settings):
-    """Return a `--set` flag for each setting."""
-    flags = []
-    for setting in settings:
-        flags += ["--set", setting]
-    return flags
 
 
 def run(spec, *settings):
