@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.commands import CALENDAR, CONFIGS, DATA, KEPT, import_hotel, timed
+from benchmarks.commands import CALENDAR, KEPT, import_hotel, timed
+from benchmarks.inputs import CONFIGS, DATA
 from rabbi_cli import load_spec, run
 from rabbi_cli.runner.executors.registry import usable_cores
 
