@@ -37,7 +37,7 @@ class Forecaster:
         self.learns = not history.exact and smoothing > 0
         if not self.learns:
             return
-        bins = _bins(problem.horizon, smoothing)
+        bins = bin_count(problem.horizon, smoothing)
         self._bin = np.arange(problem.horizon) * bins // problem.horizon
         self._widths = np.bincount(self._bin)
         self._seen = np.zeros((batch_size, bins, len(problem.types)), np.float32)
@@ -119,5 +119,5 @@ class Forecaster:
         return float(np.exp(_SHIFT_WEIGHT * shift * max(0, 1 - noise / max(shift**2, TINY))))
 
 
-def _bins(horizon: int, smoothing: float) -> int:
+def bin_count(horizon: int, smoothing: float) -> int:
     return min(horizon, int(np.clip(_BINS_PER_SD / max(smoothing, ROUNDING), *_BINS_RANGE)))

@@ -1,1 +1,1 @@
-"""The policies. Each file has one policy and its spec class, and `registry.py` lists them."""
+"""The interface of a policy, and a module or package for each built-in one."""

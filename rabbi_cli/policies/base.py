@@ -63,4 +63,5 @@ class Policy(ABC):
 
 
 def decision_of(answer: Actions | Decision) -> Decision:
+    """Return what a policy answered as a `Decision`, even if it gave only actions."""
     return answer if isinstance(answer, Decision) else Decision(answer)

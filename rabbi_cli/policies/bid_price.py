@@ -15,7 +15,7 @@ from rabbi_cli.policies.limits import (
     unused_in_one_period,
 )
 from rabbi_cli.policies.schedule import Schedule
-from rabbi_cli.policies.scores import best_at_prices, planning_rewards
+from rabbi_cli.policies.scores import best_at_unit_prices
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.history_lp import HistoryLP
 from rabbi_cli.support.arrays import Floats
@@ -31,21 +31,20 @@ class BidPrice(Policy):
     """
 
     def __init__(self, context: PolicyContext, resolves: int, scenarios: int) -> None:
-        self.context, self.scenarios, problem = context, scenarios, context.problem
+        problem = context.problem
+        self.context = context
+        self.scenarios = scenarios
         self.forecaster = Forecaster(problem, context.history, context.batch_size, smoothing=0)
         self.lp = HistoryLP.of(problem, context.history, context.solver)
         resolves = min(resolves, problem.horizon)
-        periods = (i * problem.horizon // resolves for i in range(resolves))
+        periods = [i * problem.horizon // resolves for i in range(resolves)]
         self.schedule = Schedule(periods, context.batch_size)
         self.prices = np.zeros((context.batch_size, len(problem.capacity)))
 
     def decide(self, requests: Requests) -> Decision:
         if due := self.schedule.due(requests):
             self.prices[due.batch_index] = self._prices(due)
-        prices = self.prices[requests.batch_index]
-        problem = self.context.problem
-        margins = planning_rewards(problem, requests) - requests.priced_uses(prices)
-        return best_at_prices(problem, requests, margins)
+        return best_at_unit_prices(self.context.problem, requests, self.prices)
 
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
@@ -59,8 +58,10 @@ class BidPrice(Policy):
         prices = np.empty_like(due.stock)
         for row, (index, period) in enumerate(zip(due.batch_index, due.period, strict=True)):
             rng = self.context.streams[index : index + 1].child(period).generator(0)
-            futures = self.forecaster.forecast(index, period).draw(period, self.scenarios, rng)
-            prices[row] = self.lp.scenario_prices(index, due.stock[row], futures, rng).mean(axis=0)
+            forecast = self.forecaster.forecast(index, period)
+            futures = forecast.draw(period, self.scenarios, rng)
+            duals = self.lp.scenario_prices(index, due.stock[row], futures, rng)
+            prices[row] = duals.mean(axis=0)
         return prices
 
 
@@ -78,5 +79,6 @@ class BidPriceSpec(PolicySpec):
         return unused_in_one_period(size, "resolves")
 
     def skip_reason(self, size: CellSize) -> str | None:
-        too_large = forecast_skip_reason(size, self.scenarios) if self.scenarios else None
-        return unsupported(size.problem, offers=True, durations=False) or too_large
+        if reason := unsupported(size.problem, offers=True, durations=False):
+            return reason
+        return forecast_skip_reason(size, self.scenarios) if self.scenarios else None

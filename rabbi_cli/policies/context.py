@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.plan import Plan
 from rabbi_cli.policies.scores import best_at_prices, margin_tolerance
 from rabbi_cli.relaxations.history_lp import HistoryLP
 from rabbi_cli.relaxations.protocol import OptionCosts, Relaxation, StaticRelaxation, TypeRelaxation
@@ -20,10 +21,7 @@ from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import UnsupportedProblemError
 from rabbi_cli.support.fields import LARGEST_NUMBER
 from rabbi_cli.support.streams import Streams
-from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING
-
-#: A solver's duals are right to about this share of their size.
-_DUAL_ERROR = 1e-13
+from rabbi_cli.support.tolerances import ROUNDING
 
 
 class PolicyContext:
@@ -40,14 +38,19 @@ class PolicyContext:
         solver: SolverName,
         explain: bool,
     ) -> None:
-        self.problem, self.history, self.streams = problem, history, streams
-        self.solver, self.explain, self.batch_size = solver, explain, len(streams)
+        self.problem = problem
+        self.history = history
+        self.streams = streams
+        self.solver = solver
+        self.explain = explain
+        self.batch_size = len(streams)
         self._generators: dict[int, np.random.Generator] = {}
         self._sample_contexts: dict[int, PolicyContext] = {}
 
     def rng(self, batch_index: int) -> np.random.Generator:
         """Return an episode's random generator. Each call returns the same object."""
-        if (batch_index := int(batch_index)) not in self._generators:
+        batch_index = int(batch_index)
+        if batch_index not in self._generators:
             self._generators[batch_index] = self.streams.generator(batch_index)
         return self._generators[batch_index]
 
@@ -67,7 +70,7 @@ class PolicyContext:
         tolerance = margin_tolerance(self.problem, requests)[:, None]
         return np.where(np.abs(costs - requests.rewards) <= tolerance, requests.rewards, costs)
 
-    def solve(self, stock: ArrayLike, demand: ArrayLike, batch_index: Ints | None = None) -> "Plan":
+    def solve(self, stock: ArrayLike, demand: ArrayLike, batch_index: Ints | None = None) -> Plan:
         """Solve the LP for each stock [B, d] and demand [B, n], in a problem without durations.
 
         Per-request values are replaced by their means. If either argument has one row, that row is
@@ -79,14 +82,17 @@ class PolicyContext:
         demand = _checked(demand, "demand", len(self.problem.types))
         if len(stock) != len(demand):
             rows = np.broadcast_shapes((len(stock),), (len(demand),))
-            stock, demand = (np.broadcast_to(a, (*rows, a.shape[1])) for a in (stock, demand))
+            stock = np.broadcast_to(stock, (*rows, stock.shape[1]))
+            demand = np.broadcast_to(demand, (*rows, demand.shape[1]))
         ids = np.arange(len(stock)) if batch_index is None else np.asarray(batch_index)
-        return Plan(self.problem, self._type_lp, (stock, demand, ids))
+        return Plan(self.problem, self._type_lp, stock, demand, ids)
 
-    def solve_sample(self, batch_index: int, stock: ArrayLike, demand: ArrayLike) -> "Plan":
+    def solve_sample(self, batch_index: int, stock: ArrayLike, demand: ArrayLike) -> Plan:
         """Like `solve`, with a type for each of the N requests in `history.sample(batch_index)`."""
         self._check_solvable("solve_sample")
-        if (key := 0 if self.history.exact else int(batch_index)) not in self._sample_contexts:
+        # All the episodes share a model's history.
+        key = 0 if self.history.exact else int(batch_index)
+        if key not in self._sample_contexts:
             problem = self.history.sample(key).problem
             self._sample_contexts[key] = self.with_problem(problem, self.history)
         return self._sample_contexts[key].solve(stock, demand)
@@ -106,6 +112,7 @@ class PolicyContext:
 
     @cached_property
     def lp(self) -> StaticRelaxation:
+        """The LP without durations, whose plan a policy can keep and follow."""
         return static_lp(self.problem, self.solver)
 
     @cached_property
@@ -152,68 +159,8 @@ class PolicyContext:
         return clone
 
 
-class Plan:
-    """The LP's solution for a batch. Each part is computed when it is first read."""
-
-    def __init__(
-        self, problem: Problem, lp: TypeRelaxation, inputs: tuple[Floats, Floats, Ints]
-    ) -> None:
-        self._problem, self._lp, self._inputs = problem, lp, inputs
-
-    @cached_property
-    def _plan_and_value(self) -> tuple[Floats, Floats]:
-        if not len(self._inputs[0]):
-            return np.zeros((0, len(self._problem.reward))), np.zeros(0)
-        return self._lp.plan_and_value(*self._inputs)
-
-    @property
-    def by_option(self) -> Floats:
-        """[B, m] how often each of the problem's options is taken, or offered."""
-        return self._plan_and_value[0]
-
-    @cached_property
-    def scores(self) -> Floats:
-        """[B, n, p] how many requests of each type get each of its options."""
-        return self.by_option.take(self._problem.type_options, axis=1) * self._problem.has_option
-
-    @property
-    def value(self) -> Floats:
-        """[B] what the plan earns."""
-        return self._plan_and_value[1]
-
-    @cached_property
-    def prices(self) -> Floats:
-        """[B, d] the resources' duals."""
-        if not len(self._inputs[0]):
-            return self._inputs[0]
-        problem, (_, demand, _) = self._problem, self._inputs
-        duals = self._lp.prices(*self._inputs)
-        # A solver may give a dual of 0 as a rounding error of the rewards in the LP.
-        largest = ((demand[:, problem.option_type] > 0) * problem.reward).max(axis=1, keepdims=True)
-        is_zero = duals * problem.max_amount < _DUAL_ERROR * largest
-        return _safe_to_compare(problem, np.where(is_zero, 0, duals))
-
-
-def _safe_to_compare(problem: Problem, duals: Floats) -> Floats:
-    """Return the duals such that a reward covers a cost that equals it, despite rounding errors.
-
-    Numbers of a few binary digits add up exactly. Any others are lowered by more than their error.
-    """
-    lowered = duals * (1 - NEGLIGIBLE)
-    if (_shortened(problem.amounts) != problem.amounts).any():
-        return lowered
-    short = _shortened(duals)
-    is_short = np.abs(short - duals) <= _DUAL_ERROR * duals
-    return np.where(is_short.all(axis=1, keepdims=True), short, lowered)
-
-
-def _shortened(numbers: Floats) -> Floats:
-    """Round to 20 binary digits."""
-    fractions, exponents = np.frexp(numbers)
-    return np.ldexp(np.rint(np.ldexp(fractions, 20)), exponents - 20)
-
-
 def _checked(values: ArrayLike, name: str, size: int) -> Floats:
+    """Return a user's stock or demand as rows [B, size], or raise ValueError."""
     array = np.array(values, float, ndmin=2, order="C")
     if array.shape[1:] != (size,):
         raise ValueError(

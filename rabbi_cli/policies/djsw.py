@@ -23,6 +23,28 @@ from rabbi_cli.support.tolerances import ROUNDING, TINY
 _MAX_GROWTH = 3
 #: The cap on an exponent, which keeps prices finite.
 _MAX_EXPONENT = 400
+#: The bounds exceed 1 in a short stage, where the potentials would then be undefined.
+_MAX_ALLOWED_ERROR = 0.5
+#: The memory for each type's counts and for its columns of the LP.
+_BYTES_PER_TYPE = 200
+
+
+class _Stage:
+    """Each episode's current stage, in the paper's symbols. Every array has a row per episode."""
+
+    def __init__(self, batch_size: int, resources: int) -> None:
+        self.number = np.zeros(batch_size, np.int64)
+        #: Z: a cautious estimate of the whole run's optimum. While it is 0, nothing is served.
+        self.target = np.zeros(batch_size)
+        #: The relative errors that are allowed in the use of stock, and in the reward.
+        self.alpha = np.zeros(batch_size)
+        self.beta = np.zeros(batch_size)
+        #: The largest share of a capacity that one option takes, and the largest reward.
+        self.gamma = np.zeros(batch_size)
+        self.w = np.zeros(batch_size)
+        #: What the stage has used and earned so far.
+        self.used = np.zeros((batch_size, resources))
+        self.earned = np.zeros(batch_size)
 
 
 class Djsw(Policy):
@@ -38,88 +60,138 @@ class Djsw(Policy):
     """
 
     def __init__(self, context: PolicyContext, epsilon: float, with_history: bool) -> None:
-        self.context, problem, batch_size = context, context.problem, context.batch_size
-        self.known = KnownBounds(problem, context.history, batch_size)
-        self.shift = problem.horizon * with_history
-        self.horizon = problem.horizon + self.shift
-        self.capacity = problem.capacity * (1 + with_history)
-        self.per_unit = np.divide(1, self.capacity, where=self.capacity > 0, out=0 * self.capacity)
-        levels = max(1, round(-math.log2(epsilon)))
-        self.delta = 2.0**-levels / levels
-        # Stage 0 only observes. Empty stages are dropped.
-        self.edges = np.array(sorted({0, *(self.horizon >> s for s in range(levels + 1))}))
+        problem = context.problem
+        self.context = context
+        self.known = KnownBounds(problem, context.history, context.batch_size)
 
-        self.counts = np.zeros((batch_size, len(self.edges), len(problem.types)))
-        self.stage = np.zeros(batch_size, np.int64)
-        self.alpha, self.beta, self.gamma, self.w, self.target = np.zeros((5, batch_size))
-        self.used, self.earned = np.zeros((batch_size, len(self.capacity))), np.zeros(batch_size)
-        for index in range(batch_size if with_history else 0):
-            for periods, types in context.history.traces(index)[:1]:
-                np.add.at(self.counts[index], (self._stage_of(periods), types), 1)
+        episodes_in_run = 2 if with_history else 1
+        self.horizon = episodes_in_run * problem.horizon
+        self.capacity = episodes_in_run * problem.capacity
+        #: The period of the run in which the episode begins.
+        self.episode_start = self.horizon - problem.horizon
+        #: [d] the share of the capacity that one unit is, or 0 if there is no capacity.
+        self.unit_share = np.zeros_like(self.capacity)
+        np.divide(1, self.capacity, where=self.capacity > 0, out=self.unit_share)
+
+        doublings = max(1, round(-math.log2(epsilon)))
+        #: δ: the probability with which a stage may miss its target.
+        self.delta = 2.0**-doublings / doublings
+        #: The period in which each stage begins. Stage 0 only observes. Empty stages are dropped.
+        halved_horizons = {self.horizon // 2**times for times in range(doublings + 1)}
+        self.edges = np.array(sorted({0, *halved_horizons}))
+
+        self.stage = _Stage(context.batch_size, len(self.capacity))
+        #: [batch size, stages, n] the requests of each type in each stage.
+        self.counts = np.zeros((context.batch_size, len(self.edges), len(problem.types)))
+        if with_history:
+            self._count_first_traces()
 
     def decide(self, requests: Requests) -> Decision:
-        problem, stage = self.context.problem, self._stage_of(requests.period + self.shift)
-        if (new := stage != self.stage[requests.batch_index]).any():
-            self._begin(requests.batch_index[new], stage[new])
+        number = self._stage_of(requests.period + self.episode_start)
+        is_new = number != self.stage.number[requests.batch_index]
+        if is_new.any():
+            self._begin(requests.batch_index[is_new], number[is_new])
+
         actions = np.full(len(requests), REJECT)
         scores = np.zeros((len(requests), requests.feasible.shape[1] + 1))
-        if (active := self.target[requests.batch_index] > 0).any():
-            requests = requests if active.all() else requests.subset(active)
-            cost = requests.priced_uses(self._prices(requests.batch_index, requests.period))
-            decision = best_margin(problem, requests, problem.reward[requests.options] - cost)
-            actions[active], scores[active] = decision.actions, decision.scores
+        has_target = self.stage.target[requests.batch_index] > 0
+        if has_target.any():
+            deciding = requests if has_target.all() else requests.subset(has_target)
+            decision = self._by_potentials(deciding)
+            actions[has_target] = decision.actions
+            scores[has_target] = decision.scores
         return Decision(actions, scores)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         problem, index = self.context.problem, requests.batch_index
         self.known.observe(problem, requests)
-        self.counts[index, self.stage[index], requests.type] += not outcome.cancelled
-        self.used[index[:, None], outcome.resource_index] += outcome.amounts
-        reward = problem.reward[chosen(requests.options, outcome.action)] * outcome.served
-        self.earned[index] += -reward if outcome.cancelled else reward
+        self.stage.used[index[:, None], outcome.resource_index] += outcome.amounts
+        option = chosen(requests.options, outcome.action)
+        reward = np.where(outcome.served, problem.reward[option], 0)
+        if outcome.cancelled:
+            self.stage.earned[index] -= reward
+        else:
+            self.stage.earned[index] += reward
+            self.counts[index, self.stage.number[index], requests.type] += 1
 
     def add_types(self, context: PolicyContext) -> bool:
-        self.context, self.counts = context, widened(self.counts, len(context.problem.types))
+        self.context = context
+        self.counts = widened(self.counts, len(context.problem.types))
         return True
+
+    def _count_first_traces(self) -> None:
+        for index in range(self.context.batch_size):
+            if traces := self.context.history.traces(index):
+                periods, types = traces[0]
+                np.add.at(self.counts[index], (self._stage_of(periods), types), 1)
 
     def _stage_of(self, period: Ints) -> Ints:
         return np.searchsorted(self.edges, period, side="right") - 1
 
-    def _begin(self, index: Ints, stage: Ints) -> None:
-        before, length = np.diff(self.edges)[[stage - 1, stage]]
-        w, gamma = self.known.reward(index), (self.known.amount(index) * self.per_unit).max(axis=1)
+    def _begin(self, index: Ints, number: Ints) -> None:
+        """Step 1: set a stage's target and allowed errors, from the stage before it."""
+        lengths = np.diff(self.edges)
+        length, previous_length = lengths[number], lengths[number - 1]
+        w = self.known.reward(index)
+        gamma = (self.known.amount(index) * self.unit_share).max(axis=1)
         gamma[gamma == 0] = 1
-        spread = (
-            4 * gamma * self.horizon * np.log(2 * self.known.resource_count(index) / self.delta)
-        )
-        alpha_before, alpha = np.minimum(0.5, np.sqrt(spread / np.array([before, length])))
 
-        stock = self.capacity * (before / self.horizon)[:, None]
-        value = self.context.solve(stock, self.counts[index, stage - 1], index).value
-        target = self.horizon / before * value / (1 + alpha_before)
-        spread = 2 * w * self.horizon * math.log(2 / self.delta)
-        self.beta[index] = np.minimum(0.5, np.sqrt(spread / np.maximum(length * target, TINY)))
-        self.alpha[index], self.gamma[index], self.w[index] = alpha, gamma, w
-        self.stage[index], self.target[index] = stage, target
-        self.used[index], self.earned[index] = 0, 0
+        # By a Chernoff bound, the relative error over L periods is at most √(spread / L).
+        resources = self.known.resource_count(index)
+        use_spread = 4 * gamma * self.horizon * np.log(2 * resources / self.delta)
+        reward_spread = 2 * w * self.horizon * math.log(2 / self.delta)
+
+        previous_stock = self.capacity * (previous_length / self.horizon)[:, None]
+        previous_demand = self.counts[index, number - 1]
+        previous_optimum = self.context.solve(previous_stock, previous_demand, index).value
+        previous_alpha = _allowed_error(use_spread, previous_length)
+        target = self.horizon / previous_length * previous_optimum / (1 + previous_alpha)
+
+        stage = self.stage
+        stage.number[index] = number
+        stage.target[index] = target
+        stage.alpha[index] = _allowed_error(use_spread, length)
+        stage.beta[index] = _allowed_error(reward_spread, np.maximum(length * target, TINY))
+        stage.gamma[index] = gamma
+        stage.w[index] = w
+        stage.used[index] = 0
+        stage.earned[index] = 0
+
+    def _by_potentials(self, requests: Requests) -> Decision:
+        """Step 3. Dividing by φ_0 turns it into a comparison with the prices φ_i/φ_0."""
+        problem = self.context.problem
+        prices = self._prices(requests.batch_index, requests.period + self.episode_start)
+        margins = problem.reward[requests.options] - requests.priced_uses(prices)
+        return best_margin(problem, requests, margins)
 
     def _prices(self, index: Ints, period: Ints) -> Floats:
-        """Return φ_i/φ_0 in closed form, from the stage's use and reward so far, via logarithms."""
-        alpha, beta, gamma = self.alpha[index], self.beta[index], self.gamma[index]
-        w, stage, horizon = self.w[index], self.stage[index], self.horizon
-        length = self.edges[stage + 1] - self.edges[stage]
-        left = self.edges[stage + 1] - (period + self.shift) - 1
-        pace = self.target[index] / (w * horizon)
-        log_reward = (
-            np.log(beta / w)
-            + left * np.log1p(-np.minimum(beta * pace, 1 - ROUNDING))
-            + (self.earned[index] / w - (1 - beta) * length * pace) * np.log1p(-beta)
-        )
-        log_common = np.log(alpha / gamma) + left * np.log1p(alpha / (gamma * horizon))
-        excess = self.used[index] * self.per_unit - ((1 + alpha) * length / horizon)[:, None]
-        growth = excess / gamma[:, None] * np.log1p(alpha)[:, None]
-        log_ratio = (log_common - log_reward)[:, None] + growth
-        return np.exp(np.minimum(log_ratio, _MAX_EXPONENT)) * self.per_unit
+        """Step 2: return φ_i/φ_0 [B, d] in closed form. Logarithms keep the powers finite."""
+        stage, horizon = self.stage, self.horizon
+        alpha, beta = stage.alpha[index], stage.beta[index]
+        gamma, w = stage.gamma[index], stage.w[index]
+        number = stage.number[index]
+        length = self.edges[number + 1] - self.edges[number]
+        periods_left = self.edges[number + 1] - period - 1
+
+        # φ_0 falls by the factor 1 − β for each w that is earned beyond the stage's goal.
+        pace = stage.target[index] / (w * horizon)
+        surplus = stage.earned[index] / w - (1 - beta) * length * pace
+        reward_to_come = periods_left * np.log1p(-np.minimum(beta * pace, 1 - ROUNDING))
+        log_reward_potential = np.log(beta / w) + reward_to_come + surplus * np.log1p(-beta)
+
+        # φ_i grows by the factor 1 + α for each share γ that is used beyond the stage's allowance.
+        allowance = (1 + alpha) * length / horizon
+        excess = stage.used[index] * self.unit_share - allowance[:, None]
+        log_growth = excess / gamma[:, None] * np.log1p(alpha)[:, None]
+        use_to_come = periods_left * np.log1p(alpha / (gamma * horizon))
+        log_potential_at_allowance = np.log(alpha / gamma) + use_to_come
+
+        log_ratio = (log_potential_at_allowance - log_reward_potential)[:, None] + log_growth
+        return np.exp(np.minimum(log_ratio, _MAX_EXPONENT)) * self.unit_share
+
+
+def _allowed_error(spread: Floats, size: Floats | Ints) -> Floats:
+    return np.minimum(_MAX_ALLOWED_ERROR, np.sqrt(spread / size))
 
 
 class DjswSpec(PolicySpec):
@@ -133,7 +205,7 @@ class DjswSpec(PolicySpec):
         return Djsw(context, self.epsilon, self.history)
 
     def traces_used(self, traces: float) -> float:
-        return int(self.history)
+        return 1 if self.history else 0
 
     def skip_reason(self, size: CellSize) -> str | None:
         return unsupported(
@@ -143,8 +215,10 @@ class DjswSpec(PolicySpec):
     def caveat(self, size: CellSize) -> str | None:
         if self.history or not size.quarters:
             return None
-        before, last = size.quarters[1], sum(size.quarters[2:])
-        if last / 2 <= _MAX_GROWTH * before:
+        before = size.quarters[1]
+        last = sum(size.quarters[2:])
+        last_per_quarter = last / 2
+        if last_per_quarter <= _MAX_GROWTH * before:
             return None
         return (
             f"it plans each stage from the one before, but {last:.0%} of this log's requests "
@@ -153,4 +227,4 @@ class DjswSpec(PolicySpec):
         )
 
     def memory(self, size: CellSize) -> Memory:
-        return Memory(200 * len(size.problem.types))
+        return Memory(_BYTES_PER_TYPE * len(size.problem.types))

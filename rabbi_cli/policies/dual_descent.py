@@ -9,8 +9,14 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.known_bounds import KnownBounds
-from rabbi_cli.policies.limits import CellSize, Memory, unsupported, unused_in_one_period
-from rabbi_cli.policies.scores import best_at_prices, planning_rewards
+from rabbi_cli.policies.limits import (
+    FLOAT_BYTES,
+    CellSize,
+    Memory,
+    unsupported,
+    unused_in_one_period,
+)
+from rabbi_cli.policies.scores import best_at_unit_prices
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.history_lp import HistoryLP
 from rabbi_cli.support.arrays import Ints
@@ -29,24 +35,27 @@ class DualDescent(Policy):
     """
 
     def __init__(self, context: PolicyContext, step: float) -> None:
-        self.context, self.step, problem = context, step, context.problem
-        index = np.arange(context.batch_size)
-        self.known = KnownBounds(problem, context.history, context.batch_size)
-        self.period = np.zeros(context.batch_size, np.int64)
-        requests = context.history.remaining(index, 0).sum(axis=1, keepdims=True)
-        self.root_n = np.sqrt(np.maximum(requests, 1))
+        problem, batch_size = context.problem, context.batch_size
+        everyone = np.arange(batch_size)
+        self.context = context
+        self.step = step
+        self.known = KnownBounds(problem, context.history, batch_size)
+        history_requests = context.history.remaining(everyone, 0).sum(axis=1, keepdims=True)
+        self.root_n = np.sqrt(np.maximum(history_requests, 1))
+        #: The period of each episode's last step, and the stock that it has used since.
+        self.period = np.zeros(batch_size, np.int64)
+        self.used = np.zeros((batch_size, len(problem.capacity)))
+
         self.lp = HistoryLP.of(problem, context.history, context.solver)
-        self.prices = self.lp.prices(index, self.period, np.tile(problem.capacity, (len(index), 1)))
-        self.used = np.zeros_like(self.prices)
-        self.lp.start_plan(context.batch_size)
+        full_stock = np.tile(problem.capacity, (batch_size, 1))
+        self.prices = self.lp.prices(everyone, self.period, full_stock)
+        self.lp.start_plan(batch_size)
 
     def decide(self, requests: Requests) -> Decision:
-        if (moved := requests.period > self.period[requests.batch_index]).any():
-            self._descend(requests.batch_index[moved], requests.period[moved])
-        prices = self.prices[requests.batch_index]
-        problem = self.context.problem
-        margins = planning_rewards(problem, requests) - requests.priced_uses(prices)
-        return best_at_prices(problem, requests, margins)
+        in_new_period = requests.period > self.period[requests.batch_index]
+        if in_new_period.any():
+            self._descend(requests.batch_index[in_new_period], requests.period[in_new_period])
+        return best_at_unit_prices(self.context.problem, requests, self.prices)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         self.known.observe(self.context.problem, requests)
@@ -60,10 +69,13 @@ class DualDescent(Policy):
     def _descend(self, index: Ints, period: Ints) -> None:
         """Take one step for all the elapsed periods, since a price only falls in an empty one."""
         excess = self.used[index] - self.lp.planned_use(index, period)
-        w, amount = self.known.reward(index)[:, None], self.known.amount(index)
-        eta = self.step * w / (np.where(amount > 0, amount, 1) ** 2 * self.root_n[index])
+        w = self.known.reward(index)[:, None]
+        amount = self.known.amount(index)
+        a = np.where(amount > 0, amount, 1)
+        eta = self.step * w / (a**2 * self.root_n[index])
         self.prices[index] = np.maximum(0, self.prices[index] + eta * excess)
-        self.period[index], self.used[index] = period, 0
+        self.period[index] = period
+        self.used[index] = 0
 
 
 class DualDescentSpec(PolicySpec):
@@ -82,5 +94,8 @@ class DualDescentSpec(PolicySpec):
         return unsupported(size.problem, durations=False)
 
     def memory(self, size: CellSize) -> Memory:
-        table = 16 * size.problem.horizon * len(size.problem.capacity)
-        return Memory(table * (size.sample_size > 0 and not size.exact))
+        if size.exact or not size.sample_size:
+            return Memory()
+        # With per-request values, each episode has a table of its planned use, and one copy.
+        entries = size.problem.horizon * len(size.problem.capacity)
+        return Memory(2 * FLOAT_BYTES * entries)

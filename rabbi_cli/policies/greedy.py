@@ -10,6 +10,8 @@ from rabbi_cli.policies.spec import PolicySpec
 
 
 class Greedy(Policy):
+    """Take the feasible action with the highest expected reward, unless that is negative."""
+
     stateless = True
 
     def decide(self, requests: Requests) -> Actions:

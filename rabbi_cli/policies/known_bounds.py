@@ -15,28 +15,33 @@ class KnownBounds:
     """
 
     def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
-        self._declared = problem.types_declared and not any(problem.own_values)
+        #: Whether the maxima are over all types, so that no request can raise them.
+        self._is_final = False
         if any(problem.own_values):
             samples = [history.sample(index).problem for index in range(batch_size)]
             self._reward = np.array([sample.type_reward.max() for sample in samples])
             self._amount = np.array([sample.max_amount for sample in samples])
-        elif self._declared:
+        elif problem.types_declared:
+            self._is_final = True
             self._reward = np.full(batch_size, problem.max_reward)
             self._amount = np.tile(problem.max_amount, (batch_size, 1))
         else:
-            known = history.types_seen(np.arange(batch_size))
-            self._reward = (known * problem.type_reward).max(axis=1)
-            self._amount = problem.max_amounts(known)
+            seen = history.types_seen(np.arange(batch_size))
+            self._reward = np.where(seen, problem.type_reward, 0).max(axis=1)
+            self._amount = problem.max_amounts(seen)
 
     def observe(self, problem: Problem, requests: Requests) -> None:
-        if not self._declared:
-            index = requests.batch_index
-            per_request = problem.own_values.rewards
-            reward = (
-                requests.rewards.max(axis=1) if per_request else problem.type_reward[requests.type]
-            )
-            self._reward[index] = np.maximum(self._reward[index], reward)
-            self._amount[index] = np.maximum(self._amount[index], np.abs(requests.uses).max(axis=1))
+        """Raise the maxima to those of these requests."""
+        if self._is_final:
+            return
+        index = requests.batch_index
+        if problem.own_values.rewards:
+            reward = requests.rewards.max(axis=1)
+        else:
+            reward = problem.type_reward[requests.type]
+        amount = np.abs(requests.uses).max(axis=1)
+        self._reward[index] = np.maximum(self._reward[index], reward)
+        self._amount[index] = np.maximum(self._amount[index], amount)
 
     def reward(self, batch_index: Ints) -> Floats:
         """[B] w: the largest reward, or 1 if there is none."""
@@ -48,4 +53,5 @@ class KnownBounds:
 
     def resource_count(self, batch_index: Ints) -> Ints:
         """[B] the number of known resources, at least 1. A log's later episodes may add more."""
-        return np.maximum(((self._amount[batch_index] > 0) | self._declared).sum(axis=1), 1)
+        is_known = (self._amount[batch_index] > 0) | self._is_final
+        return np.maximum(is_known.sum(axis=1), 1)

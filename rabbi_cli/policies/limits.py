@@ -6,17 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.forecasting.forecast import MAX_TABLE
-from rabbi_cli.forecasting.forecaster import _bins
+from rabbi_cli.forecasting.forecaster import bin_count
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.program import timed_nonzeros
 from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
 
 #: The fixed overhead, in bytes, of each LP that HiGHS and this package keep in memory.
 MODEL_BYTES = 1e6
-
-
 #: The bytes that HiGHS and this package use for each nonzero of a time-indexed LP.
 _NONZERO_BYTES = 150
+FLOAT_BYTES = 8
+#: The bytes for a column of an LP on a sample: with one option, a fixed part and a part for each
+#: resource; with several options, in all.
+_COLUMN_BYTES = 100
+_COLUMN_BYTES_PER_RESOURCE = 50
+_COLUMN_BYTES_WITH_OPTIONS = 1000
+#: The bytes for each bin and type of a forecast.
+_FORECAST_BIN_BYTES = 12
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,8 @@ def unsupported(
     False. The other flags require amounts with a common divisor, values that are fixed for each
     type, and no option that adds stock.
     """
-    if not (problem.dynamics.certain or (offers and problem.dynamics.customers)):
+    supports_dynamics = problem.dynamics.certain or (offers and problem.dynamics.customers)
+    if not supports_dynamics:
         return f"it doesn't support {problem.dynamics.name} problems"
     if problem.on_calendar:
         return "it doesn't support calendars"
@@ -93,24 +100,33 @@ def timed_lp_nonzeros(size: CellSize) -> float:
     """Estimate the nonzeros of RABBI's time-indexed LP. Without durations there is none."""
     if not size.problem.reusable:
         return 0
-    entries = size.demand_entries
-    if any(size.problem.own_values):
-        entries = (
-            entries + LP_ENTRIES_PER_REQUEST * size.requests if size.exact else size.sample_size
-        )
+    if not size.sample_size:
+        entries = size.demand_entries
+    elif size.exact:
+        entries = size.demand_entries + LP_ENTRIES_PER_REQUEST * size.requests
+    else:
+        entries = size.sample_size
     return timed_nonzeros(size.problem, entries)
 
 
 def sample_lp_bytes(size: CellSize) -> float:
     """Estimate the bytes needed for one LP with a type for each request in the history."""
-    options, resources = size.problem.has_option.shape[1], len(size.problem.resources)
-    columns = size.sample_size * options * (100 + 50 * resources if options == 1 else 1000)
-    return columns + MODEL_BYTES * (size.sample_size > 0)
+    if not size.sample_size:
+        return 0
+    options = size.problem.has_option.shape[1]
+    if options == 1:
+        column = _COLUMN_BYTES + _COLUMN_BYTES_PER_RESOURCE * len(size.problem.resources)
+    else:
+        column = _COLUMN_BYTES_WITH_OPTIONS
+    return size.sample_size * options * column + MODEL_BYTES
 
 
 def forecast_bytes(size: CellSize, smoothing: float) -> float:
+    """Estimate the bytes needed for one episode's forecast. A model's is shared by all."""
+    if size.exact:
+        return 0
     problem = size.problem
-    return 12 * _bins(problem.horizon, smoothing) * len(problem.types) * (not size.exact)
+    return _FORECAST_BIN_BYTES * bin_count(problem.horizon, smoothing) * len(problem.types)
 
 
 def unused_smoothing(size: CellSize) -> dict[str, str]:
@@ -126,7 +142,8 @@ def forecast_skip_reason(size: CellSize, scenarios: int = 1, bins: int = 1) -> s
     `bins` is the number of bins into which the forecast splits each type.
     """
     problem = size.problem
-    if problem.horizon * bins * min(len(problem.types), size.demand_entries) > MAX_TABLE:
+    types_with_demand = min(len(problem.types), size.demand_entries)
+    if problem.horizon * bins * types_with_demand > MAX_TABLE:
         return f"its forecast would have over {MAX_TABLE:.0e} entries"
     options = max(len(problem.reward), size.sample_size * problem.has_option.shape[1])
     if scenarios * max(size.requests, problem.horizon, options) > MAX_TABLE:

@@ -23,7 +23,7 @@ class Msvv(Policy):
 
     def decide(self, requests: Requests) -> Decision:
         used = 1 - requests.stock / np.maximum(self.context.problem.capacity, TINY)
-        f = (requests.of_resources(used) * (requests.amounts > 0)).max(axis=2)
+        f = np.where(requests.amounts > 0, requests.of_resources(used), 0).max(axis=2)
         return first_highest(requests, requests.rewards * (1 - np.exp(f - 1)))
 
 

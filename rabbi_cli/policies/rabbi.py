@@ -30,8 +30,9 @@ class Rabbi(Policy):
     stateless = True
 
     def __init__(self, context: PolicyContext, count_current: bool = False) -> None:
-        self.context, self.count_current = context, count_current
-        self.has_costs = context.problem.reward.min(initial=0) < 0
+        self.context = context
+        self.count_current = count_current
+        self.has_negative_rewards = context.problem.reward.min(initial=0) < 0
 
     def decide(self, requests: Requests) -> Decision:
         needs_lp = np.asarray(requests.feasible.any(axis=1) | self.context.explain)
@@ -52,13 +53,13 @@ class Rabbi(Policy):
 
     def _highest_score(self, requests: Requests) -> Decision:
         plan, scores, tolerance = self.scores(requests)
-        if self.has_costs:
+        if self.has_negative_rewards:
             # A type with no remaining demand has all its scores tied at 0. Don't let that tie
             # select an option with a negative reward.
-            plan.feasible = plan.feasible & (
-                (plan.rewards >= 0) | (plan.counts > tolerance[:, None])
-            )
-        return plan.decision(highest_score(plan, scores, tolerance).actions, scores)
+            is_planned = plan.counts > tolerance[:, None]
+            plan.feasible = plan.feasible & ((plan.rewards >= 0) | is_planned)
+        best = highest_score(plan, scores, tolerance)
+        return plan.decision(best.actions, scores)
 
 
 class RabbiSpec(PolicySpec):
@@ -76,7 +77,8 @@ class RabbiSpec(PolicySpec):
         return {}
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if (count := timed_lp_nonzeros(size)) > MAX_NONZEROS:
+        count = timed_lp_nonzeros(size)
+        if count > MAX_NONZEROS:
             return f"its time-indexed LP would have {count:.1e} entries (limit {MAX_NONZEROS:.0e})"
         return None
 

@@ -13,7 +13,7 @@ from rabbi_cli.policies.limits import CellSize, unsupported
 from rabbi_cli.policies.schedule import Schedule
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.planned import PlannedActions
-from rabbi_cli.support.arrays import Floats, Ints, widened
+from rabbi_cli.support.arrays import Bools, Floats, Ints, widened
 from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 
@@ -28,51 +28,71 @@ class Randomized(Policy):
     """
 
     def __init__(self, context: PolicyContext, resolve: str) -> None:
-        self.context, self.greedy, problem = context, Greedy(context), context.problem
-        self.stateless = resolve == "always"
-        periods = _infrequent_periods(problem.horizon) if resolve == "infrequent" else [0]
+        self.context = context
+        self.greedy = Greedy(context)
+        self.always_resolves = resolve == "always"
+        self.stateless = self.always_resolves
+        periods = _infrequent_periods(context.problem.horizon) if resolve == "infrequent" else [0]
         self.schedule = Schedule(periods, context.batch_size)
         self.plans = context.lp.kept_plans(context.batch_size)
 
     def decide(self, requests: Requests) -> Decision:
         plan = self._planned(requests)
-        probs: Floats = plan.counts / np.maximum(plan.demand, TINY)[:, None]
-        if not self.stateless:
-            probs = self._rounded(probs, self.schedule.stage[requests.batch_index])
-        drawn = (probs.cumsum(axis=1) <= self.context.uniform(requests)[:, None]).sum(axis=1)
-        drawn = np.where(chosen(widened(plan.feasible, probs.shape[1] + 1), drawn), drawn, REJECT)
-        decision = plan.decision(drawn, np.column_stack([probs, 1 - probs.sum(axis=1)]))
-        if (unforeseen := plan.demand == 0).any():
+        probabilities: Floats = plan.counts / np.maximum(plan.demand, TINY)[:, None]
+        if not self.always_resolves:
+            probabilities = self._rounded(probabilities, self.schedule.stage[requests.batch_index])
+        drawn = _draw(probabilities, plan.feasible, self.context.uniform(requests))
+        probability_of_rejecting = 1 - probabilities.sum(axis=1)
+        decision = plan.decision(drawn, np.column_stack([probabilities, probability_of_rejecting]))
+
+        unforeseen = plan.demand == 0
+        if unforeseen.any():
             decision.actions[unforeseen] = self.greedy.decide(requests.subset(unforeseen))
         return decision
 
     def add_types(self, context: PolicyContext) -> bool:
-        self.context, self.greedy = context, Greedy(context)
+        self.context = context
+        self.greedy = Greedy(context)
         self.plans.add_types(context.problem, context.lp)
         return True
 
     def _planned(self, requests: Requests) -> PlannedActions:
         context = self.context
-        if self.stateless:
+        if self.always_resolves:
             return context.lp.planned(requests, context.history, count_current=False)
         if due := self.schedule.due(requests):
             demand = context.history.remaining(due.batch_index, due.period)
             self.plans.make(due.batch_index, due.stock, demand)
         return self.plans.planned(requests)
 
-    def _rounded(self, probs: Floats, stage: Ints) -> Floats:
-        """Until the last solve, round a total probability that is near 0 or 1 to that value."""
-        left = self.context.problem.horizon - self.schedule.periods[stage]
-        near = np.where(stage < len(self.schedule.periods) - 1, left**-0.25 + ROUNDING, -1)
-        total = probs.sum(axis=1)
-        wanted = np.where(total <= near, 0, np.where(total >= 1 - near, 1, total))
-        return probs * (wanted / np.maximum(total, TINY))[:, None]
+    def _rounded(self, probabilities: Floats, stage: Ints) -> Floats:
+        """Until the last solve, round a probability of serving that is near 0 or 1 to that value.
+
+        It is near if it is within τ^(−1/4), where τ periods were left when the plan was made.
+        """
+        periods_left = self.context.problem.horizon - self.schedule.periods[stage]
+        near = periods_left**-0.25 + ROUNDING
+        solves_again = stage < len(self.schedule.periods) - 1
+        total = probabilities.sum(axis=1)
+        rounded = np.where(solves_again & (total >= 1 - near), 1, total)
+        rounded = np.where(solves_again & (total <= near), 0, rounded)
+        return probabilities * (rounded / np.maximum(total, TINY))[:, None]
+
+
+def _draw(probabilities: Floats, feasible: Bools, uniform: Floats) -> Ints:
+    """Draw an action for each row. Rejecting has the rest of the probability."""
+    drawn = (probabilities.cumsum(axis=1) <= uniform[:, None]).sum(axis=1)
+    # A draw past the last action finds a further column, which is False.
+    is_feasible = chosen(widened(feasible, probabilities.shape[1] + 1), drawn)
+    return np.where(is_feasible, drawn, REJECT)
 
 
 def _infrequent_periods(horizon: int) -> list[int]:
     """Return the periods in which ⌊T^((5/6)^s)⌋ periods remain, for s = 0, 1, …"""
-    last = math.ceil(math.log(max(math.log(horizon), 1)) / math.log(6 / 5))
-    return [horizon - int(horizon ** (5 / 6) ** s + ROUNDING) for s in range(last + 1)]
+    log_log_horizon = math.log(max(math.log(horizon), 1))
+    last = math.ceil(log_log_horizon / math.log(6 / 5))
+    remaining = [int(horizon ** (5 / 6) ** s + ROUNDING) for s in range(last + 1)]
+    return [horizon - periods for periods in remaining]
 
 
 class RandomizedSpec(PolicySpec):

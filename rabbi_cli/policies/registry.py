@@ -41,17 +41,24 @@ AnyPolicySpec = (
     | AgentSpec
 )
 
-POLICIES: dict[str, type[PolicySpec]] = {
-    get_args(spec.model_fields["kind"].annotation)[0]: spec for spec in get_args(AnyPolicySpec)
-}
+
+def _kind_of(spec: type[PolicySpec]) -> str:
+    (kind,) = get_args(spec.model_fields["kind"].annotation)
+    return kind
+
+
+POLICIES: dict[str, type[PolicySpec]] = {_kind_of(spec): spec for spec in get_args(AnyPolicySpec)}
 
 
 def _validated(block: Any, built_in: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-    block = {"kind": block} if isinstance(block, str) else block
+    """Validate a block as a built-in policy or, failing that kind, as an installed one."""
+    if isinstance(block, str):
+        block = {"kind": block}
     kind = block.get("kind") if isinstance(block, dict) else None
     if not isinstance(kind, str) or kind in POLICIES:
         return built_in(block)
-    if kind not in (installed := installed_policies()):
+    installed = installed_policies()
+    if kind not in installed:
         raise ValueError(SpecError(unknown("kind", kind, [*POLICIES, *installed]), "kind"))
     return InstalledSpec.of(block, installed[kind], info.context or {})
 

@@ -21,7 +21,8 @@ class Schedule:
     def due(self, requests: Requests) -> Requests | None:
         """Return the requests that need a new plan, each with the period in which it was due."""
         stage = np.searchsorted(self.periods, requests.period, side="right") - 1
-        if not (new := stage != self.stage[requests.batch_index]).any():
+        new = stage != self.stage[requests.batch_index]
+        if not new.any():
             return None
         self.stage[requests.batch_index] = stage
         due = requests.subset(new)

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.solvers.assortment import best_offers
@@ -21,9 +22,11 @@ class Candidates(Protocol):
 
 def best_actions(candidates: Candidates, scores: Floats, tolerance: Floats | float) -> Bools:
     """[B, p + 1] the feasible actions within `tolerance` of the best."""
-    feasible = scores.copy()
-    feasible[:, :-1][~candidates.feasible] = -np.inf
-    return feasible >= (feasible.max(axis=1) - tolerance)[:, None]
+    allowed = scores.copy()
+    option_scores = allowed[:, :-1]
+    option_scores[~candidates.feasible] = -np.inf
+    lowest_tied = allowed.max(axis=1) - tolerance
+    return allowed >= lowest_tied[:, None]
 
 
 def highest_score(candidates: Candidates, scores: Floats, tolerance: Floats | float) -> Decision:
@@ -53,7 +56,9 @@ def first_highest(requests: Requests, scores: Floats) -> Decision:
 
 def planning_rewards(problem: Problem, requests: Requests) -> Floats:
     """[B, p] the rewards as the history records them, which for an episode log is by type."""
-    return requests.rewards if problem.own_values.rewards else problem.reward[requests.options]
+    if problem.own_values.rewards:
+        return requests.rewards
+    return problem.reward[requests.options]
 
 
 def margin_scores(margins: Floats) -> Floats:
@@ -74,8 +79,15 @@ def best_margin(
     `margins` [B, p] holds each option's margin if it is sold.
     """
     tie = margin_tolerance(problem, requests) if tolerance is None else tolerance
-    if (customers := problem.dynamics.customers) is None:
+    customers = problem.dynamics.customers
+    if customers is None:
         return highest_score(requests, margin_scores(margins), tie)
+    return _best_offer(customers, requests, margins, tie)
+
+
+def _best_offer(
+    customers: Customers, requests: Requests, margins: Floats, tie: Floats | float
+) -> Decision:
     # Of two offers that tie, the one that is likelier to sell wins.
     raised = np.where(requests.feasible, margins + np.reshape(tie, (-1, 1)), 0)
     offers = best_offers(customers, requests.type, raised) > 0
@@ -96,6 +108,12 @@ def best_at_prices(problem: Problem, requests: Requests, margins: Floats) -> Dec
     times_it_fits = np.where(tied, _times_it_fits(requests), -np.inf)
     longest = times_it_fits >= times_it_fits.max(axis=1, keepdims=True) * (1 - ROUNDING)
     return best_margin(problem, replace(requests, feasible=tied & longest), margins)
+
+
+def best_at_unit_prices(problem: Problem, requests: Requests, prices: Floats) -> Decision:
+    """Decide by bid prices [batch size, d]: a price for each episode and unit of each resource."""
+    costs = requests.priced_uses(prices[requests.batch_index])
+    return best_at_prices(problem, requests, planning_rewards(problem, requests) - costs)
 
 
 def _times_it_fits(requests: Requests) -> Floats:

@@ -20,7 +20,8 @@ class PolicySpec(Schema):
     tune: dict[Name, OneOrMore[Any]] = {}  # noqa: RUF012
 
     @abstractmethod
-    def start(self, context: PolicyContext) -> Policy: ...
+    def start(self, context: PolicyContext) -> Policy:
+        """Build the policy for a batch of episodes."""
 
     def running(self) -> AbstractContextManager[object]:
         """Return the context manager inside which the policy must be started and called."""
@@ -47,6 +48,7 @@ class PolicySpec(Schema):
         return {}
 
     def memory(self, size: CellSize) -> Memory:
+        """Estimate the policy's memory, which limits the size of a batch."""
         return Memory()
 
     def solves_at_each_request(self) -> bool:
@@ -55,20 +57,32 @@ class PolicySpec(Schema):
 
     def parameters(self) -> dict[str, Any]:
         """Every parameter, by its key in a spec."""
-        fields = type(self).model_fields
-        names = (name for name in fields if name not in PolicySpec.model_fields)
-        return {fields[name].alias or name: getattr(self, name) for name in names}
+        return {key: getattr(self, name) for name, key in self._parameter_keys().items()}
 
     def given_parameters(self) -> dict[str, Any]:
         """The parameters that the spec sets and doesn't tune. They appear in the label."""
-        keys = {type(self).model_fields[name].alias or name for name in self.model_fields_set}
-        return {k: v for k, v in self.parameters().items() if k in keys and k not in self.tune}
+        return {
+            key: getattr(self, name)
+            for name, key in self._parameter_keys().items()
+            if name in self.model_fields_set and key not in self.tune
+        }
+
+    @classmethod
+    def _parameter_keys(cls) -> dict[str, str]:
+        """Each parameter's key in a spec, by the name of its field."""
+        return {
+            name: field.alias or name
+            for name, field in cls.model_fields.items()
+            if name not in PolicySpec.model_fields
+        }
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """Return a copy with these parameter values, no label and nothing left to tune."""
-        for key in (key for key in values if key not in self.parameters()):
-            raise SpecError(unknown("key", key, self.parameters()), "tune", key)
+        for key in values:
+            if key not in self.parameters():
+                raise SpecError(unknown("key", key, self.parameters()), "tune", key)
         return self.model_validate({"kind": self.kind, **self.parameters(), **values})
 
     def value_of(self, parameter: str) -> Any:
+        """Return the value of a parameter that `tune` names."""
         return self.parameters()[parameter]

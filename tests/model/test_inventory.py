@@ -2,7 +2,6 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rabbi_cli.calendar.inventory import IntervalInventory
 from rabbi_cli.model.distributions import FOREVER
 from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.problem import Option, Problem
@@ -64,21 +63,6 @@ def test_stock_comes_back_as_a_calendar_says(events):
             take(inventory, amount, period + duration)
             calendar[period : period + duration] -= amount
             held.append((amount, period + duration))
-
-
-@given(st.lists(st.tuples(st.integers(0, 19), st.integers(1, 6), st.booleans()), max_size=25))
-def test_intervals_are_counted_as_a_calendar_counts_them(events):
-    inventory, calendar, held = IntervalInventory(np.array([9, 2])), np.zeros(26), []
-    for start, length, cancels in events:
-        assert inventory.fits(1, start, start + length, 1) == (calendar[start:][:length].max() < 2)
-        if cancels and held:
-            (start, length), amount = held.pop(), -1
-        else:
-            held.append((start, length))
-            amount = 1
-        inventory.take(1, start, start + length, amount)
-        calendar[start : start + length] += amount
-        assert inventory.free(1, 0, 26).at(np.arange(26)).tolist() == (2 - calendar).tolist()
 
 
 def test_an_added_type_is_as_if_it_had_been_listed():

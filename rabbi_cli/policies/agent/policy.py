@@ -23,11 +23,14 @@ class Agent(Policy):
     stateless = True
 
     def __init__(self, context: PolicyContext, act: Callable[..., Any]) -> None:
-        self.problem, self.act = context.problem, act
+        self.problem = context.problem
+        self.act = act
 
     def decide(self, requests: Requests) -> Actions:
-        form, options = self.problem.dynamics.action_form, np.zeros_like(requests.feasible)
-        seen, masks = observations(self.problem, requests), form.agent_masks(requests.feasible)
+        form = self.problem.dynamics.action_form
+        seen = observations(self.problem, requests)
+        masks = form.agent_masks(requests.feasible)
+        options = np.zeros_like(requests.feasible)
         for row, index in enumerate(requests.batch_index.tolist()):
             answer = call_user(index, self.act, seen[row], masks[row])
             try:

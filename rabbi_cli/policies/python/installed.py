@@ -21,6 +21,7 @@ class InstalledSpec(PythonSpec):
 
     @classmethod
     def of(cls, block: dict[str, Any], point: EntryPoint, context: dict[str, Any]) -> PolicySpec:
+        """Validate a block of the spec as the policy that an entry point names."""
         common = {key: value for key, value in block.items() if key in PolicySpec.model_fields}
         params = {key: value for key, value in block.items() if key not in common}
         if isinstance(params.get("params"), dict):

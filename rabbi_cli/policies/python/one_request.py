@@ -13,7 +13,8 @@ from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Requests
 from rabbi_cli.policies.base import Policy
-from rabbi_cli.policies.context import Plan, PolicyContext
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.plan import Plan
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import EpisodeError
 from rabbi_cli.user_code.errors import call_user
@@ -23,21 +24,23 @@ class OneRequestPolicy(Policy):
     """Builds one `Class(problem, history, rng, **params)` for each episode."""
 
     def __init__(self, context: PolicyContext, cls: type, params: Mapping[str, Any]) -> None:
-        self.problem, self.deciders = context.problem, []
+        self.problem = context.problem
+        self.deciders = []
         for index in range(context.batch_size):
-            given = _ProblemView(context, index), _HistoryView(context.history, index)
-            decider = call_user(index, cls, *given, context.rng(index), **deepcopy(params))
-            self.deciders.append(decider)
+            problem = _ProblemView(context, index)
+            history = _HistoryView(context.history, index)
+            rng = context.rng(index)
+            self.deciders.append(call_user(index, cls, problem, history, rng, **deepcopy(params)))
 
     def decide(self, requests: Requests) -> Ints:
         actions = np.full(len(requests), REJECT)
-        columns = requests.batch_index.tolist(), requests.period.tolist(), requests.type.tolist()
-        for row, (index, period, type) in enumerate(zip(*columns, strict=True)):
-            answer = call_user(
-                index, self.deciders[index].decide, period, type, requests.stock[row]
-            )
+        periods = requests.period.tolist()
+        types = requests.type.tolist()
+        for row, index in enumerate(requests.batch_index.tolist()):
+            decide = self.deciders[index].decide
+            answer = call_user(index, decide, periods[row], types[row], requests.stock[row])
             if answer is not None:
-                actions[row] = self._checked(answer, index, period, type)
+                actions[row] = self._checked(answer, index, periods[row], types[row])
         return actions
 
     def _checked(self, answer: Any, batch_index: int, period: int, type: int) -> int:
@@ -45,8 +48,12 @@ class OneRequestPolicy(Policy):
         integer = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
         if integer and 0 <= answer < options:
             return int(answer)
-        valid = "0 to accept" if options == 1 else f"an option's index from 0 to {options - 1}"
-        allowed = f"{valid}, or None to reject" if options else "None, since the type has no option"
+        if options == 0:
+            allowed = "None, since the type has no option"
+        elif options == 1:
+            allowed = "0 to accept, or None to reject"
+        else:
+            allowed = f"an option's index from 0 to {options - 1}, or None to reject"
         raise EpisodeError(
             batch_index,
             f"it answered {answer!r} to a request of type {self.problem.types[type]!r} in period "
@@ -55,8 +62,11 @@ class OneRequestPolicy(Policy):
 
 
 class _PlanView:
+    """What `problem.solve` returns: a `Plan` for one episode."""
+
     def __init__(self, problem: Problem, plan: Plan) -> None:
-        self._problem, self._plan = problem, plan
+        self._problem = problem
+        self._plan = plan
 
     @property
     def value(self) -> float:
@@ -74,12 +84,18 @@ class _PlanView:
 
 
 class _ProblemView:
+    """The `problem` that the user's class is given."""
+
     def __init__(self, context: PolicyContext, batch_index: int) -> None:
         problem = context.problem
-        self.horizon, self.capacity = problem.horizon, problem.capacity
-        self.types, self.resources, self.options = problem.types, problem.resources, problem.options
+        self.horizon = problem.horizon
+        self.capacity = problem.capacity
+        self.types = problem.types
+        self.resources = problem.resources
+        self.options = problem.options
         self.purchase_chances = problem.purchase_chances
-        self._context, self._batch_index = context, np.array([batch_index])
+        self._context = context
+        self._batch_index = np.array([batch_index])
 
     def solve(self, stock: ArrayLike, demand: ArrayLike) -> _PlanView:
         plan = self._context.solve(np.ravel(stock), np.ravel(demand), self._batch_index)
@@ -90,8 +106,11 @@ class _ProblemView:
 
 
 class _HistoryView:
+    """The `history` that the user's class is given: that of its own episode."""
+
     def __init__(self, history: History, batch_index: int) -> None:
-        self._history, self._batch_index = history, batch_index
+        self._history = history
+        self._batch_index = batch_index
 
     def remaining(self, period: int) -> Floats:
         """[n] the mean number of requests of each type from this period on."""

@@ -1,7 +1,6 @@
 """A user's own class: a `Policy`, or one that decides a request at a time."""
 
 import inspect
-import sys
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from copy import deepcopy
@@ -17,6 +16,7 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.limits import CellSize, Memory, lp_bytes, unsupported
 from rabbi_cli.policies.python.one_request import OneRequestPolicy
 from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.solvers.highs import release_threads
 from rabbi_cli.support.arrays import with_read_only_arrays
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped, untyped_value
@@ -31,33 +31,28 @@ class CheckedPolicy(Policy):
     """Runs a user's class on read-only data, and checks the form of its answers."""
 
     def __init__(self, context: PolicyContext, cls: type, params: Mapping[str, Any]) -> None:
-        if "highspy" in sys.modules:
-            from rabbi_cli.solvers.highs import release_threads
-
-            # Another user-written policy may have run in this process before.
-            release_threads()
+        # Another user-written policy may have run in this process before.
+        release_threads()
         self.policy: Policy
         if issubclass(cls, Policy):
             self.policy = call_user(None, cls, _protected(context), **deepcopy(params))
         else:
             self.policy = OneRequestPolicy(_protected(context), cls, params)
-        self.stateless, self._form = self.policy.stateless, context.problem.dynamics.action_form
+        self.stateless = self.policy.stateless
+        self._form = context.problem.dynamics.action_form
         self._observes = type(self.policy).observe is not Policy.observe
 
     def decide(self, requests: Requests) -> Decision:
-        answer = decision_of(call_user(None, self.policy.decide, with_read_only_arrays(requests)))
-        return Decision(
-            self._form.checked(requests, answer.actions), _scores(answer.scores, requests)
-        )
+        answer = call_user(None, self.policy.decide, with_read_only_arrays(requests))
+        decision = decision_of(answer)
+        actions = self._form.checked(requests, decision.actions)
+        return Decision(actions, _checked_scores(decision.scores, requests))
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         if self._observes:
-            call_user(
-                None,
-                self.policy.observe,
-                with_read_only_arrays(requests),
-                with_read_only_arrays(outcome),
-            )
+            requests = with_read_only_arrays(requests)
+            outcome = with_read_only_arrays(outcome)
+            call_user(None, self.policy.observe, requests, outcome)
 
     def add_types(self, context: PolicyContext) -> bool:
         return bool(call_user(None, self.policy.add_types, _protected(context)))
@@ -67,14 +62,13 @@ def _protected(context: PolicyContext) -> PolicyContext:
     return context.with_problem(with_read_only_arrays(context.problem), context.history)
 
 
-def _scores(given: Any, requests: Requests) -> Any:
+def _checked_scores(given: Any, requests: Requests) -> Any:
     if given is None:
         return None
-    (size, options), scores = requests.feasible.shape, as_array(given)
-    if scores.dtype.kind not in "biuf" or scores.shape not in (
-        (size, options),
-        (size, options + 1),
-    ):
+    scores = as_array(given)
+    size, options = requests.feasible.shape
+    are_numbers = scores.dtype.kind in "biuf"
+    if not are_numbers or scores.shape not in [(size, options), (size, options + 1)]:
         raise EpisodeError(
             None,
             f"scores must be numbers of shape {(size, options)}, or {(size, options + 1)} with "
@@ -103,13 +97,13 @@ class PythonSpec(PolicySpec):
         if isinstance(self.code, UnavailableCode):
             return self.code.cause
         cls = self.code.load()
-        one_option = not size.problem.dynamics.action_form.is_set
-        if not issubclass(cls, Policy) and (
-            reason := unsupported(size.problem, offers=one_option, needs_fixed_values=True)
-        ):
-            return f"{reason}, which need a class that derives from `Policy`"
-        if not (issubclass(cls, Policy) or inspect.ismethod(getattr(cls, "skip_reason", None))):
-            return None
+        if not issubclass(cls, Policy):
+            # One index can be a price to post, but not a set of products.
+            offers = not size.problem.dynamics.action_form.is_set
+            if reason := unsupported(size.problem, offers=offers, needs_fixed_values=True):
+                return f"{reason}, which need a class that derives from `Policy`"
+            if not inspect.ismethod(getattr(cls, "skip_reason", None)):
+                return None
         try:
             with self.running():
                 return cls.skip_reason(with_read_only_arrays(size.problem))
@@ -120,14 +114,16 @@ class PythonSpec(PolicySpec):
         return Memory(_BYTES_PER_EPISODE + lp_bytes(size))
 
     def given_parameters(self) -> dict[str, Any]:
-        params = self._untuned()
-        return {"class": self.code} | ({"params": params} if params else {})
+        given: dict[str, Any] = {"class": self.code}
+        if params := self._untuned():
+            given["params"] = params
+        return given
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """Return the policy with these values in `params`, which is what `tune` refers to here."""
-        params = self.params | {
-            k.removeprefix("params."): untyped_value(v) for k, v in values.items()
-        }
+        params = dict(self.params)
+        for key, value in values.items():
+            params[key.removeprefix("params.")] = untyped_value(value)
         if not isinstance(self.code, UnavailableCode):
             self._check_class(self.code.load(), params)
         return self.model_copy(update={"params": params, "label": None, "tune": {}})
@@ -143,7 +139,8 @@ class PythonSpec(PolicySpec):
         if not isinstance(cls, type):
             raise SpecError(f"{self.code} isn't a class", "class")
         batched = issubclass(cls, Policy)
-        if not callable(decide := getattr(cls, "decide", None)) or decide is Policy.decide:
+        decide = getattr(cls, "decide", None)
+        if not callable(decide) or decide is Policy.decide:
             arguments = "requests" if batched else "period, type, stock"
             raise SpecError(f"{self.code} has no method decide({arguments})", "class")
         names = ["context"] if batched else ["problem", "history", "rng"]
