@@ -76,7 +76,7 @@ class WindowLP:
         reward = uses.rate * (uses.last - uses.first)
         if len(stock) > 1:
             return self._solve_with_upgrades(uses, reward, self.pools.members[pool], stock)
-        from rabbi_cli.solvers.flow import solve_flow
+        from rabbi_cli.calendar.lp.flow import solve_flow
 
         slots = np.arange(window.start, window.stop) % _KEPT_PRICES
         prices, highest = self._last_prices[pool].take(slots), float(self._highest_price)

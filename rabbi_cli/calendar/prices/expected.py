@@ -138,8 +138,8 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
 
     def _dual_cost(self, use: PricedBooking) -> float:
         """Return the cost at the LP's duals, for the stock halfway between accepting and not."""
+        from rabbi_cli.calendar.lp.flow import solve_flow
         from rabbi_cli.calendar.prices.period_prices import RETURNS, SCALE
-        from rabbi_cli.solvers.flow import solve_flow
 
         ((table, _, _),) = self.spans(use.pool, math.floor((use.start + use.end) / 2), 1)
         window, uses, duals = table.window, table.uses, table.duals

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from rabbi_cli.solvers.flow import solve_flow
+from rabbi_cli.calendar.lp.flow import solve_flow
 
 
 @pytest.mark.parametrize("seed", range(150))
