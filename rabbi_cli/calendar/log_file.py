@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.date_text import is_placeholder
 from rabbi_cli.readers.dates import Dates, shared_order
 from rabbi_cli.readers.numbers import SEPARATOR_ADVICE, Numbers
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
 from rabbi_cli.readers.sheet import Column, Sheet
+from rabbi_cli.readers.time_zones import in_zone
 from rabbi_cli.readers.times import YEAR, Times, time_texts
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.csv_files import unescape_formula

@@ -12,7 +12,7 @@ from rabbi_cli.support.shell import command_line
 
 if TYPE_CHECKING:
     from rabbi_cli.experiment.import_flags import ImportFlags
-    from rabbi_cli.importing.log import RawLog
+    from rabbi_cli.importing.raw_log import RawLog
 
 
 class _Imported(NamedTuple):
@@ -150,7 +150,7 @@ def import_log(
     """
     arguments = dict(locals())
     with exit_status():
-        from rabbi_cli.importing.log import read_raw_log
+        from rabbi_cli.importing.raw_log import read_raw_log
 
         raw = read_raw_log(logs, _checked_flags(arguments))
         imported = (_episodes if raw.flags.episode else _calendar)(raw, out)
@@ -166,26 +166,26 @@ def import_log(
 
 
 def _calendar(raw: "RawLog", out: Path) -> _Imported:
-    from rabbi_cli.importing import booking_audit, bookings
+    from rabbi_cli.importing.calendar import audit, conversion
 
-    log = bookings.CalendarImport.of(raw)
+    log = conversion.CalendarImport.of(raw)
     return _Imported(
-        bookings.write_calendar(log, out),
-        booking_audit.summary(log),
-        booking_audit.notes(log),
-        booking_audit.warnings(log),
+        conversion.write_calendar(log, out),
+        audit.summary(log),
+        audit.notes(log),
+        audit.warnings(log),
     )
 
 
 def _episodes(raw: "RawLog", out: Path) -> _Imported:
-    from rabbi_cli.importing import episode_audit, episodes
+    from rabbi_cli.importing.episodes import audit, conversion
 
-    log = episodes.EpisodeImport.of(raw)
+    log = conversion.EpisodeImport.of(raw)
     return _Imported(
-        episodes.write_episodes(log, out),
-        episode_audit.summary(log),
-        episode_audit.notes(log),
-        episode_audit.warnings(log),
+        conversion.write_episodes(log, out),
+        audit.summary(log),
+        audit.notes(log),
+        audit.warnings(log),
     )
 
 

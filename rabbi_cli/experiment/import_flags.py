@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from rabbi_cli.calendar.pools import PoolNames
-from rabbi_cli.readers.clocks import is_zone
 from rabbi_cli.readers.date_text import format_fault
 from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by, strings_in
 from rabbi_cli.readers.lengths import checked_seconds, seconds
 from rabbi_cli.readers.month_names import LANGUAGES
+from rabbi_cli.readers.time_zones import is_zone
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.fields import (
     LARGEST_NUMBER,

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from rabbi_cli.experiment.import_flags import ColumnKind
-from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.sql_types import sql_types
-from rabbi_cli.importing.values import ParsedColumns
-from rabbi_cli.readers.clocks import in_one_zone, is_zone
+from rabbi_cli.importing.parsed_columns import ParsedColumns
+from rabbi_cli.importing.sql.column_types import sql_types
+from rabbi_cli.importing.sql.database import Sql
 from rabbi_cli.readers.date_text import fits_format, is_placeholder
 from rabbi_cli.readers.dates import shared_order
 from rabbi_cli.readers.month_names import in_english, language_of
 from rabbi_cli.readers.numbers import shared_mark
+from rabbi_cli.readers.time_zones import in_one_zone, is_zone
 from rabbi_cli.readers.times import Times
 from rabbi_cli.support.errors import InputError
 

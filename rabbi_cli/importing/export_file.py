@@ -11,14 +11,13 @@ import numpy as np
 
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.conventions import detect_derived_conventions
-from rabbi_cli.importing.derived import RowsFailed, derive, passes, seconds_held
 from rabbi_cli.importing.fields import Fields
-from rabbi_cli.importing.left_out import left_out_rows
-from rabbi_cli.importing.left_out_file import LeftOutRows
-from rabbi_cli.importing.sql import Sql
+from rabbi_cli.importing.filters import check_windows_have_rows, needs_other_rows
+from rabbi_cli.importing.left_out import LeftOutRows, left_out_rows
+from rabbi_cli.importing.parsed_columns import ParsedColumns, are_few
+from rabbi_cli.importing.sql.database import Sql
+from rabbi_cli.importing.sql.derived import RowsFailed, derive, passes, seconds_held
 from rabbi_cli.importing.suspicious_values import misreading_warnings, remarks
-from rabbi_cli.importing.values import ParsedColumns, are_few
-from rabbi_cli.importing.windows import check_windows_have_rows, needs_other_rows
 from rabbi_cli.readers.expressions import has_window
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile

@@ -10,7 +10,7 @@ import numpy as np
 from rabbi_cli.calendar.log_file import BookingRows, stands_for_never
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.import_flags import ImportFlags
-from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.importing.parsed_columns import ParsedColumns
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.sheet import Column, JoinedSheet, Sheet, joined_lines, plain_name
 from rabbi_cli.readers.times import DAY, LAST_CLOCK, YEAR_10000, Times

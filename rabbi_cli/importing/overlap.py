@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rabbi_cli.importing.derived import derive_despite_errors
 from rabbi_cli.importing.fields import Fields
-from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.importing.parsed_columns import ParsedColumns
+from rabbi_cli.importing.sql.database import Sql
+from rabbi_cli.importing.sql.derived import derive_despite_errors
 from rabbi_cli.readers.expressions import definitions_needed, has_window
 from rabbi_cli.readers.sheet import Column, file_of, plain_name
 from rabbi_cli.support.arrays import Bools

@@ -6,9 +6,9 @@ import numpy as np
 
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.fields import ENDS_EARLY, Fields
-from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.sql_types import kind_of_values
-from rabbi_cli.importing.values import ParsedColumns, are_few
+from rabbi_cli.importing.parsed_columns import ParsedColumns, are_few
+from rabbi_cli.importing.sql.column_types import kind_of_values
+from rabbi_cli.importing.sql.database import Sql
 from rabbi_cli.readers.date_text import is_iso
 from rabbi_cli.readers.durations import has_two_parts
 from rabbi_cli.readers.lengths import seconds

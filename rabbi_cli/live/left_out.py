@@ -1,7 +1,7 @@
 """The rows that an import left out, as live use sees them."""
 
 from rabbi_cli.experiment.schema import Experiment
-from rabbi_cli.importing.left_out_file import (
+from rabbi_cli.importing.left_out import (
     LEFT_OUT_FILE,
     LeftOutRows,
     is_left_out_file,

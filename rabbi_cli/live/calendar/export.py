@@ -11,7 +11,7 @@ from rabbi_cli.calendar.log_file import BookingRows
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.importing.left_out_file import LeftOutRows
+from rabbi_cli.importing.left_out import LeftOutRows
 from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.clock import event_times, recent_times
 from rabbi_cli.live.calendar.events import booking_key, unnamed_key

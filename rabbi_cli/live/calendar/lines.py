@@ -9,7 +9,7 @@ from rabbi_cli.calendar.log_file import read_times
 from rabbi_cli.calendar.log_spec import unknown_pool
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.import_flags import ImportFlags
-from rabbi_cli.importing.row import RowReader
+from rabbi_cli.importing.live_rows import RowReader
 from rabbi_cli.live.calendar.booking import nights
 from rabbi_cli.live.calendar.events import booking_key
 from rabbi_cli.live.commands import (

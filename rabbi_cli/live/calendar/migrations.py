@@ -13,7 +13,7 @@ from typing import NamedTuple
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.yaml_text import parse_yaml
-from rabbi_cli.importing.episode_calendar import time_of
+from rabbi_cli.importing.episodes.episode_calendar import time_of
 from rabbi_cli.live.calendar.booking import Booking, nights
 from rabbi_cli.live.calendar.events import Event, booking_key, event_record, unnamed_key
 from rabbi_cli.live.calendar.export import Export

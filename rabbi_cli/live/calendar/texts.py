@@ -9,7 +9,7 @@ from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.live.calendar.booking import Booking, nights
 from rabbi_cli.live.commands import Json
-from rabbi_cli.readers.clocks import zone_named
+from rabbi_cli.readers.time_zones import zone_named
 from rabbi_cli.readers.times import DAY, EPOCH, LAST_CLOCK, Times, date_texts, time_texts
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.formatting import format_logged_number

@@ -10,10 +10,10 @@ from rabbi_cli.calendar.timeline import ONLY_POOL
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.forecasting.traces import Traces
-from rabbi_cli.importing.episode_calendar import EpisodeCalendar
-from rabbi_cli.importing.left_out_file import LeftOutRows
-from rabbi_cli.importing.request_types import RequestType, bin_centre, reward_bins
-from rabbi_cli.importing.row import RowReader
+from rabbi_cli.importing.episodes.episode_calendar import EpisodeCalendar
+from rabbi_cli.importing.episodes.requests import RequestType, bin_centre, reward_bins
+from rabbi_cli.importing.left_out import LeftOutRows
+from rabbi_cli.importing.live_rows import RowReader
 from rabbi_cli.live.commands import CONTROLS, MISSING_REWARD, Line
 from rabbi_cli.live.episodes.request import EpisodeRequest
 from rabbi_cli.live.left_out import left_out_of, refuse_unreadable

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.importing.calendar_command import calendar_command
+from rabbi_cli.importing.episodes.calendar_command import calendar_command
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.shell import command_line
 

@@ -15,8 +15,8 @@ from rabbi_cli.calendar.log_spec import BookingsSpec
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.experiment.calendar import CalendarSpec
-from rabbi_cli.importing.log import RawLog
-from rabbi_cli.importing.write import pool_capacities, spec_text, write_import
+from rabbi_cli.importing.output import pool_capacities, spec_text, write_import
+from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.readers.sheet import Column
 from rabbi_cli.readers.times import date_text

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from rabbi_cli.experiment.import_flags import ImportFlags
-from rabbi_cli.importing.episode_calendar import EpisodeCalendar
+from rabbi_cli.importing.episodes.episode_calendar import EpisodeCalendar
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.times import DAY

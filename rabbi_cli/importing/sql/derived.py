@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import duckdb
 import numpy as np
 
-from rabbi_cli.importing.sql import VALUE_ERRORS, Inputs, Sql, kinds_read, utc_offsets
-from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.importing.parsed_columns import ParsedColumns
+from rabbi_cli.importing.sql.database import VALUE_ERRORS, Inputs, Sql, kinds_read, utc_offsets
 from rabbi_cli.readers.durations import duration_in_seconds
 from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
 from rabbi_cli.readers.lengths import seconds

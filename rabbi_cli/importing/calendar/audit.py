@@ -7,8 +7,8 @@ import numpy as np
 from rabbi_cli.calendar.backtest import Backtest
 from rabbi_cli.calendar.loads import load
 from rabbi_cli.calendar.log import BookingLog
-from rabbi_cli.importing.bookings import CalendarImport
-from rabbi_cli.importing.log import RawLog
+from rabbi_cli.importing.calendar.conversion import CalendarImport
+from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.readers.times import DAY, WEEK, date_text
 from rabbi_cli.support.formatting import counted, format_number
 

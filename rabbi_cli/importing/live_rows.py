@@ -4,11 +4,11 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from rabbi_cli.experiment.import_flags import ImportFlags
-from rabbi_cli.importing.derived import derive, seconds_held
 from rabbi_cli.importing.fields import EARNS_NOTHING, NO_REWARD, Fields
-from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.sql_types import kind_of_values
-from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.importing.parsed_columns import ParsedColumns
+from rabbi_cli.importing.sql.column_types import kind_of_values
+from rabbi_cli.importing.sql.database import Sql
+from rabbi_cli.importing.sql.derived import derive, seconds_held
 from rabbi_cli.readers.expressions import Definition, definitions_needed, has_window, read_by
 from rabbi_cli.readers.formats.json_records import flattened
 from rabbi_cli.readers.rows import field_text

@@ -1,6 +1,9 @@
 """Write the output of an import: a spec and a clean log in the same folder."""
 
-from collections.abc import Iterable, Sequence
+import hashlib
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +12,59 @@ from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.schema import folder_name
 from rabbi_cli.experiment.yaml_text import dump_yaml
-from rabbi_cli.importing.backups import backups_of, with_checksums
-from rabbi_cli.importing.left_out_file import LEFT_OUT_FILE, is_left_out_file, left_out_table
-from rabbi_cli.importing.log import RawLog
+from rabbi_cli.importing.left_out import LEFT_OUT_FILE, is_left_out_file, left_out_table
+from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.support.csv_files import csv_text
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.files import make_folder, read_text, replace_files
+
+_COMMENT = "# Checksums, by which the next import notices edits:"
+_CHECKSUMS = re.compile(rf"{_COMMENT} (?P<spec>\w+) (?P<log>\w+)\n")
+
+
+def with_checksums(spec_text: str, log_text: str) -> str:
+    checksums = f"{_checksum(spec_text.encode())} {_checksum(log_text.encode())}"
+    return f"{spec_text}{_COMMENT} {checksums}\n"
+
+
+def backups_of(
+    spec: Path, old_text: str, new_text: str, log: Path, new_log_text: str
+) -> dict[Path, str | bytes]:
+    """Return the backups to write, by their paths.
+
+    A spec that differs becomes `spec.previous.yaml`. If that file has edits already, it stays, and
+    the next free name of `spec.previous.2.yaml` and so on is used. An edited log is kept likewise.
+    """
+    backups: dict[Path, str | bytes] = {}
+    if spec.exists() and old_text != new_text:
+        names = _backup_names(spec)
+        backup = next(path for path in names if not path.exists() or _is_unedited(path))
+        backups[backup] = spec.read_bytes()
+    if log.exists():
+        # Without a checksum, nothing shows that the log wasn't edited.
+        old_log, checksums = log.read_bytes(), _CHECKSUMS.search(old_text)
+        is_unedited = checksums is not None and checksums["log"] == _checksum(old_log)
+        if not is_unedited and old_log != new_log_text.encode():
+            backup = next(path for path in _backup_names(log) if not path.exists())
+            backups[backup] = old_log
+    return backups
+
+
+def _backup_names(path: Path) -> Iterator[Path]:
+    yield path.with_suffix(f".previous{path.suffix}")
+    for number in count(2):
+        yield path.with_suffix(f".previous.{number}{path.suffix}")
+
+
+def _is_unedited(spec: Path) -> bool:
+    text = spec.read_bytes().decode(errors="replace")
+    checksums = _CHECKSUMS.search(text)
+    without_comment = _CHECKSUMS.sub("", text)
+    return checksums is not None and checksums["spec"] == _checksum(without_comment.encode())
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:12]
 
 
 def spec_text(raw: RawLog, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:

@@ -10,10 +10,10 @@ from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.conventions import detect_raw_conventions
 from rabbi_cli.importing.export_file import open_export, read_export
 from rabbi_cli.importing.fields import Fields
-from rabbi_cli.importing.left_out_file import LeftOutRows
+from rabbi_cli.importing.left_out import LeftOutRows
 from rabbi_cli.importing.overlap import superseded_rows, warn_of_repeats
-from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.importing.parsed_columns import ParsedColumns
+from rabbi_cli.importing.sql.database import Sql
 from rabbi_cli.readers.sheet import JoinedSheet, joined_lines
 from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.errors import InputError

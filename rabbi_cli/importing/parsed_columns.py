@@ -6,12 +6,12 @@ from copy import copy
 import numpy as np
 
 from rabbi_cli.experiment.import_flags import ImportFlags
-from rabbi_cli.readers.clocks import in_zone
 from rabbi_cli.readers.dates import Dates
 from rabbi_cli.readers.durations import duration_in_seconds, duration_or_time_of_day, has_two_parts
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.numbers import Numbers, are_present, why_not_a_number
 from rabbi_cli.readers.sheet import Column, Sheet
+from rabbi_cli.readers.time_zones import in_zone
 from rabbi_cli.readers.times import DAY, Times
 from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.errors import InputError

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from rabbi_cli.experiment.import_flags import ColumnKind, ImportFlags
-from rabbi_cli.importing.derived import as_definition
-from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.importing.parsed_columns import ParsedColumns
+from rabbi_cli.importing.sql.database import Sql
+from rabbi_cli.importing.sql.derived import as_definition
 from rabbi_cli.readers.durations import duration_or_time_of_day
 from rabbi_cli.readers.expressions import names_in, needed_for, read_by
 from rabbi_cli.readers.numbers import are_present

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rabbi_cli.experiment.import_flags import ImportFlags
-from rabbi_cli.importing.derived import derive
-from rabbi_cli.importing.sql import Sql
-from rabbi_cli.importing.values import ParsedColumns
+from rabbi_cli.importing.parsed_columns import ParsedColumns
+from rabbi_cli.importing.sql.database import Sql
+from rabbi_cli.importing.sql.derived import derive
 from rabbi_cli.readers.expressions import definitions_needed, has_window, needed_for
 from rabbi_cli.readers.rows import quote_name
 from rabbi_cli.support.errors import InputError

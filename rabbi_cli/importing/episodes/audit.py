@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.importing.episode_checks import periods_beyond_episode
-from rabbi_cli.importing.episodes import EpisodeImport
+from rabbi_cli.importing.episodes.conversion import EpisodeImport, periods_beyond_episode
 from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.formatting import counted, format_number
 

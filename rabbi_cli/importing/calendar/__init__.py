@@ -1,0 +1,1 @@
+"""Import a raw export as one calendar of bookings."""

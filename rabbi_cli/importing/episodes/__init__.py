@@ -1,0 +1,1 @@
+"""Import a raw export as episodes, which each start with the full capacity."""
