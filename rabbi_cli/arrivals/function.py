@@ -21,7 +21,7 @@ from rabbi_cli.forecasting.sample import thinned
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.distributions import whole_periods
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.values import ValueParts, Values
+from rabbi_cli.model.requests import ValueParts, Values
 from rabbi_cli.support.arrays import Floats, offsets
 from rabbi_cli.support.errors import EpisodeError, SpecError
 from rabbi_cli.support.fields import Name, Untyped

@@ -17,8 +17,7 @@ from rabbi_cli.arrivals.source import (
     max_finite_traces,
     no_guarantee,
 )
-from rabbi_cli.forecasting.history import History
-from rabbi_cli.forecasting.sampled_history import SampledHistory
+from rabbi_cli.forecasting.history import History, SampledHistory
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.arrays import Floats, Ints, widened

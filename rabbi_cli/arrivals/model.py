@@ -16,8 +16,7 @@ from rabbi_cli.arrivals.source import (
     no_guarantee,
 )
 from rabbi_cli.forecasting.demand import Demand
-from rabbi_cli.forecasting.history import ExpectedHistory, History
-from rabbi_cli.forecasting.sampled_history import SampledHistory
+from rabbi_cli.forecasting.history import ExpectedHistory, History, SampledHistory
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.arrays import Floats, Ints, widened

@@ -7,7 +7,7 @@ import numpy as np
 
 from rabbi_cli.model.distributions import whole_periods
 from rabbi_cli.model.problem import MAX_REQUESTS, Problem
-from rabbi_cli.model.values import ValueParts, Values
+from rabbi_cli.model.requests import ValueParts, Values
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import unknown
 from rabbi_cli.support.fields import LARGEST_NUMBER

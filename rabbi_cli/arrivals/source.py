@@ -13,7 +13,7 @@ from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.forecasting.history import History
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
+from rabbi_cli.model.requests import NO_VALUE_PARTS, ValueParts
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.streams import Streams

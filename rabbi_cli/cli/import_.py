@@ -192,8 +192,8 @@ def _episodes(raw: "RawLog", out: Path) -> _Imported:
 def _checked_flags(arguments: dict[str, Any]) -> "ImportFlags":
     import pydantic
 
+    from rabbi_cli.experiment.errors import spec_errors
     from rabbi_cli.experiment.import_flags import ImportFlags
-    from rabbi_cli.experiment.validation_errors import spec_errors
 
     if arguments["day_first"] and arguments["month_first"]:
         raise InputError("give --day-first or --month-first, not both")

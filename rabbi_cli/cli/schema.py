@@ -8,6 +8,6 @@ def schema() -> None:
     with exit_status():
         import json
 
-        from rabbi_cli.experiment.json_schema import json_schema
+        from rabbi_cli.experiment.schema import json_schema
 
         print(json.dumps(json_schema(), indent=2, ensure_ascii=False))

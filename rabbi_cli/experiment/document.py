@@ -1,12 +1,12 @@
 """A spec as a tree that records where each of its values was written."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from rabbi_cli.support.errors import InputError, Keys, SpecError
+from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.fields import ObjectKey
 
 #: Limits on the size of a spec's tree, which YAML aliases could otherwise make huge.
@@ -54,52 +54,3 @@ def tree_of(spec: Mapping[str, Any], location: Location = None) -> MappingNode:
         return node
 
     return tree(spec, 1)
-
-
-def input_error(
-    source: str, root: MappingNode, errors: Iterable[SpecError], context: str = ""
-) -> InputError:
-    """Return an InputError with a line `file:line: keys: cause` for each error."""
-    lines = []
-    for invalid in errors:
-        location, keys = _follow(root, invalid.keys)
-        where = f"{source}:{location}" if isinstance(location, int) else source
-        parts = [
-            where,
-            location if isinstance(location, str) else "",
-            keys,
-            invalid.cause + context,
-        ]
-        lines.append(": ".join(filter(None, parts)))
-    lines = list(dict.fromkeys(lines))
-    more = [f"... and {len(lines) - 10:,} more"] if len(lines) > 10 else []
-    return InputError("\n".join(lines[:10] + more))
-
-
-def _follow(node: Any, keys: Keys) -> tuple[Location, str]:
-    """Follow the keys. Return the last known location, and the keys as a user would write them.
-
-    Pydantic's keys also include the name of a union's member, and an index into a single value that
-    was read as a list of one. Both are left out.
-    """
-    location: Location = min(
-        (p for p in node.locations.values() if isinstance(p, int)), default=None
-    )
-    written, member_named = "", False
-    for key in keys:
-        kind = node.get("kind") if isinstance(node, dict) else node
-        if isinstance(kind, str) and key == kind and not member_named:
-            member_named = True
-        elif isinstance(node, ListNode) and isinstance(key, int) and key < len(node):
-            location = location if isinstance(location, str) else node.locations[key] or location
-            node, written, member_named = node[key], f"{written}[{key}]", False
-        elif isinstance(node, MappingNode) and key in node:
-            location = (
-                node.locations[key]
-                if not isinstance(location, str) and node.locations[key]
-                else location
-            )
-            node, written, member_named = node[key], f"{written}.{key}", False
-        elif isinstance(key, str) and key not in ("<list>", "<map>", "<one>", "[key]"):
-            node, written = None, f"{written}.{key}"
-    return location, written.lstrip(".")

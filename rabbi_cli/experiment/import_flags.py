@@ -1,12 +1,14 @@
 """The flags of `rabbi import`, which a spec records so that live requests are read the same way."""
 
 import re
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from rabbi_cli.calendar.pools import PoolNames
+from rabbi_cli.experiment.document import MappingNode
 from rabbi_cli.readers.date_text import format_fault
 from rabbi_cli.readers.expressions import definitions_needed, names_in, read_by, strings_in
 from rabbi_cli.readers.lengths import checked_seconds, seconds
@@ -22,6 +24,7 @@ from rabbi_cli.support.fields import (
     Schema,
     parse_number,
 )
+from rabbi_cli.support.shell import command_line
 
 #: The flags that only a calendar has.
 _CALENDAR_KEYS = (
@@ -213,3 +216,44 @@ class ImportFlags(Schema):
     def _names_read(self) -> set[str]:
         in_sql = (name for sql in self.expressions() for name in names_in(sql))
         return {name.casefold() for name in (*self.used_columns(), *in_sql)}
+
+
+#: The key of the spec that holds each flag's value.
+_SPEC_KEYS = {
+    "lag": "arrivals.lag",
+    "from": "arrivals.from",
+    "until": "arrivals.until",
+    "overbooking_cost": "problem.overbooking_cost",
+    "upgrade": "problem.upgrades",
+}
+#: The keys that are never read, even in live use.
+_NEVER_READ = ("log", "sheet", "names", "where", "capacity", *_SPEC_KEYS)
+#: The maximum number of resources that a message lists.
+_MAX_LISTED = 10
+
+
+def unread_settings(root: MappingNode, settings: Sequence[str], live: bool) -> Iterator[str]:
+    """Yield a message for each `--set` that would have no effect, in a run or in live use."""
+    for setting in settings:
+        key = setting.partition("=")[0]
+        if key.startswith("import.") and (not live or key.split(".")[1] in _NEVER_READ):
+            yield f"--set {setting}: {import_key_message(root, key)}"
+
+
+def import_key_message(root: MappingNode, key: str) -> str:
+    remedies = {"capacity": _capacity_remedy(root)}
+    remedies |= {flag: f"set `{spec_key}`" for flag, spec_key in _SPEC_KEYS.items()}
+    remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")
+    return f"`import` only records how the log was read, so this has no effect; {remedy}"
+
+
+def _capacity_remedy(root: MappingNode) -> str:
+    remedy, problem = "set `problem.resources`", root.get("problem")
+    if isinstance(problem, dict) and problem.get("kind") == "calendar":
+        return "set `problem.capacity`"
+    resources = problem.get("resources") if isinstance(problem, dict) else None
+    if not isinstance(resources, dict) or len(resources) > _MAX_LISTED:
+        return f"{remedy}, which has each resource's capacity, or import again"
+    capacities = ", ".join(f"{name}: {capacity}" for name, capacity in resources.items())
+    flag = command_line("--set", f"problem.resources={{{capacities}}}")
+    return f"{remedy}, by changing the numbers in {flag}"

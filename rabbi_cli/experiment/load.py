@@ -12,16 +12,20 @@ from typing import Any
 
 import pydantic
 
-from rabbi_cli.experiment.document import MappingNode, input_error, tree_of
+from rabbi_cli.experiment.document import MappingNode, tree_of
 from rabbi_cli.experiment.edits import edited, policy_key, with_settings
-from rabbi_cli.experiment.generate import GENERATION_KEYS, with_generated_instances
-from rabbi_cli.experiment.import_keys import unread_settings
-from rabbi_cli.experiment.instances import for_instance, instance_names
+from rabbi_cli.experiment.errors import input_error, spec_errors
+from rabbi_cli.experiment.import_flags import unread_settings
+from rabbi_cli.experiment.instances import (
+    GENERATION_KEYS,
+    for_instance,
+    instance_names,
+    with_generated_instances,
+)
 from rabbi_cli.experiment.policy_entries import policy_entries
 from rabbi_cli.experiment.saved import saved_spec
 from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.experiment.sweep import Edit, Value, sweep_axes, sweep_points, swept_keys
-from rabbi_cli.experiment.validation_errors import spec_errors
 from rabbi_cli.experiment.variants import Variant, VariantBuilder, common_starts, has_default_start
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.support.columns import RESERVED

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import pydantic
 
-from rabbi_cli.experiment.validation_errors import spec_errors
+from rabbi_cli.experiment.errors import spec_errors
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import SpecError, under_keys, unknown

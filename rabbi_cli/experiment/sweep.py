@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from rabbi_cli.experiment.document import Location, MappingNode
-from rabbi_cli.experiment.import_keys import import_key_message
+from rabbi_cli.experiment.import_flags import import_key_message
 from rabbi_cli.support.errors import SpecError, under_keys
 from rabbi_cli.support.fields import UnquotedText, is_null, untyped_value
 from rabbi_cli.support.formatting import format_value

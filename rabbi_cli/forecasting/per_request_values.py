@@ -7,8 +7,7 @@ import numpy as np
 
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Requests
-from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts, Values
+from rabbi_cli.model.requests import NO_VALUE_PARTS, Requests, ValueParts, Values
 from rabbi_cli.support.arrays import Floats, Ints, spans
 from rabbi_cli.support.streams import Streams
 

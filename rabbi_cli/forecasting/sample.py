@@ -15,7 +15,7 @@ from rabbi_cli.forecasting.per_request_values import (
 from rabbi_cli.forecasting.stratified import stratified_values
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.values import Values
+from rabbi_cli.model.requests import Values
 from rabbi_cli.support.arrays import GOLDEN_RATIO, Floats, Ints, offsets, scatter, spans, sums_by
 from rabbi_cli.support.tolerances import TINY
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from rabbi_cli.forecasting.per_request_values import type_values
 from rabbi_cli.forecasting.sobol import SOBOL_DIMENSIONS, sobol_points
-from rabbi_cli.model.distributions import Discrete, Distribution
-from rabbi_cli.model.draws import FIXED
+from rabbi_cli.model.distributions import FIXED, Discrete, Distribution
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.values import Values
+from rabbi_cli.model.requests import Values
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.streams import jitter
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from rabbi_cli.forecasting.demand import Demand
-from rabbi_cli.model.values import NO_VALUES, Values
+from rabbi_cli.model.requests import NO_VALUES, Values
 from rabbi_cli.support.arrays import Floats, Ints, offsets, row_blocks, spans
 
 

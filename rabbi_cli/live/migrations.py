@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rabbi_cli.experiment.import_keys import unread_settings
+from rabbi_cli.experiment.import_flags import unread_settings
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.log import warn

@@ -10,12 +10,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rabbi_cli.model.distributions import FOREVER, Distribution
-from rabbi_cli.model.draws import FIXED, Draws
+from rabbi_cli.model.distributions import FIXED, FOREVER, Distribution, Draws
 from rabbi_cli.model.dynamics import Direct, Dynamics
-from rabbi_cli.model.requests import Requests
+from rabbi_cli.model.requests import NO_VALUE_PARTS, Requests, ValueParts
 from rabbi_cli.model.units import common_divisor
-from rabbi_cli.model.values import NO_VALUE_PARTS, ValueParts
 from rabbi_cli.support.arrays import (
     Bools,
     Floats,

@@ -9,7 +9,7 @@ from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.forecasting.per_request_values import with_type_per_request
 from rabbi_cli.forecasting.sample import Sample
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.values import Values
+from rabbi_cli.model.requests import Values
 from rabbi_cli.policies.kernel_arguments import RewardRows
 from rabbi_cli.policies.reward_windows import RewardWindows
 from rabbi_cli.support.arrays import Floats, Ints, offsets, sums_by

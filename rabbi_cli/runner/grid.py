@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from rabbi_cli.experiment.import_keys import unread_settings
+from rabbi_cli.experiment.import_flags import unread_settings
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.policy_entries import PolicyEntry
 from rabbi_cli.experiment.variants import Variant

@@ -9,7 +9,7 @@ import typer
 
 import rabbi_cli
 from rabbi_cli.cli.app import app
-from rabbi_cli.experiment.json_schema import json_schema
+from rabbi_cli.experiment.schema import json_schema
 from rabbi_cli.policies.registry import POLICIES
 from rabbi_cli.support.columns import DETAIL_TABLES, REPORT_TABLES, RESERVED
 from rabbi_cli.support.version import __version__

@@ -269,7 +269,7 @@ def test_live_use_refuses_such_a_setting_except_to_open_a_journal_that_has_it(mo
     command += ["--set", "import.capacity=[110]"]
     assert "problem.resources" in rabbi(*command, status=2).stderr
     with monkeypatch.context() as first_release:
-        first_release.setattr("rabbi_cli.experiment.import_keys._NEVER_READ", ())
+        first_release.setattr("rabbi_cli.experiment.import_flags._NEVER_READ", ())
         rabbi(*command)
     assert rabbi(*command).stderr.startswith("warning: --set import.capacity")
 

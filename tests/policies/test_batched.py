@@ -18,7 +18,7 @@ from rabbi_cli import (
     replay,
     run,
 )
-from rabbi_cli.experiment.json_schema import json_schema
+from rabbi_cli.experiment.schema import json_schema
 from rabbi_cli.policies.rabbi import Rabbi
 from tests import helpers
 from tests.helpers import log_arrivals, spec, write_spec

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rabbi_cli import REJECT, Allocator, InputError, Policy, load_spec, run
-from rabbi_cli.model.values import Values
+from rabbi_cli.model.requests import Values
 from rabbi_cli.simulation.episodes import simulate
 from tests import helpers
 from tests.helpers import ROOT, UNIFORM, built, choices, log_arrivals, spec, steps_of

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from rabbi_cli.experiment.document import MappingNode, input_error
+from rabbi_cli.experiment.document import MappingNode
+from rabbi_cli.experiment.errors import input_error, spec_errors
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.problems import CustomSpec
-from rabbi_cli.experiment.validation_errors import spec_errors
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.importing.episodes.episode_calendar import EpisodeCalendar
 from rabbi_cli.importing.episodes.requests import RawRequests, episode_requests, resource_names

@@ -3,7 +3,7 @@
 from typing import Any
 
 from rabbi_cli.arrivals.function import FunctionSpec
-from rabbi_cli.experiment.generate import GenerateSpec
+from rabbi_cli.experiment.instances import GenerateSpec
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.live.commands import Json

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from rabbi_cli.forecasting.history import History
-from rabbi_cli.model.draws import FIXED
+from rabbi_cli.model.distributions import FIXED
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.adp.unit_values import (
     ADP_ENTRIES_PER_REQUEST,

@@ -4,8 +4,7 @@ import numpy as np
 
 from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.forecasting.forecast import MAX_TABLE
-from rabbi_cli.model.distributions import WholePeriods
-from rabbi_cli.model.draws import FIXED
+from rabbi_cli.model.distributions import FIXED, WholePeriods
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.policies.kernel_arguments import OptionArrays, UnitValues
 from rabbi_cli.support.arrays import Floats, Ints
