@@ -20,7 +20,7 @@ from rabbi_cli.experiment.problem_parts import (
 from rabbi_cli.model.customers import LogitSegments, PostedPrice
 from rabbi_cli.model.offers import Offers
 from rabbi_cli.model.problem import Option, Problem
-from rabbi_cli.solvers.assortment import MAX_SEARCHED, groups_of
+from rabbi_cli.solvers.offers.assortments import MAX_SEARCHED, groups_of
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import Keys, SpecError
 from rabbi_cli.support.fields import Amount, ListOrMapping, Name, in_order

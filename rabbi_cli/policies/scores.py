@@ -8,7 +8,7 @@ import numpy as np
 from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
-from rabbi_cli.solvers.assortment import best_offers
+from rabbi_cli.solvers.offers.assortments import best_offers
 from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.tolerances import REWARD_TIE, ROUNDING
 

@@ -18,8 +18,8 @@ from rabbi_cli.model.units import common_divisor
 from rabbi_cli.relaxations.objective import perturbed_stock, small_amounts
 from rabbi_cli.relaxations.planned import PlannedActions, PlannedOffers
 from rabbi_cli.relaxations.protocol import ControlVariate, StaticRelaxation
-from rabbi_cli.solvers.assortment import assortments, best_offers
-from rabbi_cli.solvers.offer_arrays import OfferSolution, Products
+from rabbi_cli.solvers.offers.assortments import assortments, best_offers
+from rabbi_cli.solvers.offers.plans import OfferSolution, Products
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.arrays import Floats, Ints
 
@@ -44,7 +44,7 @@ class OfferLP:
         self._products = products._replace(amounts=amounts)
 
     def solve(self, stock: Floats, demand: Floats, with_plans: bool = True) -> OfferSolution:
-        from rabbi_cli.solvers.column_generation import solve_offers
+        from rabbi_cli.solvers.offers.column_generation import solve_offers
 
         out, demand = self.empty_solution(len(stock), with_plans), np.array(demand, float)
         stock = (stock / self._whole_unit).round(_STOCK_DECIMALS)
@@ -176,9 +176,3 @@ class _KeptOffers:
 
     def add_types(self, problem: Problem, lp: StaticRelaxation) -> None:
         raise ValueError("a pricing or choice problem can only have the types in its spec")
-
-
-def plan_bytes(problem: Problem) -> float:
-    """Estimate the bytes needed to read one episode's plan, if the actions are offers."""
-    (n, p), d = problem.has_option.shape, len(problem.resources)
-    return 0 if problem.dynamics.customers is None else 8 * (n + 4 * d + 8) * p

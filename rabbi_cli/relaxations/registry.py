@@ -11,8 +11,7 @@ from rabbi_cli.relaxations.offers import OfferLP
 from rabbi_cli.relaxations.probing import ProbingBenchmark, ProbingLP
 from rabbi_cli.relaxations.protocol import Benchmark, Relaxation, StaticRelaxation, TypeRelaxation
 from rabbi_cli.relaxations.sampled import SampledLP
-from rabbi_cli.relaxations.static import StaticLP
-from rabbi_cli.relaxations.static_benchmark import StaticBenchmark
+from rabbi_cli.relaxations.static import StaticBenchmark, StaticLP
 from rabbi_cli.relaxations.timed import TimedLP
 from rabbi_cli.solvers.protocol import SolverName
 
@@ -51,3 +50,9 @@ def type_lp(problem: Problem, solver: SolverName) -> TypeRelaxation:
 
 def benchmark_lp(problem: Problem, solver: SolverName) -> Benchmark:
     return _PROGRAMS[type(problem.dynamics)].benchmark(problem, solver)
+
+
+def plan_bytes(problem: Problem) -> float:
+    """Estimate the bytes needed to read one episode's plan, if the actions are offers."""
+    (n, p), d = problem.has_option.shape, len(problem.resources)
+    return 0 if problem.dynamics.customers is None else 8 * (n + 4 * d + 8) * p

@@ -9,8 +9,8 @@ import numpy as np
 from rabbi_cli.policies.limits import CellSize
 from rabbi_cli.policies.python.policy import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.relaxations.offers import plan_bytes
 from rabbi_cli.relaxations.program import column_entries
+from rabbi_cli.relaxations.registry import plan_bytes
 from rabbi_cli.results.sums import compacted
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.hashing import content_hash

@@ -38,7 +38,7 @@ class ScaledSolver:
 
             self._solver = CachedCbc(objective, self._matrix)
         elif name == "auto" and suits_dense(*matrix.shape):
-            from rabbi_cli.solvers.simplex import Simplex
+            from rabbi_cli.solvers.simplex.dense import Simplex
 
             self._solver = Simplex([LinearProgram(objective, self._matrix)])
         else:
@@ -74,11 +74,11 @@ class ScaledEpisodeSolver:
 
             self._solver = SeparateSolvers(name, programs)
         elif suits_dense(*programs[0].matrix.shape):
-            from rabbi_cli.solvers.simplex import Simplex
+            from rabbi_cli.solvers.simplex.dense import Simplex
 
             self._solver = Simplex(programs, request_shape[0])
         else:
-            from rabbi_cli.solvers.sparse_simplex import SparseSimplex
+            from rabbi_cli.solvers.simplex.sparse import SparseSimplex
 
             self._solver = SparseSimplex(programs, request_shape)
 

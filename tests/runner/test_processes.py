@@ -16,7 +16,7 @@ import pytest
 from rabbi_cli import RunError, load_results, load_spec, run
 from rabbi_cli.runner.executors import on_worker
 from rabbi_cli.runner.executors.processes import ProcessExecutor
-from rabbi_cli.solvers.cbc_program import cbc_path
+from rabbi_cli.solvers.cbc import cbc_path
 from tests.helpers import (
     COMMAND,
     DRAWN_SECRETARY,

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 from rabbi_cli import RunError, run
-from rabbi_cli.solvers import basis_cache, cbc, cbc_program
+from rabbi_cli.solvers import basis_cache, cbc
 from rabbi_cli.solvers.registry import solve_once
 from tests.helpers import MATCHING, PACKING, needs_posix, rabbi, spec, write_spec
 
@@ -143,4 +143,4 @@ def test_another_cbc_is_recorded_and_its_work_is_done_anew(fake_cbc):
 def test_cbcbox_is_found_where_it_is_not_on_the_path(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setitem(sys.modules, "cbcbox", SimpleNamespace(cbc_bin_path=lambda: "box/cbc"))
-    assert cbc_program.cbc_path.__wrapped__() == "box/cbc"
+    assert cbc.cbc_path.__wrapped__() == "box/cbc"

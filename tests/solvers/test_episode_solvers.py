@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from rabbi_cli.solvers import ratio_test
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns
-from rabbi_cli.solvers.ratio_test import flips_before_entering
 from rabbi_cli.solvers.registry import ScaledEpisodeSolver
-from rabbi_cli.solvers.sparse_simplex import SparseSimplex
+from rabbi_cli.solvers.simplex import ratio_test
+from rabbi_cli.solvers.simplex.ratio_test import flips_before_entering
+from rabbi_cli.solvers.simplex.sparse import SparseSimplex
 
 
 @pytest.mark.parametrize(("solver", "steps"), [("highs", 60), ("auto", 60), ("cbc", 8)])

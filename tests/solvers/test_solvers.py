@@ -10,10 +10,10 @@ from scipy.optimize import linprog
 from benchmarks.revenue import SEED, random_matching
 from rabbi_cli import RunError, run
 from rabbi_cli.relaxations.static import StaticLP
-from rabbi_cli.solvers import simplex
 from rabbi_cli.solvers.highs import Highs
 from rabbi_cli.solvers.protocol import LinearProgram
 from rabbi_cli.solvers.registry import ScaledSolver
+from rabbi_cli.solvers.simplex import dense as simplex
 from tests.helpers import PACKING, SECRETARY, SOLVERS, built, choices, log_arrivals, plain_lp, spec
 
 

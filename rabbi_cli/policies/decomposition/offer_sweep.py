@@ -6,8 +6,8 @@ import numpy as np
 
 from rabbi_cli.policies.decomposition.resource_sweep import FIRST, FORWARD, advance_probabilities
 from rabbi_cli.policies.kernel_arguments import Claims, StepDemand
-from rabbi_cli.solvers.assortment_search import best_offer
-from rabbi_cli.solvers.offer_arrays import Assortments, Scratch
+from rabbi_cli.solvers.offers.assortments import Assortments, Scratch
+from rabbi_cli.solvers.offers.search import best_offer
 from rabbi_cli.support.arrays import GOLDEN_RATIO, Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper, inlined
 

@@ -12,7 +12,7 @@ from rabbi_cli.policies.kernel_arguments import Claims, ResourceTables, StepDema
 from rabbi_cli.policies.limits import CellSize
 from rabbi_cli.policies.per_request_rewards import RewardBins
 from rabbi_cli.relaxations.objective import tie_broken
-from rabbi_cli.solvers.assortment import search_arrays
+from rabbi_cli.solvers.offers.assortments import search_arrays
 from rabbi_cli.support.arrays import Floats, Ints, offsets
 from rabbi_cli.support.streams import jitter
 from rabbi_cli.support.tolerances import ROUNDING

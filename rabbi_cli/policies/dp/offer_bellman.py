@@ -4,8 +4,8 @@ import numpy as np
 
 from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.policies.kernel_arguments import OptionArrays, StateGrid
-from rabbi_cli.solvers.assortment_values import best_values
-from rabbi_cli.solvers.offer_arrays import STATES_AT_A_TIME, Assortments, Scratch
+from rabbi_cli.solvers.offers.assortments import STATES_AT_A_TIME, Assortments, Scratch
+from rabbi_cli.solvers.offers.search import best_values
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.compiled import compiled, helper
 

@@ -21,7 +21,7 @@ from rabbi_cli.policies.scores import (
     planning_rewards,
 )
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.solvers.assortment import search_terms
+from rabbi_cli.solvers.offers.assortments import search_terms
 from rabbi_cli.support.arrays import Floats
 
 #: The maximum periods × states (this many take a few seconds), and the maximum bytes per episode.

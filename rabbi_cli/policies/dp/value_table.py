@@ -10,7 +10,7 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.policies.kernel_arguments import OptionArrays, StateGrid
 from rabbi_cli.policies.per_request_rewards import reward_rows
 from rabbi_cli.policies.reward_windows import RewardWindows
-from rabbi_cli.solvers.assortment import search_arrays
+from rabbi_cli.solvers.offers.assortments import search_arrays
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.tolerances import ROUNDING
 

@@ -11,7 +11,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Held, Requests
 from rabbi_cli.policies.adp.unit_values import unit_values
 from rabbi_cli.policies.kernel_arguments import CurrentActions, OptionArrays, Scenarios
-from rabbi_cli.relaxations.static_benchmark import ValueLP
+from rabbi_cli.relaxations.static import ValueLP
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.arrays import Floats, Ints, spans
 from rabbi_cli.support.tolerances import NEGLIGIBLE

@@ -24,7 +24,7 @@ from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend import get_context
 
 from rabbi_cli.runner.executors.protocol import Executor
-from rabbi_cli.solvers.cbc_folders import clear_scratch
+from rabbi_cli.solvers.cbc import clear_scratch
 from rabbi_cli.support.errors import Failure
 from rabbi_cli.support.log import COMPILING_LOGGER, announce_compiling
 from rabbi_cli.support.processes import is_alive, stop_children

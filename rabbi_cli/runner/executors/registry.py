@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from rabbi_cli.runner.executors.protocol import Executor
-from rabbi_cli.solvers.cbc_folders import clear_scratch
+from rabbi_cli.solvers.cbc import clear_scratch
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.processes import orderly_termination
 

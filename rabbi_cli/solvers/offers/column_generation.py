@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.solvers.assortment_search import best_offer
-from rabbi_cli.solvers.dense_pivots import eliminate
-from rabbi_cli.solvers.offer_arrays import SLACK, Assortments, OfferSolution, Products, Scratch
+from rabbi_cli.solvers.offers.assortments import Assortments, Scratch
+from rabbi_cli.solvers.offers.plans import SLACK, OfferSolution, Products
+from rabbi_cli.solvers.offers.search import best_offer
+from rabbi_cli.solvers.simplex.dense_pivots import eliminate
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper, inlined
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.solvers.factors import Factors, FactorWork, Sparse
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, Solution
-from rabbi_cli.solvers.ratio_test import HUGE, NO_BASIS
 from rabbi_cli.solvers.separate import SeparateSolvers
-from rabbi_cli.solvers.sparse_pivots import (
+from rabbi_cli.solvers.simplex.factors import Factors, FactorWork, Sparse
+from rabbi_cli.solvers.simplex.ratio_test import HUGE, NO_BASIS
+from rabbi_cli.solvers.simplex.sparse_pivots import (
     PIVOTS_BETWEEN_FACTORISATIONS,
     Basis,
     Batch,

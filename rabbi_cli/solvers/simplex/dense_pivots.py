@@ -10,7 +10,7 @@ from typing import NamedTuple
 from numpy import uint64 as unsigned
 
 from rabbi_cli.solvers.protocol import RequestColumns
-from rabbi_cli.solvers.ratio_test import (
+from rabbi_cli.solvers.simplex.ratio_test import (
     BASIC,
     LOWER,
     NO_BASIS,

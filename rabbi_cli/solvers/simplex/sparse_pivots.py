@@ -7,7 +7,8 @@ change, so each solve starts from the previous basis.
 
 from typing import NamedTuple
 
-from rabbi_cli.solvers.factors import (
+from rabbi_cli.solvers.protocol import RequestColumns
+from rabbi_cli.solvers.simplex.factors import (
     Factors,
     FactorWork,
     Sparse,
@@ -17,8 +18,7 @@ from rabbi_cli.solvers.factors import (
     solve_backward,
     solve_forward,
 )
-from rabbi_cli.solvers.protocol import RequestColumns
-from rabbi_cli.solvers.ratio_test import (
+from rabbi_cli.solvers.simplex.ratio_test import (
     BASIC,
     LOWER,
     NO_BASIS,

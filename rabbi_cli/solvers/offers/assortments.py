@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.model.customers import Customers, LogitSegments, PostedPrice
-from rabbi_cli.solvers.offer_arrays import MAX_TABULATED, Assortments, Scratch
 from rabbi_cli.support.arrays import Floats, Ints, offsets
 
 #: The maximum number of products in a group of several segments, whose search can take exponential
@@ -15,6 +14,45 @@ from rabbi_cli.support.arrays import Floats, Ints, offsets
 MAX_SEARCHED = 60
 #: The maximum number of entries in all the tables together, which is 80 MB.
 _MAX_TABLE_ENTRIES = 10**7
+#: A group with up to this many products has all its offers in a table. Others are searched.
+MAX_TABULATED = 7
+#: The number of states whose margins fit in the processor's cache.
+STATES_AT_A_TIME = 256
+
+
+class Assortments(NamedTuple):
+    """Customers as `assortment_search` reads them.
+
+    A type's segments fall into groups that have no product in common, so that each group's part of
+    the offer is found on its own. Row g of `starts` says where group g begins in `products`, in
+    `segments` and `shares`, and in `tables`.
+    """
+
+    sale_probabilities: Floats  #: [n, p] the purchase probability at each price; empty for choice
+    first_group: Ints  #: [n + 1]
+    starts: Ints  #: [groups + 1, 3]
+    products: Ints
+    twins: Ints  #: for each of `products`, a number shared by a group's products of equal weights
+    segments: Ints
+    shares: Floats
+    weights: Floats  #: [s, 1 + p] the no-purchase weight, and then the products' weights
+    tables: Floats  #: for each product of a group, its purchase probability in each offer
+
+
+class Scratch(NamedTuple):
+    """The working arrays of a search."""
+
+    products: Ints
+    #: For each candidate, the most that the segments gain by including it, and by excluding it.
+    stakes: Floats
+    values: Floats  #: the value of each offer in a table
+    options: Floats  #: [2, p] used by `best_values`, as is `states`
+    states: Floats
+
+    @classmethod
+    def of(cls, width: int) -> "Scratch":
+        shapes = (2, width), 2**MAX_TABULATED, (2, width), (2, STATES_AT_A_TIME)
+        return cls(np.zeros((6, width), np.int64), *map(np.zeros, shapes))
 
 
 class Group(NamedTuple):
@@ -36,7 +74,7 @@ def best_offers(customers: Customers, types: Ints, margins: Floats) -> Floats:
 
     The offer consists of the options with a positive probability.
     """
-    from rabbi_cli.solvers.assortment_search import search_each
+    from rabbi_cli.solvers.offers.search import search_each
 
     types, margins = np.array(types, np.int64), np.array(margins, float, order="C")
     probabilities = np.empty_like(margins)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rabbi_cli.solvers.dense_pivots import Basis, Batch, Program, Work, solve_batch
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, Solution
-from rabbi_cli.solvers.ratio_test import HUGE, NO_BASIS
 from rabbi_cli.solvers.separate import SeparateSolvers
+from rabbi_cli.solvers.simplex.dense_pivots import Basis, Batch, Program, Work, solve_batch
+from rabbi_cli.solvers.simplex.ratio_test import HUGE, NO_BASIS
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.tolerances import COST_ROUNDING
 

@@ -1,0 +1,1 @@
+"""The best offer to a customer, and the LP over all offers."""

@@ -1,0 +1,1 @@
+"""The compiled dual simplex method, in a dense and a sparse form."""
