@@ -1,4 +1,4 @@
-"""Demand by period and type."""
+"""The mean demand h_j(t) for each type j in each period t, stored without its zeros."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,17 +19,29 @@ class Demand(NamedTuple):
     @classmethod
     def merged(cls, periods: Ints, types: Ints, rates: Floats) -> "Demand":
         """Build from entries in any order, summing those with the same period and type."""
-        width = int(types.max(initial=0)) + 1
-        pairs, entry = np.unique(periods.astype(np.int64) * width + types, return_inverse=True)
-        return cls(*np.divmod(pairs, width), np.bincount(entry, rates, len(pairs)).astype(float))
+        distinct_periods, distinct_types, entry = _distinct_entries(periods, types)
+        return cls(distinct_periods, distinct_types, sums_by(entry, rates, len(distinct_types)))
+
+    @classmethod
+    def of_requests(cls, periods: Ints, types: Ints, traces: int) -> "Demand":
+        """Build the mean of some traces from all their requests, which may be in any order."""
+        distinct_periods, distinct_types, entry = _distinct_entries(periods, types)
+        return cls(distinct_periods, distinct_types, np.bincount(entry) / max(traces, 1))
+
+    @classmethod
+    def of_table(cls, rates: Floats) -> "Demand":
+        """Build from a table [T, n] of the demand in each period for each type."""
+        periods, types = np.divmod(np.flatnonzero(rates), max(1, rates.shape[1]))
+        return cls(periods, types, rates[periods, types])
 
     def since(self, period: int, arrived: int = 0) -> "Demand":
         """The demand from a period on. `arrived` requests of that period are deducted pro rata."""
-        first, last = self.periods.searchsorted([period, period + 1])
+        first, stop = self.periods.searchsorted([period, period + 1])
         rates = self.rates[first:]
         if arrived:
             rates = rates.copy()
-            rates[: last - first] *= share_left(np.array(arrived), rates[: last - first].sum())
+            current = slice(stop - first)
+            rates[current] *= share_left(np.array(arrived), rates[current].sum())
         return Demand(self.periods[first:], self.types[first:], rates)
 
 
@@ -43,16 +55,30 @@ class DemandBatch:
 
     def since(self, batch_index: Ints, period: Ints, arrived: Ints) -> tuple[Floats, Bools]:
         """[B, entries] the rates as in `Demand.since`, and which entries are in that period."""
-        periods, period = self.periods.take(batch_index, axis=0), period.astype(np.int32)[:, None]
-        rates, now = self._rates.take(batch_index, axis=0), periods == period
-        rates[periods < period] = 0
+        now = period.astype(np.int32)[:, None]
+        periods = self.periods.take(batch_index, axis=0)
+        rates = self._rates.take(batch_index, axis=0)
+        rates[periods < now] = 0
+        is_current = periods == now
         if arrived.any():
-            present, flat = np.flatnonzero(now), rates.ravel()
-            row = present // rates.shape[1]
-            flat[present] *= share_left(arrived, sums_by(row, flat[present], len(rates)))[row]
-        return rates, now
+            flat_rates = rates.ravel()
+            current = np.flatnonzero(is_current)
+            row = current // rates.shape[1]
+            expected = sums_by(row, flat_rates[current], len(rates))
+            flat_rates[current] *= share_left(arrived, expected)[row]
+        return rates, is_current
 
 
 def share_left(arrived: Ints, expected: Floats) -> Floats:
     """The share of a period's expected requests that is still to come."""
     return np.maximum(0, 1 - arrived / np.maximum(expected, TINY))
+
+
+def _distinct_entries(periods: Ints, types: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the periods and types of the distinct pairs in order, and each given pair's index."""
+    # Positions in a table [T, n] sort many times faster than pairs do.
+    type_count = int(types.max(initial=0)) + 1
+    positions = periods.astype(np.int64) * type_count + types
+    distinct_positions, entry = np.unique(positions, return_inverse=True)
+    distinct_periods, distinct_types = np.divmod(distinct_positions, type_count)
+    return distinct_periods, distinct_types, entry

@@ -21,14 +21,17 @@ Bools = NDArray[np.bool_]
 BATCH_OF_ONE = np.zeros(1, np.int64)
 #: Modulo 1, the multiples of this number are spread evenly over [0, 1).
 GOLDEN_RATIO = (5**0.5 - 1) / 2
+#: This many numbers fit in the processor's cache.
 _BLOCK_ENTRIES = 2**15
 
 
 def spans(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """Every index of the ranges starts[i]:stops[i], as (i, index)."""
+    """Return every index of the ranges starts[i]:stops[i], as two arrays: i, and the index."""
     lengths = stops - starts
     span = np.repeat(np.arange(len(starts)), lengths)
-    return span, np.arange(len(span)) + (stops - np.cumsum(lengths))[span]
+    # How far each range's indices are from their positions in the result.
+    shifts = stops - np.cumsum(lengths)
+    return span, np.arange(len(span)) + shifts[span]
 
 
 def offsets(lengths: Ints | Bools | list[int]) -> Ints:
@@ -63,7 +66,8 @@ def widened(array: NDArray[Any], size: int) -> NDArray[Any]:
 
 def padded(rows: Sequence[NDArray[Any]], padding: int = 0, min_width: int = 1) -> NDArray[Any]:
     """Pad rows of different lengths into a table with at least `min_width` columns."""
-    table = np.full((len(rows), max(min_width, *map(len, rows))), padding, rows[0].dtype)
+    width = max(min_width, *map(len, rows))
+    table = np.full((len(rows), width), padding, rows[0].dtype)
     for row, values in zip(table, rows, strict=True):
         row[: len(values)] = values
     return table
@@ -71,11 +75,13 @@ def padded(rows: Sequence[NDArray[Any]], padding: int = 0, min_width: int = 1) -
 
 def in_rows(table: NDArray[Any], index: Ints) -> NDArray[Any]:
     """[B, ...] the given entries of each of B rows. Indexing by row and column is much slower."""
-    firsts = np.arange(0, table.size, table[0].size)
-    return table.take(index + firsts.reshape(-1, *(1,) * (index.ndim - 1)))
+    row_starts = np.arange(0, table.size, table[0].size)
+    other_axes = (1,) * (index.ndim - 1)
+    return table.take(index + row_starts.reshape(-1, *other_axes))
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a view through which the array can't be changed."""
     view = array.view()
     view.setflags(write=False)
     return view
@@ -85,9 +91,11 @@ def with_read_only_arrays(record: Record) -> Record:
     """A copy of a dataclass whose arrays are read-only views."""
     parts = [getattr(record, name) for name in _field_names(type(record))]
     for index, part in enumerate(parts):
+        # This runs at every request of a user's policy, so it doesn't call `read_only`.
         if type(part) is np.ndarray:
-            parts[index] = view = part.view()
+            view = part.view()
             view.setflags(write=False)
+            parts[index] = view
     return type(record)(*parts)
 
 

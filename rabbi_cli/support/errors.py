@@ -5,7 +5,11 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import NamedTuple
 
+#: The path from the top of a spec to one of its values: keys of mappings, and indices of lists.
 Keys = tuple[str | int, ...]
+#: A message about an unknown name shows this many of its characters, and this many known names.
+_MAX_NAME_LENGTH = 200
+_MAX_LISTED_NAMES = 20
 
 
 class InputError(ValueError):
@@ -64,6 +68,16 @@ class InfeasibleActionError(EpisodeError):
     """A policy chose an option that isn't feasible."""
 
 
+class UnsupportedProblemError(EpisodeError, ValueError):
+    """A class asks for an LP, or gives a form of action, that this kind of problem doesn't have.
+
+    It stops a run like any failure. `check_policy` leaves the problem out.
+    """
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(None, cause)
+
+
 class Failure(NamedTuple):
     """The reason why a task failed, as plain data that can be sent over any connection."""
 
@@ -100,18 +114,13 @@ def nearest_name(name: str, known: Iterable[str]) -> str | None:
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Describe an unknown name. Suggest the closest known name, or else list the known names."""
     names = list(known)
-    shown = str(name)[:200]
-    if (nearest := nearest_name(shown, names)) is not None:
-        return f"unknown {what} {shown!r}; did you mean {nearest!r}?"
-    listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
-    return f"unknown {what} {shown!r}" + (f"; choose from: {listed}" if names else "")
-
-
-class UnsupportedProblemError(EpisodeError, ValueError):
-    """A class asks for an LP, or gives a form of action, that this kind of problem doesn't have.
-
-    It stops a run like any failure. `check_policy` leaves the problem out.
-    """
-
-    def __init__(self, cause: str) -> None:
-        super().__init__(None, cause)
+    shown = str(name)[:_MAX_NAME_LENGTH]
+    message = f"unknown {what} {shown!r}"
+    if not names:
+        return message
+    nearest = nearest_name(shown, names)
+    if nearest is not None:
+        return f"{message}; did you mean {nearest!r}?"
+    if len(names) > _MAX_LISTED_NAMES:
+        names = [*names[:_MAX_LISTED_NAMES], "..."]
+    return f"{message}; choose from: {', '.join(names)}"
