@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from rabbi_cli.calendar.context import CalendarContext
-from rabbi_cli.calendar.forecast.demand import calendar_forecast_skip_reason
+from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, calendar_forecast_skip_reason
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.prices.blocks import PriceBlocks
 from rabbi_cli.calendar.prices.duals import DualPrices
@@ -118,7 +118,7 @@ class _Lookahead(_ByPrices, LookaheadSpec):
     kind: Literal["lookahead"]
 
     def prices(self, problem: CalendarProblem, history: BookingHistory) -> ExpectedPrices:
-        return ExpectedPrices(problem, history)
+        return ExpectedPrices(problem, CalendarForecaster(problem.calendar, history))
 
     def skip_reason(self, size: CellSize) -> str | None:
         assert isinstance(size, CalendarSize)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.forecast.demand import CalendarForecast
+from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
@@ -67,7 +67,9 @@ class Hotel:
     def __init__(self, log, rooms=1000, suites=0, overbooking_cost=None, lag=YEAR, traces=1):
         self._problem = _problem(rooms, suites, overbooking_cost)
         self._history = _history(log, lag, traces)
-        self._lookahead = ExpectedPrices(self._problem, self._history)
+        self._lookahead = ExpectedPrices(
+            self._problem, CalendarForecaster(self._problem.calendar, self._history)
+        )
 
     def demand(self, night):
         """The forecast of the rooms that will still be booked for a night, and not cancelled."""
@@ -104,7 +106,7 @@ class Hotel:
         return DualPrices(self._problem, self._history).cost(self._stay(start, nights, 1))
 
     def _forecast(self):
-        forecast = CalendarForecast(self._problem.calendar, self._history)
+        forecast = CalendarForecaster(self._problem.calendar, self._history)
         forecast.start_period()
         return forecast
 

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.calendar.forecast.demand import CalendarForecast, group_sizes
+from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, group_sizes
 from rabbi_cli.calendar.forecast.pace import RELATIVE_ERROR
-from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.loads import held_by_period, running_sums
 from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for, with_unique_prices
 from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
@@ -48,9 +47,9 @@ class _PriceTable(NamedTuple):
 
 
 class ExpectedPrices(PriceBlocks[_PriceTable]):
-    def __init__(self, problem: CalendarProblem, history: BookingHistory) -> None:
-        super().__init__(problem, history)
-        self._forecast = CalendarForecast(problem.calendar, history)
+    def __init__(self, problem: CalendarProblem, forecaster: CalendarForecaster) -> None:
+        super().__init__(problem, forecaster.history)
+        self._forecast = forecaster
 
     @property
     def unit(self) -> float:

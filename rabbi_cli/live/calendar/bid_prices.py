@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster
 from rabbi_cli.calendar.prices.blocks import PricedBooking
 from rabbi_cli.calendar.prices.expected import ExpectedPrices
 from rabbi_cli.calendar.setting import CalendarSetting
@@ -52,7 +53,8 @@ def bid_price_rows(
     types.add(book.bookings.values())
     history = replace(setting, problem=types.problem).context(traces).history
     LiveHistory(history, book, types).move_to(now)
-    prices, inventory = ExpectedPrices(types.problem, history), book.inventory
+    prices = ExpectedPrices(types.problem, CalendarForecaster(calendar, history))
+    inventory = book.inventory
 
     if periods is None:
         booked = history.bookings.end[history.bookings.uncancelled].max(initial=history.now)

@@ -54,7 +54,7 @@ class _Fitted(NamedTuple):
     unit: float | None
 
 
-class CalendarForecast:
+class CalendarForecaster:
     """The forecast as of the last `start_period`. Pace and cancellations are refitted each week.
 
     Its noise is that of counts, so it counts stock in the bookings' own `unit`, and a rate is the
@@ -63,6 +63,7 @@ class CalendarForecast:
 
     def __init__(self, calendar: Calendar, history: BookingHistory) -> None:
         self._history, self._week = history, _week(calendar, history.lag)
+        self.history = history
         self._version: object = None
 
     def start_period(self) -> None:
