@@ -22,6 +22,11 @@ class Capacity:
     def __init__(self, problem: CalendarProblem) -> None:
         self._units = problem.capacity
 
+    @property
+    def largest(self) -> float:
+        """The most units that any pool has."""
+        return float(self._units.max())
+
     def at(self, pool: int, times: Floats) -> Floats:
         """Return a pool's capacity at each time."""
         return np.full(len(times), self._units[pool])

@@ -2,6 +2,7 @@
 
 import math
 
+from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.pools import pool_key
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.live.calendar.booking import Booking, nights
@@ -76,7 +77,7 @@ class Plausibility:
     def __init__(self, export: Export, clock: Clock) -> None:
         self._clock, self._texts = clock, export.texts
         self._day, self._week = (length / export.calendar.period for length in (DAY, WEEK))
-        self._max_quantity = _MAX_OVERBOOKING * max(float(export.problem.capacity.max()), 1)
+        self._max_quantity = _MAX_OVERBOOKING * max(Capacity(export.problem).largest, 1)
 
     def check_quantity(self, booking: Booking) -> None:
         if booking.quantity > self._max_quantity:
