@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 from benchmarks.commands import CONFIGS
 from rabbi_cli import load_spec, run
-from rabbi_cli.results.plain_tables import to_csv
+from rabbi_cli.results.csv_tables import to_csv
 from rabbi_cli.results.store import Store
 from rabbi_cli.runner import collect, jobs, workload
 from rabbi_cli.simulation.episodes import _SumsByType

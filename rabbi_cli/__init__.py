@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from rabbi_cli.live.allocator import Allocator, Answer
     from rabbi_cli.model.requests import REJECT, Decision
     from rabbi_cli.policies.base import Policy
-    from rabbi_cli.results.folder import load_results
-    from rabbi_cli.results.results import Results
+    from rabbi_cli.results.results import Results, load_results
     from rabbi_cli.runner.check_policy import check_policy
     from rabbi_cli.runner.gym import make_env
     from rabbi_cli.runner.replay import replay
@@ -51,7 +50,7 @@ _MODULE_OF = {
     "RunError": "support.errors",
     "Spec": "experiment.load",
     "check_policy": "runner.check_policy",
-    "load_results": "results.folder",
+    "load_results": "results.results",
     "load_spec": "experiment.load",
     "make_env": "runner.gym",
     "replay": "runner.replay",

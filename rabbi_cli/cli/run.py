@@ -19,7 +19,7 @@ from rabbi_cli.support.shell import command_line
 
 if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec
-    from rabbi_cli.results.contents import FolderContents
+    from rabbi_cli.results.results import Results
 
 
 def run(
@@ -58,10 +58,10 @@ def run(
             for spec, grid in grids:
                 started = time.monotonic()
                 with progress_bar(spec.name) as progress:
-                    contents = run_grid(spec, grid, out, executor, fresh, progress)
-                _print_summary(contents)
+                    results = run_grid(spec, grid, out, executor, fresh, progress)
+                _print_summary(results)
                 took = f"{counted(len(grid.cells), 'cell')} in {time.monotonic() - started:.1f} s"
-                say(f"{spec.name}: {took}. Next: rabbi report {command_line(contents.folder)}")
+                say(f"{spec.name}: {took}. Next: rabbi report {command_line(results.folder)}")
 
 
 def _check_names(specs: list["Spec"]) -> None:
@@ -74,10 +74,10 @@ def _check_names(specs: list["Spec"]) -> None:
             )
 
 
-def _print_summary(contents: "FolderContents") -> None:
-    from rabbi_cli.results.overview import overview
+def _print_summary(results: "Results") -> None:
+    from rabbi_cli.results.results import overview
 
-    header, rows, text_columns, notes = overview(contents.run, contents.tables["regret"])
+    header, rows, text_columns, notes = overview(results)
     print_table(header, rows, text_columns)
     for note in notes:
         say(note)

@@ -23,7 +23,7 @@ def csv_files(study: Study, ranking: Ranking, growths: list[RegretGrowth]) -> di
 def _text(study: Study, table: pd.DataFrame, name: str) -> str:
     columns, axes = REPORT_TABLES[name], list(study.run["sweep"])
     given = list(map(given_name, axes))
-    header = [*(column_name(column, {"sweep": given}) for column in columns), *given]
+    header = [*(column_name(column, given) for column in columns), *given]
     rows = table.reindex(columns=[*columns, *axes]).itertuples(index=False, name=None)
     return csv_text([header, *(list(map(_cell, row)) for row in rows)])
 

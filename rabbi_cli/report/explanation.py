@@ -6,7 +6,7 @@ import pandas as pd
 
 from rabbi_cli.plotting.study import Study, caption, groups
 from rabbi_cli.report.ranking import Ranking
-from rabbi_cli.results.details import POOLED
+from rabbi_cli.results.cell_result import POOLED
 from rabbi_cli.support.formatting import readable
 from rabbi_cli.support.tolerances import ROUNDING
 

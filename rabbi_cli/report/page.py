@@ -15,7 +15,7 @@ from rabbi_cli.report.growth import RegretGrowth
 from rabbi_cli.report.ranking import Ranking
 from rabbi_cli.report.tuning import tuning_of
 from rabbi_cli.report.verdicts import growth_sentences, headline
-from rabbi_cli.results.upper_bounds import upper_bound_notes
+from rabbi_cli.results.run_record import upper_bound_notes
 from rabbi_cli.support.fields import listed
 from rabbi_cli.support.formatting import joined
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rabbi_cli.plotting.study import Study, groups
+from rabbi_cli.results.across_instances import cases_across_instances, shared_noise
 from rabbi_cli.results.comparison import Comparison, Gaps, gaps_to_best
 from rabbi_cli.results.statistics import Sampling
-from rabbi_cli.results.summary import cases_across_instances, shared_noise
 from rabbi_cli.support.arrays import Bools
 
 _GAP_COLUMNS = ["gap", "gap_low", "gap_high", "may_be_best", "probably_worse"]

@@ -22,10 +22,12 @@ from rabbi_cli.report.latex import missing_characters, regret_tex
 from rabbi_cli.report.page import Picture, page
 from rabbi_cli.report.ranking import rank
 from rabbi_cli.report.verdicts import headline
-from rabbi_cli.results.folder import find_result_folders, load_results, read_run
-from rabbi_cli.results.plain_tables import to_csv
+from rabbi_cli.results.csv_tables import to_csv
+from rabbi_cli.results.folder import find_result_folders
 from rabbi_cli.results.report_files import FIGURES, remove_report, replace_report
-from rabbi_cli.results.studies import study_of
+from rabbi_cli.results.results import load_results
+from rabbi_cli.results.run_record import read_run
+from rabbi_cli.results.study import study_of
 from rabbi_cli.support.errors import InputError, RunError, unknown
 from rabbi_cli.support.log import warn
 

@@ -1,54 +1,92 @@
-"""Support for reading the result folders of earlier releases."""
+"""Support for reading the result folders, and recognizing the reports, of earlier releases."""
 
 from base64 import b64encode
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from rabbi_cli.results.table_files import has_columns
+from rabbi_cli.results.run_record import RunRecord
+from rabbi_cli.results.user_files import has_columns
 from rabbi_cli.support.columns import REPORT_TABLES, SLOPE_COLUMNS
 from rabbi_cli.support.formatting import format_value
 
 #: Versions 1.0 and 1.1 recorded only a report's figures, in this file.
-FIGURE_LIST = "figures/.written"
+_FIGURE_LIST = "figures/.written"
 #: A text near the start of each of these files, in every release.
 _SIGNATURES = {"report.html": b": rabbi report</title>", "regret.tex": b"% Mean regret, with half"}
+#: The signature is within this many bytes of the start.
+_SIGNATURE_REACH = 2000
 
 
-def upgraded(run: dict[str, Any]) -> dict[str, Any]:
-    """Give each cell a baseline. Version 1.0 recorded only one, for the whole run."""
-    cells = [
-        {"baseline": format_value(cell["sweep"].get("baseline", run["baseline"]))} | cell
-        for cell in run["cells"]
-    ]
+def upgraded(run: RunRecord) -> RunRecord:
+    """Give each cell a baseline and its solvers, which were once recorded only for a whole run."""
+    cells = []
+    for cell in run["cells"]:
+        baseline = cell["sweep"].get("baseline", run["baseline"])
+        solver = cell.get("solver")
+        defaults = {
+            "baseline": format_value(baseline),
+            "solver": solver,
+            "benchmark_solver": solver,
+        }
+        cells.append(defaults | cell)
     return run | {"cells": cells}
 
 
-def listed_figures(folder: Path) -> tuple[str, list[str]]:
-    """Return the hash of the results that an old report's figures show, and their paths."""
-    listing = folder / FIGURE_LIST
+def records_upper_bounds(run: RunRecord) -> bool:
+    """Whether the run says for each cell if its benchmark is only an upper bound."""
+    return all("upper_bound" in cell for cell in run["cells"])
+
+
+class UnrecordedReport(NamedTuple):
+    """What can be recognized of a report that has no record of its files."""
+
+    subject: str  #: a hash of the results that it shows, or "" if that is unknown
+    names: list[str]  #: the paths within the result folder that its files may have
+
+
+def unrecorded_report(folder: Path) -> UnrecordedReport:
+    """Recognize a report's files by their content, and by an old report's list of figures."""
+    subject = ""
+    names = [*_signed_files(folder), *_report_tables(folder)]
+    listing = folder / _FIGURE_LIST
     words = listing.read_text(errors="replace").split() if listing.is_file() else []
-    subject, *names = words or [""]
-    return subject, [f"figures/{name}" for name in names]
+    if words:
+        subject, *figures = words
+        names.extend(f"figures/{name}" for name in figures)
+    names.extend(_figures_on_page(folder))
+    return UnrecordedReport(subject, names)
 
 
-def figures_on_page(folder: Path) -> list[str]:
-    """Return the paths of the figures that the page shows, in each of their formats."""
-    if not (folder / "report.html").is_file():
-        return []
-    page, figures = (folder / "report.html").read_bytes(), folder / "figures"
-    shown = {png.stem for png in figures.glob("*.png") if b64encode(png.read_bytes()) in page}
-    return [f"figures/{path.name}" for path in figures.glob("*") if path.stem in shown]
+def remove_figure_list(folder: Path) -> None:
+    """Remove an old report's list of figures, once that report has been replaced or removed."""
+    (folder / _FIGURE_LIST).unlink(missing_ok=True)
 
 
-def unrecorded_pages_and_tables(folder: Path) -> list[str]:
-    """Return the names of an old report's other files, which are recognized by their content."""
+def _signed_files(folder: Path) -> list[str]:
     names = []
     for name, signature in _SIGNATURES.items():
-        if (folder / name).is_file() and signature in (folder / name).read_bytes()[:2000]:
+        path = folder / name
+        if path.is_file() and signature in path.read_bytes()[:_SIGNATURE_REACH]:
             names.append(name)
+    return names
+
+
+def _report_tables(folder: Path) -> list[str]:
     # Version 1.0 wrote growth.csv without `order`.
-    for table, columns in (REPORT_TABLES | {"growth": SLOPE_COLUMNS}).items():
+    columns_of = REPORT_TABLES | {"growth": SLOPE_COLUMNS}
+    names = []
+    for table, columns in columns_of.items():
         path = folder / f"{table}.csv"
         if path.is_file() and has_columns(path, columns):
             names.append(path.name)
     return names
+
+
+def _figures_on_page(folder: Path) -> list[str]:
+    """Return the paths of the figures that the page shows, in each of their formats."""
+    if not (folder / "report.html").is_file():
+        return []
+    page = (folder / "report.html").read_bytes()
+    figures = folder / "figures"
+    shown = {png.stem for png in figures.glob("*.png") if b64encode(png.read_bytes()) in page}
+    return [f"figures/{path.name}" for path in figures.glob("*") if path.stem in shown]

@@ -11,19 +11,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from rabbi_cli.results.earlier_files import keep_copies
-from rabbi_cli.results.migrations import (
-    FIGURE_LIST,
-    figures_on_page,
-    listed_figures,
-    unrecorded_pages_and_tables,
-)
-from rabbi_cli.results.table_files import set_aside
+from rabbi_cli.results.migrations import remove_figure_list, unrecorded_report
+from rabbi_cli.results.user_files import keep_copies, set_aside
 from rabbi_cli.support.files import make_folder, replace_files
 from rabbi_cli.support.log import notify
 
+#: The folder of the figures, within a result folder.
 FIGURES = "figures"
-_RECORD = ".report.json"
+_RECORD_FILE = ".report.json"
+_EDITED = "was changed after rabbi wrote it"
 
 
 class _Record(NamedTuple):
@@ -37,69 +33,85 @@ def replace_report(folder: Path, files: Mapping[str, bytes], shown: str) -> None
     `shown` is a text that identifies the results in the report. Earlier figures that show the same
     results stay, so that reports in several formats add up. Other earlier files are removed.
     """
-    earlier, subject = _read_record(folder), _hash(shown.encode())
-    kept = {}
-    for name, content_hash in earlier.hashes.items():
+    earlier = _read_record(folder)
+    record = _Record(subject=_hash(shown.encode()), hashes={})
+    for name, written_hash in earlier.hashes.items():
         if name in files:
             continue
-        if earlier.subject == subject and name.startswith(f"{FIGURES}/"):
-            kept[name] = content_hash
+        if earlier.subject == record.subject and name.startswith(f"{FIGURES}/"):
+            record.hashes[name] = written_hash
         else:
-            _remove(folder / name, content_hash)
+            _remove(folder / name, written_hash)
+
+    contents: dict[Path, str | bytes] = {}
     for name, content in files.items():
-        path = folder / name
-        make_folder(path.parent)
-        if path.is_file() and _hash(path.read_bytes()) not in (
-            earlier.hashes.get(name),
-            _hash(content),
-        ):
-            set_aside(path, "was changed after rabbi wrote it" if name in earlier.hashes else None)
-    hashes = kept | {name: _hash(content) for name, content in files.items()}
-    record = json.dumps(_Record(subject, hashes)._asdict(), indent=1, sort_keys=True)
-    contents = {folder / name: content for name, content in files.items()}
-    replace_files({**contents, folder / _RECORD: record})
-    (folder / FIGURE_LIST).unlink(missing_ok=True)
+        record.hashes[name] = _hash(content)
+        _make_way(folder / name, earlier.hashes.get(name), record.hashes[name])
+        contents[folder / name] = content
+    contents[folder / _RECORD_FILE] = json.dumps(record._asdict(), indent=1, sort_keys=True)
+    replace_files(contents)
+    remove_figure_list(folder)
 
 
 def remove_report(folder: Path) -> bool:
     """Remove the report, and return whether there was one."""
     hashes = _read_record(folder).hashes
-    for name, content_hash in hashes.items():
-        _remove(folder / name, content_hash)
-    (folder / _RECORD).unlink(missing_ok=True)
-    if hashes:
-        # This fails unless the folder is there, and holds nothing of the user's.
-        with suppress(OSError):
-            (folder / FIGURE_LIST).unlink(missing_ok=True)
-            (folder / FIGURES).rmdir()
-    return bool(hashes)
+    for name, written_hash in hashes.items():
+        _remove(folder / name, written_hash)
+    (folder / _RECORD_FILE).unlink(missing_ok=True)
+    if not hashes:
+        return False
+    # This fails unless the folder is there, and holds nothing of the user's.
+    with suppress(OSError):
+        remove_figure_list(folder)
+        (folder / FIGURES).rmdir()
+    return True
 
 
-def _remove(path: Path, content_hash: str) -> None:
+def _make_way(path: Path, written_hash: str | None, new_hash: str) -> None:
+    """Prepare a path for a new file. If the user's work is there, it is set aside."""
+    make_folder(path.parent)
+    if not path.is_file() or _hash(path.read_bytes()) in (written_hash, new_hash):
+        return
+    if written_hash is None:
+        set_aside(path)
+    else:
+        set_aside(path, _EDITED)
+
+
+def _remove(path: Path, written_hash: str) -> None:
+    """Delete a file of the report, or set it aside if the user has edited it."""
     if not path.is_file():
         return
-    if _hash(path.read_bytes()) == content_hash:
+    if _hash(path.read_bytes()) == written_hash:
         path.unlink()
     else:
-        set_aside(path, "was changed after rabbi wrote it")
+        set_aside(path, _EDITED)
 
 
 def _read_record(folder: Path) -> _Record:
-    """Read the record. If it is missing or damaged, recognize the files by their content.
+    try:
+        record = _Record(**json.loads((folder / _RECORD_FILE).read_bytes()))
+        hashes = {name: value for name, value in record.hashes.items() if _is_report_path(name)}
+    except (OSError, ValueError, TypeError, AttributeError):
+        return _rebuild_record(folder)
+    return _Record(record.subject, hashes)
+
+
+def _rebuild_record(folder: Path) -> _Record:
+    """Make up for a missing or damaged record, by recognizing the files from their content.
 
     Nothing then shows whether the user has edited them, so a copy of them is kept.
     """
-    with suppress(OSError, ValueError, TypeError, AttributeError):
-        record = _Record(**json.loads((folder / _RECORD).read_bytes()))
-        hashes = {name: value for name, value in record.hashes.items() if _is_report_path(name)}
-        return _Record(record.subject, hashes)
-    subject, figures = listed_figures(folder)
-    names = [*unrecorded_pages_and_tables(folder), *filter(_is_report_path, figures)]
-    names += figures_on_page(folder)
-    present = [name for name in names if (folder / name).is_file()]
-    if present:
-        notify(f"A copy of the earlier report is kept in {keep_copies(folder, present)}.")
-    return _Record(subject, {name: _hash((folder / name).read_bytes()) for name in present})
+    report = unrecorded_report(folder)
+    hashes = {}
+    for name in report.names:
+        if _is_report_path(name) and (folder / name).is_file():
+            hashes[name] = _hash((folder / name).read_bytes())
+    if hashes:
+        copies = keep_copies(folder, hashes)
+        notify(f"A copy of the earlier report is kept in {copies}.")
+    return _Record(report.subject, hashes)
 
 
 def _is_report_path(name: str) -> bool:

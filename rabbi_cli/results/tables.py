@@ -1,15 +1,17 @@
-"""The result tables, from the cells that have finished."""
+"""The result tables, made from the cells that have finished."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from rabbi_cli.results.plain_tables import ColumnTable, table_of, table_of_rows
+from rabbi_cli.results.cell_result import CellResult, difference
+from rabbi_cli.results.csv_tables import table_of, table_of_rows
+from rabbi_cli.results.run_record import RunRecord
 from rabbi_cli.results.statistics import UNKNOWN, Sampling, mean, ratio
-from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.columns import (
     CELL_COLUMNS,
     DETAIL_TABLES,
@@ -18,128 +20,109 @@ from rabbi_cli.support.columns import (
     TEXTS,
     column_name,
 )
-from rabbi_cli.support.tolerances import MIN_REWARD
-
-#: Later digits depend on the order of a sum, or on a solver's path.
-_STABLE_DIGITS = 12
 
 
-@dataclass(frozen=True)
-class CellKey:
-    instance: str
-    point: tuple[int | float | str, ...]  #: a value for each axis of the sweep
-    scale: int
-    horizon: int
-    traces: float
-    policy: str
-
-    def order(self) -> tuple[object, ...]:
-        point = tuple((isinstance(value, str), value) for value in self.point)
-        return self.instance, point, self.scale, self.traces, self.policy
-
-    def columns(self) -> tuple[object, ...]:
-        return self.instance, self.scale, self.horizon, self.traces, self.policy
+def episodes_table(cells: Sequence[CellResult], run: RunRecord) -> pd.DataFrame:
+    """Return the table of episodes.csv, which has a row for each cell and episode."""
+    cells = _in_order(cells)
+    parts = [_episode_rows(cell) for cell in cells]
+    return _stacked(cells, parts, EPISODE_COLUMNS, run)
 
 
-@dataclass(frozen=True)
-class CellResult:
-    key: CellKey
-    baseline: str
-    tuned: str
-    fluid: float
-    episodes: Sequence[int | str]
-    requests: Ints
-    served: Ints
-    reward: Floats
-    hindsight: Floats
-    regret: Floats
-    #: The cell's rows of the detail tables, by table name and then by column.
-    details: dict[str, dict[str, Any]]
-
-
-def significant(values: Floats) -> Floats:
-    return np.array([float(f"{value:.{_STABLE_DIGITS}g}") for value in values.tolist()])
-
-
-def difference(first: Floats, second: Floats) -> Floats:
-    """Return first − second, to the precision of `significant`: 0.3 − (0.1 + 0.2) is 0."""
-    size = np.maximum(np.maximum(np.abs(first), np.abs(second)), MIN_REWARD)
-    grain = 10.0 ** (np.floor(np.log10(size)) + 1 - _STABLE_DIGITS)
-    grains = np.rint((first - second) / grain)
-    return np.where(np.abs(grains) > 1, grains, 0) * grain
-
-
-def episodes_table(results: Sequence[CellResult], run: dict[str, Any]) -> ColumnTable:
-    names = EPISODE_COLUMNS[len(CELL_COLUMNS) + 1 :]
-    parts = [{"episode": r.episodes} | {name: getattr(r, name) for name in names} for r in results]
-    return _long_table(results, parts, EPISODE_COLUMNS, run)
-
-
-def detail_tables(results: Sequence[CellResult], run: dict[str, Any]) -> dict[str, ColumnTable]:
-    """Return the detail tables. All the cells of a run have rows in the same ones."""
-    return {
-        name: _long_table(results, [r.details[name] for r in results], DETAIL_TABLES[name], run)
-        for name in (results[0].details if results else ())
-    }
-
-
-def _long_table(
-    results: Sequence[CellResult],
-    parts: Sequence[dict[str, Any]],
-    names: Sequence[str],
-    run: dict[str, Any],
-) -> ColumnTable:
-    """Concatenate the cells' rows in `parts`, with the cell's key repeated on each row."""
-    order = sorted(range(len(results)), key=lambda index: results[index].key.order())
-    value_names, texts = names[len(CELL_COLUMNS) :], text_columns(run)
-    counts = np.array([len(parts[index][value_names[0]]) for index in order], np.int64)
-    keys = [(*results[index].key.columns(), *results[index].key.point) for index in order]
-    cells = table_of_rows([*CELL_COLUMNS, *run["sweep"]], keys, texts)
-    columns = {}
-    for name in value_names:
-        values = [parts[index][name] for index in order]
-        columns[column_name(name, run)] = (
-            list(chain(*values)) if name in ("episode", *TEXTS) else np.concatenate(values or [[]])
-        )
-    table = {name: cells[name].repeat(counts) for name in cells} | dict(table_of(columns, texts))
-    return {name: table[name] for name in (*CELL_COLUMNS, *columns, *run["sweep"])}
-
-
-def regret_table(results: Sequence[CellResult], run: dict[str, Any]) -> ColumnTable:
-    rewards = {result.key.order(): result.reward for result in results}
-    rows, sampling = [], Sampling.of(run)
-    for result in _sorted(results):
-        baseline = rewards.get((*result.key.order()[:-1], result.baseline))
-        gains = None if baseline is None else difference(result.reward, baseline)
-        rows.append(
-            (
-                *result.key.columns(),
-                len(result.episodes),
-                *mean(result.reward, sampling),
-                float(result.hindsight.mean()),
-                *mean(result.regret, sampling),
-                *ratio(result.reward, result.hindsight, sampling),
-                *(UNKNOWN if gains is None else mean(gains, sampling)),
-                result.fluid,
-                result.tuned,
-                *result.key.point,
-            )
-        )
+def regret_table(cells: Sequence[CellResult], run: RunRecord) -> pd.DataFrame:
+    """Return the table of regret.csv, which has each cell's means with their intervals."""
+    sampling = Sampling.of(run)
+    by_key = {cell.key.order(): cell for cell in cells}
+    rows = []
+    for cell in _in_order(cells):
+        baseline_key = replace(cell.key, policy=cell.baseline)
+        baseline = by_key.get(baseline_key.order())
+        rows.append(_regret_row(cell, baseline, sampling))
     return table_of_rows([*REGRET_COLUMNS, *run["sweep"]], rows, text_columns(run))
 
 
-def text_columns(run: dict[str, Any]) -> set[str]:
+def detail_tables(cells: Sequence[CellResult], run: RunRecord) -> dict[str, pd.DataFrame]:
+    """Return the detail tables by name. All the cells of a run have rows in the same ones."""
+    if not cells:
+        return {}
+    cells = _in_order(cells)
+    tables = {}
+    for name in cells[0].details:
+        parts = [cell.details[name] for cell in cells]
+        tables[name] = _stacked(cells, parts, DETAIL_TABLES[name], run)
+    return tables
+
+
+def text_columns(run: RunRecord) -> set[str]:
     """Return the names of the columns, in any of the run's tables, that hold text."""
-    axes = {axis for axis, kind in run["sweep"].items() if kind == "text"}
+    names = {"instance", "policy", "tuned"}
+    names.update(column_name(name, run["sweep"]) for name in TEXTS)
+    names.update(axis for axis, kind in run["sweep"].items() if kind == "text")
+    if run["log"]:
+        names.add("episode")
+    return names
+
+
+def _in_order(cells: Sequence[CellResult]) -> list[CellResult]:
+    return sorted(cells, key=lambda cell: cell.key.order())
+
+
+def _episode_rows(cell: CellResult) -> dict[str, Any]:
     return {
-        "instance",
-        "policy",
-        "tuned",
-        *axes,
-        *["episode"] * run["log"],
-        *(column_name(name, run) for name in TEXTS),
+        "episode": cell.episodes,
+        "requests": cell.requests,
+        "served": cell.served,
+        "reward": cell.reward,
+        "hindsight": cell.hindsight,
+        "regret": cell.regret,
     }
 
 
-def _sorted(results: Sequence[CellResult]) -> list[CellResult]:
-    return sorted(results, key=lambda result: result.key.order())
+def _regret_row(cell: CellResult, baseline: CellResult | None, sampling: Sampling) -> list[object]:
+    """Return a cell's values of `REGRET_COLUMNS`, followed by those of the sweep's axes."""
+    gain = UNKNOWN
+    if baseline is not None:
+        gain = mean(difference(cell.reward, baseline.reward), sampling)
+    return [
+        *cell.key.columns(),
+        len(cell.episodes),
+        *mean(cell.reward, sampling),
+        float(cell.hindsight.mean()),
+        *mean(cell.regret, sampling),
+        *ratio(cell.reward, cell.hindsight, sampling),
+        *gain,
+        cell.fluid,
+        cell.tuned,
+        *cell.key.point,
+    ]
+
+
+def _stacked(
+    cells: Sequence[CellResult],
+    parts: Sequence[dict[str, Any]],
+    columns: Sequence[str],
+    run: RunRecord,
+) -> pd.DataFrame:
+    """Put the cells' rows below each other, with each cell's key repeated on all of its rows.
+
+    `parts` has each cell's values of the `columns` that aren't part of its key.
+    """
+    axes = list(run["sweep"])
+    texts = text_columns(run)
+    names = [name for name in columns if name not in CELL_COLUMNS]
+
+    values = {}
+    for name in names:
+        pieces = [part[name] for part in parts]
+        if name in ("episode", *TEXTS) or not pieces:
+            values[column_name(name, axes)] = list(chain.from_iterable(pieces))
+        else:
+            values[column_name(name, axes)] = np.concatenate(pieces)
+
+    key_rows = [(*cell.key.columns(), *cell.key.point) for cell in cells]
+    keys = table_of_rows([*CELL_COLUMNS, *axes], key_rows, texts)
+    row_counts = [len(part[names[0]]) for part in parts]
+    repeated_keys = keys.take(keys.index.repeat(row_counts)).reset_index(drop=True)
+
+    table = pd.concat([repeated_keys, table_of(values, texts)], axis="columns")
+    return table[[*CELL_COLUMNS, *values, *axes]]

@@ -1,4 +1,4 @@
-"""Assemble the contents of a result folder from the finished work."""
+"""Assemble a run's tables and its record from the finished work."""
 
 import json
 import platform
@@ -6,10 +6,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.results.contents import FolderContents
-from rabbi_cli.results.folder import FORMAT
+from rabbi_cli.results.results import Results
+from rabbi_cli.results.run_record import (
+    ADDED_STOCK,
+    FORMAT,
+    RANDOM_OUTCOMES,
+    SPLIT_REQUESTS,
+    RunRecord,
+)
 from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
-from rabbi_cli.results.upper_bounds import ADDED_STOCK, RANDOM_OUTCOMES, SPLIT_REQUESTS
 from rabbi_cli.runner.grid import Cell, Grid
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.workload import Workload
@@ -18,67 +23,98 @@ from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.version import __version__
 
 
-def collect_results(spec: Spec, grid: Grid, workload: Workload) -> FolderContents:
-    """The tables of the cells that have finished, and the record of the run."""
-    cells, experiment = workload.finished(), spec.variants[0].experiment
+def collect_results(spec: Spec, grid: Grid, workload: Workload) -> Results:
+    """Return the tables of the cells that have finished, and the record of the run."""
+    cells = workload.finished()
     results = [workload.result(cell) for cell in cells]
-    text_axes = {a for v in spec.variants for a, value in v.point.items() if isinstance(value, str)}
-    episodes = {cell.setting: cell.variant.episodes for cell in cells}
-    bounds = {setting: _upper_bound(setting, span, workload) for setting, span in episodes.items()}
-    record: dict[str, Any] = {
+    has_weeks = any("weeks" in result.details for result in results)
+    run = _run_record(spec, grid, workload, cells, has_weeks)
+    details = detail_tables(results, run)
+    run["rows"] = {name: len(table) for name, table in details.items()}
+    return Results(
+        # This gives the record the same types as when it is read back from its file.
+        run=json.loads(json.dumps(run)),
+        episodes=episodes_table(results, run),
+        regret=regret_table(results, run),
+        spec_yaml=spec.as_yaml(),
+        folder=workload.store.folder,
+        **details,
+    )
+
+
+def _run_record(
+    spec: Spec, grid: Grid, workload: Workload, finished: list[Cell], has_weeks: bool
+) -> RunRecord:
+    experiment = spec.variants[0].experiment
+    own_versions = {"rabbi": __version__, "python": platform.python_version()}
+    run: RunRecord = {
         "format": FORMAT,
         "name": spec.name,
         "description": experiment.description,
-        "complete": len(cells) == len(grid.cells),
+        "complete": len(finished) == len(grid.cells),
         "planned_cells": len(grid.cells),
-        "versions": {"rabbi": __version__, "python": platform.python_version()}
-        | versions(grid.solvers),
+        "versions": own_versions | versions(grid.solvers),
         "solver": _one_or_list(grid.solvers),
         "benchmark": _one_or_list(variant.experiment.benchmark for variant in spec.variants),
         "baseline": _one_or_list(variant.baseline for variant in spec.variants),
         "confidence": experiment.confidence,
         "policies": list(dict.fromkeys(cell.entry.label for cell in grid.cells)),
         "log": any(variant.source.is_log for variant in spec.variants),
-        **({"calendar": True} if any("weeks" in result.details for result in results) else {}),
-        "sweep": {axis: "text" if axis in text_axes else "number" for axis in spec.axes},
-        "inputs": spec.inputs,
-        "cells": [
-            _cell_fields(cell)
-            | _methods(cell)
-            | {"upper_bound": bounds[cell.setting]}
-            | {"seconds": round(workload.seconds_taken(cell), 4)}
-            | ({"unit": unit} if (unit := cell.setting.summary.length_unit) else {})
-            | ({"tuning": _tuning(cell, workload)} if cell.entry.tuned else {})
-            for cell in cells
-        ],
-        "skips": [_cell_fields(cell) | {"reason": reason} for cell, reason in grid.skips.items()],
     }
-    tables = {"episodes": episodes_table(results, record), "regret": regret_table(results, record)}
-    details = detail_tables(results, record)
-    record["rows"] = {name: len(table["policy"]) for name, table in details.items()}
-    run, folder = json.loads(json.dumps(record)), workload.store.folder
-    return FolderContents(run, tables | details, spec.as_yaml(), folder)
-
-
-def _tuning(cell: Cell, workload: Workload) -> dict[str, Any]:
-    rewards, chosen = workload.tuning_rewards(cell), workload.choice(cell)
-    assert chosen is not None
-    edges = [edge._asdict() for edge in cell.entry.edges(chosen, rewards)]
-    return {"rewards": rewards, "chosen": chosen, "edges": edges}
-
-
-def _methods(cell: Cell) -> dict[str, str]:
-    return {
-        "solver": cell.policy_solver,
-        "benchmark_solver": cell.setting.summary.benchmark_solver,
-        "benchmark": cell.setting.benchmark,
-        "baseline": cell.variant.baseline,
-    }
+    if has_weeks:
+        run["calendar"] = True
+    run["sweep"] = {axis: _kind_of_axis(spec, axis) for axis in spec.axes}
+    run["inputs"] = spec.inputs
+    run["cells"] = _cell_records(finished, workload)
+    run["skips"] = [_cell_key(cell) | {"reason": reason} for cell, reason in grid.skips.items()]
+    return run
 
 
 def _one_or_list(names: Iterable[str]) -> str | list[str]:
     distinct = list(dict.fromkeys(names))
     return distinct if len(distinct) > 1 else distinct[0]
+
+
+def _kind_of_axis(spec: Spec, axis: str) -> str:
+    has_text = any(isinstance(variant.point.get(axis), str) for variant in spec.variants)
+    return "text" if has_text else "number"
+
+
+def _cell_records(cells: list[Cell], workload: Workload) -> list[dict[str, Any]]:
+    episodes_of = {cell.setting: cell.variant.episodes for cell in cells}
+    upper_bound_of = {
+        setting: _upper_bound(setting, episodes, workload)
+        for setting, episodes in episodes_of.items()
+    }
+    records = []
+    for cell in cells:
+        summary = cell.setting.summary
+        record = _cell_key(cell) | {
+            "solver": cell.policy_solver,
+            "benchmark_solver": summary.benchmark_solver,
+            "benchmark": cell.setting.benchmark,
+            "baseline": cell.variant.baseline,
+            "upper_bound": upper_bound_of[cell.setting],
+            "seconds": round(workload.seconds_taken(cell), 4),
+        }
+        if summary.length_unit:
+            record["unit"] = summary.length_unit
+        if cell.entry.tuned:
+            record["tuning"] = _tuning_record(cell, workload)
+        records.append(record)
+    return records
+
+
+def _cell_key(cell: Cell) -> dict[str, Any]:
+    # JSON has no number for infinity.
+    traces = cell.traces if isinstance(cell.traces, int) else format_number(cell.traces)
+    return {
+        "instance": cell.variant.instance,
+        "scale": cell.setting.scale,
+        "traces": traces,
+        "policy": cell.entry.label,
+        "sweep": cell.variant.point,
+    }
 
 
 def _upper_bound(setting: Setting, episodes: range, workload: Workload) -> str | None:
@@ -90,12 +126,9 @@ def _upper_bound(setting: Setting, episodes: range, workload: Workload) -> str |
     return SPLIT_REQUESTS if workload.splits_requests(setting, episodes) else None
 
 
-def _cell_fields(cell: Cell) -> dict[str, Any]:
-    traces = cell.traces if isinstance(cell.traces, int) else format_number(cell.traces)
-    return {
-        "instance": cell.variant.instance,
-        "scale": cell.setting.scale,
-        "traces": traces,
-        "policy": cell.entry.label,
-        "sweep": cell.variant.point,
-    }
+def _tuning_record(cell: Cell, workload: Workload) -> dict[str, Any]:
+    rewards = workload.tuning_rewards(cell)
+    chosen = workload.choice(cell)
+    assert chosen is not None
+    edges = [edge._asdict() for edge in cell.entry.edges(chosen, rewards)]
+    return {"rewards": rewards, "chosen": chosen, "edges": edges}

@@ -9,7 +9,7 @@ from rabbi_cli.experiment.policy_entries import PolicyEntry
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.forecasting.forecast import MAX_TABLE
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.results.tables import CellKey
+from rabbi_cli.results.cell_result import CellKey
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.jobs import sample_bytes
 from rabbi_cli.simulation.setting import Setting

@@ -11,7 +11,7 @@ from rabbi_cli.policies.python.policy import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.program import column_entries
 from rabbi_cli.relaxations.registry import plan_bytes
-from rabbi_cli.results.sums import compacted
+from rabbi_cli.results.store import compacted
 from rabbi_cli.runner.batch_sizes import Stopwatch
 from rabbi_cli.runner.hashing import content_hash
 from rabbi_cli.simulation.setting import Setting

@@ -1,18 +1,18 @@
 """Replay one episode, with a row for each request."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_for_one_policy
+from rabbi_cli.results.csv_tables import table_of_rows
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell, check_episodes, refuse_import_settings
 from rabbi_cli.runner.jobs import PolicyJob
 from rabbi_cli.runner.selection import Selection, pick_cell, tuned_policy
 from rabbi_cli.runner.tasks import Task, failure_of
 from rabbi_cli.support.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def replay(
@@ -23,7 +23,7 @@ def replay(
     instance: str | None = None,
     scale: int | None = None,
     traces: float | str | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Simulate one episode as `run` does, and return the table of `rabbi replay`.
 
     Args:
@@ -51,13 +51,10 @@ def replay(
         1       1    0  accept       5        1
         2       2    0  reject       0        0
     """
-    from rabbi_cli.results.frames import frame_of
-    from rabbi_cli.results.plain_tables import table_of_rows
-
     selection = Selection(instance, scale, traces)
     label = None if episode is None else str(episode)
     header, *rows = replay_rows(load_for_one_policy(spec), policy, label, selection)
-    return frame_of(table_of_rows(header, rows))
+    return table_of_rows(header, rows)
 
 
 def replay_rows(
@@ -66,7 +63,8 @@ def replay_rows(
     """Yield a header and a row per request. A failure is raised after the rows that precede it."""
     refuse_import_settings(spec)
     cell = pick_cell(spec, policy, selection)
-    episode, chosen = _episode(spec, cell, label), tuned_policy(spec, cell)
+    episode = _episode(spec, cell, label)
+    chosen = tuned_policy(spec, cell)
     job = PolicyJob(cell.setting, chosen, chosen.traces_used(cell.traces))
     try:
         yield from cell.setting.replay(chosen, job.traces, episode)
@@ -76,6 +74,7 @@ def replay_rows(
 
 
 def _episode(spec: Spec, cell: Cell, label: str | None) -> int:
+    """Return the number of the episode with this label, or of the only one that there is."""
     if label is None:
         if not cell.variant.source.is_one_episode:
             raise InputError("--episode: give the episode's number, or its label in a log")

@@ -7,10 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
-from rabbi_cli.results.contents import FolderContents
-from rabbi_cli.results.locking import open_store
-from rabbi_cli.results.origin import check_origin
-from rabbi_cli.results.results import Results, results_of
+from rabbi_cli.results.ownership import check_origin, open_store
+from rabbi_cli.results.results import Results, publish_results
 from rabbi_cli.runner.cbc_notice import CbcNotice
 from rabbi_cli.runner.collect import collect_results
 from rabbi_cli.runner.executors.protocol import Executor
@@ -59,8 +57,7 @@ def run(
     grid = make_grid(spec)
     check_solver(spec)
     with open_executor(workers, scheduler) as executor:
-        contents = run_grid(spec, grid, None if out is None else Path(out), executor, fresh)
-    return results_of(contents)
+        return run_grid(spec, grid, None if out is None else Path(out), executor, fresh)
 
 
 def check_folder(spec: Spec, out: Path) -> None:
@@ -80,16 +77,17 @@ def run_grid(
     executor: Executor,
     fresh: bool,
     on_progress: ProgressCallback = lambda done, total: None,
-) -> FolderContents:
+) -> Results:
     for line in (*grid_lines(spec, grid), *scaling_lines(spec, only_mixed=True)):
         notify(line)
     folder = None if out is None else out / spec.name
     with open_store(folder, fresh, _file_of(spec), spec.as_yaml()) as store:
         workload = Workload(grid.cells, store)
 
-        def publish() -> FolderContents:
-            store.publish(contents := collect_results(spec, grid, workload))
-            return contents
+        def publish() -> Results:
+            results = collect_results(spec, grid, workload)
+            publish_results(results)
+            return results
 
         def checkpoint() -> None:
             """Write the tables so far. A failure to write them doesn't stop the run."""

@@ -7,9 +7,8 @@ from functools import cache
 import numpy as np
 
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.results.details import stock_rows, type_rows
+from rabbi_cli.results.cell_result import CellResult, difference, significant, stock_rows, type_rows
 from rabbi_cli.results.store import Store
-from rabbi_cli.results.tables import CellResult, difference, significant
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob

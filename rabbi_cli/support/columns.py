@@ -1,8 +1,8 @@
 """The columns of the result tables. The columns for a sweep's axes follow these."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Container
 
+#: With the axes of the sweep, these identify a cell.
 CELL_COLUMNS = ("instance", "scale", "horizon", "traces", "policy")
 EPISODE_COLUMNS = (*CELL_COLUMNS, "episode", "requests", "served", "reward", "hindsight", "regret")
 REGRET_COLUMNS = (
@@ -21,12 +21,14 @@ RESERVED = (*EPISODE_COLUMNS, *REGRET_COLUMNS, *SLOPE_COLUMNS)
 
 TYPE_COLUMNS = (*CELL_COLUMNS, "type", "requests", "served", "reward")
 STOCK_COLUMNS = (*CELL_COLUMNS, "resource", "period", "stock")
+#: A calendar's totals for each week, besides those in `EPISODE_COLUMNS`.
 WEEK_TOTALS = (
     *("use", "overbooking_cost", "cancelled", "upgraded"),
     *("refused", "refused_full", "refused_reward", "refused_use"),
     *("hindsight_use", "hindsight_overbooking_cost", "log_reward", "log_use"),
 )
 WEEK_COLUMNS = (*CELL_COLUMNS, "episode", *WEEK_TOTALS)
+#: The most units in use on a date: with the policy, in hindsight, and with the actual bookings.
 OCCUPANCY_PEAKS = ("occupied", "hindsight_occupied", "log_occupied")
 OCCUPANCY_COLUMNS = (*CELL_COLUMNS, "resource", "date", "capacity", *OCCUPANCY_PEAKS)
 #: The tables of a run besides `episodes` and `regret`. Only a run on a calendar has the last two.
@@ -45,11 +47,12 @@ SUMMARY_COLUMNS = (
     *("scale", "traces", "policy", "instances"),
     *("ratio", "ratio_low", "ratio_high", "wins"),
 )
+#: The tables that `rabbi report` adds.
 REPORT_TABLES = {"growth": GROWTH_COLUMNS, "ranking": RANKING_COLUMNS, "summary": SUMMARY_COLUMNS}
 
 
-def column_name(name: str, run: Mapping[str, Any]) -> str:
+def column_name(name: str, axes: Container[str]) -> str:
     """Return a column's name, with underscores appended if an axis of the sweep has that name."""
-    while name in run["sweep"]:
+    while name in axes:
         name += "_"
     return name

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from rabbi_cli.support.formatting import format_number
 
+#: A spreadsheet runs a field that starts with one of the first four. The last is the escape itself.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
@@ -14,18 +15,31 @@ def escape_formula(label: str) -> str:
     return "'" + label if label.startswith(_FORMULA_STARTS) else label
 
 
-def unescape_formula(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+def unescape_formula(field: str) -> str:
+    """Return the label that `escape_formula` turned into this field."""
+    is_escaped = field.startswith("'") and field[1:].startswith(_FORMULA_STARTS)
+    return field[1:] if is_escaped else field
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Format rows as CSV, with formulas escaped and floats written to ten significant digits."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_field, row) for row in rows)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows(map(_unquoted_field, row) for row in rows)
     return text.getvalue()
 
 
-def _field(value: object) -> object:
+def csv_field(value: object) -> str:
+    """Format one value as `csv_text` does within a row, with quotes if it needs them."""
+    if isinstance(value, int | float):
+        return str(_unquoted_field(value))
+    # An empty field would be quoted if it were alone in its row.
+    return csv_text([[value, ""]]).removesuffix(",\n")
+
+
+def _unquoted_field(value: object) -> object:
     if isinstance(value, float):
         return format_number(value)
-    return escape_formula(value) if isinstance(value, str) else value
+    if isinstance(value, str):
+        return escape_formula(value)
+    return value

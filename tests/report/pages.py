@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rabbi_cli import run
-from rabbi_cli.results.studies import study_of
+from rabbi_cli.results.study import study_of
 from tests.helpers import rabbi, rows_of
 
 

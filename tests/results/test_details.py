@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rabbi_cli import InputError, load_results, replay, run
-from rabbi_cli.results import sums
+from rabbi_cli.results import store
 from rabbi_cli.runner import batch_sizes
 from tests import helpers
 from tests.calendars import Booking, calendar
@@ -66,7 +66,7 @@ def test_a_calendars_tables_are_the_means_of_a_week_and_its_free_units():
 def test_sums_by_task_give_the_same_bytes_however_a_run_is_cut_and_resumed(monkeypatch):
     given = spec(helpers.ONLINE_LP, "greedy", episodes=40)
     run(given, out="by_episode")
-    monkeypatch.setattr(sums, "_MAX_BY_EPISODE", 0)
+    monkeypatch.setattr(store, "_MAX_BY_EPISODE", 0)
     monkeypatch.setattr(batch_sizes, "_MAX_EPISODES", 7)
     for episodes in (45, 23, 40):
         run(given | {"episodes": episodes}, out="summed")
@@ -76,10 +76,12 @@ def test_sums_by_task_give_the_same_bytes_however_a_run_is_cut_and_resumed(monke
 
 
 def test_a_total_of_sums_is_the_correctly_rounded_one(monkeypatch):
-    monkeypatch.setattr(sums, "_MAX_BY_EPISODE", 0)
+    monkeypatch.setattr(store, "_MAX_BY_EPISODE", 0)
     values = np.random.default_rng(0).lognormal(0, 3, (900, 40)) - 9
-    parts = [sums.compacted({"x": part}, range(9)) for part in np.split(values, [1, 200, 640])]
-    total = sums.total([sums.terms(part, "x", slice(None)) for part in parts])
+    finished = store.Store(None)
+    for episodes in (range(1), range(1, 200), range(200, 640), range(640, 900)):
+        finished.put("job", episodes, store.compacted({"x": values[episodes]}, episodes))
+    total = finished.total("job", range(900), "x")
     assert total.tolist() == [math.fsum(column) for column in values.T]
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rabbi_cli import InputError, load_results, replay, run
-from rabbi_cli.results.locking import open_store
+from rabbi_cli.results.ownership import open_store
 from rabbi_cli.runner import batch_sizes, hashing, tasks
 from tests import helpers
 from tests.helpers import (

@@ -158,7 +158,7 @@ def test_the_smoke_run_loads_nothing_large_that_it_can_do_without():
     )
     command = [sys.executable, "-c", code, "run", ROOT / "configs/smoke.yaml"]
     loaded = set(subprocess.check_output(command, text=True).split())
-    unwanted = {"pandas", "numba", "scipy.stats", "numpy.f2py.rules", "matplotlib"}
+    unwanted = {"jinja2", "numba", "scipy.stats", "numpy.f2py.rules", "matplotlib"}
     assert "pulp" in loaded and not unwanted & loaded
 
 
