@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.loads import load
 from rabbi_cli.calendar.log import BookingLog, StartRange
 from rabbi_cli.calendar.timeline import monday_before
@@ -87,6 +88,11 @@ class Backtest:
         return np.arange(first_monday, self._last_time + _INSTANT, WEEK)
 
     @property
+    def midnights(self) -> Floats:
+        """The local time at which each date of the results begins, and at which the last ends."""
+        return np.arange(self.mondays[0], self.mondays[-1] + WEEK + DAY, DAY)
+
+    @property
     def periods(self) -> int:
         """The number of periods in the weeks of the results."""
         return len(self.mondays) * WEEK // self.log.calendar.period
@@ -136,13 +142,17 @@ class Backtest:
         last_start = float(self.start_times.max(initial=self.starts.first))
         if self.log.calendar.overbooking_cost is None:
             return last_start
+        # At the worst, all the bookings are accepted into one pool.
         kept = self.requests.take(self.requests.uncancelled)
-        times, held = load(kept.start, kept.end, kept.quantity)
-        overbooked = np.flatnonzero(held > self.log.problem.capacity.min())
-        if not len(overbooked):
-            return last_start
-        last_period = np.ceil(times[overbooked[-1] + 1]) - 1
-        return max(last_start, float(self.log.local_time.clock(last_period)))
+        max_load = load(kept.start, kept.end, kept.quantity)
+        capacity = Capacity(self.log.problem)
+        last_time = last_start
+        for pool in range(len(self.log.problem.resources)):
+            overbooked = capacity.exceeded(pool, max_load)
+            if overbooked is not None:
+                last_period = np.ceil(overbooked.end) - 1
+                last_time = max(last_time, float(self.log.local_time.clock(last_period)))
+        return last_time
 
     def _period_at(self, clock: float) -> float:
         period = float(self.log.local_time.periods(np.array(clock)))

@@ -11,6 +11,7 @@ NO_POOL = -1
 
 #: The unit is at least this share of the median quantity, so that one tiny booking can't set it.
 _MIN_SHARE_OF_MEDIAN = 0.1
+_INTEGER_COLUMNS = ("pool", "type", "held")
 
 
 class Bookings(NamedTuple):
@@ -28,17 +29,19 @@ class Bookings(NamedTuple):
 
     @classmethod
     def empty(cls, size: int = 0) -> "Bookings":
-        integral = ("pool", "type", "held")
-        return cls(
-            *(np.zeros(size, np.int64 if name in integral else float) for name in cls._fields)
-        )
+        """Return this many rows of zeros, to be filled in."""
+        dtypes = [np.int64 if name in _INTEGER_COLUMNS else float for name in cls._fields]
+        return cls._make(np.zeros(size, dtype) for dtype in dtypes)
 
     @classmethod
     def joined(cls, parts: "list[Bookings]") -> "Bookings":
-        return cls(*map(np.concatenate, zip(cls.empty(), *parts, strict=True)))
+        """Return the rows of all the parts, in order. There may be no parts."""
+        columns = zip(cls.empty(), *parts, strict=True)
+        return cls._make(np.concatenate(column) for column in columns)
 
     @property
     def size(self) -> int:
+        """The number of bookings. `len` would give the number of columns."""
         return len(self.time)
 
     @property
@@ -52,21 +55,30 @@ class Bookings(NamedTuple):
         return self.reward / (self.quantity * (self.end - self.start))
 
     def take(self, rows: Bools | Ints | slice) -> "Bookings":
+        """Return the bookings that a mask, an array of indices or a slice selects."""
         if not isinstance(rows, slice) and rows.dtype == bool:
+            # NumPy would otherwise search the mask again for each column.
             rows = np.flatnonzero(rows)
         return Bookings._make([column[rows] for column in self])
 
     def overlapping(self, periods: range) -> "Bookings":
+        """Return the bookings that occupy any part of these periods."""
         return self.take((self.start < periods.stop) & (self.end > periods.start))
 
     def shifted(self, periods: float | Floats) -> "Bookings":
-        moved = {name: getattr(self, name) + periods for name in ("time", "start", "end")}
-        return self._replace(cancelled=self.cancelled + periods, **moved)
+        """Return the bookings as if everything about them had happened this much later."""
+        return self._replace(
+            time=self.time + periods,
+            start=self.start + periods,
+            end=self.end + periods,
+            cancelled=self.cancelled + periods,
+        )
 
 
 def booking_unit(quantities: Floats) -> float:
     """Return what counts as one unit among some bookings: usually their smallest quantity."""
-    smallest, largest = float(quantities.min()), float(quantities.max())
-    if smallest >= _MIN_SHARE_OF_MEDIAN * largest:
+    smallest = float(quantities.min())
+    if smallest >= _MIN_SHARE_OF_MEDIAN * float(quantities.max()):
+        # The median can't matter, and it is slow to find.
         return smallest
     return max(smallest, _MIN_SHARE_OF_MEDIAN * float(np.median(quantities)))

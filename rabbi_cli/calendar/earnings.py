@@ -3,14 +3,14 @@
 import numpy as np
 
 from rabbi_cli.calendar.backtest import Backtest
-from rabbi_cli.calendar.bookings import NO_POOL, Bookings
+from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.hindsight import Allocation, splits_a_booking
+from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.loads import Steps, load
-from rabbi_cli.readers.times import DAY, WEEK
+from rabbi_cli.readers.times import WEEK
 from rabbi_cli.simulation.setting import PolicyResults
 from rabbi_cli.simulation.stock_record import recorded_periods
 from rabbi_cli.support.arrays import Arrays, Bools, Floats, Ints, sums_by
-from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 
 class WeeklyTotals:
@@ -20,9 +20,11 @@ class WeeklyTotals:
         log = backtest.log
         self.requests = backtest.requests
         self._calendar = log.calendar
-        self._capacity = log.problem.capacity
+        self._capacity = Capacity(log.problem)
+        self._pools = range(len(log.problem.resources))
         self._local_time = log.local_time
         self._mondays = backtest.mondays
+        self._midnights = backtest.midnights
         self._periods = backtest.periods
         self._types = len(log.problem.types)
         self._week = self._week_of(log.start_clock[backtest.is_played])
@@ -38,10 +40,9 @@ class WeeklyTotals:
     def stock(self, allocation: Allocation) -> Floats:
         """Return the stock [periods, pools] at the recorded periods, from the first Monday on."""
         times = self._local_time.periods(self._mondays[0]) + recorded_periods(self._periods)
-        return (
-            self._capacity
-            - np.array([pool_load.at(times) for pool_load in self.loads(allocation)]).T
-        )
+        loads = self.loads(allocation)
+        free = [self._capacity.free(pool, loads[pool]).at(times) for pool in self._pools]
+        return np.array(free).T
 
     def use(self, share: Floats | Bools) -> Floats:
         """Return the nights or hours [weeks] held by this share of each request, for all units."""
@@ -64,32 +65,35 @@ class WeeklyTotals:
         }
 
     def loads(self, allocation: Allocation) -> list[Steps]:
-        served: Bookings = self.requests.take(allocation.booking)
+        """Return the units that an allocation holds in each pool, over time."""
+        served = self.requests.take(allocation.booking)
         units = allocation.share * served.quantity
-        pools = (allocation.pool == pool for pool in range(len(self._capacity)))
-        return [
-            load(served.start[in_pool], served.end[in_pool], units[in_pool]) for in_pool in pools
-        ]
+        loads = []
+        for pool in self._pools:
+            in_pool = allocation.pool == pool
+            loads.append(load(served.start[in_pool], served.end[in_pool], units[in_pool]))
+        return loads
 
     def peaks_by_date(self, loads: list[Steps]) -> Floats:
-        midnights = self._mondays[0] + DAY * np.arange(7 * len(self._mondays) + 1)
-        edges = self._local_time.periods(midnights)
+        """Return the most units [pools, dates] that are held at once on each date."""
+        edges = self._local_time.periods(self._midnights)
         return np.array([pool_load.highest(edges) for pool_load in loads])
 
     def _overbooking_cost(self, loads: list[Steps]) -> Floats:
         """Return the cost [weeks]. Each pool is charged for its peak excess in each period."""
-        costs, price = np.zeros(len(self._mondays)), self._calendar.overbooking_cost
-        for pool_load, capacity in zip(loads, self._capacity, strict=True):
-            if (
-                price
-                and (over := np.flatnonzero(pool_load.values > capacity * (1 + NEGLIGIBLE))).size
-            ):
-                edges = np.arange(
-                    np.floor(pool_load.times[over[0]]), pool_load.times[over[-1] + 1] + 1
-                )
-                excess = np.maximum(pool_load.highest(edges) - capacity, 0)
-                week = self._week_of(self._local_time.clock(edges[:-1]))
-                costs += price * sums_by(week, excess, len(costs))
+        costs = np.zeros(len(self._mondays))
+        price = self._calendar.overbooking_cost
+        if not price:
+            return costs
+        for pool in self._pools:
+            overbooked = self._capacity.exceeded(pool, loads[pool])
+            if overbooked is None:
+                continue
+            edges = np.arange(np.floor(overbooked.start), overbooked.end + 1)
+            lowest_stock = self._capacity.free(pool, loads[pool]).lowest(edges)
+            excess = np.maximum(-lowest_stock, 0)
+            week = self._week_of(self._local_time.clock(edges[:-1]))
+            costs += price * sums_by(week, excess, len(costs))
         return costs
 
     def _week_of(self, clock: Floats) -> Ints:
@@ -134,7 +138,8 @@ def benchmark_results(backtest: Backtest, best: Allocation) -> Arrays:
     hindsight = weeks.earnings(best)
     kept = np.flatnonzero(requests.uncancelled)
     logged = Allocation(kept, requests.pool[kept], np.ones(len(kept)))
-    totals = {f"hindsight_{name}": values for name, values in hindsight.items()} | {
+    totals = {f"hindsight_{name}": values for name, values in hindsight.items()}
+    totals |= {
         "hindsight": hindsight["reward"],
         "splits": np.array(splits_a_booking(best)),
         "requests": weeks.sums(np.ones(requests.size)),

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,10 +24,15 @@ from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.streams import Streams
 
 
+class _Cancellation(NamedTuple):
+    time: float
+    row: int
+
+
 class CalendarEnvironment(Environment):
     """A batch of one episode. Each row of the log enters the history at its time, and no sooner.
 
-    A row is identified by its index in the history. Rows that aren't backtested hold no stock.
+    A row has the same index in the log and in the history. Rows that aren't played hold no stock.
     """
 
     def __init__(self, backtest: Backtest, history: BookingHistory, streams: Streams) -> None:
@@ -41,63 +47,70 @@ class CalendarEnvironment(Environment):
         self._to_come = enumerate(np.flatnonzero(backtest.is_played).tolist())
         self._requests = CalendarRequests(problem, self.inventory, history)
         self._counter = RequestCounter()
-        #: A heap of the cancellations that are still to come, as (time, index).
-        self._pending_cancellations: list[tuple[float, int]] = []
+        #: A heap of the cancellations that are still to come.
+        self._pending_cancellations: list[_Cancellation] = []
         #: The rows that the policy accepted, and that haven't been cancelled.
         self._accepted: dict[int, tuple[Bookings, RequestNumbers]] = {}
         self._new_cancellations: list[tuple[Requests, Outcome]] = []
         self._waiting = None
 
     def new_cancellations(self) -> Sequence[tuple[Requests, Outcome]]:
-        cancellations, self._new_cancellations = self._new_cancellations, []
+        cancellations = self._new_cancellations
+        self._new_cancellations = []
         return cancellations
 
     def _start(self) -> None:
         assert not self.history.size, "a calendar can be run only once"
 
     def _next(self) -> Requests | None:
-        number, position = next(self._to_come, (0, None))
-        if position is None:
+        following = next(self._to_come, None)
+        if following is None:
             self._waiting = None
             self._cancel_before(math.inf)
             return None
-        if position > self.history.size:
-            self._add_to_history(self._log.take(slice(self.history.size, position)))
-        self._row = self._played.take(slice(number, number + 1))
-        time = float(self._row.time[0])
+        played_row, log_row = following
+        if log_row > self.history.size:
+            not_played = self._log.take(slice(self.history.size, log_row))
+            self._add_to_history(not_played)
+        self._booking = self._played.take(slice(played_row, played_row + 1))
+        time = float(self._booking.time[0])
         self._cancel_before(time)
         self.history.now = time
-        self._waiting = self._requests.of(self._row, self._counter.numbers(time))
+        self._waiting = self._requests.of(self._booking, self._counter.numbers(time))
         return self._waiting
 
     def _take(self, requests: Requests, outcome: Outcome) -> None:
-        row, numbers = self._row, self._counter.count(self.history.now)
-        index = self.history.size
+        booking = self._booking
+        numbers = self._counter.count(self.history.now)
+        row = self.history.size
         if outcome.action[0] != REJECT:
-            row = row._replace(held=outcome.resource_index[0].copy())
-            self._change_stock(row, float(row.quantity[0]))
-            self._accepted[index] = row, numbers
-        self._add_to_history(self._log.take(slice(index, index + 1))._replace(held=row.held))
+            booking = booking._replace(held=outcome.resource_index[0].copy())
+            self._change_stock(booking, float(booking.quantity[0]))
+            self._accepted[row] = booking, numbers
+        # The history has the whole stay, even if the backtest plays only a part of it.
+        whole = self._log.take(slice(row, row + 1))
+        self._add_to_history(whole._replace(held=booking.held))
 
     def _stock(self, requests: Requests) -> Floats:
         interval = interval_of(requests)
         return self.inventory.level(interval.start, interval.end)[None]
 
-    def _add_to_history(self, rows: Bookings) -> None:
-        first = self.history.add(rows)
-        for index, time in enumerate(rows.cancelled.tolist(), first):
+    def _add_to_history(self, bookings: Bookings) -> None:
+        first_row = self.history.add(bookings)
+        for row, time in enumerate(bookings.cancelled.tolist(), first_row):
             if time < math.inf:
-                heapq.heappush(self._pending_cancellations, (time, index))
+                heapq.heappush(self._pending_cancellations, _Cancellation(time, row))
 
     def _cancel_before(self, time: float) -> None:
-        while self._pending_cancellations and self._pending_cancellations[0][0] < time:
-            when, index = heapq.heappop(self._pending_cancellations)
-            self.history.cancel(index, when)
-            if index in self._accepted:
-                row, numbers = self._accepted.pop(index)
-                self._change_stock(row, -float(row.quantity[0]))
-                cancellation = self._requests.cancellation(row, numbers)
-                self._new_cancellations.append(cancellation)
+        pending = self._pending_cancellations
+        while pending and pending[0].time < time:
+            cancellation = heapq.heappop(pending)
+            self.history.cancel(cancellation.row, cancellation.time)
+            if cancellation.row in self._accepted:
+                booking, numbers = self._accepted.pop(cancellation.row)
+                self._change_stock(booking, -float(booking.quantity[0]))
+                self._new_cancellations.append(self._requests.cancellation(booking, numbers))
 
-    def _change_stock(self, row: Bookings, taken: float) -> None:
-        self.inventory.take(int(row.held[0]), float(row.start[0]), float(row.end[0]), taken)
+    def _change_stock(self, booking: Bookings, taken: float) -> None:
+        pool = int(booking.held[0])
+        self.inventory.take(pool, float(booking.start[0]), float(booking.end[0]), taken)

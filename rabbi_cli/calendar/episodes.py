@@ -90,7 +90,8 @@ class CalendarEpisodes(Episodes):
         """Say that some reported bookings have no trace, or that requests are still missing."""
         if self.log.too_short:
             return None
-        if cause := self.log.missing_history():
+        cause = self.log.missing_history()
+        if cause is not None:
             return f"{cause}; {_LONGER_LOG}"
         cause = self.reported.missing_requests()
         if cause is None:

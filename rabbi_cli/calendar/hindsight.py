@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.loads import load
+from rabbi_cli.calendar.inventory import Capacity
+from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.relaxations.objective import unit_of
 from rabbi_cli.simulation.hindsight import HindsightSolver
@@ -47,99 +48,66 @@ def best_allocation(
     return best._replace(booking=kept[best.booking])
 
 
+def splits_a_booking(allocation: Allocation) -> bool:
+    """Whether an allocation serves only a part of some booking, or divides it among pools."""
+    distance_from_whole = np.abs(allocation.share - np.rint(allocation.share))
+    return bool((distance_from_whole > _INTEGER_TOLERANCE).any())
+
+
 def _best_of(problem: CalendarProblem, kept: Bookings, solver: HindsightSolver) -> Allocation:
-    if solver.integral and (np.append(kept.quantity, problem.capacity) % 1).any():
+    has_fractions = (kept.quantity % 1).any() or not Capacity(problem).is_whole
+    if solver.integral and has_fractions:
         raise RunError("`benchmark: integer` needs whole quantities and capacities on a calendar")
+    # The LP has a column for each booking and each pool that could hold it.
     booking, option = problem.options_of(kept.type)
     columns = kept.take(booking)._replace(held=problem.resource_index[option, 0])
     if not columns.size:
         return Allocation(booking, columns.held, np.zeros(0))
 
-    unit = unit_of(columns.reward)
-    max_noise = np.minimum(_TIE_BREAK, _MAX_TIE_SHARE * columns.reward / unit)
-    noise = max_noise * (jitter(np.arange(columns.size)) + (columns.held == columns.pool))
-    program = _ProgramBuilder(columns.reward / unit)
+    program = _HindsightProgram(problem, columns)
     for pool in range(len(problem.resources)):
-        _limit_pool(program, problem, columns, pool, unit)
-    several = np.flatnonzero(np.bincount(booking)[booking] > 1)
-    distinct, row = np.unique(booking[several], return_inverse=True)
-    program.enter(program.add_rows(np.ones(len(distinct)))[row], several, 1.0)
+        program.limit_pool(pool)
+    program.serve_at_most_once(booking)
 
     share: Floats = np.ones(columns.size)
-    if program.rhs:
-        share = _tie_broken_optimum(solver, program, noise)[: columns.size]
-    units = share * columns.quantity
-    units = np.where(
-        np.abs(units - np.rint(units)) < _INTEGER_TOLERANCE * columns.quantity,
-        np.rint(units),
-        units,
-    )
-    return Allocation(booking, columns.held, np.minimum(units / columns.quantity, 1))
+    if program.has_constraints:
+        share = _tie_broken_optimum(solver, program.arrays(), program.noise())[: columns.size]
+    return Allocation(booking, columns.held, _in_whole_units(share, columns.quantity))
 
 
-def splits_a_booking(allocation: Allocation) -> bool:
-    """Whether an allocation serves only a part of some booking, or divides it among pools."""
-    return bool((np.abs(allocation.share - np.rint(allocation.share)) > _INTEGER_TOLERANCE).any())
+def _in_whole_units(share: Floats, quantity: Floats) -> Floats:
+    """Remove a solver's rounding errors from the shares that serve a whole number of units."""
+    units = share * quantity
+    is_whole = np.abs(units - np.rint(units)) < _INTEGER_TOLERANCE * quantity
+    units = np.where(is_whole, np.rint(units), units)
+    return np.minimum(units / quantity, 1)
 
 
-def _tie_broken_optimum(
-    solver: HindsightSolver, program: "_ProgramBuilder", noise: Floats
-) -> Floats:
+class _Arrays(NamedTuple):
+    """An LP in the solvers' form: maximise objective·x with matrix·x ≤ rhs and 0 ≤ x ≤ upper."""
+
+    objective: Floats
+    matrix: sparse.csc_array
+    rhs: Floats
+    upper: Floats
+
+
+def _tie_broken_optimum(solver: HindsightSolver, program: _Arrays, noise: Floats) -> Floats:
     """Return the optimum that the noise prefers, unless the noise outweighs a real difference.
 
     It can, next to a reward that is far larger than the others.
     """
-    objective, matrix, rhs, upper = program.arrays()
-    noise = np.pad(noise, (0, len(objective) - len(noise)))
-    preferred = solver.solve(objective + noise, matrix, rhs, upper)
+    objective = program.objective
+    preferred = solver.solve(*program._replace(objective=objective + noise))
     rewards = objective[objective > 0]
-    if solver.integral and rewards.max(initial=0) <= _NARROW_RANGE * rewards.min(initial=np.inf):
+    is_narrow_range = rewards.max(initial=0) <= _NARROW_RANGE * rewards.min(initial=np.inf)
+    if solver.integral and is_narrow_range:
         return preferred
-    optimum = solver.solve(objective, matrix, rhs, upper)
+    optimum = solver.solve(*program)
     differs = np.abs(optimum - preferred) > ROUNDING
     losses = (objective * (optimum - preferred))[differs]
     is_worse = math.fsum(losses) > _SUM_ROUNDING * np.abs(losses).sum()
     return optimum if is_worse else preferred
-
-
-def _limit_pool(
-    program: "_ProgramBuilder", problem: CalendarProblem, columns: Bookings, pool: int, unit: float
-) -> None:
-    """Add a pool's capacity constraints.
-
-    Each time at which the pool could be full gets a variable for the load, which is at most the
-    capacity. Its row says that the load is at least the previous load, plus the units that start,
-    minus those that end. A booking therefore has two matrix entries, however long it lasts.
-    """
-    cost, capacity = problem.calendar.overbooking_cost, problem.capacity[pool]
-    bookings = columns.take(index := np.flatnonzero(columns.held == pool))
-    max_load = load(bookings.start, bookings.end, bookings.quantity)
-    times = np.unique(bookings.start)
-    if cost is not None and (over := np.flatnonzero(max_load.values > capacity)).size:
-        # An excess that lasts into the next period is charged in that period too.
-        first, last = max_load.times[over[0]], max_load.times[over[-1] + 1]
-        times = np.union1d(times, np.arange(np.ceil(first), last))
-    if not len(times := times[max_load.at(times) > capacity]):
-        return
-    rows = program.add_rows(np.zeros(len(times)))
-    loads = program.add_columns(
-        0.0, max_load.at(times) if cost is not None else 0 * times + capacity
-    )
-    program.enter(rows, loads, -1.0)
-    program.enter(rows[1:], loads[:-1], 1.0)
-    first_row, last_row = times.searchsorted(bookings.start), times.searchsorted(bookings.end)
-    for row, sign in ((first_row, 1), (last_row, -1)):
-        counts = (first_row < last_row) & (row < len(times))
-        program.enter(rows[row[counts]], index[counts], sign * bookings.quantity[counts])
-    if cost is not None:
-        periods, period = np.unique(np.floor(times), return_inverse=True)
-        # Cap the cost: any cost above the total reward gives the same optimum, and a smaller one is
-        # numerically safer.
-        price = min(cost, 2 * bookings.reward.sum() / min(bookings.quantity.min(), 1)) / unit
-        excess = program.add_columns(-price, np.full(len(periods), max_load.values.max()))
-        limits = program.add_rows(np.full(len(times), capacity))
-        program.enter(limits, loads, 1.0)
-        program.enter(limits, excess[period], -1.0)
 
 
 class _Entries(NamedTuple):
@@ -148,27 +116,125 @@ class _Entries(NamedTuple):
     values: Floats
 
 
-class _ProgramBuilder:
-    """Builds an LP in the solvers' form, starting with one variable in [0, 1] per reward."""
+class _HindsightProgram:
+    """Builds the LP. Its first variables are the shares that are served of the `columns`."""
 
-    def __init__(self, rewards: Floats) -> None:
-        self.objective, self.upper = rewards.tolist(), [1.0] * len(rewards)
-        self.rhs: list[float] = []
+    def __init__(self, problem: CalendarProblem, columns: Bookings) -> None:
+        self._columns = columns
+        self._capacity = Capacity(problem)
+        self._overbooking_cost = problem.calendar.overbooking_cost
+        #: The objective is counted in this unit of reward.
+        self._unit = unit_of(columns.reward)
+        self._objective: list[float] = (columns.reward / self._unit).tolist()
+        self._upper = [1.0] * columns.size
+        self._rhs: list[float] = []
         self._entries: list[_Entries] = []
 
-    def add_rows(self, rhs: Floats) -> Ints:
-        self.rhs += rhs.tolist()
-        return np.arange(len(self.rhs) - len(rhs), len(self.rhs))
+    def limit_pool(self, pool: int) -> None:
+        """Add a pool's capacity constraints.
 
-    def add_columns(self, reward: float, upper: Floats) -> Ints:
-        self.objective += [reward] * len(upper)
-        self.upper += upper.tolist()
-        return np.arange(len(self.upper) - len(upper), len(self.upper))
+        Each time at which the pool could be full gets a variable for the load, which is at most the
+        capacity, unless the excess is paid for.
+        """
+        in_pool = np.flatnonzero(self._columns.held == pool)
+        bookings = self._columns.take(in_pool)
+        max_load = load(bookings.start, bookings.end, bookings.quantity)
+        times = self._times_that_may_be_full(pool, bookings, max_load)
+        if not len(times):
+            return
+        capacity = self._capacity.at(pool, times)
+        if self._overbooking_cost is None:
+            self._add_loads(times, in_pool, upper=capacity)
+            return
+        loads = self._add_loads(times, in_pool, upper=max_load.at(times))
 
-    def enter(self, rows: Ints, columns: Ints, values: Floats | float) -> None:
-        self._entries.append(_Entries(rows, columns, np.zeros(len(rows)) + values))
+        # Each period has a variable for its peak excess: load − excess ≤ capacity.
+        periods, period = np.unique(np.floor(times), return_inverse=True)
+        price = _capped_cost(self._overbooking_cost, bookings) / self._unit
+        excess = self._add_variables(-price, np.full(len(periods), max_load.values.max()))
+        rows = self._add_rows(capacity)
+        self._enter(rows, loads, 1.0)
+        self._enter(rows, excess[period], -1.0)
 
-    def arrays(self) -> tuple[Floats, sparse.csc_array, Floats, Floats]:
-        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((values, (rows, columns)), shape=(len(self.rhs), len(self.upper)))
-        return np.array(self.objective), matrix, np.array(self.rhs), np.array(self.upper)
+    def serve_at_most_once(self, booking: Ints) -> None:
+        """Limit each booking's shares to 1 in all. `booking` says whose each column is."""
+        pool_counts = np.bincount(booking)
+        with_upgrades = np.flatnonzero(pool_counts[booking] > 1)
+        distinct, number = np.unique(booking[with_upgrades], return_inverse=True)
+        rows = self._add_rows(np.ones(len(distinct)))
+        self._enter(rows[number], with_upgrades, 1.0)
+
+    @property
+    def has_constraints(self) -> bool:
+        """If it hasn't, then every booking can be served."""
+        return bool(self._rhs)
+
+    def arrays(self) -> _Arrays:
+        rows = np.concatenate([entries.rows for entries in self._entries])
+        columns = np.concatenate([entries.columns for entries in self._entries])
+        values = np.concatenate([entries.values for entries in self._entries])
+        shape = (len(self._rhs), len(self._upper))
+        matrix = sparse.csc_array((values, (rows, columns)), shape=shape)
+        return _Arrays(
+            np.array(self._objective), matrix, np.array(self._rhs), np.array(self._upper)
+        )
+
+    def noise(self) -> Floats:
+        """Return a tie-breaker for each variable, which prefers a requested pool to an upgrade."""
+        columns = self._columns
+        size = np.minimum(_TIE_BREAK, _MAX_TIE_SHARE * columns.reward / self._unit)
+        preference = np.where(columns.held == columns.pool, 1.0, 0.0)
+        noise = size * (jitter(np.arange(columns.size)) + preference)
+        return np.pad(noise, (0, len(self._objective) - columns.size))
+
+    def _times_that_may_be_full(self, pool: int, bookings: Bookings, max_load: Steps) -> Floats:
+        """A load rises only when a booking starts, so those are the times to check."""
+        times = np.unique(bookings.start)
+        overbooked = self._capacity.exceeded(pool, max_load)
+        if self._overbooking_cost is not None and overbooked is not None:
+            # An excess that lasts into the next period is charged in that period too.
+            period_starts = np.arange(np.ceil(overbooked.start), overbooked.end)
+            times = np.union1d(times, period_starts)
+        return times[self._capacity.free(pool, max_load).at(times) < 0]
+
+    def _add_loads(self, times: Floats, in_pool: Ints, upper: Floats) -> Ints:
+        """Add a variable for the load that some columns make at each time, and return those.
+
+        A time's row says that its load is at least the previous load, plus the units that start,
+        minus those that end. A booking therefore has two matrix entries, however long it lasts.
+        """
+        rows = self._add_rows(np.zeros(len(times)))
+        loads = self._add_variables(0.0, upper)
+        self._enter(rows, loads, -1.0)
+        self._enter(rows[1:], loads[:-1], 1.0)
+
+        bookings = self._columns.take(in_pool)
+        starts_by = times.searchsorted(bookings.start)
+        ends_by = times.searchsorted(bookings.end)
+        # A booking that lies between two of the times counts at neither.
+        starts = starts_by < ends_by
+        ends = starts & (ends_by < len(times))
+        self._enter(rows[starts_by[starts]], in_pool[starts], bookings.quantity[starts])
+        self._enter(rows[ends_by[ends]], in_pool[ends], -bookings.quantity[ends])
+        return loads
+
+    def _add_rows(self, rhs: Floats) -> Ints:
+        first = len(self._rhs)
+        self._rhs += rhs.tolist()
+        return np.arange(first, len(self._rhs))
+
+    def _add_variables(self, reward: float, upper: Floats) -> Ints:
+        first = len(self._upper)
+        self._objective += [reward] * len(upper)
+        self._upper += upper.tolist()
+        return np.arange(first, len(self._upper))
+
+    def _enter(self, rows: Ints, columns: Ints, values: Floats | float) -> None:
+        self._entries.append(_Entries(rows, columns, np.broadcast_to(values, len(rows))))
+
+
+def _capped_cost(cost: float, bookings: Bookings) -> float:
+    """Lower a cost at which no overbooking pays. The optimum stays, and is numerically safer."""
+    smallest_excess = min(bookings.quantity.min(), 1)
+    prohibitive_cost = 2 * bookings.reward.sum() / smallest_excess
+    return min(cost, prohibitive_cost)

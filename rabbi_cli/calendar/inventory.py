@@ -16,6 +16,13 @@ from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 
+class Span(NamedTuple):
+    """The times from `start` until just before `end`."""
+
+    start: float
+    end: float
+
+
 class Capacity:
     """How many units each of the d pools has, and how many of them a given load leaves free."""
 
@@ -48,6 +55,22 @@ class Capacity:
         """
         held = held_by_period(bookings, bookings.held, amounts, len(self._units), window)
         return counted_in(self._units, unit)[:, None] - held
+
+    def exceeded(self, pool: int, held: Steps) -> Span | None:
+        """Return the span from the first to the last time at which a load oversells a pool.
+
+        The load must end. If it never oversells the pool, the result is None.
+        """
+        times, free = self.free(pool, held)
+        steps = np.flatnonzero(free < -self.tolerance(pool))
+        if not len(steps):
+            return None
+        return Span(times[steps[0]], times[steps[-1] + 1])
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every capacity is a whole number."""
+        return not (self._units % 1).any()
 
     def tolerance(self, pool: int) -> float:
         """Return the amount of a pool's stock that is only a rounding error."""
@@ -82,13 +105,17 @@ class IntervalInventory:
         """Return a pool's stock at each time of an interval."""
         return self.capacity.free(pool, self._loads[pool].during(start, end))
 
+    def lowest(self, pool: int, edges: Floats) -> Floats:
+        """Return the lowest stock between each of the edges and the next."""
+        return self.free(pool, edges[0], edges[-1]).lowest(edges)
+
     def held(self, pool: int, edges: Floats) -> Floats:
         """Return the most units that are held at once between each of the edges and the next."""
-        return self.capacity.at(pool, edges[:-1]) - self._lowest(pool, edges)
+        return self.capacity.at(pool, edges[:-1]) - self.lowest(pool, edges)
 
     def fits_by_period(self, pool: int, edges: Floats, amount: float) -> Bools:
         """Whether the amount is free between each of the edges and the next."""
-        return self._lowest(pool, edges) + self.capacity.tolerance(pool) >= amount
+        return self.lowest(pool, edges) + self.capacity.tolerance(pool) >= amount
 
     def oversold(self, pool: int, since: float) -> Oversold | None:
         """Say how a pool is oversold from a time on, or return None if it isn't."""
@@ -103,9 +130,6 @@ class IntervalInventory:
         # The rounding error of 0.1 + 0.2 − 0.1 − 0.2 must not block a request for all the stock.
         negligible = min(NEGLIGIBLE * abs(amount), self.capacity.tolerance(pool))
         self._loads[pool].add(start, end, amount, negligible)
-
-    def _lowest(self, pool: int, edges: Floats) -> Floats:
-        return self.free(pool, edges[0], edges[-1]).lowest(edges)
 
 
 class _Load:

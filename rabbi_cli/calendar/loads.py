@@ -21,6 +21,7 @@ class Steps(NamedTuple):
     values: Floats
 
     def at(self, points: Floats) -> Floats:
+        """The value at each point."""
         return self.values[self.times.searchsorted(points, "right") - 1]
 
     def highest(self, edges: Floats) -> Floats:
@@ -28,22 +29,28 @@ class Steps(NamedTuple):
         return self._extreme(np.maximum, edges)
 
     def lowest(self, edges: Floats) -> Floats:
+        """The lowest value from each edge until just before the next."""
         return self._extreme(np.minimum, edges)
 
     def _extreme(self, extremum: np.ufunc, edges: Floats) -> Floats:
-        first = self.times.searchsorted(edges, "right") - 1
-        last = self.times.searchsorted(edges[1:]) - 1
+        first_step = self.times.searchsorted(edges, "right") - 1
+        last_step = self.times.searchsorted(edges[1:]) - 1
         # `reduceat` stops before the next interval's first step, which may begin before the edge.
-        return extremum(extremum.reduceat(self.values, first)[:-1], self.values[last])
+        before_last_step = extremum.reduceat(self.values, first_step)[:-1]
+        return extremum(before_last_step, self.values[last_step])
 
 
 def load(start: Floats, end: Floats, amount: Floats) -> Steps:
     """The sum, at each time, of the amounts whose intervals contain that time."""
-    times, index = np.unique(np.concatenate([[-np.inf], start, end]), return_inverse=True)
-    changes = np.bincount(index[1:], np.concatenate([amount, -amount]), len(times))
-    smallest = np.abs(amount[amount != 0]).min(initial=1)
-    more_decimals = min(-math.floor(math.log10(smallest)), _MAX_MORE_DECIMALS)
-    return Steps(times, changes.cumsum().round(_DECIMALS + more_decimals))
+    times, step = np.unique(np.concatenate([[-np.inf], start, end]), return_inverse=True)
+    changes = np.bincount(step[1:], np.concatenate([amount, -amount]), len(times))
+    return Steps(times, changes.cumsum().round(_decimals_for(amount)))
+
+
+def _decimals_for(amounts: Floats) -> int:
+    smallest = np.abs(amounts[amounts != 0]).min(initial=1)
+    leading_zeros = -math.floor(math.log10(smallest))
+    return _DECIMALS + min(leading_zeros, _MAX_MORE_DECIMALS)
 
 
 def nearest_period(times: Floats) -> Ints:
@@ -71,9 +78,17 @@ def held_by_period(
 
     The amounts must be counted in a unit that makes them about 1 or more.
     """
+    # Each row has a spare entry, where the bookings that last beyond the periods end.
     width = len(periods) + 1
-    first, last = (
-        row * width + np.minimum(np.maximum(nearest_period(times) - periods.start, 0), width - 1)
-        for times in (bookings.start, bookings.end)
-    )
-    return np.maximum(running_sums(first, last, amount, rows, width)[:, :-1].round(_DECIMALS), 0)
+    row_start = row * width
+    first = row_start + _position_in(periods, bookings.start)
+    last = row_start + _position_in(periods, bookings.end)
+    held = running_sums(first, last, amount, rows, width)[:, :-1]
+    return np.maximum(held.round(_DECIMALS), 0)
+
+
+def _position_in(periods: range, times: Floats) -> Ints:
+    """Count the periods of a range that lie before each time."""
+    position = nearest_period(times) - periods.start
+    # This is faster than `np.clip`.
+    return np.minimum(np.maximum(position, 0), len(periods))

@@ -22,10 +22,13 @@ from rabbi_cli.support.errors import unknown
 from rabbi_cli.support.formatting import format_logged_number
 
 COLUMNS = ("id", "time", "start", "end", "quantity", "reward", "resource", "type", "cancelled")
-_NEEDED, _TIMES = ("time", "end"), ("time", "start", "end", "cancelled")
+_NEEDED = ("time", "end")
+_TIMES = ("time", "start", "end", "cancelled")
 
 #: `rewrd` is at least this similar to `reward`, but `source` is less so to `resource`.
 _MISSPELT_SIMILARITY = 0.9
+#: An error lists this many of a file's columns.
+_MAX_NAMES_SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +50,14 @@ class BookingRows:
         return len(self.lines)
 
     def take(self, rows: Ints) -> "BookingRows":
-        parts: list[Any] = [getattr(self, field.name) for field in fields(self)]
-        parts = [p.only(rows) if isinstance(p, Column) else p.take(rows) for p in parts]
-        return BookingRows(*parts)
+        """Return the rows with these indices."""
+        taken: dict[str, Any] = {}
+        for field in fields(self):
+            column = getattr(self, field.name)
+            taken[field.name] = (
+                column.only(rows) if isinstance(column, Column) else column.take(rows)
+            )
+        return BookingRows(**taken)
 
     def in_order(self) -> "BookingRows":
         """Return the rows sorted by time. Ties keep their order."""
@@ -66,7 +74,8 @@ class BookingRows:
 
     def table(self) -> Iterator[tuple[str, ...]]:
         """Yield a header and the rows, without the empty columns."""
-        columns = {name: texts for name in COLUMNS if any(texts := self.texts(name))}
+        every_column = {name: self.texts(name) for name in COLUMNS}
+        columns = {name: texts for name, texts in every_column.items() if any(texts)}
         yield tuple(columns)
         yield from zip(*columns.values(), strict=True)
 
@@ -74,11 +83,13 @@ class BookingRows:
 def read_bookings(path: Path) -> BookingRows:
     """Return the rows of bookings.csv, in the order in which they are simulated."""
     sheet = read_sheet(TableFile(path, lambda name: name.casefold() in COLUMNS))
-    for name in (name for name in _NEEDED if sheet.find(name) is None):
-        raise sheet.error(
-            f"a log of bookings needs the column {name!r}, and this one has: "
-            f"{', '.join(sheet.names[:12])}. `rabbi import` makes one from a raw export."
-        )
+    for name in _NEEDED:
+        if sheet.find(name) is None:
+            raise sheet.error(
+                f"a log of bookings needs the column {name!r}, and this one has: "
+                f"{', '.join(sheet.names[:_MAX_NAMES_SHOWN])}. `rabbi import` makes one from a "
+                "raw export."
+            )
     _refuse_misspelt_columns(sheet)
     sheet.refuse_error_cells()
     if not len(sheet):
@@ -104,8 +115,9 @@ def _rows_of(sheet: Sheet) -> BookingRows:
     if not sheet.find("start"):
         times["start"] = times["time"]
     for name in ("time", "start", "end"):
-        if (empty := np.isnan(times[name].clock)).any():
-            raise sheet.error(f"{name}: the value is missing", int(empty.argmax()))
+        is_empty = np.isnan(times[name].clock)
+        if is_empty.any():
+            raise sheet.error(f"{name}: the value is missing", int(is_empty.argmax()))
     is_never = stands_for_never(times["cancelled"], times["time"], times["end"].clock)
     times["cancelled"] = times["cancelled"].without(is_never)
     sheet.refuse(times["end"].since(times["start"]) <= 0, lambda _: "end: must be after start")
@@ -126,7 +138,7 @@ def stands_for_never(cancelled: Times, booked: Times, end: Floats) -> Bools:
     Those lie over a year before the booking was made, or over a year after it ends.
     """
     is_far_off = (cancelled.clock < booked.clock - YEAR) | (cancelled.clock > end + YEAR)
-    lacks_dates = np.isnan(booked.clock + end)
+    lacks_dates = np.isnan(booked.clock) | np.isnan(end)
     return is_far_off | (lacks_dates & is_placeholder(cancelled.clock))
 
 
@@ -151,18 +163,21 @@ def read_times(
 
 
 def check_ids(sheet: Sheet, ids: Column, name: str, advice: str = "") -> None:
+    """Refuse a missing or repeated id in the column `name`. `advice` ends the message."""
     sheet.refuse(
         ids.is_blank(),
         lambda _: f"{name}: the value is missing, but each request needs an id{advice}",
     )
-    firsts = np.full(len(ids.texts), len(sheet))
-    np.minimum.at(firsts, ids.codes, rows := np.arange(len(sheet)))
+    rows = np.arange(len(sheet))
+    first_row_by_code = np.full(len(ids.texts), len(sheet))
+    np.minimum.at(first_row_by_code, ids.codes, rows)
+    first_with_same_id = first_row_by_code[ids.codes]
 
     def repeated(row: int) -> str:
-        first = sheet.line_name(sheet.lines[firsts[ids.codes[row]]])
+        first = sheet.line_name(sheet.lines[first_with_same_id[row]])
         return f"{name}: {ids[row]!r} is also the id of {first}, but ids must be unique{advice}"
 
-    sheet.refuse(firsts[ids.codes] < rows, repeated)
+    sheet.refuse(first_with_same_id < rows, repeated)
 
 
 def read_texts(sheet: Sheet, name: str) -> Column:
@@ -175,7 +190,10 @@ def read_texts(sheet: Sheet, name: str) -> Column:
 def _positive(sheet: Sheet, name: str) -> Floats:
     if not sheet.find(name):
         return np.ones(len(sheet))
-    values, texts = Numbers(sheet, name).values(None, SEPARATOR_ADVICE), sheet.column(name)
-    cause = "{}: expected a number above 0, found {!r}"
-    sheet.refuse(~(values > 0), lambda row: cause.format(name, texts[row]))
+    values = Numbers(sheet, name).values(None, SEPARATOR_ADVICE)
+    texts = sheet.column(name)
+    is_positive = values > 0  # A missing value is NaN, which isn't.
+    sheet.refuse(
+        ~is_positive, lambda row: f"{name}: expected a number above 0, found {texts[row]!r}"
+    )
     return values

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Literal
 
@@ -18,7 +19,7 @@ from rabbi_cli.calendar.timeline import ONLY_POOL, Calendar, monday_before
 from rabbi_cli.readers.date_text import iso_time
 from rabbi_cli.readers.lengths import checked_seconds
 from rabbi_cli.readers.times import A_MONDAY, DAY, WEEK, YEAR
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.fields import Name, Schema, SpecPath
 
@@ -39,6 +40,7 @@ class BookingsSpec(Schema):
     until: Name | None = None
 
     def read_log(self, problem: CalendarProblem, inputs: SourceInputs) -> BookingLog:
+        """Read the log that `path` names."""
         if not self.path.is_file():
             raise SpecError(f"there is no file {self.path}", "path")
         return self.log_of(inputs.read(read_bookings, self.path), problem, inputs)
@@ -46,44 +48,55 @@ class BookingsSpec(Schema):
     def log_of(
         self, rows: BookingRows, problem: CalendarProblem, inputs: SourceInputs
     ) -> BookingLog:
+        """Put rows on the problem's timeline, and choose the start dates to report on."""
         rows = _with_one_spelling(problem, rows)
-        calendar, capacity = _with_pools(problem, _with_origin(problem.calendar, rows), rows)
+        calendar = _with_origin(problem.calendar, rows)
+        calendar, capacity = _with_pools(problem, calendar, rows)
         _check_pools(calendar, capacity, rows, self.path)
-        types: dict[BookingType, int] = {}
-        bookings = _bookings_of(rows, calendar, list(capacity), types)
+        pools = list(capacity)
+        types, type_numbers = _types_of(rows, pools)
+
         lag = self._lag(calendar, rows)
-        first = _day_or_time(calendar, _history_start(rows.start.clock))
-        last = float(rows.start.clock.max())
-        start = first + lag * max_finite_traces(inputs.traces)
-        # A log that is too short for any trace is still run, with the policies that need none.
-        too_short = self.backtest_from is None and first + lag > last
+        first_start = _day_or_time(calendar, _history_start(rows.start.clock))
+        last_start = float(rows.start.clock.max())
+        too_short = self.backtest_from is None and first_start + lag > last_start
         if self.backtest_from is not None:
-            start = max(
-                _day_or_time(calendar, rows.start.clock.min()), _time(self.backtest_from, "from")
-            )
-        start = first if too_short else start
-        stop = np.inf if self.until is None else _time(self.until, "until")
-        if inputs.episodes is not None:
-            stop = min(stop, float(monday_before(np.array(start))) + WEEK * inputs.episodes)
+            earliest = _day_or_time(calendar, rows.start.clock.min())
+            first_reported = max(earliest, _time(self.backtest_from, "from"))
+        elif too_short:
+            # A log that is too short for any trace is still run, with the policies that need none.
+            first_reported = first_start
+        else:
+            first_reported = first_start + lag * max_finite_traces(inputs.traces)
+
         return BookingLog(
-            problem=calendar_problem(calendar, capacity, list(types)),
-            bookings=bookings,
+            problem=calendar_problem(calendar, capacity, types),
+            bookings=_bookings_of(rows, calendar, pools, types, type_numbers),
             start_clock=rows.start.clock,
             lag=lag,
-            reported=StartRange(start, stop),
-            first_start=first,
+            reported=self._reported(first_reported, max_weeks=inputs.episodes),
+            first_start=first_start,
             rows=rows,
             types=tuple(types),
             too_short=too_short,
             has_until=self.until is not None,
         )
 
+    def _reported(self, first: float, max_weeks: int | None) -> StartRange:
+        stop = np.inf if self.until is None else _time(self.until, "until")
+        if max_weeks is not None:
+            first_monday = float(monday_before(np.array(first)))
+            stop = min(stop, first_monday + WEEK * max_weeks)
+        return StartRange(first, stop)
+
     def _lag(self, calendar: Calendar, rows: BookingRows) -> int:
         if self.lag is None:
-            return WEEK if np.array_equal(rows.time.clock, rows.start.clock) else YEAR
+            nothing_is_booked_ahead = np.array_equal(rows.time.clock, rows.start.clock)
+            return WEEK if nothing_is_booked_ahead else YEAR
         if self.lag.isdecimal():
             raise SpecError(f"a calendar's lag needs a unit, as in {self.lag}d or 52w", "lag")
-        if (lag := checked_seconds(self.lag, "lag")) < calendar.period:
+        lag = checked_seconds(self.lag, "lag")
+        if lag < calendar.period:
             raise SpecError("the lag must be at least one period", "lag")
         if calendar.nightly and lag % DAY:
             raise SpecError(
@@ -92,26 +105,41 @@ class BookingsSpec(Schema):
         return lag
 
 
+def _types_of(rows: BookingRows, pools: list[str]) -> tuple[list[BookingType], Ints]:
+    """Return the types in order of appearance, and the number of each row's type."""
+    code_counts = (len(rows.resource.texts), len(rows.type.texts))
+    pairs = np.ravel_multi_index((rows.resource.codes, rows.type.codes), code_counts)
+    _, first_rows, pair_of_row = np.unique(pairs, return_index=True, return_inverse=True)
+    numbers: dict[BookingType, int] = {}
+    number_of_pair = np.zeros(len(first_rows), np.int64)
+    for pair in np.argsort(first_rows):
+        row = first_rows[pair]
+        # A request needn't name the only pool, so two pairs of codes may be one type.
+        type = BookingType(rows.resource[row] or pools[0], rows.type[row])
+        number_of_pair[pair] = numbers.setdefault(type, len(numbers))
+    return list(numbers), number_of_pair[pair_of_row]
+
+
 def _bookings_of(
-    rows: BookingRows, calendar: Calendar, pools: list[str], types: dict[BookingType, int]
+    rows: BookingRows,
+    calendar: Calendar,
+    pools: list[str],
+    types: list[BookingType],
+    type_numbers: Ints,
 ) -> Bookings:
-    """Convert rows to bookings, and add their new types to `types` in order of appearance."""
-    asked = [text or pools[0] for text in rows.resource.texts]
-    pairs = rows.resource.codes * len(rows.type.texts) + rows.type.codes
-    _, firsts, pair = np.unique(pairs, return_index=True, return_inverse=True)
-    pair_types = [BookingType(asked[rows.resource.codes[row]], rows.type[row]) for row in firsts]
-    for index in np.argsort(firsts):
-        types.setdefault(pair_types[index], len(types))
     # If only some times have a UTC offset, time could otherwise run backwards.
     time = np.maximum.accumulate(calendar.periods(rows.time))
+    start, end = calendar.interval(rows.start, rows.end)
     cancelled = np.maximum(calendar.periods(rows.cancelled), time)
+    pool_of_type = np.array([pools.index(type.pool) for type in types])
     return Bookings(
-        time,
-        *calendar.interval(rows.start, rows.end),
+        time=time,
+        start=start,
+        end=end,
         quantity=rows.quantity,
         reward=rows.reward,
-        pool=np.array([pools.index(type.pool) for type in pair_types])[pair],
-        type=np.array([types[type] for type in pair_types])[pair],
+        pool=pool_of_type[type_numbers],
+        type=type_numbers,
         cancelled=np.where(np.isnan(cancelled), np.inf, cancelled),
         held=np.full(len(rows), NO_POOL),
     )
@@ -120,9 +148,12 @@ def _bookings_of(
 def _with_one_spelling(problem: CalendarProblem, rows: BookingRows) -> BookingRows:
     """Give each pool one spelling: the spec's, or else the first in the log."""
     listed = problem.resources if problem.calendar.pooled else ()
-    upgraded = [pool for pair in problem.calendar.upgrades for pool in pair]
-    names = PoolNames([*listed, *upgraded, *rows.resource.distinct()])
+    names = PoolNames([*listed, *_pools_in_upgrades(problem.calendar), *rows.resource.distinct()])
     return replace(rows, resource=rows.resource.mapped(names.spelling))
+
+
+def _pools_in_upgrades(calendar: Calendar) -> list[str]:
+    return list(chain.from_iterable(calendar.upgrades))
 
 
 def _with_origin(calendar: Calendar, rows: BookingRows) -> Calendar:
@@ -135,7 +166,8 @@ def _with_origin(calendar: Calendar, rows: BookingRows) -> Calendar:
         offsets = rows.start.offset[~np.isnan(rows.start.offset)]
     monday = float(monday_before(rows.time.clock[0]))
     origin = monday - (monday - A_MONDAY) % calendar.period
-    return replace(calendar, origin=origin, utc_offset=offsets[0] if len(offsets) else np.nan)
+    utc_offset = offsets[0] if len(offsets) else np.nan
+    return replace(calendar, origin=origin, utc_offset=utc_offset)
 
 
 def _with_pools(
@@ -147,11 +179,12 @@ def _with_pools(
     """
     if calendar.pooled or not any(rows.resource.texts):
         return calendar, dict(zip(problem.resources, problem.capacity.tolist(), strict=True))
-    named = [pool for pair in calendar.upgrades for pool in pair]
-    pools = filter(None, [*named, *rows.resource.distinct()])
-    if typos := [pool for pool in named if pool not in rows.resource.texts]:
-        cause = unknown("pool", typos[0], rows.resource.texts)
-        raise SpecError(f"`problem.upgrades` names a pool that has no request: {cause}", "path")
+    in_upgrades = _pools_in_upgrades(calendar)
+    for pool in in_upgrades:
+        if pool not in rows.resource.texts:
+            cause = unknown("pool", pool, rows.resource.texts)
+            raise SpecError(f"`problem.upgrades` names a pool that has no request: {cause}", "path")
+    pools = [pool for pool in [*in_upgrades, *rows.resource.distinct()] if pool]
     return replace(calendar, pooled=True), dict.fromkeys(pools, float(problem.capacity[0]))
 
 
@@ -160,13 +193,15 @@ def _check_pools(
 ) -> None:
     if "reject" in capacity:
         raise InputError(f"{path}: a pool can't be named `reject`, which means rejecting a request")
-    for pool in (pool for pair in calendar.upgrades for pool in pair if pool not in capacity):
-        known = capacity if calendar.pooled else ()
-        raise SpecError(f"`problem.upgrades` has an {unknown('pool', pool, known)}", "path")
+    for pool in _pools_in_upgrades(calendar):
+        if pool not in capacity:
+            known = capacity if calendar.pooled else ()
+            raise SpecError(f"`problem.upgrades` has an {unknown('pool', pool, known)}", "path")
     for code, pool in enumerate(rows.resource.texts):
-        if cause := unknown_pool(pool, list(capacity)):
-            line = rows.lines[(rows.resource.codes == code).argmax()]
-            raise InputError(f"{path}:{line}: {cause}")
+        cause = unknown_pool(pool, list(capacity))
+        if cause is not None:
+            first_row = (rows.resource.codes == code).argmax()
+            raise InputError(f"{path}:{rows.lines[first_row]}: {cause}")
 
 
 def unknown_pool(pool: str, pools: list[str]) -> str | None:
@@ -185,7 +220,8 @@ def _history_start(starts: Floats) -> float:
 
     A mistyped year, or a tenant who moved in before the export's range, is no trace of demand.
     """
-    earliest = np.sort(starts)[: int(_MAX_STRAY_SHARE * len(starts)) + 1]
+    max_strays = int(_MAX_STRAY_SHARE * len(starts))
+    earliest = np.sort(starts)[: max_strays + 1]
     after_gaps = earliest[1:][np.diff(earliest) > STRAY_GAP]
     return float(after_gaps.max(initial=earliest[0]))
 

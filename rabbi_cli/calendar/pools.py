@@ -1,17 +1,21 @@
-"""The names of pools. Letter case, spacing and Unicode form don't make a new pool."""
+"""The pools of a calendar: their names, and the upgrades that connect them."""
 
 import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
+from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.problem import CalendarProblem
-from rabbi_cli.support.arrays import Ints
+from rabbi_cli.support.arrays import Ints, padded
 
 
 def pool_key(name: str) -> str:
-    """Return a text that is the same for all the spellings of a pool's name."""
+    """Return a text that is the same for all the spellings of a pool's name.
+
+    Letter case, spacing and Unicode form don't make a new pool.
+    """
     folded = unicodedata.normalize("NFKC", name).casefold()
     return " ".join(unicodedata.normalize("NFKC", folded).split())
 
@@ -33,19 +37,18 @@ class Pools:
     """The pools that can serve each pool's requests, and the groups that upgrades connect."""
 
     def __init__(self, problem: CalendarProblem) -> None:
-        from scipy.sparse.csgraph import connected_components
-
         names = list(problem.resources)
-        allowed = [list(map(names.index, problem.calendar.pools_for(name))) for name in names]
-        #: [d, p] the pools that can serve each pool's requests, padded with −1.
-        self.choices = np.full((len(allowed), max(map(len, allowed))), -1)
-        for row, pools in zip(self.choices, allowed, strict=True):
-            row[: len(pools)] = pools
-        requested, option = np.nonzero(self.choices >= 0)
-        links = sparse.coo_array(
-            (requested + 1, (requested, self.choices[requested, option])), (len(allowed),) * 2
-        )
+        choices = []
+        for name in names:
+            choices.append([names.index(pool) for pool in problem.calendar.pools_for(name)])
+        #: [d, p] the pools that can serve each pool's requests, padded with NO_POOL.
+        self.choices: Ints = padded([np.array(pools) for pools in choices], padding=NO_POOL)
+
+        can_serve = np.zeros((len(names), len(names)), bool)
+        for requested, pools in enumerate(choices):
+            can_serve[requested, pools] = True
+        _, groups = connected_components(can_serve, directed=False)
         #: [d] each pool's group.
-        self.group: Ints = connected_components(links, directed=False)[1]
+        self.group: Ints = groups
         #: For each pool, the pools of its group.
-        self.members = [np.flatnonzero(self.group == group) for group in self.group]
+        self.members = [np.flatnonzero(groups == group) for group in groups]

@@ -17,7 +17,8 @@ def booking_rows(backtest: Backtest, pools: Iterable[int]) -> Iterator[list[Any]
 
     Rejected and cancelled requests earn nothing.
     """
-    log, requests = backtest.log, backtest.requests
+    log = backtest.log
+    requests = backtest.requests
     rows = log.rows.take(np.flatnonzero(backtest.is_played))
     # A stay that spans the backtest's beginning is played from there on.
     start = rows.start._replace(clock=np.maximum(rows.start.clock, backtest.starts.first))

@@ -17,8 +17,12 @@ from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import REJECT, Requests
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Bools, Floats
 
-#: How many requests came before a request: in all, and in its period.
-RequestNumbers = tuple[int, int]
+
+class RequestNumbers(NamedTuple):
+    """How many requests came before a request."""
+
+    in_all: int
+    in_period: int
 
 
 class Interval(NamedTuple):
@@ -38,10 +42,12 @@ class BookingRequests(Requests):
 
     @property
     def start(self) -> Floats:
+        """[1] when the booking would start, in periods."""
         return np.array([interval_of(self).start])
 
     @property
     def end(self) -> Floats:
+        """[1] when it would end."""
         return np.array([interval_of(self).end])
 
 
@@ -56,18 +62,21 @@ class RequestCounter:
     """Numbers the requests of a calendar."""
 
     def __init__(self) -> None:
-        self._in_all = self._in_period = 0
+        self._next = RequestNumbers(in_all=0, in_period=0)
         self._period: int | None = None
 
     def numbers(self, time: float) -> RequestNumbers:
         """Return the numbers of the next request, if it is made at this time."""
-        return self._in_all, self._in_period if math.floor(time) == self._period else 0
+        if math.floor(time) == self._period:
+            return self._next
+        return RequestNumbers(self._next.in_all, in_period=0)
 
     def count(self, time: float) -> RequestNumbers:
         """Count a request, and return its numbers."""
-        in_all, in_period = self.numbers(time)
-        self._in_all, self._in_period, self._period = in_all + 1, in_period + 1, math.floor(time)
-        return in_all, in_period
+        numbers = self.numbers(time)
+        self._next = RequestNumbers(numbers.in_all + 1, numbers.in_period + 1)
+        self._period = math.floor(time)
+        return numbers
 
 
 class CalendarRequests:
@@ -76,44 +85,58 @@ class CalendarRequests:
     def __init__(
         self, problem: CalendarProblem, inventory: IntervalInventory, history: BookingHistory
     ) -> None:
-        self._problem, self._inventory = problem, inventory
-        self._overbooks = problem.calendar.overbooking_cost is not None
+        self._problem = problem
+        self._inventory = inventory
+        self._may_overbook = problem.calendar.overbooking_cost is not None
+        #: [n, p, 1] the pool of each type's options.
         self._pools = problem.resource_index[problem.type_options]
         self._outlook = partial(_outlook, inventory, history, len(problem.resources))
 
     def of(self, row: Bookings, numbers: RequestNumbers) -> Requests:
-        type, start, end = int(row.type[0]), float(row.start[0]), float(row.end[0])
-        has_option, pools = self._problem.has_option[type : type + 1], self._pools[type : type + 1]
-        quantity, fits = float(row.quantity[0]), self._inventory.fits
-        fitting = has_option & [fits(pool, start, end, quantity) for pool in pools.ravel().tolist()]
+        """Return the request that a single booking makes."""
+        type = int(row.type[0])
+        start = float(row.start[0])
+        end = float(row.end[0])
+        quantity = float(row.quantity[0])
+        of_type = slice(type, type + 1)  # A slice keeps the axis of the batch.
+        has_option = self._problem.has_option[of_type]
+        pools = self._pools[of_type]
+        pool_list = pools.ravel().tolist()
+        has_room = [self._inventory.fits(pool, start, end, quantity) for pool in pool_list]
+        fits = has_option & has_room
         return BookingRequests(
             batch_index=BATCH_OF_ONE,
             period=np.array([math.floor(row.time[0])]),
             type=np.array([type]),
-            number=np.array([numbers[0]]),
-            number_in_period=np.array([numbers[1]]),
-            options=self._problem.type_options[type : type + 1],
-            rewards=has_option * row.reward[0],
+            number=np.array([numbers.in_all]),
+            number_in_period=np.array([numbers.in_period]),
+            options=self._problem.type_options[of_type],
+            rewards=np.where(has_option, row.reward[0], 0.0),
             resource_index=pools,
-            amounts=(has_option * quantity)[:, :, None],
+            amounts=np.where(has_option, quantity, 0.0)[:, :, None],
             durations=None,
-            feasible=has_option if self._overbooks else fitting,
+            feasible=has_option if self._may_overbook else fits,
             stock=self._inventory.level(start, end)[None],
             outlook=self._outlook,
-            interval=Interval(start, end, fitting, self._inventory.free),
+            interval=Interval(start, end, fits, self._inventory.free),
         )
 
     def outcome(self, requests: Requests, pool: int) -> Outcome:
         """Return the outcome of giving a request this pool, or NO_POOL."""
-        is_chosen = requests.resource_index[:, :, 0] == pool
-        action = np.where(pool == NO_POOL, REJECT, is_chosen.argmax(axis=1))
+        if pool == NO_POOL:
+            action = np.array([REJECT])
+        else:
+            is_chosen = requests.resource_index[:, :, 0] == pool
+            action = is_chosen.argmax(axis=1)
         return self._problem.dynamics.outcome(requests, action, None)
 
     def cancellation(self, row: Bookings, numbers: RequestNumbers) -> tuple[Requests, Outcome]:
         """Return an accepted request, and the outcome that undoes its acceptance."""
         requests = self.of(row, numbers)
         outcome = self.outcome(requests, int(row.held[0]))
-        outcome.reward, outcome.amounts, outcome.cancelled = -outcome.reward, -outcome.amounts, True
+        outcome.reward = -outcome.reward
+        outcome.amounts = -outcome.amounts
+        outcome.cancelled = True
         return requests, outcome
 
 
@@ -124,7 +147,6 @@ def _outlook(
     batch_index: int,
     periods: int,
 ) -> Floats:
+    """[periods, d] the lowest stock in the rest of this period, and in each of the next."""
     edges = np.maximum(history.period + np.arange(periods + 1), history.now)
-    return np.column_stack(
-        [inventory.free(pool, edges[0], edges[-1]).lowest(edges) for pool in range(pools)]
-    )
+    return np.column_stack([inventory.lowest(pool, edges) for pool in range(pools)])

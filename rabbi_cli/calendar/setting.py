@@ -15,6 +15,7 @@ from rabbi_cli.calendar.environment import CalendarEnvironment
 from rabbi_cli.calendar.episodes import REPORTED, CalendarEpisodes
 from rabbi_cli.calendar.hindsight import best_allocation
 from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.calendar.policies import CalendarSize, on_calendar
 from rabbi_cli.calendar.problem import CalendarProblem
@@ -23,7 +24,7 @@ from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.readers.times import DAY, date_texts
+from rabbi_cli.readers.times import date_texts
 from rabbi_cli.simulation.episodes import Transition, simulate
 from rabbi_cli.simulation.setting import Columns, PolicyResults, Setting, Summary, Watch
 from rabbi_cli.solvers.wide_range import solver_for
@@ -49,7 +50,8 @@ class CalendarSetting(Setting):
         self, policy: PolicySpec, traces: float, episodes: range, watch: Watch | None = None
     ) -> PolicyResults:
         """Run a backtest. It isn't watched, since one episode can't be split into faster tasks."""
-        pools, had_room = [], []
+        pools = []
+        had_room = []
         for requests, _, outcome in self._transitions(policy, traces, episodes.start):
             pools.append(_pool_given(outcome))
             had_room.append(interval_of(requests).fits.any())
@@ -97,14 +99,16 @@ class CalendarSetting(Setting):
 
     def _occupancy(self, column: Callable[[str], Floats]) -> Columns:
         """Return the table with a row for each pool and date."""
-        mondays = self.arrivals.reported.mondays
-        dates = date_texts(mondays[0] + DAY * np.arange(7 * len(mondays)))
+        midnights = self.arrivals.reported.midnights[:-1]
+        times = self.log.local_time.periods(midnights)
         pools = self.problem.resources
-        return {
-            "resource": [pool for pool in pools for _ in dates],
-            "date": dates * len(pools),
-            "capacity": np.repeat(self.problem.capacity, len(dates)),
-        } | {name: column(name) for name in OCCUPANCY_PEAKS}
+        capacity = Capacity(self.problem)
+        table = {
+            "resource": np.repeat(pools, len(midnights)).tolist(),
+            "date": date_texts(midnights) * len(pools),
+            "capacity": np.concatenate([capacity.at(pool, times) for pool in range(len(pools))]),
+        }
+        return table | {name: column(name) for name in OCCUPANCY_PEAKS}
 
     def cell_size(self, traces: float) -> CalendarSize:
         bookings = self.log.bookings

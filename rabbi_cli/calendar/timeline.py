@@ -10,6 +10,7 @@ from rabbi_cli.support.arrays import Floats
 
 #: The name of the only pool when a calendar's requests don't name any.
 ONLY_POOL = "stock"
+_HOUR = 3600
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Calendar:
     #: The cost per unit and period above a capacity. None if overbooking isn't allowed.
     overbooking_cost: float | None = None
     origin: float = 0.0  #: the start of period 0, in seconds since 1970
-    utc_offset: float = math.nan
+    utc_offset: float = math.nan  #: of the uniform clock, in seconds; NaN if the log has none
 
     @property
     def nightly(self) -> bool:
@@ -38,7 +39,8 @@ class Calendar:
 
     @property
     def units_per_period(self) -> float:
-        return 1.0 if self.nightly else self.period / 3600
+        """The nights or hours in a period."""
+        return 1.0 if self.nightly else self.period / _HOUR
 
     @property
     def highest_price(self) -> float:
@@ -50,14 +52,19 @@ class Calendar:
         return [pool, *(better for asked, better in self.upgrades if asked == pool)]
 
     def periods(self, times: Times) -> Floats:
-        return self.periods_on_clock(times.clock - np.nan_to_num(times.offset - self.utc_offset))
+        """Convert times to periods. A time without a UTC offset is read on the uniform clock."""
+        ahead = np.nan_to_num(times.offset - self.utc_offset)
+        return self.periods_on_clock(times.clock - ahead)
 
     def period_at(self, clock: float, offset: float) -> float:
         """`periods` for a single time, without the overhead of arrays."""
-        shift = offset - self.utc_offset
-        return (clock - (0 if math.isnan(shift) else shift) - self.origin) / self.period
+        ahead = offset - self.utc_offset
+        if not math.isnan(ahead):
+            clock -= ahead
+        return (clock - self.origin) / self.period
 
     def periods_on_clock(self, clock: Floats) -> Floats:
+        """Convert seconds on the uniform clock to periods."""
         return (clock - self.origin) / self.period
 
     def interval(self, start: Times, end: Times) -> tuple[Floats, Floats]:
@@ -67,14 +74,17 @@ class Calendar:
         """
         if not self.nightly:
             return self.periods(start), self.periods(end)
-        first, last = (np.floor(self.periods_on_clock(times.clock)) for times in (start, end))
-        return first, np.maximum(last, first + 1)
+        arrival = np.floor(self.periods_on_clock(start.clock))
+        departure = np.floor(self.periods_on_clock(end.clock))
+        return arrival, np.maximum(departure, arrival + 1)
 
     def clock(self, periods: Floats) -> Floats:
+        """Convert periods to seconds on the uniform clock."""
         return self.origin + periods * self.period
 
 
 def monday_before(clock: Floats) -> Floats:
+    """Return the midnight at which each time's week began."""
     return clock - (clock - A_MONDAY) % WEEK
 
 
@@ -92,15 +102,18 @@ class LocalTime:
 
     @classmethod
     def of(cls, calendar: Calendar, columns: list[Times]) -> "LocalTime":
-        clock, offset = np.concatenate(columns, axis=1)
+        """Find the changes of the UTC offset in some columns of a log."""
+        clock = np.concatenate([times.clock for times in columns])
+        offset = np.concatenate([times.offset for times in columns])
         known = np.flatnonzero(~np.isnan(offset))
-        known = known[np.argsort(clock[known])]
         if not len(known):
             return cls(calendar, np.array([np.nan]), np.zeros(0))
-        clock, offset = clock[known], offset[known]
-        before = np.flatnonzero(np.diff(offset))
-        changes = (clock[before] + clock[before + 1]) / 2
-        return cls(calendar, np.append(offset[before], offset[-1]), changes)
+        in_order = known[np.argsort(clock[known])]
+        clock = clock[in_order]
+        offset = offset[in_order]
+        before_change = np.flatnonzero(np.diff(offset))
+        changes = (clock[before_change] + clock[before_change + 1]) / 2
+        return cls(calendar, np.append(offset[before_change], offset[-1]), changes)
 
     def periods(self, clock: Floats) -> Floats:
         """Convert local starts or ends to periods. Nights are counted on the local clock."""
@@ -116,4 +129,5 @@ class LocalTime:
         return uniform + np.nan_to_num(self.offsets_at(uniform) - self.calendar.utc_offset)
 
     def offsets_at(self, clock: Floats) -> Floats:
+        """Return the UTC offset at each local time."""
         return self.offsets[np.searchsorted(self.changes, clock)]

@@ -30,12 +30,15 @@ class Environment(ABC):
 
     def step(self, actions: Actions) -> tuple[Outcome, Requests | None]:
         """Act on the waiting requests. Returns the outcome, and the next requests or None."""
-        requests, dynamics = self._waiting, self.problem.dynamics
+        requests = self._waiting
         assert requests is not None, "no request is waiting"
         check_actions(self.problem, requests, actions)
+        dynamics = self.problem.dynamics
         outcome = dynamics.apply(requests, actions, self._streams)
         self._take(requests, outcome)
-        self._waiting = follow_up = dynamics.follow_up(requests, outcome)
+        # After a probe, the same request waits for a second decision.
+        follow_up = dynamics.follow_up(requests, outcome)
+        self._waiting = follow_up
         if follow_up is None:
             return outcome, self._next()
         follow_up.stock = self._stock(follow_up)
@@ -49,14 +52,16 @@ class Environment(ABC):
         return ()
 
     @abstractmethod
-    def _start(self) -> None: ...
+    def _start(self) -> None:
+        """Go back to the time before the first request."""
 
     @abstractmethod
     def _next(self) -> Requests | None:
         """Advance to the next requests, which then wait for `step`."""
 
     @abstractmethod
-    def _take(self, requests: Requests, outcome: Outcome) -> None: ...
+    def _take(self, requests: Requests, outcome: Outcome) -> None:
+        """Take what an outcome uses from the stock."""
 
     @abstractmethod
     def _stock(self, requests: Requests) -> Floats:
@@ -66,11 +71,14 @@ class Environment(ABC):
 def check_actions(problem: Problem, requests: Requests, actions: Actions) -> None:
     """Raise InfeasibleActionError unless each action is feasible."""
     form = problem.dynamics.action_form
-    if not (allowed := form.allowed(requests, actions)).all():
-        row, feasible = int(allowed.argmin()), requests.feasible
-        option = int((form.mask(actions, feasible.shape[1]) > feasible)[row].argmax())
-        cause = _why_infeasible(problem, requests, row, option)
-        raise InfeasibleActionError(int(requests.batch_index[row]), cause)
+    allowed = form.allowed(requests, actions)
+    if allowed.all():
+        return
+    row = int(allowed.argmin())
+    is_chosen = form.mask(actions, requests.feasible.shape[1])[row]
+    option = int((is_chosen & ~requests.feasible[row]).argmax())
+    cause = _why_infeasible(problem, requests, row, option)
+    raise InfeasibleActionError(int(requests.batch_index[row]), cause)
 
 
 def _why_infeasible(problem: Problem, requests: Requests, row: int, action: int) -> str:
@@ -79,7 +87,8 @@ def _why_infeasible(problem: Problem, requests: Requests, row: int, action: int)
     if not problem.has_option[type, action]:
         return f"it chose option {action} for {request}, which has no such option"
     choice = f"the option {problem.option_names_of(type)[action]!r}, chosen for {request},"
-    uses, stock = requests.uses[row, action], requests.stock[row]
+    uses = requests.uses[row, action]
+    stock = requests.stock[row]
     if (uses <= stock).all():
         return f"{choice} isn't feasible"
     return f"{choice} doesn't fit the stock ({needs_text(problem, uses, stock)})"

@@ -26,6 +26,7 @@ class EpisodeEnvironment(Environment):
         streams: Each episode's random numbers, for the dynamics.
     """
 
+    #: [B] how many requests each episode has had, in all and in its current period.
     _number: Ints
     _number_in_period: Ints
     #: The durations of the waiting requests, even if they are hidden from the policy.
@@ -33,25 +34,27 @@ class EpisodeEnvironment(Environment):
     _record: StockRecord | None = None
 
     def __init__(self, problem: Problem, episodes: Traces, streams: Streams) -> None:
-        self.episodes, self._streams, self._lengths = episodes, streams, episodes.lengths
-        self.problem, self._options = problem, OptionTable(problem)
+        self.problem = problem
+        self.episodes = episodes
+        self._streams = streams
+        self._lengths = episodes.lengths
+        self._options = OptionTable(problem)
         self._start()
 
     def present(self, incoming: IncomingRequests) -> Requests:
         """Make these requests the current ones. They then wait for `step`."""
-        index, period = incoming.batch_index, incoming.period
-        self._number_in_period[index] *= period == self.inventory.period[index]
-        self._advance(index, period)
-        self._waiting = requests = self._requests(incoming)
+        index = incoming.batch_index
+        is_new_period = incoming.period != self.inventory.period[index]
+        self._number_in_period[index[is_new_period]] = 0
+        self._advance(index, incoming.period)
+        requests = self._requests(incoming)
+        self._waiting = requests
         self._durations = requests.durations
         if self._hidden is not None:
-            self._hidden.advance(index, period, requests.stock)
-            holdings = self._hidden.holdings
-            requests.durations, requests.outlook, requests.held = (
-                None,
-                holdings.outlook,
-                holdings.held,
-            )
+            self._hidden.advance(index, incoming.period, requests.stock)
+            requests.durations = None
+            requests.outlook = self._hidden.holdings.outlook
+            requests.held = self._hidden.holdings.held
         self._number[index] = requests.number + 1
         self._number_in_period[index] = requests.number_in_period + 1
         return requests
@@ -66,49 +69,53 @@ class EpisodeEnvironment(Environment):
         self.inventory.advance(batch_index, period)
 
     def _start(self) -> None:
-        problem, batch_size = self.problem, len(self.episodes)
+        problem = self.problem
+        batch_size = len(self.episodes)
         kind = SignedInventory if problem.may_add_stock else Inventory
         self.inventory: Inventory = kind(problem.capacity, problem.horizon, batch_size)
         self.inventory.allow_duration(problem.longest_return)
-        if (durations := self.episodes.values.durations) is not None:
-            self.inventory.allow_duration(
-                int(durations[durations < problem.horizon].max(initial=0))
-            )
+        own_durations = self.episodes.values.durations
+        if own_durations is not None:
+            returned_in_time = own_durations[own_durations < problem.horizon]
+            self.inventory.allow_duration(int(returned_in_time.max(initial=0)))
         self._hidden = HiddenReturns(problem, batch_size) if problem.hidden_durations else None
-        self._number, self._number_in_period = np.zeros((2, len(self.episodes)), np.int64)
+        self._number = np.zeros(batch_size, np.int64)
+        self._number_in_period = np.zeros(batch_size, np.int64)
         self._waiting = None
 
     def _next(self) -> Requests | None:
         if self._record is not None:
             self._record.read(self.inventory)
-        if not len(index := (self._number < self._lengths).nonzero()[0]):
+        (unfinished,) = (self._number < self._lengths).nonzero()
+        if not len(unfinished):
             return None
         episodes = self.episodes
-        rows = episodes.starts[index] + self._number[index]
-        period, type = (
-            episodes.periods[rows].astype(np.int64),
-            episodes.types[rows].astype(np.int64),
-        )
+        rows = episodes.starts[unfinished] + self._number[unfinished]
+        period = episodes.periods[rows].astype(np.int64)
+        type = episodes.types[rows].astype(np.int64)
         logged_rewards = None if episodes.rewards is None else episodes.rewards[rows]
-        return self.present(
-            IncomingRequests(index, period, type, logged_rewards, episodes.values.take(rows))
-        )
+        values = episodes.values.take(rows)
+        return self.present(IncomingRequests(unfinished, period, type, logged_rewards, values))
 
     def _requests(self, incoming: IncomingRequests) -> Requests:
-        index, period, type, logged_rewards, values = incoming
-        problem, table = self.problem, self._options
-        rows, has_option = table.rows.take(type, axis=0), problem.has_option.take(type, axis=0)
-        resource_index, (rewards, amounts, durations) = table.resource_index.take(rows, 0), values
-        rewards = table.reward.take(rows) if rewards is None else rewards
-        amounts = table.amounts.take(rows, 0) if amounts is None else amounts
+        """Describe each request's options. A value of its own replaces that of its type."""
+        index, period, type, logged_rewards, own = incoming
+        problem = self.problem
+        table = self._options
+        rows = table.rows.take(type, axis=0)
+        has_option = problem.has_option.take(type, axis=0)
+        resource_index = table.resource_index.take(rows, axis=0)
+        amounts = table.amounts.take(rows, axis=0) if own.amounts is None else own.amounts
+        rewards = table.reward.take(rows) if own.rewards is None else own.rewards
+        if logged_rewards is not None:
+            is_logged = ~np.isnan(logged_rewards)
+            rewards = np.where(has_option & is_logged[:, None], logged_rewards[:, None], rewards)
+        durations = own.durations
         if durations is None and problem.reusable:
             durations = table.duration.take(rows)
-        if logged_rewards is not None:
-            rewards = np.where(
-                has_option & ~np.isnan(logged_rewards)[:, None], logged_rewards[:, None], rewards
-            )
+
         fits = self.inventory.fits(index, resource_index, amounts) & has_option
-        if problem.zero_reward_forbids and values.rewards is not None:
+        if problem.zero_reward_forbids and own.rewards is not None:
             fits &= rewards > 0
         return Requests(
             batch_index=index,
@@ -127,13 +134,13 @@ class EpisodeEnvironment(Environment):
         )
 
     def _take(self, requests: Requests, outcome: Outcome) -> None:
-        index, end = requests.batch_index, return_period(requests, self._durations, outcome.action)
+        index = requests.batch_index
+        end = return_period(requests, self._durations, outcome.action)
         self.inventory.take(index, outcome.resource_index, outcome.amounts, end)
         if self._hidden is not None and end is not None:
-            options, in_use = (
-                chosen(requests.options, outcome.action),
-                outcome.served & (end < FOREVER + requests.period),
-            )
+            options = chosen(requests.options, outcome.action)
+            will_return = end - requests.period < FOREVER
+            in_use = outcome.served & will_return
             self._hidden.add(index[in_use], options[in_use], outcome.amounts[in_use], end[in_use])
 
     def _stock(self, requests: Requests) -> Floats:
@@ -144,13 +151,17 @@ class OptionTable:
     """The problem's options, followed by an empty one that pads the types with fewer options."""
 
     def __init__(self, problem: Problem) -> None:
-        options, width = problem.amounts.shape
-        self.rows = np.where(problem.has_option, problem.type_options, options)
-        self.reward, self.duration = np.append(problem.reward, 0), np.append(problem.duration, 0)
+        option_count, width = problem.amounts.shape
+        empty_option = option_count
+        #: [n, p] the row that each type's options have in the arrays below.
+        self.rows = np.where(problem.has_option, problem.type_options, empty_option)
+        self.reward = np.append(problem.reward, 0)
+        self.duration = np.append(problem.duration, 0)
         self.resource_index = np.vstack([problem.resource_index, np.arange(width)])
         self.amounts = np.vstack([problem.amounts, np.zeros(width)])
 
     def __deepcopy__(self, memo: object) -> "OptionTable":
+        # It never changes, so the copy of an episode that a dry run makes can share it.
         return self
 
 

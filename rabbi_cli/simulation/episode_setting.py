@@ -125,7 +125,8 @@ class EpisodeSetting(Setting):
         benchmark_solver = solver_for(self.solver, problem.reward)
         if problem.dynamics.customers:
             # The LP over offers has only a compiled solver.
-            policy_solver = benchmark_solver = "auto"
+            policy_solver = "auto"
+            benchmark_solver = "auto"
         max_requests = self.arrivals.max_requests(problem.horizon)
         return Summary(problem.horizon, max_requests, policy_solver, benchmark_solver)
 
@@ -148,7 +149,8 @@ class EpisodeSetting(Setting):
 
     def _sample_size(self, traces: float) -> float:
         """Estimate how many requests `History.sample` has."""
-        problem, source = self.problem, self.history_source
+        problem = self.problem
+        source = self.history_source
         if not any(problem.own_values) or not traces:
             return 0
         if not source.is_exact(traces):

@@ -17,6 +17,8 @@ _REQUESTS_AT_A_TIME = 8192
 
 
 class Transition(NamedTuple):
+    """One step of a batch: what a policy saw, what it did, and what came of it."""
+
     requests: Requests
     decision: Decision
     outcome: Outcome
@@ -32,6 +34,7 @@ class Totals(NamedTuple):
 
 
 def simulate(environment: Environment, policy: Policy) -> Iterator[Transition]:
+    """Let a policy decide all of an environment's requests, and yield each step."""
     requests = environment.reset()
     while requests is not None:
         decision = decision_of(policy.decide(requests))
@@ -49,7 +52,9 @@ def totals(
     types: int,
     control_variate: ControlVariate | None,
 ) -> Totals:
-    reward, noise = _KahanSums(batch_size), np.zeros(batch_size)
+    """Add up what each episode of a batch earned, in all and by type."""
+    reward = _KahanSums(batch_size)
+    noise = np.zeros(batch_size)
     by_type = _SumsByType(batch_size, types)
     for requests, _, outcome in transitions:
         reward.add(requests.batch_index, outcome.reward)
@@ -63,14 +68,15 @@ class _SumsByType:
     """Sums by type. Steps are buffered, because a NumPy call per step would slow a small batch."""
 
     def __init__(self, batch_size: int, types: int) -> None:
-        self._batch_size, self._steps = batch_size, _REQUESTS_AT_A_TIME // batch_size
+        self._batch_size = batch_size
+        self._steps_at_a_time = _REQUESTS_AT_A_TIME // batch_size
         self._served = np.zeros((types, batch_size), np.int32)
         self._reward = np.zeros((types, batch_size))
         self._buffer: list[tuple[Ints, Ints, Bools, Floats]] = []
 
     def add(self, requests: Requests, outcome: Outcome) -> None:
         self._buffer.append((requests.type, requests.batch_index, outcome.served, outcome.reward))
-        if len(self._buffer) > self._steps:
+        if len(self._buffer) > self._steps_at_a_time:
             self._flush()
 
     def totals(self) -> tuple[Ints, Floats]:
@@ -80,6 +86,7 @@ class _SumsByType:
 
     def _flush(self) -> None:
         type, batch_index, served, reward = map(np.concatenate, zip(*self._buffer, strict=True))
+        # `add.at` is much faster on a flat array.
         entries = type * self._batch_size + batch_index
         np.add.at(self._served.ravel(), entries, served.astype(np.int32))
         np.add.at(self._reward.ravel(), entries, reward)
@@ -90,12 +97,14 @@ class _KahanSums:
     """Compensated sums, so that rounding can't lift a long sum above the hindsight optimum."""
 
     def __init__(self, size: int) -> None:
-        self.total, self._lost = np.zeros(size), np.zeros(size)
+        self.total = np.zeros(size)
+        self._error = np.zeros(size)
 
     def add(self, where: Ints, values: Floats) -> None:
         """Add to the sums at `where`, which is increasing, so at full length it selects all."""
         rows = slice(None) if len(where) == len(self.total) else where
-        before, values = self.total[rows], values - self._lost[rows]
-        after = before + values
-        self._lost[rows] = (after - before) - values
+        before = self.total[rows]
+        corrected = values - self._error[rows]
+        after = before + corrected
+        self._error[rows] = (after - before) - corrected
         self.total[rows] = after

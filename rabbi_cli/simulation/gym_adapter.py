@@ -29,7 +29,10 @@ Info = dict[str, Any]
 
 
 class AllocationEnv(gymnasium.Env[Floats, Any]):
-    """An episode without requests has one step, which earns nothing."""
+    """Lets a learning agent play a setting's episodes, with a step for each decision.
+
+    An episode without requests has one step, which earns nothing.
+    """
 
     def __init__(
         self,
@@ -42,10 +45,13 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
             raise InputError(
                 f"render_mode: expected None, as nothing is drawn; found {render_mode!r}"
             )
-        self._setting, self._reported, self._traces = setting, reported, traces
+        self._setting = setting
+        self._reported = reported
+        self._traces = traces
         problem = setting.problem
         bounds = observation_bounds(problem, setting.arrivals.max_reward(problem))
-        self._form, width = problem.dynamics.action_form, problem.has_option.shape[1]
+        self._form = problem.dynamics.action_form
+        width = problem.has_option.shape[1]
         self._nothing_feasible = np.zeros((1, width), bool)
         self.observation_space = Box(*bounds, dtype=np.float64)
         self.action_space = MultiBinary(width) if self._form.is_set else Discrete(1 + width)
@@ -64,7 +70,8 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
 
     def _hindsight(self, online: Traces) -> float:
         setting = self._setting
-        return float(hindsight_optima(setting.problem, online, setting.hindsight_solver).values[0])
+        optima = hindsight_optima(setting.problem, online, setting.hindsight_solver)
+        return float(optima.values[0])
 
     def action_masks(self) -> Bools:
         """Mark what the agent may do now, in the form that sb3-contrib's MaskablePPO reads.
@@ -79,39 +86,49 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         return np.column_stack([may_leave_out, allowed]).ravel()
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Floats, Info]:
+        """Start a training episode, or the one that `options["episode"]` names."""
         super().reset(seed=seed)
-        setting, options = self._setting, options or {}
-        for key in options.keys() - {"episode"}:
-            raise InputError(f"options: {unknown('key', key, ['episode'])}")
-        if (label := options.get("episode")) is None:
-            self._episode = setting.arrivals.training_episode(self.np_random)
-        else:
-            self._episode = setting.find_episode(str(label), self._reported, traces=0)
+        self._episode = self._choose_episode(options or {})
         with _failing_as("the arrivals"):
-            self._environment = setting.environment([self._episode])
+            self._environment = self._setting.environment([self._episode])
         self._requests = self._environment.reset()
         return self._observed(self._environment)
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, Info]:
-        if (environment := self._environment) is None:
+        """Act on the waiting request. The last step's info has the `hindsight` optimum."""
+        environment = self._environment
+        if environment is None:
             raise ResetNeeded("call reset() before the first step of each episode")
-        options, reward = self._form.of_agent(action, self._feasible[0]), 0.0
+        options = self._form.of_agent(action, self._feasible[0])
+        reward = 0.0
         if self._requests is not None:
             outcome, self._requests = environment.step(self._form.of_mask(options[None]))
             reward = float(outcome.reward[0])
         observation, info = self._observed(environment)
-        if ended := self._requests is None:
+        terminated = self._requests is None
+        truncated = False
+        if terminated:
             self._environment = None
             with _failing_as("the hindsight optimum"):
                 info["hindsight"] = self._hindsight(environment.episodes)
-        return observation, reward, ended, False, info
+        return observation, reward, terminated, truncated, info
+
+    def _choose_episode(self, options: Info) -> int:
+        for key in options:
+            if key != "episode":
+                raise InputError(f"options: {unknown('key', key, ['episode'])}")
+        label = options.get("episode")
+        if label is None:
+            return self._setting.arrivals.training_episode(self.np_random)
+        return self._setting.find_episode(str(label), self._reported, traces=0)
 
     @property
     def _feasible(self) -> Bools:
         return self._nothing_feasible if self._requests is None else self._requests.feasible
 
     def _observed(self, environment: EpisodeEnvironment) -> tuple[Floats, Info]:
-        problem, requests = environment.problem, self._requests
+        problem = environment.problem
+        requests = self._requests
         info = {"action_mask": self._form.agent_masks(self._feasible)[0]}
         if requests is None:
             stock = environment.inventory.level(BATCH_OF_ONE)[0]

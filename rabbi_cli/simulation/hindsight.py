@@ -82,7 +82,8 @@ def _splits(problem: Problem, counts: Floats, solver_name: SolverName) -> Bools:
     rewards = attainable_rewards(problem)
     if not problem.dynamics.certain or _is_matching(problem) or not (rewards > 0).any():
         return np.zeros(len(counts), bool)
-    program, stock = AllocationProgram.static(problem), np.tile(problem.capacity, (len(counts), 1))
+    program = AllocationProgram.static(problem)
+    stock = np.tile(problem.capacity, (len(counts), 1))
     unused = np.flatnonzero(worthless(rewards, problem.option_adds))
     solver = ScaledSolver(solver_name, unperturbed(rewards), program.matrix)
     one_warm_start = np.zeros(len(counts), np.int64)
@@ -94,7 +95,8 @@ def _is_matching(problem: Problem) -> bool:
     """Whether each option takes one whole unit at most, so that the LP's vertices are whole."""
     unit_amounts = np.isin(problem.amounts, (0, 1)).all()
     one_resource_each = (problem.amounts.sum(axis=1) <= 1).all()
-    return bool(unit_amounts and one_resource_each and not (problem.capacity % 1).any())
+    whole_capacities = not (problem.capacity % 1).any()
+    return bool(unit_amounts and one_resource_each and whole_capacities)
 
 
 def _is_fraction(served: Floats) -> Bools:
@@ -103,13 +105,19 @@ def _is_fraction(served: Floats) -> Bools:
 
 def fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> float:
     """Return the LP's value on the expected demand, or NaN if that is unknown or too large."""
-    if not problem.reusable:
-        if (counts := source.expected_counts(problem.horizon)) is None:
-            return np.nan
-        if any(problem.own_values):
-            types, shares, values = stratified_values(problem)
-            problem, counts = with_type_per_request(problem, types, values), counts[types] * shares
-        return float(benchmark_lp(problem, solver).values(counts[None])[0])
+    if problem.reusable:
+        return _timed_fluid_bound(problem, source, solver)
+    counts = source.expected_counts(problem.horizon)
+    if counts is None:
+        return np.nan
+    if any(problem.own_values):
+        types, shares, values = stratified_values(problem)
+        problem = with_type_per_request(problem, types, values)
+        counts = counts[types] * shares
+    return float(benchmark_lp(problem, solver).values(counts[None])[0])
+
+
+def _timed_fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> float:
     too_large = timed_nonzeros(problem, problem.horizon * len(problem.types)) > _MAX_FLUID_NONZEROS
     if too_large or any(problem.own_values):
         return np.nan
@@ -130,9 +138,11 @@ def _one_episode(
     types: Ints = episode.types.astype(np.int64)
     if not problem.has_option[types].any():
         return 0.0, False
-    if (values := with_logged_rewards(problem, episode)).any():
+    values = with_logged_rewards(problem, episode)
+    if values.any():
         _, number, firsts = distinct_requests(types, values)
-        problem, types = with_type_per_request(problem, types[firsts], values.take(firsts)), number
+        problem = with_type_per_request(problem, types[firsts], values.take(firsts))
+        types = number
     demand = Demand.merged(periods, types, np.ones(len(types)))
     try:
         return _optimum(problem, demand, solver)
@@ -148,4 +158,5 @@ def _optimum(problem: Problem, demand: Demand, solver: HindsightSolver) -> tuple
         return 0.0, False
     bounds = program.bounds(problem.capacity[program.row_resource], demand.rates)
     served = solver.solve(unperturbed(rewards), program.matrix, *bounds)
-    return float((served * rewards).sum()), bool(_is_fraction(served).any())
+    value = float((served * rewards).sum())
+    return value, bool(_is_fraction(served).any())

@@ -17,7 +17,8 @@ _COLUMNS = ("period", "type", "option", "reward")
 def episode_rows(problem: Problem, transitions: Iterator[Transition]) -> Iterator[list[Any]]:
     """Yield a header and a row per request. A failure is raised after the rows that precede it."""
     rows: list[list[Any]] = []
-    scores, failure = [], None
+    scores = []
+    failure = None
     try:
         for requests, decision, outcome in transitions:
             if requests.number[0] < len(rows):
@@ -28,6 +29,7 @@ def episode_rows(problem: Problem, transitions: Iterator[Transition]) -> Iterato
             scores.append(named_scores(problem, requests, decision))
     except Exception as error:
         failure = error
+    # The header has to wait for the rows, which show whether the policy gives scores.
     scored_actions = [*dict.fromkeys(problem.option_names), "reject"] if any(scores) else []
     yield _header(problem, scored_actions)
     for row, score in zip(rows, scores, strict=True):
@@ -44,9 +46,10 @@ def _header(problem: Problem, scored_actions: list[str]) -> list[str]:
 
 
 def _row(problem: Problem, requests: Requests, outcome: Outcome) -> list[Any]:
-    type, form = requests.type[0], problem.dynamics.action_form
+    type = requests.type[0]
     names = problem.option_names_of(type)
-    option = action_name(names, form.options(outcome.action)[0]) or "reject"
+    chosen_options = problem.dynamics.action_form.options(outcome.action)[0]
+    option = action_name(names, chosen_options) or "reject"
     row = [int(requests.period[0]), problem.types[type], option, float(outcome.reward[0])]
     if outcome.sold is not None:
         row.append(names[outcome.sold[0]] if outcome.served[0] else "")

@@ -11,9 +11,10 @@ def named_scores(problem: Problem, requests: Requests, decision: Decision) -> di
     """Return the scores of a batch's first request, omitting actions without a finite score."""
     if decision.scores is None:
         return {}
-    scores, options = decision.scores[0].astype(float).tolist(), requests.feasible.shape[1]
+    scores = decision.scores[0].astype(float).tolist()
     named = dict(zip(problem.option_names_of(requests.type[0]), scores, strict=False))
-    if len(scores) > options:
+    has_score_of_rejecting = len(scores) > requests.feasible.shape[1]
+    if has_score_of_rejecting:
         named["reject"] = scores[-1]
     finite = {name: score for name, score in named.items() if math.isfinite(score)}
     noise = NEGLIGIBLE * max(map(abs, finite.values()), default=0)
