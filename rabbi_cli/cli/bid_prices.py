@@ -57,10 +57,10 @@ def bid_prices(
         from rabbi_cli.live.calendar.bid_prices import bid_price_rows
         from rabbi_cli.runner.selection import Selection
 
+        # What a user's code prints must not end up in the table.
         with redirect_stdout(sys.stderr):
             loaded = load_for_one_policy(spec, settings or [])
-        selection = Selection(instance, None, traces)
-        rows = bid_price_rows(
-            loaded, selection, chosen_journal(journal, no_journal), as_of, periods
-        )
-        sys.stdout.write(csv_text(list(rows)))
+        selection = Selection(instance=instance, traces=traces)
+        choice = chosen_journal(journal, no_journal)
+        rows = bid_price_rows(loaded, selection, choice, as_of, periods)
+        sys.stdout.write(csv_text(rows))

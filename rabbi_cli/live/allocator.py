@@ -5,22 +5,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 from rabbi_cli.arrivals.source import Label
 from rabbi_cli.calendar.setting import CalendarSetting
-from rabbi_cli.experiment.load import Spec, SpecLike, load_for_one_policy
-from rabbi_cli.live.answered import Answered
+from rabbi_cli.experiment.load import SpecLike, load_for_one_policy
 from rabbi_cli.live.back_end import BackEnd, Proposal, Status
 from rabbi_cli.live.calendar.back_end import CalendarBackEnd
 from rabbi_cli.live.commands import Command, Id, Json, Kind, Line
 from rabbi_cli.live.episodes.back_end import EpisodeBackEnd
-from rabbi_cli.live.episodes.support import check_supported
-from rabbi_cli.live.journal import Journal, JournalChoice, damage_located, journal_path
-from rabbi_cli.live.migrations import check_import_settings, warn_of_old_import
-from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.runner.grid import Cell
+from rabbi_cli.live.journal import Journal, JournalChoice, journal_path
 from rabbi_cli.runner.selection import (
     Selection,
     check_suitable,
@@ -32,7 +26,8 @@ from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import EpisodeError, InputError, RunError
 
-_BACK_ENDS: dict[type[Setting], Callable[[Spec, Cell, PolicySpec], BackEnd[Any]]] = {
+#: The back end for each kind of setting.
+_BACK_ENDS: dict[type[Setting], type[BackEnd[Any]]] = {
     EpisodeSetting: EpisodeBackEnd,
     CalendarSetting: CalendarBackEnd,
 }
@@ -125,18 +120,18 @@ class Allocator:
         spec = load_for_one_policy(spec)
         variant, setting, trace_count = pick_setting(spec, Selection(instance, scale, traces))
         path = journal_path(spec, variant, journal)
-        check_supported(spec, variant, setting.problem, path)
-        warn_of_old_import(spec)
-        continues = path is not None and path.exists()
-        check_import_settings(
-            spec, continues_episodes=continues and isinstance(setting, EpisodeSetting)
-        )
+        back_end_class = _BACK_ENDS[type(setting)]
+        back_end_class.check_spec(spec, variant, setting.problem, path)
 
         cell = pick_policy(spec, policy, variant, setting, trace_count)
-        check_suitable(spec, cell, only_warn=continues or spec.has_stored_policies)
-        self._label, self._policy = cell.entry.label, tuned_policy(spec, cell)
-        self._back_end = _BACK_ENDS[type(setting)](spec, cell, self._policy)
-        self._answered = Answered(self._back_end.key)
+        has_journal = path is not None and path.exists()
+        check_suitable(spec, cell, only_warn=has_journal or spec.has_stored_policies)
+        self._label = cell.entry.label
+        self._policy = tuned_policy(spec, cell)
+
+        self._back_end = back_end_class(spec, cell, self._policy)
+        self._committed = _CommittedAnswers(self._back_end.key)
+        #: Every record so far, from which the back end can be restored.
         self._records: list[Json] = []
         #: Whether a failure may have left the back end in a state that the records don't describe.
         self._needs_restoring = False
@@ -144,15 +139,17 @@ class Allocator:
         self._journal = None if path is None else Journal(path)
         try:
             with self._policy_running():
-                self._start(path)
+                self._start()
         except BaseException:
             self.close()
             raise
 
     def decide(self, /, period: int | None = None, type: str | None = None, **keys: Any) -> Answer:
         """Answer a request. The keys are those of a line of `rabbi decide`."""
-        given = {"period": period, "type": type}
-        keys |= {key: value for key, value in given.items() if value is not None}
+        if period is not None:
+            keys["period"] = period
+        if type is not None:
+            keys["type"] = type
         with self._lock:
             command = self._back_end.read(keys)
             if command.kind is not Kind.REQUEST:
@@ -200,43 +197,50 @@ class Allocator:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _start(self, path: Path | None) -> None:
+    def _start(self) -> None:
         """Resume from the journal. One that is refused is left as it was."""
         if self._journal is None:
             self._back_end.start(None)
             return
         contents = self._back_end.continued(self._journal.contents)
-        for record in contents.records:
-            with damage_located(contents.path, record["line"]):
-                self._remember(record)
-                self._back_end.restore(record)
-        start_up_change = self._back_end.start(path)
+        contents.replay(self._take_in)
+        first_change = self._back_end.start(contents.path)
         self._journal.begin(contents)
-        if start_up_change is not None:
-            self._commit(start_up_change)
+        if first_change is not None:
+            self._commit(first_change)
+
+    def _take_in(self, record: Json) -> None:
+        self._remember(record)
+        self._back_end.restore(record)
 
     def _answer(self, command: Command[Any]) -> Json:
         with self._policy_running():
             if self._needs_restoring:
                 self._restore()
-            answer = None if command.id is None else self._known_answer(command, command.id)
+            answer = self._known_answer(command)
             if answer is None:
                 proposal = self._back_end.propose(command)
                 if command.commit:
                     self._commit(proposal)
                 answer = proposal.record["answer"]
+        # The caller may change its answer, and a repeat must still get the first one.
         return deepcopy(answer)
 
-    def _known_answer(self, command: Command[Any], id: Id) -> Json | None:
+    def _known_answer(self, command: Command[Any]) -> Json | None:
         """Return the answer to a line that needs no decision: a repeat, or a `show`."""
+        id = command.id
+        if id is None:
+            return None
         status = self._back_end.status(id)
         if status is None:
-            if command.kind is Kind.REQUEST and command.details is not None:
+            is_new_request = command.kind is Kind.REQUEST and command.details is not None
+            if is_new_request:
                 return None
             advice = self._back_end.id_advice
             raise InputError(f"{command.kind}: no request has the id {id!r}{advice}")
+
         # A newer export can bring a released booking back.
-        release = None if status.active else self._answered.get(Kind.RELEASE, id)
+        release = None if status.active else self._committed.get(Kind.RELEASE, id)
         match command.kind:
             case Kind.SHOW:
                 return {"show": id, "active": status.active} | status.details
@@ -246,7 +250,8 @@ class Allocator:
                 return self._repeated_request(command, id, status, released=release is not None)
             case Kind.OBSERVE:
                 return self._repeated_outcome(command, id, released=release is not None)
-        return None
+            case Kind.AMEND:
+                return None
 
     def _repeated_request(
         self, command: Command[Any], id: Id, status: Status, released: bool
@@ -259,15 +264,21 @@ class Allocator:
             raise InputError(f"id: {id!r} was released; to book again, use a new id")
         if status.outdated:
             raise InputError(f"id: {id!r} {status.outdated}, so its first answer no longer holds")
-        if command.details is not None and (difference := self._back_end.difference(command)):
-            raise InputError(f"id: {id!r} belongs to an earlier request{difference}")
-        return self._answered.get(Kind.REQUEST, id)
+        if command.details is not None:
+            difference = self._back_end.difference(command)
+            if difference:
+                raise InputError(f"id: {id!r} belongs to an earlier request{difference}")
+        return self._committed.get(Kind.REQUEST, id)
 
     def _repeated_outcome(self, command: Command[Any], id: Id, released: bool) -> Json | None:
+        """Return the answer to a request's outcome, if the same one has already been reported."""
         if released:
             raise InputError(f"observe: {id!r} was released, so it can't have an outcome")
-        first = self._answered.get(Kind.OBSERVE, id)
-        if first is not None and (difference := self._back_end.difference(command)):
+        first = self._committed.get(Kind.OBSERVE, id)
+        if first is None:
+            return None
+        difference = self._back_end.difference(command)
+        if difference:
             raise InputError(f"observe: {id!r} already has {difference}")
         return first
 
@@ -284,9 +295,10 @@ class Allocator:
     def _remember(self, record: Json) -> None:
         self._records.append(record)
         if "answer" in record:
-            self._answered.add(record["answer"])
+            self._committed.add(record["answer"])
 
     def _restore(self) -> None:
+        """Put the back end in the state that the records describe, after a failure."""
         self._back_end.reset()
         for record in self._records:
             self._back_end.restore(record)
@@ -305,3 +317,28 @@ class Allocator:
             if isinstance(error, EpisodeError):
                 raise RunError(f"{self._label} failed: {error}") from None
             raise
+
+
+class _CommittedAnswers:
+    """Each id's latest answer of each kind, so that a line that is sent again isn't redone."""
+
+    def __init__(self, key_of: Callable[[Id], str]) -> None:
+        self._key_of = key_of
+        self._answers: dict[tuple[Kind, str], Json] = {}
+
+    def get(self, kind: Kind, id: Id) -> Json | None:
+        return self._answers.get((kind, self._key_of(id)))
+
+    def add(self, answer: Json) -> None:
+        """Keep an answer that has an id. Raises InputError for a second request with that id."""
+        kind = Kind.of(answer)
+        id = answer[kind]
+        if id is None:
+            return
+        key = self._key_of(id)
+        if kind is Kind.REQUEST and (kind, key) in self._answers:
+            raise InputError(f"the id {id!r} is decided a second time")
+        if kind in (Kind.REQUEST, Kind.AMEND):
+            # Either of these books anew, so an earlier release no longer applies.
+            self._answers.pop((Kind.RELEASE, key), None)
+        self._answers[kind, key] = answer

@@ -4,16 +4,31 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from enum import StrEnum
+from functools import cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from rabbi_cli.support.errors import InputError
 
+#: An input line, as its values by key.
 Line = Mapping[str, Any]
+#: An answer, or a line of the journal.
 Json = dict[str, Any]
 Id = str | int
+#: What a back end reads from the keys of a line that aren't control keys.
 Details = TypeVar("Details")
+
+#: The keys that say what to do, as against those that describe a request.
+CONTROLS = ("option", "commit", "release", "amend", "observe", "show")
+MISSING_REWARD = "the request has no reward; give one, or record it with `option`"
+
+#: The keys whose misspelling would silently change a decision.
+_GUARDED_KEYS = ("option", "commit", "release", "amend", "quantity")
+#: An export may well have a column with one of these names, so none counts as a misspelling.
+_LIKELY_COLUMNS = {"option", "commit", "release", "amend", "optin", "potion", "mend", "amen"}
+#: The similarity above which a key counts as a misspelt control key, if its value also fits.
+_NEAR_MISS = 0.82
 
 
 class Kind(StrEnum):
@@ -28,12 +43,14 @@ class Kind(StrEnum):
     @classmethod
     def of(cls, keys: Collection[str]) -> "Kind":
         """Return the kind of a line or an answer. Any kind may also have the key `id`."""
-        return next((kind for kind in _KINDS if kind in keys), cls.REQUEST)
+        for kind in _KINDS:
+            if kind in keys:
+                return kind
+        return cls.REQUEST
 
 
+#: A tuple is several times quicker to go through than the class itself.
 _KINDS = tuple(Kind)
-CONTROLS = ("option", "commit", "release", "amend", "observe", "show")
-MISSING_REWARD = "the request has no reward; give one, or record it with `option`"
 
 
 class Recorded(NamedTuple):
@@ -48,7 +65,7 @@ class Command(Generic[Details]):
 
     kind: Kind
     id: Id | None
-    commit: bool
+    commit: bool  #: False for a dry run
     recorded: Recorded | None
     #: What the back end read from the other keys. None for a line that only names a request.
     details: Details | None = None
@@ -75,6 +92,7 @@ def read_controls(line: Line, columns: Collection[object]) -> Command[Any]:
 
 
 def read_id(value: Any) -> Id | None:
+    """Check an id, and turn any kind of whole number into an `int`."""
     if isinstance(value, np.integer) or (isinstance(value, float) and value.is_integer()):
         return int(value)
     if isinstance(value, bool) or not isinstance(value, str | int | None):
@@ -85,10 +103,12 @@ def read_id(value: Any) -> Id | None:
 
 
 def only_names_a_request(line: Line) -> bool:
+    """Whether a line just asks for the answer that a request has already had."""
     return line.get("id") is not None and line.keys() <= {"id", "commit"}
 
 
 def refuse_other_keys(line: Line, allowed: Collection[str], kind: Kind) -> None:
+    """Raise InputError for a key that this kind of line can't have."""
     for key in line:
         if key not in allowed:
             what = "a request" if kind is Kind.REQUEST else f"a line with `{kind}`"
@@ -107,7 +127,38 @@ def is_given(value: Any) -> bool:
     """Whether a key has a value. An export writes a missing one as null, empty text or NaN."""
     if isinstance(value, float):
         return not np.isnan(value)
-    return bool(value.strip()) if isinstance(value, str) else value is not None
+    if isinstance(value, str):
+        return bool(value.strip())
+    return value is not None
+
+
+def refuse_near_miss(key: str, value: Any) -> None:
+    """Refuse a misspelt key, which would otherwise pass as a further column of the export."""
+    meant = _key_meant_by(key.strip().casefold(), value)
+    if meant is not None:
+        raise InputError(f"unknown key {key!r}; did you mean {meant!r}?")
+
+
+def _key_meant_by(word: str, value: Any) -> str | None:
+    """Return the key that a word misspells. A value that suits a key allows a worse spelling."""
+    if isinstance(value, bool) and _resembles(word, "commit"):
+        return "commit"
+    if isinstance(value, str) and value in ("accept", "reject") and _resembles(word, "option"):
+        return "option"
+    return _keys_by_typo().get(word)
+
+
+def _resembles(word: str, key: str) -> bool:
+    return bool(get_close_matches(word, [key], cutoff=_NEAR_MISS))
+
+
+@cache
+def _keys_by_typo() -> dict[str, str]:
+    keys = {}
+    for key in _GUARDED_KEYS:
+        for typo in _typos_of(key) - _LIKELY_COLUMNS:
+            keys[typo] = key
+    return keys
 
 
 def _typos_of(key: str) -> set[str]:
@@ -115,27 +166,3 @@ def _typos_of(key: str) -> set[str]:
     dropped = {key[:i] + key[i + 1 :] for i in range(len(key))}
     swapped = {key[:i] + key[i + 1] + key[i] + key[i + 2 :] for i in range(len(key) - 1)}
     return {key, *dropped, *swapped}
-
-
-#: An export may well have a column with one of these names.
-_LIKELY_COLUMNS = {"option", "commit", "release", "amend", "optin", "potion", "mend", "amen"}
-_MEANT_BY = {
-    typo: key
-    for key in ("option", "commit", "release", "amend", "quantity")
-    for typo in _typos_of(key) - _LIKELY_COLUMNS
-}
-#: The similarity above which a key counts as a misspelt control key, if its value also fits.
-_NEAR_MISS = 0.82
-
-
-def refuse_near_miss(key: str, value: Any) -> None:
-    """Refuse a misspelt key, which would otherwise pass as a further column of the export."""
-    word = key.strip().casefold()
-    meant = _MEANT_BY.get(word)
-    if isinstance(value, bool) and get_close_matches(word, ["commit"], cutoff=_NEAR_MISS):
-        meant = "commit"
-    is_option = isinstance(value, str) and value in ("accept", "reject")
-    if is_option and get_close_matches(word, ["option"], cutoff=_NEAR_MISS):
-        meant = "option"
-    if meant is not None:
-        raise InputError(f"unknown key {key!r}; did you mean {meant!r}?")

@@ -7,12 +7,11 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from io import FileIO
-from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from filelock import FileLock, Timeout
 
@@ -24,13 +23,19 @@ from rabbi_cli.support.errors import EpisodeError, InputError
 from rabbi_cli.support.files import read_error, replace_files, sync_to_disk
 from rabbi_cli.support.log import notify
 
+if sys.platform != "win32":
+    import fcntl
+
+#: The format in which new journals are written.
 FORMAT = 4
 #: The keys with which every new header starts.
 HEADER_START = {"rabbi_journal": True, "format": FORMAT}
 #: A file; None or True for the default; or False for no journal.
 JournalChoice = str | os.PathLike[str] | bool | None
 
+#: The name of the journal of an imported spec, unless another is given.
 _DEFAULT_NAME = "journal.jsonl"
+#: How the file of every journal begins.
 _OPENING = b'{"rabbi_journal":'
 #: The errors that reading a malformed record can raise.
 _MALFORMED_ERRORS = (
@@ -41,16 +46,29 @@ _MALFORMED_ERRORS = (
     ArithmeticError,
     RecursionError,
 )
+_Result = TypeVar("_Result")
 
 
-class Contents(NamedTuple):
+class JournalContents(NamedTuple):
     """A journal's header and records. A journal that hasn't been started has an empty header."""
 
     path: Path
     header: Json
     records: list[Json]
 
+    def replay(self, take_in: Callable[[Json], _Result]) -> list[_Result]:
+        """Pass each record to a function, in order, and return the results.
+
+        A failure is reported as damage to that record's line.
+        """
+        results = []
+        for record in self.records:
+            with _damage_located(self.path, record["line"]):
+                results.append(take_in(record))
+        return results
+
     def error(self, cause: str) -> InputError:
+        """Return the error that refuses the journal as a whole."""
         return InputError(f"{self.path}: {cause}")
 
 
@@ -65,11 +83,15 @@ def journal_path(spec: Spec, variant: Variant, choice: JournalChoice) -> Path | 
     if choice is not None and choice is not True:
         return Path(choice)
     folder = variant.experiment.import_folder
-    return None if spec.path is None or folder is None else folder / _DEFAULT_NAME
+    if spec.path is None or folder is None:
+        return None
+    return folder / _DEFAULT_NAME
 
 
 def content_hash(parts: list[Any]) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=repr).encode()).hexdigest()
+    """Return the hash by which a journal recognises a spec or a log. It must never change."""
+    text = json.dumps(parts, sort_keys=True, default=repr)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 class Journal:
@@ -77,7 +99,8 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         """Lock and read the journal. Nothing is written to it before `begin`."""
-        self.path, self._real_path = path, path.resolve()
+        self.path = path
+        self._real_path = path.resolve()
         if path.is_dir():
             raise InputError(f"{path}: a journal must be a file, but this is a folder")
         if not self._real_path.parent.is_dir():
@@ -87,13 +110,14 @@ class Journal:
         self._file = self._open_locked()
         try:
             self._file.seek(0)
+            #: The file as it was found. It is kept only until `begin`.
             self._found = self._file.readall()
             self.contents = _parsed(path, self._found)
         except BaseException:
             self.close()
             raise
 
-    def begin(self, contents: Contents) -> None:
+    def begin(self, contents: JournalContents) -> None:
         """Get ready to append to these contents. With another header, they replace the file's."""
         if not self.contents.header:
             self._file.truncate(0)
@@ -104,7 +128,8 @@ class Journal:
             self._replace(contents)
         elif not self._found.endswith(b"\n"):
             self._mend_last_line()
-        self._lines, self._found = 1 + len(contents.records), b""
+        self._lines = 1 + len(contents.records)
+        self._found = b""
 
     def append(self, record: Json) -> None:
         """Write a record with its line number, which reveals lost or repeated lines."""
@@ -112,6 +137,7 @@ class Journal:
         self._lines += 1
 
     def close(self) -> None:
+        """Close the file and release its lock."""
         self._file.close()
         self._lock.release(force=True)
 
@@ -132,10 +158,12 @@ class Journal:
         return file
 
     def _write(self, content: bytes) -> None:
+        """Append and flush to disk. After a failure, no part of the content is left in the file."""
         size = self._file.seek(0, os.SEEK_END)
         try:
             while content:
-                content = content[self._file.write(content) :]
+                written = self._file.write(content)
+                content = content[written:]
             sync_to_disk(self._file.fileno())
         except BaseException as error:
             self._file.truncate(size)
@@ -145,15 +173,16 @@ class Journal:
 
     def _mend_last_line(self) -> None:
         """End a last line that only lacks its line break. A torn one was never answered."""
-        last = self._found.rpartition(b"\n")[2]
+        _, _, last = self._found.rpartition(b"\n")
         if _is_whole(last):
             self._write(b"\n")
         else:
             self._file.truncate(len(self._found) - len(last))
 
-    def _replace(self, contents: Contents) -> None:
+    def _replace(self, contents: JournalContents) -> None:
         """Rewrite the file. If it has any records, a copy of it is kept."""
-        files, backup = {}, self._backup_path()
+        files = {}
+        backup = self._backup_path()
         if self.contents.records:
             files[backup] = self._found
         files[self._real_path] = b"".join(map(_encoded, [contents.header, *contents.records]))
@@ -168,13 +197,17 @@ class Journal:
             notify(f"Migrated the journal {self.path}. The old file is kept as {backup}.")
 
     def _backup_path(self) -> Path:
-        path = self._real_path
-        stem = f"{path.stem}.format{self.contents.header['format']}"
-        numbered = (path.with_stem(stem if n == 1 else f"{stem}.{n}") for n in count(1))
-        return next(backup for backup in numbered if not backup.exists())
+        """Return a free name, such as journal.format3.jsonl or else journal.format3.2.jsonl."""
+        stem = f"{self._real_path.stem}.format{self.contents.header['format']}"
+        backup = self._real_path.with_stem(stem)
+        number = 1
+        while backup.exists():
+            number += 1
+            backup = self._real_path.with_stem(f"{stem}.{number}")
+        return backup
 
 
-def read_journal(path: Path) -> Contents:
+def read_journal(path: Path) -> JournalContents:
     """Read a journal without locking or changing it. Another process may be using it."""
     try:
         return _parsed(path, path.read_bytes())
@@ -183,7 +216,7 @@ def read_journal(path: Path) -> Contents:
 
 
 @contextmanager
-def damage_located(path: Path, line: int) -> Iterator[None]:
+def _damage_located(path: Path, line: int) -> Iterator[None]:
     """Report a failure to take in a record as damage to its line."""
     try:
         yield
@@ -194,28 +227,28 @@ def damage_located(path: Path, line: int) -> Iterator[None]:
         raise InputError(f"{path}:{line}: the journal is damaged here") from None
 
 
-def _parsed(path: Path, content: bytes) -> Contents:
-    if not content.startswith(_OPENING) and not _OPENING.startswith(content):
+def _parsed(path: Path, content: bytes) -> JournalContents:
+    """Parse a journal, without a last line that was torn while it was being written."""
+    is_torn_in_opening = _OPENING.startswith(content)
+    if not content.startswith(_OPENING) and not is_torn_in_opening:
         raise InputError(f"{path}:1: not a rabbi journal")
     lines = content.split(b"\n")
     if not _is_whole(lines[-1]):
         lines.pop()
     if not lines:
-        return Contents(path, {}, [])
-    with damage_located(path, 1):
+        return JournalContents(path, {}, [])
+    with _damage_located(path, 1):
         header = json.loads(lines[0])
     if header.get("format") not in range(1, FORMAT + 1):
         raise InputError(f"{path}: format {header.get('format')} needs a newer rabbi")
     records = []
     for number, line in enumerate(lines[1:], 2):
-        with damage_located(path, number):
-            record = json.loads(line)
-            if header["format"] == 1:
-                record = upgraded_record(record, number)
+        with _damage_located(path, number):
+            record = upgraded_record(json.loads(line), header["format"], number)
             if record["line"] != number:
                 raise InputError(f"this line was written as line {record['line']}")
         records.append(record)
-    return Contents(path, header, records)
+    return JournalContents(path, header, records)
 
 
 def _is_whole(line: bytes) -> bool:
@@ -236,8 +269,6 @@ def _is_locked(descriptor: int) -> bool:
     Unlike the separate lock file, this lock also covers hard links.
     """
     if sys.platform != "win32":
-        import fcntl
-
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:

@@ -1,5 +1,7 @@
 """The rows that an import left out, as live use sees them."""
 
+import numpy as np
+
 from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.importing.left_out import (
     LEFT_OUT_FILE,
@@ -17,19 +19,24 @@ def left_out_of(experiment: Experiment) -> LeftOutRows | None:
 
     The file also counts if the spec doesn't name it, as when an edited spec outlives its export.
     """
-    flags, folder = experiment.import_flags, experiment.import_folder
+    flags = experiment.import_flags
+    folder = experiment.import_folder
     if flags is None or folder is None:
         return None
     path = folder / (flags.left_out or LEFT_OUT_FILE)
-    return read_left_out(path) if flags.left_out or is_left_out_file(path) else None
+    if flags.left_out or is_left_out_file(path):
+        return read_left_out(path)
+    return None
 
 
 def refuse_unreadable(left_out: LeftOutRows, may_be_active: Bools) -> None:
     """Raise InputError if a row may still hold stock, and it isn't known which."""
-    blocking = (may_be_active & ~left_out.unreadable.is_blank()).nonzero()[0].tolist()
+    is_unreadable = ~left_out.unreadable.is_blank()
+    blocking = np.flatnonzero(may_be_active & is_unreadable).tolist()
     if not blocking:
         return
-    rows, first = left_out.rows, min(blocking, key=left_out.rows.lines.__getitem__)
+    rows = left_out.rows
+    first = min(blocking, key=lambda row: rows.lines[row])
     name = f"the booking {rows.id[first]!r}" if rows.id[first] else "this row"
     others = f" So may {counted(len(blocking) - 1, 'more row')}." if len(blocking) > 1 else ""
     raise InputError(

@@ -1,43 +1,24 @@
-"""Support for opening journals of earlier formats."""
-
-from typing import Any
+"""Opening the journals and the imports of earlier releases, whatever their setting."""
 
 from rabbi_cli.experiment.import_flags import unread_settings
 from rabbi_cli.experiment.load import Spec
+from rabbi_cli.live.commands import Json
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.log import warn
 
 
-def upgraded_record(record: dict[str, Any], line: int) -> dict[str, Any]:
-    """Upgrade a record of format 1, which has no line number and no `request` field."""
+def upgraded_record(record: Json, format: int, line: int) -> Json:
+    """Give a record what format 1 lacks: its line number, and the request as it was sent."""
+    if format > 1:
+        return record
     answer = record["answer"]
-    reward = answer["reward"] if "release" not in answer and answer["option"] is not None else None
-    return {"line": line, "request": {"period": None, "reward": reward}} | record
-
-
-def without_stock_checks(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Mark the records of formats 1 to 3, whose stock didn't count the rows of an imported log."""
-    return [record | {"stock_ignores_log": True} for record in records]
-
-
-def without_params(label: object) -> str:
-    """Remove `params` from a label. Releases format them differently, and the hash covers them."""
-    return str(label).partition(", params={")[0]
-
-
-def check_import_settings(spec: Spec, continues_episodes: bool) -> None:
-    """Refuse a `--set` that has no effect, or only warn if a journal of episodes goes on.
-
-    Version 1.0 accepted such a setting, and a journal that it wrote opens only with that setting.
-    """
-    for message in unread_settings(spec.document, spec.settings, live=True):
-        if not continues_episodes:
-            raise InputError(message)
-        warn(message)
+    was_served = "release" not in answer and answer["option"] is not None
+    request = {"period": None, "reward": answer["reward"] if was_served else None}
+    return {"line": line, "request": request} | record
 
 
 def warn_of_old_import(spec: Spec) -> None:
-    """Up to version 1.1, an import didn't keep the rows that it left out."""
+    """Warn of an import by version 1.1 or earlier, which didn't keep the rows that it left out."""
     flags = spec.document.get("import")
     if isinstance(flags, dict) and "left_out" not in flags:
         warn(
@@ -45,3 +26,15 @@ def warn_of_old_import(spec: Spec) -> None:
             "or other rows that it left out. Their units may be sold twice until you import the "
             "export again."
         )
+
+
+def check_import_settings(spec: Spec, only_warn: bool = False) -> None:
+    """Refuse a `--set` of an import's flag that has no effect.
+
+    Version 1.0 accepted such a setting, and a journal of episodes that it wrote opens only with
+    that setting. `only_warn` is for such a journal.
+    """
+    for message in unread_settings(spec.document, spec.settings, live=True):
+        if not only_warn:
+            raise InputError(message)
+        warn(message)

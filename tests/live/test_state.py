@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from rabbi_cli import Allocator, InputError, load_spec, replay
-from rabbi_cli.live.episodes import open_episodes
+from rabbi_cli.live.episodes import episode as open_episodes
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.registry import POLICIES
 from rabbi_cli.runner.grid import make_grid

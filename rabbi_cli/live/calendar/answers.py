@@ -1,4 +1,4 @@
-"""The answers on a calendar."""
+"""How an answer on a calendar describes a booking, the stock and a decision."""
 
 import math
 
@@ -8,8 +8,8 @@ from rabbi_cli.calendar.problem import BookingType, CalendarProblem
 from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.live.calendar.book import Book
-from rabbi_cli.live.calendar.booking import Booking
-from rabbi_cli.live.calendar.texts import BookingTexts
+from rabbi_cli.live.calendar.events import Booking
+from rabbi_cli.live.calendar.records import BookingTexts
 from rabbi_cli.live.commands import Json
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.readers.times import date_texts
@@ -20,7 +20,7 @@ from rabbi_cli.support.tolerances import ROUNDING
 
 def booking_answer(calendar: Calendar, book: Book, booking: Booking) -> Json:
     """Describe a booking and the stock that is left during it, without a policy's figures."""
-    answer = {
+    answer: Json = {
         "period": math.floor(booking.time),
         "type": BookingType(booking.pool, booking.category).name(calendar),
         "option": option_name(calendar, booking) if booking.active else None,
@@ -28,7 +28,9 @@ def booking_answer(calendar: Calendar, book: Book, booking: Booking) -> Json:
         "stock": stock_during(book, booking),
         "scores": {},
     }
-    return answer | ({"full_nights": []} if calendar.nightly else {})
+    if calendar.nightly:
+        answer["full_nights"] = []
+    return answer
 
 
 def decision_keys(problem: CalendarProblem, requests: Requests, decision: Decision | None) -> Json:
@@ -48,7 +50,9 @@ def shown(calendar: Calendar, texts: BookingTexts, booking: Booking) -> Json:
     """Return the keys of the answer to `show`."""
     written = texts.write(booking)
     return {
-        **{name: written[name] or None for name in ("time", "start", "end")},
+        "time": written["time"],
+        "start": written["start"] or None,
+        "end": written["end"] or None,
         "quantity": None if math.isnan(booking.quantity) else rounded(booking.quantity),
         "reward": rounded(booking.reward),
         "resource": booking.pool,
@@ -75,10 +79,14 @@ def stock_during(book: Book, booking: Booking) -> Json:
 
 def _full_nights(calendar: Calendar, requests: Requests) -> list[str]:
     """If no pool has room, return the nights on which the requested pool is full."""
-    interval, pool = interval_of(requests), int(requests.resource_index[0, 0, 0])
+    interval = interval_of(requests)
     if interval.fits.any():
         return []
+    # The first option is the requested pool.
+    pool = int(requests.resource_index[0, 0, 0])
+    quantity = requests.amounts[0, 0, 0]
     edges = period_edges(interval.start, interval.end)
     free = interval.free(pool, edges[0], edges[-1]).lowest(edges)
-    full = free < requests.amounts[0, 0, 0] * (1 - ROUNDING)
-    return date_texts(calendar.clock(edges[:-1][full]))
+    is_full = free < quantity * (1 - ROUNDING)
+    nights = edges[:-1]
+    return date_texts(calendar.clock(nights[is_full]))

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.inventory import IntervalInventory
 from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.calendar.problem import CalendarProblem
-from rabbi_cli.live.calendar.booking import Booking
-from rabbi_cli.live.calendar.events import Event
+from rabbi_cli.live.calendar.events import Booking, Event
 from rabbi_cli.support.tolerances import ROUNDING
 
 
@@ -25,6 +25,7 @@ class Book:
             self._take(booking)
 
     def enter(self, event: Event) -> None:
+        """Make the change that an event has decided."""
         self._put(event.key, event.result)
 
     @contextmanager
@@ -38,6 +39,12 @@ class Book:
         finally:
             self._free(booking)
             self._take(current)
+
+    def held_index(self, booking: Booking) -> int:
+        """Return the index of the pool that a booking was given, or NO_POOL."""
+        if booking.held is None:
+            return NO_POOL
+        return self.pool_index.get(booking.held, NO_POOL)
 
     def is_needed_elsewhere(self, pool: str, booking: Booking) -> bool:
         """Whether a booking would take units of a pool that the guests of an oversold one need.
@@ -60,14 +67,16 @@ class Book:
         for name in oversold:
             excess = np.maximum(-free[name].at(times), 0)
             needed += np.minimum(excess, self._movable_units(name, pool).at(times))
-        return bool((free[pool].at(times) - needed < booking.quantity - rounding).any())
+        spare = free[pool].at(times) - needed
+        return bool((spare < booking.quantity - rounding).any())
 
     def with_room(self, booking: Booking) -> Booking:
         """Put a booking in a pool that has room, preferring its present one. It may have none."""
         for pool in (booking.held, *self._calendar.pools_for(booking.pool)):
-            if pool in self.pool_index and self.inventory.fits(
-                self.pool_index[pool], booking.start, booking.end, booking.quantity
-            ):
+            if pool not in self.pool_index:
+                continue
+            index = self.pool_index[pool]
+            if self.inventory.fits(index, booking.start, booking.end, booking.quantity):
                 return booking._replace(held=pool)
         return booking
 
@@ -78,13 +87,8 @@ class Book:
         and that unit isn't for sale. The bookings whose pools are `known` are moved last, and
         only if overbooking isn't allowed.
         """
-        upgradable = {asked for asked, _ in self._calendar.upgrades}
-        movable = [
-            key
-            for key, booking in self.bookings.items()
-            if booking.pool in upgradable and booking.active and booking.end > since
-        ]
-        movable.sort(key=lambda key: self.bookings[key].start)
+        movable = self._upgradable_keys(since)
+        # In order of their starts, the bookings whose pools aren't known are placed afresh.
         unknown = {key: self.bookings[key] for key in movable if key not in known}
         for key, booking in unknown.items():
             self._put(key, booking._replace(held=None))
@@ -92,31 +96,51 @@ class Book:
             self._put(key, self.with_room(booking))
         if self._calendar.overbooking_cost is not None:
             return
-        for key in [*unknown, *(key for key in movable if key in known)]:
-            booking = self.bookings[key]
+
+        # Any booking that is now in an oversold pool moves, if another of its pools has room.
+        known_and_movable = [key for key in movable if key in known]
+        for key in [*unknown, *known_and_movable]:
             with self.trying(key, None):
-                moved = self.with_room(booking)
+                moved = self.with_room(self.bookings[key])
             self._put(key, moved)
+
+    def _upgradable_keys(self, since: float) -> list[str]:
+        """Return the bookings that have a choice of pools after a time, in order of start."""
+        upgradable = {asked for asked, _ in self._calendar.upgrades}
+        keys = [
+            key
+            for key, booking in self.bookings.items()
+            if booking.pool in upgradable and booking.active and booking.end > since
+        ]
+        return sorted(keys, key=lambda key: self.bookings[key].start)
 
     def _movable_units(self, source: str, target: str) -> Steps:
         """Return the units of one pool that are held by bookings that may use another."""
         asked = {pool for pool in self.pool_index if target in self._calendar.pools_for(pool)}
         movable = [
-            (booking.start, booking.end, booking.quantity)
+            booking
             for booking in self.bookings.values()
             if booking.held == source and booking.pool in asked and booking.active
         ]
-        return load(*np.reshape(movable, (-1, 3)).T)
+        starts = np.array([booking.start for booking in movable])
+        ends = np.array([booking.end for booking in movable])
+        quantities = np.array([booking.quantity for booking in movable])
+        return load(starts, ends, quantities)
 
     def _put(self, key: str, booking: Booking) -> None:
         self._free(self.bookings.get(key))
         self._take(booking)
         self.bookings[key] = booking
 
-    def _take(self, booking: Booking | None, sign: int = 1) -> None:
-        if booking is not None and booking.active and booking.held in self.pool_index:
-            pool = self.pool_index[booking.held]
-            self.inventory.take(pool, booking.start, booking.end, sign * booking.quantity)
+    def _take(self, booking: Booking | None) -> None:
+        if booking is not None:
+            self._hold(booking, booking.quantity)
 
     def _free(self, booking: Booking | None) -> None:
-        self._take(booking, sign=-1)
+        if booking is not None:
+            self._hold(booking, -booking.quantity)
+
+    def _hold(self, booking: Booking, amount: float) -> None:
+        """Only an active booking in a pool that still exists has any effect on the stock."""
+        if booking.active and booking.held in self.pool_index:
+            self.inventory.take(self.pool_index[booking.held], booking.start, booking.end, amount)

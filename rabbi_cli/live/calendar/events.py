@@ -1,12 +1,58 @@
-"""What happens in live use of a calendar. The journal has one record for each event."""
+"""Bookings, their keys, and the events that make and change them in live use of a calendar."""
 
+import math
 from typing import NamedTuple
 
-from rabbi_cli.live.calendar.booking import Booking
-from rabbi_cli.live.calendar.texts import BookingTexts
-from rabbi_cli.live.commands import Id, Json, Kind
+from rabbi_cli.live.commands import Id, Kind
 from rabbi_cli.readers.sheet import plain_name
-from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.formatting import counted
+
+#: The maximum number of bookings that a warning names.
+_MAX_NAMED = 100
+
+
+class Use(NamedTuple):
+    """The stock that a booking asks for."""
+
+    pool: str
+    start: float
+    end: float
+    quantity: float
+
+
+class Booking(NamedTuple):
+    """A request and what became of it. Times are in periods, and `end` is exclusive."""
+
+    time: float  #: when it was made
+    start: float
+    end: float
+    quantity: float
+    reward: float
+    pool: str  #: the requested pool
+    category: str
+    held: str | None = None  #: the pool that it was given, if any
+    cancelled: float = math.inf
+    utc_offset: float = math.nan  #: the one that its start was given with, if any
+
+    @property
+    def is_cancelled(self) -> bool:
+        """Whether it has been cancelled, in the export or by a release."""
+        return self.cancelled < math.inf
+
+    @property
+    def active(self) -> bool:
+        """Whether it holds stock."""
+        return self.held is not None and self.cancelled == math.inf
+
+    @property
+    def use(self) -> Use:
+        """The stock that it asks for. A change to any other value takes and frees nothing."""
+        return Use(self.pool, self.start, self.end, self.quantity)
+
+    def is_within(self, other: "Booking") -> bool:
+        """Whether it needs no more time and no more units than the other."""
+        in_interval = other.start <= self.start and self.end <= other.end
+        return in_interval and self.quantity <= other.quantity
 
 
 class Event(NamedTuple):
@@ -24,6 +70,7 @@ class Event(NamedTuple):
 
     @property
     def is_rejected_amendment(self) -> bool:
+        """Whether it asked for a change, and left the booking as it was."""
         return self.kind is Kind.AMEND and self.after is not None and self.after.held is None
 
     @property
@@ -47,6 +94,13 @@ class Exported(NamedTuple):
     latest_request: float  #: of that export, which shows whether another is older
 
 
+def nights(start: float, end: float) -> tuple[float, float]:
+    """Return the start and the end of the nights between two times, which are at least one."""
+    first_night = math.floor(start)
+    last_morning = max(math.floor(end), first_night + 1)
+    return float(first_night), float(last_morning)
+
+
 def booking_key(id: Id) -> str:
     """Normalise an id to its form in the log. An export may write the number 12 as 12.0."""
     text = plain_name(str(id))
@@ -59,50 +113,19 @@ def unnamed_key(place: str, line: object) -> str:
     return f" line {line} of the {place}"
 
 
+def is_unnamed(key: str) -> bool:
+    """Whether a key is that of a booking without an id."""
+    return key.startswith(" ")
+
+
 def key_text(key: str) -> str:
     """Name a booking in a message."""
-    return key.strip() if key.startswith(" ") else repr(key)
+    return key.strip() if is_unnamed(key) else repr(key)
 
 
-def event_record(event: Event, answer: Json, texts: BookingTexts) -> Json:
-    stated_time = event.stated_time
-    return {
-        "log": event.export,
-        "key": event.key,
-        "time": texts.time_text(event.time),
-        "stated_time": None if stated_time is None else texts.time_text(stated_time),
-        "before": event.before and texts.write(event.before),
-        "after": event.after and texts.write(event.after),
-        "answer": answer,
-    }
-
-
-def read_event(record: Json, texts: BookingTexts) -> Event:
-    answer, before, after = record["answer"], record["before"], record["after"]
-    kind, key, stated_time = Kind.of(answer), record["key"], record["stated_time"]
-    if (before is None) != (kind is Kind.REQUEST) or (after is None) != (kind is Kind.RELEASE):
-        raise InputError("the line's bookings don't match its answer")
-    if not key.startswith(" ") and key != booking_key(answer[kind]):
-        raise InputError("the line's key doesn't match its answer")
-    return Event(
-        kind=kind,
-        key=key,
-        time=texts.read_time(record["time"]),
-        stated_time=None if stated_time is None else texts.read_time(stated_time),
-        before=before and texts.read(before),
-        after=after and texts.read(after),
-        export=record["log"],
-    )
-
-
-def exported_record(
-    bookings: dict[str, Booking], latest_request: float, texts: BookingTexts
-) -> Json:
-    """Return the record of what an export has settled. It has no answer."""
-    written = {key: texts.write(booking) for key, booking in bookings.items()}
-    return {"latest_request": texts.time_text(latest_request), "exported": written}
-
-
-def read_exported(record: Json, texts: BookingTexts) -> list[Exported]:
-    time = texts.read_time(record["latest_request"])
-    return [Exported(key, texts.read(written), time) for key, written in record["exported"].items()]
+def named_bookings(keys: list[str]) -> str:
+    """Count and name some bookings in a message, as in `2 bookings ('a', 'b')`."""
+    names = [key_text(key) for key in keys[:_MAX_NAMED]]
+    if len(keys) > _MAX_NAMED:
+        names.append("...")
+    return f"{counted(len(keys), 'booking')} ({', '.join(names)})"

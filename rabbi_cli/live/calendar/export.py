@@ -12,10 +12,9 @@ from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.importing.left_out import LeftOutRows
-from rabbi_cli.live.calendar.booking import Booking
 from rabbi_cli.live.calendar.clock import event_times, recent_times
-from rabbi_cli.live.calendar.events import booking_key, unnamed_key
-from rabbi_cli.live.calendar.texts import BookingTexts
+from rabbi_cli.live.calendar.events import Booking, booking_key, unnamed_key
+from rabbi_cli.live.calendar.records import BookingTexts
 from rabbi_cli.live.journal import content_hash
 from rabbi_cli.live.left_out import left_out_of, refuse_unreadable
 from rabbi_cli.readers.times import DAY, WEEK, YEAR
@@ -28,6 +27,8 @@ _LONG_BOOKING = 4 * WEEK
 
 
 class _Row(NamedTuple):
+    """A booking, and where the export has it."""
+
     id: str  #: may be empty
     line: int
     booking: Booking
@@ -41,37 +42,47 @@ class Export:
 
     def __init__(self, spec: Spec, variant: Variant, log: BookingLog) -> None:
         flags = variant.experiment.import_flags
-        self.problem, self.calendar, self.log = log.problem, log.calendar, log
+        self.flags = flags
+        self.log = log
+        self.problem = log.problem
+        self.calendar = log.calendar
         #: Whether the rows have ids. Without `--id`, an import only numbers them by their lines.
         self.has_ids = bool(log.rows.id[0]) if flags is None else flags.id is not None
         self.has_quantities = flags is None or flags.quantity is not None
-        self.flags, self.texts = flags, BookingTexts(log, flags.timezone if flags else None)
+        self.texts = BookingTexts(log, flags.timezone if flags else None)
         self.log_hash = content_hash(sorted(spec.inputs.values()))
 
         rows = list(_log_rows(log))
         left_out = left_out_of(variant.experiment)
         if left_out is not None:
             rows += self._left_out_rows(left_out)
-        #: The time of the latest request or cancellation, and that of the latest request.
+        #: The time of the latest request or cancellation.
         self.latest = float(event_times(self.calendar, (row.booking for row in rows))[-1])
         self.latest_request = max(row.booking.time for row in rows)
+        #: Every booking by its key.
         self.bookings = self._by_key(rows)
         if left_out is not None and any(left_out.unreadable.texts):
             refuse_unreadable(left_out, self._may_be_active(left_out))
 
-        stock = [log.problem.resources, log.problem.capacity.tolist(), log.calendar.upgrades]
-        others = [] if left_out is None else list(left_out.records())
         #: Changes whenever the bookings or the pools that they are placed in may have changed.
-        self.fingerprint = content_hash([self.log_hash, others, stock])[:_HASH_DIGITS]
+        self.fingerprint = self._fingerprint(left_out)
+
+    def _fingerprint(self, left_out: LeftOutRows | None) -> str:
+        stock = [self.problem.resources, self.problem.capacity.tolist(), self.calendar.upgrades]
+        other_rows = [] if left_out is None else list(left_out.records())
+        return content_hash([self.log_hash, other_rows, stock])[:_HASH_DIGITS]
 
     def _by_key(self, rows: list[_Row]) -> dict[str, Booking]:
         """Index the bookings. If several have the same id, it names the first that is active."""
         bookings: dict[str, Booking] = {}
-        for position, (id, line, booking) in enumerate(rows):
-            booking = self._without_future_cancellation(booking)
-            key = booking_key(id) if self.has_ids and id else unnamed_key("log", id or line)
+        for position, row in enumerate(rows):
+            booking = self._without_future_cancellation(row.booking)
+            if self.has_ids and row.id:
+                key = booking_key(row.id)
+            else:
+                key = unnamed_key("log", row.id or row.line)
             if key in bookings:
-                spare_key = unnamed_key("log", f"{line} ({position})")
+                spare_key = unnamed_key("log", f"{row.line} ({position})")
                 if booking.active and not bookings[key].active:
                     bookings[spare_key] = bookings[key]
                 else:
@@ -86,16 +97,21 @@ class Export:
 
     def _left_out_rows(self, left_out: LeftOutRows) -> Iterator[_Row]:
         """Yield the rows that hold stock, and those that show that a booking holds none."""
-        rows, calendar, pools = left_out.rows, self.calendar, PoolNames(self.problem.resources)
+        rows = left_out.rows
+        calendar = self.calendar
+        pools = PoolNames(self.problem.resources)
         start, end = calendar.interval(rows.start, rows.end)
         length = rows.end.since(rows.start)
         holds = left_out.unreadable.is_blank() & (length > 0) & (rows.quantity > 0)
         # `interval` gives a stay at least one night, but one without any length has none.
         end = np.where(length == 0, start, end)
         time = calendar.periods(rows.time)
-        time = np.where(np.isnan(time), np.fmin(start, self.log.bookings.time[-1]), time)
+        # A row without a time was made by its start, and by the end of the log.
+        latest_possible = np.fmin(start, self.log.bookings.time[-1])
+        time = np.where(np.isnan(time), latest_possible, time)
         cancelled = _cancellations(time, calendar.periods(rows.cancelled))
         offsets = _start_offsets(self.log, rows)
+
         for row in range(len(rows)):
             if left_out.unreadable[row] and cancelled[row] == math.inf:
                 continue
@@ -116,16 +132,26 @@ class Export:
 
     def _may_be_active(self, left_out: LeftOutRows) -> Bools:
         """Return which rows may hold stock from now on, as far as their readable values show."""
-        rows, calendar, known = left_out.rows, self.calendar, self.log.bookings
-        time, start, end = (calendar.periods(times) for times in (rows.time, rows.start, rows.end))
-        longest = max((known.end - known.start).max(), _LONG_BOOKING / calendar.period)
-        furthest = max((known.end - known.time).max(), longest + YEAR / calendar.period)
-        last = np.where(np.isnan(end), start + longest, end + DAY / calendar.period)
-        last = np.where(np.isnan(last), time + furthest, last)
-        is_over = last <= recent_times(calendar, self.bookings.values())[0]
+        rows = left_out.rows
+        calendar = self.calendar
+        time = calendar.periods(rows.time)
+        start = calendar.periods(rows.start)
+        end = calendar.periods(rows.end)
+        surely_passed = recent_times(calendar, self.bookings.values())[0]
+        is_over = self._latest_possible_end(time, start, end) <= surely_passed
         is_cancelled = _cancellations(time, calendar.periods(rows.cancelled)) <= self.latest
         is_empty = (rows.quantity <= 0) | (end == start)
         return ~(is_over | is_cancelled | is_empty)
+
+    def _latest_possible_end(self, time: Floats, start: Floats, end: Floats) -> Floats:
+        """Bound each row's end by the best of its values that could be read, or return NaN."""
+        known = self.log.bookings
+        period = self.calendar.period
+        longest_stay = max((known.end - known.start).max(), _LONG_BOOKING / period)
+        furthest_ahead = max((known.end - known.time).max(), longest_stay + YEAR / period)
+        bound = end + DAY / period
+        bound = np.where(np.isnan(bound), start + longest_stay, bound)
+        return np.where(np.isnan(bound), time + furthest_ahead, bound)
 
 
 def _log_rows(log: BookingLog) -> Iterator[_Row]:

@@ -1,14 +1,64 @@
-"""The history that a policy reads in live use. It follows the book and the clock."""
+"""The types and the history that a policy reads in live use. They follow the book and the clock."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
-from rabbi_cli.calendar.bookings import NO_POOL, Bookings
+from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.log import BookingLog
+from rabbi_cli.calendar.problem import BookingType, calendar_problem
 from rabbi_cli.live.calendar.book import Book
-from rabbi_cli.live.calendar.booking import Booking
-from rabbi_cli.live.calendar.booking_types import BookingTypes
+from rabbi_cli.live.calendar.events import Booking
+from rabbi_cli.readers.times import DAY, date_text
+from rabbi_cli.support.log import warn
+
+
+class BookingTypes:
+    """The log's types and then each new one, with the problem that has them all.
+
+    A type is new if a live request brings a category that the log doesn't have for its pool.
+    """
+
+    def __init__(self, log: BookingLog) -> None:
+        self.problem = log.problem
+        self._calendar = log.calendar
+        capacities = log.problem.capacity.tolist()
+        self._capacity = dict(zip(log.problem.resources, capacities, strict=True))
+        #: Each type's number, by its pool and category.
+        self._index: dict[tuple[str, str], int] = {
+            type: index for index, type in enumerate(log.types)
+        }
+
+    def is_request(self, booking: Booking) -> bool:
+        """Whether a booking asks for stock that the calendar has. A row left out may not."""
+        asks_for_stock = booking.end > booking.start and booking.quantity > 0
+        return asks_for_stock and booking.pool in self._capacity
+
+    def is_new(self, booking: Booking) -> bool:
+        """Whether the problem lacks a booking's type."""
+        return (booking.pool, booking.category) not in self._index
+
+    def index(self, booking: Booking) -> int:
+        """Return the number of a booking's type in the problem."""
+        return self._index[booking.pool, booking.category]
+
+    def add(self, bookings: Iterable[Booking]) -> None:
+        """Add those of the bookings' types that are new."""
+        for booking in filter(self.is_request, bookings):
+            self._index.setdefault((booking.pool, booking.category), len(self._index))
+        self._update_problem()
+
+    def drop_last(self) -> None:
+        """Remove the type that was added last."""
+        self._index.popitem()
+        self._update_problem()
+
+    def _update_problem(self) -> None:
+        if len(self._index) != len(self.problem.types):
+            types = [BookingType(pool, category) for pool, category in self._index]
+            self.problem = calendar_problem(self._calendar, self._capacity, types)
 
 
 class LiveHistory:
@@ -18,9 +68,11 @@ class LiveHistory:
     """
 
     def __init__(self, history: BookingHistory, book: Book, types: BookingTypes) -> None:
-        self._history, self._types = history, types
-        #: Each request's row in the history, and the time of the last row.
+        self._history = history
+        self._types = types
+        #: Each request's row in the history.
         self._rows: dict[str, int] = {}
+        #: The time of the history's last row.
         self._latest = -math.inf
         #: The keys of the requests that are dated later, with the earliest last.
         self._ahead: list[str] = []
@@ -30,12 +82,15 @@ class LiveHistory:
 
     def follow(self, book: Book) -> None:
         """Switch to a book. It is read at the next `move_to`."""
-        self._book, self._needs_reading = book, True
+        self._book = book
+        self._needs_reading = True
 
     def move_to(self, now: float) -> None:
+        """Let the history have exactly the bookings that were made by a time."""
         if self._needs_reading or now < self._latest:
             self._read_book()
-        bookings, due = self._book.bookings, []
+        bookings = self._book.bookings
+        due = []
         while self._ahead and bookings[self._ahead[-1]].time <= now:
             due.append(self._ahead.pop())
         self._add(due)
@@ -64,27 +119,27 @@ class LiveHistory:
     def table(self, bookings: list[Booking]) -> Bookings:
         """Convert bookings to arrays."""
         pools = self._book.pool_index
-        time, start, end, quantity, reward, pool, _, held, cancelled, _ = zip(
-            *bookings, strict=True
-        )
         return Bookings(
-            time=np.array(time),
-            start=np.array(start),
-            end=np.array(end),
-            quantity=np.array(quantity),
-            reward=np.array(reward),
-            pool=np.array([pools[name] for name in pool]),
+            time=np.array([booking.time for booking in bookings]),
+            start=np.array([booking.start for booking in bookings]),
+            end=np.array([booking.end for booking in bookings]),
+            quantity=np.array([booking.quantity for booking in bookings]),
+            reward=np.array([booking.reward for booking in bookings]),
+            pool=np.array([pools[booking.pool] for booking in bookings]),
             type=np.array([self._types.index(booking) for booking in bookings]),
-            cancelled=np.array(cancelled),
-            held=np.array([pools.get(name, NO_POOL) for name in held]),
+            cancelled=np.array([booking.cancelled for booking in bookings]),
+            held=np.array([self._book.held_index(booking) for booking in bookings]),
         )
 
     def _read_book(self) -> None:
+        """Start again with an empty history, and with all the book's requests still ahead."""
         bookings = self._book.bookings
         keys = [key for key, booking in bookings.items() if self._types.is_request(booking)]
         keys.sort(key=lambda key: bookings[key].time)
         self._history.clear()
-        self._rows, self._latest, self._needs_reading = {}, -math.inf, False
+        self._rows = {}
+        self._latest = -math.inf
+        self._needs_reading = False
         self._ahead = [key for key in reversed(keys) if bookings[key].reward > 0]
         self._free = [key for key in keys if bookings[key].reward <= 0 and bookings[key].held]
         self._write_free()
@@ -97,7 +152,8 @@ class LiveHistory:
         self._rows.update(zip(keys, range(first, first + rows.size), strict=True))
         self._latest = float(rows.time[-1])
         cancelled = np.flatnonzero(~rows.uncancelled)
-        for row in cancelled[np.argsort(rows.cancelled[cancelled])].tolist():
+        in_order_of_time = cancelled[np.argsort(rows.cancelled[cancelled])]
+        for row in in_order_of_time.tolist():
             self._history.cancel(first + row, float(rows.cancelled[row]))
 
     def _update_free(self, key: str) -> None:
@@ -111,3 +167,14 @@ class LiveHistory:
         if self._free:
             bookings = [self._book.bookings[key] for key in self._free]
             self._history.set_free_bookings(self.table(bookings))
+
+
+def warn_if_no_forecast(log: BookingLog, now: float, source: str) -> None:
+    """Warn if the history is too short to have a trace for the coming start dates."""
+    if log.local_time.clock(np.array(now)) < log.first_with_trace:
+        warn(
+            f"{source}: there is no forecast for start dates before "
+            f"{date_text(log.first_with_trace)}, because the log has no trace for them: it begins "
+            f"on {date_text(log.first_start)}, and the lag is {log.lag / DAY:g}d. No stock is "
+            "saved for later requests on those dates. Import a longer log, or give a shorter --lag."
+        )

@@ -1,17 +1,18 @@
-"""Parse a live input line on a calendar."""
+"""Parse a live input line on a calendar, and work out the booking that it asks for."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.calendar.log_file import read_times
 from rabbi_cli.calendar.log_spec import unknown_pool
-from rabbi_cli.calendar.pools import PoolNames
+from rabbi_cli.calendar.pools import PoolNames, pool_key
+from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.live_rows import RowReader
-from rabbi_cli.live.calendar.booking import nights
-from rabbi_cli.live.calendar.events import booking_key
+from rabbi_cli.live.calendar.events import Booking, booking_key, nights
 from rabbi_cli.live.commands import (
     CONTROLS,
     MISSING_REWARD,
@@ -19,6 +20,7 @@ from rabbi_cli.live.commands import (
     Id,
     Kind,
     Line,
+    Recorded,
     contradiction,
     is_given,
     only_names_a_request,
@@ -32,11 +34,24 @@ from rabbi_cli.readers.rows import field_text
 from rabbi_cli.readers.sheet import Sheet, plain_name
 from rabbi_cli.readers.times import DAY, Times
 from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.formatting import format_logged_number
+from rabbi_cli.support.formatting import format_logged_number, value_text
 from rabbi_cli.support.log import warn
 
+#: The keys that an amendment can change, and the attribute of a `Booking` that each one sets.
+_ATTRIBUTES = {
+    "start": "start",
+    "end": "end",
+    "quantity": "quantity",
+    "reward": "reward",
+    "resource": "pool",
+    "type": "category",
+}
 #: The keys that describe a booking.
-_FIELDS = ("time", "start", "end", "quantity", "reward", "resource", "type")
+_FIELDS = ("time", *_ATTRIBUTES)
+#: The keys that a request or an amendment may have, unless it has the export's columns.
+_OWN_KEYS = (*_FIELDS, *CONTROLS, "id")
+#: The keys that a release may have.
+_RELEASE_KEYS = ("release", "commit", "id", "time")
 #: The keys that have a meaning only in episodes.
 _EPISODE_KEYS = ("episode", "period", "outcome")
 #: Keys that look as if they had a meaning in a request, and what to use instead.
@@ -66,22 +81,30 @@ class BookingLines:
     """Parses lines, which have the export's columns, or `rabbi`'s own keys, or both."""
 
     def __init__(self, log: BookingLog, flags: ImportFlags | None) -> None:
-        self._calendar, self._flags = log.calendar, flags
+        self._calendar = log.calendar
+        self._flags = flags
         self._pools = list(log.problem.resources)
         self._pool_names = PoolNames(self._pools)
         #: A time without a UTC offset is assumed to have the latest offset in the log.
         self._offset = log.latest_offset
-        self._has_rewards = bool((flags and flags.reward) or (log.bookings.reward != 1).any())
+        has_reward_column = flags is not None and bool(flags.reward)
+        self._has_rewards = has_reward_column or bool((log.bookings.reward != 1).any())
+        #: The keys that a request needs, unless it has the export's columns.
         self._needed = ("time", "end", "reward") if self._has_rewards else ("time", "end")
+        #: The keys that have had their one warning.
         self._ignored_keys: set[str] = set()
-        self._rows = self._ids = None
+
+        self._rows: RowReader | None = None
+        self._ids: RowReader | None = None
         if flags is not None:
             # A new request has no cancellation yet, and needs no id.
             row_flags = flags.model_copy(update={"cancelled": None, "id": None})
             self._rows = RowReader(row_flags, CONTROLS)
-            self._ids = RowReader(flags, CONTROLS, only=flags.id) if flags.id else None
+            if flags.id:
+                self._ids = RowReader(flags, CONTROLS, only=flags.id)
 
     def read(self, line: Line) -> Command[BookingFields]:
+        """Parse a line of any kind. Raises InputError if it is invalid."""
         columns = self._export_columns(line)
         command = read_controls(line, columns)
         if command.kind is Kind.OBSERVE:
@@ -89,7 +112,7 @@ class BookingLines:
         if command.kind is Kind.SHOW or only_names_a_request(line):
             return command
         if command.kind is Kind.RELEASE:
-            refuse_other_keys(line, ("release", "commit", "id", "time"), command.kind)
+            refuse_other_keys(line, _RELEASE_KEYS, command.kind)
             fields = self._own_keys(line)
         elif columns:
             fields = self._export_row(line, columns)
@@ -111,15 +134,16 @@ class BookingLines:
         """Fill in what a new request may leave out."""
         if fields.reward is None and self._has_rewards and command.recorded is None:
             raise InputError(MISSING_REWARD)
-        if fields.resource is None and (cause := unknown_pool("", self._pools)):
-            raise InputError(cause)
+        if fields.resource is None:
+            self._check_pool("")
         defaults = BookingFields(
             quantity=1.0,
             reward=0.0 if self._has_rewards else 1.0,
             resource=self._pools[0],
             type="",
         )
-        return replace(fields, **(defaults.given() | fields.given()))
+        values = defaults.given() | fields.given()
+        return replace(fields, **values)
 
     def _id(self, line: Line, command: Command[Any]) -> Id | None:
         """Return the line's id. It may give one in several ways, which must then agree."""
@@ -127,10 +151,13 @@ class BookingLines:
         if self._ids is not None and all(self._ids.keys_of(line).values()):
             ids["the export's id column"] = self._ids.text(line) or None
         named = {source: id for source, id in ids.items() if id is not None}
-        if len(set(map(booking_key, named.values()))) > 1:
+        keys = {booking_key(id) for id in named.values()}
+        if len(keys) > 1:
             found = " and ".join(f"{id!r} in {source}" for source, id in named.items())
             raise InputError(f"id: the line names two bookings: it has {found}")
-        return command.id if command.id is not None else next(iter(named.values()), None)
+        if command.id is not None:
+            return command.id
+        return next(iter(named.values()), None)
 
     def _export_columns(self, line: Line) -> list[str]:
         """Return the keys that hold the export's columns, if the line has all of them.
@@ -148,13 +175,17 @@ class BookingLines:
         has_only_own_keys = given.issubset(_FIELDS)
         has_more_keys = set(columns) < given
         is_complete = "amend" in line or given.issuperset(self._needed)
-        return [] if has_only_own_keys and has_more_keys and is_complete else columns
+        if has_only_own_keys and has_more_keys and is_complete:
+            return []
+        return columns
 
     def _export_row(self, line: Line, columns: list[str]) -> BookingFields:
         """Read the export's columns. `rabbi`'s own keys add what the import has no column for."""
-        others = {key: line[key] for key in line if key not in (*columns, *CONTROLS)}
+        keys_read = {*columns, *CONTROLS}
+        others = {key: value for key, value in line.items() if key not in keys_read}
         self._check_other_keys(others)
-        row, own = self._columns(line), self._own_keys(others)
+        row = self._columns(line)
+        own = self._own_keys(others)
         if not own.given():
             return row
         row = self._with_own_interval(row, own)
@@ -178,7 +209,9 @@ class BookingLines:
 
     def _with_own_interval(self, row: BookingFields, own: BookingFields) -> BookingFields:
         """Use the line's own start or end, where the row has only a default for it."""
-        assert self._flags is not None and row.start is not None and row.end is not None
+        assert self._flags is not None
+        assert row.start is not None
+        assert row.end is not None
         if own.start is not None and not self._flags.start:
             end = row.end if self._flags.end else row.end + own.start - row.start
             row = replace(row, start=own.start, end=end)
@@ -187,14 +220,18 @@ class BookingLines:
         return row
 
     def _comparable(self, fields: BookingFields) -> BookingFields:
+        """On a calendar of nights, two intervals are the same if they have the same nights."""
         if not self._calendar.nightly or fields.start is None or fields.end is None:
             return fields
         start, end = nights(fields.start, fields.end)
         return replace(fields, start=start, end=end)
 
     def _columns(self, line: Line) -> BookingFields:
-        assert self._rows is not None and self._flags is not None
-        flags, row = self._flags, self._rows.read(line).rows()
+        """Read the export's columns as the import does."""
+        assert self._rows is not None
+        assert self._flags is not None
+        flags = self._flags
+        row = self._rows.read(line).rows()
         reward = _as_stored(row.reward[0])
         return BookingFields(
             time=self._time(row.time),
@@ -210,60 +247,83 @@ class BookingLines:
     def _check_own_keys(self, line: Line, kind: Kind) -> None:
         """Refuse a line with an unknown key, or without one that is needed."""
         needed = self._needed if kind is Kind.REQUEST else ()
+        # A missing reward has a message of its own.
         is_complete = all(is_given(line.get(key)) for key in needed if key != "reward")
-        unknown_keys = [key for key in line if key not in (*_FIELDS, *CONTROLS, "id")]
-        if self._rows is not None and (unknown_keys or not is_complete):
-            columns = self._rows.keys_of(line)
-            has_some_columns = any(key in unknown_keys for key in columns.values())
-            missing = ", ".join(name for name, key in columns.items() if not key)
-            if missing and (has_some_columns or not unknown_keys):
-                keys = _listed(needed) if needed else f"the changed ones of {_listed(_FIELDS[1:])}"
-                raise InputError(
-                    f"the line lacks {missing}; give all the export's columns, or else {keys}"
-                )
+        unknown_keys = [key for key in line if key not in _OWN_KEYS]
+        if is_complete and not unknown_keys:
+            return
+        self._refuse_part_of_a_row(line, needed, unknown_keys)
         if unknown_keys:
-            raise InputError(unknown("key", unknown_keys[0], (*_FIELDS, *CONTROLS, "id")))
-        if not is_complete:
-            raise InputError(f"a request needs {_listed(needed)}")
+            raise InputError(unknown("key", unknown_keys[0], _OWN_KEYS))
+        raise InputError(f"a request needs {_listed(needed)}")
+
+    def _refuse_part_of_a_row(
+        self, line: Line, needed: tuple[str, ...], unknown_keys: list[str]
+    ) -> None:
+        """If an invalid line may have been meant as a row of the export, name what it lacks."""
+        if self._rows is None:
+            return
+        key_by_column = self._rows.keys_of(line)
+        missing = ", ".join(column for column, key in key_by_column.items() if not key)
+        has_some_columns = any(key in unknown_keys for key in key_by_column.values())
+        if missing and (has_some_columns or not unknown_keys):
+            keys = _listed(needed) if needed else f"the changed ones of {_listed(_ATTRIBUTES)}"
+            raise InputError(
+                f"the line lacks {missing}; give all the export's columns, or else {keys}"
+            )
 
     def _own_keys(self, line: Line, starts_now: bool = False) -> BookingFields:
         """Read `rabbi`'s own keys. With `starts_now`, the start defaults to the time."""
         texts = {key: field_text(key, line[key]) for key in _FIELDS if is_given(line.get(key))}
         if not texts:
             return BookingFields()
-        sheet, flags = Sheet.of_one_row(texts), self._flags
-        if flags is None:
-            times = read_times(sheet)
-        else:
-            times = read_times(sheet, flags.day_first, flags.timezone, flags.date_format)
-        for name in texts.keys() & times.keys():
-            if math.isnan(times[name].clock[0]):
-                raise InputError(f"{name}: {texts[name]!r} isn't a date")
-        start_key = "time" if starts_now and "start" not in texts else "start"
-        start = times[start_key] if start_key in texts else None
+        sheet = Sheet.of_one_row(texts)
+        times = self._given_times(sheet, texts)
+        if starts_now and "start" not in times and "time" in times:
+            times["start"] = times["time"]
+        first_edge = times.get("start", times.get("end"))
         fields = BookingFields(
-            time=self._time(times["time"]) if "time" in texts else None,
-            start=self._edge(start) if start else None,
-            end=self._edge(times["end"]) if "end" in texts else None,
+            time=self._time(times["time"]) if "time" in times else None,
+            start=self._edge(times["start"]) if "start" in times else None,
+            end=self._edge(times["end"]) if "end" in times else None,
             quantity=_number(sheet, "quantity") if "quantity" in texts else None,
             reward=_number(sheet, "reward") if "reward" in texts else None,
             resource=self._pool(texts["resource"]) if "resource" in texts else None,
             type=plain_name(texts["type"]) if "type" in texts else None,
-            utc_offset=float((start or times["end"]).offset[0]),
+            utc_offset=math.nan if first_edge is None else float(first_edge.offset[0]),
         )
         if fields.quantity is not None and fields.quantity <= 0:
             raise InputError(f"quantity: expected a number above 0, found {texts['quantity']!r}")
         return fields
 
+    def _given_times(self, sheet: Sheet, texts: dict[str, str]) -> dict[str, Times]:
+        """Parse those of a line's times that it gives, with the import's conventions."""
+        flags = self._flags
+        if flags is None:
+            parsed = read_times(sheet)
+        else:
+            parsed = read_times(sheet, flags.day_first, flags.timezone, flags.date_format)
+        given = {key: parsed[key] for key in texts if key in parsed}
+        for key, times in given.items():
+            if math.isnan(times.clock[0]):
+                raise InputError(f"{key}: {texts[key]!r} isn't a date")
+        return given
+
     def _pool(self, name: str) -> str:
         pool = self._pool_names.spelling(plain_name(name))
-        if cause := unknown_pool(pool, self._pools):
-            raise InputError(cause)
+        self._check_pool(pool)
         return pool
+
+    def _check_pool(self, pool: str) -> None:
+        cause = unknown_pool(pool, self._pools)
+        if cause:
+            raise InputError(cause)
 
     def _time(self, times: Times) -> float:
         """Convert to periods. A date on a calendar of nights needs no UTC offset."""
-        clock, offset = round(float(times.clock[0]), 3), float(times.offset[0])
+        # The journal stores times to the millisecond.
+        clock = round(float(times.clock[0]), 3)
+        offset = float(times.offset[0])
         is_date = self._calendar.nightly and clock % DAY == 0
         if math.isnan(offset) and not is_date:
             offset = self._offset
@@ -274,6 +334,48 @@ class BookingLines:
         if self._calendar.nightly:
             return self._calendar.period_at(float(times.clock[0]), math.nan)
         return self._time(times)
+
+
+def requested_booking(
+    calendar: Calendar, fields: BookingFields, earlier: Booking | None, time: float
+) -> Booking:
+    """Return the booking that a line asks for. An amendment keeps what it doesn't give."""
+    values = {_ATTRIBUTES[key]: value for key, value in fields.given().items() if key != "time"}
+    values |= {"time": time, "held": None, "cancelled": math.inf}
+    if fields.start is not None or fields.end is not None:
+        values["utc_offset"] = fields.utc_offset
+    booking = Booking(**values) if earlier is None else earlier._replace(**values)
+    # An amended row of the export may have NaN for any of these.
+    if not booking.end > booking.start:
+        raise InputError("end: must be after start")
+    if not booking.quantity > 0:
+        raise InputError("quantity: expected a number above 0")
+    if calendar.nightly:
+        start, end = nights(booking.start, booking.end)
+        booking = booking._replace(start=start, end=end)
+    return booking
+
+
+def differences(first: Booking, second: Booking) -> list[str]:
+    """Name the keys of a line in which two bookings differ."""
+    return [
+        key for key, name in _ATTRIBUTES.items() if getattr(first, name) != getattr(second, name)
+    ]
+
+
+def recorded_pools(calendar: Calendar, booking: Booking, recorded: Recorded) -> list[str]:
+    """Return the pools that a line's `option` may mean: none, one, or for `accept` any."""
+    name = "reject" if recorded.option is None else value_text(recorded.option)
+    if name == "reject":
+        return []
+    pools = calendar.pools_for(booking.pool)
+    pool_names = pools if calendar.pooled else []
+    for pool in pool_names:
+        if pool_key(pool) == pool_key(name):
+            return [pool]
+    if name == "accept":
+        return pools
+    raise InputError(unknown("option", name, [*pool_names, "accept"]))
 
 
 def _number(sheet: Sheet, name: str) -> float:
@@ -288,5 +390,5 @@ def _as_stored(number: float) -> float:
     return float(format_logged_number(number) or "nan")
 
 
-def _listed(keys: tuple[str, ...]) -> str:
+def _listed(keys: Iterable[str]) -> str:
     return ", ".join(f"`{key}`" for key in keys)

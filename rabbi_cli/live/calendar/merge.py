@@ -7,8 +7,7 @@ not have caught up. The export's holds if it shows something that the journal ne
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from rabbi_cli.live.calendar.booking import Booking, Use
-from rabbi_cli.live.calendar.events import Event, Exported
+from rabbi_cli.live.calendar.events import Booking, Event, Exported, Use
 from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.readers.times import DAY
 
@@ -45,24 +44,28 @@ def merged(
     """Join the export's bookings, which are `logged`, with the journal's entries."""
     result = Merged(dict(logged))
     for key, known in _journalled(export, entries).items():
-        ours, export_is_newer = known.booking, known.changed < export.latest
+        in_journal = known.booking
+        export_is_newer = export.latest > known.changed
+        export_is_older = export.latest < known.changed
         if key not in logged:
-            result.bookings[key] = ours
-            if ours.active and export_is_newer and export.has_ids:
+            result.bookings[key] = in_journal
+            if in_journal.active and export_is_newer and export.has_ids:
                 result.only_in_journal.append(key)
             continue
-        theirs = _completed(export, logged[key], ours)
-        result.bookings[key] = ours._replace(time=theirs.time)
-        if _held_use(theirs) == _held_use(ours):
+
+        in_export = _completed(export, logged[key], in_journal)
+        if _held_use(in_export) == _held_use(in_journal):
+            result.bookings[key] = in_journal._replace(time=in_export.time)
             if known.earlier_uses:
                 result.settled.append(key)
-        elif _may_be_behind(export, theirs, known):
+        elif _may_be_behind(export, in_export, known):
+            result.bookings[key] = in_journal._replace(time=in_export.time)
             if export_is_newer:
                 result.not_exported.append(key)
         else:
-            result.bookings[key] = theirs
+            result.bookings[key] = in_export
             result.settled.append(key)
-            if ours.active and theirs.active and export.latest < known.changed:
+            if in_journal.active and in_export.active and export_is_older:
                 result.overridden.append(key)
     return result
 
@@ -72,20 +75,22 @@ def before_events(logged: Mapping[str, Booking], events: Sequence[Event]) -> dic
     bookings = dict(logged)
     first_events = {event.key: event for event in reversed(events)}
     for key, event in first_events.items():
-        theirs = bookings.get(key)
+        in_export = bookings.get(key)
         if event.before is None:
             bookings.pop(key, None)
-        elif theirs is not None:
-            bookings[key] = event.before._replace(time=theirs.time)
+        elif in_export is not None:
+            bookings[key] = event.before._replace(time=in_export.time)
     return bookings
 
 
 def _journalled(export: Export, entries: Sequence[Event | Exported]) -> dict[str, _Journalled]:
+    """Go through the journal's entries, and return what they say of each booking."""
     journalled: dict[str, _Journalled] = {}
     for entry in entries:
         if isinstance(entry, Event):
             known = journalled.setdefault(entry.key, _Journalled(entry.result, entry.time))
-            known.booking, known.changed = entry.result, entry.time
+            known.booking = entry.result
+            known.changed = entry.time
             if entry.before is not None and not entry.is_rejected_amendment:
                 known.earlier_uses.add(_held_use(entry.before))
         elif entry.key in journalled:
@@ -102,15 +107,17 @@ def _held_use(booking: Booking) -> Use | None:
     return booking.use if booking.active else None
 
 
-def _may_be_behind(export: Export, theirs: Booking, known: _Journalled) -> bool:
+def _may_be_behind(export: Export, in_export: Booking, known: _Journalled) -> bool:
     """Whether the export shows a booking as it was before one of the journal's changes."""
     last_heard_of = max(known.booking.time, known.changed)
-    booked_again = theirs.time > last_heard_of + DAY / export.calendar.period
-    return _held_use(theirs) in known.earlier_uses and not booked_again
+    booked_again = in_export.time > last_heard_of + DAY / export.calendar.period
+    return _held_use(in_export) in known.earlier_uses and not booked_again
 
 
-def _completed(export: Export, theirs: Booking, ours: Booking) -> Booking:
+def _completed(export: Export, in_export: Booking, in_journal: Booking) -> Booking:
     """Add what an export doesn't show: an upgrade, and a quantity if it has no such column."""
-    if theirs.held is not None and ours.held in export.calendar.pools_for(theirs.pool):
-        theirs = theirs._replace(held=ours.held)
-    return theirs if export.has_quantities else theirs._replace(quantity=ours.quantity)
+    if in_export.held is not None and in_journal.held in export.calendar.pools_for(in_export.pool):
+        in_export = in_export._replace(held=in_journal.held)
+    if not export.has_quantities:
+        in_export = in_export._replace(quantity=in_journal.quantity)
+    return in_export

@@ -3,8 +3,8 @@
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
+from typing import NamedTuple
 
-from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.policies import CalendarPricePolicy
 from rabbi_cli.calendar.requests import (
     CalendarRequests,
@@ -14,13 +14,18 @@ from rabbi_cli.calendar.requests import (
 )
 from rabbi_cli.calendar.setting import CalendarSetting
 from rabbi_cli.live.calendar.book import Book
-from rabbi_cli.live.calendar.booking import Booking
-from rabbi_cli.live.calendar.booking_types import BookingTypes
-from rabbi_cli.live.calendar.events import Event
-from rabbi_cli.live.calendar.history import LiveHistory
+from rabbi_cli.live.calendar.events import Booking, Event
+from rabbi_cli.live.calendar.history import BookingTypes, LiveHistory
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.policies.spec import PolicySpec
+
+
+class _Accepted(NamedTuple):
+    """A booking as the policy accepted it, which is how it is shown again if it is cancelled."""
+
+    booking: Booking
+    numbers: RequestNumbers
 
 
 class LivePolicy:
@@ -34,7 +39,9 @@ class LivePolicy:
         types: BookingTypes,
         book: Book,
     ) -> None:
-        self._spec, self._types, self.book = spec, types, book
+        self.book = book
+        self._spec = spec
+        self._types = types
         self._calendar = setting.log.calendar
         setting = replace(setting, problem=types.problem)
         self._context = setting.context(spec.traces_used(traces), explain=True)
@@ -43,21 +50,18 @@ class LivePolicy:
         self._requests = self._new_requests()
         self._counter = RequestCounter()
         #: The bookings that it accepted, and whose cancellation it hasn't been told of.
-        self._accepted: dict[str, tuple[Booking, RequestNumbers]] = {}
+        self._accepted: dict[str, _Accepted] = {}
         #: False once its state has moved on from the events in the book, so that it is no use.
         self.is_current = True
-
-    @property
-    def stateless(self) -> bool:
-        return self._policy.stateless
 
     def follow(self, book: Book) -> None:
         """Switch to the book of a newer export, and tell the policy what that has cancelled."""
         self.book = book
         self._history.follow(book)
         self._requests = self._new_requests()
-        for key in [key for key in self._accepted if not book.bookings[key].active]:
-            self._undo(key, tell=not self.stateless)
+        cancelled = [key for key in self._accepted if not book.bookings[key].active]
+        for key in cancelled:
+            self._undo(key, tell=not self._policy.stateless)
 
     def add_type(self, booking: Booking) -> None:
         """Add a booking's type, which is new. A policy with state may need to be rebuilt for it."""
@@ -87,7 +91,9 @@ class LivePolicy:
         row = self._history.table([booking])
         requests = self._requests.of(row, self._counter.numbers(booking.time))
         fits = interval_of(requests).fits[0]
-        kept_pool = replaced.held if replaced and booking.is_within(replaced) else None
+        kept_pool = None
+        if replaced is not None and booking.is_within(replaced):
+            kept_pool = replaced.held
         for option, pool in enumerate(self._calendar.pools_for(booking.pool)):
             if pool == kept_pool:
                 fits[option] = True
@@ -108,13 +114,15 @@ class LivePolicy:
 
     def enter(self, event: Event) -> None:
         """Enter an event that was just decided in the book, and tell the policy."""
+        # Telling a policy takes time, so one that keeps the empty `observe` isn't told.
         listens = type(self._policy).observe is not Policy.observe
         self._enter(event, ask=False, tell=listens)
         self.is_current = True
 
     def replay(self, event: Event) -> None:
         """Enter an earlier event. A policy that has state goes through it again."""
-        self._enter(event, ask=not self.stateless, tell=not self.stateless)
+        has_state = not self._policy.stateless
+        self._enter(event, ask=has_state, tell=has_state)
         self.is_current = True
 
     def _enter(self, event: Event, ask: bool, tell: bool) -> None:
@@ -131,9 +139,9 @@ class LivePolicy:
             return
         numbers = self._counter.count(event.time)
         if event.after.active:
-            self._accepted[event.key] = event.after, numbers
+            self._accepted[event.key] = _Accepted(event.after, numbers)
         if requests is not None:
-            outcome = self._requests.outcome(requests, self._pool_index(event.after))
+            outcome = self._requests.outcome(requests, self.book.held_index(event.after))
             self._policy.observe(requests, outcome)
 
     def _present_again(self, event: Event, ask: bool) -> Requests | None:
@@ -147,12 +155,14 @@ class LivePolicy:
         return requests
 
     def _undo(self, key: str, tell: bool) -> None:
+        """Take back a booking's acceptance, because it has been released or replaced."""
         if key not in self._accepted:
             return
         booking, numbers = self._accepted.pop(key)
         if tell and self._types.is_request(booking):
             row = self._history.table([booking])
-            self._policy.observe(*self._requests.cancellation(row, numbers))
+            requests, outcome = self._requests.cancellation(row, numbers)
+            self._policy.observe(requests, outcome)
 
     def _use_types(self) -> None:
         problem = self._types.problem
@@ -161,23 +171,21 @@ class LivePolicy:
         self._requests = self._new_requests()
 
     def _restart(self) -> None:
-        if self.stateless:
+        """Start a stateless policy again. Any other must be rebuilt from the events."""
+        if self._policy.stateless:
             self._policy = self._spec.start(self._context)
         else:
             self.is_current = False
 
     def _policy_to_ask(self, dry_run: bool) -> Policy:
         """A dry run asks a copy of a policy that has state, if it can be copied."""
-        if self.stateless:
+        if self._policy.stateless:
             return self._policy
         if dry_run:
             with suppress(Exception):
                 return deepcopy(self._policy)
         self.is_current = False
         return self._policy
-
-    def _pool_index(self, booking: Booking) -> int:
-        return self.book.pool_index.get(booking.held or "", NO_POOL)
 
     def _new_requests(self) -> CalendarRequests:
         context = self._context

@@ -2,42 +2,85 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.live.back_end import Proposal, Status
+from rabbi_cli.experiment.variants import Variant
+from rabbi_cli.importing.episodes.calendar_command import calendar_command
+from rabbi_cli.live.back_end import BackEnd, Proposal, Status
 from rabbi_cli.live.commands import Command, Id, Json, Kind, Line, Recorded
-from rabbi_cli.live.episodes import journal_header
-from rabbi_cli.live.episodes.answers import act, settle
-from rabbi_cli.live.episodes.decided import DecidedRequest
-from rabbi_cli.live.episodes.episode import Episode, EpisodeState, Event
+from rabbi_cli.live.episodes.decisions import (
+    DecidedRequest,
+    Observed,
+    action_in,
+    decide,
+    observe,
+    options_named,
+)
+from rabbi_cli.live.episodes.episode import Action, Episode, EpisodeState, OpenEpisodes
 from rabbi_cli.live.episodes.imported import ImportedLog
-from rabbi_cli.live.episodes.lines import EpisodeDetails, EpisodeLines, FollowUp
-from rabbi_cli.live.episodes.open_episodes import OpenEpisodes
-from rabbi_cli.live.episodes.options import action_in, options_named
-from rabbi_cli.live.episodes.request import EpisodeRequest
-from rabbi_cli.live.journal import Contents
-from rabbi_cli.model.problem import Option
+from rabbi_cli.live.episodes.lines import EpisodeDetails, EpisodeLines, EpisodeRequest, FollowUp
+from rabbi_cli.live.episodes.migrations import stock_ignores_log
+from rabbi_cli.live.episodes.records import continued, journal_header, read_request, request_record
+from rabbi_cli.live.journal import JournalContents
+from rabbi_cli.live.migrations import check_import_settings, warn_of_old_import
+from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.shell import command_line
 from rabbi_cli.support.tolerances import ROUNDING
 
 
-class EpisodeBackEnd:
-    """The `BackEnd` of episodes, each of which has its own stock."""
+class EpisodeBackEnd(BackEnd[EpisodeDetails]):
+    """The back end of episodes, each of which has its own stock."""
 
-    id_advice = ""
+    @staticmethod
+    def check_spec(spec: Spec, variant: Variant, problem: Problem, journal: Path | None) -> None:
+        stored_journal = journal if journal is not None and journal.exists() else None
+        _refuse_bookings(spec, variant, problem, stored_journal)
+        values = _unsupported_values(problem)
+        if values is not None:
+            raise spec.error(f"a problem with {values} can't be decided live", "problem")
+        warn_of_old_import(spec)
+        check_import_settings(spec, only_warn=stored_journal is not None)
 
     def __init__(self, spec: Spec, cell: Cell, policy: PolicySpec) -> None:
+        super().__init__(spec, cell, policy)
         assert isinstance(cell.setting, EpisodeSetting)
         self._setting = cell.setting
-        self._spec, self._cell, self._policy = spec, cell, policy
         self._problem = cell.setting.problem
         self._imported = ImportedLog.of(cell.variant, cell.setting)
         self._lines = EpisodeLines(cell.setting, self._imported)
         self.reset()
+
+    def continued(self, stored: JournalContents) -> JournalContents:
+        return continued(stored, journal_header(self._spec, self._cell, self._policy_spec))
+
+    def reset(self) -> None:
+        self._episodes = OpenEpisodes(
+            self._setting, self._cell.traces, self._policy_spec, self._imported
+        )
+        #: The types that have appeared only in live requests.
+        self._new_types: dict[str, Option] = {}
+        #: The requests that have an id, by its key.
+        self._decided: dict[str, DecidedRequest] = {}
+
+    def restore(self, record: Json) -> None:
+        answer = record["answer"]
+        kind = Kind.of(answer)
+        if kind is Kind.REQUEST:
+            request = self._resolved(read_request(record, self._problem.horizon))
+            episode = self._episodes.get(request.episode, record["index"])
+            state = self._restore_request(record, request, episode)
+        else:
+            decided = self._open_request(kind, answer[kind])
+            episode = decided.episode
+            state = _restore_follow_up(kind, decided, answer)
+        if not (stock_ignores_log(record) and episode.has_logged_sales):
+            _check_stock(state, answer["stock"])
 
     def read(self, line: Line) -> Command[EpisodeDetails]:
         return self._lines.read(line)
@@ -45,25 +88,12 @@ class EpisodeBackEnd:
     def key(self, id: Id) -> str:
         return str(id)
 
-    def continued(self, stored: Contents) -> Contents:
-        return journal_header.continued(stored, self._spec, self._cell, self._policy)
-
-    def reset(self) -> None:
-        self._episodes = OpenEpisodes(
-            self._setting, self._cell.traces, self._policy, self._imported
-        )
-        #: The types that have appeared only in live requests.
-        self._new_types: dict[str, Option] = {}
-        self._decided: dict[str, DecidedRequest] = {}
-
-    def start(self, journal: Path | None) -> Proposal | None:
-        return None
-
     def status(self, id: Id) -> Status | None:
-        decided = self._decided.get(str(id))
+        decided = self._decided.get(self.key(id))
         if decided is None:
             return None
-        first, final = decided.record["answer"], decided.final_answer
+        first = decided.record["answer"]
+        final = decided.final_answer
         details = {
             "episode": decided.record["episode"],
             "period": first["period"],
@@ -72,10 +102,12 @@ class EpisodeBackEnd:
             "reward": final["reward"],
             "released": decided.released,
         }
-        return Status(final["option"] is not None and not decided.released, details)
+        holds_stock = final["option"] is not None and not decided.released
+        return Status(holds_stock, details)
 
     def difference(self, command: Command[EpisodeDetails]) -> str | None:
-        decided, details = self._decided[str(command.id)], command.details
+        decided = self._request_named_by(command)
+        details = command.details
         if isinstance(details, EpisodeRequest):
             return decided.request_difference(details, command.recorded)
         assert details is not None
@@ -86,56 +118,65 @@ class EpisodeBackEnd:
         if isinstance(details, EpisodeRequest):
             return self._decide(command, self._resolved(details))
         assert details is not None
-        decided = self._decided[str(command.id)]
-        if details.episode not in (None, decided.record["episode"]):
-            raise InputError(f"episode: {command.id!r} is in {decided.record['episode']!r}")
+        decided = self._request_named_by(command)
+        episode = decided.record["episode"]
+        if details.episode not in (None, episode):
+            raise InputError(f"episode: {command.id!r} is in {episode!r}")
         if command.kind is Kind.RELEASE:
             return self._release(command, decided)
         return self._observe(command, decided, details)
 
     def _decide(self, command: Command[EpisodeDetails], request: EpisodeRequest) -> Proposal:
-        episode, recorded = self._episodes.get(request.episode), command.recorded
+        recorded = command.recorded
         if request.earns_nothing and recorded is None:
-            recorded = Recorded(None)
+            recorded = Recorded(option=None)
+        episode = self._episodes.get(request.episode)
         state = self._state_to_change(episode, command, request)
         incoming = state.incoming(request)
         requests = state.environment.present(incoming)
-        options, answer = act(state, requests, recorded)
-        if (
-            command.commit
-            and command.id is None
-            and state.problem.dynamics.awaits_response(options)
-        ):
+        options, answer = decide(state, requests, recorded)
+        awaits_outcome = state.problem.dynamics.awaits_response(options)
+        if awaits_outcome and command.commit and command.id is None:
             raise InputError("the request needs an `id`, so that its outcome can be reported")
+
         answer = {"id": command.id} | answer
         if request.earns_nothing:
             answer["scores"] = {}
         if self._setting.arrivals.is_log or request.names_episode:
             answer["episode"] = request.episode
-        record = self._record(request, episode, answer)
-        decided = DecidedRequest(record, episode, Event(incoming, options), requests)
-        return Proposal(record, lambda: self._keep_request(request, decided, state))
+        new_type = None if request.type in self._new_types else request.option
+        record = request_record(request, episode.number, answer, new_type)
+        decided = DecidedRequest(record, episode, Action(incoming, options), requests)
+        return Proposal(record, partial(self._keep_request, request, decided, state))
 
     def _observe(
         self, command: Command[EpisodeDetails], decided: DecidedRequest, details: FollowUp
     ) -> Proposal:
         report = decided.report(details.outcome)
-        state = self._state_to_change(decided.episode, command, None)
-        report, answer = settle(state, report, command.recorded)
+        state = self._state_to_change(decided.episode, command)
+        report, answer = observe(state, report, command.recorded)
         answer = {"observe": command.id, "outcome": details.outcome, "id": command.id} | answer
         if "episode" in decided.record["answer"]:
             answer["episode"] = decided.record["episode"]
-        return Proposal({"answer": answer}, lambda: decided.keep_outcome(state, report, answer))
+        keep = partial(decided.keep_outcome, state, Observed(report, answer))
+        return Proposal({"answer": answer}, keep)
 
     def _release(self, command: Command[EpisodeDetails], decided: DecidedRequest) -> Proposal:
-        state = self._state_to_change(decided.episode, command, None)
-        state.apply(decided.cancellation())
+        state = self._state_to_change(decided.episode, command)
+        state.cancel(decided.cancellation())
         option = decided.final_answer["option"]
         answer = {"release": command.id, "option": option, "stock": state.stock}
-        return Proposal({"answer": answer}, lambda: decided.keep_release(state))
+        return Proposal({"answer": answer}, partial(decided.keep_release, state))
+
+    def _request_named_by(self, command: Command[EpisodeDetails]) -> DecidedRequest:
+        assert command.id is not None
+        return self._decided[self.key(command.id)]
 
     def _state_to_change(
-        self, episode: Episode, command: Command[EpisodeDetails], request: EpisodeRequest | None
+        self,
+        episode: Episode,
+        command: Command[EpisodeDetails],
+        request: EpisodeRequest | None = None,
     ) -> EpisodeState:
         self._episodes.make_room_for(episode)
         return episode.state_to_decide(request, dry_run=not command.commit)
@@ -150,28 +191,11 @@ class EpisodeBackEnd:
             raise InputError(unknown("type", request.type, known))
         return replace(request, option=option)
 
-    def _record(self, request: EpisodeRequest, episode: Episode, answer: Json) -> Json:
-        """Build a decision's record. The record of a release or an outcome has only `answer`."""
-        record: Json = {
-            "episode": request.episode,
-            "index": episode.number,
-            "request": {"period": request.period, "reward": request.reward},
-            "answer": answer,
-        }
-        option = request.option
-        if option is not None and request.type not in self._new_types:
-            uses = [[resource, amount] for resource, amount in option.uses.items()]
-            record["new_type"] = {
-                "reward": option.reward,
-                "uses": uses,
-                "duration": option.duration,
-            }
-        return record
-
     def _keep_request(
         self, request: EpisodeRequest, decided: DecidedRequest, state: EpisodeState
     ) -> None:
-        decided.episode.keep(state, decided.event)
+        """Commit a request, whose decision has led to this state."""
+        decided.episode.keep(state, decided.action)
         self._episodes.add(request.episode, decided.episode)
         if request.option is not None:
             self._new_types[request.type] = request.option
@@ -179,57 +203,94 @@ class EpisodeBackEnd:
             decided.requests = None
         id = decided.record["answer"]["id"]
         if id is not None:
-            self._decided[str(id)] = decided
+            self._decided[self.key(id)] = decided
 
-    def restore(self, record: Json) -> None:
-        answer = record["answer"]
-        kind = Kind.of(answer)
-        if kind is Kind.REQUEST:
-            episode, state = self._restore_request(record)
-        else:
-            episode, state = self._restore_follow_up(kind, answer)
-        if record.get("stock_ignores_log") and episode.has_logged_sales:
-            return
-        for resource, level in state.stock.items():
-            recorded = answer["stock"][resource]
-            if not math.isclose(level, recorded, rel_tol=ROUNDING):
-                raise InputError(
-                    f"this line records a stock of {recorded} for {resource}, but replaying the "
-                    f"journal gives {level}"
-                )
-
-    def _restore_request(self, record: Json) -> tuple[Episode, EpisodeState]:
-        answer, added = record["answer"], record.get("new_type")
-        period, reward = int(answer["period"]), record["request"]["reward"]
-        if not 0 <= period < self._problem.horizon:
-            raise InputError(f"the horizon has no period {period}")
-        option = added and Option("accept", added["reward"], dict(added["uses"]), added["duration"])
-        request = EpisodeRequest(record["episode"], period, answer["type"], reward, option)
-        request = self._resolved(request)
-        episode = self._episodes.get(record["episode"], record["index"])
+    def _restore_request(
+        self, record: Json, request: EpisodeRequest, episode: Episode
+    ) -> EpisodeState:
         state = episode.state_to_restore(request)
         incoming = state.incoming(request)
-        event = Event(incoming, options_named(state.problem, incoming.type[0], action_in(answer)))
-        requests = state.apply(event)
-        self._keep_request(request, DecidedRequest(record, episode, event, requests), state)
-        return episode, state
+        options = options_named(state.problem, incoming.type[0], action_in(record["answer"]))
+        requests = state.environment.present(incoming)
+        state.repeat(requests, options)
+        decided = DecidedRequest(record, episode, Action(incoming, options), requests)
+        self._keep_request(request, decided, state)
+        return state
 
-    def _restore_follow_up(self, kind: Kind, answer: Json) -> tuple[Episode, EpisodeState]:
-        decided = self._decided.get(str(answer[kind]))
+    def _open_request(self, kind: Kind, id: Id) -> DecidedRequest:
+        """Return the request that a stored line releases or observes. It must still allow that."""
+        decided = self._decided.get(self.key(id))
         if decided is None:
-            raise InputError(f"this line {kind}s {answer[kind]!r}, which no earlier line decides")
-        if decided.released or (kind is Kind.OBSERVE and decided.observed is not None):
-            raise InputError(f"this line {kind}s {answer[kind]!r} after it was settled")
-        state = decided.episode.state_to_restore(None)
-        if kind is Kind.RELEASE:
-            state.apply(decided.cancellation())
-            decided.keep_release(state)
-            return decided.episode, state
-        report = decided.report(answer["outcome"])
-        _, again = state.settle(report)
-        if again is not None:
-            final = options_named(state.problem, again.type[0], answer["option"])
-            state.step(again, final)
-            report = report._replace(final=final)
-        decided.keep_outcome(state, report, answer)
-        return decided.episode, state
+            raise InputError(f"this line {kind}s {id!r}, which no earlier line decides")
+        is_second_outcome = kind is Kind.OBSERVE and decided.observed is not None
+        if decided.released or is_second_outcome:
+            raise InputError(f"this line {kind}s {id!r} after it was settled")
+        return decided
+
+
+def _restore_follow_up(kind: Kind, decided: DecidedRequest, answer: Json) -> EpisodeState:
+    """Take in a stored release or outcome, and return the state that it leads to."""
+    state = decided.episode.state_to_restore(None)
+    if kind is Kind.RELEASE:
+        state.cancel(decided.cancellation())
+        decided.keep_release(state)
+        return state
+    report = decided.report(answer["outcome"])
+    _, follow_up = state.settle(report)
+    if follow_up is not None:
+        final = options_named(state.problem, follow_up.type[0], answer["option"])
+        state.step(follow_up, final)
+        report = report._replace(final=final)
+    decided.keep_outcome(state, Observed(report, answer))
+    return state
+
+
+def _check_stock(state: EpisodeState, recorded: Json) -> None:
+    """Raise InputError unless a replayed record leads to the stock that it was answered with."""
+    for resource, level in state.stock.items():
+        if not math.isclose(level, recorded[resource], rel_tol=ROUNDING):
+            raise InputError(
+                f"this line records a stock of {recorded[resource]} for {resource}, but replaying "
+                f"the journal gives {level}"
+            )
+
+
+def _refuse_bookings(spec: Spec, variant: Variant, problem: Problem, journal: Path | None) -> None:
+    """Refuse bookings that an import cut into episodes, and say how to move them to a calendar."""
+    flags = variant.experiment.import_flags
+    folder = variant.experiment.import_folder
+    if flags is None or folder is None or not flags.is_calendar_in_episodes:
+        return
+    out = _calendar_folder(folder)
+    message = (
+        "episodes don't share stock, so bookings that have a start or a length are decided live on "
+        "a calendar. Import the export as one, adding --id if it has a column of ids:\n  "
+        f"{calendar_command(flags, problem, out)}"
+    )
+    if journal is not None:
+        command = command_line(
+            "rabbi", "decide", out / "spec.yaml", "--journal", journal, "--policy", "lookahead"
+        )
+        message += f"\nThen keep using the journal, which is migrated the first time:\n  {command}"
+    raise spec.error(message, "import", "episode")
+
+
+def _calendar_folder(folder: Path) -> Path:
+    if folder.name in ("", ".."):
+        return folder / "calendar"
+    return folder.with_name(f"{folder.name}_calendar")
+
+
+def _unsupported_values(problem: Problem) -> str | None:
+    """Describe the per-request values, if any, that the problem has and live use doesn't support.
+
+    A live request can provide a single reward, but no other value.
+    """
+    varying = problem.own_values
+    if varying.amounts or varying.durations or problem.hidden_durations:
+        return "amounts or durations that vary by request"
+    if varying.rewards and problem.has_option.shape[1] > 1:
+        return "per-request rewards and several options"
+    if varying.rewards and not problem.types_declared:
+        return "per-request rewards and a log"
+    return None

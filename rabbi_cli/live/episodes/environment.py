@@ -3,7 +3,7 @@
 import numpy as np
 
 from rabbi_cli.forecasting.traces import Traces
-from rabbi_cli.live.episodes.shortfall import Shortfall
+from rabbi_cli.model.inventory import Inventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests
@@ -12,6 +12,7 @@ from rabbi_cli.simulation.episode_environment import EpisodeEnvironment, OptionT
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.streams import Streams
+from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 
 class LiveEnvironment(EpisodeEnvironment):
@@ -28,7 +29,8 @@ class LiveEnvironment(EpisodeEnvironment):
 
     def take_for_good(self, amounts: Floats) -> None:
         """Take amounts [d] that no request accounts for."""
-        self._shortfall.take(np.arange(len(amounts))[None], amounts[None], None)
+        every_resource = np.arange(len(amounts))
+        self._shortfall.take(every_resource[None], amounts[None], None)
 
     def record(self, requests: Requests, actions: Actions) -> Outcome:
         """Like `step`, but no response is drawn. `settle` provides it later."""
@@ -45,19 +47,18 @@ class LiveEnvironment(EpisodeEnvironment):
         Any follow-up request is decided in the current period, with the current stock.
         Raises InputError if the outcome no longer fits.
         """
-        dynamics, inventory, index = self.problem.dynamics, self.inventory, BATCH_OF_ONE
-        begun, outcome = (dynamics.outcome(requests, actions, r) for r in (None, responses))
+        dynamics = self.problem.dynamics
+        outcome_so_far = dynamics.outcome(requests, actions, None)
+        outcome = dynamics.outcome(requests, actions, responses)
         # `record` already took some of the same resources, so only the difference is taken now.
-        resources, amounts = outcome.resource_index, outcome.amounts - begun.amounts
-        if not inventory.fits(index, resources[:, None], amounts[:, None]).all():
+        amounts = outcome.amounts - outcome_so_far.amounts
+        if not _fits(self.inventory, outcome.resource_index, amounts):
             needs = needs_text(self.problem, outcome.uses[0], self.stock)
             raise InputError(f"outcome: this outcome no longer fits the stock ({needs})")
-        self._shortfall.take(resources, amounts, None)
-        if (follow_up := dynamics.follow_up(requests, outcome)) is not None:
-            fits = inventory.fits(index, follow_up.resource_index, follow_up.amounts)
-            follow_up.stock, follow_up.feasible = inventory.level(index), follow_up.feasible & fits
-            follow_up.period = inventory.period[index]
-            follow_up.number_in_period = self._number_in_period[index] - 1
+        self._shortfall.take(outcome.resource_index, amounts, None)
+        follow_up = dynamics.follow_up(requests, outcome)
+        if follow_up is not None:
+            self._move_to_present(follow_up)
         return outcome, follow_up
 
     def cancel(
@@ -66,21 +67,91 @@ class LiveEnvironment(EpisodeEnvironment):
         """Undo the action that was taken on an earlier request, and free what it still holds."""
         requests = self._requests(incoming)
         outcome = self.problem.dynamics.outcome(requests, actions, responses)
-        if (end := return_period(requests, requests.durations, actions)) is not None:
-            outcome.amounts *= (end > self.inventory.period)[:, None]
-        outcome.reward, outcome.amounts = 0 - outcome.reward, 0 - outcome.amounts
+        end = return_period(requests, requests.durations, actions)
+        if end is not None:
+            has_come_back = end <= self.inventory.period
+            outcome.amounts[has_come_back] = 0
+        # Subtracting from 0, unlike negating, never shows a policy the number -0.0.
+        outcome.reward = 0 - outcome.reward
+        outcome.amounts = 0 - outcome.amounts
         outcome.cancelled = True
-        resources, amounts = outcome.resource_index, outcome.amounts
-        if not self.inventory.fits(BATCH_OF_ONE, resources[:, None], amounts[:, None]).all():
+        if not _fits(self.inventory, outcome.resource_index, outcome.amounts):
             raise InputError("release: the stock that this request added has since been used")
-        self._shortfall.take(resources, amounts, end)
+        self._shortfall.take(outcome.resource_index, outcome.amounts, end)
         return requests, outcome
 
     def add_types(self, problem: Problem) -> None:
         """Continue with a problem that has more types, listed after the existing ones."""
-        self.problem, self._options = problem, OptionTable(problem)
+        self.problem = problem
+        self._options = OptionTable(problem)
         self.inventory.allow_duration(problem.longest_return)
+
+    def _move_to_present(self, requests: Requests) -> None:
+        """Give an earlier request the current period and stock."""
+        fits = self.inventory.fits(BATCH_OF_ONE, requests.resource_index, requests.amounts)
+        requests.stock = self.inventory.level(BATCH_OF_ONE)
+        requests.feasible = requests.feasible & fits
+        requests.period = self.inventory.period[BATCH_OF_ONE]
+        requests.number_in_period = self._number_in_period[BATCH_OF_ONE] - 1
 
     def _advance(self, batch_index: Ints, period: Ints) -> None:
         super()._advance(batch_index, period)
         self._shortfall.make_up()
+
+
+class Shortfall:
+    """What has been taken beyond the stock of an inventory for a batch of one.
+
+    The inventory itself stays at 0, which is what a policy sees. Stock that comes back makes up the
+    shortfall before it is for sale again.
+    """
+
+    def __init__(self, inventory: Inventory) -> None:
+        self._inventory = inventory
+        #: The amount that is lacking, by its resource and the period in which it is returned.
+        self._lacking: dict[tuple[int, int | None], float] = {}
+
+    def net_level(self) -> Floats:
+        """[d] the stock less the shortfall."""
+        level = self._inventory.level(BATCH_OF_ONE)[0]
+        for (resource, _), amount in self._lacking.items():
+            level[resource] -= amount
+        return level
+
+    def take(self, resource_index: Ints, amounts: Floats, end: Ints | None) -> None:
+        """Like `Inventory.take`, but the amounts [1, q] needn't fit."""
+        if not self._lacking and _fits(self._inventory, resource_index, amounts):
+            self._inventory.take(BATCH_OF_ONE, resource_index, amounts, end)
+            return
+        until = None if end is None else int(end[0])
+        for resource, amount in zip(resource_index[0].tolist(), amounts[0].tolist(), strict=True):
+            self._add(resource, until, amount)
+        self.make_up()
+
+    def make_up(self) -> None:
+        """Take as much of the shortfall from the inventory as it has."""
+        for (resource, until), lacking in list(self._lacking.items()):
+            if until is not None and until <= self._inventory.period[0]:
+                del self._lacking[resource, until]
+                continue
+            available = float(self._inventory.level(BATCH_OF_ONE)[0, resource])
+            amount = min(lacking, available)
+            self._take(resource, until, amount)
+            self._add(resource, until, -amount)
+
+    def _add(self, resource: int, until: int | None, amount: float) -> None:
+        """Add to the shortfall. What a negative amount has left over goes to the inventory."""
+        lacking = self._lacking.pop((resource, until), 0.0) + amount
+        if lacking > NEGLIGIBLE * abs(amount):
+            self._lacking[resource, until] = lacking
+        elif lacking < 0:
+            self._take(resource, until, lacking)
+
+    def _take(self, resource: int, until: int | None, amount: float) -> None:
+        end = None if until is None else np.array([until])
+        self._inventory.take(BATCH_OF_ONE, np.array([[resource]]), np.array([[amount]]), end)
+
+
+def _fits(inventory: Inventory, resource_index: Ints, amounts: Floats) -> bool:
+    """Whether the amounts [1, q] of one outcome fit the stock."""
+    return bool(inventory.fits(BATCH_OF_ONE, resource_index[:, None], amounts[:, None]).all())
