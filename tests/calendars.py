@@ -27,10 +27,12 @@ class Booking(NamedTuple):
 
 
 def text(periods, hours=24):
+    """A time in periods of this many hours, as a log writes it."""
     return "" if periods is None else str(MONDAY + timedelta(hours=hours * periods))
 
 
 def line_of(booking, hours=24, **keys):
+    """A booking as a line of live use."""
     times = {name: text(getattr(booking, name), hours) for name in ("time", "start", "end")}
     line = booking._asdict() | times | keys
     return {key: value for key, value in line.items() if value != "" and key != "cancelled"}
@@ -38,7 +40,8 @@ def line_of(booking, hours=24, **keys):
 
 def write_rows(path, rows):
     with Path(path).open("w", newline="", encoding="utf-8") as file:
-        (writer := csv.DictWriter(file, list(rows[0]))).writeheader()
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
         writer.writerows(rows)
 
 
@@ -67,15 +70,20 @@ def calendar(bookings, capacity, policies=POLICIES, hours=24, first=0, lag=7, id
 
 def random_bookings(seed, count, days, steps=1, pools=("",), largest=1):
     """In order of time, on a grid of `steps` to a period, so that many times are equal."""
-    rng, bookings = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    bookings = []
     for _ in range(count):
-        start, lead = rng.integers(days * steps) / steps, rng.integers(5 * steps) / steps
-        length, quantity = rng.integers(1, 3 * steps + 1) / steps, int(rng.integers(largest)) + 1
-        reward = round(
-            float(length * quantity * rng.choice([20, 50, 100, rng.uniform(20, 200)])), 2
-        )
-        cancelled = start - rng.integers(-1, 6 * steps) / steps if rng.random() < 0.3 else None
-        pool, kind = str(rng.choice(pools)), str(rng.choice(["x", "y"]))
+        start = rng.integers(days * steps) / steps
+        lead = rng.integers(5 * steps) / steps
+        length = rng.integers(1, 3 * steps + 1) / steps
+        quantity = int(rng.integers(largest)) + 1
+        rate = rng.choice([20, 50, 100, rng.uniform(20, 200)])
+        reward = round(float(length * quantity * rate), 2)
+        cancelled = None
+        if rng.random() < 0.3:
+            cancelled = start - rng.integers(-1, 6 * steps) / steps
+        pool = str(rng.choice(pools))
+        kind = str(rng.choice(["x", "y"]))
         bookings.append(
             Booking(start - lead, start, start + length, reward, quantity, pool, cancelled, kind)
         )
@@ -84,20 +92,23 @@ def random_bookings(seed, count, days, steps=1, pools=("",), largest=1):
 
 def played_from(first, bookings):
     """The bookings of a backtest. One that spans its beginning is cut, and so is its reward."""
-    return [
-        b._replace(start=first, reward=b.reward * (b.end - first) / (b.end - b.start))
-        if b.start < first
-        else b
-        for b in bookings
-        if b.end > first
-    ]
+    played = []
+    for booking in bookings:
+        if booking.start >= first:
+            played.append(booking)
+        elif booking.end > first:
+            reward = booking.reward * (booking.end - first) / (booking.end - booking.start)
+            played.append(booking._replace(start=first, reward=reward))
+    return played
 
 
 def held_at(time, pool, placed):
+    """The units in use at a time. `placed` has pairs of a booking and the pool that it got."""
     return sum(b.quantity for b, own in placed if own == pool and b.start <= time < b.end)
 
 
 def peak(start, end, pool, placed):
+    """The most units that are in use at once during an interval."""
     times = [start, *(b.start for b, _ in placed if start < b.start < end)]
     return max(held_at(time, pool, placed) for time in times)
 
@@ -113,6 +124,7 @@ def standing(bookings, pools, time):
 
 
 def first_come_first_served(bookings, capacity, upgrades):
+    """The first pool with room for each booking, or None."""
     pools = []
     for booking in bookings:
         placed = standing(bookings, pools, booking.time)
@@ -126,21 +138,25 @@ def first_come_first_served(bookings, capacity, upgrades):
 
 
 def earned(bookings, pools, capacity, cost):
-    """Minus infinity where a capacity is passed that may not be."""
+    """What giving these pools earns. It is −∞ if a capacity is passed and `cost` is None."""
     placed = standing(bookings, pools, math.inf)
+    reward = sum(booking.reward for booking, _ in placed)
     periods = range(math.ceil(max(booking.end for booking in bookings)))
-    excess = sum(
-        max(peak(period, period + 1, pool, placed) - units, 0)
-        for pool, units in capacity.items()
-        for period in periods
-    )
-    penalty = excess and excess * (math.inf if cost is None else cost)
-    return sum(booking.reward for booking, _ in placed) - penalty
+    excess = 0
+    for pool, units in capacity.items():
+        for period in periods:
+            excess += max(peak(period, period + 1, pool, placed) - units, 0)
+    if not excess:
+        return reward
+    return -math.inf if cost is None else reward - excess * cost
 
 
 def best_possible(bookings, capacity, upgrades, cost):
-    ways = [
-        [None] if b.cancelled is not None else [None, b.resource, *upgrades.get(b.resource, [])]
-        for b in bookings
-    ]
+    """The hindsight optimum, by trying every allocation."""
+    ways = []
+    for booking in bookings:
+        if booking.cancelled is None:
+            ways.append([None, booking.resource, *upgrades.get(booking.resource, [])])
+        else:
+            ways.append([None])
     return max(earned(bookings, pools, capacity, cost) for pools in product(*ways))

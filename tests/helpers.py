@@ -6,15 +6,12 @@ import os
 import subprocess
 import sys
 import time
-from functools import cache
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 import yaml
 from scipy.optimize import linprog
-from typer.main import get_command
 from typer.testing import CliRunner
 
 from rabbi_cli import load_spec
@@ -78,7 +75,8 @@ RESTOCKING = PACKING | {
     "rewards": [6, -2, 0],
     "uses": [[1, 1], [-1, -2], [-1, 0.5]],
 }
-UNIFORM, GEOMETRIC = {"uniform": [0, 1]}, {"geometric": 4}
+UNIFORM = {"uniform": [0, 1]}
+GEOMETRIC = {"geometric": 4}
 DRAWN_SECRETARY = SECRETARY | {"rewards": [{"uniform": [2, 12]}, 6, {"lognormal": [1, 0.5]}]}
 DRAWN_MATCHING = MATCHING | {"rewards": [[{"normal": [6, 3]}, 6], [3, 0], [2, {"exponential": 8}]]}
 ONLINE_LP = PACKING | {
@@ -92,32 +90,45 @@ IID = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
 
 
 def spec(problem=SECRETARY, policies="rabbi", **keys):
+    """A spec of six episodes. Any key may be added or replaced."""
     defaults = {"name": "test", "episodes": 6, "solver": "auto", "arrivals": IID}
     return defaults | {"problem": problem, "policies": policies} | keys
 
 
 def write_spec(folder, problem=SECRETARY, policies="rabbi", **keys):
+    """Write `spec` to test.yaml, and return its path."""
     path = folder / "test.yaml"
     path.write_text(yaml.safe_dump(spec(problem, policies, **keys)), encoding="utf-8")
     return path
 
 
 def log_arrivals(folder, episodes, **keys):
-    """`episodes` are lists of (period, type) or (period, type, reward)."""
+    """Write a log, and return its `arrivals` block.
+
+    Each episode is a list of (period, type) or (period, type, reward).
+    """
     rows = [("episode", "period", "type", "reward")]
     for number, requests in enumerate(episodes):
-        rows += [(f"e{number}", *request) for request in requests] or [(f"e{number}",)]
+        label = f"e{number}"
+        rows += [(label, *request) for request in requests]
+        if not requests:
+            rows.append((label,))
     with (folder / "log.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
     return {"kind": "log", "path": str(folder / "log.csv"), **keys}
 
 
 def busy_episodes(count, horizon=24, seed=0):
+    """Episodes of three types, with several requests in every third period."""
     rng = np.random.default_rng(seed)
-    periods = [
-        np.sort(rng.integers(0, horizon // 3, rng.integers(12, 30)) * 3) for _ in range(count)
-    ]
-    return [[(int(t), int(rng.integers(3))) for t in own] for own in periods]
+    periods_by_episode = []
+    for _ in range(count):
+        requests = rng.integers(12, 30)
+        periods_by_episode.append(np.sort(3 * rng.integers(0, horizon // 3, requests)))
+    episodes = []
+    for periods in periods_by_episode:
+        episodes.append([(int(period), int(rng.integers(3))) for period in periods])
+    return episodes
 
 
 def built(given):
@@ -130,7 +141,6 @@ def built(given):
 def choices(setting, policy, episodes, traces=1, online=None):
     """Each episode's decisions, as the option's index or REJECT."""
     made = [[] for _ in episodes]
-
     with policy.running():
         started = policy.start(setting.context(episodes, policy.traces_used(traces)))
         for requests, _, outcome in simulate(setting.environment(episodes, online), started):
@@ -148,6 +158,7 @@ def steps_of(setting, policy, episode, traces=1):
 
 
 def requests_of(setting, episode):
+    """An episode's requests, each as (period, type)."""
     online = setting.online([episode])
     return list(zip(online.periods.tolist(), online.types.tolist(), strict=True))
 
@@ -155,7 +166,8 @@ def requests_of(setting, episode):
 def dense_history(setting, episode, traces):
     """h, [T, n], counted from the traces themselves."""
     horizon = setting.problem.horizon
-    if not (past := setting.history([episode], traces).traces(0)):
+    past = setting.history([episode], traces).traces(0)
+    if not past:
         return setting.history_source.rates(horizon, range(horizon))
     counts = np.zeros((horizon, len(setting.problem.types)))
     for periods, types in past:
@@ -164,50 +176,53 @@ def dense_history(setting, episode, traces):
 
 
 def dense_uses(problem):
+    """[m, d] what each option uses of each resource."""
     uses = np.zeros((len(problem.reward), len(problem.capacity)))
     np.put_along_axis(uses, problem.resource_index, problem.amounts, axis=1)
     return uses
 
 
 def tie_broken(problem, options, index):
+    """The options' rewards as the LPs perturb them, so that a plan is unique."""
     return 1e6 * problem.reward[options] / problem.reward.max() * (1 + 1e-5 * jitter(index))
 
 
 def plain_lp(problem, stock, demand, objective=None):
     """LP(S, Z) by SciPy: y, and the resources' duals."""
-    options = np.arange(len(problem.reward))
-    objective = tie_broken(problem, options, problem.tie_keys) if objective is None else objective
-    rows = np.vstack([dense_uses(problem).T, np.eye(len(problem.types))[problem.option_type].T])
-    answer = linprog(-objective, rows, np.append(stock, demand))
+    if objective is None:
+        objective = tie_broken(problem, np.arange(len(problem.reward)), problem.tie_keys)
+    stock_rows = dense_uses(problem).T
+    demand_rows = np.eye(len(problem.types))[problem.option_type].T
+    answer = linprog(-objective, np.vstack([stock_rows, demand_rows]), np.append(stock, demand))
     return answer.x, -answer.ineqlin.marginals[: len(stock)]
-
-
-_built_once = cache(get_command)
 
 
 def rabbi(*arguments, input=None, status=0):
     """Run a command in this process, and check its exit status."""
-    with patch("typer.testing._get_command", _built_once):
-        result = CliRunner().invoke(app, list(map(str, arguments)), input, catch_exceptions=False)
+    result = CliRunner().invoke(app, list(map(str, arguments)), input, catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
 
 
 def rabbi_process(*arguments, **options):
+    """Run a command in a process of its own."""
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
 
 
 def rows_of(text):
+    """The rows of CSV text, as dicts."""
     return list(csv.DictReader(io.StringIO(text)))
 
 
 def tables(folder):
+    """The bytes of a result folder's main tables."""
     names = ("episodes", "regret", "types", "stock")
     return [(folder / f"{name}.csv").read_bytes() for name in names]
 
 
 def wait_until(condition, seconds=90):
+    """Wait for another process or thread, and fail if it takes too long."""
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "it never happened"

@@ -20,7 +20,8 @@ def offers_of(block):
     for weights, no_purchase in zip(block["weights"], block["no_purchase"], strict=True):
         totals = no_purchase + sets @ weights
         by_segment.append(sets * weights / np.where(totals > 0, totals, 1)[:, None])
-    rewards, uses = np.array(block["rewards"]), np.array(block["uses"])
+    rewards = np.array(block["rewards"])
+    uses = np.array(block["uses"])
     shares = block.get("shares") or np.eye(len(by_segment))
     return [(rewards, uses, np.tensordot(row, by_segment, 1)) for row in shares]
 
@@ -30,8 +31,9 @@ def enumerated_lp(block, stock, demand):
     types = offers_of(block)
     rewards = np.concatenate([chances @ rewards for rewards, _, chances in types])
     uses = np.vstack([chances @ uses for _, uses, chances in types]).T
-    each = np.repeat(np.eye(len(types)), [len(chances) for _, _, chances in types], axis=1)
-    return -linprog(-rewards, np.vstack([uses, each]), np.append(stock, demand)).fun
+    offer_counts = [len(chances) for _, _, chances in types]
+    demand_rows = np.repeat(np.eye(len(types)), offer_counts, axis=1)
+    return -linprog(-rewards, np.vstack([uses, demand_rows]), np.append(stock, demand)).fun
 
 
 def optimal_gains(block, rates):
@@ -57,11 +59,12 @@ def optimal_gains(block, rates):
 
 def random_block(rng, products):
     """Small whole numbers and zeros make ties, and segments that share no product."""
-    n, d, s = rng.integers(1, 5, 3)
+    n, d, s = rng.integers(1, 5, 3)  # the numbers of types, resources and segments
 
     def numbers(*shape):
         values = rng.integers(1, 4, shape) if rng.random() < 0.5 else rng.lognormal(0, 1.5, shape)
-        return values * (rng.random(shape) < rng.choice([0.4, 0.8, 1]))
+        is_kept = rng.random(shape) < rng.choice([0.4, 0.8, 1])
+        return np.where(is_kept, values, 0)
 
     block = {"horizon": 24, "capacity": (8 * numbers(d)).tolist()}
     if rng.random() < 0.25:

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.inventory import Capacity, IntervalInventory, Oversold
+from rabbi_cli.calendar.inventory import Capacity, IntervalInventory, Oversold, Span
+from rabbi_cli.calendar.loads import load
 from rabbi_cli.calendar.problem import calendar_problem
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.readers.times import DAY
@@ -57,6 +58,12 @@ def test_a_pool_is_oversold_only_while_its_bookings_exceed_the_capacity():
     assert inventory.oversold(SUITE, since=0) == Oversold(since=4, units=3)
     assert inventory.oversold(SUITE, since=5) == Oversold(since=5, units=3)
     assert inventory.oversold(SUITE, since=6) is None
+
+
+def test_a_load_exceeds_the_capacity_from_its_first_excess_to_the_end_of_its_last():
+    held = load(np.array([2.0, 7.0]), np.array([4.0, 9.0]), np.array([3.0, 5.0]))
+    assert Capacity(HOTEL).exceeded(SUITE, held) == Span(start=2, end=9)
+    assert Capacity(HOTEL).exceeded(0, held) is None
 
 
 def test_the_stock_of_a_window_is_counted_in_the_given_unit():

@@ -29,10 +29,15 @@ def prose_of(page):
 
 
 def blocks_of(page):
-    text, blocks = text_of(page), []
+    text = text_of(page)
+    blocks = []
     for match in FENCED.finditer(text):
         language, *words = match[1].split(" ")
-        options = dict(word.partition("=")[::2] for word in words)
-        blocks.append(Block(language, options, match[2], text.count("\n", 0, match.start()) + 1))
+        options = {}
+        for word in words:
+            name, _, value = word.partition("=")
+            options[name] = value
+        line = text.count("\n", 0, match.start()) + 1
+        blocks.append(Block(language, options, match[2], line))
     assert 2 * len(blocks) == text.count("```"), "a code block is indented or isn't closed"
     return blocks

@@ -62,7 +62,8 @@ class Reader:
         return Path(path)
 
     def run(self, block):
-        if needed := block.options.get("needs"):
+        needed = block.options.get("needs")
+        if needed:
             if "RABBI_DATA" not in os.environ:
                 pytest.skip("the rest of the page needs RABBI_DATA")
             shutil.copy(DATA / needed, needed)
@@ -119,7 +120,8 @@ def apply_diff(diff, path):
     text = path.read_text(encoding="utf-8")
     for hunk in diff.split("@@\n"):
         lines = hunk.splitlines(keepends=True)
-        old, new = ("".join(line[1:] for line in lines if line[0] != sign) for sign in "+-")
+        old = "".join(line[1:] for line in lines if not line.startswith("+"))
+        new = "".join(line[1:] for line in lines if not line.startswith("-"))
         assert text.count(old) == 1, f"{path} doesn't contain this exactly once:\n{old}"
         text = text.replace(old, new)
     path.write_text(text, encoding="utf-8")
@@ -134,8 +136,10 @@ def matches(shown, printed):
     parts = re.split(r"^\.\.\.$", shown, flags=re.M)
     pattern = "(?:.*\n)*".join(map(_lines_pattern, parts))
     match = re.fullmatch(pattern, printed)
-    pairs = zip(NUMBER.findall(shown), match.groups(), strict=True) if match else ()
-    return bool(match) and all(math.isclose(float(a), float(b), rel_tol=1e-6) for a, b in pairs)
+    if match is None:
+        return False
+    pairs = zip(NUMBER.findall(shown), match.groups(), strict=True)
+    return all(math.isclose(float(a), float(b), rel_tol=1e-6) for a, b in pairs)
 
 
 def _lines_pattern(text):

@@ -25,6 +25,10 @@ def links_of(page):
     return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
 
 
+def anchor_of(heading):
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
+
+
 def test_the_reference_names_every_key_kind_flag_column_and_public_name():
     schema = json_schema()
     blocks = [block.get("properties", {}) for block in (schema, *schema["$defs"].values())]
@@ -36,7 +40,8 @@ def test_the_reference_names_every_key_kind_flag_column_and_public_name():
         names |= {flag for option in command.params for flag in option.opts if flag[:2] == "--"}
     reference = "".join(map(prose_of, (DOCS / "reference").glob("*.md")))
     written = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", reference))))
-    assert set(POLICIES) < names and (names | set(rabbi_cli.__all__)) - written == set()
+    assert set(POLICIES) < names
+    assert (names | set(rabbi_cli.__all__)) - written == set()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
@@ -45,7 +50,7 @@ def test_links_lead_somewhere(page):
         assert path.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", prose_of(path), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+            assert anchor in map(anchor_of, headings)
 
 
 def test_the_index_lists_every_page_and_every_image_is_shown():
@@ -58,7 +63,8 @@ def test_pages_that_the_code_mentions_exist():
     files = [f for d in folders for end in ("py", "yaml") for f in (ROOT / d).rglob(f"*.{end}")]
     text = "".join(file.read_text(encoding="utf-8") for file in files)
     mentioned = {ROOT / path for path in re.findall(r"docs/[\w/-]+\.md", text)}
-    assert mentioned and mentioned <= set(PAGES)
+    assert mentioned
+    assert mentioned <= set(PAGES)
 
 
 def test_the_architecture_lists_the_layers_that_are_enforced():

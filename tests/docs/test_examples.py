@@ -73,4 +73,5 @@ def test_a_public_name_has_its_arguments_and_an_example_that_runs(name):
     names = {name: public, "REJECT": rabbi_cli.REJECT} | vars(sys.modules[public.__module__])
     example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     failed, tried = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
-    assert tried and not failed
+    assert tried
+    assert not failed

@@ -10,23 +10,29 @@ class Coin:
     """A one-request class with a memory and random numbers."""
 
     def __init__(self, problem, history, rng):
-        self.problem, self.rng, self.asked = problem, rng, 0
+        self.problem = problem
+        self.rng = rng
+        self.asked = 0
 
     def decide(self, period, type, stock):
         self.asked += 1
         fitting = [i for i, o in enumerate(self.problem.options[type]) if (o.uses <= stock).all()]
-        return fitting[-1] if fitting and self.rng.random() < 0.8 and self.asked % 5 else None
+        if not fitting or self.rng.random() >= 0.8 or self.asked % 5 == 0:
+            return None
+        return fitting[-1]
 
 
 class Choosy(Policy):
     """A batched class that learns from outcomes, and draws random numbers. It likes to probe."""
 
     def __init__(self, context):
-        self.context, self.earned = context, np.zeros(context.batch_size)
+        self.context = context
+        self.earned = np.zeros(context.batch_size)
 
     def decide(self, requests):
         draws = np.array([self.context.rng(index).random() for index in requests.batch_index])
-        willing = draws < 0.5 + 0.4 * (self.earned[requests.batch_index] % 2 < 1)
+        has_even_total = self.earned[requests.batch_index] % 2 < 1
+        willing = draws < np.where(has_even_total, 0.9, 0.5)
         last = requests.feasible.shape[1] - 1 - requests.feasible[:, ::-1].argmax(axis=1)
         actions = np.where(willing & requests.feasible.any(axis=1), last, REJECT)
         if self.context.problem.dynamics.name == "choice":
@@ -38,10 +44,12 @@ class Choosy(Policy):
 
 
 def all_or_first_product(observation, action_mask):
+    """An agent for choice, which alternates between two offers from period to period."""
     return np.ones_like(action_mask) if observation[0] % 2 else np.arange(len(action_mask)) == 0
 
 
 def first_or_last_option(observation, action_mask):
+    """An agent that alternates between two options from period to period."""
     return np.flatnonzero(action_mask)[-1] if observation[0] % 2 else 1
 
 

@@ -60,8 +60,10 @@ def test_rabbi_from_the_public_names_earns_what_the_built_in_one_earns(name):
     given = spec(getattr(helpers, name), ["rabbi", own(OwnRabbi)], traces=[1, "inf"], episodes=20)
     rewards = run(given).episodes.groupby("policy").reward.agg(list)
     assert rewards["own"] == rewards["rabbi"]
-    ours, theirs = replay(given, "rabbi", 3), replay(given, "own", 3)
-    assert ours.iloc[:, :-1].equals(theirs.iloc[:, :-1]) and theirs["score:reject"].isna().all()
+    built_in = replay(given, "rabbi", 3)
+    users = replay(given, "own", 3)
+    assert built_in.iloc[:, :-1].equals(users.iloc[:, :-1])
+    assert users["score:reject"].isna().all()
 
 
 @pytest.mark.parametrize("name", ["MATCHING", "REUSABLE", "PROBING"])
@@ -91,23 +93,28 @@ def test_requests_and_outcomes_carry_their_own_rewards_and_amounts(tmp_path):
     assert (first.batch_index.tolist(), first.type.tolist()) == ([0], [1])
     assert (first.rewards.tolist(), first.uses.tolist()) == ([[7.5]], [[[0, 2]]])
     assert (first.start.tolist(), first.end.tolist(), first.revealed) == ([2], [6], None)
-    assert first.stock.tolist() == [[6, 7]] and first.feasible.all()
+    assert first.stock.tolist() == [[6, 7]]
+    assert first.feasible.all()
     assert [requests.rewards.item() for requests, _ in heard] == [7.5, 9, 1, 9]
     for requests, outcome in heard:
         taken = (outcome.action == 0)[:, None]
-        np.testing.assert_array_equal(outcome.uses, requests.uses[:, 0] * taken)
+        np.testing.assert_array_equal(outcome.uses, np.where(taken, requests.uses[:, 0], 0))
     assert 0 < sum(outcome.reward.sum() for _, outcome in heard) == table.reward.sum()
 
 
 def test_after_a_probe_the_request_comes_again_with_its_value():
     heard, table = recorded(spec(helpers.PROBING))
-    pairs = [(a, b) for a, b in pairwise(heard) if (a[1].action == 1).any()]
-    assert pairs and len(pairs) == sum(requests.revealed is not None for requests, _ in heard)
+    pairs = []
+    for (requests, outcome), following in pairwise(heard):
+        if (outcome.action == 1).any():
+            pairs.append(((requests, outcome), following))
+    assert pairs
+    assert len(pairs) == sum(requests.revealed is not None for requests, _ in heard)
     for (requests, outcome), (again, final) in pairs:
         probed = outcome.action == 1
         np.testing.assert_array_equal(again.batch_index, requests.batch_index[probed])
         np.testing.assert_array_equal(again.stock, requests.stock[probed] - [0, 1])
-        np.testing.assert_array_equal(final.reward, again.revealed * (final.action == 0))
+        np.testing.assert_array_equal(final.reward, np.where(final.action == 0, again.revealed, 0))
         assert (again.feasible == [True, False]).all()
     assert sum(outcome.reward.sum() for _, outcome in heard) == table.reward.sum()
 
@@ -115,13 +122,13 @@ def test_after_a_probe_the_request_comes_again_with_its_value():
 @pytest.mark.parametrize(
     ("decide", "cause"),
     [
-        (lambda r: 0 * r.type, r"episode \d failed:\n.*doesn't fit the stock"),
+        (lambda r: np.full(len(r), 0), r"episode \d failed:\n.*doesn't fit the stock"),
         (lambda r: r.feasible[:, 0], r"must return \d integer\(s\).*bool"),
         (lambda r: None, "returned None"),
         (lambda r: REJECT, r"shape \(\)"),
-        (lambda r: 0 * r.type + 1, "it answered 1 in period"),
-        (lambda r: 0 * r.type - 2, "it answered -2"),
-        (lambda r: Decision(0 * r.type - 1, r.type), "scores must be numbers of shape"),
+        (lambda r: np.full(len(r), 1), "it answered 1 in period"),
+        (lambda r: np.full(len(r), -2), "it answered -2"),
+        (lambda r: Decision(np.full(len(r), REJECT), r.type), "scores must be numbers of shape"),
         (lambda r: r.rewards.fill(99), "read-only"),
     ],
 )
@@ -145,17 +152,25 @@ def test_an_exception_in_a_batch_names_an_episode_that_repeats_it(tmp_path):
     assert "rabbi_cli" not in str(caught.value)
 
 
-def test_a_class_may_skip_a_problem_and_must_fit_its_params():
-    class OneResource(Choosy):
-        @classmethod
-        def skip_reason(cls, problem):
-            return "it needs one resource" if len(problem.resources) > 1 else None
+class OneResource(Choosy):
+    @classmethod
+    def skip_reason(cls, problem):
+        return "it needs one resource" if len(problem.resources) > 1 else None
 
+
+def test_a_class_may_skip_a_problem():
     instances = {"one": {}, "two": {"problem": helpers.PACKING}}
     (skip,) = run(spec(policies=own(OneResource), instances=instances)).run["skips"]
-    assert (skip["instance"], skip["reason"]) == ("two", "it needs one resource")
+    assert skip["instance"] == "two"
+    assert skip["reason"] == "it needs one resource"
+
+
+def test_params_that_a_class_does_not_take_are_refused():
     with pytest.raises(InputError, match=r"__init__\(self, context, \*\*params\).*'cut'"):
         run(spec(policies=own(OneResource, params={"cut": 1})))
+
+
+def test_probing_needs_a_batched_class():
     with pytest.raises(InputError, match="derives from `Policy`"):
         run(spec(helpers.PROBING, own(Coin)))
 
@@ -172,7 +187,8 @@ class Erratic(Policy):
 
 class SharesACounter(Policy):
     def __init__(self, context, every):
-        self.every, self.count = every, 0
+        self.every = every
+        self.count = 0
 
     def decide(self, requests):
         self.count += len(requests)
@@ -226,14 +242,19 @@ def test_check_policy_passes_a_sound_class(cls):
     check_policy(cls)
 
 
-def test_an_installed_package_adds_a_kind(tmp_path, monkeypatch):
-    (info := tmp_path / "site/extra-1.0.dist-info").mkdir(parents=True)
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    """A package with a sound kind, a broken one, and one that has the name of a built-in kind."""
+    info = tmp_path / "site/extra-1.0.dist-info"
+    info.mkdir(parents=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: extra\nVersion: 1.0\n")
     points = "threshold = extra:Threshold\nbroken = absent:Class\ngreedy = extra:Threshold\n"
     (info / "entry_points.txt").write_text(f"[rabbi.policies]\n{points}")
     (tmp_path / "site/extra.py").write_text(THRESHOLD)
     monkeypatch.syspath_prepend(tmp_path / "site")
 
+
+def test_an_installed_package_adds_a_kind(tmp_path, installed):
     tuned = {"kind": "threshold", "label": "tuned", "tune": {"cut": [5, 99]}}
     path = write_spec(
         tmp_path, policies=["threshold", {"kind": "threshold", "cut": 0}, tuned, "greedy"]
@@ -244,10 +265,16 @@ def test_an_installed_package_adds_a_kind(tmp_path, monkeypatch):
     )
     assert Allocator("out/test/spec.yaml", "threshold").decide(0, "2").option is None
     assert "'threshold'" in str(json_schema()["properties"]["policies"])
-    for policy, cause in [
+
+
+@pytest.mark.parametrize(
+    ("policy", "cause"),
+    [
         ("treshold", "did you mean 'threshold'"),
         ("broken", "can't find the module 'absent'"),
         ({"kind": "threshold", "cot": 1}, "(?<!params): extra:Threshold can't be built.*'cot'"),
-    ]:
-        with pytest.raises(InputError, match=rf"policies\[0\].*{cause}"):
-            run(spec(policies=[policy]))
+    ],
+)
+def test_a_mistake_with_an_installed_kind_is_named(installed, policy, cause):
+    with pytest.raises(InputError, match=rf"policies\[0\].*{cause}"):
+        run(spec(policies=[policy]))

@@ -79,14 +79,16 @@ def test_every_registered_policy_is_covered():
 
 
 @pytest.mark.parametrize("policy", [policy for policy, name in CASES if name == "probing"])
-def test_it_never_spends_more_stock_or_probes_than_there_are(tmp_path, policy):
+def test_a_policy_never_spends_more_stock_or_probes_than_there_are(tmp_path, policy):
     for given, traces in situations(tmp_path, policy, "probing"):
-        setting, spec = built(given)
-        started = spec.start(setting.context(EPISODES, spec.traces_used(traces)))
-        spent, reward = np.zeros((4, 2)), np.zeros(4)
+        setting, block = built(given)
+        started = block.start(setting.context(EPISODES, block.traces_used(traces)))
+        spent = np.zeros((4, 2))
+        reward = np.zeros(4)
         for requests, _, outcome in simulate(setting.environment(EPISODES), started):
             for row, index in enumerate(requests.batch_index):
-                if (action := outcome.action[row]) != REJECT:
+                action = outcome.action[row]
+                if action != REJECT:
                     spent[index, action] += 1
                 if action == 0:
                     assert outcome.reward[row] in helpers.PROBING["rewards"][requests.type[row]]
@@ -94,7 +96,8 @@ def test_it_never_spends_more_stock_or_probes_than_there_are(tmp_path, policy):
         assert (spent <= [9, 7]).all()
         table = run(given | {"traces": traces}).episodes.set_index("episode")
         rows = table.loc[list(map(setting.arrivals.label, EPISODES))]
-        assert (rows.reward.tolist(), rows.served.tolist()) == (list(reward), list(spent[:, 0]))
+        assert rows.reward.tolist() == reward.tolist()
+        assert rows.served.tolist() == spent[:, 0].tolist()
 
 
 @pytest.mark.parametrize(
@@ -102,7 +105,7 @@ def test_it_never_spends_more_stock_or_probes_than_there_are(tmp_path, policy):
     CASES,
     ids=[f"{EVERY.index(policy)}-{policy['kind']}-{name}" for policy, name in CASES],
 )
-def test_it_keeps_the_contract(tmp_path, policy, problem):
+def test_a_policy_is_feasible_repeatable_and_blind_to_the_future(tmp_path, policy, problem):
     """The checks share one batch, which takes as long to play as each of them."""
     for given, traces in situations(tmp_path, policy, problem):
         setting, started = built(given)
@@ -126,10 +129,13 @@ def check_it_never_sees_later_requests(setting, started, traces, options):
 
 
 def check_it_never_overspends_or_beats_the_hindsight(given, setting, traces, made):
-    problem, table = setting.problem, run(given | {"traces": traces}).episodes
-    rows, uses = {row.episode: row for row in table.itertuples()}, dense_uses(problem)
+    problem = setting.problem
+    uses = dense_uses(problem)
+    table = run(given | {"traces": traces}).episodes
+    rows = {row.episode: row for row in table.itertuples()}
     for episode, options in zip(EPISODES, made, strict=True):
-        held, reward = np.zeros((24, len(problem.capacity))), 0
+        held = np.zeros((24, len(problem.capacity)))
+        reward = 0
         for (period, type), option in zip(requests_of(setting, episode), options, strict=True):
             if option != REJECT:
                 assert problem.option_type[option] == type
@@ -137,18 +143,20 @@ def check_it_never_overspends_or_beats_the_hindsight(given, setting, traces, mad
                 reward += problem.reward[option]
         assert (held <= problem.capacity + 1e-9).all()
         row = rows[setting.arrivals.label(episode)]
-        assert row.reward == pytest.approx(reward) and row.regret >= 0
+        assert row.reward == pytest.approx(reward)
+        assert row.regret >= 0
 
 
 def check_it_decides_the_same_live_despite_dry_runs(given, setting, traces, options):
-    allocator, live = Allocator(load_spec(given), traces=traces), []
+    allocator = Allocator(load_spec(given), traces=traces)
+    live = []
     episode = setting.arrivals.label(EPISODES[-1])
     for number, (period, type) in enumerate(requests_of(setting, EPISODES[-1])):
         if number % 4 == 0:
             allocator.decide(23, str(number % 3), episode=episode, commit=False)
         live.append(allocator.decide(period, str(type), episode=episode).option)
-    names = [*setting.problem.option_names, None]
-    assert live == [names[option] for option in options]
+    names = setting.problem.option_names
+    assert live == [None if option == REJECT else names[option] for option in options]
 
 
 @pytest.mark.parametrize(

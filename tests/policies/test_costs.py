@@ -32,7 +32,8 @@ class OneRequestPrices:
     """It compares with no tolerance."""
 
     def __init__(self, problem, history, rng):
-        self.problem, self.history = problem, history
+        self.problem = problem
+        self.history = history
 
     def decide(self, period, type, stock):
         prices = self.problem.solve(stock, self.history.remaining(period)).prices
@@ -98,7 +99,8 @@ def test_a_reward_that_equals_its_cost_is_accepted_in_every_interface(problem, s
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_price_of_a_scarce_seat_is_exactly_the_top_fare(solver):
     setting, _ = built(spec(TEN_SEATS, solver=solver))
-    context, requests = setting.context([0], np.inf), setting.environment([0]).reset()
+    context = setting.context([0], np.inf)
+    requests = setting.environment([0]).reset()
     assert context.solve([10], [15, 15, 20]).prices.tolist() == [[10]]
     assert context.costs(requests)[0] == pytest.approx([10], rel=1e-14)
 
@@ -113,8 +115,8 @@ def timed_value(problem, demand, period, free):
     """The LP's value, with a row for every period and resource. `free` is [periods, d]."""
     options, starts = np.indices((len(problem.reward), len(free))).reshape(2, -1)
     ages = np.arange(len(free))[:, None] - starts
-    held = problem.survival(options, np.maximum(ages, 0)) * (ages >= 0)
-    held *= ages < problem.longest_duration[options]
+    may_hold = (ages >= 0) & (ages < problem.longest_duration[options])
+    held = np.where(may_hold, problem.survival(options, np.maximum(ages, 0)), 0)
     stock_rows = (held[:, None] * dense_uses(problem)[options].T).reshape(-1, len(options))
     entries = starts * len(problem.types) + problem.option_type[options]
     demand_rows = np.eye(demand[period:].size)[entries].T
@@ -133,17 +135,24 @@ def timed_value(problem, demand, period, free):
 def test_with_durations_a_cost_is_a_slope_of_the_lp(block, traces, solver):
     """Any duals lie between the slopes for a little more and a little less of the option's use."""
     setting, policy = built(spec(block, [python(BidPrices)], solver=solver))
-    problem, demand, step = setting.problem, dense_history(setting, 0, traces), 1e-3
-    context, environment = setting.context([0], traces), setting.environment([0])
-    started, requests, seen = policy.start(context), environment.reset(), []
+    problem = setting.problem
+    demand = dense_history(setting, 0, traces)
+    context = setting.context([0], traces)
+    started = policy.start(context)
+    environment = setting.environment([0])
+    requests = environment.reset()
+    step = 1e-3
+    seen = []
     while requests is not None:
-        period, costs = int(requests.period[0]), context.costs(requests)[0]
+        period = int(requests.period[0])
+        costs = context.costs(requests)[0]
         free = requests.outlook(0, problem.horizon - period)
         value = timed_value(problem, demand, period, free)
         for option in np.flatnonzero(requests.feasible[0]):
             held = problem.survival(requests.options[0, option], np.arange(len(free)))
             use = step * np.outer(held, requests.uses[0, option])
-            more, less = (timed_value(problem, demand, period, free + s * use) for s in (1, -1))
+            more = timed_value(problem, demand, period, free + use)
+            less = timed_value(problem, demand, period, free - use)
             assert (more - value) / step - 0.01 <= costs[option] <= (value - less) / step + 0.01
             seen.append(costs[option])
         _, requests = environment.step(started.decide(requests).actions)

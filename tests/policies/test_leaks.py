@@ -16,12 +16,24 @@ FIRST_CHANGED = 4
 def futures(kind):
     """The same first weeks, followed by different ones, or by none."""
     weeks = weeks_of(kind, 6)
-    past, last = weeks[:FIRST_CHANGED], MONDAY + timedelta(weeks=5, days=6, minutes=30)
+    past = weeks[:FIRST_CHANGED]
+    last = MONDAY + timedelta(weeks=5, days=6, minutes=30)
     yield weeks
     yield past
     yield [*past, *weeks_of(kind, 6, seed=1)[FIRST_CHANGED:]]
     yield [*past, [row(last, reward=9000)]]
     yield [*past, [row(last, reward=1e15, pool="a")]]
+
+
+def first_weeks(spec):
+    """By policy, the totals of the weeks that never change, and the decisions of the last one."""
+    table = run(spec).episodes.query("episode < '2024-06-03'")
+    results = {}
+    for label, rows in table.groupby("policy"):
+        totals = rows[["served", "reward"]].to_numpy().tolist()
+        decisions = replay(spec, label, "2024-05-27").option.tolist()
+        results[label] = totals, decisions
+    return results
 
 
 def changed_by_the_future(kind, policies):
@@ -30,16 +42,7 @@ def changed_by_the_future(kind, policies):
     seen = []
     for number, weeks in enumerate(futures(kind)):
         spec = load_spec(imported(kind, weeks, f"log{number}", policies=blocks))
-        table = run(spec).episodes.query("episode < '2024-06-03'")
-        seen.append(
-            {
-                label: (
-                    rows[["served", "reward"]].to_numpy().tolist(),
-                    replay(spec, label, "2024-05-27").option.tolist(),
-                )
-                for label, rows in table.groupby("policy")
-            }
-        )
+        seen.append(first_weeks(spec))
     ran = set.intersection(*map(set, seen))
     changed = {label for label in ran if any(own[label] != seen[0][label] for own in seen)}
     return {label.split()[0] for label in ran}, changed

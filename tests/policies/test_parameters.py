@@ -28,13 +28,15 @@ ONE_PERIOD = SECRETARY | {"horizon": 1}
         (ONE_PERIOD, {"kind": "dual_descent", "step": 2}, "step"),
     ],
 )
-def test_it_is_an_error_in_a_run_a_replay_and_live_use(problem, block, key):
+def test_an_unused_parameter_is_an_error_in_a_run_a_replay_and_live_use(problem, block, key):
     if problem is None:
         given = calendar(random_bookings(0, 30, 20), 2, [block])
     else:
         given = spec(problem, [block], traces="inf")
     uses = [run, lambda given: replay(given, episode=0)]
-    for use in uses if problem is helpers.DRAWN_SECRETARY else [*uses, Allocator]:
+    if problem is not helpers.DRAWN_SECRETARY:
+        uses.append(Allocator)
+    for use in uses:
         with pytest.raises(InputError, match=rf"policies\[0\]\S*\.{key}: `{key}` has no effect"):
             use(given)
 
@@ -63,7 +65,8 @@ def test_a_result_folder_with_such_a_parameter_replays_and_runs(tmp_path, caplog
 
 
 def test_a_journal_goes_on_with_such_a_parameter(monkeypatch):
-    given, journal = spec(SECRETARY, [SMOOTHED], traces="inf"), Path("journal.jsonl")
+    given = spec(SECRETARY, [SMOOTHED], traces="inf")
+    journal = Path("journal.jsonl")
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr(
             "rabbi_cli.policies.decomposition.policy.unused_smoothing", lambda _: {}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from rabbi_cli import Allocator, run
+from rabbi_cli import Allocator, load_spec, run
 from rabbi_cli.model.requests import REJECT
 from tests import helpers
 from tests.helpers import built, choices, dense_history, dense_uses, plain_lp, requests_of, spec
@@ -12,7 +12,8 @@ from tests.helpers import built, choices, dense_history, dense_uses, plain_lp, r
 
 def timed_lp(problem, free, demand):
     """Each option's y over all periods. Every period has a row for every resource and type."""
-    horizon, options = problem.horizon, len(problem.reward)
+    horizon = problem.horizon
+    options = len(problem.reward)
     period, option = np.divmod(np.arange(horizon * options), options)
     time = np.arange(horizon)[:, None]
     holding = (period <= time) & (time < period + problem.duration[option])
@@ -24,22 +25,31 @@ def timed_lp(problem, free, demand):
 
 
 def plain_rabbi(problem, history, requests, count_current):
-    free, uses, made = np.tile(problem.capacity, (problem.horizon, 1)), dense_uses(problem), []
+    """Each request's decision."""
+    free = np.tile(problem.capacity, (problem.horizon, 1))
+    uses = dense_uses(problem)
+    made = []
     for number, (period, type) in enumerate(requests):
-        seen = sum(earlier == period for earlier, _ in requests[:number]) + count_current
-        demand = history * (np.arange(problem.horizon) >= period)[:, None]
-        demand[period] *= max(0, 1 - seen / max(history[period].sum(), 1e-12))
-        demand[period, type] += count_current
+        demand = history.copy()
+        demand[:period] = 0
+        arrived = [earlier for earlier, _ in requests[:number]].count(period)
+        if count_current:
+            arrived += 1
+        demand[period] *= max(0, 1 - arrived / max(history[period].sum(), 1e-12))
+        if count_current:
+            demand[period, type] += 1
         if problem.reusable:
             y = timed_lp(problem, free, demand)
         else:
             y = plain_lp(problem, np.maximum(free[period], 0), demand.sum(axis=0))[0]
 
-        own, total = np.flatnonzero(problem.option_type == type), demand[:, type].sum()
+        own = np.flatnonzero(problem.option_type == type)
+        total = demand[:, type].sum()
         fitting = [o for o in own if (uses[o] <= free[period] + 1e-9).all()]
         best = max([total - y[own].sum(), *y[fitting]])
         tied = [o for o in fitting if y[o] >= best - 1e-6 * max(1, total)]
-        made.append(option := max(tied, key=lambda o: problem.reward[o], default=REJECT))
+        option = max(tied, key=lambda o: problem.reward[o], default=REJECT)
+        made.append(option)
         if option != REJECT:
             free[period : period + problem.duration[option]] -= uses[option]
     return made
@@ -55,15 +65,11 @@ def test_every_solver_decides_as_the_plain_rule(tmp_path, name, on_a_log, traces
     if on_a_log:
         given["arrivals"] = helpers.log_arrivals(tmp_path, helpers.busy_episodes(4))
     setting, _ = built(given)
-    wanted = [
-        plain_rabbi(
-            setting.problem,
-            dense_history(setting, e, traces),
-            requests_of(setting, e),
-            count_current,
-        )
-        for e in (2, 3)
-    ]
+    wanted = []
+    for episode in (2, 3):
+        history = dense_history(setting, episode, traces)
+        requests = requests_of(setting, episode)
+        wanted.append(plain_rabbi(setting.problem, history, requests, count_current))
     for solver in helpers.SOLVERS:
         assert choices(*built(given | {"solver": solver}), [2, 3], traces) == wanted
 
@@ -77,23 +83,25 @@ def test_every_solver_decides_as_the_plain_rule(tmp_path, name, on_a_log, traces
         ([[5, 5]], [1, 1], 2, "0"),  # then the first listed
     ],
 )
-def test_ties(tmp_path, rewards, capacity, past, wanted):
+def test_a_tie_goes_to_serving_then_to_the_higher_reward_then_to_the_first_option(
+    tmp_path, rewards, capacity, past, wanted
+):
     problem = helpers.MATCHING | {"rewards": rewards, "capacity": capacity}
     arrivals = helpers.log_arrivals(tmp_path, [[(period, 0) for period in range(past)]])
     assert Allocator(spec(problem, arrivals=arrivals)).decide(0, "0").option == wanted
 
 
 @pytest.mark.parametrize(("count_current", "wanted"), [(False, "accept"), (True, None)])
-def test_a_type_that_the_history_lacks(tmp_path, count_current, wanted):
+def test_a_type_that_the_history_lacks_is_served_unless_the_current_request_counts(
+    tmp_path, count_current, wanted
+):
     arrivals = helpers.log_arrivals(tmp_path, [[(5, 0)]])
     policy = {"kind": "rabbi", "count_current": count_current}
     given = spec(helpers.SECRETARY | {"capacity": 1}, [policy], arrivals=arrivals)
     assert Allocator(given).decide(0, "2").option == wanted
 
 
-def test_figure_1_flat_for_scores_and_linear_for_random_ties():
-    from rabbi_cli import load_spec
-
+def test_figure_1s_regret_is_flat_for_scores_and_grows_for_random_ties():
     policies = "policies=[rabbi, dp, {kind: dp, ties: random}]"
     settings = [policies, "baseline=rabbi", "scaling=[1, 10]", "episodes=400", "solver=auto"]
     table = run(load_spec(helpers.ROOT / "configs/fig1.yaml", settings)).regret

@@ -70,7 +70,8 @@ def test_every_policy_has_a_row():
 @pytest.mark.parametrize("row", documented())
 def test_a_policy_runs_where_it_is_ticked_and_elsewhere_gives_a_reason(row):
     Path("bookings.csv").write_text(BOOKINGS)
-    marks, block = documented()[row], block_of(row)
+    marks = documented()[row]
+    block = block_of(row)
     needs_durations = marks["durations"] == "needs"
     assert runs(spec(SECRETARY), block) != needs_durations
     for column, given in COLUMNS.items():

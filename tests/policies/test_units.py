@@ -39,14 +39,16 @@ def in_units(problem, stock, money):
 def test_episodes_are_decided_the_same_in_any_unit(name):
     def decisions(block, stock, money):
         setting, policy = built(spec(in_units(EPISODES[name], stock, money), [block]))
-        if reason := policy.skip_reason(setting.cell_size(2)):
+        reason = policy.skip_reason(setting.cell_size(2))
+        if reason is not None:
             return reason
         if name != "choice":
             return choices(setting, policy, range(3), 2)
         steps = helpers.steps_of(setting, policy, 0, 2)
         return [outcome.action.tolist() for _, _, outcome in steps]
 
-    for block in (block for block in EVERY if block["kind"] not in ("python", "agent")):
+    built_in = [block for block in EVERY if block["kind"] not in ("python", "agent")]
+    for block in built_in:
         wanted = decisions(block, 1, 1)
         for stock, money in UNITS:
             assert decisions(block, stock, money) == wanted, (block, stock, money)

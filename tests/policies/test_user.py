@@ -1,3 +1,5 @@
+"""A user's class that decides one request at a time."""
+
 import re
 import shlex
 import textwrap
@@ -26,6 +28,7 @@ class Mine:
 
 
 def user(tmp_path, body, header="", **keys):
+    """Write mine.py with this body of `decide`, and return the policy's block."""
     text = f"{header}\nclass Mine:\n    def __init__(self, problem, history, rng, least=0):\n"
     text += "        self.problem, self.least = problem, least\n"
     text += f"    def decide(self, period, type, stock):\n{textwrap.indent(body, ' ' * 8)}\n"
@@ -42,22 +45,22 @@ def test_rabbi_in_a_dozen_lines_earns_what_the_built_in_one_earns(tmp_path, name
     assert rewards["python(class=mine:Mine)"] == rewards["rabbi"]
 
 
-def test_what_a_class_is_given():
+def test_a_class_is_given_the_problem_its_lp_and_the_history():
     class Checks:
         def __init__(self, problem, history, rng, traces):
-            assert (problem.horizon, problem.types, problem.resources) == (
-                24,
-                tuple("012"),
-                ("0", "1"),
-            )
+            assert problem.horizon == 24
+            assert problem.types == ("0", "1", "2")
+            assert problem.resources == ("0", "1")
             (option,) = problem.options[1]
             assert (option.name, option.reward, option.duration) == ("accept", 5, None)
-            assert option.uses.tolist() == [0, 2] and problem.capacity.tolist() == [6, 7]
+            assert option.uses.tolist() == [0, 2]
+            assert problem.capacity.tolist() == [6, 7]
             plan = problem.solve([6, 7], [10, 10, 0])
             assert plan.value == pytest.approx(6 * 5 + 3.5 * 5)
             np.testing.assert_allclose(plan.prices, [5, 2.5], rtol=1e-4)
             np.testing.assert_allclose(plan.scores, [[6], [3.5], [0]])
-            assert len(history.traces) == traces and not history.remaining(24).any()
+            assert len(history.traces) == traces
+            assert not history.remaining(24).any()
 
         def decide(self, period, type, stock):
             assert not stock.flags.writeable
@@ -70,7 +73,8 @@ def test_what_a_class_is_given():
 def test_a_class_from_a_notebook_goes_to_workers_and_is_tuned():
     class Threshold:
         def __init__(self, problem, history, rng, least):
-            self.problem, self.least = problem, least
+            self.problem = problem
+            self.least = least
 
         def decide(self, period, type, stock):
             return 0 if stock[0] and self.problem.options[type][0].reward >= self.least else None
@@ -97,7 +101,8 @@ def test_an_exception_shows_the_users_traceback_and_a_command_that_repeats_it(tm
     policy = user(tmp_path, "print('chatter')\nreturn 1 / 0 if (period, type) == (7, 2) else None")
     path = write_spec(tmp_path, policies=[policy], sweep={"problem.capacity": [3, 4]}, episodes=30)
     result = rabbi("run", path, "--workers", 1, status=1)
-    assert "chatter" not in result.stdout and "rabbi_cli" not in result.stderr
+    assert "chatter" not in result.stdout
+    assert "rabbi_cli" not in result.stderr
     assert re.search(
         r"mine on test, problem.capacity=\d, k=1, K=1, episode \d+ failed", result.stderr
     )
@@ -105,7 +110,8 @@ def test_an_exception_shows_the_users_traceback_and_a_command_that_repeats_it(tm
     assert not load_results("results/test").run["complete"]
 
     again = rabbi(*shlex.split(result.stderr.split("To repeat it: rabbi")[1]), status=1)
-    assert "ZeroDivisionError" in again.stderr and "chatter" not in again.stdout
+    assert "ZeroDivisionError" in again.stderr
+    assert "chatter" not in again.stdout
 
 
 @pytest.mark.parametrize(

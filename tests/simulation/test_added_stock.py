@@ -18,59 +18,70 @@ from tests.helpers import (
     steps_of,
 )
 
-USES, REWARDS = np.array(RESTOCKING["uses"]), np.array(RESTOCKING["rewards"])
+USES = np.array(RESTOCKING["uses"])
+REWARDS = np.array(RESTOCKING["rewards"])
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("benchmark", ["lp", "integer"])
 def test_the_hindsight_bounds_only_the_total_use(solver, benchmark):
     given = spec(RESTOCKING, solver=solver, benchmark=benchmark)
-    wanted = [
-        -linprog(
-            -REWARDS, USES.T, [2, 0], bounds=[(0, z) for z in counts], integrality=benchmark != "lp"
-        ).fun
-        for counts in built(given)[0].online(range(6)).counts(3)
-    ]
+    setting, _ = built(given)
+    wanted = []
+    for counts in setting.online(range(6)).counts(3):
+        bounds = [(0, count) for count in counts]
+        best = linprog(-REWARDS, USES.T, [2, 0], bounds=bounds, integrality=benchmark == "integer")
+        wanted.append(-best.fun)
     np.testing.assert_allclose(run(given).episodes.hindsight, wanted)
     assert min(wanted) > 0
 
 
 def test_rabbis_scores_are_the_lps():
     setting, policy = built(spec(RESTOCKING | {"rewards": [6, -2, -0.5]}))
-    history, bought = dense_history(setting, 1, 2), 0
-    for requests, decision, outcome in steps_of(setting, policy, 1, traces=2):
+    history = dense_history(setting, 1, 2)
+    steps = steps_of(setting, policy, 1, traces=2)
+    for requests, decision, _ in steps:
         demand = history[requests.period[0] :].sum(axis=0)
         y = plain_lp(setting.problem, requests.stock[0], demand, setting.problem.reward)[0]
         assert decision.scores[0, 0] == pytest.approx(y[requests.type[0]], abs=1e-6)
-        bought += outcome.reward[0] < 0
-    assert bought
+    assert any(step.outcome.reward[0] < 0 for step in steps)
 
 
 def test_an_option_fits_only_if_no_stock_falls_below_zero():
     table = replay(spec(RESTOCKING | {"rewards": [6, 2, 1]}, "greedy"), "greedy", 0)
-    stock, uses = table[["stock:0", "stock:1"]].to_numpy(), USES[table.type.astype(int)]
-    assert ((table.option == "accept") == (stock >= uses).all(axis=1)).all()
-    assert (stock[1:] == (stock - uses * (table[["option"]] == "accept").to_numpy())[:-1]).all()
-    assert stock[:, 0].max() > 2 and (table.option == "reject").any()
+    stock = table[["stock:0", "stock:1"]].to_numpy()
+    uses = USES[table.type.astype(int)]
+    accepted = (table.option == "accept").to_numpy()
+    assert accepted.tolist() == (stock >= uses).all(axis=1).tolist()
+    stock_after = stock - np.where(accepted[:, None], uses, 0)
+    np.testing.assert_array_equal(stock[1:], stock_after[:-1])
+    # The episode both adds stock beyond the capacity and runs out of it.
+    assert stock[:, 0].max() > 2
+    assert not accepted.all()
 
 
-def test_stock_that_is_free_is_taken_and_a_cost_alone_is_not():
+@pytest.mark.parametrize(
+    "policy", ["rabbi", "greedy", "bid_price", "dual_descent", "lookahead", "randomized"]
+)
+def test_stock_that_is_free_is_taken_and_a_cost_alone_is_not(policy):
     problem = PACKING | {"capacity": [0], "rewards": [5, 0, -1], "uses": [[1], [-1], [0]]}
-    for policy in ("rabbi", "greedy", "bid_price", "dual_descent", "lookahead", "randomized"):
-        table = replay(spec(problem, policy, traces="inf"), policy, 0)
-        options = table.groupby("type").option.agg(set)
-        assert (options["1"], options["2"]) == ({"accept"}, {"reject"}), policy
+    table = replay(spec(problem, policy, traces="inf"), policy, 0)
+    options = table.groupby("type").option.agg(set)
+    assert options["1"] == {"accept"}
+    assert options["2"] == {"reject"}
 
 
 @pytest.mark.parametrize("amount", [1, -1])
 def test_rabbi_pays_no_cost_for_a_type_that_its_trace_has_no_more_of(amount):
     problem = PACKING | {"capacity": [9], "rewards": [5, 5, -100], "uses": [[1], [1], [amount]]}
     table = run(spec(problem, episodes=20)).episodes
-    assert (table.reward == 5 * table.served).all() and table.served.min() > 0
+    assert (table.reward == 5 * table.served).all()
+    assert table.served.min() > 0
 
 
 def test_stock_grows_without_limit_and_without_drift():
-    inventory, only = SignedInventory(np.zeros(1), 10, 1), np.zeros(1, int)
+    inventory = SignedInventory(np.zeros(1), 10, 1)
+    only = np.zeros(1, int)
 
     def take(amount):
         assert inventory.fits(only, only[None, None], np.array([[[amount]]])).all()

@@ -1,3 +1,5 @@
+"""Which of the paper's guarantees covers a setting, and whether regret behaves as it says."""
+
 import pytest
 
 from rabbi_cli import load_spec, run
@@ -39,17 +41,21 @@ def test_check_names_the_guarantee(tmp_path, keys, wanted):
     assert wanted in rabbi("check", write_spec(tmp_path, **keys)).stdout
 
 
-@pytest.mark.parametrize(
-    ("config", "settings", "grows"),
-    [
-        ("matching", [], False),
-        ("markov", ["delta=0.5"], False),
-        ("mixture", [], True),
-    ],
-)
-def test_regret_is_flat_where_a_guarantee_applies_and_grows_under_a_mixture(
-    config, settings, grows
-):
+def slope_of_regret(config, *settings):
+    """How RABBI's regret grows with the scale k, in logarithms."""
     settings = [*settings, "policies=rabbi", "traces=1", "scaling=[2, 6, 18]", "episodes=300"]
-    (found,) = regret_growths(study(run(load_spec(ROOT / f"configs/{config}.yaml", settings))))
-    assert found.slope.low > 0.5 if grows else found.slope.high < 0.2
+    results = run(load_spec(ROOT / f"configs/{config}.yaml", settings))
+    (growth,) = regret_growths(study(results))
+    return growth.slope
+
+
+def test_regret_is_flat_with_independent_arrivals():
+    assert slope_of_regret("matching").high < 0.2
+
+
+def test_regret_is_flat_on_a_chain_that_mixes():
+    assert slope_of_regret("markov", "delta=0.5").high < 0.2
+
+
+def test_regret_grows_under_a_mixture():
+    assert slope_of_regret("mixture").low > 0.5

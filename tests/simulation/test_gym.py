@@ -1,3 +1,5 @@
+"""The Gymnasium environment, and agents that were trained on it."""
+
 import sys
 from pathlib import Path
 
@@ -20,13 +22,16 @@ AGENT = {"kind": "agent", "function": first_or_last_option}
 
 def simulated(env, act=first_or_last_option, **keys):
     """An episode's observations, its reward and its last info."""
-    (observation, info), seen, total, ended = env.reset(**keys), [], 0, False
+    observation, info = env.reset(**keys)
+    seen = []
+    total = 0
+    ended = False
     while not ended:
         seen.append(observation.tolist())
-        observation, reward, ended, truncated, info = env.step(
-            act(observation, info["action_mask"])
-        )
-        assert observation in env.observation_space and not truncated
+        action = act(observation, info["action_mask"])
+        observation, reward, ended, truncated, info = env.step(action)
+        assert observation in env.observation_space
+        assert not truncated
         assert ("hindsight" in info) == ended
         total += reward
     return seen, total, info
@@ -48,24 +53,52 @@ def test_an_agent_earns_in_a_run_what_it_earns_in_the_environment(name):
         assert (reward, info["hindsight"]) == pytest.approx((row.reward, row.hindsight))
 
 
-def test_the_layout_of_an_observation_and_an_action_that_does_not_fit(tmp_path):
+@pytest.fixture
+def matching(tmp_path):
+    """Its episode e1 has three requests, and the first resource has a single unit."""
     problem = helpers.MATCHING | {"capacity": [1, 4]}
     arrivals = log_arrivals(tmp_path, [[(0, 0)], [(3, 2), (5, 1, 70), (9, 0)], []])
-    env = make_env({"problem": problem, "arrivals": arrivals})
-    observation, info = env.reset(options={"episode": "e1"})
-    assert (observation.tolist(), info["action_mask"].tolist()) == (
-        [21, 1, 4, 0, 0, 1, 2, 8],
-        [1, 1, 1],
-    )
-    assert env.history.remaining(0, 0).tolist() == [[1, 0, 0]]
-    observation, reward, _, _, info = env.step(1)
-    assert (observation.tolist(), reward) == ([19, 0, 4, 0, 1, 0, 70, 0], 2)
-    assert info["action_mask"].tolist() == [1, 0, 0] and observation in env.observation_space
-    assert env.step(1)[1] == 0
+    return make_env({"problem": problem, "arrivals": arrivals})
+
+
+def test_an_observation_has_the_periods_left_the_stock_the_type_and_the_rewards(matching):
+    observation, info = matching.reset(options={"episode": "e1"})
+    assert observation.tolist() == [21, 1, 4, 0, 0, 1, 2, 8]
+    assert info["action_mask"].tolist() == [1, 1, 1]
+
+    observation, reward, _, _, info = matching.step(1)
+    assert reward == 2
+    assert observation.tolist() == [19, 0, 4, 0, 1, 0, 70, 0]
+    assert info["action_mask"].tolist() == [1, 0, 0]
+    assert observation in matching.observation_space
+
+
+def test_the_history_is_that_of_the_current_episode(matching):
+    matching.reset(options={"episode": "e1"})
+    assert matching.history.remaining(0, 0).tolist() == [[1, 0, 0]]
+
+
+def test_an_action_that_does_not_fit_rejects(matching):
+    matching.reset(options={"episode": "e1"})
+    matching.step(1)
+    _, reward, _, _, _ = matching.step(1)
+    assert reward == 0
+
+
+def test_an_action_that_does_not_exist_is_refused_and_changes_nothing(matching):
+    matching.reset(options={"episode": "e1"})
+    matching.step(1)
+    matching.step(1)
     with pytest.raises(ValueError, match="from 0 to 2"):
-        env.step(3)
-    assert env.step(2)[1:3] == (6, True)
-    assert simulated(env, options={"episode": "e2"})[1] == 0
+        matching.step(3)
+    _, reward, ended, _, _ = matching.step(2)
+    assert reward == 6
+    assert ended
+
+
+def test_an_episode_without_requests_earns_nothing(matching):
+    _, reward, _ = simulated(matching, options={"episode": "e2"})
+    assert reward == 0
 
 
 def test_in_choice_an_action_is_a_set_whose_products_are_dropped_if_they_do_not_fit(tmp_path):
@@ -88,10 +121,15 @@ def test_a_plain_reset_never_plays_a_reported_episode(tmp_path):
         env = make_env(given)
         reported = [simulated(env, options={"episode": label})[0] for label in labels]
         drawn = [simulated(env, seed=seed)[0] for seed in range(30)]
-        assert not any(episode in reported for episode in drawn) and len(set(map(str, drawn))) > 2
+        assert not any(episode in reported for episode in drawn)
+        assert len(set(map(str, drawn))) > 2
         assert simulated(env, seed=7)[0] == drawn[7]
+
+
+def test_a_log_without_a_warm_up_has_nothing_to_train_on(tmp_path):
+    log = log_arrivals(tmp_path, busy_episodes(6), warmup=0)
     with pytest.raises(InputError, match="warm-up"):
-        make_env(spec(arrivals=log | {"warmup": 0})).reset()
+        make_env(spec(arrivals=log)).reset()
 
 
 def test_an_agent_in_a_file_that_is_written_after_the_environment_is_made(tmp_path):
@@ -99,7 +137,8 @@ def test_an_agent_in_a_file_that_is_written_after_the_environment_is_made(tmp_pa
     make_env(path)
     Path("agent.py").write_text("def act(observation, action_mask):\n    return 1")
     table = run(path, workers=1, out="out").regret
-    assert table.policy[0] == "agent(function=agent.py:act)" and table.reward[0] == table.reward[1]
+    assert table.policy[0] == "agent(function=agent.py:act)"
+    assert table.reward[0] == table.reward[1]
     assert run("out/test/spec.yaml").regret.equals(table)
     Path("agent.py").write_text("def act(observation, action_mask):\n    return 0.5")
     with pytest.raises(RunError, match=r"an integer from 0 to 1, not 0\.5"):

@@ -1,3 +1,5 @@
+"""An episode's hindsight optimum, against brute force and published optima."""
+
 from itertools import product
 
 import numpy as np
@@ -10,11 +12,13 @@ from tests.helpers import DATA, SOLVERS, built, dense_uses, log_arrivals, reques
 
 
 def brute_force(problem, requests):
-    uses, best = dense_uses(problem), 0
-    for options in product(
-        *([None, *np.flatnonzero(problem.option_type == j)] for _, j in requests)
-    ):
-        held, reward = np.zeros((problem.horizon, uses.shape[1])), 0
+    """The best reward, by trying every option and rejection for every request."""
+    uses = dense_uses(problem)
+    ways = [[None, *np.flatnonzero(problem.option_type == type)] for _, type in requests]
+    best = 0
+    for options in product(*ways):
+        held = np.zeros((problem.horizon, uses.shape[1]))
+        reward = 0
         for (period, _), option in zip(requests, options, strict=True):
             if option is not None:
                 held[period : period + problem.duration[option]] += uses[option]
@@ -26,7 +30,7 @@ def brute_force(problem, requests):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
-    ("problem", "integral"),
+    ("problem", "lp_is_integral"),
     [
         (helpers.SECRETARY | {"capacity": 2, "durations": [3, 1, 2]}, True),
         (helpers.MATCHING | {"capacity": [2, 1]}, True),
@@ -35,13 +39,16 @@ def brute_force(problem, requests):
         (helpers.ASSIGNMENT | {"capacity": [2, 2.2]}, False),
     ],
 )
-def test_it_agrees_with_brute_force(problem, integral, solver):
+def test_the_hindsight_agrees_with_brute_force(problem, lp_is_integral, solver):
     given = spec(problem | {"horizon": 7}, "greedy", episodes=4, solver=solver)
     setting, _ = built(given)
     wanted = [brute_force(setting.problem, requests_of(setting, episode)) for episode in range(4)]
     np.testing.assert_allclose(run(given | {"benchmark": "integer"}).episodes.hindsight, wanted)
     relaxed = run(given).episodes.hindsight
-    assert (relaxed == wanted).all() if integral else (relaxed >= wanted).all()
+    if lp_is_integral:
+        assert (relaxed == wanted).all()
+    else:
+        assert (relaxed >= wanted).all()
 
 
 @pytest.mark.parametrize("problem", [helpers.ASSIGNMENT, helpers.REUSABLE, helpers.PROBING])
@@ -69,7 +76,8 @@ def test_the_airline_files_give_the_published_bounds():
     published = pd.read_csv(DATA / "airline/published.csv", index_col="instance")
     table = results.regret.set_index("instance").join(published)
     noise = results.episodes.groupby("instance").hindsight.sem()
-    assert len(table) == 6 and ((table.fluid - table.bound_fluid).abs() <= 1).all()
+    assert len(table) == 6
+    assert ((table.fluid - table.bound_fluid).abs() <= 1).all()
     limit = 3 * np.hypot(noise, table.bound_hindsight_halfwidth / 1.96)
     assert ((table.hindsight - table.bound_hindsight).abs() < limit).all()
 
@@ -83,7 +91,8 @@ def test_the_assignment_instances_give_their_published_optima(tmp_path, name, op
     numbers = map(int, (DATA / f"assignment/{name}.txt").read_text().split())
     found = []
     for _ in range(next(numbers)):
-        agents, jobs = next(numbers), next(numbers)
+        agents = next(numbers)
+        jobs = next(numbers)
         rewards, sizes = np.fromiter(numbers, int, 2 * agents * jobs).reshape(2, agents, jobs)
         problem = {"kind": "assignment", "horizon": jobs, "rewards": rewards.T, "sizes": sizes.T}
         problem["capacity"] = np.fromiter(numbers, int, agents)
@@ -94,6 +103,7 @@ def test_the_assignment_instances_give_their_published_optima(tmp_path, name, op
 
 
 def hard_packing():
+    """A problem whose integer optimum takes minutes to prove."""
     rng = np.random.default_rng(0)
     uses = rng.integers(1, 1001, (60, 30))
     problem = {"kind": "packing", "horizon": 200, "capacity": [25_000] * 30, "uses": uses.tolist()}
@@ -109,8 +119,10 @@ def test_a_hard_integer_hindsight_shows_progress_and_stops_at_its_time_limit(
     given = hard_packing() | {"benchmark": "integer", "time_limit": 0.5, "solver": solver}
     path = helpers.write_spec(tmp_path, policies="greedy", **given)
     message = helpers.rabbi("run", path, "--workers", 1, status=1).stderr
-    assert "test: 0% done after" in message and "episode 0 failed" in message
-    assert all(words in message for words in ("0.5 s", "`time_limit`", "`benchmark: lp`"))
+    assert "test: 0% done after" in message
+    assert "episode 0 failed" in message
+    for words in ("0.5 s", "`time_limit`", "`benchmark: lp`"):
+        assert words in message
 
 
 def test_another_time_limit_keeps_the_finished_work(tmp_path):
@@ -118,4 +130,5 @@ def test_another_time_limit_keeps_the_finished_work(tmp_path):
     for limit in (30, "inf"):
         run(spec(benchmark="integer", time_limit=limit), out="out")
         kept.append({p: p.stat().st_mtime_ns for p in tmp_path.glob("out/test/.rabbi/tasks/*")})
-    assert kept[0] and kept[0] == kept[1]
+    assert kept[0]
+    assert kept[0] == kept[1]

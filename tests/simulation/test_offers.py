@@ -12,6 +12,7 @@ CUSTOMERS = 20_000
 
 
 def purchases(block, type, action):
+    """What each of the same many customers buys when made an offer, or REJECT."""
     customers = built(spec(block))[0].problem.dynamics.customers
     streams = Streams.of(0, 1, np.arange(CUSTOMERS), Role.HIDDEN)
     return customers.purchases(np.full(CUSTOMERS, type), np.array([action] * CUSTOMERS), streams)
@@ -24,19 +25,23 @@ def test_purchases_have_their_chances(block):
             mask = [digit == "1" for digit in f"{number:04b}"]
             bought = purchases(block, type, number if block is PRICING else mask)
             shares = np.bincount(bought[bought != REJECT], minlength=len(chances)) / CUSTOMERS
-            assert (
-                abs(shares - chances) <= 4 * np.sqrt(chances * (1 - chances) / CUSTOMERS) + 1e-12
-            ).all()
+            standard_error = np.sqrt(chances * (1 - chances) / CUSTOMERS)
+            assert (abs(shares - chances) <= 4 * standard_error + 1e-12).all()
 
 
-def test_a_customer_has_the_same_tastes_under_any_offer():
-    cheap, dear = (purchases(PRICING, 0, price) != REJECT for price in (0, 2))
-    assert (cheap >= dear).all() and (cheap > dear).any()
-    of_all, of_some = (
-        purchases(CHOICE, 1, mask) for mask in ([True] * 4, [False, True, False, True])
-    )
+def test_a_customer_who_pays_a_high_price_would_pay_a_lower_one():
+    buys_cheap = purchases(PRICING, 0, 0) != REJECT
+    buys_dear = purchases(PRICING, 0, 2) != REJECT
+    assert buys_cheap[buys_dear].all()
+    assert buys_cheap.sum() > buys_dear.sum()
+
+
+def test_a_customer_makes_the_same_choice_from_a_smaller_offer_that_still_has_it():
+    of_all = purchases(CHOICE, 1, [True, True, True, True])
+    of_some = purchases(CHOICE, 1, [False, True, False, True])
     still_there = np.isin(of_all, [REJECT, 1, 3])
-    assert (of_some == of_all)[still_there].all() and 0.2 < still_there.mean() < 0.8
+    assert (of_some == of_all)[still_there].all()
+    assert 0.2 < still_there.mean() < 0.8
 
 
 @pytest.mark.parametrize("block", [PRICING, CHOICE], ids=["pricing", "choice"])
@@ -49,18 +54,24 @@ def test_the_control_variate_has_mean_zero_and_takes_out_noise(block):
 
 @pytest.mark.parametrize("block", [PRICING, CHOICE], ids=["pricing", "choice"])
 def test_a_replay_shows_the_offers_and_sales_that_a_run_counts(block):
-    results, stock = run(given := spec(block)), np.array(block["capacity"], float)
-    table, earned = replay(given, "rabbi", 2), 0
+    given = spec(block)
+    table = replay(given, "rabbi", 2)
+    stock = np.array(block["capacity"], float)
+    earned = 0
     for row in table.fillna({"sold": ""}).astype({"sold": str, "option": str}).to_dict("records"):
         assert [row["stock:0"], row["stock:1"]] == stock.tolist()
         if row["sold"]:
             rewards, uses, _ = offers_of(block)[int(row["type"])]
-            sold = (block.get("products") or [f"{price:g}" for price in rewards]).index(row["sold"])
-            assert row["sold"] in row["option"].split(" + ") and row["reward"] == rewards[sold]
-            stock, earned = stock - uses[sold], earned + rewards[sold]
-    episode = results.episodes.iloc[2]
+            names = block.get("products") or [f"{price:g}" for price in rewards]
+            sold = names.index(row["sold"])
+            assert row["sold"] in row["option"].split(" + ")
+            assert row["reward"] == rewards[sold]
+            stock -= uses[sold]
+            earned += rewards[sold]
+    episode = run(given).episodes.iloc[2]
     assert (episode.reward, episode.served) == (earned, (table.reward > 0).sum())
-    assert 0 < episode.served < (table.option != "reject").sum() and (stock >= 0).all()
+    assert 0 < episode.served < (table.option != "reject").sum()
+    assert (stock >= 0).all()
 
 
 def test_names_and_defaults_mean_what_positions_do():
@@ -73,15 +84,9 @@ def test_names_and_defaults_mean_what_positions_do():
         "weights": {"leisure": {"saver": 5}, "business": {"flex": 3, "saver": 1}},
         "no_purchase": {"business": 2, "leisure": 1},
     }
-    first, second = (
-        run(
-            spec(
-                {"kind": "choice", "horizon": 20} | keys,
-                arrivals={"kind": "iid", "probabilities": [0.5, 0.4]},
-            )
-        )
-        for keys in (by_position, by_name)
-    )
+    arrivals = {"kind": "iid", "probabilities": [0.5, 0.4]}
+    first = run(spec({"kind": "choice", "horizon": 20} | by_position, arrivals=arrivals))
+    second = run(spec({"kind": "choice", "horizon": 20} | by_name, arrivals=arrivals))
     assert first.episodes.equals(second.episodes)
     assert set(second.types.type) == {"leisure", "business"}
 
@@ -115,9 +120,12 @@ def test_a_mistake_is_named_with_its_place(keys, message):
         load_spec(spec(keys))
 
 
-def test_an_integer_benchmark_and_rewards_in_a_log_are_refused(tmp_path):
+def test_an_integer_benchmark_is_refused():
     with pytest.raises(InputError, match="a choice problem supports only `benchmark: lp`"):
         load_spec(spec(CHOICE, benchmark="integer"))
+
+
+def test_rewards_in_a_log_are_refused(tmp_path):
     one_price = {"kind": "pricing", "horizon": 9, "capacity": 3, "prices": [2], "chances": [[0.5]]}
     with pytest.raises(InputError, match=r"log\.csv:3: reward: a pricing problem's rewards come"):
         load_spec(spec(one_price, arrivals=log_arrivals(tmp_path, [[(0, 0)], [(1, 0, 5)]])))
