@@ -26,13 +26,15 @@ _PARTS = {
 
 def share_of_run(config, settings):
     """Run in this process and exclude start-up, which would only make the share smaller."""
-    spec, spent = load_spec(CONFIGS / config, settings), 0.0
+    spec = load_spec(CONFIGS / config, settings)
+    spent = 0.0
     run(load_spec(CONFIGS / config, [*settings, "episodes=1"]))
 
     def timed(function):
         def call(*arguments):
             nonlocal spent
-            started, result = time.perf_counter(), function(*arguments)
+            started = time.perf_counter()
+            result = function(*arguments)
             spent += time.perf_counter() - started
             return result
 

@@ -42,7 +42,8 @@ class BidPrice(Policy):
         self.prices = np.zeros((context.batch_size, len(problem.capacity)))
 
     def decide(self, requests: Requests) -> Decision:
-        if due := self.schedule.due(requests):
+        due = self.schedule.due(requests)
+        if due is not None:
             self.prices[due.batch_index] = self._prices(due)
         return best_at_unit_prices(self.context.problem, requests, self.prices)
 
@@ -79,6 +80,7 @@ class BidPriceSpec(PolicySpec):
         return unused_in_one_period(size, "resolves")
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if reason := unsupported(size.problem, offers=True, durations=False):
-            return reason
-        return forecast_skip_reason(size, self.scenarios) if self.scenarios else None
+        reason = unsupported(size.problem, offers=True, durations=False)
+        if reason is None and self.scenarios:
+            return forecast_skip_reason(size, self.scenarios)
+        return reason

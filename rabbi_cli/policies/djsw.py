@@ -103,7 +103,8 @@ class Djsw(Policy):
         return Decision(actions, scores)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
-        problem, index = self.context.problem, requests.batch_index
+        problem = self.context.problem
+        index = requests.batch_index
         self.known.observe(problem, requests)
         self.stage.used[index[:, None], outcome.resource_index] += outcome.amounts
         option = chosen(requests.options, outcome.action)
@@ -121,7 +122,8 @@ class Djsw(Policy):
 
     def _count_first_traces(self) -> None:
         for index in range(self.context.batch_size):
-            if traces := self.context.history.traces(index):
+            traces = self.context.history.traces(index)
+            if traces:
                 periods, types = traces[0]
                 np.add.at(self.counts[index], (self._stage_of(periods), types), 1)
 
@@ -131,7 +133,8 @@ class Djsw(Policy):
     def _begin(self, index: Ints, number: Ints) -> None:
         """Step 1: set a stage's target and allowed errors, from the stage before it."""
         lengths = np.diff(self.edges)
-        length, previous_length = lengths[number], lengths[number - 1]
+        length = lengths[number]
+        previous_length = lengths[number - 1]
         w = self.known.reward(index)
         gamma = (self.known.amount(index) * self.unit_share).max(axis=1)
         gamma[gamma == 0] = 1
@@ -166,9 +169,12 @@ class Djsw(Policy):
 
     def _prices(self, index: Ints, period: Ints) -> Floats:
         """Step 2: return φ_i/φ_0 [B, d] in closed form. Logarithms keep the powers finite."""
-        stage, horizon = self.stage, self.horizon
-        alpha, beta = stage.alpha[index], stage.beta[index]
-        gamma, w = stage.gamma[index], stage.w[index]
+        stage = self.stage
+        horizon = self.horizon
+        alpha = stage.alpha[index]
+        beta = stage.beta[index]
+        gamma = stage.gamma[index]
+        w = stage.w[index]
         number = stage.number[index]
         length = self.edges[number + 1] - self.edges[number]
         periods_left = self.edges[number + 1] - period - 1

@@ -60,7 +60,8 @@ class Randomized(Policy):
         context = self.context
         if self.always_resolves:
             return context.lp.planned(requests, context.history, count_current=False)
-        if due := self.schedule.due(requests):
+        due = self.schedule.due(requests)
+        if due is not None:
             demand = context.history.remaining(due.batch_index, due.period)
             self.plans.make(due.batch_index, due.stock, demand)
         return self.plans.planned(requests)
@@ -91,7 +92,7 @@ def _infrequent_periods(horizon: int) -> list[int]:
     """Return the periods in which ⌊T^((5/6)^s)⌋ periods remain, for s = 0, 1, …"""
     log_log_horizon = math.log(max(math.log(horizon), 1))
     last = math.ceil(log_log_horizon / math.log(6 / 5))
-    remaining = [int(horizon ** (5 / 6) ** s + ROUNDING) for s in range(last + 1)]
+    remaining = [int(horizon ** ((5 / 6) ** s) + ROUNDING) for s in range(last + 1)]
     return [horizon - periods for periods in remaining]
 
 

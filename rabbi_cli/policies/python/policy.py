@@ -100,7 +100,8 @@ class PythonSpec(PolicySpec):
         if not issubclass(cls, Policy):
             # One index can be a price to post, but not a set of products.
             offers = not size.problem.dynamics.action_form.is_set
-            if reason := unsupported(size.problem, offers=offers, needs_fixed_values=True):
+            reason = unsupported(size.problem, offers=offers, needs_fixed_values=True)
+            if reason is not None:
                 return f"{reason}, which need a class that derives from `Policy`"
             if not inspect.ismethod(getattr(cls, "skip_reason", None)):
                 return None
@@ -115,7 +116,8 @@ class PythonSpec(PolicySpec):
 
     def given_parameters(self) -> dict[str, Any]:
         given: dict[str, Any] = {"class": self.code}
-        if params := self._untuned():
+        params = self._untuned()
+        if params:
             given["params"] = params
         return given
 
