@@ -4,9 +4,9 @@ from contextlib import contextmanager
 import pytest
 from hypothesis import settings
 
-from rabbi_cli.support.startup import tune_interpreter
+from rabbi_cli.cli import prepare_process
 
-tune_interpreter()
+prepare_process()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

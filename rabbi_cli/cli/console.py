@@ -10,14 +10,24 @@ import typer
 
 from rabbi_cli.support.errors import InputError, RunError
 from rabbi_cli.support.log import LOGGER
-from rabbi_cli.support.startup import defer_unused_imports
+
+#: The exit statuses, apart from 0.
+_FAILED = 1
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+#: A table is laid out for this many columns, so that no number is cut short. A narrow terminal may
+#: wrap its lines.
+_TABLE_WIDTH = 10**4
 
 
 def say(message: str) -> None:
+    """Print a message for the user, apart from the command's results."""
     print(message, file=sys.stderr, flush=True)
 
 
 class _Notices(logging.Handler):
+    """Prints the package's notices to whatever standard error is at the time."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
 
@@ -30,23 +40,26 @@ def exit_status() -> Iterator[None]:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        defer_unused_imports()
         yield
         sys.stdout.flush()
-    except (InputError, RunError) as error:
+    except InputError as error:
         say(f"error: {error}")
-        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        raise typer.Exit(_BAD_INPUT) from None
+    except RunError as error:
+        say(f"error: {error}")
+        raise typer.Exit(_FAILED) from None
     except BrokenPipeError:
+        # The reader has seen enough, as `head` does. Python would fail to flush the rest at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
-        raise typer.Exit(1) from None
+        raise typer.Exit(_FAILED) from None
     except MemoryError:
         say("error: out of memory. Use a smaller file or grid, or a machine with more memory.")
-        raise typer.Exit(1) from None
+        raise typer.Exit(_FAILED) from None
     except KeyboardInterrupt:
         say("Interrupted.")
-        raise typer.Exit(130) from None
+        raise typer.Exit(_INTERRUPTED) from None
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int) -> None:
@@ -61,5 +74,4 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], text_colum
         table.add_column(Text(name), justify="left" if position < text_columns else "right")
     for row in rows:
         table.add_row(*map(Text, row))
-    # A narrow terminal may wrap a line, but no number is ever cut short.
-    Console(width=10**4, force_terminal=sys.stdout.isatty()).print(table, crop=False)
+    Console(width=_TABLE_WIDTH, force_terminal=sys.stdout.isatty()).print(table, crop=False)

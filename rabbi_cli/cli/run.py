@@ -8,10 +8,7 @@ from typer import Option
 
 from rabbi_cli.cli.console import exit_status, print_table, say
 from rabbi_cli.cli.loading import load_grids
-from rabbi_cli.cli.options import (
-    Settings,
-    SpecFiles,
-)
+from rabbi_cli.cli.options import Settings, SpecFiles
 from rabbi_cli.cli.progress import progress_bar
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted
@@ -45,14 +42,14 @@ def run(
     Finished episodes are stored, so an interrupted or extended run computes only what is missing.
     """
     with exit_status():
-        from rabbi_cli.runner.executors.registry import open_for_command
-        from rabbi_cli.runner.small_runs import needs_workers
+        from rabbi_cli.runner.executors.registry import open_executor, usable_cores
+        from rabbi_cli.runner.run import check_folder, run_grid
 
         grids = load_grids(specs, settings or [])
         _check_names([spec for spec, _ in grids])
-        with open_for_command(workers, scheduler, needs_workers(grids, workers)) as executor:
-            from rabbi_cli.runner.run import check_folder, run_grid
-
+        if workers is None:
+            workers = usable_cores()
+        with open_executor(workers, scheduler, on_demand=True) as executor:
             for spec, _ in grids:
                 check_folder(spec, out)
             for spec, grid in grids:
@@ -65,13 +62,15 @@ def run(
 
 
 def _check_names(specs: list["Spec"]) -> None:
+    """Refuse two specs of one name."""
     named: dict[str, Spec] = {}
     for spec in specs:
-        if (first := named.setdefault(spec.name, spec)) is not spec:
+        if spec.name in named:
             raise InputError(
-                f"{first.source} and {spec.source} are both named {spec.name!r}, and would share "
-                "a result folder"
+                f"{named[spec.name].source} and {spec.source} are both named {spec.name!r}, and "
+                "would share a result folder"
             )
+        named[spec.name] = spec
 
 
 def _print_summary(results: "Results") -> None:

@@ -63,9 +63,6 @@ class Traces:
         chosen = np.array(episodes, np.int64)
         return self._between(self.starts[chosen], self.starts[chosen + 1])
 
-    def second_halves(self) -> "Traces":
-        return self._between(self.starts[:-1] + self.lengths // 2, self.starts[1:])
-
     def _between(self, firsts: Ints, stops: Ints) -> "Traces":
         _, requests = spans(firsts, stops)
         rewards = None if self.rewards is None else self.rewards[requests]

@@ -82,8 +82,5 @@ class RabbiSpec(PolicySpec):
             return f"its time-indexed LP would have {count:.1e} entries (limit {MAX_NONZEROS:.0e})"
         return None
 
-    def solves_at_each_request(self) -> bool:
-        return True
-
     def memory(self, size: CellSize) -> Memory:
         return Memory(lp_bytes(size))

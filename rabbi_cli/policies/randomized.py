@@ -109,8 +109,5 @@ class RandomizedSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         return Randomized(context, self.resolve)
 
-    def solves_at_each_request(self) -> bool:
-        return self.resolve == "always"
-
     def skip_reason(self, size: CellSize) -> str | None:
         return unsupported(size.problem, offers=True, durations=False, needs_fixed_values=True)

@@ -51,10 +51,6 @@ class PolicySpec(Schema):
         """Estimate the policy's memory, which limits the size of a batch."""
         return Memory()
 
-    def solves_at_each_request(self) -> bool:
-        """Whether the policy solves an LP at each request, so that `solver` sets its speed."""
-        return False
-
     def parameters(self) -> dict[str, Any]:
         """Every parameter, by its key in a spec."""
         return {key: getattr(self, name) for name, key in self._parameter_keys().items()}

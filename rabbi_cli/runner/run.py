@@ -2,14 +2,12 @@
 
 import os
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
 from rabbi_cli.results.ownership import check_origin, open_store
 from rabbi_cli.results.results import Results, publish_results
-from rabbi_cli.runner.cbc_notice import CbcNotice
 from rabbi_cli.runner.collect import collect_results
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.executors.registry import open_executor
@@ -57,7 +55,7 @@ def run(
     grid = make_grid(spec)
     check_solver(spec)
     with open_executor(workers, scheduler) as executor:
-        return run_grid(spec, grid, None if out is None else Path(out), executor, fresh)
+        return run_grid(spec, grid, out, executor, fresh)
 
 
 def check_folder(spec: Spec, out: Path) -> None:
@@ -65,64 +63,74 @@ def check_folder(spec: Spec, out: Path) -> None:
     check_origin(out / spec.name, _file_of(spec), spec.as_yaml())
 
 
+def run_grid(
+    spec: Spec,
+    grid: Grid,
+    out: str | os.PathLike[str] | None,
+    executor: Executor,
+    fresh: bool,
+    on_progress: ProgressCallback | None = None,
+) -> Results:
+    """Compute what a grid's result folder lacks, and write its tables.
+
+    A run that fails or is interrupted writes the tables of the cells that are done.
+    """
+    for line in grid_lines(spec, grid) + scaling_lines(spec, only_mixed=True):
+        notify(line)
+    folder = None if out is None else Path(out, spec.name)
+    with open_store(folder, fresh, _file_of(spec), spec.as_yaml()) as store:
+        workload = Workload(grid.cells, store)
+        tables = _Tables(spec, grid, workload)
+        try:
+            _compute(spec, workload, executor, Progress(on_progress), tables)
+        except BaseException:
+            tables.checkpoint()
+            raise
+        for line in nothing_served_lines(filter(workload.rejects_all, grid.cells)):
+            notify(line)
+        return tables.write()
+
+
 def _file_of(spec: Spec) -> Path | None:
     """Return the spec's file, even if the current folder has changed since it was loaded."""
     return None if spec.path is None else spec.folder / spec.path.name
 
 
-def run_grid(
-    spec: Spec,
-    grid: Grid,
-    out: Path | None,
-    executor: Executor,
-    fresh: bool,
-    on_progress: ProgressCallback = lambda done, total: None,
-) -> Results:
-    for line in (*grid_lines(spec, grid), *scaling_lines(spec, only_mixed=True)):
-        notify(line)
-    folder = None if out is None else out / spec.name
-    with open_store(folder, fresh, _file_of(spec), spec.as_yaml()) as store:
-        workload = Workload(grid.cells, store)
+class _Tables:
+    """Writes a run's tables: now and then while it runs, and at its end."""
 
-        def publish() -> Results:
-            results = collect_results(spec, grid, workload)
-            publish_results(results)
-            return results
+    def __init__(self, spec: Spec, grid: Grid, workload: Workload) -> None:
+        self._spec = spec
+        self._grid = grid
+        self._workload = workload
+        self._next_checkpoint = 0.0
 
-        def checkpoint() -> None:
-            """Write the tables so far. A failure to write them doesn't stop the run."""
-            if store.folder is not None:
-                with suppress(OSError):
-                    publish()
+    def write(self) -> Results:
+        results = collect_results(self._spec, self._grid, self._workload)
+        publish_results(results)
+        return results
 
-        try:
-            _work(spec, workload, executor, on_progress, checkpoint)
-        except BaseException:
-            checkpoint()
-            raise
-        for line in nothing_served_lines(filter(workload.rejects_all, grid.cells)):
-            notify(line)
-        return publish()
+    def checkpoint(self) -> None:
+        """Write the tables so far. A failure to write them doesn't stop the run."""
+        if self._workload.store.folder is not None:
+            with suppress(OSError):
+                self.write()
+        self._next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+
+    def checkpoint_if_due(self) -> None:
+        if time.monotonic() > self._next_checkpoint:
+            self.checkpoint()
 
 
-def _work(
-    spec: Spec,
-    workload: Workload,
-    executor: Executor,
-    on_progress: ProgressCallback,
-    checkpoint: Callable[[], None],
+def _compute(
+    spec: Spec, workload: Workload, executor: Executor, progress: Progress, tables: _Tables
 ) -> None:
     """Do the missing work in at most two rounds. The second runs the cells that were tuned."""
-    progress = Progress(on_progress, notice := CbcNotice())
     while work := workload.missing():
-        notice.before_round(work, executor, deferred_share := workload.deferred_share())
         scheduler = Scheduler(work, executor)
-        checkpoint()
-        next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
-        progress.start_round(scheduler, deferred_share)
+        tables.checkpoint()
+        progress.start_round(scheduler, workload.deferred_share(work))
         for task, result in scheduler.results():
             workload.record(spec, task, result)
             progress.update()
-            if time.monotonic() > next_checkpoint:
-                checkpoint()
-                next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+            tables.checkpoint_if_due()

@@ -1,13 +1,14 @@
-"""Split the remaining episodes into tasks, and keep an executor busy with them."""
+"""Split the missing episodes into tasks, keep an executor busy with them, and measure the pace."""
 
 import math
-from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from uuid import uuid4
 
 from rabbi_cli.runner.batch_sizes import BatchSizer, TooSlowError
 from rabbi_cli.runner.executors.protocol import Executor
-from rabbi_cli.runner.jobs import Job
+from rabbi_cli.runner.jobs import Job, Work
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.support.arrays import Arrays
 from rabbi_cli.support.errors import Failure
@@ -17,85 +18,141 @@ class _Backlog:
     """The episodes of one job that haven't been assigned to a task yet."""
 
     def __init__(self, job: Job, spans: Sequence[range], min_tasks: int) -> None:
-        self.job, self.spans = job, deque(spans)
+        self.job = job
+        self.spans = deque(spans)
         #: The number of unfinished episodes, including those that are running.
-        self.unfinished = sum(map(len, spans))
-        at_most = 1 if job.one_at_a_time else math.ceil(self.unfinished / min_tasks)
-        self.sizer = BatchSizer(job.steps, job.episode_bytes(), at_most)
+        self.unfinished = sum(len(span) for span in spans)
+        #: What an episode counts for, when jobs are compared. A job without steps counts as one.
+        self.episode_steps = max(job.steps, 1)
+        largest_batch = 1 if job.one_at_a_time else math.ceil(self.unfinished / min_tasks)
+        self.sizer = BatchSizer(job.steps, job.episode_bytes(), largest_batch)
+
+    @property
+    def steps_left(self) -> int:
+        return self.unfinished * self.episode_steps
 
     def next_task(self, run_id: str) -> Task:
         span = self.spans.popleft()
-        if (size := self.sizer.next_size(len(span))) < len(span):
+        size = self.sizer.next_size(len(span))
+        if size < len(span):
             self.spans.appendleft(span[size:])
         is_trial = self.sizer.episode_seconds is None
         return Task(self.job, span[:size], is_trial, run_id)
 
 
+@dataclass
+class _Pace:
+    """The time that some tasks took, and the steps of all their episodes."""
+
+    seconds: float = 0.0
+    steps: int = 0
+
+    def add(self, seconds: float, steps: int) -> None:
+        self.seconds += seconds
+        self.steps += steps
+
+    @property
+    def step_seconds(self) -> float:
+        """The mean time of a step, or 0 if nothing has been measured."""
+        return self.seconds / self.steps if self.steps else 0.0
+
+
 class Scheduler:
     """Runs the largest jobs first. A job whose speed is still unknown waits behind the others."""
 
-    def __init__(self, work: Mapping[Job, Sequence[range]], executor: Executor) -> None:
-        # If there are more slots than policy jobs, each job is spread over several slots.
-        min_tasks = max(1, executor.slots // max(1, sum(job.steps > 0 for job in work)))
-        self._backlogs = {job: _Backlog(job, spans, min_tasks) for job, spans in work.items()}
-        order = sorted(self._backlogs.values(), key=lambda b: -b.unfinished * (1 + b.job.steps))
-        self._queue, self._executor, self._running = deque(order), executor, 0
-        #: The measured time and number of requests, for each kind of job.
-        self._seconds: dict[str, float] = defaultdict(float)
-        self._requests: Counter[str] = Counter()
-        self.seconds_done = 0.0
+    def __init__(self, work: Work, executor: Executor) -> None:
+        """Submit the first tasks."""
+        executor.expect(work)
+        self._executor = executor
         self._run_id = uuid4().hex
-        self._fill()
+        self._running = 0
+
+        # If there are more slots than policy jobs, each job is spread over several slots.
+        policy_jobs = [job for job in work if job.steps > 0]
+        min_tasks = max(1, executor.slots // max(1, len(policy_jobs)))
+        self._backlogs = {job: _Backlog(job, spans, min_tasks) for job, spans in work.items()}
+        self._queue = deque(
+            sorted(self._backlogs.values(), key=lambda backlog: backlog.steps_left, reverse=True)
+        )
+
+        #: The time that the finished tasks took, on one core.
+        self.seconds_done = 0.0
+        self._pace_of_kind: dict[str, _Pace] = defaultdict(_Pace)
+        self._overall_pace = _Pace()
+        self._fill_slots()
 
     @property
     def slots(self) -> int:
+        """How many tasks run at once."""
         return self._executor.slots
+
+    @property
+    def jobs(self) -> list[Job]:
+        """All the jobs, including those that have finished."""
+        return list(self._backlogs)
 
     def results(self) -> Iterator[tuple[Task, Arrays | Failure | None]]:
         """Yield each task as it ends. An abandoned task has the result None, and is split up."""
         while self._running:
             task, result = self._executor.wait()
             self._running -= 1
-            if not isinstance(result, Failure):
-                self._record_result(task, result)
-                self._fill()
-            yield task, None if isinstance(result, TooSlowError) else result
+            if isinstance(result, Failure):
+                yield task, result
+            elif isinstance(result, TooSlowError):
+                self._task_abandoned(task, result.seconds)
+                yield task, None
+            else:
+                self._task_finished(task, float(result["seconds"].sum()))
+                yield task, result
 
-    def seconds_left(self, guess: bool, jobs: Iterable[Job] | None = None) -> float:
-        """Estimate the remaining time on one core for the given jobs, or for all jobs.
+    def seconds_left(self, jobs: Iterable[Job], guess: bool = False) -> float:
+        """Estimate the time on one core that these jobs still need, from the measured pace.
 
         A kind of job that hasn't run yet is left out or, with `guess`, is assumed to be as fast as
         the others.
         """
-        mean_seconds = sum(self._seconds.values()) / max(self._requests.total(), 1) * guess
-        left = 0.0
-        for job in self._backlogs if jobs is None else jobs:
+        seconds = 0.0
+        for job in jobs:
             backlog = self._backlogs[job]
-            if (per_episode := backlog.sizer.episode_seconds) is None:
-                known = self._requests[job.kind]
-                per_episode = (self._seconds[job.kind] / known if known else mean_seconds) * max(
-                    job.steps, 1
-                )
-            left += backlog.unfinished * per_episode
-        return left
+            if backlog.sizer.episode_seconds is not None:
+                seconds += backlog.unfinished * backlog.sizer.episode_seconds
+            elif job.kind in self._pace_of_kind:
+                seconds += backlog.steps_left * self._pace_of_kind[job.kind].step_seconds
+            elif guess:
+                seconds += backlog.steps_left * self._overall_pace.step_seconds
+        return seconds
 
-    def _record_result(self, task: Task, result: Arrays | TooSlowError) -> None:
-        backlog, size = self._backlogs[task.job], len(task.episodes)
-        if isinstance(result, TooSlowError):
-            seconds = result.seconds
-            backlog.sizer.task_abandoned(size, seconds)
-            backlog.spans.appendleft(task.episodes)
-        else:
-            backlog.sizer.finished(size, seconds := float(result["seconds"].sum()))
-            backlog.unfinished -= size
-            self.seconds_done += seconds
-        self._seconds[task.job.kind] += seconds
-        self._requests[task.job.kind] += size * max(task.job.steps, 1)
+    def _task_finished(self, task: Task, seconds: float) -> None:
+        backlog = self._backlogs[task.job]
+        backlog.sizer.task_finished(len(task.episodes), seconds)
+        backlog.unfinished -= len(task.episodes)
+        self.seconds_done += seconds
+        self._go_on_after(task, seconds)
+
+    def _task_abandoned(self, task: Task, seconds: float) -> None:
+        backlog = self._backlogs[task.job]
+        backlog.sizer.task_abandoned(len(task.episodes), seconds)
+        backlog.spans.appendleft(task.episodes)
+        self._go_on_after(task, seconds)
+
+    def _go_on_after(self, task: Task, seconds: float) -> None:
+        """Record a task's pace. Its job goes to the front, since its speed is now known."""
+        backlog = self._backlogs[task.job]
+        steps = len(task.episodes) * backlog.episode_steps
+        self._pace_of_kind[task.job.kind].add(seconds, steps)
+        self._overall_pace.add(seconds, steps)
         self._queue.appendleft(backlog)
+        self._fill_slots()
 
-    def _fill(self) -> None:
+    def _fill_slots(self) -> None:
         while self._queue and self._running < self.slots:
-            if (backlog := self._queue.popleft()).spans:
-                self._executor.submit(task := backlog.next_task(self._run_id))
-                self._running += 1
-                self._queue.insert(len(self._queue) if task.trial else 0, backlog)
+            backlog = self._queue.popleft()
+            if not backlog.spans:
+                continue
+            task = backlog.next_task(self._run_id)
+            self._executor.submit(task)
+            self._running += 1
+            if task.trial:
+                self._queue.append(backlog)
+            else:
+                self._queue.appendleft(backlog)

@@ -4,7 +4,6 @@ import time
 import traceback
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from importlib import import_module
 
 import numpy as np
 
@@ -18,11 +17,14 @@ from rabbi_cli.user_code.importer import forget_imports
 #: How long to look for the episode that made a whole batch fail.
 _SEARCH_SECONDS = 10
 
+#: How a task ends: with its results, with a failure, or abandoned as too slow.
 TaskResult = Arrays | Failure | TooSlowError
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """Some episodes of a job, with all the data that another process needs to compute them."""
+
     job: Job
     episodes: range
     #: Whether the job's speed is unknown, in which case the task may be abandoned as too slow.
@@ -34,38 +36,50 @@ class Task:
 def execute(task: Task) -> TaskResult:
     """Run a task. The result has the job's arrays, and `seconds`, the mean time per episode."""
     _begin_run(task.run_id)
-    if task.job.setting.solver == "cbc":
-        # Importing PuLP keeps the importer's stack frames alive, so import it before those frames
-        # hold large arrays.
-        import_module("rabbi_cli.solvers.cbc")
-    started, count = time.perf_counter(), len(task.episodes)
     try:
-        arrays = task.job.run(task.episodes, Stopwatch() if task.trial else None)
+        return _timed_arrays(task)
     except TooSlowError as error:
+        # A new error has no traceback, which would keep the batch's arrays alive.
         return TooSlowError(error.seconds)
+    except EpisodeError as error:
+        failure = failure_of(error, task.episodes)
     except Exception as error:
-        failure, in_an_episode = failure_of(error, task.episodes), isinstance(error, EpisodeError)
-    else:
-        return arrays | {"seconds": np.full(count, (time.perf_counter() - started) / count)}
-    if in_an_episode and failure.episode is None:
+        return failure_of(error, task.episodes)
+
+    if failure.episode is None:
         return _first_failure(task) or failure
     return failure
 
 
+def failure_of(error: Exception, episodes: range) -> Failure:
+    """Describe an error in a batch. Only an error that isn't expected gets a traceback."""
+    if isinstance(error, EpisodeError):
+        if len(episodes) == 1:
+            return Failure(str(error), episodes[0])
+        if error.batch_index is None:
+            return Failure(str(error))
+        return Failure(str(error), episodes[error.batch_index])
+    if isinstance(error, RunError | MemoryError | OSError):
+        return Failure(str(error) or "out of memory")
+    return Failure("".join(traceback.format_exception(error)).rstrip())
+
+
 @lru_cache(maxsize=1)
 def _begin_run(run_id: str) -> None:
-    """Forget what a user's code has read, since a notebook or a Dask worker outlives a run."""
+    """Forget what a user's code has read, since a notebook or a Dask worker outlives a run.
+
+    Because of the cache, this happens only when `run_id` changes.
+    """
     forget_imports()
     forget_large_sample()
 
 
-def failure_of(error: Exception, episodes: range) -> Failure:
-    if isinstance(error, EpisodeError):
-        index = 0 if len(episodes) == 1 else error.batch_index
-        return Failure(str(error), None if index is None else episodes[index])
-    if isinstance(error, RunError | MemoryError | OSError):
-        return Failure(str(error) or "out of memory")
-    return Failure("".join(traceback.format_exception(error)).rstrip())
+def _timed_arrays(task: Task) -> Arrays:
+    started = time.perf_counter()
+    stopwatch = Stopwatch() if task.trial else None
+    arrays = task.job.run(task.episodes, stopwatch)
+    episode_seconds = (time.perf_counter() - started) / len(task.episodes)
+    return arrays | {"seconds": np.full(len(task.episodes), episode_seconds)}
 
 
 def _first_failure(task: Task) -> Failure | None:

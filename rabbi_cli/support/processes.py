@@ -1,4 +1,4 @@
-"""Check on and stop the processes that the package starts."""
+"""Prepare, check on and stop the processes that the package starts."""
 
 import signal
 import threading
@@ -7,6 +7,20 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 
 import psutil
+
+#: A block of this size is larger than a step's arrays, and within what glibc is willing to keep.
+_LARGE_BLOCK_BYTES = 16 * 2**20
+#: A shell reports a signal as this status plus the signal's number.
+_SIGNAL_STATUS = 128
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep the memory of one step's arrays for the next step.
+
+    It returns large blocks to the system, and gets them back a page at a time, until it has seen a
+    larger one freed. Without this, a decision on the airline instances takes 1.5 times as long.
+    """
+    bytes(_LARGE_BLOCK_BYTES)
 
 
 class _Terminated(BaseException):
@@ -37,7 +51,7 @@ def orderly_termination() -> Iterator[None]:
         yield
     finally:
         if terminated:
-            raise SystemExit(128 + signal.SIGTERM) from None
+            raise SystemExit(_SIGNAL_STATUS + signal.SIGTERM) from None
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
@@ -49,6 +63,7 @@ def stop_children(pid: int) -> None:
 
 
 def is_alive(pid: int) -> bool:
+    """Whether a process still runs. One that has ended, but hasn't been waited for, doesn't."""
     with suppress(psutil.Error):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     return psutil.pid_exists(pid)

@@ -14,7 +14,7 @@ from functools import cached_property, reduce
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
 
 from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.user_code.errors import user_traceback
@@ -163,13 +163,6 @@ def _validated(reference: object, info: ValidationInfo) -> Code:
 
 #: The type of a spec's key that names a class or a function.
 CodeField = Annotated[Code, PlainValidator(_validated), WithJsonSchema({"type": "string"})]
-
-
-def holds_code(value: object) -> bool:
-    """Whether a part of a spec names a user's class or function anywhere."""
-    if isinstance(value, BaseModel | dict):
-        return any(map(holds_code, dict(value).values()))
-    return any(map(holds_code, value)) if isinstance(value, list) else isinstance(value, Code)
 
 
 def _source(reference: str, folder: Path | None) -> SourceCode:

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from rabbi_cli import RunError, load_results, load_spec, run
-from rabbi_cli.runner.executors import on_worker
+from rabbi_cli.runner.executors import cluster_worker
 from rabbi_cli.runner.executors.processes import ProcessExecutor
 from rabbi_cli.solvers.cbc import cbc_path
 from tests.helpers import (
@@ -214,7 +214,7 @@ def test_a_dask_worker_that_differs_is_named(tmp_path, start, monkeypatch, file,
     (path := tmp_path / "site" / file).parent.mkdir(parents=True)
     path.write_text(content)
     with monkeypatch.context() as patch:
-        patch.setenv("PYTHONPATH", str(tmp_path / "site"))
+        patch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
         address = start_cluster(start, workers=1)
     result = rabbi_process("run", write_spec(tmp_path), "--scheduler", address)
     assert result.returncode == 1 and "Traceback" not in result.stderr
@@ -233,7 +233,7 @@ def test_a_dask_worker_on_another_python_is_named_and_is_sent_no_bytecode(start,
         return submit(client, *call, **options)
 
     monkeypatch.setattr(Client, "submit", record)
-    monkeypatch.setattr(on_worker, "python_version", lambda: "3.0")
+    monkeypatch.setattr(cluster_worker, "python_version", lambda: "3.0")
     with pytest.raises(RunError, match=r"node-0\) has Python 3\.\d+ instead of 3\.0"):
         run(spec(), scheduler=address)
     # Unlike cloudpickle, this refuses any function that would have to travel as bytecode.

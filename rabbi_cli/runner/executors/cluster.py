@@ -2,8 +2,8 @@
 
 Each task includes its data, so workers need no shared disk. Dask hangs when its scheduler or a
 worker can't unpickle a message, and a worker crashes on the bytecode of another Python version.
-Tasks are therefore sent as bytes, with the source text of `on_worker.py`, which checks the worker
-before it unpickles anything.
+Tasks are therefore sent as bytes, with the source text of `cluster_worker.py`, which checks the
+worker before it unpickles anything.
 """
 
 import inspect
@@ -14,19 +14,24 @@ from uuid import uuid4
 
 import cloudpickle
 
-from rabbi_cli.runner.executors import on_worker
+from rabbi_cli.runner.executors import cluster_worker
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.runner.hashing import program_hash, versions
 from rabbi_cli.runner.tasks import Task, TaskResult, execute
 from rabbi_cli.support.errors import Failure, InputError, RunError
 from rabbi_cli.support.log import notify
 
-#: How long to wait for the scheduler, and how often to ask it for its number of threads.
-_CONNECT_SECONDS, _RECOUNT_SECONDS = 4, 5
+#: How long to wait for the scheduler when connecting, and when closing.
+_CONNECT_SECONDS = 4
+_CLOSE_SECONDS = 1
+#: How often to ask the scheduler for its number of threads, since workers may come and go.
+_RECOUNT_SECONDS = 5
 #: One task is queued behind each running task, so that no thread idles while a result is sent.
 _TASKS_PER_THREAD = 2
 #: The expression that a worker evaluates. It defines `run_task` from its source, and calls it.
 _RUN_TASK = "exec(source, globals()) or run_task(*arguments)"
+#: How many digits of the code's hash are compared, and shown if they differ.
+_HASH_DIGITS = 12
 
 
 class ClusterExecutor(Executor):
@@ -46,62 +51,68 @@ class ClusterExecutor(Executor):
             cause = f"no Dask scheduler answers ({error})"
             raise InputError(f"--scheduler {address}: {cause}") from None
         self._finishing = as_completed(loop=self._client.loop)
-        self._source = inspect.getsource(on_worker)
+        self._source = inspect.getsource(cluster_worker)
+        #: Each unfinished task, by its key in Dask.
         self._running: dict[str, Task] = {}
         self._count_threads()
         if not self._threads:
-            message = f"The scheduler at {address} has no workers yet; waiting."
-            notify(message)
+            notify(f"The scheduler at {address} has no workers yet; waiting.")
 
     @property
     def slots(self) -> int:
         return _TASKS_PER_THREAD * max(1, self._threads)
 
     def submit(self, task: Task) -> None:
-        key, solver = f"rabbi-{uuid4().hex}", task.job.setting.solver
-        self._running[key] = task
+        solver = task.job.setting.solver
         expected = pickle.dumps(_installation(solver))
-        arguments = [on_worker.python_version(), solver, expected, cloudpickle.dumps(task)]
+        arguments = [cluster_worker.python_version(), solver, expected, cloudpickle.dumps(task)]
         names = {"source": self._source, "arguments": arguments}
+
+        key = f"rabbi-{uuid4().hex}"
+        self._running[key] = task
         self._finishing.add(self._client.submit(eval, _RUN_TASK, names, key=key))
 
     def wait(self) -> tuple[Task, TaskResult]:
         future = next(self._finishing)
+        task = self._running.pop(future.key)
         try:
             answer = future.result()
         except Exception as error:
-            cause = f"the cluster lost the task: {type(error).__name__}: {error}"
-            answer = pickle.dumps(Failure(cause))
-        future.release()
+            return task, Failure(f"the cluster lost the task: {type(error).__name__}: {error}")
+        finally:
+            future.release()
         if isinstance(answer, str):
-            raise RunError(
-                f"{answer}. Install the same Python, rabbi and libraries on every worker."
-            )
-        if not self._threads or time.monotonic() > self._counted + _RECOUNT_SECONDS:
+            advice = "Install the same Python, rabbi and libraries on every worker."
+            raise RunError(f"{answer}. {advice}")
+
+        if not self._threads or time.monotonic() > self._next_count:
             with suppress(TimeoutError, OSError):
                 self._count_threads()
-        return self._running.pop(future.key), pickle.loads(answer)
+        return task, pickle.loads(answer)
 
     def close(self) -> None:
         with suppress(TimeoutError, OSError):
-            self._client.close(timeout=1)
+            self._client.close(timeout=_CLOSE_SECONDS)
 
     def _count_threads(self) -> None:
         self._threads: int = sum(self._client.nthreads().values())
-        self._counted = time.monotonic()
+        self._next_count = time.monotonic() + _RECOUNT_SECONDS
 
 
-def execute_if_same(solver: str, expected: bytes, task: bytes) -> bytes | str:
-    """Run a task on a worker, unless the worker's code or libraries differ from the client's."""
+def installation_differences(solver: str, expected: bytes) -> list[str]:
+    """On a worker, say how its code and libraries differ from those that the client pickled."""
     installed = _installation(solver)
-    if differences := [
+    return [
         f"{name} {installed.get(name)} instead of {version}"
         for name, version in pickle.loads(expected).items()
         if installed.get(name) != version
-    ]:
-        return f"has {', '.join(differences)}"
+    ]
+
+
+def execute_pickled(task: bytes) -> bytes:
+    """On a worker, run a pickled task, and return its pickled result."""
     return pickle.dumps(execute(pickle.loads(task)))
 
 
 def _installation(solver: str) -> dict[str, str]:
-    return {"rabbi's code": program_hash().hex()[:12]} | versions([solver])
+    return {"rabbi's code": program_hash().hex()[:_HASH_DIGITS]} | versions([solver])

@@ -6,7 +6,11 @@ from rabbi_cli.runner.tasks import Task, TaskResult
 
 
 class InlineExecutor(Executor):
-    slots = 1
+    """Holds one task, and runs it when it is waited for."""
+
+    @property
+    def slots(self) -> int:
+        return 1
 
     def submit(self, task: Task) -> None:
         self._task = task

@@ -1,176 +1,167 @@
-"""Run tasks in worker processes on this machine, using loky.
+"""Run tasks in worker processes on this machine.
 
-Each worker has its own loky executor. When a worker dies, loky fails every task of its executor, so
-with one executor per worker only the task that was running there fails.
+Loky starts the processes, so that a script needs no main guard. Its pool can't do the rest: when a
+worker dies, a pool fails all its tasks, and doesn't say whose worker it was or how it ended. So
+each worker has a pipe of its own. See `test_a_dead_worker_is_an_error_that_names_its_cell`.
 """
 
-from __future__ import annotations
-
-import gc
-import logging
 import os
-import re
 import signal
 import sys
-import threading
-import time
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing import connection, resource_tracker
 
 import cloudpickle
-from loky import BrokenProcessPool, ProcessPoolExecutor
 from loky.backend import get_context
 
+from rabbi_cli.runner.executors.process_worker import Message, serve
 from rabbi_cli.runner.executors.protocol import Executor
+from rabbi_cli.runner.tasks import Task, TaskResult
 from rabbi_cli.solvers.cbc import clear_scratch
 from rabbi_cli.support.errors import Failure
-from rabbi_cli.support.log import COMPILING_LOGGER, announce_compiling
-from rabbi_cli.support.processes import is_alive, stop_children
-from rabbi_cli.support.startup import defer_unused_imports, tune_interpreter
+from rabbi_cli.support.log import announce_compiling
+from rabbi_cli.support.processes import stop_process_tree
 
-if TYPE_CHECKING:
-    from rabbi_cli.runner.tasks import Task, TaskResult
-
-_ENVIRONMENT = {
-    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+#: A worker has one core, so its libraries start no threads.
+_ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "NUMBA_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
-    # A user's `random.py` in the working folder must not be imported while a worker starts.
-    "PYTHONSAFEPATH": "1",
-    # Loky would mistake a large batch for a memory leak, and restart its worker.
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
 }
 #: How often a wait wakes up, because Ctrl-C can't interrupt a wait on Windows.
 _POLL_SECONDS = 0.2
-#: The longest wait for a thread that feeds a worker's queue, once the worker is gone.
-_FEEDER_SECONDS = 1.0
 
 
 class ProcessExecutor(Executor):
-    """One worker starts at once, and the others when they are needed."""
+    """Starts a worker for each task that finds none idle."""
 
     def __init__(self, slots: int) -> None:
         self._slots = slots
-        self._other_threads = set(threading.enumerate())
-        self._workers: list[Any] = []
-        self._running: dict[Future[TaskResult], tuple[Any, Task]] = {}
-        #: A worker releases this when it compiles, so that only the parent notifies the user, once.
-        self._compiling = get_context().Semaphore(0)
-        self._idle = [self._new_worker()]
+        self._workers: list[_Worker] = []
+        #: The task of each busy worker.
+        self._running: dict[_Worker, Task] = {}
 
     @property
     def slots(self) -> int:
         return self._slots
 
     def submit(self, task: Task) -> None:
-        # Loky would pickle the task in another thread, while this thread may be filling one of its
-        # cached properties.
-        content = cloudpickle.dumps(task)
-        worker = self._idle.pop() if self._idle else self._new_worker()
-        try:
-            future = worker.submit(_execute, content)
-        except BrokenProcessPool:
-            # The worker died while it was idle.
-            future = (worker := self._new_worker()).submit(_execute, content)
-        self._running[future] = worker, task
+        worker = self._idle_worker()
+        worker.give(cloudpickle.dumps(task))
+        self._running[worker] = task
 
     def wait(self) -> tuple[Task, TaskResult]:
-        done: set[Future[TaskResult]] = set()
-        while not done:
-            done = wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done
-            if self._compiling.acquire(False):
-                announce_compiling()
-        worker, task = self._running.pop(future := done.pop())
-        self._idle.append(worker)
-        try:
-            return task, future.result()
-        except BrokenProcessPool as error:
-            return task, Failure(_cause_of_death(error))
+        while True:
+            connection.wait([worker.pipe for worker in self._running], _POLL_SECONDS)
+            for worker in list(self._running):
+                result = worker.result()
+                if result is not None:
+                    return self._running.pop(worker), result
 
     def close(self) -> None:
         for worker in self._workers:
-            worker.shutdown(kill_workers=True)
-        # Loky doesn't join its feeder threads, and warns of a leak if Python exits while one of
-        # them is ending.
-        for thread in set(threading.enumerate()) - self._other_threads:
-            if thread.name == "QueueFeederThread":
-                thread.join(_FEEDER_SECONDS)
+            worker.stop()
         clear_scratch()
 
-    def _new_worker(self) -> Any:
-        arguments = os.getpid(), os.environ.get("PYTHONSAFEPATH", ""), self._compiling
-        worker = ProcessPoolExecutor(1, initializer=_start, initargs=arguments, env=_ENVIRONMENT)
+    def _idle_worker(self) -> "_Worker":
+        for worker in self._workers:
+            if worker not in self._running and worker.is_alive():
+                return worker
+        worker = _Worker()
         self._workers.append(worker)
-        with _interrupts_blocked():
-            worker.submit(_warm_up)
+        # Ctrl-C interrupts only the main thread, so it can't leave the worker half started.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(worker.start).result()
         return worker
 
 
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Block Ctrl-C in processes that start inside this context, since the parent handles it."""
-    if sys.platform == "win32":
-        yield
-        return
-    from multiprocessing import resource_tracker
+class _Worker:
+    """A worker process, as its parent sees it. It runs one task at a time."""
 
-    # Starting the resource tracker unblocks interrupts, so start it before loky does.
-    resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    def __init__(self) -> None:
+        self.pipe, self._workers_end = connection.Pipe()
+        arguments = (self._workers_end, os.getpid(), os.environ.get("PYTHONSAFEPATH", ""))
+        self._process = get_context("loky").Process(
+            target=serve, args=arguments, env=_worker_environment()
+        )
+        self._is_ready = False
+        #: The pickled task that has yet to be sent.
+        self._task = b""
+
+    def start(self) -> None:
+        """Start the process. This blocks Ctrl-C in the calling thread, and so in the process."""
+        if sys.platform != "win32":
+            # Starting the resource tracker unblocks Ctrl-C, so start it before loky does.
+            resource_tracker.ensure_running()
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        self._process.start()
+        self._workers_end.close()
+
+    def is_alive(self) -> bool:
+        return bool(self._process.is_alive())
+
+    def give(self, pickled_task: bytes) -> None:
+        """Send a task now or, so that the parent needn't wait, once the worker is ready to read."""
+        self._task = pickled_task
+        if self._is_ready:
+            self._send_task()
+
+    def result(self) -> TaskResult | None:
+        """Read what the worker has sent. Return its task's result, or None if there is none yet."""
+        was_alive = self.is_alive()
+        try:
+            while self.pipe.poll():
+                message = self.pipe.recv()
+                if message is Message.READY:
+                    self._is_ready = True
+                    self._send_task()
+                elif message is Message.COMPILING:
+                    announce_compiling()
+                else:
+                    return message
+        except (EOFError, OSError):
+            return self._death()
+        # A program that the worker started may keep the pipe open after the worker's death.
+        return None if was_alive else self._death()
+
+    def stop(self) -> None:
+        """Kill the worker, and any programs that it has started."""
+        if self.is_alive():
+            stop_process_tree(self._process.pid)
+            self._process.join()
+        self.pipe.close()
+
+    def _send_task(self) -> None:
+        # If the worker has died, `result` will say so.
+        with suppress(OSError):
+            self.pipe.send_bytes(self._task)
+        self._task = b""
+
+    def _death(self) -> Failure:
+        self._process.join(_POLL_SECONDS)
+        how = _describe_exit(self._process.exitcode)
+        return Failure(f"its worker process died ({how}), perhaps for lack of memory")
+
+
+def _worker_environment() -> dict[str, str]:
+    return _ONE_THREAD | {
+        # PyArrow's own allocator reserves 1 GB of address space in each process.
+        "ARROW_DEFAULT_MEMORY_POOL": os.environ.get("ARROW_DEFAULT_MEMORY_POOL", "system"),
+        # A user's `random.py` in the working folder must not be imported while a worker starts.
+        "PYTHONSAFEPATH": "1",
+    }
+
+
+def _describe_exit(code: int | None) -> str:
+    """Name a process's exit code. A negative one is the number of the signal that ended it."""
+    if code is None:
+        return "cause unknown"
+    if code >= 0:
+        return f"EXIT({code})"
     try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _cause_of_death(error: Exception) -> str:
-    if error.__cause__ is not None:
-        return f"its result couldn't be read: {str(error.__cause__).strip()}"
-    how = match[1] if (match := re.search(r"\{(\w+\(-?\d+\))\}", str(error))) else "cause unknown"
-    return f"its worker process died ({how}), perhaps for lack of memory"
-
-
-def _start(parent: int, safe_path: str, compiling: Any) -> None:
-    """Initialise a worker process."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    tune_interpreter()
-    defer_unused_imports()
-    # The filter returns None, so the message isn't shown here.
-    logging.getLogger(COMPILING_LOGGER).addFilter(lambda _: compiling.release())
-    # Programs that a policy starts get the user's own value.
-    os.environ["PYTHONSAFEPATH"] = safe_path
-    # What a user's policy prints goes to standard error.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
-
-
-def _exit_with(parent: int) -> None:
-    """Exit when the parent has ended, even if it was killed."""
-    while is_alive(parent):
-        time.sleep(_POLL_SECONDS)
-    try:
-        stop_children(os.getpid())
-    finally:
-        os._exit(1)
-
-
-def _warm_up() -> None:
-    import rabbi_cli.runner.tasks  # noqa: F401
-
-    # Loky collects garbage after the first call. Freezing lets it skip the imported modules.
-    gc.freeze()
-
-
-def _execute(content: bytes) -> TaskResult:
-    from rabbi_cli.runner.tasks import execute
-
-    try:
-        task = cloudpickle.loads(content)
-    except Exception as error:
-        return Failure(f"a worker process couldn't load the task: {error!r}")
-    try:
-        return execute(task)
-    finally:
-        sys.stdout.flush()
+        return f"{signal.Signals(-code).name}({code})"
+    except ValueError:
+        return f"UNKNOWN({code})"

@@ -1,23 +1,29 @@
 """The interface of an executor."""
 
-from __future__ import annotations
+from abc import ABC, abstractmethod
 
-from typing import TYPE_CHECKING, Protocol
-
-if TYPE_CHECKING:
-    from rabbi_cli.runner.tasks import Task, TaskResult
+from rabbi_cli.runner.jobs import Work
+from rabbi_cli.runner.tasks import Task, TaskResult
 
 
-class Executor(Protocol):
+class Executor(ABC):
+    """Runs tasks, several at once if it can."""
+
     @property
+    @abstractmethod
     def slots(self) -> int:
-        """How many tasks it can hold at once."""
+        """How many tasks it can hold at once. This may change when a task ends."""
 
-    def submit(self, task: Task) -> None: ...
+    def expect(self, work: Work) -> None:  # noqa: B027
+        """Prepare for some work, before any of its tasks is submitted."""
 
+    @abstractmethod
+    def submit(self, task: Task) -> None:
+        """Take on a task, for which there must be a free slot."""
+
+    @abstractmethod
     def wait(self) -> tuple[Task, TaskResult]:
-        """Wait for the next task to finish, and return it with its result."""
+        """Wait for the next task to end, and return it with its result."""
 
-    def max_slots(self) -> int:
-        """The number of slots that the executor will have if the run lasts long enough."""
-        return self.slots
+    def close(self) -> None:  # noqa: B027
+        """Give up any unfinished tasks, and free what the executor holds."""

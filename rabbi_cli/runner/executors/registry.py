@@ -3,6 +3,12 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+from loky import cpu_count
+
+from rabbi_cli.runner.executors.cluster import ClusterExecutor
+from rabbi_cli.runner.executors.inline import InlineExecutor
+from rabbi_cli.runner.executors.on_demand import OnDemandExecutor, StartParams
+from rabbi_cli.runner.executors.processes import ProcessExecutor
 from rabbi_cli.runner.executors.protocol import Executor
 from rabbi_cli.solvers.cbc import clear_scratch
 from rabbi_cli.support.errors import InputError
@@ -10,57 +16,32 @@ from rabbi_cli.support.processes import orderly_termination
 
 
 @contextmanager
-def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
-    """Without workers or a scheduler, tasks run in this process."""
-    clear_scratch()
-    _check(workers)
-    if scheduler is not None:
-        from rabbi_cli.runner.executors.cluster import ClusterExecutor
-
-        with orderly_termination(), closing(ClusterExecutor(scheduler)) as cluster:
-            yield cluster
-    elif workers is None:
-        from rabbi_cli.runner.executors.inline import InlineExecutor
-
-        yield InlineExecutor()
-    else:
-        from rabbi_cli.runner.executors.processes import ProcessExecutor
-
-        with orderly_termination(), closing(ProcessExecutor(workers)) as processes:
-            yield processes
-
-
-@contextmanager
-def open_for_command(
-    workers: int | None, scheduler: str | None, start_workers: bool
+def open_executor(
+    workers: int | None, scheduler: str | None, on_demand: bool = False
 ) -> Iterator[Executor]:
-    """Open an executor for a command, by default with one worker per core.
+    """Open the executor for a Dask scheduler, for some workers, or else for this process.
 
-    Unless `start_workers` is set, tasks run in this process at first, and workers start later.
+    With `on_demand`, workers start only if the run needs them.
     """
-    _check(workers)
-
-    def count() -> int:
-        return workers or usable_cores()
-
-    if scheduler is not None or start_workers:
-        with open_executor(count(), scheduler) as executor:
-            yield executor
-    else:
-        from rabbi_cli.runner.executors.gradual import GradualExecutor
-
-        clear_scratch()
-        with orderly_termination(), closing(GradualExecutor(count)) as gradual:
-            yield gradual
-
-
-def _check(workers: int | None) -> None:
     if workers is not None and workers < 1:
         raise InputError(f"workers: expected at least 1, found {workers}")
+    clear_scratch()
+
+    executor: Executor
+    if scheduler is not None:
+        executor = ClusterExecutor(scheduler)
+    elif workers is None:
+        # There are no processes to stop, so the caller's signals are left alone.
+        yield InlineExecutor()
+        return
+    elif on_demand:
+        executor = OnDemandExecutor(workers, StartParams())
+    else:
+        executor = ProcessExecutor(workers)
+    with orderly_termination(), closing(executor):
+        yield executor
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, within a container's CPU quota."""
-    from loky import cpu_count
-
+    """Return the number of cores that this process may use, within a container's CPU quota."""
     return int(cpu_count())
