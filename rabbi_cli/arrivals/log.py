@@ -9,17 +9,18 @@ from typing import Any, Literal
 import numpy as np
 
 from rabbi_cli.arrivals.source import (
-    MAX_LABEL_DIGITS,
     EpisodeSource,
     Label,
     SourceInputs,
     SourceSpec,
+    is_episode_number,
     max_finite_traces,
     no_guarantee,
 )
 from rabbi_cli.forecasting.history import History, SampledHistory
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
+from rabbi_cli.readers.request_log import read_episodes, read_log_sheet
 from rabbi_cli.support.arrays import Floats, Ints, widened
 from rabbi_cli.support.csv_files import unescape_formula
 from rabbi_cli.support.errors import InputError, SpecError, unknown
@@ -37,16 +38,14 @@ class LogSpec(SourceSpec):
     lag: Positive = 1
 
     def source(self, problem: Problem, inputs: SourceInputs) -> EpisodeSource:
-        from rabbi_cli.readers.request_log import read_episodes, read_log_sheet
-
         if not self.path.is_file():
             raise SpecError(f"there is no file {self.path}", "path")
         labels, traces = read_episodes(inputs.read(read_log_sheet, self.path), problem)
         if inputs.imported and self.warmup is None and len(labels) <= self.lag:
             # A spec from `rabbi import` must always run, at least with policies that need no trace.
             return EpisodeLog(labels, traces, self.lag, warmup=0, too_short=True)
-        default = self.lag * max_finite_traces(inputs.traces)
-        return EpisodeLog(labels, traces, self.lag, default if self.warmup is None else self.warmup)
+        warmup = self.lag * max_finite_traces(inputs.traces) if self.warmup is None else self.warmup
+        return EpisodeLog(labels, traces, self.lag, warmup)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +57,7 @@ class EpisodeLog(EpisodeSource):
     lag: int
     #: The number of initial episodes that are never reported. It changes no episode's result.
     warmup: int = field(compare=False)
+    #: Whether no episode has a trace, so that only the policies that need none can run.
     too_short: bool = field(default=False, compare=False)
 
     is_log = True
@@ -69,9 +69,8 @@ class EpisodeLog(EpisodeSource):
         self, problem: Problem, episodes: Sequence[int], traces: float, streams: Streams
     ) -> History:
         pasts = [self.traces.take(self._past(episode, traces)) for episode in episodes]
-        earlier_types = widened(
-            self._first_episodes < np.array(episodes)[:, None], len(problem.types)
-        )
+        appeared_earlier = self._first_episodes < np.array(episodes)[:, None]
+        earlier_types = widened(appeared_earlier, len(problem.types))
         return SampledHistory.from_traces(pasts, problem, earlier_types)
 
     @cached_property
@@ -86,9 +85,14 @@ class EpisodeLog(EpisodeSource):
         return np.repeat(np.arange(len(self.labels)), self.traces.lengths)
 
     def _past(self, episode: int, traces: float) -> list[int]:
-        beyond = max(1, -(-(episode - len(self.labels) + 1) // self.lag))
-        earlier = range(episode - beyond * self.lag, -1, -self.lag)
-        return list(earlier[: int(min(traces, len(earlier)))])
+        """Return the episodes that are an episode's traces, the latest first."""
+        latest = episode - self.lag
+        last_logged = len(self.labels) - 1
+        if latest > last_logged:
+            # A live episode may come long after the log. Go back by whole lags until it is reached.
+            latest = last_logged - (last_logged - latest) % self.lag
+        earlier = range(latest, -1, -self.lag)
+        return list(earlier if traces == math.inf else earlier[: int(traces)])
 
     def adapt(self, problem: Problem) -> Problem:
         return problem.with_undeclared_types()
@@ -104,7 +108,8 @@ class EpisodeLog(EpisodeSource):
         return range(first, min(self.warmup, len(self.labels)))
 
     def training_episode(self, rng: np.random.Generator) -> int:
-        if not len(usable := np.flatnonzero(self.traces.lengths[: self.warmup])):
+        usable = np.flatnonzero(self.traces.lengths[: self.warmup])
+        if not len(usable):
             raise InputError(
                 "the log's warm-up has no requests to train on; set a longer `arrivals.warmup`"
             )
@@ -114,8 +119,9 @@ class EpisodeLog(EpisodeSource):
         return self.lag * (1 if traces == math.inf else int(traces))
 
     def missing_traces(self) -> str | None:
-        reason = "the log is no longer than its lag, so no episode has a trace"
-        return reason if self.too_short else None
+        if not self.too_short:
+            return None
+        return "the log is no longer than its lag, so no episode has a trace"
 
     def check_warmup(self, traces: float, first: int) -> None:
         if self.warmup >= len(self.labels):
@@ -153,11 +159,13 @@ class EpisodeLog(EpisodeSource):
     def live_episode(self, label: Label) -> int | None:
         if label is None:
             return len(self.labels)
-        if (text := str(label)) in self.labels:
+        text = str(label)
+        if text in self.labels:
             return self.labels.index(text)
-        if self._numbered and text.isdecimal() and len(text) <= MAX_LABEL_DIGITS:
+        if self._numbered and is_episode_number(text):
             beyond = int(text) - int(self.labels[-1])
-            return len(self.labels) - 1 + beyond if beyond > 0 else None
+            if beyond > 0:
+                return len(self.labels) - 1 + beyond
         return None
 
     @cached_property
@@ -178,14 +186,17 @@ class EpisodeLog(EpisodeSource):
     @cached_property
     def _shares_periods(self) -> bool:
         same_period = np.diff(self.traces.periods) == 0
-        return bool((same_period & (np.diff(self._episode_of_request) == 0)).any())
+        same_episode = np.diff(self._episode_of_request) == 0
+        return bool((same_period & same_episode).any())
 
     def max_reward(self, problem: Problem) -> float:
-        rewards = np.zeros(0) if self.traces.rewards is None else self.traces.rewards
-        return float(np.nanmax(rewards, initial=problem.max_reward))
+        if self.traces.rewards is None:
+            return problem.max_reward
+        return float(np.nanmax(self.traces.rewards, initial=problem.max_reward))
 
     def quarters(self, horizon: int) -> tuple[float, ...]:
-        if not len(periods := self.traces.periods):
+        periods = self.traces.periods
+        if not len(periods):
             return ()
         before = [np.count_nonzero(periods < horizon * quarter // 4) for quarter in range(5)]
         return tuple((np.diff(before) / len(periods)).tolist())

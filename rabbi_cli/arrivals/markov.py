@@ -20,14 +20,18 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING
 _MIN_GAP = 1e-13
 #: A chain that hasn't mixed after this many doublings of its steps is assumed never to mix.
 _MAX_DOUBLINGS = 44
+#: A chain has mixed once it is within this total variation of its stationary distribution.
+_MIXED_DISTANCE = 0.25
 
 
 def _start(value: Any) -> str | int | list[float]:
+    """Validate the key `start`."""
     if isinstance(value, list):
         return TypeAdapter(list[Amount]).validate_python(value)
     if value == "stationary":
         return "stationary"
-    if isinstance(state := parse_number(str(value)), int):
+    state = parse_number(str(value))
+    if isinstance(state, int):
         return state
     raise ValueError("expected `stationary`, a state's number, or a probability for each state")
 
@@ -46,8 +50,9 @@ class MarkovSpec(ModelSpec):
 
     def build(self, problem: Problem) -> ArrivalModel:
         states = len(self.transition)
-        rows = enumerate(self.transition)
-        transition = np.array([distribution(p, states, "state", "transition", v) for v, p in rows])
+        transition = np.empty((states, states))
+        for state, row in enumerate(self.transition):
+            transition[state] = distribution(row, states, "state", "transition", state)
         if len(self.probabilities) != states:
             cause = f"needs one row for each state ({states}), but has {len(self.probabilities)}"
             raise SpecError(cause, "probabilities")
@@ -65,7 +70,8 @@ class MarkovSpec(ModelSpec):
             if not 0 <= self.start < states:
                 raise SpecError(f"the chain has the states 0 to {states - 1} only", "start")
             return np.eye(states)[self.start]
-        if (stationary := stationary_distribution(transition)) is None:
+        stationary = stationary_distribution(transition)
+        if stationary is None:
             raise SpecError(
                 "the chain has no unique stationary distribution, so `start` must be a state or a "
                 "distribution, not `stationary`",
@@ -76,37 +82,46 @@ class MarkovSpec(ModelSpec):
 
 @dataclass(frozen=True, eq=False)
 class Markov(OnePerPeriod):
-    transition: Floats
-    rows: Floats
-    start: Floats
+    """A chain moves among S hidden states, and each period's type is drawn by its state's row."""
+
+    transition: Floats  #: [S, S]
+    rows: Floats  #: [S, n] each type's probability in each state
+    start: Floats  #: [S] each state's probability in period 0
 
     @property
     def type_count(self) -> int:
         return self.rows.shape[1]
 
     def rates(self, horizon: int, periods: range) -> Floats:
+        # The probabilities of the states in each period. Each pass doubles the periods that are
+        # known, so `power` is the transition over that many periods.
         marginals = (self.start @ np.linalg.matrix_power(self.transition, periods.start))[None]
         power = self.transition
         while len(marginals) < len(periods):
-            marginals, power = np.vstack([marginals, marginals @ power]), power @ power
+            marginals = np.vstack([marginals, marginals @ power])
+            power = power @ power
         return marginals[: len(periods)] @ self.rows
 
     def sample(self, horizon: int, streams: Streams) -> Ints:
-        grid, moves = self.empty_grid(horizon, streams), streams.child(0)
+        grid = self.empty_grid(horizon, streams)
+        move_streams = streams.child(0)
         # The initial distribution is the row of an extra state, which the chain leaves in period 0.
         edges = np.vstack([self.transition, self.start]).cumsum(axis=1)[:, :-1]
         state = np.full(len(streams), len(self.start))
         for periods in self.blocks(horizon, len(streams)):
             states = np.empty((len(streams), len(periods)), np.int64)
-            for offset, uniform in enumerate(moves.block(periods).T):
-                state = states[:, offset] = (uniform[:, None] >= edges[state]).sum(axis=1)
+            for offset, uniform in enumerate(move_streams.block(periods).T):
+                state = (uniform[:, None] >= edges[state]).sum(axis=1)
+                states[:, offset] = state
             grid[:, periods.start : periods.stop] = pick(self.rows, states, streams.block(periods))
         return grid
 
     def guarantee(self, horizon: int) -> str:
-        if (stationary := stationary_distribution(self.transition)) is None:
+        stationary = stationary_distribution(self.transition)
+        if stationary is None:
             return no_guarantee("the chain has no unique stationary distribution")
-        beta, gap = self.rows.min(), spectral_gap(self.transition, stationary)
+        beta = self.rows.min()
+        gap = spectral_gap(self.transition, stationary)
         mixing = mixing_time(self.transition, stationary)
         figures = f"β = {beta:.4g}, spectral gap = {gap:.4g}, mixing time = {mixing:.12g}"
         if beta == 0:
@@ -136,26 +151,31 @@ def stationary_distribution(transition: Floats) -> Floats | None:
 
     It is unique if some state can be reached from every state.
     """
-    states = len(transition)
-    reach = (transition > 0) | np.eye(states, dtype=bool)
-    for _ in range(states.bit_length()):
-        reach = reach.astype(float) @ reach > 0
-    recurrent = reach.all(axis=0)
-    if not recurrent.any():
+    identity = np.eye(len(transition))
+    reaches = (transition + identity) > 0
+    for _ in range(len(transition).bit_length()):
+        reaches = reaches.astype(float) @ reaches > 0
+    is_recurrent = reaches.all(axis=0)
+    if not is_recurrent.any():
         return None
-    flow = transition * (1 - np.eye(states))
+
+    # As much flows into each state as out of it. One of those equations follows from the others, so
+    # it is replaced by "the probabilities sum to 1".
+    flow = transition.copy()
+    np.fill_diagonal(flow, 0)
     balance = (flow - np.diag(flow.sum(axis=1))).T
-    balance[recurrent.argmax()] = 1
-    stationary = (
-        np.maximum(np.linalg.solve(balance, np.eye(states)[recurrent.argmax()]), 0) * recurrent
-    )
+    replaced = is_recurrent.argmax()
+    balance[replaced] = 1
+    solution = np.linalg.solve(balance, identity[replaced])
+    stationary = np.where(is_recurrent, np.maximum(solution, 0), 0.0)
     return stationary / stationary.sum()
 
 
 def spectral_gap(transition: Floats, stationary: Floats) -> float:
     """1 − λ, where λ is the chain's norm on the functions in L²(π) that have mean 0."""
-    root = np.sqrt(stationary[stationary > 0])
-    centred = (transition - stationary)[np.ix_(stationary > 0, stationary > 0)]
+    is_visited = stationary > 0
+    root = np.sqrt(stationary[is_visited])
+    centred = (transition - stationary)[np.ix_(is_visited, is_visited)]
     gap = 1 - float(np.linalg.norm(root[:, None] * centred / root, 2))
     return gap if gap > _MIN_GAP else 0.0
 
@@ -163,18 +183,24 @@ def spectral_gap(transition: Floats, stationary: Floats) -> float:
 def mixing_time(transition: Floats, stationary: Floats) -> float:
     """The fewest steps that bring every state within ¼ of π in total variation."""
 
-    def mixed(power: Floats) -> bool:
-        return bool(np.abs(power - stationary).sum(axis=1).max() / 2 <= 0.25 + NEGLIGIBLE)
+    def has_mixed(power: Floats) -> bool:
+        distance = np.abs(power - stationary).sum(axis=1).max() / 2
+        return bool(distance <= _MIXED_DISTANCE + NEGLIGIBLE)
 
-    steps, power = 0, np.eye(len(stationary))
-    if mixed(power):
+    power = np.eye(len(stationary))
+    if has_mixed(power):
         return 0
-    squarings = [transition]
-    while not mixed(squarings[-1]):
-        if len(squarings) > _MAX_DOUBLINGS:
+    # Double the steps until the chain has mixed. Entry k is the transition over 2^k steps.
+    doublings = [transition]
+    while not has_mixed(doublings[-1]):
+        if len(doublings) > _MAX_DOUBLINGS:
             return np.inf
-        squarings.append(squarings[-1] @ squarings[-1])
-    for exponent in reversed(range(len(squarings) - 1)):
-        if not mixed(further := power @ squarings[exponent]):
-            steps, power = steps + 2**exponent, further
+        doublings.append(doublings[-1] @ doublings[-1])
+    # Then find the most steps after which it hasn't, one binary digit at a time.
+    steps = 0
+    for exponent in reversed(range(len(doublings) - 1)):
+        further = power @ doublings[exponent]
+        if not has_mixed(further):
+            steps += 2**exponent
+            power = further
     return steps + 1

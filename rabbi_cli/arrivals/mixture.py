@@ -39,10 +39,9 @@ class MixtureSpec(ModelSpec):
         if any(weights) and all(weight.is_integer() for weight in weights):
             weights = [weight / sum(weights) for weight in weights]
         probabilities = distribution(weights, len(components), "component", "weights")
-        one_per_period = all(isinstance(model, OnePerPeriod) for model in components)
-        return (_OnePerPeriodMixture if one_per_period else Mixture)(
-            tuple(components), probabilities
-        )
+        if all(isinstance(model, OnePerPeriod) for model in components):
+            return _OnePerPeriodMixture(tuple(components), probabilities)
+        return Mixture(tuple(components), probabilities)
 
 
 #: The arrival models that a spec defines without other files. Add any new one here.
@@ -54,6 +53,8 @@ AnyModelSpec = Annotated[ModelSpecs, Field(discriminator="kind")]
 
 @dataclass(frozen=True, eq=False)
 class Mixture(ArrivalModel):
+    """A whole episode comes from one component, which is drawn with the probabilities `weights`."""
+
     components: tuple[ArrivalModel, ...]
     weights: Floats
 
@@ -101,6 +102,8 @@ class Mixture(ArrivalModel):
 
 
 class _OnePerPeriodMixture(OnePerPeriod, Mixture):
+    """A mixture that can be drawn as a grid, which is faster, since all its components can."""
+
     def sample(self, horizon: int, streams: Streams) -> Ints:
         grid = self.empty_grid(horizon, streams)
         for model, positions, model_streams in self._drawn(streams):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.arrivals.source import (
-    MAX_LABEL_DIGITS,
     EpisodeSource,
     Label,
     SourceInputs,
     SourceSpec,
+    is_episode_number,
     no_guarantee,
 )
 from rabbi_cli.forecasting.demand import Demand
@@ -38,7 +38,8 @@ class ArrivalModel(EpisodeSource):
 
     @property
     @abstractmethod
-    def type_count(self) -> int: ...
+    def type_count(self) -> int:
+        """n: the number of types that the model can draw."""
 
     @abstractmethod
     def rates(self, horizon: int, periods: range) -> Floats:
@@ -64,17 +65,18 @@ class ArrivalModel(EpisodeSource):
         return history
 
     def expected_history(self, problem: Problem) -> History:
+        """Return the history for `traces: inf`."""
         # In live use, the problem may have gained types that the model doesn't have.
         rates = self.rates(problem.horizon, range(problem.horizon))
         return ExpectedHistory(widened(rates, len(problem.types)))
 
     def sampled_history(self, problem: Problem, traces: int, streams: Streams) -> History:
+        """Draw this many traces for each episode, from children of the episode's stream."""
         pasts = []
         for index in range(len(streams)):
+            trace_streams = streams[index : index + 1].children(traces)
             try:
-                pasts.append(
-                    self.draw(problem.horizon, streams[index : index + 1].children(traces))
-                )
+                pasts.append(self.draw(problem.horizon, trace_streams))
             except EpisodeError as error:
                 raise EpisodeError(index, f"in one of its traces, {error}") from None
         return SampledHistory.from_traces(pasts, problem)
@@ -92,15 +94,14 @@ class ArrivalModel(EpisodeSource):
         return episode
 
     def find(self, label: str, reported: range) -> int:
-        digits = label.removeprefix("-")
-        number = int(label) if digits.isdecimal() and len(digits) <= MAX_LABEL_DIGITS else None
-        if number is None or not _TUNING_EPISODES.start <= number < reported.stop:
+        is_number = is_episode_number(label.removeprefix("-"))
+        if not (is_number and _TUNING_EPISODES.start <= int(label) < reported.stop):
             raise InputError(f"expected a number from 0 to {reported[-1]}, found {label!r}")
-        return number
+        return int(label)
 
     def live_label(self, given: Any) -> Label:
         text = "0" if given is None else value_text(given)
-        if not text.isdecimal() or len(text) > MAX_LABEL_DIGITS:
+        if not is_episode_number(text):
             raise InputError(
                 f"episode: with an arrival model, expected a whole number ≥ 0, found {given!r}"
             )
@@ -119,15 +120,22 @@ class ArrivalModel(EpisodeSource):
         return traces == math.inf
 
     def expected_counts(self, horizon: int) -> Floats | None:
-        parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
-        return np.sum([np.bincount(row) @ rows for rows, row in parts], axis=0)
+        by_block = []
+        for periods in self.blocks(horizon):
+            rows, row = self.rows_of(horizon, periods)
+            by_block.append(np.bincount(row) @ rows)
+        return np.sum(by_block, axis=0)
 
     def expected_demand(self, horizon: int) -> Demand | None:
-        return ExpectedHistory(self.rates(horizon, range(horizon))).demand(0)
+        return Demand.of_table(self.rates(horizon, range(horizon)))
 
     def guarantee(self, horizon: int) -> str:
-        parts = (self.rows_of(horizon, periods) for periods in self.blocks(horizon))
-        if (beta := min(float(rows.min()) for rows, _ in parts)) == 0:
+        # β is the smallest probability of any type in any period.
+        beta = math.inf
+        for periods in self.blocks(horizon):
+            rows, _ = self.rows_of(horizon, periods)
+            beta = min(beta, float(rows.min()))
+        if beta == 0:
             return no_guarantee("β = 0, since some type has probability zero in some period")
         return f"Proposition 4.3 applies: arrivals are independent, with β = {beta:.4g}"
 
@@ -153,8 +161,8 @@ class OnePerPeriod(ArrivalModel):
         """Draw each period's type independently, as [streams, T]. Type n means no request."""
         grid = self.empty_grid(horizon, streams)
         for periods in self.blocks(horizon, len(streams)):
-            drawn = pick(*self.rows_of(horizon, periods), streams.block(periods))
-            grid[:, periods.start : periods.stop] = drawn
+            rows, row = self.rows_of(horizon, periods)
+            grid[:, periods.start : periods.stop] = pick(rows, row, streams.block(periods))
         return grid
 
     def draw(self, horizon: int, streams: Streams) -> Traces:
@@ -166,12 +174,16 @@ class OnePerPeriod(ArrivalModel):
         return SampledHistory.from_grid(grid, self.type_count, len(problem.types))
 
     def empty_grid(self, horizon: int, streams: Streams) -> Ints:
+        """[streams, T] room for the result of `sample`, in the smallest integers that suffice."""
         return np.empty((len(streams), horizon), np.min_scalar_type(self.type_count))
 
 
 class ModelSpec(SourceSpec):
+    """The section of a spec that defines an arrival model, as its `arrivals` or its `history`."""
+
     @abstractmethod
-    def build(self, problem: Problem) -> ArrivalModel: ...
+    def build(self, problem: Problem) -> ArrivalModel:
+        """Build the model for a problem's types. Raise a SpecError if the two don't fit."""
 
     def source(self, problem: Problem, inputs: SourceInputs) -> EpisodeSource:
         return self.build(problem)

@@ -22,7 +22,8 @@ class PermutationSpec(ModelSpec):
 
     def build(self, problem: Problem) -> OnePerPeriod:
         counts = in_order(self.counts, problem.types, "type", "counts", default=0)
-        if (total := sum(counts)) > problem.horizon:
+        total = sum(counts)
+        if total > problem.horizon:
             cause = f"the counts sum to {total:,}, but the horizon has {problem.horizon:,} periods"
             raise SpecError(f"{cause}, with at most one request in each", "counts")
         return Permutation(np.array([*counts, problem.horizon - total]))
@@ -30,6 +31,8 @@ class PermutationSpec(ModelSpec):
 
 @dataclass(frozen=True, eq=False)
 class Permutation(OnePerPeriod):
+    """Every episode has the same requests, and only their periods are random."""
+
     #: [n + 1] the count of each type at scale 1, then the number of periods without a request.
     counts: Ints
 
@@ -45,7 +48,8 @@ class Permutation(OnePerPeriod):
 
     def sample(self, horizon: int, streams: Streams) -> Ints:
         grid = self.empty_grid(horizon, streams)
-        grid[:] = np.repeat(np.arange(len(self.counts)), self.counts * horizon // self.counts.sum())
+        scaled_counts = self.counts * horizon // self.counts.sum()
+        grid[:] = np.repeat(np.arange(len(self.counts)), scaled_counts)
         for stream, row in enumerate(grid):
             streams.generator(stream).shuffle(row)
         return grid

@@ -22,6 +22,7 @@ _DEVIATIONS = 4
 
 
 def _has_rows(rates: Any) -> bool:
+    """Whether the spec gives several rows of rates, and not one for all periods."""
     return isinstance(rates, list) and any(isinstance(row, list | dict) for row in rates)
 
 
@@ -36,14 +37,20 @@ class PoissonSpec(ModelSpec):
     ]
 
     def build(self, problem: Problem) -> ArrivalModel:
-        given: Any = self.rates
-        rows = [(row, [i]) for i, row in enumerate(given)] if _has_rows(given) else [(given, [])]
-        rates = [in_order(row, problem.types, "type", "rates", *i, default=0.0) for row, i in rows]
-        return Poisson(TableModel(np.array(rates)))
+        def row_of(given: Any, *keys: int) -> list[float]:
+            return in_order(given, problem.types, "type", "rates", *keys, default=0.0)
+
+        if _has_rows(self.rates):
+            rows = [row_of(given, index) for index, given in enumerate(self.rates)]
+        else:
+            rows = [row_of(self.rates)]
+        return Poisson(TableModel(np.array(rows)))
 
 
 @dataclass(frozen=True, eq=False)
 class Poisson(ArrivalModel):
+    """Each type's requests in a period are a Poisson count, whose mean is in the table."""
+
     table: TableModel
 
     @property
@@ -62,12 +69,16 @@ class Poisson(ArrivalModel):
     def draw(self, horizon: int, streams: Streams) -> Traces:
         """Draw a Poisson number of requests for each period, and then a type for each request."""
         rows, row = self.rows_of(horizon, range(horizon))
-        totals, episodes = rows.sum(axis=1), []
+        totals = rows.sum(axis=1)
         shares = rows / np.maximum(totals, TINY)[:, None]
-        for rng in map(streams.generator, range(len(streams))):
+        episodes = []
+        for stream in range(len(streams)):
+            rng = streams.generator(stream)
             periods = np.repeat(np.arange(horizon, dtype=np.int32), rng.poisson(totals[row]))
             types = pick(shares, row[periods], rng.random(len(periods)))
-            episodes.append((periods, np.minimum(types, self.type_count - 1).astype(np.int32)))
+            # Rounding may leave a row's sum just short of 1.
+            types = np.minimum(types, self.type_count - 1)
+            episodes.append((periods, types.astype(np.int32)))
         return Traces.of(episodes)
 
     def max_requests(self, horizon: int) -> int:

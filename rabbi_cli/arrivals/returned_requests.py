@@ -12,9 +12,13 @@ from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import unknown
 from rabbi_cli.support.fields import LARGEST_NUMBER
 
+_REQUIRED_COLUMNS = ("period", "type")
 #: The optional columns, in the order of the parts of `Values`.
 VALUE_COLUMNS = ("reward", "uses", "duration")
-_COLUMNS = ("period", "type", *VALUE_COLUMNS)
+_COLUMNS = (*_REQUIRED_COLUMNS, *VALUE_COLUMNS)
+#: A message shows this many entries of a column that doesn't hold numbers, in this many characters.
+_SHOWN_ENTRIES = 3
+_SHOWN_LENGTH = 60
 
 
 class ReturnedRequests(NamedTuple):
@@ -27,81 +31,132 @@ class ReturnedRequests(NamedTuple):
 
     @property
     def parts(self) -> ValueParts:
+        """Which parts of the values have a column."""
         return ValueParts(*(name in self.columns for name in VALUE_COLUMNS))
 
+    def column(self, name: str) -> Floats:
+        """Return an optional column. An episode without requests may have left it out."""
+        return self.columns.get(name, np.zeros(0))
+
     def equals(self, other: "ReturnedRequests") -> bool:
-        arrays, others = ([r.periods, r.types, *r.columns.values()] for r in (self, other))
-        return self.parts == other.parts and all(map(np.array_equal, arrays, others))
+        """Whether another call returned the same columns with the same values."""
+        mine = [self.periods, self.types, *self.columns.values()]
+        theirs = [other.periods, other.types, *other.columns.values()]
+        return self.parts == other.parts and all(map(np.array_equal, mine, theirs))
 
 
 def validated_requests(result: Any, problem: Problem, horizon: int) -> ReturnedRequests:
     """Validate a function's result. A ValueError's message completes "the function returned"."""
-    if not (isinstance(result, Mapping) or hasattr(result, "columns")):
+    columns = {name: _numbers(name, column) for name, column in _columns_of(result).items()}
+    size = _request_count(columns["period"])
+    columns = {name: _shaped(name, column, size, problem) for name, column in columns.items()}
+    periods = columns.pop("period")
+    types = columns.pop("type")
+    _check_indices("period", periods, horizon)
+    _check_indices("type", types, len(problem.types))
+    _check_signs(columns, problem)
+
+    order = periods.argsort(kind="stable")
+    return ReturnedRequests(
+        periods=periods[order].astype(np.int32),
+        types=types[order].astype(np.int32),
+        columns={name: column[order] for name, column in columns.items()},
+    )
+
+
+def _columns_of(result: Any) -> dict[str, Any]:
+    """Return the columns of a mapping or a DataFrame, once their names are checked."""
+    if isinstance(result, Mapping):
+        names = list(result)
+    elif hasattr(result, "columns"):
+        names = list(result.columns)
+        if not names:
+            # A DataFrame that is built from no records has no columns.
+            return dict.fromkeys(_REQUIRED_COLUMNS, ())
+    else:
         found = "None" if result is None else f"a {type(result).__name__}"
         raise ValueError(f"{found} instead of a mapping or a DataFrame with `period` and `type`")
-    names = list(result if isinstance(result, Mapping) else result.columns)
-    if not names and not isinstance(result, Mapping):
-        # A DataFrame that is built from no records has no columns.
-        result, names = dict.fromkeys(_COLUMNS[:2], ()), list(_COLUMNS[:2])
-    for name in (name for name in names if name not in _COLUMNS):
-        raise ValueError(f"an {unknown('column', name, _COLUMNS)}")
-    for name in (name for name in _COLUMNS[:2] if name not in names):
-        raise ValueError(f"no column `{name}`")
-    columns = {name: _numbers(name, result[name]) for name in names}
-    if not (periods := columns["period"]).ndim:
-        raise ValueError("a single number as `period` instead of one for each request")
-    if len(periods) > MAX_REQUESTS:
-        raise ValueError(f"{len(periods):,} requests, which is over the limit of {MAX_REQUESTS:,}")
-    columns = {
-        name: _shaped(name, column, len(periods), problem) for name, column in columns.items()
-    }
-
-    periods, types = columns.pop("period"), columns.pop("type")
-    for name, column, stop in (("period", periods, horizon), ("type", types, len(problem.types))):
-        wrong = (column != np.rint(column)) | (column < 0) | (column >= stop)
-        _refuse(name, column, wrong, f"a whole number from 0 to {stop - 1}")
-    for name, column in columns.items():
-        if name == "duration":
-            _refuse(name, column, column <= 0, "above 0")
-        elif not problem.signed or "duration" in columns:
-            allowed = "at least 0, except in a `packing` or `custom` problem without durations"
-            _refuse(name, column, column < 0, allowed)
-    order = periods.argsort(kind="stable")
-    columns = {name: column[order] for name, column in columns.items()}
-    return ReturnedRequests(periods[order].astype(np.int32), types[order].astype(np.int32), columns)
+    for name in names:
+        if name not in _COLUMNS:
+            raise ValueError(f"an {unknown('column', name, _COLUMNS)}")
+    for name in _REQUIRED_COLUMNS:
+        if name not in names:
+            raise ValueError(f"no column `{name}`")
+    return {name: result[name] for name in names}
 
 
 def _numbers(name: str, column: Any) -> Floats:
     try:
         array = np.asarray(column)
-        array = np.array(array.tolist()) if array.dtype == object else array
+        if array.dtype == object:
+            # A DataFrame's column may hold a list or an array in each row.
+            array = np.array(array.tolist())
     except ValueError:
         raise ValueError(f"a column `{name}` whose rows differ in length") from None
     if array.dtype.kind not in "biuf":
-        found = repr(array.ravel()[:3].tolist())[:60]
-        indices = "; a type is given by its index" if name == "type" else ""
-        raise ValueError(f"a column `{name}` that doesn't hold numbers: {found}{indices}")
+        found = repr(array.ravel()[:_SHOWN_ENTRIES].tolist())[:_SHOWN_LENGTH]
+        hint = "; a type is given by its index" if name == "type" else ""
+        raise ValueError(f"a column `{name}` that doesn't hold numbers: {found}{hint}")
     return array.astype(float)
+
+
+def _request_count(periods: Floats) -> int:
+    if not periods.ndim:
+        raise ValueError("a single number as `period` instead of one for each request")
+    if len(periods) > MAX_REQUESTS:
+        raise ValueError(f"{len(periods):,} requests, which is over the limit of {MAX_REQUESTS:,}")
+    return len(periods)
 
 
 def _shaped(name: str, column: Floats, size: int, problem: Problem) -> Floats:
     """Check a column's shape and range. A single number applies to every request."""
-    column = np.full(size, column) if not column.ndim else column
+    if not column.ndim:
+        column = np.full(size, column)
     if len(column) != size:
         raise ValueError(f"{size:,} rows of `period`, but {len(column):,} of `{name}`")
-    by_resource = name == "uses" or _options_are_resources(problem)
-    width = len(problem.resources) if by_resource else problem.has_option.shape[1]
-    if size and column.shape[1:] not in ([()] if name in ("period", "type") else [(), (width,)]):
-        each = f", or one for each {'resource' if by_resource else 'option'} ({width})"
-        wanted = "one number per request" + (each if name in VALUE_COLUMNS else "")
-        raise ValueError(f"a column `{name}` with shape {column.shape}; it needs {wanted}")
+    if not size:
+        return np.zeros(0)
+    if column.ndim > 1:
+        _check_width(name, column, problem)
     _refuse(name, column, ~(np.abs(column) <= LARGEST_NUMBER), "a finite number, at most 1e100")
-    return column if size else np.zeros(0)
+    return column
 
 
-def _refuse(name: str, column: Floats, wrong: Bools, wanted: str) -> None:
-    if wrong.any():
-        row, value = np.argwhere(wrong)[0, 0], column[wrong][0]
+def _check_width(name: str, column: Floats, problem: Problem) -> None:
+    """Check a column that has several numbers for each request."""
+    cause = f"a column `{name}` with shape {column.shape}; it needs one number per request"
+    if name in _REQUIRED_COLUMNS:
+        raise ValueError(cause)
+    if name == "uses" or _options_are_resources(problem):
+        each = "resource"
+        width = len(problem.resources)
+    else:
+        each = "option"
+        width = problem.has_option.shape[1]
+    if column.shape[1:] != (width,):
+        raise ValueError(f"{cause}, or one for each {each} ({width})")
+
+
+def _check_indices(name: str, column: Floats, stop: int) -> None:
+    is_wrong = (column != np.rint(column)) | (column < 0) | (column >= stop)
+    _refuse(name, column, is_wrong, f"a whole number from 0 to {stop - 1}")
+
+
+def _check_signs(columns: Mapping[str, Floats], problem: Problem) -> None:
+    may_be_negative = problem.signed and "duration" not in columns
+    for name, column in columns.items():
+        if name == "duration":
+            _refuse(name, column, column <= 0, "above 0")
+        elif not may_be_negative:
+            wanted = "at least 0, except in a `packing` or `custom` problem without durations"
+            _refuse(name, column, column < 0, wanted)
+
+
+def _refuse(name: str, column: Floats, is_wrong: Bools, wanted: str) -> None:
+    """Raise a ValueError that names the first wrong entry of a column, if it has one."""
+    if is_wrong.any():
+        row = np.argwhere(is_wrong)[0, 0]
+        value = column[is_wrong][0]
         raise ValueError(f"{value:g} in row {row} of `{name}`, which must be {wanted}")
 
 
@@ -112,39 +167,42 @@ def _options_are_resources(problem: Problem) -> bool:
 
 def values_of(returned: ReturnedRequests, problem: Problem, parts: ValueParts) -> Values:
     """Return these parts of the values. For amounts, each option must list every resource."""
-    types, columns = returned.types, returned.columns
-    reward, uses, duration = (columns.get(name, np.zeros(0)) for name in VALUE_COLUMNS)
-    return Values(
-        _by_option(reward, types, problem) if parts.rewards else None,
-        _amounts(uses, types, problem) if parts.amounts else None,
-        _by_option(whole_periods(duration), types, problem).astype(np.int64)
-        if parts.durations
-        else None,
-    )
+    rewards = amounts = durations = None
+    if parts.rewards:
+        rewards = _by_option(returned.column("reward"), returned.types, problem)
+    if parts.amounts:
+        amounts = _amounts(returned.column("uses"), returned.types, problem)
+    if parts.durations:
+        periods = whole_periods(returned.column("duration"))
+        durations = _by_option(periods, returned.types, problem).astype(np.int64)
+    return Values(rewards, amounts, durations)
 
 
 def _by_option(column: Floats, types: Ints, problem: Problem) -> Floats:
+    """[N, p] a column's value for each option of each request, and 0 where it has no option."""
     if column.ndim == 1:
         column = column[:, None]
     elif _options_are_resources(problem):
-        index = dict(zip(problem.resources, range(column.shape[1]), strict=True))
-        resources = problem.by_type(np.array([index[name] for name in problem.option_names]))
-        column = np.take_along_axis(column, resources[types], axis=1)
-    return column * problem.has_option[types]
+        index = {name: resource for resource, name in enumerate(problem.resources)}
+        option_resource = np.array([index[name] for name in problem.option_names])
+        column = np.take_along_axis(column, problem.by_type(option_resource)[types], axis=1)
+    return np.where(problem.has_option[types], column, 0.0)
 
 
 def _amounts(column: Floats, types: Ints, problem: Problem) -> Floats:
-    """Return the amounts that each option of each request takes.
+    """[N, p, q] the amounts that each option of each request takes.
 
     If a type has only one option, it takes the request's whole row of amounts. Otherwise each
     option takes only the resources that it uses in the spec.
     """
-    keeps = problem.by_type(problem.amounts != 0)[types]
+    is_taken = problem.by_type(problem.amounts != 0)[types]
     if column.ndim == 1 and len(problem.resources) > 1:
-        return column[:, None, None] * keeps
-    column = column.reshape(len(types), len(problem.resources))
-    has_option = problem.has_option[types]
+        return np.where(is_taken, column[:, None, None], 0.0)
     if not _options_are_resources(problem):
-        keeps |= (has_option & (has_option.sum(axis=1, keepdims=True) == 1))[:, :, None]
-    rows = np.arange(len(types))[:, None, None]
-    return column[rows, problem.resource_index[problem.type_options[types]]] * keeps
+        has_option = problem.has_option[types]
+        is_only_option = has_option & (has_option.sum(axis=1, keepdims=True) == 1)
+        is_taken |= is_only_option[:, :, None]
+    by_resource = column.reshape(len(types), len(problem.resources))
+    requests = np.arange(len(types))[:, None, None]
+    resources = problem.resource_index[problem.type_options[types]]
+    return np.where(is_taken, by_resource[requests, resources], 0.0)

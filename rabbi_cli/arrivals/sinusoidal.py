@@ -27,18 +27,29 @@ class SinusoidalSpec(ModelSpec):
     phase: OneOrEach = 0.0
 
     def build(self, problem: Problem) -> ArrivalModel:
-        def each(key: str) -> Floats:
-            given, field = getattr(self, key), type(self).model_fields[key]
-            if isinstance(given, float):
-                return np.full(len(problem.types), given)
-            default = None if field.is_required() else field.default
-            return np.array(in_order(given, problem.types, "type", key, default=default))
+        types = problem.types
+        return Sinusoidal(
+            types,
+            offset=self._by_type("offset", types),
+            amplitude=self._by_type("amplitude", types),
+            frequency=self._by_type("frequency", types),
+            phase=self._by_type("phase", types),
+        )
 
-        return Sinusoidal(problem.types, *map(each, ["offset", "amplitude", "frequency", "phase"]))
+    def _by_type(self, key: str, types: tuple[str, ...]) -> Floats:
+        """[n] a key's value for each type. A type that a mapping omits gets the key's default."""
+        given = getattr(self, key)
+        if isinstance(given, float):
+            return np.full(len(types), given)
+        field = type(self).model_fields[key]
+        default = None if field.is_required() else field.default
+        return np.array(in_order(given, types, "type", key, default=default))
 
 
 @dataclass(frozen=True, eq=False)
 class Sinusoidal(OnePerPeriod):
+    """Each period has a request, whose type is drawn by weights that follow sine waves."""
+
     types: tuple[str, ...]
     offset: Floats
     amplitude: Floats
@@ -59,7 +70,8 @@ class Sinusoidal(OnePerPeriod):
             return
         for periods in self.blocks(horizon):
             weights = self._weights(horizon, periods)
-            if len(negative := np.argwhere(weights < 0)):
+            negative = np.argwhere(weights < 0)
+            if len(negative):
                 row, type = negative[0]
                 raise SpecError(
                     f"the weight of type {self.types[type]!r} is negative in period {periods[row]} "

@@ -21,7 +21,7 @@ from rabbi_cli.support.streams import Streams
 #: An episode's name as users see it. The episode after the end of a log may have no label.
 Label = int | str | None
 #: A longer number might not fit in 64 bits.
-MAX_LABEL_DIGITS = 18
+_MAX_LABEL_DIGITS = 18
 
 
 class EpisodeSource(Episodes):
@@ -114,11 +114,18 @@ class EpisodeSource(Episodes):
         """Say which of the paper's constant-regret guarantees covers these arrivals."""
 
 
+def is_episode_number(label: str) -> bool:
+    """Whether a label is a whole number from 0 on that isn't too large for an episode."""
+    return label.isdecimal() and len(label) <= _MAX_LABEL_DIGITS
+
+
 def max_finite_traces(traces: Sequence[float]) -> int:
-    return max([1, *(int(k) for k in traces if k < math.inf)])
+    """Return the largest K other than infinity, or 1. It sets a log's default warm-up."""
+    return max((int(count) for count in traces if 1 <= count < math.inf), default=1)
 
 
 def no_guarantee(reason: str) -> str:
+    """Return the result of `guarantee` for arrivals that none of the paper's results covers."""
     return f"No guarantee applies: {reason}"
 
 
@@ -140,4 +147,5 @@ class SourceSpec(Schema):
     kind: str
 
     @abstractmethod
-    def source(self, problem: Problem, inputs: SourceInputs) -> EpisodeSource: ...
+    def source(self, problem: Problem, inputs: SourceInputs) -> EpisodeSource:
+        """Build the source for a problem. Raise a SpecError if the two don't fit."""

@@ -20,9 +20,8 @@ class IidSpec(ModelSpec):
     probabilities: ListOrMapping[Amount]
 
     def build(self, problem: Problem) -> ArrivalModel:
-        return TableModel(
-            type_probabilities(self.probabilities, problem.types, "probabilities")[None]
-        )
+        row = type_probabilities(self.probabilities, problem.types, "probabilities")
+        return TableModel(np.array([row]))
 
 
 class TableSpec(ModelSpec):
@@ -50,8 +49,8 @@ class TableModel(OnePerPeriod):
         return rows[row]
 
     def rows_of(self, horizon: int, periods: range) -> tuple[Floats, Ints]:
-        read = np.arange(periods.start, periods.stop) * len(self.rows) // horizon
-        distinct, row = np.unique(read, return_inverse=True)
+        table_row = np.arange(periods.start, periods.stop) * len(self.rows) // horizon
+        distinct, row = np.unique(table_row, return_inverse=True)
         return self.rows[distinct], row
 
     @property

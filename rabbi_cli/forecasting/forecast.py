@@ -26,14 +26,17 @@ class Forecast:
     poisson: bool
     #: The factor by which the rewards of future requests are multiplied.
     price_level: float = 1.0
+    #: Whether the rates were smoothed over time.
     smooth: bool = True
 
     @classmethod
     def unsmoothed(cls, demand: Demand, horizon: int, poisson: bool) -> "Forecast":
-        types, column = np.unique(demand.types, return_inverse=True)
-        periods, position = np.unique(demand.periods, return_inverse=True)
+        """Return the forecast that expects exactly this demand."""
+        types, entry_column = np.unique(demand.types, return_inverse=True)
+        periods, entry_row = np.unique(demand.periods, return_inverse=True)
+        # The periods without demand share a last row of zeros.
         rates = np.zeros((len(periods) + 1, len(types)))
-        rates[position, column] = demand.rates
+        rates[entry_row, entry_column] = demand.rates
         row = np.full(horizon, len(periods))
         row[periods] = np.arange(len(periods))
         return cls(row, types, rates, poisson, smooth=False)
@@ -44,29 +47,31 @@ class Forecast:
         return replace(self, types=self.types[order], rates=self.rates.take(order, axis=1))
 
     def totals(self, since: int) -> Floats:
-        """The expected number of requests in each period from `since` on."""
+        """Return the expected number of requests in each period from `since` on."""
         return self.rates.sum(axis=1)[self.row[since:]]
 
     def remaining(self, since: int, type_count: int) -> Floats:
         """[n] the expected number of requests of each type from `since` on."""
-        periods = np.bincount(self.row[since:], minlength=len(self.rates))
-        return sums_by(self.types, periods @ self.rates, type_count)
+        periods_by_row = np.bincount(self.row[since:], minlength=len(self.rates))
+        return sums_by(self.types, periods_by_row @ self.rates, type_count)
 
     def demand(self, since: int) -> Demand:
-        rates = self.rates[self.row[since:]]
-        periods, column = np.divmod(np.flatnonzero(rates), max(1, len(self.types)))
-        return Demand(periods + since, self.types[column], rates[periods, column])
+        """Return the expected requests of each type in each period from `since` on."""
+        elapsed, column, rates = Demand.of_table(self.rates[self.row[since:]])
+        return Demand(since + elapsed, self.types[column], rates)
 
     def draw(self, since: int, count: int, rng: np.random.Generator) -> Traces:
         """Draw `count` scenarios for the periods from `since` on."""
-        row, totals = self.row[since:], self.totals(since)
+        row = self.row[since:]
+        shape = (count, len(row))
         if self.poisson:
-            sizes = rng.poisson(totals, (count, len(row)))
+            sizes = rng.poisson(self.totals(since), shape)
         else:
-            sizes = (rng.random((count, len(row))) < totals).astype(np.int64)
-        periods = np.repeat(np.tile(np.arange(len(row)), count), sizes.ravel())
+            sizes = (rng.random(shape) < self.totals(since)).astype(np.int64)
+        elapsed = np.repeat(np.tile(np.arange(len(row)), count), sizes.ravel())
+
         shares = self.rates / np.maximum(self.rates.sum(axis=1, keepdims=True), TINY)
-        column = np.minimum(
-            pick(shares, row[periods], rng.random(len(periods))), len(self.types) - 1
-        )
-        return Traces(offsets(sizes.sum(axis=1)), periods + since, self.types[column])
+        column = pick(shares, row[elapsed], rng.random(len(elapsed)))
+        # Rounding may leave a row's sum just short of 1.
+        column = np.minimum(column, len(self.types) - 1)
+        return Traces(offsets(sizes.sum(axis=1)), since + elapsed, self.types[column])

@@ -1,34 +1,39 @@
 """Draw per-request values, and convert requests that have such values into fixed types."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rabbi_cli.forecasting.traces import Traces
+from rabbi_cli.model.distributions import FIXED
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import NO_VALUE_PARTS, Requests, ValueParts, Values
-from rabbi_cli.support.arrays import Floats, Ints, spans
+from rabbi_cli.support.arrays import Ints, spans
 from rabbi_cli.support.streams import Streams
 
 #: How many values are drawn at a time, which bounds the working memory.
 _BLOCK = 2**18
-#: The names that `Problem` and `Draws` have for the parts of `Values`.
-PART_NAMES = ("reward", "amounts", "duration")
 
 
 def type_values(problem: Problem, types: Ints, parts: ValueParts) -> Values:
-    """The types' values for the given parts. A random value is replaced by its mean."""
-    pairs = zip(PART_NAMES, parts, strict=True)
-    tables = (problem.by_type(getattr(problem, name)) if wanted else None for name, wanted in pairs)
-    return Values(*tables).take(types)
+    """Return the types' values for the given parts. A random value is replaced by its mean."""
+    return Values(
+        rewards=problem.by_type(problem.reward)[types] if parts.rewards else None,
+        amounts=problem.by_type(problem.amounts)[types] if parts.amounts else None,
+        durations=problem.by_type(problem.duration)[types] if parts.durations else None,
+    )
 
 
 def seen_values(problem: Problem, requests: Requests) -> Values:
-    """The per-request values of these requests."""
-    parts: list[Any] = [requests.rewards, requests.amounts, requests.durations]
-    pairs = zip(parts, problem.own_values, strict=True)
-    return Values(*(part if per_request else None for part, per_request in pairs))
+    """Return the values in which these requests may differ from their types."""
+    parts = problem.own_values
+    return Values(
+        rewards=requests.rewards if parts.rewards else None,
+        amounts=requests.amounts if parts.amounts else None,
+        durations=requests.durations if parts.durations else None,
+    )
 
 
 def with_drawn_values(problem: Problem, traces: Traces, streams: Streams, hidden: bool) -> Traces:
@@ -36,57 +41,76 @@ def with_drawn_values(problem: Problem, traces: Traces, streams: Streams, hidden
 
     With `hidden`, the hidden durations are drawn too.
     """
-    if (draws := problem.draws) is None:
+    draws = problem.draws
+    if draws is None:
         return traces
-    wanted = problem.drawn._replace(durations=problem.drawn.durations and hidden)
-    parts: list[Any] = list(type_values(problem, traces.types, wanted))
-    episode, row = spans(traces.starts[:-1], traces.starts[1:])
-    requests = streams[episode].child(row - traces.starts[episode])
-    for name, values in zip(PART_NAMES, parts, strict=True):
-        if values is not None:
-            table = problem.by_type(getattr(draws, name), padding=-1)
-            size = max(1, _BLOCK // table[0].size)
-            for block in (slice(first, first + size) for first in range(0, len(row), size)):
-                index = table[traces.types[block]]
-                values[block] = draws.quantile(
-                    index, requests[block].open_uniform(index), values[block]
-                )
-    pairs = zip(traces.values, parts, strict=True)
-    parts = [old if new is None else new for old, new in pairs]
-    return replace(traces, values=Values(*parts))
+    episode, request = spans(traces.starts[:-1], traces.starts[1:])
+    number_in_episode = request - traces.starts[episode]
+    request_streams = streams[episode].child(number_in_episode)
+
+    def drawn(means: NDArray[Any], distribution: Ints) -> NDArray[Any]:
+        """Draw one part of each request's values, from the options' means and distributions."""
+        values = problem.by_type(means)[traces.types]
+        distribution_by_type = problem.by_type(distribution, padding=FIXED)
+        block_size = max(1, _BLOCK // distribution_by_type[0].size)
+        for first in range(0, len(values), block_size):
+            block = slice(first, first + block_size)
+            index = distribution_by_type[traces.types[block]]
+            uniform = request_streams[block].open_uniform(index)
+            values[block] = draws.quantile(index, uniform, values[block])
+        return values
+
+    rewards, amounts, durations = traces.values
+    if problem.drawn.rewards:
+        rewards = drawn(problem.reward, draws.reward)
+    if problem.drawn.amounts:
+        amounts = drawn(problem.amounts, draws.amounts)
+    if problem.drawn.durations and hidden:
+        durations = drawn(problem.duration, draws.duration)
+    return replace(traces, values=Values(rewards, amounts, durations))
 
 
 def with_logged_rewards(problem: Problem, traces: Traces) -> Values:
-    """The traces' values, with the rewards that a log gives in place of any others."""
+    """Return the traces' values, with the rewards that a log gives in place of any others."""
     if traces.rewards is None:
         return traces.values
-    rewards: Floats | None = traces.values.rewards
-    rewards = problem.by_type(problem.reward)[traces.types] if rewards is None else rewards
-    logged = problem.has_option[traces.types] & ~np.isnan(traces.rewards)[:, None]
-    return traces.values._replace(rewards=np.where(logged, traces.rewards[:, None], rewards))
+    others = traces.values.rewards
+    if others is None:
+        others = problem.by_type(problem.reward)[traces.types]
+    logged = traces.rewards[:, None]
+    is_logged = problem.has_option[traces.types] & ~np.isnan(logged)
+    return traces.values._replace(rewards=np.where(is_logged, logged, others))
 
 
-def distinct_requests(types: Ints, values: Values) -> tuple[dict[bytes, int], Ints, Ints]:
-    """Number the distinct requests in order of first appearance.
+class DistinctRequests(NamedTuple):
+    """A numbering in which requests with the same type and values have the same number."""
 
-    Returns a mapping from `Values.keys` to numbers, each request's number, and the index of the
-    first request with each number.
-    """
-    numbers: dict[bytes, int] = {}
-    number = np.array([numbers.setdefault(key, len(numbers)) for key in values.keys(types)], int)
-    return numbers, number, np.unique(number, return_index=True)[1]
+    by_key: dict[bytes, int]  #: the number for each key from `Values.keys`
+    numbers: Ints  #: each request's number
+    firsts: Ints  #: the first request with each number
+
+
+def distinct_requests(types: Ints, values: Values) -> DistinctRequests:
+    """Number the distinct requests in order of first appearance."""
+    by_key: dict[bytes, int] = {}
+    numbers = np.array([by_key.setdefault(key, len(by_key)) for key in values.keys(types)], int)
+    _, firsts = np.unique(numbers, return_index=True)
+    return DistinctRequests(by_key, numbers, firsts)
 
 
 def with_type_per_request(problem: Problem, types: Ints, values: Values) -> Problem:
-    """The problem with a fixed type for each request. Durations that aren't given stay hidden."""
-    part, has_option = problem.only_types(types), problem.has_option[types]
-    pairs = zip(PART_NAMES, values, strict=True)
-    fixed: dict[str, Any] = {name: array[has_option] for name, array in pairs if array is not None}
+    """Return the problem with a fixed type for each request.
+
+    Durations that aren't given stay hidden.
+    """
+    has_option = problem.has_option[types]
+    split = problem.only_types(types).without_draws(values.parts)
     return replace(
-        part,
-        **fixed,
-        draws=part.draws and part.draws.without(*fixed),
+        split,
+        reward=split.reward if values.rewards is None else values.rewards[has_option],
+        amounts=split.amounts if values.amounts is None else values.amounts[has_option],
+        duration=split.duration if values.durations is None else values.durations[has_option],
         given=NO_VALUE_PARTS,
-        tie_keys=np.arange(len(part.reward)),
+        tie_keys=np.arange(len(split.reward)),
         types_declared=True,
     )

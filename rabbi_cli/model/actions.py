@@ -18,6 +18,8 @@ NAME_JOINER = " + "
 
 
 class ActionForm(ABC):
+    """How a problem's actions are stored, checked, and converted to the options they include."""
+
     #: Whether an action may have several options.
     is_set: ClassVar[bool]
 
@@ -26,10 +28,12 @@ class ActionForm(ABC):
         """[B, p] which options each action includes."""
 
     @abstractmethod
-    def of_mask(self, mask: Bools) -> Actions: ...
+    def of_mask(self, mask: Bools) -> Actions:
+        """Return the actions that include the options in a mask [B, p]."""
 
     @abstractmethod
-    def options(self, actions: Actions) -> list[Options]: ...
+    def options(self, actions: Actions) -> list[Options]:
+        """Return the options that each action includes."""
 
     @abstractmethod
     def allowed(self, requests: Requests, actions: Actions) -> Bools:
@@ -48,6 +52,7 @@ class ActionForm(ABC):
         """[p] the feasible options in an agent's action. Raises ValueError if it is invalid."""
 
     def rejections(self, requests: Requests) -> Actions:
+        """Return the actions that reject all of these requests."""
         return self.of_mask(np.zeros_like(requests.feasible))
 
     def of_options(self, options: Options, width: int) -> Actions:
@@ -75,11 +80,13 @@ class OneOption(ActionForm):
         return chosen(requests.feasible, actions) | (actions == REJECT)
 
     def checked(self, requests: Requests, given: Any) -> Actions:
-        (size, width), answer = requests.feasible.shape, as_array(given)
+        size, width = requests.feasible.shape
+        answer = as_array(given)
         if answer.shape != (size,) or answer.dtype.kind not in "iu":
             raise _wrong_form(f"{size} integer(s), one for each request", given)
         if answer.min() < REJECT or answer.max() >= width:
-            row = int(((answer < REJECT) | (answer >= width)).argmax())
+            is_out_of_range = (answer < REJECT) | (answer >= width)
+            row = int(is_out_of_range.argmax())
             raise EpisodeError(
                 int(requests.batch_index[row]),
                 f"it answered {answer[row]} in period {requests.period[row]}; an action is REJECT "
@@ -91,7 +98,8 @@ class OneOption(ActionForm):
         return np.column_stack([np.ones(len(feasible), np.int8), feasible])
 
     def of_agent(self, action: Any, feasible: Bools) -> Bools:
-        number = array.item() if (array := as_array(action)).ndim == 0 else None
+        array = as_array(action)
+        number = array.item() if array.ndim == 0 else None
         if not isinstance(number, int) or not 0 <= number <= len(feasible):
             raise ValueError(f"an action is an integer from 0 to {len(feasible)}, not {action!r}")
         return feasible & (np.arange(len(feasible)) == number - 1)
@@ -115,7 +123,8 @@ class OptionSet(ActionForm):
         return np.asarray((actions <= requests.feasible).all(axis=1))
 
     def checked(self, requests: Requests, given: Any) -> Actions:
-        shape, answer = requests.feasible.shape, as_array(given)
+        shape = requests.feasible.shape
+        answer = as_array(given)
         wanted = f"a Boolean mask of shape {shape}, with the products to offer to each request"
         if answer.shape == shape[:1] and answer.dtype.kind in "iu":
             # The class chooses one option, as every other kind of problem asks.
@@ -128,13 +137,15 @@ class OptionSet(ActionForm):
         return feasible.astype(np.int8)
 
     def of_agent(self, action: Any, feasible: Bools) -> Bools:
-        if (mask := as_array(action)).shape != feasible.shape or not _is_mask(mask):
+        mask = as_array(action)
+        if mask.shape != feasible.shape or not _is_mask(mask):
             wanted = f"a 0 or a 1 for each of the {len(feasible)} product(s)"
             raise ValueError(f"an action is {wanted}, not {action!r}")
         return feasible & mask.astype(bool)
 
 
-ONE_OPTION, OPTION_SET = OneOption(), OptionSet()
+ONE_OPTION = OneOption()
+OPTION_SET = OptionSet()
 
 
 def action_name(names: Sequence[str], options: Options) -> str | None:
@@ -157,5 +168,7 @@ def _wrong_form(wanted: str, given: Any) -> EpisodeError:
 
 
 def _is_mask(array: NDArray[Any]) -> bool:
-    kind = array.dtype.kind
-    return kind == "b" or (kind in "iuf" and bool(((array == 0) | (array == 1)).all()))
+    """Whether an array holds Booleans, or only the numbers 0 and 1."""
+    if array.dtype.kind == "b":
+        return True
+    return array.dtype.kind in "iuf" and bool(((array == 0) | (array == 1)).all())

@@ -59,10 +59,11 @@ class PostedPrice(Customers):
     action_form = ONE_OPTION
 
     def purchase_chances(self, types: Ints, offers: Bools) -> Floats:
-        return self.probabilities[types] * offers
+        return np.where(offers, self.probabilities[types], 0.0)
 
     def purchases(self, types: Ints, actions: Actions, streams: Streams) -> Ints:
-        return np.where(streams.at(0) < chosen(self.probabilities[types], actions), actions, REJECT)
+        buys = streams.at(0) < chosen(self.probabilities[types], actions)
+        return np.where(buys, actions, REJECT)
 
     def option_scores(self, types: Ints, margins: Floats) -> Floats:
         return self.probabilities[types] * margins
@@ -96,18 +97,27 @@ class LogitSegments(Customers):
     def purchase_chances(self, types: Ints, offers: Bools) -> Floats:
         totals = self.no_purchase + np.einsum("...p,sp->...s", offers, self.weights)
         per_weight = self.shares[types] / np.where(totals > 0, totals, 1)
-        return np.einsum("...s,sp->...p", per_weight, self.weights) * offers
+        return np.where(offers, np.einsum("...s,sp->...p", per_weight, self.weights), 0.0)
 
     def purchases(self, types: Ints, actions: Actions, streams: Streams) -> Ints:
         """Choose the alternative whose weight divided by an exponential draw is the highest."""
-        size, products = actions.shape
-        uniform = streams.open_uniform(np.arange(products + 2)[None])
+        # One number is for the segment, one for not buying, and one for each product.
+        uniform = streams.open_uniform(np.arange(actions.shape[1] + 2)[None])
+        segment = self._segments(types, uniform[:, 0])
+        offered_weights = np.where(actions, self.weights[segment], 0.0)
+        weights = np.column_stack([self.no_purchase[segment], offered_weights])
+        exponential = -np.log(uniform[:, 1:])
+        alternative = (weights / exponential).argmax(axis=1)
+        # Alternative 0 is not to buy, and alternative i + 1 is product i.
+        return alternative + REJECT
+
+    def _segments(self, types: Ints, uniform: Floats) -> Ints:
+        """[B] draw each customer's segment."""
         shares = self.shares[types]
+        drawn = pick(shares, np.arange(len(types)), uniform)
         # Rounding may leave a row's sum just short of 1.
-        last = shares.shape[1] - 1 - (shares[:, ::-1] > 0).argmax(axis=1)
-        segment = np.minimum(pick(shares, np.arange(size), uniform[:, 0]), last)
-        weights = np.column_stack([self.no_purchase[segment], self.weights[segment] * actions])
-        return (weights / -np.log(uniform[:, 1:])).argmax(axis=1) + REJECT
+        last_possible = shares.shape[1] - 1 - (shares[:, ::-1] > 0).argmax(axis=1)
+        return np.minimum(drawn, last_possible)
 
     def live_offer(self, names: tuple[str, ...], rewards: Floats, offer: Options) -> dict[str, Any]:
         return {"offer": [names[product] for product in offer]}
@@ -116,7 +126,8 @@ class LogitSegments(Customers):
         if isinstance(reported, bool):
             raise InputError(f"expected a product's name or null for no sale, found {reported!r}")
         offered = {names[product]: product for product in offer}
-        if (name := value_text(reported)) not in offered:
+        name = value_text(reported)
+        if name not in offered:
             shown = joined(list(map(repr, offered))) if offer else "empty"
             raise InputError(f"{name!r} can't have been bought, since the offer was {shown}")
         return offered[name]

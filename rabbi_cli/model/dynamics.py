@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from rabbi_cli.model.actions import ONE_OPTION, ActionForm, Options
 from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.outcome import Outcome
@@ -32,6 +34,7 @@ class Dynamics(ABC):
 
     @property
     def action_form(self) -> ActionForm:
+        """Whether an action is one option or a set of them."""
         return ONE_OPTION
 
     def apply(self, requests: Requests, actions: Actions, streams: Streams) -> Outcome:
@@ -61,6 +64,7 @@ class Dynamics(ABC):
     # The methods for live use take a batch of one. `names` are the names of the request's options.
 
     def awaits_response(self, options: Options) -> bool:
+        """Whether a later line must report what this action led to."""
         return False
 
     def live_keys(
@@ -88,8 +92,8 @@ class Direct(Dynamics):
         return Outcome(
             action=actions,
             served=taken,
-            reward=chosen(requests.rewards, actions) * taken,
+            reward=np.where(taken, chosen(requests.rewards, actions), 0.0),
             resource_index=chosen(requests.resource_index, actions),
-            amounts=chosen(requests.amounts, actions) * taken[:, None],
+            amounts=np.where(taken[:, None], chosen(requests.amounts, actions), 0.0),
             resource_count=requests.stock.shape[1],
         )

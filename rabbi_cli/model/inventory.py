@@ -24,8 +24,11 @@ class Inventory:
     """
 
     def __init__(self, capacity: Floats, horizon: int, batch_size: int) -> None:
-        self._grain = np.ldexp(1.0, np.frexp(capacity)[1] - _GRAIN_BITS)
+        _, exponent = np.frexp(capacity)
+        #: [d] the amount that one grain of each resource is.
+        self._grain = np.ldexp(1.0, exponent - _GRAIN_BITS)
         self._grain[capacity == 0] = _SMALLEST_GRAIN
+        #: [batch size, d] the free grains.
         self._free = np.tile((capacity / self._grain).astype(np.int64), (batch_size, 1))
         self._horizon = horizon
         #: [batch size] the period that each episode has reached.
@@ -36,12 +39,14 @@ class Inventory:
 
     def allow_duration(self, periods: int) -> None:
         """Make room for allocations of up to this many periods that end within the horizon."""
-        if periods > self._ring:
-            batch_size, _, resources = self._returns.shape
-            returns = np.zeros((batch_size, periods, resources), np.int64)
-            row, due = spans(self.period + 1, self.period + self._ring + 1)
-            returns[row, due % periods] = self._returns[row, due % max(self._ring, 1)]
-            self._ring, self._returns = periods, returns
+        if periods <= self._ring:
+            return
+        batch_size, _, resources = self._returns.shape
+        returns = np.zeros((batch_size, periods, resources), np.int64)
+        row, due = spans(self.period + 1, self.period + self._ring + 1)
+        returns[row, due % periods] = self._returns[row, due % max(self._ring, 1)]
+        self._ring = periods
+        self._returns = returns
 
     def level(self, batch_index: Ints) -> Floats:
         """[B, d] the current stock."""
@@ -51,7 +56,8 @@ class Inventory:
         """[B, d] the stock in a later period if nothing more is taken."""
         if not self._ring:
             return self.level(batch_index)
-        free, (row, slots) = self._free.take(batch_index, axis=0), self._due(batch_index, period)
+        free = self._free.take(batch_index, axis=0)
+        row, slots = self._due(batch_index, period)
         np.add.at(free, row, self._returns[slots])
         return self._amount(free)
 
@@ -68,7 +74,8 @@ class Inventory:
     def fits(self, batch_index: Ints, resource_index: Ints, amounts: Floats) -> Bools:
         """[B, p] whether each option fits now. Later periods can only have more stock."""
         room = (self._free + _SLACK) * self._grain
-        each = amounts <= room.take(resource_index + (batch_index * room.shape[1])[:, None, None])
+        row_starts = batch_index * room.shape[1]
+        each = amounts <= room.take(row_starts[:, None, None] + resource_index)
         # NumPy is slow at reducing along a short last axis.
         fits = each[:, :, 0]
         for column in range(1, each.shape[2]):
@@ -88,15 +95,13 @@ class Inventory:
     ) -> None:
         """Take amounts [B, q] until the period `end`, or permanently. Negative amounts undo it."""
         grains = (amounts / self._grain.take(resource_index)).astype(np.int64)
-        self._free.ravel()[resource_index + (batch_index * self._free.shape[1])[:, None]] -= grains
+        row_starts = batch_index * self._free.shape[1]
+        self._free.ravel()[row_starts[:, None] + resource_index] -= grains
         if self._ring and end is not None:
             returned = end < self._horizon
-            slots = (
-                batch_index[returned, None],
-                end[returned, None] % self._ring,
-                resource_index[returned],
-            )
-            self._returns[slots] += grains[returned]
+            episode = batch_index[returned, None]
+            slot = end[returned, None] % self._ring
+            self._returns[episode, slot, resource_index[returned]] += grains[returned]
 
     def _due(self, batch_index: Ints, period: Ints) -> tuple[Ints, tuple[Ints, Ints]]:
         """The slots of the ring that are due by a period, each with its row of the batch."""
@@ -105,7 +110,8 @@ class Inventory:
         return row, (batch_index[row], due % self._ring)
 
     def _amount(self, grains: Ints) -> Floats:
-        return grains * (grains > _SLACK) * self._grain
+        """Convert grains to amounts. A stock that is within the tolerance of 0 is 0."""
+        return np.where(grains > _SLACK, grains * self._grain, 0.0)
 
 
 class SignedInventory(Inventory):
@@ -117,8 +123,11 @@ class SignedInventory(Inventory):
 
     def __init__(self, capacity: Floats, horizon: int, batch_size: int) -> None:
         super().__init__(capacity, horizon, batch_size)
-        self._sum, self._supplied = np.tile(capacity, (2, batch_size, 1))
+        #: [batch size, d] the stock as it was summed, and what rounding has left out of that sum.
+        self._sum = np.tile(capacity, (batch_size, 1))
         self._error = np.zeros_like(self._sum)
+        #: [batch size, d] the capacity, plus all that has been added.
+        self._supplied = self._sum.copy()
 
     def level(self, batch_index: Ints) -> Floats:
         free = self._sum[batch_index] + self._error[batch_index]
@@ -130,14 +139,16 @@ class SignedInventory(Inventory):
     def fits(self, batch_index: Ints, resource_index: Ints, amounts: Floats) -> Bools:
         at = batch_index[:, None, None], resource_index
         room = self._sum[at] + self._error[at] + _SLACK_SHARE * self._supplied[at]
-        return (amounts <= np.maximum(room, 0)).all(axis=2)
+        return np.asarray((amounts <= np.maximum(room, 0)).all(axis=2))
 
     def take(
         self, batch_index: Ints, resource_index: Ints, amounts: Floats, end: Ints | None
     ) -> None:
         at = batch_index[:, None], resource_index
         before = self._sum[at]
-        self._sum[at] = after = before - amounts
+        after = before - amounts
+        self._sum[at] = after
+        # Knuth's two-sum gives the exact rounding error of that subtraction.
         change = after - before
         self._error[at] += (before - (after - change)) - (amounts + change)
         self._supplied[at] -= np.minimum(amounts, 0)

@@ -21,6 +21,7 @@ class Offers(Dynamics):
     Only the option that is bought earns its reward and takes its amounts.
     """
 
+    # `field()` keeps the base class's None from becoming a default.
     customers: Customers = field()
 
     certain = False
@@ -40,7 +41,8 @@ class Offers(Dynamics):
     def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
         sold = np.full(len(requests), REJECT) if responses is None else responses
         outcome = Direct().outcome(requests, sold, None)
-        outcome.action, outcome.sold = actions, sold
+        outcome.action = actions
+        outcome.sold = sold
         return outcome
 
     def awaits_response(self, options: Options) -> bool:

@@ -17,7 +17,8 @@ from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.streams import Streams, pick
 
 #: Each type's two options. The probes are the last resource.
-ACCEPT, PROBE = 0, 1
+ACCEPT = 0
+PROBE = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +39,21 @@ class Probing(Dynamics):
         """Which of its type's values each request has."""
         if requests.revealed is not None:
             return None
-        uniform, row = streams[requests.batch_index].at(requests.number), np.arange(len(actions))
-        return np.minimum(
-            pick(self.probabilities[requests.type], row, uniform), self.values.shape[1] - 1
-        )
+        uniform = streams[requests.batch_index].at(requests.number)
+        drawn = pick(self.probabilities[requests.type], np.arange(len(actions)), uniform)
+        # Rounding may leave a row's sum just short of 1.
+        return np.minimum(drawn, self.values.shape[1] - 1)
 
     def outcome(self, requests: Requests, actions: Actions, responses: Ints | None) -> Outcome:
         """If the value isn't known, its mean is used."""
         outcome = Direct().outcome(requests, actions, None)
         outcome.served = actions == ACCEPT
         if responses is not None:
-            value, probed = self.values[requests.type, responses], actions == PROBE
-            outcome.reward = value * outcome.served
+            value = self.values[requests.type, responses]
+            probed = actions == PROBE
+            outcome.reward = np.where(outcome.served, value, 0.0)
             outcome.revealed = np.where(probed, value, np.nan)
-            outcome.revealed_index = responses * probed
+            outcome.revealed_index = np.where(probed, responses, 0)
         return outcome
 
     def feasible(self, fits: Bools) -> Bools:
@@ -65,7 +67,8 @@ class Probing(Dynamics):
         again = requests.subset(probed)
         again.revealed = outcome.revealed[probed]
         again.revealed_index = outcome.revealed_index[probed]
-        again.rewards[:, ACCEPT], again.feasible[:, PROBE] = again.revealed, False
+        again.rewards[:, ACCEPT] = again.revealed
+        again.feasible[:, PROBE] = False
         return again
 
     def max_reward(self, rewards: Floats) -> float:
@@ -79,9 +82,10 @@ class Probing(Dynamics):
     ) -> int:
         if not self.awaits_response(options):
             raise InputError("the request wasn't probed, so it has no outcome to report")
-        values, probabilities = self.values[requests.type[0]], self.probabilities[requests.type[0]]
-        possible = {format_number(values[k]): k for k in np.flatnonzero(probabilities).tolist()}
-        number = isinstance(reported, Real) and not isinstance(reported, bool)
-        if number and abs(reported) <= LARGEST_NUMBER and format_number(reported) in possible:
+        type = requests.type[0]
+        indices = np.flatnonzero(self.probabilities[type]).tolist()
+        possible = {format_number(self.values[type, index]): index for index in indices}
+        is_number = isinstance(reported, Real) and not isinstance(reported, bool)
+        if is_number and abs(reported) <= LARGEST_NUMBER and format_number(reported) in possible:
             return possible[format_number(reported)]
         raise InputError(f"expected one of the values {', '.join(possible)}, found {reported!r}")

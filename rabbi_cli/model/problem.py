@@ -4,8 +4,8 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count, islice, pairwise
-from typing import Any, ClassVar, NamedTuple, Self
+from itertools import chain, pairwise
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,7 +27,10 @@ from rabbi_cli.support.arrays import (
 )
 
 #: Within these limits, one episode fits in the memory of a small machine.
-MAX_HORIZON, MAX_REQUESTS, MAX_TYPES, MAX_RESOURCES = 10**6, 10**7, 20_000, 1_000
+MAX_HORIZON = 10**6
+MAX_REQUESTS = 10**7
+MAX_TYPES = 20_000
+MAX_RESOURCES = 1_000
 #: A hidden duration is assumed to have ended once its survival probability is at most this.
 _NEGLIGIBLE_PROBABILITY = 1e-4
 
@@ -83,9 +86,9 @@ class Problem:
     draws: Draws | None = None
     #: The values that the arrivals provide with each request, replacing the values of its type.
     given: ValueParts = NO_VALUE_PARTS
-    #: Whether rewards and amounts may be negative, and whether the arrivals were seen to provide a
-    #: negative amount.
+    #: Whether rewards and amounts may be negative.
     signed: bool = False
+    #: Whether the arrivals were seen to provide a negative amount.
     given_negative_amounts: bool = False
     #: Whether a per-request reward of 0 makes the option infeasible, as in matching.
     zero_reward_forbids: bool = False
@@ -97,101 +100,33 @@ class Problem:
     def of(
         cls, horizon: int, capacity: Mapping[str, float], types: Mapping[str, Sequence[Option]]
     ) -> Self:
-        options = [option for group in types.values() for option in group]
-        uses = [{i: a for i, a in sorted(option.uses.items()) if a} for option in options]
-        width = max([1, *map(len, uses)])
-        for use in uses:
-            spare = (i for i in count() if i not in use)
-            use.update(dict.fromkeys(list(islice(spare, width - len(use))), 0.0))
-        rewards, durations = [o.reward for o in options], [o.duration for o in options]
-        amounts = [amount for use in uses for amount in use.values()]
-        return cls(
+        """Build from each resource's capacity and each type's options, by name."""
+        options = list(chain.from_iterable(types.values()))
+        uses = _padded_uses(options)
+        width = len(uses[0]) if uses else 1
+        rewards = [option.reward for option in options]
+        amounts = list(chain.from_iterable(use.values() for use in uses))
+        durations = [option.duration for option in options]
+        problem = cls(
             horizon=horizon,
             resources=tuple(capacity),
             capacity=np.array(list(capacity.values()), float),
             types=tuple(types),
             option_names=tuple(option.name for option in options),
-            option_type=np.repeat(np.arange(len(types)), [len(group) for group in types.values()]),
-            reward=_numbers(rewards),
+            option_type=np.repeat(np.arange(len(types)), list(map(len, types.values()))),
+            reward=_fixed_numbers(rewards),
             resource_index=np.array([list(use) for use in uses], np.int64).reshape(-1, width),
-            amounts=_numbers(amounts).reshape(-1, width),
-            duration=np.minimum(_numbers(durations), FOREVER).astype(np.int64),
+            amounts=_fixed_numbers(amounts).reshape(-1, width),
+            duration=np.minimum(_fixed_numbers(durations), FOREVER).astype(np.int64),
             tie_keys=np.arange(len(options)),
-        ).with_draws(Draws.of(width, rewards, amounts, durations))
+        )
+        draws = Draws.of(width, rewards, amounts, durations)
+        return problem if draws is None else problem._with_draws(draws)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def with_draws(self, draws: Draws | None) -> Self:
-        if draws is None:
-            return self
-        return replace(
-            self,
-            draws=draws,
-            reward=draws.means(draws.reward, self.reward),
-            amounts=draws.means(draws.amounts, self.amounts),
-            duration=np.rint(draws.means(draws.duration, self.duration)).astype(np.int64),
-        )
-
-    def unsigned(self) -> Self:
-        """A copy in which no value may be negative, so random values are clipped at 0."""
-        return replace(self, signed=False).with_draws(self.draws and self.draws.at_least_zero())
-
-    def with_every_resource(self) -> Self:
-        """A copy in which each option's row is padded with all the other resources."""
-        width, draws = len(self.resources), self.draws
-        if draws is not None:
-            draws = replace(draws, amounts=widened(draws.amounts - FIXED, width) + FIXED)
-        index, amounts = _padded(self.resource_index, width), widened(self.amounts, width)
-        return replace(self, resource_index=index, amounts=amounts, draws=draws)
-
-    def with_undeclared_types(self) -> Self:
-        """A copy that breaks ties by name, since a type's index depends on the other types."""
-        pairs = zip(self.option_type.tolist(), self.option_names, strict=True)
-        keys = np.array([_name_key(self.types[type], name) for type, name in pairs], np.int64)
-        return replace(self, types_declared=False, tie_keys=keys)
-
-    def with_type(self, name: str, option: Option) -> Self:
-        """The same problem with one more type, after the others."""
-        capacity = dict(zip(self.resources, self.capacity, strict=True))
-        added = Problem.of(self.horizon, capacity, {name: [option]})
-        width = max(self.amounts.shape[1], added.amounts.shape[1])
-        return replace(
-            self,
-            types=(*self.types, name),
-            option_names=(*self.option_names, option.name),
-            option_type=np.append(self.option_type, len(self.types)),
-            reward=np.append(self.reward, added.reward),
-            resource_index=np.vstack([_padded(p.resource_index, width) for p in (self, added)]),
-            amounts=np.vstack([widened(p.amounts, width) for p in (self, added)]),
-            duration=np.append(self.duration, added.duration),
-            tie_keys=np.append(self.tie_keys, _name_key(name, option.name)),
-            added_types=self.added_types + 1,
-        )
-
-    def only_types(self, types: Ints) -> Self:
-        option_type, options = self.options_of(types)
-        return replace(
-            self,
-            types=tuple(self.types[type] for type in types.tolist()),
-            option_names=tuple(self.option_names[option] for option in options.tolist()),
-            option_type=option_type,
-            reward=self.reward[options],
-            resource_index=self.resource_index[options],
-            amounts=self.amounts[options],
-            duration=self.duration[options],
-            tie_keys=self.tie_keys[options],
-            draws=self.draws and self.draws.of_options(options),
-        )
-
-    def scaled(self, scale: int) -> Self:
-        """Scale the horizon and the capacities.
-
-        By default, reusable capacity doesn't grow, since the same stock can serve a longer horizon.
-        """
-        grows = not self.reusable if self.scale_capacity is None else self.scale_capacity
-        capacity = self.capacity * np.where(grows, scale, 1)
-        return replace(self, horizon=self.horizon * scale, capacity=capacity)
+    # Types and their options.
 
     @cached_property
     def options(self) -> tuple[tuple[OptionView, ...], ...]:
@@ -199,148 +134,12 @@ class Problem:
         uses = read_only(scatter(self.resource_index, self.amounts, len(self.resources)))
         durations = [None if periods == FOREVER else periods for periods in self.duration.tolist()]
         views = tuple(map(OptionView, self.option_names, self.reward.tolist(), uses, durations))
-        return tuple(views[first:last] for first, last in pairwise(self.first_option.tolist()))
+        return tuple(views[first:stop] for first, stop in pairwise(self.first_option.tolist()))
 
     @cached_property
     def type_index(self) -> dict[str, int]:
-        return dict(zip(self.types, count()))
-
-    def option_names_of(self, type: int) -> tuple[str, ...]:
-        return self.option_names[self.first_option[type] : self.first_option[type + 1]]
-
-    @cached_property
-    def reusable(self) -> bool:
-        return bool((self.duration < FOREVER).any())
-
-    @cached_property
-    def longest_return(self) -> int:
-        """The longest of the types' durations that can end within the horizon, or 0."""
-        return int(self.duration[self.duration < self.horizon].max(initial=0))
-
-    @cached_property
-    def drawn(self) -> ValueParts:
-        """The parts in which some value is drawn from a distribution."""
-        if (draws := self.draws) is None:
-            return NO_VALUE_PARTS
-        indices = draws.reward, draws.amounts, draws.duration
-        return ValueParts(*(bool((index != FIXED).any()) for index in indices))
-
-    @cached_property
-    def own_values(self) -> ValueParts:
-        """The parts that have per-request values, which are seen on arrival."""
-        drawn, given = self.drawn, self.given
-        return ValueParts(
-            drawn.rewards or given.rewards, drawn.amounts or given.amounts, given.durations
-        )
-
-    @property
-    def hidden_durations(self) -> bool:
-        return self.drawn.durations
-
-    def draws_reward(self, type: int) -> bool:
-        """Whether the requests of a type have per-request rewards."""
-        options = slice(*self.first_option[type : type + 2])
-        drawn = self.draws is not None and (self.draws.reward[options] != FIXED).any()
-        return bool(drawn) or self.given.rewards
-
-    def purchase_chances(self, types: ArrayLike, actions: ArrayLike) -> Floats:
-        """[B, p] the probability that each action sells each option, in pricing and choice.
-
-        One type and one action give one row [p].
-        """
-        if (customers := self.dynamics.customers) is None:
-            raise ValueError("only pricing and choice problems have purchase probabilities")
-        offers = customers.action_form.mask(np.asarray(actions), self.has_option.shape[1])
-        return customers.purchase_chances(np.asarray(types), offers)
-
-    def survival(self, options: ArrayLike, periods: ArrayLike) -> Floats:
-        """The probability that each option's duration exceeds the given number of periods."""
-        options, periods = np.asarray(options), np.asarray(periods)
-        if self.draws is None:
-            return (self.duration[options] > periods).astype(float)
-        return self.draws.survival(self.draws.duration[options], periods, self.duration[options])
-
-    @cached_property
-    def longest_duration(self) -> Ints:
-        """[m] the number of periods that each duration exceeds only with negligible probability."""
-        if self.draws is None:
-            return self.duration
-        share = np.array(1 - _NEGLIGIBLE_PROBABILITY)
-        return self.draws.quantile(self.draws.duration, share, self.duration).astype(np.int64)
-
-    def bounds(self, name: str) -> tuple[Floats, Floats]:
-        """The minimum and maximum of each value. `name` is `reward` or `amounts`."""
-        if self.draws is None:
-            return getattr(self, name), getattr(self, name)
-        return self.draws.bounds(getattr(self.draws, name), getattr(self, name))
-
-    @cached_property
-    def option_adds(self) -> Bools:
-        """[m] whether each option adds to some resource."""
-        return np.asarray((self.amounts < 0).any(axis=1))
-
-    @cached_property
-    def adds_stock(self) -> bool:
-        """Whether some requests are known to add stock."""
-        return self.given_negative_amounts or bool((self.bounds("amounts")[0] < 0).any())
-
-    @property
-    def may_add_stock(self) -> bool:
-        return self.adds_stock or (self.signed and self.given.amounts)
-
-    @cached_property
-    def amount_unit(self) -> Floats:
-        """[d] the greatest common divisor of each resource's amounts, or NaN if there is none."""
-        used = self.amounts != 0
-        pairs = np.column_stack([self.resource_index[used], np.abs(self.amounts[used])])
-        resource, amount = np.unique(pairs, axis=0).T
-        starts = resource.searchsorted(np.arange(1, len(self.resources)))
-        return np.array([common_divisor(amounts) for amounts in np.split(amount, starts)])
-
-    def in_units(self, unit: Floats) -> Self:
-        """A copy whose stock is counted in `unit` [d], of which its amounts must be multiples."""
-        if (unit == 1).all():
-            return self
-        amounts = np.rint(self.amounts / unit[self.resource_index])
-        return replace(self, capacity=self.capacity / unit, amounts=amounts)
-
-    @cached_property
-    def max_reward(self) -> float:
-        """w: the largest reward, or 1 if none is above 0."""
-        return max(self.dynamics.max_reward(self.reward), 0) or 1.0
-
-    @cached_property
-    def max_amount(self) -> Floats:
-        """[d] the maximum amount of each resource that one option takes or adds."""
-        largest = np.zeros(len(self.resources))
-        np.maximum.at(largest, self.resource_index, np.abs(self.amounts))
-        return largest
-
-    def max_amounts(self, present: Bools) -> Floats:
-        """[B, d] `max_amount`, restricted to the types that are `present` [B, n]."""
-        row, option = np.nonzero(present[:, self.option_type])
-        largest = np.zeros((len(present), len(self.resources)))
-        at = row[:, None], self.resource_index[option]
-        np.maximum.at(largest, at, np.abs(self.amounts[option]))
-        return largest
-
-    def reward_scale_of(self, requests: Requests) -> Floats:
-        """[B] the size of reward against which each request's ties are judged."""
-        if self.own_values.rewards:
-            return np.abs(requests.rewards).max(axis=1)
-        return self.reward_scale[requests.type]
-
-    @cached_property
-    def reward_scale(self) -> Floats:
-        """[n] the largest reward that is known when a request of each type arrives."""
-        if self.types_declared:
-            return np.full(len(self.types), self.max_reward)
-        return self.type_reward
-
-    @cached_property
-    def type_reward(self) -> Floats:
-        """[n] each type's largest reward, or 0 if none is positive."""
-        return self.by_type(self.reward).max(axis=1, initial=0)
+        """Each type's index, by its name."""
+        return {name: index for index, name in enumerate(self.types)}
 
     @cached_property
     def first_option(self) -> Ints:
@@ -365,29 +164,289 @@ class Problem:
         return table
 
     def options_of(self, types: Ints) -> tuple[Ints, Ints]:
-        """Every option of these types, as (position in `types`, option)."""
+        """Return every option of these types, as (position in `types`, option)."""
         types = types.astype(np.int64)
         return spans(self.first_option[types], self.first_option[types + 1])
 
+    def option_names_of(self, type: int) -> tuple[str, ...]:
+        """Return the names of one type's options."""
+        return self.option_names[self._span_of(type)]
+
+    def _span_of(self, type: int) -> slice:
+        return slice(self.first_option[type], self.first_option[type + 1])
+
+    def purchase_chances(self, types: ArrayLike, actions: ArrayLike) -> Floats:
+        """[B, p] the probability that each action sells each option, in pricing and choice.
+
+        One type and one action give one row [p].
+        """
+        customers = self.dynamics.customers
+        if customers is None:
+            raise ValueError("only pricing and choice problems have purchase probabilities")
+        offers = customers.action_form.mask(np.asarray(actions), self.has_option.shape[1])
+        return customers.purchase_chances(np.asarray(types), offers)
+
+    # Random and per-request values.
+
+    @cached_property
+    def drawn(self) -> ValueParts:
+        """The parts in which some value is drawn from a distribution."""
+        return NO_VALUE_PARTS if self.draws is None else self.draws.parts
+
+    @cached_property
+    def own_values(self) -> ValueParts:
+        """The parts that have per-request values, which are seen on arrival."""
+        return ValueParts(
+            rewards=self.drawn.rewards or self.given.rewards,
+            amounts=self.drawn.amounts or self.given.amounts,
+            durations=self.given.durations,
+        )
+
+    @property
+    def hidden_durations(self) -> bool:
+        """Whether some durations are random, and become known only when they end."""
+        return self.drawn.durations
+
+    def draws_reward(self, type: int) -> bool:
+        """Whether the requests of a type have per-request rewards."""
+        if self.given.rewards:
+            return True
+        if self.draws is None:
+            return False
+        return bool((self.draws.reward[self._span_of(type)] != FIXED).any())
+
+    def bounds(self, part: Literal["reward", "amounts"]) -> tuple[Floats, Floats]:
+        """Return the minimum and the maximum of each option's reward, or of its amounts."""
+        means = getattr(self, part)
+        if self.draws is None:
+            return means, means
+        return self.draws.bounds(getattr(self.draws, part), means)
+
+    # Rewards.
+
+    @cached_property
+    def max_reward(self) -> float:
+        """w: the largest reward, or 1 if none is above 0."""
+        largest = self.dynamics.max_reward(self.reward)
+        return largest if largest > 0 else 1.0
+
+    @cached_property
+    def type_reward(self) -> Floats:
+        """[n] each type's largest reward, or 0 if none is positive."""
+        return self.by_type(self.reward).max(axis=1, initial=0)
+
+    @cached_property
+    def reward_scale(self) -> Floats:
+        """[n] the largest reward that is known when a request of each type arrives."""
+        if self.types_declared:
+            return np.full(len(self.types), self.max_reward)
+        return self.type_reward
+
+    def reward_scale_of(self, requests: Requests) -> Floats:
+        """[B] the size of reward against which each request's ties are judged."""
+        if self.own_values.rewards:
+            return np.abs(requests.rewards).max(axis=1)
+        return self.reward_scale[requests.type]
+
+    # Amounts.
+
     def use(self, served: Floats) -> Floats:
         """[B, d] the stock that serving [B, m] of each option takes."""
-        rows, d = len(served), len(self.resources)
-        index = np.arange(rows)[:, None, None] * d + self.resource_index
-        return sums_by(index, served[:, :, None] * self.amounts, rows * d).reshape(rows, d)
+        rows = len(served)
+        resources = len(self.resources)
+        flat_index = np.arange(rows)[:, None, None] * resources + self.resource_index
+        taken = served[:, :, None] * self.amounts
+        return sums_by(flat_index, taken, rows * resources).reshape(rows, resources)
+
+    @cached_property
+    def option_adds(self) -> Bools:
+        """[m] whether each option adds to some resource."""
+        return np.asarray((self.amounts < 0).any(axis=1))
+
+    @cached_property
+    def adds_stock(self) -> bool:
+        """Whether some requests are known to add stock."""
+        smallest, _ = self.bounds("amounts")
+        return self.given_negative_amounts or bool((smallest < 0).any())
+
+    @property
+    def may_add_stock(self) -> bool:
+        """Whether a request could add stock, even if none has been seen to."""
+        return self.adds_stock or (self.signed and self.given.amounts)
+
+    @cached_property
+    def amount_unit(self) -> Floats:
+        """[d] the greatest common divisor of each resource's amounts, or NaN if there is none."""
+        is_used = self.amounts != 0
+        pairs = np.column_stack([self.resource_index[is_used], np.abs(self.amounts[is_used])])
+        resource, amount = np.unique(pairs, axis=0).T
+        starts = resource.searchsorted(np.arange(1, len(self.resources)))
+        return np.array([common_divisor(amounts) for amounts in np.split(amount, starts)])
+
+    @cached_property
+    def max_amount(self) -> Floats:
+        """[d] the maximum amount of each resource that one option takes or adds."""
+        largest = np.zeros(len(self.resources))
+        np.maximum.at(largest, self.resource_index, np.abs(self.amounts))
+        return largest
+
+    def max_amounts(self, present: Bools) -> Floats:
+        """[B, d] `max_amount`, restricted to the types that are `present` [B, n]."""
+        row, option = np.nonzero(present[:, self.option_type])
+        largest = np.zeros((len(present), len(self.resources)))
+        at = row[:, None], self.resource_index[option]
+        np.maximum.at(largest, at, np.abs(self.amounts[option]))
+        return largest
+
+    # Durations.
+
+    @cached_property
+    def reusable(self) -> bool:
+        """Whether any option returns its stock after a while."""
+        return bool((self.duration < FOREVER).any())
+
+    @cached_property
+    def longest_return(self) -> int:
+        """The longest of the types' durations that can end within the horizon, or 0."""
+        return int(self.duration[self.duration < self.horizon].max(initial=0))
+
+    @cached_property
+    def longest_duration(self) -> Ints:
+        """[m] the number of periods that each duration exceeds only with negligible probability."""
+        if self.draws is None:
+            return self.duration
+        share = np.array(1 - _NEGLIGIBLE_PROBABILITY)
+        return self.draws.quantile(self.draws.duration, share, self.duration).astype(np.int64)
+
+    def survival(self, options: ArrayLike, periods: ArrayLike) -> Floats:
+        """Return the probability that each option's duration exceeds the number of periods."""
+        options = np.asarray(options)
+        periods = np.asarray(periods)
+        if self.draws is None:
+            return (self.duration[options] > periods).astype(float)
+        return self.draws.survival(self.draws.duration[options], periods, self.duration[options])
+
+    # Changed copies.
+
+    def scaled(self, scale: int) -> Self:
+        """Scale the horizon and the capacities.
+
+        By default, reusable capacity doesn't grow, since the same stock can serve a longer horizon.
+        """
+        grows = not self.reusable if self.scale_capacity is None else self.scale_capacity
+        capacity = np.where(grows, self.capacity * scale, self.capacity)
+        return replace(self, horizon=self.horizon * scale, capacity=capacity)
+
+    def in_units(self, unit: Floats) -> Self:
+        """A copy whose stock is counted in `unit` [d], of which its amounts must be multiples."""
+        if (unit == 1).all():
+            return self
+        amounts = np.rint(self.amounts / unit[self.resource_index])
+        return replace(self, capacity=self.capacity / unit, amounts=amounts)
+
+    def unsigned(self) -> Self:
+        """A copy in which no value may be negative, so random values are clipped at 0."""
+        problem = replace(self, signed=False)
+        return problem if self.draws is None else problem._with_draws(self.draws.at_least_zero())
+
+    def without_draws(self, parts: ValueParts) -> Self:
+        """A copy in which these parts of the values are fixed at their means."""
+        return self if self.draws is None else replace(self, draws=self.draws.without(parts))
+
+    def _with_draws(self, draws: Draws) -> Self:
+        """A copy with these random values, whose means replace the fixed ones."""
+        return replace(
+            self,
+            draws=draws,
+            reward=draws.means(draws.reward, self.reward),
+            amounts=draws.means(draws.amounts, self.amounts),
+            duration=np.rint(draws.means(draws.duration, self.duration)).astype(np.int64),
+        )
+
+    def with_every_resource(self) -> Self:
+        """A copy in which each option's row is padded with all the other resources."""
+        width = len(self.resources)
+        return replace(
+            self,
+            resource_index=_padded_index(self.resource_index, width),
+            amounts=widened(self.amounts, width),
+            draws=None if self.draws is None else self.draws.with_width(width),
+        )
+
+    def with_undeclared_types(self) -> Self:
+        """A copy that breaks ties by name, since a type's index depends on the other types."""
+        options = zip(self.option_type.tolist(), self.option_names, strict=True)
+        keys = np.array([_name_key(self.types[type], name) for type, name in options], np.int64)
+        return replace(self, types_declared=False, tie_keys=keys)
+
+    def with_type(self, name: str, option: Option) -> Self:
+        """A copy with one more type, after the others."""
+        capacity = dict(zip(self.resources, self.capacity, strict=True))
+        added = Problem.of(self.horizon, capacity, {name: [option]})
+        both = (self, added)
+        width = max(part.amounts.shape[1] for part in both)
+        return replace(
+            self,
+            types=(*self.types, name),
+            option_names=(*self.option_names, option.name),
+            option_type=np.append(self.option_type, len(self.types)),
+            reward=np.append(self.reward, added.reward),
+            resource_index=np.vstack([_padded_index(part.resource_index, width) for part in both]),
+            amounts=np.vstack([widened(part.amounts, width) for part in both]),
+            duration=np.append(self.duration, added.duration),
+            tie_keys=np.append(self.tie_keys, _name_key(name, option.name)),
+            added_types=self.added_types + 1,
+        )
+
+    def only_types(self, types: Ints) -> Self:
+        """A copy with these types, in this order. A type may be repeated."""
+        option_type, options = self.options_of(types)
+        return replace(
+            self,
+            types=tuple(self.types[type] for type in types.tolist()),
+            option_names=tuple(self.option_names[option] for option in options.tolist()),
+            option_type=option_type,
+            reward=self.reward[options],
+            resource_index=self.resource_index[options],
+            amounts=self.amounts[options],
+            duration=self.duration[options],
+            tie_keys=self.tie_keys[options],
+            draws=None if self.draws is None else self.draws.of_options(options),
+        )
 
 
-def _numbers(values: Sequence[float | Distribution]) -> Floats:
+def _fixed_numbers(values: Sequence[float | Distribution]) -> Floats:
+    """Return the values as an array, with 0 for those that are random."""
     return np.array([0 if isinstance(value, Distribution) else value for value in values], float)
 
 
 def _name_key(type: str, option: str) -> int:
+    """Return a seed for an option's tie-break that depends only on names."""
     return zlib.crc32(f"{type}\n{option}".encode())
 
 
-def _padded(resource_index: Ints, width: int) -> Ints:
+def _padded_uses(options: Sequence[Option]) -> list[dict[int, float | Distribution]]:
+    """Return the amounts that each option takes, padded to one length with unused resources."""
+    uses = []
+    for option in options:
+        in_order = sorted(option.uses.items())
+        uses.append({resource: amount for resource, amount in in_order if amount})
+    width = max([1, *map(len, uses)])
+    for use in uses:
+        spare = 0
+        while len(use) < width:
+            use.setdefault(spare, 0.0)
+            spare += 1
+    return uses
+
+
+def _padded_index(resource_index: Ints, width: int) -> Ints:
     """Pad each row to this width with the first resources that it doesn't list."""
-    if not (missing := width - resource_index.shape[1]):
+    missing = width - resource_index.shape[1]
+    if not missing:
         return resource_index
-    listed = scatter(np.minimum(resource_index, width), np.ones(resource_index.shape), width + 1)
-    spare = np.argsort(listed[:, :width], axis=1, kind="stable")[:, :missing]
+    # The first `width` resources always suffice. All the later ones share one last column.
+    column = np.minimum(resource_index, width)
+    is_listed = scatter(column, np.ones(column.shape), width + 1)[:, :width]
+    spare = np.argsort(is_listed, axis=1, kind="stable")[:, :missing]
     return np.hstack([resource_index, spare])

@@ -9,41 +9,10 @@ from numpy.typing import NDArray
 
 from rabbi_cli.support.arrays import Bools, Floats, Ints, scatter
 
-
-class Values(NamedTuple):
-    """The values of N requests, laid out as in `Requests`.
-
-    A part is None if every request has the value of its type.
-    """
-
-    rewards: Floats | None = None  #: [N, p]
-    amounts: Floats | None = None  #: [N, p, q]
-    durations: Ints | None = None  #: [N, p]
-
-    @classmethod
-    def joined(cls, parts: Sequence["Values"]) -> "Values":
-        columns: list[Any] = list(zip(*parts, strict=True))
-        return cls(*(None if column[0] is None else np.concatenate(column) for column in columns))
-
-    def take(self, rows: Ints | slice) -> "Values":
-        if self is NO_VALUES:
-            return self
-        parts: list[Any] = [None if part is None else part[rows] for part in self]
-        return Values(*parts)
-
-    def any(self) -> bool:
-        return any(part is not None for part in self)
-
-    def keys(self, types: Ints) -> list[bytes]:
-        """A key for each request, which is the same for requests with equal types and values."""
-        parts = (part for part in self if part is not None)
-        columns = (part.reshape(len(types), np.prod(part.shape[1:])) for part in parts)
-        # Adding 0 turns −0 into 0.
-        rows = np.ascontiguousarray(np.column_stack([types, *columns]) + 0.0)
-        return rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel().tolist()
-
-
-NO_VALUES = Values()
+#: The action that takes no option.
+REJECT = -1
+#: The actions of a batch: option indices [B], or Boolean masks [B, p] if an action is a set.
+Actions = NDArray[Any]
 
 
 class ValueParts(NamedTuple):
@@ -57,10 +26,53 @@ class ValueParts(NamedTuple):
 NO_VALUE_PARTS = ValueParts()
 
 
-#: The action that takes no option.
-REJECT = -1
-#: The actions of a batch: option indices [B], or Boolean masks [B, p] if an action is a set.
-Actions = NDArray[Any]
+class Values(NamedTuple):
+    """The per-request values of N requests, laid out as in `Requests`.
+
+    A part is None if every request has the value of its type.
+    """
+
+    rewards: Floats | None = None  #: [N, p]
+    amounts: Floats | None = None  #: [N, p, q]
+    durations: Ints | None = None  #: [N, p]
+
+    @classmethod
+    def joined(cls, groups: Sequence["Values"]) -> "Values":
+        """Concatenate the values of several groups of requests, which have the same parts."""
+        parts: list[Any] = []
+        for arrays in zip(*groups, strict=True):
+            parts.append(None if arrays[0] is None else np.concatenate(arrays))
+        return cls(*parts)
+
+    @property
+    def parts(self) -> ValueParts:
+        """Which parts have a value for each request."""
+        return ValueParts(*(part is not None for part in self))
+
+    def any(self) -> bool:
+        """Whether any part has a value for each request."""
+        return any(self.parts)
+
+    def take(self, rows: Ints | slice) -> "Values":
+        """Return the values of only these requests."""
+        if self is NO_VALUES:
+            return self
+        parts: list[Any] = [None if part is None else part[rows] for part in self]
+        return Values(*parts)
+
+    def keys(self, types: Ints) -> list[bytes]:
+        """A key for each request, which is the same for requests with equal types and values."""
+        columns: list[NDArray[Any]] = [types]
+        for part in self:
+            if part is not None:
+                columns.append(part.reshape(len(types), np.prod(part.shape[1:])))
+        # Adding 0 turns −0 into 0.
+        rows = np.ascontiguousarray(np.column_stack(columns) + 0.0)
+        row_bytes = rows.shape[1] * rows.itemsize
+        return rows.view(f"V{row_bytes}").ravel().tolist()
+
+
+NO_VALUES = Values()
 
 
 class IncomingRequests(NamedTuple):
@@ -118,7 +130,9 @@ class Requests:
     @property
     def start(self) -> Ints | Floats | None:
         """[B] when each allocation would start, in periods. None if no stock is reusable."""
-        return None if self.durations is None and self.held is None else self.period
+        if self.durations is None and self.held is None:
+            return None
+        return self.period
 
     @property
     def end(self) -> Ints | Floats | None:
@@ -134,15 +148,21 @@ class Requests:
         return (self.of_resources(prices) * self.amounts).sum(axis=2)
 
     def subset(self, rows: Bools | Ints) -> Self:
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        parts: list[Any] = [getattr(self, name) for name in self.__match_args__]
-        parts = [p.take(rows, axis=0) if isinstance(p, np.ndarray) else p for p in parts]
-        return type(self)(*parts)
+        """Return only some of the requests, given by a mask or by their indices."""
+        if rows.dtype == bool:
+            rows = np.flatnonzero(rows)
+        fields = [getattr(self, name) for name in self.__match_args__]
+        taken: list[Any] = [
+            field.take(rows, axis=0) if isinstance(field, np.ndarray) else field for field in fields
+        ]
+        return type(self)(*taken)
 
 
 def chosen(table: NDArray[Any], actions: Ints) -> NDArray[Any]:
     """From a table [B, p, ...], each row's entry for its action. For REJECT it is arbitrary."""
-    return table[:, 0] if table.shape[1] == 1 else table[np.arange(len(actions)), actions]
+    if table.shape[1] == 1:
+        return table[:, 0]
+    return table[np.arange(len(actions)), actions]
 
 
 @dataclass(slots=True)

@@ -23,7 +23,9 @@ def common_divisor(amounts: Floats) -> float:
     """Return the largest number of which all these positive amounts are multiples, or NaN."""
     if (amounts == np.rint(amounts)).all():
         return float(math.gcd(*map(int, amounts.tolist())) or 1)
-    largest, multiple = float(amounts.max()), 1
+    largest = float(amounts.max())
+    # How many times the divisor goes into the largest amount.
+    multiple = 1
     for share in (amounts / largest).tolist():
         fraction = Fraction(share).limit_denominator(_MAX_MULTIPLE)
         multiple = math.lcm(multiple, fraction.denominator)

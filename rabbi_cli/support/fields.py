@@ -8,15 +8,29 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    WithJsonSchema,
+)
 
 from rabbi_cli.support.errors import SpecError, unknown
 
 #: The limit on a number's magnitude, so that products and sums can't overflow.
 LARGEST_NUMBER = 1e100
+#: The limit on a whole number, so that it fits in 64 bits.
+_LARGEST_INTEGER = 2**63 - 1
 _DECIMAL = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+#: A decimal number, a fraction of two of them, or infinity with its sign.
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?|([-+]?)\.?inf", re.IGNORECASE)
+#: The unquoted words that aren't text, in lower case.
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+#: The control characters, and the halves of surrogate pairs, which can't be written to a file.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 class UnquotedText(str):
@@ -33,6 +47,7 @@ class ObjectKey(UnquotedText):
 
     @classmethod
     def of(cls, value: object) -> "ObjectKey":
+        """Return the key that stands for this object."""
         key = cls(value)
         key.value = value
         return key
@@ -49,11 +64,8 @@ def parse_number(text: str) -> float | int | None:
             return float(sign + "inf")
         if denominator is not None:
             return float(numerator) / float(denominator)
-        return (
-            int(numerator)
-            if numerator.lstrip("+-").replace("_", "").isdigit()
-            else float(numerator)
-        )
+        is_whole = numerator.lstrip("+-").replace("_", "").isdigit()
+        return int(numerator) if is_whole else float(numerator)
     except (ValueError, ZeroDivisionError):
         return None
 
@@ -63,29 +75,43 @@ def untyped_value(value: Any) -> Any:
     if isinstance(value, ObjectKey):
         return value.value
     if isinstance(value, UnquotedText):
-        number = None if re.fullmatch(r"0\d+", value) else parse_number(value)
-        return _WORDS.get(value.lower(), str(value)) if number is None else number
+        return _untyped_text(value)
     if isinstance(value, dict):
         return {untyped_value(key): untyped_value(item) for key, item in value.items()}
-    return [untyped_value(item) for item in value] if isinstance(value, list) else value
+    if isinstance(value, list):
+        return [untyped_value(item) for item in value]
+    return value
+
+
+def _untyped_text(text: UnquotedText) -> Any:
+    # Digits with a leading zero are a code, such as 007, and not a number.
+    if re.fullmatch(r"0\d+", text):
+        return str(text)
+    number = parse_number(text)
+    if number is not None:
+        return number
+    return _WORDS.get(text.lower(), str(text))
 
 
 def is_null(value: Any) -> bool:
+    """Whether a spec leaves a value empty."""
     return value is None or (isinstance(value, UnquotedText) and value.lower() in ("", "~", "null"))
 
 
 def as_number(value: Any) -> Any:
+    """Return a spec's value as a number, which may be infinite. Raises ValueError otherwise."""
     number = parse_number(value) if isinstance(value, str) else value
-    if isinstance(number, bool) or not isinstance(number, int | float) or number != number:
-        found = "a list or mapping" if isinstance(value, list | dict) else repr(value)
-        raise ValueError(f"expected a number, found {found}")
-    return number
+    is_integer = isinstance(number, int) and not isinstance(number, bool)
+    if is_integer or (isinstance(number, float) and not math.isnan(number)):
+        return number
+    found = "a list or mapping" if isinstance(value, list | dict) else repr(value)
+    raise ValueError(f"expected a number, found {found}")
 
 
 def _as_name(value: Any) -> str:
     if isinstance(value, list | dict) or value is None or not str(value).strip():
         raise ValueError("expected a name")
-    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", str(value)):
+    if _CONTROL_CHARACTER.search(str(value)):
         raise ValueError("a name can't contain a line break or another control character")
     return str(value)
 
@@ -105,8 +131,9 @@ def expand_path(text: str, folder: Path) -> Path:
         raise ValueError(f"the home folder in {text!r} doesn't exist") from None
 
 
-def _spec_path(text: str, info: pydantic.ValidationInfo) -> Path:
-    return expand_path(text, (info.context or {}).get("folder", Path.cwd()))
+def _spec_path(value: Any, info: pydantic.ValidationInfo) -> Path:
+    context = info.context or {}
+    return expand_path(_as_name(value), context.get("folder", Path.cwd()))
 
 
 def _finite(number: float) -> float:
@@ -115,17 +142,29 @@ def _finite(number: float) -> float:
     return number
 
 
-def _shape(value: Any) -> str:
-    return "<list>" if isinstance(value, list) else "<map>" if isinstance(value, dict) else "<one>"
-
-
 def shapes(*allowed: str, expected: str) -> Discriminator:
-    """Choose a union's member by the value's shape, so that only that member reports errors."""
+    """Choose a union's member by the value's shape, so that only that member reports errors.
+
+    The members are tagged `<one>`, `<list>` or `<map>`. `expected` describes the allowed shapes.
+    """
+
+    def allowed_shape(value: Any) -> str | None:
+        shape = _shape(value)
+        return shape if shape in allowed else None
+
     return Discriminator(
-        lambda value: shape if (shape := _shape(value)) in allowed else None,
+        allowed_shape,
         custom_error_type="shape",
         custom_error_message=f"expected {expected}",
     )
+
+
+def _shape(value: Any) -> str:
+    if isinstance(value, list):
+        return "<list>"
+    if isinstance(value, dict):
+        return "<map>"
+    return "<one>"
 
 
 def listed(value: Any) -> Any:
@@ -142,16 +181,12 @@ Number = Annotated[float, BeforeValidator(as_number), AfterValidator(_finite), N
 Amount = Annotated[
     float, Field(ge=0), BeforeValidator(as_number), AfterValidator(_finite), NUMBER_SCHEMA
 ]
-Count = Annotated[int, Field(ge=0, le=2**63 - 1), BeforeValidator(as_number)]
-Positive = Annotated[int, Field(ge=1, le=2**63 - 1), BeforeValidator(as_number)]
+Count = Annotated[int, Field(ge=0, le=_LARGEST_INTEGER), BeforeValidator(as_number)]
+Positive = Annotated[int, Field(ge=1, le=_LARGEST_INTEGER), BeforeValidator(as_number)]
 Name = Annotated[
     str, BeforeValidator(_as_name), WithJsonSchema({"type": ["string", "number", "boolean"]})
 ]
-SpecPath = Annotated[
-    Path,
-    pydantic.PlainValidator(lambda value, info: _spec_path(_as_name(value), info)),
-    WithJsonSchema({"type": "string"}),
-]
+SpecPath = Annotated[Path, PlainValidator(_spec_path), WithJsonSchema({"type": "string"})]
 Untyped = Annotated[Any, BeforeValidator(untyped_value)]
 ListOrMapping = Annotated[
     Annotated[list[Item], Tag("<list>")] | Annotated[dict[Name, Item], Tag("<map>")],
@@ -180,11 +215,19 @@ class Schema(pydantic.BaseModel):
         for key in block:
             if key not in known:
                 raise ValueError(SpecError(unknown("key", key, known), key))
-        return {
-            key: value
-            for key, value in block.items()
-            if known[key].is_required() or not is_null(value) or (key == "label" and value)
-        }
+        given = {}
+        for key, value in block.items():
+            # A label is any text, even the word `null`.
+            is_label = key == "label" and bool(value)
+            if known[key].is_required() or is_label or not is_null(value):
+                given[key] = value
+        return given
+
+
+def check_length(values: Sequence[Any], size: int, what: str, *keys: str | int) -> None:
+    """Raise a SpecError unless a list has an entry for each of `size` types, or other items."""
+    if len(values) != size:
+        raise SpecError(f"needs one entry for each {what} ({size}), but has {len(values)}", *keys)
 
 
 def in_order(
@@ -196,15 +239,15 @@ def in_order(
 ) -> list[Item]:
     """Return one value for each name, in order, from a list or from a mapping keyed by name."""
     if not isinstance(values, Mapping):
-        if len(values) != len(names):
-            cause = f"needs one entry for each {what} ({len(names)}), but has {len(values)}"
-            raise SpecError(cause, *keys)
+        check_length(values, len(names), what, *keys)
         return list(values)
-    if unknown_keys := values.keys() - set(names):
-        first = next(name for name in values if name in unknown_keys)
-        raise SpecError(unknown(what, first, names), *keys, first)
+    known = set(names)
+    for name in values:
+        if name not in known:
+            raise SpecError(unknown(what, name, names), *keys, name)
     if default is not None:
         return [values.get(name, default) for name in names]
-    if missing := [name for name in names if name not in values]:
-        raise SpecError(f"has no entry for the {what} {missing[0]!r}", *keys)
+    for name in names:
+        if name not in values:
+            raise SpecError(f"has no entry for the {what} {name!r}", *keys)
     return [values[name] for name in names]

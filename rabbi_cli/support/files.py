@@ -17,6 +17,8 @@ from bs4 import UnicodeDammit
 from rabbi_cli.support.errors import InputError
 
 MEGABYTE = 10**6
+#: The bytes that every gzip file starts with.
+_GZIP_MAGIC = b"\x1f\x8b"
 
 # `decode` reports bytes that aren't text itself.
 logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())
@@ -28,8 +30,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
         if path.stat().st_size > limit:
             raise over_limit(path, limit)
         with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            return read_stream(gzip.GzipFile(fileobj=file) if packed else file, path, limit)
+            if file.peek(len(_GZIP_MAGIC)).startswith(_GZIP_MAGIC):
+                return read_stream(gzip.GzipFile(fileobj=file), path, limit)
+            return read_stream(file, path, limit)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: the gzip file is damaged ({error})") from None
     except OSError as error:
@@ -47,10 +50,12 @@ def read_stream(stream: IO[bytes] | io.BufferedIOBase, path: Path, limit: int) -
 
 
 def read_error(path: Path, error: OSError) -> InputError:
+    """Return the error for an input file that can't be opened or read."""
     return InputError(f"{path}: can't be read: {error.strerror}")
 
 
 def over_limit(path: Path, limit: int) -> InputError:
+    """Return the error for an input file that has more than `limit` bytes."""
     return InputError(f"{path}: the file is over the limit of {limit // MEGABYTE:,} MB")
 
 
@@ -67,6 +72,7 @@ def decode(content: bytes, path: Path) -> str:
 
 
 def read_text(path: Path, limit: int) -> str:
+    """Read a text file of at most `limit` bytes, which may be gzipped."""
     return decode(read_bytes(path, limit), path)
 
 
@@ -78,20 +84,19 @@ def replace_files(contents: Mapping[Path, str | bytes]) -> None:
     were already replaced are restored.
     """
     drafts = {path: _draft_path(path, "new") for path in contents}
+    # The last file needs no backup, since nothing can fail once it is replaced.
     backups = {path: _draft_path(path, "old") for path in list(contents)[:-1] if path.is_file()}
     replaced: list[Path] = []
     try:
         for path, content in contents.items():
-            with drafts[path].open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
+            _write_to_disk(drafts[path], content)
         for path, backup in backups.items():
             shutil.copy2(path, backup)
         for path, draft in drafts.items():
             draft.replace(path)
             replaced.append(path)
     except OSError as error:
+        # Name the file that was being replaced, and not its draft.
         in_use = isinstance(error, PermissionError) and path.exists()
         advice = ". If another program has it open, close it there and try again" if in_use else ""
         raise OSError(error.errno, f"{error.strerror}{advice}", str(path)) from None
@@ -100,6 +105,13 @@ def replace_files(contents: Mapping[Path, str | bytes]) -> None:
             _restore(replaced, backups)
         for leftover in (*drafts.values(), *backups.values()):
             leftover.unlink(missing_ok=True)
+
+
+def _write_to_disk(path: Path, content: str | bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _draft_path(path: Path, version: str) -> Path:
@@ -127,6 +139,7 @@ def sync_to_disk(descriptor: int) -> None:
 
 
 def make_folder(path: Path) -> None:
+    """Create a folder that a user named, with its parents. Raises InputError if that fails."""
     try:
         path.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:

@@ -7,15 +7,21 @@ import sys
 
 def command_line(*words: object) -> str:
     """Join words into a command that is quoted for this platform's shell."""
-    return " ".join(_quoted(str(word)) for word in words)
+    quoted = _quoted_for_windows if sys.platform == "win32" else _quoted_for_posix
+    return " ".join(quoted(str(word)) for word in words)
 
 
-def _quoted(word: str) -> str:
-    if sys.platform == "win32":
-        # Double quotes are the only ones that both cmd and PowerShell accept.
-        if re.fullmatch(r"[\w./\\:=+-]+", word):
-            return word
-        return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
+def _quoted_for_windows(word: str) -> str:
+    """Quote with double quotes, which are the only ones that both cmd and PowerShell accept."""
+    if re.fullmatch(r"[\w./\\:=+-]+", word):
+        return word
+    # Backslashes just before a quote would escape it, unless they are doubled.
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", word)
+    return '"' + escaped.replace('"', '""') + '"'
+
+
+def _quoted_for_posix(word: str) -> str:
+    """Quote as `shlex` does, but keep a word with single quotes readable where that is safe."""
     if "'" in word and not re.search(r"[$`\\!]", word):
         return '"' + word.replace('"', '\\"') + '"'
     return shlex.quote(word)

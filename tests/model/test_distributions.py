@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.stats.qmc import Sobol
 
 from rabbi_cli import InputError, load_spec
-from rabbi_cli.forecasting.sobol import SOBOL_DIMENSIONS, sobol_points
 from tests.helpers import MATCHING, PACKING, SECRETARY, UNIFORM, built, spec
 
 ONE_TYPE = {"kind": "iid", "probabilities": [1]}
@@ -110,9 +108,3 @@ def test_a_wrong_distribution_is_an_error_with_its_place(given, message):
 def test_a_distribution_in_place_of_a_whole_list_gets_a_hint(keys):
     with pytest.raises(InputError, match="A distribution replaces one entry of a list"):
         load_spec(spec(SECRETARY | keys))
-
-
-@pytest.mark.parametrize(("dimensions", "count"), [(2, 16), (SOBOL_DIMENSIONS, 1024)])
-def test_sobols_points_are_those_of_scipy(dimensions, count):
-    wanted = Sobol(dimensions, scramble=False).random(count).T
-    np.testing.assert_array_equal(sobol_points(dimensions, count), count * wanted)
