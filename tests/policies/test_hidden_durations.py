@@ -49,7 +49,7 @@ def test_that_check_finds_a_leak(monkeypatch):
     setting, policy = built(spec(HIDDEN, "adp"))
     monkeypatch.setattr(type(setting.problem), "hidden_durations", False)
     monkeypatch.setattr(
-        "rabbi_cli.policies.adp.policy.hidden_index", lambda p: -np.ones_like(p.duration)
+        "rabbi_cli.policies.adp.policy.duration_distributions", lambda p: -np.ones_like(p.duration)
     )
     assert changed_by_hidden_durations(setting, policy, 1)
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from rabbi_cli import Policy, RunError, check_policy, load_spec, replay, run
-from rabbi_cli.policies.dp.value_table import ValueTable
+from rabbi_cli.policies.dp.states import StateGrid
+from rabbi_cli.policies.dp.value_table import recursion_for
 from rabbi_cli.simulation.episodes import simulate
 from tests import helpers
 from tests.helpers import CHOICE, PRICING, ROOT, built, busy_episodes, log_arrivals, spec, steps_of
@@ -32,9 +33,14 @@ def setting_of(name, instance, scale=1):
 
 def optimal_revenue(setting):
     """V_0 of `dp` with the model, at the full stock."""
-    table = ValueTable(setting.problem, setting.history([0], np.inf), 1)
-    table._fill(0, 0, 0)
-    return table._slots[0, 0, -1]
+    problem = setting.problem
+    grid = StateGrid.of(problem)
+    fill_rows = recursion_for(problem).on_history(grid, setting.history([0], np.inf), 0)
+    rows = np.zeros((2, grid.shape.prod()))
+    for period in reversed(range(problem.horizon)):
+        rows[1] = rows[0]
+        fill_rows(rows, period)
+    return rows[0, -1]
 
 
 @pytest.mark.parametrize(("scale", "revenue"), [(1, 16.328), (10, 175.150), (100, 1785.338)])

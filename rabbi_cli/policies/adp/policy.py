@@ -1,26 +1,36 @@
 """Linear value functions for reusable stock (Rusmevichientong, Sumida, Topaloglu 2020)."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.forecasting.history import History
 from rabbi_cli.model.distributions import FIXED
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.adp.unit_values import (
-    ADP_ENTRIES_PER_REQUEST,
-    hidden_index,
+    UnitValues,
+    duration_distributions,
     table_skip_reason,
     unit_table_entries,
-    unit_values,
 )
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.kernel_arguments import UnitValues
-from rabbi_cli.policies.limits import CellSize, Memory, unsupported
+from rabbi_cli.policies.limits import FLOAT_BYTES, CellSize, Memory, unsupported
 from rabbi_cli.policies.scores import best_margin, planning_rewards
 from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.fields import Amount
+
+
+@dataclass(frozen=True)
+class AdpParameters:
+    """The constants of `adp`."""
+
+    #: θ: the factor by which the value of a free unit is scaled.
+    theta: float
+    #: With per-request values, a model's expected demand is represented by this many sampled
+    #: requests for each expected request.
+    samples_per_request: int = 64
 
 
 class Adp(Policy):
@@ -35,30 +45,51 @@ class Adp(Policy):
 
     stateless = True
 
-    def __init__(self, context: PolicyContext, theta: float) -> None:
-        self.problem, history = context.problem, context.history
-        #: The index of each episode's value table. With a model's expected demand, all share one.
-        self.table = np.arange(context.batch_size) * (not history.exact)
-        tables = [self._values(history, index, theta) for index in range(self.table[-1] + 1)]
-        self.values = np.array([[units.free, *units.taken] for units in tables])
-        self.hidden = hidden_index(self.problem)
+    def __init__(self, context: PolicyContext, parameters: AdpParameters) -> None:
+        self.problem = context.problem
+        self.distribution = duration_distributions(context.problem)
+        #: The index of each episode's table. With a model's expected demand, all share one.
+        self.table = np.arange(context.batch_size)
+        if context.history.exact:
+            self.table[:] = 0
+        tables = [_unit_values(context, index, parameters) for index in range(self.table.max() + 1)]
+        #: The parts of `UnitValues`, with a first axis for the table.
+        self.free = np.array([values.free for values in tables])
+        self.taken = np.array([values.taken for values in tables])
 
     def decide(self, requests: Requests) -> Decision:
-        problem, resource = self.problem, requests.resource_index
-        table, period = self.table[requests.batch_index, None, None], requests.period[:, None, None]
-        durations, hidden = requests.durations, self.hidden[requests.options][:, :, None]
-        durations = problem.duration[requests.options] if durations is None else durations
-        back = np.minimum(period + durations[:, :, None] * (hidden == FIXED), problem.horizon)
-        later = self.values[table, hidden - FIXED, back, resource]
-        forgone = requests.amounts * (self.values[table, 0, period + 1, resource] - later)
-        gains = planning_rewards(problem, requests) - forgone.sum(axis=2)
-        return best_margin(problem, requests, gains)
+        table = self.table[requests.batch_index, None, None]
+        period = requests.period[:, None, None]
+        if_kept = self.free[table, period + 1, requests.resource_index]
+        forgone = requests.amounts * (if_kept - self._value_on_return(requests, table, period))
+        gains = planning_rewards(self.problem, requests) - forgone.sum(axis=2)
+        return best_margin(self.problem, requests, gains)
 
-    def _values(self, history: History, batch_index: int, theta: float) -> UnitValues:
-        if not any(self.problem.own_values):
-            return unit_values(self.problem, history.demand(batch_index), theta)
-        sample = history.sample(batch_index)
-        return unit_values(sample.problem, sample.demand(ADP_ENTRIES_PER_REQUEST), theta)
+    def _value_on_return(self, requests: Requests, table: Ints, period: Ints) -> Floats:
+        """[B, p, q] v_i(t+l_o) for each resource that each option takes."""
+        if requests.durations is not None:
+            return self._value_after(requests.durations, requests, table, period)
+        fixed = self._value_after(self.problem.duration[requests.options], requests, table, period)
+        distribution = self.distribution[requests.options, None]
+        expected = self.taken[table, distribution, period, requests.resource_index]
+        return np.where(distribution == FIXED, fixed, expected)
+
+    def _value_after(
+        self, durations: Ints, requests: Requests, table: Ints, period: Ints
+    ) -> Floats:
+        back = np.minimum(period + durations[:, :, None], self.problem.horizon)
+        return self.free[table, back, requests.resource_index]
+
+
+def _unit_values(context: PolicyContext, batch_index: int, parameters: AdpParameters) -> UnitValues:
+    """Compute the values on an episode's history, or on its sample if requests have own values."""
+    from rabbi_cli.policies.adp.recursion import unit_values
+
+    if any(context.problem.own_values):
+        sample = context.history.sample(batch_index)
+        demand = sample.demand(parameters.samples_per_request)
+        return unit_values(sample.problem, demand, parameters.theta)
+    return unit_values(context.problem, context.history.demand(batch_index), parameters.theta)
 
 
 class AdpSpec(PolicySpec):
@@ -68,11 +99,12 @@ class AdpSpec(PolicySpec):
     theta: Amount = 1.0
 
     def start(self, context: PolicyContext) -> Policy:
-        return Adp(context, self.theta)
+        return Adp(context, AdpParameters(self.theta))
 
     def skip_reason(self, size: CellSize) -> str | None:
         return unsupported(size.problem, durations=True) or table_skip_reason(size.problem)
 
     def memory(self, size: CellSize) -> Memory:
-        table = 16 * unit_table_entries(size.problem)
+        # Stacking the tables makes a second copy of each.
+        table = 2 * FLOAT_BYTES * unit_table_entries(size.problem)
         return Memory(per_batch=table) if size.exact else Memory(table)

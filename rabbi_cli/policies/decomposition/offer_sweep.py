@@ -1,175 +1,311 @@
-"""The sweeps of `resource_values` where actions are offers (after Liu and van Ryzin)."""
+"""A sweep over time of all the resources' programs, for offers (after Liu and van Ryzin).
+
+At each level of a resource, a type gets the best offer given that resource's marginal values, with
+each other resource fixed at one level. Those levels are redrawn whenever the offers are recomputed.
+They are all drawn at the same quantile, because customers who switch make the resources run low
+together.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.policies.decomposition.resource_sweep import FIRST, FORWARD, advance_probabilities
-from rabbi_cli.policies.kernel_arguments import Claims, StepDemand
-from rabbi_cli.solvers.offers.assortments import Assortments, Scratch
+from rabbi_cli.model.customers import Customers
+from rabbi_cli.policies.decomposition.parameters import DecompositionParameters
+from rabbi_cli.policies.decomposition.programs import (
+    FIRST,
+    FORWARD,
+    NO_CLAIM,
+    Claims,
+    Levels,
+    Programs,
+)
+from rabbi_cli.policies.decomposition.table_rows import (
+    advance_probabilities,
+    copy_row,
+    nth_step,
+    start_step,
+)
+from rabbi_cli.solvers.offers.assortments import Assortments, Scratch, search_arrays
 from rabbi_cli.solvers.offers.search import best_offer
 from rabbi_cli.support.arrays import GOLDEN_RATIO, Floats, Ints
-from rabbi_cli.support.compiled import compiled, helper, inlined
+from rabbi_cli.support.compiled import compiled_without_arrays, helper, inlined
 
-#: With several resources, a type's offers are reused for an eighth of the remaining steps. A level
-#: reuses the offer of a lower level until a margin has changed by 1% of the type's largest reward.
-_REUSE_SHARE, _MARGIN_TOLERANCE = 1 / 8, 0.01
+
+class _Losses(NamedTuple):
+    """What taking each claim in the current step loses of its resource's value."""
+
+    by_level: Floats  #: [claims, levels]
+    #: [claims] as the other resources' programs price it; infinite if the claim doesn't fit.
+    for_others: Floats
 
 
 class _Offers(NamedTuple):
-    """The offer to one type at each level of each resource."""
+    """The latest offer to each of the steps' types, at each level of each resource."""
 
-    worths: Floats  #: [levels] its reward minus the value of the other resources that it takes
-    takes: Floats  #: [claims, levels] each claim's probability, from the lowest level that fits it
+    #: [types, levels] its expected reward, less the value of the other resources that it takes.
+    worths: Floats
+    takes: Floats  #: [types, claims, levels] the probability that it takes each claim
+    #: [types] how many steps into the sweep the offers are recomputed, and how often they were.
+    due: Ints
+    searches: Ints
 
 
-@compiled
+class _Search(NamedTuple):
+    """The search for one type's offer, at one level of one resource."""
+
+    customers: Assortments
+    scratch: Scratch
+    worths: Floats  #: [p] each option's reward, less the losses from the other resources
+    own_claims: Ints  #: [p] each option's claim on this resource, or NO_CLAIM
+    margins: Floats  #: [p]
+    purchases: Floats  #: [p] each option's purchase probability in the best offer
+    losses: Floats  #: [claims] the losses at which that offer was found
+    takes: Floats  #: [claims] the probability that it takes each claim
+
+    @classmethod
+    def of(cls, customers: Customers, claims: Claims) -> "_Search":
+        max_options = int(np.diff(claims.first_option).max())
+        assortments, scratch = search_arrays(customers, max_options)
+        return cls(
+            customers=assortments,
+            scratch=scratch,
+            worths=np.zeros(max_options),
+            own_claims=np.zeros(max_options, np.int64),
+            margins=np.zeros(max_options),
+            purchases=np.zeros(max_options),
+            losses=np.zeros(len(claims.sizes)),
+            takes=np.zeros(len(claims.sizes)),
+        )
+
+
 def sweep_offers(
-    mode: int,
+    sweep: int,
     values: Floats,
     probabilities: Floats,
-    starts: Ints,
-    demand: StepDemand,
-    claims: Claims,
-    prices: Floats,
-    search: tuple[Assortments, Scratch],
+    programs: Programs,
+    parameters: DecompositionParameters,
+    customers: Customers,
 ) -> None:
-    """Fill in `values` backward from the last step or, in FORWARD mode, `probabilities`.
+    """Fill in `values` backward from the last step or, in a FORWARD sweep, `probabilities`."""
+    claims = programs.claims
+    levels = programs.levels
+    if len(programs.prices) == 1:
+        # One resource's program is the exact one, so every offer is searched for.
+        parameters = parameters._replace(offer_reuse=0.0, offer_tolerance=0.0)
+    # The FIRST sweep keeps the losses at the LP's prices. The others replace them.
+    at_prices = programs.prices[claims.resources] * claims.sizes
+    losses = _Losses(
+        by_level=np.zeros(levels.by_claim_shape),
+        for_others=np.where(levels.fit_count > 0, at_prices, np.inf),
+    )
+    type_count = len(programs.steps.types)
+    offers = _Offers(
+        worths=np.zeros((type_count, values.shape[1])),
+        takes=np.zeros((type_count, *levels.by_claim_shape)),
+        due=np.zeros(type_count, np.int64),
+        searches=np.zeros(type_count, np.int64),
+    )
+    search = _Search.of(customers, claims)
+    taken = np.zeros(levels.by_claim_shape)
+    _sweep(sweep, values, probabilities, programs, parameters, losses, offers, search, taken)
 
-    At each level of a resource, a type gets the best offer given that resource's marginal values,
-    with each other resource fixed at one level. Those levels are redrawn whenever the offers are
-    recomputed. They are all drawn at the same quantile, because customers who switch make the
-    resources run low together.
-    """
-    rows, lengths, rates, types, _ = demand
-    resources, sizes = claims.resources, claims.sizes
-    levels, costs, max_levels = np.zeros(len(sizes), np.int64), np.zeros(len(sizes)), 0
-    for claim in range(len(sizes)):
-        resource = resources[claim]
-        levels[claim] = max(starts[resource + 1] - starts[resource] - sizes[claim], 0)
-        costs[claim] = prices[resource] * sizes[claim] if levels[claim] else np.inf
-        max_levels = max(max_levels, levels[claim])
-    loss, taken = np.zeros((len(sizes), max_levels)), np.zeros((len(sizes), max_levels))
-    worths = np.zeros((len(types), starts[-1]))
-    takes = np.zeros((len(types), len(sizes), max_levels))
-    several = len(prices) > 1
-    due, draws = np.zeros(len(types), np.int64), np.zeros(len(types), np.int64)
-    for count in range(len(rows)):
-        step = count if mode == FORWARD else len(rows) - 1 - count
-        later, now = values[step + 1], values[step]
-        for claim in range(len(sizes)):
-            low = starts[resources[claim]]
-            for x in range(levels[claim]):
-                loss[claim, x] = later[low + sizes[claim] + x] - later[low + x]
-                taken[claim, x] = 0.0
-        for x in range(0 if mode == FORWARD else len(now)):
-            now[x] = later[x]
 
-        for column in range(len(types)):
-            rate = rates[rows[step], column] * lengths[step]
+@compiled_without_arrays
+def _sweep(
+    sweep: int,
+    values: Floats,
+    probabilities: Floats,
+    programs: Programs,
+    parameters: DecompositionParameters,
+    losses: _Losses,
+    offers: _Offers,
+    search: _Search,
+    taken: Floats,
+) -> None:
+    """In each step, `taken` collects the probability that each claim is taken at each level."""
+    levels = programs.levels
+    steps = programs.steps
+    for number in range(len(steps.rows)):
+        step = nth_step(sweep, number, len(steps.rows))
+        start_step(values[step + 1], levels, losses.by_level, taken)
+        if sweep != FORWARD:
+            copy_row(values[step + 1], values[step])
+
+        for column in range(len(steps.types)):
+            rate = steps.rates[steps.rows[step], column] * steps.lengths[step]
             if rate == 0:
                 continue
-            if count >= due[column]:
-                due[column] = count + int(several * _REUSE_SHARE * (len(rows) - step))
-                draws[column] += 1
-                if mode != FIRST:
-                    quantile = (draws[column] + column) * GOLDEN_RATIO % 1
-                    _costs_at(quantile, probabilities[step], starts, claims, loss, costs)
-                offers = _Offers(worths[column], takes[column])
-                _find_offers(types[column], starts, claims, (loss, costs), search, offers)
-            for claim in range(len(sizes)):
-                for x in range(levels[claim]):
-                    taken[claim, x] += rate * takes[column, claim, x]
-            for x in range(0 if mode == FORWARD else len(now)):
-                now[x] += rate * worths[column, x]
+            if number >= offers.due[column]:
+                steps_left = len(steps.rows) - step
+                offers.due[column] = number + int(parameters.offer_reuse * steps_left)
+                offers.searches[column] += 1
+                if sweep != FIRST:
+                    quantile = (offers.searches[column] + column) * GOLDEN_RATIO % 1
+                    _price_at_quantile(losses, quantile, probabilities[step], programs)
+                _find_offers(offers, column, programs, parameters.offer_tolerance, losses, search)
+            _add_takes(taken, rate, offers.takes[column], levels)
+            if sweep != FORWARD:
+                _add_worths(values[step], rate, offers.worths[column])
 
-        if mode == FORWARD:
-            advance_probabilities(
-                probabilities[step], probabilities[step + 1], starts, claims, levels, taken
-            )
-        for claim in range(0 if mode == FORWARD else len(sizes)):
-            high = starts[resources[claim]] + sizes[claim]
-            for x in range(levels[claim]):
-                now[high + x] -= taken[claim, x] * loss[claim, x]
+        if sweep == FORWARD:
+            advance_probabilities(probabilities[step], probabilities[step + 1], levels, taken)
+        else:
+            _subtract_losses(values[step], taken, losses.by_level, levels)
 
 
 @helper
-def _costs_at(
-    quantile: float,
-    probabilities: Floats,
-    starts: Ints,
-    claims: Claims,
-    loss: Floats,
-    costs: Floats,
+def _price_at_quantile(
+    losses: _Losses, quantile: float, probabilities: Floats, programs: Programs
 ) -> None:
-    """Fill in each claim's cost at a quantile of its resource's level."""
-    for claim in range(len(costs)):
-        resource, size = claims.resources[claim], claims.sizes[claim]
-        left, level = quantile, 0
-        while level < starts[resource + 1] - starts[resource] - 1:
-            left -= probabilities[starts[resource] + level]
-            if left < 0:
-                break
-            level += 1
-        costs[claim] = loss[claim, level - size] if level >= size else np.inf
+    """Price each claim, for the other resources, at a quantile of its own resource's level."""
+    starts = programs.levels.starts
+    for claim in range(len(losses.for_others)):
+        resource = programs.claims.resources[claim]
+        level = _level_at(quantile, probabilities[starts[resource] : starts[resource + 1]])
+        losses.for_others[claim] = _loss_at(level, claim, programs.claims, losses)
+
+
+@helper
+def _level_at(quantile: float, probabilities: Floats) -> int:
+    top_level = len(probabilities) - 1
+    for level in range(top_level):
+        quantile -= probabilities[level]
+        if quantile < 0:
+            return level
+    return top_level
+
+
+@helper
+def _loss_at(level: int, claim: int, claims: Claims, losses: _Losses) -> float:
+    """Return a claim's loss at a level of its resource, or infinity if it doesn't fit."""
+    if level < claims.sizes[claim]:
+        return np.inf
+    return losses.by_level[claim, level - claims.sizes[claim]]
 
 
 @inlined
 def _find_offers(
-    type: int,
-    starts: Ints,
-    claims: Claims,
-    losses: tuple[Floats, Floats],
-    search: tuple[Assortments, Scratch],
     offers: _Offers,
+    column: int,
+    programs: Programs,
+    tolerance_share: float,
+    losses: _Losses,
+    search: _Search,
 ) -> None:
-    """Fill in a type's best offer at each level of each resource.
-
-    `losses` holds each claim's loss at each level, and the cost at which the other resources'
-    programs price that claim.
-    """
-    first_option, reward, of_option, resources, sizes, _ = claims
-    (loss, costs), (customers, scratch), (worths, takes) = losses, search, offers
-    width, base = scratch.stakes.shape[1], first_option[type]
-    count, last = first_option[type + 1] - base, 0
-    worth, margins, probabilities = np.zeros(width), np.zeros(width), np.zeros(width)
-    option_claim, used, take = np.zeros(width, np.int64), np.zeros(len(sizes)), np.zeros(len(sizes))
+    """Fill in a type's best offer at each level of each resource."""
+    claims = programs.claims
+    starts = programs.levels.starts
+    type = programs.steps.types[column]
+    options = range(claims.first_option[type], claims.first_option[type + 1])
     tolerance = 0.0
-    for option in range(count if len(starts) > 2 else 0):
-        tolerance = max(tolerance, _MARGIN_TOLERANCE * reward[base + option])
+    for option in options:
+        tolerance = max(tolerance, tolerance_share * claims.reward[option])
+
     for resource in range(len(starts) - 1):
-        for option in range(count):
-            worth[option], option_claim[option] = reward[base + option], -1
-            for term in range(of_option.shape[1]):
-                claim = of_option[base + option, term]
-                if claim >= 0 and resources[claim] == resource:
-                    option_claim[option] = claim
-                elif claim >= 0:
-                    worth[option] -= costs[claim]
-        # The claims are in the order of their resources.
-        first, earned = last, 0.0
-        while last < len(sizes) and resources[last] == resource:
-            last += 1
+        own_claims = range(claims.first_claim[resource], claims.first_claim[resource + 1])
+        _fill_worths(search, options, resource, claims, losses)
+        worth = 0.0
         for level in range(starts[resource + 1] - starts[resource]):
-            moved = level == 0
-            for claim in range(first, last):
-                x = level - sizes[claim]
-                moved |= x == 0 or (x > 0 and abs(loss[claim, x] - used[claim]) > tolerance)
-            if moved:
-                for claim in range(first, last):
-                    x = level - sizes[claim]
-                    used[claim], take[claim] = loss[claim, x] if x >= 0 else np.inf, 0.0
-                for option in range(count):
-                    cost = used[option_claim[option]] if option_claim[option] >= 0 else 0.0
-                    margins[option] = max(worth[option] - cost, 0.0)
-                best_offer(customers, type, margins, probabilities, scratch)
-                earned = 0.0
-                for option in range(count):
-                    if probabilities[option] > 0:
-                        earned += probabilities[option] * worth[option]
-                        if option_claim[option] >= 0:
-                            take[option_claim[option]] += probabilities[option]
-            worths[starts[resource] + level] = earned
-            for claim in range(first, last):
-                if level >= sizes[claim]:
-                    takes[claim, level - sizes[claim]] = take[claim]
+            if level == 0 or _losses_moved(search, own_claims, level, tolerance, claims, losses):
+                _fill_margins(search, len(options), own_claims, level, claims, losses)
+                best_offer(search.customers, type, search.margins, search.purchases, search.scratch)
+                worth = _tally_offer(search, len(options), own_claims)
+            offers.worths[column, starts[resource] + level] = worth
+            for claim in own_claims:
+                if level >= claims.sizes[claim]:
+                    offers.takes[column, claim, level - claims.sizes[claim]] = search.takes[claim]
+
+
+@helper
+def _fill_worths(
+    search: _Search, options: range, resource: int, claims: Claims, losses: _Losses
+) -> None:
+    """Fill in each option's worth in a resource's program, and its claim on that resource."""
+    for position, option in enumerate(options):
+        search.worths[position] = claims.reward[option]
+        search.own_claims[position] = NO_CLAIM
+        for term in range(claims.of_option.shape[1]):
+            claim = claims.of_option[option, term]
+            if claim == NO_CLAIM:
+                continue
+            if claims.resources[claim] == resource:
+                search.own_claims[position] = claim
+            else:
+                search.worths[position] -= losses.for_others[claim]
+    # The positions that this type lacks may hold the margins of another type.
+    for position in range(len(options), len(search.margins)):
+        search.margins[position] = 0.0
+
+
+@helper
+def _losses_moved(
+    search: _Search,
+    own_claims: range,
+    level: int,
+    tolerance: float,
+    claims: Claims,
+    losses: _Losses,
+) -> bool:
+    """Whether a claim has begun to fit since the last search, or its loss has changed by much."""
+    for claim in own_claims:
+        x = level - claims.sizes[claim]
+        if x == 0:
+            return True
+        if x > 0 and abs(losses.by_level[claim, x] - search.losses[claim]) > tolerance:
+            return True
+    return False
+
+
+@helper
+def _fill_margins(
+    search: _Search,
+    option_count: int,
+    own_claims: range,
+    level: int,
+    claims: Claims,
+    losses: _Losses,
+) -> None:
+    """Fill in the options' margins at a level. They are 0 if negative or infeasible."""
+    for claim in own_claims:
+        search.losses[claim] = _loss_at(level, claim, claims, losses)
+    for position in range(option_count):
+        claim = search.own_claims[position]
+        loss = 0.0 if claim == NO_CLAIM else search.losses[claim]
+        search.margins[position] = max(search.worths[position] - loss, 0.0)
+
+
+@helper
+def _tally_offer(search: _Search, option_count: int, own_claims: range) -> float:
+    """Fill in how likely the offer that was found is to take each claim, and return its worth."""
+    for claim in own_claims:
+        search.takes[claim] = 0.0
+    worth = 0.0
+    for position in range(option_count):
+        probability = search.purchases[position]
+        if probability > 0:
+            worth += probability * search.worths[position]
+            if search.own_claims[position] != NO_CLAIM:
+                search.takes[search.own_claims[position]] += probability
+    return worth
+
+
+@helper
+def _add_takes(taken: Floats, rate: float, takes: Floats, levels: Levels) -> None:
+    for claim in range(len(taken)):
+        for x in range(levels.fit_count[claim]):
+            taken[claim, x] += rate * takes[claim, x]
+
+
+@helper
+def _add_worths(values: Floats, rate: float, worths: Floats) -> None:
+    for x in range(len(values)):
+        values[x] += rate * worths[x]
+
+
+@helper
+def _subtract_losses(values: Floats, taken: Floats, losses: Floats, levels: Levels) -> None:
+    for claim in range(len(taken)):
+        at_level = values[levels.before[claim] :]
+        for x in range(levels.fit_count[claim]):
+            at_level[x] -= taken[claim, x] * losses[claim, x]

@@ -4,14 +4,18 @@ from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.forecasting.forecaster import Forecaster
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.decomposition.parameters import DecompositionParameters
+from rabbi_cli.policies.decomposition.programs import ResourceTables
 from rabbi_cli.policies.decomposition.resource_values import ResourceValues, table_entries
+from rabbi_cli.policies.decomposition.reward_bins import RewardBins
 from rabbi_cli.policies.limits import (
+    FLOAT_BYTES,
     CellSize,
     Memory,
     forecast_bytes,
@@ -20,22 +24,18 @@ from rabbi_cli.policies.limits import (
     unused_in_one_period,
     unused_smoothing,
 )
-from rabbi_cli.policies.per_request_rewards import BINS, RewardBins
 from rabbi_cli.policies.scores import best_margin, planning_rewards
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.static import StaticLP
-from rabbi_cli.support.arrays import Floats, Ints
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.support.fields import Amount, Positive
 from rabbi_cli.support.tolerances import ROUNDING
 
+_PARAMETERS = DecompositionParameters()
 #: The maximum number of entries in one episode's tables. This many take 800 MB.
 _MAX_TABLE = 10**8
-#: Without refinement, a request that uses several resources is counted in each resource's value.
-#: One round corrects most of that. More rounds are run when they are cheap: the maximum if all
-#: episodes share one plan, and otherwise as many as fit a budget of (option, resource) pairs.
-_MAX_ROUNDS, _PAIRS_BUDGET = 6, 120
-#: If customers switch between resources, the values take more rounds to converge.
-_MIN_OFFER_ROUNDS = 3
+#: The bytes for each period of an episode that has no tables of its own.
+_BYTES_PER_PERIOD = 24
 
 
 class Decomposition(Policy):
@@ -50,23 +50,33 @@ class Decomposition(Policy):
     In step 1, a type with per-request rewards is split into a few types with fixed rewards.
     """
 
-    def __init__(self, context: PolicyContext, resolves: int, smoothing: float) -> None:
-        self.context, problem, batch_size = context, context.problem, context.batch_size
-        self.forecaster = Forecaster(problem, context.history, batch_size, smoothing)
-        self.values = ResourceValues(problem, batch_size)
-        self.plans_left = np.full(batch_size, resolves)
-        self.next_plan = np.zeros(batch_size, np.int64)
-        self.price_level = np.ones(batch_size)
+    def __init__(
+        self,
+        context: PolicyContext,
+        forecaster: Forecaster,
+        resolves: int,
+        parameters: DecompositionParameters,
+    ) -> None:
+        self.context = context
+        self.forecaster = forecaster
+        self.parameters = parameters
+        self.values = ResourceValues(context.problem, parameters, share_plans=context.history.exact)
+        self.plans_left = np.full(context.batch_size, resolves)
+        #: The period from which each episode's next plan is due.
+        self.next_plan = np.zeros(context.batch_size, np.int64)
+        #: The `price_level` of the forecast for each episode's latest plan.
+        self.price_level = np.ones(context.batch_size)
         if context.history.exact:
             # All episodes start in the same state, so they share one plan until they replan.
-            self._plan(np.arange(batch_size), 0, problem.capacity)
+            self._plan(np.arange(context.batch_size), 0, context.problem.capacity)
 
     def decide(self, requests: Requests) -> Decision:
-        problem, index = self.context.problem, requests.batch_index
+        problem = self.context.problem
+        index = requests.batch_index
         for row in np.flatnonzero(requests.period >= self.next_plan[index]):
             self._plan(index[row : row + 1], int(requests.period[row]), requests.stock[row])
-        cost = self.price_level[index, None] * self.values.loss(requests)
-        return best_margin(problem, requests, planning_rewards(problem, requests) - cost)
+        losses = self.price_level[index, None] * self.values.loss(requests)
+        return best_margin(problem, requests, planning_rewards(problem, requests) - losses)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         self.forecaster.observe(requests, outcome)
@@ -77,29 +87,44 @@ class Decomposition(Policy):
         return self.values.add_types(context.problem)
 
     def _plan(self, index: Ints, period: int, stock: Floats) -> None:
-        problem, forecast = self.context.problem, self.forecaster.forecast(index[0], period)
-        lp, warm_start = self.context.lp, index[:1]
-        if problem.own_values.rewards:
-            bins = RewardBins.of(problem, self.context.history.sample(index[0]))
-            problem, forecast = bins.problem, bins.split(forecast)
-            lp, warm_start = StaticLP(problem, self.context.solver), 0 * warm_start
-            self.values.use_bins(bins)
-        demand = forecast.remaining(period, len(problem.types))
-        prices = lp.prices(stock[None], demand[None], warm_start)[0]
-        rounds = _MAX_ROUNDS if self.context.history.exact else _rounds(problem, forecast.types)
-        self.values.assign(index, self.values.solve(forecast, period, stock, prices, rounds))
+        """Step 1, for some episodes that are all in the same state."""
+        first = int(index[0])
+        forecast = self.forecaster.forecast(first, period)
+        if self.context.problem.own_values.rewards:
+            tables = self._solve_for_bins(first, forecast, period, stock)
+        else:
+            tables = self._solve_for_types(first, forecast, period, stock)
+        self.values.assign(index, tables)
         self.price_level[index] = forecast.price_level
+        self.next_plan[index] = period + _periods_covered(tables.expected, self.plans_left[first])
+        self.plans_left[index] -= 1
 
-        expected, left = forecast.totals(period).cumsum(), self.plans_left[index[0]]
-        share = expected[-1] / left - ROUNDING
-        wait = np.searchsorted(expected, share) if left > 1 else len(expected)
-        self.next_plan[index], self.plans_left[index] = period + 1 + wait, left - 1
+    def _solve_for_types(
+        self, batch_index: int, forecast: Forecast, period: int, stock: Floats
+    ) -> ResourceTables:
+        demand = forecast.remaining(period, len(self.context.problem.types))
+        prices = self.context.lp.prices(stock[None], demand[None], np.array([batch_index]))[0]
+        return self.values.solve(self.values.claims, forecast, period, stock, prices)
+
+    def _solve_for_bins(
+        self, batch_index: int, forecast: Forecast, period: int, stock: Floats
+    ) -> ResourceTables:
+        sample = self.context.history.sample(batch_index)
+        bins = RewardBins.of(self.context.problem, sample, self.parameters.reward_bins)
+        bin_forecast = bins.split(forecast)
+        demand = bin_forecast.remaining(period, len(bins.problem.types))
+        lp = StaticLP(bins.problem, self.context.solver)
+        prices = lp.prices(stock[None], demand[None], BATCH_OF_ONE)[0]
+        return self.values.solve(self.values.claims_of(bins), bin_forecast, period, stock, prices)
 
 
-def _rounds(problem: Problem, types: Ints) -> int:
-    pairs = int(np.count_nonzero(problem.amounts[problem.options_of(types)[1]]))
-    min_rounds = _MIN_OFFER_ROUNDS if problem.dynamics.customers else 1
-    return min(max(_PAIRS_BUDGET // max(pairs, 1), min_rounds), _MAX_ROUNDS)
+def _periods_covered(expected: Floats, plans_left: int) -> int:
+    """Return how long a plan lasts: until its equal share of the expected requests has come."""
+    if plans_left <= 1:
+        return len(expected) + 1
+    expected_so_far = expected.cumsum()
+    share = expected_so_far[-1] / plans_left
+    return int(expected_so_far.searchsorted(share - ROUNDING)) + 1
 
 
 class DecompositionSpec(PolicySpec):
@@ -110,7 +135,9 @@ class DecompositionSpec(PolicySpec):
     smoothing: Amount = 0.1
 
     def start(self, context: PolicyContext) -> Policy:
-        return Decomposition(context, self._resolves(context.history.exact), self.smoothing)
+        history = context.history
+        forecaster = Forecaster(context.problem, history, context.batch_size, self.smoothing)
+        return Decomposition(context, forecaster, self._resolves(history.exact), _PARAMETERS)
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
         return unused_smoothing(size) | unused_in_one_period(size, "resolves")
@@ -119,18 +146,26 @@ class DecompositionSpec(PolicySpec):
         reason = unsupported(
             size.problem, offers=True, durations=False, integral=True, needs_falling_stock=True
         )
-        if reason := reason or forecast_skip_reason(size, bins=BINS if size.sample_size else 1):
-            return reason
-        if (entries := table_entries(size)) > _MAX_TABLE:
-            return f"its tables would have {entries:.1e} entries (limit {_MAX_TABLE:.0e})"
-        return None
+        bins = _PARAMETERS.reward_bins if size.sample_size else 1
+        return reason or forecast_skip_reason(size, bins=bins) or _too_large(size)
 
     def memory(self, size: CellSize) -> Memory:
-        """Computing a plan needs two extra tables as working space."""
-        table = 8 * table_entries(size)
+        table = FLOAT_BYTES * table_entries(size, _PARAMETERS)
+        # Computing a plan needs two extra tables.
+        working_space = 2 * table
         if size.exact and self._resolves(size.exact) == 1:
-            return Memory(24 * size.problem.horizon, per_batch=3 * table)
-        return Memory(table + forecast_bytes(size, self.smoothing), per_batch=2 * table)
+            per_episode = _BYTES_PER_PERIOD * size.problem.horizon
+            return Memory(per_episode, per_batch=table + working_space)
+        return Memory(table + forecast_bytes(size, self.smoothing), per_batch=working_space)
 
     def _resolves(self, exact: bool) -> int:
-        return self.resolves or (1 if exact else 2)
+        if self.resolves is not None:
+            return self.resolves
+        return 1 if exact else 2
+
+
+def _too_large(size: CellSize) -> str | None:
+    entries = table_entries(size, _PARAMETERS)
+    if entries > _MAX_TABLE:
+        return f"its tables would have {entries:.1e} entries (limit {_MAX_TABLE:.0e})"
+    return None

@@ -1,157 +1,200 @@
 """The tables of `decomposition`: v_i(t, x) for each resource i and level x."""
 
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from rabbi_cli.forecasting.forecast import Forecast
+from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.policies.kernel_arguments import Claims, ResourceTables, StepDemand
+from rabbi_cli.policies.decomposition.parameters import DecompositionParameters
+from rabbi_cli.policies.decomposition.programs import (
+    BACKWARD,
+    FIRST,
+    FORWARD,
+    Claims,
+    Levels,
+    Programs,
+    ResourceTables,
+    Steps,
+    level_counts,
+)
+from rabbi_cli.policies.decomposition.reward_bins import RewardBins
 from rabbi_cli.policies.limits import CellSize
-from rabbi_cli.policies.per_request_rewards import RewardBins
 from rabbi_cli.relaxations.objective import tie_broken
-from rabbi_cli.solvers.offers.assortments import search_arrays
-from rabbi_cli.support.arrays import Floats, Ints, offsets
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.streams import jitter
-from rabbi_cli.support.tolerances import ROUNDING
 
-#: A period with Poisson demand is split into steps that expect at most this many requests.
-_STEP_DEMAND = 0.25
-#: A type is rare if no step expects this many of its requests.
-_RARE = 0.04
-#: Amounts are capped here. Larger ones would fit in no table, and could overflow an integer.
-_MAX_AMOUNT = 2**40
-
-
-def table_entries(size: CellSize) -> float:
-    """Estimate the entries in one episode's tables, allowing for a forecast of twice the demand."""
-    steps = size.problem.horizon + 2 * size.requests / _STEP_DEMAND * size.multiple_per_period
-    problem = size.problem.in_units(size.problem.amount_unit)
-    levels = _level_counts(problem, problem.capacity, steps).astype(float)
-    # A sweep over offers stores the probability of each claim, for each type and level.
-    claims = len(_claims_of(problem).sizes) if problem.dynamics.customers else 0
-    return float(steps * levels.sum() + len(problem.types) * claims * levels.max())
+#: The size of the tables allows for a forecast of this many times the most requests in an episode.
+_FORECAST_HEADROOM = 2
 
 
 class ResourceValues:
-    """Computes each resource's value function by sweeps over time.
+    """Computes each resource's value function by sweeps over time, and keeps each episode's.
 
     The first sweep prices the other resources at the LP's duals. Each further round follows the
     resulting policy forward, to find the probability of each level at each time. It then sweeps
     backward, using the mean and variance of the other resources' marginal values under those
     probabilities. The rounds are averaged so that they converge.
 
-    A level is one `Problem.amount_unit` of the resource.
+    If the episodes `share_plans`, more rounds are worth their time.
     """
 
-    def __init__(self, problem: Problem, batch_size: int) -> None:
-        self._use(problem)
+    def __init__(
+        self, problem: Problem, parameters: DecompositionParameters, share_plans: bool
+    ) -> None:
+        self._parameters = parameters
+        self._share_plans = share_plans
+        self._sweeper = _sweeper_for(problem, parameters)
+        self._set_problem(problem)
         self._tables: dict[int, ResourceTables] = {}
         self._memory = np.empty(0)
 
+    def _set_problem(self, problem: Problem) -> None:
+        self._unit = problem.amount_unit
+        self._in_levels = problem.in_units(self._unit)
+        #: The claims of the problem's own types.
+        self.claims = Claims.of(self._in_levels)
+
     def add_types(self, problem: Problem) -> bool:
         """Add types, and return whether the tables still have all the levels that matter."""
-        before, unit = self._problem, self._unit
-        self._use(problem)
-        same_units = (self._unit == unit).all()
-        return bool(same_units and (self._problem.max_amount == before.max_amount).all())
+        old_unit = self._unit
+        old_max_amount = self._in_levels.max_amount
+        self._set_problem(problem)
+        same_units = np.array_equal(self._unit, old_unit)
+        return same_units and np.array_equal(self._in_levels.max_amount, old_max_amount)
 
-    def use_bins(self, bins: RewardBins) -> None:
-        """Treat the forecasts that are passed from now on as forecasts for these bins."""
-        claims = _claims_of(bins.problem.in_units(self._unit))
-        self._claims = claims._replace(variance=bins.variance)
+    def claims_of(self, bins: RewardBins) -> Claims:
+        """Return the claims of the types into which bins split the problem's types."""
+        claims = Claims.of(bins.problem.in_units(self._unit))
+        return claims._replace(reward_variance=bins.variance)
 
     def solve(
-        self, forecast: Forecast, since: int, stock: Floats, prices: Floats, rounds: int
+        self, claims: Claims, forecast: Forecast, since: int, stock: Floats, prices: Floats
     ) -> ResourceTables:
-        from rabbi_cli.policies.decomposition.resource_sweep import BACK, FIRST, FORWARD
+        """Compute the tables from a period on, given the stock then and the LP's duals.
 
-        problem, expected = self._problem, forecast.totals(since)
+        The forecast is for the types that `claims` has.
+        """
+        steps = Steps.of(forecast, since, self._parameters)
+        counts = level_counts(self._in_levels, stock / self._unit, len(steps.rows))
+        levels = Levels.of(counts, claims)
         # At the true duals many options tie, and rounding errors would settle those ties.
-        prices = tie_broken(prices * self._unit, jitter(np.arange(len(prices))))
-        stock = stock / self._unit
-        cuts = np.maximum(1, np.ceil(expected / _STEP_DEMAND * forecast.poisson)).astype(np.int64)
-        first_step = offsets(cuts)
-        starts = offsets(_level_counts(problem, stock, first_step[-1]))
-        values = np.zeros((first_step[-1] + 1, starts[-1]))
-        probabilities, refined = self._scratch(values.shape)
-        probabilities[0], refined[-1] = 0, 0
-        probabilities[0, starts[1:] - 1] = 1
+        level_prices = tie_broken(prices * self._unit, jitter(np.arange(len(prices))))
+        values = self._values(Programs(claims, levels, steps, level_prices))
+        expected = forecast.totals(since)
+        return ResourceTables(values, levels.starts, since, steps.first_step, expected)
 
-        rows, lengths = np.repeat(forecast.row[since:], cuts), np.repeat(1 / cuts, cuts)
-        demand = StepDemand(rows, lengths, forecast.rates, forecast.types, _strides(forecast))
-        arguments = (probabilities, starts, demand, self._claims, prices)
-        sweep = self._sweep()
-        sweep(FIRST, values, *arguments)
-        for _ in range(rounds if len(problem.capacity) > 1 else 0):
-            sweep(FORWARD, values, *arguments)
-            sweep(BACK, refined, *arguments)
+    def _values(self, programs: Programs) -> Floats:
+        starts = programs.levels.starts
+        values = np.zeros((len(programs.steps.rows) + 1, starts[-1]))
+        probabilities, refined = self._two_tables(values.shape)
+        # Each resource starts at its top level, and is worth nothing at the end.
+        probabilities[0] = 0
+        probabilities[0, starts[1:] - 1] = 1
+        refined[-1] = 0
+
+        self._sweeper.run(FIRST, values, probabilities, programs)
+        for _ in range(self._rounds(programs)):
+            self._sweeper.run(FORWARD, values, probabilities, programs)
+            self._sweeper.run(BACKWARD, refined, probabilities, programs)
             values += refined
             values /= 2
-        return ResourceTables(values, starts, since, first_step, expected)
+        return values
+
+    def _rounds(self, programs: Programs) -> int:
+        """Return the number of rounds after the first sweep."""
+        parameters = self._parameters
+        if len(programs.prices) == 1:
+            return 0
+        if self._share_plans:
+            return parameters.max_rounds
+        pairs = programs.claims.pairs_of(programs.steps.types)
+        affordable = parameters.pairs_budget // max(pairs, 1)
+        return min(max(affordable, self._sweeper.min_rounds), parameters.max_rounds)
+
+    def _two_tables(self, shape: tuple[int, ...]) -> Floats:
+        """Return two reused arrays of this shape. Allocating takes a fifth of a plan's time."""
+        size = 2 * math.prod(shape)
+        if len(self._memory) < size:
+            self._memory = np.empty(size)
+        return self._memory[:size].reshape(2, *shape)
 
     def assign(self, batch_index: Ints, tables: ResourceTables) -> None:
+        """Let these episodes decide by the tables."""
         self._tables |= dict.fromkeys(batch_index.tolist(), tables)
 
     def loss(self, requests: Requests) -> Floats:
         """[B, p] Σ_i v_i(S_i) − v_i(S_i − a_oi), in the step after this request's."""
-        from rabbi_cli.policies.decomposition.resource_sweep import look_up
+        from rabbi_cli.policies.decomposition.table_rows import look_up
 
-        tables = map(self._tables.__getitem__, requests.batch_index.tolist())
-        times = requests.period.tolist(), requests.number_in_period.tolist()
-        amounts = np.rint(requests.amounts / self._unit[requests.resource_index])
-        uses = requests.stock / self._unit, requests.resource_index, amounts
-        return np.where(requests.feasible, list(map(look_up, tables, *times, *uses)), np.inf)
+        losses = map(
+            look_up,
+            [self._tables[index] for index in requests.batch_index.tolist()],
+            requests.period.tolist(),
+            requests.number_in_period.tolist(),
+            requests.stock / self._unit,
+            requests.resource_index,
+            np.rint(requests.amounts / self._unit[requests.resource_index]),
+        )
+        return np.where(requests.feasible, list(losses), np.inf)
 
-    def _use(self, problem: Problem) -> None:
-        self._unit = problem.amount_unit
-        self._problem = problem.in_units(self._unit)
-        self._claims = _claims_of(self._problem)
 
-    def _sweep(self) -> Callable[..., None]:
-        if (customers := self._problem.dynamics.customers) is None:
-            from rabbi_cli.policies.decomposition.resource_sweep import sweep
+def table_entries(size: CellSize, parameters: DecompositionParameters) -> float:
+    """Estimate the entries in one episode's tables."""
+    steps: float = size.problem.horizon
+    if size.multiple_per_period:
+        steps += _FORECAST_HEADROOM * size.requests / parameters.step_demand
+    in_levels = size.problem.in_units(size.problem.amount_unit)
+    levels = level_counts(in_levels, in_levels.capacity, steps).astype(float)
+    working_entries = _sweeper_for(in_levels, parameters).entries_per_level(in_levels)
+    return float(steps * levels.sum() + working_entries * levels.max())
 
-            return sweep
+
+class _Sweeper(ABC):
+    """The sweeps for one form of action."""
+
+    min_rounds = 1
+
+    def __init__(self, parameters: DecompositionParameters) -> None:
+        self._parameters = parameters
+
+    @abstractmethod
+    def run(self, sweep: int, values: Floats, probabilities: Floats, programs: Programs) -> None:
+        """Fill in `values` or, in a FORWARD sweep, `probabilities`."""
+
+    def entries_per_level(self, in_levels: Problem) -> int:
+        """Return the size of the large working arrays, for each level of the largest resource."""
+        return 0
+
+
+class _OptionSweeper(_Sweeper):
+    def run(self, sweep: int, values: Floats, probabilities: Floats, programs: Programs) -> None:
+        from rabbi_cli.policies.decomposition.option_sweep import sweep_options
+
+        sweep_options(sweep, values, probabilities, programs, self._parameters)
+
+
+class _OfferSweeper(_Sweeper):
+    def __init__(self, parameters: DecompositionParameters, customers: Customers) -> None:
+        super().__init__(parameters)
+        self.min_rounds = parameters.min_offer_rounds
+        self._customers = customers
+
+    def run(self, sweep: int, values: Floats, probabilities: Floats, programs: Programs) -> None:
         from rabbi_cli.policies.decomposition.offer_sweep import sweep_offers
 
-        search = search_arrays(customers, self._problem.has_option.shape[1])
-        return lambda *arguments: sweep_offers(*arguments, search)
+        sweep_offers(sweep, values, probabilities, programs, self._parameters, self._customers)
 
-    def _scratch(self, shape: tuple[int, ...]) -> Floats:
-        """Return two reused arrays of this shape. Allocating takes a fifth of a plan's time."""
-        if len(self._memory) < (size := 2 * math.prod(shape)):
-            self._memory = np.empty(size)
-        return self._memory[:size].reshape(2, *shape)
+    def entries_per_level(self, in_levels: Problem) -> int:
+        # It stores the probability of each claim under the offer to each type.
+        return len(in_levels.types) * len(Claims.of(in_levels).sizes)
 
 
-def _claims_of(problem: Problem) -> Claims:
-    amounts = np.minimum(problem.amounts, _MAX_AMOUNT).astype(np.int64)
-    used, base = amounts > 0, _MAX_AMOUNT + 1
-    distinct, claim = np.unique(
-        (problem.resource_index * base + amounts)[used], return_inverse=True
-    )
-    of_option = np.full(used.shape, -1)
-    of_option[used] = claim
-    resources, sizes = np.divmod(distinct, base)
-    variance = np.zeros(len(problem.reward))
-    return Claims(problem.first_option, problem.reward, of_option, resources, sizes, variance)
-
-
-def _level_counts(problem: Problem, stock: Floats, steps: float) -> Ints:
-    """[d] the number of stock levels, ignoring stock that one request per step couldn't use up."""
-    return np.minimum(np.floor(stock + ROUNDING), problem.max_amount * steps).astype(np.int64) + 1
-
-
-def _strides(forecast: Forecast) -> Ints:
-    """Return each type's stride in steps.
-
-    A smoothed rate changes slowly, so a rare type is visited only every second or fourth step.
-    """
-    if not forecast.smooth:
-        return np.ones(len(forecast.types), np.int64)
-    totals = forecast.rates.sum(axis=1, keepdims=True)
-    peak = (forecast.rates / np.maximum(totals / _STEP_DEMAND * forecast.poisson, 1)).max(axis=0)
-    return 2 ** ((peak < _RARE).astype(np.int64) + (peak < _RARE / 2))
+def _sweeper_for(problem: Problem, parameters: DecompositionParameters) -> _Sweeper:
+    customers = problem.dynamics.customers
+    if customers is None:
+        return _OptionSweeper(parameters)
+    return _OfferSweeper(parameters, customers)

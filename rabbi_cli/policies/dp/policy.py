@@ -1,15 +1,18 @@
 """The dynamic program on the history's demand (Banerjee, Gurvich, Vera, section 2.1)."""
 
 import math
+from abc import ABC, abstractmethod
 from decimal import Decimal
 from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.dp.value_table import ValueTable, state_shape
+from rabbi_cli.policies.dp.states import state_shape
+from rabbi_cli.policies.dp.value_table import ValueTable, recursion_for, table_bytes
 from rabbi_cli.policies.limits import CellSize, Memory, sample_lp_bytes, unsupported
 from rabbi_cli.policies.rabbi import Rabbi
 from rabbi_cli.policies.scores import (
@@ -21,17 +24,19 @@ from rabbi_cli.policies.scores import (
     planning_rewards,
 )
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.solvers.offers.assortments import search_terms
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 
-#: The maximum periods × states (this many take a few seconds), and the maximum bytes per episode.
-_MAX_PERIOD_STATES, _MAX_BYTES = 10**9, 2 * 10**9
-#: The maximum periods × states × terms per state, for per-request rewards or for offers.
-_MAX_TERMS = 10**10
+#: The maximum periods × states. This many take a few seconds.
+_MAX_PERIOD_STATES = 10**9
+#: The maximum bytes for one episode.
+_MAX_BYTES = 2 * 10**9
 
 
 class Dp(Policy):
-    """Take the action that maximises its expected reward plus V_{t+1}(the stock after it).
+    """At each request:
+
+    1. Compute each option's margin r_o − [V_{t+1}(S) − V_{t+1}(S − a_o)].
+    2. Take the feasible action with the largest expected margin. That of rejecting is 0.
 
     With few traces many actions tie, and the tie-breaking rule determines whether regret grows. If
     sales are random, V is smoother and ties are rare.
@@ -39,29 +44,71 @@ class Dp(Policy):
 
     stateless = True
 
-    def __init__(self, context: PolicyContext, ties: str) -> None:
+    def __init__(self, context: PolicyContext, tie_rule: "TieRule") -> None:
         self.context = context
         self.values = ValueTable(context.problem, context.history, context.batch_size)
-        self.rabbi = Rabbi(context) if ties == "scores" else None
+        self.tie_rule = tie_rule
 
     def decide(self, requests: Requests) -> Decision:
-        problem = self.context.problem
-        margins: Floats = planning_rewards(problem, requests) - self.values.loss(requests)
-        if problem.dynamics.customers:
-            return best_margin(problem, requests, margins)
-        margins = margin_scores(margins)
-        tied = best_actions(requests, margins, margin_tolerance(problem, requests))
-        count = tied.sum(axis=1)
-        if self.rabbi is None:
-            drawn = (self.context.uniform(requests) * count).astype(np.int64)
-            action = (tied.cumsum(axis=1) > drawn[:, None]).argmax(axis=1)
-        else:
-            action = tied.argmax(axis=1)
-            if (several := count > 1).any():
-                plan, scores, tolerance = self.rabbi.scores(requests.subset(several))
-                scores[~tied[several]] = -np.inf
-                action[several] = highest_score(plan, scores, tolerance).actions
-        return Decision(np.where(action == requests.options.shape[1], REJECT, action), margins)
+        margins = planning_rewards(self.context.problem, requests) - self.values.loss(requests)
+        return self.tie_rule.best_action(requests, margins)
+
+
+class TieRule(ABC):
+    """A way to choose among the actions that have the largest expected margin."""
+
+    def __init__(self, context: PolicyContext) -> None:
+        self.context = context
+
+    @abstractmethod
+    def best_action(self, requests: Requests, margins: Floats) -> Decision:
+        """Take the best action, given each option's margin [B, p]."""
+
+
+class _ByRabbisScores(TieRule):
+    """Of the tied actions, take the one that RABBI scores highest."""
+
+    def __init__(self, context: PolicyContext) -> None:
+        super().__init__(context)
+        self.rabbi = Rabbi(context)
+
+    def best_action(self, requests: Requests, margins: Floats) -> Decision:
+        scores = margin_scores(margins)
+        is_best = _is_best(self.context.problem, requests, scores)
+        actions = _actions_in(is_best.argmax(axis=1), requests)
+        has_tie = is_best.sum(axis=1) > 1
+        if has_tie.any():
+            plan, rabbi_scores, tolerance = self.rabbi.scores(requests.subset(has_tie))
+            rabbi_scores[~is_best[has_tie]] = -np.inf
+            actions[has_tie] = highest_score(plan, rabbi_scores, tolerance).actions
+        return Decision(actions, scores)
+
+
+class _AtRandom(TieRule):
+    """Take each of the tied actions with the same probability."""
+
+    def best_action(self, requests: Requests, margins: Floats) -> Decision:
+        scores = margin_scores(margins)
+        is_best = _is_best(self.context.problem, requests, scores)
+        passed_over = (self.context.uniform(requests) * is_best.sum(axis=1)).astype(np.int64)
+        column = (is_best.cumsum(axis=1) > passed_over[:, None]).argmax(axis=1)
+        return Decision(_actions_in(column, requests), scores)
+
+
+class _ByLikelierSale(TieRule):
+    """Of the tied offers, make the one that is likeliest to sell."""
+
+    def best_action(self, requests: Requests, margins: Floats) -> Decision:
+        return best_margin(self.context.problem, requests, margins)
+
+
+def _is_best(problem: Problem, requests: Requests, scores: Floats) -> Bools:
+    return best_actions(requests, scores, margin_tolerance(problem, requests))
+
+
+def _actions_in(column: Ints, requests: Requests) -> Ints:
+    """Return the actions in these columns of the scores. The last column is for rejecting."""
+    return np.where(column == requests.options.shape[1], REJECT, column)
 
 
 class DpSpec(PolicySpec):
@@ -71,33 +118,32 @@ class DpSpec(PolicySpec):
     ties: Literal["scores", "random"] = "scores"
 
     def start(self, context: PolicyContext) -> Policy:
-        return Dp(context, self.ties)
+        tie_rule = self._tie_rule_for(context.problem)
+        return Dp(context, tie_rule(context))
+
+    def _tie_rule_for(self, problem: Problem) -> type[TieRule]:
+        if problem.dynamics.customers:
+            return _ByLikelierSale
+        return _ByRabbisScores if self.ties == "scores" else _AtRandom
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
-        if size.problem.dynamics.customers:
+        if self._tie_rule_for(size.problem) is _ByLikelierSale:
             return {"ties": "of two offers that tie, the one that is likelier to sell always wins"}
         return {}
 
     def skip_reason(self, size: CellSize) -> str | None:
-        if reason := unsupported(
+        reason = unsupported(
             size.problem, offers=True, durations=False, integral=True, needs_falling_stock=True
-        ):
+        )
+        if reason:
             return reason
         if size.multiple_per_period:
             return "it needs at most one request in a period"
-        count = size.problem.horizon * math.prod(state_shape(size.problem))
-        if count > _MAX_PERIOD_STATES:
-            return (
-                f"its table would have {Decimal(count):,.10g} (period, state) pairs, over the "
-                f"limit of {_MAX_PERIOD_STATES:,}"
-            )
-        if size.problem.has_option.shape[1] > 1 and count * size.sample_size > _MAX_TERMS:
-            return "averaging over the per-request rewards of several options would take too long"
-        if customers := size.problem.dynamics.customers:
-            types = max(1, size.demand_entries / size.problem.horizon)
-            if count * types * search_terms(customers) > _MAX_TERMS:
-                return "finding the best offer in each of its states would take too long"
-        if (needed := self.memory(size).per_episode) > _MAX_BYTES:
+        return _too_slow(size) or self._too_large(size)
+
+    def _too_large(self, size: CellSize) -> str | None:
+        needed = self.memory(size).per_episode
+        if needed > _MAX_BYTES:
             return (
                 f"its table would take {needed / 1e9:.1f} GB, over the limit of "
                 f"{_MAX_BYTES / 1e9:g} GB"
@@ -105,7 +151,15 @@ class DpSpec(PolicySpec):
         return None
 
     def memory(self, size: CellSize) -> Memory:
-        states = math.prod(state_shape(size.problem))
-        return Memory(
-            8 * states * (2 * math.isqrt(size.problem.horizon) + 4) + sample_lp_bytes(size)
+        return Memory(table_bytes(size.problem) + sample_lp_bytes(size))
+
+
+def _too_slow(size: CellSize) -> str | None:
+    period_states = size.problem.horizon * math.prod(state_shape(size.problem))
+    if period_states > _MAX_PERIOD_STATES:
+        # The number may be too large for a float.
+        return (
+            f"its table would have {Decimal(period_states):,.10g} (period, state) pairs, over the "
+            f"limit of {_MAX_PERIOD_STATES:,}"
         )
+    return recursion_for(size.problem).skip_reason(size, period_states)

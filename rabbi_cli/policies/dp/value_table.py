@@ -1,101 +1,186 @@
-"""The value function of `dp`, in memory that grows with √T."""
+"""The value function of `dp`: its recursion, and a table whose memory grows only with √T."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from rabbi_cli.forecasting.history import History
+from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.policies.kernel_arguments import OptionArrays, StateGrid
-from rabbi_cli.policies.per_request_rewards import reward_rows
-from rabbi_cli.policies.reward_windows import RewardWindows
-from rabbi_cli.solvers.offers.assortments import search_arrays
-from rabbi_cli.support.arrays import Floats, Ints
-from rabbi_cli.support.tolerances import ROUNDING
+from rabbi_cli.policies.dp.states import StateGrid, state_shape
+from rabbi_cli.policies.limits import FLOAT_BYTES, CellSize
+from rabbi_cli.policies.reward_distributions import rewards_by_window
+from rabbi_cli.solvers.offers.assortments import search_arrays, search_terms
+from rabbi_cli.support.arrays import Floats
+
+#: The maximum periods × states × terms per state, for per-request rewards or for offers.
+_MAX_TERMS = 10**10
+#: Marks an episode whose slot holds no block.
+_NO_BLOCK = -1
+
+#: Given rows and their first period, it fills in rows[k] = V_{first period + k} from the last row.
+FillRows = Callable[[Floats, int], None]
 
 
-def state_shape(problem: Problem) -> tuple[int, ...]:
-    """The number of levels of each resource, ignoring stock that T requests couldn't use up."""
-    problem = problem.in_units(problem.amount_unit)
-    levels = np.minimum(np.floor(problem.capacity + ROUNDING), problem.max_amount * problem.horizon)
-    return tuple(int(level) + 1 for level in levels)
+class Recursion(ABC):
+    """V_t(S) = V_{t+1}(S) + Σ_j h_j(t)·(the gain from a request of type j).
+
+    An option's margin is r_o + V_{t+1}(S − a_o) − V_{t+1}(S). Each subclass says what a request
+    gains from its options' margins.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    @abstractmethod
+    def on_history(self, grid: StateGrid, history: History, batch_index: int) -> FillRows:
+        """Return the function that runs the recursion on one episode's history."""
+
+    def skip_reason(self, size: CellSize, period_states: int) -> str | None:
+        """Return a skip reason if this many (period, state) pairs would take too long."""
+        return None
+
+
+class _FixedRewards(Recursion):
+    """A request gains the largest of its margins, or 0."""
+
+    def on_history(self, grid: StateGrid, history: History, batch_index: int) -> FillRows:
+        from rabbi_cli.policies.dp.bellman import fill_rows
+
+        return partial(fill_rows, grid, history.demand(batch_index))
+
+
+class _PerRequestRewards(Recursion):
+    """The largest margin, or 0, is averaged over the history's rewards for the type."""
+
+    def on_history(self, grid: StateGrid, history: History, batch_index: int) -> FillRows:
+        from rabbi_cli.policies.dp.bellman import TailSums, fill_per_request_rows
+
+        rewards = rewards_by_window(self._problem, history.sample(batch_index))
+        tails = TailSums(
+            shares=rewards.tail_sums(rewards.shares),
+            rewards=rewards.tail_sums(rewards.shares * rewards.rewards[:, 0]),
+        )
+        demand = history.demand(batch_index)
+        by_window = demand._replace(types=rewards.windows.at(demand.types, demand.periods))
+        return partial(fill_per_request_rows, grid, by_window, rewards, tails)
+
+    def skip_reason(self, size: CellSize, period_states: int) -> str | None:
+        has_several_options = self._problem.has_option.shape[1] > 1
+        if has_several_options and period_states * size.sample_size > _MAX_TERMS:
+            return "averaging over the per-request rewards of several options would take too long"
+        return None
+
+
+class _Offers(Recursion):
+    """A request gains the expected margin of the sale, under the best offer."""
+
+    def __init__(self, problem: Problem, customers: Customers) -> None:
+        super().__init__(problem)
+        self._customers = customers
+
+    def on_history(self, grid: StateGrid, history: History, batch_index: int) -> FillRows:
+        from rabbi_cli.policies.dp.bellman import fill_offer_rows
+
+        assortments, scratch = search_arrays(self._customers, self._problem.has_option.shape[1])
+        return partial(fill_offer_rows, grid, history.demand(batch_index), assortments, scratch)
+
+    def skip_reason(self, size: CellSize, period_states: int) -> str | None:
+        types_per_period = max(1, size.demand_entries / self._problem.horizon)
+        if period_states * types_per_period * search_terms(self._customers) > _MAX_TERMS:
+            return "finding the best offer in each of its states would take too long"
+        return None
+
+
+def recursion_for(problem: Problem) -> Recursion:
+    """Return the form of the recursion that a problem needs."""
+    if problem.own_values.rewards:
+        return _PerRequestRewards(problem)
+    customers = problem.dynamics.customers
+    if customers is not None:
+        return _Offers(problem, customers)
+    return _FixedRewards(problem)
+
+
+def table_bytes(problem: Problem) -> int:
+    """Estimate the bytes of one episode's `ValueTable`."""
+    # There are at most √T + 3 blocks, and a slot has √T + 1 rows.
+    rows = 2 * math.isqrt(problem.horizon) + 4
+    return FLOAT_BYTES * math.prod(state_shape(problem)) * rows
 
 
 class ValueTable:
-    """V_t(S) = V_{t+1}(S) + Σ_j h_j(t)·max_o [r_o + V_{t+1}(S − a_o) − V_{t+1}(S)]⁺.
+    """V_t(S) for each episode of a batch.
 
-    Per-request rewards are averaged over the history's rewards for the type. If the actions are
-    offers, the maximum is over the offers, of the expected margin of the sale.
-
-    One backward pass from T stores every √T-th row. The rows in between are recomputed when an
-    episode reaches them, in a slot that is shared by episodes with the same history.
+    The periods are split into blocks of √T. One backward pass from T stores the row at the end of
+    each block. A block's other rows are recomputed in a slot when an episode reaches it. Episodes
+    with the same history share a slot while they are in the same block.
     """
 
     def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
-        self._unit = problem.amount_unit
-        problem = problem.in_units(self._unit)
-        self._problem, self._shared = problem, history.exact
-        self._shape = np.array(state_shape(problem))
-        self._strides = np.append(np.cumprod(self._shape[:0:-1])[::-1], 1)
-        self._unused = np.floor(problem.capacity + ROUNDING) - (self._shape - 1)
-        amounts = np.minimum(problem.amounts, self._shape[problem.resource_index]).astype(np.int64)
-        self._drops = (amounts * self._strides[problem.resource_index]).sum(axis=1)
-        self._grid = StateGrid(self._shape, self._strides, amounts, self._drops)
-        self._options = OptionArrays.of(problem)
-        self._length = math.isqrt(problem.horizon)
-        tables, blocks = 1 if self._shared else batch_size, -(-problem.horizon // self._length)
-        self._demands = [history.demand(table) for table in range(tables)]
-        self._rewards = []
-        for table, demand in enumerate(self._demands if problem.own_values.rewards else []):
-            windows = RewardWindows.fitted(problem, sample := history.sample(table))
-            self._rewards.append(reward_rows(sample, windows))
-            self._demands[table] = demand._replace(types=windows.at(demand.types, demand.periods))
-        self._ends = np.zeros((tables, blocks, self._shape.prod()))
-        self._slots = np.empty((batch_size, self._length + 1, self._shape.prod()))
-        self._slot, self._block = np.arange(batch_size), np.full(batch_size, -1)
-        for table in range(tables):
-            for block in range(blocks - 1, 0, -1):
-                self._fill(table, block, 0)
-                self._ends[table, block - 1] = self._slots[0, 0]
+        self._horizon = problem.horizon
+        self._grid = StateGrid.of(problem)
+        self._shares_history = history.exact
+        history_count = 1 if self._shares_history else batch_size
+        recursion = recursion_for(problem)
+        self._fill_rows = [
+            recursion.on_history(self._grid, history, index) for index in range(history_count)
+        ]
+
+        self._block_length = math.isqrt(problem.horizon)
+        block_count = math.ceil(problem.horizon / self._block_length)
+        state_count = self._grid.shape.prod()
+        #: For each history, the values in the period after each block.
+        self._block_ends = np.zeros((history_count, block_count, state_count))
+        self._slots = np.empty((batch_size, self._block_length + 1, state_count))
+        #: Each episode's slot, and the block that it holds.
+        self._slot = np.arange(batch_size)
+        self._block = np.full(batch_size, _NO_BLOCK)
+
+        for index in range(history_count):
+            for block in range(block_count - 1, 0, -1):
+                self._fill_slot(0, index, block)
+                self._block_ends[index, block - 1] = self._slots[0, 0]
 
     def loss(self, requests: Requests) -> Floats:
         """[B, p] V_{t+1}(S) − V_{t+1}(S − a_o); infinite for an option that doesn't fit."""
-        block, offset = np.divmod(requests.period, self._length)
-        for row in np.flatnonzero(block != self._block[requests.batch_index]).tolist():
-            self._enter(requests.batch_index[row], block[row])
-        units = np.floor(requests.stock / self._unit + ROUNDING)
-        levels = np.clip(units - self._unused, 0, self._shape - 1)
-        state = (levels.astype(np.int64) @ self._strides)[:, None]
-        after = np.maximum(state - self._drops[requests.options], 0)
-        slot, later = self._slot[requests.batch_index, None], offset[:, None] + 1
-        loss = self._slots[slot, later, state] - self._slots[slot, later, after]
+        index = requests.batch_index
+        block, row = np.divmod(requests.period, self._block_length)
+        for moved in np.flatnonzero(block != self._block[index]).tolist():
+            self._enter_block(index[moved], block[moved])
+
+        state = self._grid.states_of(requests.stock)[:, None]
+        state_after = np.maximum(state - self._grid.drops[requests.options], 0)
+        slot = self._slot[index, None]
+        next_row = row[:, None] + 1
+        loss = self._slots[slot, next_row, state] - self._slots[slot, next_row, state_after]
         return np.where(requests.feasible, loss, np.inf)
 
-    def _enter(self, batch_index: int, block: int) -> None:
-        self._block[batch_index] = -1
-        if self._shared and len(sharing := np.flatnonzero(self._block == block)):
-            self._slot[batch_index] = self._slot[sharing[0]]
+    def _enter_block(self, batch_index: int, block: int) -> None:
+        if self._shares_history:
+            self._block[batch_index] = _NO_BLOCK
+            self._slot[batch_index] = self._shared_slot(block)
         else:
-            if self._shared:
-                taken = np.bincount(self._slot[self._block >= 0], minlength=len(self._slot))
-                self._slot[batch_index] = taken.argmin()
-            self._fill(0 if self._shared else batch_index, block, self._slot[batch_index])
+            self._fill_slot(batch_index, batch_index, block)
         self._block[batch_index] = block
 
-    def _fill(self, table: int, block: int, slot: int | Ints) -> None:
-        from rabbi_cli.policies.dp.bellman import fill_rows
-        from rabbi_cli.policies.dp.per_request_bellman import fill_per_request_rows
+    def _shared_slot(self, block: int) -> int:
+        """Return the slot that holds a block. If there is none, fill one that no episode uses."""
+        in_block = np.flatnonzero(self._block == block)
+        if len(in_block):
+            return int(self._slot[in_block[0]])
+        users = np.bincount(self._slot[self._block != _NO_BLOCK], minlength=len(self._slot))
+        free_slot = int(users.argmin())
+        self._fill_slot(free_slot, 0, block)
+        return free_slot
 
-        problem, first = self._problem, block * self._length
-        rows = self._slots[slot, : min(self._length, problem.horizon - first) + 1]
-        rows[-1] = self._ends[table, block]
-        arguments = rows, first, self._demands[table], self._options, self._grid
-        if self._rewards:
-            fill_per_request_rows(*arguments, self._rewards[table])
-        elif customers := problem.dynamics.customers:
-            from rabbi_cli.policies.dp.offer_bellman import fill_offer_rows
-
-            fill_offer_rows(*arguments, search_arrays(customers, problem.has_option.shape[1]))
-        else:
-            fill_rows(*arguments)
+    def _fill_slot(self, slot: int, history_index: int, block: int) -> None:
+        first_period = block * self._block_length
+        length = min(self._block_length, self._horizon - first_period)
+        rows = self._slots[slot, : length + 1]
+        rows[-1] = self._block_ends[history_index, block]
+        self._fill_rows[history_index](rows, first_period)

@@ -1,157 +1,195 @@
-"""The sampled futures of `lookahead`, and what taking stock now costs in them."""
+"""What taking stock now costs in sampled futures, each of which is solved or simulated."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.forecasting.demand import Demand
-from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Held, Requests
-from rabbi_cli.policies.adp.unit_values import unit_values
-from rabbi_cli.policies.kernel_arguments import CurrentActions, OptionArrays, Scenarios
-from rabbi_cli.relaxations.static import ValueLP
-from rabbi_cli.solvers.protocol import SolverName
+from rabbi_cli.policies.adp.unit_values import Options
+from rabbi_cli.policies.lookahead.parameters import LookaheadParameters
+from rabbi_cli.policies.lookahead.sampling import DrawnFutures, FuturesLP
 from rabbi_cli.support.arrays import Floats, Ints, spans
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
-#: A future is simulated for this many times the longest duration. The current request may extend
-#: the longest duration, by at most the second factor.
-_WINDOW_DURATIONS, _MAX_STRETCH = 3, 10
-
-
-class DrawnFutures(NamedTuple):
-    traces: Traces
-    types: Ints  #: the types that can occur in the futures
-    price_level: float  #: as in `Forecast`
-
 
 class Futures(ABC):
-    """One episode's sampled futures.
+    """One episode's sampled futures."""
 
-    `problem` defines their types. With per-request values, it is the problem of a `Sample`.
-    """
-
-    def __init__(self, problem: Problem, drawn: DrawnFutures) -> None:
-        self._price_level, self._drawn = drawn.price_level, drawn.traces
-        self._bases = np.arange(len(self._drawn)) * problem.horizon
-        self._keys = np.repeat(self._bases, self._drawn.lengths) + self._drawn.periods
+    def __init__(self, drawn: DrawnFutures) -> None:
+        self._traces = drawn.traces
+        self._price_level = drawn.forecast.price_level
+        # The futures follow one another on one timeline, so that one search covers them all.
+        self._start_times = np.arange(len(drawn.traces)) * drawn.problem.horizon
+        self._times = np.repeat(self._start_times, drawn.traces.lengths) + drawn.traces.periods
 
     def loss(self, problem: Problem, requests: Requests, row: int) -> Floats:
-        """Return the futures' mean loss of value for each feasible option of one request."""
-        # Each future's first requests in this period represent those that have already arrived.
-        now, later = np.searchsorted(self._keys, self._bases + requests.period[row] + [[0], [1]])
-        first = np.minimum(now + requests.number_in_period[row] + 1, later)
-        values = self._values(problem, requests, row, first)
+        """Return the futures' mean loss of value for each feasible option of one request.
+
+        `problem` is that of the requests. In live use, it may have types that the futures lack.
+        """
+        firsts = self._first_to_come(requests.period[row], requests.number_in_period[row] + 1)
+        values = self._values(problem, requests, row, firsts)
         return self._price_level * (values[0] - values[1:]).mean(axis=1)
 
-    @abstractmethod
-    def _values(self, problem: Problem, requests: Requests, row: int, first: Ints) -> Floats:
-        """[1 + options, futures] the values from request `first` on, after each action.
+    def _first_to_come(self, period: int, arrived: int) -> Ints:
+        """[futures] the first request that is still to come.
 
-        Rejecting is the first action.
+        A future's first requests in this period represent those that have `arrived` in it.
+        """
+        now = self._start_times + period
+        first_in_period = self._times.searchsorted(now)
+        first_in_next_period = self._times.searchsorted(now + 1)
+        return np.minimum(first_in_period + arrived, first_in_next_period)
+
+    @abstractmethod
+    def _values(self, problem: Problem, requests: Requests, row: int, firsts: Ints) -> Floats:
+        """[actions, futures] the value of each future from its request in `firsts` on.
+
+        The actions are rejecting, and then each feasible option.
         """
 
 
-class ValueLPs:
-    """The hindsight LP, restricted to a forecast's types. In a log, these are a small subset.
+class WorthlessFutures(Futures):
+    """Futures in which no request has an option, so that stock is worth nothing."""
 
-    It belongs to one episode, unless it is `shared` by a batch.
-    """
-
-    def __init__(self, solver: SolverName, shared: bool) -> None:
-        self._solver, self.shared = solver, shared
-        self._last: tuple[bytes, ValueLP] | None = None
-
-    def on(self, problem: Problem, types: Ints) -> ValueLP:
-        if self._last is None or self._last[0] != types.tobytes():
-            part = problem.only_types(types)
-            self._last = types.tobytes(), ValueLP(part, self._solver, part.reward)
-        return self._last[1]
+    def _values(self, problem: Problem, requests: Requests, row: int, firsts: Ints) -> Floats:
+        return np.zeros((1 + int(requests.feasible[row].sum()), len(firsts)))
 
 
 class SolvedFutures(Futures):
     """Values each future by its hindsight LP."""
 
-    def __init__(self, problem: Problem, drawn: DrawnFutures, lps: ValueLPs) -> None:
-        super().__init__(problem, drawn)
-        types, traces, column = drawn.types, drawn.traces, np.zeros(len(problem.types), np.int64)
-        column[types], self._shared = np.arange(len(types)), lps.shared
-        self._lp = lps.on(problem, types) if problem.has_option[types].any() else None
-        self._columns, self._cursor = column[traces.types], traces.starts[:-1]
-        self._counts = traces.counts(len(problem.types))[:, types]
+    def __init__(self, drawn: DrawnFutures, lp: FuturesLP) -> None:
+        super().__init__(drawn)
+        self._lp = lp.lp
+        self._warm_start_ids = lp.warm_start_ids
+        type_count = len(drawn.problem.types)
+        #: [futures, the LP's types] how many requests there are from `_firsts` on.
+        self._demand = drawn.traces.counts(type_count)[:, drawn.types]
+        self._firsts = drawn.traces.starts[:-1]
 
-    def _values(self, problem: Problem, requests: Requests, row: int, first: Ints) -> Floats:
-        feasible = requests.feasible[row]
-        actions, futures = int(feasible.sum()) + 1, len(first)
-        if self._lp is None:
-            return np.zeros((actions, futures))
-        future, passed = spans(self._cursor, first)
-        np.subtract.at(self._counts, (future, self._columns[passed]), 1)
-        self._cursor = first
-        stock = np.tile(requests.stock[row], (actions, 1))
-        taken = np.arange(1, actions)[:, None], requests.resource_index[row, feasible]
-        stock[taken] -= requests.amounts[row, feasible]
-        stock, counts = np.maximum(stock, 0).repeat(futures, 0), np.tile(self._counts, (actions, 1))
-        ids = np.tile(
-            self._shared * requests.batch_index[row] * futures + np.arange(futures), actions
+        column_of_type = np.zeros(type_count, np.int64)
+        column_of_type[drawn.types] = np.arange(len(drawn.types))
+        #: Each request's column in `_demand`.
+        self._columns = column_of_type[drawn.traces.types]
+
+    def _values(self, problem: Problem, requests: Requests, row: int, firsts: Ints) -> Floats:
+        self._advance_to(firsts)
+        stock = _stock_after_each_action(requests, row)
+        actions = len(stock)
+        futures = len(firsts)
+        values = self._lp.value(
+            stock.repeat(futures, axis=0),
+            np.tile(self._demand, (actions, 1)),
+            np.tile(self._warm_start_ids, actions),
         )
-        return self._lp.value(stock, counts, ids).reshape(actions, futures)
+        return values.reshape(actions, futures)
+
+    def _advance_to(self, firsts: Ints) -> None:
+        """Take the requests that have passed out of the demand."""
+        future, passed = spans(self._firsts, firsts)
+        np.subtract.at(self._demand, (future, self._columns[passed]), 1)
+        self._firsts = firsts
+
+
+def _stock_after_each_action(requests: Requests, row: int) -> Floats:
+    """[actions, d] the stock after rejecting, and then after each feasible option."""
+    feasible = requests.feasible[row]
+    actions = 1 + int(feasible.sum())
+    stock = np.tile(requests.stock[row], (actions, 1))
+    serving = np.arange(1, actions)[:, None]
+    stock[serving, requests.resource_index[row, feasible]] -= requests.amounts[row, feasible]
+    return np.maximum(stock, 0)
 
 
 class SimulatedFutures(Futures):
     """Values each future by what `adp` earns in it. Each future draws its own hidden durations."""
 
     def __init__(
-        self, problem: Problem, drawn: DrawnFutures, demand: Demand, rng: np.random.Generator
+        self,
+        drawn: DrawnFutures,
+        mean_demand: Demand,
+        parameters: LookaheadParameters,
+        rng: np.random.Generator,
     ) -> None:
-        super().__init__(problem, drawn)
-        self._units, self._rng = unit_values(problem, demand, theta=1), rng
-        self._options = OptionArrays.of(problem)
-        durations = problem.duration[problem.options_of(drawn.types)[1]]
-        self._longest = int(durations[durations < problem.horizon].max(initial=1))
+        from rabbi_cli.policies.adp.recursion import unit_values
+
+        super().__init__(drawn)
+        problem = drawn.problem
+        self._parameters = parameters
+        self._rng = rng
+        self._unit_values = unit_values(problem, mean_demand, theta=1)
+        self._options = Options.of(problem)
+
+        _, possible_options = problem.options_of(drawn.types)
+        durations = problem.duration[possible_options]
+        self._longest_duration = int(durations[durations < problem.horizon].max(initial=1))
+
+        #: [requests, p] the futures' hidden durations, if there are any.
         self._durations: Ints = np.zeros((0, 0), np.int64)
         if problem.hidden_durations:
             options = problem.type_options[drawn.traces.types]
-            self._durations = _durations(problem, options, rng.random((len(options), 1)))
+            self._durations = _hidden_durations(problem, options, rng.random((len(options), 1)))
 
-    def _values(self, problem: Problem, requests: Requests, row: int, first: Ints) -> Floats:
-        from rabbi_cli.policies.adp.recursions import simulate_futures
+    def _values(self, problem: Problem, requests: Requests, row: int, firsts: Ints) -> Floats:
+        from rabbi_cli.policies.lookahead.rollout import FutureRequests, Present, roll_out
 
-        drawn, period, feasible = self._drawn, int(requests.period[row]), requests.feasible[row]
         # Rejecting is represented by the first feasible option, with amounts of 0.
-        actions = np.append(feasible.argmax(), np.flatnonzero(feasible))
-        options, amounts = requests.options[row, actions], requests.amounts[row, actions]
-        amounts[0], seen = 0, requests.durations
-        durations = (problem.duration[options] if seen is None else seen[row, actions])[:, None]
-        held = min(int(durations.max()), _MAX_STRETCH * self._longest)
-        window = min(_WINDOW_DURATIONS * max(self._longest, held), problem.horizon - period)
-        if requests.held is None:
-            outlooks = requests.outlook(int(requests.batch_index[row]), window)[None]
-        else:
-            durations = _durations(problem, options[:, None], self._rng.random(len(first)))
-            in_use = requests.held(int(requests.batch_index[row]))
-            outlooks = requests.stock[row] + self._returns(problem, in_use, len(first), window)
-        choices = CurrentActions(requests.resource_index[row, actions], amounts, durations)
-        scenarios = Scenarios(first, drawn.starts[1:], drawn.periods, drawn.types, self._durations)
-        return simulate_futures(choices, period, outlooks, self._units, scenarios, self._options)
+        feasible = np.flatnonzero(requests.feasible[row])
+        actions = np.append(feasible[0], feasible)
+        amounts = requests.amounts[row, actions]
+        amounts[0] = 0
 
-    def _returns(self, problem: Problem, held: Held, futures: int, window: int) -> Floats:
+        period = int(requests.period[row])
+        batch_index = int(requests.batch_index[row])
+        if requests.held is None:
+            assert requests.durations is not None
+            durations = requests.durations[row, actions, None]
+            window = self._window(durations, problem.horizon - period)
+            outlooks = requests.outlook(batch_index, window)[None]
+        else:
+            options = requests.options[row, actions, None]
+            window = self._window(problem.duration[options], problem.horizon - period)
+            durations = _hidden_durations(problem, options, self._rng.random(len(firsts)))
+            returned = self._draw_returns(problem, requests.held(batch_index), window)
+            outlooks = requests.stock[row] + returned
+
+        traces = self._traces
+        return roll_out(
+            Present(period, requests.resource_index[row, actions], amounts, durations, outlooks),
+            FutureRequests(
+                firsts, traces.starts[1:], traces.periods, traces.types, self._durations
+            ),
+            self._unit_values,
+            self._options,
+        )
+
+    def _window(self, durations: Ints, periods_left: int) -> int:
+        """Return how many periods to simulate, given the current request's durations."""
+        stretched = min(int(durations.max()), self._parameters.max_stretch * self._longest_duration)
+        longest = max(self._longest_duration, stretched)
+        return min(self._parameters.window_durations * longest, periods_left)
+
+    def _draw_returns(self, problem: Problem, held: Held, window: int) -> Floats:
         """[futures, window, d] the stock returned by each period, given each allocation's age."""
-        lasted = problem.survival(held.options, held.ages)
-        share = 1 - lasted * (1 - self._rng.random((futures, len(lasted))))
-        wait = np.clip(_durations(problem, held.options, share) - held.ages, 1, window)
+        futures = len(self._traces)
+        # Only the part of a distribution that lies beyond the allocation's age is drawn from.
+        share_beyond = problem.survival(held.options, held.ages)
+        quantiles = 1 - share_beyond * (1 - self._rng.random((futures, len(held.options))))
+        durations = _hidden_durations(problem, held.options, quantiles)
+        waits = np.clip(durations - held.ages, 1, window)
+
         returns = np.zeros((futures, window + 1, len(problem.resources)))
-        np.add.at(returns, (np.arange(futures)[:, None], wait), held.uses)
+        np.add.at(returns, (np.arange(futures)[:, None], waits), held.uses)
         return returns[:, :window].cumsum(axis=1)
 
 
-def _durations(problem: Problem, options: Ints, share: Floats) -> Ints:
-    """The options' hidden durations at these quantiles."""
+def _hidden_durations(problem: Problem, options: Ints, quantiles: Floats) -> Ints:
+    """Return the options' durations at these quantiles of their distributions."""
     draws = problem.draws
     assert draws is not None
-    share = np.clip(share, NEGLIGIBLE, 1 - NEGLIGIBLE)
-    return draws.quantile(draws.duration[options], share, problem.duration[options]).astype(
-        np.int64
-    )
+    quantiles = np.clip(quantiles, NEGLIGIBLE, 1 - NEGLIGIBLE)
+    durations = draws.quantile(draws.duration[options], quantiles, problem.duration[options])
+    return durations.astype(np.int64)

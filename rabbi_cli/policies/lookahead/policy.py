@@ -1,9 +1,11 @@
 """Value each action on sampled futures (after Besbes, Kanoria and Kumar)."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.forecasting.forecaster import Forecaster
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
@@ -12,6 +14,7 @@ from rabbi_cli.policies.adp.unit_values import table_skip_reason, unit_table_ent
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.limits import (
+    FLOAT_BYTES,
     CellSize,
     Memory,
     forecast_bytes,
@@ -21,22 +24,24 @@ from rabbi_cli.policies.limits import (
     unused_smoothing,
 )
 from rabbi_cli.policies.lookahead.futures import (
-    DrawnFutures,
     Futures,
     SimulatedFutures,
     SolvedFutures,
-    ValueLPs,
+    WorthlessFutures,
 )
+from rabbi_cli.policies.lookahead.parameters import (
+    FOR_SIMULATED_FUTURES,
+    FOR_SOLVED_FUTURES,
+    LookaheadParameters,
+)
+from rabbi_cli.policies.lookahead.sampling import DrawnFutures, sampler_for
 from rabbi_cli.policies.scores import best_margin, planning_rewards
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.support.fields import Amount, Positive
 
-#: How many times per episode the forecast is updated with the requests so far, and the minimum
-#: number of requests between updates. A Poisson forecast is updated more often: it is meant for
-#: real episodes, which differ more from their traces than simulated episodes do.
-_FORECASTS, _POISSON_FORECASTS, _MIN_WAIT = 6, 24, 8
-#: The default scenarios and smoothing. A simulated future is cheaper and noisier than a solved one.
-_DEFAULTS, _DEFAULTS_WITH_DURATIONS = (32, 0.1), (200, 0.05)
+#: The bytes that a future takes for each of its requests, and for each option in its LP.
+_REQUEST_BYTES = 32
+_OPTION_BYTES = 30
 
 
 class Lookahead(Policy):
@@ -50,26 +55,26 @@ class Lookahead(Policy):
     earns in that future. Per-request values in a future are resampled from the history.
     """
 
-    def __init__(self, context: PolicyContext, scenarios: int, smoothing: float) -> None:
-        self.context, self.scenarios = context, scenarios
-        self.forecaster = Forecaster(
-            context.problem, context.history, context.batch_size, smoothing
-        )
-        shared = not any(context.problem.own_values)
-        self.lps = [
-            ValueLPs(context.solver, shared) for _ in range(1 if shared else context.batch_size)
-        ]
+    def __init__(
+        self, context: PolicyContext, forecaster: Forecaster, parameters: LookaheadParameters
+    ) -> None:
+        self.context = context
+        self.forecaster = forecaster
+        self.parameters = parameters
+        self.sampler = sampler_for(context, parameters.scenarios)
+        #: Each episode's futures, and the number of the request at which they are next drawn.
         self.futures: dict[int, Futures] = {}
         self.next_draw = np.zeros(context.batch_size)
 
     def decide(self, requests: Requests) -> Decision:
-        problem, cost = self.context.problem, np.full(requests.options.shape, np.inf)
+        problem = self.context.problem
+        losses = np.full(requests.options.shape, np.inf)
         for row in np.flatnonzero(requests.feasible.any(axis=1)).tolist():
             index = int(requests.batch_index[row])
             if requests.number[row] >= self.next_draw[index]:
                 self._draw(index, int(requests.period[row]), int(requests.number[row]))
-            cost[row, requests.feasible[row]] = self.futures[index].loss(problem, requests, row)
-        return best_margin(problem, requests, planning_rewards(problem, requests) - cost)
+            losses[row, requests.feasible[row]] = self.futures[index].loss(problem, requests, row)
+        return best_margin(problem, requests, planning_rewards(problem, requests) - losses)
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         self.forecaster.observe(requests, outcome)
@@ -80,22 +85,28 @@ class Lookahead(Policy):
         return True
 
     def _draw(self, index: int, period: int, number: int) -> None:
-        problem, forecast = self.context.problem, self.forecaster.forecast(index, period)
+        """Step 1, for one episode at its request with this number."""
+        forecast = self.forecaster.forecast(index, period)
         rng = self.context.streams[index : index + 1].child(number).generator(0)
-        traces, types = forecast.draw(period, self.scenarios, rng), forecast.types
-        if per_request := any(problem.own_values):
-            sample = self.context.history.sample(index)
-            problem, types = sample.problem, np.arange(len(sample))
-            traces = sample.resample(traces, rng)
-        drawn = DrawnFutures(traces, types, forecast.price_level)
+        drawn = self.sampler.draw(self.context, index, forecast, period, rng)
+        self.futures[index] = self._valued(drawn, index, rng)
+        self.next_draw[index] = number + self._requests_until_update(forecast)
+
+    def _valued(self, drawn: DrawnFutures, index: int, rng: np.random.Generator) -> Futures:
+        """Choose how step 2 values the futures."""
         if self.context.problem.reusable:
-            demand = traces.mean_demand() if per_request else forecast.demand(period)
-            self.futures[index] = SimulatedFutures(problem, drawn, demand, rng)
-        else:
-            self.futures[index] = SolvedFutures(problem, drawn, self.lps[index * per_request])
-        times = _POISSON_FORECASTS if forecast.poisson else _FORECASTS
-        wait = max(_MIN_WAIT, int(forecast.totals(0).sum() / times + 0.5))
-        self.next_draw[index] = number + wait if self.forecaster.learns else np.inf
+            return SimulatedFutures(drawn, self.sampler.mean_demand(drawn), self.parameters, rng)
+        if not drawn.problem.has_option[drawn.types].any():
+            return WorthlessFutures(drawn)
+        return SolvedFutures(drawn, self.sampler.lp(drawn, index))
+
+    def _requests_until_update(self, forecast: Forecast) -> float:
+        if not self.forecaster.learns:
+            return np.inf
+        parameters = self.parameters
+        updates = parameters.poisson_updates if forecast.poisson else parameters.updates
+        requests_per_update = forecast.totals(0).sum() / updates
+        return max(parameters.min_wait, int(requests_per_update + 0.5))
 
 
 class LookaheadSpec(PolicySpec):
@@ -108,29 +119,40 @@ class LookaheadSpec(PolicySpec):
     scenarios: Positive | None = None
     smoothing: Amount | None = None
 
+    def start(self, context: PolicyContext) -> Policy:
+        problem = context.problem
+        parameters = self._with_defaults(problem)
+        forecaster = Forecaster(problem, context.history, context.batch_size, parameters.smoothing)
+        return Lookahead(context, forecaster, parameters)
+
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
         return unused_smoothing(size)
 
-    def start(self, context: PolicyContext) -> Policy:
-        return Lookahead(context, *self._with_defaults(context.problem))
-
     def skip_reason(self, size: CellSize) -> str | None:
-        scenarios, _ = self._with_defaults(size.problem)
         return (
             unsupported(size.problem)
-            or forecast_skip_reason(size, scenarios)
+            or forecast_skip_reason(size, self._with_defaults(size.problem).scenarios)
             or table_skip_reason(size.problem)
         )
 
     def memory(self, size: CellSize) -> Memory:
-        scenarios, smoothing = self._with_defaults(size.problem)
-        problem, (_, p) = size.problem, size.problem.has_option.shape
-        request = 32 + 8 * p * problem.hidden_durations
-        options = len(problem.reward) + size.sample_size * p * (not problem.reusable)
-        futures = scenarios * (request * size.requests + 30 * options)
-        model = 8 * unit_table_entries(problem) if problem.reusable else sample_lp_bytes(size)
-        return Memory(futures + model + forecast_bytes(size, smoothing))
+        problem = size.problem
+        parameters = self._with_defaults(problem)
+        max_options = problem.has_option.shape[1]
+        request_bytes = _REQUEST_BYTES
+        if problem.hidden_durations:
+            request_bytes += FLOAT_BYTES * max_options
+        options: float = len(problem.reward)
+        if problem.reusable:
+            valuing_bytes: float = FLOAT_BYTES * unit_table_entries(problem)
+        else:
+            valuing_bytes = sample_lp_bytes(size)
+            options += size.sample_size * max_options
+        future_bytes = request_bytes * size.requests + _OPTION_BYTES * options
+        futures_bytes = parameters.scenarios * future_bytes
+        return Memory(futures_bytes + valuing_bytes + forecast_bytes(size, parameters.smoothing))
 
-    def _with_defaults(self, problem: Problem) -> tuple[int, float]:
-        scenarios, smoothing = _DEFAULTS_WITH_DURATIONS if problem.reusable else _DEFAULTS
-        return self.scenarios or scenarios, smoothing if self.smoothing is None else self.smoothing
+    def _with_defaults(self, problem: Problem) -> LookaheadParameters:
+        defaults = FOR_SIMULATED_FUTURES if problem.reusable else FOR_SOLVED_FUTURES
+        given = {name: value for name, value in self.parameters().items() if value is not None}
+        return replace(defaults, **given)
