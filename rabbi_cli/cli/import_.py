@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class _Imported(NamedTuple):
+    """What there is to say once an import has been written."""
+
     backups: list[Path]
     summary: Iterator[str]
     notes: Iterator[str]
@@ -148,67 +150,86 @@ def import_log(
 
     COL is the name of a column in the export, or of one that --column computes.
     """
+    # The parameters are named as the fields of `ImportFlags` are.
     arguments = dict(locals())
     with exit_status():
         from rabbi_cli.importing.raw_log import read_raw_log
 
         raw = read_raw_log(logs, _checked_flags(arguments))
-        imported = (_episodes if raw.flags.episode else _calendar)(raw, out)
-        print("\n".join(imported.summary), flush=True)
-        for note in imported.notes:
-            say(f"note: {note}")
-        for warning in imported.warnings:
-            say(f"warning: {warning}")
-        for backup in imported.backups:
-            what = "spec" if backup.suffix == ".yaml" else "log"
-            say(f"The previous {what} was saved as {backup}.")
-        say(f"Next: rabbi run {command_line(out / 'spec.yaml')}")
+        imported = _write_episodes(raw, out) if raw.flags.episode else _write_calendar(raw, out)
+        _print_report(imported, out)
 
 
-def _calendar(raw: "RawLog", out: Path) -> _Imported:
-    from rabbi_cli.importing.calendar import audit, conversion
+def _print_report(imported: _Imported, out: Path) -> None:
+    print("\n".join(imported.summary), flush=True)
+    for note in imported.notes:
+        say(f"note: {note}")
+    for warning in imported.warnings:
+        say(f"warning: {warning}")
+    for backup in imported.backups:
+        what = "spec" if backup.suffix == ".yaml" else "log"
+        say(f"The previous {what} was saved as {backup}.")
+    say(f"Next: rabbi run {command_line(out / 'spec.yaml')}")
 
-    log = conversion.CalendarImport.of(raw)
-    return _Imported(
-        conversion.write_calendar(log, out),
-        audit.summary(log),
-        audit.notes(log),
-        audit.warnings(log),
-    )
+
+def _write_calendar(raw: "RawLog", out: Path) -> _Imported:
+    from rabbi_cli.importing.calendar.audit import notes, summary, warnings
+    from rabbi_cli.importing.calendar.conversion import CalendarImport
+
+    calendar = CalendarImport.of(raw)
+    backups = calendar.write(out)
+    return _Imported(backups, summary(calendar), notes(calendar), warnings(calendar))
 
 
-def _episodes(raw: "RawLog", out: Path) -> _Imported:
-    from rabbi_cli.importing.episodes import audit, conversion
+def _write_episodes(raw: "RawLog", out: Path) -> _Imported:
+    from rabbi_cli.importing.episodes.audit import notes, summary, warnings
+    from rabbi_cli.importing.episodes.conversion import EpisodeImport
 
-    log = conversion.EpisodeImport.of(raw)
-    return _Imported(
-        conversion.write_episodes(log, out),
-        audit.summary(log),
-        audit.notes(log),
-        audit.warnings(log),
-    )
+    episodes = EpisodeImport.of(raw)
+    backups = episodes.write(out)
+    return _Imported(backups, summary(episodes), notes(episodes), warnings(episodes))
 
 
 def _checked_flags(arguments: dict[str, Any]) -> "ImportFlags":
+    """Convert the command's arguments to the flags that a spec records. An error names its flag."""
     import pydantic
 
     from rabbi_cli.experiment.errors import spec_errors
     from rabbi_cli.experiment.import_flags import ImportFlags
 
-    if arguments["day_first"] and arguments["month_first"]:
-        raise InputError("give --day-first or --month-first, not both")
-    order = arguments["day_first"] if arguments["day_first"] or arguments["month_first"] else None
-    keys = {name: field.alias or name for name, field in ImportFlags.model_fields.items()}
-    given = {key: arguments[name] for name, key in keys.items() if name in arguments}
-    given["names"] = (
-        [name.strip() for name in arguments["names"].split(",")] if arguments["names"] else []
-    )
+    given = {}
+    for name, field in ImportFlags.model_fields.items():
+        if name in arguments:
+            given[field.alias or name] = arguments[name]
     files = [path.name for path in arguments["logs"]]
     given["log"] = files if len(files) > 1 else files[0]
+    given["names"] = _column_names(arguments["names"])
+    given["day_first"] = _is_day_first(arguments["day_first"], arguments["month_first"])
     try:
-        flags = ImportFlags.model_validate(given | {"day_first": order})
+        flags = ImportFlags.model_validate(given)
         flags.check()
-    except (pydantic.ValidationError, SpecError) as error:
-        invalid = error if isinstance(error, SpecError) else spec_errors(error)[0]
-        raise InputError(f"--{str(invalid.keys[0]).replace('_', '-')}: {invalid.cause}") from None
+    except pydantic.ValidationError as error:
+        raise _flag_error(spec_errors(error)[0]) from None
+    except SpecError as error:
+        raise _flag_error(error) from None
     return flags
+
+
+def _column_names(names: str | None) -> list[str]:
+    if not names:
+        return []
+    return [name.strip() for name in names.split(",")]
+
+
+def _is_day_first(day_first: bool, month_first: bool) -> bool | None:
+    """Return None if neither flag is given."""
+    if day_first and month_first:
+        raise InputError("give --day-first or --month-first, not both")
+    if day_first or month_first:
+        return day_first
+    return None
+
+
+def _flag_error(invalid: SpecError) -> InputError:
+    flag = str(invalid.keys[0]).replace("_", "-")
+    return InputError(f"--{flag}: {invalid.cause}")

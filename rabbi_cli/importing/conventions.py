@@ -1,10 +1,15 @@
-"""Detect an export's conventions: its decimal mark, its day and month order, and its time zone."""
+"""Detect an export's conventions: its decimal mark, its day and month order, and its time zone.
+
+What is detected goes into each file's flags, so that the spec records it for live requests.
+"""
 
 from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.experiment.import_flags import ColumnKind
+from rabbi_cli.experiment.import_flags import ColumnKind, ImportFlags
 from rabbi_cli.importing.parsed_columns import ParsedColumns
 from rabbi_cli.importing.sql.column_types import sql_types
 from rabbi_cli.importing.sql.database import Sql
@@ -27,140 +32,183 @@ def detect_raw_conventions(files: Sequence[ParsedColumns], sql: Sql) -> None:
     """
     has_several = len(files) > 1
     if has_several:
-        for values in files:
-            _drop_format_unless_used(values)
+        for file in files:
+            _drop_format_unless_used(file)
     kinds = sql_types(files, sql)
-    for values in files:
-        _record_sql_types(values, kinds)
-        _detect_month_language(values)
-        _detect_decimal_mark(values)
+    for file in files:
+        _record_sql_types(file, kinds)
+        _detect_month_language(file)
+        _detect_decimal_mark(file)
         # With several files, a flag for the order is only for those that don't show theirs.
-        if has_several or values.flags.day_first is None:
-            _detect_date_order(values)
+        if has_several or file.flags.day_first is None:
+            _detect_date_order(file)
     if has_several:
-        _fill_from_similar_files(files)
+        for file in files:
+            _fill_from_similar_files(file, files)
         _check_one_currency(files)
-    if files[0].flags.timezone is None and _raw_time_columns(files[0]):
-        zone = _stored_zone(files) or _common_zone(files, _raw_time_columns(files[0]))
-        for values in files:
-            values.update_flags(timezone=zone)
+    _detect_zone(files)
 
 
-def detect_derived_conventions(values: ParsedColumns) -> None:
+def detect_derived_conventions(file: ParsedColumns) -> None:
     """Detect a date order or UTC offsets that appear only in dates that SQL built as text."""
-    times = values.flags.time_columns()
-    if values.flags.day_first is None:
-        values.update_flags(day_first=shared_order(map(values.parsed_dates, times)))
-    offsets = [values.parsed_dates(name).offsets for name in times]
-    derived = not any(map(values.is_raw, times)) and not any(np.isnan(o).all() for o in offsets)
-    if derived and values.flags.timezone is None:
-        values.update_flags(timezone=_common_zone([values], times))
+    names = file.flags.time_columns()
+    columns = [file.parsed_dates(name) for name in names]
+    if file.flags.day_first is None:
+        file.update_flags(day_first=shared_order(columns))
+    all_are_derived = not any(map(file.is_raw, names))
+    all_have_offsets = not any(np.isnan(dates.offsets).all() for dates in columns)
+    if all_are_derived and all_have_offsets and file.flags.timezone is None:
+        file.update_flags(timezone=_common_zone([file], names))
 
 
-def _raw_time_columns(values: ParsedColumns) -> list[str]:
-    kinds = values.flags.column_kinds
-    names = [*values.flags.time_columns(), *(name for name in kinds if kinds[name] == "time")]
-    return list(filter(values.is_raw, names))
+def _sql_inputs(flags: ImportFlags, kind: ColumnKind) -> list[str]:
+    """Return the raw columns that SQL reads with this type."""
+    return [name for name, own_kind in flags.column_kinds.items() if own_kind == kind]
 
 
-def _record_sql_types(values: ParsedColumns, kinds: dict[str, ColumnKind]) -> None:
+def _raw_time_columns(file: ParsedColumns) -> list[str]:
+    names = [*file.flags.time_columns(), *_sql_inputs(file.flags, "time")]
+    return list(filter(file.is_raw, names))
+
+
+# The conventions of each file
+
+
+def _record_sql_types(file: ParsedColumns, kinds: dict[str, ColumnKind]) -> None:
     """Record the types of the columns that a file has, under its own spelling of their names."""
-    own_kinds = {values.sheet.find(name): kind for name, kind in kinds.items()}
-    own_kinds.pop(None, None)
-    values.update_flags(column_kinds=own_kinds)
+    own_kinds = {}
+    for name, kind in kinds.items():
+        own_name = file.sheet.find(name)
+        if own_name is not None:
+            own_kinds[own_name] = kind
+    file.update_flags(column_kinds=own_kinds)
 
 
-def _detect_month_language(values: ParsedColumns) -> None:
-    columns = map(values.sheet.column, _raw_time_columns(values))
-    texts = (text for column in columns for text in column.texts)
-    values.update_flags(month_language=language_of(texts))
+def _detect_month_language(file: ParsedColumns) -> None:
+    columns = [file.sheet.column(name).texts for name in _raw_time_columns(file)]
+    file.update_flags(month_language=language_of(chain.from_iterable(columns)))
 
 
-def _detect_date_order(values: ParsedColumns) -> None:
+def _detect_date_order(file: ParsedColumns) -> None:
     """Dates that SQL reads as text show the file's order too."""
-    as_text = [name for name, kind in values.flags.column_kinds.items() if kind == "text"]
-    day_first = shared_order(map(values.parsed_dates, [*_raw_time_columns(values), *as_text]))
+    names = [*_raw_time_columns(file), *_sql_inputs(file.flags, "text")]
+    day_first = shared_order(map(file.parsed_dates, names))
     if day_first is not None:
-        values.update_flags(day_first=day_first)
+        file.update_flags(day_first=day_first)
 
 
-def _detect_decimal_mark(values: ParsedColumns) -> None:
-    flags, kinds = values.flags, values.flags.column_kinds
-    names = [flags.reward, flags.duration, *(name for name in kinds if kinds[name] == "number")]
-    columns = [values.parsed_numbers(name) for name in names if name and values.is_raw(name)]
-    values.update_flags(decimal=flags.decimal or shared_mark(columns))
+def _detect_decimal_mark(file: ParsedColumns) -> None:
+    flags = file.flags
+    names = [flags.reward, flags.duration, *_sql_inputs(flags, "number")]
+    columns = [file.parsed_numbers(name) for name in names if name and file.is_raw(name)]
+    file.update_flags(decimal=flags.decimal or shared_mark(columns))
 
 
-def _drop_format_unless_used(values: ParsedColumns) -> None:
+# Several files
+
+
+def _drop_format_unless_used(file: ParsedColumns) -> None:
     """`--date-format` is only for the files that have such dates."""
-    format = values.flags.date_format
+    format = file.flags.date_format
     if format is None:
         return
-    samples = (in_english(column.texts[:_SAMPLE]) for column in values.sheet.columns.values())
-    if not any(fits_format(text, format) for texts in samples for text in texts):
-        values.update_flags(date_format=None)
+    for column in file.sheet.columns.values():
+        sample = in_english(column.texts[:_SAMPLE])
+        if any(fits_format(text, format) for text in sample):
+            return
+    file.update_flags(date_format=None)
 
 
-def _fill_from_similar_files(files: Sequence[ParsedColumns]) -> None:
+def _fill_from_similar_files(file: ParsedColumns, files: Sequence[ParsedColumns]) -> None:
     """Give a file that doesn't show a convention the one of all others with its delimiter."""
-    for values in files:
-        similar = [
-            other.flags for other in files if other.sheet.delimiter == values.sheet.delimiter
-        ]
-        marks = {flags.decimal for flags in similar} - {None}
-        if values.flags.decimal is None and len(marks) == 1:
-            values.update_flags(decimal=marks.pop())
-        orders = {flags.day_first for flags in similar} - {None}
-        dates = map(values.parsed_dates, _raw_time_columns(values))
-        if values.flags.day_first is None and len(orders) == 1 and not values.flags.date_format:
-            is_year_first = any(column.seems_to_start_with_a_short_year() for column in dates)
-            values.update_flags(day_first=None if is_year_first else orders.pop())
+    similar = [other.flags for other in files if other.sheet.delimiter == file.sheet.delimiter]
+    marks = {flags.decimal for flags in similar} - {None}
+    if file.flags.decimal is None and len(marks) == 1:
+        file.update_flags(decimal=marks.pop())
+
+    orders = {flags.day_first for flags in similar} - {None}
+    if file.flags.day_first is None and not file.flags.date_format and len(orders) == 1:
+        columns = map(file.parsed_dates, _raw_time_columns(file))
+        if not any(dates.seems_to_start_with_a_short_year() for dates in columns):
+            file.update_flags(day_first=orders.pop())
 
 
 def _check_one_currency(files: Sequence[ParsedColumns]) -> None:
-    first_files: dict[str, str] = {}
-    for values in files:
-        reward = values.flags.reward
-        names = [reward] if reward and values.is_raw(reward) else values.flags.inputs_of(reward)
-        for name in names:
-            for currency in values.parsed_numbers(name).currencies:
-                first_files.setdefault(currency, values.sheet.source)
-    if len(set(first_files.values())) > 1:
-        found = " and ".join(f"{currency} in {file}" for currency, file in first_files.items())
-        raise InputError(f"the rewards are in different currencies: {found}")
+    first_file_with: dict[str, str] = {}
+    for file in files:
+        for currency in _reward_currencies(file):
+            first_file_with.setdefault(currency, file.sheet.source)
+    if len(set(first_file_with.values())) > 1:
+        found = [f"{currency} in {source}" for currency, source in first_file_with.items()]
+        raise InputError(f"the rewards are in different currencies: {' and '.join(found)}")
+
+
+def _reward_currencies(file: ParsedColumns) -> list[str]:
+    """Return the currencies of the reward's column, or of those that it is derived from."""
+    reward = file.flags.reward
+    names = [reward] if reward and file.is_raw(reward) else file.flags.inputs_of(reward)
+    currencies = []
+    for name in names:
+        currencies += file.parsed_numbers(name).currencies
+    return currencies
+
+
+# The time zone
+
+
+def _detect_zone(files: Sequence[ParsedColumns]) -> None:
+    names = _raw_time_columns(files[0])
+    if files[0].flags.timezone is None and names:
+        zone = _stored_zone(files) or _common_zone(files, names)
+        for file in files:
+            file.update_flags(timezone=zone)
 
 
 def _stored_zone(files: Sequence[ParsedColumns]) -> str | None:
     """Return the time zone that the latest file stores for the start times, unless it is UTC."""
-    for values in reversed(files):
-        flags, sheet = values.flags, values.sheet
-        start = flags.start_column
-        names = flags.inputs_of(start) or [sheet.find(start) or start]
-        zone = next((sheet.zones[name] for name in names if name in sheet.zones), "UTC")
-        if zone != "UTC" and is_zone(zone) and not flags.converts_zones():
-            return zone
+    for file in reversed(files):
+        start = file.flags.start_column
+        names = file.flags.inputs_of(start) or [file.sheet.find(start) or start]
+        zones = [file.sheet.zones[name] for name in names if name in file.sheet.zones]
+        if zones and zones[0] != "UTC" and is_zone(zones[0]) and not file.flags.converts_zones():
+            return zones[0]
     return None
+
+
+class _TimeColumn(NamedTuple):
+    """A column of times in one of the files."""
+
+    file: ParsedColumns
+    name: str
+
+    def has_offsets(self) -> bool:
+        """Return whether any time is written with a UTC offset."""
+        return not np.isnan(self.file.parsed_dates(self.name).offsets).all()
+
+    def written(self) -> Times:
+        """Return the times as they are written, without placeholders such as 0001-01-01T00:00Z."""
+        times = self.file.written_times(self.name)
+        return times.without(is_placeholder(times.clock))
+
+    def refuse_missing_offsets(self) -> None:
+        """Raise an error at the first time that has no UTC offset, if there is one."""
+        times = self.written()
+        lacks_offset = np.isnan(times.offset) & ~np.isnan(times.clock)
+        if lacks_offset.any():
+            code = int(self.file.sheet.column(self.name).codes[lacks_offset.argmax()])
+            cause = "has no UTC offset, while other times have one; give its zone with --timezone"
+            raise self.file.sheet.text_error(self.name, code, cause)
 
 
 def _common_zone(files: Sequence[ParsedColumns], names: Sequence[str]) -> str | None:
     """Return UTC if the times come from several time zones, and otherwise None."""
-    columns = [(values, name) for values in files for name in names if values.sheet.find(name)]
-    if all(np.isnan(values.parsed_dates(name).offsets).all() for values, name in columns):
+    columns = []
+    for file in files:
+        columns += [_TimeColumn(file, name) for name in names if file.sheet.find(name)]
+    if not any(column.has_offsets() for column in columns):
         return None
-    written = [_written_times(values, name) for values, name in columns]
-    if in_one_zone(written):
+    if in_one_zone([column.written() for column in columns]):
         return None
-    for (values, name), (clock, offset) in zip(columns, written, strict=True):
-        no_offset = np.isnan(offset) & ~np.isnan(clock)
-        if no_offset.any():
-            code = int(values.sheet.column(name).codes[no_offset.argmax()])
-            cause = "has no UTC offset, while other times have one; give its zone with --timezone"
-            raise values.sheet.text_error(name, code, cause)
+    for column in columns:
+        column.refuse_missing_offsets()
     return "UTC"
-
-
-def _written_times(values: ParsedColumns, name: str) -> Times:
-    """Return the times as they are written, without placeholders such as 0001-01-01T00:00Z."""
-    dates = values.parsed_dates(name)
-    clock = dates.values(values.flags.day_first)
-    return Times(clock, dates.offsets).without(is_placeholder(clock))

@@ -26,66 +26,76 @@ class RowReader:
 
         If `only` is given, just that column is read, by calling `text`.
         """
+        self._flags = _without_windows(flags)
+        self._reserved = reserved
+        self._sql = Sql()
         #: The columns that the import computed from several rows. A line must give them itself.
         self._window_columns = [name for name, sql in flags.derived() if has_window(sql)]
-        self._flags = flags = _without_windows(flags)
-        self._sql = Sql()
-        self._reserved, used = reserved, [only] if only else flags.used_columns()
-        self._used = used
-        self._definitions = definitions_needed(used, flags.derived())
+        self._used = [only] if only else flags.used_columns()
+        self._definitions = definitions_needed(self._used, self._flags.derived())
+
         derived = {name.casefold() for name, _ in self._definitions}
-        direct = (name for name in used if name.casefold() not in derived)
-        inputs = read_by(self._definitions, [*flags.column_kinds, *self._window_columns])
-        self._columns = list(dict.fromkeys([*direct, *inputs]))
+        used_directly = [name for name in self._used if name.casefold() not in derived]
+        used_in_sql = read_by(self._definitions, [*flags.column_kinds, *self._window_columns])
+        #: The columns that a line has to give.
+        self._columns = list(dict.fromkeys([*used_directly, *used_in_sql]))
 
     def keys_of(self, line: Mapping[str, Any]) -> dict[str, str | None]:
         """Return the key that provides each column, or None. Exact letter case is preferred."""
         by_folded_name: dict[str, list[str]] = {}
         for key in flattened(line):
             by_folded_name.setdefault(key.strip().casefold(), []).append(key)
-        return {
-            name: max(
-                by_folded_name.get(name.casefold(), []),
-                key=lambda key: (key not in self._reserved, key.strip() == name),
-                default=None,
-            )
-            for name in self._columns
-        }
+        keys = {}
+        for name in self._columns:
+            keys[name] = self._best_key(name, by_folded_name.get(name.casefold(), []))
+        return keys
 
     def read(self, line: Mapping[str, Any]) -> Fields:
         """Return the row's values. Unlike in an import, its reward may be missing, 0 or less."""
-        raw = self._values(line)
-        fields = Fields.of(derive(raw, self._sql, self._definitions), seconds_held(raw, self._sql))
-        for reason, faulty in fields.faults.items():
-            if faulty[0] and reason not in (NO_REWARD, EARNS_NOTHING):
+        raw = self._as_file(line)
+        derived = derive(raw, self._sql, self._definitions)
+        fields = Fields.of(derived, seconds_held(raw, self._sql))
+        for reason, is_faulty in fields.faults.items():
+            if is_faulty[0] and reason not in (NO_REWARD, EARNS_NOTHING):
                 raise InputError(
                     f"the request can't be decided: the import leaves out rows that {reason}"
                 )
         return fields
 
     def text(self, line: Mapping[str, Any]) -> str:
-        values = derive(self._values(line), self._sql, self._definitions)
-        return plain_name(values.sheet.column(self._used[0])[0])
+        """Return the row's value in the column `only`, as a name such as an id."""
+        derived = derive(self._as_file(line), self._sql, self._definitions)
+        return plain_name(derived.sheet.column(self._used[0])[0])
 
-    def _values(self, line: Mapping[str, Any]) -> ParsedColumns:
+    def _best_key(self, name: str, candidates: list[str]) -> str | None:
+        def preference(key: str) -> tuple[bool, bool]:
+            return key not in self._reserved, key.strip() == name
+
+        return max(candidates, key=preference, default=None)
+
+    def _as_file(self, line: Mapping[str, Any]) -> ParsedColumns:
+        """Return a line as an export of one row."""
         flat = flattened(line)
-        cells = {
-            name: field_text(name, flat[key]) for name, key in self.keys_of(line).items() if key
-        }
-        values = ParsedColumns(Sheet.of_one_row(cells), self._flags)
+        cells = {}
+        for name, key in self.keys_of(line).items():
+            if key:
+                cells[name] = field_text(name, flat[key])
+        file = ParsedColumns(Sheet.of_one_row(cells), self._flags)
+        # The import recorded no SQL type for a column that it computed.
         given = [name for name in self._window_columns if name in cells]
         if given:
-            kinds = {name: kind_of_values([values], name) for name in given}
-            values.update_flags(column_kinds=self._flags.column_kinds | kinds)
-        return values
+            kinds = {name: kind_of_values([file], name) for name in given}
+            file.update_flags(column_kinds=self._flags.column_kinds | kinds)
+        return file
 
 
 def _without_windows(flags: ImportFlags) -> ImportFlags:
     """Treat each column that needs other rows as a column of the export."""
-    definitions: list[Definition] = []
+    kept: list[Definition] = []
     for name, sql in flags.derived():
         if has_window(sql):
-            definitions = [other for other in definitions if other[0].casefold() != name.casefold()]
+            # An earlier definition of the same name would hide the value that a line gives.
+            kept = [(other, text) for other, text in kept if other.casefold() != name.casefold()]
         else:
-            definitions.append((name, sql))
-    return flags.model_copy(update={"column": [f"{name}={sql}" for name, sql in definitions]})
+            kept.append((name, sql))
+    return flags.model_copy(update={"column": [f"{name}={sql}" for name, sql in kept]})

@@ -1,4 +1,8 @@
-"""Write the output of an import: a spec and a clean log in the same folder."""
+"""Write the folder of an import: a spec, a clean log, and backups of the files that they replace.
+
+No edit of an earlier import is lost. The spec's last line has checksums of the spec and the log as
+the import wrote them, by which the next import notices edits.
+"""
 
 import hashlib
 import re
@@ -7,53 +11,103 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from rabbi_cli.calendar.pools import pool_key
-from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.schema import folder_name
 from rabbi_cli.experiment.yaml_text import dump_yaml
 from rabbi_cli.importing.left_out import LEFT_OUT_FILE, is_left_out_file, left_out_table
 from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.support.csv_files import csv_text
-from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder, read_text, replace_files
 
-_COMMENT = "# Checksums, by which the next import notices edits:"
-_CHECKSUMS = re.compile(rf"{_COMMENT} (?P<spec>\w+) (?P<log>\w+)\n")
+SPEC_FILE = "spec.yaml"
+
+_CHECKSUMS_COMMENT = "# Checksums, by which the next import notices edits:"
+_CHECKSUMS = re.compile(rf"{_CHECKSUMS_COMMENT} (?P<spec>\w+) (?P<log>\w+)\n")
+#: The number of hexadecimal digits in a checksum.
+_CHECKSUM_LENGTH = 12
 
 
-def with_checksums(spec_text: str, log_text: str) -> str:
-    checksums = f"{_checksum(spec_text.encode())} {_checksum(log_text.encode())}"
-    return f"{spec_text}{_COMMENT} {checksums}\n"
+def spec_text(raw: RawLog, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:
+    """Return the spec's YAML. The flags go under `import`, at that key's position in `blocks`."""
+    try:
+        name = folder_name(out.resolve().name or ".")
+    except ValueError as error:
+        raise InputError(f"--out {out}: {error}") from None
+    description = f"A backtest on {', '.join(raw.flags.files)}."
+    head = {"name": name, "description": description, "solver": "auto"}
+    flags = raw.flags.model_dump(exclude_defaults=True, by_alias=True)
+    flags["left_out"] = LEFT_OUT_FILE if raw.holding_rows else None
+    text = dump_yaml(head | blocks | {"import": flags})
+    note = f"# How the log was read. To change a capacity, edit `{capacity_key}` instead."
+    return text.replace("\nimport:\n", f"\n{note}\nimport:\n")
 
 
-def backups_of(
-    spec: Path, old_text: str, new_text: str, log: Path, new_log_text: str
-) -> dict[Path, str | bytes]:
-    """Return the backups to write, by their paths.
+def write_import(text: str, log: Path, rows: Iterable[Sequence[object]], raw: RawLog) -> list[Path]:
+    """Write the spec's text, the log's rows and the rows left out. Return the backups made."""
+    spec = log.with_name(SPEC_FILE)
+    left_out = log.with_name(LEFT_OUT_FILE)
+    old_text = read_text(spec, MAX_BYTES) if spec.exists() else ""
+    _check_replaceable(log, raw, was_imported=f"path: {log.name}" in old_text)
+    _check_replaceable(spec, raw, was_imported="\nimport:" in f"\n{old_text}")
+    had_left_out = is_left_out_file(left_out) and not _is_export(left_out, raw)
 
-    A spec that differs becomes `spec.previous.yaml`. If that file has edits already, it stays, and
-    the next free name of `spec.previous.2.yaml` and so on is used. An edited log is kept likewise.
-    """
+    log_text = csv_text(rows)
+    new_text = _with_checksums(text, log_text)
+    files: dict[Path, str | bytes] = {log: log_text}
+    if raw.holding_rows:
+        _check_replaceable(left_out, raw, was_imported=had_left_out)
+        files[left_out] = csv_text(left_out_table(raw.holding_rows))
+    files[spec] = new_text
+
     backups: dict[Path, str | bytes] = {}
     if spec.exists() and old_text != new_text:
-        names = _backup_names(spec)
-        backup = next(path for path in names if not path.exists() or _is_unedited(path))
-        backups[backup] = spec.read_bytes()
-    if log.exists():
-        # Without a checksum, nothing shows that the log wasn't edited.
-        old_log, checksums = log.read_bytes(), _CHECKSUMS.search(old_text)
-        is_unedited = checksums is not None and checksums["log"] == _checksum(old_log)
-        if not is_unedited and old_log != new_log_text.encode():
-            backup = next(path for path in _backup_names(log) if not path.exists())
-            backups[backup] = old_log
-    return backups
+        backups[_spec_backup(spec)] = spec.read_bytes()
+    if log.exists() and _would_lose_edits(log, old_text, log_text):
+        backups[_log_backup(log)] = log.read_bytes()
+
+    make_folder(log.parent)
+    replace_files(backups | files)
+    if had_left_out and not raw.holding_rows:
+        left_out.unlink()
+    return list(backups)
+
+
+def _check_replaceable(path: Path, raw: RawLog, was_imported: bool) -> None:
+    if path.exists() and (_is_export(path, raw) or not was_imported):
+        raise InputError(f"{path}: `rabbi import` didn't write this file; choose another --out")
+
+
+def _is_export(path: Path, raw: RawLog) -> bool:
+    return any(map(path.samefile, raw.paths))
+
+
+# Backups
+
+
+def _spec_backup(spec: Path) -> Path:
+    """Return where to keep a spec. It replaces a backup without edits, so those don't pile up."""
+    return next(path for path in _backup_names(spec) if not path.exists() or _is_unedited(path))
+
+
+def _log_backup(log: Path) -> Path:
+    return next(path for path in _backup_names(log) if not path.exists())
 
 
 def _backup_names(path: Path) -> Iterator[Path]:
+    """Yield `spec.previous.yaml`, `spec.previous.2.yaml` and so on."""
     yield path.with_suffix(f".previous{path.suffix}")
     for number in count(2):
         yield path.with_suffix(f".previous.{number}{path.suffix}")
+
+
+def _would_lose_edits(log: Path, old_spec_text: str, new_log_text: str) -> bool:
+    """Return whether a log may have been edited. Without a checksum, nothing shows it wasn't."""
+    old_log = log.read_bytes()
+    checksums = _CHECKSUMS.search(old_spec_text)
+    if checksums is not None and checksums["log"] == _checksum(old_log):
+        return False
+    return old_log != new_log_text.encode()
 
 
 def _is_unedited(spec: Path) -> bool:
@@ -63,75 +117,10 @@ def _is_unedited(spec: Path) -> bool:
     return checksums is not None and checksums["spec"] == _checksum(without_comment.encode())
 
 
+def _with_checksums(text: str, log_text: str) -> str:
+    checksums = f"{_checksum(text.encode())} {_checksum(log_text.encode())}"
+    return f"{text}{_CHECKSUMS_COMMENT} {checksums}\n"
+
+
 def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:12]
-
-
-def spec_text(raw: RawLog, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:
-    """Return the spec's YAML. The flags go under `import`, at that key's position in `blocks`."""
-    flags = raw.flags
-    try:
-        name = folder_name(out.resolve().name or ".")
-    except ValueError as error:
-        raise InputError(f"--out {out}: {error}") from None
-    description = f"A backtest on {', '.join(flags.files)}."
-    head = {"name": name, "description": description, "solver": "auto"}
-    record = flags.model_dump(exclude_defaults=True, by_alias=True)
-    record["left_out"] = LEFT_OUT_FILE if raw.holding_rows else None
-    note = f"# How the log was read. To change a capacity, edit `{capacity_key}` instead."
-    text = dump_yaml(head | blocks | {"import": record})
-    return text.replace("\nimport:\n", f"\n{note}\nimport:\n")
-
-
-def write_import(text: str, log: Path, rows: Iterable[Sequence[object]], raw: RawLog) -> list[Path]:
-    """Write the spec, the log and the rows left out. Return the backups that were made."""
-    spec, left_out = log.with_name("spec.yaml"), log.with_name(LEFT_OUT_FILE)
-    earlier = read_text(spec, MAX_BYTES) if spec.exists() else ""
-    _check_replaceable(log, f"path: {log.name}" in earlier, raw)
-    _check_replaceable(spec, "\nimport:" in f"\n{earlier}", raw)
-    had_left_out = is_left_out_file(left_out) and not _is_export(left_out, raw)
-
-    log_text = csv_text(rows)
-    contents: dict[Path, str | bytes] = {log: log_text}
-    if raw.holding_rows:
-        _check_replaceable(left_out, had_left_out, raw)
-        contents[left_out] = csv_text(left_out_table(raw.holding_rows))
-    spec_with_checksums = with_checksums(text, log_text)
-    backups = backups_of(spec, earlier, spec_with_checksums, log, log_text)
-    make_folder(log.parent)
-    replace_files(backups | contents | {spec: spec_with_checksums})
-    if had_left_out and not raw.holding_rows:
-        left_out.unlink()
-    return list(backups)
-
-
-def _check_replaceable(path: Path, was_imported: bool, raw: RawLog) -> None:
-    if path.exists() and (_is_export(path, raw) or not was_imported):
-        raise InputError(f"{path}: `rabbi import` didn't write this file; choose another --out")
-
-
-def _is_export(path: Path, raw: RawLog) -> bool:
-    return any(map(path.samefile, raw.paths))
-
-
-def pool_capacities(flags: ImportFlags, asked: Iterable[str | None]) -> dict[str | None, float]:
-    """Return each pool's capacity, in order of first appearance in the log.
-
-    Pools that the flags name, but no request asks for, come last.
-    """
-    given, capacities = flags.capacities(), {}
-    pools = list(dict.fromkeys(asked))
-    named = [pool for pool in given if pool is not None]
-    for pool in pools:
-        if pool not in given and None not in given:
-            raise InputError(
-                f"--capacity: the pool {pool!r} has no capacity; add {pool}=N, or a plain N for "
-                "all the other pools"
-            )
-        capacities[pool] = given[pool if pool in given else None]
-    upgrades = {pool_key(pool) for better in flags.upgrades().values() for pool in better}
-    for pool in named:
-        if pool not in capacities and pool_key(pool) not in upgrades and None in given:
-            raise InputError(f"--capacity: {unknown('pool', pool, filter(None, pools))}")
-        capacities.setdefault(pool, given[pool])
-    return capacities
+    return hashlib.sha256(content).hexdigest()[:_CHECKSUM_LENGTH]

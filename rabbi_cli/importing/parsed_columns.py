@@ -17,12 +17,19 @@ from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.log import warn
 
-_DERIVE_A_DATE = (
+#: Bad rows are few if there are at most this many, or at most one in `_ROWS_PER_BAD_ROW`.
+_ALWAYS_FEW = 3
+_ROWS_PER_BAD_ROW = 100
+#: A column with at most this many texts that aren't dates, such as 0 and 1, may be a yes or no.
+_VALUES_OF_A_FLAG = 2
+
+_DECIMAL_ADVICE = "give --decimal . or --decimal , and use only that decimal mark"
+_DATE_ADVICE = (
     ". Give the dates' format with --date-format. To compute a date with --column, use DAY + CLOCK "
     "for a date and a time of day, to_timestamp(COL) or epoch_ms(COL) for Unix time, or "
     "TIMESTAMP '1899-12-30' + to_seconds(round(COL * 86400)) for a spreadsheet's serial numbers"
 )
-_DATE_NOT_FLAG = (
+_CANCELLATION_ADVICE = (
     ". --cancelled needs the date of each cancellation, and an empty value for other bookings. To "
     'compute it from a flag and a date, use --column "cancelled=CASE WHEN FLAG = 1 THEN DATE END"'
 )
@@ -30,20 +37,28 @@ _DATE_NOT_FLAG = (
 
 def are_few(rows: int, among: int) -> bool:
     """Return whether bad rows are few enough to leave out. Many suggest a misread format."""
-    return rows < among and rows <= max(3, among / 100)
+    return rows < among and rows <= max(_ALWAYS_FEW, among / _ROWS_PER_BAD_ROW)
 
 
 class ParsedColumns:
-    """Parses the columns of one sheet. Columns derived in SQL always use a decimal point."""
+    """One file of an export, whose columns are parsed on demand, and only once.
+
+    A few unreadable values are missing, with a warning. Many are an error. A column is raw if it
+    comes from the file, and derived if SQL computed it.
+    """
 
     def __init__(self, sheet: Sheet, flags: ImportFlags) -> None:
-        self.sheet, self.flags = sheet, flags
-        self._derived: set[str] = set()
+        self.sheet = sheet
+        self.flags = flags
+        self._derived_names: set[str] = set()
+        #: The parsed columns, by their name and the conventions that they were parsed with.
         self._numbers: dict[str, Numbers] = {}
         self._dates: dict[tuple[str, str | None, str | None], Dates] = {}
         self._times: dict[tuple[str, bool | None, str | None], Times] = {}
-        self._warned: set[str] | None = set()
-        self._tolerant = False
+        #: The warnings given so far. Copies share them, so that none is repeated.
+        self._warnings: set[str] = set()
+        self._is_quiet = False
+        self._is_tolerant = False
         self._expected_texts: Collection[str] = ()
 
     def update_flags(self, **found: object) -> None:
@@ -51,66 +66,69 @@ class ParsedColumns:
         self.flags = self.flags.model_copy(update=found)
 
     def with_flags(self, flags: ImportFlags) -> "ParsedColumns":
-        values = copy(self)
-        values.flags = flags
-        return values
+        """Return a copy that is parsed with other conventions."""
+        changed = copy(self)
+        changed.flags = flags
+        return changed
 
     def only(self, rows: Bools) -> "ParsedColumns":
+        """Return a copy with only some of the rows."""
         return self._with_sheet(self.sheet.only(rows))
 
-    def with_derived(self, columns: Mapping[str, Iterable[str]]) -> "ParsedColumns":
-        values = self._with_sheet(
-            self.sheet.with_columns({n: Column.of(c) for n, c in columns.items()})
-        )
-        values._derived = self._derived | set(map(str.casefold, columns))
-        return values
+    def with_derived(self, cells: Mapping[str, Iterable[str]]) -> "ParsedColumns":
+        """Return a copy with the columns that SQL has computed."""
+        added = {name: Column.of(texts) for name, texts in cells.items()}
+        changed = self._with_sheet(self.sheet.with_columns(added))
+        changed._derived_names = self._derived_names | set(map(str.casefold, added))
+        return changed
 
     def quiet(self) -> "ParsedColumns":
         """Return a copy that gives no warnings, for trial evaluations."""
-        values = copy(self)
-        values._warned = None
-        return values
+        changed = copy(self)
+        changed._is_quiet = True
+        return changed
 
     def tolerant(self) -> "ParsedColumns":
         """Return a copy in which an unreadable value is missing, however many there are."""
-        values = copy(self)
-        values._tolerant = True
-        return values
+        changed = copy(self)
+        changed._is_tolerant = True
+        return changed
 
     def for_sql(self) -> "ParsedColumns":
         """Return a copy in which a word that the SQL names, as in `<> 'TBC'`, is just missing."""
-        values = copy(self)
-        values._expected_texts = self.flags.strings_in_sql()
-        return values
+        changed = copy(self)
+        changed._expected_texts = self.flags.strings_in_sql()
+        return changed
 
     def is_raw(self, name: str) -> bool:
-        return name.casefold() not in self._derived and self.sheet.find(name) is not None
+        """Return whether the file has a column, and no derived column hides it."""
+        return name.casefold() not in self._derived_names and self.sheet.find(name) is not None
 
     def numbers(self, name: str) -> Floats:
+        """Return each row's number, or NaN. A derived column always has a decimal point."""
         numbers = self.parsed_numbers(name)
         if numbers.unreadable.any():
             first = self.sheet.column(name).texts[numbers.unreadable.argmax()]
             self._check_readable(name, numbers.unreadable, why_not_a_number(first))
         mark = self.flags.decimal if self.is_raw(name) else "."
-        return numbers.values(
-            mark, "give --decimal . or --decimal , and use only that decimal mark"
-        )
+        return numbers.values(mark, _DECIMAL_ADVICE)
 
     def durations(self, name: str) -> Floats:
         """Return seconds, from numbers in `--duration-unit` or from texts such as 1:30:00."""
-        unit, column = self.flags.duration_unit, self.sheet.column(name)
+        texts = self.sheet.column(name).texts
         minutes_first = self.flags.minutes_first
-        lengths = np.array([duration_in_seconds(text, minutes_first) for text in column.texts])
+        lengths = np.array([duration_in_seconds(text, minutes_first) for text in texts])
         if np.isnan(lengths).all():
-            return self.numbers(name) * seconds(unit or self.flags.period)
+            unit = seconds(self.flags.duration_unit or self.flags.period)
+            return self.numbers(name) * unit
         self._refuse_unclear_unit(name)
         return self._checked_lengths(name, lengths)
 
     def intervals(self, name: str) -> Floats:
-        """Return seconds, from lengths such as 1:30 or from times of day."""
+        """Return seconds for SQL, from lengths such as 1:30 or from times of day."""
+        texts = self.sheet.column(name).texts
         is_duration = name in self.flags.duration_inputs()
         minutes_first = self.flags.minutes_first and is_duration
-        texts = self.sheet.column(name).texts
         lengths = np.array([duration_or_time_of_day(text, minutes_first) for text in texts])
         # An end may also be computed from times of day, in which 05:30 leaves no doubt.
         if is_duration and (self.flags.duration or (lengths > DAY).any()):
@@ -118,60 +136,86 @@ class ParsedColumns:
         return self._checked_lengths(name, lengths)
 
     def times(self, name: str) -> Times:
+        """Return each row's time, or NaN, in the import's time zone if it has one."""
         dates = self.parsed_dates(name)
-        flag = name == self.flags.cancelled and dates.unreadable.sum() <= 2
-        advice = _DATE_NOT_FLAG if flag else _DERIVE_A_DATE
+        if name == self.flags.cancelled and dates.unreadable.sum() <= _VALUES_OF_A_FLAG:
+            advice = _CANCELLATION_ADVICE
+        else:
+            advice = _DATE_ADVICE
         self._check_readable(name, dates.unreadable, "isn't a date", advice)
-        day_first, zone = self.flags.day_first, self.flags.timezone
-        if (key := (name, day_first, zone)) not in self._times:
-            written = Times(dates.values(day_first), dates.offsets)
+        zone = self.flags.timezone
+        key = (name, self.flags.day_first, zone)
+        if key not in self._times:
+            written = self.written_times(name)
             self._times[key] = written if zone is None else in_zone(written, zone)
         return self._times[key]
 
+    def written_times(self, name: str) -> Times:
+        """Return each row's time as it is written. One that can't be read is NaN."""
+        dates = self.parsed_dates(name)
+        return Times(dates.values(self.flags.day_first), dates.offsets)
+
+    def utc_offsets(self, name: str) -> Floats:
+        """Return each time's UTC offset, or NaN if it is unknown or the time is a plain date."""
+        times = self.times(name)
+        is_plain_date = (times.clock % DAY == 0) & np.isnan(self.parsed_dates(name).offsets)
+        return np.where(is_plain_date, np.nan, times.offset)
+
     def parsed_numbers(self, name: str) -> Numbers:
+        """Return a column's readings as numbers, before a decimal mark is chosen."""
         if name not in self._numbers:
             self._numbers[name] = Numbers(self.sheet, name)
         return self._numbers[name]
 
     def parsed_dates(self, name: str) -> Dates:
-        format, language = self.flags.date_format, self.flags.month_language
-        if (name, format, language) not in self._dates:
+        """Return a column's readings as dates, before an order of day and month is chosen."""
+        format = self.flags.date_format
+        language = self.flags.month_language
+        key = (name, format, language)
+        if key not in self._dates:
             parse = Dates if self.is_raw(name) else Dates.preferring_iso
-            self._dates[name, format, language] = parse(self.sheet, name, format, language)
-        return self._dates[name, format, language]
+            self._dates[key] = parse(self.sheet, name, format, language)
+        return self._dates[key]
 
     def _with_sheet(self, sheet: Sheet) -> "ParsedColumns":
-        values = copy(self)
-        values.sheet, values._numbers, values._dates, values._times = sheet, {}, {}, {}
-        return values
+        changed = copy(self)
+        changed.sheet = sheet
+        changed._numbers = {}
+        changed._dates = {}
+        changed._times = {}
+        return changed
 
     def _refuse_unclear_unit(self, name: str) -> None:
         """Beside 1:05:30, a duration such as 05:30 may well be in minutes, as it is in Slurm."""
         texts = self.sheet.column(name).texts
         if self.flags.duration_unit or not any(text.count(":") == 2 for text in texts):
             return
-        for code in (code for code, text in enumerate(texts) if has_two_parts(text)):
-            cause = "may be in hours or in minutes; use --duration with --duration-unit h or min"
-            raise self.sheet.text_error(name, code, cause)
+        cause = "may be in hours or in minutes; use --duration with --duration-unit h or min"
+        for code, text in enumerate(texts):
+            if has_two_parts(text):
+                raise self.sheet.text_error(name, code, cause)
 
     def _checked_lengths(self, name: str, lengths: Floats) -> Floats:
+        """Return each row's length, given those of the column's distinct texts."""
         column = self.sheet.column(name)
-        present = are_present(column.texts)
-        self._check_readable(name, present & np.isnan(lengths), "isn't a duration like 1:30")
+        unreadable = are_present(column.texts) & np.isnan(lengths)
+        self._check_readable(name, unreadable, "isn't a duration like 1:30")
         return lengths[column.codes]
 
     def _check_readable(self, name: str, unreadable: Bools, cause: str, advice: str = "") -> None:
-        if self._tolerant or not unreadable.any():
+        """Warn if a few rows hold one of the `unreadable` texts, and raise an error if many do."""
+        if self._is_tolerant or not unreadable.any():
             return
         column = self.sheet.column(name)
-        unreadable = unreadable & [text not in self._expected_texts for text in column.texts]
-        rows = int(unreadable[column.codes].sum())
+        unexpected = unreadable & [text not in self._expected_texts for text in column.texts]
+        rows = int(unexpected[column.codes].sum())
         if not rows:
             return
-        others = f", and nor are {rows - 1:,} more" if rows > 1 else ""
-        error = self.sheet.text_error(name, int(unreadable.argmax()), cause + others)
+        if rows > 1:
+            cause += f", and nor are {rows - 1:,} more"
+        message = str(self.sheet.text_error(name, int(unexpected.argmax()), cause))
         if not are_few(rows, len(self.sheet)):
-            raise InputError(f"{error}{advice}")
-        if self._warned is not None and str(error) not in self._warned:
-            self._warned.add(str(error))
-            warn(f"{error}; rows that need such a value are left out")
+            raise InputError(message + advice)
+        if not self._is_quiet and message not in self._warnings:
+            self._warnings.add(message)
+            warn(f"{message}; rows that need such a value are left out")

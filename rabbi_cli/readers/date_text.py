@@ -1,4 +1,7 @@
-"""The times that a single text may mean, such as `03/04/16 2:30 PM`."""
+"""The times that a single text may mean, such as `03/04/16 2:30 PM`.
+
+A text is read in every order of day, month and year. `dates.py` chooses among those for a column.
+"""
 
 import math
 import re
@@ -10,45 +13,78 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rabbi_cli.readers.month_names import in_english, is_weekday, month_number
-from rabbi_cli.readers.times import DAY, EPOCH, Times
+from rabbi_cli.readers.times import DAY, EPOCH, HOUR, MINUTE, Times
 
+#: The time of day at the end of a text.
 _TIME = re.compile(
-    r"(?:t|,?\s+(?:(?:at|um|à)\s+)?)(\d{1,2})(?=:|\s*[ap]\.?m)(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?"
-    r"\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?$",
-    re.IGNORECASE,
+    r"""
+    (?: t | ,?\s+ (?:(?:at|um|à)\s+)? )                     # what separates it from the date
+    (?P<hour>\d{1,2}) (?= : | \s*[ap]\.?m )
+    (?: :(?P<minute>\d\d) (?: :(?P<second>\d\d(?:[.,]\d+)?) )? )?
+    \s* (?: (?P<half>[ap])\.?m\.? )?
+    \s* (?P<utc>z|utc|gmt)?
+    (?: (?P<sign>[-+]) (?P<offset_hours>\d\d?) :? (?P<offset_minutes>\d\d)? )?
+    $
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 _PLAIN_ISO = re.compile(r"20\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 #: What is left of a plain date's time when the time of day is appended from another column.
 _MIDNIGHT = re.compile(r"[ t]00:00(:00(\.0+)?)?$")
-_FIRST_WORD = re.compile(r"([^\W\d][^\s.,]+)\.?,?\s+(.*)")
-_NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
-_COMPACT = re.compile(r"(19\d\d|20\d\d|9999|000[01])(\d\d)(\d\d)")
+#: A text whose first word may be a weekday.
+_FIRST_WORD = re.compile(r"(?P<word>[^\W\d][^\s.,]+)\.?,?\s+(?P<rest>.*)")
+
+#: Dates in digits, such as 03/04/16 and 20160403.
+_SEPARATED = re.compile(
+    r"(?P<first>\d{1,4})(?P<mark>[-/.]) ?(?P<second>\d{1,2})(?P=mark) ?(?P<third>\d{1,4})\.?"
+)
+_COMPACT = re.compile(r"(?P<first>19\d\d|20\d\d|9999|000[01])(?P<second>\d\d)(?P<third>\d\d)")
+#: Dates that name their month, such as 3 apr 16, apr 3rd, 2016 and 2016-apr-03.
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|er|º)?"
-_MONTH, _YEAR = r"(?P<month>[a-z]{3})", r"(?P<year>\d{4}|\d\d)"
+_MONTH = r"(?P<month>[a-z]{3})"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
 _GAP = r"(?:\.? de |[-/., ]*)"
 _NAMED = (
     re.compile(f"{_DAY}{_GAP}{_MONTH}{_GAP}{_YEAR}"),
     re.compile(f"{_MONTH}[-/. ]+{_DAY}[-/., ]+{_YEAR}"),
     re.compile(rf"(?P<year>\d{{4}}){_GAP}{_MONTH}{_GAP}{_DAY}\.?"),
 )
+
 #: Midnight on 1 January of the year 1, which databases write for "no date".
 _YEAR_1 = (date.min - EPOCH.date()).days * DAY
 #: The other ways in which programs write "no date". A spreadsheet's date 0 has only its time.
 _NO_DATE = ("infinity", "-infinity", "00:00:00")
+#: Any date from this one on stands for "never".
 _YEAR_2099 = (date(2099, 1, 1) - EPOCH.date()).days * DAY
 #: What users of other programs write in a format, and what `strptime` calls it.
 _SYNONYMS = {"%-": "%", "%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%B": "%b"}
-_NAN = math.nan
+#: How many parsed dates are remembered. The times of a log share few dates.
+_CACHED_DATES = 2**16
 
 
 class Readings(NamedTuple):
     """A text's local time in each order of its parts, in seconds since 1970, or else NaN."""
 
-    day_first: float = _NAN
-    month_first: float = _NAN
-    year_first: float = _NAN  #: with a year of four digits
-    short_year_first: float = _NAN  #: with a year of two digits
-    offset: float = _NAN  #: the UTC offset, if the text has one
+    day_first: float = math.nan
+    month_first: float = math.nan
+    year_first: float = math.nan  #: with a year of four digits
+    short_year_first: float = math.nan  #: with a year of two digits
+    offset: float = math.nan  #: the UTC offset, if the text has one
+
+
+class _DateAndTime(NamedTuple):
+    """A text, split before its time of day."""
+
+    date: str
+    seconds: float  #: since midnight; 0 if there is no time of day, and NaN if it is impossible
+    offset: float  #: the UTC offset, or NaN
+
+
+class _Time(NamedTuple):
+    """A local time and its UTC offset. Either may be NaN."""
+
+    clock: float
+    offset: float
 
 
 def readings_of(text: str) -> Readings:
@@ -58,12 +94,12 @@ def readings_of(text: str) -> Readings:
         with suppress(ValueError):
             return Readings(year_first=(datetime.fromisoformat(text) - EPOCH).total_seconds())
     date_text, seconds, offset = _split_time(text)
-    day_first, month_first, year_first, short_year_first, _ = _midnights(date_text.lower())
+    midnights = _midnights(date_text.lower())
     return Readings(
-        day_first + seconds,
-        month_first + seconds,
-        year_first + seconds,
-        short_year_first + seconds,
+        midnights.day_first + seconds,
+        midnights.month_first + seconds,
+        midnights.year_first + seconds,
+        midnights.short_year_first + seconds,
         offset,
     )
 
@@ -76,33 +112,32 @@ def formatted_readings(text: str, format: str) -> Readings:
     """
     usual = readings_of(text)
     clock, offset = _in_format(text, format)
-    if math.isnan(clock):
-        return Readings() if math.isnan(usual.year_first) else usual._replace(short_year_first=_NAN)
-    year_first = clock if clock == usual.year_first else _NAN
-    return Readings(clock, clock, year_first, _NAN, offset)
+    if not math.isnan(clock):
+        year_first = clock if clock == usual.year_first else math.nan
+        return Readings(day_first=clock, month_first=clock, year_first=year_first, offset=offset)
+    if not math.isnan(usual.year_first):
+        return usual._replace(short_year_first=math.nan)
+    return Readings()
 
 
 def fits_format(text: str, format: str) -> bool:
-    return not math.isnan(_in_format(text, format)[0])
+    """Return whether a text's date is written in a format for `strptime`."""
+    return not math.isnan(_in_format(text, format).clock)
 
 
 def format_fault(format: str) -> str | None:
     """Return why `strptime` can't read dates in this format, or None if it can."""
     if "%p" in format and "%H" in format:
         return "with %p, the hour is %I and not %H"
-    example, usual = datetime(2024, 11, 23, 16, 30, tzinfo=UTC), _without_synonyms(format)
-    try:
-        is_whole = datetime.strptime(example.strftime(usual), usual).date() == example.date()
-    except (ValueError, re.error):
-        is_whole = False
-    if is_whole:
+    if _keeps_the_date(_without_synonyms(format)):
         return None
     return f"expected a year, a month and a day as for strptime, such as %y-%m-%d, not {format!r}"
 
 
 def iso_time(text: str) -> Times:
     """Parse one unambiguous time, such as 2024-05-06 14:00. Any other text gives NaN."""
-    readings = readings_of(in_english([text.strip()])[0])
+    (english,) = in_english([text.strip()])
+    readings = readings_of(english)
     return Times(np.array([readings.year_first]), np.array([readings.offset]))
 
 
@@ -121,52 +156,61 @@ def time_of_day(text: str) -> float:
 
     The result is NaN if the text isn't a time of day, or has a UTC offset.
     """
-    rest, seconds, offset = _split_time(f" {text}")
-    return seconds if not rest and math.isnan(offset) else _NAN
+    parts = _split_time(f" {text}")
+    if parts.date or not math.isnan(parts.offset):
+        return math.nan
+    return parts.seconds
 
 
-def _split_time(text: str) -> tuple[str, float, float]:
-    """Return the text before a time of day, the time's seconds since midnight, and its offset."""
+def _split_time(text: str) -> _DateAndTime:
     time = _TIME.search(text)
     if time is None:
-        return text, 0.0, _NAN
-    hour, minute = int(time[1]), int(time[2] or 0)
-    second = float((time[3] or "0").replace(",", "."))
-    half, utc, sign, offset_hours, offset_minutes = time.groups()[3:]
-    if hour > (12 if half else 24) or minute > 59 or second >= 61:
-        return text, _NAN, _NAN
+        return _DateAndTime(text, 0.0, math.nan)
+    half = time["half"]
+    hour = int(time["hour"])
+    minute = int(time["minute"] or 0)
+    second = float((time["second"] or "0").replace(",", "."))
+    last_hour = 12 if half else 24
+    # 24:00 and a leap second are valid.
+    if hour > last_hour or minute > 59 or second >= 61:
+        return _DateAndTime(text, math.nan, math.nan)
     if half:
-        hour = hour % 12 + (12 if half.lower() == "p" else 0)
-    offset = _NAN
-    if utc or sign:
-        offset = 3600 * int(offset_hours or 0) + 60 * int(offset_minutes or 0)
-    if sign == "-":
-        offset = -offset
-    return text[: time.start()], 3600 * hour + 60 * minute + second, offset
+        hour %= 12
+        if half.lower() == "p":
+            hour += 12
+    seconds = HOUR * hour + MINUTE * minute + second
+    return _DateAndTime(text[: time.start()], seconds, _utc_offset(time))
 
 
-@lru_cache(maxsize=2**16)
+def _utc_offset(time: re.Match[str]) -> float:
+    """Return the offset in a match of `_TIME`, or NaN if it has none."""
+    if not time["sign"]:
+        return 0 if time["utc"] else math.nan
+    size = HOUR * int(time["offset_hours"]) + MINUTE * int(time["offset_minutes"] or 0)
+    return -size if time["sign"] == "-" else size
+
+
+@lru_cache(maxsize=_CACHED_DATES)
 def _midnights(text: str) -> Readings:
+    """Read a date that is in lower case and has no time of day."""
     if text in _NO_DATE:
         return _in_any_order(_YEAR_1)
     text = _MIDNIGHT.sub("", text)
-    numeric = _NUMERIC.fullmatch(text)
-    if numeric:
-        return _numeric_midnights(numeric[1], numeric[3], numeric[4])
-    compact = _COMPACT.fullmatch(text)
-    if compact:
-        return _numeric_midnights(*compact.groups())
+    digits = _SEPARATED.fullmatch(text) or _COMPACT.fullmatch(text)
+    if digits:
+        return _numeric_midnights(digits["first"], digits["second"], digits["third"])
     for pattern in _NAMED:
         named = pattern.fullmatch(text)
         if named:
             return _named_midnights(named["day"], month_number(named["month"]), named["year"])
     words = _FIRST_WORD.fullmatch(text)
-    if words and re.search(r"\d", words[2]) and is_weekday(words[1]):
-        return _midnights(words[2])
+    if words and re.search(r"\d", words["rest"]) and is_weekday(words["word"]):
+        return _midnights(words["rest"])
     return Readings()
 
 
 def _named_midnights(day: str, month: int, year: str) -> Readings:
+    """Read a date that names its month. In 24-Jan-01, the day and the year may be swapped."""
     readings = _in_any_order(_midnight(year, month, int(day)))
     if len(day) == len(year):
         return readings._replace(short_year_first=_midnight(day, month, int(year)))
@@ -174,38 +218,45 @@ def _named_midnights(day: str, month: int, year: str) -> Readings:
 
 
 def _numeric_midnights(first: str, second: str, third: str) -> Readings:
-    a, b, c = int(first), int(second), int(third)
-    if _is_zero_date(a, b, c):
-        return _in_any_order(_YEAR_1)
-    if len(first) == 4:
-        midnight = _midnight(first, b, c)
+    """Read a date from its three numbers, in the order in which they are written."""
+    placeholder = _placeholder(first, second, third)
+    if placeholder is not None:
         # A program writes its placeholder in one way, whatever the order of the other dates.
-        return (
-            _in_any_order(midnight) if is_placeholder(midnight) else Readings(year_first=midnight)
+        return _in_any_order(placeholder)
+    year_first = _midnight(year=first, month=int(second), day=int(third))
+    if len(first) == 4:
+        return Readings(year_first=year_first)
+    readings = Readings()
+    if len(first) <= 2 and len(third) in (2, 4):
+        readings = Readings(
+            day_first=_midnight(year=third, month=int(second), day=int(first)),
+            month_first=_midnight(year=third, month=int(first), day=int(second)),
         )
-    if len(first) == 3:
-        return Readings()
-    is_turn_of_year = sorted([a, b]) in ([1, 1], [12, 30], [12, 31])
-    if is_turn_of_year and len(third) == 4:
-        midnight = _midnight(third, min(a, b), max(a, b))
-        if is_placeholder(midnight):
-            return _in_any_order(midnight)
-    has_year_last = len(third) in (2, 4)
-    has_year_first = len(first) == 2 and len(third) <= 2
-    return Readings(
-        day_first=_midnight(third, b, a) if has_year_last else _NAN,
-        month_first=_midnight(third, a, b) if has_year_last else _NAN,
-        short_year_first=_midnight(first, b, c) if has_year_first else _NAN,
-    )
+    if len(first) == 2 and len(third) <= 2:
+        readings = readings._replace(short_year_first=year_first)
+    return readings
 
 
-def _is_zero_date(*parts: int) -> bool:
-    """Return whether a date is MySQL's 0000-00-00 or Excel's 0 January 1900: both mean none."""
-    return sorted(parts) in ([0, 0, 0], [0, 1, 1900])
+def _placeholder(first: str, second: str, third: str) -> float | None:
+    """Return the time of a date that stands for "no date", or None for any other."""
+    # These are MySQL's 0000-00-00, and Excel's 0 January 1900.
+    if sorted(map(int, [first, second, third])) in ([0, 0, 0], [0, 1, 1900]):
+        return _YEAR_1
+    if len(first) == 4:
+        midnight = _midnight(first, int(second), int(third))
+    elif len(first) <= 2 and len(third) == 4:
+        # Placeholders are at the turn of a year, where the month is the smaller number.
+        month, day = sorted([int(first), int(second)])
+        if (month, day) not in ((1, 1), (12, 30), (12, 31)):
+            return None
+        midnight = _midnight(third, month, day)
+    else:
+        return None
+    return midnight if is_placeholder(midnight) else None
 
 
 def _in_any_order(midnight: float) -> Readings:
-    return Readings(midnight, midnight, midnight)
+    return Readings(day_first=midnight, month_first=midnight, year_first=midnight)
 
 
 def _midnight(year: str, month: int, day: int) -> float:
@@ -213,23 +264,36 @@ def _midnight(year: str, month: int, day: int) -> float:
     if (year, month, day) == ("0001", 1, 1):
         return _YEAR_1
     full_year = int(year)
-    if full_year < 100:
-        full_year += 2000 if full_year < 70 else 1900
+    if full_year < 70:
+        full_year += 2000
+    elif full_year < 100:
+        full_year += 1900
     try:
         return (date(full_year, month, day) - EPOCH.date()).days * DAY
     except ValueError:
-        return _NAN
+        return math.nan
 
 
-def _in_format(text: str, format: str) -> tuple[float, float]:
-    """Return the local time and the UTC offset. If the whole text doesn't fit, its date may."""
+def _in_format(text: str, format: str) -> _Time:
+    """Read a text with `strptime`. If the whole text doesn't fit the format, its date may."""
     format = _without_synonyms(format)
-    clock, offset = _strptime(text, format)
-    if math.isnan(clock):
-        date_text, seconds, offset = _split_time(text)
-        date_format = re.split(r"[\sT,]*%[HI]", format)[0]
-        clock = _strptime(date_text, date_format)[0] + seconds
-    return clock, offset
+    whole = _strptime(text, format)
+    if not math.isnan(whole.clock):
+        return whole
+    parts = _split_time(text)
+    format_before_hour = re.split(r"[\sT,]*%[HI]", format)[0]
+    midnight = _strptime(parts.date, format_before_hour).clock
+    return _Time(midnight + parts.seconds, parts.offset)
+
+
+def _keeps_the_date(format: str) -> bool:
+    """Return whether a date that is written in a format can be read back."""
+    example = datetime(2024, 11, 23, 16, 30, tzinfo=UTC)
+    try:
+        read_back = datetime.strptime(example.strftime(format), format)
+    except (ValueError, re.error):
+        return False
+    return read_back.date() == example.date()
 
 
 @lru_cache
@@ -239,13 +303,13 @@ def _without_synonyms(format: str) -> str:
     return format
 
 
-@lru_cache(maxsize=2**16)
-def _strptime(text: str, format: str) -> tuple[float, float]:
-    """Return the local time and the UTC offset, or NaN for either."""
-    with suppress(ValueError):
+@lru_cache(maxsize=_CACHED_DATES)
+def _strptime(text: str, format: str) -> _Time:
+    try:
         time = datetime.strptime(text, format)
-        offset = time.utcoffset()
-        midnight = _midnight(f"{time.year:04}", time.month, time.day)
-        seconds = 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
-        return midnight + seconds, _NAN if offset is None else offset.total_seconds()
-    return _NAN, _NAN
+    except ValueError:
+        return _Time(math.nan, math.nan)
+    midnight = _midnight(f"{time.year:04}", time.month, time.day)
+    seconds = HOUR * time.hour + MINUTE * time.minute + time.second + time.microsecond / 1e6
+    offset = time.utcoffset()
+    return _Time(midnight + seconds, math.nan if offset is None else offset.total_seconds())

@@ -19,29 +19,47 @@ _SEPARATOR = re.compile(r"[-/. ]")
 _SPAN_RATIO = 10
 
 
+class _Order:
+    """A column's distinct texts, read in one order of year, month and day."""
+
+    def __init__(self, clock: Floats) -> None:
+        #: [texts] each text's local time, or NaN.
+        self.clock = clock
+        #: [texts] whether each text is a date in this order.
+        self.fits: Bools = ~np.isnan(clock)
+
+    def span(self, texts: Bools) -> float:
+        """Return the time from the first of these texts to the last, or NaN unless all fit."""
+        return float(np.ptp(self.clock[texts]))
+
+
 class Dates:
     """A column's distinct texts, each parsed in every order of year, month and day.
 
-    Times are seconds since 1970 in the local time that the text shows. `offsets` holds their UTC
-    offsets, or NaN where the text gives none. `format` is as for `strptime`.
+    Times are seconds since 1970 in the local time that the text shows. `format` is as for
+    `strptime`, and `language` is that of the months' names.
     """
 
     def __init__(
         self, sheet: Sheet, name: str, format: str | None = None, language: str | None = None
     ) -> None:
-        self._sheet, self._name, self._column = sheet, name, sheet.column(name)
+        self._sheet = sheet
+        self._name = name
+        self._column = sheet.column(name)
         texts = in_english(self._column.texts, language)
         if format is None:
             readings = [readings_of(text) for text in texts]
         else:
             readings = [formatted_readings(text, format) for text in texts]
-        times = np.array(readings).reshape(-1, len(Readings._fields)).T
-        self._day_first, self._month_first, self._year_first, self._short_year_first = times[:4]
-        self.offsets: Floats = times[4][self._column.codes]
-        #: [texts] whether each text is a date in that order.
-        fits = ~np.isnan(times[:4])
-        self._fits_day, self._fits_month, self._fits_year, self._fits_short_year = fits
-        self._is_date = self._fits_day | self._fits_month | self._fits_year
+        table = np.array(readings).reshape(len(texts), len(Readings._fields))
+        day_first, month_first, year_first, short_year_first, offsets = table.T
+        self._day_first = _Order(day_first)
+        self._month_first = _Order(month_first)
+        self._year_first = _Order(year_first)
+        self._short_year_first = _Order(short_year_first)
+        self._is_date = self._day_first.fits | self._month_first.fits | self._year_first.fits
+        #: [rows] each row's UTC offset, or NaN where its text gives none.
+        self.offsets: Floats = offsets[self._column.codes]
         #: [texts] whether each text is neither a date nor a marker for a missing value.
         self.unreadable = ~self._is_date & are_present(texts)
 
@@ -50,55 +68,65 @@ class Dates:
         cls, sheet: Sheet, name: str, format: str | None, language: str | None = None
     ) -> "Dates":
         """Parse dates that needn't be the export's. If all are like 2024-05-06, they are ISO."""
-        is_all_iso = format is None or all(map(is_iso, filter(None, sheet.column(name).texts)))
-        return cls(sheet, name, None if is_all_iso else format, language)
+        if format is not None and all(is_iso(text) for text in sheet.column(name).texts if text):
+            format = None
+        return cls(sheet, name, format, language)
 
     def order(self) -> bool | None:
         """Return whether the day comes before the month, or None if the dates don't show it."""
-        only_day, only_month = self._only_day().any(), self._only_month().any()
-        if only_day == only_month or self._may_start_with_a_short_year():
+        shows_day_first = self._only_day_first().any()
+        shows_month_first = self._only_month_first().any()
+        if shows_day_first == shows_month_first or self._may_start_with_a_short_year():
             return None
-        return bool(only_day)
+        return bool(shows_day_first)
 
     def values(self, day_first: bool | None) -> Floats:
         """Return each row's time, or NaN where there is no date.
 
         `day_first` is the order of the file's other dates, if that is known.
         """
+        return self._chosen_order(day_first).clock[self._column.codes]
+
+    def seems_to_start_with_a_short_year(self) -> bool:
+        """Return whether the dates lie far closer together if the year comes first."""
+        dates = self._short_year_first.fits & self._is_date
+        if not dates.any() or (self._needs_order() & ~dates).any():
+            return False
+        span = self._short_year_first.span(dates)
+        return not any(other <= _SPAN_RATIO * span for other in self._spans_with_year_last(dates))
+
+    def _chosen_order(self, day_first: bool | None) -> _Order:
+        """Return the order of the dates. Raises InputError if there isn't exactly one."""
         if not self._needs_order().any():
             if day_first is None and self.seems_to_start_with_a_short_year():
                 self._refuse_ambiguity()
-            return self._year_first[self._column.codes]
-        self._refuse_two_orders()
+            return self._year_first
+
+        self._refuse_two_orders(self._only_year_first(), self._needs_order())
+        self._refuse_two_orders(self._only_day_first(), self._only_month_first())
         if day_first is None:
             day_first = self.order()
         if day_first is None:
             self._refuse_ambiguity()
-            return self._day_first[self._column.codes]
-        misfits = self._only_month() if day_first else self._only_day()
-        if misfits.any():
-            first = "day" if day_first else "month"
-            cause = f"isn't a date with the {first} first, the order used for the other dates"
-            raise self._error(misfits, cause)
-        return (self._day_first if day_first else self._month_first)[self._column.codes]
-
-    def seems_to_start_with_a_short_year(self) -> bool:
-        """Return whether the dates lie far closer together if the year comes first."""
-        dates = self._fits_short_year & self._is_date
-        if not dates.any() or (self._needs_order() & ~dates).any():
-            return False
-        span, other_spans = self._spans(dates)
-        return not any(other <= _SPAN_RATIO * span for other in other_spans)
+            return self._day_first
+        if day_first:
+            self._refuse_misfits(self._only_month_first(), "day")
+            return self._day_first
+        self._refuse_misfits(self._only_day_first(), "month")
+        return self._month_first
 
     def _needs_order(self) -> Bools:
         """Return which texts are dates, but neither name their month nor start with their year."""
-        return self._is_date & ~self._fits_year
+        return self._is_date & ~self._year_first.fits
 
-    def _only_day(self) -> Bools:
-        return self._fits_day & ~self._fits_month
+    def _only_day_first(self) -> Bools:
+        return self._day_first.fits & ~self._month_first.fits
 
-    def _only_month(self) -> Bools:
-        return self._fits_month & ~self._fits_day
+    def _only_month_first(self) -> Bools:
+        return self._month_first.fits & ~self._day_first.fits
+
+    def _only_year_first(self) -> Bools:
+        return self._year_first.fits & ~self._day_first.fits
 
     def _may_start_with_a_short_year(self) -> bool:
         """Return whether the dates may be like 23-01-07, for 7 January 2023.
@@ -107,54 +135,66 @@ class Dates:
         years. Those are told apart by their span: days that are read as years lie decades apart.
         """
         dates = self._needs_order()
-        if not dates.any() or not self._fits_short_year[dates].all():
+        if not dates.any() or not self._short_year_first.fits[dates].all():
             return False
         if self._short_year_format() == "%y-%m-%d":
             return True
-        span, other_spans = self._spans(dates)
-        return not any(other < span for other in other_spans)
+        span = self._short_year_first.span(dates)
+        return not any(other < span for other in self._spans_with_year_last(dates))
 
-    def _spans(self, dates: Bools) -> tuple[float, list[float]]:
-        """Return how long these dates span with a short year first, and in the other orders."""
-        others = [np.ptp(times[dates]) for times in (self._day_first, self._month_first)]
-        return np.ptp(self._short_year_first[dates]), others
+    def _spans_with_year_last(self, dates: Bools) -> list[float]:
+        return [self._day_first.span(dates), self._month_first.span(dates)]
 
     def _short_year_format(self) -> str:
-        example = self._fits_short_year.argmax()
-        separator = next(iter(_SEPARATOR.findall(self._column.texts[example])), "")
-        return separator.join(["%y", "%b" if self._fits_year[example] else "%m", "%d"])
+        """Return the `--date-format` that would read these dates with a short year first."""
+        example = self._short_year_first.fits.argmax()
+        found = _SEPARATOR.search(self._column.texts[example])
+        separator = found[0] if found else ""
+        names_its_month = self._year_first.fits[example]
+        month = "%b" if names_its_month else "%m"
+        return separator.join(["%y", month, "%d"])
 
-    def _refuse_two_orders(self) -> None:
-        only_year = self._fits_year & ~self._fits_day
-        conflicts = ((only_year, self._needs_order()), (self._only_day(), self._only_month()))
-        for one_order, other_order in conflicts:
-            if not (one_order.any() and other_order.any()):
-                continue
-            rows = [int(texts[self._column.codes].argmax()) for texts in (one_order, other_order)]
-            earlier, later = sorted(rows)
-            cause = (
-                f"{self._name}: {self._column[later]!r} has another order of year, month and day "
-                f"than {self._column[earlier]!r} in line {self._sheet.lines[earlier]}. A "
-                "spreadsheet does that when it misreads some of the dates, so export them again"
-            )
-            raise self._sheet.error(cause, later)
+    def _refuse_two_orders(self, in_one_order: Bools, in_another: Bools) -> None:
+        """Raise an error that shows a text of each kind, if the column has both."""
+        if not in_one_order.any() or not in_another.any():
+            return
+        earlier, later = sorted([self._first_row(in_one_order), self._first_row(in_another)])
+        cause = (
+            f"{self._name}: {self._column[later]!r} has another order of year, month and day "
+            f"than {self._column[earlier]!r} in line {self._sheet.lines[earlier]}. A "
+            "spreadsheet does that when it misreads some of the dates, so export them again"
+        )
+        raise self._sheet.error(cause, later)
+
+    def _refuse_misfits(self, misfits: Bools, first_part: str) -> None:
+        if misfits.any():
+            cause = f"isn't a date with the {first_part} first, the order used for the other dates"
+            raise self._error(misfits, cause)
 
     def _refuse_ambiguity(self) -> None:
         """Raise an error that gives each possible order, unless they all agree."""
-        dates = self._needs_order()
-        orders = {"--day-first": self._day_first, "--month-first": self._month_first}
-        if not dates.any():
-            # The months are named, and only the day and the year can be confused.
-            dates, orders = self._fits_short_year & self._is_date, {"--day-first": self._day_first}
+        orders = {}
         if self._may_start_with_a_short_year() or self.seems_to_start_with_a_short_year():
             flag = command_line("--date-format", self._short_year_format())
-            orders = {flag: self._short_year_first, **orders}
-        orders = {flag: times for flag, times in orders.items() if not np.isnan(times[dates]).any()}
-        ambiguous = dates & (np.ptp(list(orders.values()), axis=0) > 0)
+            orders[flag] = self._short_year_first
+        orders["--day-first"] = self._day_first
+        dates = self._needs_order()
+        if dates.any():
+            orders["--month-first"] = self._month_first
+        else:
+            # The months are named, and only the day and the year can be confused.
+            dates = self._short_year_first.fits & self._is_date
+
+        possible = {flag: order.clock for flag, order in orders.items() if order.fits[dates].all()}
+        disagreement = np.ptp(list(possible.values()), axis=0)
+        ambiguous = dates & (disagreement > 0)
         if ambiguous.any():
-            meanings = [date_text(times[ambiguous.argmax()]) for times in orders.values()]
+            meanings = [date_text(clock[ambiguous.argmax()]) for clock in possible.values()]
             cause = f"is ambiguous, since it may be {' or '.join(meanings)}"
-            raise self._error(ambiguous, f"{cause}: import with {' or '.join(orders)}")
+            raise self._error(ambiguous, f"{cause}: import with {' or '.join(possible)}")
+
+    def _first_row(self, texts: Bools) -> int:
+        return int(texts[self._column.codes].argmax())
 
     def _error(self, wrong: Bools, cause: str) -> InputError:
         return self._sheet.text_error(self._name, int(wrong.argmax()), cause)

@@ -8,13 +8,17 @@ import pandas as pd
 from rabbi_cli.readers.date_text import time_of_day
 
 #: The forms that pandas reads correctly. It also accepts others, but takes `P1M` for a minute and
-#: `PT1.5H` for five hours.
+#: `PT1.5H` for five hours, as `test_pandas_misreads_these_durations` shows.
 _SAFE_FORMS = re.compile(
     r"-?\d+ days?"
     r"|(-?\d+ days?,? ?)?[-+]?\d+:\d\d:\d\d(\.\d+)?"
     r"|P(?=.*\d)(\d+[WD])?(T(\d+H)?(\d+M)?(\d+(\.\d+)?S)?)?"
 )
+#: The comma in 0:02:59,5.
+_DECIMAL_COMMA = re.compile(r",(?=\d+$)")
+#: The days in Slurm's 1-02:00:00.
 _SLURM_DAYS = re.compile(r"^(\d+)-(?=\d+:)")
+#: A duration with one colon, such as 2:30, 1 days 02:30 or 02:30.5.
 _TWO_PARTS = re.compile(r"(?P<days>.* )?(?P<sign>[-+]?)(?P<clock>\d+:\d\d)(?P<fraction>\.\d+)?")
 
 
@@ -23,7 +27,7 @@ def duration_in_seconds(text: str, minutes_first: bool = False) -> float:
 
     2:30 means hours and minutes, or minutes and seconds if `minutes_first` is set.
     """
-    text = re.sub(r",(?=\d+$)", ".", text)
+    text = _DECIMAL_COMMA.sub(".", text)
     text = _SLURM_DAYS.sub(r"\1 days ", text)
     text = _with_three_parts(text, minutes_first)
     if not _SAFE_FORMS.fullmatch(text):
@@ -51,6 +55,8 @@ def _with_three_parts(text: str, minutes_first: bool) -> str:
     if match is None:
         return text
     # Hours follow days, and only seconds have a fraction.
-    if match["days"] or not (minutes_first or match["fraction"]):
+    ends_with_seconds = not match["days"] and (minutes_first or match["fraction"])
+    if not ends_with_seconds:
         return f"{text}:00"
-    return f"{match['sign']}0:{match['clock']}{match['fraction'] or ''}"
+    fraction = match["fraction"] or ""
+    return f"{match['sign']}0:{match['clock']}{fraction}"

@@ -5,13 +5,15 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
+from itertools import chain
 
 from babel.dates import get_day_names, get_month_names
 
+#: The languages in which a date may name its month.
 LANGUAGES = (
-    *("en", "de", "de_AT", "fr", "es", "it", "pt", "ca", "nl", "sv", "da", "nb", "is", "fi", "et"),
-    *("lv", "lt", "pl", "cs", "sk", "sl", "hr", "hu", "ro", "bg", "ru", "uk", "el", "tr", "id"),
-)
+    "en", "de", "de_AT", "fr", "es", "it", "pt", "ca", "nl", "sv", "da", "nb", "is", "fi", "et",
+    "lv", "lt", "pl", "cs", "sk", "sl", "hr", "hu", "ro", "bg", "ru", "uk", "el", "tr", "id",
+)  # fmt: skip
 #: A word of at least three letters.
 _WORD = re.compile(r"[^\W\d_]{3,}")
 _ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -26,14 +28,12 @@ def in_english(dates: list[str], language: str | None = None) -> list[str]:
     words = _words_in(dates)
     if not words:
         return dates
-    months = {word: _months_of("en").get(_folded(word)) for word in words}
-    foreign = [word for word in words if months[word] is None]
-    if foreign:
-        languages = _best_languages(words) if language is None else [language]
-        for word in foreign:
-            meanings = {_months_of(other).get(_folded(word)) for other in languages} - {None}
-            months[word] = meanings.pop() if len(meanings) == 1 else None
-    return [_WORD.sub(lambda word: months[word[0]] or word[0], text) for text in dates]
+    months = _english_months(words, language)
+
+    def translated(word: re.Match[str]) -> str:
+        return months.get(word[0], word[0])
+
+    return [_WORD.sub(translated, text) for text in dates]
 
 
 def language_of(dates: Iterable[str]) -> str | None:
@@ -56,10 +56,31 @@ def is_weekday(word: str) -> bool:
 
 
 def _words_in(dates: Iterable[str]) -> set[str]:
-    return {word for text in dates for word in _WORD.findall(text)}
+    return set(chain.from_iterable(map(_WORD.findall, dates)))
+
+
+def _english_months(words: set[str], language: str | None) -> dict[str, str]:
+    """Map each word that clearly names a month to the English abbreviation. English comes first."""
+    english = _months_of("en")
+    months = {word: english[_folded(word)] for word in words if _folded(word) in english}
+    foreign = words - months.keys()
+    if not foreign:
+        return months
+    languages = _best_languages(words) if language is None else [language]
+    for word in foreign:
+        meanings = _meanings(_folded(word), languages)
+        if len(meanings) == 1:
+            months[word] = meanings.pop()
+    return months
+
+
+def _meanings(word: str, languages: list[str]) -> set[str]:
+    """Return the months that a word names in any of these languages."""
+    return {months[word] for months in map(_months_of, languages) if word in months}
 
 
 def _best_languages(words: Iterable[str]) -> list[str]:
+    """Return the languages in which the most of these words name months."""
     folded = set(map(_folded, words))
     known = {language: len(folded & _months_of(language).keys()) for language in LANGUAGES}
     most = max(known.values())
@@ -73,7 +94,9 @@ def _months_of(language: str) -> dict[str, str]:
     for context in ("format", "stand-alone"):
         for width in ("wide", "abbreviated"):
             for number, name in get_month_names(width, context, language).items():
-                for start in _starts(name.split()[-1], 3):
+                # Catalan has `de gener` for January.
+                last_word = name.split()[-1]
+                for start in _starts(last_word, shortest=3):
                     meanings[start].add(_ENGLISH[number - 1])
     if language.startswith("de"):
         # Windows, and so Excel, has its own abbreviation for März.
@@ -83,11 +106,15 @@ def _months_of(language: str) -> dict[str, str]:
 
 @cache
 def _weekdays_of(language: str) -> set[str]:
-    names = get_day_names("wide", locale=language).values()
-    return {start for name in names for start in _starts(name, 2)}
+    """Return a language's names for the weekdays, and each start of one."""
+    weekdays: set[str] = set()
+    for name in get_day_names("wide", locale=language).values():
+        weekdays.update(_starts(name, shortest=2))
+    return weekdays
 
 
 def _starts(name: str, shortest: int) -> list[str]:
+    """Return the ways to abbreviate a name, from its first few letters to all of them."""
     name = _folded(name).rstrip(".")
     return [name[:length] for length in range(shortest, len(name) + 1)]
 

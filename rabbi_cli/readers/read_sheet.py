@@ -8,6 +8,7 @@ from functools import cache
 from itertools import count, islice
 from operator import itemgetter
 from string import ascii_lowercase
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,36 +19,47 @@ from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import counted
 
+#: Rows are converted in chunks of this size, which stay in the processor's cache.
+_ROWS_AT_A_TIME = 128
+#: A column NAME is read in case it is one of NAME_1, NAME_2 and so on, up to this number.
+_MAX_NAMESAKES = 9
+
 
 def read_sheet(table_file: TableFile) -> Sheet:
-    @cache
-    def is_needed(name: str) -> bool:
-        return table_file.is_needed(name) or any(
-            table_file.is_needed(f"{name}_{n}") for n in range(1, 10)
-        )
-
-    rows = read_rows(replace(table_file, is_needed=is_needed))
-    header = [cell.strip() for cell in rows.header[1]]
-    named = _column_positions(header)
-    positions = {name: position for name, position in named.items() if table_file.is_needed(name)}
-    names = [*filter(None, header), *(name for name in named if name not in header), *rows.unread]
-    advice = (
-        _names_advice(rows) if table_file.raw and not table_file.names and not positions else ""
-    )
+    """Read a table, whatever its format, and keep the needed columns as text."""
+    rows = read_rows(_with_namesakes_needed(table_file))
+    header = [name.strip() for name in rows.header.names]
+    positions = _column_positions(header)
+    numbered = [name for name in positions if name not in header]
+    needed = {name: positions[name] for name in positions if table_file.is_needed(name)}
+    may_lack_header = table_file.raw and not table_file.names and not needed
+    advice = _names_advice(rows.width) if may_lack_header else ""
     try:
-        columns, lines, unusual_rows = _read_body(table_file, rows, positions)
+        body = _read_body(table_file, rows, needed)
     except InputError as error:
         raise InputError(f"{error}{advice}") from None
-    by_position = {position: name for name, position in positions.items()}
-    errors = {
-        (line, by_position[position]): cause
-        for (line, position), cause in rows.errors.items()
-        if position in by_position and line > rows.header[0]
-    }
-    source = str(table_file.path)
     return Sheet(
-        source, names, columns, lines, rows.delimiter, unusual_rows, errors, rows.zones, advice
+        source=str(table_file.path),
+        names=[*filter(None, header), *numbered, *rows.unread],
+        columns=body.columns,
+        lines=body.lines,
+        delimiter=rows.delimiter,
+        unusual_rows=body.unusual_rows,
+        errors=_errors_in(rows, needed),
+        zones=rows.zones,
+        advice=advice,
     )
+
+
+def _with_namesakes_needed(table_file: TableFile) -> TableFile:
+    """A caller that needs NAME_2 needs a column that the file calls NAME."""
+
+    @cache
+    def is_needed(name: str) -> bool:
+        numbered = [f"{name}_{number}" for number in range(1, _MAX_NAMESAKES + 1)]
+        return any(map(table_file.is_needed, [name, *numbered]))
+
+    return replace(table_file, is_needed=is_needed)
 
 
 def _column_positions(header: list[str]) -> dict[str, int]:
@@ -55,75 +67,115 @@ def _column_positions(header: list[str]) -> dict[str, int]:
 
     Columns whose names differ at most in letter case are also named NAME_1, NAME_2 and so on.
     """
-    exact, folded_counts = Counter(header), Counter(name.casefold() for name in header)
-    positions = {
-        name: position for position, name in enumerate(header) if name and exact[name] == 1
-    }
+    positions = {}
+    exact_counts = Counter(header)
+    for position, name in enumerate(header):
+        if name and exact_counts[name] == 1:
+            positions[name] = position
+
+    folded_counts = Counter(name.casefold() for name in header)
     seen: Counter[str] = Counter()
     for position, name in enumerate(header):
-        if name and folded_counts[folded := name.casefold()] > 1:
+        folded = name.casefold()
+        if name and folded_counts[folded] > 1:
             seen[folded] += 1
-            if (numbered := f"{name}_{seen[folded]}").casefold() not in folded_counts:
+            numbered = f"{name}_{seen[folded]}"
+            if numbered.casefold() not in folded_counts:
                 positions[numbered] = position
     return positions
 
 
-def _names_advice(rows: Rows) -> str:
-    if not rows.width:
+def _names_advice(width: int) -> str:
+    """Suggest `--names` for a table with this many columns."""
+    if not width:
         return ""
-    names = ascii_lowercase[: rows.width] if rows.width <= 26 else ["a", "b", "c", "..."]
-    return (
-        f"\nIf the file has no header, name its {counted(rows.width, 'column')}, "
-        f"as in --names {','.join(names)}"
-    )
+    names = ",".join(ascii_lowercase[:width]) if width <= len(ascii_lowercase) else "a,b,c,..."
+    columns = counted(width, "column")
+    return f"\nIf the file has no header, name its {columns}, as in --names {names}"
 
 
-def _read_body(
-    table_file: TableFile, rows: Rows, positions: Mapping[str, int]
-) -> tuple[dict[str, Column], Ints, dict[str, Ints]]:
-    """Return the columns at these positions, each row's line number, and the unusual rows."""
-    # Small chunks stay in the processor's cache, and `map` keeps the inner loop out of Python.
-    known: dict[str, dict[str, int]] = {name: defaultdict(count().__next__) for name in positions}
-    codes = {name: array("q") for name in positions}
-    lines, hashes = array("q"), array("q")
+def _errors_in(rows: Rows, positions: Mapping[str, int]) -> dict[tuple[int, str], str]:
+    """Return the errors in the body of these columns, by their line and their column's name."""
+    name_at = {position: name for name, position in positions.items()}
+    errors = {}
+    for (line, position), cause in rows.errors.items():
+        if position in name_at and line > rows.header.line:
+            errors[line, name_at[position]] = cause
+    return errors
+
+
+class _Body(NamedTuple):
+    columns: dict[str, Column]
+    lines: Ints
+    unusual_rows: dict[str, Ints]
+
+
+class _ColumnBuilder:
+    """Collects one column's cells, and gives each new text the next code."""
+
+    def __init__(self, position: int) -> None:
+        self._cell_of = itemgetter(position)
+        self._code_of: dict[str, int] = defaultdict(count().__next__)
+        self._codes = array("q")
+
+    def extend(self, rows: tuple[list[str], ...]) -> None:
+        """Add a cell from each row. `map` keeps this inner loop out of Python."""
+        texts = map(str.strip, map(self._cell_of, rows))
+        self._codes.extend(map(self._code_of.__getitem__, texts))
+
+    def column(self) -> Column:
+        """Return the cells that were added."""
+        return Column(list(self._code_of), np.array(self._codes, np.int64))
+
+
+def _read_body(table_file: TableFile, rows: Rows, positions: Mapping[str, int]) -> _Body:
+    """Read all the rows, and keep the columns at these positions."""
+    builders = {name: _ColumnBuilder(position) for name, position in positions.items()}
+    line_numbers = array("q")
+    row_hashes = array("q")
     unusual: dict[str, list[int]] = {"are comments (left out)": rows.comments}
     body = _padded_rows(table_file, rows, unusual)
-    while chunk := list(islice(body, 128)):
-        chunk_lines, cells = zip(*chunk, strict=True)
-        lines.extend(chunk_lines)
-        hashes.extend(map(hash, map(tuple, cells)))
-        for name, position in positions.items():
-            texts = map(str.strip, map(itemgetter(position), cells))
-            codes[name].extend(map(known[name].__getitem__, texts))
+    while chunk := list(islice(body, _ROWS_AT_A_TIME)):
+        chunk_lines, chunk_rows = zip(*chunk, strict=True)
+        line_numbers.extend(chunk_lines)
+        row_hashes.extend(map(hash, map(tuple, chunk_rows)))
+        for builder in builders.values():
+            builder.extend(chunk_rows)
 
-    numbers = np.array(lines, np.int64)
+    lines = np.array(line_numbers, np.int64)
     unusual_rows = {what: np.array(where) for what, where in unusual.items() if where}
-    if len(repeats := np.delete(numbers, np.unique(hashes, return_index=True)[1])):
+    _, first_occurrences = np.unique(row_hashes, return_index=True)
+    repeats = np.delete(lines, first_occurrences)
+    if len(repeats):
         unusual_rows["repeat an earlier row (kept)"] = repeats
-    columns = {
-        name: Column(list(known[name]), np.array(codes[name], np.int64)) for name in positions
-    }
-    return columns, numbers, unusual_rows
+    columns = {name: builder.column() for name, builder in builders.items()}
+    return _Body(columns, lines, unusual_rows)
 
 
 def _padded_rows(table_file: TableFile, rows: Rows, unusual: dict[str, list[int]]) -> Iterator[Row]:
-    """Yield the rows that aren't blank, padded to the width of the header."""
-    header, with_errors = rows.header[1], {line for line, _ in rows.errors}
+    """Yield the rows that aren't blank, padded to the width of the header.
+
+    The lines of unusual rows are added to `unusual`.
+    """
+    header = rows.header.names
+    width = len(header)
+    lines_with_errors = {line for line, _ in rows.errors}
     for line, cells in rows.body:
-        if not any(map(str.strip, cells)) and line not in with_errors:
+        if not any(map(str.strip, cells)) and line not in lines_with_errors:
             continue
         if cells == header:
             unusual.setdefault("repeat the header (left out)", []).append(line)
             continue
-        if len(cells) > len(header) and any(map(str.strip, cells[len(header) :])):
+        if len(cells) > width and any(map(str.strip, cells[width:])):
             source = "--names" if table_file.names else "the header"
             raise table_file.error(
-                f"the row has {len(cells)} fields, but {source} has {len(header)}; "
+                f"the row has {len(cells)} fields, but {source} has {width}; "
                 f"a value that contains {rows.delimiter!r} needs quotes",
                 line,
             )
-        if len(cells) < len(header):
-            if any(header[len(cells) :]):
+        if len(cells) < width:
+            lacks_a_named_column = any(header[len(cells) :])
+            if lacks_a_named_column:
                 unusual.setdefault(SHORT_ROWS, []).append(line)
-            cells += [""] * (len(header) - len(cells))
+            cells += [""] * (width - len(cells))
         yield line, cells

@@ -11,13 +11,15 @@ from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import MEGABYTE
 from rabbi_cli.support.formatting import value_text
 
-#: The maximum size of a file, and the number of lines that are searched for the header.
-MAX_FILE_BYTES, MAX_HEADER_LINE = 1000 * MEGABYTE, 100
+#: The maximum size of a file, once it is unpacked.
+MAX_FILE_BYTES = 1000 * MEGABYTE
+#: The number of lines that are searched for the header.
+MAX_HEADER_LINE = 100
 
 #: JSON and Parquet can hold these characters, but a text file can't.
 _INVALID_CHARACTER = re.compile("[\0\ud800-\udfff]")
 
-#: A line number and the fields of that line.
+#: A line number and the fields of that line. It is a plain tuple because a file has millions.
 Row = tuple[int, list[str]]
 
 
@@ -34,13 +36,29 @@ class TableFile:
     #: Whether it is a raw export for `rabbi import`, the only command with `--sheet` and `--names`.
     raw: bool = False
 
+    def count_needed(self, names: Iterable[str]) -> int:
+        """Return how many of these are names of needed columns."""
+        return sum(map(self.is_needed, names))
+
     def error(self, cause: str, line: int | None = None) -> InputError:
-        return InputError(f"{self.path}{'' if line is None else f':{line}'}: {cause}")
+        """Return an error that names the file, and the line if one is given."""
+        if line is None:
+            return InputError(f"{self.path}: {cause}")
+        return InputError(f"{self.path}:{line}: {cause}")
+
+
+class Header(NamedTuple):
+    """The names of a table's columns, in their order."""
+
+    names: list[str]
+    line: int = 0  #: 0 if the names aren't on a line of the file
 
 
 @dataclass(frozen=True)
 class Rows:
-    header: Row
+    """A table's header, and its rows, which are read as `body` is iterated."""
+
+    header: Header
     body: Iterator[Row]
     delimiter: str = ","
     #: Unneeded columns that were skipped. An unnamed field with a hash of the row replaces them.
@@ -55,23 +73,38 @@ class Rows:
     comments: list[int] = field(default_factory=list)
 
 
-class Header(NamedTuple):
+class HeaderScore(NamedTuple):
+    """How much a row looks like the header. Scores compare by `hits`, and then by `size`."""
+
     hits: int  #: how many of the needed columns it names
-    size: int  #: breaks ties in `hits`
-    row: Row | None
+    size: int  #: how many names it has
 
 
-def find_header(rows: Iterable[Row], table_file: TableFile) -> Header:
+class FoundHeader(NamedTuple):
+    """The row that is most likely a table's header, or None if all are empty."""
+
+    header: Header | None
+    score: HeaderScore
+
+
+def find_header(rows: Iterable[Row], table_file: TableFile) -> FoundHeader:
     """Return the row near the top that names the most of the needed columns."""
-    best = Header(0, 0, None)
-    for row in islice(rows, MAX_HEADER_LINE):
-        names = {cell.strip() for cell in row[1]} - {""}
-        hits = sum(map(table_file.is_needed, names))
+    best = FoundHeader(None, HeaderScore(hits=0, size=0))
+    for line, cells in islice(rows, MAX_HEADER_LINE):
+        names = {cell.strip() for cell in cells} - {""}
+        hits = table_file.count_needed(names)
         # A title has one field. Among wider rows with equally many hits, the first is the header.
-        header = Header(hits, min(len(names), 2) if hits else len(names), row)
-        if header[:2] > best[:2]:
-            best = header
+        size = min(len(names), 2) if hits else len(names)
+        score = HeaderScore(hits, size)
+        if score > best.score:
+            best = FoundHeader(Header(cells, line), score)
     return best
+
+
+def matching_names(name: str, names: Iterable[str]) -> list[str]:
+    """Return the exact match or, if there is none, the names that differ only in letter case."""
+    matches = [other for other in names if other.casefold() == name.casefold()]
+    return [name] if name in matches else matches
 
 
 def raw_cell_text(value: object) -> str:
@@ -80,8 +113,12 @@ def raw_cell_text(value: object) -> str:
     The float 12.125 becomes 12.1250, so that its point isn't taken for a thousands separator in a
     log that uses decimal commas.
     """
-    ambiguous = isinstance(value, float) and len(str(value).partition(".")[2]) == 3
-    return value_text(value) + ("0" if ambiguous else "")
+    text = value_text(value)
+    if isinstance(value, float):
+        _, _, decimals = str(value).partition(".")
+        if len(decimals) == 3:
+            return f"{text}0"
+    return text
 
 
 def field_text(key: str, value: object) -> str:
@@ -92,19 +129,5 @@ def field_text(key: str, value: object) -> str:
 
 
 def without_invalid_characters(text: str) -> str:
+    """Replace the characters that couldn't be written to a cleaned log."""
     return _INVALID_CHARACTER.sub("\ufffd", text)
-
-
-def matching_names(name: str, names: Iterable[str]) -> list[str]:
-    """Return the exact match or, if there is none, the names that differ only in letter case."""
-    matches = [other for other in names if other.casefold() == name.casefold()]
-    return [name] if name in matches else matches
-
-
-def quote_string(text: str) -> str:
-    """Write a text as a string in SQL."""
-    return "'" + text.replace("'", "''") + "'"
-
-
-def quote_name(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'

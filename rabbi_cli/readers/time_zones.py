@@ -6,8 +6,17 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from rabbi_cli.readers.times import DAY, YEAR, Times
+from rabbi_cli.readers.times import DAY, HOUR, YEAR, Times
 from rabbi_cli.support.arrays import Floats
+
+#: One zone changes its offset by at most this much, between summer and winter.
+_LARGEST_CHANGE = HOUR
+#: One zone keeps an offset for longer than this.
+_SHORTEST_SEASON = 60 * DAY
+#: Offsets are looked up within these times. A placeholder in the year 1 or 9999 could otherwise
+#: leave the range of dates when it is shifted.
+_EARLIEST = -100 * YEAR
+_LATEST = 250 * YEAR
 
 
 def is_zone(name: str) -> bool:
@@ -17,7 +26,7 @@ def is_zone(name: str) -> bool:
 
 def zone_named(name: str) -> tzinfo:
     """Return the zone for a name that `is_zone` accepts."""
-    if name[0] in "+-":
+    if name.startswith(("+", "-")):
         zone = datetime.strptime(name, "%z").tzinfo
         assert zone is not None
         return zone
@@ -29,17 +38,19 @@ def in_one_zone(columns: list[Times]) -> bool:
 
     They could if they have no UTC offset, a single offset, or a summer and a winter offset.
     """
-    clock, offset = np.concatenate(columns, axis=1)
-    clock, offset = clock[~np.isnan(clock)], offset[~np.isnan(clock)]
-    if (no_offset := np.isnan(offset)).all():
+    times = Times.joined(columns)
+    times = times.take(~np.isnan(times.clock))
+    has_offset = ~np.isnan(times.offset)
+    if not has_offset.any():
         return True
-    # A date without a time of day fits any time zone.
-    if (clock[no_offset] % DAY).any():
+    # Only a date without a time of day fits any time zone.
+    if (times.clock[~has_offset] % DAY).any():
         return False
-    clock, offset = clock[~no_offset], offset[~no_offset]
-    order = np.argsort(clock - offset, kind="stable")
-    changes = clock[order][1:][np.diff(offset[order]) != 0]
-    return bool(np.ptp(offset) <= 3600 and (np.diff(changes) > 60 * DAY).all())
+    times = times.take(has_offset)
+    times = times.take(np.argsort(times.instant, kind="stable"))
+    changes = times.clock[1:][np.diff(times.offset) != 0]
+    seasons = np.diff(changes)
+    return bool(np.ptp(times.offset) <= _LARGEST_CHANGE and (seasons > _SHORTEST_SEASON).all())
 
 
 def in_zone(times: Times, zone: str) -> Times:
@@ -47,18 +58,20 @@ def in_zone(times: Times, zone: str) -> Times:
 
     If such a time occurs twice because the clocks go back, the first occurrence is used.
     """
+    # pandas is slow to import, and every command that reads a spec imports this module.
     import pandas as pd
 
-    def index(seconds: Floats) -> pd.DatetimeIndex:
-        # A placeholder in the year 1 or 9999 could leave the range of dates when it is shifted.
-        within_range = np.clip(np.nan_to_num(seconds), -100 * YEAR, 250 * YEAR)
+    def as_index(seconds: Floats) -> pd.DatetimeIndex:
+        within_range = np.clip(np.nan_to_num(seconds), _EARLIEST, _LATEST)
         return pd.DatetimeIndex(np.floor(within_range).astype("datetime64[s]"))
 
-    naive, first = index(times.clock), np.ones(len(times.clock), bool)
-    local = naive.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
-    local_offset = (naive - local.tz_convert(None)).total_seconds().to_numpy()
+    written = as_index(times.clock)
+    is_first_occurrence = np.ones(len(written), bool)
+    local = written.tz_localize(zone, ambiguous=is_first_occurrence, nonexistent="shift_forward")
+    local_offset = (written - local.tz_convert(None)).total_seconds().to_numpy()
     instant = times.clock - np.where(np.isnan(times.offset), local_offset, times.offset)
-    utc = index(instant)
+
+    utc = as_index(instant)
     shown = utc.tz_localize("UTC").tz_convert(zone).tz_localize(None)
     offset = (shown - utc).total_seconds().to_numpy()
     return Times(instant + offset, offset)

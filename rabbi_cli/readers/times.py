@@ -1,22 +1,34 @@
-"""Local times, the instants that they represent, and their text form."""
+"""Local times, the instants that they represent, and their text form.
 
+A time is a number of seconds since 1970, and so is called a clock where it is a local time.
+"""
+
+import math
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-#: In seconds.
-DAY = 86_400
-WEEK, A_MONDAY = 7 * DAY, 4 * DAY
+#: Lengths of time, in seconds.
+MINUTE = 60
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+WEEK = 7 * DAY
 #: A year of whole weeks, so that shifting by a year keeps the day of the week.
-YEAR = 364 * DAY
+YEAR = 52 * WEEK
+
 #: The time from which seconds are counted.
 EPOCH = datetime(1970, 1, 1)
-#: The start of the year 10000, in seconds since 1970, and the last time that can be written.
+#: The start of Monday, 5 January 1970.
+A_MONDAY = 4 * DAY
+#: The start of the year 10000.
 YEAR_10000 = 253_402_300_800
+#: The last time that can be written.
 LAST_CLOCK = YEAR_10000 - 0.001
 
+_MILLISECONDS_PER_SECOND = 1000
 _Floats = NDArray[np.floating[Any]]
 
 
@@ -28,14 +40,23 @@ class Times(NamedTuple):
 
     @classmethod
     def unknown(cls, count: int) -> "Times":
-        return cls(*np.full((2, count), np.nan))
+        """Return this many missing times."""
+        return cls(np.full(count, np.nan), np.full(count, np.nan))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Times"]) -> "Times":
+        """Put several columns of times below each other."""
+        clock = np.concatenate([part.clock for part in parts])
+        offset = np.concatenate([part.offset for part in parts])
+        return cls(clock, offset)
 
     @property
     def instant(self) -> _Floats:
+        """The seconds since 1970 in UTC. A time without an offset is taken to be in UTC."""
         return self.clock - np.nan_to_num(self.offset)
 
     def since(self, earlier: "Times") -> _Floats:
-        """The elapsed seconds. A time without an offset is assumed to have the other's offset."""
+        """Return the elapsed seconds. A time without an offset is taken to have the other's."""
         return self.clock - earlier.clock - np.nan_to_num(self.offset - earlier.offset)
 
     def without(self, rows: NDArray[np.bool_]) -> "Times":
@@ -43,6 +64,7 @@ class Times(NamedTuple):
         return Times(np.where(rows, np.nan, self.clock), np.where(rows, np.nan, self.offset))
 
     def take(self, rows: NDArray[Any]) -> "Times":
+        """Return the times of some rows, which are given by their indices or by a mask."""
         return Times(self.clock[rows], self.offset[rows])
 
 
@@ -52,32 +74,45 @@ def time_texts(times: Times, dates: bool = True) -> list[str]:
     With `dates`, only the dates are written if every time is a midnight without a UTC offset.
     """
     known = ~np.isnan(times.clock)
-    milliseconds = np.rint(1000 * np.where(known, times.clock, 0)).astype(np.int64)
+    clock = np.where(known, times.clock, 0)
     offsets = np.where(known, times.offset, np.nan)
-    unit: Any = "ms" if (milliseconds % 1000).any() else "s"
-    if dates and not (milliseconds % (1000 * DAY)).any() and np.isnan(offsets).all():
-        unit = "D"
+    milliseconds = np.rint(_MILLISECONDS_PER_SECOND * clock).astype(np.int64)
+    unit = _coarsest_unit(milliseconds, may_be_days=dates and bool(np.isnan(offsets).all()))
     texts = np.datetime_as_string(milliseconds.astype("datetime64[ms]"), unit).tolist()
     rows = zip(texts, offsets.tolist(), known.tolist(), strict=True)
     return [text + _offset_text(offset) if is_known else "" for text, offset, is_known in rows]
 
 
 def date_texts(clock: _Floats) -> list[str]:
-    return time_texts(Times(clock - clock % DAY, np.full(len(clock), np.nan)))
+    """Write the date of each local time, as in 2024-05-06."""
+    midnights = clock - clock % DAY
+    return time_texts(Times(midnights, np.full(len(clock), np.nan)))
 
 
 def date_text(clock: float) -> str:
-    return date_texts(np.array([clock]))[0]
-
-
-def _offset_text(offset: float) -> str:
-    if offset != offset:
-        return ""
-    hours, minutes = divmod(round(abs(offset) / 60), 60)
-    return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
+    """Write the date of one local time, as in 2024-05-06."""
+    (text,) = date_texts(np.array([clock]))
+    return text
 
 
 def clock_text(clock: float) -> str:
     """Write a local time that has no UTC offset."""
     (text,) = time_texts(Times(np.array([clock]), np.array([np.nan])))
     return text
+
+
+def _coarsest_unit(milliseconds: NDArray[np.int64], may_be_days: bool) -> Literal["D", "s", "ms"]:
+    """Return NumPy's name for the longest unit in which all the times are whole numbers."""
+    if may_be_days and not (milliseconds % (_MILLISECONDS_PER_SECOND * DAY)).any():
+        return "D"
+    if not (milliseconds % _MILLISECONDS_PER_SECOND).any():
+        return "s"
+    return "ms"
+
+
+def _offset_text(offset: float) -> str:
+    if math.isnan(offset):
+        return ""
+    sign = "-" if offset < 0 else "+"
+    hours, minutes = divmod(round(abs(offset) / MINUTE), 60)
+    return f"{sign}{hours:02}:{minutes:02}"

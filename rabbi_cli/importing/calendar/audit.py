@@ -1,6 +1,7 @@
-"""The summary and warnings that `rabbi import` prints for a calendar."""
+"""The summary, notes and warnings that `rabbi import` prints for a calendar."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +15,23 @@ from rabbi_cli.support.formatting import counted, format_number
 
 #: A shorter lag is suggested when the lag leaves less than this much time to backtest.
 _MIN_BACKTEST_SPAN = 4 * WEEK
+#: The suggested lag fits about this many times into the log.
+_LAGS_PER_LOG = 4
 
 
 def summary(imported: CalendarImport) -> Iterator[str]:
-    raw, log, backtest = imported.raw, imported.log, imported.backtest
+    """Yield the lines that say what was read, and what the backtest will cover."""
+    raw = imported.raw
+    log = imported.log
     kept = f"{counted(raw.rows, 'row')} read: {counted(log.bookings.size, 'request')} kept"
-    cancelled = np.count_nonzero(~log.bookings.uncancelled)
-    yield f"{kept}, {cancelled:,} of them cancelled." if raw.flags.cancelled else f"{kept}."
+    if raw.flags.cancelled:
+        kept += f", {np.count_nonzero(~log.bookings.uncancelled):,} of them cancelled"
+    yield f"{kept}."
     yield (
         f"Start dates run from {date_text(log.start_clock.min())} to "
         f"{date_text(log.start_clock.max())}. "
-        f"Policies forecast demand from the requests made {imported.blocks['arrivals']['lag']} "
-        f"earlier (the lag). The backtest covers {backtest.describe()}."
+        f"Policies forecast demand from the requests made {imported.arrivals['lag']} "
+        f"earlier (the lag). The backtest covers {imported.backtest.describe()}."
     )
     if log.has_until and raw.flags.until is None:
         yield (
@@ -35,49 +41,53 @@ def summary(imported: CalendarImport) -> Iterator[str]:
     yield from raw.counts()
     yield from _cancellations_left_out(raw)
     yield from _odd_cancellations(raw, log)
-    for pool, capacity, peak in _peaks(backtest):
+    for use in _peak_uses(imported.backtest):
+        units = "unit" if use.peak == 1 else "units"
         yield (
-            f"Peak use{_of_pool(log, pool)}: {format_number(peak)} "
-            f"{'unit' if peak == 1 else 'units'} at once; the capacity is "
-            f"{format_number(capacity)}."
+            f"Peak use{_of_pool(log, use.pool)}: {format_number(use.peak)} {units} at once; the "
+            f"capacity is {format_number(use.capacity)}."
         )
-    yield from raw.remarks
-    yield "The backtest assumes that a request's reward and duration are known when it is made."
+    yield from raw.assumptions()
+
+
+def notes(imported: CalendarImport) -> Iterator[str]:
+    """Say where the capacity is enough, as a real one is. That suits live use, but no backtest."""
+    log = imported.log
+    uncancelled = imported.backtest.requests.uncancelled
+    if not uncancelled.any():
+        return
+    bookings = "bookings."
+    if not uncancelled.all():
+        bookings = "bookings that weren't cancelled."
+        if log.calendar.overbooking_cost is None:
+            bookings += (
+                " Without --overbooking-cost, a booking that is later cancelled can still block "
+                "another request."
+            )
+    upgrades = {better for _, better in log.calendar.upgrades}
+    for use in _peak_uses(imported.backtest):
+        if 0 < use.peak <= use.capacity and use.pool not in upgrades:
+            if use.peak > 1:
+                remedy = f"give a --capacity below the peak use of {format_number(use.peak)}"
+            else:
+                remedy = "add those requests to the log"
+            yield (
+                f"the capacity{_of_pool(log, use.pool)} is enough for all the {bookings} A log of "
+                "accepted bookings doesn't show the requests that were turned away. To compare "
+                f"policies, {remedy}."
+            )
 
 
 def warnings(imported: CalendarImport) -> Iterator[str]:
-    log, backtest = imported.log, imported.backtest
-    span = log.start_clock.max() - log.first_start
-    complete = min(span, log.complete_until - log.first_start)
-    shorter = f"such as --lag {_shorter_lag(complete, log.lag)}"
-    if span < log.lag:
-        effect = ", so `rabbi run` can backtest only the greedy policy" if log.too_short else ""
-        advice = f"Give a shorter --lag, {shorter}, or use a longer log."
-        yield f"{log.too_short_for_lag()}{effect}. {advice}"
-    elif log.lag > WEEK and 0 < complete - log.lag < _MIN_BACKTEST_SPAN:
-        yield (
-            "the log is barely longer than the lag, so little of it is left to backtest. "
-            f"Give a shorter --lag, {shorter}."
-        )
-    elif missing_history := log.missing_history():
-        yield f"{missing_history}; give a later --from."
+    """Yield the reasons why the backtest would say little, each with its remedy."""
+    backtest = imported.backtest
+    yield from _history_warnings(imported.log)
     if not backtest.starts_within.any():
-        before, later = (
-            (" and before --until", " or a later --until") if log.has_until else ("", "")
-        )
-        yield (
-            f"no request starts on or after the --from date{before}, so there is nothing to "
-            f"backtest; give an earlier --from{later}."
-        )
+        yield _nothing_to_backtest(imported.log)
         return
-    if missing_requests := backtest.missing_requests():
-        remedy = "Give an earlier --from"
-        if imported.raw.flags.backtest_from is None:
-            remedy = (
-                f"Those before {date_text(log.first_with_trace)} have no trace. Give a shorter "
-                f"--lag, {shorter}, or use a longer log"
-            )
-        yield f"{missing_requests}. No earlier start date is backtested. {remedy}."
+    missing_requests = backtest.missing_requests()
+    if missing_requests:
+        yield f"{missing_requests}. No earlier start date is backtested. {_start_earlier(imported)}"
     if not backtest.requests.uncancelled.any():
         yield (
             "every request in the backtest was cancelled, so no policy can earn anything; "
@@ -85,47 +95,78 @@ def warnings(imported: CalendarImport) -> Iterator[str]:
         )
 
 
-def _shorter_lag(span: float, lag: int) -> str:
-    """Suggest about a quarter of the span in whole weeks, or a day if a week wouldn't do."""
-    if span <= WEEK or lag <= WEEK:
-        return "1d"
-    weeks = max(1, int(span / 4 // WEEK))
-    return f"{7 * weeks}d"
-
-
-def notes(imported: CalendarImport) -> Iterator[str]:
-    """Say where the capacity is enough, as a real one is. That suits live use, but no backtest."""
-    log, backtest = imported.log, imported.backtest
-    kept = backtest.requests.uncancelled
-    if not kept.any():
-        return
-    upgrades = {better for _, better in log.calendar.upgrades}
-    caveat = ""
-    if not kept.all() and log.calendar.overbooking_cost is None:
-        caveat = (
-            " Without --overbooking-cost, a booking that is later cancelled can still block "
-            "another request."
+def _history_warnings(log: BookingLog) -> Iterator[str]:
+    """Warn if the lag leaves too little of the log, or the backtest starts without a history."""
+    left_to_backtest = _complete_span(log) - log.lag
+    if _span(log) < log.lag:
+        effect = ", so `rabbi run` can backtest only the greedy policy" if log.too_short else ""
+        yield f"{log.too_short_for_lag()}{effect}. {_give_a_shorter_lag(log)}, or use a longer log."
+    elif log.lag > WEEK and 0 < left_to_backtest < _MIN_BACKTEST_SPAN:
+        yield (
+            "the log is barely longer than the lag, so little of it is left to backtest. "
+            f"{_give_a_shorter_lag(log)}."
         )
-    bookings = "bookings" if kept.all() else "bookings that weren't cancelled"
-    for pool, capacity, peak in _peaks(backtest):
-        if 0 < peak <= capacity and pool not in upgrades:
-            remedy = f"give a --capacity below the peak use of {format_number(peak)}"
-            yield (
-                f"the capacity{_of_pool(log, pool)} is enough for all the {bookings}.{caveat} A "
-                "log of accepted bookings doesn't show the requests that were turned away. To "
-                f"compare policies, {remedy if peak > 1 else 'add those requests to the log'}."
-            )
+    else:
+        missing_history = log.missing_history()
+        if missing_history:
+            yield f"{missing_history}; give a later --from."
 
 
-def _peaks(backtest: Backtest) -> Iterator[tuple[str, float, float]]:
-    """Yield each pool, its capacity, and the peak use by uncancelled backtested bookings."""
+def _nothing_to_backtest(log: BookingLog) -> str:
+    dates = "on or after the --from date"
+    remedy = "give an earlier --from"
+    if log.has_until:
+        dates += " and before --until"
+        remedy += " or a later --until"
+    return f"no request starts {dates}, so there is nothing to backtest; {remedy}."
+
+
+def _start_earlier(imported: CalendarImport) -> str:
+    """Say how to make the backtest start earlier."""
+    if imported.raw.flags.backtest_from is not None:
+        return "Give an earlier --from."
+    return (
+        f"Those before {date_text(imported.log.first_with_trace)} have no trace. "
+        f"{_give_a_shorter_lag(imported.log)}, or use a longer log."
+    )
+
+
+def _give_a_shorter_lag(log: BookingLog) -> str:
+    """Suggest a lag of whole weeks, or of a day if a week wouldn't do."""
+    span = _complete_span(log)
+    if span <= WEEK or log.lag <= WEEK:
+        days = 1
+    else:
+        weeks = max(1, int(span / _LAGS_PER_LOG // WEEK))
+        days = 7 * weeks
+    return f"Give a shorter --lag, such as --lag {days}d"
+
+
+def _span(log: BookingLog) -> float:
+    """Return the seconds from the first start to the last."""
+    return log.start_clock.max() - log.first_start
+
+
+def _complete_span(log: BookingLog) -> float:
+    """Return the part of that span that was no longer being booked when the log ended."""
+    return min(_span(log), log.complete_until - log.first_start)
+
+
+class _PeakUse(NamedTuple):
+    pool: str
+    capacity: float
+    peak: float  #: the most units that uncancelled bookings hold at once
+
+
+def _peak_uses(backtest: Backtest) -> Iterator[_PeakUse]:
+    """Yield each pool's use by the backtested bookings or, if there are none, by all."""
     log = backtest.log
     bookings = backtest.requests if backtest.starts_within.any() else log.bookings
-    kept = bookings.take(bookings.uncancelled)
+    uncancelled = bookings.take(bookings.uncancelled)
     for index, pool in enumerate(log.problem.resources):
-        in_pool = kept.take(kept.pool == index)
-        peak = float(load(in_pool.start, in_pool.end, in_pool.quantity).values.max())
-        yield pool, float(log.problem.capacity[index]), peak
+        in_pool = uncancelled.take(uncancelled.pool == index)
+        held = load(in_pool.start, in_pool.end, in_pool.quantity)
+        yield _PeakUse(pool, float(log.problem.capacity[index]), float(held.values.max()))
 
 
 def _of_pool(log: BookingLog, pool: str) -> str:
@@ -135,7 +176,8 @@ def _of_pool(log: BookingLog, pool: str) -> str:
 def _cancellations_left_out(raw: RawLog) -> Iterator[str]:
     """Exports often clear a cancelled booking's price or quantity."""
     fields = raw.fields
-    lines = fields.sheet.lines[~fields.usable & ~np.isnan(fields.cancelled.clock)]
+    is_cancelled = ~np.isnan(fields.cancellations.times.clock)
+    lines = fields.sheet.lines[is_cancelled & ~fields.usable]
     if len(lines):
         yield (
             f"Cancellations among the rows left out: {raw.count(lines)}. In the backtest they "
@@ -147,12 +189,15 @@ def _cancellations_left_out(raw: RawLog) -> Iterator[str]:
 def _odd_cancellations(raw: RawLog, log: BookingLog) -> Iterator[str]:
     """Count the cancellation dates that are implausible, but too near to be placeholders."""
     rows = log.rows
-    for description, odd in (
-        (
-            "before they were booked (treated as cancelled immediately)",
-            rows.time.since(rows.cancelled) >= DAY,
-        ),
-        ("after the booking ended (they earn nothing)", rows.cancelled.since(rows.end) >= DAY),
-    ):
-        if odd.any():
-            yield f"Rows that were cancelled {description}: {raw.count(rows.lines[odd])}."
+    too_early = rows.lines[rows.time.since(rows.cancelled) >= DAY]
+    if len(too_early):
+        yield (
+            "Rows that were cancelled before they were booked (treated as cancelled immediately): "
+            f"{raw.count(too_early)}."
+        )
+    too_late = rows.lines[rows.cancelled.since(rows.end) >= DAY]
+    if len(too_late):
+        yield (
+            "Rows that were cancelled after the booking ended (they earn nothing): "
+            f"{raw.count(too_late)}."
+        )

@@ -1,11 +1,9 @@
-"""Import a raw export as a calendar: a short spec and a log of bookings."""
+"""Convert a raw log into a calendar: a short spec and a log of bookings."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from rabbi_cli.arrivals.source import SourceInputs
 from rabbi_cli.calendar.backtest import Backtest
@@ -15,7 +13,8 @@ from rabbi_cli.calendar.log_spec import BookingsSpec
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.experiment.calendar import CalendarSpec
-from rabbi_cli.importing.output import pool_capacities, spec_text, write_import
+from rabbi_cli.experiment.import_flags import ImportFlags
+from rabbi_cli.importing.output import spec_text, write_import
 from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.readers.sheet import Column
@@ -23,44 +22,35 @@ from rabbi_cli.readers.times import date_text
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.formatting import rounded
 
-_FILE, _POLICIES = "bookings.csv", ["greedy", "rabbi", "bid_price", "lookahead"]
+_LOG_FILE = "bookings.csv"
+#: The policies that an imported spec compares.
+_POLICIES = ["greedy", "rabbi", "bid_price", "lookahead"]
 _ID_ADVICE = "; use --column to combine two columns into one id, or --where to drop rows"
 
 
 @dataclass(frozen=True)
 class CalendarImport:
+    """A raw log as a calendar, which has been checked as `rabbi run` would check it."""
+
     raw: RawLog
-    #: The spec's `problem` and `arrivals` sections.
-    blocks: dict[str, Any]
+    #: The spec's sections of these names.
+    problem: dict[str, Any]
+    arrivals: dict[str, Any]
     #: The log as `rabbi run` will read it.
     log: BookingLog
 
-    @cached_property
-    def backtest(self) -> Backtest:
-        """What `rabbi run` will play."""
-        return Backtest.reported(self.log)
-
     @classmethod
     def of(cls, raw: RawLog) -> "CalendarImport":
-        flags, fields = raw.flags, raw.fields
-        rows = fields.rows().take(np.flatnonzero(fields.usable))
-        if flags.id:
-            check_ids(fields.sheet.only(fields.usable), rows.id, flags.id, _ID_ADVICE)
-        else:
-            name_of = fields.sheet.place if len(raw.paths) > 1 else str
-            rows = replace(rows, id=Column.of(map(name_of, rows.lines.tolist())))
-        rows = rows.in_order()
-        lag = str(flags.lag or ("364d" if flags.start else "7d"))
-        arrivals = _without_none(
-            kind="bookings", path=_FILE, lag=lag, **{"from": flags.backtest_from}, until=flags.until
-        )
+        """Convert a log. An error in the spec that it would get is reported at its flag."""
+        rows = _bookings(raw)
+        arrivals = _arrivals_section(raw.flags)
         try:
-            problem = _problem(raw, rows)
+            problem = _problem_section(raw, rows)
             built = CalendarSpec.model_validate(problem).build()
-            log = _log_of(rows, built, arrivals, fields.sheet.source)
-            if flags.until is None and _has_unfinished_starts(log):
+            log = _log_of(rows, built, arrivals, raw)
+            if raw.flags.until is None and _has_unfinished_starts(log):
                 arrivals["until"] = date_text(log.complete_until)
-                log = _log_of(rows, built, arrivals, fields.sheet.source)
+                log = _log_of(rows, built, arrivals, raw)
             Backtest.reported(log).check_length()
         except SpecError as invalid:
             flag = str(invalid.keys[0]).replace("upgrades", "upgrade")
@@ -70,20 +60,80 @@ class CalendarImport:
                 f"the problem would have over {MAX_TYPES:,} types or {MAX_RESOURCES:,} pools; use "
                 "a --type or --resource with fewer values"
             )
-        return cls(raw, {"problem": problem, "arrivals": arrivals}, log)
+        return cls(raw, problem, arrivals, log)
+
+    @cached_property
+    def backtest(self) -> Backtest:
+        """What `rabbi run` will play."""
+        return Backtest.reported(self.log)
+
+    def write(self, out: Path) -> list[Path]:
+        """Write spec.yaml and bookings.csv. Return the backups that were made."""
+        blocks = {"problem": self.problem, "arrivals": self.arrivals, "policies": _POLICIES}
+        text = spec_text(self.raw, out, blocks, "problem.capacity")
+        return write_import(text, out / _LOG_FILE, self.log.rows.table(), self.raw)
 
 
-def write_calendar(imported: CalendarImport, out: Path) -> list[Path]:
-    """Write spec.yaml and bookings.csv. Return the backups that were made."""
-    blocks = imported.blocks | {"policies": _POLICIES}
-    text = spec_text(imported.raw, out, blocks, "problem.capacity")
-    return write_import(text, out / _FILE, imported.log.rows.table(), imported.raw)
+def _bookings(raw: RawLog) -> BookingRows:
+    """Return the usable rows in order of time. Without `--id`, a row's line is its id."""
+    sheet = raw.fields.sheet
+    rows = raw.fields.usable_rows()
+    if raw.flags.id:
+        check_ids(sheet.only(raw.fields.usable), rows.id, raw.flags.id, _ID_ADVICE)
+    else:
+        id_of_line = sheet.place if len(raw.paths) > 1 else str
+        rows = replace(rows, id=Column.of(map(id_of_line, rows.lines.tolist())))
+    return rows.in_order()
+
+
+def _arrivals_section(flags: ImportFlags) -> dict[str, Any]:
+    # Advance bookings follow the seasons, and uses that start at once follow the week.
+    default_lag = "364d" if flags.start else "7d"
+    section = {"kind": "bookings", "path": _LOG_FILE, "lag": str(flags.lag or default_lag)}
+    if flags.backtest_from is not None:
+        section["from"] = flags.backtest_from
+    if flags.until is not None:
+        section["until"] = flags.until
+    return section
+
+
+def _problem_section(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
+    flags = raw.flags
+    capacities = raw.capacities(pool or None for pool in rows.resource.distinct())
+    section: dict[str, Any] = {"kind": "calendar", "period": flags.period}
+    given = flags.capacities()
+    if list(given) == [None]:
+        # A single capacity is written as one number, so that a later export may add a pool.
+        section["capacity"] = rounded(given[None])
+    else:
+        section["capacity"] = {pool: rounded(units) for pool, units in capacities.items()}
+    upgrades = _upgrades(flags, pools=list(filter(None, capacities)))
+    if upgrades:
+        section["upgrades"] = upgrades
+    if flags.overbooking_cost is not None:
+        section["overbooking_cost"] = rounded(flags.overbooking_cost)
+    return section
+
+
+def _upgrades(flags: ImportFlags, pools: list[str]) -> dict[str, list[str]]:
+    """Return the pools that each pool may be upgraded to, in the log's own spelling."""
+    names = PoolNames(pools)
+    upgrades: dict[str, list[str]] = {}
+    for asked, better in flags.upgrades().items():
+        upgrades.setdefault(names.spelling(asked), []).extend(map(names.spelling, better))
+    for asked, better in upgrades.items():
+        for pool in (asked, *better):
+            if pool not in pools:
+                advice = f"To add a pool that no request asks for, give --capacity {pool}=N"
+                raise SpecError(f"{unknown('pool', pool, pools)}. {advice}", "upgrade")
+    return upgrades
 
 
 def _log_of(
-    rows: BookingRows, problem: CalendarProblem, arrivals: dict[str, Any], source: str
+    rows: BookingRows, problem: CalendarProblem, arrivals: dict[str, Any], raw: RawLog
 ) -> BookingLog:
     """Return the log as `rabbi run` will read it. An error names the export."""
+    source = raw.fields.sheet.source
     spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": source})
     return spec.log_of(rows, problem, SourceInputs([1], None, True, lambda reader, path: rows))
 
@@ -92,33 +142,3 @@ def _has_unfinished_starts(log: BookingLog) -> bool:
     """Return whether some backtested starts are after the last request's day, but not all."""
     is_unfinished = Backtest.reported(log).is_unfinished
     return bool(is_unfinished.any() and not is_unfinished.all())
-
-
-def _problem(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
-    """Return the spec's `problem` section.
-
-    A single unnamed capacity is written as one number, so that a later export may add a pool.
-    """
-    flags = raw.flags
-    pools = pool_capacities(flags, [pool or None for pool in rows.resource.distinct()])
-    names = PoolNames(filter(None, pools))
-    upgrades: dict[str, list[str]] = {}
-    for asked, targets in flags.upgrades().items():
-        upgrades.setdefault(names.spelling(asked), []).extend(map(names.spelling, targets))
-    for pool in (pool for asked, targets in upgrades.items() for pool in (asked, *targets)):
-        if pool not in pools:
-            advice = f". To add a pool that no request asks for, give --capacity {pool}=N"
-            raise SpecError(unknown("pool", pool, filter(None, pools)) + advice, "upgrade")
-    single_capacity, cost = list(flags.capacities()) == [None], flags.overbooking_cost
-    capacity = {pool: rounded(units) for pool, units in pools.items()}
-    return _without_none(
-        kind="calendar",
-        period=flags.period,
-        capacity=rounded(flags.capacities()[None]) if single_capacity else capacity,
-        upgrades=upgrades or None,
-        overbooking_cost=None if cost is None else rounded(cost),
-    )
-
-
-def _without_none(**keys: Any) -> dict[str, Any]:
-    return {key: value for key, value in keys.items() if value is not None}

@@ -1,93 +1,100 @@
-"""The summary and warnings that `rabbi import` prints for a log of episodes."""
+"""The summary, notes and warnings that `rabbi import` prints for a log of episodes."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.importing.episodes.conversion import EpisodeImport, periods_beyond_episode
+from rabbi_cli.importing.episodes.conversion import EpisodeImport
 from rabbi_cli.support.arrays import Ints
 from rabbi_cli.support.formatting import counted, format_number
 
 
-def summary(log: EpisodeImport) -> Iterator[str]:
-    requests, calendar, lag = log.requests, log.calendar, log.lag
+def summary(imported: EpisodeImport) -> Iterator[str]:
+    """Yield the lines that say what was read, and what the backtest will cover."""
+    requests = imported.requests
+    label = imported.calendar.label
+    backtested = max(0, requests.episodes - imported.lag)
     yield (
-        f"{counted(log.raw.rows, 'row')} read: {counted(len(requests.lines), 'request')} kept, "
-        f"{counted(log.episodes, 'episode')}, {counted(len(requests.types), 'type')}."
+        f"{counted(imported.raw.rows, 'row')} read: {counted(len(requests.lines), 'request')} "
+        f"kept, {counted(requests.episodes, 'episode')}, {counted(len(requests.types), 'type')}."
     )
     yield (
-        f"Episodes run from {calendar.label(0)} to {calendar.label(log.episodes - 1)}. "
-        f"Policies forecast demand from the requests {counted(lag, 'episode')} earlier (the lag), "
-        f"which leaves {counted(max(0, log.episodes - lag), 'episode')} to backtest."
+        f"Episodes run from {label(0)} to {label(requests.episodes - 1)}. Policies forecast demand "
+        f"from the requests {counted(imported.lag, 'episode')} earlier (the lag), which leaves "
+        f"{counted(backtested, 'episode')} to backtest."
     )
-    yield from log.raw.counts()
-    for pool, capacity in log.capacities.items():
-        of = f" of {pool}" if pool else ""
-        peak = counted(peak_use(log, pool).real, "unit")
-        when = "in one episode" if requests.types[0].duration is None else "at once"
-        yield f"Peak use{of}: {peak} {when}; the capacity is {format_number(capacity)}."
-    if requests.types[0].duration is not None:
-        yield _edge_crossing(log)
-    yield from log.raw.remarks
-    yield "The backtest assumes that a request's reward and duration are known when it is made."
+    yield from imported.raw.counts()
+    when = "at once" if requests.have_durations else "in one episode"
+    for pool, capacity in imported.capacities.items():
+        peak = counted(_peak_use(imported, pool).real, "unit")
+        yield f"Peak use{_of_pool(pool)}: {peak} {when}; the capacity is {format_number(capacity)}."
+    if requests.have_durations:
+        yield _time_cut_off(imported)
+    yield from imported.raw.assumptions()
 
 
-def notes(log: EpisodeImport) -> Iterator[str]:
+def notes(imported: EpisodeImport) -> Iterator[str]:
     """Say where the capacity is enough, as a real one is. That suits live use, but no backtest."""
-    for pool, capacity in log.capacities.items():
-        if max(peak_use(log, pool)) <= capacity:
-            of = f" of {pool}" if pool else ""
-            yield f"the capacity{of} is never exceeded, so every request can be served."
+    for pool, capacity in imported.capacities.items():
+        peak = _peak_use(imported, pool)
+        if max(peak.real, peak.backtest) <= capacity:
+            yield f"the capacity{_of_pool(pool)} is never exceeded, so every request can be served."
 
 
-def warnings(log: EpisodeImport) -> Iterator[str]:
-    lag = log.lag
-    for pool, capacity in log.capacities.items():
-        peak, of = peak_use(log, pool), f" of {pool}" if pool else ""
+def warnings(imported: EpisodeImport) -> Iterator[str]:
+    """Yield the reasons why the backtest would mislead or say little, each with its remedy."""
+    for pool, capacity in imported.capacities.items():
+        peak = _peak_use(imported, pool)
         if peak.backtest <= capacity < peak.real:
             yield (
-                f"the capacity{of} is exceeded only when bookings from different episodes overlap. "
-                "Episodes don't share stock, so this backtest serves requests for which there was "
-                "no room; import without --episode."
+                f"the capacity{_of_pool(pool)} is exceeded only when bookings from different "
+                "episodes overlap. Episodes don't share stock, so this backtest serves requests "
+                "for which there was no room; import without --episode."
             )
-    if log.episodes <= lag:
+    if imported.requests.episodes <= imported.lag:
         yield (
-            f"with a lag of {lag}, no episode has an earlier one to forecast from, so `rabbi run` "
-            "can backtest only the greedy policy; give a smaller --lag, or use a longer log."
+            f"with a lag of {imported.lag}, no episode has an earlier one to forecast from, so "
+            "`rabbi run` can backtest only the greedy policy; give a smaller --lag, or use a "
+            "longer log."
         )
 
 
-def _edge_crossing(log: EpisodeImport) -> str:
-    beyond = periods_beyond_episode(log.requests, log.calendar)
-    share = beyond.sum() / log.requests.duration.sum()
+def _of_pool(pool: str | None) -> str:
+    return f" of {pool}" if pool else ""
+
+
+def _time_cut_off(imported: EpisodeImport) -> str:
+    cut_off = imported.requests.periods_cut_off(imported.calendar)
+    share = cut_off.sum() / imported.requests.duration.sum()
+    requests = counted(int(np.count_nonzero(cut_off)), "request")
     return (
-        f"Booked time that is cut off at the end of its episode: {share:.1%}, in "
-        f"{counted(int((beyond > 0).sum()), 'request')}. To keep it, import without --episode."
+        f"Booked time that is cut off at the end of its episode: {share:.1%}, in {requests}. To "
+        "keep it, import without --episode."
     )
 
 
-class Peak(NamedTuple):
+class _PeakUse(NamedTuple):
     real: int  #: the maximum units in use at once, or per episode if stock isn't reusable
     backtest: int  #: the same maximum when episodes share no stock
 
 
-def peak_use(log: EpisodeImport, pool: str | None) -> Peak:
-    requests, length = log.requests, log.calendar.length
-    in_pool = np.array([type.pool == pool for type in requests.types])[requests.type]
-    start, duration, episode = (
-        requests.start[in_pool],
-        requests.duration[in_pool],
-        requests.episode[in_pool],
-    )
-    if requests.types[0].duration is None:
-        peak = int(np.bincount(episode, minlength=1).max())
-        return Peak(peak, peak)
-    end, episode_end = start + duration, (episode + 1) * length
-    return Peak(_max_overlap(start, end), _max_overlap(start, np.minimum(end, episode_end)))
+def _peak_use(imported: EpisodeImport, pool: str | None) -> _PeakUse:
+    requests = imported.requests
+    type_is_in_pool = np.array([type.pool == pool for type in requests.types])
+    in_pool = type_is_in_pool[requests.type]
+    if not requests.have_durations:
+        peak = int(np.bincount(requests.episode[in_pool], minlength=1).max())
+        return _PeakUse(real=peak, backtest=peak)
+    start = requests.start[in_pool]
+    end = start + requests.duration[in_pool]
+    end_in_backtest = end - requests.periods_cut_off(imported.calendar)[in_pool]
+    return _PeakUse(real=_max_overlap(start, end), backtest=_max_overlap(start, end_in_backtest))
 
 
-def _max_overlap(starts: Ints, stops: Ints) -> int:
-    starts, stops = np.sort(starts), np.sort(stops)
-    held = np.searchsorted(starts, starts, "right") - np.searchsorted(stops, starts, "right")
-    return int(held.max(initial=0))
+def _max_overlap(starts: Ints, ends: Ints) -> int:
+    """Return the most intervals that overlap, which they do just as one of them starts."""
+    starts = np.sort(starts)
+    started = np.searchsorted(starts, starts, "right")
+    ended = np.searchsorted(np.sort(ends), starts, "right")
+    return int((started - ended).max(initial=0))

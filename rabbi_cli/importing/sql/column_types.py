@@ -1,45 +1,47 @@
-"""The SQL type of each column of an export that an expression reads."""
+"""The SQL type of each column of an export that an expression reads.
+
+A column has the type of its values. DuckDB's own detection of types can't decide that, because it
+reads `1.000,5` or a column with a footer as text, as `test_duckdb_would_detect_only_text` shows.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rabbi_cli.experiment.import_flags import ColumnKind, ImportFlags
 from rabbi_cli.importing.parsed_columns import ParsedColumns
 from rabbi_cli.importing.sql.database import Sql
-from rabbi_cli.importing.sql.derived import as_definition
+from rabbi_cli.importing.sql.derived import condition_chain
 from rabbi_cli.readers.durations import duration_or_time_of_day
-from rabbi_cli.readers.expressions import names_in, needed_for, read_by
+from rabbi_cli.readers.expressions import Definition, names_in, read_by
 from rabbi_cli.readers.numbers import are_present
 from rabbi_cli.support.arrays import Bools
 
 #: A code such as 007, or an integer that is too long for a float.
 _CODE = re.compile(r"0\d+|\d{16,}")
+_INTEGER = re.compile(r"-?\d+")
+#: A `--date-format` such as %d%m%Y, whose dates look like numbers.
+_FORMAT_WITHOUT_SEPARATORS = re.compile(r"(%\w)+")
+#: The types that are tried for the columns that have no values, in this order.
 _KINDS_OF_EMPTY: tuple[ColumnKind, ...] = ("text", "time", "number", "interval")
 
+Kinds = dict[str, ColumnKind]
 
-def sql_types(files: Sequence[ParsedColumns], sql: Sql) -> dict[str, ColumnKind]:
+
+def sql_types(files: Sequence[ParsedColumns], sql: Sql) -> Kinds:
     """Return the type of each column's values, or text if SQL only ever uses it as text."""
-    flags, derived = files[-1].flags, files[-1].flags.derived()
-    chains = [derived] if derived else []
-    chains += [[*needed_for(where, derived), as_definition(where)] for where in flags.where]
-
-    def typed_as(kinds: dict[str, ColumnKind]) -> ImportFlags:
-        return flags.model_copy(update={"column_kinds": kinds})
-
-    kinds = {name: kind_of_values(files, name) for name in _columns_in_sql(files[-1])}
-    # A column without any value, such as that of cancellations, has the type that the SQL needs.
+    latest = files[-1]
+    kinds = {name: kind_of_values(files, name) for name in _columns_in_sql(latest)}
     empty = [name for name in kinds if _is_empty(files, name)]
     if empty:
-        for kind in _KINDS_OF_EMPTY:
-            candidate = kinds | dict.fromkeys(empty, kind)
-            if all(sql.accepts(chain, typed_as(candidate)) for chain in chains):
-                kinds = candidate
-                break
-    rewritten = [definition for chain in chains for definition in sql.typed(chain, typed_as(kinds))]
-    typed = read_by(rewritten, kinds)
-    return {name: kind if name in typed else "text" for name, kind in kinds.items()}
+        kinds = _with_kind_for_empty(kinds, empty, latest.flags, sql)
+
+    rewritten = []
+    for chain in _chains(latest.flags):
+        rewritten += sql.typed(chain, _with_kinds(latest.flags, kinds))
+    used_with_type = read_by(rewritten, kinds)
+    return {name: kind if name in used_with_type else "text" for name, kind in kinds.items()}
 
 
 def kind_of_values(files: Sequence[ParsedColumns], name: str) -> ColumnKind:
@@ -48,73 +50,133 @@ def kind_of_values(files: Sequence[ParsedColumns], name: str) -> ColumnKind:
     All its values must be numbers, since codes are often mostly digits. It is enough that most are
     dates or durations. Missing values don't count, and nor do words that the SQL itself names.
     """
-    files = [values for values in files if values.sheet.find(name)]
-    if _have_date_format(files, name):
+    columns = [_FileColumn(file, name) for file in files if file.sheet.find(name)]
+    if _have_dates_of_digits(columns):
         return "time"
-    numbers = [text for values in files for text in _numbers(values, name)]
-    if numbers and not any(_others(v, name, v.parsed_numbers(name).unreadable) for v in files):
-        if any(map(_CODE.fullmatch, numbers)):
-            return "text"
-        return "integer" if all(re.fullmatch(r"-?\d+", text) for text in numbers) else "number"
-    if _are_most(files, name, [_not_durations(values, name) for values in files]):
+    numbers = []
+    for column in columns:
+        numbers += column.numbers()
+    if numbers and not any(column.misfits(column.not_numbers()) for column in columns):
+        return _kind_of_numbers(numbers)
+    if _are_mostly_readable(columns, _FileColumn.not_durations):
         return "interval"
-    if _are_most(files, name, [values.parsed_dates(name).unreadable for values in files]):
+    if _are_mostly_readable(columns, _FileColumn.not_dates):
         return "time"
     return "text"
 
 
-def _is_empty(files: Sequence[ParsedColumns], name: str) -> bool:
-    return not any(_present(values, name).any() for values in files if values.sheet.find(name))
+class _FileColumn:
+    """A column in one of the files. Each mask has an entry for each of its distinct texts."""
+
+    def __init__(self, file: ParsedColumns, name: str) -> None:
+        self.flags = file.flags
+        self._file = file
+        self._name = name
+        self._column = file.sheet.column(name)
+        self._is_present = are_present(self._column.texts)
+
+    def numbers(self) -> list[str]:
+        """Return the texts that are numbers."""
+        is_number = self._is_present & ~self.not_numbers()
+        return [self._column.texts[code] for code in np.flatnonzero(is_number)]
+
+    def not_numbers(self) -> Bools:
+        """Return which texts are neither numbers nor missing."""
+        return self._file.parsed_numbers(self._name).unreadable
+
+    def not_dates(self) -> Bools:
+        """Return which texts are neither dates nor missing."""
+        return self._file.parsed_dates(self._name).unreadable
+
+    def not_durations(self) -> Bools:
+        """Return which texts are neither durations, nor times of day, nor missing."""
+        seconds = [duration_or_time_of_day(text) for text in self._column.texts]
+        return self._is_present & np.isnan(seconds)
+
+    def fits(self, unreadable: Bools) -> int:
+        """Count the rows that hold a readable text."""
+        return self._rows_with(self._is_present & ~unreadable)
+
+    def misfits(self, unreadable: Bools) -> int:
+        """Count the rows that hold an unreadable text, other than those that the SQL names."""
+        named = self.flags.strings_in_sql()
+        return self._rows_with(unreadable & [text not in named for text in self._column.texts])
+
+    def _rows_with(self, texts: Bools) -> int:
+        return int(np.count_nonzero(texts[self._column.codes]))
 
 
-def _have_date_format(files: Sequence[ParsedColumns], name: str) -> bool:
+def _have_dates_of_digits(columns: list[_FileColumn]) -> bool:
     """Return whether all values fit a `--date-format` such as %d%m%Y, and so aren't numbers."""
-    if not re.fullmatch(r"(%\w)+", files[0].flags.date_format or ""):
+    if not _FORMAT_WITHOUT_SEPARATORS.fullmatch(columns[0].flags.date_format or ""):
         return False
-    return not any(values.parsed_dates(name).unreadable.any() for values in files)
+    return not any(column.not_dates().any() for column in columns)
 
 
-def _numbers(values: ParsedColumns, name: str) -> list[str]:
-    is_number = _present(values, name) & ~values.parsed_numbers(name).unreadable
-    texts = values.sheet.column(name).texts
-    return [texts[code] for code in np.flatnonzero(is_number)]
+def _kind_of_numbers(texts: list[str]) -> ColumnKind:
+    if any(map(_CODE.fullmatch, texts)):
+        return "text"
+    if all(map(_INTEGER.fullmatch, texts)):
+        return "integer"
+    return "number"
 
 
-def _are_most(files: Sequence[ParsedColumns], name: str, unreadable: list[Bools]) -> bool:
-    """Return whether at least half of the values can be read, given the texts that can't."""
-    readable = others = 0
-    for values, wrong in zip(files, unreadable, strict=True):
-        codes = values.sheet.column(name).codes
-        readable += int((_present(values, name) & ~wrong)[codes].sum())
-        others += _others(values, name, wrong)
-    return readable > 0 and readable >= others
+def _are_mostly_readable(
+    columns: list[_FileColumn], unreadable_in: Callable[[_FileColumn], Bools]
+) -> bool:
+    """Return whether at least half of the values can be read."""
+    fits = 0
+    misfits = 0
+    for column in columns:
+        unreadable = unreadable_in(column)
+        fits += column.fits(unreadable)
+        misfits += column.misfits(unreadable)
+    return fits > 0 and fits >= misfits
 
 
-def _others(values: ParsedColumns, name: str, unreadable: Bools) -> int:
-    """Count the rows that hold an unreadable text, other than those that the SQL names."""
-    column, named = values.sheet.column(name), values.flags.strings_in_sql()
-    unexpected = unreadable & [text not in named for text in column.texts]
-    return int(np.count_nonzero(unexpected[column.codes]))
-
-
-def _present(values: ParsedColumns, name: str) -> Bools:
-    return are_present(values.sheet.column(name).texts)
-
-
-def _not_durations(values: ParsedColumns, name: str) -> Bools:
-    seconds = [duration_or_time_of_day(text) for text in values.sheet.column(name).texts]
-    return _present(values, name) & np.isnan(seconds)
-
-
-def _columns_in_sql(values: ParsedColumns) -> list[str]:
+def _columns_in_sql(file: ParsedColumns) -> list[str]:
     """Return the columns that SQL reads, in the file's order.
 
     SQL ignores letter case, so two names that differ only in case are an error.
     """
-    sheet = values.sheet
-    read = {sheet.find(name) for sql in values.flags.expressions() for name in names_in(sql)}
-    columns = [name for name in sheet.names if name in read]
-    folded = [name.casefold() for name in columns]
-    for name in (name for name in columns if folded.count(name.casefold()) > 1):
-        raise sheet.clash_error(name)
-    return columns
+    sheet = file.sheet
+    read: set[str | None] = set()
+    for expression in file.flags.expressions():
+        read.update(map(sheet.find, names_in(expression)))
+    names = [name for name in sheet.names if name in read]
+    folded = [name.casefold() for name in names]
+    for name in names:
+        if folded.count(name.casefold()) > 1:
+            raise sheet.clash_error(name)
+    return names
+
+
+# Columns without values
+
+
+def _is_empty(files: Sequence[ParsedColumns], name: str) -> bool:
+    columns = [file.sheet.column(name) for file in files if file.sheet.find(name)]
+    return not any(are_present(column.texts).any() for column in columns)
+
+
+def _with_kind_for_empty(kinds: Kinds, empty: list[str], flags: ImportFlags, sql: Sql) -> Kinds:
+    """Give the columns without values, such as that of cancellations, a type that the SQL accepts.
+
+    No one type would do for all, as `test_duckdb_has_no_type_that_suits_every_empty_column` shows.
+    """
+    for kind in _KINDS_OF_EMPTY:
+        candidate = kinds | dict.fromkeys(empty, kind)
+        if all(sql.accepts(chain, _with_kinds(flags, candidate)) for chain in _chains(flags)):
+            return candidate
+    return kinds
+
+
+def _chains(flags: ImportFlags) -> list[list[Definition]]:
+    """Return each list of definitions that an import evaluates at once."""
+    derived = flags.derived()
+    conditions = [condition_chain(condition, derived) for condition in flags.where]
+    return [derived, *conditions] if derived else conditions
+
+
+def _with_kinds(flags: ImportFlags, kinds: Kinds) -> ImportFlags:
+    return flags.model_copy(update={"column_kinds": kinds})

@@ -1,23 +1,31 @@
-"""Evaluate `--column` and `--where`, with errors that name the flag and the row."""
+"""Evaluate `--column` and `--where` on a file, with errors that name the flag and the row."""
 
 import re
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import duckdb
 import numpy as np
 
 from rabbi_cli.importing.parsed_columns import ParsedColumns
-from rabbi_cli.importing.sql.database import VALUE_ERRORS, Inputs, Sql, kinds_read, utc_offsets
+from rabbi_cli.importing.sql.database import VALUE_ERRORS, Inputs, Sql
 from rabbi_cli.readers.durations import duration_in_seconds
-from rabbi_cli.readers.expressions import Definition, definitions_needed, needed_for, read_by
+from rabbi_cli.readers.expressions import (
+    Definition,
+    definitions_needed,
+    mentions,
+    needed_for,
+    quote_string,
+)
 from rabbi_cli.readers.lengths import seconds
 from rabbi_cli.readers.numbers import Numbers, are_present
-from rabbi_cli.readers.rows import quote_string
 from rabbi_cli.readers.sheet import Sheet
 from rabbi_cli.readers.times import DAY, Times
 from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.errors import InputError
 
+#: The name of the derived column that holds the result of a `--where`.
 _CONDITION = "#passes"
 
 
@@ -26,45 +34,54 @@ class RowsFailed(InputError):
 
     def __init__(self, error: InputError, flag: str, rows: Bools) -> None:
         super().__init__(str(error))
-        self.flag, self.rows = flag, rows
+        self.flag = flag
+        self.rows = rows
 
 
 def derive(
-    values: ParsedColumns, sql: Sql, definitions: Sequence[Definition], offset: Floats | None = None
+    file: ParsedColumns, sql: Sql, definitions: Sequence[Definition], offset: Floats | None = None
 ) -> ParsedColumns:
-    """Return the values with the derived columns added. Each may use those before it."""
+    """Return a file with the derived columns added. Each may use those before it.
+
+    With `offset`, SQL sees each row's times converted to that UTC offset.
+    """
     if not definitions:
-        return values
+        return file
     names = [name for name, _ in definitions]
-    results = _evaluate(values, sql, definitions, names, offset)
-    return values.with_derived(dict(zip(names, results, strict=True)))
+    typed = sql.typed(definitions, file.flags)
+    inputs = Inputs.of(file, typed, offset)
+    with _explaining_errors(file.sheet, sql, inputs, typed):
+        results = sql.evaluate(inputs, typed, names)
+    return file.with_derived(dict(zip(names, results, strict=True)))
 
 
 def derive_despite_errors(
-    values: ParsedColumns, sql: Sql, definitions: Sequence[Definition]
+    file: ParsedColumns, sql: Sql, definitions: Sequence[Definition]
 ) -> ParsedColumns:
     """Like `derive`, but a value that can't be read or computed is just missing."""
     guarded = [(name, f"TRY(({expression}\n))") for name, expression in definitions]
-    return derive(values.tolerant(), sql, guarded)
+    return derive(file.tolerant(), sql, guarded)
 
 
-def as_definition(condition: str) -> Definition:
-    return _CONDITION, f"coalesce(({condition}\n)::BOOLEAN, false)"
-
-
-def _flag_of(name: str) -> str:
-    """Return the flag that a definition came from."""
-    return "--where" if name == _CONDITION else f"--column {name}"
-
-
-def passes(values: ParsedColumns, sql: Sql, condition: str) -> Bools:
+def passes(file: ParsedColumns, sql: Sql, condition: str) -> Bools:
     """Return which rows meet a condition, computing only the derived columns that it needs."""
-    needed = [*needed_for(condition, values.flags.derived()), as_definition(condition)]
-    return np.array(_evaluate(values, sql, needed, [_CONDITION])[0]) == "true"
+    typed = sql.typed(condition_chain(condition, file.flags.derived()), file.flags)
+    inputs = Inputs.of(file, typed)
+    with _explaining_errors(file.sheet, sql, inputs, typed):
+        return sql.true_rows(inputs, typed)
+
+
+def condition_chain(condition: str, definitions: Sequence[Definition]) -> list[Definition]:
+    """Return the definitions that a condition needs, and then one for the condition itself."""
+    is_met = f"coalesce(({condition}\n)::BOOLEAN, false)"
+    return [*needed_for(condition, definitions), (_CONDITION, is_met)]
+
+
+# Durations across a change of the clocks
 
 
 def seconds_held(raw: ParsedColumns, sql: Sql) -> Floats | None:
-    """Return the elapsed seconds of each booking whose end or duration is derived in SQL.
+    """Return the elapsed seconds of each booking whose start, end or duration is derived in SQL.
 
     The result is NaN for a row with no known UTC offset, and None if no row needs correcting.
 
@@ -72,106 +89,141 @@ def seconds_held(raw: ParsedColumns, sql: Sql) -> Floats | None:
     change, and `a + interval 3 hour` would lose a's offset. This function evaluates the expressions
     with all of a row's times converted to the UTC offset of its start.
     """
-    flags, start = raw.flags, raw.flags.start_column
+    flags = raw.flags
+    start = flags.start_column
     held = flags.end or flags.duration
     if held is None or seconds(flags.period) >= DAY or flags.converts_zones():
         return None
-    definitions, held_is_derived = (
-        flags.derived(),
-        bool(definitions_needed([held], flags.derived())),
-    )
+    held_is_derived = _is_derived(raw, held)
     if not held_is_derived and (flags.duration or flags.timezone):
         return None
     offset = _first_offset(raw, flags.inputs_of(held if held_is_derived else start))
-    if (unknown := np.isnan(offset)).all():
+    is_unknown = np.isnan(offset)
+    if is_unknown.all():
         return None
-    if not definitions_needed([start], definitions):
-        start_offset = raw.times(start).offset
-        offset = np.where(np.isnan(start_offset), offset, start_offset)
+    if not _is_derived(raw, start):
+        offset = _first_known(raw.times(start).offset, offset)
 
-    values = derive(raw.quiet(), sql, definitions_needed([start, held], definitions), offset)
+    file = derive(raw.quiet(), sql, definitions_needed([start, held], flags.derived()), offset)
     if flags.duration:
-        length = values.durations(held)
+        elapsed = file.durations(held)
     elif held_is_derived:
-        length = values.parsed_dates(held).values(flags.day_first) - values.times(start).clock
+        elapsed = file.written_times(held).clock - file.times(start).clock
     else:
-        length = values.times(held).since(Times(values.times(start).clock, offset))
-    return np.where(unknown, np.nan, length)
+        elapsed = file.times(held).since(Times(file.times(start).clock, offset))
+    return np.where(is_unknown, np.nan, elapsed)
 
 
-def _first_offset(raw: ParsedColumns, columns: list[str]) -> Floats:
+def _is_derived(raw: ParsedColumns, name: str) -> bool:
+    return bool(definitions_needed([name], raw.flags.derived()))
+
+
+def _first_offset(raw: ParsedColumns, names: list[str]) -> Floats:
     """Return, for each row, the first known UTC offset among these columns."""
     offset = np.full(len(raw.sheet), np.nan)
-    for name in (name for name in columns if raw.flags.column_kinds[name] == "time"):
-        offset = np.where(np.isnan(offset), utc_offsets(raw, name), offset)
+    for name in names:
+        if raw.flags.column_kinds[name] == "time":
+            offset = _first_known(offset, raw.utc_offsets(name))
     return offset
 
 
-def _evaluate(
-    values: ParsedColumns,
-    sql: Sql,
-    definitions: Sequence[Definition],
-    wanted: list[str],
-    offset: Floats | None = None,
-) -> list[list[str]]:
-    definitions = sql.typed(definitions, values.flags)
-    inputs = Inputs.of(values, kinds_read(values.flags.column_kinds, definitions), offset)
+def _first_known(preferred: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(preferred), otherwise, preferred)
+
+
+# Errors
+
+
+@contextmanager
+def _explaining_errors(
+    sheet: Sheet, sql: Sql, inputs: Inputs, definitions: Sequence[Definition]
+) -> Iterator[None]:
+    """Turn DuckDB's error into one that names the failing expression, and any row at fault."""
     try:
-        return sql.evaluate(inputs, definitions, wanted)
+        yield
     except duckdb.Error as error:
-        raise _explained(values.sheet, sql, inputs, definitions, error) from None
+        raise _Diagnosis(sheet, sql, inputs).explained(error, definitions) from None
 
 
-def _explained(
-    sheet: Sheet, sql: Sql, inputs: Inputs, definitions: Sequence[Definition], error: duckdb.Error
-) -> InputError:
-    """Return an error that names the first failing expression and any row that causes it."""
+class _Diagnosis:
+    """Finds the cause of an error by evaluating fewer definitions, on fewer rows.
 
-    def failure(rows: int, chain: Sequence[Definition]) -> duckdb.Error | None:
+    A chain is a definition with all those before it.
+    """
+
+    def __init__(self, sheet: Sheet, sql: Sql, inputs: Inputs) -> None:
+        self._sheet = sheet
+        self._sql = sql
+        self._inputs = inputs
+
+    def explained(self, error: duckdb.Error, definitions: Sequence[Definition]) -> InputError:
+        """Return the error for the first of the definitions that fails."""
+        for length in range(1, len(definitions) + 1):
+            chain = definitions[:length]
+            own_error = self._error_of(chain, self._inputs.rows)
+            if own_error is not None:
+                return self._error_in_last(chain, own_error)
+        return self._error_in_last(definitions, error)
+
+    def _error_of(self, chain: Sequence[Definition], rows: int) -> duckdb.Error | None:
+        """Evaluate a chain on this many rows from the top."""
+        name, _ = chain[-1]
         try:
-            sql.evaluate(inputs.only(np.arange(rows)), chain, [chain[-1][0]])
-        except duckdb.Error as raised:
-            return raised
+            self._sql.evaluate(self._inputs.first(rows), chain, [name])
+        except duckdb.Error as error:
+            return error
         return None
 
-    for count in range(1, len(definitions) + 1):
-        if found := failure(len(sheet), chain := definitions[:count]):
-            error = found
-            break
-    name, expression = chain[-1]
-    flag = _flag_of(name)
-    if missing := re.search(r'Referenced column "(.*?)"', str(error)):
-        return sheet.unknown_column(missing[1], (name for name, _ in chain[:-1]), flag)
-    if "GROUP BY" in str(error):
-        return sheet.error(f"{flag}: to combine rows, add a window, as in OVER (PARTITION BY ref)")
-    if not isinstance(error, VALUE_ERRORS):
-        cause = f"{flag}: {str(error).splitlines()[0]}"
-        return sheet.error(cause + _text_hint(sheet, expression, str(error)))
-    good, bad = 0, len(sheet)
-    # If DuckDB can identify the failing rows, no bisection is needed to find the first.
-    if (rows := sql.failing_rows(inputs, chain)) is not None and rows.any():
-        good = int(rows.argmax())
-        bad, error = good + 1, failure(good + 1, chain) or error
-    while bad - good > 1:
-        middle = (good + bad) // 2
-        if found := failure(middle, chain):
-            bad, error = middle, found
-        else:
-            good = middle
-    input_error = sheet.error(f"{flag}: {str(error).splitlines()[0]}", bad - 1)
-    return RowsFailed(input_error, flag, rows) if rows is not None and rows.any() else input_error
+    def _error_in_last(self, chain: Sequence[Definition], error: duckdb.Error) -> InputError:
+        *earlier, (name, expression) = chain
+        flag = "--where" if name == _CONDITION else f"--column {name}"
+        missing = re.search(r'Referenced column "(.*?)"', str(error))
+        if missing:
+            return self._sheet.unknown_column(missing[1], [other for other, _ in earlier], flag)
+        if "GROUP BY" in str(error):
+            advice = "to combine rows, add a window, as in OVER (PARTITION BY ref)"
+            return self._sheet.error(f"{flag}: {advice}")
+        if isinstance(error, VALUE_ERRORS):
+            return self._error_in_a_row(chain, error, flag)
+        is_about_types = "VARCHAR" in str(error) or "INTERVAL" in str(error)
+        hint = _why_not_numbers(self._sheet, expression) if is_about_types else ""
+        return self._sheet.error(f"{flag}: {_first_line(error)}{hint}")
+
+    def _error_in_a_row(
+        self, chain: Sequence[Definition], error: duckdb.Error, flag: str
+    ) -> InputError:
+        failing = self._sql.failing_rows(self._inputs, chain)
+        row = int(failing.argmax()) if failing.any() else self._first_failing_row(chain)
+        error_of_row = self._error_of(chain, row + 1) or error
+        input_error = self._sheet.error(f"{flag}: {_first_line(error_of_row)}", row)
+        return RowsFailed(input_error, flag, failing) if failing.any() else input_error
+
+    def _first_failing_row(self, chain: Sequence[Definition]) -> int:
+        """Bisect the rows, for an expression whose failures DuckDB can't mark."""
+
+        def fails_up_to(row: int) -> bool:
+            return self._error_of(chain, row + 1) is not None
+
+        last_row = self._inputs.rows - 1
+        return bisect_left(range(last_row), True, key=fails_up_to)
 
 
-def _text_hint(sheet: Sheet, expression: str, error: str) -> str:
-    """Explain why a column is text, if the expression seems to need a number."""
-    if not re.search("VARCHAR|INTERVAL", error):
-        return ""
-    for name in read_by([("", expression)], sheet.columns):
-        unreadable, texts = Numbers(sheet, name).unreadable, sheet.column(name).texts
-        if not np.isnan(duration_in_seconds(max(texts, key=len))):
+def _first_line(error: duckdb.Error) -> str:
+    return str(error).splitlines()[0]
+
+
+def _why_not_numbers(sheet: Sheet, expression: str) -> str:
+    """Return a line that says why a column in an expression isn't one of numbers, if any."""
+    for name, column in sheet.columns.items():
+        if not mentions(expression, name):
+            continue
+        longest = max(column.texts, key=len)
+        if not np.isnan(duration_in_seconds(longest)):
             return f"\n{name} is a length of time; use epoch({name}) to convert it to seconds"
-        if 0 < unreadable.sum() < are_present(texts).sum():
-            word = quote_string(texts[unreadable.argmax()][:80])
+        is_word = Numbers(sheet, name).unreadable
+        if 0 < is_word.sum() < are_present(column.texts).sum():
+            code = int(is_word.argmax())
+            word = quote_string(column.texts[code][:80])
             cause = f"isn't a number, so the column is text; fix it, or use nullif({name}, {word})"
-            return f"\n{sheet.text_error(name, int(unreadable.argmax()), cause)}"
+            return f"\n{sheet.text_error(name, code, cause)}"
     return ""

@@ -9,9 +9,11 @@ from rabbi_cli.readers.rows import MAX_FILE_BYTES, Rows, TableFile
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import decode, read_bytes
 
+#: The first bytes of a workbook: those of a zip archive, or of the older .xls.
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PARQUET = b"PAR1"
-_UNPACK, _EXPORT = "unpack it first", "export the table as CSV"
+_UNPACK = "unpack it first"
+_EXPORT = "export the table as CSV"
 #: The name of each unsupported format and a remedy, by a pattern for the format's first bytes.
 _UNSUPPORTED = {
     rb"7z\xbc\xaf": ("a 7z archive", _UNPACK),
@@ -31,6 +33,7 @@ _UNSUPPORTED = {
 
 
 def read_rows(table_file: TableFile) -> Rows:
+    """Open a table of any format. Raises InputError, with a remedy, for one that isn't read."""
     content = unpacked(read_bytes(table_file.path, MAX_FILE_BYTES), table_file)
     # The libraries for workbooks and Parquet are slow to load, and most files need neither.
     if content.startswith(_WORKBOOKS):
@@ -43,9 +46,9 @@ def read_rows(table_file: TableFile) -> Rows:
         from rabbi_cli.readers.formats.parquet import read_parquet
 
         return read_parquet(content, table_file)
-    for start, (format, remedy) in _UNSUPPORTED.items():
-        if re.match(start, content, re.DOTALL):
-            raise table_file.error(f"this is {format}, which rabbi doesn't read; {remedy}")
+    _refuse_unsupported(content, table_file)
+
+    # Each `del` keeps a large file from being in memory twice while its rows are read.
     text = decode(content, table_file.path)
     del content
     if is_json(text):
@@ -55,7 +58,13 @@ def read_rows(table_file: TableFile) -> Rows:
             # What looked like JSON may be the title above a header.
             if not has_header(text, table_file):
                 raise
-    # As bytes, a large file takes the least memory while its rows are read.
+    # As bytes, the file takes the least memory.
     content = text.encode()
     del text
     return read_delimited(content, table_file)
+
+
+def _refuse_unsupported(content: bytes, table_file: TableFile) -> None:
+    for start, (format, remedy) in _UNSUPPORTED.items():
+        if re.match(start, content, re.DOTALL):
+            raise table_file.error(f"this is {format}, which rabbi doesn't read; {remedy}")

@@ -10,6 +10,7 @@ from itertools import chain, islice
 from typing import Any
 
 from rabbi_cli.readers.rows import (
+    Header,
     Row,
     Rows,
     TableFile,
@@ -18,17 +19,22 @@ from rabbi_cli.readers.rows import (
     without_invalid_characters,
 )
 
-#: Between records there may be comments, and the fences of a Markdown block.
-_SPACE = re.compile(r"(?:\s+|(?://|#|```).*)*+")
-_START = re.compile(_SPACE.pattern + r'(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*,))')
+#: Between records there may be white space, comments, and the fences of a Markdown block.
+_GAP = re.compile(r"(?:\s+|(?://|#|```).*)*+")
+_OBJECT_START = r'\{\s*["}]'
+_ARRAY_START = r'\[\s*(?:[\[{\]"]|-?[\d.]+\s*,)'
+_TABLE_START = re.compile(f"{_GAP.pattern}(?:{_OBJECT_START}|{_ARRAY_START})")
 _LIST_OF_RECORDS = re.compile(r"\[\s*(?=[\[{\]])")
-#: A line number and the value that starts on that line.
+#: An integer of this many digits stays text. It is no quantity, and Python may refuse to read it.
+_LONG_INTEGER = 99
+
+#: A line number and the object or array that starts on that line.
 Record = tuple[int, Any]
 
 
 def is_json(text: str) -> bool:
     """Return whether a text starts like a JSON table. A title such as [Bookings] doesn't."""
-    return bool(_START.match(text))
+    return bool(_TABLE_START.match(text))
 
 
 def read_json(text: str, table_file: TableFile) -> Rows:
@@ -37,14 +43,7 @@ def read_json(text: str, table_file: TableFile) -> Rows:
     A record's line number is the line where it starts or, if records share lines, its position.
     """
     try:
-        records = _records(text, table_file)
-        opening = list(islice(records, 2))
-        if len(opening) == 1 and isinstance(only := opening[0][1], dict):
-            opening = list(enumerate(_table_in(only, table_file) or [], 1)) or opening
-        if not opening:
-            raise table_file.error("the JSON has no records")
-        read = _arrays if isinstance(opening[0][1], list) else _objects
-        return read(chain(opening, records), table_file)
+        return _table(_records(text, table_file), table_file)
     except json.JSONDecodeError as error:
         cause = f"not valid JSON at character {error.colno} of the line: {error.msg}"
         raise table_file.error(f"{cause}; fix it, or export the file again", error.lineno) from None
@@ -62,109 +61,197 @@ def flattened(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def _table(records: Iterator[Record], table_file: TableFile) -> Rows:
+    opening = list(islice(records, 2))
+    if not opening:
+        raise table_file.error("the JSON has no records")
+    _, first = opening[0]
+    if len(opening) == 1 and isinstance(first, dict):
+        stored = _records_stored_in(first, table_file)
+        if stored:
+            opening = list(enumerate(stored, 1))
+            first = stored[0]
+    if isinstance(first, list):
+        return _rows_of_arrays(chain(opening, records), table_file)
+    return _rows_of_objects(chain(opening, records), table_file)
+
+
+# From text to records
+
+
 def _records(text: str, table_file: TableFile) -> Iterator[Record]:
-    line, counted_to, number = 1, 0, 0
+    """Yield the records of a text. Each has a higher number than the one before it."""
+    line = 1
+    previous_start = 0
+    number = 0
     for start, value in _values(text):
-        line, counted_to = line + text.count("\n", counted_to, start), start
+        line += text.count("\n", previous_start, start)
+        previous_start = start
         if not isinstance(value, dict | list):
-            raise table_file.error(
-                f"expected a JSON object for each row, found {value!r:.40}", line
-            )
-        yield (number := max(line, number + 1)), value
+            cause = f"expected a JSON object for each row, found {value!r:.40}"
+            raise table_file.error(cause, line)
+        number = max(line, number + 1)
+        yield number, value
 
 
 def _values(text: str) -> Iterator[tuple[int, Any]]:
     """Yield each value with its position. A list of records is yielded one record at a time."""
-    # Very long integers stay text: they can't be quantities, and Python refuses to convert some.
-    decoder = json.JSONDecoder(parse_int=lambda digits: int(digits) if len(digits) < 99 else digits)
-
-    def skip(position: int) -> int:
-        return _SPACE.match(text, position).end()  # type: ignore[union-attr]
-
-    position, in_list = skip(0), False
+    decoder = json.JSONDecoder(parse_int=_integer)
+    position = _after_gap(text, 0)
+    in_list = False
     while position < len(text) or in_list:
-        if not in_list and (opening := _LIST_OF_RECORDS.match(text, position)):
-            position, in_list = opening.end(), True
+        list_start = None if in_list else _LIST_OF_RECORDS.match(text, position)
+        if list_start:
+            in_list = True
+            position = list_start.end()
         elif in_list and text.startswith("]", position):
-            position, in_list = skip(position + 1), False
+            in_list = False
+            position = _after_gap(text, position + 1)
         else:
             value, end = decoder.raw_decode(text, position)
             yield position, value
-            position = skip(end)
-            position = skip(position + 1) if text.startswith(",", position) else position
+            position = _after_gap(text, end)
+            if text.startswith(",", position):
+                position = _after_gap(text, position + 1)
 
 
-def _table_in(document: dict[str, Any], table_file: TableFile) -> list[Any] | None:
-    """Return the rows of a table stored in one object: by column, by id, or under some key.
-
-    Return None if the object is itself a record.
-    """
-    columns = list(document.values())
-    if any(map(table_file.is_needed, document)) and all(
-        isinstance(c, dict | list) for c in columns
-    ):
-        cells = [c if isinstance(c, dict) else dict(enumerate(c)) for c in columns]
-        if not any(isinstance(cell, dict) for column in cells for cell in column.values()):
-            rows = dict.fromkeys(chain.from_iterable(cells))
-            return [dict(zip(document, (c.get(row) for c in cells), strict=True)) for row in rows]
-    if all(isinstance(c, dict) and any(map(table_file.is_needed, c)) for c in columns) and columns:
-        return columns
-    tables = [
-        value
-        for value in flattened(document).values()
-        if isinstance(value, list) and value and all(isinstance(v, dict | list) for v in value)
-    ]
-
-    def rank(table: list[Any]) -> tuple[int, int]:
-        names = flattened(table[0]) if isinstance(table[0], dict) else ()
-        return sum(map(table_file.is_needed, names)), len(table)
-
-    table = max(tables, key=rank, default=None)
-    if table and rank(table)[0] < sum(map(table_file.is_needed, flattened(document))):
-        return None
-    if table and isinstance(table[0], list) and isinstance(document.get("columns"), list):
-        return [document["columns"], *table]
-    return table
+def _after_gap(text: str, position: int) -> int:
+    gap = _GAP.match(text, position)
+    assert gap is not None, "a gap may be empty"
+    return gap.end()
 
 
-def _objects(records: Iterable[Record], table_file: TableFile) -> Rows:
-    """Read records that are objects. Their keys are the columns; only needed ones are kept."""
+def _integer(digits: str) -> int | str:
+    return int(digits) if len(digits) < _LONG_INTEGER else digits
+
+
+# A table in one object
+
+
+def _records_stored_in(document: dict[str, Any], table_file: TableFile) -> list[Any]:
+    """Return the records of a table in one object. There are none if it is itself a record."""
+    if _is_stored_by_column(document, table_file):
+        return _records_of_columns(document)
+    if _is_stored_by_id(document, table_file):
+        return list(document.values())
+    return _records_under_a_key(document, table_file)
+
+
+def _is_stored_by_column(document: dict[str, Any], table_file: TableFile) -> bool:
+    """Return whether it is like `{"time": [...]}` or `{"time": {"0": ...}}`."""
+    if not table_file.count_needed(document):
+        return False
+    for column in document.values():
+        if not isinstance(column, dict | list):
+            return False
+        if any(isinstance(cell, dict) for cell in _by_row(column).values()):
+            return False
+    return True
+
+
+def _records_of_columns(document: dict[str, Any]) -> list[dict[str, Any]]:
+    columns = {name: _by_row(column) for name, column in document.items()}
+    rows = dict.fromkeys(chain.from_iterable(columns.values()))
+    records = []
+    for row in rows:
+        records.append({name: cells.get(row) for name, cells in columns.items()})
+    return records
+
+
+def _by_row(column: dict[str, Any] | list[Any]) -> dict[Any, Any]:
+    return column if isinstance(column, dict) else dict(enumerate(column))
+
+
+def _is_stored_by_id(document: dict[str, Any], table_file: TableFile) -> bool:
+    """Return whether it is like `{"A7": {"time": ...}}`."""
+    records = document.values()
+    return all(isinstance(record, dict) and table_file.count_needed(record) for record in records)
+
+
+def _records_under_a_key(document: dict[str, Any], table_file: TableFile) -> list[Any]:
+    """Return the list of records that has the most needed columns, and among those the longest."""
+
+    def needed_columns(records: list[Any]) -> int:
+        first = records[0]
+        return table_file.count_needed(flattened(first)) if isinstance(first, dict) else 0
+
+    flat = flattened(document)
+    tables = [value for value in flat.values() if _is_list_of_records(value)]
+    if not tables:
+        return []
+    records = max(tables, key=lambda table: (needed_columns(table), len(table)))
+    if needed_columns(records) < table_file.count_needed(flat):
+        return []
+    # pandas's `split` form has the header beside the rows.
+    if isinstance(records[0], list) and isinstance(document.get("columns"), list):
+        return [document["columns"], *records]
+    return records
+
+
+def _is_list_of_records(value: Any) -> bool:
+    if not isinstance(value, list) or not value:
+        return False
+    return all(isinstance(record, dict | list) for record in value)
+
+
+# From records to rows
+
+
+def _rows_of_objects(records: Iterable[Record], table_file: TableFile) -> Rows:
+    """Read records that are objects. Their keys are the columns, and only needed ones are kept."""
     if table_file.names:
-        raise table_file.error(
-            "--names is for a table without a header, but these records have keys"
-        )
-    positions: dict[str, int] = {}
-    unread: dict[str, None] = {}
+        cause = "--names is for a table without a header, but these records have keys"
+        raise table_file.error(cause)
+    seen: set[str] = set()
+    needed = []
+    unread = []
     rows: list[Row] = []
     for line, record in records:
         if not isinstance(record, dict):
             raise table_file.error("expected a JSON object, like the records before it", line)
         flat = flattened(record)
         for key in flat:
-            if key not in positions and key not in unread:
-                if table_file.is_needed(key.strip()):
-                    positions[key] = len(positions)
-                else:
-                    unread[key] = None
+            if key in seen:
+                continue
+            seen.add(key)
+            if table_file.is_needed(key.strip()):
+                needed.append(key)
+            else:
+                unread.append(key)
         if flat:
-            rows.append((line, [str(hash(repr(record))), *(_text(flat.get(k)) for k in positions)]))
-    width = 1 + len(positions)
-    body = ((line, cells + [""] * (width - len(cells))) for line, cells in rows)
-    return Rows((0, ["", *positions]), body, unread=list(unread))
+            # The hash tells rows apart that differ only in their unread columns.
+            record_hash = str(hash(repr(record)))
+            cells = [_text(flat.get(key)) for key in needed]
+            rows.append((line, [record_hash, *cells]))
+    names = ["", *needed]
+    return Rows(Header(names), _padded(rows, len(names)), unread=unread)
 
 
-def _arrays(records: Iterable[Record], table_file: TableFile) -> Rows:
+def _padded(rows: list[Row], width: int) -> Iterator[Row]:
+    """Give the early rows an empty cell for each key that only later records have."""
+    for line, cells in rows:
+        yield line, cells + [""] * (width - len(cells))
+
+
+def _rows_of_arrays(records: Iterable[Record], table_file: TableFile) -> Rows:
+    """Read records that are arrays. One of them is the header, unless `--names` gives it."""
     rows: list[Row] = []
     for line, record in records:
         if not isinstance(record, list):
             raise table_file.error("expected a JSON array, like the rows before it", line)
         rows.append((line, list(map(_text, record))))
-    named = (0, list(table_file.names))
-    header = named if table_file.names else find_header(rows, table_file).row or named
-    return Rows(header, (row for row in rows if row[0] > header[0]), width=len(rows[-1][1]))
+    if table_file.names:
+        header = Header(list(table_file.names))
+    else:
+        header = find_header(rows, table_file).header or Header([])
+    body = ((line, cells) for line, cells in rows if line > header.line)
+    _, last_row = rows[-1]
+    return Rows(header, body, width=len(last_row))
 
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
         return without_invalid_characters(value)
-    return json.dumps(value) if isinstance(value, dict | list) else raw_cell_text(value)
+    if isinstance(value, dict | list):
+        return json.dumps(value)
+    return raw_cell_text(value)

@@ -10,15 +10,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rabbi_cli.readers.rows import Row, Rows, TableFile, raw_cell_text, without_invalid_characters
+from rabbi_cli.readers.rows import (
+    Header,
+    Row,
+    Rows,
+    TableFile,
+    raw_cell_text,
+    without_invalid_characters,
+)
 from rabbi_cli.readers.times import DAY
 from rabbi_cli.support.formatting import value_text
 
 #: Rows are converted in batches of this size, so that few are Python objects at once.
 _ROWS_AT_A_TIME = 10_000
+#: How many of each of Arrow's units of time make a second.
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def read_parquet(content: bytes, table_file: TableFile) -> Rows:
+    """Read a Parquet file, with each value as the text that a CSV file would hold."""
     if table_file.names:
         raise table_file.error(
             "--names is for a table without a header, but a Parquet file has column names"
@@ -27,7 +37,7 @@ def read_parquet(content: bytes, table_file: TableFile) -> Rows:
         # In nanoseconds, which is the default, the years 1 and 9999 would overflow.
         file = pq.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
         zones = _zones(file.schema_arrow)
-    return Rows((0, file.schema_arrow.names), _body(file, table_file), zones=zones)
+    return Rows(Header(file.schema_arrow.names), _body(file, table_file), zones=zones)
 
 
 @contextmanager
@@ -48,7 +58,8 @@ def _zones(schema: pa.Schema) -> dict[str, str]:
     zones = {field.name: field.type.tz for field in schema if pa.types.is_timestamp(field.type)}
     # fastparquet stores the zone only in pandas's description of the columns.
     for column in (schema.pandas_metadata or {}).get("columns", []):
-        name, details = str(column.get("name")), column.get("metadata") or {}
+        name = str(column.get("name"))
+        details = column.get("metadata") or {}
         if zones.get(name) == "UTC":
             zones[name] = details.get("timezone")
     return {name.strip(): zone for name, zone in zones.items() if zone}
@@ -56,7 +67,7 @@ def _zones(schema: pa.Schema) -> dict[str, str]:
 
 def _body(file: pq.ParquetFile, table_file: TableFile) -> Iterator[Row]:
     intervals = {column.path for column in file.schema if str(column.logical_type) == "Interval"}
-    number = 1
+    first_line = 1
     with _reporting_damage(table_file):
         for batch in file.iter_batches(_ROWS_AT_A_TIME, use_threads=False):
             columns = []
@@ -67,22 +78,23 @@ def _body(file: pq.ParquetFile, table_file: TableFile) -> Iterator[Row]:
                     columns.append(_interval_texts(values))
                 else:
                     columns.append(_texts(values, table_file.raw))
-            yield from enumerate(map(list, zip(*columns, strict=True)), number)
-            number += batch.num_rows
+            rows = map(list, zip(*columns, strict=True))
+            yield from enumerate(rows, first_line)
+            first_line += batch.num_rows
 
 
 def _texts(values: pa.Array, raw: bool) -> list[str]:
-    """Return a column as the text that a CSV file would hold."""
+    """Convert a needed column. `raw` says whether the file is an export for `rabbi import`."""
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
-    if pa.types.is_timestamp(values.type):
-        values = _timestamp_texts(values)
-    elif pa.types.is_duration(values.type) or pa.types.is_time(values.type):
+    if pa.types.is_duration(values.type) or pa.types.is_time(values.type):
         return _duration_texts(values)
-    elif pa.types.is_floating(values.type) or pa.types.is_decimal(values.type):
+    if pa.types.is_floating(values.type) or pa.types.is_decimal(values.type):
         # Going through text keeps 0.1 in single precision from becoming 0.10000000149.
         as_text = raw_cell_text if raw else value_text
         return [as_text(_number(text)) for text in values.cast(pa.string()).to_pylist()]
+    if pa.types.is_timestamp(values.type):
+        values = _timestamp_texts(values)
     elif pa.types.is_integer(values.type) or pa.types.is_date(values.type):
         values = values.cast(pa.string())
     return list(map(_text, values.to_pylist()))
@@ -121,8 +133,9 @@ def _timestamp_texts(values: pa.Array) -> pa.Array:
 
 def _duration_texts(values: pa.Array) -> list[str]:
     """Write durations, or times of day, as in 09:10:00 or 1 day, 2:00:00."""
-    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[values.type.unit]
-    counts = values.view(pa.int32() if values.type.bit_width == 32 else pa.int64()).to_pylist()
+    per_second = _PER_SECOND[values.type.unit]
+    integer = pa.int32() if values.type.bit_width == 32 else pa.int64()
+    counts = values.view(integer).to_pylist()
     return ["" if count is None else _duration_text(count / per_second) for count in counts]
 
 
