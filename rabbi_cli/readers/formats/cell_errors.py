@@ -110,7 +110,8 @@ def _ods_errors(archive: zipfile.ZipFile, sheet: str, table: Table) -> CellError
         for part in archive.namelist():
             copy.writestr(part, archive.read(part).replace(_ODS_ERROR, b""))
     content.seek(0)
-    cells = CalamineWorkbook.from_filelike(content).get_sheet_by_name(sheet)
+    book = CalamineWorkbook.from_filelike(content)
+    cells = book.get_sheet_by_name(sheet, load_merged_cells=False)
     shown = _where_empty(table, cells.to_python(skip_empty_area=False))
     return {place: _HOLDS_ERROR.format(text) for place, text in shown if text != ""}
 

@@ -91,7 +91,8 @@ def _refuse_tie(best_sheets: list[str], table_file: TableFile) -> None:
 
 
 def _table(book: CalamineWorkbook, name: str, rows: int | None = None) -> Table:
-    return book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=rows)
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+    return sheet.to_python(skip_empty_area=False, nrows=rows)
 
 
 def _rows(table: Table, as_text: Callable[[object], str]) -> Iterator[Row]:
