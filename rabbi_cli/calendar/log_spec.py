@@ -61,8 +61,7 @@ class BookingsSpec(Schema):
         last_start = float(rows.start.clock.max())
         too_short = self.backtest_from is None and first_start + lag > last_start
         if self.backtest_from is not None:
-            earliest = _day_or_time(calendar, rows.start.clock.min())
-            first_reported = max(earliest, _time(self.backtest_from, "from"))
+            first_reported = _given_start(self.backtest_from, calendar, rows)
         elif too_short:
             # A log that is too short for any trace is still run, with the policies that need none.
             first_reported = first_start
@@ -81,6 +80,11 @@ class BookingsSpec(Schema):
             too_short=too_short,
             has_until=self.until is not None,
         )
+
+    def starting_from(self, log: BookingLog, start: str, max_weeks: int | None) -> BookingLog:
+        """Return this spec's log as it would be with `start` as its `from`."""
+        first_reported = _given_start(start, log.calendar, log.rows)
+        return replace(log, reported=self._reported(first_reported, max_weeks))
 
     def _reported(self, first: float, max_weeks: int | None) -> StartRange:
         stop = np.inf if self.until is None else _time(self.until, "until")
@@ -103,6 +107,12 @@ class BookingsSpec(Schema):
                 "on a calendar of nights, the lag must be a whole number of days", "lag"
             )
         return lag
+
+
+def _given_start(text: str, calendar: Calendar, rows: BookingRows) -> float:
+    """Return the time that `from` gives, or the log's first start if that is later."""
+    earliest = _day_or_time(calendar, rows.start.clock.min())
+    return max(earliest, _time(text, "from"))
 
 
 def _types_of(rows: BookingRows, pools: list[str]) -> tuple[list[BookingType], Ints]:

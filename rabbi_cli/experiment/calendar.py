@@ -1,5 +1,7 @@
 """The `problem` block of a calendar."""
 
+from collections.abc import Iterable
+from itertools import chain
 from typing import Annotated, Literal
 
 from pydantic import Tag
@@ -34,28 +36,36 @@ class CalendarSpec(Schema):
 
         The log adds the types later, and also the pools if one capacity applies to all of them.
         """
-        if (period := checked_seconds(self.period, "period")) > DAY:
+        period = checked_seconds(self.period, "period")
+        if period > DAY:
             raise SpecError(
                 "a calendar's period can be at most 1d; use 1d to count nights", "period"
             )
         if self.capacity == {}:
             raise SpecError("needs at least one pool", "capacity")
-        pairs = [(asked, better) for asked, pools in self.upgrades.items() for better in pools]
-        for asked, _ in (pair for pair in pairs if pair[0] == pair[1]):
-            raise SpecError(f"{asked!r} can't be an upgrade of itself", "upgrades", asked)
+        for asked, better_pools in self.upgrades.items():
+            if asked in better_pools:
+                raise SpecError(f"{asked!r} can't be an upgrade of itself", "upgrades", asked)
         capacity = self._pool_capacities()
-        names = PoolNames([*capacity, *(pool for pair in pairs for pool in pair)])
-        spelt = [(names.spelling(asked), names.spelling(better)) for asked, better in pairs]
-        upgrades = tuple(dict.fromkeys(pair for pair in spelt if pair[0] != pair[1]))
         pooled = isinstance(self.capacity, dict)
-        calendar = Calendar(period, pooled, upgrades, self.overbooking_cost)
+        calendar = Calendar(period, pooled, self._upgrade_pairs(capacity), self.overbooking_cost)
         return calendar_problem(calendar, capacity, [])
+
+    def _upgrade_pairs(self, pools: Iterable[str]) -> tuple[tuple[str, str], ...]:
+        """Return each distinct pair of a requested pool and its upgrade, with one spelling each."""
+        written: list[tuple[str, str]] = []
+        for asked, better_pools in self.upgrades.items():
+            written += [(asked, better) for better in better_pools]
+        names = PoolNames([*pools, *chain.from_iterable(written)])
+        pairs = [(names.spelling(asked), names.spelling(better)) for asked, better in written]
+        return tuple((asked, better) for asked, better in dict.fromkeys(pairs) if asked != better)
 
     def _pool_capacities(self) -> dict[str, float]:
         """Return each pool's capacity. A pool that is listed twice gets the smaller one."""
         if not isinstance(self.capacity, dict):
             return {ONLY_POOL: self.capacity}
-        names, capacities = PoolNames(self.capacity), dict[str, float]()
+        names = PoolNames(self.capacity)
+        capacities: dict[str, float] = {}
         for written, units in self.capacity.items():
             pool = names.spelling(written)
             if pool in capacities:

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter
 
 from rabbi_cli.model.distributions import (
@@ -18,7 +17,7 @@ from rabbi_cli.model.distributions import (
     WholePeriods,
 )
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.fields import LARGEST_NUMBER, Amount, Number, Positive, Schema
+from rabbi_cli.support.fields import LARGEST_NUMBER, Amount, Number, Positive, Schema, listed
 from rabbi_cli.support.probabilities import distribution
 
 #: No draw from a normal distribution is more than this many standard deviations from its mean.
@@ -38,23 +37,34 @@ class DistributionSpec(Schema):
     chances: list[Amount] | None = None
 
     def build(self) -> Distribution:
-        kinds = [key for key in type(self).model_fields if key != "chances"]
-        if len(given := [kind for kind in kinds if getattr(self, kind) is not None]) != 1:
+        """Build the distribution. Raises SpecError if its parameters make no sense."""
+        kinds = [*_FAMILIES, "values"]
+        given = [kind for kind in kinds if getattr(self, kind) is not None]
+        if len(given) != 1:
             raise SpecError(f"a distribution must have exactly one of the keys {', '.join(kinds)}")
         if (self.chances is None) != (self.values is None):
             raise SpecError("`values` and `chances` must be given together", "chances")
         if self.values is not None and self.chances is not None:
-            chances = distribution(self.chances, len(self.values), "value", "chances")
-            pairs = sorted(zip(self.values, chances.tolist(), strict=True))
-            return Discrete(*zip(*(pair for pair in pairs if pair[1]), strict=True))
-        (kind,) = given
-        build, parameters = _KINDS[kind]
-        if len(numbers := np.atleast_1d(getattr(self, kind)).tolist()) != len(parameters):
-            raise SpecError(f"expected [{', '.join(parameters)}], found {numbers}", kind)
+            return _discrete(self.values, self.chances)
+
+        kind = given[0]
+        family = _FAMILIES[kind]
+        numbers = listed(getattr(self, kind))
+        if len(numbers) != len(family.parameters):
+            raise SpecError(f"expected [{', '.join(family.parameters)}], found {numbers}", kind)
         try:
-            return build(*numbers)
+            return family.build(*numbers)
         except ValueError as error:
             raise SpecError(str(error), kind) from None
+
+
+def _discrete(values: list[float], chances: list[float]) -> Distribution:
+    probabilities = distribution(chances, len(values), "value", "chances").tolist()
+    in_order = sorted(zip(values, probabilities, strict=True))
+    return Discrete(
+        values=tuple(value for value, probability in in_order if probability),
+        probabilities=tuple(probability for _, probability in in_order if probability),
+    )
 
 
 def _constant(value: float) -> Distribution:
@@ -76,7 +86,9 @@ def _normal(mean: float, sd: float) -> Distribution:
 def _lognormal(mu: float, sigma: float) -> Distribution:
     if sigma < 0:
         raise ValueError(f"sigma ({sigma:g}) is below 0")
-    if mu + sigma * max(_MAX_DEVIATIONS, sigma / 2) > math.log(LARGEST_NUMBER):
+    # The logarithm of the mean is mu + sigma²/2, which may exceed that of any draw.
+    largest_logarithm = mu + sigma * max(_MAX_DEVIATIONS, sigma / 2)
+    if largest_logarithm > math.log(LARGEST_NUMBER):
         raise ValueError("values could exceed 1e100; mu and sigma describe the value's logarithm")
     return Lognormal(Normal(mu, sigma)) if sigma else _constant(math.exp(mu))
 
@@ -93,24 +105,32 @@ def _geometric(mean: float) -> Distribution:
     return Geometric(1 / mean) if mean > 1 else _constant(1)
 
 
-_KINDS: dict[str, tuple[Callable[..., Distribution], tuple[str, ...]]] = {
-    "uniform": (_uniform, ("low", "high")),
-    "normal": (_normal, ("mean", "sd")),
-    "lognormal": (_lognormal, ("mu", "sigma")),
-    "exponential": (_exponential, ("mean",)),
-    "geometric": (_geometric, ("mean",)),
+class _Family(NamedTuple):
+    """A kind of distribution that a spec gives by its parameters."""
+
+    build: Callable[..., Distribution]
+    parameters: tuple[str, ...]
+
+
+_FAMILIES = {
+    "uniform": _Family(_uniform, ("low", "high")),
+    "normal": _Family(_normal, ("mean", "sd")),
+    "lognormal": _Family(_lognormal, ("mu", "sigma")),
+    "exponential": _Family(_exponential, ("mean",)),
+    "geometric": _Family(_geometric, ("mean",)),
 }
 
 
 def refuse_distribution(given: Mapping[str, Any], key: str) -> None:
     """Raise a SpecError if a mapping that needs an entry per type looks like a distribution."""
-    if given.keys() <= _KINDS.keys():
+    if given.keys() <= _FAMILIES.keys():
         raise SpecError(f"needs an entry for each type. {_DISTRIBUTION_HINT}", key)
 
 
 def _number_or_distribution(
     number: Any, finish: Callable[[Distribution], Distribution]
 ) -> PlainValidator:
+    """Validate a value of the type `number`, or a distribution, which is passed to `finish`."""
     as_number = TypeAdapter(number).validate_python
 
     def validated(value: Any) -> Any:

@@ -1,9 +1,14 @@
-"""The flags of `rabbi import`, which a spec records so that live requests are read the same way."""
+"""The `import` block: the flags of `rabbi import`, by which live requests are read like the log.
+
+The block is only a record, so changing it usually has no effect, and the user is told what to
+change instead.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Literal
+from itertools import chain
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -36,7 +41,21 @@ _CALENDAR_KEYS = (
     "overbooking_cost",
     "upgrade",
 )
-#: An import no longer gives a column the type `date`, but stored specs may have it.
+#: The key of the spec that holds each flag's value.
+_SPEC_KEYS = {
+    "lag": "arrivals.lag",
+    "from": "arrivals.from",
+    "until": "arrivals.until",
+    "overbooking_cost": "problem.overbooking_cost",
+    "upgrade": "problem.upgrades",
+}
+#: The keys that are never read, even in live use.
+_NEVER_READ = ("log", "sheet", "names", "where", "capacity", *_SPEC_KEYS)
+#: The maximum number of resources that a message lists.
+_MAX_LISTED = 10
+#: With a `duration_unit` of at most this many seconds, 02:30 is minutes and seconds.
+_MINUTE = 60
+#: The SQL type of a column. Only specs from an earlier release have `date`.
 ColumnKind = Literal["integer", "number", "time", "date", "interval", "text"]
 
 
@@ -83,12 +102,14 @@ class ImportFlags(Schema):
     left_out: Name | None = None
 
     def check(self) -> None:
+        """Raise a SpecError if a flag is malformed, or contradicts another."""
         if self.end and self.duration:
             raise SpecError("give --end or --duration, not both", "duration")
         if self.duration_unit and not self.duration:
             raise SpecError("requires --duration", "duration_unit")
         for key in ("episode", "period", "duration_unit"):
-            if length := getattr(self, key):
+            length = getattr(self, key)
+            if length:
                 checked_seconds(length, key)
         if self.episode:
             self._check_episodes(self.episode)
@@ -96,17 +117,24 @@ class ImportFlags(Schema):
             self._check_calendar()
         if self.timezone and not is_zone(self.timezone):
             raise SpecError("expected a zone such as UTC, Europe/Lisbon or +05:30", "timezone")
-        if self.date_format and self.day_first is not None:
-            raise SpecError("leave out --day-first and --month-first", "date_format")
-        if self.date_format and (fault := format_fault(self.date_format)):
-            raise SpecError(fault, "date_format")
+        if self.date_format:
+            self._check_date_format(self.date_format)
+        # Parsing these checks them.
         self.derived()
         self.capacities()
 
+    def _check_date_format(self, date_format: str) -> None:
+        if self.day_first is not None:
+            raise SpecError("leave out --day-first and --month-first", "date_format")
+        fault = format_fault(date_format)
+        if fault:
+            raise SpecError(fault, "date_format")
+
     def _check_episodes(self, episode: str) -> None:
-        for key in (key for key in _CALENDAR_KEYS if getattr(self, key) not in (None, [])):
-            flag = ImportFlags.model_fields[key].alias or key
-            raise SpecError("applies only to a calendar, so leave out --episode", flag)
+        for key in _CALENDAR_KEYS:
+            if getattr(self, key) not in (None, []):
+                flag = ImportFlags.model_fields[key].alias or key
+                raise SpecError("applies only to a calendar, so leave out --episode", flag)
         if isinstance(self.lag, str):
             cause = f"with --episode, expected a number of episodes, at least 1, not {self.lag!r}"
             raise SpecError(cause, "lag")
@@ -140,24 +168,27 @@ class ImportFlags(Schema):
 
     def derived(self) -> list[tuple[str, str]]:
         """Return the name and SQL of each derived column."""
-        parts = [definition.partition("=") for definition in self.column]
-        for name, _, sql in parts:
+        derived = []
+        for definition in self.column:
+            name, _, sql = definition.partition("=")
             if not name.strip() or not sql.strip():
                 raise SpecError(f"expected NAME=SQL, not {name!r}", "column")
-        return [(name.strip(), sql) for name, _, sql in parts]
+            derived.append((name.strip(), sql))
+        return derived
 
     def capacities(self) -> dict[str | None, float]:
         """Return the capacity of each named pool. The key None holds that of all other pools."""
         given: dict[str | None, float] = {}
         for entry in self.capacity:
-            pool, named, text = entry.rpartition("=")
-            if (number := parse_number(text)) is None or not 0 <= number <= LARGEST_NUMBER:
+            pool, equals, text = entry.rpartition("=")
+            number = parse_number(text)
+            if number is None or not 0 <= number <= LARGEST_NUMBER:
                 raise SpecError(
                     f"expected N or NAME=N, with N at least 0, not {entry!r}", "capacity"
                 )
-            if named and not self.resource:
+            if equals and not self.resource:
                 raise SpecError(f"{entry!r} names a pool, which needs --resource", "capacity")
-            key = PoolNames(filter(None, given)).spelling(pool.strip()) if named else None
+            key = PoolNames(filter(None, given)).spelling(pool.strip()) if equals else None
             if key in given:
                 raise SpecError(f"{entry!r} sets a capacity that was already given", "capacity")
             given[key] = number
@@ -165,6 +196,7 @@ class ImportFlags(Schema):
 
     @property
     def files(self) -> list[str]:
+        """The names of the export's files."""
         return [self.log] if isinstance(self.log, str) else self.log
 
     @property
@@ -178,6 +210,7 @@ class ImportFlags(Schema):
         return self.start or self.time
 
     def time_columns(self) -> list[str]:
+        """Return the columns that hold dates or times."""
         return [name for name in (self.time, self.start, self.end, self.cancelled) if name]
 
     def used_columns(self) -> list[str]:
@@ -188,11 +221,12 @@ class ImportFlags(Schema):
     @property
     def minutes_first(self) -> bool:
         """Whether a duration such as 02:30 is minutes and seconds."""
-        return self.duration_unit is not None and seconds(self.duration_unit) <= 60
+        return self.duration_unit is not None and seconds(self.duration_unit) <= _MINUTE
 
     def inputs_of(self, *columns: str | None) -> list[str]:
         """Return the raw columns that the SQL reads to derive the given columns."""
-        return read_by(definitions_needed(filter(None, columns), self.derived()), self.column_kinds)
+        definitions = definitions_needed(filter(None, columns), self.derived())
+        return read_by(definitions, self.column_kinds)
 
     def duration_inputs(self) -> list[str]:
         """Return the raw columns that affect how long a booking lasts, but not when it starts."""
@@ -204,56 +238,57 @@ class ImportFlags(Schema):
         return any(re.search(r"time ?zone", sql, re.IGNORECASE) for sql in self.expressions())
 
     def expressions(self) -> list[str]:
+        """Return the SQL of every filter and derived column."""
         return [*self.where, *(sql for _, sql in self.derived())]
 
     def strings_in_sql(self) -> set[str]:
-        return {string for sql in self.expressions() for string in strings_in(sql)}
+        """Return the text of every string that the SQL has in quotes."""
+        return set(chain.from_iterable(map(strings_in, self.expressions())))
 
     def reads(self, column: str) -> bool:
+        """Whether a flag or the SQL names this column, in any case."""
         return column.casefold() in self._names_read
 
     @cached_property
     def _names_read(self) -> set[str]:
-        in_sql = (name for sql in self.expressions() for name in names_in(sql))
+        in_sql = chain.from_iterable(map(names_in, self.expressions()))
         return {name.casefold() for name in (*self.used_columns(), *in_sql)}
-
-
-#: The key of the spec that holds each flag's value.
-_SPEC_KEYS = {
-    "lag": "arrivals.lag",
-    "from": "arrivals.from",
-    "until": "arrivals.until",
-    "overbooking_cost": "problem.overbooking_cost",
-    "upgrade": "problem.upgrades",
-}
-#: The keys that are never read, even in live use.
-_NEVER_READ = ("log", "sheet", "names", "where", "capacity", *_SPEC_KEYS)
-#: The maximum number of resources that a message lists.
-_MAX_LISTED = 10
 
 
 def unread_settings(root: MappingNode, settings: Sequence[str], live: bool) -> Iterator[str]:
     """Yield a message for each `--set` that would have no effect, in a run or in live use."""
     for setting in settings:
         key = setting.partition("=")[0]
-        if key.startswith("import.") and (not live or key.split(".")[1] in _NEVER_READ):
+        if not key.startswith("import."):
+            continue
+        is_read = live and _flag_of(key) not in _NEVER_READ
+        if not is_read:
             yield f"--set {setting}: {import_key_message(root, key)}"
 
 
 def import_key_message(root: MappingNode, key: str) -> str:
-    remedies = {"capacity": _capacity_remedy(root)}
-    remedies |= {flag: f"set `{spec_key}`" for flag, spec_key in _SPEC_KEYS.items()}
-    remedy = remedies.get(key.split(".")[1], "run `rabbi import` again with that flag")
+    """Explain that changing a dotted key under `import` has no effect, and what to do instead."""
+    flag = _flag_of(key)
+    if flag == "capacity":
+        remedy = _capacity_remedy(root.get("problem"))
+    elif flag in _SPEC_KEYS:
+        remedy = f"set `{_SPEC_KEYS[flag]}`"
+    else:
+        remedy = "run `rabbi import` again with that flag"
     return f"`import` only records how the log was read, so this has no effect; {remedy}"
 
 
-def _capacity_remedy(root: MappingNode) -> str:
-    remedy, problem = "set `problem.resources`", root.get("problem")
-    if isinstance(problem, dict) and problem.get("kind") == "calendar":
+def _flag_of(key: str) -> str:
+    return key.split(".")[1]
+
+
+def _capacity_remedy(problem: Any) -> str:
+    block = problem if isinstance(problem, dict) else {}
+    if block.get("kind") == "calendar":
         return "set `problem.capacity`"
-    resources = problem.get("resources") if isinstance(problem, dict) else None
+    resources = block.get("resources")
     if not isinstance(resources, dict) or len(resources) > _MAX_LISTED:
-        return f"{remedy}, which has each resource's capacity, or import again"
+        return "set `problem.resources`, which has each resource's capacity, or import again"
     capacities = ", ".join(f"{name}: {capacity}" for name, capacity in resources.items())
     flag = command_line("--set", f"problem.resources={{{capacities}}}")
-    return f"{remedy}, by changing the numbers in {flag}"
+    return f"set `problem.resources`, by changing the numbers in {flag}"

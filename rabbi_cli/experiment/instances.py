@@ -1,4 +1,7 @@
-"""The `instances` of a spec: named variants of its problem, arrivals and history."""
+"""The instances of a spec: named variants of its problem, arrivals and history.
+
+A spec either lists them under `instances`, or has a user's function `generate` them.
+"""
 
 import hashlib
 from collections.abc import Mapping
@@ -25,10 +28,14 @@ from rabbi_cli.support.streams import Role, Streams
 from rabbi_cli.user_code.function import call_function, check_repeats, check_signature
 from rabbi_cli.user_code.loading import Code, CodeField
 
+#: The top-level blocks that an instance may change.
 INSTANCE_BLOCKS = ("problem", "arrivals", "history")
+#: The location that an error message gives for a generated value.
+_GENERATED = "as generated"
 
 
 def instance_names(root: MappingNode) -> list[str | None]:
+    """Return the names under `instances`. A spec without that key has one instance, None."""
     instances = root.get("instances")
     if is_null(instances):
         return [None]
@@ -38,40 +45,38 @@ def instance_names(root: MappingNode) -> list[str | None]:
 
 
 def for_instance(root: MappingNode, name: str | None) -> MappingNode:
-    """Return the spec of one instance.
-
-    Each key in one of the instance's blocks replaces the same key in the top-level block. If the
-    instance's block has a different `kind`, it replaces the whole top-level block.
-    """
+    """Return the spec of one instance, which has neither `instances` nor a `sweep`."""
     merged = MappingNode(root)
     merged.pop("sweep", None)
     instances = merged.pop("instances", None)
     if name is None or is_null(instances[name]):
         return merged
-    if not isinstance(instance := instances[name], MappingNode):
+    instance = instances[name]
+    if not isinstance(instance, MappingNode):
         raise SpecError("expected {problem: …, arrivals: …}", "instances", name)
     for key, block in instance.items():
         if key not in INSTANCE_BLOCKS:
             raise SpecError(unknown("key", key, INSTANCE_BLOCKS), "instances", name, key)
-        base = root.get(key)
-        both = isinstance(base, MappingNode) and isinstance(block, MappingNode)
-        if both and block.get("kind", base.get("kind")) == base.get("kind", block.get("kind")):  # type: ignore[union-attr]
-            changes, block = block, MappingNode(base)
-            block.update(changes)
-            block.locations.update(changes.locations)
-        merged.put(key, block, instance.locations[key])
+        merged.put(key, _merged_block(root.get(key), block), instance.locations[key])
+
+    # An airline file has its own arrivals, so the top-level ones are for the other instances.
     problem = merged.get("problem")
-    if (
-        isinstance(problem, MappingNode)
-        and problem.get("kind") == "airline"
-        and "arrivals" not in instance
-    ):
+    is_airline = isinstance(problem, MappingNode) and problem.get("kind") == "airline"
+    if is_airline and "arrivals" not in instance:
         merged.pop("arrivals", None)
     return merged
 
 
-#: The location that an error message gives for a generated value.
-_PLACE = "as generated"
+def _merged_block(base: Any, changes: Any) -> Any:
+    """Return a top-level block with an instance's keys. Another `kind` replaces the whole block."""
+    if not isinstance(base, MappingNode) or not isinstance(changes, MappingNode):
+        return changes
+    if "kind" in base and "kind" in changes and base["kind"] != changes["kind"]:
+        return changes
+    merged = MappingNode(base)
+    for key, value in changes.items():
+        merged.put(key, value, changes.locations[key])
+    return merged
 
 
 class GenerateSpec(Schema):
@@ -90,6 +95,7 @@ class GenerateSpec(Schema):
     )
 
     def fingerprint(self) -> bytes:
+        """Return a hash of the function, so that results aren't reused once it has changed."""
         return hashlib.sha256(self.function.fingerprint()).digest()
 
     def instances(self, seed: int) -> MappingNode:
@@ -99,41 +105,46 @@ class GenerateSpec(Schema):
         keys that it names.
         """
         check_signature(self.function, ["rng"], self.params)
-        instances, streams = (
-            MappingNode(),
-            Streams.of(seed, 0, np.arange(self.count), Role.INSTANCE),
-        )
+        streams = Streams.of(seed, 0, np.arange(self.count), Role.INSTANCE)
+        instances = MappingNode()
         for index in range(self.count):
             try:
-                instances.put(
-                    str(index), made := self._generate_one(streams.generator(index)), _PLACE
-                )
-                if not index:
-                    check_repeats(
-                        self.function, _same(made, self._generate_one(streams.generator(index)))
-                    )
+                instance = self._generate_one(streams.generator(index))
+                if index == 0:
+                    again = self._generate_one(streams.generator(index))
+                    check_repeats(self.function, _same(instance, again))
             except SpecError as error:
                 raise SpecError(f"for instance {index}, {error.cause}", *error.keys) from None
+            instances.put(str(index), instance, _GENERATED)
         return instances
 
     def _generate_one(self, rng: np.random.Generator) -> MappingNode:
-        made = tree_of(self._checked(call_function(self.function, [rng], self.params)), _PLACE)
-        for block in (block for block in made.values() if isinstance(block, MappingNode)):
-            for key in block.keys() & {"path", "function"}:
-                if isinstance(text := block[key], str) and (key == "path" or ".py:" in text):
-                    with suppress(ValueError):
-                        block[key] = str(expand_path(text, self.folder.absolute()))
-        return made
+        returned = call_function(self.function, [rng], self.params)
+        self._check_returned(returned)
+        instance = tree_of(returned, _GENERATED)
+        for block in instance.values():
+            if isinstance(block, MappingNode):
+                self._make_paths_absolute(block)
+        return instance
 
-    def _checked(self, made: Any) -> Mapping[str, Any]:
-        if not isinstance(made, Mapping):
-            found = "None" if made is None else f"a {type(made).__name__}"
+    def _check_returned(self, returned: Any) -> None:
+        if not isinstance(returned, Mapping):
+            found = "None" if returned is None else f"a {type(returned).__name__}"
             cause = f"{found} instead of a mapping with `problem` or `arrivals`"
             raise SpecError(f"{self.function} returned {cause}", "function")
-        for key in (key for key in made if key not in INSTANCE_BLOCKS):
-            cause = unknown("key", key, INSTANCE_BLOCKS)
-            raise SpecError(f"{self.function} returned an {cause}", "function")
-        return made
+        for key in returned:
+            if key not in INSTANCE_BLOCKS:
+                cause = unknown("key", key, INSTANCE_BLOCKS)
+                raise SpecError(f"{self.function} returned an {cause}", "function")
+
+    def _make_paths_absolute(self, block: MappingNode) -> None:
+        for key, value in block.items():
+            if not isinstance(value, str):
+                continue
+            if key == "path" or (key == "function" and ".py:" in value):
+                # A path that can't be expanded is reported when its block is validated.
+                with suppress(ValueError):
+                    block[key] = str(expand_path(value, self.folder.absolute()))
 
 
 def _same(first: Any, second: Any) -> bool:
@@ -143,21 +154,6 @@ def _same(first: Any, second: Any) -> bool:
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(_same, first, second))
     return not isinstance(first, str | int | float) or repr(first) == repr(second)
-
-
-def _check_settings(root: MappingNode, instances: MappingNode, function: Code) -> None:
-    """Refuse a `--set` of a key that every instance replaces."""
-    for name in (name for name in INSTANCE_BLOCKS if isinstance(root.get(name), MappingNode)):
-        blocks = [instance.get(name) for instance in instances.values()]
-        for key, location in root[name].locations.items():
-            if isinstance(location, str) and all(
-                isinstance(b, MappingNode) and key in b for b in blocks
-            ):
-                raise InputError(
-                    f"{location}: {function} returns `{name}.{key}`, so this has no effect. To "
-                    "override that value, give the key as an axis: "
-                    f"--set 'sweep.{name}.{key}=[VALUE]'"
-                )
 
 
 class _Generation(Schema):
@@ -179,11 +175,30 @@ def with_generated_instances(
     if not is_null(root.get("instances")):
         raise SpecError("a spec can have either `instances` or `generate`, not both", "generate")
     given = {key: root[key] for key in GENERATION_KEYS if key in root}
-    keys = _Generation.model_validate(given, context=context)
+    generation = _Generation.model_validate(given, context=context)
+    generate = generation.generate
     with under_keys("generate"):
-        if keys.generate.count > at_most:
+        if generate.count > at_most:
             raise SpecError(f"the grid has room for only {at_most:,} instances", "count")
-        root = MappingNode(root)
-        root.put("instances", keys.generate.instances(keys.seed), root.locations["generate"])
-    _check_settings(root, root["instances"], keys.generate.function)
-    return root, str(keys.generate.function)
+        instances = generate.instances(generation.seed)
+    for name in INSTANCE_BLOCKS:
+        _check_set_flags(root, name, instances, generate.function)
+    root = MappingNode(root)
+    root.put("instances", instances, root.locations["generate"])
+    return root, str(generate.function)
+
+
+def _check_set_flags(root: MappingNode, name: str, instances: MappingNode, function: Code) -> None:
+    """Refuse a `--set` in the top-level block `name`, if every instance replaces that key."""
+    if not isinstance(root.get(name), MappingNode):
+        return
+    generated = [instance.get(name) for instance in instances.values()]
+    for key, location in root[name].locations.items():
+        is_from_flag = isinstance(location, str)
+        is_replaced = all(isinstance(block, MappingNode) and key in block for block in generated)
+        if is_from_flag and is_replaced:
+            raise InputError(
+                f"{location}: {function} returns `{name}.{key}`, so this has no effect. To "
+                "override that value, give the key as an axis: "
+                f"--set 'sweep.{name}.{key}=[VALUE]'"
+            )

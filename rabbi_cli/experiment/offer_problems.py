@@ -1,4 +1,4 @@
-"""Problems in which a customer responds to an offer."""
+"""The kinds of `problem` block in which a customer responds to an offer."""
 
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from rabbi_cli.experiment.problem_parts import (
+from rabbi_cli.experiment.listed_problems import (
     ListedProblem,
     OneOrEachAmount,
     capacities,
@@ -23,7 +23,7 @@ from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.solvers.offers.assortments import MAX_SEARCHED, groups_of
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import Keys, SpecError
-from rabbi_cli.support.fields import Amount, ListOrMapping, Name, in_order
+from rabbi_cli.support.fields import Amount, ListOrMapping, Name, check_length, in_order
 from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.probabilities import distribution
 
@@ -35,11 +35,12 @@ _MAX_WEIGHT_RATIO = 1e12
 
 
 def _price_shape(value: Any) -> str:
+    """Tell one list of prices for all types from a list, or a mapping, of such lists."""
     if isinstance(value, dict):
         return "<map>"
-    return (
-        "<list>" if isinstance(value, list) and any(isinstance(x, list) for x in value) else "<one>"
-    )
+    if isinstance(value, list) and any(isinstance(entry, list) for entry in value):
+        return "<list>"
+    return "<one>"
 
 
 def _refuse_one_row(value: Any) -> Any:
@@ -69,17 +70,23 @@ class PricingSpec(ListedProblem):
     uses: ListOrMapping[ListOrMapping[Amount]] | None = None
 
     def build(self) -> Problem:
+        """Build a problem in which each price is an option."""
         capacity = capacities(self.resources, self.capacity)
         types, _ = named(self.types, self.chances, "type", "chances")
-        prices, uses = self._prices(types), uses_or_one_unit(self.uses, types, capacity)
-        _check_size(len(types), width := max(map(len, prices)), "prices", "prices")
-        chances = np.zeros((len(types), width))
-        for j, (key, given) in enumerate(keyed(self.chances, types, "type", "chances")):
-            chances[j, : len(given)] = in_order(given, list(prices[j]), "price", "chances", key)
-        options_by_type = {
-            type: [Option(name, price, dict(enumerate(amounts))) for name, price in by_name.items()]
-            for type, by_name, amounts in zip(types, prices, uses, strict=True)
-        }
+        prices = self._prices(types)
+        uses = uses_or_one_unit(self.uses, types, capacity)
+        most_prices = max(map(len, prices))
+        _check_size(len(types), most_prices, "prices", "prices")
+
+        chances = np.zeros((len(types), most_prices))
+        for type, (key, given) in enumerate(keyed(self.chances, types, "type", "chances")):
+            check_length(given, len(prices[type]), "price", "chances", key)
+            chances[type, : len(given)] = given
+        options_by_type = {}
+        for type, type_name in enumerate(types):
+            amounts = dict(enumerate(uses[type]))
+            options = [Option(name, price, amounts) for name, price in prices[type].items()]
+            options_by_type[type_name] = options
         problem = Problem.of(self.horizon, capacity, options_by_type)
         return replace(problem, dynamics=Offers(PostedPrice(chances)))
 
@@ -104,16 +111,18 @@ class ChoiceSpec(ListedProblem):
     shares: Annotated[ListOrMapping[ListOrMapping[Amount]], _ForEachType] | None = None
 
     def build(self) -> Problem:
+        """Build a problem in which every type has each product as an option."""
         capacity = capacities(self.resources, self.capacity)
         products, rewards = named(self.products, self.rewards, "product", "rewards")
         check_option_names(products, "products" if self.products else "rewards")
-        uses = matrix(self.uses, products, capacity, "uses", ("product", "resource"))
+        uses = matrix(self.uses, products, capacity, "uses", row_is="product")
         # Without `shares`, the segments are the types, and have their names.
         names = self.types if self.shares is None else None
         segments, _ = named(names, self.weights, "segment", "weights", names_key="types")
         types, shares = self._shares(segments)
         _check_size(len(types), len(products), "products", "shares" if self.shares else "weights")
-        customers = LogitSegments(*self._weights(segments, products), shares)
+        weights, no_purchase = self._weights(segments, products)
+        customers = LogitSegments(weights, no_purchase, shares)
         self._check_search(customers, types)
         options = [
             Option(name, reward, dict(enumerate(amounts)))
@@ -124,18 +133,20 @@ class ChoiceSpec(ListedProblem):
 
     def _weights(self, segments: list[str], products: list[str]) -> tuple[Floats, Floats]:
         """Return the product and no-purchase weights, scaled so a segment's largest is about 1."""
-        rows = matrix(self.weights, segments, products, "weights", ("segment", "product"))
-        table = np.column_stack(
-            [in_order(self.no_purchase, segments, "segment", "no_purchase"), rows]
-        )
+        rows = matrix(self.weights, segments, products, "weights", "segment", "product")
+        no_purchase = in_order(self.no_purchase, segments, "segment", "no_purchase")
+        table = np.column_stack([no_purchase, rows])
         for key, row in zip(value_keys(self.weights, segments), table, strict=True):
-            if row.max() > _MAX_WEIGHT_RATIO * row.min(where=row > 0, initial=np.inf):
+            smallest_positive = row.min(where=row > 0, initial=np.inf)
+            if row.max() > _MAX_WEIGHT_RATIO * smallest_positive:
                 cause = (
                     "these weights, including `no_purchase`, differ by a factor of over "
                     f"{_MAX_WEIGHT_RATIO:.0e}; write 0 for the smallest"
                 )
                 raise SpecError(cause, "weights", key)
-        table = np.ldexp(table, -np.frexp(table.max(axis=1, keepdims=True))[1])
+        # Dividing by a power of two rounds nothing.
+        _, exponent = np.frexp(table.max(axis=1, keepdims=True))
+        table = np.ldexp(table, -exponent)
         return table[:, 1:].copy(), table[:, 0].copy()
 
     def _shares(self, segments: list[str]) -> tuple[list[str], Floats]:
@@ -144,14 +155,14 @@ class ChoiceSpec(ListedProblem):
             return segments, np.eye(len(segments))
         types, _ = named(self.types, self.shares, "type", "shares")
         _check_size(len(types), len(segments), "segments", "shares")
-        rows = matrix(self.shares, types, segments, "shares", ("type", "segment"))
-        pairs = zip(value_keys(self.shares, types), rows, strict=True)
-        size = len(segments)
-        return types, np.array(
-            [distribution(row, size, "segment", "shares", key) for key, row in pairs]
-        )
+        rows = matrix(self.shares, types, segments, "shares", column_is="segment")
+        shares = []
+        for key, row in zip(value_keys(self.shares, types), rows, strict=True):
+            shares.append(distribution(row, len(segments), "segment", "shares", key))
+        return types, np.array(shares)
 
     def _check_search(self, customers: LogitSegments, types: list[str]) -> None:
+        """Raise a SpecError if a type's best offer can't be found exactly."""
         if self.shares is None:
             return
         for type, key in enumerate(value_keys(self.shares, types)):
@@ -167,12 +178,14 @@ class ChoiceSpec(ListedProblem):
 
 
 def _by_name(prices: Any, keys: Keys) -> dict[str, float]:
-    names: dict[str, float] = {}
+    """Return a list of prices by the names of their options."""
+    by_name: dict[str, float] = {}
     for position, price in enumerate(prices):
-        if (name := format_number(price)) in names:
+        name = format_number(price)
+        if name in by_name:
             raise SpecError(f"the price {name} appears twice", *keys, position)
-        names[name] = price
-    return names
+        by_name[name] = price
+    return by_name
 
 
 def _check_size(types: int, each: int, what: str, key: str) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import pydantic
 
+from rabbi_cli.experiment.edits import EntryKey
 from rabbi_cli.experiment.errors import spec_errors
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.simulation.setting import Setting
@@ -28,12 +29,13 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True)
 class PolicyEntry:
+    """One entry of a spec's `policies`."""
+
     #: The label is the same at every point of a sweep, so the default omits swept parameters.
     label: str
     #: The label with every given parameter, swept or not. A journal records this one.
     full_label: str
-    #: The candidates, keyed by their text in the `tuned` column. Without tuning, the only key is
-    #: "".
+    #: The candidates, by their text in the `tuned` column. Without tuning, that is empty.
     candidates: dict[str, PolicySpec]
     #: The parameters that `tune` lists.
     tuned: tuple[str, ...]
@@ -50,21 +52,26 @@ class PolicyEntry:
 
         A parameter isn't included if another of its values earned the same reward.
         """
-        policy, found = self.candidates[chosen], []
+        policy = self.candidates[chosen]
         best = [
-            candidate
-            for name, candidate in self.candidates.items()
-            if rewards[name] == rewards[chosen]
+            self.candidates[text] for text in self.candidates if rewards[text] == rewards[chosen]
         ]
+        edges = []
         for key in self.tuned:
-            value, tried = policy.value_of(key), [c.value_of(key) for c in self.candidates.values()]
-            numbers = {number for number in tried if type(number) in (int, float)}
-            if len(numbers) < 2 or type(value) not in (int, float):
+            values = [candidate.value_of(key) for candidate in self.candidates.values()]
+            tried = set(filter(_is_number, values))
+            if len(tried) < 2 or not _is_number(policy.value_of(key)):
                 continue
-            for side, edge, step in (("smallest", min(numbers), -1), ("largest", max(numbers), 1)):
-                if all(candidate.value_of(key) == edge for candidate in best):
-                    found.append(Edge(key, side, not _allows_beyond(policy, key, step)))
-        return found
+            best_values = [candidate.value_of(key) for candidate in best]
+            if all(value == min(tried) for value in best_values):
+                edges.append(Edge(key, "smallest", not _allows_beyond(policy, key, step=-1)))
+            if all(value == max(tried) for value in best_values):
+                edges.append(Edge(key, "largest", not _allows_beyond(policy, key, step=1)))
+        return edges
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float)
 
 
 def _allows_beyond(policy: PolicySpec, key: str, step: int) -> bool:
@@ -79,55 +86,65 @@ def _allows_beyond(policy: PolicySpec, key: str, step: int) -> bool:
 
 
 def policy_entries(
-    policies: Sequence[PolicySpec], swept: Collection[tuple[int, str]]
+    policies: Sequence[PolicySpec], swept: Collection[EntryKey]
 ) -> dict[str, PolicyEntry]:
-    """Return the policies by label.
+    """Return the policies by label. `swept` has the parameters that a sweep sets."""
+    labels = []
+    for index, policy in enumerate(policies):
+        swept_keys = [key.rest for key in swept if key.position == index]
+        labels.append(_label(policy, without=swept_keys))
 
-    `swept` has a pair (policy index, dotted key) for each parameter that a sweep sets.
-    """
-    keys = [[key for position, key in swept if position == index] for index in range(len(policies))]
-    labels = [_label(policy, swept_keys) for policy, swept_keys in zip(policies, keys, strict=True)]
     entries: dict[str, PolicyEntry] = {}
-    for index, (policy, label) in enumerate(zip(policies, labels, strict=True)):
-        if labels.count(label) > 1 and label != _label(policy, []):
+    for index, policy in enumerate(policies):
+        label = labels[index]
+        full_label = _label(policy, without=[])
+        if labels.count(label) > 1 and label != full_label:
+            # Only a swept parameter tells this policy from another.
             label += f" [{index}]"
         with under_keys("policies", index):
             if label in entries:
                 raise SpecError(
                     f"two policies have the label {label!r}; give one of them a `label`"
                 )
-            given = [key for key, value in policy.given_parameters().items() if value is not None]
-            tuned = tuple(policy.tune)
-            entries[label] = PolicyEntry(
-                label, _label(policy, []), _candidates(policy), tuned, (*given, *tuned)
-            )
+            candidates = _candidates(policy)
+        given = [key for key, value in policy.given_parameters().items() if value is not None]
+        tuned = tuple(policy.tune)
+        entries[label] = PolicyEntry(label, full_label, candidates, tuned, (*given, *tuned))
     return entries
 
 
 def label_for(name: str, entries: Mapping[str, PolicyEntry]) -> str:
     """Return the label of the policy that a user names by its label or its full label."""
-    full = {entry.full_label: label for label, entry in entries.items()}
-    return name if name in entries else full.get(name, name)
+    if name in entries:
+        return name
+    by_full_label = {entry.full_label: label for label, entry in entries.items()}
+    return by_full_label.get(name, name)
 
 
-def _label(policy: PolicySpec, swept: list[str]) -> str:
-    given = assignments(_without(policy.given_parameters(), swept))
-    return policy.label or policy.kind + (f"({given})" if given else "")
+def _label(policy: PolicySpec, without: list[str]) -> str:
+    """Return a policy's `label`, or else its kind with its parameters, apart from some keys."""
+    if policy.label:
+        return policy.label
+    parameters = assignments(_without(policy.given_parameters(), without))
+    return f"{policy.kind}({parameters})" if parameters else policy.kind
 
 
 def _without(values: Mapping[str, Any], keys: list[str]) -> dict[str, Any]:
     """Return the values without these dotted keys. A user's `params` are removed one by one."""
     kept = {}
     for name, value in values.items():
-        inner = [key.partition(".")[2] for key in keys if key.partition(".")[0] == name]
-        if not inner:
+        inner_keys = [key.partition(".")[2] for key in keys if key.partition(".")[0] == name]
+        if not inner_keys:
             kept[name] = value
-        elif name == "params" and all(inner) and (rest := _without(value, inner)):
-            kept[name] = rest
+        elif name == "params" and all(inner_keys):
+            other_params = _without(value, inner_keys)
+            if other_params:
+                kept[name] = other_params
     return kept
 
 
 def _candidates(policy: PolicySpec) -> dict[str, PolicySpec]:
+    """Return the policy with each combination of the values under `tune`."""
     if math.prod(map(len, policy.tune.values())) > _MAX_CANDIDATES:
         raise SpecError(f"over the limit of {_MAX_CANDIDATES:,} combinations", "tune")
     candidates = {}
@@ -137,7 +154,8 @@ def _candidates(policy: PolicySpec) -> dict[str, PolicySpec]:
         except pydantic.ValidationError as error:
             invalid = spec_errors(error)[0]
             raise SpecError(invalid.cause, "tune", *invalid.keys) from None
-        candidates[assignments({key: candidate.value_of(key) for key in policy.tune})] = candidate
+        text = assignments({key: candidate.value_of(key) for key in policy.tune})
+        candidates[text] = candidate
     return candidates
 
 
@@ -148,9 +166,10 @@ def baseline_of(entries: dict[str, PolicyEntry], given: str | None) -> str:
     alphabetical order.
     """
     if given is not None:
-        if (given := label_for(given, entries)) not in entries:
-            raise SpecError(unknown("label", given, entries), "baseline")
-        return given
+        label = label_for(given, entries)
+        if label not in entries:
+            raise SpecError(unknown("label", label, entries), "baseline")
+        return label
 
     def rank(label: str) -> tuple[bool, str, str]:
         kind = next(iter(entries[label].candidates.values())).kind

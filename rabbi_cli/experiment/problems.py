@@ -14,8 +14,7 @@ from rabbi_cli.experiment.distributions import (
     DrawnNumber,
     refuse_distribution,
 )
-from rabbi_cli.experiment.offer_problems import ChoiceSpec, PricingSpec
-from rabbi_cli.experiment.problem_parts import (
+from rabbi_cli.experiment.listed_problems import (
     ListedProblem,
     OneOrEachAmount,
     capacities,
@@ -25,6 +24,7 @@ from rabbi_cli.experiment.problem_parts import (
     named,
     uses_or_one_unit,
 )
+from rabbi_cli.experiment.offer_problems import ChoiceSpec, PricingSpec
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.probing import Probing
 from rabbi_cli.model.problem import Option, Problem
@@ -43,35 +43,45 @@ from rabbi_cli.support.fields import (
 )
 from rabbi_cli.support.probabilities import distribution
 
+
+def _flag_or_list(value: Any) -> Any:
+    return value if isinstance(untyped_value(value), bool) else listed(value)
+
+
 #: Whether `scaling` multiplies the capacities, or the resources whose capacities it multiplies.
 ScaleCapacity = Annotated[
     Annotated[bool, Tag("<one>")] | Annotated[list[Name], Tag("<list>")],
     shapes("<one>", "<list>", expected="true, false or a list of resources"),
-    BeforeValidator(
-        lambda value: value if isinstance(untyped_value(value), bool) else listed(value)
-    ),
+    BeforeValidator(_flag_or_list),
 ]
 
 
 class _Reusable(ListedProblem):
+    """A problem whose stock is returned if it gives each type a duration."""
+
     durations: ListOrMapping[DrawnDuration] | None = None
     scale_capacity: ScaleCapacity | None = None
 
     def _problem(
-        self, capacity: Mapping[str, float], types: list[str], options_by_type: list[list[Option]]
+        self, capacity: Mapping[str, float], types: list[str], options: list[list[Option]]
     ) -> Problem:
-        if self.durations is not None:
-            if isinstance(self.durations, dict) and self.durations.keys() - set(types):
-                refuse_distribution(self.durations, "durations")
-            durations = in_order(self.durations, types, "type", "durations")
-            pairs = zip(options_by_type, durations, strict=True)
-            options_by_type = [
-                [replace(o, duration=_capped_duration(t)) for o in options] for options, t in pairs
-            ]
-        if not any(options_by_type):
+        """Build the problem from each type's options, which have no duration yet."""
+        options_by_type = dict(zip(types, options, strict=True))
+        for name, duration in self._durations(types).items():
+            own = options_by_type[name]
+            options_by_type[name] = [replace(option, duration=duration) for option in own]
+        if not any(options):
             raise SpecError("no type has an option: every reward is 0", "rewards")
-        problem = Problem.of(self.horizon, capacity, dict(zip(types, options_by_type, strict=True)))
+        problem = Problem.of(self.horizon, capacity, options_by_type)
         return _with_scaling(problem, self.scale_capacity)
+
+    def _durations(self, types: list[str]) -> dict[str, int | Distribution]:
+        if self.durations is None:
+            return {}
+        if isinstance(self.durations, dict) and self.durations.keys() - set(types):
+            refuse_distribution(self.durations, "durations")
+        durations = in_order(self.durations, types, "type", "durations")
+        return dict(zip(types, map(_capped_duration, durations), strict=True))
 
 
 class SecretarySpec(_Reusable):
@@ -82,9 +92,10 @@ class SecretarySpec(_Reusable):
     rewards: ListOrMapping[DrawnAmount]
 
     def build(self) -> Problem:
+        """Build a problem in which each type has one option, to accept it."""
         types, rewards = named(self.types, self.rewards, "type", "rewards")
-        options_by_type = [[Option("accept", reward, {0: 1})] for reward in rewards]
-        return self._problem(capacities(self.resources, self.capacity), types, options_by_type)
+        options = [[Option("accept", reward, {0: 1})] for reward in rewards]
+        return self._problem(capacities(self.resources, self.capacity), types, options)
 
 
 class PackingSpec(_Reusable):
@@ -96,14 +107,15 @@ class PackingSpec(_Reusable):
     uses: ListOrMapping[ListOrMapping[DrawnNumber]]
 
     def build(self) -> Problem:
+        """Build a problem in which each type has one option, to accept it."""
         capacity = capacities(self.resources, self.capacity)
         types, rewards = named(self.types, self.rewards, "type", "rewards")
-        pairs = zip(rewards, matrix(self.uses, types, capacity, "uses"), strict=True)
-        options_by_type = [
-            [Option("accept", reward, dict(enumerate(uses)))] for reward, uses in pairs
-        ]
-        given = {"rewards": self.rewards, "uses": self.uses}
-        return _signed(self._problem(capacity, types, options_by_type), given)
+        uses = matrix(self.uses, types, capacity, "uses")
+        options = []
+        for reward, amounts in zip(rewards, uses, strict=True):
+            options.append([Option("accept", reward, dict(enumerate(amounts)))])
+        problem = self._problem(capacity, types, options)
+        return _signed(problem, given={"rewards": self.rewards, "uses": self.uses})
 
 
 class _ResourceChoice(_Reusable):
@@ -112,26 +124,31 @@ class _ResourceChoice(_Reusable):
     capacity: ListOrMapping[Amount]
     rewards: ListOrMapping[ListOrMapping[DrawnAmount]]
 
-    def _build(self, sizes: Any) -> Problem:
+    def build(self) -> Problem:
+        """Build a problem in which each resource that a type may take is one of its options."""
         capacity = capacities(self.resources, self.capacity)
-        check_option_names(list(capacity), "resources")
+        resources = list(capacity)
+        check_option_names(resources, "resources")
         types, _ = named(self.types, self.rewards, "type", "rewards")
-        rewards, ones = matrix(self.rewards, types, capacity, "rewards"), [1.0] * len(capacity)
-        sizes = [ones] * len(types) if sizes is None else matrix(sizes, types, capacity, "sizes")
-        options_by_type = [
-            [Option(name, row[i], {i: size[i]}) for i, name in enumerate(capacity) if row[i]]
-            for row, size in zip(rewards, sizes, strict=True)
-        ]
-        return replace(self._problem(capacity, types, options_by_type), zero_reward_forbids=True)
+        rewards = matrix(self.rewards, types, resources, "rewards")
+        sizes = self._sizes(types, resources)
+        options = []
+        for type_rewards, type_sizes in zip(rewards, sizes, strict=True):
+            allowed = [index for index, reward in enumerate(type_rewards) if reward]
+            options.append(
+                [Option(resources[i], type_rewards[i], {i: type_sizes[i]}) for i in allowed]
+            )
+        return replace(self._problem(capacity, types, options), zero_reward_forbids=True)
+
+    def _sizes(self, types: list[str], resources: list[str]) -> list[list[float]]:
+        """Return the amount that each type takes from each resource."""
+        return [[1.0] * len(resources)] * len(types)
 
 
 class MatchingSpec(_ResourceChoice):
     """A request takes one unit of one resource. A reward of 0 forbids that resource."""
 
     kind: Literal["matching"]
-
-    def build(self) -> Problem:
-        return self._build(None)
 
 
 class AssignmentSpec(_ResourceChoice):
@@ -140,8 +157,8 @@ class AssignmentSpec(_ResourceChoice):
     kind: Literal["assignment"]
     sizes: ListOrMapping[ListOrMapping[DrawnAmount]]
 
-    def build(self) -> Problem:
-        return self._build(self.sizes)
+    def _sizes(self, types: list[str], resources: list[str]) -> list[list[float]]:
+        return matrix(self.sizes, types, resources, "sizes")
 
 
 class ProbingSpec(ListedProblem):
@@ -155,22 +172,33 @@ class ProbingSpec(ListedProblem):
     chances: ListOrMapping[list[Amount]]
 
     def build(self) -> Problem:
+        """Build a problem in which each type can be accepted or probed."""
         types, rewards = named(self.types, self.rewards, "type", "rewards")
-        values, chances = np.zeros((2, len(types), max(map(len, rewards))))
-        for j, (key, given) in enumerate(keyed(self.chances, types, "type", "chances")):
-            chances[j, : len(given)] = distribution(given, len(rewards[j]), "value", "chances", key)
-            values[j, : len(given)] = rewards[j]
-        if "probes" in (capacity := capacities(self.resources, self.capacity)):
+        dynamics = self._dynamics(types, rewards)
+        capacity = capacities(self.resources, self.capacity)
+        if "probes" in capacity:
             key = "resources" if self.resources else "capacity"
             raise SpecError("the name `probes` is reserved for the budget of probes", key)
         uses = uses_or_one_unit(self.uses, types, capacity)
+
+        # The probes are one more resource, after the others.
         probe = Option("probe", 0, {len(capacity): 1})
-        options_by_type = {
-            name: [Option("accept", mean, dict(enumerate(amounts))), probe]
-            for name, mean, amounts in zip(types, (values * chances).sum(axis=1), uses, strict=True)
-        }
+        means = (dynamics.values * dynamics.probabilities).sum(axis=1)
+        options_by_type = {}
+        for name, mean, amounts in zip(types, means, uses, strict=True):
+            options_by_type[name] = [Option("accept", mean, dict(enumerate(amounts))), probe]
         problem = Problem.of(self.horizon, capacity | {"probes": self.probes}, options_by_type)
-        return replace(problem, dynamics=Probing(values, chances))
+        return replace(problem, dynamics=dynamics)
+
+    def _dynamics(self, types: list[str], rewards: list[list[float]]) -> Probing:
+        """Put each type's values and their probabilities in tables that are padded with 0."""
+        values = np.zeros((len(types), max(map(len, rewards))))
+        probabilities = np.zeros_like(values)
+        for type, (key, chances) in enumerate(keyed(self.chances, types, "type", "chances")):
+            count = len(rewards[type])
+            probabilities[type, :count] = distribution(chances, count, "value", "chances", key)
+            values[type, :count] = rewards[type]
+        return Probing(values, probabilities)
 
 
 class AirlineSpec(Schema):
@@ -207,13 +235,16 @@ class CustomSpec(Schema):
     scale_capacity: ScaleCapacity | None = None
 
     def build(self) -> Problem:
-        capacity = dict(zip(*named(None, self.resources, "resource", "resources"), strict=True))
-        indices, options_by_type = {name: index for index, name in enumerate(capacity)}, {}
-        for name, type in zip(*named(None, self.types, "type", "types"), strict=True):
+        """Build the problem with the options as they are written."""
+        resources, _ = named(None, self.resources, "resource", "resources")
+        types, _ = named(None, self.types, "type", "types")
+        resource_index = {name: index for index, name in enumerate(resources)}
+        options_by_type = {}
+        for name in types:
             with under_keys("types", name):
-                options_by_type[name] = _options_of(type, indices)
-        problem = Problem.of(self.horizon, capacity, options_by_type)
-        return _signed(_with_scaling(problem, self.scale_capacity), {"types": self.types})
+                options_by_type[name] = _options_of(self.types[name], resource_index)
+        problem = Problem.of(self.horizon, self.resources, options_by_type)
+        return _signed(_with_scaling(problem, self.scale_capacity), given={"types": self.types})
 
 
 AnyProblemSpec = Annotated[
@@ -232,12 +263,15 @@ AnyProblemSpec = Annotated[
 
 
 def _with_scaling(problem: Problem, given: bool | list[str] | None) -> Problem:
+    """Return the problem with the capacities that `scale_capacity` says should grow."""
     if given is None:
         return problem
-    names = given if isinstance(given, list) else list(problem.resources) * given
-    for name in (name for name in names if name not in problem.resources):
-        raise SpecError(unknown("resource", name, problem.resources), "scale_capacity")
-    return replace(problem, scale_capacity=np.array([r in names for r in problem.resources]))
+    if isinstance(given, bool):
+        return replace(problem, scale_capacity=np.full(len(problem.resources), given))
+    for name in given:
+        if name not in problem.resources:
+            raise SpecError(unknown("resource", name, problem.resources), "scale_capacity")
+    return replace(problem, scale_capacity=np.array([name in given for name in problem.resources]))
 
 
 def _capped_duration(duration: int | Distribution) -> int | Distribution:
@@ -246,7 +280,10 @@ def _capped_duration(duration: int | Distribution) -> int | Distribution:
 
 
 def _signed(problem: Problem, given: Mapping[str, Any]) -> Problem:
-    """Allow negative rewards and amounts in the problem, unless it has durations."""
+    """Allow negative rewards and amounts in the problem, unless it has durations.
+
+    `given` has the keys of the block in which a negative number could be written.
+    """
     if not problem.reusable:
         return replace(problem, signed=True)
     problem = problem.unsigned()
@@ -261,25 +298,34 @@ def _negative_numbers(node: Any) -> Iterator[Keys]:
     if isinstance(node, float) and node < 0:
         yield ()
     elif isinstance(node, Schema | dict | list):
-        for key, child in enumerate(node) if isinstance(node, list) else dict(node).items():
-            yield from ((key, *keys) for keys in _negative_numbers(child))
+        children = enumerate(node) if isinstance(node, list) else dict(node).items()
+        for key, child in children:
+            for keys in _negative_numbers(child):
+                yield key, *keys
 
 
-def _options_of(type: TypeSpec, indices: Mapping[str, int]) -> list[Option]:
-    def option(name: str, given: OptionSpec | TypeSpec, *keys: str) -> Option:
-        if given.reward is None or given.uses is None:
-            raise SpecError("needs `reward` and `uses`, or else `options`")
-        for resource in given.uses:
-            if resource not in indices:
-                raise SpecError(unknown("resource", resource, indices), *keys, "uses", resource)
-        uses = {indices[resource]: amount for resource, amount in given.uses.items()}
-        return Option(name, given.reward, uses, given.duration or FOREVER)
-
+def _options_of(type: TypeSpec, resource_index: Mapping[str, int]) -> list[Option]:
+    """Return the options of a custom problem's type."""
     if type.options is None:
-        return [option("accept", type)]
+        return [_option("accept", type, resource_index)]
     if not type.options or type.model_fields_set != {"options"}:
         raise SpecError(
             "needs at least one option, and can't be combined with other keys", "options"
         )
     check_option_names(list(type.options), "options")
-    return [option(name, given, "options", name) for name, given in type.options.items()]
+    options = []
+    for name, given in type.options.items():
+        with under_keys("options", name):
+            options.append(_option(name, given, resource_index))
+    return options
+
+
+def _option(name: str, given: OptionSpec | TypeSpec, resource_index: Mapping[str, int]) -> Option:
+    if given.reward is None or given.uses is None:
+        raise SpecError("needs `reward` and `uses`, or else `options`")
+    uses = {}
+    for resource, amount in given.uses.items():
+        if resource not in resource_index:
+            raise SpecError(unknown("resource", resource, resource_index), "uses", resource)
+        uses[resource_index[resource]] = amount
+    return Option(name, given.reward, uses, given.duration or FOREVER)

@@ -1,4 +1,4 @@
-"""The top-level keys of a spec."""
+"""The top-level keys of a spec, and its JSON Schema for editors."""
 
 import math
 from pathlib import Path
@@ -28,27 +28,43 @@ from rabbi_cli.support.fields import (
     as_number,
 )
 
+#: The limits on K, on `episodes`, and on the length of a name in UTF-8.
+_MAX_TRACES = 10**6
+_MAX_EPISODES = 10**7
+_MAX_NAME_BYTES = 200
+#: The keys that take a list, or one entry alone.
+_ONE_OR_MORE_KEYS = ("scaling", "traces", "policies")
+#: JSON Schema's names for bounds. Pydantic writes its own when a bound follows a validator.
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+
 
 def trace_count(value: Any) -> float:
+    """Validate a value of K, which is a whole number or infinity."""
     number = as_number(value)
-    if number != math.inf and not (1 <= number <= 10**6 and number == int(number)):
-        raise ValueError(f"expected a whole number from 1 to 1,000,000, or inf, found {value}")
-    return number if number == math.inf else int(number)
+    if number == math.inf:
+        return math.inf
+    if not 1 <= number <= _MAX_TRACES or number != int(number):
+        raise ValueError(
+            f"expected a whole number from 1 to {_MAX_TRACES:,}, or inf, found {value}"
+        )
+    return int(number)
 
 
 def _seconds(value: Any) -> float:
-    if not (number := as_number(value)) > 0:
+    number = as_number(value)
+    if number <= 0:
         raise ValueError(f"expected a number of seconds above 0, or inf, found {value}")
     return float(number) if number < LARGEST_NUMBER else math.inf
 
 
 def folder_name(name: str) -> str:
+    """Validate a spec's name, which becomes the name of its result folder."""
     if "/" in name or "\\" in name or name.strip() in (".", "..") or Path(name).name != name:
         raise ValueError(
             "the name is used for a folder, so it can't contain a path separator or be . or .."
         )
-    if len(name.encode()) > 200:
-        raise ValueError("a name can have at most 200 bytes")
+    if len(name.encode()) > _MAX_NAME_BYTES:
+        raise ValueError(f"a name can have at most {_MAX_NAME_BYTES} bytes")
     return name
 
 
@@ -76,7 +92,7 @@ class Experiment(Schema):
     name: Annotated[Name, AfterValidator(folder_name)] | None = None
     description: str = ""
     seed: Count = 0
-    episodes: Annotated[Positive, Field(le=10**7)] | None = None
+    episodes: Annotated[Positive, Field(le=_MAX_EPISODES)] | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     solver: SolverName = "cbc"
     benchmark: BenchmarkName = "lp"
@@ -102,44 +118,26 @@ class Experiment(Schema):
         return self.arrivals.path.parent
 
 
-_LISTS_OF_ONE = ("scaling", "traces", "policies")
-#: Pydantic writes a bound under its own name when the bound follows a validator.
-_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
-
-
 def json_schema() -> dict[str, Any]:
+    """Return Pydantic's JSON Schema of a spec, with the shorthands that a spec may use."""
     schema = Experiment.model_json_schema()
     _standardise(schema)
-    keys, definitions = schema["properties"], schema["$defs"]
-    for name, definition in list(definitions.items()):
-        if "tune" in (properties := definition.get("properties", {})):
-            properties["tune"] = {
-                "type": "object",
-                "description": "The values to try for each parameter.",
-            }
-        if definition.get("items") == {}:
-            del definitions[name]
-
-    installed = sorted(installed_policies().keys() - POLICIES.keys())
-    forms = [{"enum": [*filter(_needs_no_keys, POLICIES), *installed]}, keys["policies"]["items"]]
-    if installed:
-        kind = {"kind": {"enum": installed}}
-        forms.append({"type": "object", "properties": kind, "required": ["kind"]})
-    keys["policies"]["items"] = {"anyOf": forms}
-    for key in _LISTS_OF_ONE:
+    _simplify_definitions(schema["$defs"])
+    keys = schema["properties"]
+    keys["policies"]["items"] = _policy_forms(keys["policies"]["items"])
+    for key in _ONE_OR_MORE_KEYS:
         keys[key] = {"anyOf": [keys[key]["items"], keys[key]]}
 
     # If the spec has instances or a sweep, a block may be incomplete.
-    whole = {key: keys[key] for key in INSTANCE_BLOCKS}
-    for key in INSTANCE_BLOCKS:
-        keys[key] = {"anyOf": [whole[key], {"type": "object"}]}
-    parts = {key: keys[key] for key in INSTANCE_BLOCKS}
+    complete = {key: keys[key] for key in INSTANCE_BLOCKS}
+    incomplete = {key: {"anyOf": [keys[key], {"type": "object"}]} for key in INSTANCE_BLOCKS}
+    keys.update(incomplete)
     keys["instances"] = {
         "type": "object",
         "description": "Named variants of the problem and its arrivals.",
         "additionalProperties": {
             "type": ["object", "null"],
-            "properties": parts,
+            "properties": incomplete,
             "additionalProperties": False,
         },
     }
@@ -155,21 +153,46 @@ def json_schema() -> dict[str, Any]:
         **schema,
         "required": ["policies"],
         "if": {"anyOf": [{"required": [key]} for key in ("instances", "generate", "sweep")]},
-        "else": {"properties": whole, "required": ["problem"]},
+        "else": {"properties": complete, "required": ["problem"]},
     }
+
+
+def _standardise(node: Any) -> None:
+    """Leave only keywords that JSON Schema defines. `discriminator` is OpenAPI's."""
+    if isinstance(node, list):
+        for child in node:
+            _standardise(child)
+    elif isinstance(node, dict):
+        node.pop("discriminator", None)
+        for bound in sorted(_BOUNDS.keys() & node.keys()):
+            node[_BOUNDS[bound]] = node.pop(bound)
+        for child in node.values():
+            _standardise(child)
+
+
+def _simplify_definitions(definitions: dict[str, Any]) -> None:
+    """Let `tune` be any mapping, and drop the definitions of lists that may hold anything."""
+    for name, definition in list(definitions.items()):
+        properties = definition.get("properties", {})
+        if "tune" in properties:
+            properties["tune"] = {
+                "type": "object",
+                "description": "The values to try for each parameter.",
+            }
+        if definition.get("items") == {}:
+            del definitions[name]
+
+
+def _policy_forms(built_in_block: dict[str, Any]) -> dict[str, Any]:
+    """Return the schema of a policy: a kind alone, a built-in's block, or an installed one's."""
+    installed = sorted(installed_policies().keys() - POLICIES.keys())
+    forms = [{"enum": [*filter(_needs_no_keys, POLICIES), *installed]}, built_in_block]
+    if installed:
+        kind = {"kind": {"enum": installed}}
+        forms.append({"type": "object", "properties": kind, "required": ["kind"]})
+    return {"anyOf": forms}
 
 
 def _needs_no_keys(kind: str) -> bool:
     fields = POLICIES[kind].model_fields
     return not any(field.is_required() for name, field in fields.items() if name != "kind")
-
-
-def _standardise(node: Any) -> None:
-    """Leave only keywords that JSON Schema defines. `discriminator` is OpenAPI's."""
-    if isinstance(node, dict):
-        node.pop("discriminator", None)
-        for bound in sorted(_BOUNDS.keys() & node.keys()):
-            node[_BOUNDS[bound]] = node.pop(bound)
-    if isinstance(node, dict | list):
-        for child in node.values() if isinstance(node, dict) else node:
-            _standardise(child)

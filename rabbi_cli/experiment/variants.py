@@ -1,48 +1,55 @@
-"""One instance at one point of the sweep, built and checked."""
+"""The variants of a spec: each of its instances at each point of its sweep."""
 
-import hashlib
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from rabbi_cli.arrivals.episodes import Episodes
-from rabbi_cli.arrivals.source import EpisodeSource, SourceInputs
-from rabbi_cli.arrivals.table import TableModel
-from rabbi_cli.calendar.episodes import CalendarEpisodes
-from rabbi_cli.calendar.log_spec import BookingsSpec
-from rabbi_cli.calendar.setting import CalendarSetting
-from rabbi_cli.experiment.calendar import CalendarSpec
-from rabbi_cli.experiment.policy_entries import PolicyEntry, baseline_of
-from rabbi_cli.experiment.problems import AirlineSpec
+from rabbi_cli.experiment.document import MappingNode
+from rabbi_cli.experiment.edits import edited, policy_key
+from rabbi_cli.experiment.errors import errors_located
+from rabbi_cli.experiment.instances import (
+    GENERATION_KEYS,
+    for_instance,
+    instance_names,
+    with_generated_instances,
+)
+from rabbi_cli.experiment.policy_entries import PolicyEntry, baseline_of, policy_entries
 from rabbi_cli.experiment.schema import Experiment
-from rabbi_cli.experiment.sweep import Value
-from rabbi_cli.model.problem import MAX_HORIZON, MAX_REQUESTS, MAX_RESOURCES, MAX_TYPES, Problem
-from rabbi_cli.readers.airline import read_airline
-from rabbi_cli.readers.times import clock_text
-from rabbi_cli.relaxations.program import MAX_NONZEROS, column_entries, timed_nonzeros
-from rabbi_cli.simulation.episode_setting import EpisodeSetting
+from rabbi_cli.experiment.settings import InputFiles, settings_of
+from rabbi_cli.experiment.sweep import Edit, Point, Sweep, Value
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.errors import SpecError, under_keys
-from rabbi_cli.support.files import read_error
+from rabbi_cli.support.fields import listed
+from rabbi_cli.support.formatting import assignments
+
+#: A larger grid takes too long to check, and is probably a mistake.
+MAX_CELLS = 10**4
+#: The keys whose entries multiply the cells of each variant.
+_CELL_KEYS = ("scaling", "traces", "policies")
 
 
 @dataclass(frozen=True, eq=False)
 class Variant:
+    """One instance at one point of the sweep, built and checked."""
+
     instance: str
-    point: dict[str, Value]
+    point: dict[str, Value]  #: the value of each axis of the sweep
     experiment: Experiment
     settings: dict[int, Setting]  #: by scale
-    entries: dict[str, PolicyEntry]
-    baseline: str
+    entries: dict[str, PolicyEntry]  #: by label
+    baseline: str  #: the label of the policy that gains are measured against
 
     @property
     def traces(self) -> list[float]:
+        """The values of K, in increasing order."""
         return sorted(set(self.experiment.traces))
 
     @property
     def source(self) -> Episodes:
+        """The arrivals, which are the same at every scale."""
         return next(iter(self.settings.values())).arrivals
 
     @property
@@ -52,207 +59,117 @@ class Variant:
 
 
 class VariantBuilder:
-    """Builds a spec's variants, and reads each of its files once."""
+    """Builds the variants of one spec, and reads each of its files once.
 
-    def __init__(self) -> None:
-        #: Each data file's SHA-256.
-        self.inputs: dict[str, str] = {}
-        self._read = cache(self._read_and_record)
+    Args:
+        source: The name that error messages give the spec.
+        context: What Pydantic passes to the validators of the spec's values.
+        swept_keys: The dotted keys that policies' labels leave out, since a sweep sets them.
+    """
+
+    def __init__(self, source: str, context: dict[str, Any], swept_keys: Collection[str]) -> None:
+        self._source = source
+        self._context = context
+        self._swept_keys = swept_keys
+        self.files = InputFiles()
 
     def variants(
-        self,
-        experiment: Experiment,
-        entries: dict[str, PolicyEntry],
-        instance: str,
-        named: bool,
-        point: dict[str, Value],
-    ) -> Iterator[Variant]:
+        self, root: MappingNode, sweep: Sweep, without: Sweep | None = None
+    ) -> list[Variant]:
+        """Build each instance at each point of a sweep, apart from the points of `without`."""
+        names = instance_names(root)
+        cells_per_variant = math.prod(len(listed(root.get(key))) for key in _CELL_KEYS)
+        cells = cells_per_variant * len(names) * sweep.size
+        _check_cells(cells)
+        max_generated = MAX_CELLS // max(cells, 1)
+
+        variants = []
+        for point in sweep.points():
+            if without is not None and without.has(point):
+                continue
+            for built in self._variants_at(root, point, max_generated):
+                variants += built
+                # A generator, or a glob of files, may give more instances than the spec lists.
+                _check_cells(cells_per_variant * len(variants))
+        _check_distinct(variants, key="instances" if names[0] else "problem")
+        return variants
+
+    def _variants_at(
+        self, root: MappingNode, point: Point, max_generated: int
+    ) -> Iterator[list[Variant]]:
+        """Yield the variants of each instance at one point. A glob of files gives several."""
+        generation_edits = [edit for edit in point.edits if edit.top_key in GENERATION_KEYS]
+        base = _with_edits(root, generation_edits)
+        with errors_located(self._source, base, _variant_text(point)):
+            base, generator = with_generated_instances(base, self._context, max_generated)
+        for name in instance_names(base):
+            document = _variant_document(base, name, point.edits)
+            with errors_located(self._source, document, _variant_text(point, name, generator)):
+                built = self._build(document, name, point)
+            yield built
+
+    def _build(self, document: MappingNode, name: str | None, point: Point) -> list[Variant]:
+        experiment = Experiment.model_validate(document, context=self._context)
+        swept_parameters = [policy_key(document, key) for key in self._swept_keys]
+        entries = policy_entries(experiment.policies, list(filter(None, swept_parameters)))
         baseline = baseline_of(entries, experiment.baseline)
         if experiment.import_flags is not None:
             with under_keys("import"):
                 experiment.import_flags.check()
-        for name, settings in self._instances(experiment, instance, named):
-            setting = settings[min(settings)]
-            own_entries = {label: entry.for_setting(setting) for label, entry in entries.items()}
-            yield Variant(name, point, experiment, settings, own_entries, baseline)
 
-    def _instances(
-        self, experiment: Experiment, instance: str, named: bool
-    ) -> Iterator[tuple[str, dict[int, Setting]]]:
-        """Yield the name of each instance, and its settings by scale."""
-        given, arrivals = experiment.problem, experiment.arrivals
-        if isinstance(given, AirlineSpec):
-            if arrivals is not None:
-                raise SpecError(
-                    "an airline file includes its arrivals, so remove this key", "arrivals"
-                )
-            for path in _matching_files(given.path):
-                name = instance if named and path == given.path else path.stem
-                problem, probabilities = self._read(read_airline, path)
-                yield name, _episode_settings(experiment, problem, TableModel(probabilities))
-            return
-        if arrivals is None:
-            raise SpecError("this key is missing", "arrivals")
-        imported = experiment.import_flags is not None
-        inputs = SourceInputs(experiment.traces, experiment.episodes, imported, self._read)
-        if isinstance(given, CalendarSpec) and isinstance(arrivals, BookingsSpec):
-            yield instance, {1: _calendar_setting(experiment, given, arrivals, inputs)}
-            return
-        if isinstance(given, CalendarSpec) or isinstance(arrivals, BookingsSpec):
-            cause = "a `calendar` problem and `bookings` arrivals must be used together"
-            raise SpecError(cause, "arrivals", "kind")
-        with under_keys("problem"):
-            problem = given.build()
-        with under_keys("arrivals"):
-            source = arrivals.source(problem, inputs)
-        yield instance, _episode_settings(experiment, problem, source)
-
-    def _read_and_record(self, reader: Callable[[Path], Any], path: Path) -> Any:
-        self.inputs[str(path.absolute())] = _sha256(path)
-        return reader(path)
-
-
-def common_starts(variants: Sequence[Variant]) -> dict[str, str]:
-    """Return the latest default `from` of each calendar whose sweep has several.
-
-    The default follows the lag and the traces, but only results for the same weeks can be compared.
-    """
-    by_instance: dict[str, list[Variant]] = {}
-    for variant in variants:
-        by_instance.setdefault(variant.instance, []).append(variant)
-    common = {}
-    for instance, points in by_instance.items():
-        if not all(map(has_default_start, points)):
-            continue
-        sources = [point.source for point in points]
-        backtests = [source.reported for source in sources if isinstance(source, CalendarEpisodes)]
-        starts = {backtest.starts.first for backtest in backtests}
-        # A start that leaves a point without any request would stop the whole run.
-        leaves_requests = all((backtest.start_times >= max(starts)).any() for backtest in backtests)
-        any_too_short = any(backtest.log.too_short for backtest in backtests)
-        if len(starts) > 1 and leaves_requests and not any_too_short:
-            common[instance] = clock_text(max(starts))
-    return common
-
-
-def has_default_start(variant: Variant) -> bool:
-    """Whether a variant is a calendar whose spec doesn't give `arrivals.from`."""
-    arrivals = variant.experiment.arrivals
-    return isinstance(arrivals, BookingsSpec) and arrivals.backtest_from is None
-
-
-def _matching_files(pattern: Path) -> list[Path]:
-    folder = next(parent for parent in pattern.parents if parent.is_dir())
-    matches = [pattern] if pattern.is_file() else folder.glob(str(pattern.relative_to(folder)))
-    if not (paths := sorted(filter(Path.is_file, matches))):
-        raise SpecError(f"there is no file {pattern}", "problem", "path")
-    return paths
-
-
-def _sha256(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise read_error(path, error) from None
-
-
-def _calendar_setting(
-    experiment: Experiment, calendar: CalendarSpec, arrivals: BookingsSpec, inputs: SourceInputs
-) -> CalendarSetting:
-    if experiment.history:
-        raise SpecError(
-            "a calendar uses its own bookings as history, so remove this key", "history"
-        )
-    with under_keys("problem"):
-        problem = calendar.build()
-    with under_keys("arrivals"):
-        log = arrivals.read_log(problem, inputs)
-    if max(experiment.scaling) > 1:
-        raise SpecError("a calendar can't be scaled", "scaling")
-    _check_sizes(experiment, problem)
-    with under_keys("arrivals"):
-        _check_requests(log.problem, log.bookings.size, scale=1)
-    episodes = CalendarEpisodes(log)
-    return CalendarSetting(
-        problem=log.problem,
-        arrivals=episodes,
-        history_source=episodes,
-        scale=1,
-        **_methods(experiment),
-    )
-
-
-def _methods(experiment: Experiment) -> dict[str, Any]:
-    """Return the fields that all the settings of an experiment share."""
-    return {
-        "seed": experiment.seed,
-        "solver": experiment.solver,
-        "benchmark": experiment.benchmark,
-        "time_limit": experiment.time_limit,
-        "generator": experiment.generate.fingerprint() if experiment.generate else b"",
-    }
-
-
-def _episode_settings(
-    experiment: Experiment, written: Problem, arrivals: EpisodeSource
-) -> dict[int, Setting]:
-    with under_keys("scaling"):
-        arrivals.check_scale(max(experiment.scaling))
-    _check_sizes(experiment, written)
-    with under_keys("arrivals"):
-        problem = arrivals.adapt(written)
-    with under_keys("history"):
-        past = experiment.history.build(written) if experiment.history else arrivals
-        if past.given != arrivals.given:
-            cause = (
-                "must provide the same kinds of per-request values (`reward`, `uses`, "
-                "`duration`) as `arrivals`"
+        variants = []
+        for file_name, settings in settings_of(experiment, self.files, is_named=name is not None):
+            instance = str(file_name or name or document["name"])
+            smallest = settings[min(settings)]
+            own_entries = {label: entry.for_setting(smallest) for label, entry in entries.items()}
+            variants.append(
+                Variant(instance, point.values, experiment, settings, own_entries, baseline)
             )
-            raise SpecError(cause)
-    methods = _methods(experiment)
-    settings: dict[int, Setting] = {}
-    for scale in sorted(set(experiment.scaling)):
-        with under_keys("arrivals"):
-            # Adapt again after scaling: durations affect what is scaled, and the values that a
-            # function provides may depend on the horizon.
-            scaled = arrivals.adapt(problem.scaled(scale))
-        for key, source in (("arrivals", arrivals), ("history", past)):
-            with under_keys(key):
-                source.check(scaled.horizon)
-                _check_requests(scaled, source.max_requests(scaled.horizon), scale)
-        requests = arrivals.max_requests(scaled.horizon)
-        if problem.reusable and timed_nonzeros(scaled, requests, hindsight=True) > MAX_NONZEROS:
-            cause = f"at scale {scale}, the hindsight LP would have over {MAX_NONZEROS:,} entries"
-            raise SpecError(cause, "problem", "horizon")
-        settings[scale] = EpisodeSetting(
-            problem=scaled, arrivals=arrivals, history_source=past, scale=scale, **methods
-        )
-    return settings
+        return variants
 
 
-def _check_requests(problem: Problem, requests: int, scale: int) -> None:
-    at = f"at scale {scale}, an episode"
-    if requests > MAX_REQUESTS:
-        raise SpecError(f"{at} has up to {requests:.3g} requests; the limit is {MAX_REQUESTS:,}")
-    if (numbers := requests * column_entries(problem)) > MAX_NONZEROS:
-        raise SpecError(
-            f"{at} has per-request values, so the hindsight LP would have "
-            f"{numbers:.3g} entries; the limit is {MAX_NONZEROS:,}"
-        )
+def _variant_document(root: MappingNode, name: str | None, edits: Sequence[Edit]) -> MappingNode:
+    """Return the spec of one instance at one point of the sweep.
+
+    The sweep's edits are applied last, except for those to keys under `instances`.
+    """
+    instance_edits = [edit for edit in edits if edit.top_key == "instances"]
+    other_edits = [edit for edit in edits if edit.top_key != "instances"]
+    for edit in instance_edits:
+        if not any(edit.key.startswith(f"instances.{known}.") for known in instance_names(root)):
+            raise SpecError(f"{edit.key}: this key doesn't name an instance", "sweep")
+    instance = for_instance(_with_edits(root, instance_edits), name)
+    return _with_edits(instance, other_edits)
 
 
-def _check_sizes(experiment: Experiment, problem: Problem) -> None:
-    scale = max(experiment.scaling)
-    if (horizon := problem.horizon * scale) > MAX_HORIZON:
-        keys = ("problem", "horizon") if problem.horizon > MAX_HORIZON else ("scaling",)
-        raise SpecError(
-            f"a scaled horizon of {horizon:,} is over the limit of {MAX_HORIZON:,}", *keys
+def _with_edits(document: MappingNode, edits: Sequence[Edit]) -> MappingNode:
+    for edit in edits:
+        try:
+            document = edited(document, edit.key, edit.value, edit.location)
+        except SpecError as invalid:
+            raise SpecError(f"{edit.key}: {invalid.cause}", "sweep") from None
+    return document
+
+
+def _check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise SpecError(f"the grid has {count:,} cells, which is over the limit of {MAX_CELLS:,}")
+
+
+def _check_distinct(variants: Sequence[Variant], key: str) -> None:
+    counts = Counter((variant.instance, str(variant.point)) for variant in variants)
+    for (instance, _), count in counts.most_common(1):
+        if count > 1:
+            raise SpecError(f"two instances are named {instance!r}", key)
+
+
+def _variant_text(point: Point, instance: str | None = None, generator: str | None = None) -> str:
+    """Return the end of an error message, which says in which variant the error is."""
+    parts = []
+    if instance:
+        parts.append(
+            f"instance {instance} from {generator}" if generator else f"instance {instance}"
         )
-    for what, limit in (("types", MAX_TYPES), ("resources", MAX_RESOURCES)):
-        if (count := len(getattr(problem, what))) > limit:
-            raise SpecError(f"{count:,} {what} are over the limit of {limit:,}", "problem")
-    if not problem.dynamics.certain and experiment.benchmark == "integer":
-        raise SpecError(
-            f"a {problem.dynamics.name} problem supports only `benchmark: lp`", "benchmark"
-        )
+    if point.values:
+        parts.append(f"sweep {assignments(point.values)}")
+    return f" (in {'; '.join(parts)})" if parts else ""

@@ -1,4 +1,4 @@
-"""Parts shared by the problem blocks: names, capacities and tables, by position or by name."""
+"""Problems whose values are listed for each type and resource, by position or by name."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
@@ -35,6 +35,7 @@ class ListedProblem(Schema):
 
 
 def check_option_names(names: list[str], key: str) -> None:
+    """Raise a SpecError if an option has the name that stands for a rejection."""
     if "reject" in names:
         raise SpecError("an option can't be named `reject`, which means taking no option", key)
 
@@ -44,21 +45,27 @@ def named(
 ) -> tuple[list[str], list[Any]]:
     """Return the names of the types, resources or other items, and a value for each name.
 
-    By default, the names are the keys or the positions of the values.
+    By default, the names are the keys or the positions of the values. `key` is the spec's key for
+    the values. `names_key` is that for the names, if it isn't the plural of `what`.
     """
-    if not 1 <= len(values) <= (limit := _LIMITS[what]):
+    limit = _LIMITS[what]
+    if not 1 <= len(values) <= limit:
         raise SpecError(f"has {len(values):,} {what}s; it must have from 1 to {limit:,}", key)
     if names is None:
         names = list(values) if isinstance(values, dict) else list(map(str, range(len(values))))
-    elif len(set(names)) < len(names):
-        twice = next(name for index, name in enumerate(names) if name in names[:index])
-        raise SpecError(f"the name {twice!r} appears twice", names_key or f"{what}s")
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise SpecError(f"the name {name!r} appears twice", names_key or f"{what}s")
+        seen.add(name)
     return names, in_order(values, names, what, key)
 
 
 def capacities(names: list[str] | None, capacity: Row | float) -> dict[str, float]:
-    capacity = [capacity] if isinstance(capacity, float) else capacity
-    return dict(zip(*named(names, capacity, "resource", "capacity"), strict=True))
+    """Return each resource's capacity by its name. A single number means one resource."""
+    given = [capacity] if isinstance(capacity, float) else capacity
+    resources, amounts = named(names, given, "resource", "capacity")
+    return dict(zip(resources, amounts, strict=True))
 
 
 def matrix(
@@ -66,11 +73,15 @@ def matrix(
     row_names: list[str],
     column_names: Iterable[str],
     key: str,
-    what: tuple[str, str] = ("type", "resource"),
+    row_is: str = "type",
+    column_is: str = "resource",
 ) -> list[list[float]]:
     """Build a table from rows given by position or by name. A row by name may omit its zeros."""
-    columns, pairs = list(column_names), keyed(rows, row_names, what[0], key)
-    return [in_order(row, columns, what[1], key, row_key, default=0.0) for row_key, row in pairs]
+    columns = list(column_names)
+    table = []
+    for row_key, row in keyed(rows, row_names, row_is, key):
+        table.append(in_order(row, columns, column_is, key, row_key, default=0.0))
+    return table
 
 
 def keyed(values: Any, names: list[str], what: str, key: str) -> list[tuple[str | int, Any]]:
@@ -87,8 +98,10 @@ def uses_or_one_unit(
     uses: Any, types: list[str], capacity: Mapping[str, float]
 ) -> list[list[float]]:
     """Return the amounts [n][d]. With one resource, `uses` may be omitted and defaults to 1."""
-    if uses is None and len(capacity) > 1:
+    if uses is not None:
+        return matrix(uses, types, capacity, "uses")
+    if len(capacity) > 1:
         raise SpecError(
             "this key is missing, and it is required when there are several resources", "uses"
         )
-    return matrix([[1.0]] * len(types) if uses is None else uses, types, capacity, "uses")
+    return [[1.0] for _ in types]
