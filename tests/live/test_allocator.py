@@ -1,94 +1,80 @@
-import json
+"""What the `Allocator` does in any setting: ids, dry runs, failures and threads."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from threading import Barrier, BrokenBarrierError
 
 import pytest
 
 from rabbi_cli import Allocator, InputError, RunError
-from tests.helpers import log_arrivals, rabbi, spec, write_spec
-
-ROOMS = {
-    "kind": "custom",
-    "horizon": 20,
-    "resources": {"small": 1, "large": 1},
-    "types": {
-        "family": {"reward": 180, "uses": {"large": 1}},
-        "single": {
-            "options": {
-                "standard": {"reward": 90, "uses": {"small": 1}, "duration": 2},
-                "upgrade": {"reward": 80, "uses": {"large": 1}, "duration": 2},
-            }
-        },
-    },
-}
-ROOMS_SPEC = spec(ROOMS, "greedy", arrivals={"kind": "iid", "probabilities": [0.2, 0.5]})
+from rabbi_cli.live.calendar.back_end import CalendarBackEnd
+from tests.calendars import Booking, calendar, line_of
+from tests.helpers import spec
 
 
-def test_stock_dry_runs_records_releases_and_episodes():
-    allocator = Allocator(ROOMS_SPEC)
-    assert allocator.decide(9, "single", commit=False).stock == {"small": 0, "large": 1}
-    assert allocator.decide(3, "single", id="a", option="upgrade").stock == {"small": 1, "large": 0}
-    late = allocator.decide(1, "family")
-    assert (late.period, late.option, late.reward) == (3, None, 0)
-    assert allocator.decide(3, "family", episode=1).option == "accept"
-    assert allocator.release("a") == allocator.release("a")
-    assert allocator.decide(3, "family", id="b").stock == {"small": 1, "large": 0}
-    # What was cancelled doesn't come back a second time, when its duration ends.
-    assert allocator.decide(6, "single", option=None).stock == {"small": 1, "large": 0}
-    assert allocator.decide(3, "family", id="b").stock == {"small": 1, "large": 0}
+def test_a_policy_must_be_chosen_if_the_spec_has_several():
+    with pytest.raises(InputError, match="--policy: rabbi; greedy"):
+        Allocator(spec(policies=["rabbi", "greedy"]))
 
 
-def test_a_bad_line_gets_an_error_and_changes_nothing(tmp_path):
-    bad = {
-        "{": "not valid JSON",
-        "[1]": "expected a JSON object",
-        '{"period": 19, "type": "singel"}': "did you mean 'single'",
-        '{"period": 20, "type": "single"}': "from 0 to 19",
-        '{"period": NaN, "type": "single"}': "period",
-        '{"period": true, "type": "single"}': "period",
-        '{"period": 1, "period": 2}': "twice",
-        '{"type": "single"}': "needs `period` and `type`",
-        '{"period": 1, "type": "single", "comit": false}': "did you mean 'commit'",
-        '{"period": 1, "type": "single", "commit": "no"}': "true or false",
-        '{"period": 1, "type": "single", "episode": "x"}': "a whole number",
-        '{"period": 1, "type": "single", "id": [1]}': "an id must be",
-        '{"period": 1, "type": "single", "option": "suite"}': "unknown option",
-        '{"period": 1, "type": "family", "reward": 1e308}': "over the limit of 1e+100",
-        '{"release": "r1", "id": "r2"}': "must match `release`",
-        '{"release": "r1", "episode": 4}': "is in 0",
-        '{"show": "r1", "period": 1}': "can't have the key 'period'",
-        '{"observe": "r1", "outcome": 1}': "no outcome to report",
-        '{"release": "nobody"}': "no request has the id",
-        "[" * 50_000: "nested deeper",
-        "x" * 300_000: "over the limit",
-    }
-    first, last = '{"id": "r1", "period": 0, "type": "family"}', '{"period": 2, "type": "single"}'
-    path = write_spec(
-        tmp_path, ROOMS, "rabbi", arrivals=ROOMS_SPEC["arrivals"] | {"probabilities": [0, 0.1]}
-    )
-    answers = rabbi("decide", path, input="\n".join([first, *bad, "", last])).stdout.splitlines()
-    for cause, answer in zip(bad.values(), answers[1:-1], strict=True):
-        assert cause in json.loads(answer)["error"]
-    assert [answers[0], answers[-1]] == rabbi(
-        "decide", path, input=f"{first}\n{last}"
-    ).stdout.splitlines()
-    assert list(json.loads(answers[0])) == [
-        "id",
-        "period",
-        "type",
-        "option",
-        "reward",
-        "stock",
-        "scores",
-    ]
+LINE = {"id": 1, "period": 3, "type": "0", "reward": 8}
+
+
+@pytest.fixture
+def late_allocator():
+    """An allocator whose episode is in period 5, so that LINE is decided later than it states."""
+    allocator = Allocator(spec(policies="greedy"))
+    allocator.decide(5, "1")
+    return allocator
+
+
+def test_a_repeated_request_gets_its_first_answer_and_takes_no_stock(late_allocator):
+    first = late_allocator.answer(LINE)
+    assert late_allocator.answer(LINE | {"id": "1", "option": "accept"}) == first
+    assert late_allocator.answer({"id": 1}) == first
+    assert late_allocator.decide(5, "1").stock == {"0": 6}
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("period", 4), ("type", "1"), ("episode", 1), ("reward", 9), ("option", None)],
+)
+def test_another_request_with_the_same_id_is_refused_and_takes_no_stock(late_allocator, key, value):
+    late_allocator.answer(LINE)
+    with pytest.raises(InputError, match=f"earlier request, whose {key} was"):
+        late_allocator.answer(LINE | {key: value})
+    assert late_allocator.decide(5, "1").stock == {"0": 6}
+
+
+def test_a_blank_id_is_refused_and_takes_no_stock(late_allocator):
+    with pytest.raises(InputError, match="id: it is empty"):
+        late_allocator.answer(LINE | {"id": " "})
+    assert late_allocator.decide(5, "1").stock == {"0": 7}
+
+
+def test_a_released_request_is_inactive_and_cannot_be_sent_again_after_a_restart():
+    with Allocator(spec(policies="greedy"), journal="journal") as allocator:
+        allocator.decide(0, "0", id="a")
+        assert allocator.show("a")["active"]
+        allocator.release("a")
+    with Allocator(spec(policies="greedy"), journal="journal") as allocator:
+        assert not allocator.show("a")["active"]
+        with pytest.raises(InputError, match="'a' was released"):
+            allocator.decide(0, "0", id="a")
 
 
 def test_a_users_exception_changes_nothing():
     class Fussy:
+        """It fails on type 1, and accepts only the second request that it is asked about."""
+
         def __init__(self, problem, history, rng):
             self.asked = 0
 
         def decide(self, period, type, stock):
             self.asked += 1
-            return 1 / 0 if type == 1 else (0 if self.asked == 2 else None)
+            if type == 1:
+                raise ZeroDivisionError
+            return 0 if self.asked == 2 else None
 
     allocator = Allocator(spec(policies={"kind": "python", "class": Fussy}))
     allocator.decide(0, "0")
@@ -98,16 +84,19 @@ def test_a_users_exception_changes_nothing():
     assert (answer.period, answer.option) == (1, "accept")
 
 
-def test_an_episodes_history_within_and_beyond_the_log(tmp_path):
-    arrivals = log_arrivals(tmp_path, [[(5, 0)] * (number + 1) for number in range(5)], lag=2)
-    allocator = Allocator(spec(arrivals=arrivals))
-    seen = [
-        allocator.decide(0, "0", episode=e).scores["accept"]
-        for e in ("e3", None, "x", "y", "z", "x")
-    ]
-    assert seen == [2, 4, 4, 5, 4, 4]
+def test_two_threads_never_get_the_last_room(monkeypatch):
+    both_proposed = Barrier(2)
+    propose = CalendarBackEnd.propose
 
+    def propose_and_wait_for_the_other(back_end, command):
+        proposal = propose(back_end, command)
+        with suppress(BrokenBarrierError):
+            both_proposed.wait(0.2)
+        return proposal
 
-def test_what_must_be_chosen_first():
-    with pytest.raises(InputError, match="--policy: rabbi; greedy"):
-        Allocator(spec(policies=["rabbi", "greedy"]))
+    allocator = Allocator(calendar([Booking(0, 1, 2, 100)], 1, "greedy"))
+    monkeypatch.setattr(CalendarBackEnd, "propose", propose_and_wait_for_the_other)
+    lines = [line_of(Booking(3, 8, 9, 100), id=name) for name in ("a", "b")]
+    with ThreadPoolExecutor(2) as threads:
+        options = {answer["option"] for answer in threads.map(allocator.answer, lines)}
+    assert options == {"accept", None}

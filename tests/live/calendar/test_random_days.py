@@ -3,11 +3,12 @@
 import random
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import pytest
 
 from rabbi_cli import Allocator, InputError
-from tests.live.inn import SPEC, imported
+from tests.live.calendar.inn import SPEC, imported
 
 SPELLINGS = {"twin": ["twin", "Twin", " TWIN"], "suite": ["suite", "Suite "]}
 
@@ -31,16 +32,28 @@ class Stay:
         return self.arrival, self.nights, self.room, self.rooms
 
 
+class Sent(NamedTuple):
+    line: dict
+    answer: dict
+    stay: Stay
+
+
 class Hotel:
     """The model is `stays`: what has really been booked. An export shows it, now or a bit late."""
 
     def __init__(self, seed, policies, upgrades):
-        self.random, self.policies, self.upgrades = random.Random(seed), policies, upgrades
-        self.today, self.capacity, self.allocator = 0, {"twin": 3, "suite": 2}, None
+        self.random = random.Random(seed)
+        self.policies = policies
+        self.upgrades = upgrades
+        self.today = 0
+        self.capacity = {"twin": 3, "suite": 2}
+        self.allocator = None
         self.stays = {room: Stay(-30, -25, 1, 90, room, 1) for room in SPELLINGS}
         self.stays["first"] = Stay(0, 1, 1, 90, "twin", 1)
-        #: Every version that each booking has had, and each request that was sent.
-        self.versions, self.sent = {}, {}
+        #: Every version that each booking has had.
+        self.versions = {}
+        #: Each request that was sent.
+        self.sent = {}
         self.late_export = None
         self.take_export(dict(self.stays))
 
@@ -56,14 +69,16 @@ class Hotel:
 
     def fits(self, stay, without=None):
         """Whether each night has room. With upgrades, a twin may use what the suites leave."""
-        limits = [[stay.room]]
-        if self.upgrades:
-            limits = [["twin", "suite"]] + [["suite"]] * (stay.room == "suite")
-        return all(
-            self.in_use(night, rooms, without) + stay.rooms <= sum(map(self.capacity.get, rooms))
-            for rooms in limits
-            for night in range(stay.arrival, stay.arrival + stay.nights)
-        )
+        if not self.upgrades:
+            return self.fits_in([stay.room], stay, without)
+        if stay.room == "suite" and not self.fits_in(["suite"], stay, without):
+            return False
+        return self.fits_in(["twin", "suite"], stay, without)
+
+    def fits_in(self, rooms, stay, without):
+        capacity = sum(self.capacity[room] for room in rooms)
+        nights = range(stay.arrival, stay.arrival + stay.nights)
+        return all(self.in_use(night, rooms, without) + stay.rooms <= capacity for night in nights)
 
     def book(self, ref, stay):
         self.stays[ref] = stay
@@ -80,7 +95,9 @@ class Hotel:
     # Making up bookings.
 
     def new_stay(self, booked=None):
-        booked, draw = self.today if booked is None else booked, self.random.randint
+        if booked is None:
+            booked = self.today
+        draw = self.random.randint
         room = self.random.choice(list(SPELLINGS))
         return Stay(booked, booked + draw(0, 6), draw(1, 3), draw(20, 400), room, draw(1, 2))
 
@@ -105,12 +122,14 @@ class Hotel:
     # What can happen.
 
     def request(self, booked=None):
-        ref, stay = self.new_ref(), self.new_stay(booked)
+        ref = self.new_ref()
+        stay = self.new_stay(booked)
         line = self.line(ref, stay)
-        quote, answer = (self.allocator.answer(line | keys) for keys in ({"commit": False}, {}))
+        quote = self.allocator.answer(line | {"commit": False})
+        answer = self.allocator.answer(line)
         assert quote == answer
         self.check_decision(answer, self.fits(stay))
-        self.sent[ref] = line, answer, stay
+        self.sent[ref] = Sent(line, answer, stay)
         if answer["option"]:
             self.book(ref, stay)
 
@@ -143,7 +162,8 @@ class Hotel:
         if not self.sent:
             return
         ref = self.random.choice(list(self.sent))
-        (line, first, stay), now = self.sent[ref], self.stays.get(ref)
+        line, first, stay = self.sent[ref]
+        now = self.stays.get(ref)
         if now is None or (now.gone is None and now.use == stay.use):
             assert self.allocator.answer(line) == first
         else:
@@ -151,15 +171,18 @@ class Hotel:
                 self.allocator.answer(line)
 
     def recorded(self):
-        ref, stay = self.new_ref(), replace(self.new_stay(), revenue=self.random.choice([0, 80]))
+        ref = self.new_ref()
+        stay = replace(self.new_stay(), revenue=self.random.choice([0, 80]))
         if self.fits(stay) or not self.upgrades:
             self.allocator.answer(self.line(ref, stay) | {"option": "accept"})
             self.book(ref, stay)
 
     def amend(self):
-        if (ref := self.some_active()) is None:
+        ref = self.some_active()
+        if ref is None:
             return
-        old, stay = self.stays[ref], self.new_stay()
+        old = self.stays[ref]
+        stay = self.new_stay()
         answer = self.allocator.answer(self.line(ref, stay) | {"amend": ref})
         within = old.arrival <= stay.arrival and stay.rooms <= old.rooms
         within &= stay.arrival + stay.nights <= old.arrival + old.nights
@@ -169,7 +192,8 @@ class Hotel:
             self.book(ref, replace(stay, booked=old.booked))
 
     def release(self):
-        if (ref := self.some_active()) is not None:
+        ref = self.some_active()
+        if ref is not None:
             assert self.allocator.release(ref) == self.allocator.release(ref)
             self.stays[ref] = replace(self.stays[ref], gone=self.today)
 
@@ -197,9 +221,11 @@ class Hotel:
         sold = replace(self.new_stay(), revenue=self.random.choice([0, 80]))
         if self.fits(sold) or not self.upgrades:
             self.book(self.new_ref(), sold)
-        if (ref := self.some_active()) is not None:
+        ref = self.some_active()
+        if ref is not None:
             self.stays[ref] = replace(self.stays[ref], gone=self.today, revenue=0)
-        ref, moved = self.random.choice(list(self.stays)), self.new_stay()
+        ref = self.random.choice(list(self.stays))
+        moved = self.new_stay()
         is_new = moved.use not in self.versions.get(ref, ()) and ref not in SPELLINGS
         if is_new and (self.fits(moved, without=ref) or not self.upgrades):
             self.book(ref, replace(moved, booked=self.stays[ref].booked))
@@ -207,17 +233,20 @@ class Hotel:
         self.take_export(dict(self.stays))
 
     def take_export(self, stays):
-        self.export, rows = stays, []
+        self.export = stays
+        rows = []
         for ref, stay in stays.items():
             gone = "" if stay.gone is None else day_text(stay.gone)
             rows.append(",".join([*map(str, self.line(ref, stay).values()), gone]))
         flags = "--id ref --resource room --quantity rooms --cancelled gone --lag 7d"
         flags += "".join(f" --capacity {room}={units}" for room, units in self.capacity.items())
-        flags += " --upgrade twin=suite" * self.upgrades
+        if self.upgrades:
+            flags += " --upgrade twin=suite"
         imported(*rows, more="room,rooms,gone", flags=flags)
         self.restart()
 
 
+#: How often each thing happens.
 WEIGHTS = {
     Hotel.request: 30,
     Hotel.late_request: 3,

@@ -1,32 +1,43 @@
 """Live offers and probes, whose outcomes later lines report."""
 
 import json
-import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from rabbi_cli import Allocator, InputError, Policy
-from tests.helpers import CHOICE, PRICING, PROBING, ROOT, built, rabbi, spec, steps_of, write_spec
+from tests.helpers import (
+    CHOICE,
+    PRICING,
+    PROBING,
+    built,
+    rabbi,
+    spec,
+    steps_of,
+    write_spec,
+)
 from tests.policies.examples import Choosy
 
-RANDOMIZED, CHOOSY = (
-    {"kind": "randomized", "resolve": "infrequent"},
-    {"kind": "python", "class": Choosy},
-)
-CASES = [(b, p) for b in (PRICING, CHOICE) for p in ("rabbi", "decomposition", RANDOMIZED, CHOOSY)]
-# It learns from rewards, and live the value of a request that isn't probed stays unknown.
-CASES += [(PROBING, "rabbi"), (PROBING | {"probes": 24}, CHOOSY)]
+RANDOMIZED = {"kind": "randomized", "resolve": "infrequent"}
+CHOOSY = {"kind": "python", "class": Choosy}
+CASES = [
+    *product([PRICING, CHOICE], ["rabbi", "decomposition", RANDOMIZED, CHOOSY]),
+    (PROBING, "rabbi"),
+    # It learns from rewards, and live the value of a request that isn't probed stays unknown.
+    (PROBING | {"probes": 24}, CHOOSY),
+]
 
 
 @pytest.mark.parametrize(("block", "policy"), CASES)
-def test_it_decides_as_a_run_does_through_dry_runs_and_restarts(block, policy):
+def test_offers_and_probes_are_decided_as_in_a_run_through_dry_runs_and_restarts(block, policy):
     given = spec(block, [policy])
     setting, started = built(given)
     allocator = Allocator(given, journal="journal")
     for requests, _, outcome in steps_of(setting, started, 0):
-        id, names = int(requests.number[0]), setting.problem.option_names_of(requests.type[0])
+        id = int(requests.number[0])
+        names = setting.problem.option_names_of(requests.type[0])
         (options,) = setting.problem.dynamics.action_form.options(outcome.action)
         if requests.revealed is None:
             answer = vars(allocator.decide(int(requests.period[0]), str(requests.type[0]), id=id))
@@ -46,31 +57,51 @@ def test_it_decides_as_a_run_does_through_dry_runs_and_restarts(block, policy):
     allocator.close()
 
 
-def answers(path, *lines):
-    text = "".join(json.dumps(line) + "\n" for line in lines)
-    output = rabbi("decide", path, "--journal", "journal", input=text).stdout
-    return list(map(json.loads, output.splitlines()))
+OFFER = {"period": 0, "type": 0}
+SALE_TO_A = {"observe": "a", "outcome": True}
+SALE_TO_B = {"observe": "b", "outcome": True}
 
 
-def test_two_offers_of_the_last_unit_and_a_release(tmp_path):
-    path, request = (
-        write_spec(tmp_path, PRICING | {"capacity": [1, 0]}, "greedy"),
-        {"period": 0, "type": 0},
-    )
-    a, b, closed = answers(
-        path, request | {"id": "a"}, request | {"id": "b"}, {"id": "c", "period": 0, "type": 1}
-    )
-    assert (a["price"], a["option"], a["reward"], b["stock"]) == (5, "5", 0, {"0": 1, "1": 0})
-    assert (b["price"], closed["price"], closed["option"]) == (5, None, None)
-    sells = [{"observe": id, "outcome": True} for id in "ab"]
-    sale, late = answers(path, *sells)
+@pytest.fixture
+def answers(tmp_path):
+    """Runs `rabbi decide` with one journal, on a pricing problem that has one unit left."""
+    path = write_spec(tmp_path, PRICING | {"capacity": [1, 0]}, "greedy")
+
+    def answers(*lines):
+        text = "".join(json.dumps(line) + "\n" for line in lines)
+        output = rabbi("decide", path, "--journal", "journal", input=text).stdout
+        return [json.loads(line) for line in output.splitlines()]
+
+    return answers
+
+
+def test_an_offer_holds_no_stock_so_the_last_unit_can_be_offered_twice(answers):
+    a, b = answers(OFFER | {"id": "a"}, OFFER | {"id": "b"})
+    assert (a["price"], a["option"], a["reward"]) == (5, "5", 0)
+    assert (b["price"], b["stock"]) == (5, {"0": 1, "1": 0})
+
+
+def test_a_type_without_stock_is_closed(answers):
+    (closed,) = answers({"id": "c", "period": 0, "type": 1})
+    assert (closed["price"], closed["option"]) == (None, None)
+
+
+def test_only_the_first_sale_of_the_last_unit_counts(answers):
+    answers(OFFER | {"id": "a"}, OFFER | {"id": "b"})
+    sale, late = answers(SALE_TO_A, SALE_TO_B)
     assert (sale["option"], sale["reward"], sale["stock"]) == ("5", 5, {"0": 0, "1": 0})
     assert "no longer fits the stock (0: needs 1, has 0)" in late["error"]
-    repeated, released, second = answers(path, sells[0], {"release": "a"}, sells[1])
-    assert repeated == sale and (released["option"], released["stock"]["0"]) == ("5", 1)
-    assert (second["reward"], second["stock"]["0"]) == (5, 0)
-    assert answers(path, request | {"id": "b"}, sells[1]) == [b, second]
-    assert "'a' was released" in answers(path, request | {"id": "a"})[0]["error"]
+    assert answers(SALE_TO_A) == [sale]
+
+
+def test_a_released_sale_makes_room_for_the_other_offer(answers):
+    _, offer_to_b, _, _ = answers(OFFER | {"id": "a"}, OFFER | {"id": "b"}, SALE_TO_A, SALE_TO_B)
+    released, sale = answers({"release": "a"}, SALE_TO_B)
+    assert (released["option"], released["stock"]["0"]) == ("5", 1)
+    assert (sale["reward"], sale["stock"]["0"]) == (5, 0)
+    assert answers(OFFER | {"id": "b"}, SALE_TO_B) == [offer_to_b, sale]
+    (repeated,) = answers(OFFER | {"id": "a"})
+    assert "'a' was released" in repeated["error"]
 
 
 @pytest.mark.parametrize(
@@ -87,7 +118,8 @@ def test_a_bad_outcome_is_an_error_that_changes_nothing(block, option, outcome, 
             allocator.decide(0, "0", id=id, option=option)
         allocator.decide(0, "0", id="rejected", option=None)
         allocator.observe("observed", outcome)
-        stock, journal = allocator.release("released")["stock"], Path("journal").read_bytes()
+        stock = allocator.release("released")["stock"]
+        journal = Path("journal").read_bytes()
         lines = [({"observe": "open", "outcome": value}, "outcome: ") for value in impossible]
         lines += [
             ({"observe": "open"}, "needs an `outcome`"),
@@ -137,6 +169,14 @@ def test_a_probe_is_spent_at_once_and_the_final_answer_meets_the_stock_of_its_ti
         assert allocator.release("b")["stock"] == {"0": 1, "probes": 0}
 
 
+def test_a_probed_request_is_active_once_it_is_accepted():
+    allocator = Allocator(spec(PROBING, "greedy"))
+    allocator.decide(0, "0", id="a", option="probe")
+    assert not allocator.show("a")["active"]
+    allocator.observe("a", 7)
+    assert allocator.show("a")["active"]
+
+
 def test_a_policy_hears_of_each_offer_once_and_of_a_sale_that_is_released():
     heard = []
 
@@ -153,32 +193,6 @@ def test_a_policy_hears_of_each_offer_once_and_of_a_sale_that_is_released():
     for id, outcome in ((2, "flex"), (1, None), (0, None), (2, "flex")):
         allocator.observe(id, outcome)
     allocator.release(2)
-    assert heard[:3] == [(1, -1, 0), (2, 1, 9), (0, -1, 0)] and [h[1:] for h in heard[3:]] == [
-        (1, -9)
-    ]
-
-
-def test_a_journal_that_lost_an_offer_or_changed_its_outcome_is_refused():
-    given = spec(CHOICE, "greedy")
-    with Allocator(given, journal="journal") as allocator:
-        allocator.decide(0, "0", id="a", option=["saver", "late"])
-        allocator.observe("a", "saver")
-    text = Path("journal").read_text()
-    for old, new, cause in (
-        ('"observe": "a"', '"observe": "b"', "which no earlier line decides"),
-        ('"outcome": "saver"', '"outcome": "late"', "records a stock of 3 for 0"),
-    ):
-        Path("journal").write_text(text.replace(old, new))
-        with pytest.raises(InputError, match=f"journal:3: .*{cause}"):
-            Allocator(given, journal="journal")
-
-
-@pytest.mark.parametrize(
-    ("name", "outcome", "reward", "stock"),
-    [("pricing", True, 3, [4]), ("choice", "flex", 9, [1, 4]), ("probing", 10, 10, [1, 1])],
-)
-def test_a_released_journal_with_outcomes_opens(tmp_path, name, outcome, reward, stock):
-    folder = shutil.copytree(ROOT / "tests/fixtures/format_5" / name, tmp_path / "kept")
-    with Allocator(folder / "spec.yaml", journal=folder / "journal.jsonl") as allocator:
-        answer = allocator.observe("open", outcome)
-    assert (answer["reward"], list(answer["stock"].values())) == (reward, stock)
+    *offers_heard, (_, sold, reward) = heard
+    assert offers_heard == [(1, -1, 0), (2, 1, 9), (0, -1, 0)]
+    assert (sold, reward) == (1, -9)

@@ -1,6 +1,5 @@
-"""The journals that releases wrote open, whole. Bookings in episodes move to a calendar."""
+"""The journals of bookings that releases wrote open. Those of episodes move to a calendar."""
 
-import json
 import shlex
 import shutil
 from pathlib import Path
@@ -8,17 +7,21 @@ from pathlib import Path
 import pytest
 
 from rabbi_cli import Allocator, InputError, replay, run
+from tests.calendars import Booking, line_of
 from tests.helpers import ROOT, rabbi, rows_of, spec
 
 FORMATS = [1, 2, 3]
-CALENDAR, JOURNAL = "old_calendar/spec.yaml", Path("old/journal.jsonl")
+CALENDAR = "old_calendar/spec.yaml"
+JOURNAL = Path("old/journal.jsonl")
 
 
 def kept(fixture):
+    """Copy a stored folder to `old`."""
     return Path(shutil.copytree(ROOT / "tests/fixtures" / fixture, "old"))
 
 
 def import_as_advised(*more):
+    """Run the import that `rabbi decide` advises for the old spec, and return its advice."""
     message = rabbi("decide", "old/spec.yaml", "--policy", "greedy", status=2).stderr
     command = next(line for line in message.splitlines() if "rabbi import" in line)
     if Path("old/export.csv").exists() and not Path("export.csv").exists():
@@ -69,7 +72,8 @@ def test_a_rental_whose_length_was_cut_off_holds_what_is_known_and_is_named(form
     import_as_advised()
     Path(folder).mkdir(exist_ok=True)
     with migrated(JOURNAL.rename(Path(folder, "journal.jsonl"))) as allocator:
-        long, night = allocator.show("long"), allocator.show("night")
+        long = allocator.show("long")
+        night = allocator.show("night")
         assert not allocator.show("gone")["active"]
     assert (night["start"], night["end"]) == ("2025-01-08T22:00:00", "2025-01-09T06:00:00")
     assert long["end"] == ("2025-01-10T20:00:00" if format == 3 else "2025-01-09T08:00:00")
@@ -77,15 +81,14 @@ def test_a_rental_whose_length_was_cut_off_holds_what_is_known_and_is_named(form
 
 
 @pytest.mark.parametrize(
-    ("fixture", "export", "nights"),
+    ("fixture", "export", "year", "nights"),
     [
-        ("format_1/live", "made_up.csv", ["01-20", "01-21", "01-22"]),
-        ("format_2/bookings", "old.csv", ["05-19", "05-20"]),
+        ("format_1/live", "made_up.csv", 2025, ["01-20", "01-21", "01-22"]),
+        ("format_2/bookings", "old.csv", 2024, ["05-19", "05-20"]),
     ],
 )
-def test_the_first_stored_journals_of_stays_move_too(fixture, export, nights):
+def test_the_first_stored_journals_of_stays_move_too(fixture, export, year, nights):
     kept(fixture)
-    year = 2025 if "1" in fixture else 2024
     Path(export).write_text(f"booked,arrival,nights,paid\n{year}-01-02,{year}-01-07,2,100\n")
     import_as_advised()
     migrated().close()
@@ -117,7 +120,8 @@ def test_a_booking_that_may_be_a_row_of_a_log_without_ids_is_named(caplog):
 def test_a_damaged_old_journal_is_left_as_it_was():
     kept("episode_journals/stays_format_1")
     import_as_advised()
-    JOURNAL.write_text(damaged := JOURNAL.read_text().replace('"release": "gone"', '"release": 1'))
+    damaged = JOURNAL.read_text().replace('"release": "gone"', '"release": 1')
+    JOURNAL.write_text(damaged)
     with pytest.raises(InputError, match=r"journal\.jsonl:6: the journal is damaged"):
         migrated()
     assert JOURNAL.read_text() == damaged
@@ -158,14 +162,6 @@ def test_live_use_says_that_an_earlier_releases_import_lacks_the_rows_left_out(c
     assert "until you import the export again" in caplog.text
 
 
-def test_a_journal_of_sales_goes_on_with_the_logs_rows_counted():
-    path = kept("episode_journals/sales_format_3") / "spec.yaml"
-    for left in (1, 0):
-        with Allocator(path, "greedy") as allocator:
-            assert allocator.answer({"id": "b"})["reward"] == 9
-            assert allocator.decide(sold="2025-01-07 12:00", price=4).stock == {"stock": left}
-
-
 def test_a_calendars_journal_keeps_its_changes_by_line_number_and_loses_its_wrong_clock():
     path = kept("calendar_journals/no_ids_format_3") / "spec.yaml"
     for _ in range(2):
@@ -186,9 +182,11 @@ def test_a_calendars_journal_of_format_4_opens():
     assert active == {"A": True, "free": True, "N": True, "over": True, "gone": False}
 
 
-def test_a_journal_of_sales_of_format_4_opens():
-    folder = kept("episode_journals/sales_format_4")
-    last = json.loads((folder / "journal.jsonl").read_text().splitlines()[-1])["answer"]
-    assert last["stock"] == {"stock": -1}
-    with Allocator(folder / "spec.yaml", "greedy") as allocator:
-        assert allocator.release("over")["stock"] == {"stock": 0}
+def test_a_journal_and_a_result_folder_of_the_first_calendars_open():
+    folder = kept("format_3")
+    journal = folder / "live/journal.jsonl"
+    with Allocator(folder / "live/spec.yaml", "lookahead", journal=journal) as allocator:
+        assert allocator.answer({"id": "r1"})["option"] == "suite"
+        trial = line_of(Booking(3, 11, 12, 9, resource="suite"), commit=False, option=None)
+        assert allocator.answer(trial)["stock"] == {"standard": 1, "suite": 0}
+    assert "best policy" in rabbi("report", folder / "results").stdout

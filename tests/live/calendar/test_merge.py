@@ -7,11 +7,13 @@ import pytest
 
 from rabbi_cli import Allocator, InputError
 from tests.calendars import Booking, calendar, line_of, peak, random_bookings, text
+from tests.live.calendar.inn import EARLIER, WITH_CANCELLATIONS, N, answer, free, imported
 
 POOLS = {"capacity": {"a": 1, "b": 1}, "upgrades": {"a": ["b"]}}
 
 
 def opened(log, capacity=1, **problem):
+    """An allocator for a log of bookings by id. All of them share one journal."""
     spec = calendar(list(log.values()), capacity, "greedy", ids=list(log), **problem)
     return Allocator(spec, journal="journal")
 
@@ -21,78 +23,83 @@ def stay(start, end, resource="", time=1):
 
 
 def free_on(allocator, night, resource=""):
+    """The free rooms of each pool on one night."""
     line = line_of(stay(night, night + 1, resource), commit=False, option=None)
     return list(allocator.answer(line)["stock"].values())
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_night_is_oversold_and_no_free_one_refused_through_daily_exports(seed):
-    """The hotel's own system takes in each day's decisions, and exports them a day late."""
-    rng, requests = np.random.default_rng(seed), random_bookings(seed, 150, 25, largest=2)
-    book, exports = {"old": Booking(-9, -8, -7, 1)}, []
+    """The hotel's own system takes in each day's decisions. Every other export is a day late."""
+    rng = np.random.default_rng(seed)
+    requests = random_bookings(seed, 150, 25, largest=2)
+    book = {"old": Booking(-9, -8, -7, 1)}
+    yesterdays_book = dict(book)
     for day in range(-4, 25):
-        exports.append(dict(book))
-        export = exports[max(0, len(exports) - 1 - day % 2)]
-        spec = calendar(list(export.values()), 4, "greedy", ids=list(export))
-        with Allocator(spec, journal="journal") as allocator:
+        export = yesterdays_book if day % 2 else book
+        with opened(export, capacity=4) as allocator:
+            yesterdays_book = dict(book)
             for number, booking in enumerate(requests):
                 if booking.time != day:
                     continue
-                booking = booking._replace(cancelled=None)
                 live = [id for id, own in book.items() if own.cancelled is None and own.end > day]
                 id = str(rng.choice(live)) if live and number % 3 == 0 else f"r{number}"
                 if id in book and number % 2:
                     assert allocator.release(id)["option"] == "accept"
                     book[id] = book[id]._replace(cancelled=day)
-                    continue
-                others = [(b, "") for own, b in book.items() if own != id and b.cancelled is None]
-                free = 4 - peak(booking.start, booking.end, "", others)
-                answer = allocator.answer(line_of(booking, **{"amend" if id in book else "id": id}))
-                assert (answer["option"] == "accept") == (booking.quantity <= free)
-                if answer["option"]:
-                    assert answer["stock"] == {"stock": free - booking.quantity}
-                    book[id] = booking._replace(time=book.get(id, booking).time)
+                else:
+                    request_or_amend(allocator, book, id, booking._replace(cancelled=None))
+
+
+def request_or_amend(allocator, book, id, booking):
+    """Check that a booking is accepted if and only if the hotel's own book has room for it."""
+    others = [(b, "") for own, b in book.items() if own != id and b.cancelled is None]
+    free = 4 - peak(booking.start, booking.end, "", others)
+    line = line_of(booking, amend=id) if id in book else line_of(booking, id=id)
+    answer = allocator.answer(line)
+    assert (answer["option"] == "accept") == (booking.quantity <= free)
+    if answer["option"]:
+        assert answer["stock"] == {"stock": free - booking.quantity}
+        book[id] = booking._replace(time=book.get(id, booking).time)
 
 
 def test_a_newer_export_has_the_last_word_only_where_the_journal_never_saw_it():
-    def free(log):
-        spec = calendar(list(log.values()), 1, "greedy", ids=list(log))
-        with Allocator(spec, journal="journal") as allocator:
-            nights = (line_of(Booking(2, n, n + 1, 9), commit=False) for n in range(10, 17))
-            return [int(allocator.answer(line)["option"] == "accept") for line in nights]
+    def free_nights(log):
+        lines = {n: line_of(stay(n, n + 1, time=2), commit=False) for n in range(10, 17)}
+        with opened(log) as allocator:
+            return [n for n, line in lines.items() if allocator.answer(line)["option"] == "accept"]
 
     def night(number, **changes):
-        return Booking(1, number, number + 1, 9)._replace(**changes)
+        return stay(number, number + 1)._replace(**changes)
 
     log = {"old": night(10, time=0)}
-    with Allocator(
-        calendar([log["old"]], 1, "greedy", ids=["old"]), journal="journal"
-    ) as allocator:
+    with opened(log) as allocator:
         for id, number in (("kept", 11), ("cancelled", 12), ("moved", 13)):
             allocator.answer(line_of(night(number), id=id))
         allocator.answer(line_of(night(15), id="overridden", option=None))
         assert allocator.amend("old", start=text(16), end=text(17))["option"] == "accept"
-    assert free(log) == [1, 0, 0, 0, 1, 1, 0]
+    assert free_nights(log) == [10, 14, 15]
+
     log |= {
         "kept": night(11),
         "cancelled": night(12, cancelled=2),
         "moved": night(14),
         "overridden": night(15),
     }
-    assert free(log) == [1, 0, 1, 1, 0, 0, 0]
-    with Allocator(
-        calendar(list(log.values()), 1, "greedy", ids=list(log)), journal="journal"
-    ) as allocator:
+    assert free_nights(log) == [10, 12, 13]
+
+    with opened(log) as allocator:
         for id in ("kept", "moved", "overridden"):
             assert allocator.release(id)["stock"] == {"stock": 1}
-    assert free(log) == [1, 1, 1, 1, 1, 1, 0]
+    assert free_nights(log) == [10, 11, 12, 13, 14, 15]
 
 
 def test_what_an_export_changed_outlasts_a_refused_amendment_and_the_next_export():
     log = {"other": stay(20, 21, time=0)}
     with opened(log) as allocator:
         allocator.answer(line_of(stay(5, 6), id="n"))
-    with opened(log := log | {"n": stay(10, 11)}) as allocator:
+    log["n"] = stay(10, 11)
+    with opened(log) as allocator:
         assert allocator.amend("n", start=text(20), end=text(21))["option"] is None
     for export in (log, log | {"later": stay(30, 31, time=2)}):
         with opened(export) as allocator:
@@ -275,3 +282,34 @@ def test_a_booking_is_back_when_an_export_is_as_it_was_before_its_cancellation()
     for _ in range(2):
         with opened(log) as allocator:
             assert free_on(allocator, 5) == [0]
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "N,2025-03-02,2025-06-01,2,0,2025-03-05",
+        "N,2025-03-02,2025-06-01,0,0,2025-03-05",
+        "N,2025-03-02,,,,2025-03-05",
+        "N,2025-03-02,2025-06-01,0,200,",
+    ],
+)
+def test_an_export_frees_a_journals_booking_with_a_row_that_is_left_out(row):
+    imported(f"{EARLIER},", **WITH_CANCELLATIONS)
+    answer(N)
+    imported(f"{EARLIER},", row, **WITH_CANCELLATIONS)
+    assert free() == [1]
+    assert not answer({"show": "N"})["active"]
+
+
+def test_a_journals_booking_counts_once_when_an_export_shows_it_as_free():
+    imported(EARLIER, flags="--id ref --capacity 3")
+    answer(N)
+    imported(EARLIER, "N,2025-03-02,2025-06-01,2,0", flags="--id ref --capacity 3")
+    assert free() == [2]
+
+
+def test_a_group_keeps_its_rooms_when_an_export_has_no_quantities():
+    imported(EARLIER, flags="--id ref --capacity 5")
+    answer(N | {"quantity": 4})
+    imported(EARLIER, "N,2025-03-02,2025-06-01,3,200", flags="--id ref --capacity 5")
+    assert free() == free("2025-06-03") == [1]

@@ -1,10 +1,11 @@
-"""A small inn: its export, the import, and lines with the export's columns."""
+"""A small inn, with its export and lines that have the export's columns, and a busy hotel."""
 
 import json
 import shlex
 from pathlib import Path
 
 from rabbi_cli import Allocator
+from tests.calendars import calendar, random_bookings
 from tests.helpers import rabbi
 
 SPEC = "inn/spec.yaml"
@@ -14,10 +15,12 @@ FLAGS = "--time booked --start arrival --duration nights --reward revenue --peri
 EARLIER = "E,2025-03-01,2025-04-01,1,100"
 #: A request for two nights from 1 June.
 N = {"ref": "N", "booked": "2025-03-02", "arrival": "2025-06-01", "nights": 2, "revenue": 200}
+#: The options of `imported` for an export with the further column `gone`.
+WITH_CANCELLATIONS = {"more": "gone", "flags": "--id ref --capacity 1 --cancelled gone"}
 
 
 def imported(*rows, more="", flags="--id ref --capacity 1", status=0):
-    """`more` names the columns after the usual ones."""
+    """Import an export with these rows. `more` names the columns after the usual ones."""
     header = ",".join(filter(None, [HEADER, more]))
     Path("export.csv").write_text("\n".join([header, *rows]) + "\n", encoding="utf-8")
     words = shlex.split(f"{FLAGS} {flags}")
@@ -36,7 +39,18 @@ def free(arrival="2025-06-01", **keys):
     return list(answer(line | keys)["stock"].values())
 
 
-def decide(*lines, flags="", status=0):
+def decide(*lines, policy="greedy", flags="", status=0):
     """Run `rabbi decide`."""
     text = "".join(json.dumps(line) + "\n" for line in lines)
-    return rabbi("decide", SPEC, "--policy", "greedy", *flags.split(), input=text, status=status)
+    return rabbi("decide", SPEC, "--policy", policy, *flags.split(), input=text, status=status)
+
+
+def busy_log():
+    """About 800 bookings that were made by day 30, none of them cancelled."""
+    bookings = random_bookings(0, 900, 40)
+    return [booking._replace(cancelled=None) for booking in bookings if booking.time <= 30]
+
+
+def busy(policy, **problem):
+    """An allocator for the busy log, with 30 rooms."""
+    return Allocator(calendar(busy_log(), 30, policy, **problem))

@@ -1,0 +1,140 @@
+"""Bid prices: in the answer to a request, and in the table of `rabbi bid-prices`."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rabbi_cli import Allocator
+from tests.calendars import Booking, calendar, line_of, peak, random_bookings, text, write_bookings
+from tests.helpers import rabbi, rows_of
+from tests.live.calendar.inn import EARLIER, N, answer, busy, imported
+
+
+@pytest.mark.parametrize("policy", ["lookahead", "bid_price"])
+def test_the_bid_price_is_one_cost_and_the_threshold(policy):
+    allocator = busy(policy)
+
+    def quote(reward):
+        return allocator.decide(**line_of(Booking(30, 33, 36, reward, 10), commit=False))
+
+    price = quote(1).bid_price
+    assert price > 100
+    for reward in (0, price / 10, price * (1 - 1e-7), price, price * 10):
+        given = quote(reward)
+        assert given.bid_price == price
+        assert reward - given.scores["accept"] == pytest.approx(price)
+        assert (given.option == "accept") == (reward >= price)
+
+
+def test_a_request_that_does_not_fit_has_a_bid_price_only_with_overbooking():
+    line = line_of(Booking(30, 34, 35, 100, 70), commit=False)
+    assert busy("lookahead").answer(line)["bid_price"] is None
+    assert busy("lookahead", overbooking_cost=300).answer(line)["bid_price"] >= 10 * 300
+    assert "bid_price" not in busy("greedy").answer(line)
+
+
+def test_the_bid_price_is_that_of_the_cheapest_pool():
+    log = [Booking(0, 5, 6, 9, resource="a")]
+    spec = calendar(log, {"a": 1, "b": 1}, "bid_price", upgrades={"a": ["b"]})
+    given = Allocator(spec).decide(**line_of(Booking(1, 5, 6, 9, resource="a")))
+    assert (given.option, given.bid_price) == ("b", 0)
+
+
+@pytest.mark.parametrize("policy", ["bid_price", "lookahead"])
+def test_prices_allow_for_the_rooms_of_free_stays(policy):
+    last_year = [f"L{n},2024-04-01,2024-06-02,2,{300 + n}" for n in range(3)]
+    prices = []
+    for revenue in (0, 50):
+        stays = [f"B{n},2025-02-01,2025-06-01,2,{revenue}" for n in range(4)]
+        imported(EARLIER, *last_year, *stays, flags="--id ref --capacity 6")
+        prices.append(answer(N | {"commit": False}, policy)["bid_price"])
+    assert prices[0] > 20
+    assert prices[0] == pytest.approx(prices[1], rel=0.2)
+
+
+def bid_prices(spec, *flags):
+    Path("spec.yaml").write_text(json.dumps(spec))
+    return rows_of(rabbi("bid-prices", "spec.yaml", *flags).stdout)
+
+
+def test_a_bid_price_is_the_least_that_lookahead_takes():
+    log = [b for b in random_bookings(0, 400, 40) if b.time <= 30]
+    spec = calendar([b._replace(cancelled=None) for b in log], 22, "lookahead")
+    with Allocator(spec, journal="journal") as allocator:
+        free = allocator.answer(line_of(Booking(30, 36, 37, 1e6)))["stock"]["stock"]
+        allocator.answer(line_of(Booking(30, 36, 37, 1e6, quantity=free)))
+        rows = bid_prices(spec, "--journal", "journal", "--periods", 9)
+        assert list(rows[0]) == ["resource", "start", "capacity", "booked", "expected", "price"]
+        assert [row["start"] for row in rows] == [text(day)[:10] for day in range(30, 39)]
+        assert (rows[6]["booked"], rows[6]["price"]) == ("22", "inf")
+        priced = [(day, float(row["price"])) for day, row in enumerate(rows, 30)]
+        priced = [(day, price) for day, price in priced if 0 < price < np.inf]
+        assert len(priced) > 3
+        for day, price in priced:
+            for reward, option in ((price, "accept"), (0.999 * price, None)):
+                line = line_of(Booking(30, day, day + 1, reward), commit=False)
+                assert allocator.answer(line)["option"] == option
+
+
+def known_on(day, log):
+    """The bookings that were made by a day, without their later cancellations."""
+    known = []
+    for booking in log:
+        is_cancelled_later = booking.cancelled is not None and booking.cancelled > day
+        if booking.time <= day:
+            known.append(booking._replace(cancelled=None) if is_cancelled_later else booking)
+    return known
+
+
+def test_bid_prices_use_only_what_was_known_at_the_time():
+    log = random_bookings(0, 300, 40, pools=("a", "b"))
+    spec = calendar(log, {"a": 7, "b": 9}, "rabbi")
+    with Allocator(spec, journal="journal") as allocator:
+        allocator.answer(line_of(Booking(39, 39, 40, 1e6, resource="a")))
+        open_on_day_25 = [row for row, b in enumerate(log) if b.time <= 25 < b.end]
+        allocator.release(f"b{open_on_day_25[-1]}")
+    whole = bid_prices(spec, "--as-of", text(25), "--journal", "journal")
+    past = known_on(25, log)
+    write_bookings("bookings.csv", past)
+    assert whole == bid_prices(spec)
+    standing = [(b, b.resource) for b in past if b.cancelled is None]
+    for row, day in zip(whole, [*range(25, 32)] * 2, strict=True):
+        assert float(row["booked"]) == peak(day, day + 1, row["resource"], standing)
+    assert all(float(row["expected"]) > 0 for row in whole[1:7])
+
+
+def test_bid_prices_know_no_later_upgrade_or_amendment():
+    def spec_of(*log):
+        return calendar(log, {"a": 1, "b": 1}, "greedy", upgrades={"a": ["b"]})
+
+    first = Booking(0, 5, 7, 9, resource="a")
+    later = Booking(2, 4, 6, 9, resource="a")
+    with Allocator(spec_of(first), journal="journal") as allocator:
+        allocator.amend("b0", time=text(3), end=text(8))
+    flags = "--as-of", text(1), "--periods", 8
+    wanted = bid_prices(spec_of(first), *flags)
+    assert bid_prices(spec_of(first, later), *flags) == wanted
+
+    # The newer export shows the amendment, and only the journal knows when it was made.
+    newer = spec_of(first._replace(end=8), later)
+    assert bid_prices(newer, *flags) != wanted
+    assert bid_prices(newer, *flags, "--journal", "journal") == wanted
+
+
+def test_the_price_of_a_unit_follows_the_size_of_the_unit():
+    def table(stock):
+        log = [b._replace(quantity=b.quantity * stock) for b in random_bookings(3, 150, 28)]
+        rows = bid_prices(calendar(log, 8 * stock))
+        return pd.DataFrame(rows)[["price", "expected"]].astype(float)
+
+    wanted = table(1)
+    assert 0 < wanted.price.median() < float("inf")
+    for stock in (0.001, 1000):
+        found = table(stock)
+        prices = found.price * stock
+        expected = found.expected / stock
+        assert prices.tolist() == pytest.approx(wanted.price.tolist(), rel=1e-4)
+        assert expected.tolist() == pytest.approx(wanted.expected.tolist(), abs=0.01)
