@@ -25,7 +25,8 @@ _PERTURBATION = 1e-5
 #: The largest reward, in the units that a solver sees.
 _LARGEST_COST = 1e6
 #: The fewest and the most nights by which a calendar's window extends a stay on either side.
-_MIN_MARGIN, _MAX_MARGIN = 5, 100
+_MIN_MARGIN = 5
+_MAX_MARGIN = 100
 
 
 class Played(NamedTuple):

@@ -6,6 +6,8 @@ from rabbi_cli import REJECT, Policy
 
 
 class OwnGreedy(Policy):
+    """Take the feasible option with the highest reward."""
+
     def decide(self, requests):
         rewards = np.where(requests.feasible, requests.rewards, -np.inf)
         return np.where(requests.feasible.any(axis=1), rewards.argmax(axis=1), REJECT)
@@ -17,11 +19,14 @@ class OwnRabbi(Policy):
     def decide(self, requests):
         actions = np.full(len(requests), REJECT)
         rows = np.flatnonzero(requests.feasible[:, 0])
-        index, type, each = requests.batch_index[rows], requests.type[rows], np.arange(len(rows))
+        index = requests.batch_index[rows]
+        type = requests.type[rows]
+        each = np.arange(len(rows))
         demand = self.context.history.remaining(index, requests.period[rows])
         served = self.context.solve(requests.stock[rows], demand, index).scores[each, type, 0]
         wanted = demand[each, type]
-        actions[rows[2 * served >= wanted - 1e-6 * np.maximum(1, wanted)]] = 0
+        serves_half = 2 * served >= wanted - 1e-6 * np.maximum(1, wanted)
+        actions[rows[serves_half]] = 0
         return actions
 
 

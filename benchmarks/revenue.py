@@ -98,7 +98,8 @@ def reusable():
 
 def calendars():
     """Print each policy's share of the hindsight optimum."""
-    hotel, shares = DATA / "resort_hotel.csv", {}
+    hotel = DATA / "resort_hotel.csv"
+    shares = {}
     chargers = "--time created --end ended --reward kwhTotal --period 15min --capacity 8"
     for title, flags, rooms in (
         ("hotel", CALENDAR, 100),
@@ -122,7 +123,8 @@ def flights():
 
     The share is estimated from the policy's regret minus the regret of the optimal policy.
     """
-    path, seed = CONFIGS / "choice.yaml", f"seed={SEED}"
+    path = CONFIGS / "choice.yaml"
+    seed = f"seed={SEED}"
     spec = load_spec(path, [seed, "episodes=2000"])
     optimal = load_spec(path, [seed, "episodes=2000", "traces=inf", "policies=dp"])
     from_trace = load_spec(path, [seed, "episodes=100", "policies=dp"])
@@ -139,9 +141,11 @@ def flights():
 
 def network():
     """8 resources, 40 products and 10 observed segments, each of which considers some products."""
-    rng, instances = np.random.default_rng(SEED), {}
+    rng = np.random.default_rng(SEED)
+    instances = {}
     legs = np.eye(8)[rng.integers(8, size=(2, 40))]
-    uses = np.minimum(legs[0] + legs[1] * (np.arange(40) % 2)[:, None], 1)
+    has_second_leg = np.arange(40) % 2 == 1
+    uses = np.where(has_second_leg[:, None], np.maximum(legs[0], legs[1]), legs[0])
     problem = {"kind": "choice", "horizon": 500, "capacity": [30] * 8, "uses": uses}
     problem |= {"rewards": rng.uniform(100, 600, 40) * uses.sum(axis=1)}
     for name, share in (("a fifth", 0.2), ("all", 1)):

@@ -35,7 +35,8 @@ class DualDescent(Policy):
     """
 
     def __init__(self, context: PolicyContext, step: float) -> None:
-        problem, batch_size = context.problem, context.batch_size
+        problem = context.problem
+        batch_size = context.batch_size
         everyone = np.arange(batch_size)
         self.context = context
         self.step = step

@@ -118,6 +118,7 @@ def best_at_unit_prices(problem: Problem, requests: Requests, prices: Floats) ->
 
 def _times_it_fits(requests: Requests) -> Floats:
     """[B, p] how many times the stock could serve each option."""
-    stock, amounts = requests.of_resources(requests.stock), requests.amounts
+    stock = requests.of_resources(requests.stock)
+    amounts = requests.amounts
     times = np.divide(stock, amounts, out=np.full(amounts.shape, np.inf), where=amounts > 0)
     return times.min(axis=2)
