@@ -3,6 +3,7 @@
 Numba checks only a kernel's own file, although it compiles imported constants and functions into
 the kernel. It also writes its index before the code, so after a failed write the index points at
 older code. Neither matters in a folder that only ever holds the code of one set of sources.
+`test_numbas_own_cache_keeps_an_old_value_of_an_imported_constant` shows the first of these.
 """
 
 import ast
@@ -51,6 +52,20 @@ def cache_folder(module: str) -> Path | None:
     return None
 
 
+def is_used_by_numba(folder: Path) -> bool:
+    """Whether Numba has made its own folder inside this one, and can write to it.
+
+    If it can't, it silently picks another place, which may hold older code.
+    """
+    try:
+        inner_folders = [path for path in folder.iterdir() if path.is_dir()]
+        for inner_folder in inner_folders:
+            TemporaryFile(dir=inner_folder).close()
+    except OSError:
+        return False
+    return bool(inner_folders)
+
+
 def _cache_roots() -> list[Path]:
     """The places for a cache, in the order in which Numba would try them."""
     roots = [numba.config.CACHE_DIR, _PACKAGE / "__pycache__", os.environ.get("XDG_CACHE_HOME")]
@@ -69,7 +84,9 @@ def _delete_old_versions(current: Path) -> None:
 
 
 def _with_imports(module: str) -> set[str]:
-    found, waiting = {module}, [module]
+    """Return the names of a module and of all that it imports, directly or not."""
+    found = {module}
+    waiting = [module]
     while waiting:
         new = _imports(waiting.pop()) - found
         found |= new
@@ -100,4 +117,5 @@ def _source(module: str) -> str:
 def _numbers(module: str) -> str:
     """A module's constants as they were loaded, since an upgrade may have replaced its file."""
     values = vars(sys.modules[module])
-    return repr({name: value for name, value in values.items() if isinstance(value, int | float)})
+    numbers = {name: value for name, value in values.items() if isinstance(value, int | float)}
+    return repr(numbers)

@@ -9,7 +9,6 @@ from scipy.optimize import linprog
 
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns
 from rabbi_cli.solvers.registry import ScaledEpisodeSolver
-from rabbi_cli.solvers.simplex import ratio_test
 from rabbi_cli.solvers.simplex.ratio_test import flips_before_entering
 from rabbi_cli.solvers.simplex.sparse import SparseSimplex
 
@@ -102,13 +101,9 @@ def test_the_ratio_test_enters_at_the_ratio_that_sorting_gives(columns, excess):
     ratios, sizes = np.array(columns, float).T.copy()
     order, candidates = ratios.argsort(), np.arange(len(columns))
     wanted = min(np.searchsorted(sizes[order].cumsum(), excess + 0.5), len(columns) - 1)
-    with pytest.MonkeyPatch.context() as patch:
-        # These helpers have no entry for Python, so their source is run.
-        for name in ("_swap", "_partition"):
-            patch.setattr(ratio_test, name, getattr(ratio_test, name).py_func)
-        flips = flips_before_entering.py_func(
-            candidates, ratios.copy(), -sizes, np.ones(len(sizes)), excess + 0.5
-        )
+    flips = flips_before_entering(
+        candidates, ratios.copy(), -sizes, np.ones(len(sizes)), excess + 0.5
+    )
     entering = ratios[candidates[flips]]
     assert entering == ratios[order[wanted]] and sorted(candidates) == list(range(len(columns)))
     assert (ratios[candidates[:flips]] <= entering).all()

@@ -1,10 +1,12 @@
 """Compiled code is reused as long as it holds, and no longer."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -52,6 +54,26 @@ def cache(tmp_path, monkeypatch):
     return tmp_path / "cache"
 
 
+USERS_KERNEL = """
+import numba
+from constants import LIMIT
+
+@numba.njit(cache=True)
+def limit():
+    return LIMIT
+
+value = limit()
+"""
+
+
+def test_numbas_own_cache_keeps_an_old_value_of_an_imported_constant(cache, monkeypatch):
+    """If this fails, Numba has learned to follow imports, and `kernel_cache` can go."""
+    Path("kernel.py").write_text(USERS_KERNEL)
+    for limit in (1, 2):
+        monkeypatch.setitem(sys.modules, "constants", SimpleNamespace(LIMIT=limit))
+        assert runpy.run_path("kernel.py", run_name="kernel")["value"] == 1
+
+
 def doubled(number):
     return 2 * number
 
@@ -91,8 +113,18 @@ def test_a_kernels_own_error_is_raised_and_its_code_is_kept(cache):
 
 def test_a_users_own_functions_are_cached_where_the_user_said(cache):
     compiled(doubled)(1)
-    users_function = numba.njit(doubled, cache=True)
-    assert Path(users_function.stats.cache_path).parent == cache
+    numba.njit(doubled, cache=True)(1)
+    assert list(cache.glob("*/*.nbi"))
+
+
+def test_nothing_is_cached_if_numba_would_use_another_folder(cache):
+    compiled(doubled)(1)
+    (index,) = cache.rglob("*.nbi")
+    # A file in its place stops Numba from making its folder.
+    shutil.rmtree(index.parent)
+    index.parent.touch()
+    assert compiled(doubled)(2) == 4
+    assert not list(Path(__file__).parent.glob("__pycache__/*doubled*"))
 
 
 def test_only_the_latest_versions_are_kept(cache, monkeypatch):

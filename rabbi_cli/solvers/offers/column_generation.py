@@ -19,7 +19,7 @@ from rabbi_cli.solvers.offers.plans import SLACK, OfferSolution, Products
 from rabbi_cli.solvers.offers.search import best_offer
 from rabbi_cli.solvers.simplex.dense_pivots import eliminate
 from rabbi_cli.support.arrays import Floats, Ints
-from rabbi_cli.support.compiled import compiled, helper, inlined
+from rabbi_cli.support.compiled import compiled_without_arrays, helper, inlined
 
 #: A column enters if its reduced cost is above this share of the terms that make it up.
 _MIN_GAIN = 1e-11
@@ -54,19 +54,20 @@ def solve_offers(
     slots = n + d + 2
     shapes = slots, slots, (slots, d), (slots, p), (d, d), d, slots, p
     basis = _Basis(np.zeros(slots, np.int64), *map(np.zeros, shapes))
-    _solve_each(customers, products, (stock, demand), out, basis, Scratch.of(p))
+    _solve_each(customers, products, stock, demand, out, basis, Scratch.of(p))
 
 
-@compiled
+@compiled_without_arrays
 def _solve_each(
     customers: Assortments,
     products: Products,
-    bounds: tuple[Floats, Floats],
+    stock: Floats,
+    demand: Floats,
     out: OfferSolution,
     basis: _Basis,
     scratch: Scratch,
 ) -> None:
-    (n, p), d, (stock, demand) = products.rewards.shape, len(basis.prices), bounds
+    (n, p), d = products.rewards.shape, len(basis.prices)
     for row in range(len(stock)):
         out.bounds[row] = _solve(customers, products, stock[row], demand[row], basis, scratch)
         for i in range(d):

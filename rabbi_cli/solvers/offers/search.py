@@ -9,7 +9,7 @@ import numpy as np
 
 from rabbi_cli.solvers.offers.assortments import Assortments, Scratch
 from rabbi_cli.support.arrays import Floats, Ints
-from rabbi_cli.support.compiled import compiled, helper, inlined
+from rabbi_cli.support.compiled import compiled_without_arrays, helper, inlined
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
@@ -28,7 +28,7 @@ _NODE_LIMIT_MESSAGE = (
 )
 
 
-@compiled
+@compiled_without_arrays
 def search_each(
     customers: Assortments, types: Ints, margins: Floats, probabilities: Floats, scratch: Scratch
 ) -> None:
