@@ -79,36 +79,41 @@ class _Search(NamedTuple):
         )
 
 
-def sweep_offers(
-    sweep: int,
-    values: Floats,
-    probabilities: Floats,
-    programs: Programs,
-    parameters: DecompositionParameters,
-    customers: Customers,
-) -> None:
-    """Fill in `values` backward from the last step or, in a FORWARD sweep, `probabilities`."""
-    claims = programs.claims
-    levels = programs.levels
-    if len(programs.prices) == 1:
-        # One resource's program is the exact one, so every offer is searched for.
-        parameters = parameters._replace(offer_reuse=0.0, offer_tolerance=0.0)
-    # The FIRST sweep keeps the losses at the LP's prices. The others replace them.
-    at_prices = programs.prices[claims.resources] * claims.sizes
-    losses = _Losses(
-        by_level=np.zeros(levels.by_claim_shape),
-        for_others=np.where(levels.fit_count > 0, at_prices, np.inf),
-    )
-    type_count = len(programs.steps.types)
-    offers = _Offers(
-        worths=np.zeros((type_count, values.shape[1])),
-        takes=np.zeros((type_count, *levels.by_claim_shape)),
-        due=np.zeros(type_count, np.int64),
-        searches=np.zeros(type_count, np.int64),
-    )
-    search = _Search.of(customers, claims)
-    taken = np.zeros(levels.by_claim_shape)
-    _sweep(sweep, values, probabilities, programs, parameters, losses, offers, search, taken)
+class OfferSweeps:
+    """The sweeps of one plan, which share their working arrays. The FIRST must be run first."""
+
+    def __init__(
+        self, programs: Programs, parameters: DecompositionParameters, customers: Customers
+    ) -> None:
+        claims = programs.claims
+        levels = programs.levels
+        self._programs = programs
+        self._parameters = parameters
+        if len(programs.prices) == 1:
+            # One resource's program is the exact one, so every offer is searched for.
+            self._parameters = parameters._replace(offer_reuse=0.0, offer_tolerance=0.0)
+        # The FIRST sweep keeps the losses at the LP's prices. The others replace them.
+        at_prices = programs.prices[claims.resources] * claims.sizes
+        self._losses = _Losses(
+            by_level=np.zeros(levels.by_claim_shape),
+            for_others=np.where(levels.fit_count > 0, at_prices, np.inf),
+        )
+        type_count = len(programs.steps.types)
+        self._offers = _Offers(
+            worths=np.zeros((type_count, levels.starts[-1])),
+            takes=np.zeros((type_count, *levels.by_claim_shape)),
+            due=np.zeros(type_count, np.int64),
+            searches=np.zeros(type_count, np.int64),
+        )
+        self._search = _Search.of(customers, claims)
+        self._taken = np.zeros(levels.by_claim_shape)
+
+    def run(self, sweep: int, values: Floats, probabilities: Floats) -> None:
+        """Fill in `values` backward from the last step or, in a FORWARD sweep, `probabilities`."""
+        self._offers.due.fill(0)
+        self._offers.searches.fill(0)
+        working_arrays = self._losses, self._offers, self._search, self._taken
+        _sweep(sweep, values, probabilities, self._programs, self._parameters, *working_arrays)
 
 
 @compiled_without_arrays

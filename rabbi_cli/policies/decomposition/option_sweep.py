@@ -66,33 +66,36 @@ class _Uniform(NamedTuple):
     density: float
 
 
-def sweep_options(
-    sweep: int,
-    values: Floats,
-    probabilities: Floats,
-    programs: Programs,
-    parameters: DecompositionParameters,
-) -> None:
-    """Fill in `values` backward from the last step or, in a FORWARD sweep, `probabilities`."""
-    claims = programs.claims
-    levels = programs.levels
-    # The FIRST sweep keeps these moments. The others replace them in each step.
-    losses = _Losses(
-        by_level=np.zeros(levels.by_claim_shape),
-        p_fits=(levels.fit_count > 0).astype(float),
-        mean=programs.prices[claims.resources] * claims.sizes,
-        variance=np.zeros(len(claims.sizes)),
-    )
-    option_count = len(claims.reward)
-    ranking = _Ranking(
-        best_first=np.zeros(option_count, np.int64),
-        margins=np.zeros(option_count),
-        variances=np.zeros(option_count),
-        counted_in_visit=np.zeros(len(programs.prices), np.int64),
-    )
-    sums = np.zeros(levels.by_claim_shape)
-    min_spread = parameters.min_forward_spread if sweep == FORWARD else NEGLIGIBLE
-    _sweep(sweep, values, probabilities, programs, min_spread, losses, ranking, sums)
+class OptionSweeps:
+    """The sweeps of one plan, which share their working arrays. The FIRST must be run first."""
+
+    def __init__(self, programs: Programs, parameters: DecompositionParameters) -> None:
+        claims = programs.claims
+        levels = programs.levels
+        self._programs = programs
+        self._min_forward_spread = parameters.min_forward_spread
+        # The FIRST sweep keeps these moments. The others replace them in each step.
+        self._losses = _Losses(
+            by_level=np.zeros(levels.by_claim_shape),
+            p_fits=(levels.fit_count > 0).astype(float),
+            mean=programs.prices[claims.resources] * claims.sizes,
+            variance=np.zeros(len(claims.sizes)),
+        )
+        option_count = len(claims.reward)
+        self._ranking = _Ranking(
+            best_first=np.zeros(option_count, np.int64),
+            margins=np.zeros(option_count),
+            variances=np.zeros(option_count),
+            counted_in_visit=np.zeros(len(programs.prices), np.int64),
+        )
+        self._sums = np.zeros(levels.by_claim_shape)
+
+    def run(self, sweep: int, values: Floats, probabilities: Floats) -> None:
+        """Fill in `values` backward from the last step or, in a FORWARD sweep, `probabilities`."""
+        self._ranking.counted_in_visit.fill(0)
+        min_spread = self._min_forward_spread if sweep == FORWARD else NEGLIGIBLE
+        working_arrays = self._losses, self._ranking, self._sums
+        _sweep(sweep, values, probabilities, self._programs, min_spread, *working_arrays)
 
 
 @compiled_without_arrays

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Protocol
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class ResourceValues:
     ) -> None:
         self._parameters = parameters
         self._share_plans = share_plans
-        self._sweeper = _sweeper_for(problem, parameters)
+        self._method = _method_for(problem, parameters)
         self._set_problem(problem)
         self._tables: dict[int, ResourceTables] = {}
         self._memory = np.empty(0)
@@ -96,10 +97,11 @@ class ResourceValues:
         probabilities[0, starts[1:] - 1] = 1
         refined[-1] = 0
 
-        self._sweeper.run(FIRST, values, probabilities, programs)
+        sweeps = self._method.sweeps(programs)
+        sweeps.run(FIRST, values, probabilities)
         for _ in range(self._rounds(programs)):
-            self._sweeper.run(FORWARD, values, probabilities, programs)
-            self._sweeper.run(BACKWARD, refined, probabilities, programs)
+            sweeps.run(FORWARD, values, probabilities)
+            sweeps.run(BACKWARD, refined, probabilities)
             values += refined
             values /= 2
         return values
@@ -113,7 +115,7 @@ class ResourceValues:
             return parameters.max_rounds
         pairs = programs.claims.pairs_of(programs.steps.types)
         affordable = parameters.pairs_budget // max(pairs, 1)
-        return min(max(affordable, self._sweeper.min_rounds), parameters.max_rounds)
+        return min(max(affordable, self._method.min_rounds), parameters.max_rounds)
 
     def _two_tables(self, shape: tuple[int, ...]) -> Floats:
         """Return two reused arrays of this shape. Allocating takes a fifth of a plan's time."""
@@ -149,12 +151,17 @@ def table_entries(size: CellSize, parameters: DecompositionParameters) -> float:
         steps += _FORECAST_HEADROOM * size.requests / parameters.step_demand
     in_levels = size.problem.in_units(size.problem.amount_unit)
     levels = level_counts(in_levels, in_levels.capacity, steps).astype(float)
-    working_entries = _sweeper_for(in_levels, parameters).entries_per_level(in_levels)
+    working_entries = _method_for(in_levels, parameters).entries_per_level(in_levels)
     return float(steps * levels.sum() + working_entries * levels.max())
 
 
-class _Sweeper(ABC):
-    """The sweeps for one form of action."""
+class _Sweeps(Protocol):
+    def run(self, sweep: int, values: Floats, probabilities: Floats) -> None:
+        """Fill in `values` or, in a FORWARD sweep, `probabilities`."""
+
+
+class _Method(ABC):
+    """How the programs are solved for one form of action."""
 
     min_rounds = 1
 
@@ -162,39 +169,39 @@ class _Sweeper(ABC):
         self._parameters = parameters
 
     @abstractmethod
-    def run(self, sweep: int, values: Floats, probabilities: Floats, programs: Programs) -> None:
-        """Fill in `values` or, in a FORWARD sweep, `probabilities`."""
+    def sweeps(self, programs: Programs) -> _Sweeps:
+        """Prepare the sweeps of one plan."""
 
     def entries_per_level(self, in_levels: Problem) -> int:
         """Return the size of the large working arrays, for each level of the largest resource."""
         return 0
 
 
-class _OptionSweeper(_Sweeper):
-    def run(self, sweep: int, values: Floats, probabilities: Floats, programs: Programs) -> None:
-        from rabbi_cli.policies.decomposition.option_sweep import sweep_options
+class _ForOptions(_Method):
+    def sweeps(self, programs: Programs) -> _Sweeps:
+        from rabbi_cli.policies.decomposition.option_sweep import OptionSweeps
 
-        sweep_options(sweep, values, probabilities, programs, self._parameters)
+        return OptionSweeps(programs, self._parameters)
 
 
-class _OfferSweeper(_Sweeper):
+class _ForOffers(_Method):
     def __init__(self, parameters: DecompositionParameters, customers: Customers) -> None:
         super().__init__(parameters)
         self.min_rounds = parameters.min_offer_rounds
         self._customers = customers
 
-    def run(self, sweep: int, values: Floats, probabilities: Floats, programs: Programs) -> None:
-        from rabbi_cli.policies.decomposition.offer_sweep import sweep_offers
+    def sweeps(self, programs: Programs) -> _Sweeps:
+        from rabbi_cli.policies.decomposition.offer_sweep import OfferSweeps
 
-        sweep_offers(sweep, values, probabilities, programs, self._parameters, self._customers)
+        return OfferSweeps(programs, self._parameters, self._customers)
 
     def entries_per_level(self, in_levels: Problem) -> int:
-        # It stores the probability of each claim under the offer to each type.
+        # The sweeps store the probability of each claim under the offer to each type.
         return len(in_levels.types) * len(Claims.of(in_levels).sizes)
 
 
-def _sweeper_for(problem: Problem, parameters: DecompositionParameters) -> _Sweeper:
+def _method_for(problem: Problem, parameters: DecompositionParameters) -> _Method:
     customers = problem.dynamics.customers
     if customers is None:
-        return _OptionSweeper(parameters)
-    return _OfferSweeper(parameters, customers)
+        return _ForOptions(parameters)
+    return _ForOffers(parameters, customers)

@@ -142,8 +142,9 @@ def _hold(
     """Take stock from a period on, and return the charge for its use after the window."""
     horizon = len(values.free) - 1
     back = min(horizon, period + duration)
-    for offset in range(period - window.start, min(window.end, back) - window.start):
-        window.free[resource, offset] -= amount
+    while_held = window.free[resource, period - window.start : back - window.start]
+    for offset in range(len(while_held)):
+        while_held[offset] -= amount
     if back <= window.end:
         return 0.0
     return amount * (values.free[window.end, resource] - values.free[back, resource])
