@@ -2,6 +2,7 @@
 
 Unquoted text stays `UnquotedText` here, so that the schema decides what `010`, `no` or `1/3` mean.
 The tree is built from the parser's events, so the size limits apply before any work is done.
+`test_pyyamls_own_loader_would_misread_names_and_numbers` shows why PyYAML's loader isn't used.
 """
 
 import re

@@ -27,10 +27,12 @@ def arrivals(function, **params):
 
 
 def returning(**columns):
+    """Arrivals with three requests, the second of which comes first, and with these columns."""
     return arrivals(lambda rng, horizon: {"period": [5, 2, 5], "type": [0, 1, 2]} | columns)
 
 
 def seen(problem, **columns):
+    """The requests of `returning`, as a policy sees them."""
     steps = steps_of(*built(spec(problem, "greedy", arrivals=returning(**columns))), 0)
     return [step.requests for step in steps]
 
@@ -50,8 +52,10 @@ def test_one_number_stands_for_all_options_and_a_row_goes_by_resource():
         problem, reward=[[1, 2], [3, 4], [5, 6]], uses=[2, 3, 4], duration=2.5
     )
     assert [r.rewards[0].tolist() for r in (first, second, last)] == [[2, 0], [3, 0], [5, 6]]
-    assert first.uses[0].tolist() == [[0, 2], [0, 0]] and last.uses[0].tolist() == [[4, 0], [0, 4]]
-    assert last.durations.tolist() == [[3, 3]] and first.stock.tolist() == [[5, 4]]
+    assert first.uses[0].tolist() == [[0, 2], [0, 0]]
+    assert last.uses[0].tolist() == [[4, 0], [0, 4]]
+    assert last.durations.tolist() == [[3, 3]]
+    assert first.stock.tolist() == [[5, 4]]
 
 
 def test_given_values_replace_draws_and_others_are_still_drawn():
@@ -65,11 +69,23 @@ def rising(rng, horizon, share=0.5):
     return pd.DataFrame({"period": periods, "type": periods % 3, "reward": rewards})
 
 
-def test_traces_are_the_functions_and_inf_is_a_large_sample():
+@pytest.fixture
+def rising_setting():
     setting, _ = built(spec(SECRETARY, arrivals=arrivals(rising, share=0.75), scaling=2))
-    one, three = (setting.history([0], traces).traces(0) for traces in (1, 3))
-    assert one[0][0].tolist() == three[0][0].tolist() != setting.online([0]).periods.tolist()
-    history = setting.history([0, 1], np.inf)
+    return setting
+
+
+def test_a_trace_is_another_call_whatever_the_number_of_traces(rising_setting):
+    def first_trace(traces):
+        periods, _ = rising_setting.history([0], traces).traces(0)[0]
+        return periods.tolist()
+
+    assert first_trace(1) == first_trace(3)
+    assert first_trace(1) != rising_setting.online([0]).periods.tolist()
+
+
+def test_inf_is_a_large_sample_of_calls(rising_setting):
+    history = rising_setting.history([0, 1], np.inf)
     np.testing.assert_allclose(history.remaining([0, 1], 24), [[6, 6, 6]] * 2, rtol=0.02)
     sample = history.sample(1)
     wanted = 0.75 * (1 + 20 * np.arange(24, 48) / 48).sum()
@@ -90,35 +106,50 @@ def trending(rng, horizon, rise):
     return {"period": periods, "type": 0, "reward": rng.random(horizon) + 2 + rise * periods / 60}
 
 
+def optimum_of_trending(rise):
+    """The best expected reward from 15 units in 60 periods, by backward induction."""
+    value_by_stock = np.zeros(16)
+    uniform = (np.arange(500) + 0.5) / 500
+    for period in reversed(range(60)):
+        rewards = uniform[:, None] + 2 + rise * period / 60
+        value_by_stock[1:] += np.maximum(rewards - np.diff(value_by_stock), 0).mean(axis=0)
+    return value_by_stock[-1]
+
+
 @pytest.mark.parametrize("rise", [-2, 0, 3])
 def test_the_dynamic_programs_come_close_to_the_optimum_when_rewards_change_with_time(rise):
-    value, draws = np.zeros(16), (np.arange(500) + 0.5) / 500
-    for period in range(59, -1, -1):
-        rewards = draws[:, None] + 2 + rise * period / 60
-        value[1:] += np.maximum(rewards - np.diff(value), 0).mean(axis=0)
     problem = SECRETARY | {"horizon": 60, "capacity": 15, "rewards": [1]}
     given = spec(problem, ["dp", "decomposition"], arrivals=arrivals(trending, rise=rise))
-    table = run(given | {"traces": "inf", "episodes": 200}).episodes.groupby("policy").reward
-    assert (abs(table.mean() - value[-1]) < 3 * table.sem()).all() and table.sem().max() < 0.1
+    rewards = run(given | {"traces": "inf", "episodes": 200}).episodes.groupby("policy").reward
+    assert rewards.sem().max() < 0.1
+    assert (abs(rewards.mean() - optimum_of_trending(rise)) < 3 * rewards.sem()).all()
 
 
-def test_each_scale_has_its_own_properties():
-    def growing(rng, horizon):
-        return {"period": [0, 0 if horizon > 24 else 1], "type": 0}
+def sharing_a_period_if_scaled(rng, horizon):
+    return {"period": [0, 0 if horizon > 24 else 1], "type": 0}
 
-    def adding(rng, horizon):
-        return {"period": [0], "type": 0, "uses": 36 - horizon}
 
-    for function, policy in [(growing, "dp"), (adding, "msvv")]:
-        given = spec(PACKING, policy, arrivals=arrivals(function), scaling=[1, 2])
-        assert run(given).regret.scale.tolist() == [1]
+def adding_stock_if_scaled(rng, horizon):
+    return {"period": [0], "type": 0, "uses": 36 - horizon}
+
+
+@pytest.mark.parametrize(
+    ("function", "policy"), [(sharing_a_period_if_scaled, "dp"), (adding_stock_if_scaled, "msvv")]
+)
+def test_a_policy_is_skipped_only_at_the_scale_that_it_cannot_run_on(function, policy):
+    given = spec(PACKING, policy, arrivals=arrivals(function), scaling=[1, 2])
+    assert run(given).regret.scale.tolist() == [1]
 
 
 def test_in_matching_a_requests_own_reward_of_zero_is_not_allowed():
-    (first, *_) = seen(MATCHING, reward=[[1, 1], [0, 0], [0, 1]])
+    first, *_ = seen(MATCHING, reward=[[1, 1], [0, 0], [0, 1]])
     assert not first.feasible.any()
-    edges = MATCHING | {"rewards": [[{"values": [0, 1], "chances": [0.8, 0.2]}] * 2] * 3}
-    table = run(spec(edges, ["greedy", "balance", "msvv"])).episodes
+
+
+def test_in_matching_a_drawn_reward_of_zero_is_never_served():
+    edge = {"values": [0, 1], "chances": [0.8, 0.2]}
+    problem = MATCHING | {"rewards": [[edge] * 2] * 3}
+    table = run(spec(problem, ["greedy", "balance", "msvv"])).episodes
     assert (table.served == table.reward).all()
 
 
@@ -141,7 +172,10 @@ def unseeded(rng, horizon):
 
 
 def changing(rng, horizon):
-    return {"period": [0], "type": [0]} | ({"reward": [1]} if rng.random() < 0.5 else {})
+    requests = {"period": [0], "type": [0]}
+    if rng.random() < 0.5:
+        requests["reward"] = [1]
+    return requests
 
 
 @pytest.mark.parametrize(
@@ -205,27 +239,38 @@ def sample(rng, horizon, faults=0):
 """
 
 
-def test_a_rare_failure_names_its_episode_and_has_no_traceback(tmp_path):
-    Path("demand.py").write_text(SOURCE)
-    given = arrivals("demand.py:sample", faults=0.002)
-    path = write_spec(tmp_path, policies="greedy", arrivals=given, episodes=3000)
+RARELY_FAILING = arrivals("demand.py:sample", faults=0.002)
+
+
+@pytest.fixture
+def demand_file():
+    path = Path("demand.py")
+    path.write_text(SOURCE)
+    return path
+
+
+def test_a_rare_failure_names_its_episode_and_has_no_traceback(tmp_path, demand_file):
+    path = write_spec(tmp_path, policies="greedy", arrivals=RARELY_FAILING, episodes=3000)
     message = rabbi("run", path, "--workers", 1, status=1).stderr
     assert "demand.py:sample raised KeyError: 'no such day' (demand.py, line 4)" in message
     assert "Traceback" not in message
     episode = message.partition(", episode ")[2].split()[0]
     with pytest.raises(RunError, match="no such day"):
         replay(path, "greedy", episode)
+
+
+def test_a_failure_in_the_large_sample_says_so(demand_file):
     with pytest.raises(RunError, match=r"in the large sample for `traces: inf`, demand\.py:sample"):
-        replay(spec(arrivals=given, traces="inf"), "rabbi", 0)
+        replay(spec(arrivals=RARELY_FAILING, traces="inf"), "rabbi", 0)
 
 
-def test_a_changed_function_is_run_again_and_does_not_go_on_with_a_journal(tmp_path):
-    Path("demand.py").write_text(SOURCE)
+def test_a_changed_function_is_run_again_and_does_not_go_on_with_a_journal(tmp_path, demand_file):
     path = write_spec(tmp_path, arrivals=arrivals("demand.py:sample"))
-    before = run(path, out="results").episodes
+    assert run(path, out="results").episodes.hindsight.min() < 90
     Allocator(path, journal="journal.jsonl").close()
     Allocator("results/test/spec.yaml", journal="journal.jsonl").close()
-    Path("demand.py").write_text(SOURCE.replace("integers(3", "integers(1"))
-    assert (run(path, out="results").episodes.hindsight == 90).all() and before.hindsight.min() < 90
+
+    demand_file.write_text(SOURCE.replace("integers(3", "integers(1"))
+    assert (run(path, out="results").episodes.hindsight == 90).all()
     with pytest.raises(InputError, match="the journal is for another spec"):
         Allocator(path, journal="journal.jsonl")

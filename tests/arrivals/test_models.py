@@ -1,3 +1,5 @@
+"""The arrival models that a spec defines by their parameters."""
+
 import numpy as np
 import pytest
 
@@ -16,11 +18,17 @@ def chain_chances(start):
     return np.array(start) @ np.array(powers) @ ROWS
 
 
+def setting_of(arrivals, **keys):
+    setting, _ = built(spec(arrivals=arrivals, **keys))
+    return setting
+
+
 def model_of(arrivals):
-    return built(spec(arrivals=arrivals))[0].arrivals
+    return setting_of(arrivals).arrivals
 
 
 def grid_of(arrivals, count=4000):
+    """[count, 24] the type that arrives in each period of this many episodes."""
     return model_of(arrivals).sample(24, Streams.of(0, 1, np.arange(count), Role.ONLINE))
 
 
@@ -49,65 +57,79 @@ def test_expected_and_drawn_requests_follow_the_formula(arrivals, wanted):
     model = model_of(arrivals)
     np.testing.assert_allclose(model.rates(24, range(24)), wanted, atol=1e-12)
     np.testing.assert_allclose(model.rates(24, range(5, 18)), wanted[5:18], atol=1e-12)
-    frequencies = (grid_of(arrivals)[:, :, None] == np.arange(3)).mean(axis=0)
+    grid = grid_of(arrivals)
+    frequencies = (grid[:, :, None] == np.arange(3)).mean(axis=0)
     np.testing.assert_allclose(frequencies, wanted, atol=0.035)
-    np.testing.assert_array_equal(grid_of(arrivals, 3), grid_of(arrivals)[:3])
+    np.testing.assert_array_equal(grid_of(arrivals, 3), grid[:3])
 
 
 def test_a_chain_moves_by_its_matrix():
     grid = grid_of(CHAIN | {"probabilities": [[1, 0, 0], [0, 1, 0]]})
-    leaving = [(grid[:, 1:][grid[:, :-1] == state] != state).mean() for state in (0, 1)]
+    before = grid[:, :-1]
+    after = grid[:, 1:]
+    leaving = [(after[before == state] != state).mean() for state in (0, 1)]
     np.testing.assert_allclose(leaving, [0.1, 0.3], atol=0.01)
 
 
 def test_each_trace_of_a_mixture_keeps_its_own_component():
-    parts = [{"kind": "iid", "probabilities": row} for row in ([1, 0, 0], [0, 1, 0])]
-    setting, _ = built(spec(arrivals={"kind": "mixture", "components": parts}))
-    kinds = [set(types.tolist()) for _, types in setting.history([0], 40).traces(0)]
-    assert 10 < kinds.count({0}) < 30 and kinds.count({0}) + kinds.count({1}) == 40
+    components = [{"kind": "iid", "probabilities": row} for row in ([1, 0, 0], [0, 1, 0])]
+    setting = setting_of({"kind": "mixture", "components": components})
+    types_by_trace = [set(types.tolist()) for _, types in setting.history([0], 40).traces(0)]
+    assert 10 < types_by_trace.count({0}) < 30
+    assert types_by_trace.count({0}) + types_by_trace.count({1}) == 40
 
 
-def test_a_history_block_feeds_the_traces_and_not_the_episodes():
-    misled, _ = built(spec(history={"kind": "iid", "probabilities": [0, 0, 1]}))
-    np.testing.assert_array_equal(misled.online([0]).types, built(spec())[0].online([0]).types)
-    for traces in (2, np.inf):
-        remaining = misled.history([0], traces).remaining(np.array([0]), np.array([0]))
-        assert remaining.tolist() == [[0, 0, 24]]
+@pytest.mark.parametrize("traces", [2, np.inf])
+def test_a_history_block_feeds_the_traces_and_not_the_episodes(traces):
+    misled = setting_of(IID, history={"kind": "iid", "probabilities": [0, 0, 1]})
+    np.testing.assert_array_equal(misled.online([0]).types, setting_of(IID).online([0]).types)
+    assert misled.history([0], traces).remaining(0, 0).tolist() == [[0, 0, 24]]
 
 
-def counts_by_period(traces):
-    counts = np.zeros((len(traces), 24, 3))
-    np.add.at(
-        counts, (np.repeat(range(len(traces)), traces.lengths), traces.periods, traces.types), 1
-    )
-    return counts
+POISSON_RATES = np.repeat(POISSON["rates"], 12, axis=0)
 
 
-def test_poisson_counts_have_their_means_and_variances_and_come_in_random_order():
-    setting, wanted = built(spec(arrivals=POISSON))[0], np.repeat(POISSON["rates"], 12, axis=0)
-    counts = counts_by_period(online := setting.online(range(3000)))
-    np.testing.assert_allclose(counts.mean(axis=0), wanted, atol=0.06)
-    np.testing.assert_allclose(counts.var(axis=0), wanted, atol=0.12)
-    np.testing.assert_allclose(setting.history([0], np.inf).remaining(0, 0)[0], wanted.sum(axis=0))
-    changes = np.diff(online.types)[np.diff(online.periods) == 0]
+@pytest.fixture(scope="module")
+def poisson_episodes():
+    return setting_of(POISSON).online(range(3000))
+
+
+def test_poisson_counts_have_their_rates_as_means_and_as_variances(poisson_episodes):
+    episode = np.repeat(range(len(poisson_episodes)), poisson_episodes.lengths)
+    counts = np.zeros((len(poisson_episodes), 24, 3))
+    np.add.at(counts, (episode, poisson_episodes.periods, poisson_episodes.types), 1)
+    np.testing.assert_allclose(counts.mean(axis=0), POISSON_RATES, atol=0.06)
+    np.testing.assert_allclose(counts.var(axis=0), POISSON_RATES, atol=0.12)
+
+
+def test_the_poisson_requests_of_a_period_come_in_random_order(poisson_episodes):
+    changes = np.diff(poisson_episodes.types)[np.diff(poisson_episodes.periods) == 0]
     assert (changes > 0).sum() / (changes != 0).sum() == pytest.approx(0.5, abs=0.02)
 
 
+def test_the_expected_poisson_demand_is_the_sum_of_the_rates():
+    (remaining,) = setting_of(POISSON).history([0], np.inf).remaining(0, 0)
+    np.testing.assert_allclose(remaining, POISSON_RATES.sum(axis=0))
+
+
 def test_a_permutation_has_just_its_counts_at_each_scale_and_in_each_trace():
-    arrivals = {"kind": "permutation", "counts": {"0": 5, "2": 17}}
-    setting = built(spec(arrivals=arrivals, scaling=3))[0]
+    setting = setting_of({"kind": "permutation", "counts": {"0": 5, "2": 17}}, scaling=3)
     assert (setting.online(range(20)).counts(3) == [15, 0, 51]).all()
-    (_, first), (_, second) = setting.history([0], 2).traces(0)
-    assert sorted(first) == sorted(second) == [0] * 15 + [2] * 51 and (first != second).any()
+    first, second = (types for _, types in setting.history([0], 2).traces(0))
+    assert sorted(first) == sorted(second) == [0] * 15 + [2] * 51
+    assert (first != second).any()
 
 
 def test_a_mixture_may_have_poisson_components():
-    parts = [{"kind": "poisson", "rates": [3, 0, 0]}, {"kind": "permutation", "counts": [0, 7, 0]}]
-    setting = built(spec(arrivals={"kind": "mixture", "components": parts}))[0]
+    poisson = {"kind": "poisson", "rates": [3, 0, 0]}
+    permutation = {"kind": "permutation", "counts": [0, 7, 0]}
+    setting = setting_of({"kind": "mixture", "components": [poisson, permutation]})
     counts = setting.online(range(400)).counts(3)
-    busy = counts[:, 0] > 0
-    assert (counts[~busy] == [0, 7, 0]).all() and not counts[busy, 1:].any()
-    assert 160 < busy.sum() < 240 and counts[busy, 0].mean() == pytest.approx(72, abs=2)
+    is_poisson = counts[:, 0] > 0
+    assert 160 < is_poisson.sum() < 240
+    assert (counts[~is_poisson] == [0, 7, 0]).all()
+    assert not counts[is_poisson, 1:].any()
+    assert counts[is_poisson, 0].mean() == pytest.approx(72, abs=2)
     assert (setting.online([7]).counts(3) == counts[7]).all()
 
 

@@ -42,7 +42,8 @@ LOG = {"kind": "log", "path": "log.csv"}
     ids=range(6),
 )
 def test_a_name_is_never_taken_for_a_path_and_no_path_is_missed(tmp_path, keys):
-    (folder := tmp_path / "specs").mkdir()
+    folder = tmp_path / "specs"
+    folder.mkdir()
     (folder / "mine.py").write_text(MINE)
     helpers.log_arrivals(folder, [[(0, "path"), (1, "class")]] * 3)
     first = run(write_spec(folder, NAMED, **keys), out="out")
@@ -64,10 +65,14 @@ def test_a_class_gets_the_keys_of_its_parameters_as_they_were_written(tmp_path):
 
 def test_a_class_from_a_script_stops_only_its_own_replay():
     given = spec(policies=["rabbi"])
-    lines = [MINE, f"spec = {given!r}", "spec['policies'] += [{'kind': 'python', 'class': Mine}]"]
-    Path("script.py").write_text(
-        "\n".join([*lines, "import rabbi_cli", "rabbi_cli.run(spec, out='out')"])
-    )
+    lines = [
+        "import rabbi_cli",
+        MINE,
+        f"spec = {given!r}",
+        "spec['policies'] += [{'kind': 'python', 'class': Mine}]",
+        "rabbi_cli.run(spec, out='out')",
+    ]
+    Path("script.py").write_text("\n".join(lines))
     subprocess.check_call([sys.executable, "script.py"])
     replay = ["replay", "out/test/spec.yaml", "--episode", 0, "--policy"]
     rows = rows_of(rabbi(*replay, "rabbi").stdout)

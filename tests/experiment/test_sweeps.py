@@ -1,4 +1,4 @@
-"""Sweeps and `--set` that reach into the policies, the baseline and the benchmark."""
+"""Sweeps, and the labels and results of their points."""
 
 import json
 from pathlib import Path
@@ -14,7 +14,8 @@ pytestmark = pytest.mark.usefixtures("rough_figures")
 
 class Threshold:
     def __init__(self, problem, history, rng, cut=0, spare=0):
-        self.problem, self.cut = problem, cut
+        self.problem = problem
+        self.cut = cut
 
     def decide(self, period, type, stock):
         return 0 if stock[0] and self.problem.options[type][0].reward >= self.cut else None
@@ -24,27 +25,43 @@ def labels(given, *settings):
     return {tuple(variant.entries) for variant in load_spec(given, settings).variants}
 
 
+def test_a_sweep_adds_last_columns_and_stays_paired():
+    mix = {"even": {}, "-x": {"arrivals.probabilities": [0, 0, 1]}}
+    results = run(spec(sweep={"problem.capacity": [9, 3], "mix": mix}))
+    for table in (results.episodes, results.regret):
+        assert list(table.columns[-2:]) == ["problem.capacity", "mix"]
+    even = results.episodes[results.episodes.mix == "even"].set_index("problem.capacity")
+    assert even.reward[9].tolist() == run(spec()).episodes.reward.tolist()
+    assert even.requests[9].tolist() == even.requests[3].tolist()
+    assert results.regret[results.regret.mix == "-x"].reward.tolist() == [6, 18]
+
+
 def test_a_swept_parameter_makes_one_policy_with_a_curve():
     given = spec(policies=["bid_price", "rabbi"], sweep={"policies.bid_price.resolves": [1, 12]})
     results = run(given)
-    assert (results.run["policies"], results.run["baseline"]) == (
-        ["bid_price", "rabbi"],
-        "bid_price",
-    )
+    assert results.run["policies"] == ["bid_price", "rabbi"]
+    assert results.run["baseline"] == "bid_price"
     curve = results.regret.query("policy == 'bid_price'").reward.tolist()
     alone = [run(spec(policies={"kind": "bid_price", "resolves": n})).regret for n in (1, 12)]
-    assert curve == [table.reward[0] for table in alone] and curve[0] != curve[1]
+    assert curve == [table.reward[0] for table in alone]
+    assert curve[0] != curve[1]
 
 
-def test_a_label_leaves_out_only_what_is_swept_however_the_sweep_is_written():
+def test_a_label_leaves_out_what_any_point_sets_even_if_that_point_is_not_run():
     policy = {"kind": "bid_price", "resolves": 3, "scenarios": 2}
-    named = spec(policies=[policy], sweep={"a": {"as is": {}, "more": {"policies.0.resolves": 9}}})
-    assert labels(named) == labels(named, "a=as is") == {("bid_price(scenarios=2)",)}
-    own = {"kind": "python", "class": Threshold, "params": {"spare": 1}}
-    swept = spec(policies=own, sweep={"policies.python.params.cut": [1, 7]})
-    assert labels(swept) == {("python(class=Threshold, params={spare: 1})",)}
-    twins = spec(policies=["bid_price", "bid_price"], sweep={"policies.1.resolves": [1, 2]})
-    assert labels(twins) == {("bid_price", "bid_price [1]")}
+    given = spec(policies=[policy], sweep={"a": {"as is": {}, "more": {"policies.0.resolves": 9}}})
+    assert labels(given) == labels(given, "a=as is") == {("bid_price(scenarios=2)",)}
+
+
+def test_a_label_keeps_those_of_the_params_that_are_not_swept():
+    policy = {"kind": "python", "class": Threshold, "params": {"spare": 1}}
+    given = spec(policies=policy, sweep={"policies.python.params.cut": [1, 7]})
+    assert labels(given) == {("python(class=Threshold, params={spare: 1})",)}
+
+
+def test_a_policy_that_differs_from_another_only_by_a_sweep_is_labelled_with_its_index():
+    given = spec(policies=["bid_price", "bid_price"], sweep={"policies.1.resolves": [1, 2]})
+    assert labels(given) == {("bid_price", "bid_price [1]")}
 
 
 def test_the_label_with_the_swept_value_still_names_the_policy_and_its_journal():
@@ -55,49 +72,17 @@ def test_the_label_with_the_swept_value_still_names_the_policy_and_its_journal()
     assert json.loads(Path("journal").read_text())["policy"] == "bid_price(resolves=2)"
 
 
-@pytest.mark.parametrize(
-    ("policies", "key"),
-    [
-        (["greedy", {"kind": "bid_price", "label": "prices"}], "bid_price"),
-        (["greedy", {"kind": "bid_price", "label": "prices"}], "prices"),
-        (["bid_price", {"kind": "bid_price", "label": "v1.2"}], "v1.2"),
-        ([{"kind": "bid_price", "scenarios": 2}, "bid_price"], "bid_price"),
-        ({"kind": "bid_price", "label": "prices"}, "bid_price"),
-        ("bid_price", "0"),
-    ],
-)
-def test_set_finds_a_policy_by_its_index_label_or_kind(policies, key):
-    (variant,) = load_spec(spec(policies=policies), [f"policies.{key}.resolves=2"]).variants
-    *others, last = variant.experiment.policies
-    assert last.resolves == 2 and all(
-        "resolves" not in other.given_parameters() for other in others
-    )
-
-
-def test_set_does_not_guess_between_policies_of_one_kind():
-    policies = [{"kind": "dp", "label": label} for label in "ab"]
-    with pytest.raises(InputError, match="'dp' matches several entries"):
-        load_spec(spec(policies=policies), ["policies.dp.ties=random"])
-
-
-@pytest.mark.parametrize("key", ["label", "kind", "tune", "resolve"])
-def test_only_a_parameter_can_be_tuned(key):
-    with pytest.raises(InputError, match=rf"policies\[0\].tune.{key}: unknown key"):
-        load_spec(spec(policies=[{"kind": "bid_price", "tune": {key: ["a"]}}]))
-
-
 def test_run_json_and_the_report_have_the_values_that_a_sweep_used(tmp_path):
     arrivals = helpers.log_arrivals(tmp_path, [[(0, 2, 1000), (1, 0, 7000)]] * 4)
     policies = ["greedy", {"kind": "rabbi", "count_current": True, "label": "mine"}]
     other = {"baseline": "mine", "benchmark": "integer", "solver": "highs"}
-    problem, sweep = helpers.SECRETARY | {"capacity": 1}, {"way": {"a": {}, "b": other}}
+    problem = helpers.SECRETARY | {"capacity": 1}
+    sweep = {"way": {"a": {}, "b": other}}
     path = write_spec(tmp_path, problem, policies, arrivals=arrivals, sweep=sweep)
     record = run(path, out="out").run
-    assert [record[key] for key in other] == [
-        ["greedy", "mine"],
-        ["lp", "integer"],
-        ["auto", "highs"],
-    ]
+    assert record["baseline"] == ["greedy", "mine"]
+    assert record["benchmark"] == ["lp", "integer"]
+    assert record["solver"] == ["auto", "highs"]
     assert [cell["baseline"] for cell in record["cells"]] == ["greedy", "greedy", "mine", "mine"]
     assert "baseline: greedy; mine" in rabbi("check", path).stdout
     rabbi("report", "out")
@@ -109,14 +94,6 @@ def test_run_json_and_the_report_have_the_values_that_a_sweep_used(tmp_path):
         "<th>Baseline</th>",
     ):
         assert text in page
-
-
-@pytest.mark.parametrize("name", ["prices", "0"])
-def test_set_narrows_an_axis_that_names_the_policy_in_another_way(name):
-    policies = [{"kind": "bid_price", "label": "prices"}]
-    given = spec(policies=policies, sweep={"policies.bid_price.resolves": [1, 2]})
-    (variant,) = load_spec(given, [f"policies.{name}.resolves=7"]).variants
-    assert variant.experiment.policies[0].resolves == 7
 
 
 def test_a_journal_opens_whichever_way_its_label_wrote_a_key_of_the_params():

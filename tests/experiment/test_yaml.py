@@ -1,3 +1,5 @@
+"""A spec's YAML: what its values mean, and how a mistake in it is reported."""
+
 import math
 from pathlib import Path
 
@@ -27,13 +29,12 @@ def loaded(text, encoding="utf-8"):
 
 
 def test_numbers_mean_what_they_look_like():
-    text = (
-        SPEC.replace("10, 6, 2", "1e-3, 1/3, 1_000").replace("12", "1e2")
-        + "traces: [inf, .inf, 010]"
-    )
+    text = SPEC.replace("10, 6, 2", "1e-3, 1/3, 1_000").replace("horizon: 12", "horizon: 1e2")
+    text += "traces: [inf, .inf, 010]"
     (variant,) = loaded(text).variants
     problem = variant.settings[1].problem
-    assert (problem.reward.tolist(), problem.horizon) == ([0.001, 1 / 3, 1000], 100)
+    assert problem.reward.tolist() == [0.001, 1 / 3, 1000]
+    assert problem.horizon == 100
     assert variant.traces == [10, math.inf]
 
 
@@ -42,30 +43,37 @@ def test_numbers_mean_what_they_look_like():
 )
 def test_names_stay_text_also_in_the_spec_as_run(name):
     text = SPEC.replace("  rewards", f"  types:\n  - {name}\n  - b\n  - c\n  rewards")
-    text = text.replace("[0.3, 0.3, 0.4]", f"\n    {name}: 1").replace(
-        "[rabbi]", f"\n- kind: rabbi\n  label: {name}"
-    )
+    text = text.replace("[0.3, 0.3, 0.4]", f"\n    {name}: 1")
+    text = text.replace("[rabbi]", f"\n- kind: rabbi\n  label: {name}")
     for spec in (loaded(text), loaded(loaded(text).as_yaml())):
         assert spec.variants[0].settings[1].problem.types[0] == name
         assert run(spec).regret[["policy", "reward"]].to_numpy().tolist() == [[name, 40]]
+
+
+def test_pyyamls_own_loader_would_misread_names_and_numbers():
     assert yaml.safe_load("[no, 010, 1e-3]") == [False, 8, "1e-3"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_encodings_and_crlf(encoding):
+def test_a_spec_may_have_any_documented_encoding_and_windows_line_ends(encoding):
     spec = loaded((SPEC + "name: café").replace("\n", "\r\n"), encoding)
-    assert spec.name == "café" and spec.variants[0].settings[1].problem.horizon == 12
+    assert spec.name == "café"
+    assert spec.variants[0].settings[1].problem.horizon == 12
 
 
-def test_anchors_and_merge_keys():
+def test_a_merge_key_gives_a_mapping_the_keys_that_it_lacks():
     policies = "\n- &a {kind: bid_price, resolves: 2, scenarios: 3}\n- {resolves: 4, <<: *a}"
     labels = list(loaded(SPEC.replace(" [rabbi]", policies)).variants[0].entries)
     assert labels == ["bid_price(resolves=2, scenarios=3)", "bid_price(resolves=4, scenarios=3)"]
 
 
-BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
-    f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12)
-)
+def nested_aliases():
+    """A few lines whose aliases expand to 9^12 values."""
+    lines = ["a0: &a0 [x, x, x, x, x, x, x, x, x]"]
+    for level in range(1, 12):
+        aliases = ", ".join([f"*a{level - 1}"] * 9)
+        lines.append(f"a{level}: &a{level} [{aliases}]")
+    return "\n".join(lines)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +86,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (SPEC.replace("  horizon", "\thorizon"), "a.yaml:5: a tab in the indentation"),
         (SPEC.replace("6, 2]", "6, 2"), r"a.yaml:8: not valid YAML.*line 7"),
         (SPEC.replace("episodes: ", "episodes:\xa0"), "a.yaml:1: a no-break space"),
-        (BOMB, "1,000,000 nodes"),
+        (nested_aliases(), "1,000,000 nodes"),
         ("a: &a [*a]", "doesn't refer to a complete anchor"),
         ("a: " + "[" * 100_000, "32 levels"),
         ("#" * 5_000_001, "5 MB"),

@@ -12,20 +12,30 @@ from rabbi_cli.report import write
 from rabbi_cli.support.files import MEGABYTE, read_bytes, replace_files
 from tests.helpers import rabbi, spec, write_spec
 
+CONTENT = b"0123456789" * 300_000
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_memory_follows_the_files_size_and_not_the_limit(pack):
-    content = b"0123456789" * 300_000
-    (path := Path("file")).write_bytes(pack(content))
+
+@pytest.fixture(params=[bytes, gzip.compress], ids=["plain", "gzipped"])
+def large_file(request):
+    path = Path("file")
+    path.write_bytes(request.param(CONTENT))
+    return path
+
+
+def test_memory_follows_the_files_size_and_not_the_limit(large_file):
     tracemalloc.start()
     try:
-        assert read_bytes(path, 1000 * MEGABYTE) == content
-        assert tracemalloc.get_traced_memory()[1] < 10 * MEGABYTE
+        assert read_bytes(large_file, 1000 * MEGABYTE) == CONTENT
+        _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert read_bytes(path, len(content)) == content
+    assert peak < 10 * MEGABYTE
+
+
+def test_a_file_may_reach_the_limit_but_not_exceed_it(large_file):
+    assert read_bytes(large_file, len(CONTENT)) == CONTENT
     with pytest.raises(InputError, match="file: the file is over the limit of 2 MB"):
-        read_bytes(path, len(content) - 1)
+        read_bytes(large_file, len(CONTENT) - 1)
 
 
 def test_running_out_of_memory_is_an_error_without_a_traceback(monkeypatch):
@@ -36,7 +46,8 @@ def test_running_out_of_memory_is_an_error_without_a_traceback(monkeypatch):
 @pytest.fixture
 def held_open(monkeypatch):
     """The names of files that can't be replaced, as on Windows while a spreadsheet shows them."""
-    names, replace = set(), Path.replace
+    names = set()
+    replace = Path.replace
 
     def refusing(draft, target):
         if target.name in names:
@@ -53,7 +64,8 @@ def test_a_table_that_is_open_elsewhere_leaves_the_earlier_run_whole(tmp_path, h
         return {p.name: p.read_bytes() for p in Path("results/test").iterdir() if p.is_file()}
 
     run(spec(), out="results")
-    before, command = saved(), ["run", write_spec(tmp_path, seed=1), "--workers", 1]
+    before = saved()
+    command = ["run", write_spec(tmp_path, seed=1), "--workers", 1]
     held_open.add(name)
     assert f"{name}: Access is denied. If another program" in rabbi(*command, status=1).stderr
     assert saved() == before
