@@ -162,6 +162,14 @@ def test_a_whole_journal_goes_on_through_restarts(five_lines):
             assert allocator.decide(1, "0").stock["0"] == stock
 
 
+def test_an_id_is_refused_with_a_later_period_after_a_restart(five_lines):
+    Path("journal").write_text("".join(five_lines))
+    with Allocator(GREEDY, journal="journal") as allocator:
+        with pytest.raises(InputError, match="whose period was 0 and not 1"):
+            allocator.decide(1, "0", id="a")
+        assert allocator.show("a")["period"] == 0
+
+
 @needs_posix
 def test_a_journal_in_use_is_refused_through_a_hard_link():
     with Allocator(GIVEN, journal="journal"):
