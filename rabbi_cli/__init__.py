@@ -39,6 +39,7 @@ __all__ = [
     "run",
 ]
 
+#: The module that defines each public name.
 _MODULE_OF = {
     "Allocator": "live.allocator",
     "Answer": "live.allocator",

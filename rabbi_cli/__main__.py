@@ -1,3 +1,5 @@
+"""`python -m rabbi_cli` is the `rabbi` command."""
+
 from rabbi_cli.cli import main
 
 main()

@@ -1,5 +1,6 @@
 """The list of commands. Each has a file of its own."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -50,5 +51,17 @@ def rabbi(
     """
 
 
-for command in (run, report, check, replay, import_log, decide, bid_prices, init, schema):
-    app.command("import" if command is import_log else None, cls=PlainHelpCommand)(command)
+#: The commands by name, in the order of the help.
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "run": run,
+    "report": report,
+    "check": check,
+    "replay": replay,
+    "import": import_log,
+    "decide": decide,
+    "bid-prices": bid_prices,
+    "init": init,
+    "schema": schema,
+}
+for name, command in _COMMANDS.items():
+    app.command(name, cls=PlainHelpCommand)(command)

@@ -10,12 +10,13 @@ from rabbi_cli.support.formatting import counted
 from rabbi_cli.support.shell import command_line
 
 _PACKAGE = Path(__file__).parents[1]
+_CONFIGS = Path("configs")
 
 
 def init(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write to.")] = Path(
-        "configs"
-    ),
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The folder to write to.")
+    ] = _CONFIGS,
 ) -> None:
     """Write example specs and logs to a folder. Existing files are kept."""
     with exit_status():
@@ -25,16 +26,23 @@ def init(
 def _write_configs(folder: Path) -> None:
     from rabbi_cli.support.files import make_folder
 
-    # In a wheel the examples are inside the package, and in a checkout they are next to it.
-    shipped = next(p for p in (_PACKAGE / "configs", _PACKAGE.parent / "configs") if p.is_dir())
     make_folder(folder)
     written = 0
-    for source in sorted(filter(Path.is_file, shipped.iterdir())):
+    for example in _examples():
+        copy = folder / example.name
         try:
-            with (folder / source.name).open("xb") as file:
-                file.write(source.read_bytes())
+            with copy.open("xb") as file:
+                file.write(example.read_bytes())
             written += 1
         except FileExistsError:
-            say(f"Kept {folder / source.name}, which already exists.")
+            say(f"Kept {copy}, which already exists.")
     command = command_line("rabbi", "run", folder / "smoke.yaml")
     say(f"Wrote {counted(written, 'file')} to {folder}. Next: {command}")
+
+
+def _examples() -> list[Path]:
+    # In a wheel the examples are inside the package, and in a checkout they are next to it.
+    shipped = _PACKAGE / "configs"
+    if not shipped.is_dir():
+        shipped = _PACKAGE.parent / "configs"
+    return sorted(path for path in shipped.iterdir() if path.is_file())

@@ -4,21 +4,28 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from rabbi_cli.cli.console import say
 
 #: The time between progress lines when there is no terminal. It keeps a log file short.
 _QUIET_SECONDS = 10
+#: The longest tasks start first, so this share of a run must be done before its pace says much.
+_MIN_SHARE_FOR_ESTIMATE = 0.05
+#: The bar estimates the time left from the pace over this many seconds.
+_PACE_SECONDS = 3600
+
+#: Takes the work that is done, and the estimated total.
+_Update = Callable[[float, float], None]
+
+
+def progress_bar(name: str) -> AbstractContextManager[_Update]:
+    """Show the progress of the run with this name, as long as the context lasts."""
+    return _bar(name) if sys.stderr.isatty() else _lines(name)
 
 
 @contextmanager
-def progress_bar(name: str) -> Iterator[Callable[[float, float], None]]:
-    """A bar with the time left on a terminal; elsewhere, a plain line now and then."""
-    if not sys.stderr.isatty():
-        with _progress_lines(name) as update:
-            yield update
-        return
+def _bar(name: str) -> Iterator[_Update]:
     from rich import progress
     from rich.console import Console
 
@@ -31,16 +38,18 @@ def progress_bar(name: str) -> Iterator[Callable[[float, float], None]]:
         progress.TextColumn("left"),
         console=Console(stderr=True),
         transient=True,
-        speed_estimate_period=3600,
+        speed_estimate_period=_PACE_SECONDS,
     ) as bar:
         task = bar.add_task(name, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 @contextmanager
-def _progress_lines(name: str) -> Iterator[Callable[[float, float], None]]:
+def _lines(name: str) -> Iterator[_Update]:
     """A thread writes the lines, so that they continue while one long task runs."""
-    started, finished, share = time.monotonic(), threading.Event(), 0.0
+    started = time.monotonic()
+    finished = threading.Event()
+    share = 0.0
 
     def update(done: float, total: float) -> None:
         nonlocal share
@@ -48,14 +57,20 @@ def _progress_lines(name: str) -> Iterator[Callable[[float, float], None]]:
 
     def write_lines() -> None:
         while not finished.wait(_QUIET_SECONDS):
-            taken = time.monotonic() - started
-            # The longest tasks start first, so the first few percent say little about the pace.
-            guess = f", about {taken * (1 - share) / share:,.0f} s left" if share > 0.05 else ""
-            say(f"{name}: {share:.0%} done after {taken:,.0f} s{guess}")
+            say(_line(name, share, time.monotonic() - started))
 
-    (writer := threading.Thread(target=write_lines, daemon=True)).start()
+    writer = threading.Thread(target=write_lines, daemon=True)
+    writer.start()
     try:
         yield update
     finally:
         finished.set()
         writer.join()
+
+
+def _line(name: str, share: float, seconds: float) -> str:
+    line = f"{name}: {share:.0%} done after {seconds:,.0f} s"
+    if share > _MIN_SHARE_FOR_ESTIMATE:
+        seconds_left = seconds * (1 - share) / share
+        line += f", about {seconds_left:,.0f} s left"
+    return line

@@ -1,7 +1,7 @@
 """Check on small problems that a policy follows the rules that all policies must follow."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from rabbi_cli.experiment.load import load_spec
 from rabbi_cli.model.actions import NAME_JOINER, Options
@@ -56,10 +56,30 @@ _PROBLEMS: dict[str, dict[str, Any]] = {
 #: Some periods are empty, so that the episodes of a batch end at different steps.
 _ARRIVALS = {"kind": "iid", "probabilities": [0.3, 0.35, 0.25]}
 #: These sizes are large enough for the stock to run out, and keep the check to a few seconds.
-_HORIZON, _EPISODES, _TRACES = 40, range(6), 2
+_HORIZON = 40
+_EPISODES = range(6)
+_TRACES = 2
 
-#: Each episode's periods and actions.
-_Actions = list[list[tuple[int, Options]]]
+
+class _Choice(NamedTuple):
+    """The options that a policy took for a request. A rejection has none."""
+
+    period: int
+    options: Options
+
+    def __str__(self) -> str:
+        return NAME_JOINER.join(map(str, self.options)) or str(REJECT)
+
+
+#: Each episode's choices, in order.
+_Choices = list[list[_Choice]]
+
+
+class _Violation(NamedTuple):
+    """What a policy does wrong, as a phrase that follows its name, and where it does so."""
+
+    what: str
+    where: str
 
 
 def check_policy(cls: type, /, **params: object) -> None:
@@ -88,30 +108,39 @@ def check_policy(cls: type, /, **params: object) -> None:
         AssertionError: TakeAll overspends on the secretary problem: ...
     """
     name = getattr(cls, "__name__", repr(cls))
-    code = ObjectCode(cls)
-    try:
-        policy = PythonSpec.model_construct(kind="python", code=code, params=params).with_values({})
-    except SpecError as invalid:
-        raise AssertionError(invalid.cause) from None
-    left_out = {}
+    policy = _policy_spec(cls, params)
+    reasons_left_out = []
     for kind, problem in _PROBLEMS.items():
         setting = _setting(problem)
-        if reason := policy.skip_reason(setting.cell_size(_TRACES)):
-            left_out[kind] = reason
+        reason = policy.skip_reason(setting.cell_size(_TRACES))
+        if reason:
+            reasons_left_out.append(reason)
             continue
         try:
             violation = _violation(policy, setting)
         except UnsupportedProblemError as error:
-            left_out[kind] = str(error)
+            reasons_left_out.append(str(error))
             continue
+        except InfeasibleActionError as error:
+            violation = _Violation("overspends", str(error))
         except EpisodeError as error:
-            overspends = isinstance(error, InfeasibleActionError)
-            violation = "overspends" if overspends else "fails", str(error)
-        if violation:
-            raise AssertionError(f"{name} {violation[0]} on the {kind} problem: {violation[1]}")
-    if len(left_out) == len(_PROBLEMS):
-        reasons = "; ".join(dict.fromkeys(left_out.values()))
+            violation = _Violation("fails", str(error))
+        if violation is not None:
+            raise AssertionError(
+                f"{name} {violation.what} on the {kind} problem: {violation.where}"
+            )
+    if len(reasons_left_out) == len(_PROBLEMS):
+        reasons = "; ".join(dict.fromkeys(reasons_left_out))
         raise AssertionError(f"{name} skips every problem of the check: {reasons}")
+
+
+def _policy_spec(cls: type, params: dict[str, object]) -> PolicySpec:
+    # The class needn't be one that can be sent to a worker, which loading it would require.
+    unchecked = PythonSpec.model_construct(kind="python", code=ObjectCode(cls), params=params)
+    try:
+        return unchecked.with_values({})
+    except SpecError as invalid:
+        raise AssertionError(invalid.cause) from None
 
 
 def _setting(problem: dict[str, Any]) -> EpisodeSetting:
@@ -122,43 +151,53 @@ def _setting(problem: dict[str, Any]) -> EpisodeSetting:
     return setting
 
 
-def _violation(policy: PolicySpec, setting: EpisodeSetting) -> tuple[str, str] | None:
-    """Return what the policy does wrong and where, or None if it passes."""
-    together = _actions(policy, setting, _EPISODES)
-    if where := _first_difference(together, _actions(policy, setting, _EPISODES)):
-        return "doesn't repeat its decisions", f"{where}. Draw only from the episode's own `rng`."
-    alone = [_actions(policy, setting, range(e, e + 1))[0] for e in _EPISODES]
-    if where := _first_difference(together, alone):
+def _violation(policy: PolicySpec, setting: EpisodeSetting) -> _Violation | None:
+    """Run the same episodes in several ways, and return the first rule that the policy breaks."""
+    together = _choices(policy, setting, _EPISODES)
+
+    where = _first_difference(together, _choices(policy, setting, _EPISODES))
+    if where:
+        advice = "Draw only from the episode's own `rng`."
+        return _Violation("doesn't repeat its decisions", f"{where}. {advice}")
+
+    alone: _Choices = []
+    for episode in _EPISODES:
+        alone += _choices(policy, setting, range(episode, episode + 1))
+    where = _first_difference(together, alone)
+    if where:
         advice = "Keep each episode's state under its `batch_index`."
-        return "decides differently alone and in a batch", f"{where}. {advice}"
+        return _Violation("decides differently alone and in a batch", f"{where}. {advice}")
+
     if policy.start(setting.context(_EPISODES, _TRACES)).stateless:
-        restarted = _actions(policy, setting, _EPISODES, restart=True)
-        if where := _first_difference(together, restarted):
+        where = _first_difference(together, _choices(policy, setting, _EPISODES, restart=True))
+        if where:
             advice = "A stateless policy must keep no state, and draw only from `context.uniform`."
-            return "claims to be stateless, but isn't", f"{where}. {advice}"
+            return _Violation("claims to be stateless, but isn't", f"{where}. {advice}")
     return None
 
 
-def _actions(
+def _choices(
     policy: PolicySpec, setting: EpisodeSetting, episodes: range, restart: bool = False
-) -> _Actions:
-    """Return each episode's actions. With `restart`, the policy is rebuilt at every step."""
+) -> _Choices:
+    """Run a batch of episodes. With `restart`, the policy is rebuilt at every step."""
 
     def start() -> Policy:
         return policy.start(setting.context(episodes, _TRACES))
 
-    actions: _Actions = [[] for _ in episodes]
+    choices: _Choices = [[] for _ in episodes]
     started = _Restarting(start) if restart else start()
     for requests, _, outcome in simulate(setting.environment(episodes), started):
         taken = setting.problem.dynamics.action_form.options(outcome.action)
         for index, period, options in zip(
             requests.batch_index, requests.period, taken, strict=True
         ):
-            actions[index].append((int(period), options))
-    return actions
+            choices[index].append(_Choice(int(period), options))
+    return choices
 
 
 class _Restarting(Policy):
+    """Asks a new policy about each step, so that nothing can be remembered."""
+
     def __init__(self, start: Callable[[], Policy]) -> None:
         self._start = start
 
@@ -166,12 +205,10 @@ class _Restarting(Policy):
         return self._start().decide(requests)
 
 
-def _first_difference(first: _Actions, second: _Actions) -> str | None:
-    for episode, pair in enumerate(zip(first, second, strict=True)):
-        for (period, one), (_, other) in zip(*pair, strict=False):
-            if one != other:
-                before, now = (
-                    NAME_JOINER.join(map(str, options)) or REJECT for options in (one, other)
-                )
-                return f"in period {period} of episode {episode} it chose {before}, and then {now}"
+def _first_difference(first_run: _Choices, second_run: _Choices) -> str | None:
+    for episode in _EPISODES:
+        for first, second in zip(first_run[episode], second_run[episode], strict=False):
+            if first.options != second.options:
+                where = f"in period {first.period} of episode {episode}"
+                return f"{where} it chose {first}, and then {second}"
     return None

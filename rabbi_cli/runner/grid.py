@@ -1,13 +1,14 @@
 """The cells of a spec: those that will run, and those that are skipped."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from rabbi_cli.experiment.import_flags import unread_settings
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.policy_entries import PolicyEntry
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.forecasting.forecast import MAX_TABLE
+from rabbi_cli.policies.limits import CellSize
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.results.cell_result import CellKey
 from rabbi_cli.runner.hashing import versions
@@ -25,6 +26,8 @@ _MAX_SAMPLE_BYTES = 5 * 10**8
 
 @dataclass(frozen=True, eq=False)
 class Cell:
+    """One policy on one case: an instance at a point of the sweep, a scale k, and K traces."""
+
     variant: Variant
     setting: Setting
     traces: float
@@ -35,22 +38,31 @@ class Cell:
 
     @property
     def description(self) -> str:
-        parts = [self.variant.instance, assignments(self.variant.point)]
-        return ", ".join(
-            [*filter(None, parts), f"k={self.setting.scale}, K={format_number(self.traces)}"]
-        )
+        """The cell's case, as messages name it."""
+        parts = [
+            self.variant.instance,
+            assignments(self.variant.point),
+            f"k={self.setting.scale}",
+            f"K={format_number(self.traces)}",
+        ]
+        return ", ".join(part for part in parts if part)
 
     @property
     def key(self) -> CellKey:
-        variant, scale = self.variant, self.setting.scale
-        horizon = self.setting.summary.horizon
-        point = tuple(variant.point.values())
-        return CellKey(variant.instance, point, scale, horizon, self.traces, self.entry.label)
+        """What identifies the cell's rows in the result tables."""
+        return CellKey(
+            self.variant.instance,
+            tuple(self.variant.point.values()),
+            self.setting.scale,
+            self.setting.summary.horizon,
+            self.traces,
+            self.entry.label,
+        )
 
     @property
     def traces_used(self) -> float:
         """How many of the K traces the cell's policy reads."""
-        return max(policy.traces_used(self.traces) for policy in self.entry.candidates.values())
+        return max(policy.traces_used(self.traces) for policy in self._candidates)
 
     @property
     def policy_solver(self) -> SolverName:
@@ -60,46 +72,63 @@ class Cell:
 
     @property
     def tuning_episodes(self) -> range:
+        """The episodes on which the policy's candidates are compared, if it is tuned."""
         first = self.setting.history_source.first_with_traces(self.traces)
         return self.setting.arrivals.tuning_episodes(first)
 
     def skip_reason(self) -> str | None:
-        reasons = (self._skip_reason(policy) for policy in self.entry.candidates.values())
-        return next(filter(None, reasons), None)
+        """Return the reason why some candidate can't run on the case, or None if all can."""
+        for policy in self._candidates:
+            size = self._size_for(policy)
+            reason = _too_large(size) or policy.skip_reason(size)
+            if reason:
+                return reason
+        return None
 
     def caveat(self) -> str | None:
-        reasons = (
-            policy.caveat(self.setting.cell_size(policy.traces_used(self.traces)))
-            for policy in self.entry.candidates.values()
-        )
-        return next(filter(None, reasons), None)
+        """Return the reason, if any, why some candidate's result would mislead."""
+        for policy in self._candidates:
+            reason = policy.caveat(self._size_for(policy))
+            if reason:
+                return reason
+        return None
 
     def unused_parameters(self) -> dict[str, str]:
         """Return the parameters that have no effect on any candidate, each with the reason."""
         first, *others = (
-            policy.unused_parameters(self.setting.cell_size(policy.traces_used(self.traces)))
-            for policy in self.entry.candidates.values()
+            policy.unused_parameters(self._size_for(policy)) for policy in self._candidates
         )
-        return {key: why for key, why in first.items() if all(key in other for other in others)}
+        for other in others:
+            first = {key: reason for key, reason in first.items() if key in other}
+        return first
 
-    def _skip_reason(self, policy: PolicySpec) -> str | None:
-        traces = policy.traces_used(self.traces)
-        size = self.setting.cell_size(traces)
-        if size.exact and size.demand_entries > MAX_TABLE:
-            return f"the model's table of periods × types has over {MAX_TABLE:.0e} entries"
-        if size.history_requests > _MAX_HISTORY:
-            return f"an episode's traces would hold over {_MAX_HISTORY:.0e} requests"
-        if sample_bytes(size) > _MAX_SAMPLE_BYTES:
-            return f"its history would hold {size.sample_size:.1e} requests with per-request values"
-        return policy.skip_reason(size)
+    @property
+    def _candidates(self) -> Iterable[PolicySpec]:
+        return self.entry.candidates.values()
+
+    def _size_for(self, policy: PolicySpec) -> CellSize:
+        return self.setting.cell_size(policy.traces_used(self.traces))
+
+
+def _too_large(size: CellSize) -> str | None:
+    """Return the reason, if any, why a case's history is too large for any policy."""
+    if size.exact and size.demand_entries > MAX_TABLE:
+        return f"the model's table of periods × types has over {MAX_TABLE:.0e} entries"
+    if size.history_requests > _MAX_HISTORY:
+        return f"an episode's traces would hold over {_MAX_HISTORY:.0e} requests"
+    if sample_bytes(size) > _MAX_SAMPLE_BYTES:
+        return f"its history would hold {size.sample_size:.1e} requests with per-request values"
+    return None
 
 
 @dataclass(frozen=True)
 class Grid:
+    """The cells of a spec that will run, and the reason for each cell that is skipped."""
+
     cells: list[Cell]
     skips: dict[Cell, str]
     #: What would be an error in a spec that wasn't stored with its results.
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
 
     @property
     def solvers(self) -> list[SolverName]:
@@ -108,68 +137,6 @@ class Grid:
         for cell in self.cells:
             names += [cell.setting.summary.benchmark_solver, cell.policy_solver]
         return list(dict.fromkeys(names))
-
-
-def make_grid(spec: Spec) -> Grid:
-    """Build the grid, and check everything that can be checked before the run starts.
-
-    A policy that can't run on any case is an error, except in a spec from `rabbi import`, which
-    lists the same policies whatever the size of the log. A policy that only has a caveat is skipped
-    without an error.
-    """
-    refuse_import_settings(spec)
-    if len({variant.source.is_one_episode for variant in spec.variants}) > 1:
-        cause = "a calendar's weeks can't be compared with episodes; give it a spec of its own"
-        raise spec.error(cause, "instances")
-    grid = Grid([], {})
-    for cell in cells_of(spec):
-        if reason := cell.skip_reason() or cell.caveat() or _missing_history(cell):
-            grid.skips[cell] = reason
-        else:
-            check_episodes(spec, cell)
-            grid.cells.append(cell)
-    supported = {cell.entry.label for cell in grid.cells}
-    for cell, reason in grid.skips.items():
-        label, imported = cell.entry.label, cell.variant.experiment.import_flags is not None
-        if not supported or (label not in supported and not imported and cell.skip_reason()):
-            index = list(cell.variant.entries).index(label)
-            cause = f"{label} can't run on any case of this spec: {reason}"
-            raise spec.error(cause, "policies", index)
-    for error in unused_parameter_errors(spec, grid.cells):
-        if not spec.has_stored_policies:
-            raise error
-        grid.warnings.append(str(error))
-    return grid
-
-
-def unused_parameter_errors(spec: Spec, cells: Iterable[Cell]) -> list[InputError]:
-    """Return an error for each parameter that is given, but has no effect in any of the cells."""
-    unused: dict[tuple[str, str], tuple[Cell, str]] = {}
-    used = set()
-    for cell in (cell for cell in cells if cell.entry.given):
-        reasons = cell.unused_parameters()
-        for key in cell.entry.given:
-            if key in reasons:
-                unused.setdefault((cell.entry.label, key), (cell, reasons[key]))
-            else:
-                used.add((cell.entry.label, key))
-    errors = []
-    for (label, key), (cell, reason) in unused.items():
-        if (label, key) not in used:
-            index = list(cell.variant.entries).index(label)
-            keys = ("tune", key) if key in cell.entry.tuned else (key,)
-            cause = f"`{key}` has no effect: {reason}"
-            errors.append(spec.error(cause, "policies", index, *keys))
-    return errors
-
-
-def refuse_import_settings(spec: Spec) -> None:
-    for message in unread_settings(spec.document, spec.settings, live=False):
-        raise InputError(message)
-
-
-def _missing_history(cell: Cell) -> str | None:
-    return cell.setting.history_source.missing_traces() if cell.traces_used else None
 
 
 def cells_of(spec: Spec) -> Iterator[Cell]:
@@ -181,7 +148,41 @@ def cells_of(spec: Spec) -> Iterator[Cell]:
                     yield Cell(variant, setting, traces, entry)
 
 
+def make_grid(spec: Spec) -> Grid:
+    """Build the grid, and check everything that can be checked before the run starts."""
+    refuse_import_settings(spec)
+    _check_comparable(spec)
+
+    cells = []
+    skips = {}
+    for cell in cells_of(spec):
+        reason = cell.skip_reason() or cell.caveat() or _missing_history(cell)
+        if reason:
+            skips[cell] = reason
+        else:
+            check_episodes(spec, cell)
+            cells.append(cell)
+    _check_policies_can_run(spec, cells, skips)
+
+    errors = unused_parameter_errors(spec, cells)
+    if errors and not spec.has_stored_policies:
+        raise errors[0]
+    return Grid(cells, skips, warnings=[str(error) for error in errors])
+
+
+def refuse_import_settings(spec: Spec) -> None:
+    """Raise InputError if `--set` changes a key that only `rabbi import` or live use reads."""
+    for message in unread_settings(spec.document, spec.settings, live=False):
+        raise InputError(message)
+
+
+def check_solver(spec: Spec) -> None:
+    """Check that the spec's solvers work, by asking for their versions."""
+    versions(spec.solvers)
+
+
 def check_episodes(spec: Spec, cell: Cell) -> None:
+    """Raise InputError unless a log's warm-up leaves a cell its traces and its episodes."""
     first = cell.setting.history_source.first_with_traces(cell.traces_used)
     try:
         cell.setting.arrivals.check_warmup(cell.traces, first)
@@ -190,14 +191,63 @@ def check_episodes(spec: Spec, cell: Cell) -> None:
     check_tuning(spec, cell)
 
 
-def check_solver(spec: Spec) -> None:
-    """Check that the spec's solvers work, by asking for their versions."""
-    versions(spec.solvers)
-
-
 def check_tuning(spec: Spec, cell: Cell) -> None:
+    """Raise InputError if a cell's policy is tuned, but there are no episodes to tune it on."""
     if cell.entry.tuned and not cell.tuning_episodes:
         first = cell.setting.history_source.first_with_traces(cell.traces)
         missing = cell.setting.arrivals.missing_tuning(first)
         cause = f"{cell.entry.label} is tuned on {missing.cause}"
         raise spec.error(cause, "arrivals", *missing.keys)
+
+
+def unused_parameter_errors(spec: Spec, cells: Iterable[Cell]) -> list[InputError]:
+    """Return an error for each parameter that is given, but has no effect in any of the cells."""
+    # Both are keyed by a policy's label and the parameter.
+    errors: dict[tuple[str, str], InputError] = {}
+    used = set()
+    for cell in cells:
+        if not cell.entry.given:
+            continue
+        reasons = cell.unused_parameters()
+        for key in cell.entry.given:
+            parameter = (cell.entry.label, key)
+            if key not in reasons:
+                used.add(parameter)
+            elif parameter not in errors:
+                keys = ("tune", key) if key in cell.entry.tuned else (key,)
+                cause = f"`{key}` has no effect: {reasons[key]}"
+                errors[parameter] = _policy_error(spec, cell, cause, *keys)
+    return [error for parameter, error in errors.items() if parameter not in used]
+
+
+def _check_comparable(spec: Spec) -> None:
+    """Raise InputError if the rows of episodes.csv would be of different sorts."""
+    if len({variant.source.is_one_episode for variant in spec.variants}) > 1:
+        cause = "a calendar's weeks can't be compared with episodes; give it a spec of its own"
+        raise spec.error(cause, "instances")
+
+
+def _check_policies_can_run(spec: Spec, cells: list[Cell], skips: dict[Cell, str]) -> None:
+    """Raise InputError if no cell runs, or if a policy supports none of the spec's cases.
+
+    The latter is allowed in a spec from `rabbi import`, which lists the same policies whatever the
+    size of the log. A policy that only has a caveat is skipped without an error.
+    """
+    running = {cell.entry.label for cell in cells}
+    for cell, reason in skips.items():
+        label = cell.entry.label
+        if label in running:
+            continue
+        is_imported = cell.variant.experiment.import_flags is not None
+        if not running or (not is_imported and cell.skip_reason()):
+            raise _policy_error(spec, cell, f"{label} can't run on any case of this spec: {reason}")
+
+
+def _missing_history(cell: Cell) -> str | None:
+    return cell.setting.history_source.missing_traces() if cell.traces_used else None
+
+
+def _policy_error(spec: Spec, cell: Cell, cause: str, *keys: str) -> InputError:
+    """Return an error that points at a cell's entry in `policies`, or at some keys in it."""
+    index = list(cell.variant.entries).index(cell.entry.label)
+    return spec.error(cause, "policies", index, *keys)

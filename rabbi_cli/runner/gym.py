@@ -53,8 +53,9 @@ def make_env(
         advice = "install rabbi with its extra, as in `pip install '.[gym]'`"
         raise ModuleNotFoundError(f"make_env needs Gymnasium: {advice}", name=error.name) from None
 
-    refuse_import_settings(spec := load_without_policies(spec))
-    variant, setting, count = pick_setting(spec, Selection(instance, scale, traces))
-    if not isinstance(setting, EpisodeSetting):
+    spec = load_without_policies(spec)
+    refuse_import_settings(spec)
+    case = pick_setting(spec, Selection(instance, scale, traces))
+    if not isinstance(case.setting, EpisodeSetting):
         raise spec.error("make_env doesn't support calendars", "problem", "kind")
-    return AllocationEnv(setting, variant.episodes, count)
+    return AllocationEnv(case.setting, case.variant.episodes, case.traces)

@@ -10,7 +10,7 @@ from rabbi_cli.support.formatting import counted
 
 
 def grid_lines(spec: Spec, grid: Grid) -> list[str]:
-    """The lines that both `rabbi check` and `rabbi run` print."""
+    """Return the lines that both `rabbi check` and `rabbi run` print."""
     return [
         *_skip_lines(grid),
         *(f"warning: {text}." for text in grid.warnings),
@@ -19,7 +19,7 @@ def grid_lines(spec: Spec, grid: Grid) -> list[str]:
 
 
 def _skip_lines(grid: Grid) -> list[str]:
-    """One line for each policy and reason."""
+    """Return a line for each policy and reason."""
     groups: dict[tuple[str, str], list[Cell]] = {}
     for cell, reason in grid.skips.items():
         groups.setdefault((cell.entry.label, reason), []).append(cell)
@@ -39,7 +39,7 @@ def _source_lines(spec: Spec) -> list[str]:
 
 
 def nothing_served_lines(cells: Iterable[Cell]) -> list[str]:
-    """One line for each policy that served nothing in some cells."""
+    """Return a line for each policy that served nothing in some cells."""
     groups: dict[str, list[Cell]] = {}
     for cell in cells:
         groups.setdefault(cell.entry.label, []).append(cell)
@@ -56,10 +56,12 @@ def scaling_lines(spec: Spec, only_mixed: bool = False) -> list[str]:
     """
     unscaled = []
     for variant in spec.variants:
-        problem = variant.settings[scale := max(variant.settings)].problem
-        mixed = (problem.duration == FOREVER).any()
-        by_default = problem.reusable and problem.scale_capacity is None
-        if scale > 1 and by_default and (mixed or not only_mixed):
+        scale = max(variant.settings)
+        problem = variant.settings[scale].problem
+        is_mixed = (problem.duration == FOREVER).any()
+        if only_mixed and not is_mixed:
+            continue
+        if scale > 1 and problem.reusable and problem.scale_capacity is None:
             unscaled.append(variant.instance)
     if not unscaled:
         return []
@@ -71,5 +73,6 @@ def scaling_lines(spec: Spec, only_mixed: bool = False) -> list[str]:
 
 
 def _describe_cells(cells: list[Cell]) -> str:
-    first, others = cells[0], len(cells) - 1
-    return f"{first} and in {counted(others, 'more case')}" if others else str(first)
+    if len(cells) == 1:
+        return str(cells[0])
+    return f"{cells[0]} and in {counted(len(cells) - 1, 'more case')}"

@@ -32,42 +32,50 @@ class Selection(NamedTuple):
     traces: float | str | None = None
 
 
-def pick_setting(spec: Spec, selection: Selection) -> tuple[Variant, Setting, float]:
-    """The variant, its setting at the chosen scale, and K."""
-    names, scale = (variant.instance for variant in spec.variants), selection.scale
-    instance = _choose_name(spec, "instance", selection.instance, names)
-    variant, *others = (variant for variant in spec.variants if variant.instance == instance)
-    if others:
-        flags = " ".join(f"--set {axis}=VALUE" for axis in spec.axes)
-        raise InputError(f"{spec.source}: the spec has a sweep; choose one point with {flags}")
-    if scale is not None and scale not in variant.settings:
+class Case(NamedTuple):
+    """What a policy runs on: a variant of the spec, its setting at one scale, and K."""
+
+    variant: Variant
+    setting: Setting
+    traces: float
+
+
+def pick_setting(spec: Spec, selection: Selection) -> Case:
+    """Return the case that a user has selected. Raise InputError if that isn't exactly one."""
+    variant = _pick_variant(spec, selection.instance)
+
+    scale = min(variant.settings) if selection.scale is None else selection.scale
+    if scale not in variant.settings:
         raise InputError(f"{spec.source}: {unknown('scale', scale, map(str, variant.settings))}")
+
     try:
         traces = variant.traces[-1] if selection.traces is None else trace_count(selection.traces)
     except ValueError as error:
         raise InputError(f"--traces: {error}") from None
+
     check_solver(spec)
-    return variant, variant.settings[scale or min(variant.settings)], traces
-
-
-def pick_cell(spec: Spec, policy: str | None, selection: Selection) -> Cell:
-    """The cell of a policy."""
-    cell = pick_policy(spec, policy, *pick_setting(spec, selection))
-    check_suitable(spec, cell, only_warn=spec.has_stored_policies)
-    return cell
+    return Case(variant, variant.settings[scale], traces)
 
 
 def pick_policy(
     spec: Spec, policy: str | None, variant: Variant, setting: Setting, traces: float
 ) -> Cell:
-    """The cell of a policy, in a setting that `pick_setting` returned."""
-    label = _choose_name(
-        spec, "policy", policy and label_for(policy, variant.entries), variant.entries
-    )
+    """Return a policy's cell in a case from `pick_setting`. Raise InputError if it can't run."""
+    if policy:
+        policy = label_for(policy, variant.entries)
+    label = _choose_name(spec, "policy", policy, variant.entries)
     cell = Cell(variant, setting, traces, variant.entries[label])
-    if reason := cell.skip_reason():
+    reason = cell.skip_reason()
+    if reason:
         raise InputError(f"{spec.source}: {label} doesn't support {cell.description}: {reason}")
     check_tuning(spec, cell)
+    return cell
+
+
+def pick_cell(spec: Spec, policy: str | None, selection: Selection) -> Cell:
+    """Return the cell that a user has selected. Raise InputError unless `run` would run it."""
+    cell = pick_policy(spec, policy, *pick_setting(spec, selection))
+    check_suitable(spec, cell, only_warn=spec.has_stored_policies)
     return cell
 
 
@@ -77,8 +85,10 @@ def check_suitable(spec: Spec, cell: Cell, only_warn: bool) -> None:
     A parameter that has an effect in another of the spec's cells is allowed. `only_warn` is for
     stored results and journals, which must open with the policy that they were made with.
     """
-    label, errors = cell.entry.label, []
-    if caveat := cell.caveat():
+    label = cell.entry.label
+    errors = []
+    caveat = cell.caveat()
+    if caveat:
         errors.append(
             InputError(f"{spec.source}: {label} doesn't suit {cell.description}: {caveat}")
         )
@@ -92,7 +102,7 @@ def check_suitable(spec: Spec, cell: Cell, only_warn: bool) -> None:
 
 
 def tuned_policy(spec: Spec, cell: Cell) -> PolicySpec:
-    """The candidate that `run` would choose."""
+    """Tune a cell's policy in this process, and return the candidate that `run` would choose."""
     workload = Workload([cell], Store(None))
     scheduler = Scheduler(workload.missing(only_tuning=True), InlineExecutor())
     for task, result in scheduler.results():
@@ -100,7 +110,18 @@ def tuned_policy(spec: Spec, cell: Cell) -> PolicySpec:
     return cell.entry.candidates[workload.choice(cell) or ""]
 
 
+def _pick_variant(spec: Spec, instance: str | None) -> Variant:
+    names = [variant.instance for variant in spec.variants]
+    name = _choose_name(spec, "instance", instance, names)
+    points = [variant for variant in spec.variants if variant.instance == name]
+    if len(points) > 1:
+        flags = " ".join(f"--set {axis}=VALUE" for axis in spec.axes)
+        raise InputError(f"{spec.source}: the spec has a sweep; choose one point with {flags}")
+    return points[0]
+
+
 def _choose_name(spec: Spec, what: str, given: str | None, known: Iterable[str]) -> str:
+    """Return the given name if it is known, or the only known name if none is given."""
     names = list(dict.fromkeys(known))
     if given is None and len(names) > 1:
         raise InputError(f"{spec.source}: choose one with --{what}: {'; '.join(names)}")

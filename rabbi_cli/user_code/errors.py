@@ -8,7 +8,9 @@ from typing import Any
 
 from rabbi_cli.support.errors import EpisodeError
 
-_PACKAGE = str(Path(__file__).parents[1])
+#: How the names of files begin that come before a user's code in a traceback: this package's, and
+#: those of Python's import system.
+_OTHER_FILES = (str(Path(__file__).parents[1]), "<frozen", importlib.__file__)
 
 
 def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords: Any) -> Any:
@@ -22,12 +24,13 @@ def call_user(batch_index: int | None, function: Any, /, *args: Any, **keywords:
 
 
 def user_traceback(error: BaseException) -> str:
+    """Format an error as Python would, but without the frames that led to the user's code."""
     return "".join(traceback.format_exception(type(error), error, user_frames(error))).rstrip()
 
 
 def user_frames(error: BaseException) -> TracebackType | None:
-    """The traceback, starting at the first frame that is in the user's code."""
-    frames, ours = error.__traceback__, (_PACKAGE, "<frozen", importlib.__file__)
-    while frames and frames.tb_frame.f_code.co_filename.startswith(ours):
+    """Return the traceback, starting at the first frame that is in the user's code."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename.startswith(_OTHER_FILES):
         frames = frames.tb_next
     return frames

@@ -14,7 +14,8 @@ from rabbi_cli.user_code.loading import Code
 
 def check_signature(code: Code, arguments: list[str], params: Mapping[str, Any]) -> None:
     """Raise a SpecError unless the function takes these arguments and `params`."""
-    if not callable(function := code.load()):
+    function = code.load()
+    if not callable(function):
         raise SpecError(f"{code} isn't a function", "function")
     try:
         inspect.signature(function).bind(*arguments, **params)
@@ -46,7 +47,9 @@ def check_repeats(code: Code, same: bool) -> None:
 
 def _error_location(error: BaseException) -> str:
     """Name the last line that ran in the function's own file."""
-    if not (frames := traceback.extract_tb(user_frames(error))):
+    frames = traceback.extract_tb(user_frames(error))
+    if not frames:
         return ""
-    last = [frame for frame in frames if frame.filename == frames[0].filename][-1]
-    return f" ({Path(last.filename).name}, line {last.lineno})"
+    own_file = frames[0].filename
+    lines = [frame.lineno for frame in frames if frame.filename == own_file]
+    return f" ({Path(own_file).name}, line {lines[-1]})"

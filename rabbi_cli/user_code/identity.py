@@ -18,13 +18,16 @@ def identity(target: Any, is_user_module: Callable[[str], bool]) -> str:
     """
     while isinstance(target, partial):
         target = target.func
-    target = target if inspect.isclass(target) or inspect.isroutine(target) else type(target)
+    if not (inspect.isclass(target) or inspect.isroutine(target)):
+        target = type(target)
+
     tokens = [target.__name__]
     for part in getattr(target, "__mro__", [target]):
         # Python keeps no source for code that was typed into an interpreter.
         with suppress(OSError, TypeError, SyntaxError):
             if part is target or is_user_module(part.__module__):
-                tokens += _tokens(ast.parse(textwrap.dedent(inspect.getsource(part))))
+                source = textwrap.dedent(inspect.getsource(part))
+                tokens += _tokens(ast.parse(source))
     return hashlib.sha256(" ".join(tokens).encode()).hexdigest()
 
 
@@ -34,14 +37,19 @@ def _tokens(node: Any) -> Iterator[str]:
     Unlike `ast.dump`, this omits empty fields, which differ between Python versions.
     """
     if isinstance(node, ast.Constant):
-        yield from [ascii(node.value)] * (node.value != "")
+        # Some versions of Python put empty texts between the parts of an f-string.
+        if node.value != "":
+            yield ascii(node.value)
     elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+        # This is a docstring.
         return
     elif isinstance(node, ast.AST):
         yield f"{type(node).__name__}("
         for _, value in sorted(ast.iter_fields(node)):
-            for child in value if isinstance(value, list) else [value]:
-                yield from _tokens(child)
+            yield from _tokens(value)
         yield ")"
+    elif isinstance(node, list):
+        for item in node:
+            yield from _tokens(item)
     elif node is not None:
         yield str(node)

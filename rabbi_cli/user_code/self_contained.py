@@ -10,12 +10,15 @@ from functools import cache
 
 import numpy as np
 
-#: The versions of NumPy and SciPy are part of each job's hash.
+from rabbi_cli.user_code.source_files import Files, imported_names
+
+#: The packages that only compute. The versions of NumPy and SciPy are part of each job's hash.
 _COMPUTING_PACKAGES = {
     *("__future__", "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "decimal"),
     *("enum", "fractions", "functools", "heapq", "itertools", "math", "numbers", "random"),
     *("statistics", "time", "typing", "numpy", "scipy"),
 }
+#: The names of this package that a user's code may import.
 _POLICY_INTERFACE = {
     f"rabbi_cli.{name}" for name in ("Policy", "Decision", "REJECT", "check_policy")
 }
@@ -28,12 +31,13 @@ _READING_PARTS = {
     *("datasets", "localtime", "gmtime", "strftime", "ctime", "asctime", "*"),
     *("open", "os", "_os", "sys", "_sys", "builtins", "bltns", "inspect", "operator"),
 }
+#: Any other special name, such as `__globals__`, may lead to something that reads data.
 _HARMLESS_SPECIAL_NAMES = {"__init__", "__name__", "__future__", "__slots__", "__all__"}
 
 
 @cache
-def is_self_contained(files: tuple[tuple[str, str], ...]) -> bool:
-    """Whether these modules, given by their paths and texts, can read nothing but each other."""
+def is_self_contained(files: Files) -> bool:
+    """Whether these modules can read nothing but each other."""
     paths = {path for path, _ in files}
     for path, text in files:
         try:
@@ -43,7 +47,7 @@ def is_self_contained(files: tuple[tuple[str, str], ...]) -> bool:
         for node in ast.walk(tree):
             if _may_read(node):
                 return False
-            if not all(_may_import(name, paths) for name in _imported(node, path)):
+            if not all(_may_import(name, paths) for name in imported_names(node, path)):
                 return False
     return True
 
@@ -75,21 +79,10 @@ def _is_introspection(name: str) -> bool:
 def _may_import(name: str, paths: set[str]) -> bool:
     """Whether a dotted name only computes, or is in one of the user's files at these paths."""
     parts = name.split(".")
-    module, parent = "/".join(parts), "/".join(parts[:-1])
+    module = "/".join(parts)
+    parent = "/".join(parts[:-1])
     if paths & {f"{module}.py", f"{module}/__init__.py", f"{parent}.py"}:
         return True
     if parts[0] in _COMPUTING_PACKAGES:
         return _READING_PARTS.isdisjoint(parts) and not any(map(_is_introspection, parts))
     return name in _POLICY_INTERFACE
-
-
-def _imported(node: ast.AST, path: str) -> list[str]:
-    """The dotted names of what a node in the file at `path` imports."""
-    if isinstance(node, ast.Import):
-        return [alias.name for alias in node.names]
-    if not isinstance(node, ast.ImportFrom):
-        return []
-    parts = path.split("/")[: -node.level] if node.level else []
-    if node.module:
-        parts.append(node.module)
-    return [".".join([*parts, alias.name]) for alias in node.names]

@@ -5,6 +5,7 @@ import importlib.util
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.fields import expand_path
@@ -12,26 +13,53 @@ from rabbi_cli.support.files import MEGABYTE, read_text
 
 #: A module is sent with every task, so its size is limited.
 _MAX_BYTES = 5 * MEGABYTE
+#: The names of the folders that installed packages are in.
 INSTALL_FOLDERS = ("site-packages", "dist-packages")
 
+#: Some modules, each as its path under a root folder and its text. They are sorted by path.
+Files = tuple[tuple[str, str], ...]
 
-def source_files(location: str, folder: Path | None) -> tuple[Path, str, dict[str, str]]:
-    """Return the root folder, the module's name, and the text of each file by relative path.
 
-    `location` is `file.py` or `module`. Without a `folder` to search, a module must be on Python's
-    path.
+class Sources(NamedTuple):
+    """A user's module, and all the files that are needed to import it."""
+
+    root: Path
+    module: str
+    files: Files
+
+
+def source_files(location: str, folder: Path | None) -> Sources:
+    """Read the module at a location, which is `file.py` or `module`, and its neighbours.
+
+    Without a `folder` to search, a module must be on Python's path.
     """
     if location.endswith(".py"):
         path = expand_path(location, folder or Path.cwd()).absolute()
-        root, module = path.parent, path.stem.replace(".", "_")
-        # A file such as `random.py` must not shadow the module of that name.
-        module += "_" * _is_reserved(module)
-        files = {f"{module}.py": read_text(path, _MAX_BYTES)}
+        root = path.parent
+        module = path.stem.replace(".", "_")
+        if _is_reserved(module):
+            # A file such as `random.py` must not shadow the module of that name.
+            module += "_"
+        texts = {f"{module}.py": read_text(path, _MAX_BYTES)}
     else:
-        root, module = _root_of(location, folder), location
-        files = dict(_read(root, module))
-    _add_imports(files, root, module.split(".")[0])
-    return root, module, files
+        root = _root_of(location, folder)
+        module = location
+        texts = _read_module(root, module)
+    _add_neighbours(texts, root, package=module.split(".")[0])
+    return Sources(root, module, tuple(sorted(texts.items())))
+
+
+def imported_names(node: ast.AST, file: str) -> list[str]:
+    """Return the absolute dotted names of what a node of a file imports, if it is an import."""
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    if not isinstance(node, ast.ImportFrom):
+        return []
+    # Each leading dot of a relative import removes one part of the file's path.
+    parts = file.split("/")[: -node.level] if node.level else []
+    if node.module:
+        parts.append(node.module)
+    return [".".join([*parts, alias.name]) for alias in node.names]
 
 
 def _is_reserved(name: str) -> bool:
@@ -39,13 +67,11 @@ def _is_reserved(name: str) -> bool:
 
 
 def _root_of(module: str, folder: Path | None) -> Path:
-    top = module.split(".")[0]
-    if all(part.isidentifier() for part in module.split(".")):
+    """Return the folder that holds a module's top package."""
+    parts = module.split(".")
+    if all(part.isidentifier() for part in parts):
         roots = [] if folder is None else [folder.absolute(), Path.cwd()]
-        if (found := importlib.util.find_spec(top)) is not None:
-            locations = found.submodule_search_locations or [found.origin or ""]
-            roots += [Path(location).parent for location in locations]
-        for root in roots:
+        for root in roots + _roots_on_path(parts[0]):
             if _file_of(root, module):
                 return root
     raise InputError(
@@ -54,47 +80,63 @@ def _root_of(module: str, folder: Path | None) -> Path:
     )
 
 
+def _roots_on_path(package: str) -> list[Path]:
+    found = importlib.util.find_spec(package)
+    if found is None:
+        return []
+    locations = found.submodule_search_locations or [found.origin or ""]
+    return [Path(location).parent for location in locations]
+
+
 def _file_of(root: Path, module: str) -> str | None:
+    """Return the path of a module's file under the root, or None if it has none."""
     stem = module.replace(".", "/")
-    return next((f for f in (f"{stem}/__init__.py", f"{stem}.py") if (root / f).is_file()), None)
+    for file in (f"{stem}/__init__.py", f"{stem}.py"):
+        if (root / file).is_file():
+            return file
+    return None
 
 
-def _read(root: Path, module: str) -> Iterator[tuple[str, str]]:
-    """Yield the files that importing a module runs: those of its packages, then the module."""
-    if _file_of(root, module):
-        parts = module.split(".")
-        for name in (".".join(parts[: count + 1]) for count in range(len(parts))):
-            if file := _file_of(root, name):
-                yield file, read_text(root / file, _MAX_BYTES)
-            else:
-                yield name.replace(".", "/") + "/__init__.py", ""
+def _read_module(root: Path, module: str) -> dict[str, str]:
+    """Return the text of each file that importing a module runs: its packages', and its own."""
+    if _file_of(root, module) is None:
+        return {}
+    texts = {}
+    parts = module.split(".")
+    for depth in range(1, len(parts) + 1):
+        file = _file_of(root, ".".join(parts[:depth]))
+        if file is None:
+            # A namespace package is sent as an empty one.
+            texts["/".join([*parts[:depth], "__init__.py"])] = ""
+        else:
+            texts[file] = read_text(root / file, _MAX_BYTES)
+    return texts
 
 
-def _add_imports(files: dict[str, str], root: Path, package: str) -> None:
-    """Add the modules under `root` that the files import, but no other installed packages."""
-    installed = root.name in INSTALL_FOLDERS
-    todo = list(files)
-    while todo:
-        file = todo.pop()
-        for module in _imported(files[file], file):
+def _add_neighbours(texts: dict[str, str], root: Path, package: str) -> None:
+    """Add the modules under `root` that the texts import, but no other installed packages."""
+    is_installed = root.name in INSTALL_FOLDERS
+    unsearched = list(texts)
+    while unsearched:
+        file = unsearched.pop()
+        for module in _possible_modules(texts[file], file):
             top = module.split(".")[0]
-            if _is_reserved(top) or (installed and top != package):
+            if _is_reserved(top) or (is_installed and top != package):
                 continue
-            found = {path: text for path, text in _read(root, module) if path not in files}
-            files.update(found)
-            todo += found
+            for path, text in _read_module(root, module).items():
+                if path not in texts:
+                    texts[path] = text
+                    unsearched.append(path)
 
 
-def _imported(text: str, file: str) -> Iterator[str]:
+def _possible_modules(text: str, file: str) -> Iterator[str]:
+    """Yield the names that a file imports. In `from a import b`, both a and a.b may be modules."""
     try:
         tree = ast.parse(text)
     except SyntaxError:
         return  # Importing the file will report the error and its line.
     for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            parts = file.split("/")[: -node.level] if node.level else []
-            parts += [node.module] if node.module else []
-            yield from (".".join([*parts, alias.name]) for alias in node.names)
-            yield from [".".join(parts)] if parts else []
+        names = imported_names(node, file)
+        yield from names
+        if isinstance(node, ast.ImportFrom) and "." in names[0]:
+            yield names[0].rpartition(".")[0]
