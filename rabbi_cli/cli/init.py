@@ -14,9 +14,7 @@ _CONFIGS = Path("configs")
 
 
 def init(
-    folder: Annotated[
-        Path, Argument(metavar="DIR", help="The folder to write to.")
-    ] = _CONFIGS,
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder to write to.")] = _CONFIGS,
 ) -> None:
     """Write example specs and logs to a folder. Existing files are kept."""
     with exit_status():

@@ -19,14 +19,17 @@ def test_help_loads_no_numerical_package():
         "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
         "sys.argv[1:] = ['--help']; from rabbi_cli.cli import main; main()"
     ).split()
-    assert "typer" in loaded and not {"numpy", "pandas", "pydantic", "scipy"} & set(loaded)
+    assert "typer" in loaded
+    assert not {"numpy", "pandas", "pydantic", "scipy"} & set(loaded)
 
 
-def test_the_public_names_and_the_version():
-    named = set(rabbi_cli.__all__) - {"REJECT"}
-    assert (
-        all(getattr(rabbi_cli, name).__name__ == name for name in named) and rabbi_cli.REJECT == -1
-    )
+def test_each_public_name_can_be_imported():
+    assert rabbi_cli.REJECT == -1
+    for name in set(rabbi_cli.__all__) - {"REJECT"}:
+        assert getattr(rabbi_cli, name).__name__ == name
+
+
+def test_the_command_prints_the_packages_version():
     assert rabbi("--version").stdout == f"rabbi {rabbi_cli.__version__}\n"
 
 

@@ -16,6 +16,11 @@ from rabbi_cli.support.shell import command_line
 from tests.helpers import ROOT, rabbi, spec
 
 
+def dependencies():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    return [Requirement(line) for line in project["dependencies"]]
+
+
 @pytest.mark.parametrize(
     ("system", "machine", "cbcbox", "newest_numba"),
     [
@@ -26,10 +31,8 @@ from tests.helpers import ROOT, rabbi, spec
     ],
 )
 def test_pip_installs_what_runs_on_each_platform(system, machine, cbcbox, newest_numba):
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     platform = {"sys_platform": system, "platform_machine": machine}
-    required = map(Requirement, project["dependencies"])
-    required = [r for r in required if not r.marker or r.marker.evaluate(platform)]
+    required = [r for r in dependencies() if not r.marker or r.marker.evaluate(platform)]
     numba = [r.specifier for r in required if r.name == "numba"]
     assert any(r.name == "cbcbox" for r in required) == cbcbox
     assert all("0.63.0" in versions for versions in numba) == newest_numba
@@ -38,8 +41,7 @@ def test_pip_installs_what_runs_on_each_platform(system, machine, cbcbox, newest
 
 def test_a_cbc_that_has_a_wheel_for_macos_before_15_is_allowed():
     """Of cbcbox's releases, only 2.903 has one."""
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    (cbcbox,) = (r for r in map(Requirement, project["dependencies"]) if r.name == "cbcbox")
+    (cbcbox,) = (r for r in dependencies() if r.name == "cbcbox")
     assert "2.903" in cbcbox.specifier
 
 
@@ -55,7 +57,8 @@ def test_a_hint_is_quoted_for_the_platforms_shell(monkeypatch):
 
 @pytest.mark.parametrize("supported", [True, False])
 def test_the_journal_asks_macos_for_a_full_sync(monkeypatch, supported):
-    fcntl, calls = pytest.importorskip("fcntl"), []
+    fcntl = pytest.importorskip("fcntl")
+    calls = []
 
     def full_sync(descriptor, command):
         if not supported:
@@ -73,12 +76,16 @@ def test_the_journal_asks_macos_for_a_full_sync(monkeypatch, supported):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has control groups")
 def test_the_default_worker_count_respects_a_containers_quota(monkeypatch):
     usable_cores()
-    quota, real_open, exists = "/sys/fs/cgroup/cpu.max", open, os.path.exists
+    quota = "/sys/fs/cgroup/cpu.max"
+    real_open = open
+    exists = os.path.exists
+
+    def open_with_quota(path, *arguments, **options):
+        return real_open("cpu.max" if path == quota else path, *arguments, **options)
+
     Path("cpu.max").write_text("250000 100000\n")
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(64)))
     monkeypatch.setattr(os.path, "exists", lambda path: path == quota or exists(path))
-    monkeypatch.setattr(
-        builtins, "open", lambda p, *a, **k: real_open("cpu.max" if p == quota else p, *a, **k)
-    )
+    monkeypatch.setattr(builtins, "open", open_with_quota)
     assert usable_cores() == 3

@@ -49,7 +49,8 @@ def set_last(monkeypatch):
 @pytest.fixture
 def kinds_run(monkeypatch):
     """The kinds of job that have run in this process."""
-    kinds, execute = set(), tasks.execute
+    kinds = set()
+    execute = tasks.execute
 
     def record(task):
         kinds.add(task.job.kind)

@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import shutil
 
 import pandas as pd
 import pytest
@@ -29,8 +30,14 @@ GRID = spec(policies=POLICIES, scaling=[1, 2], traces=[1, "inf"], instances=INST
 @pytest.fixture
 def executed(monkeypatch):
     """The tasks that have run in this process."""
-    done, execute = [], tasks.execute
-    monkeypatch.setattr(tasks, "execute", lambda task: done.append(task) or execute(task))
+    done = []
+    execute = tasks.execute
+
+    def record(task):
+        done.append(task)
+        return execute(task)
+
+    monkeypatch.setattr(tasks, "execute", record)
     return done
 
 
@@ -38,60 +45,91 @@ def episodes_of(done):
     return sorted(episode for task in done for episode in task.episodes)
 
 
-def test_order_workers_and_batches_change_no_byte(tmp_path, monkeypatch):
-    run(GRID, out="first")
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """The results of the grid, which tests may copy but not change."""
+    return run(GRID, out=tmp_path_factory.mktemp("first"))
+
+
+def test_the_order_of_the_spec_and_workers_change_no_byte(first_run):
     turned = {key: GRID[key][::-1] for key in ("policies", "scaling", "traces")}
-    run(GRID | turned | {"instances": dict(reversed(INSTANCES.items()))}, out="turned", workers=2)
+    turned["instances"] = dict(reversed(INSTANCES.items()))
+    results = run(GRID | turned, out="out", workers=2)
+    assert tables(results.folder) == tables(first_run.folder)
+
+
+def test_smaller_batches_change_no_byte(first_run, monkeypatch):
     monkeypatch.setattr(batch_sizes, "_MAX_EPISODES", 4)
-    run(GRID, out="cut")
-    assert (
-        tables(tmp_path / "first/test")
-        == tables(tmp_path / "turned/test")
-        == tables(tmp_path / "cut/test")
-    )
+    assert tables(run(GRID, out="out").folder) == tables(first_run.folder)
 
 
-def test_a_larger_grid_keeps_the_rows_of_a_smaller_one_and_another_seed_does_not():
+def episode_rows(results):
+    return set(results.files["episodes.csv"].splitlines())
+
+
+def test_a_larger_grid_keeps_the_rows_of_a_smaller_one_and_another_seed_does_not(first_run):
     small = GRID | {"policies": "randomized", "scaling": 2, "traces": 1, "episodes": 3}
-    rows = set(run(GRID).files["episodes.csv"].splitlines())
-    assert set(run(small).files["episodes.csv"].splitlines()) < rows
-    assert not set(run(small | {"seed": 1}).files["episodes.csv"].splitlines()) < rows
+    assert episode_rows(run(small)) < episode_rows(first_run)
+    assert not episode_rows(run(small | {"seed": 1})) < episode_rows(first_run)
 
 
-def test_all_policies_and_all_k_face_the_same_requests():
-    by_episode = run(GRID).episodes.groupby(["instance", "scale", "episode"])
+def test_all_policies_and_all_k_face_the_same_requests(first_run):
+    by_episode = first_run.episodes.groupby(["instance", "scale", "episode"])
     assert (by_episode[["requests", "hindsight"]].nunique() == 1).all(axis=None)
 
 
-def test_only_what_changed_is_worked_out_again(executed, monkeypatch):
-    afresh = {}
+@pytest.fixture
+def tasks_after_change(first_run, executed):
+    """Runs the grid again with some keys changed, checks its results, and returns its tasks."""
+    shutil.copytree(first_run.folder, "out/test")
 
-    def rerun(given, **options):
+    def tasks_after_change(changes, fresh=False):
         executed.clear()
-        results = run(given, out="out", **options)
+        resumed = run(GRID | changes, out="out", fresh=fresh)
         done = list(executed)
-        if repr(given) not in afresh:
-            afresh[repr(given)] = run(given).files["episodes.csv"]
-        assert results.files["episodes.csv"] == afresh[repr(given)]
+        afresh = run(GRID | changes) if changes else first_run
+        assert resumed.files["episodes.csv"] == afresh.files["episodes.csv"]
         return done
 
-    everything = episodes_of(rerun(GRID))
+    return tasks_after_change
+
+
+def test_new_labels_and_a_new_order_need_no_work(tasks_after_change):
     relabelled = [{"kind": "rabbi", "label": "R"}, *POLICIES[1:]]
-    assert not rerun(GRID | {"policies": relabelled[::-1], "scaling": [2, 1], "description": "x"})
-    assert {task.job.kind for task in rerun(GRID | {"policies": [*POLICIES, "greedy"]})} == {
-        "greedy"
-    }
+    changes = {"policies": relabelled[::-1], "scaling": [2, 1], "description": "x"}
+    assert not tasks_after_change(changes)
+
+
+def test_only_a_new_policy_is_run(tasks_after_change):
+    done = tasks_after_change({"policies": [*POLICIES, "greedy"]})
+    assert {task.job.kind for task in done} == {"greedy"}
+
+
+def test_only_a_changed_instance_is_run_again(tasks_after_change):
     changed = INSTANCES | {"b": {"problem": PACKING | {"rewards": [5, 5, 9.5]}}}
-    assert {
-        task.job.setting.problem.max_reward for task in rerun(GRID | {"instances": changed})
-    } == {9.5}
-    for key, value in (("seed", 1), ("solver", "highs")):
-        assert rerun(GRID | {key: value})
-    assert set(episodes_of(rerun(GRID | {"episodes": 8}))) == {6, 7}
-    assert not rerun(GRID | {"episodes": 3})
-    assert episodes_of(rerun(GRID, fresh=True)) == everything
+    done = tasks_after_change({"instances": changed})
+    assert {task.job.setting.problem.max_reward for task in done} == {9.5}
+
+
+@pytest.mark.parametrize("changes", [{"seed": 1}, {"solver": "highs"}])
+def test_another_seed_or_solver_is_run_again(tasks_after_change, changes):
+    assert tasks_after_change(changes)
+
+
+def test_only_further_episodes_are_run(tasks_after_change):
+    assert set(episodes_of(tasks_after_change({"episodes": 8}))) == {6, 7}
+    assert not tasks_after_change({"episodes": 3})
+
+
+def test_a_fresh_run_and_another_release_compute_everything(
+    tasks_after_change, executed, monkeypatch
+):
+    executed.clear()
+    run(GRID)
+    everything = episodes_of(executed)
+    assert episodes_of(tasks_after_change({}, fresh=True)) == everything
     monkeypatch.setattr(hashing, "program_hash", lambda: b"another release")
-    assert episodes_of(rerun(GRID)) == everything
+    assert episodes_of(tasks_after_change({})) == everything
 
 
 def test_the_programs_hash_follows_its_code(tmp_path, monkeypatch):
@@ -125,21 +163,34 @@ def test_tuning_takes_the_best_value_and_never_sees_a_reported_episode(executed)
     assert tuned.episodes.reward.equals(fixed.episodes.reward)
 
 
-def test_a_logs_warm_up(tmp_path, executed):
-    arrivals = log_arrivals(tmp_path, busy_episodes(9), lag=2)
-    assert run(
-        spec(arrivals=arrivals, traces=[1, 3, "inf"], episodes=2)
-    ).episodes.episode.unique().tolist() == ["e6", "e7"]
-    tuned = {"kind": "dual_descent", "tune": {"step": [0.1, 1]}}
-    for keys, policy, cause in (
-        ({}, tuned, "set a longer `warmup`"),
+TUNED = {"kind": "dual_descent", "tune": {"step": [0.1, 1]}}
+
+
+@pytest.fixture
+def log(tmp_path):
+    return log_arrivals(tmp_path, busy_episodes(9), lag=2)
+
+
+def test_a_logs_warm_up_leaves_the_traces_that_any_cell_needs(log):
+    results = run(spec(arrivals=log, traces=[1, 3, "inf"], episodes=2))
+    assert results.episodes.episode.unique().tolist() == ["e6", "e7"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "policy", "cause"),
+    [
+        ({}, TUNED, "set a longer `warmup`"),
         ({"warmup": 1}, "rabbi", "too short"),
         ({"warmup": 9}, "rabbi", "none of the log's 9"),
-    ):
-        with pytest.raises(InputError, match=cause):
-            run(spec(policies=policy, arrivals=arrivals | keys))
-    executed.clear()
-    run(spec(policies=tuned, arrivals=arrivals | {"warmup": 5}))
+    ],
+)
+def test_a_warm_up_that_is_too_short_or_too_long_is_refused(log, keys, policy, cause):
+    with pytest.raises(InputError, match=cause):
+        run(spec(policies=policy, arrivals=log | keys))
+
+
+def test_a_policy_is_tuned_on_the_warm_up_episodes_that_have_traces(log, executed):
+    run(spec(policies=TUNED, arrivals=log | {"warmup": 5}))
     computed = episodes_of(task for task in executed if task.job.kind == "dual_descent")
     assert computed == [2, 2, 3, 3, 4, 4, 5, 6, 7, 8]
 
@@ -151,12 +202,14 @@ def test_a_policy_is_skipped_where_it_is_not_supported(tmp_path):
     assert f"Skipped dp on a, k=1, K=1: {reason}" in rabbi("check", path).stdout
     assert reason in rabbi("run", path, "--workers", 1).stderr
     results = load_results("results/test")
-    assert results.run["complete"] and results.run["skips"][0]["reason"] == reason
+    assert results.run["complete"]
+    assert results.run["skips"][0]["reason"] == reason
     assert results.regret.gain.isna().tolist() == [True, False, False]
 
 
 def test_everything_is_checked_before_anything_runs_and_earlier_results_stay(tmp_path):
-    run(path := write_spec(tmp_path), out="results")
+    path = write_spec(tmp_path)
+    run(path, out="results")
     before = tables(tmp_path / "results/test")
     rabbi("run", path, "--fresh", "--set", "sweep.problem.capacity=[3, -1]", status=2)
     rabbi("run", path, "missing.yaml", "--set", "seed=5", status=2)
@@ -168,7 +221,8 @@ def test_everything_is_checked_before_anything_runs_and_earlier_results_stay(tmp
 def test_a_full_disk_leaves_the_earlier_tables_whole(tmp_path, monkeypatch):
     run(spec(seed=1), out="out")
     run(spec(), out="out")
-    before, calls = tables(tmp_path / "out/test"), []
+    before = tables(tmp_path / "out/test")
+    calls = []
 
     def full_after_one_file(descriptor):
         if len(calls) > 0:
@@ -178,40 +232,57 @@ def test_a_full_disk_leaves_the_earlier_tables_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full_after_one_file)
     result = rabbi("run", write_spec(tmp_path, seed=1), "--out", "out", "--workers", 1, status=1)
     assert "regret.csv: No space left" in result.stderr
-    assert tables(tmp_path / "out/test") == before and not list(tmp_path.rglob("*.draft"))
+    assert tables(tmp_path / "out/test") == before
+    assert not list(tmp_path.rglob("*.draft"))
 
 
-def test_a_second_run_into_a_folder_is_refused_and_users_files_are_safe(tmp_path):
+def test_a_second_run_into_a_folder_is_refused(tmp_path):
     with (
         open_store(tmp_path / "out/test", fresh=False),
         pytest.raises(InputError, match="another run"),
     ):
         run(spec(), out="out")
-    (notes := tmp_path / "out/test/notes.txt").write_text("mine")
+
+
+def test_a_fresh_run_keeps_a_users_file_in_its_folder(tmp_path):
+    run(spec(), out="out")
+    notes = tmp_path / "out/test/notes.txt"
+    notes.write_text("mine")
     run(spec(), out="out", fresh=True)
     assert notes.read_text() == "mine"
+
+
+def test_a_run_does_not_overwrite_a_users_spec(tmp_path):
     (tmp_path / "test").mkdir()
     (tmp_path / "test/spec.yaml").write_text("mine")
     with pytest.raises(InputError, match="would overwrite"):
         run(spec(), out=".")
 
 
-@pytest.mark.parametrize("problem", [PACKING, helpers.REUSABLE, helpers.PROBING])
-def test_a_replay_has_the_reward_of_the_table(tmp_path, problem):
-    policies = ["rabbi", "greedy"] + ([POLICIES[2], "randomized"] if problem is PACKING else [])
+@pytest.mark.parametrize(
+    ("problem", "policies"),
+    [
+        (PACKING, [*POLICIES, "greedy"]),
+        (helpers.REUSABLE, ["rabbi", "greedy"]),
+        (helpers.PROBING, ["rabbi", "greedy"]),
+    ],
+)
+def test_a_replay_has_the_reward_of_the_table(tmp_path, problem, policies):
     path = write_spec(tmp_path, problem, policies, scaling=[1, 2], traces=[1, 3])
     for row in run(path).episodes.query("episode == 4 and scale == 2 and traces == 1").itertuples():
         flags = ["--policy", row.policy, "--episode", 4, "--scale", 2, "--traces", 1]
-        rows = helpers.rows_of(rabbi("replay", path, *flags).stdout)
-        assert list(rows[0])[:5] == ["period", "type", "option", "reward", "stock:0"]
-        table = replay(path, row.policy, 4, scale=2, traces=1)
-        printed = io.StringIO(rabbi("replay", path, *flags).stdout)
-        pd.testing.assert_frame_equal(table, pd.read_csv(printed, dtype={"type": str}))
-        assert ("score:reject" in rows[0]) == (row.policy != "greedy")
-        assert (len(rows), sum(float(r["reward"]) for r in rows)) == (row.requests, row.reward)
-    assert (
-        "from 0 to 5" in rabbi("replay", path, "--policy", "rabbi", "--episode", 6, status=2).stderr
-    )
+        printed = pd.read_csv(
+            io.StringIO(rabbi("replay", path, *flags).stdout), dtype={"type": str}
+        )
+        assert list(printed)[:5] == ["period", "type", "option", "reward", "stock:0"]
+        assert ("score:reject" in printed) == (row.policy != "greedy")
+        assert len(printed) == row.requests
+        assert sum(printed.reward) == row.reward
+        pd.testing.assert_frame_equal(replay(path, row.policy, 4, scale=2, traces=1), printed)
+
+
+def test_a_replay_of_an_episode_that_is_not_reported_is_refused(tmp_path):
+    assert "from 0 to 5" in rabbi("replay", write_spec(tmp_path), "--episode", 6, status=2).stderr
 
 
 def test_a_policy_that_serves_nothing_gets_a_warning(caplog):

@@ -54,7 +54,8 @@ def test_a_file_travels_as_text_since_pickling_by_value_would_fail(name):
 
 
 def test_modules_of_one_name_clash_neither_with_each_other_nor_with_the_callers(monkeypatch):
-    monkeypatch.setitem(sys.modules, "limits", callers := object())
+    callers = object()
+    monkeypatch.setitem(sys.modules, "limits", callers)
     for folder, last in (("a", 2), ("b", 5)):
         Path(folder).mkdir()
         Path(folder, "random.py").write_text(TEMPLATE.format(definition=DEFINITIONS["late import"]))
@@ -103,9 +104,10 @@ def test_objects_are_the_same_in_this_process_and_in_a_worker():
         def act(self, observation, action_mask):
             return int(observation[0] >= self.periods_left)
 
+    network = Network()
     policies = [
         {"kind": "python", "class": Picky, "params": {"mode": Mode.PICKY}, "label": "a"},
-        {"kind": "agent", "function": partial(Network.act, network := Network()), "label": "b"},
+        {"kind": "agent", "function": partial(Network.act, network), "label": "b"},
     ]
     given = load_spec(spec(policies=policies, arrivals=EVERY_PERIOD, episodes=1))
     assert run(given, out="out").episodes.served.tolist() == [2, 1]
