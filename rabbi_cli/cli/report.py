@@ -49,6 +49,7 @@ def report(
         from rabbi_cli.report.write import ReportOptions, write_reports
 
         kinds = [name.strip().lower() for name in formats.split(",")]
-        options = ReportOptions(kinds, policy or [], style, PlotSettings(x, logx, logy, math))
+        figures = PlotSettings(x, logx, logy, math)
+        options = ReportOptions(kinds, policy or [], style, figures)
         for page, headline in write_reports(path, options):
             print(f"{page}: {headline}", flush=True)

@@ -1,119 +1,187 @@
 """What the page tells the owner of a calendar's log."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
 from rabbi_cli.plotting.study import Study, caption, groups
+from rabbi_cli.report.page_tables import PageTable, baseline_name, percent, title_of
 from rabbi_cli.report.ranking import Ranking
-from rabbi_cli.report.table import PageTable, baseline_name, percent
 from rabbi_cli.support.formatting import counted, format_number, readable
 
-_LOG = "Actual bookings"
+#: What the page calls the bookings of the log.
+_ACTUAL = "Actual bookings"
 #: Only this many cases get a table by week, to keep the page short.
 _MAX_WEEKLY_TABLES = 12
+#: The column for a case's capacity, summed over the resources. The # keeps it apart from an axis.
+_TOTAL_CAPACITY = "capacity#"
 
 
 @dataclass(frozen=True)
 class CalendarSections:
+    """The parts of the page that only a calendar has."""
+
+    #: The best policy's totals, if there is only one case.
     lead: str
+    #: Each of these three has a table for each case.
     earnings: list[PageTable]
     refusals: list[PageTable]
-    capacity: list[PageTable]
     by_week: list[PageTable]
+    #: A table for each sweep over the capacity.
+    capacity: list[PageTable]
+    #: The unit in which the lengths of bookings are shown.
     unit: str
     #: Whether the actual bookings needed more than some capacity.
     tightened: bool
+    #: Whether a policy or the hindsight optimum paid for overbooking.
     overbooks: bool
 
 
+class _Case(NamedTuple):
+    title: str
+    weeks: pd.DataFrame  #: its rows of `Study.weeks`
+    totals: pd.DataFrame  #: the sums of those rows by policy, the best first
+
+    @property
+    def week_count(self) -> int:
+        return self.weeks["episode"].nunique()
+
+    @property
+    def benchmarks(self) -> pd.Series:
+        """A row of `totals`, to read those of hindsight and the log, which all policies share."""
+        return self.totals.iloc[0]
+
+
+class _Earnings(NamedTuple):
+    """The totals of a policy, the hindsight optimum or the actual bookings."""
+
+    name: str
+    reward: float  #: after the cost of overbooking
+    overbooking_cost: float
+    use: float
+    gain: str = ""
+    gain_interval: str = ""
+
+
 def calendar_sections(study: Study, ranking: Ranking) -> CalendarSections:
+    """Describe a calendar's results as totals over its weeks."""
     cases = [
-        (caption(key_values), weeks) for key_values, weeks in groups(study.weeks, study.varying)
+        _Case(caption(key_values), weeks, _totals(study, weeks))
+        for key_values, weeks in groups(study.weeks, study.varying)
     ]
-    occupancy = study.occupancy
+    over_capacity = study.occupancy["log_occupied"] > study.occupancy["capacity"]
     return CalendarSections(
-        lead=_lead(study, ranking, cases[0][1]) if len(cases) == 1 else "",
-        earnings=[_earnings(study, *case) for case in cases],
-        refusals=[_refusals(study, *case) for case in cases],
-        capacity=list(_capacity_tables(study)),
-        by_week=[_by_week(study, *case) for case in cases[:_MAX_WEEKLY_TABLES]],
+        lead=_lead(study, cases[0], ranking.best) if len(cases) == 1 else "",
+        earnings=[_earnings_table(study, case) for case in cases],
+        refusals=[_refusals_table(study, case) for case in cases],
+        by_week=[_weekly_table(study, case) for case in cases[:_MAX_WEEKLY_TABLES]],
+        capacity=_capacity_tables(study),
         unit=study.unit,
-        tightened=bool((occupancy["log_occupied"] > occupancy["capacity"]).any()),
-        overbooks=bool(
-            study.weeks[["overbooking_cost", "hindsight_overbooking_cost"]].any(axis=None)
-        ),
+        tightened=bool(over_capacity.any()),
+        overbooks=_overbooks(study.weeks),
     )
 
 
 def _totals(study: Study, weeks: pd.DataFrame) -> pd.DataFrame:
-    """A row for each policy, the best first."""
-    totals = (
-        weeks.drop(columns=study.dimensions).groupby("policy", sort=False).sum(numeric_only=True)
-    )
+    """Return a row of sums for each policy, the best first."""
+    by_policy = weeks.drop(columns=study.dimensions).groupby("policy", sort=False)
+    totals = by_policy.sum(numeric_only=True)
     return totals.sort_values("reward", ascending=False, kind="stable")
 
 
-def _lead(study: Study, ranking: Ranking, weeks: pd.DataFrame) -> str:
-    totals, baseline = _totals(study, weeks), study.baseline_of(weeks.iloc[0])
-    best, gain = totals.loc[ranking.best], ""
-    if baseline != ranking.best and baseline in totals.index:
-        more = best["reward"] - totals.loc[baseline, "reward"]
-        amount = f"{readable(more)} more than" if more > 0 else "the same as"
-        gain = f", which is {amount} {baseline_name(baseline)}"
+def _overbooks(rows: pd.DataFrame) -> bool:
+    return bool(rows[["overbooking_cost", "hindsight_overbooking_cost"]].any(axis=None))
+
+
+def _lead(study: Study, case: _Case, best: str) -> str:
+    totals = case.totals.loc[best]
+    earned = readable(totals["reward"])
+    baseline = study.baseline_of(case.weeks.iloc[0])
+    if baseline != best and baseline in case.totals.index:
+        gain = totals["reward"] - case.totals.loc[baseline, "reward"]
+        comparison = f"{readable(gain)} more than" if gain > 0 else "the same as"
+        earned += f", which is {comparison} {baseline_name(baseline)}"
     return (
-        f"Over {counted(weeks['episode'].nunique(), 'week')} it would have earned "
-        f"{readable(best['reward'])}{gain}. The {study.benchmark} at this capacity is "
-        f"{readable(best['hindsight'])}. The actual bookings earned "
-        f"{readable(best['log_reward'])}."
+        f"Over {counted(case.week_count, 'week')} it would have earned {earned}. "
+        f"The {study.benchmark} at this capacity is {readable(totals['hindsight'])}. "
+        f"The actual bookings earned {readable(totals['log_reward'])}."
     )
 
 
-def _earnings(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
-    totals, count = _totals(study, weeks), weeks["episode"].nunique()
-    key_values = weeks[study.dimensions].iloc[:1]
-    means = study.regret.merge(key_values).set_index("policy")
-    first, overbooks = totals.iloc[0], bool(totals.filter(like="overbooking").any(axis=None))
-
-    def row(name: str, reward: float, cost: float, use: float, *gain: str) -> list[str]:
-        shares = [percent(_ratio(reward, first[whole])) for whole in ("hindsight", "log_reward")]
-        figures = [
-            readable(use),
-            readable(_ratio(reward + cost, use)),
-            *[readable(cost)] * overbooks,
-        ]
-        return [name, readable(reward), *(gain or ("", "")), *shares, *figures]
+def _earnings_table(study: Study, case: _Case) -> PageTable:
+    overbooks = _overbooks(case.totals)
+    header = [
+        "Policy",
+        "Earned",
+        "Gain",
+        f"{study.level} interval",
+        f"Share of the {study.benchmark}",
+        "Share of actual",
+        f"{study.unit.title()}s sold",
+        "Mean rate",
+    ]
+    if overbooks:
+        header.append("Overbooking cost")
 
     rows = []
-    for policy, total in totals.iterrows():
-        gain, low, high = (
-            readable(count * means.loc[policy, f"gain{end}"]) for end in ("", "_low", "_high")
+    for earnings in (*_policy_earnings(study, case), *_benchmark_earnings(study, case)):
+        row = [
+            earnings.name,
+            readable(earnings.reward),
+            earnings.gain,
+            earnings.gain_interval,
+            percent(_ratio(earnings.reward, case.benchmarks["hindsight"])),
+            percent(_ratio(earnings.reward, case.benchmarks["log_reward"])),
+            readable(earnings.use),
+            readable(_ratio(earnings.reward + earnings.overbooking_cost, earnings.use)),
+        ]
+        if overbooks:
+            row.append(readable(earnings.overbooking_cost))
+        rows.append(row)
+
+    baseline = baseline_name(study.baseline_of(case.weeks.iloc[0]))
+    title = title_of(case.title, counted(case.week_count, "week"), f"with gains over {baseline}")
+    return PageTable(header, rows, text_columns=1, title=title)
+
+
+def _policy_earnings(study: Study, case: _Case) -> list[_Earnings]:
+    key_values = case.weeks[study.dimensions].iloc[:1]
+    means = study.regret.merge(key_values).set_index("policy")
+    gains = case.week_count * means[["gain", "gain_low", "gain_high"]]
+    earnings = []
+    for policy, totals in case.totals.iterrows():
+        low = readable(gains.loc[policy, "gain_low"])
+        high = readable(gains.loc[policy, "gain_high"])
+        earnings.append(
+            _Earnings(
+                name=policy,
+                reward=totals["reward"],
+                overbooking_cost=totals["overbooking_cost"],
+                use=totals["use"],
+                gain=readable(gains.loc[policy, "gain"]),
+                gain_interval=f"{low} to {high}" if low != high else "",
+            )
         )
-        interval = f"{low} to {high}" if low != high else ""
-        rows.append(row(policy, *total[["reward", "overbooking_cost", "use"]], gain, interval))
-    rows.append(
-        row(
-            study.benchmark.capitalize(),
-            *first[["hindsight", "hindsight_overbooking_cost", "hindsight_use"]],
-        )
+    return earnings
+
+
+def _benchmark_earnings(study: Study, case: _Case) -> list[_Earnings]:
+    totals = case.benchmarks
+    hindsight = _Earnings(
+        name=study.benchmark.capitalize(),
+        reward=totals["hindsight"],
+        overbooking_cost=totals["hindsight_overbooking_cost"],
+        use=totals["hindsight_use"],
     )
-    rows.append(row(_LOG, first["log_reward"], 0, first["log_use"]))
-    header = [
-        *("Policy", "Earned", "Gain", f"{study.level} interval", f"Share of the {study.benchmark}"),
-        *("Share of actual", f"{study.unit.title()}s sold", "Mean rate"),
-        *["Overbooking cost"] * overbooks,
-    ]
-    baseline = baseline_name(study.baseline_of(weeks.iloc[0]))
-    over = f"{counted(count, 'week')}, with gains over {baseline}"
-    return PageTable(header, rows, 1, ", ".join(filter(None, [title, over])))
+    actual = _Earnings(_ACTUAL, totals["log_reward"], overbooking_cost=0, use=totals["log_use"])
+    return [hindsight, actual]
 
 
-def _refusals(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
-    totals = _totals(study, weeks)
+def _refusals_table(study: Study, case: _Case) -> PageTable:
+    totals = case.totals
     columns = {
         "Rejected": totals["refused"],
         "No room": totals["refused_full"],
@@ -123,51 +191,63 @@ def _refusals(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
         f"{study.unit.title()}s per rejection": totals["refused_use"] / totals["refused"],
         "Accepted": totals["served"],
     }
-    for name, column in (("Accepted, then cancelled", "cancelled"), ("Upgraded", "upgraded")):
-        columns |= {name: totals[column]} if totals[column].any() else {}
-    rows = [
-        [policy, *(readable(column[policy]) for column in columns.values())]
-        for policy in totals.index
-    ]
-    return PageTable(["Policy", *columns], rows, 1, title)
+    if totals["cancelled"].any():
+        columns["Accepted, then cancelled"] = totals["cancelled"]
+    if totals["upgraded"].any():
+        columns["Upgraded"] = totals["upgraded"]
+    rows = [[policy, *map(readable, row)] for policy, row in pd.DataFrame(columns).iterrows()]
+    return PageTable(["Policy", *columns], rows, text_columns=1, title=case.title)
 
 
-def _by_week(study: Study, title: str, weeks: pd.DataFrame) -> PageTable:
-    earned = weeks.pivot(index="episode", columns="policy", values="reward")
-    earned = earned[[policy for policy in study.policies if policy in earned]]
-    others = weeks.groupby("episode")[["hindsight", "log_reward"]].first()
-    rows = [[week, *map(readable, [*row, *others.loc[week]])] for week, row in earned.iterrows()]
-    return PageTable(["Week starting", *earned, study.benchmark.capitalize(), _LOG], rows, 1, title)
-
-
-def _capacity_tables(study: Study) -> Iterator[PageTable]:
-    """A table of the extra reward from each increase, for each axis that changes capacity."""
-    by = [*study.dimensions, "resource"]
-    pools = study.occupancy.groupby(by, sort=False)["capacity"].first().reset_index()
-    units = pools.groupby(study.dimensions)["capacity"].sum().rename("capacity#").reset_index()
-    weeks = study.weeks.merge(units)
-    for axis in (name for name in study.varying if name in study.run["sweep"]):
-        for key_values, rows in groups(weeks, [name for name in study.varying if name != axis]):
-            if rows["capacity#"].nunique() == rows[axis].nunique() > 1:
-                yield _capacity_table(study, rows, axis, key_values)
-
-
-def _capacity_table(
-    study: Study, weeks: pd.DataFrame, axis: str, key_values: dict[str, Any]
-) -> PageTable:
-    steps = [(units, _totals(study, rows)) for units, rows in weeks.groupby("capacity#")]
-    policies = [p for p in study.policies if all(p in totals.index for _, totals in steps)]
+def _weekly_table(study: Study, case: _Case) -> PageTable:
+    earned = case.weeks.pivot(index="episode", columns="policy", values="reward")
+    policies = [policy for policy in study.policies if policy in earned]
+    benchmarks = case.weeks.groupby("episode")[["hindsight", "log_reward"]].first()
     rows = []
-    for (fewer, before), (more, after) in pairwise(steps):
-        gains = [after.loc[p, "reward"] - before.loc[p, "reward"] for p in policies]
+    for week, rewards in earned[policies].iterrows():
+        rows.append([week, *map(readable, rewards), *map(readable, benchmarks.loc[week])])
+    header = ["Week starting", *policies, study.benchmark.capitalize(), _ACTUAL]
+    return PageTable(header, rows, text_columns=1, title=case.title)
+
+
+def _capacity_tables(study: Study) -> list[PageTable]:
+    """Return a table for each axis on which every value has another capacity."""
+    by_resource = study.occupancy.groupby([*study.dimensions, "resource"], sort=False)
+    capacities = by_resource["capacity"].first().reset_index()
+    totals = capacities.groupby(study.dimensions)["capacity"].sum().rename(_TOTAL_CAPACITY)
+    all_weeks = study.weeks.merge(totals.reset_index())
+
+    tables = []
+    for axis in study.varying:
+        if axis not in study.run["sweep"]:
+            continue
+        for key_values, weeks in groups(all_weeks, study.varying_except(axis)):
+            values = weeks[axis].nunique()
+            if values > 1 and weeks[_TOTAL_CAPACITY].nunique() == values:
+                title = title_of(f"Sweep over {axis}", caption(key_values))
+                tables.append(_capacity_table(study, weeks, title))
+    return tables
+
+
+def _capacity_table(study: Study, weeks: pd.DataFrame, title: str) -> PageTable:
+    """Return the extra reward from each increase of the capacity, in total and per unit."""
+    totals_at = {units: _totals(study, rows) for units, rows in weeks.groupby(_TOTAL_CAPACITY)}
+    policies = study.policies
+    for totals in totals_at.values():
+        policies = [policy for policy in policies if policy in totals.index]
+
+    rows = []
+    for fewer, more in pairwise(totals_at):
+        before = totals_at[fewer]
+        after = totals_at[more]
+        gains = [after.loc[policy, "reward"] - before.loc[policy, "reward"] for policy in policies]
         gains.append(after["hindsight"].iloc[0] - before["hindsight"].iloc[0])
+        gains_per_unit = [gain / (more - fewer) for gain in gains]
         step = f"{format_number(fewer)} to {format_number(more)}"
         rows.append([step, "total", *map(readable, gains)])
-        rows.append(["", "per unit", *(readable(gain / (more - fewer)) for gain in gains)])
-    title = ", ".join(filter(None, [f"Sweep over {axis}", caption(key_values)]))
-    return PageTable(
-        ["Capacity", "Extra reward", *policies, study.benchmark.capitalize()], rows, 2, title
-    )
+        rows.append(["", "per unit", *map(readable, gains_per_unit)])
+    header = ["Capacity", "Extra reward", *policies, study.benchmark.capitalize()]
+    return PageTable(header, rows, text_columns=2, title=title)
 
 
 def _ratio(top: float, bottom: float) -> float:

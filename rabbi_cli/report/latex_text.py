@@ -2,6 +2,7 @@
 
 import unicodedata
 
+#: The characters that are set in math mode, with their commands.
 _MATH = {
     "±": r"\pm",
     "∞": r"\infty",
@@ -27,9 +28,10 @@ _MATH = {
     "ϵ": r"\epsilon",
     "ς": r"\varsigma",
     "ο": "o",
-    **{c: f"^{digit}" for digit, c in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
-    **{c: f"_{digit}" for digit, c in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{character: f"^{digit}" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+    **{character: f"_{digit}" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")},
 }
+#: The characters that have a fixed replacement.
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: "{" + character + "}" for character in "[]*`"},
@@ -52,63 +54,99 @@ _KNOWN = set("ßæÆøØłŁœŒı€£¥¢–—‘’“”…§¶©®™†�
 #: The characters that it typesets only in the font encoding T1.
 _ONLY_T1 = set("ąĄęĘįĮųŲðÐþÞđĐŋŊ«»‹›„‚")
 #: Each combining accent's command.
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
-        "`'^~=u.\"rHvdc",
-        strict=True,
-    )
-)
-#: The widths of characters in ems, and the factor by which bold ones are wider.
-_WIDTHS = {".,:;'[]il": 0.28, " -fj": 0.34, "()rst": 0.4, "cez": 0.45, "0123456789ago_": 0.5}
-_WIDTHS |= {"mw": 0.84, "MW∞": 1.03}
-_BOLD_WIDTH = 1.16
+_ACCENTS = {
+    "\N{COMBINING GRAVE ACCENT}": "`",
+    "\N{COMBINING ACUTE ACCENT}": "'",
+    "\N{COMBINING CIRCUMFLEX ACCENT}": "^",
+    "\N{COMBINING TILDE}": "~",
+    "\N{COMBINING MACRON}": "=",
+    "\N{COMBINING BREVE}": "u",
+    "\N{COMBINING DOT ABOVE}": ".",
+    "\N{COMBINING DIAERESIS}": '"',
+    "\N{COMBINING RING ABOVE}": "r",
+    "\N{COMBINING DOUBLE ACUTE ACCENT}": "H",
+    "\N{COMBINING CARON}": "v",
+    "\N{COMBINING DOT BELOW}": "d",
+    "\N{COMBINING CEDILLA}": "c",
+    "\N{COMBINING COMMA BELOW}": "textcommabelow",
+}
+#: The commands of the accents that go below their letter.
+_ACCENTS_BELOW = ("d", "c", "textcommabelow")
+#: The widths of groups of characters in Computer Modern, in ems.
+_WIDTHS = {
+    ".,:;'[]il": 0.28,
+    " -fj": 0.34,
+    "()rst": 0.4,
+    "cez": 0.45,
+    "0123456789ago_": 0.5,
+    "mw": 0.84,
+    "MW∞": 1.03,
+}
+#: The widths of any other small letter, and of any other character.
+_SMALL_LETTER_WIDTH = 0.56
+_OTHER_WIDTH = 0.8
+#: The factor by which bold characters are wider.
+_BOLD_FACTOR = 1.16
 
 
 def escape(text: str) -> str:
-    """A character that pdfLaTeX lacks is shown as its code point."""
-    characters = unicodedata.normalize("NFC", text)
-    return "".join(_set(c) or f"{{[}}U+{ord(c):04X}{{]}}" for c in characters)
+    """Return the LaTeX source of a text. A character that pdfLaTeX lacks becomes its code point."""
+    sources = []
+    for character in unicodedata.normalize("NFC", text):
+        code_point = f"{{[}}U+{ord(character):04X}{{]}}"
+        sources.append(_source_of(character) or code_point)
+    return "".join(sources)
+
+
+def unset_characters(text: str) -> list[str]:
+    """Return the characters of a text that pdfLaTeX lacks."""
+    characters = set(unicodedata.normalize("NFC", text))
+    return sorted(character for character in characters if _source_of(character) is None)
 
 
 def width_of(text: str, bold: bool = False) -> float:
     """Estimate a text's width in Computer Modern, in ems. The estimate errs on the wide side."""
     ems = sum(map(_character_width, text.strip()))
-    return ems * _BOLD_WIDTH if bold else ems
+    return ems * _BOLD_FACTOR if bold else ems
 
 
 def _character_width(character: str) -> float:
-    if _set(character) is None:
+    if _source_of(character) is None:
         return width_of(escape(character))
     for characters, ems in _WIDTHS.items():
         if character in characters:
             return ems
-    return 0.56 if character.islower() else 0.8
+    return _SMALL_LETTER_WIDTH if character.islower() else _OTHER_WIDTH
 
 
-def unset_characters(text: str) -> list[str]:
-    return sorted({c for c in unicodedata.normalize("NFC", text) if _set(c) is None})
-
-
-def _set(character: str) -> str | None:
+def _source_of(character: str) -> str | None:
+    """Return the LaTeX source of a character, or None if pdfLaTeX lacks it."""
     if character in _SPECIAL:
         return _SPECIAL[character]
     if character.isascii() or character in _KNOWN:
         return character
     if character in _ONLY_T1:
         return rf"{{\fontencoding{{T1}}\selectfont {character}}}"
-    name = unicodedata.name(character, "?").split()[-1]
     if "α" <= character <= "ω":
-        return f"$\\{name.lower()}$"
+        return f"$\\{_greek_name(character).lower()}$"
     if character in "ΓΔΘΞΠΣΥΦΨΩ":
-        return f"$\\{name.title()}$"
-    base, *accents = list(unicodedata.normalize("NFD", character))
-    if not (base.isascii() and base.isalpha() and len(accents) == 1):
+        return f"$\\{_greek_name(character).title()}$"
+    return _accented_letter(character)
+
+
+def _greek_name(letter: str) -> str:
+    """Return the last word of a name such as GREEK SMALL LETTER ALPHA."""
+    return unicodedata.name(letter).split()[-1]
+
+
+def _accented_letter(character: str) -> str | None:
+    """Return the source of a Latin letter with one accent, or None for any other character."""
+    letter, *accents = list(unicodedata.normalize("NFD", character))
+    is_latin = letter.isascii() and letter.isalpha()
+    if not is_latin or len(accents) != 1 or accents[0] not in _ACCENTS:
         return None
-    if accents == ["\u0326"]:
-        return rf"\textcommabelow{{{base}}}"
-    if (command := _ACCENTS.get(accents[0])) is None:
-        return None
-    # An accent above takes the place of the dot.
-    base = f"\\{base}" if base in "ij" and command not in "dc" else base
-    return f"\\{command}{{{base}}}"
+    command = _ACCENTS[accents[0]]
+    if letter in "ij" and command not in _ACCENTS_BELOW:
+        # An accent above takes the place of the dot.
+        letter = f"\\{letter}"
+    return f"\\{command}{{{letter}}}"

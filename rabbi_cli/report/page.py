@@ -1,7 +1,7 @@
 """report.html: a self-contained page that starts with the main result."""
 
 import base64
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,31 +11,69 @@ from rabbi_cli.plotting.study import Study, symbol, with_minus
 from rabbi_cli.report import page_tables
 from rabbi_cli.report.calendar import calendar_sections
 from rabbi_cli.report.explanation import explanation
-from rabbi_cli.report.growth import RegretGrowth
+from rabbi_cli.report.growth import RegretGrowth, growth_sentences, growth_table
+from rabbi_cli.report.headline import headline
 from rabbi_cli.report.ranking import Ranking
 from rabbi_cli.report.tuning import tuning_of
-from rabbi_cli.report.verdicts import growth_sentences, headline
+from rabbi_cli.results.migrations import records_upper_bounds
 from rabbi_cli.results.run_record import upper_bound_notes
 from rabbi_cli.support.fields import listed
 from rabbi_cli.support.formatting import joined
 
+#: What a sentence calls the dimensions that a table gives only a symbol.
 _SPELT_OUT = {"scale": "the scale k", "traces": "the number of traces K"}
 
 
 class Picture(NamedTuple):
+    """A figure as the page embeds it."""
+
     section: str
     title: str
     png: bytes
-    inches: float
+    inches: float  #: its width
 
     @property
     def source(self) -> str:
+        """A URL that contains the image itself."""
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 
 def page(
     study: Study, ranking: Ranking, growths: list[RegretGrowth], pictures: list[Picture], spec: str
 ) -> str:
+    """Return the text of report.html. `spec` is the text of the run's spec."""
+    calendar = None
+    totals = []
+    if len(study.weeks):
+        calendar = calendar_sections(study, ranking)
+    elif study.run["log"]:
+        totals = page_tables.totals_tables(study)
+    return _template().render(
+        study=study,
+        run=study.run,
+        headline=headline(study, ranking),
+        growth_sentences=growth_sentences(study, growths),
+        varying=_varying_dimensions(study),
+        calendar=calendar,
+        totals=totals,
+        standings=page_tables.standings_table(study, ranking),
+        summary=page_tables.summary_table(study, ranking),
+        best_by_case=page_tables.best_by_case_table(study, ranking),
+        growth=growth_table(study, growths),
+        means=page_tables.means_table(study),
+        explanation=explanation(study, ranking),
+        tuning=tuning_of(study),
+        pictures=pictures,
+        skips=Counter((skip["policy"], skip["reason"]) for skip in study.run["skips"]),
+        solver=_solvers(study),
+        upper_bound_notes=upper_bound_notes(study.run),
+        attainable=records_upper_bounds(study.run) and not study.has_upper_bound,
+        benchmark=joined(listed(study.run["benchmark"])),
+        spec=spec,
+    )
+
+
+def _template() -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -44,47 +82,28 @@ def page(
         lstrip_blocks=True,
     )
     templates.filters["minus"] = with_minus
-    is_calendar = len(study.weeks) > 0
-    return templates.get_template("page.html").render(
-        study=study,
-        run=study.run,
-        headline=headline(study, ranking),
-        growth_sentences=growth_sentences(study, growths),
-        varying=joined([_SPELT_OUT.get(name, symbol(name)) for name in study.varying] or [""]),
-        calendar=calendar_sections(study, ranking) if is_calendar else None,
-        totals=list(page_tables.totals(study)) if study.run["log"] and not is_calendar else [],
-        standings=page_tables.standings(study, ranking),
-        summary=page_tables.summary(study, ranking),
-        best_by_case=page_tables.best_by_case(study, ranking),
-        growth=page_tables.growth(study, growths),
-        means=page_tables.means(study),
-        explanation=explanation(study, ranking),
-        tuning=tuning_of(study),
-        pictures=pictures,
-        skips=Counter((skip["policy"], skip["reason"]) for skip in study.run["skips"]),
-        solver=_solvers(study),
-        upper_bound_notes=upper_bound_notes(study.run),
-        attainable=_is_attainable(study),
-        benchmark=joined(listed(study.run["benchmark"])),
-        spec=spec,
-    )
+    return templates.get_template("page.html")
+
+
+def _varying_dimensions(study: Study) -> str:
+    if not study.varying:
+        return ""
+    return joined([_SPELT_OUT.get(name, symbol(name)) for name in study.varying])
 
 
 def _solvers(study: Study) -> str:
     """Name the solvers, and say which did what if the policies had their own."""
     cells = study.run["cells"]
-    of_benchmark = dict.fromkeys(c["benchmark_solver"] for c in cells if "benchmark_solver" in c)
-    if not of_benchmark or all(cell["solver"] == cell["benchmark_solver"] for cell in cells):
-        return joined(listed(study.run["solver"]))
-    policies_with: dict[str, dict[str, None]] = {}
+    policies_with = defaultdict(list)
     for cell in cells:
         if cell["solver"] != cell["benchmark_solver"]:
-            policies_with.setdefault(cell["solver"], {})[cell["policy"]] = None
-    own = (f"{solver} for {joined(list(labels))}" for solver, labels in policies_with.items())
-    return f"{joined(list(of_benchmark))} for the benchmark, but {joined(list(own))}"
+            policies_with[cell["solver"]].append(cell["policy"])
+    if not policies_with:
+        return joined(listed(study.run["solver"]))
+    usual = _each_once([cell["benchmark_solver"] for cell in cells])
+    own = [f"{solver} for {_each_once(policies)}" for solver, policies in policies_with.items()]
+    return f"{usual} for the benchmark, but {joined(own)}"
 
 
-def _is_attainable(study: Study) -> bool:
-    """Whether every benchmark is known to be attainable. Old folders don't record that."""
-    recorded = all("upper_bound" in cell for cell in study.run["cells"])
-    return recorded and not study.has_upper_bound
+def _each_once(names: list[str]) -> str:
+    return joined(list(dict.fromkeys(names)))

@@ -1,21 +1,25 @@
 """Which policies may be best: in each case, and over all of them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rabbi_cli.plotting.study import Study, groups
-from rabbi_cli.results.across_instances import cases_across_instances, shared_noise
-from rabbi_cli.results.comparison import Comparison, Gaps, gaps_to_best
+from rabbi_cli.results.across_instances import episode_noise, pooled_cases
+from rabbi_cli.results.comparison import Comparison, Gaps, SharedCovariance
 from rabbi_cli.results.statistics import Sampling
 from rabbi_cli.support.arrays import Bools
 
-_GAP_COLUMNS = ["gap", "gap_low", "gap_high", "may_be_best", "probably_worse"]
+#: The columns that a ranking adds to a table of means.
+_GAP_COLUMNS = ("gap", "gap_low", "gap_high", "may_be_best", "probably_worse")
 
 
 @dataclass(frozen=True)
 class Ranking:
+    """The gaps between a study's policies, and their order from the best to the worst."""
+
     #: `Study.regret` with each policy's gap to the best of its case, in reward. A policy is
     #: `probably_worse` if it `may_be_best`, but loses to another when that pair is looked at alone.
     cells: pd.DataFrame
@@ -32,24 +36,39 @@ class Ranking:
     @property
     def best(self) -> str:
         """The best policy, or the first one if there was nothing to earn."""
-        return self.standings.index[0] if len(self.standings) else self.cells["policy"].iloc[0]
+        if self.standings.empty:
+            return self.cells["policy"].iloc[0]
+        return self.standings.index[0]
 
 
 def rank(study: Study) -> Ranking:
+    """Compare a study's policies in each case and across its instances."""
     cells = _with_gaps(study.regret, _gaps_in_cases(study))
     summary = _with_gaps(study.summary, _gaps_across_instances(study))
-    compared = (summary if study.many_instances else cells).dropna(subset="ratio")
-    keys = study.summary_dimensions if study.many_instances else study.dimensions
-    if (contested := compared.groupby(keys)["policy"].transform("size") > 1).any():
-        compared = compared[contested]
-    case = compared.groupby(keys).ngroup()
-    standings = _standings(compared, case, study)
-    return Ranking(cells, summary, compared, case.nunique(), standings)
+    if study.many_instances:
+        compared = summary.dropna(subset="ratio")
+        dimensions = study.summary_dimensions
+    else:
+        compared = cells.dropna(subset="ratio")
+        dimensions = study.dimensions
+
+    has_rival = compared.groupby(dimensions)["policy"].transform("size") > 1
+    if has_rival.any():
+        compared = compared[has_rival]
+    case_numbers = compared.groupby(dimensions).ngroup()
+    standings = _counts(study, compared)
+    if not standings.empty:
+        standings = _best_first(study, standings, compared, case_numbers)
+    return Ranking(cells, summary, compared, case_numbers.nunique(), standings)
 
 
-def _gaps_in_cases(study: Study) -> list[dict[str, object]]:
-    """Gaps paired by episode. Regret ranks policies as reward does, but may have less noise."""
-    rows, sampling = [], Sampling.of(study.run)
+def _gaps_in_cases(study: Study) -> list[dict[str, Any]]:
+    """Return the gaps of the cells, paired by episode.
+
+    They are gaps in regret, which ranks policies as reward does, but may have less noise.
+    """
+    sampling = Sampling.of(study.run)
+    rows = []
     for key_values, episodes in groups(study.episodes, study.dimensions):
         regrets = _by_episode(episodes, "regret")
         comparison = Comparison(-regrets.to_numpy(float), sampling)
@@ -68,45 +87,71 @@ def _by_episode(episodes: pd.DataFrame, measure: str) -> pd.DataFrame:
     return table.loc[episodes["episode"].unique()]
 
 
-def _gaps_across_instances(study: Study) -> list[dict[str, object]]:
+def _gaps_across_instances(study: Study) -> list[dict[str, Any]]:
+    """Return the gaps in the mean share of the hindsight optimum, paired by instance."""
     if study.summary.empty:
         return []
     rows = []
-    for key_values, cells, episodes in cases_across_instances(study, study.episodes):
-        ratios = cells.pivot(index="instance", columns="policy", values="ratio")
-        covariance, freedom = shared_noise(episodes, "ratio")
-        shared = covariance.loc[ratios.columns, ratios.columns].to_numpy(), freedom
+    for case in pooled_cases(study, study.episodes):
+        ratios = case.cells.pivot(index="instance", columns="policy", values="ratio")
+        policies = ratios.columns
+        noise = episode_noise(case.episodes, "ratio")
+        covariance = noise.covariance.loc[policies, policies].to_numpy()
+        shared = SharedCovariance(covariance, noise.freedom)
         comparison = Comparison(ratios.to_numpy(float), Sampling(study.confidence), shared)
-        rows += _gap_rows(key_values, ratios.columns, comparison.gaps, comparison.probably_worse)
+        rows += _gap_rows(case.key_values, policies, comparison.gaps, comparison.probably_worse)
     return rows
 
 
 def _gap_rows(
-    key_values: dict[str, object], policies: pd.Index, gaps: Gaps, probably_worse: Bools
-) -> list[dict[str, object]]:
-    doubtful = probably_worse & gaps.may_be_best & (gaps.gap > 0)
+    key_values: dict[str, Any], policies: pd.Index, gaps: Gaps, loses_alone: Bools
+) -> list[dict[str, Any]]:
+    may_be_best = gaps.may_be_best
+    probably_worse = loses_alone & may_be_best & (gaps.gap > 0)
     return [
-        key_values | {"policy": policy} | dict(zip(_GAP_COLUMNS, figures, strict=True))
-        for policy, *figures in zip(policies, *gaps, gaps.may_be_best, doubtful, strict=True)
+        {
+            **key_values,
+            "policy": policy,
+            "gap": gaps.gap[index],
+            "gap_low": gaps.low[index],
+            "gap_high": gaps.high[index],
+            "may_be_best": may_be_best[index],
+            "probably_worse": probably_worse[index],
+        }
+        for index, policy in enumerate(policies)
     ]
 
 
-def _with_gaps(table: pd.DataFrame, gaps: list[dict[str, object]]) -> pd.DataFrame:
+def _with_gaps(table: pd.DataFrame, gaps: list[dict[str, Any]]) -> pd.DataFrame:
     if not gaps:
         return table.assign(**dict.fromkeys(_GAP_COLUMNS, np.nan))
     return table.merge(pd.DataFrame(gaps), how="left")
 
 
-def _standings(compared: pd.DataFrame, case: pd.Series, study: Study) -> pd.DataFrame:
-    """Rank by the mean gap relative to the hindsight optimum, over cases that both ran on."""
-    columns = {"cases": 1, "best": compared["gap"] == 0}
-    columns |= {name: compared[name] for name in ("may_be_best", "probably_worse")}
-    standings = pd.DataFrame(columns).groupby(compared["policy"]).sum()
-    standings["ratio"] = compared.groupby("policy")["ratio"].mean()
-    standings = standings.loc[[policy for policy in study.policies if policy in standings.index]]
-    if standings.empty:
-        return standings
-    losses = compared["gap"] / (1 if study.many_instances else compared["hindsight"])
-    scores = -losses.set_axis([case, compared["policy"]]).unstack()[standings.index]
-    gaps = gaps_to_best(scores.to_numpy(float), Sampling(study.confidence))
+def _counts(study: Study, compared: pd.DataFrame) -> pd.DataFrame:
+    """Return the standings, with the policies still in the spec's order."""
+    outcomes = {
+        "cases": 1,
+        "best": compared["gap"] == 0,
+        "may_be_best": compared["may_be_best"],
+        "probably_worse": compared["probably_worse"],
+    }
+    counts = pd.DataFrame(outcomes).groupby(compared["policy"]).sum()
+    counts["ratio"] = compared.groupby("policy")["ratio"].mean()
+    return counts.loc[[policy for policy in study.policies if policy in counts.index]]
+
+
+def _best_first(
+    study: Study, standings: pd.DataFrame, compared: pd.DataFrame, case_numbers: pd.Series
+) -> pd.DataFrame:
+    """Sort by the mean gap as a share of the hindsight optimum.
+
+    Two policies are compared on the cases that both ran on.
+    """
+    losses = compared["gap"]
+    if not study.many_instances:
+        losses = losses / compared["hindsight"]
+    losses_by_case = losses.set_axis([case_numbers, compared["policy"]]).unstack()
+    scores = -losses_by_case[standings.index].to_numpy(float)
+    gaps = Comparison(scores, Sampling(study.confidence)).gaps
     return standings.iloc[gaps.gap.argsort(kind="stable")]

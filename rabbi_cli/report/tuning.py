@@ -5,61 +5,90 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from rabbi_cli.plotting.study import Study, caption, groups
-from rabbi_cli.report.table import PageTable, percent
+from rabbi_cli.plotting.study import Study, caption
+from rabbi_cli.report.page_tables import PageTable, percent
 from rabbi_cli.support.formatting import readable
 
-#: With more cases than this, the table summarises them instead of giving each a column.
+#: With more cases than this, the table summarizes them instead of giving each a column.
 _MAX_COLUMNS = 10
+
+#: What run.json records of one policy's tuning, by the caption of the case.
+_Records = dict[str, dict[str, Any]]
 
 
 class Tuning(NamedTuple):
-    tables: list[PageTable]
-    warnings: list[str]
-    notes: list[str]
+    """The page's section on tuning."""
+
+    tables: list[PageTable]  #: one for each tuned policy
+    warnings: list[str]  #: where a value beyond those that were tried may be better
+    notes: list[str]  #: where the best value is at the limit of what the policy allows
 
 
 def tuning_of(study: Study) -> Tuning:
-    found = Tuning([], [], [])
-    for key_values, cells in groups(study.regret[study.regret["tuned"] != ""], ["policy"]):
-        records = {
-            caption({name: row[name] for name in study.varying}): study.record_of(row)["tuning"]
-            for row in cells.to_dict("records")
-            if "tuning" in study.record_of(row)
-        }
-        if records:
-            found.tables.append(_table(key_values["policy"], records))
-            found.warnings.extend(
-                _edges(key_values["policy"], list(records.values()), at_limit=False)
-            )
-            found.notes.extend(_edges(key_values["policy"], list(records.values()), at_limit=True))
-    return found
+    """Describe the tuning of a study's policies, as far as run.json records it."""
+    tuning = Tuning(tables=[], warnings=[], notes=[])
+    tuned = study.regret[study.regret["tuned"] != ""]
+    for policy, cells in tuned.groupby("policy", sort=False):
+        records = _records_of(study, cells)
+        if not records:
+            continue
+        tuning.tables.append(_table(policy, records))
+        tuning.warnings.extend(_edge_sentences(policy, records, at_limit=False))
+        tuning.notes.extend(_edge_sentences(policy, records, at_limit=True))
+    return tuning
 
 
-def _table(policy: str, records: dict[str, dict[str, Any]]) -> PageTable:
-    tried = list(dict.fromkeys(name for record in records.values() for name in record["rewards"]))
-    rewards = pd.DataFrame(
-        {case: record["rewards"] for case, record in records.items()}, tried, dtype=float
-    )
+def _records_of(study: Study, cells: pd.DataFrame) -> _Records:
+    records = {}
+    for cell in cells.to_dict("records"):
+        record = study.record_of(cell)
+        if "tuning" in record:
+            case = caption({name: cell[name] for name in study.varying})
+            records[case] = record["tuning"]
+    return records
+
+
+def _table(policy: str, records: _Records) -> PageTable:
+    """Return the reward of each value that was tried, with each case's choice in bold."""
+    by_case = {case: record["rewards"] for case, record in records.items()}
+    tried = list(dict.fromkeys(value for rewards in by_case.values() for value in rewards))
+    rewards = pd.DataFrame(by_case, index=tried, dtype=float)
+    chosen = [record["chosen"] for record in records.values()]
     if len(records) > _MAX_COLUMNS:
-        chosen = Counter(record["chosen"] for record in records.values())
-        shares = (rewards / rewards.max().where(rewards.max() > 0)).mean(axis=1)
-        rows = [[name, f"{chosen[name]:,}", percent(shares[name])] for name in tried]
-        header = ["Value", f"Chosen, in {len(records):,} cases", "Mean share of the best reward"]
-        return PageTable(header, rows, 1, policy)
-    rows = [[name, *map(readable, rewards.loc[name])] for name in tried]
-    bold = {(tried.index(record["chosen"]), 1 + i) for i, record in enumerate(records.values())}
-    return PageTable(["Value", *(case or "Reward" for case in records)], rows, 1, policy, bold)
+        return _table_of_many_cases(policy, rewards, chosen)
+
+    header = ["Value", *(case or "Reward" for case in records)]
+    rows = [[value, *map(readable, rewards.loc[value])] for value in tried]
+    bold = {(tried.index(value), column) for column, value in enumerate(chosen, start=1)}
+    return PageTable(header, rows, text_columns=1, title=policy, bold=bold)
 
 
-def _edges(policy: str, records: list[dict[str, Any]], at_limit: bool) -> list[str]:
-    edges = (e for record in records for e in record["edges"] if e["at_limit"] == at_limit)
+def _table_of_many_cases(policy: str, rewards: pd.DataFrame, chosen: list[str]) -> PageTable:
+    best = rewards.max()
+    shares = (rewards / best.where(best > 0)).mean(axis="columns")
+    times_chosen = Counter(chosen)
+    header = ["Value", f"Chosen, in {len(chosen):,} cases", "Mean share of the best reward"]
+    rows = [[value, f"{times_chosen[value]:,}", percent(share)] for value, share in shares.items()]
+    return PageTable(header, rows, text_columns=1, title=policy)
+
+
+def _edge_sentences(policy: str, records: _Records, at_limit: bool) -> list[str]:
+    """Name the parameters whose best value is the smallest or the largest.
+
+    `at_limit` selects those that the policy allows to go no further, or else the others.
+    """
+    counts: Counter[tuple[str, str]] = Counter()
+    for record in records.values():
+        for edge in record["edges"]:
+            if edge["at_limit"] == at_limit:
+                counts[edge["parameter"], edge["side"]] += 1
+
     sentences = []
-    for (parameter, side), count in Counter((e["parameter"], e["side"]) for e in edges).items():
-        bound = "the policy allows" if at_limit else "was tried"
+    for (parameter, side), count in counts.items():
+        finding = f"For {policy}, the best {parameter} is the {side}"
         cases = f", in {count:,} of {len(records):,} cases" if len(records) > 1 else ""
-        advice = "" if at_limit else " A value beyond it may earn more."
-        sentences.append(
-            f"For {policy}, the best {parameter} is the {side} that {bound}{cases}.{advice}"
-        )
+        if at_limit:
+            sentences.append(f"{finding} that the policy allows{cases}.")
+        else:
+            sentences.append(f"{finding} that was tried{cases}. A value beyond it may earn more.")
     return sentences

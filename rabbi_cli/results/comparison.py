@@ -7,6 +7,7 @@ difference is about as narrow with many episodes, and much wider with few.
 """
 
 import math
+from dataclasses import dataclass
 from itertools import combinations
 from typing import NamedTuple
 
@@ -17,10 +18,19 @@ from rabbi_cli.results.statistics import Sampling, SharedNoise, is_serial, margi
 from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.formatting import SIGNIFICANT_DIGITS
 
-#: One policy usually beats another if it loses at most this share of the samples that aren't ties.
-_MAX_UPSETS = 0.1
-#: In a sign test that rules a policy out, this many correlated samples count as one.
-_CORRELATED_RUN = 4
+
+@dataclass(frozen=True)
+class SignTestParams:
+    """The tuned constants of the sign test, which finds a policy that loses nearly every sample."""
+
+    #: One policy usually beats another if it loses at most this share of the samples that aren't
+    #: ties.
+    max_upsets: float = 0.1
+    #: In a test that rules a policy out, this many serially correlated samples count as one.
+    correlated_samples: int = 4
+
+
+_SIGN_TEST = SignTestParams()
 
 
 class Gaps(NamedTuple):
@@ -36,89 +46,123 @@ class Gaps(NamedTuple):
         return ~(self.low > 0)
 
 
+class SharedCovariance(NamedTuple):
+    """The covariance of the `SharedNoise` in the policies' means."""
+
+    matrix: Floats  #: [policies, policies]
+    freedom: int
+
+    def of_difference(self, first: int, second: int) -> SharedNoise:
+        """Return the shared noise in the difference between two policies' means."""
+        variances = self.matrix[first, first] + self.matrix[second, second]
+        return SharedNoise(float(variances - 2 * self.matrix[first, second]), self.freedom)
+
+
 class Comparison:
     """Compares every pair of policies, on scores [samples, policies] where higher is better.
 
-    A score may be NaN, and each pair is compared on the samples that both have. `shared` is the
-    covariance of any `SharedNoise` in the policies' means, with its degrees of freedom.
+    A score may be NaN, and each pair is compared on the samples that both have.
     """
 
     def __init__(
-        self, scores: Floats, sampling: Sampling, shared: tuple[Floats, int] | None = None
+        self, scores: Floats, sampling: Sampling, shared: SharedCovariance | None = None
     ) -> None:
-        self._scores, self._alone, self._shared = scores, sampling, shared
-        policies = scores.shape[1]
-        # Policies with the same scores count as one, so that a duplicate widens no interval.
-        distinct = len({(column + 0.0).tobytes() for column in scores.T})
-        error = (1 - sampling.confidence) / max(1, math.comb(distinct, 2))
-        self._together = sampling._replace(confidence=1 - error)
+        self._scores = scores
+        self._shared = shared
+        #: The sampling for a pair that is looked at alone, and for all pairs together.
+        self._alone = sampling
+        self._together = _for_all_pairs(sampling, scores)
+        #: A difference up to this size may come from rounding the tables.
         self._rounding = np.nanmax(np.abs(scores)) * 10.0 ** (1 - SIGNIFICANT_DIGITS)
-        self._noisy = bool((np.nanmax(scores, axis=0) > np.nanmin(scores, axis=0)).any())
+        varies = np.nanmax(scores, axis=0) > np.nanmin(scores, axis=0)
+        self._noisy = bool(varies.any())
+
+        policies = scores.shape[1]
         #: For each pair, how far the row's policy leads the column's, and the interval of that.
-        self._leads, self._lows, self._highs = np.zeros((3, policies, policies))
+        self._leads = np.zeros((policies, policies))
+        self._lows = np.zeros((policies, policies))
+        self._highs = np.zeros((policies, policies))
         #: Whether each policy loses to another when that pair is looked at alone.
         self.probably_worse: Bools = np.zeros(policies, bool)
         for first, second in combinations(range(policies), 2):
-            self._compare(first, second)
+            if self._differences(first, second).sum() < 0:
+                self._compare(ahead=second, behind=first)
+            else:
+                self._compare(ahead=first, behind=second)
 
     @property
     def gaps(self) -> Gaps:
         """The gaps to the best, with intervals that hold simultaneously."""
         gap = self._leads.max(axis=0)
         if len(self._scores) < 2:
-            return Gaps(gap, *np.full((2, len(gap)), np.nan))
+            unknown = np.full(len(gap), np.nan)
+            return Gaps(gap, low=unknown, high=unknown)
         # A pair without an interval rules out neither policy, and leaves the gap unbounded.
-        return Gaps(gap, np.nanmax(self._lows, axis=0), self._highs.max(axis=0))
+        return Gaps(gap, low=np.nanmax(self._lows, axis=0), high=self._highs.max(axis=0))
+
+    def _differences(self, first: int, second: int) -> Floats:
+        differences = self._scores[:, first] - self._scores[:, second]
+        return differences[~np.isnan(differences)]
 
     def _compare(self, ahead: int, behind: int) -> None:
-        differences = self._scores[:, ahead] - self._scores[:, behind]
-        differences = differences[~np.isnan(differences)]
-        if differences.sum() < 0:
-            ahead, behind, differences = behind, ahead, -differences
-        lead = float(differences.mean()) if len(differences) else 0.0
-        lead = lead if lead > self._rounding else 0.0
-        noise = self._shared_noise(ahead, behind)
+        """Record one policy's lead over another, and whether the other is probably worse."""
+        differences = self._differences(ahead, behind)
+        lead = 0.0
+        if len(differences) and differences.mean() > self._rounding:
+            lead = float(differences.mean())
+        noise = None if self._shared is None else self._shared.of_difference(ahead, behind)
         margin = self._margin(differences, self._together, noise)
-        own_margin = self._margin(differences, self._alone, noise)
-        low, high = lead - margin, lead + margin
-        # Losses that vary a lot, as with the seasons, widen a t interval even if they never stop.
-        run = _CORRELATED_RUN if is_serial(differences, self._alone) else 1
-        if low <= 0 < lead - own_margin and self._usually_wins(differences, self._together, run):
-            low = lead - own_margin
-        if lead > 0 and (lead > own_margin or self._usually_wins(differences, self._alone, run=1)):
-            self.probably_worse[behind] = True
-        pair, reverse = (ahead, behind), (behind, ahead)
-        self._leads[pair], self._lows[pair], self._highs[pair] = lead, low, high
-        self._leads[reverse], self._lows[reverse], self._highs[reverse] = -lead, -high, -low
+        margin_alone = self._margin(differences, self._alone, noise)
+        low = lead - margin
+        high = lead + margin
 
-    def _shared_noise(self, first: int, second: int) -> SharedNoise | None:
-        if self._shared is None:
-            return None
-        covariance, freedom = self._shared
-        variance = covariance[first, first] + covariance[second, second]
-        return SharedNoise(float(variance - 2 * covariance[first, second]), freedom)
+        # Losses that vary a lot, as with the seasons, widen a t interval even if they never stop.
+        # If the sign test rules the policy out, the pair keeps the interval that it has alone.
+        leads_alone = lead > margin_alone
+        if low <= 0 and leads_alone and self._is_ruled_out_by_signs(differences):
+            low = lead - margin_alone
+        if lead > 0 and (leads_alone or self._usually_wins(differences, self._alone)):
+            self.probably_worse[behind] = True
+
+        self._leads[ahead, behind] = lead
+        self._lows[ahead, behind] = low
+        self._highs[ahead, behind] = high
+        self._leads[behind, ahead] = -lead
+        self._lows[behind, ahead] = -high
+        self._highs[behind, ahead] = -low
 
     def _margin(self, differences: Floats, sampling: Sampling, noise: SharedNoise | None) -> float:
         margin = margin_of(differences, sampling, noise)
         # With few samples, discrete scores may happen to differ by the same amount every time, and
         # so show no variance. The sign test decides whether such a difference is significant.
-        by_chance = self._noisy and margin <= self._rounding
-        if by_chance and not self._usually_wins(differences, sampling, run=1):
+        may_be_chance = self._noisy and margin <= self._rounding
+        if may_be_chance and not self._usually_wins(differences, sampling):
             return abs(float(differences.mean()))
         return margin
 
-    def _usually_wins(self, differences: Floats, sampling: Sampling, run: int) -> bool:
+    def _is_ruled_out_by_signs(self, differences: Floats) -> bool:
+        """Apply the sign test at the level for all pairs, and allow for serial correlation."""
+        count_as_one = _SIGN_TEST.correlated_samples if is_serial(differences, self._alone) else 1
+        return self._usually_wins(differences, self._together, count_as_one)
+
+    def _usually_wins(self, differences: Floats, sampling: Sampling, count_as_one: int = 1) -> bool:
         """Whether nearly all the differences are positive or 0, by a two-sided sign test."""
         wins = int((differences > self._rounding).sum())
         upsets = int((differences < -self._rounding).sum())
-        if not wins or upsets > _MAX_UPSETS * (wins + upsets):
+        if not wins or upsets > _SIGN_TEST.max_upsets * (wins + upsets):
             return False
-        p_value = 2 * betainc(wins / run, upsets / run + 1, 0.5)
-        return bool(p_value <= 1 - sampling.confidence)
+        # This is the tail of the binomial distribution, for counts that needn't be whole.
+        tail = betainc(wins / count_as_one, upsets / count_as_one + 1, 0.5)
+        return bool(2 * tail <= 1 - sampling.confidence)
 
 
-def gaps_to_best(
-    scores: Floats, sampling: Sampling, shared: tuple[Floats, int] | None = None
-) -> Gaps:
-    """Return the gaps of a `Comparison`."""
-    return Comparison(scores, sampling, shared).gaps
+def _for_all_pairs(sampling: Sampling, scores: Floats) -> Sampling:
+    """Apply the Bonferroni correction.
+
+    Policies with the same scores count as one, so that a duplicate widens no interval.
+    """
+    # Adding 0 turns −0 into 0, whose bytes differ.
+    distinct = {(column + 0.0).tobytes() for column in scores.T}
+    pairs = max(1, math.comb(len(distinct), 2))
+    error = (1 - sampling.confidence) / pairs
+    return sampling._replace(confidence=1 - error)

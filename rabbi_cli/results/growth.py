@@ -6,6 +6,7 @@ order is named only if it is the last one left.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,37 +16,70 @@ from scipy.special import boxcox, fdtrc, stdtrit
 from rabbi_cli.results.statistics import UNKNOWN, Estimate
 from rabbi_cli.support.arrays import Floats, Ints
 
-CONSTANT, UNCLEAR = "constant", "unclear"
-#: The powers p of the curves a + b·T^p that are fitted. T^0 stands for log T, and a negative power
-#: rises towards a limit.
-_POWERS = np.concatenate([-np.geomspace(8, 0.55, 20), np.arange(-25, 151) / 50])
-#: The least and the greatest power that count as each order. Each has a range, because terms of a
-#: lower order bend a curve: T − √T rises a little faster than T. T^¾ and T² have no order.
-ORDERS = {
-    CONSTANT: (-math.inf, -0.5),
-    "log": (-0.1, 0.1),
-    "sqrt": (0.4, 0.6),
-    "linear": (0.85, 1.3),
-}
+CONSTANT = "constant"
+UNCLEAR = "unclear"
 #: The minimum number of horizons for a fit. Every growing curve can fit two points exactly.
 MIN_HORIZONS = 3
-#: No data can rule out growth that is slow enough. A level curve counts as constant if it rules out
-#: a rise of this share of its mean for each doubling of the horizon. At T = 1,000, that is half
-#: as fast as log T itself rises.
-SLOWEST_GROWTH = 0.05
-#: A curve that rises first and levels off later can imitate growth, so it needs more support from
-#: the data than a power does. Its misfit is raised by this multiple of a significant difference,
-#: depending on whether it levels off early or late.
-_EARLY_PENALTY, _LATE_PENALTY = 0.75, 1.25
-#: The largest probability of ruling out the true order, however low the run's confidence is.
-_MAX_ERROR = 0.05
-#: A curve fits unless the probability of its residuals is below this.
-_FIT_LEVEL = 0.01
-#: No curve is exact, so a residual of this share of the means' range isn't held against it.
-_SHAPE_TOLERANCE = 0.01
-#: Every mean is given an error of at least this share of the largest, so that exact data can be
-#: fitted.
-_RESOLUTION = 1e-5
+
+
+class PowerRange(NamedTuple):
+    """The powers p for which a curve a + b·T^p counts as an order of growth."""
+
+    least: float
+    greatest: float
+
+
+#: Each order has a range of powers, because terms of a lower order bend a curve: T − √T rises a
+#: little faster than T. T^¾ and T² have no order.
+ORDERS = {
+    CONSTANT: PowerRange(-math.inf, -0.5),
+    "log": PowerRange(-0.1, 0.1),
+    "sqrt": PowerRange(0.4, 0.6),
+    "linear": PowerRange(0.85, 1.3),
+}
+#: The powers that are fitted: a few from −8 to −0.55, and then −0.5 to 3 in steps of 0.02. T^0
+#: stands for log T, and a negative power rises towards a limit.
+_POWERS = np.concatenate([-np.geomspace(8, 0.55, 20), np.arange(-25, 151) / 50])
+#: The number of curves that are fitted from each family of transients.
+_TRANSIENTS_PER_FAMILY = 40
+
+
+@dataclass(frozen=True)
+class GrowthParams:
+    """The tuned constants of the test for the order of growth.
+
+    A transient is a curve that rises first and levels off later: 1 − exp(−T/τ) or T / (T + τ), with
+    a time constant τ. It is bounded, but can imitate growth.
+    """
+
+    #: No data can rule out growth that is slow enough. A level curve counts as constant if it rules
+    #: out a rise of this share of its mean for each doubling of the horizon. At T = 1,000, that is
+    #: half as fast as log T itself rises.
+    slowest_growth: float = 0.05
+    #: The shortest time constant is the shortest horizon divided by this.
+    fastest_transient: float = 4
+    #: A transient levels off early if at least this many time constants have passed by the last
+    #: horizon but one. For T / (T + τ), which levels off more slowly, it is by the middle horizon.
+    early_time_constants: float = 2
+    #: A transient levels off late if at least this many have passed by the last horizon.
+    late_time_constants: float = 3
+    #: A transient needs more support from the data than a power does. The misfit of an early one is
+    #: raised by this multiple of a significant difference.
+    early_penalty: float = 0.75
+    #: The same for a late one.
+    late_penalty: float = 1.25
+    #: The largest probability of ruling out the true order, however low the run's confidence is.
+    max_error: float = 0.05
+    #: A curve fits unless the probability of its residuals is below this.
+    fit_level: float = 0.01
+    #: No curve is exact, so a residual of this share of the means' range isn't held against it.
+    shape_tolerance: float = 0.01
+    #: Every mean is given an error of at least this share of the largest, so that exact data can be
+    #: fitted.
+    resolution: float = 1e-5
+
+
+_PARAMS = GrowthParams()
 
 
 class Curve(NamedTuple):
@@ -54,7 +88,7 @@ class Curve(NamedTuple):
     horizons: Floats
     means: Floats
     covariance: Floats  #: [m, m] of the means
-    episodes: Ints
+    episodes: Ints  #: the number of episodes behind each mean
 
     def at(self, points: Ints) -> "Curve":
         """Return the curve at some of its horizons."""
@@ -91,26 +125,77 @@ def curve_of(horizons: Floats, values: Floats, streams: Ints) -> Curve:
 
     Horizons with the same number in `streams` share random numbers, and the others are independent.
     """
-    counts, means = (~np.isnan(values)).sum(axis=0), np.nanmean(values, axis=0)
+    counts = (~np.isnan(values)).sum(axis=0)
+    means = np.nanmean(values, axis=0)
+    # Equal values have no error, although their mean may be rounded.
     varies = np.nanmax(values, axis=0) > np.nanmin(values, axis=0)
-    terms = np.nan_to_num(values - means) * varies / np.sqrt(counts * np.maximum(counts - 1, 1))
-    return Curve(horizons, means, terms.T @ terms * (streams == streams[:, None]), counts)
+    deviations = np.where(varies, np.nan_to_num(values - means), 0)
+    terms = deviations / np.sqrt(counts * np.maximum(counts - 1, 1))
+    share_numbers = streams == streams[:, None]
+    covariance = np.where(share_numbers, terms.T @ terms, 0)
+    return Curve(horizons, means, covariance, counts)
 
 
 def growth_of(curve: Curve, confidence: float) -> Growth:
     """Find the orders that aren't ruled out. While no curve fits, the shortest horizon goes."""
     if curve.episodes.min() < 2:
         return Growth(tuple(ORDERS))
-    error = min((1 - confidence) / 2, _MAX_ERROR)
-    for first in range(len(curve.means) - MIN_HORIZONS + 1):
-        part = curve.at(np.arange(first, len(curve.means)))
-        if possible := _possible_orders(part, error):
-            return Growth(possible, part.horizons[0], *_rise(part, error))
-    if (np.diff(part.means) <= 0).all():
+    error = min((1 - confidence) / 2, _PARAMS.max_error)
+    count = len(curve.means)
+    for first in range(count - MIN_HORIZONS + 1):
+        part = curve.at(np.arange(first, count))
+        possible = _possible_orders(part, error)
+        if possible:
+            return _growth_over(part, possible, error)
+
+    last_few = curve.at(np.arange(count - MIN_HORIZONS, count))
+    if (np.diff(last_few.means) <= 0).all():
         # A mean that falls is bounded, whatever the shape of its fall.
-        return Growth((CONSTANT,), part.horizons[0], *_rise(part, error))
-    _, direction = _rise(part.at(np.array([1, 2])), error)
-    return Growth((), direction=direction)
+        return _growth_over(last_few, (CONSTANT,), error)
+    last_step = _growth_over(curve.at(np.array([-2, -1])), (), error)
+    return Growth((), direction=last_step.direction)
+
+
+def log_log_slope(curve: Curve, confidence: float) -> Estimate:
+    """Fit the slope to the positive means by least squares, with a delta-method interval."""
+    curve = curve.at(np.flatnonzero(curve.means > 0))
+    if len(curve.means) < MIN_HORIZONS:
+        return UNKNOWN
+    log_horizons = np.log(curve.horizons)
+    centred = log_horizons - log_horizons.mean()
+    weights = centred / (centred**2).sum()
+    slope = float(weights @ np.log(curve.means))
+    if curve.episodes.min() < 2:
+        return Estimate(slope, math.nan, math.nan)
+
+    gradient = weights / curve.means
+    variance = gradient @ curve.covariance @ gradient
+    if not variance > 0:
+        return Estimate(slope, slope, slope)
+    if curve.paired:
+        freedom = curve.episodes.min() - 1
+    else:
+        # Welch's degrees of freedom for a sum of independent variances.
+        shares = gradient**2 * np.diag(curve.covariance) / variance
+        freedom = 1 / (shares**2 / (curve.episodes - 1)).sum()
+    margin = float(stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variance))
+    return Estimate(slope, slope - margin, slope + margin)
+
+
+def _growth_over(curve: Curve, possible: tuple[str, ...], error: float) -> Growth:
+    """Add to the possible orders what is known of the rise from the first horizon to the last.
+
+    That doesn't depend on a fitted curve, because the order may be wrong.
+    """
+    last_minus_first = np.zeros(len(curve.means))
+    last_minus_first[0] = -1
+    last_minus_first[-1] = 1
+    rise = float(last_minus_first @ curve.means)
+    variance = float(last_minus_first @ curve.covariance @ last_minus_first)
+    quantile = float(stdtrit(curve.episodes.min() - 1, 1 - error))
+    margin = quantile * math.sqrt(max(variance, 0))
+    direction = int(np.sign(rise)) if abs(rise) > margin else 0
+    return Growth(possible, curve.horizons[0], max(rise + margin, 0), direction)
 
 
 def _possible_orders(curve: Curve, error: float) -> tuple[str, ...]:
@@ -118,23 +203,25 @@ def _possible_orders(curve: Curve, error: float) -> tuple[str, ...]:
     if _freedom(curve) < 1:
         return ()
     powers = _powers(curve.horizons)
-    early, late = _early_transients(curve.horizons), _late_transients(curve.horizons)
+    early = _early_transients(curve.horizons)
+    late = _late_transients(curve.horizons)
     if not _any_fits(curve, np.hstack([powers, early, late])):
         return ()
-    threshold, fits = _threshold(curve, error), _fit(curve, powers)
-    transient_misfit = min(
-        _fit(curve, early).misfits.min() + _EARLY_PENALTY * threshold,
-        _fit(curve, late).misfits.min() + _LATE_PENALTY * threshold,
-    )
-    limit = min(fits.misfits.min(), transient_misfit) + threshold
+
+    significant = _significant_difference(curve, error)
+    fits = _fit(curve, powers)
+    early_misfit = _fit(curve, early).misfits.min() + _PARAMS.early_penalty * significant
+    late_misfit = _fit(curve, late).misfits.min() + _PARAMS.late_penalty * significant
+    transient_misfit = min(early_misfit, late_misfit)
+    limit = min(fits.misfits.min(), transient_misfit) + significant
 
     may_be_level = fits.misfit_with_rise(most=0) <= limit
     slowest_rise = _slowest_rise(curve) if may_be_level else 0.0
-    growing = [
-        order
-        for order in ORDERS
-        if order != CONSTANT and fits.of(order).misfit_with_rise(least=slowest_rise) <= limit
-    ]
+    growing = []
+    for order in ORDERS:
+        if order != CONSTANT and fits.of(order).misfit_with_rise(least=slowest_rise) <= limit:
+            growing.append(order)
+
     may_level_off = min(fits.of(CONSTANT).misfits.min(), transient_misfit) <= limit
     if "log" in growing and len(curve.means) == MIN_HORIZONS:
         # Any three points of log T are also on a curve that levels off.
@@ -149,21 +236,27 @@ def _possible_orders(curve: Curve, error: float) -> tuple[str, ...]:
 
 def _slowest_rise(curve: Curve) -> float:
     """Return the smallest rise over the curve's horizons that counts as growth."""
-    doublings = math.log2(curve.horizons[-1] / curve.horizons[0])
     size = np.abs(curve.means).mean()
-    return float(SLOWEST_GROWTH * doublings * size) or math.inf
+    if size == 0:
+        return math.inf
+    doublings = math.log2(curve.horizons[-1] / curve.horizons[0])
+    return float(_PARAMS.slowest_growth * doublings * size)
 
 
 def _has_levelled_off(curve: Curve) -> bool:
     """Whether the rise to the last mean is too small to count, from a horizon in the later half."""
     count = len(curve.means)
-    ends = (curve.at(np.array([first, count - 1])) for first in range(count // 2, count - 1))
-    return any(pair.means[1] - pair.means[0] < _slowest_rise(pair) for pair in ends)
+    for first in range(count // 2, count - 1):
+        rise = curve.means[-1] - curve.means[first]
+        if rise < _slowest_rise(curve.at(np.array([first, -1]))):
+            return True
+    return False
 
 
 def _freedom(curve: Curve) -> int:
     """Return the degrees of freedom of the estimated errors. Paired horizons use up some."""
-    return int(curve.episodes.min()) - (len(curve.means) - 1 if curve.paired else 1)
+    used_up = len(curve.means) - 1 if curve.paired else 1
+    return int(curve.episodes.min()) - used_up
 
 
 def _overconfidence(curve: Curve) -> float:
@@ -171,7 +264,7 @@ def _overconfidence(curve: Curve) -> float:
     return (int(curve.episodes.min()) - 1) / _freedom(curve)
 
 
-def _threshold(curve: Curve, error: float) -> float:
+def _significant_difference(curve: Curve, error: float) -> float:
     """Return the difference between two misfits that is significant."""
     quantile = float(stdtrit(_freedom(curve), 1 - error / 2))
     return (quantile * _overconfidence(curve)) ** 2
@@ -182,26 +275,35 @@ def _powers(horizons: Floats) -> Floats:
     return _from_0_to_1(boxcox(horizons[:, None] / horizons[0], _POWERS))
 
 
-def _transients(horizons: Floats, exponential_time: float, hyperbolic_time: float) -> Floats:
-    """Return the shapes 1 − exp(−T/τ) and T / (T + τ), for times τ up to these, as [m, shapes]."""
-    column, shortest = horizons[:, None], horizons[0] / 4
-    exponentials = 1 - np.exp(-column / np.geomspace(shortest, exponential_time, 40))
-    hyperbolas = column / (column + np.geomspace(shortest, hyperbolic_time, 40))
-    return _from_0_to_1(np.hstack([exponentials, hyperbolas]))
-
-
 def _early_transients(horizons: Floats) -> Floats:
     """Return the shapes that have nearly levelled off by the last horizon but one."""
     middle = math.sqrt(horizons[0] * horizons[-1])
-    return _transients(horizons, horizons[-2] / 2, middle / 2)
+    return _transients(
+        horizons,
+        exponential_time=horizons[-2] / _PARAMS.early_time_constants,
+        hyperbolic_time=middle / _PARAMS.early_time_constants,
+    )
 
 
 def _late_transients(horizons: Floats) -> Floats:
     """Return the shapes that have begun to level off by the last horizon."""
-    return _transients(horizons, horizons[-1] / 3, horizons[-1] / 3)
+    longest = horizons[-1] / _PARAMS.late_time_constants
+    return _transients(horizons, exponential_time=longest, hyperbolic_time=longest)
+
+
+def _transients(horizons: Floats, exponential_time: float, hyperbolic_time: float) -> Floats:
+    """Return the shapes 1 − exp(−T/τ) and T / (T + τ), for times τ up to these, as [m, shapes]."""
+    shortest = horizons[0] / _PARAMS.fastest_transient
+    exponential_times = np.geomspace(shortest, exponential_time, _TRANSIENTS_PER_FAMILY)
+    hyperbolic_times = np.geomspace(shortest, hyperbolic_time, _TRANSIENTS_PER_FAMILY)
+    column = horizons[:, None]
+    exponentials = 1 - np.exp(-column / exponential_times)
+    hyperbolas = column / (column + hyperbolic_times)
+    return _from_0_to_1(np.hstack([exponentials, hyperbolas]))
 
 
 def _from_0_to_1(shapes: Floats) -> Floats:
+    """Scale each shape so that it rises from 0 at the first horizon to 1 at the last."""
     return np.asarray((shapes - shapes[0]) / (shapes[-1] - shapes[0]))
 
 
@@ -214,8 +316,8 @@ class _Fits(NamedTuple):
 
     def of(self, order: str) -> "_Fits":
         """Return an order's part of the fits of `_powers`."""
-        least, greatest = ORDERS[order]
-        within = (least <= _POWERS) & (greatest >= _POWERS)
+        powers = ORDERS[order]
+        within = (powers.least <= _POWERS) & (powers.greatest >= _POWERS)
         return _Fits(self.misfits[within], self.rises[within], self.rise_errors[within])
 
     def misfit_with_rise(self, least: float = -math.inf, most: float = math.inf) -> float:
@@ -226,38 +328,34 @@ class _Fits(NamedTuple):
 
 def _fit(curve: Curve, shapes: Floats) -> _Fits:
     """Fit each shape by generalized least squares."""
+    # Whitening makes the errors independent, with variance 1, so ordinary least squares applies.
     root = np.linalg.cholesky(_regular_covariance(curve))
     columns = np.column_stack([np.ones(len(shapes)), curve.means, shapes])
     whitened = solve_triangular(root, columns, lower=True)
-    offset = whitened[:, 0] / np.linalg.norm(whitened[:, 0])
-    centred = whitened - np.outer(offset, offset @ whitened)
-    means, shapes = centred[:, 1], centred[:, 2:]
-    lengths = np.linalg.norm(shapes, axis=0)
-    rises = means @ shapes / lengths**2
-    residuals = means[:, None] - shapes * rises
-    return _Fits((residuals**2).sum(axis=0), rises, 1 / lengths)
+
+    # Taking out each column's part along the first one fits the constant a.
+    constant = whitened[:, 0] / np.linalg.norm(whitened[:, 0])
+    centred = whitened - np.outer(constant, constant @ whitened)
+    centred_means = centred[:, 1]
+    centred_shapes = centred[:, 2:]
+
+    lengths = np.linalg.norm(centred_shapes, axis=0)
+    rises = centred_means @ centred_shapes / lengths**2
+    residuals = centred_means[:, None] - centred_shapes * rises
+    return _Fits(misfits=(residuals**2).sum(axis=0), rises=rises, rise_errors=1 / lengths)
 
 
 def _any_fits(curve: Curve, shapes: Floats) -> bool:
-    """Whether the best of these shapes passes a test of its residuals."""
-    tolerance = _SHAPE_TOLERANCE * np.ptp(curve.means)
-    covariance = _regular_covariance(curve) + tolerance**2 * np.eye(len(curve.means))
+    """Whether the best of these shapes passes an F test of its residuals."""
+    count = len(curve.means)
+    tolerance = _PARAMS.shape_tolerance * np.ptp(curve.means)
+    covariance = _regular_covariance(curve) + tolerance**2 * np.eye(count)
     misfit = _fit(curve._replace(covariance=covariance), shapes).misfits.min()
-    tested = len(curve.means) - 2
-    statistic = misfit / tested / _overconfidence(curve)
-    return bool(fdtrc(tested, _freedom(curve), statistic) > _FIT_LEVEL)
-
-
-def _rise(curve: Curve, level: float) -> tuple[float, int]:
-    """Return the upper limit and direction of the rise from the first horizon to the last.
-
-    Neither depends on a fitted curve, because the order may be wrong.
-    """
-    ends = np.zeros(len(curve.means))
-    ends[[0, -1]] = -1, 1
-    rise, variance = float(ends @ curve.means), float(ends @ curve.covariance @ ends)
-    margin = float(stdtrit(curve.episodes.min() - 1, 1 - level)) * math.sqrt(max(variance, 0))
-    return max(rise + margin, 0), (rise > margin) - (rise < -margin)
+    # Fitting a and b uses up two degrees of freedom.
+    residual_freedom = count - 2
+    statistic = misfit / residual_freedom / _overconfidence(curve)
+    p_value = fdtrc(residual_freedom, _freedom(curve), statistic)
+    return bool(p_value > _PARAMS.fit_level)
 
 
 def _regular_covariance(curve: Curve) -> Floats:
@@ -267,24 +365,10 @@ def _regular_covariance(curve: Curve) -> Floats:
     horizons.
     """
     variances = np.diag(curve.covariance)
-    min_variance = variances[variances > 0].min() if variances.any() else 0
-    size = max(np.abs(curve.means).max(), np.sqrt(variances.max())) or 1
-    return curve.covariance + np.diag(min_variance * (variances == 0) + (_RESOLUTION * size) ** 2)
-
-
-def log_log_slope(curve: Curve, confidence: float) -> Estimate:
-    """Fit the slope to the positive means by least squares, with a delta-method interval."""
-    if len((curve := curve.at(np.flatnonzero(curve.means > 0))).means) < MIN_HORIZONS:
-        return UNKNOWN
-    x = np.log(curve.horizons) - np.log(curve.horizons).mean()
-    weights = x / (x**2).sum()
-    slope, gradient = float(weights @ np.log(curve.means)), weights / curve.means
-    if curve.episodes.min() < 2:
-        return Estimate(slope, math.nan, math.nan)
-    if not (variance := gradient @ curve.covariance @ gradient) > 0:
-        return Estimate(slope, slope, slope)
-    shares = gradient**2 * np.diag(curve.covariance) / variance
-    welch = 1 / (shares**2 / (curve.episodes - 1)).sum()
-    freedom = curve.episodes.min() - 1 if curve.paired else welch
-    margin = float(stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variance))
-    return Estimate(slope, slope - margin, slope + margin)
+    smallest = variances[variances > 0].min() if variances.any() else 0
+    filled_in = np.where(variances == 0, smallest, 0)
+    size = max(np.abs(curve.means).max(), np.sqrt(variances.max()))
+    if size == 0:
+        size = 1
+    least_error = _PARAMS.resolution * size
+    return curve.covariance + np.diag(filled_in + least_error**2)

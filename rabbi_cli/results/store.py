@@ -61,7 +61,7 @@ class Store:
         No range that is returned reaches across an end of a wanted one, because a task that stored
         only sums can't be used for a range that covers just a part of it.
         """
-        ends = set()
+        ends: set[int] = set()
         for span in wanted:
             if span:
                 ends.update((span.start, span.stop))

@@ -111,7 +111,7 @@ def _stacked(
     texts = text_columns(run)
     names = [name for name in columns if name not in CELL_COLUMNS]
 
-    values = {}
+    values: dict[str, Any] = {}
     for name in names:
         pieces = [part[name] for part in parts]
         if name in ("episode", *TEXTS) or not pieces:

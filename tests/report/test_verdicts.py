@@ -11,11 +11,11 @@ from scipy import stats
 
 from rabbi_cli import load_results, run
 from rabbi_cli.report.explanation import explanation
-from rabbi_cli.report.growth import regret_growths
-from rabbi_cli.report.page_tables import standings
+from rabbi_cli.report.growth import growth_sentences, regret_growths
+from rabbi_cli.report.headline import headline
+from rabbi_cli.report.page_tables import standings_table
 from rabbi_cli.report.ranking import rank
 from rabbi_cli.report.tuning import tuning_of
-from rabbi_cli.report.verdicts import growth_sentences, headline
 from tests.helpers import REUSABLE, ROOT, SECRETARY, rabbi, spec
 from tests.report.pages import figures, made_up_study, reported, study, words, written
 
@@ -220,5 +220,5 @@ def test_a_policy_that_loses_when_compared_alone_is_not_said_to_be_as_good():
     found = made_up_study(regrets[None] + 10, 0.9)
     found.run["complete"] = True
     assert headline(found, rank(found)).endswith("2 may be as good, and 1 is probably worse.")
-    verdicts = {row[0]: row[1] for row in standings(found, rank(found)).rows}
+    verdicts = {row[0]: row[1] for row in standings_table(found, rank(found)).rows}
     assert verdicts == {"0": "best", "1": "probably worse", "2": "may be best", "3": "worse"}
