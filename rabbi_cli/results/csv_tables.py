@@ -1,8 +1,4 @@
-"""Tables that hold the same values in memory as when they are written as CSV and read back.
-
-A table may have millions of rows, but most columns have few distinct values. So each distinct value
-is converted only once.
-"""
+"""Tables that hold the same values in memory as when they are written as CSV and read back."""
 
 import io
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -13,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from rabbi_cli.support.csv_files import csv_field, csv_text, unescape_formula
+from rabbi_cli.support.csv_files import csv_field, escape_formula, unescape_formula
 from rabbi_cli.support.formatting import SIGNIFICANT_DIGITS, format_number, format_value
 
 
@@ -44,9 +40,10 @@ def table_of_rows(
 
 def to_csv(table: pd.DataFrame) -> str:
     """Return a table's CSV text, which is the same as `csv_text` gives for its rows."""
-    fields = [_converted(column, csv_field).tolist() for _, column in table.items()]
-    lines = [",".join(row) + "\n" for row in zip(*fields, strict=True)]
-    return csv_text([table.columns]) + "".join(lines)
+    escaped = table.rename(columns=escape_formula)
+    for name in escaped.select_dtypes(exclude="number"):
+        escaped[name] = _converted(escaped[name], csv_field)
+    return escaped.to_csv(index=False, float_format=format_number, lineterminator="\n")
 
 
 def from_csv(text: str, columns: Sequence[str], texts: Collection[str]) -> pd.DataFrame:
@@ -92,7 +89,7 @@ def _written_number(number: float) -> float:
 
 
 def _converted(column: pd.Series | NDArray[Any], convert: Callable[[Any], object]) -> NDArray[Any]:
-    """Apply a function to a column, with one call for each distinct value."""
+    """Apply a function once to each distinct value of a column, which may have millions of rows."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     converted = [convert(value) for value in distinct.tolist()]
     return np.array(converted, object)[codes]

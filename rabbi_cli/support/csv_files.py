@@ -25,19 +25,12 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Format rows as CSV, with formulas escaped and floats written to ten significant digits."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows(map(_unquoted_field, row) for row in rows)
+    writer.writerows(map(csv_field, row) for row in rows)
     return text.getvalue()
 
 
-def csv_field(value: object) -> str:
-    """Format one value as `csv_text` does within a row, with quotes if it needs them."""
-    if isinstance(value, int | float):
-        return str(_unquoted_field(value))
-    # An empty field would be quoted if it were alone in its row.
-    return csv_text([[value, ""]]).removesuffix(",\n")
-
-
-def _unquoted_field(value: object) -> object:
+def csv_field(value: object) -> object:
+    """Prepare a value for a CSV writer: a float is formatted, and a label is escaped."""
     if isinstance(value, float):
         return format_number(value)
     if isinstance(value, str):
