@@ -1,5 +1,4 @@
 import gc
-from contextlib import contextmanager
 
 import pytest
 from hypothesis import settings
@@ -29,15 +28,9 @@ def compile_side_by_side(worker_id):
 @pytest.fixture
 def rough_figures(monkeypatch):
     """For a test that reads no pixels: figures are drawn, but small and without a layout."""
-    from matplotlib import rc_context
+    from tests.report.pages import rough_layout
 
-    @contextmanager
-    def rough(figure):
-        figure.set_layout_engine(None)
-        with rc_context({"savefig.dpi": 20}):
-            yield
-
-    monkeypatch.setattr("rabbi_cli.report.write.laid_out", rough)
+    monkeypatch.setattr("rabbi_cli.report.write.laid_out", rough_layout)
 
 
 @pytest.fixture(autouse=True)

@@ -2,28 +2,67 @@
 
 import html
 import re
+from contextlib import chdir, contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 
 from rabbi_cli import run
 from rabbi_cli.results.study import study_of
 from tests.helpers import rabbi, rows_of
 
+FOLDER = Path("out/test")
+#: Labels that mean something in HTML, in a terminal, in a figure, in LaTeX or in a path.
+LABELS = [
+    "<script>alert(1)</script>",
+    "[bold]x[/bold]",
+    "$x_{$",
+    "_first",
+    "a&b%#~^\\ε 日",
+    "../=up",
+]
+LABELLED_POLICIES = [
+    {"kind": "bid_price", "resolves": number, "label": label}
+    for number, label in enumerate(LABELS, start=1)
+]
+
+
+@contextmanager
+def rough_layout(figure):
+    """Stands in for `laid_out`, so that a figure is drawn small and without a layout."""
+    figure.set_layout_engine(None)
+    with rc_context({"savefig.dpi": 20}):
+        yield
+
 
 def reported(given, *flags):
+    """Run a spec into `FOLDER`, report on it, and return the page."""
     run(given, out="out")
     rabbi("report", "out", *flags)
-    return Path("out/test/report.html").read_text(encoding="utf-8")
+    return page_in(FOLDER)
 
 
-def figures():
-    return {path.name for path in Path("out/test/figures").glob("[!.]*")}
+def reported_folder(given, tmp_path_factory):
+    """Return a new result folder with a report, for several tests to share."""
+    parent = tmp_path_factory.mktemp("report")
+    with chdir(parent), patch("rabbi_cli.report.write.laid_out", rough_layout):
+        reported(given)
+    return parent / FOLDER
 
 
-def written(name):
-    return rows_of(Path(f"out/test/{name}.csv").read_text(encoding="utf-8"))
+def page_in(folder):
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+def figures(folder=FOLDER):
+    return {path.name for path in (folder / "figures").glob("[!.]*")}
+
+
+def written(name, folder=FOLDER):
+    return rows_of((folder / f"{name}.csv").read_text(encoding="utf-8"))
 
 
 def words(page):
@@ -44,7 +83,13 @@ def made_up_study(regrets, confidence=0.95):
     regret = episodes.groupby(["instance", "policy"], as_index=False).mean()
     regret = regret.assign(horizon=1, gain=np.nan)
     cells = [{"instance": name, "sweep": {}} for name in regret.instance.unique()]
-    record = {"sweep": {}, "cells": cells, "confidence": confidence, "baseline": "0"}
-    record["policies"] = list(map(str, range(regrets.shape[2])))
-    tables = {"episodes": episodes, "regret": regret.assign(ratio=regret.reward / 100)}
-    return study_of(record, tables, ())
+    regret = regret.assign(ratio=regret.reward / 100)
+    record = {
+        "complete": True,
+        "confidence": confidence,
+        "baseline": "0",
+        "policies": list(map(str, range(regrets.shape[2]))),
+        "sweep": {},
+        "cells": cells,
+    }
+    return study_of(record, {"episodes": episodes, "regret": regret}, ())

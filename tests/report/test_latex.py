@@ -13,9 +13,11 @@ from rabbi_cli.report.latex import regret_tex
 from rabbi_cli.report.page import page
 from rabbi_cli.report.ranking import rank
 from tests.helpers import spec
-from tests.report.pages import study, words
+from tests.report.pages import LABELLED_POLICIES, reported, study, words
 
 NEGATIVE = {"shift": {-1.5: {"problem.capacity": 3}, 2: {}}}
+
+needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
 
 
 @pytest.fixture(scope="module")
@@ -35,21 +37,32 @@ def test_one_table_has_every_policy_and_the_best_of_each_row_in_bold(results, co
     assert text.count(r"\begin{tabular}") == 1
     rows = text.split("\\midrule\n")[1].split("\\bottomrule")[0].splitlines()
     regrets = results.regret.pivot(index=["shift", "scale"], columns="policy", values="regret")
-    for row, (_, case) in zip(
-        rows, regrets[results.run["policies"][:count]].iterrows(), strict=True
-    ):
+    cases = regrets[results.run["policies"][:count]].to_numpy()
+    for row, case in zip(rows, cases, strict=True):
         bold = [r"\textbf" in cell for cell in row.split(" & ")[2:]]
         assert bold == (case == case.min()).tolist()
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
+def typeset(body):
+    """Compile an article with this body, and return LaTeX's log."""
+    preamble = r"\documentclass{article}\usepackage{booktabs}"
+    Path("paper.tex").write_text(rf"{preamble}\begin{{document}}{body}\end{{document}}")
+    subprocess.run(["pdflatex", "-halt-on-error", "paper"], check=True, stdin=subprocess.DEVNULL)
+    return Path("paper.log").read_text(errors="replace")
+
+
+@needs_pdflatex
 def test_the_tables_fit_an_articles_page(results):
     tables = "\n\n".join(table_of(results, count) for count in (2, 5, 6, 9, 12, 24))
-    Path("paper.tex").write_text(
-        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{tables}\end{{document}}"
-    )
-    subprocess.run(["pdflatex", "-halt-on-error", "paper"], check=True, stdin=subprocess.DEVNULL)
-    assert "Overfull" not in Path("paper.log").read_text(errors="replace")
+    assert "Overfull" not in typeset(tables)
+
+
+@needs_pdflatex
+@pytest.mark.usefixtures("rough_figures")
+def test_a_table_compiles_whatever_its_labels():
+    reported(spec(policies=LABELLED_POLICIES, instances={"[a]_b": None, "*": None}))
+    typeset(r"\input{out/test/regret.tex}")
+    assert Path("paper.pdf").stat().st_size
 
 
 def test_negative_numbers_have_a_minus_sign_in_the_table_the_page_and_the_figures(results):

@@ -15,8 +15,12 @@ from tests.report.pages import study, words
 #: One request of two units fits, but the LP serves one and a half.
 PAIRS = {"kind": "packing", "horizon": 4, "capacity": [3], "rewards": [1], "uses": [[2]]}
 ALWAYS = {"kind": "iid", "probabilities": [1]}
-RANDOM_REWARDS = {"kind": "secretary", "horizon": 4, "capacity": 2}
-RANDOM_REWARDS["rewards"] = [{"uniform": [0, 1]}]
+RANDOM_REWARDS = {
+    "kind": "secretary",
+    "horizon": 4,
+    "capacity": 2,
+    "rewards": [{"uniform": [0, 1]}],
+}
 
 
 def page_of(results):
@@ -53,7 +57,8 @@ def test_it_is_an_upper_bound_exactly_where_an_optimal_policy_falls_short(proble
     results = run(spec(problem, "greedy", arrivals=ALWAYS, **keys))
     assert (results.regret.regret[0] > 0) == splits
     text = page_of(results)
-    assert ("upper bound" in text, "the most that" in text) == (splits, not splits)
+    assert ("upper bound" in text) == splits
+    assert ("the most that" in text) == (not splits)
 
 
 @pytest.mark.parametrize(("capacity", "splits"), [(3, True), (4, False)])
@@ -65,7 +70,8 @@ def test_a_calendars_lp_that_splits_a_group_is_an_upper_bound(capacity, splits):
 
 
 def test_run_json_names_cbc_only_for_the_lps_that_it_solved(monkeypatch):
-    names, start = [], registry.ScaledEpisodeSolver.__init__
+    names = []
+    start = registry.ScaledEpisodeSolver.__init__
 
     def recording(self, name, *arguments):
         names.append(name)
@@ -84,7 +90,8 @@ def test_run_json_names_cbc_only_for_the_lps_that_it_solved(monkeypatch):
 @pytest.mark.parametrize(("problem", "solver"), [(PRICING, "auto"), (SECRETARY, "cbc")])
 def test_cbc_and_its_version_are_recorded_only_if_it_runs(problem, solver):
     record = run(spec(problem, "greedy", solver="cbc", episodes=2)).run
-    assert (record["solver"], "cbc" in record["versions"]) == (solver, solver == "cbc")
+    assert record["solver"] == solver
+    assert ("cbc" in record["versions"]) == (solver == "cbc")
 
 
 def test_whole_requests_are_no_upper_bound_when_results_are_not_stored():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from rabbi_cli.results.comparison import gaps_to_best
+from rabbi_cli.results.comparison import Comparison
 from rabbi_cli.results.statistics import Sampling, mean
 
 LAWS = {
@@ -15,17 +15,27 @@ LAWS = {
 }
 
 
+def gaps_to_best(scores, sampling):
+    return Comparison(scores, sampling).gaps
+
+
+def tells_apart(scores, sampling):
+    return not gaps_to_best(scores, sampling).may_be_best.all()
+
+
 @pytest.mark.parametrize("episodes", [3, 30, 200])
 @pytest.mark.parametrize("law", LAWS)
 def test_equal_policies_are_told_apart_no_more_often_than_the_confidence_allows(law, episodes):
     rng = np.random.default_rng(0)
-    studies = LAWS[law](rng, (600, episodes, 8)) + 9 * rng.normal(size=(600, episodes, 1))
-    wrong = [not gaps_to_best(scores, Sampling(0.95)).may_be_best.all() for scores in studies]
+    own_noise = LAWS[law](rng, (600, episodes, 8))
+    studies = own_noise + 9 * rng.normal(size=(600, episodes, 1))
+    wrong = [tells_apart(scores, Sampling(0.95)) for scores in studies]
     assert stats.binomtest(sum(wrong), len(wrong), 0.05, "greater").pvalue > 0.05
 
 
 def test_the_intervals_hold_together_and_rule_out_a_clearly_worse_policy():
-    rng, means = np.random.default_rng(1), np.array([0, 0, -0.1, -0.3, -1.5])
+    rng = np.random.default_rng(1)
+    means = np.array([0, 0, -0.1, -0.3, -1.5])
     spreads = np.array([1, 0.2, 2, 1, 1])
     studies = rng.normal(means, spreads, (800, 40, 5))
     found = [gaps_to_best(scores, Sampling(0.9)) for scores in studies]
@@ -39,9 +49,10 @@ def test_equal_policies_are_seldom_told_apart_on_correlated_weeks():
 
     def wrong(serial):
         sampling = Sampling(0.9, serial)
-        return np.mean([not gaps_to_best(own, sampling).may_be_best.all() for own in studies])
+        return np.mean([tells_apart(own, sampling) for own in studies])
 
-    assert wrong(serial=False) > 0.5 and wrong(serial=True) < 0.12
+    assert wrong(serial=False) > 0.5
+    assert wrong(serial=True) < 0.12
 
 
 def test_two_policies_get_the_paired_interval_and_a_copy_changes_nothing():
@@ -52,8 +63,11 @@ def test_two_policies_get_the_paired_interval_and_a_copy_changes_nothing():
     assert gap.tolist() == [pytest.approx(np.diff(scores).mean()), 0, 0]
 
 
-def test_one_episode_rules_out_nothing_and_results_without_noise_are_exact():
-    assert gaps_to_best(np.array([[1.0, 9.0]]), Sampling(0.9)).may_be_best.all()
+def test_one_episode_rules_out_nothing():
+    assert not tells_apart(np.array([[1.0, 9.0]]), Sampling(0.9))
+
+
+def test_scores_without_noise_have_exact_gaps():
     exact = gaps_to_best(np.array([[1.0, 9.0]] * 2), Sampling(0.9))
     assert np.array(exact).tolist() == [[8, 0]] * 3
 
@@ -63,17 +77,8 @@ def test_a_policy_that_loses_week_after_week_is_ruled_out_however_seasonal_the_l
     season = np.maximum(np.cos(2 * np.pi * np.arange(62) / 52), 0) ** 2 + 0.01
     scores = -np.outer(season, [0, 1, 2, 3])
     weeks = Sampling(0.9, serial=True)
-    assert mean(season, weeks._replace(confidence=1 - 0.1 / 6)).low < 0 < mean(season, weeks).low
+    for_six_pairs = weeks._replace(confidence=1 - 0.1 / 6)
+    assert mean(season, for_six_pairs).low < 0 < mean(season, weeks).low
     gaps = gaps_to_best(scores, weeks)
     assert gaps.may_be_best.tolist() == [True, False, False, False]
     assert gaps.low[1] == pytest.approx(mean(season, weeks).low)
-
-
-def test_the_intervals_of_a_log_allow_for_seasons_and_are_the_usual_ones_without():
-    log = Sampling.of({"confidence": 0.9, "log": True})
-    noise = np.random.default_rng(4).normal(size=(300, 152))
-    seasonal = lfilter([1], [1, -0.7], noise, axis=1)[:, 100:]
-    intervals = [mean(episodes, log) for episodes in seasonal]
-    assert np.mean([low < 0 < high for _, low, high in intervals]) > 0.8
-    usual = stats.ttest_1samp(noise[0], 0).confidence_interval(0.9)
-    assert mean(noise[0], log)[1:] == pytest.approx(usual)

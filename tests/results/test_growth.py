@@ -8,17 +8,20 @@ from rabbi_cli.results.growth import curve_of, growth_of, log_log_slope
 
 HORIZONS = np.array([100.0, 200, 500, 1000, 2000, 5000])
 CURVES = {
-    "constant": 7 + 0 * HORIZONS,
+    "constant": np.full(6, 7.0),
     "log": 0.78 + 0.23 * np.log(HORIZONS / 100),
     "sqrt": 1 + 0.5 * np.sqrt(HORIZONS),
     "linear": 8 + 0.026 * HORIZONS,
 }
-INDEPENDENT, PAIRED = np.arange(6), np.zeros(6)
+#: The streams of random numbers that the horizons use.
+INDEPENDENT = np.arange(6)
+PAIRED = np.zeros(6)
 
 
 def curves(means, episodes, streams, count=300):
     """Skewed regrets, whose standard deviation is 0.7 of their mean. Pairs correlate by 0.7."""
-    rng, shared = np.random.default_rng(0), 1.4 * (streams is PAIRED)
+    rng = np.random.default_rng(0)
+    shared = 1.4 if streams is PAIRED else 0
     noise = rng.gamma(2 - shared, size=(count, episodes, 6))
     noise += rng.gamma(shared, size=(count, episodes, 1))
     return [curve_of(HORIZONS, means * own / 2, streams) for own in noise]
@@ -55,10 +58,13 @@ def test_with_30_episodes_and_three_or_six_scales_the_order_is_seldom_wrong(orde
 
 def test_the_rise_is_seldom_above_its_upper_limit():
     means = CURVES["log"]
-    found = [growth_of(curve, 0.9) for curve in curves(means, 30, INDEPENDENT, count=100)]
-    rises = [(g.max_rise, means[-1] - means[g.since <= HORIZONS][0]) for g in found if g.since > 0]
-    missed = sum(bound < truth for bound, truth in rises)
-    assert stats.binomtest(int(missed), len(rises), 0.1, "greater").pvalue > 0.05
+    missed = []
+    for curve in curves(means, 30, INDEPENDENT, count=100):
+        growth = growth_of(curve, 0.9)
+        if growth.since > 0:
+            fitted = means[growth.since <= HORIZONS]
+            missed.append(bool(growth.max_rise < fitted[-1] - fitted[0]))
+    assert stats.binomtest(sum(missed), len(missed), 0.1, "greater").pvalue > 0.05
 
 
 def test_a_constant_is_not_called_growing_for_want_of_episodes():
@@ -81,15 +87,15 @@ def test_a_term_of_a_lower_order_does_not_hide_precise_linear_growth():
 def test_pairing_finds_growth_that_independent_errors_would_hide():
     rng = np.random.default_rng(1)
     regrets = 9 * rng.normal(size=(50, 1)) + CURVES["log"] + 0.1 * rng.normal(size=(50, 6))
-    orders = [growth_of(curve_of(HORIZONS, regrets, s), 0.9).order for s in (INDEPENDENT, PAIRED)]
-    assert orders == ["unclear", "log"]
+    assert growth_of(curve_of(HORIZONS, regrets, INDEPENDENT), 0.9).order == "unclear"
+    assert growth_of(curve_of(HORIZONS, regrets, PAIRED), 0.9).order == "log"
 
 
 @pytest.mark.parametrize(
     ("means", "order", "since"),
     [
         *((means, order, 100) for order, means in CURVES.items()),
-        (0 * HORIZONS, "constant", 100),
+        (np.zeros(6), "constant", 100),
         (20 - np.log(HORIZONS), "constant", 100),
         (1e4 / HORIZONS, "constant", 100),
         (np.array([1, 4, 6, 6, 6, 6]), "constant", 100),
@@ -98,9 +104,10 @@ def test_pairing_finds_growth_that_independent_errors_would_hide():
         (HORIZONS**0.75, "unclear", np.nan),
     ],
 )
-def test_curves_without_noise(means, order, since):
+def test_a_curve_without_noise_gets_its_order_if_it_has_one(means, order, since):
     growth = growth_of(curve_of(HORIZONS, np.tile(means, (3, 1)), INDEPENDENT), 0.9)
-    assert (growth.order, growth.since) == (order, pytest.approx(since, nan_ok=True))
+    assert growth.order == order
+    assert growth.since == pytest.approx(since, nan_ok=True)
 
 
 def test_one_episode_gives_no_order():

@@ -86,7 +86,8 @@ def test_a_report_of_an_earlier_release_is_removed_too():
 def test_a_report_without_its_record_is_removed_and_a_copy_keeps_any_edit():
     (FOLDER / ".report.json").unlink()
     table = FOLDER / "regret.tex"
-    table.write_text(edited := table.read_text() + "% my edit")
+    edited = table.read_text() + "% my edit"
+    table.write_text(edited)
     run(STUDY | {"episodes": 8}, out="out")
     assert files() == TABLES
     assert (FOLDER / ".rabbi/earlier-1/regret.tex").read_text() == edited

@@ -30,7 +30,8 @@ def episodes(folder=FOLDER):
 
 def test_an_unrelated_spec_of_the_same_name_is_refused_before_anything_runs():
     run_command(write("a/study.yaml"))
-    before, stored = tables(FOLDER), list(FOLDER.glob(".rabbi/tasks/*"))
+    before = tables(FOLDER)
+    stored = list(FOLDER.glob(".rabbi/tasks/*"))
     error = run_command(write("new.yaml"), write("b/study.yaml", PACKING), status=2).stderr
     assert str(Path("a/study.yaml")) in error
     assert "--set name=NAME" in error
@@ -39,7 +40,11 @@ def test_an_unrelated_spec_of_the_same_name_is_refused_before_anything_runs():
     assert tables(FOLDER) == before
     assert all(path.exists() for path in stored)
     assert not Path("results/new").exists()
-    run_command("b/study.yaml", "--set", "name=other")
+
+
+def test_the_unrelated_spec_runs_under_another_name_or_once_the_folder_is_deleted():
+    run_command(write("a/study.yaml"))
+    run_command(write("b/study.yaml", PACKING), "--set", "name=other")
     shutil.rmtree(FOLDER)
     run_command("b/study.yaml")
 
@@ -53,7 +58,8 @@ def test_the_same_spec_runs_when_it_is_edited_overridden_or_saved():
     run_command(FOLDER / "spec.yaml", "--out", "elsewhere")
     run_command("a/study.yaml", "--out", "elsewhere")
     run_command("a/study.yaml")
-    assert (episodes(), episodes("elsewhere/study")) == (3, 3)
+    assert episodes() == 3
+    assert episodes("elsewhere/study") == 3
     assert not list(Path().rglob("earlier-*"))
     run_command(write("b/study.yaml"), status=2)
 
@@ -73,7 +79,8 @@ def test_if_the_first_spec_is_gone_its_tables_are_kept():
     before = tables(FOLDER)
     shutil.rmtree("a")
     assert "earlier-1" in run_command(write("b/study.yaml", PACKING)).stderr
-    assert tables(FOLDER / ".rabbi/earlier-1") == before != tables(FOLDER)
+    assert tables(FOLDER / ".rabbi/earlier-1") == before
+    assert tables(FOLDER) != before
 
 
 @pytest.mark.usefixtures("rough_figures")
