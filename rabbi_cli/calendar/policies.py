@@ -1,19 +1,17 @@
 """What the built-in policies do on a calendar.
 
-`rabbi` is the same rule as in episodes, on the calendar's LP. A user's own class needs no change.
+`rabbi` is the same rule as in episodes, on a `CalendarLP`. A user's own class needs no change.
 """
 
 import math
-from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from rabbi_cli.calendar.context import CalendarContext
-from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, calendar_forecast_skip_reason
-from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, ForecastParams
 from rabbi_cli.calendar.prices.blocks import PriceBlocks
 from rabbi_cli.calendar.prices.duals import DualPrices
-from rabbi_cli.calendar.prices.expected import ExpectedPrices
+from rabbi_cli.calendar.prices.expected import ExpectedPrices, PriceParams
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.model.requests import Actions, Decision, Requests
@@ -29,10 +27,14 @@ from rabbi_cli.policies.spec import PolicySpec
 
 
 class FirstComeFirstServed(Greedy):
-    """`greedy`, which doesn't overbook even where it may."""
+    """`greedy` on a calendar: accept whatever fits, and prefer the requested pool to an upgrade.
+
+    It doesn't overbook, even where it may.
+    """
 
     def decide(self, requests: Requests) -> Actions:
-        return super().decide(replace(requests, feasible=interval_of(requests).fits))
+        without_overbooking = replace(requests, feasible=interval_of(requests).fits)
+        return super().decide(without_overbooking)
 
 
 @dataclass(slots=True)
@@ -63,6 +65,34 @@ class CalendarPricePolicy(Policy):
         return True
 
 
+class CalendarBidPrice(CalendarPricePolicy):
+    """`bid_price` on a calendar.
+
+    1. Solve RABBI's LP for the traces and the stock as they were at the start of the period.
+    2. Price a unit at the LP's dual, or at the overbooking cost if it overbooks.
+    3. Accept a request if its reward covers the prices of the units that it takes.
+    """
+
+    def __init__(self, context: CalendarContext) -> None:
+        super().__init__(context, DualPrices(context.problem, context.history))
+
+
+class CalendarLookahead(CalendarPricePolicy):
+    """`lookahead` on a calendar.
+
+    1. At the start of the period, take the forecaster's remaining demand.
+    2. Price a unit at a weighted mean of two estimates. One is its expected marginal value, given
+       the noise in its period's demand. The other is the LP's dual for the mean forecast and the
+       current stock.
+    3. Accept a request if its reward covers the prices of the units that it takes.
+    """
+
+    def __init__(
+        self, context: CalendarContext, forecaster: CalendarForecaster, params: PriceParams
+    ) -> None:
+        super().__init__(context, ExpectedPrices(context.problem, forecaster, params))
+
+
 @dataclass(frozen=True, kw_only=True)
 class CalendarSize(CellSize):
     """The size of a cell on a calendar, with how far back its history reaches."""
@@ -83,15 +113,7 @@ class _Rabbi(RabbiSpec):
 
 
 class _ByPrices(PolicySpec):
-    """A policy that decides by prices. Its parameters are for episodes only."""
-
-    @abstractmethod
-    def prices(self, problem: CalendarProblem, history: BookingHistory) -> PriceBlocks[Any]:
-        """Return the prices of the calendar's periods."""
-
-    def start(self, context: PolicyContext) -> Policy:
-        assert isinstance(context, CalendarContext)
-        return CalendarPricePolicy(context, self.prices(context.problem, context.history))
+    """The spec of a policy that decides by prices. Its parameters and limits are for episodes."""
 
     def skip_reason(self, size: CellSize) -> str | None:
         return None
@@ -104,25 +126,24 @@ class _ByPrices(PolicySpec):
 
 
 class _BidPrice(_ByPrices, BidPriceSpec):
-    """The prices are the duals of RABBI's LP."""
-
     kind: Literal["bid_price"]
 
-    def prices(self, problem: CalendarProblem, history: BookingHistory) -> DualPrices:
-        return DualPrices(problem, history)
+    def start(self, context: PolicyContext) -> Policy:
+        assert isinstance(context, CalendarContext)
+        return CalendarBidPrice(context)
 
 
 class _Lookahead(_ByPrices, LookaheadSpec):
-    """The prices are what a unit is expected to earn, given the forecast."""
-
     kind: Literal["lookahead"]
 
-    def prices(self, problem: CalendarProblem, history: BookingHistory) -> ExpectedPrices:
-        return ExpectedPrices(problem, CalendarForecaster(problem.calendar, history))
+    def start(self, context: PolicyContext) -> Policy:
+        assert isinstance(context, CalendarContext)
+        forecaster = CalendarForecaster(context.problem.calendar, context.history, ForecastParams())
+        return CalendarLookahead(context, forecaster, PriceParams())
 
     def skip_reason(self, size: CellSize) -> str | None:
         assert isinstance(size, CalendarSize)
-        return calendar_forecast_skip_reason(size.problem.calendar, size.lag, size.logged_periods)
+        return ForecastParams().skip_reason(size.problem.calendar, size.lag, size.logged_periods)
 
 
 _ON_CALENDAR: dict[type[PolicySpec], type[PolicySpec]] = {

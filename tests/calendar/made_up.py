@@ -1,7 +1,7 @@
 """Made-up hotel logs whose truth is known, and the forecast and prices that are made from them.
 
 A log is a table with a row for each request. Its times are counted in days from a Monday. `Hotel`
-is all that this folder's tests know of the source.
+and the classes of parameters are all that the tests of the forecast and prices know of the source.
 """
 
 from dataclasses import replace
@@ -13,9 +13,9 @@ from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.loads import Steps, load
-from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
+from rabbi_cli.calendar.prices.blocks import PricedBooking
 from rabbi_cli.calendar.prices.duals import DualPrices
-from rabbi_cli.calendar.prices.expected import ExpectedPrices
+from rabbi_cli.calendar.prices.expected import ExpectedPrices, PriceParams
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.problem import Option
@@ -61,15 +61,25 @@ def joined(*logs):
 class Hotel:
     """A hotel that has accepted every request of a log so far, seen at the start of `TODAY`.
 
-    With `suites`, a request for a room may be upgraded.
+    With `suites`, a request for a room may be upgraded. `forecast` and `prices` are parameters.
     """
 
-    def __init__(self, log, rooms=1000, suites=0, overbooking_cost=None, lag=YEAR, traces=1):
+    def __init__(
+        self,
+        log,
+        rooms=1000,
+        suites=0,
+        overbooking_cost=None,
+        lag=YEAR,
+        traces=1,
+        forecast=None,
+        prices=None,
+    ):
         self._problem = _problem(rooms, suites, overbooking_cost)
         self._history = _history(log, lag, traces)
-        self._lookahead = ExpectedPrices(
-            self._problem, CalendarForecaster(self._problem.calendar, self._history)
-        )
+        self._forecaster = CalendarForecaster(self._problem.calendar, self._history, forecast)
+        self._lookahead = ExpectedPrices(self._problem, self._forecaster, prices)
+        self._without_lp = ExpectedPrices(self._problem, self._forecaster, PriceParams(lp_weight=0))
 
     def demand(self, night):
         """The forecast of the rooms that will still be booked for a night, and not cancelled."""
@@ -78,11 +88,11 @@ class Hotel:
     def rates(self, night):
         """The forecast's rates for a night, and the share of its demand that pays each."""
         window = range(night - WEEK, night + WEEK)
-        uses = self._forecast().of(window, np.array([True])).uses
+        bookings = self._forecaster.forecast().demand(window, np.array([True])).bookings
         place = window.index(night)
-        staying = (uses.first <= place) & (place < uses.last)
-        amounts = uses.amount[staying]
-        return uses.rate[staying], amounts / amounts.sum()
+        staying = (bookings.first <= place) & (place < bookings.last)
+        amounts = bookings.amount[staying]
+        return bookings.rate[staying], amounts / amounts.sum()
 
     def mean_rate(self, night):
         rates, shares = self.rates(night)
@@ -91,7 +101,7 @@ class Hotel:
     def cancellation_probability(self, lead, days_left, type=0):
         """The probability that a booking which still stands today will be cancelled."""
         booking = _bookings(requests([TODAY + days_left], lead, type=type))
-        return self._forecast().fitted.probabilities.of(booking, TODAY)[0]
+        return self._forecaster.forecast().fit.cancellations.of(booking, TODAY)[0]
 
     def price(self, start, nights=1, quantity=1, reward=None):
         """What `lookahead` asks for a stay. Given a reward, it need only be good to decide by."""
@@ -99,16 +109,11 @@ class Hotel:
 
     def price_without_lp(self, start, nights=1, quantity=1):
         """The first of `lookahead`'s two estimates, which treats each night separately."""
-        return PriceBlocks.cost(self._lookahead, self._stay(start, nights, quantity))
+        return self._without_lp.cost(self._stay(start, nights, quantity))
 
     def bid_price(self, start, nights=1):
         """What the policy `bid_price` asks for a stay."""
         return DualPrices(self._problem, self._history).cost(self._stay(start, nights, 1))
-
-    def _forecast(self):
-        forecast = CalendarForecaster(self._problem.calendar, self._history)
-        forecast.start_period()
-        return forecast
 
     def _stay(self, start, nights, quantity):
         active = self._history.active(TODAY)

@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.forecast.cancellations import CancellationParams, CancellationProbabilities
+from rabbi_cli.calendar.forecast.forecaster import ForecastParams
+from rabbi_cli.calendar.prices.expected import PriceParams
 from tests.calendar.made_up import (
     NIGHTS,
     TODAY,
@@ -61,6 +65,27 @@ def test_the_probability_falls_as_the_stay_comes_nearer():
     assert found == pytest.approx(share_left / (1 + share_left), abs=0.02)
 
 
+def test_the_probability_is_that_of_the_bookings_that_stood_as_long():
+    """All book on day 100 for day 200. Of the two types 20% and 60% cancel, on day 160 or 199."""
+    rng = np.random.default_rng(0)
+    count = 20_000
+    type = rng.integers(2, size=count)
+    cancels = rng.random(count) < np.where(type == 0, 0.2, 0.6)
+    past = Bookings.empty(count)._replace(
+        time=np.full(count, 100.0),
+        start=np.full(count, 200.0),
+        end=np.full(count, 201.0),
+        type=type,
+        cancelled=np.where(cancels, rng.choice([199, 160], count), np.inf),
+    )
+    probabilities = CancellationProbabilities(past, np.ones(count), CancellationParams())
+
+    one_of_each = past.take(np.array([type.argmin(), type.argmax()]))
+    assert probabilities.of(one_of_each, 100) == pytest.approx([0.2, 0.6], abs=0.02)
+    assert probabilities.of(one_of_each, 190) == pytest.approx([0.1 / 0.9, 0.3 / 0.7], abs=0.02)
+    assert probabilities.of(one_of_each, 200.5).tolist() == [0, 0]
+
+
 def test_a_stay_that_has_begun_isnt_cancelled():
     """Although half of the guests cancel on the last day, one who has arrived stays."""
     hotel = Hotel(cancelled_at_random(each_night(5, LEAD), 0.5))
@@ -94,6 +119,14 @@ def test_recent_cancellations_outweigh_old_ones():
     assert hotel.cancellation_probability(LEAD, 20) == pytest.approx(expected, abs=0.025)
 
 
+def test_without_a_half_life_old_cancellations_count_as_much_as_recent_ones():
+    """The rate was 10% for one year, and 50% for the next."""
+    log = each_night(20, LEAD)
+    log = cancelled_at_random(log, np.where(log.start < TODAY - YEAR, 0.1, 0.5))
+    hotel = Hotel(log, forecast=ForecastParams(half_life=np.inf))
+    assert hotel.cancellation_probability(LEAD, 20) == pytest.approx(0.3, abs=0.025)
+
+
 def test_bookings_that_may_still_be_cancelled_dont_lower_the_probability():
     """Thousands of bookings for a coming night haven't had their last day, so prove nothing."""
     log = cancelled_at_random(each_night(10, LEAD), 0.3)
@@ -125,7 +158,7 @@ def test_demand_leaves_out_cancellations_that_the_trace_hasnt_seen_yet():
     assert Hotel(log, lag=28).demand(TODAY + 60) == pytest.approx(12, rel=0.02)
 
 
-def overbooking_price(cancelled, overbooked):
+def overbooking_price(cancelled, overbooked, **options):
     """The price of a room beyond `overbooked` others, where overbooking one costs 300.
 
     A night has 100 bookings, of which some are `cancelled` on the last day. No more will come.
@@ -133,7 +166,7 @@ def overbooking_price(cancelled, overbooked):
     log = each_night(100, LEAD)
     place_in_night = np.tile(np.arange(100), len(NIGHTS))
     log = cancelling(log, place_in_night < cancelled, notice=1)
-    return Hotel(log, rooms=100 - overbooked, overbooking_cost=300).price(NIGHT)
+    return Hotel(log, rooms=100 - overbooked, overbooking_cost=300, **options).price(NIGHT)
 
 
 def test_without_cancellations_overbooking_costs_its_full_price():
@@ -149,6 +182,11 @@ def test_overbooking_is_cheap_where_many_will_cancel():
 def test_overbooking_is_an_even_bet_at_three_fifths_of_the_expected_cancellations():
     """Of 40 expected cancellations 24 are sold in advance, and the next room costs half of 300."""
     assert overbooking_price(cancelled=40, overbooked=24) == pytest.approx(150, rel=0.1)
+
+
+def test_if_all_are_sold_in_advance_the_even_bet_is_at_the_expected_cancellations():
+    price = overbooking_price(cancelled=40, overbooked=40, prices=PriceParams(sold_in_advance=1))
+    assert price == pytest.approx(150, rel=0.1)
 
 
 def test_overbooking_allows_for_noise_and_drift_in_the_cancellations():

@@ -7,6 +7,8 @@ of the late ones has, so the demand still to come is exactly the late guests.
 import numpy as np
 import pytest
 
+from rabbi_cli.calendar.forecast.forecaster import ForecastParams
+from rabbi_cli.calendar.forecast.pace import PaceParams
 from tests.calendar.made_up import (
     NIGHTS,
     TODAY,
@@ -19,17 +21,19 @@ from tests.calendar.made_up import (
     requests,
 )
 
-EARLY, LATE = 60, 2
+EARLY = 60
+LATE = 2
 AHEAD = np.arange(TODAY + 4, TODAY + 32)
 NIGHT = TODAY + 16
+WITHOUT_PACE = ForecastParams(pace=PaceParams(min_factor=1, max_factor=1))
 
 
 def log_of(early, late):
     return joined(each_night(early, EARLY), each_night(late, LATE))
 
 
-def forecasts(log):
-    hotel = Hotel(log)
+def forecasts(log, **options):
+    hotel = Hotel(log, **options)
     return np.array([hotel.demand(night) for night in AHEAD])
 
 
@@ -73,6 +77,13 @@ def test_demand_as_last_year_leaves_the_forecast_alone():
     early = np.array([20, 25, 30, 35, 60, 70, 10])[NIGHTS % WEEK]
     late = np.array([12, 9, 15, 11, 20, 30, 5])[NIGHTS % WEEK]
     assert forecasts(log_of(early, late)) == pytest.approx(late[AHEAD])
+
+
+def test_without_pace_the_forecast_is_last_years_mean():
+    """The early bookings say much about the late ones here, but they are ignored."""
+    early, late = popular_and_quiet_nights(np.random.default_rng(0))
+    found = forecasts(log_of(early, late), forecast=WITHOUT_PACE)
+    assert found == pytest.approx(last_years_mean(late))
 
 
 def test_half_of_todays_requests_are_still_to_come():
@@ -122,6 +133,14 @@ def test_recent_nights_outweigh_older_ones():
     late = np.where(NIGHTS < TODAY - YEAR / 2, early, rest)
     late[NIGHTS < TODAY - YEAR] = 50
     assert demand_per_booking(early, late) < -0.12
+
+
+def test_a_firm_prior_sets_the_slope_whatever_the_past_shows():
+    """The true slope is 0, but the prior says that each early booking brings half a late one."""
+    early, late = np.random.default_rng(0).poisson(50, (2, len(NIGHTS)))
+    firm = PaceParams(prior_slope_ahead=0.5, precision_ahead=1e9, ceiling_quantile=1)
+    found = demand_per_booking(early, late, forecast=ForecastParams(pace=firm))
+    assert found == pytest.approx(0.5, abs=0.001)
 
 
 def test_one_odd_night_doesnt_set_the_pace():

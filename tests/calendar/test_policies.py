@@ -1,14 +1,13 @@
 """The policies on a calendar: against plain LPs, and on logs whose right answer is clear."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 from rabbi_cli import REJECT, Policy, replay, run
-from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.forecast.cancellations import CancellationProbabilities
 from tests.calendars import (
     POLICIES,
     Booking,
@@ -19,98 +18,118 @@ from tests.calendars import (
     standing,
 )
 
-LAG, MARGIN = 7, 5
+LAG = 7
+MARGIN = 5
+#: The policies that may reject a request that fits.
+SELECTIVE = [policy for policy in POLICIES if policy != "greedy"]
 
 
-def remaining(log, now, traces, arrived):
-    """The rows of the traces that are still to come, shifted, each with its bound."""
-    known, rows = [row for row in log if row.time < now], []
+class Column(NamedTuple):
+    """A booking in the LP, with the least and the most of it that may be accepted."""
+
+    booking: Booking
+    lower: float
+    upper: float
+
+
+def shifted(booking, periods):
+    return booking._replace(
+        time=booking.time + periods, start=booking.start + periods, end=booking.end + periods
+    )
+
+
+def is_cancelled_before(booking, now):
+    return booking.cancelled is not None and max(booking.cancelled, booking.time) < now
+
+
+def trace_columns(log, now, traces, arrived):
+    """The columns of the traces' bookings that are still to come."""
+    known = [booking for booking in log if booking.time < now]
+    first_start = min((booking.start for booking in known), default=0)
+    columns = []
+    expected_now = 0
     for shift in range(LAG, LAG * traces + 1, LAG):
-        for row in (row for row in known if row.time + shift >= now):
-            covering = (row.start + shift - min(b.start for b in known)) // LAG
-            gone = row.cancelled is not None and max(row.cancelled, row.time) < now
-            moved = row._replace(
-                time=row.time + shift, start=row.start + shift, end=row.end + shift
-            )
-            rows.append((moved, 1 / min(traces, covering), gone))
-    expected = sum(bound for row, bound, _ in rows if row.time == now)
-    share = max(0, 1 - arrived / expected) if expected else 0
-    return [
-        (row, bound * (share if row.time == now else 1)) for row, bound, gone in rows if not gone
-    ]
+        for booking in known:
+            moved = shifted(booking, shift)
+            if moved.time < now:
+                continue
+            weight = 1 / min(traces, (moved.start - first_start) // LAG)
+            if moved.time == now:
+                expected_now += weight
+            if not is_cancelled_before(booking, now):
+                columns.append(Column(moved, 0, weight))
+
+    for place, column in enumerate(columns):
+        if column.booking.time == now:
+            share_left = max(0, 1 - arrived / expected_now)
+            columns[place] = column._replace(upper=column.upper * share_left)
+    return columns
 
 
 def plain_plan(columns, window, capacity, placed, upgrades):
-    """The value of the LP on a window. `columns` are (row, lower bound, upper bound)."""
-    places = [(pool, night) for pool in capacity for night in window]
-    options = [
-        (i, pool)
-        for i, (row, *_) in enumerate(columns)
-        for pool in (row.resource, *upgrades.get(row.resource, []))
-    ]
-    rows = [columns[i][0] for i, _ in options]
-    rewards = [
-        r.reward * sum(r.start <= n < r.end for n in window) / (r.end - r.start) for r in rows
-    ]
-    uses = [
-        [
-            r.quantity * (own == pool and r.start <= night < r.end)
-            for r, (_, own) in zip(rows, options, strict=True)
-        ]
-        for pool, night in places
-    ]
-    sums = np.array([[i == j for j, _ in options] for i in range(len(columns))], float)
-    stock = [capacity[pool] - held_at(night, pool, placed) for pool, night in places]
-    bounds = [*stock, *(upper for *_, upper in columns), *(-lower for _, lower, _ in columns)]
-    answer = linprog(-np.array(rewards), np.vstack([uses, sums, -sums]), bounds)
+    """The value of the LP on a window, which has a variable for each column and pool."""
+    stock_rows = [(pool, night) for pool in capacity for night in window]
+    rewards = []
+    uses = []
+    column_of = []
+    for index, (booking, _, _) in enumerate(columns):
+        nights = [night for night in window if booking.start <= night < booking.end]
+        for pool in (booking.resource, *upgrades.get(booking.resource, [])):
+            taken = {(pool, night): booking.quantity for night in nights}
+            rewards.append(booking.reward * len(nights) / (booking.end - booking.start))
+            uses.append([taken.get(row, 0) for row in stock_rows])
+            column_of.append(index)
+
+    totals = np.eye(len(columns))[:, column_of]
+    stock = [capacity[pool] - held_at(night, pool, placed) for pool, night in stock_rows]
+    upper = np.array([column.upper for column in columns])
+    lower = np.array([column.lower for column in columns])
+    matrix = np.vstack([np.transpose(uses), totals, -totals])
+    answer = linprog(-np.array(rewards), matrix, np.concatenate([stock, upper, -lower]))
     return -answer.fun if answer.success else -math.inf
 
 
 @pytest.mark.parametrize(("traces", "upgrades"), [(1, {}), (2, {}), (1, {"a": ["b"]})])
 def test_rabbi_follows_an_optimal_plan_of_the_lp_on_its_window(traces, upgrades):
-    log, capacity = random_bookings(traces, 130, 24, pools=("a", "a", "b")), {"a": 3, "b": 2}
-    options = replay(
-        calendar(log, capacity, "rabbi", first=10, upgrades=upgrades), traces=traces
-    ).option
-    pools = [None if option == "reject" else option for option in options]
-    places = [place for place, row in enumerate(log) if row.end > 10]
-    backtested, chosen = list(zip(places, played_from(10, log), strict=True)), set()
-    for count, ((place, row), pool) in enumerate(zip(backtested, pools, strict=True)):
-        arrived = sum(earlier.time == row.time for earlier in log[: place + 1])
-        others = [(other, 0, bound) for other, bound in remaining(log, row.time, traces, arrived)]
-        window = range(int(row.start) - MARGIN, int(row.end) + MARGIN)
-        placed = standing([row for _, row in backtested], pools[:count], row.time)
-        free, followed = (
-            plain_plan([*others, (row, *bounds)], window, capacity, placed, upgrades)
-            for bounds in ((0, 1), (0.5, 1) if pool else (0, 0.5))
-        )
-        assert followed == pytest.approx(free, rel=1e-4)
-        chosen.add(pool)
-    assert chosen == {None, "a", "b"}
+    """Some optimal plan takes at least half of the decision that is made on each request."""
+    log = random_bookings(traces, 130, 24, pools=("a", "a", "b"))
+    capacity = {"a": 3, "b": 2}
+    table = replay(calendar(log, capacity, "rabbi", first=10, upgrades=upgrades), traces=traces)
+    pools = [None if option == "reject" else option for option in table.option]
+    assert set(pools) == {None, "a", "b"}
+
+    played = played_from(10, log)
+    places = [place for place, booking in enumerate(log) if booking.end > 10]
+    for count, (place, request, pool) in enumerate(zip(places, played, pools, strict=True)):
+        arrived = sum(earlier.time == request.time for earlier in log[: place + 1])
+        others = trace_columns(log, request.time, traces, arrived)
+        window = range(int(request.start) - MARGIN, int(request.end) + MARGIN)
+        placed = standing(played, pools[:count], request.time)
+        undecided = Column(request, 0, 1)
+        decided = Column(request, 0.5, 1) if pool else Column(request, 0, 0.5)
+        best = plain_plan([*others, undecided], window, capacity, placed, upgrades)
+        followed = plain_plan([*others, decided], window, capacity, placed, upgrades)
+        assert followed == pytest.approx(best, rel=1e-4)
 
 
-def weekly(weeks, rows):
-    return sorted(
-        (
-            b._replace(time=b.time + 7 * w, start=b.start + 7 * w, end=b.end + 7 * w)
-            for w in range(weeks)
-            for b in rows
-        ),
-        key=lambda b: b.time,
-    )
+def weekly(weeks, bookings):
+    log = [shifted(booking, 7 * week) for week in range(weeks) for booking in bookings]
+    return sorted(log, key=lambda booking: booking.time)
 
 
-@pytest.mark.parametrize("policy", POLICIES[1:])
+@pytest.mark.parametrize("policy", SELECTIVE)
 @pytest.mark.parametrize(("hours", "traces"), [(24, 1), (24, 3), (2, math.inf)])
 def test_a_policy_keeps_its_stock_for_the_better_requests_that_come_later(policy, hours, traces):
-    cheap, dear = (
-        [Booking(0, 4, 6, 20 + i) for i in range(9)],
-        [Booking(2, 4, 6, 300 + i) for i in range(14)],
-    )
-    spec = calendar(weekly(6, [*cheap, *dear, Booking(0, 2, 3, 1)]), 6, policy, hours, first=28)
+    """In each of two weeks, it sells all 6 units dear, and takes the request that has no rival."""
+    cheap = [Booking(0, 4, 6, 20 + i) for i in range(9)]
+    dear = [Booking(2, 4, 6, 300 + i) for i in range(14)]
+    unrivalled = Booking(0, 2, 3, 1)
+    spec = calendar(weekly(6, [*cheap, *dear, unrivalled]), 6, policy, hours, first=28)
     table = replay(spec, traces=traces)
     taken = table.reward[table.option == "accept"]
-    assert (taken >= 300).sum() == 12 and (taken == 1).sum() == 2 and len(taken) == 14
+    assert (taken >= 300).sum() == 12
+    assert (taken == 1).sum() == 2
+    assert len(taken) == 14
 
 
 def test_bid_price_keeps_its_prices_for_the_period():
@@ -129,7 +148,7 @@ def test_overbooking_is_used_only_where_it_pays(policy):
     assert options == ["accept", "reject", "reject" if policy == "greedy" else "accept"]
 
 
-@pytest.mark.parametrize("policy", POLICIES[1:])
+@pytest.mark.parametrize("policy", SELECTIVE)
 def test_a_short_use_that_overbooks_pays_for_the_whole_period(policy):
     log = [Booking(0, 0, 2, 500), Booking(0.25, 0.25, 0.5, 99), Booking(1.25, 1.25, 1.5, 101)]
     options = replay(calendar(log, 1, policy, 1, overbooking_cost=100)).option.tolist()
@@ -138,92 +157,78 @@ def test_a_short_use_that_overbooks_pays_for_the_whole_period(policy):
 
 def test_lookahead_overbooks_against_cancellations_and_gains_by_it():
     rng = np.random.default_rng(0)
-    log = [
-        Booking(day - 20 + i / 10, day, day + 1, 100, cancelled=day if rng.random() < 0.4 else None)
-        for day in range(70)
-        for i in range(50)
-    ]
-    spec = calendar(sorted(log, key=lambda b: b.time), 20, "lookahead", first=56)
-    rewards = run(spec | {"sweep": {"problem.overbooking_cost": [300, 1e9]}}).regret.ratio
-    assert rewards[0] > rewards[1] + 0.05 and rewards[1] > 0.5
-
-
-def test_the_chance_of_a_cancellation_is_that_of_the_bookings_that_stood_as_long():
-    rng, count = np.random.default_rng(0), 20_000
-    type, start = rng.integers(2, size=count), np.full(count, 200.0)
-    cancelled = np.where(
-        rng.random(count) < 0.2 + 0.4 * type, start - rng.choice([1, 40], count), np.inf
-    )
-    ones = np.ones(count)
-    past = Bookings(start - 100, start, start + 1, ones, ones, 0 * type, type, cancelled, 0 * type)
-    chances, asked = (
-        CancellationProbabilities(past, ones),
-        past.take(np.array([type.argmin(), type.argmax()])),
-    )
-    assert chances.of(asked, 100) == pytest.approx([0.2, 0.6], abs=0.02)
-    assert chances.of(asked, 190) == pytest.approx([0.1 / 0.9, 0.3 / 0.7], abs=0.02)
-    assert chances.of(asked, 200.5).tolist() == [0, 0]
+    log = []
+    for day in range(70):
+        for i in range(50):
+            cancelled = day if rng.random() < 0.4 else None
+            log.append(Booking(day - 20 + i / 10, day, day + 1, 100, cancelled=cancelled))
+    spec = calendar(sorted(log, key=lambda booking: booking.time), 20, "lookahead", first=56)
+    results = run(spec | {"sweep": {"problem.overbooking_cost": [300, 1e9]}})
+    with_overbooking, without_overbooking = results.regret.ratio
+    assert with_overbooking > without_overbooking + 0.05
+    assert without_overbooking > 0.5
 
 
 def futures(log, now):
     """The same log up to a time, with other requests and cancellations after it, or none."""
 
-    def cancelled_at(row, time):
-        known = row.cancelled is not None and max(row.cancelled, row.time) < now
-        return row if known else row._replace(cancelled=time)
+    def cancelled_at(booking, time):
+        return booking if is_cancelled_before(booking, now) else booking._replace(cancelled=time)
 
-    past = [row for row in log if row.time <= now]
+    past = [booking for booking in log if booking.time <= now]
+    later = log[len(past) :]
+    altered = [booking._replace(reward=1e9, type="z", end=booking.end + 9) for booking in later]
     yield log
-    yield [cancelled_at(row, None) for row in past]
-    yield [cancelled_at(row, now) for row in log]
-    yield [
-        *past,
-        *(row._replace(reward=1e9, type="z", end=row.end + 9) for row in log[len(past) :]),
-    ]
+    yield [cancelled_at(booking, None) for booking in past]
+    yield [cancelled_at(booking, now) for booking in log]
+    yield [*past, *altered]
     yield [*past, Booking(now, now, now + 1, 1e6, 2, "b", None, "a")]
 
 
-def changed_by_the_future(policies, hours, steps, **problem):
-    log, changed = random_bookings(1, 170, 30, steps, ("a", "a", "b"), largest=2), set()
-    for policy in policies:
-        seen, count = [], sum(row.time <= 20 and row.start >= 14 for row in log)
-        for future in futures(log, 20):
-            spec = calendar(future, {"a": 4, "b": 2}, policy, hours, first=14, **problem)
-            seen.append(replay(spec, traces=2).option.tolist()[:count])
-        assert len(set(seen[0])) > 1
-        changed |= {str(policy)} if any(own != seen[0] for own in seen) else set()
-    return changed
+def sees_the_future(policy, hours=24, steps=1, **problem):
+    """Whether a policy's decisions up to period 20 depend on what happens after it."""
+    log = random_bookings(1, 170, 30, steps, ("a", "a", "b"), largest=2)
+    decided = sum(booking.time <= 20 and booking.start >= 14 for booking in log)
+    decisions = []
+    for future in futures(log, 20):
+        spec = calendar(future, {"a": 4, "b": 2}, policy, hours, first=14, **problem)
+        decisions.append(replay(spec, traces=2).option.tolist()[:decided])
+    assert len(set(decisions[0])) > 1
+    return any(other != decisions[0] for other in decisions)
 
 
+@pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize(
     ("hours", "steps", "problem"),
     [(24, 1, {}), (24, 1, {"overbooking_cost": 150}), (2, 4, {"upgrades": {"a": "b"}})],
 )
-def test_no_policy_sees_a_later_request_or_cancellation(hours, steps, problem):
-    assert not changed_by_the_future(POLICIES, hours, steps, **problem)
+def test_no_policy_sees_a_later_request_or_cancellation(policy, hours, steps, problem):
+    assert not sees_the_future(policy, hours, steps, **problem)
 
 
 class ReadsAllItsHistory(Policy):
     """Any change to what it is shown, even to the arrays behind it, changes its decisions."""
 
     def decide(self, requests):
-        columns = [
-            column.base for column in self.context.history.bookings if column.base is not None
-        ]
+        bookings = self.context.history.bookings
+        columns = [column.base for column in bookings if column.base is not None]
         total = sum(column[np.isfinite(column)].sum() for column in columns)
         return np.where(requests.feasible[:, 0] & (int(total) % 2 == 0), 0, REJECT)
 
 
 class CountsTheTypes(Policy):
+    """It cheats, since the problem lists the types of the whole log."""
+
     def decide(self, requests):
         return np.where(requests.feasible[:, 0] & (len(self.context.problem.types) == 4), 0, REJECT)
 
 
-def test_the_history_holds_no_future_and_a_policy_that_cheats_is_found_out():
-    honest, cheat = (
-        {"kind": "python", "class": cls} for cls in (ReadsAllItsHistory, CountsTheTypes)
-    )
-    assert changed_by_the_future([honest, cheat], 24, 1) == {str(cheat)}
+def test_the_history_holds_no_future():
+    assert not sees_the_future({"kind": "python", "class": ReadsAllItsHistory})
+
+
+def test_a_policy_that_cheats_is_found_out():
+    assert sees_the_future({"kind": "python", "class": CountsTheTypes})
 
 
 def test_a_group_is_not_overbooked_at_a_loss_because_most_of_it_fits():

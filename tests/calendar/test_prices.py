@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from rabbi_cli.calendar.prices.expected import PriceParams
 from tests.calendar.made_up import NIGHTS, TODAY, WEEK, Hotel, each_night, joined, requests
 
 LEAD = 3
@@ -68,7 +69,7 @@ def simulated_value(counts, rooms):
     value = np.zeros(len(level))
     for rate in sorted(counts, reverse=True):
         guests += rng.poisson(level * counts[rate])
-        value = np.maximum(value, rate * (guests >= rooms))
+        value = np.where(guests >= rooms, np.maximum(value, rate), value)
     return value.mean()
 
 
@@ -94,6 +95,13 @@ def test_the_price_blends_the_first_estimate_with_the_revenue_that_a_stay_displa
     assert prices == pytest.approx(blend(estimates, displaced), rel=1e-3)
 
 
+def test_with_all_the_weight_on_the_lp_the_price_is_the_revenue_that_a_stay_displaces():
+    week = random_week(0)
+    hotel = Hotel(every_week(week), ROOMS, prices=PriceParams(lp_weight=1, max_lp_factor=1e6))
+    displaced = displaced_revenue(week, day=2, nights=2)
+    assert hotel.price(MONDAY + 2, nights=2) == pytest.approx(displaced, rel=1e-3)
+
+
 def test_the_lp_plans_only_with_the_rooms_that_are_free():
     """Each Wednesday, five rooms are booked long ahead."""
     week = random_week(0)
@@ -115,9 +123,8 @@ def test_the_lp_counts_on_cancellations_with_overbooking():
     """Of 20 early guests all will cancel, and 12 are counted on. So 5 free rooms plan as 17."""
     early = each_night(20, lead=60, type=1)
     early = early.assign(cancelled=early.start - 0.25)
-    hotel = Hotel(
-        joined(one_night_stays({200.0: 10, 100.0: 20}), early), rooms=25, overbooking_cost=500
-    )
+    log = joined(one_night_stays({200.0: 10, 100.0: 20}), early)
+    hotel = Hotel(log, rooms=25, overbooking_cost=500)
     assert hotel.price(MONDAY) == pytest.approx(blend(hotel.price_without_lp(MONDAY), 100))
 
 
@@ -130,9 +137,8 @@ def test_the_lp_plans_for_the_demand_that_the_pace_expects():
 
 def test_a_room_that_nobody_else_will_want_is_free():
     """With ten times as many rooms as guests, neither estimate invents a price."""
-    assert Hotel(one_night_stays({100.0: 10}), rooms=100).price(MONDAY) == pytest.approx(
-        0, abs=0.01
-    )
+    hotel = Hotel(one_night_stays({100.0: 10}), rooms=100)
+    assert hotel.price(MONDAY) == pytest.approx(0, abs=0.01)
 
 
 def test_a_room_that_is_sure_to_sell_costs_its_rate():
@@ -177,7 +183,8 @@ def test_bid_price_charges_the_lps_duals_alone():
     week = random_week(0)
     hotel = Hotel(every_week(week), ROOMS)
     for day in range(WEEK):
-        one_more = ROOMS + (np.arange(WEEK) == day)
+        one_more = np.full(WEEK, ROOMS)
+        one_more[day] += 1
         gained = displaced_revenue(week, day, 1, one_more)
         lost = displaced_revenue(week, day, 1)
         assert gained - 0.01 <= hotel.bid_price(MONDAY + day) <= lost + 0.01

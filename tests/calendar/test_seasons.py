@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from rabbi_cli.calendar.forecast.forecaster import ForecastParams
+from rabbi_cli.calendar.forecast.seasons import SeasonParams
 from tests.calendar.made_up import (
     NIGHTS,
     TODAY,
@@ -46,6 +48,13 @@ def test_a_holidays_rate_doesnt_spread_to_the_weeks_around_it(weeks):
     """The plain mean of the five weeks would be 121 a week away, and 112 two weeks away."""
     hotel = Hotel(with_holiday(noisy_log(np.random.default_rng(0)), 2))
     assert hotel.mean_rate(HOLIDAY + weeks * WEEK) == pytest.approx(100, rel=0.06)
+
+
+def test_without_seasonal_rates_the_neighbouring_weeks_blur_a_holiday():
+    """The holiday's rate of 200 then counts only by its own week's weight."""
+    unadjusted = ForecastParams(seasons=SeasonParams(prior_bookings=np.inf))
+    hotel = Hotel(with_holiday(each_night(20, LEAD), 2), forecast=unadjusted)
+    assert hotel.mean_rate(HOLIDAY) == pytest.approx(100 + 100 / (1 + 2 * 0.6 + 2 * 0.36))
 
 
 def test_rates_without_a_season_are_left_alone():
@@ -108,3 +117,17 @@ def test_demand_is_a_weighted_mean_of_five_weeks(weeks, weight):
     share = weight / (1 + 2 * 0.6 + 2 * 0.36)
     demand = Hotel(joined(usual, extra)).demand(HOLIDAY + weeks * WEEK)
     assert demand == pytest.approx(20 + 10 * share)
+
+
+def test_without_neighbouring_weeks_demand_is_the_traces_own():
+    """Last year one night had 10 requests and the others 20, and so it is this year."""
+    log = each_night(np.where(NIGHTS == HOLIDAY - YEAR, 10, 20), LEAD)
+    hotel = Hotel(log, forecast=ForecastParams(seasons=SeasonParams(weeks=0)))
+    assert [hotel.demand(HOLIDAY), hotel.demand(HOLIDAY + WEEK)] == pytest.approx([10, 20])
+
+
+@pytest.mark.parametrize("given", [{"weeks": -1}, {"decay": 1.5}, {"week": 2}])
+def test_a_parameter_that_is_out_of_range_or_unknown_is_refused(given):
+    (name,) = given
+    with pytest.raises(ValueError, match=name):
+        SeasonParams(**given)

@@ -31,10 +31,14 @@ def test_two_years_of_five_minutes_are_within_the_limit():
     assert not make_grid(load_spec(three_rows("5min", "lookahead", (0, 400, 800)))).skips
 
 
-def test_live_use_and_prices_name_the_cause(tmp_path):
+def test_live_use_names_the_cause():
     with pytest.raises(InputError, match=REASON):
         Allocator(three_rows("10s", "lookahead"))
-    (path := tmp_path / "spec.yaml").write_text(yaml.safe_dump(three_rows("10s", "greedy")))
+
+
+def test_bid_prices_name_the_cause(tmp_path):
+    path = tmp_path / "spec.yaml"
+    path.write_text(yaml.safe_dump(three_rows("10s", "greedy")))
     assert "limit 250,000" in rabbi("bid-prices", path, status=2).stderr
 
 

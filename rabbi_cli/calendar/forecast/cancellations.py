@@ -1,62 +1,97 @@
 """The probability that an active booking is cancelled, estimated from past bookings."""
 
+import math
+
 import numpy as np
+from pydantic import Field
 
 from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.support.arrays import Floats, Ints, sums_by
+from rabbi_cli.support.fields import Schema
 
 #: Lead times are grouped by powers of two, into this many bins.
 _LEAD_BINS = 16
-#: Each estimate is shrunk towards a coarser one, which has the weight of this many bookings.
-_PRIOR_BOOKINGS = 20
 #: Types beyond this number share a row. Types are numbered in the order of their first requests.
 _MAX_TYPES = 64
+#: The axes of the tables [types, lead bins, bins of the time left].
+_TYPE_AXIS = 0
+_LEAD_AXIS = 1
+_TIME_LEFT_AXIS = 2
+
+
+class CancellationParams(Schema):
+    """How cancellation probabilities are estimated."""
+
+    #: If c of n bookings were cancelled, and a coarser estimate is p, the probability is
+    #: (c + prior_bookings · p) / (n + prior_bookings).
+    prior_bookings: float = Field(default=20, gt=0, allow_inf_nan=False)
 
 
 class CancellationProbabilities:
     """Cancellation probabilities by type, lead time, and the time left until the start.
 
-    They are estimated from `past` bookings, whose start has already passed.
+    They are estimated from `past` bookings, whose start has already passed. Each estimate is the
+    share that was cancelled later, among the bookings that were still active with that time left.
     """
 
-    def __init__(self, past: Bookings, weight: Floats) -> None:
-        self.any = not past.uncancelled.all()
-        lead_bin, type = _lead_bin(past.start - past.time), np.minimum(past.type, _MAX_TYPES - 1)
-        cell, shape = type * _LEAD_BINS + lead_bin, (_MAX_TYPES, _LEAD_BINS, -1)
-        notice = _lead_bin(past.start - np.minimum(past.cancelled, past.start))
-        notice = np.minimum(notice, lead_bin)
-        size = _MAX_TYPES * _LEAD_BINS
-        kept = sums_by(cell, weight * past.uncancelled, size).reshape(shape)
-        lost = sums_by(cell * _LEAD_BINS + notice, weight * ~past.uncancelled, size * _LEAD_BINS)
-        lost = lost.reshape(shape)
-        # Of the cancellations in the same bin as the time left, half are taken to be still to come.
-        reached = np.arange(_LEAD_BINS) <= np.arange(_LEAD_BINS)[:, None]
-        later = (lost.cumsum(axis=2) - lost / 2 * (np.arange(_LEAD_BINS) > 0)) * reached
-        self._probabilities = _shrunk(later, later + kept * reached)
+    def __init__(self, past: Bookings, weight: Floats, params: CancellationParams) -> None:
+        self._has_cancellations = not past.uncancelled.all()
+        type = np.minimum(past.type, _MAX_TYPES - 1)
+        lead = _bin_of(past.start - past.time)
+        notice = _bin_of(past.start - np.minimum(past.cancelled, past.start))
+        notice = np.minimum(notice, lead)
+        kept = _table(np.where(past.uncancelled, weight, 0), type, lead)
+        cancelled = _table(np.where(past.uncancelled, 0, weight), type, lead, notice)
+
+        # Half of the cancellations in the same bin as the time left have already happened. In the
+        # last period before the start, all of them are taken to be still to come.
+        cancelled_later = cancelled.cumsum(axis=_TIME_LEFT_AXIS)
+        cancelled_later[:, :, 1:] -= cancelled[:, :, 1:] / 2
+        active = cancelled_later + kept[:, :, None]
+
+        # A booking never has more time left than its lead time.
+        is_possible = np.tri(_LEAD_BINS, dtype=bool)
+        self._probabilities = _shrunk_shares(
+            np.where(is_possible, cancelled_later, 0),
+            np.where(is_possible, active, 0),
+            params.prior_bookings,
+        )
 
     def of(self, bookings: Bookings, now: float) -> Floats:
         """Return the probability for each booking that is active `now`, or 0 if it has started."""
-        if not self.any or not (bookings.start >= now).any():
+        is_ahead = bookings.start >= now
+        if not self._has_cancellations or not is_ahead.any():
             return np.zeros(bookings.size)
-        lead_bin = _lead_bin(bookings.start - bookings.time)
         type = np.minimum(bookings.type, _MAX_TYPES - 1)
-        left = np.minimum(_lead_bin(bookings.start - now), lead_bin)
-        return self._probabilities[type, lead_bin, left] * (bookings.start >= now)
+        lead = _bin_of(bookings.start - bookings.time)
+        time_left = np.minimum(_bin_of(bookings.start - now), lead)
+        return np.where(is_ahead, self._probabilities[type, lead, time_left], 0)
 
 
-def _lead_bin(lead: Floats) -> Ints:
-    """Return 0 for a lead time under one period, 1 for under two, 2 for under four, and so on."""
-    return np.minimum(np.frexp(np.maximum(lead, 0.5))[1], _LEAD_BINS - 1)
+def _bin_of(periods: Floats) -> Ints:
+    """Return 0 for a time under one period, 1 for under two, 2 for under four, and so on."""
+    _, exponent = np.frexp(np.maximum(periods, 0.5))
+    return np.minimum(exponent, _LEAD_BINS - 1)
 
 
-def _shrunk(cancelled: Floats, active: Floats) -> Floats:
-    """[types, lead bin, time-left bin] the shares of bookings that were cancelled.
+def _table(weight: Floats, type: Ints, *bins: Ints) -> Floats:
+    """[types, bins, ...] the total weight of the bookings of each type in each of the bins."""
+    shape = (_MAX_TYPES, *(_LEAD_BINS for _ in bins))
+    entry = np.ravel_multi_index((type, *bins), shape)
+    return sums_by(entry, weight, math.prod(shape)).reshape(shape)
+
+
+def _shrunk_shares(cancelled: Floats, active: Floats, prior_bookings: float) -> Floats:
+    """Return the share of the active bookings that were cancelled, in each entry of the tables.
 
     Each is shrunk towards the share for all types, which is shrunk towards that for all bookings.
     """
-    probability = np.zeros(1)
-    for axes in ((0, 1), (0,), ()):
-        numerator = cancelled.sum(axis=axes, keepdims=True)
-        denominator = active.sum(axis=axes, keepdims=True)
-        probability = (numerator + _PRIOR_BOOKINGS * probability) / (denominator + _PRIOR_BOOKINGS)
-    return probability
+
+    def shrunk(towards: Floats | float, over: tuple[int, ...]) -> Floats:
+        cancellations = cancelled.sum(axis=over, keepdims=True)
+        bookings = active.sum(axis=over, keepdims=True)
+        return (cancellations + prior_bookings * towards) / (bookings + prior_bookings)
+
+    of_all_bookings = shrunk(towards=0.0, over=(_TYPE_AXIS, _LEAD_AXIS))
+    of_all_types = shrunk(towards=of_all_bookings, over=(_TYPE_AXIS,))
+    return shrunk(towards=of_all_types, over=())

@@ -5,17 +5,70 @@ period has a forward arc for unused stock and a backward arc for overbooking. A 
 the sum of the prices before it. Starting from any prices, the bookings whose rewards exceed them
 are accepted, and shortest paths then move each excess to a deficit. The closer the starting prices
 are to the optimum, the fewer paths are needed.
+
+Here, loops compile much faster than NumPy's functions and slices do.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.support.arrays import Floats, Ints
-from rabbi_cli.support.compiled import compiled
+from rabbi_cli.support.arrays import Bools, Floats, Ints
+from rabbi_cli.support.compiled import compiled, helper
 
 #: An excess or a flow below this share of all the demand is rounding error.
 _NOISE = 1e-12
 #: A reduced cost below this share of the largest reward is treated as 0.
 _TIE = 1e-11
+#: In place of a node or a segment, if there is none.
+_NONE = -1
+
+
+class _Segments(NamedTuple):
+    """The parts of the arcs. The flow fills an arc's segments in order, from the highest gain down.
+
+    There is a segment for each booking. Then each period has one for its unused stock, and one for
+    its overbooking.
+    """
+
+    gain: Floats  #: for each unit of flow
+    room: Floats
+    flow: Floats
+
+
+class _Arcs(NamedTuple):
+    """The arcs of the bookings, followed by the two arcs of each period."""
+
+    tail: Ints
+    head: Ints
+    begin: Ints  #: arc a has the segments from begin[a] to begin[a + 1] − 1
+    cursor: Ints  #: the arc's first segment that isn't full
+    size: int  #: the number of arcs, for which the arrays may have more room
+
+
+class _Nodes(NamedTuple):
+    potential: Floats
+    excess: Floats  #: what must still flow out of the node; a deficit is negative
+
+
+class _Edges(NamedTuple):
+    """The ways out of each node: along an arc from its tail, or backward from its head."""
+
+    begin: Ints  #: node n has the edges from begin[n] to begin[n + 1] − 1
+    arc: Ints
+    is_backward: Bools
+
+
+class _Paths(NamedTuple):
+    """The shortest known path from the source to each node."""
+
+    distance: Floats
+    hops: Ints  #: its number of arcs
+    previous: Ints  #: the node before the last
+    edge: Ints  #: its last edge
+    segment: Ints  #: the segment whose flow that edge changes
+    is_settled: Bools  #: whether no path can be shorter
+    reached: Ints  #: a list of the nodes that have a path, which begins with the settled ones
 
 
 @compiled
@@ -33,135 +86,329 @@ def solve_flow(
     It is fastest if bookings with the same periods are adjacent and sorted by decreasing reward.
     They then form one arc, whose flow fills them in order.
     """
-    bookings, periods, demand = len(first), len(stock), amount.sum()
-    noise, unlimited = _NOISE * demand, 4 * demand + 1
-    # The arrays hold the bookings, followed by each period's two arcs.
-    gain, room = np.zeros(bookings + 2 * periods), np.full(bookings + 2 * periods, unlimited)
-    flow, largest = np.zeros(bookings + 2 * periods), 0.0
-    # Here and below, loops compile much faster than NumPy's functions and slices do.
-    for i in range(bookings):
-        gain[i], room[i], largest = reward[i], amount[i], max(largest, reward[i])
+    bookings = len(first)
+    periods = len(stock)
+    demand = amount.sum()
+    largest_reward = 0.0
+    for booking in range(bookings):
+        largest_reward = max(largest_reward, reward[booking])
+    noise = _NOISE * demand
+    tie = _TIE * largest_reward
     # No price needs to be above every reward.
-    highest_price = min(highest_price, 2 * largest)
-    tail, head = np.empty(len(gain), np.int64), np.empty(len(gain), np.int64)
-    begin, arcs = np.empty(len(gain) + 1, np.int64), 0
-    for i in range(bookings):
-        if not i or first[i] != first[i - 1] or last[i] != last[i - 1] or gain[i] > gain[i - 1]:
-            tail[arcs], head[arcs], begin[arcs] = first[i], last[i], i
-            arcs += 1
-    booking_arcs, potential = arcs, np.zeros(periods + 1)
-    for j in range(periods):
-        potential[j + 1] = potential[j] + min(max(prices[j], 0.0), highest_price)
-        tail[arcs], head[arcs], begin[arcs] = j, j + 1, bookings + 2 * j
-        tail[arcs + 1], head[arcs + 1], begin[arcs + 1] = j + 1, j, bookings + 2 * j + 1
-        gain[bookings + 2 * j + 1] = -highest_price
-        arcs += 2
-    begin[arcs] = len(gain)
+    highest_price = min(highest_price, 2 * largest_reward)
 
-    # Each arc's first booking that isn't fully accepted.
-    cursor, excess = begin.copy(), np.zeros(periods + 1)
-    for arc in range(booking_arcs):
-        price, i = potential[head[arc]] - potential[tail[arc]], begin[arc]
-        while i < begin[arc + 1] and gain[i] > price:
-            flow[i] = room[i]
-            excess[tail[arc]] -= room[i]
-            excess[head[arc]] += room[i]
-            i += 1
-        cursor[arc] = i
-    held, spare = 0.0, np.empty(periods)
-    for j in range(periods):
-        held -= excess[j]
-        spare[j] = min(max(stock[j], 0.0), demand + 1) - held
-    excess[:] = 0
-    for j in range(periods):
-        if spare[j] > 0 and potential[j + 1] == potential[j]:
-            flow[bookings + 2 * j] = spare[j]
-        else:
-            excess[j] += spare[j]
-            excess[j + 1] -= spare[j]
+    segments = _make_segments(reward, amount, periods, demand, highest_price)
+    arcs = _make_arcs(first, last, reward, periods)
+    edges = _make_edges(arcs, periods + 1)
+    nodes = _make_nodes(prices, highest_price)
+    paths = _make_paths(periods + 1)
 
-    # Each node's arcs: 2a for arc a forward, and 2a + 1 for it backward.
-    offset = np.zeros(periods + 3, np.int64)
-    for arc in range(arcs):
-        offset[tail[arc] + 2] += 1
-        offset[head[arc] + 2] += 1
-    for node in range(periods + 2):
-        offset[node + 1] += offset[node]
-    edges = np.empty(2 * arcs, np.int64)
-    for edge in range(2 * arcs):
-        node = head[edge // 2] if edge % 2 else tail[edge // 2]
-        edges[offset[node + 1]] = edge
-        offset[node + 1] += 1
-
-    distance, reached = np.full(periods + 1, np.inf), np.empty(periods + 1, np.int64)
-    via, via_booking = np.empty(periods + 1, np.int64), np.empty(periods + 1, np.int64)
-    # Among equally short paths, the one with the fewest arcs is taken (Edmonds and Karp). This
-    # bounds the number of paths, however small the amounts are.
-    hops, tie = np.zeros(periods + 1, np.int64), _TIE * largest
-    done = np.zeros(periods + 1, np.bool_)
+    _accept_above_prices(segments, arcs, nodes)
+    _balance_with_stock(segments, nodes, stock, bookings, demand)
     for source in range(periods + 1):
-        while excess[source] > noise:
-            # Dijkstra's search. `reached` has the settled nodes, and then the frontier.
-            distance[source], reached[0], settled, seen, sink = 0.0, source, 0, 1, -1
-            hops[source] = 0
-            while settled < seen:
-                nearest = settled
-                for position in range(settled + 1, seen):
-                    one, best = reached[position], reached[nearest]
-                    if (distance[one], hops[one]) < (distance[best], hops[best]):
-                        nearest = position
-                node = reached[nearest]
-                reached[nearest], reached[settled] = reached[settled], node
-                settled, done[node] = settled + 1, True
-                if excess[node] < -noise:
-                    sink = node
-                    break
-                for position in range(offset[node], offset[node + 1]):
-                    edge = edges[position]
-                    arc, i = edge // 2, cursor[edge // 2]
-                    if edge % 2:
-                        i -= i == begin[arc + 1] or flow[i] == 0
-                        if i < begin[arc]:
-                            continue
-                        other, cost = tail[arc], gain[i]
-                    elif i < begin[arc + 1]:
-                        other, cost = head[arc], -gain[i]
-                    else:
-                        continue
-                    cost += potential[other] - potential[node]
-                    length = distance[node] + cost * (cost > tie)
-                    if not done[other] and length < distance[other]:
-                        if distance[other] == np.inf:
-                            reached[seen] = other
-                            seen += 1
-                        distance[other], via[other], via_booking[other] = length, edge, i
-                        hops[other] = hops[node] + 1
-
-            if sink < 0:
+        while nodes.excess[source] > noise:
+            sink, reached = _search(segments, arcs, edges, nodes, paths, source, noise, tie)
+            if sink == _NONE:
                 # Only rounding error is left.
-                excess[source] = 0
+                nodes.excess[source] = 0
             else:
-                moved, node = min(excess[source], -excess[sink]), sink
-                while node != source:
-                    arc, i = via[node] // 2, via_booking[node]
-                    moved = min(moved, flow[i] if via[node] % 2 else room[i] - flow[i])
-                    node = head[arc] if via[node] % 2 else tail[arc]
-                excess[source] -= moved
-                excess[sink] += moved
-                node = sink
-                while node != source:
-                    arc, i = via[node] // 2, via_booking[node]
-                    if via[node] % 2:
-                        flow[i], cursor[arc] = (flow[i] - moved) * (flow[i] - moved > noise), i
-                    else:
-                        full = flow[i] + moved >= room[i] - noise
-                        flow[i], cursor[arc] = room[i] if full else flow[i] + moved, i + full
-                    node = head[arc] if via[node] % 2 else tail[arc]
-                for position in range(settled):
-                    potential[reached[position]] += distance[sink] - distance[reached[position]]
-            for position in range(seen):
-                distance[reached[position]], done[reached[position]] = np.inf, False
+                _augment(segments, arcs, edges, nodes, paths, source, sink, noise)
+                _update_potentials(nodes, paths, sink, reached)
+            _forget(paths, reached)
 
-    for j in range(periods):
-        prices[j] = 0.0 if flow[bookings + 2 * j] > 0 else max(potential[j + 1] - potential[j], 0.0)
-    return flow[:bookings]
+    for period in range(periods):
+        has_unused_stock = segments.flow[_unused_stock(bookings, period)] > 0
+        price = max(nodes.potential[period + 1] - nodes.potential[period], 0.0)
+        prices[period] = 0.0 if has_unused_stock else price
+    return segments.flow[:bookings]
+
+
+@helper
+def _unused_stock(bookings: int, period: int) -> int:
+    """Return the segment of a period's unused stock."""
+    return bookings + 2 * period
+
+
+@helper
+def _overbooking(bookings: int, period: int) -> int:
+    """Return the segment of a period's overbooking."""
+    return _unused_stock(bookings, period) + 1
+
+
+@compiled
+def _make_segments(
+    reward: Floats, amount: Floats, periods: int, demand: float, highest_price: float
+) -> _Segments:
+    bookings = len(reward)
+    size = bookings + 2 * periods
+    unlimited = 4 * demand + 1
+    gain = np.zeros(size)
+    room = np.full(size, unlimited)
+    for booking in range(bookings):
+        gain[booking] = reward[booking]
+        room[booking] = amount[booking]
+    for period in range(periods):
+        gain[_overbooking(bookings, period)] = -highest_price
+    return _Segments(gain, room, np.zeros(size))
+
+
+@compiled
+def _make_arcs(first: Ints, last: Ints, reward: Floats, periods: int) -> _Arcs:
+    bookings = len(first)
+    segments = bookings + 2 * periods
+    tail = np.empty(segments, np.int64)
+    head = np.empty(segments, np.int64)
+    begin = np.empty(segments + 1, np.int64)
+    size = 0
+    for booking in range(bookings):
+        continues_arc = (
+            booking > 0
+            and first[booking] == first[booking - 1]
+            and last[booking] == last[booking - 1]
+            and reward[booking] <= reward[booking - 1]
+        )
+        if not continues_arc:
+            tail[size] = first[booking]
+            head[size] = last[booking]
+            begin[size] = booking
+            size += 1
+    for period in range(periods):
+        tail[size] = period
+        head[size] = period + 1
+        begin[size] = _unused_stock(bookings, period)
+        size += 1
+        tail[size] = period + 1
+        head[size] = period
+        begin[size] = _overbooking(bookings, period)
+        size += 1
+    begin[size] = segments
+    return _Arcs(tail, head, begin, begin.copy(), size)
+
+
+@compiled
+def _make_edges(arcs: _Arcs, nodes: int) -> _Edges:
+    """Sort the edges by the node that they leave, with a counting sort."""
+    begin = np.zeros(nodes + 1, np.int64)
+    for arc in range(arcs.size):
+        begin[arcs.tail[arc] + 1] += 1
+        begin[arcs.head[arc] + 1] += 1
+    for node in range(nodes):
+        begin[node + 1] += begin[node]
+
+    edges = _Edges(begin, np.empty(2 * arcs.size, np.int64), np.zeros(2 * arcs.size, np.bool_))
+    next_edge = begin.copy()
+    for arc in range(arcs.size):
+        forward = next_edge[arcs.tail[arc]]
+        next_edge[arcs.tail[arc]] += 1
+        backward = next_edge[arcs.head[arc]]
+        next_edge[arcs.head[arc]] += 1
+        edges.arc[forward] = arc
+        edges.arc[backward] = arc
+        edges.is_backward[backward] = True
+    return edges
+
+
+@compiled
+def _make_nodes(prices: Floats, highest_price: float) -> _Nodes:
+    potential = np.zeros(len(prices) + 1)
+    for period in range(len(prices)):
+        price = min(max(prices[period], 0.0), highest_price)
+        potential[period + 1] = potential[period] + price
+    return _Nodes(potential, np.zeros(len(potential)))
+
+
+@compiled
+def _make_paths(nodes: int) -> _Paths:
+    return _Paths(
+        distance=np.full(nodes, np.inf),
+        hops=np.empty(nodes, np.int64),
+        previous=np.empty(nodes, np.int64),
+        edge=np.empty(nodes, np.int64),
+        segment=np.empty(nodes, np.int64),
+        is_settled=np.zeros(nodes, np.bool_),
+        reached=np.empty(nodes, np.int64),
+    )
+
+
+@helper
+def _accept_above_prices(segments: _Segments, arcs: _Arcs, nodes: _Nodes) -> None:
+    """Accept in full each booking whose reward exceeds the prices of its periods."""
+    periods = len(nodes.potential) - 1
+    booking_arcs = arcs.size - 2 * periods
+    for arc in range(booking_arcs):
+        tail = arcs.tail[arc]
+        head = arcs.head[arc]
+        price = nodes.potential[head] - nodes.potential[tail]
+        segment = arcs.begin[arc]
+        while segment < arcs.begin[arc + 1] and segments.gain[segment] > price:
+            segments.flow[segment] = segments.room[segment]
+            nodes.excess[tail] -= segments.room[segment]
+            nodes.excess[head] += segments.room[segment]
+            segment += 1
+        arcs.cursor[arc] = segment
+
+
+@helper
+def _balance_with_stock(
+    segments: _Segments, nodes: _Nodes, stock: Floats, bookings: int, demand: float
+) -> None:
+    """Replace the accepted bookings' excesses by those of the stock that they leave.
+
+    Stock may stay unused only where its price is 0. Elsewhere it must still flow to the next node.
+    """
+    held = 0.0
+    unplaced_before = 0.0
+    for period in range(len(stock)):
+        held -= nodes.excess[period]
+        usable = min(max(stock[period], 0.0), demand + 1)
+        unplaced = usable - held
+        if unplaced > 0 and nodes.potential[period + 1] == nodes.potential[period]:
+            segments.flow[_unused_stock(bookings, period)] = unplaced
+            unplaced = 0.0
+        nodes.excess[period] = unplaced - unplaced_before
+        unplaced_before = unplaced
+    nodes.excess[len(stock)] = -unplaced_before
+
+
+@helper
+def _search(
+    segments: _Segments,
+    arcs: _Arcs,
+    edges: _Edges,
+    nodes: _Nodes,
+    paths: _Paths,
+    source: int,
+    noise: float,
+    tie: float,
+) -> tuple[int, int]:
+    """Return the nearest node with a deficit, and how many nodes were reached (Dijkstra)."""
+    paths.distance[source] = 0.0
+    paths.hops[source] = 0
+    paths.reached[0] = source
+    reached = 1
+    settled = 0
+    while settled < reached:
+        node = _settle_nearest(paths, settled, reached)
+        settled += 1
+        if nodes.excess[node] < -noise:
+            return node, reached
+        for edge in range(edges.begin[node], edges.begin[node + 1]):
+            arc = edges.arc[edge]
+            if edges.is_backward[edge]:
+                segment = _last_with_flow(segments, arcs, arc)
+                if segment == _NONE:
+                    continue
+                other = arcs.tail[arc]
+                cost = segments.gain[segment]
+            else:
+                segment = _first_with_room(arcs, arc)
+                if segment == _NONE:
+                    continue
+                other = arcs.head[arc]
+                cost = -segments.gain[segment]
+            reduced_cost = cost + (nodes.potential[other] - nodes.potential[node])
+            distance = paths.distance[node] + (reduced_cost if reduced_cost > tie else 0.0)
+            if not paths.is_settled[other] and distance < paths.distance[other]:
+                if paths.distance[other] == np.inf:
+                    paths.reached[reached] = other
+                    reached += 1
+                paths.distance[other] = distance
+                paths.hops[other] = paths.hops[node] + 1
+                paths.previous[other] = node
+                paths.edge[other] = edge
+                paths.segment[other] = segment
+    return _NONE, reached
+
+
+@helper
+def _settle_nearest(paths: _Paths, settled: int, reached: int) -> int:
+    """Move the nearest unsettled node to the end of the settled ones, and return it.
+
+    Among equally short paths, the one with the fewest arcs is taken (Edmonds and Karp). This bounds
+    the number of paths, however small the amounts are.
+    """
+    nearest = settled
+    for place in range(settled + 1, reached):
+        node = paths.reached[place]
+        best = paths.reached[nearest]
+        if (paths.distance[node], paths.hops[node]) < (paths.distance[best], paths.hops[best]):
+            nearest = place
+    node = paths.reached[nearest]
+    paths.reached[nearest] = paths.reached[settled]
+    paths.reached[settled] = node
+    paths.is_settled[node] = True
+    return node
+
+
+@helper
+def _first_with_room(arcs: _Arcs, arc: int) -> int:
+    """Return the segment that more flow along an arc would go to."""
+    segment = arcs.cursor[arc]
+    return segment if segment < arcs.begin[arc + 1] else _NONE
+
+
+@helper
+def _last_with_flow(segments: _Segments, arcs: _Arcs, arc: int) -> int:
+    """Return the segment that less flow along an arc would come from."""
+    segment = arcs.cursor[arc]
+    if segment == arcs.begin[arc + 1] or segments.flow[segment] == 0:
+        segment -= 1
+    return segment if segment >= arcs.begin[arc] else _NONE
+
+
+@helper
+def _augment(
+    segments: _Segments,
+    arcs: _Arcs,
+    edges: _Edges,
+    nodes: _Nodes,
+    paths: _Paths,
+    source: int,
+    sink: int,
+    noise: float,
+) -> None:
+    """Move as much as the shortest path can carry from the source to the sink."""
+    moved = min(nodes.excess[source], -nodes.excess[sink])
+    node = sink
+    while node != source:
+        segment = paths.segment[node]
+        if edges.is_backward[paths.edge[node]]:
+            moved = min(moved, segments.flow[segment])
+        else:
+            moved = min(moved, segments.room[segment] - segments.flow[segment])
+        node = paths.previous[node]
+
+    nodes.excess[source] -= moved
+    nodes.excess[sink] += moved
+    node = sink
+    while node != source:
+        segment = paths.segment[node]
+        arc = edges.arc[paths.edge[node]]
+        arcs.cursor[arc] = segment
+        if edges.is_backward[paths.edge[node]]:
+            left = segments.flow[segment] - moved
+            segments.flow[segment] = left if left > noise else 0.0
+        elif segments.flow[segment] + moved >= segments.room[segment] - noise:
+            segments.flow[segment] = segments.room[segment]
+            arcs.cursor[arc] = segment + 1
+        else:
+            segments.flow[segment] += moved
+        node = paths.previous[node]
+
+
+@helper
+def _update_potentials(nodes: _Nodes, paths: _Paths, sink: int, reached: int) -> None:
+    """Make the reduced costs along the shortest paths 0, and keep all the others non-negative."""
+    for place in range(reached):
+        node = paths.reached[place]
+        if paths.is_settled[node]:
+            nodes.potential[node] += paths.distance[sink] - paths.distance[node]
+
+
+@helper
+def _forget(paths: _Paths, reached: int) -> None:
+    """Clear the paths for the next search. Usually only a few of the nodes have one."""
+    for place in range(reached):
+        node = paths.reached[place]
+        paths.distance[node] = np.inf
+        paths.is_settled[node] = False

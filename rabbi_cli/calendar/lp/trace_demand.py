@@ -1,5 +1,7 @@
 """The remaining demand in a calendar's traces."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
@@ -9,12 +11,37 @@ from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for
 from rabbi_cli.calendar.pools import Pools
 from rabbi_cli.forecasting.demand import share_left
 from rabbi_cli.relaxations.objective import tie_broken
-from rabbi_cli.support.arrays import Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.streams import jitter
 from rabbi_cli.support.tolerances import SAME_TIME
 
 #: The traces are read this many times as far ahead as requested, so that rereading is rare.
 _READ_AHEAD_FACTOR = 2
+#: Each trace numbers its requests in its own range of this size, and a number sets their noise.
+_NUMBERS_PER_TRACE = 2**32
+#: Bookings of this many periods or more are sorted as if they were equally long.
+_MAX_SORTED_LENGTH = 1023
+
+
+class _Traces(NamedTuple):
+    """The requests of all the traces, from the current period to just after the period `until`."""
+
+    until: int
+    #: Those that aren't known to be cancelled, in the order that suits the flow solver.
+    bookings: PlannedBookings
+    time: Floats  #: when each of the `bookings` is requested
+    longest: int  #: the most periods that one of the `bookings` occupies
+    #: The times of all the requests in order, and the total weight before each and after the last.
+    stamps: Floats
+    weight_before: Floats
+
+    def share_left(self, time: float, arrived: int) -> float:
+        """Return the share of the demand with this time stamp that is still to come."""
+        if not arrived:
+            return 1.0
+        with_stamp = self.stamps.searchsorted([time - SAME_TIME, time + SAME_TIME])
+        before, up_to = self.weight_before[with_stamp]
+        return float(share_left(np.array(arrived), up_to - before))
 
 
 class TraceDemand:
@@ -25,86 +52,130 @@ class TraceDemand:
     """
 
     def __init__(self, history: BookingHistory, pools: Pools, break_ties: bool) -> None:
+        self._history = history
         self._break_ties = break_ties
-        self._history, self._in_group = history, pools.group[:, None] == pools.group
+        self._in_same_group = pools.group[:, None] == pools.group
         self._version: object = None
-        self._until = self._read_ahead = self._max_requested = 0
+        self._traces: _Traces | None = None
+        #: The most periods ahead that a window has reached in this period.
+        self._reach = 0
+        #: The reach that the traces are read for. It starts from the previous period's.
+        self._expected_reach = 0
+
+    @property
+    def known(self) -> Bookings:
+        """The requests that were known when the current period began."""
+        self._refresh()
+        return self._known
 
     @property
     def margin(self) -> int:
+        """How far a window extends on each side in the current period."""
         self._refresh()
         return self._margin
 
-    def uses(
-        self, pool: int, window: range, since: float, arrived: int, spare: int = 0
+    def bookings(
+        self, pool: int, window: range, since: float, arrived: int, spare_rows: int = 0
     ) -> PlannedBookings:
         """Return the bookings that are expected for a pool's group from the time `since` on.
 
         `arrived` is the number of requests that have already arrived at exactly that time. The
-        bookings are clipped to the window, and followed by `spare` rows for the caller to fill in.
+        bookings are clipped to the window, and followed by `spare_rows` for the caller to fill in.
         """
         from rabbi_cli.calendar.lp.window_bookings import bookings_in_window
 
-        self._refresh()
-        self._max_requested = max(self._max_requested, window.stop - self._history.period)
-        if window.stop > self._until:
-            self._read_ahead = _READ_AHEAD_FACTOR * max(
-                self._read_ahead // _READ_AHEAD_FACTOR, self._max_requested, 1
-            )
-            self._read(self._history.period + self._read_ahead)
-        rows = self._uses.first.searchsorted([window.start - self._longest, window.stop])
-        in_group, edges = self._in_group[pool], (window.start, window.stop)
-        present = float(since), self._share_left(since, arrived)
-        return PlannedBookings(
-            *bookings_in_window((*self._uses,), self._time, in_group, rows, edges, present, spare)
+        traces = self._traces_for(window)
+        row_range = traces.bookings.first.searchsorted([window.start - traces.longest, window.stop])
+        return bookings_in_window(
+            traces.bookings,
+            traces.time,
+            row_range,
+            self._in_same_group[pool],
+            window.start,
+            window.stop,
+            float(since),
+            traces.share_left(since, arrived),
+            spare_rows,
         )
-
-    def _share_left(self, time: float, arrived: int) -> float:
-        """Return the share of the demand with this time stamp that is still to come."""
-        if not arrived:
-            return 1.0
-        first, stop = self._counts[self._stamps.searchsorted([time - SAME_TIME, time + SAME_TIME])]
-        return float(share_left(np.array(arrived), stop - first))
 
     def _refresh(self) -> None:
+        """Start on the current period, unless that has been done."""
         history = self._history
-        if self._version != (version := history.version(history.period)):
-            self._version, self.known = version, history.before(history.period)
-            self._margin = margin_for(self.known, history.period - history.lag)
-            self._read_ahead = _READ_AHEAD_FACTOR * self._max_requested
-            self._until, self._max_requested = -(2**62), 0
+        version = history.version(history.period)
+        if version == self._version:
+            return
+        self._version = version
+        self._known = history.before(history.period)
+        self._margin = margin_for(self._known, history.period - history.lag)
+        self._traces = None
+        self._expected_reach = self._reach
+        self._reach = 0
 
-    def _read(self, until: int) -> None:
-        history, known, self._until = self._history, self.known, until
-        parts, keys = [], [np.zeros(0, np.int64)]
-        for trace, shift in enumerate(history.shifts(until + 1)):
-            span = known.time.searchsorted([history.period - shift - SAME_TIME, until + 1 - shift])
-            parts.append(known.take(slice(*span)).shifted(shift))
-            keys.append(np.arange(*span) + (trace << 32))
-        rows = parts[0] if len(parts) == 1 else Bookings.joined(parts)
-        first_start = known.start.min() if known.size else 0
-        covering = (rows.start - first_start + SAME_TIME) // history.lag
-        weight = 1 / np.clip(covering, 1, history.max_traces)
-        by_time = np.argsort(rows.time, kind="stable")
-        self._stamps, self._counts = rows.time[by_time], np.append(0, weight[by_time].cumsum())
+    def _traces_for(self, window: range) -> _Traces:
+        """Return the traces, after reading them further if they don't reach a window's end."""
+        self._refresh()
+        period = self._history.period
+        self._reach = max(self._reach, window.stop - period)
+        if self._traces is None or window.stop > self._traces.until:
+            self._expected_reach = max(self._expected_reach, self._reach, 1)
+            self._traces = self._read(period + _READ_AHEAD_FACTOR * self._expected_reach)
+        return self._traces
 
-        first = np.maximum(nearest_period(rows.start), np.floor(rows.time).astype(np.int64))
-        rate = rows.rate
-        if self._break_ties:
-            rate = tie_broken(rate, jitter(np.concatenate(keys)))
-        uses = PlannedBookings(
-            first, nearest_period(rows.end), rows.pool, rate, rows.quantity * weight
+    def _read(self, until: int) -> _Traces:
+        requests, numbers = self._shifted_requests(until)
+        weight = self._weights(requests)
+        rate = tie_broken(requests.rate, jitter(numbers)) if self._break_ties else requests.rate
+        # A booking can't occupy a period before the one in which it is requested.
+        request_period = np.floor(requests.time).astype(np.int64)
+        planned = PlannedBookings(
+            first=np.maximum(nearest_period(requests.start), request_period),
+            last=nearest_period(requests.end),
+            pool=requests.pool,
+            rate=rate,
+            amount=requests.quantity * weight,
         )
-        wanted = np.flatnonzero(rows.uncancelled & (uses.first < uses.last))
-        order = wanted[_by_periods_and_rate(uses.take(wanted), until)]
-        self._uses, self._time = uses.take(order), rows.time[order]
-        self._longest = int((self._uses.last - self._uses.first).max(initial=0))
+        wanted = np.flatnonzero(requests.uncancelled & (planned.first < planned.last))
+        order = wanted[_by_periods_and_rate(planned.take(wanted), until)]
+        bookings = planned.take(order)
+        by_time = np.argsort(requests.time, kind="stable")
+        return _Traces(
+            until=until,
+            bookings=bookings,
+            time=requests.time[order],
+            longest=int((bookings.last - bookings.first).max(initial=0)),
+            stamps=requests.time[by_time],
+            weight_before=np.append(0, weight[by_time].cumsum()),
+        )
+
+    def _shifted_requests(self, until: int) -> tuple[Bookings, Ints]:
+        """Return the traces' requests up to a period, and a number that identifies each."""
+        known = self._known
+        parts = []
+        numbers = [np.zeros(0, np.int64)]
+        for trace, shift in enumerate(self._history.shifts(until + 1)):
+            earliest = self._history.period - shift - SAME_TIME
+            first, stop = known.time.searchsorted([earliest, until + 1 - shift])
+            parts.append(known.take(slice(first, stop)).shifted(shift))
+            numbers.append(trace * _NUMBERS_PER_TRACE + np.arange(first, stop))
+        requests = parts[0] if len(parts) == 1 else Bookings.joined(parts)
+        return requests, np.concatenate(numbers)
+
+    def _weights(self, requests: Bookings) -> Floats:
+        """Return 1 over the number of traces that reach each shifted request's start."""
+        first_start = self._known.start.min() if self._known.size else 0
+        lags_logged = (requests.start - first_start + SAME_TIME) // self._history.lag
+        return 1 / np.clip(lags_logged, 1, self._history.max_traces)
 
 
-def _by_periods_and_rate(uses: PlannedBookings, until: int) -> Ints:
-    """Return the order that suits the flow solver. Two sorts are faster than one `np.lexsort`."""
-    by_rate = np.argsort(-uses.rate)
-    lengths = np.minimum(uses.last - uses.first, 1023)
-    wait = np.minimum(uses.first, until) - uses.first.min(initial=until)
-    keys = (wait * 1024 + lengths)[by_rate] * (count := len(by_rate)) + np.arange(count)
-    return by_rate[np.sort(keys) % max(count, 1)]
+def _by_periods_and_rate(bookings: PlannedBookings, until: int) -> Ints:
+    """Return the order that suits the flow solver: by first period, length and falling rate.
+
+    No window reaches the bookings that begin at `until` or later, so they are just put at the end.
+    """
+    by_rate = np.argsort(-bookings.rate)
+    wait = np.minimum(bookings.first, until) - bookings.first.min(initial=until)
+    length = np.minimum(bookings.last - bookings.first, _MAX_SORTED_LENGTH)
+    # NumPy's stable sort is many times faster for integers of 16 bits.
+    small = np.min_scalar_type(max(wait.max(initial=0), _MAX_SORTED_LENGTH))
+    by_periods = np.lexsort((length[by_rate].astype(small), wait[by_rate].astype(small)))
+    return by_rate[by_periods]

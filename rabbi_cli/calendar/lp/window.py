@@ -1,12 +1,14 @@
 """A calendar's LP on a window: a column for each booking, and a row for each pool and period."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.calendar.bookings import Bookings, booking_unit
+from rabbi_cli.calendar.bookings import NO_POOL, Bookings, booking_unit
+from rabbi_cli.calendar.loads import running_sums
 from rabbi_cli.calendar.pools import Pools
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.relaxations.objective import perturbed_stock, tie_broken, unit_of
@@ -14,8 +16,9 @@ from rabbi_cli.solvers.registry import ScaledSolver
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, spans, widened
 from rabbi_cli.support.streams import jitter
 
-#: The minimum and maximum number of periods by which a window extends on each side.
-_MARGIN_RANGE = (5, 100)
+#: The fewest and the most periods by which a window extends on each side.
+_MIN_MARGIN = 5
+_MAX_MARGIN = 100
 #: In the plan, an upgrade earns this share of the reward, so that it is used only when needed.
 _UPGRADE_SHARE = 1 - 3e-5
 #: The latest prices are kept for this many periods, to warm-start the next solve.
@@ -31,15 +34,39 @@ class PlannedBookings(NamedTuple):
     rate: Floats  #: the reward per unit and period, so that a clipped booking earns its share
     amount: Floats
 
+    @property
+    def reward(self) -> Floats:
+        """What each booking earns for one unit, over all its periods."""
+        return self.rate * (self.last - self.first)
+
     def take(self, rows: Ints) -> "PlannedBookings":
+        """Return the bookings in these rows."""
         return PlannedBookings._make([column[rows] for column in self])
 
 
+class WindowPlan(NamedTuple):
+    """The solution of the LP on a window."""
+
+    taken: Floats  #: [bookings, p] the amount that each booking takes with each option
+    prices: Floats  #: [pools, periods] the duals
+
+
+def units_by_period(first: Ints, last: Ints, amount: Floats, periods: int) -> Floats:
+    """[periods] the total amount of the bookings that occupy each period of a window."""
+    # A running sum's rounding error may be negative.
+    return np.maximum(running_sums(first, last, amount, periods + 1)[:-1], 0)
+
+
 def margin_for(known: Bookings, since: float) -> int:
-    """Return how far a window extends on each side: the mean length of recent bookings."""
-    recent = slice(min(int(known.time.searchsorted(since)), max(known.size - 1, 0)), None)
-    lengths = known.end[recent] - known.start[recent]
-    return int(np.clip(np.ceil(lengths.mean()) if len(lengths) else 0, *_MARGIN_RANGE))
+    """Return how far a window extends on each side: the mean length of recent bookings.
+
+    If no booking was made `since` then, the latest one is used.
+    """
+    if not known.size:
+        return _MIN_MARGIN
+    first_recent = min(int(known.time.searchsorted(since)), known.size - 1)
+    lengths = known.end[first_recent:] - known.start[first_recent:]
+    return min(max(math.ceil(lengths.mean()), _MIN_MARGIN), _MAX_MARGIN)
 
 
 def with_unique_prices(stock: Floats) -> Floats:
@@ -55,6 +82,14 @@ def _perturbation(size: int) -> Floats:
     return perturbed_stock(np.zeros(size), 1.0)
 
 
+class _Options(NamedTuple):
+    """The columns of an LP with upgrades: one for each pool that can serve each booking."""
+
+    booking: Ints
+    option: Ints  #: 0 is the requested pool, and the others are upgrades
+    member: Ints  #: the pool's place in its group
+
+
 class WindowLP:
     """Solves the LP as a network flow or, if there are upgrades, with the much slower HiGHS.
 
@@ -62,58 +97,101 @@ class WindowLP:
     """
 
     def __init__(self, problem: CalendarProblem, break_ties: bool) -> None:
+        self.pools = Pools(problem)
         self._break_ties = break_ties
-        self.pools, self._highest_price = Pools(problem), problem.calendar.highest_price
+        self._highest_price = float(problem.calendar.highest_price)
+        self._option_count = self.pools.choices.shape[1]
         self._last_prices = np.zeros((len(problem.resources), _KEPT_PRICES))
 
     def solve(
-        self, uses: PlannedBookings, pool: int, window: range, stock: Floats
-    ) -> tuple[Floats, Floats]:
-        """Solve for a pool's group, given its stock [pools, periods] and the clipped bookings.
-
-        Returns the amount that each booking takes with each option [bookings, p], and the prices.
-        """
-        reward = uses.rate * (uses.last - uses.first)
+        self, bookings: PlannedBookings, pool: int, window: range, stock: Floats
+    ) -> WindowPlan:
+        """Solve for a pool's group, given its stock [pools, periods] and the clipped bookings."""
         if len(stock) > 1:
-            return self._solve_with_upgrades(uses, reward, self.pools.members[pool], stock)
+            return self._solve_with_upgrades(bookings, self.pools.members[pool], stock)
+        return self._solve_as_flow(bookings, pool, window, stock[0])
+
+    def _solve_as_flow(
+        self, bookings: PlannedBookings, pool: int, window: range, stock: Floats
+    ) -> WindowPlan:
         from rabbi_cli.calendar.lp.flow import solve_flow
 
+        first, last, _, _, amount = bookings
         slots = np.arange(window.start, window.stop) % _KEPT_PRICES
-        prices, highest = self._last_prices[pool].take(slots), float(self._highest_price)
-        taken = solve_flow(uses.first, uses.last, reward, uses.amount, stock[0], highest, prices)
+        prices = self._last_prices[pool].take(slots)
+        taken = solve_flow(first, last, bookings.reward, amount, stock, self._highest_price, prices)
         self._last_prices[pool].put(slots, prices)
-        options, taken = self.pools.choices.shape[1], taken[:, None]
-        return taken if options == 1 else widened(taken, options), prices[None]
+        by_option = taken[:, None]
+        if self._option_count > 1:
+            by_option = widened(by_option, self._option_count)
+        return WindowPlan(by_option, prices[None])
 
     def _solve_with_upgrades(
-        self, uses: PlannedBookings, reward: Floats, members: Ints, stock: Floats
-    ) -> tuple[Floats, Floats]:
-        choices = self.pools.choices[uses.pool]
+        self, bookings: PlannedBookings, members: Ints, stock: Floats
+    ) -> WindowPlan:
+        """The columns are the options and then the overbooking of each pool in each period.
+
+        The rows limit each pool in each period, and then each booking that has several options.
+        """
+        choices = self.pools.choices[bookings.pool]
         taken = np.zeros(choices.shape)
-        if not uses.amount.any():
-            return taken, 0 * stock
-        use, option = np.nonzero(choices >= 0)
-        base = members.searchsorted(choices[use, option]) * stock.shape[1]
-        column, row = spans(base + uses.first[use], base + uses.last[use])
-        several = np.flatnonzero((choices[use] >= 0).sum(axis=1) > 1)
-        shared, shared_row = np.unique(use[several], return_inverse=True)
-        overflow = np.arange(stock.size * bool(self._highest_price < 2 * reward.max()))
-        rows = np.concatenate([row, stock.size + shared_row, overflow])
-        columns = np.concatenate([column, several, len(use) + overflow])
-        matrix = sparse.csc_array(
-            (np.where(columns < len(use), 1.0, -1.0), (rows, columns)),
-            shape=(stock.size + len(shared), len(use) + len(overflow)),
-        )
-        rewards = reward[use]
-        if self._break_ties:
-            noise = jitter(use * choices.shape[1] + option)
-            rewards = np.where(option > 0, tie_broken(_UPGRADE_SHARE * rewards, noise), rewards)
-        objective = np.append(rewards, np.full(len(overflow), -self._highest_price))
-        rhs = np.append(np.maximum(stock, 0), uses.amount[shared])
-        upper = np.append(uses.amount[use], np.full(len(overflow), uses.amount.sum()))
+        if not bookings.amount.any():
+            return WindowPlan(taken, np.zeros_like(stock))
+        has_option = choices != NO_POOL
+        booking, option = np.nonzero(has_option)
+        options = _Options(booking, option, members.searchsorted(choices[booking, option]))
+        with_choice = np.flatnonzero(has_option.sum(axis=1) > 1)
+        # Overbooking needs no columns if it costs far more than any booking earns.
+        may_overbook = self._highest_price < 2 * bookings.reward.max()
+        overbookings = stock.size if may_overbook else 0
+
+        rewards = self._rewards(bookings, options)
+        objective = np.append(rewards, np.full(overbookings, -self._highest_price))
+        matrix = _matrix(bookings, options, with_choice, stock, overbookings)
+        limits = np.append(np.maximum(stock, 0), bookings.amount[with_choice])
+        upper = np.append(bookings.amount[booking], np.full(overbookings, bookings.amount.sum()))
+
         # The solver's tolerances are absolute, so it gets numbers of a fixed size.
-        money, amount = unit_of(rewards), booking_unit(uses.amount[uses.amount > 0])
+        money = unit_of(rewards)
+        unit = booking_unit(bookings.amount[bookings.amount > 0])
         solver = ScaledSolver("highs", objective / money, matrix)
-        x, duals = solver.solve(rhs[None] / amount, upper[None] / amount, BATCH_OF_ONE)
-        taken[use, option] = amount * x[0, : len(use)]
-        return taken, money * duals[0, : stock.size].reshape(stock.shape)
+        x, duals = solver.solve(limits[None] / unit, upper[None] / unit, BATCH_OF_ONE)
+        taken[booking, option] = unit * x[0, : len(booking)]
+        return WindowPlan(taken, money * duals[0, : stock.size].reshape(stock.shape))
+
+    def _rewards(self, bookings: PlannedBookings, options: _Options) -> Floats:
+        rewards = bookings.reward[options.booking]
+        if not self._break_ties:
+            return rewards
+        noise = jitter(options.booking * self._option_count + options.option)
+        is_upgrade = options.option > 0
+        return np.where(is_upgrade, tie_broken(_UPGRADE_SHARE * rewards, noise), rewards)
+
+
+def _matrix(
+    bookings: PlannedBookings,
+    options: _Options,
+    with_choice: Ints,
+    stock: Floats,
+    overbookings: int,
+) -> sparse.csc_array:
+    """Return the constraints of the LP with upgrades."""
+    # An option takes a unit of its pool in each of its periods.
+    pool_row = options.member * stock.shape[1]
+    first_row = pool_row + bookings.first[options.booking]
+    last_row = pool_row + bookings.last[options.booking]
+    stock_column, stock_row = spans(first_row, last_row)
+
+    # The options of one booking share its amount.
+    choice_column = np.flatnonzero(np.isin(options.booking, with_choice))
+    choice_row = stock.size + with_choice.searchsorted(options.booking[choice_column])
+
+    # Overbooking adds a unit to one pool in one period.
+    overbooking_row = np.arange(overbookings)
+    overbooking_column = len(options.booking) + overbooking_row
+
+    rows = np.concatenate([stock_row, choice_row, overbooking_row])
+    columns = np.concatenate([stock_column, choice_column, overbooking_column])
+    is_option = columns < len(options.booking)
+    shape = (stock.size + len(with_choice), len(options.booking) + overbookings)
+    return sparse.csc_array((np.where(is_option, 1.0, -1.0), (rows, columns)), shape=shape)

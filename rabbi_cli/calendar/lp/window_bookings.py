@@ -2,44 +2,47 @@
 
 import numpy as np
 
+from rabbi_cli.calendar.lp.window import PlannedBookings
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.compiled import compiled
 from rabbi_cli.support.tolerances import SAME_TIME
 
-#: The columns of `PlannedBookings`. Numba accepts a plain tuple much faster than a named one.
-Columns = tuple[Ints, Ints, Ints, Floats, Floats]
-
 
 @compiled
 def bookings_in_window(
-    uses: Columns,
-    times: Floats,
-    wanted_pools: Bools,
-    rows: Ints,
-    window: tuple[int, int],
-    present: tuple[float, float],
-    spare: int,
-) -> Columns:
-    """Clip the bookings to the window, and count their periods from its start.
+    bookings: PlannedBookings,
+    time: Floats,
+    row_range: Ints,
+    pools: Bools,
+    window_start: int,
+    window_stop: int,
+    now: float,
+    present_share: float,
+    spare_rows: int,
+) -> PlannedBookings:
+    """Clip the selected pools' bookings to a window, and count their periods from its start.
 
-    The result has `spare` extra rows for the caller to fill in. Only the bookings from `rows[0]` to
-    `rows[1]` can overlap the window. `times` says when each is requested. `present` holds the
-    current time, before which requests are dropped, and the share of the requests at that time that
-    is still to come.
+    Only the rows from `row_range[0]` to just before `row_range[1]` can overlap the window. A
+    booking whose `time` is before `now` is dropped, and one whose time is `now` keeps only the
+    `present_share` of its amount. The result ends with `spare_rows` for the caller to fill in.
     """
-    (first, last, pool, rate, amount), (start, stop), (now, share) = uses, window, present
-    low, high, count = rows[0], rows[1], 0
-    periods, numbers = (
-        np.empty((3, high - low + spare), np.int64),
-        np.empty((2, high - low + spare)),
-    )
-    for i in range(low, high):
-        periods[0, count] = max(first[i], start) - start
-        periods[1, count] = min(last[i], stop) - start
-        periods[2, count], numbers[0, count] = pool[i], rate[i]
-        numbers[1, count] = left = amount[i] * (share if times[i] < now + SAME_TIME else 1.0)
-        count += (
-            (last[i] > start) & (times[i] > now - SAME_TIME) & wanted_pools[pool[i]] & (left > 0)
-        )
-    kept = slice(0, count + spare)
-    return periods[0][kept], periods[1][kept], periods[2][kept], numbers[0][kept], numbers[1][kept]
+    size = row_range[1] - row_range[0] + spare_rows
+    first = np.empty(size, np.int64)
+    last = np.empty(size, np.int64)
+    pool = np.empty(size, np.int64)
+    rate = np.empty(size)
+    amount = np.empty(size)
+    count = 0
+    for row in range(row_range[0], row_range[1]):
+        # Writing every row, and overwriting the unwanted ones, is faster than skipping them.
+        first[count] = max(bookings.first[row], window_start) - window_start
+        last[count] = min(bookings.last[row], window_stop) - window_start
+        pool[count] = bookings.pool[row]
+        rate[count] = bookings.rate[row]
+        share = present_share if time[row] < now + SAME_TIME else 1.0
+        amount[count] = bookings.amount[row] * share
+        is_to_come = (time[row] > now - SAME_TIME) & (amount[count] > 0)
+        if is_to_come & (last[count] > 0) & pools[pool[count]]:
+            count += 1
+    size = count + spare_rows
+    return PlannedBookings(first[:size], last[:size], pool[:size], rate[:size], amount[:size])

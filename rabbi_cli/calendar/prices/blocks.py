@@ -12,6 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.loads import Steps
 from rabbi_cli.calendar.lp.relaxation import period_edges
 from rabbi_cli.calendar.pools import Pools
@@ -24,11 +25,13 @@ from rabbi_cli.support.arrays import Floats
 _MARGINS_PER_BLOCK = 4
 #: A longer booking is priced from only this many blocks, starting with its first.
 _MAX_BLOCKS = 8
+
+#: Whatever a subclass computes for a block, and reads its prices from.
 PriceTable = TypeVar("PriceTable")
 
 
 class PricedBooking(NamedTuple):
-    """Units of a pool over an interval."""
+    """Units of a pool over an interval, for which a price is wanted."""
 
     pool: int
     start: float
@@ -38,81 +41,121 @@ class PricedBooking(NamedTuple):
     free: Callable[[int, float, float], Steps]  #: `IntervalInventory.free`
 
 
+class Overlap(NamedTuple):
+    """The periods that a block has in common with a range of periods."""
+
+    block: int
+    in_window: slice  #: their place in the block's window
+    in_range: slice  #: their place in the range
+
+
 class PriceBlocks(ABC, Generic[PriceTable]):
-    """Caches a table for each block, which depends only on what was known when the period began."""
+    """Caches a table for each block, which depends only on what was known when the period began.
+
+    A table is computed on a window, which extends past each end of its block by a margin.
+    """
 
     def __init__(self, problem: CalendarProblem, history: BookingHistory) -> None:
-        self.history, self.pools, self.capacity = history, Pools(problem), problem.capacity
+        self.history = history
+        self.pools = Pools(problem)
+        self.capacity = Capacity(problem)
         self.highest_price = problem.calendar.highest_price
+        self.may_overbook = self.highest_price < math.inf
         self._version: object = None
+        #: The tables of the current period, by the pools' group and the block.
         self._tables: dict[tuple[int, int], PriceTable] = {}
 
     @abstractmethod
     def start_period(self) -> int:
-        """Read the latest history, and return how far a window extends on each side of a block."""
+        """Read the latest history, and return the margin of the current period's windows."""
 
     @abstractmethod
-    def table(self, pool: int, window: range) -> PriceTable:
+    def compute_table(self, pool: int, window: range) -> PriceTable:
         """Compute the table for all the pools in this pool's group."""
 
     @abstractmethod
-    def read(
-        self, table: PriceTable, member: int, span: slice, free: Floats, quantity: float
+    def unit_prices(
+        self, table: PriceTable, member: int, periods: slice, free: Floats, quantity: float
     ) -> Floats:
-        """Return the price per unit in a span of the window's periods, given the `free` stock."""
+        """Return the price per unit in some of a window's periods, given their `free` stock.
+
+        `member` is the pool's place in its group.
+        """
 
     def costs(self, requests: Requests, exact: bool) -> Floats:
-        """[1, p] the value of the stock that each feasible option takes.
+        """[1, p] the value of the stock that each option takes, or infinity if it isn't feasible.
 
         Unless they must be `exact`, the costs are only accurate enough to decide by.
         """
-        interval, costs = interval_of(requests), np.full(requests.feasible.shape, np.inf)
-        for option in requests.feasible[0].nonzero()[0].tolist():
-            pool, quantity = requests.resource_index[0, option, 0], requests.amounts[0, option, 0]
+        interval = interval_of(requests)
+        costs = np.full(requests.feasible.shape, np.inf)
+        (feasible_options,) = requests.feasible[0].nonzero()
+        for option in feasible_options.tolist():
+            pool = int(requests.resource_index[0, option, 0])
+            quantity = requests.amounts[0, option, 0]
             fits = bool(interval.fits[0, option])
-            use = PricedBooking(
-                int(pool), interval.start, interval.end, quantity, fits, interval.free
+            booking = PricedBooking(
+                pool, interval.start, interval.end, quantity, fits, interval.free
             )
-            costs[0, option] = self.cost(use, None if exact else requests.rewards[0, option])
+            reward = None if exact else requests.rewards[0, option]
+            costs[0, option] = self.cost(booking, reward)
         return costs
 
-    def cost(self, use: PricedBooking, reward: float | None = None) -> float:
+    def cost(self, booking: PricedBooking, reward: float | None = None) -> float:
         """Return the value of the stock that a booking takes.
 
         If a `reward` is given, the result need only be accurate enough to compare with it.
         """
         self.refresh()
-        edges = period_edges(use.start, use.end)[: _MAX_BLOCKS * self.block_length + 1]
-        free = use.free(use.pool, edges[0], edges[-1]).lowest(edges)
-        member = int(self.pools.members[use.pool].searchsorted(use.pool))
-        lengths, prices = edges[1:] - edges[:-1], np.empty(len(free))
-        for table, span, part in self.spans(use.pool, math.floor(use.start), len(free)):
-            prices[part] = self.read(table, member, span, free[part], use.quantity)
-        cost = use.quantity * (prices @ lengths) * (use.end - use.start) / lengths.sum()
-        if not use.fits and self.highest_price < math.inf:
+        pool, start, end, quantity, fits, free_stock = booking
+        edges = period_edges(start, end)[: _MAX_BLOCKS * self.block_length + 1]
+        free = free_stock(pool, edges[0], edges[-1]).lowest(edges)
+        member = int(self.pools.members[pool].searchsorted(pool))
+        prices = np.empty(len(free))
+        for block, in_window, in_range in self.overlaps(math.floor(start), len(free)):
+            table = self.table(pool, block)
+            prices[in_range] = self.unit_prices(table, member, in_window, free[in_range], quantity)
+
+        # The mean price of the periods that were priced is paid for the whole interval.
+        lengths = edges[1:] - edges[:-1]
+        cost = quantity * (prices @ lengths) * (end - start) / lengths.sum()
+        if self.may_overbook and not fits:
             # An overbooked period is paid for in full, however little of it is used.
-            cost += (np.clip(use.quantity - free, 0, use.quantity) * prices) @ (1 - lengths)
+            overbooked = np.clip(quantity - free, 0, quantity)
+            cost += (overbooked * prices) @ (1 - lengths)
         return float(cost)
 
-    def spans(
-        self, pool: int, first: int, periods: int
-    ) -> Iterator[tuple[PriceTable, slice, slice]]:
-        """Yield the table of each block that overlaps these periods, with two slices.
-
-        The slices locate the overlap in the table's window, and among the requested periods.
-        """
-        self.refresh()
-        length, margin = self.block_length, self._margin
-        for block in range(first // length, (first + periods - 1) // length + 1):
-            window = range(block * length - margin, (block + 1) * length + margin)
-            if (key := (self.pools.group[pool], block)) not in self._tables:
-                self._tables[key] = self.table(pool, window)
-            start, stop = max(first, block * length), min(first + periods, (block + 1) * length)
-            span = slice(start - window.start, stop - window.start)
-            yield self._tables[key], span, slice(start - first, stop - first)
-
     def refresh(self) -> None:
-        """Start on the current period, unless the tables are for it already."""
-        if self._version != (version := self.history.version(self.history.period)):
-            self._margin, self._tables = self.start_period(), {}
-            self._version, self.block_length = version, _MARGINS_PER_BLOCK * self._margin
+        """Start on the current period, unless the tables are for it already.
+
+        `overlaps`, `table` and `block_length` are for the period of the latest refresh.
+        """
+        version = self.history.version(self.history.period)
+        if version == self._version:
+            return
+        self._margin = self.start_period()
+        self.block_length = _MARGINS_PER_BLOCK * self._margin
+        self._tables = {}
+        self._version = version
+
+    def overlaps(self, first: int, periods: int) -> Iterator[Overlap]:
+        """Split a range of periods among the blocks."""
+        length = self.block_length
+        end = first + periods
+        for block in range(first // length, (end - 1) // length + 1):
+            block_start = block * length
+            window_start = block_start - self._margin
+            start = max(first, block_start)
+            stop = min(end, block_start + length)
+            in_window = slice(start - window_start, stop - window_start)
+            yield Overlap(block, in_window, slice(start - first, stop - first))
+
+    def table(self, pool: int, block: int) -> PriceTable:
+        """Return a block's table for a pool's group, which is computed on its first use."""
+        key = (self.pools.group[pool], block)
+        if key not in self._tables:
+            block_start = block * self.block_length
+            block_stop = block_start + self.block_length
+            window = range(block_start - self._margin, block_stop + self._margin)
+            self._tables[key] = self.compute_table(pool, window)
+        return self._tables[key]

@@ -6,7 +6,6 @@ import numpy as np
 
 from rabbi_cli.calendar.bookings import booking_unit
 from rabbi_cli.calendar.history import BookingHistory
-from rabbi_cli.calendar.loads import held_by_period
 from rabbi_cli.calendar.lp.trace_demand import TraceDemand
 from rabbi_cli.calendar.lp.window import WindowLP, with_unique_prices
 from rabbi_cli.calendar.prices.blocks import PriceBlocks
@@ -18,13 +17,12 @@ from rabbi_cli.support.tolerances import ROUNDING
 
 
 class DualPrices(PriceBlocks[Floats]):
-    """The prices of `bid_price` and of `context.costs`."""
+    """The prices of `bid_price` and of `context.costs`. A table is the duals [pools, periods]."""
 
     def __init__(self, problem: CalendarProblem, history: BookingHistory) -> None:
         super().__init__(problem, history)
         self._lp = WindowLP(problem, break_ties=False)
         self._demand = TraceDemand(history, self.pools, break_ties=False)
-        self._unit = 1.0
 
     def option_costs(self, requests: Requests) -> Floats:
         """[1, p] the value of the stock that each option takes, even if it doesn't fit."""
@@ -33,26 +31,26 @@ class DualPrices(PriceBlocks[Floats]):
         return np.where(has_option, costs, 0)
 
     def start_period(self) -> int:
-        margin = self._demand.margin
-        self._active = self.history.active(self.history.period)
         known = self._demand.known
         self._unit = booking_unit(known.quantity) if known.size else 1.0
-        return margin
+        self._active = self.history.active(self.history.period)
+        return self._demand.margin
 
-    def table(self, pool: int, window: range) -> Floats:
-        members, active = self.pools.members[pool], self._active.overlapping(window)
+    def compute_table(self, pool: int, window: range) -> Floats:
+        active = self._active.overlapping(window)
         units = counted_in(active.quantity, self._unit)
-        held = held_by_period(active, active.held, units, len(self.capacity), window)
-        free = counted_in(self.capacity, self._unit)[:, None] - held
-        uses = self._demand.uses(pool, window, self.history.period, arrived=0)
-        return self._lp.solve(uses, pool, window, with_unique_prices(free[members]) * self._unit)[1]
+        free_units = self.capacity.free_by_period(active, units, window, self._unit)
+        stock = with_unique_prices(free_units[self.pools.members[pool]]) * self._unit
+        bookings = self._demand.bookings(pool, window, self.history.period, arrived=0)
+        return self._lp.solve(bookings, pool, window, stock).prices
 
-    def read(
-        self, table: Floats, member: int, span: slice, free: Floats, quantity: float
+    def unit_prices(
+        self, table: Floats, member: int, periods: slice, free: Floats, quantity: float
     ) -> Floats:
         """A unit that overbooks is priced at the overbooking cost, whatever the duals are."""
-        if self.highest_price == np.inf:
-            return table[member, span]
-        over = np.clip(1 - free / quantity, 0, 1)
-        over[over < ROUNDING] = 0
-        return over * self.highest_price + (1 - over) * table[member, span]
+        duals = table[member, periods]
+        if not self.may_overbook:
+            return duals
+        overbooked_share = np.clip(1 - free / quantity, 0, 1)
+        overbooked_share[overbooked_share < ROUNDING] = 0
+        return overbooked_share * self.highest_price + (1 - overbooked_share) * duals

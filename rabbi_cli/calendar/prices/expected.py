@@ -2,54 +2,79 @@
 
 Two estimates are averaged. The first treats each period separately, and allows for the noise in its
 demand and cancellations. The second is the dual price of the LP on the mean forecast and the
-current stock, and allows for the dependence between periods. The constants were chosen in the same
-way as those in `calendar_forecast.py`.
+current stock, and allows for the dependence between periods.
 """
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
-from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, group_sizes
-from rabbi_cli.calendar.forecast.pace import RELATIVE_ERROR
-from rabbi_cli.calendar.loads import held_by_period, running_sums
-from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for, with_unique_prices
+from rabbi_cli.calendar.bookings import NO_POOL, Bookings
+from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, WindowDemand, group_sizes
+from rabbi_cli.calendar.loads import held_by_period
+from rabbi_cli.calendar.lp.window import (
+    PlannedBookings,
+    margin_for,
+    units_by_period,
+    with_unique_prices,
+)
 from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.model.units import counted_in
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Floats, Ints
+from rabbi_cli.support.fields import Schema
 
-#: The number of times that each period's price is recomputed from the other periods' prices.
-_ROUNDS = 8
-#: The grid of prices goes up to this factor times this quantile of the rates.
-_TOP_FACTOR, _TOP_QUANTILE = 1.5, 0.98
-#: With overbooking, this share of the expected cancellations is sold in advance, and the rest once
-#: they happen. Without overbooking none can be sold in advance, and counting on them would only
-#: sell the stock too cheaply.
-_SOLD_IN_ADVANCE = 0.6
-#: The relative error of the cancellation rate, which drifts over time.
-_DRIFT = 0.25
-#: The LP's weight in a price, and the maximum factor by which it can change the first estimate. A
-#: reward that differs from that estimate by a larger factor is decided without the LP.
-_LP_WEIGHT, _MAX_LP_FACTOR = 0.6, 2.0
+if TYPE_CHECKING:
+    from rabbi_cli.calendar.prices.period_prices import PeriodModel
 
 
-class _PriceTable(NamedTuple):
+class PriceParams(Schema):
+    """How a forecast is turned into prices. The defaults were chosen with the forecast's."""
+
+    #: The price is (1 − lp_weight) · first estimate + lp_weight · LP's price. With 0, the LP has no
+    #: effect.
+    lp_weight: float = Field(default=0.6, ge=0, le=1)
+    #: The price is kept within this factor of the first estimate. So a reward that differs from
+    #: that estimate by a larger factor is decided without solving the LP.
+    max_lp_factor: float = Field(default=2.0, ge=1, allow_inf_nan=False)
+    #: With overbooking, this share of the expected cancellations is sold in advance, and the rest
+    #: once they happen. Without overbooking none can be sold in advance, and counting on them would
+    #: only sell the stock too cheaply.
+    sold_in_advance: float = Field(default=0.6, ge=0, le=1)
+    #: The relative error of the cancellation rate, which drifts over time. If r units are expected
+    #: to return, their count gets the further variance (drift · r)².
+    drift: float = Field(default=0.25, ge=0, allow_inf_nan=False)
+    #: How many times each period's first estimate is recomputed from those of the other periods.
+    rounds: int = Field(default=8, ge=0)
+    #: The grid of prices goes up to top_factor times the top_quantile of the forecast's rates.
+    top_factor: float = Field(default=1.5, gt=0, allow_inf_nan=False)
+    top_quantile: float = Field(default=0.98, ge=0, lt=1)
+
+
+class _Table(NamedTuple):
     """Its amounts are counted in the forecast's unit, and its prices are for one such unit."""
 
     window: range
-    uses: PlannedBookings
-    terms: Floats  #: [5, pools, periods], as `kernels/period_prices.py` lays them out
-    limits: Floats  #: the top of the grid of prices, and the highest price
+    bookings: PlannedBookings  #: the remaining demand, before it is scaled by the model
+    model: "PeriodModel"
     curves: Floats
     duals: Floats  #: [periods] the LP's latest duals, for a warm start; initially NaN
 
 
-class ExpectedPrices(PriceBlocks[_PriceTable]):
-    def __init__(self, problem: CalendarProblem, forecaster: CalendarForecaster) -> None:
+class ExpectedPrices(PriceBlocks[_Table]):
+    """Prices each period at what its last free unit is expected to earn, given a forecast."""
+
+    def __init__(
+        self,
+        problem: CalendarProblem,
+        forecaster: CalendarForecaster,
+        params: PriceParams | None = None,
+    ) -> None:
         super().__init__(problem, forecaster.history)
-        self._forecast = forecaster
+        self._forecaster = forecaster
+        self._params = params or PriceParams()
 
     @property
     def unit(self) -> float:
@@ -57,102 +82,148 @@ class ExpectedPrices(PriceBlocks[_PriceTable]):
         self.refresh()
         return self._unit
 
+    def expected_demand(self, pool: int, first: int, periods: int) -> Floats:
+        """Return the expected remaining demand for a pool in each period."""
+        self.refresh()
+        demand = np.empty(periods)
+        for block, in_window, in_range in self.overlaps(first, periods):
+            table = self.table(pool, block)
+            bookings = table.bookings
+            amount = np.where(bookings.pool == pool, bookings.amount, 0)
+            units = units_by_period(bookings.first, bookings.last, amount, len(table.window))
+            demand[in_range] = (units * table.model.scale)[in_window]
+        return demand * self._unit
+
+    def cost(self, booking: PricedBooking, reward: float | None = None) -> float:
+        """Return the weighted mean of the two estimates, or the first where the LP isn't used."""
+        estimate = super().cost(booking, reward)
+        lowest = estimate / self._params.max_lp_factor
+        highest = estimate * self._params.max_lp_factor
+        threshold = estimate if reward is None else reward
+        lp_may_matter = lowest < threshold < highest
+        if not lp_may_matter or not self._lp_can_price(booking):
+            return estimate
+        blend = estimate + self._params.lp_weight * (self._lp_cost(booking) - estimate)
+        return min(max(blend, lowest), highest)
+
     def start_period(self) -> int:
-        self._forecast.start_period()
+        self._forecast = self._forecaster.forecast()
         self._unit = self._forecast.unit or 1.0
         active = self.history.active(self.history.period)
         self._active = active._replace(quantity=counted_in(active.quantity, self._unit))
         return margin_for(self._forecast.known, self.history.period - self.history.lag)
 
-    def table(self, pool: int, window: range) -> _PriceTable:
-        from rabbi_cli.calendar.prices import period_prices as kernel
+    # The first estimate: each period separately.
 
-        forecast, members = self._forecast, self.pools.members[pool]
-        uses, scale = forecast.of(window, self.pools.group == self.pools.group[pool])
+    def compute_table(self, pool: int, window: range) -> _Table:
+        from rabbi_cli.calendar.prices.period_prices import demand_curves
+
+        members = self.pools.members[pool]
+        demand = self._forecast.demand(window, self.pools.group == self.pools.group[pool])
         active = self._active.overlapping(window)
+        stock = self.capacity.free_by_period(active, active.quantity, window, self._unit)[members]
+        model = self._period_model(demand, active, members, window)
 
-        def held(amounts: Floats) -> Floats:
-            return held_by_period(active, active.held, amounts, len(self.capacity), window)[members]
+        pools = self.pools.choices[demand.bookings.pool]
+        choices = np.where(pools == NO_POOL, NO_POOL, members.searchsorted(pools))
+        curves = demand_curves(demand.bookings, choices, stock, model, self._params.rounds)
+        return _Table(window, demand.bookings, model, curves, duals=np.full(len(window), np.nan))
 
-        terms = np.zeros((5, len(members), len(window)))
-        terms[kernel.SCALE], terms[kernel.ERROR] = scale, RELATIVE_ERROR**2
-        # Groups add noise, but less than their full size would imply in this model.
-        terms[kernel.DISPERSION] = math.sqrt(forecast.fitted.dispersion)
-        if self.highest_price < math.inf:
-            probability = forecast.fitted.probabilities.of(active, self.history.period)
-            returns = held(active.quantity * probability)
-            noise = held(active.quantity * group_sizes(active) * probability * (1 - probability))
-            terms[kernel.RETURNS] = _SOLD_IN_ADVANCE * returns
-            terms[kernel.RETURNS_VARIANCE] = noise + (_DRIFT * returns) ** 2
-
-        rank = int(_TOP_QUANTILE * len(uses.rate))
-        top = _TOP_FACTOR * np.partition(uses.rate, rank)[rank] if len(uses.rate) else 1.0
-        limits = np.array([top, self.highest_price * self._unit])
-        choices = self.pools.choices[uses.pool]
-        choices = np.where(choices >= 0, members.searchsorted(choices), -1)
-        stock = counted_in(self.capacity[members, None], self._unit) - held(active.quantity)
-        curves = kernel.demand_curves(
-            uses.first, uses.last, choices, uses.rate, uses.amount, stock, terms, limits, _ROUNDS
-        )
-        return _PriceTable(window, uses, terms, limits, curves, np.full(len(window), np.nan))
-
-    def read(
-        self, table: _PriceTable, member: int, span: slice, free: Floats, quantity: float
+    def unit_prices(
+        self, table: _Table, member: int, periods: slice, free: Floats, quantity: float
     ) -> Floats:
-        from rabbi_cli.calendar.prices.period_prices import unit_prices
+        from rabbi_cli.calendar.prices.period_prices import mean_prices
 
-        unit, limits = self._forecast.unit, table.limits
+        unit = self._forecast.unit
+        model = table.model
         if unit is None:
             # No booking is known, so the table is empty and the request itself is the unit.
-            unit, limits = quantity, limits * [1, quantity]
+            unit = quantity
+            model = model._replace(highest_price=model.highest_price * quantity)
         if unit == 1:
-            return unit_prices(
-                table.curves, table.terms, member, span.start, free, quantity, limits
-            )
-        free, units = counted_in(free, unit), float(counted_in(np.array(quantity), unit))
-        prices = unit_prices(table.curves, table.terms, member, span.start, free, units, limits)
-        return prices / unit
+            return mean_prices(table.curves, model, member, periods.start, free, quantity)
+        free_units = counted_in(free, unit)
+        units = float(counted_in(np.array(quantity), unit))
+        return mean_prices(table.curves, model, member, periods.start, free_units, units) / unit
 
-    def cost(self, use: PricedBooking, reward: float | None = None) -> float:
-        """Blend in the LP's price, except with upgrades (too slow) or if the booking overbooks."""
-        estimate = super().cost(use, reward)
-        low, high = estimate / _MAX_LP_FACTOR, estimate * _MAX_LP_FACTOR
-        decided = not low < (estimate if reward is None else reward) < high
-        long = use.end - use.start > self.block_length
-        if decided or long or not use.fits or len(self.pools.members[use.pool]) > 1:
-            return estimate
-        return min(max(estimate + _LP_WEIGHT * (self._dual_cost(use) - estimate), low), high)
+    def _period_model(
+        self, demand: WindowDemand, active: Bookings, members: Ints, window: range
+    ) -> "PeriodModel":
+        from rabbi_cli.calendar.prices.period_prices import PeriodModel
 
-    def expected_demand(self, pool: int, first: int, periods: int) -> Floats:
-        """Return the expected remaining demand for a pool in each period."""
-        from rabbi_cli.calendar.prices.period_prices import SCALE
-
-        demand = np.empty(periods)
-        for table, span, part in self.spans(pool, first, periods):
-            uses, size = table.uses, len(table.window) + 1
-            amount = uses.amount * (uses.pool == pool)
-            held = np.maximum(running_sums(uses.first, uses.last, amount, size)[:-1], 0)
-            demand[part] = (held * table.terms[SCALE, 0])[span]
-        return demand * self._unit
-
-    def _dual_cost(self, use: PricedBooking) -> float:
-        """Return the cost at the LP's duals, for the stock halfway between accepting and not."""
-        from rabbi_cli.calendar.lp.flow import solve_flow
-        from rabbi_cli.calendar.prices.period_prices import RETURNS, SCALE
-
-        ((table, _, _),) = self.spans(use.pool, math.floor((use.start + use.end) / 2), 1)
-        window, uses, duals = table.window, table.uses, table.duals
-        starts = np.arange(window.start, window.stop)
-        overlap = np.maximum(np.minimum(starts + 1, use.end) - np.maximum(starts, use.start), 0)
-        free = use.free(use.pool, window.start, window.stop).at(starts + 0.5)
-        if np.isnan(duals[0]):
-            duals[:] = self._unit * self.read(table, 0, slice(0, len(window)), free, self._unit)
-        units = use.quantity / self._unit
-        stock = counted_in(free, self._unit) + table.terms[RETURNS, 0] - overlap * units / 2
-        stock = with_unique_prices(
-            stock / np.where(table.terms[SCALE, 0] > 0, table.terms[SCALE, 0], 1)
+        noise = self._forecast.fit.noise
+        returns, returns_variance = self._returns(active, members, window)
+        return PeriodModel(
+            scale=demand.scale,
+            # Groups add noise, but less than their full size would imply in this model.
+            dispersion=math.sqrt(noise.dispersion),
+            squared_error=noise.relative_error**2,
+            returns=returns,
+            returns_variance=returns_variance,
+            top_of_grid=self._top_of_grid(demand.bookings.rate),
+            highest_price=self.highest_price * self._unit,
         )
-        rewards = uses.rate * (uses.last - uses.first)
-        highest = min(self.highest_price * self._unit, 2 * rewards.max(initial=0))
-        solve_flow(uses.first, uses.last, rewards, uses.amount, stock, highest, duals)
-        return float(units * (duals @ overlap) / overlap.sum() * (use.end - use.start))
+
+    def _returns(self, active: Bookings, members: Ints, window: range) -> tuple[Floats, Floats]:
+        """[pools, periods] the cancelled units that are counted on, and their variance."""
+        if not self.may_overbook:
+            nothing = np.zeros((len(members), len(window)))
+            return nothing, nothing
+
+        def by_period(amounts: Floats) -> Floats:
+            pool_count = len(self.pools.group)
+            return held_by_period(active, active.held, amounts, pool_count, window)[members]
+
+        probability = self._forecast.fit.cancellations.of(active, self.history.period)
+        expected = by_period(active.quantity * probability)
+        # A group cancels together, which multiplies the binomial variance by its size.
+        binomial = active.quantity * group_sizes(active) * probability * (1 - probability)
+        variance = by_period(binomial) + (self._params.drift * expected) ** 2
+        return self._params.sold_in_advance * expected, variance
+
+    def _top_of_grid(self, rates: Floats) -> float:
+        if not len(rates):
+            return 1.0
+        rank = int(self._params.top_quantile * len(rates))
+        return float(self._params.top_factor * np.partition(rates, rank)[rank])
+
+    # The second estimate: the LP.
+
+    def _lp_can_price(self, booking: PricedBooking) -> bool:
+        """Whether a booking fits, is short enough for one window, and has an LP that is a flow."""
+        has_upgrades = len(self.pools.members[booking.pool]) > 1
+        is_short = booking.end - booking.start <= self.block_length
+        return booking.fits and is_short and not has_upgrades
+
+    def _lp_cost(self, booking: PricedBooking) -> float:
+        """Return the cost at the LP's duals, for the stock halfway between accepting and not."""
+        pool, start, end, quantity, _, free_stock = booking
+        middle = math.floor((start + end) / 2)
+        table = self.table(pool, middle // self.block_length)
+        window = table.window
+
+        periods = np.arange(window.start, window.stop)
+        # The share of each period that the booking occupies.
+        occupied = np.maximum(np.minimum(periods + 1, end) - np.maximum(periods, start), 0)
+        free = free_stock(pool, window.start, window.stop).at(periods + 0.5)
+        if np.isnan(table.duals[0]):
+            first_estimates = self.unit_prices(table, 0, slice(0, len(window)), free, self._unit)
+            table.duals[:] = self._unit * first_estimates
+
+        units = quantity / self._unit
+        stock = counted_in(free, self._unit) + table.model.returns[0] - occupied * units / 2
+        duals = _solve_for_duals(table, stock)
+        return float(units * (duals @ occupied) / occupied.sum() * (end - start))
+
+
+def _solve_for_duals(table: _Table, stock: Floats) -> Floats:
+    """Solve the LP on a table's mean demand. Its duals are the next solve's warm start."""
+    from rabbi_cli.calendar.lp.flow import solve_flow
+
+    # A period's demand can't be scaled apart from its neighbours', so its stock is scaled instead.
+    scale = table.model.scale
+    stock = with_unique_prices(stock / np.where(scale > 0, scale, 1))
+    first, last, _, _, amount = table.bookings
+    reward = table.bookings.reward
+    solve_flow(first, last, reward, amount, stock, table.model.highest_price, table.duals)
+    return table.duals
