@@ -90,6 +90,11 @@ def test_one_dear_booking_doesnt_make_a_season():
     assert 100 < rates.min() < 115
 
 
+def test_a_rate_that_is_rounded_to_zero_doesnt_spoil_the_other_rates():
+    log = joined(each_night(20, LEAD), requests([HOLIDAY - YEAR - WEEK], LEAD, rate=0.0))
+    assert Hotel(log).mean_rate(HOLIDAY + 3) == pytest.approx(100)
+
+
 def test_a_group_is_weaker_evidence_of_a_season_than_as_many_single_guests():
     """Ten rooms that are booked together are one observation of the rate, not ten."""
     singles = each_night(10, LEAD)

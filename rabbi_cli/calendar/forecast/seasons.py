@@ -16,6 +16,9 @@ from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.tolerances import SAME_TIME, TINY
 
+#: The smallest positive number. A tiny reward can give a rate of 0, which has no logarithm.
+_MIN_RATE = np.finfo(float).smallest_subnormal
+
 
 class SeasonParams(Schema):
     """How a trace's neighbouring weeks are used."""
@@ -80,7 +83,7 @@ class SeasonalRates:
         """Return the rates of some of the bookings, moved towards the level of the traces."""
         if not len(rows):
             return np.zeros(0)
-        log_rates = self.observations * np.log(self.rate)
+        log_rates = self.observations * np.log(np.maximum(self.rate, _MIN_RATE))
         counts, log_sums = self._sums_around(rows, self.observations, log_rates)
         trace_level = log_sums.in_traces / np.maximum(counts.in_traces, 1)
         week_level = log_sums.in_own_week / np.maximum(counts.in_own_week, 1)
