@@ -1,4 +1,4 @@
-"""Placeholders for "never cancelled", and cancelled rows that can't be used."""
+"""Placeholders for "never cancelled", such as 1900-01-01."""
 
 from pathlib import Path
 
@@ -9,10 +9,10 @@ from tests.calendars import Booking, calendar
 from tests.importing.exports import STAYS, imported, written
 
 PLACEHOLDERS = [
-    *("0001-01-01 00:00:00", "0001-01-01T00:00:00Z", "1/1/0001 12:00:00 AM", "0000-00-00"),
-    *("1900-01-01", "30/12/1899", "00/01/1900", "1970-01-01 01:00", "01/01/2000", "9999-12-31"),
-    *("31/12/2099", "2099-12-31", "12/31/9999", "99991231", "00000000", "infinity", "00:00:00"),
-]
+    "0001-01-01 00:00:00", "0001-01-01T00:00:00Z", "1/1/0001 12:00:00 AM", "0000-00-00",
+    "1900-01-01", "30/12/1899", "00/01/1900", "1970-01-01 01:00", "01/01/2000", "9999-12-31",
+    "31/12/2099", "2099-12-31", "12/31/9999", "99991231", "00000000", "infinity", "00:00:00",
+]  # fmt: skip
 
 
 def log_with(placeholder):
@@ -52,12 +52,3 @@ def test_a_free_stay_with_a_placeholder_holds_its_room():
     assert Path("out/left_out.csv").exists()
     line = {"booked": "2024-05-02", "start": "2024-06-01", "nights": 1, "paid": 99}
     assert Allocator("out/spec.yaml", "greedy", journal=False).answer(line)["option"] is None
-
-
-@pytest.mark.parametrize(("paid", "rooms"), [("-", 1), (0, 1), (80, 0)])
-def test_the_summary_counts_the_cancellations_that_were_left_out(paid, rooms):
-    log = "booked,start,nights,paid,rooms,gone / 2024-05-01,2024-05-06,1,80,1,"
-    log += f" / 2024-05-01,2024-05-06,1,{paid},{rooms},2024-05-03" * 2
-    said = imported(log, f"{STAYS} --reward paid --quantity rooms --cancelled gone").stdout
-    assert "Cancellations among the rows left out: 2 (first at line 3)" in said
-    assert "policies see too few cancellations" in said

@@ -1,11 +1,13 @@
-"""Several exports as one log, and what an import keeps of the one before."""
+"""Several exports as one log."""
 
 import json
 from pathlib import Path
 
 import pytest
 
-from tests.helpers import rabbi
+from tests.helpers import (
+    rabbi,
+)
 from tests.importing.exports import STAYS, imported, written, written_spec
 
 FLAGS = f"{STAYS} --reward paid"
@@ -26,8 +28,11 @@ def test_columns_are_matched_by_name_and_each_file_has_its_own_conventions():
 
 
 def test_a_file_that_does_not_show_its_order_has_that_of_the_others():
-    first, second = (f"{HEADER} / A,{day}/05/2024,{day}/06/2024,1,9" for day in ("13", "02"))
-    imported({"a.csv": first, "b.csv": second}, FLAGS)
+    files = {
+        "a.csv": f"{HEADER} / A,13/05/2024,13/06/2024,1,9",
+        "b.csv": f"{HEADER} / A,02/05/2024,02/06/2024,1,9",
+    }
+    imported(files, FLAGS)
     assert written("start") == ["2024-06-02", "2024-06-13"]
 
 
@@ -42,8 +47,11 @@ def test_dates_that_seem_to_start_with_their_year_borrow_no_order_and_the_flag_i
 
 
 def test_a_flag_for_the_order_leaves_a_file_that_shows_its_own():
-    first, second = (f"{HEADER} / A,01/{day}/2024,03/04/2024,1,9" for day in ("02", "13"))
-    imported({"a.csv": first, "b.csv": second}, f"{FLAGS} --day-first")
+    files = {
+        "a.csv": f"{HEADER} / A,01/02/2024,03/04/2024,1,9",
+        "b.csv": f"{HEADER} / A,01/13/2024,03/04/2024,1,9",
+    }
+    imported(files, f"{FLAGS} --day-first")
     assert written("start") == ["2024-03-04", "2024-04-03"]
 
 
@@ -84,9 +92,11 @@ def test_a_sum_over_a_bookings_rows_counts_one_file():
 
 
 def test_a_pool_has_one_spelling_and_times_have_one_clock():
-    first, second = "t,room / 2024-05-06T09:00-05:00,Suite", "t,room / 2024-05-06T15:00+02:00,suite"
-    flags = "--time t --start t --resource room --period 1h --capacity 1"
-    imported({"a.csv": first, "b.csv": second}, flags)
+    files = {
+        "a.csv": "t,room / 2024-05-06T09:00-05:00,Suite",
+        "b.csv": "t,room / 2024-05-06T15:00+02:00,suite",
+    }
+    imported(files, "--time t --start t --resource room --period 1h --capacity 1")
     assert written("start", "resource") == [
         ("2024-05-06T13:00:00+00:00", "Suite"),
         ("2024-05-06T14:00:00+00:00", "Suite"),
@@ -126,39 +136,3 @@ def test_live_use_names_the_file_of_a_row_that_cannot_be_read():
     imported({"a.csv": OLD, "b.csv": f"{NEW} / D,2024-01-02,2024-02-01,,9"}, f"{FLAGS} --id ref")
     result = rabbi("decide", "out/spec.yaml", "--policy", "greedy", input=json.dumps({}), status=2)
     assert "b.csv:4: the booking 'D' may still hold stock" in result.stderr
-
-
-def backups(pattern):
-    return [path.read_text() for path in sorted(Path("out").glob(pattern))]
-
-
-def test_no_edit_of_a_spec_is_lost_however_often_it_is_imported_again():
-    spec = Path("out/spec.yaml")
-    for edit in ("seed: 5\n", "# my note\n"):
-        imported(OLD, FLAGS)
-        spec.write_text(spec.read_text() + edit)
-        for capacity in range(2, 6):
-            imported(OLD, f"{STAYS.removesuffix('1')}{capacity}")
-    kept = backups("spec.previous*.yaml")
-    assert sum(text.endswith("seed: 5\n") for text in kept) == 1
-    assert sum(text.endswith("# my note\n") for text in kept) == 1
-    assert len(kept) == 3, "specs without edits don't pile up"
-
-
-def test_a_log_is_kept_only_if_it_was_edited():
-    imported(OLD, FLAGS)
-    imported(NEW, FLAGS)
-    assert not backups("bookings.previous*")
-    log = Path("out/bookings.csv")
-    log.write_text(edited := log.read_text().replace("450", "451"))
-    imported(NEW, FLAGS)
-    imported(OLD, FLAGS)
-    assert backups("bookings.previous*") == [edited]
-
-
-def test_a_log_is_kept_if_its_spec_has_no_checksums():
-    imported(OLD, FLAGS)
-    spec, old_log = Path("out/spec.yaml"), Path("out/bookings.csv").read_text()
-    spec.write_text(spec.read_text().partition("# Checksums")[0])
-    imported(NEW, FLAGS)
-    assert backups("bookings.previous*") == [old_log]

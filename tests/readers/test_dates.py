@@ -1,5 +1,6 @@
-"""Dates and durations as exports write them: each is read correctly, or named as ambiguous."""
+"""Dates as exports write them: each is read correctly, or named as ambiguous."""
 
+import re
 import shlex
 from datetime import date, timedelta
 
@@ -10,7 +11,11 @@ from rabbi_cli import Allocator
 from rabbi_cli.readers.dates import Dates
 from rabbi_cli.readers.sheet import Column, Sheet
 from rabbi_cli.readers.times import date_texts
-from tests.readers.logs import advised, fields, imported
+from tests.readers.logs import (
+    advised,
+    fields,
+    imported,
+)
 
 DAYS = "--time t --episode day --period 1h --capacity 1 --lag 1"
 LANGUAGES = ["de", "fr", "es", "it", "pt", "nl", "sv", "da", "nb", "fi", "pl", "cs", "hr", "el"]
@@ -43,6 +48,26 @@ def test_two_orders_in_a_column_are_an_error_that_shows_both_lines(one, other, f
 def test_two_columns_may_have_different_orders():
     imported("t,end\n2024-05-13,14/05/2024\n", f"{DAYS} --end end")
     assert fields("episode", "type") == [("2024-05-13", "for 24")]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["03/04/2016", "05/04/2016"], "raw:2: .*--day-first or --month-first"),
+        (["13/04/2016", "04/13/2016"], "raw:3: "),
+        (["14-11-18", "15-11-18"], "ambiguous"),
+    ],
+)
+def test_dates_that_do_not_show_one_order_are_refused(cells, message):
+    assert re.search(message, imported(column(*cells), DAYS, 2).stderr)
+
+
+@pytest.mark.parametrize(
+    ("flag", "first"), [("--day-first", "2016-04-03"), ("--month-first", "2016-03-04")]
+)
+def test_a_flag_settles_the_order_of_day_and_month(flag, first):
+    imported(column("03/04/2016", "05/04/2016"), f"{DAYS} {flag}")
+    assert days()[0] == first
 
 
 @pytest.mark.parametrize("mark", "-/.")
@@ -142,38 +167,3 @@ def test_the_language_of_a_file_holds_for_all_its_columns_and_for_live_lines():
 
 def test_a_month_that_differs_between_languages_is_not_guessed():
     assert "'5 lis 2024' isn't a date" in imported(column("5 lis 2024"), DAYS, 2).stderr
-
-
-@pytest.mark.parametrize(
-    ("cell", "minutes"),
-    [
-        ("1-02:00:00", 26 * 60),
-        ("1-02:30", 26 * 60 + 30),
-        ("26:00:00", 26 * 60),
-        ("1 day, 2:00:00", 26 * 60),
-        ("2 days", 48 * 60),
-        ("P1DT2H", 26 * 60),
-        ("0:02:59,5", 3),
-    ],
-)
-@pytest.mark.parametrize("held", ["--duration d", "--column e=t+d --end e"])
-def test_a_duration_is_read_as_its_program_meant_it(cell, minutes, held):
-    flags = f"--time t {held} --episode week --period 1min --capacity 1"
-    imported(f"t;d\n2024-05-06;{cell}\n", flags)
-    assert fields("type") == [(f"for {minutes}",)]
-
-
-@pytest.mark.parametrize("cell", ["P1M", "PT1.5H", "1-2 days"])
-def test_a_duration_that_pandas_would_misread_is_unreadable(cell):
-    result = imported(f"t;d\n2024-05-06;1:00:00\n2024-05-06;{cell}\n", f"{DAYS} --duration d")
-    assert f"'{cell}' isn't a duration" in result.stderr
-
-
-def test_minutes_beside_hours_need_their_unit():
-    content = "t,d\n2024-05-06,1-02:00:00\n2024-05-06,05:30\n"
-    flags = "--time t --duration d --episode week --period 30s --capacity 1"
-    assert "'05:30' may be in hours or in minutes" in imported(content, flags, 2).stderr
-    by_end = flags.replace("--duration d", "--column e=t+d --end e")
-    assert "'05:30' may be in hours or in minutes" in imported(content, by_end, 2).stderr
-    imported(content, f"{flags} --duration-unit min")
-    assert fields("type") == [("for 3120",), ("for 11",)]

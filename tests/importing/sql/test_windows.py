@@ -5,7 +5,9 @@ import json
 import pytest
 
 from rabbi_cli import Allocator
-from tests.helpers import rabbi
+from tests.helpers import (
+    rabbi,
+)
 from tests.importing.exports import STAYS, imported, written
 
 LOG = (
@@ -33,9 +35,12 @@ def test_a_sum_is_over_all_of_a_bookings_rows(first):
     assert written("id", "reward") == [("X1", "3107"), ("X2", "50")]
 
 
-def test_conditions_apply_in_their_order():
+def test_a_condition_before_a_window_keeps_its_rows_out_of_the_window():
     imported(LOG, f"{NOT_VOID} {FIRST}")
     assert written("reward") == ["3100", "50"]
+
+
+def test_a_condition_after_a_window_does_not_change_the_window():
     last = "--where 'row_number() over (partition by code order by line desc) = 1'"
     imported(LOG, f"{STAYS} --id code {last} {NOT_VOID}")
     assert written("id") == ["X2"]
@@ -43,11 +48,15 @@ def test_conditions_apply_in_their_order():
 
 @pytest.mark.parametrize("order", ["", "order by code"])
 def test_a_window_takes_the_rows_of_a_large_file_in_their_order(order):
-    rows = (f"X{code},2024-05-0{day},{day}" for code in range(300) for day in (1, 2, 3))
-    flags = f"--time day --start day --period 1d --capacity 1 {TOTAL} --type last"
-    flags += " --column 'last=last(amount) over (partition by code)'"
-    flags += f" --where 'row_number() over (partition by code {order}) = 1'"
-    imported(" / ".join(["code,day,amount", *rows]), flags)
+    rows = ["code,day,amount"]
+    for code in range(300):
+        rows += [f"X{code},2024-05-0{day},{day}" for day in (1, 2, 3)]
+    flags = (
+        f"--time day --start day --period 1d --capacity 1 {TOTAL} --type last "
+        "--column 'last=last(amount) over (partition by code)' "
+        f"--where 'row_number() over (partition by code {order}) = 1'"
+    )
+    imported(" / ".join(rows), flags)
     assert written("start", "reward", "type") == [("2024-05-01", "6", "3")] * 300
 
 

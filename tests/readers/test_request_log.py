@@ -1,4 +1,4 @@
-"""Airline files and request logs."""
+"""A log of requests, as a spec's `arrivals` names it."""
 
 import gzip
 import re
@@ -6,51 +6,22 @@ import re
 import pytest
 
 from rabbi_cli import InputError, load_spec, run
-from tests.helpers import MATCHING, SECRETARY, spec
-
-AIRLINE = """\
-# periods
-2
-2
-1 0 3
-0 2 4
-2
-1 0 0 10.0
-1 2 1 55.0
-0\t[ 1 0 0 ]\t0.5\t[ 1 2 1 ]\t2.5E-1
-1\t[ 1 2 1 ]\t1.0\t[ 1 0 0 ]\t0.0
-"""
-LOG = "episode,period,type,reward\nw1,0,NA,1200.5\nw1,3,007,2\nw2\nw3,2,null,7\n"
-LOG += "w3,2,007,3\nw3,1,NA,\n"
-NAMED = SECRETARY | {"types": ["NA", "007", "null"]}
-
-
-def airline(tmp_path, text, path="air.txt"):
-    (tmp_path / "air.txt").write_text(text)
-    return load_spec(spec({"kind": "airline", "path": path}, arrivals=None))
-
-
-def test_an_airline_file_and_a_glob(tmp_path):
-    (tmp_path / "air2.txt").write_text(AIRLINE)
-    first, second = airline(tmp_path, AIRLINE, "air*.txt").variants
-    setting = first.settings[1]
-    assert (first.instance, second.instance) == ("air", "air2")
-    assert [option.uses.tolist() for option in setting.problem.options[1]] == [[1, 1]]
-    assert setting.arrivals.rates(2, range(2)).tolist() == [[0.5, 0.25], [0, 1]]
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("0 2 4", "0 2 four", "air.txt:5: expected a leg"),
-        ("1 2 1 55", "1 3 1 55", "air.txt:8: .*the leg 0-3"),
-        ("2.5E-1", "0.9", "air.txt:9: .*sum to 1.4"),
-        ("\n1\t[", "\n# 1\t[", "the file ends where it should give period 1"),
-    ],
+from tests.helpers import (
+    MATCHING,
+    SECRETARY,
+    spec,
 )
-def test_a_damaged_airline_file(tmp_path, old, new, message):
-    with pytest.raises(InputError, match=message):
-        airline(tmp_path, AIRLINE.replace(old, new))
+
+LOG = """\
+episode,period,type,reward
+w1,0,NA,1200.5
+w1,3,007,2
+w2
+w3,2,null,7
+w3,2,007,3
+w3,1,NA,
+"""
+NAMED = SECRETARY | {"types": ["NA", "007", "null"]}
 
 
 def log_spec(tmp_path, content, problem=NAMED):
@@ -127,7 +98,10 @@ def test_a_footer_is_left_out_with_a_warning(tmp_path, caplog, labels, footer):
 
 
 def test_of_two_columns_that_differ_in_case_the_exact_one_is_read(tmp_path):
-    content = "episode,period,Type,type\nw1,0,x,007\n"
-    assert load_spec(log_spec(tmp_path, content)).variants[0].source.traces.types.tolist() == [1]
+    (variant,) = load_spec(log_spec(tmp_path, "episode,period,Type,type\nw1,0,x,007\n")).variants
+    assert variant.source.traces.types.tolist() == [1]
+
+
+def test_two_columns_of_the_same_name_are_refused(tmp_path):
     with pytest.raises(InputError, match="'type' appears twice; rename"):
-        load_spec(log_spec(tmp_path, content.replace("Type", "type")))
+        load_spec(log_spec(tmp_path, "episode,period,type,type\nw1,0,x,007\n"))

@@ -5,8 +5,16 @@ import shlex
 import pytest
 
 from rabbi_cli import load_spec
-from tests.helpers import DATA, ROOT, needs_data, rabbi
-from tests.readers.logs import advised, imported
+from tests.helpers import (
+    DATA,
+    ROOT,
+    needs_data,
+    rabbi,
+)
+from tests.readers.logs import (
+    advised,
+    imported,
+)
 
 STAYS = "--time booked --start arrival --duration nights --episode week --period 1d --capacity 6"
 USES = "--time start --end end --episode day --period 1h --capacity 1"
@@ -48,6 +56,12 @@ def test_a_history_from_after_the_request_is_refused_with_the_least_lag_that_doe
     lag = int(advised(message, "--lag")[1].rstrip(","))
     imported(INN, f"{WITHIN_WEEKS} --lag {lag - 1}", status=2)
     imported(INN, f"{WITHIN_WEEKS} --lag {lag}")
+
+
+def test_import_refuses_a_log_whose_hindsight_would_be_too_large():
+    rows = "".join(f"2024-05-06 00:{n // 100:02}:{n % 60:02},82800\n" for n in range(6000))
+    flags = "--time t --duration held --episode day --period 1s --capacity 1"
+    assert "use a longer --period" in imported("t,held\n" + rows, flags, 2).stderr
 
 
 @needs_data

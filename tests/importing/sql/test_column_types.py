@@ -1,7 +1,10 @@
 """A column has the type of its values, and is text as written wherever SQL uses it as text."""
 
 import shlex
+from datetime import timedelta
+from pathlib import Path
 
+import duckdb
 import pytest
 
 from rabbi_cli import Allocator
@@ -12,6 +15,13 @@ JOBS = "--time Start --period 1h --capacity 1"
 
 def stays(*prices):
     return "booked;start;nights;price" + "".join(f" / 2024-05-01;2024-05-06;2;{p}" for p in prices)
+
+
+def test_duckdb_would_detect_only_text():
+    """It gives up at a thousands separator, and at a single word among dates."""
+    Path("raw.csv").write_text("price;day\n1.000,5;17/05/2024\n20;18/05/2024\n7;Total\n")
+    table = duckdb.read_csv("raw.csv", delimiter=";", decimal=",")
+    assert list(map(str, table.types)) == ["VARCHAR", "VARCHAR"]
 
 
 @pytest.mark.parametrize("marker", ["-", "None", "n/a", "TBC"])
@@ -92,10 +102,18 @@ def test_a_date_keeps_the_time_of_day_that_is_joined_to_it(day, sql):
 @pytest.mark.parametrize(
     "sql",
     [
-        *("split_part(clock, ':', 1)", "string_split(clock, ':')[1]", "left(clock, 1)"),
-        *("clock[1:1]", "substr(clock, 1, 1)", "substring(clock FROM 1 FOR 1)"),
-        *("regexp_extract(clock, '.')", "replace(clock, ':10', '')", "rtrim(clock, ':10')"),
-        *("strlen(clock) + 5", "length(lower(clock)) + 5", "position(':' IN clock) + 7"),
+        "split_part(clock, ':', 1)",
+        "string_split(clock, ':')[1]",
+        "left(clock, 1)",
+        "clock[1:1]",
+        "substr(clock, 1, 1)",
+        "substring(clock FROM 1 FOR 1)",
+        "regexp_extract(clock, '.')",
+        "replace(clock, ':10', '')",
+        "rtrim(clock, ':10')",
+        "strlen(clock) + 5",
+        "length(lower(clock)) + 5",
+        "position(':' IN clock) + 7",
         "if(prefix(clock, '9') AND contains(clock, ':') AND clock ~ '9.*', 9, 0)",
     ],
 )
@@ -137,6 +155,14 @@ def test_a_column_without_values_has_the_type_that_sql_needs(condition):
     assert written("start") == ["2024-05-06"]
 
 
+@pytest.mark.parametrize(
+    "empty", ["NULL", "NULL::VARCHAR", "NULL::TIMESTAMP", "NULL::DOUBLE", "NULL::INTERVAL"]
+)
+def test_duckdb_has_no_type_that_suits_every_empty_column(empty):
+    with pytest.raises(duckdb.BinderException):
+        duckdb.execute(f"SELECT year(gone), coalesce(gone, 0) < 1 FROM (SELECT {empty} AS gone)")
+
+
 def test_an_empty_string_matches_an_empty_cell():
     flags = f"""{STAYS} --where "price = '' OR price = '-'" """
     imported(stays("", "-", "7"), flags)
@@ -161,6 +187,19 @@ def test_a_date_in_the_files_own_format_is_equal_only_to_itself():
 def test_a_condition_that_would_not_mean_what_it_says_is_refused(condition, message):
     flags = f"{STAYS} --where {shlex.quote(condition)}"
     assert message in imported(stays("1,00", "-"), flags, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("sql", "result"),
+    [
+        ("INTERVAL 2 HOUR / 3600", timedelta(seconds=2)),
+        ("TIMESTAMP '2020-01-01' >= '10/05/24'", True),
+        ("'1,00' NOT IN ('-', '1')", True),
+    ],
+    ids=["two hours aren't 2", "2020 isn't after 2024", "a price of 1 isn't dropped"],
+)
+def test_duckdb_would_accept_these_mistakes(sql, result):
+    assert duckdb.execute(f"SELECT {sql}").fetchall() == [(result,)]
 
 
 def test_the_advice_for_a_word_among_numbers_keeps_the_decimal_mark():
