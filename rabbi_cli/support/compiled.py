@@ -87,7 +87,7 @@ def _view(value: Any) -> Any:
     return value
 
 
-@overload(_view, jit_options={"forceinline": True})  # type: ignore[untyped-decorator]
+@overload(_view, jit_options={"forceinline": True})
 def _compile_view(value):  # type: ignore[no-untyped-def]
     """Choose the code of `_view` for a type. Numba wants the same signature as the lambdas'."""
     if isinstance(value, numba.types.Array) and value.layout == "C":
