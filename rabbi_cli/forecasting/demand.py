@@ -19,14 +19,16 @@ class Demand(NamedTuple):
     @classmethod
     def merged(cls, periods: Ints, types: Ints, rates: Floats) -> "Demand":
         """Build from entries in any order, summing those with the same period and type."""
-        distinct_periods, distinct_types, entry = _distinct_entries(periods, types)
-        return cls(distinct_periods, distinct_types, sums_by(entry, rates, len(distinct_types)))
+        all_cells, width = _cells(periods, types)
+        cells, entry = np.unique(all_cells, return_inverse=True)
+        return cls(*np.divmod(cells, width), sums_by(entry, rates, len(cells)))
 
     @classmethod
     def of_requests(cls, periods: Ints, types: Ints, traces: int) -> "Demand":
         """Build the mean of some traces from all their requests, which may be in any order."""
-        distinct_periods, distinct_types, entry = _distinct_entries(periods, types)
-        return cls(distinct_periods, distinct_types, np.bincount(entry) / max(traces, 1))
+        all_cells, width = _cells(periods, types)
+        cells, counts = np.unique(all_cells, return_counts=True)
+        return cls(*np.divmod(cells, width), counts / max(traces, 1))
 
     @classmethod
     def of_table(cls, rates: Floats) -> "Demand":
@@ -74,11 +76,10 @@ def share_left(arrived: Ints, expected: Floats) -> Floats:
     return np.maximum(0, 1 - arrived / np.maximum(expected, TINY))
 
 
-def _distinct_entries(periods: Ints, types: Ints) -> tuple[Ints, Ints, Ints]:
-    """Return the periods and types of the distinct pairs in order, and each given pair's index."""
-    # Positions in a table [T, n] sort many times faster than pairs do.
-    type_count = int(types.max(initial=0)) + 1
-    positions = periods.astype(np.int64) * type_count + types
-    distinct_positions, entry = np.unique(positions, return_inverse=True)
-    distinct_periods, distinct_types = np.divmod(distinct_positions, type_count)
-    return distinct_periods, distinct_types, entry
+def _cells(periods: Ints, types: Ints) -> tuple[Ints, int]:
+    """Return each pair's position in a flattened table [periods, types], and that table's width.
+
+    Positions sort many times faster than pairs do. Dividing by the width gives the pairs back.
+    """
+    width = int(types.max(initial=0)) + 1
+    return periods.astype(np.int64) * width + types, width
