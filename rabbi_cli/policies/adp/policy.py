@@ -23,7 +23,7 @@ from rabbi_cli.support.fields import Amount
 
 
 @dataclass(frozen=True)
-class AdpParameters:
+class AdpParams:
     """The constants of `adp`."""
 
     #: θ: the factor by which the value of a free unit is scaled.
@@ -45,14 +45,14 @@ class Adp(Policy):
 
     stateless = True
 
-    def __init__(self, context: PolicyContext, parameters: AdpParameters) -> None:
+    def __init__(self, context: PolicyContext, params: AdpParams) -> None:
         self.problem = context.problem
         self.distribution = duration_distributions(context.problem)
         #: The index of each episode's table. With a model's expected demand, all share one.
         self.table = np.arange(context.batch_size)
         if context.history.exact:
             self.table[:] = 0
-        tables = [_unit_values(context, index, parameters) for index in range(self.table.max() + 1)]
+        tables = [_unit_values(context, index, params) for index in range(self.table.max() + 1)]
         #: The parts of `UnitValues`, with a first axis for the table.
         self.free = np.array([values.free for values in tables])
         self.taken = np.array([values.taken for values in tables])
@@ -81,15 +81,15 @@ class Adp(Policy):
         return self.free[table, back, requests.resource_index]
 
 
-def _unit_values(context: PolicyContext, batch_index: int, parameters: AdpParameters) -> UnitValues:
+def _unit_values(context: PolicyContext, batch_index: int, params: AdpParams) -> UnitValues:
     """Compute the values on an episode's history, or on its sample if requests have own values."""
     from rabbi_cli.policies.adp.recursion import unit_values
 
     if any(context.problem.own_values):
         sample = context.history.sample(batch_index)
-        demand = sample.demand(parameters.samples_per_request)
-        return unit_values(sample.problem, demand, parameters.theta)
-    return unit_values(context.problem, context.history.demand(batch_index), parameters.theta)
+        demand = sample.demand(params.samples_per_request)
+        return unit_values(sample.problem, demand, params.theta)
+    return unit_values(context.problem, context.history.demand(batch_index), params.theta)
 
 
 class AdpSpec(PolicySpec):
@@ -99,7 +99,7 @@ class AdpSpec(PolicySpec):
     theta: Amount = 1.0
 
     def start(self, context: PolicyContext) -> Policy:
-        return Adp(context, AdpParameters(self.theta))
+        return Adp(context, AdpParams(self.theta))
 
     def skip_reason(self, size: CellSize) -> str | None:
         return unsupported(size.problem, durations=True) or table_skip_reason(size.problem)

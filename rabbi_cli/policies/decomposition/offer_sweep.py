@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.model.customers import Customers
-from rabbi_cli.policies.decomposition.parameters import DecompositionParameters
+from rabbi_cli.policies.decomposition.params import DecompositionParams
 from rabbi_cli.policies.decomposition.programs import (
     FIRST,
     FORWARD,
@@ -83,15 +83,15 @@ class OfferSweeps:
     """The sweeps of one plan, which share their working arrays. The FIRST must be run first."""
 
     def __init__(
-        self, programs: Programs, parameters: DecompositionParameters, customers: Customers
+        self, programs: Programs, params: DecompositionParams, customers: Customers
     ) -> None:
         claims = programs.claims
         levels = programs.levels
         self._programs = programs
-        self._parameters = parameters
+        self._params = params
         if len(programs.prices) == 1:
             # One resource's program is the exact one, so every offer is searched for.
-            self._parameters = parameters._replace(offer_reuse=0.0, offer_tolerance=0.0)
+            self._params = params._replace(offer_reuse=0.0, offer_tolerance=0.0)
         # The FIRST sweep keeps the losses at the LP's prices. The others replace them.
         at_prices = programs.prices[claims.resources] * claims.sizes
         self._losses = _Losses(
@@ -113,7 +113,7 @@ class OfferSweeps:
         self._offers.due.fill(0)
         self._offers.searches.fill(0)
         working_arrays = self._losses, self._offers, self._search, self._taken
-        _sweep(sweep, values, probabilities, self._programs, self._parameters, *working_arrays)
+        _sweep(sweep, values, probabilities, self._programs, self._params, *working_arrays)
 
 
 @compiled_without_arrays
@@ -122,7 +122,7 @@ def _sweep(
     values: Floats,
     probabilities: Floats,
     programs: Programs,
-    parameters: DecompositionParameters,
+    params: DecompositionParams,
     losses: _Losses,
     offers: _Offers,
     search: _Search,
@@ -143,12 +143,12 @@ def _sweep(
                 continue
             if number >= offers.due[column]:
                 steps_left = len(steps.rows) - step
-                offers.due[column] = number + int(parameters.offer_reuse * steps_left)
+                offers.due[column] = number + int(params.offer_reuse * steps_left)
                 offers.searches[column] += 1
                 if sweep != FIRST:
                     quantile = (offers.searches[column] + column) * GOLDEN_RATIO % 1
                     _price_at_quantile(losses, quantile, probabilities[step], programs)
-                _find_offers(offers, column, programs, parameters.offer_tolerance, losses, search)
+                _find_offers(offers, column, programs, params.offer_tolerance, losses, search)
             _add_takes(taken, rate, offers.takes[column], levels)
             if sweep != FORWARD:
                 _add_worths(values[step], rate, offers.worths[column])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.policies.decomposition.parameters import DecompositionParameters
+from rabbi_cli.policies.decomposition.params import DecompositionParams
 from rabbi_cli.policies.decomposition.programs import (
     FIRST,
     FORWARD,
@@ -69,11 +69,11 @@ class _Uniform(NamedTuple):
 class OptionSweeps:
     """The sweeps of one plan, which share their working arrays. The FIRST must be run first."""
 
-    def __init__(self, programs: Programs, parameters: DecompositionParameters) -> None:
+    def __init__(self, programs: Programs, params: DecompositionParams) -> None:
         claims = programs.claims
         levels = programs.levels
         self._programs = programs
-        self._min_forward_spread = parameters.min_forward_spread
+        self._min_forward_spread = params.min_forward_spread
         # The FIRST sweep keeps these moments. The others replace them in each step.
         self._losses = _Losses(
             by_level=np.zeros(levels.by_claim_shape),

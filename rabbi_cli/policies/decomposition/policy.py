@@ -10,7 +10,7 @@ from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.decomposition.parameters import DecompositionParameters
+from rabbi_cli.policies.decomposition.params import DecompositionParams
 from rabbi_cli.policies.decomposition.programs import ResourceTables
 from rabbi_cli.policies.decomposition.resource_values import ResourceValues, table_entries
 from rabbi_cli.policies.decomposition.reward_bins import RewardBins
@@ -31,7 +31,7 @@ from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.support.fields import Amount, Positive
 from rabbi_cli.support.tolerances import ROUNDING
 
-_PARAMETERS = DecompositionParameters()
+_PARAMS = DecompositionParams()
 #: The maximum number of entries in one episode's tables. This many take 800 MB.
 _MAX_TABLE = 10**8
 #: The bytes for each period of an episode that has no tables of its own.
@@ -55,12 +55,12 @@ class Decomposition(Policy):
         context: PolicyContext,
         forecaster: Forecaster,
         resolves: int,
-        parameters: DecompositionParameters,
+        params: DecompositionParams,
     ) -> None:
         self.context = context
         self.forecaster = forecaster
-        self.parameters = parameters
-        self.values = ResourceValues(context.problem, parameters, share_plans=context.history.exact)
+        self.params = params
+        self.values = ResourceValues(context.problem, params, share_plans=context.history.exact)
         self.plans_left = np.full(context.batch_size, resolves)
         #: The period from which each episode's next plan is due.
         self.next_plan = np.zeros(context.batch_size, np.int64)
@@ -110,7 +110,7 @@ class Decomposition(Policy):
         self, batch_index: int, forecast: Forecast, period: int, stock: Floats
     ) -> ResourceTables:
         sample = self.context.history.sample(batch_index)
-        bins = RewardBins.of(self.context.problem, sample, self.parameters.reward_bins)
+        bins = RewardBins.of(self.context.problem, sample, self.params.reward_bins)
         bin_forecast = bins.split(forecast)
         demand = bin_forecast.remaining(period, len(bins.problem.types))
         lp = StaticLP(bins.problem, self.context.solver)
@@ -137,7 +137,7 @@ class DecompositionSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         history = context.history
         forecaster = Forecaster(context.problem, history, context.batch_size, self.smoothing)
-        return Decomposition(context, forecaster, self._resolves(history.exact), _PARAMETERS)
+        return Decomposition(context, forecaster, self._resolves(history.exact), _PARAMS)
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
         return unused_smoothing(size) | unused_in_one_period(size, "resolves")
@@ -146,11 +146,11 @@ class DecompositionSpec(PolicySpec):
         reason = unsupported(
             size.problem, offers=True, durations=False, integral=True, needs_falling_stock=True
         )
-        bins = _PARAMETERS.reward_bins if size.sample_size else 1
+        bins = _PARAMS.reward_bins if size.sample_size else 1
         return reason or forecast_skip_reason(size, bins=bins) or _too_large(size)
 
     def memory(self, size: CellSize) -> Memory:
-        table = FLOAT_BYTES * table_entries(size, _PARAMETERS)
+        table = FLOAT_BYTES * table_entries(size, _PARAMS)
         # Computing a plan needs two extra tables.
         working_space = 2 * table
         if size.exact and self._resolves(size.exact) == 1:
@@ -165,7 +165,7 @@ class DecompositionSpec(PolicySpec):
 
 
 def _too_large(size: CellSize) -> str | None:
-    entries = table_entries(size, _PARAMETERS)
+    entries = table_entries(size, _PARAMS)
     if entries > _MAX_TABLE:
         return f"its tables would have {entries:.1e} entries (limit {_MAX_TABLE:.0e})"
     return None

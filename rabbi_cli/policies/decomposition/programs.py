@@ -10,7 +10,7 @@ import numpy as np
 
 from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.policies.decomposition.parameters import DecompositionParameters
+from rabbi_cli.policies.decomposition.params import DecompositionParams
 from rabbi_cli.support.arrays import Floats, Ints, offsets, spans
 from rabbi_cli.support.tolerances import ROUNDING
 
@@ -118,12 +118,12 @@ class Steps(NamedTuple):
     strides: Ints  #: each of `types` is visited once in this many steps, which is a power of two
 
     @classmethod
-    def of(cls, forecast: Forecast, since: int, parameters: DecompositionParameters) -> "Steps":
+    def of(cls, forecast: Forecast, since: int, params: DecompositionParams) -> "Steps":
         """Cut a forecast's periods from `since` on."""
         rows = forecast.row[since:]
         step_counts = np.ones(len(rows), np.int64)
         if forecast.poisson:
-            needed = np.ceil(forecast.totals(since) / parameters.step_demand)
+            needed = np.ceil(forecast.totals(since) / params.step_demand)
             step_counts = np.maximum(needed, 1).astype(np.int64)
         return cls(
             first_step=offsets(step_counts),
@@ -131,21 +131,21 @@ class Steps(NamedTuple):
             lengths=np.repeat(1 / step_counts, step_counts),
             rates=forecast.rates,
             types=forecast.types,
-            strides=_strides(forecast, parameters),
+            strides=_strides(forecast, params),
         )
 
 
-def _strides(forecast: Forecast, parameters: DecompositionParameters) -> Ints:
+def _strides(forecast: Forecast, params: DecompositionParams) -> Ints:
     strides = np.ones(len(forecast.types), np.int64)
     if not forecast.smooth:
         return strides
     step_rates = forecast.rates
     if forecast.poisson:
-        steps_per_period = forecast.rates.sum(axis=1, keepdims=True) / parameters.step_demand
+        steps_per_period = forecast.rates.sum(axis=1, keepdims=True) / params.step_demand
         step_rates = forecast.rates / np.maximum(steps_per_period, 1)
     peak = step_rates.max(axis=0)
-    strides[peak < parameters.rare_demand] = 2
-    strides[peak < parameters.rare_demand / 2] = 4
+    strides[peak < params.rare_demand] = 2
+    strides[peak < params.rare_demand / 2] = 4
     return strides
 
 

@@ -10,7 +10,7 @@ from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.policies.decomposition.parameters import DecompositionParameters
+from rabbi_cli.policies.decomposition.params import DecompositionParams
 from rabbi_cli.policies.decomposition.programs import (
     BACKWARD,
     FIRST,
@@ -43,12 +43,10 @@ class ResourceValues:
     If the episodes `share_plans`, more rounds are worth their time.
     """
 
-    def __init__(
-        self, problem: Problem, parameters: DecompositionParameters, share_plans: bool
-    ) -> None:
-        self._parameters = parameters
+    def __init__(self, problem: Problem, params: DecompositionParams, share_plans: bool) -> None:
+        self._params = params
         self._share_plans = share_plans
-        self._method = _method_for(problem, parameters)
+        self._method = _method_for(problem, params)
         self._set_problem(problem)
         self._tables: dict[int, ResourceTables] = {}
         self._memory = np.empty(0)
@@ -79,7 +77,7 @@ class ResourceValues:
 
         The forecast is for the types that `claims` has.
         """
-        steps = Steps.of(forecast, since, self._parameters)
+        steps = Steps.of(forecast, since, self._params)
         counts = level_counts(self._in_levels, stock / self._unit, len(steps.rows))
         levels = Levels.of(counts, claims)
         # At the true duals many options tie, and rounding errors would settle those ties.
@@ -108,14 +106,14 @@ class ResourceValues:
 
     def _rounds(self, programs: Programs) -> int:
         """Return the number of rounds after the first sweep."""
-        parameters = self._parameters
+        params = self._params
         if len(programs.prices) == 1:
             return 0
         if self._share_plans:
-            return parameters.max_rounds
+            return params.max_rounds
         pairs = programs.claims.pairs_of(programs.steps.types)
-        affordable = parameters.pairs_budget // max(pairs, 1)
-        return min(max(affordable, self._method.min_rounds), parameters.max_rounds)
+        affordable = params.pairs_budget // max(pairs, 1)
+        return min(max(affordable, self._method.min_rounds), params.max_rounds)
 
     def _two_tables(self, shape: tuple[int, ...]) -> Floats:
         """Return two reused arrays of this shape. Allocating takes a fifth of a plan's time."""
@@ -144,14 +142,14 @@ class ResourceValues:
         return np.where(requests.feasible, list(losses), np.inf)
 
 
-def table_entries(size: CellSize, parameters: DecompositionParameters) -> float:
+def table_entries(size: CellSize, params: DecompositionParams) -> float:
     """Estimate the entries in one episode's tables."""
     steps: float = size.problem.horizon
     if size.multiple_per_period:
-        steps += _FORECAST_HEADROOM * size.requests / parameters.step_demand
+        steps += _FORECAST_HEADROOM * size.requests / params.step_demand
     in_levels = size.problem.in_units(size.problem.amount_unit)
     levels = level_counts(in_levels, in_levels.capacity, steps).astype(float)
-    working_entries = _method_for(in_levels, parameters).entries_per_level(in_levels)
+    working_entries = _method_for(in_levels, params).entries_per_level(in_levels)
     return float(steps * levels.sum() + working_entries * levels.max())
 
 
@@ -165,8 +163,8 @@ class _Method(ABC):
 
     min_rounds = 1
 
-    def __init__(self, parameters: DecompositionParameters) -> None:
-        self._parameters = parameters
+    def __init__(self, params: DecompositionParams) -> None:
+        self._params = params
 
     @abstractmethod
     def sweeps(self, programs: Programs) -> _Sweeps:
@@ -181,27 +179,27 @@ class _ForOptions(_Method):
     def sweeps(self, programs: Programs) -> _Sweeps:
         from rabbi_cli.policies.decomposition.option_sweep import OptionSweeps
 
-        return OptionSweeps(programs, self._parameters)
+        return OptionSweeps(programs, self._params)
 
 
 class _ForOffers(_Method):
-    def __init__(self, parameters: DecompositionParameters, customers: Customers) -> None:
-        super().__init__(parameters)
-        self.min_rounds = parameters.min_offer_rounds
+    def __init__(self, params: DecompositionParams, customers: Customers) -> None:
+        super().__init__(params)
+        self.min_rounds = params.min_offer_rounds
         self._customers = customers
 
     def sweeps(self, programs: Programs) -> _Sweeps:
         from rabbi_cli.policies.decomposition.offer_sweep import OfferSweeps
 
-        return OfferSweeps(programs, self._parameters, self._customers)
+        return OfferSweeps(programs, self._params, self._customers)
 
     def entries_per_level(self, in_levels: Problem) -> int:
         # The sweeps store the probability of each claim under the offer to each type.
         return len(in_levels.types) * len(Claims.of(in_levels).sizes)
 
 
-def _method_for(problem: Problem, parameters: DecompositionParameters) -> _Method:
+def _method_for(problem: Problem, params: DecompositionParams) -> _Method:
     customers = problem.dynamics.customers
     if customers is None:
-        return _ForOptions(parameters)
-    return _ForOffers(parameters, customers)
+        return _ForOptions(params)
+    return _ForOffers(params, customers)

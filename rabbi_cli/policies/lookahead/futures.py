@@ -8,7 +8,7 @@ from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Held, Requests
 from rabbi_cli.policies.adp.unit_values import Options
-from rabbi_cli.policies.lookahead.parameters import LookaheadParameters
+from rabbi_cli.policies.lookahead.params import LookaheadParams
 from rabbi_cli.policies.lookahead.sampling import DrawnFutures, FuturesLP
 from rabbi_cli.support.arrays import Floats, Ints, spans
 from rabbi_cli.support.tolerances import NEGLIGIBLE
@@ -111,14 +111,14 @@ class SimulatedFutures(Futures):
         self,
         drawn: DrawnFutures,
         mean_demand: Demand,
-        parameters: LookaheadParameters,
+        params: LookaheadParams,
         rng: np.random.Generator,
     ) -> None:
         from rabbi_cli.policies.adp.recursion import unit_values
 
         super().__init__(drawn)
         problem = drawn.problem
-        self._parameters = parameters
+        self._params = params
         self._rng = rng
         self._unit_values = unit_values(problem, mean_demand, theta=1)
         self._options = Options.of(problem)
@@ -168,9 +168,9 @@ class SimulatedFutures(Futures):
 
     def _window(self, durations: Ints, periods_left: int) -> int:
         """Return how many periods to simulate, given the current request's durations."""
-        stretched = min(int(durations.max()), self._parameters.max_stretch * self._longest_duration)
+        stretched = min(int(durations.max()), self._params.max_stretch * self._longest_duration)
         longest = max(self._longest_duration, stretched)
-        return min(self._parameters.window_durations * longest, periods_left)
+        return min(self._params.window_durations * longest, periods_left)
 
     def _draw_returns(self, problem: Problem, held: Held, window: int) -> Floats:
         """[futures, window, d] the stock returned by each period, given each allocation's age."""

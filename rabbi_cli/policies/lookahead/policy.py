@@ -29,10 +29,10 @@ from rabbi_cli.policies.lookahead.futures import (
     SolvedFutures,
     WorthlessFutures,
 )
-from rabbi_cli.policies.lookahead.parameters import (
+from rabbi_cli.policies.lookahead.params import (
     FOR_SIMULATED_FUTURES,
     FOR_SOLVED_FUTURES,
-    LookaheadParameters,
+    LookaheadParams,
 )
 from rabbi_cli.policies.lookahead.sampling import DrawnFutures, sampler_for
 from rabbi_cli.policies.scores import best_margin, planning_rewards
@@ -56,12 +56,12 @@ class Lookahead(Policy):
     """
 
     def __init__(
-        self, context: PolicyContext, forecaster: Forecaster, parameters: LookaheadParameters
+        self, context: PolicyContext, forecaster: Forecaster, params: LookaheadParams
     ) -> None:
         self.context = context
         self.forecaster = forecaster
-        self.parameters = parameters
-        self.sampler = sampler_for(context, parameters.scenarios)
+        self.params = params
+        self.sampler = sampler_for(context, params.scenarios)
         #: Each episode's futures, and the number of the request at which they are next drawn.
         self.futures: dict[int, Futures] = {}
         self.next_draw = np.zeros(context.batch_size)
@@ -95,7 +95,7 @@ class Lookahead(Policy):
     def _valued(self, drawn: DrawnFutures, index: int, rng: np.random.Generator) -> Futures:
         """Choose how step 2 values the futures."""
         if self.context.problem.reusable:
-            return SimulatedFutures(drawn, self.sampler.mean_demand(drawn), self.parameters, rng)
+            return SimulatedFutures(drawn, self.sampler.mean_demand(drawn), self.params, rng)
         if not drawn.problem.has_option[drawn.types].any():
             return WorthlessFutures(drawn)
         return SolvedFutures(drawn, self.sampler.lp(drawn, index))
@@ -103,10 +103,10 @@ class Lookahead(Policy):
     def _requests_until_update(self, forecast: Forecast) -> float:
         if not self.forecaster.learns:
             return np.inf
-        parameters = self.parameters
-        updates = parameters.poisson_updates if forecast.poisson else parameters.updates
+        params = self.params
+        updates = params.poisson_updates if forecast.poisson else params.updates
         requests_per_update = forecast.totals(0).sum() / updates
-        return max(parameters.min_wait, int(requests_per_update + 0.5))
+        return max(params.min_wait, int(requests_per_update + 0.5))
 
 
 class LookaheadSpec(PolicySpec):
@@ -121,9 +121,9 @@ class LookaheadSpec(PolicySpec):
 
     def start(self, context: PolicyContext) -> Policy:
         problem = context.problem
-        parameters = self._with_defaults(problem)
-        forecaster = Forecaster(problem, context.history, context.batch_size, parameters.smoothing)
-        return Lookahead(context, forecaster, parameters)
+        params = self._with_defaults(problem)
+        forecaster = Forecaster(problem, context.history, context.batch_size, params.smoothing)
+        return Lookahead(context, forecaster, params)
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
         return unused_smoothing(size)
@@ -137,7 +137,7 @@ class LookaheadSpec(PolicySpec):
 
     def memory(self, size: CellSize) -> Memory:
         problem = size.problem
-        parameters = self._with_defaults(problem)
+        params = self._with_defaults(problem)
         max_options = problem.has_option.shape[1]
         request_bytes = _REQUEST_BYTES
         if problem.hidden_durations:
@@ -149,10 +149,10 @@ class LookaheadSpec(PolicySpec):
             valuing_bytes = sample_lp_bytes(size)
             options += size.sample_size * max_options
         future_bytes = request_bytes * size.requests + _OPTION_BYTES * options
-        futures_bytes = parameters.scenarios * future_bytes
-        return Memory(futures_bytes + valuing_bytes + forecast_bytes(size, parameters.smoothing))
+        futures_bytes = params.scenarios * future_bytes
+        return Memory(futures_bytes + valuing_bytes + forecast_bytes(size, params.smoothing))
 
-    def _with_defaults(self, problem: Problem) -> LookaheadParameters:
+    def _with_defaults(self, problem: Problem) -> LookaheadParams:
         defaults = FOR_SIMULATED_FUTURES if problem.reusable else FOR_SOLVED_FUTURES
         given = {name: value for name, value in self.parameters().items() if value is not None}
         return replace(defaults, **given)

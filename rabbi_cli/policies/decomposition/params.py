@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class DecompositionParameters(NamedTuple):
+class DecompositionParams(NamedTuple):
     """How finely the resources' programs are solved. It is a tuple so that kernels can read it."""
 
     #: A period with Poisson demand is split into steps that expect at most this many requests.

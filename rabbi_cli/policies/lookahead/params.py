@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class LookaheadParameters:
+class LookaheadParams:
     """How futures are drawn and simulated. A spec can set only `scenarios` and `smoothing`."""
 
     #: The number of futures.
@@ -25,6 +25,6 @@ class LookaheadParameters:
 
 
 #: The defaults without durations, where each future is solved.
-FOR_SOLVED_FUTURES = LookaheadParameters()
+FOR_SOLVED_FUTURES = LookaheadParams()
 #: The defaults with durations. A simulated future is cheaper and noisier than a solved one.
-FOR_SIMULATED_FUTURES = LookaheadParameters(scenarios=200, smoothing=0.05)
+FOR_SIMULATED_FUTURES = LookaheadParams(scenarios=200, smoothing=0.05)
