@@ -1,16 +1,15 @@
 """The policies on pricing and choice."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from rabbi_cli import Policy, RunError, check_policy, load_spec, replay, run
-from rabbi_cli.policies.dp.states import StateGrid
-from rabbi_cli.policies.dp.value_table import recursion_for
+from rabbi_cli import REJECT, Policy, RunError, check_policy, replay, run
 from rabbi_cli.simulation.episodes import simulate
 from tests import helpers
-from tests.helpers import CHOICE, PRICING, ROOT, built, busy_episodes, log_arrivals, spec, steps_of
+from tests.helpers import CHOICE, PRICING, built, busy_episodes, log_arrivals, spec, steps_of
 from tests.offers import enumerated_lp, offers_of, optimal_gains
 from tests.policies.examples import EVERY
 
@@ -18,80 +17,43 @@ BLOCKS = pytest.mark.parametrize("block", [PRICING, CHOICE], ids=["pricing", "ch
 KINDS = ("rabbi", "greedy", "dp", "randomized", "bid_price", "decomposition")
 POLICIES = [policy for policy in EVERY if policy["kind"] in KINDS]
 #: Too many products for a table of its offers.
-WIDE = CHOICE | {"products": None, "horizon": 8, "capacity": [2, 3]}
-WIDE |= {"rewards": [4, 9, 6, 13, 5, 7, 8, 10], "uses": CHOICE["uses"] * 2}
-WIDE |= {"weights": [row + row[::-1] for row in CHOICE["weights"]]}
+WIDE = CHOICE | {
+    "products": None,
+    "rewards": [4, 9, 6, 13, 5, 7, 8, 10],
+    "uses": CHOICE["uses"] * 2,
+    "weights": [row + row[::-1] for row in CHOICE["weights"]],
+}
 
 
-def config(name, *settings):
-    return load_spec(ROOT / "configs" / f"{name}.yaml", settings)
+def gain_of(offer_chances, all_chances, all_gains):
+    """The gain of the offer that sells with these chances, among all of a type's offers."""
+    if not offer_chances.any():
+        return 0
+    is_same = np.isclose(all_chances, offer_chances[: all_chances.shape[1]]).all(axis=1)
+    return all_gains[is_same][0]
 
 
-def setting_of(name, instance, scale=1):
-    return next(v for v in config(name).variants if v.instance == instance).settings[scale]
-
-
-def optimal_revenue(setting):
-    """V_0 of `dp` with the model, at the full stock."""
-    problem = setting.problem
-    grid = StateGrid.of(problem)
-    fill_rows = recursion_for(problem).on_history(grid, setting.history([0], np.inf), 0)
-    rows = np.zeros((2, grid.shape.prod()))
-    for period in reversed(range(problem.horizon)):
-        rows[1] = rows[0]
-        fill_rows(rows, period)
-    return rows[0, -1]
-
-
-@pytest.mark.parametrize(("scale", "revenue"), [(1, 16.328), (10, 175.150), (100, 1785.338)])
-def test_the_optimal_revenue_of_pricing(scale, revenue):
-    setting = setting_of("pricing", "every period", scale)
-    assert optimal_revenue(setting) == pytest.approx(revenue, abs=5e-4)
-
-
-@pytest.mark.parametrize(
-    ("instance", "bound", "revenue"), [("72 seats", 56884.1, 56543), ("120 seats", 79155.7, 78331)]
-)
-def test_the_bound_and_the_optimal_revenue_of_the_parallel_flights(instance, bound, revenue):
-    setting = setting_of("choice", instance)
-    assert setting.fluid() == pytest.approx(bound, abs=0.05)
-    assert optimal_revenue(setting) == pytest.approx(revenue, abs=0.5)
-
-
-def test_with_one_trace_decomposition_earns_99_percent_of_the_optimum():
-    """Revenue is the mean hindsight, of which a large sample is cheap, less the regret."""
-    regrets = run(config("choice", "policies=decomposition", "episodes=60")).regret
-    for row in regrets.itertuples():
-        setting = setting_of("choice", row.instance)
-        counts = np.random.default_rng(0).binomial(300, 0.5, (20_000, 1))
-        hindsight = setting.context([0], 1).lp.values(counts).mean()
-        optimum = {"72 seats": 56543, "120 seats": 78331}[row.instance]
-        assert hindsight - row.regret_high > 0.99 * optimum
+def rewards_by_policy(given):
+    """A list of each policy's rewards in the episodes."""
+    return run(given).episodes.groupby("policy").reward.apply(list).tolist()
 
 
 @pytest.mark.parametrize("block", [PRICING, CHOICE, WIDE], ids=["pricing", "choice", "wide"])
 def test_dp_makes_an_optimal_offer_and_greedy_the_one_that_earns_most(block):
     block = block | {"horizon": 8, "capacity": [2, 3]}
     gains = optimal_gains(block, helpers.IID["probabilities"])
-    for kind in ("dp", "greedy"):
+    offers = offers_of(block)
+    for kind, episode in product(("dp", "greedy"), range(4)):
         setting, policy = built(spec(block, kind))
-        for requests, decision, _ in (
-            s for e in range(4) for s in steps_of(setting, policy, e, np.inf)
-        ):
+        for requests, decision, _ in steps_of(setting, policy, episode, np.inf):
+            # In the last period, the optimal offer is the one that earns most.
             period = requests.period[0] if kind == "dp" else block["horizon"] - 1
-            type, stock = requests.type[0], requests.stock[0].astype(int)
+            type = requests.type[0]
+            _, _, all_chances = offers[type]
+            all_gains = gains(period, requests.stock[0].astype(int), type)
             chances = setting.problem.purchase_chances(type, decision.actions[0])
-            offers, each = offers_of(block)[type][2], gains(period, stock, type)
-            same = np.isclose(offers, chances[: offers.shape[1]]).all(axis=1)
-            gain = each[same][0] if chances.any() else 0
-            assert gain == pytest.approx(max(each.max(), 0), abs=1e-6)
-
-
-def test_on_one_resource_decomposition_is_the_dynamic_program():
-    for block in (PRICING | {"uses": [[1], [2], [1]]}, CHOICE | {"uses": [[1], [1], [2], [3]]}):
-        given = spec(block | {"capacity": [9]}, ["dp", "decomposition"], traces="inf", episodes=50)
-        first, second = (rows.reward.tolist() for _, rows in run(given).episodes.groupby("policy"))
-        assert first == second
+            gain = gain_of(chances, all_chances, all_gains)
+            assert gain == pytest.approx(max(all_gains.max(), 0), abs=1e-6)
 
 
 def test_rabbi_posts_the_price_that_its_plan_uses_most():
@@ -103,11 +65,11 @@ def test_rabbi_posts_the_price_that_its_plan_uses_most():
         "prices": [2, 3],
         "chances": [[0.7, 0.3]],
     }
+    given = spec(block, arrivals={"kind": "iid", "probabilities": [1]})
     for episode in range(3):
-        table = replay(
-            spec(block, arrivals={"kind": "iid", "probabilities": [1]}), "rabbi", episode
-        )
-        left, stock = 20 - table.period, table["stock:0"]
+        table = replay(given, "rabbi", episode)
+        left = 20 - table.period
+        stock = table["stock:0"]
         low = np.clip((stock - 0.3 * left) / 0.4, 0, left)
         high = np.minimum(left - low, stock / 0.3)
         scores = np.column_stack([low, high, left - low - high])
@@ -119,9 +81,11 @@ def test_rabbi_posts_the_price_that_its_plan_uses_most():
 def test_randomized_makes_offers_as_often_as_its_plan_does():
     given = spec(CHOICE, [{"kind": "randomized", "resolve": "never"}], traces="inf")
     setting, policy = built(given)
-    context, environment = setting.context(range(4000), np.inf), setting.environment(range(4000))
-    requests, demand = environment.reset(), 24 * np.array(helpers.IID["probabilities"])
-    offers, plan = policy.start(context).decide(requests).actions, context.solve([4, 5], demand)
+    context = setting.context(range(4000), np.inf)
+    requests = setting.environment(range(4000)).reset()
+    offers = policy.start(context).decide(requests).actions
+    demand = 24 * np.array(helpers.IID["probabilities"])
+    plan = context.solve([4, 5], demand)
     assert plan.value[0] == pytest.approx(enumerated_lp(CHOICE, [4, 5], demand))
     for type in range(3):
         shares = offers[requests.type == type].mean(axis=0)
@@ -171,7 +135,8 @@ def test_each_runs_under_the_other_arrival_models_and_stays_below_the_bound(bloc
     }
     instances = {name: {"arrivals": model} for name, model in models.items()}
     results = run(spec(block, list(KINDS), arrivals=None, instances=instances))
-    assert len(results.regret) == len(models) * len(KINDS) and (results.regret.regret > 0).all()
+    assert len(results.regret) == len(models) * len(KINDS)
+    assert (results.regret.regret > 0).all()
 
 
 class Priced(Policy):
@@ -188,8 +153,7 @@ class Priced(Policy):
 def test_a_users_class_can_do_what_a_built_in_policy_does(block):
     policies = [{"kind": "python", "class": Priced}, {"kind": "bid_price", "resolves": 24}]
     arrivals = {"kind": "iid", "probabilities": [0.3, 0.4, 0.3]}
-    table = run(spec(block, policies, arrivals=arrivals)).episodes
-    first, second = (rows.reward.tolist() for _, rows in table.groupby("policy"))
+    first, second = rewards_by_policy(spec(block, policies, arrivals=arrivals))
     assert first == second
 
 
@@ -221,23 +185,31 @@ class OffersAll(Policy):
 
 class OffersOne(Policy):
     def decide(self, requests):
-        return np.where(requests.feasible[:, 0], 0, -1)
+        return np.where(requests.feasible[:, 0], 0, REJECT)
 
 
-def test_an_offer_that_does_not_fit_or_is_no_mask_is_an_error():
+class AlwaysPosts(OffersOne):
+    def decide(self, requests):
+        if self.context.problem.dynamics.name == "pricing":
+            return np.zeros(len(requests), int)
+        return super().decide(requests)
+
+
+def test_an_offer_that_does_not_fit_is_an_error():
     with pytest.raises(RunError, match=r"the option '\w+', chosen for .* doesn't fit the stock"):
         run(spec(CHOICE, [{"kind": "python", "class": OffersAll}]))
+
+
+def test_an_offer_that_is_no_mask_is_an_error():
     with pytest.raises(RunError, match=r"must return a Boolean mask of shape \(\d+, 4\)"):
         run(spec(CHOICE, [{"kind": "python", "class": OffersOne}]))
 
 
-def test_check_policy_tries_offers_only_on_a_class_that_makes_them():
-    class AlwaysPosts(OffersOne):
-        def decide(self, requests):
-            return super().decide(requests) * (self.context.problem.dynamics.name != "pricing")
-
+def test_check_policy_tries_no_choice_on_a_class_that_returns_no_masks():
     check_policy(OffersOne)
-    with pytest.raises(AssertionError, match="AlwaysPosts overspends on the pricing problem"):
-        check_policy(AlwaysPosts)
-    with pytest.raises(AssertionError, match="OffersAll overspends on the choice problem"):
-        check_policy(OffersAll)
+
+
+@pytest.mark.parametrize(("cls", "problem"), [(AlwaysPosts, "pricing"), (OffersAll, "choice")])
+def test_check_policy_finds_an_offer_that_overspends(cls, problem):
+    with pytest.raises(AssertionError, match=f"{cls.__name__} overspends on the {problem} problem"):
+        check_policy(cls)

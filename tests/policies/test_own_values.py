@@ -1,7 +1,7 @@
 """Requests with their own rewards, amounts and durations."""
 
 from dataclasses import replace
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -13,15 +13,17 @@ from rabbi_cli.simulation.episodes import simulate
 from tests import helpers
 from tests.helpers import ROOT, UNIFORM, built, choices, log_arrivals, spec, steps_of
 from tests.policies.examples import EVERY
+from tests.policies.optima import ONE_TYPE, uniform_secretary
 
 
 def stays(rng, horizon):
     count = rng.poisson(horizon)
-    values = {"reward": rng.uniform(1, 9, (count, 2)), "duration": rng.exponential(4, count)}
     return {
+        "reward": rng.uniform(1, 9, (count, 2)),
+        "duration": rng.exponential(4, count),
         "period": rng.integers(horizon, size=count),
         "type": rng.integers(3, size=count),
-    } | values
+    }
 
 
 SPECS = {
@@ -43,53 +45,90 @@ def supports(name, policy):
     return started.skip_reason(setting.cell_size(1)) is None
 
 
-CASES = [(name, policy) for name in SPECS for policy in EVERY if supports(name, policy)]
+def supported_cases():
+    for name in SPECS:
+        for number, policy in enumerate(EVERY):
+            if supports(name, policy):
+                yield pytest.param(name, policy, id=f"{name}-{number}-{policy['kind']}")
 
 
-@pytest.mark.parametrize(
-    ("name", "policy"), CASES, ids=[f"{n}-{EVERY.index(p)}-{p['kind']}" for n, p in CASES]
-)
+def assert_keeps_to_the_stock(setting, steps):
+    """Check the steps of episode 5 against its true durations."""
+    problem = setting.problem
+    durations = setting.online([5]).values.durations
+    held = np.zeros((24, len(problem.capacity)))
+    for number, (requests, _, outcome) in enumerate(steps):
+        period = requests.period[0]
+        length = durations[number, outcome.action[0]] if problem.reusable else 24
+        held[period : period + length] += outcome.uses[0]
+        assert (held <= problem.capacity + 1e-9).all()
+
+
+def option_taken(step):
+    action = step.outcome.action[0]
+    return REJECT if action == REJECT else step.requests.options[0, action]
+
+
+def with_later_values_tripled(online, first_changed):
+    parts = [None if part is None else part.copy() for part in online.values]
+    for part in parts:
+        if part is not None:
+            part[first_changed:] *= 3
+    return replace(online, values=Values(*parts))
+
+
+@pytest.mark.parametrize(("name", "policy"), list(supported_cases()))
 def test_a_policy_keeps_to_the_stock_decides_alone_as_in_a_batch_and_sees_no_later_value(
     name, policy
 ):
     setting, started = case(name, policy)
-    online, problem = setting.online([5]), setting.problem
-    for traces in (2, np.inf)[: 1 + (name != "function" or policy["kind"] == "adp")]:
-        made = choices(setting, started, [4, 5], traces)[1]
-        held = np.zeros((24, len(problem.capacity)))
+    changed = with_later_values_tripled(setting.online([5]), first_changed=8)
+    # A function's expected demand is a large sample, on which the other policies are slow.
+    trace_counts = [2] if name == "function" and policy["kind"] != "adp" else [2, np.inf]
+    for traces in trace_counts:
         steps = steps_of(setting, started, 5, started.traces_used(traces))
-        for number, (requests, _, outcome) in enumerate(steps):
-            action, period = outcome.action[0], requests.period[0]
-            assert made[number] == (REJECT if action == REJECT else requests.options[0, action])
-            length = online.values.durations[number, action] if problem.reusable else 24
-            held[period : period + length] += outcome.uses[0]
-            assert (held <= problem.capacity + 1e-9).all()
-
-        parts = [None if part is None else part.copy() for part in online.values]
-        for part in (part for part in parts if part is not None):
-            part[8:] *= 3
-        other = replace(online, values=Values(*parts))
-        assert choices(setting, started, [5], traces, other)[0][:8] == made[:8]
+        assert_keeps_to_the_stock(setting, steps)
+        _, in_batch = choices(setting, started, [4, 5], traces)
+        assert [option_taken(step) for step in steps] == in_batch
+        (if_changed,) = choices(setting, started, [5], traces, changed)
+        assert if_changed[:8] == in_batch[:8]
 
 
-def plain_lp(capacity, requests, weights):
-    """A column for each option of each (start, rewards, uses, durations), and a row a period."""
-    p, periods = len(requests[0][1]), np.arange(24)[:, None]
-    columns = [
-        (uses[o] * ((start <= periods) & (periods < start + lengths[o]))).ravel()
-        for start, _, uses, lengths in requests
-        for o in range(p)
-    ]
-    rows = np.vstack([np.array(columns).T, np.kron(np.eye(len(requests)), np.ones(p))])
-    rewards = np.concatenate([request[1] for request in requests])
-    limits = np.append(np.broadcast_to(capacity, (24, columns[0].size // 24)), weights)
+class Request(NamedTuple):
+    """A request in `plain_lp`. Without durations, it holds its stock for the whole horizon."""
+
+    start: int
+    rewards: np.ndarray
+    uses: np.ndarray
+    durations: np.ndarray
+
+    @classmethod
+    def of(cls, period, rewards, uses, durations):
+        if durations is None:
+            return cls(0, rewards, uses, np.full(len(rewards), 24))
+        return cls(period, rewards, uses, durations)
+
+    @classmethod
+    def current(cls, requests):
+        durations = None if requests.durations is None else requests.durations[0]
+        return cls.of(requests.period[0], requests.rewards[0], requests.uses[0], durations)
+
+
+def plain_lp(stock, requests, weights):
+    """Solve the LP with a column for each option of each request, and rows for each period."""
+    columns = []
+    for request in requests:
+        for uses, duration in zip(request.uses, request.durations, strict=True):
+            held = np.zeros((24, len(uses)))
+            held[request.start : request.start + duration] = uses
+            columns.append(held.ravel())
+    options, resources = requests[0].uses.shape
+    demand_rows = np.kron(np.eye(len(requests)), np.ones(options))
+    rows = np.vstack([np.array(columns).T, demand_rows])
+    limits = np.append(np.broadcast_to(stock, (24, resources)), weights)
+    rewards = np.concatenate([request.rewards for request in requests])
     bounds = [(0, None if reward else 0) for reward in rewards]
     return linprog(-rewards, rows, limits, bounds=bounds)
-
-
-def row_of(requests, reusable):
-    lengths = requests.durations[0] if reusable else [24] * len(requests.rewards[0])
-    return requests.period[0] * reusable, requests.rewards[0], requests.uses[0], lengths
 
 
 @pytest.mark.parametrize("solver", helpers.SOLVERS)
@@ -99,9 +138,28 @@ def test_the_hindsight_is_the_lp_on_the_episodes_own_values(name, solver):
     table = run(SPECS[name] | {"solver": solver, "episodes": 2}).episodes
     for episode in range(2):
         steps = steps_of(setting, policy, episode)
-        rows = [row_of(step.requests, setting.problem.reusable) for step in steps]
-        wanted = -plain_lp(setting.problem.capacity, rows, np.ones(len(rows))).fun
-        assert table.hindsight[episode] == pytest.approx(wanted) and table.regret[episode] >= 0
+        requests = [Request.current(step.requests) for step in steps]
+        wanted = -plain_lp(setting.problem.capacity, requests, np.ones(len(requests))).fun
+        assert table.hindsight[episode] == pytest.approx(wanted)
+        assert table.regret[episode] >= 0
+
+
+def past_requests(sample):
+    """A request for each entry of the sample's demand."""
+    demand = sample.demand(1)
+    requests = []
+    for period, own in zip(demand.periods, demand.types, strict=True):
+        durations = None if sample.values.durations is None else sample.values.durations[own]
+        requests.append(Request.of(period, sample.rewards[own], sample.uses[own], durations))
+    return requests
+
+
+def rates_to_come(demand, period, arrived):
+    """Each entry's rate, as far as it is still to come after some requests of a period."""
+    is_now = demand.periods == period
+    share_left = max(1 - arrived / max(demand.rates[is_now].sum(), 1), 0)
+    later_rates = np.where(demand.periods > period, demand.rates, 0)
+    return np.where(is_now, share_left * demand.rates, later_rates)
 
 
 @pytest.mark.parametrize("solver", ["highs", "auto"])
@@ -115,106 +173,37 @@ def test_the_hindsight_is_the_lp_on_the_episodes_own_values(name, solver):
 )
 def test_rabbis_scores_are_the_lps_with_a_column_for_each_request(given, solver):
     setting, policy = built(given | {"solver": solver})
-    sample, reusable = setting.history([3], 2).sample(0), setting.problem.reusable
-    past = sample.demand(1)
-    assert past.rates.sum() * 2 == sum(len(t) for t, _ in setting.history([3], 2).traces(0))
+    history = setting.history([3], 2)
+    demand = history.sample(0).demand(1)
+    assert demand.rates.sum() * 2 == sum(len(periods) for periods, _ in history.traces(0))
+    past = past_requests(history.sample(0))
     held = np.zeros((24, 2))
     for requests, decision, outcome in steps_of(setting, policy, 3, traces=2):
-        now, rows, weights = requests.period[0], [row_of(requests, reusable)], [1]
-        left = 1 - (requests.number_in_period[0] + 1) / max(
-            past.rates[past.periods == now].sum(), 1
-        )
-        for period, own, rate in zip(*past, strict=True):
-            lengths = sample.values.durations[own] if reusable else [24, 24]
-            rows.append((period * reusable, sample.rewards[own], sample.uses[own], lengths))
-            weights.append(rate * (max(left, 0) if period == now else period > now))
-        stock = setting.problem.capacity - held if reusable else requests.stock[0]
-        y = plain_lp(stock, rows, weights).x[: len(rows[0][1])]
-        np.testing.assert_allclose(decision.scores[0], [*y, 1 - y.sum()], atol=1e-6)
-        held[now : now + rows[0][3][outcome.action[0]]] += outcome.uses[0]
-
-
-def test_a_few_drawn_rewards_give_what_a_type_for_each_would():
-    drawn = {"values": [10, 6, 2], "chances": [0.25, 0.25, 0.5]}
-    one_type = spec(helpers.SECRETARY | {"rewards": [drawn]}, arrivals=ONE_TYPE)
-    types = spec(arrivals={"kind": "iid", "probabilities": drawn["chances"]})
-    counting = {"kind": "rabbi", "count_current": True}
-    for policy in ("dp", "decomposition", "bid_price", "dual_descent", counting):
-        setting, started = built(one_type | {"policies": [policy]})
-        as_types, same = built(types | {"policies": [policy]})
-        online = setting.online(range(8))
-        typed = replace(online, types=(10 - online.values.rewards[:, 0]) // 4, values=Values())
-        made = choices(setting, started, range(8), np.inf)
-        wanted = choices(as_types, same, range(8), np.inf, typed)
-        assert (np.array(made) == REJECT).tolist() == (np.array(wanted) == REJECT).tolist(), policy
-
-
-@pytest.mark.parametrize("problem", [helpers.DRAWN_SECRETARY, helpers.DRAWN_MATCHING])
-def test_dp_takes_the_expectation_over_the_traces_rewards(problem):
-    setting, policy = built(spec(problem, "dp"))
-    sample, rates = setting.history([1], 2).sample(0), helpers.dense_history(setting, 1, 2)
-    counts = sample.remaining(0)
-    shares = counts / np.bincount(sample.types, counts)[sample.types]
-    rewards, uses = sample.rewards, sample.uses.astype(int)
-
-    @cache
-    def value(period, stock):
-        if period == 24:
-            return 0
-        gains = [
-            rates[period, type]
-            * shares[own]
-            * max(0, *margins(period, stock, rewards[own], uses[own]))
-            for own, type in enumerate(sample.types)
-            if rates[period, type]
-        ]
-        return value(period + 1, stock) + sum(gains)
-
-    def margins(period, stock, rewards, uses):
-        return [
-            reward + value(period + 1, tuple(stock - use)) - value(period + 1, stock)
-            if use.any() and (use <= stock).all()
-            else -np.inf
-            for reward, use in zip(rewards, uses, strict=True)
-        ]
-
-    for requests, decision, _ in steps_of(setting, policy, 1, traces=2):
-        current = requests.rewards[0], requests.uses[0].astype(int)
-        wanted = margins(requests.period[0], tuple(requests.stock[0].astype(int)), *current)
-        np.testing.assert_allclose(decision.scores[0, :-1], wanted, atol=1e-9)
-
-
-ONE_TYPE = {"kind": "iid", "probabilities": [1]}
-
-
-def uniform_secretary(horizon, policy):
-    problem = {"kind": "secretary", "horizon": horizon, "capacity": horizon // 2}
-    return spec(problem | {"rewards": [UNIFORM]}, policy, arrivals=ONE_TYPE)
-
-
-def exact_regret(horizon, policy):
-    """Of a policy that serves the rewards above a threshold, which its scores give."""
-    setting, started = built(uniform_secretary(horizon, policy))
-    decider, half = started.start(setting.context([0], np.inf)), horizon // 2
-    requests = setting.environment([0]).reset().subset(np.zeros(half, int))
-    requests.stock[:, 0], reward = np.arange(1, half + 1), 0
-    chances = np.eye(half)[-1]
-    for requests.period[:] in range(horizon):
-        # One request moves the episode on, before it is asked about every likely stock at once.
-        decider.decide(requests.subset(np.zeros(1, int)))
-        asked, cut = requests.subset(likely := np.flatnonzero(chances > 1e-14)), np.ones(half)
-        cut[likely] = np.clip(asked.rewards[:, 0] - decider.decide(asked).scores[:, 0], 0, 1)
-        reward += chances @ (1 - cut**2) / 2
-        chances = chances * cut + np.append((chances * (1 - cut))[1:], 0)
-    return np.arange(half + 1, horizon + 1).sum() / (horizon + 1) - reward
+        now = requests.period[0]
+        current = Request.current(requests)
+        weights = [1, *rates_to_come(demand, now, requests.number_in_period[0] + 1)]
+        stock = setting.problem.capacity - held if setting.problem.reusable else requests.stock[0]
+        served = plain_lp(stock, [current, *past], weights).x[: len(current.rewards)]
+        np.testing.assert_allclose(decision.scores[0], [*served, 1 - served.sum()], atol=1e-6)
+        held[now : now + current.durations[outcome.action[0]]] += outcome.uses[0]
 
 
 @pytest.mark.parametrize(
-    ("policy", "horizon", "wanted"),
-    [("dp", 100, 0.399), ("dp", 1000, 0.680), ("dp", 10_000, 0.967), ("decomposition", 100, 0.399)],
+    "policy",
+    ["dp", "decomposition", "bid_price", "dual_descent", {"kind": "rabbi", "count_current": True}],
 )
-def test_the_optimal_regret_of_the_uniform_secretary(policy, horizon, wanted):
-    assert exact_regret(horizon, policy) == pytest.approx(wanted, abs=0.0005)
+def test_a_few_drawn_rewards_give_what_a_type_for_each_would(policy):
+    drawn = {"values": [10, 6, 2], "chances": [0.25, 0.25, 0.5]}
+    one_type = spec(helpers.SECRETARY | {"rewards": [drawn]}, [policy], arrivals=ONE_TYPE)
+    setting, started = built(one_type)
+    made = choices(setting, started, range(8), np.inf)
+
+    online = setting.online(range(8))
+    typed = replace(online, types=(10 - online.values.rewards[:, 0]) // 4, values=Values())
+    arrivals = {"kind": "iid", "probabilities": drawn["chances"]}
+    typed_setting, typed_policy = built(spec(helpers.SECRETARY, [policy], arrivals=arrivals))
+    wanted = choices(typed_setting, typed_policy, range(8), np.inf, typed)
+    np.testing.assert_array_equal(np.array(made) == REJECT, np.array(wanted) == REJECT)
 
 
 def test_rabbis_regret_on_the_uniform_secretary():
@@ -238,28 +227,26 @@ def test_the_policies_that_price_stock_use_the_drawn_values(traces):
     problem |= {"uses": [[{"exponential": 1}]]}
     given = spec(problem, [*policies, "lookahead"], arrivals=ONE_TYPE, traces=traces, episodes=12)
     ratio = run(given).regret.set_index("policy").ratio
-    assert ratio.pop("greedy") < 0.55 and ratio.min() > 0.85
+    assert ratio.pop("greedy") < 0.55
+    assert ratio.min() > 0.85
 
 
 def test_a_logs_own_reward_takes_the_place_of_the_draw(tmp_path):
     arrivals = log_arrivals(tmp_path, [[(0, 0, 70), (1, 0)], [(0, 0, 50), (2, 0)]])
     setting, _ = built(spec(helpers.DRAWN_SECRETARY, arrivals=arrivals))
     first, second = setting.history([1], 1).sample(0).rewards[:, 0]
-    assert first == 70 and 2 < second < 12
+    assert first == 70
+    assert 2 < second < 12
     row = run(spec(helpers.DRAWN_SECRETARY, "greedy", arrivals=arrivals)).episodes.iloc[0]
     assert 52 < row.reward == row.hindsight < 62
 
 
 class SamplePrices(Policy):
     def decide(self, requests):
-        prices = [
-            self.context.solve_sample(
-                index, stock, self.context.history.sample(index).remaining(period)
-            ).prices[0]
-            for index, stock, period in zip(
-                requests.batch_index, requests.stock, requests.period, strict=True
-            )
-        ]
+        prices = []
+        for row, index in enumerate(requests.batch_index):
+            demand = self.context.history.sample(index).remaining(requests.period[row])
+            prices.append(self.context.solve_sample(index, requests.stock[row], demand).prices[0])
         margins = requests.rewards[:, 0] - (requests.uses[:, 0] * prices).sum(axis=1)
         return np.where(requests.feasible[:, 0] & (margins >= 0), 0, REJECT)
 
@@ -273,16 +260,17 @@ def test_a_users_policy_can_do_what_bid_price_does():
 
 @pytest.mark.parametrize("policy", ["rabbi", "dp", "lookahead", "dual_descent"])
 def test_live_use_takes_a_drawn_reward_from_the_request(policy):
-    setting, started = built(given := spec(helpers.DRAWN_SECRETARY, policy))
+    given = spec(helpers.DRAWN_SECRETARY, policy)
     allocator = Allocator(given)
     with pytest.raises(InputError, match="reward: the type '0' has a random reward"):
         allocator.decide(0, "0")
-    for requests, _, outcome in simulate(
-        setting.environment([0]), started.start(setting.context([0], 1))
-    ):
-        line = int(requests.period[0]), str(requests.type[0])
+    setting, started = built(given)
+    decider = started.start(setting.context([0], 1))
+    for requests, _, outcome in simulate(setting.environment([0]), decider):
+        # A dry run must change nothing.
         allocator.decide(23, "2", reward=4.0, commit=False)
-        answer = allocator.decide(*line, reward=float(requests.rewards[0, 0]))
+        reward = float(requests.rewards[0, 0])
+        answer = allocator.decide(int(requests.period[0]), str(requests.type[0]), reward=reward)
         assert (answer.option is not None) == outcome.served[0]
 
 
@@ -299,14 +287,20 @@ def test_an_agent_observes_a_requests_own_values_within_the_bounds(name):
     pytest.importorskip("gymnasium")
     from rabbi_cli import make_env
 
-    env, (setting, _) = make_env(SPECS[name]), case(name, "greedy")
-    rewards, amounts, durations = setting.online([2]).values
-    observation, ended, total = env.reset(options={"episode": 2})[0], False, 0
+    env = make_env(SPECS[name])
+    setting, _ = case(name, "greedy")
+    values = setting.online([2]).values
+    observation, _ = env.reset(options={"episode": 2})
     own = observation[4 + len(setting.problem.capacity) :]
-    wanted = [own[:2] if rewards is None else rewards[0], [] if amounts is None else amounts[0, 0]]
-    assert sorted(own) == sorted(
-        [*wanted[0], *wanted[1], *(durations[0] if name == "function" else [])]
-    )
+    wanted = list(own[:2] if values.rewards is None else values.rewards[0])
+    if values.amounts is not None:
+        wanted.extend(values.amounts[0, 0])
+    if name == "function":
+        wanted.extend(values.durations[0])
+    assert sorted(own) == sorted(wanted)
+
+    ended = False
+    total = 0
     while not ended:
         observation, reward, ended, _, info = env.step(1)
         total += reward
