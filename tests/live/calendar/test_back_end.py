@@ -156,3 +156,11 @@ def test_accept_records_a_booking_in_a_pool_that_has_room_and_leaves_it_there():
     assert answer(recorded)["option"] == answer(recorded)["option"] == "suite"
     answer({"release": "B"})
     assert answer({"amend": "N", "reward": 5, "option": "accept"})["option"] == "suite"
+
+
+def test_a_start_warns_of_a_pool_that_is_oversold_from_now_on(caplog):
+    over = [Booking(0, 1, 2, 9, quantity=4, resource="b")]
+    to_come = [Booking(3, 5, 7, 9, resource="a"), Booking(3, 6, 8, 9, quantity=2, resource="a")]
+    Allocator(calendar([*over, *to_come], {"a": 1, "b": 1}, "greedy"))
+    assert "exceed the capacity of a, first at 2024-05-12, by up to 2." in caplog.text
+    assert "the capacity of b" not in caplog.text
