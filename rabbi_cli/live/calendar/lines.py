@@ -261,7 +261,8 @@ class _ExportRows:
         columns = [key for key in found if key is not None]
         if len(columns) < len(found):
             return []
-        given = {key for key in line if key not in (*CONTROLS, "id") and line[key] is not None}
+        given = {key for key, value in line.items() if value is not None}
+        given -= {*CONTROLS, "id"}
         has_only_own_keys = given.issubset(_FIELDS)
         has_more_keys = set(columns) < given
         is_complete = "amend" in line or given.issuperset(needed)

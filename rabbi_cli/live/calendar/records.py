@@ -5,6 +5,7 @@ The text has dates and not periods, so it means the same whichever log is in use
 
 import math
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from rabbi_cli.readers.times import DAY, EPOCH, LAST_CLOCK, Times, date_texts, t
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.formatting import format_logged_number
+
+#: A journal repeats the same dates many times, so this many are parsed only once.
+_REMEMBERED_TIMES = 1024
 
 
 class _WrittenTime(NamedTuple):
@@ -207,6 +211,7 @@ def _text(clock: float, offset: float) -> str:
     return time.isoformat(timespec="milliseconds" if milliseconds % 1000 else "seconds")
 
 
+@lru_cache(maxsize=_REMEMBERED_TIMES)
 def _parsed_time(text: str) -> _WrittenTime:
     time = datetime.fromisoformat(text)
     clock = (time.replace(tzinfo=None) - EPOCH).total_seconds()
