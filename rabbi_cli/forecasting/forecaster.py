@@ -17,7 +17,7 @@ from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 
 @dataclass(frozen=True)
-class ForecastParams:
+class ForecasterParams:
     """The tuned constants of a smoothed forecast."""
 
     #: The number of time bins for each standard deviation of the kernel.
@@ -36,7 +36,7 @@ class ForecastParams:
     pooling: PoolingParams = field(default_factory=PoolingParams)
 
 
-FORECAST = ForecastParams()
+FORECASTER = ForecasterParams()
 
 
 class Forecaster:
@@ -55,7 +55,7 @@ class Forecaster:
         history: History,
         batch_size: int,
         smoothing: float,
-        params: ForecastParams = FORECAST,
+        params: ForecasterParams = FORECASTER,
     ) -> None:
         self._problem = problem
         self._history = history
@@ -171,7 +171,7 @@ class Forecaster:
         return _Estimate(mean, variance=counts @ (log_prices - mean) ** 2 / total**2)
 
 
-def bin_count(horizon: int, smoothing: float, params: ForecastParams = FORECAST) -> int:
+def bin_count(horizon: int, smoothing: float, params: ForecasterParams = FORECASTER) -> int:
     """Return the number of time bins into which a smoothed forecast splits the horizon."""
     wanted = params.bins_per_deviation / max(smoothing, ROUNDING)
     return min(horizon, int(np.clip(wanted, params.min_bins, params.max_bins)))
@@ -180,7 +180,7 @@ def bin_count(horizon: int, smoothing: float, params: ForecastParams = FORECAST)
 class _TimeBins:
     """The horizon in bins of about equal width, and the kernel that smooths over them."""
 
-    def __init__(self, horizon: int, smoothing: float, params: ForecastParams) -> None:
+    def __init__(self, horizon: int, smoothing: float, params: ForecasterParams) -> None:
         self.count = bin_count(horizon, smoothing, params)
         #: [T] each period's bin.
         self.of_period = np.arange(horizon) * self.count // horizon

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rabbi_cli.forecasting.forecaster import FORECAST, Forecaster, bin_count
+from rabbi_cli.forecasting.forecaster import FORECASTER, Forecaster, bin_count
 from rabbi_cli.forecasting.pooling import PoolingParams
 from tests.helpers import SECRETARY, built, log_arrivals, spec, steps_of
 
@@ -15,7 +15,7 @@ SMOOTHING = 0.1
 def forecast_after(setting, policy, episode, period, **params):
     """The forecast from one trace, and from the episode's requests before a period."""
     history = setting.history([episode], 1)
-    forecaster = Forecaster(setting.problem, history, 1, SMOOTHING, replace(FORECAST, **params))
+    forecaster = Forecaster(setting.problem, history, 1, SMOOTHING, replace(FORECASTER, **params))
     for requests, _, outcome in steps_of(setting, policy, episode):
         if requests.period[0] < period:
             forecaster.observe(requests, outcome)
@@ -66,7 +66,7 @@ def test_pooling_finds_the_shrinkage_that_suits_the_types(probabilities, wrong_s
     history = setting.history(range(20), 1)
 
     def error(pooling):
-        params = replace(FORECAST, pooling=pooling)
+        params = replace(FORECASTER, pooling=pooling)
         forecaster = Forecaster(setting.problem, history, 20, SMOOTHING, params)
         rates = [forecaster.forecast(episode, 0).rates for episode in range(20)]
         return np.square(np.array(rates) - probabilities).mean()
