@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.support.arrays import Bools, Floats, Ints
-from rabbi_cli.support.compiled import compiled, helper
+from rabbi_cli.support.compiled import compiled, compiled_without_arrays, helper
 
 #: An excess or a flow below this share of all the demand is rounding error.
 _NOISE = 1e-12
@@ -105,16 +105,7 @@ def solve_flow(
 
     _accept_above_prices(segments, arcs, nodes)
     _balance_with_stock(segments, nodes, stock, bookings, demand)
-    for source in range(periods + 1):
-        while nodes.excess[source] > noise:
-            sink, reached = _search(segments, arcs, edges, nodes, paths, source, noise, tie)
-            if sink == _NONE:
-                # Only rounding error is left.
-                nodes.excess[source] = 0
-            else:
-                _augment(segments, arcs, edges, nodes, paths, source, sink, noise)
-                _update_potentials(nodes, paths, sink, reached)
-            _forget(paths, reached)
+    _move_excesses(segments, arcs, edges, nodes, paths, noise, tie)
 
     for period in range(periods):
         has_unused_stock = segments.flow[_unused_stock(bookings, period)] > 0
@@ -268,6 +259,29 @@ def _balance_with_stock(
         nodes.excess[period] = unplaced - unplaced_before
         unplaced_before = unplaced
     nodes.excess[len(stock)] = -unplaced_before
+
+
+@compiled_without_arrays
+def _move_excesses(
+    segments: _Segments,
+    arcs: _Arcs,
+    edges: _Edges,
+    nodes: _Nodes,
+    paths: _Paths,
+    noise: float,
+    tie: float,
+) -> None:
+    """Move each node's excess along shortest paths to the nodes that have a deficit."""
+    for source in range(len(nodes.excess)):
+        while nodes.excess[source] > noise:
+            sink, reached = _search(segments, arcs, edges, nodes, paths, source, noise, tie)
+            if sink == _NONE:
+                # Only rounding error is left.
+                nodes.excess[source] = 0
+            else:
+                _augment(segments, arcs, edges, nodes, paths, source, sink, noise)
+                _update_potentials(nodes, paths, sink, reached)
+            _forget(paths, reached)
 
 
 @helper
