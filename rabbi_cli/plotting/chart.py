@@ -1,16 +1,19 @@
 """The description of a figure, before anything is drawn."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting.scales import Scale
+from rabbi_cli.plotting.study import Group
 
 #: The maximum number of panels in one figure. More would be hard to read.
 PANELS_PER_FIGURE = 12
+#: The maximum number of panels in a chart, over all its figures.
+MAX_PANELS = 96
 
 
 class PlotSettings(NamedTuple):
@@ -22,16 +25,18 @@ class PlotSettings(NamedTuple):
     math: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Chart:
+    """What a figure shows. All its panels are drawn in the same way, each from its own rows."""
+
     name: str  #: the name of the figure's file
     title: str
-    #: For each panel, its values of the dimensions and its rows of a table.
-    panels: list[tuple[dict[str, Any], pd.DataFrame]]
+    panels: list[Group]
     draw: Callable[[Axes, pd.DataFrame], None]
     x_label: str
     y_label: str
-    scale: Scale = Scale()  # noqa: RUF009
+    #: The scale of the axis that shows the values.
+    scale: Scale = field(default_factory=Scale)
     #: For panels with named rows and the values along x: returns the row names of a panel.
     rows: Callable[[pd.DataFrame], list[str]] | None = None
     #: Whether the legend lists the policies.

@@ -6,65 +6,70 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rabbi_cli.plotting.calendar_panels import REFERENCES
 from rabbi_cli.plotting.chart import Chart
-from rabbi_cli.plotting.labels import inches, wrapped
-from rabbi_cli.plotting.layout import layout_of
+from rabbi_cli.plotting.labels import wrapped
+from rabbi_cli.plotting.layout import Layout, layout_of
 from rabbi_cli.plotting.panels import line_style
 from rabbi_cli.plotting.study import Study, caption
-from rabbi_cli.plotting.style import file_settings, policy_style
-
-#: The longest line of a title, in characters.
-_MAX_TITLE_WIDTH = 60
+from rabbi_cli.plotting.style import REFERENCES, file_settings, policy_style
 
 
 class PaperFigure(Figure):
     """A figure that displays in a notebook without pyplot, and saves files fit for publication."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
+        """Save with the resolution and the fonts that journals ask for."""
         with mpl.rc_context(file_settings()):
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
-        self.savefig(content := io.BytesIO(), format="png", dpi="figure")
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi="figure")
         return content.getvalue()
 
 
 def draw_figure(study: Study, chart: Chart) -> Figure:
-    handles = [Line2D([], [], **line_style(study, policy)) for policy in study.policies]
-    handles *= chart.names_policies
-    for handle in handles if chart.rows else ():
-        handle.set_linestyle("none")
-    handles += [Line2D([], [], label=name, **REFERENCES[name]) for name in chart.references]
-    labels = [wrapped(str(handle.get_label())) for handle in handles]
-    names = [_row_names(chart, table) for _, table in chart.panels]
-    rows, columns, size, legend_columns = layout_of(len(names), labels, max(names, key=len))
-    figure = PaperFigure(figsize=size, layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False).ravel()
-    x_width = _characters(size[0] / columns - 0.4)
-    y_width = _characters((size[1] - 0.5) / rows - 0.3)
-    for index, (axes, (key, table)) in enumerate(zip(grid, chart.panels, strict=False)):
-        _start(axes, chart)
-        chart.draw(axes, table)
-        _finish(axes, chart, names[index])
-        axes.set_title(wrapped(caption(key), x_width))
-        if index >= len(names) - columns:
-            axes.set_xlabel(wrapped(chart.x_label, x_width, lines=2))
-        if index % columns == 0:
-            axes.set_ylabel(wrapped(chart.y_label, y_width, lines=3))
-        elif names[index] and names[index] == names[index - 1]:
-            axes.tick_params(labelleft=False)
-    for axes in grid[len(names) :]:
-        axes.remove()
+    """Draw a chart in a new figure, with a grid of panels above one legend."""
+    handles = _legend_handles(study, chart)
+    labels = _legend_labels(handles)
+    row_names = [_row_names(chart, panel.rows) for panel in chart.panels]
+    layout = layout_of(len(chart.panels), labels, max(row_names, key=len))
+    figure = PaperFigure(figsize=layout.size, layout="constrained")
+    _draw_panels(figure, chart, layout, row_names)
     if handles:
-        _add_legend(figure, handles, labels, loc="outside lower center", ncols=legend_columns)
+        columns = layout.legend_columns
+        _add_legend(figure, handles, labels, loc="outside lower center", ncols=columns)
     if not study.run["complete"]:
         figure.suptitle("The run is not complete", fontsize="medium")
     return figure
+
+
+def draw_on(axes: Axes, chart: Chart) -> None:
+    """Draw all the panels on one axes. The colour shows the policy, and the marker the panel."""
+    has_several_panels = len(chart.panels) > 1
+    chart.scale.start(_value_axis(axes, chart))
+    for index, panel in enumerate(chart.panels):
+        earlier_lines = len(axes.lines)
+        chart.draw(axes, panel.rows)
+        if not has_several_panels:
+            continue
+        style = policy_style(index)
+        for line in axes.lines[earlier_lines:]:
+            line.set(label=f"{line.get_label()}, {caption(panel.key)}", marker=style["marker"])
+            if chart.rows is None:
+                line.set(linestyle=style["linestyle"])
+    _finish(axes, chart, _row_names(chart, chart.panels[0].rows))
+    axes.set(xlabel=wrapped(chart.x_label), ylabel=wrapped(chart.y_label))
+    if chart.names_policies or has_several_panels:
+        # Matplotlib gives such a label to each line that has none.
+        lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
+        _add_legend(axes, lines, _legend_labels(lines))
 
 
 @contextmanager
@@ -73,9 +78,11 @@ def laid_out(figure: Figure) -> Iterator[None]:
 
     Otherwise, Matplotlib would draw the whole figure an extra time to lay it out.
     """
-    engine, dpi = figure.get_layout_engine(), figure.dpi
+    engine = figure.get_layout_engine()
     assert engine is not None
-    if (saved_dpi := file_settings()["savefig.dpi"]) != "figure":
+    dpi = figure.dpi
+    saved_dpi = file_settings()["savefig.dpi"]
+    if saved_dpi != "figure":
         figure.set_dpi(saved_dpi)
     engine.execute(figure)
     with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
@@ -87,32 +94,37 @@ def laid_out(figure: Figure) -> Iterator[None]:
         figure.set_layout_engine(engine)
 
 
-def draw_on(axes: Axes, chart: Chart) -> None:
-    """Draw all the panels on one axes. The colour shows the policy, and the marker the panel."""
-    _start(axes, chart)
-    for index, (key, table) in enumerate(chart.panels):
-        before = len(axes.lines)
-        chart.draw(axes, table)
-        for line in axes.lines[before:] if len(chart.panels) > 1 else ():
-            line.set(
-                label=f"{line.get_label()}, {caption(key)}", marker=policy_style(index)["marker"]
-            )
-            if chart.rows is None:
-                line.set(linestyle=policy_style(index)["linestyle"])
-    _finish(axes, chart, _row_names(chart, chart.panels[0][1]))
-    axes.set(xlabel=wrapped(chart.x_label), ylabel=wrapped(chart.y_label))
-    if chart.names_policies or len(chart.panels) > 1:
-        # Matplotlib gives such a label to each line that has none.
-        lines = [line for line in axes.lines if not str(line.get_label()).startswith("_child")]
-        _add_legend(axes, lines, [wrapped(str(line.get_label())) for line in lines])
+def _draw_panels(figure: Figure, chart: Chart, layout: Layout, row_names: list[list[str]]) -> None:
+    """Draw the panels in a grid. Only those at its bottom and left edges get the axes' labels."""
+    grid = figure.subplots(layout.rows, layout.columns, squeeze=False).ravel()
+    across = layout.characters_across
+    upward = layout.characters_upward
+    for index, panel in enumerate(chart.panels):
+        axes = grid[index]
+        chart.scale.start(_value_axis(axes, chart))
+        chart.draw(axes, panel.rows)
+        _finish(axes, chart, row_names[index])
+        axes.set_title(wrapped(caption(panel.key), across))
+
+        is_at_bottom = index >= len(chart.panels) - layout.columns
+        is_at_left = index % layout.columns == 0
+        if is_at_bottom:
+            axes.set_xlabel(wrapped(chart.x_label, across, lines=2))
+        if is_at_left:
+            axes.set_ylabel(wrapped(chart.y_label, upward, lines=3))
+        elif row_names[index] and row_names[index] == row_names[index - 1]:
+            axes.tick_params(labelleft=False)
+    for unused in grid[len(chart.panels) :]:
+        unused.remove()
 
 
-def _start(axes: Axes, chart: Chart) -> None:
-    chart.scale.start(axes.yaxis if chart.rows is None else axes.xaxis)
+def _value_axis(axes: Axes, chart: Chart) -> Axis:
+    return axes.yaxis if chart.rows is None else axes.xaxis
 
 
 def _finish(axes: Axes, chart: Chart, row_names: list[str]) -> None:
-    chart.scale.finish(axes.yaxis if chart.rows is None else axes.xaxis)
+    """Set a panel's limits and ticks, once it is drawn."""
+    chart.scale.finish(_value_axis(axes, chart))
     if row_names:
         axes.set_yticks(range(len(row_names)), row_names)
         axes.set_ylim(len(row_names) - 0.5, -0.5)
@@ -121,15 +133,28 @@ def _finish(axes: Axes, chart: Chart, row_names: list[str]) -> None:
         axis.get_major_ticks()
 
 
-def _row_names(chart: Chart, table: Any) -> list[str]:
-    return [] if chart.rows is None else [wrapped(name) for name in chart.rows(table)]
+def _row_names(chart: Chart, table: pd.DataFrame) -> list[str]:
+    if chart.rows is None:
+        return []
+    return [wrapped(name) for name in chart.rows(table)]
 
 
-def _characters(room: float) -> int:
-    """Return roughly how many characters fit in `room` inches."""
-    sample = "Share of the hindsight, k = 10"  # any typical text, to measure the mean width
-    char_width = inches(sample, mpl.rcParams["axes.titlesize"]) / len(sample)
-    return max(12, min(_MAX_TITLE_WIDTH, int(room / char_width)))
+def _legend_handles(study: Study, chart: Chart) -> list[Line2D]:
+    handles = []
+    if chart.names_policies:
+        for policy in study.policies:
+            handle = Line2D([], [], **line_style(study, policy))
+            if chart.rows is not None:
+                # Named rows have only markers.
+                handle.set_linestyle("none")
+            handles.append(handle)
+    for name in chart.references:
+        handles.append(Line2D([], [], label=name, **REFERENCES[name]))
+    return handles
+
+
+def _legend_labels(handles: list[Line2D]) -> list[str]:
+    return [wrapped(str(handle.get_label())) for handle in handles]
 
 
 def _add_legend(owner: Any, handles: list[Line2D], labels: list[str], **options: Any) -> None:

@@ -13,9 +13,14 @@ from rabbi_cli.plotting.study import with_minus
 from rabbi_cli.plotting.style import figure_size
 from rabbi_cli.support.errors import InputError
 
-#: The maximum number of characters in a line of a policy's label: in all, and per inch of a narrow
-#: figure.
-_MAX_LINE_WIDTH, _CHARACTERS_PER_INCH = 40, 7
+#: Font sizes are given in points.
+POINTS_PER_INCH = 72
+
+#: The fewest and the most characters in a line of a policy's label.
+_MIN_LINE_LENGTH = 12
+_MAX_LINE_LENGTH = 40
+#: In a narrow figure, such a line has this many characters for each inch of the figure's width.
+_CHARACTERS_PER_INCH = 7
 
 
 def split_at_dollars(text: str) -> list[str]:
@@ -30,11 +35,15 @@ def has_math(text: str) -> bool:
 
 
 def check_math(texts: Iterable[str]) -> None:
+    """Raise InputError if one of the texts has a formula that can't be typeset."""
     for text in filter(has_math, texts):
         try:
             MathTextParser("path").parse(text)
         except (ValueError, RecursionError) as error:
-            cause = str(error).strip().splitlines()[-1].partition(": ")[2].partition("  (at")[0]
+            # The last line is like "ParseException: Unknown symbol  (at char 0)".
+            last_line = str(error).strip().splitlines()[-1]
+            _, _, cause_and_place = last_line.partition(": ")
+            cause, _, _ = cause_and_place.partition("  (at")
             raise InputError(f"the label {text!r} can't be typeset: {cause or error}") from None
 
 
@@ -45,25 +54,29 @@ def wrapped(label: str, width: int | None = None, lines: int = 3) -> str:
         return label
     label = with_minus(label)
     if width is None:
-        size = figure_size()
-        width = (
-            max(12, min(_MAX_LINE_WIDTH, int(_CHARACTERS_PER_INCH * size[0])))
-            if size
-            else _MAX_LINE_WIDTH
-        )
+        width = _usual_line_length()
     if " " in label or len(label) <= width:
         return textwrap.fill(label, width, max_lines=lines)
-    return textwrap.fill(label.replace(".", ". "), width, max_lines=lines).replace(". ", ".")
+    with_spaces = label.replace(".", ". ")
+    return textwrap.fill(with_spaces, width, max_lines=lines).replace(". ", ".")
 
 
 def inches(label: str, size: float | str) -> float:
     """Return the width of a label in inches, at a font size."""
     font = FontProperties(size=size)
-    widths = (
-        text_to_path.get_text_width_height_descent(line, font, _is_typeset(line))[0]
-        for line in label.splitlines()
-    )
-    return max(widths, default=0) / 72
+    widest = 0.0
+    for line in label.splitlines():
+        width, _, _ = text_to_path.get_text_width_height_descent(line, font, _is_typeset(line))
+        widest = max(widest, width)
+    return widest / POINTS_PER_INCH
+
+
+def _usual_line_length() -> int:
+    size = figure_size()
+    if size is None:
+        return _MAX_LINE_LENGTH
+    fitting = int(_CHARACTERS_PER_INCH * size.width)
+    return max(_MIN_LINE_LENGTH, min(_MAX_LINE_LENGTH, fitting))
 
 
 def _is_typeset(label: str) -> bool:

@@ -16,46 +16,58 @@ _WIDEST_RANGE = 1e6
 
 
 class Scale(NamedTuple):
+    """The scale of the axis that shows a chart's values."""
+
     kind: str = "linear"  #: as Matplotlib names it
     #: A `symlog` axis is linear within this distance of 0.
     linear_within: float = 0.0
     #: The values that a linear axis always includes, whatever the data.
     includes: tuple[float, ...] = ()
+    #: Formats a tick, if it isn't shown as a plain number.
     label: Callable[[float], str] | None = None
 
     def start(self, axis: Axis) -> None:
         """Set the scale before anything is drawn. A linear scale leaves a user's axes unchanged."""
         axes: Any = axis.axes
         set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
-        if self.kind != "linear":
-            set_scale(self.kind, **{"linthresh": self.linear_within} if self.linear_within else {})
+        if self.kind == "symlog":
+            set_scale("symlog", linthresh=self.linear_within)
+        elif self.kind != "linear":
+            set_scale(self.kind)
 
     def finish(self, axis: Axis) -> None:
+        """Set the limits and the ticks, after everything is drawn."""
         axes: Any = axis.axes
-        points, horizontal = [(value, value) for value in self.includes], axis is axes.xaxis
-        axes.update_datalim(points, updatex=horizontal, updatey=not horizontal)
+        is_horizontal = axis is axes.xaxis
+        points = [(value, value) for value in self.includes]
+        axes.update_datalim(points, updatex=is_horizontal, updatey=not is_horizontal)
         axes.autoscale_view()
         set_ticks(axis, label=self.label)
+
+
+#: A linear scale that includes 0.
+FROM_ZERO = Scale(includes=(0,))
 
 
 def scale_for(panels: Sequence[pd.DataFrame], measure: str, log: bool | None) -> Scale:
     """Choose one scale for all the panels of a figure. If `log` is None, the values decide."""
     values = pd.concat([panel[measure] for panel in panels]).dropna()
-    positive = 0 < values.min() > values.max() / _WIDEST_RANGE
-    sizes = [panel[measure] if positive else _sizes(panel, measure) for panel in panels]
+    fits_plain_log = values.min() > 0 and values.min() > values.max() / _WIDEST_RANGE
+    # For each panel, the sizes that the axis must keep apart from 0.
+    sizes = [panel[measure] if fits_plain_log else _sizes(panel, measure) for panel in panels]
     if log is None:
         log = measure != "ratio" and any(
             panel[measure].abs().max() > _LOG_Y_RANGE * panel_sizes.min()
             for panel, panel_sizes in zip(panels, sizes, strict=True)
         )
     if not log:
-        return Scale(includes=(0,) * (measure == "regret"))
-    if positive:
+        return FROM_ZERO if measure == "regret" else Scale()
+    if fits_plain_log:
         return Scale("log")
-    smallest = (
-        max(pd.concat(sizes).min(), values.abs().max() / _WIDEST_RANGE) if values.any() else 1
-    )
-    return Scale("symlog", 10.0 ** math.floor(math.log10(smallest)), (0,))
+    smallest = 1.0
+    if values.any():
+        smallest = max(pd.concat(sizes).min(), values.abs().max() / _WIDEST_RANGE)
+    return Scale("symlog", linear_within=10.0 ** math.floor(math.log10(smallest)), includes=(0,))
 
 
 def _sizes(panel: pd.DataFrame, measure: str) -> pd.Series:

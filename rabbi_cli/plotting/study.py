@@ -4,22 +4,33 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from rabbi_cli.support.formatting import format_value
 
+#: The columns of `regret` that can be plotted, each of which has a confidence interval.
 MEASURES = ("regret", "ratio", "reward", "gain")
 #: This many instances or more are treated as a sample and summarized. Fewer are shown one by one.
 _MANY_INSTANCES = 5
+#: The dimensions that the field has a letter for.
 _SYMBOLS = {"scale": "k", "traces": "K", "horizon": "T"}
+#: The columns whose values are names, which a caption can give without saying what they name.
+_NAMED = ("instance", "policy", "resource")
 
 #: A hyphen that starts a number or its exponent. One within a name or a date doesn't match.
 _MINUS = re.compile(r"(?<![\w)\]-])-(?=\.?\d|inf\b)|(?<=\de)-(?=\d\d\b)")
 
 #: A relative tolerance far above the rounding error of the tables, which have 10 digits.
 _ROUNDING_TOLERANCE = 1e-7
+
+
+class Group(NamedTuple):
+    """The rows of a table that have the same values in some columns."""
+
+    key: dict[str, Any]  #: those values, by column
+    rows: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -51,9 +62,11 @@ class Study:
     @cached_property
     def has_control_variate(self) -> bool:
         """Whether any regret differs from the hindsight optimum minus the reward."""
-        hindsight, reward, regret = (self.episodes[c] for c in ("hindsight", "reward", "regret"))
+        hindsight = self.episodes["hindsight"]
+        reward = self.episodes["reward"]
+        difference = hindsight - reward - self.episodes["regret"]
         size = hindsight.abs() + reward.abs()
-        return bool(((hindsight - reward - regret).abs() > _ROUNDING_TOLERANCE * size).any())
+        return bool((difference.abs() > _ROUNDING_TOLERANCE * size).any())
 
     @cached_property
     def has_upper_bound(self) -> bool:
@@ -66,12 +79,18 @@ class Study:
         return "upper bound" if self.has_upper_bound else "hindsight optimum"
 
     @property
+    def has_weeks(self) -> bool:
+        """Whether the run has a calendar's tables, with a row for each week."""
+        return len(self.weeks) > 0
+
+    @property
     def episode(self) -> str:
         """The word for a row of `episodes`: "week" for a calendar, and otherwise "episode"."""
-        return "week" if len(self.weeks) else "episode"
+        return "week" if self.has_weeks else "episode"
 
     @property
     def dimensions(self) -> list[str]:
+        """The columns that identify a case."""
         return dimensions_of(self.run)
 
     @property
@@ -86,27 +105,27 @@ class Study:
 
     @cached_property
     def varying(self) -> list[str]:
+        """The dimensions that have more than one value."""
         return [name for name in self.dimensions if self.regret[name].nunique() > 1]
 
     def varying_except(self, *names: str) -> list[str]:
+        """Return the other dimensions that have more than one value."""
         return [name for name in self.varying if name not in names]
 
     @cached_property
     def many_instances(self) -> bool:
+        """Whether there are enough instances to summarize them as a sample."""
         return bool(self.cells_with_ratio["instance"].nunique() >= _MANY_INSTANCES)
 
     @cached_property
     def horizon_dimensions(self) -> list[str]:
         """The dimensions that change the horizon, with the scale first and the instance last."""
-        names = (name for name in ("scale", *self.run["sweep"], "instance") if name in self.varying)
-        return [
-            name
-            for name in names
-            if self.regret.groupby([*self.varying_except(name), "policy"])["horizon"]
-            .nunique()
-            .max()
-            > 1
-        ]
+        names = ("scale", *self.run["sweep"], "instance")
+        return [name for name in names if name in self.varying and self._changes_horizon(name)]
+
+    def _changes_horizon(self, dimension: str) -> bool:
+        otherwise_equal = self.regret.groupby([*self.varying_except(dimension), "policy"])
+        return bool(otherwise_equal["horizon"].nunique().max() > 1)
 
     @cached_property
     def baselines(self) -> list[str]:
@@ -119,6 +138,7 @@ class Study:
         return self.baselines[0] if len(self.baselines) == 1 else "the baseline"
 
     def baseline_of(self, row: Mapping[str, Any]) -> str:
+        """Return the label of the baseline that a table's row is compared with."""
         return self._baselines[self._variant(row["instance"], row)]
 
     @cached_property
@@ -137,38 +157,46 @@ class Study:
         return {self._cell(cell, cell["sweep"]): cell for cell in self.run["cells"]}
 
     def _cell(self, row: Mapping[str, Any], point: Mapping[str, Any]) -> tuple[object, ...]:
+        """Return a key for a cell, which is the same from a table as from run.json."""
         variant = self._variant(row["instance"], point)
         return *variant, row["scale"], float(row["traces"]), row["policy"]
 
     def _variant(self, instance: str, point: Mapping[str, Any]) -> tuple[str, ...]:
-        values = (
-            format_value(point[axis] if kind == "text" else float(point[axis]))
-            for axis, kind in self.run["sweep"].items()
-        )
+        """Return a key for an instance at a point of the sweep, in which 1 equals 1.0."""
+        values = []
+        for axis, kind in self.run["sweep"].items():
+            value = point[axis] if kind == "text" else float(point[axis])
+            values.append(format_value(value))
         return instance, *values
 
     @property
     def texts(self) -> list[str]:
         """The user's own names and labels that a figure may show."""
         columns = [(self.occupancy, "resource"), (self.stock, "resource"), (self.types, "type")]
-        columns += [(self.episodes, "episode")] * self.run["log"]
-        names = (text for table, name in columns if len(table) for text in table[name].unique())
-        return [*self.headings, *self.baselines, *names]
+        if self.run["log"]:
+            columns.append((self.episodes, "episode"))
+        texts = [*self.headings, *self.baselines]
+        for table, column in columns:
+            if len(table):
+                texts.extend(table[column].unique())
+        return texts
 
     @property
     def headings(self) -> list[str]:
         """The policies' labels, and the names and values of the dimensions that vary."""
-        values = (
-            format_value(value) for name in self.varying for value in self.regret[name].unique()
-        )
-        return [*self.policies, *self.varying, *values]
+        headings = [*self.policies, *self.varying]
+        for name in self.varying:
+            headings += [format_value(value) for value in self.regret[name].unique()]
+        return headings
 
     @property
     def confidence(self) -> float:
+        """The level of the confidence intervals, such as 0.95."""
         return self.run["confidence"]
 
     @property
     def level(self) -> str:
+        """The level of the confidence intervals as a text, such as "95%"."""
         return f"{100 * self.confidence:g}%"
 
 
@@ -177,13 +205,13 @@ def dimensions_of(run: Mapping[str, Any]) -> list[str]:
     return ["instance", *run["sweep"], "scale", "traces"]
 
 
-def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[Group]:
     """Yield the groups in the table's order. If `by` is empty, the whole table is one group."""
     if by:
         for values, rows in table.groupby(list(by), sort=False):
-            yield dict(zip(by, values, strict=True)), rows
+            yield Group(dict(zip(by, values, strict=True)), rows)
     elif len(table):
-        yield {}, table
+        yield Group({}, table)
 
 
 def given_name(axis: str) -> str:
@@ -192,6 +220,7 @@ def given_name(axis: str) -> str:
 
 
 def symbol(dimension: str) -> str:
+    """Return a dimension's letter, or its name if it has none."""
     return _SYMBOLS.get(dimension, given_name(dimension))
 
 
@@ -210,9 +239,12 @@ def caption(key_values: dict[str, Any]) -> str:
 
     A name without letters is preceded by its dimension, as in `instance 3`.
     """
-    return ", ".join(
-        (value if any(map(str.isalpha, value)) else f"{name} {value}")
-        if name in ("instance", "policy", "resource")
-        else f"{symbol(name)} = {shown(value)}"
-        for name, value in key_values.items()
-    )
+    parts = []
+    for name, value in key_values.items():
+        if name not in _NAMED:
+            parts.append(f"{symbol(name)} = {shown(value)}")
+        elif any(character.isalpha() for character in value):
+            parts.append(value)
+        else:
+            parts.append(f"{name} {value}")
+    return ", ".join(parts)

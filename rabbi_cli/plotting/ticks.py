@@ -6,21 +6,31 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import dates as mpl_dates
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullFormatter, ScalarFormatter
 
-#: In font sizes: a digit's width, and the minimum space between two labels.
-_DIGIT, _SPACE = 0.64, 0.7
+from rabbi_cli.plotting.labels import POINTS_PER_INCH
+
+#: In font sizes: a digit's width, a label's height, and the minimum space between two labels.
+_DIGIT_WIDTH = 0.64
+_LABEL_HEIGHT = 1
+_SPACE = 0.7
 #: The maximum number of steps between ticks along an axis.
 _MAX_STEPS = 7
+#: A step between round numbers is one of these, times a power of ten.
+_ROUND_STEPS = [1, 2, 2.5, 5, 10]
+#: A logarithmic axis has ticks at the powers of ten or, if those are too few, at these multiples.
+_LOG_FACTORS = ((1,), (1, 2, 5))
 
 
 def _number(value: float) -> str:
+    # Adding 0 turns −0 into 0.
     return f"{value + 0.0:,.10g}".replace("-", "−")
 
 
 def percentage(share: float) -> str:
+    """Format a share for a tick's label."""
     return _number(100 * share) + "%"
 
 
@@ -54,70 +64,108 @@ class _Ticks(Locator):
     axis: Any
 
     def __init__(self, values: Sequence[float], usual: Locator) -> None:
-        self._values, self._usual, self._steps = sorted(values), usual, _MAX_STEPS
+        self._values = sorted(values)
+        self._usual = usual
+        self._max_steps = _MAX_STEPS
 
     def set_params(self, nbins: int = _MAX_STEPS, **others: Any) -> None:
-        self._steps = nbins
-
-    def __call__(self) -> Sequence[float]:
-        low, high = sorted(self.axis.get_view_interval())
-        if len(visible := [value for value in self._values if low <= value <= high]) >= 2:
-            return _ticks_that_fit(self.axis, [visible[0], visible[-1], *visible[1:-1]])
-        for factors in ((1,), (1, 2, 5)) if self.axis.get_scale() in ("log", "symlog") else ():
-            powers = [tick for tick in self._powers(factors, low, high) if low <= tick <= high]
-            if np.count_nonzero(powers) > 2:
-                return _ticks_that_fit(self.axis, powers)
-        for steps in range(self._steps, 0, -1):
-            ticks = MaxNLocator(steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
-            fitting = _ticks_that_fit(
-                self.axis, inside := [tick for tick in ticks if low <= tick <= high]
-            )
-            if len(fitting) == len(inside):
-                break
-        return fitting if len(fitting) >= 2 else [low, high]
+        self._max_steps = nbins
 
     def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
         return self._usual.nonsingular(v0, v1)
 
-    def _powers(self, factors: Sequence[int], low: float, high: float) -> list[float]:
+    def __call__(self) -> Sequence[float]:
+        given = _in_view(self.axis, self._values)
+        if len(given) >= 2:
+            first, *between, last = given
+            return _ticks_that_fit(self.axis, [first, last, *between])
+        if self.axis.get_scale() in ("log", "symlog"):
+            for factors in _LOG_FACTORS:
+                powers = _in_view(self.axis, self._powers(factors))
+                if np.count_nonzero(powers) > 2:
+                    return _ticks_that_fit(self.axis, powers)
+        return self._round_numbers()
+
+    def _powers(self, factors: Sequence[int]) -> list[float]:
         """Return the candidate ticks by priority: 0, the powers of ten, and their multiples."""
+        low, high = sorted(self.axis.get_view_interval())
         smallest = getattr(self.axis.get_transform(), "linthresh", low)
-        first, last = (math.floor(math.log10(size)) for size in (smallest, max(-low, high)))
-        sizes = [factor * 10.0**power for factor in factors for power in range(first, last + 1)]
-        return [0, *(sign * size for size in sizes for sign in (1, -1))]
+        largest = max(-low, high)
+        powers = range(math.floor(math.log10(smallest)), math.floor(math.log10(largest)) + 1)
+        ticks = [0.0]
+        for factor in factors:
+            for power in powers:
+                size = factor * 10.0**power
+                ticks += [size, -size]
+        return ticks
+
+    def _round_numbers(self) -> list[float]:
+        """Return as many evenly spaced round numbers as fit, or else the axis's ends."""
+        low, high = sorted(self.axis.get_view_interval())
+        for steps in range(self._max_steps, 0, -1):
+            locator = MaxNLocator(steps, steps=_ROUND_STEPS)
+            ticks = _in_view(self.axis, locator.tick_values(low, high))
+            fitting = _ticks_that_fit(self.axis, ticks)
+            if len(fitting) == len(ticks):
+                break
+        return fitting if len(fitting) >= 2 else [low, high]
 
 
 def set_date_ticks(axis: Axis) -> None:
-    untyped: Any = mpl_dates
-    axis.set_major_locator(locator := _DateTicks(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
-    axis.set_major_formatter(untyped.ConciseDateFormatter(locator))
+    """Put ticks at round dates, with labels that don't repeat the year or the month."""
+    locator = _DateTicks(minticks=3, maxticks=_MAX_STEPS)  # type: ignore[no-untyped-call]
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
-class _DateTicks(mpl_dates.AutoDateLocator):
+class _DateTicks(AutoDateLocator):
+    """Matplotlib's ticks for dates, without those whose labels don't fit."""
+
     axis: Any
 
     def __call__(self) -> Sequence[float]:
-        low, high = sorted(self.axis.get_view_interval())
-        ticks = [tick for tick in super().__call__() if low <= tick <= high]  # type: ignore[no-untyped-call]
+        ticks = _in_view(self.axis, super().__call__())  # type: ignore[no-untyped-call]
         labels = self.axis.get_major_formatter().format_ticks(ticks) if ticks else []
         # The longest labels name a year or a month, without which the others say little.
-        by_length = sorted(range(len(ticks)), key=lambda index: -len(labels[index]))
-        return _ticks_that_fit(
-            self.axis, [ticks[i] for i in by_length], [labels[i] for i in by_length]
-        )
+        order = sorted(range(len(ticks)), key=lambda index: -len(labels[index]))
+        ticks = [ticks[index] for index in order]
+        labels = [labels[index] for index in order]
+        return _ticks_that_fit(self.axis, ticks, labels)
+
+
+def _in_view(axis: Axis, ticks: Sequence[float]) -> list[float]:
+    low, high = sorted(axis.get_view_interval())
+    return [tick for tick in ticks if low <= tick <= high]
 
 
 def _ticks_that_fit(axis: Any, ticks: list[float], labels: list[str] | None = None) -> list[float]:
     """Return the ticks whose labels fit without overlapping. Earlier ticks take precedence."""
-    horizontal = axis.axis_name == "x"
-    scaled = axis.get_transform().transform(np.array([*axis.get_view_interval(), *ticks]))
-    points = axis.axes.bbox.size[int(not horizontal)] / axis.figure.dpi * 72
-    length = points / axis.majorTicks[0].label1.get_fontsize()
-    positions = length * (scaled[2:] - scaled[0]) / (scaled[1] - scaled[0])
-    labels = axis.get_major_formatter().format_ticks(ticks) if labels is None else labels
-    sizes = [_SPACE + (_DIGIT * len(label) if horizontal else 1) for label in labels]
+    positions = _positions_in_font_sizes(axis, ticks)
+    if labels is None:
+        labels = axis.get_major_formatter().format_ticks(ticks)
+    if axis.axis_name == "x":
+        sizes = [_SPACE + _DIGIT_WIDTH * len(label) for label in labels]
+    else:
+        sizes = [_SPACE + _LABEL_HEIGHT] * len(labels)
+
+    def are_apart(one: int, other: int) -> bool:
+        return abs(positions[one] - positions[other]) >= (sizes[one] + sizes[other]) / 2
+
     kept: list[int] = []
-    for i in range(len(ticks)):
-        if all(abs(positions[i] - positions[k]) >= (sizes[i] + sizes[k]) / 2 for k in kept):
-            kept.append(i)
-    return sorted(ticks[i] for i in kept) if len(kept) >= 2 else sorted(ticks[:2])
+    for index in range(len(ticks)):
+        if all(are_apart(index, other) for other in kept):
+            kept.append(index)
+    if len(kept) < 2:
+        return sorted(ticks[:2])
+    return sorted(ticks[index] for index in kept)
+
+
+def _positions_in_font_sizes(axis: Any, ticks: list[float]) -> list[float]:
+    """Return how far along an axis each tick is drawn."""
+    box = axis.axes.bbox
+    pixels = box.width if axis.axis_name == "x" else box.height
+    points = pixels / axis.figure.dpi * POINTS_PER_INCH
+    length = points / axis.majorTicks[0].label1.get_fontsize()
+    values = np.array([*axis.get_view_interval(), *ticks])
+    start, end, *scaled_ticks = axis.get_transform().transform(values)
+    return [length * (tick - start) / (end - start) for tick in scaled_ticks]

@@ -15,7 +15,7 @@ from rabbi_cli.plotting.figure import draw_figure, laid_out
 from rabbi_cli.plotting.fonts import add_fonts_for, described, missing_font_advice
 from rabbi_cli.plotting.labels import check_math
 from rabbi_cli.plotting.measure_charts import AXIS_LABELS, x_axis_named
-from rabbi_cli.plotting.plots import report_charts
+from rabbi_cli.plotting.report_charts import report_charts
 from rabbi_cli.plotting.study import Study, given_name
 from rabbi_cli.plotting.style import check_style, styled
 from rabbi_cli.report.growth import RegretGrowth, growth_rows, regret_growths

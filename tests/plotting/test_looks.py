@@ -18,7 +18,8 @@ from tests.helpers import rabbi, spec
 
 
 def pixels(name):
-    return image.imread(f"out/test/figures/{name}.png").shape[1::-1]
+    height, width, _ = image.imread(f"out/test/figures/{name}.png").shape
+    return width, height
 
 
 def test_the_default_style_is_matplotlibs_own():
@@ -48,18 +49,28 @@ def test_a_character_that_the_font_lacks_is_drawn_from_another():
     with styled(None), warnings.catch_warnings():
         warnings.filterwarnings("error", "Glyph")
         assert add_fonts_for([text]) == []
-        (figure := Figure(figsize=(1, 1))).text(0, 0, text)
+        figure = Figure(figsize=(1, 1))
+        figure.text(0, 0, text)
         figure.savefig("figure.png")
 
 
-def test_a_character_that_no_font_has_gets_a_warning_that_names_a_font(monkeypatch):
+@pytest.fixture
+def only_bundled_fonts(monkeypatch):
     bundled = [f for f in font_manager.fontManager.ttflist if mpl.get_data_path() in f.fname]
     monkeypatch.setattr(font_manager.fontManager, "ttflist", bundled)
     monkeypatch.setattr(font_manager, "findSystemFonts", list)
+
+
+def test_a_character_that_no_font_has_gets_a_warning_that_names_a_font(only_bundled_fonts):
     run(spec(policies={"kind": "rabbi", "label": "日本"}), out="out")
     plots, table = rabbi("report", "out").stderr.splitlines()
-    assert "日 (U+65E5)" in plots and "Noto Sans CJK" in plots
-    assert "regret.tex" in table and "Computer Modern, lacks 日" in table
+    assert "日 (U+65E5)" in plots
+    assert "Noto Sans CJK" in plots
+    assert "regret.tex" in table
+    assert "Computer Modern, lacks 日" in table
+
+
+def test_common_characters_beyond_ascii_get_no_warning(only_bundled_fonts):
     run(spec(policies={"kind": "rabbi", "label": "’ × ° µ ő"}), out="out")
     assert rabbi("report", "out").stderr == ""
     assert "U+" not in Path("out/test/regret.tex").read_text(encoding="utf-8")
