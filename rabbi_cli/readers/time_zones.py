@@ -58,7 +58,7 @@ def in_zone(times: Times, zone: str) -> Times:
 
     If such a time occurs twice because the clocks go back, the first occurrence is used.
     """
-    # pandas is slow to import, and every command that reads a spec imports this module.
+    # pandas is slow to import, and workers import this module but don't otherwise need it.
     import pandas as pd
 
     def as_index(seconds: Floats) -> pd.DatetimeIndex:

@@ -117,7 +117,7 @@ class TextUses:
         return typed
 
     def _is_used_as_text(self, node: exp.Expr, kind: ColumnKind) -> bool:
-        """Return whether a column is needed as text. `node` is it, or has its value."""
+        """Return whether a column, or an expression that passes its value on, is used as text."""
         parent = node.parent
         if parent is None:
             # A name such as `1 day` only resembles a duration.
