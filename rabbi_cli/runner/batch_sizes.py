@@ -69,11 +69,13 @@ class TooSlowError(Exception):
 class BatchSizer:
     """Chooses the size of a job's next batch, from the time that its earlier batches took."""
 
-    def __init__(self, steps: int, episode_bytes: float, at_most: int) -> None:
+    def __init__(
+        self, steps: int, episode_bytes: float, at_most: int, slow_decisions: bool = False
+    ) -> None:
         fit_in_memory = int(_MAX_BYTES / episode_bytes)
         self._limit = max(1, min(fit_in_memory, _MAX_EPISODES, at_most))
         self._target_seconds = _PARAMS.target_seconds(steps)
-        self._size = _first_size(steps)
+        self._size = _first_size(steps, slow_decisions)
         #: The most recently measured time per episode, or None before the first measurement.
         self.episode_seconds: float | None = None
 
@@ -99,10 +101,13 @@ class BatchSizer:
         self._size = max(1, int(self._target_seconds / self.episode_seconds))
 
 
-def _first_size(steps: int) -> int:
+def _first_size(steps: int, slow_decisions: bool) -> int:
     if steps == 0:
         # Episodes that don't run in lockstep share no cost.
         return 1
+    if slow_decisions:
+        # In a larger batch, even the first few steps could take minutes.
+        return _PARAMS.min_first_batch
     return max(_PARAMS.min_first_batch, steps // _PARAMS.steps_per_first_episode)
 
 

@@ -112,6 +112,11 @@ class Job(ABC):
         """Whether the job's LPs go to CBC, so that another solver may make it faster."""
         return False
 
+    @property
+    def slow_decisions(self) -> bool:
+        """Whether each decision may start a CBC process, since reusable stock has a large LP."""
+        return self.solves_lps_on_cbc and self.setting.problem.reusable
+
     def episode_bytes(self) -> float:
         """Estimate the memory for each episode of a batch."""
         problem = self.setting.problem

@@ -43,7 +43,7 @@ class Progress:
             left = current.seconds_left(current.jobs, guess=True)
             later_rounds = self._deferred_share * (current.seconds_done + left)
             self._callback(done, done + left + later_rounds)
-        if not self._told_about_cbc:
+        if not self._told_about_cbc and not current.is_measuring:
             self._tell_if_slow_on_cbc(current)
 
     def _tell_if_slow_on_cbc(self, scheduler: Scheduler) -> None:

@@ -25,7 +25,7 @@ class _Backlog:
         #: What an episode counts for, when jobs are compared. A job without steps counts as one.
         self.episode_steps = max(job.steps, 1)
         largest_batch = 1 if job.one_at_a_time else math.ceil(self.unfinished / min_tasks)
-        self.sizer = BatchSizer(job.steps, job.episode_bytes(), largest_batch)
+        self.sizer = BatchSizer(job.steps, job.episode_bytes(), largest_batch, job.slow_decisions)
 
     @property
     def steps_left(self) -> int:
@@ -65,7 +65,7 @@ class Scheduler:
         executor.expect(work)
         self._executor = executor
         self._run_id = uuid4().hex
-        self._running = 0
+        self._running: set[Task] = set()
 
         # If there are more slots than policy jobs, each job is spread over several slots.
         policy_jobs = [job for job in work if job.steps > 0]
@@ -91,11 +91,16 @@ class Scheduler:
         """All the jobs, including those that have finished."""
         return list(self._backlogs)
 
+    @property
+    def is_measuring(self) -> bool:
+        """Whether a kind of job is running for the first time, so that its pace is unknown."""
+        return any(task.job.kind not in self._pace_of_kind for task in self._running)
+
     def results(self) -> Iterator[tuple[Task, Arrays | Failure | None]]:
         """Yield each task as it ends. An abandoned task has the result None, and is split up."""
         while self._running:
             task, result = self._executor.wait()
-            self._running -= 1
+            self._running.remove(task)
             if isinstance(result, Failure):
                 yield task, result
             elif isinstance(result, TooSlowError):
@@ -145,13 +150,13 @@ class Scheduler:
         self._fill_slots()
 
     def _fill_slots(self) -> None:
-        while self._queue and self._running < self.slots:
+        while self._queue and len(self._running) < self.slots:
             backlog = self._queue.popleft()
             if not backlog.spans:
                 continue
             task = backlog.next_task(self._run_id)
             self._executor.submit(task)
-            self._running += 1
+            self._running.add(task)
             if task.trial:
                 self._queue.append(backlog)
             else:

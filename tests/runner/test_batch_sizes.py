@@ -12,8 +12,10 @@ from rabbi_cli import run
 from rabbi_cli.results.store import Store
 from rabbi_cli.runner import batch_sizes
 from rabbi_cli.runner.batch_sizes import BatchSizer, Stopwatch, TooSlowError
+from rabbi_cli.runner.executors.inline import InlineExecutor
 from rabbi_cli.runner.jobs import PolicyJob
-from tests.helpers import SECRETARY, built, spec
+from rabbi_cli.runner.scheduler import Scheduler
+from tests.helpers import REUSABLE, SECRETARY, built, spec
 
 
 def sizes_of_batches(episodes, steps, fixed, each):
@@ -45,6 +47,19 @@ def test_a_long_horizon_is_cut_into_batches_that_fit_in_memory():
     job = PolicyJob(setting, policy, 1)
     # Each request takes 5 bytes in the episode and 6 in its trace.
     assert 20 < BatchSizer(job.steps, job.episode_bytes(), 100).next_size(100) <= 512 / 11
+
+
+@pytest.mark.parametrize(
+    ("problem", "solver", "size"),
+    [(REUSABLE, "cbc", 20), (REUSABLE, "auto", 100), (SECRETARY, "cbc", 100)],
+)
+def test_a_first_batch_is_small_if_each_decision_may_start_cbc(problem, solver, size):
+    job = PolicyJob(*built(spec(problem | {"horizon": 200}, solver=solver)), 1)
+    executor = InlineExecutor()
+    submitted = []
+    executor.submit = submitted.append
+    Scheduler({job: [range(1000)]}, executor)
+    assert [len(task.episodes) for task in submitted] == [size]
 
 
 @pytest.fixture

@@ -64,17 +64,22 @@ def test_a_slow_hindsight_gets_the_notice_if_it_is_an_lp(
         return sum(600 for job in jobs if job.kind == "HindsightJob")
 
     monkeypatch.setattr(Scheduler, "seconds_left", seconds_left)
-    given = spec(policies="greedy", episodes=1, solver="cbc", benchmark=benchmark)
+    given = spec(policies="greedy", episodes=3, solver="cbc", benchmark=benchmark)
     assert notices_of(given) == expected
 
 
-def test_the_time_left_is_shared_among_the_slots(caplog):
-    job = SimpleNamespace(solves_lps_on_cbc=True)
-    scheduler = SimpleNamespace(jobs=[job], slots=4, seconds_left=lambda jobs: 2400)
+@pytest.mark.parametrize(("is_measuring", "expected"), [(False, NOTICE), (True, [])])
+def test_the_time_left_is_shared_among_the_slots_once_it_is_known(caplog, is_measuring, expected):
+    scheduler = SimpleNamespace(
+        jobs=[SimpleNamespace(solves_lps_on_cbc=True)],
+        slots=4,
+        is_measuring=is_measuring,
+        seconds_left=lambda jobs: 2400,
+    )
     watching = progress.Progress(callback=None)
     watching.start_round(scheduler, deferred_share=0)
     watching.update()
-    assert caplog.messages == NOTICE
+    assert caplog.messages == expected
 
 
 @pytest.mark.parametrize(
