@@ -31,7 +31,7 @@ def report_charts(study: Study, settings: PlotSettings) -> Charts:
         return Charts([], [], [])
     axes = [settings.x] if settings.x else x_axes(study)
     # With no axis, the measures are shown by policy.
-    for_each_axis = [settings._replace(x=x) for x in axes or [None]]
+    for_each_axis = [settings._replace(x=x) for x in axes] or [settings._replace(x=None)]
     summary = [summary_chart(study, for_each_axis[0])] if study.many_instances else []
     return Charts(
         summary=_paged(summary),
