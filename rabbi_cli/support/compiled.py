@@ -101,7 +101,8 @@ def _compile_view(value):  # type: ignore[no-untyped-def]
 @register_jitable(forceinline=True, locals={"address": numba.types.voidptr})  # type: ignore[untyped-decorator]
 def _address(array: Any) -> Any:
     """Return the address of an array's data. The assignment converts it to a pointer."""
-    address = array.ctypes
+    # Converting `array.ctypes` itself would never release its reference to the array.
+    address = array.ctypes.data
     return address
 
 

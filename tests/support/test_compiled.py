@@ -1,5 +1,6 @@
 """A kernel without arrays works on views of its arguments."""
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -22,3 +23,10 @@ def test_a_kernel_reads_and_writes_its_callers_arrays():
     table = np.zeros((2, 3), np.int8)
     fill_last_row(Arguments(table, np.arange(6)[::2]), 10)
     assert table.tolist() == [[0, 0, 0], [0, 20, 40]]
+
+
+def test_a_kernel_keeps_no_reference_to_its_callers_arrays():
+    table = np.zeros((2, 3), np.int8)
+    references = sys.getrefcount(table)
+    fill_last_row(Arguments(table, np.arange(6)[::2]), 10)
+    assert sys.getrefcount(table) == references

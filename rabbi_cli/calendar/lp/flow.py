@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.support.arrays import Bools, Floats, Ints
-from rabbi_cli.support.compiled import compiled, helper
+from rabbi_cli.support.compiled import compiled, compiled_without_arrays, helper
 
 #: An excess or a flow below this share of all the demand is rounding error.
 _NOISE = 1e-12
@@ -261,7 +261,7 @@ def _balance_with_stock(
     nodes.excess[len(stock)] = -unplaced_before
 
 
-@helper
+@compiled_without_arrays
 def _move_excesses(
     segments: _Segments,
     arcs: _Arcs,
