@@ -53,8 +53,7 @@ class Randomized(Policy):
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
         self.greedy = Greedy(context)
-        self.plans.add_types(context.problem, context.lp)
-        return True
+        return self.plans.add_types(context.problem, context.lp)
 
     def _planned(self, requests: Requests) -> PlannedActions:
         context = self.context

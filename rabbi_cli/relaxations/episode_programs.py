@@ -7,12 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from rabbi_cli.relaxations.program import AllocationProgram
-from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, SolverName
+from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, RequestShape, SolverName
 from rabbi_cli.solvers.registry import ScaledEpisodeSolver
-from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded
+from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded, sums_by, widened
 
 
 class EpisodeProgram(NamedTuple):
+    """One episode's LP, without the current request."""
+
     program: AllocationProgram
     objective: Floats
     usable: Bools  #: the columns that can improve a plan
@@ -32,34 +34,38 @@ class EpisodePrograms:
 
     The rows are, in order: one row that the current request's options share, if it has several;
     `spare_rows` stock rows that only those options use; the programs' stock rows; and their demand
-    rows. `current` is the shape (p, k) of `CurrentOptions`.
+    rows. `current` is the shape of `CurrentOptions`.
     """
 
     def __init__(
         self,
         episodes: Sequence[EpisodeProgram],
         solver: SolverName,
-        current: tuple[int, int],
+        current: RequestShape,
         spare_rows: int,
     ) -> None:
-        options, amounts = current
         programs = [episode.program for episode in episodes]
-        #: [episodes, columns]
+        #: [episodes, columns] each column's option, its entry, and whether it is usable.
         self.option = padded([program.option for program in programs])
-        self.entry = padded([program.entry for program in programs])
+        self._entry = padded([program.entry for program in programs])
         self._usable = padded([episode.usable for episode in episodes])
+        self._columns = self._entry.shape[1]
         self._shared_entries = padded([program.shared_entries for program in programs], min_width=0)
         # If each entry has one column, the demand can be used directly as the columns' bounds.
         self._one_column_per_entry = all(
-            (p.entry == np.arange(len(p.entry))).all() for p in programs
+            np.array_equal(program.entry, np.arange(len(program.entry))) for program in programs
         )
-        self._request_rows = int(options > 1)
-        first = self._request_rows + spare_rows
-        stop = first + max(len(program.row_resource) for program in programs)
+
+        self._request_rows = 1 if current.columns > 1 else 0
+        first_stock_row = self._request_rows + spare_rows
+        most_stock_rows = max(len(program.row_resource) for program in programs)
+        stock_rows = range(first_stock_row, first_stock_row + most_stock_rows)
+        # Episodes that share a history share their program, which is padded only once.
         distinct = {id(episode): episode for episode in episodes}
-        lps = {key: self._padded_lp(item, range(first, stop)) for key, item in distinct.items()}
-        shape = options, (self._request_rows + amounts) * bool(options)
-        self._solver = ScaledEpisodeSolver(solver, [lps[id(item)] for item in episodes], shape)
+        by_id = {key: self._padded_lp(episode, stock_rows) for key, episode in distinct.items()}
+        lps = [by_id[id(episode)] for episode in episodes]
+        entries = self._request_rows + current.entries if current.columns else 0
+        self._solver = ScaledEpisodeSolver(solver, lps, RequestShape(current.columns, entries))
 
     def solve(
         self, batch_index: Ints, stock: Floats, demand: Floats, current: CurrentOptions | None
@@ -68,45 +74,62 @@ class EpisodePrograms:
 
         `stock` has a value for each stock row, and `demand` has one for each entry.
         """
-        rhs, upper, request_columns = self._bounds(batch_index, stock, demand, current)
+        rhs = self._rhs(batch_index, stock, demand)
+        upper = self._upper(batch_index, demand)
+        if current is None:
+            request_columns = RequestColumns.none(len(batch_index))
+        else:
+            request_columns = self._request_columns(current)
+            upper = np.concatenate([upper, current.usable], axis=1)
         y = self._solver.solve(rhs, upper, batch_index, request_columns)
-        columns = self.entry.shape[1]
-        return y[:, :columns], y[:, columns:]
+        return y[:, : self._columns], y[:, self._columns :]
 
     def prices(self, batch_index: Ints, stock: Floats, demand: Floats) -> Floats:
         """Return the duals of the stock rows, for programs without the current requests."""
-        rhs, upper, no_columns = self._bounds(batch_index, stock, demand, None)
-        return self._solver.duals(rhs, upper, batch_index, no_columns)[:, : stock.shape[1]]
+        rhs = self._rhs(batch_index, stock, demand)
+        upper = self._upper(batch_index, demand)
+        duals = self._solver.duals(rhs, upper, batch_index, RequestColumns.none(len(batch_index)))
+        return duals[:, : stock.shape[1]]
 
-    def _bounds(
-        self, batch_index: Ints, stock: Floats, demand: Floats, current: CurrentOptions | None
-    ) -> tuple[Floats, Floats, RequestColumns]:
-        count, columns = len(batch_index), self.entry.shape[1]
-        rhs = [np.ones((count, self._request_rows)), stock]
+    def _rhs(self, batch_index: Ints, stock: Floats, demand: Floats) -> Floats:
+        parts = [np.ones((len(batch_index), self._request_rows)), stock]
         if self._shared_entries.size:
-            rhs.append(in_rows(demand, self._shared_entries.take(batch_index, axis=0)))
-        upper = np.empty((count, columns + (0 if current is None else current.usable.shape[1])))
+            parts.append(in_rows(demand, self._shared_entries.take(batch_index, axis=0)))
+        return np.concatenate(parts, axis=1)
+
+    def _upper(self, batch_index: Ints, demand: Floats) -> Floats:
+        """The bounds of the programs' columns: their entry's demand, or 0 if they are unusable."""
         if not self._one_column_per_entry:
-            demand = in_rows(demand, self.entry.take(batch_index, axis=0))
+            demand = in_rows(demand, self._entry.take(batch_index, axis=0))
         usable = self._usable.take(batch_index, axis=0)
-        np.multiply(demand[:, :columns], usable, out=upper[:, :columns])
-        request_columns = RequestColumns.none(count)
-        if current is not None:
-            upper[:, columns:] = current.usable
-            shared = np.ones((*current.usable.shape, self._request_rows))
-            rows = np.concatenate(
-                [np.zeros(shared.shape, np.int64), self._request_rows + current.rows], axis=2
-            )
-            request_columns = RequestColumns(
-                current.objective, rows, np.concatenate([shared, current.amounts], axis=2)
-            )
-        return np.concatenate(rhs, axis=1), upper, request_columns
+        return np.where(usable, demand[:, : self._columns], 0.0)
+
+    def _request_columns(self, current: CurrentOptions) -> RequestColumns:
+        """Give each option an entry of 1 in the row that the options share, if there is one."""
+        shared_shape = (*current.usable.shape, self._request_rows)
+        stock_rows = self._request_rows + current.rows
+        rows = np.concatenate([np.zeros(shared_shape, np.int64), stock_rows], axis=2)
+        entries = np.concatenate([np.ones(shared_shape), current.amounts], axis=2)
+        return RequestColumns(current.objective, rows, entries)
 
     def _padded_lp(self, episode: EpisodeProgram, stock_rows: range) -> LinearProgram:
-        matrix, episode_stock_rows = episode.program.matrix, len(episode.program.row_resource)
-        missing = len(stock_rows) - episode_stock_rows
-        rows = matrix.indices + stock_rows.start + missing * (matrix.indices >= episode_stock_rows)
-        shape = stock_rows.stop + self._shared_entries.shape[1], self.entry.shape[1]
-        starts = np.append(matrix.indptr, np.full(shape[1] - matrix.shape[1], matrix.nnz))
-        objective = np.append(episode.objective, np.zeros(shape[1] - matrix.shape[1]))
-        return LinearProgram(objective, sparse.csc_array((matrix.data, rows, starts), shape=shape))
+        """Move an episode's rows to their common positions, and add empty columns at the end."""
+        matrix = episode.program.matrix
+        own_stock_rows = len(episode.program.row_resource)
+        rows = np.where(
+            matrix.indices < own_stock_rows,
+            stock_rows.start + matrix.indices,
+            stock_rows.stop + matrix.indices - own_stock_rows,
+        )
+        empty_columns = self._columns - matrix.shape[1]
+        starts = np.append(matrix.indptr, np.full(empty_columns, matrix.nnz))
+        shape = stock_rows.stop + self._shared_entries.shape[1], self._columns
+        padded_matrix = sparse.csc_array((matrix.data, rows, starts), shape=shape)
+        return LinearProgram(widened(episode.objective, self._columns), padded_matrix)
+
+
+def sums_in_rows(index: Ints, values: Floats, width: int) -> Floats:
+    """[B, width] for each of B rows, the sum of its values at each index."""
+    rows = len(values)
+    row_starts = np.arange(0, rows * width, width)
+    return sums_by(index + row_starts[:, None], values, rows * width).reshape(rows, width)

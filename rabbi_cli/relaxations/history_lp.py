@@ -21,11 +21,16 @@ class HistoryLP(ABC):
     """RABBI's LP for a problem without durations, with the true rewards."""
 
     def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
-        self._problem, self._history, self._solver = problem, history, solver
+        self._problem = problem
+        self._history = history
+        self._solver = solver
 
     @staticmethod
     def of(problem: Problem, history: History, solver: SolverName) -> "HistoryLP":
-        return (_OnSample if any(problem.own_values) else _OnTypes)(problem, history, solver)
+        """Build the LP that suits the problem."""
+        if any(problem.own_values):
+            return _OnSample(problem, history, solver)
+        return _OnTypes(problem, history, solver)
 
     @abstractmethod
     def option_costs(self, requests: Requests) -> Floats:
@@ -50,18 +55,25 @@ class HistoryLP(ABC):
         """[B, d] the stock that the plan uses between the period of the last call and this one."""
 
     def add_types(self, problem: Problem, history: History) -> None:
-        self._problem, self._history = problem, history
+        """Go on with a problem that has more types, and its history."""
+        self._problem = problem
+        self._history = history
 
 
 class _OnTypes(HistoryLP):
+    """For fixed values: all episodes share the LP on the problem's own types."""
+
     def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
         super().__init__(problem, history, solver)
         self._lp = type_lp(problem, solver)
+        #: [batch size, n] the plan's demand that was still to come at the last `planned_use`.
         self._demand: Floats = np.zeros((0, len(problem.types)))
+        #: [batch size, m] the plan's sales of each option, as a share of its type's demand.
         self._share: Floats = np.zeros((0, len(problem.reward)))
 
     def option_costs(self, requests: Requests) -> Floats:
-        stock, demand = stock_before_probe(requests), self._history.remaining_demand(requests)
+        stock = stock_before_probe(requests)
+        demand = self._history.remaining_demand(requests)
         return requests.priced_uses(self._lp.prices(stock, demand, requests.batch_index))
 
     def prices(self, batch_index: Ints, period: Ints, stock: Floats) -> Floats:
@@ -73,14 +85,16 @@ class _OnTypes(HistoryLP):
         return _prices_in(self._lp, stock, futures.counts(len(self._problem.types)))
 
     def start_plan(self, batch_size: int) -> None:
-        problem, index = self._problem, np.arange(batch_size)
+        problem = self._problem
+        index = np.arange(batch_size)
         self._demand = self._history.remaining(index, 0)
         stock = np.tile(problem.capacity, (batch_size, 1))
         _, sales = static_lp(problem, self._solver).plan_and_sales(stock, self._demand, index)
         self._share = sales / np.maximum(self._demand[:, problem.option_type], TINY)
 
     def planned_use(self, batch_index: Ints, period: Ints) -> Floats:
-        problem, demand = self._problem, self._history.remaining(batch_index, period)
+        problem = self._problem
+        demand = self._history.remaining(batch_index, period)
         passed = (self._demand[batch_index] - demand)[:, problem.option_type]
         self._demand[batch_index] = demand
         return problem.use(self._share[batch_index] * passed)
@@ -103,6 +117,7 @@ class _OnSample(HistoryLP):
     def option_costs(self, requests: Requests) -> Floats:
         prices = np.empty(requests.stock.shape)
         for row, index in enumerate(requests.batch_index.tolist()):
+            # With the exact model as their history, all episodes have the same LP.
             key = 0 if self._history.exact else index
             if key not in self._kept:
                 self._kept[key] = self._lp(index)
@@ -126,27 +141,33 @@ class _OnSample(HistoryLP):
         return _prices_in(self._lp(batch_index), stock, counts)
 
     def start_plan(self, batch_size: int) -> None:
-        self._table = np.arange(batch_size) * (not self._history.exact)
-        self._to_come = np.array(list(map(self._use_to_come, range(self._table[-1] + 1))))
+        plan_count = 1 if self._history.exact else batch_size
+        #: [plans, T + 1, d]
+        self._to_come = np.array([self._use_to_come(index) for index in range(plan_count)])
+        #: [batch size] the period of the last `planned_use`.
         self._period = np.zeros(batch_size, np.int64)
 
     def planned_use(self, batch_index: Ints, period: Ints) -> Floats:
-        table, before = self._table[batch_index], self._period[batch_index]
+        plan = np.zeros_like(batch_index) if self._history.exact else batch_index
+        before = self._period[batch_index]
         self._period[batch_index] = period
-        return self._to_come[table, before] - self._to_come[table, period]
+        return self._to_come[plan, before] - self._to_come[plan, period]
 
     def _use_to_come(self, batch_index: int) -> Floats:
         """[T + 1, d] the stock that an episode's plan uses from each period on."""
         sample = self._history.sample(batch_index)
-        problem, demand = sample.problem, sample.remaining(0)
+        problem = sample.problem
+        demand = sample.remaining(0)
         plan = self._lp(batch_index).plan(problem.capacity[None], demand[None], BATCH_OF_ONE)[0]
         share = plan / np.maximum(demand[problem.option_type], TINY)
         uses = scatter(problem.resource_index, problem.amounts, len(problem.resources))
-        return sample.remaining_sums(problem.by_type(share[:, None] * uses).sum(axis=1))
+        use_per_request = problem.by_type(share[:, None] * uses).sum(axis=1)
+        return sample.remaining_sums(use_per_request)
 
     def _lp(self, batch_index: int) -> StaticLP:
         return StaticLP(self._history.sample(batch_index).problem, self._solver)
 
 
 def _prices_in(lp: TypeRelaxation, stock: Floats, demands: Floats) -> Floats:
+    """[demands, d] the duals for one stock, at each of several demands."""
     return lp.prices(np.tile(stock, (len(demands), 1)), demands, np.arange(len(demands)))

@@ -27,6 +27,9 @@ _FREE_STOCK_BONUS = 1e-2
 _STOCK_PERTURBATION = 1e-4
 #: That amount is at least this share of the resource's largest, so that a solver sees the change.
 _MIN_AMOUNT_SHARE = 1e-2
+#: The families of `jitter` for the stock, and for a request whose values are its own. The types'
+#: options have family 0.
+_STOCK_NOISE, OWN_VALUES_NOISE = 1, 3
 
 
 def tie_broken(rewards: Floats, noise: Floats) -> Floats:
@@ -41,14 +44,15 @@ def perturbed(
 
     `adds` marks the options that add stock.
     """
-    bonus = _FREE_STOCK_BONUS * (1 + noise) * (adds & (rewards == 0))
+    adds_for_free = adds & (rewards == 0)
+    bonus = np.where(adds_for_free, _FREE_STOCK_BONUS * (1 + noise), 0.0)
     return tie_broken(in_solver_units(rewards, scale), noise) + bonus
 
 
 def in_solver_units(rewards: Floats, scale: Floats | float) -> Floats:
     """Return the rewards in the units in which `scale` equals 10⁶."""
-    limit = _MAX_RATIO * scale
-    sizes = np.maximum(LARGEST_COST * (np.minimum(np.abs(rewards), limit) / scale), _MIN_COST)
+    ratios = np.minimum(np.abs(rewards), _MAX_RATIO * scale) / scale
+    sizes = np.maximum(LARGEST_COST * ratios, _MIN_COST)
     return np.sign(rewards) * sizes
 
 
@@ -60,9 +64,11 @@ def perturbed_for_requests(
     A scale of 0 means that nothing in the LP earns a reward. Rewards far above the scale keep their
     ratios.
     """
-    min_scales = np.where(scales > 0, rewards.max(axis=1) / _MAX_RATIO, np.abs(rewards).max(axis=1))
-    scales = np.maximum(scales, min_scales)
-    return perturbed(rewards, np.where(scales > 0, scales, 1)[:, None], noise, adds)
+    unclipped_scales = np.maximum(scales, rewards.max(axis=1) / _MAX_RATIO)
+    own_scales = np.abs(rewards).max(axis=1)
+    scales = np.where(scales > 0, unclipped_scales, own_scales)
+    scales = np.where(scales > 0, scales, 1)
+    return perturbed(rewards, scales[:, None], noise, adds)
 
 
 def worthless(rewards: Floats, adds: Bools) -> Bools:
@@ -71,8 +77,9 @@ def worthless(rewards: Floats, adds: Bools) -> Bools:
 
 
 def power_of_ten(largest: Floats) -> Floats:
-    """Round each reward up to a power of ten."""
-    return 10.0 ** np.ceil(np.log10(np.where(largest > MIN_REWARD, largest, LARGEST_COST)))
+    """Round each reward up to a power of ten. One that is too small to scale gives 10⁶."""
+    scalable = np.where(largest > MIN_REWARD, largest, LARGEST_COST)
+    return 10.0 ** np.ceil(np.log10(scalable))
 
 
 def unit_of(rewards: Floats) -> float:
@@ -88,7 +95,7 @@ def unperturbed(rewards: Floats) -> Floats:
 
 def perturbed_stock(stock: Floats, amount: Floats | float) -> Floats:
     """Return S + 10⁻⁴·(1 + u)·amount for the noise u, which makes the prices unique."""
-    noise = jitter(np.arange(stock.shape[-1]), family=1)
+    noise = jitter(np.arange(stock.shape[-1]), family=_STOCK_NOISE)
     return stock + _STOCK_PERTURBATION * (1 + noise) * amount
 
 
@@ -113,4 +120,4 @@ def attainable_rewards(problem: Problem) -> Floats:
     exists = problem.capacity > 0
     exists[problem.resource_index[problem.amounts < 0]] = True
     lacking = (problem.amounts > 0) & ~exists[problem.resource_index]
-    return problem.reward * ~lacking.any(axis=1)
+    return np.where(lacking.any(axis=1), 0.0, problem.reward)

@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from rabbi_cli.model.actions import ActionForm
-from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
+from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 
@@ -20,23 +17,9 @@ class PlannedActions:
 
     @staticmethod
     def of_options(requests: Requests, counts: Floats, demand: Floats) -> "PlannedActions":
+        """The planned actions when each action is one of a request's options."""
         return PlannedActions(counts, demand, requests.rewards, requests.feasible)
 
     def decision(self, choices: Ints, scores: Floats) -> Decision:
         """Build a decision from `choices` (an action's index, or REJECT) and scores [B, c + 1]."""
         return Decision(choices, scores)
-
-
-@dataclass(slots=True)
-class PlannedOffers(PlannedActions):
-    """Planned actions that are offers. An offer is feasible if any of its options is."""
-
-    offers: Bools  #: [B, c, p]
-    feasible_options: Bools  #: [B, p]
-    form: ActionForm
-
-    def decision(self, choices: Ints, scores: Floats) -> Decision:
-        """Drop infeasible options. An option's score is the sum over the offers that include it."""
-        mask = chosen(self.offers, choices) & self.feasible_options & (choices != REJECT)[:, None]
-        by_option = np.einsum("bc,bcp->bp", scores[:, :-1], self.offers)
-        return Decision(self.form.of_mask(mask), np.column_stack([by_option, scores[:, -1]]))

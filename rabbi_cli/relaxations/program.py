@@ -1,6 +1,7 @@
 """The LP that allocates stock to a given demand, with or without durations."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -29,38 +30,33 @@ class AllocationProgram:
     matrix: sparse.csc_array
     entry: Ints  #: [columns]
     option: Ints  #: [columns]
-    row_resource: Ints  #: [capacity rows]
-    row_period: Ints  #: [capacity rows]
+    row_resource: Ints  #: [stock rows]
+    row_period: Ints  #: [stock rows]
     shared_entries: Ints  #: [demand rows]
 
     @classmethod
     def of(cls, problem: Problem, periods: Ints, types: Ints) -> "AllocationProgram":
-        horizon = problem.horizon
+        """Build the LP whose entries have these periods and types."""
         entry, option = problem.options_of(types)
-        column, term = np.nonzero(problem.amounts[option])
-        resource, start = problem.resource_index[option[column], term], periods[entry[column]]
-        stop = np.minimum(start + problem.longest_duration[option[column]], horizon)
-        keys = np.union1d(resource * horizon + start, np.arange(len(problem.capacity)) * horizon)
-        use, row = spans(
-            np.searchsorted(keys, resource * horizon + start),
-            np.searchsorted(keys, resource * horizon + stop),
-        )
-        shared = np.bincount(entry, minlength=len(types)) > 1
-        sharing = np.flatnonzero(shared[entry])
-        amounts = problem.amounts[option[column], term][use]
-        if problem.hidden_durations:
-            amounts *= problem.survival(option[column[use]], keys[row] % horizon - start[use])
-        values = np.append(amounts, np.ones(len(sharing)))
-        rows = np.append(row, len(keys) + np.cumsum(shared)[entry[sharing]] - 1)
-        shape = (len(keys) + int(shared.sum()), len(option))
-        matrix = sparse.csc_array((values, (rows, np.append(column[use], sharing))), shape=shape)
-        return cls(matrix, entry, option, keys // horizon, keys % horizon, np.flatnonzero(shared))
+        stock = _stock_rows(problem, option, periods[entry])
+
+        is_shared = np.bincount(entry, minlength=len(types)) > 1
+        shared_entries = np.flatnonzero(is_shared)
+        sharing_columns = np.flatnonzero(is_shared[entry])
+        demand_rows = len(stock.resource) + shared_entries.searchsorted(entry[sharing_columns])
+
+        values = np.append(stock.values, np.ones(len(sharing_columns)))
+        rows = np.append(stock.rows, demand_rows)
+        columns = np.append(stock.columns, sharing_columns)
+        shape = len(stock.resource) + len(shared_entries), len(option)
+        matrix = sparse.csc_array((values, (rows, columns)), shape=shape)
+        return cls(matrix, entry, option, stock.resource, stock.period, shared_entries)
 
     @classmethod
     def static(cls, problem: Problem) -> "AllocationProgram":
         """Build the LP with one entry for each type, all in period 0."""
         types = np.arange(len(problem.types))
-        return cls.of(problem, 0 * types, types)
+        return cls.of(problem, np.zeros_like(types), types)
 
     def bounds(
         self, stock: Floats, demand: Floats, unused: Ints | None = None
@@ -69,7 +65,8 @@ class AllocationProgram:
 
         The `unused` columns get a bound of 0. The results may share memory with the arguments.
         """
-        rhs, upper = stock, demand.astype(float, copy=False)
+        rhs = stock
+        upper = demand.astype(float, copy=False)
         if len(self.shared_entries) or len(self.entry) != demand.shape[-1]:
             rhs = np.concatenate([stock, demand[..., self.shared_entries]], axis=-1)
             upper = upper.take(self.entry, axis=-1)
@@ -79,16 +76,55 @@ class AllocationProgram:
         return rhs, upper
 
 
+class _StockRows(NamedTuple):
+    """The stock rows of an `AllocationProgram`, and their nonzeros."""
+
+    resource: Ints  #: [stock rows]
+    period: Ints  #: [stock rows]
+    rows: Ints  #: [nonzeros]
+    columns: Ints  #: [nonzeros]
+    values: Floats  #: [nonzeros]
+
+
+def _stock_rows(problem: Problem, options: Ints, periods: Ints) -> _StockRows:
+    """Build the stock rows for columns that allocate these options in these periods."""
+    horizon = problem.horizon
+    # A use is one column's amount of one resource, from a start to a stop.
+    column, term = np.nonzero(problem.amounts[options])
+    option = options[column]
+    resource = problem.resource_index[option, term]
+    start = periods[column]
+    stop = np.minimum(start + problem.longest_duration[option], horizon)
+
+    # The resources' timelines are laid end to end, and a cell is a period on one of them. There is
+    # a row for each timeline's first cell, and for each cell in which a use starts.
+    first_cell = np.arange(len(problem.capacity)) * horizon
+    start_cell = first_cell[resource] + start
+    stop_cell = first_cell[resource] + stop
+    cells = np.union1d(start_cell, first_cell)
+    row_resource, row_period = np.divmod(cells, horizon)
+
+    use, row = spans(cells.searchsorted(start_cell), cells.searchsorted(stop_cell))
+    values = problem.amounts[option, term][use]
+    if problem.hidden_durations:
+        values *= problem.survival(option[use], row_period[row] - start[use])
+    return _StockRows(row_resource, row_period, row, column[use], values)
+
+
 def column_entries(problem: Problem) -> int:
     """The maximum size of one request's columns; 0 if all values and durations are fixed."""
-    has_columns = any(problem.own_values) or problem.hidden_durations
-    return has_columns * problem.has_option.shape[1] * (problem.amounts.shape[1] + 2)
+    if not any(problem.own_values) and not problem.hidden_durations:
+        return 0
+    options = problem.has_option.shape[1]
+    # Besides its amounts, a column has its reward and an entry in the demand row.
+    return options * (problem.amounts.shape[1] + 2)
 
 
 def timed_nonzeros(problem: Problem, entries: float, hindsight: bool = False) -> float:
     """Estimate the nonzeros of the time-indexed LP with this many demand entries."""
     durations = problem.duration if hindsight else problem.longest_duration
-    rows = np.minimum(np.minimum(durations, problem.horizon / 2), entries)
-    return (
-        entries * float((rows * (problem.amounts > 0).sum(axis=1) + 1).sum()) / len(problem.types)
-    )
+    # On average, half of the horizon is left. A resource has at most one row for each entry.
+    rows_per_resource = np.minimum(np.minimum(durations, problem.horizon / 2), entries)
+    resources = (problem.amounts > 0).sum(axis=1)
+    nonzeros_by_option = rows_per_resource * resources + 1
+    return entries * float(nonzeros_by_option.sum()) / len(problem.types)

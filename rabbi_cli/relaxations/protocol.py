@@ -41,7 +41,8 @@ class StaticRelaxation(TypeRelaxation, Protocol):
     ) -> tuple[Floats, Floats]:
         """Return how often the plan takes or offers each option, and sells it. Both are [B, m]."""
 
-    def kept_plans(self, batch_size: int) -> "KeptPlans": ...
+    def kept_plans(self, batch_size: int) -> "KeptPlans":
+        """Make room for a plan for each episode of a batch."""
 
 
 class OptionCosts(Protocol):
@@ -54,17 +55,21 @@ class OptionCosts(Protocol):
 class KeptPlans(Protocol):
     """A plan for each episode of a batch, which is kept until `make` replaces it."""
 
-    def make(self, batch_index: Ints, stock: Floats, demand: Floats) -> None: ...
+    def make(self, batch_index: Ints, stock: Floats, demand: Floats) -> None:
+        """Replace these episodes' plans by those for this stock and demand."""
 
-    def planned(self, requests: Requests) -> PlannedActions: ...
+    def planned(self, requests: Requests) -> PlannedActions:
+        """Return how often the kept plans take each action for requests of these types."""
 
-    def add_types(self, problem: Problem, lp: StaticRelaxation) -> None: ...
+    def add_types(self, problem: Problem, lp: StaticRelaxation) -> bool:
+        """Go on with a problem that has more types, and its LP. Returns False if it can't."""
 
 
 class Benchmark(Protocol):
     """The LP on an episode's counts of each type [B, n], which bounds the episode's reward."""
 
-    def values(self, counts: Floats) -> Floats: ...
+    def values(self, counts: Floats) -> Floats:
+        """[B] the LP's value in each episode."""
 
     def control_variate(self, counts: Floats) -> ControlVariate | None:
         """Return the control variate for these episodes, or None if outcomes are deterministic."""

@@ -15,12 +15,22 @@ from rabbi_cli.forecasting.per_request_values import seen_values
 from rabbi_cli.forecasting.sample import Sample
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.relaxations.episode_programs import CurrentOptions, EpisodeProgram, EpisodePrograms
-from rabbi_cli.relaxations.objective import perturbed, perturbed_for_requests, worthless
+from rabbi_cli.relaxations.episode_programs import (
+    CurrentOptions,
+    EpisodeProgram,
+    EpisodePrograms,
+    sums_in_rows,
+)
+from rabbi_cli.relaxations.objective import (
+    OWN_VALUES_NOISE,
+    perturbed,
+    perturbed_for_requests,
+    worthless,
+)
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.program import AllocationProgram
-from rabbi_cli.solvers.protocol import SolverName
-from rabbi_cli.support.arrays import Floats, Ints, in_rows, padded, sums_by
+from rabbi_cli.solvers.protocol import RequestShape, SolverName
+from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded
 from rabbi_cli.support.streams import jitter
 
 
@@ -28,11 +38,13 @@ class SampledLP:
     """Keeps a warm-started model for each episode."""
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
-        self._problem, self._solver = problem, solver
+        self._problem = problem
+        self._solver = solver
         self._models: _Models | None = None
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
-        self._models = self._models or _Models(self._problem, history, self._solver)
+        if self._models is None:
+            self._models = _Models(self._problem, history, self._solver)
         return self._models.planned(requests)
 
 
@@ -40,47 +52,64 @@ class _Models:
     """The models of a batch. Each array has a row for each episode."""
 
     def __init__(self, problem: Problem, history: History, solver: SolverName) -> None:
-        self._problem, options = problem, problem.has_option.shape[1]
-        self._samples = samples = history.for_each(history.sample)
-        self._noise, self._size = jitter(np.arange(options), 3), max(map(len, samples))
-        self._demand = None if history.exact else DemandBatch([s.demand(1) for s in samples])
-        #: Whether all requests in each history differ, so that its entries are also its types.
-        self._distinct = not history.exact and all(
-            np.array_equal(s.demand(1).types, np.arange(len(s))) for s in samples
-        )
+        self._problem = problem
+        samples = history.for_each(history.sample)
+        self._samples = samples
+        self._max_types = max(map(len, samples))
         self._scale = np.array([sample.problem.reward.max(initial=0) for sample in samples])
         self._first_option = padded([sample.problem.first_option for sample in samples])
-        self._programs = EpisodePrograms(
-            history.for_each(lambda index: _program(samples[index])),
-            solver,
-            (options, problem.amounts.shape[1]),
-            spare_rows=0,
-        )
+        #: The histories' requests, or None if the history is the exact model.
+        self._demand: DemandBatch | None = None
+        #: Whether all requests in each history differ, so that its entries are also its types.
+        self._entries_are_types = False
+        if not history.exact:
+            demands = [sample.demand(1) for sample in samples]
+            self._demand = DemandBatch(demands)
+            self._entries_are_types = all(
+                np.array_equal(demand.types, np.arange(len(sample)))
+                for demand, sample in zip(demands, samples, strict=True)
+            )
+
+        current = RequestShape(problem.has_option.shape[1], problem.amounts.shape[1])
+        self._noise = jitter(np.arange(current.columns), OWN_VALUES_NOISE)
+        episodes = history.for_each(lambda index: _program(samples[index]))
+        self._programs = EpisodePrograms(episodes, solver, current, spare_rows=0)
 
     def planned(self, requests: Requests) -> PlannedActions:
-        index, has_option = requests.batch_index, self._problem.has_option.take(requests.type, 0)
+        """Return y for each request's options, and the demand for requests that equal it."""
+        index = requests.batch_index
+        has_option = self._problem.has_option.take(requests.type, axis=0)
         demand = self._remaining(index, requests.period, requests.number_in_period + 1)
-        keys = seen_values(self._problem, requests).keys(requests.type)
-        pairs = zip(index.tolist(), keys, strict=True)
-        equal = np.array([self._samples[episode].find(key) for episode, key in pairs])
-        known, total = np.flatnonzero(equal >= 0), np.ones(len(index))
-        demand[known, equal[known]] += 1
-        total[known] = demand[known, equal[known]]
 
-        amounts, rewards = requests.amounts, requests.rewards
-        adds = amounts.min(axis=2) < 0
-        objective = perturbed_for_requests(rewards, self._scale[index], self._noise, adds)
-        usable = has_option & ~worthless(rewards, adds) & (equal < 0)[:, None]
-        past, y = self._programs.solve(
-            index,
-            requests.stock,
-            demand,
-            CurrentOptions(objective, requests.resource_index, amounts, usable),
-        )
-        if len(known):
-            columns = self._first_option[index[known], equal[known], None] + np.arange(y.shape[1])
-            y[known] = in_rows(past[known], columns * has_option[known]) * has_option[known]
-        return PlannedActions.of_options(requests, y, total)
+        # A request that is in the history adds to that type's demand, and needs no columns.
+        equal_type = self._equal_types(requests)
+        is_new = equal_type < 0
+        seen = np.flatnonzero(~is_new)
+        seen_type = equal_type[seen]
+        demand[seen, seen_type] += 1
+        own_demand = np.ones(len(index))
+        own_demand[seen] = demand[seen, seen_type]
+
+        current = self._current_options(requests, has_option & is_new[:, None])
+        history_y, y = self._programs.solve(index, requests.stock, demand, current)
+        if len(seen):
+            first_column = self._first_option[index[seen], seen_type]
+            columns = np.where(has_option[seen], first_column[:, None] + np.arange(y.shape[1]), 0)
+            y[seen] = np.where(has_option[seen], in_rows(history_y[seen], columns), 0.0)
+        return PlannedActions.of_options(requests, y, own_demand)
+
+    def _equal_types(self, requests: Requests) -> Ints:
+        """[B] the type in the episode's sample that equals each request, or −1."""
+        keys = seen_values(self._problem, requests).keys(requests.type)
+        pairs = zip(requests.batch_index.tolist(), keys, strict=True)
+        return np.array([self._samples[index].find(key) for index, key in pairs])
+
+    def _current_options(self, requests: Requests, needs_column: Bools) -> CurrentOptions:
+        adds = requests.amounts.min(axis=2) < 0
+        scales = self._scale[requests.batch_index]
+        objective = perturbed_for_requests(requests.rewards, scales, self._noise, adds)
+        usable = needs_column & ~worthless(requests.rewards, adds)
+        return CurrentOptions(objective, requests.resource_index, requests.amounts, usable)
 
     def _remaining(self, batch_index: Ints, period: Ints, arrived: Ints) -> Floats:
         """[B, N] the result of `Sample.remaining` for each episode."""
@@ -88,16 +117,15 @@ class _Models:
             remaining = cache(self._samples[0].remaining)
             return np.array(list(map(remaining, period.tolist(), arrived.tolist())))
         rates, _ = self._demand.since(batch_index, period, arrived)
-        if self._distinct:
+        if self._entries_are_types:
             return rates
-        rows = np.arange(0, size := len(rates) * self._size, self._size)[:, None]
-        return sums_by(self._demand.types[batch_index] + rows, rates, size).reshape(len(rates), -1)
+        return sums_in_rows(self._demand.types[batch_index], rates, self._max_types)
 
 
 def _program(sample: Sample) -> EpisodeProgram:
     problem = sample.problem
-    scale, adds = float(problem.reward.max(initial=0)), problem.option_adds
+    scale = float(problem.reward.max(initial=0))
+    adds = problem.option_adds
     objective = perturbed(problem.reward, scale or 1, jitter(problem.tie_keys), adds)
-    return EpisodeProgram(
-        AllocationProgram.static(problem), objective, ~worthless(problem.reward, adds)
-    )
+    usable = ~worthless(problem.reward, adds)
+    return EpisodeProgram(AllocationProgram.static(problem), objective, usable)

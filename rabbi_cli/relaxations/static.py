@@ -2,7 +2,8 @@
 
     max Σ r_o·y_o, with Σ a_o·y_o ≤ S and Σ_{o of j} y_o ≤ Z_j
 
-Each method solves a batch of (S, Z).
+Each method solves a batch of (S, Z). A policy plans with `StaticLP`. With an episode's own counts
+as the demand, the LP's value is the usual hindsight optimum.
 """
 
 from collections.abc import Callable
@@ -34,6 +35,10 @@ from rabbi_cli.support.arrays import Floats, Ints, in_rows, widened
 from rabbi_cli.support.streams import jitter
 from rabbi_cli.support.tolerances import MIN_REWARD
 
+#: Episodes are grouped by their largest reward, in bands of this many orders of magnitude. The
+#: episodes of a group share one objective.
+_DIGITS_IN_A_GROUP = 3
+
 
 class StaticLP:
     """A policy's LP, perturbed so that its plan and its prices are unique.
@@ -43,7 +48,8 @@ class StaticLP:
     """
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
-        self._problem, self._solver_name = problem, solver
+        self._problem = problem
+        self._solver_name = solver
         self._program = AllocationProgram.static(problem)
         self._worthless = np.flatnonzero(worthless(problem.reward, problem.option_adds))
         #: By scale, the solvers with the perturbed rewards and those with the true rewards.
@@ -52,12 +58,15 @@ class StaticLP:
 
     def plan(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         """[B, m] the optimal y."""
-        return self._solve(self._plan_solver, stock, demand, warm_start_ids)[0].x
+        solution, _ = self._solve(self._plan_solver, stock, demand, warm_start_ids)
+        return solution.x
 
     def plan_and_sales(
         self, stock: Floats, demand: Floats, warm_start_ids: Ints
     ) -> tuple[Floats, Floats]:
-        return (y := self.plan(stock, demand, warm_start_ids)), y
+        plan = self.plan(stock, demand, warm_start_ids)
+        # Each option that is taken is also sold.
+        return plan, plan
 
     def plan_and_value(
         self, stock: Floats, demand: Floats, warm_start_ids: Ints
@@ -82,15 +91,16 @@ class StaticLP:
         y = np.zeros(requests.options.shape)
         type_demand = in_rows(demand, requests.type[:, None])[:, 0]
         # A type without demand has y = 0 in any plan.
-        if len(row := type_demand.nonzero()[0]):
-            stock, options = requests.stock.take(row, 0), requests.options.take(row, 0)
-            plan = self.plan(stock, demand.take(row, 0), requests.batch_index[row])
-            y[row] = in_rows(plan, options)
-        return PlannedActions.of_options(
-            requests, y * self._problem.has_option.take(requests.type, 0), type_demand
-        )
+        (rows,) = type_demand.nonzero()
+        if len(rows):
+            stock = requests.stock.take(rows, axis=0)
+            plan = self.plan(stock, demand.take(rows, axis=0), requests.batch_index[rows])
+            y[rows] = in_rows(plan, requests.options.take(rows, axis=0))
+        has_option = self._problem.has_option.take(requests.type, axis=0)
+        return PlannedActions.of_options(requests, np.where(has_option, y, 0.0), type_demand)
 
     def __deepcopy__(self, memo: object) -> "StaticLP":
+        """Copies of a policy share their LP: its warm start changes no answer."""
         return self
 
     @cached_property
@@ -101,11 +111,15 @@ class StaticLP:
         self, solver: Callable[[float], ScaledSolver], stock: Floats, demand: Floats, ids: Ints
     ) -> tuple[Solution, Floats | float]:
         """Return the solution, and the reward that corresponds to `LARGEST_COST` in its duals."""
-        problem, (rhs, upper) = self._problem, self._program.bounds(stock, demand, self._worthless)
+        problem = self._problem
+        rhs, upper = self._program.bounds(stock, demand, self._worthless)
         if problem.types_declared:
             return solver(problem.max_reward).solve(rhs, upper, ids), problem.max_reward
-        scales = power_of_ten(((upper > 0) * problem.reward).max(axis=1))
-        x, duals = np.empty(upper.shape), np.empty(rhs.shape)
+
+        rewards_in_demand = np.where(upper > 0, problem.reward, 0.0)
+        scales = power_of_ten(rewards_in_demand.max(axis=1))
+        x = np.empty(upper.shape)
+        duals = np.empty(rhs.shape)
         for scale in set(scales.tolist()):
             rows = scales == scale
             x[rows], duals[rows] = solver(scale).solve(rhs[rows], upper[rows], ids[rows])
@@ -114,8 +128,8 @@ class StaticLP:
     def _plan_solver(self, scale: float) -> ScaledSolver:
         if scale not in self._plan_solvers:
             problem = self._problem
-            rewards, noise = np.minimum(problem.reward, scale), jitter(problem.tie_keys)
-            objective = perturbed(rewards, scale, noise, problem.option_adds)
+            rewards = np.minimum(problem.reward, scale)
+            objective = perturbed(rewards, scale, jitter(problem.tie_keys), problem.option_adds)
             self._plan_solvers[scale] = self._solver(objective)
         return self._plan_solvers[scale]
 
@@ -130,29 +144,30 @@ class StaticLP:
 
 
 class _KeptOptions:
+    """The `KeptPlans` of a `StaticLP`."""
+
     def __init__(self, problem: Problem, lp: StaticRelaxation, batch_size: int) -> None:
-        self._problem, self._lp = problem, lp
+        self._problem = problem
+        self._lp = lp
         self._plan = np.zeros((batch_size, len(problem.reward)))
         self._demand = np.zeros((batch_size, len(problem.types)))
 
     def make(self, batch_index: Ints, stock: Floats, demand: Floats) -> None:
         self._demand[batch_index] = demand
-        self._plan[batch_index] = self._lp.plan_and_sales(stock, demand, batch_index)[0]
+        self._plan[batch_index], _ = self._lp.plan_and_sales(stock, demand, batch_index)
 
     def planned(self, requests: Requests) -> PlannedActions:
-        index, type = requests.batch_index, requests.type
-        counts = self._plan[index[:, None], requests.options] * self._problem.has_option[type]
-        return PlannedActions.of_options(requests, counts, self._demand[index, type])
+        index = requests.batch_index
+        has_option = self._problem.has_option[requests.type]
+        counts = np.where(has_option, self._plan[index[:, None], requests.options], 0.0)
+        return PlannedActions.of_options(requests, counts, self._demand[index, requests.type])
 
-    def add_types(self, problem: Problem, lp: StaticRelaxation) -> None:
-        self._problem, self._lp = problem, lp
+    def add_types(self, problem: Problem, lp: StaticRelaxation) -> bool:
+        self._problem = problem
+        self._lp = lp
         self._plan = widened(self._plan, len(problem.reward))
         self._demand = widened(self._demand, len(problem.types))
-
-
-#: Episodes are grouped by their largest reward, in bands of this many orders of magnitude. The
-#: episodes of a group share one objective.
-_DIGITS_IN_A_GROUP = 3
+        return True
 
 
 class ValueLP:
@@ -165,33 +180,38 @@ class ValueLP:
         rewards: Floats,
         make_solver: Callable[[SolverName, Floats, sparse.csc_array], Solver] = ScaledSolver,
     ) -> None:
-        self._rewards, self._program = rewards, AllocationProgram.static(problem)
+        self._rewards = rewards
+        self._program = AllocationProgram.static(problem)
         self._worthless = np.flatnonzero(worthless(rewards, problem.option_adds))
         self._solver = make_solver(solver, unperturbed(rewards), self._program.matrix)
 
     def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
+        """[B] the optimal value for each row of `stock` and `demand`."""
         rhs, upper = self._program.bounds(stock, demand, self._worthless)
-        return np.einsum("bm,m->b", self._solver.solve(rhs, upper, warm_start_ids).x, self._rewards)
+        plan = self._solver.solve(rhs, upper, warm_start_ids).x
+        return np.einsum("bm,m->b", plan, self._rewards)
 
 
 class StaticBenchmark:
     """The benchmark without durations. Each episode's LP is scaled to the rewards in it."""
 
     def __init__(self, problem: Problem, solver: SolverName) -> None:
-        self._problem, self._solver = problem, solver
+        self._problem = problem
+        self._solver = solver
 
     def values(self, counts: Floats) -> Floats:
         problem = self._problem
-        rewards, present = attainable_rewards(problem), counts[:, problem.option_type] > 0
+        rewards = attainable_rewards(problem)
+        present = counts[:, problem.option_type] > 0
         largest = np.maximum(np.where(present, rewards, 0).max(axis=1), MIN_REWARD)
         groups = np.floor(np.log10(problem.max_reward / largest) / _DIGITS_IN_A_GROUP)
         values = np.empty(len(counts))
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)
-            group_rewards = rewards * present[rows].any(axis=0)
+            group_rewards = np.where(present[rows].any(axis=0), rewards, 0.0)
             lp = ValueLP(problem, self._solver, group_rewards, exact_solver)
             stock = np.tile(problem.capacity, (len(rows), 1))
-            values[rows] = lp.value(stock, counts[rows], 0 * rows)
+            values[rows] = lp.value(stock, counts[rows], np.zeros_like(rows))
         return values
 
     def control_variate(self, counts: Floats) -> None:

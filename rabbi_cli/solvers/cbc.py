@@ -1,4 +1,7 @@
-"""One LP or integer program solved by CBC, through PuLP, with its answer checked."""
+"""One LP or integer program solved by the CBC program, with its answer checked.
+
+PuLP writes the problem's file and reads the solution's. This module finds CBC and runs it.
+"""
 
 import math
 import os
@@ -15,7 +18,8 @@ import numpy as np
 import pulp
 from scipy import sparse
 
-from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats
+from rabbi_cli.solvers.highs import Highs
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import InputError, RunError, TimeLimitError
 from rabbi_cli.support.processes import is_alive, stop_process_tree
 from rabbi_cli.support.tolerances import FEASIBILITY
@@ -25,6 +29,14 @@ _TOLERANCE = 1e-6
 #: Recent builds convert rows to bounds before solving, and lose those rows' duals. This option
 #: fixes most cases. Older builds don't support it, so it is passed only after a wrong answer.
 _KEEP_ROWS = ["-boundPropLevel", "off"]
+#: A release prints "Version: 2.10.3", and a later build "CBC devel (git:4e30be6) — COIN-OR …".
+_VERSION = re.compile(r"^(?:Version:|CBC) +(.+?) *(?:—.*)?$", re.MULTILINE)
+#: The longest timeout that every platform accepts, in seconds.
+_MAX_TIMEOUT = 2e6
+#: On Windows, this keeps CBC from opening a console.
+_NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+#: A temporary folder's name starts with this and a process id, so that orphans can be found.
+_FOLDER_PREFIX = "rabbi-cbc-"
 
 
 class _BoundedProgram(NamedTuple):
@@ -48,7 +60,7 @@ def call_cbc(
     integral: bool = False,
     seconds: float = math.inf,
 ) -> tuple[Floats, Floats]:
-    """CBC's x and duals, to the 8 digits that it writes.
+    """Return CBC's x and duals, to the 8 digits that it writes.
 
     An LP's duals must prove its x optimal. If CBC's duals don't, HiGHS solves that LP instead.
     """
@@ -61,69 +73,43 @@ def call_cbc(
         x, duals, _ = _solve(program, integral, _KEEP_ROWS, seconds)
         if _proves_optimal(program, x, duals):
             return x, duals
-    from rabbi_cli.solvers.highs import Highs
-
-    solution = Highs(objective, matrix).solve(rhs[None], upper[None], BATCH_OF_ONE)
-    return solution.x[0], solution.duals[0]
+    return Highs(objective, matrix).solve_one(rhs, upper)
 
 
-def _solve(program: _BoundedProgram, integral: bool, options: list[str], seconds: float) -> _Answer:
-    """Call CBC once, passing only the variables with a positive upper bound."""
-    objective, matrix, rhs, upper = program
-    x, duals = np.zeros(len(upper)), np.zeros(len(rhs))
-    active = np.flatnonzero(upper > 0)
-    rows = matrix[:, active].tocsr()
-    if not rows.nnz:
-        return _Answer(np.where(objective > 0, upper, 0.0), duals)
+@cache
+def cbc_path() -> str:
+    """The path of a `cbc` on PATH, or else of the one in cbcbox, or else of the one in PuLP."""
+    on_path = shutil.which("cbc")
+    if on_path:
+        return str(Path(on_path).absolute())
+    with suppress(ImportError):
+        import cbcbox
 
-    lp = pulp.LpProblem("lp", pulp.LpMinimize)
-    category = pulp.LpInteger if integral else pulp.LpContinuous
-    variables = [lp.add_variable(f"x{j}", 0, float(upper[j]), category) for j in active]
-    lp += pulp.LpAffineExpression(zip(variables, (-objective[active]).tolist(), strict=True))
-    constraints = {}
-    for i in np.flatnonzero(np.diff(rows.indptr)):
-        span = slice(rows.indptr[i], rows.indptr[i + 1])
-        terms = zip(
-            (variables[j] for j in rows.indices[span]), rows.data[span].tolist(), strict=True
-        )
-        constraints[i] = pulp.LpAffineExpression(terms) <= float(rhs[i])
-        lp += constraints[i], f"r{i}"
-
-    version = run_cbc(lp, integral, options, seconds)
-    x[active] = [variable.varValue for variable in variables]
-    duals[list(constraints)] = [-constraint.pi for constraint in constraints.values()]
-    if (matrix @ x > rhs + _TOLERANCE * (1 + abs(matrix) @ np.abs(x))).any():
-        raise RunError("CBC gave an answer that doesn't fit the stock")
-    return _Answer(x, duals, version)
-
-
-def _proves_optimal(program: _BoundedProgram, x: Floats, duals: Floats) -> bool:
-    """Check complementary slackness: only tight rows have a price, and x follows reduced costs."""
-    objective, matrix, rhs, upper = program
-    sizes = abs(matrix)
-    spare = rhs - matrix @ x > _TOLERANCE * (1 + sizes @ np.abs(x))
-    reduced = objective - matrix.T @ duals
-    noise = _TOLERANCE * (1 + np.abs(objective) + sizes.T @ np.abs(duals))
-    could_rise, could_fall = upper - x > _TOLERANCE * (1 + upper), x > _TOLERANCE
-    return bool(
-        (duals >= -_TOLERANCE).all()
-        and (duals[spare] <= _TOLERANCE).all()
-        and (reduced <= noise)[could_rise].all()
-        and (reduced >= -noise)[could_fall].all()
-    )
+        return str(cbcbox.cbc_bin_path())
+    return str(Path(pulp.PULP_CBC_CMD.pulp_cbc_path).absolute())
 
 
 def cbc_version() -> str:
     """CBC's version, from a trial solve that detects a missing or broken CBC before a run."""
     path = Path(cbc_path())
-    return _version_of(path, path.stat().st_mtime_ns if path.exists() else 0)
+    modified = path.stat().st_mtime_ns if path.exists() else 0
+    return _version_of(path, modified)
+
+
+def clear_scratch() -> None:
+    """Remove the temporary folders of processes that were killed in the middle of a call."""
+    for folder in Path(tempfile.gettempdir()).glob(f"{_FOLDER_PREFIX}*-*"):
+        owner = folder.name.removeprefix(_FOLDER_PREFIX).split("-")[0]
+        if owner.isdecimal() and not is_alive(int(owner)):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @cache
 def _version_of(path: Path, modified: int) -> str:
+    """Maximise x with 2x ≤ 1. The time of modification makes a replaced program be tried anew."""
     trial = _BoundedProgram(np.ones(1), sparse.csc_array([[2.0]]), np.ones(1), np.ones(1))
     try:
-        answer = _solve(trial, False, [], math.inf)
+        answer = _solve(trial, integral=False, options=[], seconds=math.inf)
         if answer.x[0] != 0.5:
             raise RunError(f"CBC ({path}) gave a wrong answer to a trial LP")
     except RunError as error:
@@ -135,104 +121,116 @@ def _version_of(path: Path, modified: int) -> str:
     return answer.version
 
 
-_NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-#: A release prints "Version: 2.10.3", and a later build "CBC devel (git:4e30be6) — COIN-OR …".
-_VERSION = re.compile(r"^(?:Version:|CBC) +(.+?) *(?:—.*)?$", re.MULTILINE)
-#: The longest timeout that every platform accepts, in seconds.
-_MAX_TIMEOUT = 2e6
+def _solve(program: _BoundedProgram, integral: bool, options: list[str], seconds: float) -> _Answer:
+    """Call CBC once, passing only the columns with a positive upper bound and the rows they use."""
+    objective, matrix, rhs, upper = program
+    columns = np.flatnonzero(upper > 0)
+    by_row = matrix[:, columns].tocsr()
+    rows = np.flatnonzero(np.diff(by_row.indptr))
+    duals = np.zeros(len(rhs))
+    if len(rows) == 0:
+        return _Answer(np.where(objective > 0, upper, 0.0), duals)
 
-
-@cache
-def cbc_path() -> str:
-    """The path of a `cbc` on PATH, or else of the one in cbcbox, or else of the one in PuLP."""
-    if found := shutil.which("cbc"):
-        return str(Path(found).absolute())
-    with suppress(ImportError):
-        import cbcbox
-
-        return str(cbcbox.cbc_bin_path())
-    bundled = pulp.LpSolver_CMD.executableExtension(pulp.apis.coin_api.pulp_cbc_path)
-    return str(Path(bundled).absolute())
-
-
-def run_cbc(lp: pulp.LpProblem, integral: bool, options: list[str], seconds: float) -> str:
-    """Solve to proven optimality, leaving the solution in `lp`. Returns CBC's version."""
-    command = _Command(integral, options, seconds)
+    lp = _pulp_problem(program, by_row, rows, columns, integral)
     try:
-        lp.solve(command)
+        values, prices, output = _run_cbc(lp, _arguments(integral, options), seconds)
     except subprocess.TimeoutExpired:
         raise TimeLimitError from None
     except (OSError, subprocess.CalledProcessError, IndexError, ValueError) as error:
         raise RunError(f"CBC ({cbc_path()}) failed: {error}") from None
-    # PuLP's `status` calls a stopped solve optimal; its `sol_status` doesn't.
-    if lp.sol_status != pulp.LpSolutionOptimal:
-        raise RunError(f"CBC stopped without a proved optimum ({pulp.LpSolution[lp.sol_status]})")
-    found = _VERSION.search(command.output)
-    return found[1].strip() if found else "unknown"
+
+    x = np.zeros(len(upper))
+    x[columns] = [values[f"x{j}"] for j in columns]
+    duals[rows] = [-prices[f"r{i}"] for i in rows]
+    if (matrix @ x > rhs + _row_tolerance(matrix, x)).any():
+        raise RunError("CBC gave an answer that doesn't fit the stock")
+    version = _VERSION.search(output)
+    return _Answer(x, duals, version[1].strip() if version else "unknown")
 
 
-class _Command(pulp.COIN_CMD):  # type: ignore[misc]
-    """PuLP's CBC command, run in a temporary folder that is deleted afterwards.
+def _pulp_problem(
+    program: _BoundedProgram, by_row: sparse.csr_array, rows: Ints, columns: Ints, integral: bool
+) -> pulp.LpProblem:
+    """State these rows and columns as a minimisation. `by_row` is the matrix of those columns."""
+    lp = pulp.LpProblem("lp", pulp.LpMinimize)
+    category = pulp.LpInteger if integral else pulp.LpContinuous
+    variables = [lp.add_variable(f"x{j}", 0, float(program.upper[j]), category) for j in columns]
+    costs = -program.objective[columns]
+    lp += pulp.LpAffineExpression(zip(variables, costs.tolist(), strict=True))
+    for i in rows:
+        entries = slice(by_row.indptr[i], by_row.indptr[i + 1])
+        row_variables = [variables[j] for j in by_row.indices[entries]]
+        terms = zip(row_variables, by_row.data[entries].tolist(), strict=True)
+        lp += pulp.LpAffineExpression(terms) <= float(program.rhs[i]), f"r{i}"
+    return lp
 
-    PuLP splits its command line at spaces, so the files are named relative to that folder.
+
+def _arguments(integral: bool, options: list[str]) -> list[str]:
+    """CBC's commands for solving to proven optimality."""
+    tolerances = ["-primalT", str(FEASIBILITY), "-integerT", str(FEASIBILITY)]
+    solve = ["-ratio", "0", "-allow", "0", "-solve"] if integral else ["-initialSolve"]
+    return [*tolerances, *options, *solve]
+
+
+def _run_cbc(
+    lp: pulp.LpProblem, arguments: list[str], seconds: float
+) -> tuple[dict[str, float], dict[str, float], str]:
+    """Return the variables' values and the rows' duals by their names, and what CBC printed.
+
+    `lp.solve` can't be used, since it splits its command line at spaces, as
+    `test_pulps_own_command_fails_in_a_folder_with_spaces` shows. It also leaves CBC running after
+    an interrupt, which `test_ctrl_c_in_the_middle_of_cbc_leaves_no_file_or_process` forbids.
     """
-
-    def __init__(self, integral: bool, options: list[str], seconds: float) -> None:
-        super().__init__(path=cbc_path(), msg=False, mip=integral)
-        solve = ["-ratio", "0", "-allow", "0", "-solve"] if integral else ["-initialSolve"]
-        self._arguments = [
-            "-primalT",
-            str(FEASIBILITY),
-            "-integerT",
-            str(FEASIBILITY),
-            *options,
-            *solve,
-        ]
-        self._timeout = seconds if seconds < _MAX_TIMEOUT else None
-        self.output = ""
-
-    def solve_CBC(self, lp: pulp.LpProblem, use_mps: bool = True) -> int:
-        with scratch_folder() as scratch:
-            names = lp.writeMPS(str(Path(scratch, "lp.mps")), rename=1)[:3]
-            write = ["-printingOptions", "all", "-solution", "lp.sol"]
-            self._run([self.path, "lp.mps", *self._arguments, *write], scratch)
-            status, values, _, duals, _, proof = self.readsol_MPS(
-                Path(scratch, "lp.sol"), lp, *names
-            )
-        lp.assignVarsVals(values)
-        lp.assignConsPi(duals)
-        lp.assignStatus(status, proof)
-        return status
-
-    def _run(self, command: list[str], folder: str) -> None:
-        with subprocess.Popen(
-            command,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            creationflags=_NO_WINDOW,
-        ) as process:
-            try:
-                self.output = process.communicate(timeout=self._timeout)[0].decode(errors="replace")
-            except BaseException:
-                # The `cbc` on PATH may be a script that started the real one.
-                stop_process_tree(process.pid)
-                raise
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
+    with tempfile.TemporaryDirectory(prefix=f"{_FOLDER_PREFIX}{os.getpid()}-") as folder:
+        variables, variable_names, row_names, _ = lp.writeMPS(Path(folder, "lp.mps"), rename=True)
+        write_solution = ["-printingOptions", "all", "-solution", "lp.sol"]
+        output = _run_program([cbc_path(), "lp.mps", *arguments, *write_solution], folder, seconds)
+        _, values, _, prices, _, status = pulp.COIN_CMD().readsol_MPS(
+            Path(folder, "lp.sol"), lp, variables, variable_names, row_names
+        )
+    # PuLP's first status calls a stopped solve optimal. This one doesn't.
+    if status != pulp.LpSolutionOptimal:
+        raise RunError(f"CBC stopped without a proved optimum ({pulp.LpSolution[status]})")
+    return values, prices, output
 
 
-_PREFIX = "rabbi-cbc-"
+def _run_program(command: list[str], folder: str, seconds: float) -> str:
+    """Run a program in a folder, and return what it printed."""
+    with subprocess.Popen(
+        command,
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        creationflags=_NO_WINDOW,
+    ) as process:
+        try:
+            output, _ = process.communicate(timeout=seconds if seconds < _MAX_TIMEOUT else None)
+        except BaseException:
+            # The `cbc` on PATH may be a script that started the real one.
+            stop_process_tree(process.pid)
+            raise
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return output.decode(errors="replace")
 
 
-def scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix=f"{_PREFIX}{os.getpid()}-")
+def _proves_optimal(program: _BoundedProgram, x: Floats, duals: Floats) -> bool:
+    """Check complementary slackness: only tight rows have a price, and x follows reduced costs."""
+    objective, matrix, rhs, upper = program
+    has_slack = rhs - matrix @ x > _row_tolerance(matrix, x)
+    reduced = objective - matrix.T @ duals
+    noise = _TOLERANCE * (1 + np.abs(objective) + abs(matrix).T @ np.abs(duals))
+    could_rise = upper - x > _TOLERANCE * (1 + upper)
+    could_fall = x > _TOLERANCE
+    return bool(
+        (duals >= -_TOLERANCE).all()
+        and (duals[has_slack] <= _TOLERANCE).all()
+        and (reduced <= noise)[could_rise].all()
+        and (reduced >= -noise)[could_fall].all()
+    )
 
 
-def clear_scratch() -> None:
-    """Remove the folders of processes that were killed in the middle of a call."""
-    for folder in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*-*"):
-        owner = folder.name.removeprefix(_PREFIX).split("-")[0]
-        if owner.isdecimal() and not is_alive(int(owner)):
-            shutil.rmtree(folder, ignore_errors=True)
+def _row_tolerance(matrix: sparse.csc_array, x: Floats) -> Floats:
+    """How far each row's use may be off, given the digits that CBC writes of x."""
+    return _TOLERANCE * (1 + abs(matrix) @ np.abs(x))

@@ -4,14 +4,12 @@ Every LP here is: maximise objective·x, with matrix·x ≤ rhs and 0 ≤ x ≤ 
 are finite and at least 0, so there is always an optimum.
 """
 
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from rabbi_cli.support.arrays import Floats, Ints, sums_by
-
-if TYPE_CHECKING:
-    from scipy import sparse
 
 SolverName = Literal["cbc", "highs", "auto"]
 #: Up to this size, dense arrays beat a sparse solver.
@@ -19,15 +17,20 @@ _DENSE_ROWS, _DENSE_ENTRIES = 100, 500_000
 
 
 def suits_dense(rows: int, columns: int) -> bool:
+    """Whether an LP is small enough to be solved with dense arrays."""
     return rows <= _DENSE_ROWS and rows * columns <= _DENSE_ENTRIES
 
 
 class Solution(NamedTuple):
+    """The optimal solutions of B LPs."""
+
     x: Floats  #: [B, columns]
     duals: Floats  #: [B, rows]
 
 
 class Solver(Protocol):
+    """Solves LPs that share an objective and a matrix, and differ only in their bounds."""
+
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         """Solve one LP for each row of `rhs` and `upper`.
 
@@ -37,8 +40,17 @@ class Solver(Protocol):
 
 
 class LinearProgram(NamedTuple):
+    """The part of an LP that stays the same from solve to solve."""
+
     objective: Floats
-    matrix: "sparse.csc_array"
+    matrix: sparse.csc_array
+
+
+class RequestShape(NamedTuple):
+    """The size of the `RequestColumns` that a solver makes room for."""
+
+    columns: int  #: p
+    entries: int  #: k
 
 
 class RequestColumns(NamedTuple):
@@ -53,6 +65,7 @@ class RequestColumns(NamedTuple):
 
     @classmethod
     def none(cls, count: int) -> "RequestColumns":
+        """No columns, for so many LPs."""
         return cls(np.zeros((count, 0)), np.zeros((count, 0, 0), np.int64), np.zeros((count, 0, 0)))
 
     def take(self, lps: Ints | int) -> "RequestColumns":
@@ -61,10 +74,18 @@ class RequestColumns(NamedTuple):
 
     def contiguous(self) -> "RequestColumns":
         """The same columns in the contiguous layout that the compiled solvers require."""
-        rows = np.ascontiguousarray(self.rows, np.int64)
         return RequestColumns(
-            np.ascontiguousarray(self.objective), rows, np.ascontiguousarray(self.entries)
+            np.ascontiguousarray(self.objective),
+            np.ascontiguousarray(self.rows, np.int64),
+            np.ascontiguousarray(self.entries),
         )
+
+    def matrix(self, row_count: int) -> sparse.csc_array:
+        """One LP's columns as a matrix."""
+        column, entry = self.entries.nonzero()
+        positions = self.rows[column, entry], column
+        shape = row_count, len(self.objective)
+        return sparse.csc_array((self.entries[column, entry], positions), shape=shape)
 
     def use(self, x: Floats, row_count: int) -> Floats:
         """How much of each row one LP's columns use."""

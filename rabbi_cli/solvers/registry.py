@@ -6,16 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from rabbi_cli.solvers.basis_cache import CachedCbc
+from rabbi_cli.solvers.cbc import call_cbc
+from rabbi_cli.solvers.highs import Highs
 from rabbi_cli.solvers.protocol import (
     EpisodeSolver,
     LinearProgram,
     RequestColumns,
+    RequestShape,
     Solution,
     Solver,
     SolverName,
     suits_dense,
 )
 from rabbi_cli.solvers.scaling import capped_rhs, is_huge, scale_rows
+from rabbi_cli.solvers.separate import SeparateSolvers
 from rabbi_cli.solvers.wide_range import RefiningSolver, is_wide, solve_by_digits
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, in_rows
 from rabbi_cli.support.errors import RunError
@@ -24,6 +29,35 @@ from rabbi_cli.support.tolerances import FEASIBILITY
 #: The time of the sparse simplex's first solve is quadratic in the number of rows. At this size it
 #: is a few seconds.
 _MAX_SPARSE_ROWS = 30_000
+#: After rounding, an integer solution may exceed a row by this share of its right-hand side.
+_INTEGER_FEASIBILITY = 10 * FEASIBILITY
+
+
+def _solver(name: SolverName, objective: Floats, matrix: sparse.csc_array) -> Solver:
+    """Choose the solver for LPs that share their objective and matrix."""
+    if name == "cbc":
+        return CachedCbc(objective, matrix)
+    if name == "auto" and suits_dense(*matrix.shape):
+        from rabbi_cli.solvers.simplex.dense import DenseSimplex
+
+        return DenseSimplex([LinearProgram(objective, matrix)])
+    return Highs(objective, matrix)
+
+
+def _episode_solver(
+    name: SolverName, programs: Sequence[LinearProgram], request_shape: RequestShape
+) -> EpisodeSolver:
+    """Choose the solver for an LP in each episode."""
+    rows, columns = programs[0].matrix.shape
+    if name != "auto" or rows > _MAX_SPARSE_ROWS:
+        return SeparateSolvers(name, programs)
+    if suits_dense(rows, columns):
+        from rabbi_cli.solvers.simplex.dense import DenseSimplex
+
+        return DenseSimplex(programs, request_shape.columns)
+    from rabbi_cli.solvers.simplex.sparse import SparseSimplex
+
+    return SparseSimplex(programs, request_shape)
 
 
 class ScaledSolver:
@@ -32,24 +66,16 @@ class ScaledSolver:
     def __init__(self, name: SolverName, objective: Floats, matrix: sparse.csc_array) -> None:
         self._scale, self._matrix = scale_rows(matrix)
         self._is_scaled = bool((self._scale != 1).any())
-        self._solver: Solver
-        if name == "cbc":
-            from rabbi_cli.solvers.basis_cache import CachedCbc
-
-            self._solver = CachedCbc(objective, self._matrix)
-        elif name == "auto" and suits_dense(*matrix.shape):
-            from rabbi_cli.solvers.simplex.dense import Simplex
-
-            self._solver = Simplex([LinearProgram(objective, self._matrix)])
-        else:
-            from rabbi_cli.solvers.highs import Highs
-
-            self._solver = Highs(objective, self._matrix)
+        self._solver = _solver(name, objective, self._matrix)
 
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
-        rhs = capped_rhs(rhs * self._scale if self._is_scaled else rhs, self._matrix, upper)
-        x, duals = self._solver.solve(rhs, upper, warm_start_ids)
-        return Solution(x, duals * self._scale if self._is_scaled else duals)
+        if self._is_scaled:
+            rhs = rhs * self._scale
+        rhs = capped_rhs(rhs, self._matrix, upper)
+        solution = self._solver.solve(rhs, upper, warm_start_ids)
+        if self._is_scaled:
+            return Solution(solution.x, solution.duals * self._scale)
+        return solution
 
     def __deepcopy__(self, memo: object) -> "ScaledSolver":
         """Copies of a policy share their solver: its warm start changes no answer."""
@@ -57,30 +83,23 @@ class ScaledSolver:
 
 
 class ScaledEpisodeSolver:
-    """Like `ScaledSolver`, but for an `EpisodeSolver`. `request_shape` is the columns' (p, k)."""
+    """Like `ScaledSolver`, but for an `EpisodeSolver`."""
 
     def __init__(
-        self, name: SolverName, programs: Sequence[LinearProgram], request_shape: tuple[int, int]
+        self, name: SolverName, programs: Sequence[LinearProgram], request_shape: RequestShape
     ) -> None:
-        # Episodes that share a history share their program.
+        # Episodes that share a history share their program, which is scaled only once.
         distinct = {id(program): program for program in programs}
         scaled = {key: scale_rows(program.matrix) for key, program in distinct.items()}
-        scales, self._matrices = zip(*(scaled[id(program)] for program in programs), strict=True)
-        self._scale, self._is_scaled = np.array(scales), bool((np.array(scales) != 1).any())
-        programs = list(map(LinearProgram, (p.objective for p in programs), self._matrices))
-        self._solver: EpisodeSolver
-        if name != "auto" or programs[0].matrix.shape[0] > _MAX_SPARSE_ROWS:
-            from rabbi_cli.solvers.separate import SeparateSolvers
-
-            self._solver = SeparateSolvers(name, programs)
-        elif suits_dense(*programs[0].matrix.shape):
-            from rabbi_cli.solvers.simplex.dense import Simplex
-
-            self._solver = Simplex(programs, request_shape[0])
-        else:
-            from rabbi_cli.solvers.simplex.sparse import SparseSimplex
-
-            self._solver = SparseSimplex(programs, request_shape)
+        scales = []
+        self._programs = []
+        for program in programs:
+            scale, matrix = scaled[id(program)]
+            scales.append(scale)
+            self._programs.append(LinearProgram(program.objective, matrix))
+        self._scale = np.array(scales)
+        self._is_scaled = bool((self._scale != 1).any())
+        self._solver = _episode_solver(name, self._programs, request_shape)
 
     def solve(
         self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
@@ -103,13 +122,14 @@ class ScaledEpisodeSolver:
             request = request._replace(entries=request.entries * in_rows(scale, request.rows))
             rhs = rhs * scale
         if is_huge(rhs):
-            matrices = (self._matrices[index] for index in batch_index)
-            columns = map(request.take, range(len(rhs)))
-            lps = zip(rhs[:, None], matrices, upper[:, None], columns, strict=True)
-            rhs = np.concatenate([capped_rhs(*lp) for lp in lps])
+            rhs = rhs.astype(float)
+            for row, index in enumerate(batch_index):
+                matrix = self._programs[index].matrix
+                rhs[row] = capped_rhs(rhs[row], matrix, upper[row], request.take(row))
         return self._solver.solve(rhs, upper, batch_index, request)
 
     def __deepcopy__(self, memo: object) -> "ScaledEpisodeSolver":
+        """Copies of a policy share their solver: its warm start changes no answer."""
         return self
 
 
@@ -123,6 +143,7 @@ def exact_solver(name: SolverName, objective: Floats, matrix: sparse.csc_array) 
 def solve_once(
     name: SolverName, objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
 ) -> Floats:
+    """Return the optimal x of a single LP."""
     solver = exact_solver(name, objective, matrix)
     return solver.solve(rhs[None], upper[None], BATCH_OF_ONE).x[0]
 
@@ -137,20 +158,16 @@ def solve_integral(
 ) -> Floats:
     """Solve the integer program to proven optimality. Raises TimeLimitError after `seconds`."""
     scale, matrix = scale_rows(matrix)
-    rhs = capped_rhs(rhs[None] * scale, matrix, upper[None])[0]
+    rhs = capped_rhs(rhs * scale, matrix, upper)
     if is_wide(objective):
         x = solve_by_digits(objective, matrix, rhs, upper, seconds)
     elif name == "cbc":
-        from rabbi_cli.solvers.cbc import call_cbc
-
-        x = call_cbc(objective, matrix, rhs, upper, integral=True, seconds=seconds)[0]
+        x, _ = call_cbc(objective, matrix, rhs, upper, integral=True, seconds=seconds)
     else:
-        from rabbi_cli.solvers.highs import Highs
-
-        solver = Highs(objective, matrix, integral=True, seconds=seconds)
-        x = solver.solve(rhs[None], upper[None], BATCH_OF_ONE).x[0]
+        x, _ = Highs(objective, matrix, integral=True, seconds=seconds).solve_one(rhs, upper)
     x = np.rint(x)
-    if (matrix @ x > rhs + 10 * FEASIBILITY * (1 + rhs)).any() or (x > upper).any():
+    exceeds_rows = matrix @ x > rhs + _INTEGER_FEASIBILITY * (1 + rhs)
+    if exceeds_rows.any() or (x > upper).any():
         raise RunError(
             f"the solver {name} gave an integer hindsight solution that doesn't fit the stock"
         )

@@ -12,9 +12,10 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
+from rabbi_cli.solvers.highs import Highs
 from rabbi_cli.solvers.protocol import Solution, SolverName
 from rabbi_cli.solvers.scaling import capped_rhs, scale_rows
-from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import RunError, TimeLimitError
 from rabbi_cli.support.tolerances import FEASIBILITY
 
@@ -32,6 +33,11 @@ _BITS_PER_ROUND = 14
 def is_wide(objective: Floats) -> bool:
     """Whether one solve may fail to tell the objective's smallest entries apart."""
     return bool(np.abs(objective).max(initial=0) > _MAX_RATIO * _smallest(objective))
+
+
+def solver_for(asked: SolverName, objective: Floats) -> SolverName:
+    """Return the solver that finds an optimum. HiGHS takes over an objective of a wide range."""
+    return "highs" if is_wide(objective) else asked
 
 
 class RefiningSolver:
@@ -52,7 +58,8 @@ class RefiningSolver:
 
     def solve(self, rhs: Floats, upper: Floats, warm_start_ids: Ints) -> Solution:
         rhs = capped_rhs(rhs * self._row_scale, self._matrix, upper)
-        x, duals = np.empty(upper.shape), np.empty(rhs.shape)
+        x = np.empty(upper.shape)
+        duals = np.empty(rhs.shape)
         for lp in range(len(rhs)):
             x[lp], duals[lp] = self._solve_one(rhs[lp], upper[lp])
         return Solution(x, duals * self._row_scale)
@@ -82,16 +89,15 @@ class RefiningSolver:
         self, costs: list[Fraction], unit: Fraction, rhs: Floats, bounds: Floats
     ) -> tuple[Floats, Floats]:
         """Solve for the costs in this unit. Those that are far larger are clipped."""
-        from rabbi_cli.solvers.highs import Highs
-
         limit = unit * Fraction(_MAX_RATIO)
-        objective = np.array([min(max(cost, -limit), limit) / unit for cost in costs], float)
-        solver = Highs(objective, self._inequalities)
-        x, duals = solver.solve(np.append(rhs, -rhs)[None], bounds[None], BATCH_OF_ONE)
-        at_most, at_least = np.split(duals[0], 2)
-        return x[0], at_most - at_least
+        clipped = [min(max(cost, -limit), limit) for cost in costs]
+        objective = np.array([cost / unit for cost in clipped], float)
+        x, duals = Highs(objective, self._inequalities).solve_one(np.append(rhs, -rhs), bounds)
+        at_most, at_least = np.split(duals, 2)
+        return x, at_most - at_least
 
     def _subtract_prices(self, costs: list[Fraction], duals: Floats, unit: Fraction) -> None:
+        """Subtract from each cost, exactly, what its column takes at duals in this unit."""
         equations = self._equations
         for row in np.flatnonzero(duals):
             price = Fraction(duals[row]) * unit
@@ -121,40 +127,44 @@ def solve_by_digits(
     the shortfall becomes a bounded variable that costs one unit, and the leading digits become a
     row. The new objective has smaller entries, and the same optima.
     """
-    from rabbi_cli.solvers.highs import Highs
-
-    columns, deadline = len(objective), time.monotonic() + seconds
+    deadline = time.monotonic() + seconds
+    columns = len(objective)
     objective = np.where(upper >= 1, objective, 0)
     smallest = _smallest(objective)
 
-    def solve_in_time(costs: Floats) -> Floats:
-        seconds_left = deadline - time.monotonic()
-        if seconds_left <= 0:
-            raise TimeLimitError
-        solver = Highs(costs, matrix, integral=True, seconds=seconds_left)
-        return np.rint(solver.solve(rhs[None], upper[None], BATCH_OF_ONE).x[0])
-
     while np.abs(objective).max() > _MAX_RATIO * smallest:
         # A power of two splits the objective without rounding.
-        unit = 2.0 ** (math.frexp(np.abs(objective).max())[1] - _BITS_PER_ROUND)
+        _, exponent = math.frexp(np.abs(objective).max())
+        unit = 2.0 ** (exponent - _BITS_PER_ROUND)
         leading = np.trunc(objective / unit)
         rest = objective - unit * leading
-        best = leading @ solve_in_time(leading)
+        best = leading @ _solve_by(deadline, leading, matrix, rhs, upper)
         max_shortfall = math.floor(np.abs(rest) @ upper / unit)
+
         # The new row is leading·x + shortfall ≥ best.
-        blocks = [[matrix, None], [sparse.csc_array(-leading[None]), sparse.csc_array([[-1.0]])]]
-        matrix = sparse.csc_array(sparse.block_array(blocks))
-        rhs, upper = np.append(rhs, -best), np.append(upper, max_shortfall)
+        new_row = [sparse.csc_array(-leading[None]), sparse.csc_array([[-1.0]])]
+        matrix = sparse.csc_array(sparse.block_array([[matrix, None], new_row]))
+        rhs = np.append(rhs, -best)
+        upper = np.append(upper, max_shortfall)
         objective = np.append(rest, -unit if max_shortfall else 0)
+
     largest = np.abs(objective).max()
-    return solve_in_time(objective / largest * _MAX_RATIO if largest else objective)[:columns]
+    if largest > 0:
+        objective = objective / largest * _MAX_RATIO
+    return _solve_by(deadline, objective, matrix, rhs, upper)[:columns]
+
+
+def _solve_by(
+    deadline: float, objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
+) -> Floats:
+    """Solve an integer program in the time that is left."""
+    seconds = deadline - time.monotonic()
+    if seconds <= 0:
+        raise TimeLimitError
+    x, _ = Highs(objective, matrix, integral=True, seconds=seconds).solve_one(rhs, upper)
+    return np.rint(x)
 
 
 def _smallest(objective: Floats) -> float:
     """The size of the smallest entry that isn't 0."""
     return float(np.abs(objective[objective != 0]).min(initial=np.inf))
-
-
-def solver_for(asked: SolverName, objective: Floats) -> SolverName:
-    """Return the solver that finds an optimum. HiGHS takes over an objective of a wide range."""
-    return "highs" if is_wide(objective) else asked

@@ -116,7 +116,7 @@ def test_wrong_duals_are_never_used(fake_cbc, monkeypatch, cured_by_option):
     cure = 'case "$*" in *"-boundPropLevel off"*) exit;; esac' * cured_by_option
     fake_cbc(edited_cbc(f'real "$@"\n{cure}\n{LOSE_DUALS}'))
     if cured_by_option:
-        monkeypatch.delattr("rabbi_cli.solvers.highs.Highs")
+        monkeypatch.delattr(cbc, "Highs")
     matrix = sparse.csc_array([[1.0, 1.0], [0.0, 1.0]])
     x, duals = cbc.call_cbc(np.array([3.0, 5.0]), matrix, np.array([4.0, 1.0]), np.full(2, 9.0))
     assert (x.tolist(), duals.tolist()) == ([3, 1], [3, 2])

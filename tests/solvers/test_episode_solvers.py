@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns
+from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, RequestShape
 from rabbi_cli.solvers.registry import ScaledEpisodeSolver
 from rabbi_cli.solvers.simplex.ratio_test import flips_before_entering
 from rabbi_cli.solvers.simplex.sparse import SparseSimplex
@@ -18,7 +18,7 @@ def test_replaced_columns_give_the_optimum_of_the_new_lp(solver, steps):
     rng, units = np.random.default_rng(0), np.array([1, 1e-3, 50])
     objective, matrix = rng.uniform(-2, 9, 200), rng.uniform(-0.5, 1, (3, 200)) * units[:, None]
     scaled = ScaledEpisodeSolver(
-        solver, [LinearProgram(objective, sparse.csc_array(matrix))], (2, 3)
+        solver, [LinearProgram(objective, sparse.csc_array(matrix))], RequestShape(2, 3)
     )
     for step in range(steps):
         rewards, uses = rng.uniform(-2, 30, 2), rng.uniform(-2, 9, (2, 3)) * units

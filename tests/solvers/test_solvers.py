@@ -90,7 +90,7 @@ def test_the_simplex_seldom_needs_highs_even_after_many_pivots(flavour, monkeypa
 def test_an_answer_that_is_not_certified_goes_to_highs():
     objective, matrix, rhs, upper = random_lps(3, "random", 1)
     solver, ids = (
-        simplex.Simplex([LinearProgram(objective, sparse.csc_array(matrix))]),
+        simplex.DenseSimplex([LinearProgram(objective, sparse.csc_array(matrix))]),
         np.array([0]),
     )
     wanted = solver.solve(rhs, upper, ids).x

@@ -188,7 +188,7 @@ def fill_offer_rows(
     first_period: int,
 ) -> None:
     """Run the recursion in which a request gains the expected margin of its best offer."""
-    max_options = scratch.stakes.shape[1]
+    max_options = len(scratch.margins)
     margins = np.zeros((max_options, STATES_AT_A_TIME))
     gains = np.zeros(STATES_AT_A_TIME)
     entry = _last_entry_before(demand, first_period + len(rows) - 1)

@@ -14,14 +14,17 @@ from rabbi_cli.solvers.simplex.ratio_test import (
     BASIC,
     LOWER,
     NO_BASIS,
+    NOT_FOUND,
     UPPER,
     bound_tolerance,
     dual_feasible,
     flips_before_entering,
     max_pivots,
+    past_bounds,
+    position_of,
 )
 from rabbi_cli.support.arrays import Bools, Floats, Ints
-from rabbi_cli.support.compiled import compiled_without_arrays, helper
+from rabbi_cli.support.compiled import compiled_without_arrays, helper, inlined
 from rabbi_cli.support.tolerances import COST_ROUNDING, FEASIBILITY, TINY
 
 #: The inverse is recomputed this often, before its rounding errors accumulate.
@@ -30,90 +33,99 @@ _PIVOTS_BETWEEN_INVERSIONS = 40
 _SMALLEST_PIVOT = 1e-10
 
 
-class Program(NamedTuple):
-    cost: Floats
-    matrix: Floats
-    noise: Floats  #: the rounding error of a reduced cost
+class Programs(NamedTuple):
+    """The objectives and matrices: one for all LPs, or one for each warm start id."""
+
+    cost: Floats  #: [programs, columns]
+    matrix: Floats  #: [programs, rows, columns]
+    noise: Floats  #: [programs] the rounding error of a reduced cost
 
 
 class Basis(NamedTuple):
-    age: Ints  #: one number: the pivots since the inverse was computed, or NO_BASIS
-    basic: Ints  #: the column in each position
-    inverse: Floats
-    reduced: Floats
-    sides: Ints  #: each column's status: LOWER, BASIC or UPPER
+    """One basis or, with a further first axis, the basis of each warm start id."""
+
+    age: Ints  #: [1] the pivots since the inverse was computed, or NO_BASIS
+    basic: Ints  #: [rows] the column in each position
+    inverse: Floats  #: [rows, rows]
+    reduced: Floats  #: [columns] the reduced costs
+    sides: Ints  #: [columns] LOWER, BASIC or UPPER
 
 
 class Batch(NamedTuple):
+    """The LPs to solve, and the arrays for their answers. Each has a row for each LP."""
+
     warm_start_ids: Ints
     rhs: Floats
     upper: Floats
     request: RequestColumns
     x: Floats
     duals: Floats
-    certified: Bools
+    certified: Bools  #: whether the answer is proved optimal
 
 
 class Work(NamedTuple):
-    # With an entry for each column.
-    upper: Floats
-    row: Floats  #: the pivot row of the tableau
-    ratios: Floats
-    candidates: Ints
-    # With an entry for each row.
-    rest: Floats  #: the right-hand side minus the nonbasic columns' use
-    values: Floats
-    column: Floats
+    """The working arrays of one solve, since the kernel allocates nothing."""
+
+    upper: Floats  #: [columns] the upper bounds, including the slacks'
+    row: Floats  #: [columns] the pivot row of the tableau
+    ratios: Floats  #: [columns] for each candidate, its reduced cost over its entry of that row
+    candidates: Ints  #: [columns + 1] the columns that could enter
+    rest: Floats  #: [rows] the right-hand side minus the nonbasic columns' use
+    values: Floats  #: [rows] the basic columns' values
+    column: Floats  #: [rows] the entering column, in terms of the basis
 
 
 @compiled_without_arrays
-def solve_batch(programs: Program, bases: Basis, batch: Batch, work: Work) -> None:
-    """Fill in x and the duals, and mark which of the answers are certified optimal.
-
-    Each array has a row for each LP. There is one program for all, or one for each warm start id.
-    """
+def solve_batch(programs: Programs, bases: Basis, batch: Batch, work: Work) -> None:
+    """Fill in x and the duals, and mark which of the answers are certified optimal."""
     for k in range(len(batch.warm_start_ids)):
         slot = batch.warm_start_ids[k]
-        lp = slot if len(programs.cost) > 1 else 0
-        cost, matrix, noise = programs.cost[lp], programs.matrix[lp], programs.noise[lp]
-        age, basic, inverse, reduced, sides = bases
-        basis = Basis(age[slot], basic[slot], inverse[slot], reduced[slot], sides[slot])
+        program = slot if len(programs.cost) > 1 else 0
+        cost = programs.cost[program]
+        matrix = programs.matrix[program]
+        noise = programs.noise[program]
+        basis = _basis(bases, slot)
         rhs, upper, x = batch.rhs[k], batch.upper[k], batch.x[k]
+
         for j in range(len(upper)):
             work.upper[j] = upper[j]
         if basis.age[0] == NO_BASIS:
             _start(cost, basis)
         if batch.request.objective.size:
-            _remove_request_columns(
-                cost, matrix, basis, rhs, x, batch.request.objective.shape[1], work
-            )
-            largest = _replace_request_columns(cost, matrix, basis, batch.request, k)
-            noise = max(noise, COST_ROUNDING * largest)
-            for j in range(len(upper) - batch.request.objective.shape[1], len(upper)):
+            first_replaced = len(upper) - batch.request.objective.shape[1]
+            _remove_request_columns(cost, matrix, basis, rhs, x, first_replaced, work)
+            largest_cost = _insert_request_columns(cost, matrix, basis, batch.request, k)
+            noise = max(noise, COST_ROUNDING * largest_cost)
+            for j in range(first_replaced, len(upper)):
                 work.upper[j] = upper[j]
+
         batch.certified[k] = _solve(cost, matrix, noise, basis, rhs, x, work)
-        if not batch.certified[k]:
+        if batch.certified[k]:
+            _write_answer(basis, work.values, upper, x, batch.duals[k])
+        else:
             basis.age[0] = NO_BASIS
-            continue
-        for i in range(len(rhs)):
-            batch.duals[k, i] = max(-basis.reduced[len(x) + i], 0.0)
-            if basis.basic[i] < len(x):
-                x[basis.basic[i]] = min(max(work.values[i], 0.0), upper[basis.basic[i]])
 
 
-@helper
+@inlined
+def _basis(bases: Basis, slot: int) -> Basis:
+    age, basic, inverse, reduced, sides = bases
+    return Basis(age[slot], basic[slot], inverse[slot], reduced[slot], sides[slot])
+
+
+@inlined
 def _solve(
     cost: Floats, matrix: Floats, noise: float, basis: Basis, rhs: Floats, x: Floats, work: Work
 ) -> bool:
+    """Pivot until the basic values are within their bounds. Returns whether that is an optimum."""
     tolerance = bound_tolerance(rhs)
-    _set_nonbasic(matrix, basis, rhs, x, work)
+    _set_nonbasic(matrix, basis.sides, work.upper, rhs, x, work.rest)
     for pivots in range(max_pivots(len(rhs))):
         _multiply(basis.inverse, work.rest, work.values)
         position, excess = _most_infeasible(basis.basic, work.values, work.upper, tolerance)
-        if position < 0:
+        if position == NOT_FOUND:
             certified = _meets_rows(matrix, basis.basic, work.values, work.rest)
             # A basis that hasn't changed passed this check when it was found.
-            if pivots:
+            if pivots > 0:
                 _reprice(cost, matrix, basis, work.column)
                 certified &= dual_feasible(basis.reduced, basis.sides, work.upper, noise)
             return certified
@@ -122,229 +134,215 @@ def _solve(
     return False
 
 
+@inlined
+def _write_answer(basis: Basis, values: Floats, upper: Floats, x: Floats, duals: Floats) -> None:
+    """Add the basic values to x, and read the duals off the slacks' reduced costs."""
+    first_slack = len(x)
+    for i in range(len(duals)):
+        duals[i] = max(-basis.reduced[first_slack + i], 0.0)
+        j = basis.basic[i]
+        if j < first_slack:
+            x[j] = min(max(values[i], 0.0), upper[j])
+
+
 @helper
 def _start(cost: Floats, basis: Basis) -> None:
     """Start with the slacks in the basis, and every profitable column at its upper bound."""
-    basic, basis.age[0] = basis.basic, 0
+    basis.age[0] = 0
     for j in range(len(cost)):
-        basis.reduced[j], basis.sides[j] = cost[j], UPPER if cost[j] > 0 else LOWER
-    for i in range(len(basic)):
-        basic[i] = len(cost) - len(basic) + i
-        basis.sides[basic[i]] = BASIC
-        for r in range(len(basic)):
-            basis.inverse[i, r] = i == r
+        basis.reduced[j] = cost[j]
+        basis.sides[j] = UPPER if cost[j] > 0 else LOWER
+    first_slack = len(cost) - len(basis.basic)
+    for i in range(len(basis.basic)):
+        basis.basic[i] = first_slack + i
+        basis.sides[first_slack + i] = BASIC
+    set_identity(basis.inverse)
 
 
-@helper
+@inlined
 def _remove_request_columns(
-    cost: Floats, matrix: Floats, basis: Basis, rhs: Floats, x: Floats, count: int, work: Work
+    cost: Floats, matrix: Floats, basis: Basis, rhs: Floats, x: Floats, first: int, work: Work
 ) -> None:
     """Give the previous request's columns a bound of 0, and pivot them out of the basis."""
-    for j in range(len(x) - count, len(x)):
+    for j in range(first, len(x)):
         work.upper[j] = 0.0
-    for j in range(len(x) - count, len(x)):
+    for j in range(first, len(x)):
         if basis.sides[j] == BASIC:
-            _set_nonbasic(matrix, basis, rhs, x, work)
+            _set_nonbasic(matrix, basis.sides, work.upper, rhs, x, work.rest)
             _multiply(basis.inverse, work.rest, work.values)
-            position = 0
-            while basis.basic[position] != j:
-                position += 1
-            if not _pivot(matrix, basis, position, work.values[position] + TINY, x, work):
+            position = position_of(j, basis.basic)
+            # The sign of the excess gives the direction, so it must not be 0.
+            excess = work.values[position] + TINY
+            if not _pivot(matrix, basis, position, excess, x, work):
                 _start(cost, basis)
 
 
 @helper
-def _replace_request_columns(
+def _insert_request_columns(
     cost: Floats, matrix: Floats, basis: Basis, request: RequestColumns, k: int
 ) -> float:
     """Insert the request columns of the k-th LP. Returns their largest absolute cost."""
     costs, rows, entries = request.objective[k], request.rows[k], request.entries[k]
-    slacks, largest = len(cost) - len(matrix), 0.0
-    for c in range(len(costs)):
-        j, reduced = slacks - len(costs) + c, costs[c]
+    first_slack = len(cost) - len(matrix)
+    largest_cost = 0.0
+    for option in range(len(costs)):
+        j = first_slack - len(costs) + option
         for i in range(len(matrix)):
             matrix[i, j] = 0.0
-        for e in range(entries.shape[1]):
-            matrix[rows[c, e], j] += entries[c, e]
-            reduced += basis.reduced[slacks + rows[c, e]] * entries[c, e]
-        cost[j], basis.reduced[j] = costs[c], reduced
-        basis.sides[j], largest = UPPER if reduced > 0 else LOWER, max(largest, abs(costs[c]))
-    return largest
+        reduced = costs[option]
+        for entry in range(entries.shape[1]):
+            row = rows[option, entry]
+            matrix[row, j] += entries[option, entry]
+            reduced += basis.reduced[first_slack + row] * entries[option, entry]
+        cost[j] = costs[option]
+        basis.reduced[j] = reduced
+        basis.sides[j] = UPPER if reduced > 0 else LOWER
+        largest_cost = max(largest_cost, abs(costs[option]))
+    return largest_cost
 
 
 @helper
-def _set_nonbasic(matrix: Floats, basis: Basis, rhs: Floats, x: Floats, work: Work) -> None:
+def _set_nonbasic(
+    matrix: Floats, sides: Ints, upper: Floats, rhs: Floats, x: Floats, rest: Floats
+) -> None:
     """Set the nonbasic columns of x to their bounds, and compute what they leave of each row."""
     for j in range(len(x)):
-        x[j] = work.upper[j] if basis.sides[j] == UPPER else 0.0
-    _multiply(matrix, x, work.rest)
+        x[j] = upper[j] if sides[j] == UPPER else 0.0
+    _multiply(matrix, x, rest)
     for i in range(len(rhs)):
-        work.rest[i] = rhs[i] - work.rest[i]
-
-
-@helper
-def _multiply(matrix: Floats, vector: Floats, result: Floats) -> None:
-    """Multiply four rows at a time, since starting a short loop takes as long as running it."""
-    last = len(result) - 1
-    for i in range(0, len(result), 4):
-        rows = (
-            unsigned(i),
-            unsigned(min(i + 1, last)),
-            unsigned(min(i + 2, last)),
-            unsigned(min(i + 3, last)),
-        )
-        a = b = c = d = 0.0
-        for j in range(len(vector)):
-            a += matrix[rows[0], j] * vector[j]
-            b += matrix[rows[1], j] * vector[j]
-            c += matrix[rows[2], j] * vector[j]
-            d += matrix[rows[3], j] * vector[j]
-        result[rows[0]], result[rows[1]], result[rows[2]], result[rows[3]] = a, b, c, d
+        rest[i] = rhs[i] - rest[i]
 
 
 @helper
 def _most_infeasible(
     basic: Ints, values: Floats, upper: Floats, tolerance: float
 ) -> tuple[int, float]:
-    """The position of the basic value that is furthest past a bound, or −1, and by how much."""
-    leaving, excess = -1, tolerance
+    """The position of the basic value that is furthest past a bound, and by how much."""
+    position = NOT_FOUND
+    largest_excess = tolerance
     for i in range(len(basic)):
-        over = min(values[i], 0.0) + max(values[i] - upper[basic[i]], 0.0)
-        if abs(over) > abs(excess):
-            leaving, excess = i, over
-    return leaving, excess
+        excess = past_bounds(values[i], upper[basic[i]])
+        if abs(excess) > abs(largest_excess):
+            position = i
+            largest_excess = excess
+    return position, largest_excess
 
 
 @helper
 def _pivot(
     matrix: Floats, basis: Basis, position: int, excess: float, x: Floats, work: Work
 ) -> bool:
-    """Pivot the column at `position` out of the basis. Returns False if no column can enter."""
-    sides, row = basis.sides, work.row
-    _combine(basis.inverse[position], matrix, row)
-    count = _candidates(basis, excess, work)
+    """Pivot the column at `position` out of the basis. Returns False if that fails."""
+    _combine_rows(basis.inverse[position], matrix, work.row)
+    count = _list_candidates(basis, excess, work)
     # A column that is at its bound may leave in either direction.
-    if not count and abs(excess) <= FEASIBILITY:
+    if count == 0 and abs(excess) <= FEASIBILITY:
         excess = -excess
-        count = _candidates(basis, excess, work)
-    if not count:
+        count = _list_candidates(basis, excess, work)
+    if count == 0:
         return False
-    flips = flips_before_entering(work.candidates[:count], work.ratios, row, work.upper, excess)
-    for j in work.candidates[:flips]:
-        _move(matrix, j, -sides[j], sides, x, work)
-    entering = work.candidates[flips]
-    _move(matrix, basis.basic[position], UPPER if excess > 0 else LOWER, sides, x, work)
-    _move(matrix, entering, BASIC, sides, x, work)
+
+    candidates = work.candidates[:count]
+    flips = flips_before_entering(candidates, work.ratios, work.row, work.upper, excess)
+    for j in candidates[:flips]:
+        _move(matrix, j, -basis.sides[j], basis.sides, work.upper, x, work.rest)
+    entering = candidates[flips]
+    leaving = basis.basic[position]
+    leaving_side = UPPER if excess > 0 else LOWER
+    _move(matrix, leaving, leaving_side, basis.sides, work.upper, x, work.rest)
+    _move(matrix, entering, BASIC, basis.sides, work.upper, x, work.rest)
     basis.basic[position] = entering
-    _exchange(matrix, basis.inverse, position, entering, work.column)
-    _update_costs(basis.reduced, sides, work.upper, row, entering)
-    basis.age[0] = (basis.age[0] + 1) % _PIVOTS_BETWEEN_INVERSIONS
-    return basis.age[0] > 0 or _invert(matrix, basis, work.column, work.candidates)
+
+    _in_basis(matrix, basis.inverse, entering, work.column)
+    eliminate(basis.inverse, work.column, position)
+    _update_reduced_costs(basis.reduced, basis.sides, work.upper, work.row, entering)
+    basis.age[0] += 1
+    if basis.age[0] < _PIVOTS_BETWEEN_INVERSIONS:
+        return True
+    basis.age[0] = 0
+    return _invert(matrix, basis.basic, basis.inverse, work.column, work.candidates)
 
 
 @helper
-def _move(matrix: Floats, j: int, side: int, sides: Ints, x: Floats, work: Work) -> None:
-    """Set a column's side, and update x and `work.rest`."""
-    sides[j] = side
-    if j < len(x):
-        value = work.upper[j] if side == UPPER else 0.0
-        for i in range(len(work.rest)):
-            work.rest[i] += (x[j] - value) * matrix[i, j]
-        x[j] = value
-
-
-@helper
-def _combine(weights: Floats, matrix: Floats, result: Floats) -> None:
-    for j in range(len(result)):
-        result[j] = 0.0
-    for r in range(len(weights)):
-        weight = weights[r]
-        if weight != 0:
-            for j in range(len(result)):
-                result[j] += weight * matrix[r, j]
-
-
-@helper
-def _candidates(basis: Basis, excess: float, work: Work) -> int:
+def _list_candidates(basis: Basis, excess: float, work: Work) -> int:
     """List the columns that could enter, with their ratios. Returns their number."""
-    count, sign, row = 0, -1.0 if excess > 0 else 1.0, work.row
+    row = work.row
+    sign = -1.0 if excess > 0 else 1.0
+    count = 0
     for j in range(len(row)):
+        reduces_excess = sign * basis.sides[j] * row[j] > _SMALLEST_PIVOT
+        # A branch would be mispredicted, so each column is written, and only a candidate is kept.
         work.candidates[count] = j
-        count += (work.upper[j] > 0) & (sign * basis.sides[j] * row[j] > _SMALLEST_PIVOT)
+        count += (work.upper[j] > 0) & reduces_excess
     for c in range(count):
-        work.ratios[c] = abs(basis.reduced[work.candidates[c]] / row[work.candidates[c]])
+        candidate = work.candidates[c]
+        work.ratios[c] = abs(basis.reduced[candidate] / row[candidate])
     return count
 
 
 @helper
-def _update_costs(reduced: Floats, side: Ints, upper: Floats, row: Floats, entering: int) -> None:
+def _move(
+    matrix: Floats, j: int, side: int, sides: Ints, upper: Floats, x: Floats, rest: Floats
+) -> None:
+    """Put column j on a side, and update x and what the nonbasic columns leave of each row."""
+    sides[j] = side
+    is_slack = j >= len(x)
+    if not is_slack:
+        value = upper[j] if side == UPPER else 0.0
+        for i in range(len(rest)):
+            rest[i] += (x[j] - value) * matrix[i, j]
+        x[j] = value
+
+
+@helper
+def _update_reduced_costs(
+    reduced: Floats, sides: Ints, upper: Floats, row: Floats, entering: int
+) -> None:
     step = reduced[entering] / row[entering]
     for j in range(len(reduced)):
         reduced[j] -= step * row[j]
     # Columns without demand were skipped by the ratio test, and may have changed sign.
     for j in range(len(upper)):
-        side[j] = -side[j] if (upper[j] == 0) & (side[j] * reduced[j] < 0) else side[j]
+        is_on_wrong_side = (upper[j] == 0) & (sides[j] * reduced[j] < 0)
+        sides[j] = -sides[j] if is_on_wrong_side else sides[j]
 
 
 @helper
-def _exchange(matrix: Floats, inverse: Floats, row: int, column: int, work: Floats) -> None:
-    """Update the inverse for `column` taking the position `row` in the basis."""
-    _in_basis(matrix, inverse, column, work)
-    eliminate(inverse, work, row)
+def _invert(matrix: Floats, basic: Ints, inverse: Floats, column: Floats, waiting: Ints) -> bool:
+    """Recompute the inverse, by elimination with partial pivoting. Returns False if it is singular.
 
-
-@helper
-def eliminate(inverse: Floats, column: Floats, row: int) -> None:
-    """Update the inverse for a column, in terms of the basis, taking the position `row`."""
-    for r in range(len(column)):
-        inverse[row, r] /= column[row]
-    for i in range(len(column)):
-        if i != row and column[i] != 0:
-            for r in range(len(column)):
-                inverse[i, r] -= column[i] * inverse[row, r]
-
-
-@helper
-def _in_basis(matrix: Floats, inverse: Floats, column: int, result: Floats) -> None:
-    for i in range(len(result)):
-        result[i] = 0.0
-    for r in range(len(result)):
-        if matrix[r, column] != 0:
-            for i in range(len(result)):
-                result[i] += inverse[i, r] * matrix[r, column]
-
-
-@helper
-def _invert(matrix: Floats, basis: Basis, work: Floats, columns: Ints) -> bool:
-    """Recompute the inverse, by elimination with partial pivoting."""
-    basic, inverse, unfilled = basis.basic, basis.inverse, len(basis.sides)
+    This changes the basic columns' positions. `column` and `waiting` are working arrays.
+    """
+    unfilled = matrix.shape[1]  # No column has this number.
     for i in range(len(basic)):
-        columns[i], basic[i] = basic[i], unfilled
-        for r in range(len(basic)):
-            inverse[i, r] = i == r
-    for column in columns[: len(basic)]:
-        _in_basis(matrix, inverse, column, work)
-        best, largest = -1, _SMALLEST_PIVOT
+        waiting[i] = basic[i]
+        basic[i] = unfilled
+    set_identity(inverse)
+    for j in waiting[: len(basic)]:
+        _in_basis(matrix, inverse, j, column)
+        position = NOT_FOUND
+        largest = _SMALLEST_PIVOT
         for i in range(len(basic)):
-            if basic[i] == unfilled and abs(work[i]) > largest:
-                best, largest = i, abs(work[i])
-        if best < 0:
+            if basic[i] == unfilled and abs(column[i]) > largest:
+                position = i
+                largest = abs(column[i])
+        if position == NOT_FOUND:
             return False
-        basic[best] = column
-        eliminate(inverse, work, best)
+        basic[position] = j
+        eliminate(inverse, column, position)
     return True
 
 
 @helper
 def _reprice(cost: Floats, matrix: Floats, basis: Basis, duals: Floats) -> None:
-    """Recompute the reduced costs from the LP's original data."""
+    """Recompute the reduced costs from the LP's original data. `duals` is a working array."""
     basic, reduced = basis.basic, basis.reduced
     for r in range(len(basic)):
         dual = 0.0
         for i in range(len(basic)):
             dual += cost[basic[i]] * basis.inverse[i, r]
         duals[r] = dual
-    _combine(duals, matrix, reduced)
+    _combine_rows(duals, matrix, reduced)
     for j in range(len(cost)):
         reduced[j] = cost[j] - reduced[j]
 
@@ -359,3 +357,67 @@ def _meets_rows(matrix: Floats, basic: Ints, values: Floats, rest: Floats) -> bo
             used += matrix[r, basic[i]] * values[i]
         satisfied &= abs(rest[r] - used) <= FEASIBILITY
     return satisfied
+
+
+@helper
+def _multiply(matrix: Floats, vector: Floats, result: Floats) -> None:
+    """Fill in matrix·vector, four rows at a time, since a short loop is slow to start."""
+    last = len(result) - 1
+    for i in range(0, len(result), 4):
+        # Past the end, the last row is repeated. Unsigned indices need no check for their sign.
+        row_a = unsigned(i)
+        row_b = unsigned(min(i + 1, last))
+        row_c = unsigned(min(i + 2, last))
+        row_d = unsigned(min(i + 3, last))
+        a = b = c = d = 0.0
+        for j in range(len(vector)):
+            a += matrix[row_a, j] * vector[j]
+            b += matrix[row_b, j] * vector[j]
+            c += matrix[row_c, j] * vector[j]
+            d += matrix[row_d, j] * vector[j]
+        result[row_a] = a
+        result[row_b] = b
+        result[row_c] = c
+        result[row_d] = d
+
+
+@helper
+def _combine_rows(weights: Floats, matrix: Floats, result: Floats) -> None:
+    """Fill in weights·matrix."""
+    for j in range(len(result)):
+        result[j] = 0.0
+    for r in range(len(weights)):
+        weight = weights[r]
+        if weight != 0:
+            for j in range(len(result)):
+                result[j] += weight * matrix[r, j]
+
+
+@helper
+def _in_basis(matrix: Floats, inverse: Floats, j: int, result: Floats) -> None:
+    """Fill in column j of the matrix, in terms of the basis."""
+    for i in range(len(result)):
+        result[i] = 0.0
+    for r in range(len(result)):
+        if matrix[r, j] != 0:
+            for i in range(len(result)):
+                result[i] += inverse[i, r] * matrix[r, j]
+
+
+@helper
+def set_identity(inverse: Floats) -> None:
+    """Make the inverse that of a basis of slacks."""
+    for i in range(len(inverse)):
+        for r in range(len(inverse)):
+            inverse[i, r] = 1.0 if i == r else 0.0
+
+
+@helper
+def eliminate(inverse: Floats, column: Floats, position: int) -> None:
+    """Update the inverse for a column, in terms of the basis, that takes this position."""
+    for r in range(len(column)):
+        inverse[position, r] /= column[position]
+    for i in range(len(column)):
+        if i != position and column[i] != 0:
+            for r in range(len(column)):
+                inverse[i, r] -= column[i] * inverse[position, r]

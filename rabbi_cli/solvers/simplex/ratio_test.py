@@ -2,13 +2,12 @@
 
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import helper
-from rabbi_cli.support.tolerances import (
-    FEASIBILITY,
-    FEASIBILITY_PER_UNIT,
-)
+from rabbi_cli.support.tolerances import FEASIBILITY, FEASIBILITY_PER_UNIT
 
 #: The age of a basis before the first solve, and after a solve that failed.
 NO_BASIS = -1
+#: The result of a search that finds no row, column or position.
+NOT_FOUND = -1
 #: A column's side: at its lower bound, basic, or at its upper bound. The value is also the sign
 #: that its reduced cost may have.
 LOWER, BASIC, UPPER = -1, 0, 1
@@ -16,12 +15,14 @@ LOWER, BASIC, UPPER = -1, 0, 1
 HUGE = 1e300
 #: Usually few bounds flip, so this many are found one by one, and any others by partitioning.
 _SINGLE_FLIPS = 4
+#: The limit on the pivots of one solve is this many, and this many more for each row.
+_MAX_PIVOTS, _MAX_PIVOTS_PER_ROW = 100, 30
 
 
 @helper
 def max_pivots(rows: int) -> int:
     """The limit on the pivots of one solve, which stops cycling."""
-    return 100 + 30 * rows
+    return _MAX_PIVOTS + _MAX_PIVOTS_PER_ROW * rows
 
 
 @helper
@@ -34,34 +35,49 @@ def flips_before_entering(
     absorb the leaving value's `excess`. `row` is the pivot row of the tableau, and `ratios` has one
     entry for each candidate.
     """
-    first, stop, left = 0, len(candidates), abs(excess) - FEASIBILITY
+    # The entering candidate is in the range from `first` to `stop`. Each round splits the range
+    # into lower and higher ratios, and keeps one of the two parts.
+    first, stop = 0, len(candidates)
+    to_absorb = abs(excess) - FEASIBILITY
     while stop - first > 1:
         if first < _SINGLE_FLIPS:
-            best, smallest, split = first, ratios[first], first + 1
-            for c in range(first + 1, stop):
-                if ratios[c] < smallest:
-                    best, smallest = c, ratios[c]
-            _swap(candidates, ratios, first, best)
+            _swap(candidates, ratios, first, _smallest(ratios, first, stop))
+            split = first + 1
         else:
             split = _partition(candidates, ratios, first, stop)
         absorbed = 0.0
         for c in range(first, split):
             absorbed += abs(row[candidates[c]]) * upper[candidates[c]]
-        if absorbed >= left:
+        if absorbed >= to_absorb:
             stop = split
         else:
-            first, left = split, left - absorbed
+            first = split
+            to_absorb -= absorbed
     return first
+
+
+@helper
+def _smallest(ratios: Floats, first: int, stop: int) -> int:
+    """Return the position of the smallest ratio in a range."""
+    best = first
+    smallest = ratios[first]
+    for c in range(first + 1, stop):
+        if ratios[c] < smallest:
+            best = c
+            smallest = ratios[c]
+    return best
 
 
 @helper
 def _partition(candidates: Ints, ratios: Floats, first: int, stop: int) -> int:
     """Hoare's partition into two parts, neither empty. Returns where the higher ratios start."""
-    low, high, middle = first - 1, stop, ratios[(first + stop - 1) // 2]
+    middle = ratios[(first + stop - 1) // 2]
+    low, high = first - 1, stop
     while True:
-        low, high = low + 1, high - 1
+        low += 1
         while ratios[low] < middle:
             low += 1
+        high -= 1
         while ratios[high] > middle:
             high -= 1
         if low >= high:
@@ -85,11 +101,27 @@ def bound_tolerance(rhs: Floats) -> float:
 
 
 @helper
+def past_bounds(value: float, upper: float) -> float:
+    """How far a value is above its upper bound or, as a negative number, below 0."""
+    return min(value, 0.0) + max(value - upper, 0.0)
+
+
+@helper
+def position_of(column: int, basic: Ints) -> int:
+    """Find a basic column's position in the basis."""
+    position = 0
+    while basic[position] != column:
+        position += 1
+    return position
+
+
+@helper
 def dual_feasible(reduced: Floats, sides: Ints, upper: Floats, noise: float) -> bool:
     """Whether every column that isn't fixed at 0 has a reduced cost of the right sign."""
     feasible = True
     for j in range(len(sides)):
-        right = (reduced[j] <= noise) | (sides[j] == UPPER)
-        right &= (reduced[j] >= -noise) | (sides[j] == LOWER)
-        feasible &= right | (upper[j] == 0)
+        # Unlike `and` and `or`, these operators let the loop be vectorised.
+        no_gain_by_rising = (reduced[j] <= noise) | (sides[j] == UPPER)
+        no_gain_by_falling = (reduced[j] >= -noise) | (sides[j] == LOWER)
+        feasible &= (no_gain_by_rising & no_gain_by_falling) | (upper[j] == 0)
     return feasible

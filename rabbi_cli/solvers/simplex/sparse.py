@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, Solution
+from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, RequestShape, Solution
 from rabbi_cli.solvers.separate import SeparateSolvers
 from rabbi_cli.solvers.simplex.factors import Factors, FactorWork, Sparse
 from rabbi_cli.solvers.simplex.ratio_test import HUGE, NO_BASIS
@@ -29,12 +29,16 @@ _MAX_FILL = 2
 class SparseSimplex:
     """If an episode's answer can't be certified, HiGHS solves that LP and all its later ones."""
 
-    def __init__(self, programs: Sequence[LinearProgram], request_shape: tuple[int, int]) -> None:
-        self._programs, self._request_shape = _stacked(programs, request_shape), request_shape
-        (count, columns), rows = self._programs.cost.shape, programs[0].matrix.shape[0]
-        self._bases = _new_bases(count, rows, columns, self._programs.columns.values.shape[1])
+    def __init__(self, programs: Sequence[LinearProgram], request_shape: RequestShape) -> None:
+        self._programs = _stacked(programs, request_shape)
+        self._request_shape = request_shape
+        rows = programs[0].matrix.shape[0]
+        count, columns = self._programs.cost.shape
+        entries = self._programs.columns.values.shape[1]
+        self._bases = _new_bases(count, rows, columns, entries)
         self._work = _new_work(rows, columns)
-        self._fallback, self._failed = SeparateSolvers("highs", programs), np.zeros(count, bool)
+        self._fallback = SeparateSolvers("highs", programs)
+        self._has_failed = np.zeros(count, bool)
 
     def solve(
         self, rhs: Floats, upper: Floats, batch_index: Ints, request: RequestColumns
@@ -42,61 +46,72 @@ class SparseSimplex:
         assert request.entries.shape[1:] == self._request_shape, (
             "unexpected shape of request columns"
         )
-        x, certified = np.empty(upper.shape), ~self._failed[batch_index]
-        rhs, upper = np.ascontiguousarray(rhs, float), np.ascontiguousarray(upper, float)
+        rhs = np.ascontiguousarray(rhs, float)
+        upper = np.ascontiguousarray(upper, float)
+        x = np.empty(upper.shape)
+        certified = ~self._has_failed[batch_index]
         batch = Batch(batch_index.astype(np.int64), rhs, upper, request.contiguous(), x, certified)
         solve_batch(self._programs, self._bases, batch, self._work)
-        duals = np.maximum(-self._bases.reduced[batch_index, : rhs.shape[1]], 0)
+        slack_costs = self._bases.reduced[batch_index, : rhs.shape[1]]
+        duals = np.maximum(-slack_costs, 0)
+
         if not certified.all():
-            rows = np.flatnonzero(~certified)
-            self._failed[batch_index[rows]] = True
-            x[rows], duals[rows] = self._fallback.solve(
-                rhs[rows], upper[rows], batch_index[rows], request.take(rows)
+            failed = np.flatnonzero(~certified)
+            self._has_failed[batch_index[failed]] = True
+            x[failed], duals[failed] = self._fallback.solve(
+                rhs[failed], upper[failed], batch_index[failed], request.take(failed)
             )
         return Solution(x, duals)
 
 
-def _stacked(programs: Sequence[LinearProgram], request_shape: tuple[int, int]) -> Program:
+def _stacked(programs: Sequence[LinearProgram], request_shape: RequestShape) -> Program:
     """Stack the programs, with the slack columns first and room for the request columns last."""
-    (rows, columns), (request_width, request_entries) = programs[0].matrix.shape, request_shape
-    fixed, entries = rows + columns, rows + max(program.matrix.nnz for program in programs)
-    cost = np.zeros((len(programs), fixed + request_width))
-    by_column = _new_matrices(
-        len(programs), fixed + request_width, entries + request_width * request_entries
-    )
-    by_row, slacks = _new_matrices(len(programs), rows, entries), np.arange(rows)
-    for k, (objective, matrix) in enumerate(programs):
-        cost[k, rows:fixed] = objective
-        parts = (
-            (np.ones(rows), matrix.data),
-            (slacks, matrix.indices),
-            (slacks, rows + matrix.indptr),
-        )
-        whole = sparse.csc_array(tuple(map(np.concatenate, parts)), shape=(rows, fixed))
-        for (starts, indices, values), compressed in ((by_column, whole), (by_row, whole.tocsr())):
-            starts[k, : len(compressed.indptr)] = compressed.indptr
-            indices[k, : compressed.nnz] = compressed.indices
-            values[k, : compressed.nnz] = compressed.data
+    request_width, entries_per_option = request_shape
+    rows, fixed_columns = programs[0].matrix.shape
+    first_replaced = rows + fixed_columns
+    columns = first_replaced + request_width
+    entries = rows + max(program.matrix.nnz for program in programs)
+
+    cost = np.zeros((len(programs), columns))
+    by_column = _new_matrices(len(programs), columns, entries + request_width * entries_per_option)
+    by_row = _new_matrices(len(programs), rows, entries)
+    slacks = sparse.eye_array(rows, format="csc")
+    for k, program in enumerate(programs):
+        cost[k, rows:first_replaced] = program.objective
+        matrix = sparse.hstack([slacks, program.matrix], format="csc")
+        _store(by_column, k, matrix)
+        _store(by_row, k, matrix.tocsr())
     noise = np.maximum(OPTIMALITY, COST_ROUNDING * np.abs(cost).max(axis=1, keepdims=True))
-    return Program(cost, by_column, by_row, fixed, noise)
+    return Program(cost, by_column, by_row, first_replaced, noise)
 
 
 def _new_matrices(count: int, lines: int, entries: int) -> Sparse:
-    starts, indices = np.zeros((count, lines + 1), _INDEX), np.empty((count, entries), _INDEX)
-    return Sparse(starts, indices, np.empty((count, entries)))
+    return Sparse(
+        starts=np.zeros((count, lines + 1), _INDEX),
+        indices=np.empty((count, entries), _INDEX),
+        values=np.empty((count, entries)),
+    )
+
+
+def _store(matrices: Sparse, k: int, matrix: sparse.csc_array | sparse.csr_array) -> None:
+    matrices.starts[k, : len(matrix.indptr)] = matrix.indptr
+    matrices.indices[k, : matrix.nnz] = matrix.indices
+    matrices.values[k, : matrix.nnz] = matrix.data
 
 
 def _new_bases(count: int, rows: int, columns: int, entries: int) -> Basis:
-    steps = 2 * min(rows, columns - rows) + PIVOTS_BETWEEN_FACTORISATIONS
-    room = _MAX_FILL * entries + PIVOTS_BETWEEN_FACTORISATIONS * rows
+    # A factorisation gives two factors for each basic column that isn't a slack.
+    max_factors = 2 * min(rows, columns - rows) + PIVOTS_BETWEEN_FACTORISATIONS
+    max_entries = _MAX_FILL * entries + PIVOTS_BETWEEN_FACTORISATIONS * rows
     factors = Factors(
-        sizes=np.zeros((count, 2), np.int64),
-        pivot_rows=np.empty((count, steps), _INDEX),
-        pivots=np.empty((count, steps)),
-        starts=np.empty((count, steps), _INDEX),
-        stops=np.empty((count, steps), _INDEX),
-        rows=np.empty((count, room), _INDEX),
-        values=np.empty((count, room)),
+        factor_count=np.zeros((count, 1), np.int64),
+        entry_count=np.zeros((count, 1), np.int64),
+        pivot_rows=np.empty((count, max_factors), _INDEX),
+        pivots=np.empty((count, max_factors)),
+        starts=np.empty((count, max_factors), _INDEX),
+        stops=np.empty((count, max_factors), _INDEX),
+        rows=np.empty((count, max_entries), _INDEX),
+        values=np.empty((count, max_entries)),
     )
     return Basis(
         age=np.full((count, 1), NO_BASIS),
@@ -120,9 +135,9 @@ def _new_work(rows: int, columns: int) -> Work:
         column=np.empty(rows),
         factor=FactorWork(
             vector=np.zeros(rows),
-            listed=np.zeros(rows, np.int8),
+            is_listed=np.zeros(rows, bool),
             nonzero=np.empty(rows, _INDEX),
             steps=np.empty(rows, np.int64),
-            counts=np.empty(rows, np.int64),
+            remaining=np.empty(rows, np.int64),
         ),
     )
