@@ -65,6 +65,7 @@ class Claims(NamedTuple):
 
     def pairs_of(self, types: Ints) -> int:
         """Count the (option, resource) pairs of these types."""
+        types = types.astype(np.int64)
         _, options = spans(self.first_option[types], self.first_option[types + 1])
         return int(np.count_nonzero(self.of_option[options] != NO_CLAIM))
 

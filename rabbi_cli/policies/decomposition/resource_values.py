@@ -40,7 +40,7 @@ class ResourceValues:
     backward, using the mean and variance of the other resources' marginal values under those
     probabilities. The rounds are averaged so that they converge.
 
-    If the episodes `share_plans`, more rounds are worth their time.
+    `share_plans` says that one plan serves all the episodes, so that more rounds are affordable.
     """
 
     def __init__(self, problem: Problem, params: DecompositionParams, share_plans: bool) -> None:
@@ -154,6 +154,8 @@ def table_entries(size: CellSize, params: DecompositionParams) -> float:
 
 
 class _Sweeps(Protocol):
+    """The sweeps of one plan."""
+
     def run(self, sweep: int, values: Floats, probabilities: Floats) -> None:
         """Fill in `values` or, in a FORWARD sweep, `probabilities`."""
 

@@ -58,7 +58,7 @@ def _add_best_margins(
 
 @helper
 def _lowest_fitting_level(grid: StateGrid, option: int, start: int) -> int:
-    """Return the first level of a run at which an option fits, or more than it has if none."""
+    """Return the first level of a run at which an option fits, or the run's length if none."""
     last_resource = len(grid.shape) - 1
     lowest = 0
     for term in range(grid.amounts.shape[1]):
