@@ -35,7 +35,11 @@ from rabbi_cli.live.calendar.policy import LivePolicy
 from rabbi_cli.live.calendar.records import event_record
 from rabbi_cli.live.commands import Command, Id, Json, Kind, Line, Recorded
 from rabbi_cli.live.journal import JournalContents
-from rabbi_cli.live.migrations import check_import_settings, warn_of_old_import
+from rabbi_cli.live.migrations import (
+    check_import_settings,
+    refuse_bookings_in_episodes,
+    warn_of_old_import,
+)
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.spec import PolicySpec
@@ -62,6 +66,7 @@ class CalendarBackEnd(BackEnd[BookingFields]):
 
     @staticmethod
     def check_spec(spec: Spec, variant: Variant, problem: Problem, journal: Path | None) -> None:
+        refuse_bookings_in_episodes(spec, variant, problem, journal)
         warn_of_old_import(spec)
         check_import_settings(spec)
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
-from rabbi_cli.importing.episodes.calendar_command import calendar_command
 from rabbi_cli.live.back_end import BackEnd, Proposal, Status
 from rabbi_cli.live.commands import Command, Id, Json, Kind, Line, Recorded
 from rabbi_cli.live.episodes.decisions import (
@@ -24,13 +23,16 @@ from rabbi_cli.live.episodes.lines import EpisodeDetails, EpisodeLines, EpisodeR
 from rabbi_cli.live.episodes.migrations import stock_ignores_log
 from rabbi_cli.live.episodes.records import continued, journal_header, read_request, request_record
 from rabbi_cli.live.journal import JournalContents
-from rabbi_cli.live.migrations import check_import_settings, warn_of_old_import
+from rabbi_cli.live.migrations import (
+    check_import_settings,
+    refuse_bookings_in_episodes,
+    warn_of_old_import,
+)
 from rabbi_cli.model.problem import Option, Problem
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.support.errors import InputError, unknown
-from rabbi_cli.support.shell import command_line
 from rabbi_cli.support.tolerances import ROUNDING
 
 
@@ -39,13 +41,12 @@ class EpisodeBackEnd(BackEnd[EpisodeDetails]):
 
     @staticmethod
     def check_spec(spec: Spec, variant: Variant, problem: Problem, journal: Path | None) -> None:
-        stored_journal = journal if journal is not None and journal.exists() else None
-        _refuse_bookings(spec, variant, problem, stored_journal)
+        refuse_bookings_in_episodes(spec, variant, problem, journal)
         values = _unsupported_values(problem)
         if values is not None:
             raise spec.error(f"a problem with {values} can't be decided live", "problem")
         warn_of_old_import(spec)
-        check_import_settings(spec, only_warn=stored_journal is not None)
+        check_import_settings(spec, only_warn=journal is not None and journal.exists())
 
     def __init__(self, spec: Spec, cell: Cell, policy: PolicySpec) -> None:
         super().__init__(spec, cell, policy)
@@ -253,32 +254,6 @@ def _check_stock(state: EpisodeState, recorded: Json) -> None:
                 f"this line records a stock of {recorded[resource]} for {resource}, but replaying "
                 f"the journal gives {level}"
             )
-
-
-def _refuse_bookings(spec: Spec, variant: Variant, problem: Problem, journal: Path | None) -> None:
-    """Refuse bookings that an import cut into episodes, and say how to move them to a calendar."""
-    flags = variant.experiment.import_flags
-    folder = variant.experiment.import_folder
-    if flags is None or folder is None or not flags.is_calendar_in_episodes:
-        return
-    out = _calendar_folder(folder)
-    message = (
-        "episodes don't share stock, so bookings that have a start or a length are decided live on "
-        "a calendar. Import the export as one, adding --id if it has a column of ids:\n  "
-        f"{calendar_command(flags, problem, out)}"
-    )
-    if journal is not None:
-        command = command_line(
-            "rabbi", "decide", out / "spec.yaml", "--journal", journal, "--policy", "lookahead"
-        )
-        message += f"\nThen keep using the journal, which is migrated the first time:\n  {command}"
-    raise spec.error(message, "import", "episode")
-
-
-def _calendar_folder(folder: Path) -> Path:
-    if folder.name in ("", ".."):
-        return folder / "calendar"
-    return folder.with_name(f"{folder.name}_calendar")
 
 
 def _unsupported_values(problem: Problem) -> str | None:

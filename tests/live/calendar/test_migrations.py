@@ -9,6 +9,7 @@ import pytest
 from rabbi_cli import Allocator, InputError, replay, run
 from tests.calendars import Booking, line_of
 from tests.helpers import ROOT, rabbi, rows_of, spec
+from tests.live.calendar.inn import EARLIER, decide, imported
 
 FORMATS = [1, 2, 3]
 CALENDAR = "old_calendar/spec.yaml"
@@ -147,6 +148,12 @@ def test_the_advice_has_edited_capacities_and_a_period_that_a_calendar_allows():
     assert "--lag 56d" in import_as_advised()
     line = {"time": "2025-01-12", "end": "2025-01-13", "option": None}
     assert migrated(False).answer(line)["stock"] == {"stock": 4}
+
+
+def test_a_calendar_whose_import_has_an_episode_is_not_decided_live():
+    imported(EARLIER, flags="--capacity 1")
+    refusal = decide(flags="--set import.episode=7d", status=2)
+    assert "episodes don't share stock" in refusal.stderr
 
 
 @pytest.mark.parametrize("kind", ["stays", "rentals"])
