@@ -7,7 +7,7 @@ settings may change, and so may the export if it has ids.
 from rabbi_cli.live.calendar.events import Booking, booking_key, named_bookings
 from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.live.calendar.migrations import from_episodes, from_format_3
-from rabbi_cli.live.calendar.records import read_event
+from rabbi_cli.live.calendar.records import is_exported, read_event
 from rabbi_cli.live.commands import Json, Kind
 from rabbi_cli.live.journal import FORMAT, HEADER_START, JournalContents
 from rabbi_cli.readers.times import DAY
@@ -51,18 +51,22 @@ def _joined_by_id(stored: JournalContents, export: Export) -> JournalContents:
 
     Each booking whose id belongs to another row of the export is given a new id.
     """
-    events = stored.replay(lambda record: read_event(record, export.texts))
     # Each booking's present key, by its stored one.
     keys: dict[str, str] = {}
     bookings: dict[str, Booking] = {}
-    records = []
-    for record, event in zip(stored.records, events, strict=True):
+
+    def with_present_key(record: Json) -> Json:
+        if is_exported(record):
+            # An export without ids has only settled its own rows, whose keys no id can have.
+            return record
+        event = read_event(record, export.texts)
         if event.kind is Kind.REQUEST and _is_other_row(export, event.key, event.result):
             keys[event.key] = booking_key(f"{event.key} (line {record['line']})")
         key = keys.setdefault(event.key, event.key)
         bookings[key] = event.result
-        records.append(record if key == event.key else _renamed(record, event.kind, key))
+        return record if key == event.key else _renamed(record, event.kind, key)
 
+    records = stored.replay(with_present_key)
     renamed = [key for stored_key, key in keys.items() if key != stored_key]
     if renamed:
         warn(

@@ -11,7 +11,7 @@ from rabbi_cli.live.calendar.clock import Clock, recent_times
 from rabbi_cli.live.calendar.events import Booking, Event, Exported, key_text, named_bookings
 from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.live.calendar.merge import Merged, before_events, merged
-from rabbi_cli.live.calendar.records import exported_record, read_event, read_exported
+from rabbi_cli.live.calendar.records import exported_record, is_exported, read_event, read_exported
 from rabbi_cli.live.commands import Json, Kind
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.log import warn
@@ -46,7 +46,7 @@ class EventLog:
 
     def read(self, record: Json) -> None:
         """Take in a record. Raises InputError if it contradicts the earlier ones."""
-        if "exported" in record:
+        if is_exported(record):
             self._add_exported(read_exported(record, self._export.texts))
             return
         event = read_event(record, self._export.texts)

@@ -194,6 +194,11 @@ def exported_record(
     return {"latest_request": texts.time_text(latest_request), "exported": written}
 
 
+def is_exported(record: Json) -> bool:
+    """Whether a record is an `exported_record`, and not that of an event."""
+    return "exported" in record
+
+
 def read_exported(record: Json, texts: BookingTexts) -> list[Exported]:
     """Return the bookings of an `exported_record`."""
     time = texts.read_time(record["latest_request"])

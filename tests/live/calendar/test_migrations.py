@@ -9,7 +9,7 @@ import pytest
 from rabbi_cli import Allocator, InputError, replay, run
 from tests.calendars import Booking, line_of
 from tests.helpers import ROOT, rabbi, rows_of, spec
-from tests.live.calendar.inn import EARLIER, decide, imported
+from tests.live.calendar.inn import EARLIER, SPEC, N, decide, imported
 
 FORMATS = [1, 2, 3]
 CALENDAR = "old_calendar/spec.yaml"
@@ -179,6 +179,21 @@ def test_a_calendars_journal_keeps_its_changes_by_line_number_and_loses_its_wron
                 assert (answer.period, answer.stock) == (8, {"stock": rooms})
             with pytest.raises(InputError, match="a line number isn't one"):
                 allocator.release(3)
+
+
+def test_a_journal_that_confirms_a_change_by_line_number_goes_on_when_the_export_gains_ids():
+    path = kept("calendar_journals/no_ids_format_3") / "spec.yaml"
+    # The amendment now keeps its nights, so the export confirms it at the first start.
+    JOURNAL.write_text(JOURNAL.read_text().replace("2025-07-04", "2025-07-03"))
+    Allocator(path, "greedy").close()
+    assert '"exported"' in JOURNAL.read_text()
+
+    imported(EARLIER)
+    for _ in range(2):
+        with Allocator(SPEC, "greedy", journal=JOURNAL) as allocator:
+            assert allocator.show("later")["active"]
+            amended_night = N | {"arrival": "2025-07-02"}
+            assert allocator.answer(amended_night | {"commit": False})["option"] is None
 
 
 def test_a_calendars_journal_of_format_4_opens():
