@@ -7,15 +7,7 @@ from pathlib import Path
 import pytest
 
 from rabbi_cli import Allocator, InputError
-from tests.helpers import (
-    COMMAND,
-    PACKING,
-    needs_posix,
-    rabbi,
-    rows_of,
-    spec,
-    write_spec,
-)
+from tests.helpers import COMMAND, PACKING, needs_posix, rabbi, rows_of, spec, write_spec
 from tests.live.calendar.inn import EARLIER, SPEC, N, answer, decide, free, imported
 
 GIVEN = spec(PACKING, "dual_descent")

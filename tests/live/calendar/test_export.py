@@ -14,11 +14,7 @@ import pytest
 
 from benchmarks.commands import CALENDAR, import_hotel
 from rabbi_cli import Allocator, replay
-from tests.helpers import (
-    DATA,
-    needs_data,
-    rabbi,
-)
+from tests.helpers import DATA, needs_data, rabbi
 from tests.live.calendar.inn import (
     EARLIER,
     FLAGS,

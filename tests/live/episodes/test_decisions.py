@@ -8,16 +8,7 @@ import numpy as np
 import pytest
 
 from rabbi_cli import Allocator, InputError, Policy
-from tests.helpers import (
-    CHOICE,
-    PRICING,
-    PROBING,
-    built,
-    rabbi,
-    spec,
-    steps_of,
-    write_spec,
-)
+from tests.helpers import CHOICE, PRICING, PROBING, built, rabbi, spec, steps_of, write_spec
 from tests.policies.examples import Choosy
 
 RANDOMIZED = {"kind": "randomized", "resolve": "infrequent"}

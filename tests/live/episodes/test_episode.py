@@ -7,11 +7,7 @@ import pytest
 from rabbi_cli import Allocator, Policy, load_spec, replay
 from rabbi_cli.policies.registry import POLICIES
 from rabbi_cli.runner.grid import make_grid
-from tests.helpers import (
-    PACKING,
-    log_arrivals,
-    spec,
-)
+from tests.helpers import PACKING, log_arrivals, spec
 from tests.policies.examples import EVERY, Choosy
 from tests.raw_logs import SALES, imported, weeks_of
 

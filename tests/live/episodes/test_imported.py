@@ -6,9 +6,7 @@ from pathlib import Path
 import pytest
 
 from rabbi_cli import Allocator, InputError
-from tests.helpers import (
-    rabbi,
-)
+from tests.helpers import rabbi
 
 SPEC = "bakery/spec.yaml"
 SALE = {"sold": "2025-01-07 12:00", "price": 4, "loaf": "rye"}

@@ -7,9 +7,7 @@ from pathlib import Path
 import pytest
 
 from rabbi_cli import Allocator
-from tests.helpers import (
-    ROOT,
-)
+from tests.helpers import ROOT
 
 
 def kept(fixture):

@@ -6,10 +6,7 @@ from pathlib import Path
 import pytest
 
 from rabbi_cli import Allocator, InputError
-from tests.helpers import (
-    CHOICE,
-    spec,
-)
+from tests.helpers import CHOICE, spec
 
 CLASS = """\
 class Mine:
