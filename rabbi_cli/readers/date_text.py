@@ -28,6 +28,7 @@ _TIME = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+#: The most common form, such as 2024-05-06 14:00, which Python reads quickly.
 _PLAIN_ISO = re.compile(r"20\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 #: What is left of a plain date's time when the time of day is appended from another column.
 _MIDNIGHT = re.compile(r"[ t]00:00(:00(\.0+)?)?$")
@@ -89,7 +90,6 @@ class _Time(NamedTuple):
 
 def readings_of(text: str) -> Readings:
     """Read a date with an optional time. A month's name must be its English abbreviation."""
-    # The most common form needs no search.
     if _PLAIN_ISO.fullmatch(text):
         with suppress(ValueError):
             return Readings(year_first=(datetime.fromisoformat(text) - EPOCH).total_seconds())
@@ -105,7 +105,7 @@ def readings_of(text: str) -> Readings:
 
 
 def formatted_readings(text: str, format: str) -> Readings:
-    """Read a date in a format for `strptime`, which takes the place of day and month first.
+    """Read a date in a format for `strptime`, which leaves no choice of day or month first.
 
     The format may leave out the time, or have one that the text lacks. A text that doesn't match
     it is still read if it leaves no doubt, as 2024-05-06 does.
@@ -113,6 +113,7 @@ def formatted_readings(text: str, format: str) -> Readings:
     usual = readings_of(text)
     clock, offset = _in_format(text, format)
     if not math.isnan(clock):
+        # It counts as having its year first only if it reads the same without the format.
         year_first = clock if clock == usual.year_first else math.nan
         return Readings(day_first=clock, month_first=clock, year_first=year_first, offset=offset)
     if not math.isnan(usual.year_first):
@@ -147,7 +148,10 @@ def is_iso(text: str) -> bool:
 
 
 def is_placeholder(clock: Any) -> Any:
-    """Return whether times are such as 1900-01-01, 1970-01-01 or 9999-12-31, which mean none."""
+    """Return whether a time, or each of an array, stands for "no date".
+
+    Those are the times up to 1 January 1970, such as 1900-01-01, and those from 2099 on.
+    """
     return (clock < DAY) | (clock >= _YEAR_2099)
 
 

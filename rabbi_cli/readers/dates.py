@@ -28,8 +28,12 @@ class _Order:
         #: [texts] whether each text is a date in this order.
         self.fits: Bools = ~np.isnan(clock)
 
+    def fits_all(self, texts: Bools) -> bool:
+        """Return whether each of these texts is a date in this order."""
+        return bool(self.fits[texts].all())
+
     def span(self, texts: Bools) -> float:
-        """Return the time from the first of these texts to the last, or NaN unless all fit."""
+        """Return the time from the first of these texts to the last. All of them must fit."""
         return float(np.ptp(self.clock[texts]))
 
 
@@ -67,7 +71,10 @@ class Dates:
     def preferring_iso(
         cls, sheet: Sheet, name: str, format: str | None, language: str | None = None
     ) -> "Dates":
-        """Parse dates that needn't be the export's. If all are like 2024-05-06, they are ISO."""
+        """Like `Dates`, but ignore the format if every text is like 2024-05-06.
+
+        This is for dates that the export may not have written, such as those that SQL computed.
+        """
         if format is not None and all(is_iso(text) for text in sheet.column(name).texts if text):
             format = None
         return cls(sheet, name, format, language)
@@ -93,7 +100,7 @@ class Dates:
         if not dates.any() or (self._needs_order() & ~dates).any():
             return False
         span = self._short_year_first.span(dates)
-        return not any(other <= _SPAN_RATIO * span for other in self._spans_with_year_last(dates))
+        return all(other > _SPAN_RATIO * span for other in self._spans_with_year_last(dates))
 
     def _chosen_order(self, day_first: bool | None) -> _Order:
         """Return the order of the dates. Raises InputError if there isn't exactly one."""
@@ -135,15 +142,17 @@ class Dates:
         years. Those are told apart by their span: days that are read as years lie decades apart.
         """
         dates = self._needs_order()
-        if not dates.any() or not self._short_year_first.fits[dates].all():
+        if not dates.any() or not self._short_year_first.fits_all(dates):
             return False
         if self._short_year_format() == "%y-%m-%d":
             return True
         span = self._short_year_first.span(dates)
-        return not any(other < span for other in self._spans_with_year_last(dates))
+        return all(other >= span for other in self._spans_with_year_last(dates))
 
     def _spans_with_year_last(self, dates: Bools) -> list[float]:
-        return [self._day_first.span(dates), self._month_first.span(dates)]
+        """Return the span of some dates in each order with the year last that fits them all."""
+        orders = [self._day_first, self._month_first]
+        return [order.span(dates) for order in orders if order.fits_all(dates)]
 
     def _short_year_format(self) -> str:
         """Return the `--date-format` that would read these dates with a short year first."""
@@ -185,7 +194,7 @@ class Dates:
             # The months are named, and only the day and the year can be confused.
             dates = self._short_year_first.fits & self._is_date
 
-        possible = {flag: order.clock for flag, order in orders.items() if order.fits[dates].all()}
+        possible = {flag: order.clock for flag, order in orders.items() if order.fits_all(dates)}
         disagreement = np.ptp(list(possible.values()), axis=0)
         ambiguous = dates & (disagreement > 0)
         if ambiguous.any():

@@ -121,7 +121,8 @@ class Numbers:
 
     def _refuse_ambiguity(self, mark: str | None, advice: str) -> None:
         """Raise an error at the first text that has two values, if there is one."""
-        ambiguous = np.abs(self._point - self._comma) > 0
+        fits_both = ~np.isnan(self._point) & ~np.isnan(self._comma)
+        ambiguous = fits_both & (self._point != self._comma)
         # Files with decimal commas have semicolons between fields. Elsewhere, 1.250 is a decimal.
         if mark is None and self._sheet.delimiter != ";":
             ambiguous &= ["," in text for text in self._column.texts]

@@ -21,7 +21,7 @@ from rabbi_cli.support.formatting import counted
 
 #: Rows are converted in chunks of this size, which stay in the processor's cache.
 _ROWS_AT_A_TIME = 128
-#: A column NAME is read in case it is one of NAME_1, NAME_2 and so on, up to this number.
+#: Columns that share a name are told apart as NAME_1, NAME_2 and so on, up to this number.
 _MAX_NAMESAKES = 9
 
 
@@ -52,7 +52,7 @@ def read_sheet(table_file: TableFile) -> Sheet:
 
 
 def _with_namesakes_needed(table_file: TableFile) -> TableFile:
-    """A caller that needs NAME_2 needs a column that the file calls NAME."""
+    """Count a column NAME as needed if NAME_1, NAME_2 or the like is, since it may be that one."""
 
     @cache
     def is_needed(name: str) -> bool:
@@ -133,6 +133,7 @@ def _read_body(table_file: TableFile, rows: Rows, positions: Mapping[str, int]) 
     builders = {name: _ColumnBuilder(position) for name, position in positions.items()}
     line_numbers = array("q")
     row_hashes = array("q")
+    # These lists of lines fill up as the body is read.
     unusual: dict[str, list[int]] = {"are comments (left out)": rows.comments}
     body = _padded_rows(table_file, rows, unusual)
     while chunk := list(islice(body, _ROWS_AT_A_TIME)):

@@ -77,13 +77,13 @@ class HeaderScore(NamedTuple):
     """How much a row looks like the header. Scores compare by `hits`, and then by `size`."""
 
     hits: int  #: how many of the needed columns it names
-    size: int  #: how many names it has
+    size: int  #: how many names it has, but at most 2 if it has a hit
 
 
 class FoundHeader(NamedTuple):
-    """The row that is most likely a table's header, or None if all are empty."""
+    """The row that is most likely a table's header, and its score."""
 
-    header: Header | None
+    header: Header | None  #: None if all the rows are empty
     score: HeaderScore
 
 

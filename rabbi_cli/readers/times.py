@@ -1,15 +1,17 @@
 """Local times, the instants that they represent, and their text form.
 
-A time is a number of seconds since 1970, and so is called a clock where it is a local time.
+A time is a number of seconds since 1970. It is called a `clock` if it is the local time, as a clock
+on the wall shows it, and an `instant` if it is in UTC.
 """
 
 import math
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 #: Lengths of time, in seconds.
 MINUTE = 60
@@ -29,14 +31,13 @@ YEAR_10000 = 253_402_300_800
 LAST_CLOCK = YEAR_10000 - 0.001
 
 _MILLISECONDS_PER_SECOND = 1000
-_Floats = NDArray[np.floating[Any]]
 
 
 class Times(NamedTuple):
     """Local times with UTC offsets. `clock` gives a request's date, and `instant` its order."""
 
-    clock: _Floats  #: seconds since 1970
-    offset: _Floats  #: seconds ahead of UTC, or NaN if unknown
+    clock: Floats  #: seconds since 1970
+    offset: Floats  #: seconds ahead of UTC, or NaN if unknown
 
     @classmethod
     def unknown(cls, count: int) -> "Times":
@@ -51,19 +52,19 @@ class Times(NamedTuple):
         return cls(clock, offset)
 
     @property
-    def instant(self) -> _Floats:
+    def instant(self) -> Floats:
         """The seconds since 1970 in UTC. A time without an offset is taken to be in UTC."""
         return self.clock - np.nan_to_num(self.offset)
 
-    def since(self, earlier: "Times") -> _Floats:
+    def since(self, earlier: "Times") -> Floats:
         """Return the elapsed seconds. A time without an offset is taken to have the other's."""
         return self.clock - earlier.clock - np.nan_to_num(self.offset - earlier.offset)
 
-    def without(self, rows: NDArray[np.bool_]) -> "Times":
+    def without(self, rows: Bools) -> "Times":
         """Make the times of some rows unknown."""
         return Times(np.where(rows, np.nan, self.clock), np.where(rows, np.nan, self.offset))
 
-    def take(self, rows: NDArray[Any]) -> "Times":
+    def take(self, rows: Bools | Ints) -> "Times":
         """Return the times of some rows, which are given by their indices or by a mask."""
         return Times(self.clock[rows], self.offset[rows])
 
@@ -83,7 +84,7 @@ def time_texts(times: Times, dates: bool = True) -> list[str]:
     return [text + _offset_text(offset) if is_known else "" for text, offset, is_known in rows]
 
 
-def date_texts(clock: _Floats) -> list[str]:
+def date_texts(clock: Floats) -> list[str]:
     """Write the date of each local time, as in 2024-05-06."""
     midnights = clock - clock % DAY
     return time_texts(Times(midnights, np.full(len(clock), np.nan)))
@@ -101,7 +102,7 @@ def clock_text(clock: float) -> str:
     return text
 
 
-def _coarsest_unit(milliseconds: NDArray[np.int64], may_be_days: bool) -> Literal["D", "s", "ms"]:
+def _coarsest_unit(milliseconds: Ints, may_be_days: bool) -> Literal["D", "s", "ms"]:
     """Return NumPy's name for the longest unit in which all the times are whole numbers."""
     if may_be_days and not (milliseconds % (_MILLISECONDS_PER_SECOND * DAY)).any():
         return "D"
