@@ -1,7 +1,8 @@
 """Select the rows of a file that are part of the log, by `--where` and by leaving out errors.
 
 The conditions apply in their order. The derived columns are computed once, just before the first
-condition that needs other rows, so that a window function sees the rows that it then drops.
+condition that depends on a window function. So a window sees no row that an earlier condition
+dropped, but does see those that this condition and the later ones drop.
 """
 
 from collections.abc import Callable
@@ -167,7 +168,8 @@ def _needs_other_rows(expression: str, flags: ImportFlags) -> bool:
 def _check_windows_have_rows(unfiltered: ParsedColumns, kept: ParsedColumns, sql: Sql) -> None:
     """Refuse conditions that leave each row alone in its window, as `--where "line = 1"` does.
 
-    A sum over a booking's rows would then be just its first row's value.
+    A sum over a booking's rows would then be just its first row's value. The sign of this is that
+    the conditions change some values, and that each becomes what its row would give on its own.
     """
     flags = kept.flags
     names = [name for name in flags.used_columns() if _needs_other_rows(quote_name(name), flags)]
@@ -187,10 +189,12 @@ def _check_windows_have_rows(unfiltered: ParsedColumns, kept: ParsedColumns, sql
         return derive(alone, sql, definitions).sheet.column(name)[0]
 
     for name in names:
+        if name == flags.id:
+            continue
         whole = from_all.sheet.column(name).cells()
         filtered = from_kept.sheet.column(name).cells()
         changed = [row for row in range(len(filtered)) if whole[row] != filtered[row]]
-        if name == flags.id or not changed:
+        if not changed:
             continue
         step = max(1, len(changed) // _ROWS_TRIED_ALONE)
         if all(value_alone(name, row) == filtered[row] for row in changed[::step]):

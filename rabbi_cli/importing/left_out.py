@@ -16,7 +16,7 @@ from rabbi_cli.calendar.log_file import COLUMNS, BookingRows, read_texts, read_t
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.parsed_columns import ParsedColumns
 from rabbi_cli.importing.sql.database import Sql
-from rabbi_cli.importing.sql.derived import derive_despite_errors, seconds_held
+from rabbi_cli.importing.sql.derived import derive_despite_errors, elapsed_seconds
 from rabbi_cli.readers.numbers import Numbers
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
@@ -95,14 +95,15 @@ def _fields_despite_errors(raw: ParsedColumns, sql: Sql) -> Fields:
     # DuckDB's TRY doesn't accept every expression. All the derived values are then missing.
     with suppress(InputError):
         derived = derive_despite_errors(raw, sql, definitions)
-        elapsed = seconds_held(raw, sql)
+        elapsed = elapsed_seconds(raw, sql)
     return Fields.of(derived, elapsed)
 
 
 def _what_is_known(fields: Fields, rows: Ints) -> LeftOutRows:
+    """Return some rows, each with the first cause for which it isn't known what it holds."""
     first_cause = np.full(len(fields.sheet), "", object)
-    for cause, applies in reversed(_unknown_holds(fields).items()):
-        first_cause[applies] = cause
+    for cause, applies in _unknown_holds(fields).items():
+        first_cause[applies & (first_cause == "")] = cause
     file_names = [Path(fields.sheet.source).name] * len(rows)
     return LeftOutRows(
         rows=fields.rows().take(rows),

@@ -8,7 +8,7 @@ from rabbi_cli.importing.fields import EARNS_NOTHING, NO_REWARD, Fields
 from rabbi_cli.importing.parsed_columns import ParsedColumns
 from rabbi_cli.importing.sql.column_types import kind_of_values
 from rabbi_cli.importing.sql.database import Sql
-from rabbi_cli.importing.sql.derived import derive, seconds_held
+from rabbi_cli.importing.sql.derived import derive, elapsed_seconds
 from rabbi_cli.readers.expressions import Definition, definitions_needed, has_window, read_by
 from rabbi_cli.readers.formats.json_records import flattened
 from rabbi_cli.readers.rows import field_text
@@ -22,9 +22,10 @@ class RowReader:
     def __init__(
         self, flags: ImportFlags, reserved: Collection[str], only: str | None = None
     ) -> None:
-        """A `reserved` key has another meaning, so it is used only if no other key matches.
+        """Prepare to read the columns that an import with these flags has read.
 
-        If `only` is given, just that column is read, by calling `text`.
+        A `reserved` key has another meaning in a live request, so it provides a column only if no
+        other key does. With `only`, just that column is read, and `text` takes the place of `read`.
         """
         self._flags = _without_windows(flags)
         self._reserved = reserved
@@ -54,7 +55,7 @@ class RowReader:
         """Return the row's values. Unlike in an import, its reward may be missing, 0 or less."""
         raw = self._as_file(line)
         derived = derive(raw, self._sql, self._definitions)
-        fields = Fields.of(derived, seconds_held(raw, self._sql))
+        fields = Fields.of(derived, elapsed_seconds(raw, self._sql))
         for reason, is_faulty in fields.faults.items():
             if is_faulty[0] and reason not in (NO_REWARD, EARNS_NOTHING):
                 raise InputError(

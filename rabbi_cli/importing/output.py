@@ -28,8 +28,12 @@ _CHECKSUMS = re.compile(rf"{_CHECKSUMS_COMMENT} (?P<spec>\w+) (?P<log>\w+)\n")
 _CHECKSUM_LENGTH = 12
 
 
-def spec_text(raw: RawLog, out: Path, blocks: dict[str, Any], capacity_key: str) -> str:
-    """Return the spec's YAML. The flags go under `import`, at that key's position in `blocks`."""
+def spec_text(raw: RawLog, out: Path, sections: dict[str, Any], capacity_key: str) -> str:
+    """Return the YAML of a spec with these sections, a name and the flags.
+
+    The flags go under `import`, which is last unless `sections` reserves a place for it. A comment
+    there points to `capacity_key`, where this kind of spec has its capacities.
+    """
     try:
         name = folder_name(out.resolve().name or ".")
     except ValueError as error:
@@ -38,7 +42,7 @@ def spec_text(raw: RawLog, out: Path, blocks: dict[str, Any], capacity_key: str)
     head = {"name": name, "description": description, "solver": "auto"}
     flags = raw.flags.model_dump(exclude_defaults=True, by_alias=True)
     flags["left_out"] = LEFT_OUT_FILE if raw.holding_rows else None
-    text = dump_yaml(head | blocks | {"import": flags})
+    text = dump_yaml(head | sections | {"import": flags})
     note = f"# How the log was read. To change a capacity, edit `{capacity_key}` instead."
     return text.replace("\nimport:\n", f"\n{note}\nimport:\n")
 

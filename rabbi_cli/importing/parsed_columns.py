@@ -21,7 +21,7 @@ from rabbi_cli.support.log import warn
 _ALWAYS_FEW = 3
 _ROWS_PER_BAD_ROW = 100
 #: A column with at most this many texts that aren't dates, such as 0 and 1, may be a yes or no.
-_VALUES_OF_A_FLAG = 2
+_VALUES_OF_YES_OR_NO = 2
 
 _DECIMAL_ADVICE = "give --decimal . or --decimal , and use only that decimal mark"
 _DATE_ADVICE = (
@@ -138,7 +138,7 @@ class ParsedColumns:
     def times(self, name: str) -> Times:
         """Return each row's time, or NaN, in the import's time zone if it has one."""
         dates = self.parsed_dates(name)
-        if name == self.flags.cancelled and dates.unreadable.sum() <= _VALUES_OF_A_FLAG:
+        if name == self.flags.cancelled and dates.unreadable.sum() <= _VALUES_OF_YES_OR_NO:
             advice = _CANCELLATION_ADVICE
         else:
             advice = _DATE_ADVICE

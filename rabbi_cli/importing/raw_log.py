@@ -15,7 +15,7 @@ from rabbi_cli.importing.left_out import LeftOutRows, left_out_rows
 from rabbi_cli.importing.overlap import superseded_rows, warn_of_repeats
 from rabbi_cli.importing.parsed_columns import ParsedColumns
 from rabbi_cli.importing.sql.database import Sql
-from rabbi_cli.importing.sql.derived import seconds_held
+from rabbi_cli.importing.sql.derived import elapsed_seconds
 from rabbi_cli.importing.suspicious_values import misreading_warnings, remarks
 from rabbi_cli.readers.read_sheet import read_sheet
 from rabbi_cli.readers.rows import TableFile
@@ -176,7 +176,7 @@ def _fields_of(selection: Selection, sql: Sql) -> Fields:
     # Taking rows would drop the columns that have been parsed already.
     kept = derived if is_kept.all() else derived.only(is_kept)
     detect_derived_conventions(kept)
-    elapsed = seconds_held(raw.with_flags(kept.flags), sql)
+    elapsed = elapsed_seconds(raw.with_flags(kept.flags), sql)
     if elapsed is not None:
         elapsed = elapsed[is_kept]
     fields = Fields.of(kept, elapsed)

@@ -31,7 +31,7 @@ _MAX_LISTED = 10
 
 
 @dataclass(frozen=True)
-class _StrayRule:
+class StrayDateParams:
     """When a gap in a log's dates is so long that those beyond it are probably mistakes."""
 
     #: A gap of more seconds than this is always too long.
@@ -44,7 +44,7 @@ class _StrayRule:
     dates_per_outer_date: int = 10
 
 
-_STRAY = _StrayRule()
+_STRAY = StrayDateParams()
 
 
 def remarks(raw: ParsedColumns, fields: Fields) -> Iterator[str]:
@@ -166,6 +166,7 @@ def _stray_dates(file: ParsedColumns, usable: Bools, sql: Sql) -> Iterator[str]:
     for name in names:
         clock = file.times(name).clock
         low, high = _main_span(clock[usable], _min_gap(name, flags))
+        # On each side: the SQL that the other dates satisfy, and the rows that lie beyond.
         sides = {f">= {_date_in_sql(low)}": clock < low, f"< {_date_in_sql(high)}": clock > high}
         for bound, is_beyond in sides.items():
             is_stray = is_beyond & unreported
@@ -190,17 +191,17 @@ def _main_span(clock: Floats, min_gap: float) -> tuple[float, float]:
     It ends in the middle of the nearest long gap on each side of the median.
     """
     clock = np.sort(clock)
-    median = len(clock) // 2
+    middle = len(clock) // 2
     outer = max(1, len(clock) // _STRAY.dates_per_outer_date)
-    first_central = min(outer, median)
-    last_central = max(len(clock) - 1 - outer, median)
+    first_central = min(outer, middle)
+    last_central = max(len(clock) - 1 - outer, middle)
     central_span = clock[last_central] - clock[first_central]
     threshold = np.clip(_STRAY.central_spans * central_span, min_gap, _STRAY.longest_gap)
 
     gaps = np.flatnonzero(np.diff(clock) > threshold)
     centres = (clock[gaps] + clock[gaps + 1]) / 2
-    low = centres[gaps < median].max(initial=clock[0])
-    high = centres[gaps >= median].min(initial=clock[-1])
+    low = centres[gaps < middle].max(initial=clock[0])
+    high = centres[gaps >= middle].min(initial=clock[-1])
     return low, high
 
 

@@ -51,19 +51,22 @@ def summary(imported: CalendarImport) -> Iterator[str]:
 
 
 def notes(imported: CalendarImport) -> Iterator[str]:
-    """Say where the capacity is enough, as a real one is. That suits live use, but no backtest."""
+    """Yield a note for each pool whose capacity is enough for every request.
+
+    A real capacity is, and suits live use. But in a backtest it leaves policies nothing to decide.
+    """
     log = imported.log
     uncancelled = imported.backtest.requests.uncancelled
     if not uncancelled.any():
         return
-    bookings = "bookings."
-    if not uncancelled.all():
-        bookings = "bookings that weren't cancelled."
-        if log.calendar.overbooking_cost is None:
-            bookings += (
-                " Without --overbooking-cost, a booking that is later cancelled can still block "
-                "another request."
-            )
+    has_cancellations = not uncancelled.all()
+    bookings = "bookings that weren't cancelled" if has_cancellations else "bookings"
+    caveat = ""
+    if has_cancellations and log.calendar.overbooking_cost is None:
+        caveat = (
+            " Without --overbooking-cost, a booking that is later cancelled can still block "
+            "another request."
+        )
     upgrades = {better for _, better in log.calendar.upgrades}
     for use in _peak_uses(imported.backtest):
         if 0 < use.peak <= use.capacity and use.pool not in upgrades:
@@ -72,9 +75,9 @@ def notes(imported: CalendarImport) -> Iterator[str]:
             else:
                 remedy = "add those requests to the log"
             yield (
-                f"the capacity{_of_pool(log, use.pool)} is enough for all the {bookings} A log of "
-                "accepted bookings doesn't show the requests that were turned away. To compare "
-                f"policies, {remedy}."
+                f"the capacity{_of_pool(log, use.pool)} is enough for all the {bookings}.{caveat} "
+                "A log of accepted bookings doesn't show the requests that were turned away. To "
+                f"compare policies, {remedy}."
             )
 
 
@@ -174,7 +177,7 @@ def _of_pool(log: BookingLog, pool: str) -> str:
 
 
 def _cancellations_left_out(raw: RawLog) -> Iterator[str]:
-    """Exports often clear a cancelled booking's price or quantity."""
+    """Count the cancelled rows that are unusable. Exports often clear their price or quantity."""
     fields = raw.fields
     is_cancelled = ~np.isnan(fields.cancellations.times.clock)
     lines = fields.sheet.lines[is_cancelled & ~fields.usable]

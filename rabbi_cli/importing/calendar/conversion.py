@@ -69,8 +69,8 @@ class CalendarImport:
 
     def write(self, out: Path) -> list[Path]:
         """Write spec.yaml and bookings.csv. Return the backups that were made."""
-        blocks = {"problem": self.problem, "arrivals": self.arrivals, "policies": _POLICIES}
-        text = spec_text(self.raw, out, blocks, "problem.capacity")
+        sections = {"problem": self.problem, "arrivals": self.arrivals, "policies": _POLICIES}
+        text = spec_text(self.raw, out, sections, "problem.capacity")
         return write_import(text, out / _LOG_FILE, self.log.rows.table(), self.raw)
 
 
@@ -135,7 +135,8 @@ def _log_of(
     """Return the log as `rabbi run` will read it. An error names the export."""
     source = raw.fields.sheet.source
     spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": source})
-    return spec.log_of(rows, problem, SourceInputs([1], None, True, lambda reader, path: rows))
+    inputs = SourceInputs(traces=[1], episodes=None, imported=True, read=lambda reader, path: rows)
+    return spec.log_of(rows, problem, inputs)
 
 
 def _has_unfinished_starts(log: BookingLog) -> bool:

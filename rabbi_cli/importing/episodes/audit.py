@@ -35,7 +35,10 @@ def summary(imported: EpisodeImport) -> Iterator[str]:
 
 
 def notes(imported: EpisodeImport) -> Iterator[str]:
-    """Say where the capacity is enough, as a real one is. That suits live use, but no backtest."""
+    """Yield a note for each pool whose capacity is enough for every request.
+
+    A real capacity is, and suits live use. But in a backtest it leaves policies nothing to decide.
+    """
     for pool, capacity in imported.capacities.items():
         peak = _peak_use(imported, pool)
         if max(peak.real, peak.backtest) <= capacity:

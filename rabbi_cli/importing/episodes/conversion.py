@@ -15,7 +15,7 @@ from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.problems import CustomSpec
 from rabbi_cli.experiment.yaml_text import parse_yaml
 from rabbi_cli.importing.episodes.episode_calendar import EpisodeCalendar
-from rabbi_cli.importing.episodes.requests import RawRequests, resource_names
+from rabbi_cli.importing.episodes.requests import EpisodeRequests, resource_names
 from rabbi_cli.importing.output import SPEC_FILE, spec_text, write_import
 from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.model.distributions import FOREVER
@@ -41,7 +41,7 @@ class EpisodeImport:
 
     raw: RawLog
     calendar: EpisodeCalendar
-    requests: RawRequests
+    requests: EpisodeRequests
 
     @classmethod
     def of(cls, raw: RawLog) -> "EpisodeImport":
@@ -49,7 +49,7 @@ class EpisodeImport:
         fields = raw.fields
         first_start = float(fields.start.clock[fields.usable].min())
         calendar = EpisodeCalendar.of(raw.flags, first_start)
-        imported = cls(raw, calendar, RawRequests.of(fields, calendar))
+        imported = cls(raw, calendar, EpisodeRequests.of(fields, calendar))
         _refuse_too_many_episodes(imported)
         _refuse_shared_stock(imported)
         _refuse_late_history(imported)
@@ -67,7 +67,7 @@ class EpisodeImport:
 
     def write(self, out: Path) -> list[Path]:
         """Write spec.yaml and requests.csv. Return the backups that were made."""
-        text = spec_text(self.raw, out, _blocks(self), "problem.resources")
+        text = spec_text(self.raw, out, _sections(self), "problem.resources")
         _check_runs(self, _read_back(text, out / SPEC_FILE))
         return write_import(text, out / _LOG_FILE, _log_rows(self), self.raw)
 
@@ -118,7 +118,7 @@ def _refuse_late_history(imported: EpisodeImport) -> None:
         )
 
 
-def _late_share(requests: RawRequests, lag: int) -> float:
+def _late_share(requests: EpisodeRequests, lag: int) -> float:
     """Return the mean share of a request's trace that is dated after the request."""
     times = [requests.instant[episode] for episode in requests.by_episode()]
     total_share = 0.0
@@ -131,20 +131,21 @@ def _late_share(requests: RawRequests, lag: int) -> float:
     return total_share / max(requests_with_trace, 1)
 
 
-def _sufficient_lag(requests: RawRequests, lag: int) -> int:
+def _sufficient_lag(requests: EpisodeRequests, lag: int) -> int:
     """Return a longer lag that is within the limit. One as long as the log always is."""
 
     def is_sufficient(longer_lag: int) -> bool:
         return _late_share(requests, longer_lag) <= _MAX_LATE_SHARE
 
     longer_lags = range(lag + 1, requests.episodes + 1)
-    return longer_lags[bisect_left(longer_lags, True, key=is_sufficient)]
+    first_sufficient = bisect_left(longer_lags, True, key=is_sufficient)
+    return longer_lags[first_sufficient]
 
 
 # The spec
 
 
-def _blocks(imported: EpisodeImport) -> dict[str, Any]:
+def _sections(imported: EpisodeImport) -> dict[str, Any]:
     """Return the spec's sections. The long list of types goes last, below the flags."""
     is_reusable = imported.requests.have_durations and not imported.raw.flags.start
     return {
@@ -179,16 +180,16 @@ def _problem_section(imported: EpisodeImport) -> dict[str, Any]:
         "kind": "custom",
         "horizon": calendar.horizon,
         "resources": resources,
-        "types": {type.name: _type_block(type.option(calendar, index_of), names) for type in types},
+        "types": {type.name: _type_entry(type.option(calendar, index_of), names) for type in types},
     }
 
 
-def _type_block(option: Option, resources: list[str]) -> dict[str, Any]:
+def _type_entry(option: Option, resources: list[str]) -> dict[str, Any]:
     uses = {resources[index]: amount for index, amount in option.uses.items()}
-    block = {"reward": option.reward, "uses": uses}
+    entry = {"reward": option.reward, "uses": uses}
     if option.duration != FOREVER:
-        block["duration"] = option.duration
-    return block
+        entry["duration"] = option.duration
+    return entry
 
 
 def _check_limit(count: int, what: str, limit: int, advice: str) -> None:

@@ -29,8 +29,11 @@ class EpisodeCalendar:
         """Return the calendar whose episode 0 contains `first`. Whole weeks start on a Monday."""
         episode = seconds(flags.episode or "")
         period = seconds(flags.period)
-        since_midnight = (first - A_MONDAY) % WEEK if episode % WEEK == 0 else first % DAY
-        midnight = int(first - since_midnight)
+        if episode % WEEK == 0:
+            since_monday = (first - A_MONDAY) % WEEK
+            midnight = int(first - since_monday)
+        else:
+            midnight = int(first - first % DAY)
         # An episode that is shorter than a day may start after that midnight.
         earlier_episodes = int((first - midnight) // episode)
         lead_periods = math.ceil(YEAR / period) if flags.start else 0

@@ -49,7 +49,9 @@ class RequestType(NamedTuple):
         reward = self.reward or 1.0
         names = resource_names(self.pool, calendar)
         if self.offset is None or self.duration is None:
+            # The booking starts at once, and holds a unit of the pool's one resource.
             return Option("accept", reward, {resources[names[0]]: 1}, self.duration or FOREVER)
+        # An advance booking uses up a unit of the resource of each of its periods.
         held = names[self.offset : self.offset + self.duration]
         return Option("accept", reward, {resources[name]: 1 for name in held})
 
@@ -73,7 +75,7 @@ def bin_centre(bin: float, step: float) -> float:
 
 
 @dataclass(frozen=True)
-class RawRequests:
+class EpisodeRequests:
     """Requests sorted by episode and arrival time. Ties keep the file's order."""
 
     lines: Ints
@@ -89,7 +91,7 @@ class RawRequests:
     types: list[RequestType]
 
     @classmethod
-    def of(cls, fields: Fields, calendar: EpisodeCalendar) -> "RawRequests":
+    def of(cls, fields: Fields, calendar: EpisodeCalendar) -> "EpisodeRequests":
         """Put each usable row into the episode in which its booking starts."""
         rows = _in_order_of_arrival(fields, calendar)
         start = calendar.periods(fields.start.clock[rows])
@@ -150,7 +152,10 @@ def _arrival_periods(clock: Floats, episode: Ints, calendar: EpisodeCalendar) ->
 def _types(
     fields: Fields, rows: Ints, offset: Ints | None, duration: Ints
 ) -> tuple[Ints, list[RequestType]]:
-    """Return the index of each row's type, and the types in order of first appearance."""
+    """Return the index of each row's type, and the types in order of first appearance.
+
+    `offset` and `duration` have an entry for each of `rows`. Only advance bookings have an offset.
+    """
     flags = fields.flags
     bins = reward_bins(fields.reward[rows], flags.reward_step)
     has_durations = flags.start or flags.end or flags.duration

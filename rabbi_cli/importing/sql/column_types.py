@@ -1,5 +1,7 @@
 """The SQL type of each column of an export that an expression reads.
 
+The code calls this type the column's kind, because a type is otherwise that of a request.
+
 A column has the type of its values. DuckDB's own detection of types can't decide that, because it
 reads `1.000,5` or a column with a footer as text, as `test_duckdb_would_detect_only_text` shows.
 """
@@ -39,7 +41,7 @@ def sql_types(files: Sequence[ParsedColumns], sql: Sql) -> Kinds:
 
     rewritten = []
     for chain in _chains(latest.flags):
-        rewritten += sql.typed(chain, _with_kinds(latest.flags, kinds))
+        rewritten += sql.rewritten(chain, _with_kinds(latest.flags, kinds))
     used_with_type = read_by(rewritten, kinds)
     return {name: kind if name in used_with_type else "text" for name, kind in kinds.items()}
 

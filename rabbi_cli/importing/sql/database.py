@@ -50,7 +50,7 @@ class Inputs(NamedTuple):
     def of(
         cls, file: ParsedColumns, definitions: Sequence[Definition], offset: Floats | None = None
     ) -> "Inputs":
-        """Parse the columns that some definitions read, once `Sql.typed` has rewritten them.
+        """Parse the columns that some definitions read, once `Sql.rewritten` has adapted them.
 
         With `offset`, each row's times are converted to that UTC offset.
         """
@@ -73,8 +73,11 @@ class Sql:
         # Live use evaluates the same expressions for every request.
         self._cached_rewrite = cache(self._rewrite)
 
-    def typed(self, definitions: Sequence[Definition], flags: ImportFlags) -> list[Definition]:
-        """Rewrite definitions so that they get a column as it is written where they need text."""
+    def rewritten(self, definitions: Sequence[Definition], flags: ImportFlags) -> list[Definition]:
+        """Return definitions as DuckDB is to evaluate them.
+
+        Where one needs text, it gets a column as it is written. Windows follow the file's order.
+        """
         name_columns = {name.casefold() for name in (flags.id, flags.resource, *flags.type) if name}
         kinds = tuple(flags.column_kinds.items())
         rewritten = []
@@ -87,7 +90,7 @@ class Sql:
 
     def accepts(self, definitions: Sequence[Definition], flags: ImportFlags) -> bool:
         """Return whether the definitions can be evaluated with the types in the flags."""
-        definitions = self.typed(definitions, flags)
+        definitions = self.rewritten(definitions, flags)
         kinds = _kinds_read(flags, definitions)
         row_of_nulls = Inputs(kinds, [np.array([None]) for _ in kinds], rows=1)
         try:
@@ -144,6 +147,7 @@ class Sql:
     def _rewrite(
         self, expression: str, kinds: tuple[tuple[str, ColumnKind], ...], gives_name: bool
     ) -> str:
+        """Rewrite one expression. The kinds come as pairs, because a cache needs hashable keys."""
         uses = TextUses(expression, dict(kinds), gives_name, self._text_functions, self._converts)
         expression = uses.rewritten()
         return _in_file_order(expression) if has_window(expression) else expression

@@ -48,10 +48,10 @@ def derive(
     if not definitions:
         return file
     names = [name for name, _ in definitions]
-    typed = sql.typed(definitions, file.flags)
-    inputs = Inputs.of(file, typed, offset)
-    with _explaining_errors(file.sheet, sql, inputs, typed):
-        results = sql.evaluate(inputs, typed, names)
+    rewritten = sql.rewritten(definitions, file.flags)
+    inputs = Inputs.of(file, rewritten, offset)
+    with _explaining_errors(file.sheet, sql, inputs, rewritten):
+        results = sql.evaluate(inputs, rewritten, names)
     return file.with_derived(dict(zip(names, results, strict=True)))
 
 
@@ -65,10 +65,10 @@ def derive_despite_errors(
 
 def passes(file: ParsedColumns, sql: Sql, condition: str) -> Bools:
     """Return which rows meet a condition, computing only the derived columns that it needs."""
-    typed = sql.typed(condition_chain(condition, file.flags.derived()), file.flags)
-    inputs = Inputs.of(file, typed)
-    with _explaining_errors(file.sheet, sql, inputs, typed):
-        return sql.true_rows(inputs, typed)
+    rewritten = sql.rewritten(condition_chain(condition, file.flags.derived()), file.flags)
+    inputs = Inputs.of(file, rewritten)
+    with _explaining_errors(file.sheet, sql, inputs, rewritten):
+        return sql.true_rows(inputs, rewritten)
 
 
 def condition_chain(condition: str, definitions: Sequence[Definition]) -> list[Definition]:
@@ -80,7 +80,7 @@ def condition_chain(condition: str, definitions: Sequence[Definition]) -> list[D
 # Durations across a change of the clocks
 
 
-def seconds_held(raw: ParsedColumns, sql: Sql) -> Floats | None:
+def elapsed_seconds(raw: ParsedColumns, sql: Sql) -> Floats | None:
     """Return the elapsed seconds of each booking whose start, end or duration is derived in SQL.
 
     The result is NaN for a row with no known UTC offset, and None if no row needs correcting.
@@ -91,26 +91,28 @@ def seconds_held(raw: ParsedColumns, sql: Sql) -> Floats | None:
     """
     flags = raw.flags
     start = flags.start_column
-    held = flags.end or flags.duration
-    if held is None or seconds(flags.period) >= DAY or flags.converts_zones():
+    end_or_duration = flags.end or flags.duration
+    if end_or_duration is None or seconds(flags.period) >= DAY or flags.converts_zones():
         return None
-    held_is_derived = _is_derived(raw, held)
-    if not held_is_derived and (flags.duration or flags.timezone):
+    is_derived = _is_derived(raw, end_or_duration)
+    # Of the raw columns, only an end can be wrong: beside a derived start that has lost its offset.
+    if not is_derived and (flags.duration or flags.timezone):
         return None
-    offset = _first_offset(raw, flags.inputs_of(held if held_is_derived else start))
+    offset = _first_offset(raw, flags.inputs_of(end_or_duration if is_derived else start))
     is_unknown = np.isnan(offset)
     if is_unknown.all():
         return None
     if not _is_derived(raw, start):
         offset = _first_known(raw.times(start).offset, offset)
 
-    file = derive(raw.quiet(), sql, definitions_needed([start, held], flags.derived()), offset)
+    definitions = definitions_needed([start, end_or_duration], flags.derived())
+    file = derive(raw.quiet(), sql, definitions, offset)
     if flags.duration:
-        elapsed = file.durations(held)
-    elif held_is_derived:
-        elapsed = file.written_times(held).clock - file.times(start).clock
+        elapsed = file.durations(end_or_duration)
+    elif is_derived:
+        elapsed = file.written_times(end_or_duration).clock - file.times(start).clock
     else:
-        elapsed = file.times(held).since(Times(file.times(start).clock, offset))
+        elapsed = file.times(end_or_duration).since(Times(file.times(start).clock, offset))
     return np.where(is_unknown, np.nan, elapsed)
 
 
