@@ -1,5 +1,6 @@
 """Tables that hold the same values in memory as when they are written as CSV and read back."""
 
+import csv
 import io
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
@@ -39,11 +40,16 @@ def table_of_rows(
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Return a table's CSV text, which is the same as `csv_text` gives for its rows."""
-    escaped = table.rename(columns=escape_formula)
-    for name in escaped.select_dtypes(exclude="number"):
-        escaped[name] = _converted(escaped[name], csv_field)
-    return escaped.to_csv(index=False, float_format=format_number, lineterminator="\n")
+    """Return a table's CSV text, which is the same as `csv_text` gives for its rows.
+
+    `DataFrame.to_csv` would format every float anew, which takes four times as long.
+    """
+    columns = [_converted(table[name], csv_field).tolist() for name in table]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(escape_formula, table.columns))
+    writer.writerows(zip(*columns, strict=True))
+    return text.getvalue()
 
 
 def from_csv(text: str, columns: Sequence[str], texts: Collection[str]) -> pd.DataFrame:

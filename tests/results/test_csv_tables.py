@@ -1,9 +1,11 @@
 """A table has the same values in memory and in its file."""
 
 import math
+from unittest.mock import Mock
 
 from rabbi_cli import load_results, run
 from rabbi_cli.results.csv_tables import from_csv, table_of, to_csv
+from rabbi_cli.support import csv_files
 from rabbi_cli.support.csv_files import csv_text
 from tests.helpers import SECRETARY, log_arrivals, spec
 
@@ -23,6 +25,14 @@ def test_a_table_is_read_back_as_it_was_made():
 def test_a_table_is_written_as_its_rows_would_be():
     rows = zip(*AWKWARD.values(), strict=True)
     assert to_csv(table_of(AWKWARD, texts=["=label"])) == csv_text([list(AWKWARD), *rows])
+
+
+def test_each_distinct_number_of_a_column_is_formatted_once(monkeypatch):
+    table = table_of({"reward": [0.5, 1.5] * 1000})
+    format_number = Mock(wraps=csv_files.format_number)
+    monkeypatch.setattr(csv_files, "format_number", format_number)
+    to_csv(table)
+    assert format_number.call_count == 2
 
 
 def test_a_run_writes_ten_significant_digits():
