@@ -60,6 +60,14 @@ def test_every_policy_keeps_to_the_capacity_and_earns_what_a_plain_loop_counts(s
         assert totals.served[policy] == len(pools) - pools.count(None)
 
 
+def test_an_excess_that_is_a_rounding_error_adds_no_week_to_the_results():
+    log = [Booking(0, 5, 9, 400, quantity=0.3)]
+    just_below = 0.7 - 0.4
+    results = run(calendar(log, just_below, "greedy", overbooking_cost=50))
+    assert results.episodes.episode.tolist() == ["2024-05-06"]
+    assert results.episodes.reward.tolist() == [400]
+
+
 def test_overbooking_is_charged_to_the_week_of_its_period():
     class TakeAll(Policy):
         def decide(self, requests):
