@@ -28,7 +28,7 @@ class CalendarContext(PolicyContext):
         return DualPrices(self.problem, self.history)
 
     @property
-    def _why_stock_returns(self) -> str | None:
+    def _reusable_kind(self) -> str | None:
         return "a calendar"
 
     def _best_at_prices(self, requests: Requests, margins: Floats) -> Decision:

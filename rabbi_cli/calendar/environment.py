@@ -35,6 +35,9 @@ class CalendarEnvironment(Environment):
     A row has the same index in the log and in the history. Rows that aren't played hold no stock.
     """
 
+    #: The booking of the request that is waiting, as the backtest plays it.
+    _booking: Bookings
+
     def __init__(self, backtest: Backtest, history: BookingHistory, streams: Streams) -> None:
         problem = backtest.log.problem
         self.problem = problem

@@ -166,7 +166,7 @@ class _HindsightProgram:
 
     @property
     def has_constraints(self) -> bool:
-        """If it hasn't, then every booking can be served."""
+        """Whether the LP has any rows. Without them, every booking can be served."""
         return bool(self._rhs)
 
     def arrays(self) -> _Arrays:
@@ -188,7 +188,10 @@ class _HindsightProgram:
         return np.pad(noise, (0, len(self._objective) - columns.size))
 
     def _times_that_may_be_full(self, pool: int, bookings: Bookings, max_load: Steps) -> Floats:
-        """A load rises only when a booking starts, so those are the times to check."""
+        """Return the times at which serving all of a pool's bookings would oversell it.
+
+        A load rises only when a booking starts, so those are the times to check.
+        """
         times = np.unique(bookings.start)
         overbooked = self._capacity.exceeded(pool, max_load)
         if self._overbooking_cost is not None and overbooked is not None:
@@ -234,7 +237,10 @@ class _HindsightProgram:
 
 
 def _capped_cost(cost: float, bookings: Bookings) -> float:
-    """Lower a cost at which no overbooking pays. The optimum stays, and is numerically safer."""
+    """Cap the cost of overbooking at a level where even the smallest excess can't pay.
+
+    Any higher cost gives the same optimum, and a smaller number is safer for the solver.
+    """
     smallest_excess = min(bookings.quantity.min(), 1)
     prohibitive_cost = 2 * bookings.reward.sum() / smallest_excess
     return min(cost, prohibitive_cost)

@@ -59,7 +59,8 @@ class Capacity:
     def exceeded(self, pool: int, held: Steps) -> Span | None:
         """Return the span from the first to the last time at which a load oversells a pool.
 
-        The load must end. If it never oversells the pool, the result is None.
+        The load must return to 0. The result is None if it is never above the capacity by more
+        than a rounding error.
         """
         times, free = self.free(pool, held)
         steps = np.flatnonzero(free < -self.tolerance(pool))

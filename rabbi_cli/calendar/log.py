@@ -33,7 +33,7 @@ class BookingLog:
     bookings: Bookings  #: in order of arrival
     start_clock: Floats  #: each booking's start in the log's local time, which sets its week
     lag: int  #: in seconds
-    reported: StartRange
+    reported: StartRange  #: the starts of the bookings whose results a run reports
     #: Where the history begins: the first start, apart from a few that lie long before the rest.
     first_start: float
     rows: BookingRows = field(compare=False)  #: the bookings as the file has them

@@ -12,6 +12,7 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.readers.times import DAY
 from rabbi_cli.support.arrays import Floats
 
+#: The default that lets `Problem.of` build a problem. `calendar_problem` then replaces it.
 _NIGHTS = Calendar(period=DAY)
 
 

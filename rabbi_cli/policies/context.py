@@ -131,14 +131,14 @@ class PolicyContext:
         return HistoryLP.of(self.problem, self.history, self.solver)
 
     @property
-    def _why_stock_returns(self) -> str | None:
-        """The kind of problem that this is, if its stock is reusable."""
+    def _reusable_kind(self) -> str | None:
+        """What an error calls this kind of problem, or None unless its stock is reusable."""
         return "a problem with durations" if self.problem.reusable else None
 
     def _check_solvable(self, method: str) -> None:
-        if self._why_stock_returns is not None:
+        if self._reusable_kind is not None:
             raise UnsupportedProblemError(
-                f"`{method}` treats stock as used up, but {self._why_stock_returns} gets it back. "
+                f"`{method}` treats stock as used up, but {self._reusable_kind} gets it back. "
                 "Price the stock with `context.costs(requests)`, in a class that derives from "
                 "`Policy`"
             )

@@ -23,7 +23,7 @@ from rabbi_cli.support.tolerances import ROUNDING, TINY
 _MAX_GROWTH = 3
 #: The cap on an exponent, which keeps prices finite.
 _MAX_EXPONENT = 400
-#: The bounds exceed 1 in a short stage, where the potentials would then be undefined.
+#: The cap on α and β. In a short stage their formulas exceed 1, where the potentials are undefined.
 _MAX_ALLOWED_ERROR = 0.5
 #: The memory for each type's counts and for its columns of the LP.
 _BYTES_PER_TYPE = 200

@@ -46,7 +46,8 @@ class Plan:
     @cached_property
     def scores(self) -> Floats:
         """[B, n, p] how many requests of each type get each of its options."""
-        return self.by_option.take(self._problem.type_options, axis=1) * self._problem.has_option
+        by_type = self.by_option.take(self._problem.type_options, axis=1)
+        return np.where(self._problem.has_option, by_type, 0)
 
     @property
     def value(self) -> Floats:
