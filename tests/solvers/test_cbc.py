@@ -1,3 +1,5 @@
+"""Running CBC, distrusting its answers, and caching its bases."""
+
 import os
 import subprocess
 import sys
@@ -6,6 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pulp
 import pytest
 from scipy import sparse
 
@@ -17,7 +20,9 @@ from tests.helpers import MATCHING, PACKING, needs_posix, rabbi, spec, write_spe
 
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
-    (folder := tmp_path / "temp é dir").mkdir()
+    """The folder for temporary files, whose name has spaces."""
+    folder = tmp_path / "temp é dir"
+    folder.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     monkeypatch.setenv("TMPDIR", str(folder))
     return folder
@@ -28,7 +33,8 @@ def fake_cbc(tmp_path, monkeypatch):
     """Puts a program with this content first on PATH."""
 
     def install(content):
-        (program := tmp_path / "cbc").write_bytes(content)
+        program = tmp_path / "cbc"
+        program.write_bytes(content)
         program.chmod(0o755)
         monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
         cbc.cbc_path.cache_clear()
@@ -42,8 +48,21 @@ def test_it_works_in_a_folder_with_spaces_and_leaves_nothing(scratch):
     assert not list(scratch.iterdir())
 
 
+def test_pulps_own_command_fails_in_a_folder_with_spaces(scratch):
+    """If this fails, PuLP has been mended, and there is one reason less to run CBC ourselves."""
+    lp = pulp.LpProblem("lp")
+    x = lp.add_variable("x", 0, 1)
+    lp += -x
+    lp += 2 * x <= 1
+    command = pulp.COIN_CMD(path=cbc.cbc_path(), msg=False)
+    command.tmpDir = str(scratch)
+    with pytest.raises(pulp.PulpSolverError):
+        lp.solve(command)
+
+
 def test_a_run_clears_what_a_dead_process_left_but_not_a_living_ones(scratch):
-    (dead := subprocess.Popen([sys.executable, "-c", ""])).wait()
+    dead = subprocess.Popen([sys.executable, "-c", ""])
+    dead.wait()
     for pid in (dead.pid, os.getpid()):
         (scratch / f"rabbi-cbc-{pid}-x").mkdir()
     run(spec())
@@ -55,8 +74,10 @@ def test_a_run_clears_what_a_dead_process_left_but_not_a_living_ones(scratch):
 def test_a_broken_cbc_is_found_before_the_run(tmp_path, scratch, fake_cbc, content):
     fake_cbc(content)
     message = rabbi("run", write_spec(tmp_path, solver="cbc"), status=2).stderr
-    assert "cbcbox" in message and "solver: auto" in message
-    assert not (tmp_path / "results").exists() and not list(scratch.iterdir())
+    assert "cbcbox" in message
+    assert "solver: auto" in message
+    assert not (tmp_path / "results").exists()
+    assert not list(scratch.iterdir())
     assert run(spec(solver="auto")).run["complete"]
 
 
@@ -77,7 +98,8 @@ def test_a_stopped_or_infeasible_answer_is_not_taken(scratch, fake_cbc, solution
 
 @pytest.mark.parametrize("rows", [1, 150])
 def test_values_have_more_digits_than_cbc_writes(rows):
-    rhs, matrix = 123456789.25 + np.arange(rows), sparse.csc_array(3.0 * np.eye(rows))
+    rhs = 123456789.25 + np.arange(rows)
+    matrix = sparse.csc_array(3.0 * np.eye(rows))
     x = solve_once("cbc", np.ones(rows), matrix, rhs, np.full(rows, 1e9))
     np.testing.assert_allclose(3 * x, rhs, rtol=1e-14)
 
@@ -90,7 +112,12 @@ def test_names_that_pulp_would_confuse_stay_apart():
 
 def test_the_cache_spares_nearly_every_call(monkeypatch):
     calls = []
-    monkeypatch.setattr(basis_cache, "call_cbc", lambda *a: calls.append(a) or cbc.call_cbc(*a))
+
+    def recording(*arguments):
+        calls.append(arguments)
+        return cbc.call_cbc(*arguments)
+
+    monkeypatch.setattr(basis_cache, "call_cbc", recording)
     episodes = run(spec(PACKING, solver="cbc", episodes=200, scaling=4)).episodes
     assert 1 <= len(calls) < episodes.requests.sum() / 500
 
@@ -113,20 +140,22 @@ LOSE_DUALS = """awk '$2 ~ /^C/ {$4 = 0} {print}' lp.sol > edited; mv edited lp.s
 @needs_posix
 @pytest.mark.parametrize("cured_by_option", [True, False])
 def test_wrong_duals_are_never_used(fake_cbc, monkeypatch, cured_by_option):
-    cure = 'case "$*" in *"-boundPropLevel off"*) exit;; esac' * cured_by_option
+    cure = 'case "$*" in *"-boundPropLevel off"*) exit;; esac' if cured_by_option else ""
     fake_cbc(edited_cbc(f'real "$@"\n{cure}\n{LOSE_DUALS}'))
     if cured_by_option:
         monkeypatch.delattr(cbc, "Highs")
     matrix = sparse.csc_array([[1.0, 1.0], [0.0, 1.0]])
     x, duals = cbc.call_cbc(np.array([3.0, 5.0]), matrix, np.array([4.0, 1.0]), np.full(2, 9.0))
-    assert (x.tolist(), duals.tolist()) == ([3, 1], [3, 2])
+    assert x.tolist() == [3, 1]
+    assert duals.tolist() == [3, 2]
 
 
 @needs_posix
 def test_highs_takes_over_from_a_cbc_that_does_not_know_the_cure(fake_cbc):
     fake_cbc(edited_cbc(f'case "$*" in *-boundPropLevel*) exit;; esac\nreal "$@"\n{LOSE_DUALS}'))
     x, duals = cbc.call_cbc(np.array([3.0]), sparse.csc_array([[1.0]]), np.ones(1), np.full(1, 9.0))
-    assert (x.tolist(), duals.tolist()) == ([1], [3])
+    assert x.tolist() == [1]
+    assert duals.tolist() == [3]
 
 
 @needs_posix
@@ -137,6 +166,9 @@ def test_another_cbc_is_recorded_and_its_work_is_done_anew(fake_cbc):
     fake_cbc(edited_cbc('echo "CBC devel (git:1234567) — Branch and Cut"; real "$@" > log'))
     assert run(given, out="out").run["versions"]["cbc"] == "devel (git:1234567)"
     assert len(list(Path("out/test/.rabbi/tasks").iterdir())) == 2 * before
+
+
+def test_a_run_on_another_solver_records_no_version_of_cbc():
     assert "cbc" not in run(spec()).run["versions"]
 
 

@@ -56,20 +56,20 @@ def test_many_small_rewards_add_up_next_to_a_huge_one(solver):
 def test_a_huge_type_that_never_comes_changes_no_probing_benchmark():
     arrivals = {"kind": "iid", "probabilities": [0.5, 0.5, 0]}
     huge = PROBING | {"rewards": [*PROBING["rewards"][:2], [1, 1e15]]}
-    usual, wide = (
-        run(spec(problem, "greedy", arrivals=arrivals, solver="highs")).episodes.hindsight
-        for problem in (PROBING, huge)
-    )
+    usual = run(spec(PROBING, "greedy", arrivals=arrivals, solver="highs")).episodes.hindsight
+    wide = run(spec(huge, "greedy", arrivals=arrivals, solver="highs")).episodes.hindsight
     np.testing.assert_allclose(wide, usual, rtol=1e-9)
 
 
 def best_by_enumeration(objective, matrix, rhs, upper):
     """The best whole solution, with its value summed in exact fractions."""
-    candidates = product(*(range(int(bound) + 1) for bound in upper))
-    feasible = (x for x in candidates if (matrix @ x <= rhs).all())
-    return max(
-        feasible, key=lambda x: sum(Fraction(c) * n for c, n in zip(objective, x, strict=True))
-    )
+
+    def value(x):
+        return sum(Fraction(reward) * count for reward, count in zip(objective, x, strict=True))
+
+    choices = [range(int(bound) + 1) for bound in upper]
+    feasible = [x for x in product(*choices) if (matrix @ x <= rhs).all()]
+    return max(feasible, key=value)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -77,11 +77,14 @@ def test_rewards_of_every_size_give_the_optimum_that_enumeration_finds(seed):
     """Each column covers consecutive rows, so that with amounts of 1 the LP's optimum is whole."""
     rng = np.random.default_rng(seed)
     objective = unperturbed(10 ** rng.uniform(0, 30, 6))
-    starts, rows = rng.integers(4, size=6), np.arange(4)[:, None]
-    matrix = 1.0 * ((starts <= rows) & (rows <= starts + rng.integers(3, size=6)))
-    rhs, upper = rng.integers(1, 4, 4).astype(float), rng.integers(1, 3, 6).astype(float)
-    for solve, amounts in ((solve_once, matrix), (solve_integral, matrix * rng.integers(1, 4, 6))):
-        x = solve("cbc", objective, sparse.csc_array(amounts), rhs, upper)
-        np.testing.assert_allclose(
-            x, best_by_enumeration(objective, amounts, rhs, upper), atol=1e-9
-        )
+    first_row = rng.integers(4, size=6)
+    last_row = first_row + rng.integers(3, size=6)
+    rows = np.arange(4)[:, None]
+    ones = ((first_row <= rows) & (rows <= last_row)).astype(float)
+    rhs = rng.integers(1, 4, 4).astype(float)
+    upper = rng.integers(1, 3, 6).astype(float)
+    amounts = ones * rng.integers(1, 4, 6)
+    for solve, matrix in ((solve_once, ones), (solve_integral, amounts)):
+        x = solve("cbc", objective, sparse.csc_array(matrix), rhs, upper)
+        wanted = best_by_enumeration(objective, matrix, rhs, upper)
+        np.testing.assert_allclose(x, wanted, atol=1e-9)
