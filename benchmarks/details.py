@@ -10,8 +10,8 @@ from rabbi_cli import load_spec, run
 from rabbi_cli.results.csv_tables import to_csv
 from rabbi_cli.results.store import Store
 from rabbi_cli.runner import collect, jobs, workload
-from rabbi_cli.simulation.episodes import _SumsByType
 from rabbi_cli.simulation.stock_record import StockRecord
+from rabbi_cli.simulation.totals import _SumsByType
 
 #: All the work that is done only for those tables, except for writing them.
 _PARTS = {

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 from rabbi_cli import load_spec
 from rabbi_cli.cli.app import app
 from rabbi_cli.model.requests import REJECT
-from rabbi_cli.simulation.episodes import simulate
+from rabbi_cli.simulation.environment import simulate
 from rabbi_cli.support.streams import jitter
 
 ROOT = Path(__file__).parents[1]

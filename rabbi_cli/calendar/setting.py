@@ -25,7 +25,7 @@ from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.readers.times import date_texts
-from rabbi_cli.simulation.episodes import Transition, simulate
+from rabbi_cli.simulation.environment import Transition, simulate
 from rabbi_cli.simulation.setting import Columns, PolicyResults, Setting, Summary, Watch
 from rabbi_cli.solvers.wide_range import solver_for
 from rabbi_cli.support.arrays import Arrays, Floats

@@ -1,5 +1,6 @@
 """Choosing actions from scores. Scores are [B, p + 1], and the last column is for rejecting."""
 
+import math
 from dataclasses import replace
 from typing import Protocol
 
@@ -10,7 +11,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.solvers.offers.assortments import best_offers
 from rabbi_cli.support.arrays import Bools, Floats
-from rabbi_cli.support.tolerances import REWARD_TIE, ROUNDING
+from rabbi_cli.support.tolerances import NEGLIGIBLE, REWARD_TIE, ROUNDING
 
 
 class Candidates(Protocol):
@@ -114,6 +115,20 @@ def best_at_unit_prices(problem: Problem, requests: Requests, prices: Floats) ->
     """Decide by bid prices [batch size, d]: a price for each episode and unit of each resource."""
     costs = requests.priced_uses(prices[requests.batch_index])
     return best_at_prices(problem, requests, planning_rewards(problem, requests) - costs)
+
+
+def named_scores(problem: Problem, requests: Requests, decision: Decision) -> dict[str, float]:
+    """Return the scores of a batch's first request, omitting actions without a finite score."""
+    if decision.scores is None:
+        return {}
+    scores = decision.scores[0].astype(float).tolist()
+    named = dict(zip(problem.option_names_of(requests.type[0]), scores, strict=False))
+    has_score_of_rejecting = len(scores) > requests.feasible.shape[1]
+    if has_score_of_rejecting:
+        named["reject"] = scores[-1]
+    finite = {name: score for name, score in named.items() if math.isfinite(score)}
+    noise = NEGLIGIBLE * max(map(abs, finite.values()), default=0)
+    return {name: score if abs(score) > noise else 0.0 for name, score in finite.items()}
 
 
 def _times_it_fits(requests: Requests) -> Floats:

@@ -9,8 +9,8 @@ from rabbi_cli.model.requests import REJECT, Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.python.policy import PythonSpec
 from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.simulation.environment import simulate
 from rabbi_cli.simulation.episode_setting import EpisodeSetting
-from rabbi_cli.simulation.episodes import simulate
 from rabbi_cli.support.errors import (
     EpisodeError,
     InfeasibleActionError,

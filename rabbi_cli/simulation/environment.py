@@ -1,13 +1,15 @@
 """Where every action is checked and applied: in runs, replays, live use and Gymnasium."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.model.requests import Actions, Requests
+from rabbi_cli.model.requests import Actions, Decision, Requests
+from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.errors import InfeasibleActionError
 from rabbi_cli.support.streams import Streams
@@ -66,6 +68,27 @@ class Environment(ABC):
     @abstractmethod
     def _stock(self, requests: Requests) -> Floats:
         """Return the stock [B, d] that is now available to these requests."""
+
+
+class Transition(NamedTuple):
+    """One step of a batch: what a policy saw, what it did, and what came of it."""
+
+    requests: Requests
+    decision: Decision
+    outcome: Outcome
+
+
+def simulate(environment: Environment, policy: Policy) -> Iterator[Transition]:
+    """Let a policy decide all of an environment's requests, and yield each step."""
+    requests = environment.reset()
+    while requests is not None:
+        decision = decision_of(policy.decide(requests))
+        outcome, following = environment.step(decision.actions)
+        policy.observe(requests, outcome)
+        for cancellation in environment.new_cancellations():
+            policy.observe(*cancellation)
+        yield Transition(requests, decision, outcome)
+        requests = following
 
 
 def check_actions(problem: Problem, requests: Requests, actions: Actions) -> None:

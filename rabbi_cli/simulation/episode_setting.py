@@ -16,11 +16,12 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.limits import CellSize
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.registry import benchmark_lp
+from rabbi_cli.simulation.environment import Transition, simulate
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
-from rabbi_cli.simulation.episodes import Transition, simulate, totals
 from rabbi_cli.simulation.hindsight import fluid_bound, hindsight_optima
 from rabbi_cli.simulation.replay import episode_rows
 from rabbi_cli.simulation.setting import PolicyResults, Setting, Summary, Watch
+from rabbi_cli.simulation.totals import totals
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.solvers.wide_range import solver_for
 from rabbi_cli.support.arrays import Arrays

@@ -8,8 +8,8 @@ from rabbi_cli.model.actions import action_name
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.simulation.episodes import Transition
-from rabbi_cli.simulation.scores import named_scores
+from rabbi_cli.policies.scores import named_scores
+from rabbi_cli.simulation.environment import Transition
 
 _COLUMNS = ("period", "type", "option", "reward")
 

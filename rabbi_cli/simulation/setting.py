@@ -12,7 +12,7 @@ from rabbi_cli.arrivals.episodes import Episodes
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.policies.limits import CellSize
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.simulation.episodes import Transition
+from rabbi_cli.simulation.environment import Transition
 from rabbi_cli.simulation.hindsight import HindsightSolver
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.arrays import Arrays, Floats

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rabbi_cli.forecasting.forecaster import Forecaster
-from rabbi_cli.simulation.episodes import simulate
+from rabbi_cli.simulation.environment import simulate
 from tests.helpers import built, dense_history, log_arrivals, spec
 
 #: Ten legs, each with a low and a high fare.

@@ -7,7 +7,7 @@ from rabbi_cli import Allocator, load_spec, run
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.requests import REJECT
 from rabbi_cli.policies.registry import POLICIES
-from rabbi_cli.simulation.episodes import simulate
+from rabbi_cli.simulation.environment import simulate
 from tests import helpers
 from tests.helpers import (
     built,

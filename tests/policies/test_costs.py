@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from rabbi_cli import Allocator, Policy, RunError, check_policy, replay, run
-from rabbi_cli.simulation.episodes import simulate
+from rabbi_cli.simulation.environment import simulate
 from tests import helpers
 from tests.calendars import Booking, calendar, line_of, random_bookings
 from tests.helpers import SOLVERS, built, dense_history, dense_uses, spec

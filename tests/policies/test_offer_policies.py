@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rabbi_cli import REJECT, Policy, RunError, check_policy, replay, run
-from rabbi_cli.simulation.episodes import simulate
+from rabbi_cli.simulation.environment import simulate
 from tests import helpers
 from tests.helpers import CHOICE, PRICING, built, busy_episodes, log_arrivals, spec, steps_of
 from tests.offers import enumerated_lp, offers_of, optimal_gains

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from rabbi_cli import REJECT, Allocator, InputError, Policy, load_spec, run
 from rabbi_cli.model.requests import Values
-from rabbi_cli.simulation.episodes import simulate
+from rabbi_cli.simulation.environment import simulate
 from tests import helpers
 from tests.helpers import ROOT, UNIFORM, built, choices, log_arrivals, spec, steps_of
 from tests.policies.examples import EVERY

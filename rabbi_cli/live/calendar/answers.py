@@ -12,8 +12,8 @@ from rabbi_cli.live.calendar.events import Booking
 from rabbi_cli.live.calendar.records import BookingTexts
 from rabbi_cli.live.commands import Json
 from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.policies.scores import named_scores
 from rabbi_cli.readers.times import date_texts
-from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.formatting import rounded
 from rabbi_cli.support.tolerances import ROUNDING
 

@@ -22,8 +22,8 @@ from rabbi_cli.model.probing import PROBE
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.policies.base import decision_of
+from rabbi_cli.policies.scores import named_scores
 from rabbi_cli.simulation.environment import check_actions
-from rabbi_cli.simulation.scores import named_scores
 from rabbi_cli.support.errors import InputError, unknown
 from rabbi_cli.support.formatting import rounded, value_text
 

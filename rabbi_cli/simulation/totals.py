@@ -1,27 +1,18 @@
-"""Run a policy on a batch of episodes."""
+"""Add up what a policy earned in a batch of episodes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import Policy, decision_of
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.relaxations.protocol import ControlVariate
-from rabbi_cli.simulation.environment import Environment
+from rabbi_cli.simulation.environment import Transition
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 #: The number of requests that are summed at a time. This many fit in the processor's cache.
 _REQUESTS_AT_A_TIME = 8192
-
-
-class Transition(NamedTuple):
-    """One step of a batch: what a policy saw, what it did, and what came of it."""
-
-    requests: Requests
-    decision: Decision
-    outcome: Outcome
 
 
 class Totals(NamedTuple):
@@ -31,19 +22,6 @@ class Totals(NamedTuple):
     control_variate: Floats  #: [B]
     served_by_type: Ints  #: [B, n]
     reward_by_type: Floats  #: [B, n]
-
-
-def simulate(environment: Environment, policy: Policy) -> Iterator[Transition]:
-    """Let a policy decide all of an environment's requests, and yield each step."""
-    requests = environment.reset()
-    while requests is not None:
-        decision = decision_of(policy.decide(requests))
-        outcome, following = environment.step(decision.actions)
-        policy.observe(requests, outcome)
-        for cancellation in environment.new_cancellations():
-            policy.observe(*cancellation)
-        yield Transition(requests, decision, outcome)
-        requests = following
 
 
 def totals(
