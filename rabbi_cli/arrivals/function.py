@@ -177,6 +177,7 @@ class FunctionModel(ArrivalModel):
         if not any(self.given):
             return None
         requests = self.max_requests(horizon)
+        # With x requests ahead, `kept_ahead` / x are kept for each. That sums to a logarithm.
         near_end = SAMPLING.kept_ahead * (1 + np.log(SAMPLING.large_requests / SAMPLING.kept_ahead))
         kept = SAMPLING.kept_per_request * requests + near_end
         return min(kept, self._large_episodes(horizon) * requests)

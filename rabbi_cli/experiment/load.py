@@ -194,6 +194,8 @@ def _build(written: _Written, settings: Sequence[str], one_policy: bool) -> Spec
 
 def _document(written: _Written, settings: Sequence[str], one_policy: bool) -> MappingNode:
     """Return the spec with the `--set` flags applied, and with a name."""
+    # Only the settings that even live use ignores are refused here, since a run refuses the others
+    # itself. An `Allocator` makes its own check, because an earlier release's journal may need one.
     if not one_policy:
         for message in unread_settings(written.root, settings, live=True):
             raise InputError(message)

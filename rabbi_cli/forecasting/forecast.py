@@ -19,9 +19,9 @@ MAX_TABLE = 3 * 10**7
 class Forecast:
     """Period t expects rates[row[t], a] requests of the type types[a]."""
 
-    row: Ints
-    types: Ints
-    rates: Floats
+    row: Ints  #: [T] the row of `rates` that each period uses
+    types: Ints  #: [columns] the type of each column; other types have no demand
+    rates: Floats  #: [rows, columns]
     #: Whether a period may have any number of requests, as in a log.
     poisson: bool
     #: The factor by which the rewards of future requests are multiplied.

@@ -59,7 +59,7 @@ class History(ABC):
             index, period = np.broadcast_arrays(index, period)
         if (index[1:] > index[:-1]).all():
             return self._remaining(index, period)
-        # An episode may be named twice, which `_remaining` doesn't allow.
+        # Unless the indices increase, an episode may be named twice, which `_remaining` forbids.
         rows = zip(index[:, None], period[:, None], strict=True)
         return np.concatenate([self._remaining(*row) for row in rows])
 

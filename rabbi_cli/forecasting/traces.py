@@ -75,13 +75,13 @@ class Traces:
     def requests_before(self, periods: Ints) -> Ints:
         """[episodes, periods] how many requests came before each of these periods."""
         periods = periods.astype(self.periods.dtype)
-        if self._share_periods():
+        if self._have_same_periods():
             in_first_episode = self.periods[self.span(0)].searchsorted(periods)
             return np.tile(in_first_episode, (len(self), 1))
         edges = pairwise(self.starts.tolist())
         return np.array([self.periods[first:stop].searchsorted(periods) for first, stop in edges])
 
-    def _share_periods(self) -> bool:
+    def _have_same_periods(self) -> bool:
         """Whether all the episodes' requests come at the same times, as with one in each period."""
         length = self.starts[1]
         if (self.lengths != length).any():

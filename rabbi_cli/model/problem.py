@@ -333,7 +333,9 @@ class Problem:
 
         By default, reusable capacity doesn't grow, since the same stock can serve a longer horizon.
         """
-        grows = not self.reusable if self.scale_capacity is None else self.scale_capacity
+        grows = self.scale_capacity
+        if grows is None:
+            grows = np.full(len(self.resources), not self.reusable)
         capacity = np.where(grows, self.capacity * scale, self.capacity)
         return replace(self, horizon=self.horizon * scale, capacity=capacity)
 
