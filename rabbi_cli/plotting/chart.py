@@ -38,7 +38,7 @@ class Chart:
     #: The scale of the axis that shows the values.
     scale: Scale = field(default_factory=Scale)
     #: For panels with named rows and the values along x: returns the row names of a panel.
-    rows: Callable[[pd.DataFrame], list[str]] | None = None
+    row_names: Callable[[pd.DataFrame], list[str]] | None = None
     #: Whether the legend lists the policies.
     names_policies: bool = True
     #: The reference curves that the legend lists.

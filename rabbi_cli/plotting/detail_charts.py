@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting.chart import PANELS_PER_FIGURE, Chart
-from rabbi_cli.plotting.panels import dots, line_style, long_line
+from rabbi_cli.plotting.panels import draw_dots, draw_long_line, line_style
 from rabbi_cli.plotting.scales import FROM_ZERO, Scale
 from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.plotting.ticks import percentage, set_ticks
@@ -40,14 +40,14 @@ def accepted_chart(study: Study) -> Chart:
             title="Share of requests accepted",
             draw=partial(_draw_accepted_by_policy, study=study),
             y_label="",
-            rows=lambda _: study.policies,
+            row_names=lambda _: study.policies,
             names_policies=False,
         )
     return chart(
         title="Share of requests accepted, by type",
         draw=partial(_draw_accepted_by_type, study=study),
         y_label="Type (mean reward)",
-        rows=_type_names,
+        row_names=_type_names,
     )
 
 
@@ -94,7 +94,7 @@ def _draw_accepted_by_policy(axes: Axes, types: pd.DataFrame, study: Study) -> N
 
 def _draw_accepted_by_type(axes: Axes, types: pd.DataFrame, study: Study) -> None:
     order = _mean_rewards(types).index
-    dots(axes, _accepted_shares(types).loc[order], study)
+    draw_dots(axes, _accepted_shares(types).loc[order], study)
 
 
 def _accepted_shares(types: pd.DataFrame) -> pd.DataFrame:
@@ -125,6 +125,6 @@ def _mean_rewards(types: pd.DataFrame) -> pd.Series:
 def _draw_stock(axes: Axes, stock: pd.DataFrame, study: Study) -> None:
     by_period = stock.sort_values("period", kind="stable")
     for policy, rows in by_period.groupby("policy", sort=False):
-        long_line(axes, rows["period"], rows["stock"], study, policy)
+        draw_long_line(axes, rows["period"], rows["stock"], study, policy)
     periods = stock["period"].max() + 1
     set_ticks(axes.xaxis, range(periods) if periods <= _FEW_PERIODS else ())

@@ -62,7 +62,7 @@ def draw_on(axes: Axes, chart: Chart) -> None:
         style = policy_style(index)
         for line in axes.lines[earlier_lines:]:
             line.set(label=f"{line.get_label()}, {caption(panel.key)}", marker=style["marker"])
-            if chart.rows is None:
+            if chart.row_names is None:
                 line.set(linestyle=style["linestyle"])
     _finish(axes, chart, _row_names(chart, chart.panels[0].rows))
     axes.set(xlabel=wrapped(chart.x_label), ylabel=wrapped(chart.y_label))
@@ -119,7 +119,7 @@ def _draw_panels(figure: Figure, chart: Chart, layout: Layout, row_names: list[l
 
 
 def _value_axis(axes: Axes, chart: Chart) -> Axis:
-    return axes.yaxis if chart.rows is None else axes.xaxis
+    return axes.yaxis if chart.row_names is None else axes.xaxis
 
 
 def _finish(axes: Axes, chart: Chart, row_names: list[str]) -> None:
@@ -134,9 +134,9 @@ def _finish(axes: Axes, chart: Chart, row_names: list[str]) -> None:
 
 
 def _row_names(chart: Chart, table: pd.DataFrame) -> list[str]:
-    if chart.rows is None:
+    if chart.row_names is None:
         return []
-    return [wrapped(name) for name in chart.rows(table)]
+    return [wrapped(name) for name in chart.row_names(table)]
 
 
 def _legend_handles(study: Study, chart: Chart) -> list[Line2D]:
@@ -144,7 +144,7 @@ def _legend_handles(study: Study, chart: Chart) -> list[Line2D]:
     if chart.names_policies:
         for policy in study.policies:
             handle = Line2D([], [], **line_style(study, policy))
-            if chart.rows is not None:
+            if chart.row_names is not None:
                 # Named rows have only markers.
                 handle.set_linestyle("none")
             handles.append(handle)

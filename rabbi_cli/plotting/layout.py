@@ -37,10 +37,10 @@ _TIGHT_GAP = 0.2
 _MIN_GAP = 1.5
 _GAP_PER_MARKER = 0.4
 
-#: The part of a panel that its title and labels can't use, and the part of a figure's height that
-#: its panels can't.
-_WITHOUT_LABELS = Size(0.4, 0.3)
-_WITHOUT_PANELS = 0.5
+#: A panel's title and x label are this much narrower than it, and its y label this much shorter.
+_LABEL_INSET = Size(0.4, 0.3)
+#: Roughly how much of a figure's height is outside its panels.
+_HEIGHT_OUTSIDE_PANELS = 0.5
 #: The fewest and the most characters in a line of a panel's title or labels.
 _MIN_LINE_LENGTH = 12
 _MAX_LINE_LENGTH = 60
@@ -57,13 +57,13 @@ class Layout(NamedTuple):
     @property
     def characters_across(self) -> int:
         """Roughly how many characters fit in a line of a panel's title or x label."""
-        return _characters_in(self.size.width / self.columns - _WITHOUT_LABELS.width)
+        return _characters_in(self.size.width / self.columns - _LABEL_INSET.width)
 
     @property
     def characters_upward(self) -> int:
         """Roughly how many characters fit in a line of a panel's y label."""
-        panel_height = (self.size.height - _WITHOUT_PANELS) / self.rows
-        return _characters_in(panel_height - _WITHOUT_LABELS.height)
+        panel_height = (self.size.height - _HEIGHT_OUTSIDE_PANELS) / self.rows
+        return _characters_in(panel_height - _LABEL_INSET.height)
 
 
 def layout_of(panels: int, legend: list[str], row_names: list[str]) -> Layout:
@@ -120,6 +120,7 @@ def _height_of_names(row_names: list[str]) -> float:
 
 
 def _line_of_name() -> float:
+    """Return the height of one line of a row's name."""
     return _LINE_SPACING * _font_inches("ytick.labelsize")
 
 

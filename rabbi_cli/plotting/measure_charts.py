@@ -12,7 +12,7 @@ from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.ticker import NullLocator
 
 from rabbi_cli.plotting.chart import PANELS_PER_FIGURE, Chart, PlotSettings
-from rabbi_cli.plotting.panels import dots, line_style, name_positions
+from rabbi_cli.plotting.panels import draw_dots, line_style, name_positions
 from rabbi_cli.plotting.scales import scale_for
 from rabbi_cli.plotting.study import Group, Study, given_name, groups, shown
 from rabbi_cli.plotting.ticks import set_ticks
@@ -23,7 +23,7 @@ from rabbi_cli.support.formatting import natural_key
 AXIS_LABELS = {"horizon": "Horizon T", "scale": "Scale k", "traces": "Historical traces K"}
 
 #: The maximum number of tick labels, which would otherwise overlap in a small panel.
-_MAX_NAMES = 9
+_MAX_TICK_LABELS = 9
 #: An x axis whose values span this factor is logarithmic.
 _LOG_X_RANGE = 10
 #: A confidence band is at most this opaque, and less so if there are many.
@@ -31,7 +31,7 @@ _MAX_BAND_OPACITY = 0.2
 #: The dots of the instances lie between these distances below their policy's row.
 _INSTANCE_OFFSETS = (0.18, 0.38)
 #: The most characters of an axis's name in a file name.
-_MAX_NAME_LENGTH = 60
+_MAX_LENGTH_IN_FILE_NAME = 60
 
 
 class _XAxis(NamedTuple):
@@ -84,7 +84,7 @@ def instance_chart(study: Study) -> Chart:
 
     def draw(axes: Axes, cells: pd.DataFrame) -> None:
         ratios = cells.pivot(index="instance", columns="policy", values="ratio")
-        dots(axes, ratios.reindex(instances), study)
+        draw_dots(axes, ratios.reindex(instances), study)
 
     return Chart(
         name="ratio_by_instance",
@@ -93,7 +93,7 @@ def instance_chart(study: Study) -> Chart:
         draw=draw,
         x_label=label,
         y_label="Instance",
-        rows=lambda _: instances,
+        row_names=lambda _: instances,
     )
 
 
@@ -149,7 +149,7 @@ def _chart_by_policy(
         x_label=label,
         y_label="",
         scale=scale_for([panel.rows for panel in drawn], measure, log),
-        rows=lambda _: study.policies,
+        row_names=lambda _: study.policies,
         names_policies=False,
     )
 
@@ -214,7 +214,7 @@ def _file_name(study: Study, axis: str) -> str:
     An index is added where needed, because two axes of a sweep may differ only in characters that a
     file name can't contain.
     """
-    name = re.sub(r"[^a-z0-9]+", "_", axis.lower()).strip("_")[:_MAX_NAME_LENGTH]
+    name = re.sub(r"[^a-z0-9]+", "_", axis.lower()).strip("_")[:_MAX_LENGTH_IN_FILE_NAME]
     is_unchanged = name == given_name(axis).replace(".", "_")
     if is_unchanged or axis not in study.varying:
         return name
@@ -252,7 +252,7 @@ def _set_up_x_axis(axes: Axes, x: _XAxis) -> dict[Any, float]:
     values = sorted(x.values, key=natural_key)
     is_numeric = all(not isinstance(value, str) and np.isfinite(value) for value in values)
     if not is_numeric or (x.column == "traces" and x.log is None):
-        name_positions(axes, [shown(value) for value in values], _MAX_NAMES)
+        name_positions(axes, [shown(value) for value in values], _MAX_TICK_LABELS)
         return {value: index for index, value in enumerate(values)}
 
     is_wide = _LOG_X_RANGE * values[0] <= values[-1]
@@ -263,7 +263,7 @@ def _set_up_x_axis(axes: Axes, x: _XAxis) -> dict[Any, float]:
     elif x.log:
         nearest_to_zero = min((abs(value) for value in values if value), default=1)
         axes.set_xscale("symlog", linthresh=nearest_to_zero)
-    set_ticks(axes.xaxis, values if len(values) <= _MAX_NAMES else ())
+    set_ticks(axes.xaxis, values if len(values) <= _MAX_TICK_LABELS else ())
     return {value: value for value in values}
 
 

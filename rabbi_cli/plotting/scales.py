@@ -56,6 +56,7 @@ def scale_for(panels: Sequence[pd.DataFrame], measure: str, log: bool | None) ->
     # For each panel, the sizes that the axis must keep apart from 0.
     sizes = [panel[measure] if fits_plain_log else _sizes(panel, measure) for panel in panels]
     if log is None:
+        # An axis is logarithmic if a linear one would flatten some curve beside a larger one.
         log = measure != "ratio" and any(
             panel[measure].abs().max() > _LOG_Y_RANGE * panel_sizes.min()
             for panel, panel_sizes in zip(panels, sizes, strict=True)

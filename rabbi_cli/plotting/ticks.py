@@ -69,6 +69,7 @@ class _Ticks(Locator):
         self._max_steps = _MAX_STEPS
 
     def set_params(self, nbins: int = _MAX_STEPS, **others: Any) -> None:
+        """Let a user's `locator_params(nbins=…)` limit the ticks, as on any other axis."""
         self._max_steps = nbins
 
     def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:

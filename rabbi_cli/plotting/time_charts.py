@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting.chart import Chart
-from rabbi_cli.plotting.panels import line_style, long_line, name_positions
+from rabbi_cli.plotting.panels import draw_long_line, line_style, name_positions
 from rabbi_cli.plotting.scales import FROM_ZERO
 from rabbi_cli.plotting.study import Study, groups
 from rabbi_cli.plotting.style import ACTUAL_BOOKINGS, CAPACITY, REFERENCES
@@ -120,7 +120,7 @@ def _rewards_by_episode(episodes: pd.DataFrame) -> pd.DataFrame:
 
 def _draw_by_episode(axes: Axes, values: pd.DataFrame, study: Study) -> None:
     for policy in values:
-        long_line(axes, range(len(values)), values[policy].to_numpy(), study, policy)
+        draw_long_line(axes, range(len(values)), values[policy].to_numpy(), study, policy)
     name_positions(axes, [str(episode) for episode in values.index], _MAX_NAMED_EPISODES)
 
 
@@ -170,7 +170,7 @@ def _draw_by_week(
     for name, reference in references.items():
         axes.plot(dates, reference[is_first_policy], marker=marker, **REFERENCES[name])
     for policy, rows in weeks.groupby("policy", sort=False):
-        long_line(axes, dates, values[rows.index], study, policy)
+        draw_long_line(axes, dates, values[rows.index], study, policy)
     set_date_ticks(axes.xaxis)
 
 
