@@ -1,6 +1,7 @@
 """What the built-in policies do on a calendar.
 
-`rabbi` is the same rule as in episodes, on a `CalendarLP`. A user's own class needs no change.
+`on_calendar` replaces a policy's spec by a subclass that starts its form for calendars. `rabbi` is
+the same rule as in episodes, on a `CalendarLP`. A user's own class needs no change.
 """
 
 import math
@@ -113,7 +114,10 @@ class _Rabbi(RabbiSpec):
 
 
 class _ByPrices(PolicySpec):
-    """The spec of a policy that decides by prices. Its parameters and limits are for episodes."""
+    """The spec of a policy that decides by prices on a calendar.
+
+    As the first base class, it turns off the parameters and limits that the policy has in episodes.
+    """
 
     def skip_reason(self, size: CellSize) -> str | None:
         return None

@@ -38,6 +38,7 @@ class CancellationProbabilities:
         self._has_cancellations = not past.uncancelled.all()
         type = np.minimum(past.type, _MAX_TYPES - 1)
         lead = _bin_of(past.start - past.time)
+        # A cancellation's notice is the time that was then left until the start.
         notice = _bin_of(past.start - np.minimum(past.cancelled, past.start))
         notice = np.minimum(notice, lead)
         kept = _table(np.where(past.uncancelled, weight, 0), type, lead)

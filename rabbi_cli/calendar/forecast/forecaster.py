@@ -60,12 +60,12 @@ class ForecastParams(Schema):
 
     def memory(self, calendar: Calendar, lag: float) -> float:
         """Return the number of periods that pace and cancellations are learnt from."""
-        return max(self.memory_lags * lag, self.memory_weeks * _week(calendar, lag))
+        return max(self.memory_lags * lag, self.memory_weeks * _periods_per_week(calendar, lag))
 
     def skip_reason(self, calendar: Calendar, lag: float, logged_periods: float) -> str | None:
         """Return a skip reason if the forecast would have to be fitted on too many periods."""
         periods = min(self.memory(calendar, lag), logged_periods)
-        return _too_many(periods) if periods > _MAX_FITTED_PERIODS else None
+        return _too_many_periods(periods) if periods > _MAX_FITTED_PERIODS else None
 
 
 class Fit(NamedTuple):
@@ -74,7 +74,7 @@ class Fit(NamedTuple):
     cancellations: CancellationProbabilities
     pace: Pace
     noise: Noise
-    #: The quantity that it counts as one unit. None if no booking had started.
+    #: The quantity that counts as one unit in all of these. None if no booking had started.
     unit: float | None
 
 
@@ -108,7 +108,7 @@ class CalendarForecaster:
     ) -> None:
         self.history = history
         self.params = params or ForecastParams()
-        self._week = _week(calendar, history.lag)
+        self._week = _periods_per_week(calendar, history.lag)
         self._memory = self.params.memory(calendar, history.lag)
         self._fit: Fit | None = None
         self._fitted_version: object = None
@@ -136,7 +136,8 @@ class CalendarForecaster:
         since = max(time - self._memory, past.start.min(initial=time))
         periods = range(math.floor(since), time)
         if len(periods) > _MAX_FITTED_PERIODS:
-            raise InputError(f"`lookahead` can't price this calendar: {_too_many(len(periods))}")
+            reason = _too_many_periods(len(periods))
+            raise InputError(f"`lookahead` can't price this calendar: {reason}")
         unit = booking_unit(past.quantity) if past.size else None
         past = _counted_in(past, unit)
         group_size = group_sizes(past)
@@ -154,6 +155,7 @@ class CalendarForecaster:
         return Fit(cancellations, pace, noise, unit)
 
     def _recency(self, age: Floats) -> Floats:
+        """Return the weight of an observation that is this many periods old."""
         return 0.5 ** (age / (self.params.half_life * self._memory))
 
     def _shifts_for_pace(self, periods: range) -> Shifts:
@@ -223,6 +225,7 @@ class CalendarForecast:
         return WindowDemand(merged, to_mean * self._pace_factor(window, pools, usual))
 
     def _shifted_into(self, window: range, pools: Bools) -> _ShiftedWeeks:
+        """Step 1: copy the past requests into a window, and weigh each copy by its week."""
         from rabbi_cli.calendar.forecast.kernels import shift_into_window
 
         shifts = self._forecaster.shifts(window.stop)
@@ -358,17 +361,18 @@ def _differs_from_previous(values: Floats | Ints) -> Bools:
 
 
 def _counted_in(bookings: Bookings, unit: float | None) -> Bookings:
+    """Return the bookings with their quantities counted in a unit. No quantity becomes 0."""
     if unit is None:
         return bookings
     return bookings._replace(quantity=np.maximum(counted_in(bookings.quantity, unit), ROUNDING))
 
 
-def _week(calendar: Calendar, lag: float) -> float:
+def _periods_per_week(calendar: Calendar, lag: float) -> float:
     """Return the periods between neighbouring weeks. A shorter lag takes the week's place."""
     return min(WEEK / calendar.period, lag)
 
 
-def _too_many(periods: float) -> str:
+def _too_many_periods(periods: float) -> str:
     return (
         f"its forecast would be fitted on {periods:,.0f} periods (limit {_MAX_FITTED_PERIODS:,}); "
         "use a longer `problem.period`"

@@ -94,21 +94,21 @@ def fitted_pace(
     leads = _lead_times(past)
     curves = _curves_of(past, periods, leads)
     earlier, earlier_weight = _weighted_sum_of_earlier(curves, shifts)
-    # A period counts only if most of the weeks that it is forecast from are in the log.
-    counts = earlier_weight > shifts.weights.sum() / 2
-    if not counts.any():
+    # A period is used only if most of the weeks that it is forecast from are in the log.
+    is_used = earlier_weight > shifts.weights.sum() / 2
+    if not is_used.any():
         zeros = np.zeros_like(leads)
         return Pace(leads, slope_ahead=zeros, slope_beyond=zeros, ceiling=zeros, params=params)
 
     ceiling = np.quantile(curves.books + curves.to_come, params.ceiling_quantile, axis=1)
-    books = curves.books[:, counts]
-    usual_books = earlier.books[:, counts] / earlier_weight[counts]
-    expected = earlier.to_come[:, counts] / earlier_weight[counts]
+    books = curves.books[:, is_used]
+    usual_books = earlier.books[:, is_used] / earlier_weight[is_used]
+    expected = earlier.to_come[:, is_used] / earlier_weight[is_used]
     slope_ahead, slope_beyond = _fitted_slopes(
         ahead=books - usual_books,
         beyond=_beyond_ceiling(books, expected, ceiling[:, None]),
-        error=curves.to_come[:, counts] - expected,
-        weight=weight[counts] / noise.variance(expected),
+        error=curves.to_come[:, is_used] - expected,
+        weight=weight[is_used] / noise.variance(expected),
         params=params,
     )
     return Pace(leads, slope_ahead, slope_beyond, ceiling, params)
@@ -121,6 +121,7 @@ def _beyond_ceiling(books: Floats, to_come: Floats, ceiling: Floats) -> Floats:
 
 
 def _lead_times(past: Bookings) -> Floats:
+    """Return 0, 1, 2, 4, … for as far ahead of a period as any booking for it was made."""
     longest = float((past.end - past.time).max(initial=1))
     exponents = np.arange(min(np.log2(longest), _MAX_LEAD_EXPONENT))
     return np.append(0, 2.0**exponents)

@@ -103,7 +103,8 @@ class SeasonalRates:
         stop = np.minimum(self.last[rows] + 1, self.periods)
         own_week = self.week[rows]
 
-        # The sums are read from a table [weeks, periods + 1].
+        # The sums are read from a table [weeks, periods + 1], whose entries `running_sums` numbers
+        # row after row.
         width = self.periods + 1
         row_start = self.week * width
         first_entry = row_start + self.first

@@ -54,6 +54,7 @@ class CalendarLP:
 
         stock = _free_stock(interval, members, window, requested, edges)
 
+        # The request itself has arrived too, and it fills the spare row after the traces' bookings.
         arrived = self._history.arrived_now() + 1
         bookings = self._demand.bookings(pool, window, self._history.now, arrived, spare_rows=1)
         bookings.first[-1] = requested.start

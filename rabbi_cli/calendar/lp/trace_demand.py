@@ -31,9 +31,8 @@ class _Traces(NamedTuple):
     bookings: PlannedBookings
     time: Floats  #: when each of the `bookings` is requested
     longest: int  #: the most periods that one of the `bookings` occupies
-    #: The times of all the requests in order, and the total weight before each and after the last.
-    stamps: Floats
-    weight_before: Floats
+    stamps: Floats  #: the times of all the requests in order, whether cancelled or not
+    weight_before: Floats  #: the total weight before each of the `stamps`, and after the last
 
     def share_left(self, time: float, arrived: int) -> float:
         """Return the share of the demand with this time stamp that is still to come."""
@@ -122,6 +121,7 @@ class TraceDemand:
         return self._traces
 
     def _read(self, until: int) -> _Traces:
+        """Read the traces' requests from the current period to just after the period `until`."""
         requests, numbers = self._shifted_requests(until)
         weight = self._weights(requests)
         rate = tie_broken(requests.rate, jitter(numbers)) if self._break_ties else requests.rate

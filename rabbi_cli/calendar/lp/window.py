@@ -82,6 +82,23 @@ def _perturbation(size: int) -> Floats:
     return perturbed_stock(np.zeros(size), 1.0)
 
 
+def solve_one_pool(
+    bookings: PlannedBookings, stock: Floats, highest_price: float, prices: Floats
+) -> Floats:
+    """Return how much of each booking to accept. `prices` is the warm start, and gets the duals."""
+    from rabbi_cli.calendar.lp.flow import solve_flow
+
+    return solve_flow(
+        bookings.first,
+        bookings.last,
+        bookings.reward,
+        bookings.amount,
+        stock,
+        highest_price,
+        prices,
+    )
+
+
 class _Options(NamedTuple):
     """The columns of an LP with upgrades: one for each pool that can serve each booking."""
 
@@ -114,12 +131,9 @@ class WindowLP:
     def _solve_as_flow(
         self, bookings: PlannedBookings, pool: int, window: range, stock: Floats
     ) -> WindowPlan:
-        from rabbi_cli.calendar.lp.flow import solve_flow
-
-        first, last, _, _, amount = bookings
         slots = np.arange(window.start, window.stop) % _KEPT_PRICES
         prices = self._last_prices[pool].take(slots)
-        taken = solve_flow(first, last, bookings.reward, amount, stock, self._highest_price, prices)
+        taken = solve_one_pool(bookings, stock, self._highest_price, prices)
         self._last_prices[pool].put(slots, prices)
         by_option = taken[:, None]
         if self._option_count > 1:
@@ -129,9 +143,10 @@ class WindowLP:
     def _solve_with_upgrades(
         self, bookings: PlannedBookings, members: Ints, stock: Floats
     ) -> WindowPlan:
-        """The columns are the options and then the overbooking of each pool in each period.
+        """Solve the LP of a group of several pools.
 
-        The rows limit each pool in each period, and then each booking that has several options.
+        Its columns are the options, and then the overbooking of each pool in each period. Its rows
+        limit each pool in each period, and then each booking that has several options.
         """
         choices = self.pools.choices[bookings.pool]
         taken = np.zeros(choices.shape)
@@ -160,6 +175,7 @@ class WindowLP:
         return WindowPlan(taken, money * duals[0, : stock.size].reshape(stock.shape))
 
     def _rewards(self, bookings: PlannedBookings, options: _Options) -> Floats:
+        """Return each option's reward for one unit, as the LP sees it."""
         rewards = bookings.reward[options.booking]
         if not self._break_ties:
             return rewards

@@ -1,7 +1,7 @@
-"""Prices on a calendar.
+"""The cost of a booking, from prices that are computed for a block of periods at a time.
 
-They are computed for a block of periods when a request first needs it, and are cached until the
-current period ends.
+A block's prices are computed when a request first needs them, and are cached until the current
+period ends.
 """
 
 import math
@@ -37,7 +37,7 @@ class PricedBooking(NamedTuple):
     start: float
     end: float
     quantity: float
-    fits: bool
+    fits: bool  #: whether it can be served without overbooking
     free: Callable[[int, float, float], Steps]  #: `IntervalInventory.free`
 
 
@@ -107,19 +107,20 @@ class PriceBlocks(ABC, Generic[PriceTable]):
         If a `reward` is given, the result need only be accurate enough to compare with it.
         """
         self.refresh()
-        pool, start, end, quantity, fits, free_stock = booking
-        edges = period_edges(start, end)[: _MAX_BLOCKS * self.block_length + 1]
-        free = free_stock(pool, edges[0], edges[-1]).lowest(edges)
+        pool = booking.pool
+        quantity = booking.quantity
+        edges = period_edges(booking.start, booking.end)[: _MAX_BLOCKS * self.block_length + 1]
+        free = booking.free(pool, edges[0], edges[-1]).lowest(edges)
         member = int(self.pools.members[pool].searchsorted(pool))
         prices = np.empty(len(free))
-        for block, in_window, in_range in self.overlaps(math.floor(start), len(free)):
+        for block, in_window, in_range in self.overlaps(math.floor(booking.start), len(free)):
             table = self.table(pool, block)
             prices[in_range] = self.unit_prices(table, member, in_window, free[in_range], quantity)
 
         # The mean price of the periods that were priced is paid for the whole interval.
         lengths = edges[1:] - edges[:-1]
-        cost = quantity * (prices @ lengths) * (end - start) / lengths.sum()
-        if self.may_overbook and not fits:
+        cost = quantity * (prices @ lengths) * (booking.end - booking.start) / lengths.sum()
+        if self.may_overbook and not booking.fits:
             # An overbooked period is paid for in full, however little of it is used.
             overbooked = np.clip(quantity - free, 0, quantity)
             cost += (overbooked * prices) @ (1 - lengths)

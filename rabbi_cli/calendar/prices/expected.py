@@ -17,6 +17,7 @@ from rabbi_cli.calendar.loads import held_by_period
 from rabbi_cli.calendar.lp.window import (
     PlannedBookings,
     margin_for,
+    solve_one_pool,
     units_by_period,
     with_unique_prices,
 )
@@ -54,12 +55,15 @@ class PriceParams(Schema):
 
 
 class _Table(NamedTuple):
-    """Its amounts are counted in the forecast's unit, and its prices are for one such unit."""
+    """What both estimates need to price the periods of one block.
+
+    Its amounts are counted in the forecast's unit, and its prices are for one such unit.
+    """
 
     window: range
     bookings: PlannedBookings  #: the remaining demand, before it is scaled by the model
     model: "PeriodModel"
-    curves: Floats
+    curves: Floats  #: the `demand_curves`, from which the first estimate is read
     duals: Floats  #: [periods] the LP's latest duals, for a warm start; initially NaN
 
 
@@ -99,8 +103,9 @@ class ExpectedPrices(PriceBlocks[_Table]):
         estimate = super().cost(booking, reward)
         lowest = estimate / self._params.max_lp_factor
         highest = estimate * self._params.max_lp_factor
-        threshold = estimate if reward is None else reward
-        lp_may_matter = lowest < threshold < highest
+        # A reward outside these limits gets the same decision whatever the LP's price is.
+        compared = estimate if reward is None else reward
+        lp_may_matter = lowest < compared < highest
         if not lp_may_matter or not self._lp_can_price(booking):
             return estimate
         blend = estimate + self._params.lp_weight * (self._lp_cost(booking) - estimate)
@@ -124,6 +129,7 @@ class ExpectedPrices(PriceBlocks[_Table]):
         stock = self.capacity.free_by_period(active, active.quantity, window, self._unit)[members]
         model = self._period_model(demand, active, members, window)
 
+        # The kernel knows a pool by its place in the group.
         pools = self.pools.choices[demand.bookings.pool]
         choices = np.where(pools == NO_POOL, NO_POOL, members.searchsorted(pools))
         curves = demand_curves(demand.bookings, choices, stock, model, self._params.rounds)
@@ -190,27 +196,32 @@ class ExpectedPrices(PriceBlocks[_Table]):
     # The second estimate: the LP.
 
     def _lp_can_price(self, booking: PricedBooking) -> bool:
-        """Whether a booking fits, is short enough for one window, and has an LP that is a flow."""
+        """Whether a booking fits, is short enough for one window, and has an LP that is a flow.
+
+        With upgrades the LP isn't a flow, and solving it for each request would be too slow.
+        """
         has_upgrades = len(self.pools.members[booking.pool]) > 1
         is_short = booking.end - booking.start <= self.block_length
         return booking.fits and is_short and not has_upgrades
 
     def _lp_cost(self, booking: PricedBooking) -> float:
         """Return the cost at the LP's duals, for the stock halfway between accepting and not."""
-        pool, start, end, quantity, _, free_stock = booking
+        start = booking.start
+        end = booking.end
         middle = math.floor((start + end) / 2)
-        table = self.table(pool, middle // self.block_length)
+        table = self.table(booking.pool, middle // self.block_length)
         window = table.window
 
         periods = np.arange(window.start, window.stop)
         # The share of each period that the booking occupies.
         occupied = np.maximum(np.minimum(periods + 1, end) - np.maximum(periods, start), 0)
-        free = free_stock(pool, window.start, window.stop).at(periods + 0.5)
+        free = booking.free(booking.pool, window.start, window.stop).at(periods + 0.5)
         if np.isnan(table.duals[0]):
+            # A table's first solve starts from the first estimates. Its pool is the only member.
             first_estimates = self.unit_prices(table, 0, slice(0, len(window)), free, self._unit)
             table.duals[:] = self._unit * first_estimates
 
-        units = quantity / self._unit
+        units = booking.quantity / self._unit
         stock = counted_in(free, self._unit) + table.model.returns[0] - occupied * units / 2
         duals = _solve_for_duals(table, stock)
         return float(units * (duals @ occupied) / occupied.sum() * (end - start))
@@ -218,12 +229,8 @@ class ExpectedPrices(PriceBlocks[_Table]):
 
 def _solve_for_duals(table: _Table, stock: Floats) -> Floats:
     """Solve the LP on a table's mean demand. Its duals are the next solve's warm start."""
-    from rabbi_cli.calendar.lp.flow import solve_flow
-
     # A period's demand can't be scaled apart from its neighbours', so its stock is scaled instead.
     scale = table.model.scale
     stock = with_unique_prices(stock / np.where(scale > 0, scale, 1))
-    first, last, _, _, amount = table.bookings
-    reward = table.bookings.reward
-    solve_flow(first, last, reward, amount, stock, table.model.highest_price, table.duals)
+    solve_one_pool(table.bookings, stock, table.model.highest_price, table.duals)
     return table.duals
