@@ -121,6 +121,7 @@ def _best_cuts(periods: Ints, rewards: Floats) -> Ints:
     if size < 2 * _MIN_REQUESTS:
         return np.zeros(0, np.int64)
     ranks = np.column_stack([_centred_ranks(column) for column in rewards.T])
+    # A window's mean rank shows the level of its rewards, and its mean |rank| shows their spread.
     features = np.hstack([ranks, np.abs(ranks)]).T
     varying = [feature for feature in features if feature.std() > ROUNDING]
 

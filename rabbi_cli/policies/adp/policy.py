@@ -77,6 +77,7 @@ class Adp(Policy):
     def _value_after(
         self, durations: Ints, requests: Requests, table: Ints, period: Ints
     ) -> Floats:
+        """[B, p, q] v_i(t+l_o), given the durations l_o [B, p]."""
         back = np.minimum(period + durations[:, :, None], self.problem.horizon)
         return self.free[table, back, requests.resource_index]
 

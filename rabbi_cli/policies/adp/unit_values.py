@@ -17,8 +17,8 @@ class UnitValues(NamedTuple):
     """The value of a unit of each resource from each period on."""
 
     free: Floats  #: [T + 1, d] v_i(t)
-    #: [K, T + 1, d] E v_i(t + D), for a unit that is taken in period t for a hidden duration D with
-    #: each of the K distributions.
+    #: [distributions, T + 1, d] E v_i(t + D), for a unit that is taken in period t for a hidden
+    #: duration D with each of the problem's distinct distributions.
     taken: Floats
 
 
@@ -46,7 +46,7 @@ class Options(NamedTuple):
 
 
 def duration_distributions(problem: Problem) -> Ints:
-    """[m] which of the K distinct distributions each option's duration has, or FIXED."""
+    """[m] which of the distinct distributions each option's duration has, or FIXED."""
     if problem.draws is None:
         return np.full(len(problem.reward), FIXED)
     groups = problem.draws.groups(problem.draws.duration)
@@ -54,7 +54,7 @@ def duration_distributions(problem: Problem) -> Ints:
 
 
 def duration_probabilities(problem: Problem) -> Floats:
-    """[K, L] the probability that a duration with each distribution is 1, 2, … L periods."""
+    """[distributions, L] the probability that a hidden duration is 1, 2, … L periods."""
     groups = _distinct_groups(problem)
     if problem.draws is None or not groups:
         return np.zeros((0, 0))

@@ -1,9 +1,9 @@
 """A sweep over time of all the resources' programs, for offers (after Liu and van Ryzin).
 
 At each level of a resource, a type gets the best offer given that resource's marginal values, with
-each other resource fixed at one level. Those levels are redrawn whenever the offers are recomputed.
-They are all drawn at the same quantile, because customers who switch make the resources run low
-together.
+each other resource fixed at one level. Those levels are chosen afresh whenever the offers are
+recomputed. They are all at the same quantile of their distributions, because customers who switch
+make the resources run low together.
 """
 
 from typing import NamedTuple
@@ -46,9 +46,8 @@ class _Offers(NamedTuple):
     #: [types, levels] its expected reward, less the value of the other resources that it takes.
     worths: Floats
     takes: Floats  #: [types, claims, levels] the probability that it takes each claim
-    #: [types] how many steps into the sweep the offers are recomputed, and how often they were.
-    due: Ints
-    searches: Ints
+    due: Ints  #: [types] how many steps into the sweep the offers are next recomputed
+    searches: Ints  #: [types] how often they have been computed in this sweep
 
 
 class _Search(NamedTuple):
@@ -80,7 +79,10 @@ class _Search(NamedTuple):
 
 
 class OfferSweeps:
-    """The sweeps of one plan, which share their working arrays. The FIRST must be run first."""
+    """The sweeps of one plan, which share their working arrays.
+
+    The FIRST sweep must be run before any other, since those overwrite the LP's prices in them.
+    """
 
     def __init__(
         self, programs: Programs, params: DecompositionParams, customers: Customers
@@ -146,6 +148,7 @@ def _sweep(
                 offers.due[column] = number + int(params.offer_reuse * steps_left)
                 offers.searches[column] += 1
                 if sweep != FIRST:
+                    # Multiples of the golden ratio cover [0, 1) evenly, without random draws.
                     quantile = (offers.searches[column] + column) * GOLDEN_RATIO % 1
                     _price_at_quantile(losses, quantile, probabilities[step], programs)
                 _find_offers(offers, column, programs, params.offer_tolerance, losses, search)

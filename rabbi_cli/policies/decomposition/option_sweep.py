@@ -67,7 +67,10 @@ class _Uniform(NamedTuple):
 
 
 class OptionSweeps:
-    """The sweeps of one plan, which share their working arrays. The FIRST must be run first."""
+    """The sweeps of one plan, which share their working arrays.
+
+    The FIRST sweep must be run before any other, since those overwrite the LP's prices in them.
+    """
 
     def __init__(self, programs: Programs, params: DecompositionParams) -> None:
         claims = programs.claims
@@ -155,7 +158,8 @@ def _fill_moments(losses: _Losses, probabilities: Floats, levels: Levels) -> Non
 def _visited_rate(steps: Steps, step: int, column: int) -> float:
     """Return the demand of a type's whole stride if this step visits the type, and otherwise 0."""
     stride = steps.strides[column]
-    # This is the remainder, since the stride is a power of two. A division would be much slower.
+    # Adding the column spreads the types' visits over the steps. The `&` gives the remainder, since
+    # the stride is a power of two. A division would be much slower.
     steps_since_visit = (step + column) & (stride - 1)
     if steps_since_visit > 0:
         return 0.0

@@ -63,7 +63,7 @@ class Claims(NamedTuple):
             reward_variance=np.zeros(len(problem.reward)),
         )
 
-    def pairs_of(self, types: Ints) -> int:
+    def pair_count(self, types: Ints) -> int:
         """Count the (option, resource) pairs of these types."""
         types = types.astype(np.int64)
         _, options = spans(self.first_option[types], self.first_option[types + 1])
@@ -108,14 +108,14 @@ class Levels(NamedTuple):
 class Steps(NamedTuple):
     """The periods that remain, cut into steps that seldom have more than one request.
 
-    Step s expects lengths[s]·rates[rows[s], a] requests of the type types[a].
+    Step s expects lengths[s]·rates[rows[s], c] requests of the type types[c], for each column c.
     """
 
     first_step: Ints  #: each period's first step, and then the number of steps
-    rows: Ints
-    lengths: Floats  #: in periods
-    rates: Floats
-    types: Ints
+    rows: Ints  #: each step's row of `rates`
+    lengths: Floats  #: each step's length, in periods
+    rates: Floats  #: as in `Forecast`
+    types: Ints  #: the type of each column of `rates`
     strides: Ints  #: each of `types` is visited once in this many steps, which is a power of two
 
     @classmethod
@@ -137,6 +137,7 @@ class Steps(NamedTuple):
 
 
 def _strides(forecast: Forecast, params: DecompositionParams) -> Ints:
+    """Return the steps from one visit of each type to the next: 1, unless the type is rare."""
     strides = np.ones(len(forecast.types), np.int64)
     if not forecast.smooth:
         return strides

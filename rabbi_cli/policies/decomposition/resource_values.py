@@ -49,7 +49,7 @@ class ResourceValues:
         self._method = _method_for(problem, params)
         self._set_problem(problem)
         self._tables: dict[int, ResourceTables] = {}
-        self._memory = np.empty(0)
+        self._working_space = np.empty(0)
 
     def _set_problem(self, problem: Problem) -> None:
         self._unit = problem.amount_unit
@@ -87,6 +87,7 @@ class ResourceValues:
         return ResourceTables(values, levels.starts, since, steps.first_step, expected)
 
     def _values(self, programs: Programs) -> Floats:
+        """[steps + 1, levels] the values after the first sweep and all the further rounds."""
         starts = programs.levels.starts
         values = np.zeros((len(programs.steps.rows) + 1, starts[-1]))
         probabilities, refined = self._two_tables(values.shape)
@@ -111,16 +112,16 @@ class ResourceValues:
             return 0
         if self._share_plans:
             return params.max_rounds
-        pairs = programs.claims.pairs_of(programs.steps.types)
+        pairs = programs.claims.pair_count(programs.steps.types)
         affordable = params.pairs_budget // max(pairs, 1)
         return min(max(affordable, self._method.min_rounds), params.max_rounds)
 
     def _two_tables(self, shape: tuple[int, ...]) -> Floats:
         """Return two reused arrays of this shape. Allocating takes a fifth of a plan's time."""
         size = 2 * math.prod(shape)
-        if len(self._memory) < size:
-            self._memory = np.empty(size)
-        return self._memory[:size].reshape(2, *shape)
+        if len(self._working_space) < size:
+            self._working_space = np.empty(size)
+        return self._working_space[:size].reshape(2, *shape)
 
     def assign(self, batch_index: Ints, tables: ResourceTables) -> None:
         """Let these episodes decide by the tables."""

@@ -90,6 +90,7 @@ class _AtRandom(TieRule):
     def best_action(self, requests: Requests, margins: Floats) -> Decision:
         scores = margin_scores(margins)
         is_best = _is_best(self.context.problem, requests, scores)
+        # Draw how many of the tied actions to pass over, and find the one after them.
         passed_over = (self.context.uniform(requests) * is_best.sum(axis=1)).astype(np.int64)
         column = (is_best.cumsum(axis=1) > passed_over[:, None]).argmax(axis=1)
         return Decision(_actions_in(column, requests), scores)

@@ -38,6 +38,7 @@ class StateGrid(NamedTuple):
     def of(cls, problem: Problem) -> "StateGrid":
         """Build the grid of a problem whose amounts are multiples of a unit."""
         shape = np.array(state_shape(problem))
+        # A resource's stride is the number of combinations of the later resources' levels.
         strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
         in_levels = problem.in_units(problem.amount_unit)
         top_levels = shape - 1

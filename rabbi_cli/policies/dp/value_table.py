@@ -161,7 +161,9 @@ class ValueTable:
         return np.where(requests.feasible, loss, np.inf)
 
     def _enter_block(self, batch_index: int, block: int) -> None:
+        """Give an episode a slot that holds the rows of a block."""
         if self._shares_history:
+            # It leaves its block first, so that its slot is free unless another episode uses it.
             self._block[batch_index] = _NO_BLOCK
             self._slot[batch_index] = self._shared_slot(block)
         else:

@@ -125,6 +125,7 @@ class SimulatedFutures(Futures):
 
         _, possible_options = problem.options_of(drawn.types)
         durations = problem.duration[possible_options]
+        #: A duration as long as the horizon never ends, so it is no reason to simulate for longer.
         self._longest_duration = int(durations[durations < problem.horizon].max(initial=1))
 
         #: [requests, p] the futures' hidden durations, if there are any.
@@ -145,26 +146,29 @@ class SimulatedFutures(Futures):
         period = int(requests.period[row])
         batch_index = int(requests.batch_index[row])
         if requests.held is None:
+            # The durations are known, so all the futures find the same stock.
             assert requests.durations is not None
             durations = requests.durations[row, actions, None]
             window = self._window(durations, problem.horizon - period)
             outlooks = requests.outlook(batch_index, window)[None]
         else:
+            # Each future draws the hidden durations, of this request and of the stock in use.
             options = requests.options[row, actions, None]
             window = self._window(problem.duration[options], problem.horizon - period)
             durations = _hidden_durations(problem, options, self._rng.random(len(firsts)))
             returned = self._draw_returns(problem, requests.held(batch_index), window)
             outlooks = requests.stock[row] + returned
 
-        traces = self._traces
-        return roll_out(
-            Present(period, requests.resource_index[row, actions], amounts, durations, outlooks),
-            FutureRequests(
-                firsts, traces.starts[1:], traces.periods, traces.types, self._durations
-            ),
-            self._unit_values,
-            self._options,
+        resource_index = requests.resource_index[row, actions]
+        present = Present(period, resource_index, amounts, durations, outlooks)
+        to_come = FutureRequests(
+            firsts=firsts,
+            stops=self._traces.starts[1:],
+            periods=self._traces.periods,
+            types=self._traces.types,
+            durations=self._durations,
         )
+        return roll_out(present, to_come, self._unit_values, self._options)
 
     def _window(self, durations: Ints, periods_left: int) -> int:
         """Return how many periods to simulate, given the current request's durations."""

@@ -15,19 +15,18 @@ from rabbi_cli.support.tolerances import ROUNDING
 class Present(NamedTuple):
     """The current request's actions, and the stock that they find.
 
-    If durations are hidden, each future has its own draw of them, so D is the number of futures.
-    Otherwise D is 1.
+    If durations are hidden, each future has its own draw of them. Otherwise, there is one "draw".
     """
 
     period: int
     resource_index: Ints  #: [actions, q]
     amounts: Floats  #: [actions, q]
-    durations: Ints  #: [actions, D]
-    outlooks: Floats  #: [D, window, d] the stock in each period if nothing more is taken
+    durations: Ints  #: [actions, draws]
+    outlooks: Floats  #: [draws, window, d] the stock in each period if nothing more is taken
 
 
 class FutureRequests(NamedTuple):
-    """Future f has the requests firsts[f]:stops[f]."""
+    """The requests of all the futures. Future f still has the requests firsts[f]:stops[f]."""
 
     firsts: Ints
     stops: Ints

@@ -36,7 +36,7 @@ class FuturesLP(NamedTuple):
 class Sampler(ABC):
     """Draws the futures of a batch's episodes, and provides what is needed to value them."""
 
-    def __init__(self, context: PolicyContext, scenarios: int) -> None:
+    def __init__(self, scenarios: int) -> None:
         self._scenarios = scenarios
 
     @abstractmethod
@@ -63,7 +63,7 @@ class _WithTypesValues(Sampler):
     """A future's requests have the values of their types, so all the episodes share one LP."""
 
     def __init__(self, context: PolicyContext, scenarios: int) -> None:
-        super().__init__(context, scenarios)
+        super().__init__(scenarios)
         self._shared_lp = _LatestLP(context.solver)
 
     def draw(
@@ -89,7 +89,7 @@ class _WithOwnValues(Sampler):
     """A future's requests are resampled from the episode's history, so each episode has an LP."""
 
     def __init__(self, context: PolicyContext, scenarios: int) -> None:
-        super().__init__(context, scenarios)
+        super().__init__(scenarios)
         self._own_lps = [_LatestLP(context.solver) for _ in range(context.batch_size)]
 
     def draw(
@@ -130,6 +130,7 @@ class _LatestLP:
         self._lp: ValueLP | None = None
 
     def of(self, drawn: DrawnFutures) -> ValueLP:
+        """Return the LP for some futures, which is the previous one if they have its types."""
         if self._lp is None or not np.array_equal(self._types, drawn.types):
             problem = drawn.problem.only_types(drawn.types)
             self._lp = ValueLP(problem, self._solver, problem.reward)
