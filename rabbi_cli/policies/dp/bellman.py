@@ -14,7 +14,7 @@ from rabbi_cli.policies.reward_distributions import RewardDistributions
 from rabbi_cli.solvers.offers.assortments import STATES_AT_A_TIME, Assortments, Scratch
 from rabbi_cli.solvers.offers.search import best_values
 from rabbi_cli.support.arrays import Floats
-from rabbi_cli.support.compiled import compiled, helper
+from rabbi_cli.support.compiled import compiled, compiled_without_arrays, helper
 
 
 @compiled
@@ -178,19 +178,21 @@ def _loss(later: Floats, state: int, option: int, grid: StateGrid) -> float:
     return later[state] - later[state - grid.drops[option]]
 
 
-@compiled
+@compiled_without_arrays
 def fill_offer_rows(
     grid: StateGrid,
     demand: Demand,
     customers: Assortments,
     scratch: Scratch,
+    margins: Floats,
+    gains: Floats,
     rows: Floats,
     first_period: int,
 ) -> None:
-    """Run the recursion in which a request gains the expected margin of its best offer."""
-    max_options = len(scratch.margins)
-    margins = np.zeros((max_options, STATES_AT_A_TIME))
-    gains = np.zeros(STATES_AT_A_TIME)
+    """Run the recursion in which a request gains the expected margin of its best offer.
+
+    `margins` [p, STATES_AT_A_TIME] and `gains` [STATES_AT_A_TIME] are working arrays.
+    """
     entry = _last_entry_before(demand, first_period + len(rows) - 1)
     for row in range(len(rows) - 2, -1, -1):
         now = rows[row]

@@ -14,7 +14,7 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.policies.dp.states import StateGrid, state_shape
 from rabbi_cli.policies.limits import FLOAT_BYTES, CellSize
 from rabbi_cli.policies.reward_distributions import rewards_by_window
-from rabbi_cli.solvers.offers.assortments import search_arrays, search_terms
+from rabbi_cli.solvers.offers.assortments import STATES_AT_A_TIME, search_arrays, search_terms
 from rabbi_cli.support.arrays import Floats
 
 #: The maximum periods × states × terms per state, for per-request rewards or for offers.
@@ -86,8 +86,12 @@ class _Offers(Recursion):
     def on_history(self, grid: StateGrid, history: History, batch_index: int) -> FillRows:
         from rabbi_cli.policies.dp.bellman import fill_offer_rows
 
-        assortments, scratch = search_arrays(self._customers, self._problem.has_option.shape[1])
-        return partial(fill_offer_rows, grid, history.demand(batch_index), assortments, scratch)
+        max_options = self._problem.has_option.shape[1]
+        assortments, scratch = search_arrays(self._customers, max_options)
+        margins = np.zeros((max_options, STATES_AT_A_TIME))
+        gains = np.zeros(STATES_AT_A_TIME)
+        demand = history.demand(batch_index)
+        return partial(fill_offer_rows, grid, demand, assortments, scratch, margins, gains)
 
     def skip_reason(self, size: CellSize, period_states: int) -> str | None:
         types_per_period = max(1, size.demand_entries / self._problem.horizon)
