@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
-from rabbi_cli import load_results, run
+from rabbi_cli import RunError, load_results, run
 from rabbi_cli.runner.executors.processes import ProcessExecutor
 from rabbi_cli.solvers.cbc import cbc_path
 from tests.helpers import (
@@ -185,3 +185,17 @@ def test_a_worker_that_exits_is_noticed_and_replaced():
         _, next_result = executor.wait()
     assert "died (EXIT(3))" in death.cause
     assert "couldn't load the task" in next_result.cause
+
+
+def test_an_error_that_is_no_exception_is_not_taken_for_a_death():
+    class Panicking:
+        def __init__(self, problem, history, rng):
+            sys.stdout.close()
+            raise BaseException("a panic")
+
+        def decide(self, period, type, stock):
+            return None
+
+    given = spec(policies={"kind": "python", "class": Panicking}, solver="highs")
+    with pytest.raises(RunError, match=r"BaseException: a panic$"):
+        run(given, workers=1)

@@ -16,6 +16,7 @@ from rabbi_cli.runner.tasks import TaskResult, execute
 from rabbi_cli.support.errors import Failure
 from rabbi_cli.support.log import COMPILING_LOGGER
 from rabbi_cli.support.processes import is_alive, reuse_freed_memory, stop_children
+from rabbi_cli.user_code.errors import user_traceback
 
 #: How often a worker checks that its parent is alive.
 _POLL_SECONDS = 0.2
@@ -50,6 +51,7 @@ def serve(pipe: Connection, parent: int, users_safe_path: str) -> None:
         pipe.send(Message.READY)
         while True:
             pipe.send(_result_of(pipe.recv_bytes()))
+    _exit_now()
 
 
 def _result_of(pickled_task: bytes) -> TaskResult:
@@ -59,8 +61,13 @@ def _result_of(pickled_task: bytes) -> TaskResult:
         return Failure(f"a worker process couldn't load the task: {error!r}")
     try:
         return execute(task)
+    except BaseException as error:
+        # Some errors aren't an `Exception`, such as the panic of a library written in Rust.
+        return Failure(user_traceback(error))
     finally:
-        sys.stdout.flush()
+        # A user's code may have closed the stream.
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
 
 
 def _redirect_streams() -> None:
@@ -81,6 +88,11 @@ def _exit_with(parent: int) -> None:
     """Exit when the parent has ended, even if it was killed."""
     while is_alive(parent):
         time.sleep(_POLL_SECONDS)
+    _exit_now()
+
+
+def _exit_now() -> None:
+    """End this process and the programs that it has started, without waiting for any thread."""
     try:
         stop_children(os.getpid())
     finally:

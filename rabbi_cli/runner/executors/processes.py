@@ -33,6 +33,8 @@ _ONE_THREAD = {
 }
 #: How often a wait wakes up, because Ctrl-C can't interrupt a wait on Windows.
 _POLL_SECONDS = 0.2
+#: How long a worker whose pipe has closed may take to exit.
+_EXIT_SECONDS = 2
 
 
 class ProcessExecutor(Executor):
@@ -141,7 +143,7 @@ class _Worker:
         self._task = b""
 
     def _death(self) -> Failure:
-        self._process.join(_POLL_SECONDS)
+        self._process.join(_EXIT_SECONDS)
         how = _describe_exit(self._process.exitcode)
         return Failure(f"its worker process died ({how}), perhaps for lack of memory")
 
