@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from rabbi_cli import RunError, load_results, run
+from rabbi_cli.runner.executors import processes
 from rabbi_cli.runner.executors.processes import ProcessExecutor
 from rabbi_cli.solvers.cbc import cbc_path
 from tests.helpers import (
@@ -199,3 +200,20 @@ def test_an_error_that_is_no_exception_is_not_taken_for_a_death():
     given = spec(policies={"kind": "python", "class": Panicking}, solver="highs")
     with pytest.raises(RunError, match=r"BaseException: a panic$"):
         run(given, workers=1)
+
+
+def test_a_second_ctrl_c_spares_no_worker(monkeypatch):
+    stop_process_tree = processes.stop_process_tree
+    stopped = []
+
+    def stop_and_interrupt_once(pid):
+        stop_process_tree(pid)
+        stopped.append(pid)
+        if len(stopped) == 1:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(processes, "stop_process_tree", stop_and_interrupt_once)
+    with pytest.raises(KeyboardInterrupt), closing(ProcessExecutor(2)) as executor:
+        executor.submit(Changing())
+        executor.submit(Changing())
+    assert len(set(stopped)) == 2

@@ -64,9 +64,16 @@ class ProcessExecutor(Executor):
                     return self._running.pop(worker), result
 
     def close(self) -> None:
+        try:
+            self._stop_workers()
+        finally:
+            # A second Ctrl-C may have spared some, and Python would wait for them at its exit.
+            self._stop_workers()
+        clear_scratch()
+
+    def _stop_workers(self) -> None:
         for worker in self._workers:
             worker.stop()
-        clear_scratch()
 
     def _idle_worker(self) -> "_Worker":
         for worker in self._workers:
