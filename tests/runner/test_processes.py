@@ -4,7 +4,9 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import closing, suppress
+from multiprocessing import connection
 from pathlib import Path
 
 import numpy as np
@@ -217,3 +219,27 @@ def test_a_second_ctrl_c_spares_no_worker(monkeypatch):
         executor.submit(Changing())
         executor.submit(Changing())
     assert len(set(stopped)) == 2
+
+
+class Sleeping:
+    """A task that holds its worker."""
+
+    def __reduce__(self):
+        return time.sleep, (200,)
+
+
+def test_there_may_be_more_workers_than_windows_can_wait_for(monkeypatch):
+    wait = connection.wait
+
+    def wait_for_one(pipes, timeout):
+        assert len(pipes) == 1
+        return wait(pipes, timeout)
+
+    monkeypatch.setattr(connection, "wait", wait_for_one)
+    monkeypatch.setattr(processes, "_MAX_WAITED_PIPES", 1)
+    second = Changing()
+    with closing(ProcessExecutor(2)) as executor:
+        executor.submit(Sleeping())
+        executor.submit(second)
+        task, _ = executor.wait()
+    assert task is second

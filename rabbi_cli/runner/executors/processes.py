@@ -35,6 +35,8 @@ _ONE_THREAD = {
 _POLL_SECONDS = 0.2
 #: How long a worker whose pipe has closed may take to exit.
 _EXIT_SECONDS = 2
+#: Windows can wait for about this many pipes at once. Any others are read when the wait wakes up.
+_MAX_WAITED_PIPES = 60 if sys.platform == "win32" else None
 
 
 class ProcessExecutor(Executor):
@@ -57,7 +59,8 @@ class ProcessExecutor(Executor):
 
     def wait(self) -> tuple[Task, TaskResult]:
         while True:
-            connection.wait([worker.pipe for worker in self._running], _POLL_SECONDS)
+            pipes = [worker.pipe for worker in self._running]
+            connection.wait(pipes[:_MAX_WAITED_PIPES], _POLL_SECONDS)
             for worker in list(self._running):
                 result = worker.result()
                 if result is not None:
