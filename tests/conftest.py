@@ -3,7 +3,7 @@ import gc
 import pytest
 from hypothesis import settings
 
-from rabbi_cli.cli import prepare_process
+from rabbi_cli.support.processes import prepare_process
 
 prepare_process()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -1,5 +1,7 @@
 """Prepare, check on and stop the processes that the package starts."""
 
+import gc
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -8,13 +10,26 @@ from types import FrameType
 
 import psutil
 
+#: The number of allocations between garbage collections. With Python's default, the collections
+#: during imports add about 0.3 s to a command's start, which may take 2 s in all.
+_GC_THRESHOLD = 250_000
 #: A block of this size is larger than a step's arrays, and within what glibc is willing to keep.
 _LARGE_BLOCK_BYTES = 16 * 2**20
 #: A shell reports a signal as this status plus the signal's number.
 _SIGNAL_STATUS = 128
 
 
-def reuse_freed_memory() -> None:
+def prepare_process() -> None:
+    """Set up the command's process or a worker, before it imports any numerical library."""
+    # Address space may be limited, as by `ulimit -v`. OpenBLAS reserves some for a thread on each
+    # core, and PyArrow's own allocator reserves 1 GB.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    gc.set_threshold(_GC_THRESHOLD)
+    _reuse_freed_memory()
+
+
+def _reuse_freed_memory() -> None:
     """Have glibc keep the memory of one step's arrays for the next step.
 
     It returns large blocks to the system, and gets them back a page at a time, until it has seen a

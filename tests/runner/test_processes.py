@@ -243,3 +243,8 @@ def test_there_may_be_more_workers_than_windows_can_wait_for(monkeypatch):
         executor.submit(second)
         task, _ = executor.wait()
     assert task is second
+
+
+def test_a_worker_is_set_up_before_it_imports_any_numerical_library():
+    code = "import sys, rabbi_cli.runner.executors.process_worker; print(*sys.modules)"
+    assert "numpy" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -9,14 +9,18 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING
 
-from rabbi_cli.runner.tasks import TaskResult, execute
 from rabbi_cli.support.errors import Failure
 from rabbi_cli.support.log import COMPILING_LOGGER
-from rabbi_cli.support.processes import is_alive, reuse_freed_memory, stop_children
+from rabbi_cli.support.processes import is_alive, prepare_process, stop_children
 from rabbi_cli.user_code.errors import user_traceback
+
+if TYPE_CHECKING:
+    from rabbi_cli.runner.tasks import Task, TaskResult
 
 #: How often a worker checks that its parent is alive.
 _POLL_SECONDS = 0.2
@@ -44,17 +48,19 @@ def serve(pipe: Connection, parent: int, users_safe_path: str) -> None:
     _forward_compiling_notice(pipe)
     # A crash in a user's library shows where it happened.
     faulthandler.enable()
-    reuse_freed_memory()
+    prepare_process()
+    # This slow import comes last, since on Windows nothing blocks Ctrl-C until it is ignored.
+    from rabbi_cli.runner.tasks import execute
 
     # The pipe breaks only if the parent has died.
     with suppress(EOFError, OSError):
         pipe.send(Message.READY)
         while True:
-            pipe.send(_result_of(pipe.recv_bytes()))
+            pipe.send(_result_of(pipe.recv_bytes(), execute))
     _exit_now()
 
 
-def _result_of(pickled_task: bytes) -> TaskResult:
+def _result_of(pickled_task: bytes, execute: "Callable[[Task], TaskResult]") -> "TaskResult":
     try:
         task = pickle.loads(pickled_task)
     except Exception as error:

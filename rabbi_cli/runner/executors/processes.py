@@ -31,6 +31,8 @@ _ONE_THREAD = {
     "NUMBA_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
 }
+#: A user's `random.py` in the working folder must not be imported while a worker starts.
+_SAFE_PATH = {"PYTHONSAFEPATH": "1"}
 #: How often a wait wakes up, because Ctrl-C can't interrupt a wait on Windows.
 _POLL_SECONDS = 0.2
 #: How long a worker whose pipe has closed may take to exit.
@@ -97,7 +99,7 @@ class _Worker:
         self.pipe, self._workers_end = connection.Pipe()
         arguments = (self._workers_end, os.getpid(), os.environ.get("PYTHONSAFEPATH", ""))
         self._process = get_context("loky").Process(
-            target=serve, args=arguments, env=_worker_environment()
+            target=serve, args=arguments, env=_ONE_THREAD | _SAFE_PATH
         )
         self._is_ready = False
         #: The pickled task that has yet to be sent.
@@ -156,15 +158,6 @@ class _Worker:
         self._process.join(_EXIT_SECONDS)
         how = _describe_exit(self._process.exitcode)
         return Failure(f"its worker process died ({how}), perhaps for lack of memory")
-
-
-def _worker_environment() -> dict[str, str]:
-    return _ONE_THREAD | {
-        # PyArrow's own allocator reserves 1 GB of address space in each process.
-        "ARROW_DEFAULT_MEMORY_POOL": os.environ.get("ARROW_DEFAULT_MEMORY_POOL", "system"),
-        # A user's `random.py` in the working folder must not be imported while a worker starts.
-        "PYTHONSAFEPATH": "1",
-    }
 
 
 def _describe_exit(code: int | None) -> str:
