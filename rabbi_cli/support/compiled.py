@@ -45,7 +45,11 @@ def compiled_without_arrays(function: Callable[..., Result]) -> Callable[..., Re
 
     Numba counts the references to each array that is sliced or passed to a helper, which can take
     several times as long as the arithmetic. This kernel gets views that have no reference count,
-    while Python keeps the arrays alive.
+    while its caller, whether Python or another kernel, keeps the arrays alive.
+
+    Nothing checks the two rules that make this safe. The kernel must not return or store a view,
+    which would outlive its array. And it must write only to arrays that are meant for writing,
+    since a view is writable even if its array is read-only.
     """
     if numba.config.DISABLE_JIT:
         return function
@@ -83,7 +87,10 @@ def _calling_with_views(
 
 
 def _view(value: Any) -> Any:
-    """In compiled code, return an array or a named tuple of arrays without reference counts."""
+    """In compiled code, return an array or a named tuple of arrays without reference counts.
+
+    Any other value, and an array that isn't C-contiguous, is returned as it is.
+    """
     return value
 
 
