@@ -27,9 +27,10 @@ _FREE_STOCK_BONUS = 1e-2
 _STOCK_PERTURBATION = 1e-4
 #: That amount is at least this share of the resource's largest, so that a solver sees the change.
 _MIN_AMOUNT_SHARE = 1e-2
-#: The families of `jitter` for the stock, and for a request whose values are its own. The types'
-#: options have family 0.
-_STOCK_NOISE, OWN_VALUES_NOISE = 1, 3
+#: The family of `jitter` for the stock. The types' options have family 0.
+_STOCK_NOISE = 1
+#: The family of `jitter` for a request whose values are its own.
+OWN_VALUES_NOISE = 3
 
 
 def tie_broken(rewards: Floats, noise: Floats) -> Floats:

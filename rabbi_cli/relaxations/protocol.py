@@ -18,7 +18,10 @@ class Relaxation(Protocol):
     """The LP that RABBI re-solves at each request."""
 
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
-        """Return how often the plan takes each action for requests of these types."""
+        """Return how often the plan takes each action for requests of these types.
+
+        With `count_current`, each request is added to the demand that the history expects after it.
+        """
 
 
 class TypeRelaxation(Relaxation, Protocol):

@@ -225,7 +225,10 @@ class _Models:
     def solve(
         self, requests: Requests, demand: Floats, needs_columns: Bools, noise_family: int = 0
     ) -> tuple[Floats, Floats]:
-        """Return y for the programs' columns, and y for the current requests' columns."""
+        """Return y for the programs' columns, and y for the current requests' columns.
+
+        `needs_columns` marks the requests that no entry of `demand` stands for.
+        """
         index = requests.batch_index
         wait, stock = self._row_stock(requests)
         if not self.counted:

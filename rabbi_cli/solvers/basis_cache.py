@@ -26,8 +26,10 @@ from rabbi_cli.support.tolerances import (
 
 #: The cache holds at most this many numbers, which is 32 MB.
 _CACHE_ENTRIES = 4_000_000
-#: The range of its size. It holds no more bases than can be tried in the time CBC takes to start.
-_MIN_BASES, _MAX_BASES = 2, 4096
+#: It has room for this many bases, however large they are.
+_MIN_BASES = 2
+#: It holds no more bases than can be tried in the time that CBC takes to start.
+_MAX_BASES = 4096
 #: The number of LPs whose bases are kept after their solver is discarded.
 _SHARED_CACHES = 4
 #: CBC writes 8 digits.
@@ -65,6 +67,7 @@ class CachedCbc:
                 cbc_x, cbc_duals = call_cbc(self._objective, self._matrix, *bounds)
                 basis = self._bases.certify(cbc_x, cbc_duals, *bounds)
             if basis is None:
+                # CBC's digits were too few to tell its basis, so its answer serves this LP only.
                 x[first] = _polish(self._matrix, cbc_x, cbc_duals, *bounds)
                 duals[first] = cbc_duals
             else:

@@ -188,7 +188,7 @@ def _run_cbc(
         _, values, _, prices, _, status = pulp.COIN_CMD().readsol_MPS(
             Path(folder, "lp.sol"), lp, variables, variable_names, row_names
         )
-    # PuLP's first status calls a stopped solve optimal. This one doesn't.
+    # PuLP returns two statuses. Only the last tells a stopped solve from a proved optimum.
     if status != pulp.LpSolutionOptimal:
         raise RunError(f"CBC stopped without a proved optimum ({pulp.LpSolution[status]})")
     return values, prices, output

@@ -12,8 +12,10 @@ from scipy import sparse
 from rabbi_cli.support.arrays import Floats, Ints, sums_by
 
 SolverName = Literal["cbc", "highs", "auto"]
-#: Up to this size, dense arrays beat a sparse solver.
-_DENSE_ROWS, _DENSE_ENTRIES = 100, 500_000
+#: With more rows than this, a sparse solver beats dense arrays.
+_DENSE_ROWS = 100
+#: It also does if the dense matrix would have more entries than this.
+_DENSE_ENTRIES = 500_000
 
 
 def suits_dense(rows: int, columns: int) -> bool:

@@ -21,9 +21,10 @@ STATES_AT_A_TIME = 256
 _MAX_TABULATED = 7
 #: The maximum number of entries in all the tables together, which is 80 MB.
 _MAX_TABLE_ENTRIES = 10**7
-#: For estimates of time: the processor reads this many entries of a table at once, and a node of a
-#: search takes about this many multiplications for each product and segment.
-_ENTRIES_AT_ONCE, _TERMS_PER_WEIGHT = 8, 4
+#: For estimates of time: the processor reads this many entries of a table at once.
+_ENTRIES_AT_ONCE = 8
+#: A node of a search takes about this many multiplications for each product and segment.
+_TERMS_PER_WEIGHT = 4
 
 
 class Group(NamedTuple):
@@ -202,7 +203,8 @@ def _choice_arrays(customers: LogitSegments) -> Assortments:
             room -= len(table)
 
     # There may be no groups at all, so each list begins with an empty array.
-    no_ints, no_floats = np.zeros(0, np.int64), np.zeros(0)
+    no_ints = np.zeros(0, np.int64)
+    no_floats = np.zeros(0)
     return Assortments(
         sale_probabilities=np.zeros((0, 0)),
         first_group=offsets(group_counts),

@@ -29,9 +29,11 @@ _SMALLEST_PIVOT = 1e-9
 #: The maximum number of rounds per resource. It stops cycling, after which the plan is still
 #: feasible and the bound is still valid.
 _MAX_ROUNDS = 200
-#: The basis is followed by two more slots. The first holds the column that may enter. The last is
-#: all 0, and is the key of every slack. As a type is the slot of its key, it is a slack's type too.
-_ENTERING, _SLACK = -2, -1
+#: Two more slots follow the basis. This one, the last but one, holds the column that may enter.
+_ENTERING = -2
+#: The last slot is all 0, and is the key of every slack. A column's type is also the slot of its
+#: key, so this number is a slack's type too.
+_SLACK = -1
 
 
 class _Basis(NamedTuple):

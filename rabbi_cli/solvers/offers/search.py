@@ -11,8 +11,12 @@ from rabbi_cli.support.compiled import compiled_without_arrays, helper, inlined
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.tolerances import NEGLIGIBLE
 
-#: A candidate's state in the search.
-_OUT, _FREE, _IN = 0, 1, 2
+#: The state of a candidate that the current branch excludes from the offer.
+_OUT = 0
+#: The state of a candidate that each segment may still take or leave.
+_FREE = 1
+#: The state of a candidate that the current branch includes in the offer.
+_IN = 2
 #: In place of a candidate, if the segments agree on all of them.
 _UNDISPUTED = -1
 #: The stake of a side that no segment takes. It is below every real stake.

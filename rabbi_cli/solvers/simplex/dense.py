@@ -13,8 +13,10 @@ from rabbi_cli.support.tolerances import COST_ROUNDING
 
 #: The memory limit for the stored bases.
 _BASES_BYTES = 64 * 2**20
-#: A basis takes this much for each entry of its inverse, and for each column's cost and side.
-_BYTES_PER_ENTRY, _BYTES_PER_COLUMN = 8, 9
+#: A basis takes this much for each entry of its inverse.
+_BYTES_PER_ENTRY = 8
+#: It takes this much for each column's reduced cost and side.
+_BYTES_PER_COLUMN = 9
 
 
 class DenseSimplex:

@@ -17,8 +17,10 @@ _DROPPED = 1e-14
 _PIVOT_SHARE = 0.1
 #: A basis with no larger pivot is singular.
 _SMALLEST_PIVOT = 1e-11
-#: In place of a row's step: it hasn't been a pivot row yet, or its slack is basic.
-_UNPIVOTED, _SLACK = -2, -1
+#: In place of a row's step, if it hasn't been a pivot row yet.
+_UNPIVOTED = -2
+#: In place of a row's step, if its slack is basic, so that it needs no pivot.
+_SLACK = -1
 
 
 class Sparse(NamedTuple):

@@ -8,21 +8,26 @@ from rabbi_cli.support.tolerances import FEASIBILITY, FEASIBILITY_PER_UNIT
 NO_BASIS = -1
 #: The result of a search that finds no row, column or position.
 NOT_FOUND = -1
-#: A column's side: at its lower bound, basic, or at its upper bound. The value is also the sign
-#: that its reduced cost may have.
-LOWER, BASIC, UPPER = -1, 0, 1
+#: The side of a column at its lower bound. A side is also the sign that the reduced cost may have.
+LOWER = -1
+#: The side of a column in the basis.
+BASIC = 0
+#: The side of a column at its upper bound.
+UPPER = 1
 #: A slack's upper bound. It is finite, since infinity times 0 would give NaN.
 HUGE = 1e300
 #: Usually few bounds flip, so this many are found one by one, and any others by partitioning.
 _SINGLE_FLIPS = 4
-#: The limit on the pivots of one solve is this many, and this many more for each row.
-_MAX_PIVOTS, _MAX_PIVOTS_PER_ROW = 100, 30
+#: A solve may take this many pivots, however small the LP is.
+_BASE_PIVOTS = 100
+#: It may take this many more for each row.
+_PIVOTS_PER_ROW = 30
 
 
 @helper
 def max_pivots(rows: int) -> int:
     """The limit on the pivots of one solve, which stops cycling."""
-    return _MAX_PIVOTS + _MAX_PIVOTS_PER_ROW * rows
+    return _BASE_PIVOTS + _PIVOTS_PER_ROW * rows
 
 
 @helper
