@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -113,7 +113,11 @@ def load_spec(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
 
 
 def load_for_one_policy(spec: SpecLike, settings: Sequence[str] = ()) -> Spec:
-    """Like `load_spec`, but a class that fails to load is an error only if its policy is used."""
+    """Like `load_spec`, for a replay or live use, which each run just one of the policies.
+
+    A class that fails to load is an error only if its policy is used. The caller, which knows what
+    it reads of the spec, must refuse the settings that have no effect.
+    """
     return _load(spec, settings, one_policy=True)
 
 
@@ -123,7 +127,8 @@ def load_without_policies(spec: SpecLike) -> Spec:
         return spec
     written = _read(spec)
     root = MappingNode(written.root)
-    root.put("policies", "greedy", None)
+    # A spec must have a policy, and this one needs nothing.
+    root.put("policies", "greedy", location=None)
     root.pop("baseline", None)
     return _build(written._replace(root=root), settings=[], one_policy=False)
 
@@ -141,7 +146,9 @@ def _load(spec: SpecLike, settings: Sequence[str], one_policy: bool) -> Spec:
         return _build(_read(spec), settings, one_policy)
     if not settings:
         return spec
-    return _build(_Written(spec.path, spec.folder, spec.document), settings, one_policy)
+    changed = _build(_Written(spec.path, spec.folder, spec.document), settings, one_policy)
+    # The document already has the earlier settings, and a command that repeats a run needs all.
+    return replace(changed, settings=(*spec.settings, *settings))
 
 
 def _read(spec: Mapping[str, Any] | str | os.PathLike[str]) -> _Written:
@@ -165,12 +172,14 @@ def _build(written: _Written, settings: Sequence[str], one_policy: bool) -> Spec
         written_sweep = _sweep_if_valid(written.root)
         is_narrowed = sweep.keys == written_sweep.keys and sweep.size < written_sweep.size
 
+        # A user's modules may have read files that have changed since an earlier load.
         forget_imports()
         context = {"folder": written.folder, "one_policy": one_policy}
         # A policy's label must be the same when `--set` narrows a sweep to one point.
         builder = VariantBuilder(source, context, swept_keys=sweep.keys | written_sweep.keys)
         variants = builder.variants(root, sweep)
 
+        # On a calendar, all the points of a sweep are backtested from one start date.
         left_out = []
         if is_narrowed and any(map(has_default_start, variants)):
             # One point of a sweep must cover the same weeks alone as it does among the others.
@@ -194,15 +203,16 @@ def _build(written: _Written, settings: Sequence[str], one_policy: bool) -> Spec
 
 def _document(written: _Written, settings: Sequence[str], one_policy: bool) -> MappingNode:
     """Return the spec with the `--set` flags applied, and with a name."""
-    # Only the settings that even live use ignores are refused here, since a run refuses the others
-    # itself. An `Allocator` makes its own check, because an earlier release's journal may need one.
     if not one_policy:
-        for message in unread_settings(written.root, settings, live=True):
+        # Refuse what nothing reads, such as `import.capacity=9`. Other keys of `import` are read
+        # only by live use, which this spec may yet be given to, so a run refuses those itself.
+        message = next(unread_settings(written.root, settings, live=True), None)
+        if message is not None:
             raise InputError(message)
     root = with_settings(written.root, settings)
-    # A name is any text, even the word `null`.
+    # The word `null` counts as no value elsewhere, but a name may be any text.
     if is_null(root.get("name")) and root.get("name") != "null":
-        root.put("name", written.path.stem if written.path else "experiment", None)
+        root.put("name", written.path.stem if written.path else "experiment", location=None)
     return root
 
 

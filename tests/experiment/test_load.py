@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rabbi_cli import InputError, load_spec, replay, run
+from rabbi_cli import InputError, RunError, load_spec, replay, run
 from tests import helpers
 from tests.helpers import MATCHING, PACKING, SECRETARY, spec, write_spec
 
@@ -50,6 +50,14 @@ def test_paths_are_relative_to_the_spec_and_the_spec_as_run_works_from_elsewhere
     first = run(write_spec(folder, arrivals=arrivals), out="out")
     monkeypatch.delenv("STEM")
     assert run("out/test/spec.yaml").files["episodes.csv"] == first.files["episodes.csv"]
+
+
+def test_a_failure_is_repeated_with_the_settings_of_every_load(tmp_path):
+    Path("agent.py").write_text("def act(seen, mask): return 1 / 0")
+    path = write_spec(tmp_path, policies={"kind": "agent", "function": "agent.py:act"})
+    twice = load_spec(load_spec(path, ["seed=3"]), ["problem.capacity=2"])
+    with pytest.raises(RunError, match=r"--set seed=3 --set problem\.capacity=2"):
+        run(twice)
 
 
 def test_a_spec_that_is_loaded_again_imports_its_code_again():
