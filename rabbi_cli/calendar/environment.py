@@ -30,13 +30,12 @@ class _Cancellation(NamedTuple):
 
 
 class CalendarEnvironment(Environment):
-    """A batch of one episode. Each row of the log enters the history at its time, and no sooner.
+    """A backtest as a batch of one episode. No row of the log enters the history before its time.
 
-    A row has the same index in the log and in the history. Rows that aren't played hold no stock.
+    The policy is asked only about the rows that are played: those that start within the backtest's
+    dates or run into them. The others hold no stock, and enter the history just before the next
+    played row. A row has the same index in the log and in the history.
     """
-
-    #: The booking of the request that is waiting, as the backtest plays it.
-    _booking: Bookings
 
     def __init__(self, backtest: Backtest, history: BookingHistory, streams: Streams) -> None:
         problem = backtest.log.problem

@@ -1,4 +1,7 @@
-"""A calendar's bookings as a policy is shown them, in a backtest and in live use."""
+"""A calendar's bookings as a policy is shown them, in a backtest and in live use.
+
+A calendar has d pools and n types. A type has up to p options: its own pool, and its upgrades.
+"""
 
 import math
 from collections.abc import Callable
@@ -143,10 +146,13 @@ class CalendarRequests:
 def _outlook(
     inventory: IntervalInventory,
     history: BookingHistory,
-    pools: int,
+    pool_count: int,
     batch_index: int,
     periods: int,
 ) -> Floats:
-    """[periods, d] the lowest stock in the rest of this period, and in each of the next."""
+    """[periods, d] the lowest stock in the rest of this period, and in each of the next.
+
+    This is `Requests.outlook`. Its `batch_index` is always 0 on a calendar.
+    """
     edges = np.maximum(history.period + np.arange(periods + 1), history.now)
-    return np.column_stack([inventory.lowest(pool, edges) for pool in range(pools)])
+    return np.column_stack([inventory.lowest(pool, edges) for pool in range(pool_count)])

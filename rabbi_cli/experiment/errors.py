@@ -33,45 +33,47 @@ _EXPECTED = {
 
 
 @contextmanager
-def errors_located(source: str, root: MappingNode, context: str = "") -> Iterator[None]:
+def errors_located(source: str, root: MappingNode, suffix: str = "") -> Iterator[None]:
     """Turn any error in a spec's values that is raised inside the block into an `input_error`."""
     try:
         yield
     except SpecError as invalid:
-        raise input_error(source, root, [invalid], context) from None
+        raise input_error(source, root, [invalid], suffix) from None
     except pydantic.ValidationError as error:
-        raise input_error(source, root, spec_errors(error), context) from None
+        raise input_error(source, root, spec_errors(error), suffix) from None
 
 
 def input_error(
-    source: str, root: MappingNode, errors: Iterable[SpecError], context: str = ""
+    source: str, root: MappingNode, errors: Iterable[SpecError], suffix: str = ""
 ) -> InputError:
     """Return an InputError with a line `file:line: keys: cause` for each error.
 
-    `context` is added to the end of each line.
+    `suffix` is added to the end of each line.
     """
-    lines = list(dict.fromkeys(_line(source, root, error, context) for error in errors))
+    lines = list(dict.fromkeys(_line(source, root, error, suffix) for error in errors))
     if len(lines) > _MAX_LISTED:
         lines[_MAX_LISTED:] = [f"... and {len(lines) - _MAX_LISTED:,} more"]
     return InputError("\n".join(lines))
 
 
-def _line(source: str, root: MappingNode, error: SpecError, context: str) -> str:
+def _line(source: str, root: MappingNode, error: SpecError, suffix: str) -> str:
     location, keys = _follow(root, error.keys)
     place = [f"{source}:{location}"] if isinstance(location, int) else [source, location]
-    return ": ".join(filter(None, [*place, keys, error.cause + context]))
+    return ": ".join(filter(None, [*place, keys, error.cause + suffix]))
 
 
 def _follow(root: MappingNode, keys: Keys) -> tuple[Location, str]:
     """Follow the keys. Return the last known location, and the keys as a user would write them.
 
-    Pydantic's keys also include the name of a union's member, and an index into a single value that
-    was read as a list of one. Both are left out.
+    A location is a line number, or the flag that gave the value. Pydantic's keys also include a
+    section's kind, as in `problem.pricing.prices`, and an index into a single value that was read
+    as a list of one. Both are left out.
     """
     lines = [line for line in root.locations.values() if isinstance(line, int)]
     location: Location = min(lines, default=None)
     node: Any = root
     written = ""
+    # The kind is skipped only once, since a key may have the same name.
     has_passed_kind = False
     for key in keys:
         if not has_passed_kind and _is_kind_of(node, key):

@@ -35,7 +35,7 @@ _MAX_WEIGHT_RATIO = 1e12
 
 
 def _price_shape(value: Any) -> str:
-    """Tell one list of prices for all types from a list, or a mapping, of such lists."""
+    """Tell `[2, 5]`, for all types, from `[[2, 5], [3]]` and `{a: [2, 5], b: [3]}`, for each."""
     if isinstance(value, dict):
         return "<map>"
     if isinstance(value, list) and any(isinstance(entry, list) for entry in value):
@@ -76,7 +76,7 @@ class PricingSpec(ListedProblem):
         prices = self._prices(types)
         uses = uses_or_one_unit(self.uses, types, capacity)
         most_prices = max(map(len, prices))
-        _check_size(len(types), most_prices, "prices", "prices")
+        _check_size(len(types), most_prices, what="prices", key="prices")
 
         chances = np.zeros((len(types), most_prices))
         for type, (key, given) in enumerate(keyed(self.chances, types, "type", "chances")):
@@ -105,9 +105,10 @@ class ChoiceSpec(ListedProblem):
     capacity: OneOrEachAmount
     products: list[Name] | None = None
     rewards: ListOrMapping[Amount]
-    uses: ListOrMapping[ListOrMapping[Amount]]
-    weights: ListOrMapping[ListOrMapping[Amount]]
-    no_purchase: ListOrMapping[Amount]
+    uses: ListOrMapping[ListOrMapping[Amount]]  #: by product and resource
+    weights: ListOrMapping[ListOrMapping[Amount]]  #: by segment and product
+    no_purchase: ListOrMapping[Amount]  #: by segment
+    #: A seller sees a customer's type, but not the segment. This gives each type's mix of segments.
     shares: Annotated[ListOrMapping[ListOrMapping[Amount]], _ForEachType] | None = None
 
     def build(self) -> Problem:
@@ -120,7 +121,8 @@ class ChoiceSpec(ListedProblem):
         names = self.types if self.shares is None else None
         segments, _ = named(names, self.weights, "segment", "weights", names_key="types")
         types, shares = self._shares(segments)
-        _check_size(len(types), len(products), "products", "shares" if self.shares else "weights")
+        types_key = "shares" if self.shares else "weights"
+        _check_size(len(types), len(products), what="products", key=types_key)
         weights, no_purchase = self._weights(segments, products)
         customers = LogitSegments(weights, no_purchase, shares)
         self._check_search(customers, types)
@@ -133,7 +135,9 @@ class ChoiceSpec(ListedProblem):
 
     def _weights(self, segments: list[str], products: list[str]) -> tuple[Floats, Floats]:
         """Return the product and no-purchase weights, scaled so a segment's largest is about 1."""
-        rows = matrix(self.weights, segments, products, "weights", "segment", "product")
+        rows = matrix(
+            self.weights, segments, products, "weights", row_is="segment", column_is="product"
+        )
         no_purchase = in_order(self.no_purchase, segments, "segment", "no_purchase")
         table = np.column_stack([no_purchase, rows])
         for key, row in zip(value_keys(self.weights, segments), table, strict=True):
@@ -166,6 +170,7 @@ class ChoiceSpec(ListedProblem):
         if self.shares is None:
             return
         for type, key in enumerate(value_keys(self.shares, types)):
+            # A group is the segments that are linked by products which several of them consider.
             for segments, products in groups_of(customers, type):
                 if len(segments) > 1 and len(products) > MAX_SEARCHED:
                     cause = (

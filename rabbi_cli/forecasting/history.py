@@ -253,7 +253,7 @@ class SampledHistory(History):
             period_starts=period_starts,
             trace_counts=np.array([len(past) for past in pasts]),
         )
-        valued_traces = pasts if any(problem.own_values) else ()
+        valued_traces = pasts if problem.has_own_values else ()
         history = cls(requests, len(problem.types), valued_traces, earlier_types)
         history.multiple_per_period = True
         return history

@@ -1,4 +1,8 @@
-"""Draw per-request values, and convert requests that have such values into fixed types."""
+"""Draw per-request values, and convert requests that have such values into fixed types.
+
+A request's own values replace its type's. They are either drawn from the problem's distributions,
+or given by a log or a user's function.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -36,10 +40,13 @@ def seen_values(problem: Problem, requests: Requests) -> Values:
     )
 
 
-def with_drawn_values(problem: Problem, traces: Traces, streams: Streams, hidden: bool) -> Traces:
+def with_drawn_values(
+    problem: Problem, traces: Traces, streams: Streams, hidden_durations: bool
+) -> Traces:
     """Add random values to the traces, from each episode's stream.
 
-    With `hidden`, the hidden durations are drawn too.
+    A random duration is hidden from the policy until it ends. It is drawn only if
+    `hidden_durations` is true, which is for the environment.
     """
     draws = problem.draws
     if draws is None:
@@ -48,7 +55,7 @@ def with_drawn_values(problem: Problem, traces: Traces, streams: Streams, hidden
     number_in_episode = request - traces.starts[episode]
     request_streams = streams[episode].child(number_in_episode)
 
-    def drawn(means: NDArray[Any], distribution: Ints) -> NDArray[Any]:
+    def draw_part(means: NDArray[Any], distribution: Ints) -> NDArray[Any]:
         """Draw one part of each request's values, from the options' means and distributions."""
         values = problem.by_type(means)[traces.types]
         distribution_by_type = problem.by_type(distribution, padding=FIXED)
@@ -56,21 +63,22 @@ def with_drawn_values(problem: Problem, traces: Traces, streams: Streams, hidden
         for first in range(0, len(values), block_size):
             block = slice(first, first + block_size)
             index = distribution_by_type[traces.types[block]]
+            # Each distribution has one number in (0, 1), so options that share it share the draw.
             uniform = request_streams[block].open_uniform(index)
             values[block] = draws.quantile(index, uniform, values[block])
         return values
 
     rewards, amounts, durations = traces.values
     if problem.drawn.rewards:
-        rewards = drawn(problem.reward, draws.reward)
+        rewards = draw_part(problem.reward, draws.reward)
     if problem.drawn.amounts:
-        amounts = drawn(problem.amounts, draws.amounts)
-    if problem.drawn.durations and hidden:
-        durations = drawn(problem.duration, draws.duration)
+        amounts = draw_part(problem.amounts, draws.amounts)
+    if problem.drawn.durations and hidden_durations:
+        durations = draw_part(problem.duration, draws.duration)
     return replace(traces, values=Values(rewards, amounts, durations))
 
 
-def with_logged_rewards(problem: Problem, traces: Traces) -> Values:
+def values_with_logged_rewards(problem: Problem, traces: Traces) -> Values:
     """Return the traces' values, with the rewards that a log gives in place of any others."""
     if traces.rewards is None:
         return traces.values
@@ -111,6 +119,8 @@ def with_type_per_request(problem: Problem, types: Ints, values: Values) -> Prob
         amounts=split.amounts if values.amounts is None else values.amounts[has_option],
         duration=split.duration if values.durations is None else values.durations[has_option],
         given=NO_VALUE_PARTS,
+        # Requests of one type would otherwise break their ties alike.
         tie_keys=np.arange(len(split.reward)),
+        # The new types come from these requests alone, so a decision may depend on all of them.
         types_declared=True,
     )

@@ -11,8 +11,8 @@ from rabbi_cli.forecasting.demand import Demand, share_left
 from rabbi_cli.forecasting.per_request_values import (
     distinct_requests,
     type_values,
+    values_with_logged_rewards,
     with_drawn_values,
-    with_logged_rewards,
     with_type_per_request,
 )
 from rabbi_cli.forecasting.stratified import stratified_values
@@ -143,10 +143,10 @@ class DatedSample(Sample):
         cls, problem: Problem, traces: Traces, weights: Floats, streams: Streams, exact: bool
     ) -> Self:
         """Build from traces, with a stream for each. Hidden durations stay unknown."""
-        traces = with_drawn_values(problem, traces, streams, hidden=False)
+        traces = with_drawn_values(problem, traces, streams, hidden_durations=False)
         values = traces.values
         if problem.own_values.rewards:
-            values = with_logged_rewards(problem, traces)
+            values = values_with_logged_rewards(problem, traces)
         requests = Demand(traces.periods, traces.types.astype(np.int64), weights)
         return cls(problem, requests, values, exact)
 

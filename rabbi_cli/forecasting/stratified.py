@@ -64,7 +64,7 @@ def stratified_values(problem: Problem) -> Strata:
     """Approximate the random rewards and amounts of every type."""
     type_count = len(problem.types)
     draws = problem.draws
-    if draws is None or not any(problem.own_values):
+    if draws is None or not problem.has_own_values:
         return Strata(np.arange(type_count), np.ones(type_count), Values())
     reward_index = problem.by_type(draws.reward, FIXED)
     amount_index = problem.by_type(draws.amounts, FIXED)

@@ -202,6 +202,11 @@ class Problem:
             durations=self.given.durations,
         )
 
+    @cached_property
+    def has_own_values(self) -> bool:
+        """Whether a request may differ from its type in any value that is seen on arrival."""
+        return any(self.own_values)
+
     @property
     def hidden_durations(self) -> bool:
         """Whether some durations are random, and become known only when they end."""

@@ -17,7 +17,7 @@ class KnownBounds:
     def __init__(self, problem: Problem, history: History, batch_size: int) -> None:
         #: Whether the maxima are over all types, so that no request can raise them.
         self._is_final = False
-        if any(problem.own_values):
+        if problem.has_own_values:
             samples = [history.sample(index).problem for index in range(batch_size)]
             self._reward = np.array([sample.type_reward.max() for sample in samples])
             self._amount = np.array([sample.max_amount for sample in samples])

@@ -71,7 +71,7 @@ def unsupported(
         return "it doesn't support calendars"
     if durations is not None and problem.reusable != durations:
         return f"it needs a problem {'with' if durations else 'without'} durations"
-    if needs_fixed_values and (any(problem.own_values) or problem.hidden_durations):
+    if needs_fixed_values and (problem.has_own_values or problem.hidden_durations):
         return "it doesn't support per-request values"
     if integral and problem.own_values.amounts:
         return "it doesn't support per-request amounts"

@@ -72,7 +72,7 @@ class RabbiSpec(PolicySpec):
         return Rabbi(context, self.count_current)
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
-        if any(size.problem.own_values):
+        if size.problem.has_own_values:
             return {"count_current": "with per-request values, the current request always counts"}
         return {}
 

@@ -30,7 +30,7 @@ _TIME = re.compile(
 )
 #: The most common form, such as 2024-05-06 14:00, which Python reads quickly.
 _PLAIN_ISO = re.compile(r"20\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
-#: What is left of a plain date's time when the time of day is appended from another column.
+#: The spare midnight in `2024-05-06 00:00:00 14:30`, where a date's column and a time's are joined.
 _MIDNIGHT = re.compile(r"[ t]00:00(:00(\.0+)?)?$")
 #: A text whose first word may be a weekday.
 _FIRST_WORD = re.compile(r"(?P<word>[^\W\d][^\s.,]+)\.?,?\s+(?P<rest>.*)")
@@ -55,7 +55,7 @@ _NAMED = (
 _YEAR_1 = (date.min - EPOCH.date()).days * DAY
 #: The other ways in which programs write "no date". A spreadsheet's date 0 has only its time.
 _NO_DATE = ("infinity", "-infinity", "00:00:00")
-#: Any date from this one on stands for "never".
+#: Any date from this one on stands for "no date", as 9999-12-31 does.
 _YEAR_2099 = (date(2099, 1, 1) - EPOCH.date()).days * DAY
 #: What users of other programs write in a format, and what `strptime` calls it.
 _SYNONYMS = {"%-": "%", "%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%B": "%b"}
@@ -113,7 +113,7 @@ def formatted_readings(text: str, format: str) -> Readings:
     usual = readings_of(text)
     clock, offset = _in_format(text, format)
     if not math.isnan(clock):
-        # It counts as having its year first only if it reads the same without the format.
+        # A `year_first` reading holds in a column of any order, so it must not need the format.
         year_first = clock if clock == usual.year_first else math.nan
         return Readings(day_first=clock, month_first=clock, year_first=year_first, offset=offset)
     if not math.isnan(usual.year_first):
@@ -160,6 +160,7 @@ def time_of_day(text: str) -> float:
 
     The result is NaN if the text isn't a time of day, or has a UTC offset.
     """
+    # A time must follow a separator, as it would after a date.
     parts = _split_time(f" {text}")
     if parts.date or not math.isnan(parts.offset):
         return math.nan
@@ -175,7 +176,7 @@ def _split_time(text: str) -> _DateAndTime:
     minute = int(time["minute"] or 0)
     second = float((time["second"] or "0").replace(",", "."))
     last_hour = 12 if half else 24
-    # 24:00 and a leap second are valid.
+    # The hour 24 is the first of the next day, and the second 60 is a leap second.
     if hour > last_hour or minute > 59 or second >= 61:
         return _DateAndTime(text, math.nan, math.nan)
     if half:
@@ -260,6 +261,7 @@ def _placeholder(first: str, second: str, third: str) -> float | None:
 
 
 def _in_any_order(midnight: float) -> Readings:
+    """Return the readings of a date that leaves no doubt. It has no short year to come first."""
     return Readings(day_first=midnight, month_first=midnight, year_first=midnight)
 
 

@@ -23,6 +23,7 @@ class Environment(ABC):
 
     problem: Problem
     _streams: Streams
+    #: The requests that the next `step` acts on.
     _waiting: Requests | None
 
     def reset(self) -> Requests | None:
@@ -63,7 +64,7 @@ class Environment(ABC):
 
     @abstractmethod
     def _take(self, requests: Requests, outcome: Outcome) -> None:
-        """Take what an outcome uses from the stock."""
+        """Take what an outcome uses from the stock. A rejection is an outcome too."""
 
     @abstractmethod
     def _stock(self, requests: Requests) -> Floats:

@@ -87,7 +87,7 @@ class EpisodeSetting(Setting):
         """Return the requests that arrive in these episodes, with their own values."""
         online = self.arrivals.online(self.problem, episodes, self.streams(episodes, Role.ONLINE))
         streams = self.streams(episodes, Role.VALUES)
-        return with_drawn_values(self.problem, online, streams, hidden=True)
+        return with_drawn_values(self.problem, online, streams, hidden_durations=True)
 
     def history(self, episodes: Sequence[int], traces: float) -> History:
         """Return what a policy knows of demand in these episodes."""
@@ -115,7 +115,7 @@ class EpisodeSetting(Setting):
     def _policy_solver(self) -> SolverName:
         # With per-request values, each request adds a column to the LP, so CBC would need a new
         # process for each decision.
-        if self.solver == "cbc" and any(self.problem.own_values):
+        if self.solver == "cbc" and self.problem.has_own_values:
             return "auto"
         return self.solver
 
@@ -152,7 +152,7 @@ class EpisodeSetting(Setting):
         """Estimate how many requests `History.sample` has."""
         problem = self.problem
         source = self.history_source
-        if not any(problem.own_values) or not traces:
+        if not problem.has_own_values or not traces:
             return 0
         if not source.is_exact(traces):
             return source.history_requests(problem.horizon, traces) + len(problem.types)
@@ -162,7 +162,7 @@ class EpisodeSetting(Setting):
     def guarantee(self) -> str:
         if self.problem.reusable:
             return no_guarantee("with durations, the timing of an action matters (section 2.2)")
-        if any(self.problem.own_values):
+        if self.problem.has_own_values:
             return no_guarantee("the paper assumes finitely many types, each with fixed values")
         if self.problem.adds_stock:
             return no_guarantee(

@@ -10,7 +10,7 @@ from rabbi_cli.arrivals.source import EpisodeSource
 from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.forecasting.per_request_values import (
     distinct_requests,
-    with_logged_rewards,
+    values_with_logged_rewards,
     with_type_per_request,
 )
 from rabbi_cli.forecasting.stratified import stratified_values
@@ -110,7 +110,7 @@ def fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> 
     counts = source.expected_counts(problem.horizon)
     if counts is None:
         return np.nan
-    if any(problem.own_values):
+    if problem.has_own_values:
         types, shares, values = stratified_values(problem)
         problem = with_type_per_request(problem, types, values)
         counts = counts[types] * shares
@@ -119,7 +119,7 @@ def fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> 
 
 def _timed_fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> float:
     too_large = timed_nonzeros(problem, problem.horizon * len(problem.types)) > _MAX_FLUID_NONZEROS
-    if too_large or any(problem.own_values):
+    if too_large or problem.has_own_values:
         return np.nan
     demand = source.expected_demand(problem.horizon)
     if demand is None:
@@ -138,7 +138,7 @@ def _one_episode(
     types: Ints = episode.types.astype(np.int64)
     if not problem.has_option[types].any():
         return 0.0, False
-    values = with_logged_rewards(problem, episode)
+    values = values_with_logged_rewards(problem, episode)
     if values.any():
         _, number, firsts = distinct_requests(types, values)
         problem = with_type_per_request(problem, types[firsts], values.take(firsts))

@@ -14,7 +14,10 @@ from rabbi_cli.support.tolerances import ROUNDING
 
 
 class Book:
-    """Every booking by its key. An active one holds its stock, whether or not that fits."""
+    """Every booking by its key. An active one holds its stock, whether or not that fits.
+
+    A booking's `pool` is the one that it asked for, and `held` is the one that it was given.
+    """
 
     def __init__(self, problem: CalendarProblem, bookings: dict[str, Booking]) -> None:
         self._calendar = problem.calendar
@@ -47,9 +50,10 @@ class Book:
         return self.pool_index.get(booking.held, NO_POOL)
 
     def is_needed_elsewhere(self, pool: str, booking: Booking) -> bool:
-        """Whether a booking would take units of a pool that the guests of an oversold one need.
+        """Whether a booking would take units of a pool that an oversold pool's guests will need.
 
-        Some of those must move to another of their pools, even if none can for a whole stay.
+        Some of those guests must be moved. The units that they need are counted moment by moment,
+        so they count even if no guest could move for a whole stay.
         """
         if not self._calendar.upgrades or self._calendar.overbooking_cost is not None:
             return False
@@ -71,7 +75,10 @@ class Book:
         return bool((spare < booking.quantity - rounding).any())
 
     def with_room(self, booking: Booking) -> Booking:
-        """Put a booking in a pool that has room, preferring its present one. It may have none."""
+        """Put a booking in a pool that has room, preferring its present one.
+
+        If no pool has room, the booking is returned as it is.
+        """
         for pool in (booking.held, *self._calendar.pools_for(booking.pool)):
             if pool not in self.pool_index:
                 continue
@@ -84,8 +91,9 @@ class Book:
         """Move bookings to another of their pools if theirs has no room.
 
         A log needn't record upgrades, but a booking that doesn't fit its pool must be somewhere,
-        and that unit isn't for sale. The bookings whose pools are `known` are moved last, and
-        only if overbooking isn't allowed.
+        and that unit isn't for sale. Only bookings that end after `since` move. `known` has the
+        keys of those whose pools were recorded, which move last, and only if overbooking isn't
+        allowed.
         """
         movable = self._upgradable_keys(since)
         # In order of their starts, the bookings whose pools aren't known are placed afresh.
@@ -115,7 +123,7 @@ class Book:
         return sorted(keys, key=lambda key: self.bookings[key].start)
 
     def _movable_units(self, source: str, target: str) -> Steps:
-        """Return the units of one pool that are held by bookings that may use another."""
+        """Return the units of the pool `source` whose bookings could move to `target`."""
         asked = {pool for pool in self.pool_index if target in self._calendar.pools_for(pool)}
         movable = [
             booking

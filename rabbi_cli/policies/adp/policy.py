@@ -86,7 +86,7 @@ def _unit_values(context: PolicyContext, batch_index: int, params: AdpParams) ->
     """Compute the values on an episode's history, or on its sample if requests have own values."""
     from rabbi_cli.policies.adp.recursion import unit_values
 
-    if any(context.problem.own_values):
+    if context.problem.has_own_values:
         sample = context.history.sample(batch_index)
         demand = sample.demand(params.samples_per_request)
         return unit_values(sample.problem, demand, params.theta)

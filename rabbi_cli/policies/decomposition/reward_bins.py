@@ -29,15 +29,16 @@ class RewardBins:
     problem: Problem  #: with a type for each bin
     variance: Floats  #: of the reward of each of that problem's options, within its bin
     types: Ints  #: each bin's type before the split
-    ranks: Ints  #: each bin's number within that type
-    windows: Windows
+    ranks: Ints  #: each bin's number within that type, in no particular order
+    windows: Windows  #: the ranges of periods in which a type's rewards have one distribution
     shares: Floats  #: [windows, ranks] each bin's share of its type's requests in a window
 
     @classmethod
     def of(cls, problem: Problem, sample: Sample, max_bins: int) -> "RewardBins":
         """Split each type into at most `max_bins` bins, by its requests in a sample."""
+        # There is a row for each request, in order of type and then of the first option's reward.
         rows = pooled_rewards(problem, sample)
-        types = rows.windows.types[rows.window]
+        types = sample.types[rows.request]
         has_one_option = np.diff(problem.first_option)[types] <= 1
         ranks = _bin_ranks(rows, has_one_option, max_bins)
         first_row, bin_of_row = _distinct_pairs(types, ranks)
@@ -68,19 +69,21 @@ class RewardBins:
         order = forecast.types.argsort()
         columns = order[forecast.types[order].searchsorted(self.types[bins])]
 
-        # Periods share a row if they did before, and no window starts between them.
+        # Two periods keep sharing a row of rates unless a window starts between them.
         window_starts = np.unique(self.windows.first_periods)
         starts_so_far = window_starts.searchsorted(np.arange(len(forecast.row)), side="right")
-        periods, row = _distinct_pairs(starts_so_far, forecast.row)
+        first_periods, row = _distinct_pairs(starts_so_far, forecast.row)
 
-        windows = self.windows.at(self.types[bins], periods[:, None])
-        type_rates = forecast.rates[forecast.row[periods]].take(columns, axis=1)
+        windows = self.windows.at(self.types[bins], first_periods[:, None])
+        type_rates = forecast.rates[forecast.row[first_periods]].take(columns, axis=1)
         rates = type_rates * self.shares[windows, self.ranks[bins]]
+        # The rates jump where a window starts.
         return replace(forecast, row=row, types=bins, rates=rates, smooth=False)
 
 
 def _bin_ranks(rows: RewardDistributions, has_one_option: Bools, max_bins: int) -> Ints:
     """Return the number of each row's bin within its type."""
+    # The share of its type that has a higher reward than a row, counting half of the row itself.
     share_above = rows.tail_sums(rows.shares) - rows.shares / 2
     # The highest rewards matter most when stock is scarce, so their bins are the narrowest.
     position = np.where(has_one_option, np.sqrt(share_above), share_above)

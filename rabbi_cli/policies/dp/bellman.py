@@ -2,6 +2,10 @@
 
 Each fills in rows[k] = V_{first_period + k}, backward from the last row, which is given. In each
 period, `now` starts as a copy of `later`, and each type with demand adds its expected gain to it.
+A period has at most one request, so a type's rate is its probability.
+
+A state is an index into the flattened grid of stock levels. Taking an option lowers that index by
+`grid.drops[option]`. An option's terms are the resources that it uses, each with its amount.
 """
 
 from typing import NamedTuple
@@ -96,7 +100,7 @@ def fill_per_request_rows(
 ) -> None:
     """Run the recursion in which the gain is averaged over the distribution of the rewards.
 
-    The types of `demand` are the distributions' windows.
+    `demand.types` holds no types here, but windows: each is one type over a range of periods.
     """
     losses = np.empty(rewards.rewards.shape[1])
     entry = _last_entry_before(demand, first_period + len(rows) - 1)
@@ -130,7 +134,7 @@ def _add_mean_excess(
     option = grid.first_option[rewards.windows.types[window]]
     first = rewards.first_row[window]
     stop = rewards.first_row[window + 1]
-    # The first row whose reward is above the loss. It moves little from one state to the next.
+    # The rewards are in ascending order. The first above the loss moves little between states.
     above = first
     for state in range(len(now)):
         loss = _loss(later, state, option, grid)
@@ -158,11 +162,11 @@ def _add_mean_best_margin(
     type = rewards.windows.types[window]
     first_option = grid.first_option[type]
     option_count = grid.first_option[type + 1] - first_option
-    rows = range(rewards.first_row[window], rewards.first_row[window + 1])
+    sampled = range(rewards.first_row[window], rewards.first_row[window + 1])
     for state in range(len(now)):
         for option in range(option_count):
             losses[option] = _loss(later, state, first_option + option, grid)
-        for row in rows:
+        for row in sampled:
             gain = 0.0
             for option in range(option_count):
                 gain = max(gain, rewards.rewards[row, option] - losses[option])
@@ -191,7 +195,7 @@ def fill_offer_rows(
 ) -> None:
     """Run the recursion in which a request gains the expected margin of its best offer.
 
-    `margins` [p, STATES_AT_A_TIME] and `gains` [STATES_AT_A_TIME] are working arrays.
+    `margins` [options, STATES_AT_A_TIME] and `gains` [STATES_AT_A_TIME] are working arrays.
     """
     entry = _last_entry_before(demand, first_period + len(rows) - 1)
     for row in range(len(rows) - 2, -1, -1):
@@ -218,6 +222,7 @@ def _fill_margins(margins: Floats, later: Floats, start: int, option: int, grid:
     reward = grid.reward[option]
     drop = grid.drops[option]
     for i in range(len(margins)):
+        # An index below 0 means that the option doesn't fit. The next loop zeroes such states.
         taken = later[max(start + i - drop, 0)]
         margins[i] = max(reward + taken - later[start + i], 0.0)
 

@@ -113,7 +113,7 @@ class _WithOwnValues(Sampler):
 
 def sampler_for(context: PolicyContext, scenarios: int) -> Sampler:
     """Return the sampler that suits the problem, and that draws this many futures at a time."""
-    if any(context.problem.own_values):
+    if context.problem.has_own_values:
         return _WithOwnValues(context, scenarios)
     return _WithTypesValues(context, scenarios)
 
