@@ -28,7 +28,7 @@ class HistoryLP(ABC):
     @staticmethod
     def of(problem: Problem, history: History, solver: SolverName) -> "HistoryLP":
         """Build the LP that suits the problem."""
-        if any(problem.own_values):
+        if problem.has_own_values:
             return _OnSample(problem, history, solver)
         return _OnTypes(problem, history, solver)
 

@@ -113,7 +113,7 @@ def _stock_rows(problem: Problem, options: Ints, periods: Ints) -> _StockRows:
 
 def column_entries(problem: Problem) -> int:
     """The maximum size of one request's columns; 0 if all values and durations are fixed."""
-    if not any(problem.own_values) and not problem.hidden_durations:
+    if not problem.has_own_values and not problem.hidden_durations:
         return 0
     options = problem.has_option.shape[1]
     # Besides its amounts, a column has its reward and an entry in the demand row.

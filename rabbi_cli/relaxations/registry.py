@@ -29,7 +29,7 @@ class _Programs(NamedTuple):
 def _direct_lp(problem: Problem, solver: SolverName) -> Relaxation:
     if problem.reusable:
         return TimedLP(problem, solver)
-    if any(problem.own_values):
+    if problem.has_own_values:
         return SampledLP(problem, solver)
     return StaticLP(problem, solver)
 

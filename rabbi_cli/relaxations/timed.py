@@ -52,7 +52,7 @@ class TimedLP:
     def __init__(self, problem: Problem, solver: SolverName) -> None:
         self._problem = problem
         self._solver = solver
-        self._has_own_values = any(problem.own_values)
+        self._has_own_values = problem.has_own_values
         #: The models, by whether they count the current request.
         self._models: dict[bool, _Models] = {}
 
@@ -141,7 +141,7 @@ def _problem_and_entries(
     problem: Problem, history: History, batch_index: int
 ) -> tuple[Problem, Demand]:
     """Return an episode's demand, and the problem with fixed values whose types it refers to."""
-    if not any(problem.own_values):
+    if not problem.has_own_values:
         return problem, history.demand(batch_index)
     sample = history.sample(batch_index)
     return sample.problem, sample.demand(LP_ENTRIES_PER_REQUEST)
