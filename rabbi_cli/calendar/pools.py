@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.problem import CalendarProblem
@@ -37,6 +36,9 @@ class Pools:
     """The pools that can serve each pool's requests, and the groups that upgrades connect."""
 
     def __init__(self, problem: CalendarProblem) -> None:
+        # This is slow to import, and every spec loads this module.
+        from scipy.sparse.csgraph import connected_components
+
         names = list(problem.resources)
         choices = []
         for name in names:

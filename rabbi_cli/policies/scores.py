@@ -9,7 +9,6 @@ import numpy as np
 from rabbi_cli.model.customers import Customers
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT, Decision, Requests
-from rabbi_cli.solvers.offers.assortments import best_offers
 from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.tolerances import NEGLIGIBLE, REWARD_TIE, ROUNDING
 
@@ -89,6 +88,8 @@ def best_margin(
 def _best_offer(
     customers: Customers, requests: Requests, margins: Floats, tie: Floats | float
 ) -> Decision:
+    from rabbi_cli.solvers.offers.search import best_offers
+
     # Of two offers that tie, the one that is likelier to sell wins.
     raised = np.where(requests.feasible, margins + np.reshape(tie, (-1, 1)), 0)
     offers = best_offers(customers, requests.type, raised) > 0

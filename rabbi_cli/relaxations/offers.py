@@ -19,7 +19,7 @@ from rabbi_cli.model.units import common_divisor
 from rabbi_cli.relaxations.objective import perturbed_stock, small_amounts
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.protocol import ControlVariate, StaticRelaxation
-from rabbi_cli.solvers.offers.assortments import assortments, best_offers
+from rabbi_cli.solvers.offers.assortments import assortments
 from rabbi_cli.solvers.offers.plans import OfferSolution, Products
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.arrays import Bools, Floats, Ints
@@ -88,6 +88,8 @@ class OfferLP:
 
         The offer with the highest immediate reward is appended, and wins if no demand is left.
         """
+        from rabbi_cli.solvers.offers.search import best_offers
+
         # A type's offers are in its own slot, and in some of the slots that are for any type.
         shared_slots = np.arange(len(self._problem.types), plans.types.shape[1])
         slots = np.column_stack([requests.type, np.tile(shared_slots, (len(rows), 1))])

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from rabbi_cli import InputError, RunError, load_spec, run
 from rabbi_cli.experiment.offer_problems import ChoiceSpec, PricingSpec
 from rabbi_cli.relaxations.offers import OfferLP
-from rabbi_cli.solvers.offers.assortments import best_offers
+from rabbi_cli.solvers.offers.search import best_offers
 from rabbi_cli.support.arrays import BATCH_OF_ONE
 from tests.helpers import spec
 from tests.offers import enumerated_lp, offers_of, random_block

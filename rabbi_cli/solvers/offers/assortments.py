@@ -1,7 +1,4 @@
-"""Find the offer with the highest expected margin, for pricing and choice problems.
-
-This module turns customers into the arrays that the compiled search in `search.py` reads.
-"""
+"""The customers of pricing and choice, as the arrays that the search for the best offer reads."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -103,20 +100,6 @@ class Scratch(NamedTuple):
 
 
 _CACHE: WeakKeyDictionary[Customers, Assortments] = WeakKeyDictionary()
-
-
-def best_offers(customers: Customers, types: Ints, margins: Floats) -> Floats:
-    """[B, p] each option's purchase probability in the best offer at these margins [B, p].
-
-    The offer consists of the options with a positive probability.
-    """
-    from rabbi_cli.solvers.offers.search import search_each
-
-    types = np.array(types, np.int64)
-    margins = np.array(margins, float, order="C")
-    probabilities = np.empty_like(margins)
-    search_each(assortments(customers), types, margins, probabilities, Scratch.of(margins.shape[1]))
-    return probabilities
 
 
 def assortments(customers: Customers) -> Assortments:

@@ -5,7 +5,10 @@ expected margin (Talluri and van Ryzin). For several segments, the sum of their 
 an upper bound, and branch and bound decides the products on which they disagree.
 """
 
-from rabbi_cli.solvers.offers.assortments import Assortments, Candidates, Scratch
+import numpy as np
+
+from rabbi_cli.model.customers import Customers
+from rabbi_cli.solvers.offers.assortments import Assortments, Candidates, Scratch, assortments
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled_without_arrays, helper, inlined
 from rabbi_cli.support.errors import RunError
@@ -30,8 +33,22 @@ _NODE_LIMIT_MESSAGE = (
 )
 
 
+def best_offers(customers: Customers, types: Ints, margins: Floats) -> Floats:
+    """[B, p] each option's purchase probability in the best offer at these margins [B, p].
+
+    The offer consists of the options with a positive probability.
+    """
+    types = np.array(types, np.int64)
+    margins = np.array(margins, float, order="C")
+    probabilities = np.empty_like(margins)
+    _search_each(
+        assortments(customers), types, margins, probabilities, Scratch.of(margins.shape[1])
+    )
+    return probabilities
+
+
 @compiled_without_arrays
-def search_each(
+def _search_each(
     customers: Assortments, types: Ints, margins: Floats, probabilities: Floats, scratch: Scratch
 ) -> None:
     """Fill in the purchase probabilities of the best offer for each row of margins."""
