@@ -172,7 +172,8 @@ def make_grid(spec: Spec) -> Grid:
 
 def refuse_import_settings(spec: Spec) -> None:
     """Raise InputError if `--set` changes a key that only `rabbi import` or live use reads."""
-    for message in unread_settings(spec.document, spec.settings, live=False):
+    message = next(unread_settings(spec.document, spec.settings, live=False), None)
+    if message is not None:
         raise InputError(message)
 
 

@@ -61,7 +61,8 @@ def test_compiled_code_runs_where_no_folder_can_hold_its_cache(tmp_path):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_install_outside_the_checkout_runs_the_first_commands(tmp_path, source):
-    pip, offline = [sys.executable, "-m", "pip", "--quiet"], ["--no-deps", "--no-build-isolation"]
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    offline = ["--no-deps", "--no-build-isolation"]
     if source == "wheel":
         subprocess.check_call([*pip, "wheel", *offline, "--wheel-dir", "dist", ROOT])
     elif not (ROOT / ".git").exists():

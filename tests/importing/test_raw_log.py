@@ -104,7 +104,8 @@ def test_a_name_that_fits_two_columns_is_an_error_with_a_way_out(header, flags):
 @pytest.mark.parametrize("name", ["option", "release", "commit", "self"])
 def test_a_column_may_be_named_as_a_key_of_a_live_line(name):
     imported(f"t,{name}\n2024-05-06 09:00,gold\n", f"--time t --type {name} {HOURS}")
-    allocator, row = Allocator("out/spec.yaml", "greedy"), {"t": "2024-05-07 09:00", name: "gold"}
+    allocator = Allocator("out/spec.yaml", "greedy")
+    row = {"t": "2024-05-07 09:00", name: "gold"}
     assert allocator.answer(row | {"id": 1})["option"] == "accept"
     assert allocator.decide(**row).option is None
     assert allocator.answer({"release": 1})["stock"] == {"stock": 1}

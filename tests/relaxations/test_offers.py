@@ -77,7 +77,9 @@ def sales_based_lp(rewards, uses, attractions, stock, demand):
 
 def test_a_network_too_large_to_enumerate_agrees_with_the_sales_based_lp():
     rng = np.random.default_rng(0)
-    legs, products, segments = 8, 40, 10
+    legs = 8
+    products = 40
+    segments = 10
     uses = np.eye(legs)[rng.integers(legs, size=products)]
     second_legs = np.eye(legs)[rng.integers(legs, size=products)]
     uses[1::2] += second_legs[1::2]

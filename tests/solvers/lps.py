@@ -64,7 +64,8 @@ def dual_bound(objective, matrix, rhs, upper, duals):
 
 def check_against_scipy(name, lps):
     """Check that the named solver's plans are feasible and optimal, and that its duals prove it."""
-    objective, matrix = lps.objective, lps.matrix
+    objective = lps.objective
+    matrix = lps.matrix
     solver = ScaledSolver(name, objective, sparse.csc_array(matrix))
     solution = solver.solve(lps.rhs, lps.upper, np.arange(len(lps.rhs)) % 2)
     row_size = np.maximum(matrix.max(axis=1), 1e-30)

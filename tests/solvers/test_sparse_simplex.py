@@ -9,7 +9,8 @@ from rabbi_cli.solvers.simplex.sparse import SparseSimplex
 from rabbi_cli.support.arrays import BATCH_OF_ONE
 from tests.solvers.lps import dual_bound, request_columns, scipy_optimum
 
-ROWS, COLUMNS = 120, 150
+ROWS = 120
+COLUMNS = 150
 
 
 def intervals(rng, count, degenerate):

@@ -203,7 +203,8 @@ def test_duckdb_would_accept_these_mistakes(sql, result):
 
 
 def test_the_advice_for_a_word_among_numbers_keeps_the_decimal_mark():
-    log, flags = stays("1.200", "90,5", "TBC"), STAYS + ' --column "r={} * nights" --reward r'
+    log = stays("1.200", "90,5", "TBC")
+    flags = STAYS + ' --column "r={} * nights" --reward r'
     assert "use nullif(price, 'TBC')" in imported(log, flags.format("price"), status=2).stderr
     imported(log, flags.format("nullif(price, 'TBC')"))
     assert written("reward") == ["2400", "181"]
