@@ -11,8 +11,8 @@ from rabbi_cli.arrivals.source import no_guarantee
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.errors import SpecError
-from rabbi_cli.support.fields import Amount, ListOrMapping, parse_number
-from rabbi_cli.support.probabilities import distribution, probability_rows
+from rabbi_cli.support.fields import Amount, parse_number
+from rabbi_cli.support.probabilities import TypeRows, distribution, probability_rows
 from rabbi_cli.support.streams import Streams, pick
 from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING
 
@@ -41,7 +41,7 @@ class MarkovSpec(ModelSpec):
 
     kind: Literal["markov"]
     transition: list[list[Amount]] = Field(min_length=1)
-    probabilities: list[ListOrMapping[Amount]]
+    probabilities: TypeRows
     start: Annotated[
         str | int | list[float],
         PlainValidator(_start),
@@ -53,14 +53,14 @@ class MarkovSpec(ModelSpec):
         transition = np.empty((states, states))
         for state, row in enumerate(self.transition):
             transition[state] = distribution(row, states, "state", "transition", state)
-        if len(self.probabilities) != states:
+        if isinstance(self.probabilities, list) and len(self.probabilities) != states:
             cause = f"needs one row for each state ({states}), but has {len(self.probabilities)}"
             raise SpecError(cause, "probabilities")
-        return Markov(
-            transition,
-            probability_rows(self.probabilities, problem.types),
-            self._start_distribution(transition),
-        )
+        rows = probability_rows(self.probabilities, problem.types)
+        if len(rows) < states:
+            # One number applies in every state.
+            rows = rows.repeat(states, axis=0)
+        return Markov(transition, rows, self._start_distribution(transition))
 
     def _start_distribution(self, transition: Floats) -> Floats:
         states = len(transition)

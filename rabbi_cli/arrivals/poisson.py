@@ -13,7 +13,7 @@ from rabbi_cli.arrivals.table import TableModel
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.arrays import Floats, Ints
-from rabbi_cli.support.fields import Amount, ListOrMapping, in_order
+from rabbi_cli.support.probabilities import TypeRow, type_row
 from rabbi_cli.support.streams import Streams, pick
 from rabbi_cli.support.tolerances import TINY
 
@@ -31,19 +31,17 @@ class PoissonSpec(ModelSpec):
 
     kind: Literal["poisson"]
     rates: Annotated[
-        Annotated[ListOrMapping[Amount], Tag("<one>")]
-        | Annotated[list[ListOrMapping[Amount]], Field(min_length=1), Tag("<list>")],
+        Annotated[TypeRow, Tag("<one>")]
+        | Annotated[list[TypeRow], Field(min_length=1), Tag("<list>")],
         Discriminator(lambda rates: "<list>" if _has_rows(rates) else "<one>"),
     ]
 
     def build(self, problem: Problem) -> ArrivalModel:
-        def row_of(given: Any, *keys: int) -> list[float]:
-            return in_order(given, problem.types, "type", "rates", *keys, default=0.0)
-
-        if _has_rows(self.rates):
-            rows = [row_of(given, index) for index, given in enumerate(self.rates)]
+        rates: Any = self.rates
+        if _has_rows(rates):
+            rows = [type_row(row, problem.types, "rates", index) for index, row in enumerate(rates)]
         else:
-            rows = [row_of(self.rates)]
+            rows = [type_row(rates, problem.types, "rates")]
         return Poisson(TableModel(np.array(rows)))
 
 

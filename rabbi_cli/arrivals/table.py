@@ -4,20 +4,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from rabbi_cli.arrivals.model import ArrivalModel, ModelSpec, OnePerPeriod
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.arrays import Floats, Ints
-from rabbi_cli.support.fields import Amount, ListOrMapping
-from rabbi_cli.support.probabilities import probability_rows, type_probabilities
+from rabbi_cli.support.errors import SpecError
+from rabbi_cli.support.probabilities import TypeRow, TypeRows, probability_rows, type_probabilities
 
 
 class IidSpec(ModelSpec):
     """The same probabilities in every period."""
 
     kind: Literal["iid"]
-    probabilities: ListOrMapping[Amount]
+    probabilities: TypeRow
 
     def build(self, problem: Problem) -> ArrivalModel:
         row = type_probabilities(self.probabilities, problem.types, "probabilities")
@@ -28,10 +27,23 @@ class TableSpec(ModelSpec):
     """Rows of probabilities, stretched over the horizon."""
 
     kind: Literal["table"]
-    probabilities: list[ListOrMapping[Amount]] = Field(min_length=1)
+    probabilities: TypeRows
 
     def build(self, problem: Problem) -> ArrivalModel:
+        self._refuse_two_readings(len(problem.types))
         return TableModel(probability_rows(self.probabilities, problem.types))
+
+    def _refuse_two_readings(self, types: int) -> None:
+        """A flat list with a number for each type may be one row that lacks its brackets."""
+        rows = self.probabilities
+        if not isinstance(rows, list) or len(rows) != types or types == 1:
+            return
+        if all(isinstance(row, float) for row in rows):
+            raise SpecError(
+                f"these numbers could be one row for the {types:,} types, or {types:,} rows; "
+                "write each row as a list",
+                "probabilities",
+            )
 
 
 @dataclass(frozen=True, eq=False)
