@@ -132,7 +132,7 @@ def _check_width(name: str, column: Floats, problem: Problem) -> None:
         width = len(problem.resources)
     else:
         each = "option"
-        width = problem.has_option.shape[1]
+        width = problem.max_options
     if column.shape[1:] != (width,):
         raise ValueError(f"{cause}, or one for each {each} ({width})")
 

@@ -110,8 +110,46 @@ class Inventory:
         return row, (batch_index[row], due % self._ring)
 
     def _amount(self, grains: Ints) -> Floats:
-        """Convert grains to amounts. A stock that is within the tolerance of 0 is 0."""
-        return np.where(grains > _SLACK, grains * self._grain, 0.0)
+        """Convert the grains [..., d] of all resources to amounts."""
+        return _amount_of(grains, self._grain)
+
+
+def _amount_of(grains: Ints, grain: Floats) -> Floats:
+    """Convert grains of these sizes to amounts. A stock within the tolerance of 0 is 0."""
+    return np.where(grains > _SLACK, grains * grain, 0.0)
+
+
+class WideInventory(Inventory):
+    """An inventory of many resources, in which a step converts only the stock that it touches.
+
+    That takes more NumPy calls, so it would be slower with few resources.
+    """
+
+    def __init__(self, capacity: Floats, horizon: int, batch_size: int) -> None:
+        super().__init__(capacity, horizon, batch_size)
+        #: [batch size, d] the free grains, as amounts.
+        self._level = self._amount(self._free)
+
+    def level(self, batch_index: Ints) -> Floats:
+        return self._level.take(batch_index, axis=0)
+
+    def fits(self, batch_index: Ints, resource_index: Ints, amounts: Floats) -> Bools:
+        row_starts = batch_index * self._free.shape[1]
+        free = self._free.take(row_starts[:, None, None] + resource_index)
+        room = (free + _SLACK) * self._grain.take(resource_index)
+        return np.asarray((amounts <= room).all(axis=2))
+
+    def advance(self, batch_index: Ints, period: Ints) -> None:
+        super().advance(batch_index, period)
+        if self._ring:
+            self._level[batch_index] = super().level(batch_index)
+
+    def take(
+        self, batch_index: Ints, resource_index: Ints, amounts: Floats, end: Ints | None
+    ) -> None:
+        super().take(batch_index, resource_index, amounts, end)
+        at = batch_index[:, None], resource_index
+        self._level[at] = _amount_of(self._free[at], self._grain.take(resource_index))
 
 
 class SignedInventory(Inventory):

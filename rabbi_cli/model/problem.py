@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain, pairwise, repeat
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -30,12 +30,14 @@ from rabbi_cli.support.arrays import (
 MAX_HORIZON = 10**6
 MAX_REQUESTS = 10**7
 MAX_TYPES = 20_000
-MAX_RESOURCES = 1_000
+MAX_RESOURCES = 10_000
+#: `Problem.options` keeps every option's amount of every resource only up to this many numbers.
+_MAX_KEPT_USES = 20_000_000
 #: A hidden duration is assumed to have ended once its survival probability is at most this.
 _NEGLIGIBLE_PROBABILITY = 1e-4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Option:
     """One way to serve a type. `uses` maps a resource's index to an amount."""
 
@@ -52,6 +54,22 @@ class OptionView(NamedTuple):
     reward: float
     uses: Floats  #: [d]
     duration: int | None  #: None if its stock is never returned
+
+
+class SparseOptionView(NamedTuple):
+    """Like `OptionView`, for a problem that is too large to keep every option's `uses`."""
+
+    name: str
+    reward: float
+    resource_index: Ints  #: [q]
+    amounts: Floats  #: [q]
+    resource_count: int
+    duration: int | None
+
+    @property
+    def uses(self) -> Floats:
+        """[d] the amounts, with an entry for every resource."""
+        return scatter(self.resource_index, self.amounts, self.resource_count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +120,8 @@ class Problem:
     ) -> Self:
         """Build from each resource's capacity and each type's options, by name."""
         options = list(chain.from_iterable(types.values()))
-        uses = _padded_uses(options)
-        width = len(uses[0]) if uses else 1
+        resource_index, amounts, width = _padded_uses(options)
         rewards = [option.reward for option in options]
-        amounts = list(chain.from_iterable(use.values() for use in uses))
         durations = [option.duration for option in options]
         problem = cls(
             horizon=horizon,
@@ -115,7 +131,7 @@ class Problem:
             option_names=tuple(option.name for option in options),
             option_type=np.repeat(np.arange(len(types)), list(map(len, types.values()))),
             reward=_fixed_numbers(rewards),
-            resource_index=np.array([list(use) for use in uses], np.int64).reshape(-1, width),
+            resource_index=np.array(resource_index, np.int64).reshape(-1, width),
             amounts=_fixed_numbers(amounts).reshape(-1, width),
             duration=np.minimum(_fixed_numbers(durations), FOREVER).astype(np.int64),
             tie_keys=np.arange(len(options)),
@@ -129,11 +145,19 @@ class Problem:
     # Types and their options.
 
     @cached_property
-    def options(self) -> tuple[tuple[OptionView, ...], ...]:
+    def options(self) -> tuple[tuple[OptionView | SparseOptionView, ...], ...]:
         """Each type's options."""
-        uses = read_only(scatter(self.resource_index, self.amounts, len(self.resources)))
+        names = self.option_names
+        rewards = self.reward.tolist()
+        resources = len(self.resources)
         durations = [None if periods == FOREVER else periods for periods in self.duration.tolist()]
-        views = tuple(map(OptionView, self.option_names, self.reward.tolist(), uses, durations))
+        views: tuple[OptionView | SparseOptionView, ...]
+        if len(names) * resources <= _MAX_KEPT_USES:
+            uses = read_only(scatter(self.resource_index, self.amounts, resources))
+            views = tuple(map(OptionView, names, rewards, uses, durations))
+        else:
+            sparse_uses = read_only(self.resource_index), read_only(self.amounts), repeat(resources)
+            views = tuple(map(SparseOptionView, names, rewards, *sparse_uses, durations))
         return tuple(views[first:stop] for first, stop in pairwise(self.first_option.tolist()))
 
     @cached_property
@@ -147,10 +171,22 @@ class Problem:
         return offsets(np.bincount(self.option_type, minlength=len(self.types)))
 
     @cached_property
+    def option_counts(self) -> Ints:
+        """[n] how many options each type has."""
+        return np.diff(self.first_option)
+
+    @cached_property
+    def max_options(self) -> int:
+        """p: the most options that a type has."""
+        return int(self.option_counts.max())
+
+    @cached_property
     def has_option(self) -> Bools:
-        """[n, p] whether a type has an option with each index."""
-        sizes = np.diff(self.first_option)
-        return np.arange(sizes.max()) < sizes[:, None]
+        """[n, p] whether a type has an option with each index.
+
+        One type with thousands of options makes this large, like `type_options` and `by_type`.
+        """
+        return np.arange(self.max_options) < self.option_counts[:, None]
 
     @cached_property
     def type_options(self) -> Ints:
@@ -183,7 +219,7 @@ class Problem:
         customers = self.dynamics.customers
         if customers is None:
             raise ValueError("only pricing and choice problems have purchase probabilities")
-        offers = customers.action_form.mask(np.asarray(actions), self.has_option.shape[1])
+        offers = customers.action_form.mask(np.asarray(actions), self.max_options)
         return customers.purchase_chances(np.asarray(types), offers)
 
     # Random and per-request values.
@@ -238,7 +274,9 @@ class Problem:
     @cached_property
     def type_reward(self) -> Floats:
         """[n] each type's largest reward, or 0 if none is positive."""
-        return self.by_type(self.reward).max(axis=1, initial=0)
+        largest = np.zeros(len(self.types))
+        np.maximum.at(largest, self.option_type, self.reward)
+        return largest
 
     @cached_property
     def reward_scale(self) -> Floats:
@@ -432,19 +470,24 @@ def _name_key(type: str, option: str) -> int:
     return zlib.crc32(f"{type}\n{option}".encode())
 
 
-def _padded_uses(options: Sequence[Option]) -> list[dict[int, float | Distribution]]:
-    """Return the amounts that each option takes, padded to one length with unused resources."""
-    uses = []
+def _padded_uses(options: Sequence[Option]) -> tuple[list[int], list[float | Distribution], int]:
+    """Return the options' resources and their amounts, in a row each, and the width of the rows.
+
+    The rows are joined, and each is padded with resources that its option doesn't use.
+    """
+    counts = [sum(map(bool, option.uses.values())) for option in options]
+    width = max([1, *counts])
+    resource_index: list[int] = []
+    amounts: list[float | Distribution] = []
     for option in options:
-        in_order = sorted(option.uses.items())
-        uses.append({resource: amount for resource, amount in in_order if amount})
-    width = max([1, *map(len, uses)])
-    for use in uses:
+        use = {resource: amount for resource, amount in sorted(option.uses.items()) if amount}
         spare = 0
         while len(use) < width:
             use.setdefault(spare, 0.0)
             spare += 1
-    return uses
+        resource_index += use.keys()
+        amounts += use.values()
+    return resource_index, amounts, width
 
 
 def _padded_index(resource_index: Ints, width: int) -> Ints:

@@ -17,6 +17,8 @@ from rabbi_cli.support.formatting import readable
 _MAX_ACCEPTED_PANELS = 6
 #: With more types than this, a panel is so tall that the chart gets only one row of panels.
 _FEW_TYPES = 12
+#: A few panels say little about more resources than this, so their total stock is charted.
+_MANY_RESOURCES = 100
 #: With up to this many periods, each gets a tick, so that none falls between two periods.
 _FEW_PERIODS = 5
 
@@ -52,12 +54,17 @@ def accepted_chart(study: Study) -> Chart:
 
 
 def stock_chart(study: Study) -> Chart:
-    """Chart the mean stock in each period, with a panel for each resource."""
-    resources = int(study.stock.groupby(study.dimensions)["resource"].nunique().max())
-    table = _chosen_cases(study, study.stock, max(1, PANELS_PER_FIGURE // resources))
+    """Chart the mean stock in each period, with a panel for each resource or for their total."""
+    stock = study.stock
+    title = "Stock over time"
+    resources = int(stock.groupby(study.dimensions)["resource"].nunique().max())
+    if resources > _MANY_RESOURCES:
+        stock = _total_stock(stock)
+        title += ", summed over the resources"
+        resources = 1
+    table = _chosen_cases(study, stock, max(1, PANELS_PER_FIGURE // resources))
     by = [*study.varying, "resource"] if resources > 1 else study.varying
     panels = list(groups(table, by))
-    title = "Stock over time"
     if len(panels) > PANELS_PER_FIGURE:
         title += f", for {PANELS_PER_FIGURE} of {len(panels)} resources"
     return Chart(
@@ -69,6 +76,12 @@ def stock_chart(study: Study) -> Chart:
         y_label="Mean stock",
         scale=FROM_ZERO,
     )
+
+
+def _total_stock(stock: pd.DataFrame) -> pd.DataFrame:
+    """Sum each cell's stock in each period over the resources."""
+    keys = [name for name in stock.columns if name not in ("resource", "stock")]
+    return stock.groupby(keys, sort=False, as_index=False, dropna=False)[["stock"]].sum()
 
 
 def _chosen_cases(study: Study, table: pd.DataFrame, max_cases: int) -> pd.DataFrame:

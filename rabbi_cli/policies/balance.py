@@ -19,6 +19,7 @@ class Balance(Policy):
     """
 
     stateless = True
+    ignores_padding = True
 
     def decide(self, requests: Requests) -> Decision:
         left = np.where(requests.amounts > 0, requests.of_resources(requests.stock), np.inf)

@@ -35,6 +35,9 @@ class Policy(ABC):
     #: `context.rng`. In live use, a stateless policy never has to be copied or to replay an
     #: episode.
     stateless = False
+    #: Whether the requests may come with fewer than p columns, as long as all their options are
+    #: there. One type with thousands of options then doesn't slow the requests of the others.
+    ignores_padding = False
 
     def __init__(self, context: PolicyContext) -> None:
         self.context = context

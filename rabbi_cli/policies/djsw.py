@@ -59,6 +59,8 @@ class Djsw(Policy):
     them.
     """
 
+    ignores_padding = True
+
     def __init__(self, context: PolicyContext, epsilon: float, with_history: bool) -> None:
         problem = context.problem
         self.context = context

@@ -13,6 +13,7 @@ class Greedy(Policy):
     """Take the feasible action with the highest expected reward, unless that is negative."""
 
     stateless = True
+    ignores_padding = True
 
     def decide(self, requests: Requests) -> Actions:
         return best_margin(self.context.problem, requests, requests.rewards, tolerance=0).actions

@@ -39,9 +39,9 @@ class KnownBounds:
             reward = requests.rewards.max(axis=1)
         else:
             reward = problem.type_reward[requests.type]
-        amount = np.abs(requests.uses).max(axis=1)
         self._reward[index] = np.maximum(self._reward[index], reward)
-        self._amount[index] = np.maximum(self._amount[index], amount)
+        entries = index[:, None, None], requests.resource_index
+        np.maximum.at(self._amount, entries, np.abs(requests.amounts))
 
     def reward(self, batch_index: Ints) -> Floats:
         """[B] w: the largest reward, or 1 if there is none."""

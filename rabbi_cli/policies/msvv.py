@@ -20,10 +20,12 @@ class Msvv(Policy):
     """
 
     stateless = True
+    ignores_padding = True
 
     def decide(self, requests: Requests) -> Decision:
-        used = 1 - requests.stock / np.maximum(self.context.problem.capacity, TINY)
-        f = np.where(requests.amounts > 0, requests.of_resources(used), 0).max(axis=2)
+        capacity = self.context.problem.capacity.take(requests.resource_index)
+        used = 1 - requests.of_resources(requests.stock) / np.maximum(capacity, TINY)
+        f = np.where(requests.amounts > 0, used, 0).max(axis=2)
         return first_highest(requests, requests.rewards * (1 - np.exp(f - 1)))
 
 

@@ -170,9 +170,8 @@ def _own_rewards(sheet: Sheet, problem: Problem, types: Ints) -> Floats | None:
     if not problem.dynamics.certain:
         cause = f"a {problem.dynamics.name} problem's rewards come from its spec"
         sheet.refuse(is_given, lambda row: f"reward: {cause}; remove them from the log")
-    options_per_type = np.diff(problem.first_option)
     sheet.refuse(
-        is_given & (options_per_type[types] > 1),
+        is_given & (problem.option_counts[types] > 1),
         lambda row: (
             "reward: per-request rewards need a type with one option, but "
             f"{problem.types[types[row]]!r} has several"

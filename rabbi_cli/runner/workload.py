@@ -15,7 +15,7 @@ from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob, Work
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.simulation.setting import Columns, Setting
-from rabbi_cli.simulation.stock_record import recorded_periods
+from rabbi_cli.simulation.stock_record import recorded_periods, recorded_resources
 from rabbi_cli.support.arrays import Arrays, Floats
 from rabbi_cli.support.errors import Failure
 
@@ -155,6 +155,7 @@ class Workload:
         served = self._total(policy, "served_by_type") / row_count
         earned = self._total(policy, "reward_by_type") / row_count
         stock = self._total(policy, "stock") / len(policy.episodes)
+        periods = recorded_periods(cell.key.horizon)
 
         def column(name: str) -> Floats:
             if name.startswith(_HINDSIGHT_PREFIXES):
@@ -163,7 +164,7 @@ class Workload:
 
         return {
             "types": type_rows(problem.types, requests, served, earned),
-            "stock": stock_rows(problem.resources, recorded_periods(cell.key.horizon), stock),
+            "stock": stock_rows(recorded_resources(problem), periods, stock),
             **cell.setting.extra_tables(column),
         }
 

@@ -10,7 +10,7 @@ from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Floats, scatter
 from rabbi_cli.support.errors import InfeasibleActionError
 from rabbi_cli.support.streams import Streams
 
@@ -108,11 +108,11 @@ def check_actions(problem: Problem, requests: Requests, actions: Actions) -> Non
 def _why_infeasible(problem: Problem, requests: Requests, row: int, action: int) -> str:
     type = int(requests.type[row])
     request = f"a request of type {problem.types[type]!r} in period {requests.period[row]}"
-    if not problem.has_option[type, action]:
+    if action >= problem.option_counts[type]:
         return f"it chose option {action} for {request}, which has no such option"
     choice = f"the option {problem.option_names_of(type)[action]!r}, chosen for {request},"
-    uses = requests.uses[row, action]
     stock = requests.stock[row]
+    uses = scatter(requests.resource_index[row, action], requests.amounts[row, action], len(stock))
     if (uses <= stock).all():
         return f"{choice} isn't feasible"
     return f"{choice} doesn't fit the stock ({needs_text(problem, uses, stock)})"

@@ -1,18 +1,25 @@
 """The environment of episodes that each have their own stock, which is used immediately."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.distributions import FOREVER
-from rabbi_cli.model.inventory import Inventory, SignedInventory
+from rabbi_cli.model.inventory import Inventory, SignedInventory, WideInventory
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Actions, IncomingRequests, Requests, chosen
 from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.simulation.holdings import HiddenReturns
 from rabbi_cli.simulation.stock_record import StockRecord
-from rabbi_cli.support.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.streams import Streams
+
+#: With more resources than this, a `WideInventory` is the faster one.
+_FEW_RESOURCES = 200
+#: With up to this many options, padding costs less than working out each step's own columns.
+_FEW_OPTIONS = 32
 
 
 class EpisodeEnvironment(Environment):
@@ -24,6 +31,8 @@ class EpisodeEnvironment(Environment):
         problem: The problem, with its dynamics.
         episodes: Each episode's requests. In live use there are none, and they arrive by `present`.
         streams: Each episode's random numbers, for the dynamics.
+        padded: Whether the requests of every step must have p columns. See
+            `Policy.ignores_padding`.
     """
 
     #: [B] how many requests each episode has had, in all and in its current period.
@@ -33,12 +42,14 @@ class EpisodeEnvironment(Environment):
     _durations: Ints | None
     _record: StockRecord | None = None
 
-    def __init__(self, problem: Problem, episodes: Traces, streams: Streams) -> None:
+    def __init__(
+        self, problem: Problem, episodes: Traces, streams: Streams, padded: bool = True
+    ) -> None:
         self.problem = problem
         self.episodes = episodes
         self._streams = streams
         self._lengths = episodes.lengths
-        self._options = OptionTable(problem)
+        self._options = OptionTable(problem, padded)
         self._start()
 
     def present(self, incoming: IncomingRequests) -> Requests:
@@ -71,7 +82,7 @@ class EpisodeEnvironment(Environment):
     def _start(self) -> None:
         problem = self.problem
         batch_size = len(self.episodes)
-        kind = SignedInventory if problem.may_add_stock else Inventory
+        kind = _inventory_kind(problem)
         self.inventory: Inventory = kind(problem.capacity, problem.horizon, batch_size)
         self.inventory.allow_duration(problem.longest_return)
         own_durations = self.episodes.values.durations
@@ -102,8 +113,7 @@ class EpisodeEnvironment(Environment):
         index, period, type, logged_rewards, own = incoming
         problem = self.problem
         table = self._options
-        rows = table.rows.take(type, axis=0)
-        has_option = problem.has_option.take(type, axis=0)
+        has_option, options, rows = table.columns_of(type)
         resource_index = table.resource_index.take(rows, axis=0)
         amounts = table.amounts.take(rows, axis=0) if own.amounts is None else own.amounts
         rewards = table.reward.take(rows) if own.rewards is None else own.rewards
@@ -123,7 +133,7 @@ class EpisodeEnvironment(Environment):
             type=type,
             number=self._number[index],
             number_in_period=self._number_in_period[index],
-            options=problem.type_options.take(type, axis=0),
+            options=options,
             rewards=rewards,
             resource_index=resource_index,
             amounts=amounts,
@@ -147,18 +157,58 @@ class EpisodeEnvironment(Environment):
         return self.inventory.level(requests.batch_index)
 
 
-class OptionTable:
-    """The problem's options, followed by an empty one that pads the types with fewer options."""
+def _inventory_kind(problem: Problem) -> type[Inventory]:
+    if problem.may_add_stock:
+        return SignedInventory
+    return WideInventory if len(problem.resources) > _FEW_RESOURCES else Inventory
 
-    def __init__(self, problem: Problem) -> None:
-        option_count, width = problem.amounts.shape
-        empty_option = option_count
-        #: [n, p] the row that each type's options have in the arrays below.
-        self.rows = np.where(problem.has_option, problem.type_options, empty_option)
+
+class _Columns(NamedTuple):
+    """The options of some types, as a row for each type."""
+
+    has_option: Bools
+    options: Ints  #: each option's index among all m, padded with 0
+    rows: Ints  #: each option's row in the `OptionTable`, padded with that of the empty option
+
+
+class OptionTable:
+    """The problem's options, followed by an empty one that pads the types with fewer options.
+
+    Unless it is `padded`, a batch of types may get only the columns that those types need.
+    """
+
+    def __init__(self, problem: Problem, padded: bool = True) -> None:
+        self._problem = problem
+        # Per-request values and offers are laid out in all p columns.
+        has_columns = problem.has_own_values or problem.hidden_durations
+        self._is_padded = padded or has_columns or not problem.dynamics.certain
+        self._of_all_types = None
+        if problem.max_options <= _FEW_OPTIONS:
+            self._of_all_types = self._columns(np.arange(len(problem.types)), problem.max_options)
+
+        width = problem.amounts.shape[1]
         self.reward = np.append(problem.reward, 0)
         self.duration = np.append(problem.duration, 0)
         self.resource_index = np.vstack([problem.resource_index, np.arange(width)])
         self.amounts = np.vstack([problem.amounts, np.zeros(width)])
+
+    def columns_of(self, types: Ints) -> tuple[Bools, Ints, Ints]:
+        """Return the fields of `_Columns` for a batch of types."""
+        if self._of_all_types is not None:
+            has_option, options, rows = self._of_all_types
+            return has_option.take(types, 0), options.take(types, 0), rows.take(types, 0)
+        if self._is_padded:
+            return self._columns(types, self._problem.max_options)
+        return self._columns(types, self._problem.option_counts[types].max(initial=1))
+
+    def _columns(self, types: Ints, width: int) -> _Columns:
+        problem = self._problem
+        empty_option = len(problem.reward)
+        column = np.arange(width)
+        has_option = column < problem.option_counts[types, None]
+        options = problem.first_option[types, None] + column
+        rows = np.where(has_option, options, empty_option)
+        return _Columns(has_option, np.where(has_option, options, 0), rows)
 
     def __deepcopy__(self, memo: object) -> "OptionTable":
         # It never changes, so the copy of an episode that a dry run makes can share it.

@@ -19,6 +19,7 @@ from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.simulation.environment import Transition, simulate
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.simulation.hindsight import fluid_bound, hindsight_optima
+from rabbi_cli.simulation.max_flow import suits_max_flow
 from rabbi_cli.simulation.replay import episode_rows
 from rabbi_cli.simulation.setting import PolicyResults, Setting, Summary, Watch
 from rabbi_cli.simulation.totals import totals
@@ -41,7 +42,7 @@ class EpisodeSetting(Setting):
         type_count = len(self.problem.types)
         with policy.running():
             started = policy.start(self.context(episodes, traces))
-            environment = self.environment(episodes)
+            environment = self.environment(episodes, padded=not started.ignores_padding)
             stock = environment.record_stock()
             counts = environment.episodes.counts(type_count)
             control_variate = benchmark_lp(self.problem, self.solver).control_variate(counts)
@@ -69,7 +70,8 @@ class EpisodeSetting(Setting):
     def _transitions(self, policy: PolicySpec, traces: float, episode: int) -> Iterator[Transition]:
         with policy.running():
             started = policy.start(self.context([episode], traces, explain=True))
-            yield from simulate(self.environment([episode]), started)
+            environment = self.environment([episode], padded=not started.ignores_padding)
+            yield from simulate(environment, started)
 
     def hindsight(self, episodes: range) -> Arrays:
         online = self.online(episodes)
@@ -96,12 +98,13 @@ class EpisodeSetting(Setting):
         return history.for_problem(self.problem, self.streams(episodes, Role.PAST_VALUES))
 
     def environment(
-        self, episodes: Sequence[int], online: Traces | None = None
+        self, episodes: Sequence[int], online: Traces | None = None, padded: bool = True
     ) -> EpisodeEnvironment:
         """Return the environment of these episodes. `online`, if given, replaces their requests."""
         if online is None:
             online = self.online(episodes)
-        return EpisodeEnvironment(self.problem, online, self.streams(episodes, Role.HIDDEN))
+        streams = self.streams(episodes, Role.HIDDEN)
+        return EpisodeEnvironment(self.problem, online, streams, padded)
 
     def context(
         self, episodes: Sequence[int], traces: float, explain: bool = False
@@ -127,6 +130,8 @@ class EpisodeSetting(Setting):
         if problem.dynamics.customers:
             # The LP over offers has only a compiled solver.
             policy_solver = "auto"
+            benchmark_solver = "auto"
+        elif suits_max_flow(problem):
             benchmark_solver = "auto"
         max_requests = self.arrivals.max_requests(problem.horizon)
         return Summary(problem.horizon, max_requests, policy_solver, benchmark_solver)

@@ -51,7 +51,7 @@ class AllocationEnv(gymnasium.Env[Floats, Any]):
         problem = setting.problem
         bounds = observation_bounds(problem, setting.arrivals.max_reward(problem))
         self._form = problem.dynamics.action_form
-        width = problem.has_option.shape[1]
+        width = problem.max_options
         self._nothing_feasible = np.zeros((1, width), bool)
         self.observation_space = Box(*bounds, dtype=np.float64)
         self.action_space = MultiBinary(width) if self._form.is_set else Discrete(1 + width)

@@ -19,6 +19,7 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
 from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.relaxations.registry import benchmark_lp
+from rabbi_cli.simulation.max_flow import max_flow_value, suits_max_flow
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.solvers.registry import ScaledSolver, solve_integral, solve_once
 from rabbi_cli.support.arrays import Bools, Floats, Ints
@@ -65,6 +66,9 @@ class HindsightSolver(NamedTuple):
 def hindsight_optima(problem: Problem, online: Traces, solver: HindsightSolver) -> Optima:
     """Return each episode's hindsight optimum, and whether its solution splits a request."""
     has_own_values = online.rewards is not None or online.values.any()
+    if suits_max_flow(problem) and not has_own_values:
+        flows = [max_flow_value(problem, row) for row in online.counts(len(problem.types))]
+        return Optima(np.array(flows), splits=np.zeros(len(online), bool))
     if problem.reusable or has_own_values or solver.integral:
         optima = [_one_episode(problem, online, index, solver) for index in range(len(online))]
         values, splits = zip(*optima, strict=True)
@@ -110,6 +114,10 @@ def fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> 
     counts = source.expected_counts(problem.horizon)
     if counts is None:
         return np.nan
+    if suits_max_flow(problem):
+        value = max_flow_value(problem, counts)
+        if not math.isnan(value):
+            return value
     if problem.has_own_values:
         types, shares, values = stratified_values(problem)
         problem = with_type_per_request(problem, types, values)
@@ -136,7 +144,7 @@ def _one_episode(
     # Without durations, it doesn't matter when a request arrives.
     periods = episode.periods if problem.reusable else np.zeros_like(episode.periods)
     types: Ints = episode.types.astype(np.int64)
-    if not problem.has_option[types].any():
+    if not problem.option_counts[types].any():
         return 0.0, False
     values = values_with_logged_rewards(problem, episode)
     if values.any():

@@ -13,7 +13,7 @@ from tests.helpers import MATCHING, PACKING, SECRETARY, spec, write_spec
     ("given", "cause"),
     [
         (spec(SECRETARY | {"rewards": [1] * 20_001}), "20,001 types"),
-        (spec(PACKING | {"capacity": [1] * 1001}), "1,001 resources"),
+        (spec(PACKING | {"capacity": [1] * 10_001}), "10,001 resources"),
         (spec(SECRETARY | {"rewards": []}), "rewards: has 0 types; it must have from 1 to 20,000"),
         (spec(PACKING | {"capacity": {}}), "capacity: has 0 resources; it must have from 1 to"),
         (spec(sweep={"seed": range(101), "problem.capacity": range(100)}), "10,100 cells"),

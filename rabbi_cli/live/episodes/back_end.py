@@ -264,7 +264,7 @@ def _unsupported_values(problem: Problem) -> str | None:
     varying = problem.own_values
     if varying.amounts or varying.durations or problem.hidden_durations:
         return "amounts or durations that vary by request"
-    if varying.rewards and problem.has_option.shape[1] > 1:
+    if varying.rewards and problem.max_options > 1:
         return "per-request rewards and several options"
     if varying.rewards and not problem.types_declared:
         return "per-request rewards and a log"

@@ -131,7 +131,7 @@ class EpisodeState:
 
     def _actions(self, options: Options) -> Actions:
         problem = self.problem
-        return problem.dynamics.action_form.of_options(options, problem.has_option.shape[1])
+        return problem.dynamics.action_form.of_options(options, problem.max_options)
 
     def _notify_policy(self, requests: Requests, outcome: Outcome) -> None:
         if self.policy is not None:

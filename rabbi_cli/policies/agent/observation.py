@@ -35,14 +35,16 @@ def observations(problem: Problem, requests: Requests) -> Floats:
 
 def idle_observation(problem: Problem, stock: Floats) -> Floats:
     """The observation when no request is left."""
-    types, options = problem.has_option.shape
+    types = len(problem.types)
+    options = problem.max_options
     no_request = np.zeros(types + options + _per_request_size(problem))
     return np.concatenate([[0], stock, no_request])
 
 
 def observation_bounds(problem: Problem, max_reward: float) -> tuple[Floats, Floats]:
     """A lower bound on each entry, and an upper bound, which is above 0."""
-    types, options = problem.has_option.shape
+    types = len(problem.types)
+    options = problem.max_options
     lowest_value = -np.inf if problem.signed else 0
     if problem.given.rewards:
         rewards = _Bounds(options, lowest_value, np.inf)
@@ -64,7 +66,7 @@ def observation_bounds(problem: Problem, max_reward: float) -> tuple[Floats, Flo
 
 def _per_request_size(problem: Problem) -> int:
     """The number of entries for per-request amounts and durations."""
-    options = problem.has_option.shape[1]
+    options = problem.max_options
     amounts = options * len(problem.resources) if problem.own_values.amounts else 0
     durations = options if problem.own_values.durations else 0
     return amounts + durations

@@ -70,7 +70,7 @@ class _PerRequestRewards(Recursion):
         return partial(fill_per_request_rows, grid, by_window, rewards, tails)
 
     def skip_reason(self, size: CellSize, period_states: int) -> str | None:
-        has_several_options = self._problem.has_option.shape[1] > 1
+        has_several_options = self._problem.max_options > 1
         if has_several_options and period_states * size.sample_size > _MAX_TERMS:
             return "averaging over the per-request rewards of several options would take too long"
         return None
@@ -86,7 +86,7 @@ class _Offers(Recursion):
     def on_history(self, grid: StateGrid, history: History, batch_index: int) -> FillRows:
         from rabbi_cli.policies.dp.bellman import fill_offer_rows
 
-        max_options = self._problem.has_option.shape[1]
+        max_options = self._problem.max_options
         assortments, scratch = search_arrays(self._customers, max_options)
         margins = np.zeros((max_options, STATES_AT_A_TIME))
         gains = np.zeros(STATES_AT_A_TIME)

@@ -44,7 +44,7 @@ class OneRequestPolicy(Policy):
         return actions
 
     def _checked(self, answer: Any, batch_index: int, period: int, type: int) -> int:
-        options = len(self.problem.options[type])
+        options = self.problem.option_counts[type]
         integer = isinstance(answer, int | np.integer) and not isinstance(answer, bool)
         if integer and 0 <= answer < options:
             return int(answer)

@@ -13,7 +13,7 @@ from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy, decision_of
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.limits import CellSize, Memory, lp_bytes, unsupported
+from rabbi_cli.policies.limits import FLOAT_BYTES, CellSize, Memory, lp_bytes, unsupported
 from rabbi_cli.policies.python.one_request import OneRequestPolicy
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.solvers.highs import release_threads
@@ -112,7 +112,10 @@ class PythonSpec(PolicySpec):
             return f"its skip_reason failed:\n{user_traceback(error)}"
 
     def memory(self, size: CellSize) -> Memory:
-        return Memory(_BYTES_PER_EPISODE + lp_bytes(size))
+        problem = size.problem
+        # A class may read `requests.uses` and a plan's `scores`, which have all their zeros.
+        dense_entries = problem.max_options * (len(problem.resources) + 2 * len(problem.types))
+        return Memory(_BYTES_PER_EPISODE + lp_bytes(size) + FLOAT_BYTES * dense_entries)
 
     def given_parameters(self) -> dict[str, Any]:
         given: dict[str, Any] = {"class": self.code}
