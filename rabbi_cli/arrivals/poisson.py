@@ -19,6 +19,10 @@ from rabbi_cli.support.tolerances import TINY
 
 #: An episode almost never has more requests than the mean plus this many standard deviations.
 _DEVIATIONS = 4
+#: Several rows of rates. A list of numbers alone is one row, so the JSON Schema excludes it here.
+_Rows = Annotated[
+    list[TypeRow], Field(json_schema_extra={"contains": {"type": ["array", "object"]}})
+]
 
 
 def _has_rows(rates: Any) -> bool:
@@ -31,8 +35,7 @@ class PoissonSpec(ModelSpec):
 
     kind: Literal["poisson"]
     rates: Annotated[
-        Annotated[TypeRow, Tag("<one>")]
-        | Annotated[list[TypeRow], Field(min_length=1), Tag("<list>")],
+        Annotated[TypeRow, Tag("<one>")] | Annotated[_Rows, Tag("<list>")],
         Discriminator(lambda rates: "<list>" if _has_rows(rates) else "<one>"),
     ]
 

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
-from rabbi_cli.support.errors import SpecError
+from rabbi_cli.support.errors import SpecError, unknown
 from rabbi_cli.support.fields import (
     Amount,
     Name,
     OneListOrMapping,
     Positive,
     Schema,
+    check_length,
     in_order,
     shapes,
 )
@@ -18,6 +19,8 @@ from rabbi_cli.support.fields import (
 #: Within these limits, the tables of products by type and by segment fit in a small machine's
 #: memory.
 _LIMITS = {"type": MAX_TYPES, "resource": MAX_RESOURCES, "product": 1_000, "segment": 1_000}
+#: The most entries of a table that is held with its zeros.
+_MAX_MATRIX_ENTRIES = 20_000_000
 
 Row = Sequence[float] | Mapping[str, float]
 OneOrEachAmount = Annotated[
@@ -78,9 +81,31 @@ def matrix(
 ) -> list[list[float]]:
     """Build a table from rows given by position or by name. A row by name may omit its zeros."""
     columns = list(column_names)
+    if len(row_names) * len(columns) > _MAX_MATRIX_ENTRIES:
+        size = f"{len(row_names):,} {row_is}s × {len(columns):,} {column_is}s"
+        raise SpecError(f"{size} are over the limit of {_MAX_MATRIX_ENTRIES:,}", key)
     table = []
     for row_key, row in keyed(rows, row_names, row_is, key):
         table.append(in_order(row, columns, column_is, key, row_key, default=0.0))
+    return table
+
+
+def sparse_rows(
+    rows: Any, types: list[str], resources: Iterable[str], key: str
+) -> list[dict[int, Any]]:
+    """Like `matrix`, but each type's row maps a resource's index to its value, and omits zeros."""
+    index_of = {name: index for index, name in enumerate(resources)}
+    table = []
+    for row_key, row in keyed(rows, types, "type", key):
+        if isinstance(row, Mapping):
+            for name in row:
+                if name not in index_of:
+                    raise SpecError(unknown("resource", name, index_of), key, row_key, name)
+            values = {index_of[name]: value for name, value in row.items()}
+        else:
+            check_length(row, len(index_of), "resource", key, row_key)
+            values = dict(enumerate(row))
+        table.append({index: values[index] for index in sorted(values) if values[index]})
     return table
 
 

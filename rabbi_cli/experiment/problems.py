@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from itertools import chain
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, Tag
+from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.experiment.distributions import (
@@ -20,14 +21,16 @@ from rabbi_cli.experiment.listed_problems import (
     capacities,
     check_option_names,
     keyed,
-    matrix,
     named,
+    sparse_rows,
     uses_or_one_unit,
 )
 from rabbi_cli.experiment.offer_problems import ChoiceSpec, PricingSpec
+from rabbi_cli.experiment.pairs import pair_options, sorted_names
 from rabbi_cli.model.distributions import FOREVER, Distribution
 from rabbi_cli.model.probing import Probing
 from rabbi_cli.model.problem import Option, Problem
+from rabbi_cli.readers.pairs import Pairs
 from rabbi_cli.support.errors import Keys, SpecError, under_keys, unknown
 from rabbi_cli.support.fields import (
     Amount,
@@ -110,10 +113,10 @@ class PackingSpec(_Reusable):
         """Build a problem in which each type has one option, to accept it."""
         capacity = capacities(self.resources, self.capacity)
         types, rewards = named(self.types, self.rewards, "type", "rewards")
-        uses = matrix(self.uses, types, capacity, "uses")
+        uses = sparse_rows(self.uses, types, capacity, "uses")
         options = []
         for reward, amounts in zip(rewards, uses, strict=True):
-            options.append([Option("accept", reward, dict(enumerate(amounts)))])
+            options.append([Option("accept", reward, amounts)])
         problem = self._problem(capacity, types, options)
         return _signed(problem, given={"rewards": self.rewards, "uses": self.uses})
 
@@ -121,44 +124,110 @@ class PackingSpec(_Reusable):
 class _ResourceChoice(_Reusable):
     """Each request is served from one of the resources. A reward of 0 forbids that resource."""
 
-    capacity: ListOrMapping[Amount]
-    rewards: ListOrMapping[ListOrMapping[DrawnAmount]]
+    capacity: OneOrEachAmount
 
-    def build(self) -> Problem:
-        """Build a problem in which each resource that a type may take is one of its options."""
-        capacity = capacities(self.resources, self.capacity)
+    def _with_rewards(self, given: Any, given_sizes: Any = None) -> Problem:
+        """Build from the rows of `rewards` and of `sizes`. Without sizes, every size is 1."""
+        types, rows = named(self.types, given, "type", "rewards")
+        capacity = self._capacities(self._resources_in(rows))
         resources = list(capacity)
-        check_option_names(resources, "resources")
-        types, _ = named(self.types, self.rewards, "type", "rewards")
-        rewards = matrix(self.rewards, types, resources, "rewards")
-        sizes = self._sizes(types, resources)
+        rewards = sparse_rows(given, types, resources, "rewards")
+        if given_sizes is None:
+            sizes = [dict.fromkeys(row, 1.0) for row in rewards]
+        else:
+            sizes = sparse_rows(given_sizes, types, resources, "sizes")
         options = []
         for type_rewards, type_sizes in zip(rewards, sizes, strict=True):
-            allowed = [index for index, reward in enumerate(type_rewards) if reward]
-            options.append(
-                [Option(resources[i], type_rewards[i], {i: type_sizes[i]}) for i in allowed]
-            )
+            own = []
+            for index, reward in type_rewards.items():
+                own.append(Option(resources[index], reward, {index: type_sizes.get(index, 0.0)}))
+            options.append(own)
+        return self._with_options(capacity, types, options)
+
+    def _with_options(
+        self, capacity: Mapping[str, float], types: list[str], options: list[list[Option]]
+    ) -> Problem:
         return replace(self._problem(capacity, types, options), zero_reward_forbids=True)
 
-    def _sizes(self, types: list[str], resources: list[str]) -> list[list[float]]:
-        """Return the amount that each type takes from each resource."""
-        return [[1.0] * len(resources)] * len(types)
+    def _resources_in(self, rows: list[Any]) -> list[str] | None:
+        """Return the resources' names. If no other key shows them, the rows of `rewards` do."""
+        if self.resources is not None or not isinstance(self.capacity, float):
+            return self.resources
+        if all(isinstance(row, list) for row in rows):
+            return [str(index) for index in range(len(rows[0]))]
+        if all(isinstance(row, dict) for row in rows):
+            return list(dict.fromkeys(chain.from_iterable(rows)))
+        raise SpecError(
+            "this key is required if `capacity` is one number, and `rewards` has both lists and "
+            "mappings as rows",
+            "resources",
+        )
+
+    def _capacities(self, resources: list[str] | None) -> dict[str, float]:
+        """Return each resource's capacity by its name. One number applies to all of them."""
+        given = self.capacity
+        if isinstance(given, float):
+            given = [given] * len(resources or [])
+        capacity = capacities(resources, given)
+        check_option_names(list(capacity), "resources")
+        return capacity
 
 
 class MatchingSpec(_ResourceChoice):
-    """A request takes one unit of one resource. A reward of 0 forbids that resource."""
+    """A request takes one unit of one resource. A reward of 0 forbids that resource.
+
+    In place of `rewards`, `path` may name a table of the allowed pairs.
+    """
 
     kind: Literal["matching"]
+    rewards: ListOrMapping[ListOrMapping[DrawnAmount]] | None = None
+    path: SpecPath | None = None
+
+    @model_validator(mode="after")
+    def _check_one_source(self) -> Self:
+        if self.rewards is None and self.path is None:
+            cause = "this key is missing; give it, or a table of the allowed pairs as `path`"
+            raise ValueError(SpecError(cause, "rewards"))
+        if self.rewards is not None and self.path is not None:
+            cause = "a matching can have either `rewards` or `path`, not both"
+            raise ValueError(SpecError(cause, "path"))
+        return self
+
+    def build(self) -> Problem:
+        """Build a problem in which each resource that a type may take is one of its options."""
+        return self._with_rewards(self.rewards)
+
+    def build_from(self, pairs: Pairs) -> Problem:
+        """Like `build`, for the table that `path` names."""
+        self._refuse_list_without_names("capacity", "resources")
+        self._refuse_list_without_names("durations", "types")
+        resources = self.resources
+        if resources is None and isinstance(self.capacity, float):
+            resources = sorted_names(pairs.resources.texts)
+        capacity = self._capacities(resources)
+        listed_types = self.types or sorted_names(pairs.types.texts)
+        types, _ = named(listed_types, listed_types, "type", "types")
+        return self._with_options(capacity, types, pair_options(pairs, types, list(capacity)))
+
+    def _refuse_list_without_names(self, key: str, names_key: str) -> None:
+        if isinstance(getattr(self, key), list) and getattr(self, names_key) is None:
+            raise SpecError(
+                f"a table of pairs gives its {names_key} no order, so use a mapping by name, or "
+                f"list the names as `{names_key}`",
+                key,
+            )
 
 
 class AssignmentSpec(_ResourceChoice):
     """A request takes its size from one resource. A reward of 0 forbids that resource."""
 
     kind: Literal["assignment"]
+    rewards: ListOrMapping[ListOrMapping[DrawnAmount]]
     sizes: ListOrMapping[ListOrMapping[DrawnAmount]]
 
-    def _sizes(self, types: list[str], resources: list[str]) -> list[list[float]]:
-        return matrix(self.sizes, types, resources, "sizes")
+    def build(self) -> Problem:
+        """Build a problem in which each resource that a type may take is one of its options."""
+        return self._with_rewards(self.rewards, self.sizes)
 
 
 class ProbingSpec(ListedProblem):

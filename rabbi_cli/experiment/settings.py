@@ -11,10 +11,11 @@ from rabbi_cli.calendar.episodes import CalendarEpisodes
 from rabbi_cli.calendar.log_spec import BookingsSpec
 from rabbi_cli.calendar.setting import CalendarSetting
 from rabbi_cli.experiment.calendar import CalendarSpec
-from rabbi_cli.experiment.problems import AirlineSpec
+from rabbi_cli.experiment.problems import AirlineSpec, MatchingSpec
 from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.model.problem import MAX_HORIZON, MAX_REQUESTS, MAX_RESOURCES, MAX_TYPES, Problem
 from rabbi_cli.readers.airline import read_airline
+from rabbi_cli.readers.pairs import read_pairs
 from rabbi_cli.relaxations.program import MAX_NONZEROS, column_entries, timed_nonzeros
 from rabbi_cli.simulation.episode_setting import EpisodeSetting
 from rabbi_cli.simulation.setting import Setting
@@ -22,6 +23,8 @@ from rabbi_cli.support.errors import SpecError, under_keys
 from rabbi_cli.support.files import read_error
 
 Reader = Callable[[Path], Any]
+#: The solver of the LP over offers keeps tables of resources × resources.
+_MAX_OFFER_RESOURCES = 1_000
 
 
 class InputFiles:
@@ -80,7 +83,10 @@ def settings_of(
         raise SpecError(cause, "arrivals", "kind")
     else:
         with under_keys("problem"):
-            problem = problem_spec.build()
+            if isinstance(problem_spec, MatchingSpec) and problem_spec.path is not None:
+                problem = problem_spec.build_from(files.read(read_pairs, problem_spec.path))
+            else:
+                problem = problem_spec.build()
         with under_keys("arrivals"):
             arrivals = arrivals_spec.source(problem, inputs)
         yield InstanceSettings(None, _episode_settings(experiment, problem, arrivals))
@@ -203,7 +209,8 @@ def _check_problem(experiment: Experiment, problem: Problem) -> None:
             raise SpecError(cause, "problem", "horizon")
         raise SpecError(cause, "scaling")
     _check_count(len(problem.types), MAX_TYPES, "types")
-    _check_count(len(problem.resources), MAX_RESOURCES, "resources")
+    max_resources = _MAX_OFFER_RESOURCES if problem.dynamics.customers else MAX_RESOURCES
+    _check_count(len(problem.resources), max_resources, "resources")
     if not problem.dynamics.certain and experiment.benchmark == "integer":
         raise SpecError(
             f"a {problem.dynamics.name} problem supports only `benchmark: lp`", "benchmark"

@@ -108,10 +108,15 @@ def as_number(value: Any) -> Any:
     raise ValueError(f"expected a number, found {found}")
 
 
+def has_control_character(text: str) -> bool:
+    """Whether a text has a line break or another character that no name may have."""
+    return bool(_CONTROL_CHARACTER.search(text))
+
+
 def _as_name(value: Any) -> str:
     if isinstance(value, list | dict) or value is None or not str(value).strip():
         raise ValueError("expected a name")
-    if _CONTROL_CHARACTER.search(str(value)):
+    if has_control_character(str(value)):
         raise ValueError("a name can't contain a line break or another control character")
     return str(value)
 
