@@ -20,6 +20,7 @@ from rabbi_cli.policies.python.installed import InstalledSpec, installed_policie
 from rabbi_cli.policies.python.policy import PythonSpec
 from rabbi_cli.policies.rabbi import RabbiSpec
 from rabbi_cli.policies.randomized import RandomizedSpec
+from rabbi_cli.policies.ranking import RankingSpec
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.support.errors import SpecError, unknown
 
@@ -36,6 +37,7 @@ AnyPolicySpec = (
     | DualDescentSpec
     | MsvvSpec
     | BalanceSpec
+    | RankingSpec
     | EmsrSpec
     | PythonSpec
     | AgentSpec

@@ -66,7 +66,7 @@ class Reader:
         if needed:
             if "RABBI_DATA" not in os.environ:
                 pytest.skip("the rest of the page needs RABBI_DATA")
-            shutil.copy(DATA / needed, needed)
+            shutil.copy(DATA / needed, Path(needed).name)
         status = int(block.options.get("status", 0))
         commands = plain_commands(block.code)
         if commands and not Path("rabbi_cli").exists():

@@ -46,6 +46,21 @@ def test_the_schema_takes_one_entry_in_place_of_a_list(validator):
 
 
 @pytest.mark.parametrize(
+    "arrivals",
+    [
+        {"kind": "iid", "probabilities": "1/769"},
+        {"kind": "poisson", "rates": 0.5},
+        {"kind": "poisson", "rates": [0.5, 0.2]},
+        {"kind": "poisson", "rates": [0.5, [0.2, 1]]},
+        {"kind": "table", "probabilities": [0.1, [0.2, 0.3]]},
+    ],
+)
+def test_the_schema_takes_a_table_of_pairs_and_one_number_for_all(validator, arrivals):
+    problem = {"kind": "matching", "path": "pairs.csv", "horizon": 769, "capacity": 1}
+    validator.validate(spec(problem, "ranking", arrivals=arrivals))
+
+
+@pytest.mark.parametrize(
     "wrong",
     [spec(SECRETARY | {"horizn": 1}), spec(policies=["rabi"]), spec(seeds=1), spec(episodes=0)],
 )
