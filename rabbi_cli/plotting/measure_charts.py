@@ -66,6 +66,8 @@ def measure_chart(
     if averaged:
         panel_dimensions.remove("instance")
         panels = list(groups(study.summary, panel_dimensions))
+    if measure == "gain":
+        panels = _with_gains(panels)
     if settings.x is None:
         return _chart_by_policy(study, measure, settings, panels, averaged)
     return _chart_against_axis(study, measure, settings, panels, averaged)
@@ -109,6 +111,11 @@ def _panel_dimensions(study: Study, x: str | None) -> list[str]:
     if x == "horizon" and study.horizon_dimensions:
         return study.varying_except(study.horizon_dimensions[0])
     return study.varying_except(x)
+
+
+def _with_gains(panels: list[Group]) -> list[Group]:
+    """Leave out the panels in which the baseline was skipped, unless that is all of them."""
+    return [panel for panel in panels if panel.rows["gain"].notna().any()] or panels
 
 
 def _measure_label(study: Study, measure: str) -> str:
