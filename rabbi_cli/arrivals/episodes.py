@@ -48,6 +48,14 @@ class Episodes(ABC):
 
     # What a log may lack.
 
+    def check_traces(self, traces: float) -> None:
+        """Raise a SpecError if these episodes can't be played with this K."""
+        if self.is_log and traces == 0:
+            raise SpecError(
+                "0 is only for arrival models; a log or a calendar is its own history, so give 1 "
+                "or more"
+            )
+
     def check_warmup(self, traces: float, first: int) -> None:  # noqa: B027
         """Raise a SpecError if no episode is reported, or one before `first` is."""
 

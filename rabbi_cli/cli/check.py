@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec
     from rabbi_cli.experiment.variants import Variant
     from rabbi_cli.runner.grid import Grid
+    from rabbi_cli.simulation.setting import Setting
 
 
 def check(specs: SpecFiles, settings: Settings = None) -> None:
@@ -67,4 +68,15 @@ def _instance_lines(variant: "Variant") -> list[str]:
     name = variant.instance
     if variant.point:
         name += f" ({assignments(variant.point)})"
-    return [f"instance {name}: {', '.join(sizes)}", f"  {setting.guarantee()}."]
+    return [f"instance {name}: {', '.join(sizes)}", f"  {_guarantee(variant, setting)}."]
+
+
+def _guarantee(variant: "Variant", setting: "Setting") -> str:
+    """Say which guarantee applies. Each of the paper's needs at least one trace."""
+    from rabbi_cli.arrivals.source import no_guarantee
+
+    if variant.traces == [0]:
+        return no_guarantee("the paper's results need at least one trace")
+    if 0 in variant.traces:
+        return f"{setting.guarantee()}. With K = 0, none of the paper's results applies"
+    return setting.guarantee()

@@ -43,9 +43,9 @@ def trace_count(value: Any) -> float:
     number = as_number(value)
     if number == math.inf:
         return math.inf
-    if not 1 <= number <= _MAX_TRACES or number != int(number):
+    if not 0 <= number <= _MAX_TRACES or number != int(number):
         raise ValueError(
-            f"expected a whole number from 1 to {_MAX_TRACES:,}, or inf, found {value}"
+            f"expected a whole number from 0 to {_MAX_TRACES:,}, or inf, found {value}"
         )
     return int(number)
 
@@ -71,7 +71,7 @@ def folder_name(name: str) -> str:
 TraceCount = Annotated[
     float,
     PlainValidator(trace_count),
-    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 1}, {"enum": ["inf", ".inf"]}]}),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"enum": ["inf", ".inf"]}]}),
 ]
 Seconds = Annotated[
     float,

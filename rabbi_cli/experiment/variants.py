@@ -121,6 +121,8 @@ class VariantBuilder:
         for file_name, settings in settings_of(experiment, self.files, is_named=name is not None):
             instance = str(file_name or name or document["name"])
             smallest = settings[min(settings)]
+            with under_keys("traces"):
+                smallest.arrivals.check_traces(min(experiment.traces))
             own_entries = {label: entry.for_setting(smallest) for label, entry in entries.items()}
             variants.append(
                 Variant(instance, point.values, experiment, settings, own_entries, baseline)

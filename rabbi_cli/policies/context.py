@@ -28,6 +28,8 @@ class PolicyContext:
     """What a policy is given in advance. It contains nothing about the episodes' own requests.
 
     If `explain` is set, the scores will be read, even for a request with no feasible option.
+    `has_history` is False with `traces: 0`. With a larger K it is True, even in an episode of a log
+    that is too early to have a trace.
     """
 
     def __init__(
@@ -37,12 +39,14 @@ class PolicyContext:
         streams: Streams,
         solver: SolverName,
         explain: bool,
+        has_history: bool = True,
     ) -> None:
         self.problem = problem
         self.history = history
         self.streams = streams
         self.solver = solver
         self.explain = explain
+        self.has_history = has_history
         self.batch_size = len(streams)
         self._generators: dict[int, np.random.Generator] = {}
         self._sample_contexts: dict[int, PolicyContext] = {}
@@ -149,6 +153,7 @@ class PolicyContext:
     def with_problem(self, problem: Problem, history: History) -> Self:
         """Return a context for a changed problem, which shares this context's generators."""
         context = type(self)(problem, history, self.streams, self.solver, self.explain)
+        context.has_history = self.has_history
         context._generators = self._generators
         return context
 

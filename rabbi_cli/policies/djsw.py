@@ -213,7 +213,7 @@ class DjswSpec(PolicySpec):
         return Djsw(context, self.epsilon, self.history)
 
     def traces_used(self, traces: float) -> float:
-        return 1 if self.history else 0
+        return min(traces, 1) if self.history else 0
 
     def skip_reason(self, size: CellSize) -> str | None:
         return unsupported(

@@ -1,11 +1,12 @@
-"""Dual mirror descent from the history's plan (Balseiro, Lu, Mirrokni)."""
+"""Dual mirror descent (Balseiro, Lu, Mirrokni), from the history's plan if there is one."""
 
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, Protocol
 
 import numpy as np
 
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.model.requests import REJECT, Decision, Requests, chosen
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.known_bounds import KnownBounds
@@ -19,8 +20,67 @@ from rabbi_cli.policies.limits import (
 from rabbi_cli.policies.scores import best_at_unit_prices
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.history_lp import HistoryLP
-from rabbi_cli.support.arrays import Ints
+from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.fields import Amount
+
+
+class _Plan(Protocol):
+    """What the descent assumes of each episode."""
+
+    #: [batch size, d]
+    first_prices: Floats
+
+    def use(self, batch_index: Ints, since: Ints, until: Ints) -> Floats:
+        """[B, d] the planned use from one period up to another. Each call starts at the last."""
+
+    def request_count(self, batch_index: Ints, period: Ints, earlier_requests: Ints) -> Floats:
+        """[B] N: the requests in a whole episode, as estimated at the start of a period."""
+
+    def add_types(self, context: PolicyContext) -> None:
+        """Go on with a problem that has more types."""
+
+
+class _HistoryPlan:
+    """The solution of the LP on the history's demand."""
+
+    def __init__(self, context: PolicyContext) -> None:
+        problem = context.problem
+        everyone = np.arange(context.batch_size)
+        self._requests: Floats = context.history.remaining(everyone, 0).sum(axis=1)
+        self._lp = HistoryLP.of(problem, context.history, context.solver)
+        full_stock = np.tile(problem.capacity, (context.batch_size, 1))
+        self.first_prices = self._lp.prices(everyone, np.zeros_like(everyone), full_stock)
+        self._lp.start_plan(context.batch_size)
+
+    def use(self, batch_index: Ints, since: Ints, until: Ints) -> Floats:
+        return self._lp.planned_use(batch_index, until)
+
+    def request_count(self, batch_index: Ints, period: Ints, earlier_requests: Ints) -> Floats:
+        return np.maximum(self._requests[batch_index], 1)
+
+    def add_types(self, context: PolicyContext) -> None:
+        self._lp.add_types(context.problem, context.history)
+
+
+class _EvenPlan:
+    """The original algorithm's plan, which needs no history: the same use in every period."""
+
+    def __init__(self, context: PolicyContext) -> None:
+        problem = context.problem
+        self._horizon = problem.horizon
+        self._use_per_period = problem.capacity / problem.horizon
+        self.first_prices: Floats = np.zeros((context.batch_size, len(problem.capacity)))
+
+    def use(self, batch_index: Ints, since: Ints, until: Ints) -> Floats:
+        return np.outer(until - since, self._use_per_period)
+
+    def request_count(self, batch_index: Ints, period: Ints, earlier_requests: Ints) -> Floats:
+        # A busy period moves the prices further, so a step that suited T requests would overshoot.
+        per_period = np.maximum(earlier_requests / period, 1)
+        return self._horizon * per_period
+
+    def add_types(self, context: PolicyContext) -> None:
+        pass
 
 
 class DualDescent(Policy):
@@ -32,31 +92,38 @@ class DualDescent(Policy):
 
     For resource i, η = step·w/(a_i²·√N), where w is the largest reward, a_i is the largest amount,
     and N is the number of requests in the history.
+
+    With no history, the prices start at 0, and the planned use is capacity/T in each period. N is
+    then T, times the mean number of requests in a period so far if that is above 1. If
+    options add stock, the use is that of the option that would be taken if everything fitted.
+    Otherwise an empty shop's prices would stay at 0, and it would never pay for stock.
     """
 
     def __init__(self, context: PolicyContext, step: float) -> None:
         problem = context.problem
         batch_size = context.batch_size
-        everyone = np.arange(batch_size)
         self.context = context
         self.step = step
         self.known = KnownBounds(problem, context.history, batch_size)
-        history_requests = context.history.remaining(everyone, 0).sum(axis=1, keepdims=True)
-        self.root_n = np.sqrt(np.maximum(history_requests, 1))
+        self.plan: _Plan = _HistoryPlan(context) if context.has_history else _EvenPlan(context)
+        self.prices = self.plan.first_prices.copy()
+        self.counts_unmet_use = problem.adds_stock and not context.has_history
         #: The period of each episode's last step, and the stock that it has used since.
         self.period = np.zeros(batch_size, np.int64)
         self.used = np.zeros((batch_size, len(problem.capacity)))
 
-        self.lp = HistoryLP.of(problem, context.history, context.solver)
-        full_stock = np.tile(problem.capacity, (batch_size, 1))
-        self.prices = self.lp.prices(everyone, self.period, full_stock)
-        self.lp.start_plan(batch_size)
-
     def decide(self, requests: Requests) -> Decision:
         in_new_period = requests.period > self.period[requests.batch_index]
         if in_new_period.any():
-            self._descend(requests.batch_index[in_new_period], requests.period[in_new_period])
-        return best_at_unit_prices(self.context.problem, requests, self.prices)
+            self._descend(
+                requests.batch_index[in_new_period],
+                requests.period[in_new_period],
+                requests.number[in_new_period],
+            )
+        decision = best_at_unit_prices(self.context.problem, requests, self.prices)
+        if self.counts_unmet_use:
+            self.used[requests.batch_index] += self._unmet_use(requests, decision)
+        return decision
 
     def observe(self, requests: Requests, outcome: Outcome) -> None:
         self.known.observe(self.context.problem, requests)
@@ -64,29 +131,49 @@ class DualDescent(Policy):
 
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
-        self.lp.add_types(context.problem, context.history)
+        self.plan.add_types(context)
         return True
 
-    def _descend(self, index: Ints, period: Ints) -> None:
+    def _unmet_use(self, requests: Requests, decision: Decision) -> Floats:
+        """[B, d] how much more stock the decisions would use, if every option fitted."""
+        problem = self.context.problem
+        unlimited = replace(requests, feasible=problem.has_option[requests.type])
+        wanted = best_at_unit_prices(problem, unlimited, self.prices)
+        return _use_of(requests, wanted) - _use_of(requests, decision)
+
+    def _descend(self, index: Ints, period: Ints, earlier_requests: Ints) -> None:
         """Take one step for all the elapsed periods, since a price only falls in an empty one."""
-        excess = self.used[index] - self.lp.planned_use(index, period)
+        excess = self.used[index] - self.plan.use(index, self.period[index], period)
         w = self.known.reward(index)[:, None]
         amount = self.known.amount(index)
         a = np.where(amount > 0, amount, 1)
-        eta = self.step * w / (a**2 * self.root_n[index])
+        n = self.plan.request_count(index, period, earlier_requests)[:, None]
+        eta = self.step * w / (a**2 * np.sqrt(n))
         self.prices[index] = np.maximum(0, self.prices[index] + eta * excess)
         self.period[index] = period
         self.used[index] = 0
 
 
+def _use_of(requests: Requests, decision: Decision) -> Floats:
+    """[B, d] the stock that each decision takes."""
+    is_served = decision.actions != REJECT
+    return np.where(is_served[:, None], chosen(requests.uses, decision.actions), 0)
+
+
 class DualDescentSpec(PolicySpec):
-    """Solve one LP, then take a gradient step on the prices in each period, scaled by `step`."""
+    """Take a gradient step on the prices in each period, scaled by `step`. It needs no history."""
 
     kind: Literal["dual_descent"]
     step: Amount = 0.3
 
     def start(self, context: PolicyContext) -> Policy:
         return DualDescent(context, self.step)
+
+    def needs_history(self) -> bool:
+        return False
+
+    def solves_lps(self, traces: float) -> bool:
+        return traces > 0
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
         return unused_in_one_period(size, "step")
@@ -95,7 +182,7 @@ class DualDescentSpec(PolicySpec):
         return unsupported(size.problem, durations=False)
 
     def memory(self, size: CellSize) -> Memory:
-        if size.exact or not size.sample_size:
+        if not size.history_requests or not size.sample_size:
             return Memory()
         # With per-request values, each episode has a table of its planned use, and one copy.
         entries = size.problem.horizon * len(size.problem.capacity)

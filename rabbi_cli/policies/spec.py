@@ -35,6 +35,20 @@ class PolicySpec(Schema):
         """How many of a cell's K traces the policy reads."""
         return traces
 
+    def needs_history(self) -> bool:
+        """Whether the policy is skipped with `traces: 0`. By default it is, if it reads traces.
+
+        A policy that can learn from the episode's own requests returns False.
+        """
+        return self.traces_used(1) > 0
+
+    def solves_lps(self, traces: float) -> bool:
+        """Whether the policy may solve LPs on a forecast, in a cell with K traces.
+
+        By default it does if it would read a trace, since at K = 0 it then learns its forecast.
+        """
+        return self.traces_used(1) > 0
+
     def skip_reason(self, size: CellSize) -> str | None:
         """Return the reason why the policy doesn't support a cell, or None if it does."""
         return None

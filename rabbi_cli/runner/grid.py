@@ -66,9 +66,15 @@ class Cell:
 
     @property
     def policy_solver(self) -> SolverName:
-        """The solver of the cell's policy or, if that reads no traces, of its benchmark."""
+        """The solver of the cell's policy or, if that solves no LPs, of its benchmark."""
         summary = self.setting.summary
-        return summary.policy_solver if self.traces_used else summary.benchmark_solver
+        solves_lps = any(policy.solves_lps(self.traces) for policy in self._candidates)
+        return summary.policy_solver if solves_lps else summary.benchmark_solver
+
+    @property
+    def lacks_history(self) -> bool:
+        """Whether K is 0, and some candidate can't do without a history."""
+        return self.traces == 0 and any(policy.needs_history() for policy in self._candidates)
 
     @property
     def tuning_episodes(self) -> range:
@@ -78,9 +84,12 @@ class Cell:
 
     def skip_reason(self) -> str | None:
         """Return the reason why some candidate can't run on the case, or None if all can."""
+        if self.lacks_history:
+            return "it needs at least one trace, and `traces: 0` gives it no history"
         for policy in self._candidates:
             size = self._size_for(policy)
-            reason = _too_large(size) or policy.skip_reason(size)
+            too_large = _too_large(size) if policy.solves_lps(self.traces) else None
+            reason = too_large or policy.skip_reason(size)
             if reason:
                 return reason
         return None
@@ -232,16 +241,20 @@ def _check_policies_can_run(spec: Spec, cells: list[Cell], skips: dict[Cell, str
     """Raise InputError if no cell runs, or if a policy supports none of the spec's cases.
 
     The latter is allowed in a spec from `rabbi import`, which lists the same policies whatever the
-    size of the log. A policy that only has a caveat is skipped without an error.
+    size of the log. A policy that only has a caveat, or only lacks a history, is skipped without an
+    error.
     """
     running = {cell.entry.label for cell in cells}
-    for cell, reason in skips.items():
+    # The lack of a history comes last, since any other reason says more about a policy.
+    for cell in sorted(skips, key=lambda skipped: skipped.lacks_history):
         label = cell.entry.label
         if label in running:
             continue
         is_imported = cell.variant.experiment.import_flags is not None
-        if not running or (not is_imported and cell.skip_reason()):
-            raise _policy_error(spec, cell, f"{label} can't run on any case of this spec: {reason}")
+        may_be_skipped = is_imported or cell.lacks_history or not cell.skip_reason()
+        if not running or not may_be_skipped:
+            cause = f"{label} can't run on any case of this spec: {skips[cell]}"
+            raise _policy_error(spec, cell, cause)
 
 
 def _missing_history(cell: Cell) -> str | None:

@@ -206,8 +206,7 @@ class PolicyJob(Job):
 
     @property
     def solves_lps_on_cbc(self) -> bool:
-        # A policy that reads no traces has no LP.
-        return self.traces > 0 and self.setting.summary.policy_solver == "cbc"
+        return self.policy.solves_lps(self.traces) and self.setting.summary.policy_solver == "cbc"
 
     def episode_bytes(self) -> float:
         problem = self.setting.problem
@@ -217,7 +216,7 @@ class PolicyJob(Job):
         return super().episode_bytes() + self._history_bytes(size) + policy + stock_record
 
     def _history_bytes(self, size: CellSize) -> float:
-        if self.traces == 0:
+        if not self.policy.solves_lps(self.traces):
             return 0
         counts = _PERIOD_BYTES * self.setting.problem.horizon
         traces = (self._type_bytes + _TRACE_REQUEST_BYTES) * size.history_requests

@@ -15,6 +15,7 @@ def grid_lines(spec: Spec, grid: Grid) -> list[str]:
         *_skip_lines(grid),
         *(f"warning: {text}." for text in grid.warnings),
         *_source_lines(spec),
+        *_unused_history_lines(spec),
     ]
 
 
@@ -36,6 +37,14 @@ def _source_lines(spec: Spec) -> list[str]:
         for source in points:
             lines += [f"warning: {text}." for text in source.warnings(compared_with=points[:1])]
     return list(dict.fromkeys(lines))
+
+
+def _unused_history_lines(spec: Spec) -> list[str]:
+    """Warn about a `history` from which no trace is drawn."""
+    with_history = [variant for variant in spec.variants if variant.experiment.history is not None]
+    if with_history and all(variant.traces == [0] for variant in with_history):
+        return ["warning: `history` has no effect, since `traces: 0` draws no trace from it."]
+    return []
 
 
 def nothing_served_lines(cells: Iterable[Cell]) -> list[str]:

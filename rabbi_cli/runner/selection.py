@@ -20,7 +20,7 @@ from rabbi_cli.runner.grid import (
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.errors import InputError, unknown
+from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.log import warn
 
 
@@ -50,7 +50,8 @@ def pick_setting(spec: Spec, selection: Selection) -> Case:
 
     try:
         traces = variant.traces[-1] if selection.traces is None else trace_count(selection.traces)
-    except ValueError as error:
+        variant.source.check_traces(traces)
+    except (ValueError, SpecError) as error:
         raise InputError(f"--traces: {error}") from None
 
     check_solver(spec)

@@ -94,7 +94,9 @@ class EpisodeSetting(Setting):
     def history(self, episodes: Sequence[int], traces: float) -> History:
         """Return what a policy knows of demand in these episodes."""
         streams = self.streams(episodes, Role.HISTORY)
-        history = self.history_source.history(self.problem, episodes, traces, streams)
+        # Without a trace, nothing may depend on the spec's `history`.
+        source = self.history_source if traces else self.arrivals
+        history = source.history(self.problem, episodes, traces, streams)
         return history.for_problem(self.problem, self.streams(episodes, Role.PAST_VALUES))
 
     def environment(
@@ -112,7 +114,8 @@ class EpisodeSetting(Setting):
         """Return what a policy is given before these episodes start."""
         history = self.history(episodes, traces)
         streams = self.streams(episodes, Role.POLICY)
-        return PolicyContext(self.problem, history, streams, self._policy_solver, explain)
+        solver = self._policy_solver
+        return PolicyContext(self.problem, history, streams, solver, explain, traces > 0)
 
     @property
     def _policy_solver(self) -> SolverName:
@@ -140,28 +143,29 @@ class EpisodeSetting(Setting):
         horizon = self.problem.horizon
         exact = self.history_source.is_exact(traces)
         history_requests = self.history_source.history_requests(horizon, traces)
+        # Without a history, a policy that learns plans with the episode's own requests.
+        known_requests = history_requests if traces else self.summary.max_requests
         periods_by_types = horizon * len(self.problem.types)
         sources = (self.arrivals, self.history_source)
         return CellSize(
             problem=self.problem,
             requests=self.summary.max_requests,
             history_requests=history_requests,
-            demand_entries=periods_by_types if exact else min(periods_by_types, history_requests),
+            demand_entries=periods_by_types if exact else min(periods_by_types, known_requests),
             exact=exact,
             multiple_per_period=any(source.multiple_per_period(horizon) for source in sources),
             quarters=self.arrivals.quarters(horizon),
-            sample_size=self._sample_size(traces),
+            sample_size=self._sample_size(known_requests, exact),
         )
 
-    def _sample_size(self, traces: float) -> float:
-        """Estimate how many requests `History.sample` has."""
+    def _sample_size(self, known_requests: float, exact: bool) -> float:
+        """Estimate how many requests with per-request values a policy plans with."""
         problem = self.problem
-        source = self.history_source
-        if not problem.has_own_values or not traces:
+        if not problem.has_own_values:
             return 0
-        if not source.is_exact(traces):
-            return source.history_requests(problem.horizon, traces) + len(problem.types)
-        from_source = source.expected_sample_size(problem.horizon)
+        if not exact:
+            return known_requests + len(problem.types)
+        from_source = self.history_source.expected_sample_size(problem.horizon)
         return from_source or len(problem.types) * rows_per_type(problem)
 
     def guarantee(self) -> str:

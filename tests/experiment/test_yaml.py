@@ -131,7 +131,7 @@ def test_bad_yaml_is_refused_with_its_place(text, message):
         ("solver: auto", "baseline: rabi", "a.yaml:2: baseline: .*did you mean 'rabbi'"),
         ("solver: auto", "name: ../up", "a.yaml:2: name: .*path separator"),
         ("solver: auto", "name: ..", "a.yaml:2: name: .*path separator"),
-        ("solver: auto", "traces: 0", "a.yaml:2: traces: expected a whole number from 1"),
+        ("solver: auto", "traces: -1", "a.yaml:2: traces: expected a whole number from 0"),
         (
             "solver: auto",
             "scaling: [1, 100000]",

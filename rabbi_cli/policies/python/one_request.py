@@ -118,5 +118,5 @@ class _HistoryView:
 
     @cached_property
     def traces(self) -> list[tuple[Ints, Ints]]:
-        """Each trace's periods and types. The list is empty with `traces: inf`."""
+        """Each trace's periods and types. The list is empty if `traces` is 0 or `inf`."""
         return self._history.traces(self._batch_index)

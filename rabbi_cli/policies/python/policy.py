@@ -93,6 +93,10 @@ class PythonSpec(PolicySpec):
     def code_identity(self) -> str | None:
         return self.code.identity()
 
+    def needs_history(self) -> bool:
+        # Nothing says whether a user's class learns, so it runs on the empty history.
+        return False
+
     def skip_reason(self, size: CellSize) -> str | None:
         if isinstance(self.code, UnavailableCode):
             return self.code.cause
