@@ -162,10 +162,10 @@ class FunctionModel(ArrivalModel):
         return counts[periods.start : periods.stop] / len(sample)
 
     def expected_history(self, problem: Problem) -> History:
-        rates = self.rates(problem.horizon, range(problem.horizon))
+        rows, row = self.rows_of(problem.horizon, range(problem.horizon))
         if not any(self.given):
-            return ExpectedHistory(rates)
-        return ExpectedHistory(rates, _thinned_sample(self._large_sample(problem.horizon)))
+            return ExpectedHistory(rows, row)
+        return ExpectedHistory(rows, row, _thinned_sample(self._large_sample(problem.horizon)))
 
     def expected_counts(self, horizon: int) -> None:
         """Return None, because a sample's mean wouldn't give a valid fluid bound."""

@@ -67,8 +67,8 @@ class ArrivalModel(EpisodeSource):
     def expected_history(self, problem: Problem) -> History:
         """Return the history for `traces: inf`."""
         # In live use, the problem may have gained types that the model doesn't have.
-        rates = self.rates(problem.horizon, range(problem.horizon))
-        return ExpectedHistory(widened(rates, len(problem.types)))
+        rows, row = self.rows_of(problem.horizon, range(problem.horizon))
+        return ExpectedHistory(widened(rows, len(problem.types)), row)
 
     def sampled_history(self, problem: Problem, traces: int, streams: Streams) -> History:
         """Draw this many traces for each episode, from children of the episode's stream."""

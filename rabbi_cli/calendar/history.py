@@ -174,5 +174,5 @@ class BookingHistory(History):
         demand = self.demand(0).since(int(period[0]))
         return sums_by(demand.types, demand.rates, self.type_count)[None]
 
-    def _within(self, batch_index: Ints, period: Ints) -> Floats:
+    def within(self, batch_index: Ints, period: Ints) -> Floats:
         return self._remaining(batch_index, period) - self._remaining(batch_index, period + 1)

@@ -112,6 +112,14 @@ class _Rabbi(RabbiSpec):
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
         return {"count_current": "on a calendar, the current request always counts"}
 
+    def skip_reason(self, size: CellSize) -> str | None:
+        if self.learn:
+            return (
+                "`learn` forecasts the rest of an episode, and a calendar has no episodes; "
+                "`lookahead` is the policy that learns there"
+            )
+        return super().skip_reason(size)
+
 
 class _ByPrices(PolicySpec):
     """The spec of a policy that decides by prices on a calendar.

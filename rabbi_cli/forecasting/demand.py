@@ -71,7 +71,7 @@ class DemandBatch:
         return rates, is_current
 
 
-def share_left(arrived: Ints, expected: Floats) -> Floats:
+def share_left(arrived: Ints | Floats, expected: Floats) -> Floats:
     """The share of a period's expected requests that is still to come."""
     return np.maximum(0, 1 - arrived / np.maximum(expected, TINY))
 

@@ -1,52 +1,67 @@
-"""Forecasts from each episode's traces and its requests so far."""
+"""Forecasts each episode's demand from its traces, and learns from its requests so far."""
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.forecasting.history import History
-from rabbi_cli.forecasting.pooling import Pooling, PoolingParams
-from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.forecasting.mix import Mix, MixParams
+from rabbi_cli.forecasting.rate_table import RateTables
+from rabbi_cli.forecasting.seen_values import SeenValues
+from rabbi_cli.forecasting.time_bins import BinParams, TimeBins
+from rabbi_cli.forecasting.volume import Volume, VolumeParams
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.support.arrays import Floats, Ints, sums_by, widened
-from rabbi_cli.support.tolerances import ROUNDING, TINY
+from rabbi_cli.support.arrays import Bools, Floats, Ints, row_blocks
+
+#: A model's expectation counts as this many traces.
+_TRACES_IN_A_MODEL = 10**6
+#: Episodes are updated in groups whose tables have this many entries, to stay in the cache.
+_ENTRIES_AT_A_TIME = 2**17
 
 
 @dataclass(frozen=True)
 class ForecasterParams:
-    """The tuned constants of a smoothed forecast."""
+    """The tuned constants of the forecast."""
 
-    #: The number of time bins for each standard deviation of the kernel.
-    bins_per_deviation: float = 4
-    #: The limits on the total number of time bins.
-    min_bins: int = 8
-    max_bins: int = 400
-    #: This share of an undeclared type's demand follows the time profile of all types together.
-    time_pooling: float = 0.3
-    #: A shift in prices is estimated only if the traces and the episode have this many requests.
-    min_priced_requests: int = 5
-    #: The share of that shift that is applied, since early requests are an imperfect guide to late
-    #: ones.
-    price_shift_weight: float = 0.5
-    #: How declared types are pooled.
-    pooling: PoolingParams = field(default_factory=PoolingParams)
+    bins: BinParams = field(default_factory=BinParams)
+    #: The traces are smoothed over this share of the horizon, and then over ever narrower widths,
+    #: down to about a bin. Each width adds only the detail that the traces support.
+    widest_smoothing: float = 0.18
+    narrowing: float = 3
+    narrowest_in_bins: float = 0.3
+    volume: VolumeParams = field(default_factory=VolumeParams)
+    mix: MixParams = field(default_factory=MixParams)
+
+    #: The requests between two updates are at most this share of those so far, and this many times
+    #: the square root of all that the episode expects.
+    gap_share: float = 1 / 2
+    gap_per_root: float = 2.5
+    #: But they are at least this many for each expected type, within these limits. A few requests
+    #: say little about many types, and an update takes longer.
+    min_gap_per_type: float = 1 / 3
+    min_gap_limits: tuple[int, int] = (4, 32)
+    #: A model's expectation is used unchanged until the weight on its being right is below this.
+    min_trust: float = 0.05
+
+    def smoothings(self, bins: TimeBins) -> list[float]:
+        """Return the widths over which traces are smoothed, from the widest on."""
+        widths = [self.widest_smoothing]
+        while widths[-1] / self.narrowing >= self.narrowest_in_bins / bins.count:
+            widths.append(widths[-1] / self.narrowing)
+        return widths
 
 
 FORECASTER = ForecasterParams()
 
 
 class Forecaster:
-    """Forecasts each episode's demand.
+    """Forecasts each episode's demand as a `Volume` times a `Mix`, which both learn from it.
 
-    A model's expected demand is used unchanged, and so is any history if `smoothing` is 0.
-    Otherwise the requests so far are added to the traces, binned by time, and smoothed with a
-    Gaussian kernel, whose standard deviation is `smoothing` times the horizon. Declared types are
-    then pooled. Undeclared types may come from later episodes, so only those that have been seen
-    get any demand, and they are sorted by name.
+    `smoothing` fixes the width over which the traces are smoothed. If it is 0, the history is used
+    unchanged, and nothing is learnt.
     """
 
     def __init__(
@@ -54,170 +69,153 @@ class Forecaster:
         problem: Problem,
         history: History,
         batch_size: int,
-        smoothing: float,
+        smoothing: float | None = None,
         params: ForecasterParams = FORECASTER,
     ) -> None:
         self._problem = problem
         self._history = history
         self._params = params
-        #: Whether an episode's own requests change its forecast.
-        self.learns = not history.exact and smoothing > 0
+        self._values = SeenValues(problem, history, batch_size)
+        #: Whether an episode's own requests can change its forecast.
+        self.learns = smoothing != 0
+        #: [batch size] whether each episode's forecast is its history, unchanged.
+        self.uses_history = np.full(batch_size, history.exact or not self.learns)
+        #: [batch size] how many requests each episode has had, and after how many it is updated.
+        self._count = np.zeros(batch_size, np.int64)
+        self._next_update = np.zeros(batch_size, np.int64)
         if self.learns:
-            self._bins = _TimeBins(problem.horizon, smoothing, params)
-            #: [batch size, bins, n] the requests that each episode has had so far.
-            self._seen = np.zeros((batch_size, self._bins.count, len(problem.types)), np.float32)
+            self._start_learning(None if history.exact else smoothing)
 
-    def observe(self, requests: Requests, outcome: Outcome) -> None:
-        """Count these requests, whether or not they were served."""
-        if self.learns and not outcome.cancelled:
-            time_bin = self._bins.of_period[requests.period]
-            self._seen[requests.batch_index, time_bin, requests.type] += 1
+    def _start_learning(self, smoothing: float | None) -> None:
+        problem = self._problem
+        params = self._params
+        batch_size = len(self._count)
+        bins = TimeBins(problem.horizon, params.bins.count(problem))
+        widths = params.smoothings(bins) if smoothing is None else [smoothing]
+        windows = [bins.window(width) for width in widths]
+        past, traces = _past_counts(self._history, bins, batch_size)
+        poisson = self._history.multiple_per_period
+        totals = past.sum(axis=2)
+        self._volume = Volume(
+            totals, traces, self._history.exact, poisson, batch_size, bins, windows, params.volume
+        )
+        self._mix = Mix(problem, past, batch_size, bins, windows, params.mix)
+        self._rates = RateTables(bins.edges, batch_size, len(problem.types))
+        start = np.zeros(batch_size, np.int64)
+        self._update(np.arange(batch_size), period=start, arrived=start)
 
-    def add_types(self, problem: Problem, history: History) -> None:
-        """Go on with a problem that has more types, as a live request may add one."""
+    def learn(self, requests: Requests) -> Bools:
+        """Count these requests before they are decided. Returns which forecasts were updated."""
+        # A request that has been probed is shown again.
+        is_new = requests.number >= self._count[requests.batch_index]
+        if not (self.learns and is_new.any()):
+            return np.zeros(len(requests), bool)
+        new = requests if is_new.all() else requests.subset(is_new)
+        self._count[new.batch_index] += 1
+        self._volume.observe(new)
+        self._mix.observe(new)
+        self._values.observe(new)
+
+        index = requests.batch_index
+        is_due: Bools = self._count[index] >= self._next_update[index]
+        if is_due.any():
+            arrived = requests.number_in_period[is_due] + 1
+            self._update(index[is_due], requests.period[is_due], arrived)
+        return is_due
+
+    def _update(self, index: Ints, period: Ints, arrived: Ints) -> None:
+        volume = self._volume.update(index, period, arrived)
+        for rows in self._groups(index):
+            rates = self._mix.update(index[rows])
+            rates *= volume[rows, :, None]
+            self._rates.fill(index[rows], rates)
+        if self._history.exact:
+            trust = np.minimum(self._volume.trust[index], self._mix.trust[index])
+            self.uses_history[index] = trust >= self._params.min_trust
+        self._next_update[index] = self._next_count(index, period)
+
+    def _groups(self, index: Ints) -> Iterator[slice]:
+        return row_blocks(len(index), self._rates[0].size, _ENTRIES_AT_A_TIME)
+
+    def _next_count(self, index: Ints, period: Ints) -> Ints:
+        """[B] the number of requests at which these episodes are next updated."""
+        params = self._params
+        count = self._count[index]
+        to_come = self._rates.remaining(index, period)
+        by_root = params.gap_per_root * np.sqrt(count + to_come.sum(axis=1))
+        longest = np.minimum(params.gap_share * count, by_root)
+        by_types = params.min_gap_per_type * np.count_nonzero(to_come, axis=1)
+        shortest = np.clip(by_types, *params.min_gap_limits)
+        # At the multiples of a power of two, most episodes of a batch are updated in the same step.
+        gap = 2 ** np.log2(np.maximum(longest, shortest)).astype(np.int64)
+        return (count // gap + 1) * gap
+
+    def add_types(self, problem: Problem, history: History) -> bool:
+        """Go on with a problem that has more types, and return whether that is possible.
+
+        It isn't for declared types, which all have a share of the forecast from the start.
+        """
+        if self.learns and problem.types_declared:
+            return False
         self._problem = problem
         self._history = history
         if self.learns:
-            self._seen = widened(self._seen, len(problem.types))
+            self._mix.add_types(problem)
+            self._rates.widen(len(problem.types))
+        return True
 
-    def forecast(self, batch_index: int, period: int) -> Forecast:
-        """Return an episode's forecast, as it is made in this period."""
-        if self._history.exact:
-            forecast = self._exact
-        elif not self.learns:
-            forecast = self._unsmoothed(batch_index)
-        else:
-            forecast = self._smoothed(batch_index, period)
+    def remaining(self, batch_index: Ints, period: Ints) -> Floats:
+        """[B, n] the requests that are expected from a period on."""
+        unchanged = self.uses_history[batch_index]
+        if unchanged.all():
+            return self._history.remaining(batch_index, period)
+        demand = self._rates.remaining(batch_index, period)
+        if unchanged.any():
+            demand[unchanged] = self._history.remaining(batch_index[unchanged], period[unchanged])
+        return demand
+
+    def within(self, batch_index: Ints, period: Ints) -> Floats:
+        """[B, n] the requests that are expected in a period."""
+        unchanged = self.uses_history[batch_index]
+        if unchanged.all():
+            return self._history.within(batch_index, period)
+        demand = self._rates.within(batch_index, period)
+        if unchanged.any():
+            demand[unchanged] = self._history.within(batch_index[unchanged], period[unchanged])
+        return demand
+
+    def forecast(self, batch_index: int) -> Forecast:
+        """Return an episode's latest forecast."""
+        forecast = self._in_any_order(batch_index)
         if self._problem.types_declared:
             return forecast
+        # The order of undeclared types may depend on later episodes.
         return forecast.sorted_by(self._problem.types)
 
-    @cached_property
-    def _exact(self) -> Forecast:
-        return self._unsmoothed(0)
+    def distance_from(self, earlier: Forecast, batch_index: int, period: int) -> float:
+        """Return the `Forecast.distance` of an episode's latest forecast from an earlier one."""
+        latest = self._in_any_order(batch_index)
+        return latest.distance(earlier, period, len(self._problem.types))
 
-    def _unsmoothed(self, batch_index: int) -> Forecast:
-        demand = self._history.demand(batch_index)
-        return Forecast.unsmoothed(demand, self._problem.horizon, self._history.multiple_per_period)
-
-    def _smoothed(self, batch_index: int, period: int) -> Forecast:
-        bins = self._bins
-        traces = max(1, self._history.trace_count(batch_index))
-        past = self._past_counts(batch_index, traces)
-        seen = self._seen[batch_index]
-        elapsed = np.bincount(bins.of_period[:period], minlength=bins.count)
-        evidence = _Evidence.of(past + seen, traces * bins.widths + elapsed, bins.kernel)
-        if self._problem.types_declared:
-            return self._pooled_over_types(evidence)
-
-        types = np.flatnonzero(evidence.counts.any(axis=0))
-        rates = self._pooled_over_time(evidence, evidence.counts[:, types])
-        past_by_now = elapsed / bins.widths @ past
-        price_level = self._price_level(past_by_now, seen.sum(axis=0))
-        return Forecast(bins.of_period, types, rates, poisson=True, price_level=price_level)
-
-    def _past_counts(self, batch_index: int, traces: int) -> Floats:
-        """[bins, n] the requests in all of an episode's traces."""
-        demand = self._history.demand(batch_index)
-        _, bins, types = self._seen.shape
-        flat_index = self._bins.of_period[demand.periods] * types + demand.types
-        return sums_by(flat_index, demand.rates * traces, bins * types).reshape(bins, types)
-
-    def _pooled_over_types(self, evidence: "_Evidence") -> Forecast:
-        """Forecast declared types, by splitting the total rate among them."""
-        total = evidence.total_rate
-        shares = self._pooling.shares(evidence.counts, total * evidence.exposure)
-        # The episode may have several requests in a period even if the history doesn't.
-        poisson = self._history.multiple_per_period or bool(total.max() > 1 + ROUNDING)
-        every_type = np.arange(shares.shape[1])
-        return Forecast(self._bins.of_period, every_type, total[:, None] * shares, poisson)
-
-    @cached_property
-    def _pooling(self) -> Pooling:
-        return Pooling(self._problem, self._bins.kernel, self._params.pooling)
-
-    def _pooled_over_time(self, evidence: "_Evidence", counts: Floats) -> Floats:
-        """Return rates that blend each type's own time profile with that of all the types."""
-        weight = self._params.time_pooling
-        shares = counts.sum(axis=0) / max(evidence.total_rate @ evidence.exposure, TINY)
-        with_common_profile = np.outer(evidence.total_rate, shares)
-        return (1 - weight) * evidence.smoother @ counts + weight * with_common_profile
-
-    def _price_level(self, past_counts: Floats, seen_counts: Floats) -> float:
-        """Estimate the factor by which prices have changed since the traces.
-
-        The arguments count each type up to this period, in the traces and in the episode. The
-        noisier the estimate is, the more it is shrunk towards 1.
-        """
-        log_prices = _log_prices(self._problem)
-        before = self._mean_log_price(log_prices, past_counts)
-        now = self._mean_log_price(log_prices, seen_counts)
-        if before is None or now is None:
-            return 1.0
-        shift = now.mean - before.mean
-        noise = before.variance + now.variance
-        reliability = max(0, 1 - noise / max(shift**2, TINY))
-        return float(np.exp(self._params.price_shift_weight * shift * reliability))
-
-    def _mean_log_price(self, log_prices: Floats, counts: Floats) -> "_Estimate | None":
-        """Estimate the mean over the counted requests, or return None if they are too few."""
-        is_priced = np.isfinite(log_prices) & (counts > 0)
-        log_prices = log_prices[is_priced]
-        counts = counts[is_priced].astype(float)
-        total = counts.sum()
-        if total < self._params.min_priced_requests:
-            return None
-        mean = counts @ log_prices / total
-        return _Estimate(mean, variance=counts @ (log_prices - mean) ** 2 / total**2)
+    def _in_any_order(self, batch_index: int) -> Forecast:
+        if self.uses_history[batch_index]:
+            return self._history.forecast(batch_index)
+        poisson = bool(self._volume.is_poisson[batch_index])
+        forecast = Forecast.of_table(self._rates, batch_index, poisson)
+        return replace(forecast, sample=self._values.sample(batch_index))
 
 
-def bin_count(horizon: int, smoothing: float, params: ForecasterParams = FORECASTER) -> int:
-    """Return the number of time bins into which a smoothed forecast splits the horizon."""
-    wanted = params.bins_per_deviation / max(smoothing, ROUNDING)
-    return min(horizon, int(np.clip(wanted, params.min_bins, params.max_bins)))
+def _past_counts(history: History, bins: TimeBins, batch_size: int) -> tuple[Floats, Floats]:
+    """Return the requests in the traces [episodes, bins, n], and how many traces there are.
 
-
-class _TimeBins:
-    """The horizon in bins of about equal width, and the kernel that smooths over them."""
-
-    def __init__(self, horizon: int, smoothing: float, params: ForecasterParams) -> None:
-        self.count = bin_count(horizon, smoothing, params)
-        #: [T] each period's bin.
-        self.of_period = np.arange(horizon) * self.count // horizon
-        #: [bins] the number of periods in each.
-        self.widths = np.bincount(self.of_period)
-
-        centres = (self.widths.cumsum() - self.widths / 2) / horizon
-        # Each bin is also mirrored at both ends of the horizon, so that the ends lose no weight.
-        with_mirror_images = np.array([centres, -centres, 2 - centres])
-        gaps = centres[:, None] - with_mirror_images[:, None]
-        weights = np.exp(-0.5 * (gaps / max(smoothing, ROUNDING)) ** 2).sum(axis=0)
-        #: [bins, bins] the weight of each bin (column) in the estimate for each bin (row).
-        self.kernel = weights / weights.sum(axis=1, keepdims=True)
-
-
-class _Evidence(NamedTuple):
-    """What one episode's traces and its requests so far show, by time bin."""
-
-    counts: Floats  #: [bins, n] the requests
-    exposure: Ints  #: [bins] the number of periods in which they could have come
-    smoother: Floats  #: [bins, bins] the matrix that turns counts into smoothed rates
-    total_rate: Floats  #: [bins] the smoothed rate of all the types together
-
-    @classmethod
-    def of(cls, counts: Floats, exposure: Ints, kernel: Floats) -> "_Evidence":
-        smoother = kernel / (kernel @ exposure)[:, None]
-        return cls(counts, exposure, smoother, total_rate=smoother @ counts.sum(axis=1))
-
-
-class _Estimate(NamedTuple):
-    mean: float
-    variance: float  #: that of the estimated mean
-
-
-def _log_prices(problem: Problem) -> Floats:
-    """[n] the logarithm of the reward of each type's first option, per unit and period."""
-    size = problem.amounts.sum(axis=1) * np.minimum(problem.duration, problem.horizon)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        by_option = np.log(problem.reward / size)
-    return np.where(problem.has_option[:, 0], by_option[problem.type_options[:, 0]], np.nan)
+    All the episodes share one row for a model's expectation.
+    """
+    if history.exact:
+        index = np.zeros(1, np.int64)
+        traces = np.array([_TRACES_IN_A_MODEL], float)
+    else:
+        index = np.arange(batch_size)
+        traces = np.array([history.trace_count(episode) for episode in range(batch_size)], float)
+    remaining = np.stack([history.remaining(index, edge) for edge in bins.edges], axis=1)
+    means = np.maximum(remaining[:, :-1] - remaining[:, 1:], 0)
+    return means * traces[:, None, None], traces

@@ -5,6 +5,7 @@ h_j(t) is the mean number of type-j requests in period t.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, Self, TypeVar
@@ -13,11 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rabbi_cli.forecasting.demand import Demand, share_left
+from rabbi_cli.forecasting.forecast import Forecast
+from rabbi_cli.forecasting.rate_table import RateTables
 from rabbi_cli.forecasting.sample import DatedSample, Sample, StratifiedSample
+from rabbi_cli.forecasting.sample_demand import SampleDemand
 from rabbi_cli.forecasting.traces import Traces, count_types
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
-from rabbi_cli.support.arrays import Bools, Floats, Ints, offsets, row_blocks, spans
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Bools, Floats, Ints, offsets, row_blocks, spans
 from rabbi_cli.support.streams import Streams
 
 Result = TypeVar("Result")
@@ -69,25 +73,38 @@ class History(ABC):
         With `count_current`, the current request also counts as arrived, and 1 is added to the
         demand for its type.
         """
+        if not count_current:
+            return self._after(requests, requests.number_in_period)
+        demand = self.after_current(requests)
+        demand[np.arange(len(requests)), requests.type] += 1
+        return demand
+
+    def after_current(self, requests: Requests) -> Floats:
+        """[B, n] the demand that is still to come after these requests."""
+        return self._after(requests, requests.number_in_period + 1)
+
+    def _after(self, requests: Requests, arrived: Ints) -> Floats:
+        """[B, n] the demand that remains once so many of this period's requests have come."""
         index = requests.batch_index
         period = requests.period
-        arrived = requests.number_in_period + 1 if count_current else requests.number_in_period
-        if arrived.any():
-            this_period = self._within(index, period)
-            to_come = share_left(arrived, this_period.sum(axis=1))
-            demand: Floats = self._remaining(index, period + 1) + to_come[:, None] * this_period
-        else:
-            demand = self._remaining(index, period)
-        if count_current:
-            demand[np.arange(len(requests)), requests.type] += 1
-        return demand
+        if not arrived.any():
+            return self._remaining(index, period)
+        this_period = self.within(index, period)
+        to_come = share_left(arrived, this_period.sum(axis=1))
+        return self._remaining(index, period + 1) + to_come[:, None] * this_period
+
+    def forecast(self, batch_index: int) -> Forecast:
+        """Return the forecast that expects exactly an episode's h."""
+        demand = self.demand(batch_index)
+        forecast = Forecast.unsmoothed(demand, self._horizon, self.multiple_per_period)
+        return replace(forecast, sample=self._sample_if_needed(batch_index))
 
     @abstractmethod
     def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
         """`remaining`, for distinct episodes and periods from 0 to T."""
 
     @abstractmethod
-    def _within(self, batch_index: Ints, period: Ints) -> Floats:
+    def within(self, batch_index: Ints, period: Ints) -> Floats:
         """[B, n] the mean demand h in the given period."""
 
     # The history with its per-request values. These methods need a call of `for_problem` first.
@@ -96,6 +113,7 @@ class History(ABC):
         """Set the problem, and each episode's stream for the random values of its traces."""
         self._problem = problem
         self._streams = streams
+        self._batch_size = len(streams)
         self._samples: dict[int, Sample | None] = {}
         return self
 
@@ -111,10 +129,24 @@ class History(ABC):
 
     def for_each(self, function: Callable[[int], Result]) -> list[Result]:
         """Call a function with each batch index, or only once if the episodes share a history."""
-        batch_size = len(self._streams)
         if self.exact:
-            return [function(0)] * batch_size
-        return [function(batch_index) for batch_index in range(batch_size)]
+            return [function(0)] * self._batch_size
+        return [function(batch_index) for batch_index in range(self._batch_size)]
+
+    def sample_demand(self, batch_index: int, per_request: int) -> Demand:
+        """Return the demand by period for the requests of a sample, as in `Sample.demand`."""
+        return self.sample(batch_index).demand(per_request)
+
+    def remaining_in_samples(self, requests: Requests) -> Floats:
+        """[B, N] the demand after these requests, for each request of their episodes' samples."""
+        return self._sample_demand.remaining(requests)
+
+    @cached_property
+    def _sample_demand(self) -> SampleDemand:
+        return SampleDemand(self.for_each(self.sample), self.exact)
+
+    def _sample_if_needed(self, batch_index: int) -> Sample | None:
+        return self.sample(batch_index) if self._problem.has_own_values else None
 
     def _new_sample(self, batch_index: int) -> Sample | None:
         """Build an episode's sample. A history that grows while the episode runs has none."""
@@ -129,33 +161,37 @@ class WeightedRequests(NamedTuple):
 
 
 class ExpectedHistory(History):
-    """A model's expected requests, from its `rates` [T, n]."""
+    """A model's expected requests. Period t expects rows[row[t]] of each type."""
 
     exact = True
 
-    def __init__(self, rates: Floats, given: WeightedRequests | None = None) -> None:
-        self._rates = rates
+    def __init__(self, rows: Floats, row: Ints, given: WeightedRequests | None = None) -> None:
         self._given = given
-        self._horizon = len(rates)
-        #: [T + 1, n] the sums of the rates from each period on.
-        self._sums = np.zeros((len(rates) + 1, rates.shape[1]))
-        np.cumsum(rates[::-1], axis=0, out=self._sums[:-1][::-1])
+        self._horizon = len(row)
+        first_periods = np.flatnonzero(np.diff(row, prepend=-1))
+        self._table = RateTables(np.append(first_periods, len(row)), 1, rows.shape[1])
+        self._table.fill(BATCH_OF_ONE, rows[None, row[first_periods]])
 
     def demand(self, batch_index: int) -> Demand:
         return self._demand
+
+    def forecast(self, batch_index: int) -> Forecast:
+        return self._forecast
 
     def traces(self, batch_index: int) -> list[tuple[Ints, Ints]]:
         return []
 
     def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
-        return self._sums.take(period, axis=0)
+        return self._table.remaining(np.zeros_like(period), period)
 
-    def _within(self, batch_index: Ints, period: Ints) -> Floats:
-        return self._rates[period]
+    def within(self, batch_index: Ints, period: Ints) -> Floats:
+        return self._table.within(np.zeros_like(period), period)
 
     def _new_sample(self, batch_index: int) -> Sample:
         if self._given is None:
-            return StratifiedSample(self._problem, self._rates, self._sums)
+            periods = np.arange(self._horizon + 1)
+            rates = self.within(periods, periods[:-1])
+            return StratifiedSample(self._problem, rates, self._remaining(periods, periods))
         # All the episodes share the sample, so it is drawn from a stream of its own.
         stream = Streams(np.zeros(1, np.uint64))
         requests, weights = self._given
@@ -163,7 +199,12 @@ class ExpectedHistory(History):
 
     @cached_property
     def _demand(self) -> Demand:
-        return Demand.of_table(self._rates)
+        return Demand.of_table(self._table[0][self._table.row[:-1]])
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        forecast = Forecast.of_table(self._table, 0, self.multiple_per_period)
+        return replace(forecast, smooth=False, sample=self._sample_if_needed(0))
 
 
 class _PastRequests(NamedTuple):
@@ -292,7 +333,7 @@ class SampledHistory(History):
         self._cursor[batch_index] = target
         return self._mean(self._counts.take(batch_index, axis=0), batch_index)
 
-    def _within(self, batch_index: Ints, period: Ints) -> Floats:
+    def within(self, batch_index: Ints, period: Ints) -> Floats:
         first = self._first_request(batch_index, period)
         stop = self._first_request(batch_index, period + 1)
         row, requests = spans(first, stop)

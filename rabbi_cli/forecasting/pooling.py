@@ -1,120 +1,159 @@
-"""Pools the demand estimates of similar types, as far as the data supports it."""
+"""Estimates each type's share of the requests, by pooling similar types and nearby times."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
+from rabbi_cli.forecasting.shrinkage import Shrinkage, binomial_variance
+from rabbi_cli.forecasting.trend import with_trend
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.support.arrays import Floats, Ints
-
-#: The bundle of an option that a type doesn't have.
-_NO_BUNDLE = -1
+from rabbi_cli.support.arrays import Floats, Ints, normalised, row_sums, sums_by
+from rabbi_cli.support.streams import jitter
+from rabbi_cli.support.tolerances import TINY
 
 
 @dataclass(frozen=True)
 class PoolingParams:
-    """The tuned constants with which the strength of shrinkage is estimated."""
+    """The tuned constants with which shares are corrected."""
 
-    #: The candidate strengths, in requests, from almost no shrinkage to almost complete shrinkage.
-    strengths: tuple[float, ...] = (0.25, 1.0, 4.0, 16.0, 64.0, 256.0)
-    #: The candidates are judged on time bins that are this far apart, so that the smoothed counts
-    #: are almost independent.
-    bin_spacing: int = 8
-    #: The first of those bins, which is about half a spacing from the start.
-    first_bin: int = 3
+    #: For a share of the whole horizon.
+    overall: Shrinkage = Shrinkage(doubt=0.25)  # noqa: RUF009
+    #: For a share at each time.
+    timing: Shrinkage = Shrinkage(doubt=1.5)  # noqa: RUF009
 
 
 class Pooling:
     """Types that use the same stock form a market, in which they are ranked by reward, like fares.
 
-    Rates start equal for all types, and are then corrected in turn: for each rank, each rank at
-    each time, each market, each type, and each type at each time. Every correction is shrunk
-    towards a factor of 1 by empirical Bayes, so a structure that is absent from the data costs
-    little.
+    A first guess at the shares is corrected in turn for each rank, each market and each type. Each
+    correction is shrunk towards none, so a structure that is absent from the data costs little.
+
+    Undeclared types may come from later episodes. They aren't grouped, and only those that have
+    been counted get a share.
     """
 
-    def __init__(self, problem: Problem, kernel: Floats, params: PoolingParams) -> None:
+    def __init__(self, problem: Problem, params: PoolingParams) -> None:
         self._params = params
-        market = _markets(problem)
-        markets = _Groups(market)
-        ranks = _Groups(_ranks_in_market(problem, market))
-        types = _Groups(np.arange(len(problem.types)))
-        always = np.ones((1, len(kernel)))
-        # The weights are scaled so that a weighted count has about a Poisson count's variance.
-        nearby = kernel / (kernel**2).sum(axis=1, keepdims=True)
-        self._corrections = [
-            _Correction(ranks, always),
-            _Correction(ranks, nearby),
-            _Correction(markets, always),
-            _Correction(types, always),
-            _Correction(types, nearby),
-        ]
+        self._types_declared = problem.types_declared
+        self._overall_groups: list[_Groups] = [_Types()]
+        self._timing_groups: list[_Groups] = [_Types()]
+        if problem.types_declared:
+            market = _markets(problem)
+            ranks = _if_useful(_ranks_in_market(problem, market))
+            self._overall_groups = [*ranks, *_if_useful(market), _Types()]
+            self._timing_groups = [*ranks, _Types()]
 
-    def shares(self, counts: Floats, expected: Floats) -> Floats:
-        """[bins, n] each type's share of the requests, from its counts and each bin's total."""
-        shares = np.full(counts.shape, 1 / counts.shape[1])
-        for groups, window in self._corrections:
-            seen = window @ groups.sums(counts)
-            predicted = window @ groups.sums(expected[:, None] * shares)
-            # This is the posterior mean of a Gamma(a, a) factor on the mean of a Poisson count.
-            a = self._strength(seen, predicted)
-            factors = (seen + a) / (predicted + a)
-            shares *= factors[:, groups.of_type]
-        return shares / shares.sum(axis=1, keepdims=True)
+    def equal_shares(self, counts: Floats) -> Floats:
+        """[..., n] the first guess, for an episode that has counted these requests [..., n]."""
+        is_possible = (counts > 0) | self._types_declared
+        return normalised(is_possible.astype(float))
 
-    def _strength(self, seen: Floats, predicted: Floats) -> float:
-        """Estimate a: the geometric mean of the candidates, weighted by their likelihood."""
-        params = self._params
-        bins = slice(min(params.first_bin, len(seen) - 1), None, params.bin_spacing)
-        count = seen[bins].ravel()
-        mean = predicted[bins].ravel()
-        a = np.array(params.strengths)[:, None]
-        # The negative binomial's log likelihood, without the terms that don't depend on a.
-        terms = gammaln(count + a) - gammaln(a) + a * np.log(a) - (count + a) * np.log(mean + a)
-        log_likelihood = terms.sum(axis=1)
-        weights = np.exp(log_likelihood - log_likelihood.max())
-        return np.exp(weights @ np.log(a).ravel() / weights.sum())
+    def shares(self, guess: Floats, counts: Floats, exposure: Floats) -> Floats:
+        """[..., n] correct a guess at the shares by each type's count.
+
+        A type is expected to have its share times its `exposure`.
+        """
+        total = row_sums(counts)
+        shares = guess
+        for groups in self._overall_groups:
+            predicted = groups.sums(total * normalised(shares * exposure))
+            variance = binomial_variance(predicted, total)
+            factors = self._params.overall.factors(groups.sums(counts), predicted, variance)
+            shares = shares * groups.by_type(factors.mean)
+        return normalised(shares)
+
+    def shares_by_time(
+        self, shares: Floats, counts: Floats, windows: Sequence[Floats]
+    ) -> tuple[Floats, Floats]:
+        """Correct the overall shares [B, n] by the counts [B, bins, n], for ranks and then types.
+
+        The first of those groupings also gets a trend.
+        Returns the shares [B, bins, n], and their mean squared relative error [B, bins].
+        """
+        by_time = np.broadcast_to(shares[:, None], counts.shape)
+        error = np.zeros(counts.shape[:2])
+        for groups in self._timing_groups:
+            group_counts = groups.sums(counts)
+            before = groups.sums(by_time)
+            guess = before
+            if groups is self._timing_groups[0]:
+                guess = with_trend(before, group_counts, self._params.timing)
+            after, group_error = self._corrected(guess, group_counts, windows)
+            by_time = by_time * groups.by_type(after / (before + TINY))
+            error += group_error
+        return by_time, error
+
+    def _corrected(
+        self, shares: Floats, counts: Floats, windows: Sequence[Floats]
+    ) -> tuple[Floats, Floats]:
+        """Correct shares [B, bins, groups] by their counts, smoothed with each window in turn."""
+        totals = row_sums(counts)
+        error = np.zeros(totals.shape)
+        for window in windows:
+            trials = window @ totals
+            seen = window @ counts
+            predicted = window @ (totals * shares)
+            variance = binomial_variance(predicted, trials)
+            # All of an episode's bins and groups share the prior of their factors.
+            flat = [part.reshape(len(counts), -1) for part in (seen, predicted, variance)]
+            factors = self._params.timing.factors(*flat)
+            shares = normalised(shares * factors.mean.reshape(shares.shape))
+            errors = predicted * factors.variance.reshape(shares.shape)
+            error += row_sums(errors) / (trials + TINY)
+        return shares, error[:, :, 0]
 
 
-class _Groups:
-    """A partition of the types into numbered groups."""
+class _Types:
+    """Each type is a group of its own."""
+
+    def sums(self, values: Floats) -> Floats:
+        return values
+
+    def by_type(self, values: Floats) -> Floats:
+        return values
+
+
+class _Partition:
+    """The types in numbered groups."""
 
     def __init__(self, of_type: Ints) -> None:
-        self.of_type = of_type
+        self._of_type = of_type
         self._order = np.argsort(of_type, kind="stable")
         self._starts = np.searchsorted(of_type[self._order], np.arange(of_type.max() + 1))
 
     def sums(self, values: Floats) -> Floats:
-        """[bins, groups] the sums of a table [bins, n] over each group's types."""
-        return np.add.reduceat(values[:, self._order], self._starts, axis=1)
+        """[..., groups] the sums of values [..., n] over each group's types."""
+        return np.add.reduceat(values.take(self._order, axis=-1), self._starts, axis=-1)
+
+    def by_type(self, values: Floats) -> Floats:
+        """[..., n] the value [..., groups] of each type's group."""
+        return values.take(self._of_type, axis=-1)
 
 
-class _Correction(NamedTuple):
-    """A factor for each group of types, either for each time bin or for the whole horizon."""
+_Groups = _Types | _Partition
 
-    groups: _Groups
-    window: Floats  #: [bins or 1, bins] how much each bin's counts weigh in each factor
+
+def _if_useful(of_type: Ints) -> list[_Groups]:
+    """Return the partition into these groups, unless there is only one, or one for each type."""
+    group_count = of_type.max() + 1
+    return [_Partition(of_type)] if 1 < group_count < len(of_type) else []
 
 
 def _markets(problem: Problem) -> Ints:
     """[n] a number that is the same for types whose options all take the same stock."""
     used_resources = np.where(problem.amounts > 0, problem.resource_index, 0)
-    bundle = _row_numbers(np.column_stack([used_resources, problem.amounts, problem.duration]))
-    return _row_numbers(problem.by_type(bundle, padding=_NO_BUNDLE))
-
-
-def _row_numbers(table: Floats | Ints) -> Ints:
-    """Return a number for each row, which is the same for equal rows."""
-    _, numbers = np.unique(table, axis=0, return_inverse=True)
-    return numbers.ravel()
+    uses = np.column_stack([used_resources, problem.amounts, problem.duration])
+    _, bundle = np.unique(uses, axis=0, return_inverse=True)
+    # A sum of random numbers identifies a set of bundles, without a table of types by options.
+    keys = sums_by(problem.option_type, jitter(bundle.ravel()), len(problem.types))
+    _, market = np.unique(keys, return_inverse=True)
+    return market
 
 
 def _ranks_in_market(problem: Problem, market: Ints) -> Ints:
     """[n] each type's place in its market, where 0 is the type with the highest reward."""
-    best_reward = problem.by_type(problem.reward).max(axis=1)
-    order = np.lexsort((-best_reward, market))
+    order = np.lexsort((-problem.type_reward, market))
     sorted_market = market[order]
     market_starts = np.searchsorted(sorted_market, sorted_market)
     rank = np.empty_like(market)

@@ -113,6 +113,13 @@ class Sample(ABC):
         types = futures.types[is_known].astype(np.int64)
         return Traces(starts, periods, self._draw(periods, types, rng))
 
+    def with_values(self, demand: Demand) -> Demand:
+        """Like `resample` for the entries of a demand, but the result is always the same."""
+        is_known = np.isin(demand.types, self.types)
+        periods = demand.periods[is_known]
+        requests = self._draw(periods, demand.types[is_known], np.random.default_rng(0))
+        return Demand.merged(periods, requests, demand.rates[is_known])
+
     def _draw(self, periods: Ints, types: Ints, rng: np.random.Generator) -> Ints:
         """Draw one of the N requests for each future request with this period and type."""
         return self._by_type.at(types, rng.random(len(types)))

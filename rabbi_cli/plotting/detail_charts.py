@@ -94,7 +94,9 @@ def _chosen_cases(study: Study, table: pd.DataFrame, max_cases: int) -> pd.DataF
             at_longest_horizon = table.loc[table["horizon"].idxmax(), name]
             table = table[table[name] == at_longest_horizon]
     if table.groupby(study.dimensions).ngroups > max_cases:
-        table = table[table["traces"] == table["traces"].min()]
+        # At K = 0 most policies are skipped, so it is chosen only if there is no other.
+        smallest = min(table["traces"].unique(), key=lambda traces: (traces == 0, traces))
+        table = table[table["traces"] == smallest]
     case = table.groupby(study.dimensions, sort=False).ngroup()
     return table[case.isin(np.linspace(0, case.max(), max_cases).round())]
 

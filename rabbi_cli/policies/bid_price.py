@@ -11,6 +11,7 @@ from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.limits import (
     CellSize,
     forecast_skip_reason,
+    scenarios_skip_reason,
     unsupported,
     unused_in_one_period,
 )
@@ -59,7 +60,7 @@ class BidPrice(Policy):
         prices = np.empty_like(due.stock)
         for row, (index, period) in enumerate(zip(due.batch_index, due.period, strict=True)):
             rng = self.context.streams[index : index + 1].child(period).generator(0)
-            forecast = self.forecaster.forecast(index, period)
+            forecast = self.forecaster.forecast(index)
             futures = forecast.draw(period, self.scenarios, rng)
             duals = self.lp.scenario_prices(index, due.stock[row], futures, rng)
             prices[row] = duals.mean(axis=0)
@@ -82,5 +83,5 @@ class BidPriceSpec(PolicySpec):
     def skip_reason(self, size: CellSize) -> str | None:
         reason = unsupported(size.problem, offers=True, durations=False)
         if reason is None and self.scenarios:
-            return forecast_skip_reason(size, self.scenarios)
+            return forecast_skip_reason(size) or scenarios_skip_reason(size, self.scenarios)
         return reason

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.forecasting.forecast import MAX_TABLE
-from rabbi_cli.forecasting.forecaster import bin_count
+from rabbi_cli.forecasting.forecaster import FORECASTER
 from rabbi_cli.model.problem import Problem
-from rabbi_cli.relaxations.program import timed_nonzeros
+from rabbi_cli.relaxations.program import column_entries, timed_nonzeros
 from rabbi_cli.relaxations.timed import LP_ENTRIES_PER_REQUEST
+from rabbi_cli.solvers.protocol import suits_dense
 
 #: The fixed overhead, in bytes, of each LP that HiGHS and this package keep in memory.
 MODEL_BYTES = 1e6
@@ -21,8 +22,9 @@ FLOAT_BYTES = 8
 _COLUMN_BYTES = 100
 _COLUMN_BYTES_PER_RESOURCE = 50
 _COLUMN_BYTES_WITH_OPTIONS = 1000
-#: The bytes for each bin and type of a forecast.
-_FORECAST_BIN_BYTES = 12
+#: The bytes for each bin and type of a forecast, and for each per-request value that it keeps.
+_FORECAST_BIN_BYTES = 48
+_SEEN_VALUE_BYTES = 32
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,15 @@ def unused_in_one_period(size: CellSize, parameter: str) -> dict[str, str]:
     return {}
 
 
+def has_large_lp(problem: Problem) -> bool:
+    """Whether the LP on the problem's types is too large for dense arrays.
+
+    No decision may depend on the number of undeclared types, so with those the answer is no.
+    """
+    rows = len(problem.resources) + int(np.count_nonzero(problem.option_counts > 1))
+    return problem.types_declared and not suits_dense(rows, len(problem.reward))
+
+
 def lp_bytes(size: CellSize) -> float:
     """Estimate the bytes needed for one episode's copy of the LP that RABBI re-solves."""
     if not size.problem.reusable:
@@ -113,7 +124,7 @@ def sample_lp_bytes(size: CellSize) -> float:
     """Estimate the bytes needed for one LP with a type for each request in the history."""
     if not size.sample_size:
         return 0
-    options = size.problem.has_option.shape[1]
+    options = size.problem.max_options
     if options == 1:
         column = _COLUMN_BYTES + _COLUMN_BYTES_PER_RESOURCE * len(size.problem.resources)
     else:
@@ -121,23 +132,27 @@ def sample_lp_bytes(size: CellSize) -> float:
     return size.sample_size * options * column + MODEL_BYTES
 
 
-def forecast_bytes(size: CellSize, smoothing: float) -> float:
-    """Estimate the bytes needed for one episode's forecast. A model's is shared by all."""
-    if size.exact:
-        return 0
+def forecast_bytes(size: CellSize) -> float:
+    """Estimate the bytes needed for one episode's forecast."""
     problem = size.problem
-    return _FORECAST_BIN_BYTES * bin_count(problem.horizon, smoothing) * len(problem.types)
+    bins = FORECASTER.bins.count(problem)
+    values = _SEEN_VALUE_BYTES * column_entries(problem) * size.requests
+    return _FORECAST_BIN_BYTES * bins * len(problem.types) + values
 
 
-def unused_smoothing(size: CellSize) -> dict[str, str]:
-    """Return `smoothing` with the reason, if it has no effect in a cell."""
+def unused_smoothing(size: CellSize, smoothing: float | None) -> dict[str, str]:
+    """Return `smoothing` with the reason, if this value has no effect in a cell."""
+    if smoothing == 0:
+        return {}
     if size.exact:
         return {"smoothing": "with `traces: inf`, the model's expected demand isn't smoothed"}
+    if not size.history_requests:
+        return {"smoothing": "there is no trace to smooth"}
     return {}
 
 
-def forecast_skip_reason(size: CellSize, scenarios: int = 1, bins: int = 1) -> str | None:
-    """Return a skip reason if a policy's forecast or scenarios would be too large.
+def forecast_skip_reason(size: CellSize, bins: int = 1) -> str | None:
+    """Return a skip reason if a forecast with a row for every period would be too large.
 
     `bins` is the number of bins into which the forecast splits each type.
     """
@@ -145,7 +160,13 @@ def forecast_skip_reason(size: CellSize, scenarios: int = 1, bins: int = 1) -> s
     types_with_demand = min(len(problem.types), size.demand_entries)
     if problem.horizon * bins * types_with_demand > MAX_TABLE:
         return f"its forecast would have over {MAX_TABLE:.0e} entries"
-    options = max(len(problem.reward), size.sample_size * problem.has_option.shape[1])
+    return None
+
+
+def scenarios_skip_reason(size: CellSize, scenarios: int) -> str | None:
+    """Return a skip reason if so many scenarios would be too large."""
+    problem = size.problem
+    options = max(len(problem.reward), size.sample_size * problem.max_options)
     if scenarios * max(size.requests, problem.horizon, options) > MAX_TABLE:
         return f"its scenarios would have over {MAX_TABLE:.0e} entries"
     return None

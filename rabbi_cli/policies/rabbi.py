@@ -1,18 +1,22 @@
 """RABBI: re-solve and act based on Bellman inequalities (Banerjee, Gurvich, Vera, section 3)."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.forecasting.forecaster import Forecaster
+from rabbi_cli.forecasting.history import History
+from rabbi_cli.forecasting.learnt_history import LearntHistory, entries_per_request
+from rabbi_cli.model.requests import Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.limits import CellSize, Memory, lp_bytes, timed_lp_nonzeros
+from rabbi_cli.policies.limits import CellSize, Memory, forecast_bytes, lp_bytes, timed_lp_nonzeros
 from rabbi_cli.policies.scores import highest_score
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.program import MAX_NONZEROS
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.tolerances import SCORE_TIE
 
 
@@ -28,9 +32,14 @@ class Rabbi(Policy):
     """
 
     stateless = True
+    ignores_padding = True
 
-    def __init__(self, context: PolicyContext, count_current: bool = False) -> None:
+    def __init__(
+        self, context: PolicyContext, count_current: bool = False, history: History | None = None
+    ) -> None:
         self.context = context
+        #: Where the remaining demand comes from.
+        self.history = context.history if history is None else history
         self.count_current = count_current
         self.has_negative_rewards = context.problem.reward.min(initial=0) < 0
 
@@ -46,10 +55,16 @@ class Rabbi(Policy):
 
     def scores(self, requests: Requests) -> tuple[PlannedActions, Floats, Floats]:
         """Return the plan's actions, their scores, and the tolerance within which scores tie."""
-        plan = self.context.relaxation.planned(requests, self.context.history, self.count_current)
+        plan = self.context.relaxation.planned(requests, self.history, self.count_current)
         rejected = plan.demand - plan.counts.sum(axis=1)
         scores = np.concatenate([plan.counts, rejected[:, None]], axis=1)
         return plan, scores, SCORE_TIE * np.maximum(1, plan.demand)
+
+    def best_of(self, requests: Requests, allowed: Bools) -> Actions:
+        """Return the action with the highest score among those that are `allowed` [B, p + 1]."""
+        plan, scores, tolerance = self.scores(requests)
+        scores[~allowed] = -np.inf
+        return highest_score(plan, scores, tolerance).actions
 
     def _highest_score(self, requests: Requests) -> Decision:
         plan, scores, tolerance = self.scores(requests)
@@ -62,25 +77,80 @@ class Rabbi(Policy):
         return plan.decision(best.actions, scores)
 
 
+class LearningRabbi(Rabbi):
+    """RABBI on a forecast that learns from the episode, in place of the history.
+
+    1. Add the request to the forecaster's evidence.
+    2. Apply RABBI's rule to the forecast of the remaining demand. The current request counts
+       as far as its type is rare.
+    """
+
+    stateless = False
+    history: LearntHistory
+
+    def __init__(self, context: PolicyContext, forecaster: Forecaster) -> None:
+        history = LearntHistory(context.problem, context.history, forecaster, context.batch_size)
+        super().__init__(context, count_current=True, history=history)
+        self.forecaster = forecaster
+
+    def decide(self, requests: Requests) -> Decision:
+        self.forecaster.learn(requests)
+        lp_is_outdated = self.history.retake(requests)
+        if lp_is_outdated:
+            self.context = self.context.with_problem(self.context.problem, self.context.history)
+        return super().decide(requests)
+
+    def add_types(self, context: PolicyContext) -> bool:
+        if not self.forecaster.add_types(context.problem, context.history):
+            return False
+        self.context = context
+        self.history.add_types(context.problem, context.history)
+        return True
+
+
 class RabbiSpec(PolicySpec):
-    """The paper's policy. `count_current` adds the current request to the LP's demand."""
+    """The paper's policy.
+
+    `count_current` adds the current request to the LP's demand. `learn` also replaces the history
+    by a forecast that learns from the episode.
+    """
 
     kind: Literal["rabbi"]
     count_current: bool = False
+    learn: bool = False
 
     def start(self, context: PolicyContext) -> Policy:
-        return Rabbi(context, self.count_current)
+        if not self.learn:
+            return Rabbi(context, self.count_current)
+        forecaster = Forecaster(context.problem, context.history, context.batch_size)
+        return LearningRabbi(context, forecaster)
+
+    def needs_history(self) -> bool:
+        return not self.learn
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
+        if self.learn:
+            return {"count_current": "`learn` decides how far the current request counts"}
         if size.problem.has_own_values:
             return {"count_current": "with per-request values, the current request always counts"}
         return {}
 
     def skip_reason(self, size: CellSize) -> str | None:
-        count = timed_lp_nonzeros(size)
+        count = timed_lp_nonzeros(self._planned(size))
         if count > MAX_NONZEROS:
             return f"its time-indexed LP would have {count:.1e} entries (limit {MAX_NONZEROS:.0e})"
         return None
 
     def memory(self, size: CellSize) -> Memory:
-        return Memory(lp_bytes(size))
+        forecast = forecast_bytes(size) if self.learn else 0
+        return Memory(lp_bytes(self._planned(size)) + forecast)
+
+    def _planned(self, size: CellSize) -> CellSize:
+        """Return the cell's size as its LP sees it, which is larger with a forecast."""
+        if not self.learn or size.exact:
+            return size
+        traces = size.history_requests / max(size.requests, 1)
+        entries = entries_per_request(traces) * size.requests
+        # The episode's own requests join a sample.
+        sample_size = max(size.sample_size + size.requests, entries) if size.sample_size else 0
+        return replace(size, demand_entries=entries, sample_size=sample_size)

@@ -9,7 +9,7 @@ from scipy import sparse
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, RequestShape, SolverName
 from rabbi_cli.solvers.registry import ScaledEpisodeSolver
-from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded, sums_by, widened
+from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded, widened
 
 
 class EpisodeProgram(NamedTuple):
@@ -126,10 +126,3 @@ class EpisodePrograms:
         shape = stock_rows.stop + self._shared_entries.shape[1], self._columns
         padded_matrix = sparse.csc_array((matrix.data, rows, starts), shape=shape)
         return LinearProgram(widened(episode.objective, self._columns), padded_matrix)
-
-
-def sums_in_rows(index: Ints, values: Floats, width: int) -> Floats:
-    """[B, width] for each of B rows, the sum of its values at each index."""
-    rows = len(values)
-    row_starts = np.arange(0, rows * width, width)
-    return sums_by(index + row_starts[:, None], values, rows * width).reshape(rows, width)

@@ -115,7 +115,7 @@ def column_entries(problem: Problem) -> int:
     """The maximum size of one request's columns; 0 if all values and durations are fixed."""
     if not problem.has_own_values and not problem.hidden_durations:
         return 0
-    options = problem.has_option.shape[1]
+    options = problem.max_options
     # Besides its amounts, a column has its reward and an entry in the demand row.
     return options * (problem.amounts.shape[1] + 2)
 

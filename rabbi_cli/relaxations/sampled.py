@@ -9,7 +9,6 @@ from functools import cache
 
 import numpy as np
 
-from rabbi_cli.forecasting.demand import DemandBatch
 from rabbi_cli.forecasting.history import History
 from rabbi_cli.forecasting.per_request_values import seen_values
 from rabbi_cli.forecasting.sample import Sample
@@ -19,7 +18,6 @@ from rabbi_cli.relaxations.episode_programs import (
     CurrentOptions,
     EpisodeProgram,
     EpisodePrograms,
-    sums_in_rows,
 )
 from rabbi_cli.relaxations.objective import (
     OWN_VALUES_NOISE,
@@ -30,7 +28,7 @@ from rabbi_cli.relaxations.objective import (
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.solvers.protocol import RequestShape, SolverName
-from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded
+from rabbi_cli.support.arrays import Bools, Ints, in_rows, padded
 from rabbi_cli.support.streams import jitter
 
 
@@ -45,7 +43,7 @@ class SampledLP:
     def planned(self, requests: Requests, history: History, count_current: bool) -> PlannedActions:
         if self._models is None:
             self._models = _Models(self._problem, history, self._solver)
-        return self._models.planned(requests)
+        return self._models.planned(requests, history)
 
 
 class _Models:
@@ -55,31 +53,20 @@ class _Models:
         self._problem = problem
         samples = history.for_each(history.sample)
         self._samples = samples
-        self._max_types = max(map(len, samples))
         self._scale = np.array([sample.problem.reward.max(initial=0) for sample in samples])
         self._first_option = padded([sample.problem.first_option for sample in samples])
-        #: The histories' requests, or None if the history is the exact model.
-        self._demand: DemandBatch | None = None
-        #: Whether all requests in each history differ, so that its entries are also its types.
-        self._entries_are_types = False
-        if not history.exact:
-            demands = [sample.demand(1) for sample in samples]
-            self._demand = DemandBatch(demands)
-            self._entries_are_types = all(
-                np.array_equal(demand.types, np.arange(len(sample)))
-                for demand, sample in zip(demands, samples, strict=True)
-            )
 
         current = RequestShape(problem.has_option.shape[1], problem.amounts.shape[1])
         self._noise = jitter(np.arange(current.columns), OWN_VALUES_NOISE)
-        episodes = history.for_each(lambda index: _program(samples[index]))
+        # Episodes that share a sample share its program.
+        episodes = list(map(cache(_program), samples))
         self._programs = EpisodePrograms(episodes, solver, current, spare_rows=0)
 
-    def planned(self, requests: Requests) -> PlannedActions:
+    def planned(self, requests: Requests, history: History) -> PlannedActions:
         """Return y for each request's options, and the demand for requests that equal it."""
         index = requests.batch_index
         has_option = self._problem.has_option.take(requests.type, axis=0)
-        demand = self._remaining(index, requests.period, requests.number_in_period + 1)
+        demand = history.remaining_in_samples(requests)
 
         # A request that is in the history adds to that type's demand, and needs no columns.
         equal_type = self._equal_types(requests)
@@ -110,16 +97,6 @@ class _Models:
         objective = perturbed_for_requests(requests.rewards, scales, self._noise, adds)
         usable = needs_column & ~worthless(requests.rewards, adds)
         return CurrentOptions(objective, requests.resource_index, requests.amounts, usable)
-
-    def _remaining(self, batch_index: Ints, period: Ints, arrived: Ints) -> Floats:
-        """[B, N] the result of `Sample.remaining` for each episode."""
-        if self._demand is None:
-            remaining = cache(self._samples[0].remaining)
-            return np.array(list(map(remaining, period.tolist(), arrived.tolist())))
-        rates, _ = self._demand.since(batch_index, period, arrived)
-        if self._entries_are_types:
-            return rates
-        return sums_in_rows(self._demand.types[batch_index], rates, self._max_types)
 
 
 def _program(sample: Sample) -> EpisodeProgram:

@@ -23,6 +23,7 @@ from rabbi_cli.relaxations.objective import (
     perturbed_stock,
     power_of_ten,
     small_amounts,
+    unit_of,
     unperturbed,
     worthless,
 )
@@ -96,7 +97,8 @@ class StaticLP:
             stock = requests.stock.take(rows, axis=0)
             plan = self.plan(stock, demand.take(rows, axis=0), requests.batch_index[rows])
             y[rows] = in_rows(plan, requests.options.take(rows, axis=0))
-        has_option = self._problem.has_option.take(requests.type, axis=0)
+        columns = np.arange(requests.feasible.shape[1])
+        has_option = columns < self._problem.option_counts[requests.type, None]
         return PlannedActions.of_options(requests, np.where(has_option, y, 0.0), type_demand)
 
     def __deepcopy__(self, memo: object) -> "StaticLP":
@@ -180,6 +182,7 @@ class ValueLP:
         rewards: Floats,
         make_solver: Callable[[SolverName, Floats, sparse.csc_array], Solver] = ScaledSolver,
     ) -> None:
+        self._problem = problem
         self._rewards = rewards
         self._program = AllocationProgram.static(problem)
         self._worthless = np.flatnonzero(worthless(rewards, problem.option_adds))
@@ -187,9 +190,32 @@ class ValueLP:
 
     def value(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> Floats:
         """[B] the optimal value for each row of `stock` and `demand`."""
+        value, _ = self._solve(stock, demand, warm_start_ids)
+        return value
+
+    def value_and_prices(
+        self, stock: Floats, demand: Floats, warm_start_ids: Ints
+    ) -> tuple[Floats, Floats]:
+        """Return the optimal values [B], and the resources' duals [B, d], from one solve.
+
+        The stock is lowered a little where it can be, so that each dual is unique and is the value
+        of the last unit. The duals then say what that change was worth.
+        """
+        raised = perturbed_stock(stock, self._small_amounts)
+        lowered = stock - (raised - stock)
+        changed = np.where(lowered > 0, lowered, raised)
+        value, duals = self._solve(changed, demand, warm_start_ids)
+        prices = duals[:, : stock.shape[1]] * unit_of(self._rewards)
+        return value - np.einsum("bd,bd->b", prices, changed - stock), prices
+
+    def _solve(self, stock: Floats, demand: Floats, warm_start_ids: Ints) -> tuple[Floats, Floats]:
         rhs, upper = self._program.bounds(stock, demand, self._worthless)
-        plan = self._solver.solve(rhs, upper, warm_start_ids).x
-        return np.einsum("bm,m->b", plan, self._rewards)
+        plan, duals = self._solver.solve(rhs, upper, warm_start_ids)
+        return np.einsum("bm,m->b", plan, self._rewards), duals
+
+    @cached_property
+    def _small_amounts(self) -> Floats:
+        return small_amounts(self._problem)
 
 
 class StaticBenchmark:

@@ -14,7 +14,6 @@ from rabbi_cli.relaxations.episode_programs import (
     CurrentOptions,
     EpisodeProgram,
     EpisodePrograms,
-    sums_in_rows,
 )
 from rabbi_cli.relaxations.objective import (
     LARGEST_COST,
@@ -29,7 +28,7 @@ from rabbi_cli.relaxations.objective import (
 from rabbi_cli.relaxations.planned import PlannedActions
 from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.solvers.protocol import RequestShape, SolverName
-from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded
+from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded, sums_in_rows
 from rabbi_cli.support.errors import EpisodeError
 from rabbi_cli.support.streams import jitter
 
@@ -143,8 +142,8 @@ def _problem_and_entries(
     """Return an episode's demand, and the problem with fixed values whose types it refers to."""
     if not problem.has_own_values:
         return problem, history.demand(batch_index)
-    sample = history.sample(batch_index)
-    return sample.problem, sample.demand(LP_ENTRIES_PER_REQUEST)
+    entries = history.sample_demand(batch_index, LP_ENTRIES_PER_REQUEST)
+    return history.sample(batch_index).problem, entries
 
 
 class _Episode(NamedTuple):

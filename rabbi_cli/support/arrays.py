@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from rabbi_cli.support.tolerances import TINY
+
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
@@ -39,15 +41,32 @@ def offsets(lengths: Ints | Bools | list[int]) -> Ints:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
-def row_blocks(rows: int, width: float) -> Iterator[slice]:
-    """Split a table's rows into slices that each fit in the processor's cache."""
-    size = max(1, int(_BLOCK_ENTRIES / max(width, 1)))
+def row_blocks(rows: int, width: float, entries: int = _BLOCK_ENTRIES) -> Iterator[slice]:
+    """Split a table's rows into slices of so many entries, which fit in the processor's cache."""
+    size = max(1, int(entries / max(width, 1)))
     return (slice(first, min(first + size, rows)) for first in range(0, rows, size))
 
 
 def sums_by(index: Ints, values: Floats, size: int) -> Floats:
     """[size] the sum of the values at each index."""
     return np.bincount(index.ravel(), values.ravel(), size).astype(float, copy=False)
+
+
+def sums_in_rows(index: Ints, values: Floats, width: int) -> Floats:
+    """[B, width] for each of B rows, the sum of its values at each index."""
+    rows = len(values)
+    row_starts = np.arange(0, rows * width, width)
+    return sums_by(index + row_starts[:, None], values, rows * width).reshape(rows, width)
+
+
+def row_sums(values: Floats) -> Floats:
+    """[..., 1] the sums along the last axis. `sum` is several times slower if that is short."""
+    return np.einsum("...i->...", values)[..., None]
+
+
+def normalised(weights: Floats) -> Floats:
+    """The weights as shares of their sum along the last axis. A row of zeros stays so."""
+    return weights * (1 / np.maximum(row_sums(weights), TINY))
 
 
 def scatter(index: Ints, values: Floats, size: int) -> Floats:

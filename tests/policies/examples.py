@@ -54,7 +54,7 @@ def first_or_last_option(observation, action_mask):
 
 
 _VARIANTS = {
-    "rabbi": [{}, {"count_current": True}],
+    "rabbi": [{}, {"count_current": True}, {"learn": True}],
     "dp": [{}, {"ties": "random"}],
     "djsw": [{}, {"history": True}],
     "randomized": [{}, {"resolve": "infrequent"}],

@@ -23,7 +23,7 @@ ONE_PERIOD = SECRETARY | {"horizon": 1}
         (helpers.DRAWN_SECRETARY, {"kind": "rabbi", "count_current": False}, "count_current"),
         (helpers.PRICING, {"kind": "dp", "ties": "random"}, "ties"),
         (SECRETARY, SMOOTHED, "smoothing"),
-        (SECRETARY, {"kind": "lookahead", "tune": {"smoothing": [0, 1]}}, "smoothing"),
+        (SECRETARY, {"kind": "lookahead", "tune": {"smoothing": [0.5, 1]}}, "smoothing"),
         (ONE_PERIOD, {"kind": "bid_price", "resolves": 2}, "resolves"),
         (ONE_PERIOD, {"kind": "dual_descent", "step": 2}, "step"),
     ],
@@ -69,7 +69,7 @@ def test_a_journal_goes_on_with_such_a_parameter(monkeypatch):
     journal = Path("journal.jsonl")
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr(
-            "rabbi_cli.policies.decomposition.policy.unused_smoothing", lambda _: {}
+            "rabbi_cli.policies.decomposition.policy.unused_smoothing", lambda *_: {}
         )
         with Allocator(given, journal=journal) as allocator:
             allocator.decide(period=0, type="0")

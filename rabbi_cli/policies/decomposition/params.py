@@ -6,6 +6,13 @@ from typing import NamedTuple
 class DecompositionParams(NamedTuple):
     """How finely the resources' programs are solved. It is a tuple so that kernels can read it."""
 
+    #: The scheduled plans, unless a spec says otherwise. Several resources need more, since each
+    #: one's program only guesses at the others' stock.
+    resolves_with_one_resource: int = 1
+    resolves_with_several: int = 4
+    #: A new plan is also made once the forecast has moved this far, in `Forecast.distance`.
+    max_distance: float = 0.03
+
     #: A period with Poisson demand is split into steps that expect at most this many requests.
     step_demand: float = 0.25
     #: A smoothed rate changes slowly. So if no step expects this many requests of a type, the type
@@ -13,9 +20,9 @@ class DecompositionParams(NamedTuple):
     rare_demand: float = 0.04
 
     #: Without refinement, a request that uses several resources is counted in each resource's
-    #: value. One round corrects most of that. This many are run if all episodes share one plan.
+    #: value. One round corrects most of that. This many are run for a plan that all episodes share.
     max_rounds: int = 6
-    #: If they don't, the number of rounds is this budget divided by the (option, resource) pairs.
+    #: For any other, the number of rounds is this budget divided by the (option, resource) pairs.
     pairs_budget: int = 120
     #: The fewest rounds with offers. Customers who switch between resources slow the convergence.
     min_offer_rounds: int = 3

@@ -6,7 +6,7 @@ import numpy as np
 
 from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.forecasting.forecaster import Forecaster
-from rabbi_cli.model.outcome import Outcome
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -24,8 +24,9 @@ from rabbi_cli.policies.limits import (
     unused_in_one_period,
     unused_smoothing,
 )
-from rabbi_cli.policies.scores import best_margin, planning_rewards
+from rabbi_cli.policies.scores import planning_rewards
 from rabbi_cli.policies.spec import PolicySpec
+from rabbi_cli.policies.ties import BestMargin
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.support.fields import Amount, Positive
@@ -42,13 +43,16 @@ class Decomposition(Policy):
     """Value each resource by its own dynamic program, and serve if the reward covers the loss.
 
     1. Compute v_i(t, x) for each resource i, charging a price for the other resources that a
-       request needs. Do this `resolves` times, after equal shares of the expected demand.
+       request needs. Do this `resolves` times, after equal shares of the expected demand, and
+       again whenever the forecast has changed much.
     2. An option's margin is r_o − Σ_i [v_i(t+1, S_i) − v_i(t+1, S_i − a_oi)].
     3. Take the feasible option with the largest margin, or reject if that is below 0. If the
        actions are offers, make the offer with the largest expected margin.
 
     In step 1, a type with per-request rewards is split into a few types with fixed rewards.
     """
+
+    ignores_padding = True
 
     def __init__(
         self,
@@ -60,12 +64,13 @@ class Decomposition(Policy):
         self.context = context
         self.forecaster = forecaster
         self.params = params
+        self.best_margin = BestMargin(context, forecaster)
         self.values = ResourceValues(context.problem, params, share_plans=context.history.exact)
         self.plans_left = np.full(context.batch_size, resolves)
         #: The period from which each episode's next plan is due.
         self.next_plan = np.zeros(context.batch_size, np.int64)
-        #: The `price_level` of the forecast for each episode's latest plan.
-        self.price_level = np.ones(context.batch_size)
+        #: The forecast for each episode's latest plan.
+        self.forecasts: dict[int, Forecast] = {}
         if context.history.exact:
             # All episodes start in the same state, so they share one plan until they replan.
             self._plan(np.arange(context.batch_size), 0, context.problem.capacity)
@@ -73,31 +78,40 @@ class Decomposition(Policy):
     def decide(self, requests: Requests) -> Decision:
         problem = self.context.problem
         index = requests.batch_index
-        for row in np.flatnonzero(requests.period >= self.next_plan[index]):
-            self._plan(index[row : row + 1], int(requests.period[row]), requests.stock[row])
-        losses = self.price_level[index, None] * self.values.loss(requests)
-        return best_margin(problem, requests, planning_rewards(problem, requests) - losses)
-
-    def observe(self, requests: Requests, outcome: Outcome) -> None:
-        self.forecaster.observe(requests, outcome)
+        is_updated = self.forecaster.learn(requests)
+        is_due = requests.period >= self.next_plan[index]
+        for row in np.flatnonzero(is_due | is_updated):
+            period = int(requests.period[row])
+            if is_due[row] or self._has_changed(int(index[row]), period):
+                self._plan(index[row : row + 1], period, requests.stock[row])
+        losses = self.values.loss(requests)
+        return self.best_margin.decision(requests, planning_rewards(problem, requests) - losses)
 
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
-        self.forecaster.add_types(context.problem, context.history)
-        return self.values.add_types(context.problem)
+        can_forecast = self.forecaster.add_types(context.problem, context.history)
+        self.best_margin = BestMargin(context, self.forecaster)
+        return can_forecast and self.values.add_types(context.problem)
+
+    def _has_changed(self, batch_index: int, period: int) -> bool:
+        """Whether an episode's forecast has moved far from that of its plan."""
+        distance = self.forecaster.distance_from(self.forecasts[batch_index], batch_index, period)
+        return distance > self.params.max_distance
 
     def _plan(self, index: Ints, period: int, stock: Floats) -> None:
         """Step 1, for some episodes that are all in the same state."""
         first = int(index[0])
-        forecast = self.forecaster.forecast(first, period)
+        forecast = self.forecaster.forecast(first)
         if self.context.problem.own_values.rewards:
-            tables = self._solve_for_bins(first, forecast, period, stock)
+            tables = self._solve_for_bins(forecast, period, stock)
         else:
             tables = self._solve_for_types(first, forecast, period, stock)
         self.values.assign(index, tables)
-        self.price_level[index] = forecast.price_level
-        self.next_plan[index] = period + _periods_covered(tables.expected, self.plans_left[first])
-        self.plans_left[index] -= 1
+        self.forecasts |= dict.fromkeys(index.tolist(), forecast)
+        if period >= self.next_plan[first]:
+            covered = _periods_covered(tables.expected, self.plans_left[first])
+            self.next_plan[index] = period + covered
+            self.plans_left[index] -= 1
 
     def _solve_for_types(
         self, batch_index: int, forecast: Forecast, period: int, stock: Floats
@@ -106,11 +120,9 @@ class Decomposition(Policy):
         prices = self.context.lp.prices(stock[None], demand[None], np.array([batch_index]))[0]
         return self.values.solve(self.values.claims, forecast, period, stock, prices)
 
-    def _solve_for_bins(
-        self, batch_index: int, forecast: Forecast, period: int, stock: Floats
-    ) -> ResourceTables:
-        sample = self.context.history.sample(batch_index)
-        bins = RewardBins.of(self.context.problem, sample, self.params.reward_bins)
+    def _solve_for_bins(self, forecast: Forecast, period: int, stock: Floats) -> ResourceTables:
+        assert forecast.sample is not None
+        bins = RewardBins.of(self.context.problem, forecast.sample, self.params.reward_bins)
         bin_forecast = bins.split(forecast)
         demand = bin_forecast.remaining(period, len(bins.problem.types))
         lp = StaticLP(bins.problem, self.context.solver)
@@ -128,19 +140,22 @@ def _periods_covered(expected: Floats, plans_left: int) -> int:
 
 
 class DecompositionSpec(PolicySpec):
-    """A dynamic program for each resource. `resolves` defaults to 2, or to 1 with `traces: inf`."""
+    """A dynamic program for each resource. `resolves` defaults to 4, or to 1 with one resource."""
 
     kind: Literal["decomposition"]
     resolves: Positive | None = None
-    smoothing: Amount = 0.1
+    smoothing: Amount | None = None
 
     def start(self, context: PolicyContext) -> Policy:
         history = context.history
         forecaster = Forecaster(context.problem, history, context.batch_size, self.smoothing)
-        return Decomposition(context, forecaster, self._resolves(history.exact), _PARAMS)
+        return Decomposition(context, forecaster, self._resolves(context.problem), _PARAMS)
+
+    def needs_history(self) -> bool:
+        return self.smoothing == 0
 
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
-        return unused_smoothing(size) | unused_in_one_period(size, "resolves")
+        return unused_smoothing(size, self.smoothing) | unused_in_one_period(size, "resolves")
 
     def skip_reason(self, size: CellSize) -> str | None:
         reason = unsupported(
@@ -153,15 +168,18 @@ class DecompositionSpec(PolicySpec):
         table = FLOAT_BYTES * table_entries(size, _PARAMS)
         # Computing a plan needs two extra tables.
         working_space = 2 * table
-        if size.exact and self._resolves(size.exact) == 1:
+        shares_one_plan = size.exact and self.smoothing == 0 and self._resolves(size.problem) == 1
+        if shares_one_plan:
             per_episode = _BYTES_PER_PERIOD * size.problem.horizon
             return Memory(per_episode, per_batch=table + working_space)
-        return Memory(table + forecast_bytes(size, self.smoothing), per_batch=working_space)
+        return Memory(table + forecast_bytes(size), per_batch=working_space)
 
-    def _resolves(self, exact: bool) -> int:
+    def _resolves(self, problem: Problem) -> int:
         if self.resolves is not None:
             return self.resolves
-        return 1 if exact else 2
+        if len(problem.resources) == 1:
+            return _PARAMS.resolves_with_one_resource
+        return _PARAMS.resolves_with_several
 
 
 def _too_large(size: CellSize) -> str | None:

@@ -124,7 +124,7 @@ class Steps(NamedTuple):
         rows = forecast.row[since:]
         step_counts = np.ones(len(rows), np.int64)
         if forecast.poisson:
-            needed = np.ceil(forecast.totals(since) / params.step_demand)
+            needed = np.ceil(forecast.totals(since) / params.step_demand - ROUNDING)
             step_counts = np.maximum(needed, 1).astype(np.int64)
         return cls(
             first_step=offsets(step_counts),

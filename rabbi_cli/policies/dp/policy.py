@@ -18,7 +18,6 @@ from rabbi_cli.policies.rabbi import Rabbi
 from rabbi_cli.policies.scores import (
     best_actions,
     best_margin,
-    highest_score,
     margin_scores,
     margin_tolerance,
     planning_rewards,
@@ -78,9 +77,7 @@ class _ByRabbisScores(TieRule):
         actions = _actions_in(is_best.argmax(axis=1), requests)
         has_tie = is_best.sum(axis=1) > 1
         if has_tie.any():
-            plan, rabbi_scores, tolerance = self.rabbi.scores(requests.subset(has_tie))
-            rabbi_scores[~is_best[has_tie]] = -np.inf
-            actions[has_tie] = highest_score(plan, rabbi_scores, tolerance).actions
+            actions[has_tie] = self.rabbi.best_of(requests.subset(has_tie), is_best[has_tie])
         return Decision(actions, scores)
 
 

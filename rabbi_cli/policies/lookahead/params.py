@@ -5,19 +5,26 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class LookaheadParams:
-    """How futures are drawn and simulated. A spec can set only `scenarios` and `smoothing`."""
+    """How futures are drawn and valued. Of these, a spec can set only `scenarios`."""
 
     #: The number of futures.
     scenarios: int = 32
-    #: The forecast's smoothing over time, as a share of the horizon.
-    smoothing: float = 0.1
-    #: How many times per episode the forecast is updated with the requests so far.
-    updates: int = 6
-    #: The same for a Poisson forecast. It is meant for real episodes, which differ more from their
-    #: traces than simulated episodes do.
-    poisson_updates: int = 24
-    #: The minimum number of requests between two updates.
+    #: New futures are drawn this many times per episode, but at least `min_wait` requests apart.
+    draws: int = 3
     min_wait: int = 8
+    #: They are also drawn once the forecast has moved this far, in `Forecast.distance`.
+    max_distance: float = 0.05
+
+    #: A loss may be off the kept prices by this multiple of the square root of the share of time
+    #: that has gone since, plus this multiple of the share of the stock that has gone or would go.
+    price_drift: float = 0.25
+    price_slope: float = 1.0
+    #: An episode with fewer requests than this takes little time, so no prices are kept in it.
+    short_episode: int = 32
+    #: In a large matching, prices last for this share of the requests to come, or of the resources
+    #: in stock if those are fewer.
+    price_life: float = 1 / 12
+
     #: A future is simulated for this many times the longest duration.
     window_durations: int = 3
     #: The current request may extend the longest duration by at most this factor.
@@ -27,4 +34,4 @@ class LookaheadParams:
 #: The defaults without durations, where each future is solved.
 FOR_SOLVED_FUTURES = LookaheadParams()
 #: The defaults with durations. A simulated future is cheaper and noisier than a solved one.
-FOR_SIMULATED_FUTURES = LookaheadParams(scenarios=200, smoothing=0.05)
+FOR_SIMULATED_FUTURES = LookaheadParams(scenarios=200, draws=6)

@@ -29,7 +29,7 @@ class DrawnFutures(NamedTuple):
 class FuturesLP(NamedTuple):
     """The hindsight LP of an episode's futures, with a demand for each of `DrawnFutures.types`."""
 
-    lp: ValueLP
+    lp: ValueLP | None  #: None if none of those types has an option
     warm_start_ids: Ints  #: one for each future
 
 
@@ -42,8 +42,7 @@ class Sampler(ABC):
     @abstractmethod
     def draw(
         self,
-        context: PolicyContext,
-        batch_index: int,
+        problem: Problem,
         forecast: Forecast,
         period: int,
         rng: np.random.Generator,
@@ -68,14 +67,13 @@ class _WithTypesValues(Sampler):
 
     def draw(
         self,
-        context: PolicyContext,
-        batch_index: int,
+        problem: Problem,
         forecast: Forecast,
         period: int,
         rng: np.random.Generator,
     ) -> DrawnFutures:
-        traces = forecast.draw(period, self._scenarios, rng)
-        return DrawnFutures(context.problem, forecast.types, traces, forecast, period)
+        traces = forecast.draw_stratified(period, self._scenarios, rng)
+        return DrawnFutures(problem, forecast.types, traces, forecast, period)
 
     def mean_demand(self, drawn: DrawnFutures) -> Demand:
         return drawn.forecast.demand(drawn.first_period)
@@ -94,14 +92,14 @@ class _WithOwnValues(Sampler):
 
     def draw(
         self,
-        context: PolicyContext,
-        batch_index: int,
+        problem: Problem,
         forecast: Forecast,
         period: int,
         rng: np.random.Generator,
     ) -> DrawnFutures:
-        sample = context.history.sample(batch_index)
-        traces = sample.resample(forecast.draw(period, self._scenarios, rng), rng)
+        sample = forecast.sample
+        assert sample is not None
+        traces = sample.resample(forecast.draw_stratified(period, self._scenarios, rng), rng)
         return DrawnFutures(sample.problem, np.arange(len(sample)), traces, forecast, period)
 
     def mean_demand(self, drawn: DrawnFutures) -> Demand:
@@ -126,13 +124,17 @@ class _LatestLP:
 
     def __init__(self, solver: SolverName) -> None:
         self._solver = solver
+        self._problem: Problem | None = None
         self._types: Ints = np.zeros(0, np.int64)
         self._lp: ValueLP | None = None
 
-    def of(self, drawn: DrawnFutures) -> ValueLP:
+    def of(self, drawn: DrawnFutures) -> ValueLP | None:
         """Return the LP for some futures, which is the previous one if they have its types."""
-        if self._lp is None or not np.array_equal(self._types, drawn.types):
+        if not drawn.problem.option_counts[drawn.types].any():
+            return None
+        if self._problem is not drawn.problem or not np.array_equal(self._types, drawn.types):
             problem = drawn.problem.only_types(drawn.types)
             self._lp = ValueLP(problem, self._solver, problem.reward)
+            self._problem = drawn.problem
             self._types = drawn.types
         return self._lp

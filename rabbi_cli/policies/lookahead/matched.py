@@ -1,0 +1,66 @@
+"""Values each future of a large matching by its best matching, which prices all the resources."""
+
+import numpy as np
+
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import Requests
+from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.limits import has_large_lp
+from rabbi_cli.policies.lookahead.futures import Futures, Valuation
+from rabbi_cli.policies.lookahead.params import LookaheadParams
+from rabbi_cli.policies.lookahead.sampling import DrawnFutures
+from rabbi_cli.support.arrays import Floats, offsets
+from rabbi_cli.support.tolerances import ROUNDING
+
+
+def is_large_matching(problem: Problem) -> bool:
+    """Whether each option takes one unit of one resource for good, and the LP is large."""
+    if problem.reusable or problem.has_own_values:
+        return False
+    takes_one_unit = problem.amounts.shape[1] == 1 and bool((problem.amounts == 1).all())
+    return takes_one_unit and has_large_lp(problem)
+
+
+class Matched(Valuation):
+    """A resource's price is what the futures lose on average without one of its units.
+
+    One matching of each future gives all the prices. They are kept until a share of the requests to
+    come has come, or a share of the resources could have changed.
+    """
+
+    def __init__(self, context: PolicyContext, params: LookaheadParams) -> None:
+        self._params = params
+        self._futures: dict[int, Futures] = {}
+        self._prices = np.zeros((context.batch_size, len(context.problem.resources)))
+        #: The number of the request at which each episode's prices are next computed.
+        self._next_pricing = np.zeros(context.batch_size)
+
+    def replace(self, batch_index: int, drawn: DrawnFutures, rng: np.random.Generator) -> None:
+        self._futures[batch_index] = Futures(drawn)
+        self._next_pricing[batch_index] = 0
+
+    def losses(self, problem: Problem, requests: Requests) -> Floats:
+        index = requests.batch_index
+        for row in np.flatnonzero(requests.number >= self._next_pricing[index]).tolist():
+            self._update_prices(problem, requests, row)
+        return self._prices[index[:, None], requests.resource_index[:, :, 0]]
+
+    def _update_prices(self, problem: Problem, requests: Requests, row: int) -> None:
+        from rabbi_cli.policies.lookahead.augmenting_paths import Graph, mean_unit_losses
+
+        index = int(requests.batch_index[row])
+        futures = self._futures[index]
+        firsts = futures.first_to_come(requests, row)
+        stops = futures.traces.starts[1:]
+        # No future can use more units than it has requests.
+        most_needed = len(futures.traces.types) + 1
+        units = np.minimum(requests.stock[row] + ROUNDING, most_needed).astype(np.int64)
+
+        resource = problem.resource_index[:, 0]
+        is_usable = (units[resource] > 0) & (problem.reward > 0)
+        first_option = offsets(is_usable)[problem.first_option]
+        graph = Graph(first_option, resource[is_usable], problem.reward[is_usable])
+        self._prices[index] = mean_unit_losses(graph, units, futures.traces.types, firsts, stops)
+
+        lasting = min((stops - firsts).mean(), np.count_nonzero(units))
+        self._next_pricing[index] = requests.number[row] + self._params.price_life * lasting
