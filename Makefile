@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 FIGURES := fig1 fig2 fig2_scaling fig3 packing matching assignment probing markov mixture \
 	restocking probing_packing uniform_secretary online_lp adwords five_fares random_durations \
-	pricing choice
+	pricing choice wrong_trace
 
 .PHONY: run figures test test-slow lint bench
 

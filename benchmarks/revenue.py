@@ -18,6 +18,7 @@ from rabbi_cli.runner.executors.registry import usable_cores
 
 SEED = 2027
 CURRENT = {"kind": "rabbi", "count_current": True}
+LEARN = {"kind": "rabbi", "learn": True}
 THETAS = {"theta": [0.5, 0.75, 1, 1.25, 1.5, 2, 3, 5]}
 
 
@@ -37,12 +38,11 @@ def measure(spec, workers=None):
 
 def airlines():
     problem = {"kind": "airline", "path": DATA / "airline/rm_*.txt"}
-    policies = ["greedy", "rabbi", CURRENT, "randomized", "bid_price", "dual_descent"]
-    policies += [{"kind": "bid_price", "scenarios": 50}, "decomposition"]
+    policies = ["greedy", "rabbi", CURRENT, LEARN, "randomized", "bid_price", "dual_descent"]
+    policies += [{"kind": "bid_price", "scenarios": 50}, "decomposition", "lookahead"]
     spec = {"seed": SEED, "episodes": 1000, "solver": "auto", "problem": problem}
     spec |= {"traces": [1, 5, "inf"]}
-    slowest = spec | {"policies": "lookahead", "episodes": 300}
-    table = pd.concat([measure(spec | {"policies": policies}), measure(slowest)], ignore_index=True)
+    table = measure(spec | {"policies": policies})
 
     published = pd.read_csv(DATA / "airline/published.csv", index_col="instance")
     table = table.join(published, on="instance")
@@ -50,7 +50,7 @@ def airlines():
     for title, policies, column in (
         (
             "Share of the Lagrangian relaxation's revenue",
-            ["rabbi", "decomposition", "lookahead"],
+            ["rabbi", "rabbi(learn=true)", "decomposition", "lookahead"],
             "lr_rerun",
         ),
         ("Share of the published DLP revenue", ["bid_price"], "dlp"),
@@ -63,6 +63,20 @@ def airlines():
     slow = table[table.policy.isin(["decomposition", "lookahead"])]
     times = slow.pivot(index=["policy", "traces"], columns="instance", values="ms")
     print("Milliseconds per episode", times.round(1).to_string(), sep="\n", end="\n\n")
+
+
+def graphs():
+    """Print the share of the hindsight optimum on each graph, and the seconds for an episode."""
+    for policy, episodes in (("lookahead", 100), ("decomposition", 10)):
+        settings = [f"seed={SEED}", f"episodes={episodes}", f"policies=[{policy}, ranking]"]
+        table = measure(load_spec(CONFIGS / "graphs.yaml", settings))
+        table["seconds"] = table.ms / 1000
+        values = ["ratio", "regret", "seconds"]
+        print(
+            table.pivot(index=["policy", "traces"], columns="instance", values=values)
+            .round(4)
+            .to_string()
+        )
 
 
 def random_matching(number):
@@ -87,7 +101,7 @@ def reusable():
     instances = {number: random_matching(number) for number in range(10)}
     spec = {"seed": SEED, "episodes": 60, "solver": "auto", "instances": instances}
     adp = {"kind": "adp", "tune": THETAS}
-    one = measure(spec | {"policies": ["greedy", "rabbi", CURRENT, adp, "lookahead"]})
+    one = measure(spec | {"policies": ["greedy", "rabbi", CURRENT, LEARN, adp, "lookahead"]})
     table = pd.concat([one, measure(spec | {"traces": "inf", "policies": [adp]})])
     regrets = table.pivot(index=["policy", "traces"], columns="instance", values="regret")
     print("Mean regret", regrets.round(1).to_string(), sep="\n")
@@ -161,7 +175,7 @@ def network():
 
 
 if __name__ == "__main__":
-    for benchmark in (airlines, reusable, calendars, flights, network):
+    for benchmark in (airlines, graphs, reusable, calendars, flights, network):
         if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
             continue
         print(f"== {benchmark.__name__}", flush=True)

@@ -38,7 +38,8 @@ def test_init_overwrites_nothing_and_its_configs_are_valid():
     Path("configs/airline.yaml").write_text("mine")
     rabbi("init")
     assert Path("configs/airline.yaml").read_text() == "mine"
-    specs = [path for path in Path("configs").glob("*.yaml") if path.stem != "airline"]
+    need_data = ("airline", "graphs")
+    specs = [path for path in Path("configs").glob("*.yaml") if path.stem not in need_data]
     assert rabbi("check", *specs).stdout.count(" is valid") == len(specs) > 9
 
 

@@ -9,7 +9,7 @@ from rabbi_cli.policies.limits import has_large_lp
 from rabbi_cli.policies.lookahead.futures import Futures, Valuation
 from rabbi_cli.policies.lookahead.params import LookaheadParams
 from rabbi_cli.policies.lookahead.sampling import DrawnFutures
-from rabbi_cli.support.arrays import Floats, offsets
+from rabbi_cli.support.arrays import Bools, Floats, offsets, spans, sums_by
 from rabbi_cli.support.tolerances import ROUNDING
 
 
@@ -24,7 +24,8 @@ def is_large_matching(problem: Problem) -> bool:
 class Matched(Valuation):
     """A resource's price is what the futures lose on average without one of its units.
 
-    One matching of each future gives all the prices. They are kept until a share of the requests to
+    One matching of each future gives all the prices. Many are equal, so each is lowered a little,
+    and the more so the fewer requests could use the resource. They are kept until a share of the requests to
     come has come, or a share of the resources could have changed.
     """
 
@@ -60,7 +61,20 @@ class Matched(Valuation):
         is_usable = (units[resource] > 0) & (problem.reward > 0)
         first_option = offsets(is_usable)[problem.first_option]
         graph = Graph(first_option, resource[is_usable], problem.reward[is_usable])
-        self._prices[index] = mean_unit_losses(graph, units, futures.traces.types, firsts, stops)
+        losses = mean_unit_losses(graph, units, futures.traces.types, firsts, stops)
+        _, to_come = spans(firsts, stops)
+        requests_by_type = np.bincount(futures.traces.types[to_come], minlength=len(problem.types))
+        load = _loads(problem, is_usable, requests_by_type / len(firsts)) / np.maximum(units, 1)
+        least_reward = problem.reward[is_usable].min(initial=problem.max_reward)
+        self._prices[index] = losses - self._params.load_weight * least_reward / (1 + load)
 
         lasting = min((stops - firsts).mean(), np.count_nonzero(units))
         self._next_pricing[index] = requests.number[row] + self._params.price_life * lasting
+
+
+def _loads(problem: Problem, is_usable: Bools, demand: Floats) -> Floats:
+    """[d] the requests that each resource gets if each type's are split evenly over its options."""
+    types = problem.option_type[is_usable]
+    option_counts = np.bincount(types, minlength=len(problem.types))
+    per_option = demand[types] / option_counts[types]
+    return sums_by(problem.resource_index[is_usable, 0], per_option, len(problem.resources))

@@ -24,6 +24,8 @@ class LookaheadParams:
     #: In a large matching, prices last for this share of the requests to come, or of the resources
     #: in stock if those are fewer.
     price_life: float = 1 / 12
+    #: There, the price of a resource that no request wants is lowered by this share of a reward.
+    load_weight: float = 0.05
 
     #: A future is simulated for this many times the longest duration.
     window_durations: int = 3
