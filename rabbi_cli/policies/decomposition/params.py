@@ -20,9 +20,9 @@ class DecompositionParams(NamedTuple):
     rare_demand: float = 0.04
 
     #: Without refinement, a request that uses several resources is counted in each resource's
-    #: value. One round corrects most of that. This many are run for a plan that all episodes share.
+    #: value. One round corrects most of that. This many are run on a model's expectation.
     max_rounds: int = 6
-    #: For any other, the number of rounds is this budget divided by the (option, resource) pairs.
+    #: On traces, the number of rounds is this budget divided by the (option, resource) pairs.
     pairs_budget: int = 120
     #: The fewest rounds with offers. Customers who switch between resources slow the convergence.
     min_offer_rounds: int = 3

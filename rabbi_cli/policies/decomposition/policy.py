@@ -65,7 +65,7 @@ class Decomposition(Policy):
         self.forecaster = forecaster
         self.params = params
         self.best_margin = BestMargin(context, forecaster)
-        self.values = ResourceValues(context.problem, params, share_plans=context.history.exact)
+        self.values = ResourceValues(context.problem, params, exact=context.history.exact)
         self.plans_left = np.full(context.batch_size, resolves)
         #: The period from which each episode's next plan is due.
         self.next_plan = np.zeros(context.batch_size, np.int64)

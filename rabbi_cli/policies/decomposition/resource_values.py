@@ -40,12 +40,12 @@ class ResourceValues:
     backward, using the mean and variance of the other resources' marginal values under those
     probabilities. The rounds are averaged so that they converge.
 
-    `share_plans` says that the episodes share the plan of period 0, which can afford more rounds.
+    `exact` says that the history is a model's expectation. Only then do many rounds earn more.
     """
 
-    def __init__(self, problem: Problem, params: DecompositionParams, share_plans: bool) -> None:
+    def __init__(self, problem: Problem, params: DecompositionParams, exact: bool) -> None:
         self._params = params
-        self._share_plans = share_plans
+        self._exact = exact
         self._method = _method_for(problem, params)
         self._set_problem(problem)
         self._tables: dict[int, ResourceTables] = {}
@@ -82,11 +82,11 @@ class ResourceValues:
         levels = Levels.of(counts, claims)
         # At the true duals many options tie, and rounding errors would settle those ties.
         level_prices = tie_broken(prices * self._unit, jitter(np.arange(len(prices))))
-        values = self._values(Programs(claims, levels, steps, level_prices), since)
+        values = self._values(Programs(claims, levels, steps, level_prices))
         expected = forecast.totals(since)
         return ResourceTables(values, levels.starts, since, steps.first_step, expected)
 
-    def _values(self, programs: Programs, since: int) -> Floats:
+    def _values(self, programs: Programs) -> Floats:
         """[steps + 1, levels] the values after the first sweep and all the further rounds."""
         starts = programs.levels.starts
         values = np.zeros((len(programs.steps.rows) + 1, starts[-1]))
@@ -98,19 +98,19 @@ class ResourceValues:
 
         sweeps = self._method.sweeps(programs)
         sweeps.run(FIRST, values, probabilities)
-        for _ in range(self._rounds(programs, since)):
+        for _ in range(self._rounds(programs)):
             sweeps.run(FORWARD, values, probabilities)
             sweeps.run(BACKWARD, refined, probabilities)
             values += refined
             values /= 2
         return values
 
-    def _rounds(self, programs: Programs, since: int) -> int:
+    def _rounds(self, programs: Programs) -> int:
         """Return the number of rounds after the first sweep."""
         params = self._params
         if len(programs.prices) == 1:
             return 0
-        if self._share_plans and since == 0:
+        if self._exact:
             return params.max_rounds
         pairs = programs.claims.pair_count(programs.steps.types)
         affordable = params.pairs_budget // max(pairs, 1)

@@ -17,6 +17,9 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE
 
 #: No request, option or resource.
 _NONE = -1
+#: A path's cost, how many resources had been reached by then, and the resource at which it ends. So
+#: the search is breadth-first among equal costs.
+_Heap = list[tuple[float, int, int]]
 
 
 class Graph(NamedTuple):
@@ -81,7 +84,7 @@ def mean_unit_losses(graph: Graph, units: Ints, types: Ints, firsts: Ints, stops
 @helper
 def _match(graph: Graph, matching: _Matching, search: _Search, first: int, stop: int) -> None:
     """Add these requests to the matching."""
-    heap = [(0.0, 0)]
+    heap = [(0.0, 0, 0)]
     for request in range(first, stop):
         matching.option[request] = _NONE
         surplus, free_option = _best_surplus(graph, matching, request)
@@ -114,7 +117,7 @@ def _cheapest_path(
     graph: Graph,
     matching: _Matching,
     search: _Search,
-    heap: list[tuple[float, int]],
+    heap: _Heap,
     new_request: int,
     surplus: float,
 ) -> tuple[_End, int]:
@@ -123,7 +126,7 @@ def _cheapest_path(
     end = _End(surplus, new_request, _NONE)
     end, reached = _extend(graph, matching, search, heap, new_request, 0.0, surplus, end, 0)
     while heap and heap[0][0] < end.cost:
-        cost, resource = heappop(heap)
+        cost, _, resource = heappop(heap)
         if cost > search.cost[resource]:
             continue
         request = matching.first_request[resource]
@@ -139,7 +142,7 @@ def _extend(
     graph: Graph,
     matching: _Matching,
     search: _Search,
-    heap: list[tuple[float, int]],
+    heap: _Heap,
     request: int,
     cost: float,
     surplus: float,
@@ -166,7 +169,7 @@ def _extend(
         search.cost[resource] = moved
         search.request[resource] = request
         search.option[resource] = option
-        heappush(heap, (moved, resource))
+        heappush(heap, (moved, reached, resource))
     return end, reached
 
 

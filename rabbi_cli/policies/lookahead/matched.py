@@ -24,9 +24,9 @@ def is_large_matching(problem: Problem) -> bool:
 class Matched(Valuation):
     """A resource's price is what the futures lose on average without one of its units.
 
-    One matching of each future gives all the prices. Many are equal, so each is lowered a little,
-    and the more so the fewer requests could use the resource. They are kept until a share of the requests to
-    come has come, or a share of the resources could have changed.
+    One matching of each future gives all the prices. They are kept until a share of the requests to
+    come has come, or a share of the resources could have changed. Many prices are equal, so each is
+    lowered a little, and the more so the fewer requests could use its resource.
     """
 
     def __init__(self, context: PolicyContext, params: LookaheadParams) -> None:
@@ -35,6 +35,11 @@ class Matched(Valuation):
         self._prices = np.zeros((context.batch_size, len(context.problem.resources)))
         #: The number of the request at which each episode's prices are next computed.
         self._next_pricing = np.zeros(context.batch_size)
+        # Each type tries the least contested resources first, which saves most augmenting paths.
+        problem = context.problem
+        resource = problem.resource_index[:, 0]
+        loads = _loads(problem, np.ones(len(resource), bool), np.ones(len(problem.types)))
+        self._option_order = np.lexsort((loads[resource], problem.option_type))
 
     def replace(self, batch_index: int, drawn: DrawnFutures, rng: np.random.Generator) -> None:
         self._futures[batch_index] = Futures(drawn)
@@ -60,7 +65,8 @@ class Matched(Valuation):
         resource = problem.resource_index[:, 0]
         is_usable = (units[resource] > 0) & (problem.reward > 0)
         first_option = offsets(is_usable)[problem.first_option]
-        graph = Graph(first_option, resource[is_usable], problem.reward[is_usable])
+        options = self._option_order[is_usable[self._option_order]]
+        graph = Graph(first_option, resource[options], problem.reward[options])
         losses = mean_unit_losses(graph, units, futures.traces.types, firsts, stops)
         _, to_come = spans(firsts, stops)
         requests_by_type = np.bincount(futures.traces.types[to_come], minlength=len(problem.types))

@@ -33,9 +33,7 @@ from rabbi_cli.policies.lookahead.params import (
 from rabbi_cli.policies.lookahead.sampling import Sampler, sampler_for
 from rabbi_cli.policies.lookahead.simulated import Simulated
 from rabbi_cli.policies.lookahead.solved import Solved
-from rabbi_cli.policies.scores import (
-    planning_rewards,
-)
+from rabbi_cli.policies.scores import planning_rewards
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.policies.ties import BestMargin
 from rabbi_cli.support.arrays import Bools
@@ -54,7 +52,7 @@ class Lookahead(Policy):
     3. Take the action with the highest reward plus mean value.
 
     Without durations, a future's value is its hindsight optimum. With durations, it is what `adp`
-    earns in that future. Per-request values in a future are resampled from the history.
+    earns in that future. Per-request values in a future are resampled from the forecast's sample.
     """
 
     ignores_padding = True
