@@ -67,7 +67,7 @@ def airlines():
 
 def graphs():
     """Print the share of the hindsight optimum on each graph, and the seconds for an episode."""
-    for policy, episodes in (("lookahead", 100), ("decomposition", 10)):
+    for policy, episodes in (("lookahead", 100), ("decomposition", 6)):
         settings = [f"seed={SEED}", f"episodes={episodes}", f"policies=[{policy}, ranking]"]
         table = measure(load_spec(CONFIGS / "graphs.yaml", settings))
         table["seconds"] = table.ms / 1000

@@ -7,7 +7,7 @@ import numpy as np
 
 from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.forecasting.history import History
-from rabbi_cli.forecasting.mix import Mix, MixParams
+from rabbi_cli.forecasting.mix import ENTRIES_AT_A_TIME, Mix, MixParams
 from rabbi_cli.forecasting.rate_table import RateTables
 from rabbi_cli.forecasting.seen_values import SeenValues
 from rabbi_cli.forecasting.time_bins import BinParams, TimeBins
@@ -18,8 +18,6 @@ from rabbi_cli.support.arrays import Bools, Floats, Ints, row_blocks
 
 #: A model's expectation counts as this many traces.
 _TRACES_IN_A_MODEL = 10**6
-#: Episodes are updated in groups whose tables have this many entries, to stay in the cache.
-_ENTRIES_AT_A_TIME = 2**17
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class ForecasterParams:
     gap_per_root: float = 2.5
     #: But they are at least this many for each expected type, within these limits. A few requests
     #: say little about many types, and an update takes longer.
-    min_gap_per_type: float = 1 / 3
+    min_gap_per_type: float = 1 / 2
     min_gap_limits: tuple[int, int] = (4, 32)
     #: A model's expectation is used unchanged until the weight on its being right is below this.
     min_trust: float = 0.05
@@ -135,20 +133,24 @@ class Forecaster:
         self._next_update[index] = self._next_count(index, period)
 
     def _groups(self, index: Ints) -> Iterator[slice]:
-        return row_blocks(len(index), self._rates[0].size, _ENTRIES_AT_A_TIME)
+        return row_blocks(len(index), self._rates[0].size, ENTRIES_AT_A_TIME)
 
     def _next_count(self, index: Ints, period: Ints) -> Ints:
         """[B] the number of requests at which these episodes are next updated."""
         params = self._params
         count = self._count[index]
         to_come = self._rates.remaining(index, period)
-        by_root = params.gap_per_root * np.sqrt(count + to_come.sum(axis=1))
+        in_all = count + to_come.sum(axis=1)
+        by_root = params.gap_per_root * np.sqrt(in_all)
         longest = np.minimum(params.gap_share * count, by_root)
         by_types = params.min_gap_per_type * np.count_nonzero(to_come, axis=1)
         shortest = np.clip(by_types, *params.min_gap_limits)
         # At the multiples of a power of two, most episodes of a batch are updated in the same step.
         gap = 2 ** np.log2(np.maximum(longest, shortest)).astype(np.int64)
-        return (count // gap + 1) * gap
+        next_count = (count // gap + 1) * gap
+        # An update isn't worth its time just before the end.
+        is_near_end = in_all - next_count < gap / 2
+        return next_count + gap * is_near_end
 
     def add_types(self, problem: Problem, history: History) -> bool:
         """Go on with a problem that has more types, and return whether that is possible.

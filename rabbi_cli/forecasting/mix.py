@@ -14,26 +14,32 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.support.arrays import Floats, Ints, normalised, row_blocks, row_sums, widened
 
+#: Episodes are handled in groups whose tables have this many entries, to stay in the cache.
+ENTRIES_AT_A_TIME = 2**17
+
 
 class MixPriors(NamedTuple):
     """The hypotheses about the traces' mix, each with its prior probability."""
 
     #: The types' overall shares and their timing are both right.
-    right: float = 0.66
-    #: The timing is right, but some shares are too high or too low.
-    other_shares: float = 0.25
+    right: float = 0.55
+    #: The timing is right, but some shares are too high or too low. If a type comes far more often
+    #: than that explains, the excess goes on at a steady rate.
+    other_shares: float = 0.43
     #: The shares are right, but the timing is noise. The mix is the same at all times.
-    no_timing: float = 0.03
+    no_timing: float = 0.005
     #: Nothing is right. The mix is the same at all times, and only the episode's requests show it.
-    unrelated: float = 0.04
+    #: This fits any steady start, so its prior is low: it should win only once the timing fails.
+    unrelated: float = 0.005
     #: As `no_timing`, but similar requests come in runs. A run then isn't taken for a new mix.
-    runs: float = 0.02
+    runs: float = 0.01
 
 
 #: The positions of the hypotheses: those that keep the traces' timing, and the others.
 _TIMED = slice(0, 2)
 _STEADY = slice(2, 4)
 _RIGHT = 0
+_OTHER_SHARES = 1
 _NO_TIMING = 2
 _RUNS = 4
 
@@ -46,6 +52,16 @@ class MixParams:
     weights: WeightsParams = field(default_factory=WeightsParams)
     pooling: PoolingParams = field(default_factory=PoolingParams)
     runs: RunsParams = field(default_factory=RunsParams)
+    #: A type's count is in excess by what it has beyond this many standard deviations.
+    excess_deviations: float = 2
+
+
+def _relevance(timing: Floats) -> Floats:
+    """Return the weight of a request, or of its absence, as evidence of its type's level.
+
+    At times when a type is rare, its timing is mostly the blur of smoothing.
+    """
+    return np.minimum(timing, 1)
 
 
 class _TraceMix(NamedTuple):
@@ -62,7 +78,7 @@ class _TraceMix(NamedTuple):
         shares = pooling.shares(pooling.equal_shares(counts), counts, np.ones_like(counts))
         timing = np.ones(past.shape)
         error = np.zeros(past.shape[:2])
-        for rows in row_blocks(len(past), past[0].size):
+        for rows in row_blocks(len(past), past[0].size, ENTRIES_AT_A_TIME):
             by_time, error[rows] = pooling.shares_by_time(shares[rows], past[rows], windows)
             bin_shares = normalised(past[rows].sum(axis=2))
             overall = bin_shares[:, None] @ by_time
@@ -114,13 +130,18 @@ class Mix:
         self._runs = Runs(batch_size, type_count, params.runs)
         self._weights = Weights(params.priors, batch_size, params.weights)
 
-        #: The episodes' own requests, by type and by bin.
+        #: The episodes' own requests: by type, by type with each weighed by `_relevance`, and
+        #: by bin.
         self._seen = np.zeros((batch_size, type_count))
+        self._seen_in_time = np.zeros((batch_size, type_count))
         self._seen_by_bin = np.zeros((batch_size, bins.count))
         #: [batch size, timed and steady hypotheses, n] the overall shares, as of the last update.
         self._shares = np.zeros((batch_size, _STEADY.stop, type_count))
         #: [batch size, bins, timed hypotheses] the sum over the types of share × timing.
         self._timed_totals = np.ones((batch_size, bins.count, _TIMED.stop))
+        #: [batch size, n] the share that each type has in excess of `other_shares`, and their sum.
+        self._excess = np.zeros((batch_size, type_count))
+        self._total_excess = np.zeros(batch_size)
         #: [batch size] the weight of the hypothesis that the traces are right.
         self.trust = np.ones(batch_size)
 
@@ -132,15 +153,18 @@ class Mix:
         shares = self._shares[index, :, type]
         timing = self._traces.timing[index, time_bin, type]
         shares[:, _TIMED] *= timing[:, None] / self._timed_totals[index, time_bin]
+        shares[:, _OTHER_SHARES] *= 1 - self._total_excess[index]
+        shares[:, _OTHER_SHARES] += self._excess[index, type]
         in_runs = self._runs.observe(requests, long_run=shares[:, _NO_TIMING])
         # An undeclared type that is new since the last update favours no hypothesis.
         in_runs[shares[:, _NO_TIMING] == 0] = 0
 
         log_likelihood = self._weights.floored_logs(np.column_stack([shares, in_runs]))
         error = self._traces.timing_error[index, time_bin]
-        log_likelihood[:, _TIMED] += self._params.weights.excuse * error[:, None]
+        log_likelihood[:, _TIMED] += self._params.weights.excused(error[:, None])
         self._weights.score(index, log_likelihood)
         self._seen[index, type] += 1
+        self._seen_in_time[index, type] += _relevance(timing)
         self._seen_by_bin[index, time_bin] += 1
 
     def update(self, index: Ints) -> Floats:
@@ -155,12 +179,27 @@ class Mix:
         self._shares[index] = shares
         self._timed_totals[index] = timed_totals
         self.trust[index] = weights[:, _RIGHT]
+        excess = self._updated_excess(index, timing)
 
         weights[:, _NO_TIMING] += weights[:, _RUNS]
+        steady = weights[:, None, _STEADY] @ shares[:, _STEADY]
+        steady[:, 0] += weights[:, _OTHER_SHARES, None] * excess
+        weights[:, _OTHER_SHARES] *= 1 - self._total_excess[index]
         mix = (weights[:, None, _TIMED] / timed_totals) @ shares[:, _TIMED]
         mix *= timing
-        mix += weights[:, None, _STEADY] @ shares[:, _STEADY]
+        mix += steady
         return mix
+
+    def _updated_excess(self, index: Ints, timing: Floats) -> Floats:
+        """[B, n] find the share of the requests so far that `other_shares` can't explain."""
+        seen = self._seen[index]
+        chances = self._seen_by_bin[index] / self._timed_totals[index, :, _OTHER_SHARES]
+        predicted = self._shares[index, _OTHER_SHARES] * (chances[:, None] @ timing)[:, 0]
+        plausible = predicted + self._params.excess_deviations * np.sqrt(predicted)
+        excess = np.maximum(seen - plausible, 0) / np.maximum(row_sums(seen), 1)
+        self._excess[index] = excess
+        self._total_excess[index] = row_sums(excess)[:, 0]
+        return excess
 
     def _evidence(self, index: Ints, timing: Floats) -> list[_Evidence]:
         """Return what each timed or steady hypothesis accepts, in the order of `MixPriors`."""
@@ -175,11 +214,12 @@ class Mix:
 
         # A type that the traces place late in the horizon has had little chance to come yet.
         chances = self._seen_by_bin[index, :, None] / self._timed_totals[index]
-        if_right, if_other_shares = (chances.transpose(0, 2, 1) @ timing).transpose(1, 0, 2)
+        exposures = chances.transpose(0, 2, 1) @ (timing * _relevance(timing))
+        in_time = self._seen_in_time[index]
         same_exposure = np.ones_like(seen)
         return [
-            _Evidence(equal, both, past_total + if_right),
-            _Evidence(past_shares, seen, if_other_shares),
+            _Evidence(equal, past + in_time, past_total + exposures[:, _RIGHT]),
+            _Evidence(past_shares, in_time, exposures[:, _OTHER_SHARES]),
             _Evidence(equal, both, same_exposure),
             _Evidence(equal, seen, same_exposure),
         ]
@@ -191,4 +231,6 @@ class Mix:
         self._traces = self._traces.widened(type_count)
         self._runs.widen(type_count)
         self._seen = widened(self._seen, type_count)
+        self._seen_in_time = widened(self._seen_in_time, type_count)
+        self._excess = widened(self._excess, type_count)
         self._shares = widened(self._shares, type_count)

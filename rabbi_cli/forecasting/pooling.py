@@ -18,7 +18,7 @@ class PoolingParams:
     """The tuned constants with which shares are corrected."""
 
     #: For a share of the whole horizon.
-    overall: Shrinkage = Shrinkage(doubt=0.25)  # noqa: RUF009
+    overall: Shrinkage = Shrinkage(doubt=0.75)  # noqa: RUF009
     #: For a share at each time.
     timing: Shrinkage = Shrinkage(doubt=1.5)  # noqa: RUF009
 

@@ -4,6 +4,9 @@ import numpy as np
 
 from rabbi_cli.support.arrays import Floats, Ints, widened
 
+#: Up to this many rows, a matrix product gives their sums several times as fast as `cumsum`.
+_FEW_ROWS = 64
+
 
 class RateTables:
     """Several tables [rows, n] of the requests that each period expects of each type.
@@ -27,9 +30,16 @@ class RateTables:
 
     def fill(self, tables: Ints, rates: Floats) -> None:
         """Replace some tables by these rates [tables, rows, n]."""
-        by_row = rates * self._widths[:, None]
         self._rates[tables, :-1] = rates
-        self._sums[tables, :-1] = by_row[:, ::-1].cumsum(axis=1)[:, ::-1]
+        self._sums[tables, :-1] = self._sums_of(rates)
+
+    def _sums_of(self, rates: Floats) -> Floats:
+        row_count = len(self._widths)
+        if row_count <= _FEW_ROWS:
+            later_periods = np.triu(np.tile(self._widths.astype(float), (row_count, 1)))
+            return later_periods @ rates
+        by_row = rates * self._widths[:, None]
+        return by_row[:, ::-1].cumsum(axis=1)[:, ::-1]
 
     def within(self, table: Ints, period: Ints) -> Floats:
         """[B, n] the requests that are expected in a period."""

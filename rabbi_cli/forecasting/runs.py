@@ -15,7 +15,7 @@ class RunsParams:
     #: A request's weight falls by a factor of e with each so many later ones.
     memory: float = 24
     #: The weight of the long-run mix in a prediction. The recent requests have the rest.
-    long_run_weight: float = 0.25
+    long_run_weight: float = 0.35
 
 
 class Runs:

@@ -20,15 +20,17 @@ class VolumePriors(NamedTuple):
     #: Its level and its timing are both right.
     right: float = 0.8
     #: The timing is right, but the level is too high or too low.
-    other_level: float = 0.12
+    other_level: float = 0.158
     #: Nothing is right. Requests come at a steady rate, which only the episode's own show.
-    unrelated: float = 0.04
-    #: Both are right in the long run, but the rate drifts in a way that the traces don't show.
+    #: This fits any steady start, so its prior is low: it should win only once the timing fails.
+    unrelated: float = 0.002
+    #: Both are right in the long run, but there are bursts and lulls that the traces don't show.
     drifting: float = 0.04
 
 
 #: The hypotheses that keep the traces' timing.
 _TIMED = slice(0, 2)
+_RIGHT = 0
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class VolumeParams:
     timing: Shrinkage = Shrinkage(doubt=0.5)  # noqa: RUF009
     #: If the traces' level is wrong, it still counts as this many of the episode's requests.
     level_requests: float = 8
+    #: If they are unrelated, the first guess is that the horizon has at least this many requests.
+    least_requests: float = 100
     #: The episode's requests count less by the traces' dispersion to this power. It is above 1,
     #: since bursts that show between adjacent bins usually come with longer swings.
     dispersion_power: float = 2
@@ -84,7 +88,7 @@ class Volume:
         #: [batch size, bins] the smoothed requests per period in the traces.
         self._past_rates = np.broadcast_to(past_rates, by_bin)
         #: [batch size, bins] the log likelihood that is excused for each request.
-        self._excused = np.broadcast_to(params.weights.excuse * error, by_bin)
+        self._excused = np.broadcast_to(params.weights.excused(error), by_bin)
 
         #: The episodes' own requests, and the periods in which they came: up to the last update,
         #: and with the recent ones weighing more. Requests that came after it are `_new`.
@@ -142,7 +146,7 @@ class Volume:
         mean_rates = np.einsum("eh,ehb->eb", weights, rates)
         self._rates[index] = rates
         self._mean_rates[index] = mean_rates
-        self.trust[index] = weights[:, 0]
+        self.trust[index] = weights[:, _RIGHT]
         return mean_rates
 
     def _elapsed_by(self, index: Ints, period: Ints, arrived: Ints) -> Floats:
@@ -187,15 +191,17 @@ class Volume:
         level_requests = np.minimum(self._params.level_requests, past_total)
         other_level = (seen + level_requests) / (expected + level_requests)
 
-        # A steady rate starts from one request, at the mean gap between those of the traces.
-        gap = self._bins.horizon / (past_rates * self._bins.widths).sum(axis=1)
+        # A steady rate starts from one request, at the mean gap between those of the traces. But
+        # traces that are almost empty mustn't hold it down.
+        past_requests = (past_rates * self._bins.widths).sum(axis=1)
+        gap = self._bins.horizon / np.maximum(past_requests, self._params.least_requests)
         unrelated = (seen + 1) / (elapsed.sum(axis=1) + gap)
 
         prior = level_requests * dispersion
-        recent = (self._recent[index] + prior * right) / (self._recent_expected[index] + prior)
+        recent = (self._recent[index] + prior) / (self._recent_expected[index] + prior)
         ahead = np.maximum(self._bins.centres - self._period[index, None], 0)
         recent_weight = np.exp(-ahead / (self._params.reversion * self._bins.horizon))
-        drifting = right[:, None] + recent_weight * (recent - right)[:, None]
+        drifting = 1 + recent_weight * (recent[:, None] - 1)
         hypotheses = [
             right[:, None] * past_rates,
             other_level[:, None] * past_rates,

@@ -24,6 +24,10 @@ class WeightsParams:
     #: Otherwise a steady stretch of the episode would discredit what the traces show after it.
     excuse: float = 0.5
 
+    def excused(self, error: Floats) -> Floats:
+        """Return the log likelihood that is excused for a request. An error counts up to 100%."""
+        return self.excuse * np.minimum(error, 1)
+
 
 class Weights:
     """Bayes' rule: a weight is the prior, times the likelihood that it gave to what then came."""

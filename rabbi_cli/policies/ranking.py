@@ -16,7 +16,7 @@ class Ranking(Policy):
     """Take the feasible option whose resource comes first, in the episode's own random order.
 
     Each resource has a uniform number as its priority, and the highest comes first. If an option
-    uses several resources, the last of them counts.
+    uses several resources, the one that is last in that order counts.
     """
 
     stateless = True

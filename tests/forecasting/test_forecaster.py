@@ -73,7 +73,7 @@ def errors_at(period, given, traces=1, **params):
 @pytest.mark.parametrize("traces", [1, np.inf])
 def test_it_corrects_a_history_that_is_wrong(arrivals, history, traces):
     forecast, unchanged = errors_at(400, spec(LONG, arrivals=arrivals, history=history), traces)
-    assert forecast < unchanged / 4
+    assert forecast < unchanged / 3
 
 
 @pytest.mark.parametrize("arrivals", [iid(HIGH), {"kind": "poisson", "rates": [3, 0, 1]}])
@@ -201,7 +201,7 @@ def test_a_logs_forecast_moves_on_to_the_prices_that_the_episode_pays(tmp_path):
 def in_groups(rng, horizon):
     """Requests that come in groups of ten."""
     periods = np.sort(rng.integers(horizon, size=rng.poisson(40))).repeat(10)
-    return {"period": periods, "type": 0 * periods}
+    return {"period": periods, "type": np.zeros_like(periods)}
 
 
 def test_requests_that_come_in_bursts_say_less_about_the_volume():

@@ -71,6 +71,25 @@ def test_learning_beats_a_wrong_trace_in_every_kind_of_problem(problem, traces):
     )
 
 
+@pytest.mark.parametrize(("start", "most"), [([0.05, 0.3, 0.65], 1.3), ([0, 0.7, 0.3], 2.2)])
+def test_a_start_that_differs_does_not_erase_a_late_peak(start, most):
+    def curve(first):
+        return {"kind": "poisson", "rates": [first] * 7 + [[1, 0, 0]] * 3}
+
+    problem = SEATS | {"capacity": 240}
+    keys = {"arrivals": curve(start), "history": curve([0, 0.3, 0.7])}
+    assert regret_of(LEARN, problem, **keys) < most * regret_of("rabbi", problem, **keys)
+
+
+@pytest.mark.parametrize("traces", [1, np.inf])
+def test_an_empty_history_does_not_stop_it_from_learning(traces):
+    keys = {
+        "arrivals": {"kind": "poisson", "rates": HIGH},
+        "history": {"kind": "poisson", "rates": 0},
+    }
+    assert regret_of(LEARN, SEATS, traces, **keys) < regret_of("rabbi", SEATS, **keys) / 10
+
+
 def test_without_a_trace_it_learns_the_distribution_of_rewards():
     problem = SEATS | {"horizon": 200, "capacity": 40, "rewards": [{"exponential": 1}]}
     keys = {"arrivals": {"kind": "iid", "probabilities": [1]}}
@@ -80,7 +99,11 @@ def test_without_a_trace_it_learns_the_distribution_of_rewards():
 def late_rewards(rng, horizon):
     """Each period has one request, and the rewards rise through the horizon."""
     periods = np.arange(horizon)
-    return {"period": periods, "type": 0 * periods, "reward": periods + 9 * rng.random(horizon)}
+    return {
+        "period": periods,
+        "type": np.zeros_like(periods),
+        "reward": periods + 9 * rng.random(horizon),
+    }
 
 
 def test_it_keeps_the_timing_of_values_that_a_function_gives():

@@ -88,10 +88,11 @@ class Decomposition(Policy):
         return self.best_margin.decision(requests, planning_rewards(problem, requests) - losses)
 
     def add_types(self, context: PolicyContext) -> bool:
+        if not self.forecaster.add_types(context.problem, context.history):
+            return False
         self.context = context
-        can_forecast = self.forecaster.add_types(context.problem, context.history)
         self.best_margin = BestMargin(context, self.forecaster)
-        return can_forecast and self.values.add_types(context.problem)
+        return self.values.add_types(context.problem)
 
     def _has_changed(self, batch_index: int, period: int) -> bool:
         """Whether an episode's forecast has moved far from that of its plan."""

@@ -45,7 +45,3 @@ class Futures:
         first_in_period = self._times.searchsorted(now)
         first_in_next_period = self._times.searchsorted(now, side="right")
         return np.minimum(first_in_period + arrived, first_in_next_period)
-
-    def numbers_in_period(self) -> Ints:
-        """Return how many requests come before each one in its future's period."""
-        return np.arange(len(self._times)) - self._times.searchsorted(self._times)

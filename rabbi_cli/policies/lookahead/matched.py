@@ -25,7 +25,7 @@ class Matched(Valuation):
     """A resource's price is what the futures lose on average without one of its units.
 
     One matching of each future gives all the prices. They are kept until a share of the requests to
-    come has come, or a share of the resources could have changed. Many prices are equal, so each is
+    come has come, or a share of the units could have gone. Many prices are equal, so each is
     lowered a little, and the more so the fewer requests could use its resource.
     """
 
@@ -74,7 +74,7 @@ class Matched(Valuation):
         least_reward = problem.reward[is_usable].min(initial=problem.max_reward)
         self._prices[index] = losses - self._params.load_weight * least_reward / (1 + load)
 
-        lasting = min((stops - firsts).mean(), np.count_nonzero(units))
+        lasting = min((stops - firsts).mean(), units.sum())
         self._next_pricing[index] = requests.number[row] + self._params.price_life * lasting
 
 

@@ -21,7 +21,7 @@ class LookaheadParams:
     price_slope: float = 1.0
     #: An episode with fewer requests than this takes little time, so no prices are kept in it.
     short_episode: int = 32
-    #: In a large matching, prices last for this share of the requests to come, or of the resources
+    #: In a large matching, prices last for this share of the requests to come, or of the units
     #: in stock if those are fewer.
     price_life: float = 1 / 12
     #: There, the price of a resource that no request wants is lowered by this share of a reward.

@@ -51,8 +51,9 @@ class Lookahead(Policy):
     2. Value the stock that each action would leave, in each future.
     3. Take the action with the highest reward plus mean value.
 
-    Without durations, a future's value is its hindsight optimum. With durations, it is what `adp`
-    earns in that future. Per-request values in a future are resampled from the forecast's sample.
+    Without durations, a future's value is its hindsight optimum, for which recent prices stand in
+    where they can (`Solved`, `Matched`). With durations, it is what `adp` earns in that future
+    (`Simulated`). Per-request values in a future are resampled from the forecast's sample.
     """
 
     ignores_padding = True

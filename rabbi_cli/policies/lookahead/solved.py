@@ -9,7 +9,7 @@ import numpy as np
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.lookahead.futures import Futures, Valuation
+from rabbi_cli.policies.lookahead.futures import Valuation
 from rabbi_cli.policies.lookahead.params import LookaheadParams
 from rabbi_cli.policies.lookahead.sampling import DrawnFutures, FuturesLP, Sampler
 from rabbi_cli.policies.scores import planning_rewards
@@ -169,7 +169,7 @@ class _SolvedFutures:
 
         # The requests of all the futures, in the order in which they pass. A period is divided into
         # a slot for each request that a future has in it.
-        numbers = Futures(drawn).numbers_in_period() if drawn.forecast.poisson else 0
+        numbers = _numbers_in_period(drawn) if drawn.forecast.poisson else 0
         self._slots_per_period = int(np.max(numbers, initial=0)) + 1
         slots = traces.periods * self._slots_per_period + numbers
         # NumPy sorts short integers much faster.
@@ -189,3 +189,11 @@ class _SolvedFutures:
         np.subtract.at(self.demand.ravel(), self._entries[self._passed : passed], 1.0)
         self._passed = passed
         return (len(self._slots) - passed) / len(self.demand)
+
+
+def _numbers_in_period(drawn: DrawnFutures) -> Ints:
+    """Return how many requests come before each one in its future's period."""
+    traces = drawn.traces
+    start_times = np.arange(len(traces)) * drawn.problem.horizon
+    times = np.repeat(start_times, traces.lengths) + traces.periods
+    return np.arange(len(times)) - times.searchsorted(times)
