@@ -1,6 +1,6 @@
 """Forecasts each episode's demand from its traces, and learns from its requests so far."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -168,23 +168,30 @@ class Forecaster:
 
     def remaining(self, batch_index: Ints, period: Ints) -> Floats:
         """[B, n] the requests that are expected from a period on."""
-        unchanged = self.uses_history[batch_index]
-        if unchanged.all():
+        if self.uses_history[batch_index].all():
             return self._history.remaining(batch_index, period)
-        demand = self._rates.remaining(batch_index, period)
-        if unchanged.any():
-            demand[unchanged] = self._history.remaining(batch_index[unchanged], period[unchanged])
-        return demand
+        learnt = self._rates.remaining(batch_index, period)
+        return self._unless_unchanged(learnt, self._history.remaining, batch_index, period)
 
     def within(self, batch_index: Ints, period: Ints) -> Floats:
         """[B, n] the requests that are expected in a period."""
-        unchanged = self.uses_history[batch_index]
-        if unchanged.all():
+        if self.uses_history[batch_index].all():
             return self._history.within(batch_index, period)
-        demand = self._rates.within(batch_index, period)
+        learnt = self._rates.within(batch_index, period)
+        return self._unless_unchanged(learnt, self._history.within, batch_index, period)
+
+    def _unless_unchanged(
+        self,
+        learnt: Floats,
+        of_history: Callable[[Ints, Ints], Floats],
+        batch_index: Ints,
+        period: Ints,
+    ) -> Floats:
+        """Replace the rows of the episodes that use their history unchanged."""
+        unchanged = self.uses_history[batch_index]
         if unchanged.any():
-            demand[unchanged] = self._history.within(batch_index[unchanged], period[unchanged])
-        return demand
+            learnt[unchanged] = of_history(batch_index[unchanged], period[unchanged])
+        return learnt
 
     def forecast(self, batch_index: int) -> Forecast:
         """Return an episode's latest forecast."""

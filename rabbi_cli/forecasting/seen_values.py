@@ -30,27 +30,26 @@ class SeenValues:
         self._grows = problem.has_own_values and not history.exact
         self._grown: dict[int, Sample] = {}
         #: Each array is [batch size, requests, ...], with room up to the next doubling.
-        no_requests = np.zeros(0, np.int64)
-        no_values = type_values(problem, no_requests, problem.own_values)
-        self._columns = [
-            None if column is None else _room_for(column, batch_size, _FIRST_COUNT)
-            for column in (no_requests, no_requests, *no_values)
-        ]
+        self._periods = np.zeros((batch_size, _FIRST_COUNT), np.int64)
+        self._types = np.zeros_like(self._periods)
+        self._values = type_values(problem, self._types, problem.own_values)
 
     def observe(self, requests: Requests) -> None:
         """Keep the values of these requests, which all have the same number."""
         if not self._grows:
             return
         number = int(requests.number[0])
-        values = seen_values(self._problem, requests)
-        row = (requests.period, requests.type, *values)
-        for column, new in zip(self._columns, row, strict=True):
-            if column is not None:
-                column[requests.batch_index, number] = new
-        if number + 1 == self._room:
+        at = requests.batch_index, number
+        self._periods[at] = requests.period
+        self._types[at] = requests.type
+        for kept, new in zip(self._values, seen_values(self._problem, requests), strict=True):
+            if kept is not None:
+                kept[at] = new
+        count = number + 1
+        if count == self._periods.shape[1]:
             for batch_index in requests.batch_index.tolist():
-                self._grow(batch_index)
-            self._columns = [None if part is None else _doubled(part) for part in self._columns]
+                self._grow(batch_index, count)
+            self._double_room()
 
     def sample(self, batch_index: int) -> Sample | None:
         """Return an episode's sample. It is the same object until it grows."""
@@ -60,30 +59,24 @@ class SeenValues:
             return self._grown[batch_index]
         return self._history.sample(batch_index)
 
-    @property
-    def _room(self) -> int:
-        periods = self._columns[0]
-        assert periods is not None
-        return int(periods.shape[1])
-
-    def _grow(self, batch_index: int) -> None:
+    def _grow(self, batch_index: int, count: int) -> None:
         past = self._history.sample(batch_index)
         assert isinstance(past, DatedSample)
         dated = past.dated
-        if self._room < _MIN_GROWTH * len(dated.types):
+        if count < _MIN_GROWTH * len(dated.types):
             return
-        own: list[Any] = [None if part is None else part[batch_index] for part in self._columns]
-        periods, types, *values = own
-        all_periods = np.append(dated.periods, periods)
-        all_types = np.append(past.types[dated.types], types)
-        all_values = Values.joined([past.values.take(dated.types), Values(*values)])
-        requests = Demand(all_periods, all_types, rates=np.ones(len(all_types)))
-        self._grown[batch_index] = DatedSample(self._problem, requests, all_values, exact=False)
+        periods = np.append(dated.periods, self._periods[batch_index])
+        types = np.append(past.types[dated.types], self._types[batch_index])
+        values = Values.joined([past.values.take(dated.types), self._values.take(batch_index)])
+        requests = Demand(periods, types, rates=np.ones(len(types)))
+        self._grown[batch_index] = DatedSample(self._problem, requests, values, exact=False)
+
+    def _double_room(self) -> None:
+        self._periods = _doubled(self._periods)
+        self._types = _doubled(self._types)
+        parts: list[Any] = [None if part is None else _doubled(part) for part in self._values]
+        self._values = Values(*parts)
 
 
-def _room_for(column: NDArray[Any], batch_size: int, requests: int) -> NDArray[Any]:
-    return np.zeros((batch_size, requests, *column.shape[1:]), column.dtype)
-
-
-def _doubled(column: NDArray[Any]) -> NDArray[Any]:
-    return np.concatenate([column, np.zeros_like(column)], axis=1)
+def _doubled(array: NDArray[Any]) -> NDArray[Any]:
+    return np.concatenate([array, np.zeros_like(array)], axis=1)

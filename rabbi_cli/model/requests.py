@@ -53,7 +53,7 @@ class Values(NamedTuple):
         """Whether any part has a value for each request."""
         return any(self.parts)
 
-    def take(self, rows: Ints | slice) -> "Values":
+    def take(self, rows: Ints | slice | int) -> "Values":
         """Return the values of only these requests."""
         if self is NO_VALUES:
             return self
