@@ -67,8 +67,13 @@ def airlines():
 
 def graphs():
     """Print the share of the hindsight optimum on each graph, and the seconds for an episode."""
-    for policy, episodes in (("lookahead", 100), ("decomposition", 6)):
-        settings = [f"seed={SEED}", f"episodes={episodes}", f"policies=[{policy}, ranking]"]
+    for policy, episodes in (("lookahead", 100), ("ranking", 1000)):
+        settings = [
+            f"seed={SEED}",
+            f"episodes={episodes}",
+            f"policies={policy}",
+            f"baseline={policy}",
+        ]
         table = measure(load_spec(CONFIGS / "graphs.yaml", settings))
         table["seconds"] = table.ms / 1000
         values = ["ratio", "regret", "seconds"]

@@ -20,10 +20,12 @@ class DecompositionParams(NamedTuple):
     rare_demand: float = 0.04
 
     #: Without refinement, a request that uses several resources is counted in each resource's
-    #: value. One round corrects most of that. This many are run on a model's expectation.
+    #: value. One round corrects most of that, and at most this many are run.
     max_rounds: int = 6
-    #: On traces, the number of rounds is this budget divided by the (option, resource) pairs.
+    #: The number of rounds is a budget divided by the (option, resource) pairs. The budget is
+    #: larger for a model's expectation.
     pairs_budget: int = 120
+    exact_pairs_budget: int = 6000
     #: The fewest rounds with offers. Customers who switch between resources slow the convergence.
     min_offer_rounds: int = 3
     #: In a forward sweep, an option's worth is at least this uncertain, as a share of its reward. A

@@ -110,10 +110,9 @@ class ResourceValues:
         params = self._params
         if len(programs.prices) == 1:
             return 0
-        if self._exact:
-            return params.max_rounds
+        budget = params.exact_pairs_budget if self._exact else params.pairs_budget
         pairs = programs.claims.pair_count(programs.steps.types)
-        affordable = params.pairs_budget // max(pairs, 1)
+        affordable = budget // max(pairs, 1)
         return min(max(affordable, self._method.min_rounds), params.max_rounds)
 
     def _two_tables(self, shape: tuple[int, ...]) -> Floats:
