@@ -144,12 +144,14 @@ def flights():
     """
     path = CONFIGS / "choice.yaml"
     seed = f"seed={SEED}"
-    spec = load_spec(path, [seed, "episodes=2000"])
+    quick = "policies=[rabbi, randomized, bid_price, greedy]"
+    spec = load_spec(path, [seed, "episodes=2000", quick])
+    decomposed = load_spec(path, [seed, "episodes=400", "policies=decomposition"])
     optimal = load_spec(path, [seed, "episodes=2000", "traces=inf", "policies=dp"])
     from_trace = load_spec(path, [seed, "episodes=100", "policies=dp"])
     regrets = [
         run(own, workers=usable_cores()).episodes.set_index(["instance", "episode"])
-        for own in (optimal, spec, from_trace)
+        for own in (optimal, spec, decomposed, from_trace)
     ]
     table = pd.concat(regrets[1:])
     optimum = table.index.get_level_values("instance").map({"72 seats": 56543, "120 seats": 78331})

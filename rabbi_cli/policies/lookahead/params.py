@@ -10,7 +10,7 @@ class LookaheadParams:
     #: The number of futures.
     scenarios: int = 32
     #: New futures are drawn this many times per episode, but at least `min_wait` requests apart.
-    draws: int = 3
+    draws: int = 2
     min_wait: int = 8
     #: They are also drawn once the forecast has moved this far, in `Forecast.distance`.
     max_distance: float = 0.05
