@@ -42,7 +42,8 @@ class SeenValues:
         at = requests.batch_index, number
         self._periods[at] = requests.period
         self._types[at] = requests.type
-        for kept, new in zip(self._values, seen_values(self._problem, requests), strict=True):
+        new_parts: list[Any] = list(seen_values(self._problem, requests))
+        for kept, new in zip(self._values, new_parts, strict=True):
             if kept is not None:
                 kept[at] = new
         count = number + 1
