@@ -189,17 +189,26 @@ class ExpectedHistory(History):
 
     def _new_sample(self, batch_index: int) -> Sample:
         if self._given is None:
-            periods = np.arange(self._horizon + 1)
-            rates = self.within(periods, periods[:-1])
-            return StratifiedSample(self._problem, rates, self._remaining(periods, periods))
+            sums = self._remaining_by_period()
+            return StratifiedSample(self._problem, self._rates_by_period(), sums)
         # All the episodes share the sample, so it is drawn from a stream of its own.
         stream = Streams(np.zeros(1, np.uint64))
         requests, weights = self._given
         return DatedSample.of_traces(self._problem, requests, weights, stream, exact=True)
 
+    def _rates_by_period(self) -> Floats:
+        """[T, n] the requests that each period expects."""
+        periods = np.arange(self._horizon)
+        return self._table.within(np.zeros_like(periods), periods)
+
+    def _remaining_by_period(self) -> Floats:
+        """[T + 1, n] the requests that are expected from each period on."""
+        periods = np.arange(self._horizon + 1)
+        return self._table.remaining(np.zeros_like(periods), periods)
+
     @cached_property
     def _demand(self) -> Demand:
-        return Demand.of_table(self._table[0][self._table.row[:-1]])
+        return Demand.of_table(self._rates_by_period())
 
     @cached_property
     def _forecast(self) -> Forecast:

@@ -301,6 +301,11 @@ class Problem:
         taken = served[:, :, None] * self.amounts
         return sums_by(flat_index, taken, rows * resources).reshape(rows, resources)
 
+    @property
+    def takes_single_units(self) -> bool:
+        """Whether each option takes exactly one unit of one resource."""
+        return self.amounts.shape[1] == 1 and bool((self.amounts == 1).all())
+
     @cached_property
     def option_adds(self) -> Bools:
         """[m] whether each option adds to some resource."""

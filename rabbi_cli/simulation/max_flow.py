@@ -24,10 +24,9 @@ def suits_max_flow(problem: Problem) -> bool:
         return False
     if problem.reusable or problem.has_own_values:
         return False
-    takes_one_unit = problem.amounts.shape[1] == 1 and (problem.amounts == 1).all()
     has_whole_capacities = not (problem.capacity % 1).any()
     has_equal_rewards = (problem.reward == problem.max_reward).all()
-    return bool(takes_one_unit and has_whole_capacities and has_equal_rewards)
+    return bool(problem.takes_single_units and has_whole_capacities and has_equal_rewards)
 
 
 def max_flow_value(problem: Problem, demand: Floats) -> float:

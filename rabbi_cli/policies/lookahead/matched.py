@@ -17,8 +17,7 @@ def is_large_matching(problem: Problem) -> bool:
     """Whether each option takes one unit of one resource for good, and the LP is large."""
     if problem.reusable or problem.has_own_values:
         return False
-    takes_one_unit = problem.amounts.shape[1] == 1 and bool((problem.amounts == 1).all())
-    return takes_one_unit and has_large_lp(problem)
+    return problem.takes_single_units and has_large_lp(problem)
 
 
 class Matched(Valuation):
