@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.calendar.backtest import Backtest
-from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.history import BookingHistory, BookingRow
 from rabbi_cli.calendar.inventory import IntervalInventory
 from rabbi_cli.calendar.requests import (
     CalendarRequests,
@@ -18,7 +17,7 @@ from rabbi_cli.calendar.requests import (
     interval_of,
 )
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.requests import REJECT, Requests
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.simulation.environment import Environment
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.streams import Streams
@@ -35,14 +34,23 @@ class CalendarEnvironment(Environment):
     The policy is asked only about the rows that are played: those that start within the backtest's
     dates or run into them. The others hold no stock, and enter the history just before the next
     played row. A row has the same index in the log and in the history.
+
+    Without `reports_cancellations`, a cancellation frees its stock but no outcome is built for it.
     """
 
-    def __init__(self, backtest: Backtest, history: BookingHistory, streams: Streams) -> None:
+    def __init__(
+        self,
+        backtest: Backtest,
+        history: BookingHistory,
+        streams: Streams,
+        reports_cancellations: bool = True,
+    ) -> None:
         problem = backtest.log.problem
         self.problem = problem
         self.history = history
         self.inventory = IntervalInventory(problem)
         self._streams = streams
+        self._reports_cancellations = reports_cancellations
         self._log = backtest.log.bookings
         self._played = backtest.requests
         #: The requests to come, each as its row of `_played` and its row of `_log`.
@@ -52,7 +60,7 @@ class CalendarEnvironment(Environment):
         #: A heap of the cancellations that are still to come.
         self._pending_cancellations: list[_Cancellation] = []
         #: The rows that the policy accepted, and that haven't been cancelled.
-        self._accepted: dict[int, tuple[Bookings, RequestNumbers]] = {}
+        self._accepted: dict[int, tuple[BookingRow, RequestNumbers]] = {}
         self._new_cancellations: list[tuple[Requests, Outcome]] = []
         self._waiting = None
 
@@ -72,10 +80,9 @@ class CalendarEnvironment(Environment):
             return None
         played_row, log_row = following
         if log_row > self.history.size:
-            not_played = self._log.take(slice(self.history.size, log_row))
-            self._add_to_history(not_played)
-        self._booking = self._played.take(slice(played_row, played_row + 1))
-        time = float(self._booking.time[0])
+            self._skip_to(log_row)
+        self._booking = BookingRow.of(self._played, played_row)
+        time = self._booking.time
         self._cancel_before(time)
         self.history.now = time
         self._waiting = self._requests.of(self._booking, self._counter.numbers(time))
@@ -85,23 +92,30 @@ class CalendarEnvironment(Environment):
         booking = self._booking
         numbers = self._counter.count(self.history.now)
         row = self.history.size
-        if outcome.action[0] != REJECT:
-            booking = booking._replace(held=outcome.resource_index[0].copy())
-            self._change_stock(booking, float(booking.quantity[0]))
-            self._accepted[row] = booking, numbers
         # The history has the whole stay, even if the backtest plays only a part of it.
-        whole = self._log.take(slice(row, row + 1))
-        self._add_to_history(whole._replace(held=booking.held))
+        whole = BookingRow.of(self._log, row)
+        if outcome.served[0]:
+            pool = outcome.resource_index.item()
+            self.inventory.take(pool, booking.start, booking.end, booking.quantity)
+            self._accepted[row] = booking._replace(held=pool), numbers
+            whole = whole._replace(held=pool)
+        self.history.add_row(whole)
+        self._schedule_cancellation(row, whole.cancelled)
 
     def _stock(self, requests: Requests) -> Floats:
         interval = interval_of(requests)
         return self.inventory.level(interval.start, interval.end)[None]
 
-    def _add_to_history(self, bookings: Bookings) -> None:
-        first_row = self.history.add(bookings)
-        for row, time in enumerate(bookings.cancelled.tolist(), first_row):
-            if time < math.inf:
-                heapq.heappush(self._pending_cancellations, _Cancellation(time, row))
+    def _skip_to(self, log_row: int) -> None:
+        """Add the rows before this one to the history, without playing them."""
+        not_played = self._log.take(slice(self.history.size, log_row))
+        first_row = self.history.add(not_played)
+        for row, time in enumerate(not_played.cancelled.tolist(), first_row):
+            self._schedule_cancellation(row, time)
+
+    def _schedule_cancellation(self, row: int, time: float) -> None:
+        if time < math.inf:
+            heapq.heappush(self._pending_cancellations, _Cancellation(time, row))
 
     def _cancel_before(self, time: float) -> None:
         pending = self._pending_cancellations
@@ -109,10 +123,10 @@ class CalendarEnvironment(Environment):
             cancellation = heapq.heappop(pending)
             self.history.cancel(cancellation.row, cancellation.time)
             if cancellation.row in self._accepted:
-                booking, numbers = self._accepted.pop(cancellation.row)
-                self._change_stock(booking, -float(booking.quantity[0]))
-                self._new_cancellations.append(self._requests.cancellation(booking, numbers))
+                self._release(cancellation.row)
 
-    def _change_stock(self, booking: Bookings, taken: float) -> None:
-        pool = int(booking.held[0])
-        self.inventory.take(pool, float(booking.start[0]), float(booking.end[0]), taken)
+    def _release(self, row: int) -> None:
+        booking, numbers = self._accepted.pop(row)
+        self.inventory.take(booking.held, booking.start, booking.end, -booking.quantity)
+        if self._reports_cancellations:
+            self._new_cancellations.append(self._requests.cancellation(booking, numbers))

@@ -14,6 +14,25 @@ from rabbi_cli.support.arrays import Floats, Ints, read_only, sums_by
 from rabbi_cli.support.tolerances import SAME_TIME
 
 
+class BookingRow(NamedTuple):
+    """One row of `Bookings`, in plain numbers. They are many times faster than arrays of one."""
+
+    time: float
+    start: float
+    end: float
+    quantity: float
+    reward: float
+    pool: int
+    type: int
+    cancelled: float
+    held: int
+
+    @classmethod
+    def of(cls, bookings: Bookings, index: int = 0) -> "BookingRow":
+        """Return the booking with this index."""
+        return cls._make([column.item(index) for column in bookings])
+
+
 class Version(NamedTuple):
     """Counts the events of each kind that bear on what was known at a time."""
 
@@ -61,17 +80,36 @@ class BookingHistory(History):
         A plan based on what was known at the start of a period is the same whenever in the period
         it is computed. A policy can therefore cache it and still be stateless.
         """
-        known = self.bookings.take(slice(self._requests_before(time)))
+        return self.rows_as_known(range(self.requests_before(time)), time)
+
+    def recent(self, time: float) -> Bookings:
+        """The part of `before(time)` that was made in the last lag, or else its latest request.
+
+        Unlike `before`, it takes no longer as the years go by.
+        """
+        stop = self.requests_before(time)
+        latest = max(stop - 1, 0)
+        first = min(self.requests_before(time - self.lag), latest)
+        return self.rows_as_known(range(first, stop), time)
+
+    def rows_as_known(self, rows: range, time: float) -> Bookings:
+        """Some rows of `bookings`, with only the cancellations that were known before a time."""
+        known = self.bookings.take(slice(rows.start, rows.stop))
         return known._replace(cancelled=np.where(known.cancelled < time, known.cancelled, np.inf))
+
+    def requests_before(self, time: float) -> int:
+        """How many of the requests were made before a time."""
+        return int(self._rows.time[: self.size].searchsorted(time))
 
     def active(self, time: float) -> Bookings:
         """The bookings that held stock for a time or later, as known just before that time."""
-        known = self.bookings
-        # Most bookings have ended, and leaving them out first saves copying them.
-        rows = Bookings.joined([known.take(known.end > time), self._free_bookings])
-        was_accepted = (rows.time < time) & (rows.held != NO_POOL)
-        still_holds = (rows.cancelled >= time) & (rows.end > time)
-        return rows.take(was_accepted & still_holds)
+        # The bookings that were made earlier have all ended. One period allows for rounding.
+        first = self.requests_before(time - self._longest_reach - 1)
+        requests = self.bookings.take(slice(first, None))
+        active = _holding_stock(requests, time)
+        if not self._free_bookings.size:
+            return active
+        return Bookings.joined([active, _holding_stock(self._free_bookings, time)])
 
     def version(self, time: float, started: bool = False) -> Version:
         """A key that changes whenever `before(time)` or `active(time)` does.
@@ -86,7 +124,7 @@ class BookingHistory(History):
             changes_to_free_bookings = self._changes_to_free_bookings
         return Version(
             time=time,
-            requests=self._requests_before(time),
+            requests=self.requests_before(time),
             cancellations=bisect_left(self._cancellation_times, time),
             amendments=amendments,
             changes_to_free_bookings=changes_to_free_bookings,
@@ -95,7 +133,7 @@ class BookingHistory(History):
 
     def arrived_now(self) -> int:
         """How many earlier requests have the same time stamp as the current request."""
-        return self.size - self._requests_before(self.now)
+        return self.size - self.requests_before(self.now)
 
     def shifts(self, until: float) -> Floats:
         """The shift of each trace that has a request before the time `until`."""
@@ -104,9 +142,6 @@ class BookingHistory(History):
         traces_begun = (until - self._rows.time[0]) // self.lag
         return self.lag * np.arange(1, min(self.max_traces, traces_begun) + 1)
 
-    def _requests_before(self, time: float) -> int:
-        return int(self._rows.time[: self.size].searchsorted(time))
-
     # The environment, or live use, calls these methods to update the history.
 
     def clear(self) -> None:
@@ -114,6 +149,8 @@ class BookingHistory(History):
         #: The number of requests so far. `_rows` has spare room after them.
         self.size = 0
         self._rows = Bookings.empty()
+        #: The longest time from the making of a booking to its end.
+        self._longest_reach = 0.0
         self._cancellation_times: list[float] = []
         self._amended_starts: list[float] = []
         self._free_bookings = Bookings.empty()
@@ -126,16 +163,21 @@ class BookingHistory(History):
 
     def add(self, rows: Bookings) -> int:
         """Append rows, which must not precede the existing ones. Returns the first new index."""
-        first = self.size
-        self.size += rows.size
-        if self.size > self._rows.size:
-            self._rows = Bookings.joined([self._rows, Bookings.empty(self.size)])
+        first = self._grow_by(rows.size)
         new = slice(first, self.size)
         for column, values in zip(self._rows, rows, strict=True):
             column[new] = values
         # A cancellation isn't known until `cancel` reports it.
         self._rows.cancelled[new] = np.inf
+        self._longest_reach = float((rows.end - rows.time).max(initial=self._longest_reach))
         return first
+
+    def add_row(self, row: BookingRow) -> int:
+        """Like `add`, for a single request."""
+        index = self._grow_by(1)
+        self._write(index, row)
+        self._rows.cancelled[index] = np.inf
+        return index
 
     def cancel(self, index: int, time: float) -> None:
         """Record that a request was cancelled at a time."""
@@ -146,8 +188,20 @@ class BookingHistory(History):
         """Record that a request was amended."""
         earlier_start = min(row.start[0], self._rows.start[index])
         insort(self._amended_starts, earlier_start)
-        for column, values in zip(self._rows, row, strict=True):
-            column[index] = values[0]
+        self._write(index, BookingRow.of(row))
+
+    def _grow_by(self, count: int) -> int:
+        """Make room for more requests, and return the index of the first."""
+        first = self.size
+        self.size += count
+        if self.size > self._rows.size:
+            self._rows = Bookings.joined([self._rows, Bookings.empty(self.size)])
+        return first
+
+    def _write(self, index: int, row: BookingRow) -> None:
+        for column, value in zip(self._rows, row, strict=True):
+            column[index] = value
+        self._longest_reach = max(self._longest_reach, row.end - row.time)
 
     # The `History` interface, which gives the traces by type as for any other problem.
 
@@ -176,3 +230,10 @@ class BookingHistory(History):
 
     def within(self, batch_index: Ints, period: Ints) -> Floats:
         return self._remaining(batch_index, period) - self._remaining(batch_index, period + 1)
+
+
+def _holding_stock(bookings: Bookings, time: float) -> Bookings:
+    """Return the bookings that held stock for a time or later, as known just before that time."""
+    was_accepted = (bookings.time < time) & (bookings.held != NO_POOL)
+    still_holds = (bookings.cancelled >= time) & (bookings.end > time)
+    return bookings.take(was_accepted & still_holds)

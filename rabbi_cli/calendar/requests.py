@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.calendar.bookings import NO_POOL, Bookings
-from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.bookings import NO_POOL
+from rabbi_cli.calendar.history import BookingHistory, BookingRow
 from rabbi_cli.calendar.inventory import IntervalInventory
 from rabbi_cli.calendar.loads import Steps
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import REJECT, Requests
-from rabbi_cli.support.arrays import BATCH_OF_ONE, Bools, Floats
+from rabbi_cli.support.arrays import BATCH_OF_ONE, Bools, Floats, Ints
 
 
 class RequestNumbers(NamedTuple):
@@ -82,6 +82,15 @@ class RequestCounter:
         return numbers
 
 
+class _TypeOptions(NamedTuple):
+    """The options of one type, padded as in a batch of one request."""
+
+    options: Ints  #: [1, p] each one's index among all of the problem's options
+    has_option: Bools  #: [1, p] which aren't padding
+    resource_index: Ints  #: [1, p, 1]
+    pools: list[int]  #: the same, without the padding
+
+
 class CalendarRequests:
     """Builds a `Requests` from a booking and the current stock."""
 
@@ -91,38 +100,47 @@ class CalendarRequests:
         self._problem = problem
         self._inventory = inventory
         self._may_overbook = problem.calendar.overbooking_cost is not None
-        #: [n, p, 1] the pool of each type's options.
-        self._pools = problem.resource_index[problem.type_options]
+        #: The options of the types that have been requested so far.
+        self._options: dict[int, _TypeOptions] = {}
         self._outlook = partial(_outlook, inventory, history, len(problem.resources))
 
-    def of(self, row: Bookings, numbers: RequestNumbers) -> Requests:
+    def of(self, row: BookingRow, numbers: RequestNumbers) -> Requests:
         """Return the request that a single booking makes."""
-        type = int(row.type[0])
-        start = float(row.start[0])
-        end = float(row.end[0])
-        quantity = float(row.quantity[0])
-        of_type = slice(type, type + 1)  # A slice keeps the axis of the batch.
-        has_option = self._problem.has_option[of_type]
-        pools = self._pools[of_type]
-        pool_list = pools.ravel().tolist()
-        has_room = [self._inventory.fits(pool, start, end, quantity) for pool in pool_list]
-        fits = has_option & has_room
+        start = row.start
+        end = row.end
+        of_type = self._options_of(row.type)
+        fits = np.zeros(of_type.options.shape, bool)
+        rewards = np.zeros(of_type.options.shape)
+        amounts = np.zeros(of_type.resource_index.shape)
+        for option, pool in enumerate(of_type.pools):
+            fits[0, option] = self._inventory.fits(pool, start, end, row.quantity)
+            rewards[0, option] = row.reward
+            amounts[0, option, 0] = row.quantity
         return BookingRequests(
             batch_index=BATCH_OF_ONE,
-            period=np.array([math.floor(row.time[0])]),
-            type=np.array([type]),
+            period=np.array([math.floor(row.time)]),
+            type=np.array([row.type]),
             number=np.array([numbers.in_all]),
             number_in_period=np.array([numbers.in_period]),
-            options=self._problem.type_options[of_type],
-            rewards=np.where(has_option, row.reward[0], 0.0),
-            resource_index=pools,
-            amounts=np.where(has_option, quantity, 0.0)[:, :, None],
+            options=of_type.options,
+            rewards=rewards,
+            resource_index=of_type.resource_index,
+            amounts=amounts,
             durations=None,
-            feasible=has_option if self._may_overbook else fits,
+            feasible=of_type.has_option if self._may_overbook else fits,
             stock=self._inventory.level(start, end)[None],
             outlook=self._outlook,
             interval=Interval(start, end, fits, self._inventory.free),
         )
+
+    def _options_of(self, type: int) -> _TypeOptions:
+        if type not in self._options:
+            options = self._problem.type_options[type][None]
+            has_option = self._problem.has_option[type][None]
+            resource_index = self._problem.resource_index[options]
+            pools = resource_index[has_option].ravel().tolist()
+            self._options[type] = _TypeOptions(options, has_option, resource_index, pools)
+        return self._options[type]
 
     def outcome(self, requests: Requests, pool: int) -> Outcome:
         """Return the outcome of giving a request this pool, or NO_POOL."""
@@ -133,10 +151,10 @@ class CalendarRequests:
             action = is_chosen.argmax(axis=1)
         return self._problem.dynamics.outcome(requests, action, None)
 
-    def cancellation(self, row: Bookings, numbers: RequestNumbers) -> tuple[Requests, Outcome]:
+    def cancellation(self, row: BookingRow, numbers: RequestNumbers) -> tuple[Requests, Outcome]:
         """Return an accepted request, and the outcome that undoes its acceptance."""
         requests = self.of(row, numbers)
-        outcome = self.outcome(requests, int(row.held[0]))
+        outcome = self.outcome(requests, row.held)
         outcome.reward = -outcome.reward
         outcome.amounts = -outcome.amounts
         outcome.cancelled = True

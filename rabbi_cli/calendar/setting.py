@@ -22,7 +22,7 @@ from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.calendar.replay import booking_rows
 from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.model.outcome import Outcome
-from rabbi_cli.model.requests import REJECT
+from rabbi_cli.policies.base import observes
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.readers.times import date_texts
 from rabbi_cli.simulation.environment import Transition, simulate
@@ -66,9 +66,11 @@ class CalendarSetting(Setting):
     def _transitions(self, policy: PolicySpec, traces: float, episode: int) -> Iterator[Transition]:
         context = self.context(traces, episode)
         streams = self.streams([episode], Role.HIDDEN)
-        environment = CalendarEnvironment(self.arrivals.backtest(episode), context.history, streams)
+        backtest = self.arrivals.backtest(episode)
         with policy.running():
-            yield from simulate(environment, policy.start(context))
+            started = policy.start(context)
+            environment = CalendarEnvironment(backtest, context.history, streams, observes(started))
+            yield from simulate(environment, started)
 
     def context(
         self, traces: float, episode: int = REPORTED, explain: bool = False
@@ -141,6 +143,6 @@ class CalendarSetting(Setting):
 
 
 def _pool_given(outcome: Outcome) -> int:
-    if outcome.action[0] == REJECT:
+    if not outcome.served[0]:
         return NO_POOL
     return int(outcome.resource_index[0, 0])

@@ -65,6 +65,11 @@ class Policy(ABC):
         return None
 
 
+def observes(policy: Policy) -> bool:
+    """Whether a policy has an `observe` of its own. If not, it needn't be told of any outcome."""
+    return type(policy).observe is not Policy.observe
+
+
 def decision_of(answer: Actions | Decision) -> Decision:
     """Return what a policy answered as a `Decision`, even if it gave only actions."""
     return answer if isinstance(answer, Decision) else Decision(answer)

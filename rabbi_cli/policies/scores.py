@@ -63,7 +63,10 @@ def planning_rewards(problem: Problem, requests: Requests) -> Floats:
 
 def margin_scores(margins: Floats) -> Floats:
     """Convert each option's margin to a score, and append a score of 0 for rejecting."""
-    return np.column_stack([margins, np.zeros(len(margins))])
+    requests, options = margins.shape
+    scores = np.zeros((requests, options + 1))
+    scores[:, :options] = margins
+    return scores
 
 
 def margin_tolerance(problem: Problem, requests: Requests) -> Floats:

@@ -1,5 +1,6 @@
 """The remaining demand in a calendar's traces."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -31,15 +32,15 @@ class _Traces(NamedTuple):
     bookings: PlannedBookings
     time: Floats  #: when each of the `bookings` is requested
     longest: int  #: the most periods that one of the `bookings` occupies
-    stamps: Floats  #: the times of all the requests in order, whether cancelled or not
+    stamps: list[float]  #: the times of the current period's requests in order, even if cancelled
     weight_before: Floats  #: the total weight before each of the `stamps`, and after the last
 
     def share_left(self, time: float, arrived: int) -> float:
         """Return the share of the demand with this time stamp that is still to come."""
         if not arrived:
             return 1.0
-        with_stamp = self.stamps.searchsorted([time - SAME_TIME, time + SAME_TIME])
-        before, up_to = self.weight_before[with_stamp]
+        before = self.weight_before[bisect_left(self.stamps, time - SAME_TIME)]
+        up_to = self.weight_before[bisect_left(self.stamps, time + SAME_TIME)]
         return float(share_left(np.array(arrived), up_to - before))
 
 
@@ -62,10 +63,10 @@ class TraceDemand:
         self._expected_reach = 0
 
     @property
-    def known(self) -> Bookings:
-        """The requests that were known when the current period began."""
+    def recent(self) -> Bookings:
+        """The recent requests that were known when the current period began."""
         self._refresh()
-        return self._known
+        return self._recent
 
     @property
     def margin(self) -> int:
@@ -104,8 +105,8 @@ class TraceDemand:
         if version == self._version:
             return
         self._version = version
-        self._known = history.before(history.period)
-        self._margin = margin_for(self._known, history.period - history.lag)
+        self._recent = history.recent(history.period)
+        self._margin = margin_for(self._recent, history.period - history.lag)
         self._traces = None
         self._expected_reach = self._reach
         self._reach = 0
@@ -137,34 +138,40 @@ class TraceDemand:
         wanted = np.flatnonzero(requests.uncancelled & (planned.first < planned.last))
         order = wanted[_by_periods_and_rate(planned.take(wanted), until)]
         bookings = planned.take(order)
-        by_time = np.argsort(requests.time, kind="stable")
+        # Only a stamp in the current period can be that of the current request.
+        soon = np.flatnonzero(requests.time < self._history.period + 1 + SAME_TIME)
+        by_time = soon[np.argsort(requests.time[soon], kind="stable")]
         return _Traces(
             until=until,
             bookings=bookings,
             time=requests.time[order],
             longest=int((bookings.last - bookings.first).max(initial=0)),
-            stamps=requests.time[by_time],
+            stamps=requests.time[by_time].tolist(),
             weight_before=np.append(0, weight[by_time].cumsum()),
         )
 
     def _shifted_requests(self, until: int) -> tuple[Bookings, Ints]:
         """Return the traces' requests up to a period, and a number that identifies each."""
-        known = self._known
+        history = self._history
+        period = history.period
         parts = []
         numbers = [np.zeros(0, np.int64)]
-        for trace, shift in enumerate(self._history.shifts(until + 1)):
-            earliest = self._history.period - shift - SAME_TIME
-            first, stop = known.time.searchsorted([earliest, until + 1 - shift])
-            parts.append(known.take(slice(first, stop)).shifted(shift))
+        for trace, shift in enumerate(history.shifts(until + 1)):
+            first = history.requests_before(period - shift - SAME_TIME)
+            stop = history.requests_before(min(until + 1 - shift, period))
+            parts.append(history.rows_as_known(range(first, stop), period).shifted(shift))
             numbers.append(trace * _NUMBERS_PER_TRACE + np.arange(first, stop))
         requests = parts[0] if len(parts) == 1 else Bookings.joined(parts)
         return requests, np.concatenate(numbers)
 
     def _weights(self, requests: Bookings) -> Floats:
         """Return 1 over the number of traces that reach each shifted request's start."""
-        first_start = self._known.start.min() if self._known.size else 0
-        lags_logged = (requests.start - first_start + SAME_TIME) // self._history.lag
-        return 1 / np.clip(lags_logged, 1, self._history.max_traces)
+        history = self._history
+        if history.max_traces == 1 or not requests.size:
+            return np.ones(requests.size)
+        known_starts = history.bookings.start[: history.requests_before(history.period)]
+        lags_logged = (requests.start - known_starts.min() + SAME_TIME) // history.lag
+        return 1 / np.clip(lags_logged, 1, history.max_traces)
 
 
 def _by_periods_and_rate(bookings: PlannedBookings, until: int) -> Ints:

@@ -31,8 +31,8 @@ class DualPrices(PriceBlocks[Floats]):
         return np.where(has_option, costs, 0)
 
     def start_period(self) -> int:
-        known = self._demand.known
-        self._unit = booking_unit(known.quantity) if known.size else 1.0
+        recent = self._demand.recent
+        self._unit = booking_unit(recent.quantity) if recent.size else 1.0
         self._active = self.history.active(self.history.period)
         return self._demand.margin
 

@@ -5,6 +5,7 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
 
+from rabbi_cli.calendar.history import BookingRow
 from rabbi_cli.calendar.policies import CalendarPricePolicy
 from rabbi_cli.calendar.requests import (
     CalendarRequests,
@@ -17,7 +18,7 @@ from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.events import Booking, Event
 from rabbi_cli.live.calendar.history import BookingTypes, LiveHistory
 from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import Policy, decision_of
+from rabbi_cli.policies.base import Policy, decision_of, observes
 from rabbi_cli.policies.spec import PolicySpec
 
 
@@ -88,7 +89,7 @@ class LivePolicy:
         An amendment that takes no more than before fits even an oversold pool.
         """
         self._history.move_to(booking.time)
-        row = self._history.table([booking])
+        row = BookingRow.of(self._history.table([booking]))
         requests = self._requests.of(row, self._counter.numbers(booking.time))
         fits = interval_of(requests).fits[0]
         kept_pool = None
@@ -114,9 +115,7 @@ class LivePolicy:
 
     def enter(self, event: Event) -> None:
         """Enter an event that was just decided in the book, and tell the policy."""
-        # Telling a policy takes time, so one that keeps the empty `observe` isn't told.
-        listens = type(self._policy).observe is not Policy.observe
-        self._enter(event, ask=False, tell=listens)
+        self._enter(event, ask=False, tell=observes(self._policy))
         self.is_current = True
 
     def replay(self, event: Event) -> None:
@@ -160,7 +159,7 @@ class LivePolicy:
             return
         booking, numbers = self._accepted.pop(key)
         if tell and self._types.is_request(booking):
-            row = self._history.table([booking])
+            row = BookingRow.of(self._history.table([booking]))
             requests, outcome = self._requests.cancellation(row, numbers)
             self._policy.observe(requests, outcome)
 

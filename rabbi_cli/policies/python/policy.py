@@ -11,7 +11,7 @@ from pydantic import Field
 from rabbi_cli.model.actions import as_array
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.model.requests import Decision, Requests
-from rabbi_cli.policies.base import Policy, decision_of
+from rabbi_cli.policies.base import Policy, decision_of, observes
 from rabbi_cli.policies.context import PolicyContext
 from rabbi_cli.policies.limits import FLOAT_BYTES, CellSize, Memory, lp_bytes, unsupported
 from rabbi_cli.policies.python.one_request import OneRequestPolicy
@@ -40,7 +40,7 @@ class CheckedPolicy(Policy):
             self.policy = OneRequestPolicy(_protected(context), cls, params)
         self.stateless = self.policy.stateless
         self._form = context.problem.dynamics.action_form
-        self._observes = type(self.policy).observe is not Policy.observe
+        self._observes = observes(self.policy)
 
     def decide(self, requests: Requests) -> Decision:
         answer = call_user(None, self.policy.decide, with_read_only_arrays(requests))
