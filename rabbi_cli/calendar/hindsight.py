@@ -190,9 +190,10 @@ class _HindsightProgram:
     def _times_that_may_be_full(self, pool: int, bookings: Bookings, max_load: Steps) -> Floats:
         """Return the times at which serving all of a pool's bookings would oversell it.
 
-        A load rises only when a booking starts, so those are the times to check.
+        Stock falls only when a booking starts or the capacity changes, so only those are checked.
         """
-        times = np.unique(bookings.start)
+        change_times = self._capacity.over_time(pool).times[1:]
+        times = np.union1d(bookings.start, change_times)
         overbooked = self._capacity.exceeded(pool, max_load)
         if self._overbooking_cost is not None and overbooked is not None:
             # An excess that lasts into the next period is charged in that period too.

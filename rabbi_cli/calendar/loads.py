@@ -24,6 +24,11 @@ class Steps(NamedTuple):
         """The value at each point."""
         return self.values[self.times.searchsorted(points, "right") - 1]
 
+    def during(self, start: float, end: float) -> "Steps":
+        """The steps from the one that contains `start` to the one that contains `end`."""
+        first, last = self.times.searchsorted([start, end], "right") - 1
+        return Steps(self.times[first : last + 1], self.values[first : last + 1])
+
     def highest(self, edges: Floats) -> Floats:
         """The highest value from each edge until just before the next."""
         return self._extreme(np.maximum, edges)

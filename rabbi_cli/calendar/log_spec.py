@@ -15,7 +15,7 @@ from rabbi_cli.calendar.log import STRAY_GAP, BookingLog, StartRange
 from rabbi_cli.calendar.log_file import BookingRows, read_bookings
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.calendar.problem import BookingType, CalendarProblem, calendar_problem
-from rabbi_cli.calendar.timeline import ONLY_POOL, Calendar, monday_before
+from rabbi_cli.calendar.timeline import ONLY_POOL, Calendar, LocalTime, monday_before
 from rabbi_cli.readers.date_text import iso_time
 from rabbi_cli.readers.lengths import checked_seconds
 from rabbi_cli.readers.times import A_MONDAY, DAY, WEEK, YEAR
@@ -54,6 +54,7 @@ class BookingsSpec(Schema):
         calendar, capacity = _with_pools(problem, calendar, rows)
         _check_pools(calendar, capacity, rows, self.path)
         pools = list(capacity)
+        calendar = _with_placed_changes(calendar, pools, rows)
         types, type_numbers = _types_of(rows, pools)
 
         lag = self._lag(calendar, rows)
@@ -196,6 +197,21 @@ def _with_pools(
             raise SpecError(f"`problem.upgrades` names a pool that has no request: {cause}", "path")
     pools = [pool for pool in [*in_upgrades, *rows.resource.distinct()] if pool]
     return replace(calendar, pooled=True), dict.fromkeys(pools, float(problem.capacity[0]))
+
+
+def _with_placed_changes(calendar: Calendar, pools: list[str], rows: BookingRows) -> Calendar:
+    """Give the changes of capacity the log's UTC offsets, and its spellings of the pools."""
+    if not calendar.capacity_changes:
+        return calendar
+    local_time = LocalTime.of(calendar, [rows.time, rows.start])
+    names = PoolNames(pools)
+    changes = []
+    for change in calendar.capacity_changes:
+        start = local_time.with_offset(change.start)
+        end = local_time.with_offset(change.end)
+        pool = None if change.pool is None else names.spelling(change.pool)
+        changes.append(change._replace(start=start, end=end, pool=pool))
+    return replace(calendar, capacity_changes=tuple(changes))
 
 
 def _check_pools(

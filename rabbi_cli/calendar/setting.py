@@ -101,14 +101,15 @@ class CalendarSetting(Setting):
 
     def _occupancy(self, column: Callable[[str], Floats]) -> Columns:
         """Return the table with a row for each pool and date."""
+        edges = self.log.local_time.periods(self.arrivals.reported.midnights)
         midnights = self.arrivals.reported.midnights[:-1]
-        times = self.log.local_time.periods(midnights)
         pools = self.problem.resources
         capacity = Capacity(self.problem)
+        units = [capacity.over_time(pool).highest(edges) for pool in range(len(pools))]
         table = {
             "resource": np.repeat(pools, len(midnights)).tolist(),
             "date": date_texts(midnights) * len(pools),
-            "capacity": np.concatenate([capacity.at(pool, times) for pool in range(len(pools))]),
+            "capacity": np.concatenate(units),
         }
         return table | {name: column(name) for name in OCCUPANCY_PEAKS}
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,22 @@ from rabbi_cli.support.arrays import Floats
 #: The name of the only pool when a calendar's requests don't name any.
 ONLY_POOL = "stock"
 _HOUR = 3600
+
+
+class Moment(NamedTuple):
+    """One local time, which may be infinite."""
+
+    clock: float  #: seconds since 1970
+    offset: float = math.nan  #: seconds ahead of UTC, or NaN if unknown
+
+
+class CapacityChange(NamedTuple):
+    """Units that a pool gains from `start` until just before `end`. A closure's are negative."""
+
+    start: Moment
+    end: Moment
+    units: float
+    pool: str | None  #: None stands for a calendar's only pool
 
 
 @dataclass(frozen=True)
@@ -24,6 +41,8 @@ class Calendar:
     upgrades: tuple[tuple[str, str], ...] = ()
     #: The cost per unit and period above a capacity. None if overbooking isn't allowed.
     overbooking_cost: float | None = None
+    #: They add up. On a calendar of nights, their times are midnights without a UTC offset.
+    capacity_changes: tuple[CapacityChange, ...] = ()
     origin: float = 0.0  #: the start of period 0, in seconds since 1970
     utc_offset: float = math.nan  #: of the uniform clock, in seconds; NaN if the log has none
 
@@ -127,6 +146,12 @@ class LocalTime:
         if self.calendar.nightly:
             return uniform
         return uniform + np.nan_to_num(self.offsets_at(uniform) - self.calendar.utc_offset)
+
+    def with_offset(self, moment: Moment) -> Moment:
+        """Give a local start or end its UTC offset, unless it has one or needs none."""
+        if self.calendar.nightly or not math.isnan(moment.offset):
+            return moment
+        return moment._replace(offset=float(self.offsets_at(np.array(moment.clock))))
 
     def offsets_at(self, clock: Floats) -> Floats:
         """Return the UTC offset at each local time."""

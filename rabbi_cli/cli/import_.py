@@ -51,6 +51,13 @@ def import_log(
             "N", "The number of units. With --resource, NAME=N sets it for one pool. Repeatable."
         ),
     ],
+    capacity_changes: Annotated[
+        Path | None,
+        _flag(
+            "FILE",
+            "A table of closures and added units, with the columns from, until, change and pool.",
+        ),
+    ] = None,
     sheet: Annotated[str | None, _flag("NAME", "The sheet to read from a workbook.")] = None,
     names: Annotated[
         str | None, _flag("A,B,C", "The column names, for a file without a header.")
@@ -156,7 +163,10 @@ def import_log(
         from rabbi_cli.importing.raw_log import read_raw_log
 
         raw = read_raw_log(logs, _checked_flags(arguments))
-        imported = _write_episodes(raw, out) if raw.flags.episode else _write_calendar(raw, out)
+        if raw.flags.episode:
+            imported = _write_episodes(raw, out)
+        else:
+            imported = _write_calendar(raw, capacity_changes, out)
         _print_report(imported, out)
 
 
@@ -172,11 +182,11 @@ def _print_report(imported: _Imported, out: Path) -> None:
     say(f"Next: rabbi run {command_line(out / 'spec.yaml')}")
 
 
-def _write_calendar(raw: "RawLog", out: Path) -> _Imported:
+def _write_calendar(raw: "RawLog", capacity_changes: Path | None, out: Path) -> _Imported:
     from rabbi_cli.importing.calendar.audit import notes, summary, warnings
     from rabbi_cli.importing.calendar.conversion import CalendarImport
 
-    calendar = CalendarImport.of(raw)
+    calendar = CalendarImport.of(raw, capacity_changes)
     backups = calendar.write(out)
     return _Imported(backups, summary(calendar), notes(calendar), warnings(calendar))
 
@@ -203,6 +213,8 @@ def _checked_flags(arguments: dict[str, Any]) -> "ImportFlags":
             given[field.alias or name] = arguments[name]
     files = [path.name for path in arguments["logs"]]
     given["log"] = files if len(files) > 1 else files[0]
+    if arguments["capacity_changes"] is not None:
+        given["capacity_changes"] = arguments["capacity_changes"].name
     given["names"] = _column_names(arguments["names"])
     given["day_first"] = _is_day_first(arguments["day_first"], arguments["month_first"])
     try:

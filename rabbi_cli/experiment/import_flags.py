@@ -38,6 +38,7 @@ _CALENDAR_KEYS = (
     "id",
     "quantity",
     "cancelled",
+    "capacity_changes",
     "overbooking_cost",
     "upgrade",
 )
@@ -46,6 +47,7 @@ _SPEC_KEYS = {
     "lag": "arrivals.lag",
     "from": "arrivals.from",
     "until": "arrivals.until",
+    "capacity_changes": "problem.capacity_changes",
     "overbooking_cost": "problem.overbooking_cost",
     "upgrade": "problem.upgrades",
 }
@@ -71,6 +73,8 @@ class ImportFlags(Schema):
     episode: Name | None = None
     period: Name
     capacity: list[Name]
+    #: The name of the file that `problem.capacity_changes` was read from.
+    capacity_changes: str | None = None
     column: list[str] = []  # noqa: RUF012
     where: list[str] = []  # noqa: RUF012
     type: list[Name] = []  # noqa: RUF012

@@ -122,10 +122,13 @@ def _calendar_setting(
         raise SpecError(
             "a calendar uses its own bookings as history, so remove this key", "history"
         )
+    flags = experiment.import_flags
     with under_keys("problem"):
-        problem = calendar.build()
+        problem = calendar.build(zone=flags.timezone if flags else None)
     with under_keys("arrivals"):
         log = arrivals.read_log(problem, inputs)
+    with under_keys("problem"):
+        calendar.check_changes(log.problem)
     if max(experiment.scaling) > 1:
         raise SpecError("a calendar can't be scaled", "scaling")
     _check_problem(experiment, problem)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.calendar.backtest import Backtest
-from rabbi_cli.calendar.loads import load
+from rabbi_cli.calendar.inventory import Capacity
+from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.importing.calendar.conversion import CalendarImport
 from rabbi_cli.importing.raw_log import RawLog
@@ -45,8 +46,13 @@ def summary(imported: CalendarImport) -> Iterator[str]:
         units = "unit" if use.peak == 1 else "units"
         yield (
             f"Peak use{_of_pool(log, use.pool)}: {format_number(use.peak)} {units} at once; the "
-            f"capacity is {format_number(use.capacity)}."
+            f"capacity is {_capacity_text(use.capacity)}."
         )
+        if use.capacity_varies and use.first_excess is not None:
+            yield (
+                f"The bookings{_of_pool(log, use.pool)} exceed that date's capacity first on "
+                f"{date_text(use.first_excess)}, and by up to {format_number(use.excess)}."
+            )
     yield from raw.assumptions()
 
 
@@ -69,8 +75,10 @@ def notes(imported: CalendarImport) -> Iterator[str]:
         )
     upgrades = {better for _, better in log.calendar.upgrades}
     for use in _peak_uses(imported.backtest):
-        if 0 < use.peak <= use.capacity and use.pool not in upgrades:
-            if use.peak > 1:
+        if use.peak > 0 and use.first_excess is None and use.pool not in upgrades:
+            if use.capacity_varies:
+                remedy = "give a smaller --capacity, or add those requests to the log"
+            elif use.peak > 1:
                 remedy = f"give a --capacity below the peak use of {format_number(use.peak)}"
             else:
                 remedy = "add those requests to the log"
@@ -157,8 +165,15 @@ def _complete_span(log: BookingLog) -> float:
 
 class _PeakUse(NamedTuple):
     pool: str
-    capacity: float
+    capacity: Steps
     peak: float  #: the most units that uncancelled bookings hold at once
+    #: The local time at which they first exceed the capacity, if they do.
+    first_excess: float | None
+    excess: float  #: the most units by which they do
+
+    @property
+    def capacity_varies(self) -> bool:
+        return len(self.capacity.times) > 1
 
 
 def _peak_uses(backtest: Backtest) -> Iterator[_PeakUse]:
@@ -166,10 +181,23 @@ def _peak_uses(backtest: Backtest) -> Iterator[_PeakUse]:
     log = backtest.log
     bookings = backtest.requests if backtest.starts_within.any() else log.bookings
     uncancelled = bookings.take(bookings.uncancelled)
+    capacity = Capacity(log.problem)
     for index, pool in enumerate(log.problem.resources):
         in_pool = uncancelled.take(uncancelled.pool == index)
         held = load(in_pool.start, in_pool.end, in_pool.quantity)
-        yield _PeakUse(pool, float(log.problem.capacity[index]), float(held.values.max()))
+        exceeded = capacity.exceeded(index, held)
+        first_excess = None
+        if exceeded is not None:
+            first_excess = float(log.local_time.clock(np.array(exceeded.start)))
+        excess = -float(capacity.free(index, held).values.min())
+        peak = float(held.values.max())
+        yield _PeakUse(pool, capacity.over_time(index), peak, first_excess, excess)
+
+
+def _capacity_text(capacity: Steps) -> str:
+    fewest = format_number(capacity.values.min())
+    most = format_number(capacity.values.max())
+    return most if fewest == most else f"{fewest} to {most}, depending on the date"
 
 
 def _of_pool(log: BookingLog, pool: str) -> str:

@@ -14,6 +14,7 @@ from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.experiment.import_flags import ImportFlags
+from rabbi_cli.importing.calendar.capacity_changes import ChangeTable
 from rabbi_cli.importing.output import spec_text, write_import
 from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
@@ -40,19 +41,26 @@ class CalendarImport:
     log: BookingLog
 
     @classmethod
-    def of(cls, raw: RawLog) -> "CalendarImport":
+    def of(cls, raw: RawLog, capacity_changes: Path | None = None) -> "CalendarImport":
         """Convert a log. An error in the spec that it would get is reported at its flag."""
         rows = _bookings(raw)
         arrivals = _arrivals_section(raw.flags)
+        changes = None
+        if capacity_changes is not None:
+            changes = ChangeTable.read(capacity_changes, raw.flags)
         try:
-            problem = _problem_section(raw, rows)
-            built = CalendarSpec.model_validate(problem).build()
+            problem = _problem_section(raw, rows, changes)
+            calendar = CalendarSpec.model_validate(problem)
+            built = calendar.build(raw.flags.timezone)
             log = _log_of(rows, built, arrivals, raw)
+            calendar.check_changes(log.problem)
             if raw.flags.until is None and _has_unfinished_starts(log):
                 arrivals["until"] = date_text(log.complete_until)
                 log = _log_of(rows, built, arrivals, raw)
             Backtest.reported(log).check_length()
         except SpecError as invalid:
+            if changes is not None and invalid.keys[0] == "capacity_changes":
+                raise changes.error(invalid) from None
             flag = str(invalid.keys[0]).replace("upgrades", "upgrade")
             raise InputError(f"--{flag}: {invalid.cause}") from None
         if len(log.types) > MAX_TYPES or len(log.problem.resources) > MAX_RESOURCES:
@@ -97,7 +105,7 @@ def _arrivals_section(flags: ImportFlags) -> dict[str, Any]:
     return section
 
 
-def _problem_section(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
+def _problem_section(raw: RawLog, rows: BookingRows, changes: ChangeTable | None) -> dict[str, Any]:
     flags = raw.flags
     capacities = raw.capacities(pool or None for pool in rows.resource.distinct())
     section: dict[str, Any] = {"kind": "calendar", "period": flags.period}
@@ -107,6 +115,8 @@ def _problem_section(raw: RawLog, rows: BookingRows) -> dict[str, Any]:
         section["capacity"] = rounded(given[None])
     else:
         section["capacity"] = {pool: rounded(units) for pool, units in capacities.items()}
+    if changes is not None and changes.entries:
+        section["capacity_changes"] = changes.entries
     upgrades = _upgrades(flags, pools=list(filter(None, capacities)))
     if upgrades:
         section["upgrades"] = upgrades

@@ -4,8 +4,6 @@ import math
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from rabbi_cli.calendar.setting import CalendarSetting
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
@@ -31,6 +29,7 @@ from rabbi_cli.live.calendar.lines import (
     recorded_pools,
     requested_booking,
 )
+from rabbi_cli.live.calendar.oversold import warn_if_oversold, warn_of_displaced
 from rabbi_cli.live.calendar.policy import LivePolicy
 from rabbi_cli.live.calendar.records import event_record
 from rabbi_cli.live.commands import Command, Id, Json, Kind, Line, Recorded
@@ -46,7 +45,6 @@ from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.simulation.environment import check_actions
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.formatting import rounded
 from rabbi_cli.support.log import warn
 
 #: A larger quantity, as a multiple of the capacity, would swamp the other bookings' units.
@@ -99,7 +97,8 @@ class CalendarBackEnd(BackEnd[BookingFields]):
         self._build_if_needed()
         now = self._clock.now
         self._events.check_pools(self._book, journal)
-        self._warn_if_oversold(now)
+        warn_if_oversold(self._export, self._book, now, self._spec.source)
+        warn_of_displaced(self._export, self._book, now, self._spec.source)
         self._events.warn_of_differences(now, journal)
         if self._policy_spec.traces_used(self._cell.traces):
             warn_if_no_forecast(self._setting.log, now, self._spec.source)
@@ -314,22 +313,6 @@ class CalendarBackEnd(BackEnd[BookingFields]):
 
     def _new_policy(self, book: Book) -> LivePolicy:
         return LivePolicy(self._setting, self._policy_spec, self._cell.traces, self._types, book)
-
-    def _warn_if_oversold(self, now: float) -> None:
-        if self._calendar.overbooking_cost is not None:
-            return
-        since = math.floor(now) if self._calendar.nightly else now
-        for name, pool in self._book.pool_index.items():
-            oversold = self._book.inventory.oversold(pool, since)
-            if oversold is None:
-                continue
-            capacity = f"the capacity of {name}" if self._calendar.pooled else "the capacity"
-            (when,) = self._texts.labels(np.array([oversold.since], float))
-            warn(
-                f"{self._spec.source}: the active bookings exceed {capacity}, first at {when}, by "
-                f"up to {rounded(oversold.units)}. Oversold periods count as full; for live use, "
-                "give the real capacity."
-            )
 
 
 def _fields_of(command: Command[BookingFields]) -> BookingFields:

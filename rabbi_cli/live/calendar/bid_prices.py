@@ -19,6 +19,7 @@ from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.live.calendar.history import BookingTypes, LiveHistory, warn_if_no_forecast
 from rabbi_cli.live.calendar.lines import BookingLines
+from rabbi_cli.live.calendar.oversold import warn_of_displaced
 from rabbi_cli.live.journal import JournalChoice, journal_path, read_journal
 from rabbi_cli.runner.selection import Selection, pick_setting
 from rabbi_cli.support.arrays import Floats
@@ -49,6 +50,7 @@ def bid_price_rows(
         raise InputError(f"--periods: expected a number from 1 to {_MAX_PERIODS:,}")
     export = Export(spec, variant, setting.log)
     book, now = _book(spec, variant, export, journal, as_of)
+    warn_of_displaced(export, book, now, spec.source)
     warn_if_no_forecast(setting.log, now, spec.source)
 
     table = _PriceTable(setting, traces, export, book, now)
@@ -90,7 +92,7 @@ class _PriceTable:
 
         rows = []
         for name, pool in self._book.pool_index.items():
-            capacity = inventory.capacity.at(pool, edges[:-1]).tolist()
+            capacity = inventory.capacity.over_time(pool).lowest(edges).tolist()
             booked = inventory.held(pool, edges).tolist()
             prices = self._unit_prices(pool, edges)
             expected = self._expected_demand(pool, starts)

@@ -68,7 +68,11 @@ class Export:
         self.fingerprint = self._fingerprint(left_out)
 
     def _fingerprint(self, left_out: LeftOutRows | None) -> str:
-        stock = [self.problem.resources, self.problem.capacity.tolist(), self.calendar.upgrades]
+        capacities = self.problem.capacity.tolist()
+        stock: list[object] = [self.problem.resources, capacities, self.calendar.upgrades]
+        if self.calendar.capacity_changes:
+            # Without any, the fingerprint is the one that the journals of earlier releases have.
+            stock.append(repr(self.calendar.capacity_changes))
         other_rows = [] if left_out is None else list(left_out.records())
         return content_hash([self.log_hash, other_rows, stock])[:_HASH_DIGITS]
 
