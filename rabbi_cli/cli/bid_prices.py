@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from rabbi_cli.cli.console import exit_status
+from rabbi_cli.cli.console import exit_status, say
 from rabbi_cli.cli.options import (
     Instance,
     NoJournal,
@@ -44,17 +44,25 @@ def bid_prices(
             help="How many periods to print. Default: one lag, or up to the last booking.",
         ),
     ] = None,
+    page: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Also write a page with charts and the dates that need attention, such as "
+            "outlook.html.",
+        ),
+    ] = None,
     traces: TraceCount = None,
     instance: Instance = None,
     settings: Settings = None,
 ) -> None:
-    """Print each coming period's lowest acceptable price, as CSV.
+    """Print each coming period's lowest acceptable price and forecast, as CSV.
 
     The spec must be a calendar, such as `rabbi import` writes.
     """
     with exit_status():
         from rabbi_cli.experiment.load import load_for_one_policy
-        from rabbi_cli.live.calendar.bid_prices import bid_price_rows
+        from rabbi_cli.live.calendar.bid_prices import outlook_of
         from rabbi_cli.runner.selection import Selection
 
         # What a user's code prints must not end up in the table.
@@ -62,5 +70,10 @@ def bid_prices(
             loaded = load_for_one_policy(spec, settings or [])
         selection = Selection(instance=instance, traces=traces)
         choice = chosen_journal(journal, no_journal)
-        rows = bid_price_rows(loaded, selection, choice, as_of, periods)
-        sys.stdout.write(csv_text(rows))
+        outlook = outlook_of(loaded, selection, choice, as_of, periods)
+        if page is not None:
+            from rabbi_cli.report.outlook.page import write_page
+
+            write_page(outlook, page)
+            say(f"Wrote {page}.")
+        sys.stdout.write(csv_text(outlook.rows()))

@@ -2,18 +2,16 @@
 
 import base64
 from collections import Counter, defaultdict
-from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
-
-from rabbi_cli.plotting.study import Study, symbol, with_minus
+from rabbi_cli.plotting.study import Study, symbol
 from rabbi_cli.report import page_tables
 from rabbi_cli.report.calendar import calendar_sections
 from rabbi_cli.report.explanation import explanation
 from rabbi_cli.report.growth import RegretGrowth, growth_sentences, growth_table
 from rabbi_cli.report.headline import headline
 from rabbi_cli.report.ranking import Ranking
+from rabbi_cli.report.templates import template
 from rabbi_cli.report.tuning import tuning_of
 from rabbi_cli.results.migrations import records_upper_bounds
 from rabbi_cli.results.run_record import upper_bound_notes
@@ -48,7 +46,7 @@ def page(
         calendar = calendar_sections(study, ranking)
     elif study.run["log"]:
         totals = page_tables.totals_tables(study)
-    return _template().render(
+    return template("page.html").render(
         study=study,
         run=study.run,
         headline=headline(study, ranking),
@@ -71,18 +69,6 @@ def page(
         benchmark=joined(listed(study.run["benchmark"])),
         spec=spec,
     )
-
-
-def _template() -> jinja2.Template:
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["minus"] = with_minus
-    return templates.get_template("page.html")
 
 
 def _varying_dimensions(study: Study) -> str:

@@ -1,32 +1,32 @@
-"""The table of `rabbi bid-prices`: `lookahead`'s price for each coming period of a calendar."""
+"""The outlook of `rabbi bid-prices`: the bookings and `lookahead`'s price in each coming period."""
 
 import math
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster
+from rabbi_cli.calendar.loads import Steps
+from rabbi_cli.calendar.outlook import DisplacedBooking, Outlook, PoolOutlook
 from rabbi_cli.calendar.prices.blocks import PricedBooking
 from rabbi_cli.calendar.prices.expected import ExpectedPrices
 from rabbi_cli.calendar.setting import CalendarSetting
 from rabbi_cli.experiment.load import Spec
-from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.continuation import continued
 from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.export import Export
 from rabbi_cli.live.calendar.history import BookingTypes, LiveHistory, warn_if_no_forecast
 from rabbi_cli.live.calendar.lines import BookingLines
-from rabbi_cli.live.calendar.oversold import warn_of_displaced
+from rabbi_cli.live.calendar.oversold import displaced_keys, warn_of_displaced
 from rabbi_cli.live.journal import JournalChoice, journal_path, read_journal
 from rabbi_cli.runner.selection import Selection, pick_setting
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.errors import InputError
-from rabbi_cli.support.tolerances import NEGLIGIBLE
+from rabbi_cli.support.tolerances import NEGLIGIBLE, SAME_TIME
 
-_COLUMNS = ["resource", "start", "capacity", "booked", "expected", "price"]
 #: The maximum number of periods that can be requested.
 _MAX_PERIODS = 100_000
 #: The maximum number of periods that are printed by default.
@@ -38,10 +38,10 @@ _DIGITS = 6
 _EXPECTED_DECIMALS = 2
 
 
-def bid_price_rows(
+def outlook_of(
     spec: Spec, selection: Selection, journal: JournalChoice, as_of: str | None, periods: int | None
-) -> list[list[Any]]:
-    """Return a header and a row for each pool and period. The journal isn't changed."""
+) -> Outlook:
+    """Work out the outlook of a spec's calendar. The journal isn't changed."""
     variant, setting, traces = pick_setting(spec, selection)
     if not isinstance(setting, CalendarSetting):
         advice = "`rabbi import` without --episode makes one"
@@ -49,14 +49,31 @@ def bid_price_rows(
     if periods is not None and not 1 <= periods <= _MAX_PERIODS:
         raise InputError(f"--periods: expected a number from 1 to {_MAX_PERIODS:,}")
     export = Export(spec, variant, setting.log)
-    book, now = _book(spec, variant, export, journal, as_of)
+    path = journal_path(spec, variant, journal)
+    events = EventLog(export)
+    # The default journal doesn't exist before the first `rabbi decide`.
+    if path is not None and (journal is not None or path.exists()):
+        continued(read_journal(path), export).replay(events.read)
+    book, now = _book(export, events, path, as_of)
     warn_of_displaced(export, book, now, spec.source)
     warn_if_no_forecast(setting.log, now, spec.source)
 
     table = _PriceTable(setting, traces, export, book, now)
-    if periods is None:
-        periods = table.default_periods()
-    return [_COLUMNS, *table.rows(periods)]
+    starts = table.starts(periods)
+    last_year = _last_year(export, events, now, starts)
+    # The default journal is the calendar's even if this command doesn't read it.
+    files = [spec.path, *spec.inputs, path, journal_path(spec, variant, None)]
+    return Outlook(
+        name=spec.name,
+        calendar=export.calendar,
+        lag=setting.log.lag,
+        now=export.texts.labels(np.array([now]))[0],
+        edges=export.texts.labels(starts),
+        pools=[table.pool_outlook(name, starts, last_year[name]) for name in book.pool_index],
+        unit=table.unit,
+        mean_rate=table.mean_rate(),
+        inputs=[Path(file) for file in files if file is not None],
+    )
 
 
 class _PriceTable:
@@ -74,31 +91,65 @@ class _PriceTable:
         forecaster = CalendarForecaster(export.calendar, self._history)
         self._prices = ExpectedPrices(types.problem, forecaster)
 
-    def default_periods(self) -> int:
-        """Return the number of periods in one lag, or up to the end of the last booking."""
+    @property
+    def unit(self) -> float:
+        """The quantity that counts as one unit."""
+        return self._prices.unit
+
+    def mean_rate(self) -> float:
+        """Return what the requests so far pay per unit and period, or 0 if there are none."""
+        bookings = self._history.bookings
+        if not bookings.size:
+            return 0.0
+        return float(bookings.reward.sum() / (bookings.quantity @ (bookings.end - bookings.start)))
+
+    def starts(self, periods: int | None) -> Floats:
+        """Return the start of each coming period, and the end of the last.
+
+        By default they cover one lag, or reach to the end of the last booking.
+        """
         history = self._history
-        bookings = history.bookings
-        last_end = bookings.end[bookings.uncancelled].max(initial=history.now)
-        periods = math.ceil(max(history.lag, last_end - history.period))
-        return min(periods, _MAX_DEFAULT_PERIODS)
+        if periods is None:
+            bookings = history.bookings
+            last_end = bookings.end[bookings.uncancelled].max(initial=history.now)
+            periods = math.ceil(max(history.lag, last_end - history.period))
+            periods = min(periods, _MAX_DEFAULT_PERIODS)
+        return history.period + np.arange(periods + 1.0)
 
-    def rows(self, periods: int) -> list[list[Any]]:
-        """Return a row for each pool and each of the coming periods."""
-        starts = self._history.period + np.arange(periods + 1.0)
-        # Tonight is still for sale as a whole, but any other period only from now on.
-        edges = starts if self._export.calendar.nightly else np.maximum(starts, self._history.now)
-        labels = self._export.texts.labels(starts[:-1])
+    def pool_outlook(self, name: str, starts: Floats, last_year: Floats) -> PoolOutlook:
+        """Return the values of one pool."""
+        pool = self._book.pool_index[name]
         inventory = self._book.inventory
+        edges = _still_for_sale(self._export, starts, self._history.now)
+        capacity = inventory.capacity.over_time(pool).lowest(edges)
+        booked = inventory.held(pool, edges)
+        expected = self._expected_demand(pool, starts)
+        displaced = inventory.displaced(pool, edges[0])
+        return PoolOutlook(
+            name=name,
+            capacity=capacity,
+            booked=booked,
+            expected=expected,
+            price=np.array(self._unit_prices(pool, edges)),
+            forecast=self._forecast(capacity, booked, expected),
+            last_year=last_year,
+            free=inventory.lowest(pool, edges),
+            displaced=displaced.highest(edges),
+            displaced_bookings=self._displaced_bookings(name, displaced),
+        )
 
-        rows = []
-        for name, pool in self._book.pool_index.items():
-            capacity = inventory.capacity.over_time(pool).lowest(edges).tolist()
-            booked = inventory.held(pool, edges).tolist()
-            prices = self._unit_prices(pool, edges)
-            expected = self._expected_demand(pool, starts)
-            for cells in zip(labels, capacity, booked, expected, prices, strict=True):
-                rows.append([name, *cells])
-        return rows
+    def _forecast(self, capacity: Floats, booked: Floats, expected: Floats) -> Floats:
+        """Return the units that will finally be occupied in each period, or NaN without a trace."""
+        return np.minimum(capacity, booked + expected)
+
+    def _displaced_bookings(self, pool: str, displaced: Steps) -> list[DisplacedBooking]:
+        now = self._history.period
+        bookings = []
+        for key in displaced_keys(self._book, pool, displaced):
+            booking = self._book.bookings[key]
+            periods = range(math.floor(booking.start) - now, math.ceil(booking.end) - now)
+            bookings.append(DisplacedBooking(key.strip(), periods))
+        return bookings
 
     def _unit_prices(self, pool: int, edges: Floats) -> list[float]:
         """Return each period's price for a booking of the usual size, divided by its quantity."""
@@ -115,32 +166,52 @@ class _PriceTable:
                 prices.append(math.inf)
         return prices
 
-    def _expected_demand(self, pool: int, starts: Floats) -> list[float | str]:
-        """Return the demand still to come in each period, or "" where there is no forecast."""
+    def _expected_demand(self, pool: int, starts: Floats) -> Floats:
+        """Return the demand still to come in each period, or NaN where there is no forecast."""
         unit_magnitude = math.floor(math.log10(self._prices.unit))
         decimals = _EXPECTED_DECIMALS + max(-unit_magnitude, 0)
         ends = starts[1:]
         expected = self._prices.expected_demand(pool, self._history.period, len(ends))
         expected = expected.round(decimals)
-        log = self._export.log
-        has_trace = log.local_time.clock(ends) > log.first_with_trace
         # A neighbouring week's trace may give a forecast for a period that has none of its own.
-        has_forecast = has_trace | (expected > 0)
-        return np.where(has_forecast, expected.astype(object), "").tolist()
+        has_forecast = _has_trace(self._export, ends) | (expected > 0)
+        return np.where(has_forecast, expected, np.nan)
+
+
+def _last_year(export: Export, events: EventLog, now: float, starts: Floats) -> dict[str, Floats]:
+    """Return what each pool had booked one lag ago, for the periods one lag earlier.
+
+    It is NaN where the log doesn't reach back that far.
+    """
+    log = export.log
+    lag = log.lag_in_periods
+    then = now - lag + SAME_TIME
+    book = events.book_as_of(then)
+    edges = _still_for_sale(export, starts - lag, then)
+    is_known = _has_trace(export, starts[1:]) & (then >= log.bookings.time[0])
+    return {
+        name: np.where(is_known, book.inventory.held(pool, edges), np.nan)
+        for name, pool in book.pool_index.items()
+    }
+
+
+def _still_for_sale(export: Export, starts: Floats, now: float) -> Floats:
+    """Tonight is still for sale as a whole, but any other period only from now on."""
+    return starts if export.calendar.nightly else np.maximum(starts, now)
+
+
+def _has_trace(export: Export, ends: Floats) -> Bools:
+    """Return whether the log has start dates one lag before the periods that end at these times."""
+    return export.log.local_time.clock(ends) > export.log.first_with_trace
 
 
 def _book(
-    spec: Spec, variant: Variant, export: Export, journal: JournalChoice, as_of: str | None
+    export: Export, events: EventLog, journal: Path | None, as_of: str | None
 ) -> tuple[Book, float]:
     """Return the bookings, and the time from which to price."""
-    events = EventLog(export)
-    path = journal_path(spec, variant, journal)
-    # The default journal doesn't exist before the first `rabbi decide`.
-    if path is not None and (journal is not None or path.exists()):
-        continued(read_journal(path), export).replay(events.read)
     if as_of is None:
         book = events.book_as_of(math.inf)
-        events.check_pools(book, path)
+        events.check_pools(book, journal)
         return book, events.clock().now
     try:
         time = BookingLines(export.log, export.flags).time_of(as_of)

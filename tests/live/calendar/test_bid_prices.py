@@ -10,7 +10,7 @@ import pytest
 from rabbi_cli import Allocator
 from tests.calendars import Booking, calendar, line_of, peak, random_bookings, text, write_bookings
 from tests.helpers import rabbi, rows_of
-from tests.live.calendar.inn import EARLIER, N, answer, busy, imported
+from tests.live.calendar.inn import EARLIER, SPEC, N, answer, busy, imported
 
 
 @pytest.mark.parametrize("policy", ["lookahead", "bid_price"])
@@ -67,7 +67,9 @@ def test_a_bid_price_is_the_least_that_lookahead_takes():
         free = allocator.answer(line_of(Booking(30, 36, 37, 1e6)))["stock"]["stock"]
         allocator.answer(line_of(Booking(30, 36, 37, 1e6, quantity=free)))
         rows = bid_prices(spec, "--journal", "journal", "--periods", 9)
-        assert list(rows[0]) == ["resource", "start", "capacity", "booked", "expected", "price"]
+        assert (
+            ",".join(rows[0]) == "resource,start,capacity,booked,expected,price,forecast,last_year"
+        )
         assert [row["start"] for row in rows] == [text(day)[:10] for day in range(30, 39)]
         assert (rows[6]["booked"], rows[6]["price"]) == ("22", "inf")
         priced = [(day, float(row["price"])) for day, row in enumerate(rows, 30)]
@@ -104,6 +106,35 @@ def test_bid_prices_use_only_what_was_known_at_the_time():
     for row, day in zip(whole, [*range(25, 32)] * 2, strict=True):
         assert float(row["booked"]) == peak(day, day + 1, row["resource"], standing)
     assert all(float(row["expected"]) > 0 for row in whole[1:7])
+
+
+@pytest.mark.parametrize(("steps", "hours", "now"), [(1, 24, 12), (4, 2, 12.25)])
+def test_last_year_is_what_was_on_the_books_one_lag_ago(steps, hours, now):
+    log = random_bookings(1, 120, 20, steps, pools=("a", "b"), largest=2)
+    spec = calendar(log, 50, "greedy", hours)
+    rows = bid_prices(spec, "--as-of", text(now, hours), "--periods", 5)
+    then = now - 7
+    standing = [(b, b.resource) for b in known_on(then, log) if b.cancelled is None]
+    for row, period in zip(rows, [*range(5, 10)] * 2, strict=True):
+        expected = peak(max(period, then), period + 1, row["resource"], standing)
+        assert float(row["last_year"]) == expected
+
+
+def test_last_year_has_free_stays_and_the_journal_and_is_empty_before_the_log():
+    stays = ["paid,2024-01-05,2024-06-02,2,100", "free,2024-01-05,2024-06-03,1,0"]
+    imported(*stays, flags="--id ref --capacity 5")
+    answer(N | {"booked": "2024-02-01", "arrival": "2024-06-03"})
+    answer({"release": "N", "time": "2024-06-02"})
+    rows = rows_of(rabbi("bid-prices", SPEC, "--as-of", "2025-05-31", "--periods", 5).stdout)
+    assert [row["last_year"] for row in rows] == ["", "1", "3", "1", "0"]
+
+
+def test_the_forecast_is_within_the_capacity_and_empty_without_a_trace():
+    spec = calendar(random_bookings(0, 200, 14), 12)
+    rows = bid_prices(spec, "--as-of", text(0), "--periods", 1)
+    assert rows[0]["forecast"] == ""
+    rows = bid_prices(spec, "--as-of", text(8), "--periods", 5)
+    assert all(0 < float(row["forecast"]) <= 12 for row in rows)
 
 
 def test_bid_prices_know_no_later_upgrade_or_amendment():
