@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,8 +19,10 @@ from rabbi_cli import Results, load_results
 #: The package that this process has imported. The commands run the same one.
 PACKAGE = Path(rabbi_cli.__file__).resolve().parent
 
+#: The first start date of the hotel's documented backtest.
+BACKTEST_START = date(2016, 6, 27)
 #: Flags for `import_hotel`: the documented backtest, and leaving out the cancelled rows.
-CALENDAR = (*CANCELLATIONS, "--from", "2016-06-27")
+CALENDAR = (*CANCELLATIONS, "--from", str(BACKTEST_START))
 KEPT = ("--where", "IsCanceled = 0")
 
 

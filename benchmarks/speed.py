@@ -8,6 +8,7 @@ import csv
 import sys
 import tempfile
 import time
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -22,13 +23,23 @@ from benchmarks.against_loops import (
     online_lp,
     reusable,
 )
-from benchmarks.commands import CALENDAR, PACKAGE, import_hotel, timed, timed_run
+from benchmarks.commands import (
+    BACKTEST_START,
+    CALENDAR,
+    PACKAGE,
+    Timing,
+    import_hotel,
+    timed,
+    timed_run,
+)
 from benchmarks.decision_cost import DecisionCost, alternate
 from benchmarks.inputs import DATA, OWN_POLICIES, hotel_rows
 from benchmarks.live_use import live, restart
 
 #: The most that a warm run may take to start.
 _START_UP_SECONDS = 2
+#: The length of the hotel's documented backtest.
+_BACKTEST_LENGTH = timedelta(weeks=62)
 
 
 def smoke():
@@ -155,38 +166,108 @@ def million():
     print(f"Import of {rows:,} rows: {timing.seconds:.1f} s, {timing.megabytes:.0f} MB")
 
 
+def _write_hotel_years(path, repeats):
+    """Write the hotel's rows, with its backtested weeks repeated one after the other."""
+    rows = hotel_rows()
+    backtested = [row for row in rows if _arrival(row) >= BACKTEST_START]
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0].keys())
+        writer.writeheader()
+        writer.writerows(rows)
+        for repeat in range(1, repeats):
+            writer.writerows(_delayed(row, repeat * _BACKTEST_LENGTH) for row in backtested)
+
+
+def _arrival(row):
+    text = f"{row['ArrivalDateYear']} {row['ArrivalDateMonth']} {row['ArrivalDateDayOfMonth']}"
+    return datetime.strptime(text, "%Y %B %d").date()
+
+
+def _delayed(row, delay):
+    arrival = _arrival(row) + delay
+    return row | {
+        "ArrivalDateYear": arrival.year,
+        "ArrivalDateMonth": arrival.strftime("%B"),
+        "ArrivalDateDayOfMonth": arrival.day,
+        "ReservationStatusDate": date.fromisoformat(row["ReservationStatusDate"]) + delay,
+    }
+
+
 def calendar():
     """Time the hotel's calendar from import to report on two workers, at 1× and 10× its size."""
-    _import_run_and_report(1, "--set", "episodes=1")  # Compile first.
-    seconds, megabytes = _import_run_and_report(1)
-    print(f"The hotel's calendar: {seconds:.0f} s, {megabytes:.0f} MB in all processes together")
-    larger_seconds, larger_megabytes = _import_run_and_report(10)
+    with tempfile.TemporaryDirectory() as folder:
+        export = DATA / "resort_hotel.csv"
+        _import_run_and_report(export, 100, "--set", "episodes=1")  # Compile first.
+        usual = _import_run_and_report(export, 100)
+        print(
+            f"The hotel's calendar: {usual.seconds:.0f} s, {usual.cpu_seconds:.0f} s of CPU, "
+            f"{usual.total_megabytes:.0f} MB in all processes together"
+        )
+        log = Path(folder, "log.csv")
+        _write_hotel_copies(log, 10)
+        _print_ratios("Ten times its bookings and rooms", _import_run_and_report(log, 1000), usual)
+        _write_hotel_years(log, 10)
+        _print_ratios("Ten times its backtested weeks", _import_run_and_report(log, 100), usual)
+
+
+def _print_ratios(title, larger, usual):
     print(
-        f"Ten times its bookings and rooms: {larger_seconds / seconds:.1f} times as long, "
-        f"{larger_megabytes:.0f} MB"
+        f"{title}: {larger.seconds / usual.seconds:.1f} times as long, "
+        f"{larger.cpu_seconds / usual.cpu_seconds:.1f} times the CPU, "
+        f"{larger.total_megabytes:.0f} MB"
     )
 
 
-def _import_run_and_report(copies, *flags):
-    """Return the seconds and the peak megabytes of the three commands, on copies of the hotel."""
+def _import_run_and_report(log, rooms, *flags):
+    """Return what the three commands take together, on a file with the hotel's columns."""
     with tempfile.TemporaryDirectory() as folder:
-        log = Path(folder, "log.csv")
         imported = Path(folder, "hotel")
         out = Path(folder, "out")
-        _write_hotel_copies(log, copies)
         timings = [
-            import_hotel(log, imported, *CALENDAR, rooms=100 * copies),
+            import_hotel(log, imported, *CALENDAR, rooms=rooms),
             timed("run", imported / "spec.yaml", "--out", out, "--workers", 2, *flags),
             timed("report", out),
         ]
-    seconds = sum(timing.seconds for timing in timings)
-    megabytes = max(timing.total_megabytes for timing in timings)
-    return seconds, megabytes
+    return Timing(
+        seconds=sum(timing.seconds for timing in timings),
+        cpu_seconds=sum(timing.cpu_seconds for timing in timings),
+        megabytes=max(timing.megabytes for timing in timings),
+        total_megabytes=max(timing.total_megabytes for timing in timings),
+    )
+
+
+def short_periods():
+    """Compare the memory of a calendar of a few rows over a year, at two lengths of period."""
+    _run_few_rows("1d")  # Compile first.
+    days = _run_few_rows("1d")
+    seconds = _run_few_rows("10s")
+    print(
+        f"Periods of 10 seconds against days: {seconds.megabytes / days.megabytes:.2f} times "
+        f"the memory ({seconds.megabytes:.0f} MB, against {days.megabytes:.0f} MB)"
+    )
+
+
+def _run_few_rows(period):
+    """Backtest a booking of an hour every 60 days, each made a month ahead, with a year's lag."""
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log.csv")
+        imported = Path(folder, "rows")
+        with log.open("w", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(["time", "start", "end", "reward"])
+            for day in range(0, 480, 60):
+                made = datetime(2024, 1, 1, 9) + timedelta(days=day)
+                start = made + timedelta(days=30)
+                writer.writerow([made, start, start + timedelta(hours=1), 100])
+        columns = ["--time", "time", "--start", "start", "--end", "end", "--reward", "reward"]
+        calendar = ["--capacity", 1, "--period", period, "--lag", "364d"]
+        timed("import", log, "--out", imported, *columns, *calendar)
+        return timed("run", imported / "spec.yaml", "--out", Path(folder, "out"), "--workers", 1)
 
 
 BENCHMARKS = (
     cbc, airline, reusable, count_current, hotel, online_lp, smoke, own, details, horizon, workers,
-    figure, million, calendar, live, restart, memory,
+    figure, million, calendar, short_periods, live, restart, memory,
 )  # fmt: skip
 NEED_DATA = (airline, hotel, workers, million, calendar, live, restart)
 
