@@ -1,12 +1,15 @@
 """A calendar's history gives what was known at a time, however its rows were added."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
 
+from rabbi_cli import replay
 from rabbi_cli.calendar.bookings import NO_POOL, Bookings
 from rabbi_cli.calendar.history import BookingHistory, BookingRow
+from tests.calendars import Booking, calendar
 
 LAG = 7
 
@@ -80,3 +83,21 @@ def test_a_booking_without_a_reward_is_active_too(history_of):
     history = history_of(booking(1, 9))
     history.set_free_bookings(table(booking(0, 8), booking(0, 2)))
     assert history.active(5).end.tolist() == [9, 8]
+
+
+def peak_bytes(policy, period):
+    log = [Booking(day, day + 30, day + 30.05, 100) for day in range(0, 480, 60)]
+    spec = calendar(log, 1, policy, first=390, lag=364, period=period)
+    replay(spec)  # Import and compile first.
+    tracemalloc.start()
+    try:
+        replay(spec)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("policy", ["greedy", "bid_price", "rabbi"])
+def test_memory_does_not_grow_with_the_periods_in_a_lag(policy):
+    # A lag has three million periods of ten seconds.
+    assert peak_bytes(policy, "10s") < peak_bytes(policy, "1h") + 1e6

@@ -135,8 +135,9 @@ class TraceDemand:
             rate=rate,
             amount=requests.quantity * weight,
         )
-        wanted = np.flatnonzero(requests.uncancelled & (planned.first < planned.last))
-        order = wanted[_by_periods_and_rate(planned.take(wanted), until)]
+        can_be_in_window = (planned.first < planned.last) & (planned.first < until)
+        wanted = np.flatnonzero(requests.uncancelled & can_be_in_window)
+        order = _by_periods_and_rate(planned, wanted)
         bookings = planned.take(order)
         # Only a stamp in the current period can be that of the current request.
         soon = np.flatnonzero(requests.time < self._history.period + 1 + SAME_TIME)
@@ -174,15 +175,14 @@ class TraceDemand:
         return 1 / np.clip(lags_logged, 1, history.max_traces)
 
 
-def _by_periods_and_rate(bookings: PlannedBookings, until: int) -> Ints:
-    """Return the order that suits the flow solver: by first period, length and falling rate.
-
-    No window reaches the bookings that begin at `until` or later, so they are just put at the end.
-    """
-    by_rate = np.argsort(-bookings.rate)
-    wait = np.minimum(bookings.first, until) - bookings.first.min(initial=until)
-    length = np.minimum(bookings.last - bookings.first, _MAX_SORTED_LENGTH)
+def _by_periods_and_rate(bookings: PlannedBookings, rows: Ints) -> Ints:
+    """Sort some rows as suits the flow solver: by first period, length and falling rate."""
+    if not len(rows):
+        return rows
+    by_rate = rows[np.argsort(-bookings.rate[rows])]
+    first = bookings.first[by_rate]
+    wait = first - first.min()
+    length = np.minimum(bookings.last[by_rate] - first, _MAX_SORTED_LENGTH)
     # NumPy's stable sort is many times faster for integers of 16 bits.
-    small = np.min_scalar_type(max(wait.max(initial=0), _MAX_SORTED_LENGTH))
-    by_periods = np.lexsort((length[by_rate].astype(small), wait[by_rate].astype(small)))
-    return by_rate[by_periods]
+    small = np.min_scalar_type(max(wait.max(), _MAX_SORTED_LENGTH))
+    return by_rate[np.lexsort((length.astype(small), wait.astype(small)))]

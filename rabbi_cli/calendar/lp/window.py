@@ -1,6 +1,7 @@
 """A calendar's LP on a window: a column for each booking, and a row for each pool and period."""
 
 import math
+from collections import OrderedDict
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,8 +22,9 @@ _MIN_MARGIN = 5
 _MAX_MARGIN = 100
 #: In the plan, an upgrade earns this share of the reward, so that it is used only when needed.
 _UPGRADE_SHARE = 1 - 3e-5
-#: The latest prices are kept for this many periods, to warm-start the next solve.
-_KEPT_PRICES = 4096
+#: The latest prices are kept for this many periods, and for this many whole windows.
+_KEPT_PERIODS = 4096
+_KEPT_WINDOWS = 2048
 
 
 class PlannedBookings(NamedTuple):
@@ -99,6 +101,35 @@ def solve_one_pool(
     )
 
 
+class _WarmStarts:
+    """The latest prices of one pool, from which the flow solver starts.
+
+    A window's ends distort its prices, so its own last prices are the best start. A new window
+    starts from the last price of each of its periods.
+    """
+
+    def __init__(self) -> None:
+        self._by_window: OrderedDict[range, Floats] = OrderedDict()
+        self._by_period = np.zeros(_KEPT_PERIODS)
+
+    def prices(self, window: range) -> Floats:
+        """Return a new array with the prices to start from."""
+        if window in self._by_window:
+            return self._by_window[window].copy()
+        return self._by_period[self._slots(window)]
+
+    def keep(self, window: range, prices: Floats) -> None:
+        """Remember the prices of a solved window."""
+        self._by_period[self._slots(window)] = prices
+        self._by_window[window] = prices
+        self._by_window.move_to_end(window)
+        if len(self._by_window) > _KEPT_WINDOWS:
+            self._by_window.popitem(last=False)
+
+    def _slots(self, window: range) -> Ints:
+        return np.arange(window.start, window.stop) % _KEPT_PERIODS
+
+
 class _Options(NamedTuple):
     """The columns of an LP with upgrades: one for each pool that can serve each booking."""
 
@@ -118,7 +149,7 @@ class WindowLP:
         self._break_ties = break_ties
         self._highest_price = float(problem.calendar.highest_price)
         self._option_count = self.pools.choices.shape[1]
-        self._last_prices = np.zeros((len(problem.resources), _KEPT_PRICES))
+        self._warm_starts = [_WarmStarts() for _ in problem.resources]
 
     def solve(
         self, bookings: PlannedBookings, pool: int, window: range, stock: Floats
@@ -131,10 +162,9 @@ class WindowLP:
     def _solve_as_flow(
         self, bookings: PlannedBookings, pool: int, window: range, stock: Floats
     ) -> WindowPlan:
-        slots = np.arange(window.start, window.stop) % _KEPT_PRICES
-        prices = self._last_prices[pool].take(slots)
+        prices = self._warm_starts[pool].prices(window)
         taken = solve_one_pool(bookings, stock, self._highest_price, prices)
-        self._last_prices[pool].put(slots, prices)
+        self._warm_starts[pool].keep(window, prices)
         by_option = taken[:, None]
         if self._option_count > 1:
             by_option = widened(by_option, self._option_count)

@@ -34,7 +34,9 @@ def bookings_in_window(
     amount = np.empty(size)
     count = 0
     for row in range(row_range[0], row_range[1]):
-        # Writing every row, and overwriting the unwanted ones, is faster than skipping them.
+        if bookings.last[row] <= window_start:
+            continue
+        # The other unwanted rows are scattered, so overwriting them is faster than skipping them.
         first[count] = max(bookings.first[row], window_start) - window_start
         last[count] = min(bookings.last[row], window_stop) - window_start
         pool[count] = bookings.pool[row]
@@ -42,7 +44,7 @@ def bookings_in_window(
         share = present_share if time[row] < now + SAME_TIME else 1.0
         amount[count] = bookings.amount[row] * share
         is_to_come = (time[row] > now - SAME_TIME) & (amount[count] > 0)
-        if is_to_come & (last[count] > 0) & pools[pool[count]]:
+        if is_to_come & pools[pool[count]]:
             count += 1
     size = count + spare_rows
     return PlannedBookings(first[:size], last[:size], pool[:size], rate[:size], amount[:size])
