@@ -67,7 +67,7 @@ class BookingHistory(History):
     @property
     def bookings(self) -> Bookings:
         """The requests so far, in order of time."""
-        return Bookings._make(read_only(column[: self.size]) for column in self._rows)
+        return self._view(range(self.size))
 
     @property
     def period(self) -> int:
@@ -94,7 +94,7 @@ class BookingHistory(History):
 
     def rows_as_known(self, rows: range, time: float) -> Bookings:
         """Some rows of `bookings`, with only the cancellations that were known before a time."""
-        known = self.bookings.take(slice(rows.start, rows.stop))
+        known = self._view(rows)
         return known._replace(cancelled=np.where(known.cancelled < time, known.cancelled, np.inf))
 
     def requests_before(self, time: float) -> int:
@@ -105,8 +105,7 @@ class BookingHistory(History):
         """The bookings that held stock for a time or later, as known just before that time."""
         # The bookings that were made earlier have all ended. One period allows for rounding.
         first = self.requests_before(time - self._longest_reach - 1)
-        requests = self.bookings.take(slice(first, None))
-        active = _holding_stock(requests, time)
+        active = _holding_stock(self._view(range(first, self.size)), time)
         if not self._free_bookings.size:
             return active
         return Bookings.joined([active, _holding_stock(self._free_bookings, time)])
@@ -141,6 +140,10 @@ class BookingHistory(History):
             return np.zeros(0)
         traces_begun = (until - self._rows.time[0]) // self.lag
         return self.lag * np.arange(1, min(self.max_traces, traces_begun) + 1)
+
+    def _view(self, rows: range) -> Bookings:
+        selected = slice(rows.start, rows.stop)
+        return Bookings._make([read_only(column[selected]) for column in self._rows])
 
     # The environment, or live use, calls these methods to update the history.
 
