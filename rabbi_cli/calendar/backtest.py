@@ -46,22 +46,27 @@ class Backtest:
         first = log.first_start + traces * log.lag
         return cls(log, StartRange(first, log.reported.first), is_for_tuning=True)
 
+    @property
+    def beginning(self) -> float:
+        """The period at which the range begins."""
+        return self._period_at(self.starts.first)
+
     @cached_property
     def starts_within(self) -> Bools:
-        """Which of the log's bookings start within the range."""
-        start = self.log.start_clock
+        """Which of the log's requests start within the range."""
+        start = self.log.requests.start_clock
         return (start >= self.starts.first) & (start < self.starts.stop)
 
     @property
     def start_times(self) -> Floats:
         """The local start time of each booking that starts within the range."""
-        return self.log.start_clock[self.starts_within]
+        return self.log.requests.start_clock[self.starts_within]
 
     @cached_property
     def is_played(self) -> Bools:
-        """Which of the log's bookings are played."""
-        starts_earlier = self.log.start_clock < self.starts.first
-        ends_later = self.log.bookings.end > self._period_at(self.starts.first)
+        """Which of the log's requests are played."""
+        starts_earlier = self.log.requests.start_clock < self.starts.first
+        ends_later = self.log.requests.bookings.end > self.beginning
         return self.starts_within | (starts_earlier & ends_later)
 
     @cached_property
@@ -70,16 +75,20 @@ class Backtest:
 
         One that is cut, at the beginning or for tuning at the end, keeps that share of its reward.
         """
-        whole = self.log.bookings.take(self.is_played)
-        starts_earlier = self.log.start_clock[self.is_played] < self.starts.first
-        beginning = self._period_at(self.starts.first)
-        start = np.where(starts_earlier, np.maximum(whole.start, beginning), whole.start)
+        whole = self.log.requests.bookings.take(self.is_played)
+        starts_earlier = self.log.requests.start_clock[self.is_played] < self.starts.first
+        start = np.where(starts_earlier, np.maximum(whole.start, self.beginning), whole.start)
         end = whole.end
         if self.is_for_tuning:
             cut_off = self._period_at(self.starts.stop)
             end = np.where(start < cut_off, np.minimum(end, cut_off), end)
         share = (end - start) / (whole.end - whole.start)
         return whole._replace(start=start, end=end, reward=whole.reward * share)
+
+    @cached_property
+    def is_turned_away(self) -> Bools:
+        """Which of the `requests` aren't bookings of the log."""
+        return self.log.requests.is_turned_away[self.is_played]
 
     @cached_property
     def mondays(self) -> Floats:
@@ -100,6 +109,8 @@ class Backtest:
     def describe(self) -> str:
         """Return a phrase such as `90 requests in 3 weeks from 2024-05-06`."""
         requests = counted(self.requests.size, "request")
+        if self.is_turned_away.any():
+            requests += f" ({np.count_nonzero(self.is_turned_away):,} of them estimated)"
         weeks = counted(len(self.mondays), "week")
         return f"{requests} in {weeks} from {clock_text(self.starts.first)}"
 

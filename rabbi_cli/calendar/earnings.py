@@ -19,6 +19,7 @@ class WeeklyTotals:
     def __init__(self, backtest: Backtest) -> None:
         log = backtest.log
         self.requests = backtest.requests
+        self._is_turned_away = backtest.is_turned_away
         self._calendar = log.calendar
         self._capacity = Capacity(log.problem)
         self._pools = range(len(log.problem.resources))
@@ -27,7 +28,7 @@ class WeeklyTotals:
         self._midnights = backtest.midnights
         self._periods = backtest.periods
         self._types = len(log.problem.types)
-        self._week = self._week_of(log.start_clock[backtest.is_played])
+        self._week = self._week_of(log.requests.start_clock[backtest.is_played])
 
     def sums(self, values: Floats | Bools) -> Floats:
         """Sum a value for each request by week, giving [weeks]."""
@@ -59,6 +60,7 @@ class WeeklyTotals:
         cost = self._overbooking_cost(loads)
         return {
             "reward": self.sums(share * self.requests.reward) - cost,
+            "estimated_reward": self.sums(share * self._is_turned_away * self.requests.reward),
             "overbooking_cost": cost,
             "use": self.use(share),
             "occupied": self.peaks_by_date(loads),
@@ -132,19 +134,24 @@ def policy_results(backtest: Backtest, pool: Ints, had_room: Bools) -> PolicyRes
 
 
 def benchmark_results(backtest: Backtest, best: Allocation) -> Arrays:
-    """Total the hindsight optimum, and the log itself, in which every request was served."""
+    """Total the hindsight optimum, and the log itself, in which every booking was served."""
     weeks = WeeklyTotals(backtest)
     requests = backtest.requests
     hindsight = weeks.earnings(best)
-    kept = np.flatnonzero(requests.uncancelled)
+    is_logged = requests.uncancelled & ~backtest.is_turned_away
+    is_lost = requests.uncancelled & backtest.is_turned_away
+    kept = np.flatnonzero(is_logged)
     logged = Allocation(kept, requests.pool[kept], np.ones(len(kept)))
     totals = {f"hindsight_{name}": values for name, values in hindsight.items()}
     totals |= {
         "hindsight": hindsight["reward"],
         "splits": np.array(splits_a_booking(best)),
         "requests": weeks.sums(np.ones(requests.size)),
-        "log_reward": weeks.sums(np.where(requests.uncancelled, requests.reward, 0)),
-        "log_use": weeks.use(requests.uncancelled),
+        "log_reward": weeks.sums(np.where(is_logged, requests.reward, 0)),
+        "log_use": weeks.use(is_logged),
+        "turned_away": weeks.sums(backtest.is_turned_away),
+        "turned_away_reward": weeks.sums(np.where(is_lost, requests.reward, 0)),
+        "turned_away_use": weeks.use(is_lost),
         "log_occupied": weeks.peaks_by_date(weeks.loads(logged)),
     }
     return _as_batch(totals)

@@ -51,7 +51,7 @@ class CalendarEnvironment(Environment):
         self.inventory = IntervalInventory(problem)
         self._streams = streams
         self._reports_cancellations = reports_cancellations
-        self._log = backtest.log.bookings
+        self._log = backtest.log.requests.bookings
         self._played = backtest.requests
         #: The requests to come, each as its row of `_played` and its row of `_log`.
         self._to_come = enumerate(np.flatnonzero(backtest.is_played).tolist())

@@ -83,7 +83,11 @@ class CalendarEpisodes(Episodes):
         return SpecError(cause, "from")
 
     def warnings(self, compared_with: Sequence[Episodes]) -> list[str]:
-        found = [self._missing_data(), self._different_weeks(compared_with)]
+        found = [
+            self._missing_data(),
+            self.log.leak_in_estimate(),
+            self._different_weeks(compared_with),
+        ]
         return [warning for warning in found if warning is not None]
 
     def _missing_data(self) -> str | None:

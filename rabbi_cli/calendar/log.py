@@ -10,8 +10,8 @@ from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.calendar.log_file import BookingRows
 from rabbi_cli.calendar.problem import BookingType, CalendarProblem
 from rabbi_cli.calendar.timeline import Calendar, LocalTime
-from rabbi_cli.readers.times import DAY, WEEK, date_text
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.readers.times import DAY, WEEK, clock_text, date_text
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.formatting import counted
 
 #: A date that lies this long before or after those that it should be near is a stray one.
@@ -26,12 +26,29 @@ class StartRange(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class AllRequests:
+    """A log's bookings and its turned-away requests, in order of arrival.
+
+    The turned-away ones come after the bookings with the same time stamp.
+    """
+
+    bookings: Bookings
+    start_clock: Floats  #: each one's start in the log's local time
+    is_turned_away: Bools
+    rows: BookingRows = field(compare=False)
+
+
+@dataclass(frozen=True, eq=False)
 class BookingLog:
-    """All the requests that a spec's `arrivals` name, whether or not they are backtested."""
+    """All the requests that a spec's `arrivals` name, whether or not they are backtested.
+
+    Only `requests` has the turned-away ones. All else is what was recorded.
+    """
 
     problem: CalendarProblem
     bookings: Bookings  #: in order of arrival
     start_clock: Floats  #: each booking's start in the log's local time, which sets its week
+    requests: AllRequests  #: what a backtest plays, and what a history is made of
     lag: int  #: in seconds
     reported: StartRange  #: the starts of the bookings whose results a run reports
     #: Where the history begins: the first start, apart from a few that lie long before the rest.
@@ -42,6 +59,8 @@ class BookingLog:
     too_short: bool = field(compare=False)
     #: Whether the spec gives the end of the reported starts.
     has_until: bool = field(compare=False)
+    #: The `from` for which an import estimated the turned-away requests, if that is known.
+    estimated_for: str | None = field(default=None, compare=False)
 
     @property
     def calendar(self) -> Calendar:
@@ -94,3 +113,14 @@ class BookingLog:
         if self.reported.first < first - WEEK:
             return f"bookings that start before {date_text(first)} have no history to forecast from"
         return None
+
+    def leak_in_estimate(self) -> str | None:
+        """Explain that the history's turned-away requests may depend on played bookings."""
+        first = clock_text(self.reported.first)
+        if self.estimated_for in (None, first) or not self.requests.is_turned_away.any():
+            return None
+        return (
+            f"the turned-away requests were estimated for a backtest from {self.estimated_for}, "
+            "so some of those in the history depend on bookings that this one plays; import the "
+            f"log again with --from {first}"
+        )

@@ -1,6 +1,6 @@
 """Read a calendar's log, which has one row per request, keeping its times as they were written."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -59,6 +59,17 @@ class BookingRows:
             )
         return BookingRows(**taken)
 
+    def followed_by(self, other: "BookingRows") -> "BookingRows":
+        """Return these rows and then the other's."""
+        joined: dict[str, Any] = {}
+        for field in fields(self):
+            parts = [getattr(self, field.name), getattr(other, field.name)]
+            if isinstance(parts[0], Column | Times):
+                joined[field.name] = type(parts[0]).joined(parts)
+            else:
+                joined[field.name] = np.concatenate(parts)
+        return BookingRows(**joined)
+
     def in_order(self) -> "BookingRows":
         """Return the rows sorted by time. Ties keep their order."""
         return self.take(np.argsort(self.time.instant, kind="stable"))
@@ -79,9 +90,23 @@ class BookingRows:
         yield tuple(columns)
         yield from zip(*columns.values(), strict=True)
 
+    def table_with(self, header: Sequence[str]) -> Iterator[tuple[str, ...]]:
+        """Yield a header, and these columns of the rows."""
+        yield tuple(header)
+        yield from zip(*map(self.texts, header), strict=True)
+
 
 def read_bookings(path: Path) -> BookingRows:
     """Return the rows of bookings.csv, in the order in which they are simulated."""
+    return _read_rows(path, may_be_empty=False)
+
+
+def read_turned_away(path: Path) -> BookingRows:
+    """Return the rows of turned_away.csv, which is like bookings.csv, but may have none."""
+    return _read_rows(path, may_be_empty=True)
+
+
+def _read_rows(path: Path, may_be_empty: bool) -> BookingRows:
     sheet = read_sheet(TableFile(path, lambda name: name.casefold() in COLUMNS))
     for name in _NEEDED:
         if sheet.find(name) is None:
@@ -92,7 +117,7 @@ def read_bookings(path: Path) -> BookingRows:
             )
     _refuse_misspelt_columns(sheet)
     sheet.refuse_error_cells()
-    if not len(sheet):
+    if not len(sheet) and not may_be_empty:
         raise sheet.error("the log has no bookings")
     rows = _rows_of(sheet)
     if sheet.find("id"):

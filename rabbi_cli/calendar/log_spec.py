@@ -11,8 +11,8 @@ from pydantic import Field
 
 from rabbi_cli.arrivals.source import SourceInputs, max_finite_traces
 from rabbi_cli.calendar.bookings import NO_POOL, Bookings
-from rabbi_cli.calendar.log import STRAY_GAP, BookingLog, StartRange
-from rabbi_cli.calendar.log_file import BookingRows, read_bookings
+from rabbi_cli.calendar.log import STRAY_GAP, AllRequests, BookingLog, StartRange
+from rabbi_cli.calendar.log_file import BookingRows, read_bookings, read_turned_away
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.calendar.problem import BookingType, CalendarProblem, calendar_problem
 from rabbi_cli.calendar.timeline import ONLY_POOL, Calendar, LocalTime, monday_before
@@ -34,19 +34,32 @@ class BookingsSpec(Schema):
 
     kind: Literal["bookings"]
     path: SpecPath
+    #: A table of the same form, with requests that were turned away.
+    turned_away: SpecPath | None = None
     lag: Name | None = None
     backtest_from: Name | None = Field(None, alias="from")
     #: The first start date that isn't backtested.
     until: Name | None = None
 
     def read_log(self, problem: CalendarProblem, inputs: SourceInputs) -> BookingLog:
-        """Read the log that `path` names."""
+        """Read the log that `path` and `turned_away` name."""
         if not self.path.is_file():
             raise SpecError(f"there is no file {self.path}", "path")
-        return self.log_of(inputs.read(read_bookings, self.path), problem, inputs)
+        rows = inputs.read(read_bookings, self.path)
+        if self.turned_away is None:
+            return self.log_of(rows, problem, inputs)
+        if not self.turned_away.is_file():
+            raise SpecError(f"there is no file {self.turned_away}", "turned_away")
+        if self.turned_away.samefile(self.path):
+            raise SpecError("must be another file than `path`", "turned_away")
+        return self.log_of(rows, problem, inputs, inputs.read(read_turned_away, self.turned_away))
 
     def log_of(
-        self, rows: BookingRows, problem: CalendarProblem, inputs: SourceInputs
+        self,
+        rows: BookingRows,
+        problem: CalendarProblem,
+        inputs: SourceInputs,
+        turned_away: BookingRows | None = None,
     ) -> BookingLog:
         """Put rows on the problem's timeline, and choose the start dates to report on."""
         rows = _with_one_spelling(problem, rows)
@@ -55,7 +68,15 @@ class BookingsSpec(Schema):
         _check_pools(calendar, capacity, rows, self.path)
         pools = list(capacity)
         calendar = _with_placed_changes(calendar, pools, rows)
-        types, type_numbers = _types_of(rows, pools)
+        if turned_away is None:
+            turned_away = rows.take(np.zeros(0, np.int64))
+        spelling = PoolNames(pools).spelling
+        turned_away = replace(turned_away, resource=turned_away.resource.mapped(spelling))
+        _check_pools(calendar, capacity, turned_away, self.turned_away or self.path)
+        both = rows.followed_by(turned_away)
+        types, type_numbers = _types_of(both, pools)
+        bookings = _bookings_of(rows, calendar, pools, types, type_numbers[: len(rows)])
+        refused = _bookings_of(turned_away, calendar, pools, types, type_numbers[len(rows) :])
 
         lag = self._lag(calendar, rows)
         first_start = _day_or_time(calendar, _history_start(rows.start.clock))
@@ -71,8 +92,9 @@ class BookingsSpec(Schema):
 
         return BookingLog(
             problem=calendar_problem(calendar, capacity, types),
-            bookings=_bookings_of(rows, calendar, pools, types, type_numbers),
+            bookings=bookings,
             start_clock=rows.start.clock,
+            requests=_all_requests(bookings, refused, both),
             lag=lag,
             reported=self._reported(first_reported, max_weeks=inputs.episodes),
             first_start=first_start,
@@ -154,6 +176,16 @@ def _bookings_of(
         cancelled=np.where(np.isnan(cancelled), np.inf, cancelled),
         held=np.full(len(rows), NO_POOL),
     )
+
+
+def _all_requests(bookings: Bookings, turned_away: Bookings, rows: BookingRows) -> AllRequests:
+    """Merge two lists that are each in order of time. `rows` has the one after the other."""
+    if not turned_away.size:
+        return AllRequests(bookings, rows.start.clock, np.zeros(bookings.size, bool), rows)
+    both = Bookings.joined([bookings, turned_away])
+    order = np.argsort(both.time, kind="stable")
+    rows = rows.take(order)
+    return AllRequests(both.take(order), rows.start.clock, order >= bookings.size, rows)
 
 
 def _with_one_spelling(problem: CalendarProblem, rows: BookingRows) -> BookingRows:

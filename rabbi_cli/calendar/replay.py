@@ -19,7 +19,7 @@ def booking_rows(backtest: Backtest, pools: Iterable[int]) -> Iterator[list[Any]
     """
     log = backtest.log
     requests = backtest.requests
-    rows = log.rows.take(np.flatnonzero(backtest.is_played))
+    rows = log.requests.rows.take(np.flatnonzero(backtest.is_played))
     # A stay that spans the backtest's beginning is played from there on.
     start = rows.start._replace(clock=np.maximum(rows.start.clock, backtest.starts.first))
     rows = replace(rows, start=start)

@@ -114,7 +114,7 @@ class CalendarSetting(Setting):
         return table | {name: column(name) for name in OCCUPANCY_PEAKS}
 
     def cell_size(self, traces: float) -> CalendarSize:
-        bookings = self.log.bookings
+        bookings = self.log.requests.bookings
         logged_periods = bookings.time.max() - bookings.start.min()
         return CalendarSize(
             problem=self.problem,
@@ -133,7 +133,7 @@ class CalendarSetting(Setting):
         rewards = backtest.requests.reward[backtest.requests.uncancelled]
         return Summary(
             horizon=backtest.periods,
-            max_requests=self.log.bookings.size,
+            max_requests=self.log.requests.bookings.size,
             policy_solver="auto",
             benchmark_solver=solver_for(self.solver, rewards),
             length_unit=self.log.calendar.unit,

@@ -58,6 +58,14 @@ def import_log(
             "A table of closures and added units, with the columns from, until, change and pool.",
         ),
     ] = None,
+    unconstrain: Annotated[
+        bool,
+        Option(
+            "--unconstrain",
+            help="The log holds only what was accepted at this capacity. Estimate the requests "
+            "that were turned away, and write them to turned_away.csv.",
+        ),
+    ] = False,
     sheet: Annotated[str | None, _flag("NAME", "The sheet to read from a workbook.")] = None,
     names: Annotated[
         str | None, _flag("A,B,C", "The column names, for a file without a header.")

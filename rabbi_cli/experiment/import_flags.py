@@ -41,6 +41,7 @@ _CALENDAR_KEYS = (
     "capacity_changes",
     "overbooking_cost",
     "upgrade",
+    "unconstrain",
 )
 #: The key of the spec that holds each flag's value.
 _SPEC_KEYS = {
@@ -50,9 +51,10 @@ _SPEC_KEYS = {
     "capacity_changes": "problem.capacity_changes",
     "overbooking_cost": "problem.overbooking_cost",
     "upgrade": "problem.upgrades",
+    "unconstrain": "arrivals.turned_away",
 }
 #: The keys that are never read, even in live use.
-_NEVER_READ = ("log", "sheet", "names", "where", "capacity", *_SPEC_KEYS)
+_NEVER_READ = ("log", "sheet", "names", "where", "capacity", "estimated_for", *_SPEC_KEYS)
 #: The maximum number of resources that a message lists.
 _MAX_LISTED = 10
 #: With a `duration_unit` of at most this many seconds, 02:30 is minutes and seconds.
@@ -94,6 +96,9 @@ class ImportFlags(Schema):
     cancelled: Name | None = None
     overbooking_cost: Amount | None = None
     upgrade: list[Name] = []  # noqa: RUF012
+    unconstrain: bool = False
+    #: With `unconstrain`, the `from` before which the estimate used no later booking.
+    estimated_for: Name | None = None
     day_first: bool | None = None
     date_format: Name | None = None
     decimal: Literal[".", ","] | None = None
@@ -136,7 +141,7 @@ class ImportFlags(Schema):
 
     def _check_episodes(self, episode: str) -> None:
         for key in _CALENDAR_KEYS:
-            if getattr(self, key) not in (None, []):
+            if getattr(self, key) != ImportFlags.model_fields[key].default:
                 flag = ImportFlags.model_fields[key].alias or key
                 raise SpecError("applies only to a calendar, so leave out --episode", flag)
         if isinstance(self.lag, str):

@@ -45,6 +45,7 @@ class _AbsolutePaths:
             prefixes += [f"instances.{name}." for name in root["instances"]]
         for prefix in prefixes:
             self._path_keys |= {f"{prefix}problem.path", f"{prefix}arrivals.path"}
+            self._path_keys.add(f"{prefix}arrivals.turned_away")
             self._function_keys |= {f"{prefix}arrivals.function", f"{prefix}history.function"}
 
     def at(self, key: str, node: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -133,7 +134,9 @@ def _calendar_setting(
         raise SpecError("a calendar can't be scaled", "scaling")
     _check_problem(experiment, problem)
     with under_keys("arrivals"):
-        _check_requests(log.problem, log.bookings.size, scale=1)
+        _check_requests(log.problem, log.requests.bookings.size, scale=1)
+    if flags is not None:
+        log = replace(log, estimated_for=flags.estimated_for)
     episodes = CalendarEpisodes(log)
     return CalendarSetting(
         problem=log.problem,

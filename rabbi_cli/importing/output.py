@@ -1,7 +1,7 @@
 """Write the folder of an import: a spec, a clean log, and backups of the files that they replace.
 
-No edit of an earlier import is lost. The spec's last line has checksums of the spec and the log as
-the import wrote them, by which the next import notices edits.
+No edit of an earlier import is lost. The spec's last line has checksums of the spec, the log and
+any turned-away requests as the import wrote them, by which the next import notices edits.
 """
 
 import hashlib
@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.experiment.load import MAX_BYTES
 from rabbi_cli.experiment.schema import folder_name
 from rabbi_cli.experiment.yaml_text import dump_yaml
@@ -21,14 +22,21 @@ from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder, read_text, replace_files
 
 SPEC_FILE = "spec.yaml"
+TURNED_AWAY_FILE = "turned_away.csv"
 
 _CHECKSUMS_COMMENT = "# Checksums, by which the next import notices edits:"
-_CHECKSUMS = re.compile(rf"{_CHECKSUMS_COMMENT} (?P<spec>\w+) (?P<log>\w+)\n")
+_CHECKSUMS = re.compile(
+    rf"{_CHECKSUMS_COMMENT} (?P<spec>\w+) (?P<log>\w+)(?: (?P<turned_away>\w+))?\n"
+)
 #: The number of hexadecimal digits in a checksum.
 _CHECKSUM_LENGTH = 12
 
+Table = Iterable[Sequence[object]]
 
-def spec_text(raw: RawLog, out: Path, sections: dict[str, Any], capacity_key: str) -> str:
+
+def spec_text(
+    raw: RawLog, flags: ImportFlags, out: Path, sections: dict[str, Any], capacity_key: str
+) -> str:
     """Return the YAML of a spec with these sections, a name and the flags.
 
     The flags go under `import`, which is last unless `sections` reserves a place for it. A comment
@@ -40,25 +48,35 @@ def spec_text(raw: RawLog, out: Path, sections: dict[str, Any], capacity_key: st
         raise InputError(f"--out {out}: {error}") from None
     description = f"A backtest on {', '.join(raw.flags.files)}."
     head = {"name": name, "description": description, "solver": "auto"}
-    flags = raw.flags.model_dump(exclude_defaults=True, by_alias=True)
-    flags["left_out"] = LEFT_OUT_FILE if raw.holding_rows else None
-    text = dump_yaml(head | sections | {"import": flags})
+    recorded = flags.model_dump(exclude_defaults=True, by_alias=True)
+    recorded["left_out"] = LEFT_OUT_FILE if raw.holding_rows else None
+    text = dump_yaml(head | sections | {"import": recorded})
     note = f"# How the log was read. To change a capacity, edit `{capacity_key}` instead."
     return text.replace("\nimport:\n", f"\n{note}\nimport:\n")
 
 
-def write_import(text: str, log: Path, rows: Iterable[Sequence[object]], raw: RawLog) -> list[Path]:
-    """Write the spec's text, the log's rows and the rows left out. Return the backups made."""
+def write_import(
+    text: str, log: Path, rows: Table, raw: RawLog, turned_away: Table | None = None
+) -> list[Path]:
+    """Write the spec's text, and the rows that were kept, left out and turned away.
+
+    Return the backups that were made.
+    """
     spec = log.with_name(SPEC_FILE)
     left_out = log.with_name(LEFT_OUT_FILE)
+    estimate = log.with_name(TURNED_AWAY_FILE)
     old_text = read_text(spec, MAX_BYTES) if spec.exists() else ""
     _check_replaceable(log, raw, was_imported=f"path: {log.name}" in old_text)
     _check_replaceable(spec, raw, was_imported="\nimport:" in f"\n{old_text}")
     had_left_out = is_left_out_file(left_out) and not _is_export(left_out, raw)
+    had_estimate = _is_as_imported(estimate, old_text) and not _is_export(estimate, raw)
 
-    log_text = csv_text(rows)
-    new_text = _with_checksums(text, log_text)
-    files: dict[Path, str | bytes] = {log: log_text}
+    tables = {log: csv_text(rows)}
+    if turned_away is not None:
+        _check_replaceable(estimate, raw, was_imported=True)
+        tables[estimate] = csv_text(turned_away)
+    new_text = _with_checksums(text, tables.values())
+    files: dict[Path, str | bytes] = {**tables}
     if raw.holding_rows:
         _check_replaceable(left_out, raw, was_imported=had_left_out)
         files[left_out] = csv_text(left_out_table(raw.holding_rows))
@@ -67,13 +85,16 @@ def write_import(text: str, log: Path, rows: Iterable[Sequence[object]], raw: Ra
     backups: dict[Path, str | bytes] = {}
     if spec.exists() and old_text != new_text:
         backups[_spec_backup(spec)] = spec.read_bytes()
-    if log.exists() and _would_lose_edits(log, old_text, log_text):
-        backups[_log_backup(log)] = log.read_bytes()
+    for path, table in tables.items():
+        if path.exists() and _would_lose_edits(path, old_text, table):
+            backups[_log_backup(path)] = path.read_bytes()
 
     make_folder(log.parent)
     replace_files(backups | files)
     if had_left_out and not raw.holding_rows:
         left_out.unlink()
+    if had_estimate and turned_away is None:
+        estimate.unlink()
     return list(backups)
 
 
@@ -107,11 +128,16 @@ def _backup_names(path: Path) -> Iterator[Path]:
 
 def _would_lose_edits(log: Path, old_spec_text: str, new_log_text: str) -> bool:
     """Return whether a log may have been edited. Without a checksum, nothing shows it wasn't."""
-    old_log = log.read_bytes()
+    return not _is_as_imported(log, old_spec_text) and log.read_bytes() != new_log_text.encode()
+
+
+def _is_as_imported(table: Path, old_spec_text: str) -> bool:
+    """Return whether a spec has the checksum of a log, or of its turned-away requests."""
     checksums = _CHECKSUMS.search(old_spec_text)
-    if checksums is not None and checksums["log"] == _checksum(old_log):
+    if checksums is None or not table.is_file():
         return False
-    return old_log != new_log_text.encode()
+    recorded = checksums["turned_away" if table.name == TURNED_AWAY_FILE else "log"]
+    return recorded == _checksum(table.read_bytes())
 
 
 def _is_unedited(spec: Path) -> bool:
@@ -121,8 +147,8 @@ def _is_unedited(spec: Path) -> bool:
     return checksums is not None and checksums["spec"] == _checksum(without_comment.encode())
 
 
-def _with_checksums(text: str, log_text: str) -> str:
-    checksums = f"{_checksum(text.encode())} {_checksum(log_text.encode())}"
+def _with_checksums(text: str, tables: Iterable[str]) -> str:
+    checksums = " ".join(_checksum(content.encode()) for content in (text, *tables))
     return f"{text}{_CHECKSUMS_COMMENT} {checksums}\n"
 
 

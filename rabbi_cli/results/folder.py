@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from rabbi_cli.results.csv_tables import from_csv
+from rabbi_cli.results.migrations import always_written, with_turned_away
 from rabbi_cli.results.report_files import remove_report
 from rabbi_cli.results.run_record import RunRecord, has_same_run
 from rabbi_cli.results.store import STORE_FOLDER
@@ -75,7 +76,7 @@ def write_files(folder: Path, files: Mapping[str, str]) -> None:
         path = folder / f"{name}.csv"
         if not path.is_file():
             continue
-        is_table = has_columns(path, columns)
+        is_table = has_columns(path, always_written(columns))
         if path.name in files and not is_table:
             set_aside(path)
         elif path.name not in files and is_table:
@@ -112,9 +113,12 @@ def read_tables(folder: Path, run: RunRecord) -> dict[str, pd.DataFrame]:
         "regret": _read_table(folder / "regret.csv", REGRET_COLUMNS, run),
     }
     for name in _detail_tables_in(folder, run):
-        columns = [column_name(column, run["sweep"]) for column in DETAIL_TABLES[name]]
+        needed = always_written(DETAIL_TABLES[name])
+        columns = [column_name(column, run["sweep"]) for column in needed]
         tables[name] = _read_table(folder / f"{name}.csv", columns, run)
     _check_rows(folder, tables, run)
+    if "weeks" in tables:
+        tables["weeks"] = with_turned_away(tables["weeks"], run)
     return tables
 
 

@@ -1,12 +1,15 @@
 """Support for reading the result folders, and recognizing the reports, of earlier releases."""
 
 from base64 import b64encode
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
+
 from rabbi_cli.results.run_record import RunRecord
 from rabbi_cli.results.user_files import has_columns
-from rabbi_cli.support.columns import REPORT_TABLES, SLOPE_COLUMNS
+from rabbi_cli.support.columns import REPORT_TABLES, SLOPE_COLUMNS, TURNED_AWAY_TOTALS, column_name
 from rabbi_cli.support.formatting import format_value
 
 #: Versions 1.0 and 1.1 recorded only a report's figures, in this file.
@@ -30,6 +33,17 @@ def upgraded(run: RunRecord) -> RunRecord:
         }
         cells.append(defaults | cell)
     return run | {"cells": cells}
+
+
+def always_written(columns: Iterable[str]) -> list[str]:
+    """Return those of a detail table's columns that every release has written."""
+    return [name for name in columns if name not in TURNED_AWAY_TOTALS]
+
+
+def with_turned_away(weeks: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
+    """Give a table of weeks its totals of turned-away requests, which are 0 if it lacks them."""
+    names = [column_name(name, run["sweep"]) for name in TURNED_AWAY_TOTALS]
+    return weeks.assign(**{name: 0 for name in names if name not in weeks})
 
 
 def records_upper_bounds(run: RunRecord) -> bool:

@@ -20,7 +20,7 @@ from rabbi_cli.support.arrays import Arrays, Floats
 from rabbi_cli.support.errors import Failure
 
 #: The results that the hindsight job provides have names that start like this.
-_HINDSIGHT_PREFIXES = ("hindsight_", "log_")
+_HINDSIGHT_PREFIXES = ("hindsight_", "log_", "turned_away")
 
 
 class Need(NamedTuple):

@@ -21,11 +21,17 @@ RESERVED = (*EPISODE_COLUMNS, *REGRET_COLUMNS, *SLOPE_COLUMNS)
 
 TYPE_COLUMNS = (*CELL_COLUMNS, "type", "requests", "served", "reward")
 STOCK_COLUMNS = (*CELL_COLUMNS, "resource", "period", "stock")
+#: A calendar's totals for the requests of `arrivals.turned_away`. Older folders lack them.
+TURNED_AWAY_TOTALS = (
+    *("turned_away", "turned_away_reward", "turned_away_use"),
+    *("estimated_reward", "hindsight_estimated_reward"),
+)
 #: A calendar's totals for each week, besides those in `EPISODE_COLUMNS`.
 WEEK_TOTALS = (
     *("use", "overbooking_cost", "cancelled", "upgraded"),
     *("refused", "refused_full", "refused_reward", "refused_use"),
     *("hindsight_use", "hindsight_overbooking_cost", "log_reward", "log_use"),
+    *TURNED_AWAY_TOTALS,
 )
 WEEK_COLUMNS = (*CELL_COLUMNS, "episode", *WEEK_TOTALS)
 #: The most units in use on a date: with the policy, in hindsight, and with the actual bookings.

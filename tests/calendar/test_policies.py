@@ -16,7 +16,9 @@ from tests.calendars import (
     played_from,
     random_bookings,
     standing,
+    text,
 )
+from tests.turned_away import demand, import_log, sold, written_rows
 
 LAG = 7
 MARGIN = 5
@@ -204,6 +206,25 @@ def sees_the_future(policy, hours=24, steps=1, **problem):
 )
 def test_no_policy_sees_a_later_request_or_cancellation(policy, hours, steps, problem):
     assert not sees_the_future(policy, hours, steps, **problem)
+
+
+@pytest.mark.parametrize("period", ["1d", "6h"])
+def test_the_turned_away_requests_of_the_history_ignore_the_bookings_that_are_played(period):
+    first = 84
+    log = sold(demand(12, pools=("a", "b")), lambda night: 6)
+    history = [booking for booking in log if booking.end <= first]
+    played = [booking for booking in log if booking.end > first]
+    altered = [b._replace(reward=1e6, end=b.end + 2, cancelled=None) for b in played[::2]]
+    earliest = Booking(-500, first - 1, first + 1, 1, 0.5, "c")
+
+    estimates = []
+    for future in (played, altered, [earliest]):
+        flags = ("--unconstrain", "--resource", "resource")
+        import_log([*history, *future], 6, *flags, first=first, period=period)
+        estimates.append([row for row in written_rows() if row["start"] < text(first - 0.5)])
+    assert len(estimates[0]) > 50
+    assert estimates[1] == estimates[0]
+    assert estimates[2] == estimates[0]
 
 
 class ReadsAllItsHistory(Policy):

@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.calendar.backtest import Backtest
+from rabbi_cli.calendar.bookings import booking_unit
 from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.calendar.log import BookingLog
+from rabbi_cli.calendar.turned_away.fullness import is_sold_out
+from rabbi_cli.calendar.turned_away.params import TurnedAwayParams
+from rabbi_cli.importing.calendar import unconstraining
 from rabbi_cli.importing.calendar.conversion import CalendarImport
 from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.readers.times import DAY, WEEK, date_text
@@ -53,17 +57,21 @@ def summary(imported: CalendarImport) -> Iterator[str]:
                 f"The bookings{_of_pool(log, use.pool)} exceed that date's capacity first on "
                 f"{date_text(use.first_excess)}, and by up to {format_number(use.excess)}."
             )
+    if imported.estimate is not None:
+        yield from unconstraining.summary(imported.estimate, imported.backtest)
     yield from raw.assumptions()
 
 
 def notes(imported: CalendarImport) -> Iterator[str]:
-    """Yield a note for each pool whose capacity is enough for every request.
+    """Yield a note for each pool whose capacity is enough for every booking.
 
-    A real capacity is, and suits live use. But in a backtest it leaves policies nothing to decide.
+    A real capacity is, and suits live use. But in a backtest it leaves policies nothing to gain,
+    unless the requests that were turned away are added.
     """
     log = imported.log
-    uncancelled = imported.backtest.requests.uncancelled
-    if not uncancelled.any():
+    backtest = imported.backtest
+    uncancelled = backtest.requests.uncancelled
+    if not uncancelled.any() or backtest.is_turned_away.any():
         return
     has_cancellations = not uncancelled.all()
     bookings = "bookings that weren't cancelled" if has_cancellations else "bookings"
@@ -74,25 +82,37 @@ def notes(imported: CalendarImport) -> Iterator[str]:
             "another request."
         )
     upgrades = {better for _, better in log.calendar.upgrades}
-    for use in _peak_uses(imported.backtest):
+    for use in _peak_uses(backtest):
         if use.peak > 0 and use.first_excess is None and use.pool not in upgrades:
-            if use.capacity_varies:
-                remedy = "give a smaller --capacity, or add those requests to the log"
-            elif use.peak > 1:
-                remedy = f"give a --capacity below the peak use of {format_number(use.peak)}"
-            else:
-                remedy = "add those requests to the log"
             yield (
                 f"the capacity{_of_pool(log, use.pool)} is enough for all the {bookings}.{caveat} "
-                "A log of accepted bookings doesn't show the requests that were turned away. To "
-                f"compare policies, {remedy}."
+                "A log of accepted bookings doesn't show the requests that were turned away. "
+                f"{_how_to_compare(imported, use)}"
             )
+
+
+def _how_to_compare(imported: CalendarImport, use: "_PeakUse") -> str:
+    """Say how to give the policies something to decide in a pool that has room for everything."""
+    if use.sold_out and imported.estimate is None:
+        return (
+            "This one sold out on some dates. To compare policies, give --unconstrain to estimate "
+            "them, or add those requests to the log."
+        )
+    if use.capacity_varies:
+        remedy = "give a smaller --capacity, or add those requests to the log"
+    elif use.peak > 1:
+        remedy = f"give a --capacity below the peak use of {format_number(use.peak)}"
+    else:
+        remedy = "add those requests to the log"
+    return f"To compare policies, {remedy}."
 
 
 def warnings(imported: CalendarImport) -> Iterator[str]:
     """Yield the reasons why the backtest would say little, each with its remedy."""
     backtest = imported.backtest
     yield from _history_warnings(imported.log)
+    if imported.estimate is not None:
+        yield from unconstraining.warnings(imported.estimate, imported.log)
     if not backtest.starts_within.any():
         yield _nothing_to_backtest(imported.log)
         return
@@ -170,6 +190,7 @@ class _PeakUse(NamedTuple):
     #: The local time at which they first exceed the capacity, if they do.
     first_excess: float | None
     excess: float  #: the most units by which they do
+    sold_out: bool  #: whether they ever fill it, or all but
 
     @property
     def capacity_varies(self) -> bool:
@@ -179,9 +200,12 @@ class _PeakUse(NamedTuple):
 def _peak_uses(backtest: Backtest) -> Iterator[_PeakUse]:
     """Yield each pool's use by the backtested bookings or, if there are none, by all."""
     log = backtest.log
-    bookings = backtest.requests if backtest.starts_within.any() else log.bookings
+    bookings = log.bookings
+    if backtest.starts_within.any():
+        bookings = backtest.requests.take(~backtest.is_turned_away)
     uncancelled = bookings.take(bookings.uncancelled)
     capacity = Capacity(log.problem)
+    unit = booking_unit(log.bookings.quantity)
     for index, pool in enumerate(log.problem.resources):
         in_pool = uncancelled.take(uncancelled.pool == index)
         held = load(in_pool.start, in_pool.end, in_pool.quantity)
@@ -189,9 +213,12 @@ def _peak_uses(backtest: Backtest) -> Iterator[_PeakUse]:
         first_excess = None
         if exceeded is not None:
             first_excess = float(log.local_time.clock(np.array(exceeded.start)))
-        excess = -float(capacity.free(index, held).values.min())
+        free = capacity.free(index, held)
+        excess = -float(free.values.min())
+        units = capacity.at(index, free.times)
+        sold_out = is_sold_out(held.at(free.times), units, unit, TurnedAwayParams()).any()
         peak = float(held.values.max())
-        yield _PeakUse(pool, capacity.over_time(index), peak, first_excess, excess)
+        yield _PeakUse(pool, capacity.over_time(index), peak, first_excess, excess, bool(sold_out))
 
 
 def _capacity_text(capacity: Steps) -> str:

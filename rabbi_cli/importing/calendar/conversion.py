@@ -12,14 +12,16 @@ from rabbi_cli.calendar.log_file import BookingRows, check_ids
 from rabbi_cli.calendar.log_spec import BookingsSpec
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.calendar.problem import CalendarProblem
+from rabbi_cli.calendar.turned_away.log_estimate import LogEstimate
 from rabbi_cli.experiment.calendar import CalendarSpec
 from rabbi_cli.experiment.import_flags import ImportFlags
 from rabbi_cli.importing.calendar.capacity_changes import ChangeTable
-from rabbi_cli.importing.output import spec_text, write_import
+from rabbi_cli.importing.calendar.unconstraining import estimate_for
+from rabbi_cli.importing.output import TURNED_AWAY_FILE, spec_text, write_import
 from rabbi_cli.importing.raw_log import RawLog
 from rabbi_cli.model.problem import MAX_RESOURCES, MAX_TYPES
 from rabbi_cli.readers.sheet import Column
-from rabbi_cli.readers.times import date_text
+from rabbi_cli.readers.times import clock_text, date_text
 from rabbi_cli.support.errors import InputError, SpecError, unknown
 from rabbi_cli.support.formatting import rounded
 
@@ -39,6 +41,8 @@ class CalendarImport:
     arrivals: dict[str, Any]
     #: The log as `rabbi run` will read it.
     log: BookingLog
+    #: The turned-away requests, with `--unconstrain`.
+    estimate: LogEstimate | None
 
     @classmethod
     def of(cls, raw: RawLog, capacity_changes: Path | None = None) -> "CalendarImport":
@@ -68,7 +72,12 @@ class CalendarImport:
                 f"the problem would have over {MAX_TYPES:,} types or {MAX_RESOURCES:,} pools; use "
                 "a --type or --resource with fewer values"
             )
-        return cls(raw, problem, arrivals, log)
+        if not raw.flags.unconstrain:
+            return cls(raw, problem, arrivals, log, estimate=None)
+        estimate = estimate_for(raw, log)
+        arrivals["turned_away"] = TURNED_AWAY_FILE
+        log = _log_of(rows, built, arrivals, raw, estimate.rows)
+        return cls(raw, problem, arrivals, log, estimate)
 
     @cached_property
     def backtest(self) -> Backtest:
@@ -76,10 +85,16 @@ class CalendarImport:
         return Backtest.reported(self.log)
 
     def write(self, out: Path) -> list[Path]:
-        """Write spec.yaml and bookings.csv. Return the backups that were made."""
+        """Write the spec and its tables. Return the backups that were made."""
         sections = {"problem": self.problem, "arrivals": self.arrivals, "policies": _POLICIES}
-        text = spec_text(self.raw, out, sections, "problem.capacity")
-        return write_import(text, out / _LOG_FILE, self.log.rows.table(), self.raw)
+        header, *rows = self.log.rows.table()
+        flags = self.raw.flags
+        turned_away = None
+        if self.estimate is not None:
+            flags = flags.model_copy(update={"estimated_for": clock_text(self.log.reported.first)})
+            turned_away = self.estimate.rows.table_with(header)
+        text = spec_text(self.raw, flags, out, sections, "problem.capacity")
+        return write_import(text, out / _LOG_FILE, [header, *rows], self.raw, turned_away)
 
 
 def _bookings(raw: RawLog) -> BookingRows:
@@ -140,13 +155,17 @@ def _upgrades(flags: ImportFlags, pools: list[str]) -> dict[str, list[str]]:
 
 
 def _log_of(
-    rows: BookingRows, problem: CalendarProblem, arrivals: dict[str, Any], raw: RawLog
+    rows: BookingRows,
+    problem: CalendarProblem,
+    arrivals: dict[str, Any],
+    raw: RawLog,
+    turned_away: BookingRows | None = None,
 ) -> BookingLog:
     """Return the log as `rabbi run` will read it. An error names the export."""
     source = raw.fields.sheet.source
     spec = BookingsSpec.model_validate(arrivals).model_copy(update={"path": source})
     inputs = SourceInputs(traces=[1], episodes=None, imported=True, read=lambda reader, path: rows)
-    return spec.log_of(rows, problem, inputs)
+    return spec.log_of(rows, problem, inputs, turned_away)
 
 
 def _has_unfinished_starts(log: BookingLog) -> bool:

@@ -67,7 +67,7 @@ class EpisodeImport:
 
     def write(self, out: Path) -> list[Path]:
         """Write spec.yaml and requests.csv. Return the backups that were made."""
-        text = spec_text(self.raw, out, _sections(self), "problem.resources")
+        text = spec_text(self.raw, self.raw.flags, out, _sections(self), "problem.resources")
         _check_runs(self, _read_back(text, out / SPEC_FILE))
         return write_import(text, out / _LOG_FILE, _log_rows(self), self.raw)
 

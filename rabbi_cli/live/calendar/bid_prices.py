@@ -87,7 +87,7 @@ class _PriceTable:
         types = BookingTypes(setting.log)
         types.add(book.bookings.values())
         self._history = replace(setting, problem=types.problem).context(traces).history
-        LiveHistory(self._history, book, types).move_to(now)
+        LiveHistory(self._history, book, types, setting.log).move_to(now)
         forecaster = CalendarForecaster(export.calendar, self._history)
         self._prices = ExpectedPrices(types.problem, forecaster)
 

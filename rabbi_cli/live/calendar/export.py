@@ -8,6 +8,7 @@ import numpy as np
 
 from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.calendar.log_file import BookingRows
+from rabbi_cli.calendar.log_spec import BookingsSpec
 from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
@@ -50,7 +51,7 @@ class Export:
         self.has_ids = bool(log.rows.id[0]) if flags is None else flags.id is not None
         self.has_quantities = flags is None or flags.quantity is not None
         self.texts = BookingTexts(log, flags.timezone if flags else None)
-        self.log_hash = content_hash(sorted(spec.inputs.values()))
+        self.log_hash = _log_hash(spec)
 
         rows = list(_log_rows(log))
         left_out = left_out_of(variant.experiment)
@@ -156,6 +157,16 @@ class Export:
         bound = end + DAY / period
         bound = np.where(np.isnan(bound), start + longest_stay, bound)
         return np.where(np.isnan(bound), time + furthest_ahead, bound)
+
+
+def _log_hash(spec: Spec) -> str:
+    """Hash a spec's data files, except for the turned-away requests, which hold no stock."""
+    hashes = dict(spec.inputs)
+    for variant in spec.variants:
+        arrivals = variant.experiment.arrivals
+        if isinstance(arrivals, BookingsSpec) and arrivals.turned_away is not None:
+            hashes.pop(str(arrivals.turned_away.absolute()), None)
+    return content_hash(sorted(hashes.values()))
 
 
 def _log_rows(log: BookingLog) -> Iterator[_Row]:

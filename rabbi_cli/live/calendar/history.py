@@ -65,11 +65,17 @@ class LiveHistory:
     """Keeps a `BookingHistory` filled with a book's bookings that were made by the current time.
 
     A booking that is dated later, by mistake or not, holds its stock but isn't in the history yet.
+    The log's turned-away requests are in no book, and only this adds them to the history.
     """
 
-    def __init__(self, history: BookingHistory, book: Book, types: BookingTypes) -> None:
+    def __init__(
+        self, history: BookingHistory, book: Book, types: BookingTypes, log: BookingLog
+    ) -> None:
         self._history = history
         self._types = types
+        self._turned_away = log.requests.bookings.take(log.requests.is_turned_away)
+        #: How many of those the history has.
+        self._turned_away_added = 0
         #: Each request's row in the history.
         self._rows: dict[str, int] = {}
         #: The time of the history's last row.
@@ -93,7 +99,7 @@ class LiveHistory:
         due = []
         while self._ahead and bookings[self._ahead[-1]].time <= now:
             due.append(self._ahead.pop())
-        self._add(due)
+        self._add(due, now)
         self._history.now = now
 
     def update(self, key: str, is_new: bool) -> None:
@@ -106,7 +112,7 @@ class LiveHistory:
             return
         is_paid = booking.reward > 0
         if is_paid and is_new and booking.time >= self._latest:
-            self._add([key])
+            self._add([key], booking.time)
         elif is_paid and key in self._rows and booking.is_cancelled:
             self._history.cancel(self._rows[key], booking.cancelled)
         elif is_paid and key in self._rows:
@@ -125,10 +131,10 @@ class LiveHistory:
             end=np.array([booking.end for booking in bookings]),
             quantity=np.array([booking.quantity for booking in bookings]),
             reward=np.array([booking.reward for booking in bookings]),
-            pool=np.array([pools[booking.pool] for booking in bookings]),
-            type=np.array([self._types.index(booking) for booking in bookings]),
+            pool=np.array([pools[booking.pool] for booking in bookings], np.int64),
+            type=np.array([self._types.index(booking) for booking in bookings], np.int64),
             cancelled=np.array([booking.cancelled for booking in bookings]),
-            held=np.array([self._book.held_index(booking) for booking in bookings]),
+            held=np.array([self._book.held_index(booking) for booking in bookings], np.int64),
         )
 
     def _read_book(self) -> None:
@@ -138,18 +144,30 @@ class LiveHistory:
         keys.sort(key=lambda key: bookings[key].time)
         self._history.clear()
         self._rows = {}
+        self._turned_away_added = 0
         self._latest = -math.inf
         self._needs_reading = False
         self._ahead = [key for key in reversed(keys) if bookings[key].reward > 0]
         self._free = [key for key in keys if bookings[key].reward <= 0 and bookings[key].held]
         self._write_free()
 
-    def _add(self, keys: list[str]) -> None:
-        if not keys:
+    def _add(self, keys: list[str], now: float) -> None:
+        """Add some of the book's requests, and the turned-away ones that were made by a time."""
+        made_by_now = int(self._turned_away.time.searchsorted(now, "right"))
+        due = slice(self._turned_away_added, made_by_now)
+        has_turned_away = due.stop > due.start
+        if not keys and not has_turned_away:
             return
         rows = self.table([self._book.bookings[key] for key in keys])
+        places = np.arange(len(keys))
+        if has_turned_away:
+            self._turned_away_added = due.stop
+            rows = Bookings.joined([rows, self._turned_away.take(due)])
+            order = np.argsort(rows.time, kind="stable")
+            rows = rows.take(order)
+            places = np.flatnonzero(order < len(keys))
         first = self._history.add(rows)
-        self._rows.update(zip(keys, range(first, first + rows.size), strict=True))
+        self._rows.update(zip(keys, (first + places).tolist(), strict=True))
         self._latest = float(rows.time[-1])
         cancelled = np.flatnonzero(~rows.uncancelled)
         in_order_of_time = cancelled[np.argsort(rows.cancelled[cancelled])]

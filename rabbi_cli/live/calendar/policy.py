@@ -46,7 +46,7 @@ class LivePolicy:
         self._calendar = setting.log.calendar
         setting = replace(setting, problem=types.problem)
         self._context = setting.context(spec.traces_used(traces), explain=True)
-        self._history = LiveHistory(self._context.history, book, types)
+        self._history = LiveHistory(self._context.history, book, types, setting.log)
         self._policy = spec.start(self._context)
         self._requests = self._new_requests()
         self._counter = RequestCounter()

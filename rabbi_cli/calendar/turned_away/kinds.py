@@ -1,0 +1,88 @@
+"""The kinds of booking that the estimate tells apart, and sums and means over them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.readers.times import DAY, HOUR, WEEK
+from rabbi_cli.support.arrays import Floats, Ints, sums_by
+
+#: Lead times are put into bands that begin at these numbers of days.
+_LEAD_BANDS = np.array([1, 3, 7, 14, 28, 56, 91, 140, 210])
+#: Lengths and quantities are put into bands that end at these quantiles.
+_LENGTH_QUANTILES = np.array([0.2, 0.4, 0.6, 0.8, 0.95])
+_QUANTITY_QUANTILES = np.array([0.5, 0.8, 0.95])
+
+
+class Kinds(NamedTuple):
+    """What is known of each booking, apart from its week. Bands are numbered from 0.
+
+    A party is the bookings that were made at one time for the same dates and reward. An export
+    often has a row for each room of a group.
+    """
+
+    lead: Ints
+    length: Ints
+    quantity: Ints
+    weekday: Ints
+    hour: Ints
+    pool: Ints
+    party_size: Ints
+    party_units: Floats  #: the units of its party's rows up to and including its own
+
+    @classmethod
+    def of(cls, bookings: Bookings) -> "Kinds":
+        """Classify the bookings of a log."""
+        party_size, party_units = _parties(bookings)
+        return cls(
+            lead=_LEAD_BANDS.searchsorted((bookings.start - bookings.time) / DAY, "right"),
+            length=_bands(bookings.end - bookings.start, _LENGTH_QUANTILES),
+            quantity=_bands(bookings.quantity, _QUANTITY_QUANTILES),
+            weekday=(bookings.start % WEEK // DAY).astype(np.int64),
+            hour=(bookings.start % DAY // HOUR).astype(np.int64),
+            pool=bookings.pool,
+            party_size=party_size,
+            party_units=party_units,
+        )
+
+
+def _bands(values: Floats, quantiles: Floats) -> Ints:
+    return np.unique(np.quantile(values, quantiles, method="lower")).searchsorted(values)
+
+
+def _parties(bookings: Bookings) -> tuple[Ints, Floats]:
+    keys = np.array([bookings.time, bookings.start, bookings.end, bookings.reward])
+    order = np.lexsort(keys)
+    is_first = np.append(True, np.diff(keys[:, order]).any(axis=0))
+    party = is_first.cumsum() - 1
+    quantity = bookings.quantity[order]
+    units_before = quantity.cumsum() - quantity
+    units_in_party_before = units_before - units_before[is_first][party]
+    place = np.argsort(order)
+    return np.bincount(party)[party][place], (units_in_party_before + quantity)[place]
+
+
+def paired(first: Ints, second: Ints) -> Ints:
+    """Number the combinations of two kinds."""
+    return first * (second.max(initial=0) + 1) + second
+
+
+def means_by(kind: Ints, values: Floats) -> Floats:
+    """Return, for each value, the mean of those of its kind."""
+    return np.bincount(kind, values)[kind] / np.bincount(kind)[kind]
+
+
+def smoothed(table: Floats, width: float) -> Floats:
+    """Sum each entry with its neighbours in the last axis, which get Gaussian weights up to 1."""
+    from scipy.ndimage import gaussian_filter1d
+
+    return gaussian_filter1d(table, width, mode="constant") * width * np.sqrt(2 * np.pi)
+
+
+def sums_around(kind: Ints, time: Ints, values: Floats, width: float) -> Floats:
+    """Return, for each value, the smoothed sum of those of its kind at nearby days or weeks."""
+    shape = (kind.max() + 1, time.max() + 1)
+    cell = np.ravel_multi_index((kind, time), shape)
+    table = sums_by(cell, values, np.prod(shape)).reshape(shape)
+    return smoothed(table, width).ravel()[cell]
