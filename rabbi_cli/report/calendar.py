@@ -10,10 +10,16 @@ import pandas as pd
 from rabbi_cli.plotting.study import Study, caption, groups
 from rabbi_cli.report.page_tables import PageTable, baseline_name, percent, title_of
 from rabbi_cli.report.ranking import Ranking
+from rabbi_cli.report.real_size import (
+    ACTUAL,
+    CalendarCase,
+    RealSize,
+    calendar_cases,
+    policy_totals,
+    real_size,
+)
 from rabbi_cli.support.formatting import counted, format_number, readable
 
-#: What the page calls the bookings of the log.
-_ACTUAL = "Actual bookings"
 #: Only this many cases get a table by week, to keep the page short.
 _MAX_WEEKLY_TABLES = 12
 #: The column for a case's capacity, summed over the resources. The # keeps it apart from an axis.
@@ -26,6 +32,7 @@ class CalendarSections:
 
     #: The best policy's totals, if there is only one case.
     lead: str
+    real_size: RealSize
     #: Each of these three has a table for each case.
     earnings: list[PageTable]
     refusals: list[PageTable]
@@ -38,21 +45,6 @@ class CalendarSections:
     tightened: bool
     #: Whether a policy or the hindsight optimum paid for overbooking.
     overbooks: bool
-
-
-class _Case(NamedTuple):
-    title: str
-    weeks: pd.DataFrame  #: its rows of `Study.weeks`
-    totals: pd.DataFrame  #: the sums of those rows by policy, the best first
-
-    @property
-    def week_count(self) -> int:
-        return self.weeks["episode"].nunique()
-
-    @property
-    def benchmarks(self) -> pd.Series:
-        """A row of `totals`, to read those of hindsight and the log, which all policies share."""
-        return self.totals.iloc[0]
 
 
 class _Earnings(NamedTuple):
@@ -68,35 +60,25 @@ class _Earnings(NamedTuple):
 
 def calendar_sections(study: Study, ranking: Ranking) -> CalendarSections:
     """Describe a calendar's results as totals over its weeks."""
-    cases = [
-        _Case(caption(key_values), weeks, _totals(study, weeks))
-        for key_values, weeks in groups(study.weeks, study.varying)
-    ]
-    over_capacity = study.occupancy["log_occupied"] > study.occupancy["capacity"]
+    cases = calendar_cases(study)
     return CalendarSections(
         lead=_lead(study, cases[0], ranking.best) if len(cases) == 1 else "",
+        real_size=real_size(study, cases, ranking.best),
         earnings=[_earnings_table(study, case) for case in cases],
         refusals=[_refusals_table(study, case) for case in cases],
         by_week=[_weekly_table(study, case) for case in cases[:_MAX_WEEKLY_TABLES]],
         capacity=_capacity_tables(study),
         unit=study.unit,
-        tightened=bool(over_capacity.any()),
+        tightened=not all(case.has_room for case in cases),
         overbooks=_overbooks(study.weeks),
     )
-
-
-def _totals(study: Study, weeks: pd.DataFrame) -> pd.DataFrame:
-    """Return a row of sums for each policy, the best first."""
-    by_policy = weeks.drop(columns=study.dimensions).groupby("policy", sort=False)
-    totals = by_policy.sum(numeric_only=True)
-    return totals.sort_values("reward", ascending=False, kind="stable")
 
 
 def _overbooks(rows: pd.DataFrame) -> bool:
     return bool(rows[["overbooking_cost", "hindsight_overbooking_cost"]].any(axis=None))
 
 
-def _lead(study: Study, case: _Case, best: str) -> str:
+def _lead(study: Study, case: CalendarCase, best: str) -> str:
     totals = case.totals.loc[best]
     earned = readable(totals["reward"])
     baseline = study.baseline_of(case.weeks.iloc[0])
@@ -105,13 +87,13 @@ def _lead(study: Study, case: _Case, best: str) -> str:
         comparison = f"{readable(gain)} more than" if gain > 0 else "the same as"
         earned += f", which is {comparison} {baseline_name(baseline)}"
     return (
-        f"Over {counted(case.week_count, 'week')} it would have earned {earned}. "
+        f"Over {counted(case.week_count, 'week')}, {best} would have earned {earned}. "
         f"The {study.benchmark} at this capacity is {readable(totals['hindsight'])}. "
         f"The actual bookings earned {readable(totals['log_reward'])}."
     )
 
 
-def _earnings_table(study: Study, case: _Case) -> PageTable:
+def _earnings_table(study: Study, case: CalendarCase) -> PageTable:
     overbooks = _overbooks(case.totals)
     header = [
         "Policy",
@@ -147,7 +129,7 @@ def _earnings_table(study: Study, case: _Case) -> PageTable:
     return PageTable(header, rows, text_columns=1, title=title)
 
 
-def _policy_earnings(study: Study, case: _Case) -> list[_Earnings]:
+def _policy_earnings(study: Study, case: CalendarCase) -> list[_Earnings]:
     key_values = case.weeks[study.dimensions].iloc[:1]
     means = study.regret.merge(key_values).set_index("policy")
     gains = case.week_count * means[["gain", "gain_low", "gain_high"]]
@@ -168,7 +150,7 @@ def _policy_earnings(study: Study, case: _Case) -> list[_Earnings]:
     return earnings
 
 
-def _benchmark_earnings(study: Study, case: _Case) -> list[_Earnings]:
+def _benchmark_earnings(study: Study, case: CalendarCase) -> list[_Earnings]:
     totals = case.benchmarks
     hindsight = _Earnings(
         name=study.benchmark.capitalize(),
@@ -176,11 +158,11 @@ def _benchmark_earnings(study: Study, case: _Case) -> list[_Earnings]:
         overbooking_cost=totals["hindsight_overbooking_cost"],
         use=totals["hindsight_use"],
     )
-    actual = _Earnings(_ACTUAL, totals["log_reward"], overbooking_cost=0, use=totals["log_use"])
+    actual = _Earnings(ACTUAL, totals["log_reward"], overbooking_cost=0, use=totals["log_use"])
     return [hindsight, actual]
 
 
-def _refusals_table(study: Study, case: _Case) -> PageTable:
+def _refusals_table(study: Study, case: CalendarCase) -> PageTable:
     totals = case.totals
     columns = {
         "Rejected": totals["refused"],
@@ -199,14 +181,14 @@ def _refusals_table(study: Study, case: _Case) -> PageTable:
     return PageTable(["Policy", *columns], rows, text_columns=1, title=case.title)
 
 
-def _weekly_table(study: Study, case: _Case) -> PageTable:
+def _weekly_table(study: Study, case: CalendarCase) -> PageTable:
     earned = case.weeks.pivot(index="episode", columns="policy", values="reward")
     policies = [policy for policy in study.policies if policy in earned]
     benchmarks = case.weeks.groupby("episode")[["hindsight", "log_reward"]].first()
     rows = []
     for week, rewards in earned[policies].iterrows():
         rows.append([week, *map(readable, rewards), *map(readable, benchmarks.loc[week])])
-    header = ["Week starting", *policies, study.benchmark.capitalize(), _ACTUAL]
+    header = ["Week starting", *policies, study.benchmark.capitalize(), ACTUAL]
     return PageTable(header, rows, text_columns=1, title=case.title)
 
 
@@ -231,7 +213,9 @@ def _capacity_tables(study: Study) -> list[PageTable]:
 
 def _capacity_table(study: Study, weeks: pd.DataFrame, title: str) -> PageTable:
     """Return the extra reward from each increase of the capacity, in total and per unit."""
-    totals_at = {units: _totals(study, rows) for units, rows in weeks.groupby(_TOTAL_CAPACITY)}
+    totals_at = {
+        units: policy_totals(study, rows) for units, rows in weeks.groupby(_TOTAL_CAPACITY)
+    }
     policies = study.policies
     for totals in totals_at.values():
         policies = [policy for policy in policies if policy in totals.index]

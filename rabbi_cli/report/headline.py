@@ -7,12 +7,15 @@ import pandas as pd
 from rabbi_cli.plotting.study import Study
 from rabbi_cli.report.page_tables import percent
 from rabbi_cli.report.ranking import Ranking
+from rabbi_cli.report.real_size import caveat
 from rabbi_cli.support.formatting import counted, joined
 
 
 def headline(study: Study, ranking: Ranking) -> str:
     """Name the best policy, and the others that may be as good."""
     verdict = _verdict(study, ranking)
+    if study.has_weeks and not study.cells_with_ratio.empty:
+        verdict = f"{verdict} {caveat(study, ranking.best)}".rstrip()
     return verdict if study.run["complete"] else f"The run is not complete. {verdict}"
 
 
