@@ -18,8 +18,8 @@ _QUANTITY_QUANTILES = np.array([0.5, 0.8, 0.95])
 class Kinds(NamedTuple):
     """What is known of each booking, apart from its week. Bands are numbered from 0.
 
-    A party is the bookings that were made at one time for the same dates and reward. An export
-    often has a row for each room of a group.
+    A party is the bookings that were made at one time for the same dates, pool and reward. An
+    export often has a row for each room of a group.
     """
 
     lead: Ints
@@ -52,7 +52,7 @@ def _bands(values: Floats, quantiles: Floats) -> Ints:
 
 
 def _parties(bookings: Bookings) -> tuple[Ints, Floats]:
-    keys = np.array([bookings.time, bookings.start, bookings.end, bookings.reward])
+    keys = np.array([bookings.time, bookings.start, bookings.end, bookings.reward, bookings.pool])
     order = np.lexsort(keys)
     is_first = np.append(True, np.diff(keys[:, order]).any(axis=0))
     party = is_first.cumsum() - 1

@@ -13,24 +13,25 @@ class TurnedAwayParams(Schema):
     """
 
     #: Each booking is copied into this many weeks, or into more to reach `min_candidates`.
-    copies: int = Field(default=5, ge=1)
-    min_candidates: int = Field(default=60_000, ge=0)
+    copies: int = Field(default=3, ge=1)
+    min_candidates: int = Field(default=250_000, ge=0)
     #: How many times each factor of the demand is fitted, in turn with the others.
     rounds: int = Field(default=10, ge=1)
 
     #: The level of demand is a factor for the season times one for the days around a start date.
     season_width_weeks: float = Field(default=3, gt=0)
     season_prior: float = Field(default=3, gt=0)
-    date_width_days: float = Field(default=3, gt=0)
-    date_prior: float = Field(default=30, gt=0)
+    date_width_days: float = Field(default=2, gt=0)
+    date_prior: float = Field(default=60, gt=0)
     #: The prior of each combination, such as a weekday and a length, that holds all year.
     shape_prior: float = Field(default=3, gt=0)
     #: The mix of lead times, lengths, pools and groups changes with the season.
-    mix_width_weeks: float = Field(default=4, gt=0)
+    mix_width_weeks: float = Field(default=6, gt=0)
     mix_prior: float = Field(default=30, gt=0)
     #: A party of at least this many rows is a group.
     group_size: int = Field(default=4, ge=2)
-    #: The level of rates is smoothed over the same widths as that of demand, with these priors.
+    #: The level of rates has the same season, and is otherwise smoothed with these values.
+    rate_width_days: float = Field(default=3, gt=0)
     rate_season_prior: float = Field(default=1, gt=0)
     rate_date_prior: float = Field(default=10, gt=0)
 

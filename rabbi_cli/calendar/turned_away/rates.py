@@ -55,7 +55,7 @@ class RateLevel:
         season_width = DAYS_PER_WEEK * params.season_width_weeks
         season = self._local_mean(day, values, season_width, params.rate_season_prior)
         rest = values - season[day]
-        return season + self._local_mean(day, rest, params.date_width_days, params.rate_date_prior)
+        return season + self._local_mean(day, rest, params.rate_width_days, params.rate_date_prior)
 
     def _local_mean(self, day: Ints, values: Floats, width: float, prior: float) -> Floats:
         sums = smoothed(sums_by(day, values, self._days), width)
