@@ -4,7 +4,7 @@ A seller fills a hotel from a year of requests, and the log keeps only what it a
 with and without the estimate, is the history for a backtest of the next year's requests.
 
 `python -m benchmarks.turned_away NAME...` runs only the named benchmarks: `made_up`, `never_full`,
-or the resort hotel with one of the SELLERS. None of these logs was used to choose a constant.
+or the resort hotel with one of the SELLERS.
 """
 
 import heapq
