@@ -69,9 +69,11 @@ class Capacity:
         #: The changes of each pool that has any.
         self.changes: dict[int, PoolChanges] = {}
         self._steps = [Steps(np.array([-np.inf]), np.array([units])) for units in self._units]
-        for name in {change.pool for change in problem.calendar.capacity_changes}:
-            pool = 0 if name is None else problem.resources.index(name)
-            self.changes[pool] = PoolChanges.of(problem.calendar, problem.resources[pool])
+        named = {change.pool for change in problem.calendar.capacity_changes}
+        for pool, name in enumerate(problem.resources):
+            if named.isdisjoint((name, None)):
+                continue
+            self.changes[pool] = PoolChanges.of(problem.calendar, name)
             times, units = self.changes[pool].added_to(self._units[pool])
             # Closing all of a fractional capacity may leave a rounding error below 0.
             self._steps[pool] = Steps(times, np.maximum(units, 0))

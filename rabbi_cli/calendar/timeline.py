@@ -27,7 +27,7 @@ class CapacityChange(NamedTuple):
     start: Moment
     end: Moment
     units: float
-    pool: str | None  #: None stands for a calendar's only pool
+    pool: str | None  #: None stands for every pool
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ class CapacityChangeSpec(Schema):
     #: The first date that is unchanged.
     until: Name | None = None
     change: Number
+    #: Without it, every pool changes by this much, just as one `capacity` is that of every pool.
     pool: Name | None = None
 
     def build(self, nightly: bool, zone: str | None) -> CapacityChange:
@@ -109,6 +110,7 @@ class CalendarSpec(Schema):
         for index, change in enumerate(problem.calendar.capacity_changes):
             with under_keys("capacity_changes", index):
                 _check_pool(change.pool, problem)
+        _warn_of_unnamed_pool(problem)
         for pool, units in zip(problem.resources, problem.capacity.tolist(), strict=True):
             self._check_not_negative(problem.calendar, pool, units)
 
@@ -158,12 +160,21 @@ class CalendarSpec(Schema):
 
 
 def _check_pool(pool: str | None, problem: CalendarProblem) -> None:
-    """Check the pool that a change of capacity names. A sole pool needs no name."""
+    """Check the pool that a change of capacity names, if it names one."""
     pools = problem.resources
-    if pool is None and len(pools) > 1:
-        raise SpecError(f"needs a `pool`, since there are several: {', '.join(pools)}")
     if pool is None or pool in pools:
         return
     if not problem.calendar.pooled:
         raise SpecError(f"the calendar has no pools, so leave out {pool!r}", "pool")
     raise SpecError(unknown("pool", pool, pools), "pool")
+
+
+def _warn_of_unnamed_pool(problem: CalendarProblem) -> None:
+    """Warn of the first change that applies to several pools, since it may have been for one."""
+    unnamed = [change for change in problem.calendar.capacity_changes if change.pool is None]
+    if unnamed and len(problem.resources) > 1:
+        warn(
+            f"problem.capacity_changes: the change of {format_number(unnamed[0].units)} has no "
+            f"`pool`, so it applies to each of the {len(problem.resources):,} pools. To change "
+            "only one, name it."
+        )

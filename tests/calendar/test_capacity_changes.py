@@ -177,6 +177,20 @@ def test_a_change_is_in_local_time_unless_it_has_an_offset(start):
     assert pools_given(spec, "greedy") == ["accept", None]
 
 
+def test_a_change_without_a_pool_applies_to_each_pool_with_a_warning(caplog):
+    changes = [
+        {"from": text(1), "until": text(2), "change": -12},
+        {"from": text(3), "change": 40, "pool": "suite"},
+    ]
+    log = [Booking(0, 0, 2, 9, resource="twin"), Booking(0, 0, 2, 9, resource="suite")]
+    spec = calendar(log, {"twin": 20, "suite": 12}, "greedy", capacity_changes=changes)
+    results = run(spec)
+    capacities = results.occupancy.capacity.to_numpy().reshape(2, 7)
+    assert capacities[:, :4].tolist() == [[20, 8, 20, 20], [12, 0, 12, 52]]
+    assert results.episodes.reward.tolist() == [9]
+    assert "-12 has no `pool`, so it applies to each of the 2 pools" in caplog.text
+
+
 def test_a_fractional_capacity_may_be_closed_in_parts():
     changes = [{"from": text(1), "change": -0.1}, {"from": text(2), "change": -0.2}]
     log = [Booking(0, 1, 2, 9, 0.2), Booking(0, 2, 3, 9, 0.001)]
@@ -188,7 +202,7 @@ def test_a_fractional_capacity_may_be_closed_in_parts():
     ("change", "message"),
     [
         ({"pool": "suit", "change": 1}, r"\[1\].pool: unknown pool 'suit'; did you mean 'suite'"),
-        ({"change": 1}, r"\[1\]: needs a `pool`, since there are several: twin, suite"),
+        ({"change": -2}, "capacity of twin from 2 to -1"),
         ({"pool": "twin", "from": text(3), "change": -2}, "capacity of twin from 2 to -1"),
         ({"pool": "twin", "from": text(3), "until": text(3.5), "change": 1}, "must be later"),
         ({"pool": "twin", "from": "03/04/2024", "change": 1}, r"\[1\].from: expected a date"),

@@ -37,7 +37,7 @@ class ChangeTable:
         """Read a table. Where it doesn't show how it writes a value, it does so like the export."""
         sheet = read_sheet(TableFile(path, lambda name: name.casefold() in _COLUMNS))
         sheet.refuse_error_cells()
-        _check_columns(sheet)
+        _check_columns(sheet, has_pools=flags.resource is not None)
         if not len(sheet):
             return cls(sheet, [])
         columns: dict[str, list[Any]] = dict(_date_texts(sheet, flags))
@@ -55,13 +55,14 @@ class ChangeTable:
         return self.sheet.error(": ".join(map(str, [*column, invalid.cause])), int(row))
 
 
-def _check_columns(sheet: Sheet) -> None:
-    """A date column under another name would silently make a change last for ever."""
+def _check_columns(sheet: Sheet, has_pools: bool) -> None:
+    """A column under another name would make a change last for ever, or apply to every pool."""
     advice = f"The table's columns are {', '.join(_COLUMNS)}"
     if not sheet.find("change"):
         raise sheet.error(f"there is no column 'change'. {advice}")
     others = [name for name in sheet.names if name.casefold() not in _COLUMNS]
-    for name in _DATE_COLUMNS:
+    expected = (*_DATE_COLUMNS, "pool") if has_pools else _DATE_COLUMNS
+    for name in expected:
         if others and not sheet.find(name):
             raise sheet.error(
                 f"there is a column {others[0]!r}, but no column {name!r}. {advice}; rename it, or "

@@ -66,6 +66,11 @@ def test_a_bad_table_is_an_error_at_its_line(table, message):
     assert not Path("out").exists()
 
 
+def test_pools_under_another_heading_are_an_error():
+    result = with_changes("from,until,change,room / ,,-1,Twin", "--resource room", status=2)
+    assert "a column 'room', but no column 'pool'" in result.stderr
+
+
 def test_episodes_have_no_changes():
     result = with_changes("change / 1", "--episode week", status=2)
     assert "--capacity-changes: applies only to a calendar" in result.stderr
