@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.calendar.backtest import Backtest
-from rabbi_cli.calendar.bookings import booking_unit
+from rabbi_cli.calendar.bookings import Bookings, booking_unit
 from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.calendar.log import BookingLog
@@ -83,7 +83,7 @@ def notes(imported: CalendarImport) -> Iterator[str]:
         )
     upgrades = {better for _, better in log.calendar.upgrades}
     for use in _peak_uses(backtest):
-        if use.peak > 0 and use.first_excess is None and use.pool not in upgrades:
+        if use.peak > 0 and use.fits and use.pool not in upgrades:
             yield (
                 f"the capacity{_of_pool(log, use.pool)} is enough for all the {bookings}.{caveat} "
                 "A log of accepted bookings doesn't show the requests that were turned away. "
@@ -184,13 +184,17 @@ def _complete_span(log: BookingLog) -> float:
 
 
 class _PeakUse(NamedTuple):
+    """How the uncancelled bookings use a pool."""
+
     pool: str
     capacity: Steps
-    peak: float  #: the most units that uncancelled bookings hold at once
-    #: The local time at which they first exceed the capacity, if they do.
+    #: The most units that the backtested ones hold at once, and whether all of those have room.
+    peak: float
+    fits: bool
+    #: The local time at which the whole log first exceeds the capacity, if it does.
     first_excess: float | None
-    excess: float  #: the most units by which they do
-    sold_out: bool  #: whether they ever fill it, or all but
+    excess: float  #: the most units by which it does
+    sold_out: bool  #: whether the whole log ever fills the capacity, or all but
 
     @property
     def capacity_varies(self) -> bool:
@@ -198,27 +202,37 @@ class _PeakUse(NamedTuple):
 
 
 def _peak_uses(backtest: Backtest) -> Iterator[_PeakUse]:
-    """Yield each pool's use by the backtested bookings or, if there are none, by all."""
+    """Yield each pool's use. If no booking is backtested, all count as if they were."""
     log = backtest.log
-    bookings = log.bookings
+    backtested = log.bookings
     if backtest.starts_within.any():
-        bookings = backtest.requests.take(~backtest.is_turned_away)
-    uncancelled = bookings.take(bookings.uncancelled)
+        backtested = backtest.requests.take(~backtest.is_turned_away)
     capacity = Capacity(log.problem)
     unit = booking_unit(log.bookings.quantity)
     for index, pool in enumerate(log.problem.resources):
-        in_pool = uncancelled.take(uncancelled.pool == index)
-        held = load(in_pool.start, in_pool.end, in_pool.quantity)
+        held_in_backtest = _uncancelled_load(backtested, index)
+        held = _uncancelled_load(log.bookings, index)
         exceeded = capacity.exceeded(index, held)
         first_excess = None
         if exceeded is not None:
             first_excess = float(log.local_time.clock(np.array(exceeded.start)))
         free = capacity.free(index, held)
-        excess = -float(free.values.min())
         units = capacity.at(index, free.times)
-        sold_out = is_sold_out(held.at(free.times), units, unit, TurnedAwayParams()).any()
-        peak = float(held.values.max())
-        yield _PeakUse(pool, capacity.over_time(index), peak, first_excess, excess, bool(sold_out))
+        sold_out = is_sold_out(held.at(free.times), units, unit, TurnedAwayParams())
+        yield _PeakUse(
+            pool=pool,
+            capacity=capacity.over_time(index),
+            peak=float(held_in_backtest.values.max()),
+            fits=capacity.exceeded(index, held_in_backtest) is None,
+            first_excess=first_excess,
+            excess=-float(free.values.min()),
+            sold_out=bool(sold_out.any()),
+        )
+
+
+def _uncancelled_load(bookings: Bookings, pool: int) -> Steps:
+    in_pool = bookings.take(bookings.uncancelled & (bookings.pool == pool))
+    return load(in_pool.start, in_pool.end, in_pool.quantity)
 
 
 def _capacity_text(capacity: Steps) -> str:

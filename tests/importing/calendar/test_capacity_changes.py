@@ -43,6 +43,11 @@ def test_the_summary_compares_the_use_with_each_dates_capacity():
     assert replayed.count("reject") == 1
 
 
+def test_the_summary_shows_a_closure_after_the_backtest_that_displaces_a_booking():
+    result = with_changes("from,change / 2025-03-01,-1", "--until 2025-02-15")
+    assert "exceed that date's capacity first on 2025-03-01, and by up to 1." in result.stdout
+
+
 def test_a_closure_that_no_booking_meets_leaves_enough():
     assert "is enough" in with_changes("from,change / 2025-03-02,-1").stderr
 

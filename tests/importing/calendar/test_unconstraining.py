@@ -73,6 +73,12 @@ def test_the_flag_is_suggested_for_a_log_that_fits_and_sells_out():
     assert "--unconstrain" not in import_log(ACCEPTED, 3).stderr
 
 
+def test_the_flag_is_suggested_if_only_the_history_sells_out():
+    quiet_weeks = [booking for booking in ACCEPTED if booking.start >= 119][::4]
+    log = [booking for booking in ACCEPTED if booking.start < 112 or booking in quiet_weeks]
+    assert "--unconstrain" in import_log(log, 6, first=119).stderr
+
+
 def test_dates_that_are_far_above_the_capacity_get_a_warning_and_no_rows():
     history = [booking for booking in ACCEPTED if booking.start < 84]
     log = history + [request for request in REQUESTS if request.start >= 84]
