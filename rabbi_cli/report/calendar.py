@@ -195,7 +195,7 @@ def _weekly_table(study: Study, case: CalendarCase) -> PageTable:
 def _capacity_tables(study: Study) -> list[PageTable]:
     """Return a table for each axis on which every value has another capacity."""
     by_resource = study.occupancy.groupby([*study.dimensions, "resource"], sort=False)
-    capacities = by_resource["capacity"].first().reset_index()
+    capacities = by_resource["capacity"].agg(_usual_capacity).reset_index()
     totals = capacities.groupby(study.dimensions)["capacity"].sum().rename(_TOTAL_CAPACITY)
     all_weeks = study.weeks.merge(totals.reset_index())
 
@@ -209,6 +209,11 @@ def _capacity_tables(study: Study) -> list[PageTable]:
                 title = title_of(f"Sweep over {axis}", caption(key_values))
                 tables.append(_capacity_table(study, weeks, title))
     return tables
+
+
+def _usual_capacity(by_date: pd.Series) -> float:
+    """Return the capacity that a pool has on the most dates, and the largest of any that tie."""
+    return float(by_date.mode().max())
 
 
 def _capacity_table(study: Study, weeks: pd.DataFrame, title: str) -> PageTable:

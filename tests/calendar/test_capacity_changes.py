@@ -3,6 +3,7 @@
 import math
 from datetime import date
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,6 +22,8 @@ from tests.calendars import (
     text,
     write_rows,
 )
+from tests.helpers import rabbi
+from tests.report.pages import page_in
 
 CAPACITY = {"a": 2, "b": 1}
 UPGRADES = {"a": ["b"]}
@@ -162,6 +165,14 @@ def test_the_tables_of_a_sweep_have_each_dates_capacity():
     capacities = results.occupancy.capacity.to_numpy().reshape(2, 7)
     assert capacities[:, :3].tolist() == [[0, 3, 4], [1, 4, 5]]
     assert results.episodes.reward.tolist() == [0, 9]
+
+
+def test_a_closure_on_the_first_date_leaves_the_labels_of_a_sweep(rough_figures):
+    closure = [{"until": text(1), "change": -3}]
+    spec = calendar([Booking(0, 0, 2, 9)], 3, "greedy", capacity_changes=closure)
+    run(spec | {"sweep": {"problem.capacity": [3, 4]}}, out="results")
+    rabbi("report", "results/test")
+    assert ">3 to 4<" in page_in(Path("results/test"))
 
 
 @pytest.mark.parametrize("start", ["2024-07-01 10:00", "2024-07-01 08:00Z"])
