@@ -177,7 +177,9 @@ def _table(case: CalendarCase) -> PageTable:
     columns["Share of actual"] = (totals["reward"] / (actual or math.nan)).map(percent)
 
     cells = zip(totals.index, *columns.values(), strict=True)
-    demand = "recorded and estimated demand" if case.has_estimate else "recorded demand"
+    demand = "recorded demand"
+    if case.has_estimate:
+        demand = f"recorded and estimated demand ({percent(case.estimated_share)} is estimated)"
     room = "" if case.has_room else "with less room than the actual bookings had"
     title = title_of(case.title, counted(case.week_count, "week"), demand, room)
     return PageTable(["Policy", *columns], list(map(list, cells)), text_columns=1, title=title)

@@ -93,6 +93,15 @@ def test_the_report_says_which_part_is_an_estimate(rough_figures):
     assert ["greedy", "160", "500", "660", "430", "286.96%"] in rows
 
 
+def test_a_sweep_gives_the_answer_on_the_recorded_and_on_the_estimated_demand(rough_figures):
+    sweep = {"arrivals.turned_away": [None, "lost.csv"]}
+    _, page, rows = report_of(small_spec() | {"sweep": sweep})
+    assert ["greedy", "230", "0", "100.00%"] in rows
+    assert ["greedy", "160", "500", "660", "430", "286.96%"] in rows
+    assert "33.33% is estimated" in page
+    assert "--unconstrain" not in page
+
+
 def test_the_report_says_why_no_policy_beats_a_log_that_fits(rough_figures):
     blocker = Booking(1, 8, 9, 5, cancelled=4)
     headline, _, rows = report_of(calendar([*LOG, blocker], 1, "greedy"))
