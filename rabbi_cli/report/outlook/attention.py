@@ -12,10 +12,12 @@ from rabbi_cli.report.outlook.wording import Wording, from_to
 from rabbi_cli.support.formatting import joined
 from rabbi_cli.support.tolerances import ROUNDING
 
-#: A period is likely to sell out if its forecast is this share of the capacity, and its price is
-#: this share of the mean rate.
+#: A period is likely to sell out if its forecast is this share of the capacity, or lacks at most
+#: this many units of it.
 _NEARLY_FULL = 0.95
-_HIGH_PRICE = 0.25
+_NEARLY_FULL_UNITS = 0.5
+#: A price counts as none if it is under this share of the mean rate.
+_LOW_PRICE = 0.1
 #: Bookings are well behind or ahead of last year's if they differ by this share of the capacity,
 #: and by this many units.
 _LARGE_GAP_SHARE = 0.15
@@ -65,22 +67,31 @@ def statuses(outlook: Outlook, pool: PoolOutlook) -> list[Status | None]:
     """Return each period's most urgent status, if it has any. A closed and empty pool has none."""
     rounding = ROUNDING * outlook.unit
     is_open = pool.capacity > 0
-    is_nearly_full = pool.forecast >= _NEARLY_FULL * pool.capacity
-    has_high_price = pool.price > _HIGH_PRICE * outlook.mean_rate
+    few_units = np.maximum((1 - _NEARLY_FULL) * pool.capacity, _NEARLY_FULL_UNITS * outlook.unit)
+    is_nearly_full = pool.capacity - pool.forecast <= few_units
     large_gap = np.maximum(_LARGE_GAP_SHARE * pool.capacity, _LARGE_GAP_UNITS * outlook.unit)
     lead = pool.booked - pool.last_year
     applies = {
         Status.DISPLACED: pool.displaced > 0,
         Status.OVERSOLD: pool.free < -rounding,
         Status.SOLD_OUT: is_open & (pool.free < outlook.unit - rounding),
-        Status.SELLING_OUT: is_open & is_nearly_full & has_high_price,
-        Status.BEHIND: is_open & ~is_nearly_full & (lead <= -large_gap),
+        Status.SELLING_OUT: is_open & is_nearly_full,
+        Status.BEHIND: is_open & (lead <= -large_gap),
         Status.AHEAD: is_open & (lead >= large_gap),
     }
     return [
         next((status for status in Status if applies[status][period]), None)
         for period in range(len(pool.booked))
     ]
+
+
+def lacks_prices(outlook: Outlook) -> bool:
+    """Return whether most of the periods that are likely to sell out have a price of about 0."""
+    prices = []
+    for pool in outlook.pools:
+        is_selling_out = [status is Status.SELLING_OUT for status in statuses(outlook, pool)]
+        prices += pool.price[is_selling_out].tolist()
+    return bool(prices and np.median(prices) < _LOW_PRICE * outlook.mean_rate)
 
 
 def attention(outlook: Outlook, wording: Wording) -> list[Group]:
@@ -120,7 +131,8 @@ def _importance(outlook: Outlook, stretch: _Stretch) -> float:
     pool = stretch.pool
     periods = np.array(stretch.periods)
     if stretch.status is Status.SELLING_OUT:
-        size = pool.price[periods]
+        # Where all the prices are about 0, the longest and nearest stretches come first.
+        size = np.maximum(pool.price[periods], _LOW_PRICE * outlook.mean_rate)
     elif stretch.status in (Status.BEHIND, Status.AHEAD):
         size = np.abs(pool.booked - pool.last_year)[periods]
     else:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.calendar.outlook import Outlook, PoolOutlook
-from rabbi_cli.report.outlook.attention import Status, attention, statuses
+from rabbi_cli.report.outlook.attention import Status, attention, lacks_prices, statuses
 from rabbi_cli.report.outlook.charts import HEIGHT, Chart, occupancy_chart, price_chart
 from rabbi_cli.report.outlook.wording import Wording
 from rabbi_cli.report.templates import template
@@ -99,6 +99,7 @@ def page(outlook: Outlook) -> str:
         attention=attention(outlook, wording),
         pools=[_pool_section(outlook, pool, headline_days, wording) for pool in outlook.pools],
         lacks_forecast=any(np.isnan(pool.forecast).any() for pool in outlook.pools),
+        lacks_prices=lacks_prices(outlook),
         height=HEIGHT,
     )
 

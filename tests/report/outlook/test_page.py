@@ -4,9 +4,14 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from bs4 import BeautifulSoup
 
+from rabbi_cli.calendar.outlook import Outlook, PoolOutlook
+from rabbi_cli.calendar.timeline import Calendar
+from rabbi_cli.readers.times import DAY, WEEK
+from rabbi_cli.report.outlook.page import page as page_text
 from tests.calendars import Booking, calendar, text
 from tests.helpers import rabbi, rows_of
 from tests.live.calendar.inn import EARLIER, SPEC, imported
@@ -90,6 +95,40 @@ def test_exact_times_are_grouped_and_the_table_has_a_row_for_each_day():
         "Mon 6 May, 23:00 to Tue 7 May, 01:00: 1 booked.",
     ]
     assert [day[2] for day in days(page)] == ["1", "1", "0"]
+
+
+def three_nights(capacity, forecast, price):
+    """The page of an outlook with nothing booked, whose requests pay 100 a night."""
+    zeros = np.zeros(3)
+    pool = PoolOutlook(
+        name="stock",
+        capacity=zeros + capacity,
+        booked=zeros,
+        expected=np.array(forecast),
+        price=np.array(price),
+        forecast=np.array(forecast),
+        last_year=zeros,
+        free=zeros + capacity,
+        displaced=zeros,
+        displaced_bookings=[],
+    )
+    edges = [text(night) for night in range(4)]
+    outlook = Outlook("inn", Calendar(DAY, False), WEEK, edges[0], edges, [pool], 1, 100, [])
+    return BeautifulSoup(page_text(outlook), "html.parser")
+
+
+@pytest.mark.parametrize(("capacity", "forecast"), [(100, [94, 95, 100]), (3, [2.4, 2.6, 3])])
+def test_dates_that_will_fill_are_marked_even_without_a_price(capacity, forecast):
+    page = three_nights(capacity, forecast, price=[0, 0, 0.01])
+    assert entries(page) == {
+        "Likely to sell out": [f"Tue 7 May to Wed 8 May: {capacity} left. Lowest price: 0 a night."]
+    }
+    assert "--unconstrain" in page.text
+
+
+@pytest.mark.parametrize(("forecast", "price"), [(100, 40), (50, 0)])
+def test_the_estimate_is_suggested_only_where_prices_are_missing(forecast, price):
+    assert "--unconstrain" not in three_nights(100, [forecast] * 3, [price] * 3).text
 
 
 def test_the_page_loads_nothing_and_escapes_the_users_text():
