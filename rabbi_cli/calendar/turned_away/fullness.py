@@ -69,12 +69,23 @@ def replay_sales(sales: Sales, candidates: Candidates, params: TurnedAwayParams)
     # A row of a party fits only if the rows before it do.
     units = candidates.kinds.party_units[candidates.source]
     onlookers = candidates.requests._replace(quantity=units)
+    # Candidates change no load, so they can look on in batches, which takes less memory.
+    replays = []
+    for first in range(0, max(onlookers.size, 1), params.batch_size):
+        batch = slice(first, first + params.batch_size)
+        replays.append(_replay(sales, onlookers.take(batch), candidates.source[batch], params))
+    columns = zip(*(replay.candidates for replay in replays), strict=True)
+    return replays[0]._replace(candidates=Fullness._make(map(np.concatenate, columns)))
+
+
+def _replay(sales: Sales, onlookers: Bookings, source: Ints, params: TurnedAwayParams) -> Replay:
+    """Replay the sales for some candidates. `source` says which booking each is a copy of."""
     everything = Bookings.joined([sales.bookings, onlookers, sales.free_bookings])
-    first_free = sales.bookings.size + candidates.requests.size
+    first_free = sales.bookings.size + onlookers.size
     holds_stock = np.ones(everything.size, bool)
     holds_stock[sales.bookings.size : first_free] = False
     place = _place_within_time_stamp(sales.bookings.time)
-    places = np.concatenate([place, place[candidates.source], np.zeros(sales.free_bookings.size)])
+    places = np.concatenate([place, place[source], np.zeros(sales.free_bookings.size)])
 
     size = everything.size
     fullness = Fullness(np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size, bool))

@@ -15,6 +15,8 @@ class TurnedAwayParams(Schema):
     #: Each booking is copied into this many weeks, or into more to reach `min_candidates`.
     copies: int = Field(default=3, ge=1)
     min_candidates: int = Field(default=250_000, ge=0)
+    #: The log is replayed once for each so many candidates. This bounds memory, and changes no row.
+    batch_size: int = Field(default=300_000, ge=1)
     #: How many times each factor of the demand is fitted, in turn with the others.
     rounds: int = Field(default=10, ge=1)
 

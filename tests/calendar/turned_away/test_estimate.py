@@ -1,10 +1,13 @@
 """The estimate of turned-away demand, against the requests that a made-up seller really got."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from rabbi_cli.calendar.turned_away import log_estimate
+from rabbi_cli.calendar.turned_away.params import TurnedAwayParams
 from tests.calendars import Booking, first_come_first_served, text
 from tests.turned_away import BUSY, DAYS, by_night, demand, estimated, rate_of, sold
 
@@ -63,6 +66,13 @@ def test_a_seller_who_chooses_by_rate_turned_away_cheap_requests():
     in_season = [rate_of(booking) for booking in accepted if booking.start in BUSY]
     assert share_of_error_left(REQUESTS, accepted, estimate) < 0.6
     assert np.mean([rate_of(request) for request in estimate]) < 0.9 * np.mean(in_season)
+
+
+def test_replaying_the_candidates_in_batches_changes_no_row(monkeypatch):
+    at_once = estimated(ACCEPTED, 20)
+    in_batches = partial(TurnedAwayParams, batch_size=5_000)
+    monkeypatch.setattr(log_estimate, "TurnedAwayParams", in_batches)
+    assert estimated(ACCEPTED, 20) == at_once
 
 
 def test_three_rooms_get_about_the_right_total():
