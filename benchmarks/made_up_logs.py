@@ -25,6 +25,9 @@ class Hotel:
     growth: float = 0.0  #: the yearly growth of demand
     inflation: float = 0.0  #: the yearly growth of rates
     earlier: float = 0.0  #: the yearly growth of lead times
+    #: How much a season's log rate and its log lead time deviate from the usual ones.
+    rate_surprise: float = 0.0
+    lead_surprise: float = 0.0
     nights: float = 3.0  #: the mean length of a stay
     lead: float = 60  #: the mean lead time, in days
     late_premium: float = 0.15  #: how much more a late booking pays
@@ -63,17 +66,22 @@ def hotel_log(hotel, seed):
     is_group = rng.random(count) < group_share
     size = np.where(is_group, rng.integers(4, 21, count), 1)
 
+    # These have their own stream, so that the rest of a log is the same without them.
+    own_rng = np.random.default_rng([seed, 1])
+    rate_surprise = hotel.rate_surprise * _smooth_noise(own_rng, hotel.days, 25)[start]
+    lead_surprise = hotel.lead_surprise * _smooth_noise(own_rng, hotel.days, 25)[start]
+
     # Groups and summer guests book earlier, and late bookings are shorter.
     lead_shape = np.where(is_group, 2.7, 0.7)
     lead_scale = hotel.lead / 0.7 / np.where(is_group, 2, 1)
     lead = rng.gamma(lead_shape, lead_scale) * np.exp(hotel.earlier * year + 0.3 * summer[start])
-    lead = np.floor(lead).clip(0, 500)
+    lead = np.floor(lead * np.exp(lead_surprise)).clip(0, 500)
     further_nights = (hotel.nights - 1) * np.where(lead < 7, 0.6, 1.1)
     nights = rng.geometric(1 / (1 + further_nights))
 
     group_discount = np.where(is_group, 0.3, 0)
     log_rate = hotel.season * summer[start] + events[start] + hotel.inflation * year
-    log_rate -= group_discount
+    log_rate += rate_surprise - group_discount
     log_rate += hotel.late_premium * (1 - 2 * lead / (lead + hotel.lead))
     rate = 100 * np.exp(log_rate + hotel.spread * rng.normal(size=count))
 

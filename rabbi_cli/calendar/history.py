@@ -101,10 +101,14 @@ class BookingHistory(History):
         """How many of the requests were made before a time."""
         return int(self._rows.time[: self.size].searchsorted(time))
 
+    def ended_before(self, time: float) -> int:
+        """A number of rows at the beginning of `bookings` that all end before a time."""
+        # One period allows for rounding.
+        return self.requests_before(time - self._longest_reach - 1)
+
     def active(self, time: float) -> Bookings:
         """The bookings that held stock for a time or later, as known just before that time."""
-        # The bookings that were made earlier have all ended. One period allows for rounding.
-        first = self.requests_before(time - self._longest_reach - 1)
+        first = self.ended_before(time)
         active = _holding_stock(self._view(range(first, self.size)), time)
         if not self._free_bookings.size:
             return active

@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.timeline import Calendar
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Floats, Ints
 
 _VALUE_COLUMNS = ("capacity", "booked", "expected", "price", "forecast", "last_year")
 
@@ -62,3 +65,20 @@ class Outlook:
             for cells in zip(self.edges[:-1], *columns, strict=True):
                 rows.append([pool.name, *cells])
         return rows
+
+
+def final_occupancy(demand: Floats, capacity: Floats, choices: Ints) -> Floats:
+    """[pools, periods] the units that a demand occupies. It is NaN where the demand is.
+
+    A pool serves its own demand first. The rest goes to its upgrades, in the order of `choices`.
+    """
+    occupied = np.clip(demand, 0, capacity)
+    unserved = np.fmax(demand - occupied, 0)
+    for pool, (_, *upgrades) in enumerate(choices.tolist()):
+        for upgrade in upgrades:
+            if upgrade != NO_POOL:
+                room = np.fmax(capacity[upgrade] - occupied[upgrade], 0)
+                upgraded = np.minimum(unserved[pool], room)
+                occupied[upgrade] += upgraded
+                unserved[pool] -= upgraded
+    return occupied

@@ -13,7 +13,6 @@ from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, ForecastP
 from rabbi_cli.calendar.prices.blocks import PriceBlocks
 from rabbi_cli.calendar.prices.duals import DualPrices
 from rabbi_cli.calendar.prices.expected import ExpectedPrices, PriceParams
-from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.model.requests import Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
@@ -94,15 +93,6 @@ class CalendarLookahead(CalendarPricePolicy):
         super().__init__(context, ExpectedPrices(context.problem, forecaster, params))
 
 
-@dataclass(frozen=True, kw_only=True)
-class CalendarSize(CellSize):
-    """The size of a cell on a calendar, with how far back its history reaches."""
-
-    problem: CalendarProblem
-    lag: float  #: in periods
-    logged_periods: float  #: from the log's first start to its last request
-
-
 class _Greedy(GreedySpec):
     def start(self, context: PolicyContext) -> Policy:
         return FirstComeFirstServed(context)
@@ -152,10 +142,6 @@ class _Lookahead(_ByPrices, LookaheadSpec):
         assert isinstance(context, CalendarContext)
         forecaster = CalendarForecaster(context.problem.calendar, context.history, ForecastParams())
         return CalendarLookahead(context, forecaster, PriceParams())
-
-    def skip_reason(self, size: CellSize) -> str | None:
-        assert isinstance(size, CalendarSize)
-        return ForecastParams().skip_reason(size.problem.calendar, size.lag, size.logged_periods)
 
 
 _ON_CALENDAR: dict[type[PolicySpec], type[PolicySpec]] = {

@@ -2,12 +2,13 @@
 
 import unicodedata
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.problem import CalendarProblem
-from rabbi_cli.support.arrays import Ints, padded
+from rabbi_cli.support.arrays import Bools, Ints, padded
 
 
 def pool_key(name: str) -> str:
@@ -32,6 +33,13 @@ class PoolNames:
         return self._by_key.get(pool_key(name), name)
 
 
+class Bottleneck(NamedTuple):
+    """A set of pools, which is short of stock if the requests that it alone can serve exceed it."""
+
+    pools: Bools  #: [d]
+    requested: Bools  #: [d] the pools whose requests can't be served outside the set
+
+
 class Pools:
     """The pools that can serve each pool's requests, and the groups that upgrades connect."""
 
@@ -54,3 +62,19 @@ class Pools:
         self.group: Ints = groups
         #: For each pool, the pools of its group.
         self.members = [np.flatnonzero(groups == group) for group in groups]
+        self._bottlenecks = [
+            _bottlenecks(can_serve, groups == group) for group in np.unique(groups)
+        ]
+
+    def bottlenecks(self, pool: int) -> list[Bottleneck]:
+        """Return the bottlenecks of a pool's group: the choices of each member, and all of them."""
+        return self._bottlenecks[self.group[pool]]
+
+
+def _bottlenecks(can_serve: Bools, in_group: Bools) -> list[Bottleneck]:
+    sets = np.unique([*can_serve[in_group], in_group], axis=0)
+    bottlenecks = []
+    for pools in sets:
+        choices_outside = can_serve[:, ~pools].sum(axis=1)
+        bottlenecks.append(Bottleneck(pools, requested=choices_outside == 0))
+    return bottlenecks

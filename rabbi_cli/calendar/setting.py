@@ -17,12 +17,13 @@ from rabbi_cli.calendar.hindsight import best_allocation
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.log import BookingLog
-from rabbi_cli.calendar.policies import CalendarSize, on_calendar
+from rabbi_cli.calendar.policies import on_calendar
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.calendar.replay import booking_rows
 from rabbi_cli.calendar.requests import interval_of
 from rabbi_cli.model.outcome import Outcome
 from rabbi_cli.policies.base import observes
+from rabbi_cli.policies.limits import CellSize
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.readers.times import date_texts
 from rabbi_cli.simulation.environment import Transition, simulate
@@ -113,18 +114,15 @@ class CalendarSetting(Setting):
         }
         return table | {name: column(name) for name in OCCUPANCY_PEAKS}
 
-    def cell_size(self, traces: float) -> CalendarSize:
+    def cell_size(self, traces: float) -> CellSize:
         bookings = self.log.requests.bookings
-        logged_periods = bookings.time.max() - bookings.start.min()
-        return CalendarSize(
+        return CellSize(
             problem=self.problem,
             requests=bookings.size,
             history_requests=bookings.size,
             demand_entries=bookings.size,
             exact=False,
             multiple_per_period=False,
-            lag=self.log.lag_in_periods,
-            logged_periods=max(float(logged_periods), 0),
         )
 
     @cached_property

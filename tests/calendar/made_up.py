@@ -79,7 +79,8 @@ class Hotel:
         self._history = _history(log, lag, traces)
         self._forecaster = CalendarForecaster(self._problem.calendar, self._history, forecast)
         self._lookahead = ExpectedPrices(self._problem, self._forecaster, prices)
-        self._without_lp = ExpectedPrices(self._problem, self._forecaster, PriceParams(lp_weight=0))
+        without_lp = (prices or PriceParams()).model_copy(update={"lp_weight": 0})
+        self._without_lp = ExpectedPrices(self._problem, self._forecaster, without_lp)
 
     def demand(self, night):
         """The forecast of the rooms that will still be booked for a night, and not cancelled."""
@@ -98,10 +99,11 @@ class Hotel:
         rates, shares = self.rates(night)
         return rates @ shares
 
-    def cancellation_probability(self, lead, days_left, type=0):
+    def cancellation_probability(self, lead, days_left, type=0, group=1):
         """The probability that a booking which still stands today will be cancelled."""
         booking = _bookings(requests([TODAY + days_left], lead, type=type))
-        return self._forecaster.forecast().fit.cancellations.of(booking, TODAY)[0]
+        probabilities = self._forecaster.forecast().fit.cancellations
+        return probabilities.of(booking, np.array([group]), TODAY)[0]
 
     def price(self, start, nights=1, quantity=1, reward=None):
         """What `lookahead` asks for a stay. Given a reward, it need only be good to decide by."""

@@ -78,12 +78,25 @@ def test_the_probability_is_that_of_the_bookings_that_stood_as_long():
         type=type,
         cancelled=np.where(cancels, rng.choice([199, 160], count), np.inf),
     )
-    probabilities = CancellationProbabilities(past, np.ones(count), CancellationParams())
+    ones = np.ones(count)
+    probabilities = CancellationProbabilities(past, ones, ones, CancellationParams())
 
     one_of_each = past.take(np.array([type.argmin(), type.argmax()]))
-    assert probabilities.of(one_of_each, 100) == pytest.approx([0.2, 0.6], abs=0.02)
-    assert probabilities.of(one_of_each, 190) == pytest.approx([0.1 / 0.9, 0.3 / 0.7], abs=0.02)
-    assert probabilities.of(one_of_each, 200.5).tolist() == [0, 0]
+    at_first, later, begun = (
+        probabilities.of(one_of_each, ones[:2], day) for day in (100, 190, 201)
+    )
+    assert at_first == pytest.approx([0.2, 0.6], abs=0.02)
+    assert later == pytest.approx([0.1 / 0.9, 0.3 / 0.7], abs=0.02)
+    assert begun.tolist() == [0, 0]
+
+
+def test_large_groups_have_their_own_probability():
+    """Single guests cancel 10% of the time. Every other night's group of 12 cancels."""
+    groups = in_groups(each_night(12, LEAD))
+    groups = cancelling(groups, groups.start % 2 == 0, notice=1)
+    hotel = Hotel(joined(cancelled_at_random(each_night(20, LEAD), 0.1), groups))
+    found = [hotel.cancellation_probability(LEAD, 20, group=size) for size in (1, 12)]
+    assert found == pytest.approx([0.1, 0.5], abs=0.025)
 
 
 def test_a_stay_that_has_begun_isnt_cancelled():
@@ -146,7 +159,7 @@ def test_one_cancelled_group_doesnt_count_as_many_cancellations():
 def test_demand_leaves_out_last_years_cancellations():
     """Each night has 20 requests, of which 8 are cancelled."""
     log = joined(each_night(12, 10), cancelling(each_night(8, 10), True, notice=1))
-    assert Hotel(log).demand(NIGHT) == pytest.approx(12)
+    assert Hotel(log).demand(NIGHT) == pytest.approx(12, rel=0.003)
 
 
 def test_demand_leaves_out_cancellations_that_the_trace_hasnt_seen_yet():
@@ -199,11 +212,10 @@ def test_overbooking_allows_for_noise_and_drift_in_the_cancellations():
     assert price == pytest.approx(0.84 * 300, abs=8)
 
 
-def test_cancellations_arent_counted_on_without_overbooking():
-    """A night's last 10 rooms cost the same whether or not 40 of its bookings will be cancelled."""
-    late = each_night(10, 3)
-    firm = each_night(40, LEAD, type=1)
-    doubtful = cancelling(firm, True, notice=1)
-    with_firm = Hotel(joined(late, firm), rooms=50).price(NIGHT)
+def test_without_overbooking_two_fifths_of_the_expected_cancellations_count_as_stock():
+    """With 10 of 50 rooms free and 40 to be cancelled, a room costs what one of 26 would."""
+    late = each_night(np.random.default_rng(0).poisson(40, len(NIGHTS)), 3)
+    late["rate"] = np.random.default_rng(1).uniform(20, 200, len(late))
+    doubtful = cancelling(each_night(40, LEAD, type=1), True, notice=1)
     with_doubtful = Hotel(joined(late, doubtful), rooms=50).price(NIGHT)
-    assert with_doubtful == pytest.approx(with_firm, rel=0.01)
+    assert with_doubtful == pytest.approx(Hotel(late, rooms=26).price(NIGHT), rel=0.04)

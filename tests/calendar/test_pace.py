@@ -1,4 +1,4 @@
-"""Booking pace: what the bookings so far say about the demand that is still to come.
+"""Booking pace: what the requests so far say about the demand that is still to come.
 
 Guests book either early or late. For the nights in `AHEAD`, all the early ones have booked and none
 of the late ones has, so the demand still to come is exactly the late guests.
@@ -6,9 +6,11 @@ of the late ones has, so the demand still to come is exactly the late guests.
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
+from rabbi_cli.calendar.forecast.ceiling import CeilingParams
 from rabbi_cli.calendar.forecast.forecaster import ForecastParams
-from rabbi_cli.calendar.forecast.pace import PaceParams
+from rabbi_cli.calendar.forecast.pace import Change
 from tests.calendar.made_up import (
     NIGHTS,
     TODAY,
@@ -17,6 +19,7 @@ from tests.calendar.made_up import (
     Hotel,
     cancelling,
     each_night,
+    in_groups,
     joined,
     requests,
 )
@@ -25,181 +28,126 @@ EARLY = 60
 LATE = 2
 AHEAD = np.arange(TODAY + 4, TODAY + 32)
 NIGHT = TODAY + 16
-WITHOUT_PACE = ForecastParams(pace=PaceParams(min_factor=1, max_factor=1))
+NO_CEILING = ForecastParams(ceiling=CeilingParams(doubt=np.inf))
 
 
 def log_of(early, late):
     return joined(each_night(early, EARLY), each_night(late, LATE))
 
 
-def forecasts(log, **options):
-    hotel = Hotel(log, **options)
-    return np.array([hotel.demand(night) for night in AHEAD])
+def mean_forecast(log, **options):
+    hotel = Hotel(log, forecast=NO_CEILING, **options)
+    return np.mean([hotel.demand(night) for night in AHEAD])
 
 
-def last_years_mean(counts):
-    """The forecast without a pace: the weighted mean of five weeks around the same night."""
-    weeks = [counts[AHEAD - YEAR + week * WEEK] for week in (-2, -1, 0, 1, 2)]
-    return np.average(weeks, axis=0, weights=[0.36, 0.6, 1, 0.6, 0.36])
+def changed_since(first_night, factor, mean=20):
+    """A log of Poisson counts, whose means are multiplied by a factor from a night on."""
+    means = np.where(first_night <= NIGHTS, factor * mean, mean)
+    return log_of(*np.random.default_rng(0).poisson(means, (2, len(NIGHTS))))
 
 
-def error(forecast, truth):
-    return np.sqrt(np.mean((forecast - truth) ** 2))
-
-
-def demand_with(booked, early, late, **options):
-    """The forecast for `NIGHT`, had `booked` guests booked it early."""
-    early = np.where(NIGHTS == NIGHT, booked, early)
-    return Hotel(log_of(early, late), **options).demand(NIGHT)
-
-
-def demand_per_booking(early, late, **options):
-    """How the forecast for `NIGHT` changes with each further booking, a little below the usual."""
-    fewer = demand_with(40, early, late, **options)
-    more = demand_with(50, early, late, **options)
-    return (more - fewer) / 10
-
-
-def popular_and_quiet_nights(rng):
-    """Early and late counts that share a mean, which is gamma with a shape of 4 and is about 50."""
-    mean = rng.gamma(4, 50 / 4, len(NIGHTS))
-    return rng.poisson(mean), rng.poisson(mean)
-
-
-def early_and_late_nights(rng):
-    """Early and late counts that always add up to 100."""
-    early = rng.integers(10, 91, len(NIGHTS))
-    return early, 100 - early
+@pytest.mark.parametrize("observed", [-0.6, -0.1, 0.02, 0.3])
+def test_a_change_is_believed_as_far_as_bayes_rule_says(observed):
+    """The posterior mean agrees with numerical integration over the prior."""
+    changes = np.linspace(-3, 3, 60_001)
+    prior = 0.9 * norm.pdf(changes, scale=0.05) + 0.1 * norm.pdf(changes, scale=0.5)
+    likelihood = norm.pdf(observed, changes, np.hypot(0.08, 0.06))
+    change = Change(small=0.05, large=0.5, chance_of_large=0.1, passing=0.08)
+    found = change.believed(np.array(observed), np.array(0.06**2))
+    assert found == pytest.approx(np.average(changes, weights=prior * likelihood))
 
 
 def test_demand_as_last_year_leaves_the_forecast_alone():
-    """If every week is the same, the forecast is each weekday's late demand exactly."""
+    """If every week is the same, the forecast is each weekday's late demand."""
     early = np.array([20, 25, 30, 35, 60, 70, 10])[NIGHTS % WEEK]
     late = np.array([12, 9, 15, 11, 20, 30, 5])[NIGHTS % WEEK]
-    assert forecasts(log_of(early, late)) == pytest.approx(late[AHEAD])
-
-
-def test_without_pace_the_forecast_is_last_years_mean():
-    """The early bookings say much about the late ones here, but they are ignored."""
-    early, late = popular_and_quiet_nights(np.random.default_rng(0))
-    found = forecasts(log_of(early, late), forecast=WITHOUT_PACE)
-    assert found == pytest.approx(last_years_mean(late))
+    hotel = Hotel(log_of(early, late))
+    assert [hotel.demand(night) for night in AHEAD] == pytest.approx(late[AHEAD], rel=0.003)
 
 
 def test_half_of_todays_requests_are_still_to_come():
     """The late guests of the night after tomorrow book today, so half of them count."""
-    assert Hotel(log_of(30, 20)).demand(TODAY + LATE) == pytest.approx(10)
+    assert Hotel(log_of(30, 20)).demand(TODAY + LATE) == pytest.approx(10, rel=0.003)
 
 
-def test_bookings_that_are_ahead_by_chance_change_nothing():
-    """Independent Poisson counts say nothing about each other, so the true slope is 0."""
-    early, late = np.random.default_rng(0).poisson(50, (2, len(NIGHTS)))
-    assert demand_per_booking(early, late) == pytest.approx(0, abs=0.1)
+@pytest.mark.parametrize("mean", [1, 20])
+def test_noise_isnt_taken_for_a_change(mean):
+    log = changed_since(0, 1, mean)
+    late = log[log.start - log.time < LATE]
+    last_year = late.start.between(AHEAD[0] - YEAR - WEEK, AHEAD[-1] - YEAR + WEEK)
+    assert mean_forecast(log) == pytest.approx(last_year.sum() / (len(AHEAD) + 2 * WEEK), rel=0.08)
 
 
-def test_pace_does_no_harm_where_demand_is_only_noise():
-    """With a constant Poisson mean, the forecast is about as near to it as last year's mean is."""
-    early, late = np.random.default_rng(0).poisson(50, (2, len(NIGHTS)))
-    assert error(forecasts(log_of(early, late)), 50) < 1.15 * error(last_years_mean(late), 50)
+@pytest.mark.parametrize("factor", [0.25, 0.5, 2])
+def test_a_lasting_change_of_demand_is_followed(factor):
+    assert mean_forecast(changed_since(TODAY - 90, factor)) == pytest.approx(20 * factor, rel=0.12)
 
 
-def test_more_bookings_mean_more_demand_where_nights_differ_in_popularity():
-    """The gamma-Poisson posterior mean rises by 50 / (50 + 4) with each early booking.
-
-    The fitted slope is shrunk towards 0, so it may fall somewhat short of that.
-    """
-    early, late = popular_and_quiet_nights(np.random.default_rng(0))
-    assert demand_per_booking(early, late) == pytest.approx(50 / 54, rel=0.25)
+def test_slow_bookings_show_before_any_of_their_nights_is_over():
+    """Only the early guests of the coming nights show that demand has fallen to a quarter."""
+    assert mean_forecast(changed_since(TODAY, 0.25)) < 2 / 3 * 20
 
 
-def test_more_bookings_mean_less_demand_where_guests_only_book_earlier():
-    """If a night's total is fixed, each early booking is one late booking fewer."""
-    early, late = early_and_late_nights(np.random.default_rng(0))
-    assert demand_per_booking(early, late) == pytest.approx(-1, rel=0.25)
+def test_demand_that_stops_is_followed_within_two_weeks():
+    log = log_of(20, 20)
+    assert mean_forecast(log[log.time < TODAY - 14]) < 20 / 5
 
 
-@pytest.mark.parametrize("counts", [popular_and_quiet_nights, early_and_late_nights])
-def test_pace_forecasts_better_than_last_year_alone(counts):
-    """Where the early bookings say much about the late ones, the error falls by a third or more."""
-    early, late = counts(np.random.default_rng(0))
-    with_pace = error(forecasts(log_of(early, late)), late[AHEAD])
-    without_pace = error(last_years_mean(late), late[AHEAD])
-    assert with_pace < 2 / 3 * without_pace
+def test_a_surge_at_most_doubles_the_forecast():
+    counts = np.where(NIGHTS >= TODAY - 90, 40, 5)
+    assert mean_forecast(log_of(counts, counts)) == pytest.approx(10)
 
 
-def test_recent_nights_outweigh_older_ones():
-    """The slope was 1 for half a year and then −1 for as long, which would cancel if unweighted."""
-    early, rest = early_and_late_nights(np.random.default_rng(0))
-    late = np.where(NIGHTS < TODAY - YEAR / 2, early, rest)
-    late[NIGHTS < TODAY - YEAR] = 50
-    assert demand_per_booking(early, late) < -0.12
+def test_a_rush_long_ahead_counts_less_than_one_near_the_end():
+    """The early guests of the coming nights have doubled. They are a tenth of all, or most."""
+
+    def rise(early, late):
+        doubled = np.where(NIGHTS >= TODAY, 2 * early, early)
+        return mean_forecast(log_of(doubled, late)) / late
+
+    assert rise(early=5, late=45) < 1.15
+    assert rise(early=45, late=5) > 1.5
 
 
-def test_a_firm_prior_sets_the_slope_whatever_the_past_shows():
-    """The true slope is 0, but the prior says that each early booking brings half a late one."""
-    early, late = np.random.default_rng(0).poisson(50, (2, len(NIGHTS)))
-    firm = PaceParams(prior_slope_ahead=0.5, precision_ahead=1e9, ceiling_quantile=1)
-    found = demand_per_booking(early, late, forecast=ForecastParams(pace=firm))
-    assert found == pytest.approx(0.5, abs=0.001)
-
-
-def test_one_odd_night_doesnt_set_the_pace():
-    """One night had five more early and five more late guests, which is well within the noise."""
-    counts = np.where(NIGHTS == TODAY - 10, 55, 50)
-    assert demand_per_booking(counts, counts) == pytest.approx(0, abs=0.05)
-
-
-def test_a_nearly_full_night_expects_little_more_in_a_log_that_stops_at_capacity():
-    """The log's hotel turned guests away beyond 100 rooms, so 90 bookings leave room for 10.
-
-    Last year's mean alone gives about 40.
-    """
-    rng = np.random.default_rng(0)
-    early = rng.integers(0, 100, len(NIGHTS))
-    late = np.minimum(rng.poisson(50, len(NIGHTS)), 100 - early)
-    assert demand_with(90, early, late) == pytest.approx(10, abs=8)
-
-
-def test_bookings_beyond_any_past_night_halve_the_excess():
-    """No past night tells what follows a total above 100, so half of the excess is believed."""
-    early = np.full(len(NIGHTS), 50)
-    assert demand_with(70, early, 50) == pytest.approx(50 - 20 / 2)
-
-
-def test_an_excess_is_believed_if_past_nights_bore_it_out():
-    """One night in 25 had twice the early guests, and all the usual 50 late ones came too."""
-    early = np.where(NIGHTS % 25 == 0, 100, 50)
-    assert demand_with(100, early, 50) == pytest.approx(50, abs=3)
-
-
-@pytest.mark.parametrize(
-    ("counts", "factor"), [(popular_and_quiet_nights, 2), (early_and_late_nights, 0.25)]
-)
-def test_pace_changes_the_forecast_by_a_bounded_factor(counts, factor):
-    """Last year's weeks had 10 early and 10 late guests, and this night already has 60."""
-    early, late = counts(np.random.default_rng(0))
-    last_years_weeks = NIGHT - YEAR + WEEK * np.arange(-2, 3)
-    early[last_years_weeks] = 10
-    late[last_years_weeks] = 10
-    assert demand_with(60, early, late) == pytest.approx(factor * 10)
+def test_a_group_is_weaker_evidence_than_as_many_single_guests():
+    usual = log_of(10, 10)
+    singles = requests([NIGHT] * 400, 20)
+    with_group = mean_forecast(joined(usual, in_groups(singles)))
+    with_singles = mean_forecast(joined(usual, singles))
+    assert with_group - 10 < (with_singles - 10) / 3
 
 
 def test_bookings_that_are_already_cancelled_dont_count_as_pace():
-    """Thirty more bookings for a night, all cancelled since, leave its forecast as it was."""
-    log = log_of(*popular_and_quiet_nights(np.random.default_rng(0)))
-    withdrawn = cancelling(requests([NIGHT] * 30, EARLY), True, notice=40)
-    assert Hotel(joined(log, withdrawn)).demand(NIGHT) == pytest.approx(Hotel(log).demand(NIGHT))
+    log = log_of(10, 10)
+    withdrawn = cancelling(requests(np.repeat(AHEAD, 30), EARLY), True, notice=40)
+    assert mean_forecast(joined(log, withdrawn)) == pytest.approx(mean_forecast(log))
 
 
 @pytest.mark.parametrize("notice", [40, 1])
 def test_books_are_compared_with_last_years_as_they_stood_on_the_same_day(notice):
-    """A night that is booked just like last year's weeks keeps their demand of 50.
-
-    Each night also has 20 bookings that are cancelled, either before this point or after it.
-    """
-    early, late = popular_and_quiet_nights(np.random.default_rng(0))
-    last_years_weeks = NIGHT - YEAR + WEEK * np.arange(-2, 3)
-    early[[*last_years_weeks, NIGHT]] = 30
-    late[last_years_weeks] = 50
+    """Each night also has 20 bookings that are cancelled, either before this point or after it."""
     withdrawn = cancelling(each_night(20, EARLY), True, notice)
-    assert Hotel(joined(log_of(early, late), withdrawn)).demand(NIGHT) == pytest.approx(50)
+    assert mean_forecast(joined(log_of(10, 15), withdrawn)) == pytest.approx(15, rel=0.003)
+
+
+def test_weeks_without_a_trace_arent_taken_for_growth():
+    """The log begins a year before the coming nights, with one stray booking long before that."""
+    log = log_of(20, 20)
+    log = joined(requests([70], EARLY), log[log.start >= TODAY - YEAR - 2 * WEEK])
+    assert mean_forecast(log) == pytest.approx(20, rel=0.003)
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.25])
+def test_this_years_rates_are_followed(factor):
+    log = log_of(20, 20)
+    log.loc[log.start >= TODAY - 90, "rate"] = 100 * factor
+    assert Hotel(log).mean_rate(NIGHT) == pytest.approx(100 * factor, rel=0.03)
+
+
+def test_dearer_bookings_for_one_season_raise_its_rates_more_than_anothers():
+    """The requests for six weeks from today or later pay half as much again."""
+    log = log_of(20, 20)
+    log.loc[log.start >= TODAY + 6 * WEEK, "rate"] = 150
+    hotel = Hotel(log)
+    assert hotel.mean_rate(TODAY + 8 * WEEK) > 120
+    assert hotel.mean_rate(TODAY + 3) < 108

@@ -38,14 +38,14 @@ def noisy_log(rng):
 
 @pytest.mark.parametrize("factor", [2, 0.5])
 def test_a_holiday_keeps_its_rate(factor):
-    """The plain mean of the five weeks would keep only a third of the holiday's difference."""
+    """The plain mean of the five weeks would keep only two fifths of the holiday's difference."""
     hotel = Hotel(with_holiday(noisy_log(np.random.default_rng(0)), factor))
     assert hotel.mean_rate(HOLIDAY) == pytest.approx(100 * factor, rel=0.07)
 
 
 @pytest.mark.parametrize("weeks", [-2, -1, 1, 2])
 def test_a_holidays_rate_doesnt_spread_to_the_weeks_around_it(weeks):
-    """The plain mean of the five weeks would be 121 a week away, and 112 two weeks away."""
+    """The plain mean of the five weeks would be 120 a week away, and 110 two weeks away."""
     hotel = Hotel(with_holiday(noisy_log(np.random.default_rng(0)), 2))
     assert hotel.mean_rate(HOLIDAY + weeks * WEEK) == pytest.approx(100, rel=0.06)
 
@@ -54,7 +54,7 @@ def test_without_seasonal_rates_the_neighbouring_weeks_blur_a_holiday():
     """The holiday's rate of 200 then counts only by its own week's weight."""
     unadjusted = ForecastParams(seasons=SeasonParams(prior_bookings=np.inf))
     hotel = Hotel(with_holiday(each_night(20, LEAD), 2), forecast=unadjusted)
-    assert hotel.mean_rate(HOLIDAY) == pytest.approx(100 + 100 / (1 + 2 * 0.6 + 2 * 0.36))
+    assert hotel.mean_rate(HOLIDAY) == pytest.approx(100 + 100 / (1 + 2 * 0.5 + 2 * 0.25))
 
 
 def test_rates_without_a_season_are_left_alone():
@@ -87,7 +87,7 @@ def test_one_dear_booking_doesnt_make_a_season():
     log = each_night(1, LEAD)
     log.loc[log.start == HOLIDAY - YEAR, "rate"] = 400
     rates, _ = Hotel(log).rates(HOLIDAY)
-    assert 100 < rates.min() < 115
+    assert 100 < rates.min() < 120
 
 
 def test_a_rate_that_is_rounded_to_zero_doesnt_spoil_the_other_rates():
@@ -113,22 +113,30 @@ def test_every_trace_sets_the_level_of_the_rates():
 
 
 @pytest.mark.parametrize(
-    ("weeks", "weight"), [(-3, 0), (-2, 0.36), (-1, 0.6), (0, 1), (1, 0.6), (2, 0.36), (3, 0)]
+    ("weeks", "weight"), [(-3, 0), (-2, 0.25), (-1, 0.5), (0, 1), (1, 0.5), (2, 0.25), (3, 0)]
 )
 def test_demand_is_a_weighted_mean_of_five_weeks(weeks, weight):
     """Ten more requests for one night last year are shared among the same weekdays around it."""
     extra = requests([HOLIDAY - YEAR] * 10, LEAD)
     usual = each_night(np.where(NIGHTS % WEEK == 0, 40, 20), LEAD)
-    share = weight / (1 + 2 * 0.6 + 2 * 0.36)
+    share = weight / (1 + 2 * 0.5 + 2 * 0.25)
     demand = Hotel(joined(usual, extra)).demand(HOLIDAY + weeks * WEEK)
-    assert demand == pytest.approx(20 + 10 * share)
+    assert demand == pytest.approx(20 + 10 * share, rel=0.003)
 
 
 def test_without_neighbouring_weeks_demand_is_the_traces_own():
     """Last year one night had 10 requests and the others 20, and so it is this year."""
     log = each_night(np.where(NIGHTS == HOLIDAY - YEAR, 10, 20), LEAD)
     hotel = Hotel(log, forecast=ForecastParams(seasons=SeasonParams(weeks=0)))
-    assert [hotel.demand(HOLIDAY), hotel.demand(HOLIDAY + WEEK)] == pytest.approx([10, 20])
+    found = [hotel.demand(HOLIDAY), hotel.demand(HOLIDAY + WEEK)]
+    assert found == pytest.approx([10, 20], rel=0.003)
+
+
+def test_the_first_nights_of_a_log_count_only_for_the_stays_that_it_has():
+    """Each night has 70 guests, but the log's first lacks the 60 who had arrived before."""
+    log = each_night(10, 20, nights=7)
+    hotel = Hotel(log[log.start >= TODAY + 30 - YEAR])
+    assert hotel.demand(TODAY + 30) == pytest.approx(70, rel=0.003)
 
 
 @pytest.mark.parametrize("given", [{"weeks": -1}, {"decay": 1.5}, {"week": 2}])

@@ -1,14 +1,17 @@
 """A forecast of a calendar's remaining demand, from the traces and their neighbouring weeks."""
 
 import math
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.calendar.bookings import Bookings, booking_unit
+from rabbi_cli.calendar.bookings import NO_POOL, Bookings, booking_unit
 from rabbi_cli.calendar.forecast.cancellations import CancellationParams, CancellationProbabilities
-from rabbi_cli.calendar.forecast.pace import BookingCurves, Noise, Pace, PaceParams, fitted_pace
+from rabbi_cli.calendar.forecast.ceiling import CeilingParams, Ceilings
+from rabbi_cli.calendar.forecast.groups import GroupSizes, differs_from_previous, dispersion_of
+from rabbi_cli.calendar.forecast.pace import Pace, PaceLearner, PaceParams
 from rabbi_cli.calendar.forecast.seasons import (
     SeasonalRates,
     SeasonParams,
@@ -21,59 +24,47 @@ from rabbi_cli.calendar.lp.window import PlannedBookings, units_by_period
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.units import counted_in
 from rabbi_cli.readers.times import WEEK
-from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
-from rabbi_cli.support.errors import InputError
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.tolerances import ROUNDING, SAME_TIME, TINY
 
 if TYPE_CHECKING:
     from rabbi_cli.calendar.forecast.kernels import ShiftedBookings
 
-#: The pace is fitted on at most this many periods, each of which takes over a kilobyte. Two years
-#: in periods of five minutes are within the limit.
-_MAX_FITTED_PERIODS = 250_000
+#: The quantiles that stand for the distribution of the lengths of bookings.
+_QUANTILES = (np.arange(16) + 0.5) / 16
 
 
 class ForecastParams(Schema):
-    """The parameters of a calendar's forecast, and of its three parts."""
+    """The parameters of a calendar's forecast, and of its parts."""
 
     seasons: SeasonParams = Field(default_factory=SeasonParams)
     cancellations: CancellationParams = Field(default_factory=CancellationParams)
     pace: PaceParams = Field(default_factory=PaceParams)
+    ceiling: CeilingParams = Field(default_factory=CeilingParams)
 
-    #: Pace and cancellations are learnt from a memory of max(memory_lags · lag, memory_weeks).
+    #: Cancellations and ceilings are learnt from a memory of max(memory_lags · lag, memory_weeks).
     memory_lags: float = Field(default=2, gt=0, allow_inf_nan=False)
     memory_weeks: float = Field(default=16, gt=0, allow_inf_nan=False)
-    #: An observation of age a has the weight 0.5^(a / (half_life · memory)). With infinity, all
-    #: have the same weight.
+    #: For the cancellations, a booking of age a has the weight 0.5^(a / (half_life · memory)). With
+    #: infinity, all have the same weight.
     half_life: float = Field(default=0.25, gt=0)
-    #: The pace is learnt from the traces once this many past weeks have one. Until then, it is
-    #: learnt by forecasting each period from the weeks just before it.
-    min_weeks_with_trace: float = Field(default=8, ge=0)
     #: The relative error of the forecast, apart from the noise of a count. A count with the mean m
     #: gets the further variance (relative_error · m)².
-    relative_error: float = Field(default=0.15, ge=0, allow_inf_nan=False)
+    relative_error: float = Field(default=0.25, ge=0, allow_inf_nan=False)
     #: The share of the current period's requests that is still to come when one of them arrives.
     present_share: float = Field(default=0.5, ge=0, le=1)
     #: Bookings for the same periods are merged if their rates differ by less than about this share.
-    rate_step: float = Field(default=0.03, gt=0)
-
-    def memory(self, calendar: Calendar, lag: float) -> float:
-        """Return the number of periods that pace and cancellations are learnt from."""
-        return max(self.memory_lags * lag, self.memory_weeks * _periods_per_week(calendar, lag))
-
-    def skip_reason(self, calendar: Calendar, lag: float, logged_periods: float) -> str | None:
-        """Return a skip reason if the forecast would have to be fitted on too many periods."""
-        periods = min(self.memory(calendar, lag), logged_periods)
-        return _too_many_periods(periods) if periods > _MAX_FITTED_PERIODS else None
+    rate_step: float = Field(default=0.06, gt=0)
 
 
 class Fit(NamedTuple):
     """What has been learnt from the bookings that had started by some time."""
 
     cancellations: CancellationProbabilities
-    pace: Pace
-    noise: Noise
+    #: The variance-to-mean ratio of a count of units. It is above 1 if requests come in groups.
+    dispersion: float
+    lengths: Floats  #: evenly spaced quantiles of the bookings' lengths
     #: The quantity that counts as one unit in all of these. None if no booking had started.
     unit: float | None
 
@@ -85,43 +76,77 @@ class WindowDemand(NamedTuple):
     scale: Floats  #: [periods] the factor by which their amounts are multiplied
 
 
+class Cancellations(NamedTuple):
+    """The units [pools, periods] that will be cancelled, of those that are held."""
+
+    mean: Floats
+    variance: Floats
+
+
 class _ShiftedWeeks(NamedTuple):
     """The requests of the traces and of their neighbouring weeks, shifted into a window."""
 
     window: range
     shifts: Shifts
     past: Bookings  #: the requests as they are in the log
-    is_selected: Bools  #: which of those are for the pools that are being forecast
     copies: "ShiftedBookings"
-    units: Floats  #: each copy's quantity times its week's weight, or 0 if it isn't selected
+    #: Each copy's quantity, times its week's weight and the probability that it isn't cancelled.
+    units: Floats
 
-    def by_period(self, amount: Floats) -> Floats:
-        """[periods] the total amount of the copies that occupy each period."""
-        return units_by_period(self.copies.first, self.copies.last, amount, len(self.window))
+
+class Known(NamedTuple):
+    """Requests as they were known at some time, accepted or not, and counted in one unit."""
+
+    bookings: Bookings
+    group_size: Floats
+    kept: Floats  #: the probability that each is never cancelled
+
+    def take(self, rows: Bools) -> "Known":
+        """Return the requests that a mask selects."""
+        indices = np.flatnonzero(rows)
+        return Known(self.bookings.take(indices), self.group_size[indices], self.kept[indices])
+
+    def overlapping(self, periods: range) -> "Known":
+        """Return the requests that occupy any part of these periods."""
+        bookings = self.bookings
+        return self.take((bookings.start < periods.stop) & (bookings.end > periods.start))
 
 
 class CalendarForecaster:
-    """Makes each period's forecast from a history. It learns pace and cancellations each week."""
+    """Makes each period's forecast from a history. It learns cancellations and ceilings weekly."""
 
     def __init__(
         self, calendar: Calendar, history: BookingHistory, params: ForecastParams | None = None
     ) -> None:
         self.history = history
         self.params = params or ForecastParams()
-        self._week = _periods_per_week(calendar, history.lag)
-        self._memory = self.params.memory(calendar, history.lag)
-        self._fit: Fit | None = None
-        self._fitted_version: object = None
+        #: The periods between neighbouring weeks. A shorter lag takes the week's place.
+        self._week = min(WEEK / calendar.period, history.lag)
+        self._memory = max(
+            self.params.memory_lags * history.lag, self.params.memory_weeks * self._week
+        )
+        self._group_sizes = GroupSizes(history)
+        self._pace_learner = PaceLearner(self._week, history.lag, self.params.pace)
+        self._fit_version: object = None
+        self._ceilings_version: object = None
 
     def forecast(self) -> "CalendarForecast":
         """Return the forecast from what was known when the current period began."""
-        period = self.history.period
-        week_start = period - period % math.ceil(self._week)
-        version = self.history.version(week_start, started=True)
-        if self._fit is None or version != self._fitted_version:
-            self._fit = self._learn(week_start)
-            self._fitted_version = version
-        return CalendarForecast(self, self._fit)
+        history = self.history
+        now = history.period
+        self._learn_by(now - now % math.ceil(self._week))
+        unit = self._fit.unit
+        if unit is None and history.requests_before(now):
+            unit = booking_unit(history.recent(now).quantity)
+
+        shifts = self.shifts(now + history.lag)
+        longest_shift = shifts.periods.max(initial=0)
+        known = self._known(now, now - longest_shift - self._pace_learner.reach, unit)
+        log_began = history.bookings.time[0] if history.size else math.inf
+        pace = self._pace_learner.pace(
+            known.bookings, known.group_size, float(now), shifts, log_began
+        )
+        return CalendarForecast(self, self._fit._replace(unit=unit), known, pace, self._ceilings)
 
     def shifts(self, until: float) -> Shifts:
         """Return the shifts that bring past weeks forward to the periods before `until`."""
@@ -129,43 +154,47 @@ class CalendarForecaster:
         traces = self.history.shifts(until + seasons.weeks * self._week)
         return with_neighbouring_weeks(tuple(traces.tolist()), self._week, seasons)
 
-    def _learn(self, time: int) -> Fit:
+    def _learn_by(self, time: int) -> None:
+        """Learn from what was known at a time, unless that has been done."""
+        version = self.history.version(time, started=True)
+        if version != self._fit_version:
+            self._fit = self._fitted(time)
+            self._fit_version = version
+        version = self.history.version(time)
+        if version != self._ceilings_version:
+            known = self._known(time, time - self._memory, self._fit.unit)
+            self._ceilings = Ceilings(known.bookings, known.kept, self.params.ceiling)
+            self._ceilings_version = version
+
+    def _fitted(self, time: int) -> Fit:
         """Fit the model to the remembered bookings that had started before a time."""
-        known = self.history.before(time)
-        past = known.take((known.start < time) & (known.end > time - self._memory))
-        since = max(time - self._memory, past.start.min(initial=time))
-        periods = range(math.floor(since), time)
-        if len(periods) > _MAX_FITTED_PERIODS:
-            reason = _too_many_periods(len(periods))
-            raise InputError(f"`lookahead` can't price this calendar: {reason}")
+        known, group_size = self._rows(time, since=time - self._memory)
+        is_past = known.start < time
+        past = known.take(is_past)
         unit = booking_unit(past.quantity) if past.size else None
-        past = _counted_in(past, unit)
-        group_size = group_sizes(past)
-        noise = Noise(_dispersion(past, group_size), self.params.relative_error)
+        past, group_size = _counted_in(past, group_size[is_past], unit)
 
+        recency = 0.5 ** ((time - past.start) / (self.params.half_life * self._memory))
         # A group tends to cancel together, so n bookings in one count as √n.
-        booking_weight = self._recency(time - past.start) * np.sqrt(past.quantity / group_size)
-        cancellations = CancellationProbabilities(past, booking_weight, self.params.cancellations)
+        weight = recency * np.sqrt(past.quantity / group_size)
+        params = self.params.cancellations
+        cancellations = CancellationProbabilities(past, group_size, weight, params)
+        lengths = np.quantile(past.end - past.start, _QUANTILES) if past.size else np.ones(1)
+        return Fit(cancellations, dispersion_of(past, group_size), lengths, unit)
 
-        # Periods that are occupied by the same bookings aren't independent.
-        mean_length = (past.end - past.start).sum() / max(past.size, 1)
-        period_weight = self._recency(time - np.array(periods, float)) / max(mean_length, 1)
-        shifts = self._shifts_for_pace(periods)
-        pace = fitted_pace(past, periods, period_weight, shifts, noise, self.params.pace)
-        return Fit(cancellations, pace, noise, unit)
+    def _known(self, time: int, since: float, unit: float | None) -> Known:
+        """Return what was known at a time about the requests that end after `since`."""
+        bookings, group_size = _counted_in(*self._rows(time, since), unit)
+        kept = np.where(bookings.uncancelled, 1.0, 0.0)
+        ahead = np.flatnonzero(bookings.uncancelled & (bookings.start >= time))
+        kept[ahead] -= self._fit.cancellations.of(bookings.take(ahead), group_size[ahead], time)
+        return Known(bookings, group_size, kept)
 
-    def _recency(self, age: Floats) -> Floats:
-        """Return the weight of an observation that is this many periods old."""
-        return 0.5 ** (age / (self.params.half_life * self._memory))
-
-    def _shifts_for_pace(self, periods: range) -> Shifts:
-        """Return the forecast's own shifts, or the latest weeks if few periods have a trace."""
-        shifts = self.shifts(periods.stop)
-        shortest = shifts.periods.min(initial=np.inf)
-        if len(periods) >= shortest + self.params.min_weeks_with_trace * self._week:
-            return shifts
-        weeks = self.params.seasons.weeks
-        return Shifts(self._week * np.arange(1, weeks + 1), np.ones(weeks))
+    def _rows(self, time: int, since: float) -> tuple[Bookings, Floats]:
+        rows = range(self.history.ended_before(since), self.history.requests_before(time))
+        known = self.history.rows_as_known(rows, time)
+        wanted = np.flatnonzero(known.end > since)
+        return known.take(wanted), self._group_sizes.of_rows(rows)[wanted]
 
 
 class CalendarForecast:
@@ -175,22 +204,42 @@ class CalendarForecast:
     reward for one such unit.
     """
 
-    def __init__(self, forecaster: CalendarForecaster, fit: Fit) -> None:
+    def __init__(
+        self, forecaster: CalendarForecaster, fit: Fit, known: Known, pace: Pace, ceilings: Ceilings
+    ) -> None:
+        history = forecaster.history
         self.fit = fit
+        self._known = known
+        self._pace = pace
+        self._ceilings = ceilings
         self._forecaster = forecaster
         self._params = forecaster.params
-        self._lag = forecaster.history.lag
-        self._now = forecaster.history.period
+        self._lag = history.lag
+        self._now = history.period
+        starts = history.bookings.start[: history.requests_before(self._now)]
+        self._first_start = starts.min(initial=np.inf)
+        self._on_the_books = known.take((known.kept > 0) & (known.bookings.end > self._now))
+        self._books_in = cache(self._on_the_books.overlapping)
 
-        known = forecaster.history.before(self._now)
-        #: The quantity that counts as one unit, or None if no booking is known.
-        self.unit = fit.unit
-        if self.unit is None and known.size:
-            self.unit = booking_unit(known.quantity)
-        #: The requests so far, accepted or not.
-        self.known = _counted_in(known, self.unit)
-        self._first_start = known.start.min(initial=np.inf)
-        self._on_the_books = self.known.take(known.uncancelled & (known.end > self._now))
+    def room(self, window: range, pools: Bools) -> Floats:
+        """[periods] the most demand that can still come for some pools, given their ceiling."""
+        bookings, _, kept = self._books_in(window)
+        units = np.where(pools[bookings.pool], bookings.quantity * kept, 0)
+        in_one_row = np.zeros_like(bookings.pool)
+        (books,) = held_by_period(bookings, in_one_row, units, 1, window)
+        return self._ceilings.room(pools, books)
+
+    def cancellations(self, window: range, pool_count: int) -> Cancellations:
+        """Return the units that the accepted bookings are expected to give back."""
+        known = self._books_in(window)
+        held, group_size, kept = known.take(known.bookings.held != NO_POOL)
+        mean = held.quantity * (1 - kept)
+        # A group cancels together, which multiplies the binomial variance by its size.
+        variance = mean * kept * group_size
+        return Cancellations(
+            mean=held_by_period(held, held.held, mean, pool_count, window),
+            variance=held_by_period(held, held.held, variance, pool_count, window),
+        )
 
     def demand(self, window: range, pools: Bools) -> WindowDemand:
         """Forecast the demand for the selected pools in a window.
@@ -199,135 +248,87 @@ class CalendarForecast:
         2. Weigh each by its week, by the share of it that is still to come, and by the probability
            that it isn't cancelled.
         3. Adjust the rates of the neighbouring weeks to the level of the traces.
-        4. Correct the demand in each period for the booking pace.
+        4. Correct the demand and its rates for the booking pace.
+        5. Keep the demand below its ceiling.
         """
         weeks = self._shifted_into(window, pools)
         copies = weeks.copies
+        periods = np.arange(window.start, window.stop, dtype=float)
 
-        kept = self._probability_kept(weeks.past)[copies.row]
-        amount = weeks.units * kept * self._share_to_come(copies.time)
+        amount = weeks.units * self._share_to_come(copies.time)
         to_come = np.flatnonzero(amount > 0)
-
+        first = copies.first[to_come]
         bookings = PlannedBookings(
-            first=copies.first[to_come],
+            first=first,
             last=copies.last[to_come],
             pool=weeks.past.pool[copies.row[to_come]],
-            rate=self._seasonal_rates(weeks, to_come),
+            rate=self._seasonal_rates(weeks, to_come) * self._pace.rate_factor(periods)[first],
             amount=amount[to_come],
         )
         merged = _merged(bookings, len(window), len(pools), self._params.rate_step)
 
-        to_mean = self._scale_of_mean(window, weeks.shifts)
-        usual = BookingCurves(
-            books=to_mean * weeks.by_period(self._units_on_the_books(weeks)),
-            to_come=to_mean * weeks.by_period(amount),
-        )
-        return WindowDemand(merged, to_mean * self._pace_factor(window, pools, usual))
+        scale = self._scale_of_mean(window, weeks.shifts) * self._pace.demand_factor(periods)
+        units = units_by_period(merged.first, merged.last, merged.amount, len(window))
+        room = self.room(window, pools)
+        return WindowDemand(merged, np.minimum(scale, room / np.maximum(units, TINY)))
 
     def _shifted_into(self, window: range, pools: Bools) -> _ShiftedWeeks:
-        """Step 1: copy the past requests into a window, and weigh each copy by its week."""
+        """Step 1: copy the past requests into a window, and weigh each copy."""
         from rabbi_cli.calendar.forecast.kernels import shift_into_window
 
         shifts = self._forecaster.shifts(window.stop)
-        past = self._past_for(window, shifts)
+        past, _, kept = self._past_for(window, shifts, pools)
         copies = shift_into_window(
             past.time, past.start, past.end, shifts.periods, self._now, window.start, window.stop
         )
-        is_selected = pools[past.pool]
-        quantity = np.where(is_selected, past.quantity, 0)
-        units = shifts.weights[copies.shift] * quantity[copies.row]
-        return _ShiftedWeeks(window, shifts, past, is_selected, copies, units)
+        units = shifts.weights[copies.shift] * (past.quantity * kept)[copies.row]
+        return _ShiftedWeeks(window, shifts, past, copies, units)
 
-    def _past_for(self, window: range, shifts: Shifts) -> Bookings:
-        """Return the known requests that the shifts may bring into a window."""
+    def _past_for(self, window: range, shifts: Shifts, pools: Bools) -> Known:
+        """Return those uncancelled requests for some pools that may be shifted into a window."""
         shortest = shifts.periods[0] if len(shifts.periods) else 0
         longest = shifts.periods[-1] if len(shifts.periods) else 0
         earliest = window.start
         if window.stop - self._now >= shortest:
             # The latest requests are repeated to reach so far, whichever periods they are for.
             earliest = min(self._now, window.start)
-        periods = range(math.floor(earliest - longest), math.ceil(window.stop - shortest))
-        return self.known.overlapping(periods)
+        bookings = self._known.bookings
+        may_reach = (bookings.start < window.stop - shortest) & (bookings.end > earliest - longest)
+        return self._known.take(may_reach & pools[bookings.pool] & bookings.uncancelled)
 
     def _share_to_come(self, time: Floats) -> Floats:
         """Return the share that is still to come of the requests that are made at these times."""
         is_later = time > self._now + 1 - SAME_TIME
         share = np.where(is_later, 1.0, self._params.present_share)
-        share[self._is_past(time)] = 0
+        share[time <= self._now - SAME_TIME] = 0
         return share
-
-    def _is_past(self, time: Floats) -> Bools:
-        return time <= self._now - SAME_TIME
-
-    def _probability_kept(self, bookings: Bookings) -> Floats:
-        """Return the probability that each booking is never cancelled."""
-        cancelled_later = self.fit.cancellations.of(bookings, self._now)
-        return np.where(bookings.uncancelled, 1 - cancelled_later, 0)
 
     def _seasonal_rates(self, weeks: _ShiftedWeeks, rows: Ints) -> Floats:
         """Return the rates of some of the copies, adjusted to the level of the traces."""
-        past = weeks.past
         copies = weeks.copies
-        # Each uncancelled request is one observation of the rate, whatever its quantity.
-        observations = np.where(weeks.is_selected & past.uncancelled, 1.0, 0.0)
         rates = SeasonalRates(
             first=copies.first,
             last=copies.last,
             week=copies.shift,
-            rate=past.rate[copies.row],
-            observations=observations[copies.row],
+            rate=weeks.past.rate[copies.row],
             is_trace=weeks.shifts.is_trace(self._lag),
             periods=len(weeks.window),
         )
-        return rates.adjusted(rows, self.fit.noise.dispersion, self._params.seasons)
-
-    def _units_on_the_books(self, weeks: _ShiftedWeeks) -> Floats:
-        """Return each copy's units if it has been requested by now and isn't yet cancelled."""
-        copies = weeks.copies
-        cancelled = weeks.past.cancelled[copies.row] + weeks.shifts.periods[copies.shift]
-        is_on_the_books = self._is_past(copies.time) & (cancelled >= self._now)
-        return np.where(is_on_the_books, weeks.units, 0)
+        return rates.adjusted(rows, self.fit.dispersion, self._params.seasons)
 
     def _scale_of_mean(self, window: range, shifts: Shifts) -> Floats:
         """[periods] the factor that turns a weighted sum over the weeks into their mean.
 
-        A week from before the log's first start doesn't count. With no week, the factor is 0.
+        A log lacks the bookings that started before its first one, so a week counts only for the
+        share of its demand that started since then. With no week, the factor is 0.
         """
-        midpoints = np.arange(window.start, window.stop) + 0.5
-        is_logged = midpoints - shifts.periods[:, None] >= self._first_start
-        total_weight = shifts.weights @ is_logged
+        ends = np.arange(window.start, window.stop) + 1
+        logged_for = np.maximum(ends - shifts.periods[:, None] - self._first_start, 0)
+        lengths = self.fit.lengths
+        logged_share = np.minimum(logged_for[:, :, None], lengths).sum(axis=2) / lengths.sum()
+        # A sliver of a period says too little.
+        total_weight = shifts.weights @ np.where(logged_for >= 0.5, logged_share, 0)
         return np.divide(1, total_weight, where=total_weight > 0, out=np.zeros(len(window)))
-
-    def _pace_factor(self, window: range, pools: Bools, usual: BookingCurves) -> Floats:
-        """[periods] the correction for how the log's own books differ from the `usual` ones."""
-        booked = self._on_the_books.overlapping(window)
-        units = np.where(pools[booked.pool], booked.quantity, 0)
-        in_one_row = np.zeros_like(booked.pool)
-        (books,) = held_by_period(booked, in_one_row, units, 1, window)
-        lead = np.arange(window.start, window.stop, dtype=float) - self._now
-        return self.fit.pace.factor(lead, books, usual)
-
-
-def group_sizes(bookings: Bookings) -> Floats:
-    """For each booking, return the total units booked at the same time for the same interval."""
-    columns = (bookings.end, bookings.start, bookings.time)
-    order = np.lexsort(columns)
-    begins_group = np.zeros(bookings.size, bool)
-    for column in columns:
-        begins_group |= _differs_from_previous(column[order])
-    group = np.empty(bookings.size, np.int64)
-    group[order] = begins_group.cumsum() - 1
-    return sums_by(group, bookings.quantity, bookings.size)[group]
-
-
-def _dispersion(bookings: Bookings, group_size: Floats) -> float:
-    """Return the mean size of the group that an occupied unit belongs to.
-
-    If groups arrive independently, this is the variance-to-mean ratio of a count of units.
-    """
-    unit_periods = bookings.quantity * (bookings.end - bookings.start)
-    occupied = np.where(bookings.uncancelled, unit_periods, 0)
-    return float(occupied @ group_size / occupied.sum()) if occupied.any() else 1.0
 
 
 def _merged(
@@ -347,33 +348,17 @@ def _merged(
         (periods, periods + 1, pools, step.max() + 1),
     )
     order = np.argsort(group)
-    group_starts = np.flatnonzero(_differs_from_previous(group[order]))
+    group_starts = np.flatnonzero(differs_from_previous(group[order]))
     amount = np.add.reduceat(bookings.amount[order], group_starts)
     earned = np.add.reduceat((bookings.amount * bookings.rate)[order], group_starts)
     return bookings.take(order[group_starts])._replace(rate=earned / amount, amount=amount)
 
 
-def _differs_from_previous(values: Floats | Ints) -> Bools:
-    """Mark the first of each run of equal values."""
-    differs = np.ones(len(values), bool)
-    differs[1:] = values[1:] != values[:-1]
-    return differs
-
-
-def _counted_in(bookings: Bookings, unit: float | None) -> Bookings:
-    """Return the bookings with their quantities counted in a unit. No quantity becomes 0."""
+def _counted_in(
+    bookings: Bookings, group_size: Floats, unit: float | None
+) -> tuple[Bookings, Floats]:
+    """Count the quantities of bookings and of their groups in a unit. None of them becomes 0."""
     if unit is None:
-        return bookings
-    return bookings._replace(quantity=np.maximum(counted_in(bookings.quantity, unit), ROUNDING))
-
-
-def _periods_per_week(calendar: Calendar, lag: float) -> float:
-    """Return the periods between neighbouring weeks. A shorter lag takes the week's place."""
-    return min(WEEK / calendar.period, lag)
-
-
-def _too_many_periods(periods: float) -> str:
-    return (
-        f"its forecast would be fitted on {periods:,.0f} periods (limit {_MAX_FITTED_PERIODS:,}); "
-        "use a longer `problem.period`"
-    )
+        return bookings, group_size
+    quantity = np.maximum(counted_in(bookings.quantity, unit), ROUNDING)
+    return bookings._replace(quantity=quantity), np.maximum(counted_in(group_size, unit), ROUNDING)

@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.forecast.pace import CountedWeeks, Counts
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper
-from rabbi_cli.support.tolerances import SAME_TIME
+from rabbi_cli.support.tolerances import SAME_TIME, TINY
+
+_LOG_2 = math.log(2)
 
 
 class ShiftedBookings(NamedTuple):
@@ -82,46 +86,38 @@ def _nearest_period(time: float) -> int:
 
 
 @compiled
-def booking_curves(
-    first: Ints,
-    last: Ints,
-    time: Floats,
-    cancelled: Floats,
-    quantity: Floats,
-    leads: Floats,
-    periods: int,
-) -> tuple[Floats, Floats]:
-    """Count two kinds of units at each lead time before each period. Both are [leads, periods].
-
-    The first count is of the units on the books. The second is of the units that were still to
-    come: those that were booked later, and never cancelled.
-    """
-    # At first, these hold only the change from one period to the next.
-    books = np.zeros((len(leads), periods + 1))
-    to_come = np.zeros((len(leads), periods + 1))
-    for row in range(len(first)):
-        start = max(first[row], 0)
-        stop = min(last[row], periods)
-        if start >= stop:
-            continue
-        for lead in range(len(leads)):
-            made = _first_period_that_knows(time[row], leads[lead], start, stop)
-            gone = _first_period_that_knows(cancelled[row], leads[lead], made, stop)
-            books[lead, made] += quantity[row]
-            books[lead, gone] -= quantity[row]
-            if cancelled[row] == np.inf:
-                to_come[lead, start] += quantity[row]
-                to_come[lead, made] -= quantity[row]
-    for lead in range(len(leads)):
-        for period in range(1, periods):
-            books[lead, period] += books[lead, period - 1]
-            to_come[lead, period] += to_come[lead, period - 1]
-    return books[:, :periods], to_come[:, :periods]
-
-
-@helper
-def _first_period_that_knows(event: float, lead: float, start: int, stop: int) -> int:
-    """Return the first period from `start` on that is over `lead` after an event, or `stop`."""
-    # The time of an event that never happens is infinite, and can't be rounded.
-    period = math.floor(min(event + lead, stop)) + 1
-    return min(max(period, start), stop)
+def counts_by_week(
+    known: Bookings, group_size: Floats, times: Floats, weeks: CountedWeeks
+) -> Counts:
+    """Count the requests as they were seen at each of the times. Each count is [times, weeks]."""
+    shape = (len(times), weeks.number)
+    counts = Counts(
+        final=np.zeros(shape),
+        books=np.zeros(shape),
+        book_units=np.zeros(shape),
+        recent=np.zeros(shape),
+        latest=np.zeros(shape),
+        log_rates=np.zeros(shape),
+    )
+    for row in range(len(group_size)):
+        quantity = known.quantity[row]
+        count = quantity / math.sqrt(group_size[row])
+        rate = known.reward[row] / quantity / (known.end[row] - known.start[row])
+        log_rate = math.log(max(rate, TINY))
+        for which in range(len(times)):
+            time = times[which]
+            week = math.floor((known.start[row] - time) / weeks.length) - weeks.first
+            if not 0 <= week < weeks.number:
+                continue
+            if known.cancelled[row] == np.inf:
+                counts.final[which, week] += count
+            if known.time[row] < time <= known.cancelled[row]:
+                age = time - known.time[row]
+                recent = count * math.exp(-_LOG_2 * age / weeks.half_life)
+                latest = count * math.exp(-_LOG_2 * age / weeks.short_half_life)
+                counts.books[which, week] += count
+                counts.book_units[which, week] += quantity
+                counts.recent[which, week] += recent
+                counts.latest[which, week] += latest
+                counts.log_rates[which, week] += recent * log_rate
+    return counts

@@ -1,14 +1,11 @@
-"""Booking pace: how the bookings so far predict the remaining demand.
+"""Booking pace: how the requests so far compare with those of the traces at the same point.
 
-Bookings that run ahead of the traces may mean more demand, or the same demand arriving earlier.
-Also, a log of accepted bookings never exceeds its own capacity, however early they were made. So
-the traces' remaining demand for a period is corrected by two terms:
-
-    slope_ahead · (books − usual books) + slope_beyond · (demand beyond the ceiling)
-
-The slopes are estimated from past periods, by a ridge regression at each lead time.
+If they are fewer, more, cheaper or dearer, so is the remaining demand. But requests come in bursts,
+and guests book earlier in one year than in another. So a small difference is believed only in part,
+and a large one in full.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,154 +13,206 @@ from pydantic import Field
 
 from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.calendar.forecast.seasons import Shifts
-from rabbi_cli.calendar.loads import nearest_period
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.fields import Schema
+from rabbi_cli.support.tolerances import TINY
 
-#: The lead times are 0 and the powers of two whose exponent is below this.
-_MAX_LEAD_EXPONENT = 12
+#: Requests are counted by the week of their start, from the present. These are the weeks.
+_WEEKS = np.arange(-12, 60)
+_ALL_WEEKS = np.ones((1, len(_WEEKS)))
+#: Added to both sides of a ratio of counts, so that it is finite.
+_PRIOR_COUNT = 0.25
+#: Weights that fall with age halve the variance of a count, and the traces' own noise adds a third.
+_VARIANCE_PER_COUNT = 0.65
+
+
+class Change(Schema):
+    """The prior of a change from the traces: it is usually small, and now and then large."""
+
+    #: The standard deviations of the two kinds of change, and the probability of the large one.
+    small: float = Field(ge=0, allow_inf_nan=False)
+    large: float = Field(default=0.4, ge=0, allow_inf_nan=False)
+    chance_of_large: float = Field(default=0.05, gt=0, lt=1)
+    #: The standard deviation of a difference that doesn't last, however many requests show it.
+    passing: float = Field(gt=0, allow_inf_nan=False)
+
+    def believed(self, observed: Floats, variance: Floats) -> Floats:
+        """Return the posterior mean of the change, given an observation with this variance."""
+        noise = variance + self.passing**2
+        if_small = self.small**2 + noise
+        if_large = self.large**2 + noise
+        prior_odds = self.chance_of_large / (1 - self.chance_of_large)
+        surprise = observed**2 * (1 / if_small - 1 / if_large)
+        log_odds = math.log(prior_odds) + (np.log(if_small / if_large) + surprise) / 2
+        is_large = 1 / (1 + np.exp(-log_odds))
+        share = is_large * self.large**2 / if_large + (1 - is_large) * self.small**2 / if_small
+        return share * observed
 
 
 class PaceParams(Schema):
-    """The priors and the limits of the correction for the booking pace.
+    """What is compared with the traces, and how far each difference is believed.
 
-    The regression minimises the squared errors of the past forecasts, each divided by its variance,
-    plus precision · (slope − prior)² for each of the two slopes.
+    A change of demand is one in the square root of its ratio to the traces', and a change of rates
+    is one in their logarithm.
     """
 
-    #: The prior of the extra demand for each unit on the books beyond what the traces had.
-    prior_slope_ahead: float = 0.0
-    precision_ahead: float = Field(default=300, gt=0, allow_inf_nan=False)
-    #: The prior of the extra demand for each forecast unit beyond the ceiling.
-    prior_slope_beyond: float = -0.5
-    precision_beyond: float = Field(default=10, gt=0, allow_inf_nan=False)
-    #: The ceiling is this quantile of the past periods' books plus their remaining demand.
-    ceiling_quantile: float = Field(default=0.95, ge=0, le=1)
-    #: The remaining demand is multiplied by a factor within these limits. If both are 1, the pace
-    #: has no effect.
-    min_factor: float = Field(default=0.25, ge=0, le=1)
-    max_factor: float = Field(default=2.0, ge=1)
+    #: A recent request's weight halves in this many weeks, or in one lag if that is shorter.
+    half_life: float = Field(default=4, gt=0, allow_inf_nan=False)
+    #: The half-life, in weeks, of the latest requests.
+    short_half_life: float = Field(default=0.5, gt=0, allow_inf_nan=False)
+    #: The standard deviation, in weeks, of the weights that say which weeks are near a week.
+    width: float = Field(default=2.5, gt=0, allow_inf_nan=False)
+    #: The demand is multiplied by at most this. A surge soon enters the traces if the lag is short,
+    #: and would then count twice.
+    max_factor: float = Field(default=2, ge=1)
+    #: The standard deviation of the logarithm of one request's rate.
+    rate_spread: float = Field(default=0.35, ge=0, allow_inf_nan=False)
 
-
-class Noise(NamedTuple):
-    """The two sources of a forecast's error."""
-
-    #: The variance-to-mean ratio of a count of units. It is above 1 if requests come in groups.
-    dispersion: float
-    #: The standard deviation of the count's mean, as a share of the forecast.
-    relative_error: float
-
-    def variance(self, expected: Floats) -> Floats:
-        """Return the variance of each count. It is positive even if no unit is expected."""
-        return self.dispersion * (expected + 1) + (self.relative_error * expected) ** 2
-
-
-class BookingCurves(NamedTuple):
-    """The units of some periods, as they are seen from some time before."""
-
-    books: Floats  #: the units that are on the books
-    to_come: Floats  #: the units that will be booked later, and never cancelled
+    #: The books of the weeks that are over, which don't depend on how early guests book.
+    past: Change = Change(small=0.02, passing=0.06)
+    #: The recent requests for all weeks, those for the nearby weeks, and the latest for all weeks.
+    recent: Change = Change(small=0.06, passing=0.08)
+    nearby: Change = Change(small=0.07, passing=0.1)
+    latest: Change = Change(small=0, passing=0.15, chance_of_large=0.02)
+    #: The rates of the recent requests for all weeks, and of those for the nearby weeks.
+    rates: Change = Change(small=0.08, large=0.2, passing=0.06)
+    nearby_rates: Change = Change(small=0.1, large=0.2, passing=0.05)
 
 
 class Pace(NamedTuple):
-    """The fitted model. Each array has a value for each lead time in `leads`."""
+    """The factors for the traces' remaining demand and for its rates, by the time of a start."""
 
-    leads: Floats
-    slope_ahead: Floats
-    slope_beyond: Floats
-    ceiling: Floats  #: the usual limit of the units on the books plus the remaining demand
-    params: PaceParams
+    starts: Floats
+    demand_factors: Floats
+    rate_factors: Floats
 
-    def factor(self, lead: Floats, books: Floats, usual: BookingCurves) -> Floats:
-        """Return the factor by which the `usual` remaining demand is multiplied in each period."""
-        slope_ahead = np.interp(lead, self.leads, self.slope_ahead)
-        slope_beyond = np.interp(lead, self.leads, self.slope_beyond)
-        ceiling = np.interp(lead, self.leads, self.ceiling)
-        ahead = books - usual.books
-        beyond = _beyond_ceiling(books, usual.to_come, ceiling)
-        change = slope_ahead * ahead + slope_beyond * beyond
-        relative_change = np.zeros_like(change)
-        np.divide(change, usual.to_come, where=usual.to_come > 0, out=relative_change)
-        return np.clip(1 + relative_change, self.params.min_factor, self.params.max_factor)
+    def demand_factor(self, starts: Floats) -> Floats:
+        """Return the factor for the demand that starts at each of these times."""
+        return np.interp(starts, self.starts, self.demand_factors)
+
+    def rate_factor(self, starts: Floats) -> Floats:
+        """Return the factor for the rates of the requests that start at each of these times."""
+        return np.interp(starts, self.starts, self.rate_factors)
 
 
-def fitted_pace(
-    past: Bookings, periods: range, weight: Floats, shifts: Shifts, noise: Noise, params: PaceParams
-) -> Pace:
-    """Fit the model by forecasting each of the weighted `periods` from those `shifts` earlier."""
-    leads = _lead_times(past)
-    curves = _curves_of(past, periods, leads)
-    earlier, earlier_weight = _weighted_sum_of_earlier(curves, shifts)
-    # A period is used only if most of the weeks that it is forecast from are in the log.
-    is_used = earlier_weight > shifts.weights.sum() / 2
-    if not is_used.any():
-        zeros = np.zeros_like(leads)
-        return Pace(leads, slope_ahead=zeros, slope_beyond=zeros, ceiling=zeros, params=params)
+class Counts(NamedTuple):
+    """Counts of requests by the week of their start, as they were seen at some time.
 
-    ceiling = np.quantile(curves.books + curves.to_come, params.ceiling_quantile, axis=1)
-    books = curves.books[:, is_used]
-    usual_books = earlier.books[:, is_used] / earlier_weight[is_used]
-    expected = earlier.to_come[:, is_used] / earlier_weight[is_used]
-    slope_ahead, slope_beyond = _fitted_slopes(
-        ahead=books - usual_books,
-        beyond=_beyond_ceiling(books, expected, ceiling[:, None]),
-        error=curves.to_come[:, is_used] - expected,
-        weight=weight[is_used] / noise.variance(expected),
-        params=params,
-    )
-    return Pace(leads, slope_ahead, slope_beyond, ceiling, params)
+    A group of n units counts as √n, so that one group can't pass for a trend.
+    """
+
+    final: Floats  #: all that were ever made, and never cancelled
+    books: Floats  #: those that had been made, and weren't yet cancelled
+    book_units: Floats  #: the units of the `books`, which are the variance of their count
+    recent: Floats  #: the `books`, weighted by their age
+    latest: Floats  #: the same, with the short half-life
+    log_rates: Floats  #: the sum of the logarithms of the rates, weighted as in `recent`
 
 
-def _beyond_ceiling(books: Floats, to_come: Floats, ceiling: Floats) -> Floats:
-    """Return the part of the remaining demand that would take the books above the ceiling."""
-    excess = np.maximum(books + to_come - ceiling, 0)
-    return np.minimum(excess, to_come)
+class CountedWeeks(NamedTuple):
+    """The weeks by which requests are counted, and how their weights fall. All is in periods."""
+
+    length: float
+    first: int  #: counted from the time at which the requests are seen
+    number: int
+    half_life: float
+    short_half_life: float
 
 
-def _lead_times(past: Bookings) -> Floats:
-    """Return 0, 1, 2, 4, … for as far ahead of a period as any booking for it was made."""
-    longest = float((past.end - past.time).max(initial=1))
-    exponents = np.arange(min(np.log2(longest), _MAX_LEAD_EXPONENT))
-    return np.append(0, 2.0**exponents)
+class PaceLearner:
+    """Learns the pace, for a calendar whose weeks and lag have these numbers of periods."""
+
+    def __init__(self, week: float, lag: float, params: PaceParams) -> None:
+        self._lag = lag
+        self._params = params
+        self._weeks = CountedWeeks(
+            length=week,
+            first=int(_WEEKS[0]),
+            number=len(_WEEKS),
+            half_life=min(params.half_life * week, lag),
+            short_half_life=params.short_half_life * week,
+        )
+        self._nearby = np.exp(-0.5 * ((_WEEKS[:, None] - _WEEKS) / params.width) ** 2)
+        weeks_ago = np.where(_WEEKS < 0, -_WEEKS - 1, np.inf)
+        self._past = 0.5 ** (weeks_ago * week / self._weeks.half_life)[None]
+
+    @property
+    def reach(self) -> float:
+        """How long before a time the starts lie that are counted at that time."""
+        return -self._weeks.first * self._weeks.length
+
+    def pace(
+        self, known: Bookings, group_size: Floats, now: float, shifts: Shifts, log_began: float
+    ) -> Pace:
+        """Compare the `known` requests with those that were known each of the `shifts` earlier."""
+        from rabbi_cli.calendar.forecast.kernels import counts_by_week
+
+        earlier = now - shifts.periods
+        counts = counts_by_week(known, group_size, np.append(now, earlier), self._weeks)
+        present = Counts(*(column[0] for column in counts))
+        past = Counts(*(column[1:] for column in counts))
+
+        # The log may have begun within the first week that has a start, so that is left out too.
+        is_logged = past.final.cumsum(axis=1) > past.final
+        is_logged &= (earlier - self._weeks.half_life >= log_began)[:, None]
+        weights = is_logged * shifts.weights[:, None]
+        total_weight = weights.sum(axis=0)
+        own = Counts(*(column * (total_weight > 0) for column in present))
+        usual = _summed(past, weights / np.maximum(total_weight, TINY))
+        # The neighbouring weeks have the rates of another part of the season.
+        traces = _summed(past, is_logged & shifts.is_trace(self._lag)[:, None])
+
+        dispersion = (own.book_units.sum() + 1) / (own.books.sum() + 1)
+        return Pace(
+            starts=now + self._weeks.length * (_WEEKS + 0.5),
+            demand_factors=self._demand_factors(own, usual, dispersion),
+            rate_factors=self._rate_factors(own, traces, dispersion),
+        )
+
+    def _demand_factors(self, own: Counts, usual: Counts, dispersion: float) -> Floats:
+        """Make four comparisons in turn, each with what the earlier ones lead one to expect."""
+        params = self._params
+        usual_final = np.maximum(self._nearby @ usual.final, TINY)
+        booked_share = np.minimum(self._nearby @ usual.books / usual_final, 1)
+
+        factors = np.ones(len(_WEEKS))
+        for weights, seen, usually_seen, change in (
+            (self._past, own.books, usual.books, params.past),
+            (_ALL_WEEKS, own.recent, usual.recent, params.recent),
+            (self._nearby, own.recent, usual.recent, params.nearby),
+            (_ALL_WEEKS, own.latest, usual.latest, params.latest),
+        ):
+            expected = factors * usually_seen
+            both = np.maximum(weights @ (seen + expected), TINY)
+            ratio = (weights @ seen + _PRIOR_COUNT) / (weights @ expected + _PRIOR_COUNT)
+            variance = _VARIANCE_PER_COUNT * dispersion / (2 * both)
+            factor = (1 + change.believed(np.sqrt(ratio) - 1, variance)) ** 2
+
+            # A rush long ahead is mostly guests who book earlier. And it costs more to save stock
+            # for demand that doesn't come than to serve the first comers. So a rise counts only
+            # for the share of the demand that has usually booked by now.
+            share = weights @ (booked_share * (seen + expected)) / both
+            factors = factors * np.where(factor > 1, 1 + share * (factor - 1), factor)
+        return np.minimum(factors, params.max_factor)
+
+    def _rate_factors(self, own: Counts, traces: Counts, dispersion: float) -> Floats:
+        """Compare the mean logarithm of the rates, for all the weeks and then for the nearby."""
+        params = self._params
+        own_level = own.log_rates / np.maximum(own.recent, TINY)
+        trace_level = traces.log_rates / np.maximum(traces.recent, TINY)
+        # The difference of the two levels is as good as a mean of this many values.
+        values = own.recent * traces.recent / np.maximum(own.recent + traces.recent, TINY)
+        variance_of_one = _VARIANCE_PER_COUNT * dispersion * params.rate_spread**2
+
+        log_factors = np.zeros(len(_WEEKS))
+        for weights, change in ((_ALL_WEEKS, params.rates), (self._nearby, params.nearby_rates)):
+            unexplained = own_level - trace_level - log_factors
+            evidence = np.maximum(weights @ values, TINY)
+            observed = weights @ (values * unexplained) / evidence
+            log_factors = log_factors + change.believed(observed, variance_of_one / evidence)
+        return np.exp(log_factors)
 
 
-def _curves_of(past: Bookings, periods: range, leads: Floats) -> BookingCurves:
-    """[leads, periods] the units of each period at each lead time before it."""
-    from rabbi_cli.calendar.forecast.kernels import booking_curves
-
-    first = nearest_period(past.start) - periods.start
-    last = nearest_period(past.end) - periods.start
-    time = past.time - periods.start
-    cancelled = past.cancelled - periods.start
-    return BookingCurves(
-        *booking_curves(first, last, time, cancelled, past.quantity, leads, len(periods))
-    )
-
-
-def _weighted_sum_of_earlier(curves: BookingCurves, shifts: Shifts) -> tuple[BookingCurves, Floats]:
-    """For each period, sum the curves that are the `shifts` before it, and sum their weights."""
-    periods = curves.books.shape[1]
-    books = np.zeros(curves.books.shape)
-    to_come = np.zeros(curves.books.shape)
-    total_weight = np.zeros(periods)
-    for shift, weight in zip(nearest_period(shifts.periods).tolist(), shifts.weights, strict=True):
-        if 0 < shift < periods:
-            books[:, shift:] += weight * curves.books[:, :-shift]
-            to_come[:, shift:] += weight * curves.to_come[:, :-shift]
-            total_weight[shift:] += weight
-    return BookingCurves(books, to_come), total_weight
-
-
-def _fitted_slopes(
-    ahead: Floats, beyond: Floats, error: Floats, weight: Floats, params: PaceParams
-) -> tuple[Floats, Floats]:
-    """Regress the forecast's error on the two terms. The arrays are [leads, periods]."""
-    prior = np.array([params.prior_slope_ahead, params.prior_slope_beyond])
-    precision = np.array([params.precision_ahead, params.precision_beyond])
-    terms = np.stack([ahead, beyond], axis=1)
-    weighted_terms = terms * weight[:, None]
-    # The normal equations, with a 2 × 2 system for each lead time.
-    matrix = weighted_terms @ terms.transpose(0, 2, 1) + np.diag(precision)
-    right_side = weighted_terms @ error[:, :, None] + (precision * prior)[:, None]
-    slope_ahead, slope_beyond = np.linalg.solve(matrix, right_side)[:, :, 0].T
-    return slope_ahead, slope_beyond
+def _summed(counts: Counts, weights: Floats | Bools) -> Counts:
+    """Return the weighted sum of the counts [shifts, weeks] over the shifts."""
+    return Counts(*((column * weights).sum(axis=0) for column in counts))

@@ -26,10 +26,10 @@ class SeasonParams(Schema):
     #: How many weeks on each side of a trace are used. With 0, only the traces are.
     weeks: int = Field(default=2, ge=0)
     #: The week that is w weeks from a trace has the weight decay^w.
-    decay: float = Field(default=0.6, gt=0, le=1)
+    decay: float = Field(default=0.5, gt=0, le=1)
     #: If n bookings show that a week's rates differ from the traces', the logarithms of its rates
     #: move by the share n / (n + prior_bookings) of that difference. With infinity, they don't.
-    prior_bookings: float = Field(default=5, gt=0)
+    prior_bookings: float = Field(default=3, gt=0)
 
 
 class Shifts(NamedTuple):
@@ -75,7 +75,6 @@ class SeasonalRates:
     last: Ints
     week: Ints  #: which of the shifts each booking comes from
     rate: Floats
-    observations: Floats  #: how many times each booking's rate counts in a level
     is_trace: Bools  #: for each of the shifts
     periods: int  #: the length of the window
 
@@ -83,8 +82,9 @@ class SeasonalRates:
         """Return the rates of some of the bookings, moved towards the level of the traces."""
         if not len(rows):
             return np.zeros(0)
-        log_rates = self.observations * np.log(np.maximum(self.rate, _MIN_RATE))
-        counts, log_sums = self._sums_around(rows, self.observations, log_rates)
+        log_rates = np.log(np.maximum(self.rate, _MIN_RATE))
+        # Each request is one observation of the rate, whatever its quantity.
+        counts, log_sums = self._sums_around(rows, np.ones(len(log_rates)), log_rates)
         trace_level = log_sums.in_traces / np.maximum(counts.in_traces, 1)
         week_level = log_sums.in_own_week / np.maximum(counts.in_own_week, 1)
 

@@ -11,20 +11,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.calendar.bookings import NO_POOL, Bookings
-from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, WindowDemand, group_sizes
-from rabbi_cli.calendar.loads import held_by_period
-from rabbi_cli.calendar.lp.window import (
-    PlannedBookings,
-    margin_for,
-    solve_one_pool,
-    units_by_period,
-    with_unique_prices,
-)
+from rabbi_cli.calendar.bookings import NO_POOL
+from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, WindowDemand
+from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for, units_by_period
 from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
+from rabbi_cli.calendar.prices.lp_prices import LPPrices, TradeParams
 from rabbi_cli.calendar.problem import CalendarProblem
+from rabbi_cli.calendar.requests import interval_of
+from rabbi_cli.model.requests import Requests
 from rabbi_cli.model.units import counted_in
-from rabbi_cli.support.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.fields import Schema
 
 if TYPE_CHECKING:
@@ -34,21 +30,27 @@ if TYPE_CHECKING:
 class PriceParams(Schema):
     """How a forecast is turned into prices. The defaults were chosen with the forecast's."""
 
+    #: Both estimates assume that a period's best requests can be picked with hindsight. An online
+    #: seller gets less from a unit, so the forecast's rates count at this share.
+    online_share: float = Field(default=0.95, gt=0, le=1)
     #: The price is (1 − lp_weight) · first estimate + lp_weight · LP's price. With 0, the LP has no
     #: effect.
-    lp_weight: float = Field(default=0.6, ge=0, le=1)
+    lp_weight: float = Field(default=0.7, ge=0, le=1)
     #: The price is kept within this factor of the first estimate. So a reward that differs from
     #: that estimate by a larger factor is decided without solving the LP.
-    max_lp_factor: float = Field(default=2.0, ge=1, allow_inf_nan=False)
+    max_lp_factor: float = Field(default=1.5, ge=1, allow_inf_nan=False)
+    trades: TradeParams = Field(default_factory=TradeParams)
     #: With overbooking, this share of the expected cancellations is sold in advance, and the rest
-    #: once they happen. Without overbooking none can be sold in advance, and counting on them would
-    #: only sell the stock too cheaply.
+    #: once they happen.
     sold_in_advance: float = Field(default=0.6, ge=0, le=1)
+    #: Without overbooking, this share of them is counted as stock. It is less than all, since some
+    #: come too late, and the demand that comes before them can't have their units.
+    resold: float = Field(default=0.4, ge=0, le=1)
     #: The relative error of the cancellation rate, which drifts over time. If r units are expected
     #: to return, their count gets the further variance (drift · r)².
     drift: float = Field(default=0.25, ge=0, allow_inf_nan=False)
     #: How many times each period's first estimate is recomputed from those of the other periods.
-    rounds: int = Field(default=8, ge=0)
+    rounds: int = Field(default=4, ge=0)
     #: The grid of prices goes up to top_factor times the top_quantile of the forecast's rates.
     top_factor: float = Field(default=1.5, gt=0, allow_inf_nan=False)
     top_quantile: float = Field(default=0.98, ge=0, lt=1)
@@ -64,7 +66,7 @@ class _Table(NamedTuple):
     bookings: PlannedBookings  #: the remaining demand, before it is scaled by the model
     model: "PeriodModel"
     curves: Floats  #: the `demand_curves`, from which the first estimate is read
-    duals: Floats  #: [periods] the LP's latest duals, for a warm start; initially NaN
+    lp: LPPrices  #: from which the second is read
 
 
 class ExpectedPrices(PriceBlocks[_Table]):
@@ -79,6 +81,8 @@ class ExpectedPrices(PriceBlocks[_Table]):
         super().__init__(problem, forecaster.history)
         self._forecaster = forecaster
         self._params = params or PriceParams()
+        #: The latest duals of each pool's windows, which are the next period's warm starts.
+        self._duals: dict[tuple[int, range], Floats] = {}
 
     @property
     def unit(self) -> float:
@@ -98,6 +102,22 @@ class ExpectedPrices(PriceBlocks[_Table]):
             demand[in_range] = (units * table.model.scale)[in_window]
         return demand * self._unit
 
+    def expected_cancellations(self, first: int, periods: int) -> Floats:
+        """[d, periods] the units that are held now, and are expected to be cancelled."""
+        self.refresh()
+        window = range(first, first + periods)
+        return self._forecast.cancellations(window, len(self.pools.group)).mean * self._unit
+
+    def costs(self, requests: Requests, exact: bool) -> Floats:
+        """The requested pool, if it has room, costs no more than its upgrades.
+
+        Its unit is needed only by later requests for it, and those can be upgraded in their turn.
+        """
+        costs = super().costs(requests, exact)
+        if interval_of(requests).fits[0, 0]:
+            costs[0, 0] = costs.min()
+        return costs
+
     def cost(self, booking: PricedBooking, reward: float | None = None) -> float:
         """Return the weighted mean of the two estimates, or the first where the LP isn't used."""
         estimate = super().cost(booking, reward)
@@ -113,10 +133,12 @@ class ExpectedPrices(PriceBlocks[_Table]):
 
     def start_period(self) -> int:
         self._forecast = self._forecaster.forecast()
-        self._unit = self._forecast.unit or 1.0
-        active = self.history.active(self.history.period)
+        self._unit = self._forecast.fit.unit or 1.0
+        now = self.history.period
+        self._duals = {key: duals for key, duals in self._duals.items() if key[1].stop > now}
+        active = self.history.active(now)
         self._active = active._replace(quantity=counted_in(active.quantity, self._unit))
-        return margin_for(self._forecast.known, self.history.period - self.history.lag)
+        return margin_for(self.history.recent(now), now - self.history.lag)
 
     # The first estimate: each period separately.
 
@@ -125,22 +147,27 @@ class ExpectedPrices(PriceBlocks[_Table]):
 
         members = self.pools.members[pool]
         demand = self._forecast.demand(window, self.pools.group == self.pools.group[pool])
+        online_rates = self._params.online_share * demand.bookings.rate
+        demand = demand._replace(bookings=demand.bookings._replace(rate=online_rates))
         active = self._active.overlapping(window)
-        stock = self.capacity.free_by_period(active, active.quantity, window, self._unit)[members]
-        model = self._period_model(demand, active, members, window)
+        stock = self.capacity.free_by_period(active, active.quantity, window, self._unit)
+        model = self._period_model(demand, stock, pool, window)
 
         # The kernel knows a pool by its place in the group.
         pools = self.pools.choices[demand.bookings.pool]
         choices = np.where(pools == NO_POOL, NO_POOL, members.searchsorted(pools))
-        curves = demand_curves(demand.bookings, choices, stock, model, self._params.rounds)
-        return _Table(window, demand.bookings, model, curves, duals=np.full(len(window), np.nan))
+        curves = demand_curves(demand.bookings, choices, stock[members], model, self._params.rounds)
+        duals = self._duals.setdefault((pool, window), np.full(len(window), np.nan))
+        trades = self._params.trades
+        lp = LPPrices(demand.bookings, demand.scale, model.highest_price, duals, trades)
+        return _Table(window, demand.bookings, model, curves, lp)
 
     def unit_prices(
         self, table: _Table, member: int, periods: slice, free: Floats, quantity: float
     ) -> Floats:
         from rabbi_cli.calendar.prices.period_prices import mean_prices
 
-        unit = self._forecast.unit
+        unit = self._forecast.fit.unit
         model = table.model
         if unit is None:
             # No booking is known, so the table is empty and the request itself is the unit.
@@ -153,39 +180,42 @@ class ExpectedPrices(PriceBlocks[_Table]):
         return mean_prices(table.curves, model, member, periods.start, free_units, units) / unit
 
     def _period_model(
-        self, demand: WindowDemand, active: Bookings, members: Ints, window: range
+        self, demand: WindowDemand, stock: Floats, pool: int, window: range
     ) -> "PeriodModel":
         from rabbi_cli.calendar.prices.period_prices import PeriodModel
 
-        noise = self._forecast.fit.noise
-        returns, returns_variance = self._returns(active, members, window)
+        params = self._params
+        members = self.pools.members[pool]
+        cancelled = self._forecast.cancellations(window, pool_count=len(stock))
+        variance = cancelled.variance + (params.drift * cancelled.mean) ** 2
+        if self.may_overbook:
+            returns = params.sold_in_advance * cancelled.mean
+        else:
+            returns = params.resold * cancelled.mean
+            variance = params.resold**2 * variance
         return PeriodModel(
             scale=demand.scale,
             # Groups add noise, but less than their full size would imply in this model.
-            dispersion=math.sqrt(noise.dispersion),
-            squared_error=noise.relative_error**2,
-            returns=returns,
-            returns_variance=returns_variance,
+            dispersion=math.sqrt(self._forecast.fit.dispersion),
+            squared_error=self._forecaster.params.relative_error**2,
+            returns=returns[members],
+            returns_variance=variance[members],
+            excess=self._excess(pool, window, stock + cancelled.mean)[members],
             top_of_grid=self._top_of_grid(demand.bookings.rate),
             highest_price=self.highest_price * self._unit,
         )
 
-    def _returns(self, active: Bookings, members: Ints, window: range) -> tuple[Floats, Floats]:
-        """[pools, periods] the cancelled units that are counted on, and their variance."""
-        if not self.may_overbook:
-            nothing = np.zeros((len(members), len(window)))
-            return nothing, nothing
+    def _excess(self, pool: int, window: range, stock: Floats) -> Floats:
+        """[d, periods] the most by which the remaining demand can exceed the stock.
 
-        def by_period(amounts: Floats) -> Floats:
-            pool_count = len(self.pools.group)
-            return held_by_period(active, active.held, amounts, pool_count, window)[members]
-
-        probability = self._forecast.fit.cancellations.of(active, self.history.period)
-        expected = by_period(active.quantity * probability)
-        # A group cancels together, which multiplies the binomial variance by its size.
-        binomial = active.quantity * group_sizes(active) * probability * (1 - probability)
-        variance = by_period(binomial) + (self._params.drift * expected) ** 2
-        return self._params.sold_in_advance * expected, variance
+        For each pool of a group, it is the largest excess of the bottlenecks that it is in.
+        """
+        excess = np.zeros(stock.shape)
+        for bottleneck in self.pools.bottlenecks(pool):
+            room = self._forecast.room(window, bottleneck.requested)
+            shortage = room - stock[bottleneck.pools].sum(axis=0)
+            excess[bottleneck.pools] = np.maximum(excess[bottleneck.pools], shortage)
+        return excess
 
     def _top_of_grid(self, rates: Floats) -> float:
         if not len(rates):
@@ -216,21 +246,10 @@ class ExpectedPrices(PriceBlocks[_Table]):
         # The share of each period that the booking occupies.
         occupied = np.maximum(np.minimum(periods + 1, end) - np.maximum(periods, start), 0)
         free = booking.free(booking.pool, window.start, window.stop).at(periods + 0.5)
-        if np.isnan(table.duals[0]):
-            # A table's first solve starts from the first estimates. Its pool is the only member.
-            first_estimates = self.unit_prices(table, 0, slice(0, len(window)), free, self._unit)
-            table.duals[:] = self._unit * first_estimates
+        # The pool is the only member of its group.
+        estimates = self._unit * self.unit_prices(table, 0, slice(0, len(window)), free, self._unit)
 
         units = booking.quantity / self._unit
         stock = counted_in(free, self._unit) + table.model.returns[0] - occupied * units / 2
-        duals = _solve_for_duals(table, stock)
+        duals = table.lp.solve(stock, estimates)
         return float(units * (duals @ occupied) / occupied.sum() * (end - start))
-
-
-def _solve_for_duals(table: _Table, stock: Floats) -> Floats:
-    """Solve the LP on a table's mean demand. Its duals are the next solve's warm start."""
-    # A period's demand can't be scaled apart from its neighbours', so its stock is scaled instead.
-    scale = table.model.scale
-    stock = with_unique_prices(stock / np.where(scale > 0, scale, 1))
-    solve_one_pool(table.bookings, stock, table.model.highest_price, table.duals)
-    return table.duals

@@ -42,6 +42,8 @@ class PeriodModel(NamedTuple):
     #: [pools, periods] the mean and the variance of the units that cancellations return.
     returns: Floats
     returns_variance: Floats
+    #: [pools, periods] the most units that may yet have to be turned away, given the ceiling.
+    excess: Floats
     top_of_grid: float  #: the highest price on the grid
     highest_price: float  #: the overbooking cost, or infinity
 
@@ -197,11 +199,26 @@ def _price(curves: Floats, model: PeriodModel, pool: int, period: int, stock: fl
         if demand > 0:
             demand_variance = demand * (model.dispersion + model.squared_error * demand)
             sold_out = _reaches(demand - returns, returns_variance + demand_variance, stock)
+            cheaper = model.scale[period] * curves[pool, period, 0] - demand
+            sold_out = min(sold_out, _within_excess(cheaper, model, model.excess[pool, period]))
         if sold_out == 0 and overbooked == 0:
             break
         width = _grid_price(model, step + 1) - _grid_price(model, step)
         price += width * max(sold_out, overbooked)
     return price
+
+
+@helper
+def _within_excess(cheaper: float, model: PeriodModel, excess: float) -> float:
+    """Return the probability that all of the `cheaper` demand may have to be turned away.
+
+    Otherwise some of it is served, and the last unit earns no more than that pays.
+    """
+    if excess == np.inf:
+        return 1.0
+    within = 1 - _reaches(cheaper, model.dispersion * cheaper, excess + 0.5)
+    # An excess of less than one unit is the chance of one.
+    return min(within, excess)
 
 
 @helper

@@ -9,7 +9,7 @@ import numpy as np
 
 from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster
 from rabbi_cli.calendar.loads import Steps
-from rabbi_cli.calendar.outlook import DisplacedBooking, Outlook, PoolOutlook
+from rabbi_cli.calendar.outlook import DisplacedBooking, Outlook, PoolOutlook, final_occupancy
 from rabbi_cli.calendar.prices.blocks import PricedBooking
 from rabbi_cli.calendar.prices.expected import ExpectedPrices
 from rabbi_cli.calendar.setting import CalendarSetting
@@ -69,7 +69,7 @@ def outlook_of(
         lag=setting.log.lag,
         now=export.texts.labels(np.array([now]))[0],
         edges=export.texts.labels(starts),
-        pools=[table.pool_outlook(name, starts, last_year[name]) for name in book.pool_index],
+        pools=table.pool_outlooks(starts, last_year),
         unit=table.unit,
         mean_rate=table.mean_rate(),
         inputs=[Path(file) for file in files if file is not None],
@@ -116,31 +116,41 @@ class _PriceTable:
             periods = min(periods, _MAX_DEFAULT_PERIODS)
         return history.period + np.arange(periods + 1.0)
 
-    def pool_outlook(self, name: str, starts: Floats, last_year: Floats) -> PoolOutlook:
-        """Return the values of one pool."""
-        pool = self._book.pool_index[name]
+    def pool_outlooks(self, starts: Floats, last_year: dict[str, Floats]) -> list[PoolOutlook]:
+        """Return the values of each pool."""
         inventory = self._book.inventory
         edges = _still_for_sale(self._export, starts, self._history.now)
-        capacity = inventory.capacity.over_time(pool).lowest(edges)
-        booked = inventory.held(pool, edges)
-        expected = self._expected_demand(pool, starts)
-        displaced = inventory.displaced(pool, edges[0])
-        return PoolOutlook(
-            name=name,
-            capacity=capacity,
-            booked=booked,
-            expected=expected,
-            price=np.array(self._unit_prices(pool, edges)),
-            forecast=self._forecast(capacity, booked, expected),
-            last_year=last_year,
-            free=inventory.lowest(pool, edges),
-            displaced=displaced.highest(edges),
-            displaced_bookings=self._displaced_bookings(name, displaced),
-        )
+        pools = range(len(self._book.pool_index))
+        capacity = np.array([inventory.capacity.over_time(pool).lowest(edges) for pool in pools])
+        booked = np.array([inventory.held(pool, edges) for pool in pools])
+        expected = np.array([self._expected_demand(pool, starts) for pool in pools])
+        cancelled = self._prices.expected_cancellations(self._history.period, len(starts) - 1)
+        demand = booked - cancelled.round(self._decimals) + expected
+        forecast = final_occupancy(demand, capacity, self._prices.pools.choices)
 
-    def _forecast(self, capacity: Floats, booked: Floats, expected: Floats) -> Floats:
-        """Return the units that will finally be occupied in each period, or NaN without a trace."""
-        return np.minimum(capacity, booked + expected)
+        outlooks = []
+        for name, pool in self._book.pool_index.items():
+            displaced = inventory.displaced(pool, edges[0])
+            outlook = PoolOutlook(
+                name=name,
+                capacity=capacity[pool],
+                booked=booked[pool],
+                expected=expected[pool],
+                price=np.array(self._unit_prices(pool, edges)),
+                forecast=forecast[pool],
+                last_year=last_year[name],
+                free=inventory.lowest(pool, edges),
+                displaced=displaced.highest(edges),
+                displaced_bookings=self._displaced_bookings(name, displaced),
+            )
+            outlooks.append(outlook)
+        return outlooks
+
+    @property
+    def _decimals(self) -> int:
+        """The decimals to which forecast units are rounded."""
+        unit_magnitude = math.floor(math.log10(self._prices.unit))
+        return _EXPECTED_DECIMALS + max(-unit_magnitude, 0)
 
     def _displaced_bookings(self, pool: str, displaced: Steps) -> list[DisplacedBooking]:
         now = self._history.period
@@ -168,11 +178,9 @@ class _PriceTable:
 
     def _expected_demand(self, pool: int, starts: Floats) -> Floats:
         """Return the demand still to come in each period, or NaN where there is no forecast."""
-        unit_magnitude = math.floor(math.log10(self._prices.unit))
-        decimals = _EXPECTED_DECIMALS + max(-unit_magnitude, 0)
         ends = starts[1:]
         expected = self._prices.expected_demand(pool, self._history.period, len(ends))
-        expected = expected.round(decimals)
+        expected = expected.round(self._decimals)
         # A neighbouring week's trace may give a forecast for a period that has none of its own.
         has_forecast = _has_trace(self._export, ends) | (expected > 0)
         return np.where(has_forecast, expected, np.nan)

@@ -1,6 +1,7 @@
 """Bid prices: in the answer to a request, and in the table of `rabbi bid-prices`."""
 
 import json
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -127,6 +128,21 @@ def test_last_year_has_free_stays_and_the_journal_and_is_empty_before_the_log():
     answer({"release": "N", "time": "2024-06-02"})
     rows = rows_of(rabbi("bid-prices", SPEC, "--as-of", "2025-05-31", "--periods", 5).stdout)
     assert [row["last_year"] for row in rows] == ["", "1", "3", "1", "0"]
+
+
+def test_the_forecast_is_todays_bookings_and_those_to_come_less_the_cancellations():
+    """Each night has 3 firm and 2 doomed bookings made ten days ahead, and 4 on the day before."""
+    log = []
+    for night in range(10, 150):
+        log += [Booking(night - 10, night, night + 1, 100)] * 3
+        log += [Booking(night - 10, night, night + 1, 100, cancelled=night - 1)] * 2
+        log += [Booking(night - 1, night, night + 1, 100)] * 4
+    spec = calendar(sorted(log, key=lambda booking: booking.time), 20, "greedy", lag=28)
+    Path("spec.yaml").write_text(json.dumps(spec))
+    printed = rabbi("bid-prices", "spec.yaml", "--as-of", text(120, 24), "--periods", 6).stdout
+    row = pd.read_csv(StringIO(printed)).iloc[-1]
+    assert row.booked == 5
+    assert row.forecast == pytest.approx(7, abs=0.1)
 
 
 def test_the_forecast_is_within_the_capacity_and_empty_without_a_trace():
