@@ -54,6 +54,7 @@ class Outlook:
     pools: list[PoolOutlook]
     unit: float  #: the quantity that counts as one unit, usually the smallest booking's
     mean_rate: float  #: what the bookings so far pay per unit and period, or 0 if there are none
+    has_turned_away: bool  #: whether the history has requests that the log's seller turned away
     #: The files that describe the calendar. The journal may not exist yet.
     inputs: list[Path]
 

@@ -66,6 +66,10 @@ class Calendar:
         """The maximum bid price: a unit is never worth more than the cost of overbooking it."""
         return math.inf if self.overbooking_cost is None else self.overbooking_cost
 
+    def first_for_sale(self, now: float) -> float:
+        """Tonight is still for sale as a whole, but any other period only from now on."""
+        return math.floor(now) if self.nightly else now
+
     def pools_for(self, pool: str) -> list[str]:
         """The pool that a request asks for, and then its upgrades."""
         return [pool, *(better for asked, better in self.upgrades if asked == pool)]

@@ -72,6 +72,7 @@ def outlook_of(
         pools=table.pool_outlooks(starts, last_year),
         unit=table.unit,
         mean_rate=table.mean_rate(),
+        has_turned_away=bool(setting.log.requests.is_turned_away.any()),
         inputs=[Path(file) for file in files if file is not None],
     )
 
@@ -119,7 +120,7 @@ class _PriceTable:
     def pool_outlooks(self, starts: Floats, last_year: dict[str, Floats]) -> list[PoolOutlook]:
         """Return the values of each pool."""
         inventory = self._book.inventory
-        edges = _still_for_sale(self._export, starts, self._history.now)
+        edges = np.maximum(starts, self._export.calendar.first_for_sale(self._history.now))
         pools = range(len(self._book.pool_index))
         capacity = np.array([inventory.capacity.over_time(pool).lowest(edges) for pool in pools])
         booked = np.array([inventory.held(pool, edges) for pool in pools])
@@ -195,17 +196,12 @@ def _last_year(export: Export, events: EventLog, now: float, starts: Floats) -> 
     lag = log.lag_in_periods
     then = now - lag + SAME_TIME
     book = events.book_as_of(then)
-    edges = _still_for_sale(export, starts - lag, then)
+    edges = np.maximum(starts - lag, export.calendar.first_for_sale(then))
     is_known = _has_trace(export, starts[1:]) & (then >= log.bookings.time[0])
     return {
         name: np.where(is_known, book.inventory.held(pool, edges), np.nan)
         for name, pool in book.pool_index.items()
     }
-
-
-def _still_for_sale(export: Export, starts: Floats, now: float) -> Floats:
-    """Tonight is still for sale as a whole, but any other period only from now on."""
-    return starts if export.calendar.nightly else np.maximum(starts, now)
 
 
 def _has_trace(export: Export, ends: Floats) -> Bools:

@@ -1,7 +1,5 @@
 """Warnings that a calendar's bookings exceed its capacity, and which a closure displaces."""
 
-import math
-
 import numpy as np
 
 from rabbi_cli.calendar.inventory import Oversold
@@ -17,7 +15,7 @@ def warn_if_oversold(export: Export, book: Book, now: float, source: str) -> Non
     """Warn of each pool that is oversold, unless `warn_of_displaced` says as much."""
     if export.calendar.overbooking_cost is not None:
         return
-    since = _first_for_sale(export, now)
+    since = export.calendar.first_for_sale(now)
     for name, pool in book.pool_index.items():
         oversold = book.inventory.oversold(pool, since)
         if oversold is None or oversold == _extent(book.inventory.displaced(pool, since)):
@@ -30,7 +28,7 @@ def warn_if_oversold(export: Export, book: Book, now: float, source: str) -> Non
 
 def warn_of_displaced(export: Export, book: Book, now: float, source: str) -> None:
     """Name the bookings for which a closure leaves too few units, with overbooking too."""
-    since = _first_for_sale(export, now)
+    since = export.calendar.first_for_sale(now)
     for name, pool in book.pool_index.items():
         displaced = book.inventory.displaced(pool, since)
         oversold = _extent(displaced)
@@ -54,11 +52,6 @@ def displaced_keys(book: Book, pool: str, displaced: Steps) -> list[str]:
         if displaced.highest(edges)[0] > 0:
             keys.append(key)
     return sorted(keys, key=lambda key: book.bookings[key].time, reverse=True)
-
-
-def _first_for_sale(export: Export, now: float) -> float:
-    """Tonight is still for sale as a whole, but any other period only from now on."""
-    return math.floor(now) if export.calendar.nightly else now
 
 
 def _extent(excess: Steps) -> Oversold | None:

@@ -99,7 +99,7 @@ def page(outlook: Outlook) -> str:
         attention=attention(outlook, wording),
         pools=[_pool_section(outlook, pool, headline_days, wording) for pool in outlook.pools],
         lacks_forecast=any(np.isnan(pool.forecast).any() for pool in outlook.pools),
-        lacks_prices=lacks_prices(outlook),
+        needs_unconstraining=lacks_prices(outlook) and not outlook.has_turned_away,
         height=HEIGHT,
     )
 

@@ -97,7 +97,7 @@ def test_exact_times_are_grouped_and_the_table_has_a_row_for_each_day():
     assert [day[2] for day in days(page)] == ["1", "1", "0"]
 
 
-def three_nights(capacity, forecast, price):
+def three_nights(capacity, forecast, price, has_turned_away=False):
     """The page of an outlook with nothing booked, whose requests pay 100 a night."""
     zeros = np.zeros(3)
     pool = PoolOutlook(
@@ -113,7 +113,8 @@ def three_nights(capacity, forecast, price):
         displaced_bookings=[],
     )
     edges = [text(night) for night in range(4)]
-    outlook = Outlook("inn", Calendar(DAY, False), WEEK, edges[0], edges, [pool], 1, 100, [])
+    nights = Calendar(DAY, False)
+    outlook = Outlook("inn", nights, WEEK, edges[0], edges, [pool], 1, 100, has_turned_away, [])
     return BeautifulSoup(page_text(outlook), "html.parser")
 
 
@@ -129,6 +130,10 @@ def test_dates_that_will_fill_are_marked_even_without_a_price(capacity, forecast
 @pytest.mark.parametrize(("forecast", "price"), [(100, 40), (50, 0)])
 def test_the_estimate_is_suggested_only_where_prices_are_missing(forecast, price):
     assert "--unconstrain" not in three_nights(100, [forecast] * 3, [price] * 3).text
+
+
+def test_the_estimate_isnt_suggested_once_it_has_been_made():
+    assert "--unconstrain" not in three_nights(100, [100] * 3, [0] * 3, has_turned_away=True).text
 
 
 def test_the_page_loads_nothing_and_escapes_the_users_text():
