@@ -38,6 +38,7 @@ class Bottleneck(NamedTuple):
 
     pools: Bools  #: [d]
     requested: Bools  #: [d] the pools whose requests can't be served outside the set
+    shared: Bools  #: [d] its pools that other requests can have too
 
 
 class Pools:
@@ -62,6 +63,10 @@ class Pools:
         self.group: Ints = groups
         #: For each pool, the pools of its group.
         self.members = [np.flatnonzero(groups == group) for group in groups]
+        #: [d, d] whether the second pool can serve every request that the first can.
+        self.is_replaced_by: Bools = np.array(
+            [can_serve[served].all(axis=0) for served in can_serve.T]
+        )
         self._bottlenecks = [
             _bottlenecks(can_serve, groups == group) for group in np.unique(groups)
         ]
@@ -75,6 +80,7 @@ def _bottlenecks(can_serve: Bools, in_group: Bools) -> list[Bottleneck]:
     sets = np.unique([*can_serve[in_group], in_group], axis=0)
     bottlenecks = []
     for pools in sets:
-        choices_outside = can_serve[:, ~pools].sum(axis=1)
-        bottlenecks.append(Bottleneck(pools, requested=choices_outside == 0))
+        requested = can_serve[:, ~pools].sum(axis=1) == 0
+        shared = pools & can_serve[~requested].any(axis=0)
+        bottlenecks.append(Bottleneck(pools, requested, shared))
     return bottlenecks

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.calendar.made_up import NIGHTS, TODAY, Hotel, cancelling, each_night, joined
+from rabbi_cli import Allocator
+from tests.calendar.made_up import NIGHTS, TODAY, YEAR, Hotel, cancelling, each_night, joined
+from tests.calendars import Booking, calendar, line_of
 
 EARLY = 60
 LATE = 2
@@ -30,11 +32,36 @@ def test_a_nearly_full_night_expects_only_what_fits():
 
 
 def test_a_log_that_turned_nobody_away_has_no_ceiling():
-    assert Hotel(log_of(100)).demand(NIGHT) == pytest.approx(50, rel=0.15)
+    assert Hotel(log_of(85)).demand(NIGHT) == pytest.approx(50, rel=0.15)
 
 
 def test_a_night_that_is_far_above_the_ceiling_has_none():
     assert Hotel(log_of(130, rooms=100)).demand(NIGHT) > 20
+
+
+def test_a_night_that_was_far_above_the_ceiling_last_year_has_none():
+    concert = each_night(np.where(NIGHTS == NIGHT - YEAR, 200, 0), LATE)
+    assert Hotel(joined(log_of(90, rooms=100), concert)).demand(NIGHT) > 50
+
+
+def test_the_ceiling_is_gone_once_many_coming_nights_exceed_it():
+    """The history now has the requests that were turned away, for the nights after `NIGHT`."""
+    turned_away = each_night(np.where(NIGHTS > NIGHT, 60, 0), EARLY)
+    assert Hotel(joined(log_of(90, rooms=100), turned_away)).demand(NIGHT) > 20
+
+
+def test_a_fifth_is_believed_of_a_demand_beyond_any_busy_nights():
+    """No night had 200 requests. This one has 250, and usually 50 are still to come."""
+    assert Hotel(log_of(250)).demand(NIGHT) == pytest.approx(10, rel=0.15)
+
+
+def test_a_ceiling_doesnt_depend_on_the_unit_before_any_booking_has_started():
+    def price(unit):
+        log = [Booking(day, day + 20, day + 21, 100, unit) for day in range(12) for _ in range(3)]
+        with Allocator(calendar(log, 4 * unit, "lookahead")) as allocator:
+            return allocator.decide(**line_of(Booking(12, 35, 36, 100, unit))).bid_price
+
+    assert price(0.1) == pytest.approx(price(1))
 
 
 def test_one_faulty_night_doesnt_hide_the_ceiling():

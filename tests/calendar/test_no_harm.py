@@ -40,3 +40,16 @@ def test_no_guest_is_upgraded_while_the_requested_pool_has_room():
     spec = calendar(log, {"room": 1, "suite": 9}, "lookahead", first=14, upgrades={"room": "suite"})
     options = replay(spec, "lookahead").option.tolist()
     assert options == ["room", "suite"] * (len(options) // 2)
+
+
+def test_a_guest_is_upgraded_to_keep_a_pool_for_those_who_cant_be():
+    """Each night two singles follow one double. They may move to the double, but not the suite."""
+    log = []
+    for day in range(28):
+        log += [Booking(day, day + 3, day + 4, 100, resource="double")]
+        log += [Booking(day + 1, day + 3, day + 4, 100, resource="single")] * 2
+    log.sort(key=lambda booking: booking.time)
+    capacity = {"single": 1, "double": 1, "suite": 1}
+    upgrades = {"single": "double", "double": "suite"}
+    spec = calendar(log, capacity, "lookahead", first=21, upgrades=upgrades)
+    assert run(spec).regret.ratio.item() == 1

@@ -28,7 +28,7 @@ EARLY = 60
 LATE = 2
 AHEAD = np.arange(TODAY + 4, TODAY + 32)
 NIGHT = TODAY + 16
-NO_CEILING = ForecastParams(ceiling=CeilingParams(doubt=np.inf))
+NO_CEILING = ForecastParams(ceiling=CeilingParams(doubt=np.inf, believed_beyond=1))
 
 
 def log_of(early, late):
@@ -91,6 +91,14 @@ def test_slow_bookings_show_before_any_of_their_nights_is_over():
 def test_demand_that_stops_is_followed_within_two_weeks():
     log = log_of(20, 20)
     assert mean_forecast(log[log.time < TODAY - 14]) < 20 / 5
+
+
+@pytest.mark.parametrize("first", [TODAY - 84 - YEAR, TODAY - 84])
+def test_a_closed_season_isnt_taken_for_a_change(first):
+    """The hotel has just reopened after ten weeks, or did so a year ago."""
+    log = log_of(20, 20)
+    is_closed = log.start.between(first, first + 10 * WEEK - 1)
+    assert mean_forecast(log[~is_closed]) == pytest.approx(20, rel=0.02)
 
 
 def test_a_surge_at_most_doubles_the_forecast():

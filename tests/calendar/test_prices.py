@@ -20,9 +20,9 @@ MONDAY = TODAY + 2 * WEEK
 ROOMS = 12
 #: Every stay within a week, as its first weekday and its number of nights.
 STAYS = [(day, nights) for day in range(WEEK) for nights in (1, 2, 3) if day + nights <= WEEK]
-NO_CEILING = ForecastParams(ceiling=CeilingParams(doubt=np.inf))
+NO_CEILING = ForecastParams(ceiling=CeilingParams(doubt=np.inf, believed_beyond=1))
 #: With these, the LP is the plain one, which SciPy can check.
-PLAIN_LP = PriceParams(online_share=1, trades=TradeParams(units=0, units_per_root=0))
+PLAIN_LP = PriceParams(online_share=1, trades=TradeParams(units=0, share=0))
 
 
 def hotel_of(log, rooms, prices=PLAIN_LP, **options):

@@ -162,9 +162,15 @@ class CalendarForecaster:
             self._fit_version = version
         version = self.history.version(time)
         if version != self._ceilings_version:
-            known = self._known(time, time - self._memory, self._fit.unit)
-            self._ceilings = Ceilings(known.bookings, known.kept, self.params.ceiling)
+            self._ceilings = self._found_ceilings(time)
             self._ceilings_version = version
+
+    def _found_ceilings(self, time: int) -> Ceilings:
+        unit = self._fit.unit
+        # Until a booking has started, there is no lasting unit in which to count a ceiling.
+        since = math.inf if unit is None else time - self._memory
+        bookings, _, kept = self._known(time, since, unit)
+        return Ceilings(bookings, kept, time, self.history.lag, self.params.ceiling)
 
     def _fitted(self, time: int) -> Fit:
         """Fit the model to the remembered bookings that had started before a time."""
@@ -223,11 +229,15 @@ class CalendarForecast:
 
     def room(self, window: range, pools: Bools) -> Floats:
         """[periods] the most demand that can still come for some pools, given their ceiling."""
+        return self._ceilings.room(pools, window, self._books(window, pools))
+
+    def _books(self, window: range, pools: Bools) -> Floats:
+        """[periods] the units that have been requested for some pools, and won't be cancelled."""
         bookings, _, kept = self._books_in(window)
         units = np.where(pools[bookings.pool], bookings.quantity * kept, 0)
         in_one_row = np.zeros_like(bookings.pool)
         (books,) = held_by_period(bookings, in_one_row, units, 1, window)
-        return self._ceilings.room(pools, books)
+        return books
 
     def cancellations(self, window: range, pool_count: int) -> Cancellations:
         """Return the units that the accepted bookings are expected to give back."""
@@ -249,7 +259,7 @@ class CalendarForecast:
            that it isn't cancelled.
         3. Adjust the rates of the neighbouring weeks to the level of the traces.
         4. Correct the demand and its rates for the booking pace.
-        5. Keep the demand below its ceiling.
+        5. Keep the demand below its ceiling, and doubt what exceeds that of a busy period.
         """
         weeks = self._shifted_into(window, pools)
         copies = weeks.copies
@@ -267,10 +277,19 @@ class CalendarForecast:
         )
         merged = _merged(bookings, len(window), len(pools), self._params.rate_step)
 
-        scale = self._scale_of_mean(window, weeks.shifts) * self._pace.demand_factor(periods)
+        to_mean = self._scale_of_mean(window, weeks.shifts)
         units = units_by_period(merged.first, merged.last, merged.amount, len(window))
-        room = self.room(window, pools)
-        return WindowDemand(merged, np.minimum(scale, room / np.maximum(units, TINY)))
+        books = self._books(window, pools)
+        believed = self._ceilings.believed(
+            pools,
+            books=books,
+            to_come=to_mean * units * self._pace.demand_factor(periods),
+            usual=to_mean * units_by_period(copies.first, copies.last, weeks.units, len(window)),
+            growth=self._pace.growth,
+        )
+        expected = np.minimum(believed, self._ceilings.room(pools, window, books))
+        scale = np.divide(expected, units, where=units > ROUNDING, out=to_mean)
+        return WindowDemand(merged, scale)
 
     def _shifted_into(self, window: range, pools: Bools) -> _ShiftedWeeks:
         """Step 1: copy the past requests into a window, and weigh each copy."""

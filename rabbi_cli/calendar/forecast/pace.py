@@ -65,6 +65,8 @@ class PaceParams(Schema):
     #: The demand is multiplied by at most this. A surge soon enters the traces if the lag is short,
     #: and would then count twice.
     max_factor: float = Field(default=2, ge=1)
+    #: A week with this many bookings was open, and one with none beside it is taken to be closed.
+    open_week: float = Field(default=4, gt=0)
     #: The standard deviation of the logarithm of one request's rate.
     rate_spread: float = Field(default=0.35, ge=0, allow_inf_nan=False)
 
@@ -85,6 +87,7 @@ class Pace(NamedTuple):
     starts: Floats
     demand_factors: Floats
     rate_factors: Floats
+    growth: float  #: the factor that the weeks that are over show by themselves
 
     def demand_factor(self, starts: Floats) -> Floats:
         """Return the factor for the demand that starts at each of these times."""
@@ -155,6 +158,7 @@ class PaceLearner:
         # The log may have begun within the first week that has a start, so that is left out too.
         is_logged = past.final.cumsum(axis=1) > past.final
         is_logged &= (earlier - self._weeks.half_life >= log_began)[:, None]
+        is_logged &= ~_is_closed(present, past, self._params.open_week)
         weights = is_logged * shifts.weights[:, None]
         total_weight = weights.sum(axis=0)
         own = Counts(*(column * (total_weight > 0) for column in present))
@@ -163,19 +167,22 @@ class PaceLearner:
         traces = _summed(past, is_logged & shifts.is_trace(self._lag)[:, None])
 
         dispersion = (own.book_units.sum() + 1) / (own.books.sum() + 1)
+        factors = self._demand_factors(own, usual, dispersion)
         return Pace(
             starts=now + self._weeks.length * (_WEEKS + 0.5),
-            demand_factors=self._demand_factors(own, usual, dispersion),
+            demand_factors=np.minimum(factors[-1], self._params.max_factor),
             rate_factors=self._rate_factors(own, traces, dispersion),
+            growth=float(factors[0][0]),
         )
 
-    def _demand_factors(self, own: Counts, usual: Counts, dispersion: float) -> Floats:
-        """Make four comparisons in turn, each with what the earlier ones lead one to expect."""
+    def _demand_factors(self, own: Counts, usual: Counts, dispersion: float) -> list[Floats]:
+        """Return each week's factor after each of four comparisons, which build on each other."""
         params = self._params
         usual_final = np.maximum(self._nearby @ usual.final, TINY)
         booked_share = np.minimum(self._nearby @ usual.books / usual_final, 1)
 
         factors = np.ones(len(_WEEKS))
+        stages = []
         for weights, seen, usually_seen, change in (
             (self._past, own.books, usual.books, params.past),
             (_ALL_WEEKS, own.recent, usual.recent, params.recent),
@@ -193,7 +200,8 @@ class PaceLearner:
             # for the share of the demand that has usually booked by now.
             share = weights @ (booked_share * (seen + expected)) / both
             factors = factors * np.where(factor > 1, 1 + share * (factor - 1), factor)
-        return np.minimum(factors, params.max_factor)
+            stages.append(factors)
+        return stages
 
     def _rate_factors(self, own: Counts, traces: Counts, dispersion: float) -> Floats:
         """Compare the mean logarithm of the rates, for all the weeks and then for the nearby."""
@@ -211,6 +219,16 @@ class PaceLearner:
             observed = weights @ (values * unexplained) / evidence
             log_factors = log_factors + change.believed(observed, variance_of_one / evidence)
         return np.exp(log_factors)
+
+
+def _is_closed(present: Counts, past: Counts, open_week: float) -> Bools:
+    """[shifts, weeks] where one of the two weeks was closed, which says nothing of the others."""
+    is_open = present.books >= open_week
+    was_closed = (past.final == 0) & is_open
+    # If no later week is open either, the demand has stopped.
+    reopens = np.logical_or.accumulate(is_open[::-1])[::-1]
+    is_closed = (present.books == 0) & reopens & (past.books >= open_week)
+    return was_closed | is_closed
 
 
 def _summed(counts: Counts, weights: Floats | Bools) -> Counts:

@@ -109,13 +109,14 @@ class ExpectedPrices(PriceBlocks[_Table]):
         return self._forecast.cancellations(window, len(self.pools.group)).mean * self._unit
 
     def costs(self, requests: Requests, exact: bool) -> Floats:
-        """The requested pool, if it has room, costs no more than its upgrades.
+        """The requested pool, if it has room, costs no more than an upgrade that can replace it.
 
-        Its unit is needed only by later requests for it, and those can be upgraded in their turn.
+        Any later request that needs its unit can be given that upgrade in its turn.
         """
         costs = super().costs(requests, exact)
         if interval_of(requests).fits[0, 0]:
-            costs[0, 0] = costs.min()
+            pools = requests.resource_index[0, :, 0]
+            costs[0, 0] = costs[0, self.pools.is_replaced_by[pools[0], pools]].min()
         return costs
 
     def cost(self, booking: PricedBooking, reward: float | None = None) -> float:
@@ -214,7 +215,9 @@ class ExpectedPrices(PriceBlocks[_Table]):
         for bottleneck in self.pools.bottlenecks(pool):
             room = self._forecast.room(window, bottleneck.requested)
             shortage = room - stock[bottleneck.pools].sum(axis=0)
-            excess[bottleneck.pools] = np.maximum(excess[bottleneck.pools], shortage)
+            # A request from outside would take one more unit, and leave all that demand to come.
+            by_pool = shortage + np.where(bottleneck.shared, 1, 0)[:, None]
+            excess = np.where(bottleneck.pools[:, None], np.maximum(excess, by_pool), excess)
         return excess
 
     def _top_of_grid(self, rates: Floats) -> float:

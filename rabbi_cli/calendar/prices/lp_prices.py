@@ -20,9 +20,9 @@ _STEPS = 8
 class TradeParams(Schema):
     """How many units a period may buy or sell in the LP, and at what prices."""
 
-    #: With a stock of s units, it may trade up to `units` + `units_per_root` · √s either way.
+    #: With a stock of s units, it may trade up to `units` + `share` · s either way.
     units: float = Field(default=0.5, ge=0, allow_inf_nan=False)
-    units_per_root: float = Field(default=0.2, ge=0, allow_inf_nan=False)
+    share: float = Field(default=0.1, ge=0, allow_inf_nan=False)
     #: The prices range from 1 − `spread` to 1 + `spread` times the first estimate.
     spread: float = Field(default=0.6, ge=0, le=1)
 
@@ -58,7 +58,7 @@ class LPPrices:
         """Return each period's dual, given its stock and the first estimate of its price."""
         params = self._params
         stock = np.maximum(stock, 0)
-        tradable = np.where(stock > 0, params.units + params.units_per_root * np.sqrt(stock), 0)
+        tradable = np.where(stock > 0, params.units + params.share * stock, 0)
         per_step = 2 * tradable / self._scale / _STEPS
         self._bookings.amount[self._trades] = per_step.repeat(_STEPS)
         self._bookings.rate[self._trades] = np.outer(estimates, self._price_factors).ravel()
