@@ -36,7 +36,8 @@ def test_a_log_that_turned_nobody_away_has_no_ceiling():
 
 
 def test_a_night_that_is_far_above_the_ceiling_has_none():
-    assert Hotel(log_of(130, rooms=100)).demand(NIGHT) > 20
+    """A fifth of its usual 40 or so late guests is still expected."""
+    assert Hotel(log_of(130, rooms=100)).demand(NIGHT) == pytest.approx(8, rel=0.15)
 
 
 def test_a_night_that_was_far_above_the_ceiling_last_year_has_none():

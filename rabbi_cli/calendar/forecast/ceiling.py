@@ -16,7 +16,7 @@ from rabbi_cli.support.fields import Schema
 
 
 class CeilingParams(Schema):
-    """How a ceiling is recognised."""
+    """How a ceiling is recognised, and how far a demand is believed that has none."""
 
     #: A demand reaches a level if it is below it by less than this share, or by less than one unit.
     band: float = Field(default=0.04, gt=0, lt=1)
@@ -29,6 +29,8 @@ class CeilingParams(Schema):
     busy_quantile: float = Field(default=0.9, ge=0, le=1)
     #: This share is believed of what the forecast has beyond a busy period's demand.
     believed_beyond: float = Field(default=0.2, ge=0, le=1)
+    #: All is believed once the books breach that demand for this many times a booking's length.
+    outgrown: float = Field(default=3, gt=0)
 
 
 class _Limits(NamedTuple):
@@ -87,15 +89,19 @@ class Ceilings:
         if not is_counted.any():
             return _Limits(demand, np.inf, np.inf)
         mean_length = float((end - start).mean())
-        return _Limits(demand, self._ceiling(demand, mean_length), self._busy(demand))
+        return _Limits(demand, self._ceiling(demand, mean_length), self._busy(demand, mean_length))
 
-    def _busy(self, demand: Steps) -> float:
-        lengths = np.diff(np.minimum(demand.times[1:], self._now))
-        if not lengths.any():
-            return np.inf
-        quantile = self._params.busy_quantile
+    def _busy(self, demand: Steps, mean_length: float) -> float:
+        """Return the demand of a busy past period, or infinity if the books have outgrown it."""
+        params = self._params
         units = demand.values[1:-1]
-        return float(np.quantile(units, quantile, weights=lengths, method="inverted_cdf"))
+        past_lengths = np.diff(np.minimum(demand.times[1:], self._now))
+        if not past_lengths.any():
+            return np.inf
+        busy = np.quantile(units, params.busy_quantile, weights=past_lengths, method="inverted_cdf")
+        coming_lengths = np.diff(demand.times[1:]) - past_lengths
+        times_above = coming_lengths[units > busy * (1 + params.breach)].sum() / mean_length
+        return np.inf if times_above >= params.outgrown else float(busy)
 
     def _ceiling(self, demand: Steps, mean_length: float) -> float:
         levels, evidence = self._evidence(demand, mean_length)

@@ -182,7 +182,7 @@ class PaceLearner:
         booked_share = np.minimum(self._nearby @ usual.books / usual_final, 1)
 
         factors = np.ones(len(_WEEKS))
-        stages = []
+        stages: list[Floats] = []
         for weights, seen, usually_seen, change in (
             (self._past, own.books, usual.books, params.past),
             (_ALL_WEEKS, own.recent, usual.recent, params.recent),
