@@ -82,6 +82,11 @@ def test_at_the_real_size_a_room_is_all_but_free():
     assert Hotel(log_of(90, rooms=100), rooms=100).price(NIGHT) < 1
 
 
+def test_at_the_real_size_a_group_beyond_any_in_the_log_pays_for_whom_it_displaces():
+    """Of the 40 free rooms it takes 30, so at least 20 guests who pay 50 or more must go."""
+    assert Hotel(log_of(60, rooms=100), rooms=100).price(NIGHT, quantity=30) > 20 * 50
+
+
 def test_just_below_the_real_size_only_a_cheap_guest_is_displaced():
     """At most 2 of the 40 or so guests to come must go, and half of them pay only 50."""
     assert 10 < Hotel(log_of(60, rooms=100), rooms=98).price(NIGHT) < 50

@@ -215,6 +215,7 @@ class CalendarForecast:
     ) -> None:
         history = forecaster.history
         self.fit = fit
+        self.largest_request = float(known.bookings.quantity.max(initial=1))
         self._known = known
         self._pace = pace
         self._ceilings = ceilings

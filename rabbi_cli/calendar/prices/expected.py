@@ -202,6 +202,7 @@ class ExpectedPrices(PriceBlocks[_Table]):
             returns=returns[members],
             returns_variance=variance[members],
             excess=self._excess(pool, window, stock + cancelled.mean)[members],
+            largest_request=self._forecast.largest_request,
             top_of_grid=self._top_of_grid(demand.bookings.rate),
             highest_price=self.highest_price * self._unit,
         )

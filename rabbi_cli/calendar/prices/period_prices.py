@@ -44,6 +44,8 @@ class PeriodModel(NamedTuple):
     returns_variance: Floats
     #: [pools, periods] the most units that may yet have to be turned away, given the ceiling.
     excess: Floats
+    #: The largest quantity of a known request. The ceiling says nothing of the units beyond it.
+    largest_request: float
     top_of_grid: float  #: the highest price on the grid
     highest_price: float  #: the overbooking cost, or infinity
 
@@ -87,8 +89,10 @@ def mean_prices(
     for offset in range(len(free)):
         for unit in range(units):
             # A unit is priced at its middle. For a whole unit, that is the stock before it is sold.
-            stock = free[offset] + 0.5 - quantity * (unit + 0.5) / units
-            prices[offset] += _price(curves, model, pool, first + offset, stock) / units
+            taken_before = quantity * (unit + 0.5) / units - 0.5
+            stock = free[offset] - taken_before
+            extra = max(taken_before + 1 - model.largest_request, 0.0)
+            prices[offset] += _price(curves, model, pool, first + offset, stock, extra) / units
     return prices
 
 
@@ -172,7 +176,7 @@ def _update_prices(
             if model.highest_price == np.inf:
                 # A period that is sold out is priced as if the smallest amount were left.
                 units = max(units, 0.5)
-            value = _price(curves, model, pool, period, units)
+            value = _price(curves, model, pool, period, units, 0.0)
             price = prices.of_period[pool, period]
             price += step * (value - price)
             prices.of_period[pool, period] = price
@@ -180,8 +184,11 @@ def _update_prices(
 
 
 @helper
-def _price(curves: Floats, model: PeriodModel, pool: int, period: int, stock: float) -> float:
-    """Return the expected value of the last of `stock` units."""
+def _price(
+    curves: Floats, model: PeriodModel, pool: int, period: int, stock: float, extra: float
+) -> float:
+    """Return the expected value of the last of `stock` units. The ceiling is raised by `extra`."""
+    excess = model.excess[pool, period] + extra
     returns = model.returns[pool, period]
     returns_variance = model.returns_variance[pool, period]
 
@@ -200,7 +207,7 @@ def _price(curves: Floats, model: PeriodModel, pool: int, period: int, stock: fl
             demand_variance = demand * (model.dispersion + model.squared_error * demand)
             sold_out = _reaches(demand - returns, returns_variance + demand_variance, stock)
             cheaper = model.scale[period] * curves[pool, period, 0] - demand
-            sold_out = min(sold_out, _within_excess(cheaper, model, model.excess[pool, period]))
+            sold_out = min(sold_out, _within_excess(cheaper, model, excess))
         if sold_out == 0 and overbooked == 0:
             break
         width = _grid_price(model, step + 1) - _grid_price(model, step)
