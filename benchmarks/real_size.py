@@ -33,10 +33,11 @@ def _spec(log, folder, **problem):
     if "upgrades" not in problem:
         log = log.drop(columns="resource")
     log.to_csv(path, index=False)
+    dates = {"from": str(FROM.date()), "until": "2017-09-01"}
     return {
         "solver": "auto",
         "problem": {"kind": "calendar", "period": "1d", **problem},
-        "arrivals": {"kind": "bookings", "path": path, "from": str(FROM.date())},
+        "arrivals": {"kind": "bookings", "path": path, **dates},
         "policies": ["greedy", "lookahead"],
     }
 

@@ -159,3 +159,12 @@ def test_dearer_bookings_for_one_season_raise_its_rates_more_than_anothers():
     hotel = Hotel(log)
     assert hotel.mean_rate(TODAY + 8 * WEEK) > 120
     assert hotel.mean_rate(TODAY + 3) < 108
+
+
+def test_a_mistyped_reward_at_most_doubles_the_rates():
+    log = joined(
+        log_of(0, 1),
+        requests([NIGHT] * 2, 5 * WEEK, rate=1e300),
+        requests([NIGHT - YEAR], 5 * WEEK),
+    )
+    assert Hotel(log).mean_rate(NIGHT) == pytest.approx(200)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.forecast.pace import CountedWeeks, Counts
+from rabbi_cli.calendar.forecast.counts import CountedWeeks, Counts
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper
 from rabbi_cli.support.tolerances import SAME_TIME, TINY

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from rabbi_cli.calendar.bookings import Bookings
+from rabbi_cli.calendar.forecast.counts import CountedWeeks, Counts
 from rabbi_cli.calendar.forecast.seasons import Shifts
 from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.fields import Schema
@@ -63,7 +64,7 @@ class PaceParams(Schema):
     #: The standard deviation, in weeks, of the weights that say which weeks are near a week.
     width: float = Field(default=2.5, gt=0, allow_inf_nan=False)
     #: The demand is multiplied by at most this. A surge soon enters the traces if the lag is short,
-    #: and would then count twice.
+    #: and would then count twice. The rates change by at most this factor too, either way.
     max_factor: float = Field(default=2, ge=1)
     #: A week with this many bookings was open, and one with none beside it is taken to be closed.
     open_week: float = Field(default=4, gt=0)
@@ -96,30 +97,6 @@ class Pace(NamedTuple):
     def rate_factor(self, starts: Floats) -> Floats:
         """Return the factor for the rates of the requests that start at each of these times."""
         return np.interp(starts, self.starts, self.rate_factors)
-
-
-class Counts(NamedTuple):
-    """Counts of requests by the week of their start, as they were seen at some time.
-
-    A group of n units counts as √n, so that one group can't pass for a trend.
-    """
-
-    final: Floats  #: all that were ever made, and never cancelled
-    books: Floats  #: those that had been made, and weren't yet cancelled
-    book_units: Floats  #: the units of the `books`, which are the variance of their count
-    recent: Floats  #: the `books`, weighted by their age
-    latest: Floats  #: the same, with the short half-life
-    log_rates: Floats  #: the sum of the logarithms of the rates, weighted as in `recent`
-
-
-class CountedWeeks(NamedTuple):
-    """The weeks by which requests are counted, and how their weights fall. All is in periods."""
-
-    length: float
-    first: int  #: counted from the time at which the requests are seen
-    number: int
-    half_life: float
-    short_half_life: float
 
 
 class PaceLearner:
@@ -218,7 +195,7 @@ class PaceLearner:
             evidence = np.maximum(weights @ values, TINY)
             observed = weights @ (values * unexplained) / evidence
             log_factors = log_factors + change.believed(observed, variance_of_one / evidence)
-        return np.exp(log_factors)
+        return np.exp(log_factors).clip(1 / params.max_factor, params.max_factor)
 
 
 def _is_closed(present: Counts, past: Counts, open_week: float) -> Bools:

@@ -47,13 +47,12 @@ def test_the_bid_price_is_that_of_the_cheapest_pool():
 @pytest.mark.parametrize("policy", ["bid_price", "lookahead"])
 def test_prices_allow_for_the_rooms_of_free_stays(policy):
     last_year = [f"L{n},2024-04-01,2024-06-02,2,{300 + n}" for n in range(3)]
-    prices = []
-    for revenue in (0, 50):
-        stays = [f"B{n},2025-02-01,2025-06-01,2,{revenue}" for n in range(4)]
-        imported(EARLIER, *last_year, *stays, flags="--id ref --capacity 6")
-        prices.append(answer(N | {"commit": False}, policy)["bid_price"])
-    assert prices[0] > 20
-    assert prices[0] == pytest.approx(prices[1], rel=0.2)
+    free_stays = [f"B{n},2025-02-01,2025-06-01,2,0" for n in range(4)]
+    imported(EARLIER, *last_year, *free_stays, flags="--id ref --capacity 6")
+    price = answer(N | {"commit": False}, policy)["bid_price"]
+    imported(EARLIER, *last_year, flags="--id ref --capacity 2")
+    assert price > 20
+    assert price == pytest.approx(answer(N | {"commit": False}, policy)["bid_price"])
 
 
 def bid_prices(spec, *flags):
