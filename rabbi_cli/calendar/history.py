@@ -74,26 +74,19 @@ class BookingHistory(History):
         """The period of the current request."""
         return math.floor(self.now)
 
-    def before(self, time: float) -> Bookings:
-        """The requests and cancellations that were known just before a time.
-
-        A plan based on what was known at the start of a period is the same whenever in the period
-        it is computed. A policy can therefore cache it and still be stateless.
-        """
-        return self.rows_as_known(range(self.requests_before(time)), time)
-
     def recent(self, time: float) -> Bookings:
-        """The part of `before(time)` that was made in the last lag, or else its latest request.
-
-        Unlike `before`, it takes no longer as the years go by.
-        """
+        """The requests of the lag before a time, or else the latest one, as known at that time."""
         stop = self.requests_before(time)
         latest = max(stop - 1, 0)
         first = min(self.requests_before(time - self.lag), latest)
         return self.rows_as_known(range(first, stop), time)
 
     def rows_as_known(self, rows: range, time: float) -> Bookings:
-        """Some rows of `bookings`, with only the cancellations that were known before a time."""
+        """Some rows of `bookings`, with only the cancellations that were known before a time.
+
+        A plan based on what was known at the start of a period is the same whenever in the period
+        it is computed. A policy can therefore cache it and still be stateless.
+        """
         known = self._view(rows)
         return known._replace(cancelled=np.where(known.cancelled < time, known.cancelled, np.inf))
 
@@ -115,7 +108,7 @@ class BookingHistory(History):
         return Bookings.joined([active, _holding_stock(self._free_bookings, time)])
 
     def version(self, time: float, started: bool = False) -> Version:
-        """A key that changes whenever `before(time)` or `active(time)` does.
+        """A key that changes whenever what was known just before a time does.
 
         With `started`, it follows only the requests that had started by that time.
         """

@@ -144,12 +144,13 @@ class PaceLearner:
         traces = _summed(past, is_logged & shifts.is_trace(self._lag)[:, None])
 
         dispersion = (own.book_units.sum() + 1) / (own.books.sum() + 1)
-        factors = self._demand_factors(own, usual, dispersion)
+        after_past, *_, after_all = self._demand_factors(own, usual, dispersion)
         return Pace(
             starts=now + self._weeks.length * (_WEEKS + 0.5),
-            demand_factors=np.minimum(factors[-1], self._params.max_factor),
+            demand_factors=np.minimum(after_all, self._params.max_factor),
             rate_factors=self._rate_factors(own, traces, dispersion),
-            growth=float(factors[0][0]),
+            # The first comparison gives every week the same factor.
+            growth=float(after_past[0]),
         )
 
     def _demand_factors(self, own: Counts, usual: Counts, dispersion: float) -> list[Floats]:

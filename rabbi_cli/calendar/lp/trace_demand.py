@@ -106,7 +106,7 @@ class TraceDemand:
             return
         self._version = version
         self._recent = history.recent(history.period)
-        self._margin = margin_for(self._recent, history.period - history.lag)
+        self._margin = margin_for(self._recent)
         self._traces = None
         self._expected_reach = self._reach
         self._reach = 0

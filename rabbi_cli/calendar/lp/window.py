@@ -59,15 +59,11 @@ def units_by_period(first: Ints, last: Ints, amount: Floats, periods: int) -> Fl
     return np.maximum(running_sums(first, last, amount, periods + 1)[:-1], 0)
 
 
-def margin_for(known: Bookings, since: float) -> int:
-    """Return how far a window extends on each side: the mean length of recent bookings.
-
-    If no booking was made `since` then, the latest one is used.
-    """
-    if not known.size:
+def margin_for(recent: Bookings) -> int:
+    """Return how far a window extends on each side: the mean length of the recent bookings."""
+    if not recent.size:
         return _MIN_MARGIN
-    first_recent = min(int(known.time.searchsorted(since)), known.size - 1)
-    lengths = known.end[first_recent:] - known.start[first_recent:]
+    lengths = recent.end - recent.start
     return min(max(math.ceil(lengths.mean()), _MIN_MARGIN), _MAX_MARGIN)
 
 

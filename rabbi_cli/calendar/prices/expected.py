@@ -136,10 +136,14 @@ class ExpectedPrices(PriceBlocks[_Table]):
         self._forecast = self._forecaster.forecast()
         self._unit = self._forecast.fit.unit or 1.0
         now = self.history.period
-        self._duals = {key: duals for key, duals in self._duals.items() if key[1].stop > now}
+        self._duals = {
+            (pool, window): duals
+            for (pool, window), duals in self._duals.items()
+            if window.stop > now
+        }
         active = self.history.active(now)
         self._active = active._replace(quantity=counted_in(active.quantity, self._unit))
-        return margin_for(self.history.recent(now), now - self.history.lag)
+        return margin_for(self.history.recent(now))
 
     # The first estimate: each period separately.
 
