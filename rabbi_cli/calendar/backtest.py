@@ -13,7 +13,7 @@ from rabbi_cli.calendar.loads import load
 from rabbi_cli.calendar.log import BookingLog, StartRange
 from rabbi_cli.calendar.timeline import monday_before
 from rabbi_cli.readers.times import DAY, WEEK, clock_text, date_text
-from rabbi_cli.support.arrays import Bools, Floats
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import SpecError
 from rabbi_cli.support.formatting import counted
 
@@ -95,6 +95,16 @@ class Backtest:
         """The local time at which each week of the results begins."""
         first_monday = float(monday_before(np.array(self.starts.first)))
         return np.arange(first_monday, self._last_time + _INSTANT, WEEK)
+
+    def week_of(self, clock: Floats) -> Ints:
+        """Return the week of the results in which each of these local times counts."""
+        weeks = ((clock - self.mondays[0]) // WEEK).astype(np.int64)
+        return np.clip(weeks, 0, len(self.mondays) - 1)
+
+    @property
+    def weeks(self) -> Ints:
+        """The week in which each of the `requests` counts, which is that of its start."""
+        return self.week_of(self.log.requests.start_clock[self.is_played])
 
     @property
     def midnights(self) -> Floats:

@@ -7,7 +7,6 @@ from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.hindsight import Allocation, splits_a_booking
 from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.loads import Steps, load
-from rabbi_cli.readers.times import WEEK
 from rabbi_cli.simulation.setting import PolicyResults
 from rabbi_cli.simulation.stock_record import recorded_periods
 from rabbi_cli.support.arrays import Arrays, Bools, Floats, Ints, sums_by
@@ -28,7 +27,8 @@ class WeeklyTotals:
         self._midnights = backtest.midnights
         self._periods = backtest.periods
         self._types = len(log.problem.types)
-        self._week = self._week_of(log.requests.start_clock[backtest.is_played])
+        self._week = backtest.weeks
+        self._week_of = backtest.week_of
 
     def sums(self, values: Floats | Bools) -> Floats:
         """Sum a value for each request by week, giving [weeks]."""
@@ -55,7 +55,7 @@ class WeeklyTotals:
 
         `occupied` has the shape [pools, dates], and the others [weeks].
         """
-        share = sums_by(allocation.booking, allocation.share, self.requests.size)
+        share = allocation.served(self.requests.size)
         loads = self.loads(allocation)
         cost = self._overbooking_cost(loads)
         return {
@@ -97,10 +97,6 @@ class WeeklyTotals:
             week = self._week_of(self._local_time.clock(edges[:-1]))
             costs += price * sums_by(week, excess, len(costs))
         return costs
-
-    def _week_of(self, clock: Floats) -> Ints:
-        weeks = ((clock - self._mondays[0]) // WEEK).astype(np.int64)
-        return np.clip(weeks, 0, len(self._mondays) - 1)
 
 
 def policy_results(backtest: Backtest, pool: Ints, had_room: Bools) -> PolicyResults:

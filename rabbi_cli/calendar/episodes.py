@@ -50,14 +50,14 @@ class CalendarEpisodes(Episodes):
         return date_text(self.backtest(episode).starts.first)
 
     def find(self, label: str, reported: range) -> int:
-        """Return the reported or tuning episode whose first start date is `label`."""
-        max_traces = int((self.log.reported.first - self.log.first_start) // self.log.lag)
-        for traces in range(max_traces + 1):
-            if self.label(-traces) == label:
-                return -traces
-        raise InputError(
-            "a calendar is backtested as a whole, so it has no episodes to choose from"
-        )
+        """Return the reported episode, if `label` is the Monday of one of its weeks."""
+        mondays = self.row_labels(reported)
+        if label not in mondays:
+            raise InputError(
+                f"{label!r} isn't a week of this calendar; give a Monday from {mondays[0]} to "
+                f"{mondays[-1]}, or leave it out for all the weeks"
+            )
+        return REPORTED
 
     def row_labels(self, episodes: range) -> Sequence[str]:
         return date_texts(self.reported.mondays)

@@ -12,7 +12,7 @@ from rabbi_cli.calendar.loads import Steps, load
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.relaxations.objective import unit_of
 from rabbi_cli.simulation.hindsight import HindsightSolver
-from rabbi_cli.support.arrays import Floats, Ints
+from rabbi_cli.support.arrays import Floats, Ints, sums_by
 from rabbi_cli.support.errors import RunError
 from rabbi_cli.support.streams import jitter
 from rabbi_cli.support.tolerances import ROUNDING
@@ -37,6 +37,10 @@ class Allocation(NamedTuple):
     booking: Ints
     pool: Ints
     share: Floats
+
+    def served(self, booking_count: int) -> Floats:
+        """Return the share of each of all the bookings that is served, in any pool."""
+        return sums_by(self.booking, self.share, booking_count)
 
 
 def best_allocation(

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from rabbi_cli.arrivals.source import no_guarantee
+from rabbi_cli.calendar.backtest import Backtest
 from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.context import CalendarContext
 from rabbi_cli.calendar.earnings import benchmark_results, policy_results
 from rabbi_cli.calendar.environment import CalendarEnvironment
 from rabbi_cli.calendar.episodes import REPORTED, CalendarEpisodes
-from rabbi_cli.calendar.hindsight import best_allocation
+from rabbi_cli.calendar.hindsight import Allocation, best_allocation
 from rabbi_cli.calendar.history import BookingHistory
 from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.log import BookingLog
@@ -27,7 +28,14 @@ from rabbi_cli.policies.limits import CellSize
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.readers.times import date_texts
 from rabbi_cli.simulation.environment import Transition, simulate
-from rabbi_cli.simulation.setting import Columns, PolicyResults, Setting, Summary, Watch
+from rabbi_cli.simulation.setting import (
+    Columns,
+    PolicyResults,
+    ReplayOptions,
+    Setting,
+    Summary,
+    Watch,
+)
 from rabbi_cli.solvers.wide_range import solver_for
 from rabbi_cli.support.arrays import Arrays, Floats
 from rabbi_cli.support.columns import OCCUPANCY_PEAKS, WEEK_TOTALS
@@ -59,10 +67,14 @@ class CalendarSetting(Setting):
         backtest = self.arrivals.backtest(episodes.start)
         return policy_results(backtest, np.array(pools), np.array(had_room))
 
-    def replay(self, policy: PolicySpec, traces: float, episode: int) -> Iterator[list[Any]]:
+    def replay(
+        self, policy: PolicySpec, traces: float, episode: int, options: ReplayOptions
+    ) -> Iterator[list[Any]]:
+        backtest = self.arrivals.backtest(episode)
+        best = self._best_allocation(backtest) if options.losses else None
         transitions = self._transitions(policy, traces, episode)
         pools = (_pool_given(transition.outcome) for transition in transitions)
-        return booking_rows(self.arrivals.backtest(episode), pools)
+        return booking_rows(backtest, pools, best, monday=options.label)
 
     def _transitions(self, policy: PolicySpec, traces: float, episode: int) -> Iterator[Transition]:
         context = self.context(traces, episode)
@@ -84,11 +96,13 @@ class CalendarSetting(Setting):
 
     def hindsight(self, episodes: range) -> Arrays:
         backtest = self.arrivals.backtest(episodes.start)
+        return benchmark_results(backtest, self._best_allocation(backtest))
+
+    def _best_allocation(self, backtest: Backtest) -> Allocation:
         try:
-            best = best_allocation(self.problem, backtest.requests, self.hindsight_solver)
+            return best_allocation(self.problem, backtest.requests, self.hindsight_solver)
         except TimeLimitError:
             raise self.hindsight_solver.time_limit_error(batch_index=0) from None
-        return benchmark_results(backtest, best)
 
     def policy_for(self, policy: PolicySpec) -> PolicySpec:
         return on_calendar(policy)

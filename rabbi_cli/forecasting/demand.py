@@ -36,6 +36,11 @@ class Demand(NamedTuple):
         periods, types = np.divmod(np.flatnonzero(rates), max(1, rates.shape[1]))
         return cls(periods, types, rates[periods, types])
 
+    def entries_of(self, periods: Ints, types: Ints) -> Ints:
+        """Return the entry that has each of these periods and types, which must be among them."""
+        cells, width = _cells(self.periods, self.types)
+        return cells.searchsorted(periods.astype(np.int64) * width + types)
+
     def since(self, period: int, arrived: int = 0) -> "Demand":
         """The demand from a period on. `arrived` requests of that period are deducted pro rata."""
         first, stop = self.periods.searchsorted([period, period + 1])

@@ -75,6 +75,13 @@ class AllocationProgram:
             upper[..., unused] = 0
         return rhs, upper
 
+    def stock_use(self, column: int) -> tuple[Ints, Floats]:
+        """Return the stock rows that a column takes from, and its amount in each."""
+        nonzeros = slice(self.matrix.indptr[column], self.matrix.indptr[column + 1])
+        rows = self.matrix.indices[nonzeros]
+        is_stock = rows < len(self.row_resource)
+        return rows[is_stock], self.matrix.data[nonzeros][is_stock]
+
 
 class _StockRows(NamedTuple):
     """The stock rows of an `AllocationProgram`, and their nonzeros."""

@@ -38,7 +38,8 @@ def _failed_episodes(task: Task, failure: Failure) -> str:
 def _replay_command(spec: Spec, cell: Cell, episode: int) -> str:
     words = ["rabbi", "replay", spec.source]
     words += ["--policy", cell.entry.label]
-    words += ["--episode", str(cell.setting.arrivals.label(episode))]
+    if not cell.setting.arrivals.is_one_episode:
+        words += ["--episode", str(cell.setting.arrivals.label(episode))]
     words += ["--instance", cell.variant.instance]
     words += ["--scale", str(cell.setting.scale)]
     words += ["--traces", format_number(cell.traces)]

@@ -19,9 +19,10 @@ from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.simulation.environment import Transition, simulate
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
 from rabbi_cli.simulation.hindsight import fluid_bound, hindsight_optima
+from rabbi_cli.simulation.losses import HindsightPlan
 from rabbi_cli.simulation.max_flow import suits_max_flow
 from rabbi_cli.simulation.replay import episode_rows
-from rabbi_cli.simulation.setting import PolicyResults, Setting, Summary, Watch
+from rabbi_cli.simulation.setting import PolicyResults, ReplayOptions, Setting, Summary, Watch
 from rabbi_cli.simulation.totals import totals
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.solvers.wide_range import solver_for
@@ -64,8 +65,13 @@ class EpisodeSetting(Setting):
             },
         )
 
-    def replay(self, policy: PolicySpec, traces: float, episode: int) -> Iterator[list[Any]]:
-        return episode_rows(self.problem, self._transitions(policy, traces, episode))
+    def replay(
+        self, policy: PolicySpec, traces: float, episode: int, options: ReplayOptions
+    ) -> Iterator[list[Any]]:
+        plan = None
+        if options.losses:
+            plan = HindsightPlan(self.problem, self.online([episode]), self.hindsight_solver)
+        return episode_rows(self.problem, self._transitions(policy, traces, episode), plan)
 
     def _transitions(self, policy: PolicySpec, traces: float, episode: int) -> Iterator[Transition]:
         with policy.running():

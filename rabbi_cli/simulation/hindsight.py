@@ -38,6 +38,15 @@ class Optima(NamedTuple):
     splits: Bools  #: [B] whether the solution serves a fraction of a request
 
 
+class EpisodeDemand(NamedTuple):
+    """The requests of one episode, as its hindsight LP sees them."""
+
+    #: With per-request values, this has a fixed type for each distinct request.
+    problem: Problem
+    demand: Demand
+    entries: Ints  #: [requests] each request's entry in the demand
+
+
 class HindsightSolver(NamedTuple):
     """How a hindsight optimum is solved: as an LP, or as an integer program."""
 
@@ -92,7 +101,7 @@ def _splits(problem: Problem, counts: Floats, solver_name: SolverName) -> Bools:
     solver = ScaledSolver(solver_name, unperturbed(rewards), program.matrix)
     one_warm_start = np.zeros(len(counts), np.int64)
     served = solver.solve(*program.bounds(stock, counts, unused), one_warm_start).x
-    return np.asarray(_is_fraction(served).any(axis=1))
+    return np.asarray(is_fraction(served).any(axis=1))
 
 
 def _is_matching(problem: Problem) -> bool:
@@ -103,7 +112,8 @@ def _is_matching(problem: Problem) -> bool:
     return bool(unit_amounts and one_resource_each and whole_capacities)
 
 
-def _is_fraction(served: Floats) -> Bools:
+def is_fraction(served: Floats) -> Bools:
+    """Mark the numbers of requests that aren't whole."""
     return np.abs(served - np.rint(served)) > _WHOLE_TOLERANCE
 
 
@@ -136,22 +146,25 @@ def _timed_fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverNa
     return value
 
 
-def _one_episode(
-    problem: Problem, online: Traces, batch_index: int, solver: HindsightSolver
-) -> tuple[float, bool]:
-    """Return one episode's hindsight optimum. Requests that are identical to the LP are merged."""
-    episode = online.take([batch_index])
+def episode_demand(problem: Problem, episode: Traces) -> EpisodeDemand:
+    """Return one episode's requests as a demand. Those that are identical to the LP are merged."""
     # Without durations, it doesn't matter when a request arrives.
     periods = episode.periods if problem.reusable else np.zeros_like(episode.periods)
     types: Ints = episode.types.astype(np.int64)
-    if not problem.option_counts[types].any():
-        return 0.0, False
     values = values_with_logged_rewards(problem, episode)
-    if values.any():
+    if values.any() and problem.option_counts[types].any():
         _, number, firsts = distinct_requests(types, values)
         problem = with_type_per_request(problem, types[firsts], values.take(firsts))
         types = number
     demand = Demand.merged(periods, types, np.ones(len(types)))
+    return EpisodeDemand(problem, demand, demand.entries_of(periods, types))
+
+
+def _one_episode(
+    problem: Problem, online: Traces, batch_index: int, solver: HindsightSolver
+) -> tuple[float, bool]:
+    """Return one episode's hindsight optimum, and whether its solution splits a request."""
+    problem, demand, _ = episode_demand(problem, online.take([batch_index]))
     try:
         return _optimum(problem, demand, solver)
     except TimeLimitError:
@@ -167,4 +180,4 @@ def _optimum(problem: Problem, demand: Demand, solver: HindsightSolver) -> tuple
     bounds = program.bounds(problem.capacity[program.row_resource], demand.rates)
     served = solver.solve(unperturbed(rewards), program.matrix, *bounds)
     value = float((served * rewards).sum())
-    return value, bool(_is_fraction(served).any())
+    return value, bool(is_fraction(served).any())

@@ -11,16 +11,22 @@ from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.policies.scores import named_scores
 from rabbi_cli.simulation.environment import Transition
+from rabbi_cli.simulation.losses import HindsightPlan
 
 _COLUMNS = ("period", "type", "option", "reward")
 #: With more resources than this, a row describes only the option that was taken.
 _MAX_RESOURCE_COLUMNS = 1_000
 
 
-def episode_rows(problem: Problem, transitions: Iterator[Transition]) -> Iterator[list[Any]]:
-    """Yield a header and a row per request. A failure is raised after the rows that precede it."""
+def episode_rows(
+    problem: Problem, transitions: Iterator[Transition], plan: HindsightPlan | None
+) -> Iterator[list[Any]]:
+    """Yield a header and a row per request. A failure is raised after the rows that precede it.
+
+    With the episode's hindsight plan, each row ends with the loss of its decision.
+    """
     is_brief = len(problem.resources) > _MAX_RESOURCE_COLUMNS
-    table = _BriefTable(problem) if is_brief else _FullTable(problem)
+    table = _BriefTable(problem, plan) if is_brief else _FullTable(problem, plan)
     failure = None
     try:
         for transition in transitions:
@@ -35,10 +41,13 @@ def episode_rows(problem: Problem, transitions: Iterator[Transition]) -> Iterato
 class _Table(ABC):
     """The rows so far. The header has to wait for them, as they show whether there are scores."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, plan: HindsightPlan | None) -> None:
         self._problem = problem
+        self._plan = plan
         self._rows: list[list[Any]] = []
-        self._scores: list[dict[str, float]] = []
+        #: Each row's scores and loss, by their columns. It may lack some of them.
+        self._measures: list[dict[str, float]] = []
+        self._has_scores = False
 
     def add(self, transition: Transition) -> None:
         """Add a request's row."""
@@ -55,16 +64,22 @@ class _Table(ABC):
         row = [int(requests.period[0]), problem.types[type], option, float(outcome.reward[0])]
         if outcome.sold is not None:
             row.append(names[outcome.sold[0]] if outcome.served[0] else "")
+        measures = self._score_values(named_scores(problem, requests, decision), option)
+        self._has_scores |= bool(measures)
+        if self._plan is not None:
+            measures["loss"] = self._plan.follow(int(outcome.action[0]))
         self._rows.append([*row, *self._stock_values(requests, outcome)])
-        self._scores.append(self._score_values(named_scores(problem, requests, decision), option))
+        self._measures.append(measures)
 
     def finished(self) -> Iterator[list[Any]]:
         """Yield the header and the rows."""
         sold = ["sold"] if self._problem.dynamics.customers else []
-        score_columns = self._score_columns() if any(self._scores) else []
-        yield [*_COLUMNS, *sold, *self._stock_columns(), *score_columns]
-        for row, scores in zip(self._rows, self._scores, strict=True):
-            yield [*row, *(scores.get(column, math.nan) for column in score_columns)]
+        measured = self._score_columns() if self._has_scores else []
+        if self._plan is not None:
+            measured.append("loss")
+        yield [*_COLUMNS, *sold, *self._stock_columns(), *measured]
+        for row, measures in zip(self._rows, self._measures, strict=True):
+            yield [*row, *(measures.get(column, math.nan) for column in measured)]
 
     @abstractmethod
     def _stock_columns(self) -> list[str]:

@@ -35,6 +35,16 @@ class PolicyResults(NamedTuple):
     details: Arrays
 
 
+class ReplayOptions(NamedTuple):
+    """What the table of a replay shows."""
+
+    #: The row of episodes.csv whose requests are shown. On a calendar that is a week, and None
+    #: stands for all of them.
+    label: str | None
+    #: Whether each decision is compared with the hindsight optimum.
+    losses: bool
+
+
 class Summary(NamedTuple):
     """The facts of a setting that hold for any policy."""
 
@@ -76,7 +86,9 @@ class Setting(ABC):
         """Run a policy on a batch of episodes, with this many traces."""
 
     @abstractmethod
-    def replay(self, policy: PolicySpec, traces: float, episode: int) -> Iterator[list[Any]]:
+    def replay(
+        self, policy: PolicySpec, traces: float, episode: int, options: ReplayOptions
+    ) -> Iterator[list[Any]]:
         """Run a policy on one episode, and yield the header and the rows of `rabbi replay`."""
 
     @abstractmethod
