@@ -33,6 +33,12 @@ def rough_figures(monkeypatch):
     monkeypatch.setattr("rabbi_cli.report.write.laid_out", rough_layout)
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For a test that reads only a report's text and tables."""
+    monkeypatch.setattr("rabbi_cli.report.write._draw_all", lambda *_: ([], {}))
+
+
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

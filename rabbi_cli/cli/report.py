@@ -23,6 +23,10 @@ def report(
     policy: Annotated[
         list[str] | None, Option(metavar="LABEL", help="Show only this policy. Repeatable.")
     ] = None,
+    baseline: Annotated[
+        str | None,
+        Option(metavar="LABEL", help="Measure gains against this policy. Default: the spec's."),
+    ] = None,
     style: Annotated[
         str | None, Option(metavar="FILE", help="A Matplotlib style file, or the name of a style.")
     ] = None,
@@ -50,6 +54,6 @@ def report(
 
         kinds = [name.strip().lower() for name in formats.split(",")]
         figures = PlotSettings(x, logx, logy, math)
-        options = ReportOptions(kinds, policy or [], style, figures)
+        options = ReportOptions(kinds, policy or [], baseline, style, figures)
         for page, headline in write_reports(path, options):
             print(f"{page}: {headline}", flush=True)

@@ -24,6 +24,11 @@ class PlotSettings(NamedTuple):
     logy: bool | None = None
     math: bool = False
 
+    @property
+    def log_along_x(self) -> bool | None:
+        """Whether a measure that lies along x is logarithmic. Either setting applies to it."""
+        return self.logx if self.logy is None else self.logy
+
 
 @dataclass(frozen=True, kw_only=True)
 class Chart:
@@ -39,6 +44,8 @@ class Chart:
     scale: Scale = field(default_factory=Scale)
     #: For panels with named rows and the values along x: returns the row names of a panel.
     row_names: Callable[[pd.DataFrame], list[str]] | None = None
+    #: Whether the panels show cumulative distributions, which have the values along x too.
+    is_cumulative: bool = False
     #: Whether the legend lists the policies.
     names_policies: bool = True
     #: The reference curves that the legend lists.

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from rabbi_cli.plotting.chart import PANELS_PER_FIGURE, Chart
 from rabbi_cli.plotting.panels import draw_dots, draw_long_line, line_style
-from rabbi_cli.plotting.scales import FROM_ZERO, Scale
+from rabbi_cli.plotting.scales import FROM_ZERO, SHARES
 from rabbi_cli.plotting.study import Study, groups
-from rabbi_cli.plotting.ticks import percentage, set_ticks
+from rabbi_cli.plotting.ticks import set_ticks
 from rabbi_cli.support.formatting import readable
 
 #: The most panels in the chart of accepted requests: two rows of them.
@@ -22,20 +22,18 @@ _MANY_RESOURCES = 100
 #: With up to this many periods, each gets a tick, so that none falls between two periods.
 _FEW_PERIODS = 5
 
-_SHARE_SCALE = Scale(includes=(0, 1), label=percentage)
-
 
 def accepted_chart(study: Study) -> Chart:
     """Chart the share of requests accepted, with a row per type, or per policy for one type."""
     types = int(study.types.groupby([*study.dimensions, "policy"]).size().max())
     max_cases = _MAX_ACCEPTED_PANELS if types <= _FEW_TYPES else _MAX_ACCEPTED_PANELS // 2
-    table = _chosen_cases(study, study.types, max_cases)
+    table = chosen_cases(study, study.types, max_cases)
     chart = partial(
         Chart,
         name="accepted_by_type",
         panels=list(groups(table, study.varying)),
         x_label="Requests accepted",
-        scale=_SHARE_SCALE,
+        scale=SHARES,
     )
     if types == 1:
         return chart(
@@ -62,7 +60,7 @@ def stock_chart(study: Study) -> Chart:
         stock = _total_stock(stock)
         title += ", summed over the resources"
         resources = 1
-    table = _chosen_cases(study, stock, max(1, PANELS_PER_FIGURE // resources))
+    table = chosen_cases(study, stock, max(1, PANELS_PER_FIGURE // resources))
     by = [*study.varying, "resource"] if resources > 1 else study.varying
     panels = list(groups(table, by))
     if len(panels) > PANELS_PER_FIGURE:
@@ -84,7 +82,7 @@ def _total_stock(stock: pd.DataFrame) -> pd.DataFrame:
     return stock.groupby(keys, sort=False, as_index=False, dropna=False)[["stock"]].sum()
 
 
-def _chosen_cases(study: Study, table: pd.DataFrame, max_cases: int) -> pd.DataFrame:
+def chosen_cases(study: Study, table: pd.DataFrame, max_cases: int) -> pd.DataFrame:
     """Return the rows at the longest horizon and, if there are too many cases, the smallest K.
 
     If there are still too many, evenly spaced cases are chosen, from the first to the last.

@@ -119,7 +119,8 @@ def _draw_panels(figure: Figure, chart: Chart, layout: Layout, row_names: list[l
 
 
 def _value_axis(axes: Axes, chart: Chart) -> Axis:
-    return axes.yaxis if chart.row_names is None else axes.xaxis
+    is_along_x = chart.row_names is not None or chart.is_cumulative
+    return axes.xaxis if is_along_x else axes.yaxis
 
 
 def _finish(axes: Axes, chart: Chart, row_names: list[str]) -> None:

@@ -82,7 +82,7 @@ def summary_chart(study: Study, settings: PlotSettings) -> Chart:
 def instance_chart(study: Study) -> Chart:
     """Chart each policy's share of the hindsight optimum on each instance."""
     instances = study.regret["instance"].unique().tolist()
-    label = _measure_label(study, "ratio")
+    label = measure_label(study, "ratio")
 
     def draw(axes: Axes, cells: pd.DataFrame) -> None:
         ratios = cells.pivot(index="instance", columns="policy", values="ratio")
@@ -118,7 +118,8 @@ def _with_gains(panels: list[Group]) -> list[Group]:
     return [panel for panel in panels if panel.rows["gain"].notna().any()] or panels
 
 
-def _measure_label(study: Study, measure: str) -> str:
+def measure_label(study: Study, measure: str) -> str:
+    """Return the label of a measure's axis."""
     if measure == "ratio":
         return f"Share of the {study.benchmark}"
     if measure == "gain":
@@ -136,7 +137,7 @@ def _measure_label(study: Study, measure: str) -> str:
 def _chart_by_policy(
     study: Study, measure: str, settings: PlotSettings, panels: list[Group], averaged: bool
 ) -> Chart:
-    label = _measure_label(study, measure)
+    label = measure_label(study, measure)
     if averaged:
         title = f"{label}: the mean, and a dot for each instance"
         draw = _draw_intervals_and_instances
@@ -146,8 +147,6 @@ def _chart_by_policy(
         title = label
         draw = _draw_intervals
         drawn = panels
-    # The measure lies along x here, so either setting applies to it.
-    log = settings.logx if settings.logy is None else settings.logy
     return Chart(
         name=f"{measure}_by_policy",
         title=title,
@@ -155,7 +154,7 @@ def _chart_by_policy(
         draw=partial(draw, study=study, measure=measure),
         x_label=label,
         y_label="",
-        scale=scale_for([panel.rows for panel in drawn], measure, log),
+        scale=scale_for([panel.rows for panel in drawn], measure, settings.log_along_x),
         row_names=lambda _: study.policies,
         names_policies=False,
     )
@@ -195,7 +194,7 @@ def _chart_against_axis(
     table = study.summary if averaged else study.regret
     axis = _XAxis(x, table[x].unique().tolist(), settings.logx)
 
-    label = _measure_label(study, measure)
+    label = measure_label(study, measure)
     x_label = AXIS_LABELS.get(x, given_name(x))
     if x == "horizon" and averaged and "instance" in study.horizon_dimensions:
         x_label = "Mean horizon T"

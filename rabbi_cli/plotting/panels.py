@@ -27,11 +27,14 @@ def line_style(study: Study, policy: str) -> dict[str, Any]:
     return policy_style(study.run["policies"].index(policy)) | {"label": policy}
 
 
-def draw_long_line(axes: Axes, x: Any, y: Any, study: Study, policy: str) -> None:
+def draw_long_line(
+    axes: Axes, x: Any, y: Any, study: Study, policy: str, drawstyle: str = "default"
+) -> None:
     """Draw a long curve with a few markers, staggered so that it doesn't hide an equal curve."""
     step = math.ceil(len(x) / _MARKERS_PER_LINE)
     first_marker = study.policies.index(policy) % step
-    axes.plot(x, y, markevery=(first_marker, step), linewidth=1.1, **line_style(study, policy))
+    style = line_style(study, policy)
+    axes.plot(x, y, markevery=(first_marker, step), linewidth=1.1, drawstyle=drawstyle, **style)
 
 
 def draw_dots(axes: Axes, values: pd.DataFrame, study: Study) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from rabbi_cli.plotting.chart import MAX_PANELS, PANELS_PER_FIGURE, Chart, PlotSettings
 from rabbi_cli.plotting.detail_charts import accepted_chart, stock_chart
+from rabbi_cli.plotting.distribution_chart import distribution_chart
 from rabbi_cli.plotting.measure_charts import instance_chart, measure_chart, summary_chart, x_axes
 from rabbi_cli.plotting.study import MEASURES, Study
 from rabbi_cli.plotting.time_charts import calendar_charts, episode_charts
@@ -19,6 +20,7 @@ class Charts(NamedTuple):
 
     summary: list[Chart]
     results: list[Chart]
+    risk: list[Chart]
     details: list[Chart]
 
 
@@ -28,7 +30,7 @@ def report_charts(study: Study, settings: PlotSettings) -> Charts:
     `settings.x` is a column of the study. If it is None, each axis that varies gets figures.
     """
     if not study.policies:
-        return Charts([], [], [])
+        return Charts([], [], [], [])
     axes = [settings.x] if settings.x else x_axes(study)
     # With no axis, the measures are shown by policy.
     for_each_axis = [settings._replace(x=x) for x in axes] or [settings._replace(x=None)]
@@ -36,6 +38,7 @@ def report_charts(study: Study, settings: PlotSettings) -> Charts:
     return Charts(
         summary=_paged(summary),
         results=_paged(_results(study, for_each_axis)),
+        risk=[distribution_chart(study, settings)],
         details=_paged(_details(study)),
     )
 

@@ -10,6 +10,7 @@ from matplotlib.text import Text
 
 from rabbi_cli.plotting.chart import MAX_PANELS, Chart, PlotSettings
 from rabbi_cli.plotting.detail_charts import accepted_chart, stock_chart
+from rabbi_cli.plotting.distribution_chart import distribution_chart
 from rabbi_cli.plotting.figure import draw_figure, draw_on
 from rabbi_cli.plotting.fonts import add_fonts_for
 from rabbi_cli.plotting.measure_charts import AXIS_LABELS, measure_chart, x_axes, x_axis_named
@@ -17,7 +18,7 @@ from rabbi_cli.plotting.study import MEASURES, Study, given_name
 from rabbi_cli.plotting.style import styled_as_user
 from rabbi_cli.support.errors import InputError, unknown
 
-#: The metrics that aren't measures, each with the table that it is drawn from.
+#: The metrics that need a table which an old folder lacks, each with that table.
 _DETAIL_TABLES = {"accepted": "types", "stock": "stock"}
 
 
@@ -27,12 +28,16 @@ def single_figure(study: Study, metric: str, settings: PlotSettings, axes: Axes 
         raise InputError("there is nothing to plot: no cell of these policies has finished")
     if metric in _DETAIL_TABLES:
         chart = _detail_chart(study, metric, settings)
+    elif metric == "distribution":
+        if settings.x is not None:
+            raise InputError("`x` doesn't apply to the metric 'distribution'")
+        chart = distribution_chart(study, settings)
     elif metric in MEASURES:
         settings = settings._replace(x=_x_axis(study, settings.x))
         averaged = study.many_instances and axes is not None
         chart = measure_chart(study, metric, settings, averaged)
     else:
-        raise InputError(unknown("metric", metric, [*MEASURES, *_DETAIL_TABLES]))
+        raise InputError(unknown("metric", metric, [*MEASURES, "distribution", *_DETAIL_TABLES]))
     if len(chart.panels) > MAX_PANELS:
         raise InputError(f"the figure would have {len(chart.panels):,} panels; choose another `x`")
     if metric == "accepted" and axes is not None:

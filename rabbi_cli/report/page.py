@@ -4,6 +4,8 @@ import base64
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
+import pandas as pd
+
 from rabbi_cli.plotting.study import Study, symbol
 from rabbi_cli.report import page_tables
 from rabbi_cli.report.calendar import calendar_sections
@@ -11,6 +13,7 @@ from rabbi_cli.report.explanation import explanation
 from rabbi_cli.report.growth import RegretGrowth, growth_sentences, growth_table
 from rabbi_cli.report.headline import headline
 from rabbi_cli.report.ranking import Ranking
+from rabbi_cli.report.risk import risk_section
 from rabbi_cli.report.templates import template
 from rabbi_cli.report.tuning import tuning_of
 from rabbi_cli.results.migrations import records_upper_bounds
@@ -37,9 +40,18 @@ class Picture(NamedTuple):
 
 
 def page(
-    study: Study, ranking: Ranking, growths: list[RegretGrowth], pictures: list[Picture], spec: str
+    study: Study,
+    ranking: Ranking,
+    growths: list[RegretGrowth],
+    risk: pd.DataFrame,
+    pictures: list[Picture],
+    spec: str,
+    new_baseline: str | None = None,
 ) -> str:
-    """Return the text of report.html. `spec` is the text of the run's spec."""
+    """Return the text of report.html.
+
+    `spec` is the text of the run's spec. `new_baseline` is given if the study has another baseline.
+    """
     calendar = None
     totals = []
     if len(study.weeks):
@@ -59,6 +71,7 @@ def page(
         best_by_case=page_tables.best_by_case_table(study, ranking),
         growth=growth_table(study, growths),
         means=page_tables.means_table(study),
+        risk=risk_section(study, risk, spec),
         explanation=explanation(study, ranking),
         tuning=tuning_of(study),
         pictures=pictures,
@@ -68,6 +81,7 @@ def page(
         attainable=records_upper_bounds(study.run) and not study.has_upper_bound,
         benchmark=joined(listed(study.run["benchmark"])),
         spec=spec,
+        new_baseline=new_baseline,
     )
 
 

@@ -27,6 +27,7 @@ from rabbi_cli.results.csv_tables import to_csv
 from rabbi_cli.results.folder import find_result_folders
 from rabbi_cli.results.report_files import FIGURES, remove_report, replace_report
 from rabbi_cli.results.results import load_results
+from rabbi_cli.results.risk import risk_table
 from rabbi_cli.results.run_record import RunRecord, read_run
 from rabbi_cli.results.study import study_of
 from rabbi_cli.support.columns import REPORT_TABLES, column_name
@@ -49,6 +50,7 @@ class ReportOptions(NamedTuple):
 
     formats: Sequence[str]
     policies: Sequence[str]
+    baseline: str | None
     style: str | None
     figures: PlotSettings
 
@@ -75,6 +77,8 @@ def _check_names(options: ReportOptions, runs: Collection[RunRecord]) -> None:
     for label in options.policies:
         if label not in labels:
             raise InputError(f"--policy: {unknown('label', label, labels)}")
+    if options.baseline is not None and options.baseline not in labels:
+        raise InputError(f"--baseline: {_why_no_baseline(options.baseline, runs, labels)}")
 
     swept = [axis for run in runs for axis in run["sweep"]]
     axes = dict.fromkeys([*AXIS_LABELS, *swept])
@@ -82,12 +86,32 @@ def _check_names(options: ReportOptions, runs: Collection[RunRecord]) -> None:
         raise InputError(f"--x: {unknown('axis', options.figures.x, axes)}")
 
 
+def _why_no_baseline(label: str, runs: Collection[RunRecord], labels: Collection[str]) -> str:
+    for run in runs:
+        for skip in run["skips"]:
+            if skip["policy"] == label:
+                return f"{label} was skipped in every case: {skip['reason']}"
+    return unknown("label", label, labels)
+
+
+def _new_baseline(folder: Path, run: RunRecord, label: str | None) -> str | None:
+    """Return the policy that `--baseline` names, or None if the run's own gains are to be shown."""
+    if label is None or label == run["baseline"]:
+        return None
+    if label not in run["policies"]:
+        warn(f"{folder}: {label} didn't run here, so the gains are over the spec's baseline.")
+        return None
+    return label
+
+
 def _write_report(folder: Path, options: ReportOptions) -> str:
     """Write one folder's report, and return its headline."""
     results = load_results(folder)
-    study = study_of(results.run, results.tables, options.policies)
+    baseline = _new_baseline(folder, results.run, options.baseline)
+    study = study_of(results.run, results.tables, options.policies, baseline)
     ranking = rank(study)
     growths = regret_growths(study)
+    risk = risk_table(study)
     try:
         if options.figures.math:
             check_math(study.headings)
@@ -101,21 +125,25 @@ def _write_report(folder: Path, options: ReportOptions) -> str:
             f"{folder / 'regret.tex'}: pdfLaTeX's font, Computer Modern, lacks "
             f"{described(missing)}, so the table shows code points instead; use another label."
         )
-    texts = _csv_files(study, ranking, growths)
+    texts = _csv_files(study, ranking, growths, risk)
     texts["regret.tex"] = regret_tex(study, options.figures.math)
-    texts["report.html"] = page(study, ranking, growths, pictures, results.spec_yaml)
+    texts["report.html"] = page(
+        study, ranking, growths, risk, pictures, results.spec_yaml, baseline
+    )
     for name, text in texts.items():
         files[name] = text.encode()
 
-    replace_report(folder, files, shown=f"{study.policies}{to_csv(results.regret)}")
+    replace_report(folder, files, shown=f"{study.policies}{to_csv(results.regret)}{baseline or ''}")
     if read_run(folder) != results.run:
         remove_report(folder)
         raise RunError(f"{folder}: a run changed the tables meanwhile; report again when it ends")
     return headline(study, ranking)
 
 
-def _csv_files(study: Study, ranking: Ranking, growths: list[RegretGrowth]) -> dict[str, str]:
-    tables = {"growth": growth_rows(growths), "ranking": ranking.cells}
+def _csv_files(
+    study: Study, ranking: Ranking, growths: list[RegretGrowth], risk: pd.DataFrame
+) -> dict[str, str]:
+    tables = {"growth": growth_rows(growths), "ranking": ranking.cells, "risk": risk}
     if study.regret["instance"].nunique() > 1:
         tables["summary"] = ranking.summary
     axes = list(study.run["sweep"])

@@ -87,7 +87,8 @@ class Results:
         """Draw a figure as `rabbi report` does. Your own Matplotlib settings take precedence.
 
         Args:
-            metric: `regret`, `ratio`, `reward` or `gain`; or `accepted`, the share of each type's
+            metric: `regret`, `ratio`, `reward` or `gain`; or `distribution`, the regret's
+                cumulative distribution over the episodes; or `accepted`, the share of each type's
                 requests that are accepted; or `stock`, the mean stock over the episode.
             x: `horizon`, `scale`, `traces` or an axis of the sweep. Default: the first that varies
                 of `scale`, `traces` and the sweep's axes. If none does, each policy gets a row.

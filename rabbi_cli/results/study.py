@@ -10,6 +10,7 @@ import pandas as pd
 
 from rabbi_cli.plotting.study import Study, dimensions_of
 from rabbi_cli.results.across_instances import summary_of
+from rabbi_cli.results.baseline import with_baseline
 from rabbi_cli.results.migrations import upgraded
 from rabbi_cli.results.run_record import RunRecord
 from rabbi_cli.support.columns import DETAIL_TABLES, REPORT_TABLES, column_name
@@ -19,9 +20,19 @@ from rabbi_cli.support.formatting import natural_key
 _COLUMNS = set(chain(*DETAIL_TABLES.values(), *REPORT_TABLES.values()))
 
 
-def study_of(run: RunRecord, tables: dict[str, pd.DataFrame], wanted: Sequence[str]) -> Study:
-    """Return the study of the `wanted` policies, or of all policies if none is named."""
+def study_of(
+    run: RunRecord,
+    tables: dict[str, pd.DataFrame],
+    wanted: Sequence[str],
+    baseline: str | None = None,
+) -> Study:
+    """Return the study of the `wanted` policies, or of all policies if none is named.
+
+    Gains are measured against `baseline` if it is given, and otherwise as they were in the run.
+    """
     run, tables = _with_axes_renamed(upgraded(run), tables)
+    if baseline is not None:
+        run, tables = with_baseline(run, tables, baseline)
     shown = set(tables["regret"]["policy"]) & set(wanted or run["policies"])
     policies = [label for label in run["policies"] if label in shown]
 

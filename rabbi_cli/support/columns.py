@@ -49,12 +49,18 @@ TEXTS = ("type", "resource", "date")
 
 GROWTH_COLUMNS = (*SLOPE_COLUMNS, "order")
 RANKING_COLUMNS = (*CELL_COLUMNS, "gap", "gap_low", "gap_high", "may_be_best")
+RISK_COLUMNS = (*CELL_COLUMNS, "median", "p90", "p99", "tail_mean", "worst", "worst_episode")
 SUMMARY_COLUMNS = (
     *("scale", "traces", "policy", "instances"),
     *("ratio", "ratio_low", "ratio_high", "wins"),
 )
 #: The tables that `rabbi report` adds.
-REPORT_TABLES = {"growth": GROWTH_COLUMNS, "ranking": RANKING_COLUMNS, "summary": SUMMARY_COLUMNS}
+REPORT_TABLES = {
+    "growth": GROWTH_COLUMNS,
+    "ranking": RANKING_COLUMNS,
+    "risk": RISK_COLUMNS,
+    "summary": SUMMARY_COLUMNS,
+}
 
 
 def column_name(name: str, axes: Container[str]) -> str:

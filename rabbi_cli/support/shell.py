@@ -24,4 +24,7 @@ def _quoted_for_posix(word: str) -> str:
     """Quote as `shlex` does, but keep a word with single quotes readable where that is safe."""
     if "'" in word and not re.search(r"[$`\\!]", word):
         return '"' + word.replace('"', '\\"') + '"'
+    if word.startswith("=") and shlex.quote(word) == word:
+        # zsh would replace such a word with the path of a program.
+        return f"'{word}'"
     return shlex.quote(word)

@@ -78,14 +78,16 @@ def made_up_study(regrets, confidence=0.95):
     names = ["instance", "episode", "policy"]
     index = pd.MultiIndex.from_product(map(range, regrets.shape), names=names)
     episodes = pd.DataFrame({"regret": regrets.ravel()}, index).reset_index()
-    episodes = episodes.astype({"instance": str, "policy": str}).assign(scale=1, traces=1)
+    episodes = episodes.astype({"instance": str, "policy": str})
+    episodes = episodes.assign(scale=1, horizon=1, traces=1)
     episodes = episodes.assign(hindsight=100, reward=100 - episodes.regret)
     regret = episodes.groupby(["instance", "policy"], as_index=False).mean()
-    regret = regret.assign(horizon=1, gain=np.nan)
+    regret = regret.assign(gain=np.nan)
     cells = [{"instance": name, "sweep": {}} for name in regret.instance.unique()]
     regret = regret.assign(ratio=regret.reward / 100)
     record = {
         "complete": True,
+        "log": False,
         "confidence": confidence,
         "baseline": "0",
         "policies": list(map(str, range(regrets.shape[2]))),
@@ -93,3 +95,8 @@ def made_up_study(regrets, confidence=0.95):
         "cells": cells,
     }
     return study_of(record, {"episodes": episodes, "regret": regret}, ())
+
+
+def commands_on(page):
+    """The commands that replay the worst episodes, as a reader would copy them."""
+    return [html.unescape(text) for text in re.findall(r"<code>(rabbi replay .*?)</code>", page)]

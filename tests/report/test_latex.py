@@ -12,8 +12,9 @@ from rabbi_cli.plotting.study import with_minus
 from rabbi_cli.report.latex import regret_tex
 from rabbi_cli.report.page import page
 from rabbi_cli.report.ranking import rank
+from rabbi_cli.results.risk import risk_table
 from tests.helpers import spec
-from tests.report.pages import LABELLED_POLICIES, reported, study, words
+from tests.report.pages import LABELLED_POLICIES, commands_on, reported, study, words
 
 NEGATIVE = {"shift": {-1.5: {"problem.capacity": 3}, 2: {}}}
 
@@ -68,7 +69,9 @@ def test_a_table_compiles_whatever_its_labels():
 def test_negative_numbers_have_a_minus_sign_in_the_table_the_page_and_the_figures(results):
     assert "\n$-$1.5 & 1 & " in table_of(results, 2)
     two = study(results, "greedy", "rabbi")
-    text = words(page(two, rank(two), [], [], spec="").split("<main>")[1])
+    whole = page(two, rank(two), [], risk_table(two), [], spec="")
+    assert "--set shift=-1.5" in commands_on(whole)[0]
+    text = words(re.sub("<code>.*?</code>", "", whole.split("<main>")[1]))
     assert "−1.5" in text
     assert not re.search(r"(?<!\w)-\d", text)
     assert results.plot(x="scale", policies="rabbi").axes[0].get_title() == "shift = −1.5"

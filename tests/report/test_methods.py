@@ -7,6 +7,7 @@ import pytest
 from rabbi_cli import run
 from rabbi_cli.report.page import page
 from rabbi_cli.report.ranking import rank
+from rabbi_cli.results.risk import risk_table
 from rabbi_cli.solvers import registry
 from tests.calendars import Booking, calendar
 from tests.helpers import PRICING, SECRETARY, rabbi, spec, write_spec
@@ -25,7 +26,7 @@ RANDOM_REWARDS = {
 
 def page_of(results):
     found = study(results)
-    return words(page(found, rank(found), [], [], spec=""))
+    return words(page(found, rank(found), [], risk_table(found), [], spec=""))
 
 
 @pytest.mark.usefixtures("rough_figures")

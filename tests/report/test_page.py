@@ -175,4 +175,4 @@ def test_the_page_fits_wide_and_narrow_windows_offline(tmp_path):
         probe.write_text(PROBE % width)
         command = [*browser, "--dump-dom", probe.as_uri()]
         shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-        assert "<title>6 images, 0 too wide, 0 scripts</title>" in shown
+        assert "<title>7 images, 0 too wide, 0 scripts</title>" in shown

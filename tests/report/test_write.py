@@ -9,7 +9,7 @@ from tests.helpers import rabbi, spec, write_spec
 from tests.report.pages import FOLDER, LABELLED_POLICIES, LABELS, figures, reported, written
 
 MEASURES = ("reward", "ratio", "regret")
-DETAILS = ("accepted_by_type", "stock_by_period")
+DETAILS = ("distribution", "accepted_by_type", "stock_by_period")
 
 
 @pytest.mark.usefixtures("rough_figures")
@@ -38,6 +38,7 @@ def folder(tmp_path_factory):
     ("flag", "value", "cause"),
     [
         ("--policy", "rabi", "did you mean 'rabbi'"),
+        ("--baseline", "gredy", "--baseline: unknown label 'gredy'; did you mean 'greedy'"),
         ("--format", "jpg", "unknown format"),
         ("--style", "missing", "no such file"),
         ("--x", "horizn", "did you mean 'horizon'"),
@@ -85,6 +86,7 @@ def test_a_column_gives_way_to_an_axis_of_its_name():
         "types": "type",
         "stock": "period",
         "ranking": "gap",
+        "risk": "worst",
         "growth": "order",
         "summary": "wins",
     }

@@ -1,0 +1,54 @@
+"""How large each cell's regret gets in single episodes: its quantiles, its tail and its worst."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rabbi_cli.plotting.study import Study
+from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.columns import CELL_COLUMNS, RISK_COLUMNS
+
+#: For each quantile, one episode in this many lies beyond it. It needs at least that many episodes.
+QUANTILES = {"median": 2, "p90": 10, "p99": 100}
+#: The tail is the worst one in this many episodes.
+_TAIL = 10
+
+
+def risk_table(study: Study) -> pd.DataFrame:
+    """Return the table of risk.csv, with a row for each row of `study.regret`."""
+    keys = [*CELL_COLUMNS, *study.run["sweep"]]
+    positions_of = study.episodes.groupby(keys).indices
+    regrets = study.episodes["regret"].to_numpy(float)
+    labels = study.episodes["episode"].to_numpy()
+
+    rows = []
+    for key in study.regret[keys].itertuples(index=False, name=None):
+        positions = positions_of[key]
+        # Of several equal regrets, `argmax` finds the first.
+        worst = positions[regrets[positions].argmax()]
+        row: dict[str, Any] = dict(zip(keys, key, strict=True))
+        row |= _quantiles(regrets[positions])
+        row["tail_mean"] = _tail_mean(regrets[positions])
+        row["worst"] = regrets[worst]
+        row["worst_episode"] = labels[worst]
+        rows.append(row)
+    return pd.DataFrame(rows, columns=[*RISK_COLUMNS, *study.run["sweep"]])
+
+
+def _quantiles(regrets: Floats) -> dict[str, float]:
+    """Return the quantiles by name, linearly interpolated. Those with too few episodes are NaN."""
+    one_in = np.array(list(QUANTILES.values()))
+    quantiles = np.quantile(regrets, 1 - 1 / one_in)
+    quantiles[len(regrets) < one_in] = np.nan
+    return dict(zip(QUANTILES, quantiles.tolist(), strict=True))
+
+
+def _tail_mean(regrets: Floats) -> float:
+    """Return the mean of the worst tenth. An episode that is only partly in it counts in part."""
+    if len(regrets) < _TAIL:
+        return np.nan
+    tail_size = len(regrets) / _TAIL
+    worst_first = np.sort(regrets)[::-1]
+    share_in_tail = np.clip(tail_size - np.arange(len(regrets)), 0, 1)
+    return float(np.average(worst_first, weights=share_in_tail))
