@@ -99,4 +99,5 @@ def made_up_study(regrets, confidence=0.95):
 
 def commands_on(page):
     """The commands that replay the worst episodes, as a reader would copy them."""
-    return [html.unescape(text) for text in re.findall(r"<code>(rabbi replay .*?)</code>", page)]
+    escaped = re.findall(r"<code>(rabbi replay .*?)</code>", page, re.S)
+    return [html.unescape(text) for text in escaped]
