@@ -1,5 +1,6 @@
 """risk.csv, and the page's worst episodes with the commands that replay them."""
 
+import os
 import shlex
 import shutil
 import subprocess
@@ -164,3 +165,9 @@ def test_one_case_is_unfolded_and_most_of_many_are_left_to_risk_csv():
     assert len(commands_on(unfolded)) == 1
     assert len(commands_on(folded)) == 40
     assert len(written("risk")) == 45
+
+
+@pytest.mark.skipif(os.name != "posix", reason="other shells quote differently")
+def test_a_leading_equals_sign_is_quoted_since_zsh_would_expand_it():
+    page = reported(spec(policies=["greedy", {"kind": "greedy", "label": "=ls"}]))
+    assert "--policy '=ls'" in commands_on(page)[1]
