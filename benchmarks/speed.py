@@ -33,7 +33,7 @@ from benchmarks.commands import (
     timed_run,
 )
 from benchmarks.decision_cost import DecisionCost, alternate
-from benchmarks.inputs import DATA, OWN_POLICIES, hotel_rows
+from benchmarks.inputs import CONFIGS, DATA, OWN_POLICIES, hotel_rows, overrides
 from benchmarks.live_use import live, restart
 
 #: The most that a warm run may take to start.
@@ -115,6 +115,28 @@ def memory():
     settings = [*RABBI_ALONE, "scaling=10000", "episodes=100", "solver=auto"]
     timing, _ = timed_run("fig1.yaml", settings)
     print(f"A horizon of 10⁶, 100 episodes: {timing.megabytes:.0f} MB, {timing.seconds:.0f} s")
+
+
+def losses():
+    """Compare a replay of 5,000 requests with its losses against one without them."""
+    for config, policy in (
+        ("fig1", "rabbi"),
+        ("fig1", "greedy"),
+        ("online_lp", "rabbi"),
+        ("uniform_secretary", "greedy"),
+        ("random_durations", "greedy"),
+        ("fig2_scaling", "greedy"),
+    ):
+        settings = [f"policies=[{policy}]", f"baseline={policy}", "scaling=50", "solver=auto"]
+        command = ["replay", CONFIGS / f"{config}.yaml", "--episode", 0, *overrides(settings)]
+        # This compiles whatever the commands need.
+        timed(*command, "--losses")
+        without = timed(*command).cpu_seconds
+        with_losses = timed(*command, "--losses").cpu_seconds
+        print(
+            f"The losses of {policy} on {config}: {with_losses / without:.2f} times as long "
+            f"({with_losses:.1f} s, against {without:.1f} s)"
+        )
 
 
 def workers():
@@ -267,7 +289,7 @@ def _run_few_rows(period):
 
 BENCHMARKS = (
     cbc, airline, reusable, count_current, hotel, online_lp, smoke, own, details, horizon, workers,
-    figure, million, calendar, short_periods, live, restart, memory,
+    figure, million, calendar, short_periods, live, restart, losses, memory,
 )  # fmt: skip
 NEED_DATA = (airline, hotel, workers, million, calendar, live, restart)
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 import pydantic
 from pydantic import (
     AfterValidator,
@@ -100,6 +101,8 @@ def is_null(value: Any) -> bool:
 
 def as_number(value: Any) -> Any:
     """Return a spec's value as a number, which may be infinite. Raises ValueError otherwise."""
+    if isinstance(value, np.generic):
+        value = value.item()
     number = parse_number(value) if isinstance(value, str) else value
     is_integer = isinstance(number, int) and not isinstance(number, bool)
     if is_integer or (isinstance(number, float) and not math.isnan(number)):

@@ -116,6 +116,15 @@ def test_the_losses_of_a_long_episode_add_up_to_its_regret(name):
     assert table.loss[table.loss != 0].min() > 1e-7
 
 
+def test_a_row_of_the_results_names_the_episode_to_replay():
+    given = spec(SCARCE_SECRETARY, ["rabbi", "greedy"], scaling=[1, 2], traces=[1, 3])
+    episodes = run(given).episodes
+    worst = episodes.loc[episodes.regret.idxmax()]
+    case = {"instance": worst.instance, "scale": worst.scale, "traces": worst.traces}
+    table = replay(given, worst.policy, worst.episode, **case, losses=True)
+    assert table.loss.sum() == worst.regret
+
+
 def logged(tmp_path, requests, **problem):
     """A spec whose only reported episode, e1, has these requests."""
     arrivals = log_arrivals(tmp_path, [[(0, 0)], requests])
