@@ -56,6 +56,14 @@ class Episodes(ABC):
                 "or more"
             )
 
+    def check_unlimited(self) -> None:
+        """Raise a SpecError unless a run can draw as many episodes as it needs."""
+        if self.is_log:
+            raise SpecError(
+                "this key is only for arrival models; a log or a calendar has no more episodes to "
+                "draw, so remove it"
+            )
+
     def check_warmup(self, traces: float, first: int) -> None:  # noqa: B027
         """Raise a SpecError if no episode is reported, or one before `first` is."""
 

@@ -10,7 +10,7 @@ from rabbi_cli.support.formatting import assignments, counted, format_number
 if TYPE_CHECKING:
     from rabbi_cli.experiment.load import Spec
     from rabbi_cli.experiment.variants import Variant
-    from rabbi_cli.runner.grid import Grid
+    from rabbi_cli.runner.grid import Cell, Grid
     from rabbi_cli.simulation.setting import Setting
 
 
@@ -39,9 +39,18 @@ def _description(spec: "Spec", grid: "Grid") -> str:
 def _headline(spec: "Spec", grid: "Grid") -> str:
     sizes = [counted(len(grid.cells), "cell")]
     if not spec.variants[0].source.is_one_episode:
-        episodes = sum(len(cell.variant.episodes) for cell in grid.cells)
-        sizes.append(f"{counted(episodes, 'episode')} in total")
+        fewest = sum(_fewest_episodes(cell) for cell in grid.cells)
+        most = sum(len(cell.variant.episodes) for cell in grid.cells)
+        total = counted(most, "episode")
+        if fewest < most:
+            total = f"{fewest:,} to {total}"
+        sizes.append(f"{total} in total")
     return f"{spec.source} is valid: {', '.join(sizes)}, solver {', '.join(grid.solvers)}"
+
+
+def _fewest_episodes(cell: "Cell") -> int:
+    rule = cell.stopping_rule
+    return len(cell.variant.episodes) if rule is None else rule.first_look
 
 
 def _axis_lines(spec: "Spec") -> list[str]:
@@ -63,12 +72,22 @@ def _instance_lines(variant: "Variant") -> list[str]:
         f"horizon {setting.summary.horizon // setting.scale:,}",
         counted(len(setting.problem.types), "type"),
         counted(len(setting.problem.resources), "resource"),
-        variant.source.describe(variant.episodes),
+        _episodes_text(variant),
     ]
     name = variant.instance
     if variant.point:
         name += f" ({assignments(variant.point)})"
     return [f"instance {name}: {', '.join(sizes)}", f"  {_guarantee(variant, setting)}."]
+
+
+def _episodes_text(variant: "Variant") -> str:
+    from rabbi_cli.results.precision_notes import share_text
+
+    episodes = variant.source.describe(variant.episodes)
+    precision = variant.experiment.precision
+    if precision is None:
+        return episodes
+    return f"up to {episodes} for a precision of {share_text(precision)}"
 
 
 def _guarantee(variant: "Variant", setting: "Setting") -> str:

@@ -14,9 +14,11 @@ _QUIET_SECONDS = 10
 _MIN_SHARE_FOR_ESTIMATE = 0.05
 #: The bar estimates the time left from the pace over this many seconds.
 _PACE_SECONDS = 3600
+#: How often the bar is drawn.
+_FRAMES_PER_SECOND = 10
 
-#: Takes the work that is done, and the estimated total.
-_Update = Callable[[float, float], None]
+#: Takes the work that is done, the estimated total or 0, and the lines about the cases' precision.
+_Update = Callable[[float, float, list[str]], None]
 
 
 def progress_bar(name: str) -> AbstractContextManager[_Update]:
@@ -27,33 +29,50 @@ def progress_bar(name: str) -> AbstractContextManager[_Update]:
 @contextmanager
 def _bar(name: str) -> Iterator[_Update]:
     from rich import progress
-    from rich.console import Console
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.text import Text
 
-    with progress.Progress(
+    console = Console(stderr=True)
+    bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
         progress.TimeRemainingColumn(),
         progress.TextColumn("left"),
-        console=Console(stderr=True),
-        transient=True,
+        console=console,
         speed_estimate_period=_PACE_SECONDS,
-    ) as bar:
-        task = bar.add_task(name, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    )
+    task = bar.add_task(name, total=None)
+    with Live(bar, console=console, transient=True, refresh_per_second=_FRAMES_PER_SECOND) as live:
+
+        def update(done: float, total: float, case_lines: list[str]) -> None:
+            if total > 0:
+                bar.update(task, completed=done, total=total)
+            live.update(Group(bar, *map(Text, case_lines)))
+
+        yield update
 
 
 @contextmanager
 def _lines(name: str) -> Iterator[_Update]:
-    """A thread writes the lines, so that they continue while one long task runs."""
+    """A thread writes the share that is done, so that it continues while one long task runs.
+
+    The lines about the cases are written when they change, which is once in a round at most.
+    """
     started = time.monotonic()
     finished = threading.Event()
     share = 0.0
+    written: list[str] = []
 
-    def update(done: float, total: float) -> None:
-        nonlocal share
-        share = done / total
+    def update(done: float, total: float, case_lines: list[str]) -> None:
+        nonlocal share, written
+        if total > 0:
+            share = done / total
+        if case_lines and case_lines != written:
+            say(f"{name}: " + "\n".join(case_lines))
+            written = case_lines
 
     def write_lines() -> None:
         while not finished.wait(_QUIET_SECONDS):

@@ -19,6 +19,7 @@ from rabbi_cli.simulation.setting import BenchmarkName
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.fields import (
     LARGEST_NUMBER,
+    NUMBER_TEXT,
     Count,
     Name,
     Number,
@@ -27,11 +28,14 @@ from rabbi_cli.support.fields import (
     Schema,
     as_number,
 )
+from rabbi_cli.support.formatting import format_value
 
 #: The limits on K, on `episodes`, and on the length of a name in UTF-8.
 _MAX_TRACES = 10**6
 _MAX_EPISODES = 10**7
 _MAX_NAME_BYTES = 200
+#: The default of `episodes` in a spec with `precision`.
+_PRECISION_EPISODES = 10_000
 #: The keys that take a list, or one entry alone.
 _ONE_OR_MORE_KEYS = ("scaling", "traces", "policies")
 #: JSON Schema's names for bounds. Pydantic writes its own when a bound follows a validator.
@@ -57,6 +61,17 @@ def _seconds(value: Any) -> float:
     return float(number) if number < LARGEST_NUMBER else math.inf
 
 
+def _precision(value: Any) -> float:
+    expected = "expected a number above 0 and below 1, such as 0.05 for 5%"
+    try:
+        number = as_number(value)
+    except ValueError:
+        raise ValueError(f"{expected}, found {format_value(value)}") from None
+    if not 0 < number < 1:
+        raise ValueError(f"{expected}, found {value}")
+    return float(number)
+
+
 def folder_name(name: str) -> str:
     """Validate a spec's name, which becomes the name of its result folder."""
     if "/" in name or "\\" in name or name.strip() in (".", "..") or Path(name).name != name:
@@ -80,6 +95,13 @@ Seconds = Annotated[
         {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"enum": ["inf", ".inf"]}]}
     ),
 ]
+Precision = Annotated[
+    float,
+    PlainValidator(_precision),
+    WithJsonSchema(
+        {"anyOf": [{"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}, NUMBER_TEXT]}
+    ),
+]
 AnyHistorySpec = Annotated[ModelSpecs | FunctionSpec, Field(discriminator="kind")]
 AnyArrivalsSpec = Annotated[
     ModelSpecs | FunctionSpec | LogSpec | BookingsSpec, Field(discriminator="kind")
@@ -93,6 +115,7 @@ class Experiment(Schema):
     description: str = ""
     seed: Count = 0
     episodes: Annotated[Positive, Field(le=_MAX_EPISODES)] | None = None
+    precision: Precision | None = None
     confidence: Annotated[Number, Field(gt=0, lt=1)] = 0.9
     solver: SolverName = "cbc"
     benchmark: BenchmarkName = "lp"
@@ -109,6 +132,13 @@ class Experiment(Schema):
     # These two keys define variants of the spec, and each variant is validated without them.
     instances: None = None
     sweep: None = None
+
+    @property
+    def episode_limit(self) -> int | None:
+        """The most episodes that a case runs, or None to leave that to the arrivals."""
+        if self.episodes is None and self.precision is not None:
+            return _PRECISION_EPISODES
+        return self.episodes
 
     @property
     def import_folder(self) -> Path | None:

@@ -54,8 +54,8 @@ class Variant:
 
     @property
     def episodes(self) -> range:
-        """The episodes that are reported."""
-        return self.source.reported_episodes(self.experiment.episodes)
+        """The episodes that are reported. With `precision`, a case may stop before their end."""
+        return self.source.reported_episodes(self.experiment.episode_limit)
 
 
 class VariantBuilder:
@@ -123,6 +123,9 @@ class VariantBuilder:
             smallest = settings[min(settings)]
             with under_keys("traces"):
                 smallest.arrivals.check_traces(min(experiment.traces))
+            if experiment.precision is not None:
+                with under_keys("precision"):
+                    smallest.arrivals.check_unlimited()
             own_entries = {label: entry.for_setting(smallest) for label, entry in entries.items()}
             variants.append(
                 Variant(instance, point.values, experiment, settings, own_entries, baseline)

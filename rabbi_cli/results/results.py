@@ -12,6 +12,7 @@ import pandas as pd
 
 from rabbi_cli.results.csv_tables import to_csv
 from rabbi_cli.results.folder import read_spec_yaml, read_tables, write_files
+from rabbi_cli.results.precision_notes import precision_notes
 from rabbi_cli.results.run_record import has_complete_run, read_run, run_text, upper_bound_notes
 from rabbi_cli.results.study import study_of
 from rabbi_cli.support.columns import DETAIL_TABLES
@@ -198,7 +199,7 @@ def overview(results: Results) -> Overview:
     cells = results.regret.to_dict("records")
     cells.sort(key=lambda cell: [natural_key(cell[key]) for key in keys])
 
-    notes = upper_bound_notes(run)
+    notes = upper_bound_notes(run) + precision_notes(run)
     if run.get("calendar"):
         notes.append("These are means per week. The report has the totals.")
     if len(cells) > _MAX_OVERVIEW_ROWS:

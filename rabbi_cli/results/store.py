@@ -55,24 +55,25 @@ class Store:
                 key, _, _ = path.name.partition("_")
                 self._unread[key].append(path)
 
-    def missing(self, key: str, wanted: Collection[range]) -> list[range]:
+    def missing(
+        self, key: str, wanted: Collection[range], without_totals: Collection[range] = ()
+    ) -> list[range]:
         """Return the episodes in these ranges that have no result, in order and each only once.
 
         No range that is returned reaches across an end of a wanted one, because a task that stored
-        only sums can't be used for a range that covers just a part of it.
+        only sums can't be used for a range that covers just a part of it. The ranges in
+        `without_totals` are wanted too, but only for `column`, so any task serves them.
         """
-        ends: set[int] = set()
-        for span in wanted:
-            if span:
-                ends.update((span.start, span.stop))
+        ends_of_totals = _ends(wanted)
+        wanted = [*wanted, *without_totals]
 
         stop_of_task = {}
         for span, arrays in self._tasks_of(key).items():
-            is_cut = any(span.start < end < span.stop for end in ends)
+            is_cut = any(span.start < end < span.stop for end in ends_of_totals)
             if not (is_cut and _is_summed(arrays)):
                 stop_of_task[span.start] = span.stop
 
-        edges = sorted(ends.union(stop_of_task.keys(), stop_of_task.values()))
+        edges = sorted(_ends(wanted).union(stop_of_task.keys(), stop_of_task.values()))
         gaps = []
         finished_until = -math.inf
         for start, stop in pairwise(edges):
@@ -182,6 +183,14 @@ def _read_task(path: Path) -> tuple[range, Arrays]:
         arrays = dict(np.load(file))
     start, stop = arrays.pop("span").tolist()
     return range(start, stop), arrays
+
+
+def _ends(spans: Collection[range]) -> set[int]:
+    ends: set[int] = set()
+    for span in spans:
+        if span:
+            ends.update((span.start, span.stop))
+    return ends
 
 
 def _overlap(first: range, second: range) -> bool:

@@ -79,6 +79,11 @@ class BatchSizer:
         #: The most recently measured time per episode, or None before the first measurement.
         self.episode_seconds: float | None = None
 
+    def continue_from(self, earlier: "BatchSizer") -> None:
+        """Take over what was measured on the same job's earlier episodes."""
+        self._size = earlier._size
+        self.episode_seconds = earlier.episode_seconds
+
     def next_size(self, left: int) -> int:
         """Return how many of the episodes that are `left` go into the next batch."""
         if left <= _PARAMS.last_batch_factor * self._size:

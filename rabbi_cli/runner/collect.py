@@ -1,6 +1,7 @@
 """Assemble a run's tables and its record from the finished work."""
 
 import json
+import math
 import platform
 from collections.abc import Iterable
 from typing import Any
@@ -17,9 +18,10 @@ from rabbi_cli.results.run_record import (
 from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
 from rabbi_cli.runner.grid import Cell, Grid
 from rabbi_cli.runner.hashing import versions
+from rabbi_cli.runner.precision import Width, rounded_up
 from rabbi_cli.runner.workload import Workload
 from rabbi_cli.simulation.setting import Setting
-from rabbi_cli.support.formatting import format_number
+from rabbi_cli.support.formatting import format_number, rounded
 from rabbi_cli.support.version import __version__
 
 
@@ -81,10 +83,10 @@ def _kind_of_axis(spec: Spec, axis: str) -> str:
 
 
 def _cell_records(cells: list[Cell], workload: Workload) -> list[dict[str, Any]]:
-    episodes_of = {cell.setting: cell.variant.episodes for cell in cells}
+    cell_of_case = {cell.case: cell for cell in cells}
     upper_bound_of = {
-        setting: _upper_bound(setting, episodes, workload)
-        for setting, episodes in episodes_of.items()
+        case: _upper_bound(cell.setting, workload.looks(cell).episodes, workload)
+        for case, cell in cell_of_case.items()
     }
     records = []
     for cell in cells:
@@ -94,13 +96,17 @@ def _cell_records(cells: list[Cell], workload: Workload) -> list[dict[str, Any]]
             "benchmark_solver": summary.benchmark_solver,
             "benchmark": cell.setting.benchmark,
             "baseline": cell.variant.baseline,
-            "upper_bound": upper_bound_of[cell.setting],
+            "upper_bound": upper_bound_of[cell.case],
             "seconds": round(workload.seconds_taken(cell), 4),
         }
         if summary.length_unit:
             record["unit"] = summary.length_unit
         if cell.entry.tuned:
             record["tuning"] = _tuning_record(cell, workload)
+        looks = workload.looks(cell)
+        if looks.rule is not None:
+            width = looks.widths[cell.entry.label]
+            record["precision"] = _precision_record(looks.rule.precision, looks.looked_at, width)
         records.append(record)
     return records
 
@@ -124,6 +130,18 @@ def _upper_bound(setting: Setting, episodes: range, workload: Workload) -> str |
     if setting.problem.adds_stock:
         return ADDED_STOCK
     return SPLIT_REQUESTS if workload.splits_requests(setting, episodes) else None
+
+
+def _precision_record(target: float, episodes: int, width: Width) -> dict[str, Any]:
+    # JSON has no number for infinity.
+    has_estimate = not width.is_precise and math.isfinite(width.episodes_needed)
+    return {
+        "target": target,
+        "episodes": episodes,
+        "share": rounded(width.share) if math.isfinite(width.share) else None,
+        "reached": width.is_precise,
+        "episodes_needed": rounded_up(width.episodes_needed) if has_estimate else None,
+    }
 
 
 def _tuning_record(cell: Cell, workload: Workload) -> dict[str, Any]:

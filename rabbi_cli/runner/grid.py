@@ -13,6 +13,7 @@ from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.results.cell_result import CellKey
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.jobs import sample_bytes
+from rabbi_cli.runner.precision import StoppingRule
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.errors import InputError, SpecError
@@ -46,6 +47,19 @@ class Cell:
             f"K={format_number(self.traces)}",
         ]
         return ", ".join(part for part in parts if part)
+
+    @property
+    def case(self) -> tuple[Setting, float]:
+        """What the cells of one case have in common. Each variant has settings of its own."""
+        return self.setting, self.traces
+
+    @property
+    def stopping_rule(self) -> StoppingRule | None:
+        """The rule that ends the cell's case, if the spec has a `precision`."""
+        experiment = self.variant.experiment
+        if experiment.precision is None:
+            return None
+        return StoppingRule(experiment.precision, experiment.confidence, len(self.variant.episodes))
 
     @property
     def key(self) -> CellKey:

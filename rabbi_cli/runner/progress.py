@@ -1,14 +1,19 @@
 """Tell the user how far a run has got, and whether CBC makes it slow, from its measured pace."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+from rabbi_cli.results.precision_notes import MAX_NAMED_CASES, share_text
+from rabbi_cli.runner.precision import rounded_up
 from rabbi_cli.runner.scheduler import Scheduler
-from rabbi_cli.support.formatting import rough_duration
+from rabbi_cli.runner.workload import Case
+from rabbi_cli.support.formatting import counted, rough_duration
 from rabbi_cli.support.log import notify
 
-#: Called with the seconds of work that are done, and the estimated total.
-ProgressCallback = Callable[[float, float], None]
+#: Called with the seconds of work that are done, the estimated total, and the lines that say how
+#: far the cases are from their precision. The total is 0 until some work has been timed.
+ProgressCallback = Callable[[float, float, list[str]], None]
 
 #: An estimate looks at every job, so it is made only this often.
 _ESTIMATE_SECONDS = 0.25
@@ -17,19 +22,23 @@ _SLOW_SECONDS = 120
 
 
 class Progress:
-    """Follows the rounds of one run, each of which has its own scheduler."""
+    """Follows the rounds of one run."""
 
-    def __init__(self, callback: ProgressCallback | None) -> None:
+    def __init__(self, scheduler: Scheduler, callback: ProgressCallback | None) -> None:
+        self._scheduler = scheduler
         self._callback = callback
-        self._schedulers: list[Scheduler] = []
         self._deferred_share = 0.0
+        self._seconds_before_round = 0.0
+        self._case_lines: list[str] = []
         self._next_estimate = 0.0
         self._told_about_cbc = False
 
-    def start_round(self, scheduler: Scheduler, deferred_share: float) -> None:
+    def start_round(self, deferred_share: float, open_cases: Sequence[Case]) -> None:
         """`deferred_share` is the work of later rounds, as a share of the work of this round."""
-        self._schedulers.append(scheduler)
         self._deferred_share = deferred_share
+        self._seconds_before_round = self._scheduler.seconds_done
+        self._case_lines = _case_lines(open_cases)
+        self._call_back()
 
     def update(self) -> None:
         """Report on the run, after a task has ended."""
@@ -37,20 +46,76 @@ class Progress:
             return
         self._next_estimate = time.monotonic() + _ESTIMATE_SECONDS
 
-        current = self._schedulers[-1]
-        if self._callback is not None:
-            done = sum(scheduler.seconds_done for scheduler in self._schedulers)
-            left = current.seconds_left(current.jobs, guess=True)
-            later_rounds = self._deferred_share * (current.seconds_done + left)
-            self._callback(done, done + left + later_rounds)
-        if not self._told_about_cbc and not current.is_measuring:
-            self._tell_if_slow_on_cbc(current)
+        self._call_back()
+        if not self._told_about_cbc and not self._scheduler.is_measuring:
+            self._tell_if_slow_on_cbc()
 
-    def _tell_if_slow_on_cbc(self, scheduler: Scheduler) -> None:
-        on_cbc = [job for job in scheduler.jobs if job.solves_lps_on_cbc]
-        if scheduler.seconds_left(on_cbc) / scheduler.slots <= _SLOW_SECONDS:
+    def _call_back(self) -> None:
+        if self._callback is None:
             return
-        duration = rough_duration(scheduler.seconds_left(scheduler.jobs) / scheduler.slots)
+        done = self._scheduler.seconds_done
+        left = self._scheduler.seconds_left(self._scheduler.jobs, guess=True)
+        self._callback(done, done + self._with_later_rounds(left), self._case_lines)
+
+    def _with_later_rounds(self, left_in_round: float) -> float:
+        """Return the seconds of work that are left in the whole run."""
+        done_in_round = self._scheduler.seconds_done - self._seconds_before_round
+        later_rounds = self._deferred_share * (done_in_round + left_in_round)
+        return left_in_round + later_rounds
+
+    def _tell_if_slow_on_cbc(self) -> None:
+        scheduler = self._scheduler
+        on_cbc = [job for job in scheduler.jobs if job.solves_lps_on_cbc]
+        left_on_cbc = (1 + self._deferred_share) * scheduler.seconds_left(on_cbc)
+        if left_on_cbc / scheduler.slots <= _SLOW_SECONDS:
+            return
+        left = self._with_later_rounds(scheduler.seconds_left(scheduler.jobs))
+        duration = rough_duration(left / scheduler.slots)
         notify(f"At its present pace, the rest of this run will take about {duration} on CBC.")
         notify("`solver: auto` may be much faster.")
         self._told_about_cbc = True
+
+
+def _case_lines(cases: Sequence[Case]) -> list[str]:
+    """Say how far these cases are from their precision. Those with the most to do are named."""
+    if not cases:
+        return []
+    measured = [case for case in cases if case.looks.widths]
+    measured.sort(key=_episodes_to_go, reverse=True)
+    lines = [f"{counted(len(cases), 'case')} yet to reach the precision:"]
+    lines += [f"  {_case_line(case)}" for case in measured[:MAX_NAMED_CASES]]
+
+    others = measured[MAX_NAMED_CASES:]
+    if others:
+        most = rounded_up(_episodes_to_go(others[0]))
+        lines.append(f"  {len(others):,} more, each with at most about {most:,} episodes to go")
+    unmeasured = len(cases) - len(measured)
+    if unmeasured:
+        lines.append(f"  {unmeasured:,} not measured yet, so the time left may grow")
+    return lines
+
+
+def _episodes_to_go(case: Case) -> int:
+    return case.looks.expected_episodes - case.looks.looked_at
+
+
+def _case_line(case: Case) -> str:
+    looks = case.looks
+    assert looks.rule is not None
+    width = looks.widths[looks.neediest]
+    if width.share == 0:
+        state = "hasn't varied"
+    elif math.isinf(width.share):
+        state = "has a mean regret of 0 or less"
+    else:
+        state = f"is at {share_text(width.share)}"
+
+    limit = looks.rule.max_episodes
+    if math.isinf(width.episodes_needed):
+        need = f"may need all {limit:,}"
+    elif width.episodes_needed > limit:
+        need = f"needs about {rounded_up(width.episodes_needed):,} but stops at {limit:,}"
+    else:
+        need = f"needs about {rounded_up(width.episodes_needed):,}"
+    name = case.cells[0].description
+    return f"{name}: {looks.neediest} {state} after {looks.looked_at:,} episodes, and {need}"

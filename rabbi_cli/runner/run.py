@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rabbi_cli.experiment.load import Spec, SpecLike, load_spec
 from rabbi_cli.results.ownership import check_origin, open_store
+from rabbi_cli.results.precision_notes import shortfall_lines
 from rabbi_cli.results.results import Results, publish_results
 from rabbi_cli.runner.collect import collect_results
 from rabbi_cli.runner.executors.protocol import Executor
@@ -16,7 +17,7 @@ from rabbi_cli.runner.notices import grid_lines, nothing_served_lines, scaling_l
 from rabbi_cli.runner.progress import Progress, ProgressCallback
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.runner.workload import Workload
-from rabbi_cli.support.log import notify
+from rabbi_cli.support.log import notify, warn
 
 #: How often the tables of an unfinished run are written.
 _CHECKPOINT_SECONDS = 30
@@ -55,7 +56,11 @@ def run(
     grid = make_grid(spec)
     check_solver(spec)
     with open_executor(workers, scheduler) as executor:
-        return run_grid(spec, grid, out, executor, fresh)
+        results = run_grid(spec, grid, out, executor, fresh)
+    shortfalls = shortfall_lines(results.run)
+    if shortfalls:
+        warn("\n".join(shortfalls))
+    return results
 
 
 def check_folder(spec: Spec, out: Path) -> None:
@@ -82,7 +87,7 @@ def run_grid(
         workload = Workload(grid.cells, store)
         tables = _Tables(spec, grid, workload)
         try:
-            _compute(spec, workload, executor, Progress(on_progress), tables)
+            _compute(spec, workload, executor, on_progress, tables)
         except BaseException:
             tables.checkpoint()
             raise
@@ -123,14 +128,26 @@ class _Tables:
 
 
 def _compute(
-    spec: Spec, workload: Workload, executor: Executor, progress: Progress, tables: _Tables
+    spec: Spec,
+    workload: Workload,
+    executor: Executor,
+    on_progress: ProgressCallback | None,
+    tables: _Tables,
 ) -> None:
-    """Do the missing work in at most two rounds. The second runs the cells that were tuned."""
-    while work := workload.missing():
-        scheduler = Scheduler(work, executor)
-        tables.checkpoint()
-        progress.start_round(scheduler, workload.deferred_share(work))
+    """Do the missing work in rounds, since tuning and each look at a case decide what follows."""
+    work = workload.missing()
+    if not work:
+        return
+    scheduler = Scheduler(work, executor)
+    progress = Progress(scheduler, on_progress)
+    while True:
+        tables.checkpoint_if_due()
+        progress.start_round(workload.deferred_share(work), workload.open_cases())
         for task, result in scheduler.results():
             workload.record(spec, task, result)
             progress.update()
             tables.checkpoint_if_due()
+        work = workload.missing()
+        if not work:
+            return
+        scheduler.start_round(work)

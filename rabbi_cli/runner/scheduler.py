@@ -61,24 +61,33 @@ class Scheduler:
     """Runs the largest jobs first. A job whose speed is still unknown waits behind the others."""
 
     def __init__(self, work: Work, executor: Executor) -> None:
-        """Submit the first tasks."""
-        executor.expect(work)
+        """Submit the first tasks of the first round."""
         self._executor = executor
         self._run_id = uuid4().hex
         self._running: set[Task] = set()
-
-        # If there are more slots than policy jobs, each job is spread over several slots.
-        policy_jobs = [job for job in work if job.steps > 0]
-        min_tasks = max(1, executor.slots // max(1, len(policy_jobs)))
-        self._backlogs = {job: _Backlog(job, spans, min_tasks) for job, spans in work.items()}
-        self._queue = deque(
-            sorted(self._backlogs.values(), key=lambda backlog: backlog.steps_left, reverse=True)
-        )
-
-        #: The time that the finished tasks took, on one core.
+        #: The latest sizer of each job, by its key, from any round.
+        self._sizers: dict[str, BatchSizer] = {}
+        #: The time that the finished tasks of all rounds took, on one core.
         self.seconds_done = 0.0
         self._pace_of_kind: dict[str, _Pace] = defaultdict(_Pace)
         self._overall_pace = _Pace()
+        self.start_round(work)
+
+    def start_round(self, work: Work) -> None:
+        """Begin more work, once `results` has ended. A job that has run keeps its batch size."""
+        self._executor.expect(work)
+
+        # If there are more slots than policy jobs, each job is spread over several slots.
+        policy_jobs = [job for job in work if job.steps > 0]
+        min_tasks = max(1, self.slots // max(1, len(policy_jobs)))
+        self._backlogs = {job: _Backlog(job, spans, min_tasks) for job, spans in work.items()}
+        for job, backlog in self._backlogs.items():
+            if job.key in self._sizers:
+                backlog.sizer.continue_from(self._sizers[job.key])
+            self._sizers[job.key] = backlog.sizer
+        self._queue = deque(
+            sorted(self._backlogs.values(), key=lambda backlog: backlog.steps_left, reverse=True)
+        )
         self._fill_slots()
 
     @property
@@ -88,7 +97,7 @@ class Scheduler:
 
     @property
     def jobs(self) -> list[Job]:
-        """All the jobs, including those that have finished."""
+        """All the jobs of this round, including those that have finished."""
         return list(self._backlogs)
 
     @property

@@ -13,6 +13,7 @@ from rabbi_cli.results.store import Store
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob, Work
+from rabbi_cli.runner.precision import Looks
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.simulation.setting import Columns, Setting
 from rabbi_cli.simulation.stock_record import recorded_periods, recorded_resources
@@ -28,6 +29,15 @@ class Need(NamedTuple):
 
     job: Job
     episodes: range
+    #: Whether the totals over the episodes are needed too. They aren't until the case has stopped.
+    with_totals: bool = True
+
+
+class Case(NamedTuple):
+    """The cells that run on the same episodes, and the looks that decide how many those are."""
+
+    cells: list[Cell]
+    looks: Looks
 
 
 class Workload:
@@ -39,6 +49,11 @@ class Workload:
     def __init__(self, cells: list[Cell], store: Store) -> None:
         self.cells = cells
         self.store = store
+        self._cases: dict[tuple[Setting, float], Case] = {}
+        for cell in cells:
+            if cell.case not in self._cases:
+                self._cases[cell.case] = Case([], Looks(cell.variant.episodes, cell.stopping_rule))
+            self._cases[cell.case].cells.append(cell)
         #: Holds the results that a later run can't rely on.
         self._in_memory = Store(None)
         #: For each job's key, one cell that needs the job. Error messages name this cell.
@@ -52,24 +67,25 @@ class Workload:
 
     def missing(self, only_tuning: bool = False) -> Work:
         """Return the episodes of each job that can be computed now and aren't stored yet."""
+        self._take_looks()
         jobs: dict[str, Job] = {}
-        wanted: dict[str, set[range]] = defaultdict(set)
+        wanted: dict[str, list[Need]] = defaultdict(list)
         for cell in self.cells:
             needs = self._tuning_needs(cell) if only_tuning else self._needs(cell)
-            for job, episodes in needs:
-                jobs[job.key] = job
-                wanted[job.key].add(episodes)
-                self._cell_of[job.key] = cell
-        gaps = {job: self._store_of(job).missing(key, wanted[key]) for key, job in jobs.items()}
+            for need in needs:
+                jobs[need.job.key] = need.job
+                wanted[need.job.key].append(need)
+                self._cell_of[need.job.key] = cell
+        gaps = {job: self._gaps(job, wanted[key]) for key, job in jobs.items()}
         return {job: spans for job, spans in gaps.items() if spans}
 
     def deferred_share(self, work: Work) -> float:
-        """Return the decisions that wait for tuning, as a share of those in the work at hand."""
-        deferred = sum(
-            len(cell.variant.episodes) * cell.setting.summary.max_requests
-            for cell in self.cells
-            if self.choice(cell) is None
-        )
+        """Return the decisions that wait for tuning or a look, as a share of those at hand."""
+        deferred = 0
+        for cell in self.cells:
+            looks = self.looks(cell)
+            planned = 0 if self.choice(cell) is None else len(looks.episodes)
+            deferred += (looks.expected_episodes - planned) * cell.setting.summary.max_requests
         at_hand = 0
         for job, spans in work.items():
             at_hand += job.steps * sum(len(span) for span in spans)
@@ -83,8 +99,26 @@ class Workload:
             self._store_of(task.job).put(task.job.key, task.episodes, result)
 
     def finished(self) -> list[Cell]:
-        """Return the cells that have all their results."""
-        return [cell for cell in self.cells if self._are_met(self._needs(cell))]
+        """Return the cells whose case has stopped, and that have all their results."""
+        self._take_looks()
+        stopped = [cell for cell in self.cells if self.looks(cell).has_stopped]
+        return [cell for cell in stopped if self._are_met(self._needs(cell))]
+
+    # The number of episodes.
+
+    def looks(self, cell: Cell) -> Looks:
+        """Return the course of a cell's case."""
+        return self._cases[cell.case].looks
+
+    def open_cases(self) -> list[Case]:
+        """Return the cases whose number of episodes isn't known yet."""
+        return [case for case in self._cases.values() if not case.looks.has_stopped]
+
+    def _take_looks(self) -> None:
+        """Take every look whose results are there. Stored work may allow several in a row."""
+        for cells, looks in self.open_cases():
+            while not looks.has_stopped and all(self._are_met(self._needs(cell)) for cell in cells):
+                looks.look({cell.entry.label: self._regret(cell) for cell in cells})
 
     # Tuning.
 
@@ -113,11 +147,8 @@ class Workload:
         """Return what the tables show of a cell."""
         policy = self._chosen_need(cell)
         benchmark = self._hindsight_need(cell)
-        reward = significant(self._column(policy, "reward"))
-        hindsight = significant(self._column(benchmark, "hindsight"))
-        control_variate = self._column(policy, "control_variate")
         fluid = significant(self._column(self._fluid_need(cell), "fluid"))
-        labels = cell.variant.source.row_labels(cell.variant.episodes)
+        labels = cell.variant.source.row_labels(policy.episodes)
         return CellResult(
             key=cell.key,
             baseline=cell.variant.baseline,
@@ -126,9 +157,9 @@ class Workload:
             episodes=labels,
             requests=self._column(benchmark, "requests").astype(np.int64),
             served=self._column(policy, "served").astype(np.int64),
-            reward=reward,
-            hindsight=hindsight,
-            regret=difference(hindsight + control_variate, reward),
+            reward=self._reward(cell),
+            hindsight=self._hindsight(cell),
+            regret=self._regret(cell),
             details=self._details(cell, row_count=len(labels)),
         )
 
@@ -146,6 +177,16 @@ class Workload:
     def splits_requests(self, setting: Setting, episodes: range) -> bool:
         """Whether the hindsight optimum of any of these episodes serves a part of a request."""
         return bool(self._column(Need(self._hindsight_job(setting), episodes), "splits").any())
+
+    def _reward(self, cell: Cell) -> Floats:
+        return significant(self._column(self._chosen_need(cell), "reward"))
+
+    def _hindsight(self, cell: Cell) -> Floats:
+        return significant(self._column(self._hindsight_need(cell), "hindsight"))
+
+    def _regret(self, cell: Cell) -> Floats:
+        control_variate = self._column(self._chosen_need(cell), "control_variate")
+        return difference(self._hindsight(cell) + control_variate, self._reward(cell))
 
     def _details(self, cell: Cell, row_count: int) -> dict[str, Columns]:
         """Return a cell's rows of the detail tables. It has `row_count` rows in episodes.csv."""
@@ -175,14 +216,14 @@ class Workload:
         needs = [self._fluid_need(cell), self._hindsight_need(cell), *self._tuning_needs(cell)]
         choice = self.choice(cell)
         if choice is not None:
-            needs.append(Need(self._policy_job(cell, choice), cell.variant.episodes))
+            needs.append(self._reported_need(cell, self._policy_job(cell, choice)))
         return needs
 
     def _fluid_need(self, cell: Cell) -> Need:
         return Need(self._fluid_job(cell.setting), FluidJob.EPISODES)
 
     def _hindsight_need(self, cell: Cell) -> Need:
-        return Need(self._hindsight_job(cell.setting), cell.variant.episodes)
+        return self._reported_need(cell, self._hindsight_job(cell.setting))
 
     def _tuning_needs(self, cell: Cell) -> list[Need]:
         if not cell.entry.tuned:
@@ -193,12 +234,21 @@ class Workload:
         ]
 
     def _chosen_need(self, cell: Cell) -> Need:
-        return Need(self._policy_job(cell, self.choice(cell) or ""), cell.variant.episodes)
+        return self._reported_need(cell, self._policy_job(cell, self.choice(cell) or ""))
+
+    def _reported_need(self, cell: Cell, job: Job) -> Need:
+        looks = self.looks(cell)
+        return Need(job, looks.episodes, with_totals=looks.has_stopped)
 
     # Reading the stores.
 
     def _are_met(self, needs: Iterable[Need]) -> bool:
-        return not any(self._store_of(job).missing(job.key, [episodes]) for job, episodes in needs)
+        return not any(self._gaps(need.job, [need]) for need in needs)
+
+    def _gaps(self, job: Job, needs: list[Need]) -> list[range]:
+        with_totals = {need.episodes for need in needs if need.with_totals}
+        without_totals = {need.episodes for need in needs if not need.with_totals}
+        return self._store_of(job).missing(job.key, with_totals, without_totals)
 
     def _column(self, need: Need, name: str) -> Floats:
         return self._store_of(need.job).column(need.job.key, need.episodes, name).ravel()

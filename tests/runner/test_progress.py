@@ -73,11 +73,12 @@ def test_the_time_left_is_shared_among_the_slots_once_it_is_known(caplog, is_mea
     scheduler = SimpleNamespace(
         jobs=[SimpleNamespace(solves_lps_on_cbc=True)],
         slots=4,
+        seconds_done=0,
         is_measuring=is_measuring,
         seconds_left=lambda jobs: 2400,
     )
-    watching = progress.Progress(callback=None)
-    watching.start_round(scheduler, deferred_share=0)
+    watching = progress.Progress(scheduler, callback=None)
+    watching.start_round(deferred_share=0, open_cases=[])
     watching.update()
     assert caplog.messages == expected
 

@@ -1,0 +1,103 @@
+"""What a run with `precision` says of its cases: which reached it, and which ran out first."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rabbi_cli.results.run_record import RunRecord
+from rabbi_cli.support.formatting import assignments, counted, format_value, readable
+
+#: A message names at most this many cases, so that it stays short in a large grid.
+MAX_NAMED_CASES = 5
+
+#: An entry of `cells` in run.json.
+_CellRecord = Mapping[str, Any]
+
+
+def precision_notes(run: RunRecord) -> list[str]:
+    """Return the sentences about a run's `precision`, or none if it has no such key."""
+    cells = _widest_cells(run)
+    if not cells:
+        return []
+    shortfalls = shortfall_lines(run)
+    if shortfalls:
+        return shortfalls
+    counts = [cell["precision"]["episodes"] for cell in cells]
+    episodes = counted(max(counts), "episode")
+    if min(counts) < max(counts):
+        episodes = f"{min(counts):,} to {episodes}"
+    return [f"{_precision_text(cells).capitalize()} was reached {_in_cases(cells)}, at {episodes}."]
+
+
+def shortfall_lines(run: RunRecord) -> list[str]:
+    """Return a heading and a line for each case that `episodes` stopped first, the worst first."""
+    cells = _widest_cells(run)
+    short = [cell for cell in cells if not cell["precision"]["reached"]]
+    if not short:
+        return []
+    short.sort(key=_shortfall, reverse=True)
+    which = "the case" if len(cells) == 1 else f"{len(short):,} of the {len(cells):,} cases"
+    lines = [f"`episodes` stopped {which} before {_precision_text(short)} was reached:"]
+    lines += [_shortfall_line(cell) for cell in short[:MAX_NAMED_CASES]]
+    if len(short) > MAX_NAMED_CASES:
+        lines.append(f"run.json has {counted(len(short) - MAX_NAMED_CASES, 'more such case')}.")
+    return lines
+
+
+def share_text(share: float) -> str:
+    """Format a half-width's share of its mean, as in `±5.25%`."""
+    return f"±{readable(100 * share, digits=3)}%"
+
+
+def _widest_cells(run: RunRecord) -> list[_CellRecord]:
+    """Return, for each case with a precision, the cell that is furthest from it."""
+    cells_by_case: dict[str, list[_CellRecord]] = {}
+    for cell in run["cells"]:
+        if "precision" in cell:
+            cells_by_case.setdefault(_case_name(cell), []).append(cell)
+    return [max(cells, key=_shortfall) for cells in cells_by_case.values()]
+
+
+def _shortfall(cell: _CellRecord) -> tuple[bool, float]:
+    """Return a sort key that grows with a cell's distance from its precision."""
+    record = cell["precision"]
+    share = float("inf") if record["share"] is None else record["share"]
+    return not record["reached"], share / record["target"]
+
+
+def _shortfall_line(cell: _CellRecord) -> str:
+    record = cell["precision"]
+    start = f"{_case_name(cell)}: after {counted(record['episodes'], 'episode')}, {cell['policy']}"
+    if record["episodes"] == 1:
+        return f"{start} has no interval."
+    if record["share"] is None:
+        return f"{start} has a mean regret of 0 or less, so more episodes may not help."
+    line = f"{start} is at {share_text(record['share'])}."
+    if record["episodes_needed"] is None:
+        return line
+    interval_includes_zero = record["share"] >= 1
+    doubt = ", unless its true regret is 0" if interval_includes_zero else ""
+    return f"{line} About {record['episodes_needed']:,} episodes would do{doubt}."
+
+
+def _case_name(cell: _CellRecord) -> str:
+    parts = [
+        cell["instance"],
+        assignments(cell["sweep"]),
+        f"k={cell['scale']}",
+        f"K={format_value(cell['traces'])}",
+    ]
+    return ", ".join(part for part in parts if part)
+
+
+def _precision_text(cells: list[_CellRecord]) -> str:
+    """Name the cases' precision, with its value unless a sweep varies that."""
+    targets = {cell["precision"]["target"] for cell in cells}
+    if len(targets) > 1:
+        return "the precision"
+    return f"the precision of {share_text(targets.pop())}"
+
+
+def _in_cases(cells: list[_CellRecord]) -> str:
+    if len(cells) == 1:
+        return "by every policy"
+    return f"by every policy in {len(cells):,} cases"
