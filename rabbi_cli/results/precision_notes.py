@@ -7,7 +7,7 @@ from rabbi_cli.results.run_record import RunRecord
 from rabbi_cli.support.formatting import assignments, counted, format_value, readable
 
 #: A message names at most this many cases, so that it stays short in a large grid.
-MAX_NAMED_CASES = 5
+MAX_NAMED_CASES = 8
 
 #: An entry of `cells` in run.json.
 _CellRecord = Mapping[str, Any]
@@ -71,12 +71,12 @@ def _shortfall_line(cell: _CellRecord) -> str:
         return f"{start} has no interval."
     if record["share"] is None:
         return f"{start} has a mean regret of 0 or less, so more episodes may not help."
-    line = f"{start} is at {share_text(record['share'])}."
+    line = f"{start} is at {share_text(record['share'])}"
     if record["episodes_needed"] is None:
-        return line
+        return f"{line}."
     interval_includes_zero = record["share"] >= 1
     doubt = ", unless its true regret is 0" if interval_includes_zero else ""
-    return f"{line} About {record['episodes_needed']:,} episodes would do{doubt}."
+    return f"{line}, and needs about {record['episodes_needed']:,}{doubt}."
 
 
 def _case_name(cell: _CellRecord) -> str:

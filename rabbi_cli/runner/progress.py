@@ -77,26 +77,26 @@ class Progress:
 
 
 def _case_lines(cases: Sequence[Case]) -> list[str]:
-    """Say how far these cases are from their precision. Those with the most to do are named."""
+    """Say how far these cases are from their precision. Those that need the most are named."""
     if not cases:
         return []
     measured = [case for case in cases if case.looks.widths]
-    measured.sort(key=_episodes_to_go, reverse=True)
+    measured.sort(key=_episodes_needed, reverse=True)
     lines = [f"{counted(len(cases), 'case')} yet to reach the precision:"]
     lines += [f"  {_case_line(case)}" for case in measured[:MAX_NAMED_CASES]]
 
     others = measured[MAX_NAMED_CASES:]
     if others:
-        most = rounded_up(_episodes_to_go(others[0]))
-        lines.append(f"  {len(others):,} more, each with at most about {most:,} episodes to go")
+        most = rounded_up(max(case.looks.expected_episodes for case in others))
+        lines.append(f"  {len(others):,} more, with up to about {most:,} episodes in all")
     unmeasured = len(cases) - len(measured)
     if unmeasured:
         lines.append(f"  {unmeasured:,} not measured yet, so the time left may grow")
     return lines
 
 
-def _episodes_to_go(case: Case) -> int:
-    return case.looks.expected_episodes - case.looks.looked_at
+def _episodes_needed(case: Case) -> float:
+    return case.looks.widths[case.looks.neediest].episodes_needed
 
 
 def _case_line(case: Case) -> str:
