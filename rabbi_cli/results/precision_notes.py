@@ -18,14 +18,8 @@ def precision_notes(run: RunRecord) -> list[str]:
     cells = _widest_cells(run)
     if not cells:
         return []
-    shortfalls = shortfall_lines(run)
-    if shortfalls:
-        return shortfalls
-    counts = [cell["precision"]["episodes"] for cell in cells]
-    episodes = counted(max(counts), "episode")
-    if min(counts) < max(counts):
-        episodes = f"{min(counts):,} to {episodes}"
-    return [f"{_precision_text(cells).capitalize()} was reached {_in_cases(cells)}, at {episodes}."]
+    outcome = shortfall_lines(run) or [_reached_line(cells)]
+    return outcome + _constant_regret_lines(run)
 
 
 def shortfall_lines(run: RunRecord) -> list[str]:
@@ -97,7 +91,22 @@ def _precision_text(cells: list[_CellRecord]) -> str:
     return f"the precision of {share_text(targets.pop())}"
 
 
-def _in_cases(cells: list[_CellRecord]) -> str:
-    if len(cells) == 1:
-        return "by every policy"
-    return f"by every policy in {len(cells):,} cases"
+def _reached_line(cells: list[_CellRecord]) -> str:
+    counts = [cell["precision"]["episodes"] for cell in cells]
+    episodes = counted(max(counts), "episode")
+    if min(counts) < max(counts):
+        episodes = f"{min(counts):,} to {episodes}"
+    where = f" in {len(cells):,} cases" if len(cells) > 1 else ""
+    return f"Every policy reached {_precision_text(cells)}{where}, with {episodes}."
+
+
+def _constant_regret_lines(run: RunRecord) -> list[str]:
+    """Say what an interval without any width leaves open."""
+    records = [cell["precision"] for cell in run["cells"] if "precision" in cell]
+    counts = [record["episodes"] for record in records if record["share"] == 0]
+    if not counts:
+        return []
+    return [
+        f"In {counted(len(counts), 'cell')} the regret never varied. That doesn't rule out a loss "
+        f"that is too rare for {min(counts):,} episodes to show."
+    ]

@@ -208,7 +208,12 @@ def overview(results: Results) -> Overview:
         notes.append("The run is not complete.")
 
     header = [*keys, "reward", "ratio", "regret", "gain"]
-    rows = [_overview_row(cell, keys) for cell in cells[:_MAX_OVERVIEW_ROWS]]
+    shown = cells[:_MAX_OVERVIEW_ROWS]
+    rows = [_overview_row(cell, keys) for cell in shown]
+    if any("precision" in cell for cell in run["cells"]):
+        header.append("episodes")
+        for row, cell in zip(rows, shown, strict=True):
+            row.append(f"{cell['episodes']:,}")
     return Overview(header, rows, len(keys), notes)
 
 

@@ -118,3 +118,15 @@ def test_one_episode_gives_no_order():
 def test_the_slopes_interval_covers_the_truth_about_nine_times_in_ten(streams):
     slopes = [log_log_slope(curve, 0.9) for curve in curves(HORIZONS**0.5, 30, streams, 600)]
     assert 0.86 < np.mean([slope.low < 0.5 < slope.high for slope in slopes]) < 0.94
+
+
+def test_the_covariance_is_right_if_horizons_share_only_their_first_episodes():
+    counts = np.array([1000, 4000, 16000])
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(16000, 1)) + rng.normal(size=(16000, 3))
+    values[np.arange(16000)[:, None] >= counts] = np.nan
+    curve = curve_of(np.array([1.0, 2, 4]), values, streams=np.zeros(3, int))
+    # Two means share the episodes of the shorter, so their covariance is an episode's ÷ the longer.
+    episode_covariance = 1 + np.eye(3)
+    expected = episode_covariance / np.maximum.outer(counts, counts)
+    assert curve.covariance == pytest.approx(expected, rel=0.15)
