@@ -12,8 +12,6 @@ from rabbi_cli.cli.console import say
 _QUIET_SECONDS = 10
 #: The longest tasks start first, so this share of a run must be done before its pace says much.
 _MIN_SHARE_FOR_ESTIMATE = 0.05
-#: The bar estimates the time left from the pace over this many seconds.
-_PACE_SECONDS = 3600
 #: How often the bar is drawn.
 _FRAMES_PER_SECOND = 10
 
@@ -28,28 +26,29 @@ def progress_bar(name: str) -> AbstractContextManager[_Update]:
 
 @contextmanager
 def _bar(name: str) -> Iterator[_Update]:
+    """Rich's own estimate of the time left starts again whenever the total changes."""
     from rich import progress
     from rich.console import Console, Group
     from rich.live import Live
     from rich.text import Text
 
+    started = time.monotonic()
     console = Console(stderr=True)
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
-        progress.TimeRemainingColumn(),
-        progress.TextColumn("left"),
+        progress.TextColumn("{task.fields[left]}"),
         console=console,
-        speed_estimate_period=_PACE_SECONDS,
     )
-    task = bar.add_task(name, total=None)
+    task = bar.add_task(name, total=None, left="")
     with Live(bar, console=console, transient=True, refresh_per_second=_FRAMES_PER_SECOND) as live:
 
         def update(done: float, total: float, case_lines: list[str]) -> None:
             if total > 0:
-                bar.update(task, completed=done, total=total)
+                left = _time_left(done / total, time.monotonic() - started)
+                bar.update(task, completed=done, total=total, left=left)
             live.update(Group(bar, *map(Text, case_lines)))
 
         yield update
@@ -89,7 +88,13 @@ def _lines(name: str) -> Iterator[_Update]:
 
 def _line(name: str, share: float, seconds: float) -> str:
     line = f"{name}: {share:.0%} done after {seconds:,.0f} s"
-    if share > _MIN_SHARE_FOR_ESTIMATE:
-        seconds_left = seconds * (1 - share) / share
-        line += f", about {seconds_left:,.0f} s left"
-    return line
+    left = _time_left(share, seconds)
+    return f"{line}, {left}" if left else line
+
+
+def _time_left(share: float, seconds: float) -> str:
+    """Say how long the rest will take if a share took these seconds, unless it is too early."""
+    if share <= _MIN_SHARE_FOR_ESTIMATE:
+        return ""
+    seconds_left = seconds * (1 - share) / share
+    return f"about {seconds_left:,.0f} s left"
