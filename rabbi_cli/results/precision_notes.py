@@ -30,7 +30,7 @@ def shortfall_lines(run: RunRecord) -> list[str]:
         return []
     short.sort(key=_shortfall, reverse=True)
     which = "the case" if len(cells) == 1 else f"{len(short):,} of the {len(cells):,} cases"
-    lines = [f"`episodes` stopped {which} before {_precision_text(short)} was reached:"]
+    lines = [f"The limit on `episodes` stopped {which} short of {_precision_text(short)}:"]
     lines += [_shortfall_line(cell) for cell in short[:MAX_NAMED_CASES]]
     if len(short) > MAX_NAMED_CASES:
         lines.append(f"run.json has {counted(len(short) - MAX_NAMED_CASES, 'more such case')}.")

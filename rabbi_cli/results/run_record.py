@@ -19,6 +19,8 @@ _REQUIRED_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
 )
+#: The keys of a cell's `precision`, which it has only if its spec has one.
+_PRECISION_KEYS = ("target", "episodes", "share", "reached", "episodes_needed")
 
 #: The reasons why a cell's benchmark may be only an upper bound on what could be earned in
 #: hindsight.
@@ -93,3 +95,6 @@ def _look_up_required_keys(run: Any) -> None:
         _ = cell["policy"]
         for axis in run["sweep"]:
             _ = cell["sweep"][axis]
+        if "precision" in cell:
+            for key in _PRECISION_KEYS:
+                _ = cell["precision"][key]

@@ -235,7 +235,7 @@ def test_the_messages_stay_short_with_many_cases():
     path = write(policies=["greedy"], precision=0.01, episodes=110, sweep={"seed": [*range(20)]})
     messages = rabbi("run", path, "--workers", 1).stderr
     assert "test: 20 cases yet to reach the precision" in messages
-    assert "`episodes` stopped 20 of the 20 cases before the precision of ±1%" in messages
+    assert "`episodes` stopped 20 of the 20 cases short of the precision of ±1%" in messages
     assert messages.count("greedy is at") == 2 * MAX_NAMED_CASES
 
 
