@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from rabbi_cli.arrivals.function import FunctionSpec
 from rabbi_cli.arrivals.log import LogSpec
@@ -19,7 +19,6 @@ from rabbi_cli.simulation.setting import BenchmarkName
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.fields import (
     LARGEST_NUMBER,
-    NUMBER_TEXT,
     Count,
     Name,
     Number,
@@ -95,13 +94,8 @@ Seconds = Annotated[
         {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"enum": ["inf", ".inf"]}]}
     ),
 ]
-Precision = Annotated[
-    float,
-    PlainValidator(_precision),
-    WithJsonSchema(
-        {"anyOf": [{"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}, NUMBER_TEXT]}
-    ),
-]
+#: The validator words the error, and the field puts the bounds in the JSON Schema.
+Precision = Annotated[Number, Field(gt=0, lt=1), BeforeValidator(_precision)]
 AnyHistorySpec = Annotated[ModelSpecs | FunctionSpec, Field(discriminator="kind")]
 AnyArrivalsSpec = Annotated[
     ModelSpecs | FunctionSpec | LogSpec | BookingsSpec, Field(discriminator="kind")

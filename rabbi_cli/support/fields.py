@@ -181,9 +181,9 @@ def listed(value: Any) -> Any:
 
 
 Item = TypeVar("Item")
-#: The JSON Schema of a number that YAML reads as text, such as `1/3`.
-NUMBER_TEXT = {"type": "string", "pattern": r"^[-+.\d][-+.\d_eE/ ]*$"}
-NUMBER_SCHEMA = WithJsonSchema({"anyOf": [{"type": "number"}, NUMBER_TEXT]})
+NUMBER_SCHEMA = WithJsonSchema(
+    {"anyOf": [{"type": "number"}, {"type": "string", "pattern": r"^[-+.\d][-+.\d_eE/ ]*$"}]}
+)
 
 Number = Annotated[float, BeforeValidator(as_number), AfterValidator(_finite), NUMBER_SCHEMA]
 Amount = Annotated[
