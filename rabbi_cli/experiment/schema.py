@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
 
 from rabbi_cli.arrivals.function import FunctionSpec
 from rabbi_cli.arrivals.log import LogSpec
@@ -94,8 +94,19 @@ Seconds = Annotated[
         {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"enum": ["inf", ".inf"]}]}
     ),
 ]
-#: The validator words the error, and the field puts the bounds in the JSON Schema.
-Precision = Annotated[Number, Field(gt=0, lt=1), BeforeValidator(_precision)]
+Precision = Annotated[
+    float,
+    PlainValidator(_precision),
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1},
+                # YAML reads a number such as 1/20 as text.
+                {"type": "string", "pattern": r"^[.\d][-.\d_eE/ ]*$"},
+            ]
+        }
+    ),
+]
 AnyHistorySpec = Annotated[ModelSpecs | FunctionSpec, Field(discriminator="kind")]
 AnyArrivalsSpec = Annotated[
     ModelSpecs | FunctionSpec | LogSpec | BookingsSpec, Field(discriminator="kind")
