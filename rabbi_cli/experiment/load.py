@@ -170,7 +170,8 @@ def _build(written: _Written, settings: Sequence[str], one_policy: bool) -> Spec
     with errors_located(source, root):
         sweep = Sweep.of(root, taken_names=RESERVED)
         written_sweep = _sweep_if_valid(written.root)
-        is_narrowed = sweep.keys == written_sweep.keys and sweep.size < written_sweep.size
+        has_same_axes = sweep.axes.keys() == written_sweep.axes.keys()
+        is_narrowed = has_same_axes and sweep.size < written_sweep.size
 
         # A user's modules may have read files that have changed since an earlier load.
         forget_imports()

@@ -8,17 +8,15 @@ episode's losses add up to its regret.
 import math
 
 import numpy as np
-from scipy import sparse
 
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import REJECT
-from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed
+from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.simulation.hindsight import HindsightSolver, episode_demand, is_fraction
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, RequestShape, SolverName
 from rabbi_cli.solvers.registry import ScaledEpisodeSolver
-from rabbi_cli.solvers.wide_range import is_wide
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats
 from rabbi_cli.support.errors import TimeLimitError
 from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING
@@ -26,7 +24,7 @@ from rabbi_cli.support.tolerances import NEGLIGIBLE, ROUNDING
 #: With up to this many entries in the matrix, HiGHS is quick, so no simplex needs to be compiled.
 _FEW_NONZEROS = 1_000
 #: The simplex tells rewards apart to about 10⁻¹³ of the largest. That is enough for a loss, unless
-#: the largest is over this many times the smallest.
+#: the largest is over this many times the median.
 _MAX_REWARD_RATIO = 1e9
 
 
@@ -42,7 +40,11 @@ class HindsightPlan:
         program = AllocationProgram.of(problem, demand.periods, demand.types)
         self._program = program
         self._rewards = attainable_rewards(problem)[program.option]
-        self._solver = _RepeatedSolver(solver, self._rewards, program.matrix)
+        # No plan needs a worthless option, and a huge cost would blur the rewards of the others.
+        is_unused = worthless(self._rewards, problem.option_adds[program.option])
+        self._unused = np.flatnonzero(is_unused)
+        objective = unperturbed(np.where(is_unused, 0, self._rewards))
+        self._solver = _RepeatedSolver(solver, LinearProgram(objective, program.matrix))
         #: The entry of the demand that each undecided request belongs to, in order of arrival.
         self._entries = iter(entries.tolist())
         #: [entries] the number of undecided requests.
@@ -79,7 +81,7 @@ class HindsightPlan:
         self._stock[rows] = np.maximum(self._stock[rows] - amounts, 0)
 
     def _optimum(self) -> Floats:
-        return self._solver.solve(*self._program.bounds(self._stock, self._demand))
+        return self._solver.solve(*self._program.bounds(self._stock, self._demand, self._unused))
 
 
 def _worth_of(change: Floats, rewards: Floats) -> float:
@@ -96,12 +98,12 @@ class _RepeatedSolver:
     The spec's own solver isn't used, since CBC would need a new process each time.
     """
 
-    def __init__(self, solver: HindsightSolver, rewards: Floats, matrix: sparse.csc_array) -> None:
-        self._program = LinearProgram(unperturbed(rewards), matrix)
+    def __init__(self, solver: HindsightSolver, program: LinearProgram) -> None:
+        self._program = program
         self._from_scratch = solver._replace(name="highs")
-        name: SolverName = "highs" if matrix.nnz <= _FEW_NONZEROS else "auto"
-        self._simplex = ScaledEpisodeSolver(name, [self._program], RequestShape(0, 0))
-        self._is_too_wide = is_wide(rewards, _MAX_REWARD_RATIO)
+        name: SolverName = "highs" if program.matrix.nnz <= _FEW_NONZEROS else "auto"
+        self._simplex = ScaledEpisodeSolver(name, [program], RequestShape(0, 0))
+        self._is_too_wide = _is_too_wide(program.objective)
 
     def solve(self, rhs: Floats, upper: Floats) -> Floats:
         """Return an optimal solution, which is whole if the benchmark is an integer program."""
@@ -119,3 +121,11 @@ class _RepeatedSolver:
             return self._from_scratch.solve(*self._program, rhs, upper)
         except TimeLimitError:
             raise self._from_scratch.time_limit_error(batch_index=0) from None
+
+
+def _is_too_wide(objective: Floats) -> bool:
+    """Whether some reward or cost is so large that the simplex can't compare typical rewards."""
+    rewards = objective[objective > 0]
+    if not len(rewards):
+        return False
+    return bool(np.abs(objective).max() > _MAX_REWARD_RATIO * np.median(rewards))

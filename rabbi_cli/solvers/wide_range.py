@@ -30,9 +30,9 @@ _MAX_ROUNDS = 100
 _BITS_PER_ROUND = 14
 
 
-def is_wide(objective: Floats, max_ratio: float = _MAX_RATIO) -> bool:
+def is_wide(objective: Floats) -> bool:
     """Whether one solve may fail to tell the objective's smallest entries apart."""
-    return bool(np.abs(objective).max(initial=0) > max_ratio * _smallest(objective))
+    return bool(np.abs(objective).max(initial=0) > _MAX_RATIO * _smallest(objective))
 
 
 def solver_for(asked: SolverName, objective: Floats) -> SolverName:

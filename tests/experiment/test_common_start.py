@@ -26,6 +26,11 @@ def test_one_point_alone_covers_the_same_weeks(lag_sweep):
     assert replay(load_spec(lag_sweep, ["arrivals.lag=7d"])).reward.tolist() == LAST_WEEK
 
 
+def test_a_label_that_sets_fewer_keys_than_the_others_covers_the_same_weeks(lag_sweep):
+    labelled = lag_sweep | {"sweep": {"lag": {"usual": {}, "long": {"arrivals.lag": "21d"}}}}
+    assert replay(load_spec(labelled, ["lag=usual"])).reward.tolist() == LAST_WEEK
+
+
 @pytest.mark.parametrize("instances", [{}, {"instances": {"a": None, "b": None}}])
 def test_the_saved_copy_of_one_point_covers_the_same_weeks(lag_sweep, instances):
     first = run(load_spec(lag_sweep | instances, ["arrivals.lag=7d"]), out="out")

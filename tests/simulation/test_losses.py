@@ -147,6 +147,14 @@ def test_a_huge_reward_doesnt_hide_the_losses_among_small_ones(tmp_path):
     assert replay(given, "greedy", "e1", losses=True).loss.tolist() == [10, 0, 0]
 
 
+def test_huge_costs_dont_hide_the_losses_among_the_rewards(tmp_path):
+    problem = helpers.PACKING | {"capacity": [1, 1], "uses": [[1, 0]] * 3}
+    problem["rewards"] = [50, -1e15, 60]
+    arrivals = log_arrivals(tmp_path, [[(0, 0)], [(0, 0), (1, 1), (2, 2)]])
+    table = replay(spec(problem, "greedy", arrivals=arrivals), "greedy", "e1", losses=True)
+    assert table.loss.tolist() == [10, 0, 0]
+
+
 def test_an_episode_without_requests_has_only_the_header(tmp_path):
     table = replay(logged(tmp_path, []), "greedy", "e1", losses=True)
     assert table.shape == (0, 6)
