@@ -1,11 +1,12 @@
 """What to tell the user when a task fails."""
 
 from rabbi_cli.experiment.load import Spec
+from rabbi_cli.experiment.narrowing import narrowing_settings
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.support.errors import Failure, RunError
-from rabbi_cli.support.formatting import format_number, format_value
+from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.shell import command_line
 
 
@@ -43,8 +44,7 @@ def _replay_command(spec: Spec, cell: Cell, episode: int) -> str:
     words += ["--instance", cell.variant.instance]
     words += ["--scale", str(cell.setting.scale)]
     words += ["--traces", format_number(cell.traces)]
-    for setting in spec.settings:
+    narrowing = narrowing_settings(spec.document.get("sweep", {}), cell.variant.point)
+    for setting in [*spec.settings, *narrowing]:
         words += ["--set", setting]
-    for axis, value in cell.variant.point.items():
-        words += ["--set", f"{axis}={format_value(value)}"]
     return command_line(*words)

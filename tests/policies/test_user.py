@@ -114,6 +114,14 @@ def test_an_exception_shows_the_users_traceback_and_a_command_that_repeats_it(tm
     assert "chatter" not in again.stdout
 
 
+def test_the_command_that_repeats_a_failure_has_every_digit_of_a_swept_value(tmp_path):
+    policy = user(tmp_path, "return 1 / 0 if 3 < stock[0] < 4 else None")
+    path = write_spec(tmp_path, policies=[policy], sweep={"problem.capacity": [2, 3.000000000001]})
+    result = rabbi("run", path, "--workers", 1, status=1)
+    again = rabbi(*shlex.split(result.stderr.split("To repeat it: rabbi")[1]), status=1)
+    assert "ZeroDivisionError" in again.stderr
+
+
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
