@@ -17,7 +17,7 @@ from rabbi_cli.report.risk import risk_section
 from rabbi_cli.report.templates import template
 from rabbi_cli.report.tuning import tuning_of
 from rabbi_cli.results.migrations import records_upper_bounds
-from rabbi_cli.results.precision_notes import precision_notes, shortfall_lines
+from rabbi_cli.results.precision_notes import precision_notes, shortfall_lines, with_only
 from rabbi_cli.results.run_record import upper_bound_notes
 from rabbi_cli.support.fields import listed
 from rabbi_cli.support.formatting import joined
@@ -53,6 +53,7 @@ def page(
 
     `spec` is the text of the run's spec. `new_baseline` is given if the study has another baseline.
     """
+    shown_run = with_only(study.run, study.policies)
     calendar = None
     totals = []
     if len(study.weeks):
@@ -79,8 +80,8 @@ def page(
         skips=Counter((skip["policy"], skip["reason"]) for skip in study.run["skips"]),
         solver=_solvers(study),
         upper_bound_notes=upper_bound_notes(study.run),
-        precision_notes=precision_notes(study.run),
-        has_shortfall=bool(shortfall_lines(study.run)),
+        precision_notes=precision_notes(shown_run),
+        has_shortfall=bool(shortfall_lines(shown_run)),
         attainable=records_upper_bounds(study.run) and not study.has_upper_bound,
         benchmark=joined(listed(study.run["benchmark"])),
         spec=spec,

@@ -1,12 +1,13 @@
 """What one cell of a run, which is one policy in one case, contributes to the result tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rabbi_cli.support.arrays import Floats, Ints
+from rabbi_cli.support.formatting import assignments, format_number
 from rabbi_cli.support.tolerances import MIN_REWARD
 
 #: Results are kept to this many digits. Later ones depend on the order of a sum, or on a solver's
@@ -60,6 +61,12 @@ class CellResult:
     regret: Floats
     #: The cell's rows of the detail tables, by table name and then by column.
     details: dict[str, dict[str, Any]]
+
+
+def case_name(instance: str, point: Mapping[str, object], scale: int, traces: float) -> str:
+    """Name a case for a message, as in `small, seed=3, k=2, K=inf`."""
+    parts = [instance, assignments(point), f"k={scale}", f"K={format_number(traces)}"]
+    return ", ".join(part for part in parts if part)
 
 
 def significant(values: Floats) -> Floats:

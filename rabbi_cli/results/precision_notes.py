@@ -1,10 +1,11 @@
 """What a run with `precision` says of its cases: which reached it, and which ran out first."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from rabbi_cli.results.cell_result import case_name
 from rabbi_cli.results.run_record import RunRecord
-from rabbi_cli.support.formatting import assignments, counted, format_value, readable
+from rabbi_cli.support.formatting import counted, readable
 
 #: A message names at most this many cases, so that it stays short in a large grid.
 MAX_NAMED_CASES = 8
@@ -18,8 +19,17 @@ def precision_notes(run: RunRecord) -> list[str]:
     cells = _widest_cells(run)
     if not cells:
         return []
-    outcome = shortfall_lines(run) or [_reached_line(cells)]
+    outcome = shortfall_lines(run)
+    # An unfinished run has no record of the cases that are still short of their precision.
+    if not outcome and run["complete"]:
+        outcome = [_reached_line(cells)]
     return outcome + _constant_regret_lines(run)
+
+
+def with_only(run: RunRecord, policies: Collection[str]) -> RunRecord:
+    """Return a run's record with the cells of these policies alone."""
+    cells = [cell for cell in run["cells"] if cell["policy"] in policies]
+    return run | {"cells": cells}
 
 
 def shortfall_lines(run: RunRecord) -> list[str]:
@@ -74,13 +84,7 @@ def _shortfall_line(cell: _CellRecord) -> str:
 
 
 def _case_name(cell: _CellRecord) -> str:
-    parts = [
-        cell["instance"],
-        assignments(cell["sweep"]),
-        f"k={cell['scale']}",
-        f"K={format_value(cell['traces'])}",
-    ]
-    return ", ".join(part for part in parts if part)
+    return case_name(cell["instance"], cell["sweep"], cell["scale"], float(cell["traces"]))
 
 
 def _precision_text(cells: list[_CellRecord]) -> str:

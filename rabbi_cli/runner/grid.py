@@ -10,14 +10,13 @@ from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.forecasting.forecast import MAX_TABLE
 from rabbi_cli.policies.limits import CellSize
 from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.results.cell_result import CellKey
+from rabbi_cli.results.cell_result import CellKey, case_name
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.jobs import sample_bytes
 from rabbi_cli.runner.precision import StoppingRule
 from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.solvers.protocol import SolverName
 from rabbi_cli.support.errors import InputError, SpecError
-from rabbi_cli.support.formatting import assignments, format_number
 
 #: The maximum number of requests in one episode's traces. Drawing that many takes about 1 GB.
 _MAX_HISTORY = 10**8
@@ -40,13 +39,8 @@ class Cell:
     @property
     def description(self) -> str:
         """The cell's case, as messages name it."""
-        parts = [
-            self.variant.instance,
-            assignments(self.variant.point),
-            f"k={self.setting.scale}",
-            f"K={format_number(self.traces)}",
-        ]
-        return ", ".join(part for part in parts if part)
+        variant = self.variant
+        return case_name(variant.instance, variant.point, self.setting.scale, self.traces)
 
     @property
     def case(self) -> tuple[Setting, float]:

@@ -40,6 +40,10 @@ class StoppingParams:
 
 _PARAMS = StoppingParams()
 
+#: Regrets count as equal if they differ by at most this share of the largest reward or optimum.
+#: Those are kept to 12 digits, and a control variate's errors add up to a few units of the last.
+_ROUNDING_SHARE = 1e-10
+
 
 class Width(NamedTuple):
     """How the interval of one policy's regret compares with the precision."""
@@ -145,6 +149,14 @@ class Looks:
             return len(self.episodes)
         needed = self.widths[self.neediest].episodes_needed
         return int(np.clip(needed, len(self.episodes), len(self._all_episodes)))
+
+
+def without_rounding_errors(regrets: Floats, rewards: Floats, optima: Floats) -> Floats:
+    """Return the regrets, all made equal if only rounding errors tell them apart."""
+    size = max(np.abs(rewards).max(), np.abs(optima).max())
+    if np.ptp(regrets) > _ROUNDING_SHARE * size:
+        return regrets
+    return np.full_like(regrets, regrets[0])
 
 
 def rounded_up(episodes: float) -> int:

@@ -88,7 +88,7 @@ def _case_lines(cases: Sequence[Case]) -> list[str]:
     others = measured[MAX_NAMED_CASES:]
     if others:
         most = rounded_up(max(case.looks.expected_episodes for case in others))
-        lines.append(f"  {len(others):,} more, with up to about {most:,} episodes in all")
+        lines.append(f"  {len(others):,} more, with up to about {most:,} episodes each")
     unmeasured = len(cases) - len(measured)
     if unmeasured:
         lines.append(f"  {unmeasured:,} not measured yet, so the time left may grow")

@@ -141,8 +141,13 @@ def _compute(
     scheduler = Scheduler(work, executor)
     progress = Progress(scheduler, on_progress)
     while True:
-        tables.checkpoint_if_due()
-        progress.start_round(workload.deferred_share(work), workload.open_cases())
+        open_cases = workload.open_cases()
+        if open_cases:
+            # The looks take many rounds, and large tables take seconds to write.
+            tables.checkpoint_if_due()
+        else:
+            tables.checkpoint()
+        progress.start_round(workload.deferred_share(work), open_cases)
         for task, result in scheduler.results():
             workload.record(spec, task, result)
             progress.update()

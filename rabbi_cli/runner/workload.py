@@ -13,7 +13,7 @@ from rabbi_cli.results.store import Store
 from rabbi_cli.runner.failures import run_error
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob, Work
-from rabbi_cli.runner.precision import Looks
+from rabbi_cli.runner.precision import Looks, without_rounding_errors
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.simulation.setting import Columns, Setting
 from rabbi_cli.simulation.stock_record import recorded_periods, recorded_resources
@@ -56,8 +56,6 @@ class Workload:
             self._cases[cell.case].cells.append(cell)
         #: Holds the results that a later run can't rely on.
         self._in_memory = Store(None)
-        #: For each job's key, one cell that needs the job. Error messages name this cell.
-        self._cell_of: dict[str, Cell] = {}
         # Each job is built once, since its key takes time to compute.
         self._fluid_job = cache(FluidJob)
         self._hindsight_job = cache(HindsightJob)
@@ -75,26 +73,30 @@ class Workload:
             for need in needs:
                 jobs[need.job.key] = need.job
                 wanted[need.job.key].append(need)
-                self._cell_of[need.job.key] = cell
         gaps = {job: self._gaps(job, wanted[key]) for key, job in jobs.items()}
         return {job: spans for job, spans in gaps.items() if spans}
 
     def deferred_share(self, work: Work) -> float:
-        """Return the decisions that wait for tuning or a look, as a share of those at hand."""
+        """Return the requests that wait for tuning or a look, as a share of those at hand.
+
+        A request counts once for each policy, and once for the hindsight optimum.
+        """
         deferred = 0
-        for cell in self.cells:
-            looks = self.looks(cell)
-            planned = 0 if self.choice(cell) is None else len(looks.episodes)
-            deferred += (looks.expected_episodes - planned) * cell.setting.summary.max_requests
+        for cells, looks in self._cases.values():
+            after_look = looks.expected_episodes - len(looks.episodes)
+            being_tuned = sum(self.choice(cell) is None for cell in cells)
+            episodes = after_look * (len(cells) + 1) + being_tuned * len(looks.episodes)
+            deferred += episodes * cells[0].setting.summary.max_requests
         at_hand = 0
         for job, spans in work.items():
-            at_hand += job.steps * sum(len(span) for span in spans)
+            episodes = sum(len(span) for span in spans)
+            at_hand += episodes * job.setting.summary.max_requests
         return deferred / max(at_hand, 1)
 
     def record(self, spec: Spec, task: Task, result: Arrays | Failure | None) -> None:
         """Store a task's result, or raise the error that describes its failure."""
         if isinstance(result, Failure):
-            raise run_error(spec, self._cell_of[task.job.key], task, result)
+            raise run_error(spec, self._cell_that_needs(task), task, result)
         if result is not None:
             self._store_of(task.job).put(task.job.key, task.episodes, result)
 
@@ -118,7 +120,12 @@ class Workload:
         """Take every look whose results are there. Stored work may allow several in a row."""
         for cells, looks in self.open_cases():
             while not looks.has_stopped and all(self._are_met(self._needs(cell)) for cell in cells):
-                looks.look({cell.entry.label: self._regret(cell) for cell in cells})
+                looks.look({cell.entry.label: self._regret_to_judge(cell) for cell in cells})
+
+    def _regret_to_judge(self, cell: Cell) -> Floats:
+        rewards = self._column(self._chosen_need(cell), "reward")
+        optima = self._column(self._hindsight_need(cell), "hindsight")
+        return without_rounding_errors(self._regret(cell), rewards, optima)
 
     # Tuning.
 
@@ -218,6 +225,14 @@ class Workload:
         if choice is not None:
             needs.append(self._reported_need(cell, self._policy_job(cell, choice)))
         return needs
+
+    def _cell_that_needs(self, task: Task) -> Cell:
+        """Return a cell for an error to name. Not all that share a job need the task."""
+        for cell in reversed(self.cells):
+            for need in self._needs(cell):
+                if need.job.key == task.job.key and task.episodes[0] in need.episodes:
+                    return cell
+        raise AssertionError("every task comes from a cell's needs")
 
     def _fluid_need(self, cell: Cell) -> Need:
         return Need(self._fluid_job(cell.setting), FluidJob.EPISODES)

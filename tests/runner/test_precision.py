@@ -14,14 +14,17 @@ from benchmarks.precision import (
     measure_spec,
     stopped_sample,
 )
-from rabbi_cli import InputError, load_results, load_spec, replay, run
+from rabbi_cli import InputError, RunError, load_results, load_spec, replay, run
 from rabbi_cli.results import store
-from rabbi_cli.results.precision_notes import MAX_NAMED_CASES
+from rabbi_cli.results.precision_notes import MAX_NAMED_CASES, precision_notes
 from rabbi_cli.runner import batch_sizes, tasks
 from rabbi_cli.runner.executors.inline import InlineExecutor
 from rabbi_cli.runner.grid import make_grid
-from rabbi_cli.runner.precision import StoppingParams, StoppingRule
+from rabbi_cli.runner.precision import StoppingParams, StoppingRule, without_rounding_errors
 from rabbi_cli.runner.run import run_grid
+from rabbi_cli.runner.scheduler import Scheduler
+from rabbi_cli.runner.workload import Workload
+from rabbi_cli.support.errors import Failure
 from tests import helpers
 from tests.helpers import busy_episodes, log_arrivals, rabbi, tables, write_spec
 
@@ -92,7 +95,23 @@ def test_a_regret_that_never_varies_is_believed_after_500_episodes(value):
     assert len(stopped_sample(np.full(10_000, value), RULE)) == 500
 
 
-def test_a_first_loss_before_that_keeps_the_case_running():
+def test_rounding_errors_do_not_count_as_variation():
+    """With ample stock nothing is lost, but the control variate leaves errors of about 1e-15."""
+    results = run(spec(helpers.PRICING | {"horizon": 2}, ["greedy"], traces="inf", episodes=600))
+    assert results.episodes.regret.nunique() > 1
+    assert results.episodes.regret.abs().max() < 1e-12
+    (cell,) = results.run["cells"]
+    assert cell["precision"]["episodes"] == 500
+    assert cell["precision"]["reached"]
+
+
+def test_a_small_regret_beside_large_rewards_does_vary():
+    regrets = np.array([0.0, 1.0])
+    optima = np.full(2, 1e9)
+    assert without_rounding_errors(regrets, optima - regrets, optima).tolist() == [0, 1]
+
+
+def test_a_first_loss_in_episode_500_keeps_the_case_running():
     regrets = np.zeros(10_000)
     regrets[499] = 1
     assert len(stopped_sample(regrets, RULE)) == 10_000
@@ -192,6 +211,7 @@ def test_an_interrupted_run_shows_only_the_cases_that_have_stopped(monkeypatch, 
     partial = load_results("resumed/test")
     assert not partial.run["complete"]
     assert set(partial.regret.precision) == {0.5}
+    assert precision_notes(partial.run) == []
 
     run(given, out="resumed")
     assert tables(Path("resumed/test")) == tables(Path("whole/test"))
@@ -218,6 +238,19 @@ def test_a_late_episode_can_be_replayed():
 # What the user is told.
 
 
+def test_a_late_failure_of_a_shared_job_names_a_case_that_runs_the_episode(monkeypatch):
+    execute = tasks.execute
+
+    def fail_late(task):
+        if task.job.kind == "greedy" and task.episodes.start >= 100:
+            return Failure("broken", episode=task.episodes.start)
+        return execute(task)
+
+    monkeypatch.setattr(tasks, "execute", fail_late)
+    with pytest.raises(RunError, match=r"precision=0.05, k=1, K=1, episode 100 failed"):
+        run(spec(policies=["greedy"], sweep={"precision": [0.05, None]}))
+
+
 def test_progress_names_the_policy_that_holds_a_case_up_and_expects_its_further_episodes():
     first_look = run(spec(precision=None, episodes=100)).regret.set_index("policy").loc["rabbi"]
     share = (first_look.regret_high - first_look.regret) / first_look.regret
@@ -229,6 +262,20 @@ def test_progress_names_the_policy_that_holds_a_case_up_and_expects_its_further_
     assert f"test, k=1, K=1: rabbi is at ±{100 * share:.3g}% after 100" in lines[-1]
     assert lines[-1].endswith("but stops at 1,500")
     assert total > done
+
+
+def test_the_work_left_is_in_proportion_if_a_round_has_only_hindsight_optima():
+    """A resumed run often starts so, since the optima are computed last."""
+    loaded = load_spec(spec(precision=0.01, episodes=3000))
+    workload = Workload(make_grid(loaded).cells, store.Store(None))
+    first_look = workload.missing()
+    for task, result in Scheduler(first_look, InlineExecutor()).results():
+        workload.record(loaded, task, result)
+    second_look = workload.missing()
+    assert workload.deferred_share(second_look) == pytest.approx(2000 / 900)
+
+    optima = {job: spans for job, spans in second_look.items() if job.kind == "HindsightJob"}
+    assert workload.deferred_share(optima) == pytest.approx(3 * 2000 / 900)
 
 
 def test_the_messages_stay_short_with_many_cases():
@@ -254,6 +301,14 @@ def test_a_case_that_episodes_stops_is_named_with_about_what_it_needs(caplog, ro
     assert caplog.text.count(sentence) == 1
     rabbi("report", "out/test")
     assert sentence in Path("out/test/report.html").read_text(encoding="utf-8")
+
+
+def test_the_page_judges_only_the_policies_that_it_shows(rough_figures):
+    results = run(spec(precision=0.1, episodes=150), out="out")
+    assert [cell["precision"]["reached"] for cell in results.run["cells"]] == [False, True]
+    rabbi("report", "out/test", "--policy", "greedy")
+    page = Path("out/test/report.html").read_text(encoding="utf-8")
+    assert "Every policy reached the precision of ±10%, with 150 episodes." in page
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,13 @@
-"""The notice that CBC makes a run slow."""
+"""What a run shows while it lasts: its bar, its tables so far, and the notice that CBC is slow."""
 
+import sys
 from types import SimpleNamespace
 
 import pytest
 
-from rabbi_cli import run
-from rabbi_cli.runner import progress
+from rabbi_cli import load_results, run
+from rabbi_cli.cli import progress as cli_progress
+from rabbi_cli.runner import progress, tasks
 from rabbi_cli.runner.batch_sizes import Stopwatch, TooSlowError
 from rabbi_cli.runner.scheduler import Scheduler
 from rabbi_cli.support.formatting import rough_duration
@@ -81,6 +83,34 @@ def test_the_time_left_is_shared_among_the_slots_once_it_is_known(caplog, is_mea
     watching.start_round(deferred_share=0, open_cases=[])
     watching.update()
     assert caplog.messages == expected
+
+
+def test_the_bar_keeps_its_time_left_when_the_total_changes(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(cli_progress, "time", clock)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    with cli_progress.progress_bar("test") as update:
+        update(1, 2, [])
+        clock.monotonic = lambda: 10
+        update(2, 8, ["[a] case"])
+    shown = capsys.readouterr().err
+    assert "about 30 s left" in shown
+    assert "[a] case" in shown
+
+
+def test_the_other_cells_are_written_before_a_tuned_policy_runs(monkeypatch):
+    written = []
+    execute = tasks.execute
+
+    def read_tables(task):
+        if task.job.kind == "dual_descent" and task.episodes.start == 0:
+            written.extend(load_results("out/test").regret.policy)
+        return execute(task)
+
+    monkeypatch.setattr(tasks, "execute", read_tables)
+    run(spec(policies=["greedy", {"kind": "dual_descent", "tune": {"step": [0.1, 1]}}]), out="out")
+    assert written == ["greedy"]
 
 
 @pytest.mark.parametrize(
