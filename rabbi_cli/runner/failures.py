@@ -10,8 +10,13 @@ from rabbi_cli.support.formatting import format_number
 from rabbi_cli.support.shell import command_line
 
 
-def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:
-    """Build an error that names the cell and the episode, and the command that reproduces it."""
+def run_error(
+    spec: Spec, cell: Cell, task: Task, failure: Failure, losses: bool = False
+) -> RunError:
+    """Build an error that names the cell and the episode, and the command that reproduces it.
+
+    `losses` says that a replay failed which had `--losses`, since they may be the cause.
+    """
     if isinstance(task.job, FluidJob):
         return RunError(f"the fluid bound of {cell.description} failed: {failure.cause}")
     episodes = _failed_episodes(task, failure)
@@ -24,7 +29,7 @@ def run_error(spec: Spec, cell: Cell, task: Task, failure: Failure) -> RunError:
         where += " (while tuning)"
     message = f"{where} failed:\n{failure.cause}"
     if failure.episode is not None and spec.path is not None:
-        message += f"\nTo repeat it: {_replay_command(spec, cell, failure.episode)}"
+        message += f"\nTo repeat it: {_replay_command(spec, cell, failure.episode, losses)}"
     return RunError(message)
 
 
@@ -36,7 +41,7 @@ def _failed_episodes(task: Task, failure: Failure) -> str:
     return f"episode {first}" if first == last else f"episodes {first} to {last}"
 
 
-def _replay_command(spec: Spec, cell: Cell, episode: int) -> str:
+def _replay_command(spec: Spec, cell: Cell, episode: int, losses: bool) -> str:
     words = ["rabbi", "replay", spec.source]
     words += ["--policy", cell.entry.label]
     if not cell.setting.arrivals.is_one_episode:
@@ -47,4 +52,6 @@ def _replay_command(spec: Spec, cell: Cell, episode: int) -> str:
     narrowing = narrowing_settings(spec.document.get("sweep", {}), cell.variant.point)
     for setting in [*spec.settings, *narrowing]:
         words += ["--set", setting]
+    if losses:
+        words.append("--losses")
     return command_line(*words)

@@ -42,7 +42,7 @@ def replay(
     Returns:
         A row for each request: its period, type, option and reward, what an offer sold, the stock
         before the decision, and the policy's scores if it has any. For a calendar: its id, time,
-        start, end, quantity, option and reward.
+        start, end, quantity, option and reward. With `losses`, its column comes last.
 
     Example:
         >>> spec = {
@@ -80,7 +80,8 @@ def replay_rows(
         yield from cell.setting.replay(chosen, job.traces, episode, options)
     except Exception as error:
         episodes = range(episode, episode + 1)
-        raise run_error(spec, cell, Task(job, episodes), failure_of(error, episodes)) from None
+        failure = failure_of(error, episodes)
+        raise run_error(spec, cell, Task(job, episodes), failure, options.losses) from None
 
 
 def _episode(spec: Spec, cell: Cell, label: str | None) -> int:

@@ -11,10 +11,7 @@ from rabbi_cli.solvers.basis_cache import CachedCbc
 from rabbi_cli.solvers.highs import Highs
 from rabbi_cli.solvers.protocol import LinearProgram, RequestColumns, Solution, SolverName
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints, widened
-from rabbi_cli.support.tolerances import OPTIMALITY
-
-#: A solution is kept if it meets the new bounds within this share of the largest.
-_STILL_FEASIBLE = 1e-10
+from rabbi_cli.support.tolerances import FEASIBILITY, FEASIBILITY_PER_UNIT, OPTIMALITY
 
 
 class SeparateSolvers:
@@ -76,7 +73,7 @@ class _Model(ABC):
         fixed_use = self._program.matrix @ self._x[: self._fixed_columns]
         request_use = request.use(self._x[self._fixed_columns :], self._rows)
         slack = rhs - fixed_use - request_use
-        tolerance = _STILL_FEASIBLE * rhs.max()
+        tolerance = FEASIBILITY + FEASIBILITY_PER_UNIT * rhs.max()
         return bool(slack.min() >= -tolerance and (slack[self._duals > 0] <= tolerance).all())
 
     def _with_columns(self, objective: Floats, columns: sparse.csc_array) -> LinearProgram:

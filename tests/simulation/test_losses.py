@@ -7,6 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 from rabbi_cli import replay, run
+from rabbi_cli.simulation.hindsight import HindsightSolver
+from rabbi_cli.support.errors import TimeLimitError
 from tests import helpers
 from tests.helpers import built, log_arrivals, rabbi, rows_of, spec, write_spec
 
@@ -155,6 +157,14 @@ def test_huge_costs_dont_hide_the_losses_among_the_rewards(tmp_path):
     assert table.loss.tolist() == [10, 0, 0]
 
 
+def test_an_ample_resource_doesnt_hide_the_losses_on_a_scarce_one(tmp_path):
+    problem = helpers.PACKING | {"capacity": [900_000, 2], "rewards": [10, 1, 1]}
+    problem["uses"] = [[1, 1], [1, 1], [1, 50_000]]
+    arrivals = log_arrivals(tmp_path, [[(0, 0)], [(0, 1), (1, 0), (2, 0), (3, 2)]])
+    table = replay(spec(problem, "greedy", arrivals=arrivals), "greedy", "e1", losses=True)
+    assert table.loss.tolist() == [9, 0, 0, 0]
+
+
 def test_an_episode_without_requests_has_only_the_header(tmp_path):
     table = replay(logged(tmp_path, []), "greedy", "e1", losses=True)
     assert table.shape == (0, 6)
@@ -177,6 +187,17 @@ def test_the_command_adds_the_loss_as_the_last_column(tmp_path):
     assert [line.rpartition(",")[0] for line in with_losses.splitlines()] == plain.splitlines()
     total = sum(float(row["loss"]) for row in rows_of(with_losses))
     assert total == run(path).episodes.regret[1]
+
+
+def test_the_command_that_repeats_a_failure_of_the_losses_asks_for_them(tmp_path, monkeypatch):
+    def time_out(*_):
+        raise TimeLimitError
+
+    monkeypatch.setattr(HindsightSolver, "solve", time_out)
+    path = write_spec(tmp_path, helpers.ONLINE_LP, "greedy", benchmark="integer")
+    message = rabbi("replay", path, "--episode", 0, "--losses", status=1).stderr
+    assert "`time_limit`" in message
+    assert message.split()[-1] == "--losses"
 
 
 @pytest.mark.parametrize("problem", [helpers.PROBING, helpers.PRICING, helpers.CHOICE])
