@@ -11,6 +11,9 @@ import numpy as np
 
 MONDAY = datetime(2024, 5, 6)
 POLICIES = ["greedy", "rabbi", "bid_price", "lookahead"]
+#: The steps into which a period is divided, and the hours of a period.
+NIGHTS = (1, 24)
+HALF_HOURS = (4, 2)
 
 
 class Booking(NamedTuple):

@@ -82,8 +82,7 @@ class Backtest:
         if self.is_for_tuning:
             cut_off = self._period_at(self.starts.stop)
             end = np.where(start < cut_off, np.minimum(end, cut_off), end)
-        share = (end - start) / (whole.end - whole.start)
-        return whole._replace(start=start, end=end, reward=whole.reward * share)
+        return whole.cut_to(start, end)
 
     @cached_property
     def is_turned_away(self) -> Bools:

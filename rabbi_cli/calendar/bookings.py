@@ -61,9 +61,18 @@ class Bookings(NamedTuple):
             rows = np.flatnonzero(rows)
         return Bookings._make([column[rows] for column in self])
 
+    def overlaps(self, periods: range) -> Bools:
+        """Mark the bookings that occupy any part of these periods."""
+        return (self.start < periods.stop) & (self.end > periods.start)
+
     def overlapping(self, periods: range) -> "Bookings":
         """Return the bookings that occupy any part of these periods."""
-        return self.take((self.start < periods.stop) & (self.end > periods.start))
+        return self.take(self.overlaps(periods))
+
+    def cut_to(self, start: Floats, end: Floats) -> "Bookings":
+        """Return the bookings with shorter intervals. Each keeps that share of its reward."""
+        share = (end - start) / (self.end - self.start)
+        return self._replace(start=start, end=end, reward=self.reward * share)
 
     def shifted(self, periods: float | Floats) -> "Bookings":
         """Return the bookings as if everything about them had happened this much later."""

@@ -47,6 +47,24 @@ def row_blocks(rows: int, width: float, entries: int = _BLOCK_ENTRIES) -> Iterat
     return (slice(first, min(first + size, rows)) for first in range(0, rows, size))
 
 
+def differs_from_previous(values: NDArray[Any]) -> Bools:
+    """Mark the first of each run of equal values."""
+    differs = np.ones(len(values), bool)
+    differs[1:] = values[1:] != values[:-1]
+    return differs
+
+
+def group_numbers(columns: Sequence[NDArray[Any]]) -> Ints:
+    """Number the distinct rows of some columns from 0, and return each row's number."""
+    order = np.lexsort(columns)
+    begins_group = np.zeros(len(order), bool)
+    for column in columns:
+        begins_group |= differs_from_previous(column[order])
+    group = np.empty(len(order), np.int64)
+    group[order] = begins_group.cumsum() - 1
+    return group
+
+
 def sums_by(index: Ints, values: Floats, size: int) -> Floats:
     """[size] the sum of the values at each index."""
     return np.bincount(index.ravel(), values.ravel(), size).astype(float, copy=False)

@@ -13,6 +13,8 @@ from rabbi_cli.calendar.inventory import IntervalInventory
 from rabbi_cli.calendar.problem import calendar_problem
 from rabbi_cli.calendar.timeline import Calendar, CapacityChange, Moment
 from tests.calendars import (
+    HALF_HOURS,
+    NIGHTS,
     POLICIES,
     Booking,
     calendar,
@@ -27,9 +29,6 @@ from tests.report.pages import page_in
 
 CAPACITY = {"a": 2, "b": 1}
 UPGRADES = {"a": ["b"]}
-#: The steps into which a period is divided, and the hours of a period.
-NIGHTS = (1, 24)
-HALF_HOURS = (4, 2)
 
 
 def random_changes(seed, days, steps):

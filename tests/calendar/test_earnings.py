@@ -8,6 +8,8 @@ import pytest
 from benchmarks.commands import CALENDAR, KEPT, import_hotel
 from rabbi_cli import Policy, load_spec, replay, run
 from tests.calendars import (
+    HALF_HOURS,
+    NIGHTS,
     POLICIES,
     Booking,
     calendar,
@@ -22,9 +24,6 @@ from tests.helpers import DATA, needs_data, rabbi
 
 CAPACITY = {"a": 2, "b": 1}
 UPGRADES = {"a": ["b"]}
-#: The steps into which a period is divided, and the hours of a period.
-NIGHTS = (1, 24)
-HALF_HOURS = (4, 2)
 
 CASES = product([None, 60], [{}, UPGRADES], [NIGHTS, HALF_HOURS])
 

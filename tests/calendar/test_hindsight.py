@@ -5,14 +5,11 @@ from itertools import product
 import pytest
 
 from rabbi_cli import run
-from tests.calendars import Booking, best_possible, calendar, random_bookings
+from tests.calendars import HALF_HOURS, NIGHTS, Booking, best_possible, calendar, random_bookings
 from tests.helpers import SOLVERS, tables
 
 CAPACITY = {"a": 2, "b": 1}
 UPGRADES = {"a": ["b"]}
-#: The steps into which a period is divided, and the hours of a period.
-NIGHTS = (1, 24)
-HALF_HOURS = (4, 2)
 
 CASES = product([1, 2], [None, 30, 90], [{}, UPGRADES], [NIGHTS, HALF_HOURS])
 

@@ -10,7 +10,7 @@ from pydantic import Field
 from rabbi_cli.calendar.bookings import NO_POOL, Bookings, booking_unit
 from rabbi_cli.calendar.forecast.cancellations import CancellationParams, CancellationProbabilities
 from rabbi_cli.calendar.forecast.ceiling import CeilingParams, Ceilings
-from rabbi_cli.calendar.forecast.groups import GroupSizes, differs_from_previous, dispersion_of
+from rabbi_cli.calendar.forecast.groups import GroupSizes, dispersion_of
 from rabbi_cli.calendar.forecast.pace import Pace, PaceLearner, PaceParams
 from rabbi_cli.calendar.forecast.seasons import (
     SeasonalRates,
@@ -24,7 +24,7 @@ from rabbi_cli.calendar.lp.window import PlannedBookings, units_by_period
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.units import counted_in
 from rabbi_cli.readers.times import WEEK
-from rabbi_cli.support.arrays import Bools, Floats, Ints
+from rabbi_cli.support.arrays import Bools, Floats, Ints, differs_from_previous
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.tolerances import ROUNDING, SAME_TIME, TINY
 
@@ -108,8 +108,7 @@ class Known(NamedTuple):
 
     def overlapping(self, periods: range) -> "Known":
         """Return the requests that occupy any part of these periods."""
-        bookings = self.bookings
-        return self.take((bookings.start < periods.stop) & (bookings.end > periods.start))
+        return self.take(self.bookings.overlaps(periods))
 
 
 class CalendarForecaster:

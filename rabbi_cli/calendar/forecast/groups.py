@@ -7,7 +7,7 @@ import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.calendar.history import BookingHistory
-from rabbi_cli.support.arrays import Bools, Floats, Ints, sums_by
+from rabbi_cli.support.arrays import Floats, group_numbers, sums_by
 
 
 class GroupSizes:
@@ -39,13 +39,7 @@ class GroupSizes:
 
 def _group_sizes(bookings: Bookings) -> Floats:
     """For each booking, return the total quantity of its group."""
-    columns = (bookings.end, bookings.start, bookings.time)
-    order = np.lexsort(columns)
-    begins_group = np.zeros(bookings.size, bool)
-    for column in columns:
-        begins_group |= differs_from_previous(column[order])
-    group = np.empty(bookings.size, np.int64)
-    group[order] = begins_group.cumsum() - 1
+    group = group_numbers([bookings.end, bookings.start, bookings.time])
     return sums_by(group, bookings.quantity, bookings.size)[group]
 
 
@@ -57,10 +51,3 @@ def dispersion_of(bookings: Bookings, group_size: Floats) -> float:
     unit_periods = bookings.quantity * (bookings.end - bookings.start)
     occupied = np.where(bookings.uncancelled, unit_periods, 0)
     return float(occupied @ group_size / occupied.sum()) if occupied.any() else 1.0
-
-
-def differs_from_previous(values: Floats | Ints) -> Bools:
-    """Mark the first of each run of equal values."""
-    differs = np.ones(len(values), bool)
-    differs[1:] = values[1:] != values[:-1]
-    return differs

@@ -57,6 +57,16 @@ class Candidates(NamedTuple):
     kinds: Kinds
     booking_day: Ints
 
+    @property
+    def week(self) -> Ints:
+        """The number of the week in which each copy starts."""
+        return self.day // DAYS_PER_WEEK
+
+    @property
+    def booking_week(self) -> Ints:
+        """The number of the week in which each booking starts."""
+        return self.booking_day // DAYS_PER_WEEK
+
 
 def last_request_of(bookings: Bookings) -> float:
     """Return the time of the last request. One that is dated long after its end is mistyped."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.calendar.turned_away.candidates import DAYS_PER_WEEK, Candidates
+from rabbi_cli.calendar.turned_away.candidates import Candidates
 from rabbi_cli.calendar.turned_away.fullness import Fullness, Replay
 from rabbi_cli.calendar.turned_away.kinds import paired, smoothed, sums_around
 from rabbi_cli.calendar.turned_away.params import TurnedAwayParams
@@ -59,7 +59,7 @@ def _caution(
 ) -> Floats:
     """Return a factor that lowers the demand of a kind that its season gave no chance to show."""
     kind = paired(candidates.kinds.lead, candidates.kinds.length)[candidates.source]
-    week = candidates.day // DAYS_PER_WEEK
+    week = candidates.week
     accepted = sums_around(kind, week, demand * acceptance, params.seen_width_weeks)
     requested = sums_around(kind, week, demand, params.seen_width_weeks)
     return np.interp(accepted / requested, [0, params.seen_share], [params.unseen_factor, 1])
@@ -105,8 +105,8 @@ class _Factor:
 def _demand_factors(candidates: Candidates, params: TurnedAwayParams) -> list[_Factor]:
     kinds = candidates.kinds
     source = candidates.source
-    booking_week = candidates.booking_day // DAYS_PER_WEEK
-    candidate_week = candidates.day // DAYS_PER_WEEK
+    booking_week = candidates.booking_week
+    candidate_week = candidates.week
     everyone = np.zeros_like(booking_week)
     is_group = (kinds.party_size >= params.group_size).astype(np.int64)
 

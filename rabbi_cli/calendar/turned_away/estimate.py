@@ -64,9 +64,7 @@ class Drawn(NamedTuple):
         return self._with_stays(self.requests.start, np.minimum(self.requests.end, stop))
 
     def _with_stays(self, start: Floats, end: Floats) -> "Drawn":
-        requests = self.requests
-        share = (end - start) / (requests.end - requests.start)
-        cut = requests._replace(start=start, end=end, reward=requests.reward * share)
+        cut = self.requests.cut_to(start, end)
         return self._replace(requests=cut).take(end > start)
 
 

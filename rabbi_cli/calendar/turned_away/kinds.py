@@ -6,7 +6,7 @@ import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.readers.times import DAY, HOUR, WEEK
-from rabbi_cli.support.arrays import Floats, Ints, sums_by
+from rabbi_cli.support.arrays import Floats, Ints, differs_from_previous, group_numbers, sums_by
 
 #: Lead times are put into bands that begin at these numbers of days.
 _LEAD_BANDS = np.array([1, 3, 7, 14, 28, 56, 91, 140, 210])
@@ -52,15 +52,16 @@ def _bands(values: Floats, quantiles: Floats) -> Ints:
 
 
 def _parties(bookings: Bookings) -> tuple[Ints, Floats]:
-    keys = np.array([bookings.time, bookings.start, bookings.end, bookings.reward, bookings.pool])
-    order = np.lexsort(keys)
-    is_first = np.append(True, np.diff(keys[:, order]).any(axis=0))
-    party = is_first.cumsum() - 1
+    """Return each booking's `party_size` and `party_units`."""
+    keys = [bookings.time, bookings.start, bookings.end, bookings.reward, bookings.pool]
+    party = group_numbers(keys)
+    order = np.argsort(party, kind="stable")
     quantity = bookings.quantity[order]
     units_before = quantity.cumsum() - quantity
-    units_in_party_before = units_before - units_before[is_first][party]
-    place = np.argsort(order)
-    return np.bincount(party)[party][place], (units_in_party_before + quantity)[place]
+    units_before_party = units_before[differs_from_previous(party[order])]
+    party_units = np.empty(bookings.size)
+    party_units[order] = units_before - units_before_party[party[order]] + quantity
+    return np.bincount(party)[party], party_units
 
 
 def paired(first: Ints, second: Ints) -> Ints:

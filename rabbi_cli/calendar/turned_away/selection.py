@@ -8,7 +8,7 @@ refused is therefore an assumption: enough that a policy learns to choose in tho
 import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.turned_away.candidates import DAYS_PER_WEEK, Candidates
+from rabbi_cli.calendar.turned_away.candidates import Candidates
 from rabbi_cli.calendar.turned_away.demand import Demand
 from rabbi_cli.calendar.turned_away.fullness import Replay
 from rabbi_cli.calendar.turned_away.kinds import means_by, paired, sums_around
@@ -33,7 +33,7 @@ def too_cheap(
     params: TurnedAwayParams,
 ) -> Floats:
     """Return, for each candidate, the expected number like it that were refused for their rate."""
-    booking_week = candidates.booking_day // DAYS_PER_WEEK
+    booking_week = candidates.booking_week
     ones = np.ones(bookings.size)
     is_busy = _busyness(bookings.pool, booking_week, ones, replay.bookings.sold_out, params) > 0
     correlation = _rate_correlation(bookings, candidates, replay, is_busy)
@@ -42,7 +42,7 @@ def too_cheap(
         return np.zeros(candidates.requests.size)
 
     requests = candidates.requests
-    week = candidates.day // DAYS_PER_WEEK
+    week = candidates.week
     busyness = _busyness(requests.pool, week, demand.accepted, replay.candidates.sold_out, params)
     is_cheap = rates.relative <= np.quantile(rates.relative, params.cheap_quantile)
     cheap = np.where(is_cheap[candidates.source], demand.accepted, 0)
@@ -74,7 +74,7 @@ def _rate_correlation(
     rows = np.flatnonzero(is_busy & (kinds.party_size == 1))
     if not len(rows):
         return 0.0
-    week = candidates.booking_day[rows] // DAYS_PER_WEEK
+    week = candidates.booking_week[rows]
     controls = [
         paired(kinds.pool[rows], candidates.booking_day[rows]),
         paired(kinds.lead[rows], week // _WEEKS_PER_MONTH),
