@@ -38,8 +38,8 @@ class Demand(NamedTuple):
 
     def entries_of(self, periods: Ints, types: Ints) -> Ints:
         """Return the entry that has each of these periods and types, which must be among them."""
-        cells, width = _cells(self.periods, self.types)
-        return cells.searchsorted(periods.astype(np.int64) * width + types)
+        own_cells, width = _cells(self.periods, self.types)
+        return own_cells.searchsorted(_cells_in(width, periods, types))
 
     def since(self, period: int, arrived: int = 0) -> "Demand":
         """The demand from a period on. `arrived` requests of that period are deducted pro rata."""
@@ -87,4 +87,8 @@ def _cells(periods: Ints, types: Ints) -> tuple[Ints, int]:
     Positions sort many times faster than pairs do. Dividing by the width gives the pairs back.
     """
     width = int(types.max(initial=0)) + 1
-    return periods.astype(np.int64) * width + types, width
+    return _cells_in(width, periods, types), width
+
+
+def _cells_in(width: int, periods: Ints, types: Ints) -> Ints:
+    return periods.astype(np.int64) * width + types

@@ -41,7 +41,7 @@ class ReplayCommands:
         for setting in narrowing_settings(self._sweep, point):
             words += ["--set", setting]
         # Probes and offers have no losses. An old folder doesn't tell whether it has those.
-        if cell.get("upper_bound", RANDOM_OUTCOMES) != RANDOM_OUTCOMES:
+        if "upper_bound" in cell and cell["upper_bound"] != RANDOM_OUTCOMES:
             words.append("--losses")
         return command_line(*words)
 

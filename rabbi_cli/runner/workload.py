@@ -40,6 +40,14 @@ class Case(NamedTuple):
     looks: Looks
 
 
+class _Measures(NamedTuple):
+    """A cell's results in each episode, as the tables have them."""
+
+    reward: Floats
+    hindsight: Floats
+    regret: Floats
+
+
 class Workload:
     """Knows which jobs some cells need, which of those are done, and what their results are.
 
@@ -85,8 +93,11 @@ class Workload:
         for cells, looks in self._cases.values():
             after_look = looks.expected_episodes - len(looks.episodes)
             being_tuned = sum(self.choice(cell) is None for cell in cells)
-            episodes = after_look * (len(cells) + 1) + being_tuned * len(looks.episodes)
-            deferred += episodes * cells[0].setting.summary.max_requests
+            policies_and_optimum = len(cells) + 1
+            waiting_for_look = after_look * policies_and_optimum
+            waiting_for_tuning = being_tuned * len(looks.episodes)
+            requests = cells[0].setting.summary.max_requests
+            deferred += (waiting_for_look + waiting_for_tuning) * requests
         at_hand = 0
         for job, spans in work.items():
             episodes = sum(len(span) for span in spans)
@@ -123,9 +134,8 @@ class Workload:
                 looks.look({cell.entry.label: self._regret_to_judge(cell) for cell in cells})
 
     def _regret_to_judge(self, cell: Cell) -> Floats:
-        rewards = self._column(self._chosen_need(cell), "reward")
-        optima = self._column(self._hindsight_need(cell), "hindsight")
-        return without_rounding_errors(self._regret(cell), rewards, optima)
+        measures = self._measures(cell)
+        return without_rounding_errors(measures.regret, measures.reward, measures.hindsight)
 
     # Tuning.
 
@@ -156,6 +166,7 @@ class Workload:
         benchmark = self._hindsight_need(cell)
         fluid = significant(self._column(self._fluid_need(cell), "fluid"))
         labels = cell.variant.source.row_labels(policy.episodes)
+        measures = self._measures(cell)
         return CellResult(
             key=cell.key,
             baseline=cell.variant.baseline,
@@ -164,9 +175,9 @@ class Workload:
             episodes=labels,
             requests=self._column(benchmark, "requests").astype(np.int64),
             served=self._column(policy, "served").astype(np.int64),
-            reward=self._reward(cell),
-            hindsight=self._hindsight(cell),
-            regret=self._regret(cell),
+            reward=measures.reward,
+            hindsight=measures.hindsight,
+            regret=measures.regret,
             details=self._details(cell, row_count=len(labels)),
         )
 
@@ -185,15 +196,13 @@ class Workload:
         """Whether the hindsight optimum of any of these episodes serves a part of a request."""
         return bool(self._column(Need(self._hindsight_job(setting), episodes), "splits").any())
 
-    def _reward(self, cell: Cell) -> Floats:
-        return significant(self._column(self._chosen_need(cell), "reward"))
-
-    def _hindsight(self, cell: Cell) -> Floats:
-        return significant(self._column(self._hindsight_need(cell), "hindsight"))
-
-    def _regret(self, cell: Cell) -> Floats:
-        control_variate = self._column(self._chosen_need(cell), "control_variate")
-        return difference(self._hindsight(cell) + control_variate, self._reward(cell))
+    def _measures(self, cell: Cell) -> _Measures:
+        policy = self._chosen_need(cell)
+        reward = significant(self._column(policy, "reward"))
+        hindsight = significant(self._column(self._hindsight_need(cell), "hindsight"))
+        control_variate = self._column(policy, "control_variate")
+        regret = difference(hindsight + control_variate, reward)
+        return _Measures(reward, hindsight, regret)
 
     def _details(self, cell: Cell, row_count: int) -> dict[str, Columns]:
         """Return a cell's rows of the detail tables. It has `row_count` rows in episodes.csv."""

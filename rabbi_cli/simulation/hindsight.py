@@ -44,7 +44,9 @@ class EpisodeDemand(NamedTuple):
     #: With per-request values, this has a fixed type for each distinct request.
     problem: Problem
     demand: Demand
-    entries: Ints  #: [requests] each request's entry in the demand
+    #: [requests] the period and the type under which each request counts in the demand.
+    periods: Ints
+    types: Ints
 
 
 class HindsightSolver(NamedTuple):
@@ -157,16 +159,16 @@ def episode_demand(problem: Problem, episode: Traces) -> EpisodeDemand:
         problem = with_type_per_request(problem, types[firsts], values.take(firsts))
         types = number
     demand = Demand.merged(periods, types, np.ones(len(types)))
-    return EpisodeDemand(problem, demand, demand.entries_of(periods, types))
+    return EpisodeDemand(problem, demand, periods, types)
 
 
 def _one_episode(
     problem: Problem, online: Traces, batch_index: int, solver: HindsightSolver
 ) -> tuple[float, bool]:
     """Return one episode's hindsight optimum, and whether its solution splits a request."""
-    problem, demand, _ = episode_demand(problem, online.take([batch_index]))
+    episode = episode_demand(problem, online.take([batch_index]))
     try:
-        return _optimum(problem, demand, solver)
+        return _optimum(episode.problem, episode.demand, solver)
     except TimeLimitError:
         raise solver.time_limit_error(batch_index) from None
 

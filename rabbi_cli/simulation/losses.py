@@ -36,7 +36,7 @@ class HindsightPlan:
     """
 
     def __init__(self, problem: Problem, episode: Traces, solver: HindsightSolver) -> None:
-        problem, demand, entries = episode_demand(problem, episode)
+        problem, demand, periods, types = episode_demand(problem, episode)
         program = AllocationProgram.of(problem, demand.periods, demand.types)
         self._program = program
         self._rewards = attainable_rewards(problem)[program.option]
@@ -46,7 +46,7 @@ class HindsightPlan:
         objective = unperturbed(np.where(is_unused, 0, self._rewards))
         self._solver = _RepeatedSolver(solver, LinearProgram(objective, program.matrix))
         #: The entry of the demand that each undecided request belongs to, in order of arrival.
-        self._entries = iter(entries.tolist())
+        self._entries = iter(demand.entries_of(periods, types).tolist())
         #: [entries] the number of undecided requests.
         self._demand = demand.rates.copy()
         #: [stock rows] what is left of each resource or, with durations, of each in each period.

@@ -45,9 +45,8 @@ class _Table(ABC):
         self._problem = problem
         self._plan = plan
         self._rows: list[list[Any]] = []
-        #: Each row's scores and loss, by their columns. It may lack some of them.
-        self._measures: list[dict[str, float]] = []
-        self._has_scores = False
+        self._scores: list[dict[str, float]] = []
+        self._losses: list[float] = []
 
     def add(self, transition: Transition) -> None:
         """Add a request's row."""
@@ -64,22 +63,22 @@ class _Table(ABC):
         row = [int(requests.period[0]), problem.types[type], option, float(outcome.reward[0])]
         if outcome.sold is not None:
             row.append(names[outcome.sold[0]] if outcome.served[0] else "")
-        measures = self._score_values(named_scores(problem, requests, decision), option)
-        self._has_scores |= bool(measures)
         if self._plan is not None:
-            measures["loss"] = self._plan.follow(int(outcome.action[0]))
+            self._losses.append(self._plan.follow(int(outcome.action[0])))
         self._rows.append([*row, *self._stock_values(requests, outcome)])
-        self._measures.append(measures)
+        self._scores.append(self._score_values(named_scores(problem, requests, decision), option))
 
     def finished(self) -> Iterator[list[Any]]:
         """Yield the header and the rows."""
         sold = ["sold"] if self._problem.dynamics.customers else []
-        measured = self._score_columns() if self._has_scores else []
-        if self._plan is not None:
-            measured.append("loss")
-        yield [*_COLUMNS, *sold, *self._stock_columns(), *measured]
-        for row, measures in zip(self._rows, self._measures, strict=True):
-            yield [*row, *(measures.get(column, math.nan) for column in measured)]
+        score_columns = self._score_columns() if any(self._scores) else []
+        loss_column = [] if self._plan is None else ["loss"]
+        yield [*_COLUMNS, *sold, *self._stock_columns(), *score_columns, *loss_column]
+        for number, (row, scores) in enumerate(zip(self._rows, self._scores, strict=True)):
+            values = [*row, *(scores.get(column, math.nan) for column in score_columns)]
+            if self._plan is not None:
+                values.append(self._losses[number])
+            yield values
 
     @abstractmethod
     def _stock_columns(self) -> list[str]:
