@@ -145,9 +145,9 @@ def test_offers_are_replayed_without_losses():
     check_commands()
 
 
-@pytest.mark.parametrize("fixture", ["format_1", "format_4"])
+@pytest.mark.parametrize("fixture", ["episodes_format_1", "types_and_stock_format_1"])
 def test_an_old_folders_worst_episodes_are_replayed(fixture):
-    shutil.copytree(ROOT / "tests/fixtures" / fixture / "results", FOLDER)
+    shutil.copytree(ROOT / "tests/fixtures/result_folders" / fixture, FOLDER)
     rabbi("report", FOLDER)
     check_commands()
 

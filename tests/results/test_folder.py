@@ -13,7 +13,8 @@ from tests.helpers import ROOT, rabbi, spec
 
 @pytest.fixture
 def folder():
-    return Path(shutil.copytree(ROOT / "tests/fixtures/format_1/results", "results"))
+    released = ROOT / "tests/fixtures/result_folders/episodes_format_1"
+    return Path(shutil.copytree(released, "results"))
 
 
 @pytest.mark.parametrize("name", ["episodes.csv", "regret.csv"])

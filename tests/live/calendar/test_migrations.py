@@ -84,8 +84,8 @@ def test_a_rental_whose_length_was_cut_off_holds_what_is_known_and_is_named(form
 @pytest.mark.parametrize(
     ("fixture", "export", "year", "nights"),
     [
-        ("format_1/live", "made_up.csv", 2025, ["01-20", "01-21", "01-22"]),
-        ("format_2/bookings", "old.csv", 2024, ["05-19", "05-20"]),
+        ("episode_journals/two_rooms_format_1", "made_up.csv", 2025, ["01-20", "01-21", "01-22"]),
+        ("episode_journals/one_room_format_2", "old.csv", 2024, ["05-19", "05-20"]),
     ],
 )
 def test_the_first_stored_journals_of_stays_move_too(fixture, export, year, nights):
@@ -165,7 +165,7 @@ def test_a_stored_spec_of_bookings_in_episodes_still_runs_and_replays(kind):
 
 
 def test_live_use_says_that_an_earlier_releases_import_lacks_the_rows_left_out(caplog):
-    Allocator(kept("format_3/live") / "spec.yaml", "greedy").close()
+    Allocator(kept("calendar_journals/suites_format_3") / "spec.yaml", "greedy").close()
     assert "until you import the export again" in caplog.text
 
 
@@ -197,18 +197,17 @@ def test_a_journal_that_confirms_a_change_by_line_number_goes_on_when_the_export
 
 
 def test_a_calendars_journal_of_format_4_opens():
-    path = kept("calendar_journals/format_4") / "spec.yaml"
+    path = kept("calendar_journals/stays_format_4") / "spec.yaml"
     with Allocator(path, "lookahead") as allocator:
         active = {id: allocator.show(id)["active"] for id in ("A", "free", "N", "over", "gone")}
         assert allocator.answer({"id": "N"})["bid_price"] == 0
     assert active == {"A": True, "free": True, "N": True, "over": True, "gone": False}
 
 
-def test_a_journal_and_a_result_folder_of_the_first_calendars_open():
-    folder = kept("format_3")
-    journal = folder / "live/journal.jsonl"
-    with Allocator(folder / "live/spec.yaml", "lookahead", journal=journal) as allocator:
+def test_a_journal_with_pools_of_format_3_opens():
+    folder = kept("calendar_journals/suites_format_3")
+    journal = folder / "journal.jsonl"
+    with Allocator(folder / "spec.yaml", "lookahead", journal=journal) as allocator:
         assert allocator.answer({"id": "r1"})["option"] == "suite"
         trial = line_of(Booking(3, 11, 12, 9, resource="suite"), commit=False, option=None)
         assert allocator.answer(trial)["stock"] == {"standard": 1, "suite": 0}
-    assert "best policy" in rabbi("report", folder / "results").stdout

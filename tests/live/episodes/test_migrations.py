@@ -16,7 +16,7 @@ def kept(fixture):
 
 
 def test_a_journal_of_format_2_opens():
-    folder = kept("format_2/live")
+    folder = kept("episode_journals/own_class_format_2")
     with Allocator(folder / "spec.yaml", journal=folder / "journal.jsonl") as allocator:
         assert allocator.answer({"id": "a", "period": 2, "type": "0", "reward": 11})["reward"] == 11
         assert allocator.decide(4, "1").stock == {"0": 1}
@@ -43,7 +43,7 @@ def test_a_journal_of_sales_of_format_4_opens():
     [("pricing", True, 3, [4]), ("choice", "flex", 9, [1, 4]), ("probing", 10, 10, [1, 1])],
 )
 def test_a_released_journal_with_outcomes_opens(name, outcome, reward, stock):
-    folder = kept(f"format_5/{name}")
+    folder = kept(f"episode_journals/{name}_format_3")
     with Allocator(folder / "spec.yaml", journal=folder / "journal.jsonl") as allocator:
         answer = allocator.observe("open", outcome)
     assert answer["reward"] == reward
