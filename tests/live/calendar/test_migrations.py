@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+from operator import itemgetter
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,32 @@ from tests.live.calendar.inn import EARLIER, SPEC, N, decide, imported
 FORMATS = [1, 2, 3]
 CALENDAR = "old_calendar/spec.yaml"
 JOURNAL = Path("old/journal.jsonl")
+#: Each booking that a calendar's journal has made or changed, by its id: its start and end, its
+#: quantity, reward and option, and whether it is active.
+BOOKINGS = {
+    "no_ids_format_3": {
+        "typo": ("2026-08-01", "2026-08-02", 1, 100, "accept", True),
+        "later": ("2025-09-01", "2025-09-02", 1, 100, "accept", True),
+    },
+    "suites_format_3": {
+        "r1": ("2024-05-17", "2024-05-18", 1, 900, "suite", True),
+        "A6": ("2024-05-16", "2024-05-17", 1, 400, "standard", True),
+        "r2": ("2024-05-17", "2024-05-18", 1, 900, "standard", True),
+        "A5": ("2024-05-17", "2024-05-18", 1, 95, "standard", False),
+    },
+    "stays_format_4": {
+        "N": ("2025-06-01", "2025-06-03", 1, 200, "accept", True),
+        "over": ("2025-06-01", "2025-06-02", 1, 0, "accept", True),
+        "free": ("2025-07-01", "2025-07-04", 1, 0, "accept", True),
+        "gone": ("2025-08-01", "2025-08-03", 1, 200, "accept", False),
+    },
+    "turned_away_format_4": {
+        "last room": ("2025-03-28", "2025-03-29", 1, 400, "accept", True),
+        "closed out": ("2025-03-28", "2025-03-30", 1, 800, None, False),
+        "group": ("2025-03-31", "2025-04-02", 2, 900, "accept", True),
+        "gone": ("2025-03-29", "2025-03-30", 1, 400, "accept", False),
+    },
+}
 
 
 def kept(fixture):
@@ -76,6 +103,7 @@ def test_a_rental_whose_length_was_cut_off_holds_what_is_known_and_is_named(form
         long = allocator.show("long")
         night = allocator.show("night")
         assert not allocator.show("gone")["active"]
+    assert (long["start"], long["reward"], night["reward"]) == ("2025-01-08T08:00:00", 200, 32)
     assert (night["start"], night["end"]) == ("2025-01-08T22:00:00", "2025-01-09T06:00:00")
     assert long["end"] == ("2025-01-10T20:00:00" if format == 3 else "2025-01-09T08:00:00")
     assert ("lacks the full length of 1 booking ('long')" in caplog.text) == (format < 3)
@@ -196,12 +224,46 @@ def test_a_journal_that_confirms_a_change_by_line_number_goes_on_when_the_export
             assert allocator.answer(amended_night | {"commit": False})["option"] is None
 
 
-def test_a_calendars_journal_of_format_4_opens():
-    path = kept("calendar_journals/stays_format_4") / "spec.yaml"
-    with Allocator(path, "lookahead") as allocator:
-        active = {id: allocator.show(id)["active"] for id in ("A", "free", "N", "over", "gone")}
-        assert allocator.answer({"id": "N"})["bid_price"] == 0
-    assert active == {"A": True, "free": True, "N": True, "over": True, "gone": False}
+@pytest.mark.parametrize("fixture", BOOKINGS)
+def test_a_calendars_journal_opens_with_every_booking(fixture):
+    path = kept(f"calendar_journals/{fixture}") / "spec.yaml"
+    summary_of = itemgetter("start", "end", "quantity", "reward", "option", "active")
+    # The first start may convert the journal, and the second reads what it wrote.
+    for _ in range(2):
+        with Allocator(path, "greedy") as allocator:
+            shown = {id: summary_of(allocator.show(id)) for id in BOOKINGS[fixture]}
+        assert shown == BOOKINGS[fixture]
+
+
+@pytest.mark.parametrize("fixture", ["suites_format_3", "stays_format_4", "turned_away_format_4"])
+def test_the_rows_of_a_stored_log_that_the_journal_left_alone_hold_as_they_were(fixture):
+    folder = kept(f"calendar_journals/{fixture}")
+    rows = rows_of((folder / "bookings.csv").read_text())
+    unchanged = {row["id"]: row for row in rows if row["id"] not in BOOKINGS[fixture]}
+    assert unchanged
+    with Allocator(folder / "spec.yaml", "greedy") as allocator:
+        for id, row in unchanged.items():
+            shown = allocator.show(id)
+            assert (shown["start"], shown["end"]) == (row["start"], row["end"])
+            assert shown["reward"] == float(row["reward"])
+            assert shown["active"] == (not row.get("cancelled"))
+
+
+def test_a_repeated_request_gets_the_bid_price_that_was_stored():
+    path = kept("calendar_journals/turned_away_format_4") / "spec.yaml"
+    with Allocator(path, "greedy") as allocator:
+        assert allocator.answer({"id": "last room"})["bid_price"] == 66.27462932
+
+
+def test_a_stored_closure_counts_and_a_stored_turned_away_request_holds_no_stock():
+    path = kept("calendar_journals/turned_away_format_4") / "spec.yaml"
+    # The 15th has two bookings and a turned-away request. A room is closed on the 28th and 29th.
+    free_rooms = {"03-15": 0, "03-27": 2, "03-28": 0, "03-29": 1, "03-30": 2, "04-01": 0}
+    with Allocator(path, "greedy") as allocator:
+        for night, rooms in free_rooms.items():
+            line = {"ref": "?", "booked": "2025-03-25", "arrival": f"2025-{night}", "nights": 1}
+            answer = allocator.decide(**line, revenue=9, option=None, commit=False)
+            assert answer.stock == {"stock": rooms}
 
 
 def test_a_journal_with_pools_of_format_3_opens():

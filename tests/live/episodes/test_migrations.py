@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from operator import itemgetter
 from pathlib import Path
 
 import pytest
@@ -9,10 +10,58 @@ import pytest
 from rabbi_cli import Allocator
 from tests.helpers import ROOT
 
+#: A request that was declined or rejected, or that still waits for its outcome.
+NO_SALE = (None, 0, False)
+#: Each request of a journal by its id: its period, option and reward, and whether it is active.
+#: The journals of stays and rentals move to a calendar, and are tested there.
+REQUESTS = {
+    "own_class_format_2": {"a": (2, "accept", 11, True), "b": (2, "accept", 6, False)},
+    "sales_format_3": {
+        "a": (10, "accept", 4, False),
+        "b": (11, "accept", 9, True),
+        "c": (8, "accept", 4, True),
+    },
+    "sales_format_4": {"a": (10, "accept", 4, True), "over": (11, "accept", 0, True)},
+    "pricing_format_3": {"a": (0, "3", 3, False), "b": (1, "3", 3, True), "open": (2, *NO_SALE)},
+    "choice_format_3": {
+        "a": (0, "flex", 9, False),
+        "b": (1, "flex", 9, True),
+        "open": (2, *NO_SALE),
+    },
+    "choice_format_4": {
+        "a": (0, "flex", 12, False),
+        "b": (1, "saver", 5, True),
+        "left": (2, *NO_SALE),
+        "open": (3, *NO_SALE),
+    },
+    "probing_format_3": {
+        "a": (0, "accept", 10, False),
+        "b": (1, "accept", 10, True),
+        "open": (2, *NO_SALE),
+    },
+    "probing_format_4": {
+        "a": (0, "accept", 12, False),
+        "b": (1, "accept", 12, True),
+        "low": (2, *NO_SALE),
+        "open": (3, *NO_SALE),
+    },
+}
+
 
 def kept(fixture):
     """Copy a stored folder to `old`."""
     return Path(shutil.copytree(ROOT / "tests/fixtures" / fixture, "old"))
+
+
+@pytest.mark.parametrize("fixture", REQUESTS)
+def test_a_journal_opens_with_every_request(fixture):
+    folder = kept(f"episode_journals/{fixture}")
+    journal = folder / "journal.jsonl"
+    header = json.loads(journal.read_text().splitlines()[0])
+    with Allocator(folder / "spec.yaml", header["policy"], journal=journal) as allocator:
+        shown = {id: allocator.show(id) for id in REQUESTS[fixture]}
+    summary_of = itemgetter("period", "option", "reward", "active")
+    assert {id: summary_of(request) for id, request in shown.items()} == REQUESTS[fixture]
 
 
 def test_a_journal_of_format_2_opens():
@@ -39,11 +88,17 @@ def test_a_journal_of_sales_of_format_4_opens():
 
 
 @pytest.mark.parametrize(
-    ("name", "outcome", "reward", "stock"),
-    [("pricing", True, 3, [4]), ("choice", "flex", 9, [1, 4]), ("probing", 10, 10, [1, 1])],
+    ("fixture", "outcome", "reward", "stock"),
+    [
+        ("pricing_format_3", True, 3, [4]),
+        ("choice_format_3", "flex", 9, [1, 4]),
+        ("choice_format_4", "flex", 12, [1]),
+        ("probing_format_3", 10, 10, [1, 1]),
+        ("probing_format_4", 12, 12, [1, 1]),
+    ],
 )
-def test_a_released_journal_with_outcomes_opens(name, outcome, reward, stock):
-    folder = kept(f"episode_journals/{name}_format_3")
+def test_a_request_that_was_waiting_takes_its_outcome(fixture, outcome, reward, stock):
+    folder = kept(f"episode_journals/{fixture}")
     with Allocator(folder / "spec.yaml", journal=folder / "journal.jsonl") as allocator:
         answer = allocator.observe("open", outcome)
     assert answer["reward"] == reward
