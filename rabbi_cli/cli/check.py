@@ -49,7 +49,7 @@ def _headline(spec: "Spec", grid: "Grid") -> str:
 
 
 def _fewest_episodes(cell: "Cell") -> int:
-    rule = cell.stopping_rule
+    rule = cell.case.stopping_rule
     return len(cell.variant.episodes) if rule is None else rule.first_look
 
 

@@ -3,10 +3,14 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING
 
 from rabbi_cli.cli.console import say
+
+if TYPE_CHECKING:
+    from rabbi_cli.runner.progress import ProgressCallback
 
 #: The time between progress lines when there is no terminal. It keeps a log file short.
 _QUIET_SECONDS = 10
@@ -15,18 +19,18 @@ _MIN_SHARE_FOR_ESTIMATE = 0.05
 #: How often the bar is drawn.
 _FRAMES_PER_SECOND = 10
 
-#: Takes the work that is done, the estimated total or 0, and the lines about the cases' precision.
-_Update = Callable[[float, float, list[str]], None]
 
-
-def progress_bar(name: str) -> AbstractContextManager[_Update]:
+def progress_bar(name: str) -> AbstractContextManager["ProgressCallback"]:
     """Show the progress of the run with this name, as long as the context lasts."""
     return _bar(name) if sys.stderr.isatty() else _lines(name)
 
 
 @contextmanager
-def _bar(name: str) -> Iterator[_Update]:
-    """Rich's own estimate of the time left starts again whenever the total changes."""
+def _bar(name: str) -> Iterator["ProgressCallback"]:
+    """Show a bar, with the lines about the cases below it.
+
+    The time left is our own estimate, since Rich's starts again whenever the total changes.
+    """
     from rich import progress
     from rich.console import Console, Group
     from rich.live import Live
@@ -55,7 +59,7 @@ def _bar(name: str) -> Iterator[_Update]:
 
 
 @contextmanager
-def _lines(name: str) -> Iterator[_Update]:
+def _lines(name: str) -> Iterator["ProgressCallback"]:
     """A thread writes the share that is done, so that it continues while one long task runs.
 
     The lines about the cases are written when they change, which is once in a round at most.

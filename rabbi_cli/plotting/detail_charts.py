@@ -2,11 +2,11 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting.chart import PANELS_PER_FIGURE, Chart
+from rabbi_cli.plotting.chosen_cases import chosen_cases
 from rabbi_cli.plotting.panels import draw_dots, draw_long_line, line_style
 from rabbi_cli.plotting.scales import FROM_ZERO, SHARES
 from rabbi_cli.plotting.study import Study, groups
@@ -80,23 +80,6 @@ def _total_stock(stock: pd.DataFrame) -> pd.DataFrame:
     """Sum each cell's stock in each period over the resources."""
     keys = [name for name in stock.columns if name not in ("resource", "stock")]
     return stock.groupby(keys, sort=False, as_index=False, dropna=False)[["stock"]].sum()
-
-
-def chosen_cases(study: Study, table: pd.DataFrame, max_cases: int) -> pd.DataFrame:
-    """Return the rows at the longest horizon and, if there are too many cases, the smallest K.
-
-    If there are still too many, evenly spaced cases are chosen, from the first to the last.
-    """
-    for name in study.horizon_dimensions:
-        if name != "instance":
-            at_longest_horizon = table.loc[table["horizon"].idxmax(), name]
-            table = table[table[name] == at_longest_horizon]
-    if table.groupby(study.dimensions).ngroups > max_cases:
-        # At K = 0 most policies are skipped, so it is chosen only if there is no other.
-        smallest = min(table["traces"].unique(), key=lambda traces: (traces == 0, traces))
-        table = table[table["traces"] == smallest]
-    case = table.groupby(study.dimensions, sort=False).ngroup()
-    return table[case.isin(np.linspace(0, case.max(), max_cases).round())]
 
 
 def _draw_accepted_by_policy(axes: Axes, types: pd.DataFrame, study: Study) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rabbi_cli.plotting.chart import Chart, PlotSettings
-from rabbi_cli.plotting.detail_charts import chosen_cases
+from rabbi_cli.plotting.chosen_cases import chosen_cases
 from rabbi_cli.plotting.measure_charts import measure_label
 from rabbi_cli.plotting.panels import draw_long_line
 from rabbi_cli.plotting.scales import SHARES, distribution_scale

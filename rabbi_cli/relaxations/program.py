@@ -75,6 +75,11 @@ class AllocationProgram:
             upper[..., unused] = 0
         return rhs, upper
 
+    def columns_of(self, entry: int) -> slice:
+        """Return an entry's columns, which are in the order of its type's options."""
+        first, stop = self.entry.searchsorted([entry, entry + 1])
+        return slice(first, stop)
+
     def stock_use(self, column: int) -> tuple[Ints, Floats]:
         """Return the stock rows that a column takes from, and its amount in each."""
         nonzeros = slice(self.matrix.indptr[column], self.matrix.indptr[column + 1])

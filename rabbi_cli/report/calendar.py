@@ -8,16 +8,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from rabbi_cli.plotting.study import Study, caption, groups
+from rabbi_cli.report.calendar_cases import ACTUAL, CalendarCase, calendar_cases, policy_totals
 from rabbi_cli.report.page_tables import PageTable, baseline_name, percent, title_of
 from rabbi_cli.report.ranking import Ranking
-from rabbi_cli.report.real_size import (
-    ACTUAL,
-    CalendarCase,
-    RealSize,
-    calendar_cases,
-    policy_totals,
-    real_size,
-)
+from rabbi_cli.report.real_size import RealSize, real_size
 from rabbi_cli.support.formatting import counted, format_number, readable
 
 #: Only this many cases get a table by week, to keep the page short.
@@ -116,7 +110,7 @@ def _earnings_table(study: Study, case: CalendarCase) -> PageTable:
             earnings.gain,
             earnings.gain_interval,
             percent(_ratio(earnings.reward, case.benchmarks["hindsight"])),
-            percent(_ratio(earnings.reward, case.benchmarks["log_reward"])),
+            percent(case.share_of_actual(earnings.reward)),
             readable(earnings.use),
             readable(_ratio(earnings.reward + earnings.overbooking_cost, earnings.use)),
         ]

@@ -13,10 +13,13 @@ from rabbi_cli.support.formatting import counted, joined
 
 def headline(study: Study, ranking: Ranking) -> str:
     """Name the best policy, and the others that may be as good."""
-    verdict = _verdict(study, ranking)
+    sentences = []
+    if not study.run["complete"]:
+        sentences.append("The run is not complete.")
+    sentences.append(_verdict(study, ranking))
     if study.has_weeks and not study.cells_with_ratio.empty:
-        verdict = f"{verdict} {caveat(study, ranking.best)}".rstrip()
-    return verdict if study.run["complete"] else f"The run is not complete. {verdict}"
+        sentences.append(caveat(study, ranking.best))
+    return " ".join(sentence for sentence in sentences if sentence)
 
 
 def _verdict(study: Study, ranking: Ranking) -> str:

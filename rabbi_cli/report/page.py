@@ -17,13 +17,19 @@ from rabbi_cli.report.risk import risk_section
 from rabbi_cli.report.templates import template
 from rabbi_cli.report.tuning import tuning_of
 from rabbi_cli.results.migrations import records_upper_bounds
-from rabbi_cli.results.precision_notes import precision_notes, shortfall_lines, with_only
+from rabbi_cli.results.precision_notes import precision_notes, shortfall_lines
 from rabbi_cli.results.run_record import upper_bound_notes
 from rabbi_cli.support.fields import listed
 from rabbi_cli.support.formatting import joined
 
 #: What a sentence calls the dimensions that a table gives only a symbol.
 _SPELT_OUT = {"scale": "the scale k", "traces": "the number of traces K"}
+#: A figure of more inches than this gets a row of the page to itself.
+_MAX_INCHES_SIDE_BY_SIDE = 6.9
+#: One of more inches than this scrolls in a narrow window, since shrinking would make it illegible.
+_MAX_INCHES_TO_SHRINK = 9
+#: A figure is shown at most at this size, at which its text is about as large as the page's.
+_REM_PER_INCH = 6.5
 
 
 class Picture(NamedTuple):
@@ -39,6 +45,21 @@ class Picture(NamedTuple):
         """A URL that contains the image itself."""
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
+    @property
+    def css_classes(self) -> list[str]:
+        """The classes of `page.css` that suit the figure's width."""
+        classes = []
+        if self.inches > _MAX_INCHES_SIDE_BY_SIDE:
+            classes.append("wide")
+        if self.inches > _MAX_INCHES_TO_SHRINK:
+            classes.append("wider")
+        return classes
+
+    @property
+    def max_rem(self) -> float:
+        """The largest width at which the figure is shown, in CSS's unit `rem`."""
+        return round(_REM_PER_INCH * self.inches, 1)
+
 
 def page(
     study: Study,
@@ -51,12 +72,20 @@ def page(
 ) -> str:
     """Return the text of report.html.
 
-    `spec` is the text of the run's spec. `new_baseline` is given if the study has another baseline.
+    Args:
+        study: The results to show.
+        ranking: Their ranking.
+        growths: How each policy's regret grows with the horizon.
+        risk: The table of risk.csv.
+        pictures: The figures.
+        spec: The text of the run's spec.
+        new_baseline: The policy that `--baseline` has put in place of the spec's, if any.
     """
-    shown_run = with_only(study.run, study.policies)
+    shown_cells = [cell for cell in study.run["cells"] if cell["policy"] in study.policies]
+    shown_run = study.run | {"cells": shown_cells}
     calendar = None
     totals = []
-    if len(study.weeks):
+    if study.has_weeks:
         calendar = calendar_sections(study, ranking)
     elif study.run["log"]:
         totals = page_tables.totals_tables(study)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from rabbi_cli.plotting.detail_charts import chosen_cases
+from rabbi_cli.plotting.chosen_cases import chosen_cases
 from rabbi_cli.plotting.study import Group, Study, caption, groups
 from rabbi_cli.report.page_tables import PageTable, title_of
 from rabbi_cli.report.replay_commands import ReplayCommands
@@ -76,10 +76,11 @@ def _case_risk(study: Study, case: Group, commands: ReplayCommands) -> CaseRisk:
 
 def _notes(study: Study) -> list[str]:
     """Return the sentences that explain the columns, and what a single regret means."""
-    episodes = f"{study.episode}s"
+    for_p90 = QUANTILES["p90"].min_episodes
+    for_p99 = QUANTILES["p99"].min_episodes
     notes = [
-        f"p90 and p99 are the 90th and 99th percentiles, which need {QUANTILES['p90']} and "
-        f"{QUANTILES['p99']} {episodes}. The tail mean is the mean of the worst tenth.",
+        f"p90 and p99 are the 90th and 99th percentiles, which need {for_p90} and {for_p99} "
+        f"{study.episode}s. The tail mean is the mean of the worst tenth.",
     ]
     if study.has_weeks:
         notes.append(

@@ -1,5 +1,6 @@
 """The templates of the pages, which share their style in `page.css`."""
 
+import re
 from pathlib import Path
 
 import jinja2
@@ -17,4 +18,16 @@ def template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
     )
     templates.filters["minus"] = with_minus
+    templates.filters["one_line"] = _one_line
+    templates.filters["without_backticks"] = _without_backticks
     return templates.get_template(name)
+
+
+def _one_line(html: str) -> str:
+    """Join the lines of a template's paragraph, so that it may be wrapped and indented."""
+    return re.sub(r"\s*\n\s*", " ", html.strip())
+
+
+def _without_backticks(message: str) -> str:
+    """Remove the backticks with which a message for the terminal marks code."""
+    return message.replace("`", "")

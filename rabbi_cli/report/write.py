@@ -133,7 +133,9 @@ def _write_report(folder: Path, options: ReportOptions) -> str:
     for name, text in texts.items():
         files[name] = text.encode()
 
-    replace_report(folder, files, shown=f"{study.policies}{to_csv(results.regret)}{baseline or ''}")
+    # An earlier report's figures stay only if they show the same policies, results and baseline.
+    shown = [str(study.policies), to_csv(results.regret), baseline or ""]
+    replace_report(folder, files, shown="".join(shown))
     if read_run(folder) != results.run:
         remove_report(folder)
         raise RunError(f"{folder}: a run changed the tables meanwhile; report again when it ends")

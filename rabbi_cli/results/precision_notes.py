@@ -1,6 +1,6 @@
 """What a run with `precision` says of its cases: which reached it, and which ran out first."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from rabbi_cli.results.cell_result import case_name
@@ -24,12 +24,6 @@ def precision_notes(run: RunRecord) -> list[str]:
     if not outcome and run["complete"]:
         outcome = [_reached_line(cells)]
     return outcome + _constant_regret_lines(run)
-
-
-def with_only(run: RunRecord, policies: Collection[str]) -> RunRecord:
-    """Return a run's record with the cells of these policies alone."""
-    cells = [cell for cell in run["cells"] if cell["policy"] in policies]
-    return run | {"cells": cells}
 
 
 def shortfall_lines(run: RunRecord) -> list[str]:

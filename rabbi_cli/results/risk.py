@@ -1,6 +1,6 @@
 """How large each cell's regret gets in single episodes: its quantiles, its tail and its worst."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,18 @@ from rabbi_cli.plotting.study import Study
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.columns import CELL_COLUMNS, RISK_COLUMNS
 
-#: For each quantile, one episode in this many lies beyond it. It needs at least that many episodes.
-QUANTILES = {"median": 2, "p90": 10, "p99": 100}
+
+class Quantile(NamedTuple):
+    """A quantile of the regret that risk.csv has."""
+
+    level: float
+    #: With fewer episodes, less than one of them is expected to lie beyond the quantile.
+    min_episodes: int
+
+
+QUANTILES = {"median": Quantile(0.5, 2), "p90": Quantile(0.9, 10), "p99": Quantile(0.99, 100)}
 #: The tail is the worst one in this many episodes.
-_TAIL = 10
+_EPISODES_PER_TAIL_EPISODE = 10
 
 
 def risk_table(study: Study) -> pd.DataFrame:
@@ -38,17 +46,16 @@ def risk_table(study: Study) -> pd.DataFrame:
 
 def _quantiles(regrets: Floats) -> dict[str, float]:
     """Return the quantiles by name, linearly interpolated. Those with too few episodes are NaN."""
-    one_in = np.array(list(QUANTILES.values()))
-    quantiles = np.quantile(regrets, 1 - 1 / one_in)
-    quantiles[len(regrets) < one_in] = np.nan
-    return dict(zip(QUANTILES, quantiles.tolist(), strict=True))
+    values = np.quantile(regrets, [quantile.level for quantile in QUANTILES.values()])
+    has_enough = [len(regrets) >= quantile.min_episodes for quantile in QUANTILES.values()]
+    return dict(zip(QUANTILES, np.where(has_enough, values, np.nan).tolist(), strict=True))
 
 
 def _tail_mean(regrets: Floats) -> float:
     """Return the mean of the worst tenth. An episode that is only partly in it counts in part."""
-    if len(regrets) < _TAIL:
+    if len(regrets) < _EPISODES_PER_TAIL_EPISODE:
         return np.nan
-    tail_size = len(regrets) / _TAIL
+    tail_size = len(regrets) / _EPISODES_PER_TAIL_EPISODE
     worst_first = np.sort(regrets)[::-1]
     share_in_tail = np.clip(tail_size - np.arange(len(regrets)), 0, 1)
     return float(np.average(worst_first, weights=share_in_tail))

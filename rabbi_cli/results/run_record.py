@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import read_text
@@ -19,8 +19,6 @@ _REQUIRED_KEYS = (
     *("name", "description", "complete", "planned_cells", "versions", "solver", "benchmark"),
     *("confidence", "baseline", "policies", "log", "sweep", "cells", "skips"),
 )
-#: The keys of a cell's `precision`, which it has only if its spec has one.
-_PRECISION_KEYS = ("target", "episodes", "share", "reached", "episodes_needed")
 
 #: The reasons why a cell's benchmark may be only an upper bound on what could be earned in
 #: hindsight.
@@ -35,6 +33,21 @@ _UPPER_BOUND_NOTES = {
     RANDOM_OUTCOMES: "The hindsight LP works with expected outcomes, so its value is an upper "
     "bound on the expected reward, and a lucky episode can exceed it.",
 }
+
+
+class PrecisionRecord(TypedDict):
+    """A cell's `precision` in run.json, which it has only if its spec has one."""
+
+    #: The spec's `precision`.
+    target: float
+    #: The number of episodes at which the cell's case stopped.
+    episodes: int
+    #: The half-width of the regret's interval as a share of its mean, or None if the mean isn't
+    #: above 0 or has no interval.
+    share: float | None
+    reached: bool
+    #: About how many episodes would reach the target, or None if it is reached or that is unknown.
+    episodes_needed: int | None
 
 
 def upper_bound_notes(run: RunRecord) -> list[str]:
@@ -96,5 +109,5 @@ def _look_up_required_keys(run: Any) -> None:
         for axis in run["sweep"]:
             _ = cell["sweep"][axis]
         if "precision" in cell:
-            for key in _PRECISION_KEYS:
+            for key in PrecisionRecord.__annotations__:
                 _ = cell["precision"][key]

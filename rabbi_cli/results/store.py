@@ -56,16 +56,16 @@ class Store:
                 self._unread[key].append(path)
 
     def missing(
-        self, key: str, wanted: Collection[range], without_totals: Collection[range] = ()
+        self, key: str, with_totals: Collection[range], without_totals: Collection[range] = ()
     ) -> list[range]:
         """Return the episodes in these ranges that have no result, in order and each only once.
 
-        No range that is returned reaches across an end of a wanted one, because a task that stored
-        only sums can't be used for a range that covers just a part of it. The ranges in
-        `without_totals` are wanted too, but only for `column`, so any task serves them.
+        The ranges in `with_totals` are wanted for `total`, which can't use a part of a task that
+        stored only sums. Those in `without_totals` are wanted only for `column`, so any task serves
+        them. No range that is returned reaches across an end of a wanted one.
         """
-        ends_of_totals = _ends(wanted)
-        wanted = [*wanted, *without_totals]
+        ends_of_totals = _ends(with_totals)
+        wanted = [*with_totals, *without_totals]
 
         stop_of_task = {}
         for span, arrays in self._tasks_of(key).items():
@@ -82,6 +82,10 @@ class Store:
             if start >= finished_until and any(start in span for span in wanted):
                 gaps.append(range(start, stop))
         return gaps
+
+    def has_column(self, key: str, name: str) -> bool:
+        """Whether a job's finished tasks have a value of this name for each episode."""
+        return any(name in arrays for arrays in self._tasks_of(key).values())
 
     def column(self, key: str, episodes: range, name: str) -> Floats:
         """Return the named value for each episode, or NaN if the episode hasn't finished.

@@ -13,14 +13,14 @@ from rabbi_cli.results.run_record import (
     FORMAT,
     RANDOM_OUTCOMES,
     SPLIT_REQUESTS,
+    PrecisionRecord,
     RunRecord,
 )
 from rabbi_cli.results.tables import detail_tables, episodes_table, regret_table
-from rabbi_cli.runner.grid import Cell, Grid
+from rabbi_cli.runner.grid import Case, Cell, Grid
 from rabbi_cli.runner.hashing import versions
 from rabbi_cli.runner.precision import Width, rounded_up
 from rabbi_cli.runner.workload import Workload
-from rabbi_cli.simulation.setting import Setting
 from rabbi_cli.support.formatting import format_number, rounded
 from rabbi_cli.support.version import __version__
 
@@ -83,11 +83,8 @@ def _kind_of_axis(spec: Spec, axis: str) -> str:
 
 
 def _cell_records(cells: list[Cell], workload: Workload) -> list[dict[str, Any]]:
-    cell_of_case = {cell.case: cell for cell in cells}
-    upper_bound_of = {
-        case: _upper_bound(cell.setting, workload.looks(cell).episodes, workload)
-        for case, cell in cell_of_case.items()
-    }
+    cases = {cell.case for cell in cells}
+    upper_bound_of = {case: _upper_bound(case, workload) for case in cases}
     records = []
     for cell in cells:
         summary = cell.setting.summary
@@ -103,7 +100,7 @@ def _cell_records(cells: list[Cell], workload: Workload) -> list[dict[str, Any]]
             record["unit"] = summary.length_unit
         if cell.entry.tuned:
             record["tuning"] = _tuning_record(cell, workload)
-        looks = workload.looks(cell)
+        looks = workload.looks[cell.case]
         if looks.rule is not None:
             width = looks.widths[cell.entry.label]
             record["precision"] = _precision_record(looks.rule.precision, looks.looked_at, width)
@@ -123,16 +120,17 @@ def _cell_key(cell: Cell) -> dict[str, Any]:
     }
 
 
-def _upper_bound(setting: Setting, episodes: range, workload: Workload) -> str | None:
-    """Return the reason, if any, why the benchmark of these episodes is only an upper bound."""
-    if not setting.problem.dynamics.certain:
+def _upper_bound(case: Case, workload: Workload) -> str | None:
+    """Return the reason, if any, why a case's benchmark is only an upper bound."""
+    problem = case.setting.problem
+    if not problem.dynamics.certain:
         return RANDOM_OUTCOMES
-    if setting.problem.adds_stock:
+    if problem.adds_stock:
         return ADDED_STOCK
-    return SPLIT_REQUESTS if workload.splits_requests(setting, episodes) else None
+    return SPLIT_REQUESTS if workload.splits_requests(case) else None
 
 
-def _precision_record(target: float, episodes: int, width: Width) -> dict[str, Any]:
+def _precision_record(target: float, episodes: int, width: Width) -> PrecisionRecord:
     # JSON has no number for infinity.
     has_estimate = not width.is_precise and math.isfinite(width.episodes_needed)
     return {

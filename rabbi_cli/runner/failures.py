@@ -2,12 +2,12 @@
 
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.narrowing import narrowing_settings
+from rabbi_cli.results.replay_command import replay_command
 from rabbi_cli.runner.grid import Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob
 from rabbi_cli.runner.tasks import Task
 from rabbi_cli.support.errors import Failure, RunError
 from rabbi_cli.support.formatting import format_number
-from rabbi_cli.support.shell import command_line
 
 
 def run_error(
@@ -18,10 +18,10 @@ def run_error(
     `losses` says that a replay failed which had `--losses`, since they may be the cause.
     """
     if isinstance(task.job, FluidJob):
-        return RunError(f"the fluid bound of {cell.description} failed: {failure.cause}")
+        return RunError(f"the fluid bound of {cell.case} failed: {failure.cause}")
     episodes = _failed_episodes(task, failure)
     if isinstance(task.job, HindsightJob):
-        where = f"the hindsight optimum of {cell.description}, {episodes}"
+        where = f"the hindsight optimum of {cell.case}, {episodes}"
         return RunError(f"{where} failed: {failure.cause}")
 
     where = f"{cell}, {episodes}"
@@ -42,16 +42,14 @@ def _failed_episodes(task: Task, failure: Failure) -> str:
 
 
 def _replay_command(spec: Spec, cell: Cell, episode: int, losses: bool) -> str:
-    words = ["rabbi", "replay", spec.source]
-    words += ["--policy", cell.entry.label]
-    if not cell.setting.arrivals.is_one_episode:
-        words += ["--episode", str(cell.setting.arrivals.label(episode))]
-    words += ["--instance", cell.variant.instance]
-    words += ["--scale", str(cell.setting.scale)]
-    words += ["--traces", format_number(cell.traces)]
+    arrivals = cell.setting.arrivals
+    choices: dict[str, object] = {
+        "policy": cell.entry.label,
+        "instance": cell.variant.instance,
+        "scale": cell.setting.scale,
+        "traces": format_number(cell.traces),
+    }
+    if not arrivals.is_one_episode:
+        choices["episode"] = arrivals.label(episode)
     narrowing = narrowing_settings(spec.document.get("sweep", {}), cell.variant.point)
-    for setting in [*spec.settings, *narrowing]:
-        words += ["--set", setting]
-    if losses:
-        words.append("--losses")
-    return command_line(*words)
+    return replay_command(spec.source, choices, [*spec.settings, *narrowing], losses)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from rabbi_cli.experiment.import_flags import unread_settings
 from rabbi_cli.experiment.load import Spec
@@ -24,9 +25,29 @@ _MAX_HISTORY = 10**8
 _MAX_SAMPLE_BYTES = 5 * 10**8
 
 
+class Case(NamedTuple):
+    """What policies are compared on: an instance at a point of the sweep, a scale k, and K."""
+
+    variant: Variant
+    setting: Setting
+    traces: float
+
+    def __str__(self) -> str:
+        variant = self.variant
+        return case_name(variant.instance, variant.point, self.setting.scale, self.traces)
+
+    @property
+    def stopping_rule(self) -> StoppingRule | None:
+        """The rule that ends the case, if the spec has a `precision`."""
+        experiment = self.variant.experiment
+        if experiment.precision is None:
+            return None
+        return StoppingRule(experiment.precision, experiment.confidence, len(self.variant.episodes))
+
+
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One policy on one case: an instance at a point of the sweep, a scale k, and K traces."""
+    """One policy on one case."""
 
     variant: Variant
     setting: Setting
@@ -34,26 +55,12 @@ class Cell:
     entry: PolicyEntry
 
     def __str__(self) -> str:
-        return f"{self.entry.label} on {self.description}"
+        return f"{self.entry.label} on {self.case}"
 
     @property
-    def description(self) -> str:
-        """The cell's case, as messages name it."""
-        variant = self.variant
-        return case_name(variant.instance, variant.point, self.setting.scale, self.traces)
-
-    @property
-    def case(self) -> tuple[Setting, float]:
-        """What the cells of one case have in common. Each variant has settings of its own."""
-        return self.setting, self.traces
-
-    @property
-    def stopping_rule(self) -> StoppingRule | None:
-        """The rule that ends the cell's case, if the spec has a `precision`."""
-        experiment = self.variant.experiment
-        if experiment.precision is None:
-            return None
-        return StoppingRule(experiment.precision, experiment.confidence, len(self.variant.episodes))
+    def case(self) -> Case:
+        """The case that the policy runs on."""
+        return Case(self.variant, self.setting, self.traces)
 
     @property
     def key(self) -> CellKey:
@@ -259,7 +266,8 @@ def _check_policies_can_run(spec: Spec, cells: list[Cell], skips: dict[Cell, str
         if label in running:
             continue
         is_imported = cell.variant.experiment.import_flags is not None
-        may_be_skipped = is_imported or cell.lacks_history or not cell.skip_reason()
+        is_supported = cell.skip_reason() is None
+        may_be_skipped = is_imported or is_supported or cell.lacks_history
         if not running or not may_be_skipped:
             cause = f"{label} can't run on any case of this spec: {skips[cell]}"
             raise _policy_error(spec, cell, cause)

@@ -43,6 +43,8 @@ _PARAMS = StoppingParams()
 #: Regrets count as equal if they differ by at most this share of the largest reward or optimum.
 #: Those are kept to 12 digits, and a control variate's errors add up to a few units of the last.
 _ROUNDING_SHARE = 1e-10
+#: The significant digits of the episodes at a look, and of an estimate of those needed.
+_EPISODE_DIGITS = 2
 
 
 class Width(NamedTuple):
@@ -80,7 +82,7 @@ class StoppingRule:
         count = len(regrets)
         if count < 2:
             return Width(math.inf, is_precise=False, episodes_needed=math.inf)
-        if not np.ptp(regrets):
+        if _is_constant(regrets):
             return Width(0.0, is_precise=True, episodes_needed=self._constant_episodes)
 
         estimate = mean(regrets, Sampling(self.confidence))
@@ -90,16 +92,18 @@ class StoppingRule:
             return Width(math.inf, is_precise=False, episodes_needed=math.inf)
         share = half_width / regret
         is_precise = half_width <= self.precision * regret
-        # A half-width falls with the square root of the number of episodes.
-        excess = share / self.precision
-        return Width(share, is_precise, episodes_needed=count * excess * excess)
+        # A half-width falls with the square root of the number of episodes. Unlike a power, a
+        # product overflows to infinity without an error.
+        times_too_wide = share / self.precision
+        episodes_needed = count * times_too_wide * times_too_wide
+        return Width(share, is_precise, episodes_needed)
 
     def next_look(self, regrets: Floats) -> int:
         """Return the episodes that one policy asks for, which are those so far if it has enough."""
         count = len(regrets)
         if count >= self.max_episodes:
             return count
-        if not np.ptp(regrets):
+        if _is_constant(regrets):
             return max(count, self._constant_episodes)
         width = self.width(regrets)
         if width.is_precise:
@@ -107,8 +111,12 @@ class StoppingRule:
 
         aim = self.params.surplus * width.episodes_needed
         if math.isfinite(aim):
-            aim /= (1 + self.params.caution * _relative_error_of_share(regrets)) ** 2
-        aim = np.clip(aim, self.params.min_growth * count, self.params.max_growth * count)
+            # The need is proportional to the square of the share, which may be overestimated.
+            overestimate = 1 + self.params.caution * _relative_error_of_share(regrets)
+            aim /= overestimate**2
+        fewest = self.params.min_growth * count
+        most = self.params.max_growth * count
+        aim = np.clip(aim, fewest, most)
         return min(rounded_up(aim), self.max_episodes)
 
 
@@ -120,7 +128,8 @@ class Looks:
 
     def __init__(self, all_episodes: range, rule: StoppingRule | None) -> None:
         self.rule = rule
-        self._all_episodes = all_episodes
+        #: The episodes that the case may run.
+        self.all_episodes = all_episodes
         #: The episodes of the next look or, once the case has stopped, those that are reported.
         self.episodes = all_episodes if rule is None else all_episodes[: rule.first_look]
         self.has_stopped = rule is None
@@ -135,7 +144,7 @@ class Looks:
         self.widths = {label: self.rule.width(values) for label, values in regrets.items()}
         count = max(self.rule.next_look(values) for values in regrets.values())
         self.has_stopped = count == self.looked_at
-        self.episodes = self._all_episodes[:count]
+        self.episodes = self.all_episodes[:count]
 
     @property
     def neediest(self) -> str:
@@ -143,12 +152,16 @@ class Looks:
         return max(self.widths, key=lambda label: self.widths[label].episodes_needed)
 
     @property
+    def episodes_needed(self) -> float:
+        """About how many episodes that policy needs in all, which may be beyond the limit."""
+        return self.widths[self.neediest].episodes_needed
+
+    @property
     def expected_episodes(self) -> int:
         """About how many episodes the case will have run when it stops."""
         if self.has_stopped or not self.widths:
             return len(self.episodes)
-        needed = self.widths[self.neediest].episodes_needed
-        return int(np.clip(needed, len(self.episodes), len(self._all_episodes)))
+        return int(np.clip(self.episodes_needed, len(self.episodes), len(self.all_episodes)))
 
 
 def without_rounding_errors(regrets: Floats, rewards: Floats, optima: Floats) -> Floats:
@@ -160,11 +173,16 @@ def without_rounding_errors(regrets: Floats, rewards: Floats, optima: Floats) ->
 
 
 def rounded_up(episodes: float) -> int:
-    """Round a number of episodes up to two significant digits."""
+    """Round a number of episodes up to a round one, such as 1,234 to 1,300."""
     # Rounding first keeps 1.1 × 100 at 110.
     whole = math.ceil(round(episodes, 6))
-    step = int(10 ** max(len(str(whole)) - 2, 0))
+    dropped_digits = max(len(str(whole)) - _EPISODE_DIGITS, 0)
+    step = int(10**dropped_digits)
     return step * math.ceil(whole / step)
+
+
+def _is_constant(regrets: Floats) -> bool:
+    return bool(np.ptp(regrets) == 0)
 
 
 def _relative_error_of_share(regrets: Floats) -> float:

@@ -1,14 +1,13 @@
 """Tell the user how far a run has got, and whether CBC makes it slow, from its measured pace."""
 
-import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 
-from rabbi_cli.results.precision_notes import MAX_NAMED_CASES, share_text
-from rabbi_cli.runner.precision import rounded_up
+from rabbi_cli.runner.grid import Case
+from rabbi_cli.runner.precision import Looks
+from rabbi_cli.runner.precision_progress import open_case_lines
 from rabbi_cli.runner.scheduler import Scheduler
-from rabbi_cli.runner.workload import Case
-from rabbi_cli.support.formatting import counted, rough_duration
+from rabbi_cli.support.formatting import rough_duration
 from rabbi_cli.support.log import notify
 
 #: Called with the seconds of work that are done, the estimated total, and the lines that say how
@@ -33,11 +32,11 @@ class Progress:
         self._next_estimate = 0.0
         self._told_about_cbc = False
 
-    def start_round(self, deferred_share: float, open_cases: Sequence[Case]) -> None:
+    def start_round(self, deferred_share: float, open_cases: Mapping[Case, Looks]) -> None:
         """`deferred_share` is the work of later rounds, as a share of the work of this round."""
         self._deferred_share = deferred_share
         self._seconds_before_round = self._scheduler.seconds_done
-        self._case_lines = _case_lines(open_cases)
+        self._case_lines = open_case_lines(open_cases)
         self._call_back()
 
     def update(self) -> None:
@@ -74,48 +73,3 @@ class Progress:
         notify(f"At its present pace, the rest of this run will take about {duration} on CBC.")
         notify("`solver: auto` may be much faster.")
         self._told_about_cbc = True
-
-
-def _case_lines(cases: Sequence[Case]) -> list[str]:
-    """Say how far these cases are from their precision. Those that need the most are named."""
-    if not cases:
-        return []
-    measured = [case for case in cases if case.looks.widths]
-    measured.sort(key=_episodes_needed, reverse=True)
-    lines = [f"{counted(len(cases), 'case')} yet to reach the precision:"]
-    lines += [f"  {_case_line(case)}" for case in measured[:MAX_NAMED_CASES]]
-
-    others = measured[MAX_NAMED_CASES:]
-    if others:
-        most = rounded_up(max(case.looks.expected_episodes for case in others))
-        lines.append(f"  {len(others):,} more, with up to about {most:,} episodes each")
-    unmeasured = len(cases) - len(measured)
-    if unmeasured:
-        lines.append(f"  {unmeasured:,} not measured yet, so the time left may grow")
-    return lines
-
-
-def _episodes_needed(case: Case) -> float:
-    return case.looks.widths[case.looks.neediest].episodes_needed
-
-
-def _case_line(case: Case) -> str:
-    looks = case.looks
-    assert looks.rule is not None
-    width = looks.widths[looks.neediest]
-    if width.share == 0:
-        state = "hasn't varied"
-    elif math.isinf(width.share):
-        state = "has a mean regret of 0 or less"
-    else:
-        state = f"is at {share_text(width.share)}"
-
-    limit = looks.rule.max_episodes
-    if math.isinf(width.episodes_needed):
-        need = f"may need all {limit:,}"
-    elif width.episodes_needed > limit:
-        need = f"needs about {rounded_up(width.episodes_needed):,} but stops at {limit:,}"
-    else:
-        need = f"needs about {rounded_up(width.episodes_needed):,}"
-    name = case.cells[0].description
-    return f"{name}: {looks.neediest} {state} after {looks.looked_at:,} episodes, and {need}"

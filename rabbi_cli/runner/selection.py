@@ -11,6 +11,7 @@ from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.results.store import Store
 from rabbi_cli.runner.executors.inline import InlineExecutor
 from rabbi_cli.runner.grid import (
+    Case,
     Cell,
     cells_of,
     check_solver,
@@ -30,14 +31,6 @@ class Selection(NamedTuple):
     instance: str | None = None
     scale: int | None = None
     traces: float | str | None = None
-
-
-class Case(NamedTuple):
-    """What a policy runs on: a variant of the spec, its setting at one scale, and K."""
-
-    variant: Variant
-    setting: Setting
-    traces: float
 
 
 def pick_setting(spec: Spec, selection: Selection) -> Case:
@@ -68,7 +61,7 @@ def pick_policy(
     cell = Cell(variant, setting, traces, variant.entries[label])
     reason = cell.skip_reason()
     if reason:
-        raise InputError(f"{spec.source}: {label} doesn't support {cell.description}: {reason}")
+        raise InputError(f"{spec.source}: {label} doesn't support {cell.case}: {reason}")
     check_tuning(spec, cell)
     return cell
 
@@ -90,9 +83,7 @@ def check_suitable(spec: Spec, cell: Cell, only_warn: bool) -> None:
     errors = []
     caveat = cell.caveat()
     if caveat:
-        errors.append(
-            InputError(f"{spec.source}: {label} doesn't suit {cell.description}: {caveat}")
-        )
+        errors.append(InputError(f"{spec.source}: {label} doesn't suit {cell.case}: {caveat}"))
     if not spec.narrowed:
         others = (other for other in cells_of(spec) if other.entry.label == label)
         errors += unused_parameter_errors(spec, [cell, *others])

@@ -11,17 +11,14 @@ from rabbi_cli.experiment.load import Spec
 from rabbi_cli.results.cell_result import CellResult, difference, significant, stock_rows, type_rows
 from rabbi_cli.results.store import Store
 from rabbi_cli.runner.failures import run_error
-from rabbi_cli.runner.grid import Cell
+from rabbi_cli.runner.grid import Case, Cell
 from rabbi_cli.runner.jobs import FluidJob, HindsightJob, Job, PolicyJob, Work
 from rabbi_cli.runner.precision import Looks, without_rounding_errors
 from rabbi_cli.runner.tasks import Task
-from rabbi_cli.simulation.setting import Columns, Setting
+from rabbi_cli.simulation.setting import Columns
 from rabbi_cli.simulation.stock_record import recorded_periods, recorded_resources
 from rabbi_cli.support.arrays import Arrays, Floats
 from rabbi_cli.support.errors import Failure
-
-#: The results that the hindsight job provides have names that start like this.
-_HINDSIGHT_PREFIXES = ("hindsight_", "log_", "turned_away")
 
 
 class Need(NamedTuple):
@@ -31,13 +28,6 @@ class Need(NamedTuple):
     episodes: range
     #: Whether the totals over the episodes are needed too. They aren't until the case has stopped.
     with_totals: bool = True
-
-
-class Case(NamedTuple):
-    """The cells that run on the same episodes, and the looks that decide how many those are."""
-
-    cells: list[Cell]
-    looks: Looks
 
 
 class _Measures(NamedTuple):
@@ -57,11 +47,13 @@ class Workload:
     def __init__(self, cells: list[Cell], store: Store) -> None:
         self.cells = cells
         self.store = store
-        self._cases: dict[tuple[Setting, float], Case] = {}
+        self._cells_of: dict[Case, list[Cell]] = {}
         for cell in cells:
-            if cell.case not in self._cases:
-                self._cases[cell.case] = Case([], Looks(cell.variant.episodes, cell.stopping_rule))
-            self._cases[cell.case].cells.append(cell)
+            self._cells_of.setdefault(cell.case, []).append(cell)
+        #: How many episodes each case runs. All its cells run the same ones.
+        self.looks = {
+            case: Looks(case.variant.episodes, case.stopping_rule) for case in self._cells_of
+        }
         #: Holds the results that a later run can't rely on.
         self._in_memory = Store(None)
         # Each job is built once, since its key takes time to compute.
@@ -90,19 +82,24 @@ class Workload:
         A request counts once for each policy, and once for the hindsight optimum.
         """
         deferred = 0
-        for cells, looks in self._cases.values():
-            after_look = looks.expected_episodes - len(looks.episodes)
-            being_tuned = sum(self.choice(cell) is None for cell in cells)
-            policies_and_optimum = len(cells) + 1
-            waiting_for_look = after_look * policies_and_optimum
-            waiting_for_tuning = being_tuned * len(looks.episodes)
-            requests = cells[0].setting.summary.max_requests
-            deferred += (waiting_for_look + waiting_for_tuning) * requests
+        for case in self._cells_of:
+            deferred += self._deferred_episodes(case) * case.setting.summary.max_requests
         at_hand = 0
         for job, spans in work.items():
             episodes = sum(len(span) for span in spans)
             at_hand += episodes * job.setting.summary.max_requests
         return deferred / max(at_hand, 1)
+
+    def _deferred_episodes(self, case: Case) -> int:
+        """Estimate the episodes that later rounds will compute, over all of a case's jobs."""
+        cells = self._cells_of[case]
+        looks = self.looks[case]
+        policies_and_optimum = len(cells) + 1
+        after_next_look = looks.expected_episodes - len(looks.episodes)
+        waiting_for_look = policies_and_optimum * after_next_look
+        being_tuned = sum(self.choice(cell) is None for cell in cells)
+        waiting_for_tuning = being_tuned * len(looks.episodes)
+        return waiting_for_look + waiting_for_tuning
 
     def record(self, spec: Spec, task: Task, result: Arrays | Failure | None) -> None:
         """Store a task's result, or raise the error that describes its failure."""
@@ -114,22 +111,19 @@ class Workload:
     def finished(self) -> list[Cell]:
         """Return the cells whose case has stopped, and that have all their results."""
         self._take_looks()
-        stopped = [cell for cell in self.cells if self.looks(cell).has_stopped]
+        stopped = [cell for cell in self.cells if self.looks[cell.case].has_stopped]
         return [cell for cell in stopped if self._are_met(self._needs(cell))]
 
     # The number of episodes.
 
-    def looks(self, cell: Cell) -> Looks:
-        """Return the course of a cell's case."""
-        return self._cases[cell.case].looks
-
-    def open_cases(self) -> list[Case]:
-        """Return the cases whose number of episodes isn't known yet."""
-        return [case for case in self._cases.values() if not case.looks.has_stopped]
+    def open_cases(self) -> dict[Case, Looks]:
+        """Return the cases whose number of episodes isn't known yet, each with its looks."""
+        return {case: looks for case, looks in self.looks.items() if not looks.has_stopped}
 
     def _take_looks(self) -> None:
         """Take every look whose results are there. Stored work may allow several in a row."""
-        for cells, looks in self.open_cases():
+        for case, looks in self.open_cases().items():
+            cells = self._cells_of[case]
             while not looks.has_stopped and all(self._are_met(self._needs(cell)) for cell in cells):
                 looks.look({cell.entry.label: self._regret_to_judge(cell) for cell in cells})
 
@@ -163,7 +157,7 @@ class Workload:
     def result(self, cell: Cell) -> CellResult:
         """Return what the tables show of a cell."""
         policy = self._chosen_need(cell)
-        benchmark = self._hindsight_need(cell)
+        benchmark = self._hindsight_need(cell.case)
         fluid = significant(self._column(self._fluid_need(cell), "fluid"))
         labels = cell.variant.source.row_labels(policy.episodes)
         measures = self._measures(cell)
@@ -189,17 +183,17 @@ class Workload:
     def rejects_all(self, cell: Cell) -> bool:
         """Whether a cell's policy served nothing although there was something to earn."""
         served = self._column(self._chosen_need(cell), "served")
-        hindsight = self._column(self._hindsight_need(cell), "hindsight")
+        hindsight = self._column(self._hindsight_need(cell.case), "hindsight")
         return bool(hindsight.any() and not served.any())
 
-    def splits_requests(self, setting: Setting, episodes: range) -> bool:
-        """Whether the hindsight optimum of any of these episodes serves a part of a request."""
-        return bool(self._column(Need(self._hindsight_job(setting), episodes), "splits").any())
+    def splits_requests(self, case: Case) -> bool:
+        """Whether the hindsight optimum of any of a case's episodes serves a part of a request."""
+        return bool(self._column(self._hindsight_need(case), "splits").any())
 
     def _measures(self, cell: Cell) -> _Measures:
         policy = self._chosen_need(cell)
         reward = significant(self._column(policy, "reward"))
-        hindsight = significant(self._column(self._hindsight_need(cell), "hindsight"))
+        hindsight = significant(self._column(self._hindsight_need(cell.case), "hindsight"))
         control_variate = self._column(policy, "control_variate")
         regret = difference(hindsight + control_variate, reward)
         return _Measures(reward, hindsight, regret)
@@ -215,9 +209,10 @@ class Workload:
         periods = recorded_periods(cell.key.horizon)
 
         def column(name: str) -> Floats:
-            if name.startswith(_HINDSIGHT_PREFIXES):
-                return self._column(self._hindsight_need(cell), name)
-            return self._column(policy, name)
+            """Return a result of the policy or, if it has no such result, of the benchmark."""
+            if self._store_of(policy.job).has_column(policy.job.key, name):
+                return self._column(policy, name)
+            return self._column(self._hindsight_need(cell.case), name)
 
         return {
             "types": type_rows(problem.types, requests, served, earned),
@@ -229,10 +224,10 @@ class Workload:
 
     def _needs(self, cell: Cell) -> list[Need]:
         """Return all that is known to be needed. A tuned cell's final job is known after tuning."""
-        needs = [self._fluid_need(cell), self._hindsight_need(cell), *self._tuning_needs(cell)]
+        needs = [self._fluid_need(cell), self._hindsight_need(cell.case), *self._tuning_needs(cell)]
         choice = self.choice(cell)
         if choice is not None:
-            needs.append(self._reported_need(cell, self._policy_job(cell, choice)))
+            needs.append(self._reported_need(cell.case, self._policy_job(cell, choice)))
         return needs
 
     def _cell_that_needs(self, task: Task) -> Cell:
@@ -246,8 +241,8 @@ class Workload:
     def _fluid_need(self, cell: Cell) -> Need:
         return Need(self._fluid_job(cell.setting), FluidJob.EPISODES)
 
-    def _hindsight_need(self, cell: Cell) -> Need:
-        return self._reported_need(cell, self._hindsight_job(cell.setting))
+    def _hindsight_need(self, case: Case) -> Need:
+        return self._reported_need(case, self._hindsight_job(case.setting))
 
     def _tuning_needs(self, cell: Cell) -> list[Need]:
         if not cell.entry.tuned:
@@ -258,10 +253,10 @@ class Workload:
         ]
 
     def _chosen_need(self, cell: Cell) -> Need:
-        return self._reported_need(cell, self._policy_job(cell, self.choice(cell) or ""))
+        return self._reported_need(cell.case, self._policy_job(cell, self.choice(cell) or ""))
 
-    def _reported_need(self, cell: Cell, job: Job) -> Need:
-        looks = self.looks(cell)
+    def _reported_need(self, case: Case, job: Job) -> Need:
+        looks = self.looks[case]
         return Need(job, looks.episodes, with_totals=looks.has_stopped)
 
     # Reading the stores.

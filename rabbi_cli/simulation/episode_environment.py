@@ -179,9 +179,11 @@ class OptionTable:
 
     def __init__(self, problem: Problem, padded: bool = True) -> None:
         self._problem = problem
-        # Per-request values and offers are laid out in all p columns.
-        has_columns = problem.has_own_values or problem.hidden_durations
-        self._is_padded = padded or has_columns or not problem.dynamics.certain
+        # Per-request values, hidden durations, probes and offers are laid out in all p columns.
+        needs_all_columns = (
+            problem.has_own_values or problem.hidden_durations or not problem.dynamics.certain
+        )
+        self._is_padded = padded or needs_all_columns
         self._of_all_types = None
         if problem.max_options <= _FEW_OPTIONS:
             self._of_all_types = self._columns(np.arange(len(problem.types)), problem.max_options)

@@ -121,7 +121,9 @@ class EpisodeSetting(Setting):
         history = self.history(episodes, traces)
         streams = self.streams(episodes, Role.POLICY)
         solver = self._policy_solver
-        return PolicyContext(self.problem, history, streams, solver, explain, traces > 0)
+        return PolicyContext(
+            self.problem, history, streams, solver, explain, has_history=traces > 0
+        )
 
     @property
     def _policy_solver(self) -> SolverName:

@@ -57,14 +57,17 @@ class HindsightPlan:
     def follow(self, action: int) -> float:
         """Apply a policy's action to the next request, and return the loss of that decision."""
         entry = next(self._entries)
-        first, stop = self._program.entry.searchsorted([entry, entry + 1])
+        columns = self._program.columns_of(entry)
+        # The number of the entry's undecided requests to which the plan gives this action.
         if action == REJECT:
-            planned = self._demand[entry] - self._served[first:stop].sum()
+            planned = self._demand[entry] - self._served[columns].sum()
         else:
-            planned = self._served[first + action]
-            self._serve(first + action)
+            column = columns.start + action
+            planned = self._served[column]
+            self._serve(column)
         self._demand[entry] -= 1
-        if planned >= 1 - ROUNDING:
+        plan_agrees = planned >= 1 - ROUNDING
+        if plan_agrees:
             return 0.0
 
         # The decision has been deducted from the old plan, which is thus worth V(S before, i) less
@@ -89,7 +92,8 @@ def _worth_of(change: Floats, rewards: Floats) -> float:
     differs = np.abs(change) > ROUNDING
     terms = rewards[differs] * change[differs]
     worth = math.fsum(terms)
-    return worth if worth > NEGLIGIBLE * np.abs(terms).sum() else 0.0
+    rounding_error = NEGLIGIBLE * np.abs(terms).sum()
+    return worth if worth > rounding_error else 0.0
 
 
 class _RepeatedSolver:
@@ -102,14 +106,15 @@ class _RepeatedSolver:
         self._program = program
         self._from_scratch = solver._replace(name="highs")
         name: SolverName = "highs" if program.matrix.nnz <= _FEW_NONZEROS else "auto"
-        self._simplex = ScaledEpisodeSolver(name, [program], RequestShape(0, 0))
+        no_request = RequestShape(columns=0, entries=0)
+        self._from_last_basis = ScaledEpisodeSolver(name, [program], no_request)
         self._is_too_wide = _is_too_wide(program.objective)
 
     def solve(self, rhs: Floats, upper: Floats) -> Floats:
         """Return an optimal solution, which is whole if the benchmark is an integer program."""
         if self._is_too_wide:
             return self._solve_from_scratch(rhs, upper)
-        (served,) = self._simplex.solve(
+        (served,) = self._from_last_basis.solve(
             rhs[None], upper[None], BATCH_OF_ONE, RequestColumns.none(1)
         )
         if self._from_scratch.integral and is_fraction(served).any():

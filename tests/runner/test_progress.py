@@ -80,7 +80,7 @@ def test_the_time_left_is_shared_among_the_slots_once_it_is_known(caplog, is_mea
         seconds_left=lambda jobs: 2400,
     )
     watching = progress.Progress(scheduler, callback=None)
-    watching.start_round(deferred_share=0, open_cases=[])
+    watching.start_round(deferred_share=0, open_cases={})
     watching.update()
     assert caplog.messages == expected
 
