@@ -1,6 +1,7 @@
 """The templates of the pages, which share their style in `page.css`."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -10,6 +11,12 @@ from rabbi_cli.plotting.study import with_minus
 
 def template(name: str) -> jinja2.Template:
     """Load a template by its path in this package. It escapes every value that it is given."""
+    return _environment().get_template(name)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    """Return the one environment, which compiles each template only once."""
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -20,7 +27,7 @@ def template(name: str) -> jinja2.Template:
     templates.filters["minus"] = with_minus
     templates.filters["one_line"] = _one_line
     templates.filters["without_backticks"] = _without_backticks
-    return templates.get_template(name)
+    return templates
 
 
 def _one_line(html: str) -> str:
