@@ -18,7 +18,8 @@ from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.simulation.environment import Transition, simulate
 from rabbi_cli.simulation.episode_environment import EpisodeEnvironment
-from rabbi_cli.simulation.hindsight import fluid_bound, hindsight_optima
+from rabbi_cli.simulation.fluid import fluid_bound
+from rabbi_cli.simulation.hindsight import hindsight_optima
 from rabbi_cli.simulation.losses import HindsightPlan
 from rabbi_cli.simulation.max_flow import suits_max_flow
 from rabbi_cli.simulation.replay import episode_rows

@@ -1,4 +1,4 @@
-"""The benchmarks: the hindsight optimum of an episode, and the fluid bound."""
+"""The hindsight optimum of an episode."""
 
 import math
 from typing import NamedTuple
@@ -6,27 +6,28 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rabbi_cli.arrivals.source import EpisodeSource
 from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.forecasting.per_request_values import (
     distinct_requests,
     values_with_logged_rewards,
     with_type_per_request,
 )
-from rabbi_cli.forecasting.stratified import stratified_values
 from rabbi_cli.forecasting.traces import Traces
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.relaxations.objective import attainable_rewards, unperturbed, worthless
-from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
+from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.relaxations.registry import benchmark_lp
 from rabbi_cli.simulation.max_flow import max_flow_value, suits_max_flow
 from rabbi_cli.solvers.protocol import SolverName
-from rabbi_cli.solvers.registry import ScaledSolver, solve_integral, solve_once
+from rabbi_cli.solvers.registry import (
+    ScaledSolver,
+    solve_by_interior_point,
+    solve_integral,
+    solve_once,
+)
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.errors import EpisodeError, TimeLimitError
 
-#: The fluid bound is only for reference, so it is skipped if its LP is larger than this.
-_MAX_FLUID_NONZEROS = MAX_NONZEROS / 10
 #: CBC writes 8 digits, so a number of requests this close to an integer is whole.
 _WHOLE_TOLERANCE = 1e-6
 
@@ -55,6 +56,8 @@ class HindsightSolver(NamedTuple):
     name: SolverName
     integral: bool = False
     time_limit: float = math.inf  #: in seconds, for an integer program
+    #: Whether an LP goes to HiGHS's interior point method, whatever the name.
+    interior_point: bool = False
 
     def solve(
         self, objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
@@ -62,6 +65,8 @@ class HindsightSolver(NamedTuple):
         """Return an optimal solution. Raises TimeLimitError if none is proved in time."""
         if self.integral:
             return solve_integral(self.name, objective, matrix, rhs, upper, seconds=self.time_limit)
+        if self.interior_point:
+            return solve_by_interior_point(objective, matrix, rhs, upper)
         return solve_once(self.name, objective, matrix, rhs, upper)
 
     def time_limit_error(self, batch_index: int) -> EpisodeError:
@@ -119,35 +124,6 @@ def is_fraction(served: Floats) -> Bools:
     return np.abs(served - np.rint(served)) > _WHOLE_TOLERANCE
 
 
-def fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> float:
-    """Return the LP's value on the expected demand, or NaN if that is unknown or too large."""
-    if problem.reusable:
-        return _timed_fluid_bound(problem, source, solver)
-    counts = source.expected_counts(problem.horizon)
-    if counts is None:
-        return np.nan
-    if suits_max_flow(problem):
-        value = max_flow_value(problem, counts)
-        if not math.isnan(value):
-            return value
-    if problem.has_own_values:
-        types, shares, values = stratified_values(problem)
-        problem = with_type_per_request(problem, types, values)
-        counts = counts[types] * shares
-    return float(benchmark_lp(problem, solver).values(counts[None])[0])
-
-
-def _timed_fluid_bound(problem: Problem, source: EpisodeSource, solver: SolverName) -> float:
-    too_large = timed_nonzeros(problem, problem.horizon * len(problem.types)) > _MAX_FLUID_NONZEROS
-    if too_large or problem.has_own_values:
-        return np.nan
-    demand = source.expected_demand(problem.horizon)
-    if demand is None:
-        return np.nan
-    value, _ = _optimum(problem, demand, HindsightSolver(solver))
-    return value
-
-
 def episode_demand(problem: Problem, episode: Traces) -> EpisodeDemand:
     """Return one episode's requests as a demand. Those that are identical to the LP are merged."""
     # Without durations, it doesn't matter when a request arrives.
@@ -168,13 +144,13 @@ def _one_episode(
     """Return one episode's hindsight optimum, and whether its solution splits a request."""
     episode = episode_demand(problem, online.take([batch_index]))
     try:
-        return _optimum(episode.problem, episode.demand, solver)
+        return optimum_of(episode.problem, episode.demand, solver)
     except TimeLimitError:
         raise solver.time_limit_error(batch_index) from None
 
 
-def _optimum(problem: Problem, demand: Demand, solver: HindsightSolver) -> tuple[float, bool]:
-    """Return the optimal value, and whether the solution splits a request."""
+def optimum_of(problem: Problem, demand: Demand, solver: HindsightSolver) -> tuple[float, bool]:
+    """Return the optimal value for a demand, and whether the solution splits a request."""
     program = AllocationProgram.of(problem, demand.periods, demand.types)
     rewards = attainable_rewards(problem)[program.option]
     if not (rewards > 0).any():

@@ -41,7 +41,10 @@ def release_threads() -> None:
 
 
 class Highs:
-    """A `Solver` for LPs or, if `integral`, for integer programs with a time limit."""
+    """A `Solver` for LPs or, if `integral`, for integer programs with a time limit.
+
+    With `interior_point`, each LP goes to that method first, which has no use for the last basis.
+    """
 
     def __init__(
         self,
@@ -49,7 +52,9 @@ class Highs:
         matrix: sparse.csc_array,
         integral: bool = False,
         seconds: float = math.inf,
+        interior_point: bool = False,
     ) -> None:
+        self._interior_point = interior_point
         rows, columns = matrix.shape
         #: The bounds that the model has, so that only changes need to be passed on.
         self._rhs = np.zeros(rows)
@@ -127,6 +132,8 @@ class Highs:
 
     def _optimise(self) -> None:
         """Run HiGHS until one of its methods proves an optimum."""
+        if self._interior_point and self._run_from_scratch("solver", "ipm"):
+            return
         if self._run():
             return
         for option, value in _FALLBACK_SETTINGS.items():

@@ -148,6 +148,21 @@ def solve_once(
     return solver.solve(rhs[None], upper[None], BATCH_OF_ONE).x[0]
 
 
+def solve_by_interior_point(
+    objective: Floats, matrix: sparse.csc_array, rhs: Floats, upper: Floats
+) -> Floats:
+    """Return the optimal x of a single LP, by HiGHS's interior point method.
+
+    An objective of a wide range needs several solves, which use the simplex method.
+    """
+    if is_wide(objective):
+        return solve_once("highs", objective, matrix, rhs, upper)
+    scale, matrix = scale_rows(matrix)
+    rhs = capped_rhs(rhs * scale, matrix, upper)
+    x, _ = Highs(objective, matrix, interior_point=True).solve_one(rhs, upper)
+    return x
+
+
 def solve_integral(
     name: SolverName,
     objective: Floats,

@@ -3,12 +3,14 @@
 from itertools import count
 
 import pytest
+from scipy import sparse
 
 from benchmarks.revenue import SEED, random_matching
 from rabbi_cli import RunError
 from rabbi_cli.solvers.highs import Highs
+from rabbi_cli.solvers.registry import solve_by_interior_point
 from tests.helpers import built, choices, spec
-from tests.solvers.lps import check_against_scipy, random_lps
+from tests.solvers.lps import check_against_scipy, random_lps, scipy_optimum
 
 
 def fail_first_runs(monkeypatch, failures):
@@ -29,6 +31,14 @@ def test_it_gets_past_an_lp_on_which_its_dual_simplex_stalls():
 def test_each_other_method_finds_the_optimum(monkeypatch, failures):
     fail_first_runs(monkeypatch, failures)
     check_against_scipy("highs", random_lps(1, "random", 3))
+
+
+def test_the_simplex_takes_over_if_the_interior_point_method_fails(monkeypatch):
+    objective, matrix, (rhs,), (upper,) = random_lps(1, "random", 1)
+    monkeypatch.setattr(Highs, "_run_from_scratch", lambda *_: False)
+    x = solve_by_interior_point(objective, sparse.csc_array(matrix), rhs, upper)
+    _, best = scipy_optimum(objective, matrix, rhs, upper)
+    assert objective @ x == pytest.approx(best)
 
 
 def test_it_is_an_error_if_every_method_fails(monkeypatch):
