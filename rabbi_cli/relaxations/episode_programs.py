@@ -28,6 +28,20 @@ class CurrentOptions(NamedTuple):
     amounts: Floats  #: [B, p, k]
     usable: Bools  #: [B, p]
 
+    def padded_to(self, columns: int) -> "CurrentOptions":
+        """Return the same options, followed by unusable ones up to this many."""
+        missing = columns - self.usable.shape[1]
+        if not missing:
+            return self
+        by_option = ((0, 0), (0, missing))
+        by_entry = (*by_option, (0, 0))
+        return CurrentOptions(
+            objective=np.pad(self.objective, by_option),
+            rows=np.pad(self.rows, by_entry),
+            amounts=np.pad(self.amounts, by_entry),
+            usable=np.pad(self.usable, by_option),
+        )
+
 
 class EpisodePrograms:
     """The LPs of a batch, padded to one shape so that their bounds form one array.
@@ -56,6 +70,7 @@ class EpisodePrograms:
             np.array_equal(program.entry, np.arange(len(program.entry))) for program in programs
         )
 
+        self._current_columns = current.columns
         self._request_rows = 1 if current.columns > 1 else 0
         first_stock_row = self._request_rows + spare_rows
         most_stock_rows = max(len(program.row_resource) for program in programs)
@@ -72,17 +87,20 @@ class EpisodePrograms:
     ) -> tuple[Floats, Floats]:
         """Return y for the programs' columns, and y for the current requests' columns.
 
-        `stock` has a value for each stock row, and `demand` has one for each entry.
+        `stock` has a value for each stock row, and `demand` has one for each entry. `current`
+        may have fewer columns than there is room for.
         """
         rhs = self._rhs(batch_index, stock, demand)
         upper = self._upper(batch_index, demand)
         if current is None:
-            request_columns = RequestColumns.none(len(batch_index))
-        else:
-            request_columns = self._request_columns(current)
-            upper = np.concatenate([upper, current.usable], axis=1)
-        y = self._solver.solve(rhs, upper, batch_index, request_columns)
-        return y[:, : self._columns], y[:, self._columns :]
+            y = self._solver.solve(rhs, upper, batch_index, RequestColumns.none(len(batch_index)))
+            return y[:, : self._columns], y[:, self._columns :]
+
+        all_options = current.padded_to(self._current_columns)
+        upper = np.concatenate([upper, all_options.usable], axis=1)
+        y = self._solver.solve(rhs, upper, batch_index, self._request_columns(all_options))
+        current_y = y[:, self._columns :]
+        return y[:, : self._columns], current_y[:, : current.usable.shape[1]]
 
     def prices(self, batch_index: Ints, stock: Floats, demand: Floats) -> Floats:
         """Return the duals of the stock rows, for programs without the current requests."""

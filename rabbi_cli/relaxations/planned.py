@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 
@@ -23,3 +26,10 @@ class PlannedActions:
     def decision(self, choices: Ints, scores: Floats) -> Decision:
         """Build a decision from `choices` (an action's index, or REJECT) and scores [B, c + 1]."""
         return Decision(choices, scores)
+
+
+def without_padding(problem: Problem, requests: Requests, by_option: Floats) -> Floats:
+    """Return values by option, with 0 in the padding, however many columns the requests have."""
+    columns = np.arange(requests.options.shape[1])
+    has_option = columns < problem.option_counts[requests.type, None]
+    return np.where(has_option, by_option, 0.0)

@@ -27,7 +27,7 @@ from rabbi_cli.relaxations.objective import (
     unperturbed,
     worthless,
 )
-from rabbi_cli.relaxations.planned import PlannedActions
+from rabbi_cli.relaxations.planned import PlannedActions, without_padding
 from rabbi_cli.relaxations.program import AllocationProgram
 from rabbi_cli.relaxations.protocol import StaticRelaxation
 from rabbi_cli.solvers.protocol import Solution, Solver, SolverName
@@ -97,9 +97,8 @@ class StaticLP:
             stock = requests.stock.take(rows, axis=0)
             plan = self.plan(stock, demand.take(rows, axis=0), requests.batch_index[rows])
             y[rows] = in_rows(plan, requests.options.take(rows, axis=0))
-        columns = np.arange(requests.feasible.shape[1])
-        has_option = columns < self._problem.option_counts[requests.type, None]
-        return PlannedActions.of_options(requests, np.where(has_option, y, 0.0), type_demand)
+        counts = without_padding(self._problem, requests, y)
+        return PlannedActions.of_options(requests, counts, type_demand)
 
     def __deepcopy__(self, memo: object) -> "StaticLP":
         """Copies of a policy share their LP: its warm start changes no answer."""

@@ -25,7 +25,7 @@ from rabbi_cli.relaxations.objective import (
     power_of_ten,
     small_amounts,
 )
-from rabbi_cli.relaxations.planned import PlannedActions
+from rabbi_cli.relaxations.planned import PlannedActions, without_padding
 from rabbi_cli.relaxations.program import MAX_NONZEROS, AllocationProgram, timed_nonzeros
 from rabbi_cli.solvers.protocol import RequestShape, SolverName
 from rabbi_cli.support.arrays import Bools, Floats, Ints, in_rows, padded, sums_in_rows
@@ -107,8 +107,7 @@ class TimedLP:
         by_column, current_y = models.solve(requests, demand, needs_columns)
         column_option = models.programs.option.take(requests.batch_index, axis=0)
         by_option = sums_in_rows(column_option, by_column, len(self._problem.reward))
-        has_option = self._problem.has_option.take(requests.type, axis=0)
-        y = np.where(has_option, in_rows(by_option, requests.options), 0.0)
+        y = without_padding(self._problem, requests, in_rows(by_option, requests.options))
         return y + current_y if models.counted else y
 
 

@@ -4,6 +4,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
@@ -48,18 +49,38 @@ def test_the_flow_has_the_value_of_the_lp(probabilities, monkeypatch):
     assert by_flow == pytest.approx(by_lp, rel=1e-10)
 
 
-@pytest.mark.parametrize("problem", [ASSIGNMENT, REUSABLE])
-def test_the_ways_for_large_problems_change_no_result(problem, monkeypatch):
-    policies = ["greedy", "ranking", "balance", "msvv", "djsw", "rabbi"]
-    if problem is REUSABLE:
-        policies.remove("djsw")
-    given = spec(problem, policies, episodes=2, solver="highs")
-    plain = run(given, workers=1)
+ON_ANY_PROBLEM = [
+    *("greedy", "ranking", "balance", "msvv", "rabbi"),
+    {"kind": "rabbi", "count_current": True},
+    {"kind": "rabbi", "learn": True},
+    {"kind": "lookahead", "scenarios": 4},
+]
+
+
+@pytest.mark.parametrize(
+    ("problem", "further_policies"),
+    [(ASSIGNMENT, ["djsw", "decomposition"]), (REUSABLE, [])],
+    ids=["assignment", "durations"],
+)
+def test_the_ways_for_large_problems_change_no_result(problem, further_policies, monkeypatch):
+    """The runs are in this process, since a worker would have the usual limits."""
+    given = spec(problem, [*ON_ANY_PROBLEM, *further_policies], episodes=2, solver="highs")
+    plain = run(given)
     monkeypatch.setattr(f"{ENVIRONMENT}._FEW_RESOURCES", 0)
     monkeypatch.setattr(f"{ENVIRONMENT}._FEW_OPTIONS", 0)
-    large = run(given, workers=1)
+    large = run(given)
     assert large.episodes.equals(plain.episodes)
     assert large.stock.equals(plain.stock)
+
+
+@pytest.mark.parametrize("count_current", [False, True])
+def test_with_durations_rabbi_decides_the_same_without_the_padding(count_current, monkeypatch):
+    durations = {str(type): 30 for type in range(40)}
+    given = graph(40, {"kind": "rabbi", "count_current": count_current}, durations=durations)
+    narrow = replay(given, episode=0)
+    monkeypatch.setattr(f"{ENVIRONMENT}._FEW_OPTIONS", np.inf)
+    pd.testing.assert_frame_equal(narrow, replay(given, episode=0))
+    assert narrow.reward.sum() > 0
 
 
 def test_memory_follows_the_pairs_even_if_one_type_has_every_resource():
@@ -80,7 +101,7 @@ def test_memory_follows_the_pairs_even_if_one_type_has_every_resource():
 
 def test_the_tables_have_no_row_or_column_for_each_of_many_resources():
     given = graph(1001, "balance", horizon=40)
-    results = run(given, workers=1)
+    results = run(given)
     assert set(results.stock.resource) == {"(all)"}
     assert results.stock.stock.iloc[-1] == 1001 - results.episodes.served.mean()
 
