@@ -43,7 +43,7 @@ def test_init_overwrites_nothing_and_its_configs_are_valid():
     assert rabbi("check", *specs).stdout.count(" is valid") == len(specs) > 9
 
 
-def test_compiled_code_runs_where_no_folder_can_hold_its_cache(tmp_path):
+def test_compiled_code_runs_with_one_notice_where_no_folder_can_hold_its_cache(tmp_path, capfd):
     """Files stand where the folders would go, which stops even root."""
     package = shutil.copytree(
         ROOT / "rabbi_cli", "rabbi_cli", ignore=shutil.ignore_patterns("__pycache__")
@@ -58,19 +58,30 @@ def test_compiled_code_runs_where_no_folder_can_hold_its_cache(tmp_path):
         str(tmp_path / "rabbi_cli/__init__.py"),
         "True",
     ]
+    assert capfd.readouterr().err.count("Compiling") == 1
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_outside_the_checkout_runs_the_first_commands(tmp_path, source):
-    pip = [sys.executable, "-m", "pip", "--quiet"]
+def install(source):
+    """Install the package into the folder `site`, without the network."""
+    pip = [sys.executable, "-m", "pip", "--quiet", "install"]
     offline = ["--no-deps", "--no-build-isolation"]
-    if source == "wheel":
-        subprocess.check_call([*pip, "wheel", *offline, "--wheel-dir", "dist", ROOT])
-    elif not (ROOT / ".git").exists():
-        pytest.skip("it needs a git checkout")
-    wanted = next(Path("dist").glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
-    subprocess.check_call([*pip, "install", *offline, "--target", "site", wanted])
+    subprocess.check_call([*pip, *offline, "--no-compile", "--target", "site", source])
 
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="it needs a git checkout")
+def test_an_install_from_git_has_the_command_and_every_committed_file():
+    install(f"git+{ROOT.as_uri()}")
+    assert shutil.which("rabbi", path="site/bin")
+    for source, target in (("rabbi_cli", "rabbi_cli"), ("configs", "rabbi_cli/configs")):
+        listing = ["git", "ls-tree", "-r", "--name-only", f"HEAD:{source}"]
+        committed = subprocess.check_output(listing, cwd=ROOT, text=True).splitlines()
+        assert committed
+        assert [name for name in committed if not Path("site", target, name).is_file()] == []
+
+
+def test_an_install_outside_the_checkout_runs_the_first_commands(tmp_path):
+    """pip builds a wheel of the checkout, and installs that."""
+    install(ROOT)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     assert str(tmp_path) in python("import rabbi_cli; print(rabbi_cli.__file__)", env=environment)
     for command in ("init", "run configs/smoke.yaml", "report results/"):

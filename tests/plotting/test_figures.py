@@ -14,7 +14,7 @@ from rabbi_cli import InputError, run
 from rabbi_cli.plotting.scales import Scale
 from rabbi_cli.support.formatting import natural_key
 from tests.helpers import rabbi, spec
-from tests.report.pages import figures, reported
+from tests.report.pages import drawing_only, figures, reported
 
 POLICIES = ["rabbi", "greedy", {"kind": "dp", "ties": "random", "label": "DP with random ties"}]
 
@@ -50,11 +50,12 @@ def test_an_axis_of_traces_has_a_place_for_infinity(results):
     assert x_tick_texts(results.plot("ratio", "traces").axes[0]) == ["1", "∞"]
 
 
+@drawing_only("gain_")
 def test_the_commands_figure_is_the_methods(results):
     Path("out/test").mkdir(parents=True)
     results.save(Path("out/test"))
     rabbi("report", "out", "--x", "horizon", "--no-logx", "--logy")
-    assert "regret_by_scale.png" not in figures()
+    assert figures() == {"gain_by_horizon.png"}
     results.plot("gain", "horizon", logx=False, logy=True).savefig("own.png")
     theirs = image.imread("out/test/figures/gain_by_horizon.png")
     np.testing.assert_array_equal(image.imread("own.png"), theirs)
@@ -193,6 +194,7 @@ def test_panels_and_ticks_are_in_natural_order():
 
 
 @pytest.mark.parametrize(("flags", "typeset"), [([], False), (["--math"], True)])
+@drawing_only("regret_")
 def test_math_is_typeset_only_on_request(flags, typeset):
     given = spec(policies={"kind": "greedy", "label": r"a_b with $\alpha^2$"})
     reported(given, "--format", "svg", *flags)

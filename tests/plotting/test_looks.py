@@ -15,6 +15,7 @@ from rabbi_cli.plotting.fonts import add_fonts_for
 from rabbi_cli.plotting.style import styled
 from rabbi_cli.report.latex_text import escape, unset_characters
 from tests.helpers import rabbi, spec
+from tests.report.pages import drawing_only
 
 
 def pixels(name):
@@ -22,6 +23,7 @@ def pixels(name):
     return width, height
 
 
+@drawing_only("regret_")
 def test_the_default_style_is_matplotlibs_own():
     run(spec(), out="out")
     rabbi("report", "out", "--style", "default", "--format", "svg")
@@ -36,6 +38,7 @@ def test_the_default_style_is_matplotlibs_own():
         ({"scaling": [1, 2], "instances": dict.fromkeys("abcde")}, "regret_by_scale", (340, 439)),
     ],
 )
+@drawing_only("regret_")
 def test_a_styles_figure_size_holds_unless_the_panels_need_more_height(keys, name, size):
     Path("column.mplstyle").write_text("figure.figsize: 3.4, 2.5\nsavefig.dpi: 100")
     run(spec(**keys), out="out")
@@ -61,6 +64,7 @@ def only_bundled_fonts(monkeypatch):
     monkeypatch.setattr(font_manager, "findSystemFonts", list)
 
 
+@drawing_only("regret_")
 def test_a_character_that_no_font_has_gets_a_warning_that_names_a_font(only_bundled_fonts):
     run(spec(policies={"kind": "rabbi", "label": "日本"}), out="out")
     plots, table = rabbi("report", "out").stderr.splitlines()
@@ -70,6 +74,7 @@ def test_a_character_that_no_font_has_gets_a_warning_that_names_a_font(only_bund
     assert "Computer Modern, lacks 日" in table
 
 
+@drawing_only("regret_")
 def test_common_characters_beyond_ascii_get_no_warning(only_bundled_fonts):
     run(spec(policies={"kind": "rabbi", "label": "’ × ° µ ő"}), out="out")
     assert rabbi("report", "out").stderr == ""

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib import rc_context
 
 from rabbi_cli import run
+from rabbi_cli.plotting.report_charts import Charts, report_charts
 from rabbi_cli.results.study import study_of
 from tests.helpers import rabbi, rows_of
 
@@ -36,6 +37,18 @@ def rough_layout(figure):
     figure.set_layout_engine(None)
     with rc_context({"savefig.dpi": 20}):
         yield
+
+
+def drawing_only(*prefixes):
+    """Return a patch under which a report draws only the figures whose names start like this."""
+
+    def chosen_charts(study, settings):
+        sections = []
+        for charts in report_charts(study, settings):
+            sections.append([chart for chart in charts if chart.name.startswith(prefixes)])
+        return Charts(*sections)
+
+    return patch("rabbi_cli.report.write.report_charts", chosen_charts)
 
 
 def reported(given, *flags):
@@ -74,14 +87,18 @@ def study(results, *policies):
 
 
 def made_up_study(regrets, confidence=0.95):
-    """From regrets [instances, episodes, policies], against a hindsight of 100."""
-    names = ["instance", "episode", "policy"]
-    index = pd.MultiIndex.from_product(map(range, regrets.shape), names=names)
-    episodes = pd.DataFrame({"regret": regrets.ravel()}, index).reset_index()
+    """From regrets [instances, episodes, policies], against a hindsight of 100.
+
+    With a further axis in front, each of its entries is a scale.
+    """
+    by_scale = regrets.reshape(-1, *regrets.shape[-3:])
+    names = ["scale", "instance", "episode", "policy"]
+    index = pd.MultiIndex.from_product(map(range, by_scale.shape), names=names)
+    episodes = pd.DataFrame({"regret": by_scale.ravel()}, index).reset_index()
     episodes = episodes.astype({"instance": str, "policy": str})
-    episodes = episodes.assign(scale=1, horizon=1, traces=1)
+    episodes = episodes.assign(scale=episodes.scale + 1, horizon=1, traces=1)
     episodes = episodes.assign(hindsight=100, reward=100 - episodes.regret)
-    regret = episodes.groupby(["instance", "policy"], as_index=False).mean()
+    regret = episodes.groupby(["scale", "instance", "policy"], as_index=False).mean()
     regret = regret.assign(gain=np.nan)
     cells = [{"instance": name, "sweep": {}} for name in regret.instance.unique()]
     regret = regret.assign(ratio=regret.reward / 100)
@@ -90,7 +107,7 @@ def made_up_study(regrets, confidence=0.95):
         "log": False,
         "confidence": confidence,
         "baseline": "0",
-        "policies": list(map(str, range(regrets.shape[2]))),
+        "policies": list(map(str, range(regrets.shape[-1]))),
         "sweep": {},
         "cells": cells,
     }

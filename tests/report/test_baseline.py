@@ -11,15 +11,16 @@ from rabbi_cli.results.study import study_of
 from tests import helpers
 from tests.calendars import calendar, random_bookings
 from tests.helpers import rabbi, spec
-from tests.report.pages import FOLDER, figures, page_in, reported, study, words
+from tests.report.pages import FOLDER, drawing_only, figures, page_in, reported, study, words
 
 POLICIES = ["greedy", "rabbi", "bid_price"]
 
 
 def model():
-    instances = {f"i{number}": {"problem": {"capacity": number}} for number in range(3, 8)}
+    instances = {f"i{number}": {"problem": {"capacity": number}} for number in range(1, 6)}
     # Without a trace, the new baseline is skipped.
-    return spec(helpers.DRAWN_SECRETARY, POLICIES, instances=instances, traces=[0, 1])
+    problem = helpers.DRAWN_SECRETARY | {"horizon": 10}
+    return spec(problem, POLICIES, instances=instances, traces=[0, 1])
 
 
 def log():
@@ -31,7 +32,7 @@ def log():
 
 
 def bookings():
-    return calendar(random_bookings(0, 200, 50), 3, POLICIES, first=7)
+    return calendar(random_bookings(0, 110, 28), 3, POLICIES, first=7)
 
 
 def conclusions(page):
@@ -61,6 +62,7 @@ def test_the_gains_are_those_of_a_run_with_that_baseline(make_spec):
 
 
 @pytest.mark.usefixtures("rough_figures")
+@drawing_only("gain_")
 def test_no_figure_of_another_baseline_stays():
     reported(spec(policies=["greedy", "rabbi"]), "--format", "svg")
     rabbi("report", "out", "--baseline", "rabbi")

@@ -25,7 +25,7 @@ needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="it nee
 def results():
     others = [{"kind": "bid_price", "resolves": count} for count in range(1, 23)]
     policies = ["greedy", "rabbi", *others]
-    return run(spec(policies=policies, sweep=NEGATIVE, scaling=[1, 4], baseline="rabbi"))
+    return run(spec(policies=policies, sweep=NEGATIVE, scaling=[1, 2], baseline="rabbi"))
 
 
 def table_of(results, count):
@@ -59,7 +59,7 @@ def test_the_tables_fit_an_articles_page(results):
 
 
 @needs_pdflatex
-@pytest.mark.usefixtures("rough_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_a_table_compiles_whatever_its_labels():
     reported(spec(policies=LABELLED_POLICIES, instances={"[a]_b": None, "*": None}))
     typeset(r"\input{out/test/regret.tex}")

@@ -29,7 +29,7 @@ def page_of(results):
     return words(page(found, rank(found), [], risk_table(found), [], spec=""))
 
 
-@pytest.mark.usefixtures("rough_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_an_lp_that_splits_a_request_is_called_an_upper_bound_everywhere(tmp_path):
     path = write_spec(tmp_path, PAIRS, "greedy", arrivals=ALWAYS)
     assert "upper bound" in rabbi("run", path, "--workers", 1).stderr

@@ -14,6 +14,7 @@ from tests import helpers
 from tests.helpers import spec
 from tests.report.pages import (
     LABELLED_POLICIES,
+    drawing_only,
     figures,
     page_in,
     reported,
@@ -30,7 +31,8 @@ INSTANCES = {f"i{n}": {"problem": {"capacity": 2 + n // 2}} for n in range(1, 31
 def three_scales(tmp_path_factory):
     policies = ["greedy", "rabbi", {"kind": "rabbi", "label": "twin"}]
     given = spec(policies=policies, scaling=[4, 16, 64], episodes=400)
-    return reported_folder(given, tmp_path_factory)
+    with drawing_only("regret_"):
+        return reported_folder(given, tmp_path_factory)
 
 
 def test_the_page_opens_with_the_best_policy_and_the_orders_of_growth(three_scales):
@@ -118,6 +120,8 @@ def test_instances_are_in_their_natural_order(thirty_instances):
     assert [row["instance"] for row in ranking[::2]] == list(INSTANCES)
 
 
+@pytest.mark.usefixtures("rough_figures")
+@drawing_only("gain_", "reward_")
 def test_a_logs_report_gives_totals_and_its_assumptions(tmp_path):
     arrivals = helpers.log_arrivals(tmp_path, [[(0, 2, 1000), (1, 0, 7000)]] * 4)
     policies = ["greedy", {"kind": "rabbi", "count_current": True}]
@@ -138,16 +142,22 @@ def test_only_random_outcomes_give_regret_a_control_variate():
     assert not study(run(spec(helpers.ASSIGNMENT))).has_control_variate
 
 
-@pytest.mark.usefixtures("rough_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_the_page_says_where_regret_has_a_control_variate():
     assert "plus a control variate" in reported(spec(helpers.PRICING, "greedy"))
 
 
-PROBE = """<iframe src="out/test/report.html" width="%d" height="800"></iframe><script>
+PROBE = """
+<iframe src="out/test/report.html" width="1400" height="800"></iframe>
+<iframe src="out/test/report.html" width="360" height="800"></iframe>
+<script>
 onload = () => {
-  const page = frames[0].document, drawn = [...page.images].filter(i => i.naturalWidth).length;
-  const spill = page.documentElement.scrollWidth - page.documentElement.clientWidth;
-  document.title = `${drawn} images, ${spill} too wide, ${page.scripts.length} scripts`;
+  document.title = [...document.querySelectorAll("iframe")].map(frame => {
+    const page = frame.contentDocument;
+    const drawn = [...page.images].filter(image => image.naturalWidth).length;
+    const spill = page.documentElement.scrollWidth - page.documentElement.clientWidth;
+    return `${drawn} images, ${spill} too wide, ${page.scripts.length} scripts`;
+  }).join("; ");
 }</script>"""
 OFFLINE_CHROMIUM = [
     "chromium",
@@ -171,8 +181,8 @@ def test_the_page_fits_wide_and_narrow_windows_offline(tmp_path):
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         browser.append("--no-sandbox")
     probe = tmp_path / "probe.html"
-    for width in (1400, 360):
-        probe.write_text(PROBE % width)
-        command = [*browser, "--dump-dom", probe.as_uri()]
-        shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
-        assert "<title>7 images, 0 too wide, 0 scripts</title>" in shown
+    probe.write_text(PROBE)
+    command = [*browser, "--dump-dom", probe.as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    fits = "7 images, 0 too wide, 0 scripts"
+    assert f"<title>{fits}; {fits}</title>" in shown

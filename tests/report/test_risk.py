@@ -81,7 +81,7 @@ def test_a_command_names_its_policy_even_if_no_other_is_shown():
 
 
 def test_commands_replay_each_instance_scale_and_k_with_the_tuned_policy():
-    problem = SECRETARY | {"rewards": [10.1, 6.37, 2.093]}
+    problem = SECRETARY | {"horizon": 12, "rewards": [10.1, 6.37, 2.093]}
     policies = [{"kind": "djsw", "tune": {"epsilon": [0.5, 0.01]}}, "rabbi"]
     instances = {"-1  $HOME": {}, "=it's <b>": {"problem": {"capacity": 4}}}
     reported(spec(problem, policies, instances=instances, scaling=[1, 2], traces=[1, "inf"]))

@@ -53,7 +53,7 @@ def test_a_best_value_at_the_edge_gets_a_warning(cuts, edge):
     assert edge in warning
 
 
-@pytest.mark.usefixtures("rough_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_a_value_at_the_policys_own_limit_gets_a_note_and_no_warning():
     policies = [
         {"kind": "djsw", "history": history, "tune": {"epsilon": [0.5, 0.25]}}

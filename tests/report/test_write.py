@@ -6,7 +6,15 @@ import pytest
 
 from rabbi_cli import run
 from tests.helpers import rabbi, spec, write_spec
-from tests.report.pages import FOLDER, LABELLED_POLICIES, LABELS, figures, reported, written
+from tests.report.pages import (
+    FOLDER,
+    LABELLED_POLICIES,
+    LABELS,
+    drawing_only,
+    figures,
+    reported,
+    written,
+)
 
 MEASURES = ("reward", "ratio", "regret")
 DETAILS = ("distribution", "accepted_by_type", "stock_by_period")
@@ -63,6 +71,7 @@ def test_a_spec_in_place_of_a_result_folder_is_explained():
     assert "test.yaml: this is a file; give a folder" in error
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_a_label_is_text_in_the_terminal_the_page_and_the_plots(tmp_path):
     sweep = {"../$a$": {"x": {"seed": 1}, "$y{$": {}}}
     path = write_spec(tmp_path, policies=LABELLED_POLICIES, episodes=1, sweep=sweep)
@@ -81,6 +90,7 @@ def test_a_label_is_text_in_the_terminal_the_page_and_the_plots(tmp_path):
 
 
 @pytest.mark.usefixtures("rough_figures")
+@drawing_only("regret_")
 def test_a_column_gives_way_to_an_axis_of_its_name():
     column_in = {
         "types": "type",

@@ -95,7 +95,7 @@ def test_a_calendars_weeks_are_read_back_unless_some_are_missing():
     assert "some weeks are missing" in rabbi("report", "out", status=2).stderr
 
 
-@pytest.mark.usefixtures("rough_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_a_users_own_file_with_a_tables_name_is_kept():
     run(spec(policies="greedy", instances=dict.fromkeys("ab")), out="out")
     for name in ("stock", "summary", "growth"):

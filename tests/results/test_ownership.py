@@ -83,7 +83,7 @@ def test_if_the_first_spec_is_gone_its_tables_are_kept():
     assert tables(FOLDER) != before
 
 
-@pytest.mark.usefixtures("rough_figures")
+@pytest.mark.usefixtures("no_figures")
 def test_a_folder_of_an_earlier_release_runs_and_keeps_a_copy_of_its_tables():
     released = ROOT / "tests/fixtures/result_folders/types_and_stock_format_1"
     shutil.copytree(released, FOLDER)

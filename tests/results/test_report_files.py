@@ -12,16 +12,24 @@ from tests.helpers import rabbi, spec
 
 FOLDER = Path("out/test")
 TABLES = {"episodes.csv", "regret.csv", "types.csv", "stock.csv", "spec.yaml", "run.json"}
-STUDY = spec(policies=["rabbi", "greedy"], instances=dict.fromkeys("ab"))
+STUDY = spec(policies=["balance", "greedy"], instances=dict.fromkeys("ab"))
+
+
+@pytest.fixture(scope="module")
+def first_report(tmp_path_factory):
+    """A run with its report. In this module the figures are left blank, which is much faster."""
+    out = tmp_path_factory.mktemp("out")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(write, "draw_figure", lambda study, chart: write.Figure((1, 1)))
+        patch.setattr(write, "_drawn", lambda figure, kind: b"a figure")
+        run(STUDY, out=out)
+        rabbi("report", out)
+        yield out
 
 
 @pytest.fixture(autouse=True)
-def reported(in_own_folder, monkeypatch):
-    """A run with its report. The figures are left blank, which is much faster."""
-    monkeypatch.setattr(write, "draw_figure", lambda study, chart: write.Figure((1, 1)))
-    monkeypatch.setattr(write, "_drawn", lambda figure, kind: b"a figure")
-    run(STUDY, out="out")
-    rabbi("report", "out")
+def reported(in_own_folder, first_report):
+    shutil.copytree(first_report, "out")
 
 
 def files():

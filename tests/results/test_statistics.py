@@ -22,15 +22,34 @@ def coverage_of_0(samples, sampling):
     return np.mean([estimate.low < 0 < estimate.high for estimate in estimates])
 
 
-def test_intervals_cover_a_known_mean_nine_times_in_ten():
+def estimates_from(episodes):
+    """The intervals of `djsw`, from the rewards and optima of some episodes."""
+    reward, greedys_reward, hindsight = episodes.T
+    sampling = Sampling(0.9)
+    return {
+        "reward": mean(reward, sampling),
+        "ratio": ratio(reward, hindsight, sampling),
+        "gain": mean(reward - greedys_reward, sampling),
+    }
+
+
+def test_a_runs_intervals_cover_a_known_mean_nine_times_in_ten():
     """Stock is ample, so `greedy` earns the hindsight; `djsw` with ε = ½ earns its second half."""
-    policies = ["greedy", {"kind": "djsw", "epsilon": 0.5}]
-    given = spec(SECRETARY | {"capacity": 10**6}, policies, episodes=30, sweep={"seed": range(400)})
-    rows = run(given).regret.query("policy != 'greedy'")
+    policies = ["greedy", {"kind": "djsw", "epsilon": 0.5, "label": "djsw"}]
+    given = spec(SECRETARY | {"capacity": 10**6}, policies, confidence=0.9)
+    table = run(given | {"episodes": 600 * 30}).episodes
+    own = table[table.policy == "djsw"]
+    greedys = table[table.policy == "greedy"]
+    episodes = np.column_stack([own.reward, greedys.reward, own.hindsight])
+    studies = [estimates_from(thirty) for thirty in np.split(episodes, 600)]
+    first_row = run(given | {"episodes": 30}).regret.set_index("policy").loc["djsw"]
+
     half = 12 * np.dot(IID["probabilities"], SECRETARY["rewards"])
     for name, truth in (("reward", half), ("ratio", 0.5), ("gain", -half)):
-        covered = (rows[f"{name}_low"] < truth) & (truth < rows[f"{name}_high"])
-        assert 0.86 < covered.mean() < 0.94
+        reported = first_row[[name, f"{name}_low", f"{name}_high"]].tolist()
+        assert reported == pytest.approx(studies[0][name])
+        covered = [study[name].low < truth < study[name].high for study in studies]
+        assert 0.86 < np.mean(covered) < 0.94
 
 
 def test_one_episode_has_no_interval():

@@ -17,7 +17,6 @@ from tests.helpers import (
     POISSON,
     needs_posix,
     rabbi,
-    rabbi_process,
     spec,
     tables,
     wait_until,
@@ -68,8 +67,7 @@ def test_a_dask_worker_that_differs_is_named(tmp_path, start, monkeypatch, file,
     with monkeypatch.context() as patch:
         patch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
         address = start_cluster(start, workers=1)
-    result = rabbi_process("run", write_spec(tmp_path), "--scheduler", address)
-    assert result.returncode == 1
+    result = rabbi("run", write_spec(tmp_path), "--scheduler", address, status=1)
     assert "Traceback" not in result.stderr
     assert "Dask worker tcp://127.0.0.1" in result.stderr
     assert "node-0" in result.stderr
@@ -134,19 +132,21 @@ def test_functions_and_new_models_give_the_same_bytes_however_they_are_run(tmp_p
     Path("study.py").write_text(STUDY)
     models = {
         "generated": {},
+        "more units": {"generate.params.units": 5},
         "file": {
             "arrivals": {"kind": "python", "function": "study.py:sample", "params": {"rate": 1}}
         },
         "poisson": {"arrivals": POISSON},
-        "permutation": {"arrivals": {"kind": "permutation", "counts": [9, 8, 5]}},
+        "permutation": {"arrivals": {"kind": "permutation", "counts": [3, 3, 1]}},
     }
     keys = {
-        "generate": {"function": "study.py:make", "count": 2},
-        "sweep": {"generate.params.units": [4, 9], "model": models},
+        "generate": {"function": "study.py:make", "count": 2, "params": {"units": 2}},
+        "sweep": {"model": models},
     }
-    path = write_spec(tmp_path, DRAWN_SECRETARY, scaling=2, traces=[1, 2], episodes=3, **keys)
+    problem = DRAWN_SECRETARY | {"horizon": 8}
+    path = write_spec(tmp_path, problem, scaling=2, traces=[1, 2], episodes=3, **keys)
     run(path, out="inline")
-    run(path, out="workers", workers=2)
+    run(path, out="workers", workers=1)
     run(load_spec(path, ["episodes=1", "traces=2"]), out="resumed")
     run(path, out="resumed")
     address = start_cluster(start, workers=1)

@@ -40,6 +40,7 @@ def test_a_policy_that_a_trace_would_not_help_is_still_an_error(policies):
         run(spec(policies=policies, traces=[0, 1]))
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_a_skipped_baseline_leaves_a_report_without_gains(tmp_path):
     policies = ["rabbi", "greedy", "dual_descent"]
     path = write_spec(tmp_path, policies=policies, traces=0, baseline="rabbi")
@@ -53,7 +54,7 @@ def test_a_skipped_baseline_leaves_a_report_without_gains(tmp_path):
 
 def test_a_chart_of_gains_has_no_panel_for_a_skipped_baseline():
     given = spec(policies=["rabbi", "greedy"], traces=[0, 1], baseline="rabbi")
-    results = run(given, workers=1)
+    results = run(given)
     study = study_of(results.run, results.tables, wanted=[])
     chart = measure_chart(study, "gain", PlotSettings())
     assert [panel.rows["traces"].iloc[0] for panel in chart.panels] == [1]

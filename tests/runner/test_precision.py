@@ -286,7 +286,7 @@ def test_the_messages_stay_short_with_many_cases():
     assert messages.count("greedy is at") == 2 * MAX_NAMED_CASES
 
 
-def test_a_case_that_episodes_stops_is_named_with_about_what_it_needs(caplog, rough_figures):
+def test_a_case_that_episodes_stops_is_named_with_about_what_it_needs(caplog, no_figures):
     results = run(spec(precision=0.1, episodes=150), out="out")
     records = {cell["policy"]: cell["precision"] for cell in results.run["cells"]}
     record = records["rabbi"]
@@ -303,7 +303,7 @@ def test_a_case_that_episodes_stops_is_named_with_about_what_it_needs(caplog, ro
     assert sentence in Path("out/test/report.html").read_text(encoding="utf-8")
 
 
-def test_the_page_judges_only_the_policies_that_it_shows(rough_figures):
+def test_the_page_judges_only_the_policies_that_it_shows(no_figures):
     results = run(spec(precision=0.1, episodes=150), out="out")
     assert [cell["precision"]["reached"] for cell in results.run["cells"]] == [False, True]
     rabbi("report", "out/test", "--policy", "greedy")

@@ -23,7 +23,9 @@ from tests.helpers import (
 )
 
 POLICIES = ["rabbi", "randomized", {"kind": "djsw", "tune": {"epsilon": [0.5, 0.125]}}]
-INSTANCES = {"a": {"problem": helpers.ASSIGNMENT}, "b": {"problem": PACKING}}
+SHORT_ASSIGNMENT = helpers.ASSIGNMENT | {"horizon": 8, "capacity": [2, 1.5]}
+SHORT_PACKING = PACKING | {"horizon": 8, "capacity": [2, 3]}
+INSTANCES = {"a": {"problem": SHORT_ASSIGNMENT}, "b": {"problem": SHORT_PACKING}}
 GRID = spec(policies=POLICIES, scaling=[1, 2], traces=[1, "inf"], instances=INSTANCES)
 
 
@@ -106,7 +108,7 @@ def test_only_a_new_policy_is_run(tasks_after_change):
 
 
 def test_only_a_changed_instance_is_run_again(tasks_after_change):
-    changed = INSTANCES | {"b": {"problem": PACKING | {"rewards": [5, 5, 9.5]}}}
+    changed = INSTANCES | {"b": {"problem": SHORT_PACKING | {"rewards": [5, 5, 9.5]}}}
     done = tasks_after_change({"instances": changed})
     assert {task.job.setting.problem.max_reward for task in done} == {9.5}
 

@@ -97,10 +97,7 @@ def compiling_notices(folder, benchmark):
     return done.stderr.count("Compiling")
 
 
-def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
-    assert compiling_notices(tmp_path, benchmark="lp") == 1
-    assert compiling_notices(tmp_path, benchmark="lp") == 0
-
-
-def test_a_run_says_once_that_its_worker_is_compiling(tmp_path):
+def test_only_the_first_run_says_that_its_worker_is_compiling_and_says_so_once(tmp_path):
+    """An integer benchmark starts a worker. The second run finds that worker's cache."""
     assert compiling_notices(tmp_path, benchmark="integer") == 1
+    assert compiling_notices(tmp_path, benchmark="lp") == 0

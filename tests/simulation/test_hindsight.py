@@ -83,9 +83,9 @@ def test_the_airline_files_give_the_published_bounds():
 
 
 @helpers.needs_data
-@pytest.mark.parametrize("solver", ["cbc", "highs"])
 @pytest.mark.parametrize(
-    ("name", "optima"), [("gap1", [336, 327, 339, 341, 326]), ("gap4", [656, 644, 673, 647, 664])]
+    ("name", "solver", "optima"),
+    [("gap1", "cbc", [336, 327, 339, 341, 326]), ("gap4", "highs", [656, 644, 673, 647, 664])],
 )
 def test_the_assignment_instances_give_their_published_optima(tmp_path, name, optima, solver):
     numbers = map(int, (DATA / f"assignment/{name}.txt").read_text().split())

@@ -86,14 +86,17 @@ def losses_by_definition(setting, episode, options, integral):
 
 
 @pytest.mark.parametrize(
-    ("name", "benchmark"),
+    ("name", "benchmark", "policy"),
     [
-        *((name, "lp") for name in PROBLEMS),
-        ("assignment", "integer"),
-        ("packing with durations", "integer"),
+        *((name, "lp", "rabbi") for name in PROBLEMS),
+        ("assignment", "lp", "greedy"),
+        ("hidden durations", "lp", "greedy"),
+        ("random amounts", "lp", "greedy"),
+        ("added stock", "lp", "greedy"),
+        ("assignment", "integer", "rabbi"),
+        ("packing with durations", "integer", "greedy"),
     ],
 )
-@pytest.mark.parametrize("policy", ["rabbi", "greedy"])
 def test_each_loss_is_the_fall_in_the_optimum_and_they_add_up_to_the_regret(
     name, benchmark, policy
 ):

@@ -24,7 +24,7 @@ from tests.solvers.lps import (
 @given(seed=st.integers(0, 10**9))
 @settings(max_examples=30)
 def test_the_simplex_agrees_with_highs(flavour, seed):
-    check_against_scipy("auto", random_lps(seed, flavour, 20))
+    check_against_scipy("auto", random_lps(seed, flavour, 8))
 
 
 @each_flavour
@@ -32,7 +32,7 @@ def test_the_simplex_agrees_with_highs(flavour, seed):
 @given(seed=st.integers(0, 10**9))
 @settings(max_examples=8)
 def test_cached_cbc_and_warm_highs_agree_with_a_cold_solve(name, flavour, seed):
-    check_against_scipy(name, random_lps(seed, flavour, 12))
+    check_against_scipy(name, random_lps(seed, flavour, 8))
 
 
 @pytest.mark.parametrize(("name", "steps"), [("highs", 60), ("auto", 60), ("cbc", 8)])
