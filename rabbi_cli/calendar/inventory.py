@@ -4,13 +4,12 @@ Nothing else subtracts bookings from a capacity.
 """
 
 from bisect import bisect_left, bisect_right
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.loads import Steps, held_by_period, load
+from rabbi_cli.calendar.loads import Steps, held_by_period, load, midpoints
 from rabbi_cli.calendar.problem import CalendarProblem
 from rabbi_cli.calendar.timeline import Calendar
 from rabbi_cli.model.units import counted_in
@@ -56,10 +55,6 @@ class PoolChanges(NamedTuple):
         """Return which of the changes apply at a time."""
         return (self.start <= time) & (time < self.end)
 
-    def closed(self) -> Steps:
-        """Return the units that closures take away, over time."""
-        return load(self.start, self.end, np.maximum(-self.units, 0))
-
 
 class Capacity:
     """How many units each of the d pools has over time, and how many a given load leaves free."""
@@ -67,14 +62,14 @@ class Capacity:
     def __init__(self, problem: CalendarProblem) -> None:
         self._units = problem.capacity
         #: The changes of each pool that has any.
-        self.changes: dict[int, PoolChanges] = {}
+        self._changes: dict[int, PoolChanges] = {}
         self._steps = [Steps(np.array([-np.inf]), np.array([units])) for units in self._units]
         named = {change.pool for change in problem.calendar.capacity_changes}
         for pool, name in enumerate(problem.resources):
             if named.isdisjoint((name, None)):
                 continue
-            self.changes[pool] = PoolChanges.of(problem.calendar, name)
-            times, units = self.changes[pool].added_to(self._units[pool])
+            self._changes[pool] = PoolChanges.of(problem.calendar, name)
+            times, units = self._changes[pool].added_to(self._units[pool])
             # Closing all of a fractional capacity may leave a rounding error below 0.
             self._steps[pool] = Steps(times, np.maximum(units, 0))
         self._most_units = [float(steps.values.max()) for steps in self._steps]
@@ -94,15 +89,22 @@ class Capacity:
 
     def by_period(self, window: range) -> Floats:
         """[d, periods] the capacity at the midpoint of each period of a window."""
-        if not self.changes:
+        if not self._changes:
+            # This saves a call for each of what may be thousands of pools.
             return np.broadcast_to(self._units[:, None], (len(self._units), len(window)))
-        midpoints = np.arange(window.start, window.stop) + 0.5
-        return np.array([steps.at(midpoints) for steps in self._steps])
+        times = midpoints(window)
+        return np.array([steps.at(times) for steps in self._steps])
+
+    def has_closure(self, pool: int, times: Floats) -> Bools:
+        """Return whether a change takes units away from a pool at each time."""
+        if pool not in self._changes:
+            return np.zeros(len(times), bool)
+        changes = self._changes[pool]
+        closed_units = load(changes.start, changes.end, np.maximum(-changes.units, 0))
+        return closed_units.at(times) > 0
 
     def free(self, pool: int, held: Steps) -> Steps:
         """Return the stock that a pool's load leaves. It is negative where the pool is oversold."""
-        if pool not in self.changes:
-            return Steps(held.times, self._units[pool] - held.values)
         capacity = self._steps[pool]
         times = np.union1d(held.times, capacity.times[capacity.times > held.times[0]])
         return Steps(times, capacity.at(times) - held.at(times))
@@ -115,8 +117,7 @@ class Capacity:
         The stock is counted in `unit`, and so are the `amounts` that the bookings hold.
         """
         held = held_by_period(bookings, bookings.held, amounts, len(self._units), window)
-        units = self.by_period(window) if self.changes else self._units[:, None]
-        return counted_in(units, unit) - held
+        return counted_in(self.by_period(window), unit) - held
 
     def exceeded(self, pool: int, held: Steps) -> Span | None:
         """Return the span from the first to the last time at which a load oversells a pool.
@@ -146,34 +147,34 @@ class Oversold(NamedTuple):
     since: float
     units: float
 
+    @classmethod
+    def of(cls, excess: Steps) -> "Oversold | None":
+        """Summarise the units by which a pool is oversold over time. None means never."""
+        if not excess.values.any():
+            return None
+        first_time = excess.times[excess.values > 0][0]
+        return cls(since=float(first_time), units=float(excess.values.max()))
+
 
 class IntervalInventory:
     """Stock that is held over intervals of one timeline, which may start at any time."""
 
     def __init__(self, problem: CalendarProblem) -> None:
         self.capacity = Capacity(problem)
-        self._units = problem.capacity
-        self._loads = [_Load() for _ in problem.resources]
+        pools = range(len(problem.resources))
+        self._stocks = [_PoolStock(self.capacity.over_time(pool)) for pool in pools]
 
     def fits(self, pool: int, start: float, end: float, amount: float) -> bool:
         """Whether the amount is free from `start` until just before `end`."""
-        if pool in self.capacity.changes:
-            return amount <= self._changing_level(pool, start, end) + self.capacity.tolerance(pool)
-        held = self._loads[pool].peak(start, end) + amount
-        return bool(held <= self._units[pool] * (1 + NEGLIGIBLE))
+        return bool(amount <= self._stocks[pool].level(start, end) + self.capacity.tolerance(pool))
 
     def level(self, start: float, end: float) -> Floats:
         """[d] the minimum stock during an interval. It is negative for an oversold pool."""
-        level = self._units - np.array([held.peak(start, end) for held in self._loads])
-        for pool in self.capacity.changes:
-            level[pool] = self._changing_level(pool, start, end)
-        return level
+        return np.array([stock.level(start, end) for stock in self._stocks])
 
     def free(self, pool: int, start: float, end: float) -> Steps:
         """Return a pool's stock at each time of an interval."""
-        free = self.capacity.free(pool, self._loads[pool].during(start, end))
-        # The capacity's steps reach beyond those of the load, which is known only in the interval.
-        return free.during(start, end) if pool in self.capacity.changes else free
+        return self._stocks[pool].free(start, end)
 
     def lowest(self, pool: int, edges: Floats) -> Floats:
         """Return the lowest stock between each of the edges and the next."""
@@ -181,7 +182,7 @@ class IntervalInventory:
 
     def held(self, pool: int, edges: Floats) -> Floats:
         """Return the most units that are held at once between each of the edges and the next."""
-        return self._loads[pool].during(edges[0], edges[-1]).highest(edges)
+        return self._stocks[pool].held(edges[0], edges[-1]).highest(edges)
 
     def fits_by_period(self, pool: int, edges: Floats, amount: float) -> Bools:
         """Whether the amount is free between each of the edges and the next."""
@@ -189,59 +190,58 @@ class IntervalInventory:
 
     def oversold(self, pool: int, since: float) -> Oversold | None:
         """Say how a pool is oversold from a time on, or return None if it isn't."""
-        times, free = self.free(pool, since, np.inf)
-        is_oversold = free < -self.capacity.tolerance(pool)
-        if not is_oversold.any():
-            return None
-        return Oversold(since=max(float(times[is_oversold][0]), since), units=float(-free.min()))
+        return Oversold.of(self._excess(pool, since))
 
     def displaced(self, pool: int, since: float) -> Steps:
         """Return the units by which a pool is oversold during its closures, from a time on."""
-        if pool not in self.capacity.changes:
-            return Steps(np.array([since], float), np.zeros(1))
-        free = self.free(pool, since, np.inf)
-        times = np.maximum(free.times, since)
-        is_closed = self.capacity.changes[pool].closed().at(times) > 0
-        is_oversold = free.values < -self.capacity.tolerance(pool)
-        return Steps(times, np.where(is_closed & is_oversold, -free.values, 0))
+        times, excess = self._excess(pool, since)
+        return Steps(times, np.where(self.capacity.has_closure(pool, times), excess, 0))
 
     def take(self, pool: int, start: float, end: float, amount: float) -> None:
         """Hold an amount over an interval, even if it doesn't fit. A negative one frees stock."""
         # The rounding error of 0.1 + 0.2 − 0.1 − 0.2 must not block a request for all the stock.
         negligible = min(NEGLIGIBLE * abs(amount), self.capacity.tolerance(pool))
-        self._loads[pool].add(start, end, amount, negligible)
+        self._stocks[pool].take(start, end, amount, negligible)
 
-    def _changing_level(self, pool: int, start: float, end: float) -> float:
-        """Return the minimum stock over the parts of an interval that each have one capacity."""
-        times, capacities = self.capacity.over_time(pool)
-        first = times.searchsorted(start, "right")
-        stop = times.searchsorted(end)
-        edges = [start, *times[first:stop].tolist(), end]
-        peaks = [self._loads[pool].peak(*part) for part in pairwise(edges)]
-        return float((capacities[first - 1 : stop] - peaks).min())
+    def _excess(self, pool: int, since: float) -> Steps:
+        """Return the units by which a pool is oversold, from a time on."""
+        times, free = self.free(pool, since, np.inf)
+        is_oversold = free < -self.capacity.tolerance(pool)
+        return Steps(np.maximum(times, since), np.where(is_oversold, -free, 0))
 
 
-class _Load:
-    """A step function that can be changed: `held[i]` is in use from `times[i]` to the next time."""
+class _PoolStock:
+    """One pool's units, in steps. A step begins wherever its capacity or its load changes."""
 
-    def __init__(self) -> None:
-        self._times = [-np.inf]
-        self._held = [0.0]
+    def __init__(self, capacity: Steps) -> None:
+        #: When each step begins. The other lists have the units from then until the next.
+        self._times: list[float] = capacity.times.tolist()
+        self._capacity: list[float] = capacity.values.tolist()
+        self._held = [0.0] * len(self._times)
+        self._free = self._capacity.copy()
 
-    def peak(self, start: float, end: float) -> float:
-        return max(self._held[self._step_at(start) : bisect_left(self._times, end)])
+    def level(self, start: float, end: float) -> float:
+        return min(self._free[self._step_at(start) : bisect_left(self._times, end)])
 
-    def during(self, start: float, end: float) -> Steps:
-        steps = slice(self._step_at(start), self._step_at(end) + 1)
-        return Steps(np.array(self._times[steps]), np.array(self._held[steps]))
+    def free(self, start: float, end: float) -> Steps:
+        return self._during(self._free, start, end)
 
-    def add(self, start: float, end: float, amount: float, negligible: float) -> None:
-        """Add an amount over an interval. A total that is `negligible` or less becomes 0."""
+    def held(self, start: float, end: float) -> Steps:
+        return self._during(self._held, start, end)
+
+    def take(self, start: float, end: float, amount: float, negligible: float) -> None:
+        """Hold an amount over an interval. A total that is `negligible` or less becomes 0."""
         first = self._split_at(start)
         stop = self._split_at(end)
         for step in range(first, stop):
             total = self._held[step] + amount
-            self._held[step] = total if abs(total) > negligible else 0.0
+            held = total if abs(total) > negligible else 0.0
+            self._held[step] = held
+            self._free[step] = self._capacity[step] - held
+
+    def _during(self, units: list[float], start: float, end: float) -> Steps:
+        steps = slice(self._step_at(start), self._step_at(end) + 1)
+        return Steps(np.array(self._times[steps]), np.array(units[steps]))
 
     def _step_at(self, time: float) -> int:
         return bisect_right(self._times, time) - 1
@@ -252,5 +252,6 @@ class _Load:
         if self._times[step] == time:
             return step
         self._times.insert(step + 1, time)
-        self._held.insert(step + 1, self._held[step])
+        for units in (self._capacity, self._held, self._free):
+            units.insert(step + 1, units[step])
         return step + 1

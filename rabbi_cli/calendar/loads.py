@@ -24,11 +24,6 @@ class Steps(NamedTuple):
         """The value at each point."""
         return self.values[self.times.searchsorted(points, "right") - 1]
 
-    def during(self, start: float, end: float) -> "Steps":
-        """The steps from the one that contains `start` to the one that contains `end`."""
-        first, last = self.times.searchsorted([start, end], "right") - 1
-        return Steps(self.times[first : last + 1], self.values[first : last + 1])
-
     def highest(self, edges: Floats) -> Floats:
         """The highest value from each edge until just before the next."""
         return self._extreme(np.maximum, edges)
@@ -56,6 +51,11 @@ def _decimals_for(amounts: Floats) -> int:
     smallest = np.abs(amounts[amounts != 0]).min(initial=1)
     leading_zeros = -math.floor(math.log10(smallest))
     return _DECIMALS + min(leading_zeros, _MAX_MORE_DECIMALS)
+
+
+def midpoints(periods: range) -> Floats:
+    """Return the time in the middle of each period, at which a plan reads its stock."""
+    return np.arange(periods.start + 0.5, periods.stop)
 
 
 def nearest_period(times: Floats) -> Ints:

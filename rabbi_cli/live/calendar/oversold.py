@@ -18,7 +18,7 @@ def warn_if_oversold(export: Export, book: Book, now: float, source: str) -> Non
     since = export.calendar.first_for_sale(now)
     for name, pool in book.pool_index.items():
         oversold = book.inventory.oversold(pool, since)
-        if oversold is None or oversold == _extent(book.inventory.displaced(pool, since)):
+        if oversold is None or oversold == Oversold.of(book.inventory.displaced(pool, since)):
             continue
         warn(
             f"{source}: {_excess_text(export, name, oversold)}. Oversold periods count as full; "
@@ -31,7 +31,7 @@ def warn_of_displaced(export: Export, book: Book, now: float, source: str) -> No
     since = export.calendar.first_for_sale(now)
     for name, pool in book.pool_index.items():
         displaced = book.inventory.displaced(pool, since)
-        oversold = _extent(displaced)
+        oversold = Oversold.of(displaced)
         if oversold is None:
             continue
         warn(
@@ -52,13 +52,6 @@ def displaced_keys(book: Book, pool: str, displaced: Steps) -> list[str]:
         if displaced.highest(edges)[0] > 0:
             keys.append(key)
     return sorted(keys, key=lambda key: book.bookings[key].time, reverse=True)
-
-
-def _extent(excess: Steps) -> Oversold | None:
-    if not excess.values.any():
-        return None
-    first_time = excess.times[excess.values > 0][0]
-    return Oversold(since=float(first_time), units=float(excess.values.max()))
 
 
 def _excess_text(export: Export, pool: str, oversold: Oversold) -> str:
