@@ -63,6 +63,12 @@ class Pools:
         self.group: Ints = groups
         #: For each pool, the pools of its group.
         self.members = [np.flatnonzero(groups == group) for group in groups]
+        #: [d] each pool's place among those members.
+        self.place: Ints = np.array(
+            [members.searchsorted(pool) for pool, members in enumerate(self.members)]
+        )
+        #: [d, p] the `choices` as such places.
+        self.choice_places = np.where(self.choices == NO_POOL, NO_POOL, self.place[self.choices])
         #: [d, d] whether the second pool can serve every request that the first can.
         self.is_replaced_by: Bools = np.array(
             [can_serve[served].all(axis=0) for served in can_serve.T]
@@ -77,10 +83,11 @@ class Pools:
 
 
 def _bottlenecks(can_serve: Bools, in_group: Bools) -> list[Bottleneck]:
+    """`can_serve` [d, d] says whether the first pool's requests can be served by the second."""
     sets = np.unique([*can_serve[in_group], in_group], axis=0)
     bottlenecks = []
     for pools in sets:
-        requested = can_serve[:, ~pools].sum(axis=1) == 0
-        shared = pools & can_serve[~requested].any(axis=0)
-        bottlenecks.append(Bottleneck(pools, requested, shared))
+        has_other_choice = can_serve[:, ~pools].sum(axis=1) > 0
+        shared = pools & can_serve[has_other_choice].any(axis=0)
+        bottlenecks.append(Bottleneck(pools, requested=~has_other_choice, shared=shared))
     return bottlenecks

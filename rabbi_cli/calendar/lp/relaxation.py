@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rabbi_cli.calendar.history import BookingHistory
+from rabbi_cli.calendar.loads import midpoints
 from rabbi_cli.calendar.lp.trace_demand import TraceDemand
 from rabbi_cli.calendar.lp.window import WindowLP
 from rabbi_cli.calendar.problem import CalendarProblem
@@ -87,11 +88,11 @@ def _free_stock(
     interval: Interval, members: Ints, window: range, requested: slice, edges: Floats
 ) -> Floats:
     """[pools, periods] the stock at each period's midpoint, or its lowest during the request."""
-    midpoints = np.arange(window.start + 0.5, window.stop)
+    times = midpoints(window)
     stock = np.empty((len(members), len(window)))
     for row, member in zip(stock, members.tolist(), strict=True):
         free = interval.free(member, window.start, window.stop)
-        row[:] = free.at(midpoints)
+        row[:] = free.at(times)
         row[requested] = free.lowest(edges)
     return stock
 

@@ -1,7 +1,7 @@
 """A calendar's LP on a window: a column for each booking, and a row for each pool and period."""
 
 import math
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -80,50 +80,50 @@ def _perturbation(size: int) -> Floats:
     return perturbed_stock(np.zeros(size), 1.0)
 
 
-def solve_one_pool(
-    bookings: PlannedBookings, stock: Floats, highest_price: float, prices: Floats
-) -> Floats:
-    """Return how much of each booking to accept. `prices` is the warm start, and gets the duals."""
-    from rabbi_cli.calendar.lp.flow import solve_flow
-
-    return solve_flow(
-        bookings.first,
-        bookings.last,
-        bookings.reward,
-        bookings.amount,
-        stock,
-        highest_price,
-        prices,
-    )
-
-
-class _WarmStarts:
-    """The latest prices of one pool, from which the flow solver starts.
+class FlowSolver:
+    """Solves the LPs of one pool's windows as network flows, each from a warm start.
 
     A window's ends distort its prices, so its own last prices are the best start. A new window
-    starts from the last price of each of its periods.
+    starts from a guess, or else from the last price of each of its periods.
     """
 
     def __init__(self) -> None:
         self._by_window: OrderedDict[range, Floats] = OrderedDict()
         self._by_period = np.zeros(_KEPT_PERIODS)
 
-    def prices(self, window: range) -> Floats:
-        """Return a new array with the prices to start from."""
-        if window in self._by_window:
-            return self._by_window[window].copy()
-        return self._by_period[self._slots(window)]
+    def solve(
+        self,
+        bookings: PlannedBookings,
+        window: range,
+        stock: Floats,
+        highest_price: float,
+        guess: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return how much of each booking to accept, and each period's dual."""
+        from rabbi_cli.calendar.lp.flow import solve_flow
 
-    def keep(self, window: range, prices: Floats) -> None:
-        """Remember the prices of a solved window."""
-        self._by_period[self._slots(window)] = prices
+        slots = np.arange(window.start, window.stop) % _KEPT_PERIODS
+        if window in self._by_window:
+            prices = self._by_window.pop(window).copy()
+        elif guess is not None:
+            prices = guess.copy()
+        else:
+            prices = self._by_period[slots]
+        # This replaces the prices by the duals.
+        taken = solve_flow(
+            bookings.first,
+            bookings.last,
+            bookings.reward,
+            bookings.amount,
+            stock,
+            highest_price,
+            prices,
+        )
+        self._by_period[slots] = prices
         self._by_window[window] = prices
-        self._by_window.move_to_end(window)
         if len(self._by_window) > _KEPT_WINDOWS:
             self._by_window.popitem(last=False)
-
-    def _slots(self, window: range) -> Ints:
-        return np.arange(window.start, window.stop) % _KEPT_PERIODS
+        return taken, prices
 
 
 class _Options(NamedTuple):
@@ -145,42 +145,39 @@ class WindowLP:
         self._break_ties = break_ties
         self._highest_price = float(problem.calendar.highest_price)
         self._option_count = self.pools.choices.shape[1]
-        self._warm_starts = [_WarmStarts() for _ in problem.resources]
+        self._flow_solvers: dict[int, FlowSolver] = defaultdict(FlowSolver)
 
     def solve(
         self, bookings: PlannedBookings, pool: int, window: range, stock: Floats
     ) -> WindowPlan:
         """Solve for a pool's group, given its stock [pools, periods] and the clipped bookings."""
         if len(stock) > 1:
-            return self._solve_with_upgrades(bookings, self.pools.members[pool], stock)
+            return self._solve_with_upgrades(bookings, stock)
         return self._solve_as_flow(bookings, pool, window, stock[0])
 
     def _solve_as_flow(
         self, bookings: PlannedBookings, pool: int, window: range, stock: Floats
     ) -> WindowPlan:
-        prices = self._warm_starts[pool].prices(window)
-        taken = solve_one_pool(bookings, stock, self._highest_price, prices)
-        self._warm_starts[pool].keep(window, prices)
+        solver = self._flow_solvers[pool]
+        taken, prices = solver.solve(bookings, window, stock, self._highest_price)
         by_option = taken[:, None]
         if self._option_count > 1:
             by_option = widened(by_option, self._option_count)
         return WindowPlan(by_option, prices[None])
 
-    def _solve_with_upgrades(
-        self, bookings: PlannedBookings, members: Ints, stock: Floats
-    ) -> WindowPlan:
+    def _solve_with_upgrades(self, bookings: PlannedBookings, stock: Floats) -> WindowPlan:
         """Solve the LP of a group of several pools.
 
         Its columns are the options, and then the overbooking of each pool in each period. Its rows
         limit each pool in each period, and then each booking that has several options.
         """
-        choices = self.pools.choices[bookings.pool]
+        choices = self.pools.choice_places[bookings.pool]
         taken = np.zeros(choices.shape)
         if not bookings.amount.any():
             return WindowPlan(taken, np.zeros_like(stock))
         has_option = choices != NO_POOL
         booking, option = np.nonzero(has_option)
-        options = _Options(booking, option, members.searchsorted(choices[booking, option]))
+        options = _Options(booking, option, choices[booking, option])
         with_choice = np.flatnonzero(has_option.sum(axis=1) > 1)
         # Overbooking needs no columns if it costs far more than any booking earns.
         may_overbook = self._highest_price < 2 * bookings.reward.max()

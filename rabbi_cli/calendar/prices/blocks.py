@@ -111,7 +111,7 @@ class PriceBlocks(ABC, Generic[PriceTable]):
         quantity = booking.quantity
         edges = period_edges(booking.start, booking.end)[: _MAX_BLOCKS * self.block_length + 1]
         free = booking.free(pool, edges[0], edges[-1]).lowest(edges)
-        member = int(self.pools.members[pool].searchsorted(pool))
+        member = int(self.pools.place[pool])
         prices = np.empty(len(free))
         for block, in_window, in_range in self.overlaps(math.floor(booking.start), len(free)):
             table = self.table(pool, block)

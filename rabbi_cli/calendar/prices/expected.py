@@ -6,14 +6,15 @@ current stock, and allows for the dependence between periods.
 """
 
 import math
+from collections import defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster, WindowDemand
-from rabbi_cli.calendar.lp.window import PlannedBookings, margin_for, units_by_period
+from rabbi_cli.calendar.loads import midpoints
+from rabbi_cli.calendar.lp.window import FlowSolver, PlannedBookings, margin_for, units_by_period
 from rabbi_cli.calendar.prices.blocks import PriceBlocks, PricedBooking
 from rabbi_cli.calendar.prices.lp_prices import LPPrices, TradeParams
 from rabbi_cli.calendar.problem import CalendarProblem
@@ -81,8 +82,7 @@ class ExpectedPrices(PriceBlocks[_Table]):
         super().__init__(problem, forecaster.history)
         self._forecaster = forecaster
         self._params = params or PriceParams()
-        #: The latest duals of each pool's windows, which are the next period's warm starts.
-        self._duals: dict[tuple[int, range], Floats] = {}
+        self._flow_solvers: dict[int, FlowSolver] = defaultdict(FlowSolver)
 
     @property
     def unit(self) -> float:
@@ -136,11 +136,6 @@ class ExpectedPrices(PriceBlocks[_Table]):
         self._forecast = self._forecaster.forecast()
         self._unit = self._forecast.fit.unit or 1.0
         now = self.history.period
-        self._duals = {
-            (pool, window): duals
-            for (pool, window), duals in self._duals.items()
-            if window.stop > now
-        }
         active = self.history.active(now)
         self._active = active._replace(quantity=counted_in(active.quantity, self._unit))
         return margin_for(self.history.recent(now))
@@ -158,13 +153,10 @@ class ExpectedPrices(PriceBlocks[_Table]):
         stock = self.capacity.free_by_period(active, active.quantity, window, self._unit)
         model = self._period_model(demand, stock, pool, window)
 
-        # The kernel knows a pool by its place in the group.
-        pools = self.pools.choices[demand.bookings.pool]
-        choices = np.where(pools == NO_POOL, NO_POOL, members.searchsorted(pools))
+        choices = self.pools.choice_places[demand.bookings.pool]
         curves = demand_curves(demand.bookings, choices, stock[members], model, self._params.rounds)
-        duals = self._duals.setdefault((pool, window), np.full(len(window), np.nan))
-        trades = self._params.trades
-        lp = LPPrices(demand.bookings, demand.scale, model.highest_price, duals, trades)
+        solver = self._flow_solvers[pool]
+        lp = LPPrices(demand, window, model.highest_price, solver, self._params.trades)
         return _Table(window, demand.bookings, model, curves, lp)
 
     def unit_prices(
@@ -179,6 +171,7 @@ class ExpectedPrices(PriceBlocks[_Table]):
             unit = quantity
             model = model._replace(highest_price=model.highest_price * quantity)
         if unit == 1:
+            # This usual case is faster without the conversions.
             return mean_prices(table.curves, model, member, periods.start, free, quantity)
         free_units = counted_in(free, unit)
         units = float(counted_in(np.array(quantity), unit))
@@ -218,8 +211,8 @@ class ExpectedPrices(PriceBlocks[_Table]):
         """
         excess = np.zeros(stock.shape)
         for bottleneck in self.pools.bottlenecks(pool):
-            room = self._forecast.room(window, bottleneck.requested)
-            shortage = room - stock[bottleneck.pools].sum(axis=0)
+            most_to_come = self._forecast.headroom(window, bottleneck.requested)
+            shortage = most_to_come - stock[bottleneck.pools].sum(axis=0)
             # A request from outside would take one more unit, and leave all that demand to come.
             by_pool = shortage + np.where(bottleneck.shared, 1, 0)[:, None]
             excess = np.where(bottleneck.pools[:, None], np.maximum(excess, by_pool), excess)
@@ -227,6 +220,7 @@ class ExpectedPrices(PriceBlocks[_Table]):
 
     def _top_of_grid(self, rates: Floats) -> float:
         if not len(rates):
+            # Without any demand, any grid will do.
             return 1.0
         rank = int(self._params.top_quantile * len(rates))
         return float(self._params.top_factor * np.partition(rates, rank)[rank])
@@ -253,7 +247,7 @@ class ExpectedPrices(PriceBlocks[_Table]):
         periods = np.arange(window.start, window.stop)
         # The share of each period that the booking occupies.
         occupied = np.maximum(np.minimum(periods + 1, end) - np.maximum(periods, start), 0)
-        free = booking.free(booking.pool, window.start, window.stop).at(periods + 0.5)
+        free = booking.free(booking.pool, window.start, window.stop).at(midpoints(window))
         # The pool is the only member of its group.
         estimates = self._unit * self.unit_prices(table, 0, slice(0, len(window)), free, self._unit)
 

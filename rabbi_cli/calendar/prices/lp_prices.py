@@ -9,7 +9,8 @@ in its demand does, and its price then leaves that estimate only where the deman
 import numpy as np
 from pydantic import Field
 
-from rabbi_cli.calendar.lp.window import PlannedBookings, solve_one_pool, with_unique_prices
+from rabbi_cli.calendar.forecast.forecaster import WindowDemand
+from rabbi_cli.calendar.lp.window import FlowSolver, PlannedBookings, with_unique_prices
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.fields import Schema
 
@@ -28,30 +29,33 @@ class TradeParams(Schema):
 
 
 class LPPrices:
-    """The LP of one window and one pool. Each solve starts from the duals of the last."""
+    """The LP of one window and one pool."""
 
     def __init__(
         self,
-        demand: PlannedBookings,
-        scale: Floats,
+        demand: WindowDemand,
+        window: range,
         highest_price: float,
-        duals: Floats,
+        solver: FlowSolver,
         params: TradeParams,
     ) -> None:
-        """`duals` is the first warm start, or NaN if there is none. Each solve overwrites it."""
-        self._params = params
+        self._window = window
         self._highest_price = highest_price
+        self._solver = solver
+        self._params = params
         # A period's demand can't be scaled apart from its neighbours', so its stock is instead.
-        self._scale = np.where(scale > 0, scale, 1)
-        self._duals = duals
+        self._scale = np.where(demand.scale > 0, demand.scale, 1)
 
         # A period gets the units that it may buy as stock, and one-period bookings bid for them.
-        period = np.repeat(np.arange(len(scale)), _STEPS)
+        # Each solve fills in their rates and amounts.
+        period = np.repeat(np.arange(len(window)), _STEPS)
         zeros = np.zeros(len(period))
-        trades = PlannedBookings(period, period + 1, np.zeros_like(period), zeros, zeros)
-        columns = zip(demand, trades, strict=True)
+        trades = PlannedBookings(
+            first=period, last=period + 1, pool=np.zeros_like(period), rate=zeros, amount=zeros
+        )
+        columns = zip(demand.bookings, trades, strict=True)
         self._bookings = PlannedBookings._make(np.concatenate(column) for column in columns)
-        self._trades = slice(len(demand.rate), None)
+        self._trades = slice(len(demand.bookings.rate), None)
         self._price_factors = 1 + params.spread * np.linspace(1, -1, _STEPS)
 
     def solve(self, stock: Floats, estimates: Floats) -> Floats:
@@ -59,11 +63,13 @@ class LPPrices:
         params = self._params
         stock = np.maximum(stock, 0)
         tradable = np.where(stock > 0, params.units + params.share * stock, 0)
-        per_step = 2 * tradable / self._scale / _STEPS
+        # The bids are for the units that it may buy, and for as many that it may sell.
+        bid_for = 2 * tradable
+        per_step = bid_for / self._scale / _STEPS
         self._bookings.amount[self._trades] = per_step.repeat(_STEPS)
         self._bookings.rate[self._trades] = np.outer(estimates, self._price_factors).ravel()
-        if np.isnan(self._duals[0]):
-            self._duals[:] = estimates
         limits = with_unique_prices((stock + tradable) / self._scale)
-        solve_one_pool(self._bookings, limits, self._highest_price, self._duals)
-        return self._duals
+        _, duals = self._solver.solve(
+            self._bookings, self._window, limits, self._highest_price, guess=estimates
+        )
+        return duals

@@ -169,7 +169,7 @@ def _update_prices(
 ) -> None:
     """Move each price towards the expected value of its period's last unit."""
     pools, periods = stock.shape
-    step = 1.0 if pools == 1 else 2 / (2 + round / (_ROUNDS_TO_HALVE_STEP / 2))
+    step = 1.0 if pools == 1 else 1 / (1 + round / _ROUNDS_TO_HALVE_STEP)
     for pool in range(pools):
         for period in range(periods):
             units = stock[pool, period]
@@ -223,6 +223,7 @@ def _within_excess(cheaper: float, model: PeriodModel, excess: float) -> float:
     """
     if excess == np.inf:
         return 1.0
+    # An excess may be fractional, so this takes back the half unit that `_reaches` allows a count.
     within = 1 - _reaches(cheaper, model.dispersion * cheaper, excess + 0.5)
     # An excess of less than one unit is the chance of one.
     return min(within, excess)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.calendar.bookings import NO_POOL, Bookings, booking_unit
+from rabbi_cli.calendar.bookings import Bookings, booking_unit
 from rabbi_cli.calendar.loads import Steps
 from rabbi_cli.calendar.pools import Pools
 from rabbi_cli.calendar.turned_away.candidates import Candidates
@@ -146,8 +146,8 @@ class _Group:
         self._requests = requests
         self._holds_stock = holds_stock
         self._members = sales.pools.members[requests.pool[0]]
-        choices = sales.pools.choices[self._members]
-        self._choices = np.where(choices == NO_POOL, NO_POOL, self._members.searchsorted(choices))
+        self._choices = sales.pools.choice_places[self._members]
+        self._places = sales.pools.place[requests.pool]
 
         capacities = [sales.capacity[pool] for pool in self._members]
         changes = [capacity.times for capacity in capacities]
@@ -168,7 +168,7 @@ class _Group:
             first=self._times.searchsorted(requests.start, "right") - 1,
             stop=self._times.searchsorted(requests.end),
             quantity=requests.quantity,
-            pool=self._members.searchsorted(requests.pool),
+            pool=self._places,
             is_kept=requests.uncancelled,
         )
         # A cancellation comes after all the requests with its time stamp.
