@@ -50,9 +50,14 @@ class Bookings(NamedTuple):
         return self.cancelled == np.inf
 
     @property
+    def use(self) -> Floats:
+        """The quantity times the length, such as a number of room nights."""
+        return self.quantity * (self.end - self.start)
+
+    @property
     def rate(self) -> Floats:
         """The reward per unit and period."""
-        return self.reward / (self.quantity * (self.end - self.start))
+        return self.reward / self.use
 
     def take(self, rows: Bools | Ints | slice) -> "Bookings":
         """Return the bookings that a mask, an array of indices or a slice selects."""

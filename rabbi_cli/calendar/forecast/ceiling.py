@@ -2,6 +2,9 @@
 
 A log of accepted bookings has one, at the owner's capacity. Bookings that run ahead of the traces
 then mean that fewer are left to come, and a stock that is as large as the ceiling is never short.
+
+A demand without a ceiling has a softer limit: a forecast above the demand of a busy past period is
+believed only in part.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.loads import Steps, load
+from rabbi_cli.calendar.loads import Steps, load, midpoints
 from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.fields import Schema
 
@@ -41,6 +44,26 @@ class _Limits(NamedTuple):
     busy: float  #: the demand of a busy period
 
 
+class _Levels(NamedTuple):
+    """The steps of a demand, each with its units and with how long it lasts."""
+
+    units: Floats
+    length: Floats
+    past_length: Floats
+    coming_length: Floats
+
+    @classmethod
+    def of(cls, demand: Steps, now: float) -> "_Levels":
+        # The first and the last step are endless, and have no demand.
+        edges = demand.times[1:]
+        return cls(
+            units=demand.values[1:-1],
+            length=np.diff(edges),
+            past_length=np.diff(np.minimum(edges, now)),
+            coming_length=np.diff(np.maximum(edges, now)),
+        )
+
+
 class Ceilings:
     """The ceilings of a calendar's pools, as they show at one time."""
 
@@ -49,17 +72,18 @@ class Ceilings:
     ) -> None:
         """`kept` is the probability that each of the bookings, accepted or not, isn't cancelled."""
         self._bookings = bookings
-        # Too many bookings may cancel at once for the probability alone to prove an excess.
+        # Many bookings may be cancelled at once, so their expected number is no proof that a level
+        # will be exceeded. Squaring the probability counts the doubtful ones for less.
         self._units = bookings.quantity * kept**2
         self._now = now
         self._lag = lag
         self._params = params
         self._limits: dict[bytes, _Limits] = {}
 
-    def room(self, pools: Bools, window: range, books: Floats) -> Floats:
+    def headroom(self, pools: Bools, window: range, books: Floats) -> Floats:
         """[periods] the most units that can still be requested for some pools, beyond the books."""
         demand, ceiling, _ = self._limits_of(pools)
-        in_trace = demand.at(np.arange(window.start, window.stop) + 0.5 - self._lag)
+        in_trace = demand.at(midpoints(window) - self._lag)
         is_breached = np.maximum(books, in_trace) > ceiling * (1 + self._params.breach)
         return np.where(is_breached, np.inf, np.maximum(ceiling - books, 0))
 
@@ -89,49 +113,49 @@ class Ceilings:
         if not is_counted.any():
             return _Limits(demand, np.inf, np.inf)
         mean_length = float((end - start).mean())
-        return _Limits(demand, self._ceiling(demand, mean_length), self._busy(demand, mean_length))
+        levels = _Levels.of(demand, self._now)
+        return _Limits(demand, self._ceiling(levels, mean_length), self._busy(levels, mean_length))
 
-    def _busy(self, demand: Steps, mean_length: float) -> float:
+    def _busy(self, levels: _Levels, mean_length: float) -> float:
         """Return the demand of a busy past period, or infinity if the books have outgrown it."""
         params = self._params
-        units = demand.values[1:-1]
-        past_lengths = np.diff(np.minimum(demand.times[1:], self._now))
-        if not past_lengths.any():
+        if not levels.past_length.any():
             return np.inf
-        busy = np.quantile(units, params.busy_quantile, weights=past_lengths, method="inverted_cdf")
-        coming_lengths = np.diff(demand.times[1:]) - past_lengths
-        times_above = coming_lengths[units > busy * (1 + params.breach)].sum() / mean_length
-        return np.inf if times_above >= params.outgrown else float(busy)
+        busy = np.quantile(
+            levels.units, params.busy_quantile, weights=levels.past_length, method="inverted_cdf"
+        )
+        is_breach = levels.units > busy * (1 + params.breach)
+        coming_breaches = levels.coming_length[is_breach].sum() / mean_length
+        return np.inf if coming_breaches >= params.outgrown else float(busy)
 
-    def _ceiling(self, demand: Steps, mean_length: float) -> float:
-        levels, evidence = self._evidence(demand, mean_length)
+    def _ceiling(self, levels: _Levels, mean_length: float) -> float:
+        """Return the level with the most evidence, plus a margin that shrinks as that grows."""
+        units, evidence = self._evidence(levels, mean_length)
         best = evidence.argmax()
         if not evidence[best]:
             return np.inf
-        return float(levels[best] * (1 + (self._params.doubt / evidence[best]) ** 2))
+        margin = (self._params.doubt / evidence[best]) ** 2
+        return float(units[best] * (1 + margin))
 
-    def _evidence(self, demand: Steps, mean_length: float) -> tuple[Floats, Floats]:
-        """Return a demand's levels, and how often each was reached per time that it was exceeded.
+    def _evidence(self, levels: _Levels, mean_length: float) -> tuple[Floats, Floats]:
+        """Return the sorted levels, and how often each was reached per time that it was exceeded.
 
-        The periods of one booking aren't independent, so each `mean_length` counts as one time.
+        The periods of one booking aren't independent, so each `mean_length` counts as one occasion.
         """
-        # The first and the last step are endless, and have no demand.
-        units = demand.values[1:-1]
-        times = np.diff(demand.times[1:]) / mean_length
-        coming_times = np.diff(np.maximum(demand.times[1:], self._now)) / mean_length
+        order = np.argsort(levels.units)
+        units = levels.units[order]
+        occasions_below = np.append(0, (levels.length[order] / mean_length).cumsum())
+        coming_below = np.append(0, (levels.coming_length[order] / mean_length).cumsum())
 
-        order = np.argsort(units)
-        levels = units[order]
-        up_to_level = levels.searchsorted(levels, "right")
-        band = np.maximum(self._params.band * levels, 1)
-        up_to_band = levels.searchsorted(levels - band, "right")
-        times_below = np.append(0, times[order].cumsum())
-        coming_below = np.append(0, coming_times[order].cumsum())
-        reached = times_below[up_to_level] - times_below[up_to_band]
-        exceeded = times_below[-1] - times_below[up_to_level]
+        up_to_level = units.searchsorted(units, "right")
+        band = np.maximum(self._params.band * units, 1)
+        up_to_band = units.searchsorted(units - band, "right")
+        reached = occasions_below[up_to_level] - occasions_below[up_to_band]
+        exceeded = occasions_below[-1] - occasions_below[up_to_level]
 
         # One coming date above a level may be a fault in the log. Several show that the level no
         # longer holds, as when the history begins to have the requests that were turned away.
-        exceeded += (coming_below[-1] - coming_below[up_to_level]) ** 2
+        coming_above = coming_below[-1] - coming_below[up_to_level]
+        exceeded += coming_above**2
         # By the rule of succession, even a level that was never exceeded may be the next time.
-        return levels, np.where(levels > 0, reached / (exceeded + 1), 0)
+        return units, np.where(units > 0, reached / (exceeded + 1), 0)

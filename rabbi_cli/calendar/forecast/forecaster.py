@@ -31,6 +31,8 @@ from rabbi_cli.support.tolerances import ROUNDING, SAME_TIME, TINY
 if TYPE_CHECKING:
     from rabbi_cli.calendar.forecast.kernels import ShiftedBookings
 
+#: A week counts for a period only if the log covers this share of it. A sliver says too little.
+_MIN_LOGGED_SHARE = 0.5
 #: The quantiles that stand for the distribution of the lengths of bookings.
 _QUANTILES = (np.arange(16) + 0.5) / 16
 
@@ -133,9 +135,11 @@ class CalendarForecaster:
         """Return the forecast from what was known when the current period began."""
         history = self.history
         now = history.period
-        self._learn_by(now - now % math.ceil(self._week))
+        start_of_week = now - now % math.ceil(self._week)
+        self._learn_by(start_of_week)
         unit = self._fit.unit
         if unit is None and history.requests_before(now):
+            # No booking has started yet, so the recent requests stand in.
             unit = booking_unit(history.recent(now).quantity)
 
         shifts = self.shifts(now + history.lag)
@@ -196,6 +200,7 @@ class CalendarForecaster:
         return Known(bookings, group_size, kept)
 
     def _rows(self, time: int, since: float) -> tuple[Bookings, Floats]:
+        """Return the same requests in the log's own unit, and the sizes of their groups."""
         rows = range(self.history.ended_before(since), self.history.requests_before(time))
         known = self.history.rows_as_known(rows, time)
         wanted = np.flatnonzero(known.end > since)
@@ -227,9 +232,9 @@ class CalendarForecast:
         self._on_the_books = known.take((known.kept > 0) & (known.bookings.end > self._now))
         self._books_in = cache(self._on_the_books.overlapping)
 
-    def room(self, window: range, pools: Bools) -> Floats:
+    def headroom(self, window: range, pools: Bools) -> Floats:
         """[periods] the most demand that can still come for some pools, given their ceiling."""
-        return self._ceilings.room(pools, window, self._books(window, pools))
+        return self._ceilings.headroom(pools, window, self._books(window, pools))
 
     def _books(self, window: range, pools: Bools) -> Floats:
         """[periods] the units that have been requested for some pools, and won't be cancelled."""
@@ -279,15 +284,13 @@ class CalendarForecast:
 
         to_mean = self._scale_of_mean(window, weeks.shifts)
         units = units_by_period(merged.first, merged.last, merged.amount, len(window))
+        at_pace = to_mean * units * self._pace.demand_factor(periods)
+        usual = to_mean * units_by_period(copies.first, copies.last, weeks.units, len(window))
+
         books = self._books(window, pools)
-        believed = self._ceilings.believed(
-            pools,
-            books=books,
-            to_come=to_mean * units * self._pace.demand_factor(periods),
-            usual=to_mean * units_by_period(copies.first, copies.last, weeks.units, len(window)),
-            growth=self._pace.growth,
-        )
-        expected = np.minimum(believed, self._ceilings.room(pools, window, books))
+        believed = self._ceilings.believed(pools, books, at_pace, usual, self._pace.growth)
+        expected = np.minimum(believed, self._ceilings.headroom(pools, window, books))
+        # A period without any demand keeps the scale of the mean.
         scale = np.divide(expected, units, where=units > ROUNDING, out=to_mean)
         return WindowDemand(merged, scale)
 
@@ -345,8 +348,7 @@ class CalendarForecast:
         logged_for = np.maximum(ends - shifts.periods[:, None] - self._first_start, 0)
         lengths = self.fit.lengths
         logged_share = np.minimum(logged_for[:, :, None], lengths).sum(axis=2) / lengths.sum()
-        # A sliver of a period says too little.
-        total_weight = shifts.weights @ np.where(logged_for >= 0.5, logged_share, 0)
+        total_weight = shifts.weights @ np.where(logged_for >= _MIN_LOGGED_SHARE, logged_share, 0)
         return np.divide(1, total_weight, where=total_weight > 0, out=np.zeros(len(window)))
 
 

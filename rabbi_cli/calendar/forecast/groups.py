@@ -48,6 +48,5 @@ def dispersion_of(bookings: Bookings, group_size: Floats) -> float:
 
     If groups arrive independently, this is the variance-to-mean ratio of a count of units.
     """
-    unit_periods = bookings.quantity * (bookings.end - bookings.start)
-    occupied = np.where(bookings.uncancelled, unit_periods, 0)
+    occupied = np.where(bookings.uncancelled, bookings.use, 0)
     return float(occupied @ group_size / occupied.sum()) if occupied.any() else 1.0

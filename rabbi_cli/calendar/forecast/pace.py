@@ -18,8 +18,10 @@ from rabbi_cli.support.arrays import Bools, Floats
 from rabbi_cli.support.fields import Schema
 from rabbi_cli.support.tolerances import TINY
 
-#: Requests are counted by the week of their start, from the present. These are the weeks.
+#: Requests are counted by the week of their start, from the present. These are the weeks: a
+#: quarter of a year back, and over a year ahead. A later start gets the factors of the last week.
 _WEEKS = np.arange(-12, 60)
+#: A comparison's weights are [weeks, weeks], or one row like this if all get the same factor.
 _ALL_WEEKS = np.ones((1, len(_WEEKS)))
 #: Added to both sides of a ratio of counts, so that it is finite.
 _PRIOR_COUNT = 0.25
@@ -99,6 +101,15 @@ class Pace(NamedTuple):
         return np.interp(starts, self.starts, self.rate_factors)
 
 
+class _Comparison(NamedTuple):
+    """Counts [weeks] of one kind, and how they are weighted and believed."""
+
+    weights: Floats
+    seen: Floats
+    usually_seen: Floats
+    change: Change
+
+
 class PaceLearner:
     """Learns the pace, for a calendar whose weeks and lag have these numbers of periods."""
 
@@ -113,8 +124,10 @@ class PaceLearner:
             short_half_life=params.short_half_life * week,
         )
         self._nearby = np.exp(-0.5 * ((_WEEKS[:, None] - _WEEKS) / params.width) ** 2)
-        weeks_ago = np.where(_WEEKS < 0, -_WEEKS - 1, np.inf)
-        self._past = 0.5 ** (weeks_ago * week / self._weeks.half_life)[None]
+        is_over = _WEEKS < 0
+        weeks_since_end = -_WEEKS[is_over] - 1
+        self._past = np.zeros_like(_ALL_WEEKS)
+        self._past[0, is_over] = 0.5 ** (weeks_since_end * week / self._weeks.half_life)
 
     @property
     def reach(self) -> float:
@@ -133,53 +146,50 @@ class PaceLearner:
         past = Counts(*(column[1:] for column in counts))
 
         # The log may have begun within the first week that has a start, so that is left out too.
-        is_logged = past.final.cumsum(axis=1) > past.final
-        is_logged &= (earlier - self._weeks.half_life >= log_began)[:, None]
-        is_logged &= ~_is_closed(present, past, self._params.open_week)
-        weights = is_logged * shifts.weights[:, None]
+        follows_a_start = past.final.cumsum(axis=1) > past.final
+        has_recent_requests = earlier - self._weeks.half_life >= log_began
+        is_closed = _is_closed(present, past, self._params.open_week)
+        is_comparable = follows_a_start & has_recent_requests[:, None] & ~is_closed
+
+        weights = np.where(is_comparable, shifts.weights[:, None], 0)
         total_weight = weights.sum(axis=0)
-        own = Counts(*(column * (total_weight > 0) for column in present))
+        own = Counts(*(np.where(total_weight > 0, column, 0) for column in present))
         usual = _summed(past, weights / np.maximum(total_weight, TINY))
         # The neighbouring weeks have the rates of another part of the season.
-        traces = _summed(past, is_logged & shifts.is_trace(self._lag)[:, None])
+        traces = _summed(past, is_comparable & shifts.is_trace(self._lag)[:, None])
 
+        # The variance-to-mean ratio of the counts. One more request makes it 1 if there are none.
         dispersion = (own.book_units.sum() + 1) / (own.books.sum() + 1)
-        after_past, *_, after_all = self._demand_factors(own, usual, dispersion)
+        growth, demand_factors = self._demand_factors(own, usual, dispersion)
         return Pace(
             starts=now + self._weeks.length * (_WEEKS + 0.5),
-            demand_factors=np.minimum(after_all, self._params.max_factor),
+            demand_factors=np.minimum(demand_factors, self._params.max_factor),
             rate_factors=self._rate_factors(own, traces, dispersion),
-            # The first comparison gives every week the same factor.
-            growth=float(after_past[0]),
+            growth=growth,
         )
 
-    def _demand_factors(self, own: Counts, usual: Counts, dispersion: float) -> list[Floats]:
-        """Return each week's factor after each of four comparisons, which build on each other."""
+    def _demand_factors(
+        self, own: Counts, usual: Counts, dispersion: float
+    ) -> tuple[float, Floats]:
+        """Return the growth of the weeks that are over, and each week's factor for its demand.
+
+        There are four comparisons, and each explains what those before it have left.
+        """
         params = self._params
         usual_final = np.maximum(self._nearby @ usual.final, TINY)
         booked_share = np.minimum(self._nearby @ usual.books / usual_final, 1)
 
-        factors = np.ones(len(_WEEKS))
-        stages: list[Floats] = []
-        for weights, seen, usually_seen, change in (
-            (self._past, own.books, usual.books, params.past),
-            (_ALL_WEEKS, own.recent, usual.recent, params.recent),
-            (self._nearby, own.recent, usual.recent, params.nearby),
-            (_ALL_WEEKS, own.latest, usual.latest, params.latest),
+        weeks_over = _Comparison(self._past, own.books, usual.books, params.past)
+        factors = _corrected(np.ones(len(_WEEKS)), weeks_over, booked_share, dispersion)
+        # So far, every week has the same factor.
+        growth = float(factors[0])
+        for comparison in (
+            _Comparison(_ALL_WEEKS, own.recent, usual.recent, params.recent),
+            _Comparison(self._nearby, own.recent, usual.recent, params.nearby),
+            _Comparison(_ALL_WEEKS, own.latest, usual.latest, params.latest),
         ):
-            expected = factors * usually_seen
-            both = np.maximum(weights @ (seen + expected), TINY)
-            ratio = (weights @ seen + _PRIOR_COUNT) / (weights @ expected + _PRIOR_COUNT)
-            variance = _VARIANCE_PER_COUNT * dispersion / (2 * both)
-            factor = (1 + change.believed(np.sqrt(ratio) - 1, variance)) ** 2
-
-            # A rush long ahead is mostly guests who book earlier. And it costs more to save stock
-            # for demand that doesn't come than to serve the first comers. So a rise counts only
-            # for the share of the demand that has usually booked by now.
-            share = weights @ (booked_share * (seen + expected)) / both
-            factors = factors * np.where(factor > 1, 1 + share * (factor - 1), factor)
-            stages.append(factors)
-        return stages
+            factors = _corrected(factors, comparison, booked_share, dispersion)
+        return growth, factors
 
     def _rate_factors(self, own: Counts, traces: Counts, dispersion: float) -> Floats:
         """Compare the mean logarithm of the rates, for all the weeks and then for the nearby."""
@@ -197,6 +207,27 @@ class PaceLearner:
             observed = weights @ (values * unexplained) / evidence
             log_factors = log_factors + change.believed(observed, variance_of_one / evidence)
         return np.exp(log_factors).clip(1 / params.max_factor, params.max_factor)
+
+
+def _corrected(
+    factors: Floats, comparison: _Comparison, booked_share: Floats, dispersion: float
+) -> Floats:
+    """Return each week's factor, corrected for the requests that the factors don't explain."""
+    weights, seen, usually_seen, change = comparison
+    expected = factors * usually_seen
+    ratio = (weights @ seen + _PRIOR_COUNT) / (weights @ expected + _PRIOR_COUNT)
+    # The square root of a ratio of counts near m has 1 / (4m) of the variance per count. Here m is
+    # half of the two counts together.
+    both = np.maximum(weights @ (seen + expected), TINY)
+    variance = _VARIANCE_PER_COUNT * dispersion / (2 * both)
+    correction = (1 + change.believed(np.sqrt(ratio) - 1, variance)) ** 2
+
+    # A rush long ahead is mostly guests who book earlier. And it costs more to save stock for
+    # demand that doesn't come than to serve the first comers. So a rise counts only for the share
+    # of the demand that has usually booked by now.
+    share = weights @ (booked_share * (seen + expected)) / both
+    damped_rise = 1 + share * (correction - 1)
+    return factors * np.where(correction > 1, damped_rise, correction)
 
 
 def _is_closed(present: Counts, past: Counts, open_week: float) -> Bools:
