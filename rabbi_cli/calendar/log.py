@@ -18,6 +18,13 @@ from rabbi_cli.support.formatting import counted
 STRAY_GAP = 4 * WEEK
 
 
+def last_request_time(made: Floats, ends: Floats) -> float:
+    """Return when the last of some requests was made. They are in order, with times in seconds."""
+    # A request that is dated long after its booking ended has a mistyped date.
+    is_plausible = made < ends + STRAY_GAP
+    return float(made[is_plausible].max(initial=made[0]))
+
+
 class StartRange(NamedTuple):
     """A range of start times, in seconds of the log's local time. `stop` is outside it."""
 
@@ -42,7 +49,7 @@ class AllRequests:
 class BookingLog:
     """All the requests that a spec's `arrivals` name, whether or not they are backtested.
 
-    Only `requests` has the turned-away ones. All else is what was recorded.
+    Only `requests` and `turned_away` have the turned-away ones. All else is what was recorded.
     """
 
     problem: CalendarProblem
@@ -72,6 +79,11 @@ class BookingLog:
         """The local time, as the log's UTC offsets show it."""
         return LocalTime.of(self.calendar, [self.rows.time, self.rows.start])
 
+    @cached_property
+    def turned_away(self) -> Bookings:
+        """The turned-away requests alone, in order of arrival."""
+        return self.requests.bookings.take(self.requests.is_turned_away)
+
     @property
     def latest_offset(self) -> float:
         """The UTC offset of the latest request that has one, or else the calendar's."""
@@ -91,10 +103,7 @@ class BookingLog:
     @property
     def complete_until(self) -> float:
         """The day after the last request. Bookings that start from then on may be missing."""
-        made = self.rows.time.clock
-        # A request that is dated long after its booking ended has a mistyped date.
-        is_plausible = made < self.rows.end.clock + STRAY_GAP
-        last_request = float(made[is_plausible].max(initial=made[0]))
+        last_request = last_request_time(self.rows.time.clock, self.rows.end.clock)
         return last_request - last_request % DAY + DAY
 
     def too_short_for_lag(self) -> str:
@@ -117,7 +126,7 @@ class BookingLog:
     def leak_in_estimate(self) -> str | None:
         """Explain that the history's turned-away requests may depend on played bookings."""
         first = clock_text(self.reported.first)
-        if self.estimated_for in (None, first) or not self.requests.is_turned_away.any():
+        if self.estimated_for in (None, first) or not self.turned_away.size:
             return None
         return (
             f"the turned-away requests were estimated for a backtest from {self.estimated_for}, "

@@ -163,7 +163,6 @@ def _bookings_of(
     # If only some times have a UTC offset, time could otherwise run backwards.
     time = np.maximum.accumulate(calendar.periods(rows.time))
     start, end = calendar.interval(rows.start, rows.end)
-    cancelled = np.maximum(calendar.periods(rows.cancelled), time)
     pool_of_type = np.array([pools.index(type.pool) for type in types])
     return Bookings(
         time=time,
@@ -173,7 +172,7 @@ def _bookings_of(
         reward=rows.reward,
         pool=pool_of_type[type_numbers],
         type=type_numbers,
-        cancelled=np.where(np.isnan(cancelled), np.inf, cancelled),
+        cancelled=calendar.cancellations(rows.cancelled, time),
         held=np.full(len(rows), NO_POOL),
     )
 

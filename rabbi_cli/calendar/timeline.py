@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rabbi_cli.readers.times import A_MONDAY, DAY, WEEK, Times
+from rabbi_cli.readers.times import A_MONDAY, DAY, HOUR, WEEK, Times
 from rabbi_cli.support.arrays import Floats
 
 #: The name of the only pool when a calendar's requests don't name any.
 ONLY_POOL = "stock"
-_HOUR = 3600
 
 
 class Moment(NamedTuple):
@@ -59,7 +58,7 @@ class Calendar:
     @property
     def units_per_period(self) -> float:
         """The nights or hours in a period."""
-        return 1.0 if self.nightly else self.period / _HOUR
+        return 1.0 if self.nightly else self.period / HOUR
 
     @property
     def highest_price(self) -> float:
@@ -100,6 +99,11 @@ class Calendar:
         arrival = np.floor(self.periods_on_clock(start.clock))
         departure = np.floor(self.periods_on_clock(end.clock))
         return arrival, np.maximum(departure, arrival + 1)
+
+    def cancellations(self, cancelled: Times, made: Floats) -> Floats:
+        """When each booking was cancelled, in periods: not before it was `made`, or infinity."""
+        periods = self.periods(cancelled)
+        return np.where(np.isnan(periods), np.inf, np.fmax(periods, made))
 
     def clock(self, periods: Floats) -> Floats:
         """Convert periods to seconds on the uniform clock."""

@@ -5,7 +5,7 @@ live use reads it.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from rabbi_cli.calendar.log_file import COLUMNS, BookingRows, read_texts, read_times
+from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.importing.fields import Fields
 from rabbi_cli.importing.parsed_columns import ParsedColumns
 from rabbi_cli.importing.sql.database import Sql
@@ -41,6 +42,17 @@ class LeftOutRows:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def takes_stock(self) -> Bools:
+        """Which rows are known to ask for some units for some time, cancelled or not."""
+        has_length = self.rows.end.since(self.rows.start) > 0
+        return self.unreadable.is_blank() & has_length & (self.rows.quantity > 0)
+
+    def pools(self, known: Sequence[str]) -> list[str]:
+        """Return each row's pool in a calendar's spelling. A row that names none has its first."""
+        names = PoolNames(known)
+        return [names.spelling(name) or known[0] for name in self.rows.resource.cells()]
 
     def records(self) -> Iterator[tuple[object, ...]]:
         """Yield the rows of the file, without its header."""

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
-from rabbi_cli.calendar.log import STRAY_GAP
-from rabbi_cli.calendar.turned_away.kinds import Kinds
+from rabbi_cli.calendar.log import STRAY_GAP, last_request_time
+from rabbi_cli.calendar.turned_away.kinds import Kinds, weekday_of
 from rabbi_cli.calendar.turned_away.params import TurnedAwayParams
 from rabbi_cli.readers.times import DAY, WEEK
 from rabbi_cli.support.arrays import Floats, Ints
@@ -42,8 +42,7 @@ class Weeks:
 
     def day_of(self, times: Floats) -> Ints:
         """Return the number of each time's day."""
-        weekday = (times % WEEK // DAY).astype(np.int64)
-        return DAYS_PER_WEEK * self.week_of(times) + weekday
+        return DAYS_PER_WEEK * self.week_of(times) + weekday_of(times)
 
 
 class Candidates(NamedTuple):
@@ -68,17 +67,11 @@ class Candidates(NamedTuple):
         return self.booking_day // DAYS_PER_WEEK
 
 
-def last_request_of(bookings: Bookings) -> float:
-    """Return the time of the last request. One that is dated long after its end is mistyped."""
-    is_plausible = bookings.time < bookings.end + STRAY_GAP
-    return float(bookings.time[is_plausible].max(initial=bookings.time.min()))
-
-
 def candidates_for(bookings: Bookings, stop: float, params: TurnedAwayParams) -> Candidates:
     """Return copies that the log could have held, and that end by the time `stop`."""
     weeks = Weeks(bookings.start)
     first_request = bookings.time.min()
-    last_request = last_request_of(bookings)
+    last_request = last_request_time(bookings.time, bookings.end)
     # A booking that hasn't started may still be cancelled, so it is a poor example.
     sources = np.flatnonzero(bookings.start <= last_request)
     if not len(sources):

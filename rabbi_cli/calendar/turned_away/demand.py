@@ -7,14 +7,17 @@ the candidate's dates fill. Each factor in turn is set to the bookings that were
 those that the other factors expect. This is iterative proportional fitting.
 """
 
+from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from rabbi_cli.calendar.turned_away.candidates import Candidates
 from rabbi_cli.calendar.turned_away.fullness import Fullness, Replay
-from rabbi_cli.calendar.turned_away.kinds import paired, smoothed, sums_around
+from rabbi_cli.calendar.turned_away.kinds import paired
 from rabbi_cli.calendar.turned_away.params import TurnedAwayParams
+from rabbi_cli.calendar.turned_away.smoothing import smoothed, sums_around
 from rabbi_cli.support.arrays import Floats, Ints, sums_by
 from rabbi_cli.support.tolerances import NEGLIGIBLE, TINY
 
@@ -36,9 +39,10 @@ def fit_demand(candidates: Candidates, replay: Replay, params: TurnedAwayParams)
     seen = 1 / candidates.kinds.party_size
     share_of_party = seen[candidates.source]
     factors = _demand_factors(candidates, params)
-    by_gross = _Acceptance(replay, replay.bookings.gross, replay.candidates.gross, params)
-    by_net = _Acceptance(replay, replay.bookings.net, replay.candidates.net, params)
+    by_gross = _Acceptance(replay, attrgetter("gross"), params)
+    by_net = _Acceptance(replay, attrgetter("net"), params)
 
+    # The fit starts with the parties that were seen, spread evenly over the candidates.
     parties = share_of_party * seen.sum() / share_of_party.sum()
     for _ in range(params.rounds):
         by_gross.refit(seen, parties * by_net.values)
@@ -48,13 +52,15 @@ def fit_demand(candidates: Candidates, replay: Replay, params: TurnedAwayParams)
             parties *= factor.refit(seen, parties * acceptance)
 
     requests = parties / share_of_party
-    caution = _caution(candidates, parties, acceptance, params)
-    share_without_room = (1 - acceptance) * np.where(by_net.values < 1, caution, 1)
+    # Only an overbooking seller stops by the net fullness, and its dates never reopen.
+    never_reopened = by_net.values < 1
+    discount = _unseen_discount(candidates, parties, acceptance, params)
+    share_without_room = (1 - acceptance) * np.where(never_reopened, discount, 1)
     found_no_room = requests * share_without_room
     return Demand(requests * acceptance, np.where(replay.candidates.sold_out, found_no_room, 0))
 
 
-def _caution(
+def _unseen_discount(
     candidates: Candidates, demand: Floats, acceptance: Floats, params: TurnedAwayParams
 ) -> Floats:
     """Return a factor that lowers the demand of a kind that its season gave no chance to show."""
@@ -124,6 +130,7 @@ def _demand_factors(candidates: Candidates, params: TurnedAwayParams) -> list[_F
         all_year(is_group, kinds.lead),
     ]
     mixed = [kinds.lead, kinds.length, is_group]
+    # A kind in which the bookings don't differ needs no factor.
     if kinds.quantity.any():
         shapes.append(all_year(kinds.quantity, kinds.lead))
     if kinds.hour.any():
@@ -145,13 +152,13 @@ class _Acceptance:
     """The share of requests that was accepted, as a falling function of one kind of fullness."""
 
     def __init__(
-        self, replay: Replay, of_bookings: Floats, of_candidates: Floats, params: TurnedAwayParams
+        self, replay: Replay, fullness_of: Callable[[Fullness], Floats], params: TurnedAwayParams
     ) -> None:
         self._params = params
-        self._of_bookings = self._percents(replay.bookings, of_bookings)
-        self._of_candidates = self._percents(replay.candidates, of_candidates)
+        self._of_bookings = self._percents(replay.bookings, fullness_of(replay.bookings))
+        self._of_candidates = self._percents(replay.candidates, fullness_of(replay.candidates))
         #: For each candidate.
-        self.values: Floats = np.ones(len(of_candidates))
+        self.values: Floats = np.ones(len(self._of_candidates))
 
     def refit(self, seen: Floats, expected: Floats) -> None:
         """Fit the function again, given the bookings that would be expected without it."""

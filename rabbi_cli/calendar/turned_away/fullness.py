@@ -65,23 +65,25 @@ class Replay(NamedTuple):
 
 
 def replay_sales(sales: Sales, candidates: Candidates, params: TurnedAwayParams) -> Replay:
-    """Go through the bookings and cancellations in order, and let the candidates look on."""
+    """Go through the bookings and cancellations in order, and note what each request found."""
     # A row of a party fits only if the rows before it do.
     units = candidates.kinds.party_units[candidates.source]
-    onlookers = candidates.requests._replace(quantity=units)
-    # Candidates change no load, so they can look on in batches, which takes less memory.
+    requests = candidates.requests._replace(quantity=units)
+    # Candidates change no load, so they can be replayed in batches, which takes less memory.
     replays = []
-    for first in range(0, max(onlookers.size, 1), params.batch_size):
+    for first in range(0, max(requests.size, 1), params.batch_size):
         batch = slice(first, first + params.batch_size)
-        replays.append(_replay(sales, onlookers.take(batch), candidates.source[batch], params))
+        replays.append(_replay(sales, requests.take(batch), candidates.source[batch], params))
     columns = zip(*(replay.candidates for replay in replays), strict=True)
-    return replays[0]._replace(candidates=Fullness._make(map(np.concatenate, columns)))
+    of_candidates = Fullness._make(map(np.concatenate, columns))
+    # The bookings and the nights are the same in every replay.
+    return replays[0]._replace(candidates=of_candidates)
 
 
-def _replay(sales: Sales, onlookers: Bookings, source: Ints, params: TurnedAwayParams) -> Replay:
+def _replay(sales: Sales, requests: Bookings, source: Ints, params: TurnedAwayParams) -> Replay:
     """Replay the sales for some candidates. `source` says which booking each is a copy of."""
-    everything = Bookings.joined([sales.bookings, onlookers, sales.free_bookings])
-    first_free = sales.bookings.size + onlookers.size
+    everything = Bookings.joined([sales.bookings, requests, sales.free_bookings])
+    first_free = sales.bookings.size + requests.size
     holds_stock = np.ones(everything.size, bool)
     holds_stock[sales.bookings.size : first_free] = False
     place = _place_within_time_stamp(sales.bookings.time)
@@ -147,7 +149,7 @@ class _Group:
         self._holds_stock = holds_stock
         self._members = sales.pools.members[requests.pool[0]]
         self._choices = sales.pools.choice_places[self._members]
-        self._places = sales.pools.place[requests.pool]
+        self._member_asked_for = sales.pools.place[requests.pool]
 
         capacities = [sales.capacity[pool] for pool in self._members]
         changes = [capacity.times for capacity in capacities]
@@ -168,7 +170,7 @@ class _Group:
             first=self._times.searchsorted(requests.start, "right") - 1,
             stop=self._times.searchsorted(requests.end),
             quantity=requests.quantity,
-            pool=self._places,
+            pool=self._member_asked_for,
             is_kept=requests.uncancelled,
         )
         # A cancellation comes after all the requests with its time stamp.

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rabbi_cli.calendar.bookings import NO_POOL
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper
 from rabbi_cli.support.tolerances import NEGLIGIBLE
@@ -37,8 +38,8 @@ class Replayed(NamedTuple):
 def replay(kinds: Ints, rows: Ints, stays: Stays, capacity: Floats, choices: Ints) -> Replayed:
     """Go through events, each of which has a kind and a row of the stays.
 
-    `capacity` is [pools, segments], and `choices` is as in `Pools`. A booking takes the first of
-    its choices that has room, or else the pool that it asked for.
+    `capacity` is [pools, segments], and `choices` is `Pools.choice_places`. A booking takes the
+    first of its choices that has room, or else the pool that it asked for.
     """
     count = len(stays.first)
     result = Replayed(
@@ -61,11 +62,11 @@ def replay(kinds: Ints, rows: Ints, stays: Stays, capacity: Floats, choices: Int
         net, _ = _fullest(kept, capacity, asked, stays, row)
         for choice in range(1, choices.shape[1]):
             upgrade = choices[asked, choice]
-            if upgrade < 0:
+            if upgrade == NO_POOL:
                 break
             gross_there, _ = _fullest(standing, capacity, upgrade, stays, row)
             net_there, _ = _fullest(kept, capacity, upgrade, stays, row)
-            if gross_there <= 1 + NEGLIGIBLE < gross:
+            if not _has_room(gross) and _has_room(gross_there):
                 pool = upgrade
             gross = min(gross, gross_there)
             net = min(net, net_there)
@@ -81,6 +82,11 @@ def replay(kinds: Ints, rows: Ints, stays: Stays, capacity: Floats, choices: Int
                 if standing[pool, segment] > result.peak[pool, segment]:
                     result.peak[pool, segment] = standing[pool, segment]
     return result
+
+
+@helper
+def _has_room(fullness: float) -> bool:
+    return fullness <= 1 + NEGLIGIBLE
 
 
 @helper

@@ -1,4 +1,4 @@
-"""The kinds of booking that the estimate tells apart, and sums and means over them."""
+"""The kinds of booking that the estimate tells apart."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.readers.times import DAY, HOUR, WEEK
-from rabbi_cli.support.arrays import Floats, Ints, differs_from_previous, group_numbers, sums_by
+from rabbi_cli.support.arrays import Floats, Ints, differs_from_previous, group_numbers
 
 #: Lead times are put into bands that begin at these numbers of days.
 _LEAD_BANDS = np.array([1, 3, 7, 14, 28, 56, 91, 140, 210])
@@ -39,12 +39,17 @@ class Kinds(NamedTuple):
             lead=_LEAD_BANDS.searchsorted((bookings.start - bookings.time) / DAY, "right"),
             length=_bands(bookings.end - bookings.start, _LENGTH_QUANTILES),
             quantity=_bands(bookings.quantity, _QUANTITY_QUANTILES),
-            weekday=(bookings.start % WEEK // DAY).astype(np.int64),
+            weekday=weekday_of(bookings.start),
             hour=(bookings.start % DAY // HOUR).astype(np.int64),
             pool=bookings.pool,
             party_size=party_size,
             party_units=party_units,
         )
+
+
+def weekday_of(times: Floats) -> Ints:
+    """Return 0 for a time on a Monday, 1 for a Tuesday, and so on."""
+    return (times % WEEK // DAY).astype(np.int64)
 
 
 def _bands(values: Floats, quantiles: Floats) -> Ints:
@@ -72,18 +77,3 @@ def paired(first: Ints, second: Ints) -> Ints:
 def means_by(kind: Ints, values: Floats) -> Floats:
     """Return, for each value, the mean of those of its kind."""
     return np.bincount(kind, values)[kind] / np.bincount(kind)[kind]
-
-
-def smoothed(table: Floats, width: float) -> Floats:
-    """Sum each entry with its neighbours in the last axis, which get Gaussian weights up to 1."""
-    from scipy.ndimage import gaussian_filter1d
-
-    return gaussian_filter1d(table, width, mode="constant") * width * np.sqrt(2 * np.pi)
-
-
-def sums_around(kind: Ints, time: Ints, values: Floats, width: float) -> Floats:
-    """Return, for each value, the smoothed sum of those of its kind at nearby days or weeks."""
-    shape = (kind.max() + 1, time.max() + 1)
-    cell = np.ravel_multi_index((kind, time), shape)
-    table = sums_by(cell, values, np.prod(shape)).reshape(shape)
-    return smoothed(table, width).ravel()[cell]

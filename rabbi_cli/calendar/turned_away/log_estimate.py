@@ -14,10 +14,9 @@ from rabbi_cli.calendar.backtest import Backtest
 from rabbi_cli.calendar.bookings import Bookings, booking_unit
 from rabbi_cli.calendar.inventory import Capacity
 from rabbi_cli.calendar.loads import Steps, load
-from rabbi_cli.calendar.log import BookingLog
+from rabbi_cli.calendar.log import BookingLog, last_request_time
 from rabbi_cli.calendar.log_file import BookingRows
 from rabbi_cli.calendar.pools import Pools
-from rabbi_cli.calendar.turned_away.candidates import last_request_of
 from rabbi_cli.calendar.turned_away.estimate import Drawn, Estimate, estimate
 from rabbi_cli.calendar.turned_away.fullness import Nights, Sales, nights_of
 from rabbi_cli.calendar.turned_away.params import TurnedAwayParams
@@ -54,9 +53,9 @@ def estimate_log(
     history = _estimate_history(past_sales, beginning, params)
     backtest = estimate(sales, beginning, math.inf, params)
 
-    past = _finished(history.drawn, past_sales.bookings)
+    past = _like_the_log(history.drawn, past_sales.bookings)
     past = past._replace(source=np.flatnonzero(is_history)[past.source])
-    drawn = Drawn.joined([past, _finished(backtest.drawn, sales.bookings)])
+    drawn = Drawn.joined([past, _like_the_log(backtest.drawn, sales.bookings)])
     has_cheap = history.has_cheap or backtest.has_cheap
     return LogEstimate(rows_of(drawn, log), history.overfull, backtest.overfull, has_cheap)
 
@@ -89,7 +88,8 @@ def _estimate_history(sales: Sales, stop: float, params: TurnedAwayParams) -> Es
     early_sales = replace(sales, bookings=bookings.take(is_early), free_bookings=only_hold_stock)
     early = estimate(early_sales, -math.inf, stop, params)
 
-    shifted = early.drawn.shifted(WEEK * math.ceil((stop - complete_until) / WEEK))
+    incomplete_weeks = math.ceil((stop - complete_until) / WEEK)
+    shifted = early.drawn.shifted(WEEK * incomplete_weeks)
     late = shifted.take((shifted.requests.start >= complete_until) & (shifted.fullest < stop))
     pools = np.unique(late.requests.pool).tolist()
     nights = {pool: _last_nights(sales, pool, complete_until, stop, params) for pool in pools}
@@ -105,10 +105,12 @@ def _last_nights(
     kept = bookings.take(bookings.uncancelled & (bookings.pool == pool))
     held = load(kept.start, kept.end, kept.quantity)
     midnights = np.arange(first, stop, DAY)
-    times = np.append(-np.inf, np.append(midnights, stop))
-    peaks = held.highest(np.append(times, np.inf))
-    units = sales.capacity[pool].highest(np.append(times, np.inf))
+    times = np.concatenate([[-np.inf], midnights, [stop]])
+    edges = np.append(times, np.inf)
+    peaks = held.highest(edges)
+    units = sales.capacity[pool].highest(edges)
     lengths = sales.bookings.end - sales.bookings.start
+    # The steps before and after these dates are left as they are.
     seen_share = np.concatenate([[1], _share_that_ends_within(stop - midnights, lengths), [1]])
     unit = booking_unit(sales.bookings.quantity)
     return nights_of(times, peaks / seen_share, units, unit, params)
@@ -119,11 +121,14 @@ def _share_that_ends_within(spans: Floats, lengths: Floats) -> Floats:
     return np.array([np.minimum(lengths, span).sum() for span in spans]) / lengths.sum()
 
 
-def _finished(drawn: Drawn, bookings: Bookings) -> Drawn:
-    """Keep only what these bookings' log could know. If all earn the same, so do the requests."""
+def _like_the_log(drawn: Drawn, bookings: Bookings) -> Drawn:
+    """Drop the requests and the cancellations that come after the last of these bookings.
+
+    If the bookings all earn the same, as in a log without rewards, so do the requests.
+    """
     if not bookings.size:
         return drawn
-    last_request = last_request_of(bookings)
+    last_request = last_request_time(bookings.time, bookings.end)
     requests = drawn.requests
     cancelled = np.where(requests.cancelled <= last_request, requests.cancelled, np.inf)
     requests = requests._replace(cancelled=cancelled)

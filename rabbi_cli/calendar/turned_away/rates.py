@@ -4,8 +4,9 @@ import numpy as np
 
 from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.calendar.turned_away.candidates import DAYS_PER_WEEK, Weeks
-from rabbi_cli.calendar.turned_away.kinds import Kinds, means_by, smoothed
+from rabbi_cli.calendar.turned_away.kinds import Kinds, means_by
 from rabbi_cli.calendar.turned_away.params import TurnedAwayParams
+from rabbi_cli.calendar.turned_away.smoothing import smoothed
 from rabbi_cli.support.arrays import Floats, Ints, sums_by
 
 #: The level and the effects of the pools and lead times are fitted in turn, this many times.
@@ -14,8 +15,7 @@ _ROUNDS = 3
 
 def log_rates(bookings: Bookings) -> Floats:
     """Return the logarithm of each booking's rate. The rate itself could round to 0."""
-    use = bookings.quantity * (bookings.end - bookings.start)
-    return np.log(bookings.reward) - np.log(use)
+    return np.log(bookings.reward) - np.log(bookings.use)
 
 
 class RateLevel:

@@ -16,6 +16,7 @@ from rabbi_cli.support.arrays import Floats
 _ID_PREFIX = "turned-away-"
 #: A log's times are whole milliseconds.
 _TIME_DECIMALS = 3
+#: An estimated reward is written with this many significant digits.
 _REWARD_DIGITS = 5
 #: The line of a file's first row, after its header.
 _FIRST_LINE = 2
@@ -42,15 +43,14 @@ def rows_of(drawn: Drawn, log: BookingLog) -> BookingRows:
     requests = drawn.requests
     drawn = drawn.take(np.lexsort((requests.end, requests.start, drawn.source, requests.time)))
     requests = drawn.requests
-    convert_stay = _dates if log.calendar.nightly else _local_times
-    start = convert_stay(requests.start, log)
+    start = _stay_times(requests.start, log)
     rewards = [float(f"{reward:.{_REWARD_DIGITS}g}") for reward in requests.reward.tolist()]
     return BookingRows(
         lines=_FIRST_LINE + np.arange(requests.size),
         id=_ids(start, log.rows.id),
         time=_local_times(requests.time, log),
         start=start,
-        end=convert_stay(requests.end, log),
+        end=_stay_times(requests.end, log),
         quantity=requests.quantity,
         reward=np.array(rewards),
         resource=log.rows.resource.only(drawn.source),
@@ -59,8 +59,11 @@ def rows_of(drawn: Drawn, log: BookingLog) -> BookingRows:
     )
 
 
-def _dates(seconds: Floats, log: BookingLog) -> Times:
-    return Times(seconds + A_MONDAY, np.full(len(seconds), np.nan))
+def _stay_times(seconds: Floats, log: BookingLog) -> Times:
+    """Convert starts or ends. Those of nights are dates, which have no UTC offset."""
+    if log.calendar.nightly:
+        return Times(seconds + A_MONDAY, np.full(len(seconds), np.nan))
+    return _local_times(seconds, log)
 
 
 def _local_times(seconds: Floats, log: BookingLog) -> Times:

@@ -11,9 +11,10 @@ from rabbi_cli.calendar.bookings import Bookings
 from rabbi_cli.calendar.turned_away.candidates import Candidates
 from rabbi_cli.calendar.turned_away.demand import Demand
 from rabbi_cli.calendar.turned_away.fullness import Replay
-from rabbi_cli.calendar.turned_away.kinds import means_by, paired, sums_around
+from rabbi_cli.calendar.turned_away.kinds import means_by, paired
 from rabbi_cli.calendar.turned_away.params import TurnedAwayParams
 from rabbi_cli.calendar.turned_away.rates import RateLevel, log_rates
+from rabbi_cli.calendar.turned_away.smoothing import sums_around
 from rabbi_cli.support.arrays import Bools, Floats, Ints
 from rabbi_cli.support.tolerances import NEGLIGIBLE, TINY
 
@@ -51,6 +52,8 @@ def too_cheap(
         use = counts * requests.quantity * (requests.end - requests.start)
         return sums_around(requests.pool, week, use, params.busy_width_weeks)
 
+    # The requests that found no room count towards the least that the season turned away. The rest
+    # is shared among its cheap candidates.
     least = evidence * busyness * params.cheap_per_booking * use_in_season(demand.accepted)
     missing = np.maximum(least - use_in_season(demand.found_no_room), 0)
     return cheap * missing / (use_in_season(cheap) + TINY)

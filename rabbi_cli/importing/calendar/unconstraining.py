@@ -7,7 +7,6 @@ import numpy as np
 from rabbi_cli.calendar.backtest import Backtest
 from rabbi_cli.calendar.bookings import NO_POOL, Bookings
 from rabbi_cli.calendar.log import BookingLog
-from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.calendar.turned_away.log_estimate import LogEstimate, estimate_log
 from rabbi_cli.importing.left_out import LeftOutRows
 from rabbi_cli.importing.raw_log import RawLog
@@ -26,26 +25,22 @@ def _holding_stock(left_out: LeftOutRows, log: BookingLog) -> Bookings:
     rows = left_out.rows
     calendar = log.calendar
     pools = log.problem.resources
-    names = PoolNames(pools)
     index_of = {pool: index for index, pool in enumerate(pools)}
-    named = [names.spelling(name) or pools[0] for name in rows.resource.cells()]
-    pool = np.array([index_of.get(name, NO_POOL) for name in named], np.int64)
+    pool = np.array([index_of.get(name, NO_POOL) for name in left_out.pools(pools)], np.int64)
 
     start, end = calendar.interval(rows.start, rows.end)
     time = calendar.periods(rows.time)
     # A row without a time was made by its start.
     time = np.where(np.isnan(time), start, time)
-    cancelled = np.maximum(calendar.periods(rows.cancelled), time)
     bookings = Bookings.empty(len(rows))._replace(
         time=time,
         start=start,
         end=end,
         quantity=rows.quantity,
         pool=pool,
-        cancelled=np.where(np.isnan(cancelled), np.inf, cancelled),
+        cancelled=calendar.cancellations(rows.cancelled, time),
     )
-    takes_stock = (rows.end.since(rows.start) > 0) & (rows.quantity > 0) & (pool != NO_POOL)
-    return bookings.take(left_out.unreadable.is_blank() & takes_stock)
+    return bookings.take(left_out.takes_stock & (pool != NO_POOL))
 
 
 def summary(estimate: LogEstimate, backtest: Backtest) -> Iterator[str]:
@@ -58,8 +53,7 @@ def summary(estimate: LogEstimate, backtest: Backtest) -> Iterator[str]:
         return
     requests = log.requests
     is_kept = requests.bookings.uncancelled
-    use = requests.bookings.quantity * (requests.bookings.end - requests.bookings.start)
-    use *= log.calendar.units_per_period
+    use = requests.bookings.use * log.calendar.units_per_period
     added = use[is_kept & requests.is_turned_away].sum()
     booked = use[is_kept & ~requests.is_turned_away].sum()
     in_history = np.count_nonzero(estimate.rows.start.clock < backtest.starts.first)

@@ -9,7 +9,6 @@ import numpy as np
 from rabbi_cli.calendar.log import BookingLog
 from rabbi_cli.calendar.log_file import BookingRows
 from rabbi_cli.calendar.log_spec import BookingsSpec
-from rabbi_cli.calendar.pools import PoolNames
 from rabbi_cli.experiment.load import Spec
 from rabbi_cli.experiment.variants import Variant
 from rabbi_cli.importing.left_out import LeftOutRows
@@ -104,23 +103,22 @@ class Export:
         """Yield the rows that hold stock, and those that show that a booking holds none."""
         rows = left_out.rows
         calendar = self.calendar
-        pools = PoolNames(self.problem.resources)
+        pools = left_out.pools(self.problem.resources)
         start, end = calendar.interval(rows.start, rows.end)
         length = rows.end.since(rows.start)
-        holds = left_out.unreadable.is_blank() & (length > 0) & (rows.quantity > 0)
+        takes_stock = left_out.takes_stock
         # `interval` gives a stay at least one night, but one without any length has none.
         end = np.where(length == 0, start, end)
         time = calendar.periods(rows.time)
         # A row without a time was made by its start, and by the end of the log.
         latest_possible = np.fmin(start, self.log.bookings.time[-1])
         time = np.where(np.isnan(time), latest_possible, time)
-        cancelled = _cancellations(time, calendar.periods(rows.cancelled))
+        cancelled = calendar.cancellations(rows.cancelled, time)
         offsets = _start_offsets(self.log, rows)
 
-        for row in range(len(rows)):
+        for row, pool in enumerate(pools):
             if left_out.unreadable[row] and cancelled[row] == math.inf:
                 continue
-            pool = pools.spelling(rows.resource[row]) or self.problem.resources[0]
             booking = Booking(
                 time=float(time[row]),
                 start=float(start[row]),
@@ -129,7 +127,7 @@ class Export:
                 reward=float(np.nan_to_num(rows.reward[row])),
                 pool=pool,
                 category=rows.type[row],
-                held=pool if holds[row] and pool in self.problem.resources else None,
+                held=pool if takes_stock[row] and pool in self.problem.resources else None,
                 cancelled=float(cancelled[row]),
                 utc_offset=offsets[row],
             )
@@ -144,7 +142,7 @@ class Export:
         end = calendar.periods(rows.end)
         surely_passed = recent_times(calendar, self.bookings.values())[0]
         is_over = self._latest_possible_end(time, start, end) <= surely_passed
-        is_cancelled = _cancellations(time, calendar.periods(rows.cancelled)) <= self.latest
+        is_cancelled = calendar.cancellations(rows.cancelled, time) <= self.latest
         is_empty = (rows.quantity <= 0) | (end == start)
         return ~(is_over | is_cancelled | is_empty)
 
@@ -173,7 +171,6 @@ def _log_rows(log: BookingLog) -> Iterator[_Row]:
     rows = log.bookings
     types = [log.types[type] for type in rows.type.tolist()]
     pools = [type.pool for type in types]
-    cancelled = _cancellations(rows.time, log.calendar.periods(log.rows.cancelled))
     columns = {
         "time": rows.time.tolist(),
         "start": rows.start.tolist(),
@@ -183,7 +180,7 @@ def _log_rows(log: BookingLog) -> Iterator[_Row]:
         "pool": pools,
         "category": [type.category for type in types],
         "held": pools,
-        "cancelled": cancelled.tolist(),
+        "cancelled": rows.cancelled.tolist(),
         "utc_offset": _start_offsets(log, log.rows),
     }
     bookings = map(Booking, *(columns[name] for name in Booking._fields))
@@ -194,8 +191,3 @@ def _start_offsets(log: BookingLog, rows: BookingRows) -> list[float]:
     """In a log, a time without a UTC offset has the calendar's."""
     offsets = rows.start.offset
     return np.where(np.isnan(offsets), log.calendar.utc_offset, offsets).tolist()
-
-
-def _cancellations(time: Floats, cancelled: Floats) -> Floats:
-    """Return when each row was cancelled, which is never before it was made, or infinity."""
-    return np.where(np.isnan(cancelled), np.inf, np.fmax(cancelled, time))

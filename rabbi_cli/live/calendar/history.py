@@ -73,7 +73,7 @@ class LiveHistory:
     ) -> None:
         self._history = history
         self._types = types
-        self._turned_away = log.requests.bookings.take(log.requests.is_turned_away)
+        self._turned_away = log.turned_away
         #: How many of those the history has.
         self._turned_away_added = 0
         #: Each request's row in the history.
