@@ -3,6 +3,7 @@
 Live use works it out, and `rabbi bid-prices` shows it as a table and as a page.
 """
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,6 +67,11 @@ class Outlook:
             for cells in zip(self.edges[:-1], *columns, strict=True):
                 rows.append([pool.name, *cells])
         return rows
+
+
+def decimals_of(unit: float) -> int:
+    """Return the decimals that are needed to show a unit: none for 1 or more, and 2 for 0.05."""
+    return max(-math.floor(math.log10(unit)), 0)
 
 
 def final_occupancy(demand: Floats, capacity: Floats, choices: Ints) -> Floats:

@@ -9,7 +9,13 @@ import numpy as np
 
 from rabbi_cli.calendar.forecast.forecaster import CalendarForecaster
 from rabbi_cli.calendar.loads import Steps
-from rabbi_cli.calendar.outlook import DisplacedBooking, Outlook, PoolOutlook, final_occupancy
+from rabbi_cli.calendar.outlook import (
+    DisplacedBooking,
+    Outlook,
+    PoolOutlook,
+    decimals_of,
+    final_occupancy,
+)
 from rabbi_cli.calendar.prices.blocks import PricedBooking
 from rabbi_cli.calendar.prices.expected import ExpectedPrices
 from rabbi_cli.calendar.setting import CalendarSetting
@@ -54,7 +60,7 @@ def outlook_of(
     # The default journal doesn't exist before the first `rabbi decide`.
     if path is not None and (journal is not None or path.exists()):
         continued(read_journal(path), export).replay(events.read)
-    book, now = _book(export, events, path, as_of)
+    book, now = _book_and_time(export, events, path, as_of)
     warn_of_displaced(export, book, now, spec.source)
     warn_if_no_forecast(setting.log, now, spec.source)
 
@@ -72,7 +78,7 @@ def outlook_of(
         pools=table.pool_outlooks(starts, last_year),
         unit=table.unit,
         mean_rate=table.mean_rate(),
-        has_turned_away=bool(setting.log.requests.is_turned_away.any()),
+        has_turned_away=setting.log.turned_away.size > 0,
         inputs=[Path(file) for file in files if file is not None],
     )
 
@@ -150,8 +156,7 @@ class _PriceTable:
     @property
     def _decimals(self) -> int:
         """The decimals to which forecast units are rounded."""
-        unit_magnitude = math.floor(math.log10(self._prices.unit))
-        return _EXPECTED_DECIMALS + max(-unit_magnitude, 0)
+        return _EXPECTED_DECIMALS + decimals_of(self.unit)
 
     def _displaced_bookings(self, pool: str, displaced: Steps) -> list[DisplacedBooking]:
         now = self._history.period
@@ -166,11 +171,10 @@ class _PriceTable:
         """Return each period's price for a booking of the usual size, divided by its quantity."""
         inventory = self._book.inventory
         unit = self._prices.unit
-        may_overbook = self._export.calendar.overbooking_cost is not None
         fits_by_period = inventory.fits_by_period(pool, edges, unit).tolist()
         prices = []
         for (start, end), fits in zip(pairwise(edges.tolist()), fits_by_period, strict=True):
-            if fits or may_overbook:
+            if fits or self._prices.may_overbook:
                 booking = PricedBooking(pool, start, end, unit, fits, inventory.free)
                 prices.append(_rounded_up(self._prices.cost(booking) / unit))
             else:
@@ -209,7 +213,7 @@ def _has_trace(export: Export, ends: Floats) -> Bools:
     return export.log.local_time.clock(ends) > export.log.first_with_trace
 
 
-def _book(
+def _book_and_time(
     export: Export, events: EventLog, journal: Path | None, as_of: str | None
 ) -> tuple[Book, float]:
     """Return the bookings, and the time from which to price."""

@@ -55,6 +55,7 @@ class Group(NamedTuple):
     title: str
     entries: list[Entry]  #: in order of time
     unlisted: int  #: how many more there are
+    suggests_unconstraining: bool
 
 
 class _Stretch(NamedTuple):
@@ -70,28 +71,19 @@ def statuses(outlook: Outlook, pool: PoolOutlook) -> list[Status | None]:
     few_units = np.maximum((1 - _NEARLY_FULL) * pool.capacity, _NEARLY_FULL_UNITS * outlook.unit)
     is_nearly_full = pool.capacity - pool.forecast <= few_units
     large_gap = np.maximum(_LARGE_GAP_SHARE * pool.capacity, _LARGE_GAP_UNITS * outlook.unit)
-    lead = pool.booked - pool.last_year
+    gap = pool.booked - pool.last_year
     applies = {
         Status.DISPLACED: pool.displaced > 0,
         Status.OVERSOLD: pool.free < -rounding,
         Status.SOLD_OUT: is_open & (pool.free < outlook.unit - rounding),
         Status.SELLING_OUT: is_open & is_nearly_full,
-        Status.BEHIND: is_open & (lead <= -large_gap),
-        Status.AHEAD: is_open & (lead >= large_gap),
+        Status.BEHIND: is_open & (gap <= -large_gap),
+        Status.AHEAD: is_open & (gap >= large_gap),
     }
     return [
         next((status for status in Status if applies[status][period]), None)
         for period in range(len(pool.booked))
     ]
-
-
-def lacks_prices(outlook: Outlook) -> bool:
-    """Return whether most of the periods that are likely to sell out have a price of about 0."""
-    prices = []
-    for pool in outlook.pools:
-        is_selling_out = [status is Status.SELLING_OUT for status in statuses(outlook, pool)]
-        prices += pool.price[is_selling_out].tolist()
-    return bool(prices and np.median(prices) < _LOW_PRICE * outlook.mean_rate)
 
 
 def attention(outlook: Outlook, wording: Wording) -> list[Group]:
@@ -111,7 +103,14 @@ def attention(outlook: Outlook, wording: Wording) -> list[Group]:
         for stretch in listed:
             pool_name = stretch.pool.name if len(outlook.pools) > 1 else ""
             entries.append(Entry(pool_name, wording.span(stretch.periods), _text(stretch, wording)))
-        groups.append(Group(status, _title(status, wording), entries, len(ranked) - len(listed)))
+        group = Group(
+            status=status,
+            title=_title(status, wording),
+            entries=entries,
+            unlisted=len(ranked) - len(listed),
+            suggests_unconstraining=status is Status.SELLING_OUT and _needs_unconstraining(outlook),
+        )
+        groups.append(group)
     return groups
 
 
@@ -140,6 +139,17 @@ def _importance(outlook: Outlook, stretch: _Stretch) -> float:
     days_away = periods * outlook.calendar.period / DAY
     weight = 0.5 ** (days_away / _DAYS_TO_HALVE)
     return float(size @ weight)
+
+
+def _needs_unconstraining(outlook: Outlook) -> bool:
+    """Whether most dates that will sell out are priced at about 0, for want of the estimate."""
+    if outlook.has_turned_away:
+        return False
+    prices = []
+    for pool in outlook.pools:
+        is_selling_out = [status is Status.SELLING_OUT for status in statuses(outlook, pool)]
+        prices += pool.price[is_selling_out].tolist()
+    return bool(np.median(prices) < _LOW_PRICE * outlook.mean_rate)
 
 
 def _title(status: Status, wording: Wording) -> str:

@@ -5,6 +5,7 @@ paths are stretched, and the labels are text of the page.
 """
 
 import math
+from calendar import MONDAY
 from datetime import datetime
 from typing import NamedTuple
 
@@ -24,6 +25,9 @@ _MAX_DATES = 6
 _LAST_LABEL = 0.92
 #: The most steps between the labels of the other axis.
 _MAX_STEPS = 5
+#: The axis of the prices reaches at least this share of the mean rate, so that prices of next to
+#: nothing look like it.
+_MIN_PRICE_AXIS = 0.5
 
 
 class Label(NamedTuple):
@@ -43,6 +47,13 @@ class Chart(NamedTuple):
     levels: list[Label]
 
 
+class _Ticks(NamedTuple):
+    """The periods that a time axis could label, and the format of their times."""
+
+    periods: list[int]
+    format: str
+
+
 def occupancy_chart(pool: PoolOutlook, periods: int, wording: Wording) -> Chart:
     """Chart the bookings, the forecast, last year and the capacity in the first periods."""
     areas = {"forecast": pool.forecast[:periods], "booked": pool.booked[:periods]}
@@ -58,8 +69,7 @@ def price_chart(outlook: Outlook, pool: PoolOutlook, periods: int, wording: Word
     """Chart the prices in the first periods, and mark those in which nothing is for sale."""
     prices = pool.price[:periods]
     is_full = np.isinf(prices)
-    # Prices of next to nothing must look like it.
-    levels = _levels(prices[~is_full].max(initial=outlook.mean_rate / 2))
+    levels = _levels(prices[~is_full].max(initial=_MIN_PRICE_AXIS * outlook.mean_rate))
     paths = {
         "full": _area(np.where(is_full, 1, np.nan)),
         "price": _area(np.where(is_full, np.nan, prices / levels[-1])),
@@ -109,14 +119,27 @@ def _area(shares: Floats) -> str:
 def _date_labels(starts: list[datetime], nightly: bool) -> list[Label]:
     """Label where months, weeks, days or hours begin: the longest that there are enough of."""
     periods = range(len(starts))
-    hours = [p for p in periods[1:] if starts[p].hour != starts[p - 1].hour]
-    days = [p for p in periods if nightly or (p > 0 and starts[p].day != starts[p - 1].day)]
-    mondays = [p for p in days if starts[p].weekday() == 0]
-    months = [p for p in days if starts[p].day == 1]
-    choices = [(months, "{0:%b %Y}"), (mondays, "{0.day} {0:%b}"), (days, "{0:%a} {0.day}")]
+    hours = [period for period in periods[1:] if starts[period].hour != starts[period - 1].hour]
+    days = [period for period in periods[1:] if starts[period].day != starts[period - 1].day]
+    if nightly:
+        # Tonight is shown whole, so it begins on the axis too.
+        days = list(periods)
+    mondays = [period for period in days if starts[period].weekday() == MONDAY]
+    months = [period for period in days if starts[period].day == 1]
+
+    choices = [
+        _Ticks(months, "{0:%b %Y}"),
+        _Ticks(mondays, "{0.day} {0:%b}"),
+        _Ticks(days, "{0:%a} {0.day}"),
+    ]
     if not nightly:
-        choices += [(hours, "{0:%a %H:%M}"), (list(periods), "{0:%H:%M}")]
-    places, form = next((choice for choice in choices if len(choice[0]) >= _MIN_DATES), choices[-1])
-    places = [p for p in places if p <= _LAST_LABEL * len(starts)]
-    stride = math.ceil(len(places) / _MAX_DATES)
-    return [Label(form.format(starts[p]), 100 * p / len(starts)) for p in places[::stride]]
+        choices += [_Ticks(hours, "{0:%a %H:%M}"), _Ticks(list(periods), "{0:%H:%M}")]
+    with_enough = [ticks for ticks in choices if len(ticks.periods) >= _MIN_DATES]
+    ticks = with_enough[0] if with_enough else choices[-1]
+
+    visible = [period for period in ticks.periods if period <= _LAST_LABEL * len(starts)]
+    stride = math.ceil(len(visible) / _MAX_DATES)
+    return [
+        Label(ticks.format.format(starts[period]), 100 * period / len(starts))
+        for period in visible[::stride]
+    ]

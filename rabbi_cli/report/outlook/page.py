@@ -1,5 +1,6 @@
 """The outlook as one page that needs no other file, for an owner to read each morning."""
 
+from calendar import SATURDAY
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -7,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rabbi_cli.calendar.outlook import Outlook, PoolOutlook
-from rabbi_cli.report.outlook.attention import Status, attention, lacks_prices, statuses
+from rabbi_cli.report.outlook.attention import Status, attention, statuses
 from rabbi_cli.report.outlook.charts import HEIGHT, Chart, occupancy_chart, price_chart
 from rabbi_cli.report.outlook.wording import Wording
 from rabbi_cli.report.templates import template
 from rabbi_cli.support.errors import InputError
 from rabbi_cli.support.files import make_folder, replace_files
-from rabbi_cli.support.formatting import counted
 
 #: The days that each row of the summary covers, and those that the page's first sentence does.
 _SUMMARY_DAYS = (1, 7, 30, 90)
@@ -21,8 +21,9 @@ _HEADLINE_DAYS = 30
 #: The days that the first charts cover, on a calendar of nights and on one of exact times.
 _CHARTED_NIGHTS = 90
 _CHARTED_DAYS = 7
-#: As `datetime.weekday` numbers it.
-_SATURDAY = 5
+#: An outlook that goes on for only this many more days gets no further row or charts. With exact
+#: times, a week from now ends on the eighth date.
+_SPARE_DAYS = 1
 #: How a page begins.
 _DOCTYPE = b"<!doctype html"
 
@@ -99,7 +100,6 @@ def page(outlook: Outlook) -> str:
         attention=attention(outlook, wording),
         pools=[_pool_section(outlook, pool, headline_days, wording) for pool in outlook.pools],
         lacks_forecast=any(np.isnan(pool.forecast).any() for pool in outlook.pools),
-        needs_unconstraining=lacks_prices(outlook) and not outlook.has_turned_away,
         height=HEIGHT,
     )
 
@@ -107,8 +107,7 @@ def page(outlook: Outlook) -> str:
 def _summary_lengths(all_days: int) -> list[int]:
     """Return the days that each row of the summary covers. A short outlook is one row."""
     lengths = [days for days in _SUMMARY_DAYS if days <= all_days]
-    # With exact times, a week from now ends on the eighth date.
-    if lengths[-1] + 1 < all_days < _SUMMARY_DAYS[-1]:
+    if lengths[-1] + _SPARE_DAYS < all_days < _SUMMARY_DAYS[-1]:
         lengths.append(all_days)
     return lengths
 
@@ -121,13 +120,7 @@ def _shares(pools: list[PoolOutlook], days: int, wording: Wording) -> _Shares:
         units = sum(getattr(pool, column)[:periods].sum() for pool in pools)
         return "" if np.isnan(units) or not capacity else f"{units / capacity:.0%}"
 
-    return _Shares(_next(days, wording), share("booked"), share("forecast"), share("last_year"))
-
-
-def _next(days: int, wording: Wording) -> str:
-    if days == 1:
-        return "Tonight" if wording.nightly else "Today"
-    return f"Next {counted(days, 'night' if wording.nightly else 'day')}"
+    return _Shares(wording.next_days(days), share("booked"), share("forecast"), share("last_year"))
 
 
 def _pool_section(
@@ -135,14 +128,13 @@ def _pool_section(
 ) -> _PoolSection:
     all_days = len(wording.days)
     near_days = _CHARTED_NIGHTS if wording.nightly else _CHARTED_DAYS
-    # A day or so more than the near future is no reason for more charts.
-    lengths = [near_days, all_days] if all_days > near_days + 1 else [all_days]
+    lengths = [near_days, all_days] if all_days > near_days + _SPARE_DAYS else [all_days]
     charts = []
     for days in lengths:
         periods = wording.days[days - 1].stop
         occupancy = occupancy_chart(pool, periods, wording)
         price = price_chart(outlook, pool, periods, wording)
-        charts.append(_Charts(_next(days, wording), occupancy, price))
+        charts.append(_Charts(wording.next_days(days), occupancy, price))
     by_period = statuses(outlook, pool)
     rows = [_day(pool, periods, by_period, wording) for periods in wording.days]
     return _PoolSection(pool.name, _shares([pool], headline_days, wording), charts, rows)
@@ -165,7 +157,7 @@ def _day(
     ]
     return _Day(
         date=wording.date(periods.start),
-        is_weekend=wording.edges[periods.start].weekday() >= _SATURDAY,
+        is_weekend=wording.edges[periods.start].weekday() >= SATURDAY,
         numbers=numbers,
         status=next((status for status in Status if status in by_period[day]), None),
         is_closed=not capacity,

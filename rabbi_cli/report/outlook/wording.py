@@ -5,14 +5,16 @@ from collections.abc import Callable
 from datetime import datetime
 from itertools import groupby
 
-from rabbi_cli.calendar.outlook import Outlook
+from rabbi_cli.calendar.outlook import Outlook, decimals_of
 from rabbi_cli.readers.times import DAY, HOUR, MINUTE, WEEK, YEAR
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.formatting import counted, readable
 from rabbi_cli.support.tolerances import ROUNDING
 
-#: Prices are whole numbers if the mean rate is at least this.
+#: Prices are whole numbers if the mean rate is at least this. Otherwise they have the decimals of
+#: cents, or as many as show two digits of the mean rate.
 _WHOLE_PRICES_FROM = 20
+_CENT_DECIMALS = 2
 
 
 class Wording:
@@ -57,11 +59,16 @@ class Wording:
         year = "" if time.year == self._now.year else f" {time.year}"
         return f"{time:%a} {time.day} {time:%b}{year}"
 
+    def next_days(self, days: int) -> str:
+        """Name the first days of the outlook, as in `Tonight` or `Next 7 days`."""
+        if days == 1:
+            return "Tonight" if self.nightly else "Today"
+        return f"Next {counted(days, 'night' if self.nightly else 'day')}"
+
     def span(self, periods: range) -> str:
         """Write the first and the last of some nights, or when other periods begin and end."""
         if self.nightly:
-            dates = [self.date(periods[0]), self.date(periods[-1])]
-            return " to ".join(dict.fromkeys(dates))
+            return _range_text(self.date(periods[0]), self.date(periods[-1]))
         start = self.edges[periods.start]
         end = self.edges[periods.stop]
         end_date = "" if end.date() == start.date() else f"{self.date(periods.stop)}, "
@@ -73,15 +80,14 @@ class Wording:
 
     def estimate(self, units: float) -> str:
         """Write a number of units to the nearest booking, or so."""
-        decimals = max(-math.floor(math.log10(self._outlook.unit)), 0)
-        return readable(round(units, decimals))
+        return readable(round(units, decimals_of(self._outlook.unit)))
 
     def price(self, price: float) -> str:
         """Write a price. It is rounded up, so that it is enough, unless it is next to nothing."""
         if price == math.inf:
             return "full"
         rate = self._outlook.mean_rate or 1
-        decimals = 0 if rate >= _WHOLE_PRICES_FROM else max(2, 1 - math.floor(math.log10(rate)))
+        decimals = 0 if rate >= _WHOLE_PRICES_FROM else max(_CENT_DECIMALS, decimals_of(rate) + 1)
         steps = price * 10**decimals
         if round(steps) == 0:
             return "0"
@@ -90,8 +96,11 @@ class Wording:
 
 def from_to(values: Floats, write: Callable[[float], str]) -> str:
     """Write the range of some values, as in `3 to 5`, or one value if both ends look the same."""
-    ends = [write(float(values.min())), write(float(values.max()))]
-    return " to ".join(dict.fromkeys(ends))
+    return _range_text(write(float(values.min())), write(float(values.max())))
+
+
+def _range_text(first: str, last: str) -> str:
+    return first if first == last else f"{first} to {last}"
 
 
 def _length(seconds: int) -> str:
