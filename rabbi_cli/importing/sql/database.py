@@ -134,35 +134,15 @@ class Sql:
 
     @cached_property
     def _database(self) -> duckdb.DuckDBPyConnection:
-        extensions = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-        # Unless `threads` is set when connecting, DuckDB reserves a stack for each core.
-        database = duckdb.connect(config={**extensions, "threads": 1})
-        database.execute(
-            "SET TimeZone = 'UTC'; SET temp_directory = '';"
-            "SET python_enable_replacements = false; SET enable_external_access = false;"
-            "SET lock_configuration = true"
-        )
-        return database
+        return _connect()
 
     def _rewrite(
         self, expression: str, kinds: tuple[tuple[str, ColumnKind], ...], gives_name: bool
     ) -> str:
         """Rewrite one expression. The kinds come as pairs, because a cache needs hashable keys."""
-        uses = TextUses(expression, dict(kinds), gives_name, self._text_functions, self._converts)
+        uses = TextUses(expression, dict(kinds), gives_name, _text_functions(), self._converts)
         expression = uses.rewritten()
         return _in_file_order(expression) if has_window(expression) else expression
-
-    @cached_property
-    def _text_functions(self) -> set[str]:
-        """The functions whose first argument can be text, but not a number or a time."""
-        query = """
-            SELECT function_name FROM duckdb_functions() WHERE function_type = 'scalar'
-            GROUP BY function_name
-            HAVING bool_or(parameter_types[1] = 'VARCHAR')
-            AND NOT bool_or(regexp_matches(parameter_types[1], '^(ANY|BIGINT|DOUBLE)$'))
-            AND NOT bool_or(regexp_matches(parameter_types::VARCHAR, 'TIME|DATE|INTERVAL'))
-        """
-        return {name for (name,) in self._database.execute(query).fetchall()}
 
     def _converts(self, string: str, kind: ColumnKind) -> bool:
         """Return whether a string in an expression can stand for a value of a column's type."""
@@ -215,6 +195,32 @@ class Sql:
     def _refuse_several_statements(self, query: str) -> None:
         if ";" in query and len(self._database.extract_statements(query)) != 1:
             raise duckdb.ParserException("expected one expression")
+
+
+def _connect() -> duckdb.DuckDBPyConnection:
+    extensions = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    # Unless `threads` is set when connecting, DuckDB reserves a stack for each core.
+    database = duckdb.connect(config={**extensions, "threads": 1})
+    database.execute(
+        "SET TimeZone = 'UTC'; SET temp_directory = '';"
+        "SET python_enable_replacements = false; SET enable_external_access = false;"
+        "SET lock_configuration = true"
+    )
+    return database
+
+
+@cache
+def _text_functions() -> frozenset[str]:
+    """Return the functions whose first argument can be text, but not a number or a time."""
+    query = """
+        SELECT function_name FROM duckdb_functions() WHERE function_type = 'scalar'
+        GROUP BY function_name
+        HAVING bool_or(parameter_types[1] = 'VARCHAR')
+        AND NOT bool_or(regexp_matches(parameter_types[1], '^(ANY|BIGINT|DOUBLE)$'))
+        AND NOT bool_or(regexp_matches(parameter_types::VARCHAR, 'TIME|DATE|INTERVAL'))
+    """
+    with _connect() as database:
+        return frozenset(name for (name,) in database.execute(query).fetchall())
 
 
 # The query
