@@ -9,6 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.commands import CALENDAR
+from benchmarks.inputs import HOTEL
+from tests.helpers import DATA, rabbi
+
 MONDAY = datetime(2024, 5, 6)
 POLICIES = ["greedy", "rabbi", "bid_price", "lookahead"]
 #: The steps into which a period is divided, and the hours of a period.
@@ -69,6 +73,12 @@ def calendar(bookings, capacity, policies=POLICIES, hours=24, first=0, lag=7, id
         "arrivals": arrivals | {"from": text(first, hours)},
         "policies": policies,
     }
+
+
+def import_resort(out, *flags, rooms=100):
+    """Import the real hotel's log as the docs do. It is in the data folder."""
+    log = DATA / "resort_hotel.csv"
+    rabbi("import", log, "--out", out, *HOTEL, *CALENDAR, "--capacity", rooms, *flags)
 
 
 def random_bookings(seed, count, days, steps=1, pools=("",), largest=1):

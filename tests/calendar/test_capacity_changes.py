@@ -166,7 +166,7 @@ def test_the_tables_of_a_sweep_have_each_dates_capacity():
     assert results.episodes.reward.tolist() == [0, 9]
 
 
-def test_a_closure_on_the_first_date_leaves_the_labels_of_a_sweep(rough_figures):
+def test_a_closure_on_the_first_date_leaves_the_labels_of_a_sweep(no_figures):
     closure = [{"until": text(1), "change": -3}]
     spec = calendar([Booking(0, 0, 2, 9)], 3, "greedy", capacity_changes=closure)
     run(spec | {"sweep": {"problem.capacity": [3, 4]}}, out="results")

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from benchmarks.commands import CALENDAR, KEPT, import_hotel
+from benchmarks.commands import KEPT
 from rabbi_cli import Policy, load_spec, replay, run
 from tests.calendars import (
     HALF_HOURS,
@@ -15,12 +15,13 @@ from tests.calendars import (
     calendar,
     earned,
     first_come_first_served,
+    import_resort,
     peak,
     played_from,
     random_bookings,
     standing,
 )
-from tests.helpers import DATA, needs_data, rabbi
+from tests.helpers import needs_data, rabbi
 
 CAPACITY = {"a": 2, "b": 1}
 UPGRADES = {"a": ["b"]}
@@ -82,8 +83,8 @@ def test_overbooking_is_charged_to_the_week_of_its_period():
 
 @needs_data
 def test_the_hotel_earns_the_known_figures_to_the_cent():
-    import_hotel(DATA / "resort_hotel.csv", "played", *CALENDAR)
-    import_hotel(DATA / "resort_hotel.csv", "kept", *CALENDAR, *KEPT)
+    import_resort("played")
+    import_resort("kept", *KEPT)
     backtested = "played/spec.yaml"
     kept = "kept/spec.yaml"
     for spec, settings, greedy, hindsight in (

@@ -26,7 +26,7 @@ def test_swapped_times_and_starts_are_pointed_out():
     assert ":2: the booking is made after it starts in 3 of 3 rows. Check that --time" in said
 
 
-@pytest.mark.parametrize("year", [1900, 2205])
+@pytest.mark.parametrize("year", [2014, 2042])
 @pytest.mark.parametrize(
     ("form", "footer", "columns"),
     [
@@ -47,6 +47,13 @@ def test_a_stray_date_is_named_with_the_filter_that_drops_it(year, form, footer,
     result = imported(content, f"{flags} {shlex.join(advised(message, '--where'))}")
     assert "6 requests kept, 7 episodes" in result.stdout
     assert "is far" not in result.stderr
+
+
+@pytest.mark.parametrize("year", [1900, 2205])
+def test_a_date_in_another_century_is_stray(year):
+    content = f"at\n2024-05-13\n2024-05-14\n{year}-05-15\n2024-05-16\n2024-05-17"
+    message = imported(content, "--time at --start at --period 1d --capacity 1").stderr
+    assert f"raw:4: at: '{year}-05-15' is far from the log's other dates" in message
 
 
 @pytest.fixture

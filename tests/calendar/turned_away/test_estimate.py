@@ -1,5 +1,6 @@
 """The estimate of turned-away demand, against the requests that a made-up seller really got."""
 
+from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
@@ -22,12 +23,18 @@ def share_of_error_left(requests, accepted, estimate, pool=""):
     return np.abs(missing - by_night(estimate, pool)).sum() / missing.sum()
 
 
-def test_most_of_the_error_in_the_nightly_demand_goes():
-    assert share_of_error_left(REQUESTS, ACCEPTED, estimated(ACCEPTED, 20)) < 0.45
+@pytest.fixture(scope="module")
+def estimate(tmp_path_factory):
+    """The estimate for the bookings that 20 rooms accepted."""
+    with chdir(tmp_path_factory.mktemp("estimate")):
+        return estimated(ACCEPTED, 20)
 
 
-def test_the_requests_are_like_those_that_were_really_turned_away():
-    estimate = estimated(ACCEPTED, 20)
+def test_most_of_the_error_in_the_nightly_demand_goes(estimate):
+    assert share_of_error_left(REQUESTS, ACCEPTED, estimate) < 0.45
+
+
+def test_the_requests_are_like_those_that_were_really_turned_away(estimate):
     refused = list(set(REQUESTS) - set(ACCEPTED))
     for measure, tolerance in (
         (rate_of, 0.1),
@@ -40,8 +47,8 @@ def test_the_requests_are_like_those_that_were_really_turned_away():
         assert mean == pytest.approx(truth, rel=tolerance)
 
 
-def test_nights_that_never_came_near_selling_out_get_none():
-    added = by_night(estimated(ACCEPTED, 20))
+def test_nights_that_never_came_near_selling_out_get_none(estimate):
+    added = by_night(estimate)
     as_if_none_cancelled = by_night([booking._replace(cancelled=None) for booking in ACCEPTED])
     assert not added[as_if_none_cancelled < 15].any()
 
@@ -68,11 +75,10 @@ def test_a_seller_who_chooses_by_rate_turned_away_cheap_requests():
     assert np.mean([rate_of(request) for request in estimate]) < 0.9 * np.mean(in_season)
 
 
-def test_replaying_the_candidates_in_batches_changes_no_row(monkeypatch):
-    at_once = estimated(ACCEPTED, 20)
+def test_replaying_the_candidates_in_batches_changes_no_row(estimate, monkeypatch):
     in_batches = partial(TurnedAwayParams, batch_size=5_000)
     monkeypatch.setattr(log_estimate, "TurnedAwayParams", in_batches)
-    assert estimated(ACCEPTED, 20) == at_once
+    assert estimated(ACCEPTED, 20) == estimate
 
 
 def test_three_rooms_get_about_the_right_total():

@@ -84,7 +84,7 @@ def report_of(spec):
     return headline, page, [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in page.split("<tr>")]
 
 
-def test_the_report_says_which_part_is_an_estimate(rough_figures):
+def test_the_report_says_which_part_is_an_estimate(no_figures):
     headline, page, rows = report_of(small_spec())
     assert "33.33% of the demand is an estimate" in headline
     assert "greedy earns 186.96% more than the actual bookings" in headline
@@ -93,7 +93,7 @@ def test_the_report_says_which_part_is_an_estimate(rough_figures):
     assert ["greedy", "160", "500", "660", "430", "286.96%"] in rows
 
 
-def test_a_sweep_gives_the_answer_on_the_recorded_and_on_the_estimated_demand(rough_figures):
+def test_a_sweep_gives_the_answer_on_the_recorded_and_on_the_estimated_demand(no_figures):
     sweep = {"arrivals.turned_away": [None, "lost.csv"]}
     _, page, rows = report_of(small_spec() | {"sweep": sweep})
     assert ["greedy", "230", "0", "100.00%"] in rows
@@ -102,7 +102,7 @@ def test_a_sweep_gives_the_answer_on_the_recorded_and_on_the_estimated_demand(ro
     assert "--unconstrain" not in page
 
 
-def test_the_report_says_why_no_policy_beats_a_log_that_fits(rough_figures):
+def test_the_report_says_why_no_policy_beats_a_log_that_fits(no_figures):
     blocker = Booking(1, 8, 9, 5, cancelled=4)
     headline, _, rows = report_of(calendar([*LOG, blocker], 1, "greedy"))
     assert "no policy can beat them on this log; greedy earns 30.43% less" in headline

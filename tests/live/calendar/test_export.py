@@ -4,7 +4,6 @@ That includes the rows that the import left out. test_merge.py is about newer ex
 """
 
 import csv
-import shutil
 from collections import Counter
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -12,8 +11,8 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from benchmarks.commands import CALENDAR, import_hotel
 from rabbi_cli import Allocator, replay
+from tests.calendars import import_resort
 from tests.helpers import DATA, needs_data, rabbi
 from tests.live.calendar.inn import (
     EARLIER,
@@ -162,7 +161,7 @@ def test_a_users_own_file_of_that_name_is_not_overwritten():
 @needs_data
 def test_the_resorts_rooms_are_those_of_all_its_stays():
     """As of its last day, with every stay that hasn't been cancelled, free or not."""
-    import_hotel(shutil.copy(DATA / "resort_hotel.csv", "."), "inn", *CALENDAR, rooms=200)
+    import_resort("inn", rooms=200)
     wanted = Counter()
     with (DATA / "resort_hotel.csv").open() as file:
         for row in csv.DictReader(file):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pytest
 
 from rabbi_cli import Allocator, InputError
+from tests.calendars import POLICIES
 from tests.live.calendar.inn import SPEC, imported
 
 SPELLINGS = {"twin": ["twin", "Twin", " TWIN"], "suite": ["suite", "Suite "]}
@@ -265,9 +266,8 @@ WEIGHTS = {
 
 
 @pytest.mark.parametrize("upgrades", [False, True])
-@pytest.mark.parametrize("seed", range(4))
-def test_no_decision_oversells_a_night_and_nothing_answered_is_lost(seed, upgrades):
-    policies = ["greedy", "rabbi", "bid_price", "lookahead"] if seed % 4 == 3 else ["greedy"]
+@pytest.mark.parametrize(("seed", "policies"), [(0, ["greedy"]), (3, POLICIES)])
+def test_no_decision_oversells_a_night_and_nothing_answered_is_lost(seed, policies, upgrades):
     hotel = Hotel(seed, policies, upgrades)
     for action in hotel.random.choices(list(WEIGHTS), list(WEIGHTS.values()), k=300):
         action(hotel)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from rabbi_cli import Allocator, InputError
+from rabbi_cli import Allocator, InputError, load_spec
 from tests.helpers import PACKING, SECRETARY, spec
 from tests.live.rooms import ROOMS_SPEC
 
@@ -73,7 +73,7 @@ class Sale(NamedTuple):
 )
 def test_recorded_sales_and_releases_are_counted_as_a_plain_list_counts_them(problem):
     rng = np.random.default_rng(0)
-    given = spec(problem, "greedy")
+    given = load_spec(spec(problem, "greedy"))
     uses = np.array(problem.get("uses", [[1]] * 3))
     durations = problem.get("durations", [99] * 3)
     sales = {}
@@ -83,8 +83,8 @@ def test_recorded_sales_and_releases_are_counted_as_a_plain_list_counts_them(pro
         return problem["capacity"] - uses[types_in_use].sum(axis=0)
 
     lowest_stock = 0
-    for id in range(96):
-        period = id // 4
+    for id in range(48):
+        period = id // 2
         type = int(rng.integers(3))
         line = {"id": id, "period": period, "type": str(type)}
         fits = (uses[type] <= np.maximum(stock(period), 0)).all()

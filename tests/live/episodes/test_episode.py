@@ -19,10 +19,21 @@ def supported_labels(given):
     return [cell.entry.label for cell in make_grid(given).cells]
 
 
-@pytest.mark.parametrize("kind", SALES)
-def test_every_policy_answers_the_same_through_restarts_dry_runs_and_eviction(kind, monkeypatch):
-    weeks = weeks_of(kind, 4)
-    given = load_spec(imported(kind, weeks[:2], "log", policies=EVERY))
+def test_every_policy_answers_the_same_through_restarts_dry_runs_and_eviction(monkeypatch):
+    """A policy that can't run on two pools is tried on one."""
+    tried = set()
+    for kind in SALES:
+        weeks = weeks_of(kind, 4)
+        given = load_spec(imported(kind, weeks[:2], kind, policies=EVERY))
+        for label in supported_labels(given):
+            if label not in tried:
+                tried.add(label)
+                check_restarts(given, label, weeks, f"{len(tried)}.jsonl", monkeypatch)
+    # `adp` needs durations.
+    assert {label.partition("(")[0] for label in tried} == set(POLICIES) - {"adp"}
+
+
+def check_restarts(given, label, weeks, journal, monkeypatch):
     # Two episodes are open at once, and most of their types are new.
     rows = []
     for number in range(16):
@@ -32,20 +43,19 @@ def test_every_policy_answers_the_same_through_restarts_dry_runs_and_eviction(ki
     lines.insert(9, {"release": 1})
     lines.insert(20, {"release": 6})
 
-    for number, label in enumerate(supported_labels(given)):
-        unbroken = Allocator(given, label)
-        wanted = [unbroken.answer(line) for line in lines]
-        answers = []
-        for first in range(0, len(lines), 12):
-            with monkeypatch.context() as patch:
-                patch.setattr(BUDGET, 0 if first == 12 else 1e9)
-                allocator = Allocator(given, label, journal=f"{number}.jsonl")
-            with allocator:
-                allocator.answer(rows[-1] | {"reward": 1e6 + first, "commit": False})
-                answers += [allocator.answer(line) for line in lines[first : first + 12]]
-        for answer, expected in zip(answers, wanted, strict=True):
-            assert answer.pop("scores", {}) == pytest.approx(expected.pop("scores", {})), label
-            assert answer == expected, label
+    unbroken = Allocator(given, label)
+    wanted = [unbroken.answer(line) for line in lines]
+    answers = []
+    for first in range(0, len(lines), 12):
+        with monkeypatch.context() as patch:
+            patch.setattr(BUDGET, 0 if first == 12 else 1e9)
+            allocator = Allocator(given, label, journal=journal)
+        with allocator:
+            allocator.answer(rows[-1] | {"reward": 1e6 + first, "commit": False})
+            answers += [allocator.answer(line) for line in lines[first : first + 12]]
+    for answer, expected in zip(answers, wanted, strict=True):
+        assert answer.pop("scores", {}) == pytest.approx(expected.pop("scores", {})), label
+        assert answer == expected, label
 
 
 def test_every_policy_decides_a_held_out_week_as_a_run_on_the_whole_log_does():

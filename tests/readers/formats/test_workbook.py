@@ -3,13 +3,9 @@
 import io
 import re
 import zipfile
-from pathlib import Path
 
 import pytest
 
-from tests.helpers import (
-    rabbi_process,
-)
 from tests.readers.logs import (
     FLAGS,
     NAMES,
@@ -82,11 +78,10 @@ def damaged(old, new):
     ],
     ids=["an impossible row", "broken XML", "an empty .xls"],
 )
-def test_a_damaged_workbook_is_a_clear_error(content):
-    Path("raw").write_bytes(content)
-    result = rabbi_process("import", "raw", "--out", "out", *FLAGS.split())
-    assert result.returncode == 2
-    assert result.stderr.startswith("error: raw: not a workbook")
+def test_a_damaged_workbook_is_a_clear_error(content, capfd):
+    assert imported(content, status=2).stderr.startswith("error: raw: not a workbook")
+    # calamine writes of a panic straight to the file descriptor.
+    assert capfd.readouterr().err == ""
 
 
 def test_a_panic_in_the_workbook_reader_is_a_clear_error(monkeypatch):
