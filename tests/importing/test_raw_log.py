@@ -87,7 +87,7 @@ def test_of_two_columns_that_differ_in_case_the_exact_one_is_read(flags, type, h
     imported(TWINS, f"--time at {flags} --duration-unit min {HOURS}")
     assert fields("type") == [(type,)]
     row = {"at": "2024-05-06 09:00", "mins": 60, "Mins": 180, "mins_1": 60, "Mins_2": 180}
-    assert live_hours(f"--time at {flags} --duration-unit min", row) == hours
+    assert live_hours(f"--time at {flags} --duration-unit min", row) == [hours]
 
 
 @pytest.mark.parametrize(

@@ -68,5 +68,4 @@ def test_sql_measures_the_time_that_passes_whatever_the_offsets(flags, zone):
     rows = [",".join(use.values()) for use in uses]
     imported("\n".join(["a,b", *rows]), f"--time a {flags} {zone} {HOURS}")
     assert fields("period", "type") == [("0", "for 3"), ("9", "for 3")]
-    for use in uses:
-        assert live_hours(f"--time a {flags} {zone}", use) == 3
+    assert live_hours(f"--time a {flags} {zone}", *uses) == [3, 3]

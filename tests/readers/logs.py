@@ -102,11 +102,14 @@ def advised(message, flag):
     return shlex.split(advice)[:2]
 
 
-def live_hours(flags, row):
-    """How long a live request lasts, once the last log is imported again as a calendar."""
+def live_hours(flags, *rows):
+    """How long each live request lasts, once the last log is imported again as a calendar."""
     imported(None, f"{flags} --period 1h --capacity 1")
     allocator = Allocator("out/spec.yaml", "greedy", journal=False)
-    allocator.answer(row | {"id": 1})
-    booking = allocator.show(1)
-    length = datetime.fromisoformat(booking["end"]) - datetime.fromisoformat(booking["start"])
-    return length / timedelta(hours=1)
+    hours = []
+    for id, row in enumerate(rows):
+        allocator.answer(row | {"id": id})
+        booking = allocator.show(id)
+        length = datetime.fromisoformat(booking["end"]) - datetime.fromisoformat(booking["start"])
+        hours.append(length / timedelta(hours=1))
+    return hours

@@ -2,6 +2,7 @@
 
 import shlex
 from datetime import timedelta
+from itertools import product
 from pathlib import Path
 
 import duckdb
@@ -24,17 +25,20 @@ def test_duckdb_would_detect_only_text():
     assert list(map(str, table.types)) == ["VARCHAR", "VARCHAR"]
 
 
-@pytest.mark.parametrize("marker", ["-", "None", "n/a", "TBC"])
+CONDITIONS = [
+    "price <> '{}'",
+    "'{}' != PRICE AND price > 0",
+    "price NOT IN ('{}', 'other')",
+    "price IS DISTINCT FROM '{}'",
+    "price NOT LIKE '{}'",
+    "nullif(price, '{}') IS NOT NULL",
+]
+
+
 @pytest.mark.parametrize(
-    "condition",
-    [
-        "price <> '{}'",
-        "'{}' != PRICE AND price > 0",
-        "price NOT IN ('{}', 'other')",
-        "price IS DISTINCT FROM '{}'",
-        "price NOT LIKE '{}'",
-        "nullif(price, '{}') IS NOT NULL",
-    ],
+    ("condition", "marker"),
+    # `TBC` is an unreadable number, and the other markers all count as a missing one.
+    [*product(CONDITIONS, ["-", "TBC"]), *product(CONDITIONS[:1], ["None", "n/a"])],
 )
 def test_a_marker_among_numbers_can_be_filtered(condition, marker):
     where = shlex.quote(condition.format(marker))

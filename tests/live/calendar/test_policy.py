@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rabbi_cli import REJECT, Allocator, InputError, Policy, RunError, replay
+from rabbi_cli import REJECT, Allocator, InputError, Policy, RunError, load_spec, replay
 from tests.calendars import POLICIES, Booking, calendar, line_of, random_bookings
 from tests.live.calendar.inn import EARLIER, N, answer, imported
 
@@ -49,7 +49,7 @@ def answer_or_error(allocator, line):
 def test_answers_are_the_same_through_restarts_and_dry_runs(policy, hours, steps, cost):
     log = random_bookings(0, 120, 30, steps, ("a", "a", "b"))
     problem = {"upgrades": {"a": ["b"]}, "overbooking_cost": cost}
-    spec = calendar(log[:75], {"a": 3, "b": 2}, policy, hours, **problem)
+    spec = load_spec(calendar(log[:75], {"a": 3, "b": 2}, policy, hours, **problem))
     lines = random_lines(0, log[75:], hours)
     unbroken = Allocator(spec)
     wanted = [answer_or_error(unbroken, line) for line in lines]
