@@ -22,7 +22,6 @@ from rabbi_cli.policies.decomposition.programs import (
 )
 from rabbi_cli.policies.decomposition.table_rows import (
     advance_probabilities,
-    copy_row,
     nth_step,
     start_step,
 )
@@ -30,6 +29,7 @@ from rabbi_cli.solvers.offers.assortments import Assortments, Scratch, search_ar
 from rabbi_cli.solvers.offers.search import best_offer
 from rabbi_cli.support.arrays import GOLDEN_RATIO, Floats, Ints
 from rabbi_cli.support.compiled import compiled_without_arrays, helper, inlined
+from rabbi_cli.support.compiled_arrays import copy_row
 
 
 class _Losses(NamedTuple):

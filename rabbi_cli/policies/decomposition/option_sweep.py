@@ -22,12 +22,12 @@ from rabbi_cli.policies.decomposition.programs import (
 )
 from rabbi_cli.policies.decomposition.table_rows import (
     advance_probabilities,
-    copy_row,
     nth_step,
     start_step,
 )
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled_without_arrays, helper
+from rabbi_cli.support.compiled_arrays import copy_row
 from rabbi_cli.support.tolerances import NEGLIGIBLE, REWARD_TIE, TINY
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from rabbi_cli.policies.decomposition.programs import FORWARD, Levels, ResourceTables
 from rabbi_cli.support.arrays import Floats, Ints
 from rabbi_cli.support.compiled import compiled, helper
+from rabbi_cli.support.compiled_arrays import copy_row
 from rabbi_cli.support.tolerances import ROUNDING, TINY
 
 #: Smaller probabilities become 0, since arithmetic on subnormal numbers is slow.
@@ -15,13 +16,6 @@ _MIN_PROBABILITY = 1e-30
 def nth_step(sweep: int, number: int, step_count: int) -> int:
     """Return the step that a sweep reaches after this many others."""
     return number if sweep == FORWARD else step_count - 1 - number
-
-
-@helper
-def copy_row(source: Floats, target: Floats) -> None:
-    """Copy an array. A loop compiles much faster than an assignment to a slice does."""
-    for x in range(len(target)):
-        target[x] = source[x]
 
 
 @helper

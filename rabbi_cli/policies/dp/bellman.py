@@ -19,6 +19,7 @@ from rabbi_cli.solvers.offers.assortments import STATES_AT_A_TIME, Assortments, 
 from rabbi_cli.solvers.offers.search import best_values
 from rabbi_cli.support.arrays import Floats
 from rabbi_cli.support.compiled import compiled, compiled_without_arrays, helper
+from rabbi_cli.support.compiled_arrays import copy_row
 
 
 @compiled
@@ -29,7 +30,7 @@ def fill_rows(grid: StateGrid, demand: Demand, rows: Floats, first_period: int) 
     for row in range(len(rows) - 2, -1, -1):
         now = rows[row]
         later = rows[row + 1]
-        _copy(later, now)
+        copy_row(later, now)
         while entry >= 0 and demand.periods[entry] == first_period + row:
             _add_best_margins(now, later, demand.types[entry], demand.rates[entry], grid, gains)
             entry -= 1
@@ -107,7 +108,7 @@ def fill_per_request_rows(
     for row in range(len(rows) - 2, -1, -1):
         now = rows[row]
         later = rows[row + 1]
-        _copy(later, now)
+        copy_row(later, now)
         while entry >= 0 and demand.periods[entry] == first_period + row:
             window = demand.types[entry]
             rate = demand.rates[entry]
@@ -201,7 +202,7 @@ def fill_offer_rows(
     for row in range(len(rows) - 2, -1, -1):
         now = rows[row]
         later = rows[row + 1]
-        _copy(later, now)
+        copy_row(later, now)
         while entry >= 0 and demand.periods[entry] == first_period + row:
             type = demand.types[entry]
             first_option = grid.first_option[type]
@@ -247,10 +248,3 @@ def _level(grid: StateGrid, state: int, resource: int) -> int:
 @compiled
 def _last_entry_before(demand: Demand, period: int) -> int:
     return int(np.searchsorted(demand.periods, period)) - 1
-
-
-@helper
-def _copy(source: Floats, target: Floats) -> None:
-    """Copy an array. A loop compiles much faster than an assignment to a slice does."""
-    for state in range(len(target)):
-        target[state] = source[state]
