@@ -11,7 +11,7 @@ from rabbi_cli.policies.bid_price import BidPriceSpec
 from rabbi_cli.policies.decomposition.policy import DecompositionSpec
 from rabbi_cli.policies.djsw import DjswSpec
 from rabbi_cli.policies.dp.policy import DpSpec
-from rabbi_cli.policies.dual_descent import DualDescentSpec
+from rabbi_cli.policies.dual_descent.policy import DualDescentSpec
 from rabbi_cli.policies.emsr import EmsrSpec
 from rabbi_cli.policies.greedy import GreedySpec
 from rabbi_cli.policies.lookahead.policy import LookaheadSpec
