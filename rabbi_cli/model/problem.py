@@ -302,8 +302,10 @@ class Problem:
         return sums_by(flat_index, taken, rows * resources).reshape(rows, resources)
 
     @property
-    def takes_single_units(self) -> bool:
-        """Whether each option takes exactly one unit of one resource."""
+    def is_matching(self) -> bool:
+        """Whether each option takes one unit of one resource for good, at a fixed reward."""
+        if self.reusable or self.has_own_values:
+            return False
         return self.amounts.shape[1] == 1 and bool((self.amounts == 1).all())
 
     @cached_property

@@ -22,11 +22,9 @@ def suits_max_flow(problem: Problem) -> bool:
     """Whether there are many options, and each earns the same for one unit of one resource."""
     if len(problem.reward) <= _FEW_OPTIONS or not problem.dynamics.certain:
         return False
-    if problem.reusable or problem.has_own_values:
-        return False
     has_whole_capacities = not (problem.capacity % 1).any()
     has_equal_rewards = (problem.reward == problem.max_reward).all()
-    return bool(problem.takes_single_units and has_whole_capacities and has_equal_rewards)
+    return bool(problem.is_matching and has_whole_capacities and has_equal_rewards)
 
 
 def max_flow_value(problem: Problem, demand: Floats) -> float:

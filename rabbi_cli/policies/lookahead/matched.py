@@ -9,15 +9,13 @@ from rabbi_cli.policies.limits import has_large_lp
 from rabbi_cli.policies.lookahead.futures import Futures, Valuation
 from rabbi_cli.policies.lookahead.params import LookaheadParams
 from rabbi_cli.policies.lookahead.sampling import DrawnFutures
-from rabbi_cli.support.arrays import Bools, Floats, offsets, spans, sums_by
+from rabbi_cli.support.arrays import Bools, Floats, Ints, offsets, spans, sums_by
 from rabbi_cli.support.tolerances import ROUNDING
 
 
 def is_large_matching(problem: Problem) -> bool:
-    """Whether each option takes one unit of one resource for good, and the LP is large."""
-    if problem.reusable or problem.has_own_values:
-        return False
-    return problem.takes_single_units and has_large_lp(problem)
+    """Whether the problem is a matching whose LP is too large to solve for each future."""
+    return problem.is_matching and has_large_lp(problem)
 
 
 class Matched(Valuation):
@@ -67,14 +65,20 @@ class Matched(Valuation):
         options = self._option_order[is_usable[self._option_order]]
         graph = Graph(first_option, resource[options], problem.reward[options])
         losses = mean_unit_losses(graph, units, futures.traces.types, firsts, stops)
+
         _, to_come = spans(firsts, stops)
-        requests_by_type = np.bincount(futures.traces.types[to_come], minlength=len(problem.types))
-        load = _loads(problem, is_usable, requests_by_type / len(firsts)) / np.maximum(units, 1)
-        least_reward = problem.reward[is_usable].min(initial=problem.max_reward)
-        self._prices[index] = losses - self._params.load_weight * least_reward / (1 + load)
+        counts = np.bincount(futures.traces.types[to_come], minlength=len(problem.types))
+        mean_demand = counts / len(firsts)
+        self._prices[index] = losses - self._discounts(problem, is_usable, mean_demand, units)
 
         lasting = min((stops - firsts).mean(), units.sum())
         self._next_pricing[index] = requests.number[row] + self._params.price_life * lasting
+
+    def _discounts(self, problem: Problem, is_usable: Bools, demand: Floats, units: Ints) -> Floats:
+        """[d] how far each price is lowered, so that a tie goes to the least contested resource."""
+        load_per_unit = _loads(problem, is_usable, demand) / np.maximum(units, 1)
+        least_reward = problem.reward[is_usable].min(initial=problem.max_reward)
+        return self._params.load_weight * least_reward / (1 + load_per_unit)
 
 
 def _loads(problem: Problem, is_usable: Bools, demand: Floats) -> Floats:
