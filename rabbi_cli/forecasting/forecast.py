@@ -1,6 +1,5 @@
 """An estimate of demand, and the futures that can be drawn from it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from rabbi_cli.forecasting.demand import Demand
 from rabbi_cli.forecasting.rate_table import RateTables
 from rabbi_cli.forecasting.sample import Sample
 from rabbi_cli.forecasting.traces import Traces
+from rabbi_cli.model.problem import Problem
 from rabbi_cli.support.arrays import GOLDEN_RATIO, Floats, Ints, offsets, sums_by
 from rabbi_cli.support.streams import pick
 from rabbi_cli.support.tolerances import TINY
@@ -26,7 +26,7 @@ class Forecast:
     rates: Floats  #: [rows, columns]
     #: Whether a period may have any number of requests, as in a log.
     poisson: bool
-    #: Whether the rates were smoothed over time.
+    #: Whether the rates were smoothed over time. If not, they are exactly those of a history.
     smooth: bool = True
     #: Where future requests get their values from, if they have values of their own.
     sample: Sample | None = None
@@ -49,9 +49,11 @@ class Forecast:
         row[periods] = np.arange(len(periods))
         return cls(row, types, rates, poisson, smooth=False)
 
-    def sorted_by(self, names: Sequence[str]) -> "Forecast":
-        """Return the forecast with its types sorted by name."""
-        order = np.argsort([names[type] for type in self.types.tolist()])
+    def in_stable_order(self, problem: Problem) -> "Forecast":
+        """Sort undeclared types by name, since their numbers may depend on later episodes."""
+        if problem.types_declared:
+            return self
+        order = np.argsort([problem.types[type] for type in self.types.tolist()])
         return replace(self, types=self.types[order], rates=self.rates.take(order, axis=1))
 
     def totals(self, since: int) -> Floats:
@@ -82,9 +84,12 @@ class Forecast:
         cuts = np.arange(GOLDEN_RATIO, lengths.sum() * per_request) / per_request
         cell = np.minimum(ends.searchsorted(cuts), len(ends) - 1)
         column, row = np.divmod(cell, len(rows))
+
+        # A cut lies as far from its row's last period as it does from the end of its cell.
         share_after = (ends[cell] - cuts) / np.maximum(lengths[cell], TINY)
         periods_after = np.clip(share_after * periods[row], 0, periods[row] - 1).astype(np.int64)
-        elapsed = first_elapsed[row] + periods[row] - 1 - periods_after
+        last_elapsed = first_elapsed + periods - 1
+        elapsed = last_elapsed[row] - periods_after
         rates = np.full(len(cuts), 1 / per_request)
         return Demand.merged(since + elapsed, self.types[column], rates)
 

@@ -1,23 +1,23 @@
 """Forecasts each episode's demand from its traces, and learns from its requests so far."""
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rabbi_cli.forecasting.binned_history import BinnedHistory
 from rabbi_cli.forecasting.forecast import Forecast
 from rabbi_cli.forecasting.history import History
 from rabbi_cli.forecasting.mix import ENTRIES_AT_A_TIME, Mix, MixParams
 from rabbi_cli.forecasting.rate_table import RateTables
 from rabbi_cli.forecasting.seen_values import SeenValues
 from rabbi_cli.forecasting.time_bins import BinParams, TimeBins
+from rabbi_cli.forecasting.update_gaps import GapParams
 from rabbi_cli.forecasting.volume import Volume, VolumeParams
 from rabbi_cli.model.problem import Problem
 from rabbi_cli.model.requests import Requests
 from rabbi_cli.support.arrays import Bools, Floats, Ints, row_blocks
-
-#: A model's expectation counts as this many traces.
-_TRACES_IN_A_MODEL = 10**6
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,7 @@ class ForecasterParams:
     narrowest_in_bins: float = 0.3
     volume: VolumeParams = field(default_factory=VolumeParams)
     mix: MixParams = field(default_factory=MixParams)
-
-    #: The requests between two updates are at most this share of those so far, and this many times
-    #: the square root of all that the episode expects.
-    gap_share: float = 1 / 2
-    gap_per_root: float = 2.5
-    #: But they are at least this many for each expected type, within these limits. A few requests
-    #: say little about many types, and an update takes longer.
-    min_gap_per_type: float = 1 / 2
-    min_gap_limits: tuple[int, int] = (4, 32)
+    gaps: GapParams = field(default_factory=GapParams)
     #: A model's expectation is used unchanged until the weight on its being right is below this.
     min_trust: float = 0.05
 
@@ -55,11 +47,65 @@ class ForecasterParams:
 FORECASTER = ForecasterParams()
 
 
-class Forecaster:
+class Forecaster(ABC):
+    """Forecasts the demand in each episode of a batch. A policy shows it each request."""
+
+    def __init__(self, problem: Problem, history: History) -> None:
+        self._problem = problem
+        self._history = history
+
+    @abstractmethod
+    def learn(self, requests: Requests) -> Bools:
+        """Count these requests before they are decided. Returns which forecasts were updated."""
+
+    @abstractmethod
+    def remaining(self, batch_index: Ints, period: Ints) -> Floats:
+        """[B, n] the requests that are expected from a period on."""
+
+    @abstractmethod
+    def within(self, batch_index: Ints, period: Ints) -> Floats:
+        """[B, n] the requests that are expected in a period."""
+
+    @abstractmethod
+    def _latest(self, batch_index: int) -> Forecast:
+        """Return an episode's latest forecast, with its types in any order."""
+
+    def forecast(self, batch_index: int) -> Forecast:
+        """Return an episode's latest forecast."""
+        return self._latest(batch_index).in_stable_order(self._problem)
+
+    def distance_from(self, earlier: Forecast, batch_index: int, period: int) -> float:
+        """Return the `Forecast.distance` of an episode's latest forecast from an earlier one."""
+        return self._latest(batch_index).distance(earlier, period, len(self._problem.types))
+
+    def add_types(self, problem: Problem, history: History) -> bool:
+        """Go on with a problem that has more types, and return whether that is possible."""
+        self._problem = problem
+        self._history = history
+        return True
+
+
+class HistoryForecaster(Forecaster):
+    """Expects exactly the history's demand, and learns nothing."""
+
+    def learn(self, requests: Requests) -> Bools:
+        return np.zeros(len(requests), bool)
+
+    def remaining(self, batch_index: Ints, period: Ints) -> Floats:
+        return self._history.remaining(batch_index, period)
+
+    def within(self, batch_index: Ints, period: Ints) -> Floats:
+        return self._history.within(batch_index, period)
+
+    def _latest(self, batch_index: int) -> Forecast:
+        return self._history.forecast(batch_index)
+
+
+class LearningForecaster(Forecaster):
     """Forecasts each episode's demand as a `Volume` times a `Mix`, which both learn from it.
 
-    `smoothing` fixes the width over which the traces are smoothed. If it is 0, the history is used
-    unchanged, and nothing is learnt.
+    `smoothing` fixes the width over which traces are smoothed. A model's expectation isn't
+    affected by it, and is used unchanged for as long as the episode agrees with it.
     """
 
     def __init__(
@@ -70,43 +116,29 @@ class Forecaster:
         smoothing: float | None = None,
         params: ForecasterParams = FORECASTER,
     ) -> None:
-        self._problem = problem
-        self._history = history
+        super().__init__(problem, history)
         self._params = params
+        bins = TimeBins(problem.horizon, params.bins.count(problem))
+        widths = params.smoothings(bins) if smoothing is None or history.exact else [smoothing]
+        windows = [bins.window(width) for width in widths]
+        past = BinnedHistory.of(history, bins, batch_size)
+        self._volume = Volume(past, batch_size, bins, windows, params.volume)
+        self._mix = Mix(problem, past.counts, batch_size, bins, windows, params.mix)
         self._values = SeenValues(problem, history, batch_size)
-        #: Whether an episode's own requests can change its forecast.
-        self.learns = smoothing != 0
+        self._rates = RateTables(bins.edges, batch_size, len(problem.types))
         #: [batch size] whether each episode's forecast is its history, unchanged.
-        self.uses_history = np.full(batch_size, history.exact or not self.learns)
+        self.uses_history = np.full(batch_size, history.exact)
         #: [batch size] how many requests each episode has had, and after how many it is updated.
         self._count = np.zeros(batch_size, np.int64)
         self._next_update = np.zeros(batch_size, np.int64)
-        if self.learns:
-            self._start_learning(None if history.exact else smoothing)
-
-    def _start_learning(self, smoothing: float | None) -> None:
-        problem = self._problem
-        params = self._params
-        batch_size = len(self._count)
-        bins = TimeBins(problem.horizon, params.bins.count(problem))
-        widths = params.smoothings(bins) if smoothing is None else [smoothing]
-        windows = [bins.window(width) for width in widths]
-        past, traces = _past_counts(self._history, bins, batch_size)
-        poisson = self._history.multiple_per_period
-        totals = past.sum(axis=2)
-        self._volume = Volume(
-            totals, traces, self._history.exact, poisson, batch_size, bins, windows, params.volume
-        )
-        self._mix = Mix(problem, past, batch_size, bins, windows, params.mix)
-        self._rates = RateTables(bins.edges, batch_size, len(problem.types))
         start = np.zeros(batch_size, np.int64)
         self._update(np.arange(batch_size), period=start, arrived=start)
 
     def learn(self, requests: Requests) -> Bools:
-        """Count these requests before they are decided. Returns which forecasts were updated."""
+        index = requests.batch_index
         # A request that has been probed is shown again.
-        is_new = requests.number >= self._count[requests.batch_index]
-        if not (self.learns and is_new.any()):
+        is_new = requests.number >= self._count[index]
+        if not is_new.any():
             return np.zeros(len(requests), bool)
         new = requests if is_new.all() else requests.subset(is_new)
         self._count[new.batch_index] += 1
@@ -114,7 +146,6 @@ class Forecaster:
         self._mix.observe(new)
         self._values.observe(new)
 
-        index = requests.batch_index
         is_due: Bools = self._count[index] >= self._next_update[index]
         if is_due.any():
             arrived = requests.number_in_period[is_due] + 1
@@ -123,108 +154,49 @@ class Forecaster:
 
     def _update(self, index: Ints, period: Ints, arrived: Ints) -> None:
         volume = self._volume.update(index, period, arrived)
-        for rows in self._groups(index):
+        for rows in row_blocks(len(index), self._rates[0].size, ENTRIES_AT_A_TIME):
             rates = self._mix.update(index[rows])
             rates *= volume[rows, :, None]
             self._rates.fill(index[rows], rates)
         if self._history.exact:
             trust = np.minimum(self._volume.trust[index], self._mix.trust[index])
             self.uses_history[index] = trust >= self._params.min_trust
-        self._next_update[index] = self._next_count(index, period)
-
-    def _groups(self, index: Ints) -> Iterator[slice]:
-        return row_blocks(len(index), self._rates[0].size, ENTRIES_AT_A_TIME)
-
-    def _next_count(self, index: Ints, period: Ints) -> Ints:
-        """[B] the number of requests at which these episodes are next updated."""
-        params = self._params
-        count = self._count[index]
         to_come = self._rates.remaining(index, period)
-        in_all = count + to_come.sum(axis=1)
-        by_root = params.gap_per_root * np.sqrt(in_all)
-        longest = np.minimum(params.gap_share * count, by_root)
-        by_types = params.min_gap_per_type * np.count_nonzero(to_come, axis=1)
-        shortest = np.clip(by_types, *params.min_gap_limits)
-        # At the multiples of a power of two, most episodes of a batch are updated in the same step.
-        gap = 2 ** np.log2(np.maximum(longest, shortest)).astype(np.int64)
-        next_count = (count // gap + 1) * gap
-        # An update isn't worth its time just before the end.
-        is_near_end = in_all - next_count < gap / 2
-        return next_count + gap * is_near_end
+        self._next_update[index] = self._params.gaps.next_update(self._count[index], to_come)
 
     def add_types(self, problem: Problem, history: History) -> bool:
-        """Go on with a problem that has more types, and return whether that is possible.
-
-        It isn't for declared types, which all have a share of the forecast from the start.
-        """
-        if self.learns and problem.types_declared:
+        # Declared types all have a share of the forecast from the start, which a new one lacks.
+        if problem.types_declared:
             return False
-        self._problem = problem
-        self._history = history
-        if self.learns:
-            self._mix.add_types(problem)
-            self._rates.widen(len(problem.types))
-        return True
+        self._mix.add_types(problem)
+        self._rates.widen(len(problem.types))
+        return super().add_types(problem, history)
 
     def remaining(self, batch_index: Ints, period: Ints) -> Floats:
-        """[B, n] the requests that are expected from a period on."""
-        if self.uses_history[batch_index].all():
-            return self._history.remaining(batch_index, period)
-        learnt = self._rates.remaining(batch_index, period)
-        return self._unless_unchanged(learnt, self._history.remaining, batch_index, period)
+        return self._demand(self._rates.remaining, self._history.remaining, batch_index, period)
 
     def within(self, batch_index: Ints, period: Ints) -> Floats:
-        """[B, n] the requests that are expected in a period."""
-        if self.uses_history[batch_index].all():
-            return self._history.within(batch_index, period)
-        learnt = self._rates.within(batch_index, period)
-        return self._unless_unchanged(learnt, self._history.within, batch_index, period)
+        return self._demand(self._rates.within, self._history.within, batch_index, period)
 
-    def _unless_unchanged(
+    def _demand(
         self,
-        learnt: Floats,
+        learnt: Callable[[Ints, Ints], Floats],
         of_history: Callable[[Ints, Ints], Floats],
         batch_index: Ints,
         period: Ints,
     ) -> Floats:
-        """Replace the rows of the episodes that use their history unchanged."""
+        """[B, n] the learnt demand, or the history's in the episodes that use that unchanged."""
         unchanged = self.uses_history[batch_index]
+        if unchanged.all():
+            return of_history(batch_index, period)
+        demand = learnt(batch_index, period)
         if unchanged.any():
-            learnt[unchanged] = of_history(batch_index[unchanged], period[unchanged])
-        return learnt
+            demand[unchanged] = of_history(batch_index[unchanged], period[unchanged])
+        return demand
 
-    def forecast(self, batch_index: int) -> Forecast:
-        """Return an episode's latest forecast."""
-        forecast = self._in_any_order(batch_index)
-        if self._problem.types_declared:
-            return forecast
-        # The order of undeclared types may depend on later episodes.
-        return forecast.sorted_by(self._problem.types)
-
-    def distance_from(self, earlier: Forecast, batch_index: int, period: int) -> float:
-        """Return the `Forecast.distance` of an episode's latest forecast from an earlier one."""
-        latest = self._in_any_order(batch_index)
-        return latest.distance(earlier, period, len(self._problem.types))
-
-    def _in_any_order(self, batch_index: int) -> Forecast:
+    def _latest(self, batch_index: int) -> Forecast:
         if self.uses_history[batch_index]:
             return self._history.forecast(batch_index)
         poisson = bool(self._volume.is_poisson[batch_index])
         forecast = Forecast.of_table(self._rates, batch_index, poisson)
         return replace(forecast, sample=self._values.sample(batch_index))
-
-
-def _past_counts(history: History, bins: TimeBins, batch_size: int) -> tuple[Floats, Floats]:
-    """Return the requests in the traces [episodes, bins, n], and how many traces there are.
-
-    All the episodes share one row for a model's expectation.
-    """
-    if history.exact:
-        index = np.zeros(1, np.int64)
-        traces = np.array([_TRACES_IN_A_MODEL], float)
-    else:
-        index = np.arange(batch_size)
-        traces = np.array([history.trace_count(episode) for episode in range(batch_size)], float)
-    remaining = np.stack([history.remaining(index, edge) for edge in bins.edges], axis=1)
-    means = np.maximum(remaining[:, :-1] - remaining[:, 1:], 0)
-    return means * traces[:, None, None], traces

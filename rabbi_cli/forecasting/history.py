@@ -97,7 +97,7 @@ class History(ABC):
         """Return the forecast that expects exactly an episode's h."""
         demand = self.demand(batch_index)
         forecast = Forecast.unsmoothed(demand, self._horizon, self.multiple_per_period)
-        return replace(forecast, sample=self._sample_if_needed(batch_index))
+        return replace(forecast, sample=self.sample_if_needed(batch_index))
 
     @abstractmethod
     def _remaining(self, batch_index: Ints, period: Ints) -> Floats:
@@ -127,6 +127,10 @@ class History(ABC):
             raise ValueError("only the history of an episode has a sample")
         return sample
 
+    def sample_if_needed(self, batch_index: int) -> Sample | None:
+        """Return an episode's `sample`, or None if requests have the values of their types."""
+        return self.sample(batch_index) if self._problem.has_own_values else None
+
     def for_each(self, function: Callable[[int], Result]) -> list[Result]:
         """Call a function with each batch index, or only once if the episodes share a history."""
         if self.exact:
@@ -144,9 +148,6 @@ class History(ABC):
     @cached_property
     def _sample_demand(self) -> SampleDemand:
         return SampleDemand(self.for_each(self.sample), self.exact)
-
-    def _sample_if_needed(self, batch_index: int) -> Sample | None:
-        return self.sample(batch_index) if self._problem.has_own_values else None
 
     def _new_sample(self, batch_index: int) -> Sample | None:
         """Build an episode's sample. A history that grows while the episode runs has none."""
@@ -213,7 +214,7 @@ class ExpectedHistory(History):
     @cached_property
     def _forecast(self) -> Forecast:
         forecast = Forecast.of_table(self._table, 0, self.multiple_per_period)
-        return replace(forecast, smooth=False, sample=self._sample_if_needed(0))
+        return replace(forecast, smooth=False, sample=self.sample_if_needed(0))
 
 
 class _PastRequests(NamedTuple):

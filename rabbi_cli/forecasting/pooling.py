@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,9 @@ class PoolingParams:
     """The tuned constants with which shares are corrected."""
 
     #: For a share of the whole horizon.
-    overall: Shrinkage = Shrinkage(doubt=0.75)  # noqa: RUF009
+    overall: Shrinkage = Shrinkage(standard_errors=0.75)  # noqa: RUF009
     #: For a share at each time.
-    timing: Shrinkage = Shrinkage(doubt=1.5)  # noqa: RUF009
+    timing: Shrinkage = Shrinkage(standard_errors=1.5)  # noqa: RUF009
 
 
 class Pooling:
@@ -36,13 +37,16 @@ class Pooling:
     def __init__(self, problem: Problem, params: PoolingParams) -> None:
         self._params = params
         self._types_declared = problem.types_declared
-        self._overall_groups: list[_Groups] = [_Types()]
-        self._timing_groups: list[_Groups] = [_Types()]
+        ranks: list[_Groups] = []
+        markets: list[_Groups] = []
         if problem.types_declared:
             market = _markets(problem)
             ranks = _if_useful(_ranks_in_market(problem, market))
-            self._overall_groups = [*ranks, *_if_useful(market), _Types()]
-            self._timing_groups = [*ranks, _Types()]
+            markets = _if_useful(market)
+        self._overall_groups = [*ranks, *markets, _Types()]
+        # The types get a trend of their own only if there are no ranks to share one.
+        self._timing_steps = [_TimingStep(groups, has_trend=True) for groups in ranks]
+        self._timing_steps.append(_TimingStep(_Types(), has_trend=not ranks))
 
     def equal_shares(self, counts: Floats) -> Floats:
         """[..., n] the first guess, for an episode that has counted these requests [..., n]."""
@@ -68,16 +72,15 @@ class Pooling:
     ) -> tuple[Floats, Floats]:
         """Correct the overall shares [B, n] by the counts [B, bins, n], for ranks and then types.
 
-        The first of those groupings also gets a trend.
         Returns the shares [B, bins, n], and their mean squared relative error [B, bins].
         """
         by_time = np.broadcast_to(shares[:, None], counts.shape)
         error = np.zeros(counts.shape[:2])
-        for groups in self._timing_groups:
+        for groups, has_trend in self._timing_steps:
             group_counts = groups.sums(counts)
             before = groups.sums(by_time)
             guess = before
-            if groups is self._timing_groups[0]:
+            if has_trend:
                 guess = with_trend(before, group_counts, self._params.timing)
             after, group_error = self._corrected(guess, group_counts, windows)
             by_time = by_time * groups.by_type(after / (before + TINY))
@@ -132,6 +135,13 @@ class _Partition:
 
 
 _Groups = _Types | _Partition
+
+
+class _TimingStep(NamedTuple):
+    """The groups whose timing is corrected together, and whether they first get a trend."""
+
+    groups: _Groups
+    has_trend: bool
 
 
 def _if_useful(of_type: Ints) -> list[_Groups]:

@@ -54,11 +54,9 @@ class SeenValues:
 
     def sample(self, batch_index: int) -> Sample | None:
         """Return an episode's sample. It is the same object until it grows."""
-        if not self._problem.has_own_values:
-            return None
         if batch_index in self._grown:
             return self._grown[batch_index]
-        return self._history.sample(batch_index)
+        return self._history.sample_if_needed(batch_index)
 
     def _grow(self, batch_index: int, count: int) -> None:
         past = self._history.sample(batch_index)

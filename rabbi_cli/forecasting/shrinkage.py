@@ -26,7 +26,7 @@ class Shrinkage:
 
     #: That estimate is raised by this many of its standard errors, since a few counts can't show
     #: that there is no difference at all.
-    doubt: float
+    standard_errors: float
 
     def factors(self, seen: Floats, predicted: Floats, variance: Floats) -> Factors:
         """Estimate a factor for each count. Those along the last axis have the same prior."""
@@ -39,7 +39,7 @@ class Shrinkage:
         """[..., 1] the variance of some parameters, each of which shifts an error by its effect."""
         excess = _dot(errors, errors) - row_sums(variance)
         standard_error = np.sqrt(2 * _dot(variance, variance))
-        raised_excess = np.maximum(excess, 0) + self.doubt * standard_error
+        raised_excess = np.maximum(excess, 0) + self.standard_errors * standard_error
         return raised_excess / np.maximum(_dot(effects, effects), TINY)
 
 

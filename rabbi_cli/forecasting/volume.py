@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from rabbi_cli.forecasting.binned_history import BinnedHistory
 from rabbi_cli.forecasting.shrinkage import Shrinkage, binomial_variance
 from rabbi_cli.forecasting.time_bins import TimeBins
 from rabbi_cli.forecasting.weights import Weights, WeightsParams
@@ -13,33 +14,33 @@ from rabbi_cli.model.requests import Requests
 from rabbi_cli.support.arrays import Floats, Ints, row_sums
 from rabbi_cli.support.tolerances import TINY
 
+Part = TypeVar("Part")
 
-class VolumePriors(NamedTuple):
-    """The hypotheses about the traces' volume, each with its prior probability."""
+
+class VolumeHypotheses(NamedTuple, Generic[Part]):
+    """A value for each hypothesis about the traces' volume, such as its weight."""
 
     #: Its level and its timing are both right.
-    right: float = 0.8
+    right: Part
     #: The timing is right, but the level is too high or too low.
-    other_level: float = 0.158
+    other_level: Part
     #: Nothing is right. Requests come at a steady rate, which only the episode's own show.
-    #: This fits any steady start, so its prior is low: it should win only once the timing fails.
-    unrelated: float = 0.002
+    unrelated: Part
     #: Both are right in the long run, but there are bursts and lulls that the traces don't show.
-    drifting: float = 0.04
-
-
-#: The hypotheses that keep the traces' timing.
-_TIMED = slice(0, 2)
-_RIGHT = 0
+    drifting: Part
 
 
 @dataclass(frozen=True)
 class VolumeParams:
     """The tuned constants with which the volume is learnt."""
 
-    priors: VolumePriors = field(default_factory=VolumePriors)
+    #: `unrelated` fits any steady start, so its prior is low: it should win only once the timing
+    #: fails.
+    priors: VolumeHypotheses[float] = VolumeHypotheses(  # noqa: RUF009
+        right=0.8, other_level=0.158, unrelated=0.002, drifting=0.04
+    )
     weights: WeightsParams = field(default_factory=WeightsParams)
-    timing: Shrinkage = Shrinkage(doubt=0.5)  # noqa: RUF009
+    timing: Shrinkage = Shrinkage(standard_errors=0.5)  # noqa: RUF009
     #: If the traces' level is wrong, it still counts as this many of the episode's requests.
     level_requests: float = 8
     #: If they are unrelated, the first guess is that the horizon has at least this many requests.
@@ -54,19 +55,11 @@ class VolumeParams:
 
 
 class Volume:
-    """The volume in each episode of a batch: a weighted mean over the hypotheses of `VolumePriors`.
-
-    `past` [episodes or 1, bins] counts the requests in all of an episode's traces, and `traces`
-    [episodes or 1] says how many it has. If `exact`, they are a model's expectation. Unless
-    `poisson`, a period has at most one request.
-    """
+    """The volume in each episode of a batch: a weighted mean over the `VolumeHypotheses`."""
 
     def __init__(
         self,
-        past: Floats,
-        traces: Floats,
-        exact: bool,
-        poisson: bool,
+        history: BinnedHistory,
         batch_size: int,
         bins: TimeBins,
         windows: Sequence[Floats],
@@ -76,28 +69,30 @@ class Volume:
         self._bins = bins
         #: [batch size] whether a period may have several requests. An episode's may, even if those
         #: of its traces can't.
-        self.is_poisson = np.full(batch_size, poisson)
+        self.is_poisson = np.full(batch_size, history.multiple_per_period)
         self._weights = Weights(params.priors, batch_size, params.weights)
         by_bin = (batch_size, bins.count)
+        past = history.counts.sum(axis=2)
 
         #: [batch size] how many requests are as much evidence as one of a Poisson process.
-        dispersion = np.ones(len(past)) if exact else _dispersion(past, bins)
+        dispersion = np.ones(len(past)) if history.exact else _dispersion(past, bins)
         self._dispersion = np.broadcast_to(dispersion**params.dispersion_power, batch_size)
         self._past_total = np.broadcast_to(past.sum(axis=1), batch_size)
-        past_rates, error = self._smoothed(past, traces, poisson, windows)
+        past_rates, error = self._smoothed(history, windows)
         #: [batch size, bins] the smoothed requests per period in the traces.
         self._past_rates = np.broadcast_to(past_rates, by_bin)
         #: [batch size, bins] the log likelihood that is excused for each request.
         self._excused = np.broadcast_to(params.weights.excused(error), by_bin)
 
-        #: The episodes' own requests, and the periods in which they came: up to the last update,
-        #: and with the recent ones weighing more. Requests that came after it are `_new`.
+        #: Each episode's last update: its period, and the requests and each bin's periods by then.
+        self._period = np.zeros(batch_size, np.int64)
         self._seen = np.zeros(batch_size)
-        self._new = np.zeros(by_bin)
         self._elapsed = np.zeros(by_bin)
+        #: Those requests with the recent ones weighing more, and what the traces expected of that.
         self._recent = np.zeros(batch_size)
         self._recent_expected = np.zeros(batch_size)
-        self._period = np.zeros(batch_size, np.int64)
+        #: The requests in each bin since the last update.
+        self._new = np.zeros(by_bin)
 
         #: [batch size, hypotheses, bins] the rates as of the last update, and their weighted mean.
         self._rates = np.zeros((batch_size, len(params.priors), bins.count))
@@ -105,11 +100,14 @@ class Volume:
         #: [batch size] the weight of the hypothesis that the traces are right.
         self.trust = np.ones(batch_size)
 
-    def _smoothed(
-        self, past: Floats, traces: Floats, poisson: bool, windows: Sequence[Floats]
-    ) -> tuple[Floats, Floats]:
-        """Correct a steady rate by the counts, smoothed with each of the windows in turn."""
-        periods = traces[:, None] * self._bins.widths
+    def _smoothed(self, history: BinnedHistory, windows: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """Correct a steady rate by the counts, smoothed with each of the windows in turn.
+
+        Returns the rates [rows, bins], and their squared relative errors.
+        """
+        past = history.counts.sum(axis=2)
+        poisson = history.multiple_per_period
+        periods = history.traces[:, None] * self._bins.widths
         # Without traces, this is one request in each period.
         steady = np.maximum(past.sum(axis=1), 1) / np.maximum(periods.sum(axis=1), 1)
         rates = np.broadcast_to(steady[:, None], past.shape)
@@ -139,14 +137,14 @@ class Volume:
         self._score(index, new_periods)
         self._count_new(index, period, new_periods)
 
-        rates = self._hypotheses(index)
+        rates = np.stack(self._hypotheses(index), axis=1)
         most = np.where(self.is_poisson[index], np.inf, 1)
         rates = np.minimum(rates, most[:, None, None])
         weights = self._weights.updated(index)
         mean_rates = np.einsum("eh,ehb->eb", weights, rates)
         self._rates[index] = rates
         self._mean_rates[index] = mean_rates
-        self.trust[index] = weights[:, _RIGHT]
+        self.trust[index] = VolumeHypotheses(*weights.T).right
         return mean_rates
 
     def _elapsed_by(self, index: Ints, period: Ints, arrived: Ints) -> Floats:
@@ -164,7 +162,10 @@ class Volume:
         arrivals = np.einsum("ehb,eb->eh", log_rates, self._new[index])
         expected = np.einsum("ehb,eb->eh", rates, new_periods)
         log_likelihood = arrivals - expected
-        log_likelihood[:, _TIMED] += row_sums(self._excused[index] * self._new[index])
+        excused = row_sums(self._excused[index] * self._new[index])[:, 0]
+        columns = VolumeHypotheses(*log_likelihood.T)
+        columns.right[:] += excused
+        columns.other_level[:] += excused
         self._weights.score(index, log_likelihood / self._dispersion[index, None])
 
     def _count_new(self, index: Ints, period: Ints, new_periods: Floats) -> None:
@@ -179,13 +180,15 @@ class Volume:
         self._elapsed[index] += new_periods
         self._new[index] = 0
 
-    def _hypotheses(self, index: Ints) -> Floats:
-        """[B, hypotheses, bins] the rates, in the order of `VolumePriors`."""
+    def _hypotheses(self, index: Ints) -> VolumeHypotheses[Floats]:
+        """[B, bins] the requests per period that each hypothesis expects."""
         past_rates = self._past_rates[index]
         dispersion = self._dispersion[index]
         seen = self._seen[index] / dispersion
         elapsed = self._elapsed[index] / dispersion[:, None]
         expected = (past_rates * elapsed).sum(axis=1)
+
+        # A level is the ratio of the requests seen to those expected. The traces add to both.
         past_total = np.maximum(self._past_total[index], 1)
         right = (seen + past_total) / (expected + past_total)
         level_requests = np.minimum(self._params.level_requests, past_total)
@@ -197,18 +200,18 @@ class Volume:
         gap = self._bins.horizon / np.maximum(past_requests, self._params.least_requests)
         unrelated = (seen + 1) / (elapsed.sum(axis=1) + gap)
 
+        # A drifting level starts at that of the recent requests, and reverts to the traces'.
         prior = level_requests * dispersion
         recent = (self._recent[index] + prior) / (self._recent_expected[index] + prior)
         ahead = np.maximum(self._bins.centres - self._period[index, None], 0)
         recent_weight = np.exp(-ahead / (self._params.reversion * self._bins.horizon))
         drifting = 1 + recent_weight * (recent[:, None] - 1)
-        hypotheses = [
-            right[:, None] * past_rates,
-            other_level[:, None] * past_rates,
-            unrelated[:, None] * np.ones_like(past_rates),
-            drifting * past_rates,
-        ]
-        return np.stack(hypotheses, axis=1)
+        return VolumeHypotheses(
+            right=right[:, None] * past_rates,
+            other_level=other_level[:, None] * past_rates,
+            unrelated=np.broadcast_to(unrelated[:, None], past_rates.shape),
+            drifting=drifting * past_rates,
+        )
 
 
 def _dispersion(past: Floats, bins: TimeBins) -> Floats:

@@ -4,7 +4,6 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.forecasting.forecaster import Forecaster
 from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
@@ -35,7 +34,6 @@ class BidPrice(Policy):
         problem = context.problem
         self.context = context
         self.scenarios = scenarios
-        self.forecaster = Forecaster(problem, context.history, context.batch_size, smoothing=0)
         self.lp = HistoryLP.of(problem, context.history, context.solver)
         resolves = min(resolves, problem.horizon)
         periods = [i * problem.horizon // resolves for i in range(resolves)]
@@ -50,7 +48,6 @@ class BidPrice(Policy):
 
     def add_types(self, context: PolicyContext) -> bool:
         self.context = context
-        self.forecaster.add_types(context.problem, context.history)
         self.lp.add_types(context.problem, context.history)
         return True
 
@@ -60,7 +57,7 @@ class BidPrice(Policy):
         prices = np.empty_like(due.stock)
         for row, (index, period) in enumerate(zip(due.batch_index, due.period, strict=True)):
             rng = self.context.streams[index : index + 1].child(period).generator(0)
-            forecast = self.forecaster.forecast(index)
+            forecast = self.context.history.forecast(index).in_stable_order(self.context.problem)
             futures = forecast.draw(period, self.scenarios, rng)
             duals = self.lp.scenario_prices(index, due.stock[row], futures, rng)
             prices[row] = duals.mean(axis=0)

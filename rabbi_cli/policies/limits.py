@@ -91,6 +91,11 @@ def unused_in_one_period(size: CellSize, parameter: str) -> dict[str, str]:
     return {}
 
 
+def has_lp_per_episode(problem: Problem) -> bool:
+    """Whether RABBI's LP is built on an episode's own history, so that episodes can't share it."""
+    return problem.reusable or problem.has_own_values
+
+
 def has_large_lp(problem: Problem) -> bool:
     """Whether the LP on the problem's types is too large for dense arrays.
 
@@ -138,17 +143,6 @@ def forecast_bytes(size: CellSize) -> float:
     bins = FORECASTER.bins.count(problem)
     values = _SEEN_VALUE_BYTES * column_entries(problem) * size.requests
     return _FORECAST_BIN_BYTES * bins * len(problem.types) + values
-
-
-def unused_smoothing(size: CellSize, smoothing: float | None) -> dict[str, str]:
-    """Return `smoothing` with the reason, if this value has no effect in a cell."""
-    if smoothing == 0:
-        return {}
-    if size.exact:
-        return {"smoothing": "with `traces: inf`, the model's expected demand isn't smoothed"}
-    if not size.history_requests:
-        return {"smoothing": "there is no trace to smooth"}
-    return {}
 
 
 def forecast_skip_reason(size: CellSize, bins: int = 1) -> str | None:

@@ -5,13 +5,21 @@ from typing import Literal
 
 import numpy as np
 
-from rabbi_cli.forecasting.forecaster import Forecaster
+from rabbi_cli.forecasting.forecaster import Forecaster, LearningForecaster
 from rabbi_cli.forecasting.history import History
-from rabbi_cli.forecasting.learnt_history import LearntHistory, entries_per_request
+from rabbi_cli.forecasting.learnt_history import LearntHistory
+from rabbi_cli.forecasting.snapshot_history import SnapshotHistory, entries_per_request
 from rabbi_cli.model.requests import Actions, Decision, Requests
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.limits import CellSize, Memory, forecast_bytes, lp_bytes, timed_lp_nonzeros
+from rabbi_cli.policies.limits import (
+    CellSize,
+    Memory,
+    forecast_bytes,
+    has_lp_per_episode,
+    lp_bytes,
+    timed_lp_nonzeros,
+)
 from rabbi_cli.policies.scores import highest_score
 from rabbi_cli.policies.spec import PolicySpec
 from rabbi_cli.relaxations.planned import PlannedActions
@@ -89,14 +97,16 @@ class LearningRabbi(Rabbi):
     history: LearntHistory
 
     def __init__(self, context: PolicyContext, forecaster: Forecaster) -> None:
-        history = LearntHistory(context.problem, context.history, forecaster, context.batch_size)
+        form = SnapshotHistory if has_lp_per_episode(context.problem) else LearntHistory
+        history = form(context.problem, context.history, forecaster, context.batch_size)
         super().__init__(context, count_current=True, history=history)
         self.forecaster = forecaster
 
     def decide(self, requests: Requests) -> Decision:
         self.forecaster.learn(requests)
-        lp_is_outdated = self.history.retake(requests)
+        lp_is_outdated = self.history.refresh(requests)
         if lp_is_outdated:
+            # A context keeps the LP that it has built, so a new one builds it again.
             self.context = self.context.with_problem(self.context.problem, self.context.history)
         return super().decide(requests)
 
@@ -122,7 +132,7 @@ class RabbiSpec(PolicySpec):
     def start(self, context: PolicyContext) -> Policy:
         if not self.learn:
             return Rabbi(context, self.count_current)
-        forecaster = Forecaster(context.problem, context.history, context.batch_size)
+        forecaster = LearningForecaster(context.problem, context.history, context.batch_size)
         return LearningRabbi(context, forecaster)
 
     def needs_history(self) -> bool:

@@ -40,13 +40,17 @@ class PolicySpec(Schema):
 
         A policy that can learn from the episode's own requests returns False.
         """
-        return self.traces_used(1) > 0
+        return self._reads_traces()
 
     def solves_lps(self, traces: float) -> bool:
         """Whether the policy may solve LPs on a forecast, in a cell with K traces.
 
         By default it does if it would read a trace, since at K = 0 it then learns its forecast.
         """
+        return self._reads_traces()
+
+    def _reads_traces(self) -> bool:
+        """Whether the policy would read a trace, in a cell that had one."""
         return self.traces_used(1) > 0
 
     def skip_reason(self, size: CellSize) -> str | None:

@@ -1,45 +1,85 @@
-"""Breaks ties between margins by RABBI's scores on a forecast.
+"""The rules that take the action with the largest margin, and choose among those that tie."""
 
-A type that the stock can serve in part has a margin of 0 for most of a long horizon. Always serving
-it would run the stock down to the least that the forecast allows, with no room for an error in the
-forecast. RABBI's scores keep the stock midway between too little and too much.
-"""
+from abc import ABC, abstractmethod
+
+import numpy as np
 
 from rabbi_cli.forecasting.forecaster import Forecaster
 from rabbi_cli.forecasting.learnt_history import LearntHistory
-from rabbi_cli.model.requests import Decision, Requests
+from rabbi_cli.model.problem import Problem
+from rabbi_cli.model.requests import REJECT, Decision, Requests
 from rabbi_cli.policies.context import PolicyContext
-from rabbi_cli.policies.limits import has_large_lp
+from rabbi_cli.policies.limits import has_large_lp, has_lp_per_episode
 from rabbi_cli.policies.rabbi import Rabbi
 from rabbi_cli.policies.scores import best_actions, best_margin, margin_scores, margin_tolerance
-from rabbi_cli.support.arrays import Floats
+from rabbi_cli.support.arrays import Bools, Floats, Ints
 
 
-class BestMargin:
-    """Takes the action with the largest margin.
+class TieRule(ABC):
+    """A way to choose among the actions that have the largest expected margin."""
 
-    RABBI breaks a tie if actions are options, and all the episodes can share a small LP. Otherwise
-    a tie goes as in `best_margin`.
-    """
+    def __init__(self, context: PolicyContext) -> None:
+        self.context = context
 
-    def __init__(self, context: PolicyContext, forecaster: Forecaster) -> None:
-        problem = context.problem
-        self._problem = problem
-        self._rabbi: Rabbi | None = None
-        has_lp_per_episode = problem.reusable or problem.has_own_values
-        if problem.dynamics.certain and not has_lp_per_episode and not has_large_lp(problem):
-            history = LearntHistory(problem, context.history, forecaster, context.batch_size)
-            self._rabbi = Rabbi(context, count_current=True, history=history)
+    @abstractmethod
+    def best_action(self, requests: Requests, margins: Floats) -> Decision:
+        """Take the best action, given each option's margin [B, p]."""
 
-    def decision(self, requests: Requests, margins: Floats) -> Decision:
-        """Decide by each option's margin [B, p]."""
-        decision = best_margin(self._problem, requests, margins)
-        if self._rabbi is None:
-            return decision
-        tolerance = margin_tolerance(self._problem, requests)
-        is_best = best_actions(requests, margin_scores(margins), tolerance)
+
+class ByRabbisScores(TieRule):
+    """Of the tied options and rejecting, take the one that RABBI scores highest."""
+
+    def __init__(self, rabbi: Rabbi) -> None:
+        super().__init__(rabbi.context)
+        self.rabbi = rabbi
+
+    def best_action(self, requests: Requests, margins: Floats) -> Decision:
+        scores = margin_scores(margins)
+        is_best = _is_best(self.context.problem, requests, scores)
+        actions = _actions_in(is_best.argmax(axis=1), requests)
         has_tie = is_best.sum(axis=1) > 1
         if has_tie.any():
-            tied = requests.subset(has_tie)
-            decision.actions[has_tie] = self._rabbi.best_of(tied, is_best[has_tie])
-        return decision
+            actions[has_tie] = self.rabbi.best_of(requests.subset(has_tie), is_best[has_tie])
+        return Decision(actions, scores)
+
+
+class AtRandom(TieRule):
+    """Of the tied options and rejecting, take each with the same probability."""
+
+    def best_action(self, requests: Requests, margins: Floats) -> Decision:
+        scores = margin_scores(margins)
+        is_best = _is_best(self.context.problem, requests, scores)
+        # Draw how many of the tied actions to pass over, and find the one after them.
+        passed_over = (self.context.uniform(requests) * is_best.sum(axis=1)).astype(np.int64)
+        column = (is_best.cumsum(axis=1) > passed_over[:, None]).argmax(axis=1)
+        return Decision(_actions_in(column, requests), scores)
+
+
+class ForSelling(TieRule):
+    """Take the tied option with the highest reward, or the tied offer that is likeliest to sell."""
+
+    def best_action(self, requests: Requests, margins: Floats) -> Decision:
+        return best_margin(self.context.problem, requests, margins)
+
+
+def tie_rule_on(forecaster: Forecaster, context: PolicyContext) -> TieRule:
+    """Return RABBI's scores on the forecast, if actions are options and one small LP gives them.
+
+    A type that the stock can serve in part has a margin of 0 for most of a long horizon. Always
+    serving it would run the stock down to the least that the forecast allows, with no room for an
+    error in the forecast. RABBI's scores keep the stock midway between too little and too much.
+    """
+    problem = context.problem
+    if not problem.dynamics.certain or has_lp_per_episode(problem) or has_large_lp(problem):
+        return ForSelling(context)
+    history = LearntHistory(problem, context.history, forecaster, context.batch_size)
+    return ByRabbisScores(Rabbi(context, count_current=True, history=history))
+
+
+def _is_best(problem: Problem, requests: Requests, scores: Floats) -> Bools:
+    return best_actions(requests, scores, margin_tolerance(problem, requests))
+
+
+def _actions_in(column: Ints, requests: Requests) -> Ints:
+    """Return the actions in these columns of the scores. The last column is for rejecting."""
+    return np.where(column == requests.options.shape[1], REJECT, column)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rabbi_cli.forecasting.forecaster import FORECASTER, Forecaster
-from rabbi_cli.forecasting.mix import MixParams, MixPriors
+from rabbi_cli.forecasting.forecaster import FORECASTER, LearningForecaster
+from rabbi_cli.forecasting.mix import MixParams
 from rabbi_cli.forecasting.volume import VolumeParams
 from rabbi_cli.forecasting.weights import WeightsParams
 from rabbi_cli.simulation.environment import simulate
@@ -40,7 +40,7 @@ def forecaster_at(period, given, traces=1, episodes=EPISODES, **params):
     setting, greedy = built(given | {"policies": "greedy"})
     context = setting.context(episodes, traces)
     params = replace(FORECASTER, **params)
-    forecaster = Forecaster(setting.problem, context.history, len(episodes), params=params)
+    forecaster = LearningForecaster(setting.problem, context.history, len(episodes), params=params)
     for requests, _, _ in simulate(setting.environment(episodes), greedy.start(context)):
         if requests.period.min() >= period:
             break
@@ -101,7 +101,8 @@ def test_a_run_of_similar_requests_is_not_taken_for_a_new_mix():
     chain = {"transition": [[0.98, 0.02], [0.02, 0.98]], "probabilities": [HIGH, LOW]}
     given = spec(LONG, arrivals={"kind": "markov"} | chain)
     forecast, _ = errors_at(150, given, np.inf)
-    without_runs, _ = errors_at(150, given, np.inf, mix=MixParams(MixPriors(runs=0)))
+    priors = FORECASTER.mix.priors._replace(runs=0)
+    without_runs, _ = errors_at(150, given, np.inf, mix=MixParams(priors))
     assert forecast < 0.9 * without_runs
 
 

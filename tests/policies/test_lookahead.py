@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from rabbi_cli import Allocator, run
-from rabbi_cli.forecasting.forecaster import Forecaster
+from rabbi_cli.forecasting.forecaster import LearningForecaster
 from rabbi_cli.policies.lookahead.augmenting_paths import Graph, mean_unit_losses
+from rabbi_cli.policies.lookahead.futures import CountedFutures, Futures
 from rabbi_cli.policies.lookahead.matched import is_large_matching
 from rabbi_cli.policies.lookahead.params import LookaheadParams
 from rabbi_cli.policies.lookahead.policy import Lookahead
+from rabbi_cli.policies.lookahead.sampling import sampler_for
 from rabbi_cli.simulation.environment import simulate
 from rabbi_cli.solvers.registry import ScaledSolver
 from tests import helpers
@@ -67,7 +69,9 @@ def test_kept_prices_change_few_decisions_and_save_most_solves(monkeypatch):
 
     def reward_and_solves(params):
         context = setting.context(range(10), 1)
-        policy = Lookahead(context, Forecaster(setting.problem, context.history, 10), params)
+        policy = Lookahead(
+            context, LearningForecaster(setting.problem, context.history, 10), params
+        )
         solved.clear()
         steps = simulate(setting.environment(range(10)), policy)
         return sum(outcome.reward.sum() for _, _, outcome in steps), sum(solved)
@@ -76,6 +80,22 @@ def test_kept_prices_change_few_decisions_and_save_most_solves(monkeypatch):
     exact_reward, all_solves = reward_and_solves(LookaheadParams(short_episode=10**9))
     assert reward == pytest.approx(exact_reward, rel=1e-3)
     assert solves < all_solves / 2
+
+
+@pytest.mark.parametrize("arrivals", [helpers.IID, helpers.POISSON])
+def test_the_counted_demand_is_that_of_the_requests_still_to_come(arrivals):
+    setting, greedy = built(spec(policies="greedy", arrivals=arrivals))
+    context = setting.context([0], np.inf)
+    forecast = context.history.forecast(0)
+    drawn = sampler_for(context, 5).draw(setting.problem, forecast, 0, np.random.default_rng(0))
+    counted = CountedFutures(drawn)
+    for requests, _, _ in helpers.steps_of(setting, greedy, 0):
+        mean_left = counted.advance(requests.period[0], requests.number_in_period[0] + 1)
+        firsts = Futures(drawn).first_to_come(requests, 0)
+        spans = zip(firsts, drawn.traces.starts[1:], strict=True)
+        wanted = [np.bincount(drawn.traces.types[a:b], minlength=3).tolist() for a, b in spans]
+        assert counted.demand.tolist() == wanted
+        assert mean_left == pytest.approx(np.sum(wanted) / 5)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -69,7 +69,7 @@ def test_a_journal_goes_on_with_such_a_parameter(monkeypatch):
     journal = Path("journal.jsonl")
     with monkeypatch.context() as earlier_release:
         earlier_release.setattr(
-            "rabbi_cli.policies.decomposition.policy.unused_smoothing", lambda *_: {}
+            "rabbi_cli.policies.forecast_spec.ForecastSpec.unused_parameters", lambda *_: {}
         )
         with Allocator(given, journal=journal) as allocator:
             allocator.decide(period=0, type="0")

@@ -14,6 +14,7 @@ from rabbi_cli.policies.decomposition.params import DecompositionParams
 from rabbi_cli.policies.decomposition.programs import ResourceTables
 from rabbi_cli.policies.decomposition.resource_values import ResourceValues, table_entries
 from rabbi_cli.policies.decomposition.reward_bins import RewardBins
+from rabbi_cli.policies.forecast_spec import ForecastSpec
 from rabbi_cli.policies.limits import (
     FLOAT_BYTES,
     CellSize,
@@ -22,11 +23,9 @@ from rabbi_cli.policies.limits import (
     forecast_skip_reason,
     unsupported,
     unused_in_one_period,
-    unused_smoothing,
 )
 from rabbi_cli.policies.scores import planning_rewards
-from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.policies.ties import BestMargin
+from rabbi_cli.policies.ties import tie_rule_on
 from rabbi_cli.relaxations.static import StaticLP
 from rabbi_cli.support.arrays import BATCH_OF_ONE, Floats, Ints
 from rabbi_cli.support.fields import Amount, Positive
@@ -64,7 +63,7 @@ class Decomposition(Policy):
         self.context = context
         self.forecaster = forecaster
         self.params = params
-        self.best_margin = BestMargin(context, forecaster)
+        self.tie_rule = tie_rule_on(forecaster, context)
         self.values = ResourceValues(context.problem, params, exact=context.history.exact)
         self.plans_left = np.full(context.batch_size, resolves)
         #: The period from which each episode's next plan is due.
@@ -84,14 +83,14 @@ class Decomposition(Policy):
             period = int(requests.period[row])
             if is_due[row] or self._has_changed(int(index[row]), period):
                 self._plan(index[row : row + 1], period, requests.stock[row])
-        losses = self.values.loss(requests)
-        return self.best_margin.decision(requests, planning_rewards(problem, requests) - losses)
+        margins = planning_rewards(problem, requests) - self.values.loss(requests)
+        return self.tie_rule.best_action(requests, margins)
 
     def add_types(self, context: PolicyContext) -> bool:
         if not self.forecaster.add_types(context.problem, context.history):
             return False
         self.context = context
-        self.best_margin = BestMargin(context, self.forecaster)
+        self.tie_rule = tie_rule_on(self.forecaster, context)
         return self.values.add_types(context.problem)
 
     def _has_changed(self, batch_index: int, period: int) -> bool:
@@ -140,7 +139,7 @@ def _periods_covered(expected: Floats, plans_left: int) -> int:
     return int(expected_so_far.searchsorted(share - ROUNDING)) + 1
 
 
-class DecompositionSpec(PolicySpec):
+class DecompositionSpec(ForecastSpec):
     """A dynamic program for each resource. `resolves` defaults to 4, or to 1 with one resource."""
 
     kind: Literal["decomposition"]
@@ -148,15 +147,11 @@ class DecompositionSpec(PolicySpec):
     smoothing: Amount | None = None
 
     def start(self, context: PolicyContext) -> Policy:
-        history = context.history
-        forecaster = Forecaster(context.problem, history, context.batch_size, self.smoothing)
+        forecaster = self.forecaster(context)
         return Decomposition(context, forecaster, self._resolves(context.problem), _PARAMS)
 
-    def needs_history(self) -> bool:
-        return self.smoothing == 0
-
     def unused_parameters(self, size: CellSize) -> dict[str, str]:
-        return unused_smoothing(size, self.smoothing) | unused_in_one_period(size, "resolves")
+        return super().unused_parameters(size) | unused_in_one_period(size, "resolves")
 
     def skip_reason(self, size: CellSize) -> str | None:
         reason = unsupported(
@@ -169,7 +164,7 @@ class DecompositionSpec(PolicySpec):
         table = FLOAT_BYTES * table_entries(size, _PARAMS)
         # Computing a plan needs two extra tables.
         working_space = 2 * table
-        shares_one_plan = size.exact and self.smoothing == 0 and self._resolves(size.problem) == 1
+        shares_one_plan = size.exact and not self.learns and self._resolves(size.problem) == 1
         if shares_one_plan:
             per_episode = _BYTES_PER_PERIOD * size.problem.horizon
             return Memory(per_episode, per_batch=table + working_space)

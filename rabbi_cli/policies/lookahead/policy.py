@@ -12,6 +12,7 @@ from rabbi_cli.model.requests import Decision, Requests
 from rabbi_cli.policies.adp.unit_values import table_skip_reason, unit_table_entries
 from rabbi_cli.policies.base import Policy
 from rabbi_cli.policies.context import PolicyContext
+from rabbi_cli.policies.forecast_spec import ForecastSpec
 from rabbi_cli.policies.limits import (
     FLOAT_BYTES,
     CellSize,
@@ -21,7 +22,6 @@ from rabbi_cli.policies.limits import (
     sample_lp_bytes,
     scenarios_skip_reason,
     unsupported,
-    unused_smoothing,
 )
 from rabbi_cli.policies.lookahead.futures import Valuation
 from rabbi_cli.policies.lookahead.matched import Matched, is_large_matching
@@ -34,8 +34,7 @@ from rabbi_cli.policies.lookahead.sampling import Sampler, sampler_for
 from rabbi_cli.policies.lookahead.simulated import Simulated
 from rabbi_cli.policies.lookahead.solved import Solved
 from rabbi_cli.policies.scores import planning_rewards
-from rabbi_cli.policies.spec import PolicySpec
-from rabbi_cli.policies.ties import BestMargin
+from rabbi_cli.policies.ties import tie_rule_on
 from rabbi_cli.support.arrays import Bools
 from rabbi_cli.support.fields import Amount, Positive
 
@@ -66,7 +65,7 @@ class Lookahead(Policy):
         self.params = params
         self.sampler = sampler_for(context, params.scenarios)
         self.valuation = _valuation_for(context, self.sampler, params)
-        self.best_margin = BestMargin(context, self.forecaster)
+        self.tie_rule = tie_rule_on(self.forecaster, context)
         #: The forecast that each episode's futures are from, and the number of the request at which
         #: they are next drawn.
         self.forecasts: dict[int, Forecast] = {}
@@ -85,13 +84,13 @@ class Lookahead(Policy):
         if has_choice.any():
             losses[has_choice] = self.valuation.losses(problem, requests.subset(has_choice))
         margins = planning_rewards(problem, requests) - losses
-        return self.best_margin.decision(requests, np.where(requests.feasible, margins, -np.inf))
+        return self.tie_rule.best_action(requests, np.where(requests.feasible, margins, -np.inf))
 
     def add_types(self, context: PolicyContext) -> bool:
         if not self.forecaster.add_types(context.problem, context.history):
             return False
         self.context = context
-        self.best_margin = BestMargin(context, self.forecaster)
+        self.tie_rule = tie_rule_on(self.forecaster, context)
         return True
 
     def _redraw_if_changed(self, requests: Requests, is_updated: Bools) -> None:
@@ -128,7 +127,7 @@ def _valuation_for(context: PolicyContext, sampler: Sampler, params: LookaheadPa
     return Solved(context, sampler, params)
 
 
-class LookaheadSpec(PolicySpec):
+class LookaheadSpec(ForecastSpec):
     """Value each action on sampled futures.
 
     `scenarios` defaults to 32, or to 200 with durations. `smoothing` is chosen from the traces.
@@ -139,21 +138,13 @@ class LookaheadSpec(PolicySpec):
     smoothing: Amount | None = None
 
     def start(self, context: PolicyContext) -> Policy:
-        problem = context.problem
-        forecaster = Forecaster(problem, context.history, context.batch_size, self.smoothing)
-        return Lookahead(context, forecaster, self._with_defaults(problem))
-
-    def needs_history(self) -> bool:
-        return self.smoothing == 0
-
-    def unused_parameters(self, size: CellSize) -> dict[str, str]:
-        return unused_smoothing(size, self.smoothing)
+        return Lookahead(context, self.forecaster(context), self._with_defaults(context.problem))
 
     def skip_reason(self, size: CellSize) -> str | None:
         problem = size.problem
         scenarios = self._with_defaults(problem).scenarios
         # Otherwise the forecast has a row only for each bin of time.
-        needs_every_period = problem.reusable or self.smoothing == 0
+        needs_every_period = problem.reusable or not self.learns
         return (
             unsupported(problem)
             or (forecast_skip_reason(size) if needs_every_period else None)
