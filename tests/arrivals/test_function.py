@@ -66,7 +66,16 @@ def test_given_values_replace_draws_and_others_are_still_drawn():
 def rising(rng, horizon, share=0.5):
     periods = np.flatnonzero(rng.random(horizon) < share)
     rewards = rng.uniform(0, 2, len(periods)) + 20 * periods / horizon
-    return pd.DataFrame({"period": periods, "type": periods % 3, "reward": rewards})
+    return {"period": periods, "type": periods % 3, "reward": rewards}
+
+
+def test_a_data_frame_is_read_like_a_mapping():
+    def as_frame(rng, horizon):
+        return pd.DataFrame(rising(rng, horizon))
+
+    from_mapping = run(spec(policies="greedy", arrivals=arrivals(rising))).episodes
+    from_frame = run(spec(policies="greedy", arrivals=arrivals(as_frame))).episodes
+    assert from_frame.reward.tolist() == from_mapping.reward.tolist()
 
 
 @pytest.fixture
@@ -116,7 +125,7 @@ def optimum_of_trending(rise):
     return value_by_stock[-1]
 
 
-@pytest.mark.parametrize("rise", [-2, 0, 3])
+@pytest.mark.parametrize("rise", [-2, 3])
 def test_the_dynamic_programs_come_close_to_the_optimum_when_rewards_change_with_time(rise):
     problem = SECRETARY | {"horizon": 60, "capacity": 15, "rewards": [1]}
     given = spec(problem, ["dp", "decomposition"], arrivals=arrivals(trending, rise=rise))

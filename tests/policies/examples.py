@@ -1,9 +1,14 @@
 """A block of the spec for every registered policy, and for the variants that decide otherwise."""
 
+from functools import cache
+from itertools import islice
+
 import numpy as np
 
 from rabbi_cli import REJECT, Decision, Policy
 from rabbi_cli.policies.registry import POLICIES
+from rabbi_cli.simulation.environment import simulate
+from tests.helpers import built, spec
 
 
 class Coin:
@@ -66,3 +71,28 @@ _VARIANTS = {
     "agent": [{"function": first_or_last_option}],
 }
 EVERY = [{"kind": kind} | given for kind in POLICIES for given in _VARIANTS.get(kind, [{}])]
+
+
+@cache
+def _built_policies():
+    return [built(spec(policies=[block]))[1] for block in EVERY]
+
+
+def supporting(given):
+    """The blocks in `EVERY` whose policies can run a spec's problem, with one trace."""
+    setting, _ = built(given)
+    size = setting.cell_size(1)
+    pairs = zip(EVERY, _built_policies(), strict=True)
+    return [block for block, policy in pairs if policy.skip_reason(size) is None]
+
+
+def first_choices(count, setting, policy, episode, traces, online):
+    """Like `choices` for one episode, but it stops after so many decisions."""
+    made = []
+    with policy.running():
+        started = policy.start(setting.context([episode], policy.traces_used(traces)))
+        steps = simulate(setting.environment([episode], online), started)
+        for requests, _, outcome in islice(steps, count):
+            (action,) = outcome.action
+            made.append(REJECT if action == REJECT else int(requests.options[0, action]))
+    return made

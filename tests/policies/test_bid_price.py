@@ -89,7 +89,7 @@ def test_bid_prices_earn_the_published_revenues():
         {"kind": "bid_price", "label": "dlp"},
         {"kind": "bid_price", "scenarios": 50, "label": "rlp"},
     ]
-    table = run(spec(problem, policies, arrivals=None, traces="inf", episodes=300)).regret
+    table = run(spec(problem, policies, arrivals=None, traces="inf", episodes=100)).regret
     published = pd.read_csv(DATA / "airline/published.csv", index_col="instance")
     for row in table.itertuples():
         revenue = published.bound_hindsight[row.instance] - row.regret

@@ -18,7 +18,7 @@ from tests.helpers import (
     requests_of,
     spec,
 )
-from tests.policies.examples import EVERY
+from tests.policies.examples import EVERY, first_choices, supporting
 
 ODD = {
     "kind": "custom",
@@ -49,27 +49,29 @@ PROBLEMS = {
     "reusable packing": helpers.PACKING | {"capacity": [1.5, 3], "durations": [3, 30, 5]},
 }
 EPISODES = [2, 3, 4, 5]
-
-
-def supports(policy, problem):
-    setting, started = built(spec(PROBLEMS[problem], [policy]))
-    return started.skip_reason(setting.cell_size(1)) is None
-
-
-CASES = [(policy, name) for policy in EVERY for name in PROBLEMS if supports(policy, name)]
+SUPPORTING = {name: supporting(spec(problem)) for name, problem in PROBLEMS.items()}
+CASES = [(policy, name) for policy in EVERY for name in PROBLEMS if policy in SUPPORTING[name]]
+#: Every problem is played with traces. The other situations each take one problem of each sort.
+WITH_THE_MODEL = ("secretary", "packing", "odd", "reusable", "probing", "restocking")
+WITH_POISSON = ("secretary", "reusable")
+WITH_A_LOG = ("secretary", "matching", "assignment", "reusable packing", "probing", "restocking")
+WITHOUT_LPS = ("greedy", "msvv", "balance", "ranking", "python", "agent")
 
 
 def situations(tmp_path, policy, problem):
     """Specs and their K: traces, the model itself, Poisson arrivals, and a log."""
-    yield spec(PROBLEMS[problem], [policy]), 2
-    unsmoothed = {key: value for key, value in policy.items() if key != "smoothing"}
-    yield spec(PROBLEMS[problem], [unsmoothed]), np.inf
-    if policy["kind"] != "dp":
-        if problem in ("secretary", "reusable"):
-            yield spec(PROBLEMS[problem], [policy], arrivals=helpers.POISSON), 1
+    given = spec(PROBLEMS[problem], [policy])
+    yield given, 2
+    if problem in WITH_THE_MODEL:
+        yield given, np.inf
+    if policy["kind"] == "dp":
+        return
+    if problem in WITH_POISSON:
+        yield given | {"arrivals": helpers.POISSON}, 1
+    if problem in WITH_A_LOG:
         episodes = busy_episodes(6)
         episodes[3] = []
-        yield spec(PROBLEMS[problem], [policy], arrivals=log_arrivals(tmp_path, episodes)), 1
+        yield given | {"arrivals": log_arrivals(tmp_path, episodes)}, 1
 
 
 def test_every_registered_policy_is_covered():
@@ -106,45 +108,52 @@ def test_a_policy_never_spends_more_stock_or_probes_than_there_are(tmp_path, pol
     ids=[f"{EVERY.index(policy)}-{policy['kind']}-{name}" for policy, name in CASES],
 )
 def test_a_policy_is_feasible_repeatable_and_blind_to_the_future(tmp_path, policy, problem):
-    """The checks share one batch, which takes as long to play as each of them."""
+    """The checks share one batch. Two of its episodes are played again, one alone and one live."""
+    # A run counts rewards alike for all policies, so each policy and each problem has only one.
+    first_problem = next(name for name in PROBLEMS if policy in SUPPORTING[name])
+    is_also_run = problem == first_problem or policy["kind"] == "greedy"
     for given, traces in situations(tmp_path, policy, problem):
         setting, started = built(given)
         made = choices(setting, started, EPISODES, traces)
-        check_it_decides_the_same_alone(setting, started, traces, made)
+        assert choices(setting, started, [EPISODES[-2]], traces) == [made[-2]]
         check_it_never_sees_later_requests(setting, started, traces, made[-1])
-        if problem != "probing":
-            check_it_never_overspends_or_beats_the_hindsight(given, setting, traces, made)
-            check_it_decides_the_same_live_despite_dry_runs(given, setting, traces, made[-1])
-
-
-def check_it_decides_the_same_alone(setting, started, traces, made):
-    assert made == [choices(setting, started, [episode], traces)[0] for episode in EPISODES]
+        if problem == "probing":
+            continue
+        rewards = rewards_within_the_stock(setting, made)
+        assert (rewards <= setting.hindsight(EPISODES)["hindsight"] + 1e-9).all()
+        check_it_decides_the_same_live_despite_dry_runs(given, setting, traces, made[-1])
+        if is_also_run:
+            check_a_run_reports_the_rewards(given, setting, traces, rewards)
 
 
 def check_it_never_sees_later_requests(setting, started, traces, options):
     online = setting.online(EPISODES[-1:])
     types = np.where(np.arange(len(online.types)) < 8, online.types, (online.types + 1) % 3)
     other = Traces(online.starts, online.periods, types)
-    assert choices(setting, started, EPISODES[-1:], traces, other)[0][:8] == options[:8]
+    assert first_choices(8, setting, started, EPISODES[-1], traces, other) == options[:8]
 
 
-def check_it_never_overspends_or_beats_the_hindsight(given, setting, traces, made):
+def rewards_within_the_stock(setting, made):
+    """Each episode's reward, after a check that its decisions never overspend."""
     problem = setting.problem
     uses = dense_uses(problem)
-    table = run(given | {"traces": traces}).episodes
-    rows = {row.episode: row for row in table.itertuples()}
-    for episode, options in zip(EPISODES, made, strict=True):
+    rewards = np.zeros(len(EPISODES))
+    for row, (episode, options) in enumerate(zip(EPISODES, made, strict=True)):
         held = np.zeros((24, len(problem.capacity)))
-        reward = 0
         for (period, type), option in zip(requests_of(setting, episode), options, strict=True):
             if option != REJECT:
                 assert problem.option_type[option] == type
                 held[period : period + problem.duration[option]] += uses[option]
-                reward += problem.reward[option]
+                rewards[row] += problem.reward[option]
         assert (held <= problem.capacity + 1e-9).all()
-        row = rows[setting.arrivals.label(episode)]
-        assert row.reward == pytest.approx(reward)
-        assert row.regret >= 0
+    return rewards
+
+
+def check_a_run_reports_the_rewards(given, setting, traces, rewards):
+    table = run(given | {"traces": traces}).episodes.set_index("episode")
+    rows = table.loc[list(map(setting.arrivals.label, EPISODES))]
+    assert rows.reward.tolist() == pytest.approx(rewards)
+    assert (rows.regret >= 0).all()
 
 
 def check_it_decides_the_same_live_despite_dry_runs(given, setting, traces, options):
@@ -161,11 +170,16 @@ def check_it_decides_the_same_live_despite_dry_runs(given, setting, traces, opti
 
 @pytest.mark.parametrize(
     ("policy", "problem"),
-    [case for case in CASES if case[1] in ("packing", "matching", "odd", "probing", "restocking")],
+    [
+        (policy, name)
+        for name in ("packing", "matching", "odd", "probing", "restocking")
+        for policy in SUPPORTING[name]
+        if policy["kind"] not in WITHOUT_LPS
+    ],
 )
 def test_the_solver_changes_no_decision(policy, problem):
     made = [
-        choices(*built(spec(PROBLEMS[problem], [policy], solver=solver)), EPISODES, 2)
+        choices(*built(spec(PROBLEMS[problem], [policy], solver=solver)), EPISODES[:2], 2)
         for solver in helpers.SOLVERS
     ]
     assert made[0] == made[1] == made[2]

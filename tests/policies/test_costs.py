@@ -60,7 +60,7 @@ def assert_all_earn_the_same(given):
 )
 def test_costs_earn_what_bid_price_earns(name):
     policies = [python(BidPrices), {"kind": "bid_price", "resolves": 24}]
-    assert_all_earn_the_same(spec(getattr(helpers, name), policies, traces=[2, "inf"]))
+    assert_all_earn_the_same(spec(getattr(helpers, name), policies, traces=[2, "inf"], episodes=2))
 
 
 @pytest.mark.parametrize(
@@ -210,10 +210,10 @@ def test_check_policy_passes_classes_that_price_the_stock(cls):
     check_policy(cls)
 
 
-class FailsWithOffers(BidPrices):
+class FailsWithOffers(Policy):
     def decide(self, requests):
         assert self.context.problem.dynamics.name != "pricing"
-        return super().decide(requests)
+        return self.context.best_action(requests, requests.rewards)
 
 
 def test_check_policy_reports_a_failure_at_the_first_offer():

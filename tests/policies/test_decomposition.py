@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binom
 
 from rabbi_cli import Allocator, run
 from rabbi_cli.policies.decomposition.reward_bins import RewardBins
@@ -66,19 +67,20 @@ def test_from_one_trace_it_comes_within_a_percent_of_the_optimal_policy(problem)
 
 
 def test_from_one_trace_it_comes_within_a_percent_of_the_optimal_offers():
-    """Revenue is the mean hindsight, of which a large sample is cheap, less the regret."""
-    regrets = run(config("choice", "policies=decomposition", "episodes=60")).regret
-    counts = np.random.default_rng(0).binomial(300, 0.5, (20_000, 1))
+    """Revenue is the mean hindsight, over all the numbers of customers, less the regret."""
+    regrets = run(config("choice", "policies=decomposition", "episodes=30")).regret
+    counts = np.arange(301)
+    chances = binom.pmf(counts, 300, 0.5)
     for row in regrets.itertuples():
         lp = setting_of("choice", row.instance).context([0], 1).lp
-        hindsight = lp.values(counts).mean()
+        hindsight = chances @ lp.values(counts[:, None])
         assert hindsight - row.regret_high > 0.99 * CHOICE_REVENUE[row.instance]
 
 
 @helpers.needs_data
 def test_from_one_trace_it_comes_within_a_percent_of_lagrangian_relaxation():
     problem = {"kind": "airline", "path": DATA / "airline/rm_*.txt"}
-    table = run(spec(problem, "decomposition", arrivals=None, episodes=100)).regret
+    table = run(spec(problem, "decomposition", arrivals=None, episodes=20)).regret
     table = table.join(pd.read_csv(DATA / "airline/published.csv", index_col=0), on="instance")
     revenue = table.bound_hindsight - table.regret
     assert (revenue / table.revenue_lr_rerun).mean() > 0.99

@@ -74,7 +74,7 @@ def test_it_decides_as_a_plain_loop_does(problem, arrivals):
 def test_its_regret_grows_as_the_root_of_the_horizon_and_is_far_below_greedys():
     problem = helpers.SECRETARY | {"horizon": 200, "capacity": 80}
     given = spec(problem, ["dual_descent", "greedy"], traces=0, scaling=[1, 16], episodes=20)
-    regret = run(given, workers=1).regret.set_index(["policy", "scale"])["regret"]
+    regret = run(given).regret.set_index(["policy", "scale"])["regret"]
     exponent = np.log(regret["dual_descent", 16] / regret["dual_descent", 1]) / np.log(16)
     assert 0.35 < exponent < 0.65
     assert regret["dual_descent", 16] < regret["greedy", 16] / 4

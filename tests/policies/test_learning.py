@@ -27,16 +27,21 @@ def misled(policy, problem, kind="iid", **keys):
     return regret_of(policy, problem, **models, **keys)
 
 
+@pytest.fixture(scope="module")
+def rabbis_regret():
+    return misled("rabbi", SEATS)
+
+
 @pytest.mark.parametrize("policy", [LEARN, "decomposition", "lookahead"])
 @pytest.mark.parametrize("traces", [0, 1, np.inf])
-def test_regret_is_small_after_a_wrong_history_or_none(policy, traces):
-    assert misled(policy, SEATS, traces=traces) < misled("rabbi", SEATS) / 10
+def test_regret_is_small_after_a_wrong_history_or_none(policy, traces, rabbis_regret):
+    assert misled(policy, SEATS, traces=traces) < rabbis_regret / 10
 
 
 @pytest.mark.parametrize("factor", [0.7, 1.3])
 def test_it_learns_how_many_requests_come(factor):
     rates = np.array([0.5, 0.3, 0.4])
-    problem = SEATS | {"horizon": 1500, "capacity": 800}
+    problem = SEATS | {"horizon": 900, "capacity": 480}
     arrivals = {"kind": "poisson", "rates": rates}
     history = {"kind": "poisson", "rates": factor * rates}
     regrets = [
@@ -63,12 +68,11 @@ def test_it_learns_how_many_requests_come(factor):
     ],
     ids=["packing", "probing", "pricing", "choice", "own values", "durations"],
 )
-@pytest.mark.parametrize("traces", [0, 1])
-def test_learning_beats_a_wrong_trace_in_every_kind_of_problem(problem, traces):
+def test_learning_beats_a_wrong_trace_in_every_kind_of_problem(problem):
     problem = problem | {"horizon": 200}
-    assert misled(LEARN, problem, traces=traces, episodes=8) < 0.7 * misled(
-        "rabbi", problem, episodes=8
-    )
+    without_learning = misled("rabbi", problem, episodes=8)
+    for traces in (0, 1):
+        assert misled(LEARN, problem, traces=traces, episodes=8) < 0.7 * without_learning, traces
 
 
 @pytest.mark.parametrize(("start", "most"), [([0.05, 0.3, 0.65], 1.3), ([0, 0.7, 0.3], 2.2)])

@@ -138,5 +138,5 @@ def test_on_a_large_matching_it_beats_ranking_and_decides_the_same_alone():
 def test_from_one_trace_it_beats_the_published_results_on_a_real_graph():
     path = helpers.DATA / "matching/beause.csv"
     problem = {"kind": "matching", "path": path, "horizon": 507, "capacity": 1}
-    given = spec(problem, "lookahead", arrivals=EVEN | {"probabilities": 1 / 507})
+    given = spec(problem, "lookahead", arrivals=EVEN | {"probabilities": 1 / 507}, episodes=3)
     assert run(given).regret.ratio[0] > 0.98

@@ -110,8 +110,8 @@ def test_it_decides_the_same_alone_as_in_a_batch(tmp_path, block, policy):
         situations += [(helpers.POISSON, 1), (log_arrivals(tmp_path, busy_episodes(4)), 1)]
     for arrivals, traces in situations:
         setting, started = built(spec(block, [policy], arrivals=arrivals))
-        alone = [offers_made(setting, started, [episode], traces)[0] for episode in (2, 3)]
-        assert offers_made(setting, started, [2, 3], traces) == alone
+        _, in_batch = offers_made(setting, started, [2, 3], traces)
+        assert offers_made(setting, started, [3], traces) == [in_batch]
 
 
 def in_turn(rng, horizon):

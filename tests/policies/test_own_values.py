@@ -12,7 +12,7 @@ from rabbi_cli.model.requests import Values
 from rabbi_cli.simulation.environment import simulate
 from tests import helpers
 from tests.helpers import ROOT, UNIFORM, built, choices, log_arrivals, spec, steps_of
-from tests.policies.examples import EVERY
+from tests.policies.examples import EVERY, first_choices, supporting
 from tests.policies.optima import ONE_TYPE, uniform_secretary
 
 
@@ -40,16 +40,13 @@ def case(name, policy):
     return built(SPECS[name] | {"policies": [policy]})
 
 
-def supports(name, policy):
-    setting, started = case(name, policy)
-    return started.skip_reason(setting.cell_size(1)) is None
-
-
 def supported_cases():
-    for name in SPECS:
-        for number, policy in enumerate(EVERY):
-            if supports(name, policy):
-                yield pytest.param(name, policy, id=f"{name}-{number}-{policy['kind']}")
+    for name, given in SPECS.items():
+        for policy in supporting(given):
+            # With per-request values, `count_current` has no effect.
+            if "count_current" in policy and name != "hidden":
+                continue
+            yield pytest.param(name, policy, id=f"{name}-{EVERY.index(policy)}-{policy['kind']}")
 
 
 def assert_keeps_to_the_stock(setting, steps):
@@ -90,8 +87,7 @@ def test_a_policy_keeps_to_the_stock_decides_alone_as_in_a_batch_and_sees_no_lat
         assert_keeps_to_the_stock(setting, steps)
         _, in_batch = choices(setting, started, [4, 5], traces)
         assert [option_taken(step) for step in steps] == in_batch
-        (if_changed,) = choices(setting, started, [5], traces, changed)
-        assert if_changed[:8] == in_batch[:8]
+        assert first_choices(8, setting, started, 5, traces, changed) == in_batch[:8]
 
 
 class Request(NamedTuple):

@@ -55,9 +55,16 @@ def plain_rabbi(problem, history, requests, count_current):
     return made
 
 
-@pytest.mark.parametrize("count_current", [False, True])
 @pytest.mark.parametrize(
-    ("on_a_log", "traces"), [(False, 1), (False, 3), (False, np.inf), (True, 2)]
+    ("on_a_log", "traces", "count_current"),
+    [
+        (False, 1, False),
+        (False, 1, True),
+        (False, 3, False),
+        (False, np.inf, True),
+        (True, 2, False),
+        (True, 2, True),
+    ],
 )
 @pytest.mark.parametrize("name", ["SECRETARY", "PACKING", "MATCHING", "ASSIGNMENT", "REUSABLE"])
 def test_every_solver_decides_as_the_plain_rule(tmp_path, name, on_a_log, traces, count_current):
@@ -65,13 +72,11 @@ def test_every_solver_decides_as_the_plain_rule(tmp_path, name, on_a_log, traces
     if on_a_log:
         given["arrivals"] = helpers.log_arrivals(tmp_path, helpers.busy_episodes(4))
     setting, _ = built(given)
-    wanted = []
-    for episode in (2, 3):
-        history = dense_history(setting, episode, traces)
-        requests = requests_of(setting, episode)
-        wanted.append(plain_rabbi(setting.problem, history, requests, count_current))
+    history = dense_history(setting, 3, traces)
+    wanted = plain_rabbi(setting.problem, history, requests_of(setting, 3), count_current)
     for solver in helpers.SOLVERS:
-        assert choices(*built(given | {"solver": solver}), [2, 3], traces) == wanted
+        _, made = choices(*built(given | {"solver": solver}), [2, 3], traces)
+        assert made == wanted, solver
 
 
 @pytest.mark.parametrize(

@@ -48,5 +48,5 @@ def test_it_earns_its_published_share_on_real_graphs(name, size, published):
     path = str(DATA / "matching" / f"{name}.csv")
     problem = {"kind": "matching", "path": path, "horizon": size, "capacity": 1}
     arrivals = {"kind": "iid", "probabilities": f"1/{size}"}
-    results = run(spec(problem, "ranking", arrivals=arrivals, episodes=30), workers=1)
+    results = run(spec(problem, "ranking", arrivals=arrivals, episodes=30))
     assert results.regret.ratio.item() == pytest.approx(published, abs=0.005)

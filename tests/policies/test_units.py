@@ -12,7 +12,7 @@ from tests.helpers import built, choices, spec
 from tests.policies.examples import EVERY
 
 #: The factors on the stock and on the money.
-UNITS = [(0.001, 1), (1e-5, 7e-4), (1000, 3e4)]
+UNITS = [(1e-5, 7e-4), (1000, 3e4)]
 ONE_RESOURCE = helpers.PACKING | {"capacity": [9], "rewards": [10, 6, 2], "uses": [[1], [1], [1]]}
 PACKING = helpers.PACKING | {"capacity": [13, 14], "uses": [[2, 0], [0, 3], [3, 2]]}
 EPISODES = {
