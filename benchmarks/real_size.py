@@ -4,8 +4,8 @@ Every log is made from the resort hotel's. `python -m benchmarks.real_size NAME.
 named benchmarks.
 """
 
-import sys
 import tempfile
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -14,6 +14,7 @@ import pandas as pd
 
 from benchmarks.commands import CALENDAR, import_hotel
 from benchmarks.inputs import DATA
+from benchmarks.selection import run_named
 from rabbi_cli import load_spec, run
 from rabbi_cli.live.calendar.bid_prices import outlook_of
 from rabbi_cli.runner.executors.registry import usable_cores
@@ -25,6 +26,14 @@ LAG = pd.Timedelta(days=364)
 #: The most rooms of each type that the hotel assigned for one night. It has one of type L.
 ROOM_TYPES = {"A": 75, "B": 2, "C": 13, "D": 53, "E": 33, "F": 13, "G": 9, "H": 4, "L": 1}
 FORECAST_NIGHTS = 90
+
+
+@cache
+def _resort_log():
+    with tempfile.TemporaryDirectory() as folder:
+        import_hotel(DATA / "resort_hotel.csv", folder, *CALENDAR, "--resource", "ReservedRoomType")
+        dates = ["time", "start", "end", "cancelled"]
+        return pd.read_csv(Path(folder, "bookings.csv"), parse_dates=dates)
 
 
 def _spec(log, folder, **problem):
@@ -42,32 +51,34 @@ def _spec(log, folder, **problem):
     }
 
 
-def _over_greedy(log, folder, **problem):
-    results = run(_spec(log, folder, **problem), workers=usable_cores())
+def _over_greedy(log, **problem):
+    with tempfile.TemporaryDirectory() as folder:
+        results = run(_spec(log, folder, **problem), workers=usable_cores())
     rewards = results.regret.set_index("policy").reward
     return rewards["lookahead"] / rewards["greedy"]
 
 
-def whole(log, folder):
-    """The hotel at its real size: as one pool, and with upgrades to every later letter."""
-    print(f"{ROOMS} rooms: {_over_greedy(log, folder, capacity=ROOMS):.4f}")
+def room_types():
+    """The hotel at its real size, by room type and with upgrades to every later letter."""
     types = list(ROOM_TYPES)
     upgrades = {type: types[place + 1 :] for place, type in enumerate(types[:-1])}
-    print(f"room types: {_over_greedy(log, folder, capacity=ROOM_TYPES, upgrades=upgrades):.4f}")
+    print(f"{_over_greedy(_resort_log(), capacity=ROOM_TYPES, upgrades=upgrades):.4f}")
 
 
-def small(log, folder):
+def small():
     """Ten small hotels, each with a fortieth of the bookings, at several capacities."""
+    log = _resort_log()
     ratios = {}
     for rooms, remainder in product((2, 3, 4, 5, 6, 8), range(10)):
         thinned = log[log.id % 40 == remainder]
-        ratios[rooms, remainder] = _over_greedy(thinned, folder, capacity=rooms)
+        ratios[rooms, remainder] = _over_greedy(thinned, capacity=rooms)
     by_rooms = pd.Series(ratios).groupby(level=0)
     print(by_rooms.agg(["mean", "min"]).round(4).T.to_string())
 
 
-def changes(log, folder):
+def changes():
     """With 100 rooms, some of the bookings with an odd id are dropped."""
+    log = _resort_log()
     is_odd = log.id % 2 == 1
     for title, is_dropped in (
         ("halves, for the starts that are played", is_odd & (log.start >= FROM)),
@@ -76,7 +87,7 @@ def changes(log, folder):
         ("doubles, for the starts that are played", is_odd & (log.start < FROM)),
         ("stops, for the requests made from March 2017", log.time >= "2017-03-01"),
     ):
-        print(f"{title}: {_over_greedy(log[~is_dropped], folder, capacity=100):.4f}", flush=True)
+        print(f"{title}: {_over_greedy(log[~is_dropped], capacity=100):.4f}", flush=True)
 
 
 def _rooms(log, nights):
@@ -89,9 +100,14 @@ def _books(log, day, nights):
     return _rooms(log[(log.time <= day) & ~(log.cancelled <= day)], nights)
 
 
-def forecast(log, folder):
+def forecast():
     """The mean error of `rabbi bid-prices`' forecast, from the first of twelve months."""
-    spec = load_spec(_spec(log, folder, capacity=ROOMS))
+    log = _resort_log()
+    with tempfile.TemporaryDirectory() as folder:
+        _print_forecast_errors(log, load_spec(_spec(log, folder, capacity=ROOMS)))
+
+
+def _print_forecast_errors(log, spec):
     kept = log[log.cancelled.isna()]
     errors = []
     for day in pd.date_range("2016-07-01", periods=12, freq="MS"):
@@ -107,13 +123,5 @@ def forecast(log, folder):
 
 
 if __name__ == "__main__":
-    if DATA is None:
-        sys.exit("RABBI_DATA isn't set")
-    with tempfile.TemporaryDirectory() as folder:
-        import_hotel(DATA / "resort_hotel.csv", folder, *CALENDAR, "--resource", "ReservedRoomType")
-        dates = ["time", "start", "end", "cancelled"]
-        log = pd.read_csv(Path(folder, "bookings.csv"), parse_dates=dates)
-        for benchmark in (whole, small, changes, forecast):
-            if not sys.argv[1:] or benchmark.__name__ in sys.argv[1:]:
-                print(f"== {benchmark.__name__}", flush=True)
-                benchmark(log, folder)
+    benchmarks = [room_types, small, changes, forecast]
+    run_named(benchmarks, need_data=benchmarks)

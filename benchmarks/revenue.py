@@ -4,15 +4,15 @@
 used to choose any policy's defaults.
 """
 
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.commands import CALENDAR, KEPT, import_hotel, timed
-from benchmarks.inputs import CONFIGS, DATA
+from benchmarks.commands import CALENDAR, KEPT, timed
+from benchmarks.inputs import CHARGERS, CONFIGS, DATA, HOTEL
+from benchmarks.selection import run_named
 from rabbi_cli import load_spec, run
 from rabbi_cli.runner.executors.registry import usable_cores
 
@@ -39,10 +39,16 @@ def measure(spec, workers=None):
 def airlines():
     problem = {"kind": "airline", "path": DATA / "airline/rm_*.txt"}
     policies = ["greedy", "rabbi", CURRENT, LEARN, "randomized", "bid_price", "dual_descent"]
-    policies += [{"kind": "bid_price", "scenarios": 50}, "decomposition", "lookahead"]
     spec = {"seed": SEED, "episodes": 1000, "solver": "auto", "problem": problem}
-    spec |= {"traces": [1, 5, "inf"]}
-    table = measure(spec | {"policies": policies})
+    policies_by_traces = {
+        1: [*policies, "decomposition", "lookahead"],
+        5: ["decomposition"],
+        "inf": ["bid_price", {"kind": "bid_price", "scenarios": 50}, "decomposition", "lookahead"],
+    }
+    table = pd.concat(
+        measure(spec | {"traces": traces, "policies": own})
+        for traces, own in policies_by_traces.items()
+    )
 
     published = pd.read_csv(DATA / "airline/published.csv", index_col="instance")
     table = table.join(published, on="instance")
@@ -115,26 +121,27 @@ def reusable():
         print(f"{policy} with one trace beats adp with the model on {wins} of 10 instances")
 
 
+def _print_shares(title, *import_arguments):
+    """Import a log, and print its backtest's shares of the hindsight optimum."""
+    with tempfile.TemporaryDirectory() as folder:
+        timed("import", *import_arguments, "--out", folder)
+        results = run(Path(folder, "spec.yaml"), workers=usable_cores())
+    table = results.regret.set_index("policy")
+    table["optimum"] = table.hindsight * table.episodes
+    actual_rewards = results.weeks.groupby("policy").log_reward.mean()
+    table["over the actual bookings"] = table.reward / actual_rewards
+    columns = ["ratio", "optimum", "over the actual bookings", "gain", "gain_low", "gain_high"]
+    print(title, table[columns].round(4).to_string(float_format=str), sep="\n", flush=True)
+
+
 def calendars():
-    """Print each policy's share of the hindsight optimum."""
-    hotel = DATA / "resort_hotel.csv"
-    shares = {}
-    chargers = "--time created --end ended --reward kwhTotal --period 15min --capacity 8"
-    for title, flags, rooms in (
-        ("hotel", CALENDAR, 100),
-        ("overbooking at 400", (*CALENDAR, "--overbooking-cost", 400), 100),
-        ("without cancelled rows", (*CALENDAR, *KEPT), 100),
-        ("without cancelled rows, 184 rooms", (*CALENDAR, *KEPT), 184),
-        ("chargers", None, None),
-    ):
-        with tempfile.TemporaryDirectory() as folder:
-            if flags:
-                import_hotel(hotel, folder, *flags, rooms=rooms)
-            else:
-                timed("import", DATA / "ev_charging.csv", "--out", folder, *chargers.split())
-            results = run(Path(folder, "spec.yaml"), workers=usable_cores())
-        shares[title] = results.regret.set_index("policy").ratio
-    print(pd.DataFrame(shares).round(4).to_string())
+    hotel = [DATA / "resort_hotel.csv", *HOTEL, *CALENDAR]
+    _print_shares("100 rooms", *hotel, "--capacity", 100)
+    _print_shares("overbooking at 400", *hotel, "--capacity", 100, "--overbooking-cost", 400)
+    _print_shares("without cancelled rows", *hotel, "--capacity", 100, *KEPT)
+    _print_shares("187 rooms", *hotel, "--capacity", 187)
+    _print_shares("187 rooms, with the estimate", *hotel, "--capacity", 187, "--unconstrain")
+    _print_shares("chargers", DATA / "ev_charging.csv", *CHARGERS, "--capacity", 8)
 
 
 def flights():
@@ -182,11 +189,7 @@ def network():
 
 
 if __name__ == "__main__":
-    for benchmark in (airlines, graphs, reusable, calendars, flights, network):
-        if sys.argv[1:] and benchmark.__name__ not in sys.argv[1:]:
-            continue
-        print(f"== {benchmark.__name__}", flush=True)
-        if DATA is None and benchmark not in (reusable, flights, network):
-            print("skipped, since RABBI_DATA isn't set")
-        else:
-            benchmark()
+    run_named(
+        [airlines, graphs, reusable, calendars, flights, network],
+        need_data=[airlines, graphs, calendars],
+    )

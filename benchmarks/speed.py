@@ -5,11 +5,11 @@ of the code than this checkout's.
 """
 
 import csv
-import sys
+import os
 import tempfile
-import time
 from datetime import date, datetime, timedelta
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
@@ -32,9 +32,11 @@ from benchmarks.commands import (
     timed,
     timed_run,
 )
-from benchmarks.decision_cost import DecisionCost, alternate
+from benchmarks.decision_cost import SMALLEST, DecisionCost, alternate
 from benchmarks.inputs import CONFIGS, DATA, OWN_POLICIES, hotel_rows, overrides
 from benchmarks.live_use import live, restart
+from benchmarks.selection import run_named
+from benchmarks.time_shares import time_shares
 
 #: The most that a warm run may take to start.
 _START_UP_SECONDS = 2
@@ -52,6 +54,35 @@ def smoke():
         f"Start-up, as the warm smoke run: {cpu_seconds:.2f} s of CPU, {seconds:.2f} s elapsed "
         f"(the limit is {_START_UP_SECONDS} s)"
     )
+
+
+def compiling():
+    """Time the first run of each compiled solver and policy, beyond a later run."""
+    for config, policy in (
+        ("fig1", "rabbi"),
+        ("fig1", "dp"),
+        ("fig1", "decomposition"),
+        ("fig1", "lookahead"),
+        ("fig2_scaling", "rabbi"),
+        ("fig2_scaling", "lookahead"),
+        ("choice", "decomposition"),
+    ):
+        settings = [f"policies=[{policy}]", f"baseline={policy}", "solver=auto", *SMALLEST]
+        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+            first, _ = timed_run(f"{config}.yaml", settings)
+            later, _ = timed_run(f"{config}.yaml", settings)
+        print(f"Compiling {policy} on {config}: {first.seconds - later.seconds:.0f} s")
+
+
+def shares():
+    """Measure where the time of `rabbi` goes, in three of the comparisons with a loop."""
+    for config, settings in (
+        ("airline", [*AIRLINE, "episodes=30000"]),
+        ("fig2_scaling", ["scaling=2", "episodes=200"]),
+        ("online_lp", ["scaling=10", "episodes=200"]),
+    ):
+        by_part = time_shares(CONFIGS / f"{config}.yaml", [*RABBI_ALONE, *settings])
+        print(f"{config}:", ", ".join(f"{part} {share:.0%}" for part, share in by_part.items()))
 
 
 def own():
@@ -117,6 +148,17 @@ def memory():
     print(f"A horizon of 10⁶, 100 episodes: {timing.megabytes:.0f} MB, {timing.seconds:.0f} s")
 
 
+def random_values():
+    """Measure the memory of long episodes in which each request has its own values."""
+    for config, policy, scale, episodes in (
+        ("uniform_secretary", "dual_descent", 1000, 100),
+        ("online_lp", "rabbi", 20, 200),
+    ):
+        settings = [f"policies=[{policy}]", "traces=1", f"scaling={scale}", f"episodes={episodes}"]
+        timing, _ = timed_run(f"{config}.yaml", settings)
+        print(f"{policy} on {config}, k = {scale}, {episodes} episodes: {timing.megabytes:.0f} MB")
+
+
 def losses():
     """Compare a replay of 5,000 requests with its losses against one without them."""
     for config, policy in (
@@ -126,6 +168,7 @@ def losses():
         ("uniform_secretary", "greedy"),
         ("random_durations", "greedy"),
         ("fig2_scaling", "greedy"),
+        ("fig2_scaling", "rabbi"),
     ):
         settings = [f"policies=[{policy}]", f"baseline={policy}", "scaling=50", "solver=auto"]
         command = ["replay", CONFIGS / f"{config}.yaml", "--episode", 0, *overrides(settings)]
@@ -288,28 +331,13 @@ def _run_few_rows(period):
 
 
 BENCHMARKS = (
-    cbc, airline, reusable, count_current, hotel, online_lp, smoke, own, details, horizon, workers,
-    figure, million, calendar, short_periods, live, restart, losses, memory,
+    cbc, airline, reusable, count_current, hotel, online_lp, shares, smoke, compiling, own, details,
+    horizon, workers, figure, million, calendar, short_periods, live, restart, losses,
+    random_values, memory,
 )  # fmt: skip
-NEED_DATA = (airline, hotel, workers, million, calendar, live, restart)
-
-
-def main(names):
-    """Run the named benchmarks, or all of them, and say how long each took."""
-    by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
-    for name in names:
-        if name not in by_name:
-            sys.exit(f"There is no benchmark {name!r}. The benchmarks are {', '.join(by_name)}.")
-    print(f"The code is in {PACKAGE}", flush=True)
-    for name in names or by_name:
-        benchmark = by_name[name]
-        if DATA is None and benchmark in NEED_DATA:
-            print(f"{name}: skipped, since RABBI_DATA isn't set")
-            continue
-        started = time.perf_counter()
-        benchmark()
-        print(f"  [{name} took {time.perf_counter() - started:.0f} s]", flush=True)
+NEED_DATA = (airline, hotel, shares, workers, million, calendar, live, restart)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    print(f"The code is in {PACKAGE}", flush=True)
+    run_named(BENCHMARKS, NEED_DATA)

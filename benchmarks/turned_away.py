@@ -3,12 +3,10 @@
 A seller fills a hotel from a year of requests, and the log keeps only what it accepted. That log,
 with and without the estimate, is the history for a backtest of the next year's requests.
 
-`python -m benchmarks.turned_away NAME...` runs only the named benchmarks: `made_up`, `never_full`,
-or the resort hotel with one of the SELLERS.
+`python -m benchmarks.turned_away NAME...` runs only the named benchmarks.
 """
 
 import heapq
-import sys
 import tempfile
 from functools import cache, partial
 from pathlib import Path
@@ -19,6 +17,7 @@ import pandas as pd
 from benchmarks.commands import CALENDAR, import_hotel, timed
 from benchmarks.inputs import DATA
 from benchmarks.made_up_logs import FIRST_DAY, YEAR, Hotel, hotel_log
+from benchmarks.selection import run_named
 from rabbi_cli import replay, run
 
 SEED = 2027
@@ -141,15 +140,14 @@ def share_of_hindsight(history):
     return round(float(results.regret.ratio.iloc[0]), 4)
 
 
-@cache
-def share_with_all_requests():
-    return share_of_hindsight(resort_log())
-
-
-def resort(seller):
-    by_name = histories(resort_log(), ROOMS, FROM, seller)
-    shares = [share_of_hindsight(by_name[name]) for name in ("accepted", "estimated")]
-    print(errors(by_name, FROM).assign(lookahead=[share_with_all_requests(), *shares]))
+def resort():
+    """Print the errors for the resort hotel with each seller, and what `lookahead` then earns."""
+    with_all_requests = share_of_hindsight(resort_log())
+    for title, seller in SELLERS.items():
+        by_name = histories(resort_log(), ROOMS, FROM, seller)
+        shares = [share_of_hindsight(by_name[name]) for name in ("accepted", "estimated")]
+        table = errors(by_name, FROM).assign(lookahead=[with_all_requests, *shares])
+        print(title, table, sep="\n", flush=True)
 
 
 def made_up():
@@ -173,10 +171,4 @@ def never_full():
 
 
 if __name__ == "__main__":
-    benchmarks = {"made_up": made_up, "never_full": never_full}
-    if DATA is not None:
-        benchmarks |= {name: partial(resort, seller) for name, seller in SELLERS.items()}
-    for name, benchmark in benchmarks.items():
-        if not sys.argv[1:] or name in sys.argv[1:]:
-            print(f"== {name}", flush=True)
-            benchmark()
+    run_named([made_up, never_full, resort], need_data=[resort])
