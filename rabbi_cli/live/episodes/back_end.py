@@ -21,7 +21,7 @@ from rabbi_cli.live.episodes.episode import Action, Episode, EpisodeState, OpenE
 from rabbi_cli.live.episodes.imported import ImportedLog
 from rabbi_cli.live.episodes.lines import EpisodeDetails, EpisodeLines, EpisodeRequest, FollowUp
 from rabbi_cli.live.episodes.migrations import stock_ignores_log
-from rabbi_cli.live.episodes.records import continued, journal_header, read_request, request_record
+from rabbi_cli.live.episodes.records import continued, read_request, request_record
 from rabbi_cli.live.journal import JournalContents
 from rabbi_cli.live.migrations import (
     check_import_settings,
@@ -58,7 +58,7 @@ class EpisodeBackEnd(BackEnd[EpisodeDetails]):
         self.reset()
 
     def continued(self, stored: JournalContents) -> JournalContents:
-        return continued(stored, journal_header(self._spec, self._cell, self._policy_spec))
+        return continued(stored, self._spec, self._cell, self._policy_spec)
 
     def reset(self) -> None:
         self._episodes = OpenEpisodes(

@@ -1,5 +1,9 @@
 """Continuing a journal of episodes that an earlier release began."""
 
+from copy import copy
+from dataclasses import replace
+
+from rabbi_cli.experiment.load import Spec
 from rabbi_cli.live.commands import Json
 from rabbi_cli.live.journal import JournalContents
 
@@ -22,9 +26,23 @@ def without_params(label: object) -> str:
     return str(label).partition(", params={")[0]
 
 
-def with_old_stock_marked(stored: JournalContents) -> JournalContents:
-    """Mark the records of formats 1 to 3 for `stock_ignores_log`."""
-    if stored.header["format"] >= _FIRST_TO_COUNT_THE_LOG:
+def as_first_imported(spec: Spec) -> Spec:
+    """Return a spec as release 1.1 would have imported the same export: without `left_out`.
+
+    Live use asks for that import to be repeated, so a journal must go on after it.
+    """
+    flags = spec.document.get("import")
+    if not isinstance(flags, dict):
+        return spec
+    document = copy(spec.document)
+    document["import"] = {key: value for key, value in flags.items() if key != "left_out"}
+    return replace(spec, document=document)
+
+
+def with_old_stock_marked(stored: JournalContents, current: Json) -> JournalContents:
+    """Mark for `stock_ignores_log` the records of formats 1 to 3, or of an import by 1.1."""
+    has_this_import = stored.header["spec"] == current["spec"]
+    if stored.header["format"] >= _FIRST_TO_COUNT_THE_LOG and has_this_import:
         return stored
     marked = [record | {"stock_ignores_log": True} for record in stored.records]
     return stored._replace(records=marked)

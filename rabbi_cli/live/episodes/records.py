@@ -12,6 +12,7 @@ from rabbi_cli.experiment.schema import Experiment
 from rabbi_cli.live.commands import Json
 from rabbi_cli.live.episodes.lines import EpisodeRequest
 from rabbi_cli.live.episodes.migrations import (
+    as_first_imported,
     upgraded_header,
     with_old_stock_marked,
     without_params,
@@ -65,11 +66,14 @@ def read_request(record: Json, horizon: int) -> EpisodeRequest:
     return EpisodeRequest(record["episode"], period, answer["type"], reward, option)
 
 
-def continued(stored: JournalContents, header: Json) -> JournalContents:
+def continued(
+    stored: JournalContents, spec: Spec, cell: Cell, policy: PolicySpec
+) -> JournalContents:
     """Return a journal as it will go on.
 
-    Raises InputError unless it is for the same spec, data and policy as this header.
+    Raises InputError unless it is for the same spec, data and policy.
     """
+    header = _header(spec, cell, policy)
     if not stored.header:
         return stored._replace(header=header)
     if "calendar" in stored.header:
@@ -79,7 +83,8 @@ def continued(stored: JournalContents, header: Json) -> JournalContents:
         if without_params(found.get(key)) != without_params(header[key]):
             cause = f"the journal is for --{key} {found.get(key)!r}, not {header[key]!r}"
             raise stored.error(cause + _ADVICE)
-    if found.get("spec") != header["spec"]:
+    first_header = _header(as_first_imported(spec), cell, policy)
+    if found.get("spec") not in (header["spec"], first_header["spec"]):
         raise stored.error(
             "the journal is for another spec: the problem, its data, the seed or the policy's "
             f"parameters differ{_ADVICE}"
@@ -90,10 +95,10 @@ def continued(stored: JournalContents, header: Json) -> JournalContents:
             'started. If you changed it on purpose, set "code" in the journal\'s first line to '
             f'"{header["code"]}"'
         )
-    return with_old_stock_marked(stored)
+    return with_old_stock_marked(stored, header)
 
 
-def journal_header(spec: Spec, cell: Cell, policy: PolicySpec) -> Json:
+def _header(spec: Spec, cell: Cell, policy: PolicySpec) -> Json:
     """Build the header from the spec's text and files, so that it is the same in every release."""
     instance = cell.variant.instance if len(spec.variants) > 1 else None
     parts = [

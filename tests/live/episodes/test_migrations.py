@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from rabbi_cli import Allocator
-from tests.helpers import ROOT
+from tests.helpers import ROOT, rabbi
 
 #: A request that was declined or rejected, or that still waits for its outcome.
 NO_SALE = (None, 0, False)
@@ -77,6 +77,21 @@ def test_a_journal_of_sales_goes_on_with_the_logs_rows_counted():
         with Allocator(path, "greedy") as allocator:
             assert allocator.answer({"id": "b"})["reward"] == 9
             assert allocator.decide(sold="2025-01-07 12:00", price=4).stock == {"stock": left}
+
+
+@pytest.mark.parametrize("journal", ["old/journal.jsonl", "begun_today.jsonl"])
+@pytest.mark.parametrize(("free_sale", "used"), [("", 1), ("2025-01-07 10:00,0\n", 2)])
+def test_a_journal_of_sales_goes_on_after_its_export_is_imported_again(journal, free_sale, used):
+    path = kept("episode_journals/sales_format_3") / "spec.yaml"
+    with Allocator(path, "greedy", journal=journal) as allocator:
+        before = allocator.decide(sold="2025-01-07 12:00", price=4).stock["stock"]
+
+    Path("export.csv").write_text(Path("old/export.csv").read_text() + free_sale)
+    flags = "--time sold --reward price --episode day --period 1h --capacity 5 --lag 1"
+    rabbi("import", "export.csv", "--out", "old", *flags.split())
+    with Allocator(path, "greedy", journal=journal) as allocator:
+        answer = allocator.decide(sold="2025-01-07 13:00", price=4, option="accept")
+    assert answer.stock == {"stock": before - used}
 
 
 def test_a_journal_of_sales_of_format_4_opens():
