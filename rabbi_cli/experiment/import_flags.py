@@ -199,7 +199,10 @@ class ImportFlags(Schema):
                 raise SpecError(f"{entry!r} names a pool, which needs --resource", "capacity")
             key = PoolNames(filter(None, given)).spelling(pool.strip()) if equals else None
             if key in given:
-                raise SpecError(f"{entry!r} sets a capacity that was already given", "capacity")
+                cause = f"{entry!r} sets a capacity that was already given"
+                if key is not None and key != pool.strip():
+                    cause += f", since it is the same pool as {key!r}; rename one if they are two"
+                raise SpecError(cause, "capacity")
             given[key] = number
         return given
 

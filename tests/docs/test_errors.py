@@ -104,6 +104,7 @@ MISTAKES = {
     "unknown column": lambda: imported(STAY, "--quantity rooms"),
     "is ambiguous": lambda: imported("a,01/02/2024,03/02/2024,2,100\n"),
     "isn't a date": lambda: imported("a,2024-01-01,soon,2,100\n" * 9),
+    "a number of days needs its unit": lambda: imported(STAY, "--column 'end=arrival + nights'"),
     "may be 1.25 or 1250": lambda: imported('a,2024-01-01,2024-01-05,2,"1,250"\n'),
     "ids must be unique": lambda: imported(STAY + STAY.replace("100", "90"), "--id ref"),
     "too short for a lag of": lambda: imported(STAY, status=0),

@@ -185,6 +185,9 @@ class _Diagnosis:
         if "GROUP BY" in str(error):
             advice = "to combine rows, add a window, as in OVER (PARTITION BY ref)"
             return self._sheet.error(f"{flag}: {advice}")
+        if re.search(r"[-+]\(TIMESTAMP, (INTEGER|BIGINT|DOUBLE|DECIMAL)", _first_line(error)):
+            advice = "a number of days needs its unit beside a date, as in day + to_days(1)"
+            return self._sheet.error(f"{flag}: {advice}")
         if isinstance(error, VALUE_ERRORS):
             return self._error_in_a_row(chain, error, flag)
         is_about_types = "VARCHAR" in str(error) or "INTERVAL" in str(error)

@@ -210,4 +210,4 @@ def test_a_stored_log_with_two_spellings_has_one_pool(capacity):
 def test_a_pool_cannot_be_given_two_capacities():
     flags = "--resource room --capacity suite=1 --capacity Suite=2"
     result = imported(f"{EARLIER},suite", more="room", flags=flags, status=2)
-    assert "already given" in result.stderr
+    assert "already given, since it is the same pool as 'suite'" in result.stderr
