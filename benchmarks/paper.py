@@ -17,7 +17,8 @@ from rabbi_cli import load_spec, run
 from rabbi_cli.runner.executors.registry import usable_cores
 
 RESULTS = Path("results")
-RABBI_ALONE = ("policies=[rabbi]", "baseline=rabbi")
+RABBI_ALONE = ("policies=[rabbi]", "baseline=rabbi", "traces=1")
+RABBI_WITH_ONE_TRACE = "policy == 'rabbi' and traces == 1"
 #: The keys that `configs/reusable.yaml` sweeps, and their names in its tables here.
 UNITS_AND_LOAD = {"generate.params.units": "units", "generate.params.load": "load"}
 
@@ -31,10 +32,10 @@ def results_of(config, *settings, name=None):
 def print_growth(config, *settings, name=None):
     """Print RABBI's regret at each scale, and the order of growth that the report finds."""
     regret = results_of(config, *settings, name=name).regret
-    print_means(regret[regret.policy == "rabbi"], "regret", ["instance"], ["scale"])
+    print_means(regret.query(RABBI_WITH_ONE_TRACE), "regret", ["instance"], ["scale"])
     folder = RESULTS / (name or config)
     timed("report", folder)
-    growth = pd.read_csv(folder / "growth.csv").query("policy == 'rabbi'")
+    growth = pd.read_csv(folder / "growth.csv").query(RABBI_WITH_ONE_TRACE)
     growth["slope"] = with_margins(growth, "slope")
     print(growth[["instance", "slope", "order"]].to_string(index=False), end="\n\n")
 
@@ -87,7 +88,7 @@ def reusable():
 
 def other_models():
     for scale, episodes in ((1, 5000), (10, 1000)):
-        settings = [*RABBI_ALONE, "traces=1", f"scaling={scale}", f"episodes={episodes}"]
+        settings = [*RABBI_ALONE, f"scaling={scale}", f"episodes={episodes}"]
         results = results_of("uniform_secretary", *settings, name=f"uniform_secretary_{scale}")
         print_means(results.regret, "regret", ["instance"], ["horizon"])
 
