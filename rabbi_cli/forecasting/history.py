@@ -114,7 +114,7 @@ class History(ABC):
         self._problem = problem
         self._streams = streams
         self._batch_size = len(streams)
-        self._samples: dict[int, Sample | None] = {}
+        self._samples: dict[int, Sample] = {}
         return self
 
     def sample(self, batch_index: int) -> Sample:
@@ -122,10 +122,7 @@ class History(ABC):
         key = 0 if self.exact else int(batch_index)
         if key not in self._samples:
             self._samples[key] = self._new_sample(key)
-        sample = self._samples[key]
-        if sample is None:
-            raise ValueError("only the history of an episode has a sample")
-        return sample
+        return self._samples[key]
 
     def sample_if_needed(self, batch_index: int) -> Sample | None:
         """Return an episode's `sample`, or None if requests have the values of their types."""
@@ -149,9 +146,9 @@ class History(ABC):
     def _sample_demand(self) -> SampleDemand:
         return SampleDemand(self.for_each(self.sample), self.exact)
 
-    def _new_sample(self, batch_index: int) -> Sample | None:
+    def _new_sample(self, batch_index: int) -> Sample:
         """Build an episode's sample. A history that grows while the episode runs has none."""
-        return None
+        raise ValueError("only the history of an episode has a sample")
 
 
 class WeightedRequests(NamedTuple):
