@@ -5,6 +5,9 @@ FIGURES := fig1 fig2 fig2_scaling fig3 packing matching assignment probing marko
 	restocking probing_packing uniform_secretary online_lp adwords five_fares random_durations \
 	pricing choice wrong_trace
 
+# The tests start many Python processes, and without bytecode files each compiles the package.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run figures test test-slow lint bench
 
 # Figure 1 of the paper, and its report.

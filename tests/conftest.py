@@ -17,12 +17,12 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True, scope="session")
 def compile_side_by_side(worker_id):
-    """The first worker soon compiles the simplex. Another kernel keeps the second from doing so."""
+    """The first worker soon compiles the dense simplex, so the second takes the sparse one."""
     if worker_id == "gw1":
         from rabbi_cli import run
-        from tests.helpers import PACKING, spec
+        from tests.helpers import REUSABLE, spec
 
-        run(spec(PACKING, "decomposition", solver="highs"))
+        run(spec(REUSABLE | {"horizon": 200}, episodes=1))
 
 
 @pytest.fixture

@@ -68,6 +68,7 @@ def install(source):
     subprocess.check_call([*pip, *offline, "--no-compile", "--target", "site", source])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="it needs a git checkout")
 def test_an_install_from_git_has_the_command_and_every_committed_file():
     install(f"git+{ROOT.as_uri()}")
@@ -79,6 +80,7 @@ def test_an_install_from_git_has_the_command_and_every_committed_file():
         assert [name for name in committed if not Path("site", target, name).is_file()] == []
 
 
+@pytest.mark.slow
 def test_an_install_outside_the_checkout_runs_the_first_commands(tmp_path):
     """pip builds a wheel of the checkout, and installs that."""
     install(ROOT)

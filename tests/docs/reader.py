@@ -42,7 +42,7 @@ class Reader:
                 pass
             case "sh", {"checkout": _}:
                 for line in block.code.splitlines():
-                    check_in_checkout(*shlex.split(line))
+                    check_in_checkout(*shlex.split(line, comments=True))
             case "sh" | "python", options if options.keys() <= {"status", "needs"}:
                 self.run(block)
             case "yaml", options if not options:

@@ -12,18 +12,15 @@ from tests.docs.pages import PAGES, Block, blocks_of, name_of
 from tests.docs.reader import Reader, matches
 from tests.helpers import needs_posix
 
-SLOW = {"reproduce-the-paper"}
+
+def case_of(page):
+    """A guide runs whole studies, so it is slow."""
+    marks = [pytest.mark.slow] if page.parent.name == "guides" else []
+    return pytest.param(page, id=name_of(page), marks=marks)
 
 
 @needs_posix
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] if page.stem in SLOW else [])
-        for page in PAGES
-        if blocks_of(page)
-    ],
-)
+@pytest.mark.parametrize("page", [case_of(page) for page in PAGES if blocks_of(page)])
 def test_a_pages_examples_run_in_order(page, monkeypatch, rough_figures):
     reader = Reader(monkeypatch)
     for block in blocks_of(page):

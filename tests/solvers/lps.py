@@ -79,7 +79,8 @@ def check_against_scipy(name, lps):
 
 def request_columns(rewards, uses, count):
     """The same columns for each of so many LPs, with their rows in reverse order."""
-    rows = np.broadcast_to(np.arange(uses.shape[1]), uses.shape)
+    # A read-only array would make Numba compile the solver a second time.
+    rows = np.tile(np.arange(uses.shape[1]), (len(uses), 1))
     return RequestColumns(
         objective=np.tile(rewards, (count, 1)),
         rows=np.tile(rows[:, ::-1], (count, 1, 1)),

@@ -172,7 +172,7 @@ class ExpectedPrices(PriceBlocks[_Table]):
             model = model._replace(highest_price=model.highest_price * quantity)
         if unit == 1:
             # This usual case is faster without the conversions.
-            return mean_prices(table.curves, model, member, periods.start, free, quantity)
+            return mean_prices(table.curves, model, member, periods.start, free, float(quantity))
         free_units = counted_in(free, unit)
         units = float(counted_in(np.array(quantity), unit))
         return mean_prices(table.curves, model, member, periods.start, free_units, units) / unit

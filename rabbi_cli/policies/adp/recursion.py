@@ -22,7 +22,7 @@ def unit_values(problem: Problem, demand: Demand, theta: float) -> UnitValues:
     probabilities = duration_probabilities(problem)
     shape = (problem.horizon + 1, len(problem.capacity))
     values = UnitValues(free=np.zeros(shape), taken=np.zeros((len(probabilities), *shape)))
-    _fill(values, theta, demand, Options.of(problem), problem.capacity, probabilities)
+    _fill(values, float(theta), demand, Options.of(problem), problem.capacity, probabilities)
     return values
 
 
