@@ -27,6 +27,13 @@ from rabbi_cli.support.errors import InputError
 
 #: The name of the derived column that holds the result of a `--where`.
 _CONDITION = "#passes"
+#: How DuckDB's errors write the types of dates and of numbers.
+_DATE_TYPE = r"(DATE|TIMESTAMP[A-Z_ ]*)"
+_NUMBER_TYPE = r"([A-Z]*INT|U?INTEGER(_LITERAL)?|FLOAT|DOUBLE|DECIMAL\(\d+,\d+\))"
+#: How they write a date plus or minus a number, and a number plus a date.
+_DATE_AND_NUMBER = re.compile(
+    rf"[-+]\({_DATE_TYPE}, {_NUMBER_TYPE}\)|\+\({_NUMBER_TYPE}, {_DATE_TYPE}\)"
+)
 
 
 class RowsFailed(InputError):
@@ -185,7 +192,7 @@ class _Diagnosis:
         if "GROUP BY" in str(error):
             advice = "to combine rows, add a window, as in OVER (PARTITION BY ref)"
             return self._sheet.error(f"{flag}: {advice}")
-        if re.search(r"[-+]\(TIMESTAMP, (INTEGER|BIGINT|DOUBLE|DECIMAL)", _first_line(error)):
+        if _DATE_AND_NUMBER.search(_first_line(error)):
             advice = "a number of days needs its unit beside a date, as in day + to_days(1)"
             return self._sheet.error(f"{flag}: {advice}")
         if isinstance(error, VALUE_ERRORS):

@@ -75,6 +75,24 @@ def test_dates_above_a_footer_are_compared_as_dates():
     assert fields("episode") == [("2024-05-17",), ("2024-05-18",)]
 
 
+@pytest.mark.parametrize(
+    ("sql", "is_advised"),
+    [
+        ("a + n", True),
+        ("n + a", True),
+        ("a - 1", True),
+        ("a + 1.5", True),
+        ("a::DATE + n", True),
+        ("a::TIMESTAMPTZ + n / 2", True),
+        ("a + n::SMALLINT", True),
+        ("n - a", False),
+    ],
+)
+def test_a_number_that_is_added_to_a_date_is_said_to_need_a_unit(sql, is_advised):
+    message = imported("a,n\n2024-05-16,2\n", f"--column 't={sql}' --time t {HOURS}", 2).stderr
+    assert ("as in day + to_days(1)" in message) == is_advised
+
+
 #: The second of these dates doesn't exist.
 FEBRUARY = "y,m,d\n2023,2,27\n2023,2,29\n" + "2023,2,28\n" * 6
 MAKE_DATE = f"--column 't=make_date(y,m,d)' --time t {HOURS}"
