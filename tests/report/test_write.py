@@ -90,7 +90,7 @@ def test_a_label_is_text_in_the_terminal_the_page_and_the_plots(tmp_path):
 
 
 @pytest.mark.usefixtures("rough_figures")
-@drawing_only("regret_")
+@drawing_only("regret_", "accepted_", "stock_")
 def test_a_column_gives_way_to_an_axis_of_its_name():
     column_in = {
         "types": "type",
@@ -109,4 +109,4 @@ def test_a_column_gives_way_to_an_axis_of_its_name():
         assert row[name] == "a"
         assert row[f"{name}_"] != "a"
         assert row["stock"] == "1"
-    assert "regret_by_stock.png" in figures()
+    assert figures() == {"regret_by_stock.png", "accepted_by_type.png", "stock_by_period.png"}

@@ -73,7 +73,7 @@ def check_resuming(path, stored_before):
     assert tables(Path("results/test")) == tables(Path("unbroken/test"))
 
 
-@pytest.mark.usefixtures("no_figures")
+@pytest.mark.usefixtures("rough_figures")
 def test_ctrl_c_leaves_no_worker_and_the_run_goes_on_to_the_same_bytes(waiting_spec, half_done):
     workers = [child for child in half_done.children() if "popen_loky" in str(child.cmdline())]
     assert [worker.environ()["OMP_NUM_THREADS"] for worker in workers] == ["1", "1"]
