@@ -16,6 +16,8 @@ from rabbi_cli.support.formatting import counted
 
 #: A date that lies this long before or after those that it should be near is a stray one.
 STRAY_GAP = 4 * WEEK
+#: A log that had this many bookings ahead a week before it ends should have some at its end.
+_MANY_BOOKINGS_AHEAD = 10
 
 
 def last_request_time(made: Floats, ends: Floats) -> float:
@@ -122,6 +124,19 @@ class BookingLog:
         if self.reported.first < first - WEEK:
             return f"bookings that start before {date_text(first)} have no history to forecast from"
         return None
+
+    def missing_future(self) -> str | None:
+        """Explain that the export seems to leave out the bookings that hadn't started yet."""
+        if self.start_clock.max() >= self.complete_until:
+            return None
+        week_before = self.complete_until - WEEK
+        were_ahead = (self.rows.time.clock < week_before) & (self.rows.start.clock >= week_before)
+        if were_ahead.sum() < _MANY_BOOKINGS_AHEAD:
+            return None
+        return (
+            f"no booking starts on or after {date_text(self.complete_until)}, where the log ends, "
+            "although its bookings are made in advance"
+        )
 
     def leak_in_estimate(self) -> str | None:
         """Explain that the history's turned-away requests may depend on played bookings."""

@@ -132,6 +132,22 @@ def test_start_dates_without_a_trace_are_not_backtested_and_have_no_forecast():
         assert ("no forecast for start dates before 2025-04-30" in said) == is_told
 
 
+@pytest.mark.parametrize(
+    ("lead_times", "where", "is_told"),
+    [
+        ([0, 10, 20], "start <= '2024-06-29'", True),
+        ([0, 10, 20], "booked <= '2024-06-29'", False),
+        ([0], "start <= '2024-06-29'", False),
+    ],
+    ids=["past stays", "all bookings so far", "no advance bookings"],
+)
+def test_live_use_warns_of_an_export_without_the_bookings_to_come(lead_times, where, is_told):
+    imported(stays(range(90), lead_times), f'{FLAGS} --lag 28d --where "{where}"')
+    for command in (["bid-prices"], ["decide", "--policy", "greedy"]):
+        said = rabbi(*command, "out/spec.yaml", input="").stderr
+        assert ("no booking starts on or after 2024-06-30" in said) == is_told
+
+
 @pytest.mark.parametrize("zone", ["", "--timezone Europe/Berlin"])
 @pytest.mark.parametrize(
     ("first", "later", "day"),

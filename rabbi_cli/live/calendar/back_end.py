@@ -21,7 +21,11 @@ from rabbi_cli.live.calendar.continuation import continued
 from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.events import Booking, Event, booking_key, unnamed_key
 from rabbi_cli.live.calendar.export import Export
-from rabbi_cli.live.calendar.history import BookingTypes, warn_if_no_forecast
+from rabbi_cli.live.calendar.history import (
+    BookingTypes,
+    warn_if_future_is_missing,
+    warn_if_no_forecast,
+)
 from rabbi_cli.live.calendar.lines import (
     BookingFields,
     BookingLines,
@@ -100,6 +104,7 @@ class CalendarBackEnd(BackEnd[BookingFields]):
         warn_if_oversold(self._export, self._book, now, self._spec.source)
         warn_of_displaced(self._export, self._book, now, self._spec.source)
         self._events.warn_of_differences(now, journal)
+        warn_if_future_is_missing(self._setting.log, self._spec.source)
         if self._policy_spec.traces_used(self._cell.traces):
             warn_if_no_forecast(self._setting.log, now, self._spec.source)
         self._policy.prepare(now)

@@ -24,7 +24,12 @@ from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.continuation import continued
 from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.export import Export
-from rabbi_cli.live.calendar.history import BookingTypes, LiveHistory, warn_if_no_forecast
+from rabbi_cli.live.calendar.history import (
+    BookingTypes,
+    LiveHistory,
+    warn_if_future_is_missing,
+    warn_if_no_forecast,
+)
 from rabbi_cli.live.calendar.lines import BookingLines
 from rabbi_cli.live.calendar.oversold import displaced_keys, warn_of_displaced
 from rabbi_cli.live.journal import JournalChoice, journal_path, read_journal
@@ -63,6 +68,7 @@ def outlook_of(
     book, now = _book_and_time(export, events, path, as_of)
     warn_of_displaced(export, book, now, spec.source)
     warn_if_no_forecast(setting.log, now, spec.source)
+    warn_if_future_is_missing(setting.log, spec.source)
 
     table = _PriceTable(setting, traces, export, book, now)
     starts = table.starts(periods)

@@ -196,3 +196,13 @@ def warn_if_no_forecast(log: BookingLog, now: float, source: str) -> None:
             f"on {date_text(log.first_start)}, and the lag is {log.lag / DAY:g}d. No stock is "
             "saved for later requests on those dates. Import a longer log, or give a shorter --lag."
         )
+
+
+def warn_if_future_is_missing(log: BookingLog, source: str) -> None:
+    """Warn if the log seems to have only past bookings, so that the coming dates look free."""
+    cause = log.missing_future()
+    if cause is not None:
+        warn(
+            f"{source}: {cause}. If the export leaves out the bookings to come, their dates look "
+            "free here. Export those too, and import again."
+        )
