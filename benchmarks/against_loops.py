@@ -15,6 +15,12 @@ from benchmarks.recording import record
 
 RABBI_ALONE = ["policies=[rabbi]", "baseline=rabbi"]
 AIRLINE = ["traces=1", "problem.path=${RABBI_DATA}/airline/rm_200_4_1.2_4.0.txt"]
+#: The settings of some large runs, apart from their policy, by the name of the config.
+LARGE_RUNS = {
+    "airline.yaml": [*AIRLINE, "episodes=30000"],
+    "fig2_scaling.yaml": ["scaling=2", "episodes=200"],
+    "online_lp.yaml": ["scaling=10", "traces=1", "episodes=200"],
+}
 
 
 def _same_episodes(rewards, results):
@@ -57,7 +63,7 @@ def cbc():
 def airline():
     """Time a network of 8 legs and 40 itineraries."""
     config = CONFIGS / "airline.yaml"
-    settings = [*RABBI_ALONE, *AIRLINE, "episodes=30000"]
+    settings = [*RABBI_ALONE, *LARGE_RUNS[config.name]]
     episodes = record(config, settings, 150)
     compare_with_loop(
         "Airline, against a warm HiGHS loop",
@@ -79,7 +85,7 @@ def count_current():
 def _compare_reusable(title, count_current):
     config = CONFIGS / "fig2_scaling.yaml"
     policy = f"{{kind: rabbi, count_current: {count_current}, label: rabbi}}"
-    settings = [f"policies=[{policy}]", "baseline=rabbi", "scaling=2", "episodes=200"]
+    settings = [f"policies=[{policy}]", "baseline=rabbi", *LARGE_RUNS[config.name]]
     episodes = record(config, settings, 5)
     compare_with_loop(
         f"{title}, against building each LP",
@@ -106,7 +112,7 @@ def hotel():
 def online_lp():
     """Time an online LP whose requests have their own rewards and amounts, at T = 1,000."""
     config = CONFIGS / "online_lp.yaml"
-    settings = [*RABBI_ALONE, "scaling=10", "traces=1", "episodes=200"]
+    settings = [*RABBI_ALONE, *LARGE_RUNS[config.name]]
     episodes = record(config, settings, 10, own_values=True)
     compare_with_loop(
         "Li and Ye's LP, against a warm HiGHS loop",

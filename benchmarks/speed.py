@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks.against_loops import (
     AIRLINE,
+    LARGE_RUNS,
     RABBI_ALONE,
     airline,
     cbc,
@@ -76,12 +77,8 @@ def compiling():
 
 def shares():
     """Measure where the time of `rabbi` goes, in three of the comparisons with a loop."""
-    for config, settings in (
-        ("airline", [*AIRLINE, "episodes=30000"]),
-        ("fig2_scaling", ["scaling=2", "episodes=200"]),
-        ("online_lp", ["scaling=10", "episodes=200"]),
-    ):
-        by_part = time_shares(CONFIGS / f"{config}.yaml", [*RABBI_ALONE, *settings])
+    for config, settings in LARGE_RUNS.items():
+        by_part = time_shares(CONFIGS / config, [*RABBI_ALONE, *settings])
         print(f"{config}:", ", ".join(f"{part} {share:.0%}" for part, share in by_part.items()))
 
 
@@ -89,7 +86,7 @@ def own():
     """Compare a user's batched class with the built-in policy that has the same rule."""
     problems = {"fig1.yaml": ["scaling=100", "episodes=1000", "solver=auto"]}
     if DATA is not None:
-        problems["airline.yaml"] = [*AIRLINE, "episodes=30000"]
+        problems["airline.yaml"] = LARGE_RUNS["airline.yaml"]
     for config, settings in problems.items():
         for kind, class_name in (("greedy", "OwnGreedy"), ("rabbi", "OwnRabbi")):
             built_in = _cost_of_policy(config, settings, f"kind: {kind}")
