@@ -21,11 +21,7 @@ from rabbi_cli.live.calendar.continuation import continued
 from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.events import Booking, Event, booking_key, unnamed_key
 from rabbi_cli.live.calendar.export import Export
-from rabbi_cli.live.calendar.history import (
-    BookingTypes,
-    warn_if_future_is_missing,
-    warn_if_no_forecast,
-)
+from rabbi_cli.live.calendar.history import BookingTypes
 from rabbi_cli.live.calendar.lines import (
     BookingFields,
     BookingLines,
@@ -33,6 +29,7 @@ from rabbi_cli.live.calendar.lines import (
     recorded_pools,
     requested_booking,
 )
+from rabbi_cli.live.calendar.log_warnings import warn_if_future_is_missing, warn_if_no_forecast
 from rabbi_cli.live.calendar.oversold import warn_if_oversold, warn_of_displaced
 from rabbi_cli.live.calendar.policy import LivePolicy
 from rabbi_cli.live.calendar.records import event_record

@@ -24,13 +24,9 @@ from rabbi_cli.live.calendar.book import Book
 from rabbi_cli.live.calendar.continuation import continued
 from rabbi_cli.live.calendar.event_log import EventLog
 from rabbi_cli.live.calendar.export import Export
-from rabbi_cli.live.calendar.history import (
-    BookingTypes,
-    LiveHistory,
-    warn_if_future_is_missing,
-    warn_if_no_forecast,
-)
+from rabbi_cli.live.calendar.history import BookingTypes, LiveHistory
 from rabbi_cli.live.calendar.lines import BookingLines
+from rabbi_cli.live.calendar.log_warnings import warn_if_future_is_missing, warn_if_no_forecast
 from rabbi_cli.live.calendar.oversold import displaced_keys, warn_of_displaced
 from rabbi_cli.live.journal import JournalChoice, journal_path, read_journal
 from rabbi_cli.runner.selection import Selection, pick_setting
