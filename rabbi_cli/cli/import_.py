@@ -228,6 +228,8 @@ def _checked_flags(arguments: dict[str, Any]) -> "ImportFlags":
     try:
         flags = ImportFlags.model_validate(given)
         flags.check()
+        # This refuses a pool with two capacities, before the export is read.
+        flags.capacities()
     except pydantic.ValidationError as error:
         raise _flag_error(spec_errors(error)[0]) from None
     except SpecError as error:

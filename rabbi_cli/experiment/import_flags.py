@@ -130,7 +130,7 @@ class ImportFlags(Schema):
             self._check_date_format(self.date_format)
         # Parsing these checks them.
         self.derived()
-        self.capacities()
+        self._capacity_entries()
 
     def _check_date_format(self, date_format: str) -> None:
         if self.day_first is not None:
@@ -186,25 +186,42 @@ class ImportFlags(Schema):
         return derived
 
     def capacities(self) -> dict[str | None, float]:
-        """Return the capacity of each named pool. The key None holds that of all other pools."""
+        """Return the capacity of each named pool. The key None holds that of all other pools.
+
+        A pool may have only one. That isn't part of `check`, because a stored spec may list two
+        spellings of a pool, and takes its capacities from `problem`.
+        """
+        names = PoolNames(self.named_pools())
         given: dict[str | None, float] = {}
+        for entry, (written, units) in zip(self.capacity, self._capacity_entries(), strict=True):
+            pool = None if written is None else names.spelling(written)
+            if pool in given:
+                cause = f"{entry!r} sets a capacity that was already given"
+                is_other_spelling = pool != written
+                if is_other_spelling:
+                    cause += f", since it is the same pool as {pool!r}; rename one if they are two"
+                raise SpecError(cause, "capacity")
+            given[pool] = units
+        return given
+
+    def named_pools(self) -> list[str]:
+        """Return the pools that `--capacity` names, as they were written."""
+        return [pool for pool, _ in self._capacity_entries() if pool]
+
+    def _capacity_entries(self) -> list[tuple[str | None, float]]:
+        """Return the pool, if it names one, and the units of each `--capacity`."""
+        entries = []
         for entry in self.capacity:
             pool, equals, text = entry.rpartition("=")
-            number = parse_number(text)
-            if number is None or not 0 <= number <= LARGEST_NUMBER:
+            units = parse_number(text)
+            if units is None or not 0 <= units <= LARGEST_NUMBER:
                 raise SpecError(
                     f"expected N or NAME=N, with N at least 0, not {entry!r}", "capacity"
                 )
             if equals and not self.resource:
                 raise SpecError(f"{entry!r} names a pool, which needs --resource", "capacity")
-            key = PoolNames(filter(None, given)).spelling(pool.strip()) if equals else None
-            if key in given:
-                cause = f"{entry!r} sets a capacity that was already given"
-                if key is not None and key != pool.strip():
-                    cause += f", since it is the same pool as {key!r}; rename one if they are two"
-                raise SpecError(cause, "capacity")
-            given[key] = number
-        return given
+            entries.append((pool.strip() if equals else None, units))
+        return entries
 
     @property
     def files(self) -> list[str]:

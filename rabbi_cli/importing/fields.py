@@ -238,8 +238,7 @@ def _names(column: Column, blank: str = "") -> Column:
 def _pools(column: Column, flags: ImportFlags) -> Column:
     """Give each pool one spelling: that of `--capacity`, or else the first in the file."""
     column = _names(column)
-    in_flags = filter(None, flags.capacities())
-    return column.mapped(PoolNames([*in_flags, *column.texts]).spelling)
+    return column.mapped(PoolNames([*flags.named_pools(), *column.texts]).spelling)
 
 
 def _to_milliseconds(times: Times) -> Times:

@@ -8,7 +8,7 @@ import pytest
 from rabbi_cli import Allocator, InputError
 from tests.calendars import Booking, calendar, line_of, text
 from tests.helpers import rabbi
-from tests.live.calendar.inn import EARLIER, N, answer, decide, free, imported
+from tests.live.calendar.inn import EARLIER, SPEC, N, answer, decide, free, imported
 
 
 @pytest.mark.parametrize(("quantity", "option", "left"), [(20, None, 5), (4, "accept", 1)])
@@ -205,6 +205,14 @@ def test_a_stored_log_with_two_spellings_has_one_pool(capacity):
     arrivals = {"kind": "bookings", "path": "bookings.csv"}
     allocator = Allocator({"problem": problem, "arrivals": arrivals, "policies": "greedy"})
     assert allocator.decide(time="2025-06-01", end="2025-06-02").stock == {"suite": 0}
+
+
+def test_a_stored_import_may_give_each_spelling_a_capacity():
+    flags = "--id ref --resource room --capacity suite=1 --capacity attic=3"
+    imported(f"{EARLIER},suite", more="room", flags=flags)
+    spec = Path(SPEC)
+    spec.write_text(spec.read_text().replace("attic", "Suite"))
+    assert answer(N | {"room": "Suite"})["stock"] == {"suite": 0}
 
 
 def test_a_pool_cannot_be_given_two_capacities():
