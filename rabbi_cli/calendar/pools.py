@@ -21,15 +21,22 @@ def pool_key(name: str) -> str:
 
 
 class PoolNames:
-    """Gives each pool one name: the first of its spellings among `names`."""
+    """Gives each pool one name: the first of its spellings among `names`.
 
-    def __init__(self, names: Iterable[str]) -> None:
+    The names in `distinct` are pools of their own. A stored import may have given two spellings a
+    capacity each.
+    """
+
+    def __init__(self, names: Iterable[str], distinct: Iterable[str] = ()) -> None:
+        self._distinct = set(distinct)
         self._by_key: dict[str, str] = {}
         for name in names:
             self._by_key.setdefault(pool_key(name), name)
 
     def spelling(self, name: str) -> str:
         """Return the pool's one name. The name of an unknown pool is left as it is."""
+        if name in self._distinct:
+            return name
         return self._by_key.get(pool_key(name), name)
 
 

@@ -238,7 +238,9 @@ def _names(column: Column, blank: str = "") -> Column:
 def _pools(column: Column, flags: ImportFlags) -> Column:
     """Give each pool one spelling: that of `--capacity`, or else the first in the file."""
     column = _names(column)
-    return column.mapped(PoolNames([*flags.named_pools(), *column.texts]).spelling)
+    named = flags.named_pools()
+    pools = PoolNames([*named, *column.texts], distinct=named)
+    return column.mapped(pools.spelling)
 
 
 def _to_milliseconds(times: Times) -> Times:

@@ -56,7 +56,8 @@ class ImportedLog:
             raise InputError("a spec with `import` needs the log that came with it") from None
         self.rows = RowReader(flags, CONTROLS)
         self._resources = {name: index for index, name in enumerate(setting.problem.resources)}
-        self._pools = PoolNames(self._resources)
+        named = self._resources.keys() & flags.named_pools()
+        self._pools = PoolNames(self._resources, distinct=named)
         self._left_out_sales = [] if left_out is None else self._sales_of(left_out)
 
     @classmethod

@@ -207,12 +207,13 @@ def test_a_stored_log_with_two_spellings_has_one_pool(capacity):
     assert allocator.decide(time="2025-06-01", end="2025-06-02").stock == {"suite": 0}
 
 
-def test_a_stored_import_may_give_each_spelling_a_capacity():
+def test_a_stored_import_may_give_each_spelling_a_capacity(caplog):
     flags = "--id ref --resource room --capacity suite=1 --capacity attic=3"
     imported(f"{EARLIER},suite", more="room", flags=flags)
     spec = Path(SPEC)
     spec.write_text(spec.read_text().replace("attic", "Suite"))
     assert answer(N | {"room": "Suite"})["stock"] == {"suite": 0}
+    assert "'suite' and 'Suite' are one pool, with a capacity of 1" in caplog.text
 
 
 def test_a_pool_cannot_be_given_two_capacities():

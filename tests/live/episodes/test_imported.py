@@ -9,14 +9,14 @@ from rabbi_cli import Allocator, InputError
 from tests.helpers import rabbi
 
 SPEC = "bakery/spec.yaml"
+FLAGS = "--time sold --reward price --resource loaf --episode day --period 1h --lag 1"
 SALE = {"sold": "2025-01-07 12:00", "price": 4, "loaf": "rye"}
 ROWS = ["2025-01-06 09:00,4,rye", "2025-01-07 08:00,4,rye"]
 
 
 def bakery(*rows, capacity=3):
     Path("sales.csv").write_text("\n".join(["sold,price,loaf", *ROWS, *rows]))
-    flags = "--time sold --reward price --resource loaf --episode day --period 1h --lag 1"
-    rabbi("import", "sales.csv", "--out", "bakery", "--capacity", capacity, *shlex.split(flags))
+    rabbi("import", "sales.csv", "--out", "bakery", "--capacity", capacity, *shlex.split(FLAGS))
 
 
 def answer(line):
@@ -30,6 +30,17 @@ def test_the_logs_rows_have_used_their_episodes_stock(rest):
     assert answer(SALE | {"loaf": "RYE"})["stock"] == {"rye": 0}
     assert answer(SALE)["option"] is None
     assert answer(SALE | {"sold": "2025-01-08 09:00"})["stock"] == {"rye": 2}
+
+
+def test_a_stored_import_keeps_two_spellings_that_have_a_capacity_each():
+    rows = [*ROWS, "2025-01-07 09:00,4,spelt", "2025-01-07 10:00,0,spelt"]
+    Path("sales.csv").write_text("\n".join(["sold,price,loaf", *rows]))
+    flags = f"{FLAGS} --capacity rye=2 --capacity spelt=5"
+    rabbi("import", "sales.csv", "--out", "bakery", *shlex.split(flags))
+    for path in Path("bakery").iterdir():
+        path.write_text(path.read_text().replace("spelt", "Rye"))
+    assert answer(SALE | {"loaf": "Rye"})["stock"] == {"rye": 1, "Rye": 2}
+    assert answer(SALE)["stock"] == {"rye": 0, "Rye": 2}
 
 
 def test_a_log_can_have_used_more_than_the_stock():
