@@ -56,8 +56,9 @@ class ImportedLog:
             raise InputError("a spec with `import` needs the log that came with it") from None
         self.rows = RowReader(flags, CONTROLS)
         self._resources = {name: index for index, name in enumerate(setting.problem.resources)}
-        named = self._resources.keys() & flags.named_pools()
-        self._pools = PoolNames(self._resources, distinct=named)
+        # A pool that `--capacity` named may since have been spelt differently in the spec.
+        distinct = [pool for pool in flags.named_pools() if pool in self._resources]
+        self._pools = PoolNames(self._resources, distinct)
         self._left_out_sales = [] if left_out is None else self._sales_of(left_out)
 
     @classmethod
